@@ -1,0 +1,1 @@
+"""Priors, losses, and a file for each way to take a posterior expectation."""

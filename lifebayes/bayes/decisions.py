@@ -1,0 +1,163 @@
+"""Join a posterior method, losses and targets into estimates, each with a status."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from lifebayes.bayes.exact import components, exact
+from lifebayes.bayes.lindley import lindley
+from lifebayes.bayes.losses import Loss
+from lifebayes.bayes.mcmc import mcmc
+from lifebayes.bayes.problem import Answer, Method, Problem, Question
+from lifebayes.bayes.tails import Divergence, divergence
+from lifebayes.bayes.tierney_kadane import tierney_kadane
+from lifebayes.distributions.targets import Target, of_parameter
+from lifebayes.numerics.arrays import Array, quiet
+from lifebayes.numerics.expr import Expr
+from lifebayes.status import Status
+
+METHODS: dict[str, Method] = {
+    "exact": exact,
+    "lindley": lindley,
+    "lindley_diagonal": partial(lindley, diagonal=True),
+    "tk": tierney_kadane,
+    "mcmc": mcmc,
+}
+APPROXIMATIONS = ("lindley", "lindley_diagonal", "tk")
+_SCOUTS = 4
+
+
+class _Ledger:
+    """The posterior as a loss sees it. It notes which expectations are asked for.
+
+    A loss is run twice: first without an answer, to learn what to compute, and then with one.
+    """
+
+    def __init__(self, functions: Sequence[Expr] = (), answer: Answer | None = None) -> None:
+        self.functions, self.answer = list(functions), answer
+        self.asked: list[Expr] = []
+
+    def _look_up(self, g: Expr) -> tuple[Array, Array]:
+        if g.kind == "constant":
+            return np.array([g.value]), np.zeros(1)
+        self.asked.append(g)
+        if self.answer is None:
+            return np.ones(1), np.zeros(1)
+        k = self.functions.index(g)
+        return self.answer.mantissa[k], self.answer.shift[k]
+
+    def expect(self, g: Expr) -> Array:
+        mantissa, shift = self._look_up(g)
+        return mantissa * np.exp(shift)
+
+    def log_expect(self, g: Expr) -> Array:
+        mantissa, shift = self._look_up(g)
+        return np.log(mantissa) + shift
+
+    def weighted_mean(self, t: Expr, weight: Expr) -> Array:
+        mantissa, shift = self._look_up(t * weight)
+        return mantissa * np.exp(shift - self.log_expect(weight))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Raw values: they are estimates only where the status says so."""
+
+    estimate: Array
+    risk: Array
+    status: Array
+
+
+@dataclass(frozen=True)
+class Decisions:
+    outcomes: dict[tuple[str, str], Outcome]  # by the names of the target and the loss
+    quantiles: dict[str, Array]  # of each target: (R, probabilities)
+    improper: Array
+    diagnostics: dict[str, Array]
+
+
+def confined(problem: Problem, target: Target) -> Target:
+    """A parameter's range is the part of its domain that the prior allows."""
+    for parameter in problem.prior.parameters:
+        if parameter.name == target.name:
+            return of_parameter(target.range, replace(parameter, closed=target.range.closed))
+    return target
+
+
+def applies(loss: Loss, target: Target) -> bool:
+    """E[1/t] and E[log t] do not exist for a t that can be zero or negative."""
+    return not (loss.singular_at_zero and target.range.low < 0)
+
+
+def _probe(problem: Problem, functions: Sequence[Expr], rows: Array, found: Divergence) -> None:
+    chosen = problem.take(rows)
+    for part in components(chosen, joint) if (joint := problem.prior.discrete) else [chosen]:
+        here = divergence(part, functions)
+        found.improper[rows] |= here.improper
+        found.infinite[:, rows] |= here.infinite
+
+
+def _ask(problem: Problem, method: Method, question: Question) -> tuple[Answer, Array]:
+    """The answer, undefined where the posterior's tails say so, and the improper replicates.
+
+    Tails are much alike in the samples of one study. So a few are probed first, and the rest only
+    if one of those diverges or their own integral fails.
+    """
+    rows, functions = np.arange(problem.sample.size), question.functions
+    found = Divergence(np.zeros(len(rows), dtype=bool), np.zeros_like(question.wanted))
+    _probe(problem, functions, rows[:_SCOUTS], found)
+    everywhere = found.infinite.any() or found.improper.any()
+    if everywhere and len(rows) > _SCOUTS:
+        _probe(problem, functions, rows, found)
+    answer = method(problem, replace(question, wanted=~found.infinite, proper=~found.improper))
+    troubled = np.flatnonzero(np.isin(answer.status, (Status.FAILED, Status.UNDEFINED)).any(0))
+    if not everywhere and len(troubled := troubled[troubled >= _SCOUTS]):
+        _probe(problem, functions, troubled, found)
+    answer.status[found.infinite] = Status.UNDEFINED
+    answer.quantiles[:, found.improper] = np.nan
+    return answer, found.improper
+
+
+def _outcome(loss: Loss, target: Target, functions: list[Expr], answer: Answer) -> Outcome:
+    size = answer.status.shape[1]
+    if not applies(loss, target):
+        return Outcome(np.full(size, np.nan), np.full(size, np.nan), np.full(size, Status.UNDEFINED))
+    ledger = _Ledger(functions, answer)
+    estimate, risk = loss.decide(ledger, target.value)
+    used = [functions.index(g) for g in ledger.asked]
+    status = answer.status[used].max(0)
+    possible = np.isfinite(estimate + risk) & (risk >= 0)
+    if not loss.assumes_positive or target.range.low >= 0:
+        possible &= (target.range.low <= estimate) & (estimate <= target.range.high)
+    for k in used:
+        possible &= (answer.mantissa[k] > 0) | (functions[k].sign <= 0)
+    return Outcome(estimate, risk, np.where((status == Status.OK) & ~possible, Status.INVALID, status))
+
+
+@quiet
+def decide(
+    problem: Problem,
+    method: Method,
+    targets: Sequence[Target],
+    losses: Sequence[Loss],
+    probabilities: Array | None = None,
+) -> Decisions:
+    """Each target under each loss; and, if `probabilities` are given, its posterior quantiles."""
+    targets, ledger = [confined(problem, target) for target in targets], _Ledger()
+    for target in targets:
+        for loss in losses:
+            if applies(loss, target):
+                loss.decide(ledger, target.value)
+    functions = list(dict.fromkeys(ledger.asked))
+    wanted = np.ones((len(functions), problem.sample.size), dtype=bool)
+    question = Question(functions, wanted, np.ones(problem.sample.size, dtype=bool))
+    if probabilities is not None:
+        question = replace(question, links=[t.link for t in targets], probabilities=probabilities)
+    answer, improper = _ask(problem, method, question)
+    outcomes = {(t.name, s.name): _outcome(s, t, functions, answer) for t in targets for s in losses}
+    quantiles = {t.name: t.from_link(q) for t, q in zip(targets, answer.quantiles, strict=False)}
+    return Decisions(outcomes, quantiles, improper, answer.diagnostics)

@@ -1,0 +1,71 @@
+"""The exact posterior: closed forms where they exist, and quadrature for the rest."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lifebayes.bayes.conjugate import Conjugate
+from lifebayes.bayes.discrete_gamma import DiscreteGamma
+from lifebayes.bayes.priors import joint_prior
+from lifebayes.bayes.problem import Answer, Problem, Question
+from lifebayes.bayes.quadrature import quadrature
+from lifebayes.distributions.model import Model
+from lifebayes.estimators.search import Search
+from lifebayes.notation import label
+from lifebayes.numerics.arrays import quiet
+from lifebayes.status import Status
+
+_LOGITS = np.linspace(-14, 14, 2801)  # at which a mixture's components are laid out
+
+
+def exact(problem: Problem, question: Question) -> Answer:
+    if problem.prior.discrete:
+        return _mixture(problem, question, problem.prior.discrete)
+    conjugate = Conjugate.of(problem)
+    if conjugate is None:
+        return quadrature(problem, question)
+    answer = Answer.blank(question)
+    functions, links = conjugate.answer(question, answer)
+    if functions or links:
+        left = replace(
+            question,
+            functions=[question.functions[k] for k in functions],
+            wanted=question.wanted[functions],
+            links=[question.links[k] for k in links],
+        )
+        rest = quadrature(problem, left)
+        answer.mantissa[functions], answer.shift[functions] = rest.mantissa, rest.shift
+        answer.status[functions], answer.quantiles[links] = rest.status, rest.quantiles
+    return answer
+
+
+def components(problem: Problem, joint: DiscreteGamma) -> list[Problem]:
+    """The problem at each value of the discrete parameter."""
+    found = []
+    for value, shape, rate in zip(joint.values, joint.shapes, joint.rates, strict=True):
+        model = Model.of(problem.model.family, {**problem.model.fixed, joint.discrete: value})
+        prior = joint_prior(model, {joint.continuous: label("gamma", [shape, rate])})
+        found.append(replace(problem, prior=prior, search=Search(model, problem.search.pilot)))
+    return found
+
+
+@quiet
+def _mixture(problem: Problem, question: Question, joint: DiscreteGamma) -> Answer:
+    edges = 1 / (1 + np.exp(-_LOGITS))
+    dense = replace(question, probabilities=(edges[1:] + edges[:-1]) / 2)
+    parts = [exact(component, dense) for component in components(problem, joint)]
+    logs = np.log(joint.weights)[:, None] + [part.log_evidence for part in parts]
+    logs -= np.logaddexp.reduce(logs, axis=0)
+    shifts = logs[:, None] + [part.shift for part in parts]
+    answer = Answer.blank(question)
+    answer.shift[:] = shifts.max(0)
+    answer.mantissa[:] = (np.exp(shifts - answer.shift) * [part.mantissa for part in parts]).sum(0)
+    answer.status[:] = np.max([part.status for part in parts], axis=0)
+    answer.status[(answer.status == Status.OK) & np.isnan(answer.mantissa)] = Status.FAILED
+    answer.diagnostics["weights"] = np.exp(logs).T
+    for k, row in np.ndindex(answer.quantiles.shape[:2]):
+        values = np.concatenate([part.quantiles[k, row] for part in parts])
+        order = np.argsort(values)
+        mass = np.outer(np.exp(logs[:, row]), np.diff(edges)).ravel()[order].cumsum()
+        answer.quantiles[k, row] = np.interp(question.probabilities, mass, values[order])
+    return answer

@@ -1,0 +1,121 @@
+"""What a posterior method is asked, and the form of its answer."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from lifebayes.bayes.priors import Prior
+from lifebayes.distributions.model import Model
+from lifebayes.estimators.search import Peaks, Search
+from lifebayes.numerics.arrays import Array
+from lifebayes.numerics.expr import Expr, combine
+from lifebayes.numerics.functions import log
+from lifebayes.numerics.kernel import Objective
+from lifebayes.numerics.newton import Summit
+from lifebayes.samples.sample import Sample, likelihood_of
+from lifebayes.status import Status
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A prior and a batch of samples. The search's model has every range stretched open."""
+
+    prior: Prior
+    sample: Sample
+    search: Search
+    mle: Callable[[], tuple[Model, Summit]]
+    generator: np.random.Generator
+
+    @property
+    def model(self) -> Model:
+        return self.search.model
+
+    @property
+    def alone(self) -> bool:
+        """A single fit can afford more precision than a replicate of a study needs."""
+        return self.search.pilot.size == 1
+
+    def log_posterior(self, sample: Sample) -> Objective:
+        """The log density of the parameters as declared, up to a constant."""
+        likelihood, data = likelihood_of(self.model.family, sample)
+        return self.model.objective(likelihood + self.prior.log_density, data, sample.size)
+
+    def log_integrand(self, sample: Sample) -> Objective:
+        """The log density of the coordinates, up to the same constant."""
+        return self.log_posterior(sample).plus(combine((p.log_jacobian, 1) for p in self.model.free))
+
+    @cached_property
+    def peaks(self) -> Peaks:
+        return self.search.maximise(self.log_integrand, self.sample)
+
+    def take(self, rows: Array) -> Problem:
+        return self if len(rows) == self.sample.size else replace(self, sample=self.sample.take(rows))
+
+
+@dataclass(frozen=True)
+class Question:
+    """Expectations of `functions` where `wanted` (functions, R), and quantiles of `links`."""
+
+    functions: Sequence[Expr]
+    wanted: Array
+    proper: Array  # the replicates whose posterior exists
+    links: Sequence[Expr] = ()
+    probabilities: Array = field(default_factory=lambda: np.empty(0))
+
+
+@dataclass(frozen=True)
+class Answer:
+    """An expectation is mantissa * exp(shift), which holds E[exp(t)] for t in the thousands."""
+
+    mantissa: Array  # (functions, R), as are shift and status
+    shift: Array
+    status: Array
+    quantiles: Array  # (links, R, probabilities)
+    log_evidence: Array  # (R), where the method gives it
+    diagnostics: dict[str, Array] = field(default_factory=dict)
+
+    @classmethod
+    def blank(cls, question: Question, status: Status = Status.FAILED) -> Answer:
+        shape = question.wanted.shape
+        return cls(
+            np.full(shape, np.nan),
+            np.zeros(shape),
+            np.full(shape, status, dtype=np.int8),
+            np.full((len(question.links), shape[1], len(question.probabilities)), np.nan),
+            np.full(shape[1], np.nan),
+        )
+
+    def put(self, k: int, rows: Array | slice, mantissa: Array | float, shift: Array | float) -> None:
+        self.mantissa[k, rows], self.shift[k, rows], self.status[k, rows] = mantissa, shift, Status.OK
+
+
+Method = Callable[[Problem, Question], Answer]
+
+
+def sign_and_log(model: Model, g: Expr, points: Array) -> tuple[Array | float, Array]:
+    """The sign of g at the points, and the log of its size, without overflow."""
+    number, factors = g.factors()
+    sign: Array | float = float(np.sign(number))
+    size = np.log(abs(number))
+    for base, power in factors:
+        if base.sign > 0:
+            size = size + power * model.evaluate(log(base), points)
+        else:
+            value = model.evaluate(base, points)
+            sign, size = sign * np.sign(value) ** power, size + power * np.log(np.abs(value))
+    return sign, np.broadcast_to(size, points.shape[1:])
+
+
+def weighted_terms(model: Model, g: Expr, points: Array, log_weight: Array) -> tuple[Array, Array]:
+    """The terms (R, nodes) of a weighted sum of g, over a common factor exp(shift) in each row."""
+    sign, size = sign_and_log(model, g, points)
+    logs = np.where(log_weight > -np.inf, log_weight + size, -np.inf)
+    # A formula that breaks down where the posterior has long vanished contributes nothing.
+    logs[~(logs < np.inf) & (log_weight < -100)] = -np.inf
+    shift = np.max(logs, axis=1)
+    shift[shift == -np.inf] = 0
+    return np.nan_to_num(sign) * np.exp(logs - shift[:, None]), shift

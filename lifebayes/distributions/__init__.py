@@ -1,0 +1,1 @@
+"""Families of lifetime distributions: formulas, generators and properties."""

@@ -1,0 +1,200 @@
+"""The built-in families. A baseline is written just as a user's own distribution is."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
+
+from lifebayes.distributions.family import Family, from_formula, quantile_formula, symbols_of
+from lifebayes.distributions.formula import expression
+from lifebayes.distributions.generators import alpha_power, exponentiated, transmuted
+from lifebayes.distributions.parameter import Parameter, real
+from lifebayes.numerics.functions import if_negative
+
+
+@dataclass(frozen=True)
+class Baseline:
+    parameters: str  # each is positive, except mu
+    cdf: str
+    quantile: str | None = None
+    mean: str | None = None
+    tail_index: str | None = None  # moments exist below this order
+    limits: Mapping[str, str] = field(default_factory=dict)
+
+    def build(self, name: str) -> Family:
+        parameters = [real(p) if p == "mu" else Parameter(p) for p in self.parameters.split()]
+        family = from_formula(name, parameters, "cdf", self.cdf)
+        quantile = quantile_formula(self.quantile, parameters) if self.quantile else None
+        return replace(family, quantile=quantile)
+
+
+@dataclass(frozen=True)
+class Generated:
+    parameters: str
+    generator: Callable[[Family], Family]
+    baseline: str
+    renames: Mapping[str, str] = field(default_factory=dict)
+    mean: str | None = None
+    tail_index: str | None = None
+    limits: Mapping[str, str] = field(default_factory=dict)
+
+    def build(self, name: str) -> Family:
+        family = self.generator(builtin(self.baseline)).renamed(self.renames)
+        parameters = tuple(map(family.parameter, self.parameters.split()))
+        return replace(family, name=name, parameters=parameters)
+
+
+CATALOGUE: dict[str, Baseline | Generated] = {
+    "ire": Baseline(
+        "theta lambda",
+        cdf="exp(-theta/(exp(lambda*x) - 1)^2)",
+        quantile="log(1 + sqrt(-theta/log(p)))/lambda",
+        limits={"lambda to 0": "inverse_rayleigh"},
+    ),
+    "inverse_weibull": Baseline(
+        "rho sigma",
+        cdf="exp(-rho*x^-sigma)",
+        quantile="(-rho/log(p))^(1/sigma)",
+        mean="rho^(1/sigma)*gamma(1 - 1/sigma)",
+        tail_index="sigma",
+    ),
+    "qted": Generated(
+        "theta lambda",
+        transmuted,
+        "exponential",
+        {"rate": "theta", "beta": "lambda"},
+        mean="(2 - lambda)/(2*theta)",
+    ),
+    "power_rayleigh": Baseline(
+        "alpha theta",
+        cdf="1 - exp(-x^(2*alpha)/(2*theta^2))",
+        quantile="(-2*theta^2*log(1 - p))^(1/(2*alpha))",
+        mean="(2*theta^2)^(1/(2*alpha))*gamma(1 + 1/(2*alpha))",
+    ),
+    "tapir": Generated(
+        "alpha lambda beta",
+        transmuted,
+        "apir",
+        limits={"alpha to infinity": "transmuted_inverse_rayleigh"},
+    ),
+    "apir": Generated(
+        "alpha lambda",
+        alpha_power,
+        "inverse_rayleigh",
+        limits={"alpha to infinity": "inverse_rayleigh"},
+    ),
+    "transmuted_inverse_rayleigh": Generated("lambda beta", transmuted, "inverse_rayleigh"),
+    "inverse_rayleigh": Baseline(
+        "lambda",
+        cdf="exp(-lambda/x^2)",
+        quantile="sqrt(-lambda/log(p))",
+        mean="sqrt(pi*lambda)",
+    ),
+    "exponentiated_inverse_rayleigh": Baseline(
+        "alpha sigma",
+        cdf="1 - (1 - exp(-(sigma/x)^2))^alpha",
+        quantile="sigma/sqrt(-log(1 - (1 - p)^(1/alpha)))",
+    ),
+    "apeir": Generated(
+        "alpha beta sigma",
+        alpha_power,
+        "exponentiated_inverse_rayleigh",
+        {"alpha": "beta", "alpha_2": "alpha"},
+    ),
+    "rayleigh": Baseline(
+        "theta",
+        cdf="1 - exp(-x^2/(2*theta^2))",
+        quantile="theta*sqrt(-2*log(1 - p))",
+        mean="theta*sqrt(pi/2)",
+    ),
+    "exponentiated_rayleigh": Generated(
+        "alpha theta", exponentiated, "_rayleigh_by_rate", {"a": "alpha"}
+    ),
+    "weighted_rayleigh": Baseline(
+        "theta beta",
+        cdf="gamma_p(beta/2 + 1, x^2/(2*theta^2))",
+        mean="sqrt(2)*theta*gamma(beta/2 + 3/2)/gamma(beta/2 + 1)",
+        limits={"beta to 0": "rayleigh"},
+    ),
+    "exponential": Baseline(
+        "rate", cdf="1 - exp(-rate*x)", quantile="-log(1 - p)/rate", mean="1/rate"
+    ),
+    "generalized_exponential": Generated("shape rate", exponentiated, "exponential", {"a": "shape"}),
+    "weibull": Baseline(
+        "shape scale",
+        cdf="1 - exp(-(x/scale)^shape)",
+        quantile="scale*(-log(1 - p))^(1/shape)",
+        mean="scale*gamma(1 + 1/shape)",
+    ),
+    "gamma": Baseline("shape rate", cdf="gamma_p(shape, rate*x)", mean="shape/rate"),
+    "lognormal": Baseline(
+        "mu sigma",
+        cdf="Phi((log(x) - mu)/sigma)",
+        quantile="exp(mu + sigma*Phi_inverse(p))",
+        mean="exp(mu + sigma^2/2)",
+    ),
+    "loglogistic": Baseline(
+        "shape scale",
+        cdf="1/(1 + (x/scale)^-shape)",
+        quantile="scale*(p/(1 - p))^(1/shape)",
+        mean="scale*gamma(1 + 1/shape)*gamma(1 - 1/shape)",
+        tail_index="shape",
+    ),
+    "lindley": Baseline(
+        "theta",
+        cdf="1 - (1 + theta*x/(1 + theta))*exp(-theta*x)",
+        mean="(theta + 2)/(theta*(theta + 1))",
+    ),
+    "lomax": Baseline(
+        "shape scale",
+        cdf="1 - (1 + x/scale)^-shape",
+        quantile="scale*((1 - p)^(-1/shape) - 1)",
+        mean="scale/(shape - 1)",
+        tail_index="shape",
+        limits={"shape to infinity": "exponential"},
+    ),
+    "gompertz": Baseline(
+        "shape rate",
+        cdf="1 - exp(-shape*(exp(rate*x) - 1))",
+        quantile="log(1 - log(1 - p)/shape)/rate",
+        limits={"rate to 0": "exponential"},
+    ),
+    "burr12": Baseline(
+        "c k scale",
+        cdf="1 - (1 + (x/scale)^c)^-k",
+        quantile="scale*((1 - p)^(-1/k) - 1)^(1/c)",
+        mean="scale*gamma(k - 1/c)*gamma(1 + 1/c)/gamma(k)",
+        tail_index="c*k",
+        limits={"k to infinity": "weibull"},
+    ),
+}
+
+_BUILDING_BLOCKS = {
+    "_rayleigh_by_rate": Baseline(
+        "theta", cdf="1 - exp(-theta*x^2)", quantile="sqrt(-log(1 - p)/theta)"
+    )
+}
+
+ALIASES = {
+    "iw": "inverse_weibull",
+    "prd": "power_rayleigh",
+    "tapird": "tapir",
+    "apird": "apir",
+    "eir": "exponentiated_inverse_rayleigh",
+    "erd": "exponentiated_rayleigh",
+    "wrd": "weighted_rayleigh",
+    "ged": "generalized_exponential",
+    "log_logistic": "loglogistic",
+    "log_normal": "lognormal",
+}
+
+
+@cache
+def builtin(name: str) -> Family:
+    entry = (CATALOGUE | _BUILDING_BLOCKS)[name]
+    family = entry.build(name)
+    symbols = symbols_of(family.parameters)
+    mean = expression(entry.mean, symbols) if entry.mean else None
+    if mean and entry.tail_index:
+        mean = if_negative(1 - expression(entry.tail_index, symbols), mean, math.inf)
+    return replace(family, mean=mean, limits=entry.limits)

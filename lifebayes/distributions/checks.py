@@ -1,0 +1,128 @@
+"""A referee's checks: is this a distribution, and can its parameters be told apart?"""
+
+import itertools
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from lifebayes.distributions.family import LOG_P, LOG_Q, Family
+from lifebayes.distributions.model import Model
+from lifebayes.distributions.parameter import Parameter
+from lifebayes.distributions.quantiles import quantile_at_logit
+from lifebayes.numerics.arrays import Array, quiet
+from lifebayes.numerics.expr import Expr
+from lifebayes.numerics.functions import exp
+from lifebayes.numerics.tape import evaluate, evaluate_all
+
+_TIMES = np.exp(np.sinh(np.linspace(-6.4, 6.4, 1601)))  # 1e-130 to 1e130, densest beside 1
+_LOGITS = np.linspace(-4, 4, 17)
+_SHARES = (0.37, 0.81, 0.06, 0.58, 0.96)
+
+
+def _within(parameter: Parameter, share: float) -> float:
+    """An unremarkable value of a parameter, for a share between 0 and 1."""
+    low, high, size = parameter.low, parameter.high, 0.45 * 7**share
+    if np.isfinite(low) and np.isfinite(high):
+        return low + share * (high - low)
+    if np.isfinite(low) or np.isfinite(high):
+        return low + size if np.isfinite(low) else high - size
+    return 3 * (share - 0.3)
+
+
+def trial_values(family: Family) -> list[dict[str, float]]:
+    """Parameter values spread over the domain. The first is a central one."""
+    size = len(family.parameters)
+    cyclic = [[_SHARES[(i + j) % 5] + 0.003 * j for j in range(size)] for i in range(5)]
+    corners = itertools.islice(itertools.product((0.03, 0.97), repeat=size), 16)
+    return [
+        {p.name: _within(p, share) for p, share in zip(family.parameters, shares, strict=True)}
+        for shares in (*cyclic, *corners)
+    ]
+
+
+def spelled(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.4g}" for name, value in values.items())
+
+
+@quiet
+def cdf_fault(family: Family, values: Mapping[str, float], cdf: Expr | None = None) -> str | None:
+    """Why the CDF does not rise from 0 to 1 at these parameter values, if it does not."""
+    f, logpdf = evaluate_all([cdf or exp(family.log_f), family.logpdf], {**values, "x": _TIMES})
+    known = np.flatnonzero(~np.isnan(f))
+    if not len(known):
+        return "it is undefined for every x > 0"
+    x, f, logpdf = (a[known[0] : known[-1] + 1] for a in (_TIMES, f, logpdf))
+    central = np.abs(f - 0.5) < 0.5 - 1e-6
+    faults = (
+        (np.isnan(f), "it is undefined at x = {x:.4g}"),
+        (np.abs(f - 0.5) > 0.5 + 1e-9, "it is {f:.4g} at x = {x:.4g}, outside 0 to 1"),
+        (np.diff(f, prepend=f[0]) < -1e-9, "it falls at x = {x:.4g}"),
+        ((x == x[0]) & (f > 1e-2), "it tends to {f:.4g}, not 0, as x goes to 0"),
+        ((x == x[-1]) & (f < 1 - 1e-2), "it tends to {f:.4g}, not 1, as x grows"),
+        ((x == x[0]) & (f > 1e-9) & (f == f[len(f) // 50]), "it starts from {f:.4g}, not 0"),
+        ((x == x[-1]) & (f < 1 - 1e-9) & (f == f[-len(f) // 50]), "it stops at {f:.9g}, not 1"),
+        (central & np.isnan(logpdf), "its derivative is undefined at x = {x:.4g}"),
+    )
+    for where, text in faults:
+        if where.any():
+            i = min(np.flatnonzero(where), key=lambda i: abs(np.log(x[i])))
+            return text.format(x=x[i], f=f[i])
+    return None
+
+
+@quiet
+def density_fault(family: Family, values: Mapping[str, float], stated: Expr) -> str | None:
+    """Where a stated density is not the derivative of the CDF, if anywhere."""
+    x = quantile_at_logit(family, values, _LOGITS)
+    given, derived = evaluate_all([stated, exp(family.logpdf)], {**values, "x": x})
+    i = np.argmax(np.nan_to_num(np.abs(given / derived - 1), nan=np.inf))
+    if abs(given[i] / derived[i] - 1) < 1e-6:
+        return None
+    return f"at x = {x[i]:.4g} it is {given[i]:.6g}, but the CDF's derivative is {derived[i]:.6g}"
+
+
+@quiet
+def quantile_fault(family: Family, values: Mapping[str, float], stated: Expr) -> str | None:
+    """Where a stated quantile function does not invert the CDF, if anywhere."""
+    p = 1 / (1 + np.exp(-_LOGITS))
+    x = evaluate(stated, {**values, LOG_P.name: np.log(p), LOG_Q.name: np.log1p(-p)})
+    back = np.exp(evaluate(family.log_f, {**values, "x": x}))
+    i = np.argmax(np.nan_to_num(np.abs(back - p), nan=np.inf))
+    if abs(back[i] - p[i]) < 1e-7:
+        return None
+    return f"at p = {p[i]:.4g} it gives x = {x[i]:.6g}, where the CDF is {back[i]:.6g}"
+
+
+def _sensitivities(model: Model, values: Mapping[str, float]) -> Array:
+    """How the logit of the CDF moves with each free parameter, over the bulk of the lifetimes."""
+    family = model.family
+    x = quantile_at_logit(family, values, _LOGITS)
+    slopes = evaluate_all([family.logit.diff(p.symbol) for p in model.free], {**values, "x": x})
+    return np.array(slopes).T
+
+
+@lru_cache(maxsize=256)
+@quiet
+def _confounded(family: Family, free: tuple[Parameter, ...]) -> tuple[str, ...]:
+    involved: tuple[str, ...] = ()
+    for values in trial_values(family)[:5]:
+        matrix = _sensitivities(Model(family, {}, free), values)
+        if np.isfinite(matrix).all():
+            lengths = np.linalg.norm(matrix, axis=0)
+            _, sizes, directions = np.linalg.svd(matrix / np.where(lengths > 1e-12, lengths, 1))
+            if sizes[-1] > 1e-9:
+                return ()
+            weights = np.abs(directions[sizes <= 1e-9]).max(0)
+            involved = tuple(p.name for p, w in zip(free, weights, strict=True) if w > 1e-5)
+    return involved
+
+
+def identifiability_fault(model: Model) -> str | None:
+    """Which parameters no data can tell apart: the CDF's Jacobian lacks rank at every trial value."""
+    names = _confounded(model.family, model.free) if model.free else ()
+    if len(names) == 1:
+        return f"{names[0]} is not identifiable: the distribution does not depend on it"
+    if names:
+        return f"{' and '.join(names)} are not identifiable: only a combination of them matters"
+    return None

@@ -1,0 +1,87 @@
+"""Integrals over lifetimes, for a batch of parameter values, infinite where they diverge."""
+
+from collections.abc import Mapping
+from functools import cache
+
+import numpy as np
+
+from lifebayes.distributions.family import Family, X
+from lifebayes.distributions.quantiles import quantile_at_logit
+from lifebayes.numerics.arrays import Array, Numbers, quiet, slices
+from lifebayes.numerics.expr import ONE, Expr
+from lifebayes.numerics.functions import log
+from lifebayes.numerics.tape import evaluate, evaluate_all
+
+_EDGE = 650.0  # of log x; beyond it an integrand is taken to be a power of x
+
+
+@cache
+def _gauss() -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.legendre.leggauss(12)
+    return (nodes + 1) / 2, weights / 2
+
+
+@quiet
+def integral(
+    family: Family,
+    values: Mapping[str, Numbers],
+    log_size: Expr,
+    factor: Expr = ONE,
+    lower: Numbers = 0.0,
+    upper: Numbers = np.inf,
+    panels: int = 160,
+) -> Array:
+    """The integral of factor(x) exp(log_size(x)) from `lower` to `upper`.
+
+    Gauss-Legendre panels in log x widen geometrically away from the median, or from the nearer
+    limit. `values` holds the family's parameters and any other symbol of the integrand.
+    """
+    lower, upper, *arrays = np.broadcast_arrays(lower, upper, *values.values())
+    result = np.empty(lower.size)
+    for part in slices(lower.size, 2000 // panels):
+        low, high, *columns = (a.reshape(-1, 1)[part] for a in (lower, upper, *arrays))
+        inputs = dict(zip(values, columns, strict=True))
+        result[part] = _integrate(family, inputs, log_size + log(X), factor, low, high, panels)
+    return result.reshape(lower.shape)
+
+
+def _integrate(
+    family: Family,
+    inputs: dict[str, Array],
+    log_size: Expr,
+    factor: Expr,
+    lower: Array,
+    upper: Array,
+    panels: int,
+) -> Array:
+    def at(expression: Expr, t: Array) -> Array:
+        return evaluate(expression, inputs | {"x": np.exp(t)})
+
+    own = {name: inputs[name] for name in family.names}
+    quartiles = np.log(quantile_at_logit(family, own, np.array([-1.0, 0.0, 1.0])))
+    low, high = np.maximum(np.log(lower), -_EDGE), np.minimum(np.log(upper), _EDGE)
+    centre = np.clip(quartiles[:, 1:2], low, high)
+    steepness = np.abs(at(X * log_size.diff(X), centre))
+    scale = np.fmin((quartiles[:, 2:] - quartiles[:, :1]) / 2, 1 / steepness)
+    first, last = np.arcsinh((low - centre) / scale), np.arcsinh((high - centre) / scale)
+    edges = centre + scale * np.sinh(first + (last - first) * np.linspace(0, 1, panels + 1))
+    widths = np.diff(edges)[..., None]
+    t = (edges[:, :-1, None] + widths * _gauss()[0]).reshape(len(edges), -1)
+    size, multiplier = evaluate_all([log_size, factor], inputs | {"x": np.exp(t)})
+    # Far out a formula may give inf - inf. That counts as 0 only beyond where it has died away.
+    peak = np.nanmax(np.where(np.isnan(size), -np.inf, size), axis=1, keepdims=True)
+    dead = size < peak - 60
+    beyond = np.where(
+        t > centre,
+        np.logical_or.accumulate(dead & (t > centre), axis=1),
+        np.logical_or.accumulate((dead & (t <= centre))[:, ::-1], axis=1)[:, ::-1],
+    )
+    terms = multiplier * np.exp(size) * (widths * _gauss()[1]).reshape(t.shape)
+    result = np.where(np.isnan(terms) & (beyond | dead), 0, terms).sum(1)
+    for unbounded, end in ((lower == 0, -_EDGE), (upper == np.inf, _EDGE)):
+        outer, inner = (at(log_size, np.array([[t]])) for t in (end, 0.9 * end))
+        decay = (inner - outer) / (0.1 * _EDGE)
+        tail = np.where((decay <= 1e-9) | (outer == np.inf), np.inf, np.exp(outer) / decay)
+        tail = np.where(unbounded & (tail > 0), tail * at(factor, np.array([[end]])), 0)
+        result = result + tail[:, 0]
+    return result

@@ -1,0 +1,66 @@
+"""A family's formulas in SymPy, for reading and for LaTeX. No number is computed from them."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import sympy
+
+from lifebayes.distributions import syntax
+from lifebayes.distributions.family import Family
+from lifebayes.distributions.formula import ARITIES
+
+x = sympy.Symbol("x", positive=True)
+
+_MEANINGS: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
+    "neg": operator.neg,
+    "ln": sympy.log,
+    "expm1": lambda a: sympy.exp(a) - 1,
+    "log1p": lambda a: sympy.log(1 + a),
+    "Phi": lambda z: sympy.erfc(-z / sympy.sqrt(2)) / 2,
+    "Phi_inverse": lambda p: sympy.sqrt(2) * sympy.erfinv(2 * p - 1),
+    "gamma_p": lambda a, z: sympy.lowergamma(a, z) / sympy.gamma(a),
+}
+
+
+def symbols(family: Family) -> dict[str, Any]:
+    return {p.name: sympy.Symbol(p.name, real=True) for p in family.parameters}
+
+
+def cdf(family: Family) -> Any:
+    names = {"pi": sympy.pi, "e": sympy.E, "x": x} | symbols(family)
+    lines: dict[str, Any] = {}
+
+    def build(tree: syntax.Tree) -> Any:
+        if not tree.args:
+            return sympy.Rational(str(float(tree.head))) if tree.is_number else names[tree.head]
+        args = [build(arg) for arg in tree.args]
+        if tree.head in lines:
+            return lines[tree.head].xreplace({x: args[0]})
+        if tree.head == "^" and all(arg.is_number for arg in args):
+            return sympy.Pow(*args, evaluate=False)  # an exact power could be astronomically long
+        return (_MEANINGS.get(tree.head) or getattr(sympy, tree.head))(*args)
+
+    for k, line in enumerate(family.definition, 1):
+        lines[f"G{k}"] = build(syntax.read(line, names, ARITIES | dict.fromkeys(lines, 1)))
+    return lines[f"G{len(lines)}"]
+
+
+def formulas(family: Family) -> dict[str, Any]:
+    """The CDF, survival function, density and hazard."""
+    distribution = cdf(family)
+    density = distribution.diff(x)
+    return {"F": distribution, "S": 1 - distribution, "f": density, "h": density / (1 - distribution)}
+
+
+def as_text(formula: Any) -> str:
+    return str(formula).replace("**", "^")
+
+
+def as_latex(formula: Any) -> str:
+    return str(sympy.latex(formula))

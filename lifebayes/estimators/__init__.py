@@ -1,0 +1,1 @@
+"""The classical criteria and the search for their global optimum."""

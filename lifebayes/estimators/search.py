@@ -1,0 +1,144 @@
+"""The search for a global optimum.
+
+A single sample is searched from many starts. For a batch, the same is done on a pilot of its
+first samples. If those all have one peak, each replicate is climbed once; otherwise each is
+climbed from every start. A replicate that finds no peak gets the fuller search.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from lifebayes.distributions.model import Model
+from lifebayes.estimators.starts import landmarks, starts
+from lifebayes.numerics.arrays import Array, quiet, slices
+from lifebayes.numerics.expr import Expr
+from lifebayes.numerics.kernel import Objective
+from lifebayes.numerics.newton import Summit, climb
+from lifebayes.samples.sample import Sample
+from lifebayes.status import Status
+
+Builder = Callable[[Sample], Objective]
+
+_THIN = 1000  # observations on which a larger sample is explored
+_TIE = 1e-7  # values of a criterion that count as equal
+_NOTABLE = 20.0  # how far below the best a peak may lie and still carry posterior mass
+
+
+def pilot_size(width: int) -> int:
+    """Small samples are the ones with several peaks, and the cheap ones to try."""
+    return int(np.clip(1200 // max(width, 1), 2, 48))
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """The best end of each replicate's searches, and the box (2, d, R) that holds its peaks."""
+
+    best: Summit
+    reach: Array
+
+    def put(self, rows: Array, other: Peaks) -> None:
+        self.best.put(rows, other.best)
+        self.reach[..., rows] = other.reach
+
+
+def _choose(ends: Summit, count: int) -> Peaks:
+    """A verified peak wins, unless some search that is still climbing has passed it."""
+    value, found = ends.value.reshape(-1, count), ends.found.reshape(-1, count)
+    slack = _TIE + 1e-13 * np.abs(value)
+    # Of two equal peaks prefer the inner one; of two unfinished climbs, the one that ran away.
+    status = ends.status.reshape(-1, count)
+    bonus = np.select([status == Status.OK, found, status == Status.NO_MAXIMUM], [3, 2, 1], 0)
+    winner = np.argmax(np.where(np.isfinite(value), value + bonus * slack, -np.inf), axis=1)
+    best = ends.take(winner + count * np.arange(len(value)))
+    notable = found & (value > best.value[:, None] - _NOTABLE)
+    points = np.where(notable, ends.point.reshape(-1, *value.shape), best.point[..., None])
+    return Peaks(best, np.array([points.min(-1), points.max(-1)]))
+
+
+@dataclass(frozen=True)
+class Search:
+    """Searches of one model over samples like the `pilot`. Given a `start`, they are local."""
+
+    model: Model
+    pilot: Sample
+    start: Array | None = None
+    _plans: dict[Expr, Array | None] = field(default_factory=dict)
+
+    @property
+    def _count(self) -> int:
+        return (1, 5, 12, 30)[len(self.model.free)] if len(self.model.free) < 4 else 48
+
+    @cached_property
+    def _scouts(self) -> Sample:
+        rows = np.arange(min(self.pilot.size, pilot_size(self.pilot.width)))
+        return self.pilot.take(rows).thinned(_THIN)
+
+    @cached_property
+    def _shared_starts(self) -> Array:
+        marks = [landmarks(self._scouts, row) for row in range(self._scouts.size)]
+        typical = np.sort(marks, axis=0)[len(marks) // 2]
+        return starts(self.model, typical[None], self._count)
+
+    def _from(self, objective: Objective, points: Array, iterations: int = 100) -> Peaks:
+        """Climb each row from each of its starts (d, rows or 1, count)."""
+        size, count = len(self.model.free), points.shape[-1]
+        points = np.broadcast_to(points, (size, objective.size, count)).reshape(size, -1)
+        rows = np.repeat(np.arange(objective.size), count)
+        ends = climb(objective, points, rows, self.model.bounds, iterations=iterations)
+        return _choose(ends, count) if count > 1 else Peaks(ends, np.array([ends.point] * 2))
+
+    def _anchor(self, build: Builder, key: Expr) -> Array | None:
+        """One start that serves every replicate, if no sample of the pilot had a second peak."""
+        if key not in self._plans:
+            peaks = self._from(build(self._scouts), self._shared_starts, iterations=40)
+            single = peaks.best.found.all() and np.ptp(peaks.reach, axis=0).max() < 1e-3
+            points = peaks.best.point
+            offsets = np.abs(points - np.median(points, axis=1, keepdims=True)).sum(0)
+            self._plans[key] = points[:, np.argmin(offsets), None] if single else None
+        return self._plans[key]
+
+    def _thorough(self, build: Builder, sample: Sample) -> Peaks:
+        small = sample.thinned(_THIN) if sample.width > 2 * _THIN else sample
+        marks = np.array([landmarks(small, row) for row in range(small.size)])
+        objective = build(small)
+        peaks = self._from(objective, starts(self.model, marks, 3 * self._count))
+        if small is not sample:
+            objective = build(sample)
+        # Carry on from the best end: an unfinished climb gets more time, a peak a last polish.
+        for iterations in (400, 10):
+            again = self._from(objective, peaks.best.point[..., None], iterations).best
+            ran_away = ~again.found & (peaks.best.status == Status.NO_MAXIMUM)
+            again.status[ran_away] = Status.NO_MAXIMUM
+            peaks = Peaks(again, peaks.reach)
+        return peaks
+
+    @quiet
+    def maximise(self, build: Builder, sample: Sample, near: Summit | None = None) -> Peaks:
+        """`near` holds points close to the answers, such as the same samples' MLEs."""
+        if not self.model.free:
+            objective = build(sample)
+            nowhere = np.empty((0, sample.size))
+            return Peaks(climb(objective, nowhere, np.arange(sample.size)), np.array([nowhere] * 2))
+        if self.start is not None:
+            return self._from(build(sample), self.start[..., None], iterations=300)
+        if self.pilot.size == 1:
+            return self._thorough(build, sample)
+        objective = build(sample)
+        bounded = any(p.closed for p in map(self.model.family.parameter, self.model.names))
+        anchor = None if bounded else self._anchor(build, objective.expression)
+        if anchor is None:
+            peaks = self._from(objective, self._shared_starts)
+        else:
+            first = anchor if near is None else np.where(near.found, near.point, anchor)
+            peaks = self._from(objective, first[..., None], iterations=40)
+            if len(rows := np.flatnonzero(~peaks.best.found)):
+                peaks.put(rows, self._from(build(sample.take(rows)), self._shared_starts))
+        stalled = np.flatnonzero(peaks.best.status == Status.FAILED)
+        for part in slices(len(stalled), 50):
+            peaks.put(stalled[part], self._thorough(build, sample.take(stalled[part])))
+        return peaks

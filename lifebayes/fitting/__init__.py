@@ -1,0 +1,1 @@
+"""One data set: estimates, intervals, goodness of fit and model comparison."""

@@ -1,0 +1,21 @@
+"""The summary of a complete sample."""
+
+import numpy as np
+
+from lifebayes.numerics.arrays import Array, quiet
+
+
+@quiet
+def summarise(times: Array) -> dict[str, float]:
+    """Quartiles are R's type 7, and the variance has the divisor n - 1.
+
+    With m_k the central moments, skewness is m3 / m2^1.5 and kurtosis m4 / m2^2 (3 for a normal).
+    """
+    n, mean = len(times), times.mean()
+    m2, m3, m4 = (np.mean((times / mean - 1) ** k) for k in (2, 3, 4))
+    sd = mean * np.sqrt(m2 * n / np.float64(n - 1))
+    quartiles = np.quantile(times, [0, 0.25, 0.5, 0.75, 1])
+    values = dict(zip(("min", "q1", "median", "q3", "max"), quartiles, strict=True))
+    values |= {"mean": mean, "sd": sd, "variance": sd * sd}
+    values |= {"skewness": m3 / m2**1.5, "kurtosis": m4 / m2**2}
+    return {"n": n} | {name: float(value) for name, value in values.items()}

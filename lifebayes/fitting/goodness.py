@@ -1,0 +1,89 @@
+"""Information criteria, and distances between a fitted CDF and the data's."""
+
+import math
+
+import numpy as np
+
+from lifebayes.numerics.arrays import Array, quiet
+from lifebayes.numerics.special import scipy_special
+from lifebayes.samples.sample import Events
+
+CRITERIA = ("aic", "aicc", "bic", "hqic")
+
+
+def information_criteria(loglik: float, k: int, n: int) -> dict[str, float | None]:
+    """For k estimated parameters and n units; None where n is too small for the formula."""
+    aic = 2 * k - 2 * loglik
+    return {
+        "aic": aic,
+        "aicc": aic + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else None,
+        "bic": k * math.log(n) - 2 * loglik,
+        "hqic": 2 * k * math.log(math.log(n)) - 2 * loglik if n > 2 else None,
+    }
+
+
+@quiet
+def distances(events: Events, log_f: Array, log_s: Array) -> dict[str, Array]:
+    """Kolmogorov-Smirnov, Anderson-Darling and Cramer-von Mises, from the fit at each time.
+
+    They compare the fit with Kaplan and Meier's estimate, as far as the data reach (Koziol and
+    Green 1976). For a complete sample that gives the textbook statistics.
+    """
+    survival, at_risk = events.kaplan_meier()
+    n, u = at_risk[:, 0], np.exp(log_f)
+    step = 1 - np.pad(survival, ((0, 0), (1, 0)), constant_values=1)  # before each time, and after
+
+    def pieces(values: Array, first: float, last: float) -> tuple[Array, Array]:
+        end = np.where(step[:, -1:] == 1, last, values[:, -1:])
+        return np.c_[np.full(len(values), first), values], np.c_[values, end]
+
+    (a, b), (f_a, f_b), (s_a, s_b) = pieces(u, 0, 1), pieces(log_f, -np.inf, 0), pieces(log_s, 0, -np.inf)
+    left = np.where(step > 0, step**2 * (f_b - f_a), 0)
+    right = np.where(step < 1, (1 - step) ** 2 * (s_a - s_b), 0)
+    return {
+        "ks": np.maximum(np.abs(step[:, 1:] - u), np.abs(step[:, :-1] - u)).max(1),
+        "ad": n * (left + right - (b - a)).sum(1),
+        "cvm": n * ((b - step) ** 3 - (a - step) ** 3).sum(1) / 3,
+    }
+
+
+@quiet
+def chen_balakrishnan(events: Events, log_f: Array, log_s: Array) -> dict[str, Array]:
+    """A* and W* (Chen and Balakrishnan 1995): the distances of standardised normal scores."""
+    n = log_f.shape[1]
+    z = scipy_special("ndtri_exp", np.minimum(log_f, log_s)) * np.where(log_f < log_s, 1, -1)
+    z = z - z.mean(1, keepdims=True)
+    z = z / np.sqrt((z * z).sum(1, keepdims=True) / np.float64(n - 1))
+    plain = distances(events, scipy_special("log_ndtr", z), scipy_special("log_ndtr", -z))
+    return {
+        "ad_star": plain["ad"] * (1 + 0.75 / n + 2.25 / n**2),
+        "cvm_star": plain["cvm"] * (1 + 0.5 / n),
+    }
+
+
+def ks_p_asymptotic(d: float, n: int) -> float:
+    return float(scipy_special("kolmogorov", np.asarray(math.sqrt(n) * d)))
+
+
+def ks_p_exact(d: float, n: int) -> float:
+    """P(D >= d) for a fully specified distribution.
+
+    For a small sample it is Durbin's matrix formula (Marsaglia, Tsang and Wang 2003), because
+    importing scipy.stats for it would take longer than the whole fit.
+    """
+    if n > 500:
+        from scipy.stats import kstwo
+
+        return float(kstwo.sf(d, n))
+    if n * d * d > 4 or d >= 0.5:  # the two one-sided events all but exclude each other
+        return min(1.0, 2 * float(scipy_special("smirnov", n, np.asarray(d))))
+    k = int(n * d) + 1
+    size, h = 2 * k - 1, k - n * d
+    gap = np.subtract.outer(np.arange(size), np.arange(size)) + 1
+    matrix = (gap >= 0).astype(float)
+    matrix[:, 0] -= h ** gap[:, 0]
+    matrix[-1] -= h ** gap[-1]
+    matrix[-1, 0] += max(0.0, 2 * h - 1) ** size
+    matrix /= scipy_special("gamma", np.maximum(gap, 0) + 1.0)
+    corner = np.linalg.matrix_power(matrix, n)[k - 1, k - 1]
+    return 1 - float(corner) * math.exp(math.lgamma(n + 1) - n * math.log(n))

@@ -1,0 +1,113 @@
+"""Confidence intervals for a batch of fits. Each is an array (2, R), NaN where there is none."""
+
+from collections.abc import Callable, Sequence
+from statistics import NormalDist
+
+import numpy as np
+
+from lifebayes.distributions.targets import Target
+from lifebayes.fitting.batch import Batch
+from lifebayes.numerics.arrays import Array, finite_or, quiet
+from lifebayes.numerics.expr import Expr, symbol
+from lifebayes.numerics.newton import climb, covariance
+from lifebayes.samples.sample import log_likelihood
+from lifebayes.status import Status
+
+SIDES = np.array([[-1.0], [1.0]])
+LEAST_SHARE = 0.9  # of a bootstrap's resamples must give an estimate
+
+_GOAL, _STIFFNESS = symbol("goal of profile"), symbol("stiffness of profile")
+
+
+def normal_quantile(level: float) -> float:
+    return NormalDist().inv_cdf((1 + level) / 2)
+
+
+@quiet
+def value_and_se(batch: Batch, function: Expr) -> tuple[Array, Array]:
+    """A function at the MLE, and its standard error from the observed information."""
+    mle = batch.optimum("mle")
+    value, slope = batch.model.jet(function, mle.point, 1)
+    size = np.abs(slope).max(0, initial=1e-300)  # its square may overflow
+    variance = np.einsum("ir,ijr,jr->r", slope / size, covariance(mle.hessian), slope / size)
+    return value, np.where(mle.status == Status.OK, size * np.sqrt(variance), np.nan)
+
+
+@quiet
+def wald(batch: Batch, target: Target, level: float) -> Array:
+    """Symmetric on the log or logit scale, so that it stays within the target's range."""
+    link, se = value_and_se(batch, target.link)
+    return np.array(target.from_link(link + SIDES * normal_quantile(level) * se))
+
+
+@quiet
+def plain_wald(batch: Batch, target: Target, level: float) -> Array:
+    value, se = value_and_se(batch, target.value)
+    return value + SIDES * normal_quantile(level) * se
+
+
+@quiet
+def profile(batch: Batch, target: Target, level: float) -> Array:
+    """Where the profile log-likelihood, followed out from the MLE, has fallen by z^2 / 2.
+
+    The likelihood is maximised with a spring that pulls the target towards a goal. Wherever that
+    comes to rest is exactly on the profile, so only the goal has to be solved for.
+    """
+    model, mle, z = batch.model, batch.optimum("mle"), normal_quantile(level)
+    on_edge = target.name in model.names and target.range.closed  # then its ends can be reached
+    scale = target.value if on_edge else target.link
+    centre, se = value_and_se(batch, scale)
+    rows, side = np.tile(np.arange(batch.sample.size), 2), np.repeat(SIDES, batch.sample.size)
+    likelihood = log_likelihood(model, batch.sample)
+    distance = np.minimum(z * finite_or(se, 0.1), 3)[rows]
+    inside, outside = np.zeros((2, len(rows))), np.full((2, len(rows)), np.inf)  # distance, root
+    point, bound = mle.point[:, rows], np.full(len(rows), np.nan)
+    active = np.flatnonzero((mle.found & np.isfinite(centre))[rows])
+    for iteration in range(80):
+        if not len(active):
+            break
+        d, at = distance[active], rows[active]
+        spring = {_GOAL.name: centre[at] + side[active] * d, _STIFFNESS.name: 50 * (z / d) ** 2}
+        pull = model.express(-_STIFFNESS * (scale - _GOAL) ** 2)
+        objective = likelihood.select(at).plus(pull, **{k: v[:, None] for k, v in spring.items()})
+        top = climb(objective, point[:, active], np.arange(len(at)), model.bounds, iterations=200)
+        root = np.sqrt(2 * np.maximum(mle.value[at] - likelihood.value(top.point, at), 0))
+        within = root < z
+        inside[:, active[within]] = np.array([d, root])[:, within]
+        outside[:, active[~within]] = np.array([d, finite_or(root, np.inf)])[:, ~within]
+        point[:, active[within]] = top.point[:, within]
+        solved = np.abs(root - z) < 1e-6
+        endless = within & (d > 2e3 * (1 + np.abs(centre[at])))
+        bound[active[solved]] = model.evaluate(target.value, top.point)[solved]
+        bound[active[endless]] = np.where(side > 0, target.range.high, target.range.low)[active[endless]]
+        (near, low), (far, high) = inside[:, active], outside[:, active]
+        share = (z - low) / (high - low)
+        share = np.where(np.isfinite(high) & (iteration % 4 != 3), share, 0.5)
+        further = d * np.clip(1.05 * z / np.maximum(root, 1e-9), 1.05, 2.5)
+        distance[active] = np.where(np.isfinite(far), near + share * (far - near), further)
+        active = active[~(solved | endless)]
+    return bound.reshape(2, -1)
+
+
+FROM_LIKELIHOOD: dict[str, Callable[[Batch, Target, float], Array]] = {
+    "wald": wald,
+    "wald_plain": plain_wald,
+    "profile": profile,
+}
+
+
+def bootstrap_values(batch: Batch, method: str, targets: Sequence[Target]) -> Array:
+    """Each target (targets, R) on a batch of resamples; NaN where the fit failed."""
+    optimum = batch.optimum(method)
+    values = [batch.model.evaluate(target.value, optimum.point) for target in targets]
+    return np.where(optimum.found, values, np.nan).reshape(len(targets), batch.sample.size)
+
+
+@quiet
+def percentile(values: Array, level: float) -> Array:
+    """Efron's percentile interval from bootstrap values (R, resamples)."""
+    ordered, count = np.sort(values, axis=1), (~np.isnan(values)).sum(1)
+    place = np.clip((count + 1) * (0.5 + SIDES * level / 2) - 1, 0, np.maximum(count - 1, 0))
+    below, above = (ordered[np.arange(len(values)), f(place).astype(np.intp)] for f in (np.floor, np.ceil))
+    ends = np.where(below == above, below, below + (place % 1) * (above - below))
+    return np.where(count >= LEAST_SHARE * values.shape[1], ends, np.nan)

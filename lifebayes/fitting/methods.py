@@ -1,0 +1,84 @@
+"""The names of methods and intervals, and which of them go together."""
+
+from collections.abc import Sequence
+
+from lifebayes.bayes import decisions
+from lifebayes.bayes.losses import Loss
+from lifebayes.bayes.priors import Prior
+from lifebayes.bayes.quadrature import MAX_PARAMETERS
+from lifebayes.distributions.model import Model
+from lifebayes.distributions.targets import Target
+from lifebayes.errors import unknown
+from lifebayes.estimators.criteria import CRITERIA
+from lifebayes.notation import canonical
+
+CLASSICAL = tuple(CRITERIA)
+BAYES = tuple(decisions.METHODS)
+METHOD_ALIASES = {"mpse": "mps", "cvme": "cvm", "tierney_kadane": "tk"}
+
+# The methods that can give each kind of interval.
+INTERVALS = {
+    "wald": ("mle",),
+    "wald_plain": ("mle",),
+    "profile": ("mle",),
+    "bootstrap": CLASSICAL,
+    "resampling": CLASSICAL,
+    "credible": ("exact", "mcmc"),
+    "hpd": ("exact", "mcmc"),
+}
+INTERVAL_ALIASES = {"equal_tailed": "credible", "parametric": "bootstrap"}
+
+
+def _named(kind: str, text: str, names: Sequence[str], aliases: dict[str, str]) -> str:
+    name = canonical(str(text))
+    if name not in (*names, *aliases):
+        raise unknown(kind, text, names)
+    return aliases.get(name, name)
+
+
+def method_name(text: str) -> str:
+    return _named("method", text, (*CLASSICAL, *BAYES), METHOD_ALIASES)
+
+
+def interval_name(text: str) -> str:
+    return _named("interval", text, tuple(INTERVALS), INTERVAL_ALIASES)
+
+
+def data_objection(method: str, *, complete: bool, has_spacings: bool) -> str | None:
+    """Why a method does not apply to data of this kind, if it does not."""
+    if method == "mps" and not has_spacings:
+        return (
+            "mps does not apply to these data: spacings need a complete sample, or units censored "
+            "only at failure times or at the end of the test. Use mle or a Bayes method."
+        )
+    if method in CLASSICAL[2:] and not complete:
+        return (
+            f"{method} does not apply to censored, truncated or record data: it needs a complete "
+            "sample. Use mle or a Bayes method."
+        )
+    return None
+
+
+def model_objection(method: str, model: Model, prior: Prior) -> str | None:
+    if not model.free:
+        return f"every parameter is held fixed, so {method} has nothing to estimate. Free one."
+    if prior.discrete and method != "exact":
+        return f"{method} does not apply to the discrete_gamma prior. Use exact."
+    if method == "exact" and len(model.free) > MAX_PARAMETERS:
+        return (
+            f"exact integrates up to {MAX_PARAMETERS} free parameters, and {model.family.name} has "
+            f"{len(model.free)}. Use mcmc, or hold some fixed."
+        )
+    return None
+
+
+def sign_warnings(prior: Prior, targets: Sequence[Target], losses: Sequence[Loss]) -> list[str]:
+    lowest = {t.name: t.range.low for t in targets}
+    lowest |= {p.name: p.low for p in prior.parameters if p.name in lowest}
+    return [
+        f"the loss {loss.name} assumes a positive quantity, but {name} can be negative. "
+        "Use self or linex for it."
+        for name, low in lowest.items()
+        for loss in losses
+        if low < 0 and loss.assumes_positive
+    ]

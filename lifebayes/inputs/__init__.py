@@ -1,0 +1,1 @@
+"""Reading data files, distribution files and configs."""

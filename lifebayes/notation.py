@@ -1,0 +1,177 @@
+"""The one notation for choices: `name` or `name(arguments)`."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from lifebayes.errors import InputError, excerpt, unknown
+
+MAX_LENGTH = 10_000
+MAX_DEPTH = 12
+
+T = TypeVar("T")
+
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_TOKEN = re.compile(r"""[()\[\],=]|"[^"]*"|'[^']*'|[^()\[\],=]+""")
+
+
+def canonical(name: str) -> str:
+    """Names ignore case, `-` equals `_`, and `lambda_` is `lambda`."""
+    return name.strip().lower().replace("-", "_").rstrip("_")
+
+
+def number_text(value: float) -> str:
+    """The shortest text that reads back as `value`."""
+    return repr(float(value) + 0.0).removesuffix(".0")
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A parsed choice. `word` is the name as it was typed, which may be a file's path."""
+
+    word: str
+    positional: tuple[Argument, ...] = ()
+    keywords: tuple[tuple[str, Argument], ...] = ()
+
+    @property
+    def name(self) -> str:
+        return canonical(self.word)
+
+    def __str__(self) -> str:
+        parts = [_text(value) for value in self.positional]
+        parts += [f"{key}={_text(value)}" for key, value in self.keywords]
+        return f"{self.name}({', '.join(parts)})" if parts else self.name
+
+    def look_up(self, kind: str, table: Mapping[str, T]) -> T:
+        if self.name not in table:
+            raise unknown(kind, self.word, table)
+        return table[self.name]
+
+    def bind(self, names: Sequence[str]) -> dict[str, Argument]:
+        """The arguments that were given, by name."""
+        if len(self.positional) > len(names):
+            raise InputError(f"'{self}' has too many arguments. Write {self._usage(names)}.")
+        bound = dict(zip(names, self.positional, strict=False))
+        spelled = {canonical(name): name for name in names}
+        for key, value in self.keywords:
+            if key not in spelled:
+                raise unknown(f"argument of {self.name}", key, names)
+            if spelled[key] in bound:
+                raise InputError(f"'{self}' gives {key} twice. Write {self._usage(names)}.")
+            bound[spelled[key]] = value
+        return bound
+
+    def numbers(self, names: Sequence[str]) -> list[float]:
+        """A number for each of `names`, in that order."""
+        bound = self.bind(names)
+        values = []
+        for name in names:
+            value = bound.get(name)
+            if not isinstance(value, float):
+                raise InputError(f"'{self}' needs a number for {name}. Write {self._usage(names)}.")
+            values.append(value)
+        return values
+
+    def _usage(self, names: Sequence[str]) -> str:
+        return f"{self.name}({', '.join(names)})" if names else f"just {self.name}"
+
+
+Argument = float | Choice | tuple["Argument", ...]
+
+
+def label(name: str, values: Sequence[float]) -> str:
+    """How a choice is spelled in every output."""
+    return str(Choice(name, tuple(map(float, values))))
+
+
+def _text(value: Argument) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_text, value))}]"
+    return number_text(value) if isinstance(value, float) else str(value)
+
+
+def parse(text: str) -> Choice:
+    if not isinstance(text, str):
+        raise InputError(f"{excerpt(text)} is not a name. Write name or name(arguments), as text.")
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"{excerpt(text)} is longer than {MAX_LENGTH} characters. Shorten it.")
+    reader = _Reader(text)
+    choice = reader.argument(depth=0)
+    if reader.tokens:
+        raise reader.error(f"unexpected {excerpt(reader.tokens[-1])}")
+    if not isinstance(choice, Choice):
+        raise reader.error("it does not start with a name")
+    return choice
+
+
+def split(text: str) -> list[str]:
+    """Cut a comma list of choices at the commas that lie outside brackets."""
+    return rejoin(text.split(","))
+
+
+def rejoin(pieces: Sequence[object]) -> list[str]:
+    """Mend a list that was cut inside brackets, as YAML cuts `[wlinex(1.5, 3)]`."""
+    whole: list[str] = []
+    for piece in pieces:
+        if whole and whole[-1].count("(") > whole[-1].count(")"):
+            whole[-1] += f", {str(piece).strip()}"
+        else:
+            whole.append(str(piece).strip())
+    return whole
+
+
+class _Reader:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.tokens = [token.strip() for token in reversed(_TOKEN.findall(text)) if token.strip()]
+
+    def error(self, cause: str) -> InputError:
+        return InputError(
+            f"cannot read {excerpt(self.text)}: {cause}. Write name or name(1.5, key=2)."
+        )
+
+    def take(self, token: str) -> bool:
+        found = self.tokens[-1:] == [token]
+        if found:
+            self.tokens.pop()
+        return found
+
+    def argument(self, depth: int) -> Argument:
+        if depth > MAX_DEPTH:
+            raise self.error(f"it nests deeper than {MAX_DEPTH} levels")
+        if self.take("["):
+            positional, keywords = self.arguments("]", depth)
+            if keywords:
+                raise self.error("a list holds no key=value")
+            return positional
+        if not self.tokens or self.tokens[-1] in tuple("()],="):
+            raise self.error("a name or a number is missing")
+        word = self.tokens.pop()
+        if _NUMBER.fullmatch(word):
+            if not math.isfinite(float(word)):
+                raise self.error(f"{excerpt(word)} is too large")
+            return float(word)
+        word = word.strip("\"'")
+        return Choice(word, *self.arguments(")", depth)) if self.take("(") else Choice(word)
+
+    def arguments(
+        self, closing: str, depth: int
+    ) -> tuple[tuple[Argument, ...], tuple[tuple[str, Argument], ...]]:
+        positional: list[Argument] = []
+        keywords: list[tuple[str, Argument]] = []
+        while not self.take(closing):
+            if self.tokens[-2:-1] == ["="]:
+                key = canonical(self.tokens.pop())
+                self.tokens.pop()
+                keywords.append((key, self.argument(depth + 1)))
+            elif keywords and self.tokens:
+                raise self.error("a plain argument follows a key=value")
+            else:
+                positional.append(self.argument(depth + 1))
+            if not self.take(",") and self.tokens[-1:] != [closing]:
+                raise self.error(f"a comma or '{closing}' is missing")
+        return tuple(positional), tuple(keywords)

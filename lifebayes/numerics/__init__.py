@@ -1,0 +1,1 @@
+"""Expressions, their compiler, stable primitives and the batched Newton solver."""

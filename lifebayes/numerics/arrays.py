@@ -1,0 +1,42 @@
+"""Array types, and the floating-point policy of the core."""
+
+from collections.abc import Callable, Iterator
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Numbers = Array | float
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def quiet(function: Callable[P, R]) -> Callable[P, R]:
+    """Let inf and NaN arise without a warning. The function turns them into statuses."""
+
+    @wraps(function)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
+        with np.errstate(all="ignore"):
+            return function(*args, **kwargs)
+
+    return wrapper
+
+
+def slices(length: int, size: int) -> Iterator[slice]:
+    """Consecutive pieces of range(length), each of at most `size` and at least one item."""
+    size = max(1, size)
+    return (slice(start, min(start + size, length)) for start in range(0, length, size))
+
+
+def take_rows(array: Array, rows: Array | slice) -> Array:
+    """Rows of an array. An array with a single row stands for every row."""
+    if len(array) == 1:
+        return array
+    return array[rows] if isinstance(rows, slice) else array.take(rows, axis=0)
+
+
+def finite_or(array: Array, fallback: float) -> Array:
+    return np.where(np.isfinite(array), array, fallback)

@@ -1,0 +1,271 @@
+"""Expressions as a shared graph, with exact derivatives.
+
+Equal expressions are one object, so a subexpression is differentiated once and computed once.
+Nothing is rewritten except by the rules here and in `functions`, so a stable form stays stable.
+"""
+
+from __future__ import annotations
+
+import math
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+Kind = Literal["constant", "symbol", "sum", "product", "call"]
+
+
+@dataclass(frozen=True, eq=False)
+class Function:
+    """A primitive. `derivative(node, d)` is the chain rule, where d differentiates an argument."""
+
+    name: str
+    evaluate: Callable[..., Any]
+    derivative: Callable[[Expr, Callable[[Expr], Expr]], Expr]
+    sign: Callable[..., int] = lambda *args: 0
+    build: Callable[..., Expr] | None = None  # its simplifying constructor, for substitution
+    reciprocal: Function | None = None  # a primitive for 1/f with a stabler derivative
+    complement: Callable[..., Expr] | None = None  # log(1 - p), where this function is log p
+    reduces: bool = False  # turns a row of observations into one number
+
+    def __call__(self, *args: Expr) -> Expr:
+        if all(arg.kind == "constant" for arg in args):
+            with np.errstate(all="ignore"):
+                return constant(float(self.evaluate(*(np.float64(arg.value) for arg in args))))
+        return _node("call", args, function=self, sign=self.sign(*args))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Expr:
+    """A sum is value + sum(weight * arg); a product is prod(arg ** weight), with whole weights."""
+
+    kind: Kind
+    args: tuple[Expr, ...]
+    weights: tuple[float, ...]
+    value: float
+    name: str
+    function: Function | None
+    sign: int  # 1 or -1 where it is known for every admissible input, else 0
+    wide: bool  # has a value for each observation, not just for each replicate
+    symbols: frozenset[Expr]
+    order: int  # sorts operands alike in every process, so that rounding is the same in all
+    _derivatives: dict[Expr, Expr] = field(default_factory=dict)
+
+    def __add__(self, other: Operand) -> Expr:
+        return combine([(self, 1.0), (wrap(other), 1.0)])
+
+    def __sub__(self, other: Operand) -> Expr:
+        return combine([(self, 1.0), (wrap(other), -1.0)])
+
+    def __rsub__(self, other: float) -> Expr:
+        return wrap(other) - self
+
+    def __neg__(self) -> Expr:
+        return combine([(self, -1.0)])
+
+    def __mul__(self, other: Operand) -> Expr:
+        return multiply([(self, 1), (wrap(other), 1)])
+
+    def __truediv__(self, other: Operand) -> Expr:
+        return multiply([(self, 1), (wrap(other), -1)])
+
+    def __rtruediv__(self, other: float) -> Expr:
+        return wrap(other) / self
+
+    def __pow__(self, exponent: int) -> Expr:
+        return multiply([(self, exponent)])
+
+    def __radd__(self, other: float) -> Expr:
+        return self + other
+
+    def __rmul__(self, other: float) -> Expr:
+        return self * other
+
+    def __repr__(self) -> str:
+        if self.kind == "sum":
+            terms = [f"{weight:g}*{arg}" for arg, weight in self.parts]
+            return f"({' + '.join([f'{self.value:g}', *terms])})"
+        if self.kind == "product":
+            return "*".join(f"{arg}^{weight:g}" for arg, weight in self.parts)
+        if self.function:
+            return f"{self.function.name}({', '.join(map(repr, self.args))})"
+        return self.name or f"{self.value:g}"
+
+    @property
+    def parts(self) -> list[tuple[Expr, float]]:
+        return list(zip(self.args, self.weights, strict=True))
+
+    def factors(self) -> tuple[float, list[tuple[Expr, float]]]:
+        """This expression as a number times powers of other expressions."""
+        if self.kind == "constant":
+            return self.value, []
+        if self.kind == "product":
+            return 1.0, self.parts
+        if self.kind == "sum" and len(self.args) == 1 and self.value == 0:
+            return self.weights[0], self.args[0].factors()[1]
+        return 1.0, [(self, 1)]
+
+    def diff(self, symbol: Expr) -> Expr:
+        if symbol not in self.symbols:
+            return ONE if self is symbol else ZERO
+        if symbol not in self._derivatives:
+            self._derivatives[symbol] = self._differentiate(lambda arg: arg.diff(symbol))
+        return self._derivatives[symbol]
+
+    def _differentiate(self, d: Callable[[Expr], Expr]) -> Expr:
+        if self.function:
+            return self.function.derivative(self, d)
+        if self.kind == "sum":
+            return combine((d(arg), weight) for arg, weight in self.parts)
+        return combine(
+            (multiply([*self.parts, (arg, -1), (d(arg), 1)]), power) for arg, power in self.parts
+        )
+
+    def depends_on(self, symbol: Expr) -> bool:
+        return self is symbol or symbol in self.symbols
+
+    def substitute(self, replacements: Mapping[Expr, Operand]) -> Expr:
+        """Replace symbols, all at once."""
+        done = {old: wrap(new) for old, new in replacements.items()}
+
+        def visit(node: Expr) -> Expr:
+            if node not in done:
+                untouched = node.symbols.isdisjoint(replacements)
+                done[node] = node if untouched else node._rebuild([visit(a) for a in node.args])
+            return done[node]
+
+        return visit(self)
+
+    def _rebuild(self, args: list[Expr]) -> Expr:
+        if self.function:
+            return (self.function.build or self.function)(*args)
+        parts = zip(args, self.weights, strict=True)
+        return combine(parts, self.value) if self.kind == "sum" else multiply(parts)
+
+    def walk(self) -> Iterator[Expr]:
+        """Each distinct subexpression."""
+        seen, waiting = {self}, [self]
+        while waiting:
+            node = waiting.pop()
+            yield node
+            waiting += [arg for arg in node.args if arg not in seen]
+            seen.update(node.args)
+
+
+Operand = Expr | float
+
+_NODES: dict[tuple[Any, ...], Expr] = {}
+
+
+def _node(
+    kind: Kind,
+    args: tuple[Expr, ...] = (),
+    weights: tuple[float, ...] = (),
+    *,
+    value: float = 0.0,
+    name: str = "",
+    function: Function | None = None,
+    sign: int = 0,
+    wide: bool = False,
+) -> Expr:
+    identity = (kind, args, weights, value, name, function, sign, wide)
+    if (known := _NODES.get(identity)) is not None:
+        return known
+    text = f"{kind} {name} {function.name if function else ''} {value}"
+    order = hash((zlib.crc32(text.encode()), *weights, *(arg.order for arg in args)))
+    symbols = frozenset().union(*({a} if a.kind == "symbol" else a.symbols for a in args))
+    wide = wide or (any(arg.wide for arg in args) and not (function and function.reduces))
+    node = Expr(kind, args, weights, value, name, function, sign, wide, symbols, order)
+    return _NODES.setdefault(identity, node)
+
+
+def _sign(number: float) -> int:
+    return (number > 0) - (number < 0)
+
+
+def constant(value: float) -> Expr:
+    value = float(value) + 0.0
+    return _node("constant", value=value, sign=_sign(value))
+
+
+def symbol(name: str, *, sign: int = 0, wide: bool = False) -> Expr:
+    return _node("symbol", name=name, sign=sign, wide=wide)
+
+
+def wrap(operand: Operand) -> Expr:
+    return operand if isinstance(operand, Expr) else constant(operand)
+
+
+ZERO = constant(0)
+ONE = constant(1)
+
+
+def _sorted(parts: Mapping[Expr, float]) -> tuple[tuple[Expr, ...], tuple[float, ...]]:
+    args = tuple(sorted((arg for arg in parts if parts[arg]), key=lambda arg: arg.order))
+    return args, tuple(float(parts[arg]) for arg in args)
+
+
+def combine(terms: Iterable[tuple[Expr, float]], offset: float = 0.0) -> Expr:
+    """offset + sum(weight * term), with like terms collected."""
+    collected: dict[Expr, float] = {}
+    for term, weight in terms:
+        if term.kind in ("constant", "sum"):
+            offset += weight * term.value
+            for arg, inner in term.parts:
+                collected[arg] = collected.get(arg, 0.0) + weight * inner
+        else:
+            collected[term] = collected.get(term, 0.0) + weight
+    args, weights = _sorted(collected)
+    if not args:
+        return constant(offset)
+    if weights == (1.0,) and offset == 0:
+        return args[0]
+    signs = {arg.sign * _sign(weight) for arg, weight in zip(args, weights, strict=True)}
+    signs |= {_sign(offset)} - {0}
+    sign = signs.pop() if len(signs) == 1 else 0
+    return _node("sum", args, weights, value=offset + 0.0, sign=sign)
+
+
+def multiply(factors: Iterable[tuple[Expr, float]]) -> Expr:
+    """prod(factor ** power) for whole powers, with like factors collected."""
+    coefficient = 1.0
+    powers: dict[Expr, float] = {}
+    for factor, outer in factors:
+        number, parts = factor.factors()
+        coefficient *= _raise(number, outer)
+        for base, inner in parts:
+            if base.kind == "sum":
+                number, base = _standard_sum(base)
+                coefficient *= _raise(number, inner * outer)
+            powers[base] = powers.get(base, 0) + inner * outer
+    if coefficient == 0:
+        return ZERO
+    for base, power in list(powers.items()):
+        if power < 0 and base.function and base.function.reciprocal:
+            inverse = base.function.reciprocal(*base.args)
+            powers[inverse] = powers.get(inverse, 0) - powers.pop(base)
+    args, weights = _sorted(powers)
+    if not args:
+        return constant(coefficient)
+    sign = math.prod(arg.sign if powers[arg] % 2 else 1 for arg in args)
+    product = args[0] if weights == (1.0,) else _node("product", args, weights, sign=sign)
+    return combine([(product, coefficient)])
+
+
+def _raise(number: float, power: float) -> float:
+    try:
+        return float(number**power)
+    except (ZeroDivisionError, OverflowError):
+        return math.inf
+
+
+def _standard_sum(total: Expr) -> tuple[float, Expr]:
+    """Take a common number out of a sum, so that -2 - 2r and 1 + r cancel as factors."""
+    numbers = [number for number in (total.value, *total.weights) if number]
+    size = abs(numbers[0]) if len(set(map(abs, numbers))) == 1 else 1.0
+    common = size * (total.sign or _sign(numbers[0]))
+    if common == 1 or not common or not math.isfinite(common):
+        return 1.0, total
+    return common, combine(((a, w / common) for a, w in total.parts), total.value / common)

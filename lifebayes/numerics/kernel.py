@@ -1,0 +1,175 @@
+"""An objective over a batch of samples, with its exact derivatives.
+
+What does not depend on the free parameters is computed once. The rest runs over the
+observations in blocks that stay in the processor's cache.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache, reduce
+from typing import Any
+
+import numpy as np
+
+from lifebayes.numerics.arrays import Array, Numbers, quiet, slices, take_rows
+from lifebayes.numerics.expr import Expr
+from lifebayes.numerics.sums import INCREMENT
+from lifebayes.numerics.tape import Tape, run
+
+BLOCK = 15_000  # values
+
+
+class _Stage:
+    """Part of a tape in three runs: per replicate, per observation, and per replicate again."""
+
+    def __init__(self, tape: Tape, members: list[int], keep: set[int]) -> None:
+        slots = tape.slots
+        body = {i for i in members if any(slots[arg].wide for arg in slots[i].args)}
+        after: set[int] = set()
+        for i in members:
+            if i not in body and any(arg in body or arg in after for arg in slots[i].args):
+                after.add(i)
+        self.sums = [i for i in body if not slots[i].wide]
+        self.kept = [i for i in body if slots[i].wide and i in keep]
+        self.reads = {arg for i in members for arg in slots[i].args}.difference(members)
+        self.body_reads = {arg for i in body for arg in slots[i].args} - body - set(tape.constants)
+        self.before = tape.steps(set(members) - body - after, keep=members)
+        self.body = tape.steps(body, keep=[*self.sums, *self.kept])
+        self.after = tape.steps(after, keep)
+        self.wide = {i for i in self.body_reads if slots[i].wide}
+        self.constants = tape.constants
+        # A long row is cut into blocks too, unless neighbours in it are compared.
+        self.whole_rows = bool(self.kept) or any(s[0] is INCREMENT.evaluate for s in self.body)
+
+    def __call__(self, values: dict[int, Any], rows: Array) -> None:
+        """Fill `values`. Its wide entries are indexed by `rows`; the others match `rows`."""
+        run(self.before, values)
+        if self.body:
+            width = max(values[i].shape[1] for i in self.wide)
+            blocks = [self._block(values, rows, s, width) for s in slices(len(rows), BLOCK // width)]
+            for i in (*self.sums, *self.kept):
+                parts = [block[i] for block in blocks]
+                shared = len(parts) == 1 or len(parts[0]) < min(BLOCK // width, len(rows))
+                values[i] = parts[0] if shared else np.concatenate(parts)
+        run(self.after, values)
+
+    def _block(self, values: dict[int, Any], rows: Array, part: slice, width: int) -> dict[int, Any]:
+        chosen = rows[part] if part.stop - part.start > 1 else slice(rows[part.start], rows[part.start] + 1)
+        local = dict(self.constants)
+        for i in self.body_reads:
+            local[i] = take_rows(values[i], chosen if i in self.wide else part)
+        if width <= 2 * BLOCK or self.whole_rows:
+            run(self.body, local)
+            return {i: local[i] for i in (*self.sums, *self.kept)}
+        sums = dict.fromkeys(self.sums, 0.0)
+        for columns in slices(width, BLOCK):
+            piece = local | {i: local[i][:, columns] for i in self.wide}
+            run(self.body, piece)
+            sums = {i: sums[i] + piece[i] for i in sums}
+        return sums
+
+
+class _Program:
+    def __init__(self, outputs: tuple[Expr, ...], free: tuple[Expr, ...]) -> None:
+        self.tape = tape = Tape(outputs, free)
+        calls = [i for i, slot in enumerate(tape.slots) if slot.call]
+        keep = set(tape.outputs)
+        self.varying = _Stage(tape, [i for i in calls if tape.slots[i].varies], keep)
+        self.hoisted = {i for i in self.varying.reads | keep if not tape.slots[i].varies}
+        self.fixed = _Stage(tape, [i for i in calls if not tape.slots[i].varies], self.hoisted)
+        self.free = [tape.inputs.get(symbol.name) for symbol in free]
+
+
+@lru_cache(maxsize=512)
+def _program(expression: Expr, free: tuple[Expr, ...], order: int) -> _Program:
+    outputs = [
+        reduce(Expr.diff, symbols, expression)
+        for k in range(order + 1)
+        for symbols in itertools.combinations_with_replacement(free, k)
+    ]
+    return _Program(tuple(outputs), free)
+
+
+@dataclass(frozen=True)
+class Objective:
+    """A function of the `free` symbols for each of `size` rows.
+
+    A wide input has shape (rows, observations) and any other (rows, 1), where a single row
+    stands for all. If `source` is given, row i reads row source[i] of the wide inputs.
+    """
+
+    expression: Expr
+    free: tuple[Expr, ...]
+    inputs: Mapping[str, Numbers]
+    size: int
+    source: Array | None = None
+    _prepared: dict[int, dict[int, Any]] = field(default_factory=dict, compare=False)
+
+    @quiet
+    def __call__(self, point: Array, rows: Array, order: int = 2) -> list[Array]:
+        """At point (d, m) of rows (m): the value (m), gradient (d, m), Hessian (d, d, m), ..."""
+        program = _program(self.expression, self.free, order)
+        if order not in self._prepared:
+            self._prepared[order] = self._prepare(program)
+        values = {
+            i: value if program.tape.slots[i].wide or not value.ndim else take_rows(value, rows)
+            for i, value in self._prepared[order].items()
+        }
+        for slot, coordinate in zip(program.free, point, strict=True):
+            if slot is not None:
+                values[slot] = coordinate[:, None]
+        if len(rows):
+            program.varying(values, rows)
+        results = (values[i].reshape(-1) if len(rows) else 0.0 for i in program.tape.outputs)
+        tensors = []
+        for k in range(order + 1):
+            tensor = np.empty((len(point),) * k + (len(rows),))
+            for index in itertools.combinations_with_replacement(range(len(point)), k):
+                result = next(results)
+                for mirrored in set(itertools.permutations(index)):
+                    tensor[mirrored] = result
+            tensors.append(tensor)
+        return tensors
+
+    def value(self, point: Array, rows: Array | None = None) -> Array:
+        return self(point, np.arange(self.size) if rows is None else rows, order=0)[0]
+
+    def _prepare(self, program: _Program) -> dict[int, Any]:
+        tape = program.tape
+        values = dict(tape.constants)
+        for name, slot in tape.inputs.items():
+            if not tape.slots[slot].varies:
+                values[slot] = np.atleast_2d(np.asarray(self.inputs[name], dtype=float))
+        source = np.arange(self.size) if self.source is None else self.source
+        program.fixed(values, source)
+        if self.source is not None:
+            for slot in program.hoisted.intersection(tape.inputs.values()):
+                if tape.slots[slot].wide:
+                    values[slot] = take_rows(values[slot], source)
+        return {i: values[i] for i in program.hoisted}
+
+    @property
+    def width(self) -> int:
+        """The number of observations in a row."""
+        return max((np.shape(self.inputs[name])[1] for name in self._wide_names()), default=1)
+
+    def _wide_names(self) -> set[str]:
+        return {symbol.name for symbol in self.expression.symbols if symbol.wide}
+
+    def plus(self, term: Expr, **inputs: Numbers) -> Objective:
+        merged = {**self.inputs, **inputs}
+        return Objective(self.expression + term, self.free, merged, self.size, self.source)
+
+    def select(self, rows: Array, hold: Sequence[Array] = ()) -> Objective:
+        """The given rows, which may repeat, with the first free symbols held at `hold`."""
+        wide = self._wide_names()
+        inputs = {
+            name: value if name in wide or np.ndim(value) < 2 else take_rows(np.asarray(value), rows)
+            for name, value in self.inputs.items()
+        }
+        inputs |= {s.name: value[:, None] for s, value in zip(self.free, hold, strict=False)}
+        source = rows if self.source is None else self.source[rows]
+        return Objective(self.expression, self.free[len(hold) :], inputs, len(rows), source)

@@ -1,0 +1,134 @@
+"""NumPy implementations of the primitives, right far into the tails."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from lifebayes.numerics.arrays import Array
+
+_TINY = 1e-290
+
+
+def _repair(values: Array, broken: Array, replacement: Array) -> Array:
+    return np.where(broken, replacement, values)
+
+
+def inv_expm1(z: Array) -> Array:
+    return 1 / np.expm1(z)
+
+
+def log1mexp(z: Array, ratio: Array, log_z: Array | None = None) -> Array:
+    """log(1 - exp(-z)) from ratio = 1/expm1(z). Where z has underflowed, it is log z."""
+    values = np.log1p(ratio)
+    if log_z is not None and not np.max(values, initial=0.0) < np.inf:
+        values = _repair(values, z < _TINY, -log_z)
+    return -values
+
+
+def bernoulli(z: Array, ratio: Array) -> Array:
+    """z / expm1(z), with its limits at 0 and infinity."""
+    values = z * ratio
+    if not np.max(values, initial=0.0) < np.inf:
+        values = _repair(_repair(values, z < _TINY, np.float64(1)), z == np.inf, np.float64(0))
+    return values
+
+
+def softplus(a: Array) -> Array:
+    return np.maximum(a, 0) + np.log1p(np.exp(-np.abs(a)))
+
+
+def expit(a: Array) -> Array:
+    return 1 / (1 + np.exp(-a))
+
+
+def log_mix(value: Array, a: Array, log_p: Array, b: Array, log_q: Array) -> Array:
+    """The log of value = a p + b q, taken from the logs of p and q where it has underflowed."""
+    if np.min(value, initial=1.0) > _TINY:
+        return np.log(value)
+    careful = np.logaddexp(np.log(a) + log_p, np.log(b) + log_q)
+    return _repair(np.log(value), value <= _TINY, careful)
+
+
+@cache
+def _log_exprel_series(order: int) -> Array:
+    """Taylor coefficients: c/2 + sum of B_2k c^2k / (2k (2k)!), with B the Bernoulli numbers."""
+    numbers = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6, -3617 / 510)
+    series = np.zeros(2 * len(numbers) + 1)
+    series[1] = 0.5
+    series[2::2] = [b / (2 * k * math.factorial(2 * k)) for k, b in enumerate(numbers, 1)]
+    return np.polyder(series[::-1], order)
+
+
+def log_exprel(order: int, c: Array) -> Array:
+    """A derivative of log(expm1(c) / c), which is smooth through c = 0."""
+    size = np.abs(c)
+    r, inverse = inv_expm1(size), 1 / size
+    if order == 0:
+        values = np.maximum(c, 0) - np.log1p(r) - np.log(size)
+    elif order == 1:
+        values = (c > 0) + np.sign(c) * (r - inverse)
+    elif order == 2:
+        values = inverse * inverse - r * (1 + r)
+    elif order == 3:
+        values = np.sign(c) * (r * (1 + r) * (1 + 2 * r) - 2 * inverse**3)
+    else:
+        values = 6 * inverse**4 - r * (1 + r) * (1 + 6 * r * (1 + r))
+    values, small = np.array(values), size < 0.3
+    values[small] = np.polyval(_log_exprel_series(order), np.asarray(c)[small])
+    return values
+
+
+def log_gamma_tail(upper: bool, a: Array, log_z: Array) -> Array:
+    """log P(a, z), or log Q(a, z) if `upper`: the regularised incomplete gamma functions."""
+    from scipy import special
+
+    a, log_z = np.broadcast_arrays(a, log_z)
+    z = np.asarray(np.exp(log_z))
+    wanted, other = special.gammainc, special.gammaincc
+    if upper:
+        wanted, other = other, wanted
+    tail = np.asarray(wanted(a, z))
+    values, large = np.array(np.log(tail)), tail > 0.9
+    values[large] = np.log1p(-other(a[large], z[large]))
+    if (lost := z < _TINY).any():  # P is the first term of its series
+        log_p = a[lost] * log_z[lost] - special.gammaln(a[lost] + 1)
+        values[lost] = log1mexp(-log_p, inv_expm1(-log_p)) if upper else log_p
+    if (far := (tail < _TINY) & ~lost & (z < np.inf)).any():
+        a, z, log_z = a[far], z[far], log_z[far]
+        fraction = _upper_fraction(a, z) if upper else _lower_fraction(a, z)
+        values[far] = a * log_z - z - special.gammaln(a) - np.log(fraction)
+    return values
+
+
+def _upper_fraction(a: Array, z: Array) -> Array:
+    """Legendre's continued fraction for z^a exp(-z) / Gamma(a, z)."""
+    rest = np.zeros_like(z)
+    for k in range(30, 0, -1):
+        rest = k * (a - k) / (z - a + 2 * k + 1 + rest)
+    return z - a + 1 + rest
+
+
+def _lower_fraction(a: Array, z: Array) -> Array:
+    """Gauss's continued fraction for z^a exp(-z) / gamma(a, z)."""
+    rest = np.zeros_like(z)
+    for k in range(30, 0, -1):
+        rest = k * z / (a + k - z + rest)
+    return a - z + rest
+
+
+def log_beta_tail(a: Array, b: Array, log_z: Array) -> Array:
+    """log I_z(a, b); where that underflows, from its hypergeometric form."""
+    from scipy import special
+
+    z = np.exp(np.minimum(log_z, 0))
+    tail = special.betainc(a, b, z)
+    leading = a * log_z + b * np.log1p(-z) - np.log(a) - special.betaln(a, b)
+    return _repair(np.log(tail), tail < _TINY, leading + np.log(special.hyp2f1(a + b, 1, a + 1, z)))
+
+
+def scipy_special(name: str, *args: Array | int) -> Array:
+    """A function of scipy.special, which is slow to import and not needed by most families."""
+    from scipy import special
+
+    return getattr(special, name)(*args)

@@ -1,0 +1,150 @@
+"""Turn expressions into a list of NumPy calls. No source text is made and none is executed."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from lifebayes.numerics.arrays import Array, Numbers, quiet
+from lifebayes.numerics.expr import Expr
+from lifebayes.numerics.sums import TOTAL, row_dots, row_sums
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One intermediate value: an input, a constant, or a call on earlier slots."""
+
+    call: Callable[..., Any] | None
+    args: tuple[int, ...]
+    wide: bool
+    varies: bool  # depends on a free symbol
+
+
+# A call, its arguments, the slot that it fills, and the slots that are not needed after it.
+Step = tuple[Callable[..., Any], tuple[int, ...], int, tuple[int, ...]]
+
+
+class Tape:
+    """Operands are grouped so that work on the data alone or the parameters alone stands apart."""
+
+    def __init__(self, outputs: Sequence[Expr], free: Iterable[Expr] = ()) -> None:
+        self._free = frozenset(free)
+        self.slots: list[Slot] = []
+        self.inputs: dict[str, int] = {}
+        self.constants: dict[int, Any] = {}
+        self._known: dict[object, int] = {}
+        self.outputs = [self._lower(output) for output in outputs]
+
+    def steps(self, wanted: Iterable[int], keep: Iterable[int]) -> list[Step]:
+        """The calls that fill the wanted slots, dropping each value after its last use."""
+        order = sorted(wanted)
+        temporary = set(order).difference(keep)
+        last_use = {arg: index for index in order for arg in self.slots[index].args}
+        return [
+            (call, slot.args, index, tuple({a for a in slot.args if last_use[a] == index} & temporary))
+            for index in order
+            if (call := (slot := self.slots[index]).call)
+        ]
+
+    def _add(self, key: object, slot: Slot) -> int:
+        if key not in self._known:
+            self._known[key] = len(self.slots)
+            self.slots.append(slot)
+        return self._known[key]
+
+    def _constant(self, value: float) -> int:
+        index = self._add(value, Slot(None, (), wide=False, varies=False))
+        self.constants[index] = np.float64(value)
+        return index
+
+    def _call(self, call: Callable[..., Any], *args: int, reduces: bool = False) -> int:
+        wide = not reduces and any(self.slots[arg].wide for arg in args)
+        varies = any(self.slots[arg].varies for arg in args)
+        return self._add((call, args), Slot(call, args, wide, varies))
+
+    def _cost(self, node: Expr) -> tuple[bool, bool]:
+        return node.wide, node in self._free or not node.symbols.isdisjoint(self._free)
+
+    def _lower(self, node: Expr) -> int:
+        if node not in self._known:
+            self._known[node] = self._translate(node)
+        return self._known[node]
+
+    def _translate(self, node: Expr) -> int:
+        if node.kind == "constant":
+            return self._constant(node.value)
+        if node.kind == "symbol":
+            self.inputs[node.name] = self._add(node.name, Slot(None, (), *self._cost(node)))
+            return self.inputs[node.name]
+        if node.function is TOTAL:
+            return self._total(node.args[0])
+        if node.function:
+            args = map(self._lower, node.args)
+            return self._call(node.function.evaluate, *args, reduces=node.function.reduces)
+        return self._sum(node) if node.kind == "sum" else self._term(node, 1.0)
+
+    def _sum(self, node: Expr) -> int:
+        result = self._constant(node.value) if node.value else None
+        for term, weight in sorted(node.parts, key=lambda p: (self._cost(p[0]), p[1] < 0)):
+            if result is None:
+                result = self._term(term, weight)
+            else:
+                call = np.add if weight > 0 else np.subtract
+                result = self._call(call, result, self._term(term, abs(weight)))
+        assert result is not None
+        return result
+
+    def _factors(self, node: Expr) -> list[int]:
+        """A slot for each factor, repeated for a power, the cheapest first."""
+        slots = []
+        for base, power in sorted(node.factors()[1], key=lambda part: self._cost(part[0])):
+            slot = self._lower(base)
+            slots += [slot if power > 0 else self._call(np.reciprocal, slot)] * int(abs(power))
+        return slots
+
+    def _product(self, slots: Sequence[int]) -> int:
+        result = slots[0]
+        for slot in slots[1:]:
+            result = self._call(np.multiply, *sorted((result, slot)))
+        return result
+
+    def _term(self, node: Expr, weight: float) -> int:
+        slots = ([self._constant(weight)] if weight != 1 else []) + self._factors(node)
+        groups = ([s for s in slots if self.slots[s].wide == wide] for wide in (False, True))
+        return self._product([self._product(group) for group in groups if group])
+
+    def _total(self, term: Expr) -> int:
+        *rest, last = self._factors(term)
+        if not rest:
+            return self._call(row_sums, last, reduces=True)
+        return self._call(row_dots, self._product(rest), last, reduces=True)
+
+
+def run(steps: Sequence[Step], values: dict[int, Any]) -> None:
+    for call, args, index, spent in steps:
+        values[index] = call(*[values[arg] for arg in args])
+        for arg in spent:
+            del values[arg]
+
+
+@lru_cache(maxsize=1024)
+def _compiled(outputs: tuple[Expr, ...]) -> tuple[Tape, list[Step]]:
+    tape = Tape(outputs)
+    return tape, tape.steps(range(len(tape.slots)), tape.outputs)
+
+
+@quiet
+def evaluate_all(outputs: Sequence[Expr], inputs: Mapping[str, Numbers]) -> list[Array]:
+    """The values of expressions without sums, in the common shape of the inputs."""
+    tape, steps = _compiled(tuple(outputs))
+    values = {slot: np.asarray(inputs[name], dtype=float) for name, slot in tape.inputs.items()}
+    values |= tape.constants
+    run(steps, values)
+    shape = np.broadcast_shapes(*map(np.shape, inputs.values()))
+    return [np.broadcast_to(values[slot], shape) for slot in tape.outputs]
+
+
+def evaluate(output: Expr, inputs: Mapping[str, Numbers]) -> Array:
+    return evaluate_all([output], inputs)[0]

@@ -1,0 +1,1 @@
+"""The five papers, and the audit that judges printed cells."""

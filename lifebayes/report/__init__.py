@@ -1,0 +1,1 @@
+"""One table type, its writers, and plots."""

@@ -1,0 +1,1 @@
+"""Observations, sampling schemes and the log terms that they give."""

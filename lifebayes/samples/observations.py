@@ -1,0 +1,127 @@
+"""One data set: for each row, the range in which its units are known to have failed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lifebayes.numerics.arrays import Array
+from lifebayes.samples.sample import Events, Kind, Records, Sample, Term
+
+MAX_EXPANDED = 20_000_000  # units, where a method needs them one by one
+
+
+@dataclass(frozen=True)
+class Observations:
+    """A failure has left = right, a survivor right = inf, and a left-censored unit left = 0."""
+
+    left: Array
+    right: Array
+    count: Array
+    entry: Array
+    records: Records | None = None
+
+    @classmethod
+    def complete(cls, times: Array, records: Records | None = None) -> Observations:
+        return cls(times, times, np.ones(len(times)), np.zeros(len(times)), records)
+
+    @property
+    def n(self) -> int:
+        return int(self.count.sum())
+
+    @cached_property
+    def kinds(self) -> dict[Kind, Array]:
+        """The rows that give each kind of likelihood term."""
+        exact, unbounded = self.left == self.right, self.right == np.inf
+        return {
+            "pdf": exact,
+            "sf": unbounded,
+            "cdf": ~exact & ~unbounded & (self.left == 0),
+            "interval": ~exact & ~unbounded & (self.left > 0),
+        }
+
+    def units(self, kind: Kind) -> int:
+        return int(self.count[self.kinds[kind]].sum())
+
+    @property
+    def truncated(self) -> int:
+        return int(self.count[self.entry > 0].sum())
+
+    @property
+    def is_right_censored(self) -> bool:
+        """Failures and survivors only, all watched from time 0."""
+        return not (self.records or self.truncated or self.units("cdf") or self.units("interval"))
+
+    @property
+    def is_complete(self) -> bool:
+        return self.is_right_censored and not self.count[self.kinds["sf"] & (self.left > 0)].any()
+
+    def weighted(self, counts: Array) -> tuple[Term, ...]:
+        """The likelihood terms under other counts (replicates, rows), equal times merged."""
+        used = counts.any(0) & ~(self.kinds["sf"] & (self.left <= self.entry))
+        terms = []
+        for kind, rows in self.kinds.items():
+            if (rows := np.flatnonzero(rows & used)).size:
+                time = (self.right if kind == "cdf" else self.left)[rows]
+                upper = self.right[rows] if kind == "interval" else None
+                terms.append(_merged(kind, time, counts[:, rows], upper))
+        if (rows := np.flatnonzero(used & (self.entry > 0))).size:
+            terms.append(_merged("sf", self.entry[rows], -counts[:, rows]))
+        return tuple(terms)
+
+    @cached_property
+    def sample(self) -> Sample:
+        """A batch of one, whatever the order of the rows and however they are grouped."""
+        if self.records:
+            return Sample.of_records(self.left[None], self.records)
+        terms = self.weighted(self.count[None])
+        return Sample(1, terms, self._events(terms) if self.is_right_censored and terms else None)
+
+    def _events(self, terms: tuple[Term, ...]) -> Events:
+        if self.is_complete and self.n <= MAX_EXPANDED:
+            return Events(np.repeat(terms[0].time, terms[0].weights[0].astype(np.intp), axis=1))
+        time = np.concatenate([term.time[0] for term in terms])
+        order = np.argsort(time, kind="stable")  # at a tie, failures come first
+        counts = [
+            np.concatenate([term.weights[0] * (term.kind == kind) for term in terms])[order][None]
+            for kind in ("pdf", "sf")
+        ]
+        return Events(time[order][None], *counts)
+
+    def lack_of_information(self) -> str | None:
+        """Why these data cannot pin down both a scale and a spread, if they cannot."""
+        used = self.count > 0
+        left, right = self.left[used], self.right[used]
+        if right.min() == np.inf:
+            return "there are no failures: every unit is still running (right-censored)"
+        if left.max() == 0:
+            return "every unit is left-censored, so nothing bounds the lifetimes from below"
+        if left.max() > right.min():
+            return None
+        if not self.units("pdf"):
+            return f"all intervals share the range {left.max():g} to {right.min():g}"
+        failures = "the only failure is" if self.units("pdf") == 1 else "all failures are"
+        return f"{failures} at the largest time, {left.max():g}, and no unit is known to outlast it"
+
+
+def _merged(kind: Kind, time: Array, weight: Array, upper: Array | None = None) -> Term:
+    order = np.argsort(time) if upper is None else np.lexsort((upper, time))
+    fresh = np.diff(time[order], prepend=-1) != 0
+    if upper is not None:
+        fresh |= np.diff(upper[order], prepend=-1) != 0
+    first = np.flatnonzero(fresh)
+    weight = weight[:, order] if fresh.all() else np.add.reduceat(weight[:, order], first, axis=1)
+    return Term(
+        kind,
+        time[order[first]][None],
+        None if (weight == 1).all() else np.ascontiguousarray(weight),
+        None if upper is None else upper[order[first]][None],
+    )
+
+
+def extract_records(series: Array, records: Records) -> Array:
+    """The values of a series that beat all before them."""
+    best = (np.minimum if records == "lower" else np.maximum).accumulate(series)
+    return series[np.r_[True, np.diff(best) != 0]]

@@ -1,0 +1,72 @@
+"""Bootstrap samples that are observed as one data set was."""
+
+import numpy as np
+
+from lifebayes.numerics.arrays import Array, quiet
+from lifebayes.numerics.tape import evaluate
+from lifebayes.samples import schemes
+from lifebayes.samples.observations import Observations
+from lifebayes.samples.sample import Events, Sample, Term
+from lifebayes.samples.schemes import Population
+
+
+def can_simulate(data: Observations) -> bool:
+    """Whether the data show how new units would be watched. Inspection times are not recorded."""
+    return not (data.units("cdf") or data.units("interval"))
+
+
+def _censoring_times(data: Observations, rows: Array, uniforms: Array) -> Array:
+    """A survivor keeps its censoring time. A failure gets one drawn from beyond its own time,
+    from the Kaplan-Meier estimate of censoring (Davison and Hinkley's conditional bootstrap)."""
+    time, entry, censored = data.left[rows], data.entry[rows], data.kinds["sf"][rows]
+    marks, leaving = np.unique(time[censored], return_counts=True)
+    watched = np.searchsorted(np.sort(entry), marks) - np.searchsorted(np.sort(time), marks, "right")
+    depth = np.r_[0, -np.log1p(-leaving / (watched + leaving) * (1 - 1e-15)).cumsum()]
+    drawn = np.searchsorted(depth[1:], depth[np.searchsorted(marks, time)] - np.log(uniforms))
+    return np.where(censored, time, np.r_[marks, np.inf][drawn])
+
+
+@quiet
+def parametric(
+    data: Observations, population: Population, size: int, generator: np.random.Generator
+) -> Sample:
+    """New lifetimes from a fitted distribution, under the data's own records or censoring."""
+
+    def run(scheme: schemes.Scheme) -> Sample:
+        return scheme.draw(population, generator.random((size, scheme.uniforms)))
+
+    if data.records:
+        return run(schemes.records(data.n, data.records))
+    informative = np.flatnonzero(~(data.kinds["sf"] & (data.left <= data.entry)))
+    rows = informative[np.lexsort([a[informative] for a in (data.entry, data.right, data.left)])]
+    rows = np.repeat(rows, data.count[rows].astype(np.intp))
+    time, entry, failed = data.left[rows], data.entry[rows], data.kinds["pdf"][rows]
+    if not entry.any() and failed.all():
+        return run(schemes.complete(len(rows)))
+    if not entry.any() and (time[~failed] == time[failed].max(initial=0)).all():
+        return run(schemes.hybrid(len(rows), int(failed.sum()), np.inf))  # Type II
+    u = generator.random((size, 2, len(rows)))
+    limits = _censoring_times(data, rows, u[:, 0])
+    if not entry.any():
+        return schemes.censor(population.lifetimes(u[:, 1]), limits).sample()
+    log_s = evaluate(population.family.logsf, {**population.values, "x": entry})
+    lives = population.at_depth(-np.where(entry > 0, log_s, 0) - np.log(u[:, 1]), "upper")
+    entries = np.sort(entry[entry > 0])[None]
+    terms = schemes.censor(lives, limits).sample().terms
+    return Sample(size, (*terms, Term("sf", entries, -np.ones_like(entries))))
+
+
+def by_resampling(data: Observations, size: int, generator: np.random.Generator) -> Sample:
+    """Units drawn with replacement. Resampled records are put back in order."""
+    events = data.sample.events
+    if data.records or (events and events.failed is None):
+        values = events.time[0] if events else np.sort(data.left)
+        times = values[np.sort(generator.integers(len(values), size=(size, len(values))), axis=1)]
+        if data.records:
+            return Sample.of_records(times[:, ::-1] if data.records == "lower" else times, data.records)
+        return Events(times).sample()
+    rows, merged = np.unique(np.c_[data.left, data.right, data.entry], axis=0, return_inverse=True)
+    count = np.bincount(merged.ravel(), data.count)
+    distinct = Observations(rows[:, 0], rows[:, 1], count, rows[:, 2])
+    counts = generator.multinomial(data.n, count / data.n, size).astype(float)
+    return Sample(size, distinct.weighted(counts))

@@ -1,0 +1,172 @@
+"""A batch of samples as weighted log terms. Estimators never ask which scheme made it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+
+from lifebayes.distributions.family import Family, X
+from lifebayes.distributions.model import Model
+from lifebayes.numerics.arrays import Array, take_rows
+from lifebayes.numerics.expr import Expr, combine, symbol
+from lifebayes.numerics.functions import if_negative, log1mexp
+from lifebayes.numerics.kernel import Objective
+from lifebayes.numerics.sums import total
+
+Kind = Literal["pdf", "sf", "cdf", "interval"]
+Records = Literal["lower", "upper"]
+
+
+def _rows(array: Array | None, rows: Array) -> Array | None:
+    return None if array is None else take_rows(array, rows)
+
+
+@dataclass(frozen=True)
+class Term:
+    """Adds weight * log f, log S or log F at `time`, or the log mass from `time` to `upper`.
+
+    Arrays are (replicates, m), sorted along a row; a single row stands for every replicate.
+    """
+
+    kind: Kind
+    time: Array
+    weight: Array | None = None
+    upper: Array | None = None
+
+    @property
+    def weights(self) -> Array:
+        return np.ones((1, self.time.shape[1])) if self.weight is None else self.weight
+
+    def take(self, rows: Array) -> Term:
+        time = take_rows(self.time, rows)
+        return Term(self.kind, time, _rows(self.weight, rows), _rows(self.upper, rows))
+
+    def thinned(self, size: int) -> Term:
+        """Runs of neighbouring observations merged into their middle one."""
+        width = self.time.shape[1]
+        if width <= size:
+            return self
+        edges = np.linspace(0, width, size + 1).astype(np.intp)
+        middle = (edges[:-1] + edges[1:]) // 2
+        upper = None if self.upper is None else self.upper[:, middle]
+        weight = np.add.reduceat(self.weights, edges[:-1], axis=1)
+        return Term(self.kind, self.time[:, middle], weight, upper)
+
+
+@dataclass(frozen=True)
+class Events:
+    """Complete or right-censored data in time order: how many failed, then left, at each time.
+
+    Without `failed` and `survived` the sample is complete, with one failure a column.
+    """
+
+    time: Array
+    failed: Array | None = None
+    survived: Array | None = None
+
+    @property
+    def counts(self) -> tuple[Array, Array]:
+        return (
+            np.broadcast_to(1.0 if self.failed is None else self.failed, self.time.shape),
+            np.broadcast_to(0.0 if self.survived is None else self.survived, self.time.shape),
+        )
+
+    def kaplan_meier(self) -> tuple[Array, Array]:
+        """The estimate of S just after each time, and the number at risk just before it."""
+        failed, survived = self.counts
+        at_risk = np.cumsum((failed + survived)[:, ::-1], axis=1)[:, ::-1]
+        return np.cumprod(1 - failed / np.maximum(at_risk, 1e-300), axis=1), at_risk
+
+    def take(self, rows: Array) -> Events:
+        time = take_rows(self.time, rows)
+        return Events(time, _rows(self.failed, rows), _rows(self.survived, rows))
+
+    def sample(self) -> Sample:
+        terms = [Term("pdf", self.time, self.failed)]
+        if self.survived is not None:
+            terms.append(Term("sf", self.time, self.survived))
+        return Sample(len(self.time), tuple(terms), self)
+
+
+@dataclass(frozen=True)
+class Sample:
+    size: int  # replicates
+    terms: tuple[Term, ...]
+    events: Events | None = None
+    records: Records | None = None
+
+    @classmethod
+    def of_records(cls, times: Array, records: Records) -> Sample:
+        """Records in the order in which they were set."""
+        if records == "lower":
+            times = times[:, ::-1].copy()
+        earlier = (times[:, 1:] if records == "lower" else times[:, :-1]).copy()
+        terms = [Term("pdf", times)]
+        if earlier.size:  # each later record was drawn from beyond an earlier one
+            minus_one = np.full((1, earlier.shape[1]), -1.0)
+            terms.append(Term("cdf" if records == "lower" else "sf", earlier, minus_one))
+        return cls(len(times), tuple(terms), records=records)
+
+    @property
+    def width(self) -> int:
+        return sum(term.time.shape[1] for term in self.terms)
+
+    def take(self, rows: Array) -> Sample:
+        if len(rows) == self.size and np.array_equal(rows, np.arange(self.size)):
+            return self
+        events = self.events and self.events.take(rows)
+        terms = tuple(term.take(rows) for term in self.terms)
+        if events and all(term.time is self.events.time for term in self.terms):  # type: ignore[union-attr]
+            terms = tuple(replace(term, time=events.time) for term in terms)
+        return Sample(len(rows), terms, events, self.records)
+
+    def thinned(self, size: int) -> Sample:
+        """A small sample with much the same likelihood, on which to explore."""
+        events = self.events
+        if events and events.failed is None and events.survived is None:
+            events = Events(Term("pdf", events.time).thinned(size).time)
+        return replace(self, terms=tuple(term.thinned(size) for term in self.terms), events=events)
+
+
+def data_symbol(name: str, sign: int = 0) -> Expr:
+    return symbol(f"data {name}", sign=sign, wide=True)
+
+
+def _log_mass(family: Family, lower: Expr, upper: Expr) -> Expr:
+    """log(F(upper) - F(lower)), from whichever tail is nearer."""
+    f_low, f_high = (family.log_f.substitute({X: end}) for end in (lower, upper))
+    s_low, s_high = (family.log_s.substitute({X: end}) for end in (lower, upper))
+    from_left, from_right = f_high + log1mexp(f_high - f_low), s_low + log1mexp(s_low - s_high)
+    return if_negative(f_high - s_low, from_left, from_right)
+
+
+@lru_cache(maxsize=512)
+def _log_likelihood(family: Family, layout: tuple[tuple[Kind, int, bool], ...]) -> Expr:
+    sums = []
+    for k, (kind, times, weighted) in enumerate(layout):
+        x = data_symbol(f"time {times}", sign=1)
+        if kind == "interval":
+            term = _log_mass(family, x, data_symbol(f"upper {k}", sign=1))
+        else:
+            logs = {"pdf": family.logpdf, "sf": family.log_s, "cdf": family.log_f}
+            term = logs[kind].substitute({X: x})
+        sums.append((total(term * data_symbol(f"weight {k}") if weighted else term, x), 1.0))
+    return combine(sums)
+
+
+def likelihood_of(family: Family, sample: Sample) -> tuple[Expr, dict[str, Array]]:
+    """The log-likelihood in the family's parameters, and the data that it reads."""
+    layout, data = [], {}
+    for k, term in enumerate(sample.terms):
+        first = next(j for j, other in enumerate(sample.terms) if other.time is term.time)
+        layout.append((term.kind, first, term.weight is not None))
+        arrays = {f"time {first}": term.time, f"weight {k}": term.weight, f"upper {k}": term.upper}
+        data |= {data_symbol(name).name: a for name, a in arrays.items() if a is not None}
+    return _log_likelihood(family, tuple(layout)), data
+
+
+def log_likelihood(model: Model, sample: Sample) -> Objective:
+    return model.objective(*likelihood_of(model.family, sample), sample.size)

@@ -1,0 +1,1 @@
+"""Monte Carlo studies: streams, the engine, measures and checkpoints."""
