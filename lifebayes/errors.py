@@ -32,6 +32,15 @@ def at_key(*keys: object) -> Iterator[None]:
         raise KeyedError(keys, str(error)) from None
 
 
+@contextmanager
+def in_file(name: str) -> Iterator[None]:
+    """Attribute the input errors that arise inside to this file."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one suggested."""
     choices = list(known)
@@ -45,3 +54,14 @@ def excerpt(value: object, width: int = 60) -> str:
     """A user's value, quoted and cut to a length that suits a message."""
     text = str(value)
     return repr(text if len(text) <= width else text[: width - 3] + "...")
+
+
+def printable(text: str) -> str:
+    """One line with no control characters, which a terminal would obey."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in text)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

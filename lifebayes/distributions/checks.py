@@ -10,6 +10,7 @@ from lifebayes.distributions.family import LOG_P, LOG_Q, Family
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.distributions.quantiles import quantile_at_logit
+from lifebayes.errors import InputError
 from lifebayes.numerics.arrays import Array, quiet
 from lifebayes.numerics.expr import Expr
 from lifebayes.numerics.functions import exp
@@ -69,6 +70,17 @@ def cdf_fault(family: Family, values: Mapping[str, float], cdf: Expr | None = No
             i = min(np.flatnonzero(where), key=lambda i: abs(np.log(x[i])))
             return text.format(x=x[i], f=f[i])
     return None
+
+
+def sound_values(family: Family, given: Mapping[str, object]) -> dict[str, float]:
+    """A value for every parameter, at which the family is a distribution."""
+    values = family.checked(given, complete=True)
+    if family.custom and (fault := cdf_fault(family, values)):
+        raise InputError(
+            f"{family.name} is no distribution with {spelled(values)}: its CDF must rise from 0 "
+            f"to 1, but {fault}. Choose other values."
+        )
+    return values
 
 
 @quiet

@@ -83,7 +83,7 @@ def _build(mapping: Mapping[str, Any]) -> Family:
         parameters = _parameters(mapping.get("parameters"))
     symbols = symbols_of(parameters) | {"x": X}
     with at_key(key):
-        family = from_formula(name, parameters, key, _text(mapping, key))
+        family = replace(from_formula(name, parameters, key, _text(mapping, key)), custom=True)
         cdf = _as_cdf(key, expression(_text(mapping, key), symbols))
         if fault := _first_fault(family, lambda values: checks.cdf_fault(family, values, cdf)):
             raise InputError(

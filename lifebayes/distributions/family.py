@@ -37,6 +37,7 @@ class Family:
     quantile: Expr | None = None
     mean: Expr | None = None
     rough: bool = False
+    custom: bool = False  # holds a user's formula, which some parameter values may break
     limits: Mapping[str, str] = field(default_factory=dict)  # "lambda to 0": the limiting family
 
     @cached_property

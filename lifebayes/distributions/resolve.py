@@ -1,6 +1,7 @@
 """From a user's words to a family."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -22,7 +23,7 @@ def is_file_name(word: str) -> bool:
 
 @lru_cache(maxsize=256)
 def _apply(generator: str, *bases: Family) -> Family:
-    return GENERATORS[generator](*bases)
+    return replace(GENERATORS[generator](*bases), custom=any(base.custom for base in bases))
 
 
 def _family(choice: Choice, load: Loader | None) -> Family:

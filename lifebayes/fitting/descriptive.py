@@ -1,8 +1,12 @@
-"""The summary of a complete sample."""
+"""What a data set holds."""
+
+from typing import Any
 
 import numpy as np
 
+from lifebayes.fitting.results import number
 from lifebayes.numerics.arrays import Array, quiet
+from lifebayes.samples.observations import Observations
 
 
 @quiet
@@ -19,3 +23,19 @@ def summarise(times: Array) -> dict[str, float]:
     values |= {"mean": mean, "sd": sd, "variance": sd * sd}
     values |= {"skewness": m3 / m2**1.5, "kurtosis": m4 / m2**2}
     return {"n": n} | {name: float(value) for name, value in values.items()}
+
+
+def describe_data(data: Observations) -> dict[str, Any]:
+    """How many units there are of each kind, and the summary if the sample is complete."""
+    events = data.sample.events
+    summary = summarise(events.time[0]) if events and events.failed is None else None
+    return {
+        "units": data.n,
+        "failures": data.units("pdf"),
+        "right_censored": data.units("sf"),
+        "left_censored": data.units("cdf"),
+        "interval_censored": data.units("interval"),
+        "left_truncated": data.truncated,
+        "records": data.records,
+        "summary": summary and {name: v if name == "n" else number(v) for name, v in summary.items()},
+    }

@@ -100,7 +100,7 @@ def bootstrap_values(batch: Batch, method: str, targets: Sequence[Target]) -> Ar
     """Each target (targets, R) on a batch of resamples; NaN where the fit failed."""
     optimum = batch.optimum(method)
     values = [batch.model.evaluate(target.value, optimum.point) for target in targets]
-    return np.where(optimum.found, values, np.nan).reshape(len(targets), batch.sample.size)
+    return np.where(optimum.found, np.reshape(values, (len(targets), batch.sample.size)), np.nan)
 
 
 @quiet

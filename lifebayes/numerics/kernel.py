@@ -111,6 +111,8 @@ class Objective:
     @quiet
     def __call__(self, point: Array, rows: Array, order: int = 2) -> list[Array]:
         """At point (d, m) of rows (m): the value (m), gradient (d, m), Hessian (d, d, m), ..."""
+        if not len(rows):
+            return [np.empty((len(point),) * k + (0,)) for k in range(order + 1)]
         program = _program(self.expression, self.free, order)
         if order not in self._prepared:
             self._prepared[order] = self._prepare(program)
@@ -121,9 +123,8 @@ class Objective:
         for slot, coordinate in zip(program.free, point, strict=True):
             if slot is not None:
                 values[slot] = coordinate[:, None]
-        if len(rows):
-            program.varying(values, rows)
-        results = (values[i].reshape(-1) if len(rows) else 0.0 for i in program.tape.outputs)
+        program.varying(values, rows)
+        results = (values[i].reshape(-1) for i in program.tape.outputs)
         tensors = []
         for k in range(order + 1):
             tensor = np.empty((len(point),) * k + (len(rows),))

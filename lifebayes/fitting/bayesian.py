@@ -1,0 +1,123 @@
+"""One Bayes fit: each target under each loss, or the reason why it has no estimate."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lifebayes.bayes import mcmc
+from lifebayes.bayes.decisions import APPROXIMATIONS, METHODS, Decisions, applies, confined, decide
+from lifebayes.bayes.losses import Loss
+from lifebayes.bayes.quadrature import MAX_PARAMETERS
+from lifebayes.distributions.checks import identifiability_fault
+from lifebayes.distributions.targets import Target
+from lifebayes.fitting.batch import Estimates, bayes
+from lifebayes.fitting.classical import interval, with_intervals
+from lifebayes.fitting.request import Request
+from lifebayes.fitting.results import Estimate, Fit, number
+from lifebayes.numerics.arrays import Array
+from lifebayes.status import Status
+
+
+def reference_method(request: Request) -> str:
+    return "exact" if len(request.model.free) <= MAX_PARAMETERS else "mcmc"
+
+
+def _improper(request: Request) -> str:
+    names = request.prior.improper or request.model.names
+    lack = request.data.lack_of_information()
+    return (
+        f"The posterior is improper: under this prior on {' and '.join(names)} its mass is infinite"
+        f"{f' ({lack})' if lack else ''}. Give a proper prior, as in --prior '{names[-1]}=gamma(2, 1)' "
+        "with numbers that suit your time unit."
+    )
+
+
+def _invalid(request: Request, method: str, decisions: Decisions, key: tuple[str, str]) -> str:
+    remedy = f"Use --method {reference_method(request)}."
+    if method not in APPROXIMATIONS:
+        return "The risk is lost in rounding, or beyond the range of a double. Change the time unit."
+    if not decisions.diagnostics["centred"][0]:
+        centre = "posterior mode" if method == "tk" else "MLE"
+        return f"{method} expands about the {centre}, and there is none inside the range. {remedy}"
+    outcome = decisions.outcomes[key]
+    if outcome.risk[0] < 0:
+        return f"{method} gives a negative {'variance' if key[1] == 'self' else 'risk'}. {remedy}"
+    if np.isfinite(outcome.estimate[0]):
+        return f"{method} gives a value outside the target's range. {remedy}"
+    return f"{method} gives no possible value for an expectation that the loss needs. {remedy}"
+
+
+def _cause(request: Request, method: str, decisions: Decisions, target: Target, loss: Loss) -> str:
+    status = decisions.outcomes[target.name, loss.name].status[0]
+    if decisions.improper[0]:
+        return _improper(request)
+    if not applies(loss, confined(request.problem, target)):
+        return f"{loss.name} needs a positive quantity, and {target.name} can be negative. Use self or linex."
+    if status == Status.UNDEFINED:
+        return (
+            f"A posterior expectation that {loss.name} needs for {target.name} is infinite. Use the "
+            "credible interval, another loss, or a prior with lighter tails such as uniform."
+        )
+    if status == Status.INVALID:
+        return _invalid(request, method, decisions, (target.name, loss.name))
+    if method == "mcmc":
+        return (
+            f"The chains did not converge (they need R-hat below {mcmc.MAX_R_HAT} and an effective "
+            f"size of {mcmc.MIN_ESS}), or a few draws dominate. Give tighter priors, or use --fix."
+        )
+    return "The quadrature did not pass its error check. Give tighter priors, or try --method mcmc."
+
+
+def _estimate(found: Estimates, target: Target, loss: Loss, cause: str | None) -> Estimate:
+    estimate = Estimate(target.name, loss.name, Status(found.status[0]).word, message=cause)
+    if cause is None and found.risk is not None:
+        estimate = replace(estimate, estimate=number(found.value[0]), risk=number(found.risk[0]))
+    reason = "the posterior's quantiles could not be computed"
+    intervals = {kind: interval(ends[:, 0], reason) for kind, ends in found.intervals.items()}
+    return with_intervals(estimate, intervals if cause is None else {k: i for k, i in intervals.items() if i.lower is not None})
+
+
+def _diagnostics(request: Request, decisions: Decisions) -> dict[str, Any]:
+    found = decisions.diagnostics
+    shown: dict[str, Any] = {key: number(found[key][0]) for key in ("r_hat", "ess") if key in found}
+    if joint := request.prior.discrete:
+        shown = {"values": list(joint.values), "shapes": list(joint.shapes), "rates": list(joint.rates)}
+        shown["posterior_weights"] = [number(weight) for weight in found["weights"][0]]
+    return shown
+
+
+def bayes_fit(request: Request, method: str) -> Fit:
+    """The fit's status is the best among its estimates, each of which has its own."""
+    request.progress(f"{request.model.family.name} {method}", 0, 1)
+    kinds = request.kinds(method)
+    found, decisions = bayes(request.problem, method, request.targets, request.losses, kinds, request.level)
+    estimates = []
+    for target in request.targets:
+        for loss in request.losses:
+            one = found[target.name, loss.name]
+            cause = None if one.usable[0] else _cause(request, method, decisions, target, loss)
+            estimates.append(_estimate(one, target, loss, cause))
+    status = Status(min(one.status[0] for one in found.values()))
+    message = None if status.has_estimate else next(e.message for e in estimates if e.status == status.word)
+    first = {e.target: e.estimate for e in estimates[:: len(request.losses)] if e.estimate is not None}
+    values = {name: first[name] for name in request.model.names if name in first}
+    fault = identifiability_fault(request.model)
+    return replace(
+        request.blank(method, status, message, bayes=True),
+        parameters=values | dict(request.model.fixed) if len(values) == len(request.model.free) else {},
+        estimates=estimates,
+        diagnostics=_diagnostics(request, decisions),
+        notes=[f"{fault}, so only the prior tells them apart."] if fault else [],
+    )
+
+
+def posterior_quantiles(request: Request) -> tuple[Array, dict[str, Array]]:
+    """Probabilities, and each target's quantiles at them, close enough to draw its density."""
+    method = reference_method(request)
+    levels = 1 / (1 + np.exp(-np.linspace(-6, 6, 121 if method == "exact" else 31)))
+    if not (request.model.free and request.data.sample.terms):
+        return levels, {}
+    drawn = [t for t in request.targets if not request.prior.discrete or t.name != request.prior.discrete.discrete]
+    decisions = decide(request.problem, METHODS[method], drawn, [], levels)
+    return levels, {name: quantiles[0] for name, quantiles in decisions.quantiles.items()}

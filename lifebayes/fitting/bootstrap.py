@@ -1,0 +1,74 @@
+"""Refit a batch of resamples, for percentile intervals and for goodness-of-fit p-values."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifebayes.distributions.targets import Target
+from lifebayes.fitting import goodness
+from lifebayes.fitting.batch import Batch, Estimator
+from lifebayes.fitting.intervals import bootstrap_values
+from lifebayes.fitting.request import Request
+from lifebayes.numerics.arrays import Array, slices
+from lifebayes.samples import resampling
+from lifebayes.samples.schemes import Population
+
+RESAMPLES = 999
+MAX_RESAMPLES = 1_000_000
+MAX_UNITS = 2_000_000  # that are drawn one by one
+
+_VALUES = 300_000  # observations held at once
+
+
+@dataclass(frozen=True)
+class Refits:
+    """What each resample gave, NaN where it had no estimate."""
+
+    values: Array  # (targets, resamples)
+    statistics: dict[str, Array]
+
+
+def statistics(batch: Batch, method: str) -> dict[str, Array]:
+    """The distances between each sample and its own fit."""
+    events, optimum, model = batch.sample.events, batch.optimum(method), batch.model
+    assert events is not None
+    logs = [
+        model.evaluate(tail, optimum.point[..., None], x=events.time)
+        for tail in (model.family.logcdf, model.family.logsf)
+    ]
+    found = goodness.distances(events, *logs)
+    if events.failed is None and events.survived is None:
+        found |= goodness.chen_balakrishnan(events, *logs)
+    return {name: np.where(optimum.found, values, np.nan) for name, values in found.items()}
+
+
+def refit(request: Request, method: str, kind: str, count: int, targets: Sequence[Target]) -> Refits:
+    """`bootstrap` draws new lifetimes from the fit; `resampling` draws units from the data."""
+    data, model = request.data, request.model
+    population = Population(model.family, request.fitted(method))
+    generator = np.random.default_rng([request.seed, 2 + (kind == "resampling")])
+    estimator, values, distances = None, [], []
+    for part in slices(count, min(500, _VALUES // min(data.n, MAX_UNITS))):
+        request.progress(f"{model.family.name} {method} {kind}", part.start, count)
+        size = part.stop - part.start
+        if kind == "bootstrap":
+            sample = resampling.parametric(data, population, size, generator)
+        else:
+            sample = resampling.by_resampling(data, size, generator)
+        estimator = estimator or Estimator(model, sample)
+        batch = Batch(estimator, sample)
+        values.append(bootstrap_values(batch, method, targets))
+        if kind == "bootstrap" and data.is_right_censored:
+            distances.append(statistics(batch, method))
+    names = distances[0] if distances else ()
+    joined = {name: np.concatenate([part[name] for part in distances]) for name in names}
+    return Refits(np.concatenate(values, axis=1), joined)
+
+
+def p_value(observed: float, resampled: Array) -> float | None:
+    """The share of samples at least as far from their fit, counting the observed one."""
+    usable = resampled[~np.isnan(resampled)]
+    if np.isnan(observed) or 2 * len(usable) < len(resampled):
+        return None
+    return (1 + int((usable >= observed * (1 - 1e-9)).sum())) / (1 + len(usable))

@@ -1,0 +1,152 @@
+"""One classical fit: estimates, their intervals, and how well the model fits."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from lifebayes.distributions.checks import cdf_fault, identifiability_fault
+from lifebayes.distributions.targets import Target
+from lifebayes.fitting import bootstrap, causes, goodness
+from lifebayes.fitting.intervals import FROM_LIKELIHOOD, LEAST_SHARE, percentile, value_and_se
+from lifebayes.fitting.request import Request
+from lifebayes.fitting.results import Estimate, Fit, Interval, Test, number
+from lifebayes.numerics.arrays import Array
+from lifebayes.samples.resampling import can_simulate
+from lifebayes.samples.sample import log_likelihood
+from lifebayes.status import Status
+
+_LARGE = 5000  # units, beyond which p-values are computed only on request
+
+
+def interval(ends: Array, missing: str) -> Interval:
+    """An interval from its two ends, with `missing` as the reason if one of them is NaN."""
+    message = "the interval is unbounded" if np.isinf(ends).any() else None
+    return Interval(number(ends[0]), number(ends[1]), missing if np.isnan(ends).any() else message)
+
+
+def with_intervals(estimate: Estimate, intervals: dict[str, Interval]) -> Estimate:
+    first = next(iter(intervals.values()), Interval(None, None))
+    return replace(estimate, lower=first.lower, upper=first.upper, intervals=intervals)
+
+
+@dataclass(frozen=True)
+class _Found:
+    """A method that has reached its optimum."""
+
+    request: Request
+    method: str
+    notes: list[str] = field(default_factory=list)
+    refits: dict[str, bootstrap.Refits] = field(default_factory=dict)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def resampled(self, kind: str, count: int) -> bootstrap.Refits:
+        if kind not in self.refits:
+            request = self.request
+            targets = request.targets if kind in request.intervals else []
+            self.refits[kind] = bootstrap.refit(request, self.method, kind, count, targets)
+        return self.refits[kind]
+
+    def interval(self, kind: str, k: int, target: Target) -> Interval:
+        request = self.request
+        if kind in FROM_LIKELIHOOD:
+            ends = FROM_LIKELIHOOD[kind](request.batch, target, request.level)[:, 0]
+            on_edge = request.batch.optimum("mle").status[0] == Status.BOUNDARY
+            reason = "no Wald interval on an edge" if on_edge else "the target is too extreme to bound"
+            return interval(ends, "the profile could not be followed" if kind == "profile" else reason)
+        if request.data.n > bootstrap.MAX_UNITS:
+            return Interval(None, None, f"no bootstrap beyond {bootstrap.MAX_UNITS:,} units")
+        if kind == "bootstrap" and not can_simulate(request.data):
+            self.note("The bootstrap resamples the units, since new inspections cannot be simulated.")
+            kind = "resampling"
+        values = self.resampled(kind, request.resamples or bootstrap.RESAMPLES).values[k]
+        if lost := int(np.isnan(values).sum()):
+            self.note(f"{lost} of {len(values)} resamples ({kind}) gave no estimate.")
+        reason = f"fewer than {LEAST_SHARE:.0%} of the resamples gave an estimate; try profile"
+        return interval(percentile(values[None], request.level)[:, 0], reason)
+
+    def estimate(self, k: int, target: Target) -> Estimate:
+        batch = self.request.batch
+        found = batch.classical(self.method, target)
+        status = Status(found.status[0])
+        if not status.has_estimate:
+            cause = "infinite under the fitted distribution; try quantile(0.5)"
+            cause = cause if status == Status.UNDEFINED else "beyond the range of a double"
+            return Estimate(target.name, None, status.word, message=f"{target.name} is {cause}.")
+        se = value_and_se(batch, target.value)[1][0] if self.method == "mle" else None
+        intervals = {kind: self.interval(kind, k, target) for kind in self.request.kinds(self.method)}
+        estimate = Estimate(target.name, None, status.word, number(found.value[0]), number(se))
+        return with_intervals(estimate, intervals)
+
+    def _resamples_for_tests(self) -> int:
+        request = self.request
+        if request.data.n > (_LARGE if request.resamples is None else bootstrap.MAX_UNITS):
+            if request.resamples is None:
+                self.note(f"Beyond {_LARGE:,} units p-values are computed on request: --resamples 199.")
+            return 0
+        # With three parameters, or an edge, every resample is searched from many starts.
+        slow = len(request.model.free) > 2 or request.model.bounds is not None
+        usual = 199 if slow else bootstrap.RESAMPLES
+        return usual if request.resamples is None else request.resamples
+
+    def tests(self) -> dict[str, Test] | None:
+        data = self.request.data
+        if not data.is_right_censored:
+            return None
+        observed = bootstrap.statistics(self.request.batch, self.method)
+        tests = {name: Test(number(value[0])) for name, value in observed.items()}
+        if count := self._resamples_for_tests():
+            for name, values in self.resampled("bootstrap", count).statistics.items():
+                if name in tests:
+                    p = bootstrap.p_value(observed[name][0], values)
+                    tests[name] = replace(tests[name], p_value=p)
+            if tests["ks"].p_value is None:
+                self.note("There are no p-values: most samples drawn from the fit have no estimate.")
+        if data.is_complete and (d := tests["ks"].statistic) is not None:
+            exact, asymptotic = goodness.ks_p_exact(d, data.n), goodness.ks_p_asymptotic(d, data.n)
+            tests["ks"] = replace(tests["ks"], p_naive=exact, p_naive_asymptotic=asymptotic)
+        return tests
+
+
+def _obstacle(request: Request, method: str) -> tuple[Status, str] | None:
+    if fault := identifiability_fault(request.model):
+        return Status.NO_MAXIMUM, f"No single estimate exists: {fault}. Hold one with --fix."
+    status = Status(request.batch.optimum(method).status[0])
+    if status.has_estimate:
+        family = request.model.family
+        if family.custom and (fault := cdf_fault(family, request.fitted(method))):
+            cause = f"At the optimum the formula is no CDF: {fault}. Narrow the parameters' domains."
+            return Status.INVALID, cause
+        return None
+    if status == Status.NO_MAXIMUM or request.data.lack_of_information():
+        return Status.NO_MAXIMUM, causes.no_maximum(request.batch, method, request.data)
+    return status, causes.NOT_CONVERGED
+
+
+def classical_fit(request: Request, method: str) -> Fit:
+    if obstacle := _obstacle(request, method):
+        return request.blank(method, *obstacle, bayes=False)
+    model, optimum, found = request.model, request.batch.optimum(method), _Found(request, method)
+    status = Status(optimum.status[0])
+    values = request.fitted(method)
+    loglik = float(log_likelihood(model, request.data.sample).value(optimum.point)[0])
+    estimates = [found.estimate(k, target) for k, target in enumerate(request.targets)]
+    tests = found.tests()
+    criteria = goodness.information_criteria(loglik, len(model.free), request.data.n)
+    diagnostics = {}
+    if tests and "bootstrap" in found.refits:
+        distances = found.refits["bootstrap"].statistics["ks"]
+        diagnostics = {"resamples": len(distances), "resamples_used": int(np.isfinite(distances).sum())}
+    message = causes.boundary(model, values) if status == Status.BOUNDARY else None
+    return replace(
+        request.blank(method, status, message, bayes=False),
+        parameters=values,
+        loglik=number(loglik),
+        criteria=criteria if method == "mle" else None,
+        gof=tests,
+        estimates=estimates,
+        diagnostics=diagnostics,
+        notes=found.notes,
+    )

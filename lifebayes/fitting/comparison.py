@@ -1,0 +1,61 @@
+"""Several methods and models on one data set, set against each other."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from lifebayes.estimators.criteria import has_spacings
+from lifebayes.fitting.bayesian import bayes_fit
+from lifebayes.fitting.classical import classical_fit
+from lifebayes.fitting.methods import BAYES, data_objection, model_objection
+from lifebayes.fitting.request import Request
+from lifebayes.fitting.results import Fit
+from lifebayes.status import Status
+
+
+def objection(request: Request, method: str) -> str | None:
+    """Why a method does not apply to this model and these data, if it does not."""
+    if method in BAYES:
+        return model_objection(method, request.model, request.prior)
+    events = request.data.sample.events
+    one_by_one = events is not None and events.failed is None
+    return data_objection(method, complete=one_by_one, has_spacings=method == "mps" and has_spacings(events))
+
+
+def fit_one(request: Request, method: str) -> Fit:
+    bayes = method in BAYES
+    if reason := objection(request, method):
+        return request.blank(method, Status.UNDEFINED, reason, bayes=bayes)
+    if not request.data.sample.terms:
+        reason = "No estimate exists: no unit was watched for any length of time. Add data."
+        return request.blank(method, Status.NO_MAXIMUM, reason, bayes=bayes)
+    return bayes_fit(request, method) if bayes else classical_fit(request, method)
+
+
+def _against(fit: Fit, exact: Fit) -> Fit:
+    estimates = [
+        own if own.estimate is None or true.estimate is None
+        else replace(own, error_vs_exact=own.estimate - true.estimate)
+        for own, true in zip(fit.estimates, exact.estimates, strict=True)
+    ]
+    return replace(fit, estimates=estimates)
+
+
+def fit_methods(request: Request, methods: Sequence[str]) -> list[Fit]:
+    """With several Bayes methods, each is compared with `exact`, whether or not that is shown."""
+    fits = {method: fit_one(request, method) for method in methods}
+    if len(bayes := [method for method in methods if method in BAYES]) > 1:
+        exact = fits.get("exact") or fit_one(request, "exact")
+        fits |= {method: _against(fits[method], exact) for method in bayes if method != "exact"}
+    return list(fits.values())
+
+
+def ranked(fits: Sequence[Fit]) -> list[Fit]:
+    """The MLEs with their rank by AICc, its distance from the best, and Akaike's weight."""
+    scores = {i: s for i, fit in enumerate(fits) if fit.criteria and (s := fit.criteria["aicc"]) is not None}
+    gaps = {i: score - min(scores.values()) for i, score in sorted(scores.items(), key=lambda item: item[1])}
+    total = sum(math.exp(-gap / 2) for gap in gaps.values())
+    result = list(fits)
+    for rank, (i, gap) in enumerate(gaps.items(), 1):
+        result[i] = replace(fits[i], rank=rank, delta_aicc=gap, weight=math.exp(-gap / 2) / total)
+    return result

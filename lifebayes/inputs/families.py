@@ -1,0 +1,29 @@
+"""A distribution as a user gives it: a name, a nest of generators, a YAML file or a mapping."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from lifebayes.distributions.custom import from_mapping
+from lifebayes.distributions.family import Family
+from lifebayes.distributions.resolve import resolve
+
+Given = str | Path | Mapping[str, Any]
+
+
+def load_family(
+    given: Given, folder: Path = Path(), files: dict[str, Any] | None = None
+) -> tuple[Family, dict[str, float]]:
+    """A file is sought beside `folder` first. What each one held is noted in `files`."""
+
+    def load(word: str) -> Family:
+        from lifebayes.inputs.yaml_files import read_yaml
+
+        document = read_yaml(folder / word if (folder / word).exists() else word)
+        content = {"name": Path(word).stem} | document.content
+        if files is not None:
+            files[word] = content
+        with document.blamed():
+            return from_mapping(content)
+
+    return resolve(str(given) if isinstance(given, Path) else given, load)

@@ -1,0 +1,42 @@
+"""Fits for the terminal: short, and within 80 columns."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from lifebayes.fitting.results import Fit
+from lifebayes.report import fit_tables, writers
+from lifebayes.report.table import significant
+
+_INDENT = "  "
+_IN_FULL = 5  # models; of more, only the best is shown beside the ranking
+
+
+def _fit(fit: Fit, level: float) -> str:
+    lines = [writers.wrapped(fit_tables.heading(fit))]
+    lines += [writers.wrapped(line, _INDENT) for line in fit.cdf.split("; ")]
+    listed = {estimate.target for estimate in fit.estimates}
+    if unlisted := {k: v for k, v in fit.parameters.items() if k not in listed and k not in fit.fixed}:
+        values = ", ".join(f"{name} = {significant(value)}" for name, value in unlisted.items())
+        lines.append(writers.wrapped(f"with {values}", _INDENT))
+    if any(e.estimate is not None or e.intervals for e in fit.estimates):
+        lines.append(writers.as_text(fit_tables.estimates(fit, level), _INDENT).rstrip())
+    if fit.loglik is not None:
+        lines.append(writers.wrapped(fit_tables.criteria_line(fit), _INDENT))
+    if tests := fit_tables.tests(fit):
+        lines.append(writers.as_text(tests, _INDENT).rstrip())
+    return "\n".join([*lines, *(writers.wrapped(text, _INDENT) for text in fit_tables.remarks(fit))])
+
+
+def as_text(data: Mapping[str, Any], fits: Sequence[Fit], level: float) -> str:
+    opening = [writers.wrapped(fit_tables.reading(data))]
+    if data["summary"]:
+        keys = ("min", "q1", "median", "mean", "q3", "max", "sd", "skewness", "kurtosis")
+        values = [f"{key}={significant(data['summary'][key], 4)}" for key in keys]
+        opening.append(writers.wrapped(" ".join(values), _INDENT))
+    parts, closing = ["\n".join(opening)], []
+    if order := fit_tables.ranking(fits):
+        parts.append(writers.as_text(order).rstrip())
+        if len(order.rows) > _IN_FULL:
+            fits = [fit for fit in fits if fit.distribution == fits[0].distribution]
+            closing = [writers.wrapped("Name another model with --dist to see it in full, or use --format json for all.")]
+    return "\n\n".join([*parts, *(_fit(fit, level) for fit in fits), *closing])

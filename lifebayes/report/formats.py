@@ -1,0 +1,20 @@
+"""The names of output formats, checked before any work is done."""
+
+from pathlib import Path
+
+from lifebayes.errors import InputError, unknown
+
+_FIGURES = ("png", "svg", "pdf")
+_ALIASES = {"md": "markdown", "tex": "latex", "text": "table"}
+
+
+def figure_format(path: Path) -> str:
+    if (kind := path.suffix.lower().lstrip(".")) not in _FIGURES:
+        raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf. Rename it.")
+    return kind
+
+
+def output_format(word: str, known: tuple[str, ...]) -> str:
+    if (name := _ALIASES.get(word.lower(), word.lower())) not in known:
+        raise unknown("--format", word, known)
+    return name
