@@ -89,5 +89,5 @@ def divergence(problem: Problem, functions: Sequence[Expr]) -> Divergence:
     if problem.prior.improper:
         improper = diverges(ONE) | (mode.status == Status.NO_MAXIMUM)
     height[height > 0] = np.nan
-    infinite = np.array([diverges(g) & mode.found | improper for g in functions])
+    infinite = np.array([diverges(g) & mode.found | improper for g in functions], dtype=bool)
     return Divergence(improper, infinite.reshape(len(functions), len(rows)))

@@ -45,7 +45,8 @@ class _Found:
     def resampled(self, kind: str, count: int) -> bootstrap.Refits:
         if kind not in self.refits:
             request = self.request
-            targets = request.targets if kind in request.intervals else []
+            wanted = {"bootstrap", "resampling"}.intersection(request.intervals)
+            targets = request.targets if wanted else []
             self.refits[kind] = bootstrap.refit(request, self.method, kind, count, targets)
         return self.refits[kind]
 

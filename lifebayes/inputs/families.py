@@ -14,11 +14,13 @@ Given = str | Path | Mapping[str, Any]
 def load_family(
     given: Given, folder: Path = Path(), files: dict[str, Any] | None = None
 ) -> tuple[Family, dict[str, float]]:
-    """A file is sought beside `folder` first. What each one held is noted in `files`."""
+    """A file is sought beside `folder` first. `files` holds those that have been read."""
 
     def load(word: str) -> Family:
         from lifebayes.inputs.yaml_files import read_yaml
 
+        if files and word in files:
+            return from_mapping(files[word])
         document = read_yaml(folder / word if (folder / word).exists() else word)
         content = {"name": Path(word).stem} | document.content
         if files is not None:

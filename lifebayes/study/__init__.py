@@ -1,1 +1,1 @@
-"""Monte Carlo studies: streams, the engine, measures and checkpoints."""
+"""Monte Carlo studies: their design, random streams, engine, measures and checkpoints."""

@@ -1,0 +1,180 @@
+"""`lifebayes.simulate`."""
+
+import json
+import math
+import platform
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+from typing import IO, Any
+
+import lifebayes
+from lifebayes.errors import InputError, counted
+from lifebayes.fitting.request import Progress, silent
+from lifebayes.inputs.config import RUN_FORMAT, Config, load_config
+from lifebayes.report import replicate_tables
+from lifebayes.report.study_tables import study_table, summary_table
+from lifebayes.report.table import Table
+from lifebayes.report.writers import as_csv, as_html, as_text, table_files
+from lifebayes.storage import Content, exclusive, write_folder, writing
+from lifebayes.study.checkpoints import Checkpoints
+from lifebayes.study.design import Design
+from lifebayes.study.engine import Engine, Sink, is_precise
+from lifebayes.study.limits import check_disk
+from lifebayes.study.measures import label_columns
+from lifebayes.study.replicates import Replicates
+from lifebayes.study.results import Results
+from lifebayes.study.tasks import Task
+from lifebayes.study.workers import Local, Workers
+
+
+@dataclass(frozen=True, repr=False)
+class StudyResult:
+    """What a study found. `pandas.DataFrame(result.summary)` makes a data frame of it."""
+
+    _config: Config
+    _results: Results
+    warnings: list[str] = field(default_factory=list)
+
+    @cached_property
+    def summary(self) -> list[dict[str, Any]]:
+        """The rows of summary.csv. A value that does not exist is None."""
+        usual, extra = label_columns(self._results.design)
+        return [
+            {name: row.labels[name] for name in usual}
+            | {k: None if math.isnan(v) else v for k, v in (("value", row.value), ("mcse", row.mcse))}
+            | {"used": row.used}
+            | {name: row.labels[name] for name in extra}
+            for row in self._results.rows
+        ]
+
+    @cached_property
+    def run(self) -> dict[str, Any]:
+        """The contents of run.json."""
+        versions = {"lifebayes": lifebayes.__version__, "python": platform.python_version()}
+        versions |= {name: import_module(name).__version__ for name in ("numpy", "scipy")}
+        # Strict JSON has no infinity, which a parameter's domain may hold.
+        config = json.loads(json.dumps(self._config.resolved), parse_constant=str)
+        record = {"format": RUN_FORMAT, "config": config, "seed": config["seed"], "versions": versions}
+        return record | {"failures": self._results.failures()}
+
+    def plot(self, file: str | Path | None = None, measure: str = "mse") -> Any:
+        """A matplotlib figure of a measure against n, also saved if a file is named."""
+        from lifebayes.report.plots import save
+        from lifebayes.report.study_plots import measure_figure
+
+        figure = measure_figure(self._results, measure, self._config.resolved["title"])
+        if file is not None:
+            save(figure, Path(file))
+        return figure
+
+    @cached_property
+    def _tables(self) -> dict[str, Table]:
+        return {layout.name: study_table(self._results, layout) for layout in self._config.layouts}
+
+    def _files(self) -> dict[str, Content]:
+        files: dict[str, Content] = {"summary.csv": as_csv(summary_table(self._results))}
+        files["run.json"] = json.dumps(self.run, indent=2) + "\n"
+        for name, table in self._tables.items():
+            files |= table_files(name, table)
+        if self._config.resolved["plots"]:
+            from lifebayes.report.plots import rendered
+            from lifebayes.report.study_plots import PLOTTED
+
+            present = {row.measure for row in self._results.rows}
+            drawn = [measure for measure in PLOTTED if measure in present] or ["mean"]
+            files |= {f"{measure}.png": rendered(self.plot(measure=measure)) for measure in drawn}
+        return files
+
+    def __repr__(self) -> str:
+        return "\n".join(map(as_text, self._tables.values()))
+
+    def _repr_html_(self) -> str:
+        return "".join(map(as_html, self._tables.values()))
+
+
+@contextmanager
+def _workers(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
+    if scheduler is None:
+        yield Local(jobs)
+    else:
+        from lifebayes.study.cluster import connected
+
+        with connected(scheduler) as cluster:
+            yield cluster
+
+
+def _sink(design: Design, folder: Path, file: IO[bytes]) -> Sink:
+    def write(task: Task, found: Replicates) -> None:
+        with writing(folder / "replicates.csv"):
+            texts = replicate_tables.csv_body(design, design.cells[task.cell], task.rows, found)
+            file.writelines(text.encode() for text in texts)
+
+    return write
+
+
+def _warnings(config: Config, results: Results, checkpoints: Checkpoints | None) -> list[str]:
+    found, until = list(config.design.warnings), config.resolved["until"]
+    if until and not is_precise(results.rows, until):
+        found.append(
+            f"the wanted Monte Carlo error was not reached in {config.design.replicates:,} "
+            "replicates. Raise replicates, which is the most that until may run."
+        )
+    if checkpoints and checkpoints.damaged:
+        found.append(f"{counted(checkpoints.damaged, 'damaged checkpoint')} had to be recomputed.")
+    return found
+
+
+def _run_into(folder: Path, config: Config, workers: Workers, progress: Progress) -> StudyResult:
+    design, sink = config.design, None
+    kept: dict[str, Content] = {}
+    with exclusive(folder), ExitStack() as stack:
+        checkpoints = Checkpoints(folder, design)
+        if config.resolved["keep_replicates"]:
+            check_disk(folder, len(design.cells) * len(design.series) * design.replicates)
+            with writing(folder):
+                spool = stack.enter_context(tempfile.TemporaryFile(dir=folder, buffering=0))
+                spool.write(replicate_tables.csv_head(design).encode())
+            sink = _sink(design, folder, spool)
+
+            def copy(file: IO[bytes]) -> None:
+                spool.seek(0)
+                shutil.copyfileobj(spool, file)
+
+            kept["replicates.csv"] = copy
+        engine = Engine(workers, checkpoints, sink, progress)
+        results = Results(design, engine.run(design, config.resolved["until"]))
+        result = StudyResult(config, results, _warnings(config, results, checkpoints))
+        write_folder(folder, result._files() | kept)
+        checkpoints.discard()
+    return result
+
+
+def simulate(
+    config: str | Path | Mapping[str, Any] | None = None,
+    *,
+    out: str | Path | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    **keys: Any,
+) -> StudyResult:
+    """Run a Monte Carlo study. Any key of a config may be a keyword, and overrides the config.
+
+    With `out` the files of `lifebayes simulate` are written there, and an interrupted run resumes.
+    `progress` is called with (task, done, total). Bad input raises `InputError`.
+    """
+    loaded = load_config(config, **keys)
+    if loaded.resolved["keep_replicates"] and out is None:
+        raise InputError("keep_replicates streams to a folder. Name one with out=.")
+    with _workers(jobs, scheduler) as workers:
+        if out is not None:
+            return _run_into(Path(out), loaded, workers, progress or silent)
+        engine = Engine(workers, progress=progress or silent)
+        results = Results(loaded.design, engine.run(loaded.design, loaded.resolved["until"]))
+        return StudyResult(loaded, results, _warnings(loaded, results, None))

@@ -1,0 +1,167 @@
+"""What a study runs: its cells (truth, scheme, sample size) and its series (estimator, target).
+
+A design is built from plain data, so that any worker can rebuild it from the same JSON text.
+"""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple, TypeVar
+
+from lifebayes.bayes.losses import Loss, loss
+from lifebayes.distributions.checks import identifiability_fault
+from lifebayes.distributions.family import Family
+from lifebayes.errors import InputError, KeyedError, at_key
+from lifebayes.fitting import methods
+from lifebayes.notation import parse
+from lifebayes.samples.schemes import Scheme, scheme
+from lifebayes.study.limits import check_grid
+from lifebayes.study.scenarios import Scenario, scenarios
+
+T = TypeVar("T")
+
+# The keys that change no block of replicates.
+_OUTSIDE = ("title", "tables", "plots", "until", "$schema")
+
+
+class Series(NamedTuple):
+    """`prior` and `loss` are empty for a classical method."""
+
+    method: str
+    prior: str
+    loss: str
+    target: str
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    scenario: Scenario
+    sampling: str
+    n: int
+    scheme: Scheme
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    text: str
+    config: Mapping[str, Any]
+    cells: Sequence[Cell]
+    methods: Sequence[str]
+    losses: Sequence[Loss]
+    intervals: Sequence[str]
+
+    @property
+    def family(self) -> Family:
+        return self.cells[0].scenario.population.family
+
+    @property
+    def replicates(self) -> int:
+        return int(self.config["replicates"])
+
+    @cached_property
+    def targets(self) -> list[str]:
+        return [target.name for target in self.cells[0].scenario.targets]
+
+    @cached_property
+    def estimators(self) -> list[tuple[str, str, str]]:
+        bayes = [(prior, s.name) for prior in self.cells[0].scenario.priors for s in self.losses]
+        return [
+            (method, *choice)
+            for method in self.methods
+            for choice in (bayes if method in methods.BAYES else [("", "")])
+        ]
+
+    @cached_property
+    def series(self) -> list[Series]:
+        return [Series(*one, target) for target in self.targets for one in self.estimators]
+
+    def kinds(self, method: str) -> list[str]:
+        """The intervals that a method gives in this study."""
+        return [kind for kind in self.intervals if method in methods.INTERVALS[kind]]
+
+    @property
+    def warnings(self) -> list[str]:
+        scenario = self.cells[0].scenario
+        if not set(self.methods) & set(methods.BAYES):
+            unused = self.config["priors"] or [s.name for s in self.losses] != ["self"]
+            return ["priors and losses have no effect without a Bayes method."] * bool(unused)
+        each = (
+            methods.sign_warnings(prior, scenario.targets, self.losses)
+            for prior in scenario.priors.values()
+        )
+        return list(dict.fromkeys(text for texts in each for text in texts))
+
+
+def _each(config: Mapping[str, Any], key: str, read: Callable[[Any], T]) -> list[T]:
+    found = []
+    for index, item in enumerate(config[key]):
+        with at_key(key, index):
+            found.append(read(item))
+    return found
+
+
+def _objection(method: str, cell: Cell) -> str | None:
+    model = cell.scenario.model
+    if method in methods.BAYES:
+        priors = cell.scenario.priors.values()
+        return next(filter(None, (methods.model_objection(method, model, p) for p in priors)), None)
+    if fault := identifiability_fault(model):
+        return f"{method} has no single estimate, since {fault}. List one under known."
+    complete, has_spacings = cell.scheme.complete, cell.scheme.has_spacings
+    return methods.data_objection(method, complete=complete, has_spacings=has_spacings)
+
+
+def _check(design: Design) -> None:
+    for index, text in enumerate(design.config["methods"]):
+        for cell in design.cells:
+            if reason := _objection(methods.method_name(text), cell):
+                raise KeyedError(("methods", index), reason)
+    for kind in design.intervals:
+        if not set(methods.INTERVALS[kind]) & set(design.methods):
+            able = " or ".join(methods.INTERVALS[kind])
+            raise KeyedError(("intervals",), f"{kind} intervals come from {able}. Add the method.")
+        if kind == "resampling" and not all(cell.scheme.complete for cell in design.cells):
+            raise KeyedError(("intervals",), "resampling needs complete samples. Use bootstrap.")
+    r_stream = design.config["random_stream"] != "numpy"
+    if r_stream and design.config["seed"] >= 2**31:
+        raise KeyedError(("seed",), "R's seeds lie below 2^31. Choose a smaller one.")
+
+
+@lru_cache(maxsize=8)
+def from_text(text: str) -> Design:
+    config = json.loads(text)
+    samplings = dict.fromkeys(_each(config, "sampling", lambda word: str(parse(word))))
+    sizes, truths = dict.fromkeys(config["sample_sizes"]), scenarios(config)
+    if not truths[0].model.free:
+        raise KeyedError(("known",), "every parameter is known, so none is estimated. Free one.")
+    with at_key("sample_sizes"):
+        check_grid(len(truths) * len(samplings) * len(sizes), max(sizes))
+    with at_key("sampling"):
+        cells = [
+            Cell(truth, sampling, n, scheme(sampling, n, truth.population))
+            for truth in truths
+            for sampling in samplings
+            for n in sizes
+        ]
+    design = Design(
+        text,
+        config,
+        cells,
+        list(dict.fromkeys(_each(config, "methods", methods.method_name))),
+        list({s.name: s for s in _each(config, "losses", loss)}.values()),
+        list(dict.fromkeys(_each(config, "intervals", methods.interval_name))),
+    )
+    _check(design)
+    return design
+
+
+def design_of(config: Mapping[str, Any]) -> Design:
+    """The design of a config whose keys have been checked and given their defaults."""
+    try:
+        text = json.dumps({key: value for key, value in config.items() if key not in _OUTSIDE})
+    except (TypeError, ValueError) as error:
+        raise InputError(f"a config holds only text, numbers, lists and mappings ({error}).") from None
+    return from_text(text)

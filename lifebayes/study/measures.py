@@ -1,0 +1,128 @@
+"""Performance measures with their Monte Carlo standard errors (Morris, White and Crowther 2019)."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lifebayes.numerics.arrays import Array, quiet
+from lifebayes.status import Status
+from lifebayes.study.design import Cell, Design, Series
+from lifebayes.study.tally import Tally, quantity_names
+
+# The quantity that lies behind each measure.
+SOURCES = {
+    "mean": "error",
+    "bias": "error",
+    "mae": "absolute",
+    "mre": "absolute",
+    "mse": "squared",
+    "rmse": "squared",
+    "empirical_se": "error",
+    "posterior_risk": "risk",
+    "coverage": "covered",
+    "width": "width",
+}
+SHARES = ("failed", "boundary")
+MEASURES = (*SOURCES, *SHARES)
+_NEED_TRUTH = ("bias", "mae", "mre", "mse", "rmse", "coverage")
+
+
+@dataclass(frozen=True)
+class Row:
+    """One measure of one series in one cell. `used` of the `run` replicates lie behind it."""
+
+    cell: Cell
+    series: Series
+    measure: str
+    interval: str
+    value: float
+    mcse: float
+    used: int
+    run: int
+    unsteady: bool = False  # a few replicates make up most of the variance, so mcse is itself rough
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        truth = {f"true_{name}": value for name, value in self.cell.scenario.values.items()}
+        rest = {"measure": self.measure, "sampling": self.cell.sampling, "interval": self.interval}
+        return truth | {"n": self.cell.n} | self.series._asdict() | rest
+
+    @property
+    def truth(self) -> float:
+        return self.cell.scenario.truths[self.series.target]
+
+    @property
+    def quantity(self) -> str:
+        return f"{SOURCES[self.measure]} {self.interval}".strip()
+
+
+def label_columns(design: Design) -> tuple[list[str], list[str]]:
+    """The columns that always identify a row, and those that only this study needs."""
+    usual = [*(f"true_{name}" for name in design.family.names), "n", *Series._fields, "measure"]
+    several = {
+        "sampling": len({cell.sampling for cell in design.cells}) > 1,
+        "interval": any(len(design.kinds(method)) > 1 for method in design.methods),
+    }
+    return usual, [name for name, needed in several.items() if needed]
+
+
+@quiet
+def measure_of(measure: str, moments: Array, truth: float) -> tuple[Array, Array]:
+    """A measure and its standard error, from the moments of its quantity."""
+    n, mean, m2, _, m4 = moments
+    mean, variance = np.where(n > 0, mean, np.nan), np.where(n > 1, m2 / (n - 1), np.nan)
+    se = np.sqrt(variance / n)
+    if measure == "mean":
+        return mean + np.nan_to_num(truth), se
+    if measure == "mre":
+        return mean / (abs(truth) or np.nan), se / (abs(truth) or np.nan)
+    if measure == "rmse":
+        return np.sqrt(mean), se / (2 * np.sqrt(mean))
+    if measure == "empirical_se":  # by the fourth moment, since estimates are seldom normal
+        of_variance = (m4 / n - variance**2 * (n - 3) / (n - 1)) / n
+        return np.sqrt(variance), np.sqrt(of_variance / variance) / 2
+    return mean, se
+
+
+def _measures(design: Design, series: Series, truth: float) -> Iterator[tuple[str, str]]:
+    for measure in SOURCES:
+        if measure in _NEED_TRUTH and math.isnan(truth):
+            continue
+        if measure in ("coverage", "width"):
+            yield from ((measure, kind) for kind in design.kinds(series.method))
+        elif series.loss or measure != "posterior_risk":
+            yield measure, ""
+
+
+@quiet
+def cell_rows(design: Design, cell: Cell, tally: Tally) -> list[Row]:
+    names, run, rows = quantity_names(design), tally.replicates, []
+    for s, series in enumerate(design.series):
+        truth = cell.scenario.truths[series.target]
+        for measure, kind in _measures(design, series, truth):
+            moments = tally.moments[:, names.index(f"{SOURCES[measure]} {kind}".strip()), s]
+            value, mcse = map(float, measure_of(measure, moments, truth))
+            used, _, m2, _, m4 = moments
+            unsteady = bool(used >= 100 and measure != "coverage" and m4 / m2 > 0.3 * m2)
+            rows.append(Row(cell, series, measure, kind, value, mcse, int(used), run, unsteady))
+        counts = tally.statuses[s, Status.FAILED :].sum(), tally.statuses[s, Status.BOUNDARY]
+        for measure, count in zip(SHARES, counts, strict=True):
+            share = float(count / run)
+            rows.append(Row(cell, series, measure, "", share, math.sqrt(share * (1 - share) / run), run, run))
+    return rows
+
+
+def blank_rows(design: Design) -> list[Row]:
+    """The rows that a study will have, before it is run."""
+    return [
+        Row(cell, series, measure, kind, math.nan, math.nan, 0, 0)
+        for cell in design.cells
+        for series in design.series
+        for measure, kind in (
+            *_measures(design, series, cell.scenario.truths[series.target]),
+            *((share, "") for share in SHARES),
+        )
+    ]

@@ -1,0 +1,37 @@
+"""Rank estimators, with a tie wherever their paired difference is within Monte Carlo error."""
+
+import numpy as np
+
+from lifebayes.numerics.arrays import Array, quiet
+from lifebayes.study.measures import SOURCES
+from lifebayes.study.tally import PAIRED, Tally
+
+RANKED = ("bias", "mae", "mre", "mse", "rmse")
+TIE = 2.0  # standard errors of the paired difference
+
+
+@quiet
+def ranks(tally: Tally, target: int, measure: str, among: list[int]) -> Array:
+    """Mean ranks of the estimators `among`, smallest first, bias by its size; NaN without a value.
+
+    Going up from the best, an estimator joins the current group while it cannot be told from the
+    group's first member on the replicates where both exist.
+    """
+    n, sums, squares, products = tally.pairs[:, PAIRED.index(SOURCES[measure]), target]
+    means = np.diag(sums) / np.diag(n)
+    sign = np.where(means < 0, -1.0, 1.0)[:, None]
+    gap = (sign * sums - (sign * sums).T) / n
+    variance = (squares + squares.T - 2 * sign * sign.T * products) / n - gap**2
+    same = np.abs(gap) <= 1e-7 * np.abs(means)  # one estimator under two names
+    tied = same | (gap**2 <= TIE**2 * variance / (n - 1))
+    groups: list[list[int]] = []
+    for k in sorted((k for k in among if not np.isnan(means[k])), key=lambda k: abs(means[k])):
+        if groups and tied[k, groups[-1][0]]:
+            groups[-1].append(k)
+        else:
+            groups.append([k])
+    found, before = np.full(len(means), np.nan), 0
+    for group in groups:
+        found[group] = before + (len(group) + 1) / 2
+        before += len(group)
+    return found[among]

@@ -1,0 +1,48 @@
+"""A study that has been run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from lifebayes.status import Status
+from lifebayes.study.design import Cell, Design
+from lifebayes.study.measures import Row, cell_rows
+from lifebayes.study.tally import Tally
+
+
+@dataclass(frozen=True)
+class Results:
+    design: Design
+    tallies: Sequence[Tally]
+
+    def tally(self, cell: Cell) -> Tally:
+        return self._tallies[cell]
+
+    @cached_property
+    def _tallies(self) -> dict[Cell, Tally]:
+        return dict(zip(self.design.cells, self.tallies, strict=True))
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        return [row for pair in self._tallies.items() for row in cell_rows(self.design, *pair)]
+
+    @cached_property
+    def _index(self) -> dict[tuple[object, ...], Row]:
+        return {(row.cell, row.series, row.measure, row.interval): row for row in self.rows}
+
+    def beside(self, row: Row, measure: str) -> Row | None:
+        """Another measure of the same estimates."""
+        kinds = (row.interval, "", *self.design.kinds(row.series.method))
+        return next(filter(None, (self._index.get((row.cell, row.series, measure, k)) for k in kinds)), None)
+
+    def failures(self) -> list[dict[str, Any]]:
+        """For each series and cell that lost replicates, how many ended in each status."""
+        return [
+            {"truth": cell.scenario.values, "sampling": cell.sampling, "n": cell.n}
+            | series._asdict()
+            | {status.word: int(counts[status]) for status in Status if counts[status]}
+            for cell, tally in self._tallies.items()
+            for series, counts in zip(self.design.series, tally.statuses, strict=True)
+            if counts[Status.FAILED :].any()
+        ]

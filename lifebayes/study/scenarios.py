@@ -1,0 +1,127 @@
+"""The true distributions of a study, each with the model that is fitted to its samples."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lifebayes.bayes.priors import Prior, joint_prior
+from lifebayes.distributions.checks import sound_values, spelled
+from lifebayes.distributions.custom import from_mapping
+from lifebayes.distributions.family import Family
+from lifebayes.distributions.model import Model
+from lifebayes.distributions.resolve import resolve
+from lifebayes.distributions.targets import Target, target, targets
+from lifebayes.errors import InputError, KeyedError, at_key
+from lifebayes.notation import canonical
+from lifebayes.numerics.tape import evaluate
+from lifebayes.samples.schemes import Population
+from lifebayes.study.limits import check_grid
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A parameter of another family than the true one has no true value: its truth is NaN."""
+
+    values: dict[str, float]
+    population: Population
+    model: Model
+    priors: dict[str, Prior]
+    targets: list[Target]
+    truths: dict[str, float]
+
+
+def _family(config: Mapping[str, Any], key: str) -> tuple[Family, dict[str, float]]:
+    with at_key(key):
+        return resolve(config[key], lambda word: from_mapping(config["distribution_files"][word]))
+
+
+def _grid(family: Family, given: dict[str, float], axes: object) -> list[dict[str, float]]:
+    if not isinstance(axes, Mapping):
+        raise InputError("write {name: value} or {name: [values]}, or a list of such mappings.")
+    lists = []
+    for name, values in axes.items():
+        with at_key(name):
+            if values == []:
+                raise InputError("the list is empty. Give at least one value.")
+            listed = values if isinstance(values, list) else [values]
+            lists.append([family.parameter(name).checked(value) for value in listed])
+    check_grid(math.prod(map(len, lists)), 1)
+    points = (dict(zip(axes, point, strict=True)) for point in itertools.product(*lists))
+    return [sound_values(family, given | family.checked(point)) for point in points]
+
+
+def _true_values(family: Family, given: dict[str, float], axes: object) -> list[dict[str, float]]:
+    found = []
+    for index, one in enumerate(axes if isinstance(axes, list) and axes else [axes]):
+        with at_key("parameters", index) if isinstance(axes, list) else at_key("parameters"):
+            found += _grid(family, given, one)
+            check_grid(len(found), 1)
+    return list({tuple(values.values()): values for values in found}.values())
+
+
+def _priors(model: Model, given: object) -> dict[str, Prior]:
+    """One prior under its own spelling, or several under the names that the user gave them."""
+
+    def one(mapping: object) -> Prior:
+        if mapping is None or (isinstance(mapping, str) and canonical(mapping) == "flat"):
+            mapping = {}
+        if not isinstance(mapping, Mapping):
+            raise InputError(f'name the parameter, as in {{{model.family.names[0]}: "gamma(2, 1)"}}.')
+        return joint_prior(model, mapping)
+
+    if not (isinstance(given, Mapping) and any(isinstance(v, Mapping) for v in given.values())):
+        prior = one(given)
+        return {prior.label: prior}
+    named = {}
+    for name, mapping in given.items():
+        with at_key(name):
+            if not name.strip():
+                raise InputError("a set of priors needs a name.")
+            named[name] = one(mapping)
+    return named
+
+
+def _truth(population: Population, model: Model, name: str) -> float:
+    if model.family is not population.family and name in model.family.names:
+        return math.nan
+    value = float(evaluate(target(population.family, name).value, population.values))
+    if not math.isfinite(value):
+        raise InputError(f"the true {name} is infinite here. Use another target, such as quantile(0.5).")
+    return value
+
+
+def _population(family: Family, values: dict[str, float]) -> Population:
+    population = Population(family, values)
+    ends = population.lifetimes(np.array([1e-6, 1 - 1e-6]))
+    if not 0 < ends[0] < ends[1] < math.inf:
+        cause = f"with {spelled(values)} the lifetimes lie beyond what a double can hold"
+        raise KeyedError(("parameters",), f"{cause}. Choose milder values, or another time unit.")
+    return population
+
+
+def scenarios(config: Mapping[str, Any]) -> list[Scenario]:
+    family, given = _family(config, "distribution")
+    fitted, held = (family, {}) if config["fit"] is None else _family(config, "fit")
+    with at_key("known"):
+        known = [family.parameter(name).name for name in config["known"]]
+        if known and fitted is not family:
+            example = f"{fitted.name}({fitted.names[0]}=2)"
+            raise InputError(f"another family is fitted. Hold its parameters under fit, as in {example}.")
+    if config["start"] == "truth" and fitted is not family:
+        raise KeyedError(("start",), "another family is fitted, which has no true values. Use data.")
+    found = []
+    for values in _true_values(family, given, config["parameters"]):
+        population = _population(family, values)
+        model = Model.of(fitted, {name: values[name] for name in known} | held)
+        with at_key("priors"):
+            priors = _priors(model, config["priors"])
+        usual = model.names if fitted is family else [*model.names, "quantile(0.5)"]
+        with at_key("targets"):
+            wanted = targets(model, config["targets"] or usual)
+            truths = {t.name: _truth(population, model, t.name) for t in wanted}
+        found.append(Scenario(values, population, model, priors, wanted, truths))
+    return found

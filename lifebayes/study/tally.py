@@ -1,0 +1,93 @@
+"""Running sums over replicates. Their size does not grow with the number of replicates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifebayes.numerics.arrays import Array, quiet
+from lifebayes.status import Status
+from lifebayes.study.design import Cell, Design
+from lifebayes.study.replicates import Replicates
+
+PAIRED = ("error", "absolute", "squared")  # the quantities on which estimators are compared
+
+
+def quantities(design: Design, cell: Cell, found: Replicates) -> dict[str, Array]:
+    """What each replicate adds to the measures: arrays (S, R), NaN where it adds nothing."""
+    truth = np.array([[cell.scenario.truths[series.target]] for series in design.series])
+    error = found.estimate - np.nan_to_num(truth)
+    each = {"error": error, "absolute": np.abs(error), "squared": error * error, "risk": found.risk}
+    for k, kind in enumerate(design.intervals):
+        lower, upper = found.bounds[:, k, 0], found.bounds[:, k, 1]
+        covered = (lower <= truth) & (truth <= upper)
+        each[f"covered {kind}"] = np.where(np.isnan(upper - lower), np.nan, covered)
+        each[f"width {kind}"] = upper - lower
+    return each
+
+
+def quantity_names(design: Design) -> list[str]:
+    of_intervals = [f"{what} {kind}" for kind in design.intervals for what in ("covered", "width")]
+    return [*PAIRED, "risk", *of_intervals]
+
+
+@quiet
+def moments_of(values: Array) -> Array:
+    """The count, the mean, and the sums of 2nd to 4th powers about it, along the last axis."""
+    used = ~np.isnan(values)
+    count = used.sum(-1)
+    mean = np.where(used, values, 0).sum(-1) / np.maximum(count, 1)
+    offset = np.where(used, values - mean[..., None], 0)
+    square = offset * offset
+    return np.array([count, mean, *(p.sum(-1) for p in (square, square * offset, square * square))])
+
+
+def _merged(first: Array, second: Array) -> Array:
+    """The moments of two sets together (Pebay 2008)."""
+    (m, mean_a, a2, a3, a4), (n, mean_b, b2, b3, b4) = first, second
+    p, q, d = m / (m + n), n / (m + n), mean_b - mean_a
+    both = [
+        m + n,
+        p * mean_a + q * mean_b,
+        a2 + b2 + d**2 * m * q,
+        a3 + b3 + d**3 * m * q * (p - q) + 3 * d * (p * b2 - q * a2),
+        a4 + b4 + d**4 * m * q * (1 - 3 * p * q) + 6 * d**2 * (p**2 * b2 + q**2 * a2) + 4 * d * (p * b3 - q * a3),
+    ]
+    return np.where(m == 0, second, np.where(n == 0, first, both))
+
+
+def _pair_sums(values: Array) -> Array:
+    """For values (..., E, R): n, sum a, sum a^2 and sum ab, where estimators a and b both exist."""
+    used = ~np.isnan(values)
+    if used.all():
+        sums = [np.full(values.shape[:-1], values.shape[-1]), values.sum(-1), (values**2).sum(-1)]
+        products = np.einsum("...ar,...br->...ab", values, values)
+        return np.array([*(np.broadcast_to(s[..., None], products.shape) for s in sums), products])
+    values, used = np.where(used, values, 0), used.astype(float)
+    pairs = (used, used), (values, used), (values**2, used), (values, values)
+    return np.array([np.einsum("...ar,...br->...ab", a, b) for a, b in pairs])
+
+
+@dataclass(frozen=True)
+class Tally:
+    moments: Array  # (5, quantities, S)
+    statuses: Array  # (S, statuses): how many replicates ended in each
+    pairs: Array  # (4, PAIRED, targets, E, E)
+
+    @classmethod
+    @quiet
+    def of(cls, design: Design, cell: Cell, found: Replicates) -> Tally:
+        values = np.array(list(quantities(design, cell, found).values()))
+        statuses = [np.bincount(row, minlength=len(Status)) for row in found.status]
+        paired = values[: len(PAIRED)].reshape(len(PAIRED), len(design.targets), len(design.estimators), -1)
+        return cls(moments_of(values), np.array(statuses), _pair_sums(paired))
+
+    @quiet
+    def __add__(self, other: Tally) -> Tally:
+        moments = _merged(self.moments, other.moments)
+        return Tally(moments, self.statuses + other.statuses, self.pairs + other.pairs)
+
+    @property
+    def replicates(self) -> int:
+        return int(self.statuses[0].sum())
