@@ -1,0 +1,14 @@
+title: MSE of rho from lower records, c = 2 (alessa2023, Table 1)
+distribution: inverse_weibull
+parameters: {rho: [0.5, 0.75], sigma: [1.5, 2.5]}
+known: [sigma]
+sampling: lower_records
+sample_sizes: [3, 4, 5, 6, 7]
+replicates: 5000
+seed: 1
+methods: [mle, exact]
+priors: {rho: "gamma(shape=1, rate=2)"}
+losses: [self, linex(-1.5), linex(1.5), "wlinex(-1.5, 2)", "wlinex(1.5, 2)"]
+targets: [rho]
+tables:
+  - {name: table1, rows: [scenario, n], columns: [estimator], measures: [mse], digits: 6}

@@ -1,0 +1,16 @@
+title: Bayes estimates of the QTED under self (jabarali2024, Table 3)
+distribution: qted
+parameters: {theta: [0.5, 1.5], lambda: [-0.9, -0.5, 0.5, 1]}
+sample_sizes: [10, 50, 100, 150]
+replicates: 1000
+seed: 1
+methods: [exact, lindley]
+priors: flat
+losses: [self]
+tables:
+  - name: table3
+    rows: [scenario, n]
+    columns: [method, target]
+    measures: [mean]
+    brackets: posterior_risk
+    digits: 4

@@ -1,0 +1,15 @@
+# The same study on the random numbers of R after set.seed(0), each method with its own samples.
+title: Replay of mudasir2024, Table 1
+distribution: power_rayleigh
+parameters: {alpha: 1.25, theta: 0.25}
+sample_sizes: [25, 50, 75, 100, 150]
+replicates: 1000
+seed: 0
+random_stream: r_per_method
+methods: [mle, ade, cvm, mps, lse, wlse]
+tables:
+  - name: table1
+    rows: [method, n]
+    columns: [measure, target]
+    measures: [mean, mae, mse, mre]   # the paper's "Bias" is the mean absolute error
+    digits: 5
