@@ -74,7 +74,7 @@ def _row_quantiles(values: Array, weights: Array, levels: Array, fine: bool) -> 
     z = np.clip(np.nan_to_num(np.arcsinh((values - centre) / scale)), -_RANGE, _RANGE)
     # Along the axis in which the value moves fastest, its level sets cross the lines smoothly.
     axis = int(np.argmax([(np.abs(np.gradient(z, axis=a)) * weights).sum() for a in range(z.ndim)]))
-    z, weights = (np.moveaxis(a, axis, -1).reshape(-1, a.shape[0]) for a in (z, weights))
+    z, weights = (np.moveaxis(a, axis, -1).reshape(-1, a.shape[axis]) for a in (z, weights))
     used = weights.sum(1) > 1e-10
     factor = int(np.clip((400_000 if fine else 4_000) // (used.sum() * z.shape[1]), 3, 100))
     z = np.clip(_refined(z[used], factor), -_RANGE, _RANGE)

@@ -5,6 +5,8 @@ geometrically. At each node the rest are centred on their conditional mode and s
 conditional curvature, so a curved ridge costs no more than a straight one.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +19,7 @@ from lifebayes.numerics.sums import TOTAL
 _LINEAR = 3.0  # standard deviations over which nodes are evenly spaced
 _WIDEST = 2.0  # scale, in the coordinates
 _VALUES = 1_000_000  # observations held at once
+_FAINT = 25.0  # how far below the top, in logs, a line of nodes may be taken as normal
 
 
 @dataclass(frozen=True)
@@ -39,41 +42,48 @@ class Rule:
         return np.log(np.cosh(self.steps / _LINEAR) * 2 * self.reach / (self.nodes - 1))
 
 
-def _nest(objective: Objective, top: Summit, span: Array, rule: Rule) -> tuple[Array, Array]:
+def _nest(
+    objective: Objective, top: Summit, span: Array, rules: Sequence[Rule], floor: Array
+) -> tuple[Array, Array]:
     size, count = top.point.shape
-    spread = covariance(top.hessian)[:, 0]
+    rule, spread = rules[0], covariance(top.hessian)[:, 0]
     scale = np.maximum(np.fmin(np.sqrt(spread[0]), _WIDEST), span[0] / 10)
-    distance = (scale[:, None] * rule.offsets).ravel()
+    distance = scale[:, None] * rule.offsets
     rows = np.repeat(np.arange(count), rule.nodes)
-    first = top.point[0, rows] + distance
-    log_weight = (np.log(scale)[:, None] + rule.log_weights).ravel()
+    first = top.point[0, :, None] + distance
+    log_weight = np.log(scale)[:, None] + rule.log_weights
     if size == 1:
-        log_weight += objective.value(first[None], rows)
-        return first.reshape(1, count, -1), log_weight.reshape(count, -1)
-    slope = finite_or(spread[1:] / spread[0], 0)
-    guess = top.point[1:, rows] + slope[:, rows] * np.clip(distance, -5, 5)
-    inner_nodes = rule.nodes ** (size - 1)
+        heights = top.value[:, None] + top.hessian[0, 0, :, None] * distance**2 / 2
+        lines = np.flatnonzero(~(top.found & (top.value < floor)))
+        values = objective.value(first[lines].reshape(1, -1), np.repeat(lines, rule.nodes))
+        heights[lines] = values.reshape(-1, rule.nodes)
+        return first[None], log_weight + heights
+    first, slope = first.ravel(), finite_or(spread[1:] / spread[0], 0)
+    guess = top.point[1:, rows] + slope[:, rows] * np.clip(distance.ravel(), -5, 5)
+    inner_nodes = math.prod(inner.nodes for inner in rules[1:])
     points, logs = np.empty((size, len(rows), inner_nodes)), np.empty((len(rows), inner_nodes))
     points[0] = first[:, None]
     for part in slices(len(rows), _VALUES // objective.width):
-        inner = objective.select(rows[part], [first[part]])
-        summit = climb(inner, guess[:, part], np.arange(inner.size), tolerance=2e-3, iterations=30)
-        points[1:, part], logs[part] = _nest(inner, summit, span[1:, rows[part]], rule)
-    return points.reshape(size, count, -1), (logs + log_weight[:, None]).reshape(count, -1)
+        inner, owners = objective.select(rows[part], [first[part]]), rows[part]
+        summit = climb(inner, guess[:, part], np.arange(inner.size), tolerance=0.03, iterations=30)
+        points[1:, part], logs[part] = _nest(inner, summit, span[1:, owners], rules[1:], floor[owners])
+    return points.reshape(size, count, -1), (logs + log_weight.reshape(-1, 1)).reshape(count, -1)
 
 
 def grid(
-    objective: Objective, mode: Summit, span: Array, bounded: Array, rule: Rule
+    objective: Objective, mode: Summit, span: Array, bounded: Array, rules: Sequence[Rule], lean: bool
 ) -> tuple[Array, Array]:
-    """Nodes (d, R, nodes^d) and the log of weight times integrand at each.
+    """Nodes (d, R, nodes) and the log of weight times integrand at each, with a rule for each axis.
 
     `span` (d, R) is the distance between the furthest peaks, which the grid must cover. Parameters
     that stand outside every sum over the data go innermost, where they cost no pass over it.
+    A `lean` grid makes no pass either along a line that carries under 1e-10 of the posterior.
     """
     sums = [node for node in objective.expression.walk() if node.function is TOTAL]
     outside = [not any(node.depends_on(u) for node in sums) for u in objective.free]
     order = np.lexsort((bounded, outside))
     ordered = replace(objective, free=tuple(objective.free[i] for i in order), _prepared={})
     top = replace(mode, point=mode.point[order], hessian=mode.hessian[np.ix_(order, order)])
-    points, logs = _nest(ordered, top, span[order], rule)
+    floor = mode.value - (_FAINT if lean and not any(outside) else np.inf)
+    points, logs = _nest(ordered, top, span[order], rules, floor)
     return points[np.argsort(order)], np.where(logs < np.inf, logs, -np.inf)

@@ -50,7 +50,8 @@ class Problem:
 
     @cached_property
     def peaks(self) -> Peaks:
-        return self.search.maximise(self.log_integrand, self.sample)
+        # They only centre a grid or a chain, which then covers the ground around them.
+        return self.search.maximise(self.log_integrand, self.sample, rough=True)
 
     def take(self, rows: Array) -> Problem:
         return self if len(rows) == self.sample.size else replace(self, sample=self.sample.take(rows))
@@ -106,16 +107,20 @@ def sign_and_log(model: Model, g: Expr, points: Array) -> tuple[Array | float, A
             size = size + power * model.evaluate(log(base), points)
         else:
             value = model.evaluate(base, points)
-            sign, size = sign * np.sign(value) ** power, size + power * np.log(np.abs(value))
+            sign, size = sign * (np.sign(value) if power % 2 else 1.0), size + power * np.log(np.abs(value))
     return sign, np.broadcast_to(size, points.shape[1:])
 
 
 def weighted_terms(model: Model, g: Expr, points: Array, log_weight: Array) -> tuple[Array, Array]:
     """The terms (R, nodes) of a weighted sum of g, over a common factor exp(shift) in each row."""
     sign, size = sign_and_log(model, g, points)
-    logs = np.where(log_weight > -np.inf, log_weight + size, -np.inf)
-    # A formula that breaks down where the posterior has long vanished contributes nothing.
-    logs[~(logs < np.inf) & (log_weight < -100)] = -np.inf
-    shift = np.max(logs, axis=1)
+    logs = log_weight + size
+    shift = logs.max(1)
+    if not (shift < np.inf).all():
+        # A formula that breaks down where the posterior has long vanished contributes nothing.
+        logs[~(logs < np.inf) & (log_weight < -100)] = -np.inf
+        shift = logs.max(1)
     shift[shift == -np.inf] = 0
-    return np.nan_to_num(sign) * np.exp(logs - shift[:, None]), shift
+    terms = np.exp(np.maximum(logs - shift[:, None], -600))  # an underflow is slow
+    terms[logs == -np.inf] = 0
+    return (terms if g.sign > 0 else np.where(terms > 0, sign * terms, terms)), shift

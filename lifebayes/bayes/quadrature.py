@@ -1,5 +1,7 @@
 """Posterior expectations by quadrature, refined until its own error check passes."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,12 +18,13 @@ from lifebayes.status import Status
 
 MAX_PARAMETERS = 3
 
-_RULES = {
-    1: [Rule(65, 10), Rule(257, 13), Rule(1025, 17), Rule(8193, 20)],
-    2: [Rule(33, 8), Rule(57, 9.5), Rule(113, 11.5), Rule(257, 14), Rule(641, 16)],
-    3: [Rule(33, 8), Rule(65, 9.5), Rule(129, 11.5)],
+# Each axis climbs its own ladder of rules. A single fit begins two rungs up, if it has few axes.
+_LADDERS = {
+    1: [Rule(33, 8), Rule(65, 10), Rule(257, 13), Rule(1025, 17), Rule(8193, 20)],
+    2: [Rule(25, 7.7), Rule(41, 8.7), Rule(65, 9.7), Rule(113, 11.5), Rule(257, 14), Rule(641, 16)],
+    3: [Rule(25, 7.7), Rule(41, 8.7), Rule(65, 9.7), Rule(129, 11.5)],
 }
-_NODES = 300_000  # held at once
+_NODES = 100_000  # held at once
 
 
 @dataclass(frozen=True)
@@ -29,53 +32,80 @@ class _Check:
     """The error of the trapezoid rule about squares when its step is halved. So a sum is accepted
     if every other node gives nearly the same, along each axis, and the end nodes carry nothing."""
 
-    size: int
-    rule: Rule
+    shape: tuple[int, ...]
     tolerance: float
 
-    def passes(self, terms: Array) -> Array:
-        cube = terms.reshape(len(terms), *[self.rule.nodes] * self.size)
-        axes = set(range(1, self.size + 1))
-        scale = np.abs(terms).sum(1)
-        good = np.isfinite(scale)
+    def faults(self, terms: Array) -> Array:
+        """The axes (d, R) along which a sum needs a finer or longer rule."""
+        cube, axes = terms.reshape(len(terms), *self.shape), range(1, len(self.shape) + 1)
+        allowed = self.tolerance * np.abs(terms).sum(1)
+        good = []
         for axis in axes:
-            along = cube.sum(tuple(axes - {axis}))
-            good &= np.abs(along[:, ::2].sum(1) - along[:, 1::2].sum(1)) <= self.tolerance * scale
-            good &= np.abs(along[:, [0, -1]]).sum(1) <= self.tolerance**2 * scale
-        return good
+            along = np.einsum(cube, [0, *axes], [0, axis])
+            step = np.abs(along[:, ::2].sum(1) - along[:, 1::2].sum(1))
+            good.append((step <= allowed) & (np.abs(along[:, [0, -1]]).sum(1) <= self.tolerance * allowed))
+        return ~(np.array(good) & np.isfinite(allowed))
+
+
+@dataclass(frozen=True)
+class _Integration:
+    problem: Problem
+    objective: Objective
+    mode: Summit
+    span: Array
+    question: Question
+    answer: Answer
+
+    def attempt(self, rows: Array, rules: Sequence[Rule], lean: bool) -> Array:
+        """Answer what these rules can; return the axes (d, rows) that must be refined."""
+        model, question, answer = self.problem.model, self.question, self.answer
+        check = _Check(tuple(rule.nodes for rule in rules), 2e-4 if self.problem.alone else 3e-3)
+        bounded = np.array([np.isfinite(p.high - p.low) for p in model.free])
+        around = self.objective.select(rows), self.mode.take(rows), self.span[:, rows]
+        points, logs = grid(*around, bounded, rules, lean)
+        highest = logs.max(1)
+        weights = np.exp(logs - highest[:, None])
+        faults = check.faults(weights)
+        sound = np.flatnonzero(~faults.any(0))
+        evidence = highest + np.log(weights.sum(1))
+        rows, points, logs = rows[sound], points[:, sound], (logs - evidence[:, None])[sound]
+        answer.log_evidence[rows] = evidence[sound]
+        for k, g in enumerate(question.functions):
+            if (pending := question.wanted[k, rows] & (answer.status[k, rows] != Status.OK)).any():
+                terms, shift = weighted_terms(model, g, points, logs)
+                unmet = check.faults(terms) & pending
+                done = pending & ~unmet.any(0)
+                answer.put(k, rows[done], terms.sum(1)[done], shift[done])
+                faults[:, sound] |= unmet
+        for k, link in enumerate(question.links if len(rows) else ()):
+            cubes = (a.reshape(-1, *check.shape) for a in (model.evaluate(link, points), np.exp(logs)))
+            answer.quantiles[k, rows] = grid_quantiles(*cubes, question.probabilities, self.problem.alone)
+        return faults
 
 
 def _integrate(
     problem: Problem, objective: Objective, mode: Summit, span: Array, question: Question
 ) -> Answer:
-    model, answer = problem.model, Answer.blank(question)
-    size = len(model.free)
-    bounded = np.array([np.isfinite(p.high - p.low) for p in model.free])
-    pending, unsettled = question.wanted.copy(), question.proper.copy()
-    for rule in _RULES[size][problem.alone and size < 3 :]:
-        check = _Check(size, rule, 2e-4 if problem.alone else 1e-3)
-        waiting = np.flatnonzero((pending.any(0) | unsettled) & question.proper & mode.found)
-        for part in slices(len(waiting), _NODES // rule.nodes**size):
-            rows = waiting[part]
-            points, logs = grid(objective.select(rows), mode.take(rows), span[:, rows], bounded, rule)
-            highest = logs.max(1)
-            weights = np.exp(logs - highest[:, None])
-            sound = check.passes(weights) & np.isfinite(highest)
-            evidence = highest + np.log(weights.sum(1))
-            rows, points, logs = rows[sound], points[:, sound], (logs - evidence[:, None])[sound]
-            answer.log_evidence[rows], unsettled[rows] = evidence[sound], False
-            for k, g in enumerate(question.functions):
-                if pending[k, rows].any():
-                    terms, shift = weighted_terms(model, g, points, logs)
-                    done = check.passes(terms) & pending[k, rows]
-                    answer.put(k, rows[done], terms.sum(1)[done], shift[done])
-                    pending[k, rows[done]] = False
-            for k, link in enumerate(question.links if len(rows) else ()):
-                shape = (len(rows), *[rule.nodes] * size)
-                values, weights = model.evaluate(link, points).reshape(shape), np.exp(logs)
-                table = grid_quantiles(values, weights.reshape(shape), question.probabilities, problem.alone)
-                answer.quantiles[k, rows] = table
-    return answer
+    work = _Integration(problem, objective, mode, span, question, Answer.blank(question))
+    ladder = _LADDERS[len(span)]
+    rungs = np.full(span.shape, problem.alone * (2 if len(span) < 3 else 1))
+    if any(np.isfinite(p.high - p.low) for p in problem.model.free):
+        rungs[0] = np.maximum(rungs[0], 1)  # a bounded parameter gives the others shoulders
+    waiting = np.flatnonzero(question.proper & mode.found)
+    while len(waiting):
+        choices, chosen = np.unique(rungs[:, waiting], axis=1, return_inverse=True)
+        faults = np.empty((len(span), len(waiting)), dtype=bool)
+        for k, choice in enumerate(choices.T):
+            rules, among = [ladder[rung] for rung in choice], np.flatnonzero(chosen.ravel() == k)
+            for part in slices(len(among), _NODES // math.prod(rule.nodes for rule in rules)):
+                lean = not problem.alone and choice.max() < 3
+                faults[:, among[part]] = work.attempt(waiting[among[part]], rules, lean)
+        # A fault that outlasts its own axis's ladder may come from another axis.
+        spent = (faults & (rungs[:, waiting] == len(ladder) - 1)).any(0)
+        raised = np.minimum(rungs[:, waiting] + (faults | spent), len(ladder) - 1)
+        moved = (raised > rungs[:, waiting]).any(0)
+        rungs[:, waiting], waiting = raised, waiting[moved]
+    return work.answer
 
 
 def _with_own_grid(problem: Problem, g: Expr, rows: Array) -> Array:

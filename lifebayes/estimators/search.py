@@ -118,8 +118,13 @@ class Search:
         return peaks
 
     @quiet
-    def maximise(self, build: Builder, sample: Sample, near: Summit | None = None) -> Peaks:
-        """`near` holds points close to the answers, such as the same samples' MLEs."""
+    def maximise(
+        self, build: Builder, sample: Sample, near: Summit | None = None, *, rough: bool = False
+    ) -> Peaks:
+        """`near` holds points close to the answers, such as the same samples' MLEs.
+
+        A `rough` search of a batch uses a third of the starts.
+        """
         if not self.model.free:
             objective = build(sample)
             nowhere = np.empty((0, sample.size))
@@ -132,7 +137,8 @@ class Search:
         bounded = any(p.closed for p in map(self.model.family.parameter, self.model.names))
         anchor = None if bounded else self._anchor(build, objective.expression)
         if anchor is None:
-            peaks = self._from(objective, self._shared_starts)
+            count = max(3, self._count // 3) if rough else self._count
+            peaks = self._from(objective, self._shared_starts[..., :count])
         else:
             first = anchor if near is None else np.where(near.found, near.point, anchor)
             peaks = self._from(objective, first[..., None], iterations=40)

@@ -21,7 +21,7 @@ def inv_expm1(z: Array) -> Array:
 def log1mexp(z: Array, ratio: Array, log_z: Array | None = None) -> Array:
     """log(1 - exp(-z)) from ratio = 1/expm1(z). Where z has underflowed, it is log z."""
     values = np.log1p(ratio)
-    if log_z is not None and not np.max(values, initial=0.0) < np.inf:
+    if log_z is not None and not values.max(initial=0.0) < np.inf:
         values = _repair(values, z < _TINY, -log_z)
     return -values
 
@@ -29,7 +29,7 @@ def log1mexp(z: Array, ratio: Array, log_z: Array | None = None) -> Array:
 def bernoulli(z: Array, ratio: Array) -> Array:
     """z / expm1(z), with its limits at 0 and infinity."""
     values = z * ratio
-    if not np.max(values, initial=0.0) < np.inf:
+    if not values.max(initial=0.0) < np.inf:
         values = _repair(_repair(values, z < _TINY, np.float64(1)), z == np.inf, np.float64(0))
     return values
 
@@ -44,10 +44,12 @@ def expit(a: Array) -> Array:
 
 def log_mix(value: Array, a: Array, log_p: Array, b: Array, log_q: Array) -> Array:
     """The log of value = a p + b q, taken from the logs of p and q where it has underflowed."""
-    if np.min(value, initial=1.0) > _TINY:
-        return np.log(value)
-    careful = np.logaddexp(np.log(a) + log_p, np.log(b) + log_q)
-    return _repair(np.log(value), value <= _TINY, careful)
+    values = np.log(value)
+    if not value.min(initial=1.0) > _TINY:
+        values, lost = np.array(values), value <= _TINY
+        a, log_p, b, log_q = (np.broadcast_to(v, lost.shape)[lost] for v in (a, log_p, b, log_q))
+        values[lost] = np.logaddexp(np.log(a) + log_p, np.log(b) + log_q)
+    return values
 
 
 @cache
