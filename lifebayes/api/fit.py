@@ -7,7 +7,15 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from lifebayes.api.fit_options import Settings, families, is_all, listed, load_data, model_parts, settings
+from lifebayes.api.fit_options import (
+    Settings,
+    families,
+    is_all,
+    listed,
+    load_data,
+    model_parts,
+    settings,
+)
 from lifebayes.bayes import losses
 from lifebayes.errors import InputError, excerpt
 from lifebayes.fitting.bootstrap import MAX_RESAMPLES
@@ -36,7 +44,13 @@ class FitResult:
 
     def to_dict(self) -> dict[str, Any]:
         fits = [asdict(one) for one in self.fits]
-        return {"n": self.n, "data": self.data, "level": self.level, "fits": fits, "warnings": self.warnings}
+        return {
+            "n": self.n,
+            "data": self.data,
+            "level": self.level,
+            "fits": fits,
+            "warnings": self.warnings,
+        }
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
@@ -60,14 +74,23 @@ class FitResult:
 
 def _check_numbers(level: object, seed: object, resamples: object) -> None:
     if not (isinstance(level, Real) and 0 < float(level) < 1):
-        raise InputError(f"--level must lie between 0 and 1, not {excerpt(level)}. Write 0.95 for 95%.")
+        raise InputError(
+            f"--level must lie between 0 and 1, not {excerpt(level)}. Write 0.95 for 95%."
+        )
     if not (isinstance(seed, Integral) and int(seed) >= 0):
         raise InputError(f"--seed must be a whole number from 0 up, not {excerpt(seed)}.")
-    if resamples is not None and not (isinstance(resamples, Integral) and (resamples == 0 or 19 <= int(resamples) <= MAX_RESAMPLES)):
-        raise InputError(f"--resamples must be 0, or 19 to {MAX_RESAMPLES:,}, not {excerpt(resamples)}.")
+    if resamples is not None and not (
+        isinstance(resamples, Integral)
+        and (resamples == 0 or 19 <= int(resamples) <= MAX_RESAMPLES)
+    ):
+        raise InputError(
+            f"--resamples must be 0, or 19 to {MAX_RESAMPLES:,}, not {excerpt(resamples)}."
+        )
 
 
-def _warnings(requests: Sequence[Request], methods: Sequence[str], bayes_options: bool) -> list[str]:
+def _warnings(
+    requests: Sequence[Request], methods: Sequence[str], bayes_options: bool
+) -> list[str]:
     found = [
         f"{kind} intervals come from {' or '.join(INTERVALS[kind])}, which was not asked for."
         for kind in requests[0].intervals
@@ -76,7 +99,9 @@ def _warnings(requests: Sequence[Request], methods: Sequence[str], bayes_options
     if set(methods) & set(BAYES):
         found += [text for r in requests for text in sign_warnings(r.prior, r.targets, r.losses)]
     elif bayes_options:
-        found.append("--prior and --loss have no effect without a Bayes method. Add --method exact.")
+        found.append(
+            "--prior and --loss have no effect without a Bayes method. Add --method exact."
+        )
     return list(dict.fromkeys(found))
 
 
@@ -88,7 +113,9 @@ def _run(requests: list[Request], methods: list[str], screening: bool) -> list[t
         quick = replace(request, resamples=0) if screening else request
         pairs += [(one, request) for one in fit_methods(quick, methods)]
     fits = ranked([one for one, _ in pairs])
-    ranks = {id(request): one.rank for one, (_, request) in zip(fits, pairs, strict=True) if one.rank}
+    ranks = {
+        id(request): one.rank for one, (_, request) in zip(fits, pairs, strict=True) if one.rank
+    }
     order = sorted(range(len(pairs)), key=lambda i: ranks.get(id(pairs[i][1]), len(pairs) + 1))
     fits, owners = [fits[i] for i in order], [pairs[i][1] for i in order]
     if screening and ranks:
@@ -137,12 +164,24 @@ def fit(
         "intervals": list(dict.fromkeys(map(interval_name, listed(interval)))),
     }
     priors = settings("--prior", prior, "--prior 'theta=gamma(2, 1)'")
-    parts = model_parts(families(dist), settings("--fix", fix, "--fix sigma=1.5"), priors, listed(target))
+    parts = model_parts(
+        families(dist), settings("--fix", fix, "--fix sigma=1.5"), priors, listed(target)
+    )
     code = None if failure_code is None else str(failure_code)
-    options = ReadOptions(None if column is None else str(column), status_column, code, decimal, sheet)
+    options = ReadOptions(
+        None if column is None else str(column), status_column, code, decimal, sheet
+    )
     dataset = load_data(data, {"status": status, "count": count, "entry": entry}, options, records)
     requests = [
-        Request(dataset.observations, **part, **common, level=float(level), resamples=resamples, seed=int(seed), progress=progress or silent)
+        Request(
+            dataset.observations,
+            **part,
+            **common,
+            level=float(level),
+            resamples=resamples,
+            seed=int(seed),
+            progress=progress or silent,
+        )
         for part in parts
     ]
     objections = [objection(request, name) for request in requests for name in methods]
@@ -153,7 +192,9 @@ def fit(
     read = {"source": dataset.source, "columns": dataset.columns, "notes": list(dataset.notes)}
     read |= describe_data(dataset.observations)
     warnings = _warnings(requests, methods, bool(priors or loss))
-    result = FitResult(dataset.observations.n, read, float(level), list(fits), warnings, list(owners))
+    result = FitResult(
+        dataset.observations.n, read, float(level), list(fits), warnings, list(owners)
+    )
     if plot is not None:
         result.plot(plot)
     return result

@@ -56,7 +56,9 @@ def _as_records(dataset: Dataset, word: str) -> Dataset:
         raise unknown("--records", word, kinds)
     with in_file(dataset.source):
         if data.units("pdf") != len(data.left) or (data.count != 1).any() or data.truncated:
-            raise InputError("--records needs a plain series of times, without censoring or counts.")
+            raise InputError(
+                "--records needs a plain series of times, without censoring or counts."
+            )
         records = extract_records(data.left, kind)
         other = extract_records(data.left, "upper" if kind == "lower" else "lower")
         if len(other) == data.n > 2:
@@ -65,10 +67,14 @@ def _as_records(dataset: Dataset, word: str) -> Dataset:
                 "other way. List the values in the order in which they were observed."
             )
     notes = [f"records extracted from {counted(data.n, 'value')}"] if len(records) < data.n else []
-    return replace(dataset, observations=Observations.complete(records, kind), notes=(*dataset.notes, *notes))
+    return replace(
+        dataset, observations=Observations.complete(records, kind), notes=(*dataset.notes, *notes)
+    )
 
 
-def load_data(data: Any, beside: Mapping[str, Any], options: ReadOptions, records: str | None) -> Dataset:
+def load_data(
+    data: Any, beside: Mapping[str, Any], options: ReadOptions, records: str | None
+) -> Dataset:
     """`beside` holds columns that were given as arguments of their own, such as the status."""
     beside = {name: values for name, values in beside.items() if values is not None}
     if isinstance(data, str | PathLike):

@@ -47,7 +47,10 @@ class StudyResult:
         usual, extra = label_columns(self._results.design)
         return [
             {name: row.labels[name] for name in usual}
-            | {k: None if math.isnan(v) else v for k, v in (("value", row.value), ("mcse", row.mcse))}
+            | {
+                k: None if math.isnan(v) else v
+                for k, v in (("value", row.value), ("mcse", row.mcse))
+            }
             | {"used": row.used}
             | {name: row.labels[name] for name in extra}
             for row in self._results.rows
@@ -60,7 +63,12 @@ class StudyResult:
         versions |= {name: import_module(name).__version__ for name in ("numpy", "scipy")}
         # Strict JSON has no infinity, which a parameter's domain may hold.
         config = json.loads(json.dumps(self._config.resolved), parse_constant=str)
-        record = {"format": RUN_FORMAT, "config": config, "seed": config["seed"], "versions": versions}
+        record = {
+            "format": RUN_FORMAT,
+            "config": config,
+            "seed": config["seed"],
+            "versions": versions,
+        }
         return record | {"failures": self._results.failures()}
 
     def plot(self, file: str | Path | None = None, measure: str = "mse") -> Any:

@@ -63,7 +63,9 @@ class Conjugate:
         model, shape, rate = self.problem.model, self.shape, self.rate
         u = model.coordinates[0]
         if g.sign > 0 and _has_gamma_form(model.express(log(g)), u, self.p):
-            more_shape, more_rate, constant = _coefficients(model.jet(log(g), self.origin, 2), self.p)
+            more_shape, more_rate, constant = _coefficients(
+                model.jet(log(g), self.origin, 2), self.p
+            )
             ratio = np.log(scipy_special("poch", shape, more_shape))
             plain = scipy_special("gammaln", shape + more_shape) - scipy_special("gammaln", shape)
             shift = constant + np.where(np.isfinite(ratio), ratio, plain)

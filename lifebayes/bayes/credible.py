@@ -40,9 +40,7 @@ def _interpolation(nodes: int, factor: int) -> tuple[Array, Array]:
     """The neighbours and weights of six-point Lagrange interpolation onto a finer grid."""
     at = np.linspace(0, nodes - 1, (nodes - 1) * factor + 1)
     index = np.clip(at.astype(np.intp) - 2, 0, nodes - 6) + np.arange(6)[:, None]
-    weights = [
-        math.prod((at - index[j]) / (i - j) for j in range(6) if j != i) for i in range(6)
-    ]
+    weights = [math.prod((at - index[j]) / (i - j) for j in range(6) if j != i) for i in range(6)]
     return index, np.array(weights)
 
 
@@ -85,4 +83,6 @@ def _row_quantiles(values: Array, weights: Array, levels: Array, fine: bool) -> 
 
 def grid_quantiles(values: Array, weights: Array, levels: Array, fine: bool) -> Array:
     """Quantiles (R, levels) of a function given on quadrature grids (R, nodes, nodes, ...)."""
-    return np.array([_row_quantiles(v, w, levels, fine) for v, w in zip(values, weights, strict=True)])
+    return np.array(
+        [_row_quantiles(v, w, levels, fine) for v, w in zip(values, weights, strict=True)]
+    )

@@ -125,7 +125,9 @@ def _ask(problem: Problem, method: Method, question: Question) -> tuple[Answer, 
 def _outcome(loss: Loss, target: Target, functions: list[Expr], answer: Answer) -> Outcome:
     size = answer.status.shape[1]
     if not applies(loss, target):
-        return Outcome(np.full(size, np.nan), np.full(size, np.nan), np.full(size, Status.UNDEFINED))
+        return Outcome(
+            np.full(size, np.nan), np.full(size, np.nan), np.full(size, Status.UNDEFINED)
+        )
     ledger = _Ledger(functions, answer)
     estimate, risk = loss.decide(ledger, target.value)
     used = [functions.index(g) for g in ledger.asked]
@@ -135,7 +137,9 @@ def _outcome(loss: Loss, target: Target, functions: list[Expr], answer: Answer) 
         possible &= (target.range.low <= estimate) & (estimate <= target.range.high)
     for k in used:
         possible &= (answer.mantissa[k] > 0) | (functions[k].sign <= 0)
-    return Outcome(estimate, risk, np.where((status == Status.OK) & ~possible, Status.INVALID, status))
+    return Outcome(
+        estimate, risk, np.where((status == Status.OK) & ~possible, Status.INVALID, status)
+    )
 
 
 @quiet
@@ -158,6 +162,8 @@ def decide(
     if probabilities is not None:
         question = replace(question, links=[t.link for t in targets], probabilities=probabilities)
     answer, improper = _ask(problem, method, question)
-    outcomes = {(t.name, s.name): _outcome(s, t, functions, answer) for t in targets for s in losses}
+    outcomes = {
+        (t.name, s.name): _outcome(s, t, functions, answer) for t in targets for s in losses
+    }
     quantiles = {t.name: t.from_link(q) for t, q in zip(targets, answer.quantiles, strict=False)}
     return Decisions(outcomes, quantiles, improper, answer.diagnostics)

@@ -28,7 +28,9 @@ def r_hat_and_ess(draws: Array) -> tuple[Array, Array]:
     chains, length = scores.shape[-2:]
     within, pooled = _variances(scores)
     spectrum = np.fft.rfft(scores - scores.mean(-1, keepdims=True), 2 * length)
-    covariances = np.fft.irfft((np.abs(spectrum) ** 2).mean(-2))[..., : length - length % 2] / length
+    covariances = (
+        np.fft.irfft((np.abs(spectrum) ** 2).mean(-2))[..., : length - length % 2] / length
+    )
     correlations = 1 - (within[..., None] - covariances) / pooled[..., None]
     # Geyer's initial monotone sequence: sums of neighbouring lags, while they stay positive.
     pairs = np.minimum.accumulate(correlations[..., ::2] + correlations[..., 1::2], axis=-1)

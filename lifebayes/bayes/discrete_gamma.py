@@ -97,14 +97,19 @@ def discrete_gamma(model: Model, key: str, choice: Choice) -> DiscreteGamma:
         raise InputError(f"{continuous} is not positive, so it cannot have a gamma prior.")
     given = choice.bind(["values", "times", "reliabilities", "weights", "shapes", "rates"])
     values = tuple(map(model.family.parameter(discrete).checked, _numbers(given, "values")))
-    weights = _numbers(given, "weights", len(values)) if "weights" in given else (1.0,) * len(values)
+    weights = (
+        _numbers(given, "weights", len(values)) if "weights" in given else (1.0,) * len(values)
+    )
     if given.keys() & {"shapes", "rates"}:
         if given.keys() & {"times", "reliabilities"}:
             raise InputError("give discrete_gamma either reliabilities or shapes and rates.")
         shapes, rates = (_numbers(given, name, len(values)) for name in ("shapes", "rates"))
         return DiscreteGamma(continuous, discrete, values, weights, shapes, rates)
     times, reliabilities = _numbers(given, "times", 2), _numbers(given, "reliabilities", 2)
-    if max(reliabilities) >= 1 or (times[0] - times[1]) * (reliabilities[0] - reliabilities[1]) >= 0:
+    if (
+        max(reliabilities) >= 1
+        or (times[0] - times[1]) * (reliabilities[0] - reliabilities[1]) >= 0
+    ):
         raise InputError("the two reliabilities must lie below 1, the later one the lower.")
     settings = [{**model.fixed, discrete: value} for value in values]
     pairs = [elicit(model.family, continuous, others, times, reliabilities) for others in settings]

@@ -66,12 +66,19 @@ def _nest(
     for part in slices(len(rows), _VALUES // objective.width):
         inner, owners = objective.select(rows[part], [first[part]]), rows[part]
         summit = climb(inner, guess[:, part], np.arange(inner.size), tolerance=0.03, iterations=30)
-        points[1:, part], logs[part] = _nest(inner, summit, span[1:, owners], rules[1:], floor[owners])
+        points[1:, part], logs[part] = _nest(
+            inner, summit, span[1:, owners], rules[1:], floor[owners]
+        )
     return points.reshape(size, count, -1), (logs + log_weight.reshape(-1, 1)).reshape(count, -1)
 
 
 def grid(
-    objective: Objective, mode: Summit, span: Array, bounded: Array, rules: Sequence[Rule], lean: bool
+    objective: Objective,
+    mode: Summit,
+    span: Array,
+    bounded: Array,
+    rules: Sequence[Rule],
+    lean: bool,
 ) -> tuple[Array, Array]:
     """Nodes (d, R, nodes) and the log of weight times integrand at each, with a rule for each axis.
 

@@ -109,6 +109,10 @@ def loss(text: str) -> Loss:
     entry = choice.look_up("loss", LOSSES)
     values = choice.numbers(entry.arguments)
     if values[:1] == [0]:
-        raise InputError(f"in {choice}, {entry.arguments[0]} may not be 0: every d has loss 0 there.")
+        raise InputError(
+            f"in {choice}, {entry.arguments[0]} may not be 0: every d has loss 0 there."
+        )
     decide = partial(entry.decide, *values)
-    return Loss(label(entry.name, values), decide, (), entry.assumes_positive, entry.singular_at_zero)
+    return Loss(
+        label(entry.name, values), decide, (), entry.assumes_positive, entry.singular_at_zero
+    )

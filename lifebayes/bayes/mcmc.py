@@ -29,7 +29,12 @@ class _Chains:
     """The state is an array (R, chains, d)."""
 
     def __init__(
-        self, objective: Objective, mode: Summit, reach: Array, chains: int, rng: np.random.Generator
+        self,
+        objective: Objective,
+        mode: Summit,
+        reach: Array,
+        chains: int,
+        rng: np.random.Generator,
     ) -> None:
         self.objective, self.rng, self.centre = objective, rng, mode.point.T[:, None]
         self.rows = np.repeat(np.arange(objective.size), chains)
@@ -64,7 +69,9 @@ class _Chains:
         shape, inverse = self.state.shape, np.linalg.inv(self.root)
         draws = np.empty((length, *shape))
         for i in range(length):
-            accepted = self._move(self.state + self.stride * self._shaped(self.rng.standard_normal(shape)), 0)
+            accepted = self._move(
+                self.state + self.stride * self._shaped(self.rng.standard_normal(shape)), 0
+            )
             if adapt:
                 self.stride *= np.exp(0.2 * (accepted.mean(1) - 0.3))[:, None, None]
             fresh = self.rng.standard_normal(shape)
@@ -77,11 +84,15 @@ class _Chains:
             settled = draws[length // 2 :]
             self.centre = settled.mean((0, 2))[:, None]
             offsets = settled - self.centre
-            self.root = _root(np.einsum("nrci,nrcj->rij", offsets, offsets) / offsets[:, 0, :, 0].size)
+            self.root = _root(
+                np.einsum("nrci,nrcj->rij", offsets, offsets) / offsets[:, 0, :, 0].size
+            )
         return draws.transpose(3, 1, 2, 0)
 
 
-def _summarise(problem: Problem, question: Question, answer: Answer, rows: Array, draws: Array) -> None:
+def _summarise(
+    problem: Problem, question: Question, answer: Answer, rows: Array, draws: Array
+) -> None:
     points = draws.reshape(*draws.shape[:2], -1)
     log_weight = np.full(points.shape[1:], -np.log(points.shape[-1]))
     for k, g in enumerate(question.functions):

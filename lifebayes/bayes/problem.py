@@ -46,7 +46,9 @@ class Problem:
 
     def log_integrand(self, sample: Sample) -> Objective:
         """The log density of the coordinates, up to the same constant."""
-        return self.log_posterior(sample).plus(combine((p.log_jacobian, 1) for p in self.model.free))
+        return self.log_posterior(sample).plus(
+            combine((p.log_jacobian, 1) for p in self.model.free)
+        )
 
     @cached_property
     def peaks(self) -> Peaks:
@@ -54,7 +56,9 @@ class Problem:
         return self.search.maximise(self.log_integrand, self.sample, rough=True)
 
     def take(self, rows: Array) -> Problem:
-        return self if len(rows) == self.sample.size else replace(self, sample=self.sample.take(rows))
+        return (
+            self if len(rows) == self.sample.size else replace(self, sample=self.sample.take(rows))
+        )
 
 
 @dataclass(frozen=True)
@@ -90,8 +94,14 @@ class Answer:
             np.full(shape[1], np.nan),
         )
 
-    def put(self, k: int, rows: Array | slice, mantissa: Array | float, shift: Array | float) -> None:
-        self.mantissa[k, rows], self.shift[k, rows], self.status[k, rows] = mantissa, shift, Status.OK
+    def put(
+        self, k: int, rows: Array | slice, mantissa: Array | float, shift: Array | float
+    ) -> None:
+        self.mantissa[k, rows], self.shift[k, rows], self.status[k, rows] = (
+            mantissa,
+            shift,
+            Status.OK,
+        )
 
 
 Method = Callable[[Problem, Question], Answer]
@@ -107,7 +117,10 @@ def sign_and_log(model: Model, g: Expr, points: Array) -> tuple[Array | float, A
             size = size + power * model.evaluate(log(base), points)
         else:
             value = model.evaluate(base, points)
-            sign, size = sign * (np.sign(value) if power % 2 else 1.0), size + power * np.log(np.abs(value))
+            sign, size = (
+                sign * (np.sign(value) if power % 2 else 1.0),
+                size + power * np.log(np.abs(value)),
+            )
     return sign, np.broadcast_to(size, points.shape[1:])
 
 

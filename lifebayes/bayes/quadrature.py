@@ -43,7 +43,9 @@ class _Check:
         for axis in axes:
             along = np.einsum(cube, [0, *axes], [0, axis])
             step = np.abs(along[:, ::2].sum(1) - along[:, 1::2].sum(1))
-            good.append((step <= allowed) & (np.abs(along[:, [0, -1]]).sum(1) <= self.tolerance * allowed))
+            good.append(
+                (step <= allowed) & (np.abs(along[:, [0, -1]]).sum(1) <= self.tolerance * allowed)
+            )
         return ~(np.array(good) & np.isfinite(allowed))
 
 
@@ -78,8 +80,12 @@ class _Integration:
                 answer.put(k, rows[done], terms.sum(1)[done], shift[done])
                 faults[:, sound] |= unmet
         for k, link in enumerate(question.links if len(rows) else ()):
-            cubes = (a.reshape(-1, *check.shape) for a in (model.evaluate(link, points), np.exp(logs)))
-            answer.quantiles[k, rows] = grid_quantiles(*cubes, question.probabilities, self.problem.alone)
+            cubes = (
+                a.reshape(-1, *check.shape) for a in (model.evaluate(link, points), np.exp(logs))
+            )
+            answer.quantiles[k, rows] = grid_quantiles(
+                *cubes, question.probabilities, self.problem.alone
+            )
         return faults
 
 

@@ -12,25 +12,60 @@ Word = str | None
 
 
 def fit(
-    data: Annotated[str, argument("DATA", "A text or xlsx file of lifetimes, or - for standard input.")],
-    dist: Annotated[list[str], option("NAME", "A distribution, a YAML file of your own, or all. Repeats.")],
-    method: Annotated[Names, option("NAME", "mle (default), mps, ade, cvm, lse, wlse, exact, lindley, lindley_diagonal, tk or mcmc. Repeats.")] = None,
-    prior: Annotated[Names, option("PARAM=PRIOR", "As in 'theta=gamma(2, 1)'. Default: flat. Repeats.")] = None,
+    data: Annotated[
+        str, argument("DATA", "A text or xlsx file of lifetimes, or - for standard input.")
+    ],
+    dist: Annotated[
+        list[str], option("NAME", "A distribution, a YAML file of your own, or all. Repeats.")
+    ],
+    method: Annotated[
+        Names,
+        option(
+            "NAME",
+            "mle (default), mps, ade, cvm, lse, wlse, exact, lindley, lindley_diagonal, tk or mcmc. Repeats.",
+        ),
+    ] = None,
+    prior: Annotated[
+        Names, option("PARAM=PRIOR", "As in 'theta=gamma(2, 1)'. Default: flat. Repeats.")
+    ] = None,
     loss: Annotated[Names, option("NAME", "self (default), plf, 'linex(1)', ... Repeats.")] = None,
-    target: Annotated[Names, option("NAME", "A parameter, 'reliability(t)', 'hazard(t)', 'quantile(p)' or mean. Repeats.")] = None,
+    target: Annotated[
+        Names,
+        option(
+            "NAME", "A parameter, 'reliability(t)', 'hazard(t)', 'quantile(p)' or mean. Repeats."
+        ),
+    ] = None,
     fix: Annotated[Names, option("PARAM=VALUE", "Hold a parameter at a value. Repeats.")] = None,
-    records: Annotated[Word, option("lower|upper", "Take the data as records, or extract them.")] = None,
-    interval: Annotated[Names, option("KIND", "wald (default), wald_plain, profile, bootstrap, resampling, credible or hpd. Repeats.")] = None,
+    records: Annotated[
+        Word, option("lower|upper", "Take the data as records, or extract them.")
+    ] = None,
+    interval: Annotated[
+        Names,
+        option(
+            "KIND",
+            "wald (default), wald_plain, profile, bootstrap, resampling, credible or hpd. Repeats.",
+        ),
+    ] = None,
     level: Annotated[float, option("P", "The level of the intervals. Default: 0.95.")] = 0.95,
-    resamples: Annotated[int | None, option("N", "For the bootstrap. Default: 999. 0 skips the p-values.")] = None,
+    resamples: Annotated[
+        int | None, option("N", "For the bootstrap. Default: 999. 0 skips the p-values.")
+    ] = None,
     seed: Annotated[int, option("N", "For the bootstrap and mcmc. Default: 0.")] = 0,
-    column: Annotated[Word, option("NAME", "The column of times, by heading or number; all for a block of times.")] = None,
-    status_column: Annotated[Word, option("NAME", "The column that says which units failed, or none.")] = None,
+    column: Annotated[
+        Word, option("NAME", "The column of times, by heading or number; all for a block of times.")
+    ] = None,
+    status_column: Annotated[
+        Word, option("NAME", "The column that says which units failed, or none.")
+    ] = None,
     failure_code: Annotated[Word, option("VALUE", "The status that means a failure.")] = None,
-    decimal: Annotated[Word, option("point|comma", "The decimal mark, where it is ambiguous.")] = None,
+    decimal: Annotated[
+        Word, option("point|comma", "The decimal mark, where it is ambiguous.")
+    ] = None,
     sheet: Annotated[Word, option("NAME", "The sheet of an xlsx file.")] = None,
     plot: Plot = None,
-    form: Annotated[str, option("NAME", "table (default), json, csv, markdown or latex.", "--format")] = "table",
+    form: Annotated[
+        str, option("NAME", "table (default), json, csv, markdown or latex.", "--format")
+    ] = "table",
 ) -> None:
     """Fit distributions to a file of lifetimes."""
     import lifebayes

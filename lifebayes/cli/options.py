@@ -15,5 +15,7 @@ def argument(metavar: str, text: str) -> Any:
 
 
 Names = list[str] | None
-Jobs = Annotated[int | None, option("N", "Worker processes. Default: all cores, if the run is long.")]
+Jobs = Annotated[
+    int | None, option("N", "Worker processes. Default: all cores, if the run is long.")
+]
 Plot = Annotated[Path | None, option("FILE", "Save a figure as .png, .svg or .pdf.")]

@@ -19,13 +19,17 @@ def _replay(config: str, number: int, **keys: Any) -> None:
 
 def simulate(
     config: Annotated[str, argument("CONFIG", "A YAML file; `lifebayes init` writes one.")],
-    out: Annotated[Path | None, option("DIR", "Where results go. Default: <config>-results.")] = None,
+    out: Annotated[
+        Path | None, option("DIR", "Where results go. Default: <config>-results.")
+    ] = None,
     jobs: Jobs = None,
     replicates: Annotated[int | None, option("N", "Instead of the config's number.")] = None,
     seed: Annotated[int | None, option("N", "Instead of the config's seed.")] = None,
     scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask cluster.")] = None,
     plots: Annotated[bool, option("", "Also draw bias, MSE and coverage.", "--plots")] = False,
-    replay: Annotated[int | None, option("N", "Only show replicate N: its samples and estimates.")] = None,
+    replay: Annotated[
+        int | None, option("N", "Only show replicate N: its samples and estimates.")
+    ] = None,
 ) -> None:
     """Run a Monte Carlo study. After an interruption the same command resumes it."""
     import lifebayes
@@ -37,7 +41,9 @@ def simulate(
     keys: dict[str, Any] = {"replicates": replicates, "seed": seed, "plots": plots or None}
     with progress() as report:
         try:
-            result = lifebayes.simulate(config, out=out, jobs=jobs, scheduler=scheduler, progress=report, **keys)
+            result = lifebayes.simulate(
+                config, out=out, jobs=jobs, scheduler=scheduler, progress=report, **keys
+            )
         except KeyboardInterrupt:
             tell("Interrupted. Finished blocks are saved, and the same command resumes.")
             raise typer.Exit(130) from None

@@ -119,7 +119,9 @@ CATALOGUE: dict[str, Baseline | Generated] = {
     "exponential": Baseline(
         "rate", cdf="1 - exp(-rate*x)", quantile="-log(1 - p)/rate", mean="1/rate"
     ),
-    "generalized_exponential": Generated("shape rate", exponentiated, "exponential", {"a": "shape"}),
+    "generalized_exponential": Generated(
+        "shape rate", exponentiated, "exponential", {"a": "shape"}
+    ),
     "weibull": Baseline(
         "shape scale",
         cdf="1 - exp(-(x/scale)^shape)",

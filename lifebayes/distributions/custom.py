@@ -25,7 +25,9 @@ _RESERVED = ("x", "mean", "mttf", "median")
 
 
 def _parameter(name: object, domain: object) -> Parameter:
-    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z]([A-Za-z0-9_]{0,30}[A-Za-z0-9])?", name):
+    if not isinstance(name, str) or not re.fullmatch(
+        r"[A-Za-z]([A-Za-z0-9_]{0,30}[A-Za-z0-9])?", name
+    ):
         raise InputError(f"{excerpt(name)} is no name. Use ASCII letters, digits and inner _.")
     if name.lower() in _RESERVED:
         raise InputError(f"{name} has a meaning of its own. Give the parameter another name.")

@@ -68,7 +68,9 @@ class Family:
     def cdf_text(self) -> list[str]:
         """The CDF for a reader, outermost line first."""
         heads = [*(f"G{k}" for k in range(1, len(self.definition))), "F"]
-        return [f"{head}(x) = {line}" for head, line in zip(heads, self.definition, strict=True)][::-1]
+        return [f"{head}(x) = {line}" for head, line in zip(heads, self.definition, strict=True)][
+            ::-1
+        ]
 
     def parameter(self, name: str) -> Parameter:
         for parameter in self.parameters:

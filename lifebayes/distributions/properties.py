@@ -127,7 +127,9 @@ class Distribution:
         tail = (1 - confidence) / 2
         return self.ppf(tail), self.isf(tail)
 
-    def _integral(self, log_size: Expr, argument: ArrayLike = 0.0, factor: Expr = ONE, **ends: Any) -> Any:
+    def _integral(
+        self, log_size: Expr, argument: ArrayLike = 0.0, factor: Expr = ONE, **ends: Any
+    ) -> Any:
         values = {**self.parameters, _ARGUMENT.name: np.asarray(argument, dtype=float)}
         limits: dict[str, Any] = {key: np.asarray(end, dtype=float) for key, end in ends.items()}
         return _plain(integral(self._family, values, log_size, factor, **limits))

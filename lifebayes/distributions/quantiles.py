@@ -104,5 +104,7 @@ def invert_uniforms(family: Family, values: Mapping[str, float], uniforms: Array
         if family.quantile is None:
             times[part] = _interpolate(family, values, flat[part])
         else:
-            times[part] = evaluate(_of_probability(family.quantile), {**values, _P.name: flat[part]})
+            times[part] = evaluate(
+                _of_probability(family.quantile), {**values, _P.name: flat[part]}
+            )
     return times.reshape(uniforms.shape)

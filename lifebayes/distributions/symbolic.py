@@ -55,7 +55,12 @@ def formulas(family: Family) -> dict[str, Any]:
     """The CDF, survival function, density and hazard."""
     distribution = cdf(family)
     density = distribution.diff(x)
-    return {"F": distribution, "S": 1 - distribution, "f": density, "h": density / (1 - distribution)}
+    return {
+        "F": distribution,
+        "S": 1 - distribution,
+        "f": density,
+        "h": density / (1 - distribution),
+    }
 
 
 def as_text(formula: Any) -> str:

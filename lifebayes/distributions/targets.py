@@ -91,7 +91,9 @@ def _mean(family: Family) -> Target:
     if family.mean:
         return _positive("mean", fn.log(family.mean))
     size = family.logpdf + fn.log(X)
-    return _positive("mean", _numerical(family, "mean", lambda v: integral(family, v, size, panels=32)))
+    return _positive(
+        "mean", _numerical(family, "mean", lambda v: integral(family, v, size, panels=32))
+    )
 
 
 @lru_cache(maxsize=1024)

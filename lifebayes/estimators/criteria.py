@@ -76,7 +76,9 @@ def product_of_spacings(model: Model, sample: Sample) -> Objective:
         return _objective(model, sample, plain)
     failed, survived = sample.events.counts
     fails = fresh & (failed > 0)
-    return _objective(model, sample, general, 1.0 * fresh, failed - fails, survived - (fresh & ~fails))
+    return _objective(
+        model, sample, general, 1.0 * fresh, failed - fails, survived - (fresh & ~fails)
+    )
 
 
 def has_spacings(events: Events | None) -> bool:

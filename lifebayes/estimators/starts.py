@@ -41,7 +41,9 @@ def landmarks(sample: Sample, row: int) -> Array:
     time, failed = events.time[0], np.flatnonzero(events.counts[0][0])
     if sample.records:
         depth = np.arange(len(time)) + 0.7
-        logit = -np.log(np.expm1(depth))[::-1] if sample.records == "lower" else np.log(np.expm1(depth))
+        logit = (
+            -np.log(np.expm1(depth))[::-1] if sample.records == "lower" else np.log(np.expm1(depth))
+        )
     elif len(failed):
         after = events.kaplan_meier()[0][0]
         survival = (after + np.r_[1, after[:-1]]) / 2

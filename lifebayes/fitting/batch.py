@@ -84,7 +84,9 @@ class Batch:
 
     def problem(self, prior: Prior, generator: np.random.Generator) -> Problem:
         search = self.estimator.search(prior.parameters)
-        return Problem(prior, self.sample, search, lambda: (self.model, self.optimum("mle")), generator)
+        return Problem(
+            prior, self.sample, search, lambda: (self.model, self.optimum("mle")), generator
+        )
 
 
 def bayes(

@@ -36,7 +36,9 @@ def _improper(request: Request) -> str:
 def _invalid(request: Request, method: str, decisions: Decisions, key: tuple[str, str]) -> str:
     remedy = f"Use --method {reference_method(request)}."
     if method not in APPROXIMATIONS:
-        return "The risk is lost in rounding, or beyond the range of a double. Change the time unit."
+        return (
+            "The risk is lost in rounding, or beyond the range of a double. Change the time unit."
+        )
     if not decisions.diagnostics["centred"][0]:
         centre = "posterior mode" if method == "tk" else "MLE"
         return f"{method} expands about the {centre}, and there is none inside the range. {remedy}"
@@ -75,14 +77,21 @@ def _estimate(found: Estimates, target: Target, loss: Loss, cause: str | None) -
         estimate = replace(estimate, estimate=number(found.value[0]), risk=number(found.risk[0]))
     reason = "the posterior's quantiles could not be computed"
     intervals = {kind: interval(ends[:, 0], reason) for kind, ends in found.intervals.items()}
-    return with_intervals(estimate, intervals if cause is None else {k: i for k, i in intervals.items() if i.lower is not None})
+    return with_intervals(
+        estimate,
+        intervals if cause is None else {k: i for k, i in intervals.items() if i.lower is not None},
+    )
 
 
 def _diagnostics(request: Request, decisions: Decisions) -> dict[str, Any]:
     found = decisions.diagnostics
     shown: dict[str, Any] = {key: number(found[key][0]) for key in ("r_hat", "ess") if key in found}
     if joint := request.prior.discrete:
-        shown = {"values": list(joint.values), "shapes": list(joint.shapes), "rates": list(joint.rates)}
+        shown = {
+            "values": list(joint.values),
+            "shapes": list(joint.shapes),
+            "rates": list(joint.rates),
+        }
         shown["posterior_weights"] = [number(weight) for weight in found["weights"][0]]
     return shown
 
@@ -91,7 +100,9 @@ def bayes_fit(request: Request, method: str) -> Fit:
     """The fit's status is the best among its estimates, each of which has its own."""
     request.progress(f"{request.model.family.name} {method}", 0, 1)
     kinds = request.kinds(method)
-    found, decisions = bayes(request.problem, method, request.targets, request.losses, kinds, request.level)
+    found, decisions = bayes(
+        request.problem, method, request.targets, request.losses, kinds, request.level
+    )
     estimates = []
     for target in request.targets:
         for loss in request.losses:
@@ -99,13 +110,21 @@ def bayes_fit(request: Request, method: str) -> Fit:
             cause = None if one.usable[0] else _cause(request, method, decisions, target, loss)
             estimates.append(_estimate(one, target, loss, cause))
     status = Status(min(one.status[0] for one in found.values()))
-    message = None if status.has_estimate else next(e.message for e in estimates if e.status == status.word)
-    first = {e.target: e.estimate for e in estimates[:: len(request.losses)] if e.estimate is not None}
+    message = (
+        None
+        if status.has_estimate
+        else next(e.message for e in estimates if e.status == status.word)
+    )
+    first = {
+        e.target: e.estimate for e in estimates[:: len(request.losses)] if e.estimate is not None
+    }
     values = {name: first[name] for name in request.model.names if name in first}
     fault = identifiability_fault(request.model)
     return replace(
         request.blank(method, status, message, bayes=True),
-        parameters=values | dict(request.model.fixed) if len(values) == len(request.model.free) else {},
+        parameters=values | dict(request.model.fixed)
+        if len(values) == len(request.model.free)
+        else {},
         estimates=estimates,
         diagnostics=_diagnostics(request, decisions),
         notes=[f"{fault}, so only the prior tells them apart."] if fault else [],
@@ -118,6 +137,10 @@ def posterior_quantiles(request: Request) -> tuple[Array, dict[str, Array]]:
     levels = 1 / (1 + np.exp(-np.linspace(-6, 6, 121 if method == "exact" else 31)))
     if not (request.model.free and request.data.sample.terms):
         return levels, {}
-    drawn = [t for t in request.targets if not request.prior.discrete or t.name != request.prior.discrete.discrete]
+    drawn = [
+        t
+        for t in request.targets
+        if not request.prior.discrete or t.name != request.prior.discrete.discrete
+    ]
     decisions = decide(request.problem, METHODS[method], drawn, [], levels)
     return levels, {name: quantiles[0] for name, quantiles in decisions.quantiles.items()}

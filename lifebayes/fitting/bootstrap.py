@@ -43,7 +43,9 @@ def statistics(batch: Batch, method: str) -> dict[str, Array]:
     return {name: np.where(optimum.found, values, np.nan) for name, values in found.items()}
 
 
-def refit(request: Request, method: str, kind: str, count: int, targets: Sequence[Target]) -> Refits:
+def refit(
+    request: Request, method: str, kind: str, count: int, targets: Sequence[Target]
+) -> Refits:
     """`bootstrap` draws new lifetimes from the fit; `resampling` draws units from the data."""
     data, model = request.data, request.model
     population = Population(model.family, request.fitted(method))

@@ -25,7 +25,9 @@ def _runaways(batch: Batch, method: str) -> dict[str, str]:
     origin = starts(model, landmarks(batch.sample.thinned(1000), 0)[None], 1)[:, 0, 0]
     drift = batch.optimum(method).point[:, 0] - origin
     far = np.abs(drift) >= min(3, 0.99 * np.abs(drift).max())
-    return {p.name: _end(p, d > 0) for p, d, gone in zip(model.free, drift, far, strict=True) if gone}
+    return {
+        p.name: _end(p, d > 0) for p, d, gone in zip(model.free, drift, far, strict=True) if gone
+    }
 
 
 def _limit(batch: Batch, method: str, runaways: dict[str, str]) -> tuple[str, str] | None:
@@ -40,7 +42,11 @@ def _limit(batch: Batch, method: str, runaways: dict[str, str]) -> tuple[str, st
 
 
 def no_maximum(batch: Batch, method: str, data: Observations) -> str:
-    trend = "the likelihood keeps rising" if method == "mle" else f"the {method} criterion keeps improving"
+    trend = (
+        "the likelihood keeps rising"
+        if method == "mle"
+        else f"the {method} criterion keeps improving"
+    )
     runaways = _runaways(batch, method)
     paths = " and ".join(f"{name} goes to {end}" for name, end in runaways.items())
     if lack := data.lack_of_information():
@@ -62,7 +68,9 @@ def no_maximum(batch: Batch, method: str, data: Observations) -> str:
 
 
 def boundary(model: Model, values: dict[str, float]) -> str:
-    edges = [f"{p.name} = {values[p.name]:g}" for p in model.free if values[p.name] in (p.low, p.high)]
+    edges = [
+        f"{p.name} = {values[p.name]:g}" for p in model.free if values[p.name] in (p.low, p.high)
+    ]
     return (
         f"The optimum is on the edge {' and '.join(edges)}. The estimate stands, but standard "
         "errors and Wald intervals do not; --interval profile or bootstrap gives bounds."

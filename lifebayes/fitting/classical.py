@@ -55,12 +55,18 @@ class _Found:
         if kind in FROM_LIKELIHOOD:
             ends = FROM_LIKELIHOOD[kind](request.batch, target, request.level)[:, 0]
             on_edge = request.batch.optimum("mle").status[0] == Status.BOUNDARY
-            reason = "no Wald interval on an edge" if on_edge else "the target is too extreme to bound"
-            return interval(ends, "the profile could not be followed" if kind == "profile" else reason)
+            reason = (
+                "no Wald interval on an edge" if on_edge else "the target is too extreme to bound"
+            )
+            return interval(
+                ends, "the profile could not be followed" if kind == "profile" else reason
+            )
         if request.data.n > bootstrap.MAX_UNITS:
             return Interval(None, None, f"no bootstrap beyond {bootstrap.MAX_UNITS:,} units")
         if kind == "bootstrap" and not can_simulate(request.data):
-            self.note("The bootstrap resamples the units, since new inspections cannot be simulated.")
+            self.note(
+                "The bootstrap resamples the units, since new inspections cannot be simulated."
+            )
             kind = "resampling"
         values = self.resampled(kind, request.resamples or bootstrap.RESAMPLES).values[k]
         if lost := int(np.isnan(values).sum()):
@@ -77,7 +83,9 @@ class _Found:
             cause = cause if status == Status.UNDEFINED else "beyond the range of a double"
             return Estimate(target.name, None, status.word, message=f"{target.name} is {cause}.")
         se = value_and_se(batch, target.value)[1][0] if self.method == "mle" else None
-        intervals = {kind: self.interval(kind, k, target) for kind in self.request.kinds(self.method)}
+        intervals = {
+            kind: self.interval(kind, k, target) for kind in self.request.kinds(self.method)
+        }
         estimate = Estimate(target.name, None, status.word, number(found.value[0]), number(se))
         return with_intervals(estimate, intervals)
 
@@ -85,7 +93,9 @@ class _Found:
         request = self.request
         if request.data.n > (_LARGE if request.resamples is None else bootstrap.MAX_UNITS):
             if request.resamples is None:
-                self.note(f"Beyond {_LARGE:,} units p-values are computed on request: --resamples 199.")
+                self.note(
+                    f"Beyond {_LARGE:,} units p-values are computed on request: --resamples 199."
+                )
             return 0
         # With three parameters, or an edge, every resample is searched from many starts.
         slow = len(request.model.free) > 2 or request.model.bounds is not None
@@ -104,7 +114,9 @@ class _Found:
                     p = bootstrap.p_value(observed[name][0], values)
                     tests[name] = replace(tests[name], p_value=p)
             if tests["ks"].p_value is None:
-                self.note("There are no p-values: most samples drawn from the fit have no estimate.")
+                self.note(
+                    "There are no p-values: most samples drawn from the fit have no estimate."
+                )
         if data.is_complete and (d := tests["ks"].statistic) is not None:
             exact, asymptotic = goodness.ks_p_exact(d, data.n), goodness.ks_p_asymptotic(d, data.n)
             tests["ks"] = replace(tests["ks"], p_naive=exact, p_naive_asymptotic=asymptotic)
@@ -118,7 +130,9 @@ def _obstacle(request: Request, method: str) -> tuple[Status, str] | None:
     if status.has_estimate:
         family = request.model.family
         if family.custom and (fault := cdf_fault(family, request.fitted(method))):
-            cause = f"At the optimum the formula is no CDF: {fault}. Narrow the parameters' domains."
+            cause = (
+                f"At the optimum the formula is no CDF: {fault}. Narrow the parameters' domains."
+            )
             return Status.INVALID, cause
         return None
     if status == Status.NO_MAXIMUM or request.data.lack_of_information():
@@ -139,7 +153,10 @@ def classical_fit(request: Request, method: str) -> Fit:
     diagnostics = {}
     if tests and "bootstrap" in found.refits:
         distances = found.refits["bootstrap"].statistics["ks"]
-        diagnostics = {"resamples": len(distances), "resamples_used": int(np.isfinite(distances).sum())}
+        diagnostics = {
+            "resamples": len(distances),
+            "resamples_used": int(np.isfinite(distances).sum()),
+        }
     message = causes.boundary(model, values) if status == Status.BOUNDARY else None
     return replace(
         request.blank(method, status, message, bayes=False),

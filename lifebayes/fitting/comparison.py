@@ -19,7 +19,9 @@ def objection(request: Request, method: str) -> str | None:
         return model_objection(method, request.model, request.prior)
     events = request.data.sample.events
     one_by_one = events is not None and events.failed is None
-    return data_objection(method, complete=one_by_one, has_spacings=method == "mps" and has_spacings(events))
+    return data_objection(
+        method, complete=one_by_one, has_spacings=method == "mps" and has_spacings(events)
+    )
 
 
 def fit_one(request: Request, method: str) -> Fit:
@@ -34,7 +36,8 @@ def fit_one(request: Request, method: str) -> Fit:
 
 def _against(fit: Fit, exact: Fit) -> Fit:
     estimates = [
-        own if own.estimate is None or true.estimate is None
+        own
+        if own.estimate is None or true.estimate is None
         else replace(own, error_vs_exact=own.estimate - true.estimate)
         for own, true in zip(fit.estimates, exact.estimates, strict=True)
     ]
@@ -52,8 +55,15 @@ def fit_methods(request: Request, methods: Sequence[str]) -> list[Fit]:
 
 def ranked(fits: Sequence[Fit]) -> list[Fit]:
     """The MLEs with their rank by AICc, its distance from the best, and Akaike's weight."""
-    scores = {i: s for i, fit in enumerate(fits) if fit.criteria and (s := fit.criteria["aicc"]) is not None}
-    gaps = {i: score - min(scores.values()) for i, score in sorted(scores.items(), key=lambda item: item[1])}
+    scores = {
+        i: s
+        for i, fit in enumerate(fits)
+        if fit.criteria and (s := fit.criteria["aicc"]) is not None
+    }
+    gaps = {
+        i: score - min(scores.values())
+        for i, score in sorted(scores.items(), key=lambda item: item[1])
+    }
     total = sum(math.exp(-gap / 2) for gap in gaps.values())
     result = list(fits)
     for rank, (i, gap) in enumerate(gaps.items(), 1):

@@ -37,5 +37,6 @@ def describe_data(data: Observations) -> dict[str, Any]:
         "interval_censored": data.units("interval"),
         "left_truncated": data.truncated,
         "records": data.records,
-        "summary": summary and {name: v if name == "n" else number(v) for name, v in summary.items()},
+        "summary": summary
+        and {name: v if name == "n" else number(v) for name, v in summary.items()},
     }

@@ -37,7 +37,11 @@ def distances(events: Events, log_f: Array, log_s: Array) -> dict[str, Array]:
         end = np.where(step[:, -1:] == 1, last, values[:, -1:])
         return np.c_[np.full(len(values), first), values], np.c_[values, end]
 
-    (a, b), (f_a, f_b), (s_a, s_b) = pieces(u, 0, 1), pieces(log_f, -np.inf, 0), pieces(log_s, 0, -np.inf)
+    (a, b), (f_a, f_b), (s_a, s_b) = (
+        pieces(u, 0, 1),
+        pieces(log_f, -np.inf, 0),
+        pieces(log_s, 0, -np.inf),
+    )
     left = np.where(step > 0, step**2 * (f_b - f_a), 0)
     right = np.where(step < 1, (1 - step) ** 2 * (s_a - s_b), 0)
     return {

@@ -79,7 +79,9 @@ def profile(batch: Batch, target: Target, level: float) -> Array:
         solved = np.abs(root - z) < 1e-6
         endless = within & (d > 2e3 * (1 + np.abs(centre[at])))
         bound[active[solved]] = model.evaluate(target.value, top.point)[solved]
-        bound[active[endless]] = np.where(side > 0, target.range.high, target.range.low)[active[endless]]
+        bound[active[endless]] = np.where(side > 0, target.range.high, target.range.low)[
+            active[endless]
+        ]
         (near, low), (far, high) = inside[:, active], outside[:, active]
         share = (z - low) / (high - low)
         share = np.where(np.isfinite(high) & (iteration % 4 != 3), share, 0.5)
@@ -108,6 +110,8 @@ def percentile(values: Array, level: float) -> Array:
     """Efron's percentile interval from bootstrap values (R, resamples)."""
     ordered, count = np.sort(values, axis=1), (~np.isnan(values)).sum(1)
     place = np.clip((count + 1) * (0.5 + SIDES * level / 2) - 1, 0, np.maximum(count - 1, 0))
-    below, above = (ordered[np.arange(len(values)), f(place).astype(np.intp)] for f in (np.floor, np.ceil))
+    below, above = (
+        ordered[np.arange(len(values)), f(place).astype(np.intp)] for f in (np.floor, np.ceil)
+    )
     ends = np.where(below == above, below, below + (place % 1) * (above - below))
     return np.where(count >= LEAST_SHARE * values.shape[1], ends, np.nan)

@@ -39,7 +39,9 @@ def kaplan_meier(data: Observations, level: float) -> Survival:
     after = np.cumprod(1 - failed / at_risk)
     spread = np.sqrt(np.cumsum(failed / (at_risk * (at_risk - failed)))) / np.log(after)
     band = after ** np.exp(SIDES * normal_quantile(level) * spread)
-    return Survival("Kaplan-Meier", time, after, np.where(after > 0, band, np.nan), float(data.entry.min()))
+    return Survival(
+        "Kaplan-Meier", time, after, np.where(after > 0, band, np.nan), float(data.entry.min())
+    )
 
 
 @quiet
@@ -55,12 +57,22 @@ def turnbull(data: Observations) -> Survival:
         unseen = data.count / (1 - total[entered]) * (data.entry > 0)
         steps = sum(
             np.bincount(index, weight, len(ends) + 1)
-            for index, weight in ((first, seen), (last, -seen), (0 * first, unseen), (entered, -unseen))
+            for index, weight in (
+                (first, seen),
+                (last, -seen),
+                (0 * first, unseen),
+                (entered, -unseen),
+            )
         )
         mass = mass * np.cumsum(steps)[:-1]
         mass /= mass.sum()
     falls = (mass > 1e-6) & (ends < np.inf)
-    return Survival("Turnbull", ends[falls], (mass[::-1].cumsum()[::-1] - mass)[falls], origin=float(data.entry.min()))
+    return Survival(
+        "Turnbull",
+        ends[falls],
+        (mass[::-1].cumsum()[::-1] - mass)[falls],
+        origin=float(data.entry.min()),
+    )
 
 
 def survival(data: Observations, level: float) -> Survival:

@@ -74,7 +74,9 @@ def _header(above: Sequence[list[str]], width: int, spaced: bool) -> list[str] |
     """The row above the data that names the columns. A row of units may follow it."""
     if not above:
         return None
-    named = [i for i, row in enumerate(above) if any(map(role_of, row)) and len(row) >= min(width - 1, 2)]
+    named = [
+        i for i, row in enumerate(above) if any(map(role_of, row)) and len(row) >= min(width - 1, 2)
+    ]
     index = named[-1] if named and named[-1] >= len(above) - 2 else len(above) - 1
     names = above[index]
     if spaced and len(names) > width:  # "Time (h)  Status", or "time to failure"
@@ -111,7 +113,11 @@ def _pasted(grid: Grid, start: int, notes: list[str], column: str | None) -> Col
 
 def _unnamed(cells: list[Cells], column: str | None) -> list[str]:
     """Without a header the columns can be an index, the time, its status and a count."""
-    skip = int(len(cells) > 1 and is_index(cells[0]) and not (len(cells) == 2 and is_status_column(cells[1])))
+    skip = int(
+        len(cells) > 1
+        and is_index(cells[0])
+        and not (len(cells) == 2 and is_status_column(cells[1]))
+    )
     rest = cells[skip:]
     if column is not None:
         return [str(j + 1) for j in range(len(cells))]
@@ -130,7 +136,9 @@ def columns_of(grid: Grid, column: str | None) -> Columns:
     if grid.rows[start : start + 1] == [["", "0"]]:  # pandas's header for an unnamed series
         grid.rows[start], start = ["", "time"], start + 1
     if start >= min(len(grid.rows), SAMPLE):
-        raise InputError("it holds no numbers. Give one column of times, under a header such as time.")
+        raise InputError(
+            "it holds no numbers. Give one column of times, under a header such as time."
+        )
     body, above = grid.rows[start:], grid.rows[:start]
     width = max(map(len, body[:SAMPLE]))
     usual = int(np.median([len(row) for row in body[:SAMPLE]]) + 0.5)

@@ -52,7 +52,9 @@ def _explained(error: ValidationError) -> KeyedError:
     fields = (owners[names[0]] if inner else Study).model_fields
     if first["type"] == "extra_forbidden":
         return KeyedError(first["loc"], str(unknown("key", names[-1], fields)))
-    found = "it is missing" if first["type"] == "missing" else f"{excerpt(first['input'])} will not do"
+    found = (
+        "it is missing" if first["type"] == "missing" else f"{excerpt(first['input'])} will not do"
+    )
     return KeyedError(first["loc"], f"{found}. Give {fields[names[inner]].description}.")
 
 

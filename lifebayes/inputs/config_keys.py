@@ -46,12 +46,16 @@ class Keys(BaseModel):
 
 
 class Layout(Keys):
-    name: Annotated[str | None, _AS_TEXT] = key("the name of the table's files, such as table1", None)
+    name: Annotated[str | None, _AS_TEXT] = key(
+        "the name of the table's files, such as table1", None
+    )
     title: Annotated[str | None, _AS_TEXT] = key("a caption", None)
     rows: Names = key("what runs down the table, such as [n, target]", [])
     columns: Names = key("what runs across the table, such as [method, measure]", [])
     measures: Names = key("the measures to show, such as [bias, mse]", [])
-    brackets: Annotated[str | None, _WORD] = key("a second value in brackets: mcse, or a measure", None)
+    brackets: Annotated[str | None, _WORD] = key(
+        "a second value in brackets: mcse, or a measure", None
+    )
     digits: Whole | None = key("decimal places, 0 to 15", None, ge=0, le=15)
     where: dict[str, Any] = key("the part of the results to show, such as {target: rho}", {})
     ranks: bool = key("true to rank the estimators instead of showing their values", False)
@@ -60,14 +64,18 @@ class Layout(Keys):
 class Until(Keys):
     measure: Annotated[str, _WORD] = key("the measure to watch, such as mse", "mse")
     mcse: Positive | None = key("the Monte Carlo standard error to reach", None)
-    relative_mcse: Positive | None = key("the error to reach as a share of the value, such as 0.01", None)
+    relative_mcse: Positive | None = key(
+        "the error to reach as a share of the value, such as 0.01", None
+    )
 
 
 class Study(Keys):
     """A Monte Carlo study for `lifebayes simulate`."""
 
     title: Annotated[str, _AS_TEXT] = key("a caption for the tables", "")
-    distribution: Family = key("a name, a nest of generators, a YAML file, or such a file's mapping")
+    distribution: Family = key(
+        "a name, a nest of generators, a YAML file, or such a file's mapping"
+    )
     parameters: Annotated[Any, _any_of(_GRID, {"type": "array", "items": _GRID})] = key(
         "the true values: lists make a grid, a list of mappings gives scenarios one by one", {}
     )
@@ -85,14 +93,18 @@ class Study(Keys):
     targets: Names = key("parameters, reliability(t), hazard(t), quantile(p) or mean", [])
     intervals: Names = key("a list of intervals, such as [wald, credible]", [])
     level: Positive = key("the level of the intervals, between 0 and 1, such as 0.95", 0.95, lt=1)
-    resamples: Whole = key("bootstrap resamples for each replicate, 19 to 100000", 199, ge=19, le=100_000)
+    resamples: Whole = key(
+        "bootstrap resamples for each replicate, 19 to 100000", 199, ge=19, le=100_000
+    )
     start: Annotated[Literal["data", "truth"], _WORD] = key(
         "data for a global search, or truth for a local one from the true values", "data"
     )
     random_stream: Annotated[Literal["numpy", "r", "r_per_method"], _WORD] = key(
         "numpy, r, or r_per_method", "numpy"
     )
-    until: Until | None = key("when to stop early, such as {measure: mse, relative_mcse: 0.01}", None)
+    until: Until | None = key(
+        "when to stop early, such as {measure: mse, relative_mcse: 0.01}", None
+    )
     keep_replicates: bool = key("true to write every estimate to replicates.csv", False)
     tables: Annotated[
         list[Layout], BeforeValidator(_as_list, json_schema_input_type=list[Layout] | Layout)

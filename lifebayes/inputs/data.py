@@ -54,13 +54,17 @@ def _time_column(table: Columns, free: list[int]) -> int:
     numeric = [j for j in free if any(looks_numeric(str(c)) for c in table.cells[j][:SAMPLE])]
     timely = [j for j in numeric if words.TIME_WORDS.search(words.plain_name(table.names[j]))]
     if len(numeric) > 1:
-        numeric = [j for j in numeric if j in timely or (table.names[j] and not is_index(table.cells[j]))]
+        numeric = [
+            j for j in numeric if j in timely or (table.names[j] and not is_index(table.cells[j]))
+        ]
     if len(numeric) > 1:
         numeric = [j for j in numeric if not words.is_status_column(table.cells[j])]
     if len(numeric) == 1:
         return numeric[0]
     listed = ", ".join(excerpt(table.names[j]) for j in numeric or range(len(table.names)))
-    raise InputError(f"it is not clear which column holds the times: {listed}. Choose one with --column.")
+    raise InputError(
+        f"it is not clear which column holds the times: {listed}. Choose one with --column."
+    )
 
 
 def _roles(table: Columns, options: ReadOptions) -> dict[str, int]:
@@ -78,14 +82,25 @@ def _roles(table: Columns, options: ReadOptions) -> dict[str, int]:
     for j, name in enumerate(table.names):
         if (role := words.role_of(name)) and role not in settled and j not in roles.values():
             if role in roles:
-                remedy = {"time": "Choose one with --column", "status": "Choose one with --status-column"}
+                remedy = {
+                    "time": "Choose one with --column",
+                    "status": "Choose one with --status-column",
+                }
                 both = f"{excerpt(table.names[roles[role]])} and {excerpt(name)}"
-                raise InputError(f"both {both} could be the {role}. {remedy.get(role, 'Rename one')}.")
+                raise InputError(
+                    f"both {both} could be the {role}. {remedy.get(role, 'Rename one')}."
+                )
             roles[role] = j
-    free = [j for j, name in enumerate(table.names) if j not in roles.values() and not words.role_of(name)]
+    free = [
+        j
+        for j, name in enumerate(table.names)
+        if j not in roles.values() and not words.role_of(name)
+    ]
     if roles.keys() & {"left", "right"}:
         if roles.keys() & {"time", *_STATUS_ROLES} or not roles.keys() >= {"left", "right"}:
-            raise InputError("give either time and status, or left and right. Rename the other columns.")
+            raise InputError(
+                "give either time and status, or left and right. Rename the other columns."
+            )
         return roles
     if "time" not in roles:
         roles["time"] = _time_column(table, free)
@@ -160,7 +175,9 @@ class _Reader:
             )
         meaning = dict.fromkeys(words.FAILED, True) | dict.fromkeys(words.RUNNING, False)
         meaning |= dict.fromkeys(yes, role == "status") | dict.fromkeys(no, role != "status")
-        remedy = "Use 1 and 0, or F and S, or give --failure-code with the value that means a failure."
+        remedy = (
+            "Use 1 and 0, or F and S, or give --failure-code with the value that means a failure."
+        )
         strange = np.array([word not in meaning for word in seen])
         self.refuse(strange[which], f"the status {{}} is not known. {remedy}", role)
         return np.array([meaning[word] for word in seen])[which]
@@ -169,7 +186,9 @@ class _Reader:
         """The times between which each row's units failed."""
         if "left" in self.roles:
             left, right = self.numbers("left", 0.0), self.numbers("right", np.inf)
-            self.refuse(left > right, "left {} is later than right. Correct or exchange them.", "left")
+            self.refuse(
+                left > right, "left {} is later than right. Correct or exchange them.", "left"
+            )
             return left, right
         cells = self.table.cells[self.roles["time"]]
         flags = [self.failed(role, code) for role in _STATUS_ROLES if role in self.roles]
@@ -180,7 +199,9 @@ class _Reader:
             cells = [cell.removesuffix("+") for cell in cells]
         time = self.numbers("time", cells=cells)
         for other in flags[1:]:
-            self.refuse(other != flags[0], "it is marked both as failed and as censored. Correct it.")
+            self.refuse(
+                other != flags[0], "it is marked both as failed and as censored. Correct it."
+            )
         return time, np.where(flags[0], time, np.inf) if flags else time
 
     def observations(self, code: str | None) -> Observations:
@@ -188,9 +209,13 @@ class _Reader:
         count = self.numbers("count") if "count" in self.roles else np.ones(len(left))
         entry = self.numbers("entry", 0.0) if "entry" in self.roles else np.zeros(len(left))
         if "count" in self.roles:
-            self.refuse(count % 1 > 0, "the count {} is not a whole number of units. Correct it.", "count")
+            self.refuse(
+                count % 1 > 0, "the count {} is not a whole number of units. Correct it.", "count"
+            )
         if not 0 < count.sum() <= MAX_UNITS:
-            raise InputError(f"the counts must add up to between 1 and {MAX_UNITS:g}. Correct them.")
+            raise InputError(
+                f"the counts must add up to between 1 and {MAX_UNITS:g}. Correct them."
+            )
         self.refuse(
             (right == 0) & (count > 0),
             "a failure at time 0, where a density is 0 or infinite. If it was rounded down, give "
@@ -216,7 +241,9 @@ def _dataset(table: Columns, source: str, options: ReadOptions, delimiter: str |
     observations = _Reader(table, roles, decimal).observations(options.failure_code)
     notes += ["decimal commas"] if decimal == "comma" else []
     if unused := [name for j, name in enumerate(table.names) if name and j not in roles.values()]:
-        notes.append(f"not used: {', '.join(map(excerpt, unused[:8]))}{', ...' * (len(unused) > 8)}")
+        notes.append(
+            f"not used: {', '.join(map(excerpt, unused[:8]))}{', ...' * (len(unused) > 8)}"
+        )
     columns = {role.replace("censoring", "status"): table.names[j] for role, j in roles.items()}
     return Dataset(observations, source, columns, tuple(notes))
 
@@ -227,12 +254,16 @@ def read_data(path: str | Path, options: ReadOptions | None = None) -> Dataset:
         raise unknown("--decimal", options.decimal, ["point", "comma"])
     grid = read_grid(path, decimal=options.decimal, sheet=options.sheet)
     with in_file(display_name(path)):
-        return _dataset(columns_of(grid, options.column), display_name(path), options, grid.delimiter)
+        return _dataset(
+            columns_of(grid, options.column), display_name(path), options, grid.delimiter
+        )
 
 
 def _cells(name: str, values: Any) -> Cells:
     try:
-        array = np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else np.asarray(values)
+        array = (
+            np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else np.asarray(values)
+        )
     except ValueError:
         array = np.empty(())
     if array.ndim != 1 or not len(array) or array.dtype.kind in "mMc":

@@ -39,7 +39,9 @@ def display_name(path: str | Path) -> str:
 def read_bytes(path: str | Path, limit: int) -> bytes:
     """The contents of a file, or of standard input for `-`."""
     name = display_name(path)
-    too_large = InputError(f"{name}: it is larger than the limit of {limit / 1e6:g} MB. Use a smaller file.")
+    too_large = InputError(
+        f"{name}: it is larger than the limit of {limit / 1e6:g} MB. Use a smaller file."
+    )
     try:
         if str(path) == "-":
             content = sys.stdin.buffer.read(limit + 1)
@@ -53,7 +55,9 @@ def read_bytes(path: str | Path, limit: int) -> bytes:
             f"{name}: there is no such file. Check the path; `lifebayes list` shows the bundled files."
         ) from None
     except OSError as error:
-        raise InputError(f"{name}: cannot read it ({error.strerror}). Give a readable file.") from None
+        raise InputError(
+            f"{name}: cannot read it ({error.strerror}). Give a readable file."
+        ) from None
     if len(content) > limit:
         raise too_large
     return content
@@ -75,7 +79,17 @@ def _legacy(content: bytes) -> str:
     if re.search(rb"[\x80-\xff]{3}", content):
         from charset_normalizer import from_bytes
 
-        pages = ["cp1252", "cp1251", "cp1250", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949"]
+        pages = [
+            "cp1252",
+            "cp1251",
+            "cp1250",
+            "cp1253",
+            "cp1255",
+            "cp1256",
+            "cp932",
+            "gbk",
+            "cp949",
+        ]
         if (best := from_bytes(content, cp_isolation=pages).best()) is not None:
             return str(best)
     return content.decode("cp1252", errors="replace")
@@ -91,6 +105,8 @@ def decode(content: bytes, name: str) -> str:
         raise InputError(f"{name}: this is not a text file. Save it as plain text (UTF-8).")
     text = text.rstrip("\0\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if not text.isascii():
-        text = re.sub("[\ufeff\u200b\u200e\u200f]", "", re.sub("[\xa0\u202f\u2009\u3000]", " ", text))
+        text = re.sub(
+            "[\ufeff\u200b\u200e\u200f]", "", re.sub("[\xa0\u202f\u2009\u3000]", " ", text)
+        )
         text = text.replace("\N{MINUS SIGN}", "-")
     return text

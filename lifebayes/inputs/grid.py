@@ -33,7 +33,9 @@ class Grid:
     notes: tuple[str, ...] = ()
 
 
-def _grid(numbered: Iterable[tuple[int, Sequence[str]]], delimiter: str | None, *notes: str) -> Grid:
+def _grid(
+    numbered: Iterable[tuple[int, Sequence[str]]], delimiter: str | None, *notes: str
+) -> Grid:
     rows, lines, size = [], [], 0
     for line, row in numbered:
         cells = [cell.strip() for cell in row]
@@ -95,11 +97,15 @@ def _delimiter(lines: Sequence[str], decimal: str | None) -> str | None:
 def _split(lines: Sequence[str], delimiter: str | None) -> Iterator[tuple[int, list[str]]]:
     if delimiter is None:
         lines = [line.replace("\t", " ").strip() for line in lines]
-    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter or " ", skipinitialspace=True)
+    reader = csv.reader(
+        (f"{line}\n" for line in lines), delimiter=delimiter or " ", skipinitialspace=True
+    )
     line = 1
     try:
         for row in reader:
-            if reader.line_num > line and (reader.line_num == len(lines) or reader.line_num > line + 20):
+            if reader.line_num > line and (
+                reader.line_num == len(lines) or reader.line_num > line + 20
+            ):
                 raise csv.Error("a quotation mark is never closed")
             yield line, row
             line = reader.line_num + 1
@@ -124,7 +130,9 @@ def from_text(text: str, decimal: str | None = None) -> Grid:
     else:
         delimiter = _delimiter(list(islice(filter(str.strip, lines), SAMPLE)), decimal)
     if delimiter == "|":  # a Markdown table
-        lines = ["" if set(line) <= set("|-: ") else line.strip().removeprefix("|") for line in lines]
+        lines = [
+            "" if set(line) <= set("|-: ") else line.strip().removeprefix("|") for line in lines
+        ]
     return _grid(_split(lines, delimiter), delimiter, *notes)
 
 
@@ -136,7 +144,10 @@ def _sheets(content: bytes) -> dict[str, Grid]:
         pairs = zip(values, formulas, strict=False)
         return [str(formula or "") if value is None else str(value) for value, formula in pairs]
 
-    if sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist()) > 2 * MAX_BYTES:
+    if (
+        sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
+        > 2 * MAX_BYTES
+    ):
         raise InputError(f"unpacked it exceeds {2 * MAX_BYTES / 1e6:g} MB. Save the sheet as CSV.")
     books = [load_workbook(io.BytesIO(content), read_only=True, data_only=v) for v in (True, False)]
     grids = {}
@@ -166,7 +177,9 @@ def from_workbook(content: bytes, sheet: str | None) -> Grid:
         if any(_STARTS_AS_NUMBER.match(cell) for row in grid.rows[:SAMPLE] for cell in row)
     }
     if len(filled) > 1:
-        raise InputError(f"the sheets {', '.join(filled)} all hold numbers. Choose one with --sheet.")
+        raise InputError(
+            f"the sheets {', '.join(filled)} all hold numbers. Choose one with --sheet."
+        )
     return next(iter(filled.values()), Grid([], [], ""))
 
 

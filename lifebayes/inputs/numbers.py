@@ -35,7 +35,11 @@ def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str:
     marked = [c.rstrip("+") for c in cells if ("," in c or "." in c) and looks_numeric(c)]
     commas = [cell for cell in marked if "," in cell]
     if not commas:
-        return "comma" if any(cell.count(".") > 1 and number(cell, "comma") for cell in marked) else "point"
+        return (
+            "comma"
+            if any(cell.count(".") > 1 and number(cell, "comma") for cell in marked)
+            else "point"
+        )
     point, comma = (sum(number(c, mark) is not None for c in marked) for mark in _GROUPED)
     if point != comma or delimiter == ";":
         return "point" if point > comma else "comma"

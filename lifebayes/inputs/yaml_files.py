@@ -22,7 +22,15 @@ Keys = tuple[object, ...]
 # YAML 1.2's plain values: 1e-3 is a number, 010 is ten, and "no" is a word.
 _INTEGER = re.compile(r"[-+]?\d(_?\d){0,40}", re.A)
 _FLOAT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.A)
-_WORDS = {"true": True, "false": False, "null": None, "~": None, "": None, ".inf": math.inf, "-.inf": -math.inf}
+_WORDS = {
+    "true": True,
+    "false": False,
+    "null": None,
+    "~": None,
+    "": None,
+    ".inf": math.inf,
+    "-.inf": -math.inf,
+}
 
 
 @dataclass(frozen=True)
@@ -38,7 +46,9 @@ class Document:
             yield
         except KeyedError as error:
             prefixes = (error.keys[:k] for k in range(len(error.keys), 0, -1))
-            line = next((f", line {self.lines[keys]}" for keys in prefixes if keys in self.lines), "")
+            line = next(
+                (f", line {self.lines[keys]}" for keys in prefixes if keys in self.lines), ""
+            )
             raise InputError(f"{self.name}{line}: {error}") from None
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
@@ -71,12 +81,19 @@ class _Builder:
     def build(self, node: yaml.Node, keys: Keys) -> Any:
         self.nodes += 1
         if len(keys) > MAX_DEPTH or self.nodes > MAX_NODES:
-            raise _fault(node, f"with its aliases expanded it exceeds {MAX_NODES:,} values or {MAX_DEPTH} levels. Simplify it.")
+            raise _fault(
+                node,
+                f"with its aliases expanded it exceeds {MAX_NODES:,} values or {MAX_DEPTH} levels. Simplify it.",
+            )
         if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
             raise _fault(node, f"the tag {excerpt(node.tag)} is not allowed. Remove it.")
         if isinstance(node, yaml.ScalarNode):
             return _scalar(node)
-        return self.sequence(node, keys) if isinstance(node, yaml.SequenceNode) else self.mapping(node, keys)
+        return (
+            self.sequence(node, keys)
+            if isinstance(node, yaml.SequenceNode)
+            else self.mapping(node, keys)
+        )
 
     def sequence(self, node: yaml.Node, keys: Keys) -> list[Any]:
         items: list[Any] = []
@@ -101,7 +118,10 @@ class _Builder:
                 merged |= self.build(value, (*keys, "<<"))
             elif key.value in found:
                 first = self.lines[*keys, key.value]
-                raise _fault(key, f"key {excerpt(key.value)} is given twice, first on line {first}. Keep one.")
+                raise _fault(
+                    key,
+                    f"key {excerpt(key.value)} is given twice, first on line {first}. Keep one.",
+                )
             else:
                 last = key.value
                 self.lines[*keys, last] = key.start_mark.line + 1
@@ -112,16 +132,25 @@ class _Builder:
 def _compose(text: str) -> yaml.Node | None:
     depth = 0
     for count, event in enumerate(yaml.parse(text, yaml.SafeLoader)):
-        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(
+            event, yaml.CollectionEndEvent
+        )
         if depth > MAX_DEPTH or count > 2 * MAX_NODES:
-            raise _fault(event, f"it nests deeper than {MAX_DEPTH} levels or exceeds {MAX_NODES:,} values. Simplify it.")
+            raise _fault(
+                event,
+                f"it nests deeper than {MAX_DEPTH} levels or exceeds {MAX_NODES:,} values. Simplify it.",
+            )
     return yaml.compose(text, yaml.SafeLoader)
 
 
 def read_yaml(path: str | Path) -> Document:
     name, builder = display_name(path), _Builder()
     text = decode(read_bytes(path, MAX_BYTES), name)
-    text = re.sub("[\u2018\u2019]", "'", re.sub("[\u201c\u201d]", '"', text)) if re.search(r"[:\[,] *[\u2018\u201c]", text) else text
+    text = (
+        re.sub("[\u2018\u2019]", "'", re.sub("[\u201c\u201d]", '"', text))
+        if re.search(r"[:\[,] *[\u2018\u201c]", text)
+        else text
+    )
     try:
         root = _compose(text.expandtabs(2))
         content = root and builder.build(root, ())
@@ -135,5 +164,7 @@ def read_yaml(path: str | Path) -> Document:
     except InputError as error:
         raise InputError(f"{name}, {error}") from None
     if not isinstance(content, dict):
-        raise InputError(f"{name}: it must hold lines of key: value. `lifebayes init` writes an example.")
+        raise InputError(
+            f"{name}: it must hold lines of key: value. `lifebayes init` writes an example."
+        )
     return Document(name, content, builder.lines)

@@ -224,7 +224,9 @@ INV_EXPM1: Function = Function(
 EXPM1: Function = Function(
     "expm1", np.expm1, _chain(lambda a, f: exp(a)), lambda a: a.sign, expm1, INV_EXPM1
 )
-LOG1P: Function = Function("log1p", np.log1p, _chain(lambda a, f: 1 / (1 + a)), lambda a: a.sign, log1p)
+LOG1P: Function = Function(
+    "log1p", np.log1p, _chain(lambda a, f: 1 / (1 + a)), lambda a: a.sign, log1p
+)
 LOG1MEXP: Function = Function(
     "log1mexp",
     special.log1mexp,

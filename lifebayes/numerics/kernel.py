@@ -49,15 +49,23 @@ class _Stage:
         run(self.before, values)
         if self.body:
             width = max(values[i].shape[1] for i in self.wide)
-            blocks = [self._block(values, rows, s, width) for s in slices(len(rows), BLOCK // width)]
+            blocks = [
+                self._block(values, rows, s, width) for s in slices(len(rows), BLOCK // width)
+            ]
             for i in (*self.sums, *self.kept):
                 parts = [block[i] for block in blocks]
                 shared = len(parts) == 1 or len(parts[0]) < min(BLOCK // width, len(rows))
                 values[i] = parts[0] if shared else np.concatenate(parts)
         run(self.after, values)
 
-    def _block(self, values: dict[int, Any], rows: Array, part: slice, width: int) -> dict[int, Any]:
-        chosen = rows[part] if part.stop - part.start > 1 else slice(rows[part.start], rows[part.start] + 1)
+    def _block(
+        self, values: dict[int, Any], rows: Array, part: slice, width: int
+    ) -> dict[int, Any]:
+        chosen = (
+            rows[part]
+            if part.stop - part.start > 1
+            else slice(rows[part.start], rows[part.start] + 1)
+        )
         local = dict(self.constants)
         for i in self.body_reads:
             local[i] = take_rows(values[i], chosen if i in self.wide else part)
@@ -168,7 +176,9 @@ class Objective:
         """The given rows, which may repeat, with the first free symbols held at `hold`."""
         wide = self._wide_names()
         inputs = {
-            name: value if name in wide or np.ndim(value) < 2 else take_rows(np.asarray(value), rows)
+            name: value
+            if name in wide or np.ndim(value) < 2
+            else take_rows(np.asarray(value), rows)
             for name, value in self.inputs.items()
         }
         inputs |= {s.name: value[:, None] for s, value in zip(self.free, hold, strict=False)}

@@ -131,7 +131,11 @@ def climb(
         status[usable] = Status.OK
         return summit
     active = np.arange(len(rows))
-    radius, stride, idle = np.full(len(rows), _FIRST_RADIUS), np.ones(len(rows)), np.zeros(len(rows))
+    radius, stride, idle = (
+        np.full(len(rows), _FIRST_RADIUS),
+        np.ones(len(rows)),
+        np.zeros(len(rows)),
+    )
     going = usable
     for iteration in range(iterations + 1):
         if not going.all():
@@ -154,7 +158,9 @@ def climb(
         if not going.all():
             i = np.flatnonzero(arrived)
             ending = np.where(blocked[i], Status.BOUNDARY, Status.OK)
-            summit.put(active[i], Summit(trial[:, i], (value + expected)[i], hessian[..., i], ending))
+            summit.put(
+                active[i], Summit(trial[:, i], (value + expected)[i], hessian[..., i], ending)
+            )
             i = np.flatnonzero(stuck)
             far = np.abs(point[:, i] - start[:, active[i]]).max(0) > _FAR
             ending = np.where(far | (idle[i] >= 4), Status.NO_MAXIMUM, Status.FAILED)

@@ -63,6 +63,4 @@ def _count(along: Array) -> Array:
 TOTAL = Function("total", row_sums, _total_derivative, build=total, reduces=True)
 COUNT = Function("count", _count, _total_derivative, lambda along: 1, reduces=True)
 # Each observation's value less that of the one before it; the first is taken from zero.
-INCREMENT: Function = Function(
-    "increment", _increments, lambda node, d: INCREMENT(d(node.args[0]))
-)
+INCREMENT: Function = Function("increment", _increments, lambda node, d: INCREMENT(d(node.args[0])))

@@ -43,7 +43,12 @@ class Tape:
         temporary = set(order).difference(keep)
         last_use = {arg: index for index in order for arg in self.slots[index].args}
         return [
-            (call, slot.args, index, tuple({a for a in slot.args if last_use[a] == index} & temporary))
+            (
+                call,
+                slot.args,
+                index,
+                tuple({a for a in slot.args if last_use[a] == index} & temporary),
+            )
             for index in order
             if (call := (slot := self.slots[index]).call)
         ]

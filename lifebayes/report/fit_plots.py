@@ -26,7 +26,9 @@ _PERCENTS = np.array([0.001, 0.01, 0.1, 0.3, 1, 3, 10, 30, 50, 70, 90, 99])
 
 
 def _thinned(curve: Survival) -> Survival:
-    keep = np.unique(np.linspace(0, len(curve.time) - 1, min(len(curve.time), _MOST_POINTS)).astype(np.intp))
+    keep = np.unique(
+        np.linspace(0, len(curve.time) - 1, min(len(curve.time), _MOST_POINTS)).astype(np.intp)
+    )
     band = None if curve.band is None else curve.band[:, keep]
     return replace(curve, time=curve.time[keep], after=curve.after[keep], band=band)
 
@@ -62,9 +64,23 @@ def _survival(ax: Any, curves: Curves, x: Array, curve: Survival | None, level: 
         curve = _thinned(curve)
         times = np.r_[origin, curve.time, x[-1]]
         band = f" with its {100 * level:g}% band" * (curve.band is not None)
-        ax.step(times, np.r_[1, curve.after, curve.after[-1]], where="post", color=GREY, linewidth=1, label=curve.name + band)
+        ax.step(
+            times,
+            np.r_[1, curve.after, curve.after[-1]],
+            where="post",
+            color=GREY,
+            linewidth=1,
+            label=curve.name + band,
+        )
         if curve.band is not None:
-            ax.fill_between(times, *np.c_[np.ones(2), curve.band, curve.band[:, -1]], step="post", color=GREY, alpha=0.18, linewidth=0)
+            ax.fill_between(
+                times,
+                *np.c_[np.ones(2), curve.band, curve.band[:, -1]],
+                step="post",
+                color=GREY,
+                alpha=0.18,
+                linewidth=0,
+            )
         lowest = np.nanmin(np.r_[curve.after, [] if curve.band is None else curve.band[0]])
         ax.set_ylim(max(0, 1 - 1.3 * (1 - lowest)), 1 + 0.02 * (1 - lowest))
     label(ax, f"Survival beyond {origin:g}" if origin else "Survival", "time")
@@ -100,9 +116,15 @@ def _posterior(ax: Any, request: Request, name: str, levels: Array, quantiles: A
     x, density = (quantiles[1:] + quantiles[:-1]) / 2, np.diff(levels) / np.diff(quantiles)
     tail = (1 - request.level) / 2
     ax.plot(x, density, **style(0))
-    ax.fill_between(x, density, where=(levels[1:] > tail) & (levels[:-1] < 1 - tail), alpha=0.2, linewidth=0)
+    ax.fill_between(
+        x, density, where=(levels[1:] > tail) & (levels[:-1] < 1 - tail), alpha=0.2, linewidth=0
+    )
     ax.set_ylim(bottom=0)
-    label(ax, f"Posterior, central {100 * request.level:g}% shaded", f"{name} of {request.model.family.name}")
+    label(
+        ax,
+        f"Posterior, central {100 * request.level:g}% shaded",
+        f"{name} of {request.model.family.name}",
+    )
 
 
 def _times(data: Observations) -> Array:
@@ -120,14 +142,21 @@ def fit_figure(fits: Sequence[Fit], requests: Sequence[Request]) -> Figure:
     posteriors: dict[str, tuple[Request, Array, Array]] = {}
     for fit, request in zip(fits, requests, strict=True):
         if fit.parameters and len(curves) < _MOST_CURVES:
-            curves[f"{fit.distribution}, {fit.method}"] = Distribution(request.model.family, fit.parameters)
+            curves[f"{fit.distribution}, {fit.method}"] = Distribution(
+                request.model.family, fit.parameters
+            )
         if fit.prior and not posteriors:
             levels, quantiles = posterior_quantiles(request)
-            posteriors = {name: (request, levels, q) for name, q in quantiles.items() if np.isfinite(q).all()}
+            posteriors = {
+                name: (request, levels, q) for name, q in quantiles.items() if np.isfinite(q).all()
+            }
     # Records are no sample from the distribution, so they have no empirical curve.
     curve = None if data.records else nonparametric.survival(data, level)
     curve = curve if curve and len(curve.time) else None
-    figure, axes = panels((5 if curve else 3) + len(posteriors), title=f"n = {data.n:,}" + f" {data.records} records" * bool(data.records))
+    figure, axes = panels(
+        (5 if curve else 3) + len(posteriors),
+        title=f"n = {data.n:,}" + f" {data.records} records" * bool(data.records),
+    )
     x, ax = _times(data), iter(axes)
     _density(next(ax), curves, x, curve, data.n - data.units("sf"))
     _survival(next(ax), curves, x, curve, level)

@@ -16,9 +16,12 @@ _KINDS = ("right_censored", "left_censored", "interval_censored", "left_truncate
 def reading(data: Mapping[str, Any]) -> str:
     """How the data were read, in a sentence."""
     columns = ", ".join(
-        f"column '{name}'" + (f" as {role}" if name != role else "") for role, name in data["columns"].items()
+        f"column '{name}'" + (f" as {role}" if name != role else "")
+        for role, name in data["columns"].items()
     ).replace(", column '", ", '")
-    units = [counted(data["failures"], f"{data['records']} record" if data["records"] else "failure")]
+    units = [
+        counted(data["failures"], f"{data['records']} record" if data["records"] else "failure")
+    ]
     units += [f"{data[kind]:,} {kind.replace('_', '-')}" for kind in _KINDS if data[kind]]
     if len(units) == 1 and not data["records"]:
         units.append("0 censored")
@@ -36,7 +39,9 @@ def _span(interval: Interval | None, digits: int) -> Number:
     if interval is None or (interval.lower is None and interval.upper is None):
         return significant(None)
     if interval.lower is not None and interval.upper is not None:
-        while digits < 12 and abs(interval.upper - interval.lower) < abs(interval.upper) * 10.0 ** (2 - digits):
+        while digits < 12 and abs(interval.upper - interval.lower) < abs(interval.upper) * 10.0 ** (
+            2 - digits
+        ):
             digits += 1
     return Number(f"[{significant(interval.lower, digits)}, {significant(interval.upper, digits)}]")
 
@@ -48,8 +53,12 @@ def remarks(fit: Fit) -> list[str]:
         spans = [(e.target, kind, i) for e in fit.estimates for kind, i in e.intervals.items()]
         found += [f"{kind} for {target}: {i.message}." for target, kind, i in spans if i.message]
     if fit.diagnostics.get("r_hat") and fit.diagnostics.get("ess"):
-        found.append(f"R-hat {fit.diagnostics['r_hat']:.3f}, effective sample size {fit.diagnostics['ess']:.0f}.")
-    for value, weight in zip(fit.diagnostics.get("values", ()), fit.diagnostics.get("posterior_weights", ()), strict=True):
+        found.append(
+            f"R-hat {fit.diagnostics['r_hat']:.3f}, effective sample size {fit.diagnostics['ess']:.0f}."
+        )
+    for value, weight in zip(
+        fit.diagnostics.get("values", ()), fit.diagnostics.get("posterior_weights", ()), strict=True
+    ):
         found.append(f"Posterior probability of the value {value:g}: {significant(weight, 4)}")
     return list(dict.fromkeys(filter(None, found)))
 
@@ -70,12 +79,18 @@ def estimates(fit: Fit, level: float) -> Table:
         columns[name] = [significant(getattr(e, key), 2 if name == "vs exact" else 4) for e in rows]
     for kind in dict.fromkeys(kind for e in rows for kind in e.intervals):
         columns[f"{100 * level:g}% {kind}"] = [_span(e.intervals.get(kind), 4) for e in rows]
-    columns = {name: cells for name, cells in columns.items() if set(cells) - {significant(None)} or name == "target"}
+    columns = {
+        name: cells
+        for name, cells in columns.items()
+        if set(cells) - {significant(None)} or name == "target"
+    }
     return Table("", plain_headings(*columns), list(zip(*columns.values(), strict=True)), stubs)
 
 
 def criteria_line(fit: Fit) -> str:
-    criteria = [f"{CRITERION_NAMES[name]} {decimals(v, 2)}" for name, v in (fit.criteria or {}).items()]
+    criteria = [
+        f"{CRITERION_NAMES[name]} {decimals(v, 2)}" for name, v in (fit.criteria or {}).items()
+    ]
     return ", ".join([f"log L {decimals(fit.loglik, 4)}", *criteria])
 
 
@@ -90,7 +105,9 @@ def tests(fit: Fit) -> Table | None:
     if (ks := fit.gof["ks"]).p_naive is not None:
         blanks = [Number("")] * (len(found) - 1)
         rows.append(["p_naive (ignores fitting)", significant(ks.p_naive, 4), *blanks])
-    return Table("", plain_headings("goodness of fit", *(TEST_NAMES[name] for name in fit.gof)), rows)
+    return Table(
+        "", plain_headings("goodness of fit", *(TEST_NAMES[name] for name in fit.gof)), rows
+    )
 
 
 def ranking(fits: Sequence[Fit]) -> Table | None:
@@ -109,7 +126,9 @@ def ranking(fits: Sequence[Fit]) -> Table | None:
         for fit in mles
     ]
     short = any(fit.has_estimate and fit.rank is None for fit in mles)
-    notes = ["AICc needs more units than parameters plus one; a model with too few is not ranked."] * short
+    notes = [
+        "AICc needs more units than parameters plus one; a model with too few is not ranked."
+    ] * short
     headings = plain_headings("distribution", "log L", "AICc", "delta", "weight", "")
     return Table("Ranked by AICc", headings, rows, notes=notes)
 
@@ -125,7 +144,10 @@ def tables(data: Mapping[str, Any], fits: Sequence[Fit], level: float) -> list[T
             title = f"{fit.distribution} by {fit.method}: goodness of fit"
             found.append(Table(title, goodness.headings, goodness.rows))
     last = found[-1]
-    return [*found[:-1], Table(last.title, last.headings, last.rows, last.stubs, [*last.notes, reading(data)])]
+    return [
+        *found[:-1],
+        Table(last.title, last.headings, last.rows, last.stubs, [*last.notes, reading(data)]),
+    ]
 
 
 def long_table(fits: Sequence[Fit]) -> Table:
@@ -133,13 +155,49 @@ def long_table(fits: Sequence[Fit]) -> Table:
     rows = []
     for fit in fits:
         ks = fit.gof["ks"] if fit.gof else None
-        overall = [fit.loglik, *((fit.criteria or {}).get(name) for name in CRITERIA), fit.delta_aicc, fit.weight]
+        overall = [
+            fit.loglik,
+            *((fit.criteria or {}).get(name) for name in CRITERIA),
+            fit.delta_aicc,
+            fit.weight,
+        ]
         overall += [getattr(ks, key, None) for key in ("statistic", "p_value", "p_naive")]
         for e in fit.estimates:
             for kind, span in (e.intervals or {"": Interval(None, None)}).items():
-                labels = [fit.distribution, fit.method, fit.prior or "", e.loss or "", e.target, e.status]
-                numbers = [e.estimate, e.se, span.lower, span.upper, e.risk, e.error_vs_exact, *overall]
-                rows.append([*labels, kind, *map(in_full, numbers), e.message or fit.message or span.message or ""])
+                labels = [
+                    fit.distribution,
+                    fit.method,
+                    fit.prior or "",
+                    e.loss or "",
+                    e.target,
+                    e.status,
+                ]
+                numbers = [
+                    e.estimate,
+                    e.se,
+                    span.lower,
+                    span.upper,
+                    e.risk,
+                    e.error_vs_exact,
+                    *overall,
+                ]
+                rows.append(
+                    [
+                        *labels,
+                        kind,
+                        *map(in_full, numbers),
+                        e.message or fit.message or span.message or "",
+                    ]
+                )
     names = "distribution method prior loss target status interval estimate se lower upper risk error_vs_exact loglik"
-    headings = plain_headings(*names.split(), *CRITERIA, "delta_aicc", "weight", "ks", "ks_p_value", "ks_p_naive", "message")
+    headings = plain_headings(
+        *names.split(),
+        *CRITERIA,
+        "delta_aicc",
+        "weight",
+        "ks",
+        "ks_p_value",
+        "ks_p_naive",
+        "message",
+    )
     return Table("", headings, rows)

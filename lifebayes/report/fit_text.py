@@ -15,7 +15,9 @@ def _fit(fit: Fit, level: float) -> str:
     lines = [writers.wrapped(fit_tables.heading(fit))]
     lines += [writers.wrapped(line, _INDENT) for line in fit.cdf.split("; ")]
     listed = {estimate.target for estimate in fit.estimates}
-    if unlisted := {k: v for k, v in fit.parameters.items() if k not in listed and k not in fit.fixed}:
+    if unlisted := {
+        k: v for k, v in fit.parameters.items() if k not in listed and k not in fit.fixed
+    }:
         values = ", ".join(f"{name} = {significant(value)}" for name, value in unlisted.items())
         lines.append(writers.wrapped(f"with {values}", _INDENT))
     if any(e.estimate is not None or e.intervals for e in fit.estimates):
@@ -24,7 +26,9 @@ def _fit(fit: Fit, level: float) -> str:
         lines.append(writers.wrapped(fit_tables.criteria_line(fit), _INDENT))
     if tests := fit_tables.tests(fit):
         lines.append(writers.as_text(tests, _INDENT).rstrip())
-    return "\n".join([*lines, *(writers.wrapped(text, _INDENT) for text in fit_tables.remarks(fit))])
+    return "\n".join(
+        [*lines, *(writers.wrapped(text, _INDENT) for text in fit_tables.remarks(fit))]
+    )
 
 
 def as_text(data: Mapping[str, Any], fits: Sequence[Fit], level: float) -> str:
@@ -38,5 +42,9 @@ def as_text(data: Mapping[str, Any], fits: Sequence[Fit], level: float) -> str:
         parts.append(writers.as_text(order).rstrip())
         if len(order.rows) > _IN_FULL:
             fits = [fit for fit in fits if fit.distribution == fits[0].distribution]
-            closing = [writers.wrapped("Name another model with --dist to see it in full, or use --format json for all.")]
+            closing = [
+                writers.wrapped(
+                    "Name another model with --dist to see it in full, or use --format json for all."
+                )
+            ]
     return "\n\n".join([*parts, *(_fit(fit, level) for fit in fits), *closing])

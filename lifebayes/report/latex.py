@@ -18,10 +18,7 @@ _SPECIAL = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "[": "{[}",  # after \\ or a rule, a bare [ or * would be read as its argument
     "*": "{*}",
 }
-_GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
-    "upsilon phi chi psi omega Theta"
-).split()
+_GREEK = ["alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu", "nu", "xi", "pi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega", "Theta"]
 _GREEK_WORD = re.compile(rf"(?<![\w\\])({'|'.join(_GREEK)})(?![\w\\])")
 # Inside a document LaTeX has made \@nodocument a no-op, so the preamble is skipped there.
 _OPENING = r"""% Compile this file as it is, or \input it into a document that loads booktabs.
@@ -93,6 +90,8 @@ def _centimetres(table: Table) -> tuple[float, float]:
 
 
 def as_latex(tables: Sequence[Table]) -> str:
-    width, height = (min(max(*sizes, 16), 500) for sizes in zip(*map(_centimetres, tables), strict=True))
+    width, height = (
+        min(max(*sizes, 16), 500) for sizes in zip(*map(_centimetres, tables), strict=True)
+    )
     opening = _OPENING.replace("SIZE", f"paperwidth={width:.0f}cm,paperheight={height:.0f}cm")
     return opening + "\n".join(map(_environment, tables)) + "\\endoftables\n"

@@ -20,7 +20,11 @@ _NO_DATES = {"png": {"Software": None}, "svg": {"Date": None}, "pdf": {"Creation
 
 
 def style(k: int) -> dict[str, Any]:
-    return {"color": COLOURS[k % len(COLOURS)], "linestyle": DASHES[k % len(DASHES)], "linewidth": 1.5}
+    return {
+        "color": COLOURS[k % len(COLOURS)],
+        "linestyle": DASHES[k % len(DASHES)],
+        "linewidth": 1.5,
+    }
 
 
 def literal(text: str) -> str:
@@ -56,7 +60,14 @@ def legend(figure: Figure) -> None:
         fitting = int(figure.get_figwidth() * 13 / (max(map(len, entries)) + 8))
         columns = max(1, min(len(entries), fitting))
         figure.set_figheight(figure.get_figheight() + 0.2 * (math.ceil(len(entries) / columns) - 1))
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+        figure.legend(
+            entries.values(),
+            entries,
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            fontsize=9,
+        )
 
 
 def rendered(figure: Figure, kind: str = "png") -> bytes:

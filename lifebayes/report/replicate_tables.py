@@ -16,7 +16,9 @@ from lifebayes.study.replicates import Replicates, draw, run_block
 
 
 def _cell_labels(design: Design, cell: Cell) -> dict[str, str]:
-    labels: dict[str, str] = {f"true_{name}": in_full(v) for name, v in cell.scenario.values.items()}
+    labels: dict[str, str] = {
+        f"true_{name}": in_full(v) for name, v in cell.scenario.values.items()
+    }
     sampling = {"sampling": cell.sampling} if "sampling" in label_columns(design)[1] else {}
     return labels | sampling | {"n": Number(cell.n)}
 
@@ -29,7 +31,11 @@ def _outcome_names(design: Design) -> list[str]:
 def _outcomes(found: Replicates, s: int) -> list[list[str]]:
     """The columns of one series."""
     words = [status.word for status in Status]
-    numbers: list[Array] = [found.estimate[s], found.risk[s], *found.bounds[s].reshape(-1, found.status.shape[1])]
+    numbers: list[Array] = [
+        found.estimate[s],
+        found.risk[s],
+        *found.bounds[s].reshape(-1, found.status.shape[1]),
+    ]
     texts = [[repr(v) if v == v else "" for v in column.tolist()] for column in numbers]
     return [[words[k] for k in found.status[s].tolist()], *texts]
 
@@ -69,15 +75,21 @@ def _replay(design: Design, cell: Cell, number: int) -> Table:
     block = next(rows for rows in streams.blocks(cell.n, design.replicates) if number - 1 in rows)
     found, row = run_block(design, cell, block), block.index(number - 1)
     turns = {streams.turn_of(design, method): f"{method}. " for method in design.methods}
-    samples = {who * (len(turns) > 1): draw(design, cell, block, turn) for turn, who in turns.items()}
-    where = ", ".join(f"{k.removeprefix('true_')} = {v}" for k, v in _cell_labels(design, cell).items())
+    samples = {
+        who * (len(turns) > 1): draw(design, cell, block, turn) for turn, who in turns.items()
+    }
+    where = ", ".join(
+        f"{k.removeprefix('true_')} = {v}" for k, v in _cell_labels(design, cell).items()
+    )
     body = []
     for s, series in enumerate(design.series):
         status, *numbers = (column[row] for column in _outcomes(found, s))
         body.append([*series, status, *map(Number, numbers)])
     names = [*Series._fields, *_outcome_names(design)]
     used = [j for j in range(len(names)) if any(line[j] for line in body)]
-    notes = [f"{who}{note}" for who, sample in samples.items() for note in _sample_notes(sample, row)]
+    notes = [
+        f"{who}{note}" for who, sample in samples.items() for note in _sample_notes(sample, row)
+    ]
     return Table(
         f"Replicate {number} of {where}",
         plain_headings(*(names[j] for j in used)),

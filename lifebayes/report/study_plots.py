@@ -26,7 +26,14 @@ def _line(ax: Any, rows: Sequence[Row], name: str, k: int) -> None:
     n, value, se = np.array([(row.cell.n, row.value, row.mcse) for row in rows]).T
     look, partial = style(k), np.array([row.used < row.run for row in rows])
     ax.plot(n, value, marker="o", markersize=4, label=literal(name), **look)
-    ax.plot(n[partial], value[partial], "o", markersize=4.5, color=look["color"], markerfacecolor="white")
+    ax.plot(
+        n[partial],
+        value[partial],
+        "o",
+        markersize=4.5,
+        color=look["color"],
+        markerfacecolor="white",
+    )
     ax.fill_between(n, value - 2 * se, value + 2 * se, color=look["color"], alpha=0.18, linewidth=0)
     if len(rows) == 1:
         ax.errorbar(n, value, 2 * se, color=look["color"], capsize=3)
@@ -42,7 +49,9 @@ def _axes(ax: Any, measure: str, rows: Sequence[Row], level: float) -> None:
     if measure in _LOGARITHMIC and values and max(values) > 5 * min(values):
         ax.set_yscale("log")
         ax.set_ylim(min(values) / 1.4, max(values) * 1.4)
-        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if max(values) < 100 * min(values) else (1,)))
+        ax.yaxis.set_major_locator(
+            LogLocator(subs=(1, 2, 5) if max(values) < 100 * min(values) else (1,))
+        )
         ax.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
     if measure in ("bias", "coverage"):
         ax.axhline(level if measure == "coverage" else 0, color=GREY, linewidth=0.8)
@@ -52,13 +61,23 @@ def measure_figure(results: Results, measure: str, title: str = "") -> Figure:
     """A panel for each scenario and target, and a line for each estimator."""
     rows = [row for row in results.rows if row.measure == measure]
     if not rows:
-        raise unknown("measure of this study", measure, dict.fromkeys(r.measure for r in results.rows))
-    several = {d for d in ("prior", "loss", "interval", "sampling") if len({r.labels[d] for r in rows} - {""}) > 1}
+        raise unknown(
+            "measure of this study", measure, dict.fromkeys(r.measure for r in results.rows)
+        )
+    several = {
+        d
+        for d in ("prior", "loss", "interval", "sampling")
+        if len({r.labels[d] for r in rows} - {""}) > 1
+    }
     groups: dict[tuple[str, str], dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for row in rows:
         name = " ".join(v for d, v in row.labels.items() if v and (d == "method" or d in several))
         if measure != "coverage" or row.series.loss in ("", results.design.losses[0].name):
-            name = name.replace(f" {row.series.loss}", "") if measure == "coverage" and row.series.loss else name
+            name = (
+                name.replace(f" {row.series.loss}", "")
+                if measure == "coverage" and row.series.loss
+                else name
+            )
             groups[spelled(row.cell.scenario.values), row.series.target][name].append(row)
     names = list(dict.fromkeys(name for lines in groups.values() for name in lines))
     heading = f"{title or results.design.family.name}: {measure}, with bands of 2 Monte Carlo standard errors"
@@ -67,11 +86,18 @@ def measure_figure(results: Results, measure: str, title: str = "") -> Figure:
     if len(groups) > MOST_PANELS:
         heading += f"\nThe first {MOST_PANELS} of {len(groups)} panels"
     targets = len({target for _, target in groups})
-    figure, axes = panels(min(len(groups), MOST_PANELS), targets if targets > 1 and len(groups) < 9 else 4, heading)
+    figure, axes = panels(
+        min(len(groups), MOST_PANELS), targets if targets > 1 and len(groups) < 9 else 4, heading
+    )
     for ax, ((scenario, target), lines) in zip(axes, groups.items(), strict=False):
         for name, own in lines.items():
             _line(ax, own, name, names.index(name))
-        _axes(ax, measure, [row for own in lines.values() for row in own], results.design.config["level"])
+        _axes(
+            ax,
+            measure,
+            [row for own in lines.values() for row in own],
+            results.design.config["level"],
+        )
         label(ax, scenario, "n", f"{measure} of {target}")
     legend(figure)
     return figure

@@ -7,7 +7,15 @@ import numpy as np
 
 from lifebayes.notation import number_text
 from lifebayes.numerics.arrays import Array
-from lifebayes.report.table import MISSING, Number, Table, decimals, in_full, plain_headings, significant
+from lifebayes.report.table import (
+    MISSING,
+    Number,
+    Table,
+    decimals,
+    in_full,
+    plain_headings,
+    significant,
+)
 from lifebayes.status import Status
 from lifebayes.study.design import Design
 from lifebayes.study.layouts import ESTIMATOR, Key, TableLayout, texts
@@ -74,14 +82,20 @@ def _losses(results: Results, shown: Sequence[Row]) -> str:
 
 
 def _notes(results: Results, layout: TableLayout, shown: Sequence[Row]) -> list[str]:
-    notes = [_caption(results.design, layout, [row for row in shown if row.measure in layout.where["measure"]])]
+    notes = [
+        _caption(
+            results.design, layout, [row for row in shown if row.measure in layout.where["measure"]]
+        )
+    ]
     if any(row.used < row.run for row in shown):
         notes.append(
             "* Rests on fewer replicates than were run; summary.csv has the count."
             + _losses(results, shown)
         )
     if any(row.unsteady for row in shown):
-        notes.append("~ A few replicates dominate, so the true Monte Carlo error may be far larger.")
+        notes.append(
+            "~ A few replicates dominate, so the true Monte Carlo error may be far larger."
+        )
     return notes
 
 
@@ -94,7 +108,9 @@ def _values_table(results: Results, layout: TableLayout) -> Table:
     shown = list(cells.values())
 
     def number(value: float, digits: int) -> str:
-        return significant(value, digits) if layout.digits is None else decimals(value, layout.digits)
+        return (
+            significant(value, digits) if layout.digits is None else decimals(value, layout.digits)
+        )
 
     def cell(row: Row | None) -> str:
         if row is None:
@@ -107,11 +123,20 @@ def _values_table(results: Results, layout: TableLayout) -> Table:
             text += f" ({number(other.value, 4)}{_marks(other)})"
         return Number(text)
 
-    body = [[*map(label_cell, layout.rows, key), *(cell(cells.get((key, k))) for k in across)] for key in down]
+    body = [
+        [*map(label_cell, layout.rows, key), *(cell(cells.get((key, k))) for k in across)]
+        for key in down
+    ]
     second = "the Monte Carlo standard error" if layout.brackets == "mcse" else layout.brackets
     notes = _notes(results, layout, shown)
     notes[0] += f" In brackets: {second}." if second else ""
-    return Table(layout.title or layout.name.capitalize(), headings(layout, across), body, len(layout.rows), notes)
+    return Table(
+        layout.title or layout.name.capitalize(),
+        headings(layout, across),
+        body,
+        len(layout.rows),
+        notes,
+    )
 
 
 def _rank_table(results: Results, layout: TableLayout) -> Table:
@@ -123,7 +148,11 @@ def _rank_table(results: Results, layout: TableLayout) -> Table:
         target = design.targets.index(rows[0].series.target)
         found.append(own := ranks(results.tally(rows[0].cell), target, rows[0].measure, among))
         line = [
-            Number((MISSING if np.isnan(rank) else number_text(rank)) + "=" * int((own == rank).sum() > 1) + _marks(row))
+            Number(
+                (MISSING if np.isnan(rank) else number_text(rank))
+                + "=" * int((own == rank).sum() > 1)
+                + _marks(row)
+            )
             for rank, row in zip(own, rows, strict=True)
         ]
         body.append([*map(label_cell, layout.rows, key), *line])
@@ -132,7 +161,10 @@ def _rank_table(results: Results, layout: TableLayout) -> Table:
     for name, values in (("sum", sums), ("overall", overall)):
         body.append([name, *[""] * (len(layout.rows) - 1), *(significant(v, 9) for v in values)])
     notes = _notes(results, layout, list(cells.values()))
-    notes.insert(1, f"1 is best. = marks a tie: the paired difference is within {TIE:g} Monte Carlo standard errors.")
+    notes.insert(
+        1,
+        f"1 is best. = marks a tie: the paired difference is within {TIE:g} Monte Carlo standard errors.",
+    )
     title = f"{layout.title}: ranks" if layout.title else "Ranks"
     return Table(title, headings(layout, across), body, len(layout.rows), notes)
 

@@ -20,7 +20,9 @@ def _censoring_times(data: Observations, rows: Array, uniforms: Array) -> Array:
     from the Kaplan-Meier estimate of censoring (Davison and Hinkley's conditional bootstrap)."""
     time, entry, censored = data.left[rows], data.entry[rows], data.kinds["sf"][rows]
     marks, leaving = np.unique(time[censored], return_counts=True)
-    watched = np.searchsorted(np.sort(entry), marks) - np.searchsorted(np.sort(time), marks, "right")
+    watched = np.searchsorted(np.sort(entry), marks) - np.searchsorted(
+        np.sort(time), marks, "right"
+    )
     depth = np.r_[0, -np.log1p(-leaving / (watched + leaving) * (1 - 1e-15)).cumsum()]
     drawn = np.searchsorted(depth[1:], depth[np.searchsorted(marks, time)] - np.log(uniforms))
     return np.where(censored, time, np.r_[marks, np.inf][drawn])
@@ -63,7 +65,9 @@ def by_resampling(data: Observations, size: int, generator: np.random.Generator)
         values = events.time[0] if events else np.sort(data.left)
         times = values[np.sort(generator.integers(len(values), size=(size, len(values))), axis=1)]
         if data.records:
-            return Sample.of_records(times[:, ::-1] if data.records == "lower" else times, data.records)
+            return Sample.of_records(
+                times[:, ::-1] if data.records == "lower" else times, data.records
+            )
         return Events(times).sample()
     rows, merged = np.unique(np.c_[data.left, data.right, data.entry], axis=0, return_inverse=True)
     count = np.bincount(merged.ravel(), data.count)

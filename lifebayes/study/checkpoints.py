@@ -24,7 +24,9 @@ FORMAT = 1
 
 class Checkpoints:
     def __init__(self, out: Path, design: Design) -> None:
-        self._key = hashlib.sha256(f"{FORMAT} {code_fingerprint()} {design.text}".encode()).hexdigest()
+        self._key = hashlib.sha256(
+            f"{FORMAT} {code_fingerprint()} {design.text}".encode()
+        ).hexdigest()
         self._folder = out / ".checkpoints" / self._key[:16]
         self._kept = design.config["keep_replicates"]
         self.damaged = 0

@@ -163,5 +163,7 @@ def design_of(config: Mapping[str, Any]) -> Design:
     try:
         text = json.dumps({key: value for key, value in config.items() if key not in _OUTSIDE})
     except (TypeError, ValueError) as error:
-        raise InputError(f"a config holds only text, numbers, lists and mappings ({error}).") from None
+        raise InputError(
+            f"a config holds only text, numbers, lists and mappings ({error})."
+        ) from None
     return from_text(text)

@@ -83,6 +83,10 @@ class Engine:
                 if self.sink and block.replicates:
                     self.sink(task, block.replicates)
                 enough = until and task.rows.stop >= _LEAST
-                if enough and until and is_precise(cell_rows(design, design.cells[k], tallies[k]), until):
+                if (
+                    enough
+                    and until
+                    and is_precise(cell_rows(design, design.cells[k], tallies[k]), until)
+                ):
                     stopped.add(k)
         return list(tallies.values())

@@ -57,7 +57,9 @@ class TableLayout:
     def chosen(self, rows: Sequence[Row]) -> list[Row]:
         return [row for row in rows if _within(texts(row), self.where)]
 
-    def arranged(self, rows: Sequence[Row]) -> tuple[list[Key], list[Key], dict[tuple[Key, Key], Row]]:
+    def arranged(
+        self, rows: Sequence[Row]
+    ) -> tuple[list[Key], list[Key], dict[tuple[Key, Key], Row]]:
         """The keys down and across, in order, and the row that stands at each crossing."""
         labelled = [(texts(row), row) for row in self.chosen(rows)]
         cells = {
@@ -87,14 +89,19 @@ def dimensions(design: Design, word: str) -> Key:
     """What a word of a layout stands for."""
     truths = tuple(f"true_{name}" for name in design.family.names)
     known: dict[str, Key] = {canonical(t.removeprefix("true_")): (t,) for t in truths}
-    known |= {canonical(d): (d,) for d in (*truths, "sampling", "n", "target", *ESTIMATOR, "interval", "measure")}
+    known |= {
+        canonical(d): (d,)
+        for d in (*truths, "sampling", "n", "target", *ESTIMATOR, "interval", "measure")
+    }
     known |= {"scenario": truths, "estimator": ESTIMATOR}
     if canonical(word) not in known:
         raise unknown("dimension", word, known)
     return known[canonical(word)]
 
 
-def _values(design: Design, dimension: str, given: object, labels: Sequence[dict[str, str]]) -> list[str]:
+def _values(
+    design: Design, dimension: str, given: object, labels: Sequence[dict[str, str]]
+) -> list[str]:
     present = [value for value in dict.fromkeys(one[dimension] for one in labels) if value]
     listed = given if isinstance(given, list) and given else [given]
     values = [spelling(design, dimension, value) for value in listed]
@@ -104,7 +111,9 @@ def _values(design: Design, dimension: str, given: object, labels: Sequence[dict
     return values
 
 
-def _where(design: Design, given: Mapping[str, Any], labels: Sequence[dict[str, str]]) -> dict[str, list[str]]:
+def _where(
+    design: Design, given: Mapping[str, Any], labels: Sequence[dict[str, str]]
+) -> dict[str, list[str]]:
     where = {}
     for word, values in given["where"].items():
         with at_key("where", word):
@@ -119,11 +128,17 @@ def _where(design: Design, given: Mapping[str, Any], labels: Sequence[dict[str, 
 
 
 def _usual_measures(given: Mapping[str, Any], present: set[str]) -> list[str]:
-    usual = ["mse"] if given["ranks"] else ["mean", "bias", "mse", "posterior_risk", "coverage", "width"]
+    usual = (
+        ["mse"]
+        if given["ranks"]
+        else ["mean", "bias", "mse", "posterior_risk", "coverage", "width"]
+    )
     return [measure for measure in usual if measure in present and measure != given["brackets"]]
 
 
-def _placed(design: Design, given: Mapping[str, Any], shown: Sequence[dict[str, str]]) -> tuple[Key, Key]:
+def _placed(
+    design: Design, given: Mapping[str, Any], shown: Sequence[dict[str, str]]
+) -> tuple[Key, Key]:
     """What the layout leaves unplaced, and yet varies, is put in front of the rows."""
 
     def varies(dimension: str) -> bool:
@@ -141,15 +156,31 @@ def _placed(design: Design, given: Mapping[str, Any], shown: Sequence[dict[str, 
     if given["ranks"]:
         rows = [d for d in (*rows, *columns) if d not in ESTIMATOR]
         columns = [d for d in ESTIMATOR if d == "method" or varies(d)]
-    columns = columns or [next((d for d in ("measure", "method", "target") if d not in rows), "sampling")]
-    every = (*dimensions(design, "scenario"), "sampling", "n", "target", *ESTIMATOR, "interval", "measure")
+    columns = columns or [
+        next((d for d in ("measure", "method", "target") if d not in rows), "sampling")
+    ]
+    every = (
+        *dimensions(design, "scenario"),
+        "sampling",
+        "n",
+        "target",
+        *ESTIMATOR,
+        "interval",
+        "measure",
+    )
     left = [d for d in every if d not in (*rows, *columns) and varies(d)]
     beside = [d for d in left if d == "interval" and "measure" in columns]
     rows = [*(d for d in left if d not in beside), *rows]
     return tuple(rows or ["n"] * ("n" not in columns)), (*columns, *beside)
 
 
-def _layout(design: Design, given: Mapping[str, Any], name: str, title: str, labels: Sequence[dict[str, str]]) -> TableLayout:
+def _layout(
+    design: Design,
+    given: Mapping[str, Any],
+    name: str,
+    title: str,
+    labels: Sequence[dict[str, str]],
+) -> TableLayout:
     present = {one["measure"] for one in labels}
     where = _where(design, given, labels)
     where.setdefault("measure", _usual_measures(given, present))
@@ -162,18 +193,35 @@ def _layout(design: Design, given: Mapping[str, Any], name: str, title: str, lab
     if not shown:
         raise KeyedError(("where",), "no result meets all of these. Loosen the choice.")
     rows, columns = _placed(design, given, shown)
-    return TableLayout(name, given["title"] or title, rows, columns, where, given["brackets"], given["digits"], given["ranks"])
+    return TableLayout(
+        name,
+        given["title"] or title,
+        rows,
+        columns,
+        where,
+        given["brackets"],
+        given["digits"],
+        given["ranks"],
+    )
 
 
 def _usual_tables(design: Design, labels: Sequence[dict[str, str]]) -> list[dict[str, Any]]:
-    blank = dict.fromkeys(("title", "digits", "brackets", "ranks")) | {"where": {}, "measures": [], "columns": []}
-    tables = [blank | {"name": "estimates", "rows": ["n", "target", "estimator"], "brackets": "mcse"}]
+    blank = dict.fromkeys(("title", "digits", "brackets", "ranks")) | {
+        "where": {},
+        "measures": [],
+        "columns": [],
+    }
+    tables = [
+        blank | {"name": "estimates", "rows": ["n", "target", "estimator"], "brackets": "mcse"}
+    ]
     if len(design.estimators) > 1 and any(one["measure"] == "mse" for one in labels):
         tables.append(blank | {"name": "ranks", "rows": ["n", "target"], "ranks": True})
     return tables
 
 
-def layouts_of(design: Design, tables: Sequence[Mapping[str, Any]], title: str) -> list[TableLayout]:
+def layouts_of(
+    design: Design, tables: Sequence[Mapping[str, Any]], title: str
+) -> list[TableLayout]:
     """Checked before the study runs, so that a slip in a layout costs no time."""
     labels, found = [texts(row) for row in blank_rows(design)], []
     taken = set(_RESERVED)
@@ -181,7 +229,9 @@ def layouts_of(design: Design, tables: Sequence[Mapping[str, Any]], title: str) 
         name = given["name"] or f"table{index + 1}"
         with at_key("tables", index):
             if not re.fullmatch(r"\w[\w .-]{0,60}", name) or name.lower() in taken:
-                cause = f"{excerpt(name)} is taken, or no plain file name. Use letters, digits and _."
+                cause = (
+                    f"{excerpt(name)} is taken, or no plain file name. Use letters, digits and _."
+                )
                 raise KeyedError(("name",), cause)
             taken.add(name.lower())
             found.append(_layout(design, given, name, title, labels))

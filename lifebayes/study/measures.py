@@ -111,7 +111,11 @@ def cell_rows(design: Design, cell: Cell, tally: Tally) -> list[Row]:
         counts = tally.statuses[s, Status.FAILED :].sum(), tally.statuses[s, Status.BOUNDARY]
         for measure, count in zip(SHARES, counts, strict=True):
             share = float(count / run)
-            rows.append(Row(cell, series, measure, "", share, math.sqrt(share * (1 - share) / run), run, run))
+            rows.append(
+                Row(
+                    cell, series, measure, "", share, math.sqrt(share * (1 - share) / run), run, run
+                )
+            )
     return rows
 
 

@@ -43,7 +43,9 @@ def _estimator(design: Design, cell: Cell) -> Estimator:
     return Estimator(cell.scenario.model, draw(design, cell, range(pilot_size(cell.n))), start)
 
 
-def _resamples(cell: Cell, batch: Batch, method: str, kind: str, rows: Array, rng: np.random.Generator) -> Sample:
+def _resamples(
+    cell: Cell, batch: Batch, method: str, kind: str, rows: Array, rng: np.random.Generator
+) -> Sample:
     """A new sample for each of `rows`, from its fitted distribution or from its own units."""
     if kind == "bootstrap":
         fitted = batch.model.values(batch.optimum(method).point[:, rows, None])
@@ -54,7 +56,9 @@ def _resamples(cell: Cell, batch: Batch, method: str, kind: str, rows: Array, rn
     return Events(batch.sample.events.time[rows[:, None], units]).sample()
 
 
-def _bootstrap(design: Design, cell: Cell, batch: Batch, method: str, kind: str, block: range) -> Array:
+def _bootstrap(
+    design: Design, cell: Cell, batch: Batch, method: str, kind: str, block: range
+) -> Array:
     """Percentile intervals (targets, 2, R)."""
     targets, count = cell.scenario.targets, design.config["resamples"]
     rng = streams.generator(design, cell, block, kind, method)
@@ -70,7 +74,9 @@ def _bootstrap(design: Design, cell: Cell, batch: Batch, method: str, kind: str,
     return bounds
 
 
-def _classical(design: Design, cell: Cell, batch: Batch, method: str, block: range) -> dict[Series, Estimates]:
+def _classical(
+    design: Design, cell: Cell, batch: Batch, method: str, block: range
+) -> dict[Series, Estimates]:
     targets, level = cell.scenario.targets, design.config["level"]
     bounds = {
         kind: [FROM_LIKELIHOOD[kind](batch, target, level) for target in targets]

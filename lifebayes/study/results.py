@@ -34,7 +34,9 @@ class Results:
     def beside(self, row: Row, measure: str) -> Row | None:
         """Another measure of the same estimates."""
         kinds = (row.interval, "", *self.design.kinds(row.series.method))
-        return next(filter(None, (self._index.get((row.cell, row.series, measure, k)) for k in kinds)), None)
+        return next(
+            filter(None, (self._index.get((row.cell, row.series, measure, k)) for k in kinds)), None
+        )
 
     def failures(self) -> list[dict[str, Any]]:
         """For each series and cell that lost replicates, how many ended in each status."""

@@ -70,7 +70,9 @@ def _priors(model: Model, given: object) -> dict[str, Prior]:
         if mapping is None or (isinstance(mapping, str) and canonical(mapping) == "flat"):
             mapping = {}
         if not isinstance(mapping, Mapping):
-            raise InputError(f'name the parameter, as in {{{model.family.names[0]}: "gamma(2, 1)"}}.')
+            raise InputError(
+                f'name the parameter, as in {{{model.family.names[0]}: "gamma(2, 1)"}}.'
+            )
         return joint_prior(model, mapping)
 
     if not (isinstance(given, Mapping) and any(isinstance(v, Mapping) for v in given.values())):
@@ -90,7 +92,9 @@ def _truth(population: Population, model: Model, name: str) -> float:
         return math.nan
     value = float(evaluate(target(population.family, name).value, population.values))
     if not math.isfinite(value):
-        raise InputError(f"the true {name} is infinite here. Use another target, such as quantile(0.5).")
+        raise InputError(
+            f"the true {name} is infinite here. Use another target, such as quantile(0.5)."
+        )
     return value
 
 
@@ -110,9 +114,13 @@ def scenarios(config: Mapping[str, Any]) -> list[Scenario]:
         known = [family.parameter(name).name for name in config["known"]]
         if known and fitted is not family:
             example = f"{fitted.name}({fitted.names[0]}=2)"
-            raise InputError(f"another family is fitted. Hold its parameters under fit, as in {example}.")
+            raise InputError(
+                f"another family is fitted. Hold its parameters under fit, as in {example}."
+            )
     if config["start"] == "truth" and fitted is not family:
-        raise KeyedError(("start",), "another family is fitted, which has no true values. Use data.")
+        raise KeyedError(
+            ("start",), "another family is fitted, which has no true values. Use data."
+        )
     found = []
     for values in _true_values(family, given, config["parameters"]):
         population = _population(family, values)

@@ -52,7 +52,11 @@ def _merged(first: Array, second: Array) -> Array:
         p * mean_a + q * mean_b,
         a2 + b2 + d**2 * m * q,
         a3 + b3 + d**3 * m * q * (p - q) + 3 * d * (p * b2 - q * a2),
-        a4 + b4 + d**4 * m * q * (1 - 3 * p * q) + 6 * d**2 * (p**2 * b2 + q**2 * a2) + 4 * d * (p * b3 - q * a3),
+        a4
+        + b4
+        + d**4 * m * q * (1 - 3 * p * q)
+        + 6 * d**2 * (p**2 * b2 + q**2 * a2)
+        + 4 * d * (p * b3 - q * a3),
     ]
     return np.where(m == 0, second, np.where(n == 0, first, both))
 
@@ -80,7 +84,9 @@ class Tally:
     def of(cls, design: Design, cell: Cell, found: Replicates) -> Tally:
         values = np.array(list(quantities(design, cell, found).values()))
         statuses = [np.bincount(row, minlength=len(Status)) for row in found.status]
-        paired = values[: len(PAIRED)].reshape(len(PAIRED), len(design.targets), len(design.estimators), -1)
+        paired = values[: len(PAIRED)].reshape(
+            len(PAIRED), len(design.targets), len(design.estimators), -1
+        )
         return cls(moments_of(values), np.array(statuses), _pair_sums(paired))
 
     @quiet

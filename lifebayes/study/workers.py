@@ -69,7 +69,9 @@ class Local:
     _began: float = field(default_factory=time.monotonic)
 
     def __post_init__(self) -> None:
-        if self.jobs is not None and not (type(self.jobs) is int and -1 <= self.jobs <= 1024 and self.jobs):
+        if self.jobs is not None and not (
+            type(self.jobs) is int and -1 <= self.jobs <= 1024 and self.jobs
+        ):
             raise InputError(f"--jobs must be 1 to 1024, or -1 for all cores, not {self.jobs}.")
 
     @property
