@@ -1,2 +1,34 @@
-def describe() -> None:
-    pass
+"""`lifebayes describe`."""
+
+from typing import Annotated
+
+from lifebayes.cli.options import Names, Plot, argument, option
+from lifebayes.report.formats import figure_format, output_format
+
+
+def describe(
+    dist: Annotated[str, argument("DIST", "A name, a nest of generators, or a YAML file.")],
+    values: Annotated[Names, argument("[NAME=VALUE]...", "The parameters' values.")] = None,
+    plot: Plot = None,
+    form: Annotated[
+        str, option("NAME", "table (default), json, markdown or latex.", "--format")
+    ] = "table",
+) -> None:
+    """Show a distribution's formulas and properties, and check it."""
+    from lifebayes.api.fit_options import settings
+    from lifebayes.distributions import description
+    from lifebayes.inputs.families import load_family
+    from lifebayes.report.description import FORMATS
+
+    render = FORMATS[output_format(form, tuple(FORMATS))]
+    if plot:
+        figure_format(plot)
+    family, given = load_family(dist)
+    stated = settings("describe", values, f"{family.names[0]}=2")
+    found = description.describe(family, given | family.checked(stated))
+    print(render(found).rstrip("\n"))
+    if plot:
+        from lifebayes.report.distribution_plots import curves_figure
+        from lifebayes.report.plots import save
+
+        save(curves_figure([found.distribution], family.name), plot)

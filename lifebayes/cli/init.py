@@ -1,2 +1,26 @@
-def init() -> None:
-    pass
+"""`lifebayes init`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from lifebayes.cli.options import argument
+from lifebayes.cli.terminal import tell
+from lifebayes.errors import InputError
+from lifebayes.inputs.files import bundled
+from lifebayes.storage import write_files, writing
+
+_SCHEMA = "study.schema.json"
+
+
+def init(
+    file: Annotated[Path, argument("[FILE]", "Default: study.yaml.")] = Path("study.yaml"),
+) -> None:
+    """Write a commented config to start from, and its JSON Schema for editors."""
+    with writing(file):
+        if file.exists():
+            raise InputError(f"{file} exists, and is left as it is. Name another file.")
+        files = {file: bundled("configs/study.yaml").read_bytes()}
+        if not file.with_name(_SCHEMA).exists():
+            files.setdefault(file.with_name(_SCHEMA), bundled(f"configs/{_SCHEMA}").read_bytes())
+    write_files(files)
+    tell(f"Wrote {' and '.join(map(str, files))}. Run it with: lifebayes simulate {file}")

@@ -1,2 +1,46 @@
+"""`lifebayes list`."""
+
+from collections.abc import Iterable
+
+
+def _calls(entries: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
+    return [f"{name}({','.join(args)})" if args else name for name, args in entries]
+
+
 def listing() -> None:
-    pass
+    """List the distributions, methods and other choices, and the bundled files."""
+    from lifebayes.bayes.losses import LOSSES
+    from lifebayes.bayes.priors import PRIORS
+    from lifebayes.distributions.catalogue import ALIASES, CATALOGUE
+    from lifebayes.distributions.generators import GENERATORS
+    from lifebayes.distributions.targets import FUNCTIONALS
+    from lifebayes.fitting.methods import BAYES, CLASSICAL, INTERVALS
+    from lifebayes.inputs.files import bundled
+    from lifebayes.report.table import Table, plain_headings
+    from lifebayes.report.writers import as_text, wrapped
+    from lifebayes.samples.schemes import SCHEMES
+    from lifebayes.study.measures import MEASURES
+
+    rows = [
+        [name, ", ".join(entry.parameters.split()), ", ".join(a for a in ALIASES if ALIASES[a] == name)]
+        for name, entry in CATALOGUE.items()
+    ]
+    print(as_text(Table("Distributions", plain_headings("name", "parameters", "alias"), rows), "  "))
+    priors = _calls((name, args) for name, (_, args) in PRIORS.items())
+    choices = {
+        "Generators": [f"{name}({'t,d' if name == 'odds' else 'd'})" for name in GENERATORS],
+        "Classical methods": CLASSICAL,
+        "Bayes methods": BAYES,
+        "Priors": [*priors, "discrete_gamma(...)", "or a distribution such as gamma(2,1)"],
+        "Losses": _calls((name, loss.arguments) for name, loss in LOSSES.items()),
+        "Targets": ["each parameter", *FUNCTIONALS],
+        "Intervals": INTERVALS,
+        "Sampling": _calls(SCHEMES.items()),
+        "Measures": MEASURES,
+    }
+    for kind, names in choices.items():
+        print(wrapped(f"{kind}: {', '.join(names)}"))
+    print("\nBundled files, which these paths reach from any folder")
+    for top, pattern in (("configs", "*/*.yaml"), ("data", "*/*.csv")):
+        for path in sorted(bundled(top).glob(pattern)):
+            print(f"  {path.relative_to(bundled()).as_posix()}")
