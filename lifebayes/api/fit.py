@@ -159,7 +159,7 @@ def fit(
     """
     _check_numbers(level, seed, resamples)
     methods = list(dict.fromkeys(map(method_name, listed(method) or ["mle"])))
-    common = {
+    common: dict[str, Any] = {
         "losses": list({s.name: s for s in map(losses.loss, listed(loss) or ["self"])}.values()),
         "intervals": list(dict.fromkeys(map(interval_name, listed(interval)))),
     }

@@ -114,7 +114,7 @@ def model_parts(
     priors: Mapping[str, Any],
     wanted: Sequence[str],
 ) -> list[dict[str, Any]]:
-    """Each model with its prior and targets. A parameter's name concerns the families that have it."""
+    """Each model with its prior and targets. A name concerns the families that have it."""
     parts = []
     for family, values in chosen:
 

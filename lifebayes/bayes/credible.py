@@ -12,7 +12,7 @@ _RANGE = 9.0  # of the asinh of a standardised value
 
 
 def probabilities(level: float) -> Array:
-    """The lower ends, then the upper ends, of intervals with this mass. The middle one is central."""
+    """The lower, then the upper ends of intervals with this mass. The middle one is central."""
     lower = (1 - level) * np.sin(np.linspace(0, math.pi / 2, _STARTS)) ** 2
     return np.r_[lower, np.minimum(lower + level, 1)]
 

@@ -7,7 +7,7 @@ from lifebayes.numerics.special import scipy_special
 
 
 def _split_normal_scores(draws: Array) -> Array:
-    """Each chain (..., chains, length) cut in two, with the pooled ranks mapped to normal scores."""
+    """Each chain (..., chains, length) cut in two, with pooled ranks mapped to normal scores."""
     from scipy.stats import rankdata
 
     *batch, chains, length = draws.shape

@@ -46,7 +46,7 @@ def _solve(u: Array, wanted: Array, others: dict[str, float]) -> tuple[float, fl
     if not excess(bracket[0]) < 0 < excess(bracket[1]):
         raise InputError(
             f"no gamma prior gives these two reliabilities at {spelled(others)}: the logs of their "
-            f"tail probabilities have the ratio {ratio:.4g}, and a solution needs one between 1 and "
+            f"tail probabilities have the ratio {ratio:.4g}, and a solution needs one from 1 to "
             f"{most:.4g}. Drop that value, or choose reliabilities that are closer together."
         )
     log_rate = brentq(excess, *bracket, xtol=1e-13)

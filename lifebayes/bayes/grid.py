@@ -88,7 +88,7 @@ def grid(
     """
     sums = [node for node in objective.expression.walk() if node.function is TOTAL]
     outside = [not any(node.depends_on(u) for node in sums) for u in objective.free]
-    order = np.lexsort((bounded, outside))
+    order = np.lexsort(np.array([bounded, outside]))
     ordered = replace(objective, free=tuple(objective.free[i] for i in order), _prepared={})
     top = replace(mode, point=mode.point[order], hessian=mode.hessian[np.ix_(order, order)])
     floor = mode.value - (_FAINT if lean and not any(outside) else np.inf)

@@ -80,12 +80,9 @@ class _Integration:
                 answer.put(k, rows[done], terms.sum(1)[done], shift[done])
                 faults[:, sound] |= unmet
         for k, link in enumerate(question.links if len(rows) else ()):
-            cubes = (
-                a.reshape(-1, *check.shape) for a in (model.evaluate(link, points), np.exp(logs))
-            )
-            answer.quantiles[k, rows] = grid_quantiles(
-                *cubes, question.probabilities, self.problem.alone
-            )
+            values = model.evaluate(link, points).reshape(-1, *check.shape)
+            masses, fine = np.exp(logs).reshape(values.shape), self.problem.alone
+            answer.quantiles[k, rows] = grid_quantiles(values, masses, question.probabilities, fine)
         return faults
 
 

@@ -22,7 +22,8 @@ def fit(
         Names,
         option(
             "NAME",
-            "mle (default), mps, ade, cvm, lse, wlse, exact, lindley, lindley_diagonal, tk or mcmc. Repeats.",
+            "mle (default), mps, ade, cvm, lse, wlse, exact, lindley, "
+            "lindley_diagonal, tk or mcmc. Repeats.",
         ),
     ] = None,
     prior: Annotated[

@@ -22,10 +22,16 @@ def listing() -> None:
     from lifebayes.study.measures import MEASURES
 
     rows = [
-        [name, ", ".join(entry.parameters.split()), ", ".join(a for a in ALIASES if ALIASES[a] == name)]
+        [
+            name,
+            ", ".join(entry.parameters.split()),
+            ", ".join(a for a in ALIASES if ALIASES[a] == name),
+        ]
         for name, entry in CATALOGUE.items()
     ]
-    print(as_text(Table("Distributions", plain_headings("name", "parameters", "alias"), rows), "  "))
+    print(
+        as_text(Table("Distributions", plain_headings("name", "parameters", "alias"), rows), "  ")
+    )
     priors = _calls((name, args) for name, (_, args) in PRIORS.items())
     choices = {
         "Generators": [f"{name}({'t,d' if name == 'odds' else 'd'})" for name in GENERATORS],

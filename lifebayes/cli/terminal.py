@@ -34,8 +34,9 @@ def progress() -> Iterator[Callable[[str, float, float], None]]:
         if time.monotonic() < due:
             return
         if not sys.stderr.isatty():
-            tell(f"{task}: {done / total:.0%}")
-            due = time.monotonic() + _LOG_EVERY
+            if done:
+                tell(f"{task}: {done / total:.0%}")
+                due = time.monotonic() + _LOG_EVERY
             return
         if bar is None:
             bar = stack.enter_context(_bar())

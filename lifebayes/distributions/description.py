@@ -84,7 +84,9 @@ def _checks(family: Family, distribution: Distribution) -> list[Check]:
             f"{slope or 'is the derivative of the CDF'}, and integrates to {mass:.6g}",
         ),
         Check("moments", True, _moments(tail_index(distribution))),
-        Check("identifiability", not confounded, confounded or "parameters are locally identifiable"),
+        Check(
+            "identifiability", not confounded, confounded or "parameters are locally identifiable"
+        ),
     ]
 
 
@@ -93,7 +95,9 @@ def describe(family: Family, given: Mapping[str, object]) -> Description:
     stated = family.checked(given)
     examples = {name: float(f"{v:.2g}") for name, v in checks.trial_values(family)[0].items()}
     examples = {
-        p.name: examples[p.name] if p.contains(np.asarray(examples[p.name])) else (p.low + p.high) / 2
+        p.name: examples[p.name]
+        if p.contains(np.asarray(examples[p.name]))
+        else (p.low + p.high) / 2
         for p in family.parameters
     }
     distribution = Distribution(family, checks.sound_values(family, examples | stated))
@@ -110,7 +114,10 @@ def describe(family: Family, given: Mapping[str, object]) -> Description:
     return Description(
         distribution,
         [name for name in family.names if name not in stated],
-        [dict(zip(columns, map(float, row), strict=True)) for row in zip(*columns.values(), strict=True)],
+        [
+            dict(zip(columns, map(float, row), strict=True))
+            for row in zip(*columns.values(), strict=True)
+        ],
         properties | {"entropy": distribution.entropy()},
         hazard_shape(distribution),
         _checks(family, distribution),

@@ -66,9 +66,9 @@ class Parameter:
         below, above = self._stretched
         if not (below or above):
             return value
-        return (np.log(value - self.low) if below else 0) - (
-            np.log(self.high - value) if above else 0
-        )
+        origin = np.zeros_like(value)
+        from_low = np.log(value - self.low) if below else origin
+        return from_low - (np.log(self.high - value) if above else origin)
 
     def contains(self, value: Array) -> Array:
         if self.closed:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -130,7 +131,10 @@ class Distribution:
     def _integral(
         self, log_size: Expr, argument: ArrayLike = 0.0, factor: Expr = ONE, **ends: Any
     ) -> Any:
-        values = {**self.parameters, _ARGUMENT.name: np.asarray(argument, dtype=float)}
+        values: dict[str, Any] = {
+            **self.parameters,
+            _ARGUMENT.name: np.asarray(argument, dtype=float),
+        }
         limits: dict[str, Any] = {key: np.asarray(end, dtype=float) for key, end in ends.items()}
         return _plain(integral(self._family, values, log_size, factor, **limits))
 
@@ -192,7 +196,7 @@ class Distribution:
         real, imaginary = (
             sum(
                 quad(self.pdf, a, b, weight=weight, wvar=t, epsabs=1e-12, full_output=True)[0]
-                for a, b in zip(edges, edges[1:], strict=False)
+                for a, b in itertools.pairwise(edges)
             )
             for weight in ("cos", "sin")
         )

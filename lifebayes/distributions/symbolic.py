@@ -55,12 +55,10 @@ def formulas(family: Family) -> dict[str, Any]:
     """The CDF, survival function, density and hazard."""
     distribution = cdf(family)
     density = distribution.diff(x)
-    return {
-        "F": distribution,
-        "S": 1 - distribution,
-        "f": density,
-        "h": density / (1 - distribution),
-    }
+    hazard = density / (1 - distribution)
+    if sympy.count_ops(hazard) > 24:  # written out, it would only repeat two long formulas
+        hazard = sympy.Function("f")(x) / sympy.Function("S")(x)
+    return {"F": distribution, "S": 1 - distribution, "f": density, "h": hazard}
 
 
 def as_text(formula: Any) -> str:

@@ -110,7 +110,7 @@ def _carry(model: Model, points: Array, times: Array, log_unit: Array) -> tuple[
     before = model.evaluate(logit, at, x=times)
     after = model.evaluate(logit, carried[..., None], x=times * np.exp(log_unit)[:, None])
     same = np.isclose(before, after, rtol=1e-3, atol=1e-3).all(1)
-    return np.where(np.isfinite(after).all(1), carried, points), same
+    return np.where(np.isfinite(after).all(1), carried, points), np.asarray(same)
 
 
 @quiet

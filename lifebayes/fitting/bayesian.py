@@ -28,7 +28,8 @@ def _improper(request: Request) -> str:
     lack = request.data.lack_of_information()
     return (
         f"The posterior is improper: under this prior on {' and '.join(names)} its mass is infinite"
-        f"{f' ({lack})' if lack else ''}. Give a proper prior, as in --prior '{names[-1]}=gamma(2, 1)' "
+        f"{f' ({lack})' if lack else ''}. Give a proper prior, as in "
+        f"--prior '{names[-1]}=gamma(2, 1)' "
         "with numbers that suit your time unit."
     )
 
@@ -55,10 +56,14 @@ def _cause(request: Request, method: str, decisions: Decisions, target: Target, 
     if decisions.improper[0]:
         return _improper(request)
     if not applies(loss, confined(request.problem, target)):
-        return f"{loss.name} needs a positive quantity, and {target.name} can be negative. Use self or linex."
+        return (
+            f"{loss.name} needs a positive quantity, and {target.name} can be negative. "
+            "Use self or linex."
+        )
     if status == Status.UNDEFINED:
         return (
-            f"A posterior expectation that {loss.name} needs for {target.name} is infinite. Use the "
+            f"A posterior expectation that {loss.name} needs for {target.name} is infinite. "
+            "Use the "
             "credible interval, another loss, or a prior with lighter tails such as uniform."
         )
     if status == Status.INVALID:

@@ -47,18 +47,18 @@ def no_maximum(batch: Batch, method: str, data: Observations) -> str:
         if method == "mle"
         else f"the {method} criterion keeps improving"
     )
-    runaways = _runaways(batch, method)
-    paths = " and ".join(f"{name} goes to {end}" for name, end in runaways.items())
     if lack := data.lack_of_information():
         return (
-            f"No estimate exists: {lack}. So {trend} as {paths}. Add data, hold a parameter with "
-            f"--fix, or use {BAYES_REMEDY}."
+            f"No estimate exists: {lack}. So {trend} without reaching a maximum. Add data, hold a "
+            f"parameter with --fix, or use {BAYES_REMEDY}."
         )
+    runaways = _runaways(batch, method)
+    paths = " and ".join(f"{name} goes to {end}" for name, end in runaways.items())
     if limit := _limit(batch, method, runaways):
         parameter, name = limit
         return (
-            f"No estimate exists: {trend} as {parameter} goes to {runaways[parameter]}. The limit is "
-            f"the {name.replace('_', ' ').replace('rayleigh', 'Rayleigh')} distribution. "
+            f"No estimate exists: {trend} as {parameter} goes to {runaways[parameter]}. The limit "
+            f"is the {name.replace('_', ' ').replace('rayleigh', 'Rayleigh')} distribution. "
             f"Try --dist {name}, or {BAYES_REMEDY}."
         )
     return (

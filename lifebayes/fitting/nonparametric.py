@@ -81,6 +81,6 @@ def survival(data: Observations, level: float) -> Survival:
 
 
 def total_time_on_test(curve: Survival) -> tuple[Array, Array]:
-    """Barlow and Campo's scaled transform: concave for a rising hazard, convex for a falling one."""
+    """Barlow and Campo's scaled transform: concave if the hazard rises, convex if it falls."""
     area = np.cumsum(curve.before * np.diff(curve.time, prepend=curve.origin))
     return np.r_[0, (1 - curve.after) / (1 - curve.after[-1])], np.r_[0, area / area[-1]]

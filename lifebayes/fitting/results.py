@@ -69,7 +69,7 @@ class Fit:
 
     @property
     def has_estimate(self) -> bool:
-        """Whether anything that was asked for exists. With all parameters fixed, that is the fit."""
+        """Whether anything asked for exists. With all parameters fixed, that is the fit."""
         found = [estimate.estimate is not None for estimate in self.estimates]
         return any(found) if found else self.loglik is not None
 

@@ -52,7 +52,8 @@ def read_bytes(path: str | Path, limit: int) -> bytes:
                 content = file.read(limit + 1)
     except FileNotFoundError:
         raise InputError(
-            f"{name}: there is no such file. Check the path; `lifebayes list` shows the bundled files."
+            f"{name}: there is no such file. Check the path; "
+            "`lifebayes list` shows the bundled files."
         ) from None
     except OSError as error:
         raise InputError(

@@ -20,11 +20,15 @@ _ROLES = {
 _BY_NAME = {name: role for role, names in _ROLES.items() for name in names.split()}
 TIME_WORDS = re.compile(r"time|life|hours|days|months|years|minutes|cycles|miles|km|(^|_)age($|_)")
 
-FAILED = frozenset(
-    ["f", "failed", "failure", "fail", "event", "dead", "died", "death", "broken", "observed", "exact", "uncensored"]
-)
-RUNNING = frozenset(
-    ["s", "c", "suspended", "suspension", "censored", "running", "alive", "survived", "survivor", "working", "ok", "right_censored", "still_running", "operating"]
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+FAILED = _words("f failed failure fail event dead died death broken observed exact uncensored")
+RUNNING = _words(
+    "s c suspended suspension censored running alive survived survivor working ok "
+    "right_censored still_running operating"
 )
 YES = frozenset(("1", "true", "t", "yes", "y", "wahr", "vrai"))
 NO = frozenset(("0", "false", "no", "n", "falsch", "faux"))

@@ -72,7 +72,7 @@ def _is_open(value: object) -> bool:
 
 
 class _Builder:
-    """Plain data from YAML's nodes. Unquoted, YAML cuts wlinex(1.5, 3) at its comma: that is mended."""
+    """Plain data from YAML's nodes, mending an unquoted wlinex(1.5, 3) cut at its comma."""
 
     def __init__(self) -> None:
         self.lines: dict[Keys, int] = {}
@@ -83,7 +83,8 @@ class _Builder:
         if len(keys) > MAX_DEPTH or self.nodes > MAX_NODES:
             raise _fault(
                 node,
-                f"with its aliases expanded it exceeds {MAX_NODES:,} values or {MAX_DEPTH} levels. Simplify it.",
+                f"with its aliases expanded it exceeds {MAX_NODES:,} values or "
+                f"{MAX_DEPTH} levels. Simplify it.",
             )
         if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
             raise _fault(node, f"the tag {excerpt(node.tag)} is not allowed. Remove it.")
@@ -138,7 +139,8 @@ def _compose(text: str) -> yaml.Node | None:
         if depth > MAX_DEPTH or count > 2 * MAX_NODES:
             raise _fault(
                 event,
-                f"it nests deeper than {MAX_DEPTH} levels or exceeds {MAX_NODES:,} values. Simplify it.",
+                f"it nests deeper than {MAX_DEPTH} levels or exceeds {MAX_NODES:,} values. "
+                "Simplify it.",
             )
     return yaml.compose(text, yaml.SafeLoader)
 
@@ -158,7 +160,8 @@ def read_yaml(path: str | Path) -> Document:
         mark = getattr(error, "context_mark", None) or getattr(error, "problem_mark", None)
         where, problem = f", line {mark.line + 1}" if mark else "", getattr(error, "problem", None)
         raise InputError(
-            f"{name}{where}: this is not valid YAML ({problem or 'it holds a control character'}). Check the indentation "
+            f"{name}{where}: this is not valid YAML "
+            f"({problem or 'it holds a control character'}). Check the indentation "
             "and the brackets, and put text that holds a colon or a square bracket in quotes."
         ) from None
     except InputError as error:

@@ -37,7 +37,7 @@ def _differences(
         * function(*(a + k * h for a, (k, _), h in zip(args, point, sizes, strict=True)))
         for point in itertools.product(*points)
     )
-    return result / math.prod(h**order for h, order in zip(sizes, orders, strict=True))
+    return np.asarray(result) / math.prod(h**order for h, order in zip(sizes, orders, strict=True))
 
 
 def numerical(

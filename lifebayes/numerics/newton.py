@@ -89,7 +89,7 @@ def _propose(
     curvature, blocked = -hessian, np.zeros(point.shape[1], dtype=bool)
     if bounds is not None:
         held = ((point <= bounds[0]) & (gradient <= 0)) | ((point >= bounds[1]) & (gradient >= 0))
-        blocked = held.any(0)
+        blocked |= held.any(0)
         gradient = np.where(held, 0.0, gradient)
         curvature = np.where(held | held[:, None], np.eye(len(point))[..., None], curvature)
     step, pivots = solve(curvature, gradient)
@@ -130,12 +130,9 @@ def climb(
     if not len(point):
         status[usable] = Status.OK
         return summit
-    active = np.arange(len(rows))
-    radius, stride, idle = (
-        np.full(len(rows), _FIRST_RADIUS),
-        np.ones(len(rows)),
-        np.zeros(len(rows)),
-    )
+    active: Array = np.arange(len(rows))
+    radius: Array = np.full(len(rows), _FIRST_RADIUS)
+    stride, idle = np.ones_like(radius), np.zeros_like(radius)
     going = usable
     for iteration in range(iterations + 1):
         if not going.all():

@@ -5,12 +5,12 @@ from functools import cache
 
 import numpy as np
 
-from lifebayes.numerics.arrays import Array
+from lifebayes.numerics.arrays import Array, Numbers
 
 _TINY = 1e-290
 
 
-def _repair(values: Array, broken: Array, replacement: Array) -> Array:
+def _repair(values: Array, broken: Array, replacement: Numbers) -> Array:
     return np.where(broken, replacement, values)
 
 
@@ -30,7 +30,7 @@ def bernoulli(z: Array, ratio: Array) -> Array:
     """z / expm1(z), with its limits at 0 and infinity."""
     values = z * ratio
     if not values.max(initial=0.0) < np.inf:
-        values = _repair(_repair(values, z < _TINY, np.float64(1)), z == np.inf, np.float64(0))
+        values = _repair(_repair(values, z < _TINY, 1.0), z == np.inf, 0.0)
     return values
 
 

@@ -22,7 +22,9 @@ def _heading(description: Description) -> list[str]:
     lines = [repr(description.distribution), f"Parameters: {domains}."]
     if assumed := description.assumed:
         example = f"{assumed[0]}={description.distribution.parameters[assumed[0]]:g}"
-        lines.append(f"Example values stand for {', '.join(assumed)}. Give your own as in {example}.")
+        lines.append(
+            f"Example values stand for {', '.join(assumed)}. Give your own as in {example}."
+        )
     return lines
 
 
@@ -34,7 +36,9 @@ def _tables(description: Description) -> list[Table]:
     notes = ["- marks a quantity that is undefined."] * any(map(math.isnan, properties.values()))
     checks = [[c.name, "ok" if c.passed else "FAILS", c.detail] for c in description.checks]
     return [
-        Table("Properties", words(properties), [list(map(significant, properties.values()))], 0, notes),
+        Table(
+            "Properties", words(properties), [list(map(significant, properties.values()))], 0, notes
+        ),
         Table(
             "Quantiles",
             words(quantiles[0]),
@@ -47,7 +51,9 @@ def _tables(description: Description) -> list[Table]:
 
 def as_text(description: Description) -> str:
     formulas = [f"{k}(x) = {symbolic.as_text(v)}" for k, v in _formulas(description).items()]
-    checks = [f"{'ok   ' if c.passed else 'FAILS'} {c.name}: {c.detail}" for c in description.checks]
+    checks = [
+        f"{'ok   ' if c.passed else 'FAILS'} {c.name}: {c.detail}" for c in description.checks
+    ]
     parts = [
         "\n".join(map(writers.wrapped, _heading(description))),
         "\n".join(map(writers.wrapped, formulas)),

@@ -54,7 +54,8 @@ def remarks(fit: Fit) -> list[str]:
         found += [f"{kind} for {target}: {i.message}." for target, kind, i in spans if i.message]
     if fit.diagnostics.get("r_hat") and fit.diagnostics.get("ess"):
         found.append(
-            f"R-hat {fit.diagnostics['r_hat']:.3f}, effective sample size {fit.diagnostics['ess']:.0f}."
+            f"R-hat {fit.diagnostics['r_hat']:.3f}, "
+            f"effective sample size {fit.diagnostics['ess']:.0f}."
         )
     for value, weight in zip(
         fit.diagnostics.get("values", ()), fit.diagnostics.get("posterior_weights", ()), strict=True
@@ -189,7 +190,10 @@ def long_table(fits: Sequence[Fit]) -> Table:
                         e.message or fit.message or span.message or "",
                     ]
                 )
-    names = "distribution method prior loss target status interval estimate se lower upper risk error_vs_exact loglik"
+    names = (
+        "distribution method prior loss target status interval "
+        "estimate se lower upper risk error_vs_exact loglik"
+    )
     headings = plain_headings(
         *names.split(),
         *CRITERIA,

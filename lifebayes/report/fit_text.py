@@ -44,7 +44,7 @@ def as_text(data: Mapping[str, Any], fits: Sequence[Fit], level: float) -> str:
             fits = [fit for fit in fits if fit.distribution == fits[0].distribution]
             closing = [
                 writers.wrapped(
-                    "Name another model with --dist to see it in full, or use --format json for all."
+                    "Name another model with --dist to see it in full; --format json has all."
                 )
             ]
     return "\n\n".join([*parts, *(_fit(fit, level) for fit in fits), *closing])

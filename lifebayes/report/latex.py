@@ -18,12 +18,16 @@ _SPECIAL = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "[": "{[}",  # after \\ or a rule, a bare [ or * would be read as its argument
     "*": "{*}",
 }
-_GREEK = ["alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu", "nu", "xi", "pi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega", "Theta"]
+_GREEK = (
+    *("alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa"),
+    *("lambda", "mu", "nu", "xi", "pi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi"),
+    *("omega", "Theta"),
+)
 _GREEK_WORD = re.compile(rf"(?<![\w\\])({'|'.join(_GREEK)})(?![\w\\])")
 # Inside a document LaTeX has made \@nodocument a no-op, so the preamble is skipped there.
 _OPENING = r"""% Compile this file as it is, or \input it into a document that loads booktabs.
 \expandafter\ifx\csname @nodocument\endcsname\relax\def\endoftables{}\else
-\documentclass{article}\usepackage{booktabs}\usepackage[SIZE,margin=1cm]{geometry}
+\documentclass{article}\usepackage{amsmath,booktabs}\usepackage[SIZE,margin=1cm]{geometry}
 \pagestyle{empty}\def\endoftables{\end{document}}\begin{document}\fi
 """
 
@@ -34,10 +38,10 @@ def _character(c: str) -> str:
     name = unicodedata.name(c, "").lower().replace("lamda", "lambda")
     if (letter := name.removeprefix("greek small letter ")) in _GREEK:
         return f"$\\{letter}$"
-    base, *marks = unicodedata.normalize("NFD", c)
+    base, *marks = list(unicodedata.normalize("NFD", c))
     accented = base.isascii() and marks and c <= "\u017f" and marks[0] != "\u0328"  # no ogonek
     # Any other character would stop pdflatex, so it is shown by its code.
-    return c if accented or c in "ßæÆøØłŁ°±×\u2013\u2014" else f"{{[}}U+{ord(c):04X}]"
+    return c if accented or c in "ßæÆøØłŁ°±\u00d7\u2013\u2014" else f"{{[}}U+{ord(c):04X}]"
 
 
 def latex_text(text: str) -> str:
@@ -89,9 +93,10 @@ def _centimetres(table: Table) -> tuple[float, float]:
     return width + 3, 0.42 * (len(lines) + 3 * len(table.notes)) + 7
 
 
-def as_latex(tables: Sequence[Table]) -> str:
+def as_latex(tables: Sequence[Table], lead: str = "") -> str:
+    """`lead` is LaTeX that goes before the tables."""
     width, height = (
         min(max(*sizes, 16), 500) for sizes in zip(*map(_centimetres, tables), strict=True)
     )
     opening = _OPENING.replace("SIZE", f"paperwidth={width:.0f}cm,paperheight={height:.0f}cm")
-    return opening + "\n".join(map(_environment, tables)) + "\\endoftables\n"
+    return opening + lead + "\n".join(map(_environment, tables)) + "\\endoftables\n"

@@ -80,7 +80,8 @@ def measure_figure(results: Results, measure: str, title: str = "") -> Figure:
             )
             groups[spelled(row.cell.scenario.values), row.series.target][name].append(row)
     names = list(dict.fromkeys(name for lines in groups.values() for name in lines))
-    heading = f"{title or results.design.family.name}: {measure}, with bands of 2 Monte Carlo standard errors"
+    title = title or results.design.family.name
+    heading = f"{title}: {measure}, with bands of 2 Monte Carlo standard errors"
     if any(row.used < row.run for row in rows):
         heading += "\nA hollow point rests on fewer replicates than were run"
     if len(groups) > MOST_PANELS:

@@ -18,7 +18,7 @@ from lifebayes.report.table import (
 )
 from lifebayes.status import Status
 from lifebayes.study.design import Design
-from lifebayes.study.layouts import ESTIMATOR, Key, TableLayout, texts
+from lifebayes.study.layouts import Key, TableLayout, texts
 from lifebayes.study.measures import Row, label_columns
 from lifebayes.study.ranks import TIE, ranks
 from lifebayes.study.results import Results
@@ -116,6 +116,8 @@ def _values_table(results: Results, layout: TableLayout) -> Table:
         if row is None:
             return Number("")
         text = number(row.value, 4) + _marks(row)
+        if not row.used:
+            return Number(text)
         if layout.brackets == "mcse" and not math.isnan(row.mcse):
             text += f" ({number(row.mcse, 2)})"
         elif layout.brackets and (other := results.beside(row, layout.brackets)):
@@ -144,7 +146,7 @@ def _rank_table(results: Results, layout: TableLayout) -> Table:
     body, found = [], []
     for key in down:
         rows = [cells[key, column] for column in across]
-        among = [design.estimators.index(row.series[: len(ESTIMATOR)]) for row in rows]
+        among = [design.estimators.index(row.series[:3]) for row in rows]
         target = design.targets.index(rows[0].series.target)
         found.append(own := ranks(results.tally(rows[0].cell), target, rows[0].measure, among))
         line = [
@@ -163,7 +165,8 @@ def _rank_table(results: Results, layout: TableLayout) -> Table:
     notes = _notes(results, layout, list(cells.values()))
     notes.insert(
         1,
-        f"1 is best. = marks a tie: the paired difference is within {TIE:g} Monte Carlo standard errors.",
+        f"1 is best. = marks a tie: the paired difference is within {TIE:g} "
+        "Monte Carlo standard errors.",
     )
     title = f"{layout.title}: ranks" if layout.title else "Ranks"
     return Table(title, headings(layout, across), body, len(layout.rows), notes)

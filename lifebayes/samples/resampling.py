@@ -28,6 +28,21 @@ def _censoring_times(data: Observations, rows: Array, uniforms: Array) -> Array:
     return np.where(censored, time, np.r_[marks, np.inf][drawn])
 
 
+def _watched(lives: Array, limits: Array) -> Sample:
+    """Field data have few failures and few distinct censoring times, so those are merged."""
+    events = schemes.censor(lives, limits)
+    marks = np.unique(limits[limits < np.inf])
+    fails = lives <= limits
+    if not len(marks):
+        return events.sample()
+    times = np.sort(np.where(fails, lives, np.inf), axis=1)[:, : max(1, fails.sum(1).max())]
+    failures = Term("pdf", np.minimum(times, events.time[:, -1:]), 1.0 * (times < np.inf))
+    survivors = np.zeros((len(lives), len(marks)))
+    np.add.at(survivors, (np.nonzero(~fails)[0], np.searchsorted(marks, limits[~fails])), 1)
+    reached = np.minimum(marks, events.time[:, -1:])
+    return Sample(len(lives), (failures, Term("sf", reached, survivors)), events)
+
+
 @quiet
 def parametric(
     data: Observations, population: Population, size: int, generator: np.random.Generator
@@ -50,11 +65,11 @@ def parametric(
     u = generator.random((size, 2, len(rows)))
     limits = _censoring_times(data, rows, u[:, 0])
     if not entry.any():
-        return schemes.censor(population.lifetimes(u[:, 1]), limits).sample()
+        return _watched(population.lifetimes(u[:, 1]), limits)
     log_s = evaluate(population.family.logsf, {**population.values, "x": entry})
     lives = population.at_depth(-np.where(entry > 0, log_s, 0) - np.log(u[:, 1]), "upper")
     entries = np.sort(entry[entry > 0])[None]
-    terms = schemes.censor(lives, limits).sample().terms
+    terms = _watched(lives, limits).terms
     return Sample(size, (*terms, Term("sf", entries, -np.ones_like(entries))))
 
 

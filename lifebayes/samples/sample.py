@@ -159,7 +159,8 @@ def _log_likelihood(family: Family, layout: tuple[tuple[Kind, int, bool], ...]) 
 
 def likelihood_of(family: Family, sample: Sample) -> tuple[Expr, dict[str, Array]]:
     """The log-likelihood in the family's parameters, and the data that it reads."""
-    layout, data = [], {}
+    layout = []
+    data: dict[str, Array] = {}
     for k, term in enumerate(sample.terms):
         first = next(j for j, other in enumerate(sample.terms) if other.time is term.time)
         layout.append((term.kind, first, term.weight is not None))

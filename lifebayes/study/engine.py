@@ -55,7 +55,7 @@ class Engine:
         next(fresh, None)  # lets the pool wind up
 
     def run(self, design: Design, until: Mapping[str, Any] | None = None) -> list[Tally]:
-        """The tally of each cell. With `until`, a cell stops at the first block that satisfies it."""
+        """The tally of each cell. With `until`, a cell stops at the first block that meets it."""
         tallies: dict[int, Tally] = {}
         stopped: set[int] = set()
         done, total = 0, design.replicates * sum(cell.n + 50 for cell in design.cells)

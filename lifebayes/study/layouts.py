@@ -206,7 +206,7 @@ def _layout(
 
 
 def _usual_tables(design: Design, labels: Sequence[dict[str, str]]) -> list[dict[str, Any]]:
-    blank = dict.fromkeys(("title", "digits", "brackets", "ranks")) | {
+    blank: dict[str, Any] = dict.fromkeys(("title", "digits", "brackets", "ranks")) | {
         "where": {},
         "measures": [],
         "columns": [],

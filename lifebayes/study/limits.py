@@ -52,5 +52,6 @@ def check_disk(folder: Path, estimates: int) -> None:
     if estimates * _PER_KEPT > free:
         raise InputError(
             f"keeping {estimates:,} estimates needs about {estimates * _PER_KEPT / 1e9:,.1f} GB in "
-            f"{folder}, where {free / 1e9:.1f} GB are free. Set keep_replicates: false, or use fewer."
+            f"{folder}, where {free / 1e9:.1f} GB are free. "
+            "Set keep_replicates: false, or use fewer."
         )

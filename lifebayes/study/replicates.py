@@ -102,7 +102,7 @@ def _estimates(design: Design, cell: Cell, block: range) -> dict[Series, Estimat
         rng = streams.generator(design, cell, block, "chains", prior)
         return batch(turn).problem(cell.scenario.priors[prior], rng)
 
-    found = {}
+    found: dict[Series, Estimates] = {}
     for method in design.methods:
         turn = streams.turn_of(design, method)
         if method not in BAYES:
