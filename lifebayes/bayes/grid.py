@@ -54,6 +54,7 @@ def _nest(
     log_weight = np.log(scale)[:, None] + rule.log_weights
     if size == 1:
         heights = top.value[:, None] + top.hessian[0, 0, :, None] * distance**2 / 2
+        heights[:, np.abs(rule.offsets) > 4] = -np.inf
         lines = np.flatnonzero(~(top.found & (top.value < floor)))
         values = objective.value(first[lines].reshape(1, -1), np.repeat(lines, rule.nodes))
         heights[lines] = values.reshape(-1, rule.nodes)

@@ -76,6 +76,8 @@ class _Integration:
             if (pending := question.wanted[k, rows] & (answer.status[k, rows] != Status.OK)).any():
                 terms, shift = weighted_terms(model, g, points, logs)
                 unmet = check.faults(terms) & pending
+                if lean:  # a function that pulls the mass far out needs the faint lines in full
+                    unmet |= pending & (logs[np.arange(len(rows)), np.abs(terms).argmax(1)] < -11)
                 done = pending & ~unmet.any(0)
                 answer.put(k, rows[done], terms.sum(1)[done], shift[done])
                 faults[:, sound] |= unmet
