@@ -57,9 +57,11 @@ def _axes(ax: Any, measure: str, rows: Sequence[Row], level: float) -> None:
         ax.axhline(level if measure == "coverage" else 0, color=GREY, linewidth=0.8)
 
 
-def measure_figure(results: Results, measure: str, title: str = "") -> Figure:
+def measure_figure(
+    results: Results, measure: str, title: str = "", among: Sequence[Row] = ()
+) -> Figure:
     """A panel for each scenario and target, and a line for each estimator."""
-    rows = [row for row in results.rows if row.measure == measure]
+    rows = [row for row in among or results.rows if row.measure == measure]
     if not rows:
         raise unknown(
             "measure of this study", measure, dict.fromkeys(r.measure for r in results.rows)

@@ -1,0 +1,194 @@
+"""Tables 3 and 4: the elicited prior, and the mixture posterior from seven records."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+import lifebayes
+from lifebayes.bayes.discrete_gamma import elicit
+from lifebayes.distributions.catalogue import builtin
+from lifebayes.errors import InputError
+from lifebayes.fitting.results import Fit
+from lifebayes.numerics.arrays import Array
+from lifebayes.papers.alessa2023.bootstrap import TARGETS
+from lifebayes.papers.alessa2023.simulations import loss_of
+from lifebayes.papers.audit import identities
+from lifebayes.papers.audit.cells import Cell, Finding, Sheet, breach
+from lifebayes.papers.audit.values import Value
+from lifebayes.papers.paper import Paper, fit, fits, known
+from lifebayes.report.distribution_plots import curves_figure
+
+_SIGMAS = np.round(0.5 + 0.07 * np.arange(10), 2)
+_TIMES, _RELIABILITIES = (0.027, 0.241), (0.78, 0.36)
+_C = 5  # of the weighted LINEX loss in Table 4
+_OTHER = {"rho": "sigma", "sigma": "rho", "R": "R"}
+
+SIGN = Finding(
+    "sign_in_U", "U is the product of y^(sigma - 1) over the records, instead of y^(-sigma - 1)."
+)
+WEIGHTS = Finding(
+    "weights_from_wrong_U",
+    "The posterior weights use that U, and a first prior whose mean differs from the printed one. "
+    "The Bayes estimates of Table 4 follow from those weights, with rho and sigma exchanged.",
+    inferred="one number (the first prior's mean, fitted to the ten weights), t = 0.4 and c = 5",
+    inputs="the first row's phi",
+)
+EXCHANGED = Finding("columns_exchanged", "In Table 4 the columns of rho and sigma are exchanged.")
+ERRORS = Finding(
+    "errors_from_the_text",
+    "Errors are measured from the two numbers that the text calls the complete-sample MLE, and "
+    "from the reliability at those. We measure them from the actual complete-sample MLE.",
+    inferred="t = 0.4",
+    inputs="the two numbers in the text, and the estimate beside the error",
+)
+ERROR_CONFLICT = Finding(
+    "error_contradicts_estimate",
+    "The error is not the distance of the estimate beside it from the paper's reference value.",
+)
+INFERRED_T = Finding("t_is_0.4", "The paper does not say at which time R is taken.", "t = 0.4")
+NOT_THE_MLE = Finding(
+    "not_the_complete_mle",
+    "The two numbers are not the MLE from the 19 reciprocals in either order.",
+)
+
+
+@dataclass(frozen=True)
+class _Prior:
+    shapes: Array
+    rates: Array
+    weights: Array
+
+    def posterior(self, records: Array, **options: object) -> Fit:
+        lists = {"values": _SIGMAS, **vars(self)}
+        text = ", ".join(f"{name}={values.tolist()}" for name, values in lists.items())
+        prior = {"rho,sigma": f"discrete_gamma({text})"}
+        return fit(records, "iw", records="lower", method="exact", prior=prior, **options)
+
+    def posterior_weights(self, records: Array) -> Array:
+        return np.array(self.posterior(records, target="sigma").diagnostics["posterior_weights"])
+
+
+def _elicited(table: Sheet) -> _Prior:
+    """Where the two reliabilities admit no prior, the printed pair is taken as given."""
+    pairs = []
+    for sigma, row in zip(_SIGMAS, table.groups("j"), strict=True):
+        cells = row.one(quantity="phi"), row.one(quantity="Theta")
+        try:
+            pair = elicit(
+                builtin("inverse_weibull"), "rho", {"sigma": sigma}, _TIMES, _RELIABILITIES
+            )
+        except InputError as error:
+            reason = str(error).split(". Drop")[0]
+            breach(Finding("no_prior_exists", f"{reason[0].upper()}{reason[1:]}."), cells)
+            pairs.append([cell.printed.value for cell in cells])
+        else:
+            cells[0].computed, cells[1].computed = map(Value, pair)
+            pairs.append(list(pair))
+    shapes, rates = np.transpose(pairs)
+    return _Prior(shapes, rates, np.full(len(_SIGMAS), 1 / len(_SIGMAS)))
+
+
+def _as_published(prior: _Prior, records: Array, printed: Sheet) -> _Prior:
+    """The wrong U amounts to other prior weights. The first rate is then fitted to the printed g."""
+    from scipy.optimize import least_squares
+
+    tilted = replace(prior, weights=np.prod(records) ** (2 * _SIGMAS))
+
+    def with_first(log_factor: Array) -> _Prior:
+        return replace(tilted, rates=np.r_[prior.rates[:1] * np.exp(log_factor), prior.rates[1:]])
+
+    def gaps(log_factor: Array) -> list[float]:
+        weights = with_first(log_factor).posterior_weights(records)
+        cells = [cell.printed.beside(g) for cell, g in zip(printed, weights, strict=True)]
+        return [(g - cell.value) / cell.unit for cell, g in zip(cells, weights, strict=True)]
+
+    return with_first(least_squares(gaps, [-0.01], diff_step=1e-2, xtol=1e-6, max_nfev=6).x)
+
+
+def _table3(table: Sheet, records: Array) -> tuple[_Prior, _Prior]:
+    prior = _elicited(table)
+    published = _as_published(prior, records, table.where(quantity="g"))
+    product = np.prod(records)
+    right = {
+        "tau": prior.weights,
+        "sigma": _SIGMAS,
+        "U": product ** (-_SIGMAS - 1),
+        "g": prior.posterior_weights(records),
+    }
+    wrong = {
+        "U": (SIGN, product ** (_SIGMAS - 1)),
+        "g": (WEIGHTS, published.posterior_weights(records)),
+    }
+    for name, values in right.items():
+        for j, cell in enumerate(table.where(quantity=name)):
+            cell.computed = Value(float(values[j]))
+            if name in wrong:
+                cell.read_as(wrong[name][0], float(wrong[name][1][j]))
+    return prior, published
+
+
+def _estimates(table: Sheet, records: Array, prior: _Prior, published: _Prior) -> None:
+    targets = list(TARGETS.values())
+    mle = fit(records, "iw", records="lower", target=targets)
+    for cell in table.where(method="mle", stat="estimate"):
+        cell.computed = Value(known(mle[TARGETS[cell["target"]]].estimate))
+        if cell["target"] != "R":
+            cell.read_as(EXCHANGED, known(mle[_OTHER[cell["target"]]].estimate))
+    bayes = table.where(method="", stat="estimate")
+    losses = [loss_of(cell, _C) for cell in bayes]
+    right, wrong = (p.posterior(records, target=targets, loss=losses) for p in (prior, published))
+    for cell, loss in zip(bayes, losses, strict=True):
+        cell.computed = Value(known(right[TARGETS[cell["target"]], loss].estimate))
+        cell.read_as(WEIGHTS, known(wrong[TARGETS[_OTHER[cell["target"]]], loss].estimate))
+    for group in bayes.groups("target"):
+        by_loss = {loss_of(cell, _C): cell for cell in group}
+        identities.check_order(by_loss, positive=True, probability=group["target"] == "R")
+    table.one(method="mle", target="R", stat="estimate").remark = INFERRED_T
+
+
+def _error(cell: Cell, estimate: Cell, actual: float, quoted: float) -> None:
+    cell.computed = replace(estimate.computed, value=abs(estimate.computed.value - actual))
+    identities.equal(ERROR_CONFLICT, cell, lambda value: abs(value - quoted), estimate)
+    # An error is explained only if its estimate is, and shares the fate of an impossible one.
+    known_values = [estimate.computed, *(reading.value for reading in estimate.readings)]
+    if any(value.matches(estimate.printed) for value in known_values):
+        cell.read_as(ERRORS, abs(estimate.printed.value - quoted))
+    for found in estimate.breaches:
+        if found.finding is identities.ORDER and estimate in found.suspects:
+            breach(found.finding, [cell])
+
+
+def reproduce(paper: Paper) -> None:
+    records, table = paper.data("insulating_fluid_34kv_lower_records"), paper.sheet.where(table=4)
+    prior, published = _table3(paper.sheet.where(table=3), records)
+    _estimates(table, records, prior, published)
+    complete = fits(
+        paper.data("insulating_fluid_34kv_reciprocal"), "iw", target=list(TARGETS.values())
+    )
+    actual = {name: known(complete.fits[0][target].estimate) for name, target in TARGETS.items()}
+    text = paper.sheet.where(table="text")
+    for cell in text:
+        cell.computed, cell.remark = Value(actual[cell["target"]]), NOT_THE_MLE
+        if Value(actual[_OTHER[cell["target"]]]).matches(cell.printed):
+            cell.read_as(EXCHANGED, actual[_OTHER[cell["target"]]])
+    quoted = {cell["target"]: cell.printed.value for cell in text}
+    quoted["R"] = float(lifebayes.distribution("iw", **quoted).sf(0.4))
+    for pair in table.groups("row", "target"):
+        name = pair["target"]
+        _error(pair.one(stat="abs_error"), pair.one(stat="estimate"), actual[name], quoted[name])
+    paper.draw("fits", "The inverse Weibull fitted to the 19 reciprocals", complete.plot())
+    points = [fit(records, "iw", records="lower"), prior.posterior(records), complete.fits[0]]
+    title = "The inverse Weibull at the record MLE, the posterior mean and the complete-sample MLE"
+    curves = [lifebayes.distribution("iw", **one.parameters) for one in points]
+    paper.draw("curves", title, curves_figure(curves, title, ("pdf", "cdf", "sf", "hazard")))
+    weights = [p.posterior_weights(records) for p in (prior, published)]
+    paper.conventions.append(
+        "No prior meets the two reliabilities at sigma = 0.5, so the computed posterior takes that "
+        "row's printed phi and Theta as given. Table 4 is computed with t = 0.4 and c = 5, which "
+        "are inferred from its cells."
+    )
+    paper.conclusions.append(
+        f"The real-data example does not hold. The published weights give sigma = 0.5 a posterior "
+        f"probability of {weights[1][0]:.3f}; with the right U it is {weights[0][0]:.3f}, and the "
+        f"weights peak at sigma = {_SIGMAS[weights[0].argmax()]:g}."
+    )

@@ -1,0 +1,48 @@
+"""Tables 1 and 2."""
+
+from lifebayes.papers.audit.cells import Cell, Finding
+from lifebayes.papers.audit.simulations import Simulation
+from lifebayes.papers.audit.values import Value
+from lifebayes.papers.paper import Paper
+
+C_IS_THREE = Finding(
+    "c_is_3",
+    "The weighted LINEX columns are those of c = 3. The paper states c = 2.",
+    inferred="c = 3",
+)
+
+
+def loss_of(cell: Cell, c: float) -> str:
+    arguments = {"linex": f"({cell['delta']})", "wlinex": f"({cell['delta']}, {c})"}
+    return cell["loss"] + arguments.get(cell["loss"], "")
+
+
+def _mse(simulation: Simulation, cell: Cell, c: float) -> Value:
+    setting = {"true_rho": cell["rho"], "true_sigma": cell["sigma"], "n": cell["k"]}
+    estimator = {"loss": loss_of(cell, c)} if cell["loss"] else {"method": "mle"}
+    target = "rho" if cell["target"] == "rho" else f"reliability({cell['t']})"
+    return simulation.value(simulation.row(**setting, **estimator, target=target, measure="mse"))
+
+
+def reproduce(paper: Paper) -> None:
+    cells = paper.sheet.where(table=(1, 2))
+    simulation = paper.study("table1", "table2", "table1_c3", "table2_c3")
+    for cell in cells:
+        cell.computed = _mse(simulation, cell, 2)
+        if cell["loss"] == "wlinex":
+            cell.read_as(C_IS_THREE, _mse(simulation, cell, 3))
+    for table in (1, 2):
+        paper.tabulate(f"table{table}_c3", simulation, f"table{table}_c3")
+    paper.draw_mse(
+        "mse",
+        "Lower records",
+        simulation,
+        loss=[loss.name for loss in paper.config("table1").design.losses],
+    )
+    rows = cells.groups("table", "row")
+    wins = sum(min(row, key=lambda cell: cell.computed.value)["loss"] == "wlinex" for row in rows)
+    paper.conclusions.append(
+        f"The paper finds the least MSE under the weighted LINEX loss. With the stated c = 2 it has "
+        f"that in {wins} of the {len(rows)} rows. The weight pulls estimates towards zero, and the "
+        "prior's mean of 0.5 is at or near the true rho, so the ranking need not carry over."
+    )

@@ -1,0 +1,28 @@
+"""How the paper forms a posterior risk, in its simulation and on its data."""
+
+from lifebayes.papers.audit import identities
+from lifebayes.papers.audit.cells import Cell, Finding, Sheet
+
+FROM_ESTIMATES = Finding(
+    "risk_from_printed_estimates",
+    "Each risk is arithmetic on the rounded estimates: PLF^2 - SELF^2 under SELF, 2 (PLF - SELF) "
+    "under PLF, and m (SELF - LINEX) under LINEX.",
+    inputs="the estimates of the same row",
+)
+
+
+def loss_of(cell: Cell) -> str:
+    return f"linex({cell['m']})" if cell["m"] else cell["loss"]
+
+
+def read_risks(cells: Sheet) -> None:
+    """For the Bayes cells of one target in one setting."""
+    estimates, risks = ({loss_of(c): c for c in cells.where(stat=s)} for s in ("estimate", "risk"))
+    for loss, cell in risks.items():
+        if found := identities.risk_formula(loss):
+            formula, losses = found
+            cell.read_as(
+                FROM_ESTIMATES, formula(*(estimates[name].printed.value for name in losses))
+            )
+    identities.check_risks(estimates, risks, averaged=True)
+    identities.check_order(estimates, positive=True)

@@ -1,0 +1,102 @@
+"""Tables 2 to 6."""
+
+import numpy as np
+
+from lifebayes.bayes.decisions import decide
+from lifebayes.bayes.lindley import expand
+from lifebayes.bayes.problem import Answer, Problem, Question
+from lifebayes.fitting.batch import Batch, Estimator
+from lifebayes.papers.audit.cells import Cell, Finding, Sheet
+from lifebayes.papers.audit.simulations import Simulation, averaged
+from lifebayes.papers.audit.values import Value
+from lifebayes.papers.jabarali2024.risks import loss_of, read_risks
+from lifebayes.papers.paper import Paper
+from lifebayes.study.replicates import draw
+
+_BAYES = (3, 4, 5, 6)
+_SETTING = ("theta", "lambda", "n")
+
+LOCAL = Finding(
+    "local_maximum",
+    "The cell is the mean over local maxima, from a search that starts at the true values. The "
+    "likelihood often has a higher one: (theta, 1) and (2 theta, 0) are the same distribution.",
+    inferred="the starting point",
+)
+FIXED_POINT = Finding(
+    "lindley_at_the_mean_mle",
+    "The estimates of Tables 3-6 are not averages of Bayes estimators. Each is Lindley's formula "
+    "without cross terms, expanded for every sample about one fixed point, the mean MLE. So they "
+    "leave out the MLE's own sampling variation.",
+    inputs="Table 2's mean MLEs",
+)
+
+
+def _setting(cells: Cell | Sheet) -> dict[str, str]:
+    return {"true_theta": cells["theta"], "true_lambda": cells["lambda"], "n": cells["n"]}
+
+
+def _value(simulation: Simulation, cell: Cell, **labels: str) -> Value:
+    measure = {"estimate": "mean", "mse": "mse", "risk": "posterior_risk"}[cell["stat"]]
+    row = simulation.row(**_setting(cell), **labels, target=cell["target"], measure=measure)
+    return simulation.value(row)
+
+
+def _published_bayes(simulation: Simulation, cells: Sheet, mean_mle: Sheet) -> None:
+    design, cell = simulation.results.design, simulation.rows(**_setting(cells))[0].cell
+    scenario, sample = cell.scenario, draw(design, cell, range(design.replicates))
+    point = np.array([[mean_mle.value(target=name)] * sample.size for name in scenario.model.names])
+
+    def at_the_mean(problem: Problem, question: Question) -> Answer:
+        return expand(problem, question, point, diagonal=True)
+
+    batch = Batch(Estimator(scenario.model, sample), sample)
+    problem = batch.problem(scenario.priors["flat"], np.random.default_rng(0))
+    outcomes = decide(problem, at_the_mean, scenario.targets, design.losses).outcomes
+    for printed in cells.where(stat="estimate"):
+        values = outcomes[printed["target"], loss_of(printed)].estimate
+        printed.read_as(FIXED_POINT, averaged(values, design.replicates))
+
+
+def _conclude(paper: Paper, simulation: Simulation) -> None:
+    edge = paper.sheet.where(table=2, target="lambda", stat="estimate", **{"lambda": 1})
+    printed, computed = [c.printed.value for c in edge], [c.computed.value for c in edge]
+    lost = [
+        r.value
+        for r in simulation.rows(method="lindley", loss="self", target="lambda", measure="failed")
+    ]
+    paper.conclusions += [
+        f"At a true lambda of 1 the paper's mean MLEs are {min(printed):.2f} to {max(printed):.2f}. "
+        f"Those of the global maximum are {min(computed):.2f} to {max(computed):.2f}: lambda = 1 is "
+        "not identified.",
+        f"At each sample's own MLE, the full Lindley approximation gives no valid estimate of lambda "
+        f"in {min(lost):.0%} to {max(lost):.0%} of the samples, depending on the setting. The MLE "
+        "lies on an edge, or the variance comes out negative.",
+        "The paper prefers LINEX for its least posterior risk. Risks under different losses have "
+        "different units, so they cannot rank the losses; the MSE figure compares like with like.",
+    ]
+
+
+def reproduce(paper: Paper) -> None:
+    mle = paper.sheet.where(table=2)
+    best, local = paper.study("table2"), paper.study("table2_local")
+    for cell in mle:
+        cell.computed = _value(best, cell)
+        cell.read_as(LOCAL, _value(local, cell))
+    bayes = paper.study(*(f"table{k}" for k in _BAYES))
+    for cells in paper.sheet.where(table=_BAYES).groups(*_SETTING):
+        for cell in cells:
+            cell.computed = _value(bayes, cell, method="exact", loss=loss_of(cell))
+        _published_bayes(bayes, cells, mle.where(stat="estimate", row=cells["row"]))
+        for of_target in cells.groups("target"):
+            read_risks(of_target)
+    for k in _BAYES:
+        paper.tabulate(f"table{k}_exact_and_lindley", bayes, f"table{k}")
+    paper.draw_mse("mse_mle", "The global MLE", best)
+    paper.draw_mse(
+        "mse_bayes",
+        "The exact posterior",
+        bayes,
+        method=["exact"],
+        loss=["self", "linex(-1)", "linex(1)"],
+    )
+    _conclude(paper, bayes)

@@ -1,0 +1,111 @@
+"""What a paper's module fills in, and the library as that module calls it."""
+
+import csv
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+import lifebayes
+from lifebayes.api.fit import FitResult
+from lifebayes.fitting.request import Progress
+from lifebayes.fitting.results import Fit
+from lifebayes.inputs.config import Config, load_config
+from lifebayes.inputs.data import ReadOptions, read_data
+from lifebayes.inputs.files import bundled
+from lifebayes.numerics.arrays import Array
+from lifebayes.papers.audit.cells import Sheet
+from lifebayes.papers.audit.simulations import Simulation, simulated
+from lifebayes.report.plots import rendered
+from lifebayes.report.study_plots import measure_figure
+from lifebayes.report.study_tables import study_table
+from lifebayes.report.table import Table
+from lifebayes.study.workers import Workers
+
+
+@dataclass(frozen=True)
+class Picture:
+    caption: str
+    png: bytes
+
+
+@dataclass(frozen=True)
+class Paper:
+    """`tables` holds those beside the paper's own, which are laid out from the sheet."""
+
+    name: str
+    workers: Workers
+    progress: Progress
+    tables: dict[str, Table] = field(default_factory=dict)
+    figures: dict[str, Picture] = field(default_factory=dict)
+    conventions: list[str] = field(default_factory=list)
+    conclusions: list[str] = field(default_factory=list)
+
+    @cached_property
+    def sheet(self) -> Sheet:
+        with bundled(f"data/{self.name}/printed.csv").open(encoding="utf-8", newline="") as file:
+            return Sheet.of(list(csv.DictReader(file)))
+
+    def data(self, name: str) -> Array:
+        return read_data(
+            str(bundled(f"data/{self.name}/{name}.csv")), ReadOptions()
+        ).observations.left
+
+    def config(self, name: str, **keys: Any) -> Config:
+        return load_config(bundled(f"configs/{self.name}/{name}.yaml"), **keys)
+
+    def study(self, *names: str) -> Simulation:
+        """One run for configs that differ only in their losses and targets."""
+        designs = [self.config(name).design for name in names]
+        losses = [loss.name for design in designs for loss in design.losses]
+        config = self.config(
+            names[0], losses=losses, targets=[t for d in designs for t in d.targets]
+        )
+
+        def progress(_: str, done: float, total: float) -> None:
+            self.progress(f"{self.name} {names[0]}", done, total)
+
+        return simulated(config, self.workers, progress, config.design.replicates)
+
+    def tabulate(self, name: str, simulation: Simulation, config: str, index: int = 0) -> None:
+        """Lay out the part of a run that one config asks for, as that config does."""
+        own = self.config(config)
+        part = {"loss": [loss.name for loss in own.design.losses], "target": own.design.targets}
+        layout = replace(own.layouts[index], where=part | dict(own.layouts[index].where))
+        self.tables[name] = study_table(simulation.results, layout)
+
+    def draw(self, name: str, caption: str, figure: Any) -> None:
+        figure.suptitle(caption, wrap=True)
+        self.figures[name] = Picture(caption, rendered(figure))
+
+    def draw_mse(
+        self, name: str, title: str, simulation: Simulation, **labels: Sequence[str]
+    ) -> None:
+        """`labels` choose among the estimators; a classical one has no loss, and always stays."""
+        rows = [
+            row
+            for row in simulation.results.rows
+            if all(row.labels[key] in ("", *values) for key, values in labels.items())
+        ]
+        figure = measure_figure(simulation.results, "mse", title, rows)
+        self.figures[name] = Picture(f"{title}: MSE against n", rendered(figure))
+
+
+def fits(times: Array, dist: str | Sequence[str], **options: Any) -> FitResult:
+    """`lifebayes.fit` without the bootstrap's p-values, which none of the papers has."""
+    return lifebayes.fit(times, dist, resamples=0, **options)
+
+
+def fit(times: Array, dist: str, **options: Any) -> Fit:
+    return fits(times, dist, **options).fits[0]
+
+
+def loglik_at(times: Array, dist: str, point: Mapping[str, float]) -> float:
+    return float(np.sum(lifebayes.distribution(dist, **point).logpdf(times)))
+
+
+def known(value: float | None) -> float:
+    return math.nan if value is None else value

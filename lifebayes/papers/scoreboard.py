@@ -1,0 +1,92 @@
+"""The verdicts of several papers at a glance, read back from each one's audit.csv."""
+
+import csv
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from lifebayes.papers import PAPERS
+from lifebayes.papers.audit.values import CHANCE
+from lifebayes.papers.audit.verdicts import RECOVERED, VERDICTS
+from lifebayes.report.plots import legend, rendered
+from lifebayes.report.table import Number, Table, plain_headings
+from lifebayes.report.writers import as_markdown
+from lifebayes.storage import Content
+
+Audits = Mapping[str, list[dict[str, str]]]
+
+_COLOURS = ("#0072B2", "#56B4E9", "#009E73", "#D55E00", "#E69F00", "#BBBBBB")
+_MEANINGS = (
+    "Agrees with the correct value to one unit in the last printed digit.",
+    "Agrees within three standard errors, counting both simulations and the rounding.",
+    "Differs, and a named finding accounts for it by computation.",
+    "Breaks a bound or an identity that holds for any data, or contradicts the paper's other cells.",
+    "Differs, and no cause is shown.",
+    "Needs data or a seed that was never published.",
+)
+
+
+def audits_in(folder: Path) -> Audits:
+    found = {}
+    for name in PAPERS:
+        if (path := folder / name / "audit.csv").is_file():
+            with path.open(encoding="utf-8", errors="replace", newline="") as file:
+                rows = list(csv.DictReader(file))
+            if rows and rows[0].keys() >= {"table", "verdict", "mcse", "finding"}:
+                found[name] = rows
+    return found
+
+
+def scoreboard(audits: Audits) -> Table:
+    rows = []
+    for name, cells in {**audits, "all": [c for own in audits.values() for c in own]}.items():
+        found = Counter(cell["verdict"] for cell in cells)
+        numbers = len(cells), sum(found[v] for v in RECOVERED), *(found[v] for v in VERDICTS)
+        rows.append([name, *map(Number, numbers)])
+    return Table("", plain_headings("paper", "cells", "recovered", *VERDICTS), rows)
+
+
+def _figure(audits: Audits) -> Figure:
+    tables: dict[str, Counter[str]] = {}
+    for name, cells in audits.items():
+        for cell in cells:
+            tables.setdefault(f"{name}, {cell['table']}", Counter())[cell["verdict"]] += 1
+    figure = Figure(figsize=(9, 1.2 + 0.22 * len(tables)), layout="constrained")
+    ax, left = figure.add_subplot(), [0.0] * len(tables)
+    for verdict, colour in zip(VERDICTS, _COLOURS, strict=True):
+        shares = [100 * own[verdict] / own.total() for own in tables.values()]
+        ax.barh(list(tables), shares, left=left, color=colour, label=verdict)
+        left = [start + share for start, share in zip(left, shares, strict=True)]
+    for k, own in enumerate(tables.values()):
+        ax.text(101, k, f"{own.total()}", va="center", fontsize=8)
+    ax.set(xlim=(0, 100), ylim=(len(tables) - 0.5, -0.5), xlabel="share of the table's cells, %")
+    ax.set_title("Verdicts by paper and table, with the number of cells on the right", fontsize=11)
+    ax.tick_params(labelsize=8)
+    ax.spines[["top", "right"]].set_visible(False)
+    legend(figure)
+    return figure
+
+
+def scoreboard_files(audits: Audits) -> dict[str, Content]:
+    tried = sum(
+        bool(c["mcse"]) and c["finding"] != "mostly_invalid" for own in audits.values() for c in own
+    )
+    meanings = [list(pair) for pair in zip(VERDICTS, _MEANINGS, strict=True)]
+    parts = [
+        "# Which printed numbers hold",
+        "Each paper's page has its tables, figures and findings: "
+        + ", ".join(f"[{name}]({name}/README.md)" for name in audits)
+        + ". `make reproduce-all` writes this folder.",
+        as_markdown(scoreboard(audits)).rstrip(),
+        "![Verdicts by table](verdicts.png)",
+        as_markdown(Table("", plain_headings("verdict", "meaning"), meanings)).rstrip(),
+        "A cell is recovered if it has one of the first three verdicts. An explained cell is "
+        "understood, but it is not the correct value.",
+        f"{tried:,} cells were compared with a simulation. If all were right, about "
+        f"{tried * CHANCE:.1f} would pass beyond three standard errors by chance. Cells of one row "
+        "share their samples, so such misses come in clusters.",
+        "We worked from OCR texts, and no author has confirmed a finding.",
+    ]
+    return {"README.md": "\n\n".join(parts) + "\n", "verdicts.png": rendered(_figure(audits))}
