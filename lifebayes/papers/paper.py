@@ -32,7 +32,7 @@ class Picture:
     png: bytes
 
 
-@dataclass(frozen=True)
+@dataclass
 class Paper:
     """`tables` holds those beside the paper's own, which are laid out from the sheet."""
 
