@@ -82,7 +82,8 @@ def _simulated(simulation: Simulation, cell: Cell) -> Value:
 def _simulations(paper: Paper) -> None:
     simulation, cells = paper.study("table1", "table2"), paper.sheet.where(table=(1, 2))
     for cell in cells:
-        cell.computed, cell.remark = _simulated(simulation, cell), NOT_REPRODUCED
+        cell.computed = _simulated(simulation, cell)
+        cell.remark = None if cell.computed.agrees(cell.printed) else NOT_REPRODUCED
     for group in cells.where(method=("lindley", "tk")).groups("table", "n", "method"):
         _check_posterior(group, int(group["n"]), averaged=True)
     for table in (1, 2):
@@ -96,7 +97,11 @@ def _simulations(paper: Paper) -> None:
 
     better = [n for n in sizes if at(n, "mse", "exact") < at(n, "mse", "mle")]
     lost = {m: [at(n, "failed", m) for n in sizes] for m in ("lindley", "tk")}
-    paper.conventions.append('We take the "risk" of the MLE to be its MSE.')
+    most = max(sum(not cell.remark for cell in row) for row in cells.groups("table", "n"))
+    paper.conventions.append(
+        f"Tables 1 and 2 do not reproduce. The cells that agree are isolated: at most {most} of the "
+        '22 in a row. We take the "risk" of the MLE to be its MSE.'
+    )
     paper.conclusions += [
         "The paper prefers Lindley's approximation to Tierney and Kadane's. Under its own design "
         f"Lindley's variance of theta is invalid in {min(lost['lindley']):.0%} to "

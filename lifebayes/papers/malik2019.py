@@ -10,7 +10,7 @@ from lifebayes.numerics.arrays import Array
 from lifebayes.papers.audit.cells import Cell, Finding, Sheet, breach
 from lifebayes.papers.audit.optima import NEAR
 from lifebayes.papers.audit.values import Value
-from lifebayes.papers.paper import Paper, fit, fits, known
+from lifebayes.papers.paper import Paper, fit, fits, known, loglik_at
 from lifebayes.report.distribution_plots import curves_figure
 from lifebayes.report.table import Number, Table, plain_headings, significant
 
@@ -71,6 +71,11 @@ OTHER_EDGE = Finding(
 )
 EXCHANGED = Finding(
     "lambda_and_beta_exchanged", "Lambda and beta are exchanged, and the minus sign is lost."
+)
+LOST_SIGN = Finding(
+    "beta_without_its_sign",
+    "With a minus sign before beta, the printed point is beside the maximum.",
+    inputs="the row's parameters",
 )
 POINT = Finding(
     "point_contradicts_likelihood",
@@ -195,6 +200,10 @@ def _data_row(row: Sheet, times: Array) -> None:
     if row["model"] == "trd" and at_maximum:
         cells["lambda"].read_as(EXCHANGED, -best.parameters["beta"])
         cells["beta"].read_as(EXCHANGED, best.parameters["lambda"])
+    if at_maximum and "beta" in cells:
+        point = {name: cells[name].printed.value for name in best.parameters}
+        loss = known(best.loglik) - loglik_at(times, dist, point | {"beta": -point["beta"]})
+        cells["beta"].tests.append((LOST_SIGN, loss <= NEAR**2 / 2))
     if at_maximum:
         # At a maximum, no other parameters can make up for a wrong lambda.
         held = fit(times, dist, fix={"lambda": cells["lambda"].printed.value})

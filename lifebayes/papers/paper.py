@@ -58,12 +58,13 @@ class Paper:
         return load_config(bundled(f"configs/{self.name}/{name}.yaml"), **keys)
 
     def study(self, *names: str) -> Simulation:
-        """One run for configs that differ only in their losses and targets."""
-        designs = [self.config(name).design for name in names]
-        losses = [loss.name for design in designs for loss in design.losses]
-        config = self.config(
-            names[0], losses=losses, targets=[t for d in designs for t in d.targets]
-        )
+        """One run for configs that differ only in their methods, losses and targets."""
+        each = [self.config(name).resolved for name in names]
+        merged = {
+            key: [item for one in each for item in one[key]]
+            for key in ("methods", "losses", "targets")
+        }
+        config = self.config(names[0], **merged)
 
         def progress(_: str, done: float, total: float) -> None:
             self.progress(f"{self.name} {names[0]}", done, total)
@@ -73,7 +74,11 @@ class Paper:
     def tabulate(self, name: str, simulation: Simulation, config: str, index: int = 0) -> None:
         """Lay out the part of a run that one config asks for, as that config does."""
         own = self.config(config)
-        part = {"loss": [loss.name for loss in own.design.losses], "target": own.design.targets}
+        part = {
+            "loss": [loss.name for loss in own.design.losses],
+            "target": own.design.targets,
+            "method": own.design.methods,
+        }
         layout = replace(own.layouts[index], where=part | dict(own.layouts[index].where))
         self.tables[name] = study_table(simulation.results, layout)
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers.audit.cells import Cell
-from lifebayes.papers.audit.values import Value
 
 NEAR = 0.05  # standard errors
 
@@ -51,8 +50,9 @@ def implied_point(
             found = statistics(start.moved(logs))
             return [(found[k] - cell.printed.value) / cell.printed.unit for k, cell in used.items()]
 
-        point = start.moved(least_squares(gaps, np.zeros(len(start.point)), max_nfev=30).x)
-        found = statistics(point)
-        if all(Value(found[name]).matches(cell.printed) for name, cell in used.items()):
-            return point, list(used.values())
+        logs = least_squares(gaps, np.zeros(len(start.point)), max_nfev=30).x
+        if 1 < np.abs(gaps(logs)).max() < 3:  # cubes trade the small gaps for the largest
+            logs = least_squares(lambda at: np.power(gaps(at), 3), logs, max_nfev=60).x
+        if np.abs(gaps(logs)).max() <= 1:
+            return start.moved(logs), list(used.values())
     return None

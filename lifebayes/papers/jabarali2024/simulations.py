@@ -22,6 +22,11 @@ LOCAL = Finding(
     "likelihood often has a higher one: (theta, 1) and (2 theta, 0) are the same distribution.",
     inferred="the starting point",
 )
+UNKNOWN_START = Finding(
+    "start_unknown",
+    "At a true lambda of 0.5 the cell agrees neither with the global maximum nor with a search from "
+    "the true values. We suspect other starting values, and have not identified them.",
+)
 FIXED_POINT = Finding(
     "lindley_at_the_mean_mle",
     "The estimates of Tables 3-6 are not averages of Bayes estimators. Each is Lindley's formula "
@@ -78,25 +83,26 @@ def _conclude(paper: Paper, simulation: Simulation) -> None:
 
 def reproduce(paper: Paper) -> None:
     mle = paper.sheet.where(table=2)
-    best, local = paper.study("table2"), paper.study("table2_local")
+    local, study = paper.study("table2_local"), paper.study(*(f"table{k}" for k in (*_BAYES, 2)))
     for cell in mle:
-        cell.computed = _value(best, cell)
+        cell.computed = _value(study, cell, method="mle")
         cell.read_as(LOCAL, _value(local, cell))
-    bayes = paper.study(*(f"table{k}" for k in _BAYES))
+        if cell["lambda"] == "0.5" and not cell.computed.agrees(cell.printed):
+            cell.remark = UNKNOWN_START
     for cells in paper.sheet.where(table=_BAYES).groups(*_SETTING):
         for cell in cells:
-            cell.computed = _value(bayes, cell, method="exact", loss=loss_of(cell))
-        _published_bayes(bayes, cells, mle.where(stat="estimate", row=cells["row"]))
+            cell.computed = _value(study, cell, method="exact", loss=loss_of(cell))
+        _published_bayes(study, cells, mle.where(stat="estimate", row=cells["row"]))
         for of_target in cells.groups("target"):
             read_risks(of_target)
     for k in _BAYES:
-        paper.tabulate(f"table{k}_exact_and_lindley", bayes, f"table{k}")
-    paper.draw_mse("mse_mle", "The global MLE", best)
+        paper.tabulate(f"table{k}_exact_and_lindley", study, f"table{k}")
+    paper.draw_mse("mse_mle", "The global MLE", study, method=["mle"])
     paper.draw_mse(
         "mse_bayes",
         "The exact posterior",
-        bayes,
+        study,
         method=["exact"],
         loss=["self", "linex(-1)", "linex(1)"],
     )
-    _conclude(paper, bayes)
+    _conclude(paper, study)

@@ -7,6 +7,7 @@ import numpy as np
 from lifebayes.numerics.special import scipy_special
 from lifebayes.papers.audit import identities
 from lifebayes.papers.audit.cells import Cell, Finding, Reading, Sheet
+from lifebayes.papers.audit.printed import Printed
 from lifebayes.papers.audit.simulations import Simulation
 from lifebayes.papers.audit.values import Value
 from lifebayes.papers.paper import Paper, fit, known
@@ -83,13 +84,18 @@ def _conclude(paper: Paper, cells: Sheet) -> None:
     )
 
 
-def _published_row(row: Sheet, alpha: float, d: float) -> None:
+def _published_row(row: Sheet, alpha: Printed, d: float) -> None:
     """The posterior from a sample whose statistic is 3^(2 alpha), and the expected losses of d."""
     n, c = int(row["n"]), float(row["c"])
-    sample = np.full(n, 3 / n ** (1 / (2 * alpha)))
+    sample = np.full(n, 3 / n ** (1 / (2 * alpha.value)))
     prior = {"theta": f"extended_jeffreys({c})"}
     found = fit(
-        sample, "prd", fix={"alpha": alpha}, method="exact", prior=prior, loss=[*_LOSSES.values()]
+        sample,
+        "prd",
+        fix={"alpha": alpha.value},
+        method="exact",
+        prior=prior,
+        loss=[*_LOSSES.values()],
     )
     estimates = {name: known(found["theta", loss].estimate) for name, loss in _LOSSES.items()}
     squared = estimates["plf"] ** 2 - 2 * d * estimates["self"] + d**2
@@ -100,7 +106,8 @@ def _published_row(row: Sheet, alpha: float, d: float) -> None:
         "elf": float(row["c2"]) * entropy,
     }
     for cell in row.where(stat="estimate"):
-        cell.read_as(SINGLE_NUMBER, estimates[cell["estimator"]])
+        value = estimates[cell["estimator"]]  # proportional to 3^alpha, and alpha is rounded
+        cell.read_as(SINGLE_NUMBER, Value(value, slack=value * math.log(3) * alpha.unit / 2))
     for cell in row.where(stat="risk"):
         cell.read_as(RISK_ELSEWHERE, float(risks[cell["estimator"]]))
 
@@ -109,13 +116,13 @@ def _bayes(paper: Paper) -> None:
     simulation, cells = paper.study("table4"), paper.sheet.where(table=4)
     for row in cells.groups("row"):
         means = paper.sheet.where(table=1, method="mle", n=row["n"], stat="mean")
-        alpha, theta = means.value(target="alpha"), means.value(target="theta")
+        alpha, theta = means.one(target="alpha").printed, means.value(target="theta")
         if not row["c"]:
             cell = row.one()
             cell.computed = simulation.value(
                 simulation.row(n=row["n"], method="mle", measure="mean")
             )
-            cell.read_as(SINGLE_NUMBER, math.sqrt(3 ** (2 * alpha) / (2 * int(row["n"]))))
+            cell.read_as(SINGLE_NUMBER, math.sqrt(3 ** (2 * alpha.value) / (2 * int(row["n"]))))
             continue
         _published_row(row, alpha, theta)
         for cell in row:
