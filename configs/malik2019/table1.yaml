@@ -4,7 +4,7 @@ title: The MLE of the TAPIR (malik2019, Table 1)
 distribution: tapir
 parameters: {alpha: 3, lambda: 3, beta: 0.3}
 sample_sizes: [25, 75, 150, 500]
-replicates: 200
+replicates: 100
 seed: 1
 methods: [mle]
 targets: [alpha, lambda, beta, reliability(2)]

@@ -25,9 +25,8 @@ def reproduce(
 
     from lifebayes.papers.reproduce import reproduce
     from lifebayes.report.writers import as_text
-    from lifebayes.study.workers import Local
 
     with progress() as report:
-        table = reproduce(PAPERS if every else list(dict.fromkeys(names)), out, Local(jobs), report)
+        table = reproduce(PAPERS if every else list(dict.fromkeys(names)), out, jobs, report)
     print(as_text(table), end="")
     tell(f"Start reading at {out / 'README.md'}")

@@ -190,12 +190,16 @@ class Distribution:
 
         if t == 0:
             return 1.0
+
+        def density(x: float) -> float:
+            return math.exp(evaluate(self._family.logpdf, {**self.parameters, "x": x}))
+
         # Between quantiles the density is smooth, so QUADPACK's oscillatory rule applies.
         logits = np.linspace(-30, 30, 61)
         edges = quantiles.quantile_at_logit(self._family, self.parameters, logits)
         real, imaginary = (
             sum(
-                quad(self.pdf, a, b, weight=weight, wvar=t, epsabs=1e-12, full_output=True)[0]
+                quad(density, a, b, weight=weight, wvar=t, epsabs=1e-12, full_output=True)[0]
                 for a, b in itertools.pairwise(edges)
             )
             for weight in ("cos", "sin")

@@ -54,12 +54,11 @@ def log_mix(value: Array, a: Array, log_p: Array, b: Array, log_q: Array) -> Arr
 
 @cache
 def _log_exprel_series(order: int) -> Array:
-    """Taylor coefficients: c/2 + sum of B_2k c^2k / (2k (2k)!), with B the Bernoulli numbers."""
+    """In c^2, the even part: the sum of B_2k c^2k / (2k (2k)!), with B the Bernoulli numbers."""
     numbers = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6, -3617 / 510)
     series = np.zeros(2 * len(numbers) + 1)
-    series[1] = 0.5
     series[2::2] = [b / (2 * k * math.factorial(2 * k)) for k, b in enumerate(numbers, 1)]
-    return np.polyder(series[::-1], order)
+    return np.polyder(series[::-1], order)[::2]
 
 
 def log_exprel(order: int, c: Array) -> Array:
@@ -69,15 +68,18 @@ def log_exprel(order: int, c: Array) -> Array:
     if order == 0:
         values = np.maximum(c, 0) - np.log1p(r) - np.log(size)
     elif order == 1:
-        values = (c > 0) + np.sign(c) * (r - inverse)
+        values = np.where(c > 0, 1 + (r - inverse), inverse - r)
     elif order == 2:
         values = inverse * inverse - r * (1 + r)
     elif order == 3:
         values = np.sign(c) * (r * (1 + r) * (1 + 2 * r) - 2 * inverse**3)
     else:
         values = 6 * inverse**4 - r * (1 + r) * (1 + 6 * r * (1 + r))
-    values, small = np.array(values), size < 0.3
-    values[small] = np.polyval(_log_exprel_series(order), np.asarray(c)[small])
+    values = np.asarray(values)
+    if len(small := np.flatnonzero(size < 0.3)):
+        c = np.take(c, small)
+        even = np.polyval(_log_exprel_series(order), c * c)
+        np.put(values, small, (even * c if order % 2 else even) + (c / 2, 0.5, 0)[min(order, 2)])
     return values
 
 

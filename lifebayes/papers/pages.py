@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from lifebayes.papers.audit.cells import Cell, Finding
+from lifebayes.papers.audit.printed import Printed
 from lifebayes.papers.audit.verdicts import RECOVERED, VERDICTS, Judgement, chance_note, counts
 from lifebayes.papers.paper import Paper
 from lifebayes.report.table import MISSING, Number, Table, decimals, plain_headings
@@ -81,6 +82,10 @@ def _heading(column: str) -> tuple[str, ...]:
     return " ".join(words[:-1]), words[-1]
 
 
+def _stub(text: str) -> str:
+    return Number(text) if Printed.read(text) else text
+
+
 def laid_out(title: str, judgements: Sequence[Judgement]) -> Table:
     """The paper's rows and columns. Under each computed row stand the published and printed ones."""
     cells = {(j.cell["row"], j.cell["column"]): _lines(j) for j in judgements}
@@ -107,7 +112,7 @@ def laid_out(title: str, judgements: Sequence[Judgement]) -> Table:
         for line in ("computed", "as published", "printed"):
             entries = [Number(entry(row, column, line)) for column in columns]
             if set(entries) - {"", MISSING}:
-                body.append([*(Number(given.get(stub, "")) for stub in stubs), line, *entries])
+                body.append([*(_stub(given.get(stub, "")) for stub in stubs), line, *entries])
     plain = [column.removesuffix(";stat=estimate") for column in columns]
     headings = [*plain_headings(*stubs, "source"), *map(_heading, plain)]
     notes = [_KEY, "* Rests on fewer replicates than were run."]

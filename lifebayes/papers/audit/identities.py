@@ -21,14 +21,14 @@ RANGE = Finding(
 MEASURES = Finding(
     "measures_conflict",
     "The measures of one estimator conflict. Bias is the mean less the truth, MRE is MAE over the "
-    "truth, RMSE is the root of MSE, and |bias| <= MAE <= RMSE.",
+    "truth, RMSE is the root of MSE, and MAE lies between the size of the bias and RMSE.",
 )
 ORDER = Finding(
     "estimates_out_of_order",
-    "For any posterior of a positive quantity, QLF <= WLF <= SELF <= PLF <= MIILF. A LINEX "
-    "estimate is at most the mean if delta > 0 and at least the mean if delta < 0; a weighted one "
+    "For any posterior of a positive quantity, QLF ≤ WLF ≤ SELF ≤ PLF ≤ MIILF. A LINEX "
+    "estimate is at most the mean for a positive delta and at least the mean otherwise; a weighted one "
     "is at most the mean if c and c + delta are both positive (Jensen). For a probability, each is "
-    "within |c + delta/2|/4 of the mean (Hoeffding).",
+    "no further from the mean than (c + delta/2)/4 (Hoeffding).",
 )
 RISKS = Finding(
     "risk_contradicts_estimates",

@@ -50,8 +50,8 @@ def implied_point(
             found = statistics(start.moved(logs))
             return [(found[k] - cell.printed.value) / cell.printed.unit for k, cell in used.items()]
 
-        logs = least_squares(gaps, np.zeros(len(start.point)), max_nfev=30).x
-        if 1 < np.abs(gaps(logs)).max() < 3:  # cubes trade the small gaps for the largest
+        logs = least_squares(gaps, np.zeros(len(start.point)), x_scale="jac", max_nfev=40).x
+        if 1 < np.abs(gaps(logs)).max() < 10:  # cubes trade the small gaps for the largest
             logs = least_squares(lambda at: np.power(gaps(at), 3), logs, max_nfev=60).x
         if np.abs(gaps(logs)).max() <= 1:
             return start.moved(logs), list(used.values())
