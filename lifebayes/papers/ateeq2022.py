@@ -15,8 +15,8 @@ from lifebayes.report.distribution_plots import curves_figure
 from lifebayes.report.table import Number, Table, decimals, plain_headings
 
 CITATION = (
-    "Ateeq, Altaf and Aslam (2022). Modeling and Bayesian analysis of time between the breakdown of "
-    "electric feeders."
+    "Ateeq, Altaf and Aslam (2022). Modeling and Bayesian analysis of time between the breakdown "
+    "of electric feeders."
 )
 TITLES = {
     "1": "Estimates of theta, with their risks",
@@ -96,20 +96,21 @@ def _simulations(paper: Paper) -> None:
         return simulation.row(n=n, target="theta", method=method, measure=measure, **labels).value
 
     better = [n for n in sizes if at(n, "mse", "exact") < at(n, "mse", "mle")]
-    lost = {m: [at(n, "failed", m) for n in sizes] for m in ("lindley", "tk")}
+    lindley = [at(n, "failed", "lindley") for n in sizes]
+    tk = [row.value for row in simulation.rows(method="tk", measure="failed")]
     most = max(sum(not cell.remark for cell in row) for row in cells.groups("table", "n"))
     paper.conventions.append(
-        f"Tables 1 and 2 do not reproduce. The cells that agree are isolated: at most {most} of the "
+        f"Tables 1 and 2 do not reproduce. The cells that agree are isolated: at most {most} of "
+        "the "
         '22 in a row. We take the "risk" of the MLE to be its MSE.'
     )
     paper.conclusions += [
         "The paper prefers Lindley's approximation to Tierney and Kadane's. Under its own design "
-        f"Lindley's variance of theta is invalid in {min(lost['lindley']):.0%} to "
-        f"{max(lost['lindley']):.0%} of the samples, and Tierney and Kadane's in "
-        f"{min(lost['tk']):.0%} to {max(lost['tk']):.0%}.",
-        "The paper finds the Bayes estimates better than the MLE. For theta the exact posterior mean "
-        f"has the smaller MSE at {len(better)} of the {len(sizes)} sample sizes. The prior's mean of "
-        f"0.18 conflicts with the true 1.5: at n = {sizes[0]} the posterior mean averages "
+        f"Lindley's variance of theta is invalid in {min(lindley):.0%} to {max(lindley):.0%} of "
+        f"the samples. Tierney and Kadane's worst cell loses {max(tk):.0%}.",
+        "The paper finds the Bayes estimates better than the MLE. For theta the exact posterior "
+        f"mean has the smaller MSE at {len(better)} of the {len(sizes)} sample sizes. The prior's "
+        f"mean of 0.18 conflicts with the true 1.5: at n = {sizes[0]} the posterior mean averages "
         f"{at(sizes[0], 'mean', 'exact'):.2f}.",
     ]
 
@@ -125,8 +126,8 @@ def _check_mle(summary: Sheet, mle: Sheet) -> None:
     floor = n / sum(math.expm1(rate * x) ** -2 for x in least)
     if mle.one(target="theta").printed.high < floor:
         text = (
-            "For any sample with the quartiles of Table 3, the printed MLE of lambda forces the MLE "
-            f"of theta to be at least {floor:.1f}."
+            "For any sample with the quartiles of Table 3, the printed MLE of lambda forces the "
+            f"MLE of theta to be at least {floor:.1f}."
         )
         breach(Finding("mle_contradicts_summary", text, inputs="Table 3"), mle.cells)
 
@@ -203,6 +204,7 @@ def reproduce(paper: Paper) -> None:
     printed = paper.sheet.where(table=4, method="mle", stat="estimate")
     fitted = lifebayes.distribution("ire", **{c["target"]: c.printed.value for c in printed})
     paper.conclusions.append(
-        f"The printed MLE for the feeders puts {fitted.cdf(paper.sheet.value(table=3, stat='min')):.0%} "
-        "of the distribution below the smallest observation, so it cannot describe those data."
+        "The printed MLE for the feeders puts "
+        f"{fitted.cdf(paper.sheet.value(table=3, stat='min')):.0%} of the distribution below the "
+        "smallest observation, so it cannot describe those data."
     )

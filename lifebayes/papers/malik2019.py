@@ -41,7 +41,8 @@ CRITERION = Finding(
 )
 AICC = Finding(
     "aicc_always_n_72",
-    "AICc is formed with n = 72 whatever the sample, and with two parameters for RD, which has one.",
+    "AICc is formed with n = 72 whatever the sample, and with two parameters for RD, which has "
+    "one.",
     inferred="n = 72 and k = 2",
     inputs="in Table 1, the row's negative log-likelihood",
 )
@@ -66,8 +67,8 @@ OTHER_ALPHA = Finding(
 )
 OTHER_EDGE = Finding(
     "beta_at_minus_one",
-    "The row is the fit at beta = -1, which is the RD again with half its lambda. The maximum is at "
-    "beta = 1.",
+    "The row is the fit at beta = -1, which is the RD again with half its lambda. The maximum is "
+    "at beta = 1.",
 )
 EXCHANGED = Finding(
     "lambda_and_beta_exchanged", "Lambda and beta are exchanged, and the minus sign is lost."
@@ -149,9 +150,9 @@ def _table1(paper: Paper) -> None:
     paper.tabulate("table1_many_samples", simulation, "table1")
     paper.draw_mse("mse", "The MLE of the TAPIR", simulation)
     paper.conclusions.append(
-        "Table 1 is offered as support for the TAPIR. From its own log-likelihoods the least AIC is "
-        f"the TAPIR's in {winners.count('tapird')} of the {len(winners)} blocks, and the inverse "
-        f"Rayleigh's in {winners.count('rd')}."
+        "Table 1 is offered as support for the TAPIR. From its own log-likelihoods the least AIC "
+        f"is the TAPIR's in {winners.count('tapird')} of the {len(winners)} blocks, and the "
+        f"inverse Rayleigh's in {winners.count('rd')}."
     )
 
 

@@ -141,7 +141,8 @@ def _findings(judgements: Sequence[Judgement]) -> list[str]:
         ]
         scope = f" ({tally}; table {tables})" if own else ""
         lines.append(
-            f"- `{finding.name}`{markdown_text(scope)}. {markdown_text(' '.join(filter(None, parts)))}"
+            f"- `{finding.name}`{markdown_text(scope)}. "
+            f"{markdown_text(' '.join(filter(None, parts)))}"
         )
     return lines
 
@@ -172,8 +173,8 @@ def _page(
         "## What holds",
         _what_holds(judgements),
         as_markdown(verdict_table("", "table", by_table(judgements))).rstrip(),
-        f"{chance_note(judgements)} We worked from an OCR text, so a fault may be the OCR's and not "
-        "the authors'. [audit.csv](audit.csv) has every cell; [the scoreboard](../README.md) "
+        f"{chance_note(judgements)} We worked from an OCR text, so a fault may be the OCR's and "
+        "not the authors'. [audit.csv](audit.csv) has every cell; [the scoreboard](../README.md) "
         "defines the verdicts.",
         *map(markdown_text, paper.conventions),
         "## Findings",

@@ -22,7 +22,8 @@ _MEANINGS = (
     "Agrees with the correct value to one unit in the last printed digit.",
     "Agrees within three standard errors, counting both simulations and the rounding.",
     "Differs, and a named finding accounts for it by computation.",
-    "Breaks a bound or an identity that holds for any data, or contradicts the paper's other cells.",
+    "Breaks a bound or an identity that holds for any data, or contradicts the paper's other "
+    "cells.",
     "Differs, and no cause is shown.",
     "Needs data or a seed that was never published.",
 )
@@ -40,12 +41,16 @@ def audits_in(folder: Path) -> Audits:
 
 
 def scoreboard(audits: Audits) -> Table:
-    rows = []
-    for name, cells in {**audits, "all": [c for own in audits.values() for c in own]}.items():
+    columns = []
+    for cells in audits.values():
         found = Counter(cell["verdict"] for cell in cells)
-        numbers = len(cells), sum(found[v] for v in RECOVERED), *(found[v] for v in VERDICTS)
-        rows.append([name, *map(Number, numbers)])
-    return Table("", plain_headings("paper", "cells", "recovered", *VERDICTS), rows)
+        columns.append(
+            [*(found[v] for v in VERDICTS), len(cells), sum(found[v] for v in RECOVERED)]
+        )
+    rows = zip((*VERDICTS, "all cells", "recovered"), *columns, strict=True)
+    return Table(
+        "", plain_headings("verdict", *audits), [[name, *map(Number, r)] for name, *r in rows]
+    )
 
 
 def _figure(audits: Audits) -> Figure:
@@ -79,7 +84,9 @@ def scoreboard_files(audits: Audits) -> dict[str, Content]:
         "Each paper's page has its tables, figures and findings: "
         + ", ".join(f"[{name}]({name}/README.md)" for name in audits)
         + ". `make reproduce-all` writes this folder.",
-        as_markdown(scoreboard(audits)).rstrip(),
+        as_markdown(
+            scoreboard({**audits, "all": [c for own in audits.values() for c in own]})
+        ).rstrip(),
         "![Verdicts by table](verdicts.png)",
         as_markdown(Table("", plain_headings("verdict", "meaning"), meanings)).rstrip(),
         "A cell is recovered if it has one of the first three verdicts. An explained cell is "

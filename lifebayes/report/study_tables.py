@@ -41,13 +41,14 @@ def summary_table(results: Results) -> Table:
     return Table("", headings, [line(row) for row in results.rows])
 
 
-def headings(layout: TableLayout, across: Sequence[Key]) -> list[tuple[str, ...]]:
-    def level(dimension: str, text: str) -> str:
-        numeric = isinstance(label_cell(dimension, text), Number)
-        return f"{dimension.removeprefix('true_')}={text}" if numeric else text
+def label_heading(dimension: str, text: str) -> str:
+    numeric = isinstance(label_cell(dimension, text), Number)
+    return f"{dimension.removeprefix('true_')}={text}" if numeric else text
 
+
+def headings(layout: TableLayout, across: Sequence[Key]) -> list[tuple[str, ...]]:
     stubs = plain_headings(*(dimension.removeprefix("true_") for dimension in layout.rows))
-    return [*stubs, *(tuple(map(level, layout.columns, key)) for key in across)]
+    return [*stubs, *(tuple(map(label_heading, layout.columns, key)) for key in across)]
 
 
 def _caption(design: Design, layout: TableLayout, shown: Sequence[Row]) -> str:

@@ -42,7 +42,8 @@ def reproduce(paper: Paper) -> None:
     rows = cells.groups("table", "row")
     wins = sum(min(row, key=lambda cell: cell.computed.value)["loss"] == "wlinex" for row in rows)
     paper.conclusions.append(
-        f"The paper finds the least MSE under the weighted LINEX loss. With the stated c = 2 it has "
-        f"that in {wins} of the {len(rows)} rows. The weight pulls estimates towards zero, and the "
-        "prior's mean of 0.5 is at or near the true rho, so the ranking need not carry over."
+        "The paper finds the least MSE under the weighted LINEX loss. With the stated c = 2 it "
+        f"has that in {wins} of the {len(rows)} rows. The weight pulls estimates towards zero, "
+        "and the prior's mean of 0.5 is at or near the true rho, so the ranking need not carry "
+        "over."
     )

@@ -26,15 +26,15 @@ MEASURES = Finding(
 ORDER = Finding(
     "estimates_out_of_order",
     "For any posterior of a positive quantity, QLF ≤ WLF ≤ SELF ≤ PLF ≤ MIILF. A LINEX "
-    "estimate is at most the mean for a positive delta and at least the mean otherwise; a weighted one "
-    "is at most the mean if c and c + delta are both positive (Jensen). For a probability, each is "
-    "no further from the mean than (c + delta/2)/4 (Hoeffding).",
+    "estimate is at most the mean for a positive delta and at least the mean otherwise; a "
+    "weighted one is at most the mean if c and c + delta are both positive (Jensen). For a "
+    "probability, each is no further from the mean than (c + delta/2)/4 (Hoeffding).",
 )
 RISKS = Finding(
     "risk_contradicts_estimates",
     "A posterior risk is fixed by the estimates beside it: SELF - WLF under WLF, 2 (PLF - SELF) "
-    "under PLF, and delta (SELF - LINEX) under LINEX. For a single sample also PLF^2 - SELF^2 under "
-    "SELF, 1 - QLF/WLF under QLF, and 1 - SELF/MIILF under MIILF.",
+    "under PLF, and delta (SELF - LINEX) under LINEX. For a single sample also PLF^2 - SELF^2 "
+    "under SELF, 1 - QLF/WLF under QLF, and 1 - SELF/MIILF under MIILF.",
 )
 
 _LADDER = ("qlf", "wlf", "entropy", "self", "plf", "miilf")  # entropy gives the WLF estimate

@@ -24,8 +24,8 @@ LOCAL = Finding(
 )
 UNKNOWN_START = Finding(
     "start_unknown",
-    "At a true lambda of 0.5 the cell agrees neither with the global maximum nor with a search from "
-    "the true values. We suspect other starting values, and have not identified them.",
+    "At a true lambda of 0.5 the cell agrees neither with the global maximum nor with a search "
+    "from the true values. We suspect other starting values, and have not identified them.",
 )
 FIXED_POINT = Finding(
     "lindley_at_the_mean_mle",
@@ -70,12 +70,12 @@ def _conclude(paper: Paper, simulation: Simulation) -> None:
         for r in simulation.rows(method="lindley", loss="self", target="lambda", measure="failed")
     ]
     paper.conclusions += [
-        f"At a true lambda of 1 the paper's mean MLEs are {min(printed):.2f} to {max(printed):.2f}. "
-        f"Those of the global maximum are {min(computed):.2f} to {max(computed):.2f}: lambda = 1 is "
-        "not identified.",
-        f"At each sample's own MLE, the full Lindley approximation gives no valid estimate of lambda "
-        f"in {min(lost):.0%} to {max(lost):.0%} of the samples, depending on the setting. The MLE "
-        "lies on an edge, or the variance comes out negative.",
+        f"At a true lambda of 1 the paper's mean MLEs are {min(printed):.2f} to "
+        f"{max(printed):.2f}. Those of the global maximum are {min(computed):.2f} to "
+        f"{max(computed):.2f}: lambda = 1 is not identified.",
+        "At each sample's own MLE, the full Lindley approximation gives no valid estimate of "
+        f"lambda in {min(lost):.0%} to {max(lost):.0%} of the samples, depending on the setting. "
+        "The MLE lies on an edge, or the variance comes out negative.",
         "The paper prefers LINEX for its least posterior risk. Risks under different losses have "
         "different units, so they cannot rank the losses; the MSE figure compares like with like.",
     ]

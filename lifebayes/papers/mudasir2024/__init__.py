@@ -6,8 +6,8 @@ from lifebayes.papers.paper import Paper
 from lifebayes.report.distribution_plots import curves_figure
 
 CITATION = (
-    "Mudasir, Bhat, Ahmad, Rehman, Jawa, Sayed-Ahmed and Tolba (2024). A dual approach to parameter "
-    "estimation: classical vs. Bayesian methods in power Rayleigh modelling. "
+    "Mudasir, Bhat, Ahmad, Rehman, Jawa, Sayed-Ahmed and Tolba (2024). A dual approach to "
+    "parameter estimation: classical vs. Bayesian methods in power Rayleigh modelling. "
     "doi:10.2298/TSCI2406877M"
 )
 TITLES = {

@@ -111,8 +111,9 @@ def _runaway(row: Sheet, model: _Model, point: Point) -> None:
     ):
         finding = Finding(
             "runaway_rayleigh",
-            f"The Rayleigh's four test statistics are those of theta near {implied[0]['theta']:.0f}, "
-            f"not of the MLE {point['theta']:.3f}. We suspect an optimiser that ran away.",
+            "The Rayleigh's four test statistics are those of theta near "
+            f"{implied[0]['theta']:.0f}, not of the MLE {point['theta']:.3f}. We suspect an "
+            "optimiser that ran away.",
             inferred="that theta",
         )
         for name, cell in cells.items():
@@ -156,6 +157,6 @@ def reproduce(paper: Paper) -> None:
                 _judge_row(row, model, point, point, STOPPED_SHORT)
     paper.conventions.append(
         "SIC is BIC, CAIC is AICc, and LL is minus the log-likelihood. A* and W* are Chen and "
-        "Balakrishnan's. KS p-values are asymptotic and ignore the fitting. The power Rayleigh is a "
-        "Weibull with shape 2 alpha."
+        "Balakrishnan's. KS p-values are asymptotic and ignore the fitting. The power Rayleigh is "
+        "a Weibull with shape 2 alpha."
     )

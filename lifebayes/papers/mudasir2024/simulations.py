@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
+from scipy.special import digamma
 
-from lifebayes.numerics.special import scipy_special
 from lifebayes.papers.audit import identities
 from lifebayes.papers.audit.cells import Cell, Finding, Reading, Sheet
 from lifebayes.papers.audit.printed import Printed
@@ -99,8 +99,8 @@ def _published_row(row: Sheet, alpha: Printed, d: float) -> None:
     )
     estimates = {name: known(found["theta", loss].estimate) for name, loss in _LOSSES.items()}
     squared = estimates["plf"] ** 2 - 2 * d * estimates["self"] + d**2
-    entropy = d / estimates["elf"] - math.log(d) - scipy_special("psi", np.array(n + c - 0.5)) / 2
-    risks = {
+    entropy = d / estimates["elf"] - math.log(d) - float(digamma(n + c - 0.5)) / 2
+    risks: dict[str, float] = {
         "self": float(row["c1"]) * squared,
         "plf": squared / d,
         "elf": float(row["c2"]) * entropy,
@@ -109,7 +109,7 @@ def _published_row(row: Sheet, alpha: Printed, d: float) -> None:
         value = estimates[cell["estimator"]]  # proportional to 3^alpha, and alpha is rounded
         cell.read_as(SINGLE_NUMBER, Value(value, slack=value * math.log(3) * alpha.unit / 2))
     for cell in row.where(stat="risk"):
-        cell.read_as(RISK_ELSEWHERE, float(risks[cell["estimator"]]))
+        cell.read_as(RISK_ELSEWHERE, risks[cell["estimator"]])
 
 
 def _bayes(paper: Paper) -> None:
@@ -127,7 +127,7 @@ def _bayes(paper: Paper) -> None:
         _published_row(row, alpha, theta)
         for cell in row:
             risk, loss = cell["stat"] == "risk", _LOSSES[cell["estimator"]]
-            weight = {"self": row["c1"], "plf": 1, "entropy": row["c2"]}[loss] if risk else 1
+            weight = {"self": row["c1"], "plf": "1", "entropy": row["c2"]}[loss] if risk else "1"
             labels = {"n": row["n"], "prior": f"jeffreys c={row['c']}", "loss": loss}
             found = simulation.row(**labels, measure="posterior_risk" if risk else "mean")
             cell.computed = simulation.value(found, float(weight))
@@ -136,9 +136,9 @@ def _bayes(paper: Paper) -> None:
     printed, computed = [c.printed.value for c in estimates], [c.computed.value for c in estimates]
     paper.conventions.append("In Table 4 the SELF and entropy risks carry the factors c1 and c2.")
     paper.conclusions.append(
-        f"Table 4 says nothing about the Bayes estimators. It prints estimates from {max(printed):.3f} "
-        f"down to {min(printed):.3f} for a true theta of 0.25; the simulation that it describes "
-        f"gives {min(computed):.3f} to {max(computed):.3f}."
+        "Table 4 says nothing about the Bayes estimators. It prints estimates from "
+        f"{max(printed):.3f} down to {min(printed):.3f} for a true theta of 0.25; the simulation "
+        f"that it describes gives {min(computed):.3f} to {max(computed):.3f}."
     )
 
 
