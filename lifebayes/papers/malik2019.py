@@ -259,7 +259,7 @@ def reproduce(paper: Paper) -> None:
         )
     _properties(paper)
     paper.conventions.append(
-        'The paper\'s "RD" is the inverse Rayleigh, and "TRD" its transmuted form. Table 2 fits the '
-        "glass fibres and Table 3 the guinea pigs, the reverse of what the text says. Both are "
+        'The paper\'s "RD" is the inverse Rayleigh, and "TRD" its transmuted form. Table 2 fits '
+        "the glass fibres and Table 3 the guinea pigs, the reverse of what the text says. Both are "
         "inferred from the printed likelihoods."
     )

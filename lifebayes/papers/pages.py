@@ -87,7 +87,7 @@ def _stub(text: str) -> str:
 
 
 def laid_out(title: str, judgements: Sequence[Judgement]) -> Table:
-    """The paper's rows and columns. Under each computed row stand the published and printed ones."""
+    """The paper's rows and columns. Below a computed row stand the published and printed ones."""
     cells = {(j.cell["row"], j.cell["column"]): _lines(j) for j in judgements}
     rows, columns = (list(dict.fromkeys(key[side] for key in cells)) for side in (0, 1))
     seconds = {

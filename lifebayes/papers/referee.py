@@ -73,7 +73,9 @@ class Report:
         failing = [j for j in self.judgements if j.verdict in ("differs", "impossible")]
         if failing:
             labels = [j.cell.labels for j in self.judgements]
-            varying = [d for d in labels[0] if len({one[d] for one in labels}) > 1] or ["measure"]
+            varying = [d for d in labels[0] if len({one[d] for one in labels} - {""}) > 1] or [
+                "measure"
+            ]
             rows = [
                 [
                     " ".join(label_heading(d, j.cell[d]) for d in varying if j.cell[d]),

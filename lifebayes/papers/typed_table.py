@@ -96,7 +96,7 @@ class _Index:
 def _long(index: _Index, head: Sequence[str], body: Sequence[Line]) -> Iterator[Entry]:
     """Columns that identify nothing, such as a note, are carried along."""
     names = [canonical(word) for word in head]
-    meant = {}
+    meant: dict[str, str] = {}
     for word in head:
         try:
             dimension, *more = dimensions(index.design, word)

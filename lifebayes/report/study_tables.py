@@ -47,8 +47,10 @@ def label_heading(dimension: str, text: str) -> str:
 
 
 def headings(layout: TableLayout, across: Sequence[Key]) -> list[tuple[str, ...]]:
-    stubs = plain_headings(*(dimension.removeprefix("true_") for dimension in layout.rows))
-    return [*stubs, *(tuple(map(label_heading, layout.columns, key)) for key in across)]
+    columns = [tuple(map(label_heading, layout.columns, key)) for key in across]
+    short = [(dimension.removeprefix("true_"),) for dimension in layout.rows]
+    stubs = [(d,) if name in columns else name for d, name in zip(layout.rows, short, strict=True)]
+    return [*stubs, *columns]
 
 
 def _caption(design: Design, layout: TableLayout, shown: Sequence[Row]) -> str:

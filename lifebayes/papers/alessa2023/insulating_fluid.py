@@ -89,7 +89,7 @@ def _elicited(table: Sheet) -> _Prior:
 
 
 def _as_published(prior: _Prior, records: Array, printed: Sheet) -> _Prior:
-    """The wrong U amounts to other prior weights. The first rate is then fitted to the printed g."""
+    """The wrong U amounts to other prior weights. The first rate is fitted to the printed g."""
     from scipy.optimize import least_squares
 
     tilted = replace(prior, weights=np.prod(records) ** (2 * _SIGMAS))

@@ -24,7 +24,8 @@ class Printed:
         if not _NUMBER.fullmatch(digits := plain.removesuffix("e?")):
             return None
         unit = 10.0 ** int(Decimal(digits).as_tuple().exponent)
-        return cls(text, float(digits), unit, digits == plain)
+        noise = 1e-9 * abs(float(digits))  # the last digits of a double are its rounding
+        return cls(text, float(digits), max(unit, noise), digits == plain)
 
     def beside(self, value: float) -> "Printed":
         """This number, with a lost exponent taken from the value that it is compared with."""

@@ -55,8 +55,8 @@ def _classical(paper: Paper) -> None:
     ]
     absolute = Finding(
         "bias_is_mae",
-        'The column "Bias" is the mean absolute error, and MRE the mean absolute relative error, so '
-        f"those are computed. The signed bias agrees with {sum(signed)} of {len(signed)} cells.",
+        'The column "Bias" is the mean absolute error, and MRE the mean absolute relative error, '
+        f"so those are computed. The signed bias agrees with {sum(signed)} of {len(signed)} cells.",
     )
     for cell, value in replayed.items():
         cell.computed = _value(fresh[cell["table"]], cell, _MEASURES[cell["stat"]])
