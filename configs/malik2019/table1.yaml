@@ -1,5 +1,5 @@
 # The paper prints one sample of each size. This is how the MLE behaves over many.
-# alpha is so weakly determined that its mean says little, so the reliability is estimated too.
+# alpha is so weakly determined that its mean says nothing, so the reliability stands in its place.
 title: The MLE of the TAPIR (malik2019, Table 1)
 distribution: tapir
 parameters: {alpha: 3, lambda: 3, beta: 0.3}
@@ -7,6 +7,6 @@ sample_sizes: [25, 75, 150, 500]
 replicates: 100
 seed: 1
 methods: [mle]
-targets: [alpha, lambda, beta, reliability(2)]
+targets: [lambda, beta, reliability(2)]
 tables:
   - {name: table1, rows: [target, n], columns: [measure], measures: [mean, mse, failed, boundary]}

@@ -85,9 +85,9 @@ def measure_figure(
     title = title or results.design.family.name
     heading = f"{title}: {measure}, with bands of 2 Monte Carlo standard errors"
     if any(row.used < row.run for row in rows):
-        heading += "\nA hollow point rests on fewer replicates than were run"
+        heading += ". A hollow point rests on fewer replicates than were run"
     if len(groups) > MOST_PANELS:
-        heading += f"\nThe first {MOST_PANELS} of {len(groups)} panels"
+        heading += f". The first {MOST_PANELS} of {len(groups)} panels"
     targets = len({target for _, target in groups})
     figure, axes = panels(
         min(len(groups), MOST_PANELS), targets if targets > 1 and len(groups) < 9 else 4, heading
