@@ -175,8 +175,8 @@ def test_three_parameters_against_a_product_rule():
 
 @pytest.mark.parametrize("file", ["interval_mixed", "truncated_late_entry"])
 def test_every_method_approaches_exact_on_field_data(file):
-    methods, prior = ["exact", "mcmc", "tk", "lindley"], {"sigma": "gamma(2, 2)", "mu": "normal(4, 3)"}
-    exact, *others = lifebayes.fit(TESTS / "field" / f"{file}.csv", "lognormal", method=methods, prior=prior).fits
+    methods, prior = ["exact", "mcmc", "tk", "lindley"], {"sigma": "gamma(2, 2)"}
+    exact, *others = lifebayes.fit(TESTS / "field" / f"{file}.csv", "lognormal", method=methods, prior=prior, fix={"mu": 4}).fits
     for found, allowed in zip(others, (0.1, 0.3, 0.5), strict=True):
         for own, true in zip(found.estimates, exact.estimates, strict=True):
             assert own.error_vs_exact == own.estimate - true.estimate

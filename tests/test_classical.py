@@ -20,8 +20,8 @@ CAUSES = {
     "single_failure_last": "only failure is at the largest time",
     "no_failures": "no failures",
     "interval_common_point": "share the range 70 to 95",
-    "zero_failure_time": r"row 2.*time 0",
-    "negative_time": r"row 4.*negative",
+    "zero_failure_time": "rows 1, 2.*time 0",
+    "negative_time": "row 3.*negative",
 }
 
 

@@ -34,7 +34,8 @@ def test_values(paper):
             x = point.get("x", point.get("y"))
             for name in point.keys() - {"x", "y", *PAPERS[paper][1]}:
                 value = getattr(d, name.replace("log_", "log"))(x)
-                assert value == close(float(point[name])), (d, name, x)
+                floor = 1e-15 if name == "logpdf" else 1e-305  # a density of 1 has the log 0
+                assert value == pytest.approx(float(point[name]), rel=1e-6, abs=floor), (d, name, x)
 
 
 @pytest.mark.parametrize("paper", PAPERS)
