@@ -156,6 +156,8 @@ class _Reader:
                 raise self.error(f"{excerpt(word)} is too large")
             return float(word)
         word = word.strip("\"'")
+        if not canonical(word):
+            raise self.error("a name or a number is missing")
         return Choice(word, *self.arguments(")", depth)) if self.take("(") else Choice(word)
 
     def arguments(

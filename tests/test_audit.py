@@ -55,7 +55,7 @@ def verdict(text, computed, reading=None):
         ("1.260", Value(1.10, 0.03, 0.04), None, "differs"),
         ("1.100", Value(1.10, 0.03, 0.04, valid=0.02), None, "differs"),
         ("0.0796", Value(0.00796), None, "explained"),
-        ("0.7877", Value(-0.7877), None, "explained"),
+        ("0.7861", Value(-0.7861), None, "explained"),
         ("0.9877", Value(0.7877), None, "differs"),
         ("7.59127e?", Value(7.59127e-7), None, "match"),
         ("1.68*10 <sup>6</sup>", Value(1_685_000), None, "match"),
@@ -103,11 +103,23 @@ def test_a_table_in_the_long_format(cli, tmp_path):
         "30,exact,self,bias,0.138\n30,exact,self,mse,0.015\n"
         "10,exact,self,mean,2.4444\n10,exact,wlf,mean,2.5000\n",
     )
-    assert list(rows[0])[:9] == ["n", "method", "loss", "measure", "printed", "computed", "mcse", "z", "verdict"]
+    assert list(rows[0])[:9] == [
+        "n",
+        "method",
+        "loss",
+        "measure",
+        "printed",
+        "computed",
+        "mcse",
+        "z",
+        "verdict",
+    ]
     found = [row["verdict"].replace("match", "within_mc_error") for row in rows]
     good = "within_mc_error"
     assert found == [good, good, "differs", good, "impossible", good, "impossible"]
-    assert float(rows[2]["z"]) == pytest.approx((2.2 - 60 / 29) / (60 / 29 / math.sqrt(28) * math.sqrt(1.25e-3)), rel=0.15)
+    assert float(rows[2]["z"]) == pytest.approx(
+        (2.2 - 60 / 29) / (60 / 29 / math.sqrt(28) * math.sqrt(1.25e-3)), rel=0.15
+    )
 
 
 def test_a_table_in_the_layout_of_the_config(cli, tmp_path):
@@ -121,7 +133,10 @@ def test_a_table_in_the_layout_of_the_config(cli, tmp_path):
     ("text", "cause"),
     [
         ("n,method,measure,printed\n11,mle,mse,1\n", "row 2: unknown n"),
-        ("n,method,measure,printed\n10,exact,mse,1\n", "row 2: several results fit. Add a value for loss"),
+        (
+            "n,method,measure,printed\n10,exact,mse,1\n",
+            "row 2: several results fit. Add a value for loss",
+        ),
         ("n,method,measure,printed\n10,mle,mse,abc\n", "row 2: 'abc' is no number"),
         ("size,value\n10,1\n", "row 1: .*n,mle,exact self"),
         ("", "empty"),
@@ -165,7 +180,14 @@ def test_the_committed_audit_covers_every_printed_cell(paper):
         with path.open(encoding="utf-8") as file:
             return list(csv.DictReader(file))
 
-    printed, audit = read(ROOT / "data" / paper / "printed.csv"), read(ROOT / "results" / paper / "audit.csv")
+    printed, audit = (
+        read(ROOT / "data" / paper / "printed.csv"),
+        read(ROOT / "results" / paper / "audit.csv"),
+    )
     assert [{key: row[key] for key in printed[0]} for row in audit] == printed
     page = (ROOT / "results" / paper / "README.md").read_text(encoding="utf-8")
-    assert all(f"`{row['finding']}`" in page for row in audit if row["verdict"] in ("explained", "impossible"))
+    assert all(
+        f"`{row['finding']}`" in page
+        for row in audit
+        if row["verdict"] in ("explained", "impossible")
+    )

@@ -17,7 +17,9 @@ TIMES = np.array([0.3, 1.1, 0.7, 2.9, 1.6, 0.2, 0.9, 4.1])
 
 
 def assert_decision(found, expected, rel):
-    assert (found.estimate, found.risk) == close((expected["estimate"], expected["risk"]), rel), found
+    assert (found.estimate, found.risk) == close((expected["estimate"], expected["risk"]), rel), (
+        found
+    )
 
 
 @pytest.mark.parametrize(
@@ -31,7 +33,9 @@ def assert_decision(found, expected, rel):
 )
 def test_kevlar(method, key, rel):
     losses = {"self": "self", "plf": "plf", "linex(-1)": "linex;m=-1", "linex(1)": "linex;m=1"}
-    found = fit(KEVLAR, "qted", method=method, loss=list(losses), target=["theta", "lambda", "mttf"])
+    found = fit(
+        KEVLAR, "qted", method=method, loss=list(losses), target=["theta", "lambda", "mttf"]
+    )
     expected = reference("jabarali2024")["bayes"][key]
     for target in ("theta", "lambda"):
         for loss, name in losses.items():
@@ -41,7 +45,9 @@ def test_kevlar(method, key, rel):
 
 
 @pytest.mark.parametrize("data", ["simulated_n50", "feeders_standin", "feeders_standin_no_mle"])
-@pytest.mark.parametrize(("method", "key"), [("tk", "tierney_kadane"), ("exact", "exact_posterior")])
+@pytest.mark.parametrize(
+    ("method", "key"), [("tk", "tierney_kadane"), ("exact", "exact_posterior")]
+)
 def test_the_ire(data, method, key):
     found = fit(f"data/ateeq2022/{data}.csv", "ire", method=method, prior=IRE_PRIOR, loss=LADDER)
     for target, expected in reference("ateeq2022")[data][key].items():
@@ -54,12 +60,16 @@ def test_the_ire(data, method, key):
 
 def test_a_negative_variance_is_invalid_and_points_to_exact():
     assert reference("ateeq2022")["simulated_n50"]["lindley"]["lambda"]["self"]["risk"] < 0
-    found = fit("data/ateeq2022/simulated_n50.csv", "ire", method="lindley", prior=IRE_PRIOR)["lambda"]
+    found = fit("data/ateeq2022/simulated_n50.csv", "ire", method="lindley", prior=IRE_PRIOR)[
+        "lambda"
+    ]
     assert (found.status, found.estimate) == ("invalid", None)
     assert "exact" in found.message
 
 
-@pytest.mark.parametrize(("kind", "prior"), [("extended_jeffreys",) * 2, ("conjugate", "root_inverse_gamma")])
+@pytest.mark.parametrize(
+    ("kind", "prior"), [("extended_jeffreys",) * 2, ("conjugate", "root_inverse_gamma")]
+)
 def test_the_power_rayleigh_with_alpha_known(kind, prior):
     values = reference("mudasir2024")["bayes_dataset1_alpha_at_mle"]
     for arguments, expected in values[kind].items():
@@ -72,11 +82,15 @@ def test_the_power_rayleigh_with_alpha_known(kind, prior):
             loss=["self", "plf", "entropy"],
         )
         for estimate, name in zip(found.estimates, ("self", "plf", "elf"), strict=True):
-            assert_decision(estimate, {k: expected[f"{name}_{k}"] for k in ("estimate", "risk")}, 1e-6)
+            assert_decision(
+                estimate, {k: expected[f"{name}_{k}"] for k in ("estimate", "risk")}, 1e-6
+            )
 
 
 def elicited(values):
-    return {"rho,sigma": f"discrete_gamma(values={values}, times=[0.027, 0.241], reliabilities=[0.78, 0.36])"}
+    return {
+        "rho,sigma": f"discrete_gamma(values={values}, times=[0.027, 0.241], reliabilities=[0.78, 0.36])"
+    }
 
 
 def test_the_discrete_gamma_prior():
@@ -85,7 +99,15 @@ def test_the_discrete_gamma_prior():
     losses = {"self": "self", "linex(-2)": "linex;delta=-2", "wlinex(2, 5)": "wlinex;c=5;delta=2"}
     targets = {"rho": "rho", "sigma": "sigma", "reliability(0.4)": "R_at_0_4"}
     prior = elicited([row["sigma"] for row in rows])
-    found = fit(RECORDS, "iw", records="lower", method="exact", prior=prior, loss=losses.keys(), target=targets.keys())
+    found = fit(
+        RECORDS,
+        "iw",
+        records="lower",
+        method="exact",
+        prior=prior,
+        loss=losses.keys(),
+        target=targets.keys(),
+    )
     assert found.diagnostics["shapes"] == close([row["phi"] for row in rows])
     assert found.diagnostics["rates"] == close([row["Theta"] for row in rows])
     assert found.diagnostics["posterior_weights"] == close(expected["weights"][-9:])
@@ -117,7 +139,9 @@ def test_an_estimate_minimises_its_expected_loss(loss):
     rate = np.linspace(1e-4, 6, 20_001)
     mass = stats.gamma.pdf(rate, 2 + len(TIMES), scale=1 / (1 + TIMES.sum()))
     best = optimize.minimize_scalar(
-        lambda d: LOSS_FUNCTIONS[loss](rate, d) @ mass / mass.sum(), bounds=(0.1, 2), options={"xatol": 1e-9}
+        lambda d: LOSS_FUNCTIONS[loss](rate, d) @ mass / mass.sum(),
+        bounds=(0.1, 2),
+        options={"xatol": 1e-9},
     )
     found = fit(TIMES, "exponential", method="exact", prior={"rate": "gamma(2, 1)"}, loss=loss)
     assert_decision(found["rate"], {"estimate": best.x, "risk": best.fun}, 1e-6)
@@ -139,7 +163,12 @@ def test_priors_under_every_kind_of_censoring(prior):
 
     def moment(k):
         def integrand(r):
-            likelihood = r**3 * np.exp(-7 * r) * -np.expm1(-0.4 * r) * (np.exp(-0.5 * r) - np.exp(-1.5 * r)) ** 3
+            likelihood = (
+                r**3
+                * np.exp(-7 * r)
+                * -np.expm1(-0.4 * r)
+                * (np.exp(-0.5 * r) - np.exp(-1.5 * r)) ** 3
+            )
             return r**k * likelihood * PRIOR_DENSITIES[prior](r)
 
         return integrate.quad(integrand, 0, 10, points=[0.2, 0.7], epsabs=0)[0]
@@ -150,7 +179,13 @@ def test_priors_under_every_kind_of_censoring(prior):
 
 def test_credible_intervals():
     posterior = stats.gamma(2 + len(TIMES), scale=1 / (1 + TIMES.sum()))
-    found = fit(TIMES, "exponential", method="exact", prior={"rate": "gamma(2, 1)"}, interval=["credible", "hpd"])
+    found = fit(
+        TIMES,
+        "exponential",
+        method="exact",
+        prior={"rate": "gamma(2, 1)"},
+        interval=["credible", "hpd"],
+    )
     equal, shortest = found["rate"].intervals.values()
     assert (equal.lower, equal.upper) == close(posterior.interval(0.95))
     assert posterior.cdf(shortest.upper) - posterior.cdf(shortest.lower) == close(0.95, 1e-4)
@@ -166,17 +201,25 @@ def test_two_parameter_intervals_against_the_normal_model():
 
 
 def test_three_parameters_against_a_product_rule():
-    c, k, scale = np.meshgrid(*[0.5 + 2.5 * (np.polynomial.legendre.leggauss(40)[0] + 1) / 2] * 3, indexing="ij")
+    c, k, scale = np.meshgrid(
+        *[0.5 + 2.5 * (np.polynomial.legendre.leggauss(40)[0] + 1) / 2] * 3, indexing="ij"
+    )
     weights = np.einsum("i,j,k", *[np.polynomial.legendre.leggauss(40)[1]] * 3)
     mass = weights * np.exp(sum(stats.burr12.logpdf(x, c, k, scale=scale) for x in TIMES))
-    found = fit(TIMES, "burr12", method="exact", prior=dict.fromkeys(("c", "k", "scale"), "uniform(0.5, 3)"))
-    assert list(found.parameters.values()) == close([np.average(p, weights=mass) for p in (c, k, scale)], 1e-5)
+    found = fit(
+        TIMES, "burr12", method="exact", prior=dict.fromkeys(("c", "k", "scale"), "uniform(0.5, 3)")
+    )
+    assert list(found.parameters.values()) == close(
+        [np.average(p, weights=mass) for p in (c, k, scale)], 1e-5
+    )
 
 
 @pytest.mark.parametrize("file", ["interval_mixed", "truncated_late_entry"])
 def test_every_method_approaches_exact_on_field_data(file):
     methods, prior = ["exact", "mcmc", "tk", "lindley"], {"sigma": "gamma(2, 2)"}
-    exact, *others = lifebayes.fit(TESTS / "field" / f"{file}.csv", "lognormal", method=methods, prior=prior, fix={"mu": 4}).fits
+    exact, *others = lifebayes.fit(
+        TESTS / "field" / f"{file}.csv", "lognormal", method=methods, prior=prior, fix={"mu": 4}
+    ).fits
     for found, allowed in zip(others, (0.1, 0.3, 0.5), strict=True):
         for own, true in zip(found.estimates, exact.estimates, strict=True):
             assert own.error_vs_exact == own.estimate - true.estimate

@@ -42,11 +42,21 @@ def test_six_estimators_with_ties(dataset, method):
 @pytest.mark.parametrize("dataset", POWER_RAYLEIGH)
 @pytest.mark.parametrize("model", ["prd", "rd", "erd", "wrd"])
 def test_criteria_and_distances(dataset, model):
-    found = fit(f"data/mudasir2024/{POWER_RAYLEIGH[dataset]}.csv", {"rd": "rayleigh"}.get(model, model))
+    found = fit(
+        f"data/mudasir2024/{POWER_RAYLEIGH[dataset]}.csv", {"rd": "rayleigh"}.get(model, model)
+    )
     expected = reference("mudasir2024")[dataset]["ml_fits"][model]
     assert_estimates(found, expected)
-    assert list(found.criteria.values()) == close([expected[k] for k in ("aic", "caic", "sic", "hqic")])
-    names = {"ks": "ks", "ad": "a2_plain", "cvm": "w2_plain", "ad_star": "a_star", "cvm_star": "w_star"}
+    assert list(found.criteria.values()) == close(
+        [expected[k] for k in ("aic", "caic", "sic", "hqic")]
+    )
+    names = {
+        "ks": "ks",
+        "ad": "a2_plain",
+        "cvm": "w2_plain",
+        "ad_star": "a_star",
+        "cvm_star": "w_star",
+    }
     for name, key in names.items():
         assert found.gof[name].statistic == close(expected[key])
     assert found.gof["ks"].p_naive == close(expected["ks_p_exact_ignoring_ties"])
@@ -56,10 +66,14 @@ def test_criteria_and_distances(dataset, model):
 def test_kevlar():
     values = reference("jabarali2024")
     assert_estimates(fit(KEVLAR, "qted"), values["fits"]["qted"])
-    assert_estimates(fit(KEVLAR, "ged"), values["fits"]["ged"], {"shape": "theta", "rate": "lambda"})
+    assert_estimates(
+        fit(KEVLAR, "ged"), values["fits"]["ged"], {"shape": "theta", "rate": "lambda"}
+    )
     summary = lifebayes.fit(KEVLAR, "exponential", resamples=0).data["summary"]
     assert summary["skewness"] == close(values["summary"]["skewness_m3_over_m2"])
-    assert [summary[k] for k in ("q1", "q3", "variance")] == close([values["summary"][k] for k in ("q1", "q3", "variance")])
+    assert [summary[k] for k in ("q1", "q3", "variance")] == close(
+        [values["summary"][k] for k in ("q1", "q3", "variance")]
+    )
 
 
 @pytest.mark.parametrize("data", ["glass_fibres", "guinea_pigs"])
@@ -106,7 +120,12 @@ def test_the_qted_maximum_is_the_best_of_a_fine_grid(seed):
 
 @pytest.mark.parametrize(
     ("case", "dist"),
-    [pytest.param(c, d, id=f"{c['name']}-{d}") for c in FIELD for d in c.get("fits", ()) if c["name"] != "zero_failure_time"],
+    [
+        pytest.param(c, d, id=f"{c['name']}-{d}")
+        for c in FIELD
+        for d in c.get("fits", ())
+        if c["name"] != "zero_failure_time"
+    ],
 )
 def test_field_data(case, dist):
     found, expected = fit(TESTS / "field" / case["file"], dist), case["fits"][dist]
@@ -116,7 +135,8 @@ def test_field_data(case, dist):
 
 
 @pytest.mark.parametrize(
-    ("case", "dist"), [pytest.param(c, d, id=f"{c['name']}-{d}") for c in FIELD for d in c.get("refused", ())]
+    ("case", "dist"),
+    [pytest.param(c, d, id=f"{c['name']}-{d}") for c in FIELD for d in c.get("refused", ())],
 )
 def test_field_refusals_name_the_cause(case, dist, cli):
     status, out, err = cli("fit", TESTS / "field" / case["file"], "--dist", dist)
@@ -138,7 +158,9 @@ DISTS = st.sampled_from(["weibull", "gamma", "lognormal", "loglogistic", "ged", 
 @given(censored(), DISTS, st.integers(-9, 12))
 def test_the_time_unit_changes_no_fit(data, dist, power):
     time, status, _ = data
-    one, other = (fit(time * unit, dist, status=status, target="quantile(0.1)") for unit in (1, 10.0**power))
+    one, other = (
+        fit(time * unit, dist, status=status, target="quantile(0.1)") for unit in (1, 10.0**power)
+    )
     assert other.loglik + status.sum() * power * math.log(10) == pytest.approx(one.loglik, abs=1e-6)
     assert other.estimates[0].estimate == close(one.estimates[0].estimate * 10.0**power, 1e-5)
 
@@ -147,14 +169,21 @@ def test_the_time_unit_changes_no_fit(data, dist, power):
 def test_row_order_and_counts_change_no_fit(data, dist):
     time, status, count = data
     rows = np.random.default_rng(0).permutation(np.repeat(np.arange(len(time)), count))
-    counted, repeated = fit(time, dist, status=status, count=count), fit(time[rows], dist, status=status[rows])
+    counted, repeated = (
+        fit(time, dist, status=status, count=count),
+        fit(time[rows], dist, status=status[rows]),
+    )
     assert repeated.parameters == close(counted.parameters)
     assert repeated.criteria == close(counted.criteria)
 
 
 def test_intervals_for_an_exponential():
     x = np.random.default_rng(3).exponential(2, 20)
-    rate, z, kinds = 1 / x.mean(), stats.norm.isf(0.05), ["wald", "wald_plain", "profile", "bootstrap"]
+    rate, z, kinds = (
+        1 / x.mean(),
+        stats.norm.isf(0.05),
+        ["wald", "wald_plain", "profile", "bootstrap"],
+    )
     found = fit(x, "exponential", interval=kinds, level=0.9, resamples=20_000)["rate"].intervals
     ends = {kind: [one.lower, one.upper] for kind, one in found.items()}
     sides = np.array([-1, 1]) * z / math.sqrt(20)
@@ -181,7 +210,9 @@ def test_p_values_hold_their_level(limit):
     rng, p_values = np.random.default_rng(7), []
     for seed in range(100):
         lives, limits = rng.weibull(1.5, 30), limit * rng.uniform(0.5, 3, 30)
-        found = fit(np.minimum(lives, limits), "weibull", status=lives <= limits, resamples=39, seed=seed)
+        found = fit(
+            np.minimum(lives, limits), "weibull", status=lives <= limits, resamples=39, seed=seed
+        )
         p_values.append(found.gof["ks"].p_value)
     assert np.mean(p_values) == pytest.approx(41 / 80, abs=3 * math.sqrt(1 / 12 / 100))
 
@@ -192,7 +223,9 @@ def test_p_values_reject_a_wrong_model():
 
 
 def test_ranking_survives_a_model_without_an_estimate():
-    result = lifebayes.fit("data/malik2019/glass_fibres.csv", ["lomax", "gamma", "weibull"], resamples=0)
+    result = lifebayes.fit(
+        "data/malik2019/glass_fibres.csv", ["lomax", "gamma", "weibull"], resamples=0
+    )
     first, second, third = result.fits
     assert [f.distribution for f in result.fits] == ["weibull", "gamma", "lomax"]
     gap = 2 * (first.loglik - second.loglik)

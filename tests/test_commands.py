@@ -14,7 +14,12 @@ from support import CHEN, close
 import lifebayes
 
 KEVLAR = "data/jabarali2024/kevlar_373_epoxy.csv"
-STUDY = {"distribution": "weibull", "parameters": {"shape": 2, "scale": 1}, "sample_sizes": [10, 20], "replicates": 50}
+STUDY = {
+    "distribution": "weibull",
+    "parameters": {"shape": 2, "scale": 1},
+    "sample_sizes": [10, 20],
+    "replicates": 50,
+}
 HOSTILE = "=1+1 $x_1$ & 50% \\input{a} | <b> [red] \x1b[2J 故障"
 
 
@@ -36,17 +41,39 @@ def test_fit_as_json(cli):
     # From reference/jabarali2024.json.
     assert (status, content["n"], found["status"], found["message"]) == (0, 76, "ok", None)
     assert (found["loglik"], found["criteria"]["aicc"]) == close((-121.516561, 247.197506))
-    assert (found["gof"]["ks"]["p_value"], found["gof"]["ks"]["p_naive"]) == (None, close(0.45044, 1e-4))
+    assert (found["gof"]["ks"]["p_value"], found["gof"]["ks"]["p_naive"]) == (
+        None,
+        close(0.45044, 1e-4),
+    )
     expected = {"target": "theta", "loss": None, "status": "ok", "risk": None}
-    expected |= {"estimate": close(0.726581), "se": close(0.072502, 1e-5), "lower": close(0.5975, 1e-4)}
+    expected |= {
+        "estimate": close(0.726581),
+        "se": close(0.072502, 1e-5),
+        "lower": close(0.5975, 1e-4),
+    }
     assert {key: found["estimates"][0][key] for key in expected} == expected
 
 
 def test_fit_fits_eighty_columns_and_says_how_it_read_the_file(cli):
-    words = ["--method", "mle", "--method", "exact", "--method", "tk", "--interval", "profile", "--target", "quantile(0.1)"]
+    words = [
+        "--method",
+        "mle",
+        "--method",
+        "exact",
+        "--method",
+        "tk",
+        "--interval",
+        "profile",
+        "--target",
+        "quantile(0.1)",
+    ]
     status, out, _ = cli("fit", KEVLAR, "--dist", "weibull", "--dist", "gamma", *words)
     assert status == 0 and max(map(len, out.splitlines())) <= 80
-    assert "column 'time'" in out and "76 failures" in out and "F(x) = 1 - exp(-(x/scale)^shape)" in out
+    assert (
+        "column 'time'" in out
+        and "76 failures" in out
+        and "F(x) = 1 - exp(-(x/scale)^shape)" in out
+    )
 
 
 def test_exit_statuses(cli):
@@ -56,15 +83,28 @@ def test_exit_statuses(cli):
     assert cli("reproduce", "smith2020")[0] == 2
 
 
-@pytest.mark.parametrize(("suffix", "mark"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
+@pytest.mark.parametrize(
+    ("suffix", "mark"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")]
+)
 def test_plots(suffix, mark, cli, tmp_path):
-    assert cli("fit", KEVLAR, "--dist", "weibull", "--plot", f"a.{suffix}", "--resamples", 0)[0] == 0
+    assert (
+        cli("fit", KEVLAR, "--dist", "weibull", "--plot", f"a.{suffix}", "--resamples", 0)[0] == 0
+    )
     assert (tmp_path / f"a.{suffix}").read_bytes().startswith(mark)
 
 
 def test_the_panels_of_a_bayes_fit():
-    titles = [ax.get_title() for ax in lifebayes.fit(KEVLAR, "exponential", method="exact").plot().axes]
-    assert [title.split()[0] for title in titles] == ["Density", "Survival", "Hazard", "Weibull", "Total", "Posterior,"]
+    titles = [
+        ax.get_title() for ax in lifebayes.fit(KEVLAR, "exponential", method="exact").plot().axes
+    ]
+    assert [title.split()[0] for title in titles] == [
+        "Density",
+        "Survival",
+        "Hazard",
+        "Weibull",
+        "Total",
+        "Posterior,",
+    ]
 
 
 def test_describe(cli):
@@ -81,7 +121,15 @@ def test_init_writes_a_config_that_runs_and_keeps_an_existing_one(cli, tmp_path)
     assert cli("init")[0] == 0
     assert cli("simulate", "study.yaml", "--replicates", 20, "--out", "o", "--plots")[0] == 0
     names = {path.name for path in (tmp_path / "o").iterdir()}
-    assert names >= {"summary.csv", "run.json", "estimates.tex", "ranks.md", "coverage.csv", "bias.png", "coverage.png"}
+    assert names >= {
+        "summary.csv",
+        "run.json",
+        "estimates.tex",
+        "ranks.md",
+        "coverage.csv",
+        "bias.png",
+        "coverage.png",
+    }
     (tmp_path / "study.yaml").write_text("mine")
     assert (cli("init")[0], (tmp_path / "study.yaml").read_text()) == (2, "mine")
 
@@ -89,9 +137,13 @@ def test_init_writes_a_config_that_runs_and_keeps_an_existing_one(cli, tmp_path)
 def test_run_json_repeats_the_study(cli, tmp_path):
     lifebayes.simulate(STUDY, out="first", seed=4)
     assert cli("simulate", "first/run.json", "--out", "second")[0] == 0
-    first, second = ((tmp_path / folder / "summary.csv").read_text() for folder in ("first", "second"))
+    first, second = (
+        (tmp_path / folder / "summary.csv").read_text() for folder in ("first", "second")
+    )
     assert first == second
-    assert first.startswith("true_shape,true_scale,n,method,prior,loss,target,measure,value,mcse,used\n")
+    assert first.startswith(
+        "true_shape,true_scale,n,method,prior,loss,target,measure,value,mcse,used\n"
+    )
 
 
 def test_one_replicate_is_replayed_by_its_number(cli, tmp_path):
@@ -113,19 +165,28 @@ def test_users_text_stays_text(hostile_study, tmp_path):
     assert {row[4][:2] for row in rows[1:]} == {"", "'=", "pl"}
     assert "\x1b" not in repr(hostile_study)
     markdown = (tmp_path / "estimates.md").read_text()
-    assert "<b>" not in markdown and len({line.replace("\\|", "").count("|") for line in markdown.splitlines()[2:8]}) == 1
+    assert (
+        "<b>" not in markdown
+        and len({line.replace("\\|", "").count("|") for line in markdown.splitlines()[2:8]}) == 1
+    )
     assert "\\input{a}" not in (tmp_path / "estimates.tex").read_text()
     result = lifebayes.fit(KEVLAR, CHEN | {"name": "<b>&"}, resamples=0)
-    assert "<b>&" in "".join(ElementTree.fromstring(f"<div>{result._repr_html_()}</div>").itertext())
+    assert "<b>&" in "".join(
+        ElementTree.fromstring(f"<div>{result._repr_html_()}</div>").itertext()
+    )
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles_as_it_is(hostile_study, cli, tmp_path):
-    (tmp_path / "fit.tex").write_text(cli("fit", KEVLAR, "--dist", "qted", "--dist", "ged", "--format", "latex")[1])
+    (tmp_path / "fit.tex").write_text(
+        cli("fit", KEVLAR, "--dist", "qted", "--dist", "ged", "--format", "latex")[1]
+    )
     (tmp_path / "formulas.tex").write_text(cli("describe", "lognormal", "--format", "latex")[1])
     (tmp_path / "paper.tex").write_text(
         r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{ranks}\input{fit}\end{document}"
     )
     for name in ("estimates", "ranks", "fit", "formulas", "paper"):
-        done = subprocess.run(["pdflatex", "-halt-on-error", "-interaction=nonstopmode", name], capture_output=True)
+        done = subprocess.run(
+            ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", name], capture_output=True
+        )
         assert done.returncode == 0, done.stdout[-600:]

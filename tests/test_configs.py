@@ -12,7 +12,9 @@ from lifebayes.inputs.config import load_config
 from lifebayes.inputs.config_keys import json_schema
 
 SHIPPED = sorted((ROOT / "configs").rglob("*.yaml"))
-BASE = "distribution: weibull\nparameters: {shape: 2, scale: 1}\nsample_sizes: [10]\nreplicates: 20\n"
+BASE = (
+    "distribution: weibull\nparameters: {shape: 2, scale: 1}\nsample_sizes: [10]\nreplicates: 20\n"
+)
 
 
 def test_the_shipped_schema_is_current():
@@ -34,11 +36,16 @@ def test_the_schema_rejects_an_unknown_key():
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_yaml_is_read_as_it_was_meant(encoding, tmp_path):
-    text = BASE.replace("scale: 1", "scale: 1e-3") + "title: Durée\nlosses: [wlinex(1.5, 3), SELF]\n"
+    text = (
+        BASE.replace("scale: 1", "scale: 1e-3") + "title: Durée\nlosses: [wlinex(1.5, 3), SELF]\n"
+    )
     (tmp_path / "a.yaml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
     config = load_config(tmp_path / "a.yaml")
     assert [loss.name for loss in config.design.losses] == ["wlinex(1.5, 3)", "self"]
-    assert (config.design.cells[0].scenario.values["scale"], config.resolved["title"]) == (0.001, "Durée")
+    assert (config.design.cells[0].scenario.values["scale"], config.resolved["title"]) == (
+        0.001,
+        "Durée",
+    )
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,9 @@ def lomax(x, a, s):
 
 
 def gamma_p(a, z):
-    return 1 - mp.gammainc(a, z, regularized=True) if z > a else mp.gammainc(a, 0, z, regularized=True)
+    return (
+        1 - mp.gammainc(a, z, regularized=True) if z > a else mp.gammainc(a, 0, z, regularized=True)
+    )
 
 
 FAMILIES = {
@@ -68,11 +70,17 @@ FAMILIES = {
         (2, 3),
         lambda x, t, a: 1 - a / (exp(x * x / (2 * t * t)) - 1 + a),
     ),
-    "kumaraswamy(exponential)": ((0.5, 2, 3), lambda x, r, a, b: 1 - (1 - (1 - exp(-r * x)) ** a) ** b),
+    "kumaraswamy(exponential)": (
+        (0.5, 2, 3),
+        lambda x, r, a, b: 1 - (1 - (1 - exp(-r * x)) ** a) ** b,
+    ),
     "topp_leone(lomax)": ((2.5, 3, 2), lambda x, a, s, b: (1 - (1 - lomax(x, a, s)) ** 2) ** b),
     "inverse(weibull)": ((2.5, 3), lambda x, a, s: exp(-((s * x) ** -a))),
     "power(lindley)": ((0.7, 1.6), lambda x, t, a: 1 - (1 + t * x**a / (1 + t)) * exp(-t * x**a)),
-    "odds(weibull, exponential)": ((1.5, 2, 0.5), lambda x, a, s, r: 1 - exp(-(((exp(r * x) - 1) / s) ** a))),
+    "odds(weibull, exponential)": (
+        (1.5, 2, 0.5),
+        lambda x, a, s, r: 1 - exp(-(((exp(r * x) - 1) / s) ** a)),
+    ),
     "transmuted(alpha_power(lomax))": (
         (2.5, 3, 4, 0.5),
         lambda x, a, s, c, b: transmuted(alpha_power(lomax(x, a, s), c), b),
@@ -89,7 +97,11 @@ def case(request):
     given = CHEN if request.param == "chen" else request.param
     point = dict(zip(load_family(given)[0].names, values, strict=True))
     with mp.workdps(400):
-        yield given, lifebayes.distribution(given, **point), lambda x: cdf(mp.mpf(x), *map(mp.mpf, values))
+        yield (
+            given,
+            lifebayes.distribution(given, **point),
+            lambda x: cdf(mp.mpf(x), *map(mp.mpf, values)),
+        )
 
 
 def test_the_suite_covers_everything_registered():
@@ -125,7 +137,9 @@ def test_the_ends_of_the_support(case):
 def test_the_mean_is_the_integral_of_the_survival_function(case):
     _, d, cdf = case
     with mp.workdps(25):
-        expected = mp.quad(lambda x: 1 - cdf(x), [0, *d.isf([0.99, 0.5, *10.0 ** -np.arange(1, 19)])])
+        expected = mp.quad(
+            lambda x: 1 - cdf(x), [0, *d.isf([0.99, 0.5, *10.0 ** -np.arange(1, 19)])]
+        )
     assert d.mean() == close(float(expected))
     assert d.moment(1) == close(float(expected))
 
@@ -137,4 +151,6 @@ def test_samples_follow_the_cdf_and_the_mle_beats_the_truth(case):
     found = fit(sample, given)
     gain = found.loglik - d.logpdf(sample).sum()
     assert 0 <= 2 * gain < stats.chi2.isf(1e-4, len(d.parameters))  # Wilks
-    assert found.loglik == close(lifebayes.distribution(given, **found.parameters).logpdf(sample).sum(), 1e-10)
+    assert found.loglik == close(
+        lifebayes.distribution(given, **found.parameters).logpdf(sample).sum(), 1e-10
+    )

@@ -26,7 +26,8 @@ def rate_in(path, content, **options):
 
 
 def with_status(heading, failed, running):
-    return CLEAN.replace("status", heading).replace(",1\n", f",{failed}\n").replace(",0\n", f",{running}\n")
+    rows = [f"{line[:-1]}{failed if line[-1] == '1' else running}\n" for line in CLEAN.split()[1:]]
+    return f"time,{heading}\n" + "".join(rows)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +76,16 @@ def test_censored_data(content, tmp_path):
 
 def test_a_spreadsheet(tmp_path):
     book = openpyxl.Workbook()
-    for row in [["Pumps"], [], ["Hours", "Status"], [1.5, "F"], [2.25, "S"], [4, "F"], ["10.5", "F"], [12.25, "S"]]:
+    for row in [
+        ["Pumps"],
+        [],
+        ["Hours", "Status"],
+        [1.5, "F"],
+        [2.25, "S"],
+        [4, "F"],
+        ["10.5", "F"],
+        [12.25, "S"],
+    ]:
         book.active.append(row)
     book.save(tmp_path / "a.xlsx")
     assert fit(tmp_path / "a.xlsx", "exponential")["rate"].estimate == close(CENSORED)
@@ -98,11 +108,18 @@ def test_python_objects():
     ("content", "cause", "options", "expected"),
     [
         (with_status("status", 2, 1), "--failure-code", {"failure_code": 2}, CENSORED),
-        ("load,wear\n9,1.5\n7,2.25\n8,4\n9,10.5\n3,12.25\n", "--column", {"column": "wear"}, COMPLETE),
+        (
+            "load,wear\n9,1.5\n7,2.25\n8,4\n9,10.5\n3,12.25\n",
+            "--column",
+            {"column": "wear"},
+            COMPLETE,
+        ),
         ('time\n"1,500"\n"2,500"\n', "--decimal", {"decimal": "comma"}, 0.5),
     ],
 )
-def test_an_ambiguous_file_names_the_option_that_settles_it(content, cause, options, expected, tmp_path):
+def test_an_ambiguous_file_names_the_option_that_settles_it(
+    content, cause, options, expected, tmp_path
+):
     with pytest.raises(lifebayes.InputError, match=cause):
         rate_in(tmp_path / "a.csv", content)
     assert rate_in(tmp_path / "a.csv", content, **options) == close(expected)
@@ -143,7 +160,9 @@ def test_limits(limit, value, tmp_path, monkeypatch):
 )
 def test_any_dialect_gives_the_same_fit(tmp_path_factory, hundredths, marks, encoding, end):
     delimiter, decimal = marks
-    rows = [(f"{h / 100:.2f}".replace(".", decimal), str(1 - k % 2)) for k, h in enumerate(hundredths)]
+    rows = [
+        (f"{h / 100:.2f}".replace(".", decimal), str(1 - k % 2)) for k, h in enumerate(hundredths)
+    ]
     text = end.join(map(delimiter.join, [("time", "status"), *rows]))
     rate = rate_in(tmp_path_factory.getbasetemp() / "dialect.csv", text.encode(encoding))
     assert rate == close(100 * ((len(rows) + 1) // 2) / sum(hundredths))

@@ -68,12 +68,30 @@ def test_a_file_stands_wherever_a_name_can(tmp_path, monkeypatch):
 
 
 def test_names_ignore_case_and_hyphens():
-    assert repr(lifebayes.distribution("Inverse-Weibull(SIGMA=2, rho=1)")) == repr(lifebayes.distribution("iw(1, 2)"))
+    assert repr(lifebayes.distribution("Inverse-Weibull(SIGMA=2, rho=1)")) == repr(
+        lifebayes.distribution("iw(1, 2)")
+    )
     with pytest.raises(InputError, match="Did you mean 'weibull'"):
         lifebayes.distribution("wiebull")
 
 
-PIECES = ["x", "a", "1", "0", "2.5", "1e9", "exp(", "log(", "gamma_p(", "(", ")", ",", "=", "[", "]"]
+PIECES = [
+    "x",
+    "a",
+    "1",
+    "0",
+    "2.5",
+    "1e9",
+    "exp(",
+    "log(",
+    "gamma_p(",
+    "(",
+    ")",
+    ",",
+    "=",
+    "[",
+    "]",
+]
 PIECES += ["+", "-", "*", "/", "^", " ", "weibull", "odds(", "linex(", "'", ".", "\\", "é"]
 NOISE = st.lists(st.sampled_from(PIECES), max_size=14).map("".join) | st.text(max_size=12)
 
@@ -81,7 +99,11 @@ NOISE = st.lists(st.sampled_from(PIECES), max_size=14).map("".join) | st.text(ma
 @settings(max_examples=400)
 @given(NOISE)
 def test_any_text_is_a_distribution_or_is_refused(text):
-    for build in (lambda: own(cdf=text), lambda: own(cumulative_hazard=f"x*({text})"), lambda: lifebayes.distribution(text)):
+    for build in (
+        lambda: own(cdf=text),
+        lambda: own(cumulative_hazard=f"x*({text})"),
+        lambda: lifebayes.distribution(text),
+    ):
         try:
             d = build()
         except InputError as error:
@@ -117,7 +139,9 @@ def _joined(form, first, second):
 
 
 TREES = st.recursive(
-    st.sampled_from([("x", lambda x: x), ("2", lambda x: mp.mpf(2)), ("0.5", lambda x: mp.mpf(0.5))]),
+    st.sampled_from(
+        [("x", lambda x: x), ("2", lambda x: mp.mpf(2)), ("0.5", lambda x: mp.mpf(0.5))]
+    ),
     lambda inner: st.builds(_joined, st.sampled_from(list(OPERATIONS)), inner, inner),
     max_leaves=7,
 )

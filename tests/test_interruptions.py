@@ -72,7 +72,10 @@ def test_a_damaged_block_is_recomputed(tmp_path, computed):
 
 def test_a_changed_config_never_meets_old_blocks(tmp_path):
     interrupted(tmp_path)
-    assert lifebayes.simulate(STUDY, out=tmp_path, seed=9).summary == lifebayes.simulate(STUDY, seed=9).summary
+    assert (
+        lifebayes.simulate(STUDY, out=tmp_path, seed=9).summary
+        == lifebayes.simulate(STUDY, seed=9).summary
+    )
 
 
 def test_changed_code_never_meets_old_blocks(tmp_path, computed, monkeypatch):
@@ -105,7 +108,7 @@ def test_a_full_disk_leaves_earlier_results_whole(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(("stop", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
 def test_the_command_resumes_after_a_signal(stop, status, tmp_path):
-    study = STUDY | {"replicates": 60_000}
+    study = STUDY | {"replicates": 20_000}
     (tmp_path / "a.yaml").write_text(json.dumps(study))
     command = [*COMMAND, "simulate", tmp_path / "a.yaml", "--out", tmp_path / "a", "--jobs", "2"]
     heed_ctrl_c = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}

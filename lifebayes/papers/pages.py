@@ -104,7 +104,11 @@ def laid_out(title: str, judgements: Sequence[Judgement]) -> Table:
         first, second = (
             cells.get((row, c), {}).get(line, "") for c in (column, seconds.get(column, ""))
         )
-        return f"{first} ({second})" if second and {first.rstrip("*"), second.rstrip("*")} != {MISSING} else first
+        return (
+            f"{first} ({second})"
+            if second and {first.rstrip("*"), second.rstrip("*")} != {MISSING}
+            else first
+        )
 
     body = []
     for row in rows:
@@ -164,7 +168,8 @@ def _page(
         return "\n".join(f"- {markdown_text(line)}" for line in lines)
 
     links = [
-        f"- [{markdown_text(table.title.replace(f'{paper.name}, ', ''))}]({name}.md) ([CSV]({name}.csv), [LaTeX]({name}.tex))"
+        f"- [{markdown_text(table.title.replace(f'{paper.name}, ', ''))}]({name}.md) "
+        f"([CSV]({name}.csv), [LaTeX]({name}.tex))"
         for name, table in tables.items()
     ]
     parts = [
@@ -194,7 +199,8 @@ def paper_files(
 ) -> dict[str, Content]:
     tables = {
         f"table{key}" if key.isdigit() else key: laid_out(
-            f"{titles[key]} ({paper.name}, {f'Table {key}' if key.isdigit() else 'in the text'})", own
+            f"{titles[key]} ({paper.name}, {f'Table {key}' if key.isdigit() else 'in the text'})",
+            own,
         )
         for key, own in by_table(judgements).items()
     } | paper.tables

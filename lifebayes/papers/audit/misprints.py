@@ -10,7 +10,7 @@ from lifebayes.papers.audit.printed import Printed
 from lifebayes.papers.audit.values import Value
 
 _PLAIN = re.compile(r"-?\d+\.\d+")
-_FEWEST = 3  # significant digits, below which a slip cannot be told from chance
+_FEWEST = 3  # different digits, below which a slip cannot be told from chance
 _FOLLOWING = 2  # digits that must still agree after the slip
 
 
@@ -31,7 +31,7 @@ def slip(printed: Printed, value: Value) -> str | None:
     """The slip that leads from an exact value to the printed one, if there is one."""
     if value.simulated or not _PLAIN.fullmatch(printed.text):
         return None
-    if not abs(printed.value) >= 10 ** (_FEWEST - 1) * printed.unit:
+    if len(set(printed.text) - set("-.0")) < _FEWEST:
         return None
     for name, text in _mended(printed.text):
         before = Printed.read(text)
