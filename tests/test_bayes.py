@@ -88,9 +88,8 @@ def test_the_power_rayleigh_with_alpha_known(kind, prior):
 
 
 def elicited(values):
-    return {
-        "rho,sigma": f"discrete_gamma(values={values}, times=[0.027, 0.241], reliabilities=[0.78, 0.36])"
-    }
+    judgements = "times=[0.027, 0.241], reliabilities=[0.78, 0.36]"
+    return {"rho,sigma": f"discrete_gamma(values={values}, {judgements})"}
 
 
 def test_the_discrete_gamma_prior():

@@ -4,7 +4,10 @@ import ast
 
 from support import ROOT
 
-LAYERS = ["cli", "papers", "api", "report", "inputs", "study", "fitting", "bayes", "estimators", "samples", "distributions", "numerics"]
+LAYERS = (
+    *("cli", "papers", "api", "report", "inputs", "study"),
+    *("fitting", "bayes", "estimators", "samples", "distributions", "numerics"),
+)
 
 
 def test_a_layer_imports_only_those_below_it():

@@ -82,7 +82,7 @@ def test_the_r_stream():
     ],
 )
 def test_schemes_with_a_fixed_number_of_failures(sampling, failures):
-    """The total time on test is gamma(r), so the MLE is r/T and the flat posterior's mean (r + 1)/T."""
+    """The time on test T is gamma(r). The MLE is r/T, and the flat posterior's mean (r + 1)/T."""
     result = simulate(
         EXPONENTIAL, sampling=sampling, methods=["mle", "exact"], intervals=["credible", "wald"]
     )
@@ -146,7 +146,7 @@ def test_failed_replicates_are_counted_and_marked():
 
 
 def test_bootstrap_coverage():
-    """The percentile interval of r/T covers when the pivot T lies between r^2 over its own quantiles."""
+    """The percentile interval covers when the pivot T lies between r^2 over its own quantiles."""
     result = simulate(EXPONENTIAL, intervals=["bootstrap"], replicates=1000, resamples=199)
     low, high = 144 / stats.gamma.isf([0.025, 0.975], 12)
     assert_within_error(

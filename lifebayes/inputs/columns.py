@@ -19,6 +19,7 @@ Cells = Sequence[str] | Array  # text from a file, or numbers from a program
 
 _PREAMBLE = 50  # rows that may stand above the data
 _MISTYPED = re.compile(r"[-+<>~]?[.,]?\d\S*( \S{1,5})?")
+_NO_VALUE = re.compile(r"#[A-Z/0]+[!?]|[-+]?inf(inity)?", re.I)
 _LIST_MARKS = re.compile(r"^(c?\(|\[|\{|and\b)|[)\]}.,;]+$")
 
 
@@ -87,10 +88,16 @@ def _header(above: Sequence[list[str]], width: int, spaced: bool) -> list[str] |
     return names if len(names) == width - 1 or sum(map(bool, map(role_of, names))) > 1 else None
 
 
-def _is_broken_data(row: list[str], width: int) -> bool:
+def _is_broken_data(above: Sequence[list[str]], width: int) -> bool:
     """Whether the row just above the data is more likely a faulty first row than a header."""
-    ends_as_data = len(row) == width > 1 and looks_numeric(row[-1]) and not any(map(role_of, row))
-    return ends_as_data or row[0].lower() in MISSING - {""}
+    *earlier, row = above
+    if row[0].lower() in MISSING - {""} or _NO_VALUE.fullmatch(row[0]):
+        return True
+    if len(row) == width > 1:
+        return looks_numeric(row[-1]) and not any(map(role_of, row))
+    under_heading = bool(earlier) and len(earlier[-1]) == 1 and bool(role_of(earlier[-1][0]))
+    figure = re.search(r"\d" if under_heading else r"\d[.,]\d+$", " ".join(row))
+    return bool(earlier and figure) and not any(map(role_of, row))
 
 
 def _pasted(grid: Grid, start: int, notes: list[str], column: str | None) -> Columns | None:
@@ -144,13 +151,16 @@ def columns_of(grid: Grid, column: str | None) -> Columns:
     usual = int(np.median([len(row) for row in body[:SAMPLE]]) + 0.5)
     spaced = grid.delimiter is None
     names = _header(above, usual, spaced) or _header(above, width, spaced)
-    if above and _is_broken_data(above[-1], width):
+    if above and _is_broken_data(above, width):
         raise InputError(
             f"line {grid.lines[start - 1]}, {excerpt(' '.join(above[-1]))}, is neither a header "
             "nor data. Correct or remove it."
         )
-    skipped = len(above) - bool(names)
-    notes = [*grid.notes, *([f"{counted(skipped, 'title line')} skipped"] if skipped else [])]
+    skipped = [excerpt(" ".join(row).strip(), 30) for row in above if row is not names]
+    skipped = skipped[: len(above) - bool(names)]
+    notes = [*grid.notes]
+    if skipped:
+        notes.append(f"{counted(len(skipped), 'line')} above the data skipped ({skipped[-1]})")
     if (not names or column == "all") and (pasted := _pasted(grid, start, notes, column)):
         return pasted
     cells: list[Cells] = list(zip_longest(*body, fillvalue=""))

@@ -77,6 +77,9 @@ def _encoding(content: bytes) -> str:
 
 def _legacy(content: bytes) -> str:
     """Western text has its accents one or two at a time. For other scripts, ask a detector."""
+    text = content.decode(errors="replace")
+    if len(re.findall("[^\0-\x7f]", text)) > 4 * text.count("\ufffd"):  # UTF-8 with a stray byte
+        return text
     if re.search(rb"[\x80-\xff]{3}", content):
         from charset_normalizer import from_bytes
 

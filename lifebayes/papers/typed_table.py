@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import dropwhile
 from pathlib import Path
 
 from lifebayes.errors import InputError, counted, excerpt, in_file, unknown
@@ -37,7 +38,7 @@ class Entry:
 
 def _lines(path: str | Path) -> list[Line]:
     text = decode(read_bytes(path, MAX_BYTES), display_name(path))
-    delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
+    delimiter = max("\t;,", key=lambda mark: sum(mark in line for line in text.split("\n")))
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         lines = [
@@ -47,7 +48,9 @@ def _lines(path: str | Path) -> list[Line]:
         raise InputError(
             f"{display_name(path)}: this is not CSV ({error}). Save it as CSV."
         ) from None
-    return [line for line in lines if any(line[1])]
+    lines = [line for line in lines if any(line[1])]
+    # A title above the headings fills one cell.
+    return list(dropwhile(lambda line: sum(map(bool, line[1])) < 2, lines)) or lines
 
 
 def _printed(text: str, line: int) -> Printed:
