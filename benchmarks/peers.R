@@ -4,7 +4,7 @@ args <- commandArgs(TRUE)
 samples <- lapply(strsplit(readLines(args[2]), ","), as.numeric)
 
 depth <- function(x, alpha, theta) x^(2 * alpha) / (2 * theta^2)
-pprd <- function(q, alpha, theta) -expm1(-depth(q, alpha, theta))
+pprd <- function(q, alpha, theta) -expm1(-depth(replace(q, q < 0, 0), alpha, theta))
 dprd <- function(x, alpha, theta) {
   h <- depth(x, alpha, theta)
   2 * alpha / x * h * exp(-h)

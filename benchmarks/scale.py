@@ -29,7 +29,7 @@ def main():
             f"A study of {replicates:,} replicates",
             f"{done.cpu:.1f} s, {done.megabytes:.0f} MB at the peak",
         )
-    one, two = (simulate(POWER_RAYLEIGH | {"replicates": 200_000}, jobs) for jobs in (1, 2))
+    one, two = (simulate(POWER_RAYLEIGH | {"replicates": 400_000}, jobs) for jobs in (1, 2))
     ratio("One worker, over two", one, two)
 
 

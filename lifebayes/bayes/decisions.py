@@ -101,21 +101,29 @@ def _probe(problem: Problem, functions: Sequence[Expr], rows: Array, found: Dive
         found.infinite[:, rows] |= here.infinite
 
 
+def _scouts_diverge(problem: Problem, functions: Sequence[Expr]) -> bool:
+    key, search = (problem.prior, *functions), problem.search
+    if key not in search.learnt:
+        rows = np.arange(min(_SCOUTS, search.pilot.size))
+        found = Divergence.none(len(functions), len(rows))
+        _probe(replace(problem, sample=search.pilot.take(rows)), functions, rows, found)
+        search.learnt[key] = found.infinite.any() or found.improper.any()
+    return bool(search.learnt[key])
+
+
 def _ask(problem: Problem, method: Method, question: Question) -> tuple[Answer, Array]:
     """The answer, undefined where the posterior's tails say so, and the improper replicates.
 
-    Tails are much alike in the samples of one study. So a few are probed first, and the rest only
-    if one of those diverges or their own integral fails.
+    Tails are much alike in the samples of one study. So a few of its first samples are probed, and
+    the rest only if one of those diverges or their own integral fails.
     """
     rows, functions = np.arange(problem.sample.size), question.functions
-    found = Divergence(np.zeros(len(rows), dtype=bool), np.zeros_like(question.wanted))
-    _probe(problem, functions, rows[:_SCOUTS], found)
-    everywhere = found.infinite.any() or found.improper.any()
-    if everywhere and len(rows) > _SCOUTS:
+    found = Divergence.none(len(functions), len(rows))
+    if everywhere := problem.alone or _scouts_diverge(problem, functions):
         _probe(problem, functions, rows, found)
     answer = method(problem, replace(question, wanted=~found.infinite, proper=~found.improper))
     troubled = np.flatnonzero(np.isin(answer.status, (Status.FAILED, Status.UNDEFINED)).any(0))
-    if not everywhere and len(troubled := troubled[troubled >= _SCOUTS]):
+    if not everywhere and len(troubled):
         _probe(problem, functions, troubled, found)
     answer.status[found.infinite] = Status.UNDEFINED
     answer.quantiles[:, found.improper] = np.nan

@@ -27,6 +27,10 @@ class Divergence:
     improper: Array  # (R)
     infinite: Array  # (functions, R)
 
+    @classmethod
+    def none(cls, functions: int, size: int) -> "Divergence":
+        return cls(np.zeros(size, dtype=bool), np.zeros((functions, size), dtype=bool))
+
 
 def _ridge(objective: Objective, mode: Summit, j: int) -> tuple[Array, Array]:
     """Two far points (d, R, 2 sides, 2) on parameter j's ridge, and its log marginal density."""

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -67,7 +68,7 @@ class Search:
     model: Model
     pilot: Sample
     start: Array | None = None
-    _plans: dict[Expr, Array | None] = field(default_factory=dict)
+    learnt: dict[object, Any] = field(default_factory=dict)  # from the pilot, by question
 
     @property
     def _count(self) -> int:
@@ -94,13 +95,13 @@ class Search:
 
     def _anchor(self, build: Builder, key: Expr) -> Array | None:
         """One start that serves every replicate, if no sample of the pilot had a second peak."""
-        if key not in self._plans:
+        if key not in self.learnt:
             peaks = self._from(build(self._scouts), self._shared_starts, iterations=40)
             single = peaks.best.found.all() and np.ptp(peaks.reach, axis=0).max() < 1e-3
             points = peaks.best.point
             offsets = np.abs(points - np.median(points, axis=1, keepdims=True)).sum(0)
-            self._plans[key] = points[:, np.argmin(offsets), None] if single else None
-        return self._plans[key]
+            self.learnt[key] = points[:, np.argmin(offsets), None] if single else None
+        return self.learnt[key]
 
     def _thorough(self, build: Builder, sample: Sample) -> Peaks:
         small = sample.thinned(_THIN) if sample.width > 2 * _THIN else sample

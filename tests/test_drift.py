@@ -1,0 +1,22 @@
+import pytest
+from drift import drifts
+
+LINE = "n=25,0.1234,1.2345678,12,match"
+
+
+@pytest.mark.parametrize(
+    ("new", "count"),
+    [
+        ("n=25,0.1235,1.2345699,12,match", 0),
+        ("n=25,0.1236,1.2345678,12,match", 1),
+        ("n=25,0.1234,1.2346678,12,match", 1),
+        ("n=25,0.1234,1.2345678,13,match", 1),
+        ("n=25,0.1234,1.2345678,12,differs", 1),
+        ("", 1),
+    ],
+)
+def test_only_last_digits_may_move(new, count, tmp_path):
+    for folder, text in (("old", LINE), ("new", new)):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "a.csv").write_text(text)
+    assert len(list(drifts(tmp_path / "old", tmp_path / "new"))) == count
