@@ -26,7 +26,9 @@ def same_line(old, new):
 
 
 def drifts(old, new):
-    names = [{path.relative_to(top) for path in top.rglob("*") if path.is_file()} for top in (old, new)]
+    names = [
+        {path.relative_to(top) for path in top.rglob("*") if path.is_file()} for top in (old, new)
+    ]
     for name in sorted(names[0] ^ names[1]):
         yield f"{name}: only in {old if name in names[0] else new}"
     for name in sorted(names[0] & names[1]):

@@ -160,7 +160,7 @@ def columns_of(grid: Grid, column: str | None) -> Columns:
     skipped = skipped[: len(above) - bool(names)]
     notes = [*grid.notes]
     if skipped:
-        notes.append(f"{counted(len(skipped), 'line')} above the data skipped ({skipped[-1]})")
+        notes.append(f"skipped {counted(len(skipped), 'line')} above the data: {skipped[-1]}")
     if (not names or column == "all") and (pasted := _pasted(grid, start, notes, column)):
         return pasted
     cells: list[Cells] = list(zip_longest(*body, fillvalue=""))
