@@ -7,13 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from lifebayes.errors import InputError
+from lifebayes.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from lifebayes.api.distribution import distribution
     from lifebayes.api.fit import fit
     from lifebayes.api.simulate import simulate
 
-__version__ = "1.0.0"
 __all__ = ["InputError", "distribution", "fit", "simulate"]
 
 

@@ -13,7 +13,6 @@ from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
 
-import lifebayes
 from lifebayes.errors import InputError, counted
 from lifebayes.fitting.request import Progress, silent
 from lifebayes.inputs.config import RUN_FORMAT, Config, load_config
@@ -31,6 +30,7 @@ from lifebayes.study.replicates import Replicates
 from lifebayes.study.results import Results
 from lifebayes.study.tasks import Task
 from lifebayes.study.workers import Local, Workers
+from lifebayes.version import __version__
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,7 +59,7 @@ class StudyResult:
     @cached_property
     def run(self) -> dict[str, Any]:
         """The contents of run.json."""
-        versions = {"lifebayes": lifebayes.__version__, "python": platform.python_version()}
+        versions = {"lifebayes": __version__, "python": platform.python_version()}
         versions |= {name: import_module(name).__version__ for name in ("numpy", "scipy")}
         # Strict JSON has no infinity, which a parameter's domain may hold.
         config = json.loads(json.dumps(self._config.resolved), parse_constant=str)
