@@ -17,12 +17,13 @@ from lifebayes.samples.sample import Events
 
 _DATA = {"1": ("carbon_fibres_20mm", 5, 8), "2": ("turbochargers", 6, 9)}
 _MODELS = {"prd": "prd", "rd": "rayleigh", "erd": "erd", "wrd": "wrd"}
+_CRITERIA = ("aic", "caic", "sic", "hqic")
 _R_FLOOR = 2.2e-16  # R prints any smaller p-value as this
 
 STOPPED_SHORT = Finding(
     "stopped_short",
-    "The row holds at a point beside the optimum, within a twentieth of a standard error of it. "
-    "An optimiser that stopped early would leave this.",
+    "The row's estimates and test statistics hold at one point beside the optimum, within a "
+    "twentieth of a standard error of it. An optimiser that stopped early would leave this.",
     inferred="the point, from the row's own cells",
 )
 EXCHANGED = Finding("parameters_exchanged", "The two estimates stand in each other's place.")
@@ -56,7 +57,7 @@ class _Model:
         criteria = goodness.information_criteria(loglik, len(point), n).values()
         return {
             **point,
-            **dict(zip(("aic", "caic", "sic", "hqic"), map(known, criteria), strict=True)),
+            **dict(zip(_CRITERIA, map(known, criteria), strict=True)),
             "ll": -loglik,
             "a_star": float(starred["ad_star"][0]),
             "w_star": float(starred["cvm_star"][0]),
@@ -92,7 +93,8 @@ def _judge_row(row: Sheet, model: _Model, point: Point, used: Point, finding: Fi
         beside = optimum.is_beside({name: cells[name].printed.value for name in used})
         for name in used:
             cells[name].tests.append((finding, beside))
-    if implied := implied_point(optimum, cells, model.statistics):
+    fitted = {name: cell for name, cell in cells.items() if name not in _CRITERIA}
+    if implied := implied_point(optimum, fitted, model.statistics):
         for cell in implied[1]:
             cell.tests.append((finding, optimum.is_beside(implied[0])))
     if "ks" in cells:
