@@ -16,7 +16,7 @@ from lifebayes.numerics.expr import Expr
 from lifebayes.numerics.functions import exp
 from lifebayes.numerics.tape import evaluate, evaluate_all
 
-_TIMES = np.exp(np.sinh(np.linspace(-6.4, 6.4, 1601)))  # 1e-130 to 1e130, densest beside 1
+TIMES = np.exp(np.sinh(np.linspace(-6.4, 6.4, 1601)))  # 1e-130 to 1e130, densest beside 1
 _LOGITS = np.linspace(-4, 4, 17)
 _SHARES = (0.37, 0.81, 0.06, 0.58, 0.96)
 
@@ -46,23 +46,43 @@ def spelled(values: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.4g}" for name, value in values.items())
 
 
+def _ends_at(cdf: Expr, values: Mapping[str, float], inside: float, outside: float) -> float | None:
+    """Where the CDF reaches 1 and then stops being defined, if that is no mere overflow."""
+    for _ in range(45):
+        middle = (inside + outside) / 2
+        defined = np.isfinite(evaluate(cdf, {**values, "x": middle}))
+        inside, outside = (middle, outside) if defined else (inside, middle)
+    before, at = 1 - evaluate(cdf, {**values, "x": inside * np.array([0.9, 1])})
+    return inside if before > 1e-12 and at < 1e-3 * before else None
+
+
 @quiet
 def cdf_fault(family: Family, values: Mapping[str, float], cdf: Expr | None = None) -> str | None:
-    """Why the CDF does not rise from 0 to 1 at these parameter values, if it does not."""
-    f, logpdf = evaluate_all([cdf or exp(family.log_f), family.logpdf], {**values, "x": _TIMES})
-    known = np.flatnonzero(~np.isnan(f))
+    """Why the CDF does not rise from 0 to 1 over x > 0 at these values, if it does not."""
+    cdf = cdf or exp(family.log_f)
+    f, logpdf = evaluate_all([cdf, family.logpdf], {**values, "x": TIMES})
+    # Once the CDF has reached 1, a jump to 0 or infinity is an overflow of one of its parts.
+    overflow = (np.roll(f, 1) > 1 - 1e-9) & ((f == 0) | np.isinf(f)) & (TIMES > TIMES[0])
+    known = np.flatnonzero(~np.isnan(f) & ~np.logical_or.accumulate(overflow))
     if not len(known):
-        return "it is undefined for every x > 0"
-    x, f, logpdf = (a[known[0] : known[-1] + 1] for a in (_TIMES, f, logpdf))
+        return "it cannot be computed for any x > 0"
+    gap = TIMES[known[-1] : known[-1] + 2]
+    if len(gap) == 2 and (end := _ends_at(cdf, values, *gap)):
+        return f"it ends at x = {end:.4g}, and a bounded support is not handled"
+    x, f, logpdf = (a[known[0] : known[-1] + 1] for a in (TIMES, f, logpdf))
+    further = len(f) // 50  # a slow approach to 0 or 1 is still under way at the grid's end
+    # Within rounding of 0 or 1, a log of the formula may be lost.
+    begun = np.logical_or.accumulate(f > 1e-9)
+    unfinished = np.logical_or.accumulate(f[::-1] < 1 - 1e-9)[::-1]
     central = np.abs(f - 0.5) < 0.5 - 1e-6
     faults = (
-        (np.isnan(f), "it is undefined at x = {x:.4g}"),
+        (np.isnan(f) & begun & unfinished, "it is undefined at x = {x:.4g}"),
         (np.abs(f - 0.5) > 0.5 + 1e-9, "it is {f:.4g} at x = {x:.4g}, outside 0 to 1"),
         (np.diff(f, prepend=f[0]) < -1e-9, "it falls at x = {x:.4g}"),
-        ((x == x[0]) & (f > 1e-2), "it tends to {f:.4g}, not 0, as x goes to 0"),
-        ((x == x[-1]) & (f < 1 - 1e-2), "it tends to {f:.4g}, not 1, as x grows"),
-        ((x == x[0]) & (f > 1e-9) & (f == f[len(f) // 50]), "it starts from {f:.4g}, not 0"),
-        ((x == x[-1]) & (f < 1 - 1e-9) & (f == f[-len(f) // 50]), "it stops at {f:.9g}, not 1"),
+        ((x == x[0]) & (f > max(1e-2, 0.9 * f[further])), "it tends to {f:.4g}, not 0, as x goes to 0"),
+        ((x == x[-1]) & (1 - f > max(1e-2, 0.9 * (1 - f[-further - 1]))), "it tends to {f:.4g}, not 1, as x grows"),
+        ((x == x[0]) & (f > 1e-9) & (f == f[further]), "it starts from {f:.4g}, not 0"),
+        ((x == x[-1]) & (f < 1 - 1e-9) & (f == f[-further - 1]), "it stops at {f:.9g}, not 1"),
         (central & np.isnan(logpdf), "its derivative is undefined at x = {x:.4g}"),
     )
     for where, text in faults:

@@ -11,6 +11,7 @@ from typing import Any
 from lifebayes.distributions import checks
 from lifebayes.distributions.family import Family, X, from_formula, quantile_formula, symbols_of
 from lifebayes.distributions.formula import expression
+from lifebayes.distributions.mending import mended
 from lifebayes.distributions.parameter import Parameter, real
 from lifebayes.errors import InputError, KeyedError, at_key, excerpt, unknown
 from lifebayes.notation import canonical
@@ -92,6 +93,7 @@ def _build(mapping: Mapping[str, Any]) -> Family:
                 f"this is no distribution on x > 0: its CDF must rise from 0 to 1, but {fault}. "
                 "Correct the formula, or narrow the parameters' domains."
             )
+    family = mended(family, cdf)
     if "pdf" in mapping:
         with at_key("pdf"):
             pdf = expression(_text(mapping, "pdf"), symbols)

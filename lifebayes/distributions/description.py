@@ -56,9 +56,14 @@ def hazard_shape(distribution: Distribution) -> str:
 @quiet
 def tail_index(distribution: Distribution) -> float:
     """The order below which moments exist: the limiting slope of -log S against log x."""
-    exponents = np.array([60.0, 120.0, 240.0])
-    depth = -distribution.logsf(distribution.median() * 10.0**exponents)
-    near, far = np.diff(depth) / np.diff(exponents) / math.log(10)
+    logs = np.log(distribution.median()) + np.geomspace(0.1, 650, 200)
+    depth = -distribution.logsf(np.exp(logs))
+    # Up to where S may have underflowed, or a part of the formula overflowed.
+    usable = np.logical_and.accumulate(np.abs(depth) < 690)
+    if usable.sum() < 60:
+        return math.inf
+    picked = usable.sum() - np.array([32, 17, 2])  # each about three times as far as the last
+    near, far = np.diff(depth[picked]) / np.diff(logs[picked])
     if not far < 1.2 * near:
         return math.inf
     return float(far) if far > 0.8 * near else 0.0
@@ -75,13 +80,15 @@ def _checks(family: Family, distribution: Distribution) -> list[Check]:
     rise = checks.cdf_fault(family, values)
     slope = checks.density_fault(family, values, exp(family.log_f).diff(X))
     mass = float(distribution.moment(0))
+    unseen = float(np.nansum([distribution.cdf(1e-280), distribution.sf(1e280)]))
+    whole = abs(mass - 1) < 1e-6 + unseen
     confounded = checks.identifiability_fault(Model.of(family))
     return [
         Check("CDF", not rise, rise or "rises from 0 to 1"),
         Check(
             "density",
-            not slope and abs(mass - 1) < 1e-6,
-            f"{slope or 'is the derivative of the CDF'}, and integrates to {mass:.6g}",
+            whole and not slope,
+            slope or ("is the derivative of the CDF, and integrates to 1" if whole else f"it integrates to {mass:.6g}, not 1"),
         ),
         Check("moments", True, _moments(tail_index(distribution))),
         Check(

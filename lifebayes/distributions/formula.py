@@ -40,6 +40,8 @@ FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "sin": fn.SIN,
     "cos": fn.COS,
     "tan": lambda a: fn.SIN(a) / fn.COS(a),
+    "asin": fn.ASIN,
+    "acos": lambda a: math.pi / 2 - fn.ASIN(a),
     "atan": fn.ATAN,
     "sinh": lambda a: fn.expm1(2 * a) * fn.exp(-a) / 2,
     "cosh": lambda a: (fn.exp(a) + fn.exp(-a)) / 2,

@@ -68,20 +68,29 @@ def _integrate(
     widths = np.diff(edges)[..., None]
     t = (edges[:, :-1, None] + widths * _gauss()[0]).reshape(len(edges), -1)
     size, multiplier = evaluate_all([log_size, factor], inputs | {"x": np.exp(t)})
-    # Far out a formula may give inf - inf. That counts as 0 only beyond where it has died away.
-    peak = np.nanmax(np.where(np.isnan(size), -np.inf, size), axis=1, keepdims=True)
-    dead = size < peak - 60
-    beyond = np.where(
-        t > centre,
-        np.logical_or.accumulate(dead & (t > centre), axis=1),
-        np.logical_or.accumulate((dead & (t <= centre))[:, ::-1], axis=1)[:, ::-1],
-    )
+    # Far out a formula may overflow or give inf - inf. Each side counts as far as it is finite.
+    finite = np.isfinite(size)
+    peak = np.where(finite, size, -np.inf).max(1)
     terms = multiplier * np.exp(size) * (widths * _gauss()[1]).reshape(t.shape)
-    result = np.where(np.isnan(terms) & (beyond | dead), 0, terms).sum(1)
-    for unbounded, end in ((lower == 0, -_EDGE), (upper == np.inf, _EDGE)):
-        outer, inner = (at(log_size, np.array([[t]])) for t in (end, 0.9 * end))
-        decay = (inner - outer) / (0.1 * _EDGE)
-        tail = np.where((decay <= 1e-9) | (outer == np.inf), np.inf, np.exp(outer) / decay)
-        tail = np.where(unbounded & (tail > 0), tail * at(factor, np.array([[end]])), 0)
-        result = result + tail[:, 0]
+    result = np.where(finite & (size > peak[:, None] - 700), terms, 0).sum(1)
+    result[np.isnan(size).all(1)] = np.nan
+    for side, unbounded in ((-1, lower == 0), (1, upper == np.inf)):
+        outward = (a[:, ::side] for a in (side * t, size, multiplier))
+        result += np.where(unbounded[:, 0], _beyond(peak, *outward), 0)
     return result
+
+
+def _beyond(peak: Array, t: Array, size: Array, multiplier: Array) -> Array:
+    """The integral past the last finite node, where the integrand is taken to be a power of x.
+
+    Its slope is read a panel further in, clear of the digits that an underflow loses.
+    """
+    rows, panel = np.arange(len(t)), len(_gauss()[0])
+    last = t.shape[1] - 1 - np.isfinite(size[:, ::-1]).argmax(1)
+    near, far = (np.maximum(last - k * panel, 0) for k in (2, 1))
+    decay = (size[rows, near] - size[rows, far]) / (t[rows, far] - t[rows, near])
+    start = (t[rows, last] + np.c_[t, 2 * _EDGE - t[:, -1]][rows, last + 1]) / 2
+    tail = np.exp(size[rows, far] - decay * (start - t[rows, far])) / decay
+    tail = np.where(decay > 1e-9, tail, np.inf) * multiplier[rows, far]
+    rising = (decay <= 1e-9) & (size[rows, last] > size[rows, far] - 1)
+    return np.where((size[rows, last] > peak - 40) | rising, tail, 0)

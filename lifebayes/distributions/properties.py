@@ -157,7 +157,7 @@ class Distribution:
             return math.inf
         # With the factor bounded, the growth of the integrand is all in its log.
         size = self._family.logpdf + order * fn.LOG(X + _ARGUMENT)
-        factor = ((X - _ARGUMENT) / (X + _ARGUMENT)) ** order
+        factor = (1 - 2 * _ARGUMENT / (X + _ARGUMENT)) ** order
         return float(self._integral(size, self.mean(), factor))
 
     def var(self) -> float:

@@ -55,7 +55,7 @@ def formulas(family: Family) -> dict[str, Any]:
     """The CDF, survival function, density and hazard."""
     distribution = cdf(family)
     density = distribution.diff(x)
-    hazard = density / (1 - distribution)
+    hazard = sympy.powsimp(density / (1 - distribution), combine="exp")
     if sympy.count_ops(hazard) > 24:  # written out, it would only repeat two long formulas
         hazard = sympy.Function("f")(x) / sympy.Function("S")(x)
     return {"F": distribution, "S": 1 - distribution, "f": density, "h": hazard}

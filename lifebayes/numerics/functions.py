@@ -264,6 +264,9 @@ PAIRED: Function = Function(
 )
 SIN: Function = Function("sin", np.sin, _chain(lambda a, f: COS(a)))
 COS: Function = Function("cos", np.cos, _chain(lambda a, f: -SIN(a)))
+ASIN: Function = Function(
+    "asin", np.arcsin, _chain(lambda a, f: power((1 - a) * (1 + a), -0.5)), lambda a: a.sign
+)
 ASINH: Function = Function("asinh", np.arcsinh, _chain(lambda a, f: _SECH(f)))
 _SECH: Function = Function(
     "sech", lambda a: 1 / np.cosh(a), _chain(lambda a, f: f * (1 - 2 * EXPIT(2 * a)))
