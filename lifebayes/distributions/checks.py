@@ -62,7 +62,7 @@ def cdf_fault(family: Family, values: Mapping[str, float], cdf: Expr | None = No
     cdf = cdf or exp(family.log_f)
     f, logpdf = evaluate_all([cdf, family.logpdf], {**values, "x": TIMES})
     # Once the CDF has reached 1, a jump to 0 or infinity is an overflow of one of its parts.
-    overflow = (np.roll(f, 1) > 1 - 1e-9) & ((f == 0) | np.isinf(f)) & (TIMES > TIMES[0])
+    overflow = (np.roll(f, 1) > 1 - 1e-9) & ((f == 0) | np.isinf(f)) & (TIMES[0] < TIMES)
     known = np.flatnonzero(~np.isnan(f) & ~np.logical_or.accumulate(overflow))
     if not len(known):
         return "it cannot be computed for any x > 0"
@@ -79,8 +79,14 @@ def cdf_fault(family: Family, values: Mapping[str, float], cdf: Expr | None = No
         (np.isnan(f) & begun & unfinished, "it is undefined at x = {x:.4g}"),
         (np.abs(f - 0.5) > 0.5 + 1e-9, "it is {f:.4g} at x = {x:.4g}, outside 0 to 1"),
         (np.diff(f, prepend=f[0]) < -1e-9, "it falls at x = {x:.4g}"),
-        ((x == x[0]) & (f > max(1e-2, 0.9 * f[further])), "it tends to {f:.4g}, not 0, as x goes to 0"),
-        ((x == x[-1]) & (1 - f > max(1e-2, 0.9 * (1 - f[-further - 1]))), "it tends to {f:.4g}, not 1, as x grows"),
+        (
+            (x == x[0]) & (f > max(1e-2, 0.9 * f[further])),
+            "it tends to {f:.4g}, not 0, as x goes to 0",
+        ),
+        (
+            (x == x[-1]) & (1 - f > max(1e-2, 0.9 * (1 - f[-further - 1]))),
+            "it tends to {f:.4g}, not 1, as x grows",
+        ),
         ((x == x[0]) & (f > 1e-9) & (f == f[further]), "it starts from {f:.4g}, not 0"),
         ((x == x[-1]) & (f < 1 - 1e-9) & (f == f[-further - 1]), "it stops at {f:.9g}, not 1"),
         (central & np.isnan(logpdf), "its derivative is undefined at x = {x:.4g}"),

@@ -88,7 +88,12 @@ def _checks(family: Family, distribution: Distribution) -> list[Check]:
         Check(
             "density",
             whole and not slope,
-            slope or ("is the derivative of the CDF, and integrates to 1" if whole else f"it integrates to {mass:.6g}, not 1"),
+            slope
+            or (
+                "is the derivative of the CDF, and integrates to 1"
+                if whole
+                else f"it integrates to {mass:.6g}, not 1"
+            ),
         ),
         Check("moments", True, _moments(tail_index(distribution))),
         Check(

@@ -67,10 +67,14 @@ class End:
             return base
         lead = reduce(lambda a, b: b if self._grows(b / a) else a, growing)
         lead = multiply(part for part in lead.factors()[1] if part[0].wide)
-        return lead * combine([(wrap(base.value) / lead, 1), *((t / lead, w) for t, w in base.parts)])
+        return lead * combine(
+            [(wrap(base.value) / lead, 1), *((t / lead, w) for t, w in base.parts)]
+        )
 
     def _product(self, node: Expr) -> Split:
-        quotient = any(base.wide and (power < 0 or base.function is fn.INV_EXPM1) for base, power in node.parts)
+        quotient = any(
+            base.wide and (power < 0 or base.function is fn.INV_EXPM1) for base, power in node.parts
+        )
         whole = multiply((self._factored(b) if quotient else b, power) for b, power in node.parts)
         number, factors = whole.factors()
         parts = [(self.split(base), int(power)) for base, power in factors]
@@ -95,7 +99,9 @@ class End:
         if at is ZERO and (sign := self._grows(node.args[0])):
             return self._at_infinity(node, sign)
         if function in (fn.EXP, fn.EXPM1):
-            return Split(fn.exp(at) if function is fn.EXP else fn.expm1(at), fn.exp(at) * fn.expm1(step))
+            return Split(
+                fn.exp(at) if function is fn.EXP else fn.expm1(at), fn.exp(at) * fn.expm1(step)
+            )
         if function is fn.LOG1P or (function is fn.LOG and at is not ZERO):
             if (origin := self.snapped(at + (function is fn.LOG1P))) is not ZERO:
                 return Split(fn.LOG(origin), fn.log1p(step / origin))

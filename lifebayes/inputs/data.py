@@ -11,26 +11,15 @@ import numpy as np
 
 from lifebayes.errors import InputError, excerpt, in_file, unknown
 from lifebayes.inputs import vocabulary as words
-from lifebayes.inputs.columns import Cells, Columns, columns_of, is_index
+from lifebayes.inputs.columns import Cells, Columns, columns_of
 from lifebayes.inputs.files import display_name
 from lifebayes.inputs.grid import SAMPLE, read_grid
-from lifebayes.inputs.numbers import MISSING, decimal_mark, looks_numeric, number
+from lifebayes.inputs.numbers import MISSING, decimal_mark, number
+from lifebayes.inputs.roles import STATUS_ROLES, ReadOptions, roles_of
 from lifebayes.numerics.arrays import Array
 from lifebayes.samples.observations import Observations
 
 MAX_UNITS = 1e15
-_STATUS_ROLES = ("status", "censored", "censoring")
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """What settles an ambiguous file."""
-
-    column: str | None = None
-    status_column: str | None = None
-    failure_code: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
 
 
 @dataclass(frozen=True)
@@ -39,76 +28,6 @@ class Dataset:
     source: str
     columns: dict[str, str]  # the heading that was read for each role
     notes: tuple[str, ...] = ()
-
-
-def _find(table: Columns, wanted: str) -> int:
-    for spell in (str, str.lower, words.plain_name):
-        if (spelled := [spell(name) for name in table.names]).count(spell(wanted)) == 1:
-            return spelled.index(spell(wanted))
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(table.names):
-        return int(wanted) - 1
-    raise unknown("column", wanted, filter(None, table.names))
-
-
-def _time_column(table: Columns, free: list[int]) -> int:
-    numeric = [j for j in free if any(looks_numeric(str(c)) for c in table.cells[j][:SAMPLE])]
-    timely = [j for j in numeric if words.TIME_WORDS.search(words.plain_name(table.names[j]))]
-    if len(numeric) > 1:
-        numeric = [
-            j for j in numeric if j in timely or (table.names[j] and not is_index(table.cells[j]))
-        ]
-    if len(numeric) > 1:
-        numeric = [j for j in numeric if not words.is_status_column(table.cells[j])]
-    if len(numeric) == 1:
-        return numeric[0]
-    listed = ", ".join(excerpt(table.names[j]) for j in numeric or range(len(table.names)))
-    raise InputError(
-        f"it is not clear which column holds the times: {listed}. Choose one with --column."
-    )
-
-
-def _roles(table: Columns, options: ReadOptions) -> dict[str, int]:
-    """The column that plays each role."""
-    if len(table.names) == 1 and options.column in (None, "all"):
-        return {"time": 0}
-    roles: dict[str, int] = {}
-    if options.column not in (None, "all"):
-        roles["time"] = _find(table, str(options.column))
-    if options.status_column not in (None, "none"):
-        j = _find(table, str(options.status_column))
-        roles["censored" if words.role_of(table.names[j]) == "censored" else "status"] = j
-    settled = {*roles, "index", *(_STATUS_ROLES if options.status_column else ())}
-    settled |= {"left", "right"} if "time" in roles else set()
-    for j, name in enumerate(table.names):
-        if (role := words.role_of(name)) and role not in settled and j not in roles.values():
-            if role in roles:
-                remedy = {
-                    "time": "Choose one with --column",
-                    "status": "Choose one with --status-column",
-                }
-                both = f"{excerpt(table.names[roles[role]])} and {excerpt(name)}"
-                raise InputError(
-                    f"both {both} could be the {role}. {remedy.get(role, 'Rename one')}."
-                )
-            roles[role] = j
-    free = [
-        j
-        for j, name in enumerate(table.names)
-        if j not in roles.values() and not words.role_of(name)
-    ]
-    if roles.keys() & {"left", "right"}:
-        if roles.keys() & {"time", *_STATUS_ROLES} or not roles.keys() >= {"left", "right"}:
-            raise InputError(
-                "give either time and status, or left and right. Rename the other columns."
-            )
-        return roles
-    if "time" not in roles:
-        roles["time"] = _time_column(table, free)
-    if not roles.keys() & set(_STATUS_ROLES) and not options.status_column:
-        for j in free:
-            if j != roles["time"] and len(set(table.cells[j])) > 1 and not is_index(table.cells[j]):
-                roles |= {"censoring": j} if words.is_status_column(table.cells[j]) else {}
-    return roles
 
 
 @dataclass(frozen=True)
@@ -159,9 +78,15 @@ class _Reader:
         missing = np.array([word in MISSING for word in seen])
         self.refuse(missing[which], f"{name} is empty. Write whether the unit failed.")
         if code is not None:
-            if words.status_word(code) not in seen:
-                raise unknown("--failure-code", code, seen[:20])
-            return (np.array(seen) == words.status_word(code))[which]
+            codes = [words.status_word(word) for word in code.split(",")]
+            for word in set(codes) - set(seen):
+                raise unknown("--failure-code", word, seen[:20])
+            return np.isin(seen, codes)[which]
+        legend = words.legend_in(self.table.names[self.roles[role]])
+        if len(legend) == 1 and len(others := set(seen) - set(legend)) == 1:
+            legend[others.pop()] = not any(legend.values())
+        if set(seen) <= set(legend):
+            return np.array([legend[word] for word in seen])[which]
         if set(seen) in ({"1", "2"}, {"2"}):
             raise InputError(
                 f"{name} is coded 1/2, and either may mean a failure. Give --failure-code 2 "
@@ -171,12 +96,13 @@ class _Reader:
         if role == "censoring" and not set(seen) <= words.FAILED | words.RUNNING:
             raise InputError(
                 f"{name} looks like a status, but its sense is not clear. Give --failure-code with "
-                "the value that means a failure, or --status-column none to ignore the column."
+                "the values that mean a failure, or --status-column none to ignore the column."
             )
         meaning = dict.fromkeys(words.FAILED, True) | dict.fromkeys(words.RUNNING, False)
         meaning |= dict.fromkeys(yes, role == "status") | dict.fromkeys(no, role != "status")
         remedy = (
-            "Use 1 and 0, or F and S, or give --failure-code with the value that means a failure."
+            "Use 1 and 0, or F and S, or give --failure-code with the value that means a failure. "
+            "Numbers of units go in a count column, with a row for each status."
         )
         strange = np.array([word not in meaning for word in seen])
         self.refuse(strange[which], f"the status {{}} is not known. {remedy}", role)
@@ -191,7 +117,7 @@ class _Reader:
             )
             return left, right
         cells = self.table.cells[self.roles["time"]]
-        flags = [self.failed(role, code) for role in _STATUS_ROLES if role in self.roles]
+        flags = [self.failed(role, code) for role in STATUS_ROLES if role in self.roles]
         if code is not None and not flags:
             raise InputError("--failure-code needs a status column. Name it with --status-column.")
         if not isinstance(cells, np.ndarray) and any(cell.endswith("+") for cell in cells):
@@ -229,12 +155,14 @@ class _Reader:
 
 
 def _dataset(table: Columns, source: str, options: ReadOptions, delimiter: str | None) -> Dataset:
-    roles, notes = _roles(table, options), list(table.notes)
+    roles, notes = roles_of(table, options), list(table.notes)
     if roles.keys() == {"time"} and options.column and not isinstance(table.cells[0], np.ndarray):
         cells = table.cells[roles["time"]]  # samples side by side may differ in length
         length = max((i + 1 for i, cell in enumerate(cells) if cell != ""), default=len(cells))
         notes += [f"the column ends at data row {length}"] if length < len(cells) else []
         table = replace(table, cells=[column[:length] for column in table.cells])
+    if any(str(cells[-1]).lower().rstrip(":") in words.TOTALS for cells in table.cells):
+        raise InputError(f"{table.place([len(table.cells[0]) - 1])} sums up the others. Remove it.")
     texts = [table.cells[j] for j in roles.values() if not isinstance(table.cells[j], np.ndarray)]
     marked = [cells if "," in "".join(cells) else cells[:SAMPLE] for cells in texts]
     decimal = options.decimal or decimal_mark({c for cells in marked for c in cells}, delimiter)

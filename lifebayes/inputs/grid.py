@@ -12,13 +12,16 @@ from pathlib import Path
 
 from lifebayes.errors import InputError, counted, in_file, unknown
 from lifebayes.inputs.files import decode, display_name, read_bytes
+from lifebayes.inputs.vocabulary import role_of
 
 MAX_BYTES = 200_000_000
 MAX_ROWS = 5_000_000
 MAX_CELLS = 25_000_000
 SAMPLE = 500  # rows from which the layout is inferred
 
-_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]?(?:[,;\t]|$))")  # but #N/A is a spreadsheet's error
+# But #N/A is a spreadsheet's error, and #1 a unit's number.
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]?(?:[,;\t]|$)|\d+[,;\t])")
+_R_INDEX = re.compile(r"^ *\[\d+\] ", re.MULTILINE)  # begins each line of a vector that R prints
 _ONE_COMMA = re.compile(r"[-+]?(\d+)(?:,(\d+)(?:[eE][-+]?\d+)?)?")
 _STARTS_AS_NUMBER = re.compile(r"\s*[-+]?[.,]?\d")
 
@@ -113,17 +116,31 @@ def _split(lines: Sequence[str], delimiter: str | None) -> Iterator[tuple[int, l
         raise InputError(f"line {line} cannot be read: {error}. Correct it.") from None
 
 
+def _without_comments(lines: list[str]) -> int:
+    """Blank the comments, and count them. One that heads the data is kept, as NumPy writes it."""
+    comments = [i for i, line in enumerate(lines) if _COMMENT.match(line)]
+    start = next(
+        (i for i, line in enumerate(lines) if line.strip() and not _COMMENT.match(line)), 0
+    )
+    if start - 1 in comments and _STARTS_AS_NUMBER.match(lines[start]):
+        heading = lines[start - 1].strip().removeprefix("#")
+        names = [re.split(r"\s*[,;\t]\s*|\s+", text.strip()) for text in (heading, lines[start])]
+        if heading.lstrip(" ").startswith(tuple(",;\t")):
+            comments.remove(start - 1)  # a column that is headed #
+        elif len(names[0]) == len(names[1]) and any(map(role_of, names[0])):
+            comments.remove(start - 1)
+            lines[start - 1] = heading
+    for i in comments:
+        lines[i] = ""
+    return len(comments)
+
+
 def from_text(text: str, decimal: str | None = None) -> Grid:
     if text.count("\n") > MAX_ROWS:
         raise _too_long()
-    lines, notes = text.split("\n"), []
-    if "#" in text and (comments := [i for i, line in enumerate(lines) if _COMMENT.match(line)]):
-        first = comments[0]
-        if len(comments) == 1 and not any(lines[:first]) and re.match(r"#\s*[,;\t]", lines[first]):
-            comments = []  # a column that is headed #
-        for i in comments:
-            lines[i] = ""
-        notes += [f"{counted(len(comments), 'comment line')} skipped"] if comments else []
+    lines, notes = (_R_INDEX.sub("", text) if "[1] " in text else text).split("\n"), []
+    if "#" in text and (comments := _without_comments(lines)):
+        notes.append(f"{counted(comments, 'comment line')} skipped")
     delimiter: str | None
     if hint := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):  # Excel's
         lines[0], delimiter = "", hint[1]

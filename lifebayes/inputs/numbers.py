@@ -1,11 +1,11 @@
 """Numbers as people write them: with decimal commas, or with their thousands grouped."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
 
 from lifebayes.errors import InputError
 
-MISSING = frozenset(("", "na", "n/a", "nan", "null", "none", "<na>", "-", ".", "#n/a"))
+MISSING = frozenset(("", "na", "n/a", "nan", "null", "none", "<na>", "-", ".", "#n/a", "*"))
 
 _LOOKS_NUMERIC = re.compile(r"[-+]?([.,]?\d[\d.,' ]*([eE][-+]?\d+)?\+?|inf|infinity)", re.I | re.A)
 _PLAIN = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)", re.I | re.A)
@@ -30,20 +30,27 @@ def number(cell: str, decimal: str) -> float | None:
     return float(cell) if _PLAIN.fullmatch(cell) else None
 
 
-def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str:
+def _ambiguous(cell: str) -> InputError:
+    mark, other = ("comma", "point") if "," in cell else ("point", "comma")
+    return InputError(
+        f"the {mark} in {cell!r} may mark decimals or thousands. "
+        f"Give --decimal {mark} for the first, or --decimal {other} for the second."
+    )
+
+
+def decimal_mark(cells: Collection[str], delimiter: str | None) -> str:
     """The mark under which more of the cells are numbers. 1,234 alone could be either."""
-    marked = [c.rstrip("+") for c in cells if ("," in c or "." in c) and looks_numeric(c)]
+    marked = sorted(c.rstrip("+") for c in cells if ("," in c or "." in c) and looks_numeric(c))
     commas = [cell for cell in marked if "," in cell]
     if not commas:
-        return (
-            "comma"
-            if any(cell.count(".") > 1 and number(cell, "comma") for cell in marked)
-            else "point"
-        )
+        if any(cell.count(".") > 1 and number(cell, "comma") for cell in marked):
+            return "comma"
+        # Semicolons come with decimal commas, so there 980 beside 1.200 may be less than it.
+        grouped = delimiter == ";" and marked and all(map(_GROUPED["comma"].fullmatch, marked))
+        if grouped and any(len(cell) == 3 and cell.isdigit() for cell in cells):
+            raise _ambiguous(marked[0])
+        return "point"
     point, comma = (sum(number(c, mark) is not None for c in marked) for mark in _GROUPED)
     if point != comma or delimiter == ";":
         return "point" if point > comma else "comma"
-    raise InputError(
-        f"the comma in {commas[0]!r} may mark decimals or thousands. "
-        "Give --decimal comma for the first, or --decimal point for the second."
-    )
+    raise _ambiguous(commas[0])

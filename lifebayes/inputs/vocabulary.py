@@ -5,14 +5,15 @@ from collections.abc import Iterable
 
 _ROLES = {
     "time": "time times t lifetime lifetimes life failure_time failure_times time_to_failure ttf "
-    "duration survival_time futime",
+    "duration survival_time futime stop tstop",
     "status": "status event events failed failure fail state delta observed dead died death "
-    "is_failure event_observed fustat f_s f_or_s",
-    "censored": "censored is_censored right_censored suspended suspension is_suspended",
+    "is_failure event_observed fustat f_s f_or_s state_f_or_s ausfall ausgefallen",
+    "censored": "censored is_censored right_censored suspended suspension is_suspended runout run_out",
     # Data sets use these in both senses, so a 0 or a 1 under them settles nothing.
     "censoring": "cens censor censoring censoring_indicator",
-    "count": "count counts freq frequency quantity qty weight weights number_in_state",
-    "entry": "entry entry_time entry_age truncation left_truncation",
+    "count": "count counts freq frequency quantity qty weight weights number_in_state "
+    "no_of_units number_of_units anzahl",
+    "entry": "entry entry_time entry_age age_at_entry tstart truncation left_truncation",
     "left": "left lower left_time lower_bound",
     "right": "right upper right_time upper_bound",
     "index": "index id no nr row rownames unit unnamed_0 serial obs rank",
@@ -28,10 +29,11 @@ def _words(text: str) -> frozenset[str]:
 FAILED = _words("f failed failure fail event dead died death broken observed exact uncensored")
 RUNNING = _words(
     "s c suspended suspension censored running alive survived survivor working ok "
-    "right_censored still_running operating"
+    "right_censored still_running operating pass passed runout run_out intact"
 )
-YES = frozenset(("1", "true", "t", "yes", "y", "wahr", "vrai"))
-NO = frozenset(("0", "false", "no", "n", "falsch", "faux"))
+TOTALS = _words("total sum mean average summe gesamt")
+YES = frozenset(("1", "true", "t", "yes", "y", "wahr", "vrai", "ja", "oui"))
+NO = frozenset(("0", "false", "no", "n", "falsch", "faux", "nein", "non"))
 
 
 def plain_name(heading: object) -> str:
@@ -41,7 +43,16 @@ def plain_name(heading: object) -> str:
 
 
 def role_of(heading: str) -> str | None:
-    return _BY_NAME.get(plain_name(heading))
+    name = plain_name(heading)
+    if name.startswith(("freq", "weight")) and re.search(r"[(\[]", heading):
+        return None  # with a unit, as in "Weight (g)", it is a measurement
+    return _BY_NAME.get(name)
+
+
+def legend_in(heading: str) -> dict[str, bool]:
+    """Which codes mean a failure, by a heading such as "status (0=failed, 1=censored)"."""
+    pairs = re.findall(r"(\d)\s*[=:]\s*([a-z]+)", heading.lower())
+    return {code: word in FAILED for code, word in pairs if word in FAILED | RUNNING}
 
 
 def status_word(cell: object) -> str:

@@ -14,7 +14,7 @@ from lifebayes.api.fit import FitResult
 from lifebayes.fitting.request import Progress
 from lifebayes.fitting.results import Fit
 from lifebayes.inputs.config import Config, load_config
-from lifebayes.inputs.data import ReadOptions, read_data
+from lifebayes.inputs.data import read_data
 from lifebayes.inputs.files import bundled
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers.audit.cells import Sheet
