@@ -146,6 +146,32 @@ def test_a_bad_table(text, cause, cli, tmp_path):
     assert re.search(f"p.csv: .*{cause}", audited(cli, tmp_path, text))
 
 
+def test_losses_averaged_over_different_replicates_are_not_compared(cli, tmp_path, monkeypatch):
+    changes = {
+        "distribution": "weibull",
+        "parameters": {"shape": 2, "scale": 1},
+        "sample_sizes": [10],
+    }
+    changes |= {"methods": ["lindley"], "priors": {"shape": "gamma(2, 2)", "scale": "gamma(2, 2)"}}
+    changes["tables"] = [
+        {
+            "rows": ["target"],
+            "columns": ["loss"],
+            "measures": ["mean"],
+            "brackets": "posterior_risk",
+        }
+    ]
+    for key, value in changes.items():
+        monkeypatch.setitem(STUDY, key, value)
+    assert any(
+        row["value"]
+        for row in lifebayes.simulate(STUDY, out="own", seed=7).summary
+        if row["measure"] == "failed"
+    )
+    rows = audited(cli, tmp_path, (tmp_path / "own" / "table1.csv").read_text())
+    assert {row["verdict"] for row in rows} <= set(RECOVERED)
+
+
 def data_set_verdicts(change=None):
     paper = Paper("mudasir2024", Local(1), silent)
     paper.draw = lambda *args: None

@@ -233,6 +233,12 @@ def test_ranking_survives_a_model_without_an_estimate():
     assert (third.status, third.rank) == ("no_maximum", None)
 
 
+def test_an_estimate_beyond_a_double_is_not_called_missing():
+    """The power Rayleigh is a Weibull, and here its theta is about 1e972."""
+    found = fit(TESTS / "field" / "large_shape.csv", "prd")
+    assert found.status == "failed" and "Divide the times by 5000" in found.message
+
+
 def test_confounded_parameters_get_no_standard_errors():
     found = fit(KEVLAR, "exponentiated(inverse_rayleigh)")
     assert "not identifiable" in found.message

@@ -42,6 +42,8 @@ def with_status(heading, failed, running):
         '"","x"\n"1",1.5\n"2",2.25\n"3",4\n"4",10.5\n"5",12.25\n',
         ",life\n0,1.5\n1,2.25\n2,4\n3,10.5\n4,12.25\n",
         "Pump test, March\n\ntime\n1.5\n2.25\n4\n10.5\n12.25\n",
+        " [1] 1.5 2.25 4 10.5\n [5] 12.25\n",
+        "Unit,Weight (g),Life (h)\n#1,12,1.5\n#2,14,2.25\n3,9,4\n4,9,10.5\n5,8,12.25\n",
         "time,count\n1.5,2\n2.5,1\n12.5,2\n",
     ],
 )
@@ -67,6 +69,11 @@ def test_complete_data(content, tmp_path):
         with_status("censored", "no", "yes"),
         "left,right\n1.5,1.5\n2.25,\n4,4\n10.5,10.5\n12.25,\n",
         CLEAN + "0,0\n",
+        "# " + with_status("censored", 0, 1),
+        with_status("status (0=failed 1=censored)", 0, 1),
+        with_status("Result", "Fail", "Pass"),
+        with_status("Ausfall", "ja", "nein"),
+        "start,stop,event\n1,2.5,1\n0,2.25,0\n6,10,1\n0,10.5,1\n0,12.25,0\n",
         "entry,time,status\n1,2.5,1\n0,2.25,0\n6,10,1\n0,10.5,1\n0,12.25,0\n",
     ],
 )
@@ -114,6 +121,14 @@ def test_python_objects():
             {"column": "wear"},
             COMPLETE,
         ),
+        ("Zeit;Status\n1.200;1\n800;1\n", "--decimal", {"decimal": "comma"}, 0.001),
+        (
+            "km,Mode\n1,wear\n2,crack\n5,Censored\n",
+            "--failure-code",
+            {"failure_code": "wear,crack"},
+            0.25,
+        ),
+        ("km,Pumps\n1,3\n2,1\n5,4\n", "--count-column", {"count_column": "Pumps"}, 8 / 25),
         ('time\n"1,500"\n"2,500"\n', "--decimal", {"decimal": "comma"}, 0.5),
     ],
 )
@@ -131,6 +146,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(
         ("time\n1\nabc\n3\n", "line 3.*abc"),
         ("time,status\n1,1\n,1\n3,0\n", "line 3"),
         ("time,status\n1,1\n2,\n3,0\n", "line 3"),
+        ("Unit,Hours\nA,1\nB,2\nTotal,3\n", "line 4.*sums up"),
         ("time\nabout 2\n3\n4\n", "line 2.*about 2"),
         ("strength\n#DIV/0!\n3\n4\n", "line 2"),
         ("strength\nca. 1.6\n3\n4\n", "line 2"),

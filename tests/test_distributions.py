@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from support import close, reference
 
 import lifebayes
@@ -94,6 +95,19 @@ def test_tapir_is_its_mixture_of_inverse_rayleighs():
     assert d.incomplete_moment(3, 2) == close(series(lambda s: s**1.5 * mp.gammainc(-0.5, s / 4)))
     upper = series(lambda s: mp.sqrt(s) * mp.gammainc(0.5, 0, s / 4))
     assert d.mean_residual_life(2) == close(upper / d.sf(2) - 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "peer"),
+    [
+        ("lomax(4.2, 1)", stats.lomax(4.2)),
+        ("iw(1, 4.5)", stats.invweibull(4.5)),
+        ("loglogistic(6, 1)", stats.fisk(6)),
+        ("lognormal(0, 4)", stats.lognorm(4)),
+    ],
+)
+def test_central_moments_under_heavy_tails(text, peer):
+    assert lifebayes.distribution(text).stats("mvsk") == close(peer.stats("mvsk"))
 
 
 def test_transforms_of_the_gamma():

@@ -47,6 +47,7 @@ def test_each_form_gives_the_weibull(keys):
         ({"cdf": "(" * 100 + "x" + ")" * 100}, "deep"),
         ({"cdf": "+".join(["x"] * 2000)}, "long|characters"),
         ({"cdf": "exp(-a*x)"}, "falls"),
+        ({"cdf": "1 - (1 - x)^a"}, "ends at x = 1, and a bounded support"),
         ({"cdf": "(1 - exp(-a*x))/2"}, "0.5, not 1"),
         ({"cdf": "1 - exp(-a*x)", "pdf": "exp(-a*x)"}, "not the derivative"),
         ({"cdf": "1 - exp(-a*x)", "quantile": "-a*log(1 - p)"}, "does not invert"),
@@ -56,6 +57,41 @@ def test_each_form_gives_the_weibull(keys):
 def test_refusals(keys, cause):
     with pytest.raises(InputError, match=cause):
         own(**keys)
+
+
+@pytest.mark.parametrize(
+    ("cdf", "exact", "mean"),  # the means, at a = 2, are textbook values
+    [
+        ("x^3/(a^3 + x^3)", lambda x: x**3 / (8 + x**3), 4 * math.pi / 3 / math.sqrt(3)),
+        ("2/pi*atan(x/a)", lambda x: 2 / mp.pi * mp.atan(x / 2), math.inf),
+        ("(exp(x/a) - 1)/(exp(x/a) + 1)", lambda x: mp.tanh(x / 4), 2 * math.log(4)),
+        ("(1 - exp(-x/a))/(1 + exp(-x/a))", lambda x: mp.tanh(x / 4), 2 * math.log(4)),
+        (
+            "1 - (1 + a + a*x + a^2*x^2/2)/(1 + a)*exp(-a*x)",
+            lambda x: 1 - (3 + 2 * x + 2 * x * x) / 3 * mp.exp(-2 * x),
+            5 / 6,
+        ),
+        (
+            "(exp(1 - exp(-a*x)) - 1)/(e - 1)",
+            lambda x: mp.expm1(1 - mp.exp(-2 * x)) / (mp.e - 1),
+            None,
+        ),
+        ("sin(pi/2*(1 - exp(-x^a)))", lambda x: mp.sin(mp.pi / 2 * (1 - mp.exp(-x * x))), None),
+        ("2/pi*asin(1 - exp(-a*x))", lambda x: 2 / mp.pi * mp.asin(1 - mp.exp(-2 * x)), None),
+        ("1 - exp(-exp(a*x - 1/x))", lambda x: 1 - mp.exp(-mp.exp(2 * x - 1 / x)), None),
+    ],
+)
+def test_textbook_forms_keep_their_tails(cdf, exact, mean):
+    d = own(cdf=cdf)
+    with mp.workdps(200):
+        for x in map(mp.mpf, (d.ppf(1e-60), d.median(), d.isf(1e-12), d.isf(1e-60))):
+            expected = exact(x), 1 - exact(x), mp.diff(exact, x, h=x * mp.mpf("1e-40"))
+            assert [f(float(x)) for f in (d.cdf, d.sf, d.pdf)] == close(
+                [*map(float, expected)], 1e-8
+            )
+    assert d.mean() == close(
+        mean or float(mp.quad(lambda x: 1 - exact(x), [0, *d.isf([0.5, 1e-3, 1e-14])]))
+    )
 
 
 def test_a_file_stands_wherever_a_name_can(tmp_path, monkeypatch):

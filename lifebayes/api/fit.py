@@ -24,7 +24,7 @@ from lifebayes.fitting.descriptive import describe_data
 from lifebayes.fitting.methods import BAYES, INTERVALS, interval_name, method_name, sign_warnings
 from lifebayes.fitting.request import Progress, Request, silent
 from lifebayes.fitting.results import Fit
-from lifebayes.inputs.data import ReadOptions
+from lifebayes.inputs.roles import ReadOptions
 from lifebayes.report import fit_tables, fit_text
 from lifebayes.report.writers import as_html
 
@@ -143,6 +143,8 @@ def fit(
     entry: Any = None,
     column: str | None = None,
     status_column: str | None = None,
+    count_column: str | None = None,
+    entry_column: str | None = None,
     failure_code: str | int | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -169,7 +171,13 @@ def fit(
     )
     code = None if failure_code is None else str(failure_code)
     options = ReadOptions(
-        None if column is None else str(column), status_column, code, decimal, sheet
+        None if column is None else str(column),
+        status_column,
+        code,
+        decimal,
+        sheet,
+        count_column,
+        entry_column,
     )
     dataset = load_data(data, {"status": status, "count": count, "entry": entry}, options, records)
     requests = [

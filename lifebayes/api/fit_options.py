@@ -14,8 +14,9 @@ from lifebayes.distributions.model import Model
 from lifebayes.distributions.resolve import is_file_name
 from lifebayes.distributions.targets import targets
 from lifebayes.errors import InputError, KeyedError, counted, excerpt, in_file, unknown
-from lifebayes.inputs.data import Dataset, ReadOptions, from_columns, read_data
+from lifebayes.inputs.data import Dataset, from_columns, read_data
 from lifebayes.inputs.families import load_family
+from lifebayes.inputs.roles import ReadOptions
 from lifebayes.notation import canonical, split
 from lifebayes.samples.observations import Observations, extract_records
 from lifebayes.samples.sample import Records

@@ -58,7 +58,13 @@ def fit(
     status_column: Annotated[
         Word, option("NAME", "The column that says which units failed, or none.")
     ] = None,
-    failure_code: Annotated[Word, option("VALUE", "The status that means a failure.")] = None,
+    count_column: Annotated[
+        Word, option("NAME", "The column of numbers of units, or none.")
+    ] = None,
+    entry_column: Annotated[Word, option("NAME", "The column of ages at entry, or none.")] = None,
+    failure_code: Annotated[
+        Word, option("VALUE", "The status, or a comma list, for a failure.")
+    ] = None,
     decimal: Annotated[
         Word, option("point|comma", "The decimal mark, where it is ambiguous.")
     ] = None,
@@ -91,6 +97,8 @@ def fit(
             seed=seed,
             column=column,
             status_column=status_column,
+            count_column=count_column,
+            entry_column=entry_column,
             failure_code=failure_code,
             decimal=decimal,
             sheet=sheet,

@@ -76,18 +76,21 @@ def _integrate(
     result[np.isnan(size).all(1)] = np.nan
     for side, unbounded in ((-1, lower == 0), (1, upper == np.inf)):
         outward = (a[:, ::side] for a in (side * t, size, multiplier))
-        result += np.where(unbounded[:, 0], _beyond(peak, *outward), 0)
+        result += np.where(unbounded[:, 0], _beyond(peak, side * centre, *outward), 0)
     return result
 
 
-def _beyond(peak: Array, t: Array, size: Array, multiplier: Array) -> Array:
+def _beyond(peak: Array, centre: Array, t: Array, size: Array, multiplier: Array) -> Array:
     """The integral past the last finite node, where the integrand is taken to be a power of x.
 
-    Its slope is read a panel further in, clear of the digits that an underflow loses.
+    Its slope is read a little further in, clear of the digits that an underflow loses.
     """
-    rows, panel = np.arange(len(t)), len(_gauss()[0])
-    last = t.shape[1] - 1 - np.isfinite(size[:, ::-1]).argmax(1)
-    near, far = (np.maximum(last - k * panel, 0) for k in (2, 1))
+    rows, last = np.arange(len(t)), t.shape[1] - 1 - np.isfinite(size[:, ::-1]).argmax(1)
+    reach = t[rows, last, None] - centre
+    near, far = (
+        np.maximum((t < centre + share * reach).sum(1) - k, 0)
+        for share, k in ((0.83, 2), (0.93, 1))
+    )
     decay = (size[rows, near] - size[rows, far]) / (t[rows, far] - t[rows, near])
     start = (t[rows, last] + np.c_[t, 2 * _EDGE - t[:, -1]][rows, last + 1]) / 2
     tail = np.exp(size[rows, far] - decay * (start - t[rows, far])) / decay

@@ -102,9 +102,9 @@ class End:
             return Split(
                 fn.exp(at) if function is fn.EXP else fn.expm1(at), fn.exp(at) * fn.expm1(step)
             )
-        if function is fn.LOG1P or (function is fn.LOG and at is not ZERO):
-            if (origin := self.snapped(at + (function is fn.LOG1P))) is not ZERO:
-                return Split(fn.LOG(origin), fn.log1p(step / origin))
+        origin = self.snapped(at + (function is fn.LOG1P))
+        if function in (fn.LOG, fn.LOG1P) and origin is not ZERO:
+            return Split(fn.LOG(origin), fn.log1p(step / origin))
         if function in (fn.SIN, fn.COS):
             sine, cosine = self.snapped(fn.SIN(at)), self.snapped(fn.COS(at))
             value, slope = (sine, cosine) if function is fn.SIN else (cosine, -sine)

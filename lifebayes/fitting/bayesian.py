@@ -63,8 +63,8 @@ def _cause(request: Request, method: str, decisions: Decisions, target: Target, 
     if status == Status.UNDEFINED:
         return (
             f"A posterior expectation that {loss.name} needs for {target.name} is infinite. "
-            "Use the "
-            "credible interval, another loss, or a prior with lighter tails such as uniform."
+            "Use the credible interval, another loss, or uniform priors: the cause is a heavy "
+            "tail, or mass near a shape of 0."
         )
     if status == Status.INVALID:
         return _invalid(request, method, decisions, (target.name, loss.name))

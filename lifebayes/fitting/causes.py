@@ -1,5 +1,7 @@
 """Why a search ended without an estimate, or on an edge, and what to try instead."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lifebayes.distributions.catalogue import builtin
@@ -64,6 +66,22 @@ def no_maximum(batch: Batch, method: str, data: Observations) -> str:
     return (
         f"No estimate exists: {trend} as {paths}. Try a simpler family, hold a parameter with "
         f"--fix, or use {BAYES_REMEDY}."
+    )
+
+
+def out_of_range(batch: Batch, method: str, data: Observations) -> str | None:
+    """Whether the search ran out of the range of a double, where a milder unit has an optimum."""
+    if not np.abs(batch.optimum(method).point).max() > 100:
+        return None
+    unit = float(f"{np.median(data.left[data.left > 0]):.2g}")
+    sample = replace(
+        data, left=data.left / unit, right=data.right / unit, entry=data.entry / unit
+    ).sample
+    if not Batch(Estimator(batch.model, sample), sample).optimum(method).found[0]:
+        return None
+    return (
+        "In this time unit a parameter's estimate lies beyond the range of a double. "
+        f"Divide the times by {unit:g}, and fit again."
     )
 
 

@@ -135,7 +135,10 @@ def _obstacle(request: Request, method: str) -> tuple[Status, str] | None:
             )
             return Status.INVALID, cause
         return None
-    if status == Status.NO_MAXIMUM or request.data.lack_of_information():
+    lack = request.data.lack_of_information()
+    if not lack and (overflow := causes.out_of_range(request.batch, method, request.data)):
+        return Status.FAILED, overflow
+    if status == Status.NO_MAXIMUM or lack:
         return Status.NO_MAXIMUM, causes.no_maximum(request.batch, method, request.data)
     return status, causes.NOT_CONVERGED
 

@@ -18,7 +18,7 @@ from lifebayes.numerics.arrays import Array
 Cells = Sequence[str] | Array  # text from a file, or numbers from a program
 
 _PREAMBLE = 50  # rows that may stand above the data
-_MISTYPED = re.compile(r"[-+<>~]?[.,]?\d\S*( \S{1,5})?")
+_MISTYPED = re.compile(r"[-+<>~#]?[.,]?\d\S*( \S{1,5})?")
 _NO_VALUE = re.compile(r"#[A-Z/0]+[!?]|[-+]?inf(inity)?", re.I)
 _LIST_MARKS = re.compile(r"^(c?\(|\[|\{|and\b)|[)\]}.,;]+$")
 

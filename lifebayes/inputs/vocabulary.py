@@ -8,7 +8,8 @@ _ROLES = {
     "duration survival_time futime stop tstop",
     "status": "status event events failed failure fail state delta observed dead died death "
     "is_failure event_observed fustat f_s f_or_s state_f_or_s ausfall ausgefallen",
-    "censored": "censored is_censored right_censored suspended suspension is_suspended runout run_out",
+    "censored": "censored is_censored right_censored suspended suspension is_suspended "
+    "runout run_out",
     # Data sets use these in both senses, so a 0 or a 1 under them settles nothing.
     "censoring": "cens censor censoring censoring_indicator",
     "count": "count counts freq frequency quantity qty weight weights number_in_state "

@@ -195,6 +195,7 @@ def _data_row(row: Sheet, times: Array) -> None:
     if "alpha" in cells:
         _other_alpha(cells, times, dist, best)
     elif "beta" in cells and not at_maximum:
+        cells["beta"].remark = OTHER_EDGE  # it matches only because its sign is lost
         _read_row(cells, OTHER_EDGE, fit(times, dist, fix={"beta": -1}), n)
     else:
         _read_row(cells, AICC, best, n)

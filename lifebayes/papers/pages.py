@@ -6,7 +6,14 @@ from collections.abc import Mapping, Sequence
 
 from lifebayes.papers.audit.cells import Cell, Finding
 from lifebayes.papers.audit.printed import Printed
-from lifebayes.papers.audit.verdicts import RECOVERED, VERDICTS, Judgement, chance_note, counts
+from lifebayes.papers.audit.verdicts import (
+    RECOVERED,
+    VERDICTS,
+    Judgement,
+    chance_note,
+    counts,
+    simulated_cells,
+)
 from lifebayes.papers.paper import Paper
 from lifebayes.report.table import MISSING, Number, Table, decimals, plain_headings
 from lifebayes.report.writers import as_csv, as_markdown, markdown_text, table_files
@@ -113,6 +120,7 @@ def laid_out(title: str, judgements: Sequence[Judgement]) -> Table:
     body = []
     for row in rows:
         given = dict(pair.split("=") for pair in row.split(";"))
+        given |= {"method": "Bayes"} if "loss" in given else {}
         for line in ("computed", "as published", "printed"):
             entries = [Number(entry(row, column, line)) for column in columns]
             if set(entries) - {"", MISSING}:
@@ -148,6 +156,11 @@ def _findings(judgements: Sequence[Judgement]) -> list[str]:
             f"- `{finding.name}`{markdown_text(scope)}. "
             f"{markdown_text(' '.join(filter(None, parts)))}"
         )
+    if rest := [j.cell for j in judgements if j.verdict == "differs" and not j.finding]:
+        places = "; ".join(
+            f"table {c['table']}, {c['row']}, {c['column']}".replace(";", " ") for c in rest
+        )
+        lines.append(f"- These differ, and we found no cause: {markdown_text(places)}.")
     return lines
 
 
@@ -178,9 +191,9 @@ def _page(
         "## What holds",
         _what_holds(judgements),
         as_markdown(verdict_table("", "table", by_table(judgements))).rstrip(),
-        f"{chance_note(judgements)} We worked from an OCR text, so a fault may be the OCR's and "
-        "not the authors'. [audit.csv](audit.csv) has every cell; [the scoreboard](../README.md) "
-        "defines the verdicts.",
+        f"{chance_note(simulated_cells(judgements))} We worked from an OCR text, so a fault may "
+        "be the OCR's and not the authors'. [audit.csv](audit.csv) has every cell; [the "
+        "scoreboard](../README.md) defines the verdicts.",
         *map(markdown_text, paper.conventions),
         "## Findings",
         "\n".join(_findings(judgements)),

@@ -19,7 +19,7 @@ from lifebayes.inputs.files import bundled
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers.audit.cells import Sheet
 from lifebayes.papers.audit.simulations import Simulation, simulated
-from lifebayes.report.plots import rendered
+from lifebayes.report.plots import entitle, rendered
 from lifebayes.report.study_plots import measure_figure
 from lifebayes.report.study_tables import study_table
 from lifebayes.report.table import Table
@@ -50,9 +50,7 @@ class Paper:
             return Sheet.of(list(csv.DictReader(file)))
 
     def data(self, name: str) -> Array:
-        return read_data(
-            str(bundled(f"data/{self.name}/{name}.csv")), ReadOptions()
-        ).observations.left
+        return read_data(str(bundled(f"data/{self.name}/{name}.csv"))).observations.left
 
     def config(self, name: str, **keys: Any) -> Config:
         return load_config(bundled(f"configs/{self.name}/{name}.yaml"), **keys)
@@ -83,7 +81,7 @@ class Paper:
         self.tables[name] = study_table(simulation.results, layout)
 
     def draw(self, name: str, caption: str, figure: Any) -> None:
-        figure.suptitle(caption, wrap=True)
+        entitle(figure, caption)
         self.figures[name] = Picture(caption, rendered(figure))
 
     def draw_mse(

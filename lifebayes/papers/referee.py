@@ -10,7 +10,7 @@ from lifebayes.papers.audit import identities
 from lifebayes.papers.audit.cells import Cell
 from lifebayes.papers.audit.printed import Printed
 from lifebayes.papers.audit.simulations import simulated
-from lifebayes.papers.audit.verdicts import Judgement, chance_note, counts, judge
+from lifebayes.papers.audit.verdicts import Judgement, chance_note, counts, judge, simulated_cells
 from lifebayes.papers.typed_table import Entry
 from lifebayes.report.study_tables import label_heading
 from lifebayes.report.table import Number, Table, in_full, plain_headings, significant
@@ -28,7 +28,8 @@ def _check_identities(entries: Sequence[Entry], cells: Sequence[Cell]) -> None:
     for entry, cell in zip(entries, cells, strict=True):
         row, series = entry.row, entry.row.series
         measures[row.cell, series, row.interval][row.measure] = cell
-        losses[row.cell, series._replace(loss="")][row.measure][series.loss] = cell
+        if cell.computed.valid == 1:  # or the losses are averaged over different replicates
+            losses[row.cell, series._replace(loss="")][row.measure][series.loss] = cell
     for row in {(e.row.cell, e.row.series, e.row.interval): e.row for e in entries}.values():
         identities.check_measures(measures[row.cell, row.series, row.interval], row.truth)
         if row.series.loss and (own := losses.pop((row.cell, row.series._replace(loss="")), None)):
@@ -67,7 +68,10 @@ class Report:
     def summary(self) -> list[Table]:
         """The count of each verdict, and then the cells that do not hold."""
         found = {verdict: count for verdict, count in counts(self.judgements).items() if count}
-        notes = [f"We ran {self.replicates:,} replicates. {chance_note(self.judgements)}"]
+        notes = [
+            f"We ran {self.replicates:,} replicates. "
+            f"{chance_note(simulated_cells(self.judgements))}"
+        ]
         rows = [[verdict, Number(count)] for verdict, count in found.items()]
         tables = [Table("Verdicts", plain_headings("verdict", "cells"), rows, notes=notes)]
         failing = [j for j in self.judgements if j.verdict in ("differs", "impossible")]

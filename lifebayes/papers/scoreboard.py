@@ -8,8 +8,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from lifebayes.papers import PAPERS
-from lifebayes.papers.audit.values import CHANCE
-from lifebayes.papers.audit.verdicts import RECOVERED, VERDICTS
+from lifebayes.papers.audit.verdicts import RECOVERED, VERDICTS, chance_note
 from lifebayes.report.plots import legend, rendered
 from lifebayes.report.table import Number, Table, plain_headings
 from lifebayes.report.writers import as_markdown
@@ -91,9 +90,8 @@ def scoreboard_files(audits: Audits) -> dict[str, Content]:
         as_markdown(Table("", plain_headings("verdict", "meaning"), meanings)).rstrip(),
         "A cell is recovered if it has one of the first three verdicts. An explained cell is "
         "understood, but it is not the correct value.",
-        f"{tried:,} cells were compared with a simulation. If all were right, about "
-        f"{tried * CHANCE:.1f} would pass beyond three standard errors by chance. Cells of one row "
-        "share their samples, so such misses come in clusters.",
+        f"{chance_note(tried)} Cells of one row share their samples, so such misses come in "
+        "clusters.",
         "We worked from OCR texts, and no author has confirmed a finding.",
     ]
     return {"README.md": "\n\n".join(parts) + "\n", "verdicts.png": rendered(_figure(audits))}

@@ -54,10 +54,12 @@ def _lines(path: str | Path) -> list[Line]:
 
 
 def _printed(text: str, line: int) -> Printed:
-    printed = Printed.read(text.replace(",", ".") if text.count(",") == 1 else text)
+    plain = re.sub(r"\s*%$", "e-2", text.rstrip("*~\u2020\u2021 "))  # without a footnote's mark
+    printed = Printed.read(plain.replace(",", ".") if plain.count(",") == 1 else plain)
     if printed is None:
         raise InputError(
-            f"row {line}: {excerpt(text)} is no number. Type it as the paper prints it."
+            f"row {line}: {excerpt(text)} is no number. Type its digits as printed, or remove the "
+            "row."
         )
     return printed
 

@@ -22,7 +22,7 @@ Curves = dict[str, Distribution]
 
 _MOST_CURVES = 6
 _MOST_POINTS = 2000
-_PERCENTS = np.array([0.001, 0.01, 0.1, 0.3, 1, 3, 10, 30, 50, 70, 90, 99])
+_PERCENTS = np.array([*10.0 ** np.arange(-12, -2), 0.01, 0.1, 0.3, 1, 3, 10, 30, 50, 70, 90, 99])
 
 
 def _thinned(curve: Survival) -> Survival:
@@ -59,7 +59,8 @@ def _density(ax: Any, curves: Curves, x: Array, curve: Survival | None, units: i
 
 def _survival(ax: Any, curves: Curves, x: Array, curve: Survival | None, level: float) -> None:
     origin = curve.origin if curve else 0.0
-    _draw(ax, curves, x, lambda d, x: d.sf(x) / d.sf(origin))
+    _draw(ax, curves, x, lambda d, x: d.sf(x) / d.sf(origin), floor=1)
+    ax.ticklabel_format(axis="y", useOffset=False)
     if curve:
         curve = _thinned(curve)
         times = np.r_[origin, curve.time, x[-1]]
@@ -89,6 +90,8 @@ def _survival(ax: Any, curves: Curves, x: Array, curve: Survival | None, level: 
 def _probability(ax: Any, curves: Curves, curve: Survival) -> None:
     """On Weibull paper, where a Weibull distribution is a straight line."""
     middle = (curve.before + curve.after) / 2
+    if curve.band is None:  # Turnbull's steps stand at inspections, where the share is known
+        middle = np.where(curve.after > 1e-9, curve.after, middle)
     points = _thinned(replace(curve, after=middle, band=None))
     y = np.log(-np.log(points.after))
     ax.plot(points.time, y, "o", color=GREY, markersize=3)

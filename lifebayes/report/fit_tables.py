@@ -19,9 +19,9 @@ def reading(data: Mapping[str, Any]) -> str:
         f"column '{name}'" + (f" as {role}" if name != role else "")
         for role, name in data["columns"].items()
     ).replace(", column '", ", '")
-    units = [
-        counted(data["failures"], f"{data['records']} record" if data["records"] else "failure")
-    ]
+    inspected = data["left_censored"] or data["interval_censored"]
+    noun = "exact failure" if inspected else "failure"
+    units = [counted(data["failures"], f"{data['records']} record" if data["records"] else noun)]
     units += [f"{data[kind]:,} {kind.replace('_', '-')}" for kind in _KINDS if data[kind]]
     if len(units) == 1 and not data["records"]:
         units.append("0 censored")

@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,10 @@ def literal(text: str) -> str:
     return printable(text).replace("$", r"\$").lstrip("_")
 
 
+def entitle(figure: Figure, title: str) -> None:
+    figure.suptitle(textwrap.fill(literal(title), int(9.5 * figure.get_figwidth())))
+
+
 def panels(count: int, columns: int = 3, title: str = "") -> tuple[Figure, list[Any]]:
     columns = min(count, columns)
     rows = math.ceil(count / columns)
@@ -40,7 +45,7 @@ def panels(count: int, columns: int = 3, title: str = "") -> tuple[Figure, list[
     for ax in axes:
         ax.spines[["top", "right"]].set_visible(False)
         ax.grid(alpha=0.2)
-    figure.suptitle(literal(title), wrap=True)
+    entitle(figure, title)
     return figure, axes
 
 

@@ -94,7 +94,8 @@ def measure_figure(
     )
     for ax, ((scenario, target), lines) in zip(axes, groups.items(), strict=False):
         for name, own in lines.items():
-            _line(ax, own, name, names.index(name))
+            if any(row.used for row in own):
+                _line(ax, own, name, names.index(name))
         _axes(
             ax,
             measure,

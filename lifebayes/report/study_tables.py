@@ -48,6 +48,7 @@ def label_heading(dimension: str, text: str) -> str:
 
 def headings(layout: TableLayout, across: Sequence[Key]) -> list[tuple[str, ...]]:
     columns = [tuple(map(label_heading, layout.columns, key)) for key in across]
+    columns = [column if any(column) else ("classical",) for column in columns]  # no prior or loss
     short = [(dimension.removeprefix("true_"),) for dimension in layout.rows]
     stubs = [(d,) if name in columns else name for d, name in zip(layout.rows, short, strict=True)]
     return [*stubs, *columns]
@@ -71,17 +72,17 @@ def _caption(design: Design, layout: TableLayout, shown: Sequence[Row]) -> str:
 def _losses(results: Results, shown: Sequence[Row]) -> str:
     """Why replicates were left out, for each method."""
     design = results.design
-    counts: dict[str, Array] = {}
+    worst: dict[str, Array] = {}
     for cell, series in dict.fromkeys((row.cell, row.series) for row in shown):
         found = results.tally(cell).statuses[design.series.index(series)]
-        counts[series.method] = counts.get(series.method, 0) + found
+        worst[series.method] = np.maximum(worst.get(series.method, 0), found / found.sum())
     parts = [
-        f"{method} {status.word} {100 * found[status] / found.sum():.3g}%"
-        for method, found in counts.items()
+        f"{method} {status.word} {100 * shares[status]:.3g}%"
+        for method, shares in worst.items()
         for status in Status
-        if found[status] and status >= (Status.BOUNDARY if design.kinds(method) else Status.FAILED)
+        if shares[status] and status >= (Status.BOUNDARY if design.kinds(method) else Status.FAILED)
     ]
-    return f" Over this table: {', '.join(parts)}." if parts else ""
+    return f" In the worst cell: {', '.join(parts)}." if parts else ""
 
 
 def _notes(results: Results, layout: TableLayout, shown: Sequence[Row]) -> list[str]:
@@ -163,14 +164,19 @@ def _rank_table(results: Results, layout: TableLayout) -> Table:
         body.append([*map(label_cell, layout.rows, key), *line])
     sums = np.sum(found, axis=0)
     overall = [(sums < total).sum() + ((sums == total).sum() + 1) / 2 + 0 * total for total in sums]
+    partial = [any(cells[key, k].used < cells[key, k].run for key in down) for k in across]
     for name, values in (("sum", sums), ("overall", overall)):
-        body.append([name, *[""] * (len(layout.rows) - 1), *(significant(v, 9) for v in values)])
+        line = [
+            Number(significant(v, 9) + "*" * part) for v, part in zip(values, partial, strict=True)
+        ]
+        body.append([name, *[""] * (len(layout.rows) - 1), *line])
     notes = _notes(results, layout, list(cells.values()))
     notes.insert(
         1,
         f"1 is best. = marks a tie: the paired difference is within {TIE:g} "
         "Monte Carlo standard errors.",
     )
+    notes += ["An estimator can gain in rank by failing on the hard samples."] * any(partial)
     title = f"{layout.title}: ranks" if layout.title else "Ranks"
     return Table(title, headings(layout, across), body, len(layout.rows), notes)
 

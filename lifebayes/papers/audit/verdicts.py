@@ -22,6 +22,10 @@ HEAVY_TAIL = Finding(
     "A few replicates dominate this mean, and its variance may be infinite. The cell is judged by "
     "the drawn law of the mean instead of by a standard error.",
 )
+FEW_DIGITS = Finding(
+    "few_digits",
+    "One unit in the last printed digit is as large as the value, so the match says little.",
+)
 MOSTLY_INVALID = Finding(
     "mostly_invalid",
     "Fewer than half of the replicates give a valid number, so no average stands for the design "
@@ -74,7 +78,8 @@ def judge(cell: Cell) -> Judgement:
     replayed_slip = cause is MISPRINT and reading is not None and reading.replay
     exact = cell.computed.matches(cell.printed)
     if exact and not (fault and cell.computed.simulated):
-        verdict, finding = "match", cell.remark
+        coarse = cell.printed.scaled and 0 < abs(cell.computed.value) <= cell.printed.unit
+        verdict, finding = "match", FEW_DIGITS if coarse else cell.remark
     elif _agrees(cell) and not fault and not replayed_slip:
         verdict, finding = "within_mc_error", _remark(cell)
     elif cause:
@@ -93,10 +98,15 @@ def counts(judgements: Iterable[Judgement]) -> dict[str, int]:
     return {verdict: found[verdict] for verdict in VERDICTS}
 
 
-def chance_note(judgements: Iterable[Judgement]) -> str:
+def chance_note(tried: int) -> str:
     """How many right cells chance alone would put beyond three standard errors."""
-    tried = sum(j.cell.computed.simulated and j.cell.computed.sound for j in judgements)
+    if not tried:
+        return "No cell was compared with a simulation."
     return (
         f"{tried:,} cells were compared with a simulation. If all were right, about "
-        f"{tried * CHANCE:.1f} would pass beyond three standard errors by chance."
+        f"{tried * CHANCE:.1f} would fall beyond three standard errors by chance."
     )
+
+
+def simulated_cells(judgements: Iterable[Judgement]) -> int:
+    return sum(j.cell.computed.simulated and j.cell.computed.sound for j in judgements)
