@@ -152,7 +152,7 @@ def test_losses_averaged_over_different_replicates_are_not_compared(cli, tmp_pat
         "parameters": {"shape": 2, "scale": 1},
         "sample_sizes": [10],
     }
-    changes |= {"methods": ["lindley"], "priors": {"shape": "gamma(2, 2)", "scale": "gamma(2, 2)"}}
+    changes |= {"methods": ["lindley"], "priors": {"shape": "gamma(2, 1)", "scale": "gamma(2, 1)"}}
     changes["tables"] = [
         {
             "rows": ["target"],
