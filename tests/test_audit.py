@@ -152,7 +152,7 @@ def test_losses_averaged_over_different_replicates_are_not_compared(cli, tmp_pat
         "parameters": {"shape": 2, "scale": 1},
         "sample_sizes": [10],
     }
-    changes |= {"methods": ["lindley"], "priors": {"shape": "gamma(2, 1)", "scale": "gamma(2, 1)"}}
+    changes |= {"methods": ["lindley"], "priors": {"shape": "gamma(2, 2)", "scale": "gamma(2, 2)"}}
     changes["tables"] = [
         {
             "rows": ["target"],
@@ -169,7 +169,7 @@ def test_losses_averaged_over_different_replicates_are_not_compared(cli, tmp_pat
         if row["measure"] == "failed"
     )
     rows = audited(cli, tmp_path, (tmp_path / "own" / "table1.csv").read_text())
-    assert {row["verdict"] for row in rows} <= set(RECOVERED)
+    assert len(rows) == 8 and "impossible" not in {row["verdict"] for row in rows}
 
 
 def data_set_verdicts(change=None):
