@@ -12,6 +12,10 @@ from scipy import optimize, stats
 from support import TESTS, close, fit, reference
 
 import lifebayes
+from lifebayes.distributions.model import Model
+from lifebayes.estimators.search import Search
+from lifebayes.inputs.families import load_family
+from lifebayes.samples.sample import Events, log_likelihood
 
 KEVLAR = "data/jabarali2024/kevlar_373_epoxy.csv"
 POWER_RAYLEIGH = {"dataset1": "carbon_fibres_20mm", "dataset2": "turbochargers"}
@@ -237,6 +241,18 @@ def test_an_estimate_beyond_a_double_is_not_called_missing():
     """The power Rayleigh is a Weibull, and here its theta is about 1e972."""
     found = fit(TESTS / "field" / "large_shape.csv", "prd")
     assert found.status == "failed" and "Divide the times by 5000" in found.message
+
+
+def test_rounding_noise_far_out_never_outranks_a_peak():
+    """At a = e^700 the terms of this likelihood are near 1e19, and cancel to any number."""
+    name, truth = "kumaraswamy(exponential)", {"rate": 0.5, "a": 2, "b": 3}
+    times = np.sort(lifebayes.distribution(name, **truth).rvs(500, random_state=1))
+    model, sample = Model.of(load_family(name)[0]), Events(times[None]).sample()
+    far = np.array([[38.0], [700], [-37]]) + np.linspace(0, 1, 30)
+    starts = np.c_[model.locate(truth), far][:, None]
+    best = Search(model, sample)._from(log_likelihood(model, sample), starts).best
+    fitted = lifebayes.distribution(name, **model.values(best.point[:, 0]))
+    assert best.found[0] and stats.kstest(times, fitted.cdf).pvalue > 0.05
 
 
 def test_confounded_parameters_get_no_standard_errors():

@@ -47,6 +47,16 @@ class Peaks:
         self.reach[..., rows] = other.reach
 
 
+def _discredit_noise(objective: Objective, ends: Summit, count: int) -> None:
+    """Far out, huge terms can cancel to any number. Such a value must not outrank a peak."""
+    peak = np.where(ends.found, ends.value, -np.inf).reshape(-1, count).max(1)
+    lead = ends.value - np.repeat(peak, count)
+    if len(suspects := np.flatnonzero((lead > _TIE) & (lead < np.inf))):
+        nudges = 1e-11 * np.arange(-3, 4)
+        values = [objective.value(ends.point[:, suspects] + h, suspects // count) for h in nudges]
+        ends.value[suspects[~(np.ptp(values, axis=0) < lead[suspects] / 100)]] = -np.inf
+
+
 def _choose(ends: Summit, count: int) -> Peaks:
     """A verified peak wins, unless some search that is still climbing has passed it."""
     value, found = ends.value.reshape(-1, count), ends.found.reshape(-1, count)
@@ -91,7 +101,10 @@ class Search:
         points = np.broadcast_to(points, (size, objective.size, count)).reshape(size, -1)
         rows = np.repeat(np.arange(objective.size), count)
         ends = climb(objective, points, rows, self.model.bounds, iterations=iterations)
-        return _choose(ends, count) if count > 1 else Peaks(ends, np.array([ends.point] * 2))
+        if count == 1:
+            return Peaks(ends, np.array([ends.point] * 2))
+        _discredit_noise(objective, ends, count)
+        return _choose(ends, count)
 
     def _anchor(self, build: Builder, key: Expr) -> Array | None:
         """One start that serves every replicate, if no sample of the pilot had a second peak."""
