@@ -250,7 +250,8 @@ def test_rounding_noise_far_out_never_outranks_a_peak():
     model, sample = Model.of(load_family(name)[0]), Events(times[None]).sample()
     far = np.array([[38.0], [700], [-37]]) + np.linspace(0, 1, 30)
     starts = np.c_[model.locate(truth), far][:, None]
-    best = Search(model, sample)._from(log_likelihood(model, sample), starts).best
+    with np.errstate(all="ignore"):
+        best = Search(model, sample)._from(log_likelihood(model, sample), starts).best
     fitted = lifebayes.distribution(name, **model.values(best.point[:, 0]))
     assert best.found[0] and stats.kstest(times, fitted.cdf).pvalue > 0.05
 
