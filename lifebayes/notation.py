@@ -156,8 +156,9 @@ class _Reader:
                 raise self.error(f"{excerpt(word)} is too large")
             return float(word)
         word = word.strip("\"'")
-        if not canonical(word):
-            raise self.error("a name or a number is missing")
+        name = canonical(word)
+        if not name or _NUMBER.fullmatch(name) or name != canonical(name.strip("\"'")):
+            raise self.error(f"{excerpt(word)} is neither a name nor a number")
         return Choice(word, *self.arguments(")", depth)) if self.take("(") else Choice(word)
 
     def arguments(

@@ -149,7 +149,7 @@ def test_any_text_is_a_distribution_or_is_refused(text):
 
 
 @settings(max_examples=400)
-@given(NOISE)
+@given(NOISE.filter(lambda text: not set(text) & set("'\"")))  # quotes hold a file's name
 def test_any_choice_survives_being_spelled_out(text):
     try:
         choice = parse(text)

@@ -15,7 +15,7 @@ _SCHEMA = "study.schema.json"
 def init(
     file: Annotated[Path, argument("[FILE]", "Default: study.yaml.")] = Path("study.yaml"),
 ) -> None:
-    """Write a commented config to start from, and its JSON Schema for editors."""
+    """Write a commented config, and its JSON Schema for editors."""
     with writing(file):
         if file.exists():
             raise InputError(f"{file} exists, and is left as it is. Name another file.")

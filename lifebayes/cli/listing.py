@@ -8,7 +8,7 @@ def _calls(entries: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
 
 
 def listing() -> None:
-    """List the distributions, methods and other choices, and the bundled files."""
+    """List the distributions, other choices and bundled files."""
     from lifebayes.bayes.losses import LOSSES
     from lifebayes.bayes.priors import PRIORS
     from lifebayes.distributions.catalogue import ALIASES, CATALOGUE

@@ -15,7 +15,7 @@ def reproduce(
     out: Annotated[Path, option("DIR", "Where results go. Default: results.")] = Path("results"),
     jobs: Jobs = None,
 ) -> None:
-    """Rebuild a paper's tables and figures, and judge each printed cell."""
+    """Rebuild a paper's tables and judge each printed cell."""
     names = [name.lower() for name in papers or []]
     for name in names:
         if name not in PAPERS:
