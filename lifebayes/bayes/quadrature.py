@@ -62,7 +62,7 @@ class _Integration:
         """Answer what these rules can; return the axes (d, rows) that must be refined."""
         model, question, answer = self.problem.model, self.question, self.answer
         check = _Check(tuple(rule.nodes for rule in rules), 2e-4 if self.problem.alone else 3e-3)
-        bounded = np.array([np.isfinite(p.high - p.low) for p in model.free])
+        bounded = np.array([p.bounded for p in model.free])
         around = self.objective.select(rows), self.mode.take(rows), self.span[:, rows]
         points, logs = grid(*around, bounded, rules, lean)
         highest = logs.max(1)
@@ -94,7 +94,7 @@ def _integrate(
     work = _Integration(problem, objective, mode, span, question, Answer.blank(question))
     ladder = _LADDERS[len(span)]
     rungs = np.full(span.shape, problem.alone * (2 if len(span) < 3 else 1))
-    if any(np.isfinite(p.high - p.low) for p in problem.model.free):
+    if any(p.bounded for p in problem.model.free):
         rungs[0] = np.maximum(rungs[0], 1)  # a bounded parameter gives the others shoulders
     waiting = np.flatnonzero(question.proper & mode.found)
     while len(waiting):

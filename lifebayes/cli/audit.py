@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from lifebayes.cli.options import Jobs, argument, option
+from lifebayes.cli.options import Jobs, argument, default_folder, option
 from lifebayes.cli.terminal import progress, tell
 
 
@@ -27,7 +27,7 @@ def audit(
 
     loaded, workers = load_config(config), Local(jobs)
     entries = read_entries(printed, loaded)
-    out = out or Path(f"{'study' if config == '-' else Path(config).stem}-audit")
+    out = out or default_folder(config, "audit")
     with exclusive(out), progress() as report:
         found = referee(loaded, entries, workers, report)
         page = "\n".join(map(as_markdown, found.summary))

@@ -14,6 +14,10 @@ def argument(metavar: str, text: str) -> Any:
     return typer.Argument(metavar=metavar, help=text, show_default=False)
 
 
+def default_folder(config: str, suffix: str) -> Path:
+    return Path(f"{'study' if config == '-' else Path(config).stem}-{suffix}")
+
+
 Names = list[str] | None
 Jobs = Annotated[
     int | None, option("N", "Worker processes. Default: all cores, if the run is long.")

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lifebayes.cli.options import Jobs, argument, option
+from lifebayes.cli.options import Jobs, argument, default_folder, option
 from lifebayes.cli.terminal import progress, tell
 
 
@@ -37,7 +37,7 @@ def simulate(
     if replay is not None:
         _replay(config, replay, replicates=replicates, seed=seed)
         return
-    out = out or Path(f"{'study' if config == '-' else Path(config).stem}-results")
+    out = out or default_folder(config, "results")
     keys: dict[str, Any] = {"replicates": replicates, "seed": seed, "plots": plots or None}
     with progress() as report:
         try:

@@ -6,7 +6,7 @@ Every step is an identity. Trial values only decide which identity to use.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import reduce
 from typing import NamedTuple
 
@@ -33,15 +33,14 @@ class Split(NamedTuple):
 
 
 class End:
-    """One end of the support. `times` run from the middle of each trial's lifetimes out to it."""
+    """One end of the support. `times` run from 1 out to it; each parameter has a trial column."""
 
-    def __init__(self, trials: Sequence[Mapping[str, float]], times: Array) -> None:
-        self._values = {name: np.array([[one[name]] for one in trials]) for name in trials[0]}
-        self._times = times
+    def __init__(self, trials: Mapping[str, Array], times: Array) -> None:
+        self._trials, self._times = trials, times
         self._known: dict[Expr, Split] = {}
 
     def _path(self, node: Expr) -> Array:
-        return evaluate(node, self._values | {"x": self._times})
+        return evaluate(node, {**self._trials, "x": self._times})
 
     def _final(self, node: Expr) -> tuple[Array, Array]:
         """The values at the start, and at the furthest times where they can be computed."""

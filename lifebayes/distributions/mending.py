@@ -34,8 +34,8 @@ def mended(family: Family, cdf: Expr) -> Family:
         return evaluate(expression, columns | {"x": TIMES})
 
     middle = len(TIMES) // 2
-    lower = _tail(End(trials, TIMES[middle::-1]), cdf, family.log_f, values) or cdf
-    upper = _tail(End(trials, TIMES[middle:]), 1 - cdf, family.log_s, values) or 1 - cdf
+    lower = _tail(End(columns, TIMES[middle::-1]), cdf, family.log_f, values) or cdf
+    upper = _tail(End(columns, TIMES[middle:]), 1 - cdf, family.log_s, values) or 1 - cdf
     log_f = if_negative(cdf - 0.5, log(lower), LOG1P(-upper))
     log_s = if_negative(cdf - 0.5, LOG1P(-lower), log(upper))
     densities = log(lower.diff(X)), log(-upper.diff(X))

@@ -33,6 +33,10 @@ class Parameter:
         return symbol(f"coordinate of {self.name}")
 
     @property
+    def bounded(self) -> bool:
+        return math.isfinite(self.high - self.low)
+
+    @property
     def domain(self) -> str:
         if self.low == -math.inf and self.high == math.inf:
             return "real"

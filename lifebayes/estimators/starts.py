@@ -59,7 +59,7 @@ def landmarks(sample: Sample, row: int) -> Array:
 
 def _bounded(model: Model) -> Array:
     declared = [model.family.parameter(name) for name in model.names]
-    return np.array([np.isfinite(p.high - p.low) for p in declared])
+    return np.array([p.bounded for p in declared])
 
 
 def _scatter(model: Model, count: int) -> Array:

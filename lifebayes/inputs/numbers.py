@@ -40,7 +40,7 @@ def _ambiguous(cell: str) -> InputError:
 
 def decimal_mark(cells: Collection[str], delimiter: str | None) -> str:
     """The mark under which more of the cells are numbers. 1,234 alone could be either."""
-    marked = sorted(c.rstrip("+") for c in cells if ("," in c or "." in c) and looks_numeric(c))
+    marked = [c.rstrip("+") for c in cells if ("," in c or "." in c) and looks_numeric(c)]
     commas = [cell for cell in marked if "," in cell]
     if not commas:
         if any(cell.count(".") > 1 and number(cell, "comma") for cell in marked):
@@ -48,9 +48,9 @@ def decimal_mark(cells: Collection[str], delimiter: str | None) -> str:
         # Semicolons come with decimal commas, so there 980 beside 1.200 may be less than it.
         grouped = delimiter == ";" and marked and all(map(_GROUPED["comma"].fullmatch, marked))
         if grouped and any(len(cell) == 3 and cell.isdigit() for cell in cells):
-            raise _ambiguous(marked[0])
+            raise _ambiguous(min(marked))
         return "point"
     point, comma = (sum(number(c, mark) is not None for c in marked) for mark in _GROUPED)
     if point != comma or delimiter == ";":
         return "point" if point > comma else "comma"
-    raise _ambiguous(commas[0])
+    raise _ambiguous(min(commas))

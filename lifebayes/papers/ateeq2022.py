@@ -11,7 +11,7 @@ from lifebayes.papers.audit.cells import Cell, Finding, Sheet, breach
 from lifebayes.papers.audit.simulations import Simulation
 from lifebayes.papers.audit.values import Value
 from lifebayes.papers.paper import Paper, fits
-from lifebayes.report.distribution_plots import curves_figure
+from lifebayes.report.distribution_plots import CURVES
 from lifebayes.report.table import Number, Table, decimals, plain_headings
 
 CITATION = (
@@ -200,7 +200,7 @@ def reproduce(paper: Paper) -> None:
     points = (1.5, 4.5), (0.2, 2), (1, 2), (6, 3)
     curves = [lifebayes.distribution("ire", theta=theta, lambda_=rate) for theta, rate in points]
     title = "The IRE at the simulated parameters, and at three pairs of our choice"
-    paper.draw("curves", title, curves_figure(curves, title))
+    paper.draw_curves(title, curves, list(CURVES))
     printed = paper.sheet.where(table=4, method="mle", stat="estimate")
     fitted = lifebayes.distribution("ire", **{c["target"]: c.printed.value for c in printed})
     paper.conclusions.append(

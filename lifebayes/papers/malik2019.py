@@ -11,7 +11,6 @@ from lifebayes.papers.audit.cells import Cell, Finding, Sheet, breach
 from lifebayes.papers.audit.optima import NEAR
 from lifebayes.papers.audit.values import Value
 from lifebayes.papers.paper import Paper, fit, fits, known, loglik_at
-from lifebayes.report.distribution_plots import curves_figure
 from lifebayes.report.table import Number, Table, plain_headings, significant
 
 CITATION = (
@@ -156,13 +155,15 @@ def _table1(paper: Paper) -> None:
     )
 
 
+def _read_aicc(cell: Cell, found: Fit) -> None:
+    cell.read_as(AICC, _aicc_as_published(len(found.parameters), -known(found.loglik)))
+
+
 def _read_row(cells: Mapping[str, Cell], finding: Finding, found: Fit, n: int) -> None:
-    values = _row_of(found, n)
-    for name, cell in cells.items():
-        if name == "aicc":
-            cell.read_as(AICC, _aicc_as_published(len(found.parameters), values["negloglik"]))
-        if name not in found.fixed and finding is not AICC:
-            cell.read_as(finding, values[name])
+    _read_aicc(cells["aicc"], found)
+    for name, value in _row_of(found, n).items():
+        if name not in found.fixed:
+            cells[name].read_as(finding, value)
 
 
 def _other_alpha(cells: Mapping[str, Cell], times: Array, dist: str, best: Fit) -> None:
@@ -198,7 +199,7 @@ def _data_row(row: Sheet, times: Array) -> None:
         cells["beta"].remark = OTHER_EDGE  # it matches only because its sign is lost
         _read_row(cells, OTHER_EDGE, fit(times, dist, fix={"beta": -1}), n)
     else:
-        _read_row(cells, AICC, best, n)
+        _read_aicc(cells["aicc"], best)
     if row["model"] == "trd" and at_maximum:
         cells["lambda"].read_as(EXCHANGED, -best.parameters["beta"])
         cells["beta"].read_as(EXCHANGED, best.parameters["lambda"])
@@ -240,7 +241,7 @@ def _properties(paper: Paper) -> None:
         lifebayes.distribution("tapir", **dict(zip(_PARAMETERS, p, strict=True))) for p in points
     ]
     title = "The TAPIR at the simulated parameters, and at three sets of our choice"
-    paper.draw("curves", title, curves_figure(curves, title, ("pdf", "cdf", "sf", "hazard")))
+    paper.draw_curves(title, curves)
 
 
 def reproduce(paper: Paper) -> None:

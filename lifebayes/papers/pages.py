@@ -4,8 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from lifebayes.papers.audit.cells import Cell, Finding
-from lifebayes.papers.audit.printed import Printed
+from lifebayes.papers.audit.cells import Cell, Finding, labels_in
+from lifebayes.papers.audit.printed import table_cell
 from lifebayes.papers.audit.verdicts import (
     RECOVERED,
     VERDICTS,
@@ -32,13 +32,13 @@ def figure(value: float) -> Number:
     return Number("" if math.isnan(value) else f"{value:.8g}")
 
 
-def verdict_table(title: str, first: str, groups: Mapping[str, Sequence[Judgement]]) -> Table:
+def _verdict_table(groups: Mapping[str, Sequence[Judgement]]) -> Table:
     everything = {**groups, "all": [j for group in groups.values() for j in group]}
     rows = [
         [name, Number(len(group)), *(Number(count or "") for count in counts(group).values())]
         for name, group in everything.items()
     ]
-    return Table(title, plain_headings(first, "cells", *VERDICTS), rows)
+    return Table("", plain_headings("table", "cells", *VERDICTS), rows)
 
 
 def by_table(judgements: Sequence[Judgement]) -> dict[str, list[Judgement]]:
@@ -81,16 +81,11 @@ def _lines(j: Judgement) -> dict[str, str]:
 
 def _heading(column: str) -> tuple[str, ...]:
     """`method=mle;delta=2;stat=mse` becomes ("mle delta=2", "mse")."""
-    pairs = [pair.split("=") for pair in column.split(";")]
     words = [
         f"{key}={value}" if value[-1].isdigit() and value[0] != "q" else value
-        for key, value in pairs
+        for key, value in labels_in(column).items()
     ]
     return " ".join(words[:-1]), words[-1]
-
-
-def _stub(text: str) -> str:
-    return Number(text) if Printed.read(text) else text
 
 
 def laid_out(title: str, judgements: Sequence[Judgement]) -> Table:
@@ -105,7 +100,7 @@ def laid_out(title: str, judgements: Sequence[Judgement]) -> Table:
     }
     seconds = {first: second for first, second in seconds.items() if first in columns}
     columns = [column for column in columns if column not in seconds.values()]
-    stubs = list(dict.fromkeys(pair.split("=")[0] for row in rows for pair in row.split(";")))
+    stubs = list(dict.fromkeys(key for row in rows for key in labels_in(row)))
 
     def entry(row: str, column: str, line: str) -> str:
         first, second = (
@@ -119,12 +114,12 @@ def laid_out(title: str, judgements: Sequence[Judgement]) -> Table:
 
     body = []
     for row in rows:
-        given = dict(pair.split("=") for pair in row.split(";"))
+        given = labels_in(row)
         given |= {"method": "Bayes"} if "loss" in given else {}
         for line in ("computed", "as published", "printed"):
             entries = [Number(entry(row, column, line)) for column in columns]
             if set(entries) - {"", MISSING}:
-                body.append([*(_stub(given.get(stub, "")) for stub in stubs), line, *entries])
+                body.append([*(table_cell(given.get(stub, "")) for stub in stubs), line, *entries])
     plain = [column.removesuffix(";stat=estimate") for column in columns]
     headings = [*plain_headings(*stubs, "source"), *map(_heading, plain)]
     notes = [_KEY, "* Rests on fewer replicates than were run."]
@@ -190,7 +185,7 @@ def _page(
         markdown_text(citation),
         "## What holds",
         _what_holds(judgements),
-        as_markdown(verdict_table("", "table", by_table(judgements))).rstrip(),
+        as_markdown(_verdict_table(by_table(judgements))).rstrip(),
         f"{chance_note(simulated_cells(judgements))} We worked from an OCR text, so a fault may "
         "be the OCR's and not the authors'. [audit.csv](audit.csv) has every cell; [the "
         "scoreboard](../README.md) defines the verdicts.",

@@ -11,6 +11,7 @@ import numpy as np
 
 import lifebayes
 from lifebayes.api.fit import FitResult
+from lifebayes.distributions.properties import Distribution
 from lifebayes.fitting.request import Progress
 from lifebayes.fitting.results import Fit
 from lifebayes.inputs.config import Config, load_config
@@ -19,11 +20,14 @@ from lifebayes.inputs.files import bundled
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers.audit.cells import Sheet
 from lifebayes.papers.audit.simulations import Simulation, simulated
+from lifebayes.report.distribution_plots import curves_figure
 from lifebayes.report.plots import entitle, rendered
 from lifebayes.report.study_plots import measure_figure
 from lifebayes.report.study_tables import study_table
 from lifebayes.report.table import Table
 from lifebayes.study.workers import Workers
+
+_CURVES = ("pdf", "cdf", "sf", "hazard")
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,11 @@ class Paper:
     def draw(self, name: str, caption: str, figure: Any) -> None:
         entitle(figure, caption)
         self.figures[name] = Picture(caption, rendered(figure))
+
+    def draw_curves(
+        self, caption: str, distributions: Sequence[Distribution], curves: Sequence[str] = _CURVES
+    ) -> None:
+        self.draw("curves", caption, curves_figure(distributions, caption, curves))
 
     def draw_mse(
         self, name: str, title: str, simulation: Simulation, **labels: Sequence[str]

@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from lifebayes.fitting.request import Progress
 from lifebayes.inputs.config import Config
 from lifebayes.papers.audit import identities
 from lifebayes.papers.audit.cells import Cell
-from lifebayes.papers.audit.printed import Printed
+from lifebayes.papers.audit.printed import table_cell
 from lifebayes.papers.audit.simulations import simulated
 from lifebayes.papers.audit.verdicts import Judgement, chance_note, counts, judge, simulated_cells
 from lifebayes.papers.typed_table import Entry
@@ -56,7 +57,7 @@ class Report:
             repeated = (entry.shown[name] for name in given)
             rows.append(
                 [
-                    *(Number(text) if Printed.read(text) else text for text in repeated),
+                    *map(table_cell, repeated),
                     *map(in_full, (value.value, value.mcse, value.z(entry.printed))),
                     j.verdict,
                     j.finding.name if j.finding else "",
@@ -64,7 +65,7 @@ class Report:
             )
         return Table("", plain_headings(*given, *_ADDED), rows)
 
-    @property
+    @cached_property
     def summary(self) -> list[Table]:
         """The count of each verdict, and then the cells that do not hold."""
         found = {verdict: count for verdict, count in counts(self.judgements).items() if count}

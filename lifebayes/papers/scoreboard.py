@@ -8,7 +8,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from lifebayes.papers import PAPERS
-from lifebayes.papers.audit.verdicts import RECOVERED, VERDICTS, chance_note
+from lifebayes.papers.audit.verdicts import MOSTLY_INVALID, RECOVERED, VERDICTS, chance_note
 from lifebayes.report.plots import legend, rendered
 from lifebayes.report.table import Number, Table, plain_headings
 from lifebayes.report.writers import as_markdown
@@ -75,7 +75,9 @@ def _figure(audits: Audits) -> Figure:
 
 def scoreboard_files(audits: Audits) -> dict[str, Content]:
     tried = sum(
-        bool(c["mcse"]) and c["finding"] != "mostly_invalid" for own in audits.values() for c in own
+        bool(c["mcse"]) and c["finding"] != MOSTLY_INVALID.name
+        for own in audits.values()
+        for c in own
     )
     meanings = [list(pair) for pair in zip(VERDICTS, _MEANINGS, strict=True)]
     parts = [

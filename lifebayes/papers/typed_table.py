@@ -15,14 +15,14 @@ from lifebayes.inputs.numbers import MISSING
 from lifebayes.notation import canonical
 from lifebayes.papers.audit.printed import Printed
 from lifebayes.report.study_tables import headings
+from lifebayes.study.index import RowIndex
 from lifebayes.study.layouts import TableLayout, dimensions, spelling, texts
 from lifebayes.study.measures import Row, blank_rows, label_columns
 
 MAX_BYTES = 10_000_000
 
-_PAIR = re.compile(
-    r"([^()]*?)[*~]*\s*(?:\(([^()]*?)[*~]*\))?"
-)  # "0.5 (0.01)", with a table's marks
+# "0.5 (0.01)", with a table's marks
+_PAIR = re.compile(r"([^()]*?)[*~]*\s*(?:\(([^()]*?)[*~]*\))?")
 
 Line = tuple[int, list[str]]
 
@@ -64,34 +64,29 @@ def _printed(text: str, line: int) -> Printed:
     return printed
 
 
-class _Index:
+class _Index(RowIndex):
     """Finds the one result that some labels name."""
 
     def __init__(self, config: Config) -> None:
+        super().__init__(blank_rows(config.design))
         self.design = config.design
-        self.rows = blank_rows(self.design)
-        self.having: dict[str, dict[str, set[int]]] = {}
-        for k, row in enumerate(self.rows):
-            for dimension, text in texts(row).items():
-                self.having.setdefault(dimension, {}).setdefault(text, set()).add(k)
 
     def spelled(self, dimension: str, given: str, line: int) -> str:
         text = spelling(self.design, dimension, given)
-        if text not in self.having[dimension]:
-            present = filter(None, self.having[dimension])
+        if text not in self.places[dimension]:
+            present = filter(None, self.places[dimension])
             raise InputError(f"row {line}: {unknown(f'{dimension} of this study', given, present)}")
         return text
 
     def find(self, labels: Mapping[str, str], line: int) -> Row:
         """An empty label says nothing, so a table need not name the only prior."""
-        each = [self.having[d][self.spelled(d, text, line)] for d, text in labels.items() if text]
-        found = [self.rows[k] for k in set.intersection(*each)] if each else self.rows
+        found = self.having({d: self.spelled(d, text, line) for d, text in labels.items() if text})
         if not found:
             raise InputError(
                 f"row {line}: the study has no such result. Check the row against the config."
             )
         if len(found) > 1:
-            open_ = [d for d in self.having if len({texts(row)[d] for row in found}) > 1]
+            open_ = [d for d in self.places if len({texts(row)[d] for row in found}) > 1]
             raise InputError(
                 f"row {line}: several results fit. Add a value for {', '.join(open_)}."
             )

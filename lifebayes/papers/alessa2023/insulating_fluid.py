@@ -16,7 +16,6 @@ from lifebayes.papers.audit import identities
 from lifebayes.papers.audit.cells import Cell, Finding, Sheet, breach
 from lifebayes.papers.audit.values import Value
 from lifebayes.papers.paper import Paper, fit, fits, known
-from lifebayes.report.distribution_plots import curves_figure
 
 _SIGMAS = np.round(0.5 + 0.07 * np.arange(10), 2)
 _TIMES, _RELIABILITIES = (0.027, 0.241), (0.78, 0.36)
@@ -180,7 +179,7 @@ def reproduce(paper: Paper) -> None:
     points = [fit(records, "iw", records="lower"), prior.posterior(records), complete.fits[0]]
     title = "The inverse Weibull at the record MLE, the posterior mean and the complete-sample MLE"
     curves = [lifebayes.distribution("iw", **one.parameters) for one in points]
-    paper.draw("curves", title, curves_figure(curves, title, ("pdf", "cdf", "sf", "hazard")))
+    paper.draw_curves(title, curves)
     weights = [p.posterior_weights(records) for p in (prior, published)]
     paper.conventions.append(
         "No prior meets the two reliabilities at sigma = 0.5, so the computed posterior takes that "

@@ -62,7 +62,7 @@ def breach(finding: Finding, suspects: Sequence[Cell], others: Sequence[Cell] = 
         cell.breaches.append(Breach(finding, suspects, others))
 
 
-def _labels(text: str) -> dict[str, str]:
+def labels_in(text: str) -> dict[str, str]:
     return dict(pair.split("=", 1) for pair in text.split(";"))
 
 
@@ -79,7 +79,9 @@ class Sheet:
             place = {key: record[key] for key in ("table", "row", "column")}
             printed = Printed.read(record["printed"])
             assert printed, f"{record['printed']!r} is no number"
-            cells.append(Cell(place | _labels(record["row"]) | _labels(record["column"]), printed))
+            cells.append(
+                Cell(place | labels_in(record["row"]) | labels_in(record["column"]), printed)
+            )
         return cls(cells)
 
     def __iter__(self) -> Iterator[Cell]:

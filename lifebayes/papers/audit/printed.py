@@ -5,6 +5,8 @@ import re
 from dataclasses import dataclass
 from decimal import Decimal
 
+from lifebayes.report.table import Number
+
 _TIMES_TEN = re.compile(r"\s*[*x\u00d7]\s*10\s*(?:<sup>|\^)\{?([-+]?\d+)\}?(?:</sup>)?")
 _NUMBER = re.compile(r"[-+]?(\d{1,40}\.?\d{0,40}|\.\d{1,40})(e[-+]?\d{1,2})?", re.ASCII)
 
@@ -42,3 +44,8 @@ class Printed:
     @property
     def high(self) -> float:
         return self.value + self.unit
+
+
+def table_cell(text: str) -> str:
+    """Typed text as a cell of our tables: a number if it reads as one."""
+    return Number(text) if Printed.read(text) else text

@@ -15,7 +15,8 @@ from lifebayes.papers.audit.heavy_tails import law_of_mean
 from lifebayes.papers.audit.values import Value
 from lifebayes.study.design import Cell, design_of
 from lifebayes.study.engine import Engine
-from lifebayes.study.layouts import spelling, texts
+from lifebayes.study.index import RowIndex
+from lifebayes.study.layouts import spelling
 from lifebayes.study.measures import SHARES, Row
 from lifebayes.study.replicates import Replicates
 from lifebayes.study.results import Results
@@ -43,18 +44,13 @@ class Simulation:
     count: int
 
     @cached_property
-    def _index(self) -> dict[tuple[str, str], set[int]]:
-        index = defaultdict(set)
-        for k, row in enumerate(self.results.rows):
-            for pair in texts(row).items():
-                index[pair].add(k)
-        return index
+    def _index(self) -> RowIndex:
+        return RowIndex(self.results.rows)
 
     def rows(self, **labels: Any) -> list[Row]:
         """The rows with these labels, which may be spelled in any way that a config allows."""
         design = self.results.design
-        each = (self._index[key, spelling(design, key, text)] for key, text in labels.items())
-        return [self.results.rows[k] for k in sorted(set.intersection(*each))]
+        return self._index.having({key: spelling(design, key, v) for key, v in labels.items()})
 
     def row(self, **labels: Any) -> Row:
         (row,) = self.rows(**labels)

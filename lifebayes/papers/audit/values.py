@@ -34,9 +34,13 @@ class Value:
         return not math.isnan(self.mcse)
 
     @property
-    def sound(self) -> bool:
+    def mostly_invalid(self) -> bool:
         """An average over a minority of the replicates says nothing of the design."""
-        return math.isfinite(self.value) and self.valid >= 0.5
+        return self.valid < 0.5
+
+    @property
+    def sound(self) -> bool:
+        return math.isfinite(self.value) and not self.mostly_invalid
 
     def matches(self, printed: Printed) -> bool:
         printed = printed.beside(self.value)

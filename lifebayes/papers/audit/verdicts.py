@@ -67,7 +67,7 @@ def _explanation(cell: Cell) -> tuple[Finding | None, Reading | None]:
 
 
 def _remark(cell: Cell) -> Finding | None:
-    if cell.computed.valid < 0.5:
+    if cell.computed.mostly_invalid:
         return MOSTLY_INVALID
     return HEAVY_TAIL if cell.computed.law is not None else cell.remark
 

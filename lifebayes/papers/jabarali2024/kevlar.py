@@ -9,7 +9,6 @@ from lifebayes.papers.audit.cells import Finding
 from lifebayes.papers.audit.values import Value
 from lifebayes.papers.jabarali2024.risks import loss_of, read_risks
 from lifebayes.papers.paper import Paper, fit, fits, known
-from lifebayes.report.distribution_plots import curves_figure
 from lifebayes.report.table import Number, Table, decimals, plain_headings
 
 _MODELS = {"qted": "qted", "ed": "exponential", "ged": "ged"}
@@ -111,7 +110,7 @@ def _bayes(paper: Paper, times: Array) -> None:
     ]
     title = "The QTED at the LINEX estimates (m = -1): exact, and as published"
     curves = [lifebayes.distribution("qted", **point) for point in points]
-    paper.draw("curves", title, curves_figure(curves, title, ("pdf", "cdf", "sf", "hazard")))
+    paper.draw_curves(title, curves)
     variance = [known(found[m]["lambda", "self"].risk) for m in ("lindley_diagonal", "exact")]
     paper.conclusions.append(
         f"The published approximation puts the posterior variance of lambda at {variance[0]:.4f}, "

@@ -3,7 +3,6 @@
 import lifebayes
 from lifebayes.papers.mudasir2024 import data_sets, simulations
 from lifebayes.papers.paper import Paper
-from lifebayes.report.distribution_plots import curves_figure
 
 CITATION = (
     "Mudasir, Bhat, Ahmad, Rehman, Jawa, Sayed-Ahmed and Tolba (2024). A dual approach to "
@@ -29,4 +28,4 @@ def reproduce(paper: Paper) -> None:
     designs = [paper.config(f"table{k}").design.cells[0].scenario.values for k in (1, 2, 3)]
     curves = [lifebayes.distribution("power_rayleigh", **values) for values in designs]
     title = "The power Rayleigh at the simulated parameters"
-    paper.draw("curves", title, curves_figure(curves, title, ("pdf", "cdf", "sf", "hazard")))
+    paper.draw_curves(title, curves)

@@ -82,11 +82,11 @@ class _Model:
 def _judge_row(row: Sheet, model: _Model, point: Point, used: Point, finding: Finding) -> None:
     """`point` is the right optimum, and `used` the one that the paper's criterion leads to."""
     cells, optimum = {cell["param"] or cell["stat"]: cell for cell in row}, model.optimum(used)
-    right = model.statistics(point)
+    right, published = model.statistics(point), model.statistics(used)
     for name, cell in cells.items():
         cell.computed = Value(right[name])
         if used is not point:
-            cell.read_as(finding, model.statistics(used)[name])
+            cell.read_as(finding, published[name])
     if all(cell.computed.matches(cell.printed) for cell in row):
         return
     if set(used) <= set(cells):
@@ -95,8 +95,9 @@ def _judge_row(row: Sheet, model: _Model, point: Point, used: Point, finding: Fi
             cells[name].tests.append((finding, beside))
     fitted = {name: cell for name, cell in cells.items() if name not in _CRITERIA}
     if implied := implied_point(optimum, fitted, model.statistics):
+        beside = optimum.is_beside(implied[0])
         for cell in implied[1]:
-            cell.tests.append((finding, optimum.is_beside(implied[0])))
+            cell.tests.append((finding, beside))
     if "ks" in cells:
         p_value = partial(goodness.ks_p_asymptotic, n=len(model.times))
         identities.at_most(P_VALUE, cells["ks_p"], lambda d: max(p_value(d), _R_FLOOR), cells["ks"])
@@ -118,8 +119,9 @@ def _runaway(row: Sheet, model: _Model, point: Point) -> None:
             "optimiser that ran away.",
             inferred="that theta",
         )
+        published = model.statistics(implied[0])
         for name, cell in cells.items():
-            cell.read_as(finding, model.statistics(implied[0])[name])
+            cell.read_as(finding, published[name])
 
 
 def _models(paper: Paper, dataset: str, times: Array) -> None:
