@@ -201,6 +201,14 @@ def test_intervals_for_an_exponential():
     assert ends["bootstrap"] == close(20 * rate / stats.gamma.isf([0.05, 0.95], 20), 0.02)
 
 
+def test_a_profile_bound_is_not_left_on_a_lower_ridge():
+    """A grid over the shape gives R(1000) a deviance of 3.84 at 0.4755, and 2.06 at 1e-260."""
+    data = {"time": [977.21, 988.7, 992.01, 993.25, 1004.66], "status": [0, 0, 1, 1, 0]}
+    data["entry"] = [973.42, 982.05, 989.84, 991.54, 1004.12]
+    (found,) = fit(data, "weibull", target="reliability(1000)", interval="profile").estimates
+    assert (found.lower, found.upper) == (0, close(0.4755, 1e-3))
+
+
 def test_the_bootstrap_of_records():
     expected = reference("alessa2023")["bootstrap"]["parametric_records"]["sigma"]["quantiles"]
     options = {"records": "lower", "interval": "bootstrap", "level": 0.9, "resamples": 10_000}

@@ -6,16 +6,19 @@ from statistics import NormalDist
 import numpy as np
 
 from lifebayes.distributions.targets import Target
+from lifebayes.estimators.starts import landmarks, starts
 from lifebayes.fitting.batch import Batch
 from lifebayes.numerics.arrays import Array, finite_or, quiet
 from lifebayes.numerics.expr import Expr, symbol
-from lifebayes.numerics.newton import climb, covariance
+from lifebayes.numerics.kernel import Objective
+from lifebayes.numerics.newton import Bounds, Summit, climb, covariance
 from lifebayes.samples.sample import log_likelihood
 from lifebayes.status import Status
 
 SIDES = np.array([[-1.0], [1.0]])
 LEAST_SHARE = 0.9  # of a bootstrap's resamples must give an estimate
 
+_SMALL = 200  # observations
 _GOAL, _STIFFNESS = symbol("goal of profile"), symbol("stiffness of profile")
 
 
@@ -46,12 +49,31 @@ def plain_wald(batch: Batch, target: Target, level: float) -> Array:
     return value + SIDES * normal_quantile(level) * se
 
 
+def _deviance_root(likelihood: Objective, mle: Summit, top: Summit, rows: Array) -> Array:
+    return np.sqrt(2 * np.maximum(mle.value[rows] - likelihood.value(top.point, rows), 0))
+
+
+def _jump_to_better_ridge(
+    objective: Objective, top: Summit, rivals: Array, bounds: Bounds | None
+) -> Array:
+    """Move each search that a climb from one of the rival starts can beat; return which."""
+    rows, count = np.arange(objective.size), rivals.shape[1]
+    ends = climb(
+        objective, np.tile(rivals, len(rows)), np.repeat(rows, count), bounds, iterations=200
+    )
+    values = np.where(ends.found, ends.value, -np.inf).reshape(-1, count)
+    beaten = np.flatnonzero(values.max(1) > top.value + 1e-4)
+    top.put(beaten, ends.take(beaten * count + values.argmax(1)[beaten]))
+    return beaten
+
+
 @quiet
 def profile(batch: Batch, target: Target, level: float) -> Array:
     """Where the profile log-likelihood, followed out from the MLE, has fallen by z^2 / 2.
 
     The likelihood is maximised with a spring that pulls the target towards a goal. Wherever that
-    comes to rest is exactly on the profile, so only the goal has to be solved for.
+    comes to rest is exactly on the profile, so only the goal has to be solved for. A single
+    small sample may have a second ridge, so its bounds are checked from other starts.
     """
     model, mle, z = batch.model, batch.optimum("mle"), normal_quantile(level)
     on_edge = target.name in model.names and target.range.closed  # then its ends can be reached
@@ -63,6 +85,8 @@ def profile(batch: Batch, target: Target, level: float) -> Array:
     inside, outside = np.zeros((2, len(rows))), np.full((2, len(rows)), np.inf)  # distance, root
     point, bound = mle.point[:, rows], np.full(len(rows), np.nan)
     active = np.flatnonzero((mle.found & np.isfinite(centre))[rows])
+    small = batch.sample.size == 1 and batch.sample.width <= _SMALL and len(model.free) > 1
+    rivals = starts(model, landmarks(batch.sample, 0)[None], 12)[:, 0] if small else None
     for iteration in range(80):
         if not len(active):
             break
@@ -71,7 +95,10 @@ def profile(batch: Batch, target: Target, level: float) -> Array:
         pull = model.express(-_STIFFNESS * (scale - _GOAL) ** 2)
         objective = likelihood.select(at).plus(pull, **{k: v[:, None] for k, v in spring.items()})
         top = climb(objective, point[:, active], np.arange(len(at)), model.bounds, iterations=200)
-        root = np.sqrt(2 * np.maximum(mle.value[at] - likelihood.value(top.point, at), 0))
+        root = _deviance_root(likelihood, mle, top, at)
+        if rivals is not None and (np.abs(root - z) < 1e-6).any():
+            outside[:, active[_jump_to_better_ridge(objective, top, rivals, model.bounds)]] = np.inf
+            root = _deviance_root(likelihood, mle, top, at)
         within = root < z
         inside[:, active[within]] = np.array([d, root])[:, within]
         outside[:, active[~within]] = np.array([d, finite_or(root, np.inf)])[:, ~within]
