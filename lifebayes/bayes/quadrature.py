@@ -61,7 +61,7 @@ class _Integration:
     def attempt(self, rows: Array, rules: Sequence[Rule], lean: bool) -> Array:
         """Answer what these rules can; return the axes (d, rows) that must be refined."""
         model, question, answer = self.problem.model, self.question, self.answer
-        check = _Check(tuple(rule.nodes for rule in rules), 2e-4 if self.problem.alone else 3e-3)
+        check = _Check(tuple(rule.nodes for rule in rules), 2e-4 if self.problem.alone else 1e-3)
         bounded = np.array([p.bounded for p in model.free])
         around = self.objective.select(rows), self.mode.take(rows), self.span[:, rows]
         points, logs = grid(*around, bounded, rules, lean)
@@ -95,7 +95,7 @@ def _integrate(
     ladder = _LADDERS[len(span)]
     rungs = np.full(span.shape, problem.alone * (2 if len(span) < 3 else 1))
     if any(p.bounded for p in problem.model.free):
-        rungs[0] = np.maximum(rungs[0], 1)  # a bounded parameter gives the others shoulders
+        rungs = np.maximum(rungs, 1)  # its own tails are long, and it gives the others shoulders
     waiting = np.flatnonzero(question.proper & mode.found)
     while len(waiting):
         choices, chosen = np.unique(rungs[:, waiting], axis=1, return_inverse=True)

@@ -73,7 +73,9 @@ def _integrate(
     peak = np.where(finite, size, -np.inf).max(1)
     terms = multiplier * np.exp(size) * (widths * _gauss()[1]).reshape(t.shape)
     result = np.where(finite & (size > peak[:, None] - 700), terms, 0).sum(1)
-    result[np.isnan(size).all(1)] = np.nan
+    live = finite & (size > peak[:, None] - 20)
+    before, after = (np.logical_or.accumulate(live[:, ::k], axis=1)[:, ::k] for k in (1, -1))
+    result[(np.isnan(size) & before & after).any(1) | np.isnan(size).all(1)] = np.nan  # a hole
     for side, unbounded in ((-1, lower == 0), (1, upper == np.inf)):
         outward = (a[:, ::side] for a in (side * t, size, multiplier))
         result += np.where(unbounded[:, 0], _beyond(peak, side * centre, *outward), 0)

@@ -79,7 +79,7 @@ LOST_SIGN = Finding(
 )
 POINT = Finding(
     "point_contradicts_likelihood",
-    "With this parameter and the row's others, the negative log-likelihood is not the printed one.",
+    "With lambda held at this value, no fit reaches the row's printed log-likelihood.",
 )
 
 
