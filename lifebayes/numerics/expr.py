@@ -8,13 +8,16 @@ from __future__ import annotations
 
 import math
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
+from operator import attrgetter
 from typing import Any, Literal
 
 import numpy as np
 
 Kind = Literal["constant", "symbol", "sum", "product", "call"]
+Parts = Sequence[tuple["Expr", float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +41,17 @@ class Function:
         return _node("call", args, function=self, sign=self.sign(*args))
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(slots=True, eq=False, repr=False)
 class Expr:
-    """A sum is value + sum(weight * arg); a product is prod(arg ** weight), with whole weights."""
+    """A sum is value + sum(weight * arg); a product is prod(arg ** weight), with whole weights.
+
+    It never changes. It is not declared frozen only because that would treble the cost of a node.
+    """
 
     kind: Kind
     args: tuple[Expr, ...]
     weights: tuple[float, ...]
+    parts: Parts  # each arg with its weight
     value: float
     name: str
     function: Function | None
@@ -94,11 +101,7 @@ class Expr:
             return f"{self.function.name}({', '.join(map(repr, self.args))})"
         return self.name or f"{self.value:g}"
 
-    @property
-    def parts(self) -> list[tuple[Expr, float]]:
-        return list(zip(self.args, self.weights, strict=True))
-
-    def factors(self) -> tuple[float, list[tuple[Expr, float]]]:
+    def factors(self) -> tuple[float, Parts]:
         """This expression as a number times powers of other expressions."""
         if self.kind == "constant":
             return self.value, []
@@ -121,7 +124,9 @@ class Expr:
         if self.kind == "sum":
             return combine((d(arg), weight) for arg, weight in self.parts)
         return combine(
-            (multiply([*self.parts, (arg, -1), (d(arg), 1)]), power) for arg, power in self.parts
+            (multiply([*self.parts, (arg, -1), (slope, 1)]), power)
+            for arg, power in self.parts
+            if (slope := d(arg)) is not ZERO
         )
 
     def depends_on(self, symbol: Expr) -> bool:
@@ -129,11 +134,12 @@ class Expr:
 
     def substitute(self, replacements: Mapping[Expr, Operand]) -> Expr:
         """Replace symbols, all at once."""
-        done = {old: wrap(new) for old, new in replacements.items()}
+        done = {node: wrap(new) for node, new in replacements.items()}
+        old = frozenset(replacements)
 
         def visit(node: Expr) -> Expr:
             if node not in done:
-                untouched = node.symbols.isdisjoint(replacements)
+                untouched = node.symbols.isdisjoint(old)
                 done[node] = node if untouched else node.rebuilt([visit(a) for a in node.args])
             return done[node]
 
@@ -161,6 +167,7 @@ class Expr:
 Operand = Expr | float
 
 _NODES: dict[tuple[Any, ...], Expr] = {}
+_ORDER = attrgetter("order")
 
 
 def _node(
@@ -177,12 +184,19 @@ def _node(
     identity = (kind, args, weights, value, name, function, sign, wide)
     if (known := _NODES.get(identity)) is not None:
         return known
-    text = f"{kind} {name} {function.name if function else ''} {value}"
-    order = hash((zlib.crc32(text.encode()), *weights, *(arg.order for arg in args)))
-    symbols = frozenset().union(*({a} if a.kind == "symbol" else a.symbols for a in args))
-    wide = wide or (any(arg.wide for arg in args) and not (function and function.reduces))
-    node = Expr(kind, args, weights, value, name, function, sign, wide, symbols, order)
+    symbols = frozenset[Expr]()
+    for arg in args:
+        symbols |= {arg} if arg.kind == "symbol" else arg.symbols
+        wide = wide or (arg.wide and not (function and function.reduces))
+    label = _label(kind, name, function.name if function else "", value)
+    order, parts = hash((label, *weights, *map(_ORDER, args))), [*zip(args, weights, strict=False)]
+    node = Expr(kind, args, weights, parts, value, name, function, sign, wide, symbols, order)
     return _NODES.setdefault(identity, node)
+
+
+@cache
+def _label(*words: object) -> int:
+    return zlib.crc32(" ".join(map(str, words)).encode())
 
 
 def _sign(number: float) -> int:
@@ -207,8 +221,8 @@ ONE = constant(1)
 
 
 def _sorted(parts: Mapping[Expr, float]) -> tuple[tuple[Expr, ...], tuple[float, ...]]:
-    args = tuple(sorted((arg for arg in parts if parts[arg]), key=lambda arg: arg.order))
-    return args, tuple(float(parts[arg]) for arg in args)
+    args = tuple(sorted(filter(parts.get, parts), key=_ORDER))
+    return args, tuple([float(parts[arg]) for arg in args])
 
 
 def combine(terms: Iterable[tuple[Expr, float]], offset: float = 0.0) -> Expr:
@@ -227,7 +241,8 @@ def combine(terms: Iterable[tuple[Expr, float]], offset: float = 0.0) -> Expr:
     if weights == (1.0,) and offset == 0:
         return args[0]
     signs = {arg.sign * _sign(weight) for arg, weight in zip(args, weights, strict=True)}
-    signs |= {_sign(offset)} - {0}
+    if offset_sign := _sign(offset):
+        signs.add(offset_sign)
     sign = signs.pop() if len(signs) == 1 else 0
     return _node("sum", args, weights, value=offset + 0.0, sign=sign)
 
@@ -238,24 +253,25 @@ def multiply(factors: Iterable[tuple[Expr, float]]) -> Expr:
     powers: dict[Expr, float] = {}
     for factor, outer in factors:
         number, parts = factor.factors()
-        coefficient *= _raise(number, outer)
+        if number != 1:
+            coefficient *= _raise(number, outer)
         for base, inner in parts:
             if base.kind == "sum":
                 number, base = _standard_sum(base)
                 coefficient *= _raise(number, inner * outer)
-            powers[base] = powers.get(base, 0) + inner * outer
+            powers[base] = powers.get(base, 0.0) + inner * outer
     if coefficient == 0:
         return ZERO
     for base, power in list(powers.items()):
         if power < 0 and base.function and base.function.reciprocal:
             inverse = base.function.reciprocal(*base.args)
-            powers[inverse] = powers.get(inverse, 0) - powers.pop(base)
+            powers[inverse] = powers.get(inverse, 0.0) - powers.pop(base)
     args, weights = _sorted(powers)
     if not args:
         return constant(coefficient)
-    sign = math.prod(arg.sign if powers[arg] % 2 else 1 for arg in args)
+    sign = math.prod([arg.sign for arg in args if powers[arg] % 2])
     product = args[0] if weights == (1.0,) else _node("product", args, weights, sign=sign)
-    return combine([(product, coefficient)])
+    return product if coefficient == 1 else combine([(product, coefficient)])
 
 
 def _raise(number: float, power: float) -> float:
@@ -265,6 +281,7 @@ def _raise(number: float, power: float) -> float:
         return math.inf
 
 
+@cache
 def _standard_sum(total: Expr) -> tuple[float, Expr]:
     """Take a common number out of a sum, so that -2 - 2r and 1 + r cancel as factors."""
     numbers = [number for number in (total.value, *total.weights) if number]

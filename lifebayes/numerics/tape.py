@@ -1,9 +1,8 @@
 """Turn expressions into a list of NumPy calls. No source text is made and none is executed."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +11,7 @@ from lifebayes.numerics.expr import Expr
 from lifebayes.numerics.sums import TOTAL, row_dots, row_sums
 
 
-@dataclass(frozen=True)
-class Slot:
+class Slot(NamedTuple):
     """One intermediate value: an input, a constant, or a call on earlier slots."""
 
     call: Callable[..., Any] | None
@@ -39,25 +37,19 @@ class Tape:
 
     def steps(self, wanted: Iterable[int], keep: Iterable[int]) -> list[Step]:
         """The calls that fill the wanted slots, dropping each value after its last use."""
-        order = sorted(wanted)
-        temporary = set(order).difference(keep)
-        last_use = {arg: index for index in order for arg in self.slots[index].args}
-        return [
-            (
-                call,
-                slot.args,
-                index,
-                tuple({a for a in slot.args if last_use[a] == index} & temporary),
-            )
-            for index in order
-            if (call := (slot := self.slots[index]).call)
-        ]
+        order = sorted(wanted, reverse=True)
+        temporary, steps = set(order).difference(keep), []
+        for index in order:
+            call, args, _, _ = self.slots[index]
+            if call:
+                steps.append((call, args, index, spent := tuple(temporary.intersection(args))))
+                temporary.difference_update(spent)
+        return steps[::-1]
 
     def _add(self, key: object, slot: Slot) -> int:
-        if key not in self._known:
-            self._known[key] = len(self.slots)
+        if (index := self._known.setdefault(key, len(self.slots))) == len(self.slots):
             self.slots.append(slot)
-        return self._known[key]
+        return index
 
     def _constant(self, value: float) -> int:
         index = self._add(value, Slot(None, (), wide=False, varies=False))
@@ -65,9 +57,10 @@ class Tape:
         return index
 
     def _call(self, call: Callable[..., Any], *args: int, reduces: bool = False) -> int:
-        wide = not reduces and any(self.slots[arg].wide for arg in args)
-        varies = any(self.slots[arg].varies for arg in args)
-        return self._add((call, args), Slot(call, args, wide, varies))
+        wide = varies = False
+        for arg in args:
+            wide, varies = wide | self.slots[arg].wide, varies | self.slots[arg].varies
+        return self._add((call, args), Slot(call, args, wide and not reduces, varies))
 
     def _cost(self, node: Expr) -> tuple[bool, bool]:
         return node.wide, node in self._free or not node.symbols.isdisjoint(self._free)
@@ -116,8 +109,12 @@ class Tape:
         return result
 
     def _term(self, node: Expr, weight: float) -> int:
+        if weight == 1 and node.kind != "product":
+            return self._lower(node)
         slots = ([self._constant(weight)] if weight != 1 else []) + self._factors(node)
-        groups = ([s for s in slots if self.slots[s].wide == wide] for wide in (False, True))
+        groups: tuple[list[int], ...] = [], []
+        for slot in slots:
+            groups[self.slots[slot].wide].append(slot)
         return self._product([self._product(group) for group in groups if group])
 
     def _total(self, term: Expr) -> int:
@@ -143,6 +140,18 @@ def _compiled(outputs: tuple[Expr, ...]) -> tuple[Tape, list[Step]]:
     return tape, tape.steps(range(len(tape.slots)), tape.outputs)
 
 
+_common_shape = lru_cache(maxsize=1024)(np.broadcast_shapes)
+
+
+def _spread(array: Array, shape: tuple[int, ...]) -> Array:
+    """A read-only view, since the array may be an input. np.broadcast_to is slow to start."""
+    if np.shape(array) != shape or not shape:
+        return np.broadcast_to(array, shape)
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
 @quiet
 def evaluate_all(outputs: Sequence[Expr], inputs: Mapping[str, Numbers]) -> list[Array]:
     """The values of expressions without sums, in the common shape of the inputs."""
@@ -150,8 +159,8 @@ def evaluate_all(outputs: Sequence[Expr], inputs: Mapping[str, Numbers]) -> list
     values = {slot: np.asarray(inputs[name], dtype=float) for name, slot in tape.inputs.items()}
     values |= tape.constants
     run(steps, values)
-    shape = np.broadcast_shapes(*map(np.shape, inputs.values()))
-    return [np.broadcast_to(values[slot], shape) for slot in tape.outputs]
+    shape = _common_shape(*map(np.shape, inputs.values()))
+    return [_spread(values[slot], shape) for slot in tape.outputs]
 
 
 def evaluate(output: Expr, inputs: Mapping[str, Numbers]) -> Array:
