@@ -15,7 +15,7 @@ from lifebayes.bayes.problem import Answer, Problem, Question
 from lifebayes.numerics.arrays import Array, finite_or, quiet
 from lifebayes.numerics.expr import ZERO, Expr
 from lifebayes.numerics.functions import log
-from lifebayes.numerics.special import scipy_special
+from lifebayes.numerics.ufuncs import scipy_special
 from lifebayes.status import Status
 
 

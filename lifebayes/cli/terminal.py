@@ -43,6 +43,7 @@ def progress() -> Iterator[Callable[[str, float, float], None]]:
             bar.update(bar.task_ids[0], **latest)
 
     timer = threading.Timer(_PATIENCE, show)
+    timer.name = "lifebayes progress"
     if sys.stderr.isatty():
         timer.start()
     try:

@@ -18,8 +18,8 @@ from lifebayes.numerics.expr import Expr
 from lifebayes.numerics.functions import exp, if_negative, log1mexp
 from lifebayes.numerics.kernel import Objective
 from lifebayes.numerics.newton import Summit
-from lifebayes.numerics.special import scipy_special
 from lifebayes.numerics.sums import INCREMENT, total
+from lifebayes.numerics.ufuncs import scipy_special
 from lifebayes.samples.sample import Events, Sample, anchored, data_symbol, log_likelihood, summed
 
 Criterion = Callable[[Model, Sample], Objective]

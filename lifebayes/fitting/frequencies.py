@@ -5,7 +5,7 @@ import numpy as np
 from lifebayes.distributions.properties import Distribution
 from lifebayes.fitting.results import ChiSquare, Frequency, number
 from lifebayes.numerics.arrays import Array
-from lifebayes.numerics.special import scipy_special
+from lifebayes.numerics.ufuncs import scipy_special
 from lifebayes.samples.observations import Observations
 
 LEAST_EXPECTED = 5.0

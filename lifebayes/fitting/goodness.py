@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lifebayes.numerics.arrays import Array, quiet
-from lifebayes.numerics.special import scipy_special
+from lifebayes.numerics.ufuncs import scipy_special
 from lifebayes.samples.sample import Events
 
 CRITERIA = ("aic", "aicc", "bic", "hqic")

@@ -18,7 +18,7 @@ from lifebayes.fitting.intervals import FROM_LIKELIHOOD, standard_error
 from lifebayes.fitting.methods import BAYES
 from lifebayes.fitting.request import Request
 from lifebayes.numerics.arrays import Array, finite_or, quiet, slices
-from lifebayes.numerics.special import scipy_special
+from lifebayes.numerics.ufuncs import scipy_special
 from lifebayes.samples.observations import Observations
 from lifebayes.samples.outlook import Outlook, forecast_objection, sample_end
 from lifebayes.samples.planned import Planned

@@ -16,7 +16,7 @@ from lifebayes.fitting import prediction
 from lifebayes.fitting.batch import Batch
 from lifebayes.fitting.intervals import SIDES, normal_quantile, value_and_se
 from lifebayes.numerics.arrays import Array, finite_or, quiet
-from lifebayes.numerics.special import scipy_special
+from lifebayes.numerics.ufuncs import scipy_special
 from lifebayes.samples.sample import log_likelihood
 
 LEAST_SHARE = 0.9  # of a bootstrap's resamples must give an estimate

@@ -16,7 +16,7 @@ from lifebayes.distributions.targets import Target
 from lifebayes.fitting.batch import Batch
 from lifebayes.numerics.arrays import Array, finite_or, quiet
 from lifebayes.numerics.kernel import Objective
-from lifebayes.numerics.special import scipy_special
+from lifebayes.numerics.ufuncs import scipy_special
 from lifebayes.samples.sample import Sample, log_likelihood
 
 _LINE = np.sinh(np.linspace(-25, 25, 251))  # coordinates, among which a root is bracketed

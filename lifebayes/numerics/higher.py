@@ -11,6 +11,7 @@ from lifebayes.numerics import special
 from lifebayes.numerics.arrays import Array
 from lifebayes.numerics.expr import ZERO, Expr, Function, Operand, combine, symbol, wrap
 from lifebayes.numerics.functions import LOG, exp, if_negative, log1mexp, softplus
+from lifebayes.numerics.ufuncs import scipy_special
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _AT_ONCE = 2_000  # values; for fewer, the calls cost more than the work, so one call does all
@@ -72,10 +73,9 @@ def numerical(
 
 @cache
 def _log_gamma(order: int) -> Function:
-    arguments = ("polygamma", order - 1) if order > 1 else ("psi",) if order else ("gammaln",)
     return Function(
         f"log_gamma{order}",
-        partial(special.scipy_special, *arguments),
+        partial(special.log_gamma, order),
         lambda node, d: _log_gamma(order + 1)(*node.args) * d(node.args[0]),
     )
 
@@ -94,7 +94,7 @@ def _log_beta_derivative(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
 
 
 # Not three log gammas: their sum is lost to rounding where one shape is huge.
-_LOG_BETA = Function("log_beta", partial(special.scipy_special, "betaln"), _log_beta_derivative)
+_LOG_BETA = Function("log_beta", partial(scipy_special, "betaln"), _log_beta_derivative)
 
 
 def log_beta(a: Operand, b: Operand) -> Expr:
@@ -172,19 +172,17 @@ _LOG_BETA_P: Function = _incomplete(
 )
 LOG_NDTR: Function = Function(
     "log_ndtr",
-    partial(special.scipy_special, "log_ndtr"),
+    partial(scipy_special, "log_ndtr"),
     lambda f, d: exp(-(f.args[0] ** 2) / 2 - LOG_ROOT_TWO_PI - f) * d(f.args[0]),
     lambda z: -1,
     complement=lambda z: LOG_NDTR(-z),
 )
 NDTRI_EXP: Function = Function(
     "ndtri_exp",
-    partial(special.scipy_special, "ndtri_exp"),
+    partial(scipy_special, "ndtri_exp"),
     lambda z, d: exp(z.args[0] + z**2 / 2 + LOG_ROOT_TWO_PI) * d(z.args[0]),
 )
-GAMMA_SIGN = Function(
-    "gamma_sign", partial(special.scipy_special, "gammasgn"), lambda node, d: ZERO
-)
+GAMMA_SIGN = Function("gamma_sign", partial(scipy_special, "gammasgn"), lambda node, d: ZERO)
 
 
 def _lambert_w(branch: int) -> Function:
@@ -202,13 +200,13 @@ LOG_BESSEL_IE, LOG_BESSEL_KE = (
     numerical(name, partial(special.log_bessel, name), [partial(np.full_like, fill_value=0.01)] * 2)
     for name in ("ive", "kve")
 )
-ZETA = numerical("zeta", partial(special.scipy_special, "zeta"), [lambda s: 0.01 * np.abs(s - 1)])
+ZETA = numerical("zeta", partial(scipy_special, "zeta"), [lambda s: 0.01 * np.abs(s - 1)])
 _LOG_FRACTION = numerical(
     "log_fraction",
     lambda a, log_z: np.log(special.upper_fraction(a, np.exp(log_z))),
     [_shape_step, partial(np.full_like, fill_value=0.01)],
 )
-_ERFCX = numerical("erfcx", partial(special.scipy_special, "erfcx"), [lambda z: 0.01 * np.abs(z)])
+_ERFCX = numerical("erfcx", partial(scipy_special, "erfcx"), [lambda z: 0.01 * np.abs(z)])
 
 
 def log_ratio(logpdf: Expr, log_tail: Expr) -> Expr:

@@ -1,11 +1,12 @@
 """NumPy implementations of the primitives, right far into the tails."""
 
 import math
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from lifebayes.numerics.arrays import Array, Numbers
+from lifebayes.numerics.ufuncs import hurwitz_zeta, scipy_special
 
 BERNOULLI_NUMBERS = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6, -3617 / 510)
 
@@ -86,25 +87,30 @@ def log_exprel(order: int, c: Array) -> Array:
     return values
 
 
+def log_gamma(order: int, a: Array) -> Array:
+    """A derivative of log Gamma(a)."""
+    if order < 2:
+        return scipy_special("psi" if order else "gammaln", a)
+    return (-1) ** order * math.factorial(order - 1) * hurwitz_zeta(order, a)
+
+
 def log_gamma_tail(upper: bool, a: Array, log_z: Array) -> Array:
     """log P(a, z), or log Q(a, z) if `upper`: the regularised incomplete gamma functions."""
-    from scipy import special
-
     a, log_z = np.broadcast_arrays(a, log_z)
     z = np.asarray(np.exp(log_z))
-    wanted, other = special.gammainc, special.gammaincc
+    wanted, other = (partial(scipy_special, name) for name in ("gammainc", "gammaincc"))
     if upper:
         wanted, other = other, wanted
     tail = np.asarray(wanted(a, z))
     values, large = np.array(np.log(tail)), tail > 0.9
     values[large] = np.log1p(-other(a[large], z[large]))
     if (lost := z < TINY).any():  # P is the first term of its series
-        log_p = a[lost] * log_z[lost] - special.gammaln(a[lost] + 1)
+        log_p = a[lost] * log_z[lost] - scipy_special("gammaln", a[lost] + 1)
         values[lost] = log1mexp(-log_p, inv_expm1(-log_p)) if upper else log_p
     if (far := (tail < TINY) & ~lost & (z < np.inf)).any():
         a, z, log_z = a[far], z[far], log_z[far]
         fraction = upper_fraction(a, z) if upper else _lower_fraction(a, z)
-        values[far] = a * log_z - z - special.gammaln(a) - np.log(fraction)
+        values[far] = a * log_z - z - scipy_special("gammaln", a) - np.log(fraction)
     return values
 
 
@@ -126,18 +132,16 @@ def _lower_fraction(a: Array, z: Array) -> Array:
 
 def log_beta_tail(a: Array, b: Array, logit: Array) -> Array:
     """log I_z(a, b), the regularised incomplete beta function, at the z with this logit."""
-    from scipy import special
-
     a, b, logit = np.broadcast_arrays(a, b, logit)
     mirrored = logit > 0  # only the smaller of z and 1 - z is known to all its digits
     p, q, log_z = np.where(mirrored, b, a), np.where(mirrored, a, b), -softplus(np.abs(logit))
     z = np.asarray(np.exp(log_z))
-    near = np.array(np.log(special.betainc(p, q, z)))
+    near = np.array(np.log(scipy_special("betainc", p, q, z)))
     if (far := (near < _LOG_FAR) | (z < TINY)).any():
         near[far] = _log_beta_fraction(p[far], q[far], -np.abs(logit[far]))
     other = np.array(log1mexp(-near, inv_expm1(-near)))
     if (large := (near > -1e-2) & ~far).any():
-        other[large] = np.log(special.betaincc(p[large], q[large], z[large]))
+        other[large] = np.log(scipy_special("betaincc", p[large], q[large], z[large]))
         near[large] = np.log1p(-np.exp(other[large]))
     if (far := large & mirrored & (other < _LOG_FAR)).any():
         other[far] = _log_beta_fraction(a[far], b[far], logit[far])
@@ -165,10 +169,3 @@ def log_bessel(name: str, order: Array, log_z: Array) -> Array:
     """The log of SciPy's `ive` or `kve`, and their first asymptotic term where SciPy gives up."""
     far = (math.log(math.pi / 2) if name == "kve" else -math.log(2 * math.pi)) - log_z
     return np.where(log_z > 20, far / 2, np.log(scipy_special(name, order, np.exp(log_z))))
-
-
-def scipy_special(name: str, *args: Array | int) -> Array:
-    """A function of scipy.special, which is slow to import and not needed by most families."""
-    from scipy import special
-
-    return getattr(special, name)(*args)

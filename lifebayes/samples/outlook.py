@@ -15,8 +15,8 @@ from lifebayes.distributions.family import Family
 from lifebayes.distributions.forecast import Forecast
 from lifebayes.numerics.arrays import Array, Numbers, quiet
 from lifebayes.numerics.expr import Expr, symbol
-from lifebayes.numerics.special import scipy_special
 from lifebayes.numerics.tape import evaluate
+from lifebayes.numerics.ufuncs import scipy_special
 from lifebayes.samples.sample import Records, Sample
 from lifebayes.samples.schemes import Population
 

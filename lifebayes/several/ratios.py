@@ -12,7 +12,7 @@ from lifebayes.fitting.batch import Batch, Estimator
 from lifebayes.fitting.results import Fit, RatioTest
 from lifebayes.numerics.arrays import Array, quiet
 from lifebayes.numerics.newton import climb
-from lifebayes.numerics.special import scipy_special
+from lifebayes.numerics.ufuncs import scipy_special
 from lifebayes.samples.sample import log_likelihood
 from lifebayes.several import conditions, crowd, obstacles
 from lifebayes.several.inquiry import Inquiry
