@@ -7,7 +7,8 @@ import numpy as np
 
 from lifebayes.numerics.arrays import Array, finite_or
 from lifebayes.numerics.kernel import Objective
-from lifebayes.numerics.newton import Summit, covariance
+from lifebayes.numerics.linear import covariance
+from lifebayes.numerics.newton import Summit
 
 _HEAVY, _LIGHT = 4.0, 8.0  # degrees of freedom of the two samplers' Student t
 _EFFICIENT = 0.8  # effective share of the importance weights, below which a t is a poor match

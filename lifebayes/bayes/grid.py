@@ -13,7 +13,8 @@ import numpy as np
 
 from lifebayes.numerics.arrays import Array, finite_or, slices
 from lifebayes.numerics.kernel import Objective
-from lifebayes.numerics.newton import Summit, climb, covariance
+from lifebayes.numerics.linear import covariance
+from lifebayes.numerics.newton import Summit, climb
 from lifebayes.numerics.sums import TOTAL
 
 _LINEAR = 3.0  # standard deviations over which nodes are evenly spaced

@@ -8,7 +8,7 @@ from lifebayes.numerics.arrays import Array, Numbers, quiet
 from lifebayes.numerics.expr import Expr, symbol
 from lifebayes.numerics.functions import log
 from lifebayes.numerics.kernel import Objective
-from lifebayes.numerics.newton import covariance
+from lifebayes.numerics.linear import covariance
 from lifebayes.samples.sample import likelihood_of
 from lifebayes.status import Status
 

@@ -17,7 +17,8 @@ from lifebayes.estimators.corners import rounded
 from lifebayes.numerics.arrays import Array, finite_or, quiet
 from lifebayes.numerics.expr import ONE, Expr
 from lifebayes.numerics.kernel import Objective
-from lifebayes.numerics.newton import Summit, climb, covariance, solve
+from lifebayes.numerics.linear import covariance, solve
+from lifebayes.numerics.newton import Summit, climb
 from lifebayes.status import Status
 
 _ALONG_RIDGE = (10.0, 30.0, 60.0)

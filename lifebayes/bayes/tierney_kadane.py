@@ -14,7 +14,8 @@ from lifebayes.distributions.model import Model
 from lifebayes.numerics.arrays import Array, quiet
 from lifebayes.numerics.expr import Expr, combine, symbol
 from lifebayes.numerics.functions import LOG, POSITIVE, log
-from lifebayes.numerics.newton import Summit, climb, covariance, solve
+from lifebayes.numerics.linear import covariance, solve
+from lifebayes.numerics.newton import Summit, climb
 from lifebayes.status import Status
 
 _SCALE = symbol("scale of tilt")

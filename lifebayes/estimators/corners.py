@@ -16,7 +16,8 @@ from lifebayes.distributions.joint import Joint
 from lifebayes.distributions.model import Model
 from lifebayes.numerics.arrays import Array, quiet, take_rows
 from lifebayes.numerics.kernel import Objective
-from lifebayes.numerics.newton import Jet, Summit, climb, covariance
+from lifebayes.numerics.linear import covariance
+from lifebayes.numerics.newton import Jet, Summit, climb
 from lifebayes.numerics.tape import evaluate_all
 from lifebayes.samples.sample import Sample, log_likelihood
 from lifebayes.status import Status

@@ -16,7 +16,8 @@ from lifebayes.numerics import functions as fn
 from lifebayes.numerics.arrays import Array, finite_or, quiet, slices, take_rows
 from lifebayes.numerics.expr import Expr, combine, symbol
 from lifebayes.numerics.kernel import Objective
-from lifebayes.numerics.newton import Summit, climb, covariance
+from lifebayes.numerics.linear import covariance
+from lifebayes.numerics.newton import Summit, climb
 from lifebayes.numerics.sums import INCREMENT, total
 from lifebayes.samples.sample import Sample, data_symbol
 from lifebayes.status import Status

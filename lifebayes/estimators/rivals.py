@@ -9,7 +9,8 @@ import numpy as np
 
 from lifebayes.numerics.arrays import Array, finite_or
 from lifebayes.numerics.kernel import Objective
-from lifebayes.numerics.newton import FAR, Bounds, Summit, solve
+from lifebayes.numerics.linear import solve
+from lifebayes.numerics.newton import FAR, Bounds, Summit
 from lifebayes.status import Status
 
 NOTABLE = 20.0  # how far below the best a peak may lie and still carry posterior mass

@@ -23,6 +23,7 @@ from lifebayes.samples import extent
 from lifebayes.samples.sample import Events, Sample, Term, anchored
 
 _LANDMARKS = 9
+_STEP = 1e-5  # of a difference, in a coordinate or in the log of the unit
 
 
 class _Marks(NamedTuple):
@@ -115,12 +116,26 @@ def _scatter(model: Model, count: int) -> Array:
     return points
 
 
-def _logits(model: Model, points: Array, marks: _Marks) -> tuple[Array, Array]:
-    """The logit of the CDF (m, landmarks), and its slopes in the coordinates (d, m, landmarks)."""
-    logit = model.express(model.family.logit)
-    outputs = [logit, *map(logit.diff, model.coordinates)]
-    value, *slopes = marks.anchor(model).evaluate_all(outputs, points[..., None], x=marks.time)
-    return value, np.array(slopes)
+def _logit(model: Model, points: Array, marks: _Marks) -> Array:
+    """The logit of the CDF at each landmark, for points (d, m, k): an array (m, k, landmarks)."""
+    law = model.family
+    tails, x = [law.log_f, law.log_s], marks.time[:, None]
+    log_f, log_s = marks.anchor(model).evaluate_all(tails, points[..., None], x=x)
+    return np.asarray(log_f - log_s)
+
+
+def _slopes(model: Model, points: Array, marks: _Marks, side: int = 1) -> tuple[Array, Array]:
+    """The logit (m, landmarks), and its slopes in the coordinates (d, m, landmarks).
+
+    They are differences, since a start needs few digits and formulas for them take long to derive.
+    """
+    step = np.full_like(points, side * _STEP)
+    if model.bounds is not None:
+        beyond = (points + step < model.bounds[0]) | (points + step > model.bounds[1])
+        step[beyond] *= -1
+    shifts = np.eye(len(points), len(points) + 1, 1)[:, None] * step[..., None]
+    logit = _logit(model, points[..., None] + shifts, marks).swapaxes(0, 1)
+    return logit[0], (logit[1:] - logit[0]) / step[..., None]
 
 
 def _sized(model: Model, points: Array, marks: _Marks) -> Array:
@@ -130,9 +145,7 @@ def _sized(model: Model, points: Array, marks: _Marks) -> Array:
     size = np.log(np.abs(marks.time[:, _LANDMARKS // 2]) + model.family.support.discrete + 1e-300)
     trials = points[..., None] + choices[:, None] * size[:, None]
     rows = np.arange(len(size))
-    logit = marks.anchor(model).evaluate(
-        model.family.logit, trials[..., None], x=marks.time[:, None]
-    )
+    logit = _logit(model, trials, marks)
     misfit = ((np.arcsinh(logit) - np.arcsinh(marks.logit[:, None])) ** 2).sum(-1)
     return trials[:, rows, finite_or(misfit, np.inf).argmin(1)]
 
@@ -146,15 +159,16 @@ def _pull(model: Model, points: Array, marks: _Marks) -> Array:
     tether = np.array(
         [[2 * (8 / (p.high - p.low)) ** (2 * p.closed) if b else 0.05] for p, b in axes]
     )
+    stiffness = np.diagflat(tether)[..., None]
 
     def jet(point: Array, rows: Array) -> list[Array]:
         own, moved = marks.take(rows), point - points[:, rows]
-        logit, slopes = _logits(model, point, own)
+        logit, slopes = _slopes(model, point, own)
         miss, slopes = np.arcsinh(logit) - np.arcsinh(own.logit), slopes / np.hypot(1, logit)
         return [
             -(miss * miss).sum(1) - (tether * moved * moved).sum(0),
             -2 * (np.einsum("imk,mk->im", slopes, miss) + tether * moved),
-            -2 * (np.einsum("imk,jmk->ijm", slopes, slopes) + np.diagflat(tether)[..., None]),
+            -2 * (np.einsum("imk,jmk->ijm", slopes, slopes) + stiffness),
         ]
 
     rows = np.arange(len(marks.time))
@@ -166,23 +180,19 @@ def _carry(model: Model, points: Array, marks: _Marks, unit: Array) -> tuple[Arr
 
     The drift of the coordinates with the log of the unit is constant for a scale family.
     """
-    logit, here, there = (
-        model.express(model.family.logit),
-        marks.anchor(model),
-        marks.over(1 / unit),
+    before, slopes = _slopes(model, points, marks)
+    slopes = (slopes + _slopes(model, points, marks, -1)[1]) / 2
+    shrunk, stretched = (
+        _logit(model, points[..., None], marks.over(np.full_like(unit, np.exp(step))))[:, 0]
+        for step in (_STEP, -_STEP)
     )
-    at, times = points[..., None], marks.time
-    before, slopes = _logits(model, points, marks)
-    stretch = sum(s * logit.diff(s) for s in extent.SYMBOLS) + model.family.x * logit.diff(
-        model.family.x
-    )
-    wanted = -here.evaluate(stretch, at, x=times)
+    wanted = (shrunk - stretched) / (2 * _STEP)
     scale = 1 / np.maximum(np.abs(wanted), 1)
     matrix = finite_or(slopes.transpose(1, 2, 0) * scale[..., None], 0)
     matrix[..., _bounded(model) | [isinstance(p, Placed) for p in model.free]] = 0
-    drift = np.linalg.pinv(matrix, 1e-9) @ finite_or(wanted * scale, 0)[..., None]
+    drift = np.linalg.pinv(matrix, 1e-8) @ finite_or(wanted * scale, 0)[..., None]
     carried = points + drift[..., 0].T * np.log(unit)
-    after = there.anchor(model).evaluate(logit, carried[..., None], x=there.time)
+    after = _logit(model, carried[..., None], marks.over(1 / unit))[:, 0]
     same = np.isclose(before, after, rtol=1e-3, atol=1e-3).all(1)
     return np.where(np.isfinite(after).all(1), carried, points), np.asarray(same)
 

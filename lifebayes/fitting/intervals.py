@@ -16,7 +16,8 @@ from lifebayes.fitting.weibayes import weibayes
 from lifebayes.numerics.arrays import Array, finite_or, quiet
 from lifebayes.numerics.expr import Expr, symbol
 from lifebayes.numerics.kernel import Objective
-from lifebayes.numerics.newton import Bounds, Summit, climb, covariance
+from lifebayes.numerics.linear import covariance
+from lifebayes.numerics.newton import Bounds, Summit, climb
 from lifebayes.samples.extent import SPREAD
 from lifebayes.samples.sample import log_likelihood
 from lifebayes.status import Status

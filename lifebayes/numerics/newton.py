@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lifebayes.numerics import native
 from lifebayes.numerics.arrays import Array, quiet
+from lifebayes.numerics.linear import eigh, solve
 from lifebayes.status import Status
 
 # The value (m), gradient (d, m) and Hessian (d, d, m) at points (d, m) of the given rows (m).
 Jet = Callable[[Array, Array], list[Array]]
 Bounds = tuple[Array, Array]
 
-_FEW = 8  # unknowns, up to which a loop over the entries is the fastest
 _FIRST_RADIUS = 2.0
 _REVIEW = 3  # steps from one cull to the next
+_DETOUR = 2  # steps in which a search that has fallen off a ridge may get back above where it was
 _FLAT = 1e-11  # a gain, or a curvature, too small to tell from rounding
 FAR = 6.0  # a search that has moved this far without arriving is running away
 
@@ -45,68 +45,12 @@ class Summit:
         return self.status <= Status.BOUNDARY
 
 
-def _eliminate(matrix: Array, right: Array) -> tuple[Array, Array]:
-    """Gauss and Jordan's elimination, for many unknowns and several right sides (d, k, m)."""
-    size, pivots = len(matrix), np.empty(matrix.shape[1:])
-    both = np.concatenate([matrix, right], axis=1)
-    for i in range(size):
-        pivots[i] = both[i, i]
-        row = both[i] / pivots[i]
-        both -= both[:, i, None] * row
-        both[i] = row
-    return both[:, size:], pivots
-
-
-def solve(matrix: Array, vector: Array) -> tuple[Array, Array]:
-    """Solve symmetric systems (d, d, m) by elimination, returning the solutions and the pivots.
-
-    The pivots are all positive just where the matrix is positive definite, and their product is
-    its determinant. For small d this is several times faster than LAPACK on a stack.
-    """
-    if len(matrix) > _FEW:
-        solutions, pivots = _eliminate(matrix, vector[:, None])
-        return solutions[:, 0], pivots
-    rows, solution = list(matrix), vector.copy()
-    size = len(rows)
-    for i in range(size):
-        for j in range(i + 1, size):
-            ratio = rows[j][i] / rows[i][i]
-            rows[j] = rows[j] - ratio * rows[i]
-            solution[j] -= ratio * solution[i]
-    for i in reversed(range(size)):
-        for j in range(i + 1, size):
-            solution[i] -= rows[i][j] * solution[j]
-        solution[i] /= rows[i][i]
-    return solution, np.array([rows[i][i] for i in range(size)]).reshape(vector.shape)
-
-
-@quiet
-def covariance(hessian: Array) -> Array:
-    """The inverse of minus the Hessian (d, d, m); NaN where that is not positive definite."""
-    size, _, count = hessian.shape
-    if size > _FEW:
-        inverse, pivots = _eliminate(-hessian, np.repeat(np.eye(size)[..., None], count, axis=2))
-        return np.where((pivots > 0).all(0), inverse, np.nan)
-    columns = [solve(-hessian, np.tile(unit[:, None], count)) for unit in np.eye(size)]
-    inverse = np.array([np.where((pivots > 0).all(0), x, np.nan) for x, pivots in columns])
-    return inverse.reshape(hessian.shape)
-
-
-def _eigh(matrix: Array) -> tuple[Array, Array]:
-    if native.is_chosen() and 2 <= len(matrix) <= 8:
-        from lifebayes.numerics.native.eigen import eigh
-
-        return eigh(matrix)
-    values, vectors = np.linalg.eigh(matrix.transpose(2, 0, 1))
-    return values.T, vectors.transpose(1, 2, 0)
-
-
 def _limited_step(gradient: Array, curvature: Array, radius: Array) -> Array:
     """Go uphill along each eigenvector, no further than the radius along any one of them.
 
     On a ridge this corrects the steep direction in full while the flat one is held back.
     """
-    values, vectors = _eigh(curvature)
+    values, vectors = eigh(curvature)
     slopes = (vectors * gradient[:, None]).sum(0)
     lengths = slopes / np.maximum(np.abs(values), np.abs(slopes) / radius + 1e-300)
     return (vectors * lengths).sum(1)
@@ -123,16 +67,105 @@ def _propose(
         gradient = np.where(held, 0.0, gradient)
         curvature = np.where(held | held[:, None], np.eye(len(point))[..., None], curvature)
     step, pivots = solve(curvature, gradient)
-    floor = _FLAT * np.einsum("iim->im", curvature) + 1e-9 / (1 + point * point)
-    plain = (pivots > np.abs(floor)).all(0) & (np.abs(step).max(0) <= radius)
-    if not plain.all():
-        rest = np.flatnonzero(~plain)
-        step[:, rest] = _limited_step(gradient[:, rest], curvature[..., rest], radius[rest])
+    floor = _FLAT * curvature.diagonal().T + 1e-9 / (1 + point * point)
+    plain = ((pivots > np.abs(floor)) & (np.abs(step) <= radius)).all(0)
+    if len(rest := (~plain).nonzero()[0]):
+        step[:, rest] = _limited_step(*(a.take(rest, -1) for a in (gradient, curvature, radius)))
     return step, plain, blocked
 
 
-def _usable(value: Array, gradient: Array, hessian: Array) -> Array:
-    return np.isfinite(value + gradient.sum(0) + hessian.sum((0, 1)))
+def _packed(point: Array, jet: list[Array]) -> Array:
+    """Each point with its jet, as one column. The value is NaN if any of it is not finite."""
+    value, gradient, hessian = jet
+    state = np.concatenate([value[None], point, gradient, *hessian])
+    state[0] += 0 * state.sum(0)
+    return state
+
+
+def _unpacked(state: Array, size: int) -> tuple[Array, Array, Array, Array]:
+    """The value, the point, the gradient and the Hessian."""
+    hessian = state[1 + 2 * size :].reshape(size, size, state.shape[1])
+    return state[0], state[1 : 1 + size], state[1 + size : 1 + 2 * size], hessian
+
+
+class _Party:
+    """The searches under way. Each goes on from `here`, which is its `best` except on a detour.
+
+    A straight step along a curved ridge ends on its flank. To retreat and take a shorter one is to
+    creep. So if the flank looks like one that a step or two will climb, a detour tries that first.
+    """
+
+    def __init__(self, state: Array, size: int) -> None:
+        self.best = self.here = state
+        self.numbers, self._size = np.arange(state.shape[1]), size
+        # How far it may go, its stride, its last step from `best`, and two counts of steps.
+        self._paces = np.repeat([[_FIRST_RADIUS], [1], [0], [0], [0]], state.shape[1], axis=1)
+
+    def keep(self, which: Array) -> Array:
+        kept, together = which.nonzero()[0], self.here is self.best
+        self.numbers, self.best = self.numbers[kept], self.best.take(kept, 1)
+        self.here = self.best if together else self.here.take(kept, 1)
+        self._paces = self._paces.take(kept, 1)
+        return kept
+
+    def report(self, summit: Summit, which: Array | slice = slice(None)) -> None:
+        value, point, _, hessian = _unpacked(self.best[:, which], self._size)
+        numbers = self.numbers[which]
+        summit.value[numbers], summit.point[:, numbers] = value, point
+        summit.hessian[..., numbers] = hessian
+
+    @property
+    def is_idle(self) -> Array:
+        return self._paces[3] >= 4
+
+    @property
+    def is_stuck(self) -> Array:
+        return self.is_idle | (self._paces[0] < 1e-13)
+
+    def propose(self, bounds: Bounds | None) -> tuple[Array, Array, Array, Array, Array]:
+        """Where to go, the length of the step, the gain expected, and as for `_propose`."""
+        radius, stride, leap, _, away = self._paces
+        _, point, gradient, hessian = _unpacked(self.here, self._size)
+        if detours := self.here is not self.best:
+            radius = np.where(away, leap / 10, radius)
+        step, plain, blocked = _propose(point, gradient, hessian, radius, bounds)
+        trial = point + stride * step
+        return (
+            trial if bounds is None else trial.clip(*bounds),
+            np.abs(step).max(0),
+            (gradient * step).sum(0) / 2,
+            plain & (away == 0) if detours else plain,
+            blocked,
+        )
+
+    def move(self, new: Array, length: Array, expected: Array, plain: Array) -> None:
+        """Go to the points that were proposed, or learn from them why not."""
+        radius, stride, leap, idle, away = self._paces
+        gain = new[0] - self.best[0]
+        level = (np.abs(gain) < _FLAT * (1 + 1e-2 * np.abs(self.best[0]))) & (length > 1e-2)
+        # Beside the top the gain is lost in rounding, and Newton's step is safe.
+        better = (gain > 0) | (plain & (length < 1e-2) & (expected < 1e-6) & (gain > -1e-6))
+        np.copyto(leap, stride * length, where=away == 0)
+        idle[:] = (idle + level) * (level | ~better)
+        np.maximum(radius, 2 * leap, out=radius, where=better)
+        back = flank = (~better).nonzero()[0]
+        if len(back):
+            _, _, slope, hessian = _unpacked(new.take(back, 1), self._size)
+            bend = -((hessian * slope).sum(1) * slope).sum(0)
+            regained = (slope * slope).sum(0) ** 2 / (2 * bend)  # by going straight uphill
+            free = (away < _DETOUR) & (stride == 1) & ~level
+            hopeful = free[back] & (regained > -0.6 * gain[back])
+            flank, rest = back[hopeful], back[~hopeful]
+            radius[rest] = np.minimum(radius[rest], leap[rest]) / 4
+        # On an exponential wall Newton creeps at one unit a step, so lengthen the stride.
+        stride[:] = np.where((gain > 30) & (gain > 1.2 * expected) & (away == 0), 2 * stride, 1)
+        turns, fallen = away[flank] + 1, new.take(flank, 1)
+        away[:] = 0
+        new[:, back] = self.best.take(back, 1)
+        self.best = self.here = new
+        if len(flank):
+            self.here = new.copy()
+            self.here[:, flank], away[flank] = fallen, turns
 
 
 @quiet
@@ -155,70 +188,42 @@ def climb(
     all the searches and the numbers of those under way, and says which of these to give up.
     """
     point = start if bounds is None else np.clip(start, *bounds)
-    value, gradient, hessian = first or jet(point, rows)
-    usable = _usable(value, gradient, hessian)
-    status = np.full(len(rows), Status.FAILED, dtype=np.int8)
-    summit = Summit(point.copy(), np.where(usable, value, -np.inf), hessian.copy(), status)
+    jets = first or jet(point, rows)
+    party, status = (
+        _Party(_packed(point, jets), len(point)),
+        np.full(len(rows), Status.FAILED, np.int8),
+    )
+    usable = np.isfinite(party.best[0])
+    summit = Summit(point.copy(), np.where(usable, jets[0], -np.inf), jets[2].copy(), status)
     if not len(point):
         status[usable] = Status.OK
         return summit
-    active: Array = np.arange(len(rows))
-    radius: Array = np.full(len(rows), _FIRST_RADIUS)
-    stride, idle = np.ones_like(radius), np.zeros_like(radius)
-    going = usable
+    if not usable.all():
+        party.keep(usable)
     for iteration in range(iterations + 1):
         if cull and iteration and iteration % _REVIEW == 0:
-            i = np.flatnonzero(going)
-            summit.put(active[i], Summit(point, value, hessian, status[active]).take(i))
-            going[i[cull(summit, active[i])]] = False
-        if not going.all():
-            keep = np.flatnonzero(going)
-            active, value, radius, stride, idle = (
-                a[keep] for a in (active, value, radius, stride, idle)
-            )
-            point, gradient, hessian = (a.take(keep, -1) for a in (point, gradient, hessian))
-        if not len(active):
+            party.report(summit)
+            party.keep(~cull(summit, party.numbers))
+        if not len(party.numbers):
             break
-        step, plain, blocked = _propose(point, gradient, hessian, radius, bounds)
-        trial = point + stride * step
-        if bounds is not None:
-            trial = np.clip(trial, *bounds)
-        expected = np.einsum("im,im->m", gradient, step) / 2
-        length = np.abs(step).max(0)
+        trial, length, expected, plain, blocked = party.propose(bounds)
         arrived = plain & (length < tolerance) & (expected < 10 * tolerance**2)
-        stuck = ~arrived & ((idle >= 4) | (radius < 1e-13) | (iteration == iterations))
-        going = ~(arrived | stuck)
-        if not going.all():
-            i = np.flatnonzero(arrived)
-            ending = np.where(blocked[i], Status.BOUNDARY, Status.OK)
-            summit.put(
-                active[i], Summit(trial[:, i], (value + expected)[i], hessian[..., i], ending)
+        if len(ended := (arrived | party.is_stuck | (iteration == iterations)).nonzero()[0]):
+            party.report(summit, ended)
+            own, top = party.numbers[ended], ended[arrived[ended]]
+            far = np.abs(summit.point[:, own] - start[:, own]).max(0) > FAR
+            status[own[far | party.is_idle[ended]]] = Status.NO_MAXIMUM
+            own = party.numbers[top]
+            status[own] = np.where(blocked[top], Status.BOUNDARY.value, Status.OK.value)
+            summit.point[:, own] = trial[:, top]
+            summit.value[own] += expected[top]
+            if len(ended) == len(party.numbers):
+                break
+            going = np.ones(len(party.numbers), dtype=bool)
+            going[ended] = False
+            kept = party.keep(going)
+            trial, length, expected, plain = (
+                a.take(kept, -1) for a in (trial, length, expected, plain)
             )
-            i = np.flatnonzero(stuck)
-            far = np.abs(point[:, i] - start[:, active[i]]).max(0) > FAR
-            ending = np.where(far | (idle[i] >= 4), Status.NO_MAXIMUM, Status.FAILED)
-            summit.put(active[i], Summit(point[:, i], value[i], hessian[..., i], ending))
-        i = np.flatnonzero(going)
-        if not len(i):
-            break
-        whole = slice(None) if len(i) == len(going) else i
-        new = jet(trial[:, whole], rows[active[whole]])
-        gain = np.full(len(going), np.nan)
-        gain[whole] = np.where(_usable(*new), new[0] - value[whole], np.nan)
-        # Beside the top the gain is lost in rounding, and Newton's step is safe.
-        better = (gain > 0) | (plain & (length < 1e-2) & (expected < 1e-6) & (gain > -1e-6))
-        if better.all():
-            point, (value, gradient, hessian) = trial, new
-        else:
-            point, value, gradient, hessian = (a.copy() for a in (point, value, gradient, hessian))
-            moved, among = np.flatnonzero(better), np.flatnonzero(better[whole])
-            point[:, moved] = trial[:, moved]
-            for old, fresh in zip((value, gradient, hessian), new, strict=True):
-                old[..., moved] = fresh[..., among]
-        level = (np.abs(gain) < _FLAT * (1 + 1e-2 * np.abs(value))) & (length > 1e-2)
-        idle = np.where(level, idle + 1, np.where(better, 0, idle))
-        taken = stride * length
-        radius = np.where(better, np.maximum(radius, 2 * taken), np.minimum(radius, taken) / 4)
-        # On an exponential wall Newton creeps at one unit a step, so lengthen the stride.
-        stride = np.where((gain > 30) & (gain > 1.2 * expected), 2 * stride, 1.0)
+        party.move(_packed(trial, jet(trial, rows[party.numbers])), length, expected, plain)
     return summit

@@ -7,7 +7,8 @@ import numpy as np
 
 from lifebayes.fitting.batch import Batch, Estimator
 from lifebayes.numerics.arrays import Array, quiet
-from lifebayes.numerics.newton import Bounds, Summit, climb, covariance
+from lifebayes.numerics.linear import covariance
+from lifebayes.numerics.newton import Bounds, Summit, climb
 from lifebayes.samples.sample import Sample, Term, log_likelihood
 
 MANY = 20  # groups

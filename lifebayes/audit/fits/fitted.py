@@ -23,7 +23,7 @@ from lifebayes.fitting.request import Progress, Request, silent
 from lifebayes.fitting.results import Fit
 from lifebayes.numerics.arrays import Array, quiet
 from lifebayes.numerics.kernel import Objective
-from lifebayes.numerics.newton import covariance
+from lifebayes.numerics.linear import covariance
 from lifebayes.samples.observations import Observations
 from lifebayes.samples.sample import likelihood_of
 
