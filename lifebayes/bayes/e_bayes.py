@@ -64,7 +64,7 @@ class _Conditional(Problem):
         around, rows = self.hierarchical.peaks, np.arange(len(self.owners))
         best = climb(self.log_integrand(self.sample), around.best.point[:, self.owners], rows)
         offsets = (around.reach - around.best.point)[..., self.owners]
-        return Peaks(best, best.point + offsets)
+        return Peaks(best, best.point + offsets, best)
 
     @property
     def scouts(self) -> Problem:

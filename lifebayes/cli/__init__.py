@@ -54,7 +54,7 @@ def main() -> None:
     # Our matrices are tiny, and a BLAS thread pool only costs time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports and expression graphs leave little garbage, and looking for it is a tenth of a run.
-    gc.set_threshold(50_000)
+    gc.set_threshold(500_000)
     atexit.register(gc.freeze)
     try:
         with guarded_streams():

@@ -127,7 +127,8 @@ class Model:
 
     def values(self, point: Array) -> dict[str, Array]:
         """Every parameter at a point, the fixed ones included."""
-        return {p.name: self.evaluate(p.symbol, point) for p in self.family.parameters}
+        symbols = [p.symbol for p in self.family.parameters]
+        return dict(zip(self.family.names, self.evaluate_all(symbols, point), strict=True))
 
     @quiet
     def locate(self, values: Mapping[str, Numbers]) -> Array:

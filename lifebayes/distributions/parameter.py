@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,19 +30,19 @@ class Parameter:
     high: float = math.inf
     closed: bool = False
 
-    @property
+    @cached_property
     def symbol(self) -> Expr:
         return symbol(self.name, sign=int(self.low >= 0))
 
-    @property
+    @cached_property
     def coordinate(self) -> Expr:
         return symbol(f"coordinate of {self.name}")
 
-    @property
+    @cached_property
     def bounded(self) -> bool:
         return math.isfinite(self.high - self.low)
 
-    @property
+    @cached_property
     def domain(self) -> str:
         if self.low == -math.inf and self.high == math.inf:
             return "real"
@@ -50,11 +51,11 @@ class Parameter:
         ends = f"{number_text(self.low)}, {number_text(self.high)}"
         return f"[{ends}]" if self.closed else f"({ends})"
 
-    @property
+    @cached_property
     def _stretched(self) -> tuple[bool, bool]:
         return tuple(not self.closed and math.isfinite(end) for end in (self.low, self.high))  # type: ignore[return-value]
 
-    @property
+    @cached_property
     def value(self) -> Expr:
         """The parameter in terms of its coordinate."""
         u = self.coordinate
@@ -67,11 +68,11 @@ class Parameter:
                 return self.high - fn.exp(-u)
         return fn.positive(u) if self.low >= 0 else u
 
-    @property
+    @cached_property
     def log_jacobian(self) -> Expr:
         return fn.log(self.value.diff(self.coordinate)) if any(self._stretched) else ZERO
 
-    @property
+    @cached_property
     def position(self) -> Expr:
         """The coordinate in terms of the parameter."""
         below, above = self._stretched
@@ -80,7 +81,7 @@ class Parameter:
         from_low = fn.log(self.symbol - self.low) if below else ZERO
         return from_low - (fn.log(self.high - self.symbol) if above else ZERO)
 
-    @property
+    @cached_property
     def axis(self) -> Parameter:
         """What a search must know of the coordinate: its range, if that is closed."""
         return self
@@ -139,20 +140,20 @@ class Placed(Parameter):
             anchor=anchor,
         )
 
-    @property
+    @cached_property
     def value(self) -> Expr:
         return fn.positive(self.formula) if self.low >= 0 else self.formula
 
-    @property
+    @cached_property
     def log_jacobian(self) -> Expr:
         slope = self.formula.diff(self.coordinate)
         return fn.log(slope * slope.sign) if slope.sign else fn.LOG(slope**2) / 2
 
-    @property
+    @cached_property
     def position(self) -> Expr:
         return self.inverse
 
-    @property
+    @cached_property
     def axis(self) -> Parameter:
         return self.scope
 

@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from lifebayes.distributions.clauses import Clause, clauses
 from lifebayes.distributions.notations import NOTATIONS
@@ -30,7 +31,7 @@ class _Scope:
     defined: Mapping[str, Clause] = field(default_factory=dict)
     trees: dict[str, Tree | None] = field(default_factory=dict)  # None while it is being read
 
-    @property
+    @cached_property
     def callable(self) -> dict[str, list[int]]:
         arities: dict[str, list[int]] = {}
         for name, count in (*self.functions.items(), *NOTATIONS):
@@ -131,7 +132,7 @@ def read(
     main = _main(scope, found)
     scope.defined = _definitions(scope, [clause for clause in found if clause is not main])
     letters = [a for a in main.arguments[:1] if a not in names]
-    if not any("x" in re.sub("exp|max", "", t.text) for t in scan(text)):
+    if variable and not any("x" in re.sub("exp|max", "", t.text) for t in scan(text)):
         letters += [a for a in _OTHER_VARIABLES if a not in names and a not in scope.defined]
     others = {name: name for name in names if name != variable}
     for letter in letters if variable else ():
@@ -145,6 +146,8 @@ def read(
 
 def _main(scope: _Scope, found: Sequence[Clause]) -> Clause:
     """The clause with no name, or else the first whose name no other uses."""
+    if len(found) == 1:
+        return found[0]
     used = {t.text for clause in found for t in scope.tokens(clause) if t.text != clause.name}
     candidates = [c for c in found if not c.name] + [c for c in found if c.name not in used]
     return [*candidates, *found, Clause([])][0]

@@ -179,4 +179,4 @@ def carried(summit: Summit, source: Model, target: Model) -> Summit:
     inverse = np.full_like(jacobian, np.nan)
     inverse[sound] = np.linalg.inv(jacobian[sound])
     hessian = np.einsum("rki,klr,rlj->ijr", inverse, summit.hessian, inverse)
-    return Summit(np.array([value for value, _ in jets]), summit.value, hessian, summit.status)
+    return replace(summit, point=np.array([value for value, _ in jets]), hessian=hessian)

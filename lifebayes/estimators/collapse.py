@@ -12,6 +12,7 @@ from lifebayes.samples.sample import Sample, log_likelihood
 SPIKE = 2.5  # of `sharpness`, which is 0.5 where the density is level
 
 _NEIGHBOURS = 4
+_WEIGHTS = np.array([[0.3], [0.3], [3], [3]])  # of a spike, beside all the units
 _VALUES = 300_000  # held at once
 
 
@@ -57,7 +58,7 @@ def sharpness(model: Model, sample: Sample, point: Array, rows: Array) -> Array:
     return np.nan_to_num(found)
 
 
-def _runs_on(model: Model, ends: Summit) -> Array:
+def runs_on(model: Model, ends: Summit) -> Array:
     """A climb towards a limit levels off early. One that still gains this far out is on a spike,
     though rounding may hide it. Only a log counts: a plain real number is soon that large."""
     logs = [p.domain != "real" or isinstance(p, Placed) for p in model.free]
@@ -74,7 +75,7 @@ def collapsed(model: Model, sample: Sample, ends: Summit, rows: Array) -> Array:
         spiked[suspects] = (
             sharpness(model, sample, ends.point[:, suspects], rows[suspects]).max(1) > SPIKE
         )
-    return spiked | _runs_on(model, ends)
+    return spiked | runs_on(model, ends)
 
 
 @quiet
@@ -90,9 +91,8 @@ def spike_beside(model: Model, sample: Sample, peak: Array) -> float | None:
         return None
     likelihood, family = log_likelihood(model, small), model.family
     x, weight = symbol("time of a spike", sign=family.x.sign), symbol("weight of a spike")
-    units = sum(np.abs(term.weights).sum() for term in small.terms)
     columns, first = np.array([-1, 0, -1, 0]), np.zeros(4, np.intp)
-    inputs = {x.name: times[columns, None], weight.name: units * np.array([[0.3], [0.3], [3], [3]])}
+    inputs = {x.name: times[columns, None], weight.name: small.units * _WEIGHTS}
     tilted = likelihood.select(first).plus(
         model.express(weight * family.at(family.logpdf, x)), **inputs
     )
@@ -100,6 +100,6 @@ def spike_beside(model: Model, sample: Sample, peak: Array) -> float | None:
     left = climb(likelihood, drawn.point, first, model.bounds, iterations=60)
     sharp = finite_or(sharpness(model, small, left.point, first)[np.arange(4), columns], 0)
     stayed = np.flatnonzero(
-        ~left.found & np.isfinite(left.value) & ((sharp > 1e3) | _runs_on(model, left))
+        ~left.found & np.isfinite(left.value) & ((sharp > 1e3) | runs_on(model, left))
     )
     return float(times[columns[stayed[0]]]) if len(stayed) else None

@@ -139,7 +139,8 @@ def _follow(residuals: Residuals, model: Model, start: Array, first: int) -> Sum
         np.minimum(top.status, Status.BOUNDARY) * top.found,
         np.where(gone, Status.NO_MAXIMUM, Status.FAILED),
     )
-    return Summit(point, -value, np.full_like(top.hessian, np.nan), status.astype(np.int8))
+    hessian = np.full_like(top.hessian, np.nan)
+    return Summit(point, -value, hessian, status.astype(np.int8), top.unfinished)
 
 
 @cache

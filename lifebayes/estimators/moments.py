@@ -140,7 +140,7 @@ class _Equations:
         worst = np.abs(self.gaps(top.point, rows)).max(0)
         solved = top.found & (worst < _SOLVED)
         status = np.where(solved, top.status, Status.UNDEFINED).astype(np.int8)
-        return Summit(top.point, -worst, np.full_like(top.hessian, np.nan), status)
+        return Summit(top.point, -worst, np.full_like(top.hessian, np.nan), status, top.unfinished)
 
 
 @quiet

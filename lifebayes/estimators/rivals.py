@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -15,12 +15,13 @@ from lifebayes.status import Status
 
 NOTABLE = 20.0  # how far below the best a peak may lie and still carry posterior mass
 
-_TIE = 1e-7  # values of a criterion that count as equal
+TIE = 1e-7  # values of a criterion that count as equal
 _NEAR, _LEVEL = 1, 0.3  # climbs have met if they are so near, and the criterion bends so little
 _REMOTE = 10  # from the middle of the starts: a climb that is further out is on a slide
-_AHEAD = 3  # climbs just above each, with which it is compared
+_AHEAD = np.array([[1], [2], [3]])  # the climbs just above each, with which it is compared
 _PATIENCE = 50  # reviews in which a climb must be able to reach the lead, at its pace
 _SETTLED = 3  # reviews, before which a climb's pace says little
+_MISFIT = 0.3  # for each unit: a climb that stays so far below the lead has not found the data
 
 
 @dataclass(frozen=True)
@@ -29,76 +30,91 @@ class Peaks:
 
     best: Summit
     reach: Array
+    verified: Summit  # the highest peak, even if some climb has passed it
+
+    @classmethod
+    def of_one(cls, ends: Summit) -> Peaks:
+        """From a single climb for each replicate."""
+        return cls(ends, np.array([ends.point] * 2), ends.take(np.arange(len(ends.value))))
 
     def put(self, rows: Array, other: Peaks) -> None:
         self.best.put(rows, other.best)
         self.reach[..., rows] = other.reach
+        self.verified.put(rows, other.verified)
 
 
 class Cull:
     """Stops a climb that has met a higher one, or is too slow to come within `margin` of the lead.
 
-    Each replicate has its own `starts` (d, replicates, count), and no other has a say in them.
+    Each replicate has its own `starts` (d, replicates, count) and about this many `units`, and no
+    other has a say in them. Where climbs may run up a spike, only a verified peak has the lead, and
+    `on_spike` says which have done so.
     """
 
     def __init__(
-        self, objective: Objective, starts: Array, bounds: Bounds | None, margin: float
+        self,
+        objective: Objective,
+        starts: Array,
+        bounds: Bounds | None,
+        units: Array,
+        margin: float,
+        on_spike: Callable[[Summit], Array] | None = None,
     ) -> None:
         self._near = _NEAR if bounds is None else np.minimum(_NEAR, (bounds[1] - bounds[0]) / 10)
         self._objective, self._count, self._margin = objective, starts.shape[-1], margin
-        self._starts = starts
+        self._starts, self._on_spike = starts.reshape(len(starts), -1), on_spike
+        self._middle = np.sort(starts)[..., self._count // 2]
+        self._astray = np.broadcast_to(NOTABLE + margin + _MISFIT * units, starts.shape[1])
         self.came_far = np.zeros(starts[0].size, dtype=bool)  # it, or one that it has absorbed
         self._earlier = np.full((2, starts[0].size), -np.inf)  # values at the last two reviews
         self.stopped = np.zeros(starts[0].size, dtype=bool)
         self._reviews = 0
 
-    @cached_property
-    def _middle(self) -> Array:
-        return np.median(self._starts, axis=-1)
-
     def __call__(self, state: Summit, active: Array) -> Array:
-        """Which of the active climbs to stop."""
-        rows, place = np.unique(active // self._count, return_inverse=True)
-        columns = rows[:, None] * self._count + np.arange(self._count)
+        """Which of the active climbs to stop. Their numbers are in order."""
+        own = active // self._count
+        fresh = np.concatenate([[True], own[1:] != own[:-1]])
+        first, place = own[fresh] * self._count, fresh.cumsum() - 1
+        columns = first[:, None] + np.arange(self._count)
         standing = np.where(self.stopped[columns], -np.inf, state.value[columns])
         order = np.argsort(-standing, axis=1, kind="stable")
-        ranked = np.take_along_axis(columns, order, axis=1)
-        rank = np.argsort(order, axis=1)[place, active % self._count]
-        above = [ranked[place, np.maximum(rank - lag, 0)] for lag in range(1, _AHEAD + 1)]
+        rank = order.argsort(1)[place, active % self._count]
+        above = first[place] + order[place, np.maximum(rank - _AHEAD, 0)]
         stop = self._met(state, active, above)
         self._reviews += 1
-        if self._reviews >= _SETTLED:
-            stop |= self._hopeless(state, active, ranked[:, 0], place)
+        if self._on_spike:
+            standing[~state.found[columns]] = -np.inf
+            stop |= self._on_spike(state)[active] & (standing.max(1) > -np.inf)[place]
+        stop |= self._hopeless(state, active, first + standing.argmax(1), standing.max(1), place)
         self._earlier[:, active] = self._earlier[1, active], state.value[active]
         self.stopped[active[stop]] = True
         return stop
 
-    def _met(self, state: Summit, active: Array, above: list[Array]) -> Array:
+    def _met(self, state: Summit, active: Array, above: Array) -> Array:
         point, hessian = state.point.take(active, -1), state.hessian.take(active, -1)
         out = np.abs(point - self._middle.take(active // self._count, -1))
-        sliding, met = out.max(0) > _REMOTE, np.zeros(len(active), dtype=bool)
-        origin = self._starts[:, active // self._count, active % self._count]
-        far = self.came_far[active] | (np.abs(point - origin).max(0) > FAR)
-        for others in above:
-            gap = state.point.take(others, -1) - point
-            bend, size = np.einsum("im,ijm,jm->m", gap, hessian, gap), np.abs(gap)
-            beside = (size < self._near).all(0) & (np.abs(bend) < _LEVEL)
-            behind = sliding & (size < np.maximum(out / 2, self._near)).all(0)
-            joins = (beside | behind) & (others != active)
-            self.came_far[others[joins & far]] = True
-            met |= joins
-        return met
+        far = self.came_far[active] | (np.abs(point - self._starts.take(active, -1)).max(0) > FAR)
+        gap = state.point.take(above, -1) - point[:, None]
+        bend, size = np.einsum("ikm,ijm,jkm->km", gap, hessian, gap), np.abs(gap).swapaxes(0, 1)
+        beside = (size < self._near).all(1) & (np.abs(bend) < _LEVEL)
+        behind = (out.max(0) > _REMOTE) & (size < np.maximum(out / 2, self._near)).all(1)
+        joins = (beside | behind) & (above != active)
+        self.came_far[above[joins & far]] = True
+        return np.asarray(joins.any(0))
 
-    def _is_remote(self, state: Summit, columns: Array) -> Array:
-        out = state.point[:, columns] - self._middle[:, columns // self._count]
-        return np.asarray(np.abs(out).max(0) > FAR)
-
-    def _hopeless(self, state: Summit, active: Array, leaders: Array, place: Array) -> Array:
-        value, lead = state.value[active], state.value[leaders]
-        pace = (value - self._earlier[0, active]) / 2
-        hope = value + _PATIENCE * pace + self._margin + _TIE
-        doubted = np.unique(place[hope < lead[place]])
-        if len(doubted := doubted[self._is_remote(state, leaders[doubted])]):
+    def _hopeless(
+        self, state: Summit, active: Array, leaders: Array, lead: Array, place: Array
+    ) -> Array:
+        value, hope = state.value[active], np.full(len(active), np.inf)
+        if self._reviews >= len(state.point) - 1:
+            hope = value + self._astray[active // self._count]
+        if self._reviews >= _SETTLED:
+            pace = (value - self._earlier[0, active]) / 2
+            hope = np.minimum(hope, value + _PATIENCE * pace + self._margin + TIE)
+        doubted = np.zeros(len(lead), dtype=bool)
+        doubted[place[hope < lead[place]]] = True
+        out = state.point[:, leaders] - self._middle[:, leaders // self._count]
+        if (doubted := doubted & (np.abs(out).max(0) > FAR)).any():
             lead[doubted] -= _error(self._objective, state, leaders[doubted], self._count)
         return hope < lead[place]
 
@@ -121,7 +137,7 @@ def discredit_noise(objective: Objective, ends: Summit, count: int, stopped: Arr
     if count > 1 and len(rest := np.flatnonzero((lead == np.inf) & ~stopped)):  # slides, as rivals
         error = _error(objective, ends, rest, count)
         ends.value[rest] -= np.where(error > 1e-2, error, 0)
-    if len(suspects := np.flatnonzero((lead > _TIE) & (lead < np.inf))):
+    if len(suspects := np.flatnonzero((lead > TIE) & (lead < np.inf))):
         nudges = 1e-11 * np.arange(-3, 4)
         values = [objective.value(ends.point[:, suspects] + h, suspects // count) for h in nudges]
         # The median, since a true slide may end at one step: the edge of the range of a double.
@@ -133,12 +149,15 @@ def discredit_noise(objective: Objective, ends: Summit, count: int, stopped: Arr
 def choose(ends: Summit, count: int) -> Peaks:
     """A verified peak wins, unless some search that is still climbing has passed it."""
     value, found = ends.value.reshape(-1, count), ends.found.reshape(-1, count)
-    slack = _TIE + 1e-13 * np.abs(value)
+    slack = TIE + 1e-13 * np.abs(value)
     # Of two equal peaks prefer the inner one; of two unfinished climbs, the one that ran away.
     status = ends.status.reshape(-1, count)
     bonus = np.select([status == Status.OK, found, status == Status.NO_MAXIMUM], [3, 2, 1], 0)
     winner = np.argmax(np.where(np.isfinite(value), value + bonus * slack, -np.inf), axis=1)
-    best = ends.take(winner + count * np.arange(len(value)))
+    first = count * np.arange(len(value))
+    best, verified = (
+        ends.take(first + k) for k in (winner, np.where(found, value, -np.inf).argmax(1))
+    )
     notable = found & (value > best.value[:, None] - NOTABLE)
     points = np.where(notable, ends.point.reshape(-1, *value.shape), best.point[..., None])
-    return Peaks(best, np.array([points.min(-1), points.max(-1)]))
+    return Peaks(best, np.array([points.min(-1), points.max(-1)]), verified)

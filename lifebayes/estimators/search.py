@@ -10,14 +10,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import Placed
-from lifebayes.estimators.collapse import collapsed
+from lifebayes.estimators.collapse import collapsed, runs_on
+from lifebayes.estimators.ridges import discredit_ridges, flattest
 from lifebayes.estimators.rivals import NOTABLE, Cull, Peaks, choose, discredit_noise
 from lifebayes.estimators.starts import starts
 from lifebayes.estimators.ties import shrunk
@@ -45,6 +46,15 @@ def pilot_size(width: int) -> int:
 def effort(model: Model) -> int:
     """The rough cost of a search in a batch, in passes over the data with two parameters."""
     return (0, 3, 5, 1000, 10_000)[min(len(model.free), 4)]
+
+
+def _is_open(ends: Summit) -> Array:
+    return np.asarray(ends.unfinished | (ends.status == Status.FAILED))
+
+
+def _mark_runaways(ends: Summit, origin: Array) -> None:
+    gone = np.abs(ends.point - origin).max(0) > FAR
+    ends.status[gone & (ends.status == Status.FAILED)] = Status.NO_MAXIMUM
 
 
 @dataclass(frozen=True)
@@ -90,8 +100,10 @@ class Search:
         objective, size, count = build(sample), len(self.model.free), points.shape[-1]
         points = np.broadcast_to(points, (size, sample.size, count))
         rows = np.repeat(np.arange(sample.size), count)
-        # A climb onto a spike would leave every other without hope.
-        cull = Cull(objective, points, self.model.bounds, np.inf if self.wary else margin)
+        if self.wary and self.model.family.composite:
+            margin = np.inf  # even a verified peak may be a spike, and leave no other any hope
+        on_spike = partial(runs_on, self.model) if self.wary else None
+        cull = Cull(objective, points, self.model.bounds, sample.units, margin, on_spike)
         ends = climb(
             objective,
             points.reshape(size, -1),
@@ -116,7 +128,7 @@ class Search:
             ends.status[spiked] = Status.NO_MAXIMUM
             ends.value[spiked & np.isin(rows, rows[ends.found])] = -np.inf
         discredit_noise(objective, ends, count, cull.stopped)
-        return choose(ends, count) if count > 1 else Peaks(ends, np.array([ends.point] * 2))
+        return choose(ends, count) if count > 1 else Peaks.of_one(ends)
 
     def _anchor(self, build: Builder, key: Expr) -> Array | None:
         """One start that serves every replicate, if no sample of the pilot had a second peak."""
@@ -136,39 +148,45 @@ class Search:
         return np.asarray(self.learnt[key])
 
     def _from_many(self, build: Builder, sample: Sample, points: Array, margin: float) -> Peaks:
-        """A flat peak lies on a ridge, which may rise higher beyond a dip. So look along it."""
+        """A peak may lie on a ridge that rises higher beyond a dip. So look along a flat one, and
+        wherever other samples slid away."""
         peaks = self.climb_from(build, sample, points, margin=margin)
         if margin or self.wary or len(points) < 3:
             return peaks
-        rows = np.flatnonzero(peaks.best.found)
-        bends, axes = np.linalg.eigh(-peaks.best.hessian[..., rows].T)
-        if not len(rows := rows[(flat := bends[:, 0] < _FLAT)]):
-            return peaks
-        peak, along = peaks.best.take(rows), axes[flat, :, 0].T
-        trials = peak.point[..., None] + (along / np.abs(along).max(0))[..., None] * _ALONG
-        if self.pilot.size > 1:
-            trials = np.concatenate([trials, self._slides(build).repeat(len(rows), 1)], axis=-1)
-        again = self.climb_from(build, sample.take(rows), trials).best
-        gone = np.abs(again.point - peak.point).max(0) > FAR
-        again.status[gone & (again.status == Status.FAILED)] = Status.NO_MAXIMUM
-        higher = np.flatnonzero(again.value > peak.value + 1e-6)
-        peaks.best.put(rows[higher], again.take(higher))
+        best, rows = peaks.best, np.flatnonzero(peaks.best.found)
+        bend, along = flattest(best.hessian[..., rows])
+        trials = best.point[:, rows, None] + (along * (flat := bend < _FLAT))[..., None] * _ALONG
+        if self.pilot.size > 1 and len(rows) and (slides := self._slides(build)).size:
+            trials = np.concatenate([trials, slides.repeat(len(rows), 1)], axis=-1)
+        else:
+            rows, trials = rows[flat], trials[:, flat]
+        if len(rows):
+            peak, again = best.take(rows), self.climb_from(build, sample.take(rows), trials).best
+            _mark_runaways(again, peak.point)
+            higher = np.flatnonzero(again.value > peak.value + 1e-6)
+            best.put(rows[higher], again.take(higher))
         return peaks
 
     def _thorough(self, build: Builder, sample: Sample, margin: float) -> Peaks:
         small = sample.thinned(_THIN) if sample.width > 2 * _THIN else sample
-        points = starts(self.model, small, 3 * self._count)
-        peaks = self._from_many(build, small, points, margin)
-        # Carry on from the best end: an unfinished climb gets more time, a peak a last polish.
-        best, origin, rows = peaks.best, peaks.best.point.copy(), np.arange(sample.size)
-        for iterations in (30, 120, 250):
-            gain = self._carry_on(build, sample, best, rows, iterations)
-            if not len(rows := rows[~best.found[rows] & ~(np.abs(gain) < 1e-9)]):
-                break
-        gone = np.abs(best.point - origin).max(0) > FAR
-        best.status[gone & (best.status == Status.FAILED)] = Status.NO_MAXIMUM
-        self._carry_on(build, sample, best, np.arange(sample.size), 10)
+        peaks = self._from_many(build, small, starts(self.model, small, 3 * self._count), margin)
+        best = peaks.best
+        self._finish(build, sample, peaks, np.flatnonzero(_is_open(best) | (small is not sample)))
+        if len(rows := np.flatnonzero(best.found)):  # a last polish
+            self._carry_on(build, sample, best, rows, 10)
         return peaks
+
+    def _finish(self, build: Builder, sample: Sample, peaks: Peaks, rows: Array) -> None:
+        """Give the best climbs of these rows more time, for as long as they gain by it."""
+        best, origin, chosen = peaks.best, peaks.best.point.copy(), rows
+        for iterations in (30, 120):
+            if len(rows):
+                gain = self._carry_on(build, sample, best, rows, iterations)
+                rows = rows[_is_open(best)[rows] & ~(np.abs(gain) < 1e-9)]
+        _mark_runaways(best, origin)
+        if self.wary and len(rows := chosen[peaks.verified.found[chosen]]):  # was it only a spike?
+            rows = rows[collapsed(anchored(self.model, sample), sample, best.take(rows), rows)]
+            best.put(rows, peaks.verified.take(rows))
 
     def _carry_on(
         self, build: Builder, sample: Sample, best: Summit, rows: Array, iterations: int
@@ -190,19 +208,27 @@ class Search:
         uses a third of the starts.
         """
         if not self.model.free:
-            objective = build(sample)
             nowhere = np.empty((0, sample.size))
-            return Peaks(climb(objective, nowhere, np.arange(sample.size)), np.array([nowhere] * 2))
+            return Peaks.of_one(climb(build(sample), nowhere, np.arange(sample.size)))
         if self.start is not None:
             start = anchored(self.model, sample).locate(self.start)
             return self.climb_from(build, sample, start[..., None], iterations=300)
         margin = NOTABLE if rough else 0.0
         if self.pilot.size == 1:
-            return self._thorough(build, sample, margin)
+            peaks = self._thorough(build, sample, margin)
+        else:
+            peaks = self._as_the_pilot(build, sample, near, margin)
+        if not rough:
+            discredit_ridges(build(sample), peaks.best, self.model.bounds)
+        return peaks
+
+    def _as_the_pilot(
+        self, build: Builder, sample: Sample, near: Summit | None, margin: float
+    ) -> Peaks:
         bounded = any(p.closed for p in map(self.model.family.parameter, self.model.names))
         anchor = None if bounded else self._anchor(build, build(sample).expression)
         if anchor is None:
-            count = max(3, self._count // 3) if rough else self._count
+            count = max(3, self._count // 3) if margin else self._count
             peaks = self._from_many(build, sample, self._shared_starts[..., :count], margin)
         else:
             first = anchor if near is None else np.where(near.found, near.point, anchor)
@@ -210,6 +236,7 @@ class Search:
             if len(rows := np.flatnonzero(~peaks.best.found)):
                 rest = sample.take(rows)
                 peaks.put(rows, self.climb_from(build, rest, self._shared_starts, margin=margin))
+        self._finish(build, sample, peaks, np.flatnonzero(peaks.best.unfinished))
         stalled = np.flatnonzero(peaks.best.status == Status.FAILED)
         for part in slices(len(stalled), 50):
             peaks.put(stalled[part], self._thorough(build, sample.take(stalled[part]), margin))

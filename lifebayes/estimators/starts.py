@@ -39,6 +39,12 @@ class _Marks(NamedTuple):
     def over(self, unit: Array) -> "_Marks":
         return _Marks(self.time / unit[:, None], self.logit, self.extent / unit[:, None])
 
+    def typical(self) -> "_Marks":
+        """The middle ones, but the outermost times: a start should leave room for every sample."""
+        middle = _Marks(*(np.sort(part, axis=0)[None, len(part) // 2] for part in self))
+        middle.time[0, [0, -1]] = self.time[:, 0].min(), self.time[:, -1].max()
+        return middle
+
     def anchor(self, model: Model) -> Model:
         anchors = {s.name: a for s, a in zip(extent.SYMBOLS, self.extent.T, strict=True)}
         return replace(model, anchors=anchors) if model.is_placed else model
@@ -159,20 +165,19 @@ def _pull(model: Model, points: Array, marks: _Marks) -> Array:
     tether = np.array(
         [[2 * (8 / (p.high - p.low)) ** (2 * p.closed) if b else 0.05] for p, b in axes]
     )
-    stiffness = np.diagflat(tether)[..., None]
+    goal, stiffness = np.arcsinh(marks.logit), np.diagflat(tether)[..., None]
 
     def jet(point: Array, rows: Array) -> list[Array]:
-        own, moved = marks.take(rows), point - points[:, rows]
-        logit, slopes = _slopes(model, point, own)
-        miss, slopes = np.arcsinh(logit) - np.arcsinh(own.logit), slopes / np.hypot(1, logit)
+        moved, (logit, slopes) = point - points[:, rows], _slopes(model, point, marks.take(rows))
+        miss, slopes = np.arcsinh(logit) - goal[rows], slopes / np.hypot(1, logit)
         return [
             -(miss * miss).sum(1) - (tether * moved * moved).sum(0),
             -2 * (np.einsum("imk,mk->im", slopes, miss) + tether * moved),
             -2 * (np.einsum("imk,jmk->ijm", slopes, slopes) + stiffness),
         ]
 
-    rows = np.arange(len(marks.time))
-    return climb(jet, points, rows, model.bounds, tolerance=0.05, iterations=15).point
+    rows, steps = np.arange(len(marks.time)), min(4 * len(points), 15)
+    return climb(jet, points, rows, model.bounds, tolerance=0.05, iterations=steps).point
 
 
 def _carry(model: Model, points: Array, marks: _Marks, unit: Array) -> tuple[Array, Array]:
@@ -193,7 +198,7 @@ def _carry(model: Model, points: Array, marks: _Marks, unit: Array) -> tuple[Arr
     drift = np.linalg.pinv(matrix, 1e-8) @ finite_or(wanted * scale, 0)[..., None]
     carried = points + drift[..., 0].T * np.log(unit)
     after = _logit(model, carried[..., None], marks.over(1 / unit))[:, 0]
-    same = np.isclose(before, after, rtol=1e-3, atol=1e-3).all(1)
+    same = (np.abs(before - after) <= 1e-3 * (1 + np.abs(before))).all(1)
     return np.where(np.isfinite(after).all(1), carried, points), np.asarray(same)
 
 
@@ -249,7 +254,7 @@ def starts(model: Model, sample: Sample, count: int, *, shared: bool = False) ->
         return _joint_starts(model, sample, count, shared)
     marks = _marks(model, sample)
     if shared:
-        marks = _Marks(*(np.sort(part, axis=0)[None, len(part) // 2] for part in marks))
+        marks = marks.typical()
     sets = len(marks.time)
     marks = marks.take(np.repeat(np.arange(sets), count))
     points, same = np.tile(_scatter(model, count), sets), np.zeros(sets * count, dtype=bool)

@@ -23,7 +23,9 @@ from lifebayes.estimators.collapse import may_collapse
 from lifebayes.estimators.corners import at_corners
 from lifebayes.estimators.criteria import CRITERIA, LEAD, REACH, SOLVERS, criterion
 from lifebayes.estimators.search import Builder, Search
+from lifebayes.estimators.starts import starts
 from lifebayes.numerics.arrays import Array, quiet
+from lifebayes.numerics.linear import covariance
 from lifebayes.numerics.newton import Summit
 from lifebayes.samples.sample import Sample, anchored
 from lifebayes.status import Status
@@ -51,6 +53,7 @@ class Estimator:
     pilot: Sample
     start: dict[str, float] | None = None  # parameter values from which to search locally
     _searches: dict[object, Search] = field(default_factory=dict)
+    _origins: dict[object, Array] = field(default_factory=dict)
 
     def search(self, method: str) -> Search:
         """A classical method's, in a chart that keeps an end of the support clear of the data."""
@@ -64,6 +67,13 @@ class Estimator:
             search = Search(model, self.pilot, self.start, wary)  # methods may share its starts
             self._searches[method] = self._searches.setdefault((model, wary), search)
         return self._searches[method]
+
+    def origin(self, model: Model) -> Array:
+        """An unremarkable point (d, 1) of a chart, from which to say how far a search ran."""
+        if model.free not in self._origins:
+            small = self.pilot.thinned(1000)
+            self._origins[model.free] = starts(model, small, 1, shared=True)[:, 0]
+        return self._origins[model.free]
 
     def posterior_search(self, free: tuple[Parameter, ...]) -> Search:
         model = chart(self.model.with_free(free), "short", coefficients=False)
@@ -145,6 +155,11 @@ class Batch:
         return (mle.status == Status.OK) & is_regular(
             model.family, model.fixed, model.values(mle.point)
         )
+
+    @cached_property
+    def covariance(self) -> Array:
+        """Of the MLE, in the coordinates of its chart, from the observed information."""
+        return covariance(self.summit("mle")[1].hessian)
 
     @quiet
     def classical(self, method: str, target: Target) -> Estimates:

@@ -33,7 +33,7 @@ def statistics(batch: Batch, method: str) -> dict[str, Array]:
     events, (model, optimum) = batch.sample.events, batch.summit(method)
     assert events is not None
     law, point = model.family.guarded, optimum.point[..., None]
-    logs = [model.evaluate(tail, point, x=events.time) for tail in (law.logcdf, law.logsf)]
+    logs = model.evaluate_all([law.logcdf, law.logsf], point, x=events.time)
     if law.support.discrete:
         before = model.evaluate(law.extended.log_f, point, x=events.time - 1)
         found = {"ks": goodness.steps_distance(events, logs[0], before)}

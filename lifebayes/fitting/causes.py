@@ -101,6 +101,11 @@ def no_maximum(batch: Batch, method: str, data: Observations) -> str:
         )
     if collapse := _collapse(batch, method, trend):
         return collapse
+    if names := slides.trading(batch, method):
+        return (
+            f"No single estimate exists: many values of {' and '.join(names)} fit these data "
+            f"equally well. Try a simpler family, hold one with --fix, or use {BAYES_REMEDY}."
+        )
     row = np.zeros(1, np.intp)
     headed = slides.directions(batch, method, row)
     code = slides.codes(headed, slides.limits(batch, method, row, headed))[0]

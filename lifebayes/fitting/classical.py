@@ -12,7 +12,8 @@ from lifebayes.fitting.intervals import FROM_LIKELIHOOD, is_jump, value_and_se
 from lifebayes.fitting.request import Request
 from lifebayes.fitting.resampled import LEAST_SHARE, source
 from lifebayes.fitting.results import ChiSquare, Estimate, Fit, Interval, Test, number
-from lifebayes.numerics.arrays import Array
+from lifebayes.numerics.arrays import Array, quiet
+from lifebayes.numerics.linear import covariance
 from lifebayes.samples.planned import Planned
 from lifebayes.samples.resampling import can_simulate
 from lifebayes.samples.sample import log_likelihood
@@ -215,8 +216,17 @@ class _Found:
         return warnings
 
 
+@quiet
+def _is_pinned(request: Request, method: str) -> bool:
+    """Whether the peak falls away clearly in every direction, so that all parameters matter."""
+    summit = request.batch.summit(method)[1]
+    variances, bends = covariance(summit.hessian).diagonal(), -summit.hessian.diagonal()
+    clear = (bends > 1e-4) & (variances * bends < 1e4)
+    return bool(summit.status[0] == Status.OK and clear.all())
+
+
 def _obstacle(request: Request, method: str) -> tuple[Status, str] | None:
-    if fault := identifiability_fault(request.model):
+    if not _is_pinned(request, method) and (fault := identifiability_fault(request.model)):
         return Status.NO_MAXIMUM, f"No single estimate exists: {fault}. Hold one with --fix."
     status = Status(request.batch.optimum(method).status[0])
     if status == Status.OK and (few := causes.too_few_times(request.model, method, request.data)):
@@ -246,7 +256,9 @@ def classical_fit(request: Request, method: str) -> Fit:
     model, optimum, found = request.model, request.batch.optimum(method), _Found(request, method)
     status = Status(optimum.status[0])
     values = request.fitted(method)
-    loglik = float(log_likelihood(model, request.data.sample).value(optimum.point)[0])
+    loglik = float(optimum.value[0])
+    if method != "mle":
+        loglik = float(log_likelihood(model, request.data.sample).value(optimum.point)[0])
     found.notes.extend(extremes.notes_on_logs(asked, values))
     warnings, table = found.doubts(loglik), found.chi_square()
     estimates = [found.estimate(target) for target in request.targets]

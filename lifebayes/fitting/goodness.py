@@ -31,11 +31,13 @@ def distances(events: Events, log_f: Array, log_s: Array) -> dict[str, Array]:
     """
     survival, at_risk = events.kaplan_meier()
     n, u = at_risk[:, 0], np.exp(log_f)
-    step = 1 - np.pad(survival, ((0, 0), (1, 0)), constant_values=1)  # before each time, and after
+    ones = np.ones((len(u), 1))
+    step = 1 - np.concatenate([ones[: len(survival)], survival], 1)  # before each time, and after
 
     def pieces(values: Array, first: float, last: float) -> tuple[Array, Array]:
         end = np.where(step[:, -1:] == 1, last, values[:, -1:])
-        return np.c_[np.full(len(values), first), values], np.c_[values, end]
+        padded = np.concatenate([first * ones, values, end], 1)
+        return padded[:, :-1], padded[:, 1:]
 
     (a, b), (f_a, f_b), (s_a, s_b) = (
         pieces(u, 0, 1),
@@ -44,10 +46,11 @@ def distances(events: Events, log_f: Array, log_s: Array) -> dict[str, Array]:
     )
     left = np.where(step > 0, step**2 * (f_b - f_a), 0)
     right = np.where(step < 1, (1 - step) ** 2 * (s_a - s_b), 0)
+    low, high = a - step, b - step  # NumPy's power is slow for a negative base
     return {
         "ks": np.maximum(np.abs(step[:, 1:] - u), np.abs(step[:, :-1] - u)).max(1),
         "ad": n * (left + right - (b - a)).sum(1),
-        "cvm": n * ((b - step) ** 3 - (a - step) ** 3).sum(1) / 3,
+        "cvm": n * (high * high * high - low * low * low).sum(1) / 3,
     }
 
 

@@ -16,7 +16,6 @@ from lifebayes.fitting.weibayes import weibayes
 from lifebayes.numerics.arrays import Array, finite_or, quiet
 from lifebayes.numerics.expr import Expr, symbol
 from lifebayes.numerics.kernel import Objective
-from lifebayes.numerics.linear import covariance
 from lifebayes.numerics.newton import Bounds, Summit, climb
 from lifebayes.samples.extent import SPREAD
 from lifebayes.samples.sample import log_likelihood
@@ -34,8 +33,7 @@ def normal_quantile(level: float) -> float:
 
 def standard_error(batch: Batch, slope: Array) -> Array:
     size = np.abs(slope).max(0, initial=1e-300)  # its square may overflow
-    spread = covariance(batch.summit("mle")[1].hessian)
-    variance = np.einsum("i...,ij...,j...->...", slope / size, spread, slope / size)
+    variance = np.einsum("i...,ij...,j...->...", slope / size, batch.covariance, slope / size)
     return np.where(batch.regular, size * np.sqrt(variance), np.nan)
 
 

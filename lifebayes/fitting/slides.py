@@ -7,10 +7,12 @@ import numpy as np
 from lifebayes.distributions.catalogue import builtin
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import Parameter
-from lifebayes.estimators.starts import starts
+from lifebayes.estimators.criteria import criterion
+from lifebayes.estimators.ridges import flattest, level_sides
 from lifebayes.fitting.batch import Batch, Estimator
 from lifebayes.notation import number_text
 from lifebayes.numerics.arrays import Array, quiet
+from lifebayes.numerics.newton import FAR
 
 _NAMED = 30  # parameters whose directions fit in one integer
 
@@ -20,11 +22,25 @@ def end_text(parameter: Parameter, rising: bool) -> str:
 
 
 @quiet
+def trading(batch: Batch, method: str) -> list[str]:
+    """The parameters that make up for each other, if a single search ended on a level ridge."""
+    model, summit = batch.summit(method)
+    drift = np.abs(summit.point - batch.estimator.origin(model))
+    if not (np.isfinite(summit.hessian).all() and drift.max() < 2 * FAR):
+        return []
+    objective = criterion(method, model, batch.sample)
+    if not level_sides(objective, summit, np.zeros(1, np.intp), model.bounds, 3).all():
+        return []
+    along = flattest(summit.hessian)[1][:, 0]
+    return [name for name, share in zip(model.names, along, strict=True) if abs(share) > 1e-3]
+
+
+@quiet
 def directions(batch: Batch, method: str, rows: Array) -> Array:
     """For each free parameter (d, rows): 1 or -1 if the search carried it far up or down, or 0."""
     model, summit = batch.summit(method)
-    pilot, point = batch.estimator.pilot.thinned(1000), summit.point[:, rows]
-    origin = np.broadcast_to(starts(model, pilot, 1, shared=True)[:, 0], point.shape)
+    point = summit.point[:, rows]
+    origin = np.broadcast_to(batch.estimator.origin(model), point.shape)
     model, path = model.take(rows), np.stack([origin, point], axis=-1)
     rising = np.diff([model.evaluate(p.position, path) for p in batch.model.free])[..., 0]
     by_parameter = not model.family.support.moves and model.family.x.sign

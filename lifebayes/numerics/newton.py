@@ -28,6 +28,7 @@ class Summit:
     value: Array
     hessian: Array
     status: Array
+    unfinished: Array  # it ran out of steps
 
     def take(self, columns: Array) -> "Summit":
         return Summit(*(part[..., columns] for part in self.parts))
@@ -38,7 +39,7 @@ class Summit:
 
     @property
     def parts(self) -> tuple[Array, ...]:
-        return self.point, self.value, self.hessian, self.status
+        return self.point, self.value, self.hessian, self.status, self.unfinished
 
     @property
     def found(self) -> Array:
@@ -98,8 +99,9 @@ class _Party:
     def __init__(self, state: Array, size: int) -> None:
         self.best = self.here = state
         self.numbers, self._size = np.arange(state.shape[1]), size
-        # How far it may go, its stride, its last step from `best`, and two counts of steps.
-        self._paces = np.repeat([[_FIRST_RADIUS], [1], [0], [0], [0]], state.shape[1], axis=1)
+        # How far it may go; its stride; its last step from `best`; its steps without a gain; those
+        # of its detour; and the gain that its last step promised.
+        self._paces = np.repeat([[_FIRST_RADIUS], [1], [0], [0], [0], [0]], state.shape[1], axis=1)
 
     def keep(self, which: Array) -> Array:
         kept, together = which.nonzero()[0], self.here is self.best
@@ -124,7 +126,7 @@ class _Party:
 
     def propose(self, bounds: Bounds | None) -> tuple[Array, Array, Array, Array, Array]:
         """Where to go, the length of the step, the gain expected, and as for `_propose`."""
-        radius, stride, leap, _, away = self._paces
+        radius, stride, leap, _, away, _ = self._paces
         _, point, gradient, hessian = _unpacked(self.here, self._size)
         if detours := self.here is not self.best:
             radius = np.where(away, leap / 10, radius)
@@ -140,13 +142,15 @@ class _Party:
 
     def move(self, new: Array, length: Array, expected: Array, plain: Array) -> None:
         """Go to the points that were proposed, or learn from them why not."""
-        radius, stride, leap, idle, away = self._paces
+        radius, stride, leap, idle, away, promised = self._paces
         gain = new[0] - self.best[0]
         level = (np.abs(gain) < _FLAT * (1 + 1e-2 * np.abs(self.best[0]))) & (length > 1e-2)
         # Beside the top the gain is lost in rounding, and Newton's step is safe.
         better = (gain > 0) | (plain & (length < 1e-2) & (expected < 1e-6) & (gain > -1e-6))
         np.copyto(leap, stride * length, where=away == 0)
-        idle[:] = (idle + level) * (level | ~better)
+        # A search that is coming off a plateau also gains next to nothing, but ever more.
+        idle[:] = (idle + (level & (expected <= 2 * promised))) * (level | ~better)
+        promised[:] = expected
         np.maximum(radius, 2 * leap, out=radius, where=better)
         back = flank = (~better).nonzero()[0]
         if len(back):
@@ -194,7 +198,8 @@ def climb(
         np.full(len(rows), Status.FAILED, np.int8),
     )
     usable = np.isfinite(party.best[0])
-    summit = Summit(point.copy(), np.where(usable, jets[0], -np.inf), jets[2].copy(), status)
+    value = np.where(usable, jets[0], -np.inf)
+    summit = Summit(point.copy(), value, jets[2].copy(), status, np.zeros_like(usable))
     if not len(point):
         status[usable] = Status.OK
         return summit
@@ -208,7 +213,10 @@ def climb(
             break
         trial, length, expected, plain, blocked = party.propose(bounds)
         arrived = plain & (length < tolerance) & (expected < 10 * tolerance**2)
-        if len(ended := (arrived | party.is_stuck | (iteration == iterations)).nonzero()[0]):
+        over = arrived | party.is_stuck
+        if iteration == iterations:
+            summit.unfinished[party.numbers], over[:] = ~over, True
+        if len(ended := over.nonzero()[0]):
             party.report(summit, ended)
             own, top = party.numbers[ended], ended[arrived[ended]]
             far = np.abs(summit.point[:, own] - start[:, own]).max(0) > FAR
@@ -219,9 +227,7 @@ def climb(
             summit.value[own] += expected[top]
             if len(ended) == len(party.numbers):
                 break
-            going = np.ones(len(party.numbers), dtype=bool)
-            going[ended] = False
-            kept = party.keep(going)
+            kept = party.keep(~over)
             trial, length, expected, plain = (
                 a.take(kept, -1) for a in (trial, length, expected, plain)
             )

@@ -139,6 +139,11 @@ class Sample:
     def width(self) -> int:
         return sum(term.time.shape[1] for term in self.terms)
 
+    @cached_property
+    def units(self) -> Array:
+        """The weight of all the terms, in each replicate or in one that stands for all."""
+        return sum((np.abs(term.weights).sum(1) for term in self.terms), np.zeros(1))
+
     def take(self, rows: Array) -> Sample:
         if len(rows) == self.size and np.array_equal(rows, np.arange(self.size)):
             return self

@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from lifebayes.fitting.batch import Batch, Estimator
 from lifebayes.numerics.arrays import Array, quiet
 from lifebayes.numerics.linear import covariance
-from lifebayes.numerics.newton import Bounds, Summit, climb
+from lifebayes.numerics.newton import Bounds, climb
 from lifebayes.samples.sample import Sample, Term, log_likelihood
 
 MANY = 20  # groups
@@ -89,6 +90,7 @@ def sharing(
         hessian[:s, :s] = curve - np.einsum(
             "ijr,jkr,klr->ilr", hessian[:s, s:], covariance(hessian[s:, s:]), hessian[s:, :s]
         )
-        summit = Summit(point, np.zeros(sample.size), hessian, np.repeat(top.status, sample.size))
+        every = top.take(np.zeros(sample.size, np.intp))
+        summit = replace(every, point=point, value=np.zeros(sample.size), hessian=hessian)
         batches.append(Batch(Estimator(model, sample), sample, {"mle": (model, summit)}))
     return float(value[0]), batches
