@@ -84,7 +84,8 @@ _HINTS = {
     # Data sets use these in both senses.
     "censor": f"{_has('cens censors? censoring cnsr survival_status')}|^c( [ijk])?$",
     "status": f"{_has('status state zustand statut estado')}|{_is('f_s f_or_s delta')}",
-    "outcome": _has("results? outcomes? flag indicator condition disposition ergebnis"),
+    "outcome": _has("results? outcomes? flag indicator disposition ergebnis verdict befund fate")
+    + f"|{_is('ind findings? termination test_end end_of_test')}",
     "mode": _has("modes? causes? mechanism reason defect fault (failure|event|damage)_(type|code)"),
     "at risk": _has("at_?risk n_risk risk_set entering exposed on_test beg_total") + "|^n [ijk]$",
     "count": _has("counts? freq frequency frequencies quantity qty cnt tally multiplicity")
@@ -113,7 +114,8 @@ _HINTS = {
         "humidity treatment trt rx arm sex gender site plant line type model design material",
         "strata dose side region location shift operator technician machine version age year",
         "size grade stage tester inspector colou?r country position bench channel chamber oven",
-        "fixture lab station customer brand",
+        "fixture lab station customer brand maker factory variant firmware alloy coating",
+        "lubricant additive cavity slot socket wafer",
     ),
 }
 _PATTERNS = {hint: _compiled(pattern) for hint, pattern in _HINTS.items()}
@@ -211,6 +213,14 @@ _FATES = {
     ),
 }
 _FATE_PATTERNS = {fate: _compiled(pattern) for fate, pattern in _FATES.items()}
+_DAMAGE = _compiled(
+    _has(
+        _FAIL,
+        r"\w*(leak|crack|corro[ds]|fatigue|seiz|damage|defect|fault|riss|bruch|verschlei)\w*",
+        r"wear\w* worn burn\w* blown burst short(ed|_circuit) open_circuit overheat\w* jam(med)?",
+        r"stuck snapped torn pitt\w+ spall\w+ delamin\w+ ero[ds]\w+ rust\w* melted sheared bent",
+    )
+)
 SUMMARY = _compiled(
     _any(
         r"(grand_|sub_?)?totals? sum mean average avg median min(imum)? max(imum)? range count",
@@ -238,6 +248,11 @@ def mentions_survival(text: str) -> bool:
     return bool(
         re.search(r"\b(censored|suspen[ds]|running|run ?out|surviv[eo]|(not|no) fail)", text)
     )
+
+
+def mentions_damage(text: str) -> bool:
+    """Whether a note says what went wrong with its unit."""
+    return bool(_DAMAGE.search(text))
 
 
 def legend_in(heading: str) -> dict[str, Fate]:

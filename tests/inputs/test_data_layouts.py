@@ -7,6 +7,7 @@ import json
 import warnings
 from collections import Counter
 from datetime import date, timedelta
+from itertools import cycle
 from math import inf
 
 import pandas as pd
@@ -90,6 +91,10 @@ CLEAN = [
     (
         PLAIN,
         "<table><tr><th>t</th><th>status</th></tr> / <tr><td>12<td>1<tr><td>30<td>1<tr><td>45<td>0</table>",
+    ),
+    (
+        PLAIN,
+        "<table><tr><th>status<th>t<tr><td rowspan=2>1<td>12<tr><td>30<tr><td>0<td>45</table>",
     ),
     (PLAIN + failed(50), "Failures: 12, 30, 50 / Suspensions: 45"),
     (failed(12, 30, 50), "x = c(12, 30, 50)"),
@@ -200,6 +205,32 @@ def test_read_without_options_or_warnings(expected, text, read):
 
 
 ASKED = [
+    (
+        "time,Comment / 12,seal leak / 30,worn shaft / 45,",
+        "Comment",
+        {"failure_code": "any"},
+        PLAIN,
+    ),
+    ("time,Failure notes / 12,pump / 30,fan / 45,", "notes", {"failure_code": "any"}, PLAIN),
+    ("time,Code / 12,A / 30,A / 45,B", "Code", {"failure_code": "A"}, PLAIN),
+    (
+        "time,K / 12,A / 30,A / 45,B / 45,B / 45,B",
+        "'K'.*--failure-code",
+        {"failure_code": "A"},
+        COUNTED - failed(12),
+    ),
+    (
+        "time,status,obs / 12,1,2 / 30,1,1 / 45,0,2",
+        "obs.*--count-column",
+        {"count_column": "obs"},
+        COUNTED - running(45),
+    ),
+    (
+        "time,status,Menge / 12,1,2 / 30,1,1 / 45,0,3",
+        "Menge.*--count-column",
+        {"count_column": "Menge"},
+        COUNTED,
+    ),
     ("time,Test end / 12,leak / 30,leak / 45,no leak", "Test end", {"failure_code": "leak"}, PLAIN),
     ("time,Label / 12,bad / 30,bad / 45,good", "Label", {"failure_code": "bad"}, PLAIN),
     (
@@ -457,9 +488,38 @@ def test_a_third_word_beside_failures_and_survivors_is_named(read):
     assert "found dead" in dataset.warnings[0]
 
 
-def test_a_note_with_two_values_is_named_where_there_is_no_status(read):
-    dataset = read("time,Note / 12,leak / 30,leak / 45,ok")
-    assert units(dataset) == failed(12, 30, 45) and "--status-column 'Note'" in dataset.warnings[0]
+TIMES = (410, 95, 230, 780, 150, 620, 340, 55, 505, 290, 870, 185)
+
+
+@pytest.mark.parametrize(
+    ("heading", "values", "option"),
+    [
+        ("Supplier", "Acme,Zenith", "--by"),
+        ("Operator", "1,2,3", "--by"),
+        ("Coating", "none,zinc", "--by"),
+        ("Lieferant", "Acme,Zenith", "--status-column"),
+        ("Condition", "dry,wet", "--status-column"),
+        ("Wheel", "left,right", "--status-column"),
+        ("Note", "leak,leak,ok", "--status-column"),
+        ("Comment", "pump,fan,", "--status-column"),
+        ("Tray", "1,2,3,4", "--count-column"),
+        ("Thickness", "2,4,6", "--count-column"),
+        ("Comment", "checked by JS,,,,,", None),
+        ("Obs", "3,1,2,4,5,6,7,9,8,12,11,10", None),
+    ],
+)
+@pytest.mark.parametrize("order", [list, sorted])
+def test_a_side_column_does_not_stop_the_fit(heading, values, option, order, read):
+    """Version 1.0 fitted each of these files as twelve failures."""
+    rows = (f"{t},{value}" for t, value in zip(order(TIMES), cycle(values.split(","))))
+    dataset = read(f"time,{heading} / {' / '.join(rows)}")
+    assert units(dataset) == failed(*TIMES) and len(dataset.warnings) == bool(option)
+    for text in dataset.warnings:
+        assert f"{option} '{heading}'" in text and ("-column" in option or "was read" not in text)
+
+
+def test_a_failure_code_finds_a_column_that_might_have_been_groups(read):
+    assert units(read("time,K / 12,A / 30,A / 45,B", failure_code="A")) == PLAIN
 
 
 def test_a_second_sample_numbered_2_is_no_interval(read):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -21,6 +21,7 @@ from lifebayes.numerics.arrays import Array
 Cells = Sequence[str] | Array  # text from a file, or numbers from a program
 Kind = Literal["empty", "number", "date", "duration", "text"]
 
+LEVELS = 12  # beyond which repeated numbers are no groups
 _LARGE = 1000  # a column whose median is beyond this is no likely count
 _MARKED = re.compile(
     r"(?:[(\[<>=\u2264\u2265 ]*|over |under )[-+]?[.,]?\d[-\d.,;' \u2013+*\])]*"
@@ -201,6 +202,17 @@ class Column:
     @cached_property
     def levels(self) -> set[str]:
         return set(self.coded[0])
+
+    def share(self, test: Callable[[str], bool]) -> float:
+        """Of the rows whose word passes a test."""
+        words, which = self.coded
+        return float(np.array(list(map(test, words)))[which].mean())
+
+    @property
+    def has_groups(self) -> bool:
+        count, rows = len(self.levels), len(self.cells)
+        repeated = 2 * count <= rows or count < min(rows, LEVELS / 2)
+        return repeated and (count <= LEVELS or self.kind == "text" or self.hints("label"))
 
     @cached_property
     def is_flag(self) -> bool:

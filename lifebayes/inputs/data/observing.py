@@ -13,7 +13,9 @@ from lifebayes.inputs.data.reading import Reading
 from lifebayes.inputs.data.side_by_side import one_sample
 from lifebayes.inputs.data.spans import Span, times_in
 from lifebayes.inputs.data.statuses import ask_for_code, claim_status, fates_by_mode, fates_in
+from lifebayes.inputs.data.suspects import Odds, as_status
 from lifebayes.inputs.data.tallies import Units
+from lifebayes.inputs.data.totals import check_for_totals
 from lifebayes.inputs.vocabulary import Fate
 from lifebayes.numerics.arrays import Array
 from lifebayes.samples.observations import Observations
@@ -22,11 +24,13 @@ MAX_UNITS = 1e15
 
 
 def _statuses(reading: Reading, found: list[Column], span: Span) -> list[Column]:
-    """Where no column is headed as a status, one that could be is never passed over."""
+    """Where no column is headed as a status, one that is likely to be is never passed over."""
     told = not np.isfinite(span.upper).all() or "left" in reading.roles or reading.options.modes
     if found or told or not reading.is_open("status"):
         return found
-    column = reading.choose("status", list(filter(doubts.may_be_status, reading.free())))
+    odds = {column: as_status(column, span.upper) for column in reading.free()}
+    least = Odds.LIKELY if reading.options.failure_code is None else max([1, *odds.values()])
+    column = reading.choose("status", [column for column in odds if odds[column] >= least])
     if column and reading.options.failure_code is None:
         if column.kind == "number" and column.levels == {"1", "2"}:
             reading.ask(
@@ -115,9 +119,9 @@ def _ranges(reading: Reading, span: Span, units: Units) -> tuple[Array, Array]:
 def observe(reading: Reading) -> tuple[Reading, Observations, Array]:
     """The finished reading, its observations, and the row of the table that each comes from."""
     reading = one_sample(reading)
-    doubts.check_for_totals(reading)  # by labels, before such a row's empty cells are refused
+    check_for_totals(reading)  # by labels, before such a row's empty cells are refused
     span, units = _units(reading)
-    doubts.check_for_totals(reading)  # by formulas and values, now that the columns have roles
+    check_for_totals(reading)  # by formulas and values, now that the columns have roles
     left, right = _ranges(reading, span, units)
     if not 0 < units.count.sum() <= MAX_UNITS:
         raise InputError(f"the counts must add up to between 1 and {MAX_UNITS:g}. Correct them.")

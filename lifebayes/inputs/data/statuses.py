@@ -22,6 +22,7 @@ _SIGNED = {
 }  # SurPyval, MATLAB
 _SURV = {"0": Fate.RUNNING, "1": Fate.EXACT, "2": Fate.LEFT, "3": Fate.INTERVAL}  # R's intervals
 _LETTERS = {"l": Fate.LEFT, "r": Fate.RUNNING, "i": Fate.INTERVAL, "e": Fate.EXACT, "u": Fate.EXACT}
+_ANY = "any"  # as a --failure-code: whatever is written, unless it is a word for a survivor
 _HEADED = ("status", "fail", "survive", "censor", "below")
 
 
@@ -85,6 +86,8 @@ def claim_status(reading: Reading) -> list[Column]:
 def _by_option(reading: Reading, column: Column, code: str) -> Coding:
     """Whatever is not a failure is a survivor, unless its word says that it is left-censored."""
     codes = [status_word(word) for word in code.split(",")]
+    if codes == [_ANY] and _ANY not in column.levels:
+        codes = [word for word in column.levels - NOTHING if fate_of(word) != Fate.RUNNING]
     for word in set(codes) - column.levels:
         raise unknown("--failure-code", word, sorted(column.levels - {""})[:20])
     known = _SIGNED if "-1" in column.levels and codes == ["0"] else _in_words(column)
@@ -93,7 +96,7 @@ def _by_option(reading: Reading, column: Column, code: str) -> Coding:
     coding |= {w: known[w] for w in coding if known.get(w) in (Fate.LEFT, Fate.INTERVAL)}
     others = sorted(coding.keys() - set(codes))
     doubtful = [word for word in others if word.startswith("fail") or word in ("f", "-1")]
-    if "" in others and len(others) > 1 and not column.hints("mode"):
+    if "" in others and len(others) > 1 and not column.hints("mode", "note"):
         doubtful.append("an empty cell")
     if Fate.RUNNING in map(known.get, others) and not column.hints("mode"):
         # Survivors have their own word, so a third one means something else.
@@ -116,7 +119,9 @@ def ask_for_code(column: Column, doubt: str) -> InputError:
         if column.kind == "text" and 2 < len(column.levels) < 12
         else ""
     )
-    other = f"--modes {column.handle} to fit each failure mode, or " * column.hints("mode")
+    if column.kind == "text" and column.levels & NOTHING and len(column.levels) > 2:
+        example += f" ({_ANY} takes all that name something)"
+    other = f"--modes {column.handle} to fit each failure mode, or " * column.hints("mode", "note")
     other += f"--by {column.handle} if it names groups, or --status-column none if all failed"
     return InputError(
         f"{column} {doubt}. Give --failure-code with the values that mean a failure{example}; "
