@@ -8,6 +8,7 @@ from pathlib import Path
 from lifebayes.errors import InputError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
+_CODE_PAGES = ["cp1252", "cp1251", "cp1250", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949"]
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -83,18 +84,7 @@ def _legacy(content: bytes) -> str:
     if re.search(rb"[\x80-\xff]{3}", content):
         from charset_normalizer import from_bytes
 
-        pages = [
-            "cp1252",
-            "cp1251",
-            "cp1250",
-            "cp1253",
-            "cp1255",
-            "cp1256",
-            "cp932",
-            "gbk",
-            "cp949",
-        ]
-        if (best := from_bytes(content, cp_isolation=pages).best()) is not None:
+        if (best := from_bytes(content, cp_isolation=_CODE_PAGES).best()) is not None:
             return str(best)
     return content.decode("cp1252", errors="replace")
 

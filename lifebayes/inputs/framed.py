@@ -4,6 +4,7 @@ Each function keeps the number of lines, so that a message can name the line in 
 """
 
 import html
+import itertools
 import re
 
 _FENCE = re.compile(r"\s*(```|~~~)[\w-]*\s*")
@@ -98,15 +99,22 @@ def latex_rows(text: str) -> list[tuple[int, list[str]]]:
     return rows
 
 
+def _spans(kind: str, tag: str) -> int:
+    found = re.search(rf"{kind}span=\W?([1-9]\d{{0,2}})", tag, re.I)
+    return int(found[1]) if found else 1
+
+
 def html_rows(text: str) -> list[tuple[int, list[str]]]:
     """The rows of a web page's tables, which some programs save under the name .xls."""
     rows, line, end = [], 1, 0
+    above: dict[int, list[str]] = {}  # by column, a text for each row that its cell still spans
     for row in re.finditer(r"<tr\b.*?(?=<tr\b|</table|\Z)", text, re.I | re.S):
         line, end = line + text.count("\n", end, row.start()), row.start()
-        cells = []
+        cells = {j: texts.pop() for j, texts in above.items() if texts}
+        free = (j for j in itertools.count() if j not in cells)
         for tag, body in re.findall(r"<t[dh]\b([^>]*)>(.*?)(?=<t[dh]\b|\Z)", row[0], re.I | re.S):
-            span = re.search(r"colspan=\W?(\d\d?)", tag, re.I)
-            words = html.unescape(re.sub(r"<[^>]*>", "", body)).split()
-            cells += [" ".join(words)] * (int(span[1]) if span else 1)
-        rows.append((line, cells))
+            words = " ".join(html.unescape(re.sub(r"<[^>]*>", "", body)).split())
+            for j in itertools.islice(free, _spans("col", tag)):
+                cells[j], above[j] = words, [words] * (_spans("row", tag) - 1)
+        rows.append((line, [cells.get(j, "") for j in range(max(cells, default=-1) + 1)]))
     return rows

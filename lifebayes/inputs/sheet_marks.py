@@ -1,4 +1,4 @@
-"""What a workbook knows beyond its cells' values: hidden rows, errors, totals and merges."""
+"""What a workbook knows beyond its cells' values: hidden rows, errors, totals, merges, formats."""
 
 import io
 import re
@@ -6,9 +6,11 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from html import unescape
+from itertools import product
 from xml.etree import ElementTree
 
 from lifebayes.errors import InputError
+from lifebayes.inputs.number_formats import marks_in, may_mark
 
 Place = tuple[int, int]  # row and column, from 0
 
@@ -18,6 +20,8 @@ _COMPUTED = re.compile(
     rb'<c ((?:[^>]*t="e"[^>]*|[^>]*(?<!/)(?=><f)))>'
     rb"(?:<f[^>]*/>|<f[^>]*>([^<]*)</f>)?(?:<v>([^<]*)</v>)?"
 )
+_STYLED = re.compile(rb'<c(?=[^>]* s="(\d+)")[^>]* r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+_SHOWS_MARK = rb"[+*S)]</text:p>|<text:p>(&[lg]t;|>|\xe2\x89)|(?i:susp|cens)"
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
@@ -27,6 +31,7 @@ class Marks:
     texts: dict[Place, str] = field(default_factory=dict)  # that must not pass for empty cells
     totals: set[Place] = field(default_factory=set)  # formulas over their own column
     merged: list[tuple[Place, Place]] = field(default_factory=list)  # first and last cell
+    formats: dict[Place, str] = field(default_factory=dict)  # that may show a number as censored
 
 
 def _column(letters: str) -> int:
@@ -66,6 +71,19 @@ def _check_size(xml: bytes, limit: int) -> None:
             )
 
 
+def _xlsx_formats(archive: zipfile.ZipFile, xml: bytes) -> Iterator[tuple[Place, str]]:
+    if "xl/styles.xml" not in archive.namelist():
+        return
+    styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    own = styles.iterfind("{*}numFmts/{*}numFmt")
+    codes = {one.get("numFmtId"): one.get("formatCode", "") for one in own}
+    used = (codes.get(xf.get("numFmtId"), "") for xf in styles.iterfind("{*}cellXfs/{*}xf"))
+    forms = {k: form for k, form in enumerate(used) if may_mark(form)}
+    for style, letters, row in _STYLED.findall(xml) if forms else ():
+        if int(style) in forms:
+            yield (int(row) - 1, _column(letters.decode())), forms[int(style)]
+
+
 def xlsx_marks(archive: zipfile.ZipFile, name: str, limit: int) -> Marks:
     xml = _sheet_xml(archive, name)
     _check_size(xml, limit)
@@ -80,6 +98,7 @@ def xlsx_marks(archive: zipfile.ZipFile, name: str, limit: int) -> Marks:
                 marks.texts[place] = f"={formula}"  # never calculated
             if _is_total(formula, place):
                 marks.totals.add(place)
+    marks.formats.update(_xlsx_formats(archive, xml))
     return marks
 
 
@@ -95,7 +114,7 @@ def _repeated(
 
 def ods_marks(archive: zipfile.ZipFile, name: str) -> Marks:
     marks, xml = Marks(), archive.read("content.xml")
-    if not re.search(rb'visibility=|-spanned=|:formula=|value-type="error"', xml):
+    if not re.search(rb'visibility=|-spanned=|:formula=|value-type="error"|' + _SHOWS_MARK, xml):
         return marks
     tables = ElementTree.fromstring(xml).iter(f"{_TABLE}table")
     table = next(table for table in tables if table.get(f"{_TABLE}name") == name)
@@ -113,6 +132,9 @@ def ods_marks(archive: zipfile.ZipFile, name: str) -> Marks:
                 marks.texts[place] = "".join(cell.itertext()) or "#VALUE!"
             if _is_total(formula, place):
                 marks.totals.add(place)
+            if "float" in cell.attrib.values() and any(own := marks_in("".join(cell.itertext()))):
+                form = '"{}"0"{}"'.format(*own)
+                marks.formats.update(dict.fromkeys(product(rows, columns), form))
     return marks
 
 
@@ -121,10 +143,13 @@ def xls_marks(content: bytes, name: str) -> Marks:
 
     book = xlrd.open_workbook(file_contents=content, formatting_info=True, logfile=io.StringIO())
     sheet = book.sheet_by_name(name)
-    errors = {
-        (i, j): xlrd.error_text_from_code.get(sheet.cell_value(i, j), "#VALUE!")
-        for i in range(sheet.nrows)
-        for j, kind in enumerate(sheet.row_types(i))
-        if kind == xlrd.XL_CELL_ERROR
-    }
-    return Marks({i for i, row in sheet.rowinfo_map.items() if row.hidden}, errors)
+    marks = Marks({i for i, row in sheet.rowinfo_map.items() if row.hidden})
+    used = (book.format_map[xf.format_key].format_str or "" for xf in book.xf_list)
+    forms = {k: form for k, form in enumerate(used) if may_mark(form)}
+    for i in range(sheet.nrows):
+        for j, cell in enumerate(sheet.row(i)):
+            if cell.ctype == xlrd.XL_CELL_ERROR:
+                marks.texts[i, j] = xlrd.error_text_from_code.get(cell.value, "#VALUE!")
+            elif cell.xf_index in forms:
+                marks.formats[i, j] = forms[cell.xf_index]
+    return marks

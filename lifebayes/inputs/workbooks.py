@@ -8,6 +8,7 @@ from datetime import date, datetime, time, timedelta
 
 from lifebayes.errors import InputError
 from lifebayes.inputs.clock import as_duration
+from lifebayes.inputs.number_formats import as_shown
 from lifebayes.inputs.numbers import Stored
 from lifebayes.inputs.sheet_marks import Marks, ods_marks, xls_marks, xlsx_marks
 
@@ -85,6 +86,9 @@ class Workbook:
             rows[i].extend([""] * (j + 1 - len(rows[i])))
             rows[i][j] = text
 
+        for (i, j), form in marks.formats.items():
+            if i < len(rows) and j < len(rows[i]) and isinstance(rows[i][j], Stored):
+                put(i, j, as_shown(form, rows[i][j]))
         for (i, j), text in marks.texts.items():
             put(i, j, text)
         width = max(map(len, rows), default=0)

@@ -106,3 +106,36 @@ def test_only_filled_cells_make_a_sheet_large(tmp_path):
     book.save(path)
     with pytest.raises(lifebayes.InputError, match=r"XFD5.*limit"):
         read_data(path)
+
+
+@pytest.mark.parametrize(
+    ("form", "failures"),
+    [
+        ('0"+"', 2),
+        ("#,##0.0\\+", 2),
+        ('">"General', 2),
+        ('[Red]0" (S)"', 2),
+        ('[>=50]0"+";0', 3),
+        ('[>=40]0"+";0', 2),
+        ('0" s"', 3),
+        ("+0;-0", 3),
+        ("0.00E+00", 3),
+        ("_(* #,##0_)", 3),
+    ],
+)
+def test_a_mark_that_only_the_number_format_shows(form, failures, tmp_path):
+    book = xlsx(tmp_path / "a.xlsx", [["time"], [12], [30], [45.25]])
+    book.active["A4"].number_format = form
+    book.save(tmp_path / "a.xlsx")
+    sheet = (book := xlwt.Workbook()).add_sheet("Data")
+    for i, value in enumerate(["time", 12, 30, 45.25]):
+        sheet.write(i, 0, value, xlwt.easyxf(num_format_str=form if i == 3 else "General"))
+    book.save(tmp_path / "a.xls")
+    for name in ("a.xlsx", "a.xls"):  # the rate is the failures over the total time
+        assert fit(tmp_path / name, "exponential")["rate"].estimate == close(failures / 87.25)
+
+
+def test_an_ods_cell_keeps_what_it_shows(tmp_path):
+    ods(path := tmp_path / "a.ods", [["time"], [12], [30], [45.25]])
+    rewritten(path, rb"<text:p>45.25<", b"<text:p>45+<")
+    assert fit(path, "exponential")["rate"].estimate == close(2 / 87.25)
