@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from lifebayes.errors import InputError, excerpt, unknown
 
@@ -15,7 +15,7 @@ MAX_DEPTH = 12
 
 T = TypeVar("T")
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _TOKEN = re.compile(r"""[()\[\],=]|"[^"]*"|'[^']*'|[^()\[\],=]+""")
 
 
@@ -108,20 +108,27 @@ def parse(text: str) -> Choice:
     return choice
 
 
+def is_open(text: object) -> bool:
+    """Whether it was cut inside its brackets, as YAML cuts `[wlinex(1.5, 3)]`."""
+    return isinstance(text, str) and text.count("(") > text.count(")")
+
+
 def split(text: str) -> list[str]:
     """Cut a comma list of choices at the commas that lie outside brackets."""
-    return rejoin(text.split(","))
-
-
-def rejoin(pieces: Sequence[object]) -> list[str]:
-    """Mend a list that was cut inside brackets, as YAML cuts `[wlinex(1.5, 3)]`."""
     whole: list[str] = []
-    for piece in pieces:
-        if whole and whole[-1].count("(") > whole[-1].count(")"):
-            whole[-1] += f", {str(piece).strip()}"
+    for piece in map(str.strip, text.split(",")):
+        if whole and is_open(whole[-1]):
+            whole[-1] += f", {piece}"
         else:
-            whole.append(str(piece).strip())
+            whole.append(piece)
     return whole
+
+
+def items_in(given: Any) -> list[Any]:
+    """None, one value, or any collection of them."""
+    if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+        return [] if given is None else [given]
+    return list(given)
 
 
 class _Reader:
@@ -151,13 +158,13 @@ class _Reader:
         if not self.tokens or self.tokens[-1] in tuple("()],="):
             raise self.error("a name or a number is missing")
         word = self.tokens.pop()
-        if _NUMBER.fullmatch(word):
+        if NUMBER.fullmatch(word):
             if not math.isfinite(float(word)):
                 raise self.error(f"{excerpt(word)} is too large")
             return float(word)
         word = word.strip("\"'")
         name = canonical(word)
-        if not name or _NUMBER.fullmatch(name) or name != canonical(name.strip("\"'")):
+        if not name or NUMBER.fullmatch(name) or name != canonical(name.strip("\"'")):
             raise self.error(f"{excerpt(word)} is neither a name nor a number")
         return Choice(word, *self.arguments(")", depth)) if self.take("(") else Choice(word)
 

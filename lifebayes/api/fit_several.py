@@ -15,7 +15,7 @@ from lifebayes.fitting.comparison import objection
 from lifebayes.fitting.request import Request
 from lifebayes.fitting.results import Fit
 from lifebayes.inputs.data import Dataset
-from lifebayes.notation import canonical
+from lifebayes.notation import canonical, items_in
 from lifebayes.samples.suitability import Unsuited, seen_by
 from lifebayes.several.aims import compared
 from lifebayes.several.conditions import extrapolations
@@ -46,7 +46,7 @@ def plan_of(given: Mapping[str, Any], headings: Sequence[str]) -> Plan:
 
 
 def is_several(given: Mapping[str, Any]) -> bool:
-    found = [key for key in KEYS if given[key] is not None and given[key] not in ([], ())]
+    found = [key for key in KEYS if items_in(given[key])]
     for key in ("records", "sampling"):
         if found and given.get(key):
             raise InputError(f"--{key} reads one sample, so it cannot go with --{found[0]}.")

@@ -12,6 +12,7 @@ import yaml
 
 from lifebayes.errors import InputError, KeyedError, excerpt
 from lifebayes.inputs.files import decode, display_name, read_bytes
+from lifebayes.notation import NUMBER, is_open
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
@@ -25,7 +26,6 @@ Keys = tuple[object, ...]
 
 # YAML 1.2's plain values: 1e-3 is a number, 010 is ten, and "no" is a word.
 _INTEGER = re.compile(r"[-+]?\d(_?\d){0,40}", re.A)
-_FLOAT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.A)
 _WORDS = {
     "true": True,
     "false": False,
@@ -64,15 +64,11 @@ def _scalar(node: yaml.ScalarNode) -> Any:
         return text
     if _INTEGER.fullmatch(text):
         return int(text)
-    return float(text) if _FLOAT.fullmatch(text) else _WORDS.get(text.lower(), text)
+    return float(text) if NUMBER.fullmatch(text) else _WORDS.get(text.lower(), text)
 
 
 def _fault(node: Any, cause: str) -> InputError:
     return InputError(f"line {node.start_mark.line + 1}: {cause}")
-
-
-def _is_open(value: object) -> bool:
-    return isinstance(value, str) and value.count("(") > value.count(")")
 
 
 class _Builder:
@@ -103,7 +99,7 @@ class _Builder:
     def sequence(self, node: yaml.Node, keys: Keys) -> list[Any]:
         items: list[Any] = []
         for item in node.value:
-            if items and _is_open(items[-1]) and isinstance(item, yaml.ScalarNode):
+            if items and is_open(items[-1]) and isinstance(item, yaml.ScalarNode):
                 items[-1] += f", {item.value}"
             else:
                 self.lines[*keys, len(items)] = item.start_mark.line + 1
@@ -117,7 +113,7 @@ class _Builder:
         for key, value in node.value:
             if not isinstance(key, yaml.ScalarNode):
                 raise _fault(key, "a key must be a plain word. Correct it.")
-            if _is_open(found.get(last)) and value.value == "":
+            if is_open(found.get(last)) and value.value == "":
                 found[last] += f", {key.value}"
             elif key.value == "<<" and isinstance(value, yaml.MappingNode):
                 merged |= self.build(value, (*keys, "<<"))

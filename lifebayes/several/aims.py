@@ -78,6 +78,7 @@ class Aims:
     structure: Structure
     texts: Sequence[str]
     fixed: Collection[str]
+    bare: bool = False  # just the coefficients, for a group that --at leaves out
 
     def _aim(
         self, name: str, at: Condition, found: Target, values: Values, strata: Sequence[Condition]
@@ -102,6 +103,11 @@ class Aims:
             for stratum in strata:
                 if all(condition.get(name, level) == level for name, level in stratum.items()):
                     yield stratum, {**stratum, **condition}
+
+    def _units(self, groups: Sequence[Condition]) -> list[Condition]:
+        """The places of whole units. A mode that a condition names does not confine those."""
+        modes = self.structure.plan.modes
+        return [{k: v for k, v in at.items() if k != modes} for _, at in self._places(groups)]
 
     def _values(self, stratum: Condition, at: Condition) -> Values:
         return self.structure.values(stratum, self.structure.row(at))
@@ -164,10 +170,7 @@ class Aims:
         return [s for s in self.structure.strata if by is None or s[by] == at[by]]
 
     def _of_systems(self, texts: Sequence[str]) -> Iterator[Aim]:
-        plan = self.structure.plan
-        for _, at in self._places(self._groups):
-            if plan.modes in at:
-                continue
+        for at in self._units(self._groups):
             modes = self._members(at)
             laws, values = self._laws([(mode, at) for mode in modes])
             for k, mode in enumerate(modes if len(modes) > 1 else ()):
@@ -194,7 +197,7 @@ class Aims:
                 faults.append(error)
         else:
             raise faults[0]
-        for _, at in self._places([{}] if column == structure.plan.by else self._groups):
+        for at in self._units([{}] if column == structure.plan.by else self._groups):
             sides = [
                 [(s, place) for s in self._members(place)]
                 for place in ({**at, column: g} for g in pair)
@@ -279,7 +282,8 @@ class Aims:
                 for text in (*self._modelled(), *self._plain, *usual)
                 for aim in self._of_strata(text)
             ]
-        found = [*self._coefficients(), *self._energies(), *own, *self.spanning]
+        found = [*self._coefficients(), *self._energies()]
+        found += () if self.bare else (*own, *self.spanning)
         found += self._factors() if plan.at and plan.formulas else ()
         moving = (a for a in found if {n.name for n in a.target.value.walk()} - {"", *self.fixed})
         return list({aim.target.name: aim for aim in moving}.values())

@@ -11,6 +11,7 @@ from lifebayes.several.plan import Typed
 from lifebayes.several.predictors import (
     Condition,
     Level,
+    as_level,
     frame_of,
     level_named,
     levels_of,
@@ -44,11 +45,8 @@ def levels(structure: Structure) -> dict[str, list[Level]]:
 
 
 def _number(name: str, value: object) -> float:
-    try:
-        if math.isfinite(number := float(value)):  # type: ignore[arg-type]
-            return number
-    except (TypeError, ValueError):
-        pass
+    if isinstance(number := as_level(value), float):
+        return number
     remedy = "Give each value a condition of its own" if "," in str(value) else "Leave out the unit"
     raise InputError(f"{name} needs a number, not {excerpt(value)}. {remedy}.")
 

@@ -43,6 +43,7 @@ class Inquiry:
     texts: Sequence[str]  # of the targets
     ask: Callable[..., Request]
     chosen: list[tuple[Condition, Sheet]] | None = None  # of the sheet's strata
+    bare: bool = False  # whether only its coefficients are wanted
 
     @cached_property
     def strata(self) -> list[tuple[Condition, Sheet]]:
@@ -63,7 +64,7 @@ class Inquiry:
 
     @cached_property
     def aims(self) -> Aims:
-        return Aims(self.structure, self.texts, self.fixed)
+        return Aims(self.structure, self.texts, self.fixed, self.bare)
 
     @property
     def free(self) -> int:
@@ -100,16 +101,12 @@ class Inquiry:
         texts = [t for t in plain if not self.aims.is_given(t)] or (USUAL if usual else ())
         found = []
         for stratum, sheet in self.strata:
-            own = (at for at in places if all(at.get(k, v) == v for k, v in stratum.items()))
-            at = tuple(
-                filter(None, ({k: v for k, v in at.items() if k not in stratum} for at in own))
-            )
-            plan = replace(self.plan, by=None, modes=None, share=(), at=at)
-            fix, priors = (
-                self.of_stratum(self.fixed, stratum),
-                self.of_stratum(self._priors, stratum),
-            )
-            found.append(Inquiry(self.family, plan, sheet, fix, priors, texts, self.ask))
+            own = [at for at in places if all(at.get(k, v) == v for k, v in stratum.items())]
+            rest = ({k: v for k, v in at.items() if k not in stratum} for at in own)
+            plan = replace(self.plan, by=None, modes=None, share=(), at=tuple(filter(None, rest)))
+            fix, priors = (self.of_stratum(given, stratum) for given in (self.fixed, self._priors))
+            bare = bool(places) and not own
+            found.append(Inquiry(self.family, plan, sheet, fix, priors, texts, self.ask, bare=bare))
         return found
 
     def _parts(self, sheet: Sheet) -> list[tuple[Condition, Observations]]:
@@ -147,7 +144,9 @@ class Inquiry:
     @property
     def leading(self) -> Inquiry:
         """Itself, or one like each of those in which it is fitted."""
-        return self.alone[0] if self.is_apart else self.pooled if self.is_crowd else self
+        if self.is_apart:
+            return min(self.alone, key=lambda one: one.bare)
+        return self.pooled if self.is_crowd else self
 
     def check(self) -> None:
         """Raise what is wrong with the names and the conditions, before any work."""

@@ -12,7 +12,7 @@ from lifebayes.distributions.acceleration import time_scale
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.tokens import plain_name
 from lifebayes.errors import InputError, at_key, excerpt, unknown
-from lifebayes.notation import canonical
+from lifebayes.notation import canonical, items_in
 from lifebayes.several.predictors import Frame, as_level, frame_of
 from lifebayes.several.terms import Formula, cut, read_formula
 
@@ -24,14 +24,8 @@ MOST_PLACES = 1000
 Typed = Mapping[str, Any]  # a condition whose values are not yet checked
 
 
-def _items(given: Any) -> list[Any]:
-    if given is None:
-        return []
-    return [given] if isinstance(given, str | Mapping | int | float) else list(given)
-
-
 def _words(given: Any) -> list[str]:
-    return [word.strip() for item in _items(given) for word in str(item).split(",")]
+    return [word.strip() for item in items_in(given) for word in str(item).split(",")]
 
 
 def condition(given: Any) -> dict[str, Any]:
@@ -45,6 +39,8 @@ def condition(given: Any) -> dict[str, Any]:
             pairs.append([name.strip().strip('`"'), value.strip()])
         elif pairs:
             pairs[-1][1] += f", {value}"
+        else:  # a value without a name
+            break
     found = {pair[0]: pair[1] for pair in pairs}
     if not found or len(found) < len(pairs):
         raise InputError(f"cannot read {excerpt(given)}. Name each column once: 'temp=40,kv=20'.")
@@ -54,18 +50,15 @@ def condition(given: Any) -> dict[str, Any]:
 def grid(given: Any) -> list[dict[str, Any]]:
     """The conditions in one that may have lists for values."""
     axes = condition(given)
-    lists = [list(v) if isinstance(v, list | tuple | range) else [v] for v in axes.values()]
+    lists = list(map(items_in, axes.values()))
     if not 0 < math.prod(map(len, lists)) <= MOST_PLACES:
         raise InputError(f"the lists must make 1 to {MOST_PLACES:,} conditions.")
     return [dict(zip(axes, point, strict=True)) for point in itertools.product(*lists)]
 
 
 def _time(given: Any) -> float:
-    try:
-        if 0 <= (time := float(given)) < math.inf:
-            return time
-    except (TypeError, ValueError):
-        pass
+    if isinstance(time := as_level(given), float) and time >= 0:
+        return time
     raise InputError(f"{excerpt(given)} is no time. Give a number from 0 up.")
 
 
@@ -110,13 +103,13 @@ class Plan:
             texts = (
                 [f"{k} ~ {v}" for k, v in model.items()] if isinstance(model, Mapping) else model
             )
-            formulas = tuple(read_formula(text, headings) for text in _items(texts))
+            formulas = tuple(read_formula(text, headings) for text in items_in(texts))
         with at_key("at"):
-            at = tuple(place for item in _items(given.get("at")) for place in grid(item))
+            at = tuple(place for item in items_in(given.get("at")) for place in grid(item))
         with at_key("change_time"):
             changes = _rising(list(map(_time, _words(given.get("change_time")))))
         with at_key("step"):
-            steps = list(map(_step, _items(given.get("step"))))
+            steps = list(map(_step, items_in(given.get("step"))))
             if steps and (changes or steps[0][0] or not formulas):
                 raise InputError(
                     "steps begin at time 0, need a model in their stress, and take no other time "

@@ -61,11 +61,8 @@ def level_named(name: str, text: object, levels: list[Level]) -> Level:
     for spell in (str, str.casefold):
         if found := [level for level in levels if spell(text_of(level)) == spell(word)]:
             return found[0]
-    if re.fullmatch(r"[-+.\de]+", word) and not isinstance(levels[0], str):
-        try:
-            return levels[levels.index(float(word))]
-        except ValueError:
-            pass
+    if (number := as_level(word)) in levels:
+        return number
     raise unknown(f"value of {name}", word, list(map(text_of, levels[:40])))
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lifebayes.errors import InputError, excerpt
-from lifebayes.notation import MAX_LENGTH, number_text
+from lifebayes.notation import MAX_LENGTH, NUMBER, number_text
 from lifebayes.numerics.arrays import Array
 
 PER_ELECTRONVOLT = 11604.518  # kelvin: the reciprocal of Boltzmann's constant
@@ -35,7 +35,6 @@ _TO_KELVIN: dict[str, Transform] = {
     "f": lambda t: (t + 459.67) / 1.8,
 }
 _ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _CALL = re.compile(r"(\w*)\s*\((.*)\)", re.DOTALL)
 _HIDDEN = 0xF0000  # a private character stands for each name that could be taken for syntax
 
@@ -111,7 +110,7 @@ class _Reader:
     def variable(self, text: str) -> Variable:
         if not text:
             raise InputError(f"a term is missing. Write {EXAMPLE}.")
-        if _NUMBER.fullmatch(text):
+        if NUMBER.fullmatch(text):
             return Variable(number_text(float(text)), "", "number", lambda x: np.array(float(text)))
         for marks in ("+-", "*/", "^"):
             if len(pieces := cut(text, marks)) > 1:
@@ -167,7 +166,7 @@ class _Reader:
         inside = text[1:-1]
         if text[:1] + text[-1:] == "()" and _is_enclosed(inside):
             addends = cut(inside, "+")[::2]
-            if len(addends) > 1 and not any(map(_NUMBER.fullmatch, addends)):
+            if len(addends) > 1 and not any(map(NUMBER.fullmatch, addends)):
                 return [term for addend in addends for term in self.terms(addend)]
         if not (variable := self.variable(text)).column:
             raise InputError(f"{excerpt(text)} names no column. For a multiple, write I(2*x).")

@@ -5,6 +5,8 @@ import pytest
 from scipy import integrate, optimize, stats
 from support import close, fit
 
+from lifebayes import InputError
+
 RNG = np.random.default_rng(14)
 A, B = 150 * RNG.weibull(2.5, 20), 100 * RNG.weibull(1.5, 15)
 PAIR = {"time": np.r_[A, B], "supplier": ["A"] * 20 + ["B"] * 15}
@@ -183,3 +185,29 @@ def test_a_groups_name_may_hold_a_comma():
     found = fit(data, "exponential", target='exceeds("Acme, Inc.", B)', **options)
     plain = fit(PAIR, "exponential", target="exceeds(A, B)", **options)
     assert found.estimates[-1].estimate == close(plain.estimates[-1].estimate)
+
+
+@pytest.mark.parametrize("share", [None, "shape"])
+@pytest.mark.parametrize("divider", ["by", "modes"])
+def test_at_chooses_a_group_or_a_mode_and_keeps_the_system(divider, share):
+    asked = {divider: "supplier", "share": share, "target": "reliability(90)"}
+    every, one = fit(PAIR, "weibull", **asked), fit(PAIR, "weibull", at="supplier=B", **asked)
+    kept = [e for e in every.estimates if (e.target, e.at) != (asked["target"], {"supplier": "A"})]
+    assert one.estimates == kept and len(kept) == len(every.estimates) - 1
+
+
+def test_at_chooses_among_groups_that_have_a_model():
+    data = PAIR | {"kv": np.resize([20, 30], 35)}
+    asked = {"by": "supplier", "model": "scale ~ log(kv)", "target": "mean,acceleration_factor"}
+    found = fit(data, "weibull", at="supplier=B,kv=25", **asked)
+    assert [e.at for e in found.estimates if e.target == "mean"] == [{"supplier": "B", "kv": 25}]
+    with pytest.raises(InputError, match="Name each column"):
+        fit(data, "weibull", at="B,kv=25", **asked)
+
+
+def test_times_and_places_may_be_arrays():
+    for given, plain in ((np.int64(120), 120), (np.array([100, 150]), [100, 150])):
+        assert fit(A, "weibull", change_time=given) == fit(A, "weibull", change_time=plain)
+    data, asked = {"time": A, "kv": np.resize([20, 30], 20)}, {"model": "scale ~ kv"}
+    grids = [fit(data, "weibull", at={"kv": kind([22, 28])}, **asked) for kind in (list, np.array)]
+    assert grids[0] == grids[1]
