@@ -97,11 +97,16 @@ class Folder:
                         cause = "lifebayes did not write it"
                     raise InputError(f"{path} would be replaced, but {cause}. {_ELSEWHERE}")
 
-    def write(self, job: str, files: Mapping[str, Content]) -> None:
-        """Write a job's files, and remove those of its last run that are not among them."""
-        self.check(files)
+    def write(self, job: str, files: Mapping[str, Content]) -> list[Path]:
+        """Write a job's files, and remove those of its last run that are not among them.
+
+        Where another job's file has the name, this job's own is put in front: audit-report.html.
+        """
         with writing(self.path):
             record = _record(self.path)
+            others = {other: own for other, own in record.items() if other != job}
+            files = {f"{job}-" * self._is_ours(name, others) + name: files[name] for name in files}
+            self.check(files)
             with drafted({self.path / name: files[name] for name in files}) as drafts:
                 new = {name: [str(_digest(drafts[self.path / name]))] for name in files}
                 # Were the run killed among the moves, the old and the new files are both ours.
@@ -112,6 +117,7 @@ class Folder:
                 if _digest(self.path / name) in old[name] and not self._is_input(name):
                     self._remove(name)
             _save(self.path, record | {job: new})
+        return [self.path / name for name in files]
 
     def _remove(self, name: str) -> None:
         (self.path / name).unlink()

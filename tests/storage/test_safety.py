@@ -113,7 +113,9 @@ def test_other_released_folders_are_ours(folder, released):
     path = released / folder
     files = {p.relative_to(path).as_posix(): "new" for p in path.rglob("*") if p.is_file()}
     with output_folder(path, files) as out:
-        out.write("any", files)
+        for paper in {name.rpartition("/")[0] for name in files}:
+            job = "audit" if folder == "audit" else f"reproduce {paper}".strip()
+            out.write(job, {name: "new" for name in files if name.rpartition("/")[0] == paper})
     assert {(path / name).read_text() for name in files} == {"new"}
 
 
@@ -176,3 +178,16 @@ def test_output_in_a_narrow_code_page(tmp_path):
     assert b"'theta (h)'" in subprocess.run(command, capture_output=True, **narrow).stdout
     document = subprocess.run([*command, "--format", "md"], capture_output=True, **narrow).stdout
     assert "'θ (h)'" in document.decode("utf-8")
+
+
+@pytest.mark.parametrize("order", [("simulate", "audit"), ("audit", "simulate")])
+def test_a_study_and_an_audit_keep_their_reports_in_one_folder(order, tmp_path):
+    jobs = {
+        "simulate": lambda: lifebayes.simulate(STUDY, out=tmp_path),
+        "audit": lambda: lifebayes.audit(STUDY, "n,mse\n5,0.58\n", out=tmp_path, jobs=1),
+    }
+    for job in order * 2:
+        jobs[job]()
+    reports = {name: (tmp_path / name).read_text() for name in names(tmp_path) if ".html" in name}
+    assert reports.keys() == {"report.html", f"{order[1]}-report.html"}
+    assert ("Every cell" in reports["report.html"]) == (order[0] == "audit")
