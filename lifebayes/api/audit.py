@@ -2,15 +2,14 @@
 
 import math
 import re
-from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from lifebayes.api.fit_data import load_data
+from lifebayes.api.fit_data import Source
 from lifebayes.audit.fits import conclusions
 from lifebayes.audit.outcome import Outcome
 from lifebayes.audit.page import audit_report, explanation
@@ -34,8 +33,8 @@ from lifebayes.storage import output_folder
 from lifebayes.study.workers import Local
 
 _FILES = ("audit.csv", "audit.md", "report.html")
-_READING = (*(field.name for field in fields(ReadOptions)), "records", "sampling", "on_test")
-_READING += ("status", "count", "entry")
+_OPTIONS = {one.name for one in fields(ReadOptions)} - {"covariates"}
+_READING = sorted(_OPTIONS | {one.name for one in fields(Source)} - {"data", "options"})
 _CONFIG = re.compile(rb"""(^|[{,])\s*["']?sample_sizes["']?\s*:""", re.MULTILINE)
 
 
@@ -44,6 +43,7 @@ class AuditResult:
     """The verdict on each printed cell, and the findings behind them."""
 
     _outcome: Outcome
+    _written: list[Path] = field(default_factory=list)
 
     @property
     def cells(self) -> list[dict[str, Any]]:
@@ -80,7 +80,7 @@ class AuditResult:
 
     def _files(self) -> dict[str, str]:
         own = self._outcome
-        page = html.page(audit_report(own.title, own.judgements, [], own.tables))
+        page = html.page(audit_report(own.title, own.judgements, own.tables))
         contents = as_csv(own.table), "\n".join(map(as_markdown, own.tables)), page
         return dict(zip(_FILES, contents, strict=True))
 
@@ -190,10 +190,10 @@ def audit(
             return referee(config, entries, notes, workers, progress)
 
     else:
-        if sheet and not str(printed).lower().endswith((".xlsx", ".xlsm", ".xls", ".ods")):
+        if sheet and not str(printed).lower().endswith((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")):
             reading["sheet"], sheet = sheet, None
-        options = defaultdict(lambda: None, data=source, **reading)
-        data, grid = load_data(options), _grid(printed, sheet)
+        options = ReadOptions.of(**{word: reading.pop(word) for word in _OPTIONS & set(reading)})
+        data, grid = Source(source, options, **reading).load(), _grid(printed, sheet)
         beside = Path(printed).parent if _is_path(printed) else Path()
         reader = Rows(
             data.observations,
@@ -215,5 +215,5 @@ def audit(
     with nullcontext() if out is None else output_folder(Path(out), _FILES, inputs) as folder:
         result = AuditResult(judged())
         if folder:
-            folder.write("audit", result._files())
+            result._written.extend(folder.write("audit", result._files()))
     return result

@@ -8,41 +8,37 @@ from pathlib import Path
 from typing import Any
 
 from lifebayes.api import fit_several
-from lifebayes.api.fit_data import load_data
-from lifebayes.api.fit_options import USUAL, Choices, Question, Settings, certainty
+from lifebayes.api.fit_data import Source
+from lifebayes.api.fit_options import USUAL, Certainty, Choices, Question, Settings
 from lifebayes.api.fit_result import FitResult
-from lifebayes.errors import DataWarning, InputError
+from lifebayes.errors import DataWarning
 from lifebayes.fitting.bounds import one_sided
-from lifebayes.fitting.comparison import fit_methods, objection, ranked
+from lifebayes.fitting.comparison import fit_methods, ranked
 from lifebayes.fitting.descriptive import describe_data
 from lifebayes.fitting.methods import BAYES, INTERVALS, sign_warnings
-from lifebayes.fitting.request import Progress, Request, silent
+from lifebayes.fitting.request import Progress, Request
 from lifebayes.fitting.results import Fit
-from lifebayes.inputs.data import Dataset
+from lifebayes.inputs.data import Dataset, ReadOptions
 from lifebayes.report.fit_tables import reading
 from lifebayes.report.formats import check_plot
 from lifebayes.samples.suitability import Unsuited, seen_by
 
 
 def _requests(
-    dataset: Dataset, models: Sequence[dict[str, Any]], question: Question, **common: Any
-) -> tuple[list[Request], list[str]]:
-    """One for each model that could have given the data, and a warning if lifetimes could not."""
-    requests, faults = [], {}
-    for part in models:
-        family = part["model"].family
-        if isinstance(seen := seen_by(dataset.observations, family), Unsuited):
-            faults[family.name] = dataset.fault(seen.rows, seen.cause)
+    source: Source, question: Question, ask: Callable[..., Request]
+) -> tuple[Dataset, list[Request], list[str]]:
+    """The data, a request for each model that suits them, and a warning if no lifetime does."""
+    models = list(question.models())  # a slip in a name is told before a large file is read
+    dataset, requests, faults = source.load(), [], {}
+    for model, prior, targets in models:
+        if isinstance(seen := seen_by(dataset.observations, model.family), Unsuited):
+            faults[model.family.name] = dataset.fault(seen.rows, seen.cause)
         else:
-            requests.append(Request(seen, **part, losses=question.losses, **common))
-    if faults and not (requests and question.screening):
-        raise next(iter(faults.values()))
-    objections = [objection(request, name) for request in requests for name in question.methods]
-    if all(objections):
-        raise InputError(f"{dataset.source}: {objections[0]}")
+            requests.append(ask(seen, model, prior, targets))
+    question.check(requests, faults.values(), dataset.source)
     # Times that no lifetime can have are a doubt. Times beyond the unit interval are not.
     lost = faults.get(USUAL[0])
-    return requests, [f"{lost} Every family on x > 0 was left out."] if lost else []
+    return dataset, requests, [f"{lost} Every family on x > 0 was left out."] if lost else []
 
 
 def _sources(kind: str) -> str:
@@ -146,24 +142,39 @@ def fit(
     Bad input raises `InputError`. Sound input without an estimate gives a fit whose `status` and
     `message` say why. A doubt about the data is in `warnings`, and is issued as a `UserWarning`.
     """
-    given = dict(locals())
-    sureness, question = certainty(given), Question.of(given)
+    certainty = Certainty.of(interval, level, bound, resamples, seed)
+    question = Question.of(dist, method, prior, loss, target, fix)
+    options = ReadOptions.of(
+        column=column,
+        status_column=status_column,
+        count_column=count_column,
+        entry_column=entry_column,
+        left_column=left_column,
+        right_column=right_column,
+        survivors_column=survivors_column,
+        ignore_column=ignore_column,
+        failure_code=failure_code,
+        decimal=decimal,
+        sheet=sheet,
+        as_of=as_of,
+        date_order=date_order,
+        time_unit=time_unit,
+        modes=modes,
+    )
+    source = Source(data, options, records, sampling, on_test, status, count, entry)
+    plan = {"model": model, "by": by, "share": share, "modes": modes, "at": at}
+    plan |= {"change_time": change_time, "step": step}
     check_plot(plot)
-    sureness["progress"] = progress or silent
+
     owners: Sequence[Any]
-    if several := fit_several.is_several(given):
-        if sampling is not None:
-            raise InputError(
-                "--sampling describes one sample. For several, list the survivors in the data."
-            )
-        dataset = load_data(given, lambda names: fit_several.plan_of(given, names).columns)
-        plan = fit_several.plan_of(given, dataset.headings)
-        owners, doubts = fit_several.inquiries(dataset, plan, question, **sureness)
+    if several := fit_several.is_several(plan, source, question):
+        # A group's own goodness of fit is not shown, so none is resampled for it.
+        ask = replace(certainty, resamples=resamples or 0).asking(question.losses, progress)
+        dataset, owners, doubts = fit_several.inquiries(source, plan, question, ask)
         requests = [inquiry.leading.request for inquiry in owners]
     else:
-        models = question.models
-        dataset = load_data(given)
-        requests, doubts = _requests(dataset, models, question, **sureness)
+        ask = certainty.asking(question.losses, progress)
+        dataset, requests, doubts = _requests(source, question, ask)
         owners = requests
     doubts = [*dataset.warnings, *doubts]
     for text in doubts:
@@ -171,7 +182,7 @@ def fit(
     fitter = fit_several.fits_of if several else fit_methods
     screening = question.screening and resamples is None and not several
     fits, owners = zip(*_run(owners, requests, fitter, question.methods, screening), strict=True)
-    if side := sureness["bound"]:
+    if side := certainty.bound:
         fits = tuple(one_sided(one, side) for one in fits)
     read = {"source": dataset.source, "columns": dataset.columns, "notes": list(dataset.notes)}
     read |= describe_data(dataset.observations if several else requests[0].data)

@@ -1,7 +1,6 @@
 """From what is given to `fit` to checked data."""
 
-from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import dataclass, replace
 from numbers import Integral
 from os import PathLike
 from typing import Any
@@ -72,23 +71,27 @@ def _as_planned(dataset: Dataset, sampling: str | None, on_test: object) -> Data
     return replace(dataset, observations=planned, notes=notes, rows=dataset.rows[rows])
 
 
-def _read_options(given: Mapping[str, Any]) -> ReadOptions:
-    words = {f.name: given[f.name] for f in fields(ReadOptions) if given.get(f.name) is not None}
-    ignored = words.pop("ignore_column", ())
-    ignored = [ignored] if isinstance(ignored, str | int) else ignored
-    texts: dict[str, Any] = {name: str(value) for name, value in words.items()}
-    return ReadOptions(**texts, ignore_column=list(map(str, ignored)))
+@dataclass(frozen=True)
+class Source:
+    """Where the data are, and how to read them. A program may give columns beside its times."""
 
+    data: Any
+    options: ReadOptions
+    records: str | None = None
+    sampling: str | None = None
+    on_test: int | None = None
+    status: Any = None
+    count: Any = None
+    entry: Any = None
 
-def load_data(given: Mapping[str, Any], wanted: Covariates | None = None) -> Dataset:
-    """From the keywords of `fit`, some of which may be columns of their own."""
-    data, options = given["data"], _read_options(given)
-    beside = {name: given[name] for name in ("status", "count", "entry") if given[name] is not None}
-    if isinstance(data, str | PathLike):
-        if beside:
+    def load(self, wanted: Covariates | None = None) -> Dataset:
+        beside = {"status": self.status, "count": self.count, "entry": self.entry}
+        beside = {name: column for name, column in beside.items() if column is not None}
+        if not isinstance(self.data, str | PathLike):
+            dataset = from_columns(named_columns(self.data) | beside, self.options, wanted)
+        elif beside:
             raise InputError(f"a file brings its own columns. Put {', '.join(beside)} in the file.")
-        dataset = read_data(str(data), options, wanted)
-    else:
-        dataset = from_columns(named_columns(data) | beside, options, wanted)
-    dataset = _as_records(dataset, given["records"]) if given["records"] else dataset
-    return _as_planned(dataset, given["sampling"], given["on_test"])
+        else:
+            dataset = read_data(str(self.data), self.options, wanted)
+        dataset = _as_records(dataset, self.records) if self.records else dataset
+        return _as_planned(dataset, self.sampling, self.on_test)

@@ -1,27 +1,25 @@
 """`lifebayes.fit` for several samples: from its keywords and its table to fits."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from lifebayes.api.fit_options import Question, listed
-from lifebayes.distributions.family import Family
+from lifebayes.api.fit_data import Source
+from lifebayes.api.fit_options import Question
 from lifebayes.errors import InputError, KeyedError, excerpt
-from lifebayes.fitting.comparison import objection
 from lifebayes.fitting.request import Request
 from lifebayes.fitting.results import Fit
 from lifebayes.inputs.data import Dataset
-from lifebayes.notation import canonical, items_in
+from lifebayes.notation import items_in
 from lifebayes.samples.suitability import Unsuited, seen_by
 from lifebayes.several.aims import compared
 from lifebayes.several.conditions import extrapolations
 from lifebayes.several.fit import several_fits
 from lifebayes.several.inquiry import Inquiry
-from lifebayes.several.plan import KEYS, Plan
+from lifebayes.several.plan import Plan
 from lifebayes.several.predictors import Undefined, numbers
 from lifebayes.several.sheet import Sheet
 
@@ -40,17 +38,15 @@ def _as_options() -> Iterator[None]:
         ) from None
 
 
-def plan_of(given: Mapping[str, Any], headings: Sequence[str]) -> Plan:
-    with _as_options():
-        return Plan.of(given, headings)
-
-
-def is_several(given: Mapping[str, Any]) -> bool:
-    found = [key for key in KEYS if items_in(given[key])]
-    for key in ("records", "sampling"):
-        if found and given.get(key):
-            raise InputError(f"--{key} reads one sample, so it cannot go with --{found[0]}.")
-    if not found and any(map(compared, listed(given["target"]))):
+def is_several(given: Mapping[str, Any], source: Source, question: Question) -> bool:
+    found = [key for key, value in given.items() if items_in(value)]
+    if found and (source.records or source.sampling is not None):
+        key = "records" if source.records else "sampling"
+        raise InputError(
+            f"--{key} reads one sample, so it cannot go with --{found[0].replace('_', '-')}. "
+            "Fit each sample by itself, or list the survivors in the data."
+        )
+    if not found and any(map(compared, question.targets)):
         raise InputError(
             "--target exceeds compares two groups. Name their column with --by, or if each has a "
             "column of its own, give --column all --by group."
@@ -73,63 +69,36 @@ def _frame(dataset: Dataset, plan: Plan, rows: Any) -> dict[str, Any]:
     return frame
 
 
-def _concerning(family: Family, rivals: Sequence[Family], given: Any) -> Any:
-    """A name of a rival's parameter, or of one of its coefficients, is not for this family."""
-
-    def has(one: Family, key: str) -> bool:
-        return canonical(str(key).replace("[", ":").partition(":")[0]) in map(canonical, one.names)
-
-    kept = [key for key in given if has(family, key) or not any(has(r, key) for r in rivals)]
-    return {key: given[key] for key in kept} if isinstance(given, Mapping) else kept
-
-
-def _inquiry(
-    sheet: Sheet,
-    plan: Plan,
-    family: Family,
-    held: Mapping[str, float],
-    question: Question,
-    **common: Any,
-) -> Inquiry:
-    rivals = [other for other, _ in question.families if other is not family]
-    fix, priors, texts = (
-        _concerning(family, rivals, x) for x in (question.fix, question.priors, question.targets)
-    )
-    # A group's own goodness of fit is not shown, so none is resampled for it.
-    common["resamples"] = common["resamples"] or 0
-    ask = partial(Request, losses=question.losses, **common)
-    inquiry = Inquiry(
-        family, plan.suited(family, rivals), sheet, {**held, **fix}, priors, texts, ask
-    )
-    inquiry.check()
-    return inquiry
-
-
 def inquiries(
-    dataset: Dataset, plan: Plan, question: Question, **common: Any
-) -> tuple[list[Inquiry], list[str]]:
-    """One for each family, and the doubts about the columns. A screening skips the unsuited."""
-    data, found, faults = dataset.observations, [], []
+    source: Source, given: Mapping[str, Any], question: Question, ask: Callable[..., Request]
+) -> tuple[Dataset, list[Inquiry], list[str]]:
+    """The data, an inquiry for each family that suits them, and the doubts about the columns."""
+
+    def plan_for(headings: Sequence[str]) -> Plan:
+        with _as_options():
+            return Plan.of(given, headings)
+
+    dataset = source.load(lambda headings: plan_for(headings).columns)
+    data, plan, found, faults = dataset.observations, plan_for(dataset.headings), [], []
     rows = np.flatnonzero((data.count > 0) & data.watched)
     if not len(rows):
         raise InputError(f"{dataset.source}: no unit was watched for any length of time.")
     frame = _frame(dataset, plan, rows)
     for family, held in question.families:
+        rivals = [other for other, _ in question.families if other is not family]
         try:
             if isinstance(seen := seen_by(data, family), Unsuited):
                 raise dataset.fault(seen.rows, seen.cause)
+            own, sheet = question.concerning(family), Sheet(seen.take(rows), frame)
             with _as_options():
-                found.append(
-                    _inquiry(Sheet(seen.take(rows), frame), plan, family, held, question, **common)
-                )
+                suited, fix = plan.suited(family, rivals), {**held, **own.fix}
+                inquiry = Inquiry(family, suited, sheet, fix, own.priors, own.targets, ask)
+                inquiry.check()
+            found.append(inquiry)
         except InputError as error:
             faults.append(error)
-    if faults and not (found and question.screening):
-        raise faults[0]
-    requests = [one.leading.request for one in found]
-    if all(reasons := [objection(r, method) for r in requests for method in question.methods]):
-        raise InputError(f"{dataset.source}: {reasons[0]}")
-    return found, [*_doubts(dataset, plan, frame), *extrapolations(found[0].structure)]
+    question.check([one.leading.request for one in found], faults, dataset.source)
+    return dataset, found, [*_doubts(dataset, plan, frame), *extrapolations(found[0].structure)]
 
 
 def _doubtful_names(plan: Plan, frame: Mapping[str, Any]) -> Iterator[str]:

@@ -8,7 +8,7 @@ from lifebayes.audit.cells import Finding
 from lifebayes.audit.digits import figures
 from lifebayes.audit.printed import Printed
 from lifebayes.audit.verdicts import RECOVERED, Judgement
-from lifebayes.report.document import Heading, Part, Report
+from lifebayes.report.document import Heading, Report
 from lifebayes.report.grid import Entry, grid_table
 from lifebayes.report.table import MISSING, Number, Table, decimals, significant
 from lifebayes.report.text import MARKS, Check, RichNumber, Run
@@ -125,9 +125,6 @@ def _grid(judgements: Sequence[Judgement]) -> Table:
     return grid_table(layout, [entries], "", [*filter(None, [caption]), *legend(judgements)])
 
 
-def audit_report(
-    title: str, judgements: Sequence[Judgement], notes: Sequence[str], tables: Sequence[Table]
-) -> Report:
+def audit_report(title: str, judgements: Sequence[Judgement], tables: Sequence[Table]) -> Report:
     """The first of `tables` stands above the cells, and the rest below."""
-    parts: list[Part] = [*tables[:1], *notes, Heading("Every cell"), _grid(judgements)]
-    return Report(title, [*parts, *tables[1:]])
+    return Report(title, [*tables[:1], Heading("Every cell"), _grid(judgements), *tables[1:]])

@@ -2,19 +2,19 @@
 
 import sys
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from lifebayes.cli.options import Names, Plot, argument, option
+from lifebayes.cli.options import Names, Plot, Word, argument, option
+from lifebayes.cli.reading import reads_data
 from lifebayes.cli.streams import print_document
 from lifebayes.cli.terminal import progress, tell
 from lifebayes.errors import DataWarning
 from lifebayes.report.formats import check_plot, output_format
 
-Word = str | None
 
-
+@reads_data
 def fit(
     data: Annotated[
         str, argument("DATA", "A text file or spreadsheet of lifetimes, or - for standard input.")
@@ -73,15 +73,6 @@ def fit(
     step: Annotated[
         Names, option("TIME:STRESS", "A step of a step-stress test, as in '0: temp=85'. Repeats.")
     ] = None,
-    records: Annotated[
-        Word, option("lower|upper", "Take the data as records, or extract them.")
-    ] = None,
-    sampling: Annotated[
-        Word, option("SCHEME", "The scheme that gave these failures, as in 'progressive(2, 0, 3)'.")
-    ] = None,
-    on_test: Annotated[
-        int | None, option("N", "The units, or groups, on test, if the scheme does not say.")
-    ] = None,
     interval: Annotated[
         Names,
         option(
@@ -98,51 +89,21 @@ def fit(
         int | None, option("N", "For the bootstrap. Default: 999. 0 skips the p-values.")
     ] = None,
     seed: Annotated[int, option("N", "For the bootstrap and mcmc. Default: 0.")] = 0,
-    column: Annotated[
-        Word, option("NAME", "The column of times, by heading or number; all for a block of times.")
-    ] = None,
-    status_column: Annotated[
-        Word, option("NAME", "The column that says which units failed, or none.")
-    ] = None,
-    count_column: Annotated[
-        Word, option("NAME", "The column of numbers of units, or none.")
-    ] = None,
-    entry_column: Annotated[Word, option("NAME", "The column of ages at entry, or none.")] = None,
-    left_column: Annotated[Word, option("NAME", "The column in which an interval begins.")] = None,
-    right_column: Annotated[Word, option("NAME", "The column in which an interval ends.")] = None,
-    survivors_column: Annotated[
-        Word, option("NAME", "The column that counts or lists the survivors.")
-    ] = None,
-    ignore_column: Annotated[
-        Names, option("NAME", "A column that does not matter. Repeats.")
-    ] = None,
-    as_of: Annotated[Word, option("DATE", "The end of watch for units with no end date.")] = None,
-    date_order: Annotated[
-        Word, option("dmy|mdy", "Whether the day or the month comes first.")
-    ] = None,
-    time_unit: Annotated[
-        Word, option("UNIT", "For dates (default: days) and durations (default: hours).")
-    ] = None,
-    failure_code: Annotated[
-        Word, option("VALUE", "The status, or a comma list, for a failure.")
-    ] = None,
-    decimal: Annotated[
-        Word, option("point|comma", "The decimal mark, where it is ambiguous.")
-    ] = None,
-    sheet: Annotated[Word, option("NAME", "The sheet of a workbook.")] = None,
     plot: Plot = None,
     form: Annotated[
         str, option("NAME", "table (default), json, csv, markdown, latex or html.", "--format")
     ] = "table",
+    **reading: Any,
 ) -> None:
     """Fit distributions to a file of lifetimes."""
-    keywords = {name: value for name, value in locals().items() if name not in ("plot", "form")}
+    # Each option is the keyword of the same name, so the two cannot drift apart.
+    asked = {name: own for name, own in locals().items() if name not in ("plot", "form", "reading")}
     import lifebayes
 
     form = output_format(form, ("table", "json", "csv", "markdown", "latex", "html"))
     check_plot(plot)
     with progress() as report, warnings.catch_warnings(action="ignore", category=DataWarning):
-        result = lifebayes.fit(**keywords, progress=report)
+        result = lifebayes.fit(**asked, **reading, progress=report)
     (print if form == "table" else print_document)(result._rendered(form))
     sys.stdout.flush()
     if form == "csv":  # which has no place for it

@@ -18,6 +18,7 @@ def default_folder(config: str, suffix: str) -> Path:
     return Path(f"{'study' if config == '-' else Path(config).stem}-{suffix}")
 
 
+Word = str | None
 Names = list[str] | None
 Jobs = Annotated[
     int | None, option("N", "Worker processes. Default: all cores, if the run is long.")

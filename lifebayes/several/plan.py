@@ -16,7 +16,6 @@ from lifebayes.notation import canonical, items_in
 from lifebayes.several.predictors import Frame, as_level, frame_of
 from lifebayes.several.terms import Formula, cut, read_formula
 
-KEYS = ("model", "by", "share", "modes", "at", "change_time", "step")
 ACCELERATION = "acceleration"
 MOST_STEPS = 20
 MOST_PLACES = 1000

@@ -1,6 +1,7 @@
 """The command line and the files that it writes, as scripts rely on them."""
 
 import csv
+import inspect
 import io
 import json
 import re
@@ -13,6 +14,7 @@ import pytest
 from support import CHEN, close
 
 import lifebayes
+from lifebayes.cli.fit import fit as fit_command
 from lifebayes.fitting.methods import BAYES, CLASSICAL, INTERVALS
 
 KEVLAR = "data/jabarali2024/kevlar_373_epoxy.csv"
@@ -223,3 +225,16 @@ def test_a_bayes_fit_without_every_estimate_is_still_drawn(target):
     times, rates = hazard.lines[0].get_data()
     shape, scale = 1.3257, 2.1328  # SciPy's MLE, which 76 units keep the posterior's peak near
     assert rates[-1] == pytest.approx(shape / scale * (times[-1] / scale) ** (shape - 1), rel=0.05)
+
+
+def test_fit_has_an_option_for_each_keyword():
+    options, keywords = (set(inspect.signature(f).parameters) for f in (fit_command, lifebayes.fit))
+    assert options ^ keywords == {"form", "progress", "status", "count", "entry"}
+
+
+def test_audit_takes_the_option_that_the_reader_asks_for(cli, tmp_path):
+    (tmp_path / "a.csv").write_text("time,Pumps\n10,2\n20,1\n40,1\n")
+    (tmp_path / "t.csv").write_text("Model,rate\nexponential,0.0500\n")  # 4 failures in 80 hours
+    assert "--count-column 'Pumps'" in cli("audit", "a.csv", "t.csv")[2]
+    status, out, _ = cli("audit", "a.csv", "t.csv", "--count-column", "Pumps")
+    assert status == 0 and out.split()[3:5] == ["match", "1"]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -10,9 +10,8 @@ from lifebayes.errors import InputError, excerpt, unknown
 from lifebayes.inputs.clock import DATE_ORDERS, SECONDS
 from lifebayes.inputs.data.columns import Cells, Column, Table
 from lifebayes.inputs.vocabulary import plain_name
+from lifebayes.notation import items_in
 from lifebayes.numerics.arrays import Array
-
-_OPTIONS = {"time": "--column"}
 
 
 @dataclass(frozen=True)
@@ -45,6 +44,12 @@ class ReadOptions:
                     raise unknown(f"--{name.replace('_', '-')}", given, known)
                 object.__setattr__(self, name, found[0])
 
+    @classmethod
+    def of(cls, ignore_column: object = None, **given: object) -> "ReadOptions":
+        """From a program's values, in which a column may be a number and a day a date."""
+        texts: dict[str, Any] = {k: str(value) for k, value in given.items() if value is not None}
+        return cls(**texts, ignore_column=list(map(str, items_in(ignore_column))))
+
     @property
     def named(self) -> dict[str, str]:
         """The heading that is given for each role; "none" says that no column has it."""
@@ -52,10 +57,6 @@ class ReadOptions:
         given = {role: getattr(self, f"{role}_column") for role in roles}
         given["time"] = None if self.column == "all" else self.column
         return {role: str(name) for role, name in given.items() if name is not None}
-
-
-def option_for(role: str) -> str:
-    return _OPTIONS.get(role, f"--{role}-column")
 
 
 def find(table: Table, wanted: str) -> Column:
@@ -102,9 +103,10 @@ class Reading:
     def choose(self, role: str, candidates: Sequence[Column]) -> Column | None:
         """The column that has this role already, or else the only candidate."""
         if self.is_open(role) and len(candidates) > 1:
+            option = "--column" if role == "time" else f"--{role}-column"
             raise InputError(
                 f"both {candidates[0]} and {candidates[1]} could be the {role}. "
-                f"Choose one with {option_for(role)}."
+                f"Choose one with {option}."
             )
         if self.is_open(role) and candidates:
             self.roles[role] = candidates[0]
