@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -45,6 +45,15 @@ class Choice:
         parts = [_text(value) for value in self.positional]
         parts += [f"{key}={_text(value)}" for key, value in self.keywords]
         return f"{self.name}({', '.join(parts)})" if parts else self.name
+
+    def with_each(self, change: Callable[[Choice], Choice]) -> Choice:
+        """With a change made to each choice among its arguments."""
+
+        def changed(value: Argument) -> Argument:
+            return change(value) if isinstance(value, Choice) else value
+
+        keywords = tuple((key, changed(value)) for key, value in self.keywords)
+        return Choice(self.name, tuple(map(changed, self.positional)), keywords)
 
     def look_up(self, kind: str, table: Mapping[str, T]) -> T:
         if self.name not in table:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from lifebayes.errors import InputError, counted
-from lifebayes.notation import Argument, Choice, parse
+from lifebayes.notation import Choice, parse
 from lifebayes.numerics.arrays import Array
 from lifebayes.samples import sampling
 from lifebayes.samples.observations import Observations
@@ -177,14 +177,9 @@ def _check_censoring(choice: Choice, data: Observations, planned: Observations) 
 
 def _counted(choice: Choice, failures: int) -> Choice:
     """A bare type2, wrapped or not, stops at the last failure listed."""
-
-    def filled(value: Argument) -> Argument:
-        return _counted(value, failures) if isinstance(value, Choice) else value
-
     if choice.name == "type2" and not (choice.positional or choice.keywords):
         return Choice("type2", (float(failures),))
-    keywords = tuple((key, filled(value)) for key, value in choice.keywords)
-    return Choice(choice.word, tuple(map(filled, choice.positional)), keywords)
+    return choice.with_each(lambda inner: _counted(inner, failures))
 
 
 def under_scheme(data: Observations, text: str, on_test: int | None) -> Planned:

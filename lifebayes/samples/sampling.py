@@ -77,6 +77,13 @@ def listed_removals(choice: Choice) -> Array | None:
     return np.array(counts) if counts and plain else None
 
 
+def written_out(choice: Choice) -> Choice:
+    """With each removal listed, so that progressive(1*3) and progressive(1, 1, 1) are equal."""
+    if choice.name == "progressive" and (counts := listed_removals(choice)) is not None:
+        return Choice(choice.name, tuple(counts.tolist()))
+    return choice.with_each(written_out)
+
+
 def _progressive(choice: Choice, n: int) -> Plan:
     if (counts := listed_removals(choice)) is not None:
         if (units := len(counts) + counts.sum()) != n:

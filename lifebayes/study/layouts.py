@@ -12,6 +12,7 @@ from lifebayes.distributions.targets import target
 from lifebayes.errors import InputError, KeyedError, at_key, counted, excerpt, unknown
 from lifebayes.fitting.methods import interval_name, method_name
 from lifebayes.notation import canonical, number_text, parse
+from lifebayes.samples.sampling import written_out
 from lifebayes.study.arrangement import (
     ESTIMATOR,
     Key,
@@ -28,6 +29,13 @@ from lifebayes.study.ranks import RANKED
 _RESERVED = ("summary", "run", "replicates", "audit", "readme")
 
 
+def _sampling(design: Design, text: str) -> str:
+    """The study's own spelling of a scheme, however its removals are abbreviated."""
+    own, given = dict.fromkeys(cell.sampling for cell in design.cells), parse(text)
+    same = (one for one in own if written_out(parse(one)) == written_out(given))
+    return str(given) if str(given) in own else next(same, str(given))
+
+
 def spelling(design: Design, dimension: str, given: object) -> str:
     """A user's label as `texts` would spell it: `MLE` as mle, `linex(delta=1.50)` as linex(1.5)."""
     readers: dict[str, Callable[[str], str]] = {
@@ -35,7 +43,7 @@ def spelling(design: Design, dimension: str, given: object) -> str:
         "interval": interval_name,
         "loss": lambda text: loss(text).name,
         "target": lambda text: target(design.cells[0].scenario.model.family, text).name,
-        "sampling": lambda text: str(parse(text)),
+        "sampling": lambda text: _sampling(design, text),
         "measure": canonical,
         "prior": str,
     }

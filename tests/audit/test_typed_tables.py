@@ -204,3 +204,29 @@ def test_a_damaged_table_is_read_or_refused(text, data):
 def test_a_paper_s_own_symbols_are_known_by_their_true_values():
     text = re.sub(r"θ", "a", FORMS["pasted"]).replace("λ", "β")
     assert cells(read(from_text(text.replace("QTED", "QTED, a = 1.5, β = 0.5")))) == EXPECTED
+
+
+SCHEMES = ["progressive(1*20)", "progressive(0*19, 20)", "adaptive(2, progressive(1*20))"]
+
+
+@pytest.mark.parametrize("form", ['scheme,mse\n"{}",0.05\n', 'n,mse\n"{}"\n40,0.05\n'])
+@pytest.mark.parametrize(
+    ("label", "meant"),
+    [
+        *zip(SCHEMES, range(3), strict=True),
+        (f"progressive({'1,' * 19}1)", 0),
+        (f"adaptive(2, progressive({'1,' * 19}1))", 2),
+        ("progressive(1,1,...)", 0),
+        ("(0^{19}, 20)", 1),
+        ("R = (0, ..., 0, 20)", 1),
+        ("(19*0, 20)", 1),
+        ("(0¹⁹, 20)", 1),
+    ],
+)
+def test_removals_name_their_scheme_however_they_are_abbreviated(label, meant, form):
+    keys = {"distribution": "exponential", "parameters": {"rate": 1}, "sample_sizes": [40]}
+    config = load_config(keys, sampling=SCHEMES)
+    (entry,), _ = read_entries(from_text(form.format(label)), config, Glossary())
+    assert (entry.row.cell.sampling, entry.power) == (SCHEMES[meant], 0)
+    with pytest.raises(lifebayes.InputError):
+        read_entries(from_text(form.format("progressive(2*20)")), config, Glossary())

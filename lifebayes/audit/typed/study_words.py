@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from lifebayes.audit.simulations import DERIVED, behind
+from lifebayes.audit.typed.removals import LISTED, schemes_with
 from lifebayes.audit.typed.words import (
     METHODS,
     SKIP,
@@ -181,7 +182,7 @@ class Vocabulary:
             return (Term(dimension, (label,)),)
         if dimension or not is_letter(name):
             return ()
-        order = ("target", "loss") if key(name) in "tx" else ("loss", "sampling", "target")
+        order = ("target", "loss") if key(name) in ("t", "x") else ("loss", "sampling", "target")
         word = tuple(Term(d, own) for d in order if (own := self._called(d, "", [number])))
         owners = [d for d in self._truths.values() if label in self.labels[d]]
         greek = len(key(name)) > 2 and key(name) not in ("delta", "gamma", "tau")
@@ -228,10 +229,17 @@ class Vocabulary:
         """All that a heading or label says. Prose is read `leniently`, and gives weak terms."""
         if (typed, leniently) in self._read:
             return self._read[typed, leniently]
-        if (loss := spelling(self.design, "loss", typed)) in self.labels["loss"] and not leniently:
-            return [(Term("loss", (loss,)),)]  # a formula is read whole, with its signs
-        text = _TUPLES.sub(_paired, spelled_out(typed).lower())
-        found, text = list(map(_power, _SCALED.finditer(text))), _SCALED.sub(" ", text)
+        for dimension in () if leniently else ("loss", "sampling"):  # read whole, with their signs
+            if (label := spelling(self.design, dimension, typed)) in self.labels[dimension]:
+                return [(Term(dimension, (label,)),)]
+        found: list[Word] = []
+        text = typed
+        for match in LISTED.finditer(typed):
+            if schemes := schemes_with(match[1], self.labels["sampling"]):
+                found.append((Term("sampling", schemes, weak=leniently),))
+                text = text.replace(match[0], " ")
+        text = _TUPLES.sub(_paired, spelled_out(text).lower())
+        found, text = [*found, *map(_power, _SCALED.finditer(text))], _SCALED.sub(" ", text)
         spans = [token.span() for token in _TOKEN.finditer(text)]
         while spans:
             (start, end), (size, words) = spans[0], self._longest(text, spans)
