@@ -17,7 +17,7 @@ from lifebayes.numerics.expr import Expr, combine, symbol
 from lifebayes.numerics.functions import if_negative
 from lifebayes.numerics.kernel import Objective
 from lifebayes.numerics.sums import total
-from lifebayes.samples.extent import EARLIEST, LATEST, extent
+from lifebayes.samples.extent import EARLIEST, LATEST, SYMBOLS
 from lifebayes.samples.regression import Regression, Rows
 
 T = TypeVar("T")
@@ -63,6 +63,29 @@ class Term:
         upper = None if self.upper is None else self.upper[:, middle]
         weight = np.add.reduceat(self.weights, edges[:-1], axis=1)
         return Term(self.kind, self.time[:, middle], weight, upper)
+
+
+def _extent(terms: Sequence[Term]) -> dict[str, Array]:
+    """Each symbol's value (replicates, or 1). Without a unit to bound it, an end is the other."""
+    earliest, latest = np.array([np.inf]), np.array([-np.inf])
+    for term in terms:
+        seen = term.weights > 0
+        if term.kind != "sf":
+            by = term.time if term.upper is None else term.upper
+            earliest = np.minimum(earliest, np.where(seen, by, np.inf).min(1))
+        if term.kind != "cdf":
+            latest = np.maximum(latest, np.where(seen, term.time, -np.inf).max(1))
+    earliest = np.where(earliest < np.inf, earliest, latest)
+    latest = np.where(latest > -np.inf, latest, earliest)
+    times = max(terms, key=lambda term: term.time.shape[1]).time
+    first, centre, third = times[:, np.array([1, 2, 3]) * times.shape[1] // 4].T
+    spread = third - first
+    for other in (np.abs(latest - earliest), np.abs(centre), 1.0):
+        spread = np.where(spread > 0, spread, other)
+    values = np.broadcast_arrays(earliest, latest, centre, spread)
+    return {
+        s.name: value for s, value in zip(SYMBOLS, values, strict=True)
+    }
 
 
 @dataclass(frozen=True)
@@ -121,7 +144,7 @@ class Sample:
 
     @cached_property
     def extent(self) -> dict[str, Array]:
-        return self.whole.extent if self.whole else extent(self.terms)
+        return self.whole.extent if self.whole else _extent(self.terms)
 
     @classmethod
     def of_records(cls, times: Array, records: Records) -> Sample:
