@@ -83,9 +83,7 @@ def _extent(terms: Sequence[Term]) -> dict[str, Array]:
     for other in (np.abs(latest - earliest), np.abs(centre), 1.0):
         spread = np.where(spread > 0, spread, other)
     values = np.broadcast_arrays(earliest, latest, centre, spread)
-    return {
-        s.name: value for s, value in zip(SYMBOLS, values, strict=True)
-    }
+    return {s.name: value for s, value in zip(SYMBOLS, values, strict=True)}
 
 
 @dataclass(frozen=True)

@@ -229,12 +229,13 @@ class Vocabulary:
         """All that a heading or label says. Prose is read `leniently`, and gives weak terms."""
         if (typed, leniently) in self._read:
             return self._read[typed, leniently]
-        for dimension in () if leniently else ("loss", "sampling"):  # read whole, with their signs
+        mapped = key(typed) in self.glossary.meanings
+        for dimension in () if leniently or mapped else ("loss", "sampling"):  # with their signs
             if (label := spelling(self.design, dimension, typed)) in self.labels[dimension]:
                 return [(Term(dimension, (label,)),)]
         found: list[Word] = []
         text = typed
-        for match in LISTED.finditer(typed):
+        for match in () if mapped else LISTED.finditer(typed):
             if schemes := schemes_with(match[1], self.labels["sampling"]):
                 found.append((Term("sampling", schemes, weak=leniently),))
                 text = text.replace(match[0], " ")
