@@ -27,13 +27,8 @@ class FitResult:
 
     def to_dict(self) -> dict[str, Any]:
         fits = [asdict(one) for one in self.fits]
-        return {
-            "n": self.n,
-            "data": self.data,
-            "level": self.level,
-            "fits": fits,
-            "warnings": self.warnings,
-        }
+        head = {"n": self.n, "data": self.data, "level": self.level}
+        return head | {"fits": fits, "warnings": self.warnings}
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
@@ -44,10 +39,7 @@ class FitResult:
         from lifebayes.report.plots import save
         from lifebayes.report.several_plots import several_figure
 
-        if self.fits[0].model:
-            figure = several_figure(self.fits, self._requests)
-        else:
-            figure = fit_figure(self.fits, self._requests)
+        figure = (several_figure if self.fits[0].model else fit_figure)(self.fits, self._requests)
         if file is not None:
             save(figure, Path(file))
         return figure

@@ -66,9 +66,7 @@ def curves_figure(
         ax.set(xlim=(start - discrete / 2, end + discrete / 2), ylim=(0, None))
         if not np.isfinite(heights).any():
             ax.text(0.5, 0.5, "infinite", ha="center", transform=ax.transAxes)
-        elif (
-            not discrete and heights[:, [0, -1]].max() > 2 * (rest := heights[:, 4:-4].max()) > 0
-        ):  # a pole
-            ax.set_ylim(0, 1.5 * rest)
+        elif not discrete and heights[:, [0, -1]].max() > 2 * (rest := heights[:, 4:-4].max()) > 0:
+            ax.set_ylim(0, 1.5 * rest)  # not up a pole
     legend(figure)
     return figure

@@ -17,7 +17,7 @@ def _fit(fit: Fit, level: float) -> list[Part]:
     if fit.status != "ok" and remarks:
         parts.append(Caution(remarks.pop(0)))
     if any(e.estimate is not None or e.intervals for e in fit.estimates):
-        criteria = [fit_tables.criteria_line(fit)] if fit.loglik is not None else []
+        criteria = fit_tables.criteria_lines(fit)
         parts.append(replace(fit_tables.estimates(fit, level), notes=criteria))
     return [*parts, *fit_tables.goodness(fit), *[Items(remarks)] * bool(remarks)]
 

@@ -29,10 +29,13 @@ _MOST_POINTS = 2000
 _PERCENTS = np.array([*10.0 ** np.arange(-12, -2), 0.01, 0.1, 0.3, 1, 3, 10, 30, 50, 70, 90, 99])
 
 
+def few_of(count: int) -> Array:
+    """The places of as many points as are worth drawing."""
+    return np.unique(np.linspace(0, count - 1, min(count, _MOST_POINTS)).astype(np.intp))
+
+
 def _thinned(curve: Survival) -> Survival:
-    keep = np.unique(
-        np.linspace(0, len(curve.time) - 1, min(len(curve.time), _MOST_POINTS)).astype(np.intp)
-    )
+    keep = few_of(len(curve.time))
     band = None if curve.band is None else curve.band[:, keep]
     return replace(curve, time=curve.time[keep], after=curve.after[keep], band=band)
 
@@ -92,23 +95,11 @@ def _survival(ax: Any, curves: Curves, x: Array, curve: Survival | None, level: 
         curve = _thinned(curve)
         times = np.r_[max(origin, min(_left_edge(x), curve.time[0])), curve.time, x[-1]]
         band = f" with its {100 * level:g}% band" * (curve.band is not None)
-        ax.step(
-            times,
-            np.r_[1, curve.after, curve.after[-1]],
-            where="post",
-            color=GREY,
-            linewidth=1,
-            label=curve.name + band,
-        )
+        after = np.r_[1, curve.after, curve.after[-1]]
+        ax.step(times, after, where="post", linewidth=1, label=curve.name + band, color=GREY)
         if curve.band is not None:
-            ax.fill_between(
-                times,
-                *np.c_[np.ones(2), curve.band, curve.band[:, -1]],
-                step="post",
-                color=GREY,
-                alpha=0.18,
-                linewidth=0,
-            )
+            ends = np.c_[np.ones(2), curve.band, curve.band[:, -1]]
+            ax.fill_between(times, *ends, step="post", alpha=0.18, linewidth=0, color=GREY)
         lowest = np.nanmin(np.r_[curve.after, [] if curve.band is None else curve.band[0]])
         ax.set_ylim(max(0, 1 - 1.3 * (1 - lowest)), 1 + 0.02 * (1 - lowest))
     label(ax, f"Survival beyond {origin:g}" if origin > -np.inf else "Survival", "time")
@@ -126,12 +117,8 @@ def _bounds(ax: Any, x: Array, curve: Survival, request: Request, fit: Fit | Non
         )
         times = np.floor(x) if law.support.discrete else x
         low, high = law.support.hull
-        band = wald_band(
-            request.batch,
-            height,
-            np.where((low <= times) & (times < high), times, np.nan),
-            request.level,
-        )
+        inside = np.where((low <= times) & (times < high), times, np.nan)
+        band = wald_band(request.batch, height, inside, request.level)
         name = f"{100 * request.level:g}% Wald bounds of {literal(fit.distribution)}"
         ax.fill_between(x, *band, color=style(0)["color"], label=name, **look)
     elif (few := _thinned(curve)).band is not None:

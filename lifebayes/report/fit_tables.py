@@ -1,6 +1,6 @@
 """Fits as tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -46,9 +46,8 @@ def _span(interval: Interval | None, digits: int) -> Number:
         sign, end = (">", interval.lower) if interval.upper is None else ("<", interval.upper)
         return Number(f"{sign} {significant(end, digits + 1)}")
     if interval.lower is not None and interval.upper is not None:
-        while digits < 12 and abs(interval.upper - interval.lower) < abs(interval.upper) * 10.0 ** (
-            2 - digits
-        ):
+        width = abs(interval.upper - interval.lower)
+        while digits < 12 and width < abs(interval.upper) * 10.0 ** (2 - digits):
             digits += 1
     return Number(f"[{significant(interval.lower, digits)}, {significant(interval.upper, digits)}]")
 
@@ -61,26 +60,17 @@ def remarks(fit: Fit) -> list[str]:
     """Every message of a fit, once."""
     own = (e.message for e in fit.estimates if e.message and e.message not in (fit.message or ""))
     found = [fit.message, *own, *fit.warnings, *fit.notes]
-    if fit.status == "ok":
-        spans = [
-            (e.target + f" at {_place(e)}" * bool(e.at), kind, i)
-            for e in fit.estimates
-            for kind, i in e.intervals.items()
-        ]
-        found += [
-            f"{kind} for {target}: {i.message}."
-            for target, kind, i in spans
-            if i.message not in (None, "not regular")
-        ]
-    if fit.diagnostics.get("r_hat") and fit.diagnostics.get("ess"):
-        found.append(
-            f"R-hat {fit.diagnostics['r_hat']:.3f}, "
-            f"effective sample size {fit.diagnostics['ess']:.0f}."
-        )
-    for value, weight in zip(
-        fit.diagnostics.get("values", ()), fit.diagnostics.get("posterior_weights", ()), strict=True
-    ):
-        found.append(f"Posterior probability of the value {value:g}: {significant(weight, 4)}")
+    found += [
+        f"{kind} for {e.target}{f' at {_place(e)}' * bool(e.at)}: {span.message}."
+        for e in fit.estimates
+        for kind, span in e.intervals.items()
+        if fit.status == "ok" and span.message not in (None, "not regular")
+    ]
+    known = fit.diagnostics
+    if known.get("r_hat") and known.get("ess"):
+        found.append(f"R-hat {known['r_hat']:.3f}, effective sample size {known['ess']:.0f}.")
+    for value, p in zip(known.get("values", ()), known.get("posterior_weights", ()), strict=True):
+        found.append(f"Posterior probability of the value {value:g}: {significant(p, 4)}")
     return list(dict.fromkeys(filter(None, found)))
 
 
@@ -110,11 +100,10 @@ def estimates(fit: Fit, level: float) -> Table:
     return Table("", plain_headings(*columns), list(zip(*columns.values(), strict=True)), stubs)
 
 
-def criteria_line(fit: Fit) -> str:
-    criteria = [
-        f"{CRITERION_NAMES[name]} {decimals(v, 2)}" for name, v in (fit.criteria or {}).items()
-    ]
-    return ", ".join([f"log L {decimals(fit.loglik, 4)}", *criteria])
+def criteria_lines(fit: Fit) -> list[str]:
+    """One line, if the fit has a likelihood."""
+    own = (f"{CRITERION_NAMES[name]} {decimals(v, 2)}" for name, v in (fit.criteria or {}).items())
+    return [", ".join([f"log L {decimals(fit.loglik, 4)}", *own])] * (fit.loglik is not None)
 
 
 def tests(fit: Fit) -> Table | None:
@@ -201,71 +190,35 @@ def tables(data: Mapping[str, Any], fits: Sequence[Fit], level: float) -> list[T
     """For a document: the ranking, then each fit with its goodness of fit."""
     found = [order] if (order := ranking(fits)) else []
     for fit in fits:
-        own = estimates(fit, level)
-        notes = [fit.cdf, *([criteria_line(fit)] if fit.loglik is not None else []), *remarks(fit)]
-        found.append(Table(heading(fit), own.headings, own.rows, own.stubs, notes))
+        notes = [fit.cdf, *criteria_lines(fit), *remarks(fit)]
+        found.append(replace(estimates(fit, level), title=heading(fit), notes=notes))
         title = f"{fit.distribution} by {fit.method}: {'tests' if fit.model else 'goodness of fit'}"
         found += [replace(table, title=title) for table in goodness(fit)]
-    last = found[-1]
-    return [
-        *found[:-1],
-        Table(last.title, last.headings, last.rows, last.stubs, [*last.notes, reading(data)]),
-    ]
+    return [*found[:-1], replace(found[-1], notes=[*found[-1].notes, reading(data)])]
+
+
+def _records(fit: Fit) -> Iterator[dict[str, str]]:
+    ks = fit.gof["ks"] if fit.gof else None
+    overall = {"loglik": fit.loglik} | {name: (fit.criteria or {}).get(name) for name in CRITERIA}
+    overall |= {"delta_aicc": fit.delta_aicc, "weight": fit.weight}
+    of_ks = {"ks": "statistic", "ks_p_value": "p_value", "ks_p_naive": "p_naive"}
+    overall |= {name: getattr(ks, key, None) for name, key in of_ks.items()}
+    model = {"distribution": fit.distribution, "method": fit.method, "prior": fit.prior or ""}
+    for e in fit.estimates:
+        for kind, span in (e.intervals or {"": Interval(None, None)}).items():
+            numbers = {"estimate": e.estimate, "se": e.se, "lower": span.lower, "upper": span.upper}
+            numbers |= {"risk": e.risk, "error_vs_exact": e.error_vs_exact, **overall}
+            yield (
+                model
+                | {"loss": e.loss or "", "target": e.target, "status": e.status, "interval": kind}
+                | {name: in_full(value) for name, value in numbers.items()}
+                | {"message": e.message or fit.message or span.message or ""}
+                | ({"at": _place(e)} if fit.model else {})
+            )
 
 
 def long_table(fits: Sequence[Fit]) -> Table:
     """For a program: a row for each estimate and each of its intervals, with every digit."""
-    rows, several = [], any(fit.model for fit in fits)
-    for fit in fits:
-        ks = fit.gof["ks"] if fit.gof else None
-        overall = [
-            fit.loglik,
-            *((fit.criteria or {}).get(name) for name in CRITERIA),
-            fit.delta_aicc,
-            fit.weight,
-        ]
-        overall += [getattr(ks, key, None) for key in ("statistic", "p_value", "p_naive")]
-        for e in fit.estimates:
-            for kind, span in (e.intervals or {"": Interval(None, None)}).items():
-                labels = [
-                    fit.distribution,
-                    fit.method,
-                    fit.prior or "",
-                    e.loss or "",
-                    e.target,
-                    e.status,
-                ]
-                numbers = [
-                    e.estimate,
-                    e.se,
-                    span.lower,
-                    span.upper,
-                    e.risk,
-                    e.error_vs_exact,
-                    *overall,
-                ]
-                rows.append(
-                    [
-                        *labels,
-                        kind,
-                        *map(in_full, numbers),
-                        e.message or fit.message or span.message or "",
-                        *[_place(e)] * several,
-                    ]
-                )
-    names = (
-        "distribution method prior loss target status interval "
-        "estimate se lower upper risk error_vs_exact loglik"
-    )
-    headings = plain_headings(
-        *names.split(),
-        *CRITERIA,
-        "delta_aicc",
-        "weight",
-        "ks",
-        "ks_p_value",
-        "ks_p_naive",
-        "message",
-        *["at"] * several,
-    )
-    return Table("", headings, rows)
+    records = [record for fit in fits for record in _records(fit)]
+    blank = replace(fits[0], estimates=[Estimate("", None, "")])  # there may be no estimate
+    return Table("", plain_headings(*next(_records(blank))), [[*r.values()] for r in records])

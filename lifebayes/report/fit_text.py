@@ -14,22 +14,17 @@ _IN_FULL = 5  # models; of more, only the best is shown beside the ranking
 def _fit(fit: Fit, level: float) -> str:
     lines = [writers.wrapped(fit_tables.heading(fit))]
     lines += [writers.wrapped(line, _INDENT) for line in fit.cdf.split("; ")]
-    listed = {estimate.target for estimate in fit.estimates}
-    if not fit.model and (
-        unlisted := {
-            k: v for k, v in fit.parameters.items() if k not in listed and k not in fit.fixed
-        }
-    ):
+    listed = {*(estimate.target for estimate in fit.estimates), *fit.fixed}
+    unlisted = {name: value for name, value in fit.parameters.items() if name not in listed}
+    if unlisted and not fit.model:
         values = ", ".join(f"{name} = {significant(value)}" for name, value in unlisted.items())
         lines.append(writers.wrapped(f"with {values}", _INDENT))
     if any(e.estimate is not None or e.intervals for e in fit.estimates):
         lines.append(writers.as_text(fit_tables.estimates(fit, level), _INDENT).rstrip())
-    if fit.loglik is not None:
-        lines.append(writers.wrapped(fit_tables.criteria_line(fit), _INDENT))
+    lines += [writers.wrapped(line, _INDENT) for line in fit_tables.criteria_lines(fit)]
     lines += [writers.as_text(table, _INDENT).rstrip() for table in fit_tables.goodness(fit)]
-    return "\n".join(
-        [*lines, *(writers.wrapped(text, _INDENT) for text in fit_tables.remarks(fit))]
-    )
+    lines += [writers.wrapped(text, _INDENT) for text in fit_tables.remarks(fit)]
+    return "\n".join(lines)
 
 
 def as_text(data: Mapping[str, Any], fits: Sequence[Fit], level: float) -> str:
@@ -43,9 +38,5 @@ def as_text(data: Mapping[str, Any], fits: Sequence[Fit], level: float) -> str:
         parts.append(writers.as_text(order).rstrip())
         if len(order.rows) > _IN_FULL:
             fits = [fit for fit in fits if fit.distribution == fits[0].distribution]
-            closing = [
-                writers.wrapped(
-                    "Name another model with --dist to see it in full; --format json has all."
-                )
-            ]
+            closing = ["Name another model with --dist to see it in full; --format json has all."]
     return "\n\n".join([*parts, *(_fit(fit, level) for fit in fits), *closing])

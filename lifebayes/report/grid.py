@@ -115,12 +115,5 @@ def grid_table(
     stubs = _stub_headings(layout, columns)
     notes = [*[symbols(layout.note)] * bool(layout.note), *notes]
     journal = layout.style == "journal"
-    return Table(
-        symbols(title) if journal else title,
-        [*stubs, *columns],
-        body,
-        len(stubs),
-        notes,
-        journal,
-        layout.sections,
-    )
+    title = symbols(title) if journal else title
+    return Table(title, [*stubs, *columns], body, len(stubs), notes, journal, layout.sections)

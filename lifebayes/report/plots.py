@@ -33,11 +33,8 @@ _METADATA: dict[str, dict[str, str | None]] = {  # no dates, so that a rerun giv
 
 
 def style(k: int) -> dict[str, Any]:
-    return {
-        "color": COLOURS[k % len(COLOURS)],
-        "linestyle": DASHES[k % len(DASHES)],
-        "linewidth": 1.5,
-    }
+    colour, dashes = COLOURS[k % len(COLOURS)], DASHES[k % len(DASHES)]
+    return {"color": colour, "linestyle": dashes, "linewidth": 1.5}
 
 
 def literal(text: str) -> str:
@@ -66,12 +63,16 @@ def label(ax: Any, title: str, x: str = "", y: str = "") -> None:
     ax.set(xlabel=literal(x), ylabel=literal(y))
 
 
+def log_ticks(axis: Any, first: float, last: float) -> None:
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if last < 100 * first else (1,)))
+    axis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
+
+
 def log_time_axis(ax: Any, first: float, last: float) -> None:
     """Where the times are positive and spread widely enough for one."""
     if first > 0 and last > 4 * first:
         ax.set_xscale("log")
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if last < 100 * first else (1,)))
-        ax.xaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
+        log_ticks(ax.xaxis, first, last)
 
 
 def legend(figure: Figure) -> None:
@@ -85,14 +86,8 @@ def legend(figure: Figure) -> None:
         fitting = int(figure.get_figwidth() * 13 / (max(map(len, entries)) + 8))
         columns = max(1, min(len(entries), fitting))
         figure.set_figheight(figure.get_figheight() + 0.2 * (math.ceil(len(entries) / columns) - 1))
-        figure.legend(
-            entries.values(),
-            entries,
-            loc="outside lower center",
-            ncols=columns,
-            frameon=False,
-            fontsize=9,
-        )
+        look: dict[str, Any] = {"ncols": columns, "frameon": False, "fontsize": 9}
+        figure.legend(entries.values(), entries, loc="outside lower center", **look)
 
 
 def rendered(figure: Figure, kind: str = "png") -> bytes:

@@ -1,22 +1,11 @@
-"""A report as terminal text, Markdown, LaTeX or a page."""
+"""A report as Markdown, LaTeX or a page."""
 
 from lifebayes.report import latex, writers
 from lifebayes.report.document import Caution, Equation, Heading, Items, Part, Picture, Report
 from lifebayes.report.html import page
 from lifebayes.report.latex import latex_text
 from lifebayes.report.table import Table
-from lifebayes.report.writers import markdown_paragraph, markdown_text, wrapped
-
-
-def _terminal(part: Part) -> str:
-    match part:
-        case Table():
-            return writers.as_text(part)
-        case Items(lines):
-            return "\n".join(wrapped(f"- {line}") for line in lines)
-        case Heading(text) | Caution(text) | Equation(text) | str(text):
-            return wrapped(text)
-    return ""
+from lifebayes.report.writers import markdown_paragraph, markdown_text
 
 
 def _markdown(part: Part) -> str:
@@ -52,8 +41,7 @@ def _latex(part: Part) -> str:
     return ""
 
 
-_WRITERS = {"table": _terminal, "markdown": _markdown, "latex": _latex}
-FORMS = (*_WRITERS, "html")
+_WRITERS = {"markdown": _markdown, "latex": _latex}
 
 
 def render(report: Report, form: str) -> str:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from lifebayes.fitting import nonparametric
 from lifebayes.fitting.results import Fit
 from lifebayes.numerics.arrays import Array, quiet
-from lifebayes.report.fit_plots import plotting_positions, weibull_paper
+from lifebayes.report.fit_plots import few_of, plotting_positions, weibull_paper
 from lifebayes.report.plots import (
     COLOURS,
     GREY,
@@ -27,13 +27,15 @@ from lifebayes.several.curves import Fitted, fitted
 from lifebayes.several.inquiry import Inquiry
 from lifebayes.several.predictors import Condition, spelled
 
-_MOST_POINTS = 2000
 _MOST_STRESSES = 3
 _MARKS = "os^vD<>ph*PX"
 
 
-def _some(count: int) -> Array:
-    return np.unique(np.linspace(0, count - 1, min(count, _MOST_POINTS)).astype(np.intp))
+def _units(ax: Any, x: Array, y: Array, failed: Array, colour: str, size: float) -> None:
+    rows = few_of(len(failed))
+    dots, triangles = rows[failed[rows]], rows[~failed[rows]]
+    ax.plot(x[dots], y[dots], "o", color=colour, markersize=size)
+    ax.plot(x[triangles], y[triangles], "^", color=colour, markersize=4, fillstyle="none")
 
 
 def _times(data: Observations) -> Array:
@@ -52,11 +54,8 @@ def _grid(times: Array) -> Array:
 def _probability(ax: Any, inquiry: Inquiry, strata: Sequence[Fitted], level: float) -> None:
     """A line for each group, mode or tested stress, and a grey one for each condition of use."""
     cells = [(one, *cell) for one in strata for cell in one.cells()][: conditions.FEW]
-    uses = (
-        conditions.wanted(inquiry.structure)[:3]
-        if inquiry.plan.at and inquiry.plan.formulas
-        else []
-    )
+    plan = inquiry.plan
+    uses = conditions.wanted(inquiry.structure)[:3] if plan.at and plan.formulas else []
     lives = [strata[0].lives([use], p, level)[0] for use in uses for p in (0.05, 0.7)]
     times = np.concatenate([_times(inquiry.sheet.data), *lives])
     x, heights = _grid(times[np.isfinite(times)]), [np.array([-2.0, 0.0])]
@@ -69,13 +68,13 @@ def _probability(ax: Any, inquiry: Inquiry, strata: Sequence[Fitted], level: flo
         start = one.hazard(condition, np.array(curve.origin)) if curve.late else 0
         name = literal(spelled({**one.stratum, **condition})) or "fitted"
         ax.plot(x, np.log(one.hazard(condition, x) - start), label=name, **style(k))
-    if inquiry.plan.modes and len(cells) == len(inquiry.strata) and not inquiry.plan.by:
+    if plan.modes and len(cells) == len(inquiry.strata) and not plan.by:
         whole = sum(one.hazard(condition, x) for one, condition, _ in cells)
         ax.plot(x, np.log(whole), color=GREY, linewidth=2, label="system")
     for use in uses if len(strata) == 1 else ():
         height = np.log(strata[0].hazard(use, x, tested=False))
         ax.plot(x, height, color=GREY, linewidth=1, label=literal(spelled(use)))
-    for time in inquiry.plan.changes:
+    for time in plan.changes:
         ax.axvline(time, color=GREY, linewidth=0.6)
     weibull_paper(ax, x, np.concatenate(heights))
 
@@ -96,22 +95,11 @@ def _against_stress(
             ax.plot(x, life, dashes, color=colour, linewidth=1.2)
             ax.fill_between(x, *bounds, color=colour, alpha=0.15, linewidth=0)
         if name in one.sheet.frame:
-            rows = _some(len(one.sheet.failed))
-            stress, time, failed = (
-                a[rows] for a in (one.sheet.frame[name], _times(one.sheet.data), one.sheet.failed)
-            )
-            ax.plot(stress[failed], time[failed], "o", color=colour, markersize=3)
-            ax.plot(
-                stress[~failed], time[~failed], "^", color=colour, markersize=4, fillstyle="none"
-            )
+            _units(ax, one.sheet.frame[name], _times(one.sheet.data), one.sheet.failed, colour, 3)
     if inquiry.family.support.hull[0] >= 0 and _times(inquiry.sheet.data).min() > 0:
         ax.set_yscale("log")
     others = spelled({k: v for k, v in place.items() if k != name})
-    title = (
-        f"Median and B10 (dashed), {100 * level:g}% bounds"
-        if strata[0].has_bounds
-        else "Median and B10 (dashed)"
-    )
+    title = "Median and B10 (dashed)" + f", {100 * level:g}% bounds" * strata[0].has_bounds
     label(ax, title, name + f" (lines at {others})" * bool(others), "life (triangles: survivors)")
 
 
@@ -122,28 +110,18 @@ def _residuals(axes: Sequence[Any], strata: Sequence[Fitted], level: float) -> N
         np.concatenate([getattr(r, key) for r, _ in each])
         for key in ("left", "right", "count", "entry")
     )
-    data, median = (
-        Observations(left, right, count, entry, floor=0.0),
-        np.concatenate([m for _, m in each]),
-    )
+    data = Observations(left, right, count, entry, floor=0.0)
     if len((curve := nonparametric.survival(data, level)).time):
         time, height = plotting_positions(curve, discrete=False)
         on_paper.plot(np.log(time), height, "o", color=GREY, markersize=2.5)
     on_paper.axline((0, 0), slope=1, color=COLOURS[0], linewidth=1)
     label(on_paper, "Residuals against their law", "log Cox-Snell residual", "expected")
-    if len(axes) == 1:
-        return
-    rows, against_fit = _some(len(left)), axes[1]
-    residual, failed = np.log(_times(data))[rows], right[rows] < np.inf
-    against_fit.plot(median[rows][failed], residual[failed], "o", color=GREY, markersize=2.5)
-    against_fit.plot(
-        median[rows][~failed], residual[~failed], "^", color=GREY, markersize=4, fillstyle="none"
-    )
-    against_fit.axhline(np.log(np.log(2)), color=COLOURS[0], linewidth=1)
-    log_time_axis(against_fit, *against_fit.dataLim.intervalx)
-    label(
-        against_fit, "Residuals (triangles: survivors)", "fitted median", "log Cox-Snell residual"
-    )
+    for ax in axes[1:]:
+        median = np.concatenate([own for _, own in each])
+        _units(ax, median, np.log(_times(data)), right < np.inf, GREY, 2.5)
+        ax.axhline(np.log(np.log(2)), color=COLOURS[0], linewidth=1)
+        log_time_axis(ax, *ax.dataLim.intervalx)
+        label(ax, "Residuals (triangles: survivors)", "fitted median", "log Cox-Snell residual")
 
 
 @quiet

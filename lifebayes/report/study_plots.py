@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, NullLocator, StrMethodFormatter
+from matplotlib.ticker import NullLocator
 
 from lifebayes.distributions.checks import spelled
 from lifebayes.errors import unknown
-from lifebayes.report.plots import GREY, label, legend, literal, panels, style
+from lifebayes.report.plots import GREY, label, legend, literal, log_ticks, panels, style
 from lifebayes.study.measures import Row
 from lifebayes.study.results import Results
 
@@ -26,14 +26,7 @@ def _line(ax: Any, rows: Sequence[Row], name: str, k: int) -> None:
     n, value, se = np.array([(row.cell.n, row.value, row.mcse) for row in rows]).T
     look, partial = style(k), np.array([row.used < row.run for row in rows])
     ax.plot(n, value, marker="o", markersize=4, label=literal(name), **look)
-    ax.plot(
-        n[partial],
-        value[partial],
-        "o",
-        markersize=4.5,
-        color=look["color"],
-        markerfacecolor="white",
-    )
+    ax.plot(n[partial], value[partial], "o", markersize=4.5, color=look["color"], mfc="white")
     ax.fill_between(n, value - 2 * se, value + 2 * se, color=look["color"], alpha=0.18, linewidth=0)
     if len(rows) == 1:
         ax.errorbar(n, value, 2 * se, color=look["color"], capsize=3)
@@ -49,10 +42,7 @@ def _axes(ax: Any, measure: str, rows: Sequence[Row], level: float) -> None:
     if measure in _LOGARITHMIC and values and max(values) > 5 * min(values):
         ax.set_yscale("log")
         ax.set_ylim(min(values) / 1.4, max(values) * 1.4)
-        ax.yaxis.set_major_locator(
-            LogLocator(subs=(1, 2, 5) if max(values) < 100 * min(values) else (1,))
-        )
-        ax.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
+        log_ticks(ax.yaxis, min(values), max(values))
     if measure in ("bias", "coverage"):
         ax.axhline(level if measure == "coverage" else 0, color=GREY, linewidth=0.8)
 
@@ -66,21 +56,15 @@ def measure_figure(
         raise unknown(
             "measure of this study", measure, dict.fromkeys(r.measure for r in results.rows)
         )
-    several = {
-        d
-        for d in ("prior", "loss", "interval", "sampling")
-        if len({r.labels[d] for r in rows} - {""}) > 1
-    }
+    labels, first = [row.labels for row in rows], results.design.losses[0].name
+    # An interval is the same under every loss.
+    choices = ("prior", "interval", "sampling", *["loss"] * (measure != "coverage"))
+    several = {"method", *(d for d in choices if len({one[d] for one in labels} - {""}) > 1)}
     groups: dict[tuple[str, str], dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
-    for row in rows:
-        name = " ".join(v for d, v in row.labels.items() if v and (d == "method" or d in several))
-        if measure != "coverage" or row.series.loss in ("", results.design.losses[0].name):
-            name = (
-                name.replace(f" {row.series.loss}", "")
-                if measure == "coverage" and row.series.loss
-                else name
-            )
-            groups[spelled(row.cell.scenario.values), row.labels["target"]][name].append(row)
+    for row, one in zip(rows, labels, strict=True):
+        if measure != "coverage" or row.series.loss in ("", first):
+            name = " ".join(text for d, text in one.items() if text and d in several)
+            groups[spelled(row.cell.scenario.values), one["target"]][name].append(row)
     names = list(dict.fromkeys(name for lines in groups.values() for name in lines))
     title = title or results.design.family.name
     heading = f"{title}: {measure}, with bands of 2 Monte Carlo standard errors"
@@ -96,12 +80,8 @@ def measure_figure(
         for name, own in lines.items():
             if any(row.used for row in own):
                 _line(ax, own, name, names.index(name))
-        _axes(
-            ax,
-            measure,
-            [row for own in lines.values() for row in own],
-            results.design.config["level"],
-        )
+        every = [row for own in lines.values() for row in own]
+        _axes(ax, measure, every, results.design.config["level"])
         label(ax, scenario, "n", f"{measure} of {target}" if target else measure)
     legend(figure)
     return figure

@@ -15,14 +15,7 @@ from lifebayes.report.rank_tables import (
     ranked,
     sums_beside,
 )
-from lifebayes.report.table import (
-    Number,
-    Table,
-    decimals,
-    in_full,
-    plain_headings,
-    significant,
-)
+from lifebayes.report.table import Number, Table, decimals, in_full, plain_headings, significant
 from lifebayes.report.text import RichNumber, Run
 from lifebayes.study.arrangement import TableLayout, rivals, texts
 from lifebayes.study.design import Design

@@ -1,4 +1,4 @@
-"""A table as terminal text, CSV, Markdown or HTML. Users' text stays text in each."""
+"""A table as terminal text, CSV or Markdown. Users' text stays text in each."""
 
 import csv
 import io

@@ -15,7 +15,7 @@ import lifebayes
 from lifebayes.inputs.config import load_config
 from lifebayes.report.document import Report
 from lifebayes.report.latex import as_latex
-from lifebayes.report.render import FORMS, render
+from lifebayes.report.render import render
 from lifebayes.report.study_tables import study_table
 from lifebayes.report.table import Table
 from lifebayes.report.text import symbols
@@ -187,8 +187,9 @@ def test_any_layout_shows_each_value_once(order, cut, keys):
     (layout,) = load_config(design | {"tables": [table | {"digits": 9}]}).layouts
     wanted = [f"{r['value']:.9f}" for r in results().summary if r["measure"] in ("bias", "mse")]
     report = Report("", [study_table(results()._results, layout)])
-    for form in FORMS:
-        shown = re.findall(r"-?\d+\.\d{9}", render(report, form).replace("$-$", "-"))
+    texts = [render(report, form) for form in ("markdown", "latex", "html")]
+    for text in (*texts, as_text(report.parts[0])):
+        shown = re.findall(r"-?\d+\.\d{9}", text.replace("$-$", "-"))
         assert sorted(shown) == sorted(wanted)
 
 

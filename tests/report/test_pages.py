@@ -18,6 +18,7 @@ from lifebayes.report.plots import panels, picture
 from lifebayes.report.render import render
 from lifebayes.report.table import Table
 from lifebayes.report.text import Check, Rich, RichNumber, Run, symbols
+from lifebayes.report.writers import as_text
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
 USERS = "</td></title><script>document.title='x'</script><img src=x> \"&amp; $\\input{a}$ | *b*"
@@ -43,7 +44,7 @@ def test_users_text_stays_text_in_the_other_formats():
     report = report_of(USERS)
     assert "\\input{" not in render(report, "latex")
     assert not re.search(r"(?<!\\)<script", re.sub(r"`.*`", "", render(report, "markdown")))
-    assert "\x1b" not in render(report_of("\x1b[2J"), "table")
+    assert "\x1b" not in as_text(report_of("\x1b[2J").parts[-1])
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
