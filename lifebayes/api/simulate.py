@@ -65,13 +65,8 @@ class StudyResult:
         versions |= {name: import_module(name).__version__ for name in ("numpy", "scipy")}
         # Strict JSON has no infinity, which a parameter's domain may hold.
         config = json.loads(json.dumps(self._config.resolved), parse_constant=str)
-        record = {
-            "format": RUN_FORMAT,
-            "config": config,
-            "seed": config["seed"],
-            "versions": versions,
-        }
-        return record | {"failures": self._results.failures()}
+        record = {"format": RUN_FORMAT, "config": config, "seed": config["seed"]}
+        return record | {"versions": versions, "failures": self._results.failures()}
 
     def plot(self, file: str | Path | None = None, measure: str = "mse") -> Any:
         """A matplotlib figure of a measure against n, also saved if a file is named."""
@@ -156,16 +151,17 @@ def _sink(design: Design, folder: Path, file: IO[bytes]) -> Sink:
     return write
 
 
-def _warnings(config: Config, results: Results, checkpoints: Checkpoints | None) -> list[str]:
+def _run(config: Config, engine: Engine) -> StudyResult:
     found, until = list(config.design.warnings), config.resolved["until"]
+    results = Results(config.design, engine.run(config.design, until))
     if until and not is_precise(results.rows, until):
         found.append(
             f"the wanted Monte Carlo error was not reached in {config.design.replicates:,} "
             "replicates. Raise replicates, which is the most that until may run."
         )
-    if checkpoints and checkpoints.damaged:
+    if (checkpoints := engine.checkpoints) and checkpoints.damaged:
         found.append(f"{counted(checkpoints.damaged, 'damaged checkpoint')} had to be recomputed.")
-    return found
+    return StudyResult(config, results, found)
 
 
 def _run_into(folder: Path, config: Config, workers: Workers, progress: Progress) -> StudyResult:
@@ -185,9 +181,7 @@ def _run_into(folder: Path, config: Config, workers: Workers, progress: Progress
                 shutil.copyfileobj(spool, file)
 
             kept["replicates.csv"] = copy
-        engine = Engine(workers, checkpoints, sink, progress)
-        results = Results(design, engine.run(design, config.resolved["until"]))
-        result = StudyResult(config, results, _warnings(config, results, checkpoints))
+        result = _run(config, Engine(workers, checkpoints, sink, progress))
         out.write("simulate", result._files() | kept)
         checkpoints.discard()
     return result
@@ -213,6 +207,4 @@ def simulate(
     with _workers(jobs, scheduler) as workers:
         if out is not None:
             return _run_into(Path(out), loaded, workers, progress or silent)
-        engine = Engine(workers, progress=progress or silent)
-        results = Results(loaded.design, engine.run(loaded.design, loaded.resolved["until"]))
-        return StudyResult(loaded, results, _warnings(loaded, results, None))
+        return _run(loaded, Engine(workers, progress=progress or silent))

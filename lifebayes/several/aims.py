@@ -127,11 +127,8 @@ class Aims:
         names = {node.name for node in found.value.walk()}.intersection(structure.family.names)
         for stratum, at in self._places(structure.strata):
             own = {} if names <= set(structure.plan.share) else stratum
-            place = {
-                k: v
-                for k, v in at.items()
-                if k not in stratum and names & set(structure.predictors)
-            }
+            modelled = names & set(structure.predictors)
+            place = {k: v for k, v in at.items() if modelled and k not in stratum}
             yield self._aim(found.name, {**own, **place}, found, self._values(stratum, at), [own])
 
     def at(self, text: str, stratum: Condition, place: Condition) -> Aim:
@@ -218,11 +215,8 @@ class Aims:
             hot = [v for v in predictor.formula.variables if v.kind in ("arrhenius", "eyring")]
             for v in (v for v in hot if [term for term in terms if v in term] == [(v,)]):
                 for stratum in structure.strata:
-                    (slope,) = (
-                        c
-                        for c in structure.of(name, stratum)
-                        if c.name.startswith(f"{name}:{v.label}")
-                    )
+                    stem = f"{name}:{v.label}"
+                    (slope,) = (c for c in structure.of(name, stratum) if c.name.startswith(stem))
                     label = "activation_energy" + f"({v.column})" * (len(hot) > 1)
                     found = within(real(label), power * slope.symbol)
                     common = name in structure.plan.share and power.kind == "constant"
@@ -254,14 +248,14 @@ class Aims:
     def spanning(self) -> list[Aim]:
         """Those that join the laws of several groups or modes."""
         with at_key("target"):
-            found = [*self._of_systems(self._plain or USUAL)] if self.structure.plan.modes else []
+            found = [*self._of_systems(self.plain or USUAL)] if self.structure.plan.modes else []
             found += [
                 a for text in self.texts if (pair := compared(text)) for a in self._exceeds(pair)
             ]
         return list({aim.target.name: aim for aim in found}.values())
 
     @property
-    def _plain(self) -> list[str]:
+    def plain(self) -> list[str]:
         return [text for text in self.texts if not compared(text) and not self.is_given(text)]
 
     def is_given(self, text: str) -> bool:
@@ -277,11 +271,8 @@ class Aims:
         plan = self.structure.plan
         usual = USUAL if (plan.at or plan.modes or plan.changes) and not self.texts else ()
         with at_key("target"):
-            own = [
-                aim
-                for text in (*self._modelled(), *self._plain, *usual)
-                for aim in self._of_strata(text)
-            ]
+            texts = (*self._modelled(), *self.plain, *usual)
+            own = [aim for text in texts for aim in self._of_strata(text)]
         found = [*self._coefficients(), *self._energies()]
         found += () if self.bare else (*own, *self.spanning)
         found += self._factors() if plan.at and plan.formulas else ()
@@ -292,7 +283,7 @@ class Aims:
     def asked(self) -> list[Aim]:
         """Just those that the texts name; all if there is no text."""
         words = set(map(spelling, self.texts))
-        words |= {spelling(target(self.structure.family, text).name) for text in self._plain}
+        words |= {spelling(target(self.structure.family, text).name) for text in self.plain}
         return [
             aim
             for aim in self.all

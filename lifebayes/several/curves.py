@@ -97,7 +97,6 @@ def fitted(inquiry: Inquiry, fit: Fit) -> Iterator[Fitted]:
     for k, (stratum, sheet) in enumerate(inquiry.strata):
         owner, own = (inquiry.alone[k], {}) if apart else (inquiry, stratum)
         values = inquiry.of_stratum(fit.parameters, stratum) if apart else fit.parameters
-        needed = (c for name in structure.family.names for c in owner.structure.of(name, own))
-        if all(c.name in values for c in needed):
+        if all(c.name in values for c in owner.structure.in_stratum(own)):
             bounded = fit.method == "mle" and (apart or (all(known) and not inquiry.is_crowd))
             yield Fitted(stratum, own, sheet, owner, values, bounded)

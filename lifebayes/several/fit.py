@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from lifebayes.fitting import goodness
 from lifebayes.fitting.batch import Batch, Estimator
 from lifebayes.fitting.bounds import without_failures
@@ -50,8 +52,8 @@ def _together(inquiry: Inquiry, method: str) -> Fit:
     return fit
 
 
-def _from_batch(request: Request, batch: Batch) -> list[Fit | None]:
-    """A fit for each replicate, or None where one needs a closer look."""
+def _from_batch(request: Request, batch: Batch, keys: Sequence[int]) -> dict[int, Fit]:
+    """A fit for each replicate, by its key, but for those that need a closer look."""
     kinds, values = request.kinds("mle"), batch.model.values(batch.optimum("mle").point)
     rows: list[list[Estimate]] = [[] for _ in range(batch.sample.size)]
     sound = batch.regular.copy()
@@ -60,37 +62,20 @@ def _from_batch(request: Request, batch: Batch) -> list[Fit | None]:
         ends = {kind: FROM_LIKELIHOOD[kind](batch, target, request.level) for kind in kinds}
         sound &= found.usable
         for k, row in enumerate(rows):
-            one = Estimate(
-                target.name,
-                None,
-                "ok",
-                number(found.value[k]),
-                number(se[k]) if target.smooth else None,
-            )
-            row.append(
-                with_intervals(
-                    one, {kind: interval(e[:, k], "not regular") for kind, e in ends.items()}
-                )
-            )
-    blank = request.blank("mle", Status.OK, None, bayes=False)
-    return [
-        replace(
-            blank,
-            estimates=row,
-            loglik=loglik,
-            parameters={n: float(v[k]) for n, v in values.items()},
-        )
-        if sound[k]
-        else None
-        for k, (row, loglik) in enumerate(
-            zip(rows, batch.optimum("mle").value.tolist(), strict=True)
-        )
-    ]
+            error = number(se[k]) if target.smooth else None
+            one = Estimate(target.name, None, "ok", number(found.value[k]), error)
+            spans = {kind: interval(own[:, k], "not regular") for kind, own in ends.items()}
+            row.append(with_intervals(one, spans))
+    blank, fits = request.blank("mle", Status.OK, None, bayes=False), dict[int, Fit]()
+    for k in np.flatnonzero(sound).tolist():
+        own, loglik = {n: float(v[k]) for n, v in values.items()}, batch.optimum("mle").value[k]
+        fits[keys[k]] = replace(blank, estimates=rows[k], loglik=float(loglik), parameters=own)
+    return fits
 
 
 def _each(inquiry: Inquiry, method: str) -> list[Fit]:
     """The fit of each stratum alone."""
-    fits: dict[int, Fit | None] = {}
+    fits: dict[int, Fit] = {}
     request = inquiry.alone[0].request
     if method == "mle" and inquiry.is_crowd and set(request.kinds(method)) <= set(FROM_LIKELIHOOD):
         samples = dict(inquiry.samples)
@@ -101,7 +86,7 @@ def _each(inquiry: Inquiry, method: str) -> list[Fit]:
                 del samples[k]
         for keys, sample in crowd.stacks(samples):
             batch = Batch(Estimator(request.model, sample), sample)
-            fits |= zip(keys, _from_batch(request, batch), strict=True)
+            fits |= _from_batch(request, batch, keys)
     found = []
     for k, one in enumerate(inquiry.alone):
         request.progress(f"{inquiry.family.name} {method}", k, len(inquiry.alone))
@@ -126,6 +111,15 @@ def _plugged_in(
     return located(replace(blank, estimates=estimates, notes=[note]), aims)
 
 
+def _followed_by(fit: Fit, *extra: Fit) -> Fit:
+    return replace(
+        fit,
+        estimates=[e for one in (fit, *extra) for e in one.estimates],
+        notes=list(dict.fromkeys(text for one in (fit, *extra) for text in one.notes)),
+        warnings=list(dict.fromkeys(text for one in (fit, *extra) for text in one.warnings)),
+    )
+
+
 def _spanning(inquiry: Inquiry, method: str, fit: Fit, lacking: list[Condition]) -> Fit:
     """With the targets that join several strata, from the joint model of just those."""
     aims = inquiry.aims.spanning
@@ -141,12 +135,7 @@ def _spanning(inquiry: Inquiry, method: str, fit: Fit, lacking: list[Condition])
             extra.append(located(fit_one(whole.request_for(kept), method), kept))
         else:
             extra.append(_plugged_in(whole, kept, method, fit.parameters))
-    return replace(
-        fit,
-        estimates=[e for one in (fit, *extra) for e in one.estimates],
-        notes=list(dict.fromkeys(text for one in (fit, *extra) for text in one.notes)),
-        warnings=list(dict.fromkeys(text for one in (fit, *extra) for text in one.warnings)),
-    )
+    return _followed_by(fit, *extra)
 
 
 def _apart(inquiry: Inquiry, method: str) -> tuple[Fit, list[Condition], float | None]:
@@ -166,19 +155,12 @@ def _crowd_sharing(inquiry: Inquiry) -> Fit | None:
         return None
     if (found := crowd.sharing(request.batch, samples, inquiry.plan.share)) is None:
         return None
-    each = (
-        zip(k, _from_batch(request, b), strict=True) for k, b in zip(keys, found[1], strict=True)
-    )
-    fits = [
-        fit
-        for _, fit in sorted((pair for pairs in each for pair in pairs), key=lambda p: p[0])
-        if fit
-    ]
-    return (
-        replace(joined(inquiry, fits), loglik=found[0])
-        if len(fits) == len(inquiry.strata)
-        else None
-    )
+    fits: dict[int, Fit] = {}
+    for own, batch in zip(keys, found[1], strict=True):
+        fits |= _from_batch(request, batch, own)
+    if len(fits) < len(inquiry.strata):
+        return None
+    return replace(joined(inquiry, [fits[k] for k in sorted(fits)]), loglik=found[0])
 
 
 def _sharing(inquiry: Inquiry, method: str) -> tuple[Fit, list[Condition], float | None]:
@@ -194,25 +176,15 @@ def _sharing(inquiry: Inquiry, method: str) -> tuple[Fit, list[Condition], float
     aims = [aim for aim in inquiry.aims.all if any(s in lacking for s in aim.strata)]
     blank = _blank(inquiry, aims, method, Status.NO_MAXIMUM, cause)
     blank = with_borrowed_bounds(inquiry, fit, blank) if method == "mle" else blank
-    fit = replace(fit, notes=[*fit.notes, *blank.notes])
     message = " ".join([*filter(None, [fit.message]), *once_each([(s, cause) for s in lacking], 0)])
-    estimates = [*fit.estimates, *blank.estimates]
-    return (
-        replace(fit, status=blank.status, message=message, estimates=estimates, loglik=None),
-        lacking,
-        fit.loglik,
-    )
+    whole = replace(_followed_by(fit, blank), status=blank.status, message=message, loglik=None)
+    return whole, lacking, fit.loglik
 
 
 def _parts(inquiry: Inquiry) -> list[dict[str, Any]]:
     return [
-        {
-            "at": as_json(s),
-            "units": sheet.data.n,
-            "failures": int(sheet.data.count[sheet.failed].sum()),
-        }
-        for s, sheet in inquiry.strata
-        if s
+        {"at": as_json(stratum), "units": sheet.data.n, "failures": sheet.failures}
+        for stratum, sheet in inquiry.strata
     ]
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -78,11 +78,8 @@ class Inquiry:
         return bool(self.plan.dividers) and all(c.name in self.fixed for c in shared)
 
     def of_stratum(self, given: Mapping[str, Any], stratum: Condition) -> dict[str, Any]:
-        names = (
-            name for p in self.structure.family.names for name in self.structure.of(p, stratum)
-        )
-        tail, own = suffix(stratum), [*(c.name for c in names), OTHERS]
-        return {name.removesuffix(tail): given[name] for name in own if name in given}
+        own = [*(c.name for c in self.structure.in_stratum(stratum)), OTHERS]
+        return {name.removesuffix(suffix(stratum)): given[name] for name in own if name in given}
 
     @cached_property
     def _priors(self) -> Mapping[str, Any]:
@@ -130,11 +127,8 @@ class Inquiry:
     def request_for(self, aims: Sequence[Aim], **more: Any) -> Request:
         model, data = self._model
         with at_key("prior"):
-            prior = (
-                prior_of(self.structure, model, self._priors)
-                if self.plan
-                else joint_prior(model, self._priors)
-            )
+            make = partial(prior_of, self.structure) if self.plan else joint_prior
+            prior = make(model, self._priors)
         return self.ask(data, model, prior, [aim.target for aim in aims], **more)
 
     @cached_property
@@ -190,8 +184,7 @@ class Inquiry:
                 np.flatnonzero(np.isin(sheet.frame[by], [s[by] for s, _ in self.chosen]))
             )
         plan = replace(self.plan, by=None, at=(), share=self.plan.share if self.plan.modes else ())
-        texts = [text for text in self.texts if not compared(text) and not self.aims.is_given(text)]
-        return Inquiry(self.family, plan, sheet, self.fix, {}, texts, self.ask)
+        return Inquiry(self.family, plan, sheet, self.fix, {}, self.aims.plain, self.ask)
 
     @cached_property
     def plain(self) -> Request:
@@ -241,11 +234,7 @@ class Inquiry:
             found.append(
                 "The parameters and targets are those of the first stress, before any change."
             )
-        if (
-            self.plan.formulas
-            and not self.plan.at
-            and self.texts
-            and not conditions.tested(self.structure)
-        ):
+        unplaced = self.plan.formulas and self.texts and not self.plan.at
+        if unplaced and not conditions.tested(self.structure):
             found.append("Targets are given at the mean of each number. Choose a place with --at.")
         return found

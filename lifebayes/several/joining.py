@@ -15,12 +15,8 @@ _SHOWN = 3  # strata that a message names
 
 
 def as_json(condition: Condition) -> dict[str, Any] | None:
-    whole = {
-        k: int(v)
-        for k, v in condition.items()
-        if not isinstance(v, str) and v % 1 == 0 and abs(v) < 1e15
-    }
-    return {**condition, **whole} or None
+    numbers = {k: v for k, v in condition.items() if not isinstance(v, str) and abs(v) < 1e15}
+    return {**condition, **{k: int(v) for k, v in numbers.items() if v % 1 == 0}} or None
 
 
 def located(fit: Fit, aims: Sequence[Aim]) -> Fit:
@@ -47,10 +43,8 @@ def once_each(texts: Sequence[tuple[Condition, str | None]], count: int) -> list
 
 
 def joined(inquiry: Inquiry, fits: Sequence[Fit]) -> Fit:
-    pairs, share = (
-        list(zip(inquiry.structure.strata, fits, strict=True)),
-        inquiry.structure.plan.share,
-    )
+    pairs = list(zip(inquiry.structure.strata, fits, strict=True))
+    share = inquiry.structure.plan.share
 
     def gathered(key: str) -> list[str]:
         return once_each([(s, text) for s, fit in pairs for text in getattr(fit, key)], len(fits))

@@ -18,11 +18,9 @@ def _designs(inquiry: Inquiry) -> Iterator[tuple[Condition, Sheet, Predictor, li
     """Each set of coefficients: its stratum and data, its terms, and the columns that are free."""
     structure = inquiry.structure
     for name, predictor in structure.predictors.items():
-        for stratum, sheet in (
-            [({}, inquiry.sheet)] if name in structure.plan.share else inquiry.strata
-        ):
-            pairs = zip(structure.of(name, stratum), structure.columns_of(name), strict=True)
-            yield stratum, sheet, predictor, [k for c, k in pairs if c.name not in inquiry.fixed]
+        shared = name in structure.plan.share
+        for stratum, sheet in [({}, inquiry.sheet)] if shared else inquiry.strata:
+            yield stratum, sheet, predictor, structure.free_columns(name, stratum, inquiry.fixed)
 
 
 def _within(stratum: Condition) -> str:

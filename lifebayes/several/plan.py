@@ -139,14 +139,10 @@ class Plan:
         return bool(self.formulas or self.dividers or self.changes)
 
     def description(self) -> str:
-        parts = list(map(str, self.formulas))
-        parts += [
-            f"{word} {name}" for word, name in (("by", self.by), ("modes", self.modes)) if name
-        ]
+        columns, times = {"by": self.by, "modes": self.modes}, [f"{t:g}" for t in self.changes]
+        parts = [*map(str, self.formulas), *(f"{k} {name}" for k, name in columns.items() if name)]
         parts += [f"{' and '.join(self.share)} shared"] * bool(self.share)
-        parts += [f"stress changed at {', '.join(f'{t:g}' for t in self.changes)}"] * bool(
-            self.changes
-        )
+        parts += [f"stress changed at {', '.join(times)}"] * bool(times)
         return "; ".join(parts)
 
     @property

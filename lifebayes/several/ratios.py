@@ -38,10 +38,8 @@ def _without(batch: Batch, names: list[str]) -> float | None:
     model, mle = batch.summit("mle")
     likelihood, held = log_likelihood(model, batch.sample), np.isin(model.names, names)
     kept, hessian = np.flatnonzero(~held), mle.hessian[..., 0]
-    shift = np.linalg.lstsq(hessian[np.ix_(kept, kept)], hessian[kept][:, held] @ mle.point[held])[
-        0
-    ]
-    points = mle.point[kept] + shift
+    pull = hessian[kept][:, held] @ mle.point[held]
+    points = mle.point[kept] + np.linalg.lstsq(hessian[np.ix_(kept, kept)], pull)[0]
     if batch.sample.width <= _SMALL:
         points = np.c_[points, starts(model, batch.sample, 4)[kept, 0]]
 
@@ -63,10 +61,8 @@ def of_terms(inquiry: Inquiry) -> Iterator[RatioTest]:
     structure, batch = inquiry.structure, inquiry.request.batch
     top = float(batch.optimum("mle").value[0])
     for name, predictor in structure.predictors.items():
-        terms, columns = (
-            predictor.formula.terms,
-            [predictor.columns[k] for k in structure.columns_of(name)],
-        )
+        terms = predictor.formula.terms
+        columns = [predictor.columns[k] for k in structure.columns_of(name)]
         for term in (t for t in terms if not any(set(t) < set(other) for other in terms)):
             own = {
                 c.name
@@ -98,11 +94,8 @@ def greatest(inquiry: Inquiry) -> float | None:
             found = crowd.sharing(pooled, stacked, plan.share)
             return found and found[0]
         optima = [Batch(Estimator(pooled.model, s), s).optimum("mle") for s in stacked]
-        return (
-            float(sum(o.value.sum() for o in optima))
-            if all(o.found.all() for o in optima)
-            else None
-        )
+        regular = all(one.found.all() for one in optima)
+        return float(sum(one.value.sum() for one in optima)) if regular else None
     values = list(map(_peak, inquiry.alone if inquiry.is_apart else [inquiry]))
     return None if None in values else sum(filter(None, values))
 
@@ -161,8 +154,7 @@ def with_caution(inquiry: Inquiry, fit: Fit) -> Fit:
     """A stratum with r failures adds about 2/r too much to a statistic. Over many small strata
     that outgrows the statistic's own spread, and a shared estimate stays biased (Neyman and Scott).
     """
-    failures = np.array([sheet.data.count[sheet.failed].sum() for _, sheet in inquiry.strata])
-    failures = failures[failures > 0]
+    failures = np.array([sheet.failures for _, sheet in inquiry.strata if sheet.failures])
     excess = (2 / failures).sum() / np.sqrt(2 * max(len(failures) - 1, 1))
     if excess < 0.5 or not fit.tests:
         return fit

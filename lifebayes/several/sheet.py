@@ -47,6 +47,10 @@ class Sheet:
     def failed(self) -> Array:
         return self.data.right < np.inf
 
+    @property
+    def failures(self) -> int:
+        return int(self.data.count[self.failed].sum())
+
     @cached_property
     def extent(self) -> tuple[float, float]:
         """A typical lifetime, and a typical difference of two."""

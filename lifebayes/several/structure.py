@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
@@ -101,6 +101,10 @@ class Structure:
         anchored = self._is_accelerated and name == ACCELERATION
         return [k for k, label in enumerate(labels) if not (anchored and label == INTERCEPT)]
 
+    def free_columns(self, name: str, stratum: Condition, held: Collection[str]) -> list[int]:
+        pairs = zip(self.of(name, stratum), self.columns_of(name), strict=True)
+        return [k for c, k in pairs if c.name not in held]
+
     def unit(self, p: Parameter, law: Family | None = None) -> float:
         located = p.domain == "real" and is_location(law or self.family, p.symbol)
         return self.spread if located else 1.0
@@ -158,6 +162,9 @@ class Structure:
 
     def of(self, name: str, stratum: Condition) -> list[Coefficient]:
         return self.copies[name, suffix(self._own(name, stratum))]
+
+    def in_stratum(self, stratum: Condition) -> list[Coefficient]:
+        return [c for name in self.family.names for c in self.of(name, stratum)]
 
     @cached_property
     def coefficients(self) -> tuple[Coefficient, ...]:

@@ -33,10 +33,9 @@ def _listed(given: Any) -> list[dict[str, Any]]:
     return found
 
 
-def _named_in(parameters: Any, place: int) -> list[Level]:
+def _named_in(parameters: Sequence[str], place: int) -> list[Level]:
     """The groups or modes in names such as scale[A]."""
-    first = parameters[0] if isinstance(parameters, list) and parameters else parameters
-    tails = (re.search(r"\[([^\[\]]+)\]$", str(name)) for name in first or ())
+    tails = (re.search(r"\[([^\[\]]+)\]$", name) for name in parameters)
     return list(dict.fromkeys(as_level(m[1].split("/")[place]) for m in tails if m))
 
 
@@ -50,7 +49,7 @@ class Trial:
     modes: Sequence[Condition]
 
     @classmethod
-    def of(cls, plan: Plan, given: Any, parameters: Any) -> Trial:
+    def of(cls, plan: Plan, given: Any, parameters: Sequence[str]) -> Trial:
         with at_key("conditions"):
             rows = _listed(given or {})
             for row in rows:

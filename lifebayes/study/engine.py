@@ -82,11 +82,7 @@ class Engine:
                 tallies[k] = tallies[k] + block.tally if k in tallies else block.tally
                 if self.sink and block.replicates:
                     self.sink(task, block.replicates)
-                enough = until and task.rows.stop >= _LEAST
-                if (
-                    enough
-                    and until
-                    and is_precise(cell_rows(design, design.cells[k], tallies[k]), until)
-                ):
-                    stopped.add(k)
+                if until and task.rows.stop >= _LEAST:
+                    rows = cell_rows(design, design.cells[k], tallies[k])
+                    stopped.update([k] * is_precise(rows, until))
         return list(tallies.values())

@@ -136,11 +136,8 @@ def cell_rows(design: Design, cell: Cell, tally: Tally) -> list[Row]:
         counts = tally.statuses[s, Status.FAILED :].sum(), tally.statuses[s, Status.BOUNDARY]
         for measure, count in zip(SHARES, counts, strict=True):
             share = float(count / run)
-            rows.append(
-                Row(
-                    cell, series, measure, "", share, math.sqrt(share * (1 - share) / run), run, run
-                )
-            )
+            mcse = math.sqrt(share * (1 - share) / run)
+            rows.append(Row(cell, series, measure, "", share, mcse, run, run))
         for measure in _medians(design, series, truth):
             value, mcse, used = median_of(measure, tally.middles[:, s], truth)
             rows.append(Row(cell, series, measure, "", value, mcse, used, run))

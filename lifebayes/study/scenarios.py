@@ -40,28 +40,32 @@ def family_at(config: Mapping[str, Any], key: str) -> tuple[Family, dict[str, fl
         return resolve(config[key], lambda word: from_mapping(config["distribution_files"][word]))
 
 
-def _grid(family: Family, given: dict[str, float], axes: object) -> list[dict[str, float]]:
-    if not isinstance(axes, Mapping):
-        raise InputError("write {name: value} or {name: [values]}, or a list of such mappings.")
-    lists = []
-    for name, values in axes.items():
-        with at_key(name):
-            if values == []:
-                raise InputError("the list is empty. Give at least one value.")
-            listed = values if isinstance(values, list) else [values]
-            lists.append([family.parameter(name).checked(value) for value in listed])
-    check_grid(math.prod(map(len, lists)), 1)
-    points = (dict(zip(axes, point, strict=True)) for point in itertools.product(*lists))
-    return [sound_values(family, given | family.checked(point)) for point in points]
+def true_values(
+    given: object, checked: Callable[[dict[str, Any]], dict[str, float]]
+) -> list[dict[str, float]]:
+    """The distinct points of a config's `parameters`: a grid, or a list of grids."""
+    found: dict[tuple[float, ...], dict[str, float]] = {}
+    for index, axes in enumerate(given if isinstance(given, list) and given else [given]):
+        with at_key("parameters", *[index] * isinstance(given, list)):
+            if not isinstance(axes, Mapping):
+                raise InputError(
+                    "write {name: value} or {name: [values]}, or a list of such mappings."
+                )
+            for name in (name for name in axes if axes[name] == []):
+                raise KeyedError((name,), "the list is empty. Give at least one value.")
+            lists = [values if isinstance(values, list) else [values] for values in axes.values()]
+            check_grid(len(found) + math.prod(map(len, lists)), 1)
+            for point in itertools.product(*lists):
+                values = checked(dict(zip(axes, point, strict=True)))
+                found[tuple(values.values())] = values
+    return list(found.values())
 
 
-def _true_values(family: Family, given: dict[str, float], axes: object) -> list[dict[str, float]]:
-    found = []
-    for index, one in enumerate(axes if isinstance(axes, list) and axes else [axes]):
-        with at_key("parameters", index) if isinstance(axes, list) else at_key("parameters"):
-            found += _grid(family, given, one)
-            check_grid(len(found), 1)
-    return list({tuple(values.values()): values for values in found}.values())
+def _sound(family: Family, given: dict[str, float], point: dict[str, Any]) -> dict[str, float]:
+    for name, value in point.items():
+        with at_key(name):  # so that the message names its line
+            family.parameter(name).checked(value)
+    return sound_values(family, given | family.checked(point))
 
 
 def _is_whole(prior: object) -> bool:
@@ -111,13 +115,6 @@ def _truth(population: Population, model: Model, name: str) -> float:
     return value
 
 
-def _population(family: Family, values: dict[str, float]) -> Population:
-    population = Population(family, values)
-    if fault := population.fault():
-        raise KeyedError(("parameters",), fault)
-    return population
-
-
 def scenarios(config: Mapping[str, Any]) -> list[Scenario]:
     family, given = family_at(config, "distribution")
     fitted, held = (family, {}) if config["fit"] is None else family_at(config, "fit")
@@ -133,8 +130,10 @@ def scenarios(config: Mapping[str, Any]) -> list[Scenario]:
             ("start",), "another family is fitted, which has no true values. Use data."
         )
     found = []
-    for values in _true_values(family, given, config["parameters"]):
-        population = _population(family, values)
+    for values in true_values(config["parameters"], partial(_sound, family, given)):
+        population = Population(family, values)
+        if fault := population.fault():
+            raise KeyedError(("parameters",), fault)
         model = Model.of(fitted, {name: values[name] for name in known} | held)
         with at_key("priors"):
             priors = named_priors(model, config["priors"], partial(joint_prior, model))

@@ -1,8 +1,7 @@
 """The scenarios of a study of several samples. Their true values are those of the coefficients."""
 
-import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,23 +14,14 @@ from lifebayes.several.plan import Plan
 from lifebayes.several.priors import by_coefficient, prior_of
 from lifebayes.several.structure import Structure
 from lifebayes.several.trials import Trial
-from lifebayes.study.limits import check_grid
-from lifebayes.study.scenarios import Scenario, family_at, named_priors
+from lifebayes.study.scenarios import Scenario, family_at, named_priors, true_values
 
 
-def _coefficients(
-    structure: Structure, given: Mapping[str, float], axes: object
-) -> Iterator[dict[str, float]]:
-    for one in axes if isinstance(axes, list) and axes else [axes]:
-        if not isinstance(one, Mapping) or [] in one.values():
-            raise InputError("write {name: value} or {name: [values]}, or a list of such mappings.")
-        lists = [values if isinstance(values, list) else [values] for values in one.values()]
-        check_grid(math.prod(map(len, lists)), 1)
-        for point in itertools.product(*lists):
-            values = structure.checked({**given, **dict(zip(one, point, strict=True))})
-            if missing := [c.name for c in structure.coefficients if c.name not in values]:
-                raise InputError(f"the model needs a value for {', '.join(missing)}. Add it.")
-            yield values
+def _coefficients(structure: Structure, point: Mapping[str, Any]) -> dict[str, float]:
+    values = structure.checked(point)
+    if missing := [c.name for c in structure.coefficients if c.name not in values]:
+        raise InputError(f"the model needs a value for {', '.join(missing)}. Add it.")
+    return values
 
 
 def _scenario(
@@ -76,36 +66,19 @@ def several_scenarios(config: Mapping[str, Any], plan: Plan) -> list[Scenario]:
     family, given = family_at(config, "distribution")
     if config["fit"] is not None:
         raise KeyedError(("fit",), "several samples are fitted by the true family. Drop this key.")
-    trial = Trial.of(plan, config.get("conditions"), config["parameters"])
-    first = (
-        config["parameters"][0]
-        if isinstance(config["parameters"], list) and config["parameters"]
-        else config["parameters"]
-    )
-    held = [
-        name
-        for name in config["known"]
-        if name in family.names
-        and name in {**given, **(first if isinstance(first, Mapping) else {})}
-    ]
+    axes = config["parameters"]
+    first = axes[0] if isinstance(axes, list) and axes else axes
+    names = [*given, *(first if isinstance(first, Mapping) else ())]
+    trial = Trial.of(plan, config.get("conditions"), names)
+    held = [name for name in config["known"] if name in family.names and name in names]
     structure = trial.structure(family, held)
     with at_key("model"):
         _ = structure.copies
     with at_key("known"):
         known = list(structure.spread_over(dict.fromkeys(config["known"])))
-    with at_key("parameters"):
-        truths = {
-            tuple(v.values()): v for v in _coefficients(structure, given, config["parameters"])
-        }
-    with at_key("conditions"):
-        for name, predictor in structure.predictors.items():
-            free = [
-                k
-                for c, k in zip(
-                    structure.of(name, structure.strata[0]), structure.columns_of(name), strict=True
-                )
-                if c.name not in known
-            ]
-            if cause := predictor.collinear(predictor.design, free):
-                raise InputError(f"{cause}. Test at more conditions, or drop a term.")
-    return [_scenario(config, trial, structure, values, known) for values in truths.values()]
+    truths = true_values(axes, lambda point: _coefficients(structure, given | point))
+    for name, predictor in structure.predictors.items():
+        free = structure.free_columns(name, structure.strata[0], known)
+        if cause := predictor.collinear(predictor.design, free):
+            raise KeyedError(("conditions",), f"{cause}. Test at more conditions, or drop a term.")
+    return [_scenario(config, trial, structure, values, known) for values in truths]
