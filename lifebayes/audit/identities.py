@@ -130,10 +130,8 @@ def check_order(
             reach = abs(c + delta / 2) / 4 if probability else math.inf
             above = 0 if min(c, c + delta) >= 0 else reach
             below = 0 if max(c, c + delta) <= 0 else reach
-            gap, doubt = (
-                cell.printed.value - mean.printed.value,
-                cell.printed.unit + mean.printed.unit,
-            )
+            gap = cell.printed.value - mean.printed.value
+            doubt = cell.printed.unit + mean.printed.unit
             if not -below - doubt <= gap <= above + doubt:
                 breach(ORDER, [cell], [mean], firm=exact)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -154,12 +155,11 @@ def _ranked(choice: Choice, data: Observations) -> int:
     return size
 
 
-def _tally(data: Observations) -> dict[tuple[float, float], float]:
-    found: dict[tuple[float, float], float] = {}
+def _tally(data: Observations) -> Counter[tuple[float, float]]:
+    found: Counter[tuple[float, float]] = Counter()
     left = np.where(data.kinds["cdf"], -np.inf, data.left)
-    for *ends, count in zip(left.tolist(), data.right.tolist(), data.count, strict=True):
-        if count:
-            found[ends[0], ends[1]] = found.get((ends[0], ends[1]), 0) + count
+    for low, high, count in zip(left.tolist(), data.right.tolist(), data.count, strict=True):
+        found[low, high] += count
     return found
 
 
@@ -167,7 +167,7 @@ def _check_censoring(choice: Choice, data: Observations, planned: Observations) 
     """Censoring that the data hold themselves must be the scheme's."""
     own, wanted = _tally(data), _tally(planned)
     for left, right in sorted(own.keys() | wanted.keys()):
-        if (has := own.get((left, right), 0)) != (needs := wanted.get((left, right), 0)):
+        if (has := own[left, right]) != (needs := wanted[left, right]):
             what = f"be censored at {left:g}" if right == np.inf else f"be found at {right:g}"
             raise InputError(
                 f"under {choice}, {counted(int(needs), 'unit')} would {what}, and the data have "

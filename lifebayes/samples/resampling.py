@@ -99,10 +99,8 @@ def by_resampling(data: Observations, size: int, generator: np.random.Generator)
     if data.records or (events and events.failed is None):
         values = events.time[0] if events else np.sort(data.left)
         times = values[np.sort(generator.integers(len(values), size=(size, len(values))), axis=1)]
-        if data.records:
-            return Sample.of_records(
-                times[:, ::-1] if data.records == "lower" else times, data.records
-            )
+        if kind := data.records:
+            return Sample.of_records(times[:, ::-1] if kind == "lower" else times, kind)
         return Events(times).sample()
     rows, merged = np.unique(np.c_[data.left, data.right, data.entry], axis=0, return_inverse=True)
     count = np.bincount(merged.ravel(), data.count)

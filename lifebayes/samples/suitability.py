@@ -50,11 +50,10 @@ def _faults(data: Observations, family: Family) -> list[tuple[Array, str]]:
                 attained = end.kind == "constant" and is_attained(family, end, {})
                 faults.append((there & (not attained), cause))
     faults.append((outside, f"the time {{}} cannot occur, since {lives}. {other}"))
-    if data.records and (support.discrete or family.defective):
-        cause = f"records need a continuous law under which every unit fails. {other}"
-        faults.append((np.ones_like(exact), cause))
-    if isinstance(data, Planned) and data.set_size > 1 and (support.discrete or family.defective):
-        cause = f"ranked sets need a continuous law under which every unit fails. {other}"
+    ranked = isinstance(data, Planned) and data.set_size > 1
+    if (data.records or ranked) and (support.discrete or family.defective):
+        what = "ranked sets" if ranked else "records"
+        cause = f"{what} need a continuous law under which every unit fails. {other}"
         faults.append((np.ones_like(exact), cause))
     return faults
 

@@ -18,6 +18,7 @@ from lifebayes.distributions.targets import Target
 from lifebayes.numerics.arrays import Array, quiet
 from lifebayes.numerics.tape import evaluate
 
+_SIDES = np.array([-1, 1])
 _USUAL = 0.01  # standard errors, within which an ordinary optimiser stops
 
 LOCAL = Finding(
@@ -74,10 +75,8 @@ class Origin:
 
     def respelling(self, quantity: str) -> Finding | None:
         """The finding, if it changes how this parameter or its standard error is written."""
-        name, written = (
-            quantity.removeprefix("se(").removesuffix(")"),
-            self.spelling.write(self.peak),
-        )
+        name = quantity.removeprefix("se(").removesuffix(")")
+        written = self.spelling.write(self.peak)
         return self.finding if written.get(name) != self.peak.get(name) else None
 
 
@@ -149,14 +148,8 @@ class FitRow:
         if all(Value(written[name]).matches(cell.printed) for name, cell in cells.items()):
             return peak
         for reach in (0.5, 0) if self.printed else ():
-            point = spelling.read(
-                {
-                    name: float(
-                        np.clip(written[name], p.value - reach * p.unit, p.value + reach * p.unit)
-                    )
-                    for name, p in ((name, cell.printed) for name, cell in cells.items())
-                }
-            )
+            ends = {k: c.printed.value + reach * c.printed.unit * _SIDES for k, c in cells.items()}
+            point = spelling.read({k: float(np.clip(written[k], *ends[k])) for k in cells})
             if self.fitted.distance(peak, point) <= NEAR:
                 return point
         return None
@@ -222,12 +215,8 @@ class FitRow:
         """The first is the optimum, which gives the computed values."""
         sizes = self.fitted.sizes
         best = self.statistics(self.best) if self.best is not None else sizes | {"loglik": math.nan}
-        self.bases = [
-            Basis(None, best),
-            *self.more,
-            *self._at_points(),
-            *bases_in(self.cells, sizes),
-        ]
+        own = [Basis(None, best), *self.more, *self._at_points()]
+        self.bases = own + bases_in(self.cells, sizes)
 
     def reading(self, cell: Cell, own: Formula, finding: Finding | None = None) -> Reading | None:
         return reading(self.bases, cell, own, finding)

@@ -142,12 +142,9 @@ def referee(
     check_identities(claims)
     shown, names = [], [name for own in label_columns(design) for name in own]
     for cell, entry in typed.items():
-        cell.labels = {
-            **cell.labels,
-            "measure": claims.results[cell].measure.removesuffix("_percent"),
-        }
-        shown.append(
-            entry.typed or {name: cell[name] for name in names} | {"printed": cell.printed.text}
-        )
+        measure = claims.results[cell].measure.removesuffix("_percent")
+        cell.labels = {**cell.labels, "measure": measure}
+        own = {name: cell[name] for name in names} | {"printed": cell.printed.text}
+        shown.append(entry.typed or own)
     title = config.resolved["title"] or f"A simulation of {design.family.name}"
     return Outcome(title, [judge(cell) for cell in typed], shown, notes)

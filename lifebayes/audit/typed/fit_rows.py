@@ -26,17 +26,13 @@ MAX_FITS = 200
 def _fits(items: Sequence[Item]) -> list[list[Item]]:
     """A model that prints a quantity a second time begins another fit."""
     fits: list[list[Item]] = []
-    latest: dict[tuple[str, str], dict[tuple[str, bool], list[Item]]] = {}
+    latest: dict[tuple[str, str], list[Item]] = {}
     for item in items:
-        seen, name = (
-            latest.setdefault((item.distribution, item.method), {}),
-            (item.name, item.error),
-        )
-        if name in seen or not seen:
-            seen.clear()
-            fits.append([])
-        seen[name] = next(iter(seen.values()), fits[-1])
-        seen[name].append(item)
+        own = latest.get(model := (item.distribution, item.method))
+        if own is None or any((one.name, one.error) == (item.name, item.error) for one in own):
+            fits.append(own := [])
+        latest[model] = own
+        own.append(item)
     if len(fits) > MAX_FITS:
         raise InputError(f"it holds {counted(len(fits), 'fit')}. Audit up to {MAX_FITS} at a time.")
     return fits

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -84,11 +85,9 @@ class _Wide:
         }
         texts = [own for text in texts if text and (own := self.glossary(text)) != SKIP]
         for role, read in readers.items():
-            try:
+            with suppress(InputError):
                 if list(map(read, texts)):
                     return role
-            except InputError:
-                continue
         return None
 
     def upright(self, block: Block) -> Block:
@@ -148,9 +147,8 @@ class _Wide:
         meanings = {
             k: self._meaning(h) for k, h in enumerate(block.headings) if k not in stubs.values()
         }
-        single = [quantity(name) for name, _ in meanings.values()].count("p_value") == 1
-        if single and "ks" not in (quantity(name) for name, _ in meanings.values()):
-            single = False
+        named = [quantity(name) for name, _ in meanings.values()]
+        single = named.count("p_value") == 1 and "ks" in named
         nameless: dict[tuple[str, str], int] = {}
         for i, row in enumerate(block.rows):
             own = self.context | {role: texts[i] for role, texts in labels.items()}

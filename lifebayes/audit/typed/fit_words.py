@@ -1,6 +1,7 @@
 """What the headings and labels of a table of fits say."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from lifebayes.audit.fits.fitted import DISTANCES
@@ -71,8 +72,6 @@ def model(text: str, folder: Path) -> Model:
         return Model.of(*load_family(text, folder))
     except InputError:
         for other in tried:
-            try:
+            with suppress(InputError):
                 return Model.of(*load_family(other, folder))
-            except InputError:
-                continue
         raise

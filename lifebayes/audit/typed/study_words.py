@@ -158,10 +158,8 @@ class Vocabulary:
                 yield dimension, tuple(own)
         if text.endswith(")"):
             for dimension in ("loss", "target", "sampling"):
-                yield (
-                    dimension,
-                    tuple({spelling(self.design, dimension, text)} & {*labels[dimension]}),
-                )
+                spelt = spelling(self.design, dimension, text)
+                yield dimension, (spelt,) * (spelt in labels[dimension])
         methods = [*BAYES] if name in ("bayes", "bayesian", "be") else [METHODS.get(name)]
         if name.endswith("es"):  # MLEs
             methods = [*methods, METHODS.get(name[:-1], name[:-1])]
@@ -263,15 +261,13 @@ class Vocabulary:
             last = terms[measures[-1]].labels
             terms = [replace(t, bracketed=True) if t.labels == last else t for t in terms]
 
-        def rivals(term: Term) -> set[tuple[str, ...]]:
-            kind = term.dimension, term.bracketed and term.dimension == "measure"
-            return {
-                t.labels
-                for t in terms
-                if kind == (t.dimension, t.bracketed and t.dimension == "measure")
-            }
+        def kind(term: Term) -> tuple[str, bool]:
+            return term.dimension, term.bracketed and term.dimension == "measure"
 
-        return [term for term in terms if term.dimension != SKIP and len(rivals(term)) == 1]
+        def is_alone(term: Term) -> bool:
+            return all(t.labels == term.labels for t in terms if kind(t) == kind(term))
+
+        return [term for term in terms if term.dimension != SKIP and is_alone(term)]
 
     def _sizes(self, heading: str, text: str) -> tuple[str, ...]:
         """Of several samples: all their sizes, as in (10, 20), or one under n, m, n1 or n2."""

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from lifebayes.errors import InputError, excerpt
+from lifebayes.notation import items_in
 
 SKIP = "skip"  # as a meaning: leave the row or column out
 LIMITS = "The limits of intervals were not judged."
@@ -115,7 +116,7 @@ class Glossary:
         if isinstance(given, Mapping):
             return cls({key(str(word)): str(meaning) for word, meaning in given.items()})
         meanings = {}
-        for text in [given] if isinstance(given, str) else given or ():
+        for text in items_in(given):
             word, equals, meaning = str(text).partition("=")
             if not (equals and key(word)):
                 raise InputError(f"--map {excerpt(text)} maps nothing. Write --map 'AvB=bias'.")
