@@ -95,25 +95,25 @@ def as_status(column: Column, times: Array) -> Odds:
 
 def as_count(column: Column, left: Array, right: Array) -> Odds:
     """Counts are small, and come with rows that differ. Groups come in runs, or evenly."""
-    known, rows, levels = column.known, len(column.cells), len(column.levels)
-    if not (column.is_whole and column.is_full and known.min() > 0 and levels > 1):
+    if column.is_index or column.hints("serial", "note"):
         return Odds.NONE
-    plural = column.words.endswith("s") and not column.words.endswith(("ss", "us", "is", "series"))
-    named = column.hints("label", "serial", "ordinal") or column.is_serial or not column.name
-    if column.is_index or (named and levels == rows and (known.max() == rows or not plural)):
+    known, rows, words = column.known, len(column.cells), column.words
+    if not (column.is_whole and column.is_full and 0 < known.min() < known.max()):
         return Odds.NONE
-    if column.hints("number") or column.words.endswith(("batch size", "lot size", "group size")):
-        return Odds.NONE if named else Odds.LIKELY
-    if column.hints("group", "mode", "time", "weight", "serial", "note") or "(" in column.name:
-        return Odds.NONE
-    runs = 1 + np.count_nonzero(np.diff(known))
+    if column.hints("number") or words.endswith(("batch size", "lot size", "group size")):
+        return Odds.NONE if column.hints("ordinal", "label") or column.is_serial else Odds.LIKELY
     small = np.median(known) <= _SMALL or known.min() <= 2
-    if not small or runs == levels <= rows / 3:
+    if not small or column.hints("group", "mode", "time", "weight") or "(" in column.name:
+        return Odds.NONE
+    levels, runs = len(np.unique(known)), 1 + np.count_nonzero(np.diff(known))
+    plural = words.endswith("s") and not words.endswith(("ss", "us", "is", "series"))
+    named = column.hints("label") or column.is_serial or not column.name
+    if runs == levels <= rows / 3 or (named and levels == rows and not (plural and rows <= LEVELS)):
         return Odds.NONE
     if len(np.unique(np.c_[left, right], axis=0)) <= 0.9 * rows:
         return Odds.NONE
     if named and (levels == rows or not plural):
-        return Odds.POSSIBLE
+        return Odds(levels < rows or bool(known.max() > rows))  # or the rows' numbers, shuffled
     # A tally is in time order, with its survivors among the failures or after them.
     ordered = all((np.diff(left[own]) >= 0).all() for own in (right < np.inf, right == np.inf))
     uneven = 2 * levels > rows or np.mean(known == 1) > 1.5 / levels
