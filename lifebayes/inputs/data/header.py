@@ -85,9 +85,10 @@ def _is_broken_data(above: Sequence[list[str]], width: int) -> bool:
         return False  # a row of units
     if row[0].lower() in MISSING - {""} or _NO_VALUE.fullmatch(row[0]):
         return True
+    if earlier and 1 < len(row) <= width <= len(earlier[-1]) and any(map(_is_value, row)):
+        return True  # under a header, though its last cells may be empty
     if len(row) == width > 1:
-        under_header = bool(earlier) and len(earlier[-1]) == width and any(map(_is_value, row))
-        return under_header or (looks_numeric(row[-1]) and not any(map(names_a_role, row)))
+        return looks_numeric(row[-1]) and not any(map(names_a_role, row))
     under_heading = bool(earlier) and len(earlier[-1]) == 1 and bool(names_a_role(earlier[-1][0]))
     figure = re.search(r"\d" if under_heading else r"\d[.,]\d+$", " ".join(row))
     return bool(earlier and figure) and not any(map(names_a_role, row))

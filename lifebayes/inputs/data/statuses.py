@@ -120,7 +120,7 @@ def ask_for_code(column: Column, doubt: str) -> InputError:
         else ""
     )
     if column.kind == "text" and column.levels & NOTHING and len(column.levels) > 2:
-        example += f" ({_ANY} takes all that name something)"
+        example += f", or --failure-code {_ANY} if only survivors have no entry"
     other = f"--modes {column.handle} to fit each failure mode, or " * column.hints("mode", "note")
     other += f"--by {column.handle} if it names groups, or --status-column none if all failed"
     return InputError(
