@@ -10,7 +10,6 @@ from itertools import product
 from xml.etree import ElementTree
 
 from lifebayes.errors import InputError
-from lifebayes.inputs.number_formats import marks_in, may_mark
 
 Place = tuple[int, int]  # row and column, from 0
 
@@ -72,6 +71,8 @@ def _check_size(xml: bytes, limit: int) -> None:
 
 
 def _xlsx_formats(archive: zipfile.ZipFile, xml: bytes) -> Iterator[tuple[Place, str]]:
+    from lifebayes.inputs.number_formats import may_mark
+
     if "xl/styles.xml" not in archive.namelist():
         return
     styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
@@ -113,6 +114,8 @@ def _repeated(
 
 
 def ods_marks(archive: zipfile.ZipFile, name: str) -> Marks:
+    from lifebayes.inputs.number_formats import marks_in
+
     marks, xml = Marks(), archive.read("content.xml")
     if not re.search(rb'visibility=|-spanned=|:formula=|value-type="error"|' + _SHOWS_MARK, xml):
         return marks
@@ -140,6 +143,8 @@ def ods_marks(archive: zipfile.ZipFile, name: str) -> Marks:
 
 def xls_marks(content: bytes, name: str) -> Marks:
     import xlrd
+
+    from lifebayes.inputs.number_formats import may_mark
 
     book = xlrd.open_workbook(file_contents=content, formatting_info=True, logfile=io.StringIO())
     sheet = book.sheet_by_name(name)

@@ -213,14 +213,14 @@ _FATES = {
     ),
 }
 _FATE_PATTERNS = {fate: _compiled(pattern) for fate, pattern in _FATES.items()}
-_DAMAGE = _compiled(
+_DAMAGE = (
     _has(
         _FAIL,
         r"\w*(leak|crack|corro[ds]|fatigue|seiz|damage|defect|fault|riss|bruch|verschlei)\w*",
         r"wear\w* worn burn\w* blown burst short(ed|_circuit) open_circuit overheat\w* jam(med)?",
         r"stuck snapped torn pitt\w+ spall\w+ delamin\w+ ero[ds]\w+ rust\w* melted sheared bent",
     )
-)
+).replace("_", " ")
 SUMMARY = _compiled(
     _any(
         r"(grand_|sub_?)?totals? sum mean average avg median min(imum)? max(imum)? range count",
@@ -252,7 +252,7 @@ def mentions_survival(text: str) -> bool:
 
 def mentions_damage(text: str) -> bool:
     """Whether a note says what went wrong with its unit."""
-    return bool(_DAMAGE.search(text))
+    return bool(re.search(_DAMAGE, text))
 
 
 def legend_in(heading: str) -> dict[str, Fate]:

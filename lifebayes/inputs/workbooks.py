@@ -8,7 +8,6 @@ from datetime import date, datetime, time, timedelta
 
 from lifebayes.errors import InputError
 from lifebayes.inputs.clock import as_duration
-from lifebayes.inputs.number_formats import as_shown
 from lifebayes.inputs.numbers import Stored
 from lifebayes.inputs.sheet_marks import Marks, ods_marks, xls_marks, xlsx_marks
 
@@ -71,6 +70,8 @@ class Workbook:
 
     def sheet(self, name: str) -> tuple[list[list[str]], Marks]:
         """The rows from the sheet's first, with a merged cell's value in each of its places."""
+        from lifebayes.inputs.number_formats import as_shown
+
         with _readable():
             marks, sheet = self._marks(name), self._book.get_sheet_by_name(name)
             rows = []
