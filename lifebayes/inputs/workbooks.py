@@ -70,6 +70,8 @@ class Workbook:
 
     def sheet(self, name: str) -> tuple[list[list[str]], Marks]:
         """The rows from the sheet's first, with a merged cell's value in each of its places."""
+        from lifebayes.inputs.number_formats import as_shown
+
         with _readable():
             marks, sheet = self._marks(name), self._book.get_sheet_by_name(name)
             rows = []
@@ -85,6 +87,9 @@ class Workbook:
             rows[i].extend([""] * (j + 1 - len(rows[i])))
             rows[i][j] = text
 
+        for (i, j), form in marks.formats.items():
+            if i < len(rows) and j < len(rows[i]) and isinstance(rows[i][j], Stored):
+                put(i, j, as_shown(form, rows[i][j]))
         for (i, j), text in marks.texts.items():
             put(i, j, text)
         width = max(map(len, rows), default=0)

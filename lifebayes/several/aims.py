@@ -78,6 +78,7 @@ class Aims:
     structure: Structure
     texts: Sequence[str]
     fixed: Collection[str]
+    bare: bool = False  # just the coefficients, for a group that --at leaves out
 
     def _aim(
         self, name: str, at: Condition, found: Target, values: Values, strata: Sequence[Condition]
@@ -103,6 +104,11 @@ class Aims:
                 if all(condition.get(name, level) == level for name, level in stratum.items()):
                     yield stratum, {**stratum, **condition}
 
+    def _units(self, groups: Sequence[Condition]) -> list[Condition]:
+        """The places of whole units. A mode that a condition names does not confine those."""
+        modes = self.structure.plan.modes
+        return [{k: v for k, v in at.items() if k != modes} for _, at in self._places(groups)]
+
     def _values(self, stratum: Condition, at: Condition) -> Values:
         return self.structure.values(stratum, self.structure.row(at))
 
@@ -121,11 +127,8 @@ class Aims:
         names = {node.name for node in found.value.walk()}.intersection(structure.family.names)
         for stratum, at in self._places(structure.strata):
             own = {} if names <= set(structure.plan.share) else stratum
-            place = {
-                k: v
-                for k, v in at.items()
-                if k not in stratum and names & set(structure.predictors)
-            }
+            modelled = names & set(structure.predictors)
+            place = {k: v for k, v in at.items() if modelled and k not in stratum}
             yield self._aim(found.name, {**own, **place}, found, self._values(stratum, at), [own])
 
     def at(self, text: str, stratum: Condition, place: Condition) -> Aim:
@@ -164,10 +167,7 @@ class Aims:
         return [s for s in self.structure.strata if by is None or s[by] == at[by]]
 
     def _of_systems(self, texts: Sequence[str]) -> Iterator[Aim]:
-        plan = self.structure.plan
-        for _, at in self._places(self._groups):
-            if plan.modes in at:
-                continue
+        for at in self._units(self._groups):
             modes = self._members(at)
             laws, values = self._laws([(mode, at) for mode in modes])
             for k, mode in enumerate(modes if len(modes) > 1 else ()):
@@ -194,7 +194,7 @@ class Aims:
                 faults.append(error)
         else:
             raise faults[0]
-        for _, at in self._places([{}] if column == structure.plan.by else self._groups):
+        for at in self._units([{}] if column == structure.plan.by else self._groups):
             sides = [
                 [(s, place) for s in self._members(place)]
                 for place in ({**at, column: g} for g in pair)
@@ -215,11 +215,8 @@ class Aims:
             hot = [v for v in predictor.formula.variables if v.kind in ("arrhenius", "eyring")]
             for v in (v for v in hot if [term for term in terms if v in term] == [(v,)]):
                 for stratum in structure.strata:
-                    (slope,) = (
-                        c
-                        for c in structure.of(name, stratum)
-                        if c.name.startswith(f"{name}:{v.label}")
-                    )
+                    stem = f"{name}:{v.label}"
+                    (slope,) = (c for c in structure.of(name, stratum) if c.name.startswith(stem))
                     label = "activation_energy" + f"({v.column})" * (len(hot) > 1)
                     found = within(real(label), power * slope.symbol)
                     common = name in structure.plan.share and power.kind == "constant"
@@ -251,14 +248,14 @@ class Aims:
     def spanning(self) -> list[Aim]:
         """Those that join the laws of several groups or modes."""
         with at_key("target"):
-            found = [*self._of_systems(self._plain or USUAL)] if self.structure.plan.modes else []
+            found = [*self._of_systems(self.plain or USUAL)] if self.structure.plan.modes else []
             found += [
                 a for text in self.texts if (pair := compared(text)) for a in self._exceeds(pair)
             ]
         return list({aim.target.name: aim for aim in found}.values())
 
     @property
-    def _plain(self) -> list[str]:
+    def plain(self) -> list[str]:
         return [text for text in self.texts if not compared(text) and not self.is_given(text)]
 
     def is_given(self, text: str) -> bool:
@@ -274,12 +271,10 @@ class Aims:
         plan = self.structure.plan
         usual = USUAL if (plan.at or plan.modes or plan.changes) and not self.texts else ()
         with at_key("target"):
-            own = [
-                aim
-                for text in (*self._modelled(), *self._plain, *usual)
-                for aim in self._of_strata(text)
-            ]
-        found = [*self._coefficients(), *self._energies(), *own, *self.spanning]
+            texts = (*self._modelled(), *self.plain, *usual)
+            own = [aim for text in texts for aim in self._of_strata(text)]
+        found = [*self._coefficients(), *self._energies()]
+        found += () if self.bare else (*own, *self.spanning)
         found += self._factors() if plan.at and plan.formulas else ()
         moving = (a for a in found if {n.name for n in a.target.value.walk()} - {"", *self.fixed})
         return list({aim.target.name: aim for aim in moving}.values())
@@ -288,7 +283,7 @@ class Aims:
     def asked(self) -> list[Aim]:
         """Just those that the texts name; all if there is no text."""
         words = set(map(spelling, self.texts))
-        words |= {spelling(target(self.structure.family, text).name) for text in self._plain}
+        words |= {spelling(target(self.structure.family, text).name) for text in self.plain}
         return [
             aim
             for aim in self.all

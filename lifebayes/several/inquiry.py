@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,7 @@ class Inquiry:
     texts: Sequence[str]  # of the targets
     ask: Callable[..., Request]
     chosen: list[tuple[Condition, Sheet]] | None = None  # of the sheet's strata
+    bare: bool = False  # whether only its coefficients are wanted
 
     @cached_property
     def strata(self) -> list[tuple[Condition, Sheet]]:
@@ -63,7 +64,7 @@ class Inquiry:
 
     @cached_property
     def aims(self) -> Aims:
-        return Aims(self.structure, self.texts, self.fixed)
+        return Aims(self.structure, self.texts, self.fixed, self.bare)
 
     @property
     def free(self) -> int:
@@ -77,11 +78,8 @@ class Inquiry:
         return bool(self.plan.dividers) and all(c.name in self.fixed for c in shared)
 
     def of_stratum(self, given: Mapping[str, Any], stratum: Condition) -> dict[str, Any]:
-        names = (
-            name for p in self.structure.family.names for name in self.structure.of(p, stratum)
-        )
-        tail, own = suffix(stratum), [*(c.name for c in names), OTHERS]
-        return {name.removesuffix(tail): given[name] for name in own if name in given}
+        own = [*(c.name for c in self.structure.in_stratum(stratum)), OTHERS]
+        return {name.removesuffix(suffix(stratum)): given[name] for name in own if name in given}
 
     @cached_property
     def _priors(self) -> Mapping[str, Any]:
@@ -100,16 +98,12 @@ class Inquiry:
         texts = [t for t in plain if not self.aims.is_given(t)] or (USUAL if usual else ())
         found = []
         for stratum, sheet in self.strata:
-            own = (at for at in places if all(at.get(k, v) == v for k, v in stratum.items()))
-            at = tuple(
-                filter(None, ({k: v for k, v in at.items() if k not in stratum} for at in own))
-            )
-            plan = replace(self.plan, by=None, modes=None, share=(), at=at)
-            fix, priors = (
-                self.of_stratum(self.fixed, stratum),
-                self.of_stratum(self._priors, stratum),
-            )
-            found.append(Inquiry(self.family, plan, sheet, fix, priors, texts, self.ask))
+            own = [at for at in places if all(at.get(k, v) == v for k, v in stratum.items())]
+            rest = ({k: v for k, v in at.items() if k not in stratum} for at in own)
+            plan = replace(self.plan, by=None, modes=None, share=(), at=tuple(filter(None, rest)))
+            fix, priors = (self.of_stratum(given, stratum) for given in (self.fixed, self._priors))
+            bare = bool(places) and not own
+            found.append(Inquiry(self.family, plan, sheet, fix, priors, texts, self.ask, bare=bare))
         return found
 
     def _parts(self, sheet: Sheet) -> list[tuple[Condition, Observations]]:
@@ -133,11 +127,8 @@ class Inquiry:
     def request_for(self, aims: Sequence[Aim], **more: Any) -> Request:
         model, data = self._model
         with at_key("prior"):
-            prior = (
-                prior_of(self.structure, model, self._priors)
-                if self.plan
-                else joint_prior(model, self._priors)
-            )
+            make = partial(prior_of, self.structure) if self.plan else joint_prior
+            prior = make(model, self._priors)
         return self.ask(data, model, prior, [aim.target for aim in aims], **more)
 
     @cached_property
@@ -147,7 +138,9 @@ class Inquiry:
     @property
     def leading(self) -> Inquiry:
         """Itself, or one like each of those in which it is fitted."""
-        return self.alone[0] if self.is_apart else self.pooled if self.is_crowd else self
+        if self.is_apart:
+            return min(self.alone, key=lambda one: one.bare)
+        return self.pooled if self.is_crowd else self
 
     def check(self) -> None:
         """Raise what is wrong with the names and the conditions, before any work."""
@@ -191,8 +184,7 @@ class Inquiry:
                 np.flatnonzero(np.isin(sheet.frame[by], [s[by] for s, _ in self.chosen]))
             )
         plan = replace(self.plan, by=None, at=(), share=self.plan.share if self.plan.modes else ())
-        texts = [text for text in self.texts if not compared(text) and not self.aims.is_given(text)]
-        return Inquiry(self.family, plan, sheet, self.fix, {}, texts, self.ask)
+        return Inquiry(self.family, plan, sheet, self.fix, {}, self.aims.plain, self.ask)
 
     @cached_property
     def plain(self) -> Request:
@@ -242,11 +234,7 @@ class Inquiry:
             found.append(
                 "The parameters and targets are those of the first stress, before any change."
             )
-        if (
-            self.plan.formulas
-            and not self.plan.at
-            and self.texts
-            and not conditions.tested(self.structure)
-        ):
+        unplaced = self.plan.formulas and self.texts and not self.plan.at
+        if unplaced and not conditions.tested(self.structure):
             found.append("Targets are given at the mean of each number. Choose a place with --at.")
         return found

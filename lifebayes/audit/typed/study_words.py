@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from lifebayes.audit.simulations import DERIVED, behind
+from lifebayes.audit.typed.removals import LISTED, schemes_with
 from lifebayes.audit.typed.words import (
     METHODS,
     SKIP,
@@ -157,10 +158,8 @@ class Vocabulary:
                 yield dimension, tuple(own)
         if text.endswith(")"):
             for dimension in ("loss", "target", "sampling"):
-                yield (
-                    dimension,
-                    tuple({spelling(self.design, dimension, text)} & {*labels[dimension]}),
-                )
+                spelt = spelling(self.design, dimension, text)
+                yield dimension, (spelt,) * (spelt in labels[dimension])
         methods = [*BAYES] if name in ("bayes", "bayesian", "be") else [METHODS.get(name)]
         if name.endswith("es"):  # MLEs
             methods = [*methods, METHODS.get(name[:-1], name[:-1])]
@@ -181,7 +180,7 @@ class Vocabulary:
             return (Term(dimension, (label,)),)
         if dimension or not is_letter(name):
             return ()
-        order = ("target", "loss") if key(name) in "tx" else ("loss", "sampling", "target")
+        order = ("target", "loss") if key(name) in ("t", "x") else ("loss", "sampling", "target")
         word = tuple(Term(d, own) for d in order if (own := self._called(d, "", [number])))
         owners = [d for d in self._truths.values() if label in self.labels[d]]
         greek = len(key(name)) > 2 and key(name) not in ("delta", "gamma", "tau")
@@ -228,10 +227,18 @@ class Vocabulary:
         """All that a heading or label says. Prose is read `leniently`, and gives weak terms."""
         if (typed, leniently) in self._read:
             return self._read[typed, leniently]
-        if (loss := spelling(self.design, "loss", typed)) in self.labels["loss"] and not leniently:
-            return [(Term("loss", (loss,)),)]  # a formula is read whole, with its signs
-        text = _TUPLES.sub(_paired, spelled_out(typed).lower())
-        found, text = list(map(_power, _SCALED.finditer(text))), _SCALED.sub(" ", text)
+        mapped = key(typed) in self.glossary.meanings
+        for dimension in () if leniently or mapped else ("loss", "sampling"):  # with their signs
+            if (label := spelling(self.design, dimension, typed)) in self.labels[dimension]:
+                return [(Term(dimension, (label,)),)]
+        found: list[Word] = []
+        text = typed
+        for match in () if mapped else LISTED.finditer(typed):
+            if schemes := schemes_with(match[1], self.labels["sampling"]):
+                found.append((Term("sampling", schemes, weak=leniently),))
+                text = text.replace(match[0], " ")
+        text = _TUPLES.sub(_paired, spelled_out(text).lower())
+        found, text = [*found, *map(_power, _SCALED.finditer(text))], _SCALED.sub(" ", text)
         spans = [token.span() for token in _TOKEN.finditer(text)]
         while spans:
             (start, end), (size, words) = spans[0], self._longest(text, spans)
@@ -254,15 +261,13 @@ class Vocabulary:
             last = terms[measures[-1]].labels
             terms = [replace(t, bracketed=True) if t.labels == last else t for t in terms]
 
-        def rivals(term: Term) -> set[tuple[str, ...]]:
-            kind = term.dimension, term.bracketed and term.dimension == "measure"
-            return {
-                t.labels
-                for t in terms
-                if kind == (t.dimension, t.bracketed and t.dimension == "measure")
-            }
+        def kind(term: Term) -> tuple[str, bool]:
+            return term.dimension, term.bracketed and term.dimension == "measure"
 
-        return [term for term in terms if term.dimension != SKIP and len(rivals(term)) == 1]
+        def is_alone(term: Term) -> bool:
+            return all(t.labels == term.labels for t in terms if kind(t) == kind(term))
+
+        return [term for term in terms if term.dimension != SKIP and is_alone(term)]
 
     def _sizes(self, heading: str, text: str) -> tuple[str, ...]:
         """Of several samples: all their sizes, as in (10, 20), or one under n, m, n1 or n2."""
