@@ -14,9 +14,9 @@ def ratio(what, ours, theirs):
 
 def main():
     ratio(
-        "--help, over importing typer and rich",
+        "--help, over importing click",
         best(9, *LIFEBAYES, "--help"),
-        best(9, sys.executable, "-c", "import typer, rich"),
+        best(9, sys.executable, "-c", "import click"),
     )
     if needs_r("A small fit against Rscript"):
         data = HERE.parent / "data" / "malik2019" / "glass_fibres.csv"

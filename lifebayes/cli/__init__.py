@@ -4,9 +4,8 @@ import atexit
 import gc
 import os
 import sys
-from typing import Annotated
 
-import typer
+import click
 
 import lifebayes
 from lifebayes.cli.audit import audit
@@ -20,30 +19,25 @@ from lifebayes.cli.streams import guarded_streams
 from lifebayes.cli.terminal import tell
 from lifebayes.errors import InputError
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)  # in the order in which a user needs them
+
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            super().invoke(ctx)
+        except KeyboardInterrupt:
+            sys.exit(130)  # click's own status would be 1, which means "no estimate"
+
+
+@click.group(
+    cls=_Commands,
+    commands=[fit, simulate, describe, reproduce, audit, init, listing],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (fit, simulate, describe, reproduce, audit, init):
-    app.command()(command)
-app.command("list")(listing)
-
-
-def _version(wanted: bool) -> None:
-    if wanted:
-        print(f"lifebayes {lifebayes.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _overview(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
+@click.version_option(lifebayes.__version__, message="lifebayes %(version)s")
+def app() -> None:
     """Fit lifetime distributions, run Monte Carlo studies, and audit printed tables.
 
     Exit status: 0 with a result, 1 if sound input has no estimate, 2 for bad input.
@@ -58,7 +52,7 @@ def main() -> None:
     atexit.register(gc.freeze)
     try:
         with guarded_streams():
-            app(prog_name="lifebayes")
+            app(prog_name="lifebayes", windows_expand_args=False)
     except InputError as error:
         tell(f"Error: {error}")
         sys.exit(2)

@@ -1,20 +1,25 @@
 """`lifebayes describe`."""
 
-from typing import Annotated
+from pathlib import Path
 
-from lifebayes.cli.options import Names, Plot, argument, option
+import click
+
+from lifebayes.cli.options import PLOT, option
 from lifebayes.report.formats import check_plot, output_format
 
 
-def describe(
-    dist: Annotated[str, argument("DIST", "A name, a nest of generators, or a YAML file.")],
-    values: Annotated[Names, argument("[NAME=VALUE]...", "The parameters' values.")] = None,
-    plot: Plot = None,
-    form: Annotated[
-        str, option("NAME", "table (default), json, markdown, latex or html.", "--format")
-    ] = "table",
-) -> None:
-    """Show a distribution's formulas and properties, and check it."""
+@click.command()
+@click.argument("dist")
+@click.argument("values", nargs=-1, metavar="[NAME=VALUE]...")
+@PLOT
+@option(
+    "--format", "NAME", "table (default), json, markdown, latex or html.", "form", default="table"
+)
+def describe(dist: str, values: tuple[str, ...], plot: Path | None, form: str) -> None:
+    """Show a distribution's formulas and properties, and check it.
+
+    DIST is a name, a nest of generators, or a YAML file. The parameters' values follow it.
+    """
     from lifebayes.api.fit_options import settings
     from lifebayes.cli.streams import print_document
     from lifebayes.distributions import description

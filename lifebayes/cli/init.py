@@ -1,9 +1,10 @@
 """`lifebayes init`."""
 
 from pathlib import Path
-from typing import Annotated
 
-from lifebayes.cli.options import argument
+import click
+
+from lifebayes.cli.options import PATH
 from lifebayes.cli.terminal import tell
 from lifebayes.errors import InputError
 from lifebayes.inputs.files import bundled
@@ -12,10 +13,13 @@ from lifebayes.storage import write_files, writing
 _SCHEMA = "study.schema.json"
 
 
-def init(
-    file: Annotated[Path, argument("[FILE]", "Default: study.yaml.")] = Path("study.yaml"),
-) -> None:
-    """Write a commented config, and its JSON Schema for editors."""
+@click.command()
+@click.argument("file", type=PATH, default="study.yaml")
+def init(file: Path) -> None:
+    """Write a commented config, and its JSON Schema for editors.
+
+    FILE is study.yaml by default.
+    """
     with writing(file):
         if file.exists():
             raise InputError(f"{file} exists, and is left as it is. Name another file.")

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable
 
+import click
+
 
 def _calls(entries: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
     return [f"{name}({','.join(args)})" if args else name for name, args in entries]
 
 
+@click.command("list")
 def listing() -> None:
     """List the distributions, other choices and bundled files."""
     from lifebayes.bayes.laws import LAWS

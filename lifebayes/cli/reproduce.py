@@ -1,22 +1,23 @@
 """`lifebayes reproduce`."""
 
 from pathlib import Path
-from typing import Annotated
 
-from lifebayes.cli.options import Jobs, Names, argument, option
+import click
+
+from lifebayes.cli.options import JOBS, PATH, option
 from lifebayes.cli.terminal import progress, tell
 from lifebayes.errors import InputError, unknown
 from lifebayes.papers import PAPERS
 
 
-def reproduce(
-    papers: Annotated[Names, argument("[PAPER]...", f"Any of {', '.join(PAPERS)}.")] = None,
-    every: Annotated[bool, option("", "All five papers.", "--all")] = False,
-    out: Annotated[Path, option("DIR", "Where results go. Default: results.")] = Path("results"),
-    jobs: Jobs = None,
-) -> None:
+@click.command(epilog=f"The papers are {', '.join(PAPERS)}.")
+@click.argument("papers", nargs=-1, metavar="[PAPER]...")
+@option("--all", "", "All five papers.", "every", is_flag=True)
+@option("--out", "DIR", "Where results go. Default: results.", type=PATH, default="results")
+@JOBS
+def reproduce(papers: tuple[str, ...], every: bool, out: Path, jobs: int | None) -> None:
     """Rebuild a paper's tables and judge each printed cell."""
-    names = [name.lower() for name in papers or []]
+    names = [name.lower() for name in papers]
     for name in names:
         if name not in PAPERS:
             raise unknown("paper", name, PAPERS)

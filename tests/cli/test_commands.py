@@ -228,7 +228,8 @@ def test_a_bayes_fit_without_every_estimate_is_still_drawn(target):
 
 
 def test_fit_has_an_option_for_each_keyword():
-    options, keywords = (set(inspect.signature(f).parameters) for f in (fit_command, lifebayes.fit))
+    options = {option.name for option in fit_command.params}
+    keywords = set(inspect.signature(lifebayes.fit).parameters)
     assert options ^ keywords == {"form", "progress", "status", "count", "entry"}
 
 
