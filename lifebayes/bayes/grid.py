@@ -5,12 +5,14 @@ geometrically. At each node the rest are centred on their conditional mode and s
 conditional curvature, so a curved ridge costs no more than a straight one.
 """
 
-import math
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lifebayes.bayes.weights import exp_of
 from lifebayes.numerics.arrays import Array, finite_or, slices
 from lifebayes.numerics.kernel import Objective
 from lifebayes.numerics.newton import Summit, climb, covariance
@@ -19,12 +21,14 @@ from lifebayes.numerics.sums import TOTAL
 _LINEAR = 3.0  # standard deviations over which nodes are evenly spaced
 _WIDEST = 2.0  # scale, in the coordinates
 _VALUES = 1_000_000  # observations held at once
-_FAINT = 25.0  # how far below the top, in logs, a line of nodes may be taken as normal
+_CACHED = 30_000  # nodes that stay in the processor's cache
+FAINT = 25.0  # how far below the top, in logs, a line of nodes may be taken as normal
+COARSE, SHORT = 1, 2  # the faults of a rule, as bits
 
 
 @dataclass(frozen=True)
 class Rule:
-    """An odd number of nodes, so that every other one makes a coarser rule with the same ends."""
+    """With an odd number of nodes, every other one makes a coarser rule with the same ends."""
 
     nodes: int
     reach: float
@@ -41,58 +45,98 @@ class Rule:
     def log_weights(self) -> Array:
         return np.log(np.cosh(self.steps / _LINEAR) * 2 * self.reach / (self.nodes - 1))
 
+    @property
+    def midpoints(self) -> Rule:
+        return Rule(self.nodes - 1, self.reach * (self.nodes - 2) / (self.nodes - 1))
+
+
+def faults(terms: Array, tolerance: float) -> Array:
+    """What is wrong with the rule on each axis (d, R), for a sum of terms (R, nodes, nodes, ...).
+
+    The error of the trapezoid rule about squares when its step is halved. So a sum is accepted if
+    every other node gives nearly the same, along each axis, and the end nodes carry nothing.
+    """
+    axes = range(1, terms.ndim)
+    allowed, found = tolerance * np.einsum(np.abs(terms), [0, *axes], [0]), []
+    for axis in axes:
+        along = np.einsum(terms, [0, *axes], [0, axis])
+        smooth = np.abs(along[:, ::2].sum(1) - along[:, 1::2].sum(1)) <= allowed
+        spent = np.abs(along[:, [0, -1]]).sum(1) <= tolerance * allowed
+        found.append(COARSE * ~smooth | SHORT * ~(spent & np.isfinite(allowed)))
+    return np.array(found)
+
 
 @dataclass(frozen=True)
-class Check:
-    """The error of the trapezoid rule about squares when its step is halved. So a sum is accepted
-    if every other node gives nearly the same, along each axis, and the end nodes carry nothing."""
+class Grid:
+    """The log of weight times integrand (R, nodes, nodes, ...), and the coordinates there.
 
-    shape: tuple[int, ...]
-    tolerance: float
+    A coordinate has length 1 on the axes that lie within its own.
+    """
 
-    def faults(self, terms: Array) -> Array:
-        """The axes (d, R) along which a sum needs a finer or longer rule."""
-        cube, axes = terms.reshape(len(terms), *self.shape), range(1, len(self.shape) + 1)
-        allowed = self.tolerance * np.abs(terms).sum(1)
-        good = []
-        for axis in axes:
-            along = np.einsum(cube, [0, *axes], [0, axis])
-            step = np.abs(along[:, ::2].sum(1) - along[:, 1::2].sum(1))
-            good.append(
-                (step <= allowed) & (np.abs(along[:, [0, -1]]).sum(1) <= self.tolerance * allowed)
-            )
-        return ~(np.array(good) & np.isfinite(allowed))
+    points: Sequence[Array]
+    logs: Array
+
+    def take(self, rows: Array | slice) -> Grid:
+        return Grid([u[rows] for u in self.points], self.logs[rows])
+
+    def halved(self, midpoints: Grid) -> Grid:
+        """With half the step along the outermost axis."""
+
+        def woven(even: Array, odd: Array) -> Array:
+            both = np.empty((len(even), 2 * even.shape[1] - 1, *even.shape[2:]))
+            both[:, ::2], both[:, 1::2] = even, odd
+            return both
+
+        points = list(map(woven, self.points, midpoints.points))
+        return Grid(points, woven(self.logs, midpoints.logs) - np.log(2))
+
+    def normalised(self) -> tuple[Grid, Array]:
+        """With weights that sum to 1; and the log of the integral (R)."""
+        axes = tuple(range(1, self.logs.ndim))
+        top = self.logs.max(axes, keepdims=True)
+        total = top + np.log(exp_of(self.logs - top).sum(axes, keepdims=True))
+        return Grid(self.points, self.logs - total), total.ravel()
+
+
+def _innermost(objective: Objective, top: Summit, nodes: Array, rule: Rule, floor: Array) -> Array:
+    """The log integrand along lines of nodes. One that peaks below its floor is taken as normal."""
+    logs, faint = np.full(nodes.shape, -np.inf), top.found & (top.value < floor)
+    near = np.ix_(faint, np.abs(rule.offsets) <= 4)
+    distance = nodes[near] - top.point[0, faint, None]
+    logs[near] = top.value[faint, None] + top.hessian[0, 0, faint, None] * distance**2 / 2
+    lines = np.flatnonzero(~faint)
+    objective = objective.select(lines) if faint.any() else objective
+    for part in slices(len(lines), _CACHED // rule.nodes):
+        rows = np.arange(part.start, part.stop).repeat(rule.nodes)
+        values = objective.value(nodes[lines[part]].reshape(1, -1), rows)
+        logs[lines[part]] = np.where(values < np.inf, values, -np.inf).reshape(-1, rule.nodes)
+    return logs
 
 
 def _nest(
     objective: Objective, top: Summit, span: Array, rules: Sequence[Rule], floor: Array
-) -> tuple[Array, Array]:
-    size, count = top.point.shape
-    rule, spread = rules[0], covariance(top.hessian)[:, 0]
+) -> list[Array]:
+    """The coordinates, from the outermost in, and then the logs."""
+    (rule, *within), spread = rules, covariance(top.hessian)[:, 0]
     scale = np.maximum(np.fmin(np.sqrt(spread[0]), _WIDEST), span[0] / 10)
     distance = scale[:, None] * rule.offsets
-    rows = np.repeat(np.arange(count), rule.nodes)
     first = top.point[0, :, None] + distance
     log_weight = np.log(scale)[:, None] + rule.log_weights
-    if size == 1:
-        heights = top.value[:, None] + top.hessian[0, 0, :, None] * distance**2 / 2
-        heights[:, np.abs(rule.offsets) > 4] = -np.inf
-        lines = np.flatnonzero(~(top.found & (top.value < floor)))
-        values = objective.value(first[lines].reshape(1, -1), np.repeat(lines, rule.nodes))
-        heights[lines] = values.reshape(-1, rule.nodes)
-        return first[None], log_weight + heights
-    first, slope = first.ravel(), finite_or(spread[1:] / spread[0], 0)
+    if not within:
+        return [first, log_weight + _innermost(objective, top, first, rule, floor)]
+    rows, slope = np.arange(len(first)).repeat(rule.nodes), finite_or(spread[1:] / spread[0], 0)
     guess = top.point[1:, rows] + slope[:, rows] * np.clip(distance.ravel(), -5, 5)
-    inner_nodes = math.prod(inner.nodes for inner in rules[1:])
-    points, logs = np.empty((size, len(rows), inner_nodes)), np.empty((len(rows), inner_nodes))
-    points[0] = first[:, None]
+    pieces = []
     for part in slices(len(rows), _VALUES // objective.width):
-        inner, owners = objective.select(rows[part], [first[part]]), rows[part]
+        inner, owners = objective.select(rows[part], [first.ravel()[part]]), rows[part]
         summit = climb(inner, guess[:, part], np.arange(inner.size), tolerance=0.03, iterations=30)
-        points[1:, part], logs[part] = _nest(
-            inner, summit, span[1:, owners], rules[1:], floor[owners]
-        )
-    return points.reshape(size, count, -1), (logs + log_weight.reshape(-1, 1)).reshape(count, -1)
+        pieces.append(_nest(inner, summit, span[1:, owners], within, floor[owners]))
+    *points, logs = (
+        np.concatenate(parts).reshape(*first.shape, *parts[0].shape[1:])
+        for parts in zip(*pieces, strict=True)
+    )
+    shape = (*first.shape, *[1] * len(within))
+    return [first.reshape(shape), *points, logs + log_weight.reshape(shape)]
 
 
 def grid(
@@ -102,8 +146,8 @@ def grid(
     bounded: Array,
     rules: Sequence[Rule],
     lean: bool,
-) -> tuple[Array, Array]:
-    """Nodes (d, R, nodes) and the log of weight times integrand at each, with a rule for each axis.
+) -> Grid:
+    """With a rule for each axis, from the outermost in.
 
     `span` (d, R) is the distance between the furthest peaks, which the grid must cover. Parameters
     that stand outside every sum over the data go innermost, where they cost no pass over it.
@@ -114,6 +158,6 @@ def grid(
     order = np.lexsort(np.array([bounded, outside]))
     ordered = replace(objective, free=tuple(objective.free[i] for i in order), _prepared={})
     top = replace(mode, point=mode.point[order], hessian=mode.hessian[np.ix_(order, order)])
-    floor = mode.value - (_FAINT if lean and not any(outside) else np.inf)
-    points, logs = _nest(ordered, top, span[order], rules, floor)
-    return points[np.argsort(order)], np.where(logs < np.inf, logs, -np.inf)
+    floor = mode.value - (FAINT if lean and not any(outside) else np.inf)
+    *points, logs = _nest(ordered, top, span[order], rules, floor)
+    return Grid([points[i] for i in np.argsort(order)], logs)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from lifebayes.bayes.gauss import gauss_rule
-from lifebayes.bayes.grid import Check, Rule, grid
+from lifebayes.bayes.grid import Grid, Rule, faults, grid
 from lifebayes.bayes.tables import Table, value_at
 from lifebayes.distributions.family import X
 from lifebayes.distributions.parameter import Parameter
@@ -26,9 +26,8 @@ _AT = symbol("value of the parameter")
 @quiet
 def integrate(
     log: Expr, parameters: Sequence[Parameter], at: Array, rule: Rule
-) -> tuple[Array, Array, Array]:
-    """For each value of X: nodes (d, m, nodes) in the parameters' coordinates, the log of each
-    one's share of the integral of exp(log), and the log of that integral, or NaN."""
+) -> tuple[Grid, Array]:
+    """For each value of X: exp(log) as a normalised grid, and the log of its integral, or NaN."""
     values = {p.symbol: p.value for p in parameters}
     density = log.substitute({X: _AT, **values}) + combine((p.log_jacobian, 1) for p in parameters)
     free, rules = tuple(p.coordinate for p in parameters), [rule] * len(parameters)
@@ -36,12 +35,9 @@ def integrate(
     origin = np.zeros((len(free), len(at)))
     mode = climb(objective, origin, np.arange(len(at)), tolerance=1e-2, iterations=300)
     bounded = np.array([p.bounded for p in parameters])
-    points, logs = grid(objective, mode, origin, bounded, rules, lean=False)
-    top = logs.max(1, keepdims=True)
-    weights = np.exp(logs - top)
-    faults = Check((rule.nodes,) * len(rules), 1e-3).faults(weights).any(0)
-    total = top + np.log(weights.sum(1, keepdims=True))
-    return points, logs - total, np.where(faults | ~(np.abs(top[:, 0]) < 1e9), np.nan, total[:, 0])
+    nodes, total = grid(objective, mode, origin, bounded, rules, lean=False).normalised()
+    sound = ~faults(np.exp(nodes.logs), 1e-3).any(0) & (np.abs(total) < 1e9)
+    return nodes, np.where(sound, total, np.nan)
 
 
 @dataclass(frozen=True)
@@ -52,9 +48,9 @@ class Hyperprior:
     @cached_property
     def measure(self) -> tuple[Array, Array, float]:
         """Fine nodes in the coordinate, their weights, and the log of the density's integral."""
-        points, logs, total = integrate(self.log, [self.parameter], np.zeros(1), _RULES[1])
-        counts = logs[0] > -36
-        return points[0, 0, counts], np.exp(logs[0, counts]), float(total[0])
+        nodes, total = integrate(self.log, [self.parameter], np.zeros(1), _RULES[1])
+        counts = nodes.logs > -36
+        return nodes.points[0][counts], np.exp(nodes.logs[counts]), float(total[0])
 
     @quiet
     def rule(self, order: int) -> tuple[Array, Array]:
@@ -88,6 +84,6 @@ def marginal(conditional: Expr, hyperpriors: Sequence[Hyperprior], own: Paramete
     def log_density(lines: Array) -> Array:
         at, nodes = value_at(own, lines[0]), rule.nodes ** len(parameters)
         parts = slices(len(at), 500_000 // nodes)
-        return np.concatenate([integrate(joint, parameters, at[part], rule)[2] for part in parts])
+        return np.concatenate([integrate(joint, parameters, at[part], rule)[1] for part in parts])
 
     return Table.of(f"marginal of {own.name}", log_density, [own], sharp=True)

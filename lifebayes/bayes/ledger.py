@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lifebayes.bayes.problem import Answer, Problem, sign_and_log
+from lifebayes.bayes.problem import Answer, Problem
 from lifebayes.bayes.spread import LEVELS, Spread
+from lifebayes.bayes.weights import sign_and_log
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.distributions.targets import Target
 from lifebayes.numerics.arrays import Array, finite_or

@@ -14,7 +14,8 @@ import numpy as np
 from lifebayes.bayes.chains import Adaptive, Independent, log_density
 from lifebayes.bayes.diagnostics import r_hat_and_ess
 from lifebayes.bayes.gauss import condensed
-from lifebayes.bayes.problem import Answer, Nodes, Problem, Question, weighted_terms
+from lifebayes.bayes.problem import Answer, Nodes, Problem, Question
+from lifebayes.bayes.weights import weighted_terms
 from lifebayes.numerics.arrays import Array, quiet, slices
 from lifebayes.numerics.kernel import Objective
 
@@ -37,10 +38,10 @@ def _summarise(
 ) -> None:
     model, points = problem.model.take(rows), draws.reshape(*draws.shape[:2], -1)
     log_weight = np.full(points.shape[1:], -np.log(points.shape[-1]))
-    for k, g in enumerate(question.functions):
-        terms, shift = weighted_terms(model, g, points, log_weight)
-        total = terms.sum(1)
-        size = total if g.sign > 0 else np.abs(terms).sum(1)
+    for k, (terms, shift) in enumerate(
+        weighted_terms(model, question.functions, points, log_weight)
+    ):
+        total, size = terms.sum(1), np.abs(terms).sum(1)
         # An average that a few draws dominate has not converged, however well the chains mix.
         sound = size**2 > MIN_SHARERS * np.einsum("rn,rn->r", terms, terms)
         answer.put(k, rows[sound], total[sound], shift[sound])

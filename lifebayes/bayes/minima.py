@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifebayes.bayes.problem import signed_log
 from lifebayes.bayes.spread import Spread
 from lifebayes.bayes.typed_losses import Formula, inside
+from lifebayes.bayes.weights import signed_log
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.numerics.arrays import Array, finite_or, slices
 from lifebayes.numerics.expr import Expr

@@ -13,7 +13,8 @@ import numpy as np
 
 from lifebayes.bayes.decisions import Decisions, ask, decide
 from lifebayes.bayes.losses import Loss
-from lifebayes.bayes.problem import Answer, Method, Nodes, Problem, Question, signed_log
+from lifebayes.bayes.problem import Answer, Method, Nodes, Problem, Question
+from lifebayes.bayes.weights import signed_log
 from lifebayes.distributions.forecast import Forecast
 from lifebayes.distributions.support import Line
 from lifebayes.distributions.targets import Target, target

@@ -9,13 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from lifebayes.bayes.priors import Prior
+from lifebayes.bayes.weights import Points
 from lifebayes.distributions.model import Model
 from lifebayes.estimators.corners import rounded
 from lifebayes.estimators.rivals import Peaks
 from lifebayes.estimators.search import Search
-from lifebayes.numerics.arrays import Array, Numbers
+from lifebayes.numerics.arrays import Array
 from lifebayes.numerics.expr import Expr, combine
-from lifebayes.numerics.functions import log
 from lifebayes.numerics.kernel import Objective
 from lifebayes.numerics.newton import Summit
 from lifebayes.samples.sample import Sample, anchored, likelihood_of
@@ -83,8 +83,10 @@ class Nodes:
     weights: Array  # each row sums to 1
 
     @classmethod
-    def of(cls, rows: Array, model: Model, points: Array, log_weight: Array) -> Nodes:
+    def of(cls, rows: Array, model: Model, points: Points, log_weight: Array) -> Nodes:
         """A node too faint to count moves onto the heaviest, where every formula has a value."""
+        log_weight = log_weight.reshape(len(rows), -1)
+        points = np.reshape(np.broadcast_arrays(*points), (-1, *log_weight.shape))
         counts = log_weight > _NEGLIGIBLE
         heaviest = np.take_along_axis(points, log_weight.argmax(1)[None, :, None], 2)
         values = model.values(np.where(counts, points, heaviest))
@@ -139,38 +141,3 @@ class Answer:
 
 
 Method = Callable[[Problem, Question], Answer]
-
-
-def signed_log(g: Expr, evaluate: Callable[[Expr], Array]) -> tuple[Numbers, Array]:
-    """The sign of g, and the log of its size, without overflow."""
-    number, factors = g.factors()
-    sign: Numbers = float(np.sign(number))
-    size = np.log(abs(number))
-    for base, power in factors:
-        if base.sign > 0:
-            size = size + power * evaluate(log(base))
-        else:
-            value = evaluate(base)
-            sign = sign * np.sign(value) if power % 2 else sign
-            size = size + power * np.log(np.abs(value))
-    return sign, size
-
-
-def sign_and_log(model: Model, g: Expr, points: Array) -> tuple[Numbers, Array]:
-    sign, size = signed_log(g, lambda part: model.evaluate(part, points))
-    return sign, np.broadcast_to(size, points.shape[1:])
-
-
-def weighted_terms(model: Model, g: Expr, points: Array, log_weight: Array) -> tuple[Array, Array]:
-    """The terms (R, nodes) of a weighted sum of g, over a common factor exp(shift) in each row."""
-    sign, size = sign_and_log(model, g, points)
-    logs = log_weight + size
-    shift = logs.max(1)
-    if not (shift < np.inf).all():
-        # A formula that breaks down where the posterior has long vanished contributes nothing.
-        logs[~(logs < np.inf) & (log_weight < -100)] = -np.inf
-        shift = logs.max(1)
-    shift[shift == -np.inf] = 0
-    terms = np.exp(np.maximum(logs - shift[:, None], -600))  # an underflow is slow
-    terms[logs == -np.inf] = 0
-    return (terms if g.sign > 0 else np.where(terms > 0, sign * terms, terms)), shift

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifebayes.bayes.credible import grid_quantiles
-from lifebayes.bayes.grid import Check, Rule, grid
-from lifebayes.bayes.problem import Answer, Nodes, Problem, Question, weighted_terms
+from lifebayes.bayes.grid import COARSE, FAINT, SHORT, Grid, Rule, faults, grid
+from lifebayes.bayes.problem import Answer, Nodes, Problem, Question
+from lifebayes.bayes.weights import exp_of, weighted_terms
 from lifebayes.numerics.arrays import Array, quiet, slices
 from lifebayes.numerics.expr import Expr
 from lifebayes.numerics.functions import log
@@ -24,7 +25,7 @@ _LADDERS = {
     2: [Rule(25, 7.7), Rule(41, 8.7), Rule(65, 9.7), Rule(113, 11.5), Rule(257, 14), Rule(641, 16)],
     3: [Rule(25, 7.7), Rule(41, 8.7), Rule(65, 9.7), Rule(129, 11.5)],
 }
-_NODES = 100_000  # held at once
+_NODES, _CACHED = 600_000, 60_000  # laid out at once, and summed at once
 
 
 @dataclass(frozen=True)
@@ -36,36 +37,56 @@ class _Integration:
     question: Question
     answer: Answer
 
+    def _sum(self, rows: Array, nodes: Grid, lean: bool) -> Array:
+        """Answer what this grid can; return the faults of its axes (d, rows)."""
+        question, answer, alone = self.question, self.answer, self.problem.alone
+        (nodes, evidence), tolerance = nodes.normalised(), 2e-4 if alone else 1e-3
+        found = faults(weights := exp_of(nodes.logs), tolerance)
+        if not len(sound := np.flatnonzero(~found.any(0))):
+            return found
+        rows, nodes, weights = rows[sound], nodes.take(sound), weights[sound]
+        answer.log_evidence[rows], model = evidence[sound], self.problem.model.take(rows)
+        if question.read:
+            question.read(Nodes.of(rows, model, nodes.points, nodes.logs))
+        pending = question.wanted[:, rows] & (answer.status[:, rows] != Status.OK)
+        asked = np.flatnonzero(pending.any(1)).tolist()
+        each = weighted_terms(
+            model, [question.functions[k] for k in asked], nodes.points, nodes.logs
+        )
+        faint = np.einsum("...i->...", weights).reshape(len(rows), -1) < np.exp(5 - FAINT)
+        for k, (terms, shift) in zip(asked, each, strict=True):
+            unmet = faults(terms, tolerance)
+            lines = np.einsum("...i->...", terms).reshape(faint.shape)
+            if lean:  # a function that pulls the mass far out needs the faint lines in full
+                unmet |= SHORT * (np.abs(lines * faint).sum(1) > 1e-5 * np.abs(lines).sum(1))
+            done = pending[k] & ~unmet.any(0)
+            answer.put(k, rows[done], lines.sum(1)[done], shift[done])
+            found[:, sound] |= unmet * pending[k]
+        for k, link in enumerate(question.links):
+            values = model.evaluate(link, nodes.points)
+            answer.quantiles[k, rows] = grid_quantiles(
+                values, weights, question.probabilities, alone
+            )
+        return found
+
     def attempt(self, rows: Array, rules: Sequence[Rule], lean: bool) -> Array:
-        """Answer what these rules can; return the axes (d, rows) that must be refined."""
-        model, question, answer = self.problem.model, self.question, self.answer
-        check = Check(tuple(rule.nodes for rule in rules), 2e-4 if self.problem.alone else 1e-3)
-        bounded = np.array([p.bounded for p in model.free])
-        around = self.objective.select(rows), self.mode.take(rows), self.span[:, rows]
-        points, logs = grid(*around, bounded, rules, lean)
-        highest = logs.max(1)
-        weights = np.exp(logs - highest[:, None])
-        faults = check.faults(weights)
-        sound = np.flatnonzero(~faults.any(0))
-        evidence = highest + np.log(weights.sum(1))
-        rows, points, logs = rows[sound], points[:, sound], (logs - evidence[:, None])[sound]
-        answer.log_evidence[rows], model = evidence[sound], model.take(rows)
-        if question.read and len(rows):
-            question.read(Nodes.of(rows, model, points, logs))
-        for k, g in enumerate(question.functions):
-            if (pending := question.wanted[k, rows] & (answer.status[k, rows] != Status.OK)).any():
-                terms, shift = weighted_terms(model, g, points, logs)
-                unmet = check.faults(terms) & pending
-                if lean:  # a function that pulls the mass far out needs the faint lines in full
-                    unmet |= pending & (logs[np.arange(len(rows)), np.abs(terms).argmax(1)] < -11)
-                done = pending & ~unmet.any(0)
-                answer.put(k, rows[done], terms.sum(1)[done], shift[done])
-                faults[:, sound] |= unmet
-        for k, link in enumerate(question.links if len(rows) else ()):
-            values = model.evaluate(link, points).reshape(-1, *check.shape)
-            masses, fine = np.exp(logs).reshape(values.shape), self.problem.alone
-            answer.quantiles[k, rows] = grid_quantiles(values, masses, question.probabilities, fine)
-        return faults
+        """Answer what these rules can; return the axes (d, rows) that need the next."""
+        bounded = np.array([p.bounded for p in self.problem.model.free])
+
+        def laid(rows: Array, *rules: Rule) -> Grid:
+            around = self.objective.select(rows), self.mode.take(rows), self.span[:, rows]
+            return grid(*around, bounded, rules, lean)
+
+        def summed(rows: Array, nodes: Grid) -> Array:
+            parts = slices(len(rows), _CACHED // nodes.logs[0].size)
+            return np.hstack([self._sum(rows[part], nodes.take(part), lean) for part in parts])
+
+        found = summed(rows, nodes := laid(rows, *rules))
+        # Where only the outermost step is too long, the nodes that there are can be kept.
+        if lean and len(k := np.flatnonzero((found[0] == COARSE) & ~found[1:].any(0))):
+            midpoints = laid(rows[k], rules[0].midpoints, *rules[1:])
+            found[:, k] = summed(rows[k], nodes.take(k).halved(midpoints))
+        return found > 0
 
 
 def _integrate(
@@ -79,15 +100,15 @@ def _integrate(
     waiting = np.flatnonzero(question.proper & mode.found)
     while len(waiting):
         choices, chosen = np.unique(rungs[:, waiting], axis=1, return_inverse=True)
-        faults = np.empty((len(span), len(waiting)), dtype=bool)
+        unmet = np.empty((len(span), len(waiting)), dtype=bool)
         for k, choice in enumerate(choices.T):
             rules, among = [ladder[rung] for rung in choice], np.flatnonzero(chosen.ravel() == k)
             for part in slices(len(among), _NODES // math.prod(rule.nodes for rule in rules)):
                 lean = not problem.alone and choice.max() < 3
-                faults[:, among[part]] = work.attempt(waiting[among[part]], rules, lean)
+                unmet[:, among[part]] = work.attempt(waiting[among[part]], rules, lean)
         # A fault that outlasts its own axis's ladder may come from another axis.
-        spent = (faults & (rungs[:, waiting] == len(ladder) - 1)).any(0)
-        raised = np.minimum(rungs[:, waiting] + (faults | spent), len(ladder) - 1)
+        spent = (unmet & (rungs[:, waiting] == len(ladder) - 1)).any(0)
+        raised = np.minimum(rungs[:, waiting] + (unmet | spent), len(ladder) - 1)
         moved = (raised > rungs[:, waiting]).any(0)
         rungs[:, waiting], waiting = raised, waiting[moved]
     return work.answer

@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lifebayes.bayes.problem import Problem, sign_and_log
+from lifebayes.bayes.problem import Problem
+from lifebayes.bayes.weights import sign_and_log
 from lifebayes.distributions.model import Model
 from lifebayes.estimators.corners import rounded
 from lifebayes.numerics.arrays import Array, finite_or, quiet

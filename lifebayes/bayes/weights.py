@@ -1,0 +1,67 @@
+"""Weighted sums of functions whose values may lie beyond the range of a double."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from lifebayes.distributions.model import Model
+from lifebayes.numerics.arrays import Array, Numbers, slices
+from lifebayes.numerics.expr import Expr
+from lifebayes.numerics.functions import log
+
+Points = Sequence[Array] | Array
+
+_TAME = 1e100  # a function within this factor of 1 is summed without logs
+_VALUES = 1_000_000  # held at once
+
+
+def exp_of(logs: Array) -> Array:
+    """Of logs whose largest is near 0. It stops short of an underflow, which is slow."""
+    return np.exp(np.maximum(logs, -600))
+
+
+def signed_log(g: Expr, evaluate: Callable[[Expr], Array]) -> tuple[Numbers, Array]:
+    """The sign of g, and the log of its size, without overflow."""
+    number, factors = g.factors()
+    sign: Numbers = float(np.sign(number))
+    size = np.log(abs(number))
+    for base, power in factors:
+        if base.sign > 0:
+            size = size + power * evaluate(log(base))
+        else:
+            value = evaluate(base)
+            sign = sign * np.sign(value) if power % 2 else sign
+            size = size + power * np.log(np.abs(value))
+    return sign, size
+
+
+def sign_and_log(model: Model, g: Expr, points: Points) -> tuple[Numbers, Array]:
+    sign, size = signed_log(g, lambda part: model.evaluate(part, points))
+    return sign, np.broadcast_to(size, np.broadcast_shapes(*map(np.shape, points)))
+
+
+def _by_logs(model: Model, g: Expr, points: Points, log_weight: Array) -> tuple[Array, Array]:
+    sign, size = sign_and_log(model, g, points)
+    logs = log_weight + size
+    # A formula that breaks down where the posterior has long vanished contributes nothing.
+    logs[~(logs < np.inf) & (log_weight < -100)] = -np.inf
+    shift = logs.max(tuple(range(1, logs.ndim)), keepdims=True)
+    shift[shift == -np.inf] = 0
+    return np.where(logs == -np.inf, 0, sign * exp_of(logs - shift)), shift.ravel()
+
+
+def weighted_terms(
+    model: Model, functions: Sequence[Expr], points: Points, log_weight: Array
+) -> Iterator[tuple[Array, Array]]:
+    """For each function, the terms (R, ...) of its mean, over a factor exp(shift) in each row."""
+    weights, rows = exp_of(log_weight), np.arange(len(log_weight))
+    heaviest = rows, *np.unravel_index(weights.reshape(len(rows), -1).argmax(1), weights.shape[1:])
+    for part in slices(len(functions), _VALUES // weights.size):
+        for g, value in zip(
+            functions[part], model.evaluate_all(functions[part], points), strict=True
+        ):
+            bounded = value.max() < _TAME and (g.sign > 0 or value.min() > -_TAME)
+            if bounded and np.abs(value[heaviest]).min() > 1 / _TAME:
+                yield weights * value, np.zeros(len(rows))
+            else:
+                yield _by_logs(model, g, points, log_weight)
