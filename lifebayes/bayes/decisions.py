@@ -13,15 +13,17 @@ from lifebayes.bayes.ledger import Ledger
 from lifebayes.bayes.lindley import lindley
 from lifebayes.bayes.losses import Loss
 from lifebayes.bayes.mcmc import mcmc
-from lifebayes.bayes.problem import Answer, Method, Problem, Question
+from lifebayes.bayes.problem import Answer, Method, Problem, Question, lacks
 from lifebayes.bayes.spread import LEVELS
 from lifebayes.bayes.tails import Divergence, divergence, uncharted
 from lifebayes.bayes.tierney_kadane import tierney_kadane
 from lifebayes.distributions.parameter import Parameter, Placed, real
 from lifebayes.distributions.targets import Target, of_parameter, within
+from lifebayes.numerics import native
 from lifebayes.numerics.arrays import Array, quiet
 from lifebayes.numerics.expr import ZERO, Expr
-from lifebayes.samples.extent import CENTRE
+from lifebayes.numerics.tape import evaluate
+from lifebayes.samples.extent import CENTRE, SPREAD
 from lifebayes.status import Status
 
 METHODS: dict[str, Method] = {
@@ -32,6 +34,8 @@ METHODS: dict[str, Method] = {
     "mcmc": mcmc,
 }
 APPROXIMATIONS = ("lindley", "lindley_diagonal", "tk")
+
+_FAR = 1000  # standard errors of a location
 
 
 @dataclass(frozen=True)
@@ -78,12 +82,19 @@ def applies(loss: Loss, target: Target) -> bool:
 def _origin(problem: Problem, method: Method, loss: Loss, target: Target) -> Expr:
     """What a location is measured from, so that its variance is not lost beside its square.
 
-    Tierney and Kadane's approximation would change with the origin.
+    Tierney and Kadane's approximation changes with the origin. So it keeps 0, or if that is far,
+    a point on the same side at which the change is slight.
     """
     free = {p.name: p for p in problem.model.free}
     located = target.lifetime or isinstance(free.get(target.name), Placed)
-    movable = loss.ignores_origin and method is not tierney_kadane and problem.model.is_placed
-    return CENTRE if located and movable else ZERO
+    if not (located and loss.ignores_origin and problem.model.is_placed):
+        return ZERO
+    if method is not tierney_kadane:
+        return CENTRE
+    pilot = problem.search.pilot
+    centre, reach = pilot.extent[CENTRE.name][0], _FAR / np.sqrt(pilot.width)
+    far = abs(centre) > reach * pilot.extent[SPREAD.name][0]
+    return CENTRE - float(np.copysign(reach, centre)) * SPREAD if far else ZERO
 
 
 def _probe(problem: Problem, functions: Sequence[Expr], rows: Array, found: Divergence) -> None:
@@ -99,7 +110,8 @@ def _scouts_diverge(problem: Problem, functions: Sequence[Expr]) -> bool:
     if key not in search.learnt:
         scouts = problem.scouts
         found = Divergence.none(len(functions), scouts.sample.size)
-        _probe(scouts, functions, np.arange(scouts.sample.size), found)
+        with native.for_work(0):  # too few to repay compiling
+            _probe(scouts, functions, np.arange(scouts.sample.size), found)
         search.learnt[key] = found.infinite.any() or found.improper.any()
     return bool(search.learnt[key])
 
@@ -117,7 +129,7 @@ def ask(problem: Problem, method: Method, question: Question) -> tuple[Answer, A
     wanted = question.wanted & ~found.infinite
     answer = method(problem, replace(question, wanted=wanted, proper=~found.improper))
     answer.status[~question.wanted & (answer.status != Status.UNDEFINED)] = Status.OK
-    troubled = np.flatnonzero(np.isin(answer.status, (Status.FAILED, Status.UNDEFINED)).any(0))
+    troubled = np.flatnonzero(lacks(answer.status).any(0))
     if not everywhere and len(troubled):
         _probe(problem, functions, troubled, found)
     answer.diagnostics["uncharted"] = lost = uncharted(problem)
@@ -131,12 +143,12 @@ def _outcome(ledger: Ledger, loss: Loss, origin: Expr, span: Parameter) -> Outco
     answer, problem = ledger.answer, ledger.problem
     assert answer is not None
     estimate, risk, own = loss.decide(ledger, ledger.target.value - origin)
-    estimate = estimate + problem.model.anchors.get(origin.name, 0)
+    estimate = estimate + evaluate(origin, problem.model.anchors)
     used = [ledger.functions.index(g) for g in (*ledger.asked, *ledger.probed)]
     statuses = np.vstack([answer.status[used], np.broadcast_to(own, problem.sample.size)])
     if "centred" in answer.diagnostics:  # the approximation may be to blame, not the loss
         statuses[statuses == Status.NO_MAXIMUM] = Status.INVALID
-    lacking = np.isin(statuses, (Status.FAILED, Status.UNDEFINED))
+    lacking = lacks(statuses)
     riskless = np.isfinite(estimate) & lacking.any(0)  # what is lacking served only the risk
     status = np.where(lacking & riskless, Status.OK, statuses).max(0)
     status[(statuses == Status.INVALID).any(0)] = Status.INVALID  # though the risk be infinite

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lifebayes.bayes.problem import Answer, Problem
+from lifebayes.bayes.problem import Answer, Problem, lacks
 from lifebayes.bayes.spread import LEVELS, Spread
 from lifebayes.bayes.weights import sign_and_log
 from lifebayes.distributions.parameter import Parameter
@@ -46,7 +46,7 @@ class Ledger:
         if self.answer is None:
             return np.ones(1), np.zeros(1)
         k = self.functions.index(g)
-        lacking = np.isin(self.answer.status[k], (Status.FAILED, Status.UNDEFINED))
+        lacking = lacks(self.answer.status[k])
         mantissa, shift = np.where(lacking, np.nan, self.answer.mantissa[k]), self.answer.shift[k]
         if not self.share:
             return mantissa, shift

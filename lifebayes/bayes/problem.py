@@ -25,6 +25,15 @@ _SCOUTS = 4
 _NEGLIGIBLE = -45.0  # log of a node's weight
 
 
+def log_jacobian(model: Model) -> Expr:
+    return combine((p.log_jacobian, 1) for p in model.free)
+
+
+def lacks(status: Array) -> Array:
+    """Where an expectation has no value: it failed, or is infinite."""
+    return (status == Status.FAILED.value) | (status == Status.UNDEFINED.value)
+
+
 @dataclass(frozen=True)
 class Problem:
     """A prior and a batch of samples. The search's model has every range stretched open."""
@@ -52,9 +61,7 @@ class Problem:
 
     def log_integrand(self, sample: Sample) -> Objective:
         """The log density of the coordinates, up to the same constant."""
-        return self.log_posterior(sample).plus(
-            combine((p.log_jacobian, 1) for p in self.model.free)
-        )
+        return self.log_posterior(sample).plus(log_jacobian(self.model))
 
     @cached_property
     def peaks(self) -> Peaks:
