@@ -30,6 +30,7 @@ class Function:
     complement: Callable[..., Expr] | None = None  # log(1 - p), where this function is log p
     log_size: Callable[..., Expr] | None = None  # log |f|, from its sign and the arguments
     reduces: bool = False  # turns a row of observations into one number
+    numerical: bool = False  # has no formula
 
     def __call__(self, *args: Expr) -> Expr:
         if all(arg.kind == "constant" for arg in args):

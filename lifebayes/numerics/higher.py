@@ -65,7 +65,7 @@ def numerical(
             return combine((derived(order)(*node.args) * d(arg), 1) for order, arg in pairs)
 
         evaluate = partial(_differences, function, orders, steps) if any(orders) else function
-        return Function(f"{name}{orders}", evaluate, chain_rule)
+        return Function(f"{name}{orders}", evaluate, chain_rule, numerical=True)
 
     return derived((0,) * len(steps))
 
