@@ -7,7 +7,7 @@ conditional curvature, so a curved ridge costs no more than a straight one.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -139,6 +139,10 @@ def _nest(
     return [first.reshape(shape), *points, logs + log_weight.reshape(shape)]
 
 
+def reordered(objective: Objective, order: Iterable[int]) -> Objective:
+    return replace(objective, free=tuple(objective.free[i] for i in order), _prepared={})
+
+
 def grid(
     objective: Objective,
     mode: Summit,
@@ -156,8 +160,7 @@ def grid(
     sums = [node for node in objective.expression.walk() if node.function is TOTAL]
     outside = [not any(node.depends_on(u) for node in sums) for u in objective.free]
     order = np.lexsort(np.array([bounded, outside]))
-    ordered = replace(objective, free=tuple(objective.free[i] for i in order), _prepared={})
     top = replace(mode, point=mode.point[order], hessian=mode.hessian[np.ix_(order, order)])
     floor = mode.value - (FAINT if lean and not any(outside) else np.inf)
-    *points, logs = _nest(ordered, top, span[order], rules, floor)
+    *points, logs = _nest(reordered(objective, order), top, span[order], rules, floor)
     return Grid([points[i] for i in np.argsort(order)], logs)

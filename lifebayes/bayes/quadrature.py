@@ -61,7 +61,7 @@ class _Integration:
                 unmet |= SHORT * (np.abs(lines * faint).sum(1) > 1e-5 * np.abs(lines).sum(1))
             done = pending[k] & ~unmet.any(0)
             answer.put(k, rows[done], lines.sum(1)[done], shift[done])
-            found[:, sound] |= unmet * pending[k]
+            found[:, sound] |= unmet * (pending[k] & np.isfinite(shift))  # no rule mends that
         for k, link in enumerate(question.links):
             values = model.evaluate(link, nodes.points)
             answer.quantiles[k, rows] = grid_quantiles(

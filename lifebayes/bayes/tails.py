@@ -2,26 +2,31 @@
 
 A grid around the mode cannot tell: the trouble may begin far beyond a deep valley. So two kinds
 of probe go far out. One follows the ridge of each parameter and asks whether the integrand still
-falls there. The other visits distant corners and asks whether it has risen above the mode.
+falls there. The other visits distant corners and asks whether it has risen above the mode, or
+passed a pole on the way.
 """
 
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
+from lifebayes.bayes.chains import log_density
+from lifebayes.bayes.grid import reordered
 from lifebayes.bayes.problem import Problem
-from lifebayes.bayes.weights import sign_and_log
+from lifebayes.bayes.singularities import has_pole, log_gains
 from lifebayes.distributions.model import Model
 from lifebayes.estimators.corners import rounded
 from lifebayes.numerics.arrays import Array, finite_or, quiet
-from lifebayes.numerics.expr import ONE, Expr
+from lifebayes.numerics.expr import ONE, ZERO, Expr
 from lifebayes.numerics.kernel import Objective
 from lifebayes.numerics.newton import Summit, climb, covariance, solve
 from lifebayes.status import Status
 
 _ALONG_RIDGE = (10.0, 30.0, 60.0)
+_BEYOND = (1e13, 1e26)  # for a coordinate that is no log, whose tail may fall as a power
 # A quantile grows with a huge scale only while shape * log(scale) is well above 1: hence -20.
 _CORNERS = (-20.0, -30.0, 30.0, -300.0, 300.0, -1e12, 1e12)
 _TABLE_ERROR = 0.01  # in the log of a prior
@@ -38,72 +43,100 @@ class Divergence:
         return cls(np.zeros(size, dtype=bool), np.zeros((functions, size), dtype=bool))
 
 
+def _summit(model: Model, objective: Objective, guess: Array, linear: Array) -> Summit:
+    """A `linear` coordinate is climbed in its own deviations, which a huge scale makes huge."""
+    rows = np.arange(objective.size)
+    first = objective(guess, rows)
+    deviations = finite_or((-np.einsum("iir->ir", first[2])) ** -0.5, 1)
+    unit = np.where(linear[:, None], np.maximum(deviations, 1), 1)
+
+    def scaled(jet: list[Array], k: Array) -> list[Array]:
+        return [jet[0], jet[1] * unit[:, k], jet[2] * unit[:, k] * unit[:, None, k]]
+
+    top = climb(
+        lambda z, k: scaled(objective(z * unit[:, k], k), k),
+        guess / unit,
+        rows,
+        tolerance=1e-3,
+        iterations=20,
+        first=scaled(first, rows),
+    )
+    top = replace(top, point=top.point * unit, hessian=top.hessian / unit / unit[:, None])
+    return rounded(model, objective, top)
+
+
 def _ridge(model: Model, objective: Objective, mode: Summit, j: int) -> tuple[Array, Array]:
-    """Two far points (d, R, 2 sides, 2) on parameter j's ridge, and its log marginal density."""
+    """Pairs of far points (d, R, pairs, 2) on parameter j's ridge, and the log of its marginal
+    density there: per unit of the coordinate or, further beyond, of its log."""
     size, count = mode.point.shape
     order = [j, *(i for i in range(size) if i != j)]
-    objective = replace(objective, free=tuple(objective.free[i] for i in order), _prepared={})
+    linear = np.array([p.value.diff(p.coordinate).diff(p.coordinate) is ZERO for p in model.free])
+    objective, linear = reordered(objective, order), linear[order]
     rows, side = np.repeat(np.arange(count), 2), np.tile([-1.0, 1.0], count)
     spread = covariance(mode.hessian)[order, j][:, rows]
-    point, slope = mode.point[order][:, rows], finite_or(spread / spread[0], 0)
-    slope[0], reached, alive = 1, 0.0, np.arange(2 * count)
-    points, levels = [], []
-    for distance in _ALONG_RIDGE:
-        guess = point + slope * side * (distance - reached)
+    point, moved = mode.point[order][:, rows], side * finite_or(spread / spread[0], 0)
+    moved[0], alive = side, np.arange(2 * count)
+    marks, points, levels = [-1.0, 0.0], [], []
+    for distance in (*_ALONG_RIDGE, *_BEYOND * int(linear[0])):
+        last = np.array([*marks[-2:], distance])
+        beyond = distance in _BEYOND
+        gaps = np.diff(np.where(beyond & ~linear[:, None], np.log(last), last))
+        guess = point + moved * gaps[:, 1:] / gaps[:, :1]
         held = objective.select(rows[alive], [guess[0, alive]])
-        top = climb(held, guess[1:, alive], np.arange(len(alive)), tolerance=1e-3, iterations=20)
-        top = rounded(model, held, top)
+        top = _summit(model, held, guess[1:, alive], linear[1:])
         guess[1:, alive] = top.point
-        level = np.full(2 * count, np.nan)
-        width = np.log(solve(-top.hessian, top.point)[1]).sum(0) / 2
-        level[alive] = np.where(top.found, top.value - width, np.nan)
+        width = np.log(solve(-top.hessian, top.point)[1]).sum(0) / 2 - beyond * np.log(distance)
+        levels.append(np.full(2 * count, np.nan))
+        levels[-1][alive] = np.where(top.found, top.value - width, np.nan)
         alive = alive[top.value > mode.value[rows[alive]] - 1e7]  # a wall needs no second look
-        point, slope, reached = guess, side * (guess - point) / (distance - reached), distance
+        point, moved = guess, guess - point
+        marks.append(distance)
         points.append(guess[np.argsort(order)])
-        levels.append(level)
-    shape = (count, 2, 2)
+    shape = (count, -1, 2)
     return np.stack(points[1:], -1).reshape(size, *shape), np.stack(levels[1:], -1).reshape(shape)
 
 
+@cache
 def _corner_offsets(size: int) -> Array:
-    """Each parameter, and each pair of them, moved far."""
+    """Each parameter, and each pair of them, moved far; the nearest first."""
     offsets = []
     for moved in itertools.chain(*(itertools.combinations(range(size), k) for k in (1, 2))):
         for distances in itertools.product(_CORNERS, repeat=len(moved)):
             offsets.append(np.bincount(moved, distances, minlength=size))
-    return np.array(offsets).T
+    return np.array(sorted(offsets, key=np.linalg.norm)).T
 
 
 @quiet
 def divergence(problem: Problem, functions: Sequence[Expr]) -> Divergence:
     model, mode = problem.model, problem.peaks.best
-    sample, rows = problem.sample, np.arange(problem.sample.size)
-    objective = problem.log_integrand(sample.thinned(1000))
-    ridges = [_ridge(model, objective, mode, j) for j in range(len(model.free))]
-    offsets = _corner_offsets(len(model.free))
-    corners = mode.point[..., None] + offsets[:, None]
-    height = objective.value(corners.reshape(len(corners), -1), np.repeat(rows, offsets.shape[1]))
-    height = height.reshape(len(rows), -1) - objective.value(mode.point)[:, None]
-    height[~(np.abs(height) < np.inf) | (height > 1e18)] = np.nan  # overflow, or its rounding
+    (size, count), objective = mode.point.shape, problem.log_integrand(problem.sample.thinned(1000))
+    points, levels = zip(*(_ridge(model, objective, mode, j) for j in range(size)), strict=True)
+    ridges, level = np.concatenate(points, axis=2).reshape(size, count, -1), np.hstack(levels)
+    offsets = _corner_offsets(size)
+    corners, nearby = mode.point[..., None] + offsets[:, None], np.abs(offsets).max(0) <= 30
+    height = log_density(objective, corners) - objective.value(mode.point)[:, None]
+    height[~((height > -1e299) & (height < 1e18))] = np.nan  # overflow, or its rounding
     for table in problem.prior.tables:  # a rise must not rest on a guess at the prior
         height[(height > 0) & ~table.reaches(model.values(corners))] = np.nan
-    nearby = np.abs(offsets).max(0) <= 30
 
-    def diverges(g: Expr) -> Array:
-        gain = sign_and_log(model, g, corners)[1] - sign_and_log(model, g, mode.point)[1][:, None]
+    def diverges(gains: Array) -> Array:
+        gain, along = np.split(gains, [len(nearby)], axis=1)
+        rise = np.diff(finite_or(level + along.reshape(level.shape), np.nan))
         # Further out, an infinite value is more likely an overflow than a fact.
-        found = ((height + gain > 100) & (nearby | (gain < np.inf))).any(1)
-        for points, levels in ridges:
-            rise = np.diff(finite_or(levels + sign_and_log(model, g, points)[1], np.nan))
-            found |= (rise > -1e-3).any((1, 2))
-        return found
+        risen = (height + gain > 100) & (nearby | (gain < np.inf))
+        return risen.any(1) | (rise > -1e-3).any((1, 2))
 
-    improper = np.zeros(len(rows), dtype=bool)
-    if problem.prior.improper:
-        improper = diverges(ONE) | (mode.status == Status.NO_MAXIMUM)
+    one, *gains = log_gains(
+        model, [ONE, *functions], mode.point, np.concatenate([corners, ridges], axis=-1)
+    )
+    improper = bool(problem.prior.improper) & (diverges(one) | (mode.status == Status.NO_MAXIMUM))
     height[height > 0] = np.nan
-    infinite = np.array([diverges(g) & mode.found | improper for g in functions], dtype=bool)
-    return Divergence(improper, infinite.reshape(len(functions), len(rows)))
+    infinite = [
+        (diverges(gain) | has_pole(model, g, objective, mode.point, corners)) & mode.found
+        | improper
+        for g, gain in zip(functions, gains, strict=True)
+    ]
+    return Divergence(improper, np.array(infinite, dtype=bool).reshape(len(functions), count))
 
 
 def uncharted(problem: Problem) -> Array:

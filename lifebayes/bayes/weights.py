@@ -12,6 +12,7 @@ from lifebayes.numerics.functions import log
 Points = Sequence[Array] | Array
 
 _TAME = 1e100  # a function within this factor of 1 is summed without logs
+_VANISHED = 25  # how far below the largest term, in logs, even with the largest value
 _VALUES = 1_000_000  # held at once
 
 
@@ -35,17 +36,19 @@ def signed_log(g: Expr, evaluate: Callable[[Expr], Array]) -> tuple[Numbers, Arr
     return sign, size
 
 
-def sign_and_log(model: Model, g: Expr, points: Points) -> tuple[Numbers, Array]:
-    sign, size = signed_log(g, lambda part: model.evaluate(part, points))
+def sign_and_log(model: Model, g: Expr, points: Points, **known: Array) -> tuple[Numbers, Array]:
+    sign, size = signed_log(g, lambda part: model.evaluate(part, points, **known))
     return sign, np.broadcast_to(size, np.broadcast_shapes(*map(np.shape, points)))
 
 
 def _by_logs(model: Model, g: Expr, points: Points, log_weight: Array) -> tuple[Array, Array]:
     sign, size = sign_and_log(model, g, points)
-    logs = log_weight + size
-    # A formula that breaks down where the posterior has long vanished contributes nothing.
-    logs[~(logs < np.inf) & (log_weight < -100)] = -np.inf
-    shift = logs.max(tuple(range(1, logs.ndim)), keepdims=True)
+    logs, axes = log_weight + size, tuple(range(1, size.ndim))
+    if (broken := ~(logs < np.inf)).any():
+        # A formula that breaks down where the posterior has long vanished contributes nothing.
+        largest, top = (np.where(broken, -np.inf, a).max(axes, keepdims=True) for a in (size, logs))
+        logs[broken & (log_weight < np.fmax(-100, top - largest - _VANISHED))] = -np.inf
+    shift = logs.max(axes, keepdims=True)
     shift[shift == -np.inf] = 0
     return np.where(logs == -np.inf, 0, sign * exp_of(logs - shift)), shift.ravel()
 
