@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from lifebayes.numerics.sums import TOTAL
 
 _LINEAR = 3.0  # standard deviations over which nodes are evenly spaced
 _WIDEST = 2.0  # scale, in the coordinates
+_LOGIT = 3.0  # beyond which the mode of a bounded parameter hardly follows a ridge
 _VALUES = 1_000_000  # observations held at once
 _CACHED = 30_000  # nodes that stay in the processor's cache
 FAINT = 25.0  # how far below the top, in logs, a line of nodes may be taken as normal
@@ -114,8 +116,30 @@ def _innermost(objective: Objective, top: Summit, nodes: Array, rule: Rule, floo
     return logs
 
 
+def _tops(objective: Objective, guess: Array, places: Array) -> Summit:
+    """The modes at neighbouring nodes. Every fourth is climbed first, and shows the way."""
+    rows, (size, count) = np.arange(objective.size), guess.shape
+    leading = (places % 4 == 0) | (np.diff(places, append=0) < 0) | (rows == 0)
+    tops = Summit(guess.copy(), np.empty(count), np.empty((size, size, count)), np.empty(count))
+    ascend, leaders, rest = (
+        partial(climb, tolerance=0.03, iterations=30),
+        rows[leading],
+        rows[~leading],
+    )
+    tops.put(leaders, led := ascend(objective, guess[:, leaders], leaders))
+    known = np.where(led.found, led.point, guess[:, leaders])
+    between = np.array([np.interp(rest, leaders, line) for line in known])
+    tops.put(rest, ascend(objective, between, rest))
+    return tops
+
+
 def _nest(
-    objective: Objective, top: Summit, span: Array, rules: Sequence[Rule], floor: Array
+    objective: Objective,
+    top: Summit,
+    span: Array,
+    bounded: Array,
+    rules: Sequence[Rule],
+    floor: Array,
 ) -> list[Array]:
     """The coordinates, from the outermost in, and then the logs."""
     (rule, *within), spread = rules, covariance(top.hessian)[:, 0]
@@ -127,11 +151,12 @@ def _nest(
         return [first, log_weight + _innermost(objective, top, first, rule, floor)]
     rows, slope = np.arange(len(first)).repeat(rule.nodes), finite_or(spread[1:] / spread[0], 0)
     guess = top.point[1:, rows] + slope[:, rows] * np.clip(distance.ravel(), -5, 5)
-    pieces = []
+    limit = np.maximum(np.abs(top.point[1:, rows]), np.where(bounded[1:, None], _LOGIT, np.inf))
+    guess, pieces = np.clip(guess, -limit, limit), []
     for part in slices(len(rows), _VALUES // objective.width):
         inner, owners = objective.select(rows[part], [first.ravel()[part]]), rows[part]
-        summit = climb(inner, guess[:, part], np.arange(inner.size), tolerance=0.03, iterations=30)
-        pieces.append(_nest(inner, summit, span[1:, owners], within, floor[owners]))
+        summit = _tops(inner, guess[:, part], np.arange(part.start, part.stop) % rule.nodes)
+        pieces.append(_nest(inner, summit, span[1:, owners], bounded[1:], within, floor[owners]))
     *points, logs = (
         np.concatenate(parts).reshape(*first.shape, *parts[0].shape[1:])
         for parts in zip(*pieces, strict=True)
@@ -163,5 +188,7 @@ def grid(
     order = np.lexsort(np.array([bounded, outside]))
     top = replace(mode, point=mode.point[order], hessian=mode.hessian[np.ix_(order, order)])
     floor = mode.value - (FAINT if lean and not any(outside) else np.inf)
-    *points, logs = _nest(reordered(objective, order), top, span[order], rules, floor)
+    *points, logs = _nest(
+        reordered(objective, order), top, span[order], bounded[order], rules, floor
+    )
     return Grid([points[i] for i in np.argsort(order)], logs)

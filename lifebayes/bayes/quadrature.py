@@ -25,7 +25,7 @@ _LADDERS = {
     2: [Rule(25, 7.7), Rule(41, 8.7), Rule(65, 9.7), Rule(113, 11.5), Rule(257, 14), Rule(641, 16)],
     3: [Rule(25, 7.7), Rule(41, 8.7), Rule(65, 9.7), Rule(129, 11.5)],
 }
-_NODES, _CACHED = 600_000, 60_000  # laid out at once, and summed at once
+_NODES, _CACHED = 900_000, 120_000  # laid out at once, and summed at once
 
 
 @dataclass(frozen=True)
