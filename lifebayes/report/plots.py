@@ -62,7 +62,7 @@ def panels(count: int, columns: int = 3, title: str = "") -> tuple[Figure, list[
 
 
 def label(ax: Any, title: str, x: str = "", y: str = "") -> None:
-    ax.set_title(literal(title), fontsize=10)
+    ax.set_title(literal(title), fontsize=10, y=1)  # to find its own place is slow
     ax.set(xlabel=literal(x), ylabel=literal(y))
 
 
