@@ -86,9 +86,10 @@ def law_of_mean(
     sums = rng.normal(
         (count - wild) * body.mean(), body.std() * math.sqrt(count + count**2 / len(body))
     )
-    owners = np.repeat(np.arange(_DRAWS), wild)
-    shape, scale = tail.shapes[fits][owners], tail.scales[fits][owners]
-    sizes = abs(body[-1]) + scale * np.expm1(shape * rng.exponential(size=len(owners))) / shape
-    signs = rng.choice(np.sign(ordered[-tail.size :]), len(owners))
-    sums += np.bincount(owners, np.clip(signs * sizes, ends[0] - centre, ends[1] - centre), _DRAWS)
+    sizes = rng.exponential(size=wild.sum()) * tail.shapes[fits].repeat(wild)
+    sizes = np.expm1(sizes, out=sizes) * (tail.scales / tail.shapes)[fits].repeat(wild)
+    sizes += abs(body[-1])
+    sizes *= rng.choice(np.sign(ordered[-tail.size :]), len(sizes))
+    sizes.clip(ends[0] - centre, ends[1] - centre, out=sizes)
+    sums[wild > 0] += np.add.reduceat(sizes, (wild.cumsum() - wild)[wild > 0])
     return np.sort(centre + sums / count)
