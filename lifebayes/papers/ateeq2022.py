@@ -14,6 +14,7 @@ from lifebayes.audit.studies.claims import Claims, Result
 from lifebayes.audit.studies.invalid import read_invalid
 from lifebayes.audit.studies.referee import claimed
 from lifebayes.audit.values import Value
+from lifebayes.distributions.properties import Distribution
 from lifebayes.fitting.descriptive import summarise
 from lifebayes.fitting.results import Estimate
 from lifebayes.papers.paper import Paper, at_printed, fits
@@ -34,7 +35,9 @@ TITLES = {
 
 _FEEDERS, _SINGLE_SAMPLES = 20, 200
 _STAND_IN = "constructed stand-in, not the authors' data"
-_COMPETITORS = ("exponential", "rayleigh", "inverse_rayleigh", "eir", "apeir")
+CAPTION = "The IRE at the simulated parameters, and at three pairs of our choice"
+MODELS = {"IRE": "ire", "exponential": "exponential", "Rayleigh": "rayleigh"}
+MODELS |= {"IR": "inverse_rayleigh", "EIR": "eir", "APEIR": "apeir"}
 
 # Given lambda, theta has a gamma posterior of shape n + 1. Mixing over lambda only spreads it,
 # so each risk is at least that of the gamma. These are the floors, from the mean m and from n.
@@ -257,17 +260,19 @@ def _stand_in(paper: Paper) -> None:
     )
     headings = plain_headings("method", "loss", "mean", "sd")
     paper.tables["table5_standin"] = Table(f"Moments fitted to a {_STAND_IN}", headings, moments, 2)
-    paper.draw("fits_standin", f"Fits to a {_STAND_IN}", fits(times, ["ire", *_COMPETITORS]).plot())
+    paper.compare("fits_standin", f"a {_STAND_IN}", times, list(MODELS.values()))
+
+
+def drawn_laws() -> list[Distribution]:
+    points = (1.5, 4.5), (0.2, 2), (1, 2), (6, 3)
+    return [lifebayes.distribution("ire", theta=theta, lambda_=rate) for theta, rate in points]
 
 
 def reproduce(paper: Paper) -> None:
     _simulations(paper)
     _feeders(paper)
     _stand_in(paper)
-    points = (1.5, 4.5), (0.2, 2), (1, 2), (6, 3)
-    curves = [lifebayes.distribution("ire", theta=theta, lambda_=rate) for theta, rate in points]
-    title = "The IRE at the simulated parameters, and at three pairs of our choice"
-    paper.draw_curves(title, curves, list(CURVES))
+    paper.draw_curves("curves", CAPTION, drawn_laws(), *CURVES)
     printed = paper.sheet.where(table=4, method="mle", stat="estimate")
     if fitted := at_printed("ire", printed.by("target")):
         paper.conclusions.append(

@@ -9,10 +9,10 @@ from typing import Any
 from lifebayes.audit.cells import Cell
 from lifebayes.audit.page import NOT_KNOWN, judged, legend, published
 from lifebayes.audit.verdicts import Judgement
-from lifebayes.inputs.config import load_config
 from lifebayes.inputs.config_keys import Layout
 from lifebayes.inputs.files import bundled
 from lifebayes.inputs.yaml_files import read_yaml
+from lifebayes.papers.paper import config_of
 from lifebayes.report.grid import Entry, best_of, grid_table, paired
 from lifebayes.report.table import Table
 from lifebayes.report.writers import csv_lines
@@ -67,7 +67,7 @@ def _laid_out(
 ) -> tuple[TableLayout, list[tuple[Labels, Judgement]]]:
     if name in _layouts(paper):
         return _layouts(paper)[name], [(_own_labels(j.cell), j) for j in judgements]
-    config = load_config(bundled(f"configs/{paper}/{name}.yaml"))
+    config = config_of(paper, name)
     layout = next(layout for layout in config.layouts if layout.name == "grid")
     return layout, [(_study_labels(j.cell, config.design), j) for j in judgements]
 

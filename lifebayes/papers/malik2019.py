@@ -10,9 +10,10 @@ from lifebayes.audit.fits.quantities import Convention, Statistics, criterion
 from lifebayes.audit.fits.referee import check_criteria, judge_fits
 from lifebayes.audit.fits.rows import Basis, FitRow, bases_in, reading
 from lifebayes.audit.values import Value
+from lifebayes.distributions.properties import Distribution
 from lifebayes.fitting.results import Fit
 from lifebayes.numerics.arrays import Array
-from lifebayes.papers.paper import Paper, fit, fit_row, fits, known
+from lifebayes.papers.paper import Paper, fit, fit_row, known
 from lifebayes.report.table import Number, Table, plain_headings, significant
 
 CITATION = (
@@ -25,13 +26,14 @@ TITLES = {
     "3": "Fits to the guinea pigs",
 }
 
-_MODELS = {
+MODELS = {
     "tapird": "tapir",
     "apird": "apir",
     "rd": "inverse_rayleigh",
     "trd": "transmuted_inverse_rayleigh",
 }
-_DATA = {"2": "glass_fibres", "3": "guinea_pigs"}
+DATA = {"2": "glass_fibres", "3": "guinea_pigs"}
+CAPTION = "The TAPIR at the simulated parameters, and at three sets of our choice"
 _PARAMETERS = ("alpha", "lambda", "beta")
 _CRITERIA = ("aic", "bic", "aicc")
 
@@ -120,7 +122,7 @@ def _table1(paper: Paper) -> None:
             breach(BETA_SIGN, [beta])
             beta.ascribe(BETA_SIGN, *block.where(model=("rd", "trd"), stat="lambda"))
         n = int(block["n"])
-        for label, dist in _MODELS.items():
+        for label, dist in MODELS.items():
             found = fit(truth.rvs(n, random_state=n), dist)
             values = _row_of(found)
             rows.append(
@@ -164,12 +166,17 @@ def _other_alpha(row: FitRow, times: Array) -> None:
 
 def _data_tables(paper: Paper) -> None:
     rows = []
-    for cells in paper.sheet.where(table=tuple(_DATA)).groups("table", "model"):
-        times = paper.data(_DATA[cells["table"]])
-        rows.append(row := fit_row(times, _MODELS[cells["model"]], _named(cells)))
+    for cells in paper.sheet.where(table=tuple(DATA)).groups("table", "model"):
+        times = paper.data(DATA[cells["table"]])
+        rows.append(row := fit_row(times, MODELS[cells["model"]], _named(cells)))
         if "alpha" in row.cells:
             _other_alpha(row, times)
     judge_fits(rows, [Convention(AICC, {"aicc": _AS_PUBLISHED}, by_row=True)])
+
+
+def drawn_laws() -> list[Distribution]:
+    points = (3, 3, 0.3), (0.2, 3, 0.9), (20, 1, -0.8), (0.5, 1, -0.3)
+    return [lifebayes.distribution("tapir", alpha=a, lambda_=s, beta=b) for a, s, b in points]
 
 
 def _properties(paper: Paper) -> None:
@@ -194,22 +201,16 @@ def _properties(paper: Paper) -> None:
     paper.tables["properties"] = Table(
         f"Properties of {tapir!r}", plain_headings("property", "value"), rows
     )
-    points = (3, 3, 0.3), (0.2, 3, 0.9), (20, 1, -0.8), (0.5, 1, -0.3)
-    curves = [
-        lifebayes.distribution("tapir", **dict(zip(_PARAMETERS, p, strict=True))) for p in points
-    ]
-    title = "The TAPIR at the simulated parameters, and at three sets of our choice"
-    paper.draw_curves(title, curves)
+    paper.draw_curves("curves", CAPTION, drawn_laws())
 
 
 def reproduce(paper: Paper) -> None:
     _table1(paper)
     _data_tables(paper)
-    for name in _DATA.values():
+    for name in DATA.values():
         times, words = paper.data(name), name.replace("_", " ")
-        result = fits(times, list(_MODELS.values()))
-        paper.draw(f"fits_{name}", f"Fits to the {words}", result.plot())
-        best, rayleigh = result.fits[0], fit(times, "rayleigh")
+        best = paper.compare(f"fits_{name}", f"the {words}", times, list(MODELS.values()))[0]
+        rayleigh = fit(times, "rayleigh")
         aic = [_row_of(one)["aic"] for one in (best, rayleigh)]
         paper.conclusions.append(
             f"On the {words}, {best.distribution} is the best of the four at their true maxima "

@@ -4,7 +4,7 @@ import csv
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import lifebayes
@@ -31,9 +31,15 @@ from lifebayes.report.study_plots import measure_figure
 from lifebayes.report.study_tables import study_table
 from lifebayes.report.table import Table
 from lifebayes.samples.observations import Observations
+from lifebayes.study.design import design_of
 from lifebayes.study.workers import Workers
 
 _CURVES = ("pdf", "cdf", "sf", "hazard")
+
+
+@cache
+def config_of(paper: str, name: str) -> Config:
+    return load_config(bundled(f"configs/{paper}/{name}.yaml"))
 
 
 @dataclass
@@ -56,8 +62,8 @@ class Paper:
     def data(self, name: str) -> Array:
         return read_data(str(bundled(f"data/{self.name}/{name}.csv"))).observations.left
 
-    def config(self, name: str, **keys: Any) -> Config:
-        return load_config(bundled(f"configs/{self.name}/{name}.yaml"), **keys)
+    def config(self, name: str) -> Config:
+        return config_of(self.name, name)
 
     def study(self, *names: str) -> Simulation:
         """One run for configs that differ only in their methods, losses and targets."""
@@ -66,12 +72,13 @@ class Paper:
             key: [item for one in each for item in one[key]]
             for key in ("methods", "losses", "targets")
         }
-        config = self.config(names[0], **merged)
+        design = self.config(names[0]).design
+        design = design_of({**design.config, **merged}) if names[1:] else design
 
         def progress(_: str, done: float, total: float) -> None:
             self.progress(f"{self.name} {names[0]}", done, total)
 
-        return Simulation(config.design, config.design.replicates, self.workers, progress)
+        return Simulation(design, design.replicates, self.workers, progress)
 
     def tabulate(self, name: str, simulation: Simulation, config: str, index: int = 0) -> None:
         """Lay out the part of a run that one config asks for, as that config does."""
@@ -89,9 +96,15 @@ class Paper:
         self.figures[name] = picture(caption, figure, f"{name}.png")
 
     def draw_curves(
-        self, caption: str, distributions: Sequence[Distribution], curves: Sequence[str] = _CURVES
+        self, name: str, caption: str, laws: Sequence[Distribution], *curves: str
     ) -> None:
-        self.draw("curves", caption, curves_figure(distributions, caption, curves))
+        self.draw(name, caption, curves_figure(laws, caption, curves or _CURVES))
+
+    def compare(self, name: str, words: str, times: Array, dists: Sequence[str]) -> list[Fit]:
+        """Draw several families' fits, and return them with the best first."""
+        result = fits(times, dists)
+        self.draw(name, f"Fits to {words}", result.plot())
+        return list(result.fits)
 
     def draw_mse(
         self, name: str, title: str, simulation: Simulation, **labels: Sequence[str]

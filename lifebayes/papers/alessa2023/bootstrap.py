@@ -14,6 +14,7 @@ from lifebayes.numerics.arrays import Array
 from lifebayes.papers.paper import Paper, fits
 from lifebayes.report.table import Table, decimals, plain_headings
 
+RECORDS = "insulating_fluid_34kv_lower_records"
 TARGETS = {"rho": "rho", "sigma": "sigma", "R": "reliability(0.4)"}
 
 _RESAMPLES, _RUNS = 1000, 40  # the paper gives no number; the runs show what chance does at 1000
@@ -25,6 +26,12 @@ UNIDENTIFIED = Finding(
     f"no number of resamples. We compare with a parametric one of {_RESAMPLES}, and show both.",
 )
 LENGTH = Finding("length_contradicts_limits", "The length is not the upper less the lower limit.")
+
+
+def resampled(records: Array, kind: str, count: int) -> Array:
+    """The MLE of each target (targets, count) in a bootstrap of either kind."""
+    (request,) = fits(records, "iw", records="lower", target=list(TARGETS.values()))._requests
+    return refit(request, "mle", kind, count, [kind]).intervals.values()
 
 
 def _over_runs(values: Array, statistic: Callable[[Array], Array]) -> Value:
@@ -42,23 +49,14 @@ def _limits(values: Array, level: float) -> dict[str, Value]:
 
 
 def reproduce(paper: Paper) -> None:
-    records = paper.data("insulating_fluid_34kv_lower_records")
-    (request,) = fits(records, "iw", records="lower", target=list(TARGETS.values()))._requests
+    records = paper.data(RECORDS)
     draws = {
-        kind: dict(
-            zip(
-                TARGETS,
-                refit(request, "mle", kind, _RUNS * _RESAMPLES, [kind]).intervals.values(),
-                strict=True,
-            )
-        )
+        kind: dict(zip(TARGETS, resampled(records, kind, _RUNS * _RESAMPLES), strict=True))
         for kind in _KINDS
     }
     for group in paper.sheet.where(table=5).groups("target", "level"):
-        cells = group.by("stat")
-        for name, value in _limits(
-            draws["bootstrap"][group["target"]], int(group["level"]) / 100
-        ).items():
+        cells, level = group.by("stat"), int(group["level"]) / 100
+        for name, value in _limits(draws["bootstrap"][group["target"]], level).items():
             cells[name].computed, cells[name].remark = value, UNIDENTIFIED
         identities.equal(
             LENGTH, cells["length"], lambda a, b: b - a, cells["lower"], cells["upper"]

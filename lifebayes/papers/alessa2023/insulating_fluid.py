@@ -1,6 +1,7 @@
 """Tables 3 and 4: the elicited prior, and the mixture posterior from seven records."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from lifebayes.distributions.catalogue import builtin
 from lifebayes.errors import InputError
 from lifebayes.fitting.results import Fit
 from lifebayes.numerics.arrays import Array
-from lifebayes.papers.alessa2023.bootstrap import TARGETS
+from lifebayes.papers.alessa2023.bootstrap import RECORDS, TARGETS
 from lifebayes.papers.alessa2023.simulations import loss_of
 from lifebayes.papers.paper import Paper, at_printed, fit, fits, known
 
@@ -53,21 +54,24 @@ NOT_THE_MLE = Finding(
 
 @dataclass(frozen=True)
 class _Prior:
+    records: Array
     shapes: Array
     rates: Array
     weights: Array
 
-    def posterior(self, records: Array, **options: object) -> Fit:
-        lists = {"values": _SIGMAS, **vars(self)}
+    def posterior(self, **options: object) -> Fit:
+        lists = {key: getattr(self, key) for key in ("shapes", "rates", "weights")}
+        lists["values"] = _SIGMAS[: len(self.shapes)]
         text = ", ".join(f"{name}={values.tolist()}" for name, values in lists.items())
         prior = {"rho,sigma": f"discrete_gamma({text})"}
-        return fit(records, "iw", records="lower", method="exact", prior=prior, **options)
+        return fit(self.records, "iw", records="lower", method="exact", prior=prior, **options)
 
-    def posterior_weights(self, records: Array) -> Array:
-        return np.array(self.posterior(records, target="sigma").diagnostics["posterior_weights"])
+    @cached_property
+    def posterior_weights(self) -> Array:
+        return np.array(self.posterior(target="sigma").diagnostics["posterior_weights"])
 
 
-def _elicited(table: Sheet) -> _Prior:
+def _elicited(table: Sheet, records: Array) -> _Prior:
     """Where the two reliabilities admit no prior, the printed pair is taken as given."""
     pairs = []
     for sigma, row in zip(_SIGMAS, table.groups("j"), strict=True):
@@ -84,24 +88,27 @@ def _elicited(table: Sheet) -> _Prior:
             cells[0].computed, cells[1].computed = map(Value, pair)
             pairs.append(list(pair))
     shapes, rates = np.transpose(pairs)
-    return _Prior(shapes, rates, np.full(len(_SIGMAS), 1 / len(_SIGMAS)))
+    return _Prior(records, shapes, rates, np.full(len(_SIGMAS), 1 / len(_SIGMAS)))
 
 
-def _as_published(prior: _Prior, records: Array, printed: Sheet) -> _Prior:
+def _as_published(prior: _Prior, printed: Sheet) -> _Prior:
     """The wrong U amounts to other prior weights. The first mean is fitted to the printed g."""
     from scipy.optimize import least_squares
 
-    tilted = replace(prior, weights=np.prod(records) ** (2 * _SIGMAS))
+    tilted = replace(prior, weights=np.prod(prior.records) ** (2 * _SIGMAS))
 
-    def with_first(log_mean: Array) -> _Prior:
-        shapes, rates = (
-            np.r_[_POINT, prior.shapes[1:]],
-            np.r_[_POINT / np.exp(log_mean), prior.rates[1:]],
-        )
-        return replace(tilted, shapes=shapes, rates=rates)
+    def with_first(log_mean: Array, count: int = len(_SIGMAS)) -> _Prior:
+        shapes = np.r_[_POINT, prior.shapes[1:count]]
+        rates = np.r_[_POINT / np.exp(log_mean), prior.rates[1:count]]
+        return _Prior(prior.records, shapes, rates, tilted.weights[:count])
 
     def gaps(log_mean: Array) -> list[float]:
-        weights = with_first(log_mean).posterior_weights(records)
+        (first, second), rest = (
+            with_first(log_mean, 2).posterior_weights,
+            tilted.posterior_weights[1:],
+        )
+        weights = np.r_[first / second * rest[0], rest]  # the others keep their ratios
+        weights /= weights.sum()
         cells = [cell.printed.beside(g) for cell, g in zip(printed, weights, strict=True)]
         return [(g - cell.value) / cell.unit for cell, g in zip(cells, weights, strict=True)]
 
@@ -110,18 +117,18 @@ def _as_published(prior: _Prior, records: Array, printed: Sheet) -> _Prior:
 
 
 def _table3(table: Sheet, records: Array) -> tuple[_Prior, _Prior]:
-    prior = _elicited(table)
-    published = _as_published(prior, records, table.where(quantity="g"))
+    prior = _elicited(table, records)
+    published = _as_published(prior, table.where(quantity="g"))
     product = np.prod(records)
     right = {
         "tau": prior.weights,
         "sigma": _SIGMAS,
         "U": product ** (-_SIGMAS - 1),
-        "g": prior.posterior_weights(records),
+        "g": prior.posterior_weights,
     }
     wrong = {
         "U": (SIGN, product ** (_SIGMAS - 1)),
-        "g": (WEIGHTS, published.posterior_weights(records)),
+        "g": (WEIGHTS, published.posterior_weights),
     }
     for name, values in right.items():
         for j, cell in enumerate(table.where(quantity=name)):
@@ -140,7 +147,7 @@ def _estimates(table: Sheet, records: Array, prior: _Prior, published: _Prior) -
             cell.read_as(EXCHANGED, known(mle[_OTHER[cell["target"]]].estimate))
     bayes = table.where(method="", stat="estimate")
     losses = [loss_of(cell, _C) for cell in bayes]
-    right, wrong = (p.posterior(records, target=targets, loss=losses) for p in (prior, published))
+    right, wrong = (p.posterior(target=targets, loss=losses) for p in (prior, published))
     for cell, loss in zip(bayes, losses, strict=True):
         cell.computed = Value(known(right[TARGETS[cell["target"]], loss].estimate))
     published_values: dict[Cell, Value | float] = {
@@ -164,7 +171,7 @@ def _error(cell: Cell, estimate: Cell, actual: float, quoted: float, text: Sheet
 
 
 def reproduce(paper: Paper) -> None:
-    records, table = paper.data("insulating_fluid_34kv_lower_records"), paper.sheet.where(table=4)
+    records, table = paper.data(RECORDS), paper.sheet.where(table=4)
     prior, published = _table3(paper.sheet.where(table=3), records)
     _estimates(table, records, prior, published)
     complete = fits(
@@ -185,11 +192,11 @@ def reproduce(paper: Paper) -> None:
             pair.one(stat="abs_error"), pair.one(stat="estimate"), actual[name], quoted[name], text
         )
     paper.draw("fits", "The inverse Weibull fitted to the 19 reciprocals", complete.plot())
-    points = [fit(records, "iw", records="lower"), prior.posterior(records), complete.fits[0]]
+    points = [fit(records, "iw", records="lower"), prior.posterior(), complete.fits[0]]
     title = "The inverse Weibull at the record MLE, the posterior mean and the complete-sample MLE"
     curves = [lifebayes.distribution("iw", **one.parameters) for one in points]
-    paper.draw_curves(title, curves)
-    weights = [p.posterior_weights(records) for p in (prior, published)]
+    paper.draw_curves("curves", title, curves)
+    weights = [p.posterior_weights for p in (prior, published)]
     paper.conventions.append(
         "No prior meets the two reliabilities at sigma = 0.5, so the computed posterior takes that "
         "row's printed phi and Theta as given. Table 4 is computed with t = 0.4 and c = 5, which "

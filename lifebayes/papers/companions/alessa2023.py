@@ -8,17 +8,16 @@ import numpy as np
 
 import lifebayes
 from lifebayes.distributions.properties import Distribution
-from lifebayes.fitting.bootstrap import refit
 from lifebayes.fitting.resampled import percentile
 from lifebayes.numerics.arrays import Array
+from lifebayes.papers.alessa2023.bootstrap import RECORDS, TARGETS, resampled
 from lifebayes.papers.companions.errata import Errata, Erratum
-from lifebayes.papers.paper import Paper, fit, fits, known
+from lifebayes.papers.paper import Paper, fit, known
 from lifebayes.report.table import Number, Table, decimals, plain_headings, significant
 
-_RECORDS = "insulating_fluid_34kv_lower_records"
 _RESAMPLES = 10_000
 _SIGMA, _PHI, _THETA, _T, _DELTA, _C = 0.6, 1, 2, 0.4, 1.5, 2  # the point of the errata
-_FIT = f"lifebayes fit data/alessa2023/{_RECORDS}.csv --dist iw --records lower"
+_FIT = f"lifebayes fit data/alessa2023/{RECORDS}.csv --dist iw --records lower"
 _LOSSES = "--loss self --loss 'linex(2)' --loss 'wlinex(2, 5)' --target 'reliability(0.4)'"
 
 MAP = (
@@ -144,7 +143,7 @@ def _bayes_errata(y: Array) -> list[Erratum]:
 
 
 def errata(paper: Paper) -> Errata:
-    y = paper.data(_RECORDS)
+    y = paper.data(RECORDS)
     positions = dict(zip(np.sort(y), plotting_positions(len(y)), strict=True))
     equations = [
         *_likelihood_errata(y),
@@ -187,9 +186,7 @@ def errata(paper: Paper) -> Errata:
 
 
 def _algorithm_a(records: Array) -> Table:
-    targets = ["rho", "sigma", "reliability(0.4)"]
-    (request,) = fits(records, "iw", records="lower", target=targets)._requests
-    values = refit(request, "mle", "resampling", _RESAMPLES, ["resampling"]).intervals.values()
+    targets, values = TARGETS.values(), resampled(records, "resampling", _RESAMPLES)
     limits = [np.nanmean(values, axis=1), *percentile(values, 0.9), *percentile(values, 0.95)]
     rows = [
         [name, *(decimals(v, 3) for v in own)] for name, *own in zip(targets, *limits, strict=True)
@@ -213,7 +210,7 @@ def complete(paper: Paper) -> None:
         plain_headings("k", "density at 0.25", "mean", "sd", "median"),
         rows,
     )
-    records = paper.data(_RECORDS)
+    records = paper.data(RECORDS)
     pairs = zip(np.sort(records), plotting_positions(len(records)), strict=True)
     paper.tables["equation43"] = Table(
         "Eq. 43: the reliability at each record",

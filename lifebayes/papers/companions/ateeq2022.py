@@ -9,20 +9,14 @@ from scipy.integrate import simpson
 
 import lifebayes
 from lifebayes.numerics.arrays import Array
+from lifebayes.papers.ateeq2022 import CAPTION, MODELS, drawn_laws
 from lifebayes.papers.companions import figures
 from lifebayes.papers.companions.errata import Errata, Erratum
 from lifebayes.papers.paper import Paper, fit, known
 
 _A, _B = 5.5, 2.08
 _PRIOR = {"theta": f"exponential({_A})", "lambda": f"inverse_rayleigh({_B})"}
-_MODELS = {
-    "IRE": "ire",
-    "exponential": "exponential",
-    "Rayleigh": "rayleigh",
-    "IR": "inverse_rayleigh",
-    "EIR": "eir",
-    "APEIR": "apeir",
-}
+_SIMULATE = "lifebayes simulate configs/ateeq2022"
 _FIT = "lifebayes fit data/ateeq2022/simulated_n50.csv --dist ire"
 _BAYES = f"{_FIT} --prior 'theta={_PRIOR['theta']}' --prior 'lambda={_PRIOR['lambda']}'"
 _STAND_IN = "lifebayes fit data/ateeq2022/feeders_standin.csv --dist ire"
@@ -42,15 +36,9 @@ MAP = (
         "--loss miilf",
     ),
     ("Section 4.2, eqs 22-23", "Tierney and Kadane's approximation", f"{_BAYES} --method tk"),
-    (
-        "Section 5, Table 1",
-        "Estimates of theta",
-        "lifebayes simulate configs/ateeq2022/table1.yaml",
-    ),
-    (
-        "Section 5, Table 2",
-        "Estimates of lambda",
-        "lifebayes simulate configs/ateeq2022/table2.yaml",
+    *(
+        (f"Section 5, Table {k}", f"Estimates of {name}", f"{_SIMULATE}/table{k}.yaml")
+        for k, name in enumerate(("theta", "lambda"), 1)
     ),
     (
         "Section 6, Tables 3-5, Figure 3",
@@ -126,13 +114,10 @@ def errata(paper: Paper) -> Errata:
 
 
 def complete(paper: Paper) -> None:
-    points = (1.5, 4.5), (0.2, 2), (1, 2), (6, 3)
-    laws = [lifebayes.distribution("ire", theta=theta, lambda_=rate) for theta, rate in points]
-    caption = "The IRE at the simulated parameters, and at three pairs of our choice"
-    figures.curves(paper, 1, caption, laws, "pdf", "cdf")
-    figures.curves(paper, 2, caption, laws, "sf", "hazard", "cumulative_hazard")
+    figures.curves(paper, 1, CAPTION, drawn_laws(), "pdf", "cdf")
+    figures.curves(paper, 2, CAPTION, drawn_laws(), "sf", "hazard", "cumulative_hazard")
     times = paper.data("feeders_standin")
-    fitted = {name: fit(times, dist) for name, dist in _MODELS.items()}
+    fitted = {name: fit(times, dist) for name, dist in MODELS.items()}
     models = {
         name: lifebayes.distribution(one.distribution, **one.parameters)
         for name, one in fitted.items()

@@ -8,7 +8,6 @@ import numpy as np
 from lifebayes.distributions.properties import Distribution
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers.paper import Paper
-from lifebayes.report.distribution_plots import curves_figure
 from lifebayes.report.plots import GREY, label, legend, panels, style
 
 Models = Mapping[str, Distribution]
@@ -17,8 +16,7 @@ Models = Mapping[str, Distribution]
 def curves(
     paper: Paper, number: int, caption: str, models: Sequence[Distribution], *names: str
 ) -> None:
-    title = f"Figure {number}. {caption}"
-    paper.draw(f"figure{number}", title, curves_figure(models, title, names))
+    paper.draw_curves(f"figure{number}", f"Figure {number}. {caption}", models, *names)
 
 
 def _lines(ax: Any, times: Array, models: Models, function: str) -> None:

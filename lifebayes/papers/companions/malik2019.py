@@ -12,20 +12,14 @@ import lifebayes
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers.companions import figures
 from lifebayes.papers.companions.errata import Errata, Erratum
+from lifebayes.papers.malik2019 import CAPTION, DATA, MODELS, drawn_laws
 from lifebayes.papers.paper import Paper
 from lifebayes.report.table import Number, Table, plain_headings, significant
 
 _ALPHA, _LAMBDA, _BETA, _X = 3, 3, 0.3, 2  # the simulated parameters, and a time
 _POINT = {"alpha": _ALPHA, "lambda": _LAMBDA, "beta": _BETA}
 _J = np.arange(40)
-_DATA = {"3": "guinea_pigs", "2": "glass_fibres"}  # by table
-_MODELS = {
-    "tapird": "tapir",
-    "apird": "apir",
-    "rd": "inverse_rayleigh",
-    "trd": "transmuted_inverse_rayleigh",
-}
-_ALL = " ".join(f"--dist {dist}" for dist in _MODELS.values()) + " --resamples 0"
+_ALL = " ".join(f"--dist {dist}" for dist in MODELS.values()) + " --resamples 0"
 
 MAP = (
     (
@@ -55,7 +49,7 @@ MAP = (
             f"Four models, on the {name.replace('_', ' ')}",
             f"lifebayes fit data/malik2019/{name}.csv {_ALL} --plot {name}.png",
         )
-        for table, name in sorted(_DATA.items())
+        for table, name in DATA.items()
     ),
 )
 
@@ -217,15 +211,12 @@ def _mixture() -> Table:
 
 def complete(paper: Paper) -> None:
     paper.tables["mixture"] = _mixture()
-    points = (3, 3, 0.3), (0.2, 3, 0.9), (20, 1, -0.8), (0.5, 1, -0.3)
-    laws = [lifebayes.distribution("tapir", **dict(zip(_POINT, p, strict=True))) for p in points]
-    caption = "The TAPIR at the simulated parameters, and at three sets of our choice"
-    figures.curves(paper, 1, caption, laws, "pdf", "cdf")
-    figures.curves(paper, 2, caption, laws, "hazard")
+    figures.curves(paper, 1, CAPTION, drawn_laws(), "pdf", "cdf")
+    figures.curves(paper, 2, CAPTION, drawn_laws(), "hazard")
     each = []
-    for letter, (table, name) in zip("ab", _DATA.items(), strict=True):
+    for letter, (table, name) in zip("ab", reversed(DATA.items()), strict=True):
         models = {}
-        for model, dist in _MODELS.items():
+        for model, dist in MODELS.items():
             cells = paper.sheet.where(table=table, model=model, stat=tuple(_POINT))
             estimates = {cell["stat"]: cell.computed.value for cell in cells}
             models[model.upper()] = lifebayes.distribution(dist, **estimates)

@@ -10,10 +10,10 @@ from scipy.special import digamma
 import lifebayes
 from lifebayes.papers.companions import figures
 from lifebayes.papers.companions.errata import Errata, Erratum
+from lifebayes.papers.mudasir2024.data_sets import MODELS
 from lifebayes.papers.paper import Paper, fit, known
 
 _DATA = {"Dataset I": "carbon_fibres_20mm", "Dataset II": "turbochargers"}
-_MODELS = {"PRD": "prd", "RD": "rayleigh", "ERD": "erd", "WRD": "wrd"}
 _ALPHA, _C, _A, _B = 1.6, 0.25, 4, 0.25  # the point of the errata
 _FIRST, _SECOND = (
     f"lifebayes fit data/mudasir2024/{name}.csv --dist prd" for name in _DATA.values()
@@ -118,8 +118,8 @@ def complete(paper: Paper) -> None:
     for title, name in _DATA.items():
         times = paper.data(name)
         models = {
-            model: lifebayes.distribution(dist, **fit(times, dist).parameters)
-            for model, dist in _MODELS.items()
+            model.upper(): lifebayes.distribution(dist, **fit(times, dist).parameters)
+            for model, dist in MODELS.items()
         }
         each.append((figures.histogram, title, times, models))
     figures.against_data(paper, 1, "Histograms, with the four fitted densities", *each)

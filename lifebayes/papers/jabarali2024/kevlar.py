@@ -46,9 +46,7 @@ def _models(paper: Paper, times: Array) -> None:
         cells = {names.get(name, name): c for c in row for name in [c["target"] or c["stat"]]}
         rows.append(fit_row(times, _MODELS[row["model"]], cells))
     judge_fits(rows)
-    result = fits(times, list(_MODELS.values()))
-    paper.draw("fits", "Fits to the Kevlar data", result.plot())
-    best, second = result.fits[:2]
+    best, second, _ = paper.compare("fits", "the Kevlar data", times, list(_MODELS.values()))
     paper.conclusions.append(
         f"On the Kevlar data the least AICc of the three is that of {best.distribution}, "
         f"{known(second.delta_aicc):.2f} below {second.distribution}."
@@ -93,7 +91,7 @@ def _bayes(paper: Paper, times: Array) -> None:
     ]
     title = "The QTED at the LINEX estimates (m = -1): exact, and as published"
     curves = [lifebayes.distribution("qted", **point) for point in points]
-    paper.draw_curves(title, curves)
+    paper.draw_curves("curves", title, curves)
     variance = [known(found[m]["lambda", "self"].risk) for m in ("lindley_diagonal", "exact")]
     paper.conclusions.append(
         f"The published approximation puts the posterior variance of lambda at {variance[0]:.4f}, "

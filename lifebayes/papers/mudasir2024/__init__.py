@@ -28,4 +28,4 @@ def reproduce(paper: Paper) -> None:
     designs = [paper.config(f"table{k}").design.cells[0].scenario.values for k in (1, 2, 3)]
     curves = [lifebayes.distribution("power_rayleigh", **values) for values in designs]
     title = "The power Rayleigh at the simulated parameters"
-    paper.draw_curves(title, curves)
+    paper.draw_curves("curves", title, curves)

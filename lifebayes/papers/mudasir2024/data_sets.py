@@ -9,10 +9,10 @@ from lifebayes.audit.fits.quantities import NAIVE, NAIVE_P_VALUES, formula
 from lifebayes.audit.fits.referee import judge_fits
 from lifebayes.audit.fits.rows import FitRow
 from lifebayes.numerics.arrays import Array
-from lifebayes.papers.paper import Paper, fit_row, fits, known
+from lifebayes.papers.paper import Paper, fit_row, known
 
 _DATA = {"1": ("carbon_fibres_20mm", 5, 8), "2": ("turbochargers", 6, 9)}
-_MODELS = {"prd": "prd", "rd": "rayleigh", "erd": "erd", "wrd": "wrd"}
+MODELS = {"prd": "prd", "rd": "rayleigh", "erd": "erd", "wrd": "wrd"}
 _NAMES = {"ll": "-loglik", "caic": "aicc", "sic": "bic"}
 _NAMES |= {"a_star": "ad_star", "w_star": "cvm_star", "ks_p": "p_value"}
 
@@ -65,14 +65,13 @@ def _runaway(row: FitRow) -> None:
 def _models(paper: Paper, dataset: str, times: Array) -> None:
     name, table, _ = _DATA[dataset]
     for cells in (paper.sheet.where(table=7, dataset=dataset), paper.sheet.where(table=table)):
-        rows = {label: _row(cells.where(model=label), times, d) for label, d in _MODELS.items()}
+        rows = {label: _row(cells.where(model=label), times, d) for label, d in MODELS.items()}
         judge_fits(list(rows.values()))
     _runaway(rows["rd"])
-    result = fits(times, list(_MODELS.values()))
-    paper.draw(f"fits_{name}", f"Fits to {name.replace('_', ' ')}", result.plot())
-    best, second = result.fits[:2]
+    words = name.replace("_", " ")
+    best, second, *_ = paper.compare(f"fits_{name}", words, times, list(MODELS.values()))
     paper.conclusions.append(
-        f"On {name.replace('_', ' ')} the least AICc is that of {best.distribution}, "
+        f"On {words} the least AICc is that of {best.distribution}, "
         f"{known(second.delta_aicc):.2f} below {second.distribution}."
     )
 
@@ -89,7 +88,6 @@ def reproduce(paper: Paper) -> None:
         judge_fits(rows)
     paper.conventions.append(
         "SIC is BIC, CAIC is AICc, and LL is minus the log-likelihood. A* and W* are Chen and "
-        "Balakrishnan's. Our KS p-values allow for the fitting, and the paper's "
-        "do not. The power Rayleigh is "
-        "a Weibull with shape 2 alpha."
+        "Balakrishnan's. Our KS p-values allow for the fitting, and the paper's do not. The power "
+        "Rayleigh is a Weibull with shape 2 alpha."
     )
