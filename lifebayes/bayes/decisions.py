@@ -15,7 +15,7 @@ from lifebayes.bayes.losses import Loss
 from lifebayes.bayes.mcmc import mcmc
 from lifebayes.bayes.problem import Answer, Method, Problem, Question, lacks
 from lifebayes.bayes.spread import LEVELS
-from lifebayes.bayes.tails import Divergence, divergence, uncharted
+from lifebayes.bayes.tails import divergence, uncharted
 from lifebayes.bayes.tierney_kadane import tierney_kadane
 from lifebayes.distributions.parameter import Parameter, Placed, real
 from lifebayes.distributions.targets import Target, of_parameter, within
@@ -97,23 +97,17 @@ def _origin(problem: Problem, method: Method, loss: Loss, target: Target) -> Exp
     return CENTRE - float(np.copysign(reach, centre)) * SPREAD if far else ZERO
 
 
-def _probe(problem: Problem, functions: Sequence[Expr], rows: Array, found: Divergence) -> None:
-    chosen = problem.take(rows)
-    for part in components(chosen, joint) if (joint := problem.prior.discrete) else [chosen]:
-        here = divergence(part, functions)
-        found.improper[rows] |= here.improper
-        found.infinite[:, rows] |= here.infinite
+def _probe(problem: Problem, functions: Sequence[Expr]) -> Array:
+    parts = components(problem, joint) if (joint := problem.prior.discrete) else [problem]
+    return np.any([divergence(part, functions) for part in parts], axis=0)
 
 
 def _scouts_diverge(problem: Problem, functions: Sequence[Expr]) -> bool:
-    key, search = (problem.prior, *functions), problem.search
-    if key not in search.learnt:
-        scouts = problem.scouts
-        found = Divergence.none(len(functions), scouts.sample.size)
+    key, learnt = (problem.prior, *functions), problem.search.learnt
+    if key not in learnt:
         with native.for_work(0):  # too few to repay compiling
-            _probe(scouts, functions, np.arange(scouts.sample.size), found)
-        search.learnt[key] = found.infinite.any() or found.improper.any()
-    return bool(search.learnt[key])
+            learnt[key] = _probe(problem.scouts, functions).any()
+    return bool(learnt[key])
 
 
 def ask(problem: Problem, method: Method, question: Question) -> tuple[Answer, Array]:
@@ -122,21 +116,22 @@ def ask(problem: Problem, method: Method, question: Question) -> tuple[Answer, A
     Tails are much alike in the samples of one study. So a few of its first samples are probed, and
     the rest only if one of those diverges or their own integral fails.
     """
-    rows, functions = np.arange(problem.sample.size), question.functions
-    found = Divergence.none(len(functions), len(rows))
+    functions = question.functions
+    found = np.zeros((1 + len(functions), problem.sample.size), dtype=bool)
+    improper, infinite = found[0], found[1:]
     if everywhere := problem.alone or _scouts_diverge(problem, functions):
-        _probe(problem, functions, rows, found)
-    wanted = question.wanted & ~found.infinite
-    answer = method(problem, replace(question, wanted=wanted, proper=~found.improper))
+        found |= _probe(problem, functions)
+    answer = method(
+        problem, replace(question, wanted=question.wanted & ~infinite, proper=~improper)
+    )
     answer.status[~question.wanted & (answer.status != Status.UNDEFINED)] = Status.OK
-    troubled = np.flatnonzero(lacks(answer.status).any(0))
-    if not everywhere and len(troubled):
-        _probe(problem, functions, troubled, found)
+    if not everywhere and len(troubled := np.flatnonzero(lacks(answer.status).any(0))):
+        found[:, troubled] = _probe(problem.take(troubled), functions)
     answer.diagnostics["uncharted"] = lost = uncharted(problem)
     answer.status[:, lost] = Status.FAILED
-    answer.status[found.infinite] = Status.UNDEFINED
-    answer.quantiles[:, found.improper | lost] = np.nan
-    return answer, found.improper
+    answer.status[infinite] = Status.UNDEFINED
+    answer.quantiles[:, improper | lost] = np.nan
+    return answer, improper
 
 
 def _outcome(ledger: Ledger, loss: Loss, origin: Expr, span: Parameter) -> Outcome:

@@ -19,7 +19,7 @@ from lifebayes.bayes.losses import Loss
 from lifebayes.bayes.problem import Problem
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.targets import Target
-from lifebayes.estimators.search import Peaks
+from lifebayes.estimators.rivals import Peaks
 from lifebayes.numerics.arrays import Array, quiet, slices
 from lifebayes.numerics.kernel import Objective
 from lifebayes.numerics.newton import Summit, climb

@@ -53,16 +53,16 @@ class Rule:
         return Rule(self.nodes - 1, self.reach * (self.nodes - 2) / (self.nodes - 1))
 
 
-def faults(terms: Array, tolerance: float) -> Array:
+def faults(terms: Array, tolerance: float, *, signed: bool = False) -> Array:
     """What is wrong with the rule on each axis (d, R), for a sum of terms (R, nodes, nodes, ...).
 
     The error of the trapezoid rule about squares when its step is halved. So a sum is accepted if
     every other node gives nearly the same, along each axis, and the end nodes carry nothing.
     """
-    axes = range(1, terms.ndim)
-    allowed, found = tolerance * np.einsum(np.abs(terms), [0, *axes], [0]), []
-    for axis in axes:
-        along = np.einsum(terms, [0, *axes], [0, axis])
+    axes, found = range(1, terms.ndim), []
+    sums = [np.einsum(terms, [0, *axes], [0, axis]) for axis in axes]
+    allowed = tolerance * (np.abs(terms).reshape(len(terms), -1) if signed else sums[0]).sum(1)
+    for along in sums:
         smooth = np.abs(along[:, ::2].sum(1) - along[:, 1::2].sum(1)) <= allowed
         spent = np.abs(along[:, [0, -1]]).sum(1) <= tolerance * allowed
         found.append(COARSE * ~smooth | SHORT * ~(spent & np.isfinite(allowed)))
@@ -121,15 +121,12 @@ def _tops(objective: Objective, guess: Array, places: Array) -> Summit:
     rows, (size, count) = np.arange(objective.size), guess.shape
     leading = (places % 4 == 0) | (np.diff(places, append=0) < 0) | (rows == 0)
     tops = Summit(guess.copy(), np.empty(count), np.empty((size, size, count)), np.empty(count))
-    ascend, leaders, rest = (
-        partial(climb, tolerance=0.03, iterations=30),
-        rows[leading],
-        rows[~leading],
-    )
-    tops.put(leaders, led := ascend(objective, guess[:, leaders], leaders))
+    ascend = partial(climb, objective, tolerance=0.03, iterations=30)
+    leaders, rest = rows[leading], rows[~leading]
+    tops.put(leaders, led := ascend(guess[:, leaders], leaders))
     known = np.where(led.found, led.point, guess[:, leaders])
     between = np.array([np.interp(rest, leaders, line) for line in known])
-    tops.put(rest, ascend(objective, between, rest))
+    tops.put(rest, ascend(between, rest))
     return tops
 
 

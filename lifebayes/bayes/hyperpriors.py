@@ -2,24 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from lifebayes.bayes.gauss import gauss_rule
 from lifebayes.bayes.grid import Grid, Rule, faults, grid
-from lifebayes.bayes.tables import Table, value_at
+from lifebayes.bayes.tables import Table, inside, value_at
 from lifebayes.distributions.family import X
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.numerics.arrays import Array, quiet, slices
 from lifebayes.numerics.expr import Expr, combine, symbol
 from lifebayes.numerics.kernel import Objective
 from lifebayes.numerics.newton import climb
-from lifebayes.numerics.tape import evaluate
 
 _RULES = {1: Rule(1025, 28), 2: Rule(113, 12), 3: Rule(49, 9.5)}
 _VAGUE = Rule(257, 24)  # for two, if the log of one spreads over hundreds
-MOST_HYPERPRIORS = max(_RULES)  # in one prior
+MOST_IN_ONE_PRIOR = max(_RULES)
 _AT = symbol("value of the parameter")
 
 
@@ -62,11 +61,7 @@ class Hyperprior:
         p, (line, weights, _) = self.parameter, self.measure
         low, middle, high = np.interp([0.01, 0.5, 0.99], weights.cumsum(), line)
         trails = np.isfinite(p.low) and not p.bounded and middle - low > max(high - middle, 6)
-
-        def value(u: Array) -> Array:
-            return evaluate(p.value, {p.coordinate.name: u})
-
-        floor = high - 6
+        floor, value = high - 6, partial(inside, p)
         smooth = value(line) if p.bounded else np.logaddexp(0, line - floor) if trails else line
         (nodes,), (weights,) = gauss_rule(smooth[None], weights[None], order)
         if not p.bounded:

@@ -1,12 +1,14 @@
 """The decision of least expected loss: a scan of its whole range, and then a closer search."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from lifebayes.bayes.spread import Spread
-from lifebayes.bayes.typed_losses import Formula, inside
+from lifebayes.bayes.tables import inside, value_at
+from lifebayes.bayes.typed_losses import Formula
 from lifebayes.bayes.weights import signed_log
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.numerics.arrays import Array, finite_or, slices
@@ -52,8 +54,7 @@ def _sum(products: Sequence[Product], d: Array) -> tuple[Array, Array, Array]:
 def of_products(products: Sequence[Product], loss: Formula, span: Parameter) -> Decision:
     """Bisect where the slope turns upwards. Terms without d serve only the risk."""
 
-    def place(line: Array) -> Array:
-        return np.sinh(line) if span.domain == "real" else inside(span, line)
+    place = partial(value_at, span)
 
     def value(terms: Sequence[Product], line: Array) -> tuple[Array, Array]:
         total, size, shift = _sum(terms, place(line))

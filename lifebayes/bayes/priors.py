@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from lifebayes.bayes.discrete_gamma import DiscreteGamma, discrete_gamma
-from lifebayes.bayes.hyperpriors import MOST_HYPERPRIORS, Hyperprior, marginal
+from lifebayes.bayes.hyperpriors import MOST_IN_ONE_PRIOR, Hyperprior, marginal
 from lifebayes.bayes.jeffreys import jeffreys
 from lifebayes.bayes.laws import Law, law_of
 from lifebayes.bayes.matching import matched
@@ -108,7 +108,7 @@ def _single(parameter: Parameter, choice: Choice) -> Prior:
     if not hyperpriors:
         return prior
     whole = replace(own, low=low, high=high)
-    table = marginal(log, hyperpriors, whole) if len(hyperpriors) <= MOST_HYPERPRIORS else None
+    table = marginal(log, hyperpriors, whole) if len(hyperpriors) <= MOST_IN_ONE_PRIOR else None
     if table is None:
         raise InputError(
             f"the hyperpriors of {text} cannot be integrated out. Use fewer, or tighter."

@@ -14,7 +14,7 @@ from lifebayes.distributions.model import Model
 from lifebayes.estimators.corners import rounded
 from lifebayes.estimators.rivals import Peaks
 from lifebayes.estimators.search import Search
-from lifebayes.numerics.arrays import Array
+from lifebayes.numerics.arrays import Array, Numbers
 from lifebayes.numerics.expr import Expr, combine
 from lifebayes.numerics.kernel import Objective
 from lifebayes.numerics.newton import Summit
@@ -76,9 +76,8 @@ class Problem:
         return replace(self, sample=pilot.take(np.arange(min(_SCOUTS, pilot.size))))
 
     def take(self, rows: Array) -> Problem:
-        return (
-            self if len(rows) == self.sample.size else replace(self, sample=self.sample.take(rows))
-        )
+        whole = len(rows) == self.sample.size
+        return self if whole else replace(self, sample=self.sample.take(rows))
 
 
 @dataclass(frozen=True)
@@ -137,14 +136,9 @@ class Answer:
             np.full(shape[1], np.nan),
         )
 
-    def put(
-        self, k: int, rows: Array | slice, mantissa: Array | float, shift: Array | float
-    ) -> None:
-        self.mantissa[k, rows], self.shift[k, rows], self.status[k, rows] = (
-            mantissa,
-            shift,
-            Status.OK,
-        )
+    def put(self, k: int, rows: Array | slice, mantissa: Numbers, shift: Numbers) -> None:
+        self.mantissa[k, rows], self.shift[k, rows] = mantissa, shift
+        self.status[k, rows] = Status.OK
 
 
 Method = Callable[[Problem, Question], Answer]

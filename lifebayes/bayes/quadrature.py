@@ -50,12 +50,11 @@ class _Integration:
             question.read(Nodes.of(rows, model, nodes.points, nodes.logs))
         pending = question.wanted[:, rows] & (answer.status[:, rows] != Status.OK)
         asked = np.flatnonzero(pending.any(1)).tolist()
-        each = weighted_terms(
-            model, [question.functions[k] for k in asked], nodes.points, nodes.logs
-        )
+        functions = [question.functions[k] for k in asked]
+        each = weighted_terms(model, functions, nodes.points, nodes.logs)
         faint = np.einsum("...i->...", weights).reshape(len(rows), -1) < np.exp(5 - FAINT)
         for k, (terms, shift) in zip(asked, each, strict=True):
-            unmet = faults(terms, tolerance)
+            unmet = faults(terms, tolerance, signed=question.functions[k].sign <= 0)
             lines = np.einsum("...i->...", terms).reshape(faint.shape)
             if lean:  # a function that pulls the mass far out needs the faint lines in full
                 unmet |= SHORT * (np.abs(lines * faint).sum(1) > 1e-5 * np.abs(lines).sum(1))
@@ -63,10 +62,8 @@ class _Integration:
             answer.put(k, rows[done], lines.sum(1)[done], shift[done])
             found[:, sound] |= unmet * (pending[k] & np.isfinite(shift))  # no rule mends that
         for k, link in enumerate(question.links):
-            values = model.evaluate(link, nodes.points)
-            answer.quantiles[k, rows] = grid_quantiles(
-                values, weights, question.probabilities, alone
-            )
+            values, levels = model.evaluate(link, nodes.points), question.probabilities
+            answer.quantiles[k, rows] = grid_quantiles(values, weights, levels, alone)
         return found
 
     def attempt(self, rows: Array, rules: Sequence[Rule], lean: bool) -> Array:
@@ -116,9 +113,8 @@ def _integrate(
 
 def _with_own_grid(problem: Problem, g: Expr, rows: Array) -> Array:
     """log of the integral of g times the posterior, on a grid centred on that product."""
-    objective = (
-        problem.log_integrand(problem.sample).select(rows).plus(problem.model.express(log(g)))
-    )
+    tilt = problem.model.express(log(g))
+    objective = problem.log_integrand(problem.sample).select(rows).plus(tilt)
     mode = climb(objective, problem.peaks.best.point[:, rows], np.arange(len(rows)))
     question = Question([], np.empty((0, len(rows)), dtype=bool), mode.found)
     return _integrate(problem, objective, mode, np.zeros_like(mode.point), question).log_evidence

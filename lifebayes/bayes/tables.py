@@ -29,11 +29,15 @@ def line_of(p: Parameter) -> Expr:
     return fn.ASINH(p.symbol) if p.domain == "real" else Parameter(p.name, p.low, p.high).position
 
 
+def inside(span: Parameter, line: Array) -> Array:
+    """The points of an open range that stand at these points of the whole line."""
+    stretched = Parameter("point", span.low, span.high)
+    return evaluate(stretched.value, {stretched.coordinate.name: line})
+
+
 def value_at(p: Parameter, line: Array) -> Array:
     """The inverse of `line_of`."""
-    if p.domain == "real":
-        return np.sinh(line)
-    return evaluate(Parameter(p.name, p.low, p.high).value, {p.coordinate.name: line})
+    return np.sinh(line) if p.domain == "real" else inside(p, line)
 
 
 def _without_cliffs(values: Array, knots: Array) -> Array:

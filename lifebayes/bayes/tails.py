@@ -8,7 +8,7 @@ passed a pole on the way.
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -34,16 +34,6 @@ _TABLE_ERROR = 0.01  # in the log of a prior
 _AROUND = (-1.5, -0.7, 0.7, 1.5)  # standard deviations
 
 
-@dataclass(frozen=True)
-class Divergence:
-    improper: Array  # (R)
-    infinite: Array  # (functions, R)
-
-    @classmethod
-    def none(cls, functions: int, size: int) -> "Divergence":
-        return cls(np.zeros(size, dtype=bool), np.zeros((functions, size), dtype=bool))
-
-
 def _summit(model: Model, objective: Objective, guess: Array, linear: Array) -> Summit:
     """A `linear` coordinate is climbed in its own deviations, which a huge scale makes huge."""
     rows = np.arange(objective.size)
@@ -54,14 +44,10 @@ def _summit(model: Model, objective: Objective, guess: Array, linear: Array) -> 
     def scaled(jet: list[Array], k: Array) -> list[Array]:
         return [jet[0], jet[1] * unit[:, k], jet[2] * unit[:, k] * unit[:, None, k]]
 
-    top = climb(
-        lambda z, k: scaled(objective(z * unit[:, k], k), k),
-        guess / unit,
-        rows,
-        tolerance=1e-3,
-        iterations=20,
-        first=scaled(first, rows),
-    )
+    def jet(z: Array, k: Array) -> list[Array]:
+        return scaled(objective(z * unit[:, k], k), k)
+
+    top = climb(jet, guess / unit, rows, tolerance=1e-3, iterations=20, first=scaled(first, rows))
     top = replace(top, point=top.point * unit, hessian=top.hessian / unit / unit[:, None])
     return rounded(model, objective, top)
 
@@ -108,9 +94,11 @@ def _corner_offsets(size: int) -> Array:
 
 
 @quiet
-def divergence(problem: Problem, functions: Sequence[Expr]) -> Divergence:
+def divergence(problem: Problem, functions: Sequence[Expr]) -> Array:
+    """Where (1 + functions, R) the posterior is improper, and then each expectation infinite."""
     model, mode = problem.model, problem.peaks.best
-    (size, count), objective = mode.point.shape, problem.log_integrand(problem.sample.thinned(1000))
+    size, count = mode.point.shape
+    objective = problem.log_integrand(problem.sample.thinned(1000))
     points, levels = zip(*(_ridge(model, objective, mode, j) for j in range(size)), strict=True)
     ridges, level = np.concatenate(points, axis=2).reshape(size, count, -1), np.hstack(levels)
     offsets = _corner_offsets(size)
@@ -127,17 +115,13 @@ def divergence(problem: Problem, functions: Sequence[Expr]) -> Divergence:
         risen = (height + gain > 100) & (nearby | (gain < np.inf))
         return risen.any(1) | (rise > -1e-3).any((1, 2))
 
-    one, *gains = log_gains(
-        model, [ONE, *functions], mode.point, np.concatenate([corners, ridges], axis=-1)
-    )
+    probes = np.concatenate([corners, ridges], axis=-1)
+    one, *gains = log_gains(model, [ONE, *functions], mode.point, probes)
     improper = bool(problem.prior.improper) & (diverges(one) | (mode.status == Status.NO_MAXIMUM))
     height[height > 0] = np.nan
-    infinite = [
-        (diverges(gain) | has_pole(model, g, objective, mode.point, corners)) & mode.found
-        | improper
-        for g, gain in zip(functions, gains, strict=True)
-    ]
-    return Divergence(improper, np.array(infinite, dtype=bool).reshape(len(functions), count))
+    poles = [has_pole(model, g, objective, mode.point, corners) for g in functions]
+    each = zip(map(diverges, gains), poles, strict=True)
+    return improper | [improper, *((tail | pole) & mode.found for tail, pole in each)]
 
 
 def uncharted(problem: Problem) -> Array:

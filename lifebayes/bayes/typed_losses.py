@@ -12,6 +12,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from lifebayes.bayes.tables import inside
 from lifebayes.distributions.formula import expression, read
 from lifebayes.distributions.parameter import Parameter, real
 from lifebayes.errors import InputError, excerpt
@@ -169,9 +170,3 @@ class Formula:
 
 
 _ABS = fn.absolute(real("t").symbol).function
-
-
-def inside(span: Parameter, line: Array) -> Array:
-    """The points of an open range that stand at these points of the whole line."""
-    stretched = Parameter("point", span.low, span.high)
-    return evaluate(stretched.value, {stretched.coordinate.name: line})

@@ -20,7 +20,7 @@ from lifebayes.fitting.request import Request
 from lifebayes.fitting.results import Estimate, Fit, number
 from lifebayes.status import Status
 
-TRUSTED = 0.5  # standard errors, of Lindley's correction
+_TRUSTED = 0.5  # standard errors, of Lindley's correction
 
 
 def reference_method(request: Request) -> str:
@@ -44,14 +44,13 @@ def _invalid(request: Request, method: str, decisions: Decisions, key: tuple[str
     remedy = f"Use --method {reference_method(request)}."
     if method not in APPROXIMATIONS:
         return "The risk is lost in rounding, or beyond the range of a double. Use another loss."
-    if not decisions.diagnostics["centred"][0] and free_ends(
-        request.model.family, request.model.fixed
-    ):
+    centred = decisions.diagnostics["centred"][0]
+    if not centred and free_ends(request.model.family, request.model.fixed):
         return (
             f"{method} needs a regular likelihood with an interior maximum. This one is not, as an "
             f"end of the support is estimated. {remedy}"
         )
-    if not decisions.diagnostics["centred"][0]:
+    if not centred:
         centre = "posterior mode" if method == "tk" else "MLE"
         return f"{method} expands about the {centre}, and there is none inside the range. {remedy}"
     outcome = decisions.outcomes[key]
@@ -60,10 +59,6 @@ def _invalid(request: Request, method: str, decisions: Decisions, key: tuple[str
     if np.isfinite(outcome.estimate[0]):
         return f"{method} gives a value outside the target's range. {remedy}"
     return f"{method} gives no possible value for an expectation that the loss needs. {remedy}"
-
-
-def _has_law(decisions: Decisions, target: Target) -> bool:
-    return not np.isnan(decisions.quantiles[target.name]).any()
 
 
 def _cause(request: Request, method: str, decisions: Decisions, target: Target, loss: Loss) -> str:
@@ -82,11 +77,8 @@ def _cause(request: Request, method: str, decisions: Decisions, target: Target, 
             f"{loss.name} needs a positive quantity, and {target.name} can be negative. "
             "Use self or linex."
         )
-    if (
-        target.forecast
-        and status in (Status.UNDEFINED, Status.FAILED)
-        and _has_law(decisions, target)
-    ):
+    lacking = status in (Status.UNDEFINED, Status.FAILED)
+    if target.forecast and lacking and not np.isnan(decisions.quantiles[target.name]).any():
         doubt = "" if status == Status.UNDEFINED else ", or rests on its far tails"
         median = ", or the loss absolute, which gives the median" * (loss.name != "absolute")
         return (
@@ -151,39 +143,28 @@ def _riskless(decisions: Decisions, estimate: Estimate) -> Estimate:
     return replace(estimate, message=message)
 
 
-def corrections(request: Request, estimates: Sequence[Estimate]) -> dict[str, float]:
-    """How far each target's estimates lie from its MLE, in standard errors."""
-    found = {}
-    for target in request.targets:
-        value, se = value_and_se(request.batch, target.value)
-        own = [e.estimate for e in estimates if e.target == target.name and e.estimate is not None]
-        found[target.name] = float(np.abs(own - value).max(initial=0) / se[0]) if se[0] > 0 else 0.0
-    return found
-
-
 def _distrust(request: Request, method: str, estimates: Sequence[Estimate]) -> list[str]:
     if not method.startswith("lindley") or all(e.estimate is None for e in estimates):
         return []
-    sizes = corrections(request, estimates)
+    sizes = {}
+    for target in request.targets:
+        value, se = value_and_se(request.batch, target.value)
+        own = [e.estimate for e in estimates if e.target == target.name and e.estimate is not None]
+        sizes[target.name] = float(np.abs(own - value).max(initial=0) / se[0]) if se[0] > 0 else 0.0
     name = max(sizes, key=sizes.__getitem__)
     warning = (
         f"{method} moves {name} by {sizes[name]:.2g} standard errors from its MLE, which is too "
         f"far to trust the expansion. Use --method {reference_method(request)}."
     )
-    return [warning] if sizes[name] > TRUSTED else []
+    return [warning] if sizes[name] > _TRUSTED else []
 
 
 def _diagnostics(request: Request, decisions: Decisions) -> dict[str, Any]:
     found = decisions.diagnostics
-    shown: dict[str, Any] = {key: number(found[key][0]) for key in ("r_hat", "ess") if key in found}
     if joint := request.prior.discrete:
-        shown = {
-            "values": list(joint.values),
-            "shapes": list(joint.shapes),
-            "rates": list(joint.rates),
-        }
-        shown["posterior_weights"] = [number(weight) for weight in found["weights"][0]]
-    return shown
+        shown = {key: list(getattr(joint, key)) for key in ("values", "shapes", "rates")}
+        return shown | {"posterior_weights": [number(weight) for weight in found["weights"][0]]}
+    return {key: number(found[key][0]) for key in ("r_hat", "ess") if key in found}
 
 
 def bayes_fit(request: Request, method: str) -> Fit:
@@ -200,21 +181,15 @@ def bayes_fit(request: Request, method: str) -> Fit:
             cause = None if one.usable[0] else _cause(request, method, decisions, target, loss)
             estimates.append(_riskless(decisions, _estimate(one, target, loss, cause)))
     status = Status(min(one.status[0] for one in found.values()))
-    message = (
-        None
-        if status.has_estimate
-        else next(e.message for e in estimates if e.status == status.word)
-    )
-    first = {
-        e.target: e.estimate for e in estimates[:: len(request.losses)] if e.estimate is not None
-    }
-    values = {name: first[name] for name in request.model.names if name in first}
+    causes = (e.message for e in estimates if e.status == status.word)
+    message = None if status.has_estimate else next(causes)
+    first = {e.target: e.estimate for e in estimates[:: len(request.losses)]}
+    values = {name: value for name in request.model.names if (value := first.get(name)) is not None}
+    whole = len(values) == len(request.model.free)
     fault = identifiability_fault(request.model)
     return replace(
         request.blank(method, status, message, bayes=True),
-        parameters=values | dict(request.model.fixed)
-        if len(values) == len(request.model.free)
-        else {},
+        parameters=values | dict(request.model.fixed) if whole else {},
         estimates=estimates,
         diagnostics=_diagnostics(request, decisions),
         notes=[f"{fault}, so only the prior tells them apart."] if fault else [],

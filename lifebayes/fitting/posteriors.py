@@ -63,8 +63,7 @@ def marginals(request: Request) -> dict[str, Marginal]:
     if not (request.model.free and request.data.sample.terms):
         return {}
     drawn = [t for t in request.targets if not prior.discrete or t.name != prior.discrete.discrete]
-    problem = request.problem
-    decisions = estimate(problem, method, drawn, [], levels)
+    decisions = estimate(request.problem, method, drawn, [], levels)
     found = {
         name: Marginal(levels, q[0], None)
         for name, q in decisions.quantiles.items()
@@ -72,10 +71,7 @@ def marginals(request: Request) -> dict[str, Marginal]:
     }
     for p in prior.parameters:
         if p.name in found and not prior.discrete:
-            mode = {
-                k: float(v[0]) for k, v in problem.model.values(problem.peaks.best.point).items()
-            }
-            curve = _prior_curve(prior, p, found[p.name].quantiles, mode)
+            curve = _prior_curve(prior, p, found[p.name].quantiles, peak_of(request))
             found[p.name] = replace(found[p.name], prior=curve)
     return found
 
