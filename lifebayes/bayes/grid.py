@@ -118,15 +118,13 @@ def _innermost(objective: Objective, top: Summit, nodes: Array, rule: Rule, floo
 
 def _tops(objective: Objective, guess: Array, places: Array) -> Summit:
     """The modes at neighbouring nodes. Every fourth is climbed first, and shows the way."""
-    rows, (size, count) = np.arange(objective.size), guess.shape
+    rows = np.arange(objective.size)
     leading = (places % 4 == 0) | (np.diff(places, append=0) < 0) | (rows == 0)
-    tops = Summit(guess.copy(), np.empty(count), np.empty((size, size, count)), np.empty(count))
-    ascend = partial(climb, objective, tolerance=0.03, iterations=30)
     leaders, rest = rows[leading], rows[~leading]
-    tops.put(leaders, led := ascend(guess[:, leaders], leaders))
-    known = np.where(led.found, led.point, guess[:, leaders])
-    between = np.array([np.interp(rest, leaders, line) for line in known])
-    tops.put(rest, ascend(between, rest))
+    ascend = partial(climb, objective, tolerance=0.03, iterations=30)
+    led = ascend(guess[:, leaders], leaders)
+    known, tops = np.where(led.found, led.point, guess[:, leaders]), led.take(leading.cumsum() - 1)
+    tops.put(rest, ascend(np.array([np.interp(rest, leaders, line) for line in known]), rest))
     return tops
 
 
