@@ -25,9 +25,10 @@ class Sum:
         self._sum = code.variable(code.constant(0))
 
     def add(self, inside: Vector, *args: Vector) -> None:
+        # To mask the sum instead would make a masked store, which is slow without AVX-512.
+        first, *second = (inside.where(arg, 0) for arg in args)
         old = self._sum.get()
-        new = args[0].times_plus(args[1], old) if args[1:] else old + args[0]
-        self._sum.set(inside.where(new, old))
+        self._sum.set(first.times_plus(second[0], old) if second else old + first)
 
     def lanes(self) -> Vector:
         return self._sum.get()
