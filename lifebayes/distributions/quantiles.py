@@ -170,3 +170,10 @@ def invert_uniforms(family: Family, values: Mapping[str, float], uniforms: Array
                 _of_probability(family.quantile), {**values, _P.name: flat[part]}
             )
     return times.reshape(uniforms.shape)
+
+
+def invert_rows(family: Family, values: Mapping[str, Numbers], uniforms: Array) -> Array:
+    """Lifetimes from uniform numbers, where each row has parameters of its own."""
+    if family.support.discrete or family.quantile is None:
+        return quantile(family, values, np.log(uniforms), np.log1p(-uniforms))
+    return evaluate(_of_probability(family.quantile), {**values, _P.name: uniforms})

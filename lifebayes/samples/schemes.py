@@ -11,7 +11,7 @@ import numpy as np
 from lifebayes.distributions.checks import spelled
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.integrals import integral
-from lifebayes.distributions.quantiles import invert_uniforms, quantile
+from lifebayes.distributions.quantiles import invert_rows, invert_uniforms, quantile
 from lifebayes.errors import InputError
 from lifebayes.numerics.arrays import Array, Numbers, quiet
 from lifebayes.numerics.expr import symbol
@@ -30,7 +30,7 @@ class Population:
     @quiet
     def lifetimes(self, uniforms: Array) -> Array:
         if any(np.ndim(value) for value in self.values.values()):
-            return quantile(self.family, self.values, np.log(uniforms), np.log1p(-uniforms))
+            return invert_rows(self.family, self.values, uniforms)
         numbers = {name: float(value) for name, value in self.values.items()}
         return invert_uniforms(self.family, numbers, uniforms)
 

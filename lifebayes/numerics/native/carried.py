@@ -3,9 +3,11 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from lifebayes.numerics.native.code import LANES, Code, Vector
-from lifebayes.numerics.native.elementary import log, split
-from lifebayes.numerics.special import TINY
+from lifebayes.numerics.native.elementary import log, log1p, split
+from lifebayes.numerics.special import TINY, log1mexp, log_mix
 
 
 class Increment:
@@ -54,3 +56,28 @@ class SumOfLogs(Sum):
 
     def lanes(self) -> Vector:
         return super().lanes() + log(self._product.get())
+
+
+class SumOfLog1mexps(Sum):
+    """Each term is -log(1 + r), with r its second argument. The product of the 1 + r is kept less
+    1, so that a tiny sum has all its digits. `exact` serves where the product would overflow."""
+
+    def __init__(self, code: Code, exact: Callable[..., Vector]) -> None:
+        super().__init__(code)
+        self._exact, self._excess = exact, code.variable(code.constant(0))
+
+    def add(self, inside: Vector, *args: Vector) -> None:
+        old, r = self._excess.get(), args[1]
+        new = old.times_plus(r, old + r)
+        usual = inside.apply("and", r.apply("fcmp oge", 0).apply("and", new < 1 / TINY))
+        r = usual.where(r, 0)
+        self._excess.set(old.times_plus(r, old + r))
+        with inside.code.if_any(rare := inside.apply("xor", usual)):
+            super().add(rare, self._exact(*args))
+
+    def lanes(self) -> Vector:
+        return super().lanes() - log1p(self._excess.get())
+
+
+# Sums that take one log for a whole row, by the call that makes their terms.
+OF_PRODUCTS = {np.log: SumOfLogs, log_mix: SumOfLogs, log1mexp: SumOfLog1mexps}

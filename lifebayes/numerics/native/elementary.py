@@ -87,9 +87,16 @@ def log1p(x: Vector) -> Vector:
     return _log(total, k, k.equals(0).where(x, f))
 
 
+def _rarely(mask: Vector, then: Callable[[], Vector], otherwise: Vector) -> Vector:
+    result = mask.code.variable(otherwise)
+    with mask.code.if_any(mask):
+        result.set(mask.where(then(), otherwise))
+    return result.get()
+
+
 def _log1mexp(z: Vector, ratio: Vector, log_z: Vector | None = None) -> Vector:
     value = -log1p(ratio)
-    return value if log_z is None else (z < special.TINY).where(log_z, value)
+    return value if log_z is None else _rarely(z < special.TINY, lambda: log_z, value)
 
 
 def _bernoulli(z: Vector, ratio: Vector, _: Vector) -> Vector:
@@ -105,10 +112,9 @@ def _log_add(a: Vector, b: Vector) -> Vector:
 
 
 def _log_mix(value: Vector, a: Vector, log_p: Vector, b: Vector, log_q: Vector) -> Vector:
-    result, lost = value.code.variable(plain := log(value)), value < special.TINY
-    with value.code.if_any(lost):
-        result.set(lost.where(_log_add(log(a) + log_p, log(b) + log_q), plain))
-    return result.get()
+    return _rarely(
+        value < special.TINY, lambda: _log_add(log(a) + log_p, log(b) + log_q), log(value)
+    )
 
 
 def _log_exprel(order: int, c: Vector) -> Vector:
@@ -135,7 +141,8 @@ def _sech(a: Vector) -> Vector:
     return 2 * small / small.times_plus(small, 1)
 
 
-# By the call that the tape makes.
+# By the call that the tape makes: the first of its arguments that it seldom or never reads.
+SPARE = {special.log1mexp: 2, fn.BERNOULLI.evaluate: 2, special.log_mix: 1}
 ARITHMETIC: dict[Any, Callable[..., Vector]] = {
     np.add: operator.add,
     np.subtract: operator.sub,

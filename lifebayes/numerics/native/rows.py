@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from lifebayes.numerics.arrays import Array
-from lifebayes.numerics.native.carried import Increment, Sum, SumOfLogs
+from lifebayes.numerics.native.carried import OF_PRODUCTS, Increment, Sum
 from lifebayes.numerics.native.code import LANES, Code, Variable, Vector
-from lifebayes.numerics.native.elementary import ARITHMETIC, PRIMITIVES
-from lifebayes.numerics.special import log_mix
+from lifebayes.numerics.native.elementary import ARITHMETIC, PRIMITIVES, SPARE
 from lifebayes.numerics.sums import COUNT, INCREMENT, row_dots, row_sums
 from lifebayes.numerics.tape import Tape
 
@@ -31,25 +30,35 @@ class _Loop:
         self._logs = {}  # sums of a log that nothing else reads: they take over its arguments
         for i in (i for i in wanted if slots[i].call is row_sums):
             (term,) = slots[i].args
-            if term in self._steps and uses[term] == 1 and slots[term].call in (np.log, log_mix):
-                self._logs[i], self._steps[i] = self._primitive(term), self._steps.pop(term)
+            if term in self._steps and uses[term] == 1 and slots[term].call in OF_PRODUCTS:
+                self._logs[i], self._steps[i] = slots[term].call, self._steps.pop(term)
         self._sums = [i for i in wanted if not slots[i].wide]
         self._run = self._written().compile()
-
-    def _primitive(self, i: int) -> Any:
-        return PRIMITIVES[self._tape.slots[i].call]
 
     def _phases(self) -> list[list[int]]:
         """The steps, so grouped that no slow call waits for another in its own group.
 
-        Each group gets a loop of its own, of which the processor runs several turns at once.
+        Each group gets a loop of its own, of which the processor runs several turns at once. A step
+        that is seldom read goes with each of its readers, where LLVM moves it into the rare branch.
         """
-        ready, phases = dict[int, int](), defaultdict(list)
+        calls = {i: self._logs.get(i, self._tape.slots[i].call) for i in self._steps}
+        usual = {*self._wanted, *(i for i in calls if calls[i] is INCREMENT.evaluate)}
+        for i in reversed(self._steps):
+            usual.update(self._steps[i][: SPARE.get(calls[i])] if i in usual else ())
+        ready, spare, phases = (
+            dict[int, int](),
+            dict[int, set[int]](),
+            defaultdict[int, set[int]](set),
+        )
         for i, args in self._steps.items():
             phase = max(ready.get(arg, 0) for arg in args)
-            ready[i] = phase + (self._tape.slots[i].call not in _QUICK)
-            phases[phase].append(i)
-        return [phases[k] for k in sorted(phases)]
+            ready[i] = phase + (i in usual and calls[i] not in _QUICK)
+            steps = {i}.union(*(spare.get(arg, ()) for arg in args))
+            if i in usual:
+                phases[phase] |= steps
+            else:
+                spare[i] = steps
+        return [sorted(phases[k]) for k in sorted(phases)]
 
     def _written(self) -> Code:
         """%source holds the address and stride of each input, then of each wide result."""
@@ -65,7 +74,9 @@ class _Loop:
             for i in (i for i in self._reads if not slots[i].wide):
                 values[i] = code.spread(code.item("double", arrays[i], 0))
             sums = {
-                i: SumOfLogs(code, self._logs[i]) if i in self._logs else Sum(code)
+                i: OF_PRODUCTS[log](code, PRIMITIVES[log])
+                if (log := self._logs.get(i))
+                else Sum(code)
                 for i in self._sums
             }
             shifts = {
@@ -91,7 +102,7 @@ class _Loop:
         """The next of the `left` observations of a row. Each phase stores what later ones read."""
         phases, stored = self._phases(), dict[int, str]()
         length = code.emit(f"call i64 @llvm.smin.i64(i64 {left}, i64 {_PIECE})")
-        reads = [{arg for i in phase for arg in self._steps[i]} for phase in phases]
+        reads = [{arg for i in phase for arg in self._steps[i]} - {*phase} for phase in phases]
         for k, phase in enumerate(phases):
             with code.loop(length, LANES) as column:
                 inside = code.within(column, length)
@@ -101,8 +112,8 @@ class _Loop:
                     values[i] = Variable(code, code.address(stored[i], column)).get()
                 for i in phase:
                     args = [values[arg] for arg in self._steps[i]]
-                    call = carrying.get(i)
-                    values[i] = call(inside, *args) if call else self._primitive(i)(*args)
+                    call, carry = self._tape.slots[i].call, carrying.get(i)
+                    values[i] = carry(inside, *args) if carry else PRIMITIVES[call](*args)
                     if i in arrays:
                         code.store(values[i], code.address(arrays[i], column), inside)
                 for i in sorted(set().union(*reads[k + 1 :]).intersection(phase)):
