@@ -13,7 +13,6 @@ from functools import partial
 
 import numpy as np
 
-from lifebayes.bayes.weights import exp_of
 from lifebayes.numerics.arrays import Array, finite_or, slices
 from lifebayes.numerics.kernel import Objective
 from lifebayes.numerics.linear import covariance
@@ -26,7 +25,6 @@ _LOGIT = 3.0  # beyond which the mode of a bounded parameter hardly follows a ri
 _VALUES = 1_000_000  # observations held at once
 _CACHED = 30_000  # nodes that stay in the processor's cache
 FAINT = 25.0  # how far below the top, in logs, a line of nodes may be taken as normal
-COARSE, SHORT = 1, 2  # the faults of a rule, as bits
 
 
 @dataclass(frozen=True)
@@ -53,22 +51,6 @@ class Rule:
         return Rule(self.nodes - 1, self.reach * (self.nodes - 2) / (self.nodes - 1))
 
 
-def faults(terms: Array, tolerance: float, *, signed: bool = False) -> Array:
-    """What is wrong with the rule on each axis (d, R), for a sum of terms (R, nodes, nodes, ...).
-
-    The error of the trapezoid rule about squares when its step is halved. So a sum is accepted if
-    every other node gives nearly the same, along each axis, and the end nodes carry nothing.
-    """
-    axes, found = range(1, terms.ndim), []
-    sums = [np.einsum(terms, [0, *axes], [0, axis]) for axis in axes]
-    allowed = tolerance * (np.abs(terms).reshape(len(terms), -1) if signed else sums[0]).sum(1)
-    for along in sums:
-        smooth = np.abs(along[:, ::2].sum(1) - along[:, 1::2].sum(1)) <= allowed
-        spent = np.abs(along[:, [0, -1]]).sum(1) <= tolerance * allowed
-        found.append(COARSE * ~smooth | SHORT * ~(spent & np.isfinite(allowed)))
-    return np.array(found)
-
-
 @dataclass(frozen=True)
 class Grid:
     """The log of weight times integrand (R, nodes, nodes, ...), and the coordinates there.
@@ -92,13 +74,6 @@ class Grid:
 
         points = list(map(woven, self.points, midpoints.points))
         return Grid(points, woven(self.logs, midpoints.logs) - np.log(2))
-
-    def normalised(self) -> tuple[Grid, Array]:
-        """With weights that sum to 1; and the log of the integral (R)."""
-        axes = tuple(range(1, self.logs.ndim))
-        top = self.logs.max(axes, keepdims=True)
-        total = top + np.log(exp_of(self.logs - top).sum(axes, keepdims=True))
-        return Grid(self.points, self.logs - total), total.ravel()
 
 
 def _innermost(objective: Objective, top: Summit, nodes: Array, rule: Rule, floor: Array) -> Array:

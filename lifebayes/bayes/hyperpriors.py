@@ -7,7 +7,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from lifebayes.bayes.gauss import gauss_rule
-from lifebayes.bayes.grid import Grid, Rule, faults, grid
+from lifebayes.bayes.grid import Rule, grid
+from lifebayes.bayes.masses import Masses
 from lifebayes.bayes.tables import Table, inside, value_at
 from lifebayes.distributions.family import X
 from lifebayes.distributions.parameter import Parameter
@@ -25,8 +26,8 @@ _AT = symbol("value of the parameter")
 @quiet
 def integrate(
     log: Expr, parameters: Sequence[Parameter], at: Array, rule: Rule
-) -> tuple[Grid, Array]:
-    """For each value of X: exp(log) as a normalised grid, and the log of its integral, or NaN."""
+) -> tuple[Masses, Array]:
+    """For each value of X: the masses of exp(log) on a grid, and the log of its integral, or NaN."""
     values = {p.symbol: p.value for p in parameters}
     density = log.substitute({X: _AT, **values}) + combine((p.log_jacobian, 1) for p in parameters)
     free, rules = tuple(p.coordinate for p in parameters), [rule] * len(parameters)
@@ -34,9 +35,9 @@ def integrate(
     origin = np.zeros((len(free), len(at)))
     mode = climb(objective, origin, np.arange(len(at)), tolerance=1e-2, iterations=300)
     bounded = np.array([p.bounded for p in parameters])
-    nodes, total = grid(objective, mode, origin, bounded, rules, lean=False).normalised()
-    sound = ~faults(np.exp(nodes.logs), 1e-3).any(0) & (np.abs(total) < 1e9)
-    return nodes, np.where(sound, total, np.nan)
+    masses = Masses.of(grid(objective, mode, origin, bounded, rules, lean=False))
+    sound = ~masses.sum(masses.lines).faults(1e-3).any(0) & (np.abs(masses.log_integral) < 1e9)
+    return masses, np.where(sound, masses.log_integral, np.nan)
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,9 @@ class Hyperprior:
     @cached_property
     def measure(self) -> tuple[Array, Array, float]:
         """Fine nodes in the coordinate, their weights, and the log of the density's integral."""
-        nodes, total = integrate(self.log, [self.parameter], np.zeros(1), _RULES[1])
-        counts = nodes.logs > -36
-        return nodes.points[0][counts], np.exp(nodes.logs[counts]), float(total[0])
+        masses, total = integrate(self.log, [self.parameter], np.zeros(1), _RULES[1])
+        counts = masses.logs > -36
+        return masses.grid.points[0][counts], masses.weights[counts], float(total[0])
 
     @quiet
     def rule(self, order: int) -> tuple[Array, Array]:

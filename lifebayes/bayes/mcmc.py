@@ -39,7 +39,7 @@ def _summarise(
     model, points = problem.model.take(rows), draws.reshape(*draws.shape[:2], -1)
     log_weight = np.full(points.shape[1:], -np.log(points.shape[-1]))
     for k, (terms, shift) in enumerate(
-        weighted_terms(model, question.functions, points, log_weight)
+        weighted_terms(model, question.functions, points, log_weight, np.exp(log_weight))
     ):
         total, size = terms.sum(1), np.abs(terms).sum(1)
         # An average that a few draws dominate has not converged, however well the chains mix.

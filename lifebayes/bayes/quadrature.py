@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifebayes.bayes.credible import grid_quantiles
-from lifebayes.bayes.grid import COARSE, FAINT, SHORT, Grid, Rule, faults, grid
+from lifebayes.bayes.grid import FAINT, Grid, Rule, grid
+from lifebayes.bayes.masses import COARSE, SHORT, Masses
 from lifebayes.bayes.problem import Answer, Nodes, Problem, Question
-from lifebayes.bayes.weights import exp_of, weighted_terms
 from lifebayes.numerics.arrays import Array, quiet, slices
 from lifebayes.numerics.expr import Expr
 from lifebayes.numerics.functions import log
@@ -40,30 +40,29 @@ class _Integration:
     def _sum(self, rows: Array, nodes: Grid, lean: bool) -> Array:
         """Answer what this grid can; return the faults of its axes (d, rows)."""
         question, answer, alone = self.question, self.answer, self.problem.alone
-        (nodes, evidence), tolerance = nodes.normalised(), 2e-4 if alone else 1e-3
-        found = faults(weights := exp_of(nodes.logs), tolerance)
+        masses, tolerance = Masses.of(nodes), 2e-4 if alone else 1e-3
+        found = masses.sum(masses.lines).faults(tolerance)
         if not len(sound := np.flatnonzero(~found.any(0))):
             return found
-        rows, nodes, weights = rows[sound], nodes.take(sound), weights[sound]
-        answer.log_evidence[rows], model = evidence[sound], self.problem.model.take(rows)
+        rows, masses = rows[sound], masses.take(sound)
+        answer.log_evidence[rows], model = masses.log_integral, self.problem.model.take(rows)
         if question.read:
-            question.read(Nodes.of(rows, model, nodes.points, nodes.logs))
+            question.read(Nodes.of(rows, model, masses.grid.points, masses.logs))
         pending = question.wanted[:, rows] & (answer.status[:, rows] != Status.OK)
         asked = np.flatnonzero(pending.any(1)).tolist()
-        functions = [question.functions[k] for k in asked]
-        each = weighted_terms(model, functions, nodes.points, nodes.logs)
-        faint = np.einsum("...i->...", weights).reshape(len(rows), -1) < np.exp(5 - FAINT)
-        for k, (terms, shift) in zip(asked, each, strict=True):
-            unmet = faults(terms, tolerance, signed=question.functions[k].sign <= 0)
-            lines = np.einsum("...i->...", terms).reshape(faint.shape)
+        means = masses.means(model, [question.functions[k] for k in asked])
+        faint = masses.log_lines.reshape(len(rows), -1) < 5 - FAINT
+        for k, (mean, shift) in zip(asked, means, strict=True):
+            unmet = mean.faults(tolerance)
             if lean:  # a function that pulls the mass far out needs the faint lines in full
-                unmet |= SHORT * (np.abs(lines * faint).sum(1) > 1e-5 * np.abs(lines).sum(1))
+                sizes = np.abs(mean.lines).reshape(faint.shape)
+                unmet |= SHORT * ((sizes * faint).sum(1) > 1e-5 * sizes.sum(1))
             done = pending[k] & ~unmet.any(0)
-            answer.put(k, rows[done], lines.sum(1)[done], shift[done])
+            answer.put(k, rows[done], mean.total[done], shift[done])
             found[:, sound] |= unmet * (pending[k] & np.isfinite(shift))  # no rule mends that
         for k, link in enumerate(question.links):
-            values, levels = model.evaluate(link, nodes.points), question.probabilities
-            answer.quantiles[k, rows] = grid_quantiles(values, weights, levels, alone)
+            values, levels = model.evaluate(link, masses.grid.points), question.probabilities
+            answer.quantiles[k, rows] = grid_quantiles(values, masses.weights, levels, alone)
         return found
 
     def attempt(self, rows: Array, rules: Sequence[Rule], lean: bool) -> Array:

@@ -54,10 +54,10 @@ def _by_logs(model: Model, g: Expr, points: Points, log_weight: Array) -> tuple[
 
 
 def weighted_terms(
-    model: Model, functions: Sequence[Expr], points: Points, log_weight: Array
+    model: Model, functions: Sequence[Expr], points: Points, log_weight: Array, weights: Array
 ) -> Iterator[tuple[Array, Array]]:
     """For each function, the terms (R, ...) of its mean, over a factor exp(shift) in each row."""
-    weights, rows = exp_of(log_weight), np.arange(len(log_weight))
+    rows = np.arange(len(weights))
     heaviest = rows, *np.unravel_index(weights.reshape(len(rows), -1).argmax(1), weights.shape[1:])
     for part in slices(len(functions), _VALUES // weights.size):
         for g, value in zip(
