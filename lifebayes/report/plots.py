@@ -13,9 +13,11 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.transforms import ScaledTranslation
 from PIL import Image, PngImagePlugin
 
 from lifebayes.errors import printable
+from lifebayes.numerics.arrays import Array
 from lifebayes.report.document import Picture
 from lifebayes.report.formats import figure_format
 from lifebayes.storage import FIGURE_MARK, write_figure
@@ -111,16 +113,38 @@ def _fingerprint(figure: Figure) -> str:
     return hashlib.sha256("\n".join(words).encode()).hexdigest()[:16]
 
 
+def _pin_labels(figure: Figure) -> None:
+    """A label that finds its own place measures every tick, in each pass of the layout."""
+    for ax in figure.axes:
+        points = 12 + float(ax.xaxis.majorTicks[0].label1.get_fontsize())
+        below = ScaledTranslation(0, -points / 72, figure.dpi_scale_trans)
+        ax.xaxis.set_label_coords(0.5, 0, ax.transAxes + below)
+        if not ax.get_ylabel():
+            ax.yaxis.set_label_coords(0, 0.5)
+
+
+def _with_palette(pixels: Array) -> Image.Image:
+    """From RGBA bytes. Most are white, which keeps the last colour and is not searched."""
+    words = pixels.view(np.uint32)[..., 0]
+    inked, indices = words != 0xFFFFFFFF, np.full(words.shape, 255, np.uint8)
+    ink = Image.fromarray(words[inked].view(np.uint8).reshape(1, -1, 4)).convert("RGB")
+    ink = ink.quantize(255, Image.Quantize.MEDIANCUT)
+    indices[inked] = np.asarray(ink)[0]
+    image = Image.fromarray(indices)
+    image.putpalette(bytes(ink.getpalette() or ()).ljust(3 * 255, b"\0") + b"\xff" * 3)
+    return image
+
+
 def picture(caption: str, figure: Figure, file: str = "") -> Picture:
     """For a report. With a palette the file is a third of the size."""
     figure.set_dpi(100)
+    _pin_labels(figure)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
-    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     about, buffer = PngImagePlugin.PngInfo(), io.BytesIO()
     about.add_text("Software", FIGURE_MARK)
     about.add_text("Shows", _fingerprint(figure))
-    image.quantize(256, Image.Quantize.MEDIANCUT).save(buffer, "png", pnginfo=about)
+    _with_palette(np.asarray(canvas.buffer_rgba())).save(buffer, "png", pnginfo=about)
     return Picture(caption, buffer.getvalue(), file)
 
 
