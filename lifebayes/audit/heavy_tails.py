@@ -6,6 +6,7 @@ the mean's law is drawn. It is skewed, and on its short side it stays tight.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +64,24 @@ def _tail(sizes: Array) -> _Tail | None:
     return None
 
 
+class _Chances(NamedTuple):
+    """The random numbers behind the draws of a mean, which serve any values of the same counts."""
+
+    fit: Array  # uniform: which Pareto shape a draw takes
+    wild: Array  # how many of its values come from the tail
+    body: Array  # normal: the sum of the others
+    depths: Array  # exponential: how far into the tail each wild value lies
+    sides: Array  # whose sign it takes
+
+
+@lru_cache(maxsize=4)
+def _chances(count: int, tail: int, body: int) -> _Chances:
+    rng = np.random.default_rng(0)
+    fit, wild = rng.random(_DRAWS), rng.binomial(count, rng.beta(tail, body, _DRAWS))
+    normal, depths = rng.normal(size=_DRAWS), rng.exponential(size=wild.sum())
+    return _Chances(fit, wild, normal, depths, rng.integers(tail, size=len(depths)))
+
+
 @quiet
 def law_of_mean(
     values: Array, count: int, ends: tuple[float, float] = (-math.inf, math.inf)
@@ -77,19 +96,19 @@ def law_of_mean(
     ordered = (values - centre)[np.argsort(np.abs(values - centre))]
     if (tail := _tail(np.abs(ordered))) is None:
         return None
-    skewness = np.mean(((values - values.mean()) / values.std()) ** 3) / math.sqrt(count)
+    scores = (values - values.mean()) / values.std()
+    skewness = np.mean(scores * scores * scores) / math.sqrt(count)
     if tail.shape < _HEAVY and abs(skewness) < _SKEWED:
         return None
-    body, rng = ordered[: -tail.size], np.random.default_rng(0)
-    fits = rng.choice(len(tail.weights), _DRAWS, p=tail.weights)
-    wild = rng.binomial(count, rng.beta(tail.size, len(body), _DRAWS))
-    sums = rng.normal(
-        (count - wild) * body.mean(), body.std() * math.sqrt(count + count**2 / len(body))
-    )
-    sizes = rng.exponential(size=wild.sum()) * tail.shapes[fits].repeat(wild)
-    sizes = np.expm1(sizes, out=sizes) * (tail.scales / tail.shapes)[fits].repeat(wild)
+    body = ordered[: -tail.size]
+    fit, wild, normal, depths, sides = _chances(count, tail.size, len(body))
+    fits = np.searchsorted(tail.weights.cumsum()[:-1], fit, "right")
+    spread = body.std() * math.sqrt(count + count**2 / len(body))
+    sums = (count - wild) * body.mean() + spread * normal
+    sizes = np.expm1(depths * tail.shapes[fits].repeat(wild))
+    sizes *= (tail.scales / tail.shapes)[fits].repeat(wild)
     sizes += abs(body[-1])
-    sizes *= rng.choice(np.sign(ordered[-tail.size :]), len(sizes))
+    sizes *= np.sign(ordered[-tail.size :])[sides]
     sizes.clip(ends[0] - centre, ends[1] - centre, out=sizes)
     sums[wild > 0] += np.add.reduceat(sizes, (wild.cumsum() - wild)[wild > 0])
     return np.sort(centre + sums / count)
