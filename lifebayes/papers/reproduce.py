@@ -1,9 +1,12 @@
 """Rebuild and judge papers, and write their folders."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 from pathlib import Path
+from typing import Any, TypeVar
 
 from lifebayes.audit.verdicts import judge
 from lifebayes.fitting.request import Progress, silent
@@ -15,7 +18,9 @@ from lifebayes.report.table import Table
 from lifebayes.storage import Content, output_folder
 from lifebayes.study.workers import Local, Workers
 
-_LONG = "jabarali2024"  # 32,000 exact posteriors: more work than the other four together
+T = TypeVar("T")
+
+_LONG = "jabarali2024"  # 32,000 exact posteriors: nearly as much work as the other four together
 _PAGES = ("README.md", "index.html")
 _OF_A_PAPER = (*_PAGES, "ERRATA.md", "audit.csv", "table*.tex", "table*_grid.csv")
 
@@ -32,19 +37,47 @@ def _files(name: str, top: Path, workers: Workers, progress: Progress) -> dict[s
     return {f"{name}/{file}": content for file, content in files.items()}
 
 
+@dataclass
+class _Shared:
+    """Workers whose first run begins with other calls, so that its own fill the gaps they leave."""
+
+    workers: Workers
+    waiting: list[Callable[[], Any]]
+    receive: Callable[[int, Any], None]
+
+    @property
+    def count(self) -> int:
+        return self.workers.count
+
+    def run(self, calls: Sequence[Callable[[], T]]) -> Iterator[tuple[int, T]]:
+        others, self.waiting = self.waiting, []
+        for index, result in self.workers.run([*others, *calls]):
+            if index < len(others):
+                self.receive(index, result)
+            else:
+                yield index - len(others), result
+
+
 def reproduce(names: Sequence[str], top: Path, jobs: int | None, progress: Progress) -> Table:
-    """The scoreboard covers every paper that the folder holds, rebuilt now or earlier."""
-    workers = Local(Local(jobs).count)
+    """The scoreboard covers every paper that the folder holds, rebuilt now or earlier.
+
+    A short paper is one task for a worker. A long one runs here, and hands out its blocks.
+    """
     short = [name for name in names if name != _LONG and len(names) > 2]
     expected = [*_PAGES, "verdicts.png", *(f"{n}/{file}" for n in names for file in _OF_A_PAPER)]
     with output_folder(top, expected) as folder:
-        calls = [partial(_files, name, top, Local(1), silent) for name in short]
-        for done, (index, files) in enumerate(workers.run(calls), 1):
+        done = itertools.count(1)
+
+        def write(index: int, files: dict[str, Content]) -> None:
             folder.write(f"reproduce {short[index]}", files)
-            progress("papers", done, len(names))
+            progress("papers", next(done), len(names))
+
+        calls: list[Callable[[], Any]] = [partial(_files, n, top, Local(1), silent) for n in short]
+        workers = _Shared(Local(Local(jobs).count), calls, write)
         for name in names:
             if name not in short:
                 folder.write(f"reproduce {name}", _files(name, top, workers, progress))
+        list(workers.run([]))
         audits = audits_in(top)
         folder.write("reproduce", scoreboard_files(top, audits))
     return scoreboard({name: audits[name] for name in names})
