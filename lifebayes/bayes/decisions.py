@@ -103,6 +103,8 @@ def _probe(problem: Problem, functions: Sequence[Expr]) -> Array:
 
 
 def _scouts_diverge(problem: Problem, functions: Sequence[Expr]) -> bool:
+    if problem.smaller and not _scouts_diverge(problem.smaller, functions):
+        return False
     key, learnt = (problem.prior, *functions), problem.search.learnt
     if key not in learnt:
         with native.for_work(0):  # too few to repay compiling

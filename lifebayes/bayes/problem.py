@@ -21,7 +21,7 @@ from lifebayes.numerics.newton import Summit
 from lifebayes.samples.sample import Sample, anchored, likelihood_of
 from lifebayes.status import Status
 
-_SCOUTS = 4
+SCOUTS = 4  # samples whose tails are probed for a whole study
 _NEGLIGIBLE = -45.0  # log of a node's weight
 
 
@@ -36,13 +36,17 @@ def lacks(status: Array) -> Array:
 
 @dataclass(frozen=True)
 class Problem:
-    """A prior and a batch of samples. The search's model has every range stretched open."""
+    """A prior and a batch of samples. The search's model has every range stretched open.
+
+    `smaller` is the same problem on smaller samples, which has tails at least as heavy.
+    """
 
     prior: Prior
     sample: Sample
     search: Search
     mle: Callable[[], tuple[Model, Summit]]
     generator: np.random.Generator
+    smaller: Problem | None = field(default=None, kw_only=True)
 
     @cached_property
     def model(self) -> Model:
@@ -73,7 +77,7 @@ class Problem:
     def scouts(self) -> Problem:
         """The same problem on the first few samples of its study."""
         pilot = self.search.pilot
-        return replace(self, sample=pilot.take(np.arange(min(_SCOUTS, pilot.size))))
+        return replace(self, sample=pilot.take(np.arange(min(SCOUTS, pilot.size))))
 
     def take(self, rows: Array) -> Problem:
         whole = len(rows) == self.sample.size

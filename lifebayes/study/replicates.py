@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from lifebayes.bayes.problem import Problem
+from lifebayes.bayes.problem import SCOUTS, Problem
 from lifebayes.distributions.targets import Target, target
 from lifebayes.estimators.search import effort, pilot_size
 from lifebayes.fitting import prediction, slides
@@ -19,12 +19,15 @@ from lifebayes.fitting.resampled import Resampled, source
 from lifebayes.numerics import native
 from lifebayes.numerics.arrays import Array, quiet, slices
 from lifebayes.samples.sample import Events, Sample
+from lifebayes.samples.sampling import scheme
 from lifebayes.samples.schemes import Population
 from lifebayes.status import Status
 from lifebayes.study import extras, streams
 from lifebayes.study.design import OF_THE_FIT, OF_THE_TEST, Cell, Design, Series
+from lifebayes.study.scenarios import Scenario
 
 _VALUES = 300_000  # observations of bootstrap resamples held at once
+_SMALL = 25  # observations, whose posterior vouches for the tails of one from twice as many
 _POSTERIOR_PASSES = {"lindley": 5, "tk": 50}  # the other methods integrate or sample
 
 
@@ -63,6 +66,15 @@ def _estimator(design: Design, cell: Cell) -> Estimator:
     """Its pilot is the cell's first samples, whichever block it is made for."""
     start = cell.scenario.values if design.config["start"] == "truth" else None
     return Estimator(cell.scenario.model, draw(design, cell, range(pilot_size(cell.n))), start)
+
+
+@lru_cache(maxsize=8)
+def _small_samples(scenario: Scenario) -> Batch:
+    """More observations multiply a posterior by their likelihood, which only thins its tails."""
+    complete = scheme("complete", _SMALL, scenario.population)
+    uniforms = np.random.default_rng(0).random((SCOUTS, complete.uniforms))
+    sample = complete.draw(scenario.population, uniforms)
+    return Batch(Estimator(scenario.model, sample), sample)
 
 
 def _resamples(
@@ -144,16 +156,25 @@ class _Block:
             self._batches[turn] = Batch(_estimator(design, cell), sample)
         return self._batches[turn]
 
+    def _problem(self, method: str, name: str) -> Problem:
+        design, cell, prior = self.design, self.cell, self.cell.scenario.priors[name]
+        if (key := (streams.turn_of(design, method), name)) not in self._problems:
+            rng = streams.generator(design, cell, self.rows, "chains", name)
+            problem = self.batch(method).problem(prior, rng)
+            if cell.sampling == "complete" and not cell.sizes and cell.n >= 2 * _SMALL:
+                problem = replace(
+                    problem, smaller=_small_samples(cell.scenario).problem(prior, rng)
+                )
+            self._problems[key] = problem
+        return self._problems[key]
+
     def _bayes(
         self, method: str, targets: Sequence[Target], kinds: Sequence[str]
     ) -> dict[Series, Estimates]:
         design, found = self.design, dict[Series, Estimates]()
-        for name, prior in self.cell.scenario.priors.items():
-            if (key := (streams.turn_of(design, method), name)) not in self._problems:
-                rng = streams.generator(design, self.cell, self.rows, "chains", name)
-                self._problems[key] = self.batch(method).problem(prior, rng)
+        for name in self.cell.scenario.priors:
             asked = targets, design.losses, kinds, design.level
-            estimates, _ = bayes(self._problems[key], method, *asked)
+            estimates, _ = bayes(self._problem(method, name), method, *asked)
             found |= {Series(method, name, s, t): one for (t, s), one in estimates.items()}
         return found
 
