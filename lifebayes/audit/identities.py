@@ -61,14 +61,10 @@ def at_least(finding: Finding, cell: Cell, formula: Formula, *of: Cell, firm: bo
         breach(finding, [cell], of, firm=firm)
 
 
-def at_most(finding: Finding, cell: Cell, formula: Formula, *of: Cell, firm: bool = True) -> None:
-    if cell.printed.low > span(formula, of)[1]:
-        breach(finding, [cell], of, firm=firm)
-
-
 def equal(finding: Finding, cell: Cell, formula: Formula, *of: Cell, firm: bool = True) -> None:
-    at_least(finding, cell, formula, *of, firm=firm)
-    at_most(finding, cell, formula, *of, firm=firm)
+    least, most = span(formula, of)
+    if cell.printed.high < least or cell.printed.low > most:
+        breach(finding, [cell], of, firm=firm)
 
 
 def within(cell: Cell, low: float, high: float, finding: Finding = RANGE) -> None:

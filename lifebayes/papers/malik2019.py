@@ -181,6 +181,7 @@ def drawn_laws() -> list[Distribution]:
 
 def _properties(paper: Paper) -> None:
     tapir = lifebayes.distribution("tapir", alpha=3, lambda_=3, beta=0.3)
+    cf = tapir.cf(1)
     values = {
         "density at 2": tapir.pdf(2),
         "CDF at 2": tapir.cdf(2),
@@ -190,8 +191,8 @@ def _properties(paper: Paper) -> None:
         "first incomplete moment up to 2": tapir.incomplete_moment(1, 2),
         "mgf at -1": tapir.mgf(-1),
         "mgf at 1": tapir.mgf(1),
-        "characteristic function at 1, real part": tapir.cf(1).real,
-        "characteristic function at 1, imaginary part": tapir.cf(1).imag,
+        "characteristic function at 1, real part": cf.real,
+        "characteristic function at 1, imaginary part": cf.imag,
         "mean residual life at 2": tapir.mean_residual_life(2),
         "mean waiting time at 2": tapir.mean_waiting_time(2),
         "Renyi entropy of order 2": tapir.renyi_entropy(2),

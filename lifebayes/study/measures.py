@@ -1,8 +1,9 @@
 """Performance measures with their Monte Carlo standard errors (Morris, White and Crowther 2019)."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -54,8 +55,8 @@ class Row:
     run: int
     unsteady: bool = False  # a few replicates make up most of the variance, so mcse is itself rough
 
-    @property
-    def labels(self) -> dict[str, Any]:
+    @cached_property
+    def labels(self) -> Mapping[str, Any]:
         truth = {f"true_{name}": value for name, value in self.cell.scenario.values.items()}
         rest = {"measure": self.measure, "sampling": self.cell.sampling, "interval": self.interval}
         blank = dict.fromkeys(_UNLABELLED.get(self.measure, ()), "")

@@ -11,8 +11,9 @@ from lifebayes.audit.studies.referee import claimed
 from lifebayes.audit.studies.reruns import local_search, try_reruns
 from lifebayes.bayes.decisions import decide
 from lifebayes.bayes.lindley import expand
-from lifebayes.bayes.problem import Answer, Problem, Question
+from lifebayes.bayes.problem import Answer, Method, Problem, Question
 from lifebayes.fitting.batch import Batch, Estimator
+from lifebayes.numerics.arrays import Array
 from lifebayes.papers.jabarali2024.risks import loss_of, read_risks
 from lifebayes.papers.paper import Paper
 from lifebayes.study.replicates import draw
@@ -53,9 +54,13 @@ def _published_bayes(simulation: Simulation, cells: Sheet, mean_mle: Sheet) -> d
     def at_the_mean(problem: Problem, question: Question) -> Answer:
         return expand(problem, question, point, diagonal=True)
 
+    def unprobed(problem: Problem, method: Method, question: Question) -> tuple[Answer, Array]:
+        """The paper applies its formula without asking whether an expectation exists."""
+        return method(problem, question), ~question.proper
+
     batch = Batch(Estimator(scenario.model, sample), sample)
     problem = batch.problem(scenario.priors["flat"], np.random.default_rng(0))
-    outcomes = decide(problem, at_the_mean, scenario.targets, design.losses).outcomes
+    outcomes = decide(problem, at_the_mean, scenario.targets, design.losses, ask=unprobed).outcomes
     return {
         printed: Reading(FIXED_POINT, averaged(values, design.replicates), mean_mle.cells)
         for printed in cells.where(stat="estimate")
