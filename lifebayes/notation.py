@@ -29,6 +29,15 @@ def number_text(value: float) -> str:
     return repr(float(value) + 0.0).removesuffix(".0")
 
 
+def text_of(level: str | float) -> str:
+    return level if isinstance(level, str) else number_text(level)
+
+
+def spelled(condition: Mapping[str, str | float], between: str = ", ") -> str:
+    """The values of some columns, as --at takes them."""
+    return between.join(f"{name}={text_of(level)}" for name, level in condition.items())
+
+
 @dataclass(frozen=True)
 class Choice:
     """A parsed choice. `word` is the name as it was typed, which may be a file's path."""

@@ -1,17 +1,16 @@
 """`lifebayes.fit`."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
-from lifebayes.api import fit_several
 from lifebayes.api.fit_data import Source
 from lifebayes.api.fit_options import USUAL, Certainty, Choices, Question, Settings
 from lifebayes.api.fit_result import FitResult
-from lifebayes.errors import DataWarning
+from lifebayes.errors import DataWarning, InputError
 from lifebayes.fitting.bounds import one_sided
 from lifebayes.fitting.comparison import fit_methods, ranked
 from lifebayes.fitting.descriptive import describe_data
@@ -19,6 +18,7 @@ from lifebayes.fitting.methods import BAYES, INTERVALS, sign_warnings
 from lifebayes.fitting.request import Progress, Request
 from lifebayes.fitting.results import Fit
 from lifebayes.inputs.data import Dataset, ReadOptions
+from lifebayes.notation import canonical, items_in
 from lifebayes.report.fit_tables import reading
 from lifebayes.report.formats import check_plot
 from lifebayes.samples.suitability import Unsuited, seen_by
@@ -39,6 +39,22 @@ def _requests(
     # Times that no lifetime can have are a doubt. Times beyond the unit interval are not.
     lost = faults.get(USUAL[0])
     return dataset, requests, [f"{lost} Every family on x > 0 was left out."] if lost else []
+
+
+def _is_several(given: Mapping[str, Any], source: Source, question: Question) -> bool:
+    found = [key for key, value in given.items() if items_in(value)]
+    if found and (source.records or source.sampling is not None):
+        key = "records" if source.records else "sampling"
+        raise InputError(
+            f"--{key} reads one sample, so it cannot go with --{found[0].replace('_', '-')}. "
+            "Fit each sample by itself, or list the survivors in the data."
+        )
+    if not found and "exceeds" in (canonical(str(t).partition("(")[0]) for t in question.targets):
+        raise InputError(
+            "--target exceeds compares two groups. Name their column with --by, or if each has a "
+            "column of its own, give --column all --by group."
+        )
+    return bool(found)
 
 
 def _sources(kind: str) -> str:
@@ -76,7 +92,7 @@ def _run(
     pairs = []
     for done, (owner, request) in enumerate(zip(owners, requests, strict=True)):
         request.progress(request.model.family.name, done, len(requests))
-        quick = replace(request, resamples=0) if screening else owner
+        quick = request.without_resamples() if screening else owner
         pairs += [(one, owner) for one in fitter(quick, methods)]
     fits = ranked([one for one, _ in pairs])
     ranks = {
@@ -167,19 +183,21 @@ def fit(
     check_plot(plot)
 
     owners: Sequence[Any]
-    if several := fit_several.is_several(plan, source, question):
+    fitter: Callable[[Any, Sequence[str]], list[Fit]]
+    if several := _is_several(plan, source, question):
+        from lifebayes.api.fit_several import fits_of, inquiries
+
         # A group's own goodness of fit is not shown, so none is resampled for it.
         ask = replace(certainty, resamples=resamples or 0).asking(question.losses, progress)
-        dataset, owners, doubts = fit_several.inquiries(source, plan, question, ask)
-        requests = [inquiry.leading.request for inquiry in owners]
+        dataset, owners, doubts = inquiries(source, plan, question, ask)
+        requests, fitter = [inquiry.leading.request for inquiry in owners], fits_of
     else:
         ask = certainty.asking(question.losses, progress)
         dataset, requests, doubts = _requests(source, question, ask)
-        owners = requests
+        owners, fitter = requests, fit_methods
     doubts = [*dataset.warnings, *doubts]
     for text in doubts:
         warnings.warn(text, DataWarning, stacklevel=2)
-    fitter = fit_several.fits_of if several else fit_methods
     screening = question.screening and resamples is None and not several
     fits, owners = zip(*_run(owners, requests, fitter, question.methods, screening), strict=True)
     if side := certainty.bound:

@@ -13,9 +13,7 @@ from lifebayes.errors import InputError, KeyedError, excerpt
 from lifebayes.fitting.request import Request
 from lifebayes.fitting.results import Fit
 from lifebayes.inputs.data import Dataset
-from lifebayes.notation import items_in
 from lifebayes.samples.suitability import Unsuited, seen_by
-from lifebayes.several.aims import compared
 from lifebayes.several.conditions import extrapolations
 from lifebayes.several.fit import several_fits
 from lifebayes.several.inquiry import Inquiry
@@ -36,22 +34,6 @@ def _as_options() -> Iterator[None]:
         raise InputError(
             f"{' '.join(['--' + option.replace('_', '-'), *names])}: {error.cause}"
         ) from None
-
-
-def is_several(given: Mapping[str, Any], source: Source, question: Question) -> bool:
-    found = [key for key, value in given.items() if items_in(value)]
-    if found and (source.records or source.sampling is not None):
-        key = "records" if source.records else "sampling"
-        raise InputError(
-            f"--{key} reads one sample, so it cannot go with --{found[0].replace('_', '-')}. "
-            "Fit each sample by itself, or list the survivors in the data."
-        )
-    if not found and any(map(compared, question.targets)):
-        raise InputError(
-            "--target exceeds compares two groups. Name their column with --by, or if each has a "
-            "column of its own, give --column all --by group."
-        )
-    return bool(found)
 
 
 def _frame(dataset: Dataset, plan: Plan, rows: Any) -> dict[str, Any]:

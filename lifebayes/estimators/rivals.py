@@ -146,6 +146,22 @@ def discredit_noise(objective: Objective, ends: Summit, count: int, stopped: Arr
         ends.value[suspects[~(error < lead[suspects])]] = -np.inf
 
 
+def finalists(ends: Summit, stopped: Array, origin: Array, doubt: float) -> Array:
+    """The ends (d, replicates, k) of climbs on a thinned sample that deserve the whole one.
+
+    Beside the leaders and the highest peak goes the best end near the `origin` (d, replicates),
+    since a slide on the one sample may pass through a peak of the other.
+    """
+    points = ends.point.reshape(*origin.shape, -1)
+    value, found, stopped = (a.reshape(points.shape[1:]) for a in (ends.value, ends.found, stopped))
+    standing = np.where(stopped | (value < value.max(1, keepdims=True) - doubt), -np.inf, value)
+    chosen = (np.argsort(-standing).argsort() < 3) & (standing > -np.inf)
+    for among in (found, np.abs(points - origin[..., None]).max(0) < FAR):
+        chosen |= among & (value == np.where(among, value, -np.inf).max(1, keepdims=True))
+    order = np.lexsort((-value, ~chosen))[:, : max(1, chosen.sum(1).max())]
+    return np.take_along_axis(points, order[None], -1)
+
+
 def choose(ends: Summit, count: int) -> Peaks:
     """A verified peak wins, unless some search that is still climbing has passed it."""
     value, found = ends.value.reshape(-1, count), ends.found.reshape(-1, count)

@@ -19,7 +19,7 @@ from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import Placed
 from lifebayes.estimators.collapse import collapsed, runs_on
 from lifebayes.estimators.ridges import discredit_ridges, flattest
-from lifebayes.estimators.rivals import NOTABLE, Cull, Peaks, choose, discredit_noise
+from lifebayes.estimators.rivals import NOTABLE, Cull, Peaks, choose, discredit_noise, finalists
 from lifebayes.estimators.starts import starts
 from lifebayes.estimators.ties import shrunk
 from lifebayes.numerics import native
@@ -32,7 +32,7 @@ from lifebayes.status import Status
 
 Builder = Callable[[Sample], Objective]
 
-_THIN = 1000  # observations on which a larger sample is explored
+_BLUR = 0.005  # for each unit: how far thinning may move one peak's height against another's
 _FLAT = 0.25  # curvature: a standard error of 2 in a coordinate
 _ALONG = np.array([0, 6, -6, 12, -12])  # from a flat peak, in coordinates
 _RECEDED = 5.0  # log of an end's distance from the data, in their spreads
@@ -74,10 +74,15 @@ class Search:
     def _count(self) -> int:
         return (1, 5, 12, 30)[len(self.model.free)] if len(self.model.free) < 4 else 48
 
+    @property
+    def _detail(self) -> int:
+        """The points on which a large sample is explored. A component can fit a narrow part."""
+        return 1000 if self.model.family.composite or len(self.model.free) > 3 else 64
+
     @cached_property
     def _scouts(self) -> Sample:
         rows = np.arange(min(self.pilot.size, pilot_size(self.pilot.width)))
-        return self.pilot.take(rows).thinned(_THIN)
+        return self.pilot.take(rows).thinned(1000)
 
     @cached_property
     def _shared_starts(self) -> Array:
@@ -97,6 +102,13 @@ class Search:
 
         Peaks that lie more than `margin` below the best may be passed over.
         """
+        ends, count = self._climbs(build, sample, points, iterations, margin)[0], points.shape[-1]
+        return choose(ends, count) if count > 1 else Peaks.of_one(ends)
+
+    def _climbs(
+        self, build: Builder, sample: Sample, points: Array, iterations: int, margin: float
+    ) -> tuple[Summit, Array]:
+        """Where each climb ended, and whether it was stopped."""
         objective, size, count = build(sample), len(self.model.free), points.shape[-1]
         points = np.broadcast_to(points, (size, sample.size, count))
         rows = np.repeat(np.arange(sample.size), count)
@@ -128,7 +140,7 @@ class Search:
             ends.status[spiked] = Status.NO_MAXIMUM
             ends.value[spiked & np.isin(rows, rows[ends.found])] = -np.inf
         discredit_noise(objective, ends, count, cull.stopped)
-        return choose(ends, count) if count > 1 else Peaks.of_one(ends)
+        return ends, cull.stopped
 
     def _anchor(self, build: Builder, key: Expr) -> Array | None:
         """One start that serves every replicate, if no sample of the pilot had a second peak."""
@@ -168,10 +180,17 @@ class Search:
         return peaks
 
     def _thorough(self, build: Builder, sample: Sample, margin: float) -> Peaks:
-        small = sample.thinned(_THIN) if sample.width > 2 * _THIN else sample
-        peaks = self._from_many(build, small, starts(self.model, small, 3 * self._count), margin)
+        small = sample.thinned(self._detail) if sample.width > 3 * self._detail else sample
+        points = starts(self.model, small, 3 * self._count)
+        origin = points[..., 0]
+        if small is not sample:
+            doubt = NOTABLE + margin + _BLUR * sample.units.max()
+            points = finalists(*self._climbs(build, small, points, 30, doubt), origin, doubt)
+        peaks = self._from_many(build, sample, points, margin)
         best = peaks.best
-        self._finish(build, sample, peaks, np.flatnonzero(_is_open(best) | (small is not sample)))
+        self._finish(build, sample, peaks, np.flatnonzero(_is_open(best)))
+        if small is not sample:
+            _mark_runaways(best, origin)
         if len(rows := np.flatnonzero(best.found)):  # a last polish
             self._carry_on(build, sample, best, rows, 10)
         return peaks

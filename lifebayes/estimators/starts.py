@@ -17,12 +17,13 @@ from lifebayes.distributions.parameter import Placed
 from lifebayes.distributions.support import Support
 from lifebayes.estimators.charts import chart
 from lifebayes.numerics.arrays import Array, Numbers, finite_or, quiet, take_rows
-from lifebayes.numerics.newton import climb
+from lifebayes.numerics.linear import solve
 from lifebayes.numerics.tape import evaluate
 from lifebayes.samples import extent
 from lifebayes.samples.sample import Events, Sample, Term, anchored
 
 _LANDMARKS = 9
+_STRIDE, _CLOSE = 4.0, 0.2  # the longest and the shortest step of a pull
 _STEP = 1e-5  # of a difference, in a coordinate or in the log of the unit
 
 
@@ -159,25 +160,33 @@ def _sized(model: Model, points: Array, marks: _Marks) -> Array:
 def _pull(model: Model, points: Array, marks: _Marks) -> Array:
     """Move points until the CDF passes near the landmarks, each tethered to where it began.
 
-    The steps are Gauss and Newton's, which need no second derivatives.
+    The steps are Gauss and Newton's. A start needs few digits, so it goes without a climb's care.
     """
     axes = zip((p.axis for p in model.free), _bounded(model), strict=True)
     tether = np.array(
         [[2 * (8 / (p.high - p.low)) ** (2 * p.closed) if b else 0.05] for p, b in axes]
     )
     goal, stiffness = np.arcsinh(marks.logit), np.diagflat(tether)[..., None]
-
-    def jet(point: Array, rows: Array) -> list[Array]:
-        moved, (logit, slopes) = point - points[:, rows], _slopes(model, point, marks.take(rows))
+    best, least, step = points.copy(), np.full(len(goal), np.inf), np.zeros_like(points)
+    trial, rows = points, np.arange(len(goal))
+    for _ in range(2 * len(points) + 2):
+        logit, slopes = _slopes(model, trial, marks.take(rows))
         miss, slopes = np.arcsinh(logit) - goal[rows], slopes / np.hypot(1, logit)
-        return [
-            -(miss * miss).sum(1) - (tether * moved * moved).sum(0),
-            -2 * (np.einsum("imk,mk->im", slopes, miss) + tether * moved),
-            -2 * (np.einsum("imk,jmk->ijm", slopes, slopes) + stiffness),
-        ]
-
-    rows, steps = np.arange(len(marks.time)), min(4 * len(points), 15)
-    return climb(jet, points, rows, model.bounds, tolerance=0.05, iterations=steps).point
+        moved = trial - points[:, rows]
+        gradient = np.einsum("imk,mk->im", slopes, miss) + tether * moved
+        new = solve(np.einsum("imk,jmk->ijm", slopes, slopes) + stiffness, -gradient)[0]
+        length = np.abs(new).max(0)
+        misfit = (miss * miss).sum(1) + (tether * moved * moved).sum(0)
+        better = (misfit < least[rows]) & (length < np.inf)
+        own = rows[better]
+        best[:, own], least[own] = trial[:, better], misfit[better]
+        step /= 4
+        step[:, own] = (new / np.maximum(length / _STRIDE, 1))[:, better]
+        if not len(rows := np.flatnonzero(np.abs(step).max(0) > _CLOSE)):
+            break
+        trial = best[:, rows] + step[:, rows]
+        trial = trial if model.bounds is None else trial.clip(*model.bounds)
+    return best
 
 
 def _carry(model: Model, points: Array, marks: _Marks, unit: Array) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ from lifebayes.distributions.properties import Distribution
 from lifebayes.distributions.targets import Target
 from lifebayes.fitting import bootstrap, causes, extremes, frequencies, goodness, prediction
 from lifebayes.fitting.intervals import FROM_LIKELIHOOD, is_jump, value_and_se
+from lifebayes.fitting.kolmogorov import ks_p_asymptotic, ks_p_exact
 from lifebayes.fitting.request import Request
 from lifebayes.fitting.resampled import LEAST_SHARE, source
 from lifebayes.fitting.results import ChiSquare, Estimate, Fit, Interval, Test, number
@@ -173,7 +174,7 @@ class _Found:
                 )
         continuous = not self.request.model.family.support.discrete
         if continuous and data.is_complete and (d := tests["ks"].statistic) is not None:
-            exact, asymptotic = goodness.ks_p_exact(d, data.n), goodness.ks_p_asymptotic(d, data.n)
+            exact, asymptotic = ks_p_exact(d, data.n), ks_p_asymptotic(d, data.n)
             tests["ks"] = replace(
                 tests["ks"], p_naive=number(exact), p_naive_asymptotic=number(asymptotic)
             )

@@ -77,33 +77,3 @@ def chen_balakrishnan(events: Events, log_f: Array, log_s: Array) -> dict[str, A
         "ad_star": plain["ad"] * (1 + 0.75 / n + 2.25 / n**2),
         "cvm_star": plain["cvm"] * (1 + 0.5 / n),
     }
-
-
-def ks_p_asymptotic(d: float, n: int) -> float:
-    return float(scipy_special("kolmogorov", np.asarray(math.sqrt(n) * d)))
-
-
-def ks_p_exact(d: float, n: int) -> float:
-    """P(D >= d) for a fully specified distribution.
-
-    For a small sample it is Durbin's matrix formula (Marsaglia, Tsang and Wang 2003), because
-    importing scipy.stats for it would take longer than the whole fit.
-    """
-    if n > 1_000_000:  # the next term of the expansion is of order 1/n
-        return ks_p_asymptotic(d + 1 / (6 * n), n)
-    if n > 500:
-        from scipy.stats import kstwo
-
-        return float(kstwo.sf(d, n))
-    if n * d * d > 4 or d >= 0.5:  # the two one-sided events all but exclude each other
-        return min(1.0, 2 * float(scipy_special("smirnov", n, np.asarray(d))))
-    k = int(n * d) + 1
-    size, h = 2 * k - 1, k - n * d
-    gap = np.subtract.outer(np.arange(size), np.arange(size)) + 1
-    matrix = (gap >= 0).astype(float)
-    matrix[:, 0] -= h ** gap[:, 0]
-    matrix[-1] -= h ** gap[-1]
-    matrix[-1, 0] += max(0.0, 2 * h - 1) ** size
-    matrix /= scipy_special("gamma", np.maximum(gap, 0) + 1.0)
-    corner = np.linalg.matrix_power(matrix, n)[k - 1, k - 1]
-    return 1 - float(corner) * math.exp(math.lgamma(n + 1) - n * math.log(n))

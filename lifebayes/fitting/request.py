@@ -1,7 +1,7 @@
 """What is asked of one model on one data set."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -46,6 +46,12 @@ class Request:
     @cached_property
     def problem(self) -> Problem:
         return self.batch.problem(self.prior, np.random.default_rng([self.seed, 1]))
+
+    def without_resamples(self) -> "Request":
+        """The two share their searches."""
+        quick = replace(self, resamples=0)
+        vars(quick)["batch"] = self.batch
+        return quick
 
     def fitted(self, method: str) -> dict[str, float]:
         """Every parameter at a classical method's optimum."""

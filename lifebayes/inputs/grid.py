@@ -9,7 +9,7 @@ from lifebayes.errors import InputError, counted, in_file, unknown
 from lifebayes.inputs.delimited import SAMPLE, split_text
 from lifebayes.inputs.files import decode, display_name, read_bytes
 from lifebayes.inputs.framed import html_rows, is_latex, latex_rows
-from lifebayes.inputs.sheet_marks import Marks
+from lifebayes.inputs.marks import Marks
 from lifebayes.inputs.workbooks import Workbook, is_workbook
 
 MAX_BYTES = 200_000_000

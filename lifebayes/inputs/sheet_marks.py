@@ -1,17 +1,15 @@
-"""What a workbook knows beyond its cells' values: hidden rows, errors, totals, merges, formats."""
+"""The marks of a sheet, from the files of each kind of workbook."""
 
 import io
 import re
 import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from html import unescape
 from itertools import product
 from xml.etree import ElementTree
 
 from lifebayes.errors import InputError
-
-Place = tuple[int, int]  # row and column, from 0
+from lifebayes.inputs.marks import Marks, Place
 
 _FILLED_FAR = re.compile(rb'<c [^>]*?r="([A-Z]{2,3})(\d+)"[^>]*(?<!/)>(?!</c>)')
 _HIDDEN = re.compile(rb'<row (?=[^>]*hidden="(?:1|true)")[^>]*?\br="(\d+)"')
@@ -22,15 +20,6 @@ _COMPUTED = re.compile(
 _STYLED = re.compile(rb'<c(?=[^>]* s="(\d+)")[^>]* r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 _SHOWS_MARK = rb"[+*S)]</text:p>|<text:p>(&[lg]t;|>|\xe2\x89)|(?i:susp|cens)"
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
-
-
-@dataclass(frozen=True)
-class Marks:
-    hidden: set[int] = field(default_factory=set)  # rows
-    texts: dict[Place, str] = field(default_factory=dict)  # that must not pass for empty cells
-    totals: set[Place] = field(default_factory=set)  # formulas over their own column
-    merged: list[tuple[Place, Place]] = field(default_factory=list)  # first and last cell
-    formats: dict[Place, str] = field(default_factory=dict)  # that may show a number as censored
 
 
 def _column(letters: str) -> int:

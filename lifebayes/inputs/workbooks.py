@@ -1,15 +1,14 @@
 """The sheets of an xlsx, xlsb, xls or ods workbook as rows of text."""
 
 import io
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
 
 from lifebayes.errors import InputError
 from lifebayes.inputs.clock import as_duration
+from lifebayes.inputs.marks import Marks
 from lifebayes.inputs.numbers import Stored
-from lifebayes.inputs.sheet_marks import Marks, ods_marks, xls_marks, xlsx_marks
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -46,6 +45,8 @@ def _readable() -> Iterator[None]:
 
 class Workbook:
     def __init__(self, content: bytes, most_bytes: int, most_cells: int) -> None:
+        import zipfile
+
         from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
         self._content, self._most_cells = content, most_cells
@@ -62,6 +63,8 @@ class Workbook:
         self.visible = [s.name for s in sheets if s.visible == SheetVisibleEnum.Visible]
 
     def _marks(self, name: str) -> Marks:
+        from lifebayes.inputs.sheet_marks import ods_marks, xls_marks, xlsx_marks
+
         if self._zip is None:
             return xls_marks(self._content, name)
         if "xl/workbook.xml" in self._zip.namelist():

@@ -8,8 +8,8 @@ from lifebayes.distributions.catalogue import SAME, SCREENED
 from lifebayes.errors import counted
 from lifebayes.fitting.goodness import CRITERIA
 from lifebayes.fitting.results import Estimate, Fit, Frequency, Interval
+from lifebayes.notation import spelled
 from lifebayes.report.table import Number, Table, decimals, in_full, plain_headings, significant
-from lifebayes.several.predictors import spelled
 
 CRITERION_NAMES = dict(zip(CRITERIA, ("AIC", "AICc", "BIC", "HQIC"), strict=True))
 TEST_NAMES = {"ks": "KS", "ad": "AD", "cvm": "CvM", "ad_star": "A*", "cvm_star": "W*"}

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from lifebayes.fitting import nonparametric
 from lifebayes.fitting.results import Fit
+from lifebayes.notation import spelled
 from lifebayes.numerics.arrays import Array, quiet
 from lifebayes.report.fit_plots import few_of, plotting_positions, weibull_paper
 from lifebayes.report.plots import (
@@ -25,7 +26,7 @@ from lifebayes.samples.observations import Observations
 from lifebayes.several import conditions
 from lifebayes.several.curves import Fitted, fitted
 from lifebayes.several.inquiry import Inquiry
-from lifebayes.several.predictors import Condition, spelled
+from lifebayes.several.predictors import Condition
 
 _MOST_STRESSES = 3
 _MARKS = "os^vD<>ph*PX"

@@ -54,11 +54,14 @@ class Term:
         )
 
     def thinned(self, size: int) -> Term:
-        """Runs of neighbouring observations merged into their middle one."""
+        """Runs of neighbouring observations merged into their middle one. The runs shorten towards
+        the ends, where single observations decide on a tail or a threshold."""
         width = self.time.shape[1]
         if width <= size or self.columns is not None:
             return self
-        edges = np.linspace(0, width, size + 1).astype(np.intp)
+        steps = np.arange(size + 1)
+        share = steps**3 / (steps**3 + steps[::-1] ** 3)
+        edges = steps + np.round((width - size) * share).astype(np.intp)
         middle = (edges[:-1] + edges[1:]) // 2
         upper = None if self.upper is None else self.upper[:, middle]
         weight = np.add.reduceat(self.weights, edges[:-1], axis=1)
@@ -184,7 +187,7 @@ class Sample:
         events = self.events
         if events and events.survived is None:
             few = Term("pdf", events.time, events.failed).thinned(size)
-            events = Events(few.time, None if events.failed is None else few.weight)
+            events = Events(few.time, few.weight)
         terms = tuple(term.thinned(size) for term in self.terms)
         return replace(self, terms=terms, events=events, whole=self)
 

@@ -14,11 +14,12 @@ from lifebayes.distributions.joint import in_series, law_of, spelling
 from lifebayes.distributions.parameter import Parameter, real
 from lifebayes.distributions.targets import Target, of_parameter, target, within
 from lifebayes.errors import InputError, at_key
+from lifebayes.notation import spelled
 from lifebayes.numerics.expr import Expr
 from lifebayes.numerics.functions import exp
 from lifebayes.several import conditions
 from lifebayes.several.plan import ACCELERATION
-from lifebayes.several.predictors import Condition, level_named, spelled
+from lifebayes.several.predictors import Condition, level_named
 from lifebayes.several.structure import Structure, Values, suffix
 from lifebayes.several.terms import cut
 

@@ -7,6 +7,7 @@ import re
 import numpy as np
 
 from lifebayes.errors import InputError, at_key, excerpt, unknown
+from lifebayes.notation import spelled
 from lifebayes.several.plan import Typed
 from lifebayes.several.predictors import (
     Condition,
@@ -15,7 +16,6 @@ from lifebayes.several.predictors import (
     frame_of,
     level_named,
     levels_of,
-    spelled,
 )
 from lifebayes.several.sheet import distinct
 from lifebayes.several.structure import Structure

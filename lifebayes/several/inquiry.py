@@ -16,14 +16,14 @@ from lifebayes.distributions.model import Model
 from lifebayes.errors import KeyedError, at_key
 from lifebayes.estimators.charts import is_location
 from lifebayes.fitting.request import Request
-from lifebayes.notation import canonical
+from lifebayes.notation import canonical, text_of
 from lifebayes.samples.observations import Observations
 from lifebayes.samples.sample import Sample
 from lifebayes.several import conditions
 from lifebayes.several.aims import DERIVED, USUAL, Aim, Aims, compared
 from lifebayes.several.crowd import MANY
 from lifebayes.several.plan import Plan
-from lifebayes.several.predictors import Condition, text_of
+from lifebayes.several.predictors import Condition
 from lifebayes.several.priors import by_coefficient, prior_of
 from lifebayes.several.sheet import Sheet, distinct
 from lifebayes.several.structure import Structure, suffix

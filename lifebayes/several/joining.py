@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from lifebayes.fitting.results import Fit
+from lifebayes.notation import spelled
 from lifebayes.several.aims import Aim
 from lifebayes.several.inquiry import Inquiry
-from lifebayes.several.predictors import Condition, spelled
+from lifebayes.several.predictors import Condition
 from lifebayes.several.structure import suffix
 from lifebayes.status import Status
 

@@ -7,9 +7,10 @@ import numpy as np
 from lifebayes.distributions.ends import free_ends
 from lifebayes.estimators.starts import starts
 from lifebayes.fitting.causes import BAYES_REMEDY
+from lifebayes.notation import spelled
 from lifebayes.numerics.arrays import Array
 from lifebayes.several.inquiry import Inquiry
-from lifebayes.several.predictors import Condition, Predictor, spelled
+from lifebayes.several.predictors import Condition, Predictor
 from lifebayes.several.sheet import Sheet, distinct
 from lifebayes.status import Status
 

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from lifebayes.errors import InputError, unknown
-from lifebayes.notation import number_text
+from lifebayes.notation import text_of
 from lifebayes.numerics.arrays import Array, quiet
 from lifebayes.several.terms import PER_ELECTRONVOLT, Formula, Term, Variable, term_label
 
@@ -24,19 +24,11 @@ INTERCEPT = "intercept"
 MOST_COEFFICIENTS = 200
 
 
-def text_of(level: Level) -> str:
-    return level if isinstance(level, str) else number_text(level)
-
-
 def as_level(given: object) -> Level:
     try:
         return number if math.isfinite(number := float(given)) else str(given)  # type: ignore[arg-type]
     except (TypeError, ValueError):
         return str(given)
-
-
-def spelled(condition: Condition, between: str = ", ") -> str:
-    return between.join(f"{name}={text_of(level)}" for name, level in condition.items())
 
 
 def is_text(column: Array) -> bool:

@@ -13,13 +13,14 @@ import numpy as np
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.joint import Joint, in_series
 from lifebayes.errors import InputError, KeyedError, at_key, unknown
+from lifebayes.notation import spelled
 from lifebayes.numerics.arrays import Array, quiet
 from lifebayes.numerics.tape import evaluate_all
 from lifebayes.samples.sample import Events, Sample
 from lifebayes.samples.sampling import scheme
 from lifebayes.samples.schemes import Population, Scheme
 from lifebayes.several.plan import Plan, grid
-from lifebayes.several.predictors import Condition, Level, as_level, frame_of, spelled
+from lifebayes.several.predictors import Condition, Level, as_level, frame_of
 from lifebayes.several.structure import Structure
 
 MOST_CONDITIONS = 60

@@ -8,6 +8,7 @@ from functools import partial
 from lifebayes.audit.cells import Finding
 from lifebayes.audit.fits.fitted import DISTANCES
 from lifebayes.fitting import goodness
+from lifebayes.fitting.kolmogorov import ks_p_asymptotic, ks_p_exact
 
 Statistics = Mapping[str, float]
 Formula = Callable[[Statistics], float]
@@ -91,7 +92,7 @@ def _naive(p_value: Callable[[float, int], float], floor: float, s: Statistics) 
 NAIVE_P_VALUES = [
     partial(_naive, p_value, floor)
     for floor in (0.0, _R_FLOOR)
-    for p_value in (goodness.ks_p_exact, goodness.ks_p_asymptotic)
+    for p_value in (ks_p_exact, ks_p_asymptotic)
 ]
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -80,4 +81,8 @@ class SumOfLog1mexps(Sum):
 
 
 # Sums that take one log for a whole row, by the call that makes their terms.
-OF_PRODUCTS = {np.log: SumOfLogs, log_mix: SumOfLogs, log1mexp: SumOfLog1mexps}
+OF_PRODUCTS: dict[Any, Callable[..., Sum]] = {
+    np.log: SumOfLogs,
+    log_mix: SumOfLogs,
+    log1mexp: SumOfLog1mexps,
+}

@@ -142,7 +142,7 @@ def _sech(a: Vector) -> Vector:
 
 
 # By the call that the tape makes: the first of its arguments that it seldom or never reads.
-SPARE = {special.log1mexp: 2, fn.BERNOULLI.evaluate: 2, special.log_mix: 1}
+SPARE: dict[Any, int] = {special.log1mexp: 2, fn.BERNOULLI.evaluate: 2, special.log_mix: 1}
 ARITHMETIC: dict[Any, Callable[..., Vector]] = {
     np.add: operator.add,
     np.subtract: operator.sub,
