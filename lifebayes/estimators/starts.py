@@ -157,7 +157,7 @@ def _sized(model: Model, points: Array, marks: _Marks) -> Array:
     return trials[:, rows, finite_or(misfit, np.inf).argmin(1)]
 
 
-def _pull(model: Model, points: Array, marks: _Marks) -> Array:
+def _pull(model: Model, points: Array, marks: _Marks, patience: int = 2) -> Array:
     """Move points until the CDF passes near the landmarks, each tethered to where it began.
 
     The steps are Gauss and Newton's. A start needs few digits, so it goes without a climb's care.
@@ -169,7 +169,7 @@ def _pull(model: Model, points: Array, marks: _Marks) -> Array:
     goal, stiffness = np.arcsinh(marks.logit), np.diagflat(tether)[..., None]
     best, least, step = points.copy(), np.full(len(goal), np.inf), np.zeros_like(points)
     trial, rows = points, np.arange(len(goal))
-    for _ in range(2 * len(points) + 2):
+    for _ in range(patience * len(points) + 2):
         logit, slopes = _slopes(model, trial, marks.take(rows))
         miss, slopes = np.arcsinh(logit) - goal[rows], slopes / np.hypot(1, logit)
         moved = trial - points[:, rows]
@@ -264,16 +264,16 @@ def starts(model: Model, sample: Sample, count: int, *, shared: bool = False) ->
     marks = _marks(model, sample)
     if shared:
         marks = marks.typical()
-    sets = len(marks.time)
+    sets, patience = len(marks.time), 5 if shared else 2  # a good shared start saves many steps
     marks = marks.take(np.repeat(np.arange(sets), count))
     points, same = np.tile(_scatter(model, count), sets), np.zeros(sets * count, dtype=bool)
     if _is_scalable(model.family.support):
-        unit = _unit(model, marks)
-        points, same = _carry(model, _pull(model, points, marks.over(unit)), marks.over(unit), unit)
+        scaled = marks.over(unit := _unit(model, marks))
+        points, same = _carry(model, _pull(model, points, scaled, patience), scaled, unit)
     else:
         points = _sized(model, points, marks)
     if not same.all():
-        points[:, ~same] = _pull(model, points[:, ~same], marks.take(~same))
+        points[:, ~same] = _pull(model, points[:, ~same], marks.take(~same), patience)
     return marks.anchor(model).in_order(points).reshape(len(model.free), -1, count)
 
 
