@@ -9,7 +9,7 @@ from lifebayes.distributions.family import LOG_P, LOG_Q, Family
 from lifebayes.numerics import functions as fn
 from lifebayes.numerics.arrays import Array, Numbers, quiet, slices
 from lifebayes.numerics.expr import Expr, Function, combine, symbol
-from lifebayes.numerics.kernel import BLOCK
+from lifebayes.numerics.kernel import BLOCK, at_each
 from lifebayes.numerics.tape import evaluate, evaluate_all
 
 LOG_RANGE = (-744.0, 709.0)  # of log x in a double, and so of a support's line
@@ -176,4 +176,4 @@ def invert_rows(family: Family, values: Mapping[str, Numbers], uniforms: Array) 
     """Lifetimes from uniform numbers, where each row has parameters of its own."""
     if family.support.discrete or family.quantile is None:
         return quantile(family, values, np.log(uniforms), np.log1p(-uniforms))
-    return evaluate(_of_probability(family.quantile), {**values, _P.name: uniforms})
+    return at_each(_of_probability(family.quantile), {**values, _P.name: uniforms}, len(uniforms))

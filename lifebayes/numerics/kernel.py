@@ -127,6 +127,14 @@ def _program(expression: Expr, free: tuple[Expr, ...], order: int) -> _Program:
     return _Program(tuple(outputs), free)
 
 
+@quiet
+def at_each(expression: Expr, inputs: Mapping[str, Numbers], size: int) -> Array:
+    """A function of the observations, at each of them. The inputs are as for an `Objective`."""
+    program = _program(expression, (), 0)
+    values = Objective(expression, (), inputs, size, np.arange(size)).prepared(program)
+    return np.asarray(values[program.tape.outputs[0]])
+
+
 @dataclass(frozen=True)
 class Objective:
     """A function of the `free` symbols for each of `size` rows.
@@ -149,7 +157,7 @@ class Objective:
             return [np.empty((len(point),) * k + (0,)) for k in range(order + 1)]
         program = _program(self.expression, self.free, order)
         if order not in self._prepared:
-            self._prepared[order] = self._prepare(program)
+            self._prepared[order] = self.prepared(program)
         values = {
             i: value if program.tape.slots[i].wide or not value.ndim else take_rows(value, rows)
             for i, value in self._prepared[order].items()
@@ -166,6 +174,7 @@ class Objective:
     def value(self, point: Array, rows: Array | None = None) -> Array:
         return self(point, np.arange(self.size) if rows is None else rows, order=0)[0]
 
+    @native.for_work(0)  # it is asked too seldom to be worth compiling
     def rounding(self, point: Array, rows: Array) -> Array:
         """The rounding error to expect in the value, from the sizes of the terms that it adds."""
         return float(np.finfo(float).eps) * self._sizes.value(point, rows)
@@ -176,7 +185,8 @@ class Objective:
         sizes = combine((absolute(term), abs(weight)) for term, weight in terms)
         return Objective(sizes, self.free, self.inputs, self.size, self.source)
 
-    def _prepare(self, program: _Program) -> dict[int, Any]:
+    def prepared(self, program: _Program) -> dict[int, Any]:
+        """The values that do not depend on the free symbols."""
         tape = program.tape
         values = dict(tape.constants)
         for name, slot in tape.inputs.items():

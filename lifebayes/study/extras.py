@@ -7,7 +7,8 @@ import numpy as np
 from lifebayes.distributions.forecast import Forecast
 from lifebayes.fitting.batch import Estimates
 from lifebayes.numerics.arrays import Array
-from lifebayes.numerics.tape import evaluate
+from lifebayes.numerics.functions import exp
+from lifebayes.numerics.kernel import at_each
 from lifebayes.samples.outlook import Outlook, Values, sample_end
 from lifebayes.samples.sample import Sample
 from lifebayes.samples.schemes import Population
@@ -43,7 +44,7 @@ def distances(
         times = np.unique(np.concatenate([term.time for term in sample.terms], axis=1))[None]
         weights = np.ones_like(times)
     fitted, true = (
-        np.exp(evaluate(family.extended.log_f, {**own, "x": times}))
+        at_each(exp(family.extended.log_f), {**own, "x": times}, sample.size)
         for family, own in ((model.family, values), (population.family, population.values))
     )
     gaps = np.where(weights > 0, np.abs(fitted - true), 0)

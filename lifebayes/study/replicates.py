@@ -244,13 +244,13 @@ def raw_block(design: Design, cell: Cell, rows: range) -> Replicates:
     with native.for_work(_work(design, cell)):
         found = {key: one for m in design.methods for key, one in block.estimates(m).items()}
         reached = [block.reached(series, found[series]) for series in design.series]
+        more = [block.extras(series, found) for series in design.series]
     each, nothing = [found[series] for series in design.series], np.full((2, len(rows)), np.nan)
     bounds = [[one.intervals.get(kind, nothing) for kind in design.intervals] for one in each]
     ends: Array = np.reshape(bounds, (len(each), len(design.intervals), 2, len(rows)))
     if side := design.config["bound"]:
         ends[:, :, int(side == "lower")] = np.inf if side == "lower" else -np.inf
     names = extra_names(design)
-    more = [block.extras(series, found) for series in design.series]
     return Replicates(
         np.array([one.value for one in each]),
         np.array([one.status for one in each], dtype=np.int8),

@@ -140,6 +140,24 @@ def test_a_compiled_study_is_the_same_for_any_jobs(loops):
     assert loops and one.summary == two.summary
 
 
+def test_wide_and_narrow_vectors_give_the_same_bits():
+    code = """
+import sys, llvmlite.binding as llvm, numpy as np
+class Features(dict):  # the code is still compiled for this processor
+    flatten = llvm.get_host_cpu_features().flatten
+llvm.get_host_cpu_features = lambda: Features(avx512f=sys.argv[1] == "8")
+import lifebayes
+from lifebayes.numerics.native.code import LANES
+truth = {"shape": 1.5, "scale": 1, "a": 2}
+study = {"distribution": "exponentiated(weibull)", "parameters": truth, "sample_sizes": [141]}
+print(LANES, lifebayes.simulate(study | {"methods": ["mle", "mps"], "replicates": 30}).summary)
+"""
+    narrow, wide = (
+        subprocess.check_output([sys.executable, "-c", code, lanes], text=True) for lanes in "48"
+    )
+    assert (narrow[0], wide[0]) == ("4", "8") and narrow[1:] == wide[1:]
+
+
 def test_a_small_fit_does_not_load_llvm():
     code = "import sys, lifebayes; lifebayes.fit([1, 2, 4, 7, 9], 'weibull'); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout

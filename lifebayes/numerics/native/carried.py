@@ -2,39 +2,65 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lifebayes.numerics.native.code import LANES, Code, Vector
+from lifebayes.numerics.native.code import LANES, Code, Variable, Vector
 from lifebayes.numerics.native.elementary import log, log1p, split
 from lifebayes.numerics.special import TINY, log1mexp, log_mix
+
+_STRANDS = 8  # partial sums on every processor, so that all add in the same order
+
+
+class Turn(NamedTuple):
+    """One vector of a row's observations: its first column, and its lanes that are in the row."""
+
+    column: str | int
+    inside: Vector
+
+
+class _Strands:
+    """A running value for each eighth of the columns."""
+
+    def __init__(self, code: Code, start: float) -> None:
+        self._code, self._address = code, code.reserve(_STRANDS // LANES)
+        for column in range(0, _STRANDS, LANES):
+            self[column].set(code.constant(start))
+
+    def __getitem__(self, column: str | int) -> Variable:
+        first = self._code.emit(f"urem i64 {column}, {_STRANDS}")
+        return Variable(self._code, self._code.address(self._address, first))
 
 
 class Increment:
     def __init__(self, code: Code) -> None:
         self._before = code.variable(code.constant(0))
 
-    def step(self, inside: Vector, values: Vector) -> Vector:
+    def step(self, turn: Turn, values: Vector) -> Vector:
         shifted = self._before.get().shuffled(values, list(range(LANES - 1, 2 * LANES - 1)))
         self._before.set(values)
         return values - shifted
 
 
 class Sum:
-    """Of a value or of a product of two, in the lanes that are `inside` the row."""
+    """Of a value or of a product of two."""
 
     def __init__(self, code: Code) -> None:
-        self._sum = code.variable(code.constant(0))
+        self._sums = _Strands(code, 0)
 
-    def add(self, inside: Vector, *args: Vector) -> None:
+    def add(self, turn: Turn, *args: Vector) -> None:
         # To mask the sum instead would make a masked store, which is slow without AVX-512.
-        first, *second = (inside.where(arg, 0) for arg in args)
-        old = self._sum.get()
-        self._sum.set(first.times_plus(second[0], old) if second else old + first)
+        first, *second = (turn.inside.where(arg, 0) for arg in args)
+        old = (own := self._sums[turn.column]).get()
+        own.set(first.times_plus(second[0], old) if second else old + first)
 
-    def lanes(self) -> Vector:
-        return self._sum.get()
+    def _lanes(self, column: int) -> Vector:
+        return self._sums[column].get()
+
+    def total(self) -> str:
+        first, *rest = map(self._lanes, range(0, _STRANDS, LANES))
+        return sum(rest, first).total()
 
 
 class SumOfLogs(Sum):
@@ -45,18 +71,20 @@ class SumOfLogs(Sum):
 
     def __init__(self, code: Code, exact: Callable[..., Vector]) -> None:
         super().__init__(code)
-        self._exact, self._product = exact, code.variable(code.constant(1))
+        self._exact, self._products = exact, _Strands(code, 1)
 
-    def add(self, inside: Vector, *args: Vector) -> None:
-        usual = inside.apply("and", (args[0] > TINY).apply("and", args[0] < 1 / TINY))
-        k, f = split(self._product.get() * usual.where(args[0], 1))
-        self._product.set(1 + f)
-        self._sum.set(k.times_plus(math.log(2), self._sum.get()))
-        with inside.code.if_any(rare := inside.apply("xor", usual)):
-            super().add(rare, self._exact(*args))
+    def add(self, turn: Turn, *args: Vector) -> None:
+        (column, inside), x = turn, args[0]
+        product, powers = self._products[column], self._sums[column]
+        usual = inside.apply("and", (x > TINY).apply("and", x < 1 / TINY))
+        k, f = split(product.get() * usual.where(x, 1))
+        product.set(1 + f)
+        powers.set(k.times_plus(math.log(2), powers.get()))
+        with x.code.if_any(rare := inside.apply("xor", usual)):
+            super().add(Turn(column, rare), self._exact(*args))
 
-    def lanes(self) -> Vector:
-        return super().lanes() + log(self._product.get())
+    def _lanes(self, column: int) -> Vector:
+        return super()._lanes(column) + log(self._products[column].get())
 
 
 class SumOfLog1mexps(Sum):
@@ -65,19 +93,20 @@ class SumOfLog1mexps(Sum):
 
     def __init__(self, code: Code, exact: Callable[..., Vector]) -> None:
         super().__init__(code)
-        self._exact, self._excess = exact, code.variable(code.constant(0))
+        self._exact, self._excesses = exact, _Strands(code, 0)
 
-    def add(self, inside: Vector, *args: Vector) -> None:
-        old, r = self._excess.get(), args[1]
-        new = old.times_plus(r, old + r)
-        usual = inside.apply("and", r.apply("fcmp oge", 0).apply("and", new < 1 / TINY))
+    def add(self, turn: Turn, *args: Vector) -> None:
+        (column, inside), r = turn, args[1]
+        old = (excess := self._excesses[column]).get()
+        fits = old.times_plus(r, old + r) < 1 / TINY
+        usual = inside.apply("and", r.apply("fcmp oge", 0).apply("and", fits))
         r = usual.where(r, 0)
-        self._excess.set(old.times_plus(r, old + r))
-        with inside.code.if_any(rare := inside.apply("xor", usual)):
-            super().add(rare, self._exact(*args))
+        excess.set(old.times_plus(r, old + r))
+        with r.code.if_any(rare := inside.apply("xor", usual)):
+            super().add(Turn(column, rare), self._exact(*args))
 
-    def lanes(self) -> Vector:
-        return super().lanes() - log1p(self._excess.get())
+    def _lanes(self, column: int) -> Vector:
+        return super()._lanes(column) - log1p(self._excesses[column].get())
 
 
 # Sums that take one log for a whole row, by the call that makes their terms.

@@ -10,12 +10,16 @@ import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import llvmlite.binding as llvm
 
-LANES = 8  # on every processor, so that all add in the same order
+llvm.initialize_native_target()
+llvm.initialize_native_asmprinter()
+_FEATURES = llvm.get_host_cpu_features()
+
+LANES = 8 if _FEATURES.get("avx512f") else 4  # more than fit a register are slow to compile and run
 REAL, WHOLE, MASK = (f"<{LANES} x {kind}>" for kind in ("double", "i64", "i1"))
 _V = f"v{LANES}f64"
 
@@ -217,17 +221,10 @@ class Code:
         return _compiled("\n".join([_HEAD, *self._variables, *self.lines, "ret void", "}"]))
 
 
-@cache
-def _processor() -> tuple[Any, dict[str, Any]]:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    host = {"cpu": llvm.get_host_cpu_name(), "features": llvm.get_host_cpu_features().flatten()}
-    return llvm.Target.from_triple(llvm.get_process_triple()), host
-
-
 @lru_cache(maxsize=256)
 def _compiled(text: str) -> Callable[..., None]:
-    target, host = _processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    host = {"cpu": llvm.get_host_cpu_name(), "features": _FEATURES.flatten()}
     machine = target.create_target_machine(**host, opt=1, jit=True)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(text), machine)
     engine.finalize_object()

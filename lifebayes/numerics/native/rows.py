@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lifebayes.numerics.arrays import Array
-from lifebayes.numerics.native.carried import OF_PRODUCTS, Increment, Sum
+from lifebayes.numerics.native.carried import OF_PRODUCTS, Increment, Sum, Turn
 from lifebayes.numerics.native.code import LANES, Code, Variable, Vector
 from lifebayes.numerics.native.elementary import ARITHMETIC, PRIMITIVES, SPARE
 from lifebayes.numerics.sums import COUNT, INCREMENT, row_dots, row_sums
@@ -88,7 +88,7 @@ class _Loop:
                 self._piece(code, code.emit(f"sub i64 %width, {first}"), here, values, calls)
             for k, one in enumerate(sums.values()):
                 address = code.address(code.address("%out", k, "%count"), place)
-                code.lines.append(f"store double {one.lanes().total()}, ptr {address}")
+                code.lines.append(f"store double {one.total()}, ptr {address}")
         return code
 
     def _piece(
@@ -113,7 +113,9 @@ class _Loop:
                 for i in phase:
                     args = [values[arg] for arg in self._steps[i]]
                     call, carry = self._tape.slots[i].call, carrying.get(i)
-                    values[i] = carry(inside, *args) if carry else PRIMITIVES[call](*args)
+                    values[i] = (
+                        carry(Turn(column, inside), *args) if carry else PRIMITIVES[call](*args)
+                    )
                     if i in arrays:
                         code.store(values[i], code.address(arrays[i], column), inside)
                 for i in sorted(set().union(*reads[k + 1 :]).intersection(phase)):
