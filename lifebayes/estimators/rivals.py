@@ -17,7 +17,6 @@ NOTABLE = 20.0  # how far below the best a peak may lie and still carry posterio
 
 TIE = 1e-7  # values of a criterion that count as equal
 _NEAR, _LEVEL = 1, 0.3  # climbs have met if they are so near, and the criterion bends so little
-_REMOTE = 10  # from the middle of the starts: a climb that is further out is on a slide
 _AHEAD = np.array([[1], [2], [3]])  # the climbs just above each, with which it is compared
 _PATIENCE = 50  # reviews in which a climb must be able to reach the lead, at its pace
 _SETTLED = 3  # reviews, before which a climb's pace says little
@@ -97,7 +96,7 @@ class Cull:
         gap = state.point.take(above, -1) - point[:, None]
         bend, size = np.einsum("ikm,ijm,jkm->km", gap, hessian, gap), np.abs(gap).swapaxes(0, 1)
         beside = (size < self._near).all(1) & (np.abs(bend) < _LEVEL)
-        behind = (out.max(0) > _REMOTE) & (size < np.maximum(out / 2, self._near)).all(1)
+        behind = (out.max(0) > FAR) & (size < np.maximum(out / 2, self._near)).all(1)  # on a slide
         joins = (beside | behind) & (above != active)
         self.came_far[above[joins & far]] = True
         return np.asarray(joins.any(0))

@@ -105,7 +105,7 @@ class _Loop:
         reads = [{arg for i in phase for arg in self._steps[i]} - {*phase} for phase in phases]
         for k, phase in enumerate(phases):
             with code.loop(length, LANES) as column:
-                inside = code.within(column, length)
+                turn = Turn(column, inside := code.within(column, length))
                 for i in sorted(reads[k].intersection(arrays, self._reads)):
                     values[i] = code.load(code.address(arrays[i], column), inside)
                 for i in sorted(reads[k].intersection(stored)):
@@ -113,9 +113,7 @@ class _Loop:
                 for i in phase:
                     args = [values[arg] for arg in self._steps[i]]
                     call, carry = self._tape.slots[i].call, carrying.get(i)
-                    values[i] = (
-                        carry(Turn(column, inside), *args) if carry else PRIMITIVES[call](*args)
-                    )
+                    values[i] = carry(turn, *args) if carry else PRIMITIVES[call](*args)
                     if i in arrays:
                         code.store(values[i], code.address(arrays[i], column), inside)
                 for i in sorted(set().union(*reads[k + 1 :]).intersection(phase)):
