@@ -72,7 +72,7 @@ def _points(sample: Sample) -> tuple[Array, Array, Array]:
     """
     assert sample.events is not None
     time, failed = sample.events.time, sample.events.counts[0]
-    at_risk = sample.events.kaplan_meier()[1]
+    at_risk = sample.events.kaplan_meier[1]
     if failed.max() > 1:  # only a single data set has counts
         own = np.repeat(np.arange(time.shape[1]), failed[0].astype(np.intp))
         earlier = np.arange(len(own)) - np.searchsorted(own, own)

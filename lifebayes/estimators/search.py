@@ -48,6 +48,10 @@ def effort(model: Model) -> int:
     return (0, 3, 5, 1000, 10_000)[min(len(model.free), 4)]
 
 
+def _sketch(sample: Sample, size: int) -> Sample:
+    return sample.thinned(size) if sample.width > 3 * size else sample
+
+
 def _is_open(ends: Summit) -> Array:
     return np.asarray(ends.unfinished | (ends.status == Status.FAILED))
 
@@ -180,16 +184,18 @@ class Search:
         return peaks
 
     def _thorough(self, build: Builder, sample: Sample, margin: float) -> Peaks:
-        small = sample.thinned(self._detail) if sample.width > 3 * self._detail else sample
-        points = starts(self.model, small, 3 * self._count)
+        """A large sample is explored on a coarse copy, and the finalists meet on a fine one."""
+        coarse = fine = _sketch(sample, self._detail)
+        points = starts(self.model, coarse, 3 * self._count)
         origin = points[..., 0]
-        if small is not sample:
+        if coarse is not sample:
             doubt = NOTABLE + margin + _BLUR * sample.units.max()
-            points = finalists(*self._climbs(build, small, points, 30, doubt), origin, doubt)
-        peaks = self._from_many(build, sample, points, margin)
+            points = finalists(*self._climbs(build, coarse, points, 30, doubt), origin, doubt)
+            fine = _sketch(sample := sample.with_weights, 32 * self._detail)
+        peaks = self._from_many(build, fine, points, margin)
         best = peaks.best
-        self._finish(build, sample, peaks, np.flatnonzero(_is_open(best)))
-        if small is not sample:
+        self._finish(build, sample, peaks, np.flatnonzero(_is_open(best) | (fine is not sample)))
+        if coarse is not sample:
             _mark_runaways(best, origin)
         if len(rows := np.flatnonzero(best.found)):  # a last polish
             self._carry_on(build, sample, best, rows, 10)

@@ -77,7 +77,7 @@ def _landmarks(sample: Sample, row: int, support: Support) -> tuple[Array, Array
             -np.log(np.expm1(depth))[::-1] if sample.records == "lower" else np.log(np.expm1(depth))
         )
     elif len(failed):
-        after = events.kaplan_meier()[0][0]
+        after = events.kaplan_meier[0][0]
         survival = (after + np.r_[1, after[:-1]]) / 2
         logit = np.log((1 - survival) / survival)
     else:

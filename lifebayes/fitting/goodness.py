@@ -29,7 +29,7 @@ def distances(events: Events, log_f: Array, log_s: Array) -> dict[str, Array]:
     They compare the fit with Kaplan and Meier's estimate, as far as the data reach (Koziol and
     Green 1976). For a complete sample that gives the textbook statistics.
     """
-    survival, at_risk = events.kaplan_meier()
+    survival, at_risk = events.kaplan_meier
     n, u = at_risk[:, 0], np.exp(log_f)
     ones = np.ones((len(u), 1))
     step = 1 - np.concatenate([ones[: len(survival)], survival], 1)  # before each time, and after
@@ -56,7 +56,7 @@ def distances(events: Events, log_f: Array, log_s: Array) -> dict[str, Array]:
 
 def steps_distance(events: Events, log_f: Array, log_before: Array) -> Array:
     """Kolmogorov's distance for a discrete law, from its CDF at each time and just before it."""
-    after = 1 - events.kaplan_meier()[0]
+    after = 1 - events.kaplan_meier[0]
     before = np.pad(after, ((0, 0), (1, 0)))[:, :-1]
     changes = np.diff(events.time, prepend=np.inf, append=np.inf) != 0
     first, last = changes[:, :-1], changes[:, 1:]
@@ -72,7 +72,9 @@ def chen_balakrishnan(events: Events, log_f: Array, log_s: Array) -> dict[str, A
     z = scipy_special("ndtri_exp", np.minimum(log_f, log_s)) * np.where(log_f < log_s, 1, -1)
     z = z - (count * z).sum(1, keepdims=True) / n
     z = z / np.sqrt((count * z * z).sum(1, keepdims=True) / np.float64(n - 1))
-    plain = distances(events, scipy_special("log_ndtr", z), scipy_special("log_ndtr", -z))
+    near = scipy_special("log_ndtr", -np.abs(z))
+    far = np.log1p(-np.exp(near))
+    plain = distances(events, np.where(z < 0, near, far), np.where(z < 0, far, near))
     return {
         "ad_star": plain["ad"] * (1 + 0.75 / n + 2.25 / n**2),
         "cvm_star": plain["cvm"] * (1 + 0.5 / n),

@@ -108,6 +108,7 @@ class Events:
             np.broadcast_to(0.0 if self.survived is None else self.survived, self.time.shape),
         )
 
+    @cached_property
     def kaplan_meier(self) -> tuple[Array, Array]:
         """The estimate of S just after each time, and the number at risk just before it."""
         failed, survived = self.counts
@@ -131,7 +132,7 @@ class Sample:
     terms: tuple[Term, ...]
     events: Events | None = None
     records: Records | None = None
-    whole: Sample | None = field(default=None, compare=False)  # of which this is a thinned copy
+    whole: Sample | None = field(default=None, compare=False)  # of which this is a copy
     parts: tuple[Sample, ...] = ()  # one for each law of a joint family
 
     @classmethod
@@ -178,6 +179,14 @@ class Sample:
         if events and all(term.time is self.events.time for term in self.terms):  # type: ignore[union-attr]
             terms = tuple(replace(term, time=events.time) for term in terms)
         return Sample(len(rows), terms, events, self.records, self.whole and self.whole.take(rows))
+
+    @cached_property
+    def with_weights(self) -> Sample:
+        """The same, in the form of its thinned copies, so that one derivation serves them all."""
+        if self.parts:
+            return self
+        terms = tuple(replace(term, weight=term.weights) for term in self.terms)
+        return replace(self, terms=terms, whole=self)
 
     def thinned(self, size: int) -> Sample:
         """A small sample with much the same likelihood, on which to explore."""
