@@ -264,7 +264,8 @@ def starts(model: Model, sample: Sample, count: int, *, shared: bool = False) ->
     marks = _marks(model, sample)
     if shared:
         marks = marks.typical()
-    sets, patience = len(marks.time), 5 if shared else 2  # a good shared start saves many steps
+    # Better starts repay the time where they are shared, or where the climbs are long.
+    sets, patience = len(marks.time), 5 if shared or len(model.free) > 3 else 2
     marks = marks.take(np.repeat(np.arange(sets), count))
     points, same = np.tile(_scatter(model, count), sets), np.zeros(sets * count, dtype=bool)
     if _is_scalable(model.family.support):
