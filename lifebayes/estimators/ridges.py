@@ -11,6 +11,8 @@ from lifebayes.status import Status
 
 _BARELY = 1e-2  # a curvature that may come from no more than the error in a peak's place
 
+CLOSE = 0.1  # a climb from further off may leave a curved ridge for good
+
 
 def flattest(hessian: Array) -> tuple[Array, Array]:
     """The least curvature (m), and its direction (d, m) with a longest entry of 1."""
@@ -19,17 +21,19 @@ def flattest(hessian: Array) -> tuple[Array, Array]:
 
 
 def level_sides(
-    objective: Objective, ends: Summit, rows: Array, bounds: Bounds | None, distance: float
+    objective: Objective, ends: Summit, rows: Array, bounds: Bounds | None, *distances: float
 ) -> Array:
-    """Whether climbs from either side (rows, 2) of an end come to rest elsewhere, at its height."""
-    end, steps = ends.take(rows.repeat(2)), np.tile([distance, -distance], len(rows))
-    again = climb(objective, end.point + steps * flattest(end.hessian)[1], rows.repeat(2), bounds)
-    apart = np.abs(again.point - end.point).max(0) > distance / 10
-    return (apart & (np.abs(again.value - end.value) < TIE)).reshape(-1, 2)
+    """Whether a climb from each side (rows, 2) of an end stops elsewhere, at its height."""
+    steps = np.tile(np.outer([1, -1], distances).ravel(), len(rows))
+    end = ends.take(own := rows.repeat(2 * len(distances)))
+    again = climb(objective, end.point + steps * flattest(end.hessian)[1], own, bounds)
+    apart = np.abs(again.point - end.point).max(0) > np.maximum(np.abs(steps) / 10, CLOSE / 2)
+    return (apart & (np.abs(again.value - end.value) < TIE)).reshape(len(rows), 2, -1).any(2)
 
 
 def discredit_ridges(objective: Objective, best: Summit, bounds: Bounds | None) -> None:
     flat = np.abs(solve(-best.hessian, best.point)[1]).min(0) < _BARELY
     flat &= (best.status == Status.OK) | (best.status == Status.FAILED)
     if len(rows := np.flatnonzero(flat & np.isfinite(best.value))):
-        best.status[rows[level_sides(objective, best, rows, bounds, 1).any(1)]] = Status.NO_MAXIMUM
+        level = level_sides(objective, best, rows, bounds, 1, CLOSE).any(1)
+        best.status[rows[level]] = Status.NO_MAXIMUM

@@ -8,7 +8,7 @@ from lifebayes.distributions.catalogue import builtin
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.estimators.criteria import criterion
-from lifebayes.estimators.ridges import flattest, level_sides
+from lifebayes.estimators.ridges import CLOSE, flattest, level_sides
 from lifebayes.fitting.batch import Batch, Estimator
 from lifebayes.notation import number_text
 from lifebayes.numerics.arrays import Array, quiet
@@ -29,7 +29,8 @@ def trading(batch: Batch, method: str) -> list[str]:
     if not (np.isfinite(summit.hessian).all() and drift.max() < 2 * FAR):
         return []
     objective = criterion(method, model, batch.sample)
-    if not level_sides(objective, summit, np.zeros(1, np.intp), model.bounds, 3).all():
+    distances = (3, CLOSE) if drift.max() < FAR else (3,)  # far out, a slide is level close by
+    if not level_sides(objective, summit, np.zeros(1, np.intp), model.bounds, *distances).all():
         return []
     along = flattest(summit.hessian)[1][:, 0]
     return [name for name, share in zip(model.names, along, strict=True) if abs(share) > 1e-3]
