@@ -4,7 +4,7 @@ New parameters come after the baseline's. A name that is taken gets the suffix _
 """
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from itertools import count
 from typing import Any
@@ -14,17 +14,19 @@ import numpy as np
 from lifebayes.distributions.family import LOG_P, LOG_Q, Family
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.errors import InputError
-from lifebayes.numerics.expr import Expr, Function
-from lifebayes.numerics.functions import EXPIT
+from lifebayes.numerics.expr import Expr, Function, combine
+from lifebayes.numerics.functions import EXPIT, if_negative
 
 Pair = tuple[Expr, Expr]  # the logs of a probability and of its complement
 
-# log(exp(a) + exp(b)), whose derivatives hold where both terms underflow.
-log_add = Function(
-    "log_add",
-    np.logaddexp,
-    lambda f, d: sum(EXPIT(a - b) * d(a) for a, b in (f.args, f.args[::-1])),  # type: ignore[arg-type, return-value]
-)
+
+def _log_add_derivative(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
+    """It holds where both terms underflow. A term whose share is 0 adds 0, however steep it is."""
+    pairs = node.args, node.args[::-1]
+    return combine((if_negative(a - b + 750, 0, EXPIT(a - b) * d(a)), 1) for a, b in pairs)
+
+
+log_add = Function("log_add", np.logaddexp, _log_add_derivative)  # log(exp(a) + exp(b))
 
 
 def _free_name(name: str, taken: Collection[str]) -> str:
