@@ -61,7 +61,11 @@ def local_peak(batch: Batch) -> tuple[list[str], list[str]]:
         )
         return [note] * any(term.kind == "pdf" for term in batch.sample.terms), []
     if (time := spike_beside(model, batch.sample, summit.point)) is None:
-        return [], []
+        note = (
+            "This is the highest peak found. With several components the likelihood can have "
+            "many, and it is unbounded if a component can narrow onto one failure time."
+        )
+        return [note] * model.family.composite, []
     warning = (
         "This is only a local maximum: the likelihood is unbounded, since the density can "
         f"collapse onto the time {time:g}. It is the highest peak found without such a spike."

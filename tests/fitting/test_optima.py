@@ -6,7 +6,9 @@ import sys
 
 import numpy as np
 import pytest
-from support import ROOT
+from scipy import stats
+from scipy.optimize import minimize
+from support import ROOT, close, fit
 
 from lifebayes.numerics import native
 
@@ -35,3 +37,56 @@ def test_rounding_noise_on_a_slide_is_no_peak():
     found = optima(STUDIES[3], 300)
     assert np.array(found["point"])[found["found"], 0].max() < 10
     assert not found["found"][16] and json.loads(RELEASED[3])["point"][16][0] > 20
+
+
+def _weibull_logpdf(x, shape, scale):
+    return stats.weibull_min.logpdf(x, shape, scale=scale)
+
+
+@pytest.mark.parametrize("n", [400, 30_000])
+def test_a_large_sample_gets_the_optimum_of_all_its_observations(n):
+    """Beside SciPy's Nelder-Mead on its own density, from the true values."""
+    x = 5 + 3 * np.random.default_rng(n).weibull(2.5, n)
+    best = minimize(
+        lambda p: -stats.weibull_min.logpdf(x, p[0], p[2], p[1]).sum(),
+        [2.5, 3, 5],
+        method="Nelder-Mead",
+        options={"xatol": 1e-8, "fatol": 1e-9},
+    )
+    found = fit(x, "weibull3")
+    assert found.loglik == close(-best.fun, 1e-10)
+    assert list(found.parameters.values()) == close(best.x, 1e-5)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_peak_beside_a_limit_is_found_in_a_large_sample_just_when_it_exists(seed):
+    """At its exponential limit the Lomax likelihood has a slope in 1/shape of n (cv^2 - 1) / 2."""
+    x = np.random.default_rng(seed).exponential(size=8000)
+    assert fit(x, "lomax").status == ("ok" if x.std() > x.mean() else "no_maximum")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_two_equal_weibulls_in_series_get_no_single_estimate(seed):
+    """With one shape only the sum of the hazards matters, so it is one Weibull on a ridge."""
+    x = np.random.default_rng(seed).gamma(4, size=200)
+    found = fit(x, "series(weibull, weibull)")
+    if found.status == "ok":
+        assert found.loglik > fit(x, "weibull").loglik + 1e-6
+    else:
+        assert "many values of scale" in found.message
+
+
+def test_a_narrow_component_far_below_the_largest_time():
+    """(x / scale)^shape overflows there. Beside SciPy's Nelder-Mead from the true values."""
+    rng = np.random.default_rng(1)
+    x = np.r_[rng.weibull(300, 60), 20 * rng.weibull(2, 60)]
+
+    def cost(p):
+        first, second = np.log(p[4]) + _weibull_logpdf(x, *p[:2]), _weibull_logpdf(x, *p[2:4])
+        return -np.logaddexp(np.nan_to_num(first, nan=-np.inf), np.log(1 - p[4]) + second).sum()
+
+    with np.errstate(all="ignore"):
+        best = minimize(cost, [300, 1, 2, 20, 0.5], method="Nelder-Mead", tol=1e-9)
+    found = fit(x, "mixture(weibull, weibull)")
+    assert found.loglik == close(-best.fun, 1e-8)
+    assert any("highest peak found" in text for text in (*found.notes, *found.warnings))

@@ -108,6 +108,15 @@ def test_held_parameters_and_a_sum_of_logs(loops):
     np.testing.assert_allclose(compiled, tape, rtol=1e-13)
 
 
+@pytest.mark.parametrize("low", [-800, -30, 3])
+def test_a_sum_of_log1mexp_keeps_its_digits_from_overflow_to_underflow(low, loops):
+    x = np.linspace(low, 6, 37)[None]
+    objective = Objective(total(fn.log1mexp(fn.EXP(Z)), X), (U,), {"x": x}, 1)
+    compiled, tape = both_ways(lambda: objective.value(np.ones((1, 1))))
+    assert loops
+    np.testing.assert_allclose(compiled, tape, rtol=1e-13)
+
+
 def test_a_function_that_only_scipy_has_stays_on_the_tape(loops):
     model, times, points, rows = _case("gamma", 20)
     objective = CRITERIA["ade"](model, Events(times).sample())
