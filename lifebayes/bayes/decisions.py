@@ -147,7 +147,11 @@ def _outcome(ledger: Ledger, loss: Loss, origin: Expr, span: Parameter) -> Outco
         statuses[statuses == Status.NO_MAXIMUM] = Status.INVALID
     lacking = lacks(statuses)
     riskless = np.isfinite(estimate) & lacking.any(0)  # what is lacking served only the risk
-    status = np.where(lacking & riskless, Status.OK, statuses).max(0)
+    # A loss asks first for what its estimate needs. If that fails, an infinite risk is no cause.
+    moot = np.zeros_like(lacking)
+    moot[: len(ledger.asked)] = (statuses[: len(ledger.asked)] == Status.FAILED).cumsum(0) > 0
+    causes = np.where(lacking & moot, Status.FAILED, statuses)
+    status = np.where(lacking & riskless, Status.OK, causes).max(0)
     status[(statuses == Status.INVALID).any(0)] = Status.INVALID  # though the risk be infinite
     signed = bool(loss.formula and loss.formula.can_be_negative(span))
     possible = riskless | (np.isfinite(estimate + risk) & ((risk >= 0) | signed))

@@ -13,7 +13,9 @@ from functools import partial
 
 import numpy as np
 
+from lifebayes.distributions.model import Model
 from lifebayes.numerics.arrays import Array, finite_or, slices
+from lifebayes.numerics.expr import ZERO
 from lifebayes.numerics.kernel import Objective
 from lifebayes.numerics.linear import covariance
 from lifebayes.numerics.newton import Summit, climb
@@ -139,6 +141,22 @@ def reordered(objective: Objective, order: Iterable[int]) -> Objective:
     return replace(objective, free=tuple(objective.free[i] for i in order), _prepared={})
 
 
+def are_linear(model: Model) -> Array:
+    """The coordinates that are no logs, as a location's is. Their tails may fall as a power."""
+    return np.array([p.value.diff(p.coordinate).diff(p.coordinate) is ZERO for p in model.free])
+
+
+def _outside_sums(objective: Objective) -> list[bool]:
+    sums = [node for node in objective.expression.walk() if node.function is TOTAL]
+    return [not any(node.depends_on(u) for node in sums) for u in objective.free]
+
+
+def nesting(objective: Objective, bounded: Array) -> Array:
+    """The coordinates from the outermost in. Those that stand outside every sum over the data go
+    innermost, where they cost no pass over it."""
+    return np.lexsort(np.array([bounded, _outside_sums(objective)]))
+
+
 def grid(
     objective: Objective,
     mode: Summit,
@@ -149,15 +167,12 @@ def grid(
 ) -> Grid:
     """With a rule for each axis, from the outermost in.
 
-    `span` (d, R) is the distance between the furthest peaks, which the grid must cover. Parameters
-    that stand outside every sum over the data go innermost, where they cost no pass over it.
+    `span` (d, R) is the distance between the furthest peaks, which the grid must cover.
     A `lean` grid makes no pass either along a line that carries under 1e-10 of the posterior.
     """
-    sums = [node for node in objective.expression.walk() if node.function is TOTAL]
-    outside = [not any(node.depends_on(u) for node in sums) for u in objective.free]
-    order = np.lexsort(np.array([bounded, outside]))
+    order = nesting(objective, bounded)
     top = replace(mode, point=mode.point[order], hessian=mode.hessian[np.ix_(order, order)])
-    floor = mode.value - (FAINT if lean and not any(outside) else np.inf)
+    floor = mode.value - (FAINT if lean and not any(_outside_sums(objective)) else np.inf)
     *points, logs = _nest(
         reordered(objective, order), top, span[order], bounded[order], rules, floor
     )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifebayes.bayes.credible import grid_quantiles
-from lifebayes.bayes.grid import FAINT, Grid, Rule, grid
+from lifebayes.bayes.grid import FAINT, Grid, Rule, are_linear, grid, nesting
 from lifebayes.bayes.masses import COARSE, SHORT, Masses
 from lifebayes.bayes.problem import Answer, Nodes, Problem, Question
 from lifebayes.numerics.arrays import Array, quiet, slices
@@ -25,6 +25,8 @@ _LADDERS = {
     2: [Rule(25, 7.7), Rule(41, 8.7), Rule(65, 9.7), Rule(113, 11.5), Rule(257, 14), Rule(641, 16)],
     3: [Rule(25, 7.7), Rule(41, 8.7), Rule(65, 9.7), Rule(129, 11.5)],
 }
+# One more rung, for a tail that falls as a power: it reaches 1e8 standard deviations.
+_LONG = {1: [Rule(8193, 55)], 2: [Rule(641, 55)], 3: []}
 _NODES, _CACHED = 900_000, 120_000  # laid out at once, and summed at once
 
 
@@ -36,6 +38,10 @@ class _Integration:
     span: Array
     question: Question
     answer: Answer
+
+    @property
+    def bounded(self) -> Array:
+        return np.array([p.bounded for p in self.problem.model.free])
 
     def _sum(self, rows: Array, nodes: Grid, lean: bool) -> Array:
         """Answer what this grid can; return the faults of its axes (d, rows)."""
@@ -66,12 +72,11 @@ class _Integration:
         return found
 
     def attempt(self, rows: Array, rules: Sequence[Rule], lean: bool) -> Array:
-        """Answer what these rules can; return the axes (d, rows) that need the next."""
-        bounded = np.array([p.bounded for p in self.problem.model.free])
+        """Answer what these rules can; return the faults of their axes (d, rows)."""
 
         def laid(rows: Array, *rules: Rule) -> Grid:
             around = self.objective.select(rows), self.mode.take(rows), self.span[:, rows]
-            return grid(*around, bounded, rules, lean)
+            return grid(*around, self.bounded, rules, lean)
 
         def summed(rows: Array, nodes: Grid) -> Array:
             parts = slices(len(rows), _CACHED // nodes.logs[0].size)
@@ -82,30 +87,33 @@ class _Integration:
         if lean and len(k := np.flatnonzero((found[0] == COARSE) & ~found[1:].any(0))):
             midpoints = laid(rows[k], rules[0].midpoints, *rules[1:])
             found[:, k] = summed(rows[k], nodes.take(k).halved(midpoints))
-        return found > 0
+        return found
 
 
 def _integrate(
     problem: Problem, objective: Objective, mode: Summit, span: Array, question: Question
 ) -> Answer:
     work = _Integration(problem, objective, mode, span, question, Answer.blank(question))
-    ladder = _LADDERS[len(span)]
+    ladder, top = _LADDERS[len(span)] + _LONG[len(span)], len(_LADDERS[len(span)]) - 1
+    linear = are_linear(problem.model)[nesting(objective, work.bounded), None]
     rungs = np.full(span.shape, problem.alone * (2 if len(span) < 3 else 1))
-    if any(p.bounded for p in problem.model.free):
+    if work.bounded.any():
         rungs = np.maximum(rungs, 1)  # its own tails are long, and it gives the others shoulders
     waiting = np.flatnonzero(question.proper & mode.found)
     while len(waiting):
         choices, chosen = np.unique(rungs[:, waiting], axis=1, return_inverse=True)
-        unmet = np.empty((len(span), len(waiting)), dtype=bool)
+        faults = np.empty((len(span), len(waiting)), dtype=int)
         for k, choice in enumerate(choices.T):
             rules, among = [ladder[rung] for rung in choice], np.flatnonzero(chosen.ravel() == k)
             for part in slices(len(among), _NODES // math.prod(rule.nodes for rule in rules)):
                 lean = not problem.alone and choice.max() < 3
-                unmet[:, among[part]] = work.attempt(waiting[among[part]], rules, lean)
+                faults[:, among[part]] = work.attempt(waiting[among[part]], rules, lean)
         # A fault that outlasts its own axis's ladder may come from another axis.
-        spent = (unmet & (rungs[:, waiting] == len(ladder) - 1)).any(0)
-        raised = np.minimum(rungs[:, waiting] + (unmet | spent), len(ladder) - 1)
-        moved = (raised > rungs[:, waiting]).any(0)
+        now, unmet = rungs[:, waiting], faults > 0
+        spent = (unmet & (now >= top)).any(0)
+        highest = np.maximum(now, top + (linear & (faults & SHORT > 0))).clip(max=len(ladder) - 1)
+        raised = np.minimum(now + (unmet | spent), highest)
+        moved = (raised > now).any(0)
         rungs[:, waiting], waiting = raised, waiting[moved]
     return work.answer
 

@@ -14,13 +14,13 @@ from functools import cache
 import numpy as np
 
 from lifebayes.bayes.chains import log_density
-from lifebayes.bayes.grid import reordered
+from lifebayes.bayes.grid import are_linear, reordered
 from lifebayes.bayes.problem import Problem
 from lifebayes.bayes.singularities import has_pole, log_gains
 from lifebayes.distributions.model import Model
 from lifebayes.estimators.corners import rounded
 from lifebayes.numerics.arrays import Array, finite_or, quiet
-from lifebayes.numerics.expr import ONE, ZERO, Expr
+from lifebayes.numerics.expr import ONE, Expr
 from lifebayes.numerics.kernel import Objective
 from lifebayes.numerics.linear import covariance, solve
 from lifebayes.numerics.newton import Summit, climb
@@ -57,8 +57,7 @@ def _ridge(model: Model, objective: Objective, mode: Summit, j: int) -> tuple[Ar
     density there: per unit of the coordinate or, further beyond, of its log."""
     size, count = mode.point.shape
     order = [j, *(i for i in range(size) if i != j)]
-    linear = np.array([p.value.diff(p.coordinate).diff(p.coordinate) is ZERO for p in model.free])
-    objective, linear = reordered(objective, order), linear[order]
+    objective, linear = reordered(objective, order), are_linear(model)[order]
     rows, side = np.repeat(np.arange(count), 2), np.tile([-1.0, 1.0], count)
     spread = covariance(mode.hessian)[order, j][:, rows]
     point, moved = mode.point[order][:, rows], side * finite_or(spread / spread[0], 0)

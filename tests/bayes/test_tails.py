@@ -6,6 +6,10 @@ import pytest
 from scipy import special, stats
 from support import close, fit
 
+from lifebayes.inputs.config import load_config
+from lifebayes.status import Status
+from lifebayes.study.replicates import raw_block
+
 Z = stats.norm.ppf((np.arange(30) + 0.5) / 30)
 LAPLACE = {
     "parameters": {"mu": "real", "b": "positive"},
@@ -88,3 +92,30 @@ def test_tierney_kadane_far_from_zero(centre, n):
     found = fit(centre + z, "normal", method="tk")["mu"]
     assert found.estimate - centre == pytest.approx(offset, abs=1e-3 * variance**0.5)
     assert found.risk == close(variance, 1e-4)
+
+
+@pytest.mark.parametrize("n", [4, 5, 6])
+def test_the_exact_posterior_follows_a_power_tail(n):
+    """Under flat priors mu is a Student t on n - 2 degrees, and sigma^2 an inverse gamma."""
+    x = np.array([1, 2.5, 6, 7, 9, 4][:n])
+    squares, found = n * x.var(), fit(x, "normal", method="exact")
+    mu = stats.t(n - 2, x.mean(), np.sqrt(squares / n / (n - 2)))
+    assert found["mu"].estimate == close(mu.mean())
+    assert found["mu"].risk == (close(mu.var()) if n > 4 else None)
+    assert found["sigma"].estimate == close(np.sqrt(squares / 2) * special.poch(n / 2 - 1, -0.5))
+
+
+def test_an_infinite_variance_does_not_make_a_mean_undefined():
+    """With four values the marginals fall as t^-3, and a grid stumbles on this density's corner."""
+    for found in fit([1, 2.5, 6, 7], LAPLACE, method="exact").estimates:
+        assert found.status in ("ok", "failed")
+
+
+@pytest.mark.parametrize(("delta", "exists"), [(-15, True), (-200, False)])
+def test_a_study_of_large_samples_knows_what_exists(delta, exists):
+    """The rate is gamma(n + 1, T), so E exp(c rate) exists if c < T. T is near 60 here."""
+    config = {"distribution": "exponential", "parameters": {"rate": 1}, "sample_sizes": [60]}
+    config |= {"methods": ["lindley"], "losses": [f"linex({delta})"], "replicates": 20}
+    design = load_config(config).design
+    found = raw_block(design, design.cells[0], range(20))
+    assert ((found.status != Status.UNDEFINED) == exists).all()
