@@ -27,7 +27,7 @@ _AT = symbol("value of the parameter")
 def integrate(
     log: Expr, parameters: Sequence[Parameter], at: Array, rule: Rule
 ) -> tuple[Masses, Array]:
-    """For each value of X: the masses of exp(log) on a grid, and the log of its integral, or NaN."""
+    """For each value of X: exp(log) as masses on a grid, and the log of its integral, or NaN."""
     values = {p.symbol: p.value for p in parameters}
     density = log.substitute({X: _AT, **values}) + combine((p.log_jacobian, 1) for p in parameters)
     free, rules = tuple(p.coordinate for p in parameters), [rule] * len(parameters)
