@@ -9,16 +9,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
+from lifebayes.bayes.crests import crests
 from lifebayes.distributions.model import Model
 from lifebayes.numerics.arrays import Array, finite_or, slices
 from lifebayes.numerics.expr import ZERO
 from lifebayes.numerics.kernel import Objective
 from lifebayes.numerics.linear import covariance
-from lifebayes.numerics.newton import Summit, climb
+from lifebayes.numerics.newton import Summit
 from lifebayes.numerics.sums import TOTAL
 
 _LINEAR = 3.0  # standard deviations over which nodes are evenly spaced
@@ -78,9 +78,12 @@ class Grid:
         return Grid(points, woven(self.logs, midpoints.logs) - np.log(2))
 
 
-def _innermost(objective: Objective, top: Summit, nodes: Array, rule: Rule, floor: Array) -> Array:
+def _innermost(
+    objective: Objective, top: Summit, nodes: Array, rule: Rule, floor: Array | None
+) -> Array:
     """The log integrand along lines of nodes. One that peaks below its floor is taken as normal."""
-    logs, faint = np.full(nodes.shape, -np.inf), top.found & (top.value < floor)
+    logs = np.full(nodes.shape, -np.inf)
+    faint = top.found & (top.value < (-np.inf if floor is None else floor))
     near = np.ix_(faint, np.abs(rule.offsets) <= 4)
     distance = nodes[near] - top.point[0, faint, None]
     logs[near] = top.value[faint, None] + top.hessian[0, 0, faint, None] * distance**2 / 2
@@ -93,25 +96,13 @@ def _innermost(objective: Objective, top: Summit, nodes: Array, rule: Rule, floo
     return logs
 
 
-def _tops(objective: Objective, guess: Array, places: Array) -> Summit:
-    """The modes at neighbouring nodes. Every fourth is climbed first, and shows the way."""
-    rows = np.arange(objective.size)
-    leading = (places % 4 == 0) | (np.diff(places, append=0) < 0) | (rows == 0)
-    leaders, rest = rows[leading], rows[~leading]
-    ascend = partial(climb, objective, tolerance=0.03, iterations=30)
-    led = ascend(guess[:, leaders], leaders)
-    known, tops = np.where(led.found, led.point, guess[:, leaders]), led.take(leading.cumsum() - 1)
-    tops.put(rest, ascend(np.array([np.interp(rest, leaders, line) for line in known]), rest))
-    return tops
-
-
 def _nest(
     objective: Objective,
     top: Summit,
     span: Array,
     bounded: Array,
     rules: Sequence[Rule],
-    floor: Array,
+    floor: Array | None,
 ) -> list[Array]:
     """The coordinates, from the outermost in, and then the logs."""
     (rule, *within), spread = rules, covariance(top.hessian)[:, 0]
@@ -125,10 +116,15 @@ def _nest(
     guess = top.point[1:, rows] + slope[:, rows] * np.clip(distance.ravel(), -5, 5)
     limit = np.maximum(np.abs(top.point[1:, rows]), np.where(bounded[1:, None], _LOGIT, np.inf))
     guess, pieces = np.clip(guess, -limit, limit), []
+    at = (distance / np.maximum(span[0], scale)[:, None]).ravel()
     for part in slices(len(rows), _VALUES // objective.width):
         inner, owners = objective.select(rows[part], [first.ravel()[part]]), rows[part]
-        summit = _tops(inner, guess[:, part], np.arange(part.start, part.stop) % rule.nodes)
-        pieces.append(_nest(inner, summit, span[1:, owners], bounded[1:], within, floor[owners]))
+        places, own = (
+            np.arange(part.start, part.stop) % rule.nodes,
+            None if floor is None else floor[owners],
+        )
+        summit = crests(inner, guess[:, part], places, at[part], None if within[1:] else own)
+        pieces.append(_nest(inner, summit, span[1:, owners], bounded[1:], within, own))
     *points, logs = (
         np.concatenate(parts).reshape(*first.shape, *parts[0].shape[1:])
         for parts in zip(*pieces, strict=True)
@@ -168,11 +164,13 @@ def grid(
     """With a rule for each axis, from the outermost in.
 
     `span` (d, R) is the distance between the furthest peaks, which the grid must cover.
-    A `lean` grid makes no pass either along a line that carries under 1e-10 of the posterior.
+    A `lean` grid makes no pass either along a line that carries under 1e-10 of the posterior,
+    and interpolates the centres of most lines.
     """
     order = nesting(objective, bounded)
     top = replace(mode, point=mode.point[order], hessian=mode.hessian[np.ix_(order, order)])
-    floor = mode.value - (FAINT if lean and not any(_outside_sums(objective)) else np.inf)
+    depth = np.inf if any(_outside_sums(objective)) else FAINT
+    floor = mode.value - depth if lean else None
     *points, logs = _nest(
         reordered(objective, order), top, span[order], bounded[order], rules, floor
     )
