@@ -8,7 +8,7 @@ from lifebayes.distributions.family import Family
 from lifebayes.distributions.integrals import integral
 from lifebayes.numerics import functions as fn
 from lifebayes.numerics.arrays import Array, Numbers, finite_or, quiet
-from lifebayes.numerics.expr import symbol
+from lifebayes.numerics.expr import Expr, symbol
 from lifebayes.numerics.tape import evaluate
 
 Values = Mapping[str, Numbers]
@@ -16,6 +16,12 @@ Values = Mapping[str, Numbers]
 _CENTRE, _UNIT = symbol("centre of a moment"), symbol("unit of a moment", sign=1)
 _LEVEL = symbol("argument of a property")
 _PANELS = 32  # for many parameter values at once; a single distribution can afford more
+
+
+def split_power(base: Expr, unit: Expr, order: int) -> tuple[Expr, Expr]:
+    """base^order as exp(growth) times a bounded factor, so that neither overflows."""
+    reach = fn.absolute(base) + unit
+    return order * fn.LOG(reach), fn.if_negative(base, unit / reach - 1, 1 - unit / reach) ** order
 
 
 def moment_about(
@@ -27,12 +33,10 @@ def moment_about(
     upper: Numbers = np.inf,
     panels: int = _PANELS,
 ) -> Array:
-    """E[(X - centre)^order; X <= upper]. With the factor bounded, all growth is in the log."""
-    offset = family.x - _CENTRE
-    reach, inputs = fn.absolute(offset) + _UNIT, {**values, _CENTRE.name: centre, _UNIT.name: unit}
-    factor = fn.if_negative(offset, _UNIT / reach - 1, 1 - _UNIT / reach) ** order
-    size = family.logpdf + order * fn.LOG(reach)
-    return integral(family, inputs, size, factor, upper=upper, panels=panels)
+    """E[(X - centre)^order; X <= upper]."""
+    growth, factor = split_power(family.x - _CENTRE, _UNIT, order)
+    inputs = {**values, _CENTRE.name: centre, _UNIT.name: unit}
+    return integral(family, inputs, family.logpdf + growth, factor, upper=upper, panels=panels)
 
 
 def mean(family: Family, values: Values) -> Array:

@@ -4,10 +4,9 @@ from collections.abc import Callable
 from functools import lru_cache
 
 from lifebayes.distributions.family import LOG_P, LOG_Q, Family
-from lifebayes.distributions.quantiles import quantile
+from lifebayes.distributions.quantiles import logit_and_slope, quantile
 from lifebayes.numerics.arrays import Array
 from lifebayes.numerics.expr import Expr, Function, combine
-from lifebayes.numerics.functions import exp
 
 
 @lru_cache(maxsize=64)
@@ -16,16 +15,14 @@ def quantile_expression(family: Family) -> Expr:
     if family.quantile is not None:
         return family.quantile
     symbols = [parameter.symbol for parameter in family.parameters]
-    slope = exp(family.logpdf - family.log_f - family.log_s)  # of the logit of the CDF
+    logit, slope = logit_and_slope(family)
 
     def solved(log_p: Array, log_q: Array, *values: Array) -> Array:
         return quantile(family, dict(zip(family.names, values, strict=True)), log_p, log_q)
 
     def implicitly(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
         at = dict(zip(symbols, node.args[2:], strict=True)) | {family.x: node}
-        return combine(
-            ((family.logit.diff(s) / slope).substitute(at) * d(at[s]), -1) for s in symbols
-        )
+        return combine(((logit.diff(s) / slope).substitute(at) * d(at[s]), -1) for s in symbols)
 
     inverse = Function(f"quantile of {family.name}", solved, implicitly, lambda *_: family.x.sign)
     return inverse(LOG_P, LOG_Q, *symbols)

@@ -1,6 +1,6 @@
 """Quantiles of a whole batch at once, by formula where there is one and numerically otherwise."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from lifebayes.distributions.family import LOG_P, LOG_Q, Family
 from lifebayes.numerics import functions as fn
 from lifebayes.numerics.arrays import Array, Numbers, quiet, slices
-from lifebayes.numerics.expr import Expr, Function, combine, symbol
+from lifebayes.numerics.expr import Expr, symbol
 from lifebayes.numerics.kernel import BLOCK, at_each
 from lifebayes.numerics.tape import evaluate, evaluate_all
 
@@ -18,7 +18,7 @@ _P = symbol("probability", sign=1, wide=True)
 
 
 @lru_cache(maxsize=256)
-def _logit_and_slope(family: Family) -> tuple[Expr, Expr]:
+def logit_and_slope(family: Family) -> tuple[Expr, Expr]:
     """The logit of the CDF, and its derivative in x."""
     return family.logit, fn.exp(family.logpdf - family.log_f - family.log_s)
 
@@ -26,7 +26,7 @@ def _logit_and_slope(family: Family) -> tuple[Expr, Expr]:
 def _on_line(family: Family, values: Mapping[str, Numbers], t: Array) -> tuple[Array, Array]:
     """The logit of the CDF at a point of the support's line, and its derivative along it."""
     line = family.support.line(values)
-    level, slope = evaluate_all(_logit_and_slope(family), {**values, "x": line.x(t)})
+    level, slope = evaluate_all(logit_and_slope(family), {**values, "x": line.x(t)})
     return level, slope * np.exp(line.log_slope(t))
 
 
@@ -93,25 +93,6 @@ def quantile(family: Family, values: Mapping[str, Numbers], log_p: Array, log_q:
 @quiet
 def quantile_at_logit(family: Family, values: Mapping[str, Numbers], logit: Array) -> Array:
     return quantile(family, values, -np.logaddexp(0, -logit), -np.logaddexp(0, logit))
-
-
-@lru_cache(maxsize=256)
-def implicit_quantile(family: Family, log_p: float, log_q: float) -> Expr:
-    """A continuous law's quantile as a function of its parameters. It is solved for once, and its
-    derivatives follow from those of the CDF."""
-    symbols = [parameter.symbol for parameter in family.parameters]
-
-    def solve(*values: Array) -> Array:
-        named = dict(zip(family.names, values, strict=True))
-        return quantile(family, named, np.array(log_p), np.array(log_q))
-
-    def chain_rule(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
-        logit, slope = _logit_and_slope(family)
-        at = {family.x: node, **dict(zip(symbols, node.args, strict=True))}
-        shifts = ((logit.diff(symbol) / slope).substitute(at) for symbol in symbols)
-        return combine((s * d(arg), -1) for s, arg in zip(shifts, node.args, strict=True))
-
-    return Function(f"quantile at {log_p}", solve, chain_rule, lambda *_: family.x.sign)(*symbols)
 
 
 @lru_cache(maxsize=64)

@@ -12,9 +12,10 @@ from lifebayes.distributions import functionals
 from lifebayes.distributions.family import LOG_P, LOG_Q, Family, symbols_of
 from lifebayes.distributions.forecast import FORECASTS, Forecast
 from lifebayes.distributions.formula import FUNCTIONS, expression
+from lifebayes.distributions.inverse import quantile_expression
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import Parameter, real
-from lifebayes.distributions.quantiles import implicit_quantile, quantile
+from lifebayes.distributions.quantiles import quantile
 from lifebayes.distributions.tokens import plain_name
 from lifebayes.errors import InputError, excerpt, unknown
 from lifebayes.notation import canonical, label, parse
@@ -119,9 +120,8 @@ def _quantile(family: Family, p: float) -> Target:
     if not 0 < p < 1:
         raise InputError(f"quantile({p:g}) needs 0 < p < 1. The B10 life is quantile(0.1).")
     log_p, log_q = math.log(p), math.log1p(-p)
-    formula = family.quantile and family.quantile.substitute({LOG_P: log_p, LOG_Q: log_q})
-    if not (formula or family.support.discrete):
-        formula = implicit_quantile(family, log_p, log_q)
+    general = family.quantile if family.support.discrete else quantile_expression(family)
+    formula = general and general.substitute({LOG_P: log_p, LOG_Q: log_q})
     level = np.array(log_p), np.array(log_q)
     found = _lifetime(
         family, label("quantile", [p]), formula, lambda v: quantile(family, v, *level)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifebayes.distributions.family import Family
+from lifebayes.distributions.functionals import split_power
 from lifebayes.distributions.integrals import integral
 from lifebayes.distributions.model import Model
 from lifebayes.estimators.starts import starts
@@ -83,14 +84,10 @@ class _Equations:
         centre, spread = time.mean(1), time.std(1)
         unit = np.where(spread > 1e-12 * np.abs(centre), spread, np.abs(centre) + (centre == 0))
         z, orders = (family.x - _CENTRE) / _UNIT, range(1, len(model.free) + 1)
-        reach = 1 + fn.absolute(z)  # with the factor bounded, all growth is in the log
-        bounded = fn.if_negative(z, -1, 1) * (1 - 1 / reach)  # z/reach, whose powers stay finite
+        powers = {r: split_power(z, ONE, moments.power(r)) for r in orders}
         integrands = [
-            (
-                family.logpdf + moments.power(r) * fn.LOG(reach),
-                bounded ** moments.power(r) * moments.weight(family, r),
-            )
-            for r in orders
+            (family.logpdf + growth, factor * moments.weight(family, r))
+            for r, (growth, factor) in powers.items()
         ]
         standard = (time - centre[:, None]) / unit[:, None]
         goals = np.array([moments.in_sample(standard, r) for r in orders])

@@ -1,9 +1,10 @@
 """The search for a global optimum.
 
-A single sample is searched from many starts. For a batch, the same is done on a pilot of its
-first samples. If those all have one peak, each replicate is climbed once; otherwise each is
-climbed from every start. A replicate that finds no peak gets the fuller search. `rivals` stops the
-climbs that can add nothing, and chooses among the rest.
+A single sample is searched from many starts, and on thinned copies first if it is large. A batch
+has fewer starts, which it tries on a pilot of its first samples. If those all have one peak, each
+replicate is climbed once; otherwise each is climbed from every start. A replicate whose climbs all
+stall is searched as a single sample. `rivals` stops the climbs that can add nothing, and chooses
+among the rest.
 """
 
 from __future__ import annotations

@@ -4,7 +4,6 @@ import numpy as np
 
 from lifebayes.distributions.joint import Joint, column_symbol
 from lifebayes.numerics.arrays import quiet
-from lifebayes.numerics.tape import evaluate
 from lifebayes.samples import resampling
 from lifebayes.samples.observations import Observations
 from lifebayes.samples.sample import Sample, Term
@@ -24,8 +23,7 @@ def _with_columns(
     u = generator.random((size, 2, len(rows)))
     limits = resampling.censoring_times(data, rows, u[:, 0])
     limits = np.minimum(limits, data.left.max()) if law.defective else limits
-    reached = np.where(late, evaluate(law.guarded.logsf, {**values, "x": entry}), 0)
-    lives = Population(law, values).at_depth(-reached - np.log(u[:, 1]), "upper")
+    lives = resampling.lives_from_entry(data, rows, Population(law, values), u[:, 1])
     time, failed = np.minimum(lives, limits), 1.0 * (lives <= limits)
     terms = [Term("pdf", time, failed, None, columns), Term("sf", time, 1 - failed, None, columns)]
     if late.any():

@@ -41,6 +41,14 @@ def censoring_times(data: Observations, rows: Array, uniforms: Array) -> Array:
     return np.where(censored, time, np.r_[marks, np.inf][drawn])
 
 
+def lives_from_entry(
+    data: Observations, rows: Array, population: Population, uniforms: Array
+) -> Array:
+    """New lifetimes for these rows, given that each unit lived to its age at entry."""
+    log_s = evaluate(population.family.guarded.logsf, {**population.values, "x": data.entry[rows]})
+    return population.at_depth(-np.where(data.late[rows], log_s, 0) - np.log(uniforms), "upper")
+
+
 def _watched(lives: Array, limits: Array) -> Sample:
     """Field data have few failures and few distinct censoring times, so those are merged."""
     events = schemes.censor(lives, limits)
@@ -86,10 +94,8 @@ def parametric(
         limits = np.minimum(limits, time.max())
     if not late.any():
         return _watched(population.lifetimes(u[:, 1]), limits)
-    log_s = evaluate(family.guarded.logsf, {**population.values, "x": entry})
-    lives = population.at_depth(-np.where(late, log_s, 0) - np.log(u[:, 1]), "upper")
     entries = np.sort(entry[late])[None]
-    terms = _watched(lives, limits).terms
+    terms = _watched(lives_from_entry(data, rows, population, u[:, 1]), limits).terms
     return Sample(size, (*terms, Term("sf", entries, -np.ones_like(entries))))
 
 

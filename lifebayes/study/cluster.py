@@ -52,7 +52,7 @@ def connected(address: str) -> Iterator[Cluster]:
 
         from distributed import Client, KilledWorker
     except ImportError:
-        raise InputError("--scheduler needs Dask. Install the extra: lifebayes[cluster].") from None
+        raise InputError("--scheduler needs Dask. Install it: pip install distributed.") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we report its failures ourselves
     try:
         client = Client(address, timeout=_CONNECT, set_as_default=False)
