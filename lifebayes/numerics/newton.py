@@ -96,12 +96,12 @@ class _Party:
     creep. So if the flank looks like one that a step or two will climb, a detour tries that first.
     """
 
-    def __init__(self, state: Array, size: int) -> None:
+    def __init__(self, state: Array, size: int, radius: float) -> None:
         self.best = self.here = state
         self.numbers, self._size = np.arange(state.shape[1]), size
         # How far it may go; its stride; its last step from `best`; its steps without a gain; those
         # of its detour; and the gain that its last step promised.
-        self._paces = np.repeat([[_FIRST_RADIUS], [1], [0], [0], [0], [0]], state.shape[1], axis=1)
+        self._paces = np.repeat([[radius], [1], [0], [0], [0], [0]], state.shape[1], axis=1)
 
     def keep(self, which: Array) -> Array:
         kept, together = which.nonzero()[0], self.here is self.best
@@ -193,10 +193,10 @@ def climb(
     """
     point = start if bounds is None else np.clip(start, *bounds)
     jets = first or jet(point, rows)
-    party, status = (
-        _Party(_packed(point, jets), len(point)),
-        np.full(len(rows), Status.FAILED, np.int8),
-    )
+    # A first step across a closed range would pass over the peaks inside it.
+    room = np.inf if bounds is None else float((bounds[1] - bounds[0]).min(initial=np.inf))
+    party = _Party(_packed(point, jets), len(point), min(_FIRST_RADIUS, room / 4))
+    status = np.full(len(rows), Status.FAILED, np.int8)
     usable = np.isfinite(party.best[0])
     value = np.where(usable, jets[0], -np.inf)
     summit = Summit(point.copy(), value, jets[2].copy(), status, np.zeros_like(usable))

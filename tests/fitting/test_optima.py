@@ -13,7 +13,7 @@ from support import ROOT, close, fit
 from lifebayes.numerics import native
 
 sys.path.append(str(ROOT / "benchmarks"))
-from hard_samples import STUDIES, optima
+from hard_samples import STUDIES, optima, samples
 from optima import beside_fit, verdicts
 
 # From benchmarks/hard_samples.py, run with version 1.0.
@@ -90,3 +90,13 @@ def test_a_narrow_component_far_below_the_largest_time():
     found = fit(x, "mixture(weibull, weibull)")
     assert found.loglik == close(-best.fun, 1e-8)
     assert any("highest peak found" in text for text in (*found.notes, *found.warnings))
+
+
+def test_a_narrow_peak_inside_a_closed_range_is_not_stepped_over():
+    """Beside a grid over the QTED's likelihood, whose edge at lambda = 1 is a lesser peak."""
+    study = ("qted", {"theta": 1.5, "lambda": -0.5}, 10, "mle", 100)
+    x = samples(study, 100)[2].events.time[80]
+    theta, weight = np.linspace(1, 5, 401)[:, None, None], np.linspace(-1, 1, 201)[:, None]
+    grid = (np.log(theta * (1 - weight + 2 * weight * np.exp(-theta * x))) - theta * x).sum(-1)
+    assert grid.max() > grid[:, -1].max() + 0.05
+    assert optima(study, 100)["value"][80] == pytest.approx(grid.max(), abs=1e-3)
