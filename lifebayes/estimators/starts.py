@@ -112,6 +112,8 @@ def _scatter(model: Model, count: int) -> Array:
         golden = (1 + golden) ** (1 / (size + 1))
     shares = (0.5 + np.outer(golden ** -np.arange(1.0, size + 1), np.arange(count))) % 1
     points = np.clip(2.5 * np.log(shares / (1 - shares)), -12, 12) + 0.01
+    if size == 3:  # the outermost go further, as a far peak may lie behind a near one
+        points[np.abs(points) > 8] *= 2
     axes = [p.axis for p in model.free]
     for row, share, p, bounded in zip(points, shares, axes, _bounded(model), strict=True):
         if bounded and p.closed:
