@@ -68,6 +68,7 @@ class Cull:
         self._earlier = np.full((2, starts[0].size), -np.inf)  # values at the last two reviews
         self.stopped = np.zeros(starts[0].size, dtype=bool)
         self._reviews = 0
+        self.waypoints: Summit | None = None  # each climb as last seen before it went very far
 
     def __call__(self, state: Summit, active: Array) -> Array:
         """Which of the active climbs to stop. Their numbers are in order."""
@@ -79,7 +80,11 @@ class Cull:
         order = np.argsort(-standing, axis=1, kind="stable")
         rank = order.argsort(1)[place, active % self._count]
         above = first[place] + order[place, np.maximum(rank - _AHEAD, 0)]
-        stop = self._met(state, active, above)
+        out = np.abs(state.point.take(active, -1) - self._middle.take(own, -1))
+        stop = self._met(state, active, above, out)
+        self.waypoints = self.waypoints or state.take(np.arange(len(state.value)))
+        passing = active[(FAR < out.max(0)) & (out.max(0) < 3 * FAR)]
+        self.waypoints.put(passing, state.take(passing))
         self._reviews += 1
         if self._on_spike:
             standing[~state.found[columns]] = -np.inf
@@ -89,9 +94,8 @@ class Cull:
         self.stopped[active[stop]] = True
         return stop
 
-    def _met(self, state: Summit, active: Array, above: Array) -> Array:
+    def _met(self, state: Summit, active: Array, above: Array, out: Array) -> Array:
         point, hessian = state.point.take(active, -1), state.hessian.take(active, -1)
-        out = np.abs(point - self._middle.take(active // self._count, -1))
         far = self.came_far[active] | (np.abs(point - self._starts.take(active, -1)).max(0) > FAR)
         gap = state.point.take(above, -1) - point[:, None]
         bend, size = np.einsum("ikm,ijm,jkm->km", gap, hessian, gap), np.abs(gap).swapaxes(0, 1)
@@ -123,26 +127,43 @@ def _error(objective: Objective, ends: Summit, columns: Array, count: int) -> Ar
     return 10 * objective.rounding(ends.point[:, columns], columns // count)
 
 
-def discredit_noise(objective: Objective, ends: Summit, count: int, stopped: Array) -> None:
-    """Far out, huge terms can cancel to any number. That makes no peak, and outranks none."""
+def _false_leads(
+    objective: Objective, ends: Summit, among: Array, peak: Array, count: int
+) -> Array:
+    """Those of some ends that pass their sample's `peak` by less than their rounding error."""
+    lead = ends.value - peak
+    if not len(suspects := among[(lead[among] > TIE) & (lead[among] < np.inf)]):
+        return suspects
+    nudges = 1e-11 * np.arange(-3, 4)
+    values = [objective.value(ends.point[:, suspects] + h, suspects // count) for h in nudges]
+    # The median, since a true slide may end at one step: the edge of the range of a double.
+    jitter = np.median(finite_or(np.abs(np.diff(values, axis=0)), np.inf), axis=0)
+    error = np.maximum(200 * jitter, _error(objective, ends, suspects, count))
+    return np.asarray(suspects[~(error < lead[suspects])])
+
+
+def discredit_noise(objective: Objective, ends: Summit, count: int, cull: Cull) -> None:
+    """Far out, huge terms can cancel to any number. That makes no peak, and outranks none.
+
+    A slide that has run into such noise counts as it stood on the way there.
+    """
     found = np.flatnonzero(ends.found)
     curvature = solve(-ends.hessian[..., found], ends.point[:, found])[1].min(0, initial=np.inf)
     flat = (curvature < 1e-3) & (ends.status[found] == Status.OK)
     if flat.any():
         error = _error(objective, ends, found[flat], count)
         ends.status[found[flat][error > np.maximum(curvature[flat] / 3, 1e-8)]] = Status.NO_MAXIMUM
-    peak = np.where(ends.found, ends.value, -np.inf).reshape(-1, count).max(1)
-    lead = ends.value - np.repeat(peak, count)
-    if count > 1 and len(rest := np.flatnonzero((lead == np.inf) & ~stopped)):  # slides, as rivals
+    peak = np.where(ends.found, ends.value, -np.inf).reshape(-1, count).max(1).repeat(count)
+    rivals = (ends.value - peak == np.inf) & ~cull.stopped  # slides, where there is no peak
+    if count > 1 and len(rest := np.flatnonzero(rivals)):
         error = _error(objective, ends, rest, count)
         ends.value[rest] -= np.where(error > 1e-2, error, 0)
-    if len(suspects := np.flatnonzero((lead > TIE) & (lead < np.inf))):
-        nudges = 1e-11 * np.arange(-3, 4)
-        values = [objective.value(ends.point[:, suspects] + h, suspects // count) for h in nudges]
-        # The median, since a true slide may end at one step: the edge of the range of a double.
-        jitter = np.median(finite_or(np.abs(np.diff(values, axis=0)), np.inf), axis=0)
-        error = np.maximum(200 * jitter, _error(objective, ends, suspects, count))
-        ends.value[suspects[~(error < lead[suspects])]] = -np.inf
+    noisy = _false_leads(objective, ends, np.arange(len(peak)), peak, count)
+    if len(noisy) and cull.waypoints:
+        ends.put(noisy, cull.waypoints.take(noisy))
+        ends.status[noisy] = Status.NO_MAXIMUM
+        noisy = _false_leads(objective, ends, noisy, peak, count)
+    ends.value[noisy] = -np.inf
 
 
 def finalists(ends: Summit, stopped: Array, origin: Array, doubt: float) -> Array:

@@ -140,11 +140,12 @@ class Search:
         )
         ends.status[shrunk(self.model, sample, ends, rows)] = Status.NO_MAXIMUM
         if self.wary:
+            cull.waypoints = None  # they may lie on the way to a spike
             ends.value[cull.stopped] = -np.inf  # halfway to a spike, a climb does not show it
             spiked = collapsed(anchored(self.model, sample), sample, ends, rows)
             ends.status[spiked] = Status.NO_MAXIMUM
             ends.value[spiked & np.isin(rows, rows[ends.found])] = -np.inf
-        discredit_noise(objective, ends, count, cull.stopped)
+        discredit_noise(objective, ends, count, cull)
         return ends, cull.stopped
 
     def _anchor(self, build: Builder, key: Expr) -> Array | None:

@@ -100,3 +100,14 @@ def test_a_narrow_peak_inside_a_closed_range_is_not_stepped_over():
     grid = (np.log(theta * (1 - weight + 2 * weight * np.exp(-theta * x))) - theta * x).sum(-1)
     assert grid.max() > grid[:, -1].max() + 0.05
     assert optima(study, 100)["value"][80] == pytest.approx(grid.max(), abs=1e-3)
+
+
+@pytest.mark.parametrize("family", ["generalized_gamma", "exponentiated(weibull)"])
+def test_no_peak_is_reported_below_the_power_law_that_is_a_limit(family):
+    """Both tend to (x / max)^c, whose greatest likelihood has a closed form."""
+    for seed in range(12):
+        x = np.random.default_rng(seed).beta(1.5, 2, 25)
+        c = 1 / np.log(x.max() / x).mean()
+        found = fit(x, family)
+        limit = (np.log(c / x) + c * np.log(x / x.max())).sum()
+        assert found.status == "no_maximum" or found.loglik > limit
