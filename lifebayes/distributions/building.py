@@ -14,7 +14,7 @@ import numpy as np
 from lifebayes.distributions.family import LOG_P, LOG_Q, Family
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.errors import InputError
-from lifebayes.numerics.expr import Expr, Function, combine
+from lifebayes.numerics.expr import Expr, Function
 from lifebayes.numerics.functions import EXPIT, if_negative
 
 Pair = tuple[Expr, Expr]  # the logs of a probability and of its complement
@@ -22,8 +22,9 @@ Pair = tuple[Expr, Expr]  # the logs of a probability and of its complement
 
 def _log_add_derivative(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
     """It holds where both terms underflow. A term whose share is 0 adds 0, however steep it is."""
-    pairs = node.args, node.args[::-1]
-    return combine((if_negative(a - b + 750, 0, EXPIT(a - b) * d(a)), 1) for a, b in pairs)
+    a, b = node.args
+    both = EXPIT(a - b) * d(a) + EXPIT(b - a) * d(b)
+    return if_negative(a - b + 750, d(b), if_negative(b - a + 750, d(a), both))
 
 
 log_add = Function("log_add", np.logaddexp, _log_add_derivative)  # log(exp(a) + exp(b))

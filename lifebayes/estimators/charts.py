@@ -34,7 +34,7 @@ from lifebayes.samples.extent import CENTRE, EARLIEST, LATEST, SPREAD
 Reach = Literal["short", "onto", "past"]
 
 
-def _solved(formula: Expr, unknown: Expr, value: Expr) -> Expr | None:
+def solved(formula: Expr, unknown: Expr, value: Expr) -> Expr | None:
     """What the unknown must be for the formula to have this value, if it occurs just once."""
     if formula is unknown:
         return value
@@ -43,12 +43,12 @@ def _solved(formula: Expr, unknown: Expr, value: Expr) -> Expr | None:
         return None
     if formula.function:
         inverse = {fn.EXP: fn.log, fn.LOG: fn.exp}.get(formula.function)
-        return inverse and _solved(holders[0], unknown, inverse(value))
+        return inverse and solved(holders[0], unknown, inverse(value))
     weight = formula.weights[formula.args.index(holders[0])]
     others = [part for part in formula.parts if part[0] is not holders[0]]
     if formula.kind == "sum":
-        return _solved(holders[0], unknown, (value - combine(others, formula.value)) / weight)
-    return _solved(holders[0], unknown, fn.power(value / multiply(others), 1 / weight))
+        return solved(holders[0], unknown, (value - combine(others, formula.value)) / weight)
+    return solved(holders[0], unknown, fn.power(value / multiply(others), 1 / weight))
 
 
 def _gap(
@@ -85,7 +85,7 @@ def _end(p: Parameter, declared: Expr, end: Expr, side: int, reach: Reach) -> Pl
     value = nearest - side * gap
     if room and not axis.closed:  # the same, without cancellation beside the outer bound
         value = outer + side * room * fn.EXPIT(-p.coordinate)
-    if (formula := _solved(end, declared, value)) is None:
+    if (formula := solved(end, declared, value)) is None:
         return None
     return Placed.of(
         p, formula, position, axis, (nearest, -side * gap) if end is declared else None

@@ -83,7 +83,7 @@ class Cull:
         out = np.abs(state.point.take(active, -1) - self._middle.take(own, -1))
         stop = self._met(state, active, above, out)
         self.waypoints = self.waypoints or state.take(np.arange(len(state.value)))
-        passing = active[(FAR < out.max(0)) & (out.max(0) < 3 * FAR)]
+        passing = active[(out.max(0) > FAR) & (out.max(0) < 3 * FAR)]
         self.waypoints.put(passing, state.take(passing))
         self._reviews += 1
         if self._on_spike:

@@ -18,6 +18,7 @@ from lifebayes.distributions.ends import free_ends, is_regular
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.distributions.targets import Target
+from lifebayes.estimators.centring import recentred
 from lifebayes.estimators.charts import carried, chart
 from lifebayes.estimators.collapse import may_collapse
 from lifebayes.estimators.corners import at_corners
@@ -110,6 +111,7 @@ class Batch:
                     else None
                 )
             best = search.maximise(partial(criterion, method, model), self.sample, near).best
+            best = recentred(partial(criterion, method), model, self.sample, best)
             passing = REACH.get(method) == "past" and not self.sample.parts
             if passing and free_ends(model.family, model.fixed):
                 model, best = self._past(method, anchored(model, self.sample), best)

@@ -11,8 +11,8 @@ from lifebayes.estimators.criteria import criterion
 from lifebayes.estimators.ridges import CLOSE, flattest, level_sides
 from lifebayes.fitting.batch import Batch, Estimator
 from lifebayes.notation import number_text
-from lifebayes.numerics.arrays import Array, quiet
-from lifebayes.numerics.newton import FAR
+from lifebayes.numerics.arrays import Array, finite_or, quiet
+from lifebayes.numerics.newton import FAR, Summit
 
 _NAMED = 30  # parameters whose directions fit in one integer
 
@@ -36,6 +36,17 @@ def trading(batch: Batch, method: str) -> list[str]:
     return [name for name, share in zip(model.names, along, strict=True) if abs(share) > 1e-3]
 
 
+def _settled(ends: Summit) -> Array:
+    """The coordinates (d, m) that take no part in a level slide, however far they have come.
+
+    One that goes as the log of another does take part, though ever more slowly.
+    """
+    bends, axes = np.linalg.eigh(finite_or(ends.hessian, 0).T)
+    level = np.abs(bends) < 1e-6
+    shares = (np.abs(axes) * level[:, None]).sum(2).T
+    return level.any(1) & (shares * np.abs(ends.point).max(0) < 0.02)
+
+
 @quiet
 def directions(batch: Batch, method: str, rows: Array) -> Array:
     """For each free parameter (d, rows): 1 or -1 if the search carried it far up or down, or 0."""
@@ -46,6 +57,8 @@ def directions(batch: Batch, method: str, rows: Array) -> Array:
     rising = np.diff([model.evaluate(p.position, path) for p in batch.model.free])[..., 0]
     by_parameter = not model.family.support.moves and model.family.x.sign
     drift = np.abs(rising if by_parameter else point - origin)
+    if not model.is_placed:
+        drift[_settled(summit.take(rows))] = 0
     return np.where(rising > 0, 1, -1) * (drift >= np.minimum(3, 0.99 * drift.max(0)))
 
 

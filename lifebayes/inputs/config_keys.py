@@ -155,7 +155,7 @@ class Study(Keys):
     targets: Names = key("parameters, reliability(t), hazard(t), quantile(p) or mean", [])
     intervals: Names = key("a list of intervals, such as [wald, credible]", [])
     measures: Names = key(
-        "measures to add to the usual ones: d_abs, d_max, duration or failures", []
+        "measures to add to the usual ones, such as median, d_abs or duration", []
     )
     level: Positive = key("the level of the intervals, between 0 and 1, such as 0.95", 0.95, lt=1)
     bound: Annotated[Literal["lower", "upper"] | None, _WORD] = key(

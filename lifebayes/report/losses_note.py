@@ -34,22 +34,28 @@ def losses_notes(results: Results, shown: Sequence[Row]) -> list[str]:
                 worst[key] = share, cell, series
     order = sorted(worst, key=lambda key: (design.methods.index(key[0]), key[1]))
     worst, notes = {key: worst[key] for key in order}, []
-    if fewer := [row.used / row.run for row in shown if row.used < row.run]:
+    if short := [row for row in shown if row.used < row.run]:
         causes = ", ".join(f"{m} {s.word} {100 * one[0]:.3g}%" for (m, s), one in worst.items())
         notes.append(
             "* Rests on fewer replicates than were run; summary.csv has the count."
             + f" In the worst cell: {causes}." * bool(causes)
+        )
+    if bounded := [row for row in short if row.interval]:
+        least = min(bounded, key=lambda row: row.used / row.run)
+        notes.append(
+            f"Coverage and width also leave out the replicates without an interval. For "
+            f"{least.interval} they rest on as few as {_share(least.used, least.run)}."
         )
     slid = {
         method: paths
         for (method, status), (_, cell, series) in worst.items()
         if status == Status.NO_MAXIMUM and (paths := _paths(results, cell, series))
     }
-    if slid and fewer:
+    if slid and (points := [row.used / row.run for row in short if not row.interval]):
         notes.append(
             f"Such an average covers only the samples that have an estimate, as few as "
-            f"{100 * min(fewer):.3g}%, and these are no random share. The measures "
-            f"{', '.join(MEDIANS)} keep the rest, at their limits."
+            f"{100 * min(points):.3g}%, and these are no random share. Medians keep the rest, at "
+            f"their limits: see summary.csv, or add `measures: [{', '.join(MEDIANS)}]`."
         )
     elif slid and any(row.measure in MEDIANS for row in shown):
         notes.append("A median counts a sample without a maximum at its limit.")

@@ -256,6 +256,8 @@ def _usual_tables(
     ]
     if common["sections"] and len(design.estimators) > 3:  # a section is then one comparison
         tables[0]["sections"] += 2
+    if asked := design.config["measures"]:
+        tables.append(tables[0] | {"name": "measures", "measures": asked, "optional": True})
     if len(design.estimators) > 1 and any(one["measure"] == "mse" for one in labels):
         tables.append(common | {"name": "ranks", "rows": ["n", "target"], "ranks": True})
     return tables

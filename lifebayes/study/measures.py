@@ -130,9 +130,8 @@ def cell_rows(design: Design, cell: Cell, tally: Tally) -> list[Row]:
             moments = tally.moments[:, names.index(quantity), s]
             value, mcse = map(float, measure_of(measure, moments, truth))
             used, _, m2, _, m4 = moments
-            unsteady = bool(
-                used >= 100 and measure not in ("coverage", "failures") and m4 / m2 > 0.3 * m2
-            )
+            bar = 0.3 if used >= 100 else 0.8 if used >= 20 else math.inf
+            unsteady = bool(measure not in ("coverage", "failures") and m4 / m2 > bar * m2)
             rows.append(Row(cell, series, measure, kind, value, mcse, int(used), run, unsteady))
         counts = tally.statuses[s, Status.FAILED :].sum(), tally.statuses[s, Status.BOUNDARY]
         for measure, count in zip(SHARES, counts, strict=True):

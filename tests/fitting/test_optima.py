@@ -111,3 +111,35 @@ def test_no_peak_is_reported_below_the_power_law_that_is_a_limit(family):
         found = fit(x, family)
         limit = (np.log(c / x) + c * np.log(x / x.max())).sum()
         assert found.status == "no_maximum" or found.loglik > limit
+
+
+def test_a_generalized_gamma_close_to_the_lognormal_has_its_peak():
+    """Beside Nelder-Mead on Prentice's (1974) form, in which the lognormal is an ordinary point."""
+    y = np.log(np.random.default_rng(0).gamma(900, size=3000)) * 20
+    y -= y.mean()
+
+    def cost(p):
+        w, k = p[2] * (y - p[0]) / p[1], p[2] ** -2
+        return -(stats.loggamma.logpdf(w + np.log(k), k) + np.log(p[2] / p[1]) - y).sum()
+
+    best = minimize(cost, [0, y.std(), 0.05], method="Nelder-Mead", tol=1e-8)
+    found = fit(np.exp(y), "generalized_gamma")
+    assert best.x[2] ** -2 > 700 and found.loglik == close(-best.fun, 1e-9)
+    assert found.parameters["k"] == close(best.x[2] ** -2, 1e-2)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_far_threshold_exists_just_when_the_skewness_is_positive(side):
+    """The normal is the limit, and the likelihood leaves it with the third moment as its slope."""
+    z = np.random.default_rng(0).normal(size=10_000)
+    z = np.r_[z, -z]
+    found = fit(100 + z + side * 0.001 * z * z, "shifted(lognormal)")
+    assert found.status == ("ok" if side > 0 else "no_maximum")
+
+
+def test_a_parameter_that_settles_far_out_is_not_said_to_run_away():
+    """As a grows and the scale shrinks, the law is 1 - (1 - exp(-(c/x)^shape))^b for a finite b."""
+    u = (np.arange(40) + 0.5) / 40
+    x = (-np.log1p(-((1 - u) ** (1 / 300)))) ** -2.0
+    message = fit(x, "kumaraswamy(loglogistic)").message
+    assert "a goes to infinity" in message and "b goes" not in message

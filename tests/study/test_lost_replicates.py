@@ -61,3 +61,9 @@ def test_a_median_counts_a_lost_replicate_at_its_limit(tmp_path):
     path = "shape to infinity, scale to infinity (the exponential law)"
     assert result.run["failures"][0]["limits"] == {path: lost}
     assert f"{100 * lost / 700:.3g}% with {path}" in " ".join(str(result).split())
+
+
+def test_medians_that_are_asked_for_get_a_table(tmp_path):
+    result = lifebayes.simulate(LOMAX | {"replicates": 60, "measures": ["median"]}, out=tmp_path)
+    value = next(r["value"] for r in result.summary if r["measure"] == "median")
+    assert f"{value:.4g}" in (tmp_path / "measures.md").read_text()
