@@ -89,7 +89,7 @@ def _checked(content: Mapping[str, Any], folder: Path) -> Config:
     else:
         with at_key("replicates"):
             check_work(design.replicates, (cell.n for cell in design.cells))
-    layouts = layouts_of(design, config["tables"], config["title"], Layout().model_dump())
+    layouts = layouts_of(design, config, Layout().model_dump())
     return Config(config, design, layouts)
 
 

@@ -246,7 +246,7 @@ def _layout(design: Design, given: Mapping[str, Any], labels: Sequence[Labels]) 
 
 
 def _usual_tables(
-    design: Design, blank: Mapping[str, Any], labels: Sequence[Labels]
+    design: Design, asked: Sequence[str], blank: Mapping[str, Any], labels: Sequence[Labels]
 ) -> list[dict[str, Any]]:
     """Schemes have long names, so several stand as headings between the rows."""
     leading = [d for d in (*dimensions(design, "scenario"), "sampling") if _varies(d, labels)]
@@ -256,7 +256,7 @@ def _usual_tables(
     ]
     if common["sections"] and len(design.estimators) > 3:  # a section is then one comparison
         tables[0]["sections"] += 2
-    if asked := design.config["measures"]:
+    if asked:
         tables.append(tables[0] | {"name": "measures", "measures": asked, "optional": True})
     if len(design.estimators) > 1 and any(one["measure"] == "mse" for one in labels):
         tables.append(common | {"name": "ranks", "rows": ["n", "target"], "ranks": True})
@@ -264,7 +264,7 @@ def _usual_tables(
 
 
 def layouts_of(
-    design: Design, tables: Sequence[Mapping[str, Any]], title: str, blank: Mapping[str, Any]
+    design: Design, config: Mapping[str, Any], blank: Mapping[str, Any]
 ) -> list[TableLayout]:
     """Checked before the study runs, so that a slip in a layout costs no time.
 
@@ -272,7 +272,8 @@ def layouts_of(
     """
     labels, found = [texts(row) for row in blank_rows(design)], []
     taken = set(_RESERVED)
-    for index, given in enumerate(tables or _usual_tables(design, blank, labels)):
+    tables = config["tables"] or _usual_tables(design, config["measures"], blank, labels)
+    for index, given in enumerate(tables):
         name = given["name"] or f"table{index + 1}"
         with at_key("tables", index):
             if not re.fullmatch(r"\w[\w .-]{0,60}", name) or name.lower() in taken:
@@ -281,7 +282,7 @@ def layouts_of(
                 )
                 raise KeyedError(("name",), cause)
             taken.add(name.lower())
-            named = {**given, "name": name, "title": given["title"] or title}
+            named = {**given, "name": name, "title": given["title"] or config["title"]}
             with suppress(*[InputError] * given["optional"]):
                 found.append(_layout(design, named, labels))
     return found

@@ -122,7 +122,8 @@ def test_a_generalized_gamma_close_to_the_lognormal_has_its_peak():
         w, k = p[2] * (y - p[0]) / p[1], p[2] ** -2
         return -(stats.loggamma.logpdf(w + np.log(k), k) + np.log(p[2] / p[1]) - y).sum()
 
-    best = minimize(cost, [0, y.std(), 0.05], method="Nelder-Mead", tol=1e-8)
+    limits = [(-1, 1), (0.1, 2), (0.005, 1)]
+    best = minimize(cost, [0, y.std(), 0.05], method="Nelder-Mead", bounds=limits, tol=1e-8)
     found = fit(np.exp(y), "generalized_gamma")
     assert best.x[2] ** -2 > 700 and found.loglik == close(-best.fun, 1e-9)
     assert found.parameters["k"] == close(best.x[2] ** -2, 1e-2)
