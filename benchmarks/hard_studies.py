@@ -2,12 +2,14 @@
 
 import sys
 
+import numpy as np
 from studies import IRE, with_r
 from timing import needs_r, report, simulate
 
 from lifebayes.inputs.config import load_config
 from lifebayes.study.replicates import draw
 
+ROUNDS = 5  # in alternation. Each side counts at its best, since a shared machine is noisy.
 WEIBULL = {"shape": 1.5, "scale": 1}
 # By the name of its peer in peers.R: the study, and how many of its samples R fits.
 STUDIES = {
@@ -52,8 +54,11 @@ def main(peers):
         config, count = STUDIES[peer]
         design = load_config(config).design
         samples = [x for cell in design.cells for x in draw(design, cell, range(count)).events.time]
-        theirs = with_r(peer, samples, len(config["parameters"]))[0] / count
-        ours = simulate(config, times=2).cpu / config["replicates"]
+        rounds = [
+            (with_r(peer, samples, len(config["parameters"]))[0], simulate(config).cpu)
+            for _ in range(ROUNDS)
+        ]
+        theirs, ours = np.min(rounds, axis=0) / (count, config["replicates"])
         report(
             f"{config['distribution']} against R ({peer})",
             f"{theirs / ours:.3g}x ({1e3 * ours:.3g} ms against {1e3 * theirs:.3g} ms)",

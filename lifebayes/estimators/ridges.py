@@ -27,7 +27,8 @@ def level_sides(
     steps = np.tile(np.outer([1, -1], distances).ravel(), len(rows))
     end = ends.take(own := rows.repeat(2 * len(distances)))
     again = climb(objective, end.point + steps * flattest(end.hessian)[1], own, bounds)
-    apart = np.abs(again.point - end.point).max(0) > np.maximum(np.abs(steps) / 10, CLOSE / 2)
+    near = np.maximum(np.abs(steps) / 10, np.maximum(CLOSE / 2, np.abs(end.point) / 1000))
+    apart = (np.abs(again.point - end.point) > near).any(0)
     return (apart & (np.abs(again.value - end.value) < TIE)).reshape(len(rows), 2, -1).any(2)
 
 

@@ -1,5 +1,6 @@
 """lifebayes replaces or removes only what it wrote."""
 
+import csv
 import json
 import os
 import resource
@@ -106,6 +107,17 @@ def test_a_released_study_opens_and_its_folder_is_ours(released):
     assert names(folder) >= {"second.csv", "mine.csv", "mine.md", "mine.tex"}
     assert result.summary == lifebayes.simulate(released / "study.yaml", out=folder).summary
     assert result.summary[0]["value"] == pytest.approx(float(before[1].split(",")[-3]), rel=1e-6)
+
+
+def test_folders_with_a_released_record_open_and_are_ours(tmp_path):
+    stored = shutil.copytree(TESTS / "released" / "1.1", tmp_path / "released")
+    with (stored / "study/summary.csv").open() as file:
+        before = [float(row["value"]) for row in csv.DictReader(file)]
+    for config in ("study/run.json", "study.yaml"):
+        result = lifebayes.simulate(stored / config, out=stored / "study")
+        assert [row["value"] for row in result.summary] == pytest.approx(before, rel=1e-5)
+    audit = lifebayes.audit(stored / "study.yaml", stored / "printed.csv", out=stored / "audit")
+    assert [cell["verdict"] for cell in audit.cells] == ["within_mc_error"]
 
 
 @pytest.mark.parametrize("folder", ["audit", "results"])
