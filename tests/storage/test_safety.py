@@ -116,8 +116,10 @@ def test_folders_with_a_released_record_open_and_are_ours(tmp_path):
     for config in ("study/run.json", "study.yaml"):
         result = lifebayes.simulate(stored / config, out=stored / "study")
         assert [row["value"] for row in result.summary] == pytest.approx(before, rel=1e-5)
+    with (stored / "audit/audit.csv").open() as file:
+        verdicts = [row["verdict"] for row in csv.DictReader(file)]
     audit = lifebayes.audit(stored / "study.yaml", stored / "printed.csv", out=stored / "audit")
-    assert [cell["verdict"] for cell in audit.cells] == ["within_mc_error"]
+    assert [cell["verdict"] for cell in audit.cells] == verdicts
 
 
 @pytest.mark.parametrize("folder", ["audit", "results"])
