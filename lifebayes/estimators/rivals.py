@@ -16,9 +16,10 @@ from lifebayes.status import Status
 NOTABLE = 20.0  # how far below the best a peak may lie and still carry posterior mass
 
 TIE = 1e-7  # values of a criterion that count as equal
-_NEAR, _LEVEL = 1, 0.3  # climbs have met if they are so near, and the criterion bends so little
-_AHEAD = np.array([[1], [2], [3]])  # the climbs just above each, with which it is compared
+_NEAR, _LEVEL = 2, 0.3  # climbs have met if they are so near, and the criterion bends so little
+_AHEAD = np.arange(1, 6)[:, None]  # the climbs just above each, with which it is compared
 _PATIENCE = 50  # reviews in which a climb must be able to reach the lead, at its pace
+_VERY_FAR = 3 * FAR
 _SETTLED = 3  # reviews, before which a climb's pace says little
 _MISFIT = 0.3  # for each unit: a climb that stays so far below the lead has not found the data
 
@@ -80,10 +81,10 @@ class Cull:
         order = np.argsort(-standing, axis=1, kind="stable")
         rank = order.argsort(1)[place, active % self._count]
         above = first[place] + order[place, np.maximum(rank - _AHEAD, 0)]
-        out = np.abs(state.point.take(active, -1) - self._middle.take(own, -1))
-        stop = self._met(state, active, above, out)
+        offset = state.point.take(active, -1) - self._middle.take(own, -1)
+        stop, out = self._met(state, active, above, offset), np.abs(offset).max(0)
         self.waypoints = self.waypoints or state.take(np.arange(len(state.value)))
-        passing = active[(out.max(0) > FAR) & (out.max(0) < 3 * FAR)]
+        passing = active[(out > FAR) & (out < _VERY_FAR)]
         self.waypoints.put(passing, state.take(passing))
         self._reviews += 1
         if self._on_spike:
@@ -94,13 +95,16 @@ class Cull:
         self.stopped[active[stop]] = True
         return stop
 
-    def _met(self, state: Summit, active: Array, above: Array, out: Array) -> Array:
+    def _met(self, state: Summit, active: Array, above: Array, offset: Array) -> Array:
         point, hessian = state.point.take(active, -1), state.hessian.take(active, -1)
         far = self.came_far[active] | (np.abs(point - self._starts.take(active, -1)).max(0) > FAR)
         gap = state.point.take(above, -1) - point[:, None]
-        bend, size = np.einsum("ikm,ijm,jkm->km", gap, hessian, gap), np.abs(gap).swapaxes(0, 1)
+        bend, gap = np.einsum("ikm,ijm,jkm->km", gap, hessian, gap), gap.swapaxes(0, 1)
+        size, out = np.abs(gap), np.abs(offset)
         beside = (size < self._near).all(1) & (np.abs(bend) < _LEVEL)
-        behind = (out.max(0) > FAR) & (size < np.maximum(out / 2, self._near)).all(1)  # on a slide
+        # On a slide, the other may be near for so far out, or any distance further the same way.
+        along = (size < np.maximum(out / 2, self._near)) | ((out > _VERY_FAR) & (gap * offset > 0))
+        behind = (out.max(0) > FAR) & along.all(1)
         joins = (beside | behind) & (above != active)
         self.came_far[above[joins & far]] = True
         return np.asarray(joins.any(0))

@@ -12,7 +12,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,21 @@ _BLUR = 0.005  # for each unit: how far thinning may move one peak's height agai
 _FLAT = 0.25  # curvature: a standard error of 2 in a coordinate
 _ALONG = np.array([0, 6, -6, 12, -12])  # from a flat peak, in coordinates
 _RECEDED = 5.0  # log of an end's distance from the data, in their spreads
+
+
+class _Counts(NamedTuple):
+    single: int
+    batch: int
+    rough: int
+
+
+_STARTS = (  # for one free parameter, two, and so on
+    _Counts(15, 5, 3),
+    _Counts(36, 12, 4),
+    _Counts(90, 30, 10),
+    _Counts(144, 40, 16),
+    _Counts(144, 48, 16),
+)
 
 
 def pilot_size(width: int) -> int:
@@ -76,8 +91,8 @@ class Search:
     learnt: dict[object, Any] = field(default_factory=dict)  # from the pilot, by question
 
     @property
-    def _count(self) -> int:
-        return (1, 5, 12, 30)[len(self.model.free)] if len(self.model.free) < 4 else 48
+    def _counts(self) -> _Counts:
+        return _STARTS[min(len(self.model.free), len(_STARTS)) - 1]
 
     @property
     def _detail(self) -> int:
@@ -92,7 +107,7 @@ class Search:
     @cached_property
     def _shared_starts(self) -> Array:
         with native.for_work(0):  # as if for any job, so that all have the same
-            return starts(self.model, self._scouts, self._count, shared=True)
+            return starts(self.model, self._scouts, self._counts.batch, shared=True)
 
     @quiet
     def climb_from(
@@ -128,6 +143,7 @@ class Search:
             self.model.bounds,
             iterations=iterations,
             cull=cull if count > 1 else None,
+            logs=[k for k, p in enumerate(self.model.free) if p.axis.domain == "positive"],
         )
         # The climbs that it absorbed may have come from far, even if this one did not.
         ends.status[(ends.status == Status.FAILED) & cull.came_far] = Status.NO_MAXIMUM
@@ -188,7 +204,7 @@ class Search:
     def _thorough(self, build: Builder, sample: Sample, margin: float) -> Peaks:
         """A large sample is explored on a coarse copy, and the finalists meet on a fine one."""
         coarse = fine = _sketch(sample, self._detail)
-        points = starts(self.model, coarse, 3 * self._count)
+        points = starts(self.model, coarse, self._counts.single)
         origin = points[..., 0]
         if coarse is not sample:
             doubt = NOTABLE + margin + _BLUR * sample.units.max()
@@ -232,7 +248,7 @@ class Search:
         """`near` holds points close to the answers, such as the same samples' MLEs.
 
         A `rough` search is for an integral. It keeps the lesser peaks in view, and in a batch it
-        uses a third of the starts.
+        uses fewer starts.
         """
         if not self.model.free:
             nowhere = np.empty((0, sample.size))
@@ -255,7 +271,7 @@ class Search:
         bounded = any(p.closed for p in map(self.model.family.parameter, self.model.names))
         anchor = None if bounded else self._anchor(build, build(sample).expression)
         if anchor is None:
-            count = max(3, self._count // 3) if margin else self._count
+            count = self._counts.rough if margin else self._counts.batch
             peaks = self._from_many(build, sample, self._shared_starts[..., :count], margin)
         else:
             first = anchor if near is None else np.where(near.found, near.point, anchor)

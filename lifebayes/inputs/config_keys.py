@@ -36,8 +36,9 @@ _BRACKETS = "a second value in brackets: mcse, or a measure"
 _FORM = 'a cell with {} for each of its two values, such as "{} ± {}"'
 
 Whole = Annotated[int, BeforeValidator(_no_boolean)]
-Size = Annotated[Whole, Field(ge=1, le=10**15)]
-Positive = Annotated[float, BeforeValidator(_no_boolean), Field(gt=0, allow_inf_nan=False)]
+Size = Annotated[int, Field(ge=1, le=10**15), BeforeValidator(_no_boolean)]
+Digits = Annotated[int, Field(ge=0, le=15), BeforeValidator(_no_boolean)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_no_boolean)]
 Names = Annotated[list[str], BeforeValidator(_as_list, json_schema_input_type=list[str] | str)]
 Sizes = Annotated[
     list[Size | list[Size]],
@@ -72,7 +73,7 @@ class Block(Keys):
     measures: Names | None = key("the measures to show, such as [bias, mse]", None)
     brackets: Annotated[str | None, _WORD] = key(_BRACKETS, None)
     form: str | None = key(_FORM, None, pattern=_TWO_VALUES)
-    digits: Whole | None = key("decimal places, 0 to 15", None, ge=0, le=15)
+    digits: Digits | None = key("decimal places, 0 to 15", None)
     where: dict[str, Any] = key("the part of the results to show, such as {method: mle}", {})
 
 
@@ -89,7 +90,7 @@ class Layout(Keys):
     measures: Names = key("the measures to show, such as [bias, mse]", [])
     brackets: Annotated[str | None, _WORD] = key(_BRACKETS, None)
     form: str | None = key(_FORM, None, pattern=_TWO_VALUES)
-    digits: Whole | None = key("decimal places, 0 to 15", None, ge=0, le=15)
+    digits: Digits | None = key("decimal places, 0 to 15", None)
     where: dict[str, Any] = key("the part of the results to show, such as {target: rho}", {})
     blocks: list[Block] = key("a list of blocks side by side, each with its heading and where", [])
     style: Annotated[Literal["plain", "journal"], _WORD] = key(

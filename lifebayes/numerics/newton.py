@@ -17,6 +17,7 @@ _FIRST_RADIUS = 2.0
 _REVIEW = 3  # steps from one cull to the next
 _DETOUR = 2  # steps in which a search that has fallen off a ridge may get back above where it was
 _FLAT = 1e-11  # a gain, or a curvature, too small to tell from rounding
+_LAST_LOG = 690  # a double ends at 709, and its products sooner
 FAR = 6.0  # a search that has moved this far without arriving is running away
 
 
@@ -120,9 +121,10 @@ class _Party:
     def is_idle(self) -> Array:
         return self._paces[3] >= 4
 
-    @property
-    def is_stuck(self) -> Array:
-        return self.is_idle | (self._paces[0] < 1e-13)
+    def is_stuck(self, logs: Array) -> Array:
+        """At the end of the range of a double, short steps would go on gaining next to nothing."""
+        shortest = np.where((np.abs(logs) > _LAST_LOG).any(0), 1e-2, 1e-13)
+        return self.is_idle | (self._paces[0] < shortest)
 
     def propose(self, bounds: Bounds | None) -> tuple[Array, Array, Array, Array, Array]:
         """Where to go, the length of the step, the gain expected, and as for `_propose`."""
@@ -183,6 +185,7 @@ def climb(
     iterations: int = 100,
     first: list[Array] | None = None,
     cull: Callable[[Summit, Array], Array] | None = None,
+    logs: list[int] | None = None,
 ) -> Summit:
     """Maximise from each column of `start` (d, m), retiring the searches as they end.
 
@@ -190,6 +193,7 @@ def climb(
     tolerance. That step is then taken, which leaves an error of about the tolerance squared.
     `first` is the jet at the start, where that is already known. Every few steps `cull` is shown
     all the searches and the numbers of those under way, and says which of these to give up.
+    `logs` are the coordinates that are logarithms, whose range a slide can use up.
     """
     point = start if bounds is None else np.clip(start, *bounds)
     jets = first or jet(point, rows)
@@ -213,7 +217,7 @@ def climb(
             break
         trial, length, expected, plain, blocked = party.propose(bounds)
         arrived = plain & (length < tolerance) & (expected < 10 * tolerance**2)
-        over = arrived | party.is_stuck
+        over = arrived | party.is_stuck(trial[logs or []])
         if iteration == iterations:
             summit.unfinished[party.numbers], over[:] = ~over, True
         if len(ended := over.nonzero()[0]):
