@@ -47,6 +47,7 @@ def app() -> None:
 def main() -> None:
     # Our matrices are tiny, and a BLAS thread pool only costs time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # or it reads every installed package
     # Imports and expression graphs leave little garbage, and looking for it is a tenth of a run.
     gc.set_threshold(500_000)
     atexit.register(gc.freeze)

@@ -14,23 +14,38 @@ _STRANDS = 8  # partial sums on every processor, so that all add in the same ord
 
 
 class Turn(NamedTuple):
-    """One vector of a row's observations: its first column, and its lanes that are in the row."""
+    """One vector of a row's observations: its first strand, and its lanes that are in the row."""
 
-    column: str | int
+    strand: str
     inside: Vector
 
+    @classmethod
+    def at(cls, column: str, inside: Vector) -> "Turn":
+        return cls(inside.code.emit(f"urem i64 {column}, {_STRANDS}"), inside)
 
-class _Strands:
-    """A running value for each eighth of the columns."""
 
-    def __init__(self, code: Code, start: float) -> None:
-        self._code, self._address = code, code.reserve(_STRANDS // LANES)
-        for column in range(0, _STRANDS, LANES):
-            self[column].set(code.constant(start))
+class Strands:
+    """A running value for each eighth of the columns, of one quantity or of several."""
 
-    def __getitem__(self, column: str | int) -> Variable:
-        first = self._code.emit(f"urem i64 {column}, {_STRANDS}")
-        return Variable(self._code, self._code.address(self._address, first))
+    def __init__(self, code: Code, address: str) -> None:
+        self.code, self._address = code, address
+
+    @classmethod
+    def filled(cls, code: Code, start: float, count: int = 1) -> "Strands":
+        new = cls(code, code.reserve(count * _STRANDS // LANES))
+        with code.loop(count * _STRANDS, LANES) as strand:
+            new[strand].set(code.constant(start))
+        return new
+
+    def of(self, quantity: str | int) -> "Strands":
+        return Strands(self.code, self.code.address(self._address, quantity, _STRANDS))
+
+    def __getitem__(self, strand: str | int) -> Variable:
+        return Variable(self.code, self.code.address(self._address, strand))
+
+    def total(self) -> str:
+        first, *rest = (self[strand].get() for strand in range(0, _STRANDS, LANES))
+        return sum(rest, first).total()
 
 
 class Increment:
@@ -46,21 +61,22 @@ class Increment:
 class Sum:
     """Of a value or of a product of two."""
 
-    def __init__(self, code: Code) -> None:
-        self._sums = _Strands(code, 0)
+    def __init__(self, sums: Strands) -> None:
+        self._sums = sums
 
     def add(self, turn: Turn, *args: Vector) -> None:
         # To mask the sum instead would make a masked store, which is slow without AVX-512.
         first, *second = (turn.inside.where(arg, 0) for arg in args)
-        old = (own := self._sums[turn.column]).get()
+        old = (own := self._sums[turn.strand]).get()
         own.set(first.times_plus(second[0], old) if second else old + first)
 
-    def _lanes(self, column: int) -> Vector:
-        return self._sums[column].get()
+    def close(self) -> None:
+        """At the end of a row, add what was kept aside."""
 
-    def total(self) -> str:
-        first, *rest = map(self._lanes, range(0, _STRANDS, LANES))
-        return sum(rest, first).total()
+    def _add_each(self, aside: Strands, term: Callable[[Vector], Vector]) -> None:
+        with aside.code.loop(_STRANDS, LANES) as strand:
+            own = self._sums[strand]
+            own.set(own.get() + term(aside[strand].get()))
 
 
 class SumOfLogs(Sum):
@@ -69,44 +85,44 @@ class SumOfLogs(Sum):
     `exact` is the log of its first argument, and serves where that is extreme or not positive.
     """
 
-    def __init__(self, code: Code, exact: Callable[..., Vector]) -> None:
-        super().__init__(code)
-        self._exact, self._products = exact, _Strands(code, 1)
+    def __init__(self, sums: Strands, exact: Callable[..., Vector]) -> None:
+        super().__init__(sums)
+        self._exact, self._products = exact, Strands.filled(sums.code, 1)
 
     def add(self, turn: Turn, *args: Vector) -> None:
-        (column, inside), x = turn, args[0]
-        product, powers = self._products[column], self._sums[column]
+        (strand, inside), x = turn, args[0]
+        product, powers = self._products[strand], self._sums[strand]
         usual = inside.apply("and", (x > TINY).apply("and", x < 1 / TINY))
         k, f = split(product.get() * usual.where(x, 1))
         product.set(1 + f)
         powers.set(k.times_plus(math.log(2), powers.get()))
         with x.code.if_any(rare := inside.apply("xor", usual)):
-            super().add(Turn(column, rare), self._exact(*args))
+            super().add(Turn(strand, rare), self._exact(*args))
 
-    def _lanes(self, column: int) -> Vector:
-        return super()._lanes(column) + log(self._products[column].get())
+    def close(self) -> None:
+        self._add_each(self._products, log)
 
 
 class SumOfLog1mexps(Sum):
     """Each term is -log(1 + r), with r its second argument. The product of the 1 + r is kept less
     1, so that a tiny sum has all its digits. `exact` serves where the product would overflow."""
 
-    def __init__(self, code: Code, exact: Callable[..., Vector]) -> None:
-        super().__init__(code)
-        self._exact, self._excesses = exact, _Strands(code, 0)
+    def __init__(self, sums: Strands, exact: Callable[..., Vector]) -> None:
+        super().__init__(sums)
+        self._exact, self._excesses = exact, Strands.filled(sums.code, 0)
 
     def add(self, turn: Turn, *args: Vector) -> None:
-        (column, inside), r = turn, args[1]
-        old = (excess := self._excesses[column]).get()
+        (strand, inside), r = turn, args[1]
+        old = (excess := self._excesses[strand]).get()
         fits = old.times_plus(r, old + r) < 1 / TINY
         usual = inside.apply("and", r.apply("fcmp oge", 0).apply("and", fits))
         r = usual.where(r, 0)
         excess.set(old.times_plus(r, old + r))
         with r.code.if_any(rare := inside.apply("xor", usual)):
-            super().add(Turn(column, rare), self._exact(*args))
+            super().add(Turn(strand, rare), self._exact(*args))
 
-    def _lanes(self, column: int) -> Vector:
-        return super()._lanes(column) - log1p(self._excesses[column].get())
+    def close(self) -> None:
+        self._add_each(self._excesses, lambda excess: -log1p(excess))
 
 
 # Sums that take one log for a whole row, by the call that makes their terms.

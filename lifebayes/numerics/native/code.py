@@ -29,7 +29,6 @@ declare {REAL} @llvm.fabs.{_V}({REAL})
 declare {REAL} @llvm.sqrt.{_V}({REAL})
 declare {REAL} @llvm.copysign.{_V}({REAL}, {REAL})
 declare {REAL} @llvm.masked.load.{_V}.p0(ptr, i32, {MASK}, {REAL})
-declare void @llvm.masked.store.{_V}.p0({REAL}, ptr, i32, {MASK})
 declare i64 @llvm.smin.i64(i64, i64)
 define void @run(i64 %count, i64 %width, ptr %rows, ptr %source, ptr noalias %out) {{
 """
@@ -181,7 +180,7 @@ class Code:
 
     def address(self, start: str, index: str | int, stride: str | int = 1) -> str:
         """Of an item of eight bytes."""
-        offset = self.emit(f"mul i64 {index}, {stride}")
+        offset = index if stride == 1 else self.emit(f"mul i64 {index}, {stride}")
         return self.emit(f"getelementptr double, ptr {start}, i64 {offset}")
 
     def item(self, element: str, start: str, index: str | int, stride: str | int = 1) -> str:
@@ -196,18 +195,22 @@ class Code:
         rest = f"i32 8, {mask}, {self.constant(0)}"
         return self.vector(f"call {REAL} @llvm.masked.load.{_V}.p0(ptr {address}, {rest})")
 
-    def store(self, value: Vector, address: str, mask: Vector) -> None:
-        args = f"{value}, ptr {address}, i32 8, {mask}"
-        self.lines.append(f"call void @llvm.masked.store.{_V}.p0({args})")
+    def store(self, value: Vector, address: str) -> None:
+        """Of all the lanes, since a masked store is slow without AVX-512."""
+        self.lines.append(f"store {value}, ptr {address}, align 8")
 
     @contextmanager
     def loop(self, end: str | int, step: int = 1) -> Iterator[str]:
-        """For an index from 0, at least once."""
-        k = len(self.lines)
-        self.lines += [f"br label %enter{k}", f"enter{k}:", f"br label %top{k}", f"top{k}:"]
-        yield (index := self.emit(f"phi i64 [0, %enter{k}], [%next{k}, %turn{k}]"))
-        self.lines += [f"br label %turn{k}", f"turn{k}:", f"%next{k} = add i64 {index}, {step}"]
-        more = self.emit(f"icmp slt i64 %next{k}, {end}")
+        """For an index from 0, at least once.
+
+        It is kept in memory, or LLVM would spend a quarter of its time on it, for no faster code.
+        """
+        k, counter = len(self.lines), self.reserve(1)
+        self.lines += [f"store i64 0, ptr {counter}", f"br label %top{k}", f"top{k}:"]
+        yield (index := self.emit(f"load i64, ptr {counter}"))
+        following = self.emit(f"add i64 {index}, {step}")
+        self.lines.append(f"store i64 {following}, ptr {counter}")
+        more = self.emit(f"icmp slt i64 {following}, {end}")
         self.lines += [f"br i1 {more}, label %top{k}, label %done{k}", f"done{k}:"]
 
     @contextmanager

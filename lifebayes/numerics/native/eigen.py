@@ -44,24 +44,25 @@ def _solver(size: int) -> Callable[..., None]:
     with code.loop("%count", LANES) as first:
         inside = code.within(first, "%count")
 
-        def place(array: str, row: int) -> str:
-            return code.address(code.address(array, row, "%count"), first)
+        def place(array: str, row: int, stride: str) -> str:
+            return code.address(code.address(array, row, stride), first)
 
         a = {}
         for i, j in itertools.combinations_with_replacement(axes, 2):
-            a[i, j] = a[j, i] = code.variable(code.load(place("%source", i * size + j), inside))
+            entry = place("%source", i * size + j, "%count")
+            a[i, j] = a[j, i] = code.variable(code.load(entry, inside))
         vectors = [[code.variable(code.constant(i == j)) for j in axes] for i in axes]
         with code.loop(_SWEEPS):
             for p, q in itertools.combinations(axes, 2):
                 _rotate(a, vectors, p, q)
         for row, result in enumerate(itertools.chain((a[i, i] for i in axes), *vectors)):
-            code.store(result.get(), place("%out", row), inside)
+            code.store(result.get(), place("%out", row, "%width"))
     return code.compile()
 
 
 def eigh(matrix: Array) -> tuple[Array, Array]:
     """Of matrices (d, d, m): the eigenvalues (d, m), unsorted, and the vectors (d, d, m)."""
     (size, _, count), matrix = matrix.shape, np.ascontiguousarray(matrix, dtype=float)
-    out = np.empty((size + 1, size, count))
-    _solver(size)(count, 0, None, matrix.ctypes.data, out.ctypes.data)
-    return out[0], out[1:]
+    out = np.empty((size + 1, size, count + LANES))  # with room for a whole last vector
+    _solver(size)(count, count + LANES, None, matrix.ctypes.data, out.ctypes.data)
+    return out[0, :, :count], out[1:, :, :count]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lifebayes.numerics.arrays import Array
-from lifebayes.numerics.native.carried import OF_PRODUCTS, Increment, Sum, Turn
+from lifebayes.numerics.native.carried import OF_PRODUCTS, Increment, Strands, Sum, Turn
 from lifebayes.numerics.native.code import LANES, Code, Variable, Vector
 from lifebayes.numerics.native.elementary import ARITHMETIC, PRIMITIVES, SPARE
 from lifebayes.numerics.sums import COUNT, INCREMENT, row_dots, row_sums
@@ -73,11 +73,13 @@ class _Loop:
                 arrays[i] = code.address(start, index, stride)
             for i in (i for i in self._reads if not slots[i].wide):
                 values[i] = code.spread(code.item("double", arrays[i], 0))
+            # One array holds the sums, since a loop over it compiles faster than code for each.
+            strands = Strands.filled(code, 0, max(1, len(self._sums)))
             sums = {
-                i: OF_PRODUCTS[log](code, PRIMITIVES[log])
+                i: OF_PRODUCTS[log](strands.of(k), PRIMITIVES[log])
                 if (log := self._logs.get(i))
-                else Sum(code)
-                for i in self._sums
+                else Sum(strands.of(k))
+                for k, i in enumerate(self._sums)
             }
             shifts = {
                 i: Increment(code) for i in self._steps if slots[i].call is INCREMENT.evaluate
@@ -86,9 +88,12 @@ class _Loop:
             with code.loop("%width", _PIECE) as first:
                 here = {i: code.address(a, first) for i, a in arrays.items() if slots[i].wide}
                 self._piece(code, code.emit(f"sub i64 %width, {first}"), here, values, calls)
-            for k, one in enumerate(sums.values()):
-                address = code.address(code.address("%out", k, "%count"), place)
-                code.lines.append(f"store double {one.total()}, ptr {address}")
+            for one in sums.values():
+                one.close()
+            if sums:
+                with code.loop(len(sums)) as index:
+                    address = code.address(code.address("%out", index, "%count"), place)
+                    code.lines.append(f"store double {strands.of(index).total()}, ptr {address}")
         return code
 
     def _piece(
@@ -105,7 +110,7 @@ class _Loop:
         reads = [{arg for i in phase for arg in self._steps[i]} - {*phase} for phase in phases]
         for k, phase in enumerate(phases):
             with code.loop(length, LANES) as column:
-                turn = Turn(column, inside := code.within(column, length))
+                turn = Turn.at(column, inside := code.within(column, length))
                 for i in sorted(reads[k].intersection(arrays, self._reads)):
                     values[i] = code.load(code.address(arrays[i], column), inside)
                 for i in sorted(reads[k].intersection(stored)):
@@ -115,7 +120,7 @@ class _Loop:
                     call, carry = self._tape.slots[i].call, carrying.get(i)
                     values[i] = carry(turn, *args) if carry else PRIMITIVES[call](*args)
                     if i in arrays:
-                        code.store(values[i], code.address(arrays[i], column), inside)
+                        code.store(values[i], code.address(arrays[i], column))
                 for i in sorted(set().union(*reads[k + 1 :]).intersection(phase)):
                     stored[i] = code.reserve(_PIECE // LANES)
                     Variable(code, code.address(stored[i], column)).set(values[i])
@@ -127,7 +132,12 @@ class _Loop:
             1 != len(a) < least[slots[i].wide] for i, a in zip(self._reads, arrays, strict=True)
         ):
             raise IndexError("an input has too few rows")
-        kept = {i: np.empty((len(rows), width)) for i in self._wanted if slots[i].wide}
+        # A row's last vector spills into the next row, which is written later, or into spare room.
+        kept = {
+            i: np.empty(len(rows) * width + LANES)[:-LANES].reshape(-1, width)
+            for i in self._wanted
+            if slots[i].wide
+        }
         out = np.empty((len(self._sums), len(rows), 1))
         places = [(a.ctypes.data, len(a) > 1 and a.shape[1]) for a in (*arrays, *kept.values())]
         table = np.array(places, np.int64)
