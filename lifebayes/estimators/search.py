@@ -35,7 +35,7 @@ Builder = Callable[[Sample], Objective]
 
 _BLUR = 0.005  # for each unit: how far thinning may move one peak's height against another's
 _FLAT = 0.25  # curvature: a standard error of 2 in a coordinate
-_ALONG = np.array([0, 6, -6, 12, -12])  # from a flat peak, in coordinates
+_ALONG = np.array([0, 3, -3, 12, -12, 48, -48])  # from a flat peak, in coordinates
 _RECEDED = 5.0  # log of an end's distance from the data, in their spreads
 
 
@@ -102,7 +102,7 @@ class Search:
     @cached_property
     def _scouts(self) -> Sample:
         rows = np.arange(min(self.pilot.size, pilot_size(self.pilot.width)))
-        return self.pilot.take(rows).thinned(1000)
+        return _sketch(self.pilot.take(rows), 1000)
 
     @cached_property
     def _shared_starts(self) -> Array:

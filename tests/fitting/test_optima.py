@@ -32,6 +32,34 @@ def test_a_study_and_a_fit_agree():
     assert list(beside_fit(STUDIES[0], 7, seed=1)) == []
 
 
+@pytest.mark.parametrize(("seed", "row"), [(6, 21), (7, 37)])
+def test_a_slide_that_rises_again_beyond_a_long_dip_is_found(seed, row):
+    """As a grows, the law tends to a Weibull truncated at the least time, with a closed profile."""
+    x = samples(STUDIES[0], 40, seed)[2].events.time[row]
+    c = np.linspace(1, 2.5, 1501)[:, None]
+    rate = 1 / (x**c - x.min() ** c).mean(1, keepdims=True)
+    limit = (np.log(rate * c * x ** (c - 1)) - 1).sum(1).max()
+    # The slide ends short of it, where a overflows. The peaks before the dip are 0.4 lower.
+    assert limit - 0.1 < optima(STUDIES[0], 40, seed)["value"][row] < limit
+    assert fit(x, "kumaraswamy(weibull)").status == "no_maximum"
+
+
+def test_the_higher_of_two_close_peaks_on_a_ridge_is_found():
+    """Beside SciPy's Nelder-Mead from each of them."""
+    x = samples(STUDIES[10], 128, 6)[2].events.time[127]
+
+    def cost(u):
+        law = stats.exponweib(np.exp(u[2]), np.exp(u[0]), scale=np.exp(u[1]))
+        return -np.log(law.pdf(x) * (1 + u[3] - 2 * u[3] * law.cdf(x))).sum()
+
+    lower, higher = (
+        -minimize(cost, u, method="Nelder-Mead", tol=1e-7).fun
+        for u in ([-0.56, -2.36, 4, 0.24], [-0.94, -4.78, 6.01, -0.73])
+    )
+    assert higher > lower + 0.01
+    assert optima(STUDIES[10], 128, 6)["value"][127] == pytest.approx(higher, abs=1e-5)
+
+
 def test_rounding_noise_on_a_slide_is_no_peak():
     """As shape grows and a shrinks, the law tends to (x / max)^c, whose likelihood is greater."""
     found = optima(STUDIES[3], 300)
