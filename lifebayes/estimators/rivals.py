@@ -60,7 +60,8 @@ class Cull:
         margin: float,
         on_spike: Callable[[Summit], Array] | None = None,
     ) -> None:
-        self._near = _NEAR if bounds is None else np.minimum(_NEAR, (bounds[1] - bounds[0]) / 10)
+        # With a closed range, peaks are more and lie closer together.
+        self._near = _NEAR if bounds is None else np.minimum(1, (bounds[1] - bounds[0]) / 10)
         self._objective, self._count, self._margin = objective, starts.shape[-1], margin
         self._starts, self._on_spike = starts.reshape(len(starts), -1), on_spike
         self._middle = np.sort(starts)[..., self._count // 2]
@@ -71,8 +72,8 @@ class Cull:
         self._reviews = 0
         self.waypoints: Summit | None = None  # each climb as last seen before it went very far
 
-    def __call__(self, state: Summit, active: Array) -> Array:
-        """Which of the active climbs to stop. Their numbers are in order."""
+    def __call__(self, state: Summit, active: Array, goal: Array) -> Array:
+        """Which active climbs to stop, given their numbers in order and where each goes next."""
         own = active // self._count
         fresh = np.concatenate([[True], own[1:] != own[:-1]])
         first, place = own[fresh] * self._count, fresh.cumsum() - 1
@@ -82,7 +83,7 @@ class Cull:
         rank = order.argsort(1)[place, active % self._count]
         above = first[place] + order[place, np.maximum(rank - _AHEAD, 0)]
         offset = state.point.take(active, -1) - self._middle.take(own, -1)
-        stop, out = self._met(state, active, above, offset), np.abs(offset).max(0)
+        stop, out = self._met(state, active, above, offset, goal), np.abs(offset).max(0)
         self.waypoints = self.waypoints or state.take(np.arange(len(state.value)))
         passing = active[(out > FAR) & (out < _VERY_FAR)]
         self.waypoints.put(passing, state.take(passing))
@@ -95,13 +96,17 @@ class Cull:
         self.stopped[active[stop]] = True
         return stop
 
-    def _met(self, state: Summit, active: Array, above: Array, offset: Array) -> Array:
+    def _met(self, state: Summit, active: Array, above: Array, offset: Array, goal: Array) -> Array:
+        """Neighbours have met only if the lower heads for the higher: a dip may lie between."""
         point, hessian = state.point.take(active, -1), state.hessian.take(active, -1)
         far = self.came_far[active] | (np.abs(point - self._starts.take(active, -1)).max(0) > FAR)
         gap = state.point.take(above, -1) - point[:, None]
         bend, gap = np.einsum("ikm,ijm,jkm->km", gap, hessian, gap), gap.swapaxes(0, 1)
         size, out = np.abs(gap), np.abs(offset)
-        beside = (size < self._near).all(1) & (np.abs(bend) < _LEVEL)
+        step = goal - point
+        lengths = np.sqrt((gap * gap).sum(1) * (step * step).sum(0))
+        closing = ((gap * step).sum(1) > lengths / 2) | (size < self._near / 20).all(1)
+        beside = closing & (size < self._near).all(1) & (np.abs(bend) < _LEVEL)
         # On a slide, the other may be near for so far out, or any distance further the same way.
         along = (size < np.maximum(out / 2, self._near)) | ((out > _VERY_FAR) & (gap * offset > 0))
         behind = (out.max(0) > FAR) & along.all(1)

@@ -184,7 +184,7 @@ def climb(
     tolerance: float = 1e-4,
     iterations: int = 100,
     first: list[Array] | None = None,
-    cull: Callable[[Summit, Array], Array] | None = None,
+    cull: Callable[[Summit, Array, Array], Array] | None = None,
     logs: list[int] | None = None,
 ) -> Summit:
     """Maximise from each column of `start` (d, m), retiring the searches as they end.
@@ -192,8 +192,8 @@ def climb(
     A search has arrived when the Hessian is negative definite and Newton's step is below the
     tolerance. That step is then taken, which leaves an error of about the tolerance squared.
     `first` is the jet at the start, where that is already known. Every few steps `cull` is shown
-    all the searches and the numbers of those under way, and says which of these to give up.
-    `logs` are the coordinates that are logarithms, whose range a slide can use up.
+    all the searches, the numbers of those under way and their next points, and says which to give
+    up. `logs` are the coordinates that are logarithms, whose range a slide can use up.
     """
     point = start if bounds is None else np.clip(start, *bounds)
     jets = first or jet(point, rows)
@@ -210,9 +210,6 @@ def climb(
     if not usable.all():
         party.keep(usable)
     for iteration in range(iterations + 1):
-        if cull and iteration and iteration % _REVIEW == 0:
-            party.report(summit)
-            party.keep(~cull(summit, party.numbers))
         if not len(party.numbers):
             break
         trial, length, expected, plain, blocked = party.propose(bounds)
@@ -229,7 +226,11 @@ def climb(
             status[own] = np.where(blocked[top], Status.BOUNDARY.value, Status.OK.value)
             summit.point[:, own] = trial[:, top]
             summit.value[own] += expected[top]
-            if len(ended) == len(party.numbers):
+        if cull and iteration and iteration % _REVIEW == 0 and len(rest := (~over).nonzero()[0]):
+            party.report(summit, rest)
+            over[rest] = cull(summit, party.numbers[rest], trial.take(rest, 1))
+        if over.any():
+            if over.all():
                 break
             kept = party.keep(~over)
             trial, length, expected, plain = (
