@@ -34,7 +34,7 @@ from lifebayes.status import Status
 Builder = Callable[[Sample], Objective]
 
 _BLUR = 0.005  # for each unit: how far thinning may move one peak's height against another's
-_FLAT = 0.25  # curvature: a standard error of 2 in a coordinate
+_FLAT = 1.0  # curvature: a standard error of 1 in a coordinate
 _ALONG = np.array([0, 3, -3, 12, -12, 48, -48])  # from a flat peak, in coordinates
 _RECEDED = 5.0  # log of an end's distance from the data, in their spreads
 
