@@ -121,6 +121,7 @@ def rounded(model: Model, objective: Objective, end: Summit) -> Summit:
     rows, held = np.arange(objective.size), objective.free.index(corner[0])
     along, jet = np.eye(len(end.point))[:, held, None], _holding(objective, held)
     top, step = climb(jet, end.point + _HAIR * along, rows), np.full(len(rows), 0.1)
+    power, before = np.full(len(rows), 0.5), np.zeros(len(rows))
     for _ in range(60):
         sides = [objective(top.point + side * step * along, rows, 1) for side in (1, -1)]
         fall = top.value - (sides[0][0] + sides[1][0]) / 2
@@ -128,8 +129,10 @@ def rounded(model: Model, objective: Objective, end: Summit) -> Summit:
         top.hessian[held, held] = -2 * fall / step**2
         if not (off := np.abs(fall - 1) > 1e-4).any():
             break
-        step = np.where(off, step / np.sqrt(np.clip(fall, 1e-3, 1e3)), step)
+        miss = np.log(np.clip(fall, 1e-3, 1e3))
+        power[miss * before < -(before**2) / 2] /= 2  # it swings, as at the brink of a level top
+        step, before = np.where(off, step * np.exp(-power * miss), step), miss
     peaked = top.found & np.isfinite(covariance(top.hessian)).all((0, 1)) & (fall > 0.3)
-    peaked &= (sides[0][0] < top.value) & (sides[1][0] < top.value)
+    peaked &= np.maximum(sides[0][0], sides[1][0]) < top.value + _TIE  # the top may be level
     end.put(rows[peaked], top.take(rows[peaked]))
     return end

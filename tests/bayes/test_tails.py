@@ -105,6 +105,19 @@ def test_the_exact_posterior_follows_a_power_tail(n):
     assert found["sigma"].estimate == close(np.sqrt(squares / 2) * special.poch(n / 2 - 1, -0.5))
 
 
+@pytest.mark.parametrize("seed", [1, 43, 55, 65])
+def test_a_level_top_is_no_improper_posterior(seed):
+    """For an even n a Laplace likelihood is level between the middle values. With flat priors the
+    marginal of mu goes as the sum of |x - mu| to the power 1 - n."""
+    rng = np.random.default_rng(seed)
+    x = rng.laplace(size=[4, 6, 10][seed % 3])
+    x += np.sign(x - np.median(x)) * rng.exponential(3)
+    mu = np.linspace(-300, 300, 60_001)
+    weights = np.abs(x - mu[:, None]).sum(1) ** (1.0 - len(x))
+    found = fit(x, LAPLACE, method="mcmc")["mu"]
+    assert found.estimate == pytest.approx(np.average(mu, weights=weights), abs=x.std() / 20)
+
+
 def test_an_infinite_variance_does_not_make_a_mean_undefined():
     """With four values the marginals fall as t^-3, and a grid stumbles on this density's corner."""
     for found in fit([1, 2.5, 6, 7], LAPLACE, method="exact").estimates:
