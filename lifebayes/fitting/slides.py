@@ -14,6 +14,8 @@ from lifebayes.notation import number_text
 from lifebayes.numerics.arrays import Array, finite_or, quiet
 from lifebayes.numerics.newton import FAR, Summit
 
+NO_FAILURE = -1  # the code of a sample on which several parameters can run away as they please
+
 _NAMED = 30  # parameters whose directions fit in one integer
 
 
@@ -84,6 +86,13 @@ def codes(headed: Array, limit: Array) -> Array:
     return 3 ** np.arange(len(digits), dtype=np.int64) @ digits + 3 ** len(digits) * limit
 
 
+def is_aimless(batch: Batch, rows: Array) -> Array:
+    """Where no unit failed, and more than one parameter is free."""
+    sample = batch.sample.take(rows)
+    failures = sum((term.weights > 0).sum(1) for term in sample.terms if term.kind != "sf")
+    return np.broadcast_to((failures == 0) & (len(batch.model.free) > 1), len(rows))
+
+
 @dataclass(frozen=True)
 class Slide:
     ends: dict[str, str]  # of the parameters that ran away
@@ -92,6 +101,8 @@ class Slide:
     @classmethod
     def of(cls, model: Model, code: int) -> "Slide":
         ends: dict[str, str] = {}
+        if code == NO_FAILURE:
+            return cls(ends, None)
         for p in model.free[:_NAMED]:
             code, digit = divmod(code, 3)
             ends |= {p.name: end_text(p, digit == 1)} if digit else {}
@@ -100,4 +111,4 @@ class Slide:
 
     def __str__(self) -> str:
         paths = ", ".join(f"{name} to {end}" for name, end in self.ends.items())
-        return f"{paths} (the {self.limit[1]} law)" if self.limit else paths
+        return f"{paths} (the {self.limit[1]} law)" if self.limit else paths or "no failure"

@@ -51,13 +51,14 @@ def losses_notes(results: Results, shown: Sequence[Row]) -> list[str]:
         for (method, status), (_, cell, series) in worst.items()
         if status == Status.NO_MAXIMUM and (paths := _paths(results, cell, series))
     }
-    if slid and (points := [row.used / row.run for row in short if not row.interval]):
+    averages = [row for row in short if not (row.interval or row.measure in MEDIANS)]
+    if slid and (points := [row.used / row.run for row in averages]):
         notes.append(
             f"Such an average covers only the samples that have an estimate, as few as "
-            f"{100 * min(points):.3g}%, and these are no random share. Medians keep the rest, at "
-            f"their limits: see summary.csv, or add `measures: [{', '.join(MEDIANS)}]`."
+            f"{100 * min(points):.3g}%, and these are no random share. Medians keep those that "
+            f"went to a limit: see summary.csv, or add `measures: [{', '.join(MEDIANS)}]`."
         )
     elif slid and any(row.measure in MEDIANS for row in shown):
-        notes.append("A median counts a sample without a maximum at its limit.")
+        notes.append("A median counts a sample without a maximum at its limit, if it has one.")
     where = " in its worst cell" * (len({row.cell for row in shown}) > 1)
     return notes + [f"{m} had no maximum{where} in: {paths}." for m, paths in slid.items()]

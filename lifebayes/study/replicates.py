@@ -198,6 +198,7 @@ class _Block:
             if len(rows := np.flatnonzero(batch.optimum(method).status == Status.NO_MAXIMUM)):
                 headed[:, rows] = own = slides.directions(batch, method, rows)
                 code[rows] = slides.codes(own, slides.limits(batch, method, rows, own))
+                code[rows[slides.is_aimless(batch, rows)]] = slides.NO_FAILURE
             self._slides[method] = headed, code
         return self._slides[method]
 
@@ -209,7 +210,8 @@ class _Block:
         for p, own in zip(self.cell.scenario.model.free, headed, strict=True):
             if p.name == series.target:
                 value = np.select([own > 0, own < 0], [p.high, p.low], value)
-        return np.where(found.usable | (code > 0), value, np.nan), code
+        infinite = (found.status == Status.UNDEFINED) & np.isinf(found.value)
+        return np.where(found.usable | infinite | (code > 0), value, np.nan), code
 
     def extras(self, series: Series, found: dict[Series, Estimates]) -> dict[str, Array]:
         design, scenario, each = self.design, self.cell.scenario, dict[str, Array]()

@@ -67,3 +67,23 @@ def test_medians_that_are_asked_for_get_a_table(tmp_path):
     result = lifebayes.simulate(LOMAX | {"replicates": 60, "measures": ["median"]}, out=tmp_path)
     value = next(r["value"] for r in result.summary if r["measure"] == "median")
     assert f"{value:.4g}" in (tmp_path / "measures.md").read_text()
+
+
+def test_an_infinite_mean_counts_in_the_median_as_infinite():
+    """A Lomax mean is scale / (shape - 1), and infinite for a shape up to 1."""
+    study = LOMAX | {"parameters": {"shape": 1.1, "scale": 1}, "known": ["scale"]}
+    study |= {"targets": ["mean"], "replicates": 201, "keep_replicates": False}
+    design = load_config(study).design
+    shapes = 1 / np.log1p(draw(design, design.cells[0], range(201)).events.time).mean(1)
+    rows = {r["measure"]: r for r in lifebayes.simulate(study).summary if r["target"] == "mean"}
+    assert rows["mean"]["used"] == (shapes > 1).sum() < 180
+    assert rows["median"]["value"] == pytest.approx(1 / (np.median(shapes) - 1))
+
+
+def test_a_sample_with_no_failure_is_given_no_limit():
+    study = LOMAX | {"distribution": "weibull", "sampling": "type1(0.6)", "sample_sizes": [6]}
+    design = load_config(study).design
+    empty = (draw(design, design.cells[0], range(700)).events.failed.sum(1) == 0).sum()
+    result = lifebayes.simulate(study, jobs=1, keep_replicates=False)
+    assert result.run["failures"][0]["limits"]["no failure"] == empty > 200
+    assert {row["used"] for row in result.summary if row["measure"] == "median"} == {700 - empty}
