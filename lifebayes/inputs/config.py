@@ -1,5 +1,6 @@
 """From a config file, or a mapping, to a checked design."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from os import PathLike
@@ -20,6 +21,7 @@ from lifebayes.study.layouts import layouts_of
 from lifebayes.study.limits import check_results, check_work
 from lifebayes.study.measures import MEASURES, blank_rows
 
+_UNION_BRANCH = re.compile(r"(function-\w+|list)\[")  # pydantic puts these among the keys
 RUN_FORMAT = 1  # of run.json
 
 
@@ -47,17 +49,18 @@ def _plain(value: Any, depth: int = 0) -> Any:
 
 def _explained(error: ValidationError) -> KeyedError:
     first = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
-    names = [part for part in first["loc"] if isinstance(part, str)]
+    keys = tuple(part for part in first["loc"] if not _UNION_BRANCH.match(str(part)))
+    names = [part for part in keys if isinstance(part, str)]
     owners: dict[str, type[Keys]] = {"tables": Layout, "blocks": Block, "until": Until}
     fields, depth = Study.model_fields, 0
     while names[depth] in owners and names[depth] in fields and len(names) > depth + 1:
         fields, depth = owners[names[depth]].model_fields, depth + 1
     if first["type"] == "extra_forbidden":
-        return KeyedError(first["loc"], str(unknown("key", names[-1], fields)))
+        return KeyedError(keys, str(unknown("key", names[-1], fields)))
     found = (
         "it is missing" if first["type"] == "missing" else f"{excerpt(first['input'])} will not do"
     )
-    return KeyedError(first["loc"], f"{found}. Give {fields[names[depth]].description}.")
+    return KeyedError(keys, f"{found}. Give {fields[names[depth]].description}.")
 
 
 def _check_until(config: Mapping[str, Any], design: Design) -> None:

@@ -77,6 +77,12 @@ def test_a_bad_config_names_the_line_the_key_and_the_remedy(line, message, cli, 
     assert [path.name for path in tmp_path.iterdir()] == ["a.yaml"]
 
 
+@pytest.mark.parametrize("sizes", [[-5], [True], [2.5], [[3, 0]]])
+def test_a_bad_size_is_blamed_on_its_key_alone(sizes):
+    with pytest.raises(lifebayes.InputError, match=r"key 'sample_sizes': .*from 1 up"):
+        load_config(yaml.safe_load(BASE) | {"sample_sizes": sizes})
+
+
 def test_a_study_that_cannot_fit_is_refused_at_once():
     with pytest.raises(lifebayes.InputError, match="GB of memory"):
         lifebayes.simulate(yaml.safe_load(BASE), sample_sizes=[10**12])
