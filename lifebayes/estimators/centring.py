@@ -38,10 +38,12 @@ def _centred(model: Model, stiffness: Array) -> Model | None:
     halves = dict.fromkeys((LOG_P, LOG_Q), -math.log(2))
     if not (centre := family.quantile.substitute(halves) if family.quantile else family.mean):
         return None
+    # To solve for one on which a placed parameter rests would go round in a circle.
+    bases = {s.name for p in model.free if isinstance(p, Placed) for s in p.value.symbols}
     for p in (model.free[k] for k in np.argsort(-stiffness)):
         place = CENTRE + SPREAD * p.coordinate
         value = solved(centre, p.symbol, positive(place) if centre.sign > 0 else place)
-        if value and not (isinstance(p, Placed) or p.bounded or p.closed):
+        if value and not (isinstance(p, Placed) or p.bounded or p.closed or p.name in bases):
             placed = Placed.of(p, value, (centre - CENTRE) / SPREAD)
             return model.with_free([placed if other is p else other for other in model.free])
     return None

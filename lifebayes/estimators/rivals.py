@@ -20,6 +20,7 @@ _NEAR, _LEVEL = 2, 0.3  # climbs have met if they are so near, and the criterion
 _AHEAD = np.arange(1, 6)[:, None]  # the climbs just above each, with which it is compared
 _PATIENCE = 50  # reviews in which a climb must be able to reach the lead, at its pace
 _VERY_FAR = 3 * FAR
+_SQUARABLE = 300  # of a log
 _SETTLED = 3  # reviews, before which a climb's pace says little
 _MISFIT = 0.3  # for each unit: a climb that stays so far below the lead has not found the data
 
@@ -84,7 +85,9 @@ class Cull:
         above = first[place] + order[place, np.maximum(rank - _AHEAD, 0)]
         offset = state.point.take(active, -1) - self._middle.take(own, -1)
         stop, out = self._met(state, active, above, offset, goal), np.abs(offset).max(0)
-        self.waypoints = self.waypoints or state.take(np.arange(len(state.value)))
+        if self.waypoints is None:
+            self.waypoints = state.take(np.arange(len(state.value)))
+            self.waypoints.value[:] = -np.inf
         passing = active[(out > FAR) & (out < _VERY_FAR)]
         self.waypoints.put(passing, state.take(passing))
         self._reviews += 1
@@ -151,6 +154,22 @@ def _false_leads(
     return np.asarray(suspects[~(error < lead[suspects])])
 
 
+def _misjudged(objective: Objective, ends: Summit, count: int) -> Array:
+    """The far peaks whose curvature the values beside them do not bear out.
+
+    A term of a Hessian is lost where the square of a parameter underflows.
+    """
+    axes, own = np.nonzero((ends.status == Status.OK) & (np.abs(ends.point) > _SQUARABLE))
+    if not len(own):
+        return own
+    bend, point = -ends.hessian[axes, axes, own], ends.point[:, own]
+    step = np.minimum(0.1, 0.03 / np.sqrt(bend))
+    shift = step * np.eye(len(point))[:, axes]
+    left, top, right = (objective.value(point + k * shift, own // count) for k in (-1, 0, 1))
+    miss = np.abs(2 * top - left - right - bend * step**2)
+    return np.asarray(own[miss > bend * step**2 / 10 + _error(objective, ends, own, count)])
+
+
 def discredit_noise(objective: Objective, ends: Summit, count: int, cull: Cull) -> None:
     """Far out, huge terms can cancel to any number. That makes no peak, and outranks none.
 
@@ -162,6 +181,7 @@ def discredit_noise(objective: Objective, ends: Summit, count: int, cull: Cull) 
     if flat.any():
         error = _error(objective, ends, found[flat], count)
         ends.status[found[flat][error > np.maximum(curvature[flat] / 3, 1e-8)]] = Status.NO_MAXIMUM
+    ends.status[_misjudged(objective, ends, count)] = Status.NO_MAXIMUM
     peak = np.where(ends.found, ends.value, -np.inf).reshape(-1, count).max(1).repeat(count)
     rivals = (ends.value - peak == np.inf) & ~cull.stopped  # slides, where there is no peak
     if count > 1 and len(rest := np.flatnonzero(rivals)):

@@ -156,9 +156,11 @@ class Search:
         )
         ends.status[shrunk(self.model, sample, ends, rows)] = Status.NO_MAXIMUM
         if self.wary:
-            cull.waypoints = None  # they may lie on the way to a spike
             ends.value[cull.stopped] = -np.inf  # halfway to a spike, a climb does not show it
-            spiked = collapsed(anchored(self.model, sample), sample, ends, rows)
+            spiked = collapsed(model := anchored(self.model, sample), sample, ends, rows)
+            if passed := cull.waypoints:
+                passed.value[cull.stopped | spiked | ends.found] = -np.inf
+                passed.value[collapsed(model, sample, passed, rows)] = -np.inf
             ends.status[spiked] = Status.NO_MAXIMUM
             ends.value[spiked & np.isin(rows, rows[ends.found])] = -np.inf
         discredit_noise(objective, ends, count, cull)

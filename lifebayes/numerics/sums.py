@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from lifebayes.numerics.arrays import Array
-from lifebayes.numerics.expr import Expr, Function, combine, multiply
+from lifebayes.numerics.expr import ZERO, Expr, Function, combine, multiply
 
 
 @cache
@@ -43,6 +43,14 @@ def _increments(values: Array) -> Array:
     return steps
 
 
+def _increment_derivative(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
+    """A slope that is the same for all observations moves only the first increment."""
+    if (slope := d(node.args[0])).wide:
+        return INCREMENT(slope)
+    along = min((s for s in node.symbols if s.wide), key=lambda s: s.name)
+    return slope * INCREMENT(_ONES(along))
+
+
 def _total_derivative(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
     return total(d(node.args[0]), node.args[1])
 
@@ -63,4 +71,5 @@ def _count(along: Array) -> Array:
 TOTAL = Function("total", row_sums, _total_derivative, build=total, reduces=True)
 COUNT = Function("count", _count, _total_derivative, lambda along: 1, reduces=True)
 # Each observation's value less that of the one before it; the first is taken from zero.
-INCREMENT: Function = Function("increment", _increments, lambda node, d: INCREMENT(d(node.args[0])))
+INCREMENT: Function = Function("increment", _increments, _increment_derivative)
+_ONES = Function("ones", np.ones_like, lambda node, d: ZERO)

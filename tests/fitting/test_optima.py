@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,7 +11,12 @@ from scipy import stats
 from scipy.optimize import minimize
 from support import ROOT, close, fit
 
+from lifebayes.distributions.model import Model
+from lifebayes.distributions.resolve import resolve
+from lifebayes.estimators.ridges import discredit_ridges
+from lifebayes.estimators.search import Search
 from lifebayes.numerics import native
+from lifebayes.samples.sample import log_likelihood
 
 sys.path.append(str(ROOT / "benchmarks"))
 from hard_samples import STUDIES, optima, samples
@@ -172,3 +178,39 @@ def test_a_parameter_that_settles_far_out_is_not_said_to_run_away():
     x = (-np.log1p(-((1 - u) ** (1 / 300)))) ** -2.0
     message = fit(x, "kumaraswamy(loglogistic)").message
     assert "a goes to infinity" in message and "b goes" not in message
+
+
+def test_a_typed_law_gets_no_peak_below_a_limit_with_a_jump():
+    """As v and g grow together, the cumulative hazard tends to (x / s)^c - 1 from s = min x on."""
+    law = {"parameters": dict.fromkeys("svg", "positive"), "sf": "exp(1 - (1 + (x/s)^v)^(1/g))"}
+    c, statuses = np.linspace(0.1, 3, 2901)[:, None], set()
+    for seed in range(25):
+        x = ((1 + np.random.default_rng(seed).exponential(size=25)) ** 2.5 - 1) ** (1 / 3)
+        z = (x / x.min()) ** c
+        statuses.add((found := fit(x, law)).status)
+        assert found.status != "ok" or found.loglik > (np.log(c * z / x) + 1 - z).sum(1).max()
+    assert statuses == {"ok", "no_maximum"}
+
+
+def test_no_peak_rests_on_a_hessian_that_has_underflowed():
+    """Only the product of two tilts matters, so there is no peak anywhere."""
+    sample = samples(("marshall_olkin(lindley)", {"theta": 1, "tilt": 4}, 40, "mle", 1), 1)[2]
+    model = Model.of(resolve("marshall_olkin(marshall_olkin(lindley))")[0])
+    far = np.arange(-500.0, 500, 7)
+    sample, starts = sample.take(np.zeros(len(far), int)), np.array([0 * far, far, 1.4 - far])
+    search = Search(model, sample)
+    ends = search.climb_from(partial(log_likelihood, model), sample, starts[..., None]).best
+    with np.errstate(all="ignore"):
+        discredit_ridges(log_likelihood(model, sample), ends, None)
+    assert not ends.found.any()
+
+
+@pytest.mark.parametrize(
+    ("family", "method"),
+    [("exponentiated(gumbel)", "mps"), *(("kumaraswamy(iw)", m) for m in ("mle", "mps", "cvm"))],
+)
+def test_confounded_parameters_are_named_under_any_method(family, method):
+    """A power of these CDFs is another of their kind."""
+    for seed in range(4):
+        x = np.random.default_rng(seed).gamma(2.2, 5e4, 40)
+        assert "not identifiable" in fit(x, family, method=method).message
