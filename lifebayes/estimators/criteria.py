@@ -105,9 +105,10 @@ def weighted_least_squares(model: Model, sample: Sample) -> Objective:
 def _spacing_terms(family: Family) -> tuple[Expr, Expr]:
     # With H = -log S, a spacing is S(x_(i-1)) (1 - exp(-(H_i - H_(i-1)))). The last one, S(x_n),
     # shifts the index of the first factor, so each observation brings its own S.
-    spacing = family.logsf + log1mexp(INCREMENT(-family.logsf))
+    spacing = family.logsf + log1mexp(rise := INCREMENT(-family.logsf))
     if _shares_ties(family):
-        return spacing, if_negative(-A, A * spacing, 0) + if_negative(-(C**2), C * family.log_s, 0)
+        shared = A * spacing + (A - 1) * rise  # only one of A ties has its index shifted
+        return spacing, if_negative(-A, shared, 0) + if_negative(-(C**2), C * family.log_s, 0)
     return spacing, if_negative(-A, spacing, 0) + B * family.logpdf + C * family.log_s
 
 

@@ -214,3 +214,22 @@ def test_confounded_parameters_are_named_under_any_method(family, method):
     for seed in range(4):
         x = np.random.default_rng(seed).gamma(2.2, 5e4, 40)
         assert "not identifiable" in fit(x, family, method=method).message
+
+
+@pytest.mark.parametrize("survivors", [0, 5])
+def test_tied_failures_share_their_spacing_where_an_end_is_estimated(survivors):
+    """Beside SciPy's Nelder-Mead on Shao and Hahn's sum of count * log spacing."""
+    x = np.ceil(10 + np.random.default_rng(1).exponential(2, 200))
+    times, counts = np.unique(x, return_counts=True)
+
+    def cost(p):
+        survival = stats.expon.sf(times, p[1], 1 / p[0])
+        spacings = -np.diff(survival, prepend=1)
+        return -(counts @ np.log(spacings) + (1 + survivors) * np.log(survival[-1]))
+
+    best = minimize(cost, [0.5, 10], method="Nelder-Mead", tol=1e-10)
+    status = np.r_[np.ones(200), np.zeros(survivors)]
+    found = fit(
+        np.r_[x, [x.max()] * survivors], "shifted(exponential)", method="mps", status=status
+    )
+    assert list(found.parameters.values()) == close(best.x, 1e-5)
