@@ -15,6 +15,7 @@ from lifebayes.numerics.arrays import Array, finite_or, quiet
 from lifebayes.numerics.newton import FAR, Summit
 
 NO_FAILURE = -1  # the code of a sample on which several parameters can run away as they please
+NONE_FAILED = "no failure"
 
 _NAMED = 30  # parameters whose directions fit in one integer
 
@@ -111,4 +112,4 @@ class Slide:
 
     def __str__(self) -> str:
         paths = ", ".join(f"{name} to {end}" for name, end in self.ends.items())
-        return f"{paths} (the {self.limit[1]} law)" if self.limit else paths or "no failure"
+        return f"{paths} (the {self.limit[1]} law)" if self.limit else paths or NONE_FAILED

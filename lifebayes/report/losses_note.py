@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from lifebayes.fitting.slides import NONE_FAILED
 from lifebayes.status import Status
 from lifebayes.study.design import Cell, Series
 from lifebayes.study.measures import MEDIANS, Row
@@ -56,9 +57,16 @@ def losses_notes(results: Results, shown: Sequence[Row]) -> list[str]:
         notes.append(
             f"Such an average covers only the samples that have an estimate, as few as "
             f"{100 * min(points):.3g}%, and these are no random share. Medians keep those that "
-            f"went to a limit: see summary.csv, or add `measures: [{', '.join(MEDIANS)}]`."
+            f"went to a limit: summary.csv has them, and `measures: [{', '.join(MEDIANS)}]` "
+            "gives them a table."
         )
     elif slid and any(row.measure in MEDIANS for row in shown):
-        notes.append("A median counts a sample without a maximum at its limit, if it has one.")
-    where = " in its worst cell" * (len({row.cell for row in shown}) > 1)
-    return notes + [f"{m} had no maximum{where} in: {paths}." for m, paths in slid.items()]
+        notes.append(
+            "A median keeps a sample without a maximum, with each parameter at its limit."
+            + " Samples with no failure have no single limit, and are left out."
+            * any(NONE_FAILED in paths for paths in slid.values())
+        )
+    where = ", in its worst cell" * (len({row.cell for row in shown}) > 1)
+    return notes + [
+        f"Samples without a maximum for {m}{where}: {paths}." for m, paths in slid.items()
+    ]

@@ -87,3 +87,11 @@ def test_a_sample_with_no_failure_is_given_no_limit():
     result = lifebayes.simulate(study, jobs=1, keep_replicates=False)
     assert result.run["failures"][0]["limits"]["no failure"] == empty > 200
     assert {row["used"] for row in result.summary if row["measure"] == "median"} == {700 - empty}
+
+
+def test_formulas_in_one_parameter_go_to_their_limits_with_it():
+    """Three exponential units all outlast 0.15 with probability exp(-0.45), which is over half."""
+    study = {"distribution": "exponential", "parameters": {"rate": 1}, "sample_sizes": [3]}
+    study |= {"sampling": "type1(0.15)", "targets": ["mean", "hazard(1)", "reliability(1)"]}
+    summary = lifebayes.simulate(study, replicates=400).summary
+    assert [row["value"] for row in summary if row["measure"] == "median"] == [np.inf, 0, 1]
