@@ -119,10 +119,8 @@ def _nest(
     at = (distance / np.maximum(span[0], scale)[:, None]).ravel()
     for part in slices(len(rows), _VALUES // objective.width):
         inner, owners = objective.select(rows[part], [first.ravel()[part]]), rows[part]
-        places, own = (
-            np.arange(part.start, part.stop) % rule.nodes,
-            None if floor is None else floor[owners],
-        )
+        places = np.arange(part.start, part.stop) % rule.nodes
+        own = None if floor is None else floor[owners]
         summit = crests(inner, guess[:, part], places, at[part], None if within[1:] else own)
         pieces.append(_nest(inner, summit, span[1:, owners], bounded[1:], within, own))
     *points, logs = (

@@ -22,7 +22,7 @@ from lifebayes.estimators.corners import rounded
 from lifebayes.numerics.arrays import Array, finite_or, quiet
 from lifebayes.numerics.expr import ONE, Expr
 from lifebayes.numerics.kernel import Objective
-from lifebayes.numerics.linear import covariance, solve
+from lifebayes.numerics.linear import covariance, curvatures
 from lifebayes.numerics.newton import Summit, climb
 from lifebayes.status import Status
 
@@ -71,7 +71,7 @@ def _ridge(model: Model, objective: Objective, mode: Summit, j: int) -> tuple[Ar
         held = objective.select(rows[alive], [guess[0, alive]])
         top = _summit(model, held, guess[1:, alive], linear[1:])
         guess[1:, alive] = top.point
-        width = np.log(solve(-top.hessian, top.point)[1]).sum(0) / 2 - beyond * np.log(distance)
+        width = np.log(curvatures(top.hessian)).sum(0) / 2 - beyond * np.log(distance)
         levels.append(np.full(2 * count, np.nan))
         levels[-1][alive] = np.where(top.found, top.value - width, np.nan)
         alive = alive[top.value > mode.value[rows[alive]] - 1e7]  # a wall needs no second look

@@ -17,7 +17,7 @@ from lifebayes.distributions.model import Model
 from lifebayes.numerics.arrays import Array, quiet
 from lifebayes.numerics.expr import Expr, multiply, symbol
 from lifebayes.numerics.functions import LOG, POSITIVE, log
-from lifebayes.numerics.linear import covariance, solve
+from lifebayes.numerics.linear import covariance, curvatures
 from lifebayes.numerics.newton import Jet, Summit, climb
 from lifebayes.status import Status
 
@@ -47,7 +47,7 @@ def _times(matrices: Array, vectors: Array) -> Array:
 
 def _log_integral(model: Model, top: Summit) -> Array:
     """By Laplace's method. At a mode the Hessian changes coordinates by the Jacobian."""
-    pivots = solve(-top.hessian, top.point)[1]
+    pivots = curvatures(top.hessian)
     width = model.evaluate(log_jacobian(model), top.point) - np.log(pivots).sum(0) / 2
     return np.where(top.status == Status.OK, top.value + width, np.nan)
 

@@ -5,7 +5,7 @@ import numpy as np
 from lifebayes.estimators.rivals import TIE
 from lifebayes.numerics.arrays import Array
 from lifebayes.numerics.kernel import Objective
-from lifebayes.numerics.linear import solve
+from lifebayes.numerics.linear import curvatures
 from lifebayes.numerics.newton import Bounds, Summit, climb
 from lifebayes.status import Status
 
@@ -32,16 +32,12 @@ def level_sides(
     return (apart & (np.abs(again.value - end.value) < TIE)).reshape(len(rows), 2, -1).any(2)
 
 
-def _pivots(hessian: Array) -> Array:
-    return np.abs(solve(-hessian, np.zeros(hessian.shape[1:]))[1])
-
-
 def discredit_ridges(objective: Objective, best: Summit, bounds: Bounds | None) -> None:
-    flat = _pivots(best.hessian).min(0) < _BARELY
+    flat = np.abs(curvatures(best.hessian)).min(0) < _BARELY
     flat &= (best.status == Status.OK) | (best.status == Status.FAILED)
     if len(rows := np.flatnonzero(flat & (best.status == Status.OK))):
         # That Hessian is from before the last step, which squared the error.
-        pivots = _pivots(objective(best.point[:, rows], rows)[2])
+        pivots = np.abs(curvatures(objective(best.point[:, rows], rows)[2]))
         flat[rows] = ~(pivots.min(0) > _BARELY**2 * np.maximum(1, _BARELY * pivots.max(0)))
     if len(rows := np.flatnonzero(flat & np.isfinite(best.value))):
         level = level_sides(objective, best, rows, bounds, 1, CLOSE).any(1)

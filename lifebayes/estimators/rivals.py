@@ -9,7 +9,7 @@ import numpy as np
 
 from lifebayes.numerics.arrays import Array, finite_or
 from lifebayes.numerics.kernel import Objective
-from lifebayes.numerics.linear import solve
+from lifebayes.numerics.linear import curvatures
 from lifebayes.numerics.newton import FAR, Bounds, Summit
 from lifebayes.status import Status
 
@@ -176,7 +176,7 @@ def discredit_noise(objective: Objective, ends: Summit, count: int, cull: Cull) 
     A slide that has run into such noise counts as it stood on the way there.
     """
     found = np.flatnonzero(ends.found)
-    curvature = solve(-ends.hessian[..., found], ends.point[:, found])[1].min(0, initial=np.inf)
+    curvature = curvatures(ends.hessian[..., found]).min(0, initial=np.inf)
     flat = (curvature < 1e-3) & (ends.status[found] == Status.OK)
     if flat.any():
         error = _error(objective, ends, found[flat], count)

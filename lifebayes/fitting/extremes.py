@@ -7,9 +7,9 @@ from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import Placed
 from lifebayes.distributions.targets import target
 from lifebayes.fitting.request import Request
+from lifebayes.numerics.newton import LAST_LOG
 
 _LARGE = 100.0  # in logs: the square of the term beside such a coefficient may overflow
-_BEYOND = 690.0
 
 
 def within_range(request: Request, method: str) -> Request:
@@ -26,7 +26,7 @@ def within_range(request: Request, method: str) -> Request:
     sizes = {name: abs(point[name]) for name in placed}
     if max(sizes.values(), default=0) < _LARGE:
         return request
-    beyond = tuple(name for name, size in sizes.items() if size > _BEYOND)
+    beyond = tuple(name for name, size in sizes.items() if size > LAST_LOG)
     family = in_logs(model.family, beyond) if beyond else merged(model.family)
     targets = [target(family, "log_" * (t.name in beyond) + t.name) for t in request.targets]
     start = request.fitted(method) | {f"log_{name}": point[name] for name in beyond}

@@ -7,6 +7,7 @@ import numpy as np
 from lifebayes.distributions.catalogue import builtin
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import Parameter
+from lifebayes.distributions.targets import Target
 from lifebayes.estimators.criteria import criterion
 from lifebayes.estimators.ridges import CLOSE, flattest, level_sides
 from lifebayes.fitting.batch import Batch, Estimator
@@ -85,6 +86,23 @@ def codes(headed: Array, limit: Array) -> Array:
     """Each slide as one integer, so that a study can count them. It is 0 where there is none."""
     digits = headed[:_NAMED] % 3
     return 3 ** np.arange(len(digits), dtype=np.int64) @ digits + 3 ** len(digits) * limit
+
+
+def at_limit(model: Model, target: Target, headed: Array, stopped: Array) -> Array:
+    """A parameter that ran away is at its end, and so is a formula in the only free one.
+
+    Any other target keeps its value where the search `stopped`.
+    """
+    if target.name in model.names:
+        k = model.names.index(target.name)
+        ends = [model.free[k].high, model.free[k].low]
+        return np.select([headed[k] > 0, headed[k] < 0], ends, stopped)
+    if len(model.free) != 1 or not headed.any():
+        return stopped
+    if any(node.function and node.function.numerical for node in target.value.walk()):
+        return stopped
+    end = model.evaluate(target.value, np.where(headed > 0, np.inf, -np.inf))
+    return np.where((headed[0] != 0) & ~np.isnan(end), end, stopped)
 
 
 def is_aimless(batch: Batch, rows: Array) -> Array:

@@ -43,6 +43,11 @@ def solve(matrix: Array, vector: Array) -> tuple[Array, Array]:
     return solution, np.array([rows[i][i] for i in range(size)]).reshape(vector.shape)
 
 
+def curvatures(hessian: Array) -> Array:
+    """The pivots (d, m) of minus the Hessian: all positive at a peak, and small at a flat one."""
+    return solve(-hessian, np.zeros(hessian.shape[1:]))[1]
+
+
 @quiet
 def covariance(hessian: Array) -> Array:
     """The inverse of minus the Hessian (d, d, m); NaN where that is not positive definite."""

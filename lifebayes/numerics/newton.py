@@ -17,7 +17,7 @@ _FIRST_RADIUS = 2.0
 _REVIEW = 3  # steps from one cull to the next
 _DETOUR = 2  # steps in which a search that has fallen off a ridge may get back above where it was
 _FLAT = 1e-11  # a gain, or a curvature, too small to tell from rounding
-_LAST_LOG = 690  # a double ends at 709, and its products sooner
+LAST_LOG = 690  # a double ends at 709, and its products sooner
 FAR = 6.0  # a search that has moved this far without arriving is running away
 
 
@@ -123,7 +123,7 @@ class _Party:
 
     def is_stuck(self, logs: Array) -> Array:
         """At the end of the range of a double, short steps would go on gaining next to nothing."""
-        shortest = np.where((np.abs(logs) > _LAST_LOG).any(0), 1e-2, 1e-13)
+        shortest = np.where((np.abs(logs) > LAST_LOG).any(0), 1e-2, 1e-13)
         return self.is_idle | (self._paces[0] < shortest)
 
     def propose(self, bounds: Bounds | None) -> tuple[Array, Array, Array, Array, Array]:

@@ -203,20 +203,12 @@ class _Block:
         return self._slides[method]
 
     def reached(self, series: Series, found: Estimates) -> tuple[Array, Array]:
-        """A parameter that ran away is at its end, and so is a formula in the only free one.
-        Anything else is where the search stopped."""
+        """What each replicate counts as in a median, and the code of its slide."""
         if series.method in BAYES:
             return np.where(found.usable, found.value, np.nan), np.zeros(len(self.rows), np.int64)
-        (headed, code), value = self._headed(series.method), found.value
-        model = self.cell.scenario.model
-        if len(model.free) == 1 and headed.any():
-            for t in (t for t in self.cell.scenario.targets if t.name == series.target):
-                if not any(node.function and node.function.numerical for node in t.value.walk()):
-                    end = model.evaluate(t.value, np.where(headed > 0, np.inf, -np.inf))
-                    value = np.where((headed[0] != 0) & ~np.isnan(end), end, value)
-        for p, own in zip(model.free, headed, strict=True):
-            if p.name == series.target:
-                value = np.select([own > 0, own < 0], [p.high, p.low], value)
+        (headed, code), scenario = self._headed(series.method), self.cell.scenario
+        own = next(t for t in scenario.targets if t.name == series.target)
+        value = slides.at_limit(scenario.model, own, headed, found.value)
         infinite = (found.status == Status.UNDEFINED) & np.isinf(found.value)
         return np.where(found.usable | infinite | (code > 0), value, np.nan), code
 
