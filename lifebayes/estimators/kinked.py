@@ -140,7 +140,7 @@ def _follow(residuals: Residuals, model: Model, start: Array, first: int) -> Sum
         np.where(gone, Status.NO_MAXIMUM, Status.FAILED),
     )
     hessian = np.full_like(top.hessian, np.nan)
-    return Summit(point, -value, hessian, status.astype(np.int8), top.unfinished)
+    return replace(top, point=point, value=-value, hessian=hessian, status=status.astype(np.int8))
 
 
 @cache

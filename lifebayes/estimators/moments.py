@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -137,7 +137,7 @@ class _Equations:
         worst = np.abs(self.gaps(top.point, rows)).max(0)
         solved = top.found & (worst < _SOLVED)
         status = np.where(solved, top.status, Status.UNDEFINED).astype(np.int8)
-        return Summit(top.point, -worst, np.full_like(top.hessian, np.nan), status, top.unfinished)
+        return replace(top, value=-worst, hessian=np.full_like(top.hessian, np.nan), status=status)
 
 
 @quiet

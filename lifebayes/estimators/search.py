@@ -36,6 +36,7 @@ Builder = Callable[[Sample], Objective]
 _BLUR = 0.005  # for each unit: how far thinning may move one peak's height against another's
 _FLAT = 1.0  # curvature: a standard error of 1 in a coordinate
 _ALONG = np.array([0, 3, -3, 12, -12, 48, -48])  # from a flat peak, in coordinates
+_POLISHED = 1e-8  # a last step so short leaves nothing to add to the point or its Hessian
 _RECEDED = 5.0  # log of an end's distance from the data, in their spreads
 
 
@@ -217,7 +218,7 @@ class Search:
         self._finish(build, sample, peaks, np.flatnonzero(_is_open(best) | (fine is not sample)))
         if coarse is not sample:
             _mark_runaways(best, origin)
-        if len(rows := np.flatnonzero(best.found)):  # a last polish
+        if len(rows := np.flatnonzero(best.found & (best.last_step > _POLISHED))):
             self._carry_on(build, sample, best, rows, 10)
         return peaks
 

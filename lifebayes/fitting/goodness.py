@@ -29,28 +29,21 @@ def distances(events: Events, log_f: Array, log_s: Array) -> dict[str, Array]:
     They compare the fit with Kaplan and Meier's estimate, as far as the data reach (Koziol and
     Green 1976). For a complete sample that gives the textbook statistics.
     """
-    survival, at_risk = events.kaplan_meier
-    n, u = at_risk[:, 0], np.exp(log_f)
-    ones = np.ones((len(u), 1))
-    step = 1 - np.concatenate([ones[: len(survival)], survival], 1)  # before each time, and after
+    u, (rise, middle) = np.exp(log_f), events.steps
+    return {"ks": (np.abs(u - middle) + rise / 2).max(1), **_quadratic(events, u, log_f, log_s)}
 
-    def pieces(values: Array, first: float, last: float) -> tuple[Array, Array]:
-        end = np.where(step[:, -1:] == 1, last, values[:, -1:])
-        padded = np.concatenate([first * ones, values, end], 1)
-        return padded[:, :-1], padded[:, 1:]
 
-    (a, b), (f_a, f_b), (s_a, s_b) = (
-        pieces(u, 0, 1),
-        pieces(log_f, -np.inf, 0),
-        pieces(log_s, 0, -np.inf),
-    )
-    left = np.where(step > 0, step**2 * (f_b - f_a), 0)
-    right = np.where(step < 1, (1 - step) ** 2 * (s_a - s_b), 0)
-    low, high = a - step, b - step  # NumPy's power is slow for a negative base
+def _quadratic(events: Events, u: Array, log_f: Array, log_s: Array) -> dict[str, Array]:
+    """The integrals over the fit, summed by parts: a term for each step, and one for the end."""
+    (rise, middle), (survival, at_risk) = events.steps, events.kaplan_meier
+    n, left = at_risk[:, 0], survival[:, -1]
+    end = np.where(left > 0, u[:, -1], 1)
+    logs = np.where(rise > 0, rise * (middle * log_f + (1 - middle) * log_s), 0).sum(1)
+    last = np.where(left < 1, (1 - left) ** 2 * log_f[:, -1], 0) - left**2 * log_s[:, -1]
+    squares = (rise * ((u - middle) ** 2 + rise * rise / 12)).sum(1)
     return {
-        "ks": np.maximum(np.abs(step[:, 1:] - u), np.abs(step[:, :-1] - u)).max(1),
-        "ad": n * (left + right - (b - a)).sum(1),
-        "cvm": n * (high * high * high - low * low * low).sum(1) / 3,
+        "ad": n * (np.where(left > 0, last, 0) - 2 * logs - end),
+        "cvm": n * (squares + (end - 1 + left) ** 3 / 3),
     }
 
 
@@ -73,8 +66,10 @@ def chen_balakrishnan(events: Events, log_f: Array, log_s: Array) -> dict[str, A
     z = z - (count * z).sum(1, keepdims=True) / n
     z = z / np.sqrt((count * z * z).sum(1, keepdims=True) / np.float64(n - 1))
     near = scipy_special("log_ndtr", -np.abs(z))
-    far = np.log1p(-np.exp(near))
-    plain = distances(events, np.where(z < 0, near, far), np.where(z < 0, far, near))
+    tail, below = np.exp(near), z < 0
+    far = np.log(1 - tail)
+    pairs = (tail, 1 - tail), (near, far), (far, near)
+    plain = _quadratic(events, *(np.where(below, *pair) for pair in pairs))
     return {
         "ad_star": plain["ad"] * (1 + 0.75 / n + 2.25 / n**2),
         "cvm_star": plain["cvm"] * (1 + 0.5 / n),

@@ -30,6 +30,7 @@ class Summit:
     hessian: Array
     status: Array
     unfinished: Array  # it ran out of steps
+    last_step: Array  # of a search that arrived: how far its point is from that of the Hessian
 
     def take(self, columns: Array) -> "Summit":
         return Summit(*(part[..., columns] for part in self.parts))
@@ -40,7 +41,7 @@ class Summit:
 
     @property
     def parts(self) -> tuple[Array, ...]:
-        return self.point, self.value, self.hessian, self.status, self.unfinished
+        return self.point, self.value, self.hessian, self.status, self.unfinished, self.last_step
 
     @property
     def found(self) -> Array:
@@ -203,7 +204,8 @@ def climb(
     status = np.full(len(rows), Status.FAILED, np.int8)
     usable = np.isfinite(party.best[0])
     value = np.where(usable, jets[0], -np.inf)
-    summit = Summit(point.copy(), value, jets[2].copy(), status, np.zeros_like(usable))
+    unfinished, last_step = np.zeros_like(usable), np.full_like(value, np.inf)
+    summit = Summit(point.copy(), value, jets[2].copy(), status, unfinished, last_step)
     if not len(point):
         status[usable] = Status.OK
         return summit
@@ -224,7 +226,7 @@ def climb(
             status[own[far | party.is_idle[ended]]] = Status.NO_MAXIMUM
             own = party.numbers[top]
             status[own] = np.where(blocked[top], Status.BOUNDARY.value, Status.OK.value)
-            summit.point[:, own] = trial[:, top]
+            summit.point[:, own], summit.last_step[own] = trial[:, top], length[top]
             summit.value[own] += expected[top]
         if cull and iteration and iteration % _REVIEW == 0 and len(rest := (~over).nonzero()[0]):
             party.report(summit, rest)

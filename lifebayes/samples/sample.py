@@ -115,6 +115,13 @@ class Events:
         at_risk = np.cumsum((failed + survived)[:, ::-1], axis=1)[:, ::-1]
         return np.cumprod(1 - failed / np.maximum(at_risk, 1e-300), axis=1), at_risk
 
+    @cached_property
+    def steps(self) -> tuple[Array, Array]:
+        """How far the estimate of F rises at each time, and its height halfway up."""
+        after = 1 - self.kaplan_meier[0]
+        rise = np.diff(after, prepend=0)
+        return rise, after - rise / 2
+
     def take(self, rows: Array) -> Events:
         time = take_rows(self.time, rows)
         return Events(time, _rows(self.failed, rows), _rows(self.survived, rows))
