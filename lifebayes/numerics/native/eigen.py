@@ -52,8 +52,10 @@ def _solver(size: int) -> Callable[..., None]:
             entry = place("%source", i * size + j, "%count")
             a[i, j] = a[j, i] = code.variable(code.load(entry, inside))
         vectors = [[code.variable(code.constant(i == j)) for j in axes] for i in axes]
+        # Pairs without a common axis follow each other, since the processor can overlap them.
+        pairs = sorted(itertools.combinations(axes, 2), key=lambda pair: pair[0] ^ pair[1])
         with code.loop(_SWEEPS):
-            for p, q in itertools.combinations(axes, 2):
+            for p, q in pairs:
                 _rotate(a, vectors, p, q)
         for row, result in enumerate(itertools.chain((a[i, i] for i in axes), *vectors)):
             code.store(result.get(), place("%out", row, "%width"))
