@@ -6,7 +6,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from lifebayes.bayes.gauss import gauss_rule
 from lifebayes.bayes.grid import Rule, grid
 from lifebayes.bayes.masses import Masses
 from lifebayes.bayes.tables import Table, inside, value_at
@@ -16,6 +15,7 @@ from lifebayes.numerics.arrays import Array, quiet, slices
 from lifebayes.numerics.expr import Expr, combine, symbol
 from lifebayes.numerics.kernel import Objective
 from lifebayes.numerics.newton import climb
+from lifebayes.samples.gauss import gauss_rule
 
 _RULES = {1: Rule(1025, 28), 2: Rule(113, 12), 3: Rule(49, 9.5)}
 _VAGUE = Rule(257, 24)  # for two, if the log of one spreads over hundreds

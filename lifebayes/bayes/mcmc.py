@@ -13,11 +13,11 @@ import numpy as np
 
 from lifebayes.bayes.chains import Adaptive, Independent, log_density
 from lifebayes.bayes.diagnostics import r_hat_and_ess
-from lifebayes.bayes.gauss import condensed
 from lifebayes.bayes.problem import Answer, Nodes, Problem, Question
 from lifebayes.bayes.weights import weighted_terms
 from lifebayes.numerics.arrays import Array, quiet, slices
 from lifebayes.numerics.kernel import Objective
+from lifebayes.samples.gauss import condensed
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400

@@ -69,8 +69,10 @@ def recentred(
     if not (centred := _centred(model, -old.hessian.diagonal()[0])):
         return best
     start = np.array(model.evaluate_all([p.position for p in centred.free], old.point))
-    search = Search(centred, sample)
-    ends = search.climb_from(partial(criterion, centred), sample, start[..., None], 30).best
+    ascend = partial(Search(centred, sample).climb_from, partial(criterion, centred), iterations=30)
+    ends = ascend(sample, start[..., None]).best
+    if len(slow := np.flatnonzero(ends.unfinished & (ends.status == Status.FAILED))):
+        ends.put(slow, ascend(sample.take(slow), ends.point[:, slow, None]).best)
     new = carried(ends, centred, model)
     noise = criterion(centred, sample).rounding(ends.point, np.arange(len(rows)))
     clear = flattest(finite_or(ends.hessian, 0))[0] > 1000 * noise

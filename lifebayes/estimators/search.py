@@ -18,6 +18,7 @@ import numpy as np
 
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import Placed
+from lifebayes.estimators import fidelity
 from lifebayes.estimators.collapse import collapsed, runs_on
 from lifebayes.estimators.ridges import discredit_ridges, flattest
 from lifebayes.estimators.rivals import NOTABLE, Cull, Peaks, choose, discredit_noise, finalists
@@ -28,6 +29,7 @@ from lifebayes.numerics.arrays import Array, quiet, slices
 from lifebayes.numerics.expr import Expr
 from lifebayes.numerics.kernel import Objective
 from lifebayes.numerics.newton import FAR, Summit, climb
+from lifebayes.samples.gauss import condensed
 from lifebayes.samples.sample import Sample, anchored
 from lifebayes.status import Status
 
@@ -36,6 +38,7 @@ Builder = Callable[[Sample], Objective]
 _BLUR = 0.005  # for each unit: how far thinning may move one peak's height against another's
 _FLAT = 1.0  # curvature: a standard error of 1 in a coordinate
 _ALONG = np.array([0, 3, -3, 12, -12, 48, -48])  # from a flat peak, in coordinates
+_RUN = 2.5  # of the logit of the rank, in a condensed copy: 26 points stand for 100
 _POLISHED = 1e-8  # a last step so short leaves nothing to add to the point or its Hessian
 _RECEDED = 5.0  # log of an end's distance from the data, in their spreads
 
@@ -99,6 +102,12 @@ class Search:
     def _detail(self) -> int:
         """The points on which a large sample is explored. A component can fit a narrow part."""
         return 1000 if self.model.family.composite or len(self.model.free) > 3 else 64
+
+    @property
+    def _suits_proxy(self) -> bool:
+        """A copy would hide a narrow component, and with two parameters it saves too little."""
+        family = self.model.family
+        return len(self.model.free) > 2 and not (family.composite or family.support.discrete)
 
     @cached_property
     def _scouts(self) -> Sample:
@@ -184,10 +193,31 @@ class Search:
             self.learnt[key] = ends.point[:, None, ~ends.found][..., :4]
         return np.asarray(self.learnt[key])
 
-    def _from_many(self, build: Builder, sample: Sample, points: Array, margin: float) -> Peaks:
+    def _by_proxy(self, build: Builder, sample: Sample, points: Array) -> Peaks:
+        """Climb on a condensed copy, and again on the sample where the copy may have misled.
+
+        The copy's peaks are left unfinished, so that the sample has the last word on them.
+        """
+        copy = condensed(sample, _RUN)
+        if 2 * copy.width > sample.width:
+            return self.climb_from(build, sample, points)
+        ends = self._climbs(build, copy, points, 100, 0.0)[0]
+        ends.unfinished[ends.found] = True
+        peaks = choose(ends, points.shape[-1])
+        error, rows = fidelity.check(build(copy), build(sample), ends, peaks.best)
+        peaks.best.value[:] += error
+        if len(rows):
+            own = points if points.shape[1] == 1 else points[:, rows]
+            peaks.put(rows, self.climb_from(build, sample.take(rows), own))
+        return peaks
+
+    def _from_many(
+        self, build: Builder, sample: Sample, points: Array, margin: float, proxy: bool = False
+    ) -> Peaks:
         """A peak may lie on a ridge that rises higher beyond a dip. So look along a flat one, and
         wherever other samples slid away."""
-        peaks = self.climb_from(build, sample, points, margin=margin)
+        ascend = self._by_proxy if proxy else partial(self.climb_from, margin=margin)
+        peaks = ascend(build, sample, points)
         if margin or self.wary or len(points) < 3:
             return peaks
         best, rows = peaks.best, np.flatnonzero(peaks.best.found)
@@ -198,7 +228,7 @@ class Search:
         else:
             rows, trials = rows[flat], trials[:, flat]
         if len(rows):
-            peak, again = best.take(rows), self.climb_from(build, sample.take(rows), trials).best
+            peak, again = best.take(rows), ascend(build, sample.take(rows), trials).best
             _mark_runaways(again, peak.point)
             higher = np.flatnonzero(again.value > peak.value + 1e-6)
             best.put(rows[higher], again.take(higher))
@@ -233,6 +263,8 @@ class Search:
         if self.wary and len(rows := chosen[peaks.verified.found[chosen]]):  # was it only a spike?
             rows = rows[collapsed(anchored(self.model, sample), sample, best.take(rows), rows)]
             best.put(rows, peaks.verified.take(rows))
+            if len(rows):  # it may be the peak of a copy
+                self._carry_on(build, sample, best, rows, 10)
 
     def _carry_on(
         self, build: Builder, sample: Sample, best: Summit, rows: Array, iterations: int
@@ -246,12 +278,18 @@ class Search:
 
     @quiet
     def maximise(
-        self, build: Builder, sample: Sample, near: Summit | None = None, *, rough: bool = False
+        self,
+        build: Builder,
+        sample: Sample,
+        near: Summit | None = None,
+        *,
+        rough: bool = False,
+        additive: bool = False,
     ) -> Peaks:
         """`near` holds points close to the answers, such as the same samples' MLEs.
 
         A `rough` search is for an integral. It keeps the lesser peaks in view, and in a batch it
-        uses fewer starts.
+        uses fewer starts. An `additive` criterion is a sum over the terms, as the likelihood is.
         """
         if not self.model.free:
             nowhere = np.empty((0, sample.size))
@@ -263,19 +301,19 @@ class Search:
         if self.pilot.size == 1:
             peaks = self._thorough(build, sample, margin)
         else:
-            peaks = self._as_the_pilot(build, sample, near, margin)
+            peaks = self._as_the_pilot(build, sample, near, margin, additive and self._suits_proxy)
         if not rough:
             discredit_ridges(build(sample), peaks.best, self.model.bounds)
         return peaks
 
     def _as_the_pilot(
-        self, build: Builder, sample: Sample, near: Summit | None, margin: float
+        self, build: Builder, sample: Sample, near: Summit | None, margin: float, proxy: bool
     ) -> Peaks:
         bounded = any(p.closed for p in map(self.model.family.parameter, self.model.names))
         anchor = None if bounded else self._anchor(build, build(sample).expression)
         if anchor is None:
             count = self._counts.rough if margin else self._counts.batch
-            peaks = self._from_many(build, sample, self._shared_starts[..., :count], margin)
+            peaks = self._from_many(build, sample, self._shared_starts[..., :count], margin, proxy)
         else:
             first = anchor if near is None else np.where(near.found, near.point, anchor)
             peaks = self.climb_from(build, sample, first[..., None], iterations=25)

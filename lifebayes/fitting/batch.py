@@ -110,7 +110,8 @@ class Batch:
                     if self.model.bounds is None and model.bounds is None
                     else None
                 )
-            best = search.maximise(partial(criterion, method, model), self.sample, near).best
+            build = partial(criterion, method, model)
+            best = search.maximise(build, self.sample, near, additive=method == "mle").best
             best = recentred(partial(criterion, method), model, self.sample, best)
             passing = REACH.get(method) == "past" and not self.sample.parts
             if passing and free_ends(model.family, model.fixed):

@@ -38,7 +38,8 @@ def _condensed(term: Term, step: float) -> Term:
     width, sign = term.time.shape[1], 1 if (term.weights >= 0).all() else -1
     reach = np.ceil(np.log(width) / step)
     edges = np.round(width / (1 + np.exp(-step * np.arange(-reach, reach + 1)))).astype(np.intp)
-    if term.upper is not None or (sign * term.weights < 0).any() or width < _ORDER * len(edges):
+    plain = term.upper is None and term.columns is None  # a function of the time alone
+    if not plain or (sign * term.weights < 0).any() or width < _ORDER * len(edges):
         return term
     in_logs, runs = (term.time > 0).all(), []
     for start, stop in pairwise(sorted({0, *edges.tolist(), width})):
