@@ -17,8 +17,10 @@ from lifebayes.distributions.model import Model
 from lifebayes.numerics.arrays import Array, quiet
 from lifebayes.numerics.expr import Expr, multiply, symbol
 from lifebayes.numerics.functions import LOG, POSITIVE, log
+from lifebayes.numerics.kernel import Objective
 from lifebayes.numerics.linear import covariance, curvatures
 from lifebayes.numerics.newton import Jet, Summit, climb
+from lifebayes.samples.sample import Sample
 from lifebayes.status import Status
 
 _SCALE = symbol("scale of tilt")
@@ -57,7 +59,11 @@ class _Laplace:
 
     def __init__(self, problem: Problem) -> None:
         self.objective, model = problem.log_posterior(problem.sample), problem.model
-        mode = problem.search.maximise(problem.log_posterior, problem.sample).best
+
+        def build(sample: Sample) -> Objective:
+            return self.objective if sample is problem.sample else problem.log_posterior(sample)
+
+        mode = problem.search.maximise(build, problem.sample).best
         regular = is_regular(model.family, model.fixed, model.values(mode.point))
         self.rows = np.flatnonzero((mode.status == Status.OK) & regular)
         self.model, self.point = model.take(self.rows), mode.point[:, self.rows]

@@ -15,9 +15,9 @@ from lifebayes.distributions.family import LOG_P, LOG_Q
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import Placed
 from lifebayes.estimators.charts import carried, solved
+from lifebayes.estimators.climbs import Climbs
 from lifebayes.estimators.ridges import flattest
 from lifebayes.estimators.rivals import TIE
-from lifebayes.estimators.search import Search
 from lifebayes.numerics import native
 from lifebayes.numerics.arrays import Array, finite_or, quiet
 from lifebayes.numerics.functions import positive
@@ -69,10 +69,10 @@ def recentred(
     if not (centred := _centred(model, -old.hessian.diagonal()[0])):
         return best
     start = np.array(model.evaluate_all([p.position for p in centred.free], old.point))
-    ascend = partial(Search(centred, sample).climb_from, partial(criterion, centred), iterations=30)
-    ends = ascend(sample, start[..., None]).best
-    if len(slow := np.flatnonzero(ends.unfinished & (ends.status == Status.FAILED))):
-        ends.put(slow, ascend(sample.take(slow), ends.point[:, slow, None]).best)
+    climbs = Climbs(centred, partial(criterion, centred))
+    ends = climbs.peaks(sample, start[..., None], 30).best
+    slow = ends.unfinished & (ends.status == Status.FAILED)  # but not running away
+    climbs.carry_on(sample, ends, np.flatnonzero(slow), 30)
     new = carried(ends, centred, model)
     noise = criterion(centred, sample).rounding(ends.point, np.arange(len(rows)))
     clear = flattest(finite_or(ends.hessian, 0))[0] > 1000 * noise

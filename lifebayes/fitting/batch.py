@@ -20,10 +20,11 @@ from lifebayes.distributions.parameter import Parameter
 from lifebayes.distributions.targets import Target
 from lifebayes.estimators.centring import recentred
 from lifebayes.estimators.charts import carried, chart
+from lifebayes.estimators.climbs import Climbs
 from lifebayes.estimators.collapse import may_collapse
 from lifebayes.estimators.corners import at_corners
 from lifebayes.estimators.criteria import CRITERIA, LEAD, REACH, SOLVERS, criterion
-from lifebayes.estimators.search import Builder, Search
+from lifebayes.estimators.search import Search
 from lifebayes.estimators.starts import starts
 from lifebayes.numerics.arrays import Array, quiet
 from lifebayes.numerics.linear import covariance
@@ -132,8 +133,8 @@ class Batch:
             for x, further in zip(times.T[::side][:4], times.T[::side][1:], strict=False):
                 trials += [values | {end.name: (x + further) / 2}] * bool(end.name)
         points = np.stack([anchored(model, self.sample).locate(one) for one in trials], axis=-1)
-        build: Builder = partial(CRITERIA[method], model)
-        return model, Search(model, self.sample).climb_from(build, self.sample, points, 200).best
+        climbs = Climbs(model, partial(CRITERIA[method], model))
+        return model, climbs.peaks(self.sample, points, 200).best
 
     def _ordered(self, method: str, model: Model, best: Summit) -> Summit:
         """The mirror image of each peak whose components are out of order."""

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from lifebayes.numerics.arrays import Array, quiet
+from lifebayes.numerics.special import TINY
 from lifebayes.numerics.ufuncs import scipy_special
 from lifebayes.samples.sample import Events
 
@@ -65,9 +66,10 @@ def chen_balakrishnan(events: Events, log_f: Array, log_s: Array) -> dict[str, A
     z = scipy_special("ndtri_exp", np.minimum(log_f, log_s)) * np.where(log_f < log_s, 1, -1)
     z = z - (count * z).sum(1, keepdims=True) / n
     z = z / np.sqrt((count * z * z).sum(1, keepdims=True) / np.float64(n - 1))
-    near = scipy_special("log_ndtr", -np.abs(z))
-    tail, below = np.exp(near), z < 0
-    far = np.log(1 - tail)
+    tail, below = scipy_special("ndtr", -np.abs(z)), z < 0
+    near, far = np.log(tail), np.log(1 - tail)
+    if (lost := tail < TINY).any():
+        near[lost] = scipy_special("log_ndtr", -np.abs(z[lost]))
     pairs = (tail, 1 - tail), (near, far), (far, near)
     plain = _quadratic(events, *(np.where(below, *pair) for pair in pairs))
     return {

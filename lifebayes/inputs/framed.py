@@ -50,7 +50,7 @@ def unframed(text: str) -> list[str]:
     if _QUOTATION.fullmatch(text):
         text = re.sub(r"^>", "", text, flags=re.MULTILINE)
     lines = (text if text.isascii() else _BARS.sub("|", text)).split("\n")
-    if re.search(r"^ *1\. \|", text, re.MULTILINE):  # Stata's list
+    if "1. |" in text and re.search(r"^ *1\. \|", text, re.MULTILINE):  # Stata's list
         lines = [re.sub(r"^ *(\d+\.)? *\|([^|]*)\|$", r"\2", line) for line in lines]
     if sum(bool(_FENCE.fullmatch(line)) for line in lines[:50] + lines[50:][-50:]) == 2:
         lines = _unfenced(lines)

@@ -31,6 +31,7 @@ class Function:
     build: Callable[..., Expr] | None = None  # its simplifying constructor, for substitution
     reciprocal: Function | None = None  # a primitive for 1/f with a stabler derivative
     complement: Callable[..., Expr] | None = None  # log(1 - p), where this function is log p
+    from_complement: Callable[..., Any] | None = None  # a quicker evaluate, given that first
     log_size: Callable[..., Expr] | None = None  # log |f|, from its sign and the arguments
     reduces: bool = False  # turns a row of observations into one number
     numerical: bool = False  # has no formula

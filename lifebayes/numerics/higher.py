@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import cache, partial, reduce
 
 import numpy as np
@@ -126,7 +127,8 @@ def _incomplete(
             return combine((s * d(arg), 1) for s, arg in zip(slopes, node.args, strict=True))
 
         if not any(orders):
-            return Function(f"{name}0", tail, chain_rule, lambda *args: -1, complement=complement)
+            whole = Function(f"{name}0", tail, chain_rule, lambda *args: -1, complement=complement)
+            return replace(whole, from_complement=partial(special.other_tail, tail))
         evaluate = partial(_differences, tail, (*orders, 0), (_shape_step,) * shapes)
         return Function(name + "".join(map(str, orders)), evaluate, chain_rule)
 

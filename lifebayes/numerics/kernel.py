@@ -53,15 +53,23 @@ class _Stage:
         """Fill `values`. Its wide entries are indexed by `rows`; the others match `rows`."""
         run(self.before, values)
         if self.body and not (often and native.is_chosen() and self._native.fill(values, rows)):
-            width = max(values[i].shape[1] for i in self.wide)
-            blocks = [
-                self._block(values, rows, s, width) for s in slices(len(rows), BLOCK // width)
-            ]
-            for i in (*self.sums, *self.kept):
-                parts = [block[i] for block in blocks]
-                shared = len(parts) == 1 or len(parts[0]) < min(BLOCK // width, len(rows))
-                values[i] = parts[0] if shared else np.concatenate(parts)
+            values |= self._in_blocks(values, rows)
         run(self.after, values)
+
+    def _in_blocks(self, values: dict[int, Any], rows: Array) -> dict[int, Any]:
+        width = max(values[i].shape[1] for i in self.wide)
+        first, *rest = slices(len(rows), BLOCK // width)
+        found = self._block(values, rows, first, width)
+        # A result with a single row, where the block had more, is the same for all.
+        own = [i for i, a in found.items() if rest and len(a) == first.stop]
+        for i in own:
+            block, found[i] = found[i], np.empty((len(rows), found[i].shape[1]))
+            found[i][first] = block
+        for part in rest if own else ():
+            block = self._block(values, rows, part, width)
+            for i in own:
+                found[i][part] = block[i]
+        return found
 
     @cached_property
     def _native(self) -> Rows:

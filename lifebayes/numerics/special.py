@@ -1,6 +1,7 @@
 """NumPy implementations of the primitives, right far into the tails."""
 
 import math
+from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
@@ -11,6 +12,7 @@ from lifebayes.numerics.ufuncs import hurwitz_zeta, scipy_special
 BERNOULLI_NUMBERS = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6, -3617 / 510)
 
 TINY = 1e-290
+_FAINT = 1e-100  # a tail that is better computed by itself
 _LOG_FAR = -300.0  # beyond it SciPy's incomplete beta function starts to underflow
 
 
@@ -111,6 +113,14 @@ def log_gamma_tail(upper: bool, a: Array, log_z: Array) -> Array:
         a, z, log_z = a[far], z[far], log_z[far]
         fraction = upper_fraction(a, z) if upper else _lower_fraction(a, z)
         values[far] = a * log_z - z - scipy_special("gammaln", a) - np.log(fraction)
+    return values
+
+
+def other_tail(tail: Callable[..., Array], log_rest: Array, *args: Array) -> Array:
+    """The log of a tail from that of the rest. The slow `tail` is called only where it is tiny."""
+    values = np.array(log1mexp(-log_rest, inv_expm1(-log_rest)))
+    if (lost := ~(log_rest < -_FAINT)).any():
+        values[lost] = tail(*(np.broadcast_to(arg, values.shape)[lost] for arg in args))
     return values
 
 

@@ -78,9 +78,12 @@ class Tape:
             return self.inputs[node.name]
         if node.function is TOTAL:
             return self._total(node.args[0])
-        if node.function:
-            args = map(self._lower, node.args)
-            return self._call(node.function.evaluate, *args, reduces=node.function.reduces)
+        if f := node.function:
+            args = list(map(self._lower, node.args))
+            other = f.from_complement and f.complement and f.complement(*node.args)
+            if f.from_complement and other in self._known:
+                return self._call(f.from_complement, self._known[other], *args)
+            return self._call(f.evaluate, *args, reduces=f.reduces)
         return self._sum(node) if node.kind == "sum" else self._term(node, 1.0)
 
     def _sum(self, node: Expr) -> int:

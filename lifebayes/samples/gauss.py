@@ -41,6 +41,8 @@ def _condensed(term: Term, step: float) -> Term:
     plain = term.upper is None and term.columns is None  # a function of the time alone
     if not plain or (sign * term.weights < 0).any() or width < _ORDER * len(edges):
         return term
+    if step in term.copies:
+        return term.copies[step]
     in_logs, runs = (term.time > 0).all(), []
     for start, stop in pairwise(sorted({0, *edges.tolist(), width})):
         time, weight = term.time[:, start:stop], sign * term.weights[:, start:stop]
@@ -49,7 +51,7 @@ def _condensed(term: Term, step: float) -> Term:
             time = np.exp(nodes) if in_logs else nodes
         runs.append(np.broadcast_arrays(time, weight))
     time, weight = (np.concatenate(parts, axis=1) for parts in zip(*runs, strict=True))
-    return replace(term, time=time, weight=sign * weight)
+    return term.copies.setdefault(step, replace(term, time=time, weight=sign * weight))
 
 
 def condensed(sample: Sample, step: float) -> Sample:

@@ -49,6 +49,11 @@ class Observations:
         negative = (self.right <= 0) | ((self.left < 0) & (self.left > -np.inf))
         return -np.inf if negative[self.count > 0].any() else 0.0
 
+    @cached_property
+    def views(self) -> dict[float, Observations]:
+        """The same rows under other floors."""
+        return {}
+
     @property
     def late(self) -> Array:
         """The rows that entered late."""

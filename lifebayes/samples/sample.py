@@ -47,6 +47,11 @@ class Term:
     def weights(self) -> Array:
         return np.ones((1, self.time.shape[1])) if self.weight is None else self.weight
 
+    @cached_property
+    def copies(self) -> dict[float, Term]:
+        """Its condensed forms, by the length of their runs. They serve every family."""
+        return {}
+
     def take(self, rows: Array) -> Term:
         time = take_rows(self.time, rows)
         return Term(

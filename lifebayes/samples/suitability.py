@@ -78,4 +78,7 @@ def seen_by(data: Observations, family: Family) -> Observations | Unsuited:
         left = np.where(left < right, np.maximum(left, np.minimum(entry, right)), left)
     seen = replace(data, left=left, right=right, entry=entry, floor=low - discrete)
     same = all(map(np.array_equal, (left, right, entry), (data.left, data.right, data.entry)))
-    return data if same and seen.origin == data.origin else seen  # which keeps what it has cached
+    if not same:
+        return seen
+    # Families that see the same share what it has cached.
+    return data if seen.origin == data.origin else data.views.setdefault(seen.origin, seen)

@@ -14,7 +14,7 @@ from support import TESTS, close, fit, reference
 
 import lifebayes
 from lifebayes.distributions.model import Model
-from lifebayes.estimators.search import Search
+from lifebayes.estimators.climbs import Climbs
 from lifebayes.inputs.families import load_family
 from lifebayes.samples.sample import Events, log_likelihood
 
@@ -265,7 +265,7 @@ def test_rounding_noise_far_out_never_outranks_a_peak():
     far = np.array([[38.0], [700], [-37]]) + np.linspace(0, 1, 30)
     starts = np.c_[model.locate(truth), far][:, None]
     with np.errstate(all="ignore"):
-        best = Search(model, sample).climb_from(partial(log_likelihood, model), sample, starts).best
+        best = Climbs(model, partial(log_likelihood, model)).peaks(sample, starts).best
     fitted = lifebayes.distribution(name, **model.values(best.point[:, 0]))
     assert best.found[0] and stats.kstest(times, fitted.cdf).pvalue > 0.05
 

@@ -13,8 +13,8 @@ from support import ROOT, close, fit
 
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.resolve import resolve
+from lifebayes.estimators.climbs import Climbs
 from lifebayes.estimators.ridges import discredit_ridges
-from lifebayes.estimators.search import Search
 from lifebayes.numerics import native
 from lifebayes.samples.sample import log_likelihood
 
@@ -198,8 +198,7 @@ def test_no_peak_rests_on_a_hessian_that_has_underflowed():
     model = Model.of(resolve("marshall_olkin(marshall_olkin(lindley))")[0])
     far = np.arange(-500.0, 500, 7)
     sample, starts = sample.take(np.zeros(len(far), int)), np.array([0 * far, far, 1.4 - far])
-    search = Search(model, sample)
-    ends = search.climb_from(partial(log_likelihood, model), sample, starts[..., None]).best
+    ends = Climbs(model, partial(log_likelihood, model)).peaks(sample, starts[..., None]).best
     with np.errstate(all="ignore"):
         discredit_ridges(log_likelihood(model, sample), ends, None)
     assert not ends.found.any()
