@@ -73,9 +73,10 @@ def log1mexp(z):
 
 
 def kumaraswamy_weibull(x, shape, scale, a, b):
-    z = (x / scale) ** shape
-    log_g = log1mexp(z)
-    return np.log(a * b * shape * z / x) - z + (a - 1) * log_g + (b - 1) * log1mexp(-a * log_g)
+    log_z = shape * np.log(x / scale)  # z itself can underflow
+    z = np.exp(log_z)
+    log_g = np.where(log_z < -40, log_z, log1mexp(z))
+    return np.log(a * b * shape / x) + log_z - z + (a - 1) * log_g + (b - 1) * log1mexp(-a * log_g)
 
 
 def burr12(x, c, k, scale):

@@ -68,6 +68,15 @@ def test_criteria_and_distances(dataset, model):
     assert found.gof["ks"].p_naive_asymptotic == close(expected["ks_p_asymptotic"])
 
 
+def test_a_starred_distance_with_a_score_whose_tail_underflows():
+    """One time in 3,000 stands 54 deviations out. Beside the definition, in SciPy's logs."""
+    x, n = np.r_[np.random.default_rng(0).normal(size=2999), 1000], 3000
+    z = stats.zscore(np.sort(x), ddof=1)
+    logs = stats.norm.logcdf(z) + stats.norm.logsf(z[::-1])
+    expected = (-n - np.mean((2 * np.arange(n) + 1) * logs)) * (1 + 0.75 / n + 2.25 / n**2)
+    assert fit(x, "normal").gof["ad_star"].statistic == close(expected)
+
+
 def test_kevlar():
     values = reference("jabarali2024")
     assert_estimates(fit(KEVLAR, "qted"), values["fits"]["qted"])

@@ -3,12 +3,13 @@
 from functools import reduce
 
 import mpmath as mp
+import numpy as np
 import pytest
 
 from lifebayes.numerics import higher
 from lifebayes.numerics.expr import Expr, symbol
 from lifebayes.numerics.functions import exp, softplus
-from lifebayes.numerics.tape import evaluate
+from lifebayes.numerics.tape import evaluate, evaluate_all
 
 A, B, T = symbol("a", sign=1), symbol("b", sign=1), symbol("t")
 BETA = higher.log_beta_p(A, B, -softplus(-T), -softplus(T))
@@ -31,6 +32,21 @@ def test_both_tails_of_the_beta(a, b):
             expected = float(log_beta_tail(mp.mpf(a), mp.mpf(b), mp.mpf(t)))
         found = evaluate(BETA, {"a": a, "b": b, "t": t})
         assert found == pytest.approx(expected, rel=1e-11, abs=1e-300)
+
+
+@pytest.mark.parametrize("a", [0.02, 2.5, 300])
+def test_one_tail_of_the_gamma_from_the_other(a):
+    logs = np.array([-900, -60, -3, 0, 2, 5.5, 5.8, 7, 9])
+    with mp.workdps(60):
+        ranges = [[(0, mp.exp(t)), (mp.exp(t), mp.inf)] for t in logs]
+        tails = [[mp.gammainc(a, *span, regularized=True) for span in both] for both in ranges]
+        lower = [float(mp.log(p) if p < q else mp.log1p(-q)) for p, q in tails]
+        upper = [float(mp.log(q) if q < p else mp.log1p(-p)) for p, q in tails]
+    both = higher.log_gamma_p(A, T), higher.log_gamma_q(A, T)
+    for order in (1, -1):  # the second on a tape is derived from the first
+        with np.errstate(all="ignore"):
+            found = evaluate_all(both[::order], {"a": a, "t": logs})[::order]
+        assert np.array(found) == pytest.approx(np.array([lower, upper]), rel=1e-11, abs=1e-300)
 
 
 @pytest.mark.parametrize(

@@ -148,6 +148,17 @@ def test_a_posterior_agrees_with_a_grid():
     assert chain["activation_energy"].estimate == close(mean, 1e-2)
 
 
+def test_a_chain_on_many_rows_with_covariates():
+    """With flat priors a linear model's slope has the least-squares estimate as its mean."""
+    rng = np.random.default_rng(2)
+    load = rng.uniform(1, 5, 600)
+    logs = 3 - 0.4 * load + 0.5 * rng.normal(size=600)
+    line, data = stats.linregress(load, logs), {"time": np.exp(logs), "load": load}
+    slope = fit(data, "lognormal", model="mu ~ load", method="mcmc", prior="flat")["mu:load"]
+    assert slope.estimate == pytest.approx(line.slope, abs=0.05 * line.stderr)
+    assert slope.risk == close(line.stderr**2, 0.05)
+
+
 @pytest.mark.parametrize(
     ("columns", "terms", "cause"),
     [
