@@ -209,8 +209,10 @@ class _Block:
         (headed, code), scenario = self._headed(series.method), self.cell.scenario
         own = next(t for t in scenario.targets if t.name == series.target)
         value = slides.at_limit(scenario.model, own, headed, found.value)
-        infinite = (found.status == Status.UNDEFINED) & np.isinf(found.value)
-        return np.where(found.usable | infinite | (code > 0), value, np.nan), code
+        extreme = (found.status == Status.UNDEFINED) & np.isinf(found.value)
+        if own.name in scenario.model.names:  # beyond a double it is 0 or infinite, and so ranked
+            extreme |= self.batch(series.method).optimum(series.method).found
+        return np.where(found.usable | extreme | (code > 0), value, np.nan), code
 
     def extras(self, series: Series, found: dict[Series, Estimates]) -> dict[str, Array]:
         design, scenario, each = self.design, self.cell.scenario, dict[str, Array]()

@@ -80,6 +80,17 @@ def test_an_infinite_mean_counts_in_the_median_as_infinite():
     assert rows["median"]["value"] == pytest.approx(1 / (np.median(shapes) - 1))
 
 
+def test_an_estimate_beyond_a_double_keeps_its_side_of_the_median():
+    """For so large an alpha, exp(-x) is exponential with log alpha as its rate."""
+    study = {"distribution": "alpha_power(exponential)", "parameters": {"rate": 1, "alpha": 1e280}}
+    study |= {"known": ["rate"], "sample_sizes": [30], "replicates": 61}
+    design = load_config(study).design
+    logs = 1 / np.exp(-draw(design, design.cells[0], range(61)).events.time).mean(1)
+    rows = {row["measure"]: row for row in lifebayes.simulate(study).summary}
+    assert rows["mean"]["used"] == (logs < 709.78).sum() < 55 and rows["median"]["used"] == 61
+    assert np.log(rows["median"]["value"]) == pytest.approx(np.median(logs))
+
+
 def test_a_sample_with_no_failure_is_given_no_limit():
     study = LOMAX | {"distribution": "weibull", "sampling": "type1(0.6)", "sample_sizes": [6]}
     design = load_config(study).design
