@@ -3,9 +3,9 @@
 import json
 import sys
 
-from lifebayes.fitting.batch import Batch, Estimator
+from lifebayes.fitting.batch import Batch
 from lifebayes.inputs.config import load_config
-from lifebayes.study.replicates import draw
+from lifebayes.study.replicates import _estimator, draw
 
 WEIBULL = {"shape": 1.5, "scale": 1}
 # The family, its true values, n, the method, and the number of samples.
@@ -25,18 +25,17 @@ STUDIES = [
 
 
 def samples(study, count, seed=1):
-    """The model, the cell's pilot, and its first samples."""
+    """The model, the cell's estimator, and its first samples."""
     family, truth, n, method, _ = study
     config = {"distribution": family, "parameters": truth, "sample_sizes": [n], "seed": seed}
     design = load_config(config | {"methods": [method], "replicates": count}).design
     cell = design.cells[0]
-    pilot, sample = (draw(design, cell, range(size)) for size in (min(1200 // n, 48), count))
-    return cell.scenario.model, pilot, sample
+    return cell.scenario.model, _estimator(design, cell), draw(design, cell, range(count))
 
 
 def optima(study, count, seed=1):
-    model, pilot, sample = samples(study, count, seed)
-    best = Batch(Estimator(model, pilot), sample).optimum(study[3])
+    _, estimator, sample = samples(study, count, seed)
+    best = Batch(estimator, sample).optimum(study[3])
     return {
         "first": sample.events.time[:, 0].tolist(),
         "found": best.found.tolist(),

@@ -22,7 +22,7 @@ from lifebayes.status import Status
 Builder = Callable[[Sample], Objective]
 
 _RECEDED = 5.0  # log of an end's distance from the data, in their spreads
-_RUN = 2.5  # of the logit of the rank, in a condensed copy: 26 points then stand for 100
+PROXY_RUN = 2.5  # of the logit of the rank, in a condensed copy: 26 points then stand for 100
 
 
 def is_open(ends: Summit) -> Array:
@@ -99,7 +99,7 @@ class Climbs:
 
         The copy's peaks are left unfinished, so that the sample has the last word on them.
         """
-        copy = condensed(sample, _RUN)
+        copy = condensed(sample, PROXY_RUN)
         if 2 * copy.width > sample.width:
             return self.peaks(sample, points)
         ends = self.ends(copy, points, 100, 0.0)[0]

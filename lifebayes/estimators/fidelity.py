@@ -6,7 +6,7 @@ from lifebayes.numerics.arrays import Array
 from lifebayes.numerics.kernel import Objective
 from lifebayes.numerics.newton import Summit
 
-_CONTENDS = 3.0  # how far below the winner an end may lie and still be looked at
+CONTENDS = 3.0  # how far below the winner an end may lie and still be looked at
 _ROUGH = 0.05  # an error of the copy that shows a law too sharp for it
 _UPSET = 1e-6  # a lead that counts
 
@@ -19,7 +19,7 @@ def check(copy: Objective, whole: Objective, ends: Summit, best: Summit) -> tupl
     owners = np.arange(len(best.value)).repeat(len(ends.value) // len(best.value))
     gaps = best.value[owners] - ends.value
     # An end without a value may be a spike, on a point that is no observation.
-    near = np.flatnonzero((gaps < _CONTENDS) | np.isinf(ends.value))
+    near = np.flatnonzero((gaps < CONTENDS) | np.isinf(ends.value))
     points, rows = ends.point[:, near], owners[near]
     level = copy.value(points, rows)
     error, own = whole.value(points, rows) - level, whole.value(best.point) - copy.value(best.point)

@@ -2,13 +2,13 @@
 
 A single sample is searched from many starts, and on thinned copies first if it is large. A batch
 has fewer starts, which it tries on a pilot of its first samples. If those all have one peak, each
-replicate is climbed once; otherwise each is climbed from every start. A replicate whose climbs all
-stall is searched as a single sample.
+replicate is climbed once; otherwise each is climbed from every start. So is one with a flat peak,
+unless a `jury` finds that needless. One whose climbs all stall is searched as a single sample.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -16,16 +16,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lifebayes.distributions.model import Model
+from lifebayes.estimators import jury
 from lifebayes.estimators.climbs import Builder, Climbs, is_open, mark_runaways
 from lifebayes.estimators.ridges import discredit_ridges, flattest
-from lifebayes.estimators.rivals import NOTABLE, Peaks, finalists
+from lifebayes.estimators.rivals import NOTABLE, TIE, Peaks, finalists
 from lifebayes.estimators.starts import starts
 from lifebayes.numerics import native
 from lifebayes.numerics.arrays import Array, quiet, slices
 from lifebayes.numerics.expr import Expr
 from lifebayes.numerics.newton import Summit, climb
 from lifebayes.samples.gauss import condensed
-from lifebayes.samples.sample import Sample, anchored
+from lifebayes.samples.sample import Sample, anchored, log_likelihood
 from lifebayes.status import Status
 
 _BLUR = 0.005  # for each unit: how far thinning may move one peak's height against another's
@@ -76,6 +77,7 @@ class Search:
     pilot: Sample
     start: Mapping[str, float] | None = None
     wary: bool = False
+    jurors: Callable[[], Sample] | None = None  # draws many more samples like the pilot
     learnt: dict[object, Any] = field(default_factory=dict)  # from the pilot, by question
 
     @property
@@ -106,6 +108,26 @@ class Search:
             offsets = np.abs(points - np.median(points, axis=1, keepdims=True)).sum(0)
             self.learnt[key] = points[:, np.argmin(offsets), None] if single else None
         return self.learnt[key]
+
+    @cached_property
+    def _has_one_peak(self) -> bool:
+        """Whether the likelihood has, by the word of the jury."""
+        climbs = Climbs(self.model, partial(log_likelihood, self.model), self.wary)
+        anchor = self._anchor(climbs, climbs.build(self._scouts).expression)
+        if anchor is None or self.jurors is None or self.model.family.support.discrete:
+            return False
+        return jury.trusts_likelihood(climbs, self.jurors(), anchor, self._shared_starts)
+
+    def _is_trusted(self, climbs: Climbs, anchor: Array, smooth: bool) -> bool:
+        """Another criterion is dearer to try. If the likelihood has one peak, it gets only as many
+        jurors as cost about ten whole samples, and none if the pilot was larger than that."""
+        count = self.pilot.width // 10 if self._has_one_peak else jury.JURORS
+        if smooth or self.jurors is None or count <= self._scouts.size:
+            return self._has_one_peak
+        if (key := (climbs.build(self._scouts).expression, "jury")) not in self.learnt:
+            few = self.jurors().take(np.arange(min(count, jury.JURORS)))
+            self.learnt[key] = jury.trusts_criterion(climbs, few, anchor, self._shared_starts)
+        return bool(self.learnt[key])
 
     def _slides(self, climbs: Climbs) -> Array:
         """Points (d, 1, at most 4) from which samples of the pilot went on without arriving."""
@@ -196,16 +218,23 @@ class Search:
     ) -> Peaks:
         bounded = any(p.closed for p in map(self.model.family.parameter, self.model.names))
         anchor = None if bounded else self._anchor(climbs, climbs.build(sample).expression)
+        proxy = smooth and len(self.model.free) > 2  # with two it saves too little
         if anchor is None:
             count = self._counts.rough if margin else self._counts.batch
-            proxy = smooth and len(self.model.free) > 2  # with two it saves too little
             peaks = self._from_many(climbs, sample, self._shared_starts[..., :count], margin, proxy)
         else:
             first = anchor if near is None else np.where(near.found, near.point, anchor)
             peaks = climbs.peaks(sample, first[..., None], iterations=25)
-            if len(rows := np.flatnonzero(~peaks.best.found)):
+            doubted = jury.is_needed(near or peaks.best)
+            doubted &= doubted.any() and not self._is_trusted(climbs, anchor, smooth)
+            if len(rows := np.flatnonzero(~peaks.best.found & ~doubted)):
                 rest = sample.take(rows)
                 peaks.put(rows, climbs.peaks(rest, self._shared_starts, margin=margin))
+            if len(rows := np.flatnonzero(doubted)):
+                rest, own = sample.take(rows), peaks.best.take(rows)
+                peaks.put(rows, self._from_many(climbs, rest, self._shared_starts, margin, proxy))
+                higher = np.flatnonzero(own.found & (own.value > peaks.best.value[rows] - TIE))
+                peaks.best.put(rows[higher], own.take(higher))
         climbs.finish(sample, peaks, np.flatnonzero(peaks.best.unfinished))
         stalled = np.flatnonzero(peaks.best.status == Status.FAILED)
         for part in slices(len(stalled), 50):

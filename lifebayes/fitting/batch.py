@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -54,6 +54,7 @@ class Estimator:
     model: Model
     pilot: Sample
     start: dict[str, float] | None = None  # parameter values from which to search locally
+    jurors: Callable[[], Sample] | None = None  # as in `Search`
     _searches: dict[object, Search] = field(default_factory=dict)
     _origins: dict[object, Array] = field(default_factory=dict)
 
@@ -66,7 +67,7 @@ class Estimator:
                 self.model, "onto" if REACH.get(method) == "onto" else "short", merge=merge
             )
             wary = method in ("mle", "mps") and may_collapse(model)
-            search = Search(model, self.pilot, self.start, wary)  # methods may share its starts
+            search = Search(model, self.pilot, self.start, wary, self.jurors)  # methods may share
             self._searches[method] = self._searches.setdefault((model, wary), search)
         return self._searches[method]
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from lifebayes.bayes.problem import SCOUTS, Problem
 from lifebayes.distributions.targets import Target, target
+from lifebayes.estimators.jury import JURORS
 from lifebayes.estimators.search import effort, pilot_size
 from lifebayes.fitting import prediction, slides
 from lifebayes.fitting.batch import Batch, Estimates, Estimator, bayes
@@ -26,7 +27,7 @@ from lifebayes.study import extras, streams
 from lifebayes.study.design import OF_THE_FIT, OF_THE_TEST, Cell, Design, Series
 from lifebayes.study.scenarios import Scenario
 
-_VALUES = 300_000  # observations of bootstrap resamples held at once
+_VALUES = 300_000  # observations of a jury, or of bootstrap resamples, held at once
 _SMALL = 25  # observations, whose posterior vouches for the tails of one from twice as many
 _POSTERIOR_PASSES = {"lindley": 5, "tk": 50}  # the other methods integrate or sample
 
@@ -65,7 +66,9 @@ def draw(design: Design, cell: Cell, rows: range, turn: int = 0) -> Sample:
 def _estimator(design: Design, cell: Cell) -> Estimator:
     """Its pilot is the cell's first samples, whichever block it is made for."""
     start = cell.scenario.values if design.config["start"] == "truth" else None
-    return Estimator(cell.scenario.model, draw(design, cell, range(pilot_size(cell.n))), start)
+    pilot = draw(design, cell, range(pilot_size(cell.n)))
+    jurors = partial(draw, design, cell, range(JURORS)) if JURORS * cell.n <= _VALUES else None
+    return Estimator(cell.scenario.model, pilot, start, jurors)
 
 
 @lru_cache(maxsize=8)
