@@ -12,29 +12,28 @@ from lifebayes.estimators.corners import free_corners
 from lifebayes.estimators.starts import has_scale
 from lifebayes.fitting import slides
 from lifebayes.fitting.batch import Batch, Estimator
-from lifebayes.numerics.tape import evaluate
-from lifebayes.samples.extent import CENTRE, EARLIEST, LATEST, SPREAD
+from lifebayes.fitting.poles import poles
+from lifebayes.numerics.arrays import quiet
+from lifebayes.samples.extent import CENTRE
 from lifebayes.samples.observations import Observations
 
 BAYES_REMEDY = "a Bayes method with a proper prior (--method exact --prior ...)"
 
+_FAR_OUT = 100  # of a log, beyond which the range of a double may have stopped a search
 
+
+@quiet
 def _collapse(batch: Batch, method: str, trend: str) -> str | None:
     """How the search ended on one observation, if it did."""
     model, summit = batch.summit(method)
     if not may_collapse(model):
         return None
-    values, extent = model.values(summit.point), batch.sample.extent
-    for end, side in free_ends(model.family, model.fixed):
-        nearest = extent[(EARLIEST if side > 0 else LATEST).name][0]
-        if (
-            method == "mle"
-            and abs(evaluate(end, values)[0] - nearest) < 1e-6 * extent[SPREAD.name][0]
-        ):
+    for pole in poles(batch, method):
+        if pole.reached[0]:
             return (
-                f"No estimate exists: {trend} as {end.name or 'the end of the support'} nears the "
-                f"{'first' if side > 0 else 'last'} failure, {nearest:g}, and has no interior "
-                "maximum. Use --method mps, which stays bounded there."
+                f"No estimate exists: {trend} as {pole.end or 'the end of the support'} nears the "
+                f"{'first' if pole.side > 0 else 'last'} failure, {pole.nearest[0]:g}, and has no "
+                "interior maximum. Use --method mps, which stays bounded there."
             )
     sharp = sharpness(model, batch.sample, summit.point, np.zeros(1, np.intp))[0]
     if sharp.max() <= SPIKE:
@@ -134,7 +133,7 @@ def _has_scale(batch: Batch) -> bool:
 
 def out_of_range(batch: Batch, method: str, data: Observations) -> str | None:
     """Whether the search ran out of the range of a double, where a milder unit has an optimum."""
-    if not np.abs(batch.optimum(method).point).max() > 100 or not _has_scale(batch):
+    if not np.abs(batch.optimum(method).point).max() > _FAR_OUT or not _has_scale(batch):
         return None
     unit = float(f"{abs(batch.sample.extent[CENTRE.name][0]) or 1:.2g}")
     sample = replace(
@@ -178,9 +177,9 @@ IRREGULAR = (
 )
 
 
-def not_converged(batch: Batch) -> str:
-    remedy = "another time unit" if _has_scale(batch) else "a simpler family"
-    return (
-        "The search did not converge from any start. The optimum may lie beyond the range of a "
-        f"double: try {remedy}, or hold a parameter with --fix."
-    )
+def not_converged(batch: Batch, method: str) -> str:
+    advice = "Try a simpler family"
+    if not np.abs(batch.optimum(method).point).max() < _FAR_OUT:
+        remedy = "another time unit" if _has_scale(batch) else "a simpler family"
+        advice = f"The optimum may lie beyond the range of a double: try {remedy}"
+    return f"The search did not converge from any start. {advice}, or hold a parameter with --fix."

@@ -247,7 +247,7 @@ def _obstacle(request: Request, method: str) -> tuple[Status, str] | None:
         return Status.FAILED, overflow
     if status == Status.NO_MAXIMUM or lack:
         return Status.NO_MAXIMUM, causes.no_maximum(request.batch, method, request.data)
-    return status, causes.not_converged(request.batch)
+    return status, causes.not_converged(request.batch, method)
 
 
 def classical_fit(request: Request, method: str) -> Fit:

@@ -5,18 +5,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifebayes.distributions.catalogue import builtin
+from lifebayes.distributions.ends import free_ends
 from lifebayes.distributions.model import Model
-from lifebayes.distributions.parameter import Parameter
+from lifebayes.distributions.parameter import Parameter, Placed
 from lifebayes.distributions.targets import Target
 from lifebayes.estimators.criteria import criterion
 from lifebayes.estimators.ridges import CLOSE, flattest, level_sides
 from lifebayes.fitting.batch import Batch, Estimator
+from lifebayes.fitting.poles import Pole, poles
 from lifebayes.notation import number_text
 from lifebayes.numerics.arrays import Array, finite_or, quiet
 from lifebayes.numerics.newton import FAR, Summit
+from lifebayes.status import Status
 
-NO_FAILURE = -1  # the code of a sample on which several parameters can run away as they please
-NONE_FAILED = "no failure"
+# The codes of the samples on which several parameters can go where they please.
+NO_FAILURE, ON_FIRST, ON_LAST, UNFOLLOWED = -1, -2, -3, -4
+AIMLESS = {
+    NO_FAILURE: "no failure",
+    ON_FIRST: "the support's end on the first failure",
+    ON_LAST: "the support's end on the last failure",
+    UNFOLLOWED: "an end of the support not followed up to the data",
+}
 
 _NAMED = 30  # parameters whose directions fit in one integer
 
@@ -60,9 +69,14 @@ def directions(batch: Batch, method: str, rows: Array) -> Array:
     model, path = model.take(rows), np.stack([origin, point], axis=-1)
     rising = np.diff([model.evaluate(p.position, path) for p in batch.model.free])[..., 0]
     by_parameter = not model.family.support.moves and model.family.x.sign
-    drift = np.abs(rising if by_parameter else point - origin)
-    if not model.is_placed:
-        drift[_settled(summit.take(rows))] = 0
+    drift, settled = np.abs(rising), _settled(summit.take(rows))
+    for k, p in enumerate(model.free):
+        if is_gap := isinstance(p, Placed) and p.anchor:  # towards the data it cannot go far
+            drift[k] = point[k] - origin[k]
+        elif not by_parameter and p.domain != "positive":
+            drift[k] = np.abs(point[k] - origin[k])
+        if is_gap or not isinstance(p, Placed):
+            drift[k, settled[k] & (drift[k] > 0)] = 0
     return np.where(rising > 0, 1, -1) * (drift >= np.minimum(3, 0.99 * drift.max(0)))
 
 
@@ -113,15 +127,52 @@ def is_aimless(batch: Batch, rows: Array) -> Array:
 
 
 @dataclass(frozen=True)
+class Paths:
+    """Of each replicate of a batch, by one method."""
+
+    headed: Array  # (d, R): the direction in which each parameter ran away
+    code: Array
+    poles: list[Pole]
+
+    @classmethod
+    @quiet
+    def of(cls, batch: Batch, method: str) -> "Paths":
+        size = batch.sample.size
+        headed, code = np.zeros((len(batch.model.free), size), int), np.zeros(size, np.int64)
+        if not len(rows := np.flatnonzero(batch.optimum(method).status == Status.NO_MAXIMUM)):
+            return cls(headed, code, [])
+        headed[:, rows] = own = directions(batch, method, rows)
+        code[rows] = codes(own, limits(batch, method, rows, own))
+        for pole in (found := list(poles(batch, method))):
+            headed[:, pole.reached] = pole.headed[:, pole.reached]
+            code[pole.reached] = ON_FIRST if pole.side > 0 else ON_LAST
+        if batch.sample.parts and free_ends(batch.model.family, batch.model.fixed):
+            code[rows] = UNFOLLOWED  # no chart measures their ends from the data
+        code[rows[is_aimless(batch, rows)]] = NO_FAILURE
+        return cls(headed, code, found)
+
+    def has_limit(self, model: Model, target: Target) -> Array:
+        """Onto a pole, the end has a limit, and so has a shape that sharpens the pole. The rest
+        have one only if there is no such shape, since otherwise any of their values will do."""
+        known = self.code > 0
+        for pole in self.poles:
+            own = self.headed[[name == target.name for name in model.names]].any(0)
+            own |= pole.settled | (target.name == pole.end)
+            known |= own & pole.reached & (self.code != NO_FAILURE)
+        return known
+
+
+@dataclass(frozen=True)
 class Slide:
     ends: dict[str, str]  # of the parameters that ran away
     limit: tuple[str, str] | None  # the parameter that leads to a known family, and that family
+    cause: str = ""  # why there is no single limit
 
     @classmethod
     def of(cls, model: Model, code: int) -> "Slide":
         ends: dict[str, str] = {}
-        if code == NO_FAILURE:
-            return cls(ends, None)
+        if code in AIMLESS:
+            return cls(ends, None, AIMLESS[code])
         for p in model.free[:_NAMED]:
             code, digit = divmod(code, 3)
             ends |= {p.name: end_text(p, digit == 1)} if digit else {}
@@ -130,4 +181,4 @@ class Slide:
 
     def __str__(self) -> str:
         paths = ", ".join(f"{name} to {end}" for name, end in self.ends.items())
-        return f"{paths} (the {self.limit[1]} law)" if self.limit else paths or NONE_FAILED
+        return f"{paths} (the {self.limit[1]} law)" if self.limit else paths or self.cause

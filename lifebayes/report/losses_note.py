@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from lifebayes.fitting.slides import NONE_FAILED
+from lifebayes.fitting.slides import AIMLESS
 from lifebayes.status import Status
 from lifebayes.study.design import Cell, Series
 from lifebayes.study.measures import MEDIANS, Row
@@ -61,10 +61,11 @@ def losses_notes(results: Results, shown: Sequence[Row]) -> list[str]:
             "gives them a table."
         )
     elif slid and any(row.measure in MEDIANS for row in shown):
+        causes = " or ".join(c for c in AIMLESS.values() if any(c in p for p in slid.values()))
         notes.append(
             "A median keeps a sample without a maximum, with each parameter at its limit."
-            + " Samples with no failure have no single limit, and are left out."
-            * any(NONE_FAILED in paths for paths in slid.values())
+            + f" With {causes}, a target may have no single limit, and is then left out."
+            * bool(causes)
         )
     where = ", in its worst cell" * (len({row.cell for row in shown}) > 1)
     return notes + [

@@ -149,7 +149,7 @@ class _Block:
     cell: Cell
     rows: range
     _batches: dict[int, Batch] = field(default_factory=dict)
-    _slides: dict[str, tuple[Array, Array]] = field(default_factory=dict)
+    _paths: dict[str, slides.Paths] = field(default_factory=dict)
     _problems: dict[tuple[int, str], Problem] = field(default_factory=dict)
 
     def batch(self, method: str) -> Batch:
@@ -193,29 +193,21 @@ class _Block:
         found = {Series(method, "", "", t.name): batch.classical(method, t) for t in more}
         return found | _classical(design, self.cell, batch, method, self.rows)
 
-    def _headed(self, method: str) -> tuple[Array, Array]:
-        """The direction (d, R) in which each parameter ran away, and the code of each slide."""
-        if method not in self._slides:
-            batch, size = self.batch(method), len(self.rows)
-            headed, code = np.zeros((len(batch.model.free), size), int), np.zeros(size, np.int64)
-            if len(rows := np.flatnonzero(batch.optimum(method).status == Status.NO_MAXIMUM)):
-                headed[:, rows] = own = slides.directions(batch, method, rows)
-                code[rows] = slides.codes(own, slides.limits(batch, method, rows, own))
-                code[rows[slides.is_aimless(batch, rows)]] = slides.NO_FAILURE
-            self._slides[method] = headed, code
-        return self._slides[method]
-
     def reached(self, series: Series, found: Estimates) -> tuple[Array, Array]:
         """What each replicate counts as in a median, and the code of its slide."""
         if series.method in BAYES:
             return np.where(found.usable, found.value, np.nan), np.zeros(len(self.rows), np.int64)
-        (headed, code), scenario = self._headed(series.method), self.cell.scenario
+        batch, scenario = self.batch(series.method), self.cell.scenario
+        if series.method not in self._paths:
+            self._paths[series.method] = slides.Paths.of(batch, series.method)
+        paths = self._paths[series.method]
         own = next(t for t in scenario.targets if t.name == series.target)
-        value = slides.at_limit(scenario.model, own, headed, found.value)
+        value = slides.at_limit(scenario.model, own, paths.headed, found.value)
         extreme = (found.status == Status.UNDEFINED) & np.isinf(found.value)
         if own.name in scenario.model.names:  # beyond a double it is 0 or infinite, and so ranked
-            extreme |= self.batch(series.method).optimum(series.method).found
-        return np.where(found.usable | extreme | (code > 0), value, np.nan), code
+            extreme |= batch.optimum(series.method).found
+        kept = found.usable | extreme | paths.has_limit(scenario.model, own)
+        return np.where(kept, value, np.nan), paths.code
 
     def extras(self, series: Series, found: dict[Series, Estimates]) -> dict[str, Array]:
         design, scenario, each = self.design, self.cell.scenario, dict[str, Array]()

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import fit
 
 import lifebayes
 from lifebayes.inputs.config import load_config
@@ -89,6 +90,59 @@ def test_an_estimate_beyond_a_double_keeps_its_side_of_the_median():
     rows = {row["measure"]: row for row in lifebayes.simulate(study).summary}
     assert rows["mean"]["used"] == (logs < 709.78).sum() < 55 and rows["median"]["used"] == 61
     assert np.log(rows["median"]["value"]) == pytest.approx(np.median(logs))
+
+
+def medians_and_times(distribution, parameters, **keys):
+    study = {"distribution": distribution, "parameters": parameters, "sample_sizes": [40]}
+    design = load_config(study := study | {"replicates": 101} | keys).design
+    result = lifebayes.simulate(study, jobs=1)
+    rows = {row["target"]: row for row in result.summary if row["measure"] == "median"}
+    times = draw(design, design.cells[0], range(101)).events.time
+    return rows, result.run["failures"][0]["limits"], times
+
+
+@pytest.mark.parametrize("family", ["weibull3", "shifted(loglogistic)"])
+def test_a_threshold_that_runs_onto_the_first_failure_counts_as_that(family):
+    rows, limits, times = medians_and_times(family, {"shape": 0.5, "scale": 2, "threshold": 10})
+    assert limits == {"the support's end on the first failure": 101}
+    assert rows["threshold"]["value"] == pytest.approx(np.median(times[:, 0]), abs=1e-9)
+    assert (rows["shape"]["value"], rows["scale"]["used"]) == (0, 0)
+
+
+def test_beside_a_known_shape_the_scale_has_a_limit_at_the_pole():
+    """It is the Weibull MLE of the times since the first."""
+    truth = {"shape": 0.7, "scale": 2, "threshold": 10}
+    rows, _, times = medians_and_times("weibull3", truth, known=["shape"])
+    scales = ((times - times[:, :1]) ** 0.7).mean(1) ** (1 / 0.7)
+    assert rows["scale"]["value"] == pytest.approx(np.median(scales), rel=1e-6)
+
+
+def test_an_upper_end_counts_as_the_last_failure():
+    law = {"parameters": dict.fromkeys("bt", "positive"), "support": [0, "t"], "sf": "(1 - x/t)^b"}
+    rows, _, times = medians_and_times(law, {"b": 0.4, "t": 500})
+    assert rows["t"]["value"] == pytest.approx(np.median(times[:, -1]), rel=1e-9)
+
+
+def test_an_end_that_is_a_formula_leaves_no_value_from_where_the_search_stopped():
+    law = {"parameters": dict.fromkeys("ks", "positive"), "support": [0, "s/k"]}
+    rows, *_ = medians_and_times(law | {"sf": "(1 - k*x/s)^(1/k)"}, {"k": 3, "s": 5})
+    assert all(row["value"] == np.inf or not row["used"] for row in rows.values())
+
+
+def test_a_threshold_that_settles_or_rests_is_not_said_to_run_away():
+    """The limits are the Weibull and the exponential, each with a threshold."""
+    burr = medians_and_times("shifted(burr12)", {"c": 2, "k": 4, "scale": 2, "threshold": 10})[1]
+    assert "k to infinity, scale to infinity" in burr and "threshold to inf" not in str(burr)
+    lomax = medians_and_times("shifted(lomax)", {"shape": 8, "scale": 2, "threshold": 10})[1]
+    assert list(lomax) == ["shape to infinity, scale to infinity"]
+    assert "shape goes to infinity" in fit(10 + np.arange(20.0), "shifted(lomax)").message
+
+
+def test_groups_with_thresholds_are_given_no_false_limit():
+    truth = {"shape": 0.6, "scale[A]": 2, "scale[B]": 3, "threshold[A]": 10, "threshold[B]": 5}
+    study = {"distribution": "weibull3", "by": "lot", "share": "shape", "parameters": truth}
+    result = lifebayes.simulate(study | {"sample_sizes": [30], "replicates": 4}, jobs=1)
+    assert {row["used"] for row in result.summary if row["measure"] == "median"} == {0}
 
 
 def test_a_sample_with_no_failure_is_given_no_limit():
