@@ -1,6 +1,6 @@
 """The search for a global optimum.
 
-A single sample is searched from many starts, and on thinned copies first if it is large. A batch
+A single sample is searched from many starts, and on smaller copies first if it is large. A batch
 has fewer starts, which it tries on a pilot of its first samples. If those all have one peak, each
 replicate is climbed once; otherwise each is climbed from every start. So is one with a flat peak,
 unless a `jury` finds that needless. One whose climbs all stall is searched as a single sample.
@@ -17,7 +17,7 @@ import numpy as np
 
 from lifebayes.distributions.model import Model
 from lifebayes.estimators import jury
-from lifebayes.estimators.climbs import Builder, Climbs, is_open, mark_runaways
+from lifebayes.estimators.climbs import PROXY_RUN, Builder, Climbs, is_open, mark_runaways
 from lifebayes.estimators.ridges import discredit_ridges, flattest
 from lifebayes.estimators.rivals import NOTABLE, TIE, Peaks, finalists
 from lifebayes.estimators.starts import starts
@@ -66,6 +66,13 @@ def _sketch(sample: Sample, size: int) -> Sample:
     return sample.thinned(size) if sample.width > 3 * size else sample
 
 
+def _copy(sample: Sample, size: int, run: float | None) -> Sample:
+    """Thinning blurs peaks of nearly equal height. So it is only for what cannot be condensed."""
+    if run is None or sample.width <= 3 * size:
+        return _sketch(sample, size)
+    return _sketch(condensed(sample, run), max(size, 250))
+
+
 @dataclass(frozen=True)
 class Search:
     """Searches of one model over samples like the `pilot`. Given a `start`, they are local.
@@ -83,11 +90,6 @@ class Search:
     @property
     def _counts(self) -> _Counts:
         return _STARTS[min(len(self.model.free), len(_STARTS)) - 1]
-
-    @property
-    def _detail(self) -> int:
-        """The points on which a large sample is explored. A component can fit a narrow part."""
-        return 1000 if self.model.family.composite or len(self.model.free) > 3 else 64
 
     @cached_property
     def _scouts(self) -> Sample:
@@ -163,15 +165,14 @@ class Search:
         self, climbs: Climbs, sample: Sample, margin: float, smooth: bool = False
     ) -> Peaks:
         """A large sample is explored on a coarse copy, and the finalists meet on a fine one."""
-        coarse = fine = _sketch(sample, self._detail)
+        size, run = (64, PROXY_RUN) if smooth and len(self.model.free) < 4 else (1000, _RUN)
+        coarse = fine = _copy(sample, size, run if smooth else None)
         points = starts(self.model, coarse, self._counts.single)
         origin = points[..., 0]
         if coarse is not sample:
             doubt = NOTABLE + margin + _BLUR * sample.units.max()
             points = finalists(*climbs.ends(coarse, points, 30, doubt), origin, doubt)
-            fine = _sketch(sample := sample.with_weights, 32 * self._detail)
-            if smooth and fine is not sample and np.ptp(points, axis=-1).max() < _SAME:
-                fine = _sketch(condensed(sample, _RUN), 32 * self._detail)  # it comes closer
+            fine = _copy(sample := sample.with_weights, 32 * size, _RUN if smooth else None)
         peaks = self._from_many(climbs, fine, points, margin)
         best = peaks.best
         climbs.finish(sample, peaks, np.flatnonzero(is_open(best) | (fine is not sample)))

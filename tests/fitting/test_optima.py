@@ -92,6 +92,22 @@ def test_a_large_sample_gets_the_optimum_of_all_its_observations(n):
     assert list(found.parameters.values()) == close(best.x, 1e-5)
 
 
+@pytest.mark.parametrize("row", [8, 34, 75])
+def test_a_large_sample_gets_the_higher_of_two_close_peaks(row):
+    """Beside SciPy's Nelder-Mead on the textbook density, from across the range of beta."""
+    study = ("transmuted(weibull)", {"shape": 1.5, "scale": 1, "beta": 0.5}, 700, "mle", 76)
+    x = samples(study, 76, 61)[2].events.time[row]
+
+    def cost(p):
+        z = (x / p[1]) ** p[0]
+        return -(np.log(p[0] * z / x * (1 - p[2] + 2 * p[2] * np.exp(-z))) - z).sum()
+
+    options = {"method": "Nelder-Mead", "tol": 1e-8, "bounds": [(0.5, 3), (0.2, 3), (-1, 1)]}
+    starts = [1, 0.5, -0.9], [1.3, 0.7, -0.4], [1.5, 1, 0.6], [1.5, 1.25, 0.95]
+    best = min(minimize(cost, p, **options).fun for p in starts)
+    assert fit(x, study[0]).loglik == pytest.approx(-best, abs=1e-6)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_a_peak_beside_a_limit_is_found_in_a_large_sample_just_when_it_exists(seed):
     """At its exponential limit the Lomax likelihood has a slope in 1/shape of n (cv^2 - 1) / 2."""
