@@ -158,9 +158,12 @@ def rate_for_share(population: Population, share: float) -> float:
 
     typical = np.abs(population.lifetimes(np.array([0.5, 0.9, 0.1, 1e-3])))
     centre = -math.log(next(iter(typical[(typical > 0) & (typical < np.inf)]), 1.0))
-    least, most = excess(centre - 200) + share, excess(centre + 200) + share
+    # If no life is shorter than some time, a rate of 40 over that time censors them all.
+    shortest = float(evaluate(family.support.low, population.values))
+    rates = centre - 200, math.log(40 / shortest) if shortest > 0 else centre + 200
+    least, most = (excess(log_rate) + share for log_rate in rates)
     if not least < share < most:
         raise InputError(
             f"under this law the share censored must lie between {least:.3g} and {most:.3g}."
         )
-    return math.exp(brentq(excess, centre - 200, centre + 200))
+    return math.exp(brentq(excess, *rates))

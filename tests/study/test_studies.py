@@ -12,6 +12,7 @@ import lifebayes
 from lifebayes.fitting.batch import Batch, Estimator, bayes
 from lifebayes.inputs.config import load_config
 from lifebayes.samples.sample import Events
+from lifebayes.samples.schemes import rate_for_share
 from lifebayes.study.replicates import draw, run_block
 from lifebayes.study.streams import RStream
 
@@ -124,6 +125,15 @@ def test_schemes_with_a_random_number_of_failures(sampling, expected):
         expected, abs=4 * stats.sem(2 * on_test)
     )  # Wald's identity
     assert run_block(design, design.cells[0], range(4000)).estimate[0] == close(failures / on_test)
+
+
+@pytest.mark.parametrize("share", [0.01, 0.3, 0.95])
+def test_a_share_censored_of_lives_with_a_threshold(share):
+    """A unit fails under watch with chance exp(-10 c) 2/(2 + c), at a censoring rate of c."""
+    law = {"distribution": "shifted(exponential)", "parameters": {"rate": 2, "threshold": 10}}
+    design = load_config(law, sample_sizes=[5], sampling=f"random(share={share})").design
+    rate = rate_for_share(design.cells[0].scenario.population, share)
+    assert math.exp(-10 * rate) * 2 / (2 + rate) == close(1 - share)
 
 
 def test_spacings_under_type2_censoring():
