@@ -34,6 +34,7 @@ from lifebayes.numerics.higher import (
     log_gamma_p,
     log_gamma_q,
 )
+from lifebayes.numerics.newton import LAST_LOG
 
 
 def _smaller(log_p: Expr, log_q: Expr) -> Pair:
@@ -88,6 +89,7 @@ def alpha_power(base: Family) -> Family:
         # alpha^G = 1 + p (alpha - 1) = q + p alpha, and G is p expm1(c)/c when that is tiny.
         change = exp(log_p) * expm1(c)
         power = if_negative(change + 0.5, log_mix(1, log_q, 1, log_p + c), log1p(change))
+        power = if_negative(LAST_LOG - c, log_q + softplus(log_p + c - log_q), power)
         return log_p + log_exprel(c) - log_exprel(power)
 
     return generated(

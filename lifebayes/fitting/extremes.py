@@ -1,4 +1,4 @@
-"""A fit whose coefficients, in the data's unit, come near or pass the range of a double."""
+"""A fit with a parameter that comes near or passes the range of a double."""
 
 from dataclasses import replace
 
@@ -15,18 +15,14 @@ _LARGE = 100.0  # in logs: the square of the term beside such a coefficient may 
 def within_range(request: Request, method: str) -> Request:
     """The request, for a form of the family that can be computed at this method's optimum."""
     model, (chart, summit) = request.model, request.batch.summit(method)
-    if chart.family is model.family or not summit.found[0]:
+    if not summit.found[0]:
         return request
     point = dict(zip(model.names, request.batch.optimum(method).point[:, 0], strict=True))
-    placed = [
-        p.name
-        for p in chart.free
-        if isinstance(p, Placed) and p.domain == "positive" and not p.anchor
-    ]
-    sizes = {name: abs(point[name]) for name in placed}
-    if max(sizes.values(), default=0) < _LARGE:
+    sizes = {p: abs(point[p.name]) for p in chart.free if p.domain == "positive"}
+    beyond = tuple(p.name for p, size in sizes.items() if size > LAST_LOG)
+    placed = [size for p, size in sizes.items() if isinstance(p, Placed) and not p.anchor]
+    if not beyond and (chart.family is model.family or max(placed, default=0) < _LARGE):
         return request
-    beyond = tuple(name for name, size in sizes.items() if size > LAST_LOG)
     family = in_logs(model.family, beyond) if beyond else merged(model.family)
     targets = [target(family, "log_" * (t.name in beyond) + t.name) for t in request.targets]
     start = request.fitted(method) | {f"log_{name}": point[name] for name in beyond}

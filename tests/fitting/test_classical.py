@@ -77,6 +77,20 @@ def test_a_starred_distance_with_a_score_whose_tail_underflows():
     assert fit(x, "normal").gof["ad_star"].statistic == close(expected)
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_any_positive_parameter_beyond_a_double_is_given_by_its_log(side):
+    """For so extreme an alpha, G or 1 - G is exponential with the size of log alpha as its rate."""
+    tail = np.random.default_rng(1).exponential(1 / 5000, 50)
+    x = -np.log(tail) if side > 0 else -np.log1p(-tail)
+    options = {"fix": "rate=1", "target": "alpha,median", "resamples": 0}
+    result = lifebayes.fit(x, "alpha_power(exponential)", **options)
+    (found,) = json.loads(result.to_json())["fits"]
+    assert found["parameters"]["log_alpha"] == close(side / tail.mean())
+    middle = np.log(2) * tail.mean()
+    median = -np.log(middle) if side > 0 else -np.log1p(-middle)
+    assert result.fits[0]["quantile(0.5)"].estimate == close(median)
+
+
 def test_kevlar():
     values = reference("jabarali2024")
     assert_estimates(fit(KEVLAR, "qted"), values["fits"]["qted"])
