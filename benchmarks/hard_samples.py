@@ -21,6 +21,9 @@ STUDIES = [
     ("alpha_power(weibull)", WEIBULL | {"alpha": 3}, 25, "ade", 150),
     ("transmuted(weibull)", WEIBULL | {"beta": 0.5}, 30, "mle", 200),
     ("transmuted(exponentiated(weibull))", WEIBULL | {"a": 2, "beta": -0.4}, 40, "mle", 100),
+    ("kumaraswamy(weibull)", WEIBULL | {"a": 2, "b": 0.2}, 300, "mle", 100),
+    ("alpha_power(weibull)", WEIBULL | {"alpha": 3}, 300, "mle", 150),
+    ("transmuted(weibull)", WEIBULL | {"beta": 0.5}, 700, "mle", 100),
 ]
 
 
