@@ -73,10 +73,11 @@ def log1mexp(z):
 
 
 def kumaraswamy_weibull(x, shape, scale, a, b):
-    log_z = shape * np.log(x / scale)  # z itself can underflow
+    log_z = shape * np.log(x / scale)  # z can underflow, and so can exp(-z)
     z = np.exp(log_z)
     log_g = np.where(log_z < -40, log_z, log1mexp(z))
-    return np.log(a * b * shape / x) + log_z - z + (a - 1) * log_g + (b - 1) * log1mexp(-a * log_g)
+    log_rest = np.where(z > 40 + np.log1p(a), np.log(a) - z, log1mexp(-a * log_g))
+    return np.log(a * b * shape / x) + log_z - z + (a - 1) * log_g + (b - 1) * log_rest
 
 
 def burr12(x, c, k, scale):
