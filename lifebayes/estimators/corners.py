@@ -4,6 +4,7 @@ Its likelihood has one at every failure, and often peaks there, where Newton's m
 arrive. So that parameter is put on each failure in turn, and the others are climbed.
 """
 
+import math
 from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
@@ -23,7 +24,8 @@ from lifebayes.samples.sample import Sample, log_likelihood
 from lifebayes.status import Status
 
 _HAIR = 1e-11  # of the data's size: at the failure itself a derivative may be 0/0
-_TRIED = 200  # failures, the nearest to where the search ended
+_TRIED = 200  # failures at a time
+_ZOOM = 5  # how much closer they lie in each round
 _TIE = 1e-7
 _BESIDE = np.array([-1e-7, -1e-9, 1e-9, 1e-7])
 
@@ -65,33 +67,44 @@ def _holding(objective: Objective, held: int) -> Jet:
     return jet
 
 
-def _places(times: Array, near: Array, steps: bool) -> Array:
-    """Where to try the corner (R, count). A step is tried on both sides of each failure, but not
-    beside the outermost, where the likelihood is unbounded."""
-    order = np.argsort(np.abs(times - near[:, None]), axis=1, kind="stable")[:, :_TRIED]
-    chosen = np.take_along_axis(times, order, 1)
-    hair = _HAIR * (np.abs(chosen) + np.ptp(times, axis=1, keepdims=True))
-    if not steps:
-        return chosen + hair
-    first, last = times.min(1, keepdims=True), times.max(1, keepdims=True)
-    chosen = np.where((first < chosen) & (chosen < last), chosen, np.nan)
-    return np.c_[chosen - hair, chosen + hair]
+def _places(times: Array, ranks: Array, steps: bool, side: int) -> Array:
+    """A hair to one side of these failures (R, count). A step is not tried beside the outermost,
+    where the likelihood is unbounded."""
+    chosen, first, last = np.take_along_axis(times, ranks, 1), times[:, :1], times[:, -1:]
+    places = chosen + side * _HAIR * (np.abs(chosen) + last - first)
+    return np.where((first < chosen) & (chosen < last), places, np.nan) if steps else places
 
 
 @quiet
 def _on_failures(model: Model, sample: Sample, best: Summit, name: str, times: Array) -> Summit:
-    """Each replicate's highest peak with this parameter on a failure."""
+    """Each replicate's highest peak with this parameter on a failure.
+
+    Of many failures, every so many are tried, and then ever closer ones around the best of those.
+    """
     values = {k: np.broadcast_to(v, sample.size) for k, v in model.values(best.point).items()}
-    in_logs, steps = corners(model.family)[name]
-    places = _places(np.log(times) if in_logs else times, values[name], steps)
-    count, held = places.shape[1], model.names.index(name)
-    rows = np.repeat(np.arange(sample.size), count)
-    start = model.take(rows).locate(
-        {k: v[rows] for k, v in values.items()} | {name: places.ravel()}
-    )
-    ends = climb(_holding(log_likelihood(model, sample), held), start, rows, model.bounds)
-    heights = np.where(ends.found, ends.value, -np.inf).reshape(-1, count)
-    return ends.take(heights.argmax(1) + count * np.arange(sample.size))
+    (in_logs, steps), last = corners(model.family)[name], times.shape[1] - 1
+    times = np.sort(np.log(times) if in_logs else times)
+    jet = _holding(log_likelihood(model, sample), model.names.index(name))
+
+    def climbed(ranks: Array, *sides: int) -> tuple[Summit, Array]:
+        places = np.concatenate([_places(times, ranks, steps, side) for side in sides], axis=1)
+        rows = np.repeat(np.arange(sample.size), places.shape[1])
+        start = {k: v[rows] for k, v in values.items()} | {name: places.ravel()}
+        ends = climb(jet, model.take(rows).locate(start), rows, model.bounds)
+        return ends, np.where(ends.found, ends.value, -np.inf).reshape(sample.size, -1)
+
+    stride = _ZOOM ** max(0, math.ceil(math.log((last + 1) / _TRIED, _ZOOM)))
+    # The profile is at its roughest towards the ends.
+    outer = np.geomspace(1, min(_ZOOM * stride, last + 1), _TRIED // _ZOOM).astype(np.intp) - 1
+    ranks = np.unique(np.r_[outer, 0 : last + 1 : stride, last - outer])
+    ranks = np.tile(ranks, (sample.size, 1))
+    while stride > 1:
+        leaders = np.argsort(-climbed(ranks, 1)[1], axis=1, kind="stable")[:, : _TRIED // _ZOOM]
+        around = (stride := stride // _ZOOM) * (np.arange(_ZOOM) - _ZOOM // 2)
+        ranks = np.take_along_axis(ranks, leaders, 1)[..., None] + around
+        ranks = ranks.reshape(sample.size, -1).clip(0, last)
+    ends, heights = climbed(ranks, *((-1, 1) if steps else (1,)))
+    return ends.take(heights.argmax(1) + heights.shape[1] * np.arange(sample.size))
 
 
 def at_corners(model: Model, sample: Sample, best: Summit) -> Summit:

@@ -45,13 +45,16 @@ def test_the_triangular_peaks_at_the_best_observation():
     assert lifebayes.distribution(TRIANGULAR, theta=0.3).cdf(x) == close(U)
 
 
-def test_a_change_point_is_found_among_censored_times():
+@pytest.mark.parametrize(
+    ("u", "b"), [(U, 2), (np.random.default_rng(0).random(6000), 0.3)], ids=["few", "many"]
+)
+def test_a_change_point_is_found_among_censored_times(u, b):
     """At a given change point each rate is the failures over the time at risk."""
     law = {
         "parameters": dict.fromkeys(["a", "b", "tau"], "positive"),
         "cumulative_hazard": "a x for x <= tau, a tau + b(x - tau) for x > tau",
     }
-    x = lifebayes.distribution(law, a=0.2, b=2, tau=2).ppf(U)
+    x = lifebayes.distribution(law, a=0.2, b=b, tau=2).ppf(u)
     time, failed = np.minimum(x, 2.8), x < 2.8
 
     def profile(tau):
