@@ -70,7 +70,7 @@ def _copy(sample: Sample, size: int, run: float | None) -> Sample:
     """Thinning blurs peaks of nearly equal height. So it is only for what cannot be condensed."""
     if run is None or sample.width <= 3 * size:
         return _sketch(sample, size)
-    return _sketch(condensed(sample, run), max(size, 250))
+    return _sketch(condensed(sample, run), max(size, 1000))
 
 
 @dataclass(frozen=True)
