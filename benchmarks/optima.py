@@ -105,7 +105,9 @@ def main(folder=None, seed=1):
         beside_release(folder, int(seed))
     for study in (STUDIES[0], STUDIES[3], STUDIES[6], *STUDIES[11:]):
         differing = list(beside_fit(study, 100, int(seed)))
-        report(f"{study[0]}, n = {study[2]}: simulate and fit differ on", f"{len(differing)} of 100")
+        report(
+            f"{study[0]}, n = {study[2]}: simulate and fit differ on", f"{len(differing)} of 100"
+        )
     for study, logpdf in ((STUDIES[0], kumaraswamy_weibull), (STUDIES[6], burr12)):
         passed = list(beside_scipy(study, logpdf, 30, int(seed)))
         report(

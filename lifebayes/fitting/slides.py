@@ -9,7 +9,7 @@ from lifebayes.distributions.ends import free_ends
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import Parameter, Placed
 from lifebayes.distributions.targets import Target
-from lifebayes.estimators.criteria import criterion
+from lifebayes.estimators.criteria import CRITERIA, LEAD, criterion
 from lifebayes.estimators.ridges import CLOSE, flattest, level_sides
 from lifebayes.fitting.batch import Batch, Estimator
 from lifebayes.fitting.poles import Pole, poles
@@ -19,12 +19,13 @@ from lifebayes.numerics.newton import FAR, Summit
 from lifebayes.status import Status
 
 # The codes of the samples on which several parameters can go where they please.
-NO_FAILURE, ON_FIRST, ON_LAST, UNFOLLOWED = -1, -2, -3, -4
+NO_FAILURE, ON_FIRST, ON_LAST, UNFOLLOWED, MERGED = -1, -2, -3, -4, -5
 AIMLESS = {
     NO_FAILURE: "no failure",
     ON_FIRST: "the support's end on the first failure",
     ON_LAST: "the support's end on the last failure",
     UNFOLLOWED: "an end of the support not followed up to the data",
+    MERGED: "a component that adds nothing",
 }
 
 _NAMED = 30  # parameters whose directions fit in one integer
@@ -126,6 +127,19 @@ def is_aimless(batch: Batch, rows: Array) -> Array:
     return np.broadcast_to((failures == 0) & (len(batch.model.free) > 1), len(rows))
 
 
+def _is_merged(batch: Batch, method: str, rows: Array) -> Array:
+    """Where a mixture fits as well with a weight of 0 or 1. Whether the search let a weight vanish
+    or made two components alike is then a matter of chance."""
+    (model, summit), merged = batch.summit(method), np.zeros(len(rows), dtype=bool)
+    for k, p in enumerate(model.free if model.family.composite else ()):
+        for end in (-50, 50) if p.bounded and not p.closed else ():
+            point = summit.point[:, rows]
+            point[k] = end
+            value = criterion(method if method in CRITERIA else LEAD, model, batch.sample).value
+            merged |= np.abs(value(point, rows) - value(summit.point[:, rows], rows)) < 1e-6
+    return merged
+
+
 @dataclass(frozen=True)
 class Paths:
     """Of each replicate of a batch, by one method."""
@@ -143,6 +157,7 @@ class Paths:
             return cls(headed, code, [])
         headed[:, rows] = own = directions(batch, method, rows)
         code[rows] = codes(own, limits(batch, method, rows, own))
+        code[rows[_is_merged(batch, method, rows)]] = MERGED
         for pole in (found := list(poles(batch, method))):
             headed[:, pole.reached] = pole.headed[:, pole.reached]
             code[pole.reached] = ON_FIRST if pole.side > 0 else ON_LAST
@@ -152,9 +167,9 @@ class Paths:
         return cls(headed, code, found)
 
     def has_limit(self, model: Model, target: Target) -> Array:
-        """Onto a pole, the end has a limit, and so has a shape that sharpens the pole. The rest
-        have one only if there is no such shape, since otherwise any of their values will do."""
-        known = self.code > 0
+        """A merged mixture has a law, but no parameters of its own. Onto a pole, the end has a
+        limit, and so has a shape that sharpens it; the rest only if there is no such shape."""
+        known = (self.code > 0) | ((self.code == MERGED) & (target.name not in model.names))
         for pole in self.poles:
             own = self.headed[[name == target.name for name in model.names]].any(0)
             own |= pole.settled | (target.name == pole.end)

@@ -11,7 +11,7 @@ from support import fit
 import lifebayes
 from lifebayes.inputs.config import load_config
 from lifebayes.study import medians
-from lifebayes.study.replicates import draw
+from lifebayes.study.replicates import draw, run_block
 
 LOMAX = {
     "distribution": "lomax",
@@ -92,6 +92,18 @@ def test_an_estimate_beyond_a_double_keeps_its_side_of_the_median():
     assert np.log(rows["median"]["value"]) == pytest.approx(np.median(logs))
 
 
+@pytest.mark.parametrize("base", ["weibull", "loglogistic"])
+@pytest.mark.parametrize(("shape", "scale"), [(3, 1.2), (10, 3.1)])
+def test_counts_on_two_neighbouring_values_have_no_maximum(base, shape, scale):
+    """A growing shape takes the mass off all other values, and the scale keeps their odds."""
+    study = {"distribution": f"discretized({base})", "parameters": {"shape": shape, "scale": scale}}
+    design = load_config(study | {"sample_sizes": [20], "seed": 5}).design
+    cell = design.cells[0]
+    narrow = np.ptp(draw(design, cell, range(300)).events.time, axis=1) <= 1
+    usable = run_block(design, cell, range(300)).usable[0]
+    assert narrow.any() and (usable == ~narrow).all()
+
+
 def medians_and_times(distribution, parameters, **keys):
     study = {"distribution": distribution, "parameters": parameters, "sample_sizes": [40]}
     design = load_config(study := study | {"replicates": 101} | keys).design
@@ -136,6 +148,17 @@ def test_a_threshold_that_settles_or_rests_is_not_said_to_run_away():
     lomax = medians_and_times("shifted(lomax)", {"shape": 8, "scale": 2, "threshold": 10})[1]
     assert list(lomax) == ["shape to infinity, scale to infinity"]
     assert "shape goes to infinity" in fit(10 + np.arange(20.0), "shifted(lomax)").message
+
+
+def test_a_mixture_that_is_one_law_has_a_mean_but_no_weight():
+    """At a stationary point of its likelihood a mixture of exponentials has the sample's mean."""
+    truth, targets = {"rate": 2, "rate_2": 1, "weight": 0.5}, ["weight", "mean"]
+    rows, limits, times = medians_and_times(
+        "mixture(exponential, exponential)", truth, targets=targets
+    )
+    assert list(limits) == ["a component that adds nothing"]
+    assert rows["weight"]["used"] == 101 - sum(limits.values()) < 95
+    assert rows["mean"]["value"] == pytest.approx(np.median(times.mean(1)), rel=1e-5)
 
 
 def test_groups_with_thresholds_are_given_no_false_limit():
