@@ -78,9 +78,10 @@ def test_a_starred_distance_with_a_score_whose_tail_underflows():
 
 
 @pytest.mark.parametrize("side", [1, -1])
-def test_any_positive_parameter_beyond_a_double_is_given_by_its_log(side):
+@pytest.mark.parametrize(("size", "n"), [(5000, 50), (1e6, 2000)])
+def test_any_positive_parameter_beyond_a_double_is_given_by_its_log(side, size, n):
     """For so extreme an alpha, G or 1 - G is exponential with the size of log alpha as its rate."""
-    tail = np.random.default_rng(1).exponential(1 / 5000, 50)
+    tail = np.random.default_rng(1).exponential(1 / size, n)
     x = -np.log(tail) if side > 0 else -np.log1p(-tail)
     options = {"fix": "rate=1", "target": "alpha,median", "resamples": 0}
     result = lifebayes.fit(x, "alpha_power(exponential)", **options)
