@@ -10,7 +10,7 @@ from lifebayes.audit.printed import Printed
 from lifebayes.audit.verdicts import RECOVERED, Judgement
 from lifebayes.report.document import Heading, Report
 from lifebayes.report.grid import Entry, grid_table
-from lifebayes.report.table import MISSING, Number, Table, decimals, significant
+from lifebayes.report.table import MISSING, Number, Table, decimals, percent, significant
 from lifebayes.report.text import MARKS, Check, RichNumber, Run
 from lifebayes.study.arrangement import Key, TableLayout
 
@@ -87,7 +87,7 @@ def legend(judgements: Sequence[Judgement]) -> list[str]:
         else "Our values. Every printed number agrees."
     ]
     if shares := [j.cell.computed.valid for j in judgements if 0 < j.cell.computed.valid < 1]:
-        notes.append(f"* Rests on the valid replicates only: as few as {100 * min(shares):.3g}%.")
+        notes.append(f"* Rests on the valid replicates only: as few as {percent(min(shares))}.")
     if any(j.cell.computed.valid == 0 for j in judgements):
         notes.append(f"{MISSING} No replicate gave a valid number.")
     return notes

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from lifebayes.fitting.slides import AIMLESS
+from lifebayes.report.table import percent
 from lifebayes.status import Status
 from lifebayes.study.design import Cell, Series
 from lifebayes.study.measures import MEDIANS, Row
@@ -11,15 +12,11 @@ from lifebayes.study.results import Results
 _PATHS = 3  # that are named for each method
 
 
-def _share(count: int, run: int) -> str:
-    return f"{100 * count / run:.3g}%"
-
-
 def _paths(results: Results, cell: Cell, series: Series) -> str:
     slides, run = results.slides(cell, series), results.tally(cell).replicates
-    parts = [f"{_share(count, run)} with {slide}" for slide, count in slides[:_PATHS]]
+    parts = [f"{percent(count / run)} with {slide}" for slide, count in slides[:_PATHS]]
     if rest := sum(count for _, count in slides[_PATHS:]):
-        parts.append(f"{_share(rest, run)} by other paths")
+        parts.append(f"{percent(rest / run)} by other paths")
     return "; ".join(parts)
 
 
@@ -36,7 +33,7 @@ def losses_notes(results: Results, shown: Sequence[Row]) -> list[str]:
     order = sorted(worst, key=lambda key: (design.methods.index(key[0]), key[1]))
     worst, notes = {key: worst[key] for key in order}, []
     if short := [row for row in shown if row.used < row.run]:
-        causes = ", ".join(f"{m} {s.word} {100 * one[0]:.3g}%" for (m, s), one in worst.items())
+        causes = ", ".join(f"{m} {s.word} {percent(one[0])}" for (m, s), one in worst.items())
         notes.append(
             "* Rests on fewer replicates than were run; summary.csv has the count."
             + f" In the worst cell: {causes}." * bool(causes)
@@ -45,7 +42,7 @@ def losses_notes(results: Results, shown: Sequence[Row]) -> list[str]:
         least = min(bounded, key=lambda row: row.used / row.run)
         notes.append(
             f"Coverage and width also leave out the replicates without an interval. For "
-            f"{least.interval} they rest on as few as {_share(least.used, least.run)}."
+            f"{least.interval} they rest on as few as {percent(least.used / least.run)}."
         )
     slid = {
         method: paths
@@ -56,7 +53,7 @@ def losses_notes(results: Results, shown: Sequence[Row]) -> list[str]:
     if slid and (points := [row.used / row.run for row in averages]):
         notes.append(
             f"Such an average covers only the samples that have an estimate, as few as "
-            f"{100 * min(points):.3g}%, and these are no random share. Medians keep those that "
+            f"{percent(min(points))}, and these are no random share. Medians keep those that "
             f"went to a limit: summary.csv has them, and `measures: [{', '.join(MEDIANS)}]` "
             "gives them a table."
         )

@@ -124,6 +124,12 @@ def decimals(value: float | None, places: int) -> Number:
     return Number(f"{value + 0.0:.{places}f}")
 
 
+def percent(share: float) -> str:
+    """To three digits, or as many more as keep nearly all from reading as all."""
+    texts = (f"{100 * share:.{digits}g}%" for digits in range(3, 18))
+    return next(text for text in texts if text != "100%" or share == 1)
+
+
 def in_full(value: float | None) -> Number:
     """Every digit, for a program to read. A missing value is an empty cell."""
     return Number("" if value is None or math.isnan(value) else repr(float(value)))
