@@ -7,8 +7,8 @@ import numpy as np
 
 from lifebayes.estimators.climbs import PROXY_RUN, Climbs
 from lifebayes.estimators.fidelity import CONTENDS
-from lifebayes.estimators.ridges import flattest
 from lifebayes.numerics.arrays import Array
+from lifebayes.numerics.linear import curvatures
 from lifebayes.numerics.newton import Summit
 from lifebayes.samples.gauss import condensed
 from lifebayes.samples.sample import Sample
@@ -22,9 +22,8 @@ _FEW = 0.03  # the share of the jurors in which a lower rival may come close
 def is_needed(peaks: Summit) -> Array:
     if len(peaks.point) < 3:
         return np.zeros_like(peaks.found)
-    flat = ~peaks.found
-    flat[peaks.found] = flattest(peaks.hessian[..., peaks.found])[0] < _SHARP
-    return flat
+    beyond_sharp = curvatures(peaks.hessian + _SHARP * np.eye(len(peaks.point))[..., None])
+    return np.asarray(~(peaks.found & (beyond_sharp > 0).all(0)))
 
 
 def _leads(climbs: Climbs, jurors: Sample, anchor: Array, starts: Array, margin: float) -> Array:

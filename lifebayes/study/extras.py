@@ -4,7 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from lifebayes.distributions.family import Family
 from lifebayes.distributions.forecast import Forecast
+from lifebayes.distributions.model import Model
 from lifebayes.fitting.batch import Estimates
 from lifebayes.numerics.arrays import Array
 from lifebayes.numerics.functions import exp
@@ -12,7 +14,6 @@ from lifebayes.numerics.kernel import at_each
 from lifebayes.samples.outlook import Outlook, Values, sample_end
 from lifebayes.samples.sample import Sample
 from lifebayes.samples.schemes import Population
-from lifebayes.study.scenarios import Scenario
 
 
 def outcome(forecast: Forecast, population: Population, sample: Sample, uniforms: Array) -> Array:
@@ -28,26 +29,27 @@ def length_of_test(sample: Sample) -> dict[str, Array]:
     return {"duration": sample_end(sample)[0], "failures": failures}
 
 
-def distances(
-    scenario: Scenario, sample: Sample, estimates: Mapping[str, Estimates]
-) -> dict[str, Array]:
-    """The mean and the largest of |fitted F - true F|, over the failure times that were seen, or
-    else over the inspections."""
-    model, population = scenario.model, scenario.population
-    values: Values = {
-        **model.fixed,
-        **{name: one.value[:, None] for name, one in estimates.items()},
-    }
-    if exact := [term for term in sample.terms if term.kind == "pdf"]:
-        times, weights = exact[0].time, exact[0].weights
-    else:
-        times = np.unique(np.concatenate([term.time for term in sample.terms], axis=1))[None]
-        weights = np.ones_like(times)
-    fitted, true = (
-        at_each(exp(family.extended.log_f), {**own, "x": times}, sample.size)
-        for family, own in ((model.family, values), (population.family, population.values))
-    )
-    gaps = np.where(weights > 0, np.abs(fitted - true), 0)
-    usable = np.all([one.usable for one in estimates.values()], axis=0) & (weights.sum(1) > 0)
-    found = {"d_abs": (gaps * weights).sum(1) / weights.sum(1), "d_max": gaps.max(1)}
-    return {name: np.where(usable, value, np.nan) for name, value in found.items()}
+def _cdf(family: Family, values: Values, times: Array, size: int) -> Array:
+    return at_each(exp(family.extended.log_f), {**values, "x": times}, size)
+
+
+class Truth:
+    """The true F at the failure times that were seen, or else at the inspections."""
+
+    def __init__(self, population: Population, sample: Sample) -> None:
+        if exact := [term for term in sample.terms if term.kind == "pdf"]:
+            times, weights = exact[0].time, exact[0].weights
+        else:
+            times = np.unique(np.concatenate([term.time for term in sample.terms], axis=1))[None]
+            weights = np.ones_like(times)
+        self._times, self._weights, self._size = times, weights, sample.size
+        self._cdf = _cdf(population.family, population.values, times, sample.size)
+
+    def distances(self, model: Model, estimates: Mapping[str, Estimates]) -> dict[str, Array]:
+        """The mean and the largest of |fitted F - true F|."""
+        values: Values = {**model.fixed, **{n: one.value[:, None] for n, one in estimates.items()}}
+        fitted, weights = _cdf(model.family, values, self._times, self._size), self._weights
+        gaps = np.where(weights > 0, np.abs(fitted - self._cdf), 0)
+        usable = np.all([one.usable for one in estimates.values()], axis=0) & (weights.sum(1) > 0)
+        found = {"d_abs": (gaps * weights).sum(1) / weights.sum(1), "d_max": gaps.max(1)}
+        return {name: np.where(usable, value, np.nan) for name, value in found.items()}

@@ -151,6 +151,7 @@ class _Block:
     _batches: dict[int, Batch] = field(default_factory=dict)
     _paths: dict[str, slides.Paths] = field(default_factory=dict)
     _problems: dict[tuple[int, str], Problem] = field(default_factory=dict)
+    _truths: dict[int, extras.Truth] = field(default_factory=dict)
 
     def batch(self, method: str) -> Batch:
         design, cell = self.design, self.cell
@@ -218,7 +219,9 @@ class _Block:
         if own := set(design.extras_of(series)):
             if own & set(OF_THE_FIT):
                 estimates = {n: found[series._replace(target=n)] for n in scenario.model.names}
-                each |= extras.distances(scenario, sample, estimates)
+                if (turn := streams.turn_of(design, series.method)) not in self._truths:
+                    self._truths[turn] = extras.Truth(scenario.population, sample)
+                each |= self._truths[turn].distances(scenario.model, estimates)
             each |= extras.length_of_test(sample) if own & set(OF_THE_TEST) else {}
         return each
 
