@@ -10,7 +10,7 @@ import numpy as np
 from lifebayes.numerics.arrays import Array, finite_or
 from lifebayes.numerics.kernel import Objective
 from lifebayes.numerics.linear import curvatures
-from lifebayes.numerics.newton import FAR, LAST_LOG, Bounds, Summit
+from lifebayes.numerics.newton import FAR, Bounds, Summit, unit_at
 from lifebayes.status import Status
 
 NOTABLE = 20.0  # how far below the best a peak may lie and still carry posterior mass
@@ -176,7 +176,7 @@ def discredit_noise(objective: Objective, ends: Summit, count: int, cull: Cull) 
     A slide that has run into such noise counts as it stood on the way there.
     """
     found = np.flatnonzero(ends.found)
-    unit = np.maximum(1, np.abs(ends.point[:, found]) / LAST_LOG)  # a huge log is itself a scale
+    unit = unit_at(ends.point[:, found])
     curvature = curvatures(ends.hessian[..., found] * unit * unit[:, None]).min(0, initial=np.inf)
     flat = (curvature < 1e-3) & (ends.status[found] == Status.OK)
     if flat.any():

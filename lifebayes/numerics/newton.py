@@ -48,6 +48,11 @@ class Summit:
         return self.status <= Status.BOUNDARY
 
 
+def unit_at(point: Array) -> Array:
+    """What counts as one along each coordinate: a huge log is itself a scale."""
+    return np.asarray(np.maximum(1, np.abs(point) / LAST_LOG))
+
+
 def _limited_step(gradient: Array, curvature: Array, radius: Array) -> Array:
     """Go uphill along each eigenvector, no further than the radius along any one of them.
 
@@ -149,7 +154,8 @@ class _Party:
         gain = new[0] - self.best[0]
         level = (np.abs(gain) < _FLAT * (1 + 1e-2 * np.abs(self.best[0]))) & (length > 1e-2)
         # Beside the top the gain is lost in rounding, and Newton's step is safe.
-        better = (gain > 0) | (plain & (length < 1e-2) & (expected < 1e-6) & (gain > -1e-6))
+        short = length < 1e-2 * unit_at(new[1 : 1 + self._size]).max(0)
+        better = (gain > 0) | (plain & short & (expected < 1e-6) & (gain > -1e-6))
         np.copyto(leap, stride * length, where=away == 0)
         # A search that is coming off a plateau also gains next to nothing, but ever more.
         idle[:] = (idle + (level & (expected <= 2 * promised))) * (level | ~better)

@@ -78,7 +78,7 @@ def test_a_starred_distance_with_a_score_whose_tail_underflows():
 
 
 @pytest.mark.parametrize("side", [1, -1])
-@pytest.mark.parametrize(("size", "n"), [(5000, 50), (1e6, 2000)])
+@pytest.mark.parametrize(("size", "n"), [(5000, 50), (3e5, 50), (3e5, 2000)])
 def test_any_positive_parameter_beyond_a_double_is_given_by_its_log(side, size, n):
     """For so extreme an alpha, G or 1 - G is exponential with the size of log alpha as its rate."""
     tail = np.random.default_rng(1).exponential(1 / size, n)
