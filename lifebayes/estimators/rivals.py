@@ -16,6 +16,7 @@ from lifebayes.status import Status
 NOTABLE = 20.0  # how far below the best a peak may lie and still carry posterior mass
 
 TIE = 1e-7  # values of a criterion that count as equal
+SAME = 1e-3  # a distance within which climbs have found one peak
 _NEAR, _LEVEL = 2, 0.3  # climbs have met if they are so near, and the criterion bends so little
 _AHEAD = np.arange(1, 6)[:, None]  # the climbs just above each, with which it is compared
 _PATIENCE = 50  # reviews in which a climb must be able to reach the lead, at its pace
@@ -205,6 +206,9 @@ def finalists(ends: Summit, stopped: Array, origin: Array, doubt: float) -> Arra
     points = ends.point.reshape(*origin.shape, -1)
     value, found, stopped = (a.reshape(points.shape[1:]) for a in (ends.value, ends.found, stopped))
     standing = np.where(stopped | (value < value.max(1, keepdims=True) - doubt), -np.inf, value)
+    same = np.abs(points[..., None] - points[..., None, :]).max(0) < SAME
+    place = np.argsort(-standing).argsort()
+    standing[(same & (place[..., None] > place[:, None])).any(-1)] = -np.inf  # a peak counts once
     chosen = (np.argsort(-standing).argsort() < 3) & (standing > -np.inf)
     for among in (found, np.abs(points - origin[..., None]).max(0) < FAR):
         chosen |= among & (value == np.where(among, value, -np.inf).max(1, keepdims=True))

@@ -19,7 +19,7 @@ from lifebayes.distributions.model import Model
 from lifebayes.estimators import jury
 from lifebayes.estimators.climbs import PROXY_RUN, Builder, Climbs, is_open, mark_runaways
 from lifebayes.estimators.ridges import discredit_ridges, flattest
-from lifebayes.estimators.rivals import NOTABLE, TIE, Peaks, finalists
+from lifebayes.estimators.rivals import NOTABLE, SAME, TIE, Peaks, finalists
 from lifebayes.estimators.starts import starts
 from lifebayes.numerics import native
 from lifebayes.numerics.arrays import Array, quiet, slices
@@ -32,7 +32,6 @@ from lifebayes.status import Status
 _BLUR = 0.005  # for each unit: how far thinning may move one peak's height against another's
 _FLAT = 1.0  # curvature: a standard error of 1 in a coordinate
 _ALONG = np.array([0, 3, -3, 12, -12, 48, -48])  # from a flat peak, in coordinates
-_SAME = 1e-3  # a distance within which climbs have found one peak
 _RUN = 0.6  # of the logit of the rank, in the condensed copy of a large sample
 _POLISHED = 1e-8  # a last step so short leaves nothing to add to the point or its Hessian
 
@@ -66,11 +65,11 @@ def _sketch(sample: Sample, size: int) -> Sample:
     return sample.thinned(size) if sample.width > 3 * size else sample
 
 
-def _copy(sample: Sample, size: int, run: float | None) -> Sample:
+def _copy(sample: Sample, size: int, run: float | None, thinned: int) -> Sample:
     """Thinning blurs peaks of nearly equal height. So it is only for what cannot be condensed."""
-    if run is None or sample.width <= 3 * size:
-        return _sketch(sample, size)
-    return _sketch(condensed(sample, run), max(size, 1000))
+    if run is not None and sample.width > 3 * size:
+        sample = condensed(sample, run)
+    return _sketch(sample, thinned)
 
 
 @dataclass(frozen=True)
@@ -105,7 +104,7 @@ class Search:
         """One start that serves every replicate, if no sample of the pilot had a second peak."""
         if key not in self.learnt:
             peaks = climbs.peaks(self._scouts, self._shared_starts, 40, NOTABLE)
-            single = peaks.best.found.all() and np.ptp(peaks.reach, axis=0).max() < _SAME
+            single = peaks.best.found.all() and np.ptp(peaks.reach, axis=0).max() < SAME
             points = peaks.best.point
             offsets = np.abs(points - np.median(points, axis=1, keepdims=True)).sum(0)
             self.learnt[key] = points[:, np.argmin(offsets), None] if single else None
@@ -166,13 +165,13 @@ class Search:
     ) -> Peaks:
         """A large sample is explored on a coarse copy, and the finalists meet on a fine one."""
         size, run = (64, PROXY_RUN) if smooth and len(self.model.free) < 4 else (1000, _RUN)
-        coarse = fine = _copy(sample, size, run if smooth else None)
+        coarse = fine = _copy(sample, size, run if smooth else None, 1000)
         points = starts(self.model, coarse, self._counts.single)
         origin = points[..., 0]
         if coarse is not sample:
             doubt = NOTABLE + margin + _BLUR * sample.units.max()
             points = finalists(*climbs.ends(coarse, points, 30, doubt), origin, doubt)
-            fine = _copy(sample := sample.with_weights, 32 * size, _RUN if smooth else None)
+            fine = _copy(sample := sample.with_weights, 32 * size, _RUN if smooth else None, 32_000)
         peaks = self._from_many(climbs, fine, points, margin)
         best = peaks.best
         climbs.finish(sample, peaks, np.flatnonzero(is_open(best) | (fine is not sample)))

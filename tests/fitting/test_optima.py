@@ -108,6 +108,25 @@ def test_a_large_sample_gets_the_higher_of_two_close_peaks(row):
     assert fit(x, study[0]).loglik == pytest.approx(-best, abs=1e-6)
 
 
+@pytest.mark.parametrize(("seed", "n"), [(38, 4000), (1, 9000)])
+def test_thousands_of_intervals_get_the_higher_of_two_close_peaks(seed, n):
+    """Beside SciPy's Nelder-Mead on the textbook CDF, from a start near each peak."""
+    rng = np.random.default_rng([seed, n])
+    x, width = 10 * rng.weibull(1.7, n), rng.uniform(0.2, 3, n)
+    lower = np.maximum(x - width * rng.random(n), 0)
+
+    def cost(p):
+        s = np.exp(-((np.array([lower, lower + width]) / p[1]) ** p[0]))
+        survival = s * (1 - p[2] + p[2] * s)
+        return -np.log(survival[0] - survival[1]).sum()
+
+    options = {"method": "Nelder-Mead", "tol": 1e-8, "bounds": [(1, 3), (5, 20), (-1, 1)]}
+    peaks = sorted(minimize(cost, p, **options).fun for p in ([1.7, 10, 0.1], [1.7, 15, 0.95]))
+    assert 0.01 < peaks[1] - peaks[0] < 0.3
+    found = fit({"lower": lower, "upper": lower + width}, "transmuted(weibull)")
+    assert found.loglik == pytest.approx(-peaks[0], abs=1e-6)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_a_peak_beside_a_limit_is_found_in_a_large_sample_just_when_it_exists(seed):
     """At its exponential limit the Lomax likelihood has a slope in 1/shape of n (cv^2 - 1) / 2."""
