@@ -15,6 +15,7 @@ from lifebayes.distributions.checks import trial_values
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.joint import Joint
 from lifebayes.distributions.model import Model
+from lifebayes.estimators.rivals import TIE
 from lifebayes.numerics.arrays import Array, quiet, take_rows
 from lifebayes.numerics.kernel import Objective
 from lifebayes.numerics.linear import covariance
@@ -26,7 +27,6 @@ from lifebayes.status import Status
 _HAIR = 1e-11  # of the data's size: at the failure itself a derivative may be 0/0
 _TRIED = 200  # failures at a time
 _ZOOM = 5  # how much closer they lie in each round
-_TIE = 1e-7
 _BESIDE = np.array([-1e-7, -1e-9, 1e-9, 1e-7])
 
 
@@ -115,7 +115,7 @@ def at_corners(model: Model, sample: Sample, best: Summit) -> Summit:
     times = np.broadcast_to(take_rows(times, np.arange(sample.size)), (sample.size, times.shape[1]))
     for name in free_corners(model):
         peak = _on_failures(model, sample, best, name, times)
-        margin = np.where(best.found, _TIE, -_TIE * sample.width)
+        margin = np.where(best.found, TIE, -TIE * sample.width)
         rows = np.flatnonzero(peak.found & (peak.value > best.value + margin))
         peak.status[:] = Status.BOUNDARY
         best.put(rows, peak.take(rows))
@@ -146,6 +146,6 @@ def rounded(model: Model, objective: Objective, end: Summit) -> Summit:
         power[miss * before < -(before**2) / 2] /= 2  # it swings, as at the brink of a level top
         step, before = np.where(off, step * np.exp(-power * miss), step), miss
     peaked = top.found & np.isfinite(covariance(top.hessian)).all((0, 1)) & (fall > 0.3)
-    peaked &= np.maximum(sides[0][0], sides[1][0]) < top.value + _TIE  # the top may be level
+    peaked &= np.maximum(sides[0][0], sides[1][0]) < top.value + TIE  # the top may be level
     end.put(rows[peaked], top.take(rows[peaked]))
     return end

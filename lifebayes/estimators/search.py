@@ -65,13 +65,6 @@ def _sketch(sample: Sample, size: int) -> Sample:
     return sample.thinned(size) if sample.width > 3 * size else sample
 
 
-def _copy(sample: Sample, size: int, run: float | None, thinned: int) -> Sample:
-    """Thinning blurs peaks of nearly equal height. So it is only for what cannot be condensed."""
-    if run is not None and sample.width > 3 * size:
-        sample = condensed(sample, run)
-    return _sketch(sample, thinned)
-
-
 @dataclass(frozen=True)
 class Search:
     """Searches of one model over samples like the `pilot`. Given a `start`, they are local.
@@ -163,15 +156,20 @@ class Search:
     def _thorough(
         self, climbs: Climbs, sample: Sample, margin: float, smooth: bool = False
     ) -> Peaks:
-        """A large sample is explored on a coarse copy, and the finalists meet on a fine one."""
-        size, run = (64, PROXY_RUN) if smooth and len(self.model.free) < 4 else (1000, _RUN)
-        coarse = fine = _copy(sample, size, run if smooth else None, 1000)
+        """A large sample is explored on a coarse copy, and the finalists meet on a fine one.
+
+        Thinning blurs peaks of nearly equal height. So it is only for what cannot be condensed.
+        """
+        widest, run = (192, PROXY_RUN) if len(self.model.free) < 4 else (3000, _RUN)
+        condense = smooth and sample.width > widest
+        coarse = fine = _sketch(condensed(sample, run) if condense else sample, 1000)
         points = starts(self.model, coarse, self._counts.single)
         origin = points[..., 0]
         if coarse is not sample:
             doubt = NOTABLE + margin + _BLUR * sample.units.max()
             points = finalists(*climbs.ends(coarse, points, 30, doubt), origin, doubt)
-            fine = _copy(sample := sample.with_weights, 32 * size, _RUN if smooth else None, 32_000)
+            sample, condense = sample.with_weights, smooth and sample.width > 32 * widest
+            fine = _sketch(condensed(sample, _RUN) if condense else sample, 32_000)
         peaks = self._from_many(climbs, fine, points, margin)
         best = peaks.best
         climbs.finish(sample, peaks, np.flatnonzero(is_open(best) | (fine is not sample)))

@@ -34,6 +34,8 @@ def poles(batch: Batch, method: str) -> Iterator[Pole]:
         nearest = EARLIEST if side > 0 else LATEST
         gap = np.abs(model.evaluate(end, summit.point) - extent[nearest.name])
         reached = (gap < 1e-6 * extent[SPREAD.name]) & (summit.status == Status.NO_MAXIMUM)
+        if not reached.any():
+            continue
         for k, p in enumerate(model.free):
             placed = end.depends_on(model.family.parameter(p.name).symbol)
             if placed and p.value.depends_on(nearest) and not p.axis.closed:

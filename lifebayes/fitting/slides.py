@@ -1,6 +1,7 @@
 """Where the searches that found no maximum were headed."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -131,12 +132,15 @@ def _is_merged(batch: Batch, method: str, rows: Array) -> Array:
     """Where a mixture fits as well with a weight of 0 or 1. Whether the search let a weight vanish
     or made two components alike is then a matter of chance."""
     (model, summit), merged = batch.summit(method), np.zeros(len(rows), dtype=bool)
-    for k, p in enumerate(model.free if model.family.composite else ()):
-        for end in (-50, 50) if p.bounded and not p.closed else ():
-            point = summit.point[:, rows]
-            point[k] = end
-            value = criterion(method if method in CRITERIA else LEAD, model, batch.sample).value
-            merged |= np.abs(value(point, rows) - value(summit.point[:, rows], rows)) < 1e-6
+    weights = [k for k, p in enumerate(model.free) if p.bounded and not p.closed]
+    if not model.family.composite or not weights:
+        return merged
+    value = criterion(method if method in CRITERIA else LEAD, model, batch.sample).value
+    reached = value(summit.point[:, rows], rows)
+    for k, end in product(weights, (-50, 50)):
+        point = summit.point[:, rows]
+        point[k] = end
+        merged |= np.abs(value(point, rows) - reached) < 1e-6
     return merged
 
 
