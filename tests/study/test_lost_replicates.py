@@ -104,6 +104,21 @@ def test_counts_on_two_neighbouring_values_have_no_maximum(base, shape, scale):
     assert narrow.any() and (usable == ~narrow).all()
 
 
+@pytest.mark.parametrize("family", ["weibull", "loglogistic"])
+def test_failures_in_two_neighbouring_inspection_periods_have_no_maximum(family):
+    """As for counts: the law closes in on the inspection between the two."""
+    study = {"distribution": family, "parameters": {"shape": 10, "scale": 3.1}, "seed": 5}
+    study |= {"sampling": "inspections(1, 2, 3, 4, 5, 6)", "sample_sizes": [20]}
+    design = load_config(study).design
+    cell = design.cells[0]
+    terms = draw(design, cell, range(300)).terms
+    periods = [(term.time if term.kind != "cdf" else 0, term.weights) for term in terms]
+    starts = np.hstack([np.where(count > 0, start, np.nan) for start, count in periods])
+    narrow = np.nanmax(starts, axis=1) - np.nanmin(starts, axis=1) <= 1
+    usable = run_block(design, cell, range(300)).usable[0]
+    assert 0 < narrow.sum() < 300 and (usable == ~narrow).all()
+
+
 def medians_and_times(distribution, parameters, **keys):
     study = {"distribution": distribution, "parameters": parameters, "sample_sizes": [40]}
     design = load_config(study := study | {"replicates": 101} | keys).design
