@@ -1,7 +1,7 @@
 """Does the search lose optima? python optima.py [FOLDER THAT HOLDS VERSION 1.0 [SEED]]
 
 It is set beside that version's, beside `fit` on the same samples, and, where it finds no maximum,
-beside SciPy on a likelihood written by hand.
+beside SciPy on a separately written likelihood.
 """
 
 import json

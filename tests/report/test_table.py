@@ -5,7 +5,7 @@ from lifebayes.report.table import percent
 
 @pytest.mark.parametrize(
     ("count", "run", "text"),
-    [  # worked by hand
+    [  # the exact quotients, rounded
         (0, 7, "0%"),
         (1, 3, "33.3%"),
         (999, 1000, "99.9%"),
