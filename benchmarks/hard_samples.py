@@ -3,9 +3,9 @@
 import json
 import sys
 
-from lifebayes.fitting.batch import Batch
-from lifebayes.inputs.config import load_config
-from lifebayes.study.replicates import _estimator, draw
+from lifebayes.inference.batch import BatchFit
+from lifebayes.io.config import load_config
+from lifebayes.simulation.replicates import _estimator, draw
 
 WEIBULL = {"shape": 1.5, "scale": 1}
 # The family, its true values, n, the method, and the number of samples.
@@ -38,10 +38,10 @@ def samples(study, count, seed=1):
 
 def optima(study, count, seed=1):
     _, estimator, sample = samples(study, count, seed)
-    best = Batch(estimator, sample).optimum(study[3])
+    best = BatchFit(estimator, sample).optimum(study[3])
     return {
         "first": sample.events.time[:, 0].tolist(),
-        "found": best.found.tolist(),
+        "found": best.converged.tolist(),
         "value": best.value.tolist(),
         "point": best.point.T.tolist(),
     }

@@ -6,8 +6,8 @@ import numpy as np
 from studies import IRE, with_r
 from timing import needs_r, report, simulate
 
-from lifebayes.inputs.config import load_config
-from lifebayes.study.replicates import draw
+from lifebayes.io.config import load_config
+from lifebayes.simulation.replicates import draw
 
 ROUNDS = 5  # in alternation. Each side counts at its best, since a shared machine is noisy.
 WEIBULL = {"shape": 1.5, "scale": 1}

@@ -9,9 +9,9 @@ from timing import report
 import lifebayes
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.resolve import resolve
-from lifebayes.numerics import native
-from lifebayes.numerics.kernel import BLOCK
-from lifebayes.samples.sample import Events, log_likelihood
+from lifebayes.expr import jit
+from lifebayes.expr.objective import BLOCK
+from lifebayes.samples.sample import RightCensoredData, log_likelihood
 
 CASES = {
     "power_rayleigh": ({"alpha": 1.25, "theta": 0.25}, [np.exp]),
@@ -33,11 +33,11 @@ def main():
         model, rows = Model.of(resolve(name)[0]), np.arange(1000)
         times = lifebayes.distribution(name, **truth).rvs((len(rows), 150), random_state=0)
         objective, point = (
-            log_likelihood(model, Events(times).sample()),
-            model.locate(truth)[:, 0 * rows],
+            log_likelihood(model, RightCensoredData(times).sample()),
+            model.to_unconstrained(truth)[:, 0 * rows],
         )
         whole = nanoseconds(lambda f=objective, p=point, r=rows: f(p, r), times.size)
-        with native.for_work(np.inf):
+        with jit.jit_if_work_exceeds(np.inf):
             compiled = nanoseconds(lambda f=objective, p=point, r=rows: f(p, r), times.size)
         bare = sum(nanoseconds(lambda f=call: f(block), BLOCK) for call in calls)
         report(

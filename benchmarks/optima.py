@@ -15,8 +15,8 @@ from scipy.optimize import minimize
 from timing import HERE, report, run
 
 from lifebayes.estimators.criteria import CRITERIA
-from lifebayes.fitting.batch import Batch, Estimator
-from lifebayes.numerics import native
+from lifebayes.expr import jit
+from lifebayes.inference.batch import BatchFit, SearchCache
 
 TIE = 1e-6
 
@@ -26,7 +26,7 @@ def verdicts(study, old, new, seed=1):
     model, _, sample = samples(study, len(old["value"]), seed)
     with np.errstate(all="ignore"):
         objective = CRITERIA[study[3]](model, sample)
-        noise = 10 * objective.rounding(np.array(old["point"]).T, np.arange(sample.size))
+        noise = 10 * objective.rounding(np.array(old["point"]).T, np.arange(sample.n_replicates))
     assert np.allclose(old["first"], new["first"], rtol=1e-12, atol=0), "the samples differ"
     for had, has, before, after, error in zip(
         old["found"], new["found"], old["value"], new["value"], noise, strict=True
@@ -49,7 +49,7 @@ def beside_release(folder, seed):
     ).output
     counts = Counter()
     for study, line in zip(STUDIES, lines.splitlines(), strict=True):
-        with native.for_work(math.inf):
+        with jit.jit_if_work_exceeds(math.inf):
             new = optima(study, study[-1], seed)
         counts.update(verdicts(study, json.loads(line), new, seed))
     for verdict, count in counts.most_common():
@@ -59,12 +59,12 @@ def beside_release(folder, seed):
 def beside_fit(study, count, seed):
     """The samples on which a study and a single fit differ."""
     model, _, sample = samples(study, count, seed)
-    with native.for_work(math.inf):
+    with jit.jit_if_work_exceeds(math.inf):
         batch = optima(study, count, seed)
     for row, (found, value) in enumerate(zip(batch["found"], batch["value"], strict=True)):
         one = sample.take(np.array([row]))
-        own = Batch(Estimator(model, one), one).optimum(study[3])
-        if own.found[0] != found or (found and abs(own.value[0] - value) > TIE):
+        own = BatchFit(SearchCache(model, one), one).optimum(study[3])
+        if own.converged[0] != found or (found and abs(own.value[0] - value) > TIE):
             yield row
 
 

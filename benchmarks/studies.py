@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import minimize
 from timing import HERE, needs_r, report, run, simulate
 
-from lifebayes.inputs.config import load_config
-from lifebayes.study.replicates import draw, run_block
+from lifebayes.io.config import load_config
+from lifebayes.simulation.replicates import draw, run_block
 
 POWER_RAYLEIGH = {
     "distribution": "power_rayleigh",

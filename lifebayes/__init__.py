@@ -3,9 +3,7 @@
 The names in `__all__` are the public API. Every submodule is private.
 """
 
-import sys
 from importlib import import_module
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from lifebayes.errors import InputError
@@ -29,17 +27,3 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
-
-
-class _Package(ModuleType):
-    def __setattr__(self, name: str, value: Any) -> None:
-        # Importing the private subpackage `audit` would put it in the place of the function.
-        if not (name in __all__ and isinstance(value, ModuleType)):
-            super().__setattr__(name, value)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # joblib and Dask send a user's function with the modules that it names.
-        return import_module, (self.__name__,)
-
-
-sys.modules[__name__].__class__ = _Package

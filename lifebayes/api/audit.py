@@ -9,32 +9,32 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from lifebayes.api.fit_data import Source
-from lifebayes.audit.fits import conclusions
-from lifebayes.audit.outcome import Outcome
-from lifebayes.audit.page import audit_report, explanation
-from lifebayes.audit.studies.referee import referee
-from lifebayes.audit.typed.fit_rows import Rows
-from lifebayes.audit.typed.fit_table import read_items
-from lifebayes.audit.typed.study_table import read_entries
-from lifebayes.audit.typed.words import Glossary
-from lifebayes.audit.verdicts import counts
-from lifebayes.errors import InputError, excerpt, in_file, unknown
-from lifebayes.fitting.request import Progress, silent
-from lifebayes.fitting.results import number
-from lifebayes.inputs.config import load_config
-from lifebayes.inputs.data import ReadOptions
-from lifebayes.inputs.files import display_name, locate
-from lifebayes.inputs.grid import Grid, from_text, read_grid
-from lifebayes.inputs.numbers import Stored
+from lifebayes.api.fit_data import DataOptions
+from lifebayes.auditing.fits import conclusions
+from lifebayes.auditing.parse.fit_rows import FitRows
+from lifebayes.auditing.parse.fit_table import read_items
+from lifebayes.auditing.parse.glossary import Glossary
+from lifebayes.auditing.parse.study_table import read_entries
+from lifebayes.auditing.report import audit_report, explanation
+from lifebayes.auditing.result import AuditOutcome
+from lifebayes.auditing.studies.audit_simulation import audit_simulation
+from lifebayes.auditing.verdicts import counts
+from lifebayes.errors import InputError, excerpt, in_file, unknown_name_error
+from lifebayes.inference.results import number
+from lifebayes.inference.specification import Progress, silent
+from lifebayes.io.config import load_config
+from lifebayes.io.data import ReadOptions
+from lifebayes.io.files import display_name, locate
+from lifebayes.io.grid import Grid, from_text, read_grid
+from lifebayes.io.numbers import Stored
+from lifebayes.io.storage import output_folder
 from lifebayes.report import html
 from lifebayes.report.writers import as_csv, as_markdown, as_text
-from lifebayes.storage import output_folder
-from lifebayes.study.workers import Local
+from lifebayes.simulation.workers import Local
 
 _FILES = ("audit.csv", "audit.md", "report.html")
 _OPTIONS = {one.name for one in fields(ReadOptions)} - {"covariates"}
-_READING = sorted(_OPTIONS | {one.name for one in fields(Source)} - {"data", "options"})
+_READING = sorted(_OPTIONS | {one.name for one in fields(DataOptions)} - {"data", "options"})
 _CONFIG = re.compile(rb"""(^|[{,])\s*["']?sample_sizes["']?\s*:""", re.MULTILINE)
 
 
@@ -42,7 +42,7 @@ _CONFIG = re.compile(rb"""(^|[{,])\s*["']?sample_sizes["']?\s*:""", re.MULTILINE
 class AuditResult:
     """The verdict on each printed cell, and the findings behind them."""
 
-    _outcome: Outcome
+    _outcome: AuditOutcome
     _written: list[Path] = field(default_factory=list)
 
     @property
@@ -176,7 +176,7 @@ def audit(
     name = display_name(printed) if _is_path(printed) else "printed"
     reading = {word: value for word, value in reading.items() if value is not None}
     if strange := reading.keys() - set(_READING):
-        raise unknown("keyword", min(strange), _READING)
+        raise unknown_name_error("keyword", min(strange), _READING)
     if _is_config(source):
         if reading:
             raise InputError(
@@ -186,16 +186,16 @@ def audit(
         with in_file(name):
             entries, notes = read_entries(grid, config, glossary)
 
-        def judged() -> Outcome:
-            return referee(config, entries, notes, workers, progress)
+        def judged() -> AuditOutcome:
+            return audit_simulation(config, entries, notes, workers, progress)
 
     else:
         if sheet and not str(printed).lower().endswith((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")):
             reading["sheet"], sheet = sheet, None
         options = ReadOptions.of(**{word: reading.pop(word) for word in _OPTIONS & set(reading)})
-        data, grid = Source(source, options, **reading).load(), _grid(printed, sheet)
+        data, grid = DataOptions(source, options, **reading).load(), _grid(printed, sheet)
         beside = Path(printed).parent if _is_path(printed) else Path()
-        reader = Rows(
+        reader = FitRows(
             data.observations,
             glossary,
             beside,
@@ -207,7 +207,7 @@ def audit(
             rows = reader.of(items)
         reader.notes += notes
 
-        def judged() -> Outcome:
+        def judged() -> AuditOutcome:
             title = f"Audit of the fits to {data.source}"
             return conclusions.referee(title, rows, reader.shown, reader.notes)
 

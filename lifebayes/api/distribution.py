@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from lifebayes.distributions.checks import sound_values
-from lifebayes.distributions.properties import Distribution
-from lifebayes.inputs.families import load_family
+from lifebayes.distributions.frozen import Distribution
+from lifebayes.io.families import load_family
 
 
 def distribution(dist: str | Path | Mapping[str, Any], /, **parameters: float) -> Distribution:

@@ -7,31 +7,33 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from lifebayes.api.fit_data import Source
-from lifebayes.api.fit_options import USUAL, Certainty, Choices, Question, Settings
+from lifebayes.api.fit_data import DataOptions
+from lifebayes.api.fit_options import USUAL, Choices, IntervalOptions, ModelOptions, Settings
 from lifebayes.api.fit_result import FitResult
+from lifebayes.call_syntax import as_list, canonical
 from lifebayes.errors import DataWarning, InputError
-from lifebayes.fitting.bounds import one_sided
-from lifebayes.fitting.comparison import fit_methods, ranked
-from lifebayes.fitting.descriptive import describe_data
-from lifebayes.fitting.methods import BAYES, INTERVALS, sign_warnings
-from lifebayes.fitting.request import Progress, Request
-from lifebayes.fitting.results import Fit
-from lifebayes.inputs.data import Dataset, ReadOptions
-from lifebayes.notation import canonical, items_in
+from lifebayes.inference.comparison import fit_methods, ranked
+from lifebayes.inference.descriptive import describe_data
+from lifebayes.inference.methods import BAYES, INTERVALS, sign_warnings
+from lifebayes.inference.one_sided import one_sided
+from lifebayes.inference.results import Fit
+from lifebayes.inference.specification import FitSpec, Progress
+from lifebayes.io.data import Dataset, ReadOptions
 from lifebayes.report.fit_tables import reading
 from lifebayes.report.formats import check_plot
-from lifebayes.samples.suitability import Unsuited, seen_by
+from lifebayes.samples.check_support import SupportViolation, restrict_to_support
 
 
 def _requests(
-    source: Source, question: Question, ask: Callable[..., Request]
-) -> tuple[Dataset, list[Request], list[str]]:
+    source: DataOptions, question: ModelOptions, ask: Callable[..., FitSpec]
+) -> tuple[Dataset, list[FitSpec], list[str]]:
     """The data, a request for each model that suits them, and a warning if no lifetime does."""
     models = list(question.models())  # a slip in a name is told before a large file is read
     dataset, requests, faults = source.load(), [], {}
     for model, prior, targets in models:
-        if isinstance(seen := seen_by(dataset.observations, model.family), Unsuited):
+        if isinstance(
+            seen := restrict_to_support(dataset.observations, model.family), SupportViolation
+        ):
             faults[model.family.name] = dataset.fault(seen.rows, seen.cause)
         else:
             requests.append(ask(seen, model, prior, targets))
@@ -41,8 +43,8 @@ def _requests(
     return dataset, requests, [f"{lost} Every family on x > 0 was left out."] if lost else []
 
 
-def _is_several(given: Mapping[str, Any], source: Source, question: Question) -> bool:
-    found = [key for key, value in given.items() if items_in(value)]
+def _is_several(given: Mapping[str, Any], source: DataOptions, question: ModelOptions) -> bool:
+    found = [key for key, value in given.items() if as_list(value)]
     if found and (source.records or source.sampling is not None):
         key = "records" if source.records else "sampling"
         raise InputError(
@@ -62,7 +64,9 @@ def _sources(kind: str) -> str:
     return " or ".join(able) if len(able) < 3 else f"a classical method such as {able[0]}"
 
 
-def _warnings(requests: Sequence[Request], question: Question, fits: Sequence[Fit]) -> list[str]:
+def _warnings(
+    requests: Sequence[FitSpec], question: ModelOptions, fits: Sequence[Fit]
+) -> list[str]:
     methods = question.methods
     found = [
         f"{kind} intervals come from {_sources(kind)}, which was not asked for."
@@ -83,7 +87,7 @@ def _warnings(requests: Sequence[Request], question: Question, fits: Sequence[Fi
 
 def _run(
     owners: Sequence[Any],
-    requests: Sequence[Request],
+    requests: Sequence[FitSpec],
     fitter: Callable[[Any, Sequence[str]], list[Fit]],
     methods: list[str],
     screening: bool,
@@ -158,8 +162,8 @@ def fit(
     Bad input raises `InputError`. Sound input without an estimate gives a fit whose `status` and
     `message` say why. A doubt about the data is in `warnings`, and is issued as a `UserWarning`.
     """
-    certainty = Certainty.of(interval, level, bound, resamples, seed)
-    question = Question.of(dist, method, prior, loss, target, fix)
+    certainty = IntervalOptions.of(interval, level, bound, resamples, seed)
+    question = ModelOptions.of(dist, method, prior, loss, target, fix)
     options = ReadOptions.of(
         column=column,
         status_column=status_column,
@@ -177,7 +181,7 @@ def fit(
         time_unit=time_unit,
         modes=modes,
     )
-    source = Source(data, options, records, sampling, on_test, status, count, entry)
+    source = DataOptions(data, options, records, sampling, on_test, status, count, entry)
     plan = {"model": model, "by": by, "share": share, "modes": modes, "at": at}
     plan |= {"change_time": change_time, "step": step}
     check_plot(plot)
@@ -185,7 +189,7 @@ def fit(
     owners: Sequence[Any]
     fitter: Callable[[Any, Sequence[str]], list[Fit]]
     if several := _is_several(plan, source, question):
-        from lifebayes.api.fit_several import fits_of, inquiries
+        from lifebayes.api.fit_regression import fits_of, inquiries
 
         # A group's own goodness of fit is not shown, so none is resampled for it.
         ask = replace(certainty, resamples=resamples or 0).asking(question.losses, progress)

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.errors import InputError, counted, excerpt, in_file, unknown
-from lifebayes.inputs.data import (
+from lifebayes.call_syntax import canonical, parse
+from lifebayes.errors import InputError, excerpt, in_file, pluralize, unknown_name_error
+from lifebayes.io.data import (
     Covariates,
     Dataset,
     ReadOptions,
@@ -16,17 +17,16 @@ from lifebayes.inputs.data import (
     named_columns,
     read_data,
 )
-from lifebayes.notation import canonical, parse
 from lifebayes.samples.observations import Observations, extract_records
-from lifebayes.samples.planned import under_scheme
 from lifebayes.samples.sample import Records
+from lifebayes.samples.scheme_observations import under_scheme
 
 
 def _as_records(dataset: Dataset, word: str) -> Dataset:
     kinds: dict[str, Records] = {"lower": "lower", "upper": "upper"}
     kind, data = kinds.get(canonical(word).removesuffix("_records")), dataset.observations
     if kind is None:
-        raise unknown("--records", word, kinds)
+        raise unknown_name_error("--records", word, kinds)
     with in_file(dataset.source):
         if data.units("pdf") != len(data.left) or (data.count != 1).any() or data.truncated:
             raise InputError(
@@ -39,7 +39,9 @@ def _as_records(dataset: Dataset, word: str) -> Dataset:
                 f"only the first value is one of the {kind} records, as the series is sorted the "
                 "other way. List the values in the order in which they were observed."
             )
-    notes = [f"records extracted from {counted(data.n, 'value')}"] if len(records) < data.n else []
+    notes = (
+        [f"records extracted from {pluralize(data.n, 'value')}"] if len(records) < data.n else []
+    )
     first = {value: row for row, value in reversed(list(enumerate(data.left)))}
     return replace(
         dataset,
@@ -72,7 +74,7 @@ def _as_planned(dataset: Dataset, sampling: str | None, on_test: object) -> Data
 
 
 @dataclass(frozen=True)
-class Source:
+class DataOptions:
     """Where the data are, and how to read them. A program may give columns beside its times."""
 
     data: Any

@@ -6,22 +6,22 @@ from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
-from lifebayes.bayes.losses import Loss, loss
-from lifebayes.bayes.priors import OTHERS, Prior, joint_prior
+from lifebayes.bayes.losses.catalogue import Loss, loss
+from lifebayes.bayes.priors.prior import OTHERS, Prior, joint_prior
+from lifebayes.call_syntax import as_list, canonical, is_open, split
 from lifebayes.distributions.catalogue import SCREENED
 from lifebayes.distributions.family import Family
-from lifebayes.distributions.forecast import FORECASTS
 from lifebayes.distributions.model import Model
+from lifebayes.distributions.prediction import PREDICTION_TARGETS
 from lifebayes.distributions.resolve import is_file_name
 from lifebayes.distributions.targets import Target, targets
-from lifebayes.errors import InputError, KeyedError, excerpt, in_file, unknown
-from lifebayes.fitting.bootstrap import MAX_RESAMPLES
-from lifebayes.fitting.bounds import SIDES
-from lifebayes.fitting.comparison import objection
-from lifebayes.fitting.methods import interval_name, method_name
-from lifebayes.fitting.request import Progress, Request, silent
-from lifebayes.inputs.families import load_family
-from lifebayes.notation import canonical, is_open, items_in, split
+from lifebayes.errors import InputError, KeyedError, excerpt, in_file, unknown_name_error
+from lifebayes.inference.bootstrap import MAX_RESAMPLES
+from lifebayes.inference.comparison import why_not_applicable
+from lifebayes.inference.methods import interval_name, method_name
+from lifebayes.inference.one_sided import SIDES
+from lifebayes.inference.specification import FitSpec, Progress, silent
+from lifebayes.io.families import load_family
 
 USUAL = ("weibull", "lognormal", "gamma", "loglogistic", "exponential")  # without --dist
 
@@ -31,7 +31,7 @@ Settings = Mapping[str, Any] | str | Sequence[str] | None  # by parameter, or as
 
 def listed(given: Any) -> list[Any]:
     """One choice, a comma list of them, or a sequence of either."""
-    cut = (split(i) if isinstance(i, str) and not is_file_name(i) else [i] for i in items_in(given))
+    cut = (split(i) if isinstance(i, str) and not is_file_name(i) else [i] for i in as_list(given))
     return [piece for pieces in cut for piece in pieces]
 
 
@@ -39,7 +39,7 @@ def settings(option: str, given: Settings, example: str) -> dict[str, Any]:
     if given is None or isinstance(given, Mapping):
         return {str(name): value for name, value in (given or {}).items()}
     found: dict[str, Any] = {}
-    for text in items_in(given):
+    for text in as_list(given):
         name, equals, value = str(text).partition("=")
         if canonical(str(text)) == "flat" and option == "--prior":
             continue
@@ -70,7 +70,7 @@ def _has(family: Family, key: object) -> bool:
 
 
 @dataclass(frozen=True)
-class Question:
+class ModelOptions:
     """What to estimate. In a screening, the families that do not suit the data are left out."""
 
     families: list[tuple[Family, dict[str, float]]]
@@ -91,11 +91,11 @@ class Question:
         losses: Choices,
         target: Choices,
         fix: Settings,
-    ) -> "Question":
+    ) -> "ModelOptions":
         methods = list(dict.fromkeys(map(method_name, listed(method) or ["mle"])))
         named, wanted, asked = listed(dist), listed(target), listed(losses)
         # A predictive law often has no mean, so its median is given too.
-        predicts = any(canonical(str(t).partition("(")[0]) in FORECASTS for t in wanted)
+        predicts = any(canonical(str(t).partition("(")[0]) in PREDICTION_TARGETS for t in wanted)
         usual = ["self", "absolute"] if predicts else ["self"]
         distinct = list({found.name: found for found in map(loss, asked or usual)}.values())
         priors = settings("--prior", prior, "--prior 'theta=gamma(2, 1)'")
@@ -105,7 +105,7 @@ class Question:
             families, fixed, priors, wanted, methods, distinct, screening, bool(priors or asked)
         )
 
-    def concerning(self, family: Family) -> "Question":
+    def concerning(self, family: Family) -> "ModelOptions":
         """A name is for the families that have it. One that none has is an error for each."""
 
         def concerns(key: object) -> bool:
@@ -132,16 +132,18 @@ class Question:
                 wanted = targets(model, own.targets)
             yield model, prior, wanted
 
-    def check(self, requests: Sequence[Request], faults: Iterable[InputError], source: str) -> None:
+    def check(self, requests: Sequence[FitSpec], faults: Iterable[InputError], source: str) -> None:
         """Stop if a family that was named does not suit the data, or if no method does."""
         for fault in () if requests and self.screening else faults:
             raise fault
-        if all(reasons := [objection(r, method) for r in requests for method in self.methods]):
+        if all(
+            reasons := [why_not_applicable(r, method) for r in requests for method in self.methods]
+        ):
             raise InputError(f"{source}: {reasons[0]}")
 
 
 @dataclass(frozen=True)
-class Certainty:
+class IntervalOptions:
     """The intervals and the bootstrap's size. With a one-sided `bound`, `level` is of both ends."""
 
     intervals: list[str]
@@ -153,7 +155,7 @@ class Certainty:
     @classmethod
     def of(
         cls, interval: Choices, level: Any, bound: Any, resamples: Any, seed: Any
-    ) -> "Certainty":
+    ) -> "IntervalOptions":
         if not (isinstance(level, Real) and 0 < float(level) < 1):
             raise InputError(
                 f"--level must lie between 0 and 1, not {excerpt(level)}. Write 0.95 for 95%."
@@ -168,12 +170,12 @@ class Certainty:
         intervals = list(dict.fromkeys(map(interval_name, listed(interval))))
         side = None if bound is None else canonical(str(bound))
         if side not in (None, *SIDES):
-            raise unknown("--bound", bound, SIDES)
+            raise unknown_name_error("--bound", bound, SIDES)
         if side and (float(level) <= 0.5 or "hpd" in intervals):
             raise InputError("--bound needs a --level above 0.5, and an interval other than hpd.")
         both = 2 * float(level) - 1 if side else float(level)
         return cls(intervals, both, side, resamples, int(seed))
 
-    def asking(self, losses: Sequence[Loss], progress: Progress | None) -> Callable[..., Request]:
+    def asking(self, losses: Sequence[Loss], progress: Progress | None) -> Callable[..., FitSpec]:
         """What makes a request of data, a model, a prior and targets."""
-        return partial(Request, losses=losses, progress=progress or silent, **vars(self))
+        return partial(FitSpec, losses=losses, progress=progress or silent, **vars(self))

@@ -6,9 +6,9 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from lifebayes.fitting.results import Fit
+from lifebayes.inference.results import Fit
 from lifebayes.report import fit_tables, fit_text, writers
-from lifebayes.report.document import Caution, Report
+from lifebayes.report.document import Report, WarningNote
 from lifebayes.report.fit_page import fit_report
 from lifebayes.report.html import as_html
 from lifebayes.report.render import render
@@ -37,7 +37,7 @@ class FitResult:
         """A matplotlib figure of the fits against the data, also saved if a file is named."""
         from lifebayes.report.fit_plots import fit_figure
         from lifebayes.report.plots import save
-        from lifebayes.report.several_plots import several_figure
+        from lifebayes.report.regression_plots import several_figure
 
         figure = (several_figure if self.fits[0].model else fit_figure)(self.fits, self._requests)
         if file is not None:
@@ -54,7 +54,7 @@ class FitResult:
             return writers.as_csv(fit_tables.long_table(self.fits))
         if form != "html":
             tables = fit_tables.tables(self.data, self.fits, self.level)
-            return render(Report("", [*map(Caution, self._cautions), *tables]), form)
+            return render(Report("", [*map(WarningNote, self._cautions), *tables]), form)
         from lifebayes.report.plots import picture
 
         pictures = [picture("The fits against the data", self.plot())]

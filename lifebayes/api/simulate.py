@@ -13,25 +13,25 @@ from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
 
-from lifebayes.errors import InputError, counted
-from lifebayes.fitting.request import Progress, silent
-from lifebayes.inputs.config import RUN_FORMAT, Config, load_config
+from lifebayes.errors import InputError, pluralize
+from lifebayes.inference.specification import Progress, silent
+from lifebayes.io.config import RUN_FORMAT, Config, load_config
+from lifebayes.io.storage import Content, output_folder, writing
 from lifebayes.report import replicate_tables
 from lifebayes.report.html import as_html, page
 from lifebayes.report.study_page import study_report
 from lifebayes.report.study_tables import study_table, summary_table
 from lifebayes.report.table import Table
 from lifebayes.report.writers import as_csv, as_text, table_files
-from lifebayes.storage import Content, output_folder, writing
-from lifebayes.study.checkpoints import Checkpoints
-from lifebayes.study.design import Design
-from lifebayes.study.engine import Engine, Sink, is_precise
-from lifebayes.study.limits import check_disk
-from lifebayes.study.measures import blank_rows, label_columns
-from lifebayes.study.replicates import Replicates
-from lifebayes.study.results import Results
-from lifebayes.study.tasks import Task
-from lifebayes.study.workers import Local, Workers
+from lifebayes.simulation.checkpoints import Checkpoints
+from lifebayes.simulation.design import Design
+from lifebayes.simulation.engine import Engine, Sink, is_precise
+from lifebayes.simulation.measures import blank_rows, label_columns
+from lifebayes.simulation.replicates import Replicates
+from lifebayes.simulation.resource_check import check_disk
+from lifebayes.simulation.results import Results
+from lifebayes.simulation.tasks import Task
+from lifebayes.simulation.workers import Local, Workers
 from lifebayes.version import __version__
 
 
@@ -109,7 +109,7 @@ def _workers(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
     if scheduler is None:
         yield Local(jobs)
     else:
-        from lifebayes.study.cluster import connected
+        from lifebayes.simulation.cluster import connected
 
         with connected(scheduler) as cluster:
             yield cluster
@@ -160,7 +160,9 @@ def _run(config: Config, engine: Engine) -> StudyResult:
             "replicates. Raise replicates, which is the most that until may run."
         )
     if (checkpoints := engine.checkpoints) and checkpoints.damaged:
-        found.append(f"{counted(checkpoints.damaged, 'damaged checkpoint')} had to be recomputed.")
+        found.append(
+            f"{pluralize(checkpoints.damaged, 'damaged checkpoint')} had to be recomputed."
+        )
     return StudyResult(config, results, found)
 
 

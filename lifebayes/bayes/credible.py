@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from lifebayes.numerics.arrays import Array, quiet
+from lifebayes.numerics.arrays import Array, ignore_fp_errors
 
 _STARTS = 65  # lower tail areas that are tried for the shortest interval
 _RANGE = 9.0  # of the asinh of a standardised value
@@ -21,7 +21,7 @@ def equal_tailed(quantiles: Array) -> Array:
     return quantiles[:, [_STARTS // 2, _STARTS + _STARTS // 2]].T
 
 
-@quiet
+@ignore_fp_errors
 def shortest(quantiles: Array) -> Array:
     """The HPD interval where the posterior has one mode; otherwise the shortest single interval."""
     ends = quantiles.reshape(len(quantiles), 2, _STARTS)

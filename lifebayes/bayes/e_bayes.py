@@ -13,17 +13,17 @@ from functools import cached_property
 
 import numpy as np
 
-from lifebayes.bayes.decisions import Decisions, Outcome, decide
-from lifebayes.bayes.exact import exact
-from lifebayes.bayes.losses import Loss
-from lifebayes.bayes.problem import Problem
+from lifebayes.bayes.bayes_rule import BayesEstimate, Decisions, bayes_estimates
+from lifebayes.bayes.losses.catalogue import Loss
+from lifebayes.bayes.posterior.base import Posterior
+from lifebayes.bayes.posterior.exact import exact
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.targets import Target
-from lifebayes.estimators.rivals import Peaks
-from lifebayes.numerics.arrays import Array, quiet, slices
-from lifebayes.numerics.kernel import Objective
-from lifebayes.numerics.newton import Summit, climb
-from lifebayes.samples.sample import Sample
+from lifebayes.expr.objective import Objective
+from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
+from lifebayes.optimize.multistart import MultistartResult
+from lifebayes.optimize.newton import OptimizeResult, maximize
+from lifebayes.samples.sample import SampleBatch
 from lifebayes.status import Status
 
 _ORDERS = (2, 3, 5, 8, 13, 21, 34, 55, 89)
@@ -33,16 +33,16 @@ _VALUES = 600_000  # observations held at once
 
 
 @dataclass(frozen=True)
-class _Conditional(Problem):
+class _Conditional(Posterior):
     """Row i is replicate owners[i] of the hierarchical problem, at hyperparameters nodes[:, i]."""
 
-    hierarchical: Problem
+    hierarchical: Posterior
     owners: Array
     nodes: Array
 
     @classmethod
-    def of(cls, whole: Problem, owners: Array, nodes: Array) -> _Conditional:
-        def mle() -> tuple[Model, Summit]:
+    def of(cls, whole: Posterior, owners: Array, nodes: Array) -> _Conditional:
+        def mle() -> tuple[Model, OptimizeResult]:
             model, summit = whole.mle()
             return model.take(owners), summit.take(owners)
 
@@ -51,37 +51,37 @@ class _Conditional(Problem):
         return cls(prior, sample, whole.search, mle, whole.generator, whole, owners, nodes)
 
     @property
-    def alone(self) -> bool:
+    def single_fit(self) -> bool:
         return False
 
-    def log_posterior(self, sample: Sample) -> Objective:
+    def log_posterior(self, sample: SampleBatch) -> Objective:
         objective, names = super().log_posterior(sample), self.prior.hyperpriors
         given = {one.parameter.name: h[:, None] for one, h in zip(names, self.nodes, strict=True)}
         return replace(objective, inputs={**objective.inputs, **given})
 
     @cached_property
-    def peaks(self) -> Peaks:
+    def peaks(self) -> MultistartResult:
         around, rows = self.hierarchical.peaks, np.arange(len(self.owners))
-        best = climb(self.log_integrand(self.sample), around.best.point[:, self.owners], rows)
+        best = maximize(self.log_integrand(self.sample), around.best.point[:, self.owners], rows)
         offsets = (around.reach - around.best.point)[..., self.owners]
-        return Peaks(best, best.point + offsets, best)
+        return MultistartResult(best, best.point + offsets, best)
 
     @property
-    def scouts(self) -> Problem:
+    def pilot(self) -> Posterior:
         """At the corners of a rule that reaches far towards the ends of each hyperprior."""
         ends = (one.rule(8)[0][[0, -1]] for one in self.prior.hyperpriors)
-        return _repeated(self.hierarchical.scouts, None, np.array(list(itertools.product(*ends))).T)
+        return _repeated(self.hierarchical.pilot, None, np.array(list(itertools.product(*ends))).T)
 
-    def take(self, rows: Array) -> Problem:
+    def take(self, rows: Array) -> Posterior:
         return self.of(self.hierarchical, self.owners[rows], self.nodes[:, rows])
 
 
-def _repeated(problem: Problem, rows: Array | None, nodes: Array) -> _Conditional:
-    rows = np.arange(problem.sample.size) if rows is None else rows
+def _repeated(problem: Posterior, rows: Array | None, nodes: Array) -> _Conditional:
+    rows = np.arange(problem.sample.n_replicates) if rows is None else rows
     return _Conditional.of(problem, np.repeat(rows, nodes.shape[1]), np.tile(nodes, len(rows)))
 
 
-def _rule(problem: Problem, order: int) -> tuple[Array, Array]:
+def _rule(problem: Posterior, order: int) -> tuple[Array, Array]:
     each = [one.rule(order) for one in problem.prior.hyperpriors]
     nodes, weights = (
         np.array(list(itertools.product(*parts))).T for parts in zip(*each, strict=True)
@@ -89,7 +89,9 @@ def _rule(problem: Problem, order: int) -> tuple[Array, Array]:
     return nodes, weights.prod(0)
 
 
-def _update(kept: Outcome, rows: Array, found: Outcome, weights: Array, tolerance: float) -> Array:
+def _update(
+    kept: BayesEstimate, rows: Array, found: BayesEstimate, weights: Array, tolerance: float
+) -> Array:
     """Keep this rule's averages. Returns how far the estimates moved from the last rule's."""
     estimates, risks, status, risk_status = (
         a.reshape(len(rows), -1)
@@ -108,23 +110,25 @@ def _update(kept: Outcome, rows: Array, found: Outcome, weights: Array, toleranc
     return np.where(status == Status.OK, moved, 0)
 
 
-@quiet
-def e_bayes(problem: Problem, targets: Sequence[Target], losses: Sequence[Loss]) -> Decisions:
+@ignore_fp_errors
+def e_bayes(problem: Posterior, targets: Sequence[Target], losses: Sequence[Loss]) -> Decisions:
     """Rules of rising order, until two agree. A single fit of few hyperparameters goes further."""
-    size, count = problem.sample.size, len(problem.prior.hyperpriors)
-    tolerance = 1e-4 if problem.alone else 3e-4
-    aim = 1e-6 if problem.alone and count <= 2 else tolerance
+    size, count = problem.sample.n_replicates, len(problem.prior.hyperpriors)
+    tolerance = 1e-4 if problem.single_fit else 3e-4
+    aim = 1e-6 if problem.single_fit and count <= 2 else tolerance
     outcomes = {
-        (target.name, loss.name): Outcome(*np.full((2, size), np.nan), *np.zeros((2, size), int))
+        (target.name, loss.name): BayesEstimate(
+            *np.full((2, size), np.nan), *np.zeros((2, size), int)
+        )
         for target in targets
         for loss in losses
     }
     improper, waiting = np.zeros(size, dtype=bool), np.arange(size)
     for order in itertools.takewhile(lambda order: order**count <= _MOST_NODES, _ORDERS):
         (nodes, weights), settled = _rule(problem, order), np.ones(size, dtype=bool)
-        for part in slices(len(waiting), _VALUES // (len(weights) * problem.sample.width)):
+        for part in chunks(len(waiting), _VALUES // (len(weights) * problem.sample.n_obs)):
             rows = waiting[part]
-            found = decide(_repeated(problem, rows, nodes), exact, targets, losses)
+            found = bayes_estimates(_repeated(problem, rows, nodes), exact, targets, losses)
             improper[rows] |= found.improper.reshape(len(rows), -1).any(1)
             for key, kept in outcomes.items():
                 settled[rows] &= _update(kept, rows, found.outcomes[key], weights, tolerance) <= aim

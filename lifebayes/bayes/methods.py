@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from lifebayes.bayes.decisions import APPROXIMATIONS, METHODS, Decisions, decide
+from lifebayes.bayes.bayes_rule import APPROXIMATIONS, METHODS, Decisions, bayes_estimates
 from lifebayes.bayes.e_bayes import MOST_HYPERPRIORS, e_bayes
-from lifebayes.bayes.losses import Loss
+from lifebayes.bayes.losses.catalogue import Loss
+from lifebayes.bayes.posterior.base import Posterior
+from lifebayes.bayes.posterior.quadrature import MAX_PARAMETERS
 from lifebayes.bayes.predictive import predict
-from lifebayes.bayes.priors import Prior
-from lifebayes.bayes.problem import Problem
-from lifebayes.bayes.quadrature import MAX_PARAMETERS
+from lifebayes.bayes.priors.prior import Prior
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.targets import Target
 from lifebayes.numerics.arrays import Array
@@ -18,7 +18,7 @@ NAMES = (*METHODS, "e_bayes")
 
 
 def estimate(
-    problem: Problem,
+    problem: Posterior,
     method: str,
     targets: Sequence[Target],
     losses: Sequence[Loss],
@@ -28,7 +28,9 @@ def estimate(
         return e_bayes(problem, targets, losses)
     known = [target for target in targets if not target.forecast]
     asked = losses, probabilities
-    each = [decide(problem, METHODS[method], known, *asked)] if known or not targets else []
+    each = (
+        [bayes_estimates(problem, METHODS[method], known, *asked)] if known or not targets else []
+    )
     each += [predict(problem, METHODS[method], t, *asked) for t in targets if t.forecast]
     return replace(
         each[0],

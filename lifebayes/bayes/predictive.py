@@ -11,18 +11,24 @@ from functools import partial
 
 import numpy as np
 
-from lifebayes.bayes.decisions import Decisions, ask, decide
-from lifebayes.bayes.losses import Loss
-from lifebayes.bayes.problem import Answer, Method, Nodes, Problem, Question
-from lifebayes.bayes.weights import signed_log
-from lifebayes.distributions.forecast import Forecast
-from lifebayes.distributions.support import Line
+from lifebayes.bayes.bayes_rule import Decisions, ask, bayes_estimates
+from lifebayes.bayes.losses.catalogue import Loss
+from lifebayes.bayes.posterior.base import (
+    ExpectationRequest,
+    ExpectationResult,
+    Method,
+    Nodes,
+    Posterior,
+)
+from lifebayes.bayes.posterior.logsumexp import signed_log
+from lifebayes.distributions.prediction import PredictionTarget
+from lifebayes.distributions.support import UnconstrainedMap
 from lifebayes.distributions.targets import Target, target
-from lifebayes.numerics.arrays import Array, finite_or, slices
-from lifebayes.numerics.expr import Expr
-from lifebayes.numerics.functions import if_negative
-from lifebayes.numerics.tape import evaluate
-from lifebayes.samples.outlook import Outlook
+from lifebayes.expr.functions import if_negative
+from lifebayes.expr.graph import Expr
+from lifebayes.expr.tape import evaluate
+from lifebayes.numerics.arrays import Array, chunks, finite_or
+from lifebayes.samples.order_statistics import ConditionalOrderStatistic
 from lifebayes.status import Status
 
 _REACH = 7.0  # of the asinh of a standardised lifetime
@@ -32,7 +38,7 @@ _VALUES = 500_000  # held at once
 
 
 @dataclass(frozen=True)
-class _Table:
+class _PredictiveTable:
     """Rising times (R, m), and the logit of the probability of coming by each."""
 
     times: Array
@@ -40,7 +46,9 @@ class _Table:
     discrete: bool
 
     @classmethod
-    def of(cls, outlook: Outlook, nodes: Nodes, *, fine: bool) -> _Table:
+    def of(
+        cls, outlook: ConditionalOrderStatistic, nodes: Nodes, *, fine: bool
+    ) -> _PredictiveTable:
         from scipy.interpolate import PchipInterpolator
 
         order = np.argsort(-nodes.weights)[:, : (nodes.weights > _FAINT).sum(1).max()]
@@ -87,11 +95,13 @@ class _Table:
         return points, logs, far
 
 
-def _placed(outlook: Outlook, values: dict[str, Array], weights: Array) -> Callable[[Array], Array]:
+def _placed(
+    outlook: ConditionalOrderStatistic, values: dict[str, Array], weights: Array
+) -> Callable[[Array], Array]:
     """From steps to times: the range is stretched over the line, and the law's middle put at 0."""
     discrete, ends = outlook.family.support.discrete, outlook.ends
     low, high = (end[:, None] if np.isfinite(end).all() else None for end in ends)
-    line = Line(low, None if high is None else high + discrete)
+    line = UnconstrainedMap(low, None if high is None else high + discrete)
     some = slice(None, None, max(1, weights.shape[1] // 100))
     values, weights = {name: v[:, some] for name, v in values.items()}, weights[:, some]
     logits = (-8.0, -4.0) if outlook.family.defective else (-1.0, 1.0)  # the rest may never come
@@ -117,17 +127,17 @@ def _placed(outlook: Outlook, values: dict[str, Array], weights: Array) -> Calla
 
 
 def _fill(
-    problem: Problem,
+    problem: Posterior,
     asked: Target,
-    question: Question,
-    answer: Answer,
-    outlook: Outlook,
+    question: ExpectationRequest,
+    answer: ExpectationResult,
+    outlook: ConditionalOrderStatistic,
     nodes: Nodes,
 ) -> None:
     rows, name = nodes.rows, asked.value.name
-    table = _Table.of(outlook, nodes, fine=problem.alone)
+    table = _PredictiveTable.of(outlook, nodes, fine=problem.single_fit)
     points, logs, far = table.masses()
-    known = {key: a[:, None] for key, a in problem.model.take(rows).anchors.items()}
+    known = {key: a[:, None] for key, a in problem.model.take(rows).data_scale.items()}
     for k, g in enumerate(question.functions):
         sign, size = signed_log(g, partial(evaluate, inputs=known | {name: points}))
         size = np.where(logs < -600, -np.inf, size + logs)
@@ -141,37 +151,39 @@ def _fill(
         answer.quantiles[k, rows] = evaluate(link, {name: quantiles})
 
 
-def _far_lives(problem: Problem, forecast: Forecast) -> list[Expr]:
+def _far_lives(problem: Posterior, forecast: PredictionTarget) -> list[Expr]:
     """One unit's far quantiles, on each side where the lifetime to come has a tail."""
     family, support = problem.model.family, problem.model.family.support
     low, high = (target(family, f"quantile({p!r})").value for p in (1e-6, 1 - 1e-6))
-    outlook = Outlook.of(forecast, family, problem.search.pilot)
+    outlook = ConditionalOrderStatistic.of(forecast, family, problem.search.pilot)
     if outlook.origin is not None:
         last = float(outlook.origin[0])
         far, past = (low, last - low) if outlook.falls else (high, high - last)
         return [if_negative(past, last, far) + support.discrete]
-    return [high + 1] if support.discrete and support.hull[0] > -np.inf else [low, high]
+    return [high + 1] if support.discrete and support.outer_bounds[0] > -np.inf else [low, high]
 
 
 def _ask(
-    asked: Target, problem: Problem, method: Method, question: Question
-) -> tuple[Answer, Array]:
+    asked: Target, problem: Posterior, method: Method, question: ExpectationRequest
+) -> tuple[ExpectationResult, Array]:
     """An expectation is infinite if it is so for a far quantile of one unit's life."""
     assert asked.forecast
-    family, answer = problem.model.family, Answer.blank(question)
-    outlook = Outlook.of(asked.forecast, family, problem.sample)
+    family, answer = problem.model.family, ExpectationResult.blank(question)
+    outlook = ConditionalOrderStatistic.of(asked.forecast, family, problem.sample)
     ends = _far_lives(problem, asked.forecast)
     probes = [g.substitute({asked.value: end}) for g in question.functions for end in ends]
 
     def read(nodes: Nodes) -> None:
         usable = np.flatnonzero(outlook.exists[nodes.rows])
-        for part in slices(len(usable), _VALUES // max(nodes.weights.shape[1], 4000)):
+        for part in chunks(len(usable), _VALUES // max(nodes.weights.shape[1], 4000)):
             k = usable[part]
             own = Nodes(nodes.rows[k], {n: v[k] for n, v in nodes.values.items()}, nodes.weights[k])
             _fill(problem, asked, question, answer, outlook.take(own.rows), own)
 
-    unwanted = np.zeros((len(probes), problem.sample.size), dtype=bool)
-    probed, improper = ask(problem, method, Question(probes, unwanted, question.proper, read=read))
+    unwanted = np.zeros((len(probes), problem.sample.n_replicates), dtype=bool)
+    probed, improper = ask(
+        problem, method, ExpectationRequest(probes, unwanted, question.proper, read=read)
+    )
     infinite = (probed.status == Status.UNDEFINED).reshape(-1, len(ends), len(improper)).any(1)
     answer.status[~question.wanted] = Status.OK
     answer.status[:, probed.diagnostics["uncharted"]] = Status.FAILED
@@ -181,13 +193,13 @@ def _ask(
 
 
 def predict(
-    problem: Problem,
+    problem: Posterior,
     method: Method,
     asked: Target,
     losses: Sequence[Loss],
     probabilities: Array | None,
 ) -> Decisions:
-    found = decide(problem, method, [asked], losses, probabilities, partial(_ask, asked))
+    found = bayes_estimates(problem, method, [asked], losses, probabilities, partial(_ask, asked))
     if problem.model.family.support.discrete:  # whatever rounding the link has brought
         return replace(found, quantiles={name: q.round() for name, q in found.quantiles.items()})
     return found

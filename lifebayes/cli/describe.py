@@ -23,7 +23,7 @@ def describe(dist: str, values: tuple[str, ...], plot: Path | None, form: str) -
     from lifebayes.api.fit_options import settings
     from lifebayes.cli.streams import print_document
     from lifebayes.distributions import description
-    from lifebayes.inputs.families import load_family
+    from lifebayes.io.families import load_family
     from lifebayes.report.description import FORMATS, rendered
 
     form = output_format(form, FORMATS)

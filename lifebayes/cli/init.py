@@ -7,8 +7,8 @@ import click
 from lifebayes.cli.options import PATH
 from lifebayes.cli.terminal import tell
 from lifebayes.errors import InputError
-from lifebayes.inputs.files import bundled
-from lifebayes.storage import write_files, writing
+from lifebayes.io.files import bundled
+from lifebayes.io.storage import write_files, writing
 
 _SCHEMA = "study.schema.json"
 

@@ -12,18 +12,18 @@ def _calls(entries: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
 @click.command("list")
 def listing() -> None:
     """List the distributions, other choices and bundled files."""
-    from lifebayes.bayes.laws import LAWS
-    from lifebayes.bayes.losses import SPELLINGS
+    from lifebayes.bayes.losses.catalogue import SPELLINGS
+    from lifebayes.bayes.priors.families import PRIOR_FAMILIES
     from lifebayes.distributions.catalogue import ALIASES, CATALOGUE
-    from lifebayes.distributions.forecast import FORECASTS
     from lifebayes.distributions.generators import ARGUMENTS
+    from lifebayes.distributions.prediction import PREDICTION_TARGETS
     from lifebayes.distributions.targets import FUNCTIONALS
-    from lifebayes.fitting.methods import BAYES, CLASSICAL, INTERVALS
-    from lifebayes.inputs.files import bundled
+    from lifebayes.inference.methods import BAYES, CLASSICAL, INTERVALS
+    from lifebayes.io.files import bundled
     from lifebayes.report.table import Table, plain_headings
     from lifebayes.report.writers import as_text, wrapped
-    from lifebayes.samples.sampling import SCHEMES
-    from lifebayes.study.measures import MEASURES
+    from lifebayes.samples.parse_scheme import SCHEMES
+    from lifebayes.simulation.measures import MEASURES
 
     rows = [
         [
@@ -36,7 +36,7 @@ def listing() -> None:
     print(
         as_text(Table("Distributions", plain_headings("name", "parameters", "alias"), rows), "  ")
     )
-    priors = _calls((name, law.names) for name, law in LAWS.items())
+    priors = _calls((name, law.names) for name, law in PRIOR_FAMILIES.items())
     choices = {
         "Generators": _calls(ARGUMENTS.items()),
         "Classical methods": CLASSICAL,
@@ -51,7 +51,7 @@ def listing() -> None:
         ],
         "Losses": [*_calls(SPELLINGS.items()), "or a formula in t and d"],
         "Targets": ["each parameter", *FUNCTIONALS],
-        "Predictions": _calls(FORECASTS.items()),
+        "Predictions": _calls(PREDICTION_TARGETS.items()),
         "Intervals": INTERVALS,
         "Sampling": [*_calls(SCHEMES.items()), "progressive(failures=m,removals=binomial(p))"],
         "Measures": MEASURES,

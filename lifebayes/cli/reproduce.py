@@ -6,7 +6,7 @@ import click
 
 from lifebayes.cli.options import JOBS, PATH, option
 from lifebayes.cli.terminal import progress, tell
-from lifebayes.errors import InputError, unknown
+from lifebayes.errors import InputError, unknown_name_error
 from lifebayes.papers import PAPERS
 
 
@@ -20,7 +20,7 @@ def reproduce(papers: tuple[str, ...], every: bool, out: Path, jobs: int | None)
     names = [name.lower() for name in papers]
     for name in names:
         if name not in PAPERS:
-            raise unknown("paper", name, PAPERS)
+            raise unknown_name_error("paper", name, PAPERS)
     if not (names or every):
         raise InputError(f"no paper is named. Give --all, or any of {', '.join(PAPERS)}.")
 

@@ -11,7 +11,7 @@ from lifebayes.cli.terminal import progress, tell
 
 
 def _replay(config: str, number: int, **keys: Any) -> None:
-    from lifebayes.inputs.config import load_config
+    from lifebayes.io.config import load_config
     from lifebayes.report.replicate_tables import replayed
     from lifebayes.report.writers import as_text
 

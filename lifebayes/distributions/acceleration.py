@@ -13,10 +13,10 @@ from lifebayes.distributions.parameter import Parameter
 from lifebayes.distributions.quantiles import quantile_at_logit
 from lifebayes.distributions.support import POSITIVE, X
 from lifebayes.errors import InputError
-from lifebayes.numerics.arrays import quiet
-from lifebayes.numerics.expr import ZERO, Expr, wrap
-from lifebayes.numerics.functions import exp, if_negative, log, positive
-from lifebayes.numerics.tape import evaluate
+from lifebayes.expr.functions import exp, if_negative, log, positive
+from lifebayes.expr.graph import ZERO, Expr, wrap
+from lifebayes.expr.tape import evaluate
+from lifebayes.numerics.arrays import ignore_fp_errors
 
 
 def link(parameter: Parameter) -> Expr:
@@ -29,7 +29,7 @@ def from_link(parameter: Parameter, value: Expr) -> Expr:
 
 
 @lru_cache(maxsize=256)
-@quiet
+@ignore_fp_errors
 def time_power(family: Family, name: str) -> Expr | None:
     """The c for which a step d in this parameter's link multiplies every lifetime by exp(c d).
 
@@ -48,7 +48,7 @@ def time_power(family: Family, name: str) -> Expr | None:
     if np.allclose(c, c[0, 0], rtol=1e-6, atol=0):
         return wrap(1 / round(1 / c[0, 0], 6))
     # Any function of F gives the same ratio. In one of these, x may cancel.
-    forms = family.log_s, family.log_f, logit, family.log_cumulative_hazard
+    forms = family.logsf_fast, family.logcdf_fast, logit, family.log_cumulative_hazard
     powers = [-per_link * g.diff(p.symbol) / (X * g.diff(X)) for g in forms]
     if family.quantile:
         median = family.quantile.substitute(dict.fromkeys((LOG_P, LOG_Q), -math.log(2)))
@@ -90,8 +90,8 @@ def tampered(family: Family, changes: Sequence[float], log_rates: Sequence[Expr]
     return replace(
         family,
         logpdf=family.at(family.logpdf, exposure) + log_rate,
-        log_f=family.at(family.log_f, exposure),
-        log_s=family.at(family.log_s, exposure),
+        logcdf_fast=family.at(family.logcdf_fast, exposure),
+        logsf_fast=family.at(family.logsf_fast, exposure),
         quantile=quantile,
         mean=None if changes or not family.mean else family.mean * exp(-log_rates[0]),
     )

@@ -7,15 +7,15 @@ from functools import cache
 
 import numpy as np
 
-from lifebayes.distributions.building import log_add
 from lifebayes.distributions.family import Family, from_formula, quantile_formula, symbols_of
-from lifebayes.distributions.formula import expression
+from lifebayes.distributions.generator_utils import log_add
 from lifebayes.distributions.generators import alpha_power, exponentiated, transmuted
 from lifebayes.distributions.parameter import Parameter, real
 from lifebayes.distributions.support import POSITIVE, REAL, UNIT, Support, X
 from lifebayes.distributions.transforms import shifted
-from lifebayes.numerics.functions import if_negative, log, log1mexp, power
-from lifebayes.numerics.higher import LOG_NDTR, LOG_ROOT_TWO_PI
+from lifebayes.expr.functions import if_negative, log, log1mexp, power
+from lifebayes.expr.special_functions import LOG_NDTR, LOG_ROOT_TWO_PI
+from lifebayes.formula.compile import expression
 
 
 @dataclass(frozen=True)
@@ -61,9 +61,9 @@ def _inverse_gaussian(family: Family) -> Family:
     return replace(
         family,
         logpdf=log(shape / X**3) / 2 - LOG_ROOT_TWO_PI - shape * (X / mean - 1) ** 2 / (2 * X),
-        log_f=log_add(LOG_NDTR(z), second),
-        log_s=LOG_NDTR(-z) + log1mexp(LOG_NDTR(-z) - second),
-        rough=True,
+        logcdf_fast=log_add(LOG_NDTR(z), second),
+        logsf_fast=LOG_NDTR(-z) + log1mexp(LOG_NDTR(-z) - second),
+        absolute_accuracy_only=True,
     )
 
 

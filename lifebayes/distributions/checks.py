@@ -12,10 +12,10 @@ from lifebayes.distributions.parameter import Parameter
 from lifebayes.distributions.quantiles import quantile_at_logit
 from lifebayes.distributions.support import POSITIVE, Support
 from lifebayes.errors import InputError
-from lifebayes.numerics.arrays import Array, quiet
-from lifebayes.numerics.expr import Expr
-from lifebayes.numerics.functions import exp
-from lifebayes.numerics.tape import evaluate, evaluate_all
+from lifebayes.expr.functions import exp
+from lifebayes.expr.graph import Expr
+from lifebayes.expr.tape import evaluate, evaluate_all
+from lifebayes.numerics.arrays import Array, ignore_fp_errors
 
 _LOGITS = np.linspace(-4, 4, 17)
 _SHARES = (0.37, 0.81, 0.06, 0.58, 0.96)
@@ -69,10 +69,10 @@ def _overflowed(tail: Array) -> Array:
     return np.logical_or.accumulate(np.r_[False, jumps])
 
 
-@quiet
-def cdf_fault(family: Family, values: Mapping[str, float], cdf: Expr | None = None) -> str | None:
+@ignore_fp_errors
+def check_cdf(family: Family, values: Mapping[str, float], cdf: Expr | None = None) -> str | None:
     """Why the CDF does not rise from 0 to 1 over the support at these values, if it does not."""
-    cdf, support = cdf or exp(family.log_f), family.support
+    cdf, support = cdf or exp(family.logcdf_fast), family.support
     low, high = map(float, support.ends(values))
     if not low < high:
         return f"its support, from {low:.4g} to {high:.4g}, is empty"
@@ -122,10 +122,10 @@ def cdf_fault(family: Family, values: Mapping[str, float], cdf: Expr | None = No
     return None
 
 
-@quiet
+@ignore_fp_errors
 def start_fault(support: Support, values: Mapping[str, float], formula: Expr) -> str | None:
     """Whether a discrete law lacks mass at its first point, as it does if it is off by one."""
-    low = support.hull[0]
+    low = support.outer_bounds[0]
     first, second = evaluate(formula, {**values, "x": np.array([low, low + 1])})
     return f"there is no mass at x = {low:g}" if first < 1e-100 < 1e-6 < second else None
 
@@ -133,7 +133,9 @@ def start_fault(support: Support, values: Mapping[str, float], formula: Expr) ->
 def sound_values(family: Family, given: Mapping[str, object]) -> dict[str, float]:
     """A value for every parameter, at which the family is a distribution."""
     values = family.checked(given, complete=True)
-    if (family.custom or family.support.moves) and (fault := cdf_fault(family, values)):
+    if (family.custom or family.support.depends_on_parameters) and (
+        fault := check_cdf(family, values)
+    ):
         raise InputError(
             f"{family.name} is no distribution with {spelled(values)}: its CDF must rise from 0 "
             f"to 1, but {fault}. Choose other values."
@@ -151,7 +153,7 @@ def _bulk(family: Family, values: Mapping[str, float]) -> Array:
     return x[inside] if inside.any() else x
 
 
-@quiet
+@ignore_fp_errors
 def density_fault(family: Family, values: Mapping[str, float], stated: Expr) -> str | None:
     """Where a stated density is not the derivative of the CDF, if anywhere."""
     x = _bulk(family, values)
@@ -162,12 +164,12 @@ def density_fault(family: Family, values: Mapping[str, float], stated: Expr) -> 
     return f"at x = {x[i]:.4g} it is {given[i]:.6g}, but the CDF's derivative is {derived[i]:.6g}"
 
 
-@quiet
+@ignore_fp_errors
 def quantile_fault(family: Family, values: Mapping[str, float], stated: Expr) -> str | None:
     """Where a stated quantile function does not invert the CDF, if anywhere."""
     p = 1 / (1 + np.exp(-_LOGITS))
     x = evaluate(stated, {**values, LOG_P.name: np.log(p), LOG_Q.name: np.log1p(-p)})
-    back = np.exp(evaluate(family.log_f, {**values, "x": x}))
+    back = np.exp(evaluate(family.logcdf_fast, {**values, "x": x}))
     i = np.argmax(np.nan_to_num(np.abs(back - p), nan=np.inf))
     if abs(back[i] - p[i]) < 1e-7:
         return None
@@ -183,7 +185,7 @@ def _sensitivities(model: Model, values: Mapping[str, float]) -> Array:
 
 
 @lru_cache(maxsize=256)
-@quiet
+@ignore_fp_errors
 def _confounded(family: Family, free: tuple[Parameter, ...]) -> tuple[str, ...]:
     involved: tuple[str, ...] = ()
     for values in trial_values(family)[:5]:
@@ -198,7 +200,7 @@ def _confounded(family: Family, free: tuple[Parameter, ...]) -> tuple[str, ...]:
     return involved
 
 
-def identifiability_fault(model: Model) -> str | None:
+def check_identifiable(model: Model) -> str | None:
     """Which parameters no data can tell apart: the CDF's Jacobian lacks rank in every trial."""
     model = model.single
     names = _confounded(model.family, model.free) if model.free else ()

@@ -8,12 +8,12 @@ import numpy as np
 
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.support import Support
-from lifebayes.numerics import functions as fn
-from lifebayes.numerics.arrays import quiet
-from lifebayes.numerics.expr import Expr, symbol
-from lifebayes.numerics.panels import Axis
-from lifebayes.numerics.quadrature import TOLERANCE, Tails
-from lifebayes.numerics.tape import evaluate_all
+from lifebayes.expr import functions as fn
+from lifebayes.expr.graph import Expr, symbol
+from lifebayes.expr.tail_integrals import TOLERANCE, Tails
+from lifebayes.expr.tape import evaluate_all
+from lifebayes.numerics.adaptive_quadrature import Axis
+from lifebayes.numerics.arrays import ignore_fp_errors
 
 _T = symbol("place on the line", wide=True)
 
@@ -48,15 +48,17 @@ class Integrated:
     def __init__(self, family: Family) -> None:
         support, symbols = family.support, [p.symbol for p in family.parameters]
         if support.discrete:
-            self._tails = Tails(family.logpdf, family.x, symbols, Axis(True, *support.hull))
+            self._tails = Tails(family.logpdf, family.x, symbols, Axis(True, *support.outer_bounds))
             self._limit = family.x
         else:
             log_density, self._limit = _on_line(support, family.logpdf)
             self._tails = Tails(log_density, _T, symbols, Axis())
         log_f, log_s = self._tails.logs(self._limit)
-        self.family = replace(family, log_f=log_f, log_s=log_s, rough=True)
+        self.family = replace(
+            family, logcdf_fast=log_f, logsf_fast=log_s, absolute_accuracy_only=True
+        )
 
-    @quiet
+    @ignore_fp_errors
     def fault(self, pdf: Expr, values: Mapping[str, float]) -> str | None:
         """Why this is no density at these values, if it is none."""
         support = self.family.support

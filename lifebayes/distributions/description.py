@@ -9,10 +9,10 @@ import numpy as np
 
 from lifebayes.distributions import checks
 from lifebayes.distributions.family import Family
+from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.model import Model
-from lifebayes.distributions.properties import Distribution
-from lifebayes.numerics.arrays import Array, quiet
-from lifebayes.numerics.functions import exp
+from lifebayes.expr.functions import exp
+from lifebayes.numerics.arrays import Array, ignore_fp_errors
 
 PROBABILITIES = (0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99)
 
@@ -26,7 +26,7 @@ _SHAPES = {
 
 
 @dataclass(frozen=True)
-class Check:
+class DistributionCheck:
     name: str
     passed: bool
     detail: str
@@ -41,10 +41,10 @@ class Description:
     quantiles: list[dict[str, float]]
     properties: dict[str, float]
     hazard_shape: str
-    checks: list[Check]
+    checks: list[DistributionCheck]
 
 
-@quiet
+@ignore_fp_errors
 def hazard_shape(distribution: Distribution) -> str:
     """Read off the hazard between the quantiles 1e-6 and 1 - 1e-6."""
     shares = (1 - distribution._never) / (1 + np.exp(-np.linspace(-13.8, 13.8, 401)))
@@ -70,7 +70,7 @@ def tail_index(distribution: Distribution) -> float:
     return min(slopes, default=math.inf)
 
 
-@quiet
+@ignore_fp_errors
 def _tail_slope(
     distribution: Distribution, end: float, log_tail: Callable[[Array], Array]
 ) -> float:
@@ -88,7 +88,7 @@ def _tail_slope(
     return float(far) if far > 0.8 * near else 0.0
 
 
-def _moments(distribution: Distribution) -> Check:
+def _moments(distribution: Distribution) -> DistributionCheck:
     """The moments are integrals of the density. They must be finite just where the tails say so,
     and the mean must be the area that the CDF gives."""
     index = tail_index(distribution)
@@ -97,7 +97,9 @@ def _moments(distribution: Distribution) -> Check:
     moments = distribution.moment([1, 2, 3, 4])
     for order, value in enumerate(moments, 1):
         if abs(order - index) > 0.05 and math.isfinite(value) != (order < index):
-            return Check("moments", False, f"{found}, but that of order {order} came out {value:g}")
+            return DistributionCheck(
+                "moments", False, f"{found}, but that of order {order} came out {value:g}"
+            )
     if index > 1.05:
         t = distribution.median()
         shares = np.array([distribution.sf(t), -distribution.cdf(t)])
@@ -106,40 +108,44 @@ def _moments(distribution: Distribution) -> Check:
         area, size = t + sides.sum(), abs(t) + np.abs(sides).sum()
         for mean in (moments[0], distribution.mean()):
             if not abs(mean - area) <= 1e-5 * size:
-                return Check(
+                return DistributionCheck(
                     "moments", False, f"the mean is {mean:.6g}, but the CDF gives {area:.6g}"
                 )
-    return Check("moments", True, found)
+    return DistributionCheck("moments", True, found)
 
 
-def _density(family: Family, distribution: Distribution) -> Check:
+def _density(family: Family, distribution: Distribution) -> DistributionCheck:
     values, discrete = distribution.parameters, family.support.discrete
     if not discrete and (
-        fault := checks.density_fault(family, values, exp(family.log_f).diff(family.x))
+        fault := checks.density_fault(family, values, exp(family.logcdf_fast).diff(family.x))
     ):
-        return Check("density", False, fault)
+        return DistributionCheck("density", False, fault)
     mass, total = float(distribution.incomplete_moment(0, np.inf)), 1 - distribution._never
     adds = "sums" if discrete else "integrates"
     if not abs(mass - total) < 1e-6:
-        return Check("density", False, f"it {adds} to {mass:.6g}, not {total:.6g}")
+        return DistributionCheck("density", False, f"it {adds} to {mass:.6g}, not {total:.6g}")
     slope = "step" if discrete else "derivative"
-    return Check("density", True, f"is the {slope} of the CDF, and {adds} to {total:.6g}")
+    return DistributionCheck(
+        "density", True, f"is the {slope} of the CDF, and {adds} to {total:.6g}"
+    )
 
 
-def _checks(family: Family, distribution: Distribution) -> list[Check]:
-    rise = checks.cdf_fault(family, distribution.parameters)
-    confounded = checks.identifiability_fault(Model.of(family))
+def _checks(family: Family, distribution: Distribution) -> list[DistributionCheck]:
+    rise = checks.check_cdf(family, distribution.parameters)
+    confounded = checks.check_identifiable(Model.of(family))
     return [
-        Check("CDF", not rise, rise or f"rises from 0 to {1 - distribution._never:.6g}"),
+        DistributionCheck(
+            "CDF", not rise, rise or f"rises from 0 to {1 - distribution._never:.6g}"
+        ),
         _density(family, distribution),
         _moments(distribution),
-        Check(
+        DistributionCheck(
             "identifiability", not confounded, confounded or "parameters are locally identifiable"
         ),
     ]
 
 
-@quiet
+@ignore_fp_errors
 def describe(family: Family, given: Mapping[str, object]) -> Description:
     stated = family.checked(given)
     examples = {name: float(f"{v:.2g}") for name, v in checks.trial_values(family)[0].items()}

@@ -8,15 +8,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
-from lifebayes.distributions.formula import expression
+from lifebayes.call_syntax import canonical
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.distributions.support import POSITIVE, Support, X
-from lifebayes.distributions.tokens import plain_name
-from lifebayes.errors import InputError, unknown
-from lifebayes.notation import canonical
-from lifebayes.numerics import functions as fn
-from lifebayes.numerics.expr import Expr, Operand, symbol, wrap
-from lifebayes.numerics.higher import log_ratio
+from lifebayes.errors import InputError, unknown_name_error
+from lifebayes.expr import functions as fn
+from lifebayes.expr.graph import Expr, Operand, symbol, wrap
+from lifebayes.expr.special_functions import log_ratio
+from lifebayes.formula.compile import expression
+from lifebayes.formula.lexer import plain_name
 
 __all__ = ["LOG_P", "LOG_Q", "Family", "X"]
 
@@ -47,16 +47,16 @@ class Family:
     parameters: tuple[Parameter, ...]
     definition: tuple[str, ...]  # the CDF as text: line k may call the earlier ones, as G1(x), ...
     logpdf: Expr
-    log_f: Expr
-    log_s: Expr
+    logcdf_fast: Expr
+    logsf_fast: Expr
     quantile: Expr | None = None
     mean: Expr | None = None
-    rough: bool = False
+    absolute_accuracy_only: bool = False
     custom: bool = False  # holds a user's formula, which some parameter values may break
     limits: Mapping[str, str] = field(default_factory=dict)  # "lambda to 0": the limiting family
     support: Support = POSITIVE
     defective: bool = False  # a share never fails
-    composite: bool = False  # has components, one of which may collapse onto an observation
+    has_components: bool = False  # has components, one of which may collapse onto an observation
     mirrors: tuple[Mirror, ...] = ()
 
     @property
@@ -72,24 +72,24 @@ class Family:
         return replace(
             self,
             logpdf=guard(self.logpdf, never, never),
-            log_f=guard(self.log_f, never, 0),
-            log_s=guard(self.log_s, 0, never),
+            logcdf_fast=guard(self.logcdf_fast, never, 0),
+            logsf_fast=guard(self.logsf_fast, 0, never),
         )
 
     @cached_property
-    def guarded(self) -> Family:
+    def with_support_checks(self) -> Family:
         """With formulas that hold on both sides of an end that is a parameter."""
-        return self._continued(fixed_ends=False) if self.support.moves else self
+        return self._continued(fixed_ends=False) if self.support.depends_on_parameters else self
 
     @cached_property
-    def extended(self) -> Family:
+    def on_real_line(self) -> Family:
         """With formulas that hold on the whole line."""
         return self._continued(fixed_ends=True)
 
     def log_mass(self, lower: Operand, upper: Operand) -> Expr:
         """log P(lower < X <= upper), from whichever tail is nearer."""
-        f_low, f_high = (self.at(self.log_f, end) for end in (lower, upper))
-        s_low, s_high = (self.at(self.log_s, end) for end in (lower, upper))
+        f_low, f_high = (self.at(self.logcdf_fast, end) for end in (lower, upper))
+        s_low, s_high = (self.at(self.logsf_fast, end) for end in (lower, upper))
         from_left = f_high + fn.log1mexp(f_high - f_low)
         return fn.if_negative(f_high - s_low, from_left, s_low + fn.log1mexp(s_low - s_high))
 
@@ -97,31 +97,39 @@ class Family:
         """A discrete law's `logpdf` is the step of its CDF. A continuous law stays as it is."""
         if not self.support.discrete:
             return self
-        x, (low, high) = self.x, self.support.hull
+        x, (low, high) = self.x, self.support.outer_bounds
         mass = self.log_mass(x - 1, x)
         if high < math.inf:
-            mass = fn.if_negative(high - 0.5 - x, self.at(self.log_s, x - 1), mass)
+            mass = fn.if_negative(high - 0.5 - x, self.at(self.logsf_fast, x - 1), mass)
         if low > -math.inf:
-            mass = fn.if_negative(x - 0.5 - low, self.log_f, mass)
+            mass = fn.if_negative(x - 0.5 - low, self.logcdf_fast, mass)
         return replace(self, logpdf=mass, quantile=None)
 
     @cached_property
     def logcdf(self) -> Expr:
-        return _sharpened(self.log_f, self.log_s) if self.rough else self.log_f
+        return (
+            _sharpened(self.logcdf_fast, self.logsf_fast)
+            if self.absolute_accuracy_only
+            else self.logcdf_fast
+        )
 
     @cached_property
     def logsf(self) -> Expr:
-        return _sharpened(self.log_s, self.log_f) if self.rough else self.log_s
+        return (
+            _sharpened(self.logsf_fast, self.logcdf_fast)
+            if self.absolute_accuracy_only
+            else self.logsf_fast
+        )
 
     @property
     def logit(self) -> Expr:
-        return self.log_f - self.log_s
+        return self.logcdf_fast - self.logsf_fast
 
     @property
     def log_hazard(self) -> Expr:
         if self.support.discrete:  # P(X = x | X >= x)
-            return -fn.softplus(self.log_s - self.logpdf)
-        return log_ratio(self.logpdf, self.log_s)
+            return -fn.softplus(self.logsf_fast - self.logpdf)
+        return log_ratio(self.logpdf, self.logsf_fast)
 
     @property
     def log_cumulative_hazard(self) -> Expr:
@@ -143,7 +151,7 @@ class Family:
         for parameter in self.parameters:
             if canonical(parameter.name) == canonical(plain_name(str(name))):
                 return parameter
-        raise unknown(f"parameter of {self.name}", name, self.names)
+        raise unknown_name_error(f"parameter of {self.name}", name, self.names)
 
     def checked(self, values: Mapping[str, object], *, complete: bool = False) -> dict[str, float]:
         """A user's parameter values, under their declared names and in their declared order."""
@@ -160,8 +168,8 @@ class Family:
         return replace(
             self,
             logpdf=change(self.logpdf),
-            log_f=change(self.log_f),
-            log_s=change(self.log_s),
+            logcdf_fast=change(self.logcdf_fast),
+            logsf_fast=change(self.logsf_fast),
             quantile=self.quantile and change(self.quantile),
             mean=self.mean and change(self.mean),
             support=self.support.mapped(change),
@@ -222,5 +230,12 @@ def from_formula(
     rough = not (log_f.sign < 0 and log_s.sign < 0)  # a sum of mixed signs can cancel
     definition = (cdf_formula(key, text),)
     return Family(
-        name, tuple(parameters), definition, logpdf, log_f, log_s, rough=rough, support=support
+        name,
+        tuple(parameters),
+        definition,
+        logpdf,
+        log_f,
+        log_s,
+        absolute_accuracy_only=rough,
+        support=support,
     ).with_masses()

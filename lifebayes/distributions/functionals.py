@@ -6,10 +6,10 @@ import numpy as np
 
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.integrals import integral
-from lifebayes.numerics import functions as fn
-from lifebayes.numerics.arrays import Array, Numbers, finite_or, quiet
-from lifebayes.numerics.expr import Expr, symbol
-from lifebayes.numerics.tape import evaluate
+from lifebayes.expr import functions as fn
+from lifebayes.expr.graph import Expr, symbol
+from lifebayes.expr.tape import evaluate
+from lifebayes.numerics.arrays import Array, Numbers, finite_or, ignore_fp_errors
 
 Values = Mapping[str, Numbers]
 
@@ -46,7 +46,7 @@ def mean(family: Family, values: Values) -> Array:
     return value + (np.inf if family.defective else 0)
 
 
-@quiet
+@ignore_fp_errors
 def variance(family: Family, values: Values) -> Array:
     centre = evaluate(family.mean, values) if family.mean else mean(family, values)
     unit = np.abs(finite_or(centre, 1)) + (centre == 0) if family.x.sign else 1.0
@@ -54,7 +54,7 @@ def variance(family: Family, values: Values) -> Array:
     return np.where(np.isinf(centre), np.inf, second)
 
 
-@quiet
+@ignore_fp_errors
 def renyi_entropy(family: Family, values: Values, order: float, panels: int = _PANELS) -> Array:
     """In nats. That of order 1 is Shannon's."""
     if order == 1:
@@ -63,12 +63,12 @@ def renyi_entropy(family: Family, values: Values, order: float, panels: int = _P
     return np.log(integral(family, inputs, _LEVEL * family.logpdf, panels=panels)) / (1 - order)
 
 
-@quiet
+@ignore_fp_errors
 def mean_residual_life(family: Family, values: Values, t: Numbers, panels: int = _PANELS) -> Array:
     """E[X - t | X > t]."""
-    law, ends = family.extended, family.support.ends(values)
+    law, ends = family.on_real_line, family.support.ends(values)
     start = np.clip(np.floor(t) if family.support.discrete else t, *ends)
     log_s = np.where(t < start, 0, evaluate(law.logsf, {**values, "x": start}))
     inputs = {**values, _LEVEL.name: log_s}
-    rest = integral(family, inputs, law.log_s - _LEVEL, lower=start, panels=panels)
+    rest = integral(family, inputs, law.logsf_fast - _LEVEL, lower=start, panels=panels)
     return np.where(log_s == -np.inf, np.nan, rest + (start - t))

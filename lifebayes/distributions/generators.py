@@ -8,13 +8,12 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from lifebayes.distributions import systems, transforms
-from lifebayes.distributions.building import Pair, apart, generated, joined, new, quantile_at
+from lifebayes.distributions import mixtures, transforms
 from lifebayes.distributions.family import LOG_P, LOG_Q, Family
+from lifebayes.distributions.generator_utils import Pair, apart, generated, joined, new, quantile_at
 from lifebayes.distributions.support import POSITIVE
 from lifebayes.errors import InputError
-from lifebayes.numerics.expr import Expr, Operand, wrap
-from lifebayes.numerics.functions import (
+from lifebayes.expr.functions import (
     exp,
     expm1,
     if_negative,
@@ -26,7 +25,8 @@ from lifebayes.numerics.functions import (
     log_mix,
     softplus,
 )
-from lifebayes.numerics.higher import (
+from lifebayes.expr.graph import Expr, Operand, wrap
+from lifebayes.expr.special_functions import (
     log_beta,
     log_beta_p,
     log_beta_q,
@@ -34,7 +34,7 @@ from lifebayes.numerics.higher import (
     log_gamma_p,
     log_gamma_q,
 )
-from lifebayes.numerics.newton import LAST_LOG
+from lifebayes.optimize.newton import LOG_MAX_FLOAT
 
 
 def _smaller(log_p: Expr, log_q: Expr) -> Pair:
@@ -58,7 +58,7 @@ def _swapped(pair: Pair) -> Pair:
 def transmuted(base: Family) -> Family:
     """The quadratic rank transmutation of Shaw and Buckley."""
     added = new(base, "beta", low=-1, high=1, closed=True)
-    beta, log_g, log_s = added.symbol, base.log_f, base.log_s
+    beta, log_g, log_s = added.symbol, base.logcdf_fast, base.logsf_fast
 
     def root(b: Expr, log_p: Expr, log_q: Expr) -> Expr:
         # G solves a quadratic. Its discriminant, (1 + b)^2 q + (1 - b)^2 p, has no cancellation.
@@ -73,7 +73,7 @@ def transmuted(base: Family) -> Family:
         base.logpdf + log_mix(1 + beta, log_s, 1 - beta, log_g),
         (log_g + log_mix(1 + beta, log_s, 1, log_g), log_s + log_mix(1, log_s, 1 - beta, log_g)),
         quantile_at(base, _smaller(root(beta, LOG_P, LOG_Q), root(-beta, LOG_Q, LOG_P))),
-        rough=True,
+        absolute_accuracy_only=True,
     )
 
 
@@ -89,7 +89,7 @@ def alpha_power(base: Family) -> Family:
         # alpha^G = 1 + p (alpha - 1) = q + p alpha, and G is p expm1(c)/c when that is tiny.
         change = exp(log_p) * expm1(c)
         power = if_negative(change + 0.5, log_mix(1, log_q, 1, log_p + c), log1p(change))
-        power = if_negative(LAST_LOG - c, log_q + softplus(log_p + c - log_q), power)
+        power = if_negative(LOG_MAX_FLOAT - c, log_q + softplus(log_p + c - log_q), power)
         return log_p + log_exprel(c) - log_exprel(power)
 
     return generated(
@@ -97,10 +97,10 @@ def alpha_power(base: Family) -> Family:
         base,
         [added],
         f"({added.name}^G(x) - 1)/({added.name} - 1)",
-        base.logpdf + c * exp(base.log_f) - log_exprel(c),
-        (tail(c, base.log_f), tail(-c, base.log_s)),
+        base.logpdf + c * exp(base.logcdf_fast) - log_exprel(c),
+        (tail(c, base.logcdf_fast), tail(-c, base.logsf_fast)),
         quantile_at(base, _smaller(root(c, LOG_P, LOG_Q), root(-c, LOG_Q, LOG_P))),
-        rough=True,
+        absolute_accuracy_only=True,
     )
 
 
@@ -112,7 +112,7 @@ def exponentiated(base: Family) -> Family:
         base,
         [added],
         f"G(x)^{added.name}",
-        log(a) + base.logpdf - base.log_f + a * base.log_f,
+        log(a) + base.logpdf - base.logcdf_fast + a * base.logcdf_fast,
         _raised((base.logcdf, base.logsf), a),
         quantile_at(base, _raised((LOG_P, LOG_Q), 1 / a)),
     )
@@ -131,7 +131,7 @@ def marshall_olkin(base: Family) -> Family:
         base,
         [added],
         f"G(x)/(G(x) + {added.name}*(1 - G(x)))",
-        log_tilt + base.logpdf - 2 * log_mix(1, base.log_f, added.symbol, base.log_s),
+        log_tilt + base.logpdf - 2 * log_mix(1, base.logcdf_fast, added.symbol, base.logsf_fast),
         from_logit(base.logit - log_tilt),
         quantile_at(base, from_logit(LOG_P - LOG_Q + log_tilt)),
     )
@@ -146,7 +146,7 @@ def kumaraswamy(base: Family) -> Family:
         base,
         added,
         f"1 - (1 - G(x)^{added[0].name})^{added[1].name}",
-        log(a * b) + base.logpdf - base.log_f + a * base.log_f + (b - 1) * inner[1],
+        log(a * b) + base.logpdf - base.logcdf_fast + a * base.logcdf_fast + (b - 1) * inner[1],
         _swapped(_raised(_swapped(inner), b)),
         quantile_at(base, _raised(_swapped(_raised((LOG_Q, LOG_P), 1 / b)), 1 / a)),
     )
@@ -161,17 +161,17 @@ def topp_leone(base: Family) -> Family:
         base,
         [added],
         f"(1 - (1 - G(x))^2)^{added.name}",
-        log(2 * a) + base.logpdf + base.log_s + (a - 1) * inner[0],
+        log(2 * a) + base.logpdf + base.logsf_fast + (a - 1) * inner[0],
         _raised(inner, a),
         quantile_at(base, _swapped(_raised(_swapped(_raised((LOG_P, LOG_Q), 1 / a)), 0.5))),
     )
 
 
 def _beta_weighted(base: Family, a: Operand, b: Operand) -> tuple[Expr, Pair]:
-    logpdf = base.logpdf + (a - 1) * base.log_f + (b - 1) * base.log_s - log_beta(a, b)
+    logpdf = base.logpdf + (a - 1) * base.logcdf_fast + (b - 1) * base.logsf_fast - log_beta(a, b)
     return logpdf, (
-        log_beta_p(a, b, base.log_f, base.log_s),
-        log_beta_q(a, b, base.log_f, base.log_s),
+        log_beta_p(a, b, base.logcdf_fast, base.logsf_fast),
+        log_beta_q(a, b, base.logcdf_fast, base.logsf_fast),
     )
 
 
@@ -209,10 +209,10 @@ def odds(outer: Family, base: Family) -> Family:
         replace(joined(base, outer), parameters=(*outer.parameters, *base.parameters)),
         [],
         f"G({inner}/(1 - {inner}))",
-        *transforms.at(outer, exp(base.logit), base.logpdf - 2 * base.log_s),
+        *transforms.at(outer, exp(base.logit), base.logpdf - 2 * base.logsf_fast),
         logit and quantile_at(base, (-softplus(-logit), -softplus(logit))),
         name=label,
-        rough=outer.rough,
+        absolute_accuracy_only=outer.absolute_accuracy_only,
     )
 
 
@@ -229,7 +229,7 @@ GENERATORS: dict[str, Callable[..., Family]] = {
         *(beta_g, gamma_g, odds),
         *(transforms.inverse, transforms.power, transforms.shifted, transforms.unit),
         *(transforms.truncated, transforms.discretized),
-        *(systems.mixture, systems.series, systems.cured),
+        *(mixtures.mixture, mixtures.series, mixtures.cured),
     )
 }
 ARGUMENTS = dict.fromkeys(GENERATORS, ("d",)) | {

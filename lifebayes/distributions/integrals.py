@@ -8,10 +8,10 @@ import numpy as np
 
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.quantiles import quantile_at_logit
-from lifebayes.distributions.support import Line
-from lifebayes.numerics.arrays import Array, Numbers, finite_or, quiet, slices
-from lifebayes.numerics.expr import ONE, Expr
-from lifebayes.numerics.tape import evaluate, evaluate_all
+from lifebayes.distributions.support import UnconstrainedMap
+from lifebayes.expr.graph import ONE, Expr
+from lifebayes.expr.tape import evaluate, evaluate_all
+from lifebayes.numerics.arrays import Array, Numbers, chunks, finite_or, ignore_fp_errors
 
 # How far along the support's line to go. Beyond, an integrand is taken to be a power of x.
 _EDGE = 650.0
@@ -31,7 +31,7 @@ def _nodes(edges: Array) -> tuple[Array, Array]:
     return t, (widths * _gauss()[1]).reshape(t.shape)
 
 
-@quiet
+@ignore_fp_errors
 def integral(
     family: Family,
     values: Mapping[str, Numbers],
@@ -48,7 +48,7 @@ def integral(
     """
     lower, upper, *arrays = np.broadcast_arrays(lower, upper, *values.values())
     result = np.empty(lower.size)
-    for part in slices(lower.size, 2000 // panels):
+    for part in chunks(lower.size, 2000 // panels):
         low, high, *columns = (a.reshape(-1, 1)[part] for a in (lower, upper, *arrays))
         inputs = dict(zip(values, columns, strict=True))
         quartiles = quantile_at_logit(family, inputs, np.array([-1.0, 0.0, 1.0]))
@@ -72,19 +72,21 @@ class _Integrand:
         return evaluate_all(expressions, self.inputs | {"x": x})
 
     @property
-    def _line(self) -> Line:
+    def _line(self) -> UnconstrainedMap:
         support, (first, centre, third) = self.family.support, self.quartiles.T[..., None]
-        line = Line(None, None) if support.discrete else support.line(self.inputs)
+        line = UnconstrainedMap(None, None) if support.discrete else support.line(self.inputs)
         unit = finite_or(third - first, 1) + support.discrete
         return replace(line, centre=finite_or(centre, 0), unit=unit)
 
     def summed(self, lower: Array, upper: Array) -> Array:
         """Term by term at the start and around the median. Elsewhere the terms change slowly, and
         the integral stands for their sum."""
-        first, last = self.family.support.hull
+        first, last = self.family.support.outer_bounds
         low, high = np.maximum(np.ceil(lower), first), np.minimum(np.floor(upper), last)
         median = np.minimum(self.quartiles[:, 1:2], high)
-        spent = evaluate(self.family.extended.log_s, self.inputs | {"x": median + 64}) < -40
+        spent = (
+            evaluate(self.family.on_real_line.logsf_fast, self.inputs | {"x": median + 64}) < -40
+        )
         width = 64 if spent.all() else 1000
         head = np.where(np.isfinite(low), low, median - 2 * width)
         body = np.maximum(head + width, finite_or(median, 0) - width)
@@ -116,7 +118,7 @@ class _Integrand:
         for _ in range(10):
             t, weights = _nodes(edges)
             masses = np.exp(self._at([family.logpdf], line.x(t))[0] + line.log_slope(t)) * weights
-            rise = np.diff(np.exp(self._at([family.log_f], line.x(edges))[0]))
+            rise = np.diff(np.exp(self._at([family.logcdf_fast], line.x(edges))[0]))
             error = finite_or(
                 np.abs(finite_or(masses, 0).reshape(*rise.shape, -1).sum(2) - rise), 0
             )
@@ -149,7 +151,7 @@ class _Integrand:
         start, stop = line.t(lower), line.t(upper)
         low, high = np.clip(start, first, last), np.clip(stop, first, last)
         centre, edges = self._edges(low, high)
-        if not discrete and (self.panels == PANELS or self.family.composite):
+        if not discrete and (self.panels == PANELS or self.family.has_components):
             edges = self._refined(edges)
         t, weights = _nodes(edges)
         size, multiplier = self._at([self.log_size, self.factor], line.x(t))

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from functools import reduce
 
 from lifebayes.distributions.family import Family
+from lifebayes.distributions.mixtures import series
 from lifebayes.distributions.parameter import Parameter, real
-from lifebayes.distributions.systems import series
-from lifebayes.errors import unknown
-from lifebayes.numerics.expr import ZERO, Expr, Operand, symbol
+from lifebayes.errors import unknown_name_error
+from lifebayes.expr.graph import ZERO, Expr, Operand, symbol
 
 
 def column_symbol(index: int) -> Expr:
@@ -48,7 +48,7 @@ def spelling(name: str) -> str:
 class Indexed:
     """A law in which a symbol stands for each linear predictor."""
 
-    law: Family
+    distribution: Family
     predictors: Mapping[Expr, Expr]
 
 
@@ -57,7 +57,7 @@ class Joint(Family):
     """Its parameters are the coefficients, and its own formulas those of one typical unit."""
 
     base: Family = field(repr=False)  # of one sample
-    laws: tuple[Family, ...] = field(repr=False)
+    distributions: tuple[Family, ...] = field(repr=False)
     indexed: tuple[Indexed, ...] = field(default=(), repr=False)  # if every part has columns
 
     @classmethod
@@ -65,17 +65,17 @@ class Joint(Family):
         """`typical` has a value for each column."""
         one = laws[0].rewritten(lambda formula: formula.substitute(typical))
         fields = {name: getattr(one, name) for name in one.__dataclass_fields__}
-        return cls(**fields, base=base, laws=tuple(laws))
+        return cls(**fields, base=base, distributions=tuple(laws))
 
     def parameter(self, name: str) -> Parameter:
         for spell in (str, spelling):
             for parameter in self.parameters:
                 if spell(parameter.name) == spell(str(name)):
                     return parameter
-        raise unknown("coefficient", name, self.names)
+        raise unknown_name_error("coefficient", name, self.names)
 
 
-def law_of(
+def distribution_of(
     family: Family, coefficients: Sequence[Parameter], values: Mapping[Expr, Operand]
 ) -> Family:
     """The family with each of its parameters replaced by a formula in the coefficients."""

@@ -10,12 +10,12 @@ import numpy as np
 
 from lifebayes.distributions.family import Family, Mirror
 from lifebayes.distributions.joint import Joint
-from lifebayes.distributions.parameter import Parameter, Placed
-from lifebayes.numerics.arrays import Array, Numbers, quiet, take_rows
-from lifebayes.numerics.expr import Expr, symbol
-from lifebayes.numerics.kernel import Objective
-from lifebayes.numerics.newton import Bounds
-from lifebayes.numerics.tape import evaluate, evaluate_all
+from lifebayes.distributions.parameter import DataScaledParameter, Parameter
+from lifebayes.expr.graph import Expr, symbol
+from lifebayes.expr.objective import Objective
+from lifebayes.expr.tape import evaluate, evaluate_all
+from lifebayes.numerics.arrays import Array, Numbers, ignore_fp_errors, take_rows
+from lifebayes.optimize.newton import Bounds
 
 
 @lru_cache(maxsize=2048)
@@ -40,7 +40,7 @@ class Model:
     family: Family
     fixed: Mapping[str, float]
     free: tuple[Parameter, ...]
-    anchors: Mapping[str, Array] = field(default_factory=dict)
+    data_scale: Mapping[str, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, family: Family, fixed: Mapping[str, float] | None = None) -> Model:
@@ -60,17 +60,17 @@ class Model:
 
     @property
     def is_placed(self) -> bool:
-        return any(isinstance(parameter, Placed) for parameter in self.free)
+        return any(isinstance(parameter, DataScaledParameter) for parameter in self.free)
 
     def take(self, rows: Array) -> Model:
         """For points that belong to these replicates."""
-        if not self.anchors:
+        if not self.data_scale:
             return self
-        return replace(self, anchors={k: take_rows(a, rows) for k, a in self.anchors.items()})
+        return replace(self, data_scale={k: take_rows(a, rows) for k, a in self.data_scale.items()})
 
     def _known(self, axes: int) -> dict[str, Numbers]:
         shape = (-1, *[1] * (axes - 1)) if axes else ()
-        return {**self.fixed, **{name: a.reshape(shape) for name, a in self.anchors.items()}}
+        return {**self.fixed, **{name: a.reshape(shape) for name, a in self.data_scale.items()}}
 
     def with_free(self, free: Sequence[Parameter]) -> Model:
         return replace(self, free=tuple(free))
@@ -101,13 +101,13 @@ class Model:
         ends = np.array([(p.low, p.high) if p.closed else (-np.inf, np.inf) for p in axes])
         return ends[:, :1], ends[:, 1:]
 
-    def express(self, expression: Expr) -> Expr:
+    def in_unconstrained(self, expression: Expr) -> Expr:
         """An expression in the parameters, rewritten in the coordinates."""
         return _in_coordinates(expression, self.free)
 
     def objective(self, expression: Expr, data: Mapping[str, Numbers], size: int) -> Objective:
         return Objective(
-            self.express(expression), self.coordinates, {**data, **self._known(2)}, size
+            self.in_unconstrained(expression), self.coordinates, {**data, **self._known(2)}, size
         )
 
     def evaluate(self, expression: Expr, point: Sequence[Array] | Array, **data: Numbers) -> Array:
@@ -118,9 +118,11 @@ class Model:
     ) -> list[Array]:
         inputs = {u.name: value for u, value in zip(self.coordinates, point, strict=True)}
         known = self._known(np.ndim(point[0]) if len(point) else 0)
-        return evaluate_all(list(map(self.express, expressions)), {**known, **inputs, **data})
+        return evaluate_all(
+            list(map(self.in_unconstrained, expressions)), {**known, **inputs, **data}
+        )
 
-    def jet(self, expression: Expr, point: Array, order: int) -> list[Array]:
+    def derivatives(self, expression: Expr, point: Array, order: int) -> list[Array]:
         """The value and derivatives, in the coordinates, of a function of the parameters alone."""
         rows = np.arange(point.shape[1])
         return self.objective(expression, {}, len(rows))(point, rows, order)
@@ -130,8 +132,8 @@ class Model:
         symbols = [p.symbol for p in self.family.parameters]
         return dict(zip(self.family.names, self.evaluate_all(symbols, point), strict=True))
 
-    @quiet
-    def locate(self, values: Mapping[str, Numbers]) -> Array:
+    @ignore_fp_errors
+    def to_unconstrained(self, values: Mapping[str, Numbers]) -> Array:
         """The point (d, m) of parameter values, moved just inside a range that excludes them."""
         inputs = self._known(1)
         for p in self.free:
@@ -142,7 +144,7 @@ class Model:
             inputs[p.name] = np.where(p.contains(value), value, inside)
         return np.array([evaluate(p.position, inputs) for p in self.free])
 
-    def in_order(self, point: Array) -> Array:
+    def relabel_components(self, point: Array) -> Array:
         """Points (d, m) with their components put in order."""
         for mirror in self.mirrors:
             values = self.values(point)
@@ -150,5 +152,7 @@ class Model:
                 values[a], values[b] = values[b], values[a]
             if mirror.weight:
                 values[mirror.weight] = 1 - values[mirror.weight]
-            point = np.where(self.evaluate(mirror.order, point) < 0, self.locate(values), point)
+            point = np.where(
+                self.evaluate(mirror.order, point) < 0, self.to_unconstrained(values), point
+            )
         return point

@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from lifebayes.call_syntax import number_text
 from lifebayes.errors import InputError, excerpt
-from lifebayes.notation import number_text
-from lifebayes.numerics import functions as fn
+from lifebayes.expr import functions as fn
+from lifebayes.expr.graph import ZERO, Expr, Function, combine, symbol
 from lifebayes.numerics.arrays import Array
-from lifebayes.numerics.expr import ZERO, Expr, Function, combine, symbol
 
 # Its argument is computed on its own, and not mixed into a sum around it.
 _FIRST = Function("first", np.asarray, lambda node, d: d(node.args[0]))
@@ -108,7 +108,7 @@ class Parameter:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Placed(Parameter):
+class DataScaledParameter(Parameter):
     """A parameter whose coordinate is measured from the data.
 
     It may be an `anchor` plus an offset, which can be far too small to show in their sum.
@@ -127,7 +127,7 @@ class Placed(Parameter):
         position: Expr,
         axis: Parameter | None = None,
         anchor: tuple[Expr, Expr] | None = None,
-    ) -> Placed:
+    ) -> DataScaledParameter:
         scope = axis or real(p.name)
         return cls(
             p.name,

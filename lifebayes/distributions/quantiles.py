@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from lifebayes.distributions.family import LOG_P, LOG_Q, Family
-from lifebayes.numerics import functions as fn
-from lifebayes.numerics.arrays import Array, Numbers, quiet, slices
-from lifebayes.numerics.expr import Expr, symbol
-from lifebayes.numerics.kernel import BLOCK, at_each
-from lifebayes.numerics.tape import evaluate, evaluate_all
+from lifebayes.expr import functions as fn
+from lifebayes.expr.graph import Expr, symbol
+from lifebayes.expr.objective import BLOCK, at_each
+from lifebayes.expr.tape import evaluate, evaluate_all
+from lifebayes.numerics.arrays import Array, Numbers, chunks, ignore_fp_errors
 
 LOG_RANGE = (-744.0, 709.0)  # of log x in a double, and so of a support's line
 _TABLE = np.linspace(-16, 16, 641)  # logits
@@ -20,7 +20,7 @@ _P = symbol("probability", sign=1, wide=True)
 @lru_cache(maxsize=256)
 def logit_and_slope(family: Family) -> tuple[Expr, Expr]:
     """The logit of the CDF, and its derivative in x."""
-    return family.logit, fn.exp(family.logpdf - family.log_f - family.log_s)
+    return family.logit, fn.exp(family.logpdf - family.logcdf_fast - family.logsf_fast)
 
 
 def _on_line(family: Family, values: Mapping[str, Numbers], t: Array) -> tuple[Array, Array]:
@@ -62,7 +62,7 @@ def _solve(family: Family, values: Mapping[str, Numbers], logit: Array) -> Array
 
 def _count_up_to(family: Family, values: Mapping[str, Numbers], logit: Array) -> Array:
     """The least integer at which the CDF reaches each logit: stride out, then bisect."""
-    first, last = family.support.hull
+    first, last = family.support.outer_bounds
     shape = np.broadcast_shapes(logit.shape, *map(np.shape, values.values()))
     short, enough = np.full(shape, first - 1), np.full(shape, last)
     for _ in range(1100):
@@ -80,7 +80,7 @@ def _count_up_to(family: Family, values: Mapping[str, Numbers], logit: Array) ->
     return np.where(logit == -np.inf, first, np.where(np.isnan(logit), np.nan, enough))
 
 
-@quiet
+@ignore_fp_errors
 def quantile(family: Family, values: Mapping[str, Numbers], log_p: Array, log_q: Array) -> Array:
     """The x with log F(x) = log_p and log S(x) = log_q."""
     if family.support.discrete:
@@ -90,7 +90,7 @@ def quantile(family: Family, values: Mapping[str, Numbers], log_p: Array, log_q:
     return evaluate(family.quantile, {**values, LOG_P.name: log_p, LOG_Q.name: log_q})
 
 
-@quiet
+@ignore_fp_errors
 def quantile_at_logit(family: Family, values: Mapping[str, Numbers], logit: Array) -> Array:
     return quantile(family, values, -np.logaddexp(0, -logit), -np.logaddexp(0, logit))
 
@@ -137,11 +137,11 @@ def _of_probability(formula: Expr) -> Expr:
     return formula.substitute({LOG_P: fn.log(_P), LOG_Q: fn.LOG1P(-_P)})
 
 
-@quiet
+@ignore_fp_errors
 def invert_uniforms(family: Family, values: Mapping[str, float], uniforms: Array) -> Array:
     """Lifetimes from uniform numbers: the fast path for drawing many at one parameter value."""
     flat, times = uniforms.reshape(-1), np.empty(uniforms.size)
-    for part in slices(len(flat), BLOCK):
+    for part in chunks(len(flat), BLOCK):
         if family.support.discrete:
             times[part] = _look_up(family, values, flat[part])
         elif family.quantile is None:

@@ -6,12 +6,12 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
+from lifebayes.call_syntax import Argument, Call, parse
 from lifebayes.distributions.catalogue import ALIASES, CATALOGUE, builtin
-from lifebayes.distributions.custom import MAX_PARAMETERS, from_mapping
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.generators import ARGUMENTS, GENERATORS
-from lifebayes.errors import InputError, unknown
-from lifebayes.notation import Argument, Choice, parse
+from lifebayes.distributions.user_defined import MAX_PARAMETERS, from_mapping
+from lifebayes.errors import InputError, unknown_name_error
 
 MAX_GENERATORS = 6
 _ENDS = {"low": -math.inf, "high": math.inf}  # the arguments that are numbers, if left out
@@ -29,7 +29,7 @@ def _apply(generator: str, bases: tuple[Family, ...], ends: tuple[float, ...]) -
 
 
 def _end(given: Argument) -> float:
-    if isinstance(given, Choice) and given.name.lstrip("_+.") in ("inf", "infinity"):
+    if isinstance(given, Call) and given.name.lstrip("_+.") in ("inf", "infinity"):
         return -math.inf if given.word.startswith("-") else math.inf
     if not isinstance(given, float):
         raise InputError(
@@ -38,17 +38,19 @@ def _end(given: Argument) -> float:
     return given
 
 
-def _family(choice: Choice, load: Loader | None) -> Family:
+def _family(choice: Call, load: Loader | None) -> Family:
     if load and is_file_name(choice.word):
         return load(choice.word)
     if choice.name not in GENERATORS:
         if choice.name not in CATALOGUE | ALIASES:
-            raise unknown("distribution", choice.word, [*CATALOGUE, *ALIASES, *GENERATORS])
+            raise unknown_name_error(
+                "distribution", choice.word, [*CATALOGUE, *ALIASES, *GENERATORS]
+            )
         return builtin(ALIASES.get(choice.name, choice.name))
     names = ARGUMENTS[choice.name]
     given = choice.bind(names)
     ends = tuple(_end(given.get(name, _ENDS[name])) for name in names if name in _ENDS)
-    bases = [base for n in names if n not in _ENDS and isinstance(base := given.get(n), Choice)]
+    bases = [base for n in names if n not in _ENDS and isinstance(base := given.get(n), Call)]
     if len(bases) + len(ends) < len(names) or (ends and len(given) == 1):
         example = ", ".join({"low": "1", "high": "10"}.get(name, "weibull") for name in names)
         raise InputError(f"{choice.name} builds on a distribution. Write {choice.name}({example}).")

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lifebayes.call_syntax import number_text
 from lifebayes.errors import InputError
-from lifebayes.notation import number_text
-from lifebayes.numerics.arrays import Array, Numbers, quiet
-from lifebayes.numerics.expr import ZERO, Expr, Operand, symbol, wrap
-from lifebayes.numerics.functions import if_negative
-from lifebayes.numerics.tape import evaluate
+from lifebayes.expr.functions import if_negative
+from lifebayes.expr.graph import ZERO, Expr, Operand, symbol, wrap
+from lifebayes.expr.tape import evaluate
+from lifebayes.numerics.arrays import Array, Numbers, ignore_fp_errors
 
 X = symbol("x", sign=1, wide=True)
 SIGNED_X = symbol("x", wide=True)  # the same input, where it may be negative
@@ -23,7 +23,7 @@ _STEPS = np.sinh(np.linspace(-6.4, 6.4, 1601))  # -300 to 300, densest beside 0
 
 
 @dataclass(frozen=True)
-class Line:
+class UnconstrainedMap:
     """A range stretched over the whole line of t, by a log, a logit or an asinh.
 
     An end is None where there is none. `centre` and `unit` matter only without any.
@@ -77,25 +77,25 @@ class Support:
     def of(cls, low: Operand = 0.0, high: Operand = math.inf, discrete: bool = False) -> Support:
         """An end is a number, or an expression in the parameters' symbols."""
         support = cls(wrap(low), wrap(high), discrete)
-        first, last = support.hull
+        first, last = support.outer_bounds
         if support.low is support.high or not first < last:
             raise InputError("the support is empty. Give its lower end first.")
-        if discrete and support.moves:
+        if discrete and support.depends_on_parameters:
             raise InputError("the ends of a discrete law must be numbers. Write the end's value.")
         return cls(wrap(np.ceil(first)), wrap(np.floor(last)), True) if discrete else support
 
     @property
     def x(self) -> Expr:
         """The variable of a family's formulas."""
-        return X if self.hull[0] >= 0 else SIGNED_X
+        return X if self.outer_bounds[0] >= 0 else SIGNED_X
 
     @property
-    def moves(self) -> bool:
+    def depends_on_parameters(self) -> bool:
         """Whether an end depends on the parameters."""
         return self.low.kind != "constant" or self.high.kind != "constant"
 
     @property
-    def hull(self) -> tuple[float, float]:
+    def outer_bounds(self) -> tuple[float, float]:
         """Numbers that hold the support at every value of the parameters."""
         widest = 0.0 if self.low.sign > 0 else -math.inf
         return (
@@ -129,19 +129,19 @@ class Support:
         )
         return low, high
 
-    def line(self, values: Mapping[str, Numbers]) -> Line:
+    def line(self, values: Mapping[str, Numbers]) -> UnconstrainedMap:
         low, high = self.ends(values)
-        return Line(
+        return UnconstrainedMap(
             None if self.low is MINUS_INFINITY else low, None if self.high is INFINITY else high
         )
 
-    @quiet
+    @ignore_fp_errors
     def grid(self, values: Mapping[str, Numbers]) -> Array:
         """1601 rising times, out to 1e130 or to within 1e-130 of an end. Near an end that is not
         0 they stop, and repeat, where rounding would take over. Columns of values give rows."""
         line = self.line(values)
         if self.discrete:
-            return np.clip(np.round(line.x(_STEPS)), *self.hull)
+            return np.clip(np.round(line.x(_STEPS)), *self.outer_bounds)
         return line.x(np.clip(_STEPS, *line.reach(1e-13)))
 
     def guard(self, inside: Expr, below: float, above: float, *, fixed_ends: bool) -> Expr:

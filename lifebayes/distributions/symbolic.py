@@ -6,10 +6,10 @@ from typing import Any
 
 import sympy
 
-from lifebayes.distributions import syntax
 from lifebayes.distributions.family import Family
-from lifebayes.distributions.formula import ARITIES
-from lifebayes.distributions.trees import Tree
+from lifebayes.formula import scope
+from lifebayes.formula.compile import ARITIES
+from lifebayes.formula.syntax_tree import Tree
 
 _TOTALS = {"integral": sympy.Integral, "summation": sympy.Sum}  # of a density, from a lower end
 
@@ -70,7 +70,7 @@ def cdf(family: Family) -> Any:
         return (_MEANINGS.get(tree.head) or getattr(sympy, tree.head))(*args)
 
     for k, line in enumerate(family.definition, 1):
-        lines[f"G{k}"] = build(syntax.read(line, names, functions | dict.fromkeys(lines, 1)))
+        lines[f"G{k}"] = build(scope.read(line, names, functions | dict.fromkeys(lines, 1)))
     return lines[f"G{len(lines)}"]
 
 

@@ -8,22 +8,22 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from lifebayes.call_syntax import canonical, label, parse
 from lifebayes.distributions import functionals
 from lifebayes.distributions.family import LOG_P, LOG_Q, Family, symbols_of
-from lifebayes.distributions.forecast import FORECASTS, Forecast
-from lifebayes.distributions.formula import FUNCTIONS, expression
-from lifebayes.distributions.inverse import quantile_expression
+from lifebayes.distributions.implicit_quantile import quantile_expression
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import Parameter, real
+from lifebayes.distributions.prediction import PREDICTION_TARGETS, PredictionTarget
 from lifebayes.distributions.quantiles import quantile
-from lifebayes.distributions.tokens import plain_name
-from lifebayes.errors import InputError, excerpt, unknown
-from lifebayes.notation import canonical, label, parse
-from lifebayes.numerics import functions as fn
+from lifebayes.errors import InputError, excerpt, unknown_name_error
+from lifebayes.expr import functions as fn
+from lifebayes.expr.graph import Expr, symbol
+from lifebayes.expr.special_functions import numerical
+from lifebayes.expr.tape import evaluate
+from lifebayes.formula.compile import FUNCTIONS, expression
+from lifebayes.formula.lexer import plain_name
 from lifebayes.numerics.arrays import Array
-from lifebayes.numerics.expr import Expr, symbol
-from lifebayes.numerics.higher import numerical
-from lifebayes.numerics.tape import evaluate
 
 Functional = Callable[..., Array]
 
@@ -42,7 +42,9 @@ class Target:
     lifetime: bool = False
     smooth: bool = True
     may_diverge: bool = False
-    forecast: Forecast | None = None  # then `value` is only a symbol for the lifetime to come
+    forecast: PredictionTarget | None = (
+        None  # then `value` is only a symbol for the lifetime to come
+    )
 
     @property
     def name(self) -> str:
@@ -91,7 +93,7 @@ def _lifetime(
     family: Family, name: str, formula: Expr | None, function: Callable[[dict[str, Array]], Array]
 ) -> Target:
     """A point of the support, by its formula if it has one."""
-    low, high = family.support.hull
+    low, high = family.support.outer_bounds
     if (low, high) == (0, math.inf) and not family.support.discrete:
         log_value = (
             fn.log(formula) if formula else _numerical(family, name, lambda v: np.log(function(v)))
@@ -102,7 +104,7 @@ def _lifetime(
 
 
 def _reliability(family: Family, t: float) -> Target:
-    law = family.guarded
+    law = family.with_support_checks
     x = math.floor(t) if family.support.discrete else t
     log_s, log_f = law.at(law.logsf, x), law.at(law.logcdf, x)
     span = Parameter(label("reliability", [t]), 0, 1, closed=True)
@@ -112,8 +114,8 @@ def _reliability(family: Family, t: float) -> Target:
 def _hazard(family: Family, t: float) -> Target:
     if family.support.discrete and t % 1:
         raise InputError(f"{family.name} is discrete, so its hazard needs a whole time, not {t:g}.")
-    hazard = _positive(label("hazard", [t]), family.at(family.guarded.log_hazard, t))
-    return replace(hazard, range=replace(hazard.range, closed=family.support.moves))
+    hazard = _positive(label("hazard", [t]), family.at(family.with_support_checks.log_hazard, t))
+    return replace(hazard, range=replace(hazard.range, closed=family.support.depends_on_parameters))
 
 
 def _quantile(family: Family, p: float) -> Target:
@@ -157,7 +159,7 @@ def _entropy(family: Family, *order: float) -> Target:
 
 def _inside(make: Callable[[Family, float], Target], name: str, family: Family, t: float) -> Target:
     """A function of a time, which must lie where units still fail."""
-    low, high = family.support.hull
+    low, high = family.support.outer_bounds
     from_start = family.support.discrete or name == "mean_residual_life"
     if not (low <= t < high if from_start else low < t < high):
         where = "above 0" if (low, high) == (0, math.inf) else "inside the support"
@@ -210,7 +212,7 @@ def _formula(family: Family, text: str, name: str) -> Target:
         symbols[word := f"{call[1].lower()}_{len(parts)}"] = parts[-1].value
         return word
 
-    if call := re.search(rf"\b({'|'.join(FORECASTS)}) ?\(", text):
+    if call := re.search(rf"\b({'|'.join(PREDICTION_TARGETS)}) ?\(", text):
         raise InputError(f"{call[1]} is a prediction, which no formula can hold. Ask for it alone.")
     value = expression(_CALL.sub(stand_in, text), symbols)
     if not _names(value):
@@ -224,8 +226,8 @@ def _formula(family: Family, text: str, name: str) -> Target:
     return replace(found, smooth=all(part.smooth for part in parts), may_diverge=True)
 
 
-def _predicted(family: Family, forecast: Forecast) -> Target:
-    (low, high), discrete = family.support.hull, family.support.discrete
+def _predicted(family: Family, forecast: PredictionTarget) -> Target:
+    (low, high), discrete = family.support.outer_bounds, family.support.discrete
     span = Parameter(forecast.name, low - discrete / 2, high + discrete / 2)
     found = within(span, value := symbol("lifetime to come", sign=int(span.low >= 0)))
     return replace(found, value=value, lifetime=True, forecast=forecast)
@@ -239,8 +241,8 @@ def target(family: Family, text: str) -> Target:
         return of_parameter(family.parameter(text))
     named = re.fullmatch(r"([A-Za-z][\w-]*) ?(\([^()]*\))?", text)
     word = canonical(named[1]) if named else ""
-    if word in FORECASTS:
-        return _predicted(family, Forecast.of(parse(text)))
+    if word in PREDICTION_TARGETS:
+        return _predicted(family, PredictionTarget.of(parse(text)))
     if (word := _ALIASES.get(word, word)) in PROPERTIES:
         make, arguments = PROPERTIES[word]
         return make(family, *parse(text).numbers(arguments))
@@ -248,8 +250,8 @@ def target(family: Family, text: str) -> Target:
         return _formula(family, text, text)
     except InputError:
         if named and "-" not in named[1] and named[1] not in FUNCTIONS:
-            known = [*family.names, *FUNCTIONALS, *FORECASTS]
-            raise unknown(f"target for {family.name}", named[1], known) from None
+            known = [*family.names, *FUNCTIONALS, *PREDICTION_TARGETS]
+            raise unknown_name_error(f"target for {family.name}", named[1], known) from None
         raise
 
 

@@ -10,12 +10,12 @@ from lifebayes.distributions.family import Family
 from lifebayes.distributions.functionals import split_power
 from lifebayes.distributions.integrals import integral
 from lifebayes.distributions.model import Model
-from lifebayes.estimators.starts import starts
-from lifebayes.numerics import functions as fn
-from lifebayes.numerics.arrays import Array, finite_or, quiet
-from lifebayes.numerics.expr import ONE, Expr, combine, symbol
-from lifebayes.numerics.newton import Summit, climb
-from lifebayes.samples.sample import Sample
+from lifebayes.expr import functions as fn
+from lifebayes.expr.graph import ONE, Expr, combine, symbol
+from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
+from lifebayes.optimize.newton import OptimizeResult, maximize
+from lifebayes.optimize.starts import starts
+from lifebayes.samples.sample import SampleBatch
 from lifebayes.status import Status
 
 _CENTRE, _UNIT = symbol("centre of moments"), symbol("unit of moments", sign=1)
@@ -42,7 +42,7 @@ def _legendre(r: int) -> list[int]:
 
 
 def _polynomial_in_cdf(family: Family, r: int) -> Expr:
-    cdf = fn.exp(family.log_f)
+    cdf = fn.exp(family.logcdf_fast)
     if not family.support.discrete:
         return combine((cdf**k, c) for k, c in enumerate(_legendre(r)))
     before = cdf - fn.exp(family.logpdf)  # the polynomial's mean over the step of the CDF
@@ -76,7 +76,7 @@ class _Equations:
     goals: Array  # (orders, R)
 
     @classmethod
-    def of(cls, moments: Moments, model: Model, sample: Sample) -> "_Equations":
+    def of(cls, moments: Moments, model: Model, sample: SampleBatch) -> "_Equations":
         assert sample.events is not None
         family, time = model.family, sample.events.time
         if sample.events.failed is not None:
@@ -132,28 +132,28 @@ class _Equations:
             points[:, lacking] = moved[:, np.arange(len(misfit)), misfit.argmin(1)]
         return points
 
-    def solve(self, start: Array, rows: Array) -> Summit:
-        top = climb(self.jet, start, rows, self.model.bounds, tolerance=1e-5, iterations=50)
+    def solve(self, start: Array, rows: Array) -> OptimizeResult:
+        top = maximize(self.jet, start, rows, self.model.bounds, tolerance=1e-5, iterations=50)
         worst = np.abs(self.gaps(top.point, rows)).max(0)
-        solved = top.found & (worst < _SOLVED)
+        solved = top.converged & (worst < _SOLVED)
         status = np.where(solved, top.status, Status.UNDEFINED).astype(np.int8)
         return replace(top, value=-worst, hessian=np.full_like(top.hessian, np.nan), status=status)
 
 
-@quiet
+@ignore_fp_errors
 def matching(
-    moments: Moments, model: Model, sample: Sample, lead: Summit, thorough: bool
-) -> Summit:
+    moments: Moments, model: Model, sample: SampleBatch, lead: OptimizeResult, thorough: bool
+) -> OptimizeResult:
     """The root that is reached from `lead`; failing that, the nearest to it from other starts."""
     equations, size = _Equations.of(moments, model, sample), len(model.free)
-    everyone = np.arange(sample.size)
+    everyone = np.arange(sample.n_replicates)
     best = equations.solve(equations.with_moments(lead.point, everyone), everyone)
-    if len(lost := np.flatnonzero(~best.found)):
+    if len(lost := np.flatnonzero(~best.converged)):
         count = size * (12 if thorough else 2)
-        points = starts(model, sample.take(lost).thinned(1000), count).reshape(size, -1)
+        points = starts(model, sample.take(lost).subsample(1000), count).reshape(size, -1)
         rows = np.repeat(lost, count)
         ends = equations.solve(equations.with_moments(points, rows), rows)
         distance = np.abs(ends.point - lead.point[:, rows]).sum(0)
-        nearest = np.where(ends.found, distance, np.inf).reshape(-1, count).argmin(1)
+        nearest = np.where(ends.converged, distance, np.inf).reshape(-1, count).argmin(1)
         best.put(lost, ends.take(nearest + count * np.arange(len(lost))))
     return best

@@ -18,7 +18,7 @@ R = TypeVar("R")
 np.empty(30_000_000, dtype=np.uint8)
 
 
-def quiet(function: Callable[P, R]) -> Callable[P, R]:
+def ignore_fp_errors(function: Callable[P, R]) -> Callable[P, R]:
     """Let inf and NaN arise without a warning. The function turns them into statuses."""
 
     @wraps(function)
@@ -29,7 +29,7 @@ def quiet(function: Callable[P, R]) -> Callable[P, R]:
     return wrapper
 
 
-def slices(length: int, size: int) -> Iterator[slice]:
+def chunks(length: int, size: int) -> Iterator[slice]:
     """Consecutive pieces of range(length), each of at most `size` and at least one item."""
     size = max(1, size)
     return (slice(start, min(start + size, length)) for start in range(0, length, size))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lifebayes.numerics import native
-from lifebayes.numerics.arrays import Array, quiet
+from lifebayes.expr import jit
+from lifebayes.numerics.arrays import Array, ignore_fp_errors
 
 _FEW = 8  # unknowns, up to which a loop over the entries is the fastest
 
@@ -43,12 +43,12 @@ def solve(matrix: Array, vector: Array) -> tuple[Array, Array]:
     return solution, np.array([rows[i][i] for i in range(size)]).reshape(vector.shape)
 
 
-def curvatures(hessian: Array) -> Array:
+def ldl_pivots(hessian: Array) -> Array:
     """The pivots (d, m) of minus the Hessian: all positive at a peak, and small at a flat one."""
     return solve(-hessian, np.zeros(hessian.shape[1:]))[1]
 
 
-@quiet
+@ignore_fp_errors
 def covariance(hessian: Array) -> Array:
     """The inverse of minus the Hessian (d, d, m); NaN where that is not positive definite."""
     size, _, count = hessian.shape
@@ -62,8 +62,8 @@ def covariance(hessian: Array) -> Array:
 
 def eigh(matrix: Array) -> tuple[Array, Array]:
     """The eigenvalues (d, m), in any order, and the vectors (d, d, m)."""
-    if native.is_chosen() and 2 <= len(matrix) <= 8:
-        from lifebayes.numerics.native import eigen
+    if jit.is_chosen() and 2 <= len(matrix) <= 8:
+        from lifebayes.expr.jit import eigen
 
         return eigen.eigh(matrix)
     values, vectors = np.linalg.eigh(matrix.transpose(2, 0, 1))

@@ -7,16 +7,16 @@ from functools import partial
 import numpy as np
 
 import lifebayes
-from lifebayes.audit import identities
-from lifebayes.audit.cells import Cell, Finding, Sheet, breach
-from lifebayes.audit.simulations import Simulation
-from lifebayes.audit.studies.claims import Claims, Result
-from lifebayes.audit.studies.invalid import read_invalid
-from lifebayes.audit.studies.referee import claimed
-from lifebayes.audit.values import Value
-from lifebayes.distributions.properties import Distribution
-from lifebayes.fitting.descriptive import summarise
-from lifebayes.fitting.results import Estimate
+from lifebayes.auditing import identities
+from lifebayes.auditing.cells import Finding, PrintedCell, PrintedTable, record_violation
+from lifebayes.auditing.simulations import Simulation
+from lifebayes.auditing.studies.audit_simulation import attach_values
+from lifebayes.auditing.studies.cell_map import CellMap, Result
+from lifebayes.auditing.studies.failed_replicates import read_invalid
+from lifebayes.auditing.values import Value
+from lifebayes.distributions.frozen import Distribution
+from lifebayes.inference.descriptive import summarise
+from lifebayes.inference.results import Estimate
 from lifebayes.papers.paper import Paper, at_printed, fits
 from lifebayes.report.distribution_plots import CURVES
 from lifebayes.report.table import Number, Table, decimals, plain_headings
@@ -88,13 +88,13 @@ MOMENTS = Finding(
 )
 
 
-def _check_posterior(cells: Sheet, n: int, *, one_sample: bool) -> None:
+def _check_posterior(cells: PrintedTable, n: int, *, one_sample: bool) -> None:
     """One approximation's estimates and risks of one target. Only its algebra is binding."""
     estimates, risks = (cells.where(stat=stat).by("loss") for stat in ("estimate", "risk"))
     for cell, formula, inputs in identities.risk_formulas(estimates, risks):
         low, high = identities.span(formula, inputs)
         if high < cell.printed.low and -high <= cell.printed.high and cell.printed.low <= -low:
-            breach(NO_SIGN, [cell], firm=False)
+            record_violation(NO_SIGN, [cell], firm=False)
             cell.ascribe(NO_SIGN, *inputs)
         if one_sample:
             identities.equal(identities.RISKS, cell, formula, *inputs)
@@ -104,13 +104,13 @@ def _check_posterior(cells: Sheet, n: int, *, one_sample: bool) -> None:
         identities.at_least(FLOOR, cell, floor, estimates["self"], firm=False)
 
 
-def _result(simulation: Simulation, cell: Cell) -> Result:
+def _result(simulation: Simulation, cell: PrintedCell) -> Result:
     labels = {key: cell[key] for key in ("n", "method", "loss", "target") if cell[key]}
     risk = "posterior_risk" if cell["loss"] else "mse"
     return Result.of(simulation.row(**labels, measure=risk if cell["stat"] == "risk" else "mean"))
 
 
-def _as_one_sample(claims: Claims) -> list[Cell]:
+def _as_one_sample(claims: CellMap) -> list[PrintedCell]:
     """The cells within the central 99% of single samples. The MLE's risk is not among those."""
     inside, prior = [], claims.design.estimators[-1][1]
     for cell, result in claims.results.items():
@@ -123,7 +123,7 @@ def _as_one_sample(claims: Claims) -> list[Cell]:
     return inside
 
 
-def _exchanged_variances(cells: Sheet) -> list[Cell]:
+def _exchanged_variances(cells: PrintedTable) -> list[PrintedCell]:
     """The MLE's risks that Lindley's cells of the other table give to within a tenth."""
     found = []
     for own in cells.groups("table", "n"):
@@ -136,13 +136,13 @@ def _exchanged_variances(cells: Sheet) -> list[Cell]:
     return found
 
 
-def _leads(paper: Paper, claims: Claims, cells: Sheet) -> None:
+def _leads(paper: Paper, claims: CellMap, cells: PrintedTable) -> None:
     exchanged = claims.simulation.varied(
         priors={"theta": "exponential(2.08)", "lambda": "inverse_rayleigh(5.5)"},
         methods=["mle", "lindley", "tk"],
         replicates=_SINGLE_SAMPLES,
     )
-    stated, other = _as_one_sample(claims), _as_one_sample(Claims(exchanged, claims.results))
+    stated, other = _as_one_sample(claims), _as_one_sample(CellMap(exchanged, claims.results))
     variances = _exchanged_variances(cells)
     for cell in cells:
         lead = VARIANCES if cell in variances else ONE_SAMPLE if cell in other else None
@@ -160,7 +160,7 @@ def _leads(paper: Paper, claims: Claims, cells: Sheet) -> None:
 
 def _simulations(paper: Paper) -> None:
     simulation, cells = paper.study("table1", "table2"), paper.sheet.where(table=(1, 2))
-    claims = claimed(simulation, {cell: _result(simulation, cell) for cell in cells})
+    claims = attach_values(simulation, {cell: _result(simulation, cell) for cell in cells})
     read_invalid(claims)
     for group in cells.where(method=("lindley", "tk")).groups("table", "n", "method"):
         _check_posterior(group, int(group["n"]), one_sample=False)
@@ -188,7 +188,7 @@ def _simulations(paper: Paper) -> None:
     ]
 
 
-def _check_mle(summary: Sheet, mle: Sheet) -> None:
+def _check_mle(summary: PrintedTable, mle: PrintedTable) -> None:
     """At any lambda the MLE of theta is n / sum(w^2), where w = 1/expm1(lambda x) falls with x."""
     n, rate = _FEEDERS, mle.one(target="lambda").printed.low
     shares = {"min": 0, "q1": 0.25, "median": 0.5, "q3": 0.75, "max": 1}
@@ -203,10 +203,10 @@ def _check_mle(summary: Sheet, mle: Sheet) -> None:
             "For any sample with the quartiles of Table 3, the printed MLE of lambda forces the "
             f"MLE of theta to be at least {floor:.1f}."
         )
-        breach(Finding("mle_contradicts_summary", text, inputs="Table 3"), mle.cells)
+        record_violation(Finding("mle_contradicts_summary", text, inputs="Table 3"), mle.cells)
 
 
-def _check_moments(moments: Sheet, estimates: Sheet) -> None:
+def _check_moments(moments: PrintedTable, estimates: PrintedTable) -> None:
     for pair in moments.groups("column"):
         own = estimates.where(method=pair["method"], loss=pair["loss"]).by("target")
         for cell in pair:

@@ -6,19 +6,19 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from lifebayes.audit.cells import Cell
-from lifebayes.audit.page import NOT_KNOWN, judged, legend, published
-from lifebayes.audit.verdicts import Judgement
-from lifebayes.inputs.config_keys import Layout
-from lifebayes.inputs.files import bundled
-from lifebayes.inputs.yaml_files import read_yaml
+from lifebayes.auditing.cells import PrintedCell
+from lifebayes.auditing.report import NOT_KNOWN, judged, legend, published
+from lifebayes.auditing.verdicts import Judgement
+from lifebayes.io.config_keys import Layout
+from lifebayes.io.files import bundled
+from lifebayes.io.yaml_files import read_yaml
 from lifebayes.papers.paper import config_of
 from lifebayes.report.grid import Entry, best_of, grid_table, paired
+from lifebayes.report.pivot import Labels, TableLayout, block_keys, within
+from lifebayes.report.pivot_config import spelling
 from lifebayes.report.table import Table
 from lifebayes.report.writers import csv_lines
-from lifebayes.study.arrangement import Labels, TableLayout, block_keys, within
-from lifebayes.study.design import Design
-from lifebayes.study.layouts import spelling
+from lifebayes.simulation.design import Design
 
 _IN_A_STUDY = {"estimate": "mean", "risk": "posterior_risk", "cvme": "cvm", "mpse": "mps"}
 
@@ -43,11 +43,11 @@ def _layouts(paper: str) -> dict[str, TableLayout]:
     return {one["name"]: _as_written(Layout.model_validate(one).model_dump()) for one in tables}
 
 
-def _own_labels(cell: Cell) -> Labels:
+def _own_labels(cell: PrintedCell) -> Labels:
     return {"measure" if key == "stat" else key: text for key, text in cell.labels.items()}
 
 
-def _study_labels(cell: Cell, design: Design) -> Labels:
+def _study_labels(cell: PrintedCell, design: Design) -> Labels:
     """The labels that the same cell has in a run of the paper's design."""
     method = _IN_A_STUDY.get(cell["method"], cell["method"]) or "exact"
     measure = _IN_A_STUDY.get(cell["stat"], cell["stat"])

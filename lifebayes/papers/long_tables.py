@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from lifebayes.audit.cells import labels_in
-from lifebayes.audit.page import like_printed, printed_text
-from lifebayes.audit.printed import table_cell
-from lifebayes.audit.verdicts import Judgement
+from lifebayes.auditing.cells import labels_in
+from lifebayes.auditing.printed import table_cell
+from lifebayes.auditing.report import like_printed, printed_text
+from lifebayes.auditing.verdicts import Judgement
 from lifebayes.report.table import MISSING, Number, Table, plain_headings
 
 _MARKS = {"explained": "e", "impossible": "!", "differs": "?", "uncheckable": "u"}

@@ -4,14 +4,14 @@ from collections.abc import Callable
 from functools import partial
 
 import lifebayes
-from lifebayes.audit.cells import Cell, Finding, Sheet, breach
-from lifebayes.audit.fits.fitted import NEAR
-from lifebayes.audit.fits.quantities import Convention, Statistics, criterion
-from lifebayes.audit.fits.referee import check_criteria, judge_fits
-from lifebayes.audit.fits.rows import Basis, FitRow, bases_in, reading
-from lifebayes.audit.values import Value
-from lifebayes.distributions.properties import Distribution
-from lifebayes.fitting.results import Fit
+from lifebayes.auditing.cells import Finding, PrintedCell, PrintedTable, record_violation
+from lifebayes.auditing.fits.audit_fits import check_criteria, judge_fits
+from lifebayes.auditing.fits.fitted import NEAR
+from lifebayes.auditing.fits.quantities import Convention, Statistics, criterion
+from lifebayes.auditing.fits.rows import CandidateStatistics, FitRow, bases_in, reading
+from lifebayes.auditing.values import Value
+from lifebayes.distributions.frozen import Distribution
+from lifebayes.inference.results import Fit
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers.paper import Paper, fit, fit_row, known
 from lifebayes.report.table import Number, Table, plain_headings, significant
@@ -91,11 +91,11 @@ def _row_of(found: Fit) -> dict[str, float]:
     return found.parameters | {"negloglik": -known(found.loglik)} | criteria
 
 
-def _named(row: Sheet) -> dict[str, Cell]:
+def _named(row: PrintedTable) -> dict[str, PrintedCell]:
     return {name.replace("neg", "-"): cell for name, cell in row.by("stat").items()}
 
 
-def _simulated_row(row: Sheet) -> None:
+def _simulated_row(row: PrintedTable) -> None:
     """Without the sample, a row can be checked only against itself."""
     cells, sizes = _named(row), {"k": len(row.where(stat=_PARAMETERS).cells), "n": float(row["n"])}
     check_criteria(cells, sizes)
@@ -119,7 +119,7 @@ def _table1(paper: Paper) -> None:
         gap = block.value(model="trd", stat="lambda") - block.value(model="rd", stat="lambda")
         if gap * block.value(model="trd", stat="beta") < 0:
             beta = block.one(model="trd", stat="beta")
-            breach(BETA_SIGN, [beta])
+            record_violation(BETA_SIGN, [beta])
             beta.ascribe(BETA_SIGN, *block.where(model=("rd", "trd"), stat="lambda"))
         n = int(block["n"])
         for label, dist in MODELS.items():
@@ -159,7 +159,7 @@ def _other_alpha(row: FitRow, times: Array) -> None:
         point = held.parameters
         beside = row.fitted.distance(row.best, point) <= NEAR
         if beside or Value(point["lambda"]).matches(cells["lambda"].printed):
-            row.more = [Basis(OTHER_ALPHA, row.statistics(point))]
+            row.more = [CandidateStatistics(OTHER_ALPHA, row.statistics(point))]
             cells["alpha"].ascribe(OTHER_ALPHA)
             return
 

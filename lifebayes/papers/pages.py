@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from types import ModuleType
 
-from lifebayes.audit.cells import Finding
-from lifebayes.audit.digits import figures
-from lifebayes.audit.page import explanation
-from lifebayes.audit.verdicts import RECOVERED, VERDICTS, Judgement, chance, counts
+from lifebayes.auditing.cells import Finding
+from lifebayes.auditing.digits import figures
+from lifebayes.auditing.report import explanation
+from lifebayes.auditing.verdicts import RECOVERED, VERDICTS, Judgement, chance, counts
 from lifebayes.papers.companions.errata import Errata
 from lifebayes.papers.grids import grid_csv, grids
 from lifebayes.papers.long_tables import long_table
@@ -19,7 +19,7 @@ from lifebayes.report.document import Heading, Items, Part, Report
 from lifebayes.report.latex import as_latex
 from lifebayes.report.render import render
 from lifebayes.report.table import Number, Table, plain_headings
-from lifebayes.report.text import Rich, Run, link
+from lifebayes.report.text import Segment, StyledText, link
 from lifebayes.report.writers import as_csv, as_markdown, table_files
 
 _NUMBERED = re.compile(r"(table|figure)\d+")
@@ -63,7 +63,7 @@ def _findings(judgements: Sequence[Judgement]) -> Items:
         tally = ", ".join(f"{n} {verdict}" for verdict, n in verdicts.items())
         tables = ", ".join(dict.fromkeys(j.cell["table"] for j in own))
         scope = f" ({tally}; table {tables})" if own else ""
-        lines.append(Rich(Run(finding.name, "code"), f"{scope}. {explanation(finding)}"))
+        lines.append(StyledText(Segment(finding.name, "code"), f"{scope}. {explanation(finding)}"))
     if rest := Counter(
         j.cell["table"] for j in judgements if j.verdict == "differs" and not j.finding
     ):
@@ -87,12 +87,12 @@ def _file(table: str) -> str:
     return f"table{table}" if table.isdigit() else table
 
 
-def _formats(name: str, csv: str) -> list[Run]:
+def _formats(name: str, csv: str) -> list[Segment]:
     return [link("Markdown", f"{name}.md"), link("LaTeX", f"{name}.tex"), link("CSV", csv)]
 
 
-def _dotted(links: Sequence[Run]) -> str:
-    return Rich(*[part for one in links for part in (" · ", one)][1:])
+def _dotted(links: Sequence[Segment]) -> str:
+    return StyledText(*[part for one in links for part in (" · ", one)][1:])
 
 
 @dataclass(frozen=True)
@@ -146,7 +146,9 @@ class Pages:
         yield Items(self.paper.conclusions)
 
     def _map(self) -> Table:
-        rows = [[*words, Rich(Run(command, "code"))] for *words, command in self.companion.MAP]
+        rows = [
+            [*words, StyledText(Segment(command, "code"))] for *words, command in self.companion.MAP
+        ]
         note = "Paths under configs/ and data/ reach the bundled files from any folder."
         return Table("", plain_headings("In the paper", "What", "Command"), rows, 0, [note])
 
@@ -154,12 +156,15 @@ class Pages:
         pictures = [one for k, one in self.paper.figures.items() if not _NUMBERED.fullmatch(k)]
         tables = {k: one for k, one in self.paper.tables.items() if not _NUMBERED.fullmatch(k)}
         yield Heading("Further tables and figures")
-        yield Items([Rich(link(one.caption, one.file)) for one in pictures])
+        yield Items([StyledText(link(one.caption, one.file)) for one in pictures])
         if page:
             yield from tables.values()
         else:
             yield Items(
-                [Rich(f"{t.title}: ", _dotted(_formats(k, f"{k}.csv"))) for k, t in tables.items()]
+                [
+                    StyledText(f"{t.title}: ", _dotted(_formats(k, f"{k}.csv")))
+                    for k, t in tables.items()
+                ]
             )
 
     def _report(self, errata: Errata, *, page: bool) -> Report:
@@ -179,7 +184,9 @@ class Pages:
         for file, table in self.paper.tables.items():
             files |= table_files(file, table)
         for file, tables in self._grids.items():
-            named = [replace(table, title=Rich(table.title, f" ({name})")) for table in tables]
+            named = [
+                replace(table, title=StyledText(table.title, f" ({name})")) for table in tables
+            ]
             files[f"{file}.md"] = "\n".join(map(as_markdown, named))
             files[f"{file}.tex"] = as_latex(named)
             files[f"{file}_grid.csv"] = grid_csv(tables[0])

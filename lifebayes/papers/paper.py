@@ -9,30 +9,30 @@ from typing import Any
 
 import lifebayes
 from lifebayes.api.fit import FitResult
-from lifebayes.audit.cells import Cell, Sheet
-from lifebayes.audit.fits.fitted import Fitted
-from lifebayes.audit.fits.rows import FitRow
-from lifebayes.audit.simulations import Simulation
+from lifebayes.auditing.cells import PrintedCell, PrintedTable
+from lifebayes.auditing.fits.fitted import FittedModel
+from lifebayes.auditing.fits.rows import FitRow
+from lifebayes.auditing.simulations import Simulation
+from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.model import Model
-from lifebayes.distributions.properties import Distribution
 from lifebayes.errors import InputError
-from lifebayes.fitting.methods import method_name
-from lifebayes.fitting.request import Progress
-from lifebayes.fitting.results import Fit
-from lifebayes.inputs.config import Config, load_config
-from lifebayes.inputs.data import read_data
-from lifebayes.inputs.families import load_family
-from lifebayes.inputs.files import bundled
+from lifebayes.inference.methods import method_name
+from lifebayes.inference.results import Fit
+from lifebayes.inference.specification import Progress
+from lifebayes.io.config import Config, load_config
+from lifebayes.io.data import read_data
+from lifebayes.io.families import load_family
+from lifebayes.io.files import bundled
 from lifebayes.numerics.arrays import Array
 from lifebayes.report.distribution_plots import curves_figure
-from lifebayes.report.document import Picture
+from lifebayes.report.document import EmbeddedFigure
 from lifebayes.report.plots import entitle, picture
 from lifebayes.report.study_plots import measure_figure
 from lifebayes.report.study_tables import study_table
 from lifebayes.report.table import Table
 from lifebayes.samples.observations import Observations
-from lifebayes.study.design import design_of
-from lifebayes.study.workers import Workers
+from lifebayes.simulation.design import design_of
+from lifebayes.simulation.workers import Workers
 
 _CURVES = ("pdf", "cdf", "sf", "hazard")
 
@@ -50,14 +50,14 @@ class Paper:
     workers: Workers
     progress: Progress
     tables: dict[str, Table] = field(default_factory=dict)
-    figures: dict[str, Picture] = field(default_factory=dict)
+    figures: dict[str, EmbeddedFigure] = field(default_factory=dict)
     conventions: list[str] = field(default_factory=list)
     conclusions: list[str] = field(default_factory=list)
 
     @cached_property
-    def sheet(self) -> Sheet:
+    def sheet(self) -> PrintedTable:
         with bundled(f"data/{self.name}/printed.csv").open(encoding="utf-8", newline="") as file:
-            return Sheet.of(list(csv.DictReader(file)))
+            return PrintedTable.of(list(csv.DictReader(file)))
 
     def data(self, name: str) -> Array:
         return read_data(str(bundled(f"data/{self.name}/{name}.csv"))).observations.left
@@ -128,13 +128,17 @@ def fit(times: Array, dist: str, **options: Any) -> Fit:
     return fits(times, dist, **options).fits[0]
 
 
-def fit_row(times: Array, dist: str, cells: Mapping[str, Cell], method: str = "mle") -> FitRow:
+def fit_row(
+    times: Array, dist: str, cells: Mapping[str, PrintedCell], method: str = "mle"
+) -> FitRow:
     """A printed fit, with its cells by the names of the audit's quantities."""
     model = Model.of(*load_family(dist))
-    return FitRow(dist, Fitted(Observations.complete(times), model, method_name(method)), {**cells})
+    return FitRow(
+        dist, FittedModel(Observations.complete(times), model, method_name(method)), {**cells}
+    )
 
 
-def at_printed(dist: str, cells: Mapping[str, Cell]) -> Distribution | None:
+def at_printed(dist: str, cells: Mapping[str, PrintedCell]) -> Distribution | None:
     """The distribution at printed estimates, unless they lie outside its domain."""
     try:
         return lifebayes.distribution(dist, **{name: c.printed.value for name, c in cells.items()})

@@ -8,15 +8,15 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar
 
-from lifebayes.audit.verdicts import judge
-from lifebayes.fitting.request import Progress, silent
+from lifebayes.auditing.verdicts import judge
+from lifebayes.inference.specification import Progress, silent
+from lifebayes.io.storage import Content, output_folder
 from lifebayes.papers.pages import Pages
 from lifebayes.papers.paper import Paper
 from lifebayes.papers.scoreboard import audits_in, scoreboard, scoreboard_files
 from lifebayes.papers.stable import kept_picture, kept_texts
 from lifebayes.report.table import Table
-from lifebayes.storage import Content, output_folder
-from lifebayes.study.workers import Local, Workers
+from lifebayes.simulation.workers import Local, Workers
 
 T = TypeVar("T")
 

@@ -8,15 +8,15 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from lifebayes.audit.verdicts import RECOVERED, VERDICTS
+from lifebayes.auditing.verdicts import RECOVERED, VERDICTS
+from lifebayes.io.storage import Content
 from lifebayes.papers import PAPERS
 from lifebayes.papers.stable import kept_picture
-from lifebayes.report.document import Items, Part, Picture, Report
+from lifebayes.report.document import EmbeddedFigure, Items, Part, Report
 from lifebayes.report.plots import legend, picture
 from lifebayes.report.render import render
 from lifebayes.report.table import Number, Table, plain_headings
-from lifebayes.report.text import Rich, Run, link
-from lifebayes.storage import Content
+from lifebayes.report.text import Segment, StyledText, link
 
 Audits = Mapping[str, list[dict[str, str]]]
 
@@ -78,10 +78,10 @@ def _figure(audits: Audits) -> Figure:
     return figure
 
 
-def _report(audits: Audits, chart: Picture, page: str) -> Report:
+def _report(audits: Audits, chart: EmbeddedFigure, page: str) -> Report:
     """`page` is the file that a paper's name leads to."""
     papers = [
-        Rich(
+        StyledText(
             link(name, f"{name}/{page}"), f": {import_module(f'lifebayes.papers.{name}').CITATION}"
         )
         for name in audits
@@ -98,8 +98,8 @@ def _report(audits: Audits, chart: Picture, page: str) -> Report:
         "understood, but it is not the correct value. Some right cells miss by chance, and each "
         "paper's page says whether a table's misses exceed that.",
         "We worked from OCR texts, and no author has confirmed a finding.",
-        Rich(
-            Run("make reproduce-all", "code"),
+        StyledText(
+            Segment("make reproduce-all", "code"),
             " writes this folder. ",
             _BROWSER * (page != "index.html"),
         ),

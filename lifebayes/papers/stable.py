@@ -7,7 +7,7 @@ from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
-from lifebayes.report.document import Picture
+from lifebayes.report.document import EmbeddedFigure
 from lifebayes.report.plots import show_the_same
 
 _NUMBER = re.compile(r"((?<![\w.])\d+\.\d+(?:e[-+]\d+)?)")
@@ -25,7 +25,7 @@ def _same_text(old: str, new: str) -> bool:
     return first[::2] == second[::2] and all(map(_on_a_tie, first[1::2], second[1::2]))
 
 
-def kept_picture(folder: Path, picture: Picture) -> Picture:
+def kept_picture(folder: Path, picture: EmbeddedFigure) -> EmbeddedFigure:
     with suppress(OSError):
         if show_the_same(old := (folder / picture.file).read_bytes(), picture.png):
             return replace(picture, png=old)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from lifebayes.distributions.properties import Distribution
-from lifebayes.numerics.arrays import Array, quiet
+from lifebayes.distributions.frozen import Distribution
+from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.report.plots import label, legend, literal, panels, style
 
 CURVES = {
@@ -48,7 +48,7 @@ def marks(law: Distribution, k: int, *, steps: bool = False) -> dict[str, Any]:
     return style(k) | ({"drawstyle": "steps-post"} if steps else points)
 
 
-@quiet
+@ignore_fp_errors
 def curves_figure(
     distributions: Sequence[Distribution], title: str, curves: Sequence[str] = tuple(CURVES)
 ) -> Figure:

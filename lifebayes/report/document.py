@@ -18,7 +18,7 @@ class Items:
 
 
 @dataclass(frozen=True)
-class Caution:
+class WarningNote:
     """A paragraph that the reader must not miss."""
 
     text: str
@@ -34,7 +34,7 @@ class Equation:
 
 
 @dataclass(frozen=True)
-class Picture:
+class EmbeddedFigure:
     """A page holds the picture itself. Markdown shows it only if it is also kept as a `file`."""
 
     caption: str
@@ -42,7 +42,9 @@ class Picture:
     file: str = ""
 
 
-Part = str | Heading | Items | Caution | Equation | Picture | Table  # a str is a paragraph
+Part = (
+    str | Heading | Items | WarningNote | Equation | EmbeddedFigure | Table
+)  # a str is a paragraph
 
 
 @dataclass(frozen=True)

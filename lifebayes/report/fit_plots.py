@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from lifebayes.distributions.properties import Distribution
-from lifebayes.fitting import nonparametric
-from lifebayes.fitting.extremes import within_range
-from lifebayes.fitting.intervals import wald_band
-from lifebayes.fitting.nonparametric import Survival
-from lifebayes.fitting.posteriors import peak_of
-from lifebayes.fitting.request import Request
-from lifebayes.fitting.results import Fit
-from lifebayes.numerics.arrays import Array, quiet
-from lifebayes.numerics.functions import LOG
+from lifebayes.distributions.frozen import Distribution
+from lifebayes.expr.functions import LOG
+from lifebayes.inference import nonparametric
+from lifebayes.inference.intervals import wald_band
+from lifebayes.inference.log_parameters import within_range
+from lifebayes.inference.nonparametric import Survival
+from lifebayes.inference.posterior_summaries import peak_of
+from lifebayes.inference.results import Fit
+from lifebayes.inference.specification import FitSpec
+from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.report.distribution_plots import abscissae, marks
 from lifebayes.report.plots import GREY, label, legend, literal, log_time_axis, panels, style
 from lifebayes.report.posterior_plots import posterior_panels
@@ -105,18 +105,18 @@ def _survival(ax: Any, curves: Curves, x: Array, curve: Survival | None, level: 
     label(ax, f"Survival beyond {origin:g}" if origin > -np.inf else "Survival", "time")
 
 
-def _bounds(ax: Any, x: Array, curve: Survival, request: Request, fit: Fit | None) -> None:
+def _bounds(ax: Any, x: Array, curve: Survival, request: FitSpec, fit: Fit | None) -> None:
     """Pointwise bounds about the best MLE, or about the data's own curve where those fail."""
     look = {"alpha": 0.18, "linewidth": 0}
     if fit and request.model.free and request.batch.regular[0]:
-        law, origin = request.model.family.guarded, _entry(curve)
+        law, origin = request.model.family.with_support_checks, _entry(curve)
         height = (
             law.log_cumulative_hazard
             if origin == -np.inf
             else LOG(law.at(law.logsf, origin) - law.logsf)
         )
         times = np.floor(x) if law.support.discrete else x
-        low, high = law.support.hull
+        low, high = law.support.outer_bounds
         inside = np.where((low <= times) & (times < high), times, np.nan)
         band = wald_band(request.batch, height, inside, request.level)
         name = f"{100 * request.level:g}% Wald bounds of {literal(fit.distribution)}"
@@ -144,7 +144,7 @@ def weibull_paper(ax: Any, x: Array, y: Array) -> None:
 
 
 def _probability(
-    ax: Any, curves: Curves, curve: Survival, request: Request, mle: Fit | None
+    ax: Any, curves: Curves, curve: Survival, request: FitSpec, mle: Fit | None
 ) -> None:
     (time, y), (first, last) = plotting_positions(curve, _is_discrete(curves)), curve.time[[0, -1]]
     ax.plot(time, y, "o", color=GREY, markersize=3)
@@ -175,11 +175,11 @@ def _times(data: Observations) -> Array:
     return np.linspace(start, high + 0.03 * (high - start), 401)[1:]
 
 
-@quiet
-def fit_figure(fits: Sequence[Fit], requests: Sequence[Request]) -> Figure:
+@ignore_fp_errors
+def fit_figure(fits: Sequence[Fit], requests: Sequence[FitSpec]) -> Figure:
     data, level = requests[0].data, requests[0].level
     curves: Curves = {}
-    best: tuple[Request, Fit | None] = requests[0], None
+    best: tuple[FitSpec, Fit | None] = requests[0], None
     posteriors = posterior_panels(fits, requests)
     for fit, request in zip(fits, requests, strict=True):
         name, values = f"{fit.distribution}, {fit.method}", fit.parameters

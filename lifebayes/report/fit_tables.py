@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from lifebayes.call_syntax import format_condition
 from lifebayes.distributions.catalogue import SAME, SCREENED
-from lifebayes.errors import counted
-from lifebayes.fitting.goodness import CRITERIA
-from lifebayes.fitting.results import Estimate, Fit, Frequency, Interval
-from lifebayes.notation import spelled
+from lifebayes.errors import pluralize
+from lifebayes.inference.goodness_of_fit import CRITERIA
+from lifebayes.inference.results import Estimate, Fit, Frequency, Interval
 from lifebayes.report.table import Number, Table, decimals, in_full, plain_headings, significant
 
 CRITERION_NAMES = dict(zip(CRITERIA, ("AIC", "AICc", "BIC", "HQIC"), strict=True))
@@ -24,7 +24,7 @@ def reading(data: Mapping[str, Any]) -> str:
     ).replace(", column '", ", '")
     inspected = data["left_censored"] or data["interval_censored"]
     noun = "exact failure" if inspected else "failure"
-    units = [counted(data["failures"], f"{data['records']} record" if data["records"] else noun)]
+    units = [pluralize(data["failures"], f"{data['records']} record" if data["records"] else noun)]
     units += [f"{data[kind]:,} {kind.replace('_', '-')}" for kind in _KINDS if data[kind]]
     if len(units) == 1 and not data["records"]:
         units.append("0 censored")
@@ -53,7 +53,7 @@ def _span(interval: Interval | None, digits: int) -> Number:
 
 
 def _place(estimate: Estimate) -> str:
-    return spelled(estimate.at or {})
+    return format_condition(estimate.at or {})
 
 
 def remarks(fit: Fit) -> list[str]:
@@ -135,7 +135,7 @@ def frequencies(fit: Fit) -> Table | None:
     verdict = (
         ", with no degree of freedom left for a test"
         if test.p_value is None
-        else f" on {counted(test.df, 'degree')} of freedom, p = {significant(test.p_value, 3)}"
+        else f" on {pluralize(test.df, 'degree')} of freedom, p = {significant(test.p_value, 3)}"
     )
     notes = [f"Chi-square {significant(test.statistic, 4)}{verdict}."]
     return Table("", plain_headings("class", "observed", "expected"), rows, notes=notes)

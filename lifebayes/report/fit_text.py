@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from lifebayes.fitting.results import Fit
+from lifebayes.inference.results import Fit
 from lifebayes.report import fit_tables, writers
 from lifebayes.report.table import significant
 

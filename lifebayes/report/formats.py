@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from lifebayes.errors import InputError, unknown
-from lifebayes.storage import check_figure
+from lifebayes.errors import InputError, unknown_name_error
+from lifebayes.io.storage import check_figure
 
 _FIGURES = ("png", "svg", "pdf")
 _ALIASES = {"md": "markdown", "tex": "latex", "text": "table"}
@@ -24,5 +24,5 @@ def check_plot(path: str | Path | None) -> None:
 
 def output_format(word: str, known: tuple[str, ...]) -> str:
     if (name := _ALIASES.get(word.lower(), word.lower())) not in known:
-        raise unknown("--format", word, known)
+        raise unknown_name_error("--format", word, known)
     return name

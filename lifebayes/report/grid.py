@@ -6,9 +6,9 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 from lifebayes.report.labels import column_label, listed, row_label, title_of
+from lifebayes.report.pivot import Key, Labels, TableLayout, comparison_groups
 from lifebayes.report.table import Table
-from lifebayes.report.text import Number, RichNumber, Run, symbols
-from lifebayes.study.arrangement import Key, Labels, TableLayout, rivals
+from lifebayes.report.text import Number, Segment, StyledNumber, symbols
 
 T = TypeVar("T", bound=Hashable)
 
@@ -21,8 +21,8 @@ class Entry(NamedTuple):
 def paired(layout: TableLayout, first: str, second: str) -> str:
     """Two values in the layout's form. In a CSV file a cell keeps to one line."""
     values, form = iter((first, second)), layout.form.replace("\\n", "\n")
-    parts = [next(values) if p == "{}" else Run(p) for p in re.split(r"(\{\}|\n)", form) if p]
-    return RichNumber(*parts, plain=f"{first} ({second})" if "\n" in form else None)
+    parts = [next(values) if p == "{}" else Segment(p) for p in re.split(r"(\{\}|\n)", form) if p]
+    return StyledNumber(*parts, plain=f"{first} ({second})" if "\n" in form else None)
 
 
 def best_of(layout: TableLayout, scored: Iterable[tuple[Labels, T, float]]) -> set[T]:
@@ -33,7 +33,7 @@ def best_of(layout: TableLayout, scored: Iterable[tuple[Labels, T, float]]) -> s
         if labels.get("measure") in layout.best and math.isfinite(score)
     ]
     found = set()
-    for group in map(dict, rivals(wanted, layout.among)):
+    for group in map(dict, comparison_groups(wanted, layout.among)):
         if len(group) > 1:
             least = min(group.values())
             found |= {item for item, score in group.items() if score <= least + 1e-9 * abs(least)}

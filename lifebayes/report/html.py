@@ -9,11 +9,11 @@ from typing import Any
 from lifebayes.errors import printable
 from lifebayes.report.document import Heading, Report
 from lifebayes.report.table import Span, Table
-from lifebayes.report.text import MARKS, Run, runs_of
+from lifebayes.report.text import MARKS, Segment, runs_of
 from lifebayes.version import __version__
 
 
-def _facts(run: Run) -> str:
+def _facts(run: Segment) -> str:
     """What selecting a cell shows, a fact to a line."""
     assert run.check
     facts = {

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from lifebayes.report.text import GREEK, Number, Rich, symbols
-from lifebayes.study.arrangement import Key, TableLayout
+from lifebayes.report.pivot import Key, TableLayout
+from lifebayes.report.text import GREEK, Number, StyledText, symbols
 
 SUM = "sum of ranks"
 
@@ -89,9 +89,13 @@ def column_label(layout: TableLayout, dimension: str, text: str) -> Key:
     (word,) = row_label(layout, dimension, text)
     if not isinstance(word, Number):
         return (word,)
-    return (Rich(title_of(layout, dimension)[-1], "=" if layout.style == "plain" else " = ", word),)
+    return (
+        StyledText(
+            title_of(layout, dimension)[-1], "=" if layout.style == "plain" else " = ", word
+        ),
+    )
 
 
 def listed(labels: Sequence[str], opening: str = "", closing: str = "") -> str:
     parts = [part for label in labels if label for part in (", ", label)]
-    return Rich(opening, *parts[1:], closing)
+    return StyledText(opening, *parts[1:], closing)

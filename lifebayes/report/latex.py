@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from lifebayes.errors import printable
 from lifebayes.report.table import Number, Table
-from lifebayes.report.text import ACCENTS, GREEK, Run, runs_of
+from lifebayes.report.text import ACCENTS, GREEK, Segment, runs_of
 
 _SPECIAL = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -53,7 +53,7 @@ def _accented(letter: str, accent: str) -> str:
     return rf"$\{command}{{{_SYMBOLS.get(letter, letter)}}}$"
 
 
-def _run(run: Run, number: bool) -> str:
+def _run(run: Segment, number: bool) -> str:
     def plain(text: str) -> str:
         escaped = "".join(map(_character, text))
         if number:

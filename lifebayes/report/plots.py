@@ -17,10 +17,10 @@ from matplotlib.transforms import ScaledTranslation
 from PIL import Image, PngImagePlugin
 
 from lifebayes.errors import printable
+from lifebayes.io.storage import FIGURE_MARK, write_figure
 from lifebayes.numerics.arrays import Array
-from lifebayes.report.document import Picture
+from lifebayes.report.document import EmbeddedFigure
 from lifebayes.report.formats import figure_format
-from lifebayes.storage import FIGURE_MARK, write_figure
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -135,7 +135,7 @@ def _with_palette(pixels: Array) -> Image.Image:
     return image
 
 
-def picture(caption: str, figure: Figure, file: str = "") -> Picture:
+def picture(caption: str, figure: Figure, file: str = "") -> EmbeddedFigure:
     """For a report. With a palette the file is a third of the size."""
     figure.set_dpi(100)
     _pin_labels(figure)
@@ -145,7 +145,7 @@ def picture(caption: str, figure: Figure, file: str = "") -> Picture:
     about.add_text("Software", FIGURE_MARK)
     about.add_text("Shows", _fingerprint(figure))
     _with_palette(np.asarray(canvas.buffer_rgba())).save(buffer, "png", pnginfo=about)
-    return Picture(caption, buffer.getvalue(), file)
+    return EmbeddedFigure(caption, buffer.getvalue(), file)
 
 
 def show_the_same(first: bytes, second: bytes) -> bool:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.fitting.posteriors import Marginal, marginals, traces
-from lifebayes.fitting.request import Request
-from lifebayes.fitting.results import Fit
+from lifebayes.inference.posterior_summaries import Marginal, marginals, traces
+from lifebayes.inference.results import Fit
+from lifebayes.inference.specification import FitSpec
 from lifebayes.numerics.arrays import Array
 from lifebayes.report.plots import COLOURS, GREY, label
 
@@ -41,7 +41,7 @@ def _trace(draws: Array, name: str, ax: Any) -> None:
     label(ax, f"Trace of {_CHAINS} of the {len(draws)} chains", "step after warm-up", name)
 
 
-def posterior_panels(fits: Sequence[Fit], requests: Sequence[Request]) -> list[Panel]:
+def posterior_panels(fits: Sequence[Fit], requests: Sequence[FitSpec]) -> list[Panel]:
     """Of the first model that has a posterior. Chains are shown even if they did not converge."""
     for request in {id(r): r for fit, r in zip(fits, requests, strict=True) if fit.prior}.values():
         family = request.model.family.name

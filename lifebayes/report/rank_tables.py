@@ -7,12 +7,20 @@ import numpy as np
 
 from lifebayes.report.grid import Entry, grid_table
 from lifebayes.report.labels import SUM
+from lifebayes.report.pivot import (
+    ESTIMATOR,
+    Key,
+    Labels,
+    TableLayout,
+    comparison_groups,
+    texts,
+    within,
+)
 from lifebayes.report.table import Table, significant
-from lifebayes.report.text import Number, RichNumber, Run
-from lifebayes.study.arrangement import ESTIMATOR, Key, Labels, TableLayout, rivals, texts, within
-from lifebayes.study.measures import Row
-from lifebayes.study.ranks import RANKED, TIE, places, ranks
-from lifebayes.study.results import Results
+from lifebayes.report.text import Number, Segment, StyledNumber
+from lifebayes.simulation.measures import Row
+from lifebayes.simulation.ranks import RANKED, TIE, places, ranks
+from lifebayes.simulation.results import Results
 
 Ranks = Mapping[int, float]  # by the id of a row
 _WITHIN_A_SETTING = ("measure", "target")
@@ -30,7 +38,7 @@ def ranked(results: Results, layout: TableLayout, rows: Sequence[Row]) -> Ranks:
     design = results.design
     found: dict[int, float] = {}
     wanted = {id(row): row for row in rows if layout.ranks and row.measure in RANKED}
-    for group in rivals(((texts(row), row) for row in wanted.values()), ESTIMATOR):
+    for group in comparison_groups(((texts(row), row) for row in wanted.values()), ESTIMATOR):
         first, among = group[0], [design.estimators.index(row.series[:3]) for row in group]
         target = design.targets.index(first.series.target)
         own = ranks(results.tally(first.cell), target, first.measure, among, layout.ties)
@@ -42,11 +50,11 @@ def _sums(ranks: Sequence[tuple[Labels, float]], over: Key) -> list[tuple[Labels
     """Each estimator's sum of ranks over some dimensions, and its place among those sums."""
     totals = [
         ({**group[0][0], **dict.fromkeys(over, "")}, sum(rank for _, rank in group))
-        for group in rivals(((pair[0], pair) for pair in ranks), over)
+        for group in comparison_groups(((pair[0], pair) for pair in ranks), over)
     ]
     return [
         (labels, total, place)
-        for group in rivals(((pair[0], pair) for pair in totals), ESTIMATOR)
+        for group in comparison_groups(((pair[0], pair) for pair in totals), ESTIMATOR)
         for (labels, total), place in zip(
             group, places(np.array([t for _, t in group])), strict=True
         )
@@ -63,7 +71,10 @@ def sums_beside(layout: TableLayout, rows: Sequence[Row], ranks: Ranks) -> list[
         return []
     own = {id(row): (texts(row), ranks[id(row)]) for row in rows if id(row) in ranks}
     return [
-        Entry({**labels, over[0]: SUM}, RichNumber(rank_text(total), Run(rank_text(place), "rank")))
+        Entry(
+            {**labels, over[0]: SUM},
+            StyledNumber(rank_text(total), Segment(rank_text(place), "rank")),
+        )
         for labels, total, place in _sums(list(own.values()), over)
         if within(labels, layout.where) and not np.isnan(total)
     ]
@@ -76,7 +87,7 @@ def rank_table(layout: TableLayout, rows: Sequence[Row], ranks: Ranks) -> Table:
     if layout.ranks == "partial":
         own = [(labels, place) for labels, _, place in _sums(own, _WITHIN_A_SETTING)]
         flags = [""] * len(own)
-    groups = rivals(((labels, k) for k, (labels, _) in enumerate(own)), ESTIMATOR)
+    groups = comparison_groups(((labels, k) for k, (labels, _) in enumerate(own)), ESTIMATOR)
     tied = {k for group in groups for k in group if sum(own[j][1] == own[k][1] for j in group) > 1}
     entries = [
         Entry(labels, Number(rank_text(rank) + "=" * (k in tied) + flags[k]))

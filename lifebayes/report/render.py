@@ -1,7 +1,15 @@
 """A report as Markdown, LaTeX or a page."""
 
 from lifebayes.report import latex, writers
-from lifebayes.report.document import Caution, Equation, Heading, Items, Part, Picture, Report
+from lifebayes.report.document import (
+    EmbeddedFigure,
+    Equation,
+    Heading,
+    Items,
+    Part,
+    Report,
+    WarningNote,
+)
 from lifebayes.report.html import page
 from lifebayes.report.latex import latex_text
 from lifebayes.report.table import Table
@@ -16,11 +24,11 @@ def _markdown(part: Part) -> str:
             return "\n".join(f"- {markdown_text(line)}" for line in lines)
         case Heading(text, level):
             return f"{'#' * level} {markdown_text(text)}"
-        case Caution(text):
+        case WarningNote(text):
             return f"> {markdown_text(text)}"
         case Equation():
             return f"$${part.latex}$$"
-        case Picture(caption, _, file):
+        case EmbeddedFigure(caption, _, file):
             return f"![{markdown_text(caption)}]({file})" if file else ""
     return markdown_paragraph(part)
 
@@ -36,7 +44,7 @@ def _latex(part: Part) -> str:
             return f"\\{'sub' * min(level - 1, 2)}section*{{{latex_text(text)}}}"
         case Equation():
             return f"\\[ {part.latex} \\]"
-        case Caution(text) | str(text):
+        case WarningNote(text) | str(text):
             return latex_text(text)
     return ""
 

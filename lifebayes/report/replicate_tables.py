@@ -2,20 +2,20 @@
 
 from collections.abc import Iterator
 
+from lifebayes.call_syntax import number_text
 from lifebayes.errors import InputError
-from lifebayes.notation import number_text
 from lifebayes.numerics.arrays import Array, take_rows
 from lifebayes.report.table import Number, Table, in_full, plain_headings
 from lifebayes.report.writers import csv_lines
-from lifebayes.samples.sample import Sample
+from lifebayes.samples.sample import SampleBatch
+from lifebayes.simulation import streams
+from lifebayes.simulation.design import Design, DesignPoint, EstimatorKey
+from lifebayes.simulation.measures import label_columns
+from lifebayes.simulation.replicates import Replicates, draw, run_block
 from lifebayes.status import Status
-from lifebayes.study import streams
-from lifebayes.study.design import Cell, Design, Series
-from lifebayes.study.measures import label_columns
-from lifebayes.study.replicates import Replicates, draw, run_block
 
 
-def _cell_labels(design: Design, cell: Cell) -> dict[str, str]:
+def _cell_labels(design: Design, cell: DesignPoint) -> dict[str, str]:
     labels: dict[str, str] = {
         f"true_{name}": in_full(v) for name, v in cell.scenario.values.items()
     }
@@ -41,11 +41,11 @@ def _outcomes(found: Replicates, s: int) -> list[list[str]]:
 
 
 def csv_head(design: Design) -> str:
-    names = [*_cell_labels(design, design.cells[0]), *Series._fields, "replicate"]
+    names = [*_cell_labels(design, design.cells[0]), *EstimatorKey._fields, "replicate"]
     return csv_lines([[*names, *_outcome_names(design)]])
 
 
-def csv_body(design: Design, cell: Cell, rows: range, found: Replicates) -> Iterator[str]:
+def csv_body(design: Design, cell: DesignPoint, rows: range, found: Replicates) -> Iterator[str]:
     """Replicates are numbered from 1."""
     for s, series in enumerate(design.series):
         labels = csv_lines([[*_cell_labels(design, cell).values(), *series]]).rstrip("\n")
@@ -53,15 +53,15 @@ def csv_body(design: Design, cell: Cell, rows: range, found: Replicates) -> Iter
         yield "".join(f"{labels},{row + 1},{','.join(rest)}\n" for row, *rest in lines)
 
 
-def _sample_notes(sample: Sample, row: int) -> list[str]:
+def _sample_notes(sample: SampleBatch, row: int) -> list[str]:
     def listed(times: Array) -> str:
         return ", ".join(map(number_text, times))
 
     def own(array: Array) -> Array:
         return take_rows(array, slice(row, row + 1))[0]
 
-    if sample.parts:
-        each = enumerate(sample.parts, 1)
+    if sample.strata:
+        each = enumerate(sample.strata, 1)
         return [f"Part {k}. {note}" for k, part in each for note in _sample_notes(part, row)]
     if sample.records:
         times = own(sample.terms[0].time)
@@ -81,7 +81,7 @@ def _sample_notes(sample: Sample, row: int) -> list[str]:
     return notes
 
 
-def _replay(design: Design, cell: Cell, number: int) -> Table:
+def _replay(design: Design, cell: DesignPoint, number: int) -> Table:
     """The replicate's whole block is run, which makes its estimates those of the study."""
     block = next(rows for rows in streams.blocks(cell.n, design.replicates) if number - 1 in rows)
     found, row = run_block(design, cell, block), block.index(number - 1)
@@ -96,7 +96,7 @@ def _replay(design: Design, cell: Cell, number: int) -> Table:
     for s, series in enumerate(design.series):
         status, *numbers = (column[row] for column in _outcomes(found, s))
         body.append([*series, status, *map(Number, numbers)])
-    names = [*Series._fields, *_outcome_names(design)]
+    names = [*EstimatorKey._fields, *_outcome_names(design)]
     used = [j for j in range(len(names)) if any(line[j] for line in body)]
     notes = [
         f"{who}{note}" for who, sample in samples.items() for note in _sample_notes(sample, row)
@@ -105,7 +105,7 @@ def _replay(design: Design, cell: Cell, number: int) -> Table:
         f"Replicate {number} of {where}",
         plain_headings(*(names[j] for j in used)),
         [[line[j] for j in used] for line in body],
-        sum(j < len(Series._fields) for j in used),
+        sum(j < len(EstimatorKey._fields) for j in used),
         notes,
     )
 

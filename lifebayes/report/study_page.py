@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from lifebayes.report.document import Caution, Heading, Part, Picture, Report
+from lifebayes.report.document import EmbeddedFigure, Heading, Part, Report, WarningNote
 from lifebayes.report.table import Table, plain_headings
 
 _NOT_DESIGN = ("title", "tables", "plots", "keep_replicates", "distribution_files")
@@ -20,7 +20,7 @@ def study_report(
     run: Mapping[str, Any],
     tables: Sequence[Table],
     warnings: Sequence[str],
-    pictures: Sequence[Picture],
+    pictures: Sequence[EmbeddedFigure],
 ) -> Report:
     """`run` is the contents of run.json."""
     config = run["config"]
@@ -34,5 +34,5 @@ def study_report(
     design = Table("", plain_headings("key", "value"), rows, notes=[note])
     if tables and tables[0].title == config["title"]:  # it stands right below the page's
         tables = [replace(tables[0], title=""), *tables[1:]]
-    parts: list[Part] = [*map(Caution, warnings), *tables, *pictures, Heading("Design"), design]
+    parts: list[Part] = [*map(WarningNote, warnings), *tables, *pictures, Heading("Design"), design]
     return Report(config["title"] or "Monte Carlo study", parts)

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from lifebayes.distributions.checks import spelled
-from lifebayes.errors import unknown
+from lifebayes.errors import unknown_name_error
 from lifebayes.report.plots import GREY, label, legend, literal, log_ticks, panels, style
-from lifebayes.study.measures import Row
-from lifebayes.study.results import Results
+from lifebayes.simulation.measures import Row
+from lifebayes.simulation.results import Results
 
 PLOTTED = ("bias", "mse", "coverage")
 MOST_PANELS = 48
@@ -53,7 +53,7 @@ def measure_figure(
     """A panel for each scenario and target, and a line for each estimator."""
     rows = [row for row in among or results.rows if row.measure == measure]
     if not rows:
-        raise unknown(
+        raise unknown_name_error(
             "measure of this study", measure, dict.fromkeys(r.measure for r in results.rows)
         )
     labels, first = [row.labels for row in rows], results.design.losses[0].name

@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from lifebayes.report.failed_replicates_note import losses_notes
 from lifebayes.report.grid import Entry, best_of, grid_table, paired
 from lifebayes.report.labels import label_cell
-from lifebayes.report.losses_note import losses_notes
+from lifebayes.report.pivot import TableLayout, comparison_groups, texts
 from lifebayes.report.rank_tables import (
     marks,
     rank_notes,
@@ -16,11 +17,10 @@ from lifebayes.report.rank_tables import (
     sums_beside,
 )
 from lifebayes.report.table import Number, Table, decimals, in_full, plain_headings, significant
-from lifebayes.report.text import RichNumber, Run
-from lifebayes.study.arrangement import TableLayout, rivals, texts
-from lifebayes.study.design import Design
-from lifebayes.study.measures import Row, label_columns
-from lifebayes.study.results import Results
+from lifebayes.report.text import Segment, StyledNumber
+from lifebayes.simulation.design import Design
+from lifebayes.simulation.measures import Row, label_columns
+from lifebayes.simulation.results import Results
 
 
 def summary_table(results: Results) -> Table:
@@ -67,7 +67,7 @@ def _shown(results: Results, layout: TableLayout) -> list[Row]:
     if not layout.intervals_once:
         return rows
     # An interval is the same under every loss.
-    groups = rivals(((texts(row), row) for row in rows if row.interval), ("loss",))
+    groups = comparison_groups(((texts(row), row) for row in rows if row.interval), ("loss",))
     kept = {id(max(group, key=lambda row: row.used)) for group in groups}
     return [row for row in rows if not row.interval or id(row) in kept]
 
@@ -106,9 +106,13 @@ def _values_table(results: Results, layout: TableLayout) -> Table:
             )
 
         def marked(row: Row) -> str:
-            rank = [Run(rank_text(ranks[id(row)]), "rank")] if row.used and id(row) in ranks else []
-            return RichNumber(
-                Run(number(row.value, 4), "best" * (id(row) in best)), marks(row), *rank
+            rank = (
+                [Segment(rank_text(ranks[id(row)]), "rank")]
+                if row.used and id(row) in ranks
+                else []
+            )
+            return StyledNumber(
+                Segment(number(row.value, 4), "best" * (id(row) in best)), marks(row), *rank
             )
 
         if part.brackets == "mcse" and row.used and not math.isnan(row.mcse):

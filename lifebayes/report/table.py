@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import groupby, zip_longest
 from typing import NamedTuple
 
-from lifebayes.report.text import Check, Rich, lines_of, runs_of
 from lifebayes.report.text import Number as Number
+from lifebayes.report.text import StyledText, Verdict, lines_of, runs_of
 
 MISSING = "-"
 
@@ -78,7 +78,7 @@ class Table:
         parts: list[str] = []
         for heading, label in zip(self.headings, row[: self.sections], strict=False):
             parts += [", ", *([heading[-1], " = "] if isinstance(label, Number) else []), label]
-        return Rich(*parts[1:])
+        return StyledText(*parts[1:])
 
     @property
     def lines(self) -> list[Line]:
@@ -103,7 +103,7 @@ class Table:
         return [any(isinstance(row[j], Number) for row in self.rows) for j in columns]
 
     @property
-    def checks(self) -> list[Check]:
+    def checks(self) -> list[Verdict]:
         return [run.check for row in self.rows for c in row for run in runs_of(c) if run.check]
 
 

@@ -1,4 +1,4 @@
-"""Text as reports hold it. A plain `str` is never markup; only a `Run` has a style."""
+"""Text as reports hold it. A plain `str` is never markup; only a `Segment` has a style."""
 
 import re
 import unicodedata
@@ -16,7 +16,7 @@ class Number(str):
 
 
 @dataclass(frozen=True)
-class Check:
+class Verdict:
     """How one of our values compares with a printed one. An empty field is unknown."""
 
     verdict: str
@@ -29,13 +29,13 @@ class Check:
 
 
 @dataclass(frozen=True)
-class Run:
+class Segment:
     """`style` is sub, sup, rank, best or code. A run of "\\n" begins a cell's next line."""
 
     text: str
     style: str = ""
     link: str = ""
-    check: Check | None = None
+    check: Verdict | None = None
 
     @property
     def plain(self) -> str:
@@ -46,32 +46,32 @@ class Run:
         return MARKS.get(self.check.verdict, "") if self.check else ""
 
 
-class Rich(str):
+class StyledText(str):
     """Text in several styles. As a `str` it is the plain text that a CSV file gets."""
 
-    runs: tuple[Run, ...]
+    runs: tuple[Segment, ...]
 
-    def __new__(cls, *parts: str | Run, plain: str | None = None) -> Self:
+    def __new__(cls, *parts: str | Segment, plain: str | None = None) -> Self:
         runs = tuple(run for part in parts for run in runs_of(part))
         self = super().__new__(cls, "".join(r.plain for r in runs) if plain is None else plain)
         self.runs = runs
         return self
 
 
-class RichNumber(Rich, Number):
+class StyledNumber(StyledText, Number):
     pass
 
 
-def runs_of(text: str | Run) -> tuple[Run, ...]:
-    if isinstance(text, Run):
+def runs_of(text: str | Segment) -> tuple[Segment, ...]:
+    if isinstance(text, Segment):
         return (text,)
-    return text.runs if isinstance(text, Rich) else (Run(text),)
+    return text.runs if isinstance(text, StyledText) else (Segment(text),)
 
 
 def lines_of(cell: str) -> list[str]:
-    if not isinstance(cell, Rich):
+    if not isinstance(cell, StyledText):
         return [cell]
-    lines: list[list[Run]] = [[]]
+    lines: list[list[Segment]] = [[]]
     for run in cell.runs:
         if run.text == "\n":
             lines.append([])
@@ -80,8 +80,8 @@ def lines_of(cell: str) -> list[str]:
     return [type(cell)(*line) for line in lines]
 
 
-def link(text: str, target: str) -> Run:
-    return Run(text, link=target)
+def link(text: str, target: str) -> Segment:
+    return Segment(text, link=target)
 
 
 def width(text: str) -> int:
@@ -110,15 +110,15 @@ _ACCENT = re.compile(rf"\\(?:wide)?({'|'.join(ACCENTS)}) ?(?:\{{(\w)\}}|(\w))")
 _SCRIPT = re.compile(r"([_^])(?:\{([^{}]*)\}|([^\s{]))")
 
 
-def _mathematics(text: str) -> list[Run]:
+def _mathematics(text: str) -> list[Segment]:
     text = _COMMAND.sub(lambda found: GREEK.get(found[1], found[0]), text)
     text = _ACCENT.sub(lambda found: (found[2] or found[3]) + ACCENTS[found[1]], text)
     runs, done = [], 0
     for found in _SCRIPT.finditer(text):
         style = "sub" if found[1] == "_" else "sup"
-        runs += [Run(text[done : found.start()]), Run(found[2] or found[3] or "", style)]
+        runs += [Segment(text[done : found.start()]), Segment(found[2] or found[3] or "", style)]
         done = found.end()
-    return [*runs, Run(text[done:])]
+    return [*runs, Segment(text[done:])]
 
 
 def symbols(label: str) -> str:
@@ -127,6 +127,8 @@ def symbols(label: str) -> str:
     if len(parts) == 1:
         return label
     runs = [
-        r for k, part in enumerate(parts) for r in (_mathematics(part) if k % 2 else [Run(part)])
+        r
+        for k, part in enumerate(parts)
+        for r in (_mathematics(part) if k % 2 else [Segment(part)])
     ]
-    return Rich(*(run for run in runs if run.text))
+    return StyledText(*(run for run in runs if run.text))

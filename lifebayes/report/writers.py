@@ -12,7 +12,7 @@ from itertools import pairwise
 from lifebayes.errors import printable
 from lifebayes.report.latex import as_latex
 from lifebayes.report.table import Line, Number, Table
-from lifebayes.report.text import Run, runs_of, width
+from lifebayes.report.text import Segment, runs_of, width
 
 WIDTH = 80
 
@@ -123,7 +123,7 @@ def as_csv(table: Table) -> str:
     return csv_lines([table.flat_headings, *table.rows])
 
 
-def _markdown_run(run: Run) -> str:
+def _markdown_run(run: Segment) -> str:
     text = printable(run.text)
     if run.style == "code" and "`" not in text:
         text = "`{}`".format(text.replace("|", "\\|"))

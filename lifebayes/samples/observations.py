@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from lifebayes.numerics.arrays import Array
-from lifebayes.samples.sample import Events, Kind, Records, Sample, Term
+from lifebayes.samples.sample import Kind, LikelihoodTerm, Records, RightCensoredData, SampleBatch
 
 _EXPANDED = 100_000  # units that are held one by one, however few the rows
 
@@ -97,7 +97,7 @@ class Observations:
     def is_complete(self) -> bool:
         return self.is_right_censored and not self.count[self.kinds["sf"] & self.watched].any()
 
-    def weighted(self, counts: Array) -> tuple[Term, ...]:
+    def weighted(self, counts: Array) -> tuple[LikelihoodTerm, ...]:
         """The likelihood terms under other counts (replicates, rows), equal times merged."""
         used = counts.any(0) & self.watched
         terms = []
@@ -112,10 +112,10 @@ class Observations:
 
     def _term(
         self, kind: Kind, rows: Array, time: Array, weight: Array, upper: Array | None = None
-    ) -> Term:
+    ) -> LikelihoodTerm:
         if self.columns is None:
             return _merged(kind, time, weight, upper)
-        return Term(
+        return LikelihoodTerm(
             kind,
             time[None],
             None if (weight == 1).all() else np.ascontiguousarray(weight),
@@ -124,27 +124,31 @@ class Observations:
         )
 
     @cached_property
-    def sample(self) -> Sample:
+    def sample(self) -> SampleBatch:
         """A batch of one, whatever the order of the rows and however they are grouped."""
         if self.parts:
-            return Sample.of_parts([part.sample for part in self.parts])
+            return SampleBatch.of_strata([part.sample for part in self.parts])
         if self.records:
-            return Sample.of_records(self.left[None], self.records)
+            return SampleBatch.of_records(self.left[None], self.records)
         terms = self.weighted(self.count[None])
-        return Sample(1, terms, self._events(terms) if self.is_right_censored and terms else None)
+        return SampleBatch(
+            1, terms, self._events(terms) if self.is_right_censored and terms else None
+        )
 
-    def _events(self, terms: tuple[Term, ...]) -> Events:
+    def _events(self, terms: tuple[LikelihoodTerm, ...]) -> RightCensoredData:
         if self.is_complete and self.n <= max(_EXPANDED, 2 * terms[0].time.size):
-            return Events(np.repeat(terms[0].time, terms[0].weights[0].astype(np.intp), axis=1))
+            return RightCensoredData(
+                np.repeat(terms[0].time, terms[0].weights[0].astype(np.intp), axis=1)
+            )
         if self.is_complete:
-            return Events(terms[0].time, terms[0].weights)
+            return RightCensoredData(terms[0].time, terms[0].weights)
         time = np.concatenate([term.time[0] for term in terms])
         order = np.argsort(time, kind="stable")  # at a tie, failures come first
         counts = [
             np.concatenate([term.weights[0] * (term.kind == kind) for term in terms])[order][None]
             for kind in ("pdf", "sf")
         ]
-        return Events(time[order][None], *counts)
+        return RightCensoredData(time[order][None], *counts)
 
     def lack_of_information(self) -> str | None:
         """Why these data cannot pin down both a scale and a spread, if they cannot."""
@@ -162,14 +166,14 @@ class Observations:
         return f"{failures} at the largest time, {left.max():g}, and no unit is known to outlast it"
 
 
-def _merged(kind: Kind, time: Array, weight: Array, upper: Array | None = None) -> Term:
+def _merged(kind: Kind, time: Array, weight: Array, upper: Array | None = None) -> LikelihoodTerm:
     order = np.argsort(time) if upper is None else np.lexsort((upper, time))
     fresh = np.diff(time[order], prepend=-np.inf) != 0
     if upper is not None:
         fresh |= np.diff(upper[order], prepend=-np.inf) != 0
     first = np.flatnonzero(fresh)
     weight = weight[:, order] if fresh.all() else np.add.reduceat(weight[:, order], first, axis=1)
-    return Term(
+    return LikelihoodTerm(
         kind,
         time[order[first]][None],
         None if (weight == 1).all() else np.ascontiguousarray(weight),

@@ -13,14 +13,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifebayes.distributions.model import Model
-from lifebayes.numerics.arrays import Array, Numbers, quiet, slices
-from lifebayes.numerics.expr import ZERO, Expr
-from lifebayes.numerics.kernel import BLOCK, Objective
-from lifebayes.numerics.tape import evaluate_all
+from lifebayes.expr.graph import ZERO, Expr
+from lifebayes.expr.objective import BLOCK, Objective
+from lifebayes.expr.tape import evaluate_all
+from lifebayes.numerics.arrays import Array, Numbers, chunks, ignore_fp_errors
 
 
 @dataclass(frozen=True)
-class _Predictor:
+class _LinearPredictor:
     """offset + point[places] . design, for each row."""
 
     symbol: Expr
@@ -30,11 +30,11 @@ class _Predictor:
 
 
 @dataclass(frozen=True)
-class Rows:
+class RowLikelihood:
     """A weighted sum over rows of one function of the predictors and the data."""
 
     function: Expr
-    predictors: Sequence[_Predictor]
+    predictors: Sequence[_LinearPredictor]
     data: Mapping[str, Array]
     weight: Array | None
     fixed: Mapping[str, float]
@@ -47,10 +47,10 @@ class Rows:
         predictors: Mapping[Expr, Expr],
         data: Mapping[str, Array],
         weight: Array | None,
-    ) -> Rows | None:
+    ) -> RowLikelihood | None:
         """None unless the predictors are linear in the model's coordinates."""
-        function, free, found = model.express(function), model.coordinates, []
-        linear = {symbol: model.express(formula) for symbol, formula in predictors.items()}
+        function, free, found = model.in_unconstrained(function), model.coordinates, []
+        linear = {symbol: model.in_unconstrained(formula) for symbol, formula in predictors.items()}
         linear |= {u: u for u in free if function.depends_on(u)}
         origin: dict[str, Numbers] = {**data, **model.fixed, **{u.name: 0.0 for u in free}}
         for symbol, formula in linear.items():
@@ -59,7 +59,9 @@ class Rows:
             if any(slope.depends_on(u) for slope in slopes for u in free):
                 return None
             offset, *design = evaluate_all([formula, *slopes], origin)
-            found.append(_Predictor(symbol, places, np.reshape(design, (-1, len(offset))), offset))
+            found.append(
+                _LinearPredictor(symbol, places, np.reshape(design, (-1, len(offset))), offset)
+            )
         read = {s.name for s in function.symbols}
         return cls(
             function, found, {k: a for k, a in data.items() if k in read}, weight, model.fixed
@@ -71,7 +73,7 @@ class Rows:
         outputs = [self.function, *(self.function.diff(p.symbol) for p in each)]
         outputs += [self.function.diff(p.symbol).diff(q.symbol) for p, q in pairs]
         outputs = outputs[: (1, 1 + len(each), None)[len(jet) - 1]]
-        for rows in slices(len(each[0].offset), BLOCK // point.shape[1]):
+        for rows in chunks(len(each[0].offset), BLOCK // point.shape[1]):
             inputs: dict[str, Numbers] = {name: a[rows] for name, a in self.data.items()}
             for p in each:
                 own = point[p.places].T
@@ -94,10 +96,10 @@ class Rows:
 class Regression(Objective):
     """Its `expression` is the sum of `sums` and of `extra`, which reads no data."""
 
-    sums: Sequence[Rows] = ()
+    sums: Sequence[RowLikelihood] = ()
     extra: Expr = ZERO
 
-    @quiet
+    @ignore_fp_errors
     def __call__(self, point: Array, rows: Array, order: int = 2) -> list[Array]:
         if order > 2 or not len(rows):
             return super().__call__(point, rows, order)

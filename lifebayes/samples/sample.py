@@ -12,13 +12,13 @@ import numpy as np
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.joint import Indexed, Joint, column_symbol
 from lifebayes.distributions.model import Model
+from lifebayes.expr.functions import if_negative
+from lifebayes.expr.graph import Expr, combine, symbol
+from lifebayes.expr.objective import Objective
+from lifebayes.expr.sums import total
 from lifebayes.numerics.arrays import Array, take_rows
-from lifebayes.numerics.expr import Expr, combine, symbol
-from lifebayes.numerics.functions import if_negative
-from lifebayes.numerics.kernel import Objective
-from lifebayes.numerics.sums import total
-from lifebayes.samples.extent import EARLIEST, LATEST, SYMBOLS
-from lifebayes.samples.regression import Regression, Rows
+from lifebayes.samples.data_scale import EARLIEST, LATEST, SYMBOLS
+from lifebayes.samples.regression import Regression, RowLikelihood
 
 T = TypeVar("T")
 Kind = Literal["pdf", "sf", "cdf", "interval"]
@@ -30,7 +30,7 @@ def _rows(array: Array | None, rows: Array) -> Array | None:
 
 
 @dataclass(frozen=True)
-class Term:
+class LikelihoodTerm:
     """Adds weight * log f, log S or log F at `time`, or the log mass from `time` to `upper`.
 
     Arrays are (replicates, m), sorted along a row; a single row stands for every replicate.
@@ -48,17 +48,17 @@ class Term:
         return np.ones((1, self.time.shape[1])) if self.weight is None else self.weight
 
     @cached_property
-    def copies(self) -> dict[float, Term]:
+    def copies(self) -> dict[float, LikelihoodTerm]:
         """Its condensed forms, by the length of their runs. They serve every family."""
         return {}
 
-    def take(self, rows: Array) -> Term:
+    def take(self, rows: Array) -> LikelihoodTerm:
         time = take_rows(self.time, rows)
-        return Term(
+        return LikelihoodTerm(
             self.kind, time, _rows(self.weight, rows), _rows(self.upper, rows), self.columns
         )
 
-    def thinned(self, size: int) -> Term:
+    def subsample(self, size: int) -> LikelihoodTerm:
         """Runs of neighbouring observations merged into their middle one. The runs shorten towards
         the ends, where single observations decide on a tail or a threshold."""
         width = self.time.shape[1]
@@ -70,10 +70,10 @@ class Term:
         middle = (edges[:-1] + edges[1:]) // 2
         upper = None if self.upper is None else self.upper[:, middle]
         weight = np.add.reduceat(self.weights, edges[:-1], axis=1)
-        return Term(self.kind, self.time[:, middle], weight, upper)
+        return LikelihoodTerm(self.kind, self.time[:, middle], weight, upper)
 
 
-def _extent(terms: Sequence[Term]) -> dict[str, Array]:
+def _extent(terms: Sequence[LikelihoodTerm]) -> dict[str, Array]:
     """Each symbol's value (replicates, or 1). Without a unit to bound it, an end is the other."""
     earliest, latest = np.array([np.inf]), np.array([-np.inf])
     for term in terms:
@@ -95,7 +95,7 @@ def _extent(terms: Sequence[Term]) -> dict[str, Array]:
 
 
 @dataclass(frozen=True)
-class Events:
+class RightCensoredData:
     """Complete or right-censored data in time order: how many failed, then left, at each time.
 
     Without `failed` and `survived` there is one failure a column. Without `survived` the sample
@@ -127,29 +127,31 @@ class Events:
         rise = np.diff(after, prepend=0)
         return rise, after - rise / 2
 
-    def take(self, rows: Array) -> Events:
+    def take(self, rows: Array) -> RightCensoredData:
         time = take_rows(self.time, rows)
-        return Events(time, _rows(self.failed, rows), _rows(self.survived, rows))
+        return RightCensoredData(time, _rows(self.failed, rows), _rows(self.survived, rows))
 
-    def sample(self) -> Sample:
-        terms = [Term("pdf", self.time, self.failed)]
+    def sample(self) -> SampleBatch:
+        terms = [LikelihoodTerm("pdf", self.time, self.failed)]
         if self.survived is not None:
-            terms.append(Term("sf", self.time, self.survived))
-        return Sample(len(self.time), tuple(terms), self)
+            terms.append(LikelihoodTerm("sf", self.time, self.survived))
+        return SampleBatch(len(self.time), tuple(terms), self)
 
 
 @dataclass(frozen=True)
-class Sample:
-    size: int  # replicates
-    terms: tuple[Term, ...]
-    events: Events | None = None
+class SampleBatch:
+    n_replicates: int  # replicates
+    terms: tuple[LikelihoodTerm, ...]
+    events: RightCensoredData | None = None
     records: Records | None = None
-    whole: Sample | None = field(default=None, compare=False)  # of which this is a copy
-    parts: tuple[Sample, ...] = ()  # one for each law of a joint family
+    whole: SampleBatch | None = field(default=None, compare=False)  # of which this is a copy
+    strata: tuple[SampleBatch, ...] = ()  # one for each law of a joint family
 
     @classmethod
-    def of_parts(cls, parts: Sequence[Sample]) -> Sample:
-        return cls(parts[0].size, sum((part.terms for part in parts), ()), parts=tuple(parts))
+    def of_strata(cls, parts: Sequence[SampleBatch]) -> SampleBatch:
+        return cls(
+            parts[0].n_replicates, sum((part.terms for part in parts), ()), strata=tuple(parts)
+        )
 
     @cached_property
     def regressions(self) -> dict[Model, Objective]:
@@ -157,23 +159,23 @@ class Sample:
         return {}
 
     @cached_property
-    def extent(self) -> dict[str, Array]:
-        return self.whole.extent if self.whole else _extent(self.terms)
+    def data_scale(self) -> dict[str, Array]:
+        return self.whole.data_scale if self.whole else _extent(self.terms)
 
     @classmethod
-    def of_records(cls, times: Array, records: Records) -> Sample:
+    def of_records(cls, times: Array, records: Records) -> SampleBatch:
         """Records in the order in which they were set."""
         if records == "lower":
             times = times[:, ::-1].copy()
         earlier = (times[:, 1:] if records == "lower" else times[:, :-1]).copy()
-        terms = [Term("pdf", times)]
+        terms = [LikelihoodTerm("pdf", times)]
         if earlier.size:  # each later record was drawn from beyond an earlier one
             minus_one = np.full((1, earlier.shape[1]), -1.0)
-            terms.append(Term("cdf" if records == "lower" else "sf", earlier, minus_one))
+            terms.append(LikelihoodTerm("cdf" if records == "lower" else "sf", earlier, minus_one))
         return cls(len(times), tuple(terms), records=records)
 
     @property
-    def width(self) -> int:
+    def n_obs(self) -> int:
         return sum(term.time.shape[1] for term in self.terms)
 
     @cached_property
@@ -181,41 +183,47 @@ class Sample:
         """The weight of all the terms, in each replicate or in one that stands for all."""
         return sum((np.abs(term.weights).sum(1) for term in self.terms), np.zeros(1))
 
-    def take(self, rows: Array) -> Sample:
-        if len(rows) == self.size and np.array_equal(rows, np.arange(self.size)):
+    def take(self, rows: Array) -> SampleBatch:
+        if len(rows) == self.n_replicates and np.array_equal(rows, np.arange(self.n_replicates)):
             return self
-        if self.parts:
-            return Sample.of_parts([part.take(rows) for part in self.parts])
+        if self.strata:
+            return SampleBatch.of_strata([part.take(rows) for part in self.strata])
         events = self.events and self.events.take(rows)
         terms = tuple(term.take(rows) for term in self.terms)
         if events and all(term.time is self.events.time for term in self.terms):  # type: ignore[union-attr]
             terms = tuple(replace(term, time=events.time) for term in terms)
-        return Sample(len(rows), terms, events, self.records, self.whole and self.whole.take(rows))
+        return SampleBatch(
+            len(rows), terms, events, self.records, self.whole and self.whole.take(rows)
+        )
 
     @cached_property
-    def with_weights(self) -> Sample:
+    def with_weights(self) -> SampleBatch:
         """The same, in the form of its thinned copies, so that one derivation serves them all."""
-        if self.parts:
+        if self.strata:
             return self
         terms = tuple(replace(term, weight=term.weights) for term in self.terms)
         return replace(self, terms=terms, whole=self)
 
-    def thinned(self, size: int) -> Sample:
+    def subsample(self, size: int) -> SampleBatch:
         """A small sample with much the same likelihood, on which to explore."""
-        if self.parts:
+        if self.strata:
             whole = all(term.columns is not None for term in self.terms)
-            return self if whole else Sample.of_parts([part.thinned(size) for part in self.parts])
+            return (
+                self
+                if whole
+                else SampleBatch.of_strata([part.subsample(size) for part in self.strata])
+            )
         events = self.events
         if events and events.survived is None:
-            few = Term("pdf", events.time, events.failed).thinned(size)
-            events = Events(few.time, few.weight)
-        terms = tuple(term.thinned(size) for term in self.terms)
+            few = LikelihoodTerm("pdf", events.time, events.failed).subsample(size)
+            events = RightCensoredData(few.time, few.weight)
+        terms = tuple(term.subsample(size) for term in self.terms)
         return replace(self, terms=terms, events=events, whole=self)
 
 
-def anchored(model: Model, sample: Sample) -> Model:
+def with_data_scale(model: Model, sample: SampleBatch) -> Model:
     """The model, with its placed coordinates measured from this sample."""
-    return replace(model, anchors=sample.extent) if model.is_placed else model
+    return replace(model, data_scale=sample.data_scale) if model.is_placed else model
 
 
 def data_symbol(name: str, sign: int = 0) -> Expr:
@@ -225,14 +233,18 @@ def data_symbol(name: str, sign: int = 0) -> Expr:
 def _log_term(law: Family, kind: Kind, x: Expr, upper: Expr) -> Expr:
     if kind == "interval":
         return law.log_mass(x, upper)
-    return law.at({"pdf": law.logpdf, "sf": law.log_s, "cdf": law.log_f}[kind], x)
+    return law.at({"pdf": law.logpdf, "sf": law.logsf_fast, "cdf": law.logcdf_fast}[kind], x)
 
 
 @lru_cache(maxsize=512)
 def _log_likelihood(family: Family, layout: tuple[tuple[Kind, int, bool, int], ...]) -> Expr:
     support, sums = family.support, []
     shared_ends = not (support.low.wide or support.high.wide)
-    law = replace(family.guarded, logpdf=family.logpdf) if shared_ends else family.guarded
+    law = (
+        replace(family.with_support_checks, logpdf=family.logpdf)
+        if shared_ends
+        else family.with_support_checks
+    )
     for k, (kind, times, weighted, columns) in enumerate(layout):
         x = data_symbol(f"time {times}", sign=family.x.sign)
         term = _log_term(law, kind, x, data_symbol(f"upper {k}", sign=family.x.sign))
@@ -242,7 +254,9 @@ def _log_likelihood(family: Family, layout: tuple[tuple[Kind, int, bool, int], .
         if weighted:
             weight = data_symbol(f"weight {k}")
             term = weight * term
-            if support.moves or support.discrete:  # a time without weight may be impossible
+            if (
+                support.depends_on_parameters or support.discrete
+            ):  # a time without weight may be impossible
                 term = if_negative(-(weight**2), term, 0)
         sums.append((total(term, x), 1.0))
     # One test stands for those of all the failures.
@@ -271,10 +285,10 @@ def summed(parts: Sequence[tuple[Expr, Mapping[str, T]]]) -> tuple[Expr, dict[st
     }
 
 
-def likelihood_of(family: Family, sample: Sample) -> tuple[Expr, dict[str, Array]]:
+def likelihood_of(family: Family, sample: SampleBatch) -> tuple[Expr, dict[str, Array]]:
     """The log-likelihood in the family's parameters, and the data that it reads."""
     if isinstance(family, Joint):
-        return summed(list(map(likelihood_of, family.laws, sample.parts)))
+        return summed(list(map(likelihood_of, family.distributions, sample.strata)))
     layout = []
     data: dict[str, Array] = {}
     for k, term in enumerate(sample.terms):
@@ -284,28 +298,30 @@ def likelihood_of(family: Family, sample: Sample) -> tuple[Expr, dict[str, Array
         arrays = {f"time {first}": term.time, f"weight {k}": term.weight, f"upper {k}": term.upper}
         arrays |= {f"column {j} of {first}": column for j, column in enumerate(columns)}
         data |= {data_symbol(name).name: a for name, a in arrays.items() if a is not None}
-    if family.support.moves:
-        data |= {name: values[:, None] for name, values in sample.extent.items()}
+    if family.support.depends_on_parameters:
+        data |= {name: values[:, None] for name, values in sample.data_scale.items()}
     return _log_likelihood(family, tuple(layout)), data
 
 
-def _by_rows(model: Model, indexed: Indexed, term: Term) -> Rows | None:
+def _by_rows(model: Model, indexed: Indexed, term: LikelihoodTerm) -> RowLikelihood | None:
     assert term.columns is not None
-    x, upper = (data_symbol(name, sign=indexed.law.x.sign) for name in ("time", "upper"))
+    x, upper = (data_symbol(name, sign=indexed.distribution.x.sign) for name in ("time", "upper"))
     data = {column_symbol(k).name: column for k, column in enumerate(term.columns)}
     data |= {s.name: a[0] for s, a in ((x, term.time), (upper, term.upper)) if a is not None}
-    function = _log_term(indexed.law.guarded, term.kind, x, upper)
+    function = _log_term(indexed.distribution.with_support_checks, term.kind, x, upper)
     weight = None if term.weight is None else term.weight[0]
-    return Rows.of(model, function, indexed.predictors, data, weight)
+    return RowLikelihood.of(model, function, indexed.predictors, data, weight)
 
 
-def log_likelihood(model: Model, sample: Sample) -> Objective:
+def log_likelihood(model: Model, sample: SampleBatch) -> Objective:
     if model in sample.regressions:
         return sample.regressions[model]
     family = model.family
-    whole = anchored(model, sample).objective(*likelihood_of(family, sample), sample.size)
-    if sample.size == 1 and isinstance(family, Joint) and family.indexed:
-        pairs = zip(family.indexed, sample.parts, strict=True)
+    whole = with_data_scale(model, sample).objective(
+        *likelihood_of(family, sample), sample.n_replicates
+    )
+    if sample.n_replicates == 1 and isinstance(family, Joint) and family.indexed:
+        pairs = zip(family.indexed, sample.strata, strict=True)
         sums = [_by_rows(model, one, term) for one, part in pairs for term in part.terms]
         if all(sums):
             whole = Regression(

@@ -13,11 +13,11 @@ from lifebayes.distributions.family import Family
 from lifebayes.distributions.integrals import integral
 from lifebayes.distributions.quantiles import invert_rows, invert_uniforms, quantile
 from lifebayes.errors import InputError
-from lifebayes.numerics.arrays import Array, Numbers, quiet
-from lifebayes.numerics.expr import symbol
-from lifebayes.numerics.functions import if_negative
-from lifebayes.numerics.tape import evaluate
-from lifebayes.samples.sample import Events, Records, Sample, Term
+from lifebayes.expr.functions import if_negative
+from lifebayes.expr.graph import symbol
+from lifebayes.expr.tape import evaluate
+from lifebayes.numerics.arrays import Array, Numbers, ignore_fp_errors
+from lifebayes.samples.sample import LikelihoodTerm, Records, RightCensoredData, SampleBatch
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Population:
     family: Family
     values: Mapping[str, Numbers]
 
-    @quiet
+    @ignore_fp_errors
     def lifetimes(self, uniforms: Array) -> Array:
         if any(np.ndim(value) for value in self.values.values()):
             return invert_rows(self.family, self.values, uniforms)
@@ -51,7 +51,7 @@ class Population:
         cause = f"with {spelled(values)} the lifetimes lie beyond what a double can hold"
         return None if sound else f"{cause}. Choose milder values."
 
-    @quiet
+    @ignore_fp_errors
     def at_depth(self, depth: Array, tail: Records) -> Array:
         """The lifetimes with probability exp(-depth) of being passed in the given tail."""
         logs = -depth, np.log(-np.expm1(-depth))
@@ -63,7 +63,7 @@ class Scheme:
     """A scheme at one sample size. `draw` takes `uniforms` numbers for each replicate."""
 
     uniforms: int
-    draw: Callable[[Population, Array], Sample]
+    draw: Callable[[Population, Array], SampleBatch]
     complete: bool = False
     has_spacings: bool = True
     right_censored: bool = True  # or complete: there are only failure times and survivors
@@ -74,8 +74,8 @@ class Scheme:
 
 
 def complete(n: int) -> Scheme:
-    def draw(population: Population, u: Array) -> Sample:
-        return Events(np.sort(population.lifetimes(u), axis=1)).sample()
+    def draw(population: Population, u: Array) -> SampleBatch:
+        return RightCensoredData(np.sort(population.lifetimes(u), axis=1)).sample()
 
     return Scheme(n, draw, complete=True)
 
@@ -83,8 +83,8 @@ def complete(n: int) -> Scheme:
 def records(n: int, tail: Records) -> Scheme:
     """The tail probabilities of successive records are a product of uniforms."""
 
-    def draw(population: Population, u: Array) -> Sample:
-        return Sample.of_records(population.at_depth(-np.log(u).cumsum(1), tail), tail)
+    def draw(population: Population, u: Array) -> SampleBatch:
+        return SampleBatch.of_records(population.at_depth(-np.log(u).cumsum(1), tail), tail)
 
     return Scheme(n, draw, has_spacings=False, right_censored=False, records=tail)
 
@@ -92,34 +92,40 @@ def records(n: int, tail: Records) -> Scheme:
 def inspections(n: int, times: Array) -> Scheme:
     """Only the numbers that fail between these times are seen."""
 
-    def draw(population: Population, u: Array) -> Sample:
+    def draw(population: Population, u: Array) -> SampleBatch:
         ends = np.floor(times) if population.family.support.discrete else times
-        cdf = np.exp(evaluate(population.family.extended.logcdf, {**population.values, "x": ends}))
+        cdf = np.exp(
+            evaluate(population.family.on_real_line.logcdf, {**population.values, "x": ends})
+        )
         failed = np.stack([(u <= share).sum(1) for share in np.atleast_2d(cdf).T[..., None]], 1)
         counts, at = np.diff(failed, prepend=0, append=n).astype(float), ends[None]
         terms = (
-            Term("cdf", at[:, :1], counts[:, :1].copy()),
-            Term("interval", at[:, :-1], counts[:, 1:-1].copy(), at[:, 1:]),
-            Term("sf", at[:, -1:], counts[:, -1:].copy()),
+            LikelihoodTerm("cdf", at[:, :1], counts[:, :1].copy()),
+            LikelihoodTerm("interval", at[:, :-1], counts[:, 1:-1].copy(), at[:, 1:]),
+            LikelihoodTerm("sf", at[:, -1:], counts[:, -1:].copy()),
         )
-        return Sample(len(u), tuple(term for term in terms if term.time.size))
+        return SampleBatch(len(u), tuple(term for term in terms if term.time.size))
 
     return Scheme(n, draw, has_spacings=False, right_censored=False, shares=len(times), running=n)
 
 
-def ranked_sample(lives: Array, size: int) -> Sample:
+def ranked_sample(lives: Array, size: int) -> SampleBatch:
     """From lifetimes whose ranks run 1 to `size` in each cycle. Rank i has the density
     f F^(i - 1) S^(size - i), up to a constant. Pooled, they are a sample of the law itself."""
     order = np.argsort(lives, axis=1)
     time, below = np.take_along_axis(lives, order, 1), (order % size).astype(float)
-    terms = Term("pdf", time), Term("cdf", time, below), Term("sf", time, size - 1 - below)
-    return Sample(len(time), terms, Events(time))
+    terms = (
+        LikelihoodTerm("pdf", time),
+        LikelihoodTerm("cdf", time, below),
+        LikelihoodTerm("sf", time, size - 1 - below),
+    )
+    return SampleBatch(len(time), terms, RightCensoredData(time))
 
 
 def ranked_set(n: int, size: int) -> Scheme:
     """Each unit is picked from a set of its own, whose ranking is perfect."""
 
-    def draw(population: Population, u: Array) -> Sample:
+    def draw(population: Population, u: Array) -> SampleBatch:
         sets = np.sort(u.reshape(len(u), n, size))
         picked = sets[:, np.arange(n), np.arange(n) % size]
         return ranked_sample(population.lifetimes(picked), size)
@@ -127,18 +133,18 @@ def ranked_set(n: int, size: int) -> Scheme:
     return Scheme(n * size, draw, complete=True, ranked=True)
 
 
-def censor(lives: Array, limits: Array) -> Events:
+def censor(lives: Array, limits: Array) -> RightCensoredData:
     """Each unit is watched until it fails or reaches its own limit."""
     time = np.minimum(lives, limits)
     order = np.argsort(time, axis=1)
     failed = np.take_along_axis(lives <= limits, order, 1).astype(float)
-    return Events(np.take_along_axis(time, order, 1), failed, 1 - failed)
+    return RightCensoredData(np.take_along_axis(time, order, 1), failed, 1 - failed)
 
 
 def random(n: int, rate: float) -> Scheme:
     """Each unit has an independent censoring time, exponential with the given rate."""
 
-    def draw(population: Population, u: Array) -> Sample:
+    def draw(population: Population, u: Array) -> SampleBatch:
         limits = -np.log(u[:, n:]) / rate
         limits = np.floor(limits) if population.family.support.discrete else limits
         return censor(population.lifetimes(u[:, :n]), limits).sample()

@@ -227,7 +227,7 @@ def test_every_method_approaches_exact_on_field_data(file):
 
 
 def test_an_unconverged_chain_has_failed(monkeypatch):
-    monkeypatch.setattr("lifebayes.bayes.mcmc.MIN_ESS", 10**9)
+    monkeypatch.setattr("lifebayes.bayes.posterior.mcmc.MIN_ESS", 10**9)
     found = fit(TIMES, "exponential", method="mcmc")
     assert (found.status, found["rate"].estimate) == ("failed", None)
 

@@ -8,9 +8,9 @@ from scipy import signal, stats
 from support import close
 
 import lifebayes
-from lifebayes.bayes import mcmc
-from lifebayes.bayes.diagnostics import r_hat_and_ess
-from lifebayes.samples.gauss import gauss_rule
+from lifebayes.bayes.posterior import mcmc
+from lifebayes.bayes.posterior.convergence import r_hat_and_ess
+from lifebayes.samples.coreset import gauss_rule
 
 GAMMAS = {"shape": "gamma(2, 1)", "scale": "gamma(2, 1)"}
 
@@ -62,7 +62,7 @@ def test_a_large_sample_is_condensed_without_loss(kind, monkeypatch):
 
 
 def test_a_condensed_sample_that_misleads_is_not_used(monkeypatch):
-    monkeypatch.setattr("lifebayes.samples.gauss._ORDER", 1)
+    monkeypatch.setattr("lifebayes.samples.coreset._ORDER", 1)
     times = 2 * np.random.default_rng(4).weibull(0.8, 400)
     assert_near_exact(times, "weibull", prior=GAMMAS)
 

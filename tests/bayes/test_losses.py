@@ -8,7 +8,7 @@ from scipy import integrate, optimize, stats
 from support import close, fit, pick
 
 import lifebayes
-from lifebayes.bayes.losses import loss
+from lifebayes.bayes.losses.catalogue import loss
 
 TIMES = np.array([0.3, 1.1, 0.7, 2.9, 1.6, 0.2, 0.9, 4.1])
 POSTERIOR = stats.gamma(2 + len(TIMES), scale=1 / (1 + TIMES.sum()))

@@ -6,11 +6,11 @@ from scipy import integrate, special, stats
 from support import assert_within_error, close, fit, pick
 
 import lifebayes
-from lifebayes.bayes.priors import joint_prior
+from lifebayes.bayes.priors.prior import joint_prior
+from lifebayes.call_syntax import parse
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.resolve import resolve
-from lifebayes.notation import parse
-from lifebayes.numerics.tape import evaluate
+from lifebayes.expr.tape import evaluate
 
 TIMES = np.array([0.3, 1.1, 0.7, 2.9, 1.6, 0.2, 0.9, 4.1])
 N, TOTAL = len(TIMES), TIMES.sum()

@@ -6,9 +6,9 @@ import pytest
 from scipy import special, stats
 from support import close, fit
 
-from lifebayes.inputs.config import load_config
+from lifebayes.io.config import load_config
+from lifebayes.simulation.replicates import raw_block
 from lifebayes.status import Status
-from lifebayes.study.replicates import raw_block
 
 Z = stats.norm.ppf((np.arange(30) + 0.5) / 30)
 LAPLACE = {

@@ -15,7 +15,7 @@ from support import CHEN, close
 
 import lifebayes
 from lifebayes.cli.fit import fit as fit_command
-from lifebayes.fitting.methods import BAYES, CLASSICAL, INTERVALS
+from lifebayes.inference.methods import BAYES, CLASSICAL, INTERVALS
 
 KEVLAR = "data/jabarali2024/kevlar_373_epoxy.csv"
 STUDY = {

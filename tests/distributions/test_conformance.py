@@ -12,7 +12,7 @@ from support import close, fit
 import lifebayes
 from lifebayes.distributions.catalogue import CATALOGUE
 from lifebayes.distributions.generators import GENERATORS
-from lifebayes.inputs.families import load_family
+from lifebayes.io.families import load_family
 
 exp = mp.exp
 

@@ -8,7 +8,7 @@ from support import fit
 
 import lifebayes
 from lifebayes import InputError
-from lifebayes.numerics.tape import evaluate
+from lifebayes.expr.tape import evaluate
 
 POSITIVE = {"a": "positive", "b": "positive"}
 GAMMA = {"pdf": "b^a x^(a - 1) e^(-bx)/Γ(a)"}
@@ -73,7 +73,7 @@ def test_the_tails_of_a_density_and_their_derivatives_are_those_of_its_closed_fo
     by_density, closed = typed(GAMMA)._family, typed({"cdf": "gamma_p(a, bx)"})._family
     a, b = (parameter.symbol for parameter in closed.parameters)
     at = {"a": np.array([[0.6], [9]]), "b": 1.7, "x": np.array([3, 1e-40, 0.2, 0.2, 40, 5000])}
-    for tail in ("log_f", "log_s"):
+    for tail in ("logcdf_fast", "logsf_fast"):
         for symbols in ((), (a,), (a, b), (a, b, b), (b, closed.x)):
             pair = [getattr(family, tail) for family in (by_density, closed)]
             for symbol in symbols:

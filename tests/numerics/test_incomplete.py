@@ -6,13 +6,13 @@ import mpmath as mp
 import numpy as np
 import pytest
 
-from lifebayes.numerics import higher
-from lifebayes.numerics.expr import Expr, symbol
-from lifebayes.numerics.functions import exp, softplus
-from lifebayes.numerics.tape import evaluate, evaluate_all
+from lifebayes.expr import special_functions
+from lifebayes.expr.functions import exp, softplus
+from lifebayes.expr.graph import Expr, symbol
+from lifebayes.expr.tape import evaluate, evaluate_all
 
 A, B, T = symbol("a", sign=1), symbol("b", sign=1), symbol("t")
-BETA = higher.log_beta_p(A, B, -softplus(-T), -softplus(T))
+BETA = special_functions.log_beta_p(A, B, -softplus(-T), -softplus(T))
 
 
 def log_beta_tail(a, b, t):
@@ -42,7 +42,7 @@ def test_one_tail_of_the_gamma_from_the_other(a):
         tails = [[mp.gammainc(a, *span, regularized=True) for span in both] for both in ranges]
         lower = [float(mp.log(p) if p < q else mp.log1p(-q)) for p, q in tails]
         upper = [float(mp.log(q) if q < p else mp.log1p(-p)) for p, q in tails]
-    both = higher.log_gamma_p(A, T), higher.log_gamma_q(A, T)
+    both = special_functions.log_gamma_p(A, T), special_functions.log_gamma_q(A, T)
     for order in (1, -1):  # the second on a tape is derived from the first
         with np.errstate(all="ignore"):
             found = evaluate_all(both[::order], {"a": a, "t": logs})[::order]
@@ -50,7 +50,8 @@ def test_one_tail_of_the_gamma_from_the_other(a):
 
 
 @pytest.mark.parametrize(
-    ("node", "exact"), [(BETA, log_beta_tail), (higher.log_gamma_q(A, T), log_gamma_tail)]
+    ("node", "exact"),
+    [(BETA, log_beta_tail), (special_functions.log_gamma_q(A, T), log_gamma_tail)],
 )
 @pytest.mark.parametrize("at", [(0.6, 2.5, -1), (7, 0.8, 2), (2, 3, -30)])
 def test_derivatives_up_to_the_third(node, exact, at):
@@ -62,8 +63,12 @@ def test_derivatives_up_to_the_third(node, exact, at):
 
 @pytest.mark.parametrize("t", [1, 7, 27.6])
 def test_a_hazard_keeps_its_digits_far_out(t):
-    gamma = higher.log_ratio(A * T - exp(T) - higher.log_gamma(A), higher.log_gamma_q(A, T))
-    normal = higher.log_ratio(-(B**2) / 2 - higher.LOG_ROOT_TWO_PI, higher.LOG_NDTR(-B))
+    gamma = special_functions.log_ratio(
+        A * T - exp(T) - special_functions.log_gamma(A), special_functions.log_gamma_q(A, T)
+    )
+    normal = special_functions.log_ratio(
+        -(B**2) / 2 - special_functions.LOG_ROOT_TWO_PI, special_functions.LOG_NDTR(-B)
+    )
     with mp.workdps(50):
         z = mp.exp(t)
         expected = z**2.5 * mp.exp(-z) / mp.gammainc(2.5, z), mp.npdf(z) / mp.ncdf(-z)

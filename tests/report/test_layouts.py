@@ -12,7 +12,7 @@ from scipy.stats import rankdata
 from support import pick
 
 import lifebayes
-from lifebayes.inputs.config import load_config
+from lifebayes.io.config import load_config
 from lifebayes.report.document import Report
 from lifebayes.report.latex import as_latex
 from lifebayes.report.render import render

@@ -13,11 +13,11 @@ from support import ROOT
 import lifebayes
 from lifebayes.papers import PAPERS
 from lifebayes.papers.stable import kept_picture, kept_texts
-from lifebayes.report.document import Caution, Equation, Heading, Items, Picture, Report
+from lifebayes.report.document import EmbeddedFigure, Equation, Heading, Items, Report, WarningNote
 from lifebayes.report.plots import panels, picture
 from lifebayes.report.render import render
 from lifebayes.report.table import Table
-from lifebayes.report.text import Check, Rich, RichNumber, Run, symbols
+from lifebayes.report.text import Segment, StyledNumber, StyledText, Verdict, symbols
 from lifebayes.report.writers import as_text
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
@@ -25,11 +25,17 @@ USERS = "</td></title><script>document.title='x'</script><img src=x> \"&amp; $\\
 
 
 def report_of(text):
-    check = Check("differs", text, text, text, text, text, replayed=True)
-    rows = [[text, symbols(text), RichNumber(Run(text, "best", check=check))]] * 2
+    check = Verdict("differs", text, text, text, text, text, replayed=True)
+    rows = [[text, symbols(text), StyledNumber(Segment(text, "best", check=check))]] * 2
     table = Table(text, [(text,), (text,), (text, text)], rows, 2, [text], journal=True, sections=1)
-    parts = [Heading(text), text, Items([text]), Caution(text), Rich(Run(text, "code"))]
-    return Report(text, [*parts, Equation(text, "x"), Picture(text, b""), table])
+    parts = [
+        Heading(text),
+        text,
+        Items([text]),
+        WarningNote(text),
+        StyledText(Segment(text, "code")),
+    ]
+    return Report(text, [*parts, Equation(text, "x"), EmbeddedFigure(text, b""), table])
 
 
 @given(st.text(st.sampled_from("<>&\"'/= ab\n$\\{}"), min_size=1, max_size=12))

@@ -10,10 +10,10 @@ import lifebayes
 from lifebayes.distributions.catalogue import builtin
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.resolve import resolve
+from lifebayes.samples.parse_scheme import scheme
 from lifebayes.samples.sample import log_likelihood
-from lifebayes.samples.sampling import scheme
 from lifebayes.samples.schemes import Population
-from lifebayes.study.extras import length_of_test
+from lifebayes.simulation.fit_metrics import length_of_test
 
 WEIBULL = Population(builtin("weibull"), {"shape": 1.5, "scale": 2.0})
 COUNTS = Population(resolve("discretized(weibull)", None)[0], {"shape": 1.5, "scale": 4.0})
@@ -96,10 +96,10 @@ def test_the_likelihood_belongs_to_the_generator(text, population):
             scheme(text, 12, population)
         return
     sample, model = drawn(text, 12, population, 20_000), Model.of(population.family)
-    point = model.locate(population.values).repeat(sample.size, 1)
-    _, score, hessian = log_likelihood(model, sample)(point, np.arange(sample.size))
+    point = model.to_unconstrained(population.values).repeat(sample.n_replicates, 1)
+    _, score, hessian = log_likelihood(model, sample)(point, np.arange(sample.n_replicates))
     for values in (*score, *(score**2 + hessian.diagonal().T)):
-        assert abs(values.mean()) < 4 * values.std() / math.sqrt(sample.size)
+        assert abs(values.mean()) < 4 * values.std() / math.sqrt(sample.n_replicates)
 
 
 @pytest.mark.parametrize(

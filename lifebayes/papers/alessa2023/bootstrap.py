@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lifebayes.audit import identities
-from lifebayes.audit.cells import Finding
-from lifebayes.audit.values import Value
-from lifebayes.fitting.bootstrap import refit
-from lifebayes.fitting.resampled import percentile
+from lifebayes.auditing import identities
+from lifebayes.auditing.cells import Finding
+from lifebayes.auditing.values import Value
+from lifebayes.inference.bootstrap import refit
+from lifebayes.inference.bootstrap_intervals import percentile
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers.paper import Paper, fits
 from lifebayes.report.table import Table, decimals, plain_headings

@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 import lifebayes
-from lifebayes.audit import identities
-from lifebayes.audit.cells import Cell, Finding, Sheet, breach
-from lifebayes.audit.evidence import propose
-from lifebayes.audit.values import Value
-from lifebayes.bayes.discrete_gamma import elicit
+from lifebayes.auditing import identities
+from lifebayes.auditing.cells import Finding, PrintedCell, PrintedTable, record_violation
+from lifebayes.auditing.evidence import check_explanation
+from lifebayes.auditing.values import Value
+from lifebayes.bayes.priors.discrete_gamma import elicit
 from lifebayes.distributions.catalogue import builtin
 from lifebayes.errors import InputError
-from lifebayes.fitting.results import Fit
+from lifebayes.inference.results import Fit
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers.alessa2023.bootstrap import RECORDS, TARGETS
 from lifebayes.papers.alessa2023.simulations import loss_of
@@ -71,7 +71,7 @@ class _Prior:
         return np.array(self.posterior(target="sigma").diagnostics["posterior_weights"])
 
 
-def _elicited(table: Sheet, records: Array) -> _Prior:
+def _elicited(table: PrintedTable, records: Array) -> _Prior:
     """Where the two reliabilities admit no prior, the printed pair is taken as given."""
     pairs = []
     for sigma, row in zip(_SIGMAS, table.groups("j"), strict=True):
@@ -82,7 +82,7 @@ def _elicited(table: Sheet, records: Array) -> _Prior:
             )
         except InputError as error:
             reason = str(error).split(". Drop")[0]
-            breach(Finding("no_prior_exists", f"{reason[0].upper()}{reason[1:]}."), cells)
+            record_violation(Finding("no_prior_exists", f"{reason[0].upper()}{reason[1:]}."), cells)
             pairs.append([min(max(cell.printed.value, 1e-3), 1e9) for cell in cells])
         else:
             cells[0].computed, cells[1].computed = map(Value, pair)
@@ -91,7 +91,7 @@ def _elicited(table: Sheet, records: Array) -> _Prior:
     return _Prior(records, shapes, rates, np.full(len(_SIGMAS), 1 / len(_SIGMAS)))
 
 
-def _as_published(prior: _Prior, printed: Sheet) -> _Prior:
+def _as_published(prior: _Prior, printed: PrintedTable) -> _Prior:
     """The wrong U amounts to other prior weights. The first mean is fitted to the printed g."""
     from scipy.optimize import least_squares
 
@@ -116,7 +116,7 @@ def _as_published(prior: _Prior, printed: Sheet) -> _Prior:
     return with_first(least_squares(gaps, start, diff_step=1e-4, xtol=1e-7, max_nfev=8).x)
 
 
-def _table3(table: Sheet, records: Array) -> tuple[_Prior, _Prior]:
+def _table3(table: PrintedTable, records: Array) -> tuple[_Prior, _Prior]:
     prior = _elicited(table, records)
     published = _as_published(prior, table.where(quantity="g"))
     product = np.prod(records)
@@ -134,11 +134,13 @@ def _table3(table: Sheet, records: Array) -> tuple[_Prior, _Prior]:
         for j, cell in enumerate(table.where(quantity=name)):
             cell.computed, cell.given = Value(float(values[j])), name in ("tau", "sigma")
     for name, (finding, values) in wrong.items():
-        propose(finding, dict(zip(table.where(quantity=name), values.tolist(), strict=True)))
+        check_explanation(
+            finding, dict(zip(table.where(quantity=name), values.tolist(), strict=True))
+        )
     return prior, published
 
 
-def _estimates(table: Sheet, records: Array, prior: _Prior, published: _Prior) -> None:
+def _estimates(table: PrintedTable, records: Array, prior: _Prior, published: _Prior) -> None:
     targets = list(TARGETS.values())
     mle = fit(records, "iw", records="lower", target=targets)
     for cell in table.where(method="mle", stat="estimate"):
@@ -150,11 +152,11 @@ def _estimates(table: Sheet, records: Array, prior: _Prior, published: _Prior) -
     right, wrong = (p.posterior(target=targets, loss=losses) for p in (prior, published))
     for cell, loss in zip(bayes, losses, strict=True):
         cell.computed = Value(known(right[TARGETS[cell["target"]], loss].estimate))
-    published_values: dict[Cell, Value | float] = {
+    published_values: dict[PrintedCell, Value | float] = {
         cell: known(wrong[TARGETS[_OTHER[cell["target"]]], loss].estimate)
         for cell, loss in zip(bayes, losses, strict=True)
     }
-    propose(
+    check_explanation(
         WEIGHTS, published_values, [bayes.where(target=("rho", "sigma")), bayes.where(loss="self")]
     )
     for group in bayes.groups("target"):
@@ -162,7 +164,9 @@ def _estimates(table: Sheet, records: Array, prior: _Prior, published: _Prior) -
         identities.check_order(by_loss, exact=True, probability=group["target"] == "R")
 
 
-def _error(cell: Cell, estimate: Cell, actual: float, quoted: float, text: Sheet) -> None:
+def _error(
+    cell: PrintedCell, estimate: PrintedCell, actual: float, quoted: float, text: PrintedTable
+) -> None:
     cell.computed = replace(estimate.computed, value=abs(estimate.computed.value - actual))
     # A bootstrap's error may be a mean distance, which is no distance of the mean.
     firm = cell["method"] != "bootstrap"

@@ -1,9 +1,9 @@
 """Tables 1 and 2."""
 
-from lifebayes.audit.cells import Cell, Finding
-from lifebayes.audit.evidence import propose
-from lifebayes.audit.simulations import Simulation
-from lifebayes.audit.values import Value
+from lifebayes.auditing.cells import Finding, PrintedCell
+from lifebayes.auditing.evidence import check_explanation
+from lifebayes.auditing.simulations import Simulation
+from lifebayes.auditing.values import Value
 from lifebayes.papers.paper import Paper
 
 C_IS_THREE = Finding(
@@ -13,12 +13,12 @@ C_IS_THREE = Finding(
 )
 
 
-def loss_of(cell: Cell, c: float) -> str:
+def loss_of(cell: PrintedCell, c: float) -> str:
     arguments = {"linex": f"({cell['delta']})", "wlinex": f"({cell['delta']}, {c})"}
     return cell["loss"] + arguments.get(cell["loss"], "")
 
 
-def _mse(simulation: Simulation, cell: Cell, c: float) -> Value:
+def _mse(simulation: Simulation, cell: PrintedCell, c: float) -> Value:
     setting = {"true_rho": cell["rho"], "true_sigma": cell["sigma"], "n": cell["k"]}
     estimator = {"loss": loss_of(cell, c)} if cell["loss"] else {"method": "mle"}
     target = "rho" if cell["target"] == "rho" else f"reliability({cell['t']})"
@@ -31,7 +31,9 @@ def reproduce(paper: Paper) -> None:
     for cell in cells:
         cell.computed = _mse(simulation, cell, 2)
     weighted = cells.where(loss="wlinex")
-    propose(C_IS_THREE, {c: _mse(simulation, c, 3) for c in weighted}, weighted.groups("table"))
+    check_explanation(
+        C_IS_THREE, {c: _mse(simulation, c, 3) for c in weighted}, weighted.groups("table")
+    )
     for table in (1, 2):
         paper.tabulate(f"table{table}_c3", simulation, f"table{table}_c3")
     paper.draw_mse(

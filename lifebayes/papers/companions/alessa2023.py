@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 import lifebayes
-from lifebayes.distributions.properties import Distribution
-from lifebayes.fitting.resampled import percentile
+from lifebayes.distributions.frozen import Distribution
+from lifebayes.inference.bootstrap_intervals import percentile
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers.alessa2023.bootstrap import RECORDS, TARGETS, resampled
 from lifebayes.papers.companions.errata import Errata, Erratum

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from lifebayes.report.document import Heading, Items, Part
 from lifebayes.report.table import significant
-from lifebayes.report.text import Rich, Run
+from lifebayes.report.text import Segment, StyledText
 
 _OPENING = (
     "We worked from an OCR text of the paper, so a misprint may be the OCR's and not the authors'. "
@@ -37,8 +37,8 @@ class Errata:
         for one in self.equations:
             printed, correct = map(significant, one.values)
             lines = [
-                Rich("Printed: ", Run(one.printed, "code")),
-                Rich("Correct: ", Run(one.correct, "code")),
+                StyledText("Printed: ", Segment(one.printed, "code")),
+                StyledText("Correct: ", Segment(one.correct, "code")),
                 f"{one.at}: {printed} as printed, and {correct} when correct.",
             ]
             parts += [Heading(one.place, level), Items(lines)]

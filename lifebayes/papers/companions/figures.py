@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.distributions.properties import Distribution
+from lifebayes.distributions.frozen import Distribution
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers.paper import Paper
 from lifebayes.report.plots import GREY, label, legend, panels, style

@@ -1,12 +1,12 @@
 """Tables 8 to 10 and the mean time to failure."""
 
 import lifebayes
-from lifebayes.audit.cells import Finding
-from lifebayes.audit.evidence import propose
-from lifebayes.audit.fits.referee import judge_fits
-from lifebayes.audit.studies.reruns import DIAGONAL
-from lifebayes.audit.values import Value
-from lifebayes.fitting.descriptive import summarise
+from lifebayes.auditing.cells import Finding
+from lifebayes.auditing.evidence import check_explanation
+from lifebayes.auditing.fits.audit_fits import judge_fits
+from lifebayes.auditing.studies.reruns import DIAGONAL
+from lifebayes.auditing.values import Value
+from lifebayes.inference.descriptive import summarise
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers.jabarali2024.risks import loss_of, read_risks
 from lifebayes.papers.paper import Paper, at_printed, fit, fit_row, fits, known
@@ -64,7 +64,9 @@ def _bayes(paper: Paper, times: Array) -> None:
     for cell, key in keys.items():
         cell.computed = Value(known(getattr(found["exact"][key], cell["stat"])))
     estimates = cells.where(method="", stat="estimate")
-    propose(DIAGONAL, {c: known(found["lindley_diagonal"][keys[c]].estimate) for c in estimates})
+    check_explanation(
+        DIAGONAL, {c: known(found["lindley_diagonal"][keys[c]].estimate) for c in estimates}
+    )
     for of_target in cells.where(method="").groups("target"):
         read_risks(of_target, one_sample=True)
     rows = [

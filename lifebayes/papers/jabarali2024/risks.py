@@ -1,7 +1,7 @@
 """How the paper forms a posterior risk, in its simulation and on its data."""
 
-from lifebayes.audit import identities
-from lifebayes.audit.cells import Cell, Finding, Sheet
+from lifebayes.auditing import identities
+from lifebayes.auditing.cells import Finding, PrintedCell, PrintedTable
 
 FROM_ESTIMATES = Finding(
     "risk_from_printed_estimates",
@@ -11,11 +11,11 @@ FROM_ESTIMATES = Finding(
 )
 
 
-def loss_of(cell: Cell) -> str:
+def loss_of(cell: PrintedCell) -> str:
     return f"linex({cell['m']})" if cell["m"] else cell["loss"]
 
 
-def read_risks(cells: Sheet, *, one_sample: bool) -> None:
+def read_risks(cells: PrintedTable, *, one_sample: bool) -> None:
     """For the Bayes cells of one target in one setting."""
     estimates, risks = ({loss_of(c): c for c in cells.where(stat=s)} for s in ("estimate", "risk"))
     for cell, formula, inputs in identities.risk_formulas(estimates, risks):

@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from lifebayes.audit.cells import Cell, Finding, Reading, Sheet
-from lifebayes.audit.evidence import weigh
-from lifebayes.audit.simulations import Simulation, averaged
-from lifebayes.audit.studies.claims import Claims, Result
-from lifebayes.audit.studies.invalid import kept_value
-from lifebayes.audit.studies.referee import claimed
-from lifebayes.audit.studies.reruns import local_search, try_reruns
-from lifebayes.bayes.decisions import decide
-from lifebayes.bayes.lindley import expand
-from lifebayes.bayes.problem import Answer, Method, Problem, Question
-from lifebayes.fitting.batch import Batch, Estimator
+from lifebayes.auditing.cells import Explanation, Finding, PrintedCell, PrintedTable
+from lifebayes.auditing.evidence import check_explanations
+from lifebayes.auditing.simulations import Simulation, averaged
+from lifebayes.auditing.studies.audit_simulation import attach_values
+from lifebayes.auditing.studies.cell_map import CellMap, Result
+from lifebayes.auditing.studies.failed_replicates import kept_value
+from lifebayes.auditing.studies.reruns import local_search, try_reruns
+from lifebayes.bayes.bayes_rule import bayes_estimates
+from lifebayes.bayes.posterior.base import ExpectationRequest, ExpectationResult, Method, Posterior
+from lifebayes.bayes.posterior.lindley import expand
+from lifebayes.inference.batch import BatchFit, SearchCache
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers.jabarali2024.risks import loss_of, read_risks
 from lifebayes.papers.paper import Paper
-from lifebayes.study.replicates import draw
+from lifebayes.simulation.replicates import draw
 
 _BAYES = (3, 4, 5, 6)
 _SETTING = ("theta", "lambda", "n")
@@ -36,39 +36,47 @@ FIXED_POINT = Finding(
 )
 
 
-def _setting(cells: Cell | Sheet) -> dict[str, str]:
+def _setting(cells: PrintedCell | PrintedTable) -> dict[str, str]:
     return {"true_theta": cells["theta"], "true_lambda": cells["lambda"], "n": cells["n"]}
 
 
-def _result(study: Simulation, cell: Cell) -> Result:
+def _result(study: Simulation, cell: PrintedCell) -> Result:
     measure = {"estimate": "mean", "mse": "mse", "risk": "posterior_risk"}[cell["stat"]]
     own = {"method": "exact", "loss": loss_of(cell)} if cell["loss"] else {"method": "mle"}
     return Result.of(study.row(**_setting(cell), **own, target=cell["target"], measure=measure))
 
 
-def _published_bayes(simulation: Simulation, cells: Sheet, mean_mle: Sheet) -> dict[Cell, Reading]:
+def _published_bayes(
+    simulation: Simulation, cells: PrintedTable, mean_mle: PrintedTable
+) -> dict[PrintedCell, Explanation]:
     design, cell = simulation.results.design, simulation.rows(**_setting(cells))[0].cell
     scenario, sample = cell.scenario, draw(design, cell, range(design.replicates))
-    point = np.array([[mean_mle.value(target=name)] * sample.size for name in scenario.model.names])
+    point = np.array(
+        [[mean_mle.value(target=name)] * sample.n_replicates for name in scenario.model.names]
+    )
 
-    def at_the_mean(problem: Problem, question: Question) -> Answer:
+    def at_the_mean(problem: Posterior, question: ExpectationRequest) -> ExpectationResult:
         return expand(problem, question, point, diagonal=True)
 
-    def unprobed(problem: Problem, method: Method, question: Question) -> tuple[Answer, Array]:
+    def unprobed(
+        problem: Posterior, method: Method, question: ExpectationRequest
+    ) -> tuple[ExpectationResult, Array]:
         """The paper applies its formula without asking whether an expectation exists."""
         return method(problem, question), ~question.proper
 
-    batch = Batch(Estimator(scenario.model, sample), sample)
+    batch = BatchFit(SearchCache(scenario.model, sample), sample)
     problem = batch.problem(scenario.priors["flat"], np.random.default_rng(0))
-    outcomes = decide(problem, at_the_mean, scenario.targets, design.losses, ask=unprobed).outcomes
+    outcomes = bayes_estimates(
+        problem, at_the_mean, scenario.targets, design.losses, ask=unprobed
+    ).outcomes
     return {
-        printed: Reading(FIXED_POINT, averaged(values, design.replicates), mean_mle.cells)
+        printed: Explanation(FIXED_POINT, averaged(values, design.replicates), mean_mle.cells)
         for printed in cells.where(stat="estimate")
         for values in [outcomes[printed["target"], loss_of(printed)].estimate]
     }
 
 
-def _at_each_mle(claims: Claims, readings: dict[Cell, Reading]) -> str:
+def _at_each_mle(claims: CellMap, readings: dict[PrintedCell, Explanation]) -> str:
     """The procedure that the paper describes, against the one that gives its numbers."""
     described = 0
     for cell in readings:
@@ -106,17 +114,17 @@ def reproduce(paper: Paper) -> None:
     mle, bayes = paper.sheet.where(table=2), paper.sheet.where(table=_BAYES)
     study = paper.study(*(f"table{k}" for k in (*_BAYES, 2)))
     classical, claims = (
-        claimed(study, {c: _result(study, c) for c in own}) for own in (mle, bayes)
+        attach_values(study, {c: _result(study, c) for c in own}) for own in (mle, bayes)
     )
     try_reruns(classical, local_search(study.design))
     for cell in mle.where(**{"lambda": 0.5}):
         cell.remark = UNKNOWN_START
-    readings: dict[Cell, Reading] = {}
+    readings: dict[PrintedCell, Explanation] = {}
     for cells in bayes.groups(*_SETTING):
         readings |= _published_bayes(study, cells, mle.where(stat="estimate", row=cells["row"]))
         for of_target in cells.groups("target"):
             read_risks(of_target, one_sample=False)
-    weigh(readings, bayes.groups(*_SETTING))
+    check_explanations(readings, bayes.groups(*_SETTING))
     paper.conventions.append(_at_each_mle(claims, readings))
     for k in _BAYES:
         paper.tabulate(f"table{k}_exact_and_lindley", study, f"table{k}")

@@ -3,11 +3,11 @@
 import numpy as np
 
 import lifebayes
-from lifebayes.audit.cells import Finding, Sheet
-from lifebayes.audit.fits.fitted import Point
-from lifebayes.audit.fits.quantities import NAIVE, NAIVE_P_VALUES, formula
-from lifebayes.audit.fits.referee import judge_fits
-from lifebayes.audit.fits.rows import FitRow
+from lifebayes.auditing.cells import Finding, PrintedTable
+from lifebayes.auditing.fits.audit_fits import judge_fits
+from lifebayes.auditing.fits.fitted import Point
+from lifebayes.auditing.fits.quantities import NAIVE, NAIVE_P_VALUES, formula
+from lifebayes.auditing.fits.rows import FitRow
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers.paper import Paper, fit_row, known
 
@@ -24,7 +24,7 @@ TIES = Finding(
 )
 
 
-def _row(cells: Sheet, times: Array, dist: str, method: str = "mle") -> FitRow:
+def _row(cells: PrintedTable, times: Array, dist: str, method: str = "mle") -> FitRow:
     named = {c["param"] or _NAMES.get(c["stat"], c["stat"]): c for c in cells}
     return fit_row(times, dist, named, method)
 

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import digamma
 
-from lifebayes.audit.cells import Cell, Finding, Reading, Sheet
-from lifebayes.audit.evidence import weigh
-from lifebayes.audit.simulations import Simulation
-from lifebayes.audit.studies.claims import Claims, Result
-from lifebayes.audit.studies.readings import other_measures
-from lifebayes.audit.studies.referee import check_identities, claimed
-from lifebayes.audit.values import Value
+from lifebayes.auditing.cells import Explanation, Finding, PrintedCell, PrintedTable
+from lifebayes.auditing.evidence import check_explanations
+from lifebayes.auditing.simulations import Simulation
+from lifebayes.auditing.studies.audit_simulation import attach_values, check_identities
+from lifebayes.auditing.studies.cell_map import CellMap, Result
+from lifebayes.auditing.studies.explanations import other_measures
+from lifebayes.auditing.values import Value
 from lifebayes.papers.paper import Paper, fit, known
 
 _DEFINED = {"mre": "relative_bias"}  # by the paper's formulas, which have no absolute value
@@ -37,21 +37,21 @@ RISK_ELSEWHERE = Finding(
 )
 
 
-def _result(simulation: Simulation, cell: Cell, measures: Mapping[str, str]) -> Result:
+def _result(simulation: Simulation, cell: PrintedCell, measures: Mapping[str, str]) -> Result:
     labels = {key: cell[key] for key in ("method", "n", "target")}
     return Result.of(simulation.row(**labels, measure=cell["stat"]), measures.get(cell["stat"]))
 
 
 def _classical(paper: Paper) -> None:
     cells = paper.sheet.where(table=(1, 2, 3))
-    replayed: dict[Cell, Value] = {}
+    replayed: dict[PrintedCell, Value] = {}
     for table in "123":
         fresh, again = paper.study(f"table{table}"), paper.study(f"table{table}_replay")
         own = cells.where(table=table)
-        claims = claimed(fresh, {cell: _result(fresh, cell, _DEFINED) for cell in own})
+        claims = attach_values(fresh, {cell: _result(fresh, cell, _DEFINED) for cell in own})
         other_measures(claims)
         check_identities(claims)
-        rerun = Claims(again, {cell: _result(again, cell, _PRINTED) for cell in own})
+        rerun = CellMap(again, {cell: _result(again, cell, _PRINTED) for cell in own})
         replayed |= {cell: rerun.value(result) for cell, result in rerun.results.items()}
         paper.tabulate(f"table{table}_ranks", fresh, f"table{table}", 1)
         paper.draw_mse(f"mse{table}", f"Table {table}", fresh)
@@ -64,11 +64,11 @@ def _classical(paper: Paper) -> None:
     )
     for cell, value in replayed.items() if close > len(replayed) / 2 else ():
         passed = abs(value.value - cell.printed.value) <= _STOPPING * value.mcse
-        cell.readings.append(Reading(replay, Value(value.value), (), True, True, passed))
+        cell.readings.append(Explanation(replay, Value(value.value), (), True, True, passed))
     _conclude(paper, cells)
 
 
-def _conclude(paper: Paper, cells: Sheet) -> None:
+def _conclude(paper: Paper, cells: PrintedTable) -> None:
     groups = cells.where(stat="mse").groups("table", "n", "target")
     printed = [min(group, key=lambda c: c.printed.value)["method"] for group in groups]
     computed = [min(group, key=lambda c: c.computed.value)["method"] for group in groups]
@@ -80,14 +80,16 @@ def _conclude(paper: Paper, cells: Sheet) -> None:
     )
 
 
-def _published_row(row: Sheet, mean_alpha: Cell, mean_theta: Cell) -> dict[Cell, Reading]:
+def _published_row(
+    row: PrintedTable, mean_alpha: PrintedCell, mean_theta: PrintedCell
+) -> dict[PrintedCell, Explanation]:
     """The posterior from a sample whose statistic is 3^(2 alpha), and the expected losses of d."""
     alpha, d, readings = mean_alpha.printed, mean_theta.printed.value, {}
     if not (0.01 < alpha.value < 100 and d > 0):
         return {}
     if not row["c"]:
         mle = math.sqrt(3 ** (2 * alpha.value) / (2 * int(row["n"])))
-        return {row.one(): Reading(SINGLE_NUMBER, Value(mle), [mean_alpha])}
+        return {row.one(): Explanation(SINGLE_NUMBER, Value(mle), [mean_alpha])}
     n, c = int(row["n"]), float(row["c"])
     sample = np.full(n, 3 / n ** (1 / (2 * alpha.value)))
     prior = {"theta": f"extended_jeffreys({c})"}
@@ -110,16 +112,16 @@ def _published_row(row: Sheet, mean_alpha: Cell, mean_theta: Cell) -> dict[Cell,
     for cell in row.where(stat="estimate"):
         value = estimates[cell["estimator"]]  # proportional to 3^alpha, and alpha is rounded
         slack = value * math.log(3) * alpha.unit / 2
-        readings[cell] = Reading(SINGLE_NUMBER, Value(value, slack=slack), [mean_alpha])
+        readings[cell] = Explanation(SINGLE_NUMBER, Value(value, slack=slack), [mean_alpha])
     for cell in row.where(stat="risk"):
         risk = Value(risks[cell["estimator"]])
-        readings[cell] = Reading(RISK_ELSEWHERE, risk, [mean_alpha, mean_theta])
+        readings[cell] = Explanation(RISK_ELSEWHERE, risk, [mean_alpha, mean_theta])
     return readings
 
 
 def _bayes(paper: Paper) -> None:
     simulation, cells = paper.study("table4"), paper.sheet.where(table=4)
-    readings: dict[Cell, Reading] = {}
+    readings: dict[PrintedCell, Explanation] = {}
     for row in cells.groups("row"):
         means = paper.sheet.where(table=1, method="mle", n=row["n"], stat="mean")
         readings |= _published_row(row, means.one(target="alpha"), means.one(target="theta"))
@@ -135,7 +137,7 @@ def _bayes(paper: Paper) -> None:
             labels = {"n": row["n"], "prior": f"jeffreys c={row['c']}", "loss": loss}
             found = simulation.row(**labels, measure="posterior_risk" if risk else "mean")
             cell.computed = simulation.value(found).times(float(weight))
-    weigh(readings, cells.groups("row"))
+    check_explanations(readings, cells.groups("row"))
     paper.tabulate("table4_both_priors", simulation, "table4")
     estimates = cells.where(stat="estimate")
     printed, computed = [c.printed.value for c in estimates], [c.computed.value for c in estimates]

@@ -1,0 +1,127 @@
+"""The words of a table without their typesetting, and what a user has said that they mean."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from lifebayes.call_syntax import as_list
+from lifebayes.errors import InputError, excerpt
+
+SKIP = "skip"  # as a meaning: leave the row or column out
+LIMITS = "The limits of intervals were not judged."
+
+_FONT = re.compile(
+    r"\\(?:text\w*|math\w*|bm|boldsymbol|emph|underline|(?:wide)?(?:hat|tilde)|bar|overline)"
+    r"\s*\{([^{}]*)\}"
+)
+_NOISE = re.compile(r"\$|\\(?:bf(?:series)?|it|left|right|(?:wide)?hat)\b|\\[,;! ]|</?(?:b|i)>")
+_LETTER = re.compile(
+    r"([a-z]|alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|rho|sigma|tau|phi"
+    r"|psi|omega|par(ameter)?)\d?"
+)
+_RANK = re.compile(r"(sigma|∑|sum|sumof|partial|overall|total)?rank(s|ing)?")
+_LIMIT = re.compile(r"(\d\d%)?((lower|upper)(bound|limit|ci|cl)?|[lu](cl|b)|(2|97)\.5%)")
+_STRONG = re.compile(r"(\*\*|__)(.+?)\1")
+
+
+def untypeset(text: str) -> str:
+    """Without the fonts and escapes of LaTeX and Markdown."""
+    text, count = _NOISE.sub("", re.sub("<br>|</?sub>", " ", text)), 1
+    while count:
+        text, count = _FONT.subn(r"\1", text)
+    text = text.replace("\\times", "\u00d7").replace("\\cdot", "\u00d7").replace("\\pm", "±")
+    text = text.replace("{\\ell}", "l").replace("\\ell", "l")
+    return " ".join(_STRONG.sub(r"\2", text).replace("\\", "").split()).removeprefix("'")
+
+
+def spelled_out(text: str) -> str:
+    """Greek letters by name, without hats; subscripts and dashes as plain characters."""
+
+    def plain(character: str) -> str:
+        name = unicodedata.name(character, "")
+        if name.startswith("GREEK"):
+            return f" {name.split()[-1].lower().replace('lamda', 'lambda')} "
+        if "MINUS" in name or "DASH" in name or character == "\u2217":
+            return "*" if character == "\u2217" else "-"
+        if character in "{}":
+            return " "
+        return "" if unicodedata.combining(character) or character == "^" else character
+
+    text = "".join(map(plain, unicodedata.normalize("NFKD", text.replace("\u02c6", ""))))
+    return re.sub(r"\bvar(?=theta|phi|rho|sigma|epsilon)", "", text).strip()
+
+
+def key(text: str) -> str:
+    """What stays the same however a name is capitalised, spaced and punctuated."""
+    return re.sub(
+        r"(?<!\d)\.|\.(?!\d)|[\s_'\u2019:]|(?<=[a-z])-(?=[a-z])", "", spelled_out(text).lower()
+    )
+
+
+def is_letter(text: str) -> bool:
+    """Whether it may be a paper's own symbol for a parameter."""
+    return bool(_LETTER.fullmatch(key(text).replace("hat", "")))
+
+
+def is_rank(text: str) -> bool:
+    return bool(_RANK.fullmatch(key(text)))
+
+
+def is_limit(text: str) -> bool:
+    """Whether it heads an interval's ends."""
+    return bool(_LIMIT.fullmatch(key(text)))
+
+
+def by_key(names: Mapping[str, str]) -> dict[str, str]:
+    """From each meaning's comma list of names to the meaning of each name."""
+    return {key(name): meaning for meaning, own in names.items() for name in own.split(",")}
+
+
+_METHODS = {
+    "mle": "ml, maximum likelihood, max likelihood",
+    "mps": "mpse, msp, mspe, maximum product of spacings, maximum product spacing",
+    "ade": "ad, anderson darling",
+    "rtade": "rtad, rade, rad, adr, right tail anderson darling",
+    "ltade": "ltad, lade, left tail anderson darling",
+    "cvm": "cvme, crvm, crvme, cme, cm, cramer von mises",
+    "lse": "ls, ols, olse, least squares, ordinary least squares",
+    "wlse": "wls, weighted least squares",
+    "pce": "pc, pe, percentile, percentiles",
+    "mom": "mome, mme, moments, method of moments",
+    "lmom": "lme, l moments",
+    "lindley": "lindleys, lindley approximation, lindleys approximation",
+    "tk": "t&k, tierney kadane",
+    "mcmc": "mh, metropolis hastings, gibbs",
+}
+METHODS = by_key(_METHODS)
+
+
+def remedy(text: str, example: str) -> str:
+    typed = text.replace("'", "")[:40]
+    return (
+        f"Say what it means with --map '{typed}={example}', or leave it out with "
+        f"--map '{typed}={SKIP}'"
+    )
+
+
+@dataclass(frozen=True)
+class Glossary:
+    """The user's meanings for the words of one table."""
+
+    meanings: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, given: Mapping[str, str] | list[str] | str | None) -> "Glossary":
+        if isinstance(given, Mapping):
+            return cls({key(str(word)): str(meaning) for word, meaning in given.items()})
+        meanings = {}
+        for text in as_list(given):
+            word, equals, meaning = str(text).partition("=")
+            if not (equals and key(word)):
+                raise InputError(f"--map {excerpt(text)} maps nothing. Write --map 'AvB=bias'.")
+            meanings[key(word)] = meaning.strip()
+        return cls(meanings)
+
+    def __call__(self, text: str) -> str:
+        return self.meanings.get(key(text), text)

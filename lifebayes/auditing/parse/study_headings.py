@@ -1,0 +1,304 @@
+"""What the headings and labels of a simulation table say, in the terms of its design."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from lifebayes.auditing.parse.glossary import (
+    METHODS,
+    SKIP,
+    Glossary,
+    by_key,
+    is_letter,
+    is_limit,
+    is_rank,
+    key,
+    spelled_out,
+)
+from lifebayes.auditing.parse.removals import LISTED, schemes_with
+from lifebayes.auditing.simulations import DERIVED, behind
+from lifebayes.call_syntax import number_text
+from lifebayes.inference.methods import BAYES
+from lifebayes.report.pivot_config import spelling
+from lifebayes.simulation.design import Design
+from lifebayes.simulation.index import RowIndex
+from lifebayes.simulation.measures import blank_rows
+
+# A name that the literature uses in several senses lists them all. Its numbers decide.
+_MEASURES = by_key(
+    {
+        "mean": "ae, aes, ave, avg, av, average, avest, average estimate, average estimates, "
+        "mean estimate, average value",
+        "bias": "biases, average bias, mean bias, avb",
+        "bias abs_bias mae": "ab, abs, abias, abb",
+        "abs_bias mae": "|bias|, absolute bias, abs bias, average absolute bias, aab",
+        "relative_bias relative_abs_bias mre": "rb, rbias, relative bias, arb",
+        "relative_abs_bias mre": "rab, rabs, rabias, relative absolute bias, mrab",
+        "mae": "mean absolute error",
+        "mre": "mres, are, mare, mean relative error",
+        "mse": "mses, amse, mean squared error, mean square error",
+        "rmse": "rmses, root mean squared error, root mean square error",
+        "empirical_se": "sd, se, ese, esd, std, standard deviation, standard error",
+        "variance": "var",
+        "posterior_risk": "pr, prs, risk, risks",
+        "coverage coverage_percent": "coverage, cp, cps, ecp, cov, coverage probability",
+        "width": "al, aw, acl, ail, aiw, length, average length, average width",
+        "duration": "ett, etot, expected duration, expected test time, test time, total time",
+        "failures": "enf, expected failures, number of failures",
+    }
+)
+_LOSSES = by_key(
+    {
+        "self": "se, sel, sq, bs, bse, squared error",
+        "linex": "llf, ll, lx, bl",
+        "general_entropy": "ge, gel, gelf, bg, bge",
+        "entropy": "elf, el",
+        "plf": "precautionary",
+        "qlf": "quadratic",
+        "wlf": "wself",
+    }
+)
+_TARGETS = by_key({"reliability": "r, s, sf, rf, survival", "hazard": "h, hf, hrf", "mean": "mttf"})
+_DIMENSIONS = by_key(
+    {
+        "n": "sample size, sample sizes, size",
+        "method": "methods, estimation method, method of estimation",
+        "target": "parameter, parameters, par, para, param, params",
+        "measure": "measures, est, statistic, statistics, criterion, criteria, metric",
+        "loss": "loss function, losses",
+        "prior": "priors",
+        "sampling": "scheme, censoring, cs",
+        "truth": "true, true value, true values, actual, actual value, initial, initial value",
+        "any": "estimator, estimators, scenario",
+    }
+)
+_FILLERS = frozenset(
+    map(key, ("of", "and", "hat", "loss", "function", "classical", "non bayesian"))
+)
+_ESTIMATES = ("estimate", "estimates", "est", "estimation")
+POWER = "power of ten"  # a dimension of no study: the numbers were multiplied or divided by it
+_TEN = r"(?:10{0,2}(?:,000)+|10(?:0{1,8}|\s*[-+]?[1-9])?)(?![\d.])"
+_SCALED = re.compile(
+    rf"(?:\u00d7|\*|(?<![a-z])x|multiplied by|divided by|units of)\s*({_TEN})"
+    rf"|(?<![\d.=])({_TEN})\s*[\u00d7*]|(?<!\d)(?<!\d )(?:\bin )?(%)"
+)
+_TOKEN = re.compile(r"-?\d+\.?\d*(?:e-?\d+)?|[^\W\d_]+|\S")
+_NUMBERS = re.compile(r"-?\d*\.?\d+(?:e-?\d+)?")
+_TUPLES = re.compile(r"\(([^()=]+,[^()=]+)\)\s*=\s*\(?([^()=]+)\)?")
+_SIZES = re.compile(r"[nm]\d?(,[nm]\d?)*")
+_PLACES = {"m": 1} | {f"n{k + 1}": k for k in range(9)}
+_LONGEST = 24  # tokens in one name
+
+
+@dataclass(frozen=True)
+class HeadingMeaning:
+    """The labels that a word allows in one dimension. A `weak` one only chooses among equals."""
+
+    dimension: str
+    labels: tuple[str, ...]
+    weak: bool = False
+    bracketed: bool = False
+
+
+Word = tuple[HeadingMeaning, ...]  # its possible meanings, the likeliest first
+
+
+class UnknownWordError(Exception):
+    pass
+
+
+def _paired(match: re.Match[str]) -> str:
+    pairs = zip(match[1].split(","), match[2].split(","), strict=False)
+    return ", ".join(f"{name}={value}" for name, value in pairs)
+
+
+def _power(match: re.Match[str]) -> Word:
+    """Of 1000, of 10-3, and of 103, which has lost its superscript."""
+    rest = re.sub(r"[\s,+-]", "", match[1] or match[2] or "100")[2:]
+    return (HeadingMeaning(POWER, (rest if rest.strip("0") else str(len(rest) + 1),)),)
+
+
+class Vocabulary:
+    def __init__(self, design: Design, glossary: Glossary) -> None:
+        self.design, self.glossary = design, glossary
+        self.index = RowIndex(blank_rows(design))
+        self.labels = {d: [text for text in own if text] for d, own in self.index.places.items()}
+        self._dimensions = {key(d): d for d in self.labels} | _DIMENSIONS
+        self._truths = {key(name): f"true_{name}" for name in design.family.names}
+        self.symbols: dict[str, str] = {}
+        self.limits = False  # whether the table has the ends of intervals
+        self._read: dict[tuple[str, bool], list[Word]] = {}
+
+    def dimension(self, heading: str) -> str | None:
+        """What a column of labels under this heading would hold."""
+        name = key(self.glossary(heading))
+        sizes = "n" if self.design.cells[0].sizes and _SIZES.fullmatch(name.strip("()")) else None
+        return self._truths.get(name) or self._dimensions.get(name) or sizes
+
+    def is_label(self, number: str) -> bool:
+        """Whether a number is typed just as a sample size or a true value would be."""
+        return any(number in self.labels[d] for d in ("n", *self._truths.values()))
+
+    def _called(self, dimension: str, name: str, numbers: list[str]) -> tuple[str, ...]:
+        """The labels with this name, if one is given, whose arguments hold these numbers."""
+        wanted = {number_text(float(number)) for number in numbers}
+        return tuple(
+            label
+            for label in self.labels[dimension]
+            for head, _, arguments in [label.partition("(")]
+            if key(name) in ("", key(head)) and wanted <= set(_NUMBERS.findall(arguments))
+        )
+
+    def _named(self, text: str) -> Iterator[tuple[str, tuple[str, ...]]]:
+        name, labels = key(text), self.labels
+        for dimension in ("method", "measure", "target", "loss", "prior", "sampling", "interval"):
+            own = [label for label in labels[dimension] if key(label) == name]
+            if not (dimension == "measure" and name in _MEASURES):
+                yield dimension, tuple(own)
+        if text.endswith(")"):
+            for dimension in ("loss", "target", "sampling"):
+                spelt = spelling(self.design, dimension, text)
+                yield dimension, (spelt,) * (spelt in labels[dimension])
+        methods = [*BAYES] if name in ("bayes", "bayesian", "be") else [METHODS.get(name)]
+        if name.endswith("es"):  # MLEs
+            methods = [*methods, METHODS.get(name[:-1], name[:-1])]
+        yield "method", tuple(method for method in labels["method"] if method in methods)
+        if call := re.fullmatch(r"([a-z]+)(?:\((?:t|x|([-\d.,]+))\))?", name):
+            numbers = _NUMBERS.findall(call[2] or "")
+            yield "loss", self._called("loss", _LOSSES.get(call[1], call[1]), numbers)
+            yield "target", self._called("target", _TARGETS.get(call[1], call[1]), numbers)
+        if name == "r":  # stress-strength reliability
+            yield "target", self._called("target", "exceeds", [])
+        senses = _MEASURES.get(name, "").split() or [m for m in DERIVED if key(m) == name]
+        yield "measure", tuple(sense for sense in senses if behind(sense) in labels["measure"])
+
+    def _assigned(self, name: str, number: str) -> Word:
+        """`n = 20`, `theta = 1.5`, or an argument such as `c = -1`."""
+        dimension, label = self.dimension(name), number_text(float(number))
+        if dimension == "truth" or (dimension and label in self.labels.get(dimension, ())):
+            return (HeadingMeaning(dimension, (label,)),)
+        if dimension or not is_letter(name):
+            return ()
+        order = ("target", "loss") if key(name) in ("t", "x") else ("loss", "sampling", "target")
+        word = tuple(
+            HeadingMeaning(d, own) for d in order if (own := self._called(d, "", [number]))
+        )
+        owners = [d for d in self._truths.values() if label in self.labels[d]]
+        greek = len(key(name)) > 2 and key(name) not in ("delta", "gamma", "tau")
+        if len(owners) == 1 and (greek or not word):  # the paper's own symbol for that parameter
+            self.symbols[key(name)] = owners[0].removeprefix("true_")
+            self.glossary = Glossary({**self.symbols, **self.glossary.meanings})
+            return (HeadingMeaning(owners[0], (label,)),)
+        return word
+
+    def _meanings(self, text: str) -> list[Word] | None:
+        """What one whole name says: nothing if it is only a filler, and None if it is unknown."""
+        name, equals, number = text.rpartition("=")
+        if equals and _NUMBERS.fullmatch(number := number.strip()) and "(" not in name:
+            word = self._assigned(name, number)
+            named = tuple(t for t in self.labels["target"] if key(t) == key(self.glossary(name)))
+            return (
+                [word, *[(HeadingMeaning("target", named, weak=True),)] * len(named)]
+                if word
+                else None
+            )
+        if word := tuple(
+            HeadingMeaning(d, own) for d, own in dict.fromkeys(self._named(text)) if own
+        ):
+            return [word]
+        if text in self.labels["n"]:
+            return [(HeadingMeaning("n", (text,)),)]
+        if key(text) in _ESTIMATES:
+            return [(HeadingMeaning("measure", ("mean",), weak=True),)]
+        if key(text) in (SKIP, "mcse") or is_rank(text) or is_limit(text):
+            self.limits |= is_limit(text)
+            return [(HeadingMeaning(SKIP, ()),)]
+        return [] if key(text) in _FILLERS or key(text) in self._dimensions else None
+
+    def is_name(self, text: str) -> bool:
+        return bool(self._meanings(spelled_out(self.glossary(text)).lower()))
+
+    def _longest(self, text: str, spans: list[tuple[int, int]]) -> tuple[int, list[Word] | None]:
+        """The longest name that the tokens begin with: its length, and what it says."""
+        for size in range(min(len(spans), _LONGEST), 0, -1):
+            part = text[spans[0][0] : spans[size - 1][1]]
+            if not key(part) or (spans[size:] and text[spans[size][0]] == "="):
+                continue
+            if key(part) in self.glossary.meanings:
+                return size, Vocabulary(self.design, Glossary()).words(self.glossary(part))
+            if (found := self._meanings(part)) is not None:
+                return size, found
+        return 1, None
+
+    def words(self, typed: str, *, leniently: bool = False) -> list[Word]:
+        """All that a heading or label says. Prose is read `leniently`, and gives weak terms."""
+        if (typed, leniently) in self._read:
+            return self._read[typed, leniently]
+        mapped = key(typed) in self.glossary.meanings
+        for dimension in () if leniently or mapped else ("loss", "sampling"):  # with their signs
+            if (label := spelling(self.design, dimension, typed)) in self.labels[dimension]:
+                return [(HeadingMeaning(dimension, (label,)),)]
+        found: list[Word] = []
+        text = typed
+        for match in () if mapped else LISTED.finditer(typed):
+            if schemes := schemes_with(match[1], self.labels["sampling"]):
+                found.append((HeadingMeaning("sampling", schemes, weak=leniently),))
+                text = text.replace(match[0], " ")
+        text = _TUPLES.sub(_paired, spelled_out(text).lower())
+        found, text = [*found, *map(_power, _SCALED.finditer(text))], _SCALED.sub(" ", text)
+        spans = [token.span() for token in _TOKEN.finditer(text)]
+        while spans:
+            (start, end), (size, words) = spans[0], self._longest(text, spans)
+            if words is None and not leniently and any(map(str.isalnum, text[start:end])):
+                raise UnknownWordError(typed)
+            inside = text[:start].count("(") > text[:start].count(")")
+            found += [
+                tuple(replace(t, bracketed=inside, weak=t.weak or leniently) for t in word)
+                for word in words or ()
+            ]
+            spans = spans[size:]
+        return self._read.setdefault((typed, leniently), found)
+
+    def hints(self, prose: str) -> list[HeadingMeaning]:
+        """What a title or note says beyond doubt: a dimension that it names just once."""
+        prose = re.sub(r"\bestimat\w*", "", prose[:2000], flags=re.I)
+        terms = [word[0] for word in self.words(prose, leniently=True)]
+        measures = [k for k, term in enumerate(terms) if term.dimension == "measure"]
+        if measures and re.search("parenthes|bracket", prose, re.I):
+            last = terms[measures[-1]].labels
+            terms = [replace(t, bracketed=True) if t.labels == last else t for t in terms]
+
+        def kind(term: HeadingMeaning) -> tuple[str, bool]:
+            return term.dimension, term.bracketed and term.dimension == "measure"
+
+        def is_alone(term: HeadingMeaning) -> bool:
+            return all(t.labels == term.labels for t in terms if kind(t) == kind(term))
+
+        return [term for term in terms if term.dimension != SKIP and is_alone(term)]
+
+    def _sizes(self, heading: str, text: str) -> tuple[str, ...]:
+        """Of several samples: all their sizes, as in (10, 20), or one under n, m, n1 or n2."""
+        name, numbers = key(heading).strip("()"), _NUMBERS.findall(text)
+        if not _SIZES.fullmatch(name) and self.dimension(heading) != "n":
+            return ()
+        place = slice(None) if len(numbers) > 1 else slice(k := _PLACES.get(name, 0), k + 1)
+        own = (c for c in self.design.cells if [*map(str, c.sizes[place])] == numbers)
+        return tuple(dict.fromkeys(str(cell.size) for cell in own if cell.sizes))
+
+    def labelled(self, heading: str, text: str) -> list[Word]:
+        """What a label says under its column's heading."""
+        dimension = self.dimension(heading)
+        if sizes := self._sizes(heading, text):
+            return [(HeadingMeaning("n", sizes),), (HeadingMeaning("n", (text,), weak=True),)]
+        if _NUMBERS.match(spelled_out(text).lstrip("(")) and heading:
+            with suppress(UnknownWordError):
+                return self.words(f"{heading}={text}")
+        words = self.words(text)
+        own = [tuple(term for term in word if term.dimension == dimension) for word in words]
+        return [chosen or word for chosen, word in zip(own, words, strict=True)]
+
+    def examples(self) -> Mapping[str, list[str]]:
+        return {
+            d: self.labels[d] for d in ("measure", "method", "target", "loss") if self.labels[d]
+        }

@@ -1,0 +1,1 @@
+"""Loss functions, and the minimisation of posterior risk."""

@@ -1,0 +1,1 @@
+"""Prior distributions, their elicitation, and hyperpriors."""

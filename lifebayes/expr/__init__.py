@@ -1,0 +1,1 @@
+"""The expression graph, its automatic differentiation, and the kernels that evaluate it."""

@@ -1,0 +1,287 @@
+"""Elementary functions that keep formulas stable.
+
+`log` does most of the work. It turns a product into a sum and 1 - exp(-z) into a primitive, so a
+CDF typed as in a textbook gives a log CDF, log survival and log density that hold in the tails.
+The primitives are closed under differentiation, so the derivatives hold there too.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache, partial
+
+import numpy as np
+
+from lifebayes.expr.graph import ONE, Expr, Function, Operand, combine, multiply, wrap
+from lifebayes.numerics import special
+
+_NEGLIGIBLE = -37.0  # exp of less than this is lost beside 1
+
+
+def _chain(slope: Callable[[Expr, Expr], Expr]) -> Callable[..., Expr]:
+    """The chain rule for f(a), given f'(a) in terms of a and f(a)."""
+    return lambda node, d: slope(node.args[0], node) * d(node.args[0])
+
+
+def _always(sign: int) -> Callable[..., int]:
+    return lambda *args: sign
+
+
+def exp(a: Operand) -> Expr:
+    a = wrap(a)
+    if a.kind == "sum" and len(a.args) == 1 and a.value == 0:
+        inner, weight = a.parts[0]
+        if inner.function is LOG and weight.is_integer() and abs(weight) <= 8:
+            return inner.args[0] ** int(weight)
+        if inner.function is LOG1MEXP and weight == -1:
+            return 1 + INV_EXPM1(inner.args[0])
+    if a.function is LOG:
+        return a.args[0]
+    if a.function is LOG1MEXP:
+        return -EXPM1(-a.args[0])
+    return EXP(a)
+
+
+def expm1(a: Operand) -> Expr:
+    a = wrap(a)
+    return a.args[0] if a.function is LOG1P else EXPM1(a)
+
+
+def power(base: Operand, exponent: Operand) -> Expr:
+    base, exponent = wrap(base), wrap(exponent)
+    whole = exponent.kind == "constant" and exponent.value.is_integer()
+    if whole and (abs(exponent.value) <= 8 or base.sign <= 0):
+        return base ** int(exponent.value)
+    return exp(exponent * log(base))
+
+
+def tidy(a: Expr) -> Expr:
+    """Write exp(z) - 1 as expm1(z), and expm1(z) + 1 as exp(z)."""
+    if a.kind == "sum":
+        for term, weight in a.parts:
+            if term.function is EXP and weight == -a.value and len(a.args) == 1:
+                return weight * expm1(term.args[0])
+            if term.function is EXPM1 and weight == a.value and len(a.args) == 1:
+                return weight * exp(term.args[0])
+    return a
+
+
+def gathered(a: Expr) -> Expr:
+    """A product with its exponentials as one, since one may overflow where another underflows."""
+    number, factors = a.factors()
+    exponents = [(base.args[0], k) for base, k in factors if base.function is EXP]
+    if len(exponents) < 2:
+        return a
+    others = multiply(part for part in factors if part[0].function is not EXP)
+    return number * others * exp(combine(exponents))
+
+
+def log(a: Operand) -> Expr:
+    """The log of an expression that is positive, split over the factors whose sign is known."""
+    number, factors = tidy(wrap(a)).factors()
+    if not factors or not math.isfinite(number):
+        return LOG(wrap(a))
+    known = [(base, k) for base, k in factors if base.sign]
+    unknown = [(base, k) for base, k in factors if not base.sign]
+    sign = math.copysign(1, number) * math.prod(base.sign ** int(abs(k)) for base, k in known)
+    logs = combine(((_log_size(base, base.sign), k) for base, k in known), math.log(abs(number)))
+    if len(unknown) == 1 and unknown[0][1] % 2:
+        return logs + unknown[0][1] * _log_size(unknown[0][0], int(sign))
+    return logs + LOG(sign * multiply(unknown))
+
+
+def _log_size(a: Expr, sign: int) -> Expr:
+    """log |a| for an expression that is no product and has the given sign."""
+    if a.kind == "sum":
+        return _log_sum(sign * a)
+    z = a.args[0] if a.args else a
+    if a.function is EXP:
+        return z
+    if a.function in (EXPM1, INV_EXPM1):
+        size = z + log1mexp(z) if sign > 0 else log1mexp(-z)
+        return size if a.function is EXPM1 else -size
+    if a.function is IF_NEGATIVE:
+        return if_negative(z, log(sign * a.args[1]), log(sign * a.args[2]))
+    if a.function is EXPIT:
+        return -softplus(-z)
+    if a.function is BERNOULLI:
+        return a.args[2] - z - log1mexp(z, a.args[2])
+    if a.function is LOG1MEXP:
+        return log_minus_log(a, -z)
+    if a.function is SOFTPLUS:
+        return log_minus_log(-a, z)
+    if a.function and a.function.log_size:
+        return a.function.log_size(sign, *a.args)
+    if a.function and a.function.complement and sign < 0:
+        return log_minus_log(a, a.function.complement(*a.args))
+    return LOG(sign * a)
+
+
+def _log_sum(a: Expr) -> Expr:
+    if a.value > 0:
+        return math.log(a.value) + log1p(combine((t, w / a.value) for t, w in a.parts))
+    if a.value == 0:
+        common = dict(a.args[0].factors()[1])
+        for term in a.args[1:]:
+            powers = dict(term.factors()[1])
+            common = {b: min(k, powers[b], key=abs) for b, k in common.items() if b in powers}
+        if shared := [(base, k) for base, k in common.items() if base.sign > 0]:
+            divisor = multiply(shared)
+            return log(divisor) + log(combine((t / divisor, w) for t, w in a.parts))
+    return LOG(a)
+
+
+def _denominators(a: Expr) -> list[Expr]:
+    """The sums that depend on x and divide an expression."""
+    return [base for base, k in a.factors()[1] if k == -1 and base.kind == "sum" and base.wide]
+
+
+def log1p(a: Operand) -> Expr:
+    a = wrap(a)
+    number, factors = a.factors()
+    if a.function is INV_EXPM1 and a.sign > 0:
+        return -log1mexp(a.args[0])
+    if a.function is EXPM1:
+        return a.args[0]
+    if a.kind == "sum" and a.value == -1:
+        return log(1 + a)
+    if a.wide and a.sign < 0 and (len(factors) == 1 or not _denominators(a)):
+        size = log(-a)
+        if size.function is not LOG:
+            return log1mexp(-size)
+    for denominator in _denominators(a):
+        if a.sign < 0 and (rest := denominator + a * denominator).sign > 0:
+            return log(rest) - log(denominator)
+    if number > 0 and a.sign > 0 and any(base.function is EXP and base.wide for base, _ in factors):
+        return softplus(log(a))
+    return LOG1P(a)
+
+
+def log1mexp(z: Expr, log_z: Expr | None = None) -> Expr:
+    """log(1 - exp(-z)) for z > 0. It is log z where z underflows, if that is known apart."""
+    if (log_p := -z).function and log_p.function.complement:
+        return log_p.function.complement(*log_p.args)
+    if z.function is SOFTPLUS:
+        return -softplus(-z.args[0])
+    if log_z is None:
+        log_z = log(z) if len(z.factors()[1]) > 1 or z.sign > 0 else LOG(z)
+    if log_z.function is LOG and log_z.args[0] is z:
+        return LOG1MEXP(z, INV_EXPM1(z))
+    return LOG1MEXP(z, INV_EXPM1(z), log_z)
+
+
+def log_minus_log(log_p: Expr, log_q: Expr) -> Expr:
+    """log(-log p), given the logs of p and of q = 1 - p."""
+    return if_negative(log_q - _NEGLIGIBLE, log_q, _PLAIN_LOG(-log_p))
+
+
+def softplus(a: Expr) -> Expr:
+    """log(1 + exp(a))."""
+    return SOFTPLUS(a)
+
+
+def log_mix(a: Operand, log_p: Expr, b: Operand, log_q: Expr) -> Expr:
+    """log(a p + b q) for a, b >= 0, right even where one weight is 0 and the rest underflows."""
+    return _LOG_MIX(a * exp(log_p) + b * exp(log_q), wrap(a), log_p, wrap(b), log_q)
+
+
+def log_exprel(c: Expr) -> Expr:
+    """log(expm1(c) / c), which is 0 at c = 0."""
+    return log_exprel_derivative(0)(c)
+
+
+def if_negative(test: Expr, then: Operand, otherwise: Operand) -> Expr:
+    then, otherwise = wrap(then), wrap(otherwise)
+    if test.kind == "constant" or then is otherwise:
+        return then if test.value < 0 else otherwise
+    return IF_NEGATIVE(test, then, otherwise)
+
+
+def probability(log_p: Expr, log_q: Expr) -> Expr:
+    """The probability p, built so that log(1 - p) becomes the given log q."""
+    return EXP(PAIRED(log_p, log_q))
+
+
+def absolute(a: Expr) -> Expr:
+    return a.sign * a if a.sign else _ABS(a)
+
+
+def positive(a: Expr) -> Expr:
+    """Declare that an expression is positive."""
+    return a if a.sign > 0 else POSITIVE(a)
+
+
+def _log1mexp_derivative(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
+    if len(node.args) == 2:
+        return node.args[1] * d(node.args[0])
+    return BERNOULLI(*node.args) * d(node.args[2])
+
+
+@cache
+def log_exprel_derivative(order: int) -> Function:
+    return Function(
+        f"log_exprel{order}",
+        partial(special.log_exprel, order),
+        _chain(lambda c, _: log_exprel_derivative(order + 1)(c)),
+    )
+
+
+EXP: Function = Function("exp", np.exp, _chain(lambda a, f: f), _always(1), exp)
+LOG: Function = Function("log", np.log, _chain(lambda a, f: 1 / a), build=log)
+_PLAIN_LOG = Function("plain_log", np.log, LOG.derivative)
+INV_EXPM1: Function = Function(
+    "inv_expm1", special.inv_expm1, _chain(lambda z, r: -r * (1 + r)), lambda z: z.sign
+)
+EXPM1: Function = Function(
+    "expm1", np.expm1, _chain(lambda a, f: exp(a)), lambda a: a.sign, expm1, INV_EXPM1
+)
+LOG1P: Function = Function(
+    "log1p", np.log1p, _chain(lambda a, f: 1 / (1 + a)), lambda a: a.sign, log1p
+)
+LOG1MEXP: Function = Function(
+    "log1mexp",
+    special.log1mexp,
+    _log1mexp_derivative,
+    _always(-1),
+    lambda z, ratio, log_z=None: log1mexp(z, log_z),
+)
+BERNOULLI: Function = Function(
+    "bernoulli",
+    lambda z, ratio, log_z: special.bernoulli(z, ratio),
+    lambda b, d: b * (1 - b.args[0] - b) * d(b.args[2]),
+    _always(1),
+)
+EXPIT: Function = Function("expit", special.expit, _chain(lambda a, f: f * EXPIT(-a)), _always(1))
+SOFTPLUS: Function = Function(
+    "softplus", special.softplus, _chain(lambda a, f: EXPIT(a)), _always(1)
+)
+_LOG_MIX = Function("log_mix", special.log_mix, LOG.derivative)
+IF_NEGATIVE: Function = Function(
+    "if_negative",
+    lambda test, then, otherwise: np.where(test < 0, then, otherwise),
+    lambda node, d: if_negative(node.args[0], d(node.args[1]), d(node.args[2])),
+    lambda test, then, otherwise: then.sign if then.sign == otherwise.sign else 0,
+    if_negative,
+)
+POSITIVE: Function = Function(
+    "positive", np.asarray, _chain(lambda a, f: ONE), _always(1), positive
+)
+_ABS: Function = Function(
+    "abs", np.abs, _chain(lambda a, f: if_negative(a, -1, 1)), _always(1), absolute
+)
+PAIRED: Function = Function(
+    "paired",
+    lambda log_p, log_q: log_p,
+    _chain(lambda a, f: ONE),
+    _always(-1),
+    complement=lambda log_p, log_q: log_q,
+)
+SIN: Function = Function("sin", np.sin, _chain(lambda a, f: COS(a)))
+COS: Function = Function("cos", np.cos, _chain(lambda a, f: -SIN(a)))
+ASIN: Function = Function(
+    "asin", np.arcsin, _chain(lambda a, f: power((1 - a) * (1 + a), -0.5)), lambda a: a.sign
+)
+ASINH: Function = Function("asinh", np.arcsinh, _chain(lambda a, f: SECH(f)))
+SECH: Function = Function(
+    "sech", lambda a: 1 / np.cosh(a), _chain(lambda a, f: f * (1 - 2 * EXPIT(2 * a)))
+)
+ATAN: Function = Function("atan", np.arctan, _chain(lambda a, f: 1 / (1 + a**2)), lambda a: a.sign)

@@ -1,0 +1,237 @@
+"""Write a function of vectors in LLVM's language, and compile it for this processor.
+
+Its text holds only numbers and the names of instructions: nothing that a user typed.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import struct
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import llvmlite.binding as llvm
+
+llvm.initialize_native_target()
+llvm.initialize_native_asmprinter()
+_FEATURES = llvm.get_host_cpu_features()
+
+LANES = 8 if _FEATURES.get("avx512f") else 4  # more than fit a register are slow to compile and run
+REAL, WHOLE, MASK = (f"<{LANES} x {kind}>" for kind in ("double", "i64", "i1"))
+_V = f"v{LANES}f64"
+
+_HEAD = f"""
+declare {REAL} @llvm.fmuladd.{_V}({REAL}, {REAL}, {REAL})
+declare {REAL} @llvm.fabs.{_V}({REAL})
+declare {REAL} @llvm.sqrt.{_V}({REAL})
+declare {REAL} @llvm.copysign.{_V}({REAL}, {REAL})
+declare {REAL} @llvm.masked.load.{_V}.p0(ptr, i32, {MASK}, {REAL})
+declare i64 @llvm.smin.i64(i64, i64)
+define void @run(i64 %count, i64 %width, ptr %rows, ptr %source, ptr noalias %out) {{
+"""
+
+
+def _literal(kind: str, items: list[Any]) -> str:
+    return f"<{', '.join(f'{kind} {item}' for item in items)}>"
+
+
+@dataclass(frozen=True, eq=False)
+class Vector:
+    """A value in each lane. Arithmetic on it writes instructions."""
+
+    code: Code
+    name: str
+    kind: str = REAL
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.name}"
+
+    def like(self, other: Vector | float) -> Vector:
+        if isinstance(other, Vector):
+            return other
+        if self.kind == WHOLE:
+            return Vector(self.code, f"splat (i64 {other})", WHOLE)
+        return self.code.constant(other)
+
+    def apply(self, operation: str, other: Vector | float) -> Vector:
+        kind = MASK if "cmp" in operation else self.kind
+        return self.code.vector(f"{operation} {self}, {self.like(other).name}", kind)
+
+    def __add__(self, other: Vector | float) -> Vector:
+        return self.apply("fadd", other)
+
+    def __sub__(self, other: Vector | float) -> Vector:
+        return self.apply("fsub", other)
+
+    def __mul__(self, other: Vector | float) -> Vector:
+        return self.apply("fmul", other)
+
+    def __truediv__(self, other: Vector | float) -> Vector:
+        return self.apply("fdiv", other)
+
+    def __lt__(self, other: Vector | float) -> Vector:
+        return self.apply("fcmp olt", other)
+
+    def __gt__(self, other: Vector | float) -> Vector:
+        return self.apply("fcmp ogt", other)
+
+    def __radd__(self, other: float) -> Vector:
+        return self + other
+
+    def __rmul__(self, other: float) -> Vector:
+        return self * other
+
+    def __rsub__(self, other: float) -> Vector:
+        return self.like(other) - self
+
+    def __rtruediv__(self, other: float) -> Vector:
+        return self.like(other) / self
+
+    def __neg__(self) -> Vector:
+        return self.code.vector(f"fneg {self}")
+
+    def __abs__(self) -> Vector:
+        return self.call("fabs")
+
+    def equals(self, other: Vector | float) -> Vector:
+        return self.apply("fcmp oeq", other)
+
+    def call(self, intrinsic: str, *others: Vector | float) -> Vector:
+        args = ", ".join(str(self.like(arg)) for arg in (self, *others))
+        return self.code.vector(f"call {REAL} @llvm.{intrinsic}.{_V}({args})")
+
+    def times_plus(self, factor: Vector | float, term: Vector | float) -> Vector:
+        return self.call("fmuladd", factor, term)
+
+    def where(self, then: Vector | float, otherwise: Vector | float) -> Vector:
+        """Choose by this mask."""
+        a, b = (v if isinstance(v, Vector) else self.code.constant(v) for v in (then, otherwise))
+        return self.code.vector(f"select {self}, {a}, {b}")
+
+    def cast(self, kind: str) -> Vector:
+        """The same bits."""
+        return self.code.vector(f"bitcast {self} to {kind}", kind)
+
+    def shuffled(self, other: Vector, lanes: list[int]) -> Vector:
+        """Lanes of this vector and the other, which are numbered on from this one's."""
+        order = f"<{LANES} x i32> {_literal('i32', lanes)}"
+        return self.code.vector(f"shufflevector {self}, {other}, {order}", self.kind)
+
+    def total(self) -> str:
+        """The sum of the lanes, as a scalar."""
+        vector, half = self, LANES
+        while half := half // 2:
+            vector += vector.shuffled(vector, [half + lane % half for lane in range(LANES)])
+        return self.code.emit(f"extractelement {vector}, i32 0")
+
+    def any(self) -> str:
+        return self.code.emit(f"icmp ne i{LANES} {self.cast(f'i{LANES}').name}, 0")
+
+
+@dataclass(frozen=True)
+class StackVariable:
+    """A vector that changes from one turn of a loop to the next."""
+
+    code: Code
+    address: str
+
+    def get(self) -> Vector:
+        return self.code.vector(f"load {REAL}, ptr {self.address}")
+
+    def set(self, value: Vector) -> None:
+        self.code.lines.append(f"store {value}, ptr {self.address}")
+
+
+class Code:
+    """The body of a function of two integers, %count and %width, and %rows, %source and %out."""
+
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+        self._variables: list[str] = []
+
+    def emit(self, instruction: str) -> str:
+        name = f"%v{len(self.lines)}"
+        self.lines.append(f"{name} = {instruction}")
+        return name
+
+    def vector(self, instruction: str, kind: str = REAL) -> Vector:
+        return Vector(self, self.emit(instruction), kind)
+
+    def constant(self, value: float) -> Vector:
+        return Vector(self, f"splat (double 0x{struct.pack('>d', value).hex()})")
+
+    def spread(self, scalar: str, element: str = "double") -> Vector:
+        kind = f"<{LANES} x {element}>"
+        first = self.vector(f"insertelement {kind} poison, {element} {scalar}, i32 0", kind)
+        return first.shuffled(first, [0] * LANES)
+
+    def variable(self, value: Vector) -> StackVariable:
+        variable = StackVariable(self, self.reserve(1))
+        variable.set(value)
+        return variable
+
+    def reserve(self, vectors: int) -> str:
+        name = f"%a{len(self._variables)}"
+        self._variables.append(f"{name} = alloca {REAL}, i64 {vectors}")
+        return name
+
+    def address(self, start: str, index: str | int, stride: str | int = 1) -> str:
+        """Of an item of eight bytes."""
+        offset = index if stride == 1 else self.emit(f"mul i64 {index}, {stride}")
+        return self.emit(f"getelementptr double, ptr {start}, i64 {offset}")
+
+    def item(self, element: str, start: str, index: str | int, stride: str | int = 1) -> str:
+        return self.emit(f"load {element}, ptr {self.address(start, index, stride)}")
+
+    def within(self, first: str, end: str) -> Vector:
+        """The lanes, numbered from `first`, that come before `end`."""
+        lanes = Vector(self, _literal("i64", list(range(LANES))), WHOLE)
+        return lanes.apply("icmp slt", self.spread(self.emit(f"sub i64 {end}, {first}"), "i64"))
+
+    def load(self, address: str, mask: Vector) -> Vector:
+        rest = f"i32 8, {mask}, {self.constant(0)}"
+        return self.vector(f"call {REAL} @llvm.masked.load.{_V}.p0(ptr {address}, {rest})")
+
+    def store(self, value: Vector, address: str) -> None:
+        """Of all the lanes, since a masked store is slow without AVX-512."""
+        self.lines.append(f"store {value}, ptr {address}, align 8")
+
+    @contextmanager
+    def loop(self, end: str | int, step: int = 1) -> Iterator[str]:
+        """For an index from 0, at least once.
+
+        It is kept in memory, or LLVM would spend a quarter of its time on it, for no faster code.
+        """
+        k, counter = len(self.lines), self.reserve(1)
+        self.lines += [f"store i64 0, ptr {counter}", f"br label %top{k}", f"top{k}:"]
+        yield (index := self.emit(f"load i64, ptr {counter}"))
+        following = self.emit(f"add i64 {index}, {step}")
+        self.lines.append(f"store i64 {following}, ptr {counter}")
+        more = self.emit(f"icmp slt i64 {following}, {end}")
+        self.lines += [f"br i1 {more}, label %top{k}, label %done{k}", f"done{k}:"]
+
+    @contextmanager
+    def if_any(self, mask: Vector) -> Iterator[None]:
+        test, k = mask.any(), len(self.lines)
+        self.lines += [f"br i1 {test}, label %then{k}, label %after{k}", f"then{k}:"]
+        yield
+        self.lines += [f"br label %after{k}", f"after{k}:"]
+
+    def compile(self) -> Callable[..., None]:
+        return _compiled("\n".join([_HEAD, *self._variables, *self.lines, "ret void", "}"]))
+
+
+@lru_cache(maxsize=256)
+def _compiled(text: str) -> Callable[..., None]:
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    host = {"cpu": llvm.get_host_cpu_name(), "features": _FEATURES.flatten()}
+    machine = target.create_target_machine(**host, opt=1, jit=True)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(text), machine)
+    engine.finalize_object()
+    signature = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 2, *[ctypes.c_void_p] * 3)
+    function: Any = signature(engine.get_function_address("run"))
+    function.engine = engine  # which owns the machine code
+    return function

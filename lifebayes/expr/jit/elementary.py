@@ -1,0 +1,172 @@
+"""The tape's primitives on vectors, with the same limits as in `special`."""
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lifebayes.expr import functions as fn
+from lifebayes.expr.jit.codegen import REAL, WHOLE, Vector
+from lifebayes.numerics import special
+
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # the first has 32 bits
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest bits
+_ROOT_HALF_BITS, _ONE_BITS = 0x3FE6A09E667F3BCD, 0x3FF0000000000000
+
+
+def _polynomial(x: Vector, coefficients: Sequence[float]) -> Vector:
+    """By Estrin's scheme, whose steps need not wait for each other. The constant comes first."""
+    terms = [x.like(c) for c in coefficients]
+    while len(terms) > 1:
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        terms = [high.times_plus(x, low) for low, high in pairs] + terms[len(terms) & ~1 :]
+        x = x * x
+    return terms[0]
+
+
+def _larger(x: Vector, low: Vector | float) -> Vector:
+    return (x < low).where(low, x)
+
+
+def _reduced(x: Vector, lowest: float) -> tuple[Vector, Vector]:
+    """k + _ROUNDER and expm1(r), where x = k log 2 + r."""
+    x = _larger((x > 710).where(710, x), lowest)
+    rounded = x.times_plus(1 / math.log(2), _ROUNDER)
+    k = rounded - _ROUNDER
+    r = k.times_plus(-_LN2_LOW, k.times_plus(-_LN2_HIGH, x))
+    series = _polynomial(r, [1 / math.factorial(j) for j in range(2, 14)])
+    return rounded, series.times_plus(r * r, r)
+
+
+def _power_of_two(k: Vector, offset: int = 0) -> Vector:
+    return k.apply("add", 1023 + offset).apply("shl", 52).cast(REAL)
+
+
+def exp(x: Vector) -> Vector:
+    rounded, growth = _reduced(x, -746)
+    k = rounded.cast(WHOLE)
+    half = k.apply("lshr", 1)  # two factors, since 2^k itself may be out of range
+    first = _power_of_two(half)
+    return growth.times_plus(first, first) * _power_of_two(k.apply("sub", half))
+
+
+def expm1(x: Vector) -> Vector:
+    rounded, growth = _reduced(x, -40)
+    half = _power_of_two(rounded.cast(WHOLE), -1)
+    return (2 * growth.times_plus(half, half - 0.5)).call("copysign", x)
+
+
+def split(x: Vector) -> tuple[Vector, Vector]:
+    """k and f, where x = 2^k (1 + f) and 1 + f is within a factor of root 2 from 1."""
+    bits = x.cast(WHOLE).apply("add", _ONE_BITS - _ROOT_HALF_BITS)
+    k = bits.apply("lshr", 52).apply("or", 0x433 << 52).cast(REAL) - (2.0**52 + 1023)
+    return k, bits.apply("and", 2**52 - 1).apply("add", _ROOT_HALF_BITS).cast(REAL) - 1
+
+
+def _log(x: Vector, k: Vector, f: Vector) -> Vector:
+    """log(1 + f) = 2 atanh(s) = f - s (f - 2 s^2/3 - 2 s^4/5 - ...), with s = f / (2 + f)."""
+    s = f / (2 + f)
+    square = s * s
+    rest = _polynomial(square, [2 / j for j in range(3, 23, 2)]).times_plus(square, -f)
+    value = k.times_plus(math.log(2), s.times_plus(rest, f))
+    outside = x.equals(0).where(-math.inf, math.nan)
+    return (x > 0).where((x < math.inf).where(value, x), outside)
+
+
+def log(x: Vector) -> Vector:
+    subnormal = x < 2.0**-1022
+    k, f = split(subnormal.where(x * 2.0**54, x))
+    return _log(x, subnormal.where(k - 54, k), f)
+
+
+def log1p(x: Vector) -> Vector:
+    k, f = split(total := 1 + x)
+    return _log(total, k, k.equals(0).where(x, f))
+
+
+def _rarely(mask: Vector, then: Callable[[], Vector], otherwise: Vector) -> Vector:
+    result = mask.code.variable(otherwise)
+    with mask.code.if_any(mask):
+        result.set(mask.where(then(), otherwise))
+    return result.get()
+
+
+def _log1mexp(z: Vector, ratio: Vector, log_z: Vector | None = None) -> Vector:
+    value = -log1p(ratio)
+    return value if log_z is None else _rarely(z < special.TINY, lambda: log_z, value)
+
+
+def _bernoulli(z: Vector, ratio: Vector, _: Vector) -> Vector:
+    return z.equals(math.inf).where(0, (z < special.TINY).where(1, z * ratio))
+
+
+def _softplus(a: Vector) -> Vector:
+    return _larger(a, 0) + log1p(exp(-abs(a)))
+
+
+def _log_add(a: Vector, b: Vector) -> Vector:
+    return _larger(a, b) + log1p(exp(a.equals(b).where(0, -abs(a - b))))
+
+
+def _log_mix(value: Vector, a: Vector, log_p: Vector, b: Vector, log_q: Vector) -> Vector:
+    return _rarely(
+        value < special.TINY, lambda: _log_add(log(a) + log_p, log(b) + log_q), log(value)
+    )
+
+
+def _log_exprel(order: int, c: Vector) -> Vector:
+    size = abs(c)
+    r, inverse = 1 / expm1(size), 1 / size
+    if order == 0:
+        far = _larger(c, 0) - log1p(r) - log(size)
+    elif order == 1:
+        far = (c > 0).where(1 + (r - inverse), inverse - r)
+    else:
+        far = inverse * inverse - r * (1 + r)
+    even = _polynomial(c * c, special.log_exprel_series(order)[::-1].tolist())
+    return (size < 0.3).where((even + c / 2, even * c + 0.5, even)[order], far)
+
+
+def _asinh(a: Vector) -> Vector:
+    size = abs(a)
+    excess = (size > 1e150).where(size, size * size / (1 + (1 + size * size).call("sqrt")))
+    return log1p(size + excess).call("copysign", a)
+
+
+def _sech(a: Vector) -> Vector:
+    small = exp(-abs(a))
+    return 2 * small / small.times_plus(small, 1)
+
+
+# By the call that the tape makes: the first of its arguments that it seldom or never reads.
+SPARE: dict[Any, int] = {special.log1mexp: 2, fn.BERNOULLI.evaluate: 2, special.log_mix: 1}
+ARITHMETIC: dict[Any, Callable[..., Vector]] = {
+    np.add: operator.add,
+    np.subtract: operator.sub,
+    np.multiply: operator.mul,
+    np.reciprocal: lambda a: 1 / a,
+    np.abs: abs,
+    np.asarray: lambda a: a,
+    fn.BERNOULLI.evaluate: _bernoulli,
+    fn.IF_NEGATIVE.evaluate: lambda test, then, otherwise: (test < 0).where(then, otherwise),
+    fn.PAIRED.evaluate: lambda log_p, log_q: log_p,
+}
+PRIMITIVES: dict[Any, Callable[..., Vector]] = {
+    **ARITHMETIC,
+    np.exp: exp,
+    np.expm1: expm1,
+    np.log: log,
+    np.log1p: log1p,
+    np.logaddexp: _log_add,
+    np.arcsinh: _asinh,
+    special.inv_expm1: lambda z: 1 / expm1(z),
+    special.log1mexp: _log1mexp,
+    special.softplus: _softplus,
+    special.expit: lambda a: 1 / (1 + exp(-a)),
+    special.log_mix: _log_mix,
+    fn.SECH.evaluate: _sech,
+    **{fn.log_exprel_derivative(k).evaluate: partial(_log_exprel, k) for k in range(3)},
+}

@@ -1,0 +1,224 @@
+"""Gamma, beta and normal functions, and functions that are known only numerically."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import cache, partial, reduce
+
+import numpy as np
+
+from lifebayes.expr.functions import LOG, exp, if_negative, log1mexp, softplus
+from lifebayes.expr.graph import ZERO, Expr, Function, Operand, combine, symbol, wrap
+from lifebayes.numerics import special
+from lifebayes.numerics.arrays import Array
+from lifebayes.numerics.ufuncs import scipy_special
+
+LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+_AT_ONCE = 2_000  # values; for fewer, the calls cost more than the work, so one call does all
+
+# Central differences on seven points, for derivatives of order 0 to 3 (Fornberg 1988).
+_STENCILS = (
+    np.array([0, 0, 0, 1, 0, 0, 0]),
+    np.array([-1, 9, -45, 0, 45, -9, 1]) / 60,
+    np.array([2, -27, 270, -490, 270, -27, 2]) / 180,
+    np.array([1, -8, 13, 0, -13, 8, -1]) / 8,
+)
+
+
+def _differences(
+    function: Callable[..., Array],
+    orders: Sequence[int],
+    steps: Sequence[Callable[[Array], Array]],
+    *args: Array,
+) -> Array:
+    """A mixed partial derivative by central differences."""
+    if max(orders) >= len(_STENCILS):
+        return np.full(np.broadcast(*args).shape, np.nan)
+    sizes = [steps[i](arg) if orders[i] else 1.0 for i, arg in enumerate(args)]
+    points = [[(k - 3, c) for k, c in enumerate(_STENCILS[order]) if c] for order in orders]
+    stencil = list(itertools.product(*points))
+    shifted = (
+        np.broadcast_arrays(*(a + k * h for a, (k, _), h in zip(args, point, sizes, strict=True)))
+        for point in stencil
+    )
+    if np.broadcast(*args).size * len(stencil) < _AT_ONCE:
+        values: Iterable[Array] = function(*map(np.stack, zip(*shifted, strict=True)))
+    else:
+        values = itertools.starmap(function, shifted)
+    weights = (math.prod(c for _, c in point) for point in stencil)
+    result = sum(weight * value for weight, value in zip(weights, values, strict=True))
+    return np.asarray(result) / math.prod(h**order for h, order in zip(sizes, orders, strict=True))
+
+
+def _raised(orders: tuple[int, ...]) -> list[tuple[int, ...]]:
+    return [(*orders[:i], k + 1, *orders[i + 1 :]) for i, k in enumerate(orders)]
+
+
+def numerical(
+    name: str, function: Callable[..., Array], steps: Sequence[Callable[[Array], Array]]
+) -> Function:
+    """A primitive whose derivatives are differences, with a step rule for each argument."""
+
+    @cache
+    def derived(orders: tuple[int, ...]) -> Function:
+        def chain_rule(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
+            pairs = zip(_raised(orders), node.args, strict=True)
+            return combine((derived(order)(*node.args) * d(arg), 1) for order, arg in pairs)
+
+        evaluate = partial(_differences, function, orders, steps) if any(orders) else function
+        return Function(f"{name}{orders}", evaluate, chain_rule, numerical=True)
+
+    return derived((0,) * len(steps))
+
+
+@cache
+def _log_gamma(order: int) -> Function:
+    return Function(
+        f"log_gamma{order}",
+        partial(special.log_gamma, order),
+        lambda node, d: _log_gamma(order + 1)(*node.args) * d(node.args[0]),
+    )
+
+
+def log_gamma(a: Operand) -> Expr:
+    return _log_gamma(0)(wrap(a))
+
+
+def _shape_step(a: Array) -> Array:
+    return 0.02 * np.minimum(a, np.sqrt(a))
+
+
+def _log_beta_derivative(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
+    a, b = node.args
+    return d(log_gamma(a) + log_gamma(b) - log_gamma(a + b))
+
+
+# Not three log gammas: their sum is lost to rounding where one shape is huge.
+_LOG_BETA = Function("log_beta", partial(scipy_special, "betaln"), _log_beta_derivative)
+
+
+def log_beta(a: Operand, b: Operand) -> Expr:
+    return _LOG_BETA(wrap(a), wrap(b))
+
+
+def _incomplete(
+    name: str,
+    shapes: int,
+    tail: Callable[..., Array],
+    log_density: Callable[..., Expr],
+    complement: Callable[..., Expr],
+    direction: int = 1,
+) -> Function:
+    """The log of a tail of a density, as a function of its shapes and then of the tail's limit.
+
+    Derivatives in the limit are exact, and those in the shapes are differences.
+    """
+    *own, limit = (symbol(f"argument {k} of {name}") for k in range(shapes + 1))
+
+    @cache
+    def derived(orders: tuple[int, ...]) -> Function:
+        def chain_rule(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
+            slope = direction * exp(log_density(*own, limit) - derived((0,) * shapes)(*own, limit))
+            for shape, order in zip(own, orders, strict=True):
+                slope = reduce(Expr.diff, [shape] * order, slope)
+            slopes = [derived(raised)(*node.args) for raised in _raised(orders)]
+            slopes.append(slope.substitute(dict(zip((*own, limit), node.args, strict=True))))
+            return combine((s * d(arg), 1) for s, arg in zip(slopes, node.args, strict=True))
+
+        if not any(orders):
+            whole = Function(f"{name}0", tail, chain_rule, lambda *args: -1, complement=complement)
+            return replace(whole, from_complement=partial(special.other_tail, tail))
+        evaluate = partial(_differences, tail, (*orders, 0), (_shape_step,) * shapes)
+        return Function(name + "".join(map(str, orders)), evaluate, chain_rule)
+
+    return derived((0,) * shapes)
+
+
+def log_gamma_p(a: Operand, log_z: Expr) -> Expr:
+    """log P(a, z), of the regularised incomplete gamma function."""
+    return _LOG_GAMMA_P(wrap(a), log_z)
+
+
+def log_gamma_q(a: Operand, log_z: Expr) -> Expr:
+    """log(1 - P(a, z))."""
+    return _LOG_GAMMA_Q(wrap(a), log_z)
+
+
+def log_beta_p(a: Operand, b: Operand, log_z: Expr, log_w: Expr | None = None) -> Expr:
+    """log I_z(a, b), of the regularised incomplete beta function. w is 1 - z."""
+    return _LOG_BETA_P(wrap(a), wrap(b), log_z - (log_w or log1mexp(-log_z)))
+
+
+def log_beta_q(a: Operand, b: Operand, log_z: Expr, log_w: Expr | None = None) -> Expr:
+    """log(1 - I_z(a, b))."""
+    return log_beta_p(b, a, log_w or log1mexp(-log_z), log_z)
+
+
+def _log_gamma_density(a: Expr, log_z: Expr) -> Expr:
+    return a * log_z - exp(log_z) - log_gamma(a)
+
+
+_LOG_GAMMA_P = _incomplete(
+    "log_gamma_p", 1, partial(special.log_gamma_tail, False), _log_gamma_density, log_gamma_q
+)
+_LOG_GAMMA_Q = _incomplete(
+    "log_gamma_q", 1, partial(special.log_gamma_tail, True), _log_gamma_density, log_gamma_p, -1
+)
+_LOG_BETA_P: Function = _incomplete(
+    "log_beta_p",
+    2,
+    special.log_beta_tail,
+    lambda a, b, logit: -a * softplus(-logit) - b * softplus(logit) - log_beta(a, b),
+    lambda a, b, logit: _LOG_BETA_P(b, a, -logit),
+)
+LOG_NDTR: Function = Function(
+    "log_ndtr",
+    partial(scipy_special, "log_ndtr"),
+    lambda f, d: exp(-(f.args[0] ** 2) / 2 - LOG_ROOT_TWO_PI - f) * d(f.args[0]),
+    lambda z: -1,
+    complement=lambda z: LOG_NDTR(-z),
+)
+NDTRI_EXP: Function = Function(
+    "ndtri_exp",
+    partial(scipy_special, "ndtri_exp"),
+    lambda z, d: exp(z.args[0] + z**2 / 2 + LOG_ROOT_TWO_PI) * d(z.args[0]),
+)
+GAMMA_SIGN = Function("gamma_sign", partial(scipy_special, "gammasgn"), lambda node, d: ZERO)
+
+
+def _lambert_w(branch: int) -> Function:
+    return Function(
+        f"lambert_w{branch}",
+        partial(special.lambert_w, branch),
+        lambda w, d: exp(-w) / (1 + w) * d(w.args[0]),
+        lambda z: branch or z.sign,
+    )
+
+
+LAMBERT_W, LAMBERT_WM1 = _lambert_w(0), _lambert_w(-1)
+# The logs of I(v, z) exp(-z) and K(v, z) exp(z), as functions of v and log z.
+LOG_BESSEL_IE, LOG_BESSEL_KE = (
+    numerical(name, partial(special.log_bessel, name), [partial(np.full_like, fill_value=0.01)] * 2)
+    for name in ("ive", "kve")
+)
+ZETA = numerical("zeta", partial(scipy_special, "zeta"), [lambda s: 0.01 * np.abs(s - 1)])
+_LOG_FRACTION = numerical(
+    "log_fraction",
+    lambda a, log_z: np.log(special.upper_fraction(a, np.exp(log_z))),
+    [_shape_step, partial(np.full_like, fill_value=0.01)],
+)
+_ERFCX = numerical("erfcx", partial(scipy_special, "erfcx"), [lambda z: 0.01 * np.abs(z)])
+
+
+def log_ratio(logpdf: Expr, log_tail: Expr) -> Expr:
+    """logpdf - log_tail. Far out, a gamma or normal tail is written as its density times a factor,
+    so that the two huge logs cancel exactly."""
+    args = log_tail.args
+    if log_tail.function is _LOG_GAMMA_Q:
+        far = _log_gamma_density(*args) - _LOG_FRACTION(*args)
+    elif log_tail.function is LOG_NDTR:
+        far = LOG(_ERFCX(-args[0] / math.sqrt(2)) / 2) - args[0] ** 2 / 2
+    else:
+        return logpdf - log_tail
+    return if_negative(log_tail + 700, logpdf - far, logpdf - log_tail)

@@ -1,0 +1,75 @@
+"""Sums over the observations of a sample.
+
+`total` takes whatever is the same for all observations out of the sum. The sums that are left
+often depend on the data alone: they are sufficient statistics, and a kernel computes them once.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from lifebayes.expr.graph import ZERO, Expr, Function, combine, multiply
+from lifebayes.numerics.arrays import Array
+
+
+@cache
+def total(term: Expr, along: Expr) -> Expr:
+    """The sum of `term` over the observations in the data symbol `along`."""
+    if not term.wide:
+        return term * COUNT(along)
+    if term.kind == "sum":
+        sums = [(total(arg, along), weight) for arg, weight in term.parts]
+        return combine([*sums, (COUNT(along), term.value)])
+    factors = term.factors()[1]
+    inside = [(base, power) for base, power in factors if base.wide]
+    if len(inside) < len(factors):
+        outside = multiply((base, power) for base, power in factors if not base.wide)
+        return outside * total(multiply(inside), along)
+    varying = [(base, power) for base, power in inside if not all(s.wide for s in base.symbols)]
+    if len(varying) == 1 and varying[0][0].kind == "sum" and varying[0][1] == 1:
+        bracket = varying[0][0]
+        data = term / bracket
+        sums = [(total(data * arg, along), weight) for arg, weight in bracket.parts]
+        return combine([*sums, (total(data, along), bracket.value)])
+    return TOTAL(term, along)
+
+
+def _increments(values: Array) -> Array:
+    steps = np.empty_like(values)
+    flat = values.reshape(-1)
+    np.subtract(flat[1:], flat[:-1], out=steps.reshape(-1)[1:])
+    steps[:, 0] = values[:, 0]
+    return steps
+
+
+def _increment_derivative(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
+    """A slope that is the same for all observations moves only the first increment."""
+    if (slope := d(node.args[0])).wide:
+        return INCREMENT(slope)
+    along = min((s for s in node.symbols if s.wide), key=lambda s: s.name)
+    return slope * INCREMENT(_ONES(along))
+
+
+def _total_derivative(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
+    return total(d(node.args[0]), node.args[1])
+
+
+def row_sums(values: Array) -> Array:
+    return np.einsum("ij->i", values)[:, None]
+
+
+def row_dots(first: Array, second: Array) -> Array:
+    # Not BLAS: its rounding depends on the number of threads, and so on --jobs.
+    return np.einsum("ij,ij->i", first, second)[:, None]
+
+
+def _count(along: Array) -> Array:
+    return np.full((1, 1), float(along.shape[1]))
+
+
+TOTAL = Function("total", row_sums, _total_derivative, build=total, reduces=True)
+COUNT = Function("count", _count, _total_derivative, lambda along: 1, reduces=True)
+# Each observation's value less that of the one before it; the first is taken from zero.
+INCREMENT: Function = Function("increment", _increments, _increment_derivative)
+_ONES = Function("ones", np.ones_like, lambda node, d: ZERO)

@@ -1,0 +1,170 @@
+"""Turn expressions into a list of NumPy calls. No source text is made and none is executed."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lifebayes.expr.graph import Expr
+from lifebayes.expr.sums import TOTAL, row_dots, row_sums
+from lifebayes.numerics.arrays import Array, Numbers, ignore_fp_errors
+
+
+class Slot(NamedTuple):
+    """One intermediate value: an input, a constant, or a call on earlier slots."""
+
+    call: Callable[..., Any] | None
+    args: tuple[int, ...]
+    wide: bool
+    varies: bool  # depends on a free symbol
+
+
+# A call, its arguments, the slot that it fills, and the slots that are not needed after it.
+Step = tuple[Callable[..., Any], tuple[int, ...], int, tuple[int, ...]]
+
+
+class Tape:
+    """Operands are grouped so that work on the data alone or the parameters alone stands apart."""
+
+    def __init__(self, outputs: Sequence[Expr], free: Iterable[Expr] = ()) -> None:
+        self._free = frozenset(free)
+        self.slots: list[Slot] = []
+        self.inputs: dict[str, int] = {}
+        self.constants: dict[int, Any] = {}
+        self._known: dict[object, int] = {}
+        self.outputs = [self._lower(output) for output in outputs]
+
+    def steps(self, wanted: Iterable[int], keep: Iterable[int]) -> list[Step]:
+        """The calls that fill the wanted slots, dropping each value after its last use."""
+        order = sorted(wanted, reverse=True)
+        temporary, steps = set(order).difference(keep), []
+        for index in order:
+            call, args, _, _ = self.slots[index]
+            if call:
+                steps.append((call, args, index, spent := tuple(temporary.intersection(args))))
+                temporary.difference_update(spent)
+        return steps[::-1]
+
+    def _add(self, key: object, slot: Slot) -> int:
+        if (index := self._known.setdefault(key, len(self.slots))) == len(self.slots):
+            self.slots.append(slot)
+        return index
+
+    def _constant(self, value: float) -> int:
+        index = self._add(value, Slot(None, (), wide=False, varies=False))
+        self.constants[index] = np.float64(value)
+        return index
+
+    def _call(self, call: Callable[..., Any], *args: int, reduces: bool = False) -> int:
+        wide = varies = False
+        for arg in args:
+            wide, varies = wide | self.slots[arg].wide, varies | self.slots[arg].varies
+        return self._add((call, args), Slot(call, args, wide and not reduces, varies))
+
+    def _cost(self, node: Expr) -> tuple[bool, bool]:
+        return node.wide, node in self._free or not node.symbols.isdisjoint(self._free)
+
+    def _lower(self, node: Expr) -> int:
+        if node not in self._known:
+            self._known[node] = self._translate(node)
+        return self._known[node]
+
+    def _translate(self, node: Expr) -> int:
+        if node.kind == "constant":
+            return self._constant(node.value)
+        if node.kind == "symbol":
+            self.inputs[node.name] = self._add(node.name, Slot(None, (), *self._cost(node)))
+            return self.inputs[node.name]
+        if node.function is TOTAL:
+            return self._total(node.args[0])
+        if f := node.function:
+            args = list(map(self._lower, node.args))
+            other = f.from_complement and f.complement and f.complement(*node.args)
+            if f.from_complement and other in self._known:
+                return self._call(f.from_complement, self._known[other], *args)
+            return self._call(f.evaluate, *args, reduces=f.reduces)
+        return self._sum(node) if node.kind == "sum" else self._term(node, 1.0)
+
+    def _sum(self, node: Expr) -> int:
+        result = self._constant(node.value) if node.value else None
+        for term, weight in sorted(node.parts, key=lambda p: (self._cost(p[0]), p[1] < 0)):
+            if result is None:
+                result = self._term(term, weight)
+            else:
+                call = np.add if weight > 0 else np.subtract
+                result = self._call(call, result, self._term(term, abs(weight)))
+        assert result is not None
+        return result
+
+    def _factors(self, node: Expr) -> list[int]:
+        """A slot for each factor, repeated for a power, the cheapest first."""
+        slots = []
+        for base, power in sorted(node.factors()[1], key=lambda part: self._cost(part[0])):
+            slot = self._lower(base)
+            slots += [slot if power > 0 else self._call(np.reciprocal, slot)] * int(abs(power))
+        return slots
+
+    def _product(self, slots: Sequence[int]) -> int:
+        result = slots[0]
+        for slot in slots[1:]:
+            result = self._call(np.multiply, *sorted((result, slot)))
+        return result
+
+    def _term(self, node: Expr, weight: float) -> int:
+        if weight == 1 and node.kind != "product":
+            return self._lower(node)
+        slots = ([self._constant(weight)] if weight != 1 else []) + self._factors(node)
+        groups: tuple[list[int], ...] = [], []
+        for slot in slots:
+            groups[self.slots[slot].wide].append(slot)
+        return self._product([self._product(group) for group in groups if group])
+
+    def _total(self, term: Expr) -> int:
+        *rest, last = self._factors(term)
+        if not rest:
+            return self._call(row_sums, last, reduces=True)
+        return self._call(row_dots, self._product(rest), last, reduces=True)
+
+
+def run(steps: Sequence[Step], values: dict[int, Any]) -> None:
+    for call, args, index, spent in steps:
+        if len(args) == 2:  # most are, and for small arrays the list would cost as much as the call
+            values[index] = call(values[args[0]], values[args[1]])
+        else:
+            values[index] = call(*[values[arg] for arg in args])
+        for arg in spent:
+            del values[arg]
+
+
+@lru_cache(maxsize=1024)
+def _compiled(outputs: tuple[Expr, ...]) -> tuple[Tape, list[Step]]:
+    tape = Tape(outputs)
+    return tape, tape.steps(range(len(tape.slots)), tape.outputs)
+
+
+_common_shape = lru_cache(maxsize=1024)(np.broadcast_shapes)
+
+
+def _spread(array: Array, shape: tuple[int, ...]) -> Array:
+    """A read-only view, since the array may be an input. np.broadcast_to is slow to start."""
+    if np.shape(array) != shape or not shape:
+        return np.broadcast_to(array, shape)
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+@ignore_fp_errors
+def evaluate_all(outputs: Sequence[Expr], inputs: Mapping[str, Numbers]) -> list[Array]:
+    """The values of expressions without sums, in the common shape of the inputs."""
+    tape, steps = _compiled(tuple(outputs))
+    values = {slot: np.asarray(inputs[name], dtype=float) for name, slot in tape.inputs.items()}
+    values |= tape.constants
+    run(steps, values)
+    shape = _common_shape(*map(np.shape, inputs.values()))
+    return [_spread(values[slot], shape) for slot in tape.outputs]
+
+
+def evaluate(output: Expr, inputs: Mapping[str, Numbers]) -> Array:
+    return evaluate_all([output], inputs)[0]

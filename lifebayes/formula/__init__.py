@@ -1,0 +1,1 @@
+"""The parser of formulas, and their rewriting against catastrophic cancellation."""

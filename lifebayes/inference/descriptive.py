@@ -1,0 +1,54 @@
+"""What a data set holds."""
+
+from typing import Any
+
+import numpy as np
+
+from lifebayes.inference.results import number
+from lifebayes.numerics.arrays import Array, ignore_fp_errors
+from lifebayes.samples.observations import Observations
+
+
+@ignore_fp_errors
+def summarise(times: Array, counts: Array | None = None) -> dict[str, float]:
+    """Quartiles are R's type 7, and the variance has the divisor n - 1.
+
+    With m_k the central moments, skewness is m3 / m2^1.5 and kurtosis m4 / m2^2 (3 for a normal).
+    With `counts` the times must be in order.
+    """
+    if counts is None:
+        times, counts = np.sort(times), np.ones(len(times))
+    n, mean = int(counts.sum()), np.average(times, weights=counts)
+    size = np.abs(times).max() or 1.0
+    m2, m3, m4 = (np.average(((times - mean) / size) ** k, weights=counts) for k in (2, 3, 4))
+    if times[0] == times[-1]:  # whatever rounding has made of the mean
+        mean, m2 = times[0], np.float64(0)
+    sd = size * np.sqrt(m2 * n / np.float64(n - 1))
+    place = (n - 1) * np.linspace(0, 1, 5)
+    below, above = times[
+        np.searchsorted(counts.cumsum(), [np.floor(place), np.ceil(place)], "right")
+    ]
+    quartiles = below + place % 1 * (above - below)
+    values = dict(zip(("min", "q1", "median", "q3", "max"), quartiles, strict=True))
+    values |= {"mean": mean, "sd": sd, "variance": sd * sd}
+    values |= {"skewness": m3 / m2**1.5, "kurtosis": m4 / m2**2}
+    return {"n": n} | {name: float(value) for name, value in values.items()}
+
+
+def describe_data(data: Observations) -> dict[str, Any]:
+    """How many units there are of each kind, and the summary if the sample is complete."""
+    events = data.sample.events
+    summary = (
+        summarise(events.time[0], events.counts[0][0]) if events and data.is_complete else None
+    )
+    return {
+        "units": data.n,
+        "failures": data.units("pdf"),
+        "right_censored": data.units("sf"),
+        "left_censored": data.units("cdf"),
+        "interval_censored": data.units("interval"),
+        "left_truncated": data.truncated,
+        "records": data.records,
+        "summary": summary
+        and {name: v if name == "n" else number(v) for name, v in summary.items()},
+    }

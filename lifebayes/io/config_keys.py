@@ -1,0 +1,191 @@
+"""The keys of a study's config, from which its JSON Schema is made too."""
+
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
+
+from lifebayes.call_syntax import canonical, split
+
+T = TypeVar("T")
+
+
+def _as_list(value: Any) -> Any:
+    if isinstance(value, str):
+        return split(value)
+    return value if isinstance(value, list) else [] if value is None else [value]
+
+
+def _no_boolean(value: Any) -> Any:
+    return str(value) if isinstance(value, bool) else value
+
+
+def _any_of(*schemas: dict[str, Any]) -> WithJsonSchema:
+    return WithJsonSchema({"anyOf": list(schemas)})
+
+
+_TEXT, _NUMBER, _MAPPING = ({"type": kind} for kind in ("string", "number", "object"))
+_GRID = _MAPPING | {"additionalProperties": {"type": ["number", "array"]}}
+_WORD = BeforeValidator(lambda value: canonical(value) if isinstance(value, str) else value)
+_AS_TEXT = BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)
+_ALL_OR_SOME = BeforeValidator(
+    lambda value: ["true"] * value if isinstance(value, bool) else _as_list(value),
+    json_schema_input_type=list[str] | str | bool,
+)
+_TWO_VALUES = r"^[^{}]*\{\}[^{}]*\{\}[^{}]*$"
+_BRACKETS = "a second value in brackets: mcse, or a measure"
+_FORM = 'a cell with {} for each of its two values, such as "{} ± {}"'
+
+Whole = Annotated[int, BeforeValidator(_no_boolean)]
+Size = Annotated[int, Field(ge=1, le=10**15), BeforeValidator(_no_boolean)]
+Digits = Annotated[int, Field(ge=0, le=15), BeforeValidator(_no_boolean)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_no_boolean)]
+Names = Annotated[list[str], BeforeValidator(_as_list, json_schema_input_type=list[str] | str)]
+Sizes = Annotated[
+    list[Size | list[Size]],
+    BeforeValidator(_as_list, json_schema_input_type=list[Size | list[Size]] | Size),
+]
+Free = Annotated[Any, _any_of(_TEXT, _NUMBER, _MAPPING, {"type": "array"})]  # read by several/
+Text = Annotated[str, _AS_TEXT]
+Levels = Annotated[
+    list[Text],
+    BeforeValidator(
+        lambda value: value if isinstance(value, list) else [value],
+        json_schema_input_type=list[str | float] | str | float,
+    ),
+]
+Family = Annotated[Any, _any_of(_TEXT, _MAPPING | {"required": ["parameters"]})]
+
+
+def key(text: str, default: Any = ..., **limits: Any) -> Any:
+    """The description ends a sentence about a bad value, and is what an editor shows."""
+    return Field(default, description=text, **limits)
+
+
+class Keys(BaseModel):
+    model_config = ConfigDict(extra="forbid", defer_build=True)
+
+
+class BlockLayout(Keys):
+    """Columns that stand beside others in a table. What it leaves out is as in the table."""
+
+    heading: Levels = key("a heading over the block, or a list of them", [])
+    columns: Names | None = key("what runs across the block, such as [method, loss]", None)
+    measures: Names | None = key("the measures to show, such as [bias, mse]", None)
+    brackets: Annotated[str | None, _WORD] = key(_BRACKETS, None)
+    form: str | None = key(_FORM, None, pattern=_TWO_VALUES)
+    digits: Digits | None = key("decimal places, 0 to 15", None)
+    where: dict[str, Any] = key("the part of the results to show, such as {method: mle}", {})
+
+
+class Layout(Keys):
+    name: Annotated[str | None, _AS_TEXT] = key(
+        "the name of the table's files, such as table1", None
+    )
+    title: Annotated[str | None, _AS_TEXT] = key("a caption", None)
+    optional: bool = key("true to leave the table out where the study lacks what it names", False)
+    note: Annotated[str, _AS_TEXT] = key("a line below the table", "")
+    empty: str = key("what stands in a cell that has no result, such as -", "")
+    rows: Names = key("what runs down the table, such as [n, target]", [])
+    columns: Names = key("what runs across the table, such as [method, measure]", [])
+    measures: Names = key("the measures to show, such as [bias, mse]", [])
+    brackets: Annotated[str | None, _WORD] = key(_BRACKETS, None)
+    form: str | None = key(_FORM, None, pattern=_TWO_VALUES)
+    digits: Digits | None = key("decimal places, 0 to 15", None)
+    where: dict[str, Any] = key("the part of the results to show, such as {target: rho}", {})
+    blocks: list[BlockLayout] = key(
+        "a list of blocks side by side, each with its heading and where", []
+    )
+    style: Annotated[Literal["plain", "journal"], _WORD] = key(
+        "plain, or journal for symbols, grouped headings and labels written once", "plain"
+    )
+    labels: dict[Text, Levels] = key(
+        "your words for dimensions and values, such as {n: Sample size, tk: T-K}", {}
+    )
+    stubs: list[Levels] = key("a heading for each column of labels", [])
+    join: Names = key("dimensions that share one label, such as scenario", [])
+    sections: Annotated[int, Field(ge=0, json_schema_extra={"type": ["integer", "boolean"]})] = key(
+        "true, or how many of the rows' first labels become headings between them", 0
+    )
+    best: Annotated[list[str], _ALL_OR_SOME] = key(
+        "true, or the measures whose best value is bold, such as [mse]", []
+    )
+    among: Names = key("what competes for the best value, such as [loss]", [])
+    ranks: bool | Literal["marks", "partial"] = key(
+        "true for a table of ranks, marks for ranks beside the values, "
+        "or partial for partial and overall ranks",
+        False,
+    )
+    ties: bool = key("false to rank by value alone, whatever the Monte Carlo error", True)
+
+
+class Until(Keys):
+    measure: Annotated[str, _WORD] = key("the measure to watch, such as mse", "mse")
+    mcse: Positive | None = key("the Monte Carlo standard error to reach", None)
+    relative_mcse: Positive | None = key(
+        "the error to reach as a share of the value, such as 0.01", None
+    )
+
+
+class Study(Keys):
+    """A Monte Carlo study for `lifebayes simulate`."""
+
+    title: Annotated[str, _AS_TEXT] = key("a caption for the tables", "")
+    distribution: Family = key(
+        "a name, a nest of generators, a YAML file, or such a file's mapping"
+    )
+    parameters: Annotated[Any, _any_of(_GRID, {"type": "array", "items": _GRID})] = key(
+        "the true values: lists make a grid, a list of mappings gives scenarios one by one", {}
+    )
+    known: Names = key("the parameters that are not estimated, such as [sigma]", [])
+    fit: Family = key("the family that is fitted, if it is not the true one", None)
+    sampling: Names = key("a scheme or several, such as type2(0.8)", ["complete"], min_length=1)
+    sample_sizes: Sizes = key("whole numbers from 1 up, such as [20, 50]", min_length=1)
+    model: Free = key("a formula or several, such as scale ~ arrhenius(temp)", None)
+    by: Text | None = key("the name of the column of groups, such as group", None)
+    modes: Text | None = key("the name of the column of failure modes, such as mode", None)
+    share: Names = key("the parameters that groups or modes have in common, such as [shape]", [])
+    conditions: Free = key("what is tested, such as {temp: [150, 175, 200]}", None)
+    at: Free = key("where the targets are wanted, such as {temp: 40}, or a list of such", None)
+    change_time: Free = key("when the stress is raised by an unknown acceleration", None)
+    step: Free = key("the steps of a step-stress test, such as [{0: {temp: 85}}, ...]", None)
+    replicates: Size = key("a whole number from 1 up, such as 1000", 1000)
+    seed: Whole = key("a whole number from 0 up", 0, ge=0)
+    methods: Names = key("a list of methods, such as [mle, exact]", ["mle"], min_length=1)
+    priors: Annotated[Any, _any_of(_MAPPING, {"enum": ["flat", "jeffreys"]})] = key(
+        "a prior for each parameter, or named sets of them", {}
+    )
+    losses: Names = key("a list of losses, such as [self, linex(1)]", ["self"], min_length=1)
+    targets: Names = key("parameters, reliability(t), hazard(t), quantile(p) or mean", [])
+    intervals: Names = key("a list of intervals, such as [wald, credible]", [])
+    measures: Names = key(
+        "measures to add to the usual ones, such as median, d_abs or duration", []
+    )
+    level: Positive = key("the level of the intervals, between 0 and 1, such as 0.95", 0.95, lt=1)
+    bound: Annotated[Literal["lower", "upper"] | None, _WORD] = key(
+        "lower or upper, for one-sided bounds", None
+    )
+    resamples: Whole = key(
+        "bootstrap resamples for each replicate, 19 to 100000", 199, ge=19, le=100_000
+    )
+    start: Annotated[Literal["data", "truth"], _WORD] = key(
+        "data for a global search, or truth for a local one from the true values", "data"
+    )
+    random_stream: Annotated[Literal["numpy", "r", "r_per_method"], _WORD] = key(
+        "numpy, r, or r_per_method", "numpy"
+    )
+    until: Until | None = key(
+        "when to stop early, such as {measure: mse, relative_mcse: 0.01}", None
+    )
+    keep_replicates: bool = key("true to write every estimate to replicates.csv", False)
+    tables: Annotated[
+        list[Layout], BeforeValidator(_as_list, json_schema_input_type=list[Layout] | Layout)
+    ] = key("a list of layouts, each with rows, columns and measures", [])
+    plots: bool = key("true to draw bias, MSE and coverage against n", False)
+    distribution_files: dict[str, dict[str, Any]] = key(
+        "the contents of distribution files by name, as run.json records them", {}
+    )
+
+
+def json_schema() -> dict[str, Any]:
+    draft = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return draft | Study.model_json_schema()

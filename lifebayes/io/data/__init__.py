@@ -1,0 +1,156 @@
+"""Lifetimes from a file or a program: bytes, grid, typed columns, layout, observations.
+
+Each column is used, or is plainly harmless, or raises a doubt.
+"""
+
+import gc
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lifebayes.errors import InputError, excerpt, in_file
+from lifebayes.io.data.column_roles import ColumnRoles, ReadOptions, find
+from lifebayes.io.data.columns import DataTable
+from lifebayes.io.data.frames import named_columns, table_from
+from lifebayes.io.data.header import table_of
+from lifebayes.io.data.side_by_side import stacked
+from lifebayes.io.data.to_observations import observe
+from lifebayes.io.files import display_name
+from lifebayes.io.grid import read_grid
+from lifebayes.io.vocabulary import NOTHING, Fate, fate_of
+from lifebayes.numerics.arrays import Array
+from lifebayes.samples.observations import Observations
+
+__all__ = ["Dataset", "ReadOptions", "from_columns", "named_columns", "read_data"]
+
+Covariates = Callable[[list[str]], Sequence[str]]  # of a model, which is read by the headings
+
+
+@dataclass(frozen=True)
+class Dataset:
+    observations: Observations
+    source: str
+    columns: dict[str, str]  # the heading that was read for each role
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    reading: ColumnRoles
+    rows: Array  # of the table, for each row of the observations
+
+    @property
+    def headings(self) -> list[str]:
+        return [column.name for column in self.reading.table.columns]
+
+    def heading(self, name: str) -> str:
+        """Of the column that a name stands for."""
+        return find(self.reading.table, name).name
+
+    def covariate(self, name: str, measured: bool = False) -> Array:
+        """A column's value for each row of the observations: numbers, or else text.
+
+        Failure modes are always text, and "" for a survivor. Numbers with a unit are text too,
+        unless they are wanted as `measured`.
+        """
+        reading, modes = self.reading, name == self.reading.options.modes
+        with in_file(self.source):
+            column = find(reading.table, name)
+            if measured and column.stresses:
+                column = replace(column, cells=column.stresses)
+            if column.kind == "number" and not (modes or column.stresses):
+                values = reading.numbers(column, f"value of {column}")
+                missing = ~np.isfinite(values)
+            else:
+                values = column.labels
+                missing = values == ""
+            running = self.observations.right == np.inf
+            used = (self.observations.count > 0) & ~(running & modes)
+            cause = f"{column} has no value. Fill it in, or remove the row."
+            reading.refuse(np.bincount(self.rows[missing[self.rows] & used]), cause)
+        return np.where(running, "", values[self.rows]) if modes else values[self.rows]
+
+    def unseen_modes(self) -> list[str]:
+        """The modes that are named only beside survivors."""
+        labels = find(self.reading.table, str(self.reading.options.modes)).labels[self.rows]
+        failed = (self.observations.right < np.inf) & (self.observations.count > 0)
+        idle = sorted(set(labels[~failed].tolist()) - set(labels[failed].tolist()))
+        told = "status" in self.reading.roles and self.columns["status"] != self.heading(
+            str(self.reading.options.modes)
+        )
+        words = {label: label.strip().lower() for label in idle if told}
+        return [
+            k
+            for k, word in words.items()
+            if word not in NOTHING
+            and ((len(word) == 1 and word.isalpha()) or fate_of(word) != Fate.RUNNING)
+        ]
+
+    def fault(self, rows: Array, cause: str) -> InputError:
+        """The error for some rows of the observations."""
+        place = self.reading.table.place(np.unique(self.rows[rows]))
+        return InputError(f"{self.source}: {place}: {cause}")
+
+
+def _is_grouped(options: ReadOptions, wanted: Covariates | None) -> bool:
+    """Whether each column is a group."""
+    return options.column == "all" and bool(wanted and wanted([]))
+
+
+def _dataset(
+    table: DataTable, source: str, options: ReadOptions, wanted: Covariates | None
+) -> Dataset:
+    if wanted:
+        options = replace(options, covariates=wanted([column.name for column in table.columns]))
+        if _is_grouped(options, wanted):
+            table, options = stacked(table, options), replace(options, ignore_column=())
+    reading, observations, rows = observe(ColumnRoles(table, options))
+    notes, warnings = [*table.notes, *reading.notes], [*table.warnings, *reading.warnings]
+    named = (find(reading.table, name) for name in (*options.covariates, options.modes) if name)
+    used = [*reading.roles.values(), *named]
+    if unused := [excerpt(c.name) for c in reading.table.columns if c.name and c not in used]:
+        notes.append(f"not used: {', '.join(unused[:8])}{', ...' * (len(unused) > 8)}")
+    dated, timed = "start" in reading.roles, any(column.kind == "duration" for column in used)
+    if options.as_of is not None and not dated:
+        warnings.append("--as-of has no effect: the lifetimes were not taken from two dates.")
+    if options.time_unit is not None and not (dated or timed):
+        warnings.append("--time-unit has no effect: plain numbers are fitted as they stand.")
+    in_order = sorted(reading.roles.items(), key=lambda item: item[1].position)
+    columns = {role: column.name for role, column in in_order}
+    warned = tuple(f"{source}: {text}" for text in dict.fromkeys(warnings))
+    return Dataset(observations, source, columns, tuple(notes), warned, reading, rows)
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Millions of rows hold no cycle, and searching them for one takes half of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+def read_data(
+    path: str | Path, options: ReadOptions | None = None, wanted: Covariates | None = None
+) -> Dataset:
+    options = options or ReadOptions()
+    with _uncollected():
+        grid = read_grid(path, decimal=options.decimal, sheet=options.sheet)
+        with in_file(display_name(path)):
+            grouped = _is_grouped(options, wanted)
+            table = table_of(grid, None if grouped else options.column, headed=grouped)
+        del grid
+    with in_file(display_name(path)):
+        return _dataset(table, display_name(path), options, wanted)
+
+
+def from_columns(
+    columns: Mapping[Any, Any], options: ReadOptions, wanted: Covariates | None = None
+) -> Dataset:
+    """Data that a program holds, as lists or arrays by column name."""
+    with in_file("the data"):
+        return _dataset(table_from(columns), "the data", options, wanted)

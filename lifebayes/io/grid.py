@@ -1,0 +1,94 @@
+"""A text file or a spreadsheet as rows of cells, before any of them has a meaning."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from lifebayes.errors import InputError, in_file, pluralize, unknown_name_error
+from lifebayes.io.cell_metadata import CellMetadata
+from lifebayes.io.delimited import SAMPLE, split_text
+from lifebayes.io.files import decode, display_name, read_bytes
+from lifebayes.io.markup_tables import html_rows, is_latex, latex_rows
+from lifebayes.io.workbooks import Workbook, is_workbook
+
+MAX_BYTES = 200_000_000
+MAX_ROWS = 5_000_000
+MAX_CELLS = 25_000_000
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that hold something, and the line of the file on which each begins."""
+
+    rows: list[list[str]]
+    lines: list[int]
+    delimiter: str | None  # None for spaces, and "" for a spreadsheet or a single column
+    notes: tuple[str, ...] = ()
+    comments: tuple[str, ...] = ()
+    marks: CellMetadata = field(default_factory=CellMetadata)
+
+
+def _grid(numbered: Iterable[tuple[int, list[str]]], delimiter: str | None, *notes: str) -> Grid:
+    rows, lines = [], []
+    for line, cells in numbered:
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append(cells)
+            lines.append(line)
+    return Grid(rows, lines, delimiter, notes)
+
+
+def _check_size(text: str) -> None:
+    """Counted before the text is split. Empty cells at the end of a line are not kept."""
+    rows, marks = text.count("\n"), max(map(text.count, ",;\t|"))
+    if rows + marks > MAX_CELLS:
+        marks -= sum(len(line) - len(line.rstrip(",;\t|")) for line in text.split("\n", MAX_ROWS))
+    if rows > MAX_ROWS or rows + marks > MAX_CELLS:
+        raise InputError(
+            f"it has more than {MAX_ROWS:,} rows or {MAX_CELLS:,} cells, which is the limit. "
+            "Group equal times with a count column."
+        )
+
+
+def from_text(text: str, decimal: str | None = None) -> Grid:
+    _check_size(text)
+    if is_latex(text):
+        return _grid(latex_rows(text), "&")
+    if text.lstrip().startswith("<") and re.search(r"<table\b", text, re.I):
+        return _grid(html_rows(text), "&")
+    rows, delimiter, comments = split_text(text, decimal)
+    notes = [f"{pluralize(len(comments), 'comment line')} skipped"] * bool(comments)
+    return replace(_grid(rows, delimiter, *notes), comments=tuple(comments))
+
+
+def _sheet(book: Workbook, name: str) -> Grid:
+    rows, marks = book.sheet(name)
+    return replace(_grid(enumerate(rows, 1), "", f"sheet {name!r}"), marks=marks)
+
+
+def from_workbook(content: bytes, sheet: str | None) -> Grid:
+    book = Workbook(content, 2 * MAX_BYTES, MAX_CELLS)
+    if sheet is not None:
+        if sheet not in book.names:
+            raise unknown_name_error("sheet", sheet, book.names)
+        return _sheet(book, sheet)
+    grids = ((name, _sheet(book, name)) for name in book.visible)
+    filled = {
+        name: grid
+        for name, grid in grids
+        if any(re.match(r"[-+]?[.,]?\d", cell) for row in grid.rows[:SAMPLE] for cell in row)
+    }
+    if len(filled) > 1:
+        raise InputError(
+            f"the sheets {', '.join(filled)} all hold numbers. Choose one with --sheet."
+        )
+    return next(iter(filled.values()), Grid([], [], ""))
+
+
+def read_grid(path: str | Path, *, decimal: str | None = None, sheet: str | None = None) -> Grid:
+    name, content = display_name(path), read_bytes(path, MAX_BYTES)
+    text = None if is_workbook(content) else decode(content, name)
+    with in_file(name):
+        return from_workbook(content, sheet) if text is None else from_text(text, decimal)

@@ -1,0 +1,186 @@
+"""YAML files, read so that an error can name its line."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from lifebayes.call_syntax import NUMBER, is_open
+from lifebayes.errors import InputError, KeyedError, excerpt
+from lifebayes.io.files import decode, display_name, read_bytes
+
+MAX_BYTES = 1_000_000
+MAX_DEPTH = 20
+MAX_NODES = 50_000
+
+_FORMULA = re.compile(
+    r'^( *(?:cdf|sf|pdf|pmf|cumulative_hazard|quantile): +)([\[{"].*|\|.*\|.*)$', re.MULTILINE
+)
+
+Keys = tuple[object, ...]
+
+# YAML 1.2's plain values: 1e-3 is a number, 010 is ten, and "no" is a word.
+_INTEGER = re.compile(r"[-+]?\d(_?\d){0,40}", re.A)
+_WORDS = {
+    "true": True,
+    "false": False,
+    "null": None,
+    "~": None,
+    "": None,
+    ".inf": math.inf,
+    "-.inf": -math.inf,
+}
+
+
+@dataclass(frozen=True)
+class Document:
+    name: str
+    content: dict[str, Any]
+    lines: dict[Keys, int]
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Add the file's name, and the line of the nearest key, to an error that arises inside."""
+        try:
+            yield
+        except KeyedError as error:
+            prefixes = (error.keys[:k] for k in range(len(error.keys), 0, -1))
+            line = next(
+                (f", line {self.lines[keys]}" for keys in prefixes if keys in self.lines), ""
+            )
+            raise InputError(f"{self.name}{line}: {error}") from None
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
+
+
+def _scalar(node: yaml.ScalarNode) -> Any:
+    text = node.value
+    if node.style is not None:
+        return text
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    return float(text) if NUMBER.fullmatch(text) else _WORDS.get(text.lower(), text)
+
+
+def _fault(node: Any, cause: str) -> InputError:
+    return InputError(f"line {node.start_mark.line + 1}: {cause}")
+
+
+class _Builder:
+    """Plain data from YAML's nodes, mending an unquoted wlinex(1.5, 3) cut at its comma."""
+
+    def __init__(self) -> None:
+        self.lines: dict[Keys, int] = {}
+        self.nodes = 0
+
+    def build(self, node: yaml.Node, keys: Keys) -> Any:
+        self.nodes += 1
+        if len(keys) > MAX_DEPTH or self.nodes > MAX_NODES:
+            raise _fault(
+                node,
+                f"with its aliases expanded it exceeds {MAX_NODES:,} values or "
+                f"{MAX_DEPTH} levels. Simplify it.",
+            )
+        if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
+            raise _fault(node, f"the tag {excerpt(node.tag)} is not allowed. Remove it.")
+        if isinstance(node, yaml.ScalarNode):
+            return _scalar(node)
+        return (
+            self.sequence(node, keys)
+            if isinstance(node, yaml.SequenceNode)
+            else self.mapping(node, keys)
+        )
+
+    def sequence(self, node: yaml.Node, keys: Keys) -> list[Any]:
+        items: list[Any] = []
+        for item in node.value:
+            if items and is_open(items[-1]) and isinstance(item, yaml.ScalarNode):
+                items[-1] += f", {item.value}"
+            else:
+                self.lines[*keys, len(items)] = item.start_mark.line + 1
+                items.append(self.build(item, (*keys, len(items))))
+        return items
+
+    def mapping(self, node: yaml.Node, keys: Keys) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        merged: dict[str, Any] = {}
+        last = ""
+        for key, value in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                raise _fault(key, "a key must be a plain word. Correct it.")
+            if is_open(found.get(last)) and value.value == "":
+                found[last] += f", {key.value}"
+            elif key.value == "<<" and isinstance(value, yaml.MappingNode):
+                merged |= self.build(value, (*keys, "<<"))
+            elif key.value in found:
+                first = self.lines[*keys, key.value]
+                raise _fault(
+                    key,
+                    f"key {excerpt(key.value)} is given twice, first on line {first}. Keep one.",
+                )
+            else:
+                last = key.value
+                self.lines[*keys, last] = key.start_mark.line + 1
+                found[last] = self.build(value, (*keys, last))
+        return merged | found
+
+
+def _compose(text: str) -> yaml.Node | None:
+    depth = 0
+    for count, event in enumerate(yaml.parse(text, yaml.SafeLoader)):
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(
+            event, yaml.CollectionEndEvent
+        )
+        if depth > MAX_DEPTH or count > 2 * MAX_NODES:
+            raise _fault(
+                event,
+                f"it nests deeper than {MAX_DEPTH} levels or exceeds {MAX_NODES:,} values. "
+                "Simplify it.",
+            )
+    return yaml.compose(text, yaml.SafeLoader)
+
+
+def _quoted_if_need_be(line: re.Match[str]) -> str:
+    """A pasted formula may begin with a bracket, or hold LaTeX between double quotes."""
+    key, value = line[1], line[2].rstrip()
+    if value.startswith('"'):
+        if "\\" not in value.replace("\\\\", "") or not value.endswith('"'):
+            return line[0]
+        value = value[1:-1]
+    else:
+        value = re.sub(r" +#.*", "", value)
+    return key + "'" + value.replace("'", "''") + "'"
+
+
+def read_yaml(path: str | Path) -> Document:
+    name, builder = display_name(path), _Builder()
+    text = decode(read_bytes(path, MAX_BYTES), name)
+    text = (
+        re.sub("[\u2018\u2019]", "'", re.sub("[\u201c\u201d]", '"', text))
+        if re.search(r"[:\[,] *[\u2018\u201c]", text)
+        else text
+    )
+    text = _FORMULA.sub(_quoted_if_need_be, text)
+    try:
+        root = _compose(text.expandtabs(2))
+        content = root and builder.build(root, ())
+    except yaml.YAMLError as error:
+        mark = getattr(error, "context_mark", None) or getattr(error, "problem_mark", None)
+        where, problem = f", line {mark.line + 1}" if mark else "", getattr(error, "problem", None)
+        raise InputError(
+            f"{name}{where}: this is not valid YAML "
+            f"({problem or 'it holds a control character'}). Check the indentation "
+            "and the brackets, and put text that holds a colon or a square bracket in quotes."
+        ) from None
+    except InputError as error:
+        raise InputError(f"{name}, {error}") from None
+    if not isinstance(content, dict):
+        raise InputError(
+            f"{name}: it must hold lines of key: value. `lifebayes init` writes an example."
+        )
+    return Document(name, content, builder.lines)

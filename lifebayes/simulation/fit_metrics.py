@@ -1,0 +1,59 @@
+"""What a study notes of each replicate beside its estimates. Each is an array (R)."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from lifebayes.distributions.family import Family
+from lifebayes.distributions.model import Model
+from lifebayes.distributions.prediction import PredictionTarget
+from lifebayes.expr.functions import exp
+from lifebayes.expr.objective import at_each
+from lifebayes.inference.batch import Estimates
+from lifebayes.numerics.arrays import Array
+from lifebayes.samples.order_statistics import ConditionalOrderStatistic, Values, sample_end
+from lifebayes.samples.sample import SampleBatch
+from lifebayes.samples.schemes import Population
+
+
+def outcome(
+    forecast: PredictionTarget, population: Population, sample: SampleBatch, uniforms: Array
+) -> Array:
+    """The lifetime that really comes, drawn from the true law given the sample."""
+    outlook = ConditionalOrderStatistic.of(forecast, population.family, sample)
+    return outlook.quantile(population.values, np.log(uniforms / (1 - uniforms)))[:, 0]
+
+
+def length_of_test(sample: SampleBatch) -> dict[str, Array]:
+    """When the test ended, and how many units had failed by then, seen or not."""
+    terms = sample.events.sample().terms if sample.events else sample.terms
+    failures = sum(
+        (t.weights.sum(1) for t in terms if t.kind != "sf"), np.zeros(sample.n_replicates)
+    )
+    return {"duration": sample_end(sample)[0], "failures": failures}
+
+
+def _cdf(family: Family, values: Values, times: Array, size: int) -> Array:
+    return at_each(exp(family.on_real_line.logcdf_fast), {**values, "x": times}, size)
+
+
+class Truth:
+    """The true F at the failure times that were seen, or else at the inspections."""
+
+    def __init__(self, population: Population, sample: SampleBatch) -> None:
+        if exact := [term for term in sample.terms if term.kind == "pdf"]:
+            times, weights = exact[0].time, exact[0].weights
+        else:
+            times = np.unique(np.concatenate([term.time for term in sample.terms], axis=1))[None]
+            weights = np.ones_like(times)
+        self._times, self._weights, self._size = times, weights, sample.n_replicates
+        self._cdf = _cdf(population.family, population.values, times, sample.n_replicates)
+
+    def distances(self, model: Model, estimates: Mapping[str, Estimates]) -> dict[str, Array]:
+        """The mean and the largest of |fitted F - true F|."""
+        values: Values = {**model.fixed, **{n: one.value[:, None] for n, one in estimates.items()}}
+        fitted, weights = _cdf(model.family, values, self._times, self._size), self._weights
+        gaps = np.where(weights > 0, np.abs(fitted - self._cdf), 0)
+        usable = np.all([one.usable for one in estimates.values()], axis=0) & (weights.sum(1) > 0)
+        found = {"d_abs": (gaps * weights).sum(1) / weights.sum(1), "d_max": gaps.max(1)}
+        return {name: np.where(usable, value, np.nan) for name, value in found.items()}

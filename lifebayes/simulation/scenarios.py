@@ -1,0 +1,145 @@
+"""The true distributions of a study, each with the model that is fitted to its samples."""
+
+import itertools
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from lifebayes.bayes.priors.prior import OTHERS, Prior, joint_prior
+from lifebayes.call_syntax import canonical
+from lifebayes.distributions.checks import sound_values
+from lifebayes.distributions.family import Family
+from lifebayes.distributions.model import Model
+from lifebayes.distributions.resolve import resolve
+from lifebayes.distributions.targets import Target, target, targets
+from lifebayes.distributions.user_defined import from_mapping
+from lifebayes.errors import InputError, KeyedError, at_key
+from lifebayes.expr.tape import evaluate
+from lifebayes.regression.simulated_experiment import SimulatedExperiment
+from lifebayes.samples.schemes import Population
+from lifebayes.simulation.resource_check import check_grid
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A prediction, or a parameter of another family than the true one, has the truth NaN."""
+
+    values: dict[str, float]
+    population: Population
+    model: Model
+    priors: dict[str, Prior]
+    targets: list[Target]
+    truths: dict[str, float]
+    trial: SimulatedExperiment | None = None  # of several samples
+
+
+def family_at(config: Mapping[str, Any], key: str) -> tuple[Family, dict[str, float]]:
+    with at_key(key):
+        return resolve(config[key], lambda word: from_mapping(config["distribution_files"][word]))
+
+
+def true_values(
+    given: object, checked: Callable[[dict[str, Any]], dict[str, float]]
+) -> list[dict[str, float]]:
+    """The distinct points of a config's `parameters`: a grid, or a list of grids."""
+    found: dict[tuple[float, ...], dict[str, float]] = {}
+    for index, axes in enumerate(given if isinstance(given, list) and given else [given]):
+        with at_key("parameters", *[index] * isinstance(given, list)):
+            if not isinstance(axes, Mapping):
+                raise InputError(
+                    "write {name: value} or {name: [values]}, or a list of such mappings."
+                )
+            for name in (name for name in axes if axes[name] == []):
+                raise KeyedError((name,), "the list is empty. Give at least one value.")
+            lists = [values if isinstance(values, list) else [values] for values in axes.values()]
+            check_grid(len(found) + math.prod(map(len, lists)), 1)
+            for point in itertools.product(*lists):
+                values = checked(dict(zip(axes, point, strict=True)))
+                found[tuple(values.values())] = values
+    return list(found.values())
+
+
+def _sound(family: Family, given: dict[str, float], point: dict[str, Any]) -> dict[str, float]:
+    for name, value in point.items():
+        with at_key(name):  # so that the message names its line
+            family.parameter(name).checked(value)
+    return sound_values(family, given | family.checked(point))
+
+
+def _is_whole(prior: object) -> bool:
+    """Whether it is a prior for all the parameters."""
+    return isinstance(prior, str) and canonical(prior) in ("flat", "jeffreys")
+
+
+def named_priors(model: Model, given: object, make: Callable[[Any], Prior]) -> dict[str, Prior]:
+    """One prior under its own spelling, or several under the names that the user gave them."""
+
+    def one(mapping: object) -> Prior:
+        if mapping is None or _is_whole(mapping):
+            mapping = {OTHERS: mapping or "flat"}
+        if not isinstance(mapping, Mapping):
+            raise InputError(
+                f'name the parameter, as in {{{model.family.names[0]}: "gamma(2, 1)"}}.'
+            )
+        return make(mapping)
+
+    def is_set(name: str, value: object) -> bool:
+        names = {OTHERS, *map(canonical, (*model.family.names, *model.single.family.names))}
+        ours = names.intersection(map(canonical, name.split(",")))
+        return isinstance(value, Mapping) or (_is_whole(value) and not ours)
+
+    if not (isinstance(given, Mapping) and any(is_set(*item) for item in given.items())):
+        prior = one(given)
+        return {prior.label: prior}
+    named = {}
+    for name, mapping in given.items():
+        with at_key(name):
+            if not name.strip():
+                raise InputError("a set of priors needs a name.")
+            named[name] = one(mapping)
+    return named
+
+
+def _truth(population: Population, model: Model, name: str) -> float:
+    if model.family is not population.family and name in model.family.names:
+        return math.nan
+    if (true := target(population.family, name)).forecast:
+        return math.nan
+    value = float(evaluate(true.value, population.values))
+    if not math.isfinite(value):
+        raise InputError(
+            f"the true {name} is infinite here. Use another target, such as quantile(0.5)."
+        )
+    return value
+
+
+def scenarios(config: Mapping[str, Any]) -> list[Scenario]:
+    family, given = family_at(config, "distribution")
+    fitted, held = (family, {}) if config["fit"] is None else family_at(config, "fit")
+    with at_key("known"):
+        known = [family.parameter(name).name for name in config["known"]]
+        if known and fitted is not family:
+            example = f"{fitted.name}({fitted.names[0]}=2)"
+            raise InputError(
+                f"another family is fitted. Hold its parameters under fit, as in {example}."
+            )
+    if config["start"] == "truth" and fitted is not family:
+        raise KeyedError(
+            ("start",), "another family is fitted, which has no true values. Use data."
+        )
+    found = []
+    for values in true_values(config["parameters"], partial(_sound, family, given)):
+        population = Population(family, values)
+        if fault := population.fault():
+            raise KeyedError(("parameters",), fault)
+        model = Model.of(fitted, {name: values[name] for name in known} | held)
+        with at_key("priors"):
+            priors = named_priors(model, config["priors"], partial(joint_prior, model))
+        usual = model.names if fitted is family else [*model.names, "quantile(0.5)"]
+        with at_key("targets"):
+            wanted = targets(model, config["targets"] or usual)
+            truths = {t.name: _truth(population, model, t.name) for t in wanted}
+        found.append(Scenario(values, population, model, priors, wanted, truths))
+    return found

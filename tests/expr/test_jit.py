@@ -1,0 +1,176 @@
+"""Machine code against the NumPy tape, which is itself tested against mpmath and SciPy."""
+
+import math
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import lifebayes
+from lifebayes.distributions.generator_utils import log_add
+from lifebayes.distributions.model import Model
+from lifebayes.distributions.resolve import resolve
+from lifebayes.estimators.criteria import CRITERIA
+from lifebayes.expr import functions as fn
+from lifebayes.expr import jit
+from lifebayes.expr.graph import symbol
+from lifebayes.expr.jit import row_kernels as native_rows
+from lifebayes.expr.jit.eigen import eigh
+from lifebayes.expr.objective import Objective
+from lifebayes.expr.sums import total
+from lifebayes.samples.sample import LikelihoodTerm, RightCensoredData, SampleBatch, log_likelihood
+
+X, U = symbol("x", wide=True), symbol("u")
+Z = X * U
+SIZES = np.r_[0, 5e-324, 1e-310, 10.0 ** np.arange(-300, 309, 7.3), 1, 709.7, 709.8, 745, np.inf]
+RANDOM = np.random.default_rng(0).normal(size=3000) * np.repeat([0.3, 3, 100], 1000)
+ARGUMENTS = np.r_[SIZES, -SIZES, RANDOM, np.nan]
+FUNCTIONS = {
+    **{f.name: f(Z) for f in (fn.EXP, fn.EXPM1, fn.LOG, fn.LOG1P, fn.INV_EXPM1, fn.SOFTPLUS)},
+    **{f.name: f(Z) for f in (fn.EXPIT, fn.ASINH, fn.SECH)},
+    **{f"log_exprel{k}": fn.log_exprel_derivative(k)(Z) for k in range(3)},
+    "log1mexp": fn.log1mexp(fn.EXP(Z)),
+    "bernoulli": fn.log1mexp(fn.EXP(Z)).diff(U) / X,
+    "log_mix": fn.log_mix(2, Z, 3, 2 * Z),
+    "log_add": log_add(Z, 2 * Z),
+    "if_negative": fn.if_negative(Z, fn.absolute(Z), 3),
+}
+
+
+@pytest.fixture
+def loops(monkeypatch):
+    """The calls of machine code."""
+    calls, run = [], native_rows._Loop.__call__
+    monkeypatch.setattr(native_rows._Loop, "__call__", lambda *a: calls.append(run(*a)))
+    return calls
+
+
+def both_ways(call):
+    with jit.jit_if_work_exceeds(math.inf):
+        compiled = call()
+    return compiled, call()
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_primitive_agrees_over_the_whole_range_of_doubles(name, loops):
+    objective = Objective(
+        total(FUNCTIONS[name], X), (U,), {"x": ARGUMENTS[:, None]}, len(ARGUMENTS)
+    )
+    compiled, tape = both_ways(lambda: objective.value(np.ones((1, len(ARGUMENTS)))))
+    assert loops
+    cancels = "exprel" in name or name in ("log1mexp", "bernoulli", "log_mix", "log_add")
+    np.testing.assert_allclose(compiled, tape, rtol=1e-12 if cancels else 1e-15, atol=1e-307)
+
+
+def _case(name, n):
+    model, rng = Model.of(resolve(name)[0]), np.random.default_rng(n)
+    times = np.sort(rng.weibull(1.5, (5, n)), axis=1)
+    return model, times, rng.uniform(-0.8, 0.8, (len(model.free), 12)), rng.integers(5, size=12)
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "n"),
+    [
+        ("kumaraswamy(weibull)", "mle", 1),
+        ("exponentiated(weibull)", "mps", 17),
+        ("alpha_power(weibull)", "ade", 8),
+        ("transmuted(lomax)", "cvm", 103),
+        ("weibull", "mle", 40_000),
+    ],
+)
+def test_a_criterion_and_its_derivatives_agree(name, method, n, loops):
+    model, times, points, rows = _case(name, n)
+    objective = CRITERIA[method](model, RightCensoredData(times).sample())
+    compiled, tape = both_ways(lambda: objective(points, rows))
+    assert loops
+    for ours, expected in zip(compiled, tape, strict=True):
+        np.testing.assert_allclose(ours, expected, rtol=1e-9, atol=1e-9)
+    with jit.jit_if_work_exceeds(math.inf):
+        alone = objective(points[:, 7:8], rows[7:8])
+    assert all((a[..., 0] == b[..., 7]).all() for a, b in zip(alone, compiled, strict=True))
+
+
+def test_terms_of_different_widths_and_shared_rows(loops):
+    model, times, points, rows = _case("exponentiated(weibull)", 30)
+    terms = (
+        LikelihoodTerm("pdf", times[:, :19]),
+        LikelihoodTerm("sf", times[:1, 19:], np.arange(55.0).reshape(5, 11)),
+    )
+    compiled, tape = both_ways(lambda: log_likelihood(model, SampleBatch(5, terms))(points, rows))
+    assert len(loops) == 2
+    np.testing.assert_allclose(compiled[2], tape[2], rtol=1e-10)
+
+
+def test_held_parameters_and_a_sum_of_logs(loops):
+    model, times, points, rows = _case("transmuted(exponential)", 300)
+    times[0, -1], points[1, :3], rows[:3] = 5000, 1, 0  # a density that underflows
+    whole = log_likelihood(model, RightCensoredData(times).sample())
+    compiled, tape = both_ways(lambda: whole.select(rows, [points[0]]).value(points[1:]))
+    assert len(loops) == 2 and np.isfinite(tape).all()
+    np.testing.assert_allclose(compiled, tape, rtol=1e-13)
+
+
+@pytest.mark.parametrize("low", [-800, -30, 3])
+def test_a_sum_of_log1mexp_keeps_its_digits_from_overflow_to_underflow(low, loops):
+    x = np.linspace(low, 6, 37)[None]
+    objective = Objective(total(fn.log1mexp(fn.EXP(Z)), X), (U,), {"x": x}, 1)
+    compiled, tape = both_ways(lambda: objective.value(np.ones((1, 1))))
+    assert loops
+    np.testing.assert_allclose(compiled, tape, rtol=1e-13)
+
+
+def test_a_function_that_only_scipy_has_stays_on_the_tape(loops):
+    model, times, points, rows = _case("gamma", 20)
+    objective = CRITERIA["ade"](model, RightCensoredData(times).sample())
+    compiled, tape = both_ways(lambda: objective.value(points, rows))
+    assert not loops and (compiled == tape).all()
+
+
+@pytest.mark.parametrize("size", [2, 3, 5])
+def test_eigenvectors_agree_with_lapack_whatever_their_neighbours(size):
+    rng = np.random.default_rng(size)
+    half = rng.normal(size=(size, size, 203)) * 10 ** rng.uniform(-6, 6, (size, 1, 203))
+    matrix = (half + half.transpose(1, 0, 2)) * np.r_[0, 1e-200, 1e200, np.ones(200)]
+    values, vectors = eigh(matrix)
+    scale = np.abs(matrix).max((0, 1)) + 1e-300
+    expected = np.linalg.eigvalsh(matrix.T).T
+    assert (np.abs(np.sort(values, axis=0) - expected) / scale).max() < 1e-14
+    rebuilt = np.einsum("ikm,km,jkm->ijm", vectors, values, vectors)
+    assert (np.abs(rebuilt - matrix) / scale).max() < 1e-14
+    assert (eigh(matrix[..., 13:14])[1] == vectors[..., 13:14]).all()
+
+
+def test_a_compiled_study_is_the_same_for_any_jobs(loops):
+    config = {
+        "distribution": "exponentiated(weibull)",
+        "parameters": {"shape": 1.5, "scale": 1, "a": 2},
+        "sample_sizes": [20],
+        "replicates": 600,
+    }
+    one, two = (lifebayes.simulate(config, jobs=jobs) for jobs in (1, 2))
+    assert loops and one.summary == two.summary
+
+
+def test_wide_and_narrow_vectors_give_the_same_bits():
+    code = """
+import sys, llvmlite.binding as llvm, numpy as np
+class Features(dict):  # the code is still compiled for this processor
+    flatten = llvm.get_host_cpu_features().flatten
+llvm.get_host_cpu_features = lambda: Features(avx512f=sys.argv[1] == "8")
+import lifebayes
+from lifebayes.numerics.native.code import LANES
+truth = {"shape": 1.5, "scale": 1, "a": 2}
+study = {"distribution": "exponentiated(weibull)", "parameters": truth, "sample_sizes": [141]}
+print(LANES, lifebayes.simulate(study | {"methods": ["mle", "mps"], "replicates": 30}).summary)
+"""
+    narrow, wide = (
+        subprocess.check_output([sys.executable, "-c", code, lanes], text=True) for lanes in "48"
+    )
+    assert (narrow[0], wide[0]) == ("4", "8") and narrow[1:] == wide[1:]
+
+
+def test_a_small_fit_does_not_load_llvm():
+    code = "import sys, lifebayes; lifebayes.fit([1, 2, 4, 7, 9], 'weibull'); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    assert "numpy" in loaded and "llvmlite" not in loaded
