@@ -9,6 +9,12 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Numbers = Array | float
+# The lower and the upper limit of each coordinate of an optimisation problem.
+Bounds = tuple[Array, Array]
+
+# The largest logarithm that is treated as representable. exp overflows at 709.8; the margin leaves
+# room for the products in which the value is used.
+LOG_MAX_FLOAT = 690
 
 P = ParamSpec("P")
 R = TypeVar("R")
