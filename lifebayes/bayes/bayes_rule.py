@@ -56,6 +56,10 @@ class BayesEstimate:
     status: Array
     risk_status: Array
 
+    @property
+    def value(self) -> Array:
+        return self.estimate
+
 
 @dataclass(frozen=True)
 class Decisions:
