@@ -11,15 +11,38 @@ from lifebayes.auditing.values import Value
 from lifebayes.errors import InputError, excerpt
 
 
+# Why an explained cell differs from the correct value, from the mildest to the most serious.
+CAUSES = ("convention", "misprint", "error")
+
+
 @dataclass(frozen=True)
 class Finding:
-    """`inferred` names values that were read off the printed table instead of the paper's text;
-    `inputs` names printed numbers that the procedure takes as input."""
+    """A statement about printed cells, such as how they were computed or why they cannot be right.
+
+    Attributes:
+        name: The identifier that audit.csv stores.
+        text: The statement, in full sentences.
+        inferred: The values that were inferred from the printed table, because the paper's text
+            does not give them.
+        inputs: The printed numbers that the procedure takes as input.
+        cause: One of `CAUSES`, reported for the cells that the finding explains. A `convention` is
+            rounding or another accepted definition. An `error` is a procedure that is wrong, or is
+            not the one that the paper states.
+        fitted: How many numbers were adjusted to make the procedure agree with the printed cells.
+        tried: How many alternative procedures were searched before this one was chosen.
+    """
 
     name: str
     text: str
     inferred: str = ""
     inputs: str = ""
+    cause: str = "error"
+    fitted: int = 0
+    tried: int = 1
+
+    def __post_init__(self) -> None:
+        if self.cause not in CAUSES:
+            raise ValueError(f"the cause of {self.name} must be one of {', '.join(CAUSES)}")
 
     @property
     def suspected(self) -> Finding:
