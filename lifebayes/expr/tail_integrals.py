@@ -17,7 +17,7 @@ import numpy as np
 from lifebayes.expr.functions import exp
 from lifebayes.expr.graph import ONE, Expr, Function, combine
 from lifebayes.expr.tape import evaluate_all
-from lifebayes.numerics.adaptive_quadrature import Axis, Panels
+from lifebayes.numerics.adaptive_quadrature import Axis, LogIntegrals
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 
 TOLERANCE = 1e-6  # of the total. Where it is further from 1, there is no distribution.
@@ -105,7 +105,7 @@ class _TailTable:
         limits = limits.reshape(-1, max(width, 1))
         self.order = np.argsort(limits, axis=1)
         self.limits = np.take_along_axis(limits, self.order, 1)
-        self.panels = Panels(tails.axis, self.limits, partial(self._at, [tails.log_density]))
+        self.panels = LogIntegrals(tails.axis, self.limits, partial(self._at, [tails.log_density]))
         self.log_total = np.logaddexp.reduce(self.panels.logs, axis=1, keepdims=True)
         self.means: dict[Orders, Array] = {}
 
@@ -130,7 +130,7 @@ class _TailTable:
             found = rises - falls
         else:
             own, other = (
-                _from_side(logs, k) - self.log_total + self.panels.overshoot(self.limits, k)
+                _from_side(logs, k) - self.log_total + self.panels.cutoff_correction(self.limits, k)
                 for k in (side, 1 - side)
             )
             found = np.where(own < other, own, np.log1p(-np.exp(other)))

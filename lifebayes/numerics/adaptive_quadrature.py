@@ -1,4 +1,13 @@
-"""Adaptive integrals, or sums over the integers, of many positive functions at once, in logs."""
+"""Adaptive quadrature of many integrals at once.
+
+`refine_panels` is the adaptive algorithm: it cuts every inaccurate panel into quarters until none
+is left. It is used with two estimates of a panel's error:
+
+- `refine_edges` takes the error from its caller, who knows an exact integral to compare with (a
+  density's is the increase of its CDF).
+- `LogIntegrals` compares two nested Clenshaw-Curtis rules. It integrates positive functions, or
+  sums them over the integers, and works in logarithms so that far tails keep their precision.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -11,21 +20,93 @@ from numpy.polynomial import Chebyshev, chebyshev
 from lifebayes.numerics.arrays import Array, chunks, finite_or
 from lifebayes.numerics.special import BERNOULLI_NUMBERS
 
-_SIZE = 13
-_NODES = (1 - np.cos(np.linspace(0, np.pi, _SIZE))) / 2
-_ROUNDS = 26
-_CROWD = 64  # unsettled panels in one stretch: more are a sign of rounding noise
-_COARSE_ERROR = 1e-7  # of the rule on every other node; that on all has about its square
+_N_NODES = 13
+_NODES = (1 - np.cos(np.linspace(0, np.pi, _N_NODES))) / 2  # the Chebyshev points of [0, 1]
+_MAX_ROUNDS = 25  # of quartering. A panel is then 1e-15 of its first width, the limit of a double.
+# More inaccurate panels than this in one segment are a sign of rounding noise, which no amount of
+# refinement removes.
+_MAX_INACCURATE = 64
+# The relative error allowed to the rule on every other node. The rule on all the nodes has twice
+# the degree, so its error is about the square of this.
+_COARSE_TOLERANCE = 1e-7
+_LOG_ROUNDING = 1e-13  # the relative error assumed in the logarithm of an integrand
+_NEGLIGIBLE_LOG = 45  # a panel below exp(-45) = 3e-20 of its segment cannot change the sum
+# A tail that does not decay is infinite if its logarithm exceeds this, and is otherwise ignored.
+_NEGLIGIBLE_TAIL_LOG = -50
+_PANELS_AT_ONCE = 1500  # limits the size of the temporary arrays
 
-# From rows (m) and points (m, nodes): the log of the function, then anything to be averaged.
+# Given the row of each of m panels and the points (m, nodes), an integrand returns a list: the
+# logarithm of the function, followed by any quantities that are to be averaged against it.
 Integrand = Callable[[Array, Array], list[Array]]
 
 
-@cache
-def _weights(step: int) -> Array:
-    """On every `step`-th node, the weights of each term of the Euler-Maclaurin formula.
+def refine_panels(
+    owner: Array,
+    start: Array,
+    stop: Array,
+    select: Callable[[Array, Array, Array], Array],
+    max_rounds: int,
+    integer: bool = False,
+) -> tuple[Array, Array, Array]:
+    """Quarter the panels that `select` marks, then offer it the quarters, and so on.
 
-    The first row alone is the Clenshaw-Curtis rule. All together sum a polynomial exactly.
+    A panel runs from `start` to `stop`, and `owner` is the number of the integral that it belongs
+    to. `select(owner, start, stop)` returns a mask of those that are not yet accurate. With
+    `integer`, the cuts are rounded down. Returns the owner, start and stop of the final panels.
+    """
+    final = []
+    for _ in range(max_rounds):
+        split = select(owner, start, stop)
+        if not split.any():
+            break
+        final.append((owner[~split], start[~split], stop[~split]))
+        cuts = np.linspace(start[split], stop[split], 5, axis=1)
+        if integer:
+            cuts = np.floor(cuts)
+        owner, start, stop = owner[split].repeat(4), cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
+    final.append((owner, start, stop))
+    owner, start, stop = (np.concatenate(column) for column in zip(*final, strict=True))
+    return owner, start, stop
+
+
+def refine_edges(
+    edges: Array,
+    panel_errors: Callable[[Array, Array], Array],
+    tolerance: float,
+    max_rounds: int = 10,
+    max_splits: int = 24,
+) -> Array:
+    """Add to sorted panel edges (rows, panels + 1) until each panel's error is below `tolerance`.
+
+    `panel_errors(start, stop)` takes and returns arrays of shape (rows, k). Every row has the same
+    number of its worst panels quartered, so that the result is again rectangular. The two limits
+    bound the work where rounding noise keeps the errors above the tolerance.
+    """
+    rows = len(edges)
+
+    def select(owner: Array, start: Array, stop: Array) -> Array:
+        errors = panel_errors(start.reshape(rows, -1), stop.reshape(rows, -1))
+        count = min((errors >= tolerance).sum(1).max(), max_splits)
+        split = np.zeros(errors.shape, dtype=bool)
+        if count:
+            np.put_along_axis(split, np.argsort(errors, axis=1)[:, -count:], True, axis=1)
+        return split.ravel()
+
+    owner = np.arange(rows).repeat(edges.shape[1] - 1)
+    owner, start, _ = refine_panels(
+        owner, edges[:, :-1].ravel(), edges[:, 1:].ravel(), select, max_rounds
+    )
+    if len(start) == edges[:, 1:].size:
+        return edges
+    return np.c_[start[np.lexsort((start, owner))].reshape(rows, -1), edges[:, -1]]
+
+
+@cache
+def _euler_maclaurin_weights(step: int) -> Array:
+    """The weights (terms, nodes) of each term of the Euler-Maclaurin formula, on [0, 1].
+
+    They use every `step`-th node. The first row alone is the Clenshaw-Curtis rule. All the rows
+    together give the exact sum of a polynomial over equally spaced points.
     """
     nodes = _NODES[::step]
     basis = [Chebyshev.basis(k, domain=[0, 1]) for k in range(len(nodes))]
@@ -33,130 +114,164 @@ def _weights(step: int) -> Array:
     for k, number in enumerate(BERNOULLI_NUMBERS[:6], 1):
         slopes = [p.deriv(2 * k - 1) for p in basis]
         terms.append([number / math.factorial(2 * k) * (s(1) - s(0)) for s in slopes])
-    weights = np.zeros((len(terms), _SIZE))
+    weights = np.zeros((len(terms), _N_NODES))
     weights[:, ::step] = terms @ np.linalg.inv(chebyshev.chebvander(2 * nodes - 1, len(nodes) - 1))
     return weights
 
 
 @dataclass(frozen=True)
 class Axis:
-    """The whole line, or the integers from `low` to `high`."""
+    """The domain of integration: the real line, or the integers from `low` to `high`."""
 
     discrete: bool = False
     low: float = -math.inf
     high: float = math.inf
 
     @property
-    def reach(self) -> float:
-        """Past this the function is taken to fall exponentially, or as a power if it is summed."""
+    def cutoff(self) -> float:
+        """The distance from 0 beyond which a tail is extrapolated instead of integrated.
+
+        A continuous variable is usually the logarithm of a time, whose exponential overflows soon
+        after 700. The tail of an integral is taken to be exponential, and that of a sum a power.
+        """
         return 1e9 if self.discrete else 700.0
 
     @property
-    def strides(self) -> Array:
+    def tail_offsets(self) -> Array:
+        """The distances of the first panel edges from the outermost limit."""
         if self.discrete:
-            return np.r_[_SIZE * 3.0 ** np.arange(17), math.inf]
+            return np.r_[_N_NODES * 3.0 ** np.arange(17), math.inf]
         return np.array([0.5, 1.5, 4, 10, 25, 70, 200, math.inf])
 
     def rule(self, start: Array, stop: Array) -> tuple[Array, Array, Array]:
-        """Points, weights and coarser weights. A sum leaves out `start` and takes in `stop`."""
+        """The nodes, the weights and the coarser rule's weights of each panel (panels, nodes).
+
+        A sum excludes `start` and includes `stop`. A short one is added up term by term, and a
+        long one by the Euler-Maclaurin formula.
+        """
         start, length = start[:, None], (stop - start)[:, None]
         if not self.discrete:
-            return start + length * _NODES, length * _weights(1)[0], length * _weights(2)[0]
-        short, each = length <= _SIZE, np.arange(_SIZE)
+            fine, coarse = (length * _euler_maclaurin_weights(step)[0] for step in (1, 2))
+            return start + length * _NODES, fine, coarse
+        short, index = length <= _N_NODES, np.arange(_N_NODES)
         powers = np.maximum(length - 1, 1) ** np.array([1.0, 0, -1, -3, -5, -7, -9, -11])
         fine, coarse = (
-            np.where(short, each < length, np.einsum("ij,jk->ik", powers, _weights(step)))
+            np.where(
+                short,
+                index < length,
+                np.einsum("ij,jk->ik", powers, _euler_maclaurin_weights(step)),
+            )
             for step in (1, 2)
         )
-        offsets = np.where(short, np.minimum(each, length - 1), (length - 1) * _NODES)
+        offsets = np.where(short, np.minimum(index, length - 1), (length - 1) * _NODES)
         return start + 1 + offsets, fine, coarse
 
 
-class Panels:
-    """`logs` holds the log integrals over the n + 1 stretches that a row's n sorted limits make."""
+class LogIntegrals:
+    """The logarithms of a positive function's integrals between consecutive limits.
+
+    Each row of `limits` (rows, n) is sorted, and cuts the axis into n + 1 segments. `logs`
+    (rows, n + 1) holds the result. Each segment has its own relative precision, however small it
+    is beside the others.
+    """
 
     def __init__(self, axis: Axis, limits: Array, integrand: Integrand) -> None:
-        self.axis, (rows, n) = axis, limits.shape
-        self.width = n + 1
-        low, high = max(axis.low - 1, -axis.reach), min(axis.high, axis.reach)
+        rows, n_limits = limits.shape
+        self.axis, self.n_segments = axis, n_limits + 1
+        low, high = max(axis.low - 1, -axis.cutoff), min(axis.high, axis.cutoff)
         limits = np.clip(np.nan_to_num(limits, nan=high), low, high)
-        strides = axis.strides
-        knots = np.c_[limits[:, :1] - strides[::-1], limits, limits[:, -1:] + strides]
-        knots = np.clip(knots, low, high)
-        stretch = np.clip(np.arange(knots.shape[1] - 1) - len(strides) + 1, 0, n)
-        owner = (self.width * np.arange(rows)[:, None] + stretch).ravel()
-        self.logs = np.full((rows, self.width), -np.inf)
-        self._refine(owner, knots[:, :-1].ravel(), knots[:, 1:].ravel(), integrand)
-        self.inside = self.logs.copy()
-        self.decay = [self._beyond(side, integrand) for side in (0, 1)]
+        offsets = axis.tail_offsets
+        edges = np.c_[limits[:, :1] - offsets[::-1], limits, limits[:, -1:] + offsets]
+        edges = np.clip(edges, low, high)
+        segment = np.clip(np.arange(edges.shape[1] - 1) - len(offsets) + 1, 0, n_limits)
+        owner = (self.n_segments * np.arange(rows)[:, None] + segment).ravel()
+        self.logs = np.full((rows, self.n_segments), -np.inf)
+        self._integrate(owner, edges[:, :-1].ravel(), edges[:, 1:].ravel(), integrand)
+        self._logs_within_cutoff = self.logs.copy()
+        self._decay_rates = [self._add_tail(side, integrand) for side in (0, 1)]
 
-    def _chunks(
+    def _evaluate(
         self, owner: Array, start: Array, stop: Array, integrand: Integrand
     ) -> Iterator[tuple[slice, list[Array], Array, Array]]:
-        for part in chunks(len(owner), 1500):
+        """For each chunk of panels: its slice, the integrand's values, and both sets of weights."""
+        for part in chunks(len(owner), _PANELS_AT_ONCE):
             points, fine, coarse = self.axis.rule(start[part], stop[part])
-            logs, *others = integrand(owner[part] // self.width, points)
+            logs, *others = integrand(owner[part] // self.n_segments, points)
             yield part, [finite_or(logs, -np.inf), *others], fine, coarse
 
-    def _refine(self, owner: Array, start: Array, stop: Array, integrand: Integrand) -> None:
-        """Quarter each panel until its error is lost in the integral over its stretch."""
-        settled, kept = self.logs.reshape(-1), []
-        for round_ in range(_ROUNDS):
-            owner, start, stop = (a[start < stop] for a in (owner, start, stop))
-            value, error = np.empty((2, len(owner)))
-            for part, (logs,), fine, coarse in self._chunks(owner, start, stop, integrand):
-                peak = finite_or(logs.max(1), 0)
-                scaled = np.exp(logs - peak[:, None])
-                value[part] = peak + np.log(np.abs((scaled * fine).sum(1)))
-                error[part] = peak + np.log(np.abs((scaled * (fine - coarse)).sum(1)))
-            estimate = settled.copy()
+    def _log_values_and_errors(
+        self, owner: Array, start: Array, stop: Array, integrand: Integrand
+    ) -> tuple[Array, Array]:
+        """The logarithms of each panel's integral, and of the coarser rule's error in it."""
+        value, error = np.empty((2, len(owner)))
+        for part, (logs,), fine, coarse in self._evaluate(owner, start, stop, integrand):
+            largest = finite_or(logs.max(1), 0)
+            scaled = np.exp(logs - largest[:, None])
+            value[part] = largest + np.log(np.abs((scaled * fine).sum(1)))
+            error[part] = largest + np.log(np.abs((scaled * (fine - coarse)).sum(1)))
+        return value, error
+
+    def _integrate(self, owner: Array, start: Array, stop: Array, integrand: Integrand) -> None:
+        """Fill `logs`, refining each panel until its error is negligible within its segment."""
+        totals = self.logs.reshape(-1)
+        accepted: list[tuple[Array, Array, Array]] = []  # the panels of each round
+
+        def select(owner: Array, start: Array, stop: Array) -> Array:
+            nonempty = start < stop
+            owner, start, stop = owner[nonempty], start[nonempty], stop[nonempty]
+            value, error = self._log_values_and_errors(owner, start, stop, integrand)
+            estimate = totals.copy()
             np.maximum.at(estimate, owner, value)
             size = estimate[owner]
-            rough = error > size + np.log(_COARSE_ERROR + 1e-13 * np.abs(size))
-            rough &= np.bincount(owner, rough, len(settled))[owner] <= _CROWD
-            rough &= round_ < _ROUNDS - 1
-            done = ~rough & (value > size - 45)
-            np.logaddexp.at(settled, owner[done], value[done])
-            kept.append((owner[done], start[done], stop[done]))
-            if not rough.any():
-                break
-            cuts = np.linspace(start[rough], stop[rough], 5, axis=1)
-            cuts = np.floor(cuts) if self.axis.discrete else cuts
-            owner, start, stop = owner[rough].repeat(4), cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
-        self.panels = tuple(np.concatenate(column) for column in zip(*kept, strict=True))
+            inaccurate = error > size + np.log(_COARSE_TOLERANCE + _LOG_ROUNDING * np.abs(size))
+            inaccurate &= np.bincount(owner, inaccurate, len(totals))[owner] <= _MAX_INACCURATE
+            if len(accepted) == _MAX_ROUNDS:
+                inaccurate[:] = False
+            done = ~inaccurate & (value > size - _NEGLIGIBLE_LOG)
+            np.logaddexp.at(totals, owner[done], value[done])
+            accepted.append((owner[done], start[done], stop[done]))
+            split = np.zeros(len(nonempty), dtype=bool)
+            split[nonempty] = inaccurate
+            return split
 
-    def _stretched(self, points: Array) -> Array:
-        """The scale on which a tail is taken to fall exponentially."""
+        refine_panels(owner, start, stop, select, _MAX_ROUNDS + 1, self.axis.discrete)
+        self._panels = tuple(np.concatenate(column) for column in zip(*accepted, strict=True))
+
+    def _tail_coordinate(self, points: Array) -> Array:
+        """The coordinate in which a tail is assumed to decay exponentially."""
         return np.log(np.abs(points)) if self.axis.discrete else np.abs(points)
 
-    def _beyond(self, side: int, integrand: Integrand) -> Array:
-        """Add what lies past the reach on one side, and return its rate of decay."""
+    def _add_tail(self, side: int, integrand: Integrand) -> Array:
+        """Add the extrapolated left (0) or right (1) tail, and return its rate of decay."""
         axis, rows = self.axis, np.arange(len(self.logs))
-        if abs((axis.low, axis.high)[side]) <= axis.reach:
+        if abs((axis.low, axis.high)[side]) <= axis.cutoff:
             return np.zeros((len(rows), 1))
-        points = (2 * side - 1) * axis.reach * np.array([[0.5, 1]])
-        scale = self._stretched(points)
-        near, far = finite_or(integrand(rows, points)[0] + axis.discrete * scale, -np.inf).T
-        decay = (near - far) / np.ptp(scale)
-        rest = np.where(decay > 0, far - np.log(decay), np.where(far > -50, np.inf, -np.inf))
-        self.logs[:, -side] = np.logaddexp(self.logs[:, -side], np.fmax(rest, -np.inf))
+        points = (2 * side - 1) * axis.cutoff * np.array([[0.5, 1]])
+        coordinate = self._tail_coordinate(points)
+        log_jacobian = coordinate if axis.discrete else 0
+        near, far = finite_or(integrand(rows, points)[0] + log_jacobian, -np.inf).T
+        decay = (near - far) / np.ptp(coordinate)
+        without_decay = np.where(far > _NEGLIGIBLE_TAIL_LOG, np.inf, -np.inf)
+        tail = np.where(decay > 0, far - np.log(decay), without_decay)
+        self.logs[:, -side] = np.logaddexp(self.logs[:, -side], np.fmax(tail, -np.inf))
         return np.where(decay > 0, decay, np.inf)[:, None]
 
-    def overshoot(self, limits: Array, side: int) -> Array:
-        """What the log of a tail loses where its limit lies past the reach."""
-        past = self._stretched(limits) - self._stretched(np.asarray(self.axis.reach))
-        return np.where(((2 * side - 1) * limits > 0) & (past > 0), -self.decay[side] * past, 0)
+    def cutoff_correction(self, limits: Array, side: int) -> Array:
+        """The term to add to the log of a tail whose limit lay beyond the cutoff; 0 elsewhere."""
+        beyond = self._tail_coordinate(limits) - self._tail_coordinate(np.asarray(self.axis.cutoff))
+        applies = ((2 * side - 1) * limits > 0) & (beyond > 0)
+        return np.where(applies, -self._decay_rates[side] * beyond, 0)
 
     def means(self, integrand: Integrand) -> list[Array]:
-        """The mean over each stretch of what the integrand gives after its log."""
-        owner, start, stop = self.panels
-        logs, sums = self.inside.reshape(-1), []
-        if not len(owner):  # there is no mass anywhere, but the number of means is needed
+        """The means (rows, n + 1) of the integrand's further results, weighted by the function."""
+        owner, start, stop = self._panels
+        totals, sums = self._logs_within_cutoff.reshape(-1), []
+        if not len(owner):  # There is no mass anywhere, but one call must tell the number of means.
             owner, start, stop = np.zeros(1, int), np.zeros(1), np.ones(1)
-        for part, (own, *others), fine, _ in self._chunks(owner, start, stop, integrand):
-            shares = fine * np.exp(own - logs[owner[part], None])
-            sums.append([finite_or(shares * other, 0).sum(1) for other in others])
+        for part, (logs, *others), fine, _ in self._evaluate(owner, start, stop, integrand):
+            weights = fine * np.exp(logs - totals[owner[part], None])
+            sums.append([finite_or(weights * other, 0).sum(1) for other in others])
         return [
-            np.bincount(owner, column, len(logs)).reshape(self.logs.shape)
+            np.bincount(owner, column, len(totals)).reshape(self.logs.shape)
             for column in np.concatenate(sums, axis=1)
         ]

@@ -1,0 +1,164 @@
+"""Bracketing root finding and golden-section minimisation, for a batch of problems at once.
+
+Each element of an array is a separate problem in one unknown, and the function is evaluated for
+all of them in one call. `find_root` needs only the function's values. `find_root_newton` also uses
+its derivative, which suits large batches such as the inversion of a CDF. For a single equation in
+a Python float, use SciPy's `brentq`.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from lifebayes.numerics.arrays import Array, Numbers, finite_or
+
+_GOLDEN_RATIO = (np.sqrt(5) - 1) / 2  # 0.618, the factor by which each step shortens the interval
+_RESOLUTION = 4e-16  # two units in the last place: a bracket this narrow cannot be halved usefully
+# Enough for a search that doubles its way out to a bracket and then bisects it to the last digit.
+_MAX_NEWTON_STEPS = 150
+
+
+class Bracket(NamedTuple):
+    """An interval that contains a root. `start` may be greater than `end`.
+
+    `start` and `end` lie on the same sides of the root as the arguments of those names did. `last`
+    is the point that was evaluated last, which is the best estimate after false position.
+    """
+
+    start: Array
+    end: Array
+    last: Array
+
+    @property
+    def midpoint(self) -> Array:
+        return (self.start + self.end) / 2
+
+
+def find_root(
+    function: Callable[[Array], Array],
+    start: Numbers,
+    end: Numbers,
+    steps: int,
+    *,
+    end_values: tuple[Array, Array] | None = None,
+    integer: bool = False,
+) -> Bracket:
+    """Narrow the brackets around a change of sign, with `steps` evaluations of the function.
+
+    The function must be negative at `start` and not negative at `end`; NaN counts as not negative.
+    The default method is bisection.
+
+    If `end_values` gives the function's values at `start` and `end`, the method is false position
+    (regula falsi), and either end may be the negative one.
+
+    With `integer`, only integers are tried, `start` must be less than `end`, and either may be
+    infinite. The search stops early when no bracket has an integer inside it, and `end` is then the
+    least integer at which the function is not negative.
+    """
+    start, end = np.asarray(start), np.asarray(end)
+    trial = start
+    for _ in range(steps):
+        if integer:
+            trial = _integer_between(start, end)
+            is_open = (start < trial) & (trial < end)
+            if not is_open.any():
+                break
+            negative = function(trial) < 0
+            moves_start, moves_end = is_open & negative, is_open & ~negative
+        elif end_values is None:
+            trial = (start + end) / 2
+            moves_start = np.asarray(function(trial) < 0)
+            moves_end = ~moves_start
+        else:
+            at_start, at_end = end_values
+            fraction = np.clip(finite_or(at_start / (at_start - at_end), 0.5), 0, 1)
+            trial = start + (end - start) * fraction
+            value = function(trial)
+            moves_start = (value < 0) == (at_start < 0)
+            moves_end = ~moves_start
+            end_values = np.where(moves_start, value, at_start), np.where(moves_end, value, at_end)
+        start, end = np.where(moves_start, trial, start), np.where(moves_end, trial, end)
+    return Bracket(start, end, trial)
+
+
+def _integer_between(low: Array, high: Array) -> Array:
+    """The midpoint, rounded down. Towards an infinite end, a step of the finite end's size."""
+    step = 1 + np.abs(np.where(np.isinf(low), high, low))
+    return np.select(
+        [np.isinf(low) & np.isinf(high), np.isinf(low), np.isinf(high)],
+        [0.0, high - step, low + step],
+        np.floor(low / 2 + high / 2),
+    )
+
+
+def find_boundary(
+    holds: Callable[[Array], Array], start: Numbers, end: Numbers, steps: int
+) -> Bracket:
+    """Bisect for the point at which a condition, true at `start` and false at `end`, changes.
+
+    The condition's result is broadcast against the points. So with points of shape (d, m) and a
+    result of shape (m,), this searches along m line segments in d dimensions.
+    """
+    return find_root(lambda point: np.where(holds(point), -1, 1), start, end, steps)
+
+
+def find_root_newton(
+    function: Callable[[Array, Array], tuple[Array, Array]],
+    size: int,
+    limits: tuple[float, float],
+    tolerance: float,
+) -> Array:
+    """Solve `size` increasing equations by Newton's method, safeguarded by bisection.
+
+    `function(t, rows)` returns the values and the derivatives at `t` of the equations numbered
+    `rows`. Solved equations are left out of later calls. Every search starts at 0 and stays within
+    `limits`, so a root beyond a limit is reported as that limit. A search ends with one more Newton
+    step once the value is within `tolerance` of zero.
+
+    A value of NaN is taken for an overflow, and the search turns back towards 0. The result is NaN
+    where the search ends at such a value.
+    """
+    roots, rows = np.full(size, np.nan), np.arange(size)
+    t, low, high = np.zeros(size), np.full(size, limits[0]), np.full(size, limits[1])
+    previous_step = np.full(size, np.inf)
+    for _ in range(_MAX_NEWTON_STEPS):
+        if not len(rows):
+            break
+        value, slope = function(t, rows)
+        past_root = np.where(np.isnan(value), t > 0, value > 0)
+        low, high = np.where(past_root, low, t), np.where(past_root, t, high)
+
+        # A Newton step is accepted if it stays in the bracket and is under half the previous one.
+        step = -value / slope
+        accepted = (low <= t + step) & (t + step <= high) & (np.abs(step) < previous_step / 2)
+        accepted &= np.isfinite(slope)
+        # Bisection may at most double the distance from 0, since most roots lie near it.
+        bisection_step = np.clip((low + high) / 2 - t, -1 - np.abs(t), 1 + np.abs(t))
+        step = np.where(accepted, step, bisection_step)
+        t, previous_step = t + step, np.where(accepted, np.abs(step), np.inf)
+
+        done = accepted & (np.abs(value) < tolerance)
+        done |= high - low <= _RESOLUTION * (1 + np.abs(t))
+        roots[rows[done]] = np.where(np.isnan(value), np.nan, t)[done]
+        rows, t, low, high, previous_step = (a[~done] for a in (rows, t, low, high, previous_step))
+    return roots
+
+
+def find_minimum(function: Callable[[Array], Array], low: Array, high: Array, steps: int) -> Array:
+    """The minimiser of a unimodal function between `low` and `high`, by golden-section search.
+
+    Each step costs one evaluation and shortens the interval by the factor 0.618.
+    """
+    # The best point so far divides the interval in the golden ratio. The two ends are named by
+    # their distance from it, so they change places whenever a trial point is no better.
+    far, near = low, high
+    best = far + _GOLDEN_RATIO * (near - far)
+    best_value = function(best)
+    for _ in range(steps):
+        trial = near + _GOLDEN_RATIO * (far - near)
+        value = function(trial)
+        better = value < best_value
+        far, near = np.where(better, far, near), np.where(better, best, trial)
+        best, best_value = np.where(better, trial, best), np.where(better, value, best_value)
+    return best
