@@ -1,7 +1,6 @@
 """`lifebayes.simulate`."""
 
 import json
-import math
 import platform
 import shutil
 import tempfile
@@ -26,7 +25,7 @@ from lifebayes.report.writers import as_csv, as_text, table_files
 from lifebayes.simulation.checkpoints import Checkpoints
 from lifebayes.simulation.design import Design
 from lifebayes.simulation.engine import Engine, Sink, is_precise
-from lifebayes.simulation.measures import blank_rows, label_columns
+from lifebayes.simulation.measures import blank_rows
 from lifebayes.simulation.replicates import Replicates
 from lifebayes.simulation.resource_check import check_disk
 from lifebayes.simulation.results import Results
@@ -46,17 +45,7 @@ class StudyResult:
     @cached_property
     def summary(self) -> list[dict[str, Any]]:
         """The rows of summary.csv. A value that does not exist is None."""
-        usual, extra = label_columns(self._results.design)
-        return [
-            {name: row.labels[name] for name in usual}
-            | {
-                k: None if math.isnan(v) else v
-                for k, v in (("value", row.value), ("mcse", row.mcse))
-            }
-            | {"used": row.used}
-            | {name: row.labels[name] for name in extra}
-            for row in self._results.rows
-        ]
+        return self._results.summary_rows()
 
     @cached_property
     def run(self) -> dict[str, Any]:

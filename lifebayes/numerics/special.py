@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from lifebayes.numerics.arrays import Array, Numbers
-from lifebayes.numerics.ufuncs import hurwitz_zeta, scipy_special
+from lifebayes.numerics.ufuncs import scipy_special
 
 BERNOULLI_NUMBERS = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6, -3617 / 510)
 
@@ -93,7 +93,7 @@ def log_gamma(order: int, a: Array) -> Array:
     """A derivative of log Gamma(a)."""
     if order < 2:
         return scipy_special("psi" if order else "gammaln", a)
-    return (-1) ** order * math.factorial(order - 1) * hurwitz_zeta(order, a)
+    return (-1) ** order * math.factorial(order - 1) * scipy_special("zeta", order, a)
 
 
 def log_gamma_tail(upper: bool, a: Array, log_z: Array) -> Array:

@@ -19,6 +19,7 @@ from lifebayes.distributions.family import Family
 from lifebayes.distributions.prediction import PredictionTarget
 from lifebayes.errors import InputError, KeyedError, at_key
 from lifebayes.inference import methods, prediction
+from lifebayes.options import InferenceOptions
 from lifebayes.regression.model_formula import ModelFormula
 from lifebayes.samples.order_statistics import why_no_prediction
 from lifebayes.samples.parse_scheme import scheme
@@ -28,6 +29,8 @@ from lifebayes.simulation.resource_check import check_grid
 from lifebayes.simulation.scenarios import Scenario, scenarios
 
 T = TypeVar("T")
+
+DEFAULT_RESAMPLES = 199
 
 # The keys that change no block of replicates.
 _OUTSIDE = ("title", "tables", "plots", "until", "$schema")
@@ -71,6 +74,7 @@ class Design:
     methods: Sequence[str]
     losses: Sequence[Loss]
     intervals: Sequence[str]
+    options: InferenceOptions
 
     @property
     def family(self) -> Family:
@@ -83,7 +87,11 @@ class Design:
     @property
     def level(self) -> float:
         """Of both ends. A one-sided bound is an end of a shorter interval."""
-        return float(2 * self.config["level"] - 1 if self.config["bound"] else self.config["level"])
+        return self.options.two_sided_level
+
+    @property
+    def resamples(self) -> int:
+        return self.options.resamples or DEFAULT_RESAMPLES
 
     @cached_property
     def targets(self) -> list[str]:
@@ -229,8 +237,6 @@ def _check(design: Design) -> None:
         ):
             cause = "resampling needs complete samples, drawn at random. Use bootstrap."
             raise KeyedError(("intervals",), cause)
-    if design.config["bound"] and (design.level <= 0 or "hpd" in design.intervals):
-        raise KeyedError(("bound",), "it needs a level above 0.5, and an interval other than hpd.")
     r_stream = design.config["random_stream"] != "numpy"
     if r_stream and design.config["seed"] >= 2**31:
         raise KeyedError(("seed",), "R's seeds lie below 2^31. Choose a smaller one.")
@@ -266,13 +272,16 @@ def from_text(text: str) -> Design:
             for sampling in samplings
             for size in sizes
         ]
+    intervals = list(dict.fromkeys(_each(config, "intervals", methods.interval_name)))
+    options = {key: config[key] for key in ("level", "bound", "resamples", "seed")}
     design = Design(
         text,
         config,
         cells,
         list(dict.fromkeys(_each(config, "methods", methods.method_name))),
         list({s.name: s for s in _each(config, "losses", loss)}.values()),
-        list(dict.fromkeys(_each(config, "intervals", methods.interval_name))),
+        intervals,
+        InferenceOptions.checked(**options, intervals=intervals),
     )
     _check(design)
     return design

@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from lifebayes.report.pivot import texts
-from lifebayes.simulation.measures import Row
+from lifebayes.simulation.measures import Row, label_texts
 
 
 class RowIndex:
@@ -13,10 +12,10 @@ class RowIndex:
         self.rows = rows
         self.places: dict[str, dict[str, set[int]]] = {}
         for k, row in enumerate(rows):
-            for dimension, text in texts(row).items():
+            for dimension, text in label_texts(row).items():
                 self.places.setdefault(dimension, {}).setdefault(text, set()).add(k)
 
     def having(self, labels: Mapping[str, str]) -> list[Row]:
-        """The rows with all these labels, which are spelled as `texts` spells them."""
+        """The rows with all these labels, which are spelled as `label_texts` spells them."""
         each = [self.places[dimension].get(text, set()) for dimension, text in labels.items()]
         return [self.rows[k] for k in sorted(set.intersection(*each))] if each else list(self.rows)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from lifebayes.call_syntax import number_text
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.simulation.accumulator import Accumulator, quantity_names
 from lifebayes.simulation.design import (
@@ -74,6 +75,11 @@ class Row:
     @property
     def truth(self) -> float:
         return self.cell.scenario.truths[self.series.target]
+
+
+def label_texts(row: Row) -> dict[str, str]:
+    """A row's labels as a table spells them."""
+    return {k: number_text(v) if isinstance(v, float) else str(v) for k, v in row.labels.items()}
 
 
 def label_columns(design: Design) -> tuple[list[str], list[str]]:

@@ -109,7 +109,7 @@ def _bootstrap(
     design: Design, cell: DesignPoint, batch: BatchFit, method: str, kinds: list[str], block: range
 ) -> dict[str, Array]:
     """Intervals (targets, 2, R) of kinds that share their resamples."""
-    targets, count, origin = cell.scenario.targets, design.config["resamples"], source(kinds[0])
+    targets, count, origin = cell.scenario.targets, design.resamples, source(kinds[0])
     rng = streams.generator(design, cell, block, origin, method)
     bounds = {kind: np.full((len(targets), 2, len(block)), np.nan) for kind in kinds}
     found = np.flatnonzero(batch.optimum(method).converged)
@@ -242,7 +242,7 @@ def _work(design: Design, cell: DesignPoint) -> int:
             passes += len(cell.scenario.priors) * (search + _POSTERIOR_PASSES.get(method, 1000))
         else:
             resampled = any(kind not in FROM_LIKELIHOOD for kind in design.kinds(method))
-            passes += search * (1 + design.config["resamples"] * resampled)
+            passes += search * (1 + design.resamples * resampled)
     return design.replicates * cell.n * passes
 
 

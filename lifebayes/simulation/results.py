@@ -1,5 +1,6 @@
 """A study that has been run."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +9,7 @@ from typing import Any
 from lifebayes.optimize.divergence import BoundaryLimit
 from lifebayes.simulation.accumulator import Accumulator
 from lifebayes.simulation.design import Design, DesignPoint, EstimatorKey
-from lifebayes.simulation.measures import Row, cell_rows
+from lifebayes.simulation.measures import Row, cell_rows, label_columns
 from lifebayes.status import Status
 
 
@@ -27,6 +28,20 @@ class Results:
     @cached_property
     def rows(self) -> list[Row]:
         return [row for pair in self._tallies.items() for row in cell_rows(self.design, *pair)]
+
+    def summary_rows(self) -> list[dict[str, Any]]:
+        """The rows of summary.csv, by column name. A value that does not exist is None."""
+        leading, trailing = label_columns(self.design)
+        return [
+            {
+                **{name: row.labels[name] for name in leading},
+                "value": None if math.isnan(row.value) else row.value,
+                "mcse": None if math.isnan(row.mcse) else row.mcse,
+                "used": row.used,
+                **{name: row.labels[name] for name in trailing},
+            }
+            for row in self.rows
+        ]
 
     @cached_property
     def _index(self) -> dict[tuple[object, ...], Row]:
