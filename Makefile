@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: reproduce-all install test lint check-results bench
+.PHONY: reproduce-all install test test-quick lint check-results bench
 
 reproduce-all: .venv/.installed
 	$(BIN)/lifebayes reproduce --all
@@ -12,10 +12,14 @@ install: .venv/.installed
 test: .venv/.installed-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
+test-quick: .venv/.installed-dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m "not slow"
+
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 # Rebuilds every paper from a wheel, outside the checkout, and compares with results/.
 check-results: .venv/.installed

@@ -1,4 +1,9 @@
-"""The one notation for choices: `name` or `name(arguments)`."""
+"""A recursive-descent parser for choices, which are written `name` or `name(arguments)`.
+
+Distributions, priors, losses, targets and censoring schemes are all chosen in this syntax, in YAML,
+on the command line and in Python. An argument is a number, a list in square brackets, or another
+choice, as in `gamma(2, uniform(0, 5))`. Nothing is ever evaluated as Python.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +15,7 @@ from typing import Any, TypeVar
 
 from lifebayes.errors import InputError, excerpt, unknown_name_error
 
+# These limits are far above any real choice, and keep a mistaken input from exhausting the stack.
 MAX_LENGTH = 10_000
 MAX_DEPTH = 12
 
@@ -20,27 +26,28 @@ _TOKEN = re.compile(r"""[()\[\],=]|"[^"]*"|'[^']*'|[^()\[\],=]+""")
 
 
 def canonical(name: str) -> str:
-    """Names ignore case, `-` equals `_`, and `lambda_` is `lambda`."""
+    """Normalise a name for comparison: ignore case, read `-` as `_`, and `lambda_` as `lambda`."""
     return name.strip().lower().replace("-", "_").rstrip("_")
 
 
 def number_text(value: float) -> str:
-    """The shortest text that reads back as `value`."""
+    """Return the shortest text that reads back as `value`. Adding 0.0 turns -0.0 into 0.0."""
     return repr(float(value) + 0.0).removesuffix(".0")
 
 
 def text_of(level: str | float) -> str:
+    """Return the text of a value in a column, which is a label or a number."""
     return level if isinstance(level, str) else number_text(level)
 
 
 def format_condition(condition: Mapping[str, str | float], between: str = ", ") -> str:
-    """The values of some columns, as --at takes them."""
+    """Write the values of some covariates as `--at` takes them: `temp=40, kv=20`."""
     return between.join(f"{name}={text_of(level)}" for name, level in condition.items())
 
 
 @dataclass(frozen=True)
 class Call:
-    """A parsed choice. `word` is the name as it was typed, which may be a file's path."""
+    """A parsed choice. `word` is the name as the user wrote it, which may be a file's path."""
 
     word: str
     positional: tuple[Argument, ...] = ()
@@ -56,7 +63,7 @@ class Call:
         return f"{self.name}({', '.join(parts)})" if parts else self.name
 
     def with_each(self, change: Callable[[Call], Call]) -> Call:
-        """With a change made to each choice among its arguments."""
+        """Return a copy in which `change` is applied to each argument that is itself a choice."""
 
         def changed(value: Argument) -> Argument:
             return change(value) if isinstance(value, Call) else value
@@ -65,26 +72,27 @@ class Call:
         return Call(self.name, tuple(map(changed, self.positional)), keywords)
 
     def look_up(self, kind: str, table: Mapping[str, T]) -> T:
+        """Return the table's entry for this name. `kind` names the table in the error message."""
         if self.name not in table:
             raise unknown_name_error(kind, self.word, table)
         return table[self.name]
 
     def bind(self, names: Sequence[str]) -> dict[str, Argument]:
-        """The arguments that were given, by name."""
+        """Match the given arguments to `names`, as Python does in a call. Some may be missing."""
         if len(self.positional) > len(names):
             raise InputError(f"'{self}' has too many arguments. Write {self._usage(names)}.")
         bound = dict(zip(names, self.positional, strict=False))
-        spelled = {canonical(name): name for name in names}
+        declared = {canonical(name): name for name in names}
         for key, value in self.keywords:
-            if key not in spelled:
+            if key not in declared:
                 raise unknown_name_error(f"argument of {self.name}", key, names)
-            if spelled[key] in bound:
+            if declared[key] in bound:
                 raise InputError(f"'{self}' gives {key} twice. Write {self._usage(names)}.")
-            bound[spelled[key]] = value
+            bound[declared[key]] = value
         return bound
 
     def numbers(self, names: Sequence[str]) -> list[float]:
-        """A number for each of `names`, in that order."""
+        """Return the arguments in the order of `names`. Each is required and must be a number."""
         bound = self.bind(names)
         values = []
         for name in names:
@@ -102,7 +110,7 @@ Argument = float | Call | tuple["Argument", ...]
 
 
 def label(name: str, values: Sequence[float]) -> str:
-    """How a choice is spelled in every output."""
+    """Write a choice with numerical arguments as every output shows it, such as `linex(1)`."""
     return str(Call(name, tuple(map(float, values))))
 
 
@@ -113,43 +121,46 @@ def _text(value: Argument) -> str:
 
 
 def parse(text: str) -> Call:
+    """Parse one choice, or raise an `InputError` that says what is wrong with it."""
     if not isinstance(text, str):
         raise InputError(f"{excerpt(text)} is not a name. Write name or name(arguments), as text.")
     if len(text) > MAX_LENGTH:
         raise InputError(f"{excerpt(text)} is longer than {MAX_LENGTH} characters. Shorten it.")
-    reader = _CallParser(text)
-    choice = reader.argument(depth=0)
-    if reader.tokens:
-        raise reader.error(f"unexpected {excerpt(reader.tokens[-1])}")
+    parser = _CallParser(text)
+    choice = parser.argument(depth=0)
+    if parser.tokens:
+        raise parser.error(f"unexpected {excerpt(parser.tokens[-1])}")
     if not isinstance(choice, Call):
-        raise reader.error("it does not start with a name")
+        raise parser.error("it does not start with a name")
     return choice
 
 
 def is_open(text: object) -> bool:
-    """Whether it was cut inside its brackets, as YAML cuts `[wlinex(1.5, 3)]`."""
+    """Say whether a text has an unclosed bracket, as when YAML splits `[wlinex(1.5, 3)]` in two."""
     return isinstance(text, str) and text.count("(") > text.count(")")
 
 
 def split(text: str) -> list[str]:
-    """Cut a comma list of choices at the commas that lie outside brackets."""
-    whole: list[str] = []
+    """Split a comma list of choices at the commas that lie outside brackets."""
+    choices: list[str] = []
     for piece in map(str.strip, text.split(",")):
-        if whole and is_open(whole[-1]):
-            whole[-1] += f", {piece}"
+        if choices and is_open(choices[-1]):
+            choices[-1] += f", {piece}"
         else:
-            whole.append(piece)
-    return whole
+            choices.append(piece)
+    return choices
 
 
 def as_list(given: Any) -> list[Any]:
-    """None, one value, or any collection of them."""
+    """Turn None, one value or a collection into a list. A string or a mapping is one value."""
     if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
         return [] if given is None else [given]
     return list(given)
 
 
 class _CallParser:
+    """The parser's state. `tokens` holds the unread tokens in reverse, so the next one is last."""
+
     def __init__(self, text: str) -> None:
         self.text = text
         self.tokens = [token.strip() for token in reversed(_TOKEN.findall(text)) if token.strip()]
@@ -160,12 +171,14 @@ class _CallParser:
         )
 
     def take(self, token: str) -> bool:
+        """Consume the next token if it equals `token`, and say whether it did."""
         found = self.tokens[-1:] == [token]
         if found:
             self.tokens.pop()
         return found
 
     def argument(self, depth: int) -> Argument:
+        """Read a number, a list or a choice, inside `depth` levels of brackets."""
         if depth > MAX_DEPTH:
             raise self.error(f"it nests deeper than {MAX_DEPTH} levels")
         if self.take("["):
@@ -189,6 +202,7 @@ class _CallParser:
     def arguments(
         self, closing: str, depth: int
     ) -> tuple[tuple[Argument, ...], tuple[tuple[str, Argument], ...]]:
+        """Read positional and then keyword arguments, up to the `closing` bracket."""
         positional: list[Argument] = []
         keywords: list[tuple[str, Argument]] = []
         while not self.take(closing):

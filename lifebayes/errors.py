@@ -1,4 +1,4 @@
-"""The one exception, and the one warning, that a user is meant to see."""
+"""The exception and the warning that users see, and helpers for wording their messages."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -10,11 +10,15 @@ class InputError(ValueError):
 
 
 class DataWarning(UserWarning):
-    """A doubt about how data were read, which did not stop the fit."""
+    """The data may have been misread, or may not suit the model. The fit was still made."""
 
 
 class KeyedError(InputError):
-    """Bad input under a key of a mapping. Whoever read the file adds its name and the line."""
+    """Bad input under a key of a config or a distribution file.
+
+    `keys` is the path through the nested mappings and lists. The code that read the file catches
+    this error, looks up the line of that key, and adds the line and the file's name.
+    """
 
     def __init__(self, keys: tuple[object, ...], cause: str) -> None:
         super().__init__(keys, cause)
@@ -27,7 +31,7 @@ class KeyedError(InputError):
 
 @contextmanager
 def at_key(*keys: object) -> Iterator[None]:
-    """Attribute the input errors that arise inside to these keys."""
+    """Put these keys in front of the path of any `InputError` that is raised inside."""
     try:
         yield
     except KeyedError as error:
@@ -38,7 +42,7 @@ def at_key(*keys: object) -> Iterator[None]:
 
 @contextmanager
 def in_file(name: str) -> Iterator[None]:
-    """Attribute the input errors that arise inside to this file."""
+    """Put the name of a file or an option in front of any `InputError` that is raised inside."""
     try:
         yield
     except InputError as error:
@@ -46,7 +50,7 @@ def in_file(name: str) -> Iterator[None]:
 
 
 def unknown_name_error(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the nearest one suggested."""
+    """Return the error for a name that is not among `known`, with the nearest one suggested."""
     choices = list(known)
     close = get_close_matches(str(name).lower(), choices, n=1)
     hint = f"Did you mean '{close[0]}'? " if close else ""
@@ -55,17 +59,24 @@ def unknown_name_error(kind: str, name: object, known: Iterable[str]) -> InputEr
 
 
 def excerpt(value: object, width: int = 60) -> str:
-    """A user's value, quoted and cut to a length that suits a message."""
+    """Quote a user's value, and shorten it to a length that suits a message."""
     text = str(value)
     return repr(text if len(text) <= width else text[: width - 3] + "...")
 
 
 def printable(text: str) -> str:
-    """One line with no control characters, which a terminal would obey."""
+    """Return the text as one line, escaping the control characters that a terminal obeys."""
     if text.isprintable():
         return text
-    return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in text)
+    return "".join(map(_printable_character, text))
+
+
+def _printable_character(character: str) -> str:
+    if character.isprintable():
+        return character
+    return " " if character.isspace() else ascii(character)[1:-1]
 
 
 def pluralize(count: int, noun: str) -> str:
+    """Write a count with its noun, as in "1 row" and "1,200 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

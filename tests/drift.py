@@ -1,6 +1,6 @@
 """python tests/drift.py OLD NEW: fail if two folders of results really differ.
 
-Processors round differently. So a number may move by one unit in its last printed digit, or by a
+Processors round differently, so a number may move by one unit in its last printed digit, or by a
 relative 1e-5. Every word, and so every verdict, must be the same. Figures must only exist,
 as must the record of digests.
 """

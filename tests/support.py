@@ -1,6 +1,8 @@
 """What several test files share."""
 
 import json
+import os
+import shutil
 import sys
 from functools import cache
 from pathlib import Path
@@ -17,6 +19,12 @@ CHEN = {
     "parameters": {"lambda": "positive", "beta": "positive"},
     "cdf": "1 - exp(lambda * (1 - exp(x^beta)))",
 }
+
+
+def needs_tool(program):
+    """Skip a test if a program is missing. CI sets LIFEBAYES_NEEDS_TOOLS, so there it fails."""
+    can_skip = not shutil.which(program) and not os.environ.get("LIFEBAYES_NEEDS_TOOLS")
+    return pytest.mark.skipif(can_skip, reason=f"needs {program}")
 
 
 @cache

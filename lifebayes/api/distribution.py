@@ -1,4 +1,4 @@
-"""`lifebayes.distribution`."""
+"""`lifebayes.distribution`: one distribution at given parameter values."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,11 +10,24 @@ from lifebayes.io.families import load_family
 
 
 def distribution(dist: str | Path | Mapping[str, Any], /, **parameters: float) -> Distribution:
-    """A distribution at given parameter values, with SciPy's method names.
+    """Return a distribution at given parameter values, with SciPy's method names.
 
-    `dist` is a name, a nest of generators, a YAML file, or the mapping that such a file holds.
+    Parameters
+    ----------
+    dist : str, Path or mapping
+        A name from `lifebayes list`, generators applied to one, as in "transmuted(weibull)", a
+        YAML file that defines a distribution, or the mapping that such a file holds.
+    **parameters : float
+        The value of each parameter. Write `lambda_` for a parameter named lambda.
 
-    >>> float(distribution("ire", theta=1.5, lambda_=4.5).sf(0.2).round(4))
+    Returns
+    -------
+    Distribution
+
+    Examples
+    --------
+    >>> import lifebayes
+    >>> float(lifebayes.distribution("ire", theta=1.5, lambda_=4.5).sf(0.2).round(4))
     0.5055
     """
     family, given = load_family(dist)

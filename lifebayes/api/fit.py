@@ -1,16 +1,23 @@
-"""`lifebayes.fit`."""
+"""`lifebayes.fit`: read the data, fit each distribution by each method, and rank the fits."""
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
+from lifebayes.api.advice import errors_worded, messages_worded, worded
 from lifebayes.api.fit_data import DataOptions
-from lifebayes.api.fit_options import USUAL, Choices, IntervalOptions, ModelOptions, Settings
+from lifebayes.api.fit_options import (
+    Choices,
+    IntervalOptions,
+    ModelOptions,
+    Settings,
+    target_name,
+)
 from lifebayes.api.fit_result import FitResult
-from lifebayes.call_syntax import as_list, canonical
+from lifebayes.call_syntax import as_list
 from lifebayes.errors import DataWarning, InputError
 from lifebayes.inference.comparison import fit_methods, ranked
 from lifebayes.inference.descriptive import describe_data
@@ -22,98 +29,156 @@ from lifebayes.io.data import Dataset, ReadOptions
 from lifebayes.report.fit_tables import reading
 from lifebayes.report.formats import check_plot
 from lifebayes.samples.check_support import SupportViolation, restrict_to_support
+from lifebayes.samples.observations import Observations
 
 
-def _requests(
-    source: DataOptions, question: ModelOptions, ask: Callable[..., FitSpec]
-) -> tuple[Dataset, list[FitSpec], list[str]]:
-    """The data, a request for each model that suits them, and a warning if no lifetime does."""
-    models = list(question.models())  # a slip in a name is told before a large file is read
-    dataset, requests, faults = source.load(), [], {}
+@dataclass(frozen=True)
+class _PreparedFits:
+    """The data and the specification of each family's fit, checked and ready to run.
+
+    `specs` holds a `FitSpec` for each family, or a `RegressionSpec` if there are several samples,
+    and `fit_family(spec, methods)` fits one of them. `sample_specs` has a `FitSpec` for each family
+    in both cases. `observations` are the data that the result describes.
+    """
+
+    dataset: Dataset
+    observations: Observations
+    specs: Sequence[Any]
+    sample_specs: Sequence[FitSpec]
+    fit_family: Callable[[Any, Sequence[str]], list[Fit]]
+    data_warnings: list[str]
+
+
+def _prepare_one_sample(
+    source: DataOptions, options: ModelOptions, make_spec: Callable[..., FitSpec]
+) -> _PreparedFits:
+    # The models are built first, so that a misspelt name is reported before a large file is read.
+    models = list(options.models())
+    dataset = source.load()
+    specs, errors = [], {}
     for model, prior, targets in models:
-        if isinstance(
-            seen := restrict_to_support(dataset.observations, model.family), SupportViolation
-        ):
-            faults[model.family.name] = dataset.fault(seen.rows, seen.cause)
+        data = restrict_to_support(dataset.observations, model.family)
+        if isinstance(data, SupportViolation):
+            errors[model.family.name] = dataset.fault(data.rows, data.cause)
         else:
-            requests.append(ask(seen, model, prior, targets))
-    question.check(requests, faults.values(), dataset.source)
-    # Times that no lifetime can have are a doubt. Times beyond the unit interval are not.
-    lost = faults.get(USUAL[0])
-    return dataset, requests, [f"{lost} Every family on x > 0 was left out."] if lost else []
+            specs.append(make_spec(data, model, prior, targets))
+    options.check(specs, list(errors.values()), dataset.source)
+
+    data_warnings = list(dataset.warnings)
+    # Under `--dist all` it is normal to leave out the families on the unit interval. But if the
+    # Weibull is left out, some time is not positive, which may be an error in the data.
+    if "weibull" in errors:
+        data_warnings.append(f"{errors['weibull']} Every family on x > 0 was left out.")
+    return _PreparedFits(dataset, specs[0].data, specs, specs, fit_methods, data_warnings)
 
 
-def _is_several(given: Mapping[str, Any], source: DataOptions, question: ModelOptions) -> bool:
-    found = [key for key, value in given.items() if as_list(value)]
-    if found and (source.records or source.sampling is not None):
-        key = "records" if source.records else "sampling"
+def _prepare_regression(
+    source: DataOptions,
+    regression_keywords: Mapping[str, Any],
+    options: ModelOptions,
+    make_spec: Callable[..., FitSpec],
+) -> _PreparedFits:
+    from lifebayes.api.fit_regression import fits_of, inquiries
+
+    dataset, specs, column_warnings = inquiries(source, regression_keywords, options, make_spec)
+    sample_specs = [spec.leading.request for spec in specs]
+    data_warnings = [*dataset.warnings, *column_warnings]
+    return _PreparedFits(dataset, dataset.observations, specs, sample_specs, fits_of, data_warnings)
+
+
+def _is_regression(keywords: Mapping[str, Any], source: DataOptions, options: ModelOptions) -> bool:
+    """Say whether groups, covariates or failure modes were asked for, and refuse a conflict."""
+    given = [keyword for keyword, value in keywords.items() if as_list(value)]
+    if given and (source.records or source.sampling is not None):
+        flag = "--records" if source.records else "--sampling"
         raise InputError(
-            f"--{key} reads one sample, so it cannot go with --{found[0].replace('_', '-')}. "
-            "Fit each sample by itself, or list the survivors in the data."
+            f"{flag} reads one sample, so it cannot go with --{given[0].replace('_', '-')}. "
+            "Fit each sample by itself, or list the censored units in the data."
         )
-    if not found and "exceeds" in (canonical(str(t).partition("(")[0]) for t in question.targets):
+    if not given and "exceeds" in map(target_name, options.targets):
         raise InputError(
-            "--target exceeds compares two groups. Name their column with --by, or if each has a "
+            "the target exceeds compares two groups. Name their column with --by, or if each has a "
             "column of its own, give --column all --by group."
         )
-    return bool(found)
+    return bool(given)
 
 
-def _sources(kind: str) -> str:
-    able = INTERVALS[kind]
-    return " or ".join(able) if len(able) < 3 else f"a classical method such as {able[0]}"
+def _fit_and_rank(
+    prepared: _PreparedFits, methods: list[str], p_values_for_best_only: bool
+) -> tuple[list[Fit], list[Any]]:
+    """Fit every family by every method. Return the fits, best family first, and the spec of each.
+
+    The bootstrap p-values cost far more than a fit, so a search of the whole catalogue computes
+    them only for the family that ranks first.
+    """
+    fits: list[Fit] = []
+    family_of_fit: list[int] = []
+    for family, spec in enumerate(prepared.specs):
+        sample_spec = prepared.sample_specs[family]
+        sample_spec.progress(sample_spec.model.family.name, family, len(prepared.specs))
+        if p_values_for_best_only:
+            spec = sample_spec.without_resamples()
+        family_fits = prepared.fit_family(spec, methods)
+        fits += family_fits
+        family_of_fit += [family] * len(family_fits)
+
+    fits = ranked(fits)
+    ranks = {family: one.rank for family, one in zip(family_of_fit, fits, strict=True) if one.rank}
+    unranked = len(fits) + 1
+    order = sorted(range(len(fits)), key=lambda i: ranks.get(family_of_fit[i], unranked))
+    fits = [fits[i] for i in order]
+    specs = [prepared.specs[family_of_fit[i]] for i in order]
+    if p_values_for_best_only and ranks:
+        fits = ranked([*fit_methods(specs[0], methods), *fits[len(methods) :]])
+    return fits, specs
 
 
-def _warnings(
-    requests: Sequence[FitSpec], question: ModelOptions, fits: Sequence[Fit]
-) -> list[str]:
-    methods = question.methods
-    found = [
-        f"{kind} intervals come from {_sources(kind)}, which was not asked for."
-        for kind in requests[0].intervals
-        if not set(INTERVALS[kind]) & set(methods)
-    ]
-    if set(methods) & set(BAYES):
-        found += [text for r in requests for text in sign_warnings(r.prior, r.targets, r.losses)]
-    elif question.has_bayes_options and any(r.data.units("sf") < r.data.n for r in requests):
+def _option_warnings(specs: Sequence[FitSpec], options: ModelOptions) -> list[str]:
+    """Warn of the options that have no effect with the chosen methods, or that do not suit."""
+    found = []
+    for interval in specs[0].intervals:
+        methods = INTERVALS[interval]
+        if set(methods).isdisjoint(options.methods):
+            needed = " or ".join(methods)
+            if len(methods) > 2:
+                needed = f"a classical method such as {methods[0]}"
+            found.append(f"{interval} intervals come from {needed}, which was not asked for.")
+
+    has_failures = any(spec.data.units("sf") < spec.data.n for spec in specs)
+    if set(options.methods) & set(BAYES):
+        for spec in specs:
+            found += sign_warnings(spec.prior, spec.targets, spec.losses)
+    elif options.has_bayes_options and has_failures:  # Without failures, Weibayes uses the prior.
         found.append(
             "--prior and --loss have no effect without a Bayes method. Add --method exact."
         )
-    found += [
-        f"{one.distribution} by {one.method}: {text}" for one in fits for text in one.warnings
-    ]
-    return list(dict.fromkeys(found))
+    return found
 
 
-def _run(
-    owners: Sequence[Any],
-    requests: Sequence[FitSpec],
-    fitter: Callable[[Any, Sequence[str]], list[Fit]],
-    methods: list[str],
-    screening: bool,
-) -> list[tuple[Fit, Any]]:
-    """In a screening of the whole catalogue only the best model gets the bootstrap's p-values."""
-    pairs = []
-    for done, (owner, request) in enumerate(zip(owners, requests, strict=True)):
-        request.progress(request.model.family.name, done, len(requests))
-        quick = request.without_resamples() if screening else owner
-        pairs += [(one, owner) for one in fitter(quick, methods)]
-    fits = ranked([one for one, _ in pairs])
-    ranks = {
-        id(request): one.rank for one, (_, request) in zip(fits, pairs, strict=True) if one.rank
-    }
-    order = sorted(range(len(pairs)), key=lambda i: ranks.get(id(pairs[i][1]), len(pairs) + 1))
-    fits, owners = [fits[i] for i in order], [pairs[i][1] for i in order]
-    if screening and ranks:
-        fits = ranked([*fit_methods(owners[0], methods), *fits[len(methods) :]])
-    return list(zip(fits, owners, strict=True))
+def _data_summary(prepared: _PreparedFits) -> dict[str, Any]:
+    """Return `FitResult.data`: how the data were read, and their summary statistics."""
+    dataset = prepared.dataset
+    summary = {"source": dataset.source, "columns": dataset.columns, "notes": list(dataset.notes)}
+    summary |= describe_data(prepared.observations)
+    summary["reading"] = reading(summary)
+    return summary
 
 
+def _either(name: str, value: Any, alias: str, alias_value: Any) -> Any:
+    """Return the value of an option that has two names."""
+    if alias_value is None:
+        return value
+    if value is not None:
+        raise InputError(f"{name}= and {alias}= are two names for one option. Give only one.")
+    return alias_value
+
+
+@errors_worded()
 def fit(
     data: Any,
     dist: Any = None,
     *,
-    method: Choices = "mle",
+    method: Choices = None,
     prior: Settings = None,
     loss: Choices = None,
     target: Choices = None,
@@ -151,20 +216,125 @@ def fit(
     modes: str | None = None,
     change_time: float | Sequence[float] | None = None,
     step: Any = None,
+    distribution: Any = None,
+    methods: Choices = None,
+    known: Settings = None,
     progress: Progress | None = None,
 ) -> FitResult:
-    """Fit distributions to lifetimes, by default the usual few. Keywords as in `lifebayes fit`.
+    """Fit lifetime distributions to data, by classical or Bayesian methods.
 
-    `data` is a file's path, a list or array of times (with `status`, `count` and `entry` beside
-    it), or a data frame or dict with the columns that a file would have. `prior` and `fix` map
-    parameter names to a prior and to a value. `progress` is called with (task, done, total).
+    The keywords are the options of the command `lifebayes fit`. Where several choices are allowed,
+    give a list or a comma-separated string. `lifebayes list` shows every name.
 
-    Bad input raises `InputError`. Sound input without an estimate gives a fit whose `status` and
-    `message` say why. A doubt about the data is in `warnings`, and is issued as a `UserWarning`.
+    Parameters
+    ----------
+    data : path, array_like, data frame or dict
+        A text file or a spreadsheet, a sequence of times, or a table with the columns that a file
+        would have.
+    dist : str, path, mapping or a list of them, optional
+        The distributions: names, YAML files, the mappings that such files hold, or "all". The
+        default is weibull, lognormal, gamma, loglogistic and exponential.
+    method : str or list of str, default "mle"
+        The estimators, such as "mle" or "mps", or the Bayes methods, such as "exact" or "mcmc".
+    prior : dict or str, optional
+        A prior for each parameter, as in ``{"shape": "gamma(2, 1)"}``, or "jeffreys". A parameter
+        without one has a flat prior.
+    loss : str or list of str, default "self"
+        The loss functions of the Bayes estimates. "self" is squared error.
+    target : str or list of str, optional
+        The estimands, such as "quantile(0.1)" or "reliability(500)". The default is the parameters.
+    fix : dict, optional
+        The parameters that are known, with their values.
+    records : {"lower", "upper"}, optional
+        Treat the data as record values, extracting them from a longer series if necessary.
+    sampling : str, optional
+        The censoring scheme that gave a list of failure times, as in "progressive(2, 0, 3)".
+    on_test : int, optional
+        The number of units on test, if the scheme does not give it.
+    interval : str or list of str, optional
+        The kinds of interval. The default is "wald" for the MLE and "credible" for a posterior.
+    level : float, default 0.95
+        The confidence or credible level.
+    resamples : int, optional
+        The number of bootstrap resamples, by default 999. With 0, p-values are skipped.
+    seed : int, default 0
+        The seed of the bootstrap and of MCMC.
+    plot : path, optional
+        Save a figure of the fits as .png, .svg or .pdf.
+    status, count, entry : array_like, optional
+        Beside a sequence of times: whether each unit failed (1) or was censored (0), the number of
+        units at each time, and the age at which each came under observation.
+    column, status_column, count_column, entry_column : str, optional
+        In a table, the columns of times, statuses, counts and entry ages, if the guess is wrong.
+    failure_code : str or int, optional
+        The status that means a failure, a comma list of them, or "any".
+    decimal : {"point", "comma"}, optional
+        The decimal mark of a text file, where it is ambiguous.
+    sheet : str, optional
+        The sheet of a workbook.
+    left_column, right_column : str, optional
+        The columns with the ends of each censoring interval.
+    survivors_column : str, optional
+        The column that counts or lists the right-censored units.
+    ignore_column : str or list of str, optional
+        Columns to leave out.
+    as_of : str or date, optional
+        The date at which units with no end date are censored.
+    date_order : {"dmy", "mdy"}, optional
+        Whether the day or the month comes first in a date.
+    time_unit : str, optional
+        The unit of lifetimes that come from dates (default days) or durations (default hours).
+    bound : {"lower", "upper"}, optional
+        Give one-sided bounds instead of intervals.
+    model : str or list of str, optional
+        A regression for a parameter, as in "scale ~ arrhenius(temp) + supplier".
+    at : dict, str or a list of them, optional
+        The values of the covariates at which the targets are estimated.
+    by : str, optional
+        A column of groups. Each group is fitted, and the groups are tested for a difference.
+    share : str or list of str, optional
+        The parameters that are common to all groups or failure modes.
+    modes : str, optional
+        A column of failure modes, which are fitted as competing risks.
+    change_time : float or list of float, optional
+        The times at which the stress was raised in a partially accelerated test.
+    step : str or list of str, optional
+        The steps of a step-stress test, as in "0: temp=85".
+    distribution, methods, known : optional
+        Other names for `dist`, `method` and `fix`, as a study's config spells them.
+    progress : callable, optional
+        Called as ``progress(task, done, total)`` while the work runs.
+
+    Returns
+    -------
+    FitResult
+        Where no estimate exists, a fit's `status` and `message` say why.
+
+    Raises
+    ------
+    InputError
+        If the data or an option cannot be used.
+
+    Warns
+    -----
+    DataWarning
+        If the data may have been misread. The text is also in the result's `warnings`.
+
+    Examples
+    --------
+    The MLE of an exponential rate is the number of failures over the total time on test.
+
+    >>> import lifebayes
+    >>> result = lifebayes.fit([10, 20, 30, 40], "exponential", status=[1, 1, 1, 0])
+    >>> round(result.fits[0]["rate"].estimate, 6)
+    0.03
     """
-    certainty = IntervalOptions.of(interval, level, bound, resamples, seed)
-    question = ModelOptions.of(dist, method, prior, loss, target, fix)
-    options = ReadOptions.of(
+    dist = _either("dist", dist, "distribution", distribution)
+    method = _either("method", method, "methods", methods)
+    fix = _either("fix", fix, "known", known)
+    interval_options = IntervalOptions.of(interval, level, bound, resamples, seed)
+    model_options = ModelOptions.of(dist, method, prior, loss, target, fix)
+    read_options = ReadOptions.of(
         column=column,
         status_column=status_column,
         count_column=count_column,
@@ -181,37 +351,45 @@ def fit(
         time_unit=time_unit,
         modes=modes,
     )
-    source = DataOptions(data, options, records, sampling, on_test, status, count, entry)
-    plan = {"model": model, "by": by, "share": share, "modes": modes, "at": at}
-    plan |= {"change_time": change_time, "step": step}
+    source = DataOptions(data, read_options, records, sampling, on_test, status, count, entry)
+    regression_keywords = {
+        "model": model,
+        "by": by,
+        "share": share,
+        "modes": modes,
+        "at": at,
+        "change_time": change_time,
+        "step": step,
+    }
     check_plot(plot)
 
-    owners: Sequence[Any]
-    fitter: Callable[[Any, Sequence[str]], list[Fit]]
-    if several := _is_several(plan, source, question):
-        from lifebayes.api.fit_regression import fits_of, inquiries
-
-        # A group's own goodness of fit is not shown, so none is resampled for it.
-        ask = replace(certainty, resamples=resamples or 0).asking(question.losses, progress)
-        dataset, owners, doubts = inquiries(source, plan, question, ask)
-        requests, fitter = [inquiry.leading.request for inquiry in owners], fits_of
+    is_regression = _is_regression(regression_keywords, source, model_options)
+    if is_regression:
+        # The goodness of fit of single groups is not shown, so it needs no resamples.
+        interval_options = replace(interval_options, resamples=resamples or 0)
+    make_spec = interval_options.spec_maker(model_options.losses, progress)
+    if is_regression:
+        prepared = _prepare_regression(source, regression_keywords, model_options, make_spec)
     else:
-        ask = certainty.asking(question.losses, progress)
-        dataset, requests, doubts = _requests(source, question, ask)
-        owners, fitter = requests, fit_methods
-    doubts = [*dataset.warnings, *doubts]
-    for text in doubts:
-        warnings.warn(text, DataWarning, stacklevel=2)
-    screening = question.screening and resamples is None and not several
-    fits, owners = zip(*_run(owners, requests, fitter, question.methods, screening), strict=True)
-    if side := certainty.bound:
-        fits = tuple(one_sided(one, side) for one in fits)
-    read = {"source": dataset.source, "columns": dataset.columns, "notes": list(dataset.notes)}
-    read |= describe_data(dataset.observations if several else requests[0].data)
-    read["reading"] = reading(read)
-    cautions = [*doubts, *_warnings(requests, question, fits)]
+        prepared = _prepare_one_sample(source, model_options, make_spec)
+    for text in prepared.data_warnings:
+        warnings.warn(worded(text), DataWarning, stacklevel=3)  # The decorator adds one level.
+
+    p_values_for_best_only = model_options.screening and resamples is None and not is_regression
+    fits, specs = _fit_and_rank(prepared, model_options.methods, p_values_for_best_only)
+    if interval_options.bound:
+        fits = [one_sided(one, interval_options.bound) for one in fits]
+
+    found = [*prepared.data_warnings, *_option_warnings(prepared.sample_specs, model_options)]
+    for one in fits:
+        found += [f"{one.distribution} by {one.method}: {text}" for text in one.warnings]
     result = FitResult(
-        dataset.observations.n, read, float(level), list(fits), cautions, list(owners)
+        n=prepared.dataset.observations.n,
+        data=_data_summary(prepared),
+        level=float(level),
+        fits=messages_worded(fits),
+        warnings=[worded(text) for text in dict.fromkeys(found)],
+        _requests=specs,
     )
     if plot is not None:
         result.plot(plot)

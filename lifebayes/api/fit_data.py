@@ -1,4 +1,4 @@
-"""From what is given to `fit` to checked data."""
+"""Load the data that are given to `lifebayes.fit`, and apply a record or censoring scheme."""
 
 from dataclasses import dataclass, replace
 from numbers import Integral
@@ -21,8 +21,12 @@ from lifebayes.samples.observations import Observations, extract_records
 from lifebayes.samples.sample import Records
 from lifebayes.samples.scheme_observations import under_scheme
 
+# Counts are held as doubles, which represent every whole number up to about 9e15.
+MAX_ON_TEST = 10**15
+
 
 def _as_records(dataset: Dataset, word: str) -> Dataset:
+    """Keep the lower or upper record values of a series, as `word` says."""
     kinds: dict[str, Records] = {"lower": "lower", "upper": "upper"}
     kind, data = kinds.get(canonical(word).removesuffix("_records")), dataset.observations
     if kind is None:
@@ -33,49 +37,63 @@ def _as_records(dataset: Dataset, word: str) -> Dataset:
                 "--records needs a plain series of times, without censoring or counts."
             )
         records = extract_records(data.left, kind)
-        other = extract_records(data.left, "upper" if kind == "lower" else "lower")
-        if len(other) == data.n > 2:
+        opposite_records = extract_records(data.left, "upper" if kind == "lower" else "lower")
+        if len(opposite_records) == data.n > 2:
             raise InputError(
                 f"only the first value is one of the {kind} records, as the series is sorted the "
                 "other way. List the values in the order in which they were observed."
             )
-    notes = (
-        [f"records extracted from {pluralize(data.n, 'value')}"] if len(records) < data.n else []
-    )
-    first = {value: row for row, value in reversed(list(enumerate(data.left)))}
+    notes = []
+    if len(records) < data.n:
+        notes.append(f"records extracted from {pluralize(data.n, 'value')}")
+    first_row = {value: row for row, value in reversed(list(enumerate(data.left)))}
     return replace(
         dataset,
         observations=Observations.complete(records, kind),
         notes=(*dataset.notes, *notes),
-        rows=dataset.rows[[first[value] for value in records]],
+        rows=dataset.rows[[first_row[value] for value in records]],
     )
 
 
-def _as_planned(dataset: Dataset, sampling: str | None, on_test: object) -> Dataset:
-    if on_test is not None and not (isinstance(on_test, Integral) and 1 <= int(on_test) <= 10**15):
+def _under_scheme(dataset: Dataset, sampling: str | None, on_test: object) -> Dataset:
+    """Read a list of failure times as the outcome of a censoring scheme, if one is given.
+
+    The scheme adds the right-censored units that the list leaves out.
+    """
+    is_count = isinstance(on_test, Integral) and 1 <= int(on_test) <= MAX_ON_TEST
+    if on_test is not None and not is_count:
         raise InputError(f"--on-test must be a whole number from 1 up, not {excerpt(on_test)}.")
     if sampling is None:
         if on_test is not None:
             raise InputError("--on-test needs the scheme. Add one, as in --sampling 'type1(100)'.")
         return dataset
     data, name = dataset.observations, parse(sampling).name
-    if name.endswith("_records") and on_test is None and data.records in (None, name[:5]):
+    record_type = name.removesuffix("_records")
+    if name.endswith("_records") and on_test is None and data.records in (None, record_type):
         return _as_records(dataset, name)
     if name.endswith("_records") or data.records:
-        raise InputError("records come from no test. Keep --records, or --sampling and --on-test.")
+        raise InputError(
+            "record values cannot be combined with a censoring scheme. Give either --records, "
+            "or --sampling and --on-test."
+        )
     with in_file(dataset.source):
-        planned = under_scheme(data, sampling, None if on_test is None else int(on_test))
-    # A survivor takes the row of the failure at which it left, or of the last one before it.
+        censored = under_scheme(data, sampling, None if on_test is None else int(on_test))
+    # Messages cite rows of the file. A censored unit has none, so it takes the row of the failure
+    # at which it was removed, or of the last failure before that.
     order = np.argsort(data.right, kind="stable")
-    times = np.where(planned.right < np.inf, planned.right, planned.left)
+    times = np.where(censored.right < np.inf, censored.right, censored.left)
     rows = order[np.maximum(np.searchsorted(data.right[order], times, "right") - 1, 0)]
-    notes = (*dataset.notes, planned.description)
-    return replace(dataset, observations=planned, notes=notes, rows=dataset.rows[rows])
+    notes = (*dataset.notes, censored.description)
+    return replace(dataset, observations=censored, notes=notes, rows=dataset.rows[rows])
 
 
 @dataclass(frozen=True)
 class DataOptions:
-    """Where the data are, and how to read them. A program may give columns beside its times."""
+    """Where the data are, and how to read them.
+
+    `data` is a path, or times in memory. In the second case `status`, `count` and `entry` may be
+    further columns of the same length.
+    """
 
     data: Any
     options: ReadOptions
@@ -87,13 +105,20 @@ class DataOptions:
     entry: Any = None
 
     def load(self, wanted: Covariates | None = None) -> Dataset:
-        beside = {"status": self.status, "count": self.count, "entry": self.entry}
-        beside = {name: column for name, column in beside.items() if column is not None}
+        """Read the data. `wanted` picks the covariate columns from the table's headings."""
+        extra_columns = {"status": self.status, "count": self.count, "entry": self.entry}
+        extra_columns = {
+            name: column for name, column in extra_columns.items() if column is not None
+        }
         if not isinstance(self.data, str | PathLike):
-            dataset = from_columns(named_columns(self.data) | beside, self.options, wanted)
-        elif beside:
-            raise InputError(f"a file brings its own columns. Put {', '.join(beside)} in the file.")
+            dataset = from_columns(named_columns(self.data) | extra_columns, self.options, wanted)
+        elif extra_columns:
+            raise InputError(
+                f"{', '.join(extra_columns)} cannot be given beside a file. "
+                "Add the column to the file."
+            )
         else:
             dataset = read_data(str(self.data), self.options, wanted)
-        dataset = _as_records(dataset, self.records) if self.records else dataset
-        return _as_planned(dataset, self.sampling, self.on_test)
+        if self.records:
+            dataset = _as_records(dataset, self.records)
+        return _under_scheme(dataset, self.sampling, self.on_test)

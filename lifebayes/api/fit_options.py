@@ -1,6 +1,6 @@
-"""From the words given to `fit` to what is estimated, and how surely."""
+"""Parse and check the keywords of `lifebayes.fit` that choose the models and the intervals."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral, Real
@@ -23,55 +23,78 @@ from lifebayes.inference.one_sided import SIDES
 from lifebayes.inference.specification import FitSpec, Progress, silent
 from lifebayes.io.families import load_family
 
-USUAL = ("weibull", "lognormal", "gamma", "loglogistic", "exponential")  # without --dist
+# The families that are compared when none is named.
+DEFAULT_FAMILIES = ("weibull", "lognormal", "gamma", "loglogistic", "exponential")
 
+# One choice, a comma list of choices, or a sequence of either.
 Choices = str | Sequence[str] | None
-Settings = Mapping[str, Any] | str | Sequence[str] | None  # by parameter, or as "name=value"
+# A value for each of some parameters, as a mapping or as "name=value" texts.
+Settings = Mapping[str, Any] | str | Sequence[str] | None
 
 
-def listed(given: Any) -> list[Any]:
-    """One choice, a comma list of them, or a sequence of either."""
-    cut = (split(i) if isinstance(i, str) and not is_file_name(i) else [i] for i in as_list(given))
-    return [piece for pieces in cut for piece in pieces]
+def choice_list(given: Any) -> list[Any]:
+    """Flatten `Choices` into a list. A file's name is never split at its commas."""
+    choices: list[Any] = []
+    for item in as_list(given):
+        if isinstance(item, str) and not is_file_name(item):
+            choices += split(item)
+        else:
+            choices.append(item)
+    return choices
 
 
-def settings(option: str, given: Settings, example: str) -> dict[str, Any]:
+def by_parameter(option: str, given: Settings, example: str) -> dict[str, Any]:
+    """Turn `Settings` into a dict keyed by parameter. `option` and `example` are for messages."""
     if given is None or isinstance(given, Mapping):
         return {str(name): value for name, value in (given or {}).items()}
-    found: dict[str, Any] = {}
-    for text in as_list(given):
-        name, equals, value = str(text).partition("=")
-        if canonical(str(text)) == "flat" and option == "--prior":
+    values: dict[str, Any] = {}
+    for text in map(str, as_list(given)):
+        name, equals, value = text.partition("=")
+        if option == "--prior" and canonical(text) == "flat":
             continue
-        if canonical(str(text)) == "jeffreys" and option == "--prior":
+        if option == "--prior" and canonical(text) == "jeffreys":
+            # Jeffreys's prior is joint: it covers every parameter that has no prior of its own.
             name, equals, value = OTHERS, "=", "jeffreys"
         if not equals or is_open(name):
             raise InputError(f"{option} {excerpt(text)} names no parameter. Write {example}.")
-        if canonical(name) in map(canonical, found):
+        if canonical(name) in map(canonical, values):
             raise InputError(f"{option} sets {name.strip()} twice. Keep one.")
-        found[name.strip()] = value.strip()
-    return found
+        values[name.strip()] = value.strip()
+    return values
+
+
+def target_name(target: object) -> str:
+    """Return a target's name without its arguments, such as `quantile` for `quantile(0.1)`."""
+    return canonical(str(target).partition("(")[0])
 
 
 def _is_all(given: Any) -> bool:
     return isinstance(given, str) and canonical(given) == "all"
 
 
-def _families(given: Sequence[Any]) -> list[tuple[Family, dict[str, float]]]:
-    names = [name for item in given for name in (SCREENED if _is_all(item) else [item])]
-    loaded = map(load_family, names)
-    return list({(family, *values.items()): (family, values) for family, values in loaded}.values())
+def _load_families(given: Sequence[Any]) -> list[tuple[Family, dict[str, float]]]:
+    """Load each distinct family, with the parameter values that were written in its name."""
+    distinct = {}
+    for item in given:
+        for name in SCREENED if _is_all(item) else [item]:
+            family, values = load_family(name)
+            distinct[family, *values.items()] = family, values
+    return list(distinct.values())
 
 
-def _has(family: Family, key: object) -> bool:
-    """Whether a key names its parameters, or a coefficient such as scale:kv or scale[A]."""
+def _names_parameters_of(family: Family, key: object) -> bool:
+    """Say whether a key names the family's parameters, or a coefficient such as `scale:kv`."""
     names = str(key).replace("[", ":").partition(":")[0].split(",")
     return set(map(canonical, names)) <= set(map(canonical, family.names))
 
 
 @dataclass(frozen=True)
 class ModelOptions:
-    """What to estimate. In a screening, the families that do not suit the data are left out."""
+    """What to estimate, in which families, and by which methods.
+
+    `screening` is true under `--dist all`. A family that cannot have produced the data is then
+    left out, whereas a family that the user named would be an error.
+    """
 
     families: list[tuple[Family, dict[str, float]]]
     fix: Mapping[str, Any]
@@ -92,59 +115,80 @@ class ModelOptions:
         target: Choices,
         fix: Settings,
     ) -> "ModelOptions":
-        methods = list(dict.fromkeys(map(method_name, listed(method) or ["mle"])))
-        named, wanted, asked = listed(dist), listed(target), listed(losses)
-        # A predictive law often has no mean, so its median is given too.
-        predicts = any(canonical(str(t).partition("(")[0]) in PREDICTION_TARGETS for t in wanted)
-        usual = ["self", "absolute"] if predicts else ["self"]
-        distinct = list({found.name: found for found in map(loss, asked or usual)}.values())
-        priors = settings("--prior", prior, "--prior 'theta=gamma(2, 1)'")
-        fixed = settings("--fix", fix, "--fix sigma=1.5")
-        families, screening = _families(named or USUAL), any(map(_is_all, named))
+        """Parse the keywords of `lifebayes.fit`."""
+        methods = list(dict.fromkeys(map(method_name, choice_list(method) or ["mle"])))
+        family_names, target_names = choice_list(dist), choice_list(target)
+        loss_names = choice_list(losses)
+        default_losses = ["self"]
+        if any(target_name(text) in PREDICTION_TARGETS for text in target_names):
+            # A predictive distribution often has no mean, so its median is given too.
+            default_losses.append("absolute")
+        distinct_losses = {one.name: one for one in map(loss, loss_names or default_losses)}
+        priors = by_parameter("--prior", prior, "--prior 'theta=gamma(2, 1)'")
+        fixed = by_parameter("--fix", fix, "--fix sigma=1.5")
         return cls(
-            families, fixed, priors, wanted, methods, distinct, screening, bool(priors or asked)
+            families=_load_families(family_names or DEFAULT_FAMILIES),
+            fix=fixed,
+            priors=priors,
+            targets=target_names,
+            methods=methods,
+            losses=list(distinct_losses.values()),
+            screening=any(map(_is_all, family_names)),
+            has_bayes_options=bool(priors or loss_names),
         )
 
     def concerning(self, family: Family) -> "ModelOptions":
-        """A name is for the families that have it. One that none has is an error for each."""
+        """Drop the fixed values, priors and targets that belong to other families.
 
-        def concerns(key: object) -> bool:
-            return _has(family, key) or not any(_has(other, key) for other, _ in self.families)
+        A name that no family has is kept, so that it is reported as an error later.
+        """
 
-        fix, priors = (
-            {k: own[k] for k in filter(concerns, own)} for own in (self.fix, self.priors)
+        def applies(key: object) -> bool:
+            if _names_parameters_of(family, key):
+                return True
+            return not any(_names_parameters_of(other, key) for other, _ in self.families)
+
+        return replace(
+            self,
+            fix={key: value for key, value in self.fix.items() if applies(key)},
+            priors={key: value for key, value in self.priors.items() if applies(key)},
+            targets=[target for target in self.targets if applies(target)],
         )
-        return replace(self, fix=fix, priors=priors, targets=list(filter(concerns, self.targets)))
 
     def models(self) -> Iterator[tuple[Model, Prior, list[Target]]]:
-        """For one sample."""
-        for family, values in self.families:
-            own = self.concerning(family)
+        """Yield the model, the prior and the targets of each family, for a fit to one sample."""
+        for family, values_in_name in self.families:
+            options = self.concerning(family)
             with in_file("--fix"):
-                fixed = values | family.checked(own.fix)
+                fixed = values_in_name | family.checked(options.fix)
             model = Model.of(family, fixed)
             try:
-                prior = joint_prior(model, own.priors)
+                prior = joint_prior(model, options.priors)
             except KeyedError as error:
                 name = str(error.keys[0]).replace(OTHERS, "jeffreys")
                 raise InputError(f"--prior {name}: {error.cause}") from None
             with in_file("--target"):
-                wanted = targets(model, own.targets)
-            yield model, prior, wanted
+                model_targets = targets(model, options.targets)
+            yield model, prior, model_targets
 
-    def check(self, requests: Sequence[FitSpec], faults: Iterable[InputError], source: str) -> None:
-        """Stop if a family that was named does not suit the data, or if no method does."""
-        for fault in () if requests and self.screening else faults:
-            raise fault
-        if all(
-            reasons := [why_not_applicable(r, method) for r in requests for method in self.methods]
-        ):
+    def check(self, specs: Sequence[FitSpec], errors: Sequence[InputError], source: str) -> None:
+        """Raise an error if a named family does not suit the data, or if no method does.
+
+        `specs` are for the families that suit the data, and `errors` say why the others do not.
+        """
+        if errors and not (self.screening and specs):
+            raise errors[0]
+        reasons = [why_not_applicable(spec, method) for spec in specs for method in self.methods]
+        if all(reasons):
             raise InputError(f"{source}: {reasons[0]}")
 
 
 @dataclass(frozen=True)
 class IntervalOptions:
-    """The intervals and the bootstrap's size. With a one-sided `bound`, `level` is of both ends."""
+    """Which intervals to compute, and the size and seed of the bootstrap.
+
+    `level` is always two-sided: a one-sided 95% bound is one end of a 90% interval.
+    """
 
     intervals: list[str]
     level: float
@@ -156,6 +200,7 @@ class IntervalOptions:
     def of(
         cls, interval: Choices, level: Any, bound: Any, resamples: Any, seed: Any
     ) -> "IntervalOptions":
+        """Parse the keywords of `lifebayes.fit`."""
         if not (isinstance(level, Real) and 0 < float(level) < 1):
             raise InputError(
                 f"--level must lie between 0 and 1, not {excerpt(level)}. Write 0.95 for 95%."
@@ -167,15 +212,17 @@ class IntervalOptions:
             raise InputError(
                 f"--resamples must be 0, or 19 to {MAX_RESAMPLES:,}, not {excerpt(resamples)}."
             )
-        intervals = list(dict.fromkeys(map(interval_name, listed(interval))))
+        intervals = list(dict.fromkeys(map(interval_name, choice_list(interval))))
         side = None if bound is None else canonical(str(bound))
         if side not in (None, *SIDES):
             raise unknown_name_error("--bound", bound, SIDES)
         if side and (float(level) <= 0.5 or "hpd" in intervals):
             raise InputError("--bound needs a --level above 0.5, and an interval other than hpd.")
-        both = 2 * float(level) - 1 if side else float(level)
-        return cls(intervals, both, side, resamples, int(seed))
+        two_sided_level = 2 * float(level) - 1 if side else float(level)
+        return cls(intervals, two_sided_level, side, resamples, int(seed))
 
-    def asking(self, losses: Sequence[Loss], progress: Progress | None) -> Callable[..., FitSpec]:
-        """What makes a request of data, a model, a prior and targets."""
+    def spec_maker(
+        self, losses: Sequence[Loss], progress: Progress | None
+    ) -> Callable[..., FitSpec]:
+        """Return a function of (data, model, prior, targets) that completes a `FitSpec`."""
         return partial(FitSpec, losses=losses, progress=progress or silent, **vars(self))

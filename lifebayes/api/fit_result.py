@@ -1,4 +1,4 @@
-"""What `lifebayes.fit` returns."""
+"""The result of `lifebayes.fit`, and its output as text, JSON, a document or a figure."""
 
 import json
 from dataclasses import asdict, dataclass, field
@@ -16,36 +16,55 @@ from lifebayes.report.render import render
 
 @dataclass(frozen=True, repr=False)
 class FitResult:
-    """The fits, with the best model first, and how the data were read."""
+    """The fits of one data set.
+
+    Attributes
+    ----------
+    n : int
+        The number of units.
+    data : dict
+        How the data were read, and their summary statistics.
+    level : float
+        The level of the intervals.
+    fits : list of Fit
+        One fit for each distribution and method. The model with the lowest AICc comes first.
+    warnings : list of str
+        Reasons to distrust how the data were read, or an estimate.
+    """
 
     n: int
     data: dict[str, Any]
     level: float
     fits: list[Fit]
     warnings: list[str]
-    _requests: list[Any] = field(compare=False)  # for each fit, its Request or its Inquiry
+    _requests: list[Any] = field(compare=False)  # The FitSpec or RegressionSpec behind each fit.
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the whole result as plain dicts and lists, with the keys of the JSON output."""
         fits = [asdict(one) for one in self.fits]
         head = {"n": self.n, "data": self.data, "level": self.level}
         return head | {"fits": fits, "warnings": self.warnings}
 
     def to_json(self) -> str:
+        """Return the whole result as strict JSON, in which a missing value is null."""
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
     def plot(self, file: str | Path | None = None) -> Any:
-        """A matplotlib figure of the fits against the data, also saved if a file is named."""
+        """Return a matplotlib figure of the fits against the data, and save it to `file`."""
         from lifebayes.report.fit_plots import fit_figure
         from lifebayes.report.plots import save
         from lifebayes.report.regression_plots import several_figure
 
-        figure = (several_figure if self.fits[0].model else fit_figure)(self.fits, self._requests)
+        if self.fits[0].model:
+            figure = several_figure(self.fits, self._requests)
+        else:
+            figure = fit_figure(self.fits, self._requests)
         if file is not None:
             save(figure, Path(file))
         return figure
 
     def _rendered(self, form: str) -> str:
-        """The output of `lifebayes fit --format`."""
+        """Return the output of `lifebayes fit` in the format of this name."""
         if form == "table":
             return fit_text.as_text(self.data, self.fits, self.level)
         if form == "json":
@@ -54,20 +73,20 @@ class FitResult:
             return writers.as_csv(fit_tables.long_table(self.fits))
         if form != "html":
             tables = fit_tables.tables(self.data, self.fits, self.level)
-            return render(Report("", [*map(WarningNote, self._cautions), *tables]), form)
+            return render(Report("", [*map(WarningNote, self._warning_lines), *tables]), form)
         from lifebayes.report.plots import picture
 
         pictures = [picture("The fits against the data", self.plot())]
         return render(fit_report(self.data, self.fits, self.level, self.warnings, pictures), form)
 
     @property
-    def _cautions(self) -> list[str]:
+    def _warning_lines(self) -> list[str]:
         return [f"Warning: {text}" for text in self.warnings]
 
     def __repr__(self) -> str:
-        return "\n\n".join([self._rendered("table"), *map(writers.wrapped, self._cautions)])
+        return "\n\n".join([self._rendered("table"), *map(writers.wrapped, self._warning_lines)])
 
     def _repr_html_(self) -> str:
-        cautions = (f"<p><b>{escape(text)}</b></p>" for text in self._cautions)
+        paragraphs = (f"<p><b>{escape(text)}</b></p>" for text in self._warning_lines)
         tables = map(as_html, fit_tables.tables(self.data, self.fits, self.level))
-        return "".join([*cautions, *tables])
+        return "".join([*paragraphs, *tables])

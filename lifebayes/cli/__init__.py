@@ -1,62 +1,85 @@
-"""The command line. A command imports what it needs when it runs, so that --help is quick."""
+"""The `lifebayes` command, a typer app with one module for each subcommand.
+
+Each subcommand imports the library inside its function, so that `--help` and shell completion
+never wait for NumPy or SciPy.
+"""
 
 import atexit
 import gc
 import os
 import sys
+from typing import Annotated
 
-import click
+import typer
 
-import lifebayes
-from lifebayes.cli.audit import audit
-from lifebayes.cli.describe import describe
-from lifebayes.cli.fit import fit
-from lifebayes.cli.init import init
-from lifebayes.cli.listing import listing
-from lifebayes.cli.reproduce import reproduce
-from lifebayes.cli.simulate import simulate
+from lifebayes.api.advice import advice_names_flags
+from lifebayes.cli import audit, describe, fit, init, listing, reproduce, simulate
+from lifebayes.cli.options import examples
 from lifebayes.cli.streams import guarded_streams
-from lifebayes.cli.terminal import tell
+from lifebayes.cli.terminal import print_message
 from lifebayes.errors import InputError
+from lifebayes.version import __version__
 
+EXIT_BAD_INPUT = 2
 
-class _Commands(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.commands)  # in the order in which a user needs them
-
-    def invoke(self, ctx: click.Context) -> None:
-        try:
-            super().invoke(ctx)
-        except KeyboardInterrupt:
-            sys.exit(130)  # click's own status would be 1, which means "no estimate"
-
-
-@click.group(
-    cls=_Commands,
-    commands=[fit, simulate, describe, reproduce, audit, init, listing],
+app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
+    epilog=examples("lifebayes fit data.csv --dist weibull", "lifebayes simulate config.yaml"),
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="rich",
 )
-@click.version_option(lifebayes.__version__, message="lifebayes %(version)s")
-def app() -> None:
+app.command("fit", epilog=fit.EXAMPLES)(fit.fit)
+app.command("simulate", epilog=simulate.EXAMPLES)(simulate.simulate)
+app.command("describe", epilog=describe.EXAMPLES)(describe.describe)
+app.command("reproduce", epilog=reproduce.EXAMPLES)(reproduce.reproduce)
+app.command("audit", epilog=audit.EXAMPLES)(audit.audit)
+app.command("init", epilog=init.EXAMPLES)(init.init)
+app.command("list", epilog=listing.EXAMPLES)(listing.list_choices)
+
+
+def _print_version(requested: bool) -> None:
+    if requested:
+        print(f"lifebayes {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top_level(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Show the version and exit.", callback=_print_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
     """Fit lifetime distributions, run Monte Carlo studies, and audit printed tables.
 
-    Exit status: 0 with a result, 1 if sound input has no estimate, 2 for bad input.
+    Exit status: 0 with a result, 1 if valid input has no estimate, 2 for bad input.
     """
 
 
-def main() -> None:
-    # Our matrices are tiny, and a BLAS thread pool only costs time to start.
+def _tune_process() -> None:
+    """Apply the process-wide settings that suit a command but would surprise a host program."""
+    # The matrices are tiny, so a pool of BLAS threads only costs time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # or it reads every installed package
-    # Imports and expression graphs leave little garbage, and looking for it is a tenth of a run.
+    # Otherwise pydantic reads the metadata of every installed package to look for plugins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
+    # Imports and expression graphs leave few reference cycles, and at its default threshold the
+    # garbage collector takes a tenth of a run to look for them.
     gc.set_threshold(500_000)
     atexit.register(gc.freeze)
+
+
+def main() -> None:
+    """Run the command, and report bad input as one message without a traceback."""
+    _tune_process()
     try:
-        with guarded_streams():
+        with guarded_streams(), advice_names_flags():
             app(prog_name="lifebayes", windows_expand_args=False)
     except InputError as error:
-        tell(f"Error: {error}")
-        sys.exit(2)
+        print_message(f"Error: {error}")
+        sys.exit(EXIT_BAD_INPUT)
     except MemoryError:
-        tell("Error: the machine ran out of memory. Use fewer --jobs, or smaller samples.")
-        sys.exit(2)
+        print_message("Error: the machine ran out of memory. Use fewer --jobs, or smaller samples.")
+        sys.exit(EXIT_BAD_INPUT)

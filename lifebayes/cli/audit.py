@@ -1,34 +1,64 @@
-"""`lifebayes audit`."""
+"""`lifebayes audit`: check each cell of a printed table."""
 
 from pathlib import Path
-from typing import Any
+from typing import Annotated
 
-import click
+import typer
 
-from lifebayes.cli.options import JOBS, PATH, default_folder, option, reads_data, repeated
-from lifebayes.cli.terminal import progress, tell
+import lifebayes
+from lifebayes.cli import options
+from lifebayes.cli.options import argument, option
+from lifebayes.cli.terminal import print_message, progress_bar
+
+EXAMPLES = options.examples(
+    "lifebayes audit study.yaml table2.csv --map 'AvB=bias'",
+    "lifebayes audit data.csv table_of_fits.txt --out audit",
+)
 
 
-@click.command(short_help="Judge each cell of a printed table.")
-@click.argument("source", metavar="CONFIG|DATA")
-@click.argument("printed")
-@option("--out", "DIR", "Where audit.csv goes. Default: <config or data>-audit.", type=PATH)
-@repeated("--map", "WORD=MEANING", "What a heading or label means, or skip.")
-@JOBS
-@reads_data
-def audit(source: str, printed: str, out: Path | None, **asked: Any) -> None:
-    """Judge each cell of a printed table: a simulation, or fits to a data set.
+def audit(
+    context: typer.Context,
+    source: Annotated[
+        str, argument("CONFIG|DATA", "The config of the simulation, or the data that were fitted.")
+    ],
+    printed: Annotated[
+        str, argument("PRINTED", "The table, as CSV, a spreadsheet, Markdown, LaTeX or plain text.")
+    ],
+    out: Annotated[
+        Path | None,
+        option("DIR", "The output folder. Default: <config or data>-audit.", readable=False),
+    ] = None,
+    map: Annotated[
+        list[str] | None,
+        option("WORD=MEANING", "What a heading or label means, or 'skip'. Can be repeated."),
+    ] = None,
+    jobs: options.Jobs = None,
+    column: options.TimeColumn = None,
+    status_column: options.StatusColumn = None,
+    count_column: options.CountColumn = None,
+    entry_column: options.EntryColumn = None,
+    left_column: options.LeftColumn = None,
+    right_column: options.RightColumn = None,
+    survivors_column: options.SurvivorsColumn = None,
+    ignore_column: options.IgnoreColumn = None,
+    failure_code: options.FailureCode = None,
+    as_of: options.AsOf = None,
+    date_order: options.DateOrder = None,
+    time_unit: options.TimeUnit = None,
+    decimal: options.DecimalMark = None,
+    sheet: options.SheetName = None,
+    records: options.RecordType = None,
+    sampling: options.Sampling = None,
+    on_test: options.OnTest = None,
+) -> None:
+    """Check each cell of a printed table of simulation results or of fits.
 
-    CONFIG is the simulation's design, and DATA the data that were fitted. PRINTED is the table, as
-    CSV, a spreadsheet, Markdown, LaTeX or pasted text.
-
-    --sheet is that of the table if it is a workbook. The other reading options concern the data.
+    If the table is a workbook, --sheet names its sheet. The other reading options apply to DATA.
     """
-    from lifebayes.api.audit import audit
-
-    out = out or default_folder(source, "audit")
-    with progress() as report:
-        result = audit(source, printed, out=out, progress=report, **asked)
+    keywords = options.given_options(context, except_for=("source", "printed", "out"))
+    out = out or options.default_folder(source, "audit")
+    with progress_bar() as progress:
+        result = lifebayes.audit(source, printed, out=out, progress=progress, **keywords)
     print(result, end="")
     cells, _, page = result._written
-    tell(f"Every cell is in {cells} and {page}")
+    print_message(f"Every cell is in {cells} and {page}")

@@ -1,39 +1,49 @@
-"""`lifebayes describe`."""
+"""`lifebayes describe`: the formulas, properties and checks of one distribution."""
 
-from pathlib import Path
+from typing import Annotated
 
-import click
-
-from lifebayes.cli.options import PLOT, option
+from lifebayes.cli import completion, options
+from lifebayes.cli.options import argument, output_option
+from lifebayes.cli.streams import print_output
 from lifebayes.report.formats import check_plot, output_format
 
-
-@click.command()
-@click.argument("dist")
-@click.argument("values", nargs=-1, metavar="[NAME=VALUE]...")
-@PLOT
-@option(
-    "--format", "NAME", "table (default), json, markdown, latex or html.", "form", default="table"
+EXAMPLES = options.examples(
+    "lifebayes describe weibull shape=1.5 scale=100 --plot weibull.png",
+    "lifebayes describe 'transmuted(lomax)' --format latex",
 )
-def describe(dist: str, values: tuple[str, ...], plot: Path | None, form: str) -> None:
-    """Show a distribution's formulas and properties, and check it.
 
-    DIST is a name, a nest of generators, or a YAML file. The parameters' values follow it.
-    """
-    from lifebayes.api.fit_options import settings
-    from lifebayes.cli.streams import print_document
+
+def describe(
+    dist: Annotated[
+        str,
+        argument(
+            "DIST",
+            "A name, a generator applied to one, or a YAML file.",
+            autocompletion=completion.distribution_names,
+        ),
+    ],
+    values: Annotated[
+        list[str] | None, argument("NAME=VALUE...", "The values of the parameters.")
+    ] = None,
+    plot: options.Plot = None,
+    format_name: Annotated[
+        str, output_option("NAME", "table (default), json, markdown, latex or html.", "--format")
+    ] = "table",
+) -> None:
+    """Show a distribution's formulas and properties, and check that it is valid."""
+    from lifebayes.api.fit_options import by_parameter
     from lifebayes.distributions import description
     from lifebayes.io.families import load_family
     from lifebayes.report.description import FORMATS, rendered
 
-    form = output_format(form, FORMATS)
+    format_name = output_format(format_name, FORMATS)
     check_plot(plot)
-    family, given = load_family(dist)
-    stated = settings("describe", values, f"{family.names[0]}=2")
-    found = description.describe(family, given | family.checked(stated))
-    (print if form == "table" else print_document)(rendered(found, form))
+    family, values_in_name = load_family(dist)
+    stated_values = by_parameter("describe", values, f"{family.names[0]}=2")
+    described = description.describe(family, values_in_name | family.checked(stated_values))
+    print_output(rendered(described, format_name), format_name)
     if plot:
         from lifebayes.report.distribution_plots import curves_figure
         from lifebayes.report.plots import save
 
-        save(curves_figure([found.distribution], family.name), plot)
+        save(curves_figure([described.distribution], family.name), plot)

@@ -1,90 +1,179 @@
-"""`lifebayes fit`."""
+"""`lifebayes fit`: fit distributions to a file of lifetimes."""
 
 import sys
 import warnings
-from pathlib import Path
-from typing import Any
+from typing import Annotated
 
-import click
+import typer
 
-from lifebayes.cli.options import PLOT, option, reads_data, repeated
-from lifebayes.cli.streams import print_document
-from lifebayes.cli.terminal import progress, tell
+import lifebayes
+from lifebayes.cli import completion, options
+from lifebayes.cli.options import argument, options_in, output_option
+from lifebayes.cli.streams import print_output
+from lifebayes.cli.terminal import print_message, progress_bar
 from lifebayes.errors import DataWarning
 from lifebayes.report.formats import check_plot, output_format
 
-_FORMATS = ("table", "json", "csv", "markdown", "latex", "html")
+EXAMPLES = options.examples(
+    "lifebayes fit data.csv --dist weibull --target 'quantile(0.1)'",
+    "lifebayes fit data.csv --dist ire --method exact --prior 'theta=gamma(2,1)'",
+)
+FORMATS = ("table", "json", "csv", "markdown", "latex", "html")
+
+model_option = options_in("Model")
+bayes_option = options_in("Bayes")
+interval_option = options_in("Intervals")
+
+Repeated = list[str] | None
 
 
-@click.command()
-@click.argument("data")
-@repeated("--dist", "NAME", "A distribution, a YAML file, or all. Default: the usual five.")
-@repeated(
-    "--method",
-    "NAME",
-    "mle (default), mps, ade, rtade, ltade, cvm, lse, wlse, pce, rrx, rry, msade, msalde, "
-    "kse, mom, lmom; or by Bayes: exact, lindley, lindley_diagonal, tk, mcmc, e_bayes.",
-)
-@repeated(
-    "--prior",
-    "PARAM=PRIOR",
-    "jeffreys, or as in 'theta=gamma(2, 1)', 'theta=gamma(mean=2, variance=0.5)' or "
-    "'theta=gamma(2, uniform(0, 5))'. Default: flat.",
-)
-@repeated(
-    "--loss",
-    "NAME",
-    "self (default), absolute, k_loss, squared_log, 'linex(1)', 'balanced(self, 0.3)', "
-    "others in `lifebayes list`, or a formula such as '(d - t)^2/t'.",
-)
-@repeated(
-    "--target",
-    "NAME",
-    "A parameter, 'reliability(t)', 'hazard(t)', 'quantile(p)', median, mean, variance, "
-    "cv, entropy, 'renyi_entropy(order)', 'mean_residual_life(t)', or a formula in these; "
-    "or a prediction: 'future(r, n)', 'next_failure(k)', 'next_record(k)'.",
-)
-@repeated("--fix", "PARAM=VALUE", "Hold a parameter at a value.")
-@repeated("--model", "FORMULA", "As in 'scale ~ arrhenius(temp) + log(kv) + supplier'.")
-@repeated("--at", "COLUMN=VALUE", "Where targets are wanted, as in 'temp=40,kv=20'.")
-@option("--by", "COLUMN", "Fit each group, and test whether they differ.")
-@repeated("--share", "PARAM", "One value for all groups or modes.")
-@option("--modes", "COLUMN", "Fit each failure mode, and the system.")
-@repeated("--change-time", "TIME", "When the stress was raised, by an unknown acceleration.")
-@repeated("--step", "TIME:STRESS", "A step of a step-stress test, as in '0: temp=85'.")
-@repeated(
-    "--interval",
-    "KIND",
-    "wald (default), wald_plain, profile, weibayes, bootstrap, bootstrap_t, bca, "
-    "resampling, credible or hpd.",
-)
-@option("--level", "P", "The level of the intervals. Default: 0.95.", default=0.95)
-@option("--bound", "lower|upper", "Give one-sided bounds; with a held shape, Weibayes.")
-@option("--resamples", "N", "For the bootstrap. Default: 999. 0 skips the p-values.", type=int)
-@option("--seed", "N", "For the bootstrap and mcmc. Default: 0.", default=0)
-@PLOT
-@option("--format", "NAME", f"{', '.join(_FORMATS)}. Default: table.", "form", default="table")
-@reads_data
-def fit(plot: Path | None, form: str, **asked: Any) -> None:
+def fit(
+    context: typer.Context,
+    data: Annotated[
+        str, argument("DATA", "A text file or a spreadsheet, or - for standard input.")
+    ],
+    dist: Annotated[
+        Repeated,
+        model_option(
+            "NAME",
+            "A distribution, a YAML file that defines one, or 'all'. Default: weibull, lognormal, "
+            "gamma, loglogistic and exponential.",
+            autocompletion=completion.distribution_names,
+        ),
+    ] = None,
+    method: Annotated[
+        Repeated,
+        model_option(
+            "NAME",
+            "mle (default), mps, ade, rtade, ltade, cvm, lse, wlse, pce, rrx, rry, msade, msalde, "
+            "kse, mom, lmom; or a Bayes method: exact, lindley, lindley_diagonal, tk, mcmc, "
+            "e_bayes.",
+            autocompletion=completion.method_names,
+        ),
+    ] = None,
+    target: Annotated[
+        Repeated,
+        model_option(
+            "NAME",
+            "What to estimate: a parameter, 'reliability(t)', 'hazard(t)', 'quantile(p)', median, "
+            "mean, another property in 'lifebayes list', or a formula in these. Or what to "
+            "predict: 'future(r, n)', 'next_failure(k)', 'next_record(k)'. Default: the "
+            "parameters.",
+        ),
+    ] = None,
+    fix: Annotated[
+        Repeated, model_option("PARAM=VALUE", "Hold a parameter at a known value.")
+    ] = None,
+    model: Annotated[
+        Repeated,
+        model_option("FORMULA", "A regression, as in 'scale ~ arrhenius(temp) + supplier'."),
+    ] = None,
+    at: Annotated[
+        Repeated,
+        model_option("COL=VALUE", "The covariates at which to estimate, as in 'temp=40,kv=20'."),
+    ] = None,
+    by: Annotated[
+        str | None, model_option("COLUMN", "Fit each group, and test whether the groups differ.")
+    ] = None,
+    share: Annotated[
+        Repeated, model_option("PARAM", "A parameter that is common to all groups or modes.")
+    ] = None,
+    modes: Annotated[
+        str | None,
+        model_option("COLUMN", "Competing risks: fit each failure mode, and the whole system."),
+    ] = None,
+    change_time: Annotated[
+        Repeated,
+        model_option("TIME", "When the stress was raised in a partially accelerated test."),
+    ] = None,
+    step: Annotated[
+        Repeated, model_option("TIME:STRESS", "A step of a step-stress test, as in '0: temp=85'.")
+    ] = None,
+    prior: Annotated[
+        Repeated,
+        bayes_option(
+            "PARAM=PRIOR",
+            "jeffreys, or as in 'theta=gamma(2, 1)', 'theta=gamma(mean=2, variance=0.5)' or "
+            "'theta=gamma(2, uniform(0, 5))'. Default: flat.",
+        ),
+    ] = None,
+    loss: Annotated[
+        Repeated,
+        bayes_option(
+            "NAME",
+            "self (squared error, the default), absolute, 'linex(1)', another in 'lifebayes list', "
+            "or a formula in the target t and the estimate d, such as '(d - t)^2/t'.",
+        ),
+    ] = None,
+    interval: Annotated[
+        Repeated,
+        interval_option(
+            "KIND",
+            "wald (default), wald_plain, profile, weibayes, bootstrap, bootstrap_t, bca, "
+            "resampling, credible or hpd.",
+            autocompletion=completion.interval_names,
+        ),
+    ] = None,
+    level: Annotated[
+        float, interval_option("P", "The confidence or credible level. Default: 0.95.")
+    ] = 0.95,
+    bound: Annotated[
+        str | None, interval_option("lower|upper", "Give one-sided bounds instead of intervals.")
+    ] = None,
+    resamples: Annotated[
+        int | None,
+        interval_option("N", "Bootstrap resamples. Default: 999. With 0, p-values are skipped."),
+    ] = None,
+    seed: Annotated[int, interval_option("N", "Seeds the bootstrap and mcmc. Default: 0.")] = 0,
+    column: options.TimeColumn = None,
+    status_column: options.StatusColumn = None,
+    count_column: options.CountColumn = None,
+    entry_column: options.EntryColumn = None,
+    left_column: options.LeftColumn = None,
+    right_column: options.RightColumn = None,
+    survivors_column: options.SurvivorsColumn = None,
+    ignore_column: options.IgnoreColumn = None,
+    failure_code: options.FailureCode = None,
+    as_of: options.AsOf = None,
+    date_order: options.DateOrder = None,
+    time_unit: options.TimeUnit = None,
+    decimal: options.DecimalMark = None,
+    sheet: options.SheetName = None,
+    records: options.RecordType = None,
+    sampling: options.Sampling = None,
+    on_test: options.OnTest = None,
+    plot: options.Plot = None,
+    format_name: Annotated[
+        str, output_option("NAME", f"{', '.join(FORMATS)}. Default: table.", "--format")
+    ] = "table",
+) -> None:
     """Fit distributions to a file of lifetimes.
 
-    DATA is a text file or a spreadsheet, or - for standard input.
+    To ask for several distributions, methods, targets or intervals, repeat the option.
     """
-    import lifebayes
-
-    form = output_format(form, _FORMATS)
+    format_name = output_format(format_name, FORMATS)
     check_plot(plot)
-    with progress() as report, warnings.catch_warnings(action="ignore", category=DataWarning):
-        result = lifebayes.fit(**asked, progress=report)
-    (print if form == "table" else print_document)(result._rendered(form))
+    keywords = options.given_options(context, except_for=("plot", "format_name"))
+    # The warnings are printed below the result, so Python's own display of them is turned off.
+    with progress_bar() as progress, warnings.catch_warnings(action="ignore", category=DataWarning):
+        result = lifebayes.fit(**keywords, progress=progress)
+
+    print_output(result._rendered(format_name), format_name)
     sys.stdout.flush()
-    if form == "csv":  # which has no place for it
-        tell(result.data["reading"])
+    if format_name == "csv":  # A CSV table has no place to say how the file was read.
+        print_message(result.data["reading"])
     for warning in result.warnings:
-        tell(f"Warning: {warning}")
+        print_message(f"Warning: {warning}")
     if plot:
         result.plot(plot)
-    ends = (end for one in result.fits for e in one.estimates for end in (e.lower, e.upper))
-    bounded = asked["bound"] and any(end is not None for end in ends)
-    if not (bounded or any(one.has_estimate for one in result.fits)):
-        sys.exit(1)
+    if not _has_result(result):
+        raise typer.Exit(options.EXIT_NO_ESTIMATE)
+
+
+def _has_result(result: "lifebayes.FitResult") -> bool:
+    """Say whether any fit has an estimate, or a one-sided bound in place of one."""
+    for one_fit in result.fits:
+        has_bound = any(e.lower is not None or e.upper is not None for e in one_fit.estimates)
+        if one_fit.has_estimate or (one_fit.bound and has_bound):
+            return True
+    return False

@@ -1,17 +1,19 @@
-"""`lifebayes list`."""
+"""`lifebayes list`: every name that the other commands accept, and the bundled files."""
 
 from collections.abc import Iterable
 
-import click
+from lifebayes.cli.options import examples
+
+EXAMPLES = examples("lifebayes list", "lifebayes list | grep -i weibull")
 
 
 def _calls(entries: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
+    """Write each (name, arguments) as it is called, for example `linex(c)`."""
     return [f"{name}({','.join(args)})" if args else name for name, args in entries]
 
 
-@click.command("list")
-def listing() -> None:
-    """List the distributions, other choices and bundled files."""
+def list_choices() -> None:
+    """List the distributions, methods, priors, losses, other choices and bundled files."""
     from lifebayes.bayes.losses.catalogue import SPELLINGS
     from lifebayes.bayes.priors.families import PRIOR_FAMILIES
     from lifebayes.distributions.catalogue import ALIASES, CATALOGUE
@@ -36,7 +38,7 @@ def listing() -> None:
     print(
         as_text(Table("Distributions", plain_headings("name", "parameters", "alias"), rows), "  ")
     )
-    priors = _calls((name, law.names) for name, law in PRIOR_FAMILIES.items())
+    priors = _calls((name, prior.names) for name, prior in PRIOR_FAMILIES.items())
     choices = {
         "Generators": _calls(ARGUMENTS.items()),
         "Classical methods": CLASSICAL,

@@ -1,59 +1,126 @@
-"""Options that several commands share."""
+"""Helpers for declaring options, and the options that several commands share."""
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-import click
+import typer
 
-Decorator = Callable[[Any], Any]
-
-PATH = click.Path(path_type=Path, readable=False)  # the command says what is wrong with it
-
-
-def option(flag: str, metavar: str, text: str, *name: str, **more: Any) -> Decorator:
-    return click.option(flag, *name, metavar=metavar, help=text, **more)
+EXIT_NO_ESTIMATE = 1
+EXIT_INTERRUPTED = 130  # the shell's convention for a process that was ended by Ctrl-C
 
 
-def repeated(flag: str, metavar: str, text: str, *name: str) -> Decorator:
-    """Its value is a list, or None."""
-
-    def listed(context: click.Context, option: click.Parameter, given: Any) -> list[str] | None:
-        return list(given) or None
-
-    return option(flag, metavar, f"{text} Repeats.", *name, multiple=True, callback=listed)
+def examples(first: str, second: str) -> str:
+    """Return the text that ends a command's help."""
+    return f"Examples:\n\n  {first}\n\n  {second}"
 
 
-def default_folder(config: str, suffix: str) -> Path:
-    return Path(f"{'study' if config == '-' else Path(config).stem}-{suffix}")
+def options_in(panel: str | None) -> Callable[..., Any]:
+    """Return a function that declares an option in the given panel of the help.
+
+    The help texts state their defaults in words, so typer is told not to repeat them.
+    """
+
+    def option(metavar: str, text: str, *flags: str, **settings: Any) -> Any:
+        return typer.Option(
+            *flags,
+            metavar=metavar,
+            help=text,
+            rich_help_panel=panel,
+            show_default=False,
+            **settings,
+        )
+
+    return option
 
 
-JOBS = option("--jobs", "N", "Worker processes. Default: all cores, if the run is long.", type=int)
-PLOT = option("--plot", "FILE", "Save a figure as .png, .svg or .pdf.", type=PATH)
-
-_READING = (
-    option("--records", "lower|upper", "Take the data as records, or extract them."),
-    option("--sampling", "SCHEME", "The scheme that gave the failures, as 'progressive(2, 0, 3)'."),
-    option("--on-test", "N", "The units or groups on test, if the scheme does not say.", type=int),
-    option("--column", "NAME", "The column of times, by heading or number; all for a block."),
-    option("--status-column", "NAME", "The column that says which units failed, or none."),
-    option("--count-column", "NAME", "The column of numbers of units, or none."),
-    option("--entry-column", "NAME", "The column of ages at entry, or none."),
-    option("--left-column", "NAME", "The column in which an interval begins."),
-    option("--right-column", "NAME", "The column in which an interval ends."),
-    option("--survivors-column", "NAME", "The column that counts or lists the survivors."),
-    repeated("--ignore-column", "NAME", "A column that does not matter."),
-    option("--as-of", "DATE", "The end of watch for units with no end date."),
-    option("--date-order", "dmy|mdy", "Whether the day or the month comes first."),
-    option("--time-unit", "UNIT", "For dates (default: days) and durations (default: hours)."),
-    option("--failure-code", "VALUE", "The status for a failure, a comma list of them, or any."),
-    option("--decimal", "point|comma", "The data's decimal mark, where it is ambiguous."),
-    option("--sheet", "NAME", "The sheet of a workbook."),
-)
+def argument(metavar: str, text: str, **settings: Any) -> Any:
+    """Declare a positional argument."""
+    return typer.Argument(metavar=metavar, help=text, show_default=False, **settings)
 
 
-def reads_data(command: Any) -> Any:
-    """Add the options that say how to read a data file."""
-    for add in reversed(_READING):
-        command = add(command)
-    return command
+def given_options(context: typer.Context, *, except_for: tuple[str, ...]) -> dict[str, Any]:
+    """Return a command's options as keywords for the Python function that has the same names.
+
+    Options without a value are left out, so that the function applies its own defaults.
+    """
+    return {
+        name: value
+        for name, value in context.params.items()
+        if name not in except_for and value not in (None, (), [])
+    }
+
+
+def default_folder(input_path: str, suffix: str) -> Path:
+    """Name an output folder after the input file, as in `config-results`."""
+    stem = "study" if input_path == "-" else Path(input_path).stem
+    return Path(f"{stem}-{suffix}")
+
+
+option = options_in(None)
+output_option = options_in("Output")
+reading_option = options_in("Reading the file")
+
+# With readable=False typer does not check a path, so that our own message says what is wrong.
+Plot = Annotated[
+    Path | None, output_option("FILE", "Save a figure as .png, .svg or .pdf.", readable=False)
+]
+Jobs = Annotated[
+    int | None, option("N", "The number of worker processes. Default: all cores for a long run.")
+]
+
+RecordType = Annotated[
+    str | None,
+    reading_option("lower|upper", "Treat the data as record values, or extract the records."),
+]
+Sampling = Annotated[
+    str | None,
+    reading_option("SCHEME", "The censoring scheme of the test, as in 'progressive(2, 0, 3)'."),
+]
+OnTest = Annotated[
+    int | None,
+    reading_option("N", "The number of units or groups on test, if the scheme does not give it."),
+]
+TimeColumn = Annotated[
+    str | None,
+    reading_option("NAME", "The column of times, by heading or number; 'all' reads every column."),
+]
+StatusColumn = Annotated[
+    str | None, reading_option("NAME", "The column that says which units failed, or 'none'.")
+]
+CountColumn = Annotated[
+    str | None, reading_option("NAME", "The column with the number of units in a row, or 'none'.")
+]
+EntryColumn = Annotated[
+    str | None, reading_option("NAME", "The column of ages at entry (left truncation), or 'none'.")
+]
+LeftColumn = Annotated[
+    str | None, reading_option("NAME", "The column with the start of each censoring interval.")
+]
+RightColumn = Annotated[
+    str | None, reading_option("NAME", "The column with the end of each censoring interval.")
+]
+SurvivorsColumn = Annotated[
+    str | None, reading_option("NAME", "The column that counts or lists the right-censored units.")
+]
+IgnoreColumn = Annotated[
+    list[str] | None, reading_option("NAME", "A column to leave out. Can be repeated.")
+]
+AsOf = Annotated[
+    str | None, reading_option("DATE", "The date at which units with no end date are censored.")
+]
+DateOrder = Annotated[
+    str | None, reading_option("dmy|mdy", "Whether the day or the month comes first in a date.")
+]
+TimeUnit = Annotated[
+    str | None,
+    reading_option("UNIT", "The unit for dates (default: days) and durations (default: hours)."),
+]
+FailureCode = Annotated[
+    str | None,
+    reading_option("VALUE", "The status that means a failure, a comma list of them, or 'any'."),
+]
+DecimalMark = Annotated[
+    str | None, reading_option("point|comma", "The decimal mark, where it is ambiguous.")
+]
+SheetName = Annotated[str | None, reading_option("NAME", "The sheet of a workbook.")]

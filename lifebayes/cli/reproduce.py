@@ -1,33 +1,42 @@
-"""`lifebayes reproduce`."""
+"""`lifebayes reproduce`: rebuild the tables of the bundled papers."""
 
 from pathlib import Path
+from typing import Annotated
 
-import click
+import typer
 
-from lifebayes.cli.options import JOBS, PATH, option
-from lifebayes.cli.terminal import progress, tell
+from lifebayes.cli import completion, options
+from lifebayes.cli.options import argument, option
+from lifebayes.cli.terminal import print_message, progress_bar
 from lifebayes.errors import InputError, unknown_name_error
 from lifebayes.papers import PAPERS
 
+EXAMPLES = options.examples("lifebayes reproduce --all", "lifebayes reproduce ateeq2022 --out here")
 
-@click.command(epilog=f"The papers are {', '.join(PAPERS)}.")
-@click.argument("papers", nargs=-1, metavar="[PAPER]...")
-@option("--all", "", "All five papers.", "every", is_flag=True)
-@option("--out", "DIR", "Where results go. Default: results.", type=PATH, default="results")
-@JOBS
-def reproduce(papers: tuple[str, ...], every: bool, out: Path, jobs: int | None) -> None:
-    """Rebuild a paper's tables and judge each printed cell."""
-    names = [name.lower() for name in papers]
+
+def reproduce(
+    papers: Annotated[
+        list[str] | None,
+        argument("PAPER...", f"Any of {', '.join(PAPERS)}.", autocompletion=completion.paper_names),
+    ] = None,
+    all_papers: Annotated[bool, typer.Option("--all", help="Rebuild all five papers.")] = False,
+    out: Annotated[
+        Path, option("DIR", "The output folder. Default: results.", readable=False)
+    ] = Path("results"),
+    jobs: options.Jobs = None,
+) -> None:
+    """Rebuild a paper's tables and give a verdict on each printed cell."""
+    names = list(dict.fromkeys(name.lower() for name in papers or []))
     for name in names:
         if name not in PAPERS:
             raise unknown_name_error("paper", name, PAPERS)
-    if not (names or every):
+    if not (names or all_papers):
         raise InputError(f"no paper is named. Give --all, or any of {', '.join(PAPERS)}.")
 
     from lifebayes.papers.reproduce import reproduce
     from lifebayes.report.writers import as_text
 
-    with progress() as report:
-        table = reproduce(PAPERS if every else list(dict.fromkeys(names)), out, jobs, report)
+    with progress_bar() as progress:
+        table = reproduce(PAPERS if all_papers else names, out, jobs, progress)
     print(as_text(table), end="")
-    tell(f"Start reading at {out / 'README.md'}, or open {out / 'index.html'}")
+    print_message(f"Start reading at {out / 'README.md'}, or open {out / 'index.html'}")

@@ -1,55 +1,75 @@
-"""`lifebayes simulate`."""
+"""`lifebayes simulate`: run the Monte Carlo study that a YAML config describes."""
 
-import sys
 from pathlib import Path
-from typing import Any
+from typing import Annotated
 
-import click
+import typer
 
-from lifebayes.cli.options import JOBS, PATH, default_folder, option
-from lifebayes.cli.terminal import progress, tell
+import lifebayes
+from lifebayes.cli import options
+from lifebayes.cli.options import argument, option
+from lifebayes.cli.terminal import print_message, progress_bar
+
+EXAMPLES = options.examples(
+    "lifebayes simulate config.yaml",
+    "lifebayes simulate config.yaml --replicates 200 --out trial --plots",
+)
 
 
-def _replay(config: str, number: int, **keys: Any) -> None:
+def simulate(
+    config: Annotated[str, argument("CONFIG", "A YAML file; 'lifebayes init' writes one.")],
+    out: Annotated[
+        Path | None, option("DIR", "The output folder. Default: <config>-results.", readable=False)
+    ] = None,
+    jobs: options.Jobs = None,
+    replicates: Annotated[
+        int | None, option("N", "The number of replicates, in place of the config's.")
+    ] = None,
+    seed: Annotated[int | None, option("N", "The seed, in place of the config's.")] = None,
+    scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask cluster.")] = None,
+    plots: Annotated[
+        bool, typer.Option("--plots", help="Also plot bias, MSE and coverage.")
+    ] = False,
+    replay: Annotated[
+        int | None, option("N", "Show the samples and estimates of replicate N, and stop.")
+    ] = None,
+) -> None:
+    """Run a Monte Carlo study. After an interruption, the same command resumes it."""
+    if replay is not None:
+        _print_replicate(config, replay, replicates, seed)
+        return
+
+    out = out or options.default_folder(config, "results")
+    with progress_bar() as progress:
+        try:
+            result = lifebayes.simulate(
+                config,
+                out=out,
+                jobs=jobs,
+                replicates=replicates,
+                seed=seed,
+                scheduler=scheduler,
+                plots=plots or None,  # Without the flag, the config decides.
+                progress=progress,
+            )
+        except KeyboardInterrupt:
+            print_message("Interrupted. Finished blocks are saved, and the same command resumes.")
+            raise typer.Exit(options.EXIT_INTERRUPTED) from None
+
+    print(result, end="")
+    for warning in result.warnings:
+        print_message(f"Warning: {warning}")
+    print_message(f"Results are in {out}")
+    if not any(row["used"] for row in result.summary if row["measure"] == "mean"):
+        print_message("No replicate gave an estimate. run.json counts the causes.")
+        raise typer.Exit(options.EXIT_NO_ESTIMATE)
+
+
+def _print_replicate(config: str, number: int, replicates: int | None, seed: int | None) -> None:
+    """Draw one replicate again by its number, and print its samples and estimates."""
     from lifebayes.io.config import load_config
     from lifebayes.report.replicate_tables import replayed
     from lifebayes.report.writers import as_text
 
-    print("\n".join(map(as_text, replayed(load_config(config, **keys).design, number))), end="")
-
-
-@click.command()
-@click.argument("config")
-@option("--out", "DIR", "Where results go. Default: <config>-results.", type=PATH)
-@JOBS
-@option("--replicates", "N", "Instead of the config's number.", type=int)
-@option("--seed", "N", "Instead of the config's seed.", type=int)
-@option("--scheduler", "ADDRESS", "Run on this Dask cluster.")
-@option("--plots", "", "Also draw bias, MSE and coverage.", is_flag=True)
-@option("--replay", "N", "Only show replicate N: its samples and estimates.", type=int)
-def simulate(config: str, out: Path | None, plots: bool, replay: int | None, **asked: Any) -> None:
-    """Run a Monte Carlo study. After an interruption the same command resumes it.
-
-    CONFIG is a YAML file; `lifebayes init` writes one.
-    """
-    import lifebayes
-
-    if replay is not None:
-        _replay(config, replay, replicates=asked["replicates"], seed=asked["seed"])
-        return
-    out = out or default_folder(config, "results")
-    with progress() as report:
-        try:
-            result = lifebayes.simulate(
-                config, out=out, plots=plots or None, progress=report, **asked
-            )
-        except KeyboardInterrupt:
-            tell("Interrupted. Finished blocks are saved, and the same command resumes.")
-            sys.exit(130)
-    print(result, end="")
-    for warning in result.warnings:
-        tell(f"Warning: {warning}")
-    tell(f"Results are in {out}")
-    if not any(row["used"] for row in result.summary if row["measure"] == "mean"):
-        tell("No replicate gave an estimate. run.json counts the causes.")
-        sys.exit(1)
+    design = load_config(config, replicates=replicates, seed=seed).design
+    print("\n".join(map(as_text, replayed(design, number))), end="")

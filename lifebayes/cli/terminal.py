@@ -1,4 +1,4 @@
-"""Messages and progress, which go to standard error."""
+"""Messages and the progress bar. Both go to standard error, so that results can be piped."""
 
 import sys
 import threading
@@ -8,16 +8,18 @@ from typing import Any
 
 from lifebayes.errors import printable
 
-_PATIENCE = 1.0  # seconds before progress is shown
+# Work that ends sooner than this shows no bar, and never pays for importing rich.
+SECONDS_BEFORE_PROGRESS_BAR = 1.0
 
 
-def tell(text: str) -> None:
+def print_message(text: str) -> None:
+    """Print to standard error, with any control characters in a user's text made harmless."""
     if sys.stderr is not None:
-        with suppress(OSError):  # there is nowhere left to say so
+        with suppress(OSError):  # If standard error fails, there is nowhere to report it.
             print("\n".join(map(printable, text.split("\n"))), file=sys.stderr)
 
 
-def _bar() -> Any:
+def _new_bar() -> Any:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
@@ -26,23 +28,27 @@ def _bar() -> Any:
 
 
 @contextmanager
-def progress() -> Iterator[Callable[[str, float, float], None]]:
-    """A bar, on a terminal only. Quick work shows none, and a long step needs no second report."""
+def progress_bar() -> Iterator[Callable[[str, float, float], None]]:
+    """Yield a function `report(task, done, total)` that updates a progress bar on a terminal.
+
+    A timer thread starts the bar, so it also appears during one long step that reports nothing.
+    """
     latest: dict[str, Any] = {"description": "reading", "completed": 0, "total": None}
-    bars: list[Any] = []
+    bar: Any = None
 
     def show() -> None:
-        bar = _bar()
-        bar.add_task(**latest)
-        bar.start()
-        bars.append(bar)
+        nonlocal bar
+        started = _new_bar()
+        started.add_task(**latest)
+        started.start()
+        bar = started
 
     def report(task: str, done: float, total: float) -> None:
         latest.update(description=printable(task), completed=done, total=total)
-        for bar in bars:
+        if bar is not None:
             bar.update(bar.task_ids[0], **latest)
 
-    timer = threading.Timer(_PATIENCE, show)
+    timer = threading.Timer(SECONDS_BEFORE_PROGRESS_BAR, show)
     timer.name = "lifebayes progress"
     if sys.stderr.isatty():
         timer.start()
@@ -52,5 +58,5 @@ def progress() -> Iterator[Callable[[str, float, float], None]]:
         timer.cancel()
         if timer.is_alive():
             timer.join()
-        for bar in bars:
+        if bar is not None:
             bar.stop()

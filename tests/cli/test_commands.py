@@ -4,19 +4,22 @@ import csv
 import inspect
 import io
 import json
+import os
 import re
-import shutil
+import shlex
 import subprocess
 import sys
 from xml.etree import ElementTree
 
 import pytest
-from support import CHEN, close
+import typer
+from support import CHEN, COMMAND, close, needs_tool
 
 import lifebayes
-from lifebayes.cli.fit import fit as fit_command
+from lifebayes.cli import app
 from lifebayes.inference.methods import BAYES, CLASSICAL, INTERVALS
 
+COMMANDS = typer.main.get_command(app).commands
 KEVLAR = "data/jabarali2024/kevlar_373_epoxy.csv"
 STUDY = {
     "distribution": "weibull",
@@ -33,9 +36,52 @@ def test_version_and_list(cli):
     assert status == 0 and all(word in out for word in ("burr12", "topp_leone", "wlinex", KEVLAR))
 
 
-def test_help_does_not_import_numpy():
-    code = "import sys, lifebayes.cli; sys.exit('numpy' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+def test_help_does_not_import_numpy_or_scipy():
+    command = [sys.executable, "-X", "importtime", "-m", "lifebayes", "fit", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported and imported.isdisjoint({"numpy", "scipy"})
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_each_help_ends_with_two_examples_that_parse(name, cli):
+    status, out, _ = cli(name, "--help")
+    examples = out.split("Examples:")[1].split("lifebayes ")[1:]
+    assert status == 0 and len(examples) == 2
+    for example in examples:
+        first, *words = shlex.split(example.partition("|")[0])
+        assert first == name
+        COMMANDS[name].make_context(name, words)  # Raises if an option or argument is wrong.
+
+
+def test_the_help_of_fit_has_panels(cli):
+    titles = re.findall(r"^[╭┌+][─-] ([A-Z][a-z ]+?) [─-]", cli("fit", "-h")[1], re.MULTILINE)
+    assert titles[-5:] == ["Model", "Bayes", "Intervals", "Reading the file", "Output"]
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("fit a.csv --dist logl", ["loglogistic"]),
+        ("describe topp", ["topp_leone"]),
+        ("reproduce mal", ["malik2019"]),
+        ("fit a.csv --status", ["--status-column"]),
+    ],
+)
+def test_shell_completion(line, expected, cli, monkeypatch):
+    monkeypatch.setenv("_LIFEBAYES_COMPLETE", "complete_bash")
+    monkeypatch.setenv("COMP_WORDS", f"lifebayes {line}")
+    monkeypatch.setenv("COMP_CWORD", str(len(line.split())))
+    assert cli()[1].split() == expected
+
+
+def test_a_reader_that_stops_early_causes_no_error():
+    reading_end, writing_end = os.pipe()
+    os.close(reading_end)  # As `head` does once it has its lines.
+    command = [*COMMAND, "fit", KEVLAR, "--dist", "weibull", "--resamples", "0"]
+    done = subprocess.run(command, stdout=writing_end, stderr=subprocess.PIPE, text=True)
+    os.close(writing_end)
+    assert (done.returncode, done.stderr) == (0, "")
 
 
 def test_a_function_that_names_the_package_can_go_to_a_worker():
@@ -194,7 +240,8 @@ def test_users_text_stays_text(hostile_study, tmp_path):
     )
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@pytest.mark.slow
+@needs_tool("pdflatex")
 def test_latex_compiles_as_it_is(hostile_study, cli, tmp_path):
     (tmp_path / "fit.tex").write_text(
         cli("fit", KEVLAR, "--dist", "qted", "--dist", "ged", "--format", "latex")[1]
@@ -228,9 +275,11 @@ def test_a_bayes_fit_without_every_estimate_is_still_drawn(target):
 
 
 def test_fit_has_an_option_for_each_keyword():
-    options = {option.name for option in fit_command.params}
+    options = {option.name for option in COMMANDS["fit"].params}
     keywords = set(inspect.signature(lifebayes.fit).parameters)
-    assert options ^ keywords == {"form", "progress", "status", "count", "entry"}
+    assert options - keywords == {"format_name"}
+    aliases = {"distribution", "methods", "known"}
+    assert keywords - options == {"progress", "status", "count", "entry", *aliases}
 
 
 def test_audit_takes_the_option_that_the_reader_asks_for(cli, tmp_path):

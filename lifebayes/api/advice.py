@@ -1,0 +1,105 @@
+"""Word the advice in a message for the interface that the user is calling.
+
+The library writes each remedy once, with the command line's flags: "Add --method exact." On its
+way out to a Python caller the same message becomes "Add method='exact'." This works because every
+flag has a keyword of the same name.
+"""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, TypeVar
+
+from lifebayes.call_syntax import NUMBER
+from lifebayes.errors import InputError
+
+T = TypeVar("T")
+
+_IS_COMMAND_LINE: ContextVar[bool] = ContextVar("is_command_line", default=True)
+
+# A flag, and the quoted text or the word after it, which may or may not be its value. A flag that
+# directly follows a quotation mark is part of the user's own text.
+_FLAG = re.compile(
+    r"""(?<![\w'"-])--(?P<flag>[a-z]+(?:-[a-z]+)*)\b"""
+    r"""(?: (?P<next>'[^']*'|"[^"]*"|[\w-]+(?:[.=,/][\w-]+)*))?"""
+)
+# The plain words that are values of options, apart from the names of methods and distributions.
+_VALUE_WORDS = {"all", "any", "none", "group", "dmy", "mdy", "point", "comma", "lower", "upper"}
+_NUMERIC_KEYWORDS = {"level", "resamples", "seed", "on_test", "jobs", "replicates", "failure_code"}
+# The fields of a result that hold advice.
+_MESSAGE_FIELDS = {"message", "notes", "warnings"}
+
+
+@contextmanager
+def advice_names_flags() -> Iterator[None]:
+    """Leave messages as they are written, because the caller is the command line."""
+    token = _IS_COMMAND_LINE.set(True)
+    try:
+        yield
+    finally:
+        _IS_COMMAND_LINE.reset(token)
+
+
+def _is_value(word: str) -> bool:
+    """Tell the value in "--method exact" from the prose in "--level must lie below 1"."""
+    from lifebayes.distributions.catalogue import CATALOGUE
+    from lifebayes.inference.methods import BAYES, CLASSICAL, INTERVALS
+
+    is_plain_word = word.isalpha() and word.islower()
+    return not is_plain_word or word in {*_VALUE_WORDS, *CLASSICAL, *BAYES, *INTERVALS, *CATALOGUE}
+
+
+def _as_keyword(match: re.Match[str]) -> str:
+    keyword, following = match["flag"].replace("-", "_"), match["next"]
+    if (keyword, following) == ("format", "json"):
+        return "to_dict()"
+    if following is None:
+        return f"{keyword}="
+    if following.startswith("--"):
+        return f"{keyword}= {worded(following)}"
+    if not _is_value(following):
+        return f"{keyword}= {following}"
+    is_number = keyword in _NUMERIC_KEYWORDS and NUMBER.fullmatch(following)
+    if is_number or following[0] in "'\"":
+        return f"{keyword}={following}"
+    return f"{keyword}={following!r}"
+
+
+def worded(message: str) -> str:
+    """Return the message with flags for the command line, and with keywords for Python."""
+    return message if _IS_COMMAND_LINE.get() else _FLAG.sub(_as_keyword, message)
+
+
+@contextmanager
+def errors_worded() -> Iterator[None]:
+    """Reword any `InputError` that is raised inside. This can also decorate a function."""
+    try:
+        yield
+    except InputError as error:
+        message = worded(str(error))
+        if message == str(error):
+            raise
+        raise InputError(message) from None
+
+
+def messages_worded(result: T, is_message: bool = False) -> T:
+    """Return a copy of a result in which every message, note and warning is reworded.
+
+    `result` is a dataclass, or a list or dict of them, nested to any depth.
+    """
+    value: Any = result
+    if isinstance(value, str) and is_message:
+        value = worded(value)
+    elif isinstance(value, list):
+        value = [messages_worded(item, is_message) for item in value]
+    elif isinstance(value, dict):
+        value = {key: messages_worded(item) for key, item in value.items()}
+    elif is_dataclass(value) and not isinstance(value, type):
+        changes = {
+            field.name: messages_worded(getattr(value, field.name), field.name in _MESSAGE_FIELDS)
+            for field in fields(value)
+        }
+        value = replace(value, **changes)
+    return value
