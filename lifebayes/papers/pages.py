@@ -11,7 +11,7 @@ from lifebayes.auditing.cells import Finding
 from lifebayes.auditing.digits import figures
 from lifebayes.auditing.report import explanation
 from lifebayes.auditing.verdicts import RECOVERED, VERDICTS, Judgement, chance, counts
-from lifebayes.papers.companions.errata import Errata
+from lifebayes.papers.errata import Errata
 from lifebayes.papers.grids import grid_csv, grids
 from lifebayes.papers.long_tables import long_table
 from lifebayes.papers.paper import Paper
@@ -147,7 +147,7 @@ class Pages:
 
     def _map(self) -> Table:
         rows = [
-            [*words, StyledText(Segment(command, "code"))] for *words, command in self.companion.MAP
+            [*words, StyledText(Segment(command, "code"))] for *words, command in self.module.COMMANDS
         ]
         note = "Paths under configs/ and data/ reach the bundled files from any folder."
         return Table("", plain_headings("In the paper", "What", "Command"), rows, 0, [note])

@@ -1,8 +1,14 @@
-"""What a paper's module fills in, and the library as that module calls it."""
+"""The state of one paper while it is rebuilt, and the library calls that the papers share.
+
+Each paper is a package. Its `reproduce(paper)` computes a value for each printed cell, records
+the evidence on that cell, and adds tables, figures and conclusions to the `Paper`. Its
+`summarize(paper)` then returns the `PaperSummary` with which the paper's page opens. A paper's
+package never sets a verdict: the audit derives verdicts from the evidence.
+"""
 
 import csv
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any
@@ -34,17 +40,49 @@ from lifebayes.samples.observations import Observations
 from lifebayes.simulation.design import design_of
 from lifebayes.simulation.workers import Workers
 
-_CURVES = ("pdf", "cdf", "sf", "hazard")
+_DEFAULT_CURVES = ("pdf", "cdf", "sf", "hazard")
+
+
+@dataclass(frozen=True)
+class TableSummary:
+    """What a reader needs to know about one printed table.
+
+    `reason` is one sentence on why the table does or does not reproduce. `method` is one sentence
+    on how the grid that matches the paper was computed. It is empty if no procedure other than
+    the correct one is known to give the table.
+    """
+
+    reason: str
+    method: str = ""
+
+
+@dataclass(frozen=True)
+class PaperSummary:
+    """The paper's title, three or four plain sentences on the outcome, and each table's summary.
+
+    The keys of `tables` are those of the column `table` in the paper's printed.csv.
+    """
+
+    title: str
+    sentences: Sequence[str]
+    tables: Mapping[str, TableSummary]
 
 
 @cache
 def config_of(paper: str, name: str) -> Config:
+    """Load the bundled study configs/<paper>/<name>.yaml."""
     return load_config(bundled(f"configs/{paper}/{name}.yaml"))
 
 
 @dataclass
 class Paper:
-    """`tables` holds those beside the paper's own, which are laid out from the sheet."""
+    """The printed cells of one paper, and the results that its package has added so far.
+
+    `tables` and `figures` are keyed by their file names, without the extension. The paper's own
+    result tables are not among them, because those are laid out from the printed cells.
+    `conventions` holds paragraphs on how we read the paper, and `conclusions` holds paragraphs on
+    what the results mean for the paper's conclusions.
+    """
 
     name: str
     workers: Workers
@@ -56,24 +94,30 @@ class Paper:
 
     @cached_property
     def sheet(self) -> PrintedTable:
+        """All the printed cells, read from data/<paper>/printed.csv."""
         with bundled(f"data/{self.name}/printed.csv").open(encoding="utf-8", newline="") as file:
             return PrintedTable.of(list(csv.DictReader(file)))
 
     def data(self, name: str) -> Array:
+        """Return the complete sample in data/<paper>/<name>.csv, in the order of the file."""
         return read_data(str(bundled(f"data/{self.name}/{name}.csv"))).observations.left
 
     def config(self, name: str) -> Config:
         return config_of(self.name, name)
 
     def study(self, *names: str) -> Simulation:
-        """One run for configs that differ only in their methods, losses and targets."""
-        each = [self.config(name).resolved for name in names]
-        merged = {
-            key: [item for one in each for item in one[key]]
-            for key in ("methods", "losses", "targets")
-        }
+        """Return one simulation that serves all the named configs.
+
+        The configs must differ only in their methods, losses and targets.
+        """
         design = self.config(names[0]).design
-        design = design_of({**design.config, **merged}) if names[1:] else design
+        if len(names) > 1:
+            configs = [self.config(name).resolved for name in names]
+            merged = {
+                key: [item for config in configs for item in config[key]]
+                for key in ("methods", "losses", "targets")
+            }
+            design = design_of({**design.config, **merged})
 
         def progress(_: str, done: float, total: float) -> None:
             self.progress(f"{self.name} {names[0]}", done, total)
@@ -81,35 +125,41 @@ class Paper:
         return Simulation(design, design.replicates, self.workers, progress)
 
     def tabulate(self, name: str, simulation: Simulation, config: str, index: int = 0) -> None:
-        """Lay out the part of a run that one config asks for, as that config does."""
-        own = self.config(config)
-        part = {
-            "loss": [loss.name for loss in own.design.losses],
-            "target": own.design.targets,
-            "method": own.design.methods,
+        """Add table number `index` of a config, filled from a simulation that may be larger."""
+        loaded = self.config(config)
+        selection = {
+            "loss": [loss.name for loss in loaded.design.losses],
+            "target": loaded.design.targets,
+            "method": loaded.design.methods,
         }
-        layout = replace(own.layouts[index], where=part | dict(own.layouts[index].where))
+        layout = loaded.layouts[index]
+        layout = replace(layout, where=selection | dict(layout.where))
         self.tables[name] = study_table(simulation.results, layout)
 
     def draw(self, name: str, caption: str, figure: Any) -> None:
+        """Add a Matplotlib figure, with the caption as its title."""
         entitle(figure, caption)
         self.figures[name] = picture(caption, figure, f"{name}.png")
 
     def draw_curves(
-        self, name: str, caption: str, laws: Sequence[Distribution], *curves: str
+        self, name: str, caption: str, distributions: Sequence[Distribution], *curves: str
     ) -> None:
-        self.draw(name, caption, curves_figure(laws, caption, curves or _CURVES))
+        """Add a figure with a panel for each named function, such as "pdf" or "hazard"."""
+        self.draw(name, caption, curves_figure(distributions, caption, curves or _DEFAULT_CURVES))
 
-    def compare(self, name: str, words: str, times: Array, dists: Sequence[str]) -> list[Fit]:
-        """Draw several families' fits, and return them with the best first."""
+    def compare(self, name: str, data_name: str, times: Array, dists: Sequence[str]) -> list[Fit]:
+        """Fit several families, add a figure of the fits, and return them in order of AICc."""
         result = fits(times, dists)
-        self.draw(name, f"Fits to {words}", result.plot())
+        self.draw(name, f"Fits to {data_name}", result.plot())
         return list(result.fits)
 
     def draw_mse(
         self, name: str, title: str, simulation: Simulation, **labels: Sequence[str]
     ) -> None:
-        """`labels` choose among the estimators; a classical one has no loss, and always stays."""
+        """Add a figure of the MSE against n, for the estimators with the given labels.
+
+        A classical estimator has no loss, so a selection by loss always keeps it.
+        """
         rows = [
             row
             for row in simulation.results.rows
@@ -120,18 +170,22 @@ class Paper:
 
 
 def fits(times: Array, dist: str | Sequence[str], **options: Any) -> FitResult:
-    """`lifebayes.fit` without the bootstrap's p-values, which none of the papers has."""
+    """Call `lifebayes.fit` without the bootstrap p-values, which none of the papers has."""
     return lifebayes.fit(times, dist, resamples=0, **options)
 
 
 def fit(times: Array, dist: str, **options: Any) -> Fit:
+    """Fit one family by one method."""
     return fits(times, dist, **options).fits[0]
 
 
 def fit_row(
     times: Array, dist: str, cells: Mapping[str, PrintedCell], method: str = "mle"
 ) -> FitRow:
-    """A printed fit, with its cells by the names of the audit's quantities."""
+    """Prepare one printed row of a fit for the audit.
+
+    `cells` is keyed by the audit's names for the quantities, such as "aic" or a parameter's name.
+    """
     model = Model.of(*load_family(dist))
     return FitRow(
         dist, FittedModel(Observations.complete(times), model, method_name(method)), {**cells}
@@ -139,12 +193,27 @@ def fit_row(
 
 
 def at_printed(dist: str, cells: Mapping[str, PrintedCell]) -> Distribution | None:
-    """The distribution at printed estimates, unless they lie outside its domain."""
+    """Return the distribution at printed estimates, or None if they are outside its domain."""
+    estimates = {name: cell.printed.value for name, cell in cells.items()}
     try:
-        return lifebayes.distribution(dist, **{name: c.printed.value for name, c in cells.items()})
+        return lifebayes.distribution(dist, **estimates)
     except InputError:
         return None
 
 
-def known(value: float | None) -> float:
+def count_explained_by(cells: Iterable[PrintedCell], *finding_names: str) -> int:
+    """Count the cells that are consistent with the value that one of these findings gives them.
+
+    This includes cells with too few digits to confirm a value, which the verdicts do not count.
+    """
+    return sum(
+        any(
+            explanation.finding.name in finding_names and explanation.admits(cell.printed)
+            for explanation in cell.readings
+        )
+        for cell in cells
+    )
+
+
+def nan_if_none(value: float | None) -> float:
     return math.nan if value is None else value

@@ -27,9 +27,8 @@ _OF_A_PAPER = (*_PAGES, "ERRATA.md", "audit.csv", "table*.tex", "table*_grid.csv
 
 def _files(name: str, top: Path, workers: Workers, progress: Progress) -> dict[str, Content]:
     module, paper = import_module(f"lifebayes.papers.{name}"), Paper(name, workers, progress)
-    companion = import_module(f"lifebayes.papers.companions.{name}")
+    companion = import_module(f"lifebayes.papers.{name}.errata")
     module.reproduce(paper)
-    companion.complete(paper)
     paper.figures = {key: kept_picture(top / name, one) for key, one in paper.figures.items()}
     pages = Pages(paper, module, companion, [judge(cell) for cell in paper.sheet])
     files: dict[str, Content] = {one.file: one.png for one in paper.figures.values()}

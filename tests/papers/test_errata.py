@@ -10,8 +10,8 @@ from scipy import integrate, optimize, special, stats
 from support import ROOT, close
 
 from lifebayes.papers import PAPERS
-from lifebayes.papers.companions.alessa2023 import plotting_positions, record_law
-from lifebayes.papers.companions.malik2019 import mixture_weights
+from lifebayes.papers.alessa2023.supplements import plotting_positions, record_distribution
+from lifebayes.papers.malik2019.supplements import mixture_weights
 from lifebayes.papers.paper import Paper
 from lifebayes.report.table import significant
 
@@ -121,7 +121,7 @@ def mudasir2024():
     shape = optimize.brentq(
         lambda c: 1 / c + np.log(y).mean() - np.average(np.log(y), weights=y**c), 1, 9
     )
-    law = stats.weibull_min(shape, scale=np.mean(y**shape) ** (1 / shape))
+    fitted = stats.weibull_min(shape, scale=np.mean(y**shape) ** (1 / shape))
 
     def risks(s, scale, printed_term):
         square = stats.invgamma(s, scale=scale)  # the posterior of theta^2
@@ -130,7 +130,7 @@ def mudasir2024():
         return -np.log(decision) - printed_term, loss
 
     return [
-        tuple(-n - np.mean(odd * (law.logcdf(y) + law.logsf(z))) for z in (y, y[::-1])),
+        tuple(-n - np.mean(odd * (fitted.logcdf(y) + fitted.logsf(z))) for z in (y, y[::-1])),
         risks(n - 0.25, total / 2, 0.5),
         risks(n + 2, (total + 0.25) / 2, special.digamma(n + 2) / 2),
     ]
@@ -183,7 +183,7 @@ def malik2019():
 
 @pytest.mark.parametrize("paper", PAPERS)
 def test_both_values_of_each_erratum(paper):
-    errata = import_module(f"lifebayes.papers.companions.{paper}").errata(Paper(paper, None, None))
+    errata = import_module(f"lifebayes.papers.{paper}.errata").errata(Paper(paper, None, None))
     page = (ROOT / "results" / paper / "ERRATA.md").read_text(encoding="utf-8")
     for erratum, expected in zip(errata.equations, globals()[paper](), strict=True):
         assert erratum.values == close(expected, 1e-5), erratum.place
@@ -191,10 +191,10 @@ def test_both_values_of_each_erratum(paper):
         assert "{} as printed, and {} when".format(*map(significant, erratum.values)) in page
 
 
-def test_the_law_of_a_record_is_equation_5():
+def test_the_distribution_of_a_record_is_equation_5():
     k, rho, sigma, y = 4, 0.75, 2.5, 0.6
     density = sigma * rho**k / special.gamma(k) * y ** (-k * sigma - 1) * np.exp(-rho * y**-sigma)
-    assert record_law(k, rho, sigma).pdf(y) == close(density)
+    assert record_distribution(k, rho, sigma).pdf(y) == close(density)
     assert plotting_positions(7)[1].round(2) == 0.78  # the paper's R(0.027)
 
 

@@ -81,7 +81,7 @@ def test_every_link_of_the_committed_pages_leads_somewhere(paper):
 
 @pytest.mark.parametrize("paper", PAPERS)
 def test_the_commands_of_a_map_run(paper, cli):
-    for *_, command in import_module(f"lifebayes.papers.companions.{paper}").MAP:
+    for *_, command in import_module(f"lifebayes.papers.{paper}").COMMANDS:
         _, name, *words = shlex.split(command)
         words = words[: words.index("--plot")] if "--plot" in words else words
         if name == "simulate":  # test_configs.py runs these

@@ -1,24 +1,17 @@
-"""The inverse Weibull from lower records, under a weighted LINEX loss."""
+"""AL-Essa et al. (2023): the inverse Weibull from lower records, under a weighted LINEX loss.
 
-from lifebayes.papers.alessa2023 import bootstrap, insulating_fluid, simulations
+The distribution has the CDF exp(-rho y^-sigma).
+"""
+
+from lifebayes.papers.alessa2023 import bootstrap, insulating_fluid, simulations, supplements
+from lifebayes.papers.alessa2023.summary import CITATION, COMMANDS, TITLES, summarize
 from lifebayes.papers.paper import Paper
 
-CITATION = (
-    "AL-Essa, Al-Duais, Aydi, AL-Rezami and ALdosari (2023). Statistical inference based on lower "
-    "record values for the inverse Weibull distribution under the modified loss function. "
-    "Alexandria Engineering Journal."
-)
-TITLES = {
-    "1": r"MSE of $\rho$",
-    "2": "MSE of the reliability at t = 4",
-    "3": "The elicited prior and the posterior weights",
-    "4": "Estimates from the records of the insulating fluid, with their errors",
-    "5": "Percentile bootstrap intervals",
-    "text": "The MLE from the complete sample",
-}
+__all__ = ["CITATION", "COMMANDS", "TITLES", "reproduce", "summarize"]
 
 
 def reproduce(paper: Paper) -> None:
     simulations.reproduce(paper)
-    bootstrap.reproduce(paper)
+    bootstrap.reproduce(paper)  # before Table 4's errors, which use the bootstrap's estimates
     insulating_fluid.reproduce(paper)
+    supplements.add_tables(paper)

@@ -1,4 +1,4 @@
-"""Tables 1 and 2."""
+"""Tables 1 and 2: the MSEs of the MLE and of the Bayes estimators, with sigma known."""
 
 from lifebayes.auditing.cells import Finding, PrintedCell
 from lifebayes.auditing.evidence import check_explanation
@@ -6,14 +6,20 @@ from lifebayes.auditing.simulations import Simulation
 from lifebayes.auditing.values import Value
 from lifebayes.papers.paper import Paper
 
+# The constant c of the weighted LINEX loss, as stated and as fitted to the printed cells.
+_STATED_C, _FITTED_C = 2, 3
+
 C_IS_THREE = Finding(
     "c_is_3",
     "The weighted LINEX columns are those of c = 3. The paper states c = 2.",
     inferred="c = 3",
+    cause="error",
+    fitted=1,
 )
 
 
 def loss_of(cell: PrintedCell, c: float) -> str:
+    """Return the library's name for a cell's loss, where c is the weighted LINEX constant."""
     arguments = {"linex": f"({cell['delta']})", "wlinex": f"({cell['delta']}, {c})"}
     return cell["loss"] + arguments.get(cell["loss"], "")
 
@@ -29,24 +35,19 @@ def reproduce(paper: Paper) -> None:
     cells = paper.sheet.where(table=(1, 2))
     simulation = paper.study("table1", "table2", "table1_c3", "table2_c3")
     for cell in cells:
-        cell.computed = _mse(simulation, cell, 2)
+        cell.computed = _mse(simulation, cell, _STATED_C)
     weighted = cells.where(loss="wlinex")
-    check_explanation(
-        C_IS_THREE, {c: _mse(simulation, c, 3) for c in weighted}, weighted.groups("table")
-    )
+    with_fitted_c = {cell: _mse(simulation, cell, _FITTED_C) for cell in weighted}
+    check_explanation(C_IS_THREE, with_fitted_c, weighted.groups("table"))
     for table in (1, 2):
         paper.tabulate(f"table{table}_c3", simulation, f"table{table}_c3")
-    paper.draw_mse(
-        "mse",
-        "Lower records",
-        simulation,
-        loss=[loss.name for loss in paper.config("table1").design.losses],
-    )
+    stated_losses = [loss.name for loss in paper.config("table1").design.losses]
+    paper.draw_mse("mse", "Lower records", simulation, loss=stated_losses)
     rows = cells.groups("table", "row")
     wins = sum(min(row, key=lambda cell: cell.computed.value)["loss"] == "wlinex" for row in rows)
     paper.conclusions.append(
-        "The paper finds the least MSE under the weighted LINEX loss. With the stated c = 2 it "
-        f"has that in {wins} of the {len(rows)} rows. The weight pulls estimates towards zero, "
-        "and the prior's mean of 0.5 is at or near the true rho, so the ranking need not carry "
-        "over."
+        "The paper finds the least MSE under the weighted LINEX loss. With the stated c = 2 that "
+        f"is so in {wins} of the {len(rows)} rows. The weight pulls estimates towards zero, and "
+        "the prior's mean of 0.5 is at or near the true rho, so the ranking need not hold at "
+        "other parameters."
     )

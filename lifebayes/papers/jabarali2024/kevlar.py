@@ -1,20 +1,25 @@
-"""Tables 8 to 10 and the mean time to failure."""
+"""Tables 8 to 10, the mean time to failure and Figures 1 and 2: the fits to the Kevlar data."""
 
 import lifebayes
-from lifebayes.auditing.cells import Finding
+from lifebayes.auditing.cells import Finding, PrintedTable
 from lifebayes.auditing.evidence import check_explanation
 from lifebayes.auditing.fits.audit_fits import judge_fits
 from lifebayes.auditing.studies.reruns import DIAGONAL
 from lifebayes.auditing.values import Value
 from lifebayes.inference.descriptive import summarise
+from lifebayes.inference.results import Fit
 from lifebayes.numerics.arrays import Array
-from lifebayes.papers.jabarali2024.risks import loss_of, read_risks
-from lifebayes.papers.paper import Paper, at_printed, fit, fit_row, fits, known
+from lifebayes.papers import figures
+from lifebayes.papers.jabarali2024.risks import check_risks, loss_of
+from lifebayes.papers.paper import Paper, at_printed, fit, fit_row, fits, nan_if_none
 from lifebayes.report.table import Number, Table, decimals, plain_headings
 
-_MODELS = {"qted": "qted", "ed": "exponential", "ged": "ged"}
+KEVLAR = "kevlar_373_epoxy"
+
+_MODELS = {"qted": "qted", "ed": "exponential", "ged": "ged"}  # the paper's labels, and ours
 # The paper calls the first parameter theta and the second lambda in every model.
-_NAMES = {"ed": {"theta": "rate"}, "ged": {"theta": "shape", "lambda": "rate"}}
+_PARAMETER_NAMES = {"ed": {"theta": "rate"}, "ged": {"theta": "shape", "lambda": "rate"}}
+_PARAMETERS = ("theta", "lambda")
 _LOSSES = ("self", "plf", "linex(-1)", "linex(1)")
 _METHODS = ("exact", "lindley", "tk", "lindley_diagonal")
 
@@ -22,87 +27,108 @@ SKEWNESS = Finding(
     "skewness_convention",
     "The skewness is m3/s^3, with the divisor n - 1 in s. We give m3/m2^1.5, which is the "
     "convention of the printed kurtosis.",
+    cause="convention",
 )
+# A plug-in estimate is an accepted definition, but this one inherits the error of its inputs.
 PLUG_IN = Finding(
     "mttf_by_plug_in",
-    "The MTTF is the mean of the distribution at the LINEX estimates with m = -1. We give the "
-    "posterior mean of the MTTF.",
+    "The mean time to failure is the mean of the distribution at the LINEX estimates with m = -1, "
+    "which come from Lindley's formula without its cross terms. We give the exact posterior mean.",
     inputs="Table 10's estimates",
+    cause="error",
 )
 
 
-def _summary(paper: Paper, times: Array) -> None:
+def _table8(cells: PrintedTable, times: Array) -> None:
     summary = summarise(times)
-    for cell in paper.sheet.where(table=8):
+    for cell in cells:
         cell.computed = Value(summary[cell["stat"]])
-    shrink = (1 - 1 / len(times)) ** 1.5
-    paper.sheet.one(table=8, stat="skewness").read_as(SKEWNESS, summary["skewness"] * shrink)
+    with_sample_sd = summary["skewness"] * (1 - 1 / len(times)) ** 1.5
+    cells.one(stat="skewness").read_as(SKEWNESS, with_sample_sd)
 
 
-def _models(paper: Paper, times: Array) -> None:
+def _table9(paper: Paper, times: Array) -> None:
     rows = []
     for row in paper.sheet.where(table=9).groups("model"):
-        names = _NAMES.get(row["model"], {}) | {"ks_pvalue": "p_value"}
-        cells = {names.get(name, name): c for c in row for name in [c["target"] or c["stat"]]}
+        our_names = _PARAMETER_NAMES.get(row["model"], {}) | {"ks_pvalue": "p_value"}
+        cells = {}
+        for cell in row:
+            name = cell["target"] or cell["stat"]
+            cells[our_names.get(name, name)] = cell
         rows.append(fit_row(times, _MODELS[row["model"]], cells))
     judge_fits(rows)
     best, second, _ = paper.compare("fits", "the Kevlar data", times, list(_MODELS.values()))
     paper.conclusions.append(
-        f"On the Kevlar data the least AICc of the three is that of {best.distribution}, "
-        f"{known(second.delta_aicc):.2f} below {second.distribution}."
+        f"On the Kevlar data, {best.distribution} has the least AICc of the three models, "
+        f"{nan_if_none(second.delta_aicc):.2f} below that of {second.distribution}."
     )
 
 
-def _bayes(paper: Paper, times: Array) -> None:
-    found = dict(
-        zip(_METHODS, fits(times, "qted", method=_METHODS, loss=_LOSSES).fits, strict=True)
-    )
-    mle, cells = fit(times, "qted"), paper.sheet.where(table=10)
+def _table10(cells: PrintedTable, times: Array, by_method: dict[str, Fit]) -> None:
+    mle, bayes = fit(times, "qted"), cells.where(method="")
     for cell in cells.where(method="mle"):
         cell.computed = Value(mle.parameters[cell["target"]])
-    keys = {cell: (cell["target"], loss_of(cell)) for cell in cells.where(method="")}
-    for cell, key in keys.items():
-        cell.computed = Value(known(getattr(found["exact"][key], cell["stat"])))
-    estimates = cells.where(method="", stat="estimate")
-    check_explanation(
-        DIAGONAL, {c: known(found["lindley_diagonal"][keys[c]].estimate) for c in estimates}
-    )
-    for of_target in cells.where(method="").groups("target"):
-        read_risks(of_target, one_sample=True)
-    rows = [
-        [name, method]
-        + [
-            Number(f"{decimals(e.estimate, 6)} ({decimals(e.risk, 6)})")
-            for e in (one[name, s] for s in _LOSSES)
-        ]
-        for name in mle.parameters
-        for method, one in found.items()
-    ]
+    diagonal = {}
+    for cell in bayes:
+        key = cell["target"], loss_of(cell)
+        cell.computed = Value(nan_if_none(getattr(by_method["exact"][key], cell["stat"])))
+        if cell["stat"] == "estimate":
+            diagonal[cell] = nan_if_none(by_method["lindley_diagonal"][key].estimate)
+    check_explanation(DIAGONAL, diagonal)
+    for of_parameter in bayes.groups("target"):
+        check_risks(of_parameter, one_sample=True)
+
+
+def _table_of_methods(by_method: dict[str, Fit]) -> Table:
+    rows = []
+    for name in _PARAMETERS:
+        for method, result in by_method.items():
+            estimates = [result[name, loss] for loss in _LOSSES]
+            texts = [f"{decimals(one.estimate, 6)} ({decimals(one.risk, 6)})" for one in estimates]
+            rows.append([name, method, *map(Number, texts)])
     title = "Bayes estimates from the Kevlar data by four methods, with posterior risks"
-    paper.tables["table10_methods"] = Table(
-        title, plain_headings("target", "method", *_LOSSES), rows, 2
+    return Table(title, plain_headings("target", "method", *_LOSSES), rows, 2)
+
+
+def _mean_time_to_failure(paper: Paper, times: Array) -> None:
+    cell, posterior = (
+        paper.sheet.one(table="text"),
+        fit(times, "qted", method="exact", target="mean"),
     )
-    printed = cells.where(m=-1, stat="estimate").by("target")
-    mttf = paper.sheet.one(table="text")
-    mttf.computed = Value(known(fit(times, "qted", method="exact", target="mean")["mean"].estimate))
-    if plugged := at_printed("qted", printed):
-        mttf.read_as(PLUG_IN, plugged.mean(), *printed.values())
-    points = [
-        {name: known(found[method][name, "linex(-1)"].estimate) for name in mle.parameters}
-        for method in ("exact", "lindley_diagonal")
-    ]
-    title = "The QTED at the LINEX estimates (m = -1): exact, and as published"
-    curves = [lifebayes.distribution("qted", **point) for point in points]
-    paper.draw_curves("curves", title, curves)
-    variance = [known(found[m]["lambda", "self"].risk) for m in ("lindley_diagonal", "exact")]
-    paper.conclusions.append(
-        f"The published approximation puts the posterior variance of lambda at {variance[0]:.4f}, "
-        f"and the exact posterior at {variance[1]:.4f}. The MTTF is {mttf.computed.value:.3f}, not "
-        f"{mttf.printed.value:.3f}."
-    )
+    cell.computed = Value(nan_if_none(posterior["mean"].estimate))
+    estimates = paper.sheet.where(table=10, m=-1, stat="estimate").by("target")
+    distribution = at_printed("qted", estimates)
+    if distribution is not None:
+        cell.read_as(PLUG_IN, distribution.mean(), *estimates.values())
+
+
+def _draw_figures(paper: Paper, by_method: dict[str, Fit]) -> None:
+    distributions = []
+    for method in ("exact", "lindley_diagonal"):
+        result = by_method[method]
+        point = {name: nan_if_none(result[name, "linex(-1)"].estimate) for name in _PARAMETERS}
+        distributions.append(lifebayes.distribution("qted", **point))
+    where = "at the LINEX estimates (m = -1): first exact, and then as published"
+    paper.draw_curves("curves", f"The QTED {where}", distributions)
+    figures.curves(paper, 1, f"Reliability {where}", distributions, "sf")
+    figures.curves(paper, 2, f"Hazard {where}", distributions, "hazard")
 
 
 def reproduce(paper: Paper) -> None:
-    times = paper.data("kevlar_373_epoxy")
-    for part in (_summary, _models, _bayes):
-        part(paper, times)
+    times = paper.data(KEVLAR)
+    results = fits(times, "qted", method=_METHODS, loss=_LOSSES).fits
+    by_method = dict(zip(_METHODS, results, strict=True))
+    _table8(paper.sheet.where(table=8), times)
+    _table9(paper, times)
+    _table10(paper.sheet.where(table=10), times, by_method)
+    paper.tables["table10_methods"] = _table_of_methods(by_method)
+    _mean_time_to_failure(paper, times)
+    _draw_figures(paper, by_method)
+    published = nan_if_none(by_method["lindley_diagonal"]["lambda", "self"].risk)
+    exact = nan_if_none(by_method["exact"]["lambda", "self"].risk)
+    mttf = paper.sheet.one(table="text")
+    paper.conclusions.append(
+        f"The published approximation puts the posterior variance of lambda at {published:.4f}, "
+        f"and the exact posterior puts it at {exact:.4f}. The posterior mean of the mean time to "
+        f"failure is {mttf.computed.value:.3f}, against the printed {mttf.printed.value:.3f}."
+    )

@@ -1,139 +1,175 @@
-"""Tables 2 to 6."""
+"""Tables 2 to 6: the simulated MLEs, and the Bayes estimates with their risks."""
 
-import numpy as np
+from functools import partial
 
 from lifebayes.auditing.cells import Explanation, Finding, PrintedCell, PrintedTable
-from lifebayes.auditing.evidence import check_explanations
+from lifebayes.auditing.evidence import check_explanation, check_explanations
 from lifebayes.auditing.simulations import Simulation, averaged
 from lifebayes.auditing.studies.audit_simulation import attach_values
 from lifebayes.auditing.studies.cell_map import CellMap, Result
 from lifebayes.auditing.studies.failed_replicates import kept_value
 from lifebayes.auditing.studies.reruns import local_search, try_reruns
-from lifebayes.bayes.bayes_rule import bayes_estimates
-from lifebayes.bayes.posterior.base import ExpectationRequest, ExpectationResult, Method, Posterior
-from lifebayes.bayes.posterior.lindley import expand
-from lifebayes.inference.batch import BatchFit, SearchCache
-from lifebayes.numerics.arrays import Array
-from lifebayes.papers.jabarali2024.risks import loss_of, read_risks
+from lifebayes.auditing.values import Value
+from lifebayes.papers.jabarali2024 import as_published
+from lifebayes.papers.jabarali2024.risks import check_risks, loss_of
 from lifebayes.papers.paper import Paper
-from lifebayes.simulation.replicates import draw
+from lifebayes.report.table import Number, Table, decimals, plain_headings
 
-_BAYES = (3, 4, 5, 6)
-_SETTING = ("theta", "lambda", "n")
+_BAYES_TABLES = (3, 4, 5, 6)
+_SETTING = ("theta", "lambda", "n")  # the labels that identify one simulated setting
+# SciPy's L-BFGS-B takes one sample at a time, so this search has half the paper's replicates.
+_SEARCH_REPLICATES = 500
 
+FITTED_START = Finding(
+    "fitted_starting_values",
+    "At a true lambda of 0.5, the cells of Table 2 are averages of local maxima from L-BFGS-B, "
+    "started at 0.8 times the true theta and at the true lambda plus 0.1. That start was picked "
+    "from about 300, and is not the only one that fits. A further table gives its values.",
+    inferred="the two starting values",
+    cause="error",
+    fitted=2,
+    tried=300,
+)
 UNKNOWN_START = Finding(
     "start_unknown",
-    "At a true lambda of 0.5 the cell agrees neither with the global maximum nor with a search "
-    "from the true values. We suspect other starting values, and have not identified them. "
-    "Plain Newton steps, the simplex, a bound at lambda = 0 and other starts do not give the rows.",
+    "At a true lambda of 0.5, the cell agrees neither with the global maximum, nor with a local "
+    "search from the true values, nor with one from the best start that we found.",
+    cause="error",
 )
 FIXED_POINT = Finding(
     "lindley_at_the_mean_mle",
     "The estimates of Tables 3-6 are not averages of Bayes estimators. Each is Lindley's formula "
     "without cross terms, expanded for every sample about one fixed point, the mean MLE. So they "
-    "leave out the MLE's own sampling variation.",
+    "leave out the sampling variation of the MLE.",
     inputs="Table 2's mean MLEs",
+    cause="error",
 )
 
 
-def _setting(cells: PrintedCell | PrintedTable) -> dict[str, str]:
-    return {"true_theta": cells["theta"], "true_lambda": cells["lambda"], "n": cells["n"]}
+def _setting(cells: PrintedTable) -> tuple[float, float, int]:
+    return float(cells["theta"]), float(cells["lambda"]), int(cells["n"])
 
 
-def _result(study: Simulation, cell: PrintedCell) -> Result:
+def _stated_result(study: Simulation, cell: PrintedCell) -> Result:
+    """Identify the result of the correct study that a cell claims to be."""
+    setting = {"true_theta": cell["theta"], "true_lambda": cell["lambda"], "n": cell["n"]}
+    estimator = {"method": "exact", "loss": loss_of(cell)} if cell["loss"] else {"method": "mle"}
     measure = {"estimate": "mean", "mse": "mse", "risk": "posterior_risk"}[cell["stat"]]
-    own = {"method": "exact", "loss": loss_of(cell)} if cell["loss"] else {"method": "mle"}
-    return Result.of(study.row(**_setting(cell), **own, target=cell["target"], measure=measure))
+    return Result.of(study.row(**setting, **estimator, target=cell["target"], measure=measure))
+
+
+def _values_from_fitted_start(
+    paper: Paper, cells: PrintedTable, count: int
+) -> dict[PrintedCell, Value]:
+    """Simulate cells of Table 2 from the fitted start. `count` is the paper's replicates."""
+    settings, values = cells.groups(*_SETTING), {}
+    search = as_published.local_maxima_from_fitted_start
+    calls = [partial(search, *_setting(setting), _SEARCH_REPLICATES) for setting in settings]
+    for index, maxima in paper.workers.run(calls):
+        for cell in settings[index]:
+            estimates = maxima[:, ("theta", "lambda").index(cell["target"])]
+            squared_errors = (estimates - float(cell[cell["target"]])) ** 2
+            values[cell] = averaged(squared_errors if cell["stat"] == "mse" else estimates, count)
+    return {cell: values[cell] for cell in cells}
+
+
+def _test_fitted_start(paper: Paper, cells: PrintedTable, count: int) -> None:
+    """Test the fitted start on the rows that a search from the true values does not give."""
+    values = _values_from_fitted_start(paper, cells, count)
+    check_explanation(FITTED_START, values, [*cells.groups("theta"), *cells.groups("n")])
+    rows = []
+    for cell, value in values.items():
+        agrees = value.admits(cell.printed)
+        cell.remark = cell.remark or (FITTED_START.suspected if agrees else UNKNOWN_START)
+        numbers = decimals(value.value, 4), decimals(round(value.z(cell.printed), 1) + 0.0, 1)
+        stub = [Number(cell["theta"]), Number(cell["n"]), cell["target"], cell["stat"]]
+        rows.append([*stub, Number(cell.printed.text), *numbers])
+    agreeing = sum(value.admits(cell.printed) for cell, value in values.items())
+    note = (
+        f"{agreeing} of the {len(values)} cells agree within three standard errors, from "
+        f"{_SEARCH_REPLICATES} replicates. The start was picked from about {FITTED_START.tried}."
+    )
+    paper.tables["table2_other_start"] = Table(
+        "Table 2 at a true lambda of 0.5, by L-BFGS-B from (0.8 theta, 0.6)",
+        plain_headings("true theta", "n", "parameter", "measure", "printed", "computed", "z"),
+        rows,
+        4,
+        [note],
+    )
 
 
 def _published_bayes(
-    simulation: Simulation, cells: PrintedTable, mean_mle: PrintedTable
+    cells: PrintedTable, mean_mle: PrintedTable, replicates: int
 ) -> dict[PrintedCell, Explanation]:
-    design, cell = simulation.results.design, simulation.rows(**_setting(cells))[0].cell
-    scenario, sample = cell.scenario, draw(design, cell, range(design.replicates))
-    point = np.array(
-        [[mean_mle.value(target=name)] * sample.n_replicates for name in scenario.model.names]
-    )
-
-    def at_the_mean(problem: Posterior, question: ExpectationRequest) -> ExpectationResult:
-        return expand(problem, question, point, diagonal=True)
-
-    def unprobed(
-        problem: Posterior, method: Method, question: ExpectationRequest
-    ) -> tuple[ExpectationResult, Array]:
-        """The paper applies its formula without asking whether an expectation exists."""
-        return method(problem, question), ~question.proper
-
-    batch = BatchFit(SearchCache(scenario.model, sample), sample)
-    problem = batch.problem(scenario.priors["flat"], np.random.default_rng(0))
-    outcomes = bayes_estimates(
-        problem, at_the_mean, scenario.targets, design.losses, ask=unprobed
-    ).outcomes
-    return {
-        printed: Explanation(FIXED_POINT, averaged(values, design.replicates), mean_mle.cells)
-        for printed in cells.where(stat="estimate")
-        for values in [outcomes[printed["target"], loss_of(printed)].estimate]
-    }
+    """Compute the estimates of one setting by Lindley's formula at its printed mean MLE."""
+    samples = as_published.draw_samples(*_setting(cells), replicates)
+    point = mean_mle.value(target="theta"), mean_mle.value(target="lambda")
+    estimates = as_published.lindley_at_fixed_point(samples, *point)
+    explanations = {}
+    for cell in cells.where(stat="estimate"):
+        average = averaged(estimates[cell["target"]][loss_of(cell)], replicates)
+        explanations[cell] = Explanation(FIXED_POINT, average, mean_mle.cells)
+    return explanations
 
 
-def _at_each_mle(claims: CellMap, readings: dict[PrintedCell, Explanation]) -> str:
-    """The procedure that the paper describes, against the one that gives its numbers."""
+def _compare_with_described_method(
+    claims: CellMap, explanations: dict[PrintedCell, Explanation]
+) -> str:
+    """Say how many estimates the described procedure gives, and how many the actual one does."""
     described = 0
-    for cell in readings:
-        own = claims.results[cell]
-        own = own._replace(estimator=("lindley_diagonal", *own.estimator[1:]))
-        described += kept_value(claims.draws(own), own).admits(cell.printed)
-    fixed = sum(reading.admits(cell.printed) for cell, reading in readings.items())
+    for cell in explanations:
+        result = claims.results[cell]
+        result = result._replace(estimator=("lindley_diagonal", *result.estimator[1:]))
+        described += kept_value(claims.draws(result), result).admits(cell.printed)
+    fixed = sum(explanation.admits(cell.printed) for cell, explanation in explanations.items())
     return (
-        "The paper describes Lindley's formula without cross terms at each sample's own MLE; the "
-        f"tables of three methods give that too. It fits {described} of the {len(readings)} "
-        f"estimates of Tables 3-6, and the same formula at the printed mean MLE fits {fixed}."
+        "The paper describes Lindley's formula without cross terms at each sample's own MLE, "
+        f"which the further tables also give. That agrees with {described} of the "
+        f"{len(explanations)} estimates of Tables 3-6. The same formula at the printed mean MLE "
+        f"agrees with {fixed}."
     )
 
 
-def _conclude(paper: Paper, simulation: Simulation) -> None:
-    edge = paper.sheet.where(table=2, target="lambda", stat="estimate", **{"lambda": 1})
-    printed, computed = [c.printed.value for c in edge], [c.computed.value for c in edge]
-    lost = [
-        r.value
-        for r in simulation.rows(method="lindley", loss="self", target="lambda", measure="failed")
-    ]
+def _add_conclusions(paper: Paper, study: Simulation) -> None:
+    at_one = paper.sheet.where(table=2, target="lambda", stat="estimate", **{"lambda": 1})
+    printed = [cell.printed.value for cell in at_one]
+    computed = [cell.computed.value for cell in at_one]
+    rows = study.rows(method="lindley", loss="self", target="lambda", measure="failed")
+    invalid = [row.value for row in rows]
     paper.conclusions += [
         f"At a true lambda of 1 the paper's mean MLEs are {min(printed):.2f} to "
         f"{max(printed):.2f}. Those of the global maximum are {min(computed):.2f} to "
-        f"{max(computed):.2f}: lambda = 1 is not identified.",
+        f"{max(computed):.2f}. The value lambda = 1 is not identified, because (theta, 1) and "
+        "(2 theta, 0) are the same distribution.",
         "At each sample's own MLE, the full Lindley approximation gives no valid estimate of "
-        f"lambda in {min(lost):.0%} to {max(lost):.0%} of the samples, depending on the setting. "
-        "The MLE lies on an edge, or the variance comes out negative.",
-        "The paper prefers LINEX for its least posterior risk. Risks under different losses have "
-        "different units, so they cannot rank the losses; the MSE figure compares like with like.",
+        f"lambda in {min(invalid):.0%} to {max(invalid):.0%} of the samples, depending on the "
+        "setting. In those the MLE lies on the boundary, or the variance comes out negative.",
+        "The paper prefers LINEX because it has the least posterior risk. Risks under different "
+        "losses have different units, so they cannot rank the losses. The figure of the MSEs "
+        "compares the estimators on one scale.",
     ]
 
 
 def reproduce(paper: Paper) -> None:
-    mle, bayes = paper.sheet.where(table=2), paper.sheet.where(table=_BAYES)
-    study = paper.study(*(f"table{k}" for k in (*_BAYES, 2)))
-    classical, claims = (
-        attach_values(study, {c: _result(study, c) for c in own}) for own in (mle, bayes)
-    )
-    try_reruns(classical, local_search(study.design))
-    for cell in mle.where(**{"lambda": 0.5}):
-        cell.remark = UNKNOWN_START
-    readings: dict[PrintedCell, Explanation] = {}
+    mle, bayes = paper.sheet.where(table=2), paper.sheet.where(table=_BAYES_TABLES)
+    study = paper.study(*(f"table{k}" for k in (*_BAYES_TABLES, 2)))
+    mle_claims = attach_values(study, {cell: _stated_result(study, cell) for cell in mle})
+    bayes_claims = attach_values(study, {cell: _stated_result(study, cell) for cell in bayes})
+    try_reruns(mle_claims, local_search(study.design))
+    _test_fitted_start(paper, mle.where(**{"lambda": 0.5}), study.count)
+
+    explanations: dict[PrintedCell, Explanation] = {}
     for cells in bayes.groups(*_SETTING):
-        readings |= _published_bayes(study, cells, mle.where(stat="estimate", row=cells["row"]))
-        for of_target in cells.groups("target"):
-            read_risks(of_target, one_sample=False)
-    check_explanations(readings, bayes.groups(*_SETTING))
-    paper.conventions.append(_at_each_mle(claims, readings))
-    for k in _BAYES:
+        mean_mle = mle.where(stat="estimate", row=cells["row"])
+        explanations |= _published_bayes(cells, mean_mle, study.count)
+        for of_parameter in cells.groups("target"):
+            check_risks(of_parameter, one_sample=False)
+    check_explanations(explanations, bayes.groups(*_SETTING))
+    paper.conventions.append(_compare_with_described_method(bayes_claims, explanations))
+
+    for k in _BAYES_TABLES:
         paper.tabulate(f"table{k}_exact_and_lindley", study, f"table{k}")
     paper.draw_mse("mse_mle", "The global MLE", study, method=["mle"])
-    paper.draw_mse(
-        "mse_bayes",
-        "The exact posterior",
-        study,
-        method=["exact"],
-        loss=["self", "linex(-1)", "linex(1)"],
-    )
-    _conclude(paper, study)
+    losses = ["self", "linex(-1)", "linex(1)"]
+    paper.draw_mse("mse_bayes", "The exact posterior", study, method=["exact"], loss=losses)
+    _add_conclusions(paper, study)

@@ -1,93 +1,135 @@
-"""Tables 5 to 9: the fits to two data sets."""
+"""Tables 5 to 9 and Figure 1: the fits to the carbon fibres and to the turbochargers."""
 
-import numpy as np
+from dataclasses import replace
+from typing import NamedTuple
 
 import lifebayes
 from lifebayes.auditing.cells import Finding, PrintedTable
 from lifebayes.auditing.fits.audit_fits import judge_fits
-from lifebayes.auditing.fits.fitted import Point
-from lifebayes.auditing.fits.quantities import NAIVE, NAIVE_P_VALUES, formula
+from lifebayes.auditing.fits.quantities import NAIVE_P_VALUES, formula
 from lifebayes.auditing.fits.rows import FitRow
 from lifebayes.numerics.arrays import Array
-from lifebayes.papers.paper import Paper, fit_row, known
+from lifebayes.papers import figures
+from lifebayes.papers.mudasir2024 import as_published
+from lifebayes.papers.paper import Paper, fit, fit_row, nan_if_none
 
-_DATA = {"1": ("carbon_fibres_20mm", 5, 8), "2": ("turbochargers", 6, 9)}
-MODELS = {"prd": "prd", "rd": "rayleigh", "erd": "erd", "wrd": "wrd"}
-_NAMES = {"ll": "-loglik", "caic": "aicc", "sic": "bic"}
-_NAMES |= {"a_star": "ad_star", "w_star": "cvm_star", "ks_p": "p_value"}
+
+class PaperDataSet(NamedTuple):
+    """One of the two data sets, and the tables that compare models and methods on it."""
+
+    number: str  # its label in printed.csv
+    title: str
+    file: str
+    models_table: int
+    methods_table: int
+
+
+CARBON_FIBRES = PaperDataSet("1", "Dataset I", "carbon_fibres_20mm", 5, 8)
+TURBOCHARGERS = PaperDataSet("2", "Dataset II", "turbochargers", 6, 9)
+
+_MODELS = {"prd": "prd", "rd": "rayleigh", "erd": "erd", "wrd": "wrd"}  # the paper's, and ours
+# The labels in printed.csv, and the audit's names for the same quantities.
+_QUANTITIES = {
+    "ll": "-loglik",
+    "caic": "aicc",
+    "sic": "bic",
+    "a_star": "ad_star",
+    "w_star": "cvm_star",
+    "ks_p": "p_value",
+}
+_asymptotic_p_value = NAIVE_P_VALUES[-1]  # Kolmogorov's limit, with the parameters taken as known
 
 TIES = Finding(
     "ties_replaced_by_cdf",
-    "The MPSE rows belong to a product of spacings in which a tie brings the CDF at the tied "
-    "value. The Cheng-Amin rule, which we compute, brings the density.",
-    inferred="the rule for ties, and a point beside that criterion's optimum",
+    "The MPSE rows belong to a product of spacings in which a tie contributes the CDF at the tied "
+    "value. Cheng and Amin's rule, which we compute, has the density there.",
+    inferred="the rule for ties, and for each data set a point beside that criterion's optimum",
+    cause="error",
+    fitted=4,
 )
 
 
 def _row(cells: PrintedTable, times: Array, dist: str, method: str = "mle") -> FitRow:
-    named = {c["param"] or _NAMES.get(c["stat"], c["stat"]): c for c in cells}
+    named = {cell["param"] or _QUANTITIES.get(cell["stat"], cell["stat"]): cell for cell in cells}
     return fit_row(times, dist, named, method)
 
 
-def _spacings_with_cdf_at_ties(times: Array, start: Point) -> Point:
-    from scipy.optimize import minimize
-
-    def moved(logs: Array) -> Point:
-        return dict(zip(start, (np.exp(logs) * list(start.values())).tolist(), strict=True))
-
-    def cost(logs: Array) -> float:
-        cdf = lifebayes.distribution("prd", **moved(logs)).cdf(times)
-        spacings = np.where(np.diff(times, prepend=0) > 0, np.diff(cdf, prepend=0), cdf)
-        return float(-np.log(np.r_[spacings, 1 - cdf[-1]]).sum())
-
-    options = {"xatol": 1e-9, "fatol": 1e-13, "initial_simplex": -0.05 * np.tri(3, 2, -1)}
-    return moved(minimize(cost, [0, 0], method="Nelder-Mead", options=options).x)
-
-
-def _runaway(row: FitRow) -> None:
-    """A Rayleigh row whose statistics belong to another theta than its criteria do."""
+def _check_rayleigh_statistics(row: FitRow) -> None:
+    """Look for another theta that gives a Rayleigh row's test statistics, if the MLE does not."""
     cells = {name: row.cells[name] for name in ("ad_star", "cvm_star", "ks")}
-    if not (row.best and all(cell.open for cell in cells.values())):
+    if row.best is None or not all(cell.open for cell in cells.values()):
         return
-    if point := row.implied({"theta": 10 * row.best["theta"]}, cells):
-        finding = Finding(
-            "runaway_rayleigh",
-            f"The Rayleigh's test statistics are those of theta near {point['theta']:.0f}, not of "
-            f"the MLE {row.best['theta']:.3f}. We suspect an optimiser that ran away.",
-            inferred="that theta",
-        )
-        published = row.statistics(point)
-        for name, cell in cells.items():
-            cell.read_as(finding, formula(name)(published))
-        row.cells["p_value"].read_as(NAIVE, NAIVE_P_VALUES[-1](published))
-
-
-def _models(paper: Paper, dataset: str, times: Array) -> None:
-    name, table, _ = _DATA[dataset]
-    for cells in (paper.sheet.where(table=7, dataset=dataset), paper.sheet.where(table=table)):
-        rows = {label: _row(cells.where(model=label), times, d) for label, d in MODELS.items()}
-        judge_fits(list(rows.values()))
-    _runaway(rows["rd"])
-    words = name.replace("_", " ")
-    best, second, *_ = paper.compare(f"fits_{name}", words, times, list(MODELS.values()))
-    paper.conclusions.append(
-        f"On {words} the least AICc is that of {best.distribution}, "
-        f"{known(second.delta_aicc):.2f} below {second.distribution}."
+    point = row.implied({"theta": 10 * row.best["theta"]}, cells)
+    if point is None:
+        return
+    finding = Finding(
+        "runaway_rayleigh",
+        f"The Rayleigh's test statistics are those of theta near {point['theta']:.0f}, not of "
+        f"the MLE {row.best['theta']:.3f}. We suspect an optimiser that did not converge.",
+        inferred="that theta",
+        cause="error",
+        fitted=1,
     )
+    statistics = row.statistics(point)
+    for name, cell in cells.items():
+        cell.read_as(finding, formula(name)(statistics))
+    row.cells["p_value"].read_as(finding, _asymptotic_p_value(statistics))
+
+
+def _add_number_to_contradicted_p_value(row: FitRow) -> None:
+    """Say what an unexplained p-value would be by the rule that the paper uses elsewhere."""
+    cell, ks = row.cells["p_value"], row.cells["ks"].printed
+    if cell.open and cell.remark is not None:
+        implied = _asymptotic_p_value({**row.fitted.sizes, "ks": ks.value})
+        cell.remark = replace(
+            cell.remark,
+            text=f"By the paper's rule for its other p-values, the KS statistic {ks.text} gives "
+            f"{implied:.4f}, and {cell.printed.text} is printed.",
+        )
+
+
+def check_tables(paper: Paper, data_set: PaperDataSet) -> None:
+    """Gather the evidence on every printed cell that belongs to one data set."""
+    times, sheet = paper.data(data_set.file), paper.sheet
+    estimates = sheet.where(table=7, dataset=data_set.number)
+    for cells in (estimates, sheet.where(table=data_set.models_table)):
+        models = {
+            label: _row(cells.where(model=label), times, family)
+            for label, family in _MODELS.items()
+        }
+        judge_fits(list(models.values()))
+    _check_rayleigh_statistics(models["rd"])
+
+    by_method = sheet.where(table=data_set.methods_table).groups("method")
+    methods = [_row(cells, times, "prd", cells["method"]) for cells in by_method]
+    for row in methods:
+        if row.fitted.method == "mps" and row.best is not None:
+            row.peaks = [(TIES, as_published.spacings_estimate(times, row.best))]
+    judge_fits(methods)
+    for row in methods:
+        _add_number_to_contradicted_p_value(row)
 
 
 def reproduce(paper: Paper) -> None:
-    for dataset, (name, _, table) in _DATA.items():
-        times = paper.data(name)
-        _models(paper, dataset, times)
-        methods = paper.sheet.where(table=table).groups("method")
-        rows = [_row(cells, times, "prd", cells["method"]) for cells in methods]
-        for row in rows:
-            if row.fitted.method == "mps" and row.best:
-                row.peaks = [(TIES, _spacings_with_cdf_at_ties(np.sort(times), row.best))]
-        judge_fits(rows)
+    panels = []
+    for data_set in (CARBON_FIBRES, TURBOCHARGERS):
+        check_tables(paper, data_set)
+        times, words = paper.data(data_set.file), data_set.file.replace("_", " ")
+        families = list(_MODELS.values())
+        best, second, *_ = paper.compare(f"fits_{data_set.file}", words, times, families)
+        paper.conclusions.append(
+            f"On the {words}, {best.distribution} has the least AICc, "
+            f"{nan_if_none(second.delta_aicc):.2f} below that of {second.distribution}."
+        )
+        densities = {
+            label.upper(): lifebayes.distribution(family, **fit(times, family).parameters)
+            for label, family in _MODELS.items()
+        }
+        panels.append((figures.histogram, data_set.title, times, densities))
+    figures.against_data(paper, 1, "Histograms, with the four fitted densities", *panels)
     paper.conventions.append(
-        "SIC is BIC, CAIC is AICc, and LL is minus the log-likelihood. A* and W* are Chen and "
-        "Balakrishnan's. Our KS p-values allow for the fitting, and the paper's do not. The power "
-        "Rayleigh is a Weibull with shape 2 alpha."
+        "The paper's SIC is the BIC, its CAIC is the AICc, and its LL is minus the log-likelihood. "
+        "A* and W* are Chen and Balakrishnan's statistics. Our KS p-values allow for the "
+        "estimation of the parameters, and the paper's do not. The power Rayleigh is a Weibull "
+        "with the shape 2 alpha."
     )

@@ -1,10 +1,7 @@
-"""Tables 1 to 4."""
+"""Tables 1 to 4: six classical estimators, and the Bayes estimators of theta."""
 
 import math
 from collections.abc import Mapping
-
-import numpy as np
-from scipy.special import digamma
 
 from lifebayes.auditing.cells import Explanation, Finding, PrintedCell, PrintedTable
 from lifebayes.auditing.evidence import check_explanations
@@ -13,12 +10,17 @@ from lifebayes.auditing.studies.audit_simulation import attach_values, check_ide
 from lifebayes.auditing.studies.cell_map import CellMap, Result
 from lifebayes.auditing.studies.explanations import other_measures
 from lifebayes.auditing.values import Value
-from lifebayes.papers.paper import Paper, fit, known
+from lifebayes.papers.mudasir2024 import as_published
+from lifebayes.papers.paper import Paper
 
-_DEFINED = {"mre": "relative_bias"}  # by the paper's formulas, which have no absolute value
-_PRINTED = {"bias": "mae"}
-_LOSSES = {"self": "self", "plf": "plf", "elf": "entropy"}
-_STOPPING = 0.05  # of a standard error: what an optimiser's stopping rule may leave in a replay
+# The paper defines its bias and MRE without absolute values, but prints means of absolute values.
+# These map its headings to our measures, where the two names differ.
+_MEASURES_AS_DEFINED = {"mre": "relative_bias"}
+_MEASURES_AS_PRINTED = {"bias": "mae"}
+# With the paper's own random numbers, a cell may still differ from ours by this share of a Monte
+# Carlo standard error, because optimisers stop at slightly different points.
+_STOPPING_TOLERANCE = 0.05
+_REPORTED_DISTANCE = 6e-5  # The finding counts the cells that come this close; it decides nothing.
 
 SINGLE_NUMBER = Finding(
     "sample_is_the_number_3",
@@ -26,14 +28,18 @@ SINGLE_NUMBER = Finding(
     "of y^(2 alpha) over the sample is 3^(2 alpha), while n stays 25 to 150.",
     inferred="the number 3",
     inputs="Table 1's mean MLE of alpha",
+    cause="error",
+    fitted=1,
 )
-RISK_ELSEWHERE = Finding(
+RISK_OF_THE_MLE = Finding(
     "risk_of_another_estimate",
-    "On that same input, each risk in Table 4 is the expected loss of Table 1's mean MLE of theta, "
-    "not of the Bayes estimate. The entropy risk also omits (log B)/2 and -1, which makes some "
-    "negative.",
-    inferred="the number 3, and the point at which the risk is taken",
+    "With the number 3 in place of a sample, each risk in Table 4 is the expected loss of Table "
+    "1's mean MLE of theta, not of the Bayes estimate. The entropy risk also omits (log B)/2 and "
+    "-1, which makes some risks negative.",
+    inferred="the number 3, and which estimate the risk is taken at",
     inputs="Table 1's mean MLEs",
+    cause="error",
+    fitted=1,
 )
 
 
@@ -42,113 +48,120 @@ def _result(simulation: Simulation, cell: PrintedCell, measures: Mapping[str, st
     return Result.of(simulation.row(**labels, measure=cell["stat"]), measures.get(cell["stat"]))
 
 
-def _classical(paper: Paper) -> None:
-    cells = paper.sheet.where(table=(1, 2, 3))
+def replayed_values(paper: Paper, table: str) -> dict[PrintedCell, Value]:
+    """Compute one of Tables 1 to 3 from the random numbers that R gives after set.seed(0)."""
+    replay, cells = paper.study(f"table{table}_replay"), paper.sheet.where(table=table)
+    claims = CellMap(replay, {cell: _result(replay, cell, _MEASURES_AS_PRINTED) for cell in cells})
+    return {cell: claims.value(result) for cell, result in claims.results.items()}
+
+
+def _record_replay(values: Mapping[PrintedCell, Value]) -> None:
+    distances = {cell: abs(value.value - cell.printed.value) for cell, value in values.items()}
+    distant = [cell for cell, distance in distances.items() if distance > _REPORTED_DISTANCE]
+    if len(distant) >= len(values) / 2:
+        return  # These are not the paper's random numbers.
+    exceptions = ", ".join(
+        f"{cell.printed.text} against {values[cell].value:.5f} in Table {cell['table']}"
+        for cell in distant
+    )
+    finding = Finding(
+        "replay",
+        "With R's random numbers after set.seed(0), and new samples for each method, "
+        f"{len(values) - len(distant)} of the {len(values)} cells of Tables 1-3 are reproduced to "
+        f"within {_REPORTED_DISTANCE:.5f}. The others appear to be misprints: {exceptions}.",
+        inferred="the seed and the order of the loops",
+        cause="convention",
+        fitted=1,
+    )
+    for cell, value in values.items():
+        passed = distances[cell] <= _STOPPING_TOLERANCE * value.mcse
+        cell.readings.append(
+            Explanation(finding, Value(value.value), accepted=True, replay=True, passed=passed)
+        )
+
+
+def _classical_tables(paper: Paper) -> None:
     replayed: dict[PrintedCell, Value] = {}
     for table in "123":
-        fresh, again = paper.study(f"table{table}"), paper.study(f"table{table}_replay")
-        own = cells.where(table=table)
-        claims = attach_values(fresh, {cell: _result(fresh, cell, _DEFINED) for cell in own})
+        study, cells = paper.study(f"table{table}"), paper.sheet.where(table=table)
+        claims = attach_values(
+            study, {cell: _result(study, cell, _MEASURES_AS_DEFINED) for cell in cells}
+        )
         other_measures(claims)
         check_identities(claims)
-        rerun = CellMap(again, {cell: _result(again, cell, _PRINTED) for cell in own})
-        replayed |= {cell: rerun.value(result) for cell, result in rerun.results.items()}
-        paper.tabulate(f"table{table}_ranks", fresh, f"table{table}", 1)
-        paper.draw_mse(f"mse{table}", f"Table {table}", fresh)
-    close = sum(abs(value.value - c.printed.value) <= 6e-5 for c, value in replayed.items())
-    replay = Finding(
-        "replay",
-        f"With R's random numbers after set.seed(0), and new samples for each method, {close} of "
-        f"the {len(replayed)} cells of Tables 1-3 come back to within 6e-5.",
-        inferred="the seed and the order of the loops",
-    )
-    for cell, value in replayed.items() if close > len(replayed) / 2 else ():
-        passed = abs(value.value - cell.printed.value) <= _STOPPING * value.mcse
-        cell.readings.append(Explanation(replay, Value(value.value), (), True, True, passed))
-    _conclude(paper, cells)
-
-
-def _conclude(paper: Paper, cells: PrintedTable) -> None:
-    groups = cells.where(stat="mse").groups("table", "n", "target")
-    printed = [min(group, key=lambda c: c.printed.value)["method"] for group in groups]
-    computed = [min(group, key=lambda c: c.computed.value)["method"] for group in groups]
+        replayed |= replayed_values(paper, table)
+        paper.tabulate(f"table{table}_ranks", study, f"table{table}", 1)
+        paper.draw_mse(f"mse{table}", f"Table {table}", study)
+    _record_replay(replayed)
+    groups = paper.sheet.where(table=(1, 2, 3), stat="mse").groups("table", "n", "target")
+    printed = [min(group, key=lambda cell: cell.printed.value)["method"] for group in groups]
+    computed = [min(group, key=lambda cell: cell.computed.value)["method"] for group in groups]
     paper.conclusions.append(
-        "The paper finds the least MSE mostly with maximum product of spacings. That method has it "
-        f"in {printed.count('mpse')} of the {len(groups)} printed comparisons and in "
-        f"{computed.count('mpse')} of ours, where all methods see the same samples; the MLE has it "
-        f"in {computed.count('mle')} of ours. The rank tables mark the ties."
+        "The paper finds that maximum product of spacings mostly has the least MSE. It does in "
+        f"{printed.count('mpse')} of the {len(groups)} printed comparisons, and in "
+        f"{computed.count('mpse')} of ours, where all methods see the same samples. The MLE has "
+        f"the least MSE in {computed.count('mle')} of ours. The tables of ranks mark the ties."
     )
 
 
-def _published_row(
+def _risk_factor(cell: PrintedCell) -> float:
+    """Return the constant by which the paper multiplies a loss in Table 4."""
+    return float({"self": cell["c1"], "plf": "1", "elf": cell["c2"]}[cell["estimator"]])
+
+
+def published_table4_row(
     row: PrintedTable, mean_alpha: PrintedCell, mean_theta: PrintedCell
 ) -> dict[PrintedCell, Explanation]:
-    """The posterior from a sample whose statistic is 3^(2 alpha), and the expected losses of d."""
-    alpha, d, readings = mean_alpha.printed, mean_theta.printed.value, {}
-    if not (0.01 < alpha.value < 100 and d > 0):
-        return {}
-    if not row["c"]:
-        mle = math.sqrt(3 ** (2 * alpha.value) / (2 * int(row["n"])))
-        return {row.one(): Explanation(SINGLE_NUMBER, Value(mle), [mean_alpha])}
-    n, c = int(row["n"]), float(row["c"])
-    sample = np.full(n, 3 / n ** (1 / (2 * alpha.value)))
-    prior = {"theta": f"extended_jeffreys({c})"}
-    found = fit(
-        sample,
-        "prd",
-        fix={"alpha": alpha.value},
-        method="exact",
-        prior=prior,
-        loss=[*_LOSSES.values()],
-    )
-    estimates = {name: known(found["theta", loss].estimate) for name, loss in _LOSSES.items()}
-    squared = estimates["plf"] ** 2 - 2 * d * estimates["self"] + d**2
-    entropy = d / estimates["elf"] - math.log(d) - float(digamma(n + c - 0.5)) / 2
-    risks: dict[str, float] = {
-        "self": float(row["c1"]) * squared,
-        "plf": squared / d,
-        "elf": float(row["c2"]) * entropy,
-    }
+    """Compute one row of Table 4 as the paper did, from Table 1's mean MLEs for the same n."""
+    alpha, n = mean_alpha.printed, int(row["n"])
+    if not row["c"]:  # the MLE, which has a row of its own in printed.csv
+        mle = Value(as_published.mle_of_theta(alpha.value, n))
+        return {row.one(): Explanation(SINGLE_NUMBER, mle, [mean_alpha])}
+    estimates = as_published.bayes_estimates(alpha.value, n, float(row["c"]))
+    losses = as_published.expected_losses(estimates, mean_theta.printed.value, n, float(row["c"]))
+    explanations = {}
     for cell in row.where(stat="estimate"):
-        value = estimates[cell["estimator"]]  # proportional to 3^alpha, and alpha is rounded
-        slack = value * math.log(3) * alpha.unit / 2
-        readings[cell] = Explanation(SINGLE_NUMBER, Value(value, slack=slack), [mean_alpha])
+        # An estimate is proportional to 3^alpha, and alpha is rounded.
+        estimate = estimates[cell["estimator"]]
+        slack = estimate * math.log(as_published.SINGLE_OBSERVATION) * alpha.unit / 2
+        explanations[cell] = Explanation(SINGLE_NUMBER, Value(estimate, slack=slack), [mean_alpha])
     for cell in row.where(stat="risk"):
-        risk = Value(risks[cell["estimator"]])
-        readings[cell] = Explanation(RISK_ELSEWHERE, risk, [mean_alpha, mean_theta])
-    return readings
+        risk = Value(_risk_factor(cell) * losses[cell["estimator"]])
+        explanations[cell] = Explanation(RISK_OF_THE_MLE, risk, [mean_alpha, mean_theta])
+    return explanations
 
 
-def _bayes(paper: Paper) -> None:
+def _correct_table4_value(simulation: Simulation, cell: PrintedCell) -> Value:
+    if not cell["c"]:
+        return simulation.value(simulation.row(n=cell["n"], method="mle", measure="mean"))
+    loss = as_published.LOSSES[cell["estimator"]]
+    labels = {"n": cell["n"], "prior": f"jeffreys c={cell['c']}", "loss": loss}
+    if cell["stat"] == "risk":
+        risk = simulation.value(simulation.row(**labels, measure="posterior_risk"))
+        return risk.times(_risk_factor(cell))
+    return simulation.value(simulation.row(**labels, measure="mean"))
+
+
+def _bayes_table(paper: Paper) -> None:
     simulation, cells = paper.study("table4"), paper.sheet.where(table=4)
-    readings: dict[PrintedCell, Explanation] = {}
+    for cell in cells:
+        cell.computed = _correct_table4_value(simulation, cell)
+    explanations: dict[PrintedCell, Explanation] = {}
     for row in cells.groups("row"):
-        means = paper.sheet.where(table=1, method="mle", n=row["n"], stat="mean")
-        readings |= _published_row(row, means.one(target="alpha"), means.one(target="theta"))
-        if not row["c"]:
-            cell = row.one()
-            cell.computed = simulation.value(
-                simulation.row(n=row["n"], method="mle", measure="mean")
-            )
-            continue
-        for cell in row:
-            risk, loss = cell["stat"] == "risk", _LOSSES[cell["estimator"]]
-            weight = {"self": row["c1"], "plf": "1", "entropy": row["c2"]}[loss] if risk else "1"
-            labels = {"n": row["n"], "prior": f"jeffreys c={row['c']}", "loss": loss}
-            found = simulation.row(**labels, measure="posterior_risk" if risk else "mean")
-            cell.computed = simulation.value(found).times(float(weight))
-    check_explanations(readings, cells.groups("row"))
+        means = paper.sheet.where(table=1, method="mle", n=row["n"], stat="mean").by("target")
+        explanations |= published_table4_row(row, means["alpha"], means["theta"])
+    check_explanations(explanations, cells.groups("row"))
     paper.tabulate("table4_both_priors", simulation, "table4")
-    estimates = cells.where(stat="estimate")
-    printed, computed = [c.printed.value for c in estimates], [c.computed.value for c in estimates]
+    printed = [cell.printed.value for cell in cells.where(stat="estimate")]
+    computed = [cell.computed.value for cell in cells.where(stat="estimate")]
     paper.conventions.append("In Table 4 the SELF and entropy risks carry the factors c1 and c2.")
     paper.conclusions.append(
         "Table 4 says nothing about the Bayes estimators. It prints estimates from "
-        f"{max(printed):.3f} down to {min(printed):.3f} for a true theta of 0.25; the simulation "
+        f"{max(printed):.3f} down to {min(printed):.3f} for a true theta of 0.25. The simulation "
         f"that it describes gives {min(computed):.3f} to {max(computed):.3f}."
     )
 
 
 def reproduce(paper: Paper) -> None:
-    _classical(paper)
-    _bayes(paper)
+    _classical_tables(paper)
+    _bayes_table(paper)

@@ -1,4 +1,4 @@
-"""The kinds of figure that the papers have."""
+"""The two kinds of numbered figure that the papers have: curves, and fits drawn over data."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,16 +10,18 @@ from lifebayes.numerics.arrays import Array
 from lifebayes.papers.paper import Paper
 from lifebayes.report.plots import GREY, label, legend, panels, style
 
-Models = Mapping[str, Distribution]
+Models = Mapping[str, Distribution]  # the distributions to draw, keyed by their labels
 
 
 def curves(
     paper: Paper, number: int, caption: str, models: Sequence[Distribution], *names: str
 ) -> None:
+    """Add a numbered figure with a panel for each named function, such as "pdf" or "hazard"."""
     paper.draw_curves(f"figure{number}", f"Figure {number}. {caption}", models, *names)
 
 
 def _lines(ax: Any, times: Array, models: Models, function: str) -> None:
+    """Draw one function of each model from zero to a little beyond the largest time."""
     x = np.linspace(0, 1.1 * times.max(), 301)[1:]
     for k, (name, model) in enumerate(models.items()):
         ax.plot(x, getattr(model, function)(x), label=name, **style(k))
@@ -39,11 +41,14 @@ def empirical_cdf(ax: Any, title: str, times: Array, models: Models) -> None:
 
 
 def against_data(
-    paper: Paper, number: int, caption: str, *each: tuple[Any, str, Array, Models]
+    paper: Paper, number: int, caption: str, *contents: tuple[Any, str, Array, Models]
 ) -> None:
-    """A panel is (`histogram` or `empirical_cdf`, its title, the data, the fitted models)."""
-    figure, axes = panels(len(each))
-    for ax, (draw, *arguments) in zip(axes, each, strict=True):
+    """Add a numbered figure of fitted models drawn over data.
+
+    Each panel is a tuple of `histogram` or `empirical_cdf`, a title, the data and the models.
+    """
+    figure, axes = panels(len(contents))
+    for ax, (draw, *arguments) in zip(axes, contents, strict=True):
         draw(ax, *arguments)
     legend(figure)
     paper.draw(f"figure{number}", f"Figure {number}. {caption}", figure)

@@ -1,4 +1,4 @@
-"""A misprinted equation, with a number that shows the difference."""
+"""The record of a paper's misprinted equations, and its section in a report."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,31 +15,44 @@ _OPENING = (
 
 @dataclass(frozen=True)
 class Erratum:
-    """`values` are those of the printed and of the correct form, for the quantity `at` names."""
+    """One misprinted equation, in its printed and in its correct form.
+
+    `quantity` names a number that shows the difference. `values` holds that number by the printed
+    form and then by the correct one.
+    """
 
     place: str
     printed: str
     correct: str
-    at: str
+    quantity: str
     values: tuple[float, float]
 
 
 @dataclass(frozen=True)
 class Errata:
-    """`setting` gives the notation and the point. `slips` change no number."""
+    """All the errata of one paper.
+
+    `setting` explains the notation, and says at which data and parameters the numbers are computed.
+    `notation_errors` lists the mistakes of notation and wording, which change no number.
+    """
 
     setting: str
     equations: Sequence[Erratum]
-    slips: Sequence[str]
+    notation_errors: Sequence[str]
 
     def parts(self, level: int) -> list[Part]:
+        """Return the parts of a report, with a heading of this level for each erratum."""
         parts: list[Part] = [_OPENING, self.setting]
         for one in self.equations:
             printed, correct = map(significant, one.values)
             lines = [
                 StyledText("Printed: ", Segment(one.printed, "code")),
                 StyledText("Correct: ", Segment(one.correct, "code")),
-                f"{one.at}: {printed} as printed, and {correct} when correct.",
+                f"{one.quantity}: {printed} as printed, and {correct} when correct.",
             ]
             parts += [Heading(one.place, level), Items(lines)]
-        return [*parts, Heading("Slips of notation and wording", level), Items(self.slips)]
+        return [
+            *parts,
+            Heading("Mistakes of notation and wording", level),
+            Items(self.notation_errors),
+        ]

@@ -1,0 +1,127 @@
+"""The texts that introduce the paper, and the commands that correspond to its sections."""
+
+from lifebayes.papers.jabarali2024.kevlar import KEVLAR
+from lifebayes.papers.jabarali2024.risks import FROM_ESTIMATES
+from lifebayes.papers.jabarali2024.simulations import FITTED_START, FIXED_POINT
+from lifebayes.papers.paper import Paper, PaperSummary, TableSummary, count_explained_by
+
+CITATION = (
+    "Jabarali, Aniyan and Gnanasegaran (2024). Lindley's approximation in Bayesian parameter "
+    "estimation for the quadratic transmuted exponential model. Aligarh Journal of Statistics 44, "
+    "127-142."
+)
+TITLES = {
+    "2": "Mean MLEs, with their MSEs",
+    "3": "Bayes estimates under SELF, with posterior risks",
+    "4": "Bayes estimates under PLF, with posterior risks",
+    "5": "Bayes estimates under LINEX with m = -1, with posterior risks",
+    "6": "Bayes estimates under LINEX with m = 1, with posterior risks",
+    "8": "Summary of the Kevlar data",
+    "9": "Fits to the Kevlar data",
+    "10": "Bayes estimates from the Kevlar data, with posterior risks",
+    "text": "Mean time to failure",
+}
+
+_FIT = f"lifebayes fit data/jabarali2024/{KEVLAR}.csv --dist qted"
+_LOSSES = "--loss self --loss plf --loss 'linex(-1)' --loss 'linex(1)'"
+_SIMULATED = ("The MLE", "SELF", "PLF", "LINEX with m = -1", "LINEX with m = 1")
+
+# Each entry has a place in the paper, what is computed there, and our command for it.
+COMMANDS = (
+    (
+        "Section 1.1, eqs 1.1-1.6",
+        "Density, CDF, reliability, hazard and mean time to failure",
+        "lifebayes describe qted theta=0.5 lambda=-0.9",
+    ),
+    (
+        "Sections 2.1 and 3.2, eqs 2.1-2.2 and 3.3-3.4, Table 1",
+        "The exact posterior under the three losses",
+        f"{_FIT} --method exact {_LOSSES}",
+    ),
+    ("Section 2.2, eq. 2.3", "Lindley's approximation in full", f"{_FIT} --method lindley"),
+    ("Section 3.1, eqs 3.1-3.2", "The MLE", _FIT),
+    (
+        "Sections 3.3-3.5, eqs 3.5-3.12, Table 10",
+        "Lindley's approximation without the cross terms, as the paper has it",
+        f"{_FIT} --method mle --method lindley_diagonal {_LOSSES}",
+    ),
+    *(
+        (f"Section 4, Table {k}", what, f"lifebayes simulate configs/jabarali2024/table{k}.yaml")
+        for k, what in enumerate(_SIMULATED, 2)
+    ),
+    (
+        "Section 5, Tables 7-9",
+        "The summary of the Kevlar data, and three fits",
+        f"{_FIT} --dist exponential --dist ged --resamples 0",
+    ),
+    (
+        "Section 5, Figures 1-2",
+        "Reliability, hazard and mean at the LINEX estimates",
+        "lifebayes describe qted theta=0.7366 lambda=-0.784 --plot kevlar.png",
+    ),
+)
+
+
+def summarize(paper: Paper) -> PaperSummary:
+    bayes_cells = paper.sheet.where(table=(3, 4, 5, 6))
+    following = count_explained_by(bayes_cells, FIXED_POINT.name, FROM_ESTIMATES.name)
+    variance = paper.sheet.one(table=10, target="lambda", loss="self", stat="risk")
+    mttf = paper.sheet.one(table="text")
+    start = "the true values"
+    if count_explained_by(paper.sheet.where(table=2), FITTED_START.name):
+        start += " or, at lambda = 0.5, from the fitted start (0.8 theta, 0.6)"
+    bayes = TableSummary(
+        "The estimates are Lindley's formula at Table 2's mean MLE instead of at each sample's "
+        "own, so a cell counts as reproduced only where that mean does.",
+        "We applied Lindley's formula without cross terms to 1,000 samples, always about the "
+        "printed mean MLE of Table 2, and formed each risk from the printed estimates.",
+    )
+    return PaperSummary(
+        "Lindley's Approximation in Bayesian Parameter Estimation for the Quadratic Transmuted "
+        "Exponential Model",
+        [
+            "The summary of the Kevlar data and the maximum likelihood fits to them reproduce.",
+            "The simulated MLEs of Table 2 reproduce for a negative lambda, but for a positive "
+            "one they are local maxima, and at lambda = 0.5 we could only fit the starting values "
+            "afterwards.",
+            f"Tables 3 to 6 are not averages of Bayes estimators: {following} of their "
+            f"{len(bayes_cells.cells)} cells follow from a simplified Lindley formula at the "
+            "printed means of Table 2.",
+            "On the Kevlar data that formula gives lambda a posterior variance of "
+            f"{variance.printed.value:.4f}, against the exact {variance.computed.value:.4f}.",
+        ],
+        {
+            "2": TableSummary(
+                "The rows with a negative lambda reproduce, those with lambda = 1 are local "
+                "maxima, and those with lambda = 0.5 mostly fit a start that was picked from "
+                "about 300.",
+                f"We kept the local maximum that a search reaches from {start}, instead of the "
+                "global maximum.",
+            ),
+            "3": bayes,
+            "4": bayes,
+            "5": bayes,
+            "6": bayes,
+            "8": TableSummary(
+                "The summary reproduces, apart from rounding and another accepted definition of "
+                "the skewness.",
+                "We used the divisor n - 1 in the standard deviation of the skewness.",
+            ),
+            "9": TableSummary(
+                "The fits reproduce, but the KS p-values take the estimated parameters as known.",
+                "We took the parameters as known in the p-values, and formed the BIC from the "
+                "rounded log-likelihood.",
+            ),
+            "10": TableSummary(
+                "The MLEs reproduce, and the Bayes cells are Lindley's formula without its cross "
+                "terms, although the two MLEs are correlated.",
+                "We set the covariance of the MLEs to zero in Lindley's formula, and formed each "
+                "risk from the printed estimates.",
+            ),
+            "text": TableSummary(
+                f"The printed {mttf.printed.text} is the mean at Table 10's LINEX estimates, and "
+                f"the exact posterior mean is {mttf.computed.value:.4f}.",
+                "We took the mean of the distribution at the printed LINEX estimates for m = -1.",
+            ),
+        },
+    )
