@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from numbers import Integral, Real
 from typing import Any
 
 from lifebayes.bayes.losses.catalogue import Loss, loss
@@ -15,13 +14,12 @@ from lifebayes.distributions.model import Model
 from lifebayes.distributions.prediction import PREDICTION_TARGETS
 from lifebayes.distributions.resolve import is_file_name
 from lifebayes.distributions.targets import Target, targets
-from lifebayes.errors import InputError, KeyedError, excerpt, in_file, unknown_name_error
-from lifebayes.inference.bootstrap import MAX_RESAMPLES
+from lifebayes.errors import InputError, KeyedError, excerpt, in_file
 from lifebayes.inference.comparison import why_not_applicable
 from lifebayes.inference.methods import interval_name, method_name
-from lifebayes.inference.one_sided import SIDES
 from lifebayes.inference.specification import FitSpec, Progress, silent
 from lifebayes.io.families import load_family
+from lifebayes.options import InferenceOptions
 
 # The families that are compared when none is named.
 DEFAULT_FAMILIES = ("weibull", "lognormal", "gamma", "loglogistic", "exponential")
@@ -201,25 +199,16 @@ class IntervalOptions:
         cls, interval: Choices, level: Any, bound: Any, resamples: Any, seed: Any
     ) -> "IntervalOptions":
         """Parse the keywords of `lifebayes.fit`."""
-        if not (isinstance(level, Real) and 0 < float(level) < 1):
-            raise InputError(
-                f"--level must lie between 0 and 1, not {excerpt(level)}. Write 0.95 for 95%."
-            )
-        if not (isinstance(seed, Integral) and int(seed) >= 0):
-            raise InputError(f"--seed must be a whole number from 0 up, not {excerpt(seed)}.")
-        allowed = isinstance(resamples, Integral) and 19 <= int(resamples) <= MAX_RESAMPLES
-        if not (allowed or resamples in (None, 0)):
-            raise InputError(
-                f"--resamples must be 0, or 19 to {MAX_RESAMPLES:,}, not {excerpt(resamples)}."
-            )
         intervals = list(dict.fromkeys(map(interval_name, choice_list(interval))))
-        side = None if bound is None else canonical(str(bound))
-        if side not in (None, *SIDES):
-            raise unknown_name_error("--bound", bound, SIDES)
-        if side and (float(level) <= 0.5 or "hpd" in intervals):
-            raise InputError("--bound needs a --level above 0.5, and an interval other than hpd.")
-        two_sided_level = 2 * float(level) - 1 if side else float(level)
-        return cls(intervals, two_sided_level, side, resamples, int(seed))
+        try:
+            checked = InferenceOptions.checked(
+                level=level, bound=bound, resamples=resamples, seed=seed, intervals=intervals
+            )
+        except KeyedError as error:
+            raise InputError(f"--{error.keys[0]} {error.cause}") from None
+        return cls(
+            intervals, checked.two_sided_level, checked.bound, checked.resamples, checked.seed
+        )
 
     def spec_maker(
         self, losses: Sequence[Loss], progress: Progress | None
