@@ -1,8 +1,10 @@
-"""Elementary functions that keep formulas stable.
+"""Elementary functions of expressions, with rewriting rules against cancellation and overflow.
 
-`log` does most of the work. It turns a product into a sum and 1 - exp(-z) into a primitive, so a
-CDF typed as in a textbook gives a log CDF, log survival and log density that hold in the tails.
-The primitives are closed under differentiation, so the derivatives hold there too.
+The lower-case functions simplify their argument, and the upper-case ones are the primitives that
+they end in. `log` does most of the work. It turns a product into a sum, and log(1 - exp(-z)) into a
+primitive. So a CDF written as in a textbook gives a log CDF, a log survival function and a log
+density that are precise in the tails. The derivative of each primitive is written with the other
+primitives, so derivatives are precise there too.
 """
 
 import math
@@ -14,7 +16,9 @@ import numpy as np
 from lifebayes.expr.graph import ONE, Expr, Function, Operand, combine, multiply, wrap
 from lifebayes.numerics import special
 
-_NEGLIGIBLE = -37.0  # exp of less than this is lost beside 1
+_LOG_EPSILON = -37.0  # exp(-37) = 9e-17 is too small to change the number 1 in double precision.
+# An integer power up to this is computed by multiplication, and a larger one with exp and log.
+_MAX_INTEGER_POWER = 8
 
 
 def _chain(slope: Callable[[Expr, Expr], Expr]) -> Callable[..., Expr]:
@@ -23,14 +27,16 @@ def _chain(slope: Callable[[Expr, Expr], Expr]) -> Callable[..., Expr]:
 
 
 def _always(sign: int) -> Callable[..., int]:
+    """The sign rule of a function whose sign does not depend on its arguments."""
     return lambda *args: sign
 
 
 def exp(a: Operand) -> Expr:
+    """exp(a), simplified where it undoes a logarithm."""
     a = wrap(a)
     if a.kind == "sum" and len(a.args) == 1 and a.value == 0:
         inner, weight = a.parts[0]
-        if inner.function is LOG and weight.is_integer() and abs(weight) <= 8:
+        if inner.function is LOG and weight.is_integer() and abs(weight) <= _MAX_INTEGER_POWER:
             return inner.args[0] ** int(weight)
         if inner.function is LOG1MEXP and weight == -1:
             return 1 + INV_EXPM1(inner.args[0])
@@ -47,15 +53,16 @@ def expm1(a: Operand) -> Expr:
 
 
 def power(base: Operand, exponent: Operand) -> Expr:
+    """base ** exponent. An integer exponent also allows a base that may be negative."""
     base, exponent = wrap(base), wrap(exponent)
-    whole = exponent.kind == "constant" and exponent.value.is_integer()
-    if whole and (abs(exponent.value) <= 8 or base.sign <= 0):
+    is_integer = exponent.kind == "constant" and exponent.value.is_integer()
+    if is_integer and (abs(exponent.value) <= _MAX_INTEGER_POWER or base.sign <= 0):
         return base ** int(exponent.value)
     return exp(exponent * log(base))
 
 
 def tidy(a: Expr) -> Expr:
-    """Write exp(z) - 1 as expm1(z), and expm1(z) + 1 as exp(z)."""
+    """Rewrite exp(z) - 1 as expm1(z), and expm1(z) + 1 as exp(z)."""
     if a.kind == "sum":
         for term, weight in a.parts:
             if term.function is EXP and weight == -a.value and len(a.args) == 1:
@@ -66,7 +73,7 @@ def tidy(a: Expr) -> Expr:
 
 
 def gathered(a: Expr) -> Expr:
-    """A product with its exponentials as one, since one may overflow where another underflows."""
+    """Merge the exponentials of a product, since one may overflow where another underflows."""
     number, factors = a.factors()
     exponents = [(base.args[0], k) for base, k in factors if base.function is EXP]
     if len(exponents) < 2:
@@ -76,21 +83,21 @@ def gathered(a: Expr) -> Expr:
 
 
 def log(a: Operand) -> Expr:
-    """The log of an expression that is positive, split over the factors whose sign is known."""
+    """The log of a positive expression, expanded over those factors whose sign is known."""
     number, factors = tidy(wrap(a)).factors()
     if not factors or not math.isfinite(number):
         return LOG(wrap(a))
     known = [(base, k) for base, k in factors if base.sign]
     unknown = [(base, k) for base, k in factors if not base.sign]
     sign = math.copysign(1, number) * math.prod(base.sign ** int(abs(k)) for base, k in known)
-    logs = combine(((_log_size(base, base.sign), k) for base, k in known), math.log(abs(number)))
+    logs = combine(((_log_abs(base, base.sign), k) for base, k in known), math.log(abs(number)))
     if len(unknown) == 1 and unknown[0][1] % 2:
-        return logs + unknown[0][1] * _log_size(unknown[0][0], int(sign))
+        return logs + unknown[0][1] * _log_abs(unknown[0][0], int(sign))
     return logs + LOG(sign * multiply(unknown))
 
 
-def _log_size(a: Expr, sign: int) -> Expr:
-    """log |a| for an expression that is no product and has the given sign."""
+def _log_abs(a: Expr, sign: int) -> Expr:
+    """log |a|, for an expression that is not a product and has the given sign."""
     if a.kind == "sum":
         return _log_sum(sign * a)
     z = a.args[0] if a.args else a
@@ -109,14 +116,15 @@ def _log_size(a: Expr, sign: int) -> Expr:
         return log_minus_log(a, -z)
     if a.function is SOFTPLUS:
         return log_minus_log(-a, z)
-    if a.function and a.function.log_size:
-        return a.function.log_size(sign, *a.args)
+    if a.function and a.function.log_abs:
+        return a.function.log_abs(sign, *a.args)
     if a.function and a.function.complement and sign < 0:
         return log_minus_log(a, a.function.complement(*a.args))
     return LOG(sign * a)
 
 
 def _log_sum(a: Expr) -> Expr:
+    """The log of a sum, with its constant term or its common positive factors taken out."""
     if a.value > 0:
         return math.log(a.value) + log1p(combine((t, w / a.value) for t, w in a.parts))
     if a.value == 0:
@@ -131,11 +139,16 @@ def _log_sum(a: Expr) -> Expr:
 
 
 def _denominators(a: Expr) -> list[Expr]:
-    """The sums that depend on x and divide an expression."""
+    """The factors 1/s of an expression in which s is a sum that depends on the observation."""
     return [base for base, k in a.factors()[1] if k == -1 and base.kind == "sum" and base.wide]
 
 
 def log1p(a: Operand) -> Expr:
+    """log(1 + a), rewritten where the sum could cancel or overflow.
+
+    For example, log(1 - exp(-z)) becomes log1mexp(z), log(1 - x/(1 + x)) becomes -log(1 + x), and
+    log(1 + exp(z)) becomes softplus(z).
+    """
     a = wrap(a)
     number, factors = a.factors()
     if a.function is INV_EXPM1 and a.sign > 0:
@@ -149,16 +162,23 @@ def log1p(a: Operand) -> Expr:
         if size.function is not LOG:
             return log1mexp(-size)
     for denominator in _denominators(a):
-        if a.sign < 0 and (rest := denominator + a * denominator).sign > 0:
-            return log(rest) - log(denominator)
+        if a.sign < 0:
+            numerator = denominator + a * denominator
+            if numerator.sign > 0:
+                return log(numerator) - log(denominator)
     if number > 0 and a.sign > 0 and any(base.function is EXP and base.wide for base, _ in factors):
         return softplus(log(a))
     return LOG1P(a)
 
 
 def log1mexp(z: Expr, log_z: Expr | None = None) -> Expr:
-    """log(1 - exp(-z)) for z > 0. It is log z where z underflows, if that is known apart."""
-    if (log_p := -z).function and log_p.function.complement:
+    """log(1 - exp(-z)) for z > 0.
+
+    Where z underflows the result is log z, provided that `log_z` is given or can be derived without
+    computing z.
+    """
+    log_p = -z
+    if log_p.function and log_p.function.complement:
         return log_p.function.complement(*log_p.args)
     if z.function is SOFTPLUS:
         return -softplus(-z.args[0])
@@ -170,8 +190,8 @@ def log1mexp(z: Expr, log_z: Expr | None = None) -> Expr:
 
 
 def log_minus_log(log_p: Expr, log_q: Expr) -> Expr:
-    """log(-log p), given the logs of p and of q = 1 - p."""
-    return if_negative(log_q - _NEGLIGIBLE, log_q, _PLAIN_LOG(-log_p))
+    """log(-log p), given the logs of p and of q = 1 - p. For a tiny q it equals log q."""
+    return if_negative(log_q - _LOG_EPSILON, log_q, _PLAIN_LOG(-log_p))
 
 
 def softplus(a: Expr) -> Expr:
@@ -180,7 +200,7 @@ def softplus(a: Expr) -> Expr:
 
 
 def log_mix(a: Operand, log_p: Expr, b: Operand, log_q: Expr) -> Expr:
-    """log(a p + b q) for a, b >= 0, right even where one weight is 0 and the rest underflows."""
+    """log(a p + b q) for weights a, b >= 0, even where one is 0 and the other term underflows."""
     return _LOG_MIX(a * exp(log_p) + b * exp(log_q), wrap(a), log_p, wrap(b), log_q)
 
 
@@ -190,6 +210,7 @@ def log_exprel(c: Expr) -> Expr:
 
 
 def if_negative(test: Expr, then: Operand, otherwise: Operand) -> Expr:
+    """The expression that equals `then` where `test` < 0, and `otherwise` elsewhere."""
     then, otherwise = wrap(then), wrap(otherwise)
     if test.kind == "constant" or then is otherwise:
         return then if test.value < 0 else otherwise
@@ -218,6 +239,7 @@ def _log1mexp_derivative(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
 
 @cache
 def log_exprel_derivative(order: int) -> Function:
+    """The primitive for the derivative of this order of `log_exprel`."""
     return Function(
         f"log_exprel{order}",
         partial(special.log_exprel, order),
@@ -227,6 +249,7 @@ def log_exprel_derivative(order: int) -> Function:
 
 EXP: Function = Function("exp", np.exp, _chain(lambda a, f: f), _always(1), exp)
 LOG: Function = Function("log", np.log, _chain(lambda a, f: 1 / a), build=log)
+# A logarithm that is not simplified again after a substitution.
 _PLAIN_LOG = Function("plain_log", np.log, LOG.derivative)
 INV_EXPM1: Function = Function(
     "inv_expm1", special.inv_expm1, _chain(lambda z, r: -r * (1 + r)), lambda z: z.sign
@@ -237,6 +260,8 @@ EXPM1: Function = Function(
 LOG1P: Function = Function(
     "log1p", np.log1p, _chain(lambda a, f: 1 / (1 + a)), lambda a: a.sign, log1p
 )
+# LOG1MEXP and BERNOULLI, which is z / expm1(z), take the arguments z, 1 / expm1(z) and log z. The
+# second is shared with their derivatives, and the third is used where z underflows.
 LOG1MEXP: Function = Function(
     "log1mexp",
     special.log1mexp,
@@ -268,6 +293,7 @@ POSITIVE: Function = Function(
 _ABS: Function = Function(
     "abs", np.abs, _chain(lambda a, f: if_negative(a, -1, 1)), _always(1), absolute
 )
+# PAIRED(log p, log q) has the value log p, and records that log(1 - p) is log q.
 PAIRED: Function = Function(
     "paired",
     lambda log_p, log_q: log_p,

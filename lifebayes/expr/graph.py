@@ -1,7 +1,9 @@
-"""Expressions as a shared graph, with exact derivatives.
+"""Symbolic expressions as a directed acyclic graph, with automatic differentiation.
 
-Equal expressions are one object, so a subexpression is differentiated once and computed once.
-Nothing is rewritten except by the rules here and in `functions`, so a stable form stays stable.
+Equal expressions are the same Python object (hash consing), so they are compared with `is`, and a
+common subexpression is differentiated once and evaluated once. The constructors collect like terms
+and like factors. Nothing else is rewritten, except by the rules in `functions`, so a numerically
+stable formula stays stable. `tape` evaluates the graph.
 """
 
 from __future__ import annotations
@@ -22,19 +24,31 @@ Parts = Sequence[tuple["Expr", float]]
 
 @dataclass(frozen=True, eq=False)
 class Function:
-    """A primitive. `derivative(node, d)` is the chain rule, where d differentiates an argument."""
+    """A primitive function, such as exp. Calling it on expressions makes a node of the graph.
+
+    `evaluate` computes it on arrays. `derivative(node, d)` applies the chain rule to a call of it,
+    where `d` differentiates an argument. `sign` gives the sign of a call from its arguments, or 0
+    if that is unknown. The name affects the order of operands, and so the rounding of results.
+    """
 
     name: str
     evaluate: Callable[..., Any]
     derivative: Callable[[Expr, Callable[[Expr], Expr]], Expr]
     sign: Callable[..., int] = lambda *args: 0
-    build: Callable[..., Expr] | None = None  # its simplifying constructor, for substitution
-    reciprocal: Function | None = None  # a primitive for 1/f with a stabler derivative
-    complement: Callable[..., Expr] | None = None  # log(1 - p), where this function is log p
-    from_complement: Callable[..., Any] | None = None  # a quicker evaluate, given that first
-    log_size: Callable[..., Expr] | None = None  # log |f|, from its sign and the arguments
-    reduces: bool = False  # turns a row of observations into one number
-    numerical: bool = False  # has no formula
+    # The constructor that simplifies a call. It is used again after a substitution.
+    build: Callable[..., Expr] | None = None
+    # A primitive for 1/f whose derivative is more stable than that of the quotient.
+    reciprocal: Function | None = None
+    # If this function is the log of a probability p, the expression for log(1 - p).
+    complement: Callable[..., Expr] | None = None
+    # A faster `evaluate`, whose first argument is the value of `complement`.
+    from_complement: Callable[..., Any] | None = None
+    # The expression for log |f|, given the sign of f and then its arguments.
+    log_abs: Callable[..., Expr] | None = None
+    # Whether it reduces a row of observations to one number, as a sum does.
+    reduces: bool = False
+    # Whether it has no closed form, so that its derivatives are finite differences.
+    numerical: bool = False
 
     def __call__(self, *args: Expr) -> Expr:
         if all(arg.kind == "constant" for arg in args):
@@ -45,22 +59,29 @@ class Function:
 
 @dataclass(slots=True, eq=False, repr=False)
 class Expr:
-    """A sum is value + sum(weight * arg); a product is prod(arg ** weight), with whole weights.
+    """A node of the graph. Its `kind` is one of:
 
-    It never changes. It is not declared frozen only because that would treble the cost of a node.
+    - "constant": the number `value`.
+    - "symbol": the input called `name`.
+    - "sum": value + sum(weight * arg).
+    - "product": prod(arg ** weight), with integer weights.
+    - "call": function(*args).
+
+    A node never changes. It is not declared frozen only because that would treble the cost of
+    creating one.
     """
 
     kind: Kind
     args: tuple[Expr, ...]
     weights: tuple[float, ...]
-    parts: Parts  # each arg with its weight
+    parts: Parts  # the pairs (arg, weight)
     value: float
     name: str
     function: Function | None
     sign: int  # 1 or -1 where it is known for every admissible input, else 0
     wide: bool  # has a value for each observation, not just for each replicate
-    symbols: frozenset[Expr]
-    order: int  # sorts operands alike in every process, so that rounding is the same in all
+    symbols: frozenset[Expr]  # the symbols below this node; empty for a symbol itself
+    order: int  # a sort key for operands that is the same in every process, as rounding must be
     _derivatives: dict[Expr, Expr] = field(default_factory=dict)
 
     def __add__(self, other: Operand) -> Expr:
@@ -104,7 +125,7 @@ class Expr:
         return self.name or f"{self.value:g}"
 
     def factors(self) -> tuple[float, Parts]:
-        """This expression as a number times powers of other expressions."""
+        """Write this expression as a number times powers: (number, [(base, power), ...])."""
         if self.kind == "constant":
             return self.value, []
         if self.kind == "product":
@@ -114,6 +135,7 @@ class Expr:
         return 1.0, [(self, 1)]
 
     def diff(self, symbol: Expr) -> Expr:
+        """The partial derivative with respect to a symbol."""
         if symbol not in self.symbols:
             return ONE if self is symbol else ZERO
         if symbol not in self._derivatives:
@@ -135,7 +157,7 @@ class Expr:
         return self is symbol or symbol in self.symbols
 
     def substitute(self, replacements: Mapping[Expr, Operand]) -> Expr:
-        """Replace symbols, all at once."""
+        """Replace symbols by other expressions, all at the same time."""
         done = {node: wrap(new) for node, new in replacements.items()}
         old = frozenset(replacements)
 
@@ -148,7 +170,7 @@ class Expr:
         return visit(self)
 
     def rebuilt(self, args: list[Expr]) -> Expr:
-        """The same operation on other arguments."""
+        """The same operation applied to other arguments, and simplified again."""
         if tuple(args) == self.args:
             return self
         if self.function:
@@ -157,7 +179,7 @@ class Expr:
         return combine(parts, self.value) if self.kind == "sum" else multiply(parts)
 
     def walk(self) -> Iterator[Expr]:
-        """Each distinct subexpression."""
+        """Yield each distinct subexpression once, starting with this one."""
         seen, waiting = {self}, [self]
         while waiting:
             node = waiting.pop()
@@ -183,6 +205,7 @@ def _node(
     sign: int = 0,
     wide: bool = False,
 ) -> Expr:
+    """Return the one node with this content, creating it if it is new."""
     identity = (kind, args, weights, value, name, function, sign, wide)
     if (known := _NODES.get(identity)) is not None:
         return known
@@ -198,6 +221,7 @@ def _node(
 
 @cache
 def _label(*words: object) -> int:
+    """A hash of text that, unlike Python's own, is the same in every process."""
     return zlib.crc32(" ".join(map(str, words)).encode())
 
 
@@ -206,15 +230,21 @@ def _sign(number: float) -> int:
 
 
 def constant(value: float) -> Expr:
-    value = float(value) + 0.0
+    value = float(value) + 0.0  # Adding zero turns -0.0 into 0.0.
     return _node("constant", value=value, sign=_sign(value))
 
 
 def symbol(name: str, *, sign: int = 0, wide: bool = False) -> Expr:
+    """An input of a formula. `sign` declares that it is always positive (1) or negative (-1).
+
+    A per-observation symbol, such as the time x, has a value for each observation of a sample. Any
+    other, such as a parameter, has one value for each sample.
+    """
     return _node("symbol", name=name, sign=sign, wide=wide)
 
 
 def wrap(operand: Operand) -> Expr:
+    """Convert a number to a constant, and leave an expression as it is."""
     return operand if isinstance(operand, Expr) else constant(operand)
 
 
@@ -223,6 +253,7 @@ ONE = constant(1)
 
 
 def _sorted(parts: Mapping[Expr, float]) -> tuple[tuple[Expr, ...], tuple[float, ...]]:
+    """The operands with a nonzero weight in their canonical order, and their weights."""
     args = tuple(sorted(filter(parts.get, parts), key=_ORDER))
     return args, tuple([float(parts[arg]) for arg in args])
 
@@ -250,17 +281,17 @@ def combine(terms: Iterable[tuple[Expr, float]], offset: float = 0.0) -> Expr:
 
 
 def multiply(factors: Iterable[tuple[Expr, float]]) -> Expr:
-    """prod(factor ** power) for whole powers, with like factors collected."""
+    """prod(factor ** power) for integer powers, with like factors collected."""
     coefficient = 1.0
     powers: dict[Expr, float] = {}
     for factor, outer in factors:
         number, parts = factor.factors()
         if number != 1:
-            coefficient *= _raise(number, outer)
+            coefficient *= _power_or_inf(number, outer)
         for base, inner in parts:
             if base.kind == "sum":
-                number, base = _standard_sum(base)
-                coefficient *= _raise(number, inner * outer)
+                number, base = _factor_out_number(base)
+                coefficient *= _power_or_inf(number, inner * outer)
             powers[base] = powers.get(base, 0.0) + inner * outer
     if coefficient == 0:
         return ZERO
@@ -276,7 +307,7 @@ def multiply(factors: Iterable[tuple[Expr, float]]) -> Expr:
     return product if coefficient == 1 else combine([(product, coefficient)])
 
 
-def _raise(number: float, power: float) -> float:
+def _power_or_inf(number: float, power: float) -> float:
     try:
         return float(number**power)
     except (ZeroDivisionError, OverflowError):
@@ -284,8 +315,8 @@ def _raise(number: float, power: float) -> float:
 
 
 @cache
-def _standard_sum(total: Expr) -> tuple[float, Expr]:
-    """Take a common number out of a sum, so that -2 - 2r and 1 + r cancel as factors."""
+def _factor_out_number(total: Expr) -> tuple[float, Expr]:
+    """Write a sum as a number times a sum, so that -2 - 2r and 1 + r cancel as factors."""
     numbers = [number for number in (total.value, *total.weights) if number]
     size = abs(numbers[0]) if len(set(map(abs, numbers))) == 1 else 1.0
     common = size * (total.sign or _sign(numbers[0]))

@@ -1,7 +1,8 @@
-"""An objective over a batch of samples, with its exact derivatives.
+"""An objective function, such as a log-likelihood, for a batch of samples, with its derivatives.
 
-What does not depend on the free parameters is computed once. The rest runs over the
-observations in blocks that stay in the processor's cache.
+Everything that does not depend on the free parameters is computed once (loop-invariant code
+motion). The rest runs over the observations in blocks that fit in the processor's cache, or as
+compiled code in a long job.
 """
 
 from __future__ import annotations
@@ -24,11 +25,15 @@ from lifebayes.numerics.arrays import Array, Numbers, chunks, ignore_fp_errors, 
 if TYPE_CHECKING:
     from lifebayes.expr.jit.row_kernels import RowKernel
 
-BLOCK = 15_000  # values
+BLOCK = 15_000  # The number of values in a block. At 120 kB each, several arrays stay in the cache.
 
 
 class _Stage:
-    """Part of a tape in three runs: per replicate, per observation, and per replicate again."""
+    """Some slots of a tape (`members`), evaluated in three passes.
+
+    `before` holds the steps that need no observations, `body` those that run over the observations,
+    and `after` those that use the sums from the body. The slots in `keep` are needed afterwards.
+    """
 
     def __init__(self, tape: Tape, members: list[int], keep: set[int]) -> None:
         self._tape, slots = tape, tape.slots
@@ -44,35 +49,46 @@ class _Stage:
         self.before = tape.steps(set(members) - body - after, keep=members)
         self.body = tape.steps(body, keep=[*self.sums, *self.kept])
         self.after = tape.steps(after, keep)
-        self.wide = {i for i in self.body_reads if slots[i].wide}
+        self.observation_reads = {i for i in self.body_reads if slots[i].wide}
         self.constants = tape.constants
-        # A long row is cut into blocks too, unless neighbours in it are compared.
+        # A long row is cut into blocks too, unless it is a result or its differences are needed.
         self.whole_rows = bool(self.kept) or any(s[0] is INCREMENT.evaluate for s in self.body)
 
-    def __call__(self, values: dict[int, Any], rows: Array, *, often: bool = True) -> None:
-        """Fill `values`. Its wide entries are indexed by `rows`; the others match `rows`."""
+    def __call__(self, values: dict[int, Any], rows: Array, *, may_compile: bool = True) -> None:
+        """Add this stage's results to `values`.
+
+        The per-observation entries of `values` are whole arrays, from which `rows` selects. The
+        other entries already have one row for each of `rows`.
+        """
         run(self.before, values)
-        if self.body and not (often and jit.is_chosen() and self._native.fill(values, rows)):
-            values |= self._in_blocks(values, rows)
+        if self.body:
+            filled = may_compile and jit.is_chosen() and self._kernel.fill(values, rows)
+            if not filled:
+                values |= self._in_blocks(values, rows)
         run(self.after, values)
 
     def _in_blocks(self, values: dict[int, Any], rows: Array) -> dict[int, Any]:
-        width = max(values[i].shape[1] for i in self.wide)
+        """Run the body with NumPy, on a few rows at a time."""
+        width = max(values[i].shape[1] for i in self.observation_reads)
         first, *rest = chunks(len(rows), BLOCK // width)
-        found = self._block(values, rows, first, width)
-        # A result with a single row, where the block had more, is the same for all.
-        own = [i for i, a in found.items() if rest and len(a) == first.stop]
-        for i in own:
-            block, found[i] = found[i], np.empty((len(rows), found[i].shape[1]))
-            found[i][first] = block
-        for part in rest if own else ():
+        results = self._block(values, rows, first, width)
+        if not rest:
+            return results
+        # A result with a single row, where the block had more, is the same for all the rows.
+        per_row = [i for i, result in results.items() if len(result) == first.stop]
+        if not per_row:
+            return results
+        for i in per_row:
+            block, results[i] = results[i], np.empty((len(rows), results[i].shape[1]))
+            results[i][first] = block
+        for part in rest:
             block = self._block(values, rows, part, width)
-            for i in own:
-                found[i][part] = block[i]
-        return found
+            for i in per_row:
+                results[i][part] = block[i]
+        return results
 
     @cached_property
-    def _native(self) -> RowKernel:
+    def _kernel(self) -> RowKernel:
         from lifebayes.expr.jit.row_kernels import RowKernel
 
         return RowKernel(self._tape, {step[2] for step in self.body}, (*self.sums, *self.kept))
@@ -80,46 +96,47 @@ class _Stage:
     def _block(
         self, values: dict[int, Any], rows: Array, part: slice, width: int
     ) -> dict[int, Any]:
-        chosen = (
-            rows[part]
-            if part.stop - part.start > 1
-            else slice(rows[part.start], rows[part.start] + 1)
-        )
+        """Run the body on `rows[part]`."""
+        chosen: Array | slice = rows[part]
+        if part.stop - part.start == 1:  # A slice avoids copying what may be a very long row.
+            chosen = slice(rows[part.start], rows[part.start] + 1)
         local = dict(self.constants)
         for i in self.body_reads:
-            local[i] = take_rows(values[i], chosen if i in self.wide else part)
+            local[i] = take_rows(values[i], chosen if i in self.observation_reads else part)
         if width <= 2 * BLOCK or self.whole_rows:
             run(self.body, local)
             return {i: local[i] for i in (*self.sums, *self.kept)}
         sums = dict.fromkeys(self.sums, 0.0)
         for columns in chunks(width, BLOCK):
-            piece = local | {i: local[i][:, columns] for i in self.wide}
+            piece = local | {i: local[i][:, columns] for i in self.observation_reads}
             run(self.body, piece)
             sums = {i: sums[i] + piece[i] for i in sums}
         return sums
 
 
 class _Program:
+    """A tape in two stages: `fixed` is run once, and `varying` for each value of the parameters."""
+
     def __init__(self, outputs: tuple[Expr, ...], free: tuple[Expr, ...]) -> None:
         self.tape = tape = Tape(outputs, free)
         calls = [i for i, slot in enumerate(tape.slots) if slot.call]
         keep = set(tape.outputs)
         self.varying = _Stage(tape, [i for i in calls if tape.slots[i].varies], keep)
-        self.hoisted = {i for i in self.varying.reads | keep if not tape.slots[i].varies}
-        self.fixed = _Stage(tape, [i for i in calls if not tape.slots[i].varies], self.hoisted)
+        self.precomputed = {i for i in self.varying.reads | keep if not tape.slots[i].varies}
+        self.fixed = _Stage(tape, [i for i in calls if not tape.slots[i].varies], self.precomputed)
         self.free = [tape.inputs.get(symbol.name) for symbol in free]
 
 
-def _derivatives(size: int, order: int) -> list[tuple[int, ...]]:
-    """The distinct ones up to an order, each as the numbers of its symbols."""
+def _derivative_indices(size: int, order: int) -> list[tuple[int, ...]]:
+    """The distinct partial derivatives up to an order: (), (0,), (1,), (0, 0), (0, 1), ..."""
     each = (itertools.combinations_with_replacement(range(size), k) for k in range(order + 1))
     return list(itertools.chain(*each))
 
 
 @cache
-def _places(size: int, order: int) -> list[Array]:
-    """For each entry of the value, the gradient, the Hessian, ..., which derivative it is."""
-    distinct = _derivatives(size, order)
+def _tensor_positions(size: int, order: int) -> list[Array]:
+    """For each entry of the value, gradient, Hessian and so on, its position in that list."""
+    distinct = _derivative_indices(size, order)
     return [
         np.array([distinct.index(tuple(sorted(i))) for i in np.ndindex(shape)], int).reshape(shape)
         for shape in ((size,) * k for k in range(order + 1))
@@ -130,14 +147,14 @@ def _places(size: int, order: int) -> list[Array]:
 def _program(expression: Expr, free: tuple[Expr, ...], order: int) -> _Program:
     outputs = [
         reduce(Expr.diff, (free[i] for i in index), expression)
-        for index in _derivatives(len(free), order)
+        for index in _derivative_indices(len(free), order)
     ]
     return _Program(tuple(outputs), free)
 
 
 @ignore_fp_errors
 def at_each(expression: Expr, inputs: Mapping[str, Numbers], size: int) -> Array:
-    """A function of the observations, at each of them. The inputs are as for an `Objective`."""
+    """Evaluate an expression at each observation. The inputs are those of an `Objective`."""
     program = _program(expression, (), 0)
     values = Objective(expression, (), inputs, size, np.arange(size)).prepared(program)
     return np.asarray(values[program.tape.outputs[0]])
@@ -145,10 +162,12 @@ def at_each(expression: Expr, inputs: Mapping[str, Numbers], size: int) -> Array
 
 @dataclass(frozen=True)
 class Objective:
-    """A function of the `free` symbols for each of `size` rows.
+    """A function of the `free` symbols for each of `size` rows. A row is usually one sample.
 
-    A wide input has shape (rows, observations) and any other (rows, 1), where a single row
-    stands for all. If `source` is given, row i reads row source[i] of the wide inputs.
+    `inputs` gives the other symbols. A per-observation input has the shape (rows, observations),
+    and any other (rows, 1). An input with a single row is shared by all. If `source` is given, row
+    i reads row source[i] of the per-observation inputs, so that rows can repeat a sample without
+    copying it.
     """
 
     expression: Expr
@@ -160,7 +179,11 @@ class Objective:
 
     @ignore_fp_errors
     def __call__(self, point: Array, rows: Array, order: int = 2) -> list[Array]:
-        """At point (d, m) of rows (m): the value (m), gradient (d, m), Hessian (d, d, m), ..."""
+        """Evaluate the objective of each of `rows` (m) at its own column of `point` (d, m).
+
+        Returns the value (m), the gradient (d, m), the Hessian (d, d, m) and so on, up to the
+        derivatives of this `order`.
+        """
         if not len(rows):
             return [np.empty((len(point),) * k + (0,)) for k in range(order + 1)]
         program = _program(self.expression, self.free, order)
@@ -177,55 +200,65 @@ class Objective:
         results = np.empty((len(program.tape.outputs), len(rows), 1))
         for k, slot in enumerate(program.tape.outputs):
             results[k] = values[slot]
-        return [results[..., 0].take(places, 0) for places in _places(len(point), order)]
+        return [
+            results[..., 0].take(positions, 0) for positions in _tensor_positions(len(point), order)
+        ]
 
     def value(self, point: Array, rows: Array | None = None) -> Array:
+        """The value alone, by default for all the rows."""
         return self(point, np.arange(self.size) if rows is None else rows, order=0)[0]
 
-    @jit.jit_if_work_exceeds(0)  # it is asked too seldom to be worth compiling
+    @jit.jit_if_work_exceeds(0)  # This is called too seldom to be worth compiling.
     def rounding(self, point: Array, rows: Array) -> Array:
-        """The rounding error to expect in the value, from the sizes of the terms that it adds."""
-        return float(np.finfo(float).eps) * self._sizes.value(point, rows)
+        """The rounding error to expect in the value: epsilon times the sum of |terms|."""
+        return float(np.finfo(float).eps) * self._absolute_terms.value(point, rows)
 
     @cached_property
-    def _sizes(self) -> Objective:
+    def _absolute_terms(self) -> Objective:
         terms = self.expression.parts if self.expression.kind == "sum" else [(self.expression, 1.0)]
         sizes = combine((absolute(term), abs(weight)) for term, weight in terms)
         return Objective(sizes, self.free, self.inputs, self.size, self.source)
 
     def prepared(self, program: _Program) -> dict[int, Any]:
-        """The values that do not depend on the free symbols."""
+        """Compute the slots that do not depend on the free symbols."""
         tape = program.tape
         values = dict(tape.constants)
         for name, slot in tape.inputs.items():
             if not tape.slots[slot].varies:
                 values[slot] = np.atleast_2d(np.asarray(self.inputs[name], dtype=float))
         source = np.arange(self.size) if self.source is None else self.source
-        program.fixed(values, source, often=self.source is not None)  # as along a grid
+        # Rows that were selected, such as the lines of a grid, are prepared often enough for
+        # compiled code to pay.
+        program.fixed(values, source, may_compile=self.source is not None)
         if self.source is not None:
-            for slot in program.hoisted.intersection(tape.inputs.values()):
+            for slot in program.precomputed.intersection(tape.inputs.values()):
                 if tape.slots[slot].wide:
                     values[slot] = take_rows(values[slot], source)
-        return {i: values[i] for i in program.hoisted}
+        return {i: values[i] for i in program.precomputed}
 
     @property
     def width(self) -> int:
         """The number of observations in a row."""
-        return max((np.shape(self.inputs[name])[1] for name in self._wide_names()), default=1)
+        return max((np.shape(self.inputs[name])[1] for name in self._data_names()), default=1)
 
-    def _wide_names(self) -> set[str]:
+    def _data_names(self) -> set[str]:
         return {symbol.name for symbol in self.expression.symbols if symbol.wide}
 
     def plus(self, term: Expr, **inputs: Numbers) -> Objective:
+        """This objective with a term added, such as a log prior, and the term's own inputs."""
         merged = {**self.inputs, **inputs}
         return Objective(self.expression + term, self.free, merged, self.size, self.source)
 
     def select(self, rows: Array, hold: Sequence[Array] = ()) -> Objective:
-        """The given rows, which may repeat, with the first free symbols held at `hold`."""
-        wide = self._wide_names()
+        """The objective of the given rows, which may repeat.
+
+        The first len(hold) free symbols become fixed, at the arrays in `hold`, which have a value
+        for each row.
+        """
+        data_names = self._data_names()
         inputs = {
             name: value
-            if name in wide or np.ndim(value) < 2
+            if name in data_names or np.ndim(value) < 2
             else take_rows(np.asarray(value), rows)
             for name, value in self.inputs.items()
         }

@@ -1,4 +1,8 @@
-"""Gamma, beta and normal functions, and functions that are known only numerically."""
+"""Special functions as primitives of the expression graph: gamma, beta, normal, Bessel and others.
+
+A derivative is exact where a closed form exists. The others, such as that of the incomplete gamma
+function in its shape, are central finite differences of high order.
+"""
 
 import itertools
 import math
@@ -7,15 +11,17 @@ from dataclasses import replace
 from functools import cache, partial, reduce
 
 import numpy as np
+import scipy
 
 from lifebayes.expr.functions import LOG, exp, if_negative, log1mexp, softplus
 from lifebayes.expr.graph import ZERO, Expr, Function, Operand, combine, symbol, wrap
 from lifebayes.numerics import special
 from lifebayes.numerics.arrays import Array
-from lifebayes.numerics.ufuncs import scipy_special
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
-_AT_ONCE = 2_000  # values; for fewer, the calls cost more than the work, so one call does all
+# Below this many values the overhead of a call dominates, so all the shifted points go in one call.
+_MAX_STACKED_VALUES = 2_000
+_LOG_TAIL_UNDERFLOW = -700  # A probability with a smaller log is about to underflow.
 
 # Central differences on seven points, for derivatives of order 0 to 3 (Fornberg 1988).
 _STENCILS = (
@@ -26,13 +32,22 @@ _STENCILS = (
 )
 
 
+def _from_scipy(name: str, *args: Array) -> Array:
+    """Call a function of scipy.special. The late look-up puts off that slow import until needed."""
+    return getattr(scipy.special, name)(*args)
+
+
 def _differences(
     function: Callable[..., Array],
     orders: Sequence[int],
     steps: Sequence[Callable[[Array], Array]],
     *args: Array,
 ) -> Array:
-    """A mixed partial derivative by central differences."""
+    """A mixed partial derivative by central differences; NaN for an order above 3.
+
+    `orders` gives the order in each argument, and `steps` the step size as a function of that
+    argument.
+    """
     if max(orders) >= len(_STENCILS):
         return np.full(np.broadcast(*args).shape, np.nan)
     sizes = [steps[i](arg) if orders[i] else 1.0 for i, arg in enumerate(args)]
@@ -42,7 +57,7 @@ def _differences(
         np.broadcast_arrays(*(a + k * h for a, (k, _), h in zip(args, point, sizes, strict=True)))
         for point in stencil
     )
-    if np.broadcast(*args).size * len(stencil) < _AT_ONCE:
+    if np.broadcast(*args).size * len(stencil) < _MAX_STACKED_VALUES:
         values: Iterable[Array] = function(*map(np.stack, zip(*shifted, strict=True)))
     else:
         values = itertools.starmap(function, shifted)
@@ -51,19 +66,23 @@ def _differences(
     return np.asarray(result) / math.prod(h**order for h, order in zip(sizes, orders, strict=True))
 
 
-def _raised(orders: tuple[int, ...]) -> list[tuple[int, ...]]:
+def _next_orders(orders: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """The orders after one more differentiation, with respect to each argument in turn."""
     return [(*orders[:i], k + 1, *orders[i + 1 :]) for i, k in enumerate(orders)]
 
 
 def numerical(
     name: str, function: Callable[..., Array], steps: Sequence[Callable[[Array], Array]]
 ) -> Function:
-    """A primitive whose derivatives are differences, with a step rule for each argument."""
+    """A primitive whose derivatives are finite differences.
+
+    `steps` has a function for each argument, which gives the step size at a value of that argument.
+    """
 
     @cache
     def derived(orders: tuple[int, ...]) -> Function:
         def chain_rule(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
-            pairs = zip(_raised(orders), node.args, strict=True)
+            pairs = zip(_next_orders(orders), node.args, strict=True)
             return combine((derived(order)(*node.args) * d(arg), 1) for order, arg in pairs)
 
         evaluate = partial(_differences, function, orders, steps) if any(orders) else function
@@ -86,6 +105,7 @@ def log_gamma(a: Operand) -> Expr:
 
 
 def _shape_step(a: Array) -> Array:
+    """The finite-difference step in a shape: 2% of the scale over which a tail changes."""
     return 0.02 * np.minimum(a, np.sqrt(a))
 
 
@@ -94,8 +114,8 @@ def _log_beta_derivative(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
     return d(log_gamma(a) + log_gamma(b) - log_gamma(a + b))
 
 
-# Not three log gammas: their sum is lost to rounding where one shape is huge.
-_LOG_BETA = Function("log_beta", partial(scipy_special, "betaln"), _log_beta_derivative)
+# This is a primitive because the sum of three log gammas cancels where one shape is very large.
+_LOG_BETA = Function("log_beta", partial(_from_scipy, "betaln"), _log_beta_derivative)
 
 
 def log_beta(a: Operand, b: Operand) -> Expr:
@@ -110,25 +130,34 @@ def _incomplete(
     complement: Callable[..., Expr],
     direction: int = 1,
 ) -> Function:
-    """The log of a tail of a density, as a function of its shapes and then of the tail's limit.
+    """A primitive for the log of a tail probability, such as the incomplete gamma function.
 
-    Derivatives in the limit are exact, and those in the shapes are differences.
+    Its arguments are `shapes` shape parameters and then the limit of integration. `tail` evaluates
+    it, `log_density` builds the log of the integrand, and `complement` builds the other tail.
+    `direction` is 1 for a lower tail and -1 for an upper one. Derivatives in the limit are exact,
+    and those in the shapes are finite differences.
     """
-    *own, limit = (symbol(f"argument {k} of {name}") for k in range(shapes + 1))
+    *shape_symbols, limit = (symbol(f"argument {k} of {name}") for k in range(shapes + 1))
 
     @cache
     def derived(orders: tuple[int, ...]) -> Function:
         def chain_rule(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
-            slope = direction * exp(log_density(*own, limit) - derived((0,) * shapes)(*own, limit))
-            for shape, order in zip(own, orders, strict=True):
+            slope = direction * exp(
+                log_density(*shape_symbols, limit) - derived((0,) * shapes)(*shape_symbols, limit)
+            )
+            for shape, order in zip(shape_symbols, orders, strict=True):
                 slope = reduce(Expr.diff, [shape] * order, slope)
-            slopes = [derived(raised)(*node.args) for raised in _raised(orders)]
-            slopes.append(slope.substitute(dict(zip((*own, limit), node.args, strict=True))))
+            slopes = [derived(next_orders)(*node.args) for next_orders in _next_orders(orders)]
+            slopes.append(
+                slope.substitute(dict(zip((*shape_symbols, limit), node.args, strict=True)))
+            )
             return combine((s * d(arg), 1) for s, arg in zip(slopes, node.args, strict=True))
 
         if not any(orders):
-            whole = Function(f"{name}0", tail, chain_rule, lambda *args: -1, complement=complement)
-            return replace(whole, from_complement=partial(special.other_tail, tail))
+            primitive = Function(
+                f"{name}0", tail, chain_rule, lambda *args: -1, complement=complement
+            )
+            return replace(primitive, from_complement=partial(special.other_tail, tail))
         evaluate = partial(_differences, tail, (*orders, 0), (_shape_step,) * shapes)
         return Function(name + "".join(map(str, orders)), evaluate, chain_rule)
 
@@ -146,7 +175,7 @@ def log_gamma_q(a: Operand, log_z: Expr) -> Expr:
 
 
 def log_beta_p(a: Operand, b: Operand, log_z: Expr, log_w: Expr | None = None) -> Expr:
-    """log I_z(a, b), of the regularised incomplete beta function. w is 1 - z."""
+    """log I_z(a, b), the regularised incomplete beta function. `log_w` is log(1 - z), if known."""
     return _LOG_BETA_P(wrap(a), wrap(b), log_z - (log_w or log1mexp(-log_z)))
 
 
@@ -172,19 +201,20 @@ _LOG_BETA_P: Function = _incomplete(
     lambda a, b, logit: -a * softplus(-logit) - b * softplus(logit) - log_beta(a, b),
     lambda a, b, logit: _LOG_BETA_P(b, a, -logit),
 )
+# The log of the standard normal CDF, and then its inverse.
 LOG_NDTR: Function = Function(
     "log_ndtr",
-    partial(scipy_special, "log_ndtr"),
+    partial(_from_scipy, "log_ndtr"),
     lambda f, d: exp(-(f.args[0] ** 2) / 2 - LOG_ROOT_TWO_PI - f) * d(f.args[0]),
     lambda z: -1,
     complement=lambda z: LOG_NDTR(-z),
 )
 NDTRI_EXP: Function = Function(
     "ndtri_exp",
-    partial(scipy_special, "ndtri_exp"),
+    partial(_from_scipy, "ndtri_exp"),
     lambda z, d: exp(z.args[0] + z**2 / 2 + LOG_ROOT_TWO_PI) * d(z.args[0]),
 )
-GAMMA_SIGN = Function("gamma_sign", partial(scipy_special, "gammasgn"), lambda node, d: ZERO)
+GAMMA_SIGN = Function("gamma_sign", partial(_from_scipy, "gammasgn"), lambda node, d: ZERO)
 
 
 def _lambert_w(branch: int) -> Function:
@@ -197,23 +227,26 @@ def _lambert_w(branch: int) -> Function:
 
 
 LAMBERT_W, LAMBERT_WM1 = _lambert_w(0), _lambert_w(-1)
-# The logs of I(v, z) exp(-z) and K(v, z) exp(z), as functions of v and log z.
+# The logs of the scaled Bessel functions I(v, z) exp(-z) and K(v, z) exp(z), in v and log z.
 LOG_BESSEL_IE, LOG_BESSEL_KE = (
     numerical(name, partial(special.log_bessel, name), [partial(np.full_like, fill_value=0.01)] * 2)
     for name in ("ive", "kve")
 )
-ZETA = numerical("zeta", partial(scipy_special, "zeta"), [lambda s: 0.01 * np.abs(s - 1)])
+ZETA = numerical("zeta", partial(_from_scipy, "zeta"), [lambda s: 0.01 * np.abs(s - 1)])
 _LOG_FRACTION = numerical(
     "log_fraction",
     lambda a, log_z: np.log(special.upper_fraction(a, np.exp(log_z))),
     [_shape_step, partial(np.full_like, fill_value=0.01)],
 )
-_ERFCX = numerical("erfcx", partial(scipy_special, "erfcx"), [lambda z: 0.01 * np.abs(z)])
+_ERFCX = numerical("erfcx", partial(_from_scipy, "erfcx"), [lambda z: 0.01 * np.abs(z)])
 
 
 def log_ratio(logpdf: Expr, log_tail: Expr) -> Expr:
-    """logpdf - log_tail. Far out, a gamma or normal tail is written as its density times a factor,
-    so that the two huge logs cancel exactly."""
+    """The log hazard or log reversed hazard, logpdf - log_tail, without cancellation.
+
+    Far out, a gamma or normal tail is written as its density times a factor (the Mills ratio), so
+    that the two very large logarithms cancel symbolically.
+    """
     args = log_tail.args
     if log_tail.function is _LOG_GAMMA_Q:
         far = _log_gamma_density(*args) - _LOG_FRACTION(*args)
@@ -221,4 +254,4 @@ def log_ratio(logpdf: Expr, log_tail: Expr) -> Expr:
         far = LOG(_ERFCX(-args[0] / math.sqrt(2)) / 2) - args[0] ** 2 / 2
     else:
         return logpdf - log_tail
-    return if_negative(log_tail + 700, logpdf - far, logpdf - log_tail)
+    return if_negative(log_tail - _LOG_TAIL_UNDERFLOW, logpdf - far, logpdf - log_tail)

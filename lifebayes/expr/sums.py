@@ -1,7 +1,8 @@
-"""Sums over the observations of a sample.
+"""Sums over the observations of a sample, as nodes of the expression graph.
 
-`total` takes whatever is the same for all observations out of the sum. The sums that are left
-often depend on the data alone: they are sufficient statistics, and a kernel computes them once.
+`total` moves every factor that is the same for all observations out of the sum. The sums that
+remain often depend on the data alone. They are then sufficient statistics, and an `Objective`
+computes them only once.
 """
 
 from collections.abc import Callable
@@ -26,6 +27,7 @@ def total(term: Expr, along: Expr) -> Expr:
     if len(inside) < len(factors):
         outside = multiply((base, power) for base, power in factors if not base.wide)
         return outside * total(multiply(inside), along)
+    # Expand sum(data * (a + b)) if only the bracket involves parameters, which may then move out.
     varying = [(base, power) for base, power in inside if not all(s.wide for s in base.symbols)]
     if len(varying) == 1 and varying[0][0].kind == "sum" and varying[0][1] == 1:
         bracket = varying[0][0]
@@ -36,6 +38,7 @@ def total(term: Expr, along: Expr) -> Expr:
 
 
 def _increments(values: Array) -> Array:
+    """The first differences along each row, where the first value is compared with zero."""
     steps = np.empty_like(values)
     flat = values.reshape(-1)
     np.subtract(flat[1:], flat[:-1], out=steps.reshape(-1)[1:])
@@ -44,7 +47,7 @@ def _increments(values: Array) -> Array:
 
 
 def _increment_derivative(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
-    """A slope that is the same for all observations moves only the first increment."""
+    """If the derivative is the same for all observations, only the first increment changes."""
     if (slope := d(node.args[0])).wide:
         return INCREMENT(slope)
     along = min((s for s in node.symbols if s.wide), key=lambda s: s.name)
@@ -56,11 +59,13 @@ def _total_derivative(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
 
 
 def row_sums(values: Array) -> Array:
+    """The sum of each row, as a column."""
     return np.einsum("ij->i", values)[:, None]
 
 
 def row_dots(first: Array, second: Array) -> Array:
-    # Not BLAS: its rounding depends on the number of threads, and so on --jobs.
+    """The dot product of corresponding rows, as a column."""
+    # BLAS is avoided because its rounding depends on the number of threads, and so on --jobs.
     return np.einsum("ij,ij->i", first, second)[:, None]
 
 
@@ -70,6 +75,6 @@ def _count(along: Array) -> Array:
 
 TOTAL = Function("total", row_sums, _total_derivative, build=total, reduces=True)
 COUNT = Function("count", _count, _total_derivative, lambda along: 1, reduces=True)
-# Each observation's value less that of the one before it; the first is taken from zero.
+# Each observation's value minus that of the one before it, as in the spacings of a CDF.
 INCREMENT: Function = Function("increment", _increments, _increment_derivative)
 _ONES = Function("ones", np.ones_like, lambda node, d: ZERO)

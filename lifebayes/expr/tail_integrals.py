@@ -1,8 +1,12 @@
-"""The two tails of a density or of a mass function, as expressions with derivatives.
+"""The CDF and survival function of a density or mass function, by adaptive quadrature.
 
-The limits that share their parameters are sorted, and each stretch between two of them is
-integrated to a relative precision of its own. Sums from either side then hold far into the tails.
-A derivative in the parameters is a mean of the density's own derivatives, on the same panels.
+They are primitives of the expression graph, so a distribution that is defined by its density alone
+can be fitted like any other. The limits that share their parameter values are sorted, and each
+segment between two of them is integrated to its own relative precision. Cumulative sums from either
+side are then precise far into the tails. A derivative in the parameters is obtained by
+differentiating under the integral sign, on the same panels.
+
+Throughout, `side` is 0 for the lower tail and 1 for the upper tail.
 """
 
 from __future__ import annotations
@@ -20,13 +24,17 @@ from lifebayes.expr.tape import evaluate_all
 from lifebayes.numerics.adaptive_quadrature import Axis, LogIntegrals
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 
-TOLERANCE = 1e-6  # of the total. Where it is further from 1, there is no distribution.
+# If the total mass differs from 1 by more than this, the formula is not a density at those
+# parameter values, and the tails are NaN.
+TOLERANCE = 1e-6
 
-Orders = tuple[int, ...]  # the parameters to differentiate by, each as often as it is listed
+# The positions of the parameters to differentiate by. (0, 0, 1) is twice by the first and once by
+# the second.
+Orders = tuple[int, ...]
 
 
 class Tails:
-    """Of exp(log_density), a formula in the variable and the parameters, along an axis."""
+    """The tail integrals of exp(log_density), a formula in `variable` and `parameters`."""
 
     def __init__(
         self, log_density: Expr, variable: Expr, parameters: Sequence[Expr], axis: Axis
@@ -37,14 +45,13 @@ class Tails:
         self._recent: dict[object, _TailTable] = {}
 
     def logs(self, limit: Expr) -> tuple[Expr, Expr]:
-        """The logs of the mass up to the limit, and of that beyond it."""
-        return self._node(0, (), limit, *self.parameters), self._node(
-            1, (), limit, *self.parameters
-        )
+        """The logs of the mass up to the limit, and of the mass beyond it."""
+        lower, upper = (self._node(side, (), limit, *self.parameters) for side in (0, 1))
+        return lower, upper
 
     @ignore_fp_errors
     def total(self, limits: Array, values: Sequence[float]) -> float:
-        """The whole mass. The limits say where to look for it."""
+        """The total mass at these parameter values. The limits say where the mass is expected."""
         return float(np.exp(_TailTable(self, limits, *map(np.asarray, values)).log_total[0, 0]))
 
     def ratio(self, by: Orders) -> Expr:
@@ -58,7 +65,10 @@ class Tails:
         return self._function(side, tuple(sorted(by)))(*args)
 
     def _new_function(self, side: int, by: Orders) -> Function:
-        """The log of a tail; or with `by`, a derivative of that tail divided by the tail."""
+        """The primitive for the log of a tail or, with `by`, for a derivative over the tail.
+
+        Its arguments are the limit and then the parameters.
+        """
 
         def chain_rule(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
             def mean(orders: Orders) -> Expr:
@@ -76,7 +86,7 @@ class Tails:
         return Function(name, partial(self._values, side, by), chain_rule)
 
     def _values(self, side: int, by: Orders, *args: Array) -> Array:
-        """A kernel asks for both tails and their derivatives in turn, so the table is kept."""
+        """Evaluate a primitive. Recent tables are kept, as each serves several primitives."""
         key = tuple((np.shape(arg), np.asarray(arg).tobytes()) for arg in args)
         if (table := self._recent.get(key)) is None:
             table = _TailTable(self, *map(np.asarray, args))
@@ -84,19 +94,20 @@ class Tails:
         return table.result(side, by)
 
 
-def _from_side(logs: Array, side: int) -> Array:
-    """For each limit, the log of the sum over the stretches below it, or above it."""
+def _cumulative_logs(logs: Array, side: int) -> Array:
+    """For each limit, the log of the sum over the segments below it or above it."""
     if side:
         return np.logaddexp.accumulate(logs[:, :0:-1], axis=1)[:, ::-1]
     return np.logaddexp.accumulate(logs[:, :-1], axis=1)
 
 
 class _TailTable:
-    """Limits in sorted rows, each row with one set of parameters."""
+    """The integrals between given limits, arranged in sorted rows that share their parameters."""
 
     def __init__(self, tails: Tails, limits: Array, *values: Array) -> None:
         self.tails, self.shape = tails, np.broadcast(limits, *values).shape
         limits, *full = np.broadcast_arrays(limits, *values)
+        # Find the longest rows within which the parameters are constant.
         for width in (limits.size, *self.shape[-1:], 1):
             rows = [value.reshape(-1, max(width, 1)) for value in full]
             if all((row == row[:, :1]).all() for row in rows):
@@ -105,8 +116,10 @@ class _TailTable:
         limits = limits.reshape(-1, max(width, 1))
         self.order = np.argsort(limits, axis=1)
         self.limits = np.take_along_axis(limits, self.order, 1)
-        self.panels = LogIntegrals(tails.axis, self.limits, partial(self._at, [tails.log_density]))
-        self.log_total = np.logaddexp.reduce(self.panels.logs, axis=1, keepdims=True)
+        self.integrals = LogIntegrals(
+            tails.axis, self.limits, partial(self._at, [tails.log_density])
+        )
+        self.log_total = np.logaddexp.reduce(self.integrals.logs, axis=1, keepdims=True)
         self.means: dict[Orders, Array] = {}
 
     def _at(self, formulas: Sequence[Expr], rows: Array, points: Array) -> list[Array]:
@@ -114,27 +127,32 @@ class _TailTable:
         return evaluate_all(formulas, inputs | {self.tails.variable.name: points})
 
     def _mean(self, by: Orders) -> Array:
-        """Over each stretch. All the derivatives of one order share their work."""
+        """The mean of `Tails.ratio` over each segment, computed for a whole order at once."""
         if by not in self.means:
             group = list(itertools.combinations_with_replacement(range(len(self.columns)), len(by)))
             formulas = [self.tails.log_density, *map(self.tails.ratio, group)]
-            self.means |= zip(group, self.panels.means(partial(self._at, formulas)), strict=True)
+            self.means |= zip(group, self.integrals.means(partial(self._at, formulas)), strict=True)
         return self.means[by]
 
     def result(self, side: int, by: Orders) -> Array:
-        logs = self.panels.logs
+        """The values of one primitive of `Tails`, in the shape and order of the limits given."""
+        logs = self.integrals.logs
         if by:
-            tail = _from_side(logs, side)
+            tail = _cumulative_logs(logs, side)
             parts = (np.log(np.maximum(sign * self._mean(by), 0)) + logs for sign in (1, -1))
-            rises, falls = (np.exp(_from_side(part, side) - tail) for part in parts)
-            found = rises - falls
+            positive, negative = (np.exp(_cumulative_logs(part, side) - tail) for part in parts)
+            values_in_order = positive - negative
         else:
-            own, other = (
-                _from_side(logs, k) - self.log_total + self.panels.cutoff_correction(self.limits, k)
+            this_tail, other_tail = (
+                _cumulative_logs(logs, k)
+                - self.log_total
+                + self.integrals.cutoff_correction(self.limits, k)
                 for k in (side, 1 - side)
             )
-            found = np.where(own < other, own, np.log1p(-np.exp(other)))
-        sound = (np.abs(self.log_total) < TOLERANCE) & ~np.isnan(self.limits)
-        result = np.empty_like(found)
-        np.put_along_axis(result, self.order, np.where(sound, found, math.nan), 1)
+            values_in_order = np.where(
+                this_tail < other_tail, this_tail, np.log1p(-np.exp(other_tail))
+            )
+        valid = (np.abs(self.log_total) < TOLERANCE) & ~np.isnan(self.limits)
+        result = np.empty_like(values_in_order)
+        np.put_along_axis(result, self.order, np.where(valid, values_in_order, math.nan), 1)
         return result.reshape(self.shape)

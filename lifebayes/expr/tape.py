@@ -1,4 +1,7 @@
-"""Turn expressions into a list of NumPy calls. No source text is made and none is executed."""
+"""Evaluate expressions by translating them to a tape, which is a linear list of NumPy calls.
+
+No source text is generated or executed, so a user's formula cannot run arbitrary code.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
@@ -25,7 +28,13 @@ Step = tuple[Callable[..., Any], tuple[int, ...], int, tuple[int, ...]]
 
 
 class Tape:
-    """Operands are grouped so that work on the data alone or the parameters alone stands apart."""
+    """The intermediate values (slots) of some expressions, in an order of evaluation.
+
+    `outputs` lists the slot of each expression, `inputs` maps a symbol's name to its slot, and
+    `constants` maps a slot to its number. The `free` symbols are those that an optimiser varies.
+    The operands of sums and products are grouped so that work on the data alone, or on the
+    parameters alone, gets slots of its own and need not be repeated.
+    """
 
     def __init__(self, outputs: Sequence[Expr], free: Iterable[Expr] = ()) -> None:
         self._free = frozenset(free)
@@ -33,21 +42,24 @@ class Tape:
         self.inputs: dict[str, int] = {}
         self.constants: dict[int, Any] = {}
         self._known: dict[object, int] = {}
-        self.outputs = [self._lower(output) for output in outputs]
+        self.outputs = [self._slot_of(output) for output in outputs]
 
     def steps(self, wanted: Iterable[int], keep: Iterable[int]) -> list[Step]:
-        """The calls that fill the wanted slots, dropping each value after its last use."""
+        """The calls that fill the wanted slots. Values not in `keep` are freed once used."""
         order = sorted(wanted, reverse=True)
         temporary, steps = set(order).difference(keep), []
         for index in order:
             call, args, _, _ = self.slots[index]
             if call:
-                steps.append((call, args, index, spent := tuple(temporary.intersection(args))))
-                temporary.difference_update(spent)
+                last_used = tuple(temporary.intersection(args))
+                steps.append((call, args, index, last_used))
+                temporary.difference_update(last_used)
         return steps[::-1]
 
     def _add(self, key: object, slot: Slot) -> int:
-        if (index := self._known.setdefault(key, len(self.slots))) == len(self.slots):
+        """The index of the slot with this key, which is appended if it is new."""
+        index = self._known.setdefault(key, len(self.slots))
+        if index == len(self.slots):
             self.slots.append(slot)
         return index
 
@@ -63,9 +75,10 @@ class Tape:
         return self._add((call, args), Slot(call, args, wide and not reduces, varies))
 
     def _cost(self, node: Expr) -> tuple[bool, bool]:
+        """A sort key: whether a node is per-observation, and whether it has a free symbol."""
         return node.wide, node in self._free or not node.symbols.isdisjoint(self._free)
 
-    def _lower(self, node: Expr) -> int:
+    def _slot_of(self, node: Expr) -> int:
         if node not in self._known:
             self._known[node] = self._translate(node)
         return self._known[node]
@@ -78,12 +91,13 @@ class Tape:
             return self.inputs[node.name]
         if node.function is TOTAL:
             return self._total(node.args[0])
-        if f := node.function:
-            args = list(map(self._lower, node.args))
-            other = f.from_complement and f.complement and f.complement(*node.args)
-            if f.from_complement and other in self._known:
-                return self._call(f.from_complement, self._known[other], *args)
-            return self._call(f.evaluate, *args, reduces=f.reduces)
+        if function := node.function:
+            args = list(map(self._slot_of, node.args))
+            if function.from_complement and function.complement:
+                complement = function.complement(*node.args)
+                if complement in self._known:
+                    return self._call(function.from_complement, self._known[complement], *args)
+            return self._call(function.evaluate, *args, reduces=function.reduces)
         return self._sum(node) if node.kind == "sum" else self._term(node, 1.0)
 
     def _sum(self, node: Expr) -> int:
@@ -101,7 +115,7 @@ class Tape:
         """A slot for each factor, repeated for a power, the cheapest first."""
         slots = []
         for base, power in sorted(node.factors()[1], key=lambda part: self._cost(part[0])):
-            slot = self._lower(base)
+            slot = self._slot_of(base)
             slots += [slot if power > 0 else self._call(np.reciprocal, slot)] * int(abs(power))
         return slots
 
@@ -112,8 +126,9 @@ class Tape:
         return result
 
     def _term(self, node: Expr, weight: float) -> int:
+        """The slot of weight * node. The factors that all observations share are combined first."""
         if weight == 1 and node.kind != "product":
-            return self._lower(node)
+            return self._slot_of(node)
         slots = ([self._constant(weight)] if weight != 1 else []) + self._factors(node)
         groups: tuple[list[int], ...] = [], []
         for slot in slots:
@@ -128,12 +143,13 @@ class Tape:
 
 
 def run(steps: Sequence[Step], values: dict[int, Any]) -> None:
-    for call, args, index, spent in steps:
-        if len(args) == 2:  # most are, and for small arrays the list would cost as much as the call
+    """Carry out the steps on `values`, which maps slots to arrays and is updated in place."""
+    for call, args, index, last_used in steps:
+        if len(args) == 2:  # For small arrays, building a list would cost as much as the call.
             values[index] = call(values[args[0]], values[args[1]])
         else:
             values[index] = call(*[values[arg] for arg in args])
-        for arg in spent:
+        for arg in last_used:
             del values[arg]
 
 
@@ -146,8 +162,11 @@ def _compiled(outputs: tuple[Expr, ...]) -> tuple[Tape, list[Step]]:
 _common_shape = lru_cache(maxsize=1024)(np.broadcast_shapes)
 
 
-def _spread(array: Array, shape: tuple[int, ...]) -> Array:
-    """A read-only view, since the array may be an input. np.broadcast_to is slow to start."""
+def _read_only_view(array: Array, shape: tuple[int, ...]) -> Array:
+    """Broadcast a result. It is made read-only because it may be one of the inputs.
+
+    An array that already has the shape bypasses np.broadcast_to, whose overhead is large.
+    """
     if np.shape(array) != shape or not shape:
         return np.broadcast_to(array, shape)
     view = array.view()
@@ -157,14 +176,19 @@ def _spread(array: Array, shape: tuple[int, ...]) -> Array:
 
 @ignore_fp_errors
 def evaluate_all(outputs: Sequence[Expr], inputs: Mapping[str, Numbers]) -> list[Array]:
-    """The values of expressions without sums, in the common shape of the inputs."""
+    """Evaluate expressions that contain no sum over observations.
+
+    `inputs` maps the names of symbols to values. The results are read-only, and have the shape to
+    which all the inputs broadcast.
+    """
     tape, steps = _compiled(tuple(outputs))
     values = {slot: np.asarray(inputs[name], dtype=float) for name, slot in tape.inputs.items()}
     values |= tape.constants
     run(steps, values)
     shape = _common_shape(*map(np.shape, inputs.values()))
-    return [_spread(values[slot], shape) for slot in tape.outputs]
+    return [_read_only_view(values[slot], shape) for slot in tape.outputs]
 
 
 def evaluate(output: Expr, inputs: Mapping[str, Numbers]) -> Array:
+    """Evaluate one expression, as `evaluate_all` does."""
     return evaluate_all([output], inputs)[0]

@@ -1,1 +1,1 @@
-"""Expressions, their compiler, stable primitives and the batched Newton solver."""
+"""Numerical building blocks: roots, quadrature, linear algebra and special functions."""

@@ -1,4 +1,4 @@
-"""Array types, and the floating-point policy of the core."""
+"""Array type aliases, small array utilities, and the handling of floating-point warnings."""
 
 from collections.abc import Callable, Iterator
 from functools import wraps
@@ -19,13 +19,14 @@ LOG_MAX_FLOAT = 690
 P = ParamSpec("P")
 R = TypeVar("R")
 
-# glibc gives freed arrays back to the system, and fetching the pages again costs a fifth of a
-# study's time. Once it has freed an array this large, it keeps smaller ones for use again.
+# The glibc allocator returns freed arrays to the operating system, and fetching the pages again
+# costs a fifth of a study's time. Once it has freed an array this large, it keeps smaller ones for
+# reuse.
 np.empty(30_000_000, dtype=np.uint8)
 
 
 def ignore_fp_errors(function: Callable[P, R]) -> Callable[P, R]:
-    """Let inf and NaN arise without a warning. The function turns them into statuses."""
+    """Decorate a function that checks for inf and NaN itself, so NumPy does not warn of them."""
 
     @wraps(function)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
@@ -36,17 +37,18 @@ def ignore_fp_errors(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def chunks(length: int, size: int) -> Iterator[slice]:
-    """Consecutive pieces of range(length), each of at most `size` and at least one item."""
+    """Cut range(length) into consecutive slices of at most `size` items, but at least one."""
     size = max(1, size)
     return (slice(start, min(start + size, length)) for start in range(0, length, size))
 
 
 def take_rows(array: Array, rows: Array | slice) -> Array:
-    """Rows of an array. An array with a single row stands for every row."""
+    """Select rows of an array. An array with one row is shared by all, and is returned whole."""
     if len(array) == 1:
         return array
     return array[rows] if isinstance(rows, slice) else array.take(rows, axis=0)
 
 
 def finite_or(array: Array, fallback: float) -> Array:
+    """Replace inf and NaN by `fallback`."""
     return np.where(np.isfinite(array), array, fallback)

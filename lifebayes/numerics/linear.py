@@ -1,33 +1,36 @@
-"""Many small symmetric matrices at once, as an array (d, d, m)."""
+"""Linear algebra for m small symmetric matrices at once, stored as an array (d, d, m)."""
 
 import numpy as np
 
 from lifebayes.expr import jit
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 
-_FEW = 8  # unknowns, up to which a loop over the entries is the fastest
+_MAX_LOOP_SIZE = (
+    8  # Up to this many unknowns, a Python loop over the entries is the fastest method.
+)
 
 
-def _eliminate(matrix: Array, right: Array) -> tuple[Array, Array]:
-    """Gauss and Jordan's elimination, for many unknowns and several right sides (d, k, m)."""
+def _gauss_jordan(matrix: Array, right: Array) -> tuple[Array, Array]:
+    """The solutions (d, k, m) for k right-hand sides, and the pivots (d, m)."""
     size, pivots = len(matrix), np.empty(matrix.shape[1:])
-    both = np.concatenate([matrix, right], axis=1)
+    augmented = np.concatenate([matrix, right], axis=1)
     for i in range(size):
-        pivots[i] = both[i, i]
-        row = both[i] / pivots[i]
-        both -= both[:, i, None] * row
-        both[i] = row
-    return both[:, size:], pivots
+        pivots[i] = augmented[i, i]
+        row = augmented[i] / pivots[i]
+        augmented -= augmented[:, i, None] * row
+        augmented[i] = row
+    return augmented[:, size:], pivots
 
 
 def solve(matrix: Array, vector: Array) -> tuple[Array, Array]:
-    """Solve symmetric systems (d, d, m) by elimination, returning the solutions and the pivots.
+    """Solve symmetric systems by Gaussian elimination. Returns the solutions and pivots (d, m).
 
-    The pivots are all positive just where the matrix is positive definite, and their product is
-    its determinant. For small d this is several times faster than LAPACK on a stack.
+    No rows are exchanged. So the pivots are all positive if and only if the matrix is positive
+    definite, and their product is its determinant. For small d this is several times faster than
+    LAPACK on a stack of matrices.
     """
-    if len(matrix) > _FEW:
-        solutions, pivots = _eliminate(matrix, vector[:, None])
+    if len(matrix) > _MAX_LOOP_SIZE:
+        solutions, pivots = _gauss_jordan(matrix, vector[:, None])
         return solutions[:, 0], pivots
     rows, solution = list(matrix), vector.copy()
     size = len(rows)
@@ -44,7 +47,11 @@ def solve(matrix: Array, vector: Array) -> tuple[Array, Array]:
 
 
 def ldl_pivots(hessian: Array) -> Array:
-    """The pivots (d, m) of minus the Hessian: all positive at a peak, and small at a flat one."""
+    """The diagonal D (d, m) in the LDL' factorisation of minus the Hessian.
+
+    All its entries are positive at a strict local maximum, and one is small if the maximum is flat.
+    They are not the eigenvalues.
+    """
     return solve(-hessian, np.zeros(hessian.shape[1:]))[1]
 
 
@@ -52,8 +59,8 @@ def ldl_pivots(hessian: Array) -> Array:
 def covariance(hessian: Array) -> Array:
     """The inverse of minus the Hessian (d, d, m); NaN where that is not positive definite."""
     size, _, count = hessian.shape
-    if size > _FEW:
-        inverse, pivots = _eliminate(-hessian, np.repeat(np.eye(size)[..., None], count, axis=2))
+    if size > _MAX_LOOP_SIZE:
+        inverse, pivots = _gauss_jordan(-hessian, np.repeat(np.eye(size)[..., None], count, axis=2))
         return np.where((pivots > 0).all(0), inverse, np.nan)
     columns = [solve(-hessian, np.tile(unit[:, None], count)) for unit in np.eye(size)]
     inverse = np.array([np.where((pivots > 0).all(0), x, np.nan) for x, pivots in columns])

@@ -1,26 +1,36 @@
-"""NumPy implementations of the primitives, right far into the tails."""
+"""Special functions on NumPy arrays, which keep their relative precision far into the tails.
+
+These evaluate the primitives of the expression graph. Where a probability would underflow, its
+logarithm comes from a series or a continued fraction. The caller must silence NumPy's
+floating-point warnings, because the usual formula is tried first and then corrected.
+"""
 
 import math
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
+import scipy
 
-from lifebayes.numerics.arrays import Array, Numbers
-from lifebayes.numerics.ufuncs import scipy_special
+from lifebayes.numerics.arrays import Array
 
+# B_2, B_4, ..., B_16.
 BERNOULLI_NUMBERS = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6, -3617 / 510)
 
+# A number below this is treated as having underflowed. Doubles start to lose digits at 2e-308.
 TINY = 1e-290
-_FAINT = 1e-100  # a tail that is better computed by itself
-_LOG_FAR = -300.0  # beyond it SciPy's incomplete beta function starts to underflow
-
-
-def _repair(values: Array, broken: Array, replacement: Numbers) -> Array:
-    return np.where(broken, replacement, values)
+# A tail below this is computed directly, well before the log of its complement rounds to zero.
+_MIN_TAIL_FROM_COMPLEMENT = 1e-100
+_LOG_BETA_UNDERFLOW = (
+    -300.0
+)  # Below this log, SciPy's incomplete beta function starts to underflow.
+# For |c| below this, the closed forms of `log_exprel` cancel, and its Taylor series is used.
+EXPREL_SERIES_RADIUS = 0.3
+_LOG_BESSEL_ASYMPTOTIC = 20  # SciPy's Bessel functions return NaN from about z = 1e9 = exp(20.7).
 
 
 def inv_expm1(z: Array) -> Array:
+    """1 / (exp(z) - 1)."""
     return 1 / np.expm1(z)
 
 
@@ -28,23 +38,25 @@ def log1mexp(z: Array, ratio: Array, log_z: Array | None = None) -> Array:
     """log(1 - exp(-z)) from ratio = 1/expm1(z). Where z has underflowed, it is log z."""
     values = np.log1p(ratio)
     if log_z is not None and not values.max(initial=0.0) < np.inf:
-        values = _repair(values, z < TINY, -log_z)
+        values = np.where(z < TINY, -log_z, values)
     return -values
 
 
 def bernoulli(z: Array, ratio: Array) -> Array:
-    """z / expm1(z), with its limits at 0 and infinity."""
+    """z / expm1(z), from ratio = 1/expm1(z), with its limits at 0 and infinity."""
     values = z * ratio
     if not values.max(initial=0.0) < np.inf:
-        values = _repair(_repair(values, z < TINY, 1.0), z == np.inf, 0.0)
+        values = np.where(z == np.inf, 0.0, np.where(z < TINY, 1.0, values))
     return values
 
 
 def softplus(a: Array) -> Array:
+    """log(1 + exp(a)), without overflow."""
     return np.maximum(a, 0) + np.log1p(np.exp(-np.abs(a)))
 
 
 def expit(a: Array) -> Array:
+    """The logistic function."""
     return 1 / (1 + np.exp(-a))
 
 
@@ -52,15 +64,21 @@ def log_mix(value: Array, a: Array, log_p: Array, b: Array, log_q: Array) -> Arr
     """The log of value = a p + b q, taken from the logs of p and q where it has underflowed."""
     values = np.log(value)
     if not value.min(initial=1.0) > TINY:
-        values, lost = np.array(values), value <= TINY
-        a, log_p, b, log_q = (np.broadcast_to(v, lost.shape)[lost] for v in (a, log_p, b, log_q))
-        values[lost] = np.logaddexp(np.log(a) + log_p, np.log(b) + log_q)
+        values, underflowed = np.array(values), value <= TINY
+        a, log_p, b, log_q = (
+            np.broadcast_to(v, underflowed.shape)[underflowed] for v in (a, log_p, b, log_q)
+        )
+        values[underflowed] = np.logaddexp(np.log(a) + log_p, np.log(b) + log_q)
     return values
 
 
 @cache
 def log_exprel_series(order: int) -> Array:
-    """In c^2, the even part: the sum of B_2k c^2k / (2k (2k)!), with B the Bernoulli numbers."""
+    """The Taylor coefficients in c^2, highest first, for a derivative of `log_exprel`.
+
+    The function is c/2 plus the sum of B_2k c^2k / (2k (2k)!), where B are the Bernoulli numbers.
+    The term c/2 is left out, and for an odd `order` the polynomial must be multiplied by c.
+    """
     numbers = BERNOULLI_NUMBERS
     series = np.zeros(2 * len(numbers) + 1)
     series[2::2] = [b / (2 * k * math.factorial(2 * k)) for k, b in enumerate(numbers, 1)]
@@ -68,7 +86,7 @@ def log_exprel_series(order: int) -> Array:
 
 
 def log_exprel(order: int, c: Array) -> Array:
-    """A derivative of log(expm1(c) / c), which is smooth through c = 0."""
+    """The derivative of this order (0 to 4) of log(expm1(c) / c), which is smooth at c = 0."""
     size = np.abs(c)
     r, inverse = inv_expm1(size), 1 / size
     if order == 0:
@@ -82,45 +100,55 @@ def log_exprel(order: int, c: Array) -> Array:
     else:
         values = 6 * inverse**4 - r * (1 + r) * (1 + 6 * r * (1 + r))
     values = np.asarray(values)
-    if len(small := np.flatnonzero(size < 0.3)):
+    if len(small := np.flatnonzero(size < EXPREL_SERIES_RADIUS)):
         c = np.take(c, small)
         even = np.polyval(log_exprel_series(order), c * c)
-        np.put(values, small, (even * c if order % 2 else even) + (c / 2, 0.5, 0)[min(order, 2)])
+        linear_part = (c / 2, 0.5, 0)[min(order, 2)]  # the series' term c/2, and its derivatives
+        np.put(values, small, (even * c if order % 2 else even) + linear_part)
     return values
 
 
 def log_gamma(order: int, a: Array) -> Array:
-    """A derivative of log Gamma(a)."""
+    """The derivative of this order of log Gamma(a): the digamma function for order 1, and so on."""
     if order < 2:
-        return scipy_special("psi" if order else "gammaln", a)
-    return (-1) ** order * math.factorial(order - 1) * scipy_special("zeta", order, a)
+        return scipy.special.psi(a) if order else scipy.special.gammaln(a)
+    return (-1) ** order * math.factorial(order - 1) * scipy.special.zeta(order, a)
 
 
 def log_gamma_tail(upper: bool, a: Array, log_z: Array) -> Array:
     """log P(a, z), or log Q(a, z) if `upper`: the regularised incomplete gamma functions."""
     a, log_z = np.broadcast_arrays(a, log_z)
     z = np.asarray(np.exp(log_z))
-    wanted, other = (partial(scipy_special, name) for name in ("gammainc", "gammaincc"))
+    wanted, other = scipy.special.gammainc, scipy.special.gammaincc
     if upper:
         wanted, other = other, wanted
     tail = np.asarray(wanted(a, z))
+    # The log of a tail near 1 is more precise when it is computed from the other tail.
     values, large = np.array(np.log(tail)), tail > 0.9
     values[large] = np.log1p(-other(a[large], z[large]))
-    if (lost := z < TINY).any():  # P is the first term of its series
-        log_p = a[lost] * log_z[lost] - scipy_special("gammaln", a[lost] + 1)
-        values[lost] = log1mexp(-log_p, inv_expm1(-log_p)) if upper else log_p
-    if (far := (tail < TINY) & ~lost & (z < np.inf)).any():
+    underflowed = z < TINY
+    if underflowed.any():  # P equals the first term of its power series.
+        log_p = a[underflowed] * log_z[underflowed] - scipy.special.gammaln(a[underflowed] + 1)
+        values[underflowed] = log1mexp(-log_p, inv_expm1(-log_p)) if upper else log_p
+    far = (tail < TINY) & ~underflowed & (z < np.inf)
+    if far.any():
         a, z, log_z = a[far], z[far], log_z[far]
         fraction = upper_fraction(a, z) if upper else _lower_fraction(a, z)
-        values[far] = a * log_z - z - scipy_special("gammaln", a) - np.log(fraction)
+        values[far] = a * log_z - z - scipy.special.gammaln(a) - np.log(fraction)
     return values
 
 
-def other_tail(tail: Callable[..., Array], log_rest: Array, *args: Array) -> Array:
-    """The log of a tail from that of the rest. The slow `tail` is called only where it is tiny."""
-    values = np.array(log1mexp(-log_rest, inv_expm1(-log_rest)))
-    if (lost := ~(log_rest < -_FAINT)).any():
-        values[lost] = tail(*(np.broadcast_to(arg, values.shape)[lost] for arg in args))
+def other_tail(tail: Callable[..., Array], log_complement: Array, *args: Array) -> Array:
+    """The log of a tail probability, computed from the log of its complement.
+
+    The slower direct function `tail(*args)` is called only where the result is too small for that.
+    """
+    values = np.array(log1mexp(-log_complement, inv_expm1(-log_complement)))
+    underflowed = ~(log_complement < -_MIN_TAIL_FROM_COMPLEMENT)
+    if underflowed.any():
+        values[underflowed] = tail(
+            *(np.broadcast_to(arg, values.shape)[underflowed] for arg in args)
+        )
     return values
 
 
@@ -143,19 +171,25 @@ def _lower_fraction(a: Array, z: Array) -> Array:
 def log_beta_tail(a: Array, b: Array, logit: Array) -> Array:
     """log I_z(a, b), the regularised incomplete beta function, at the z with this logit."""
     a, b, logit = np.broadcast_arrays(a, b, logit)
-    mirrored = logit > 0  # only the smaller of z and 1 - z is known to all its digits
+    # Only the smaller of z and 1 - z has full precision, so use I_z(a, b) = 1 - I_(1-z)(b, a).
+    mirrored = logit > 0
     p, q, log_z = np.where(mirrored, b, a), np.where(mirrored, a, b), -softplus(np.abs(logit))
     z = np.asarray(np.exp(log_z))
-    near = np.array(np.log(scipy_special("betainc", p, q, z)))
-    if (far := (near < _LOG_FAR) | (z < TINY)).any():
-        near[far] = _log_beta_fraction(p[far], q[far], -np.abs(logit[far]))
-    other = np.array(log1mexp(-near, inv_expm1(-near)))
-    if (large := (near > -1e-2) & ~far).any():
-        other[large] = np.log(scipy_special("betaincc", p[large], q[large], z[large]))
-        near[large] = np.log1p(-np.exp(other[large]))
-    if (far := large & mirrored & (other < _LOG_FAR)).any():
-        other[far] = _log_beta_fraction(a[far], b[far], logit[far])
-    return np.where(mirrored, other, near)
+    log_tail = np.array(np.log(scipy.special.betainc(p, q, z)))
+    far = (log_tail < _LOG_BETA_UNDERFLOW) | (z < TINY)
+    if far.any():
+        log_tail[far] = _log_beta_fraction(p[far], q[far], -np.abs(logit[far]))
+    log_complement = np.array(log1mexp(-log_tail, inv_expm1(-log_tail)))
+    large = (
+        log_tail > -1e-2
+    ) & ~far  # Above 0.99, compute the complement and derive this tail from it.
+    if large.any():
+        log_complement[large] = np.log(scipy.special.betaincc(p[large], q[large], z[large]))
+        log_tail[large] = np.log1p(-np.exp(log_complement[large]))
+    far = large & mirrored & (log_complement < _LOG_BETA_UNDERFLOW)
+    if far.any():
+        log_complement[far] = _log_beta_fraction(a[far], b[far], logit[far])
+    return np.where(mirrored, log_complement, log_tail)
 
 
 def _log_beta_fraction(a: Array, b: Array, logit: Array) -> Array:
@@ -165,17 +199,21 @@ def _log_beta_fraction(a: Array, b: Array, logit: Array) -> Array:
         rest = -(a + m) * (a + b + m) * z / ((a + 2 * m) * (a + 2 * m + 1) * (1 + rest))
         if m:
             rest = m * (b - m) * z / ((a + 2 * m - 1) * (a + 2 * m) * (1 + rest))
-    kernel = -a * softplus(-logit) - b * softplus(logit) - scipy_special("betaln", a, b)
+    kernel = -a * softplus(-logit) - b * softplus(logit) - scipy.special.betaln(a, b)
     return kernel - np.log(a) - np.log1p(rest)
 
 
 def lambert_w(branch: int, z: Array) -> Array:
-    """A real branch of Lambert's W. The two meet at -1/e, which rounding may overstep."""
-    w = scipy_special("lambertw", z, branch)
+    """The real branch 0 or -1 of the Lambert W function; NaN outside its domain.
+
+    The two branches meet at z = -1/e, so an argument within rounding error of that gives -1.
+    """
+    w = scipy.special.lambertw(z, branch)
     return np.where(np.abs(z + 1 / math.e) < 2e-16, -1.0, np.where(w.imag == 0, w.real, np.nan))
 
 
 def log_bessel(name: str, order: Array, log_z: Array) -> Array:
-    """The log of SciPy's `ive` or `kve`, and their first asymptotic term where SciPy gives up."""
+    """The log of SciPy's scaled Bessel function `ive` or `kve`; asymptotic for very large z."""
     far = (math.log(math.pi / 2) if name == "kve" else -math.log(2 * math.pi)) - log_z
-    return np.where(log_z > 20, far / 2, np.log(scipy_special(name, order, np.exp(log_z))))
+    direct = np.log(getattr(scipy.special, name)(order, np.exp(log_z)))
+    return np.where(log_z > _LOG_BESSEL_ASYMPTOTIC, far / 2, direct)

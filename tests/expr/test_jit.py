@@ -159,7 +159,7 @@ class Features(dict):  # the code is still compiled for this processor
     flatten = llvm.get_host_cpu_features().flatten
 llvm.get_host_cpu_features = lambda: Features(avx512f=sys.argv[1] == "8")
 import lifebayes
-from lifebayes.numerics.native.code import LANES
+from lifebayes.expr.jit.codegen import LANES
 truth = {"shape": 1.5, "scale": 1, "a": 2}
 study = {"distribution": "exponentiated(weibull)", "parameters": truth, "sample_sizes": [141]}
 print(LANES, lifebayes.simulate(study | {"methods": ["mle", "mps"], "replicates": 30}).summary)

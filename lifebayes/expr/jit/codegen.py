@@ -1,6 +1,7 @@
-"""Write a function of vectors in LLVM's language, and compile it for this processor.
+"""Generate a vectorised (SIMD) function in LLVM's intermediate language, and compile it.
 
-Its text holds only numbers and the names of instructions: nothing that a user typed.
+A vector holds `LANES` numbers, on which the processor operates at once. The generated text contains
+only numbers and the names of instructions, and nothing that a user wrote.
 """
 
 from __future__ import annotations
@@ -19,11 +20,12 @@ llvm.initialize_native_target()
 llvm.initialize_native_asmprinter()
 _FEATURES = llvm.get_host_cpu_features()
 
-LANES = 8 if _FEATURES.get("avx512f") else 4  # more than fit a register are slow to compile and run
-REAL, WHOLE, MASK = (f"<{LANES} x {kind}>" for kind in ("double", "i64", "i1"))
+# The doubles that fit in one register. Longer vectors are slower both to compile and to run.
+LANES = 8 if _FEATURES.get("avx512f") else 4
+REAL, INTEGER, MASK = (f"<{LANES} x {kind}>" for kind in ("double", "i64", "i1"))
 _V = f"v{LANES}f64"
 
-_HEAD = f"""
+_PREAMBLE = f"""
 declare {REAL} @llvm.fmuladd.{_V}({REAL}, {REAL}, {REAL})
 declare {REAL} @llvm.fabs.{_V}({REAL})
 declare {REAL} @llvm.sqrt.{_V}({REAL})
@@ -40,7 +42,7 @@ def _literal(kind: str, items: list[Any]) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Vector:
-    """A value in each lane. Arithmetic on it writes instructions."""
+    """A vector in the generated function. Python arithmetic on it emits the instructions."""
 
     code: Code
     name: str
@@ -50,13 +52,15 @@ class Vector:
         return f"{self.kind} {self.name}"
 
     def like(self, other: Vector | float) -> Vector:
+        """Convert a number to a constant vector of this vector's type."""
         if isinstance(other, Vector):
             return other
-        if self.kind == WHOLE:
-            return Vector(self.code, f"splat (i64 {other})", WHOLE)
+        if self.kind == INTEGER:
+            return Vector(self.code, f"splat (i64 {other})", INTEGER)
         return self.code.constant(other)
 
     def apply(self, operation: str, other: Vector | float) -> Vector:
+        """Emit a binary LLVM instruction, such as "fadd". A comparison gives a mask."""
         kind = MASK if "cmp" in operation else self.kind
         return self.code.vector(f"{operation} {self}, {self.like(other).name}", kind)
 
@@ -104,36 +108,39 @@ class Vector:
         return self.code.vector(f"call {REAL} @llvm.{intrinsic}.{_V}({args})")
 
     def times_plus(self, factor: Vector | float, term: Vector | float) -> Vector:
+        """self * factor + term, as a fused multiply-add where the processor has one."""
         return self.call("fmuladd", factor, term)
 
     def where(self, then: Vector | float, otherwise: Vector | float) -> Vector:
-        """Choose by this mask."""
+        """Take `then` in the lanes where this mask is true, and `otherwise` in the rest."""
         a, b = (v if isinstance(v, Vector) else self.code.constant(v) for v in (then, otherwise))
         return self.code.vector(f"select {self}, {a}, {b}")
 
     def cast(self, kind: str) -> Vector:
-        """The same bits."""
+        """Reinterpret the same bits as another type."""
         return self.code.vector(f"bitcast {self} to {kind}", kind)
 
     def shuffled(self, other: Vector, lanes: list[int]) -> Vector:
-        """Lanes of this vector and the other, which are numbered on from this one's."""
+        """Pick lanes by number from the concatenation of this vector and the other."""
         order = f"<{LANES} x i32> {_literal('i32', lanes)}"
         return self.code.vector(f"shufflevector {self}, {other}, {order}", self.kind)
 
     def total(self) -> str:
         """The sum of the lanes, as a scalar."""
-        vector, half = self, LANES
-        while half := half // 2:
+        vector, half = self, LANES // 2
+        while half:
             vector += vector.shuffled(vector, [half + lane % half for lane in range(LANES)])
+            half //= 2
         return self.code.emit(f"extractelement {vector}, i32 0")
 
     def any(self) -> str:
+        """Whether this mask is true in any lane, as a scalar."""
         return self.code.emit(f"icmp ne i{LANES} {self.cast(f'i{LANES}').name}, 0")
 
 
 @dataclass(frozen=True)
 class StackVariable:
-    """A vector that changes from one turn of a loop to the next."""
+    """A vector in memory, which can change from one iteration of a loop to the next."""
 
     code: Code
     address: str
@@ -146,13 +153,18 @@ class StackVariable:
 
 
 class Code:
-    """The body of a function of two integers, %count and %width, and %rows, %source and %out."""
+    """The body of a function under construction. Scalars and addresses are named by strings.
+
+    Every function has the same arguments: the integers %count and %width, and the pointers %rows,
+    %source and %out.
+    """
 
     def __init__(self) -> None:
         self.lines: list[str] = []
         self._variables: list[str] = []
 
     def emit(self, instruction: str) -> str:
+        """Append an instruction, and return the name of its result."""
         name = f"%v{len(self.lines)}"
         self.lines.append(f"{name} = {instruction}")
         return name
@@ -163,7 +175,8 @@ class Code:
     def constant(self, value: float) -> Vector:
         return Vector(self, f"splat (double 0x{struct.pack('>d', value).hex()})")
 
-    def spread(self, scalar: str, element: str = "double") -> Vector:
+    def broadcast(self, scalar: str, element: str = "double") -> Vector:
+        """A vector with this scalar in every lane."""
         kind = f"<{LANES} x {element}>"
         first = self.vector(f"insertelement {kind} poison, {element} {scalar}, i32 0", kind)
         return first.shuffled(first, [0] * LANES)
@@ -174,36 +187,40 @@ class Code:
         return variable
 
     def reserve(self, vectors: int) -> str:
+        """Allocate stack memory for this many vectors, and return its address."""
         name = f"%a{len(self._variables)}"
         self._variables.append(f"{name} = alloca {REAL}, i64 {vectors}")
         return name
 
     def address(self, start: str, index: str | int, stride: str | int = 1) -> str:
-        """Of an item of eight bytes."""
+        """The address of item index * stride in an array of eight-byte items."""
         offset = index if stride == 1 else self.emit(f"mul i64 {index}, {stride}")
         return self.emit(f"getelementptr double, ptr {start}, i64 {offset}")
 
     def item(self, element: str, start: str, index: str | int, stride: str | int = 1) -> str:
+        """Load one scalar of the LLVM type `element` from an array."""
         return self.emit(f"load {element}, ptr {self.address(start, index, stride)}")
 
     def within(self, first: str, end: str) -> Vector:
-        """The lanes, numbered from `first`, that come before `end`."""
-        lanes = Vector(self, _literal("i64", list(range(LANES))), WHOLE)
-        return lanes.apply("icmp slt", self.spread(self.emit(f"sub i64 {end}, {first}"), "i64"))
+        """The mask of the lanes that come before `end`, when they are numbered from `first`."""
+        lanes = Vector(self, _literal("i64", list(range(LANES))), INTEGER)
+        return lanes.apply("icmp slt", self.broadcast(self.emit(f"sub i64 {end}, {first}"), "i64"))
 
     def load(self, address: str, mask: Vector) -> Vector:
+        """Load the lanes of the mask, and set the others to 0."""
         rest = f"i32 8, {mask}, {self.constant(0)}"
         return self.vector(f"call {REAL} @llvm.masked.load.{_V}.p0(ptr {address}, {rest})")
 
     def store(self, value: Vector, address: str) -> None:
-        """Of all the lanes, since a masked store is slow without AVX-512."""
+        """Store all the lanes, since a masked store is slow without AVX-512."""
         self.lines.append(f"store {value}, ptr {address}, align 8")
 
     @contextmanager
     def loop(self, end: str | int, step: int = 1) -> Iterator[str]:
-        """For an index from 0, at least once.
+        """Emit a loop from 0 to `end`, which always runs at least once, and yield its index.
 
-        It is kept in memory, or LLVM would spend a quarter of its time on it, for no faster code.
+        The index is kept in memory. In a register it would take a quarter of LLVM's compilation
+        time, and the code would be no faster.
         """
         k, counter = len(self.lines), self.reserve(1)
         self.lines += [f"store i64 0, ptr {counter}", f"br label %top{k}", f"top{k}:"]
@@ -215,13 +232,14 @@ class Code:
 
     @contextmanager
     def if_any(self, mask: Vector) -> Iterator[None]:
+        """Emit a block that runs only if the mask is true in some lane."""
         test, k = mask.any(), len(self.lines)
         self.lines += [f"br i1 {test}, label %then{k}, label %after{k}", f"then{k}:"]
         yield
         self.lines += [f"br label %after{k}", f"after{k}:"]
 
     def compile(self) -> Callable[..., None]:
-        return _compiled("\n".join([_HEAD, *self._variables, *self.lines, "ret void", "}"]))
+        return _compiled("\n".join([_PREAMBLE, *self._variables, *self.lines, "ret void", "}"]))
 
 
 @lru_cache(maxsize=256)
@@ -233,5 +251,5 @@ def _compiled(text: str) -> Callable[..., None]:
     engine.finalize_object()
     signature = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 2, *[ctypes.c_void_p] * 3)
     function: Any = signature(engine.get_function_address("run"))
-    function.engine = engine  # which owns the machine code
+    function.engine = engine  # The engine owns the machine code, so it must stay alive.
     return function

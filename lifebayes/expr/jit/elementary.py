@@ -1,4 +1,8 @@
-"""The tape's primitives on vectors, with the same limits as in `special`."""
+"""Vectorised implementations of exp, log and the other primitives of a tape.
+
+They use range reduction and polynomial approximation, and treat 0, infinity and underflow as their
+NumPy counterparts in `numerics.special` do.
+"""
 
 import math
 import operator
@@ -9,16 +13,18 @@ from typing import Any
 import numpy as np
 
 from lifebayes.expr import functions as fn
-from lifebayes.expr.jit.codegen import REAL, WHOLE, Vector
+from lifebayes.expr.jit.codegen import INTEGER, REAL, Vector
 from lifebayes.numerics import special
 
-_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # the first has 32 bits
+# log 2 in two parts (Cody and Waite). The first has 32 bits, so its product with k is exact.
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest bits
+# The bit patterns of the doubles sqrt(1/2) and 1.
 _ROOT_HALF_BITS, _ONE_BITS = 0x3FE6A09E667F3BCD, 0x3FF0000000000000
 
 
 def _polynomial(x: Vector, coefficients: Sequence[float]) -> Vector:
-    """By Estrin's scheme, whose steps need not wait for each other. The constant comes first."""
+    """Evaluate a polynomial, constant term first, by Estrin's scheme, whose steps can overlap."""
     terms = [x.like(c) for c in coefficients]
     while len(terms) > 1:
         pairs = zip(terms[::2], terms[1::2], strict=False)
@@ -27,13 +33,16 @@ def _polynomial(x: Vector, coefficients: Sequence[float]) -> Vector:
     return terms[0]
 
 
-def _larger(x: Vector, low: Vector | float) -> Vector:
+def _maximum(x: Vector, low: Vector | float) -> Vector:
     return (x < low).where(low, x)
 
 
-def _reduced(x: Vector, lowest: float) -> tuple[Vector, Vector]:
-    """k + _ROUNDER and expm1(r), where x = k log 2 + r."""
-    x = _larger((x > 710).where(710, x), lowest)
+def _reduce_range(x: Vector, lowest: float) -> tuple[Vector, Vector]:
+    """Write x = k log 2 + r, and return k + _ROUNDER and expm1(r).
+
+    x is first limited to the range from `lowest` to 710, outside which the result does not change.
+    """
+    x = _maximum((x > 710).where(710, x), lowest)
     rounded = x.times_plus(1 / math.log(2), _ROUNDER)
     k = rounded - _ROUNDER
     r = k.times_plus(-_LN2_LOW, k.times_plus(-_LN2_HIGH, x))
@@ -42,32 +51,36 @@ def _reduced(x: Vector, lowest: float) -> tuple[Vector, Vector]:
 
 
 def _power_of_two(k: Vector, offset: int = 0) -> Vector:
+    """2^(k + offset), made by writing the exponent field of a double."""
     return k.apply("add", 1023 + offset).apply("shl", 52).cast(REAL)
 
 
 def exp(x: Vector) -> Vector:
-    rounded, growth = _reduced(x, -746)
-    k = rounded.cast(WHOLE)
+    rounded, expm1_r = _reduce_range(x, -746)
+    k = rounded.cast(INTEGER)
     half = k.apply("lshr", 1)  # two factors, since 2^k itself may be out of range
     first = _power_of_two(half)
-    return growth.times_plus(first, first) * _power_of_two(k.apply("sub", half))
+    return expm1_r.times_plus(first, first) * _power_of_two(k.apply("sub", half))
 
 
 def expm1(x: Vector) -> Vector:
-    rounded, growth = _reduced(x, -40)
-    half = _power_of_two(rounded.cast(WHOLE), -1)
-    return (2 * growth.times_plus(half, half - 0.5)).call("copysign", x)
+    rounded, expm1_r = _reduce_range(x, -40)
+    half = _power_of_two(rounded.cast(INTEGER), -1)
+    return (2 * expm1_r.times_plus(half, half - 0.5)).call("copysign", x)
 
 
-def split(x: Vector) -> tuple[Vector, Vector]:
-    """k and f, where x = 2^k (1 + f) and 1 + f is within a factor of root 2 from 1."""
-    bits = x.cast(WHOLE).apply("add", _ONE_BITS - _ROOT_HALF_BITS)
+def frexp(x: Vector) -> tuple[Vector, Vector]:
+    """Return k and f such that x = 2^k (1 + f), with 1 + f between sqrt(1/2) and sqrt(2)."""
+    bits = x.cast(INTEGER).apply("add", _ONE_BITS - _ROOT_HALF_BITS)
     k = bits.apply("lshr", 52).apply("or", 0x433 << 52).cast(REAL) - (2.0**52 + 1023)
     return k, bits.apply("and", 2**52 - 1).apply("add", _ROOT_HALF_BITS).cast(REAL) - 1
 
 
 def _log(x: Vector, k: Vector, f: Vector) -> Vector:
-    """log(1 + f) = 2 atanh(s) = f - s (f - 2 s^2/3 - 2 s^4/5 - ...), with s = f / (2 + f)."""
+    """log x, from the k and f of `frexp`.
+
+    With s = f / (2 + f), log(1 + f) = 2 atanh(s) = f - s (f - 2 s^2/3 - 2 s^4/5 - ...).
+    """
     s = f / (2 + f)
     square = s * s
     rest = _polynomial(square, [2 / j for j in range(3, 23, 2)]).times_plus(square, -f)
@@ -78,16 +91,17 @@ def _log(x: Vector, k: Vector, f: Vector) -> Vector:
 
 def log(x: Vector) -> Vector:
     subnormal = x < 2.0**-1022
-    k, f = split(subnormal.where(x * 2.0**54, x))
+    k, f = frexp(subnormal.where(x * 2.0**54, x))
     return _log(x, subnormal.where(k - 54, k), f)
 
 
 def log1p(x: Vector) -> Vector:
-    k, f = split(total := 1 + x)
+    k, f = frexp(total := 1 + x)
     return _log(total, k, k.equals(0).where(x, f))
 
 
-def _rarely(mask: Vector, then: Callable[[], Vector], otherwise: Vector) -> Vector:
+def _where_rare(mask: Vector, then: Callable[[], Vector], otherwise: Vector) -> Vector:
+    """Select by a mask, and compute `then` only if some lane needs it."""
     result = mask.code.variable(otherwise)
     with mask.code.if_any(mask):
         result.set(mask.where(then(), otherwise))
@@ -96,7 +110,7 @@ def _rarely(mask: Vector, then: Callable[[], Vector], otherwise: Vector) -> Vect
 
 def _log1mexp(z: Vector, ratio: Vector, log_z: Vector | None = None) -> Vector:
     value = -log1p(ratio)
-    return value if log_z is None else _rarely(z < special.TINY, lambda: log_z, value)
+    return value if log_z is None else _where_rare(z < special.TINY, lambda: log_z, value)
 
 
 def _bernoulli(z: Vector, ratio: Vector, _: Vector) -> Vector:
@@ -104,15 +118,15 @@ def _bernoulli(z: Vector, ratio: Vector, _: Vector) -> Vector:
 
 
 def _softplus(a: Vector) -> Vector:
-    return _larger(a, 0) + log1p(exp(-abs(a)))
+    return _maximum(a, 0) + log1p(exp(-abs(a)))
 
 
 def _log_add(a: Vector, b: Vector) -> Vector:
-    return _larger(a, b) + log1p(exp(a.equals(b).where(0, -abs(a - b))))
+    return _maximum(a, b) + log1p(exp(a.equals(b).where(0, -abs(a - b))))
 
 
 def _log_mix(value: Vector, a: Vector, log_p: Vector, b: Vector, log_q: Vector) -> Vector:
-    return _rarely(
+    return _where_rare(
         value < special.TINY, lambda: _log_add(log(a) + log_p, log(b) + log_q), log(value)
     )
 
@@ -121,13 +135,15 @@ def _log_exprel(order: int, c: Vector) -> Vector:
     size = abs(c)
     r, inverse = 1 / expm1(size), 1 / size
     if order == 0:
-        far = _larger(c, 0) - log1p(r) - log(size)
+        far = _maximum(c, 0) - log1p(r) - log(size)
     elif order == 1:
         far = (c > 0).where(1 + (r - inverse), inverse - r)
     else:
         far = inverse * inverse - r * (1 + r)
     even = _polynomial(c * c, special.log_exprel_series(order)[::-1].tolist())
-    return (size < 0.3).where((even + c / 2, even * c + 0.5, even)[order], far)
+    return (size < special.EXPREL_SERIES_RADIUS).where(
+        (even + c / 2, even * c + 0.5, even)[order], far
+    )
 
 
 def _asinh(a: Vector) -> Vector:
@@ -141,8 +157,13 @@ def _sech(a: Vector) -> Vector:
     return 2 * small / small.times_plus(small, 1)
 
 
-# By the call that the tape makes: the first of its arguments that it seldom or never reads.
-SPARE: dict[Any, int] = {special.log1mexp: 2, fn.BERNOULLI.evaluate: 2, special.log_mix: 1}
+# For a call of the tape, the position from which its arguments are seldom or never read.
+FIRST_RARE_ARGUMENT: dict[Any, int] = {
+    special.log1mexp: 2,
+    fn.BERNOULLI.evaluate: 2,
+    special.log_mix: 1,
+}
+# The vector version of each call that a tape may make. ARITHMETIC holds the cheap ones.
 ARITHMETIC: dict[Any, Callable[..., Vector]] = {
     np.add: operator.add,
     np.subtract: operator.sub,

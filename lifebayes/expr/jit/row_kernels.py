@@ -1,4 +1,8 @@
-"""The part of a tape that runs over each row of observations, without temporary arrays."""
+"""Compile the part of a tape that runs over a row of observations into fused loops.
+
+NumPy makes a temporary array for each operation. The compiled loops make none, and keep their
+intermediate values in registers or in a small buffer.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
@@ -7,131 +11,154 @@ from typing import Any
 import numpy as np
 
 from lifebayes.expr.jit.codegen import LANES, Code, StackVariable, Vector
-from lifebayes.expr.jit.elementary import ARITHMETIC, PRIMITIVES, SPARE
-from lifebayes.expr.jit.reductions import OF_PRODUCTS, Increment, PartialSums, VectorStep, VectorSum
+from lifebayes.expr.jit.elementary import ARITHMETIC, FIRST_RARE_ARGUMENT, PRIMITIVES
+from lifebayes.expr.jit.reductions import LOG_SUMS, Increment, PartialSums, VectorStep, VectorSum
 from lifebayes.expr.sums import COUNT, INCREMENT, row_dots, row_sums
 from lifebayes.expr.tape import Tape
 from lifebayes.numerics.arrays import Array
 
-_PIECE = 128  # observations that pass through the phases together
-_QUICK = {*ARITHMETIC, INCREMENT.evaluate, row_sums, row_dots}
+_TILE = 128  # The observations that go through the phases together. A buffer for them takes 1 kB.
+_CHEAP = {*ARITHMETIC, INCREMENT.evaluate, row_sums, row_dots}
 
 
 class _Loop:
-    """Fills the `wanted` slots from rows of one width. No row has a say in another's result."""
+    """One compiled function, which fills the `wanted` slots from rows of the same length.
+
+    The result for a row does not depend on which other rows are evaluated with it.
+    """
 
     def __init__(self, tape: Tape, body: Collection[int], wanted: Sequence[int]) -> None:
-        self._tape, self._wanted, slots, needed = tape, wanted, tape.slots, set(wanted)
+        self._tape, self._wanted = tape, wanted
+        slots, needed = tape.slots, set(wanted)
         for i in sorted(body, reverse=True):
-            needed.update(slots[i].args if i in needed else ())
+            if i in needed:
+                needed.update(slots[i].args)
         self._reads = sorted(needed.difference(body, tape.constants))
         self._steps = {i: slots[i].args for i in sorted(needed.intersection(body))}
         uses = Counter([*wanted, *(arg for args in self._steps.values() for arg in args)])
-        self._logs = {}  # sums of a log that nothing else reads: they take over its arguments
-        for i in (i for i in wanted if slots[i].call is row_sums):
+        # A sum of logarithms that nothing else reads is computed from their arguments instead.
+        self._logs = {}
+        for i in wanted:
+            if slots[i].call is not row_sums:
+                continue
             (term,) = slots[i].args
-            if term in self._steps and uses[term] == 1 and slots[term].call in OF_PRODUCTS:
+            if term in self._steps and uses[term] == 1 and slots[term].call in LOG_SUMS:
                 self._logs[i], self._steps[i] = slots[term].call, self._steps.pop(term)
         self._sums = [i for i in wanted if not slots[i].wide]
-        self._run = self._written().compile()
+        self._run = self._generate().compile()
 
     def _phases(self) -> list[list[int]]:
-        """The steps, so grouped that no slow call waits for another in its own group.
+        """Group the steps into phases, so that no slow call depends on another in its phase.
 
-        Each group gets a loop of its own, of which the processor runs several turns at once. A step
-        that is seldom read goes with each of its readers, where LLVM moves it into the rare branch.
+        Each phase gets its own loop, whose iterations the processor can then overlap. A step that
+        is seldom read is repeated with each of its readers, where LLVM moves it into the branch
+        that needs it.
         """
         calls = {i: self._logs.get(i, self._tape.slots[i].call) for i in self._steps}
-        usual = {*self._wanted, *(i for i in calls if calls[i] is INCREMENT.evaluate)}
+        always_read = {*self._wanted, *(i for i in calls if calls[i] is INCREMENT.evaluate)}
         for i in reversed(self._steps):
-            usual.update(self._steps[i][: SPARE.get(calls[i])] if i in usual else ())
-        ready, spare, phases = (
-            dict[int, int](),
-            dict[int, set[int]](),
-            defaultdict[int, set[int]](set),
-        )
+            if i in always_read:
+                always_read.update(self._steps[i][: FIRST_RARE_ARGUMENT.get(calls[i])])
+        ready: dict[int, int] = {}  # the first phase that may use each slot
+        rarely_read: dict[
+            int, set[int]
+        ] = {}  # for a slot that is seldom read, the steps that compute it
+        phases: dict[int, set[int]] = defaultdict(set)
         for i, args in self._steps.items():
             phase = max(ready.get(arg, 0) for arg in args)
-            ready[i] = phase + (i in usual and calls[i] not in _QUICK)
-            steps = {i}.union(*(spare.get(arg, ()) for arg in args))
-            if i in usual:
+            ready[i] = phase + (i in always_read and calls[i] not in _CHEAP)
+            steps = {i}.union(*(rarely_read.get(arg, ()) for arg in args))
+            if i in always_read:
                 phases[phase] |= steps
             else:
-                spare[i] = steps
+                rarely_read[i] = steps
         return [sorted(phases[k]) for k in sorted(phases)]
 
-    def _written(self) -> Code:
-        """%source holds the address and stride of each input, then of each wide result."""
+    def _generate(self) -> Code:
+        """Generate the function.
+
+        It processes %count rows of %width observations, whose numbers are in %rows. %source holds
+        the address and stride of each input, and then of each per-observation result. The sums are
+        written to %out.
+        """
         code, slots = Code(), self._tape.slots
         values = {i: code.constant(value) for i, value in self._tape.constants.items()}
-        with code.loop("%count") as place:
-            row, arrays = code.item("i64", "%rows", place), {}
+        with code.loop("%count") as result_row:
+            row, arrays = code.item("i64", "%rows", result_row), {}
             for k, i in enumerate((*self._reads, *(i for i in self._wanted if slots[i].wide))):
                 start = code.item("ptr", "%source", 2 * k)
                 stride = code.item("i64", "%source", 2 * k + 1)
-                index = row if slots[i].wide and i in self._reads else place
+                index = row if slots[i].wide and i in self._reads else result_row
                 arrays[i] = code.address(start, index, stride)
-            for i in (i for i in self._reads if not slots[i].wide):
-                values[i] = code.spread(code.item("double", arrays[i], 0))
+            for i in self._reads:
+                if not slots[i].wide:
+                    values[i] = code.broadcast(code.item("double", arrays[i], 0))
             # One array holds the sums, since a loop over it compiles faster than code for each.
-            strands = PartialSums.filled(code, 0, max(1, len(self._sums)))
-            sums = {
-                i: OF_PRODUCTS[log](strands.of(k), PRIMITIVES[log])
-                if (log := self._logs.get(i))
-                else VectorSum(strands.of(k))
-                for k, i in enumerate(self._sums)
-            }
-            shifts = {
+            partial_sums = PartialSums.filled(code, 0, max(1, len(self._sums)))
+            sums = {i: self._new_sum(i, partial_sums.of(k)) for k, i in enumerate(self._sums)}
+            increments = {
                 i: Increment(code) for i in self._steps if slots[i].call is INCREMENT.evaluate
             }
-            calls = {i: s.add for i, s in sums.items()} | {i: s.step for i, s in shifts.items()}
-            with code.loop("%width", _PIECE) as first:
+            calls = {i: s.add for i, s in sums.items()} | {i: s.step for i, s in increments.items()}
+            with code.loop("%width", _TILE) as first:
                 here = {i: code.address(a, first) for i, a in arrays.items() if slots[i].wide}
-                self._piece(code, code.emit(f"sub i64 %width, {first}"), here, values, calls)
+                self._emit_tile(code, code.emit(f"sub i64 %width, {first}"), here, values, calls)
             for one in sums.values():
                 one.close()
             if sums:
                 with code.loop(len(sums)) as index:
-                    address = code.address(code.address("%out", index, "%count"), place)
-                    code.lines.append(f"store double {strands.of(index).total()}, ptr {address}")
+                    address = code.address(code.address("%out", index, "%count"), result_row)
+                    code.lines.append(
+                        f"store double {partial_sums.of(index).total()}, ptr {address}"
+                    )
         return code
 
-    def _piece(
+    def _new_sum(self, slot: int, partial_sums: PartialSums) -> VectorSum:
+        if slot in self._logs:
+            log = self._logs[slot]
+            return LOG_SUMS[log](partial_sums, PRIMITIVES[log])
+        return VectorSum(partial_sums)
+
+    def _emit_tile(
         self,
         code: Code,
-        left: str,
+        remaining: str,
         arrays: dict[int, str],
         values: dict[int, Vector],
-        carrying: dict[int, Any],
+        stateful: dict[int, Any],
     ) -> None:
-        """The next of the `left` observations of a row. Each phase stores what later ones read."""
+        """Emit the loops over the next tile of the `remaining` observations of a row.
+
+        Each phase stores the values that later phases read. `stateful` holds the update function of
+        each slot that is a sum or an increment.
+        """
         phases, stored = self._phases(), dict[int, str]()
-        length = code.emit(f"call i64 @llvm.smin.i64(i64 {left}, i64 {_PIECE})")
+        length = code.emit(f"call i64 @llvm.smin.i64(i64 {remaining}, i64 {_TILE})")
         reads = [{arg for i in phase for arg in self._steps[i]} - {*phase} for phase in phases]
         for k, phase in enumerate(phases):
             with code.loop(length, LANES) as column:
-                turn = VectorStep.at(column, inside := code.within(column, length))
+                inside = code.within(column, length)
+                position = VectorStep.at(column, inside)
                 for i in sorted(reads[k].intersection(arrays, self._reads)):
                     values[i] = code.load(code.address(arrays[i], column), inside)
                 for i in sorted(reads[k].intersection(stored)):
                     values[i] = StackVariable(code, code.address(stored[i], column)).get()
                 for i in phase:
                     args = [values[arg] for arg in self._steps[i]]
-                    call, carry = self._tape.slots[i].call, carrying.get(i)
-                    values[i] = carry(turn, *args) if carry else PRIMITIVES[call](*args)
+                    call, update = self._tape.slots[i].call, stateful.get(i)
+                    values[i] = update(position, *args) if update else PRIMITIVES[call](*args)
                     if i in arrays:
                         code.store(values[i], code.address(arrays[i], column))
                 for i in sorted(set().union(*reads[k + 1 :]).intersection(phase)):
-                    stored[i] = code.reserve(_PIECE // LANES)
+                    stored[i] = code.reserve(_TILE // LANES)
                     StackVariable(code, code.address(stored[i], column)).set(values[i])
 
     def __call__(self, values: dict[int, Any], rows: Array, width: int) -> None:
-        slots, least = self._tape.slots, (len(rows), int(rows.max()) + 1)
+        slots, last_row = self._tape.slots, int(rows.max())
         arrays = [np.ascontiguousarray(values[i], dtype=float) for i in self._reads]
-        if any(
-            1 != len(a) < least[slots[i].wide] for i, a in zip(self._reads, arrays, strict=True)
-        ):
-            raise IndexError("an input has too few rows")
+        for i, array in zip(self._reads, arrays, strict=True):  # Compiled code checks no bounds.
+            if len(array) != 1 and len(array) < (last_row + 1 if slots[i].wide else len(rows)):
+                raise IndexError("an input has too few rows")
         # A row's last vector spills into the next row, which is written later, or into spare room.
         kept = {
             i: np.empty(len(rows) * width + LANES)[:-LANES].reshape(-1, width)
@@ -139,37 +166,45 @@ class _Loop:
             if slots[i].wide
         }
         out = np.empty((len(self._sums), len(rows), 1))
-        places = [(a.ctypes.data, len(a) > 1 and a.shape[1]) for a in (*arrays, *kept.values())]
-        table = np.array(places, np.int64)
+        # An array with one row has the stride 0, so that every row reads it.
+        buffers = (*arrays, *kept.values())
+        table = np.array(
+            [(a.ctypes.data, a.shape[1] if len(a) > 1 else 0) for a in buffers], np.int64
+        )
         self._run(len(rows), width, rows.ctypes.data, table.ctypes.data, out.ctypes.data)
         values |= kept | dict(zip(self._sums, out, strict=True))
 
 
 class RowKernel:
-    """A tape's `body` as machine code, with a loop for each width that its rows have."""
+    """The slots `body` of a tape as compiled code, with one function for each length of row."""
 
     def __init__(self, tape: Tape, body: Collection[int], wanted: Collection[int]) -> None:
         slots = tape.slots
         self._counts = {i: slots[i].args[0] for i in body if slots[i].call is COUNT.evaluate}
         self._tape, self._body = tape, set(body).difference(self._counts)
-        self._able = all(slots[i].call in _QUICK or slots[i].call in PRIMITIVES for i in self._body)
-        self._able &= self._body.isdisjoint(self._counts.values())
-        sources: dict[int, set[int]] = {}  # the wide inputs behind each slot
+        self._can_compile = all(
+            slots[i].call in _CHEAP or slots[i].call in PRIMITIVES for i in self._body
+        )
+        self._can_compile &= self._body.isdisjoint(self._counts.values())
+        sources: dict[int, set[int]] = {}  # the per-observation inputs on which each slot depends
         for i in sorted(self._body):
-            wide = (arg for arg in slots[i].args if slots[arg].wide)
-            sources[i] = set().union(*(sources.get(arg, {arg}) for arg in wide))
+            observation_args = (arg for arg in slots[i].args if slots[arg].wide)
+            sources[i] = set().union(*(sources.get(arg, {arg}) for arg in observation_args))
         self._sources = {i: sources[i] for i in sorted(self._body.intersection(wanted))}
         self._loops: dict[tuple[int, ...], _Loop] = {}
 
     def fill(self, values: dict[int, Any], rows: Array) -> bool:
-        """Fill in the wanted slots, or return False and leave them to NumPy."""
+        """Add the wanted slots to `values`, or return False if they must be left to NumPy.
+
+        That is the case if some call has no compiled version, as for SciPy's functions.
+        """
         groups: dict[int, list[int]] = {}
         for i, sources in self._sources.items():
             width, *others = {values[source].shape[1] for source in sources}
             if others or not width:
                 return False
             groups.setdefault(width, []).append(i)
-        if not self._able:
+        if not self._can_compile:
             return False
         values |= {i: COUNT.evaluate(values[along]) for i, along in self._counts.items()}
         for width, group in groups.items():
