@@ -1,4 +1,8 @@
-"""`lifebayes.fit` for several samples: from its keywords and its table to fits."""
+"""The part of `lifebayes.fit` that handles groups, covariates and competing risks.
+
+It loads the columns that the model needs, builds a specification for each family, and collects
+warnings about the data.
+"""
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -14,19 +18,22 @@ from lifebayes.inference.results import Fit
 from lifebayes.inference.specification import FitSpec
 from lifebayes.io.data import Dataset
 from lifebayes.regression.conditions import extrapolations
-from lifebayes.regression.fit import several_fits
+from lifebayes.regression.fit import fit_regression
 from lifebayes.regression.model_formula import ModelFormula
 from lifebayes.regression.model_frame import ModelFrame
-from lifebayes.regression.predictors import Undefined, numbers
+from lifebayes.regression.predictors import UndefinedTermError, covariate_values
 from lifebayes.regression.specification import RegressionSpec
 from lifebayes.samples.check_support import SupportViolation, restrict_to_support
 
+# Words in a heading which suggest that a temperature is not in degrees Celsius.
 _UNITS = {"K": {"k", "kelvin", "degk"}, "F": {"f", "fahrenheit", "degf"}}
+# Words which suggest that the cause of a failure is unknown (masked), and is not a mode itself.
 _MASKED = {"unknown", "unk", "masked", "undetermined", "unidentified", "not known", "tbd"}
 
 
 @contextmanager
 def _as_options() -> Iterator[None]:
+    """Reword an error about a config key as an error about the option of the same name."""
     try:
         yield
     except KeyedError as error:
@@ -36,17 +43,20 @@ def _as_options() -> Iterator[None]:
         ) from None
 
 
-def _frame(dataset: Dataset, plan: ModelFormula, rows: Any) -> dict[str, Any]:
-    variables = [v for f in plan.formulas for v in f.variables if not plan.steps]
+def _frame(dataset: Dataset, model_formula: ModelFormula, rows: Any) -> dict[str, Any]:
+    """Return the model's columns at the given rows, after checking that every term is defined."""
+    variables = [v for f in model_formula.formulas for v in f.variables if not model_formula.steps]
     measured = {v.column for v in variables if v.label != v.column and v.kind != "factor"}
-    frame = {name: dataset.covariate(name, name in measured)[rows] for name in plan.columns}
+    frame = {
+        name: dataset.covariate(name, name in measured)[rows] for name in model_formula.columns
+    }
     frame = {name: v.astype(str) if v.dtype == object else v for name, v in frame.items()}
     for variable in (v for v in variables if v.label != v.column):
         try:
-            numbers(variable, frame)
-        except Undefined as error:
+            covariate_values(variable, frame)
+        except UndefinedTermError as error:
             raise dataset.fault(rows[error.rows], str(error)) from None
-    if plan.modes and not (dataset.observations.right[rows] < np.inf).any():
+    if model_formula.modes and not (dataset.observations.right[rows] < np.inf).any():
         raise InputError(f"{dataset.source}: no unit failed, so there is no mode. Drop --modes.")
     return frame
 
@@ -54,70 +64,92 @@ def _frame(dataset: Dataset, plan: ModelFormula, rows: Any) -> dict[str, Any]:
 def inquiries(
     source: DataOptions,
     given: Mapping[str, Any],
-    question: ModelOptions,
-    ask: Callable[..., FitSpec],
+    options: ModelOptions,
+    make_request: Callable[..., FitSpec],
 ) -> tuple[Dataset, list[RegressionSpec], list[str]]:
-    """The data, an inquiry for each family that suits them, and the doubts about the columns."""
+    """Return the data, a specification for each family that suits them, and the warnings.
 
-    def plan_for(headings: Sequence[str]) -> ModelFormula:
+    `given` holds the options that describe the regression, and `make_request` is as in
+    `RegressionSpec`.
+    """
+
+    def read_formula(headings: Sequence[str]) -> ModelFormula:
         with _as_options():
             return ModelFormula.of(given, headings)
 
-    dataset = source.load(lambda headings: plan_for(headings).columns)
-    data, plan, found, faults = dataset.observations, plan_for(dataset.headings), [], []
+    dataset = source.load(lambda headings: read_formula(headings).columns)
+    data, model_formula, found, errors = (
+        dataset.observations,
+        read_formula(dataset.headings),
+        [],
+        [],
+    )
     rows = np.flatnonzero((data.count > 0) & data.watched)
     if not len(rows):
-        raise InputError(f"{dataset.source}: no unit was watched for any length of time.")
-    frame = _frame(dataset, plan, rows)
-    for family, held in question.families:
-        rivals = [other for other, _ in question.families if other is not family]
+        raise InputError(f"{dataset.source}: no unit was observed for any length of time.")
+    frame = _frame(dataset, model_formula, rows)
+    for family, held in options.families:
+        other_families = [other for other, _ in options.families if other is not family]
         try:
-            if isinstance(seen := restrict_to_support(data, family), SupportViolation):
-                raise dataset.fault(seen.rows, seen.cause)
-            own, sheet = question.concerning(family), ModelFrame(seen.take(rows), frame)
+            supported = restrict_to_support(data, family)
+            if isinstance(supported, SupportViolation):
+                raise dataset.fault(supported.rows, supported.cause)
+            own, model_frame = options.concerning(family), ModelFrame(supported.take(rows), frame)
             with _as_options():
-                suited, fix = plan.suited(family, rivals), {**held, **own.fix}
-                inquiry = RegressionSpec(family, suited, sheet, fix, own.priors, own.targets, ask)
-                inquiry.check()
-            found.append(inquiry)
+                suited, fix = model_formula.for_family(family, other_families), {**held, **own.fix}
+                spec = RegressionSpec(
+                    family, suited, model_frame, fix, own.priors, own.targets, make_request
+                )
+                spec.check()
+            found.append(spec)
         except InputError as error:
-            faults.append(error)
-    question.check([one.leading.request for one in found], faults, dataset.source)
-    return dataset, found, [*_doubts(dataset, plan, frame), *extrapolations(found[0].structure)]
+            errors.append(error)
+    options.check([one.leading.request for one in found], errors, dataset.source)
+    return (
+        dataset,
+        found,
+        [*_data_warnings(dataset, model_formula, frame), *extrapolations(found[0].structure)],
+    )
 
 
-def _doubtful_names(plan: ModelFormula, frame: Mapping[str, Any]) -> Iterator[str]:
+def _level_warnings(model_formula: ModelFormula, frame: Mapping[str, Any]) -> Iterator[str]:
+    """Yield warnings for levels that differ only in case or spacing, and for masked causes."""
     for column in (name for name, values in frame.items() if values.dtype.kind == "U"):
         first: dict[str, str] = {}
         for name in np.unique(frame[column]).tolist():
             word = " ".join(name.casefold().split())
             if first.setdefault(word, name) != name:
                 yield (
-                    f"{excerpt(first[word])} and {excerpt(name)} under {excerpt(column)} were kept "
-                    "apart. If they are the same, spell them alike."
+                    f"{excerpt(first[word])} and {excerpt(name)} under {excerpt(column)} were treated "
+                    "as different levels. If they are the same, spell them alike."
                 )
                 break
-        if column == plan.modes and (masked := sorted(_MASKED & first.keys())):
+        masked = sorted(_MASKED & first.keys())
+        if column == model_formula.modes and masked:
             yield (
                 f"{excerpt(first[masked[0]])} was fitted as a mode of its own. If those units "
                 "failed in the other modes, these modes' lives are overestimated."
             )
 
 
-def _doubts(dataset: Dataset, plan: ModelFormula, frame: Mapping[str, Any]) -> list[str]:
-    data, found = dataset.observations, list(_doubtful_names(plan, frame))
-    if plan.modes and (unseen := dataset.unseen_modes()):
+def _data_warnings(
+    dataset: Dataset, model_formula: ModelFormula, frame: Mapping[str, Any]
+) -> list[str]:
+    """Return the warnings about the model's columns, failure modes and temperature units."""
+    data, found = dataset.observations, list(_level_warnings(model_formula, frame))
+    unseen = dataset.unseen_modes() if model_formula.modes else []
+    if unseen:
         found.append(
             f"no unit failed in the mode {' or '.join(map(excerpt, unseen[:5]))}, so it has no "
-            "law, and the system's targets leave it out."
+            "fitted distribution, and the system's targets leave it out."
         )
-    if plan.modes and (data.units("cdf") or data.units("interval")):
+    if model_formula.modes and (data.units("cdf") or data.units("interval")):
         found.append(
             "a unit that failed in one mode within an interval counts as censored for the others "
             "at the interval's start. That shortens their lives, the more so for wide intervals."
         )
-    for v in (v for formula in plan.formulas for v in formula.variables):
-        if v.kind in ("arrhenius", "eyring") and not v.option and not plan.steps:
+    for v in (v for formula in model_formula.formulas for v in formula.variables):
+        if v.kind in ("arrhenius", "eyring") and not v.option and not model_formula.steps:
             words = re.split(r"[\W_]+", dataset.heading(v.column).lower())
             unit = next((u for u, names in _UNITS.items() if names.intersection(words)), None)
             if unit:
@@ -128,6 +160,7 @@ def _doubts(dataset: Dataset, plan: ModelFormula, frame: Mapping[str, Any]) -> l
     return [f"{dataset.source}: {text}" for text in found]
 
 
-def fits_of(inquiry: RegressionSpec, methods: Sequence[str]) -> list[Fit]:
+def fits_of(spec: RegressionSpec, methods: Sequence[str]) -> list[Fit]:
+    """Return one fit of a regression model for each method."""
     with _as_options():
-        return several_fits(inquiry, methods)
+        return fit_regression(spec, methods)

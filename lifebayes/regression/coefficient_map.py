@@ -1,4 +1,10 @@
-"""A family under a plan: the coefficients, and the map from them to each unit's parameters."""
+"""The regression coefficients of a model, and the map from them to the parameters of each unit.
+
+A parameter with a formula is modelled as in a generalised linear model: its link (the log, the
+logit or the identity, according to its range) is a linear predictor in the covariates. A parameter
+without a formula has a single coefficient, which is the parameter itself. Step-stress tests use the
+cumulative exposure model, and partially accelerated tests the tampered random variable model.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +35,7 @@ from lifebayes.optimize.reparameterize import is_location
 from lifebayes.regression.model_formula import ACCELERATION, ModelFormula
 from lifebayes.regression.predictors import (
     INTERCEPT,
-    MOST_COEFFICIENTS,
+    MAX_COEFFICIENTS,
     Condition,
     Frame,
     Predictor,
@@ -38,48 +44,65 @@ from lifebayes.regression.predictors import (
 )
 
 T = TypeVar("T")
-Values = dict[Expr, Expr]  # each of a family's parameters, as a formula in the coefficients
+# Maps the symbol of each parameter of a family to an expression in the coefficients.
+Values = dict[Expr, Expr]
 
-# An acceleration is measured from the level that sounds like ordinary use.
-_USE = ("use", "normal", "nominal", "field", "control", "standard", "no", "false")
+# An acceleration factor is relative to the use condition. A factor level with one of these names is
+# taken to be that condition, and becomes the reference level.
+_USE_LEVELS = ("use", "normal", "nominal", "field", "control", "standard", "no", "false")
+
+
+# A starting value is moved by this fraction of its coefficient's scale, so that no slope starts
+# at exactly zero.
+_START_OFFSET = 0.01
 
 
 def suffix(stratum: Condition) -> str:
+    """Return the ending that names a stratum in a coefficient's name, such as `[A/wear]`."""
     return f"[{'/'.join(map(text_of, stratum.values()))}]" if stratum else ""
 
 
 @dataclass(frozen=True, eq=False)
 class CoefficientMap:
-    """A stratum is a group, a mode, or a mode in a group. It has its own copy of each parameter
-    that is not shared, or of that parameter's coefficients."""
+    """The coefficients that a model formula gives to a family, for given covariates and strata.
+
+    Each stratum has its own copy of every parameter that is not shared, or of that parameter's
+    regression coefficients. `base` is the family as the user named it.
+    """
 
     base: Family
     plan: ModelFormula
     frame: Frame  # the covariates of the data, or of the steps
     strata: Sequence[Condition]
-    time: float  # a typical lifetime
-    spread: float  # and a typical difference of two
+    time: float  # a typical lifetime, which sets the scale of numerical integration
+    spread: float  # the standard deviation of the lifetimes: the scale of a location parameter
 
     @cached_property
     def _is_accelerated(self) -> bool:
-        """Whether a model speeds time up, as in a partially accelerated test at constant stress."""
+        """Whether a formula models the acceleration factor of a constant-stress test."""
         modelled = [f.parameter for f in self.plan.formulas if f.parameter not in self.base.names]
-        return ACCELERATION in modelled and not self._factors
+        return ACCELERATION in modelled and not self._step_factors
 
     @cached_property
-    def _factors(self) -> list[Parameter]:
-        """The unknown acceleration after each change."""
-        count = 0 if self.plan.steps else len(self.plan.changes)
-        return [Parameter(ACCELERATION + f"_{k + 1}" * (k > 0)) for k in range(count)]
+    def _step_factors(self) -> list[Parameter]:
+        """The unknown acceleration factor after each change of stress.
+
+        There are none if the stress at each step is known, since the formulas then give them.
+        """
+        if self.plan.steps or not self.plan.changes:
+            return []
+        later = [f"{ACCELERATION}_{k}" for k in range(2, len(self.plan.changes) + 1)]
+        return [Parameter(name) for name in (ACCELERATION, *later)]
 
     @property
     def factors(self) -> list[str]:
-        return [p.name for p in self._factors]
+        """The names of the unknown acceleration factors after the changes of stress."""
+        return [p.name for p in self._step_factors]
 
     @cached_property
     def family(self) -> Family:
-        """The law of a unit under a stress that does not change."""
-        added = [Parameter(ACCELERATION)] if self._is_accelerated else self._factors
+        """The family of a unit under constant stress, with any acceleration parameters added."""
+        added = [Parameter(ACCELERATION)] if self._is_accelerated else self._step_factors
         if clash := {p.name for p in added}.intersection(self.base.names):
             raise InputError(f"{self.base.name} has a parameter {clash.pop()}. Rename it.")
         if not added:
@@ -89,62 +112,85 @@ class CoefficientMap:
 
     @cached_property
     def predictors(self) -> dict[str, Predictor]:
+        """The linear predictor of each parameter that has a formula."""
         rows, found = len(next(iter(self.frame.values()), [0])), {}
         for formula in self.plan.formulas:
             name = self.family.parameter(formula.parameter).name
-            found[name] = Predictor(formula, self.frame, rows, _USE * (name == ACCELERATION))
+            references = _USE_LEVELS if name == ACCELERATION else ()
+            found[name] = Predictor(formula, self.frame, rows, references)
         return found
 
     def columns_of(self, name: str) -> list[int]:
-        """The design's columns that have a coefficient. An acceleration is 1 at the intercept."""
+        """Return the indices of the design columns that have a coefficient for this parameter.
+
+        An acceleration factor has no intercept, because it is 1 at the reference level.
+        """
         labels = self.predictors[name].labels
-        anchored = self._is_accelerated and name == ACCELERATION
-        return [k for k, label in enumerate(labels) if not (anchored and label == INTERCEPT)]
+        no_intercept = self._is_accelerated and name == ACCELERATION
+        return [k for k, label in enumerate(labels) if not (no_intercept and label == INTERCEPT)]
 
     def free_columns(self, name: str, stratum: Condition, held: Collection[str]) -> list[int]:
+        """Return the indices of the design columns whose coefficients are not in `held`."""
         pairs = zip(self.of(name, stratum), self.columns_of(name), strict=True)
         return [k for c, k in pairs if c.name not in held]
 
-    def unit(self, p: Parameter, law: Family | None = None) -> float:
-        located = p.domain == "real" and is_location(law or self.family, p.symbol)
-        return self.spread if located else 1.0
+    def unit(self, p: Parameter, distribution: Family | None = None) -> float:
+        """Return the scale of a parameter's link: that of the data for a location, otherwise 1."""
+        is_shift = p.domain == "real" and is_location(distribution or self.family, p.symbol)
+        return self.spread if is_shift else 1.0
 
-    def _own(self, name: str, stratum: Condition) -> Condition:
+    def _owner(self, name: str, stratum: Condition) -> Condition:
+        """Return the stratum that owns a parameter, which is the empty one if it is shared."""
         return {} if name in self.plan.share else stratum
 
-    def _copies(self, p: Parameter, tail: str) -> list[Coefficient]:
+    def _new_coefficients(self, p: Parameter, name_suffix: str) -> list[Coefficient]:
+        """Create the coefficients of one parameter in the stratum whose suffix is `tail`.
+
+        Each has a scale and a starting value for the optimiser. The starting values make the linear
+        predictor nearly constant, at the parameter's starting value for a single sample.
+        """
         start = p.symbol if p in self.base.parameters else wrap(1)
         if (predictor := self.predictors.get(p.name)) is None:
-            return [Coefficient(p.name + tail, p.low, p.high, p.closed, self.unit(p), seed=start)]
+            return [
+                Coefficient(p.name + name_suffix, p.low, p.high, p.closed, self.unit(p), seed=start)
+            ]
         kept, level = self.columns_of(p.name), link(p).substitute({p.symbol: start})
         labels, design = [predictor.labels[k] for k in kept], predictor.design[kept]
-        centred = labels[:1] == [INTERCEPT]
-        sizes = design.std(1) if centred else np.sqrt((design**2).mean(1))
-        shares = np.eye(len(kept))[:1].sum(0)
-        if not centred:
-            shares = np.linalg.lstsq(design.T, np.ones(predictor.rows))[0]
+        has_intercept = labels[:1] == [INTERCEPT]
+        sizes = design.std(1) if has_intercept else np.sqrt((design**2).mean(1))
+        # `shares` is the combination of the columns that is closest to the constant 1.
+        if has_intercept:
+            constant_weights = np.eye(len(kept))[0]
+        else:
+            constant_weights = np.linalg.lstsq(design.T, np.ones(predictor.rows))[0]
         found = []
-        for label, size, share in zip(labels, sizes, shares, strict=True):
+        for label, size, weight in zip(labels, sizes, constant_weights, strict=True):
             unit = self.unit(p) / (size or 1)
-            name, seed = f"{p.name}:{label}{tail}", share * level + 0.01 * unit
+            name, seed = f"{p.name}:{label}{name_suffix}", weight * level + _START_OFFSET * unit
             found.append(Coefficient(name, -np.inf, np.inf, unit=unit, seed=seed))
-        if centred:
+        if has_intercept:
+            # The optimiser works with the linear predictor at the mean of the covariates, which
+            # is far less correlated with the slopes than the intercept is.
             slopes = combine(
                 (c.symbol, m) for c, m in zip(found[1:], design.mean(1)[1:], strict=True)
             )
             offset, eyring = predictor.design[-2:].mean(1)
-            if eyring:
-                offset += eyring / self._power(p.name).value if self._power(p.name).value else 0
+            if eyring and self._time_power(p.name).value:
+                offset += eyring / self._time_power(p.name).value
             found[0] = replace(found[0], origin=-slopes - offset)
         return found
 
-    def _power(self, name: str) -> Expr:
+    def _time_power(self, name: str) -> Expr:
+        """Return the power of a parameter to which lifetimes are proportional.
+
+        It is 1 for a scale and -1 for a rate. Any other kind of parameter is an input error.
+        """
         power = time_power(self.family, name)
         if power is None or any(node.name in self.predictors for node in power.walk()):
             raise KeyedError(
                 ("model",),
-                f"eyring and steps act on the length of life, and {name} does not stretch time in "
-                f"{self.base.name}. Model life or acceleration instead.",
+                f"eyring terms and stress steps need a parameter that rescales time, and {name} of "
+                f"{self.base.name} does not. Write the model for life or acceleration instead.",
             )
         return power
 
@@ -152,16 +198,19 @@ class CoefficientMap:
     def copies(self) -> dict[tuple[str, str], list[Coefficient]]:
         """The coefficients, by parameter and by the suffix of their stratum."""
         for name in self.plan.share:
-            self.family.parameter(name)
+            self.family.parameter(name)  # raises an error for an unknown name
         keys = {
-            (p, suffix(self._own(p.name, s))): 0
+            (p, suffix(self._owner(p.name, s))): 0
             for s in self.strata
             for p in self.family.parameters
         }
-        return {(p.name, tail): self._copies(p, tail) for p, tail in keys}
+        return {
+            (p.name, name_suffix): self._new_coefficients(p, name_suffix) for p, name_suffix in keys
+        }
 
     def of(self, name: str, stratum: Condition) -> list[Coefficient]:
-        return self.copies[name, suffix(self._own(name, stratum))]
+        """Return the coefficients of one parameter in one stratum."""
+        return self.copies[name, suffix(self._owner(name, stratum))]
 
     def in_stratum(self, stratum: Condition) -> list[Coefficient]:
         return [c for name in self.family.names for c in self.of(name, stratum)]
@@ -171,10 +220,16 @@ class CoefficientMap:
         return tuple(itertools.chain(*self.copies.values()))
 
     def spread_over(self, given: Mapping[str, T]) -> dict[str, T]:
-        """Settings by coefficient. A name without a stratum stands for that of each."""
+        """Expand settings given by a user's names into a setting for each coefficient.
+
+        A name without a stratum, such as `scale`, applies to every stratum. A name with one, such
+        as `scale[A]`, overrides it.
+        """
         found: dict[str, T] = {}
         stems = {
-            c.name: c.name.removesuffix(tail) for (_, tail), own in self.copies.items() for c in own
+            c.name: c.name.removesuffix(name_suffix)
+            for (_, name_suffix), own in self.copies.items()
+            for c in own
         }
         for key, value in sorted(given.items(), key=lambda item: "[" in item[0]):
             names = [key] if key in stems else []
@@ -190,7 +245,11 @@ class CoefficientMap:
         return found
 
     def _as_coefficient(self, setting: tuple[str, object]) -> tuple[str, object]:
-        """The one acceleration of a test with two groups may be given as itself, for its log."""
+        """Convert a value for `acceleration` into one for its coefficient, which is its log.
+
+        This applies only to a test with two groups, where there is one such coefficient. Any other
+        (name, value) pair is returned unchanged.
+        """
         if spelling(setting[0]) != ACCELERATION or not self._is_accelerated:
             return setting
         predictor, columns = self.predictors[ACCELERATION], self.columns_of(ACCELERATION)
@@ -200,22 +259,23 @@ class CoefficientMap:
         return name, float(np.log(Parameter(ACCELERATION).checked(setting[1])))
 
     def checked(self, given: Mapping[str, object]) -> dict[str, float]:
-        """A user's values, by coefficient."""
+        """Return a user's values by coefficient, after checking that each lies in its range."""
         values = self.spread_over(dict(map(self._as_coefficient, given.items()))) if given else {}
         return {c.name: c.checked(values[c.name]) for c in self.coefficients if c.name in values}
 
     def row(self, condition: Condition) -> dict[str, Sequence[Operand]]:
-        """Each predictor's columns at one condition."""
+        """Return each predictor's row of the design matrix at one condition."""
         frame = frame_of([condition])
         return {name: p.matrix(frame, 1)[:, 0].tolist() for name, p in self.predictors.items()}
 
     @cached_property
     def _varying(self) -> dict[str, Array]:
+        """For each predictor, a mask of the design columns that differ between units."""
         return {name: np.ptp(p.design, axis=1) > 0 for name, p in self.predictors.items()}
 
     @cached_property
     def symbols(self) -> dict[str, Sequence[Operand]]:
-        """Each predictor's columns as symbols, or as numbers where they do not vary."""
+        """The design row of a general unit: a symbol for each column, or its value if constant."""
         each = map(column_symbol, itertools.count())
         return {
             name: [
@@ -226,19 +286,24 @@ class CoefficientMap:
         }
 
     def columns_at(self, frame: Frame) -> Array:
-        """The values (symbols, rows) of those symbols."""
+        """Return the values of the column symbols in `frame`, with shape (symbols, rows)."""
         rows = len(next(iter(frame.values())))
         return np.vstack([p.on(frame, rows)[self._varying[n]] for n, p in self.predictors.items()])
 
-    def _linear(self, name: str, stratum: Condition, columns: Sequence[Operand]) -> Expr:
+    def _linear_predictor(self, name: str, stratum: Condition, columns: Sequence[Operand]) -> Expr:
+        """Return a parameter's linear predictor for a design row as `Predictor.matrix` gives it."""
         *columns, offset, eyring = columns
         pairs = zip(self.of(name, stratum), self.columns_of(name), strict=True)
         linear = combine((c.symbol * columns[k], 1) for c, k in pairs) + offset
         if wrap(eyring) is ZERO:
             return linear
-        return linear + eyring / self._power(name).substitute(self._values(stratum, {}))
+        return linear + eyring / self._time_power(name).substitute(self._values(stratum, {}))
 
     def _values(self, stratum: Condition, links: Mapping[str, Expr]) -> Values:
+        """Return the parameters in terms of the coefficients, given their linear predictors.
+
+        A parameter that has a formula but no entry in `links` is left out.
+        """
         return {
             p.symbol: from_link(p, links[p.name])
             if p.name in links
@@ -248,17 +313,32 @@ class CoefficientMap:
         }
 
     def values(self, stratum: Condition, row: Mapping[str, Sequence[Operand]]) -> Values:
-        return self._values(stratum, {n: self._linear(n, stratum, own) for n, own in row.items()})
+        """Return a stratum's parameters at one design row, as expressions in the coefficients."""
+        return self._values(
+            stratum, {n: self._linear_predictor(n, stratum, own) for n, own in row.items()}
+        )
 
     def _indexed(self, stratum: Condition) -> Indexed:
+        """Return a stratum's distribution in terms of its linear predictors.
+
+        The likelihood is then differentiated in the few predictors, and the chain rule gives the
+        derivatives in the many coefficients.
+        """
         links = {name: symbol(f"predictor of {name}", wide=True) for name in self.predictors}
-        law = distribution_of(self._tested, self.coefficients, self._values(stratum, links))
+        distribution = distribution_of(
+            self._family_on_test, self.coefficients, self._values(stratum, links)
+        )
         return Indexed(
-            law, {s: self._linear(n, stratum, self.symbols[n]) for n, s in links.items()}
+            distribution,
+            {s: self._linear_predictor(n, stratum, self.symbols[n]) for n, s in links.items()},
         )
 
     def log_life(self, stratum: Condition, condition: Condition) -> Expr | None:
-        """The log of the length of life, up to a constant, if conditions change nothing else."""
+        """Return the log of the time scale at a condition, up to an additive constant.
+
+        Return None unless this is an accelerated failure time model, in which the covariates only
+        rescale time.
+        """
         powers = {name: time_power(self.family, name) for name in self.predictors}
         logs = ZERO
         for name, power in powers.items():
@@ -269,16 +349,19 @@ class CoefficientMap:
 
     @cached_property
     def steps(self) -> list[Condition]:
+        """The condition at each step of a step-stress test."""
         return [
             {k: v[i].item() for k, v in self.frame.items()} for i in range(len(self.plan.steps))
         ]
 
-    def law(self, stratum: Condition, row: Mapping[str, Sequence[Operand]]) -> Family:
-        """Of a unit on test, through every change of stress."""
+    def distribution(self, stratum: Condition, row: Mapping[str, Sequence[Operand]]) -> Family:
+        """Return the distribution of a unit on test, including the effect of changes of stress."""
         if not self.plan.steps:
-            return distribution_of(self._tested, self.coefficients, self.values(stratum, row))
+            return distribution_of(
+                self._family_on_test, self.coefficients, self.values(stratum, row)
+            )
         for name in self.predictors:
-            self._power(name)
+            self._time_power(name)  # raises an error unless the parameter rescales time
         lives = [self.log_life(stratum, step) or ZERO for step in self.steps]
         first = distribution_of(
             self.family, self.coefficients, self.values(stratum, self.row(self.steps[0]))
@@ -286,21 +369,30 @@ class CoefficientMap:
         return tampered(first, self.plan.changes, [lives[0] - life for life in lives])
 
     @cached_property
-    def _tested(self) -> Family:
-        rates = [ZERO, *(log(p.symbol) for p in self._factors)]
-        return tampered(self.family, self.plan.changes, rates) if self._factors else self.family
+    def _family_on_test(self) -> Family:
+        """The family of a unit on test, where the acceleration after each change is unknown."""
+        rates = [ZERO, *(log(p.symbol) for p in self._step_factors)]
+        return (
+            tampered(self.family, self.plan.changes, rates) if self._step_factors else self.family
+        )
 
     def joint(self, parts: Sequence[tuple[Condition, Condition]]) -> Joint:
-        """For parts that each have a stratum, and one condition or else columns."""
-        if len(self.coefficients) > MOST_COEFFICIENTS:
+        """Return the joint family of several subsamples, each given as (stratum, condition).
+
+        An empty condition means that the covariates differ between the units of that subsample.
+        """
+        if len(self.coefficients) > MAX_COEFFICIENTS:
             raise InputError(
-                f"the model has {len(self.coefficients):,} coefficients, and {MOST_COEFFICIENTS} "
-                "can be fitted together. Drop terms or groups, or share nothing."
+                f"the model has {len(self.coefficients):,} coefficients, but at most "
+                f"{MAX_COEFFICIENTS} can be fitted together. Drop terms or groups, or share no "
+                "parameter between the groups."
             )
         means = [p.design.mean(1)[self._varying[name]] for name, p in self.predictors.items()]
-        laws = [self.law(s, self.row(at) if at else self.symbols) for s, at in parts]
+        distributions = [
+            self.distribution(s, self.row(at) if at else self.symbols) for s, at in parts
+        ]
         typical = {column_symbol(k): float(mean) for k, mean in enumerate(itertools.chain(*means))}
-        joint = Joint.of(self.base, laws, typical)
+        joint = Joint.of(self.base, distributions, typical)
         if self.plan.steps or not typical or any(at for _, at in parts):
             return joint
         return replace(joint, indexed=tuple(self._indexed(stratum) for stratum, _ in parts))

@@ -1,4 +1,4 @@
-"""Say where each estimate belongs, and join the fits of separate strata into one."""
+"""Label estimates with their strata and conditions, and combine separate fits into one."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,43 +12,68 @@ from lifebayes.regression.predictors import Condition
 from lifebayes.regression.specification import RegressionSpec
 from lifebayes.status import Status
 
-_SHOWN = 3  # strata that a message names
+# These limits keep the notes of a fit to hundreds of groups readable.
+_MAX_STRATA_NAMED = 3
+_MAX_MESSAGES = 6
+
+# Below this size a float holds every whole number exactly.
+_MAX_EXACT_INTEGER = 1e15
 
 
 def as_json(condition: Condition) -> dict[str, Any] | None:
-    numbers = {k: v for k, v in condition.items() if not isinstance(v, str) and abs(v) < 1e15}
+    """Return a condition for the output: whole numbers as integers, and None if it is empty."""
+    numbers = {
+        k: v for k, v in condition.items() if not isinstance(v, str) and abs(v) < _MAX_EXACT_INTEGER
+    }
     return {**condition, **{k: int(v) for k, v in numbers.items() if v % 1 == 0}} or None
 
 
-def located(fit: Fit, aims: Sequence[Estimand]) -> Fit:
-    named = {aim.target.name: aim for aim in aims}
-    estimates = [
-        replace(e, target=aim.name, at=as_json(aim.at)) if (aim := named.get(e.target)) else e
-        for e in fit.estimates
-    ]
+def with_conditions(fit: Fit, estimands: Sequence[Estimand]) -> Fit:
+    """Split the name of each estimate, such as `scale[A]`, into a short name and a condition."""
+    by_name = {estimand.target.name: estimand for estimand in estimands}
+    estimates = []
+    for estimate in fit.estimates:
+        estimand = by_name.get(estimate.target)
+        if estimand is not None:
+            estimate = replace(estimate, target=estimand.name, at=as_json(estimand.at))
+        estimates.append(estimate)
     return replace(fit, estimates=estimates)
 
 
-def once_each(texts: Sequence[tuple[Condition, str | None]], count: int) -> list[str]:
-    """Each text once, with the strata that it concerns unless it concerns all."""
-    places: dict[str, list[str]] = {}
+def merge_messages(texts: Sequence[tuple[Condition, str | None]], count: int) -> list[str]:
+    """Merge the (stratum, message) pairs of `count` strata, so that each message appears once.
+
+    A message is prefixed with the strata that it concerns, unless it concerns all of them.
+    """
+    strata_by_text: dict[str, list[str]] = {}
     for stratum, text in texts:
         if text:
-            places.setdefault(text, []).append(format_condition(stratum))
+            strata_by_text.setdefault(text, []).append(format_condition(stratum))
     lines = []
-    for text, own in places.items():
-        names = "; ".join(own[:_SHOWN]) + f" and {len(own) - _SHOWN:,} more" * (len(own) > _SHOWN)
-        lines.append(text if len(own) == count > 1 else f"{names}: {text}")
-    more = [f"{len(lines) - 2 * _SHOWN:,} more like these are in --format json."]
-    return lines if len(lines) <= 2 * _SHOWN + 1 else lines[: 2 * _SHOWN] + more
+    for text, strata in strata_by_text.items():
+        names = "; ".join(strata[:_MAX_STRATA_NAMED])
+        if len(strata) > _MAX_STRATA_NAMED:
+            names += f" and {len(strata) - _MAX_STRATA_NAMED:,} more"
+        lines.append(text if len(strata) == count > 1 else f"{names}: {text}")
+    omitted = len(lines) - _MAX_MESSAGES
+    if omitted <= 1:
+        return lines
+    return [*lines[:_MAX_MESSAGES], f"{omitted:,} more like these are in --format json."]
 
 
-def joined(inquiry: RegressionSpec, fits: Sequence[Fit]) -> Fit:
-    pairs = list(zip(inquiry.structure.strata, fits, strict=True))
-    share = inquiry.structure.plan.share
+def combine_fits(spec: RegressionSpec, fits: Sequence[Fit]) -> Fit:
+    """Combine one fit for each stratum into a single fit.
+
+    The log-likelihoods are added, the status is the worst of the statuses, and a shared parameter
+    is reported once.
+    """
+    pairs = list(zip(spec.structure.strata, fits, strict=True))
+    share = spec.structure.plan.share
 
     def gathered(key: str) -> list[str]:
-        return once_each([(s, text) for s, fit in pairs for text in getattr(fit, key)], len(fits))
+        return merge_messages(
+            [(s, text) for s, fit in pairs for text in getattr(fit, key)], len(fits)
+        )
 
     def named(name: str, stratum: Condition) -> str:
         return name if name.partition(":")[0] in share else name + suffix(stratum)
@@ -63,9 +88,9 @@ def joined(inquiry: RegressionSpec, fits: Sequence[Fit]) -> Fit:
     return replace(
         fits[0],
         status=max(Status[fit.status.upper()] for fit in fits).word,
-        message=" ".join(once_each([(s, fit.message) for s, fit in pairs], len(fits))) or None,
+        message=" ".join(merge_messages([(s, fit.message) for s, fit in pairs], len(fits))) or None,
         parameters={named(n, s): value for s, fit in pairs for n, value in fit.parameters.items()},
-        prior="; ".join(once_each(priors, len(fits))) or None,
+        prior="; ".join(merge_messages(priors, len(fits))) or None,
         loglik=None if None in logliks else sum(filter(None, logliks)),
         gof=None,
         chi_square=None,

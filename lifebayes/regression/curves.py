@@ -1,4 +1,4 @@
-"""A fit to several samples as curves and residuals, ready to be drawn."""
+"""The fitted curves and Cox-Snell residuals of a regression, computed for its plots."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from lifebayes.numerics.arrays import Array, Numbers, ignore_fp_errors
 from lifebayes.regression import conditions
 from lifebayes.regression.coefficient_map import CoefficientMap
 from lifebayes.regression.estimands import Estimands
-from lifebayes.regression.model_frame import ModelFrame, distinct
+from lifebayes.regression.model_frame import ModelFrame, distinct_conditions
 from lifebayes.regression.predictors import Condition
 from lifebayes.regression.specification import RegressionSpec
 from lifebayes.samples.observations import Observations
@@ -24,79 +24,103 @@ from lifebayes.samples.observations import Observations
 
 @dataclass(frozen=True)
 class FittedCurves:
-    """One stratum, and the inquiry in which it was fitted. `own` is its name there."""
+    """The fitted model of one stratum.
+
+    `spec` is the model in which the stratum was fitted, and `stratum_in_spec` identifies it there:
+    it is empty if the stratum was fitted alone. `values` holds the estimated coefficients, and
+    `has_bounds` says whether Wald intervals are available.
+    """
 
     stratum: Condition
-    own: Condition
+    stratum_in_spec: Condition
     sheet: ModelFrame
-    inquiry: RegressionSpec
+    spec: RegressionSpec
     values: Mapping[str, float]
     has_bounds: bool
 
     @property
     def structure(self) -> CoefficientMap:
-        return self.inquiry.structure
+        return self.spec.structure
 
     def cells(self) -> list[tuple[Condition, Observations]]:
-        """The data at each tested condition; none if those are many."""
-        plan = self.structure.plan
-        if plan.steps or not plan.covariates:
+        """Return the data at each tested condition, or an empty list if there are many."""
+        model_formula = self.structure.plan
+        if model_formula.steps or not model_formula.covariates:
             return [({}, self.sheet.data)]
-        found = distinct(self.sheet.only(plan.covariates), conditions.FEW) or ()
+        found = distinct_conditions(self.sheet.only(model_formula.covariates), conditions.FEW) or ()
         return [(condition, self.sheet.data.take(rows)) for condition, rows in found]
 
     def hazard(self, condition: Condition, x: Array, *, tested: bool = True) -> Array:
-        """The cumulative hazard at a condition, on test or else under a steady stress."""
-        structure = self.structure
-        row = structure.row(condition) if condition else structure.symbols
-        law = (
-            structure.law(self.own, row)
+        """Return the cumulative hazard at the times `x`, for a unit at one condition.
+
+        The unit follows the test's changes of stress if `tested`, and otherwise stays at constant
+        stress.
+        """
+        coefficient_map = self.structure
+        row = coefficient_map.row(condition) if condition else coefficient_map.symbols
+        distribution = (
+            coefficient_map.distribution(self.stratum_in_spec, row)
             if tested
-            else distribution_of(structure.family, (), structure.values(self.own, row))
+            else distribution_of(
+                coefficient_map.family, (), coefficient_map.values(self.stratum_in_spec, row)
+            )
         )
-        return -evaluate(law.on_real_line.logsf, {**self.values, "x": x})
+        return -evaluate(distribution.on_real_line.logsf, {**self.values, "x": x})
 
     @ignore_fp_errors
     def residuals(self) -> tuple[Observations, Array]:
-        """Each row's cumulative hazards, which should be exponential, and its fitted median."""
-        structure, data = self.structure, self.sheet.data
-        law, values = structure.law(self.own, structure.symbols), dict[str, Numbers](self.values)
-        if structure.plan.covariates and not structure.plan.steps:
-            columns = structure.columns_at(self.sheet.only(structure.plan.covariates))
+        """Return the Cox-Snell residuals, and the fitted median lifetime of each row.
+
+        A residual is the fitted cumulative hazard at the observed time, and is censored as that
+        time is. If the model is right, the residuals follow the unit exponential distribution.
+        """
+        coefficient_map, data = self.structure, self.sheet.data
+        distribution, values = (
+            coefficient_map.distribution(self.stratum_in_spec, coefficient_map.symbols),
+            dict[str, Numbers](self.values),
+        )
+        if coefficient_map.plan.covariates and not coefficient_map.plan.steps:
+            columns = coefficient_map.columns_at(self.sheet.only(coefficient_map.plan.covariates))
             values |= {column_symbol(k).name: column for k, column in enumerate(columns)}
         left, right, entry = (
             np.select(
                 [x <= data.origin, x == np.inf],
                 [0, np.inf],
-                -evaluate(law.on_real_line.logsf, values | {"x": x}),
+                -evaluate(distribution.on_real_line.logsf, values | {"x": x}),
             )
             for x in (data.left, data.right, data.entry)
         )
-        if law.support.discrete:  # a failure at k lies between the hazards at k - 1 and at k
-            before = -evaluate(law.on_real_line.logsf, values | {"x": data.left - 1})
+        if (
+            distribution.support.discrete
+        ):  # a failure at k lies between the hazards at k - 1 and at k
+            before = -evaluate(distribution.on_real_line.logsf, values | {"x": data.left - 1})
             left = np.where(data.kinds["pdf"], before, left)
-        median = np.broadcast_to(quantile_at_logit(law, values, np.zeros(1)), left.shape)
+        median = np.broadcast_to(quantile_at_logit(distribution, values, np.zeros(1)), left.shape)
         return Observations(left, right, data.count, entry, floor=0.0), median
 
     @ignore_fp_errors
-    def lives(self, places: list[Condition], p: float, level: float) -> Array:
-        """A quantile at each place, with its lower and upper bound: (3, places)."""
-        found = np.full((3, len(places)), np.nan)
-        for k, place in enumerate(places):
-            aim = Estimands(self.structure, (), ()).at(f"quantile({p})", self.own, place)
-            found[0, k] = evaluate(aim.target.value, self.values)
+    def lives(self, at_conditions: list[Condition], p: float, level: float) -> Array:
+        """Return the p-quantile at each condition with its Wald limits, with shape (3, conditions)."""
+        found = np.full((3, len(at_conditions)), np.nan)
+        for k, at_condition in enumerate(at_conditions):
+            estimand = Estimands(self.structure, (), ()).at(
+                f"quantile({p})", self.stratum_in_spec, at_condition
+            )
+            found[0, k] = evaluate(estimand.target.value, self.values)
             if self.has_bounds:
-                found[1:, k] = wald(self.inquiry.request.batch, aim.target, level)[:, 0]
+                found[1:, k] = wald(self.spec.request.batch, estimand.target, level)[:, 0]
         return found
 
 
-def fitted(inquiry: RegressionSpec, fit: Fit) -> Iterator[FittedCurves]:
-    """Each stratum that has an estimate."""
-    structure, apart = inquiry.structure, inquiry.is_apart
-    known = [c.name in fit.parameters for c in structure.coefficients]
-    for k, (stratum, sheet) in enumerate(inquiry.strata):
-        owner, own = (inquiry.alone[k], {}) if apart else (inquiry, stratum)
-        values = inquiry.of_stratum(fit.parameters, stratum) if apart else fit.parameters
-        if all(c.name in values for c in owner.structure.in_stratum(own)):
-            bounded = fit.method == "mle" and (apart or (all(known) and not inquiry.is_crowd))
-            yield FittedCurves(stratum, own, sheet, owner, values, bounded)
+def fitted(spec: RegressionSpec, fit: Fit) -> Iterator[FittedCurves]:
+    """Yield the curves of each stratum that has an estimate."""
+    separable = spec.is_separable
+    complete = all(c.name in fit.parameters for c in spec.structure.coefficients)
+    has_bounds = fit.method == "mle" and (separable or (complete and not spec.has_many_groups))
+    for k, (stratum, model_frame) in enumerate(spec.strata):
+        owner, stratum_in_spec, values = spec, stratum, fit.parameters
+        if separable:
+            owner, stratum_in_spec = spec.per_stratum[k], {}
+            values = spec.of_stratum(fit.parameters, stratum)
+        if all(c.name in values for c in owner.structure.in_stratum(stratum_in_spec)):
+            yield FittedCurves(stratum, stratum_in_spec, model_frame, owner, values, has_bounds)

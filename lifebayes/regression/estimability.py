@@ -1,4 +1,8 @@
-"""Why a model of several samples has no estimate, and what to try instead."""
+"""Explain why a regression model has no estimate, and suggest a remedy.
+
+The usual causes are collinear covariates, and a monotone likelihood: when a group or a stress level
+has no failures, the likelihood increases for ever as a coefficient tends to infinity.
+"""
 
 from collections.abc import Iterator
 
@@ -9,98 +13,124 @@ from lifebayes.distributions.endpoints import estimated_endpoints
 from lifebayes.inference.messages import BAYES_REMEDY
 from lifebayes.numerics.arrays import Array
 from lifebayes.optimize.starts import starts
-from lifebayes.regression.model_frame import ModelFrame, distinct
+from lifebayes.regression.model_frame import ModelFrame, distinct_conditions
 from lifebayes.regression.predictors import Condition, Predictor
 from lifebayes.regression.specification import RegressionSpec
 from lifebayes.status import Status
 
+# When the optimiser diverges, the message names the coefficients that ended at least this far from
+# their starting values on the unconstrained scale, or else the one that moved furthest.
+_LARGE_DRIFT = 3
+_MAX_NAMED = 6
+
 
 def _designs(
-    inquiry: RegressionSpec,
+    spec: RegressionSpec,
 ) -> Iterator[tuple[Condition, ModelFrame, Predictor, list[int]]]:
-    """Each set of coefficients: its stratum and data, its terms, and the columns that are free."""
-    structure = inquiry.structure
-    for name, predictor in structure.predictors.items():
-        shared = name in structure.plan.share
-        for stratum, sheet in [({}, inquiry.sheet)] if shared else inquiry.strata:
-            yield stratum, sheet, predictor, structure.free_columns(name, stratum, inquiry.fixed)
+    """Yield the stratum, data, predictor and free design columns of each set of coefficients."""
+    coefficient_map = spec.structure
+    for name, predictor in coefficient_map.predictors.items():
+        shared = name in coefficient_map.plan.share
+        for stratum, model_frame in [({}, spec.sheet)] if shared else spec.strata:
+            yield (
+                stratum,
+                model_frame,
+                predictor,
+                coefficient_map.free_columns(name, stratum, spec.fixed),
+            )
 
 
 def _within(stratum: Condition) -> str:
     return f"where {format_condition(stratum)}, " if stratum else ""
 
 
-def _reached(inquiry: RegressionSpec, sheet: ModelFrame, failures: bool) -> Array:
-    """The steps in which some unit ran, or failed."""
-    data, changes = sheet.data, np.array(inquiry.plan.changes)
+def _steps_reached(spec: RegressionSpec, model_frame: ModelFrame, failures: bool) -> Array:
+    """Return a mask of the steps in which some unit was on test or, with `failures`, failed."""
+    data, changes = model_frame.data, np.array(spec.plan.changes)
     if not failures:
-        return np.r_[True, changes < np.where(sheet.failed, data.right, data.left).max()]
-    first = np.searchsorted(changes, data.left[sheet.failed])
-    last = np.searchsorted(changes, data.right[sheet.failed])
+        return np.r_[True, changes < np.where(model_frame.failed, data.right, data.left).max()]
+    first = np.searchsorted(changes, data.left[model_frame.failed])
+    last = np.searchsorted(changes, data.right[model_frame.failed])
     return np.array([((first <= k) & (k <= last)).any() for k in range(len(changes) + 1)])
 
 
-def _collinear(inquiry: RegressionSpec, failures: bool) -> str | None:
-    for stratum, sheet, predictor, free in _designs(inquiry):
-        if inquiry.plan.steps:
-            design = predictor.design[:, _reached(inquiry, sheet, failures)]
+def _collinear(spec: RegressionSpec, failures: bool) -> str | None:
+    """Describe any collinearity among all units or, with `failures`, among the failed ones."""
+    for stratum, model_frame, predictor, free in _designs(spec):
+        if spec.plan.steps:
+            design = predictor.design[:, _steps_reached(spec, model_frame, failures)]
         else:
-            design = predictor.on(sheet.frame, len(sheet.failed))
-            design = design[:, sheet.failed] if failures else design
-        if design.size and (cause := predictor.collinear(design, free)):
+            design = predictor.on(model_frame.frame, len(model_frame.failed))
+            design = design[:, model_frame.failed] if failures else design
+        cause = predictor.collinear(design, free) if design.size else None
+        if cause:
             return _within(stratum) + cause
     return None
 
 
-def collinear(inquiry: RegressionSpec) -> str | None:
-    """Why the data cannot tell some coefficients apart, if they cannot."""
-    return _collinear(inquiry, failures=False)
+def collinear(spec: RegressionSpec) -> str | None:
+    """Describe the collinearity that makes some coefficients unidentifiable, or return None."""
+    return _collinear(spec, failures=False)
 
 
-def _without_failures(inquiry: RegressionSpec) -> str | None:
-    if not inquiry.sheet.failed.any():
-        return "there are no failures"
-    for stratum, sheet, predictor, _ in () if inquiry.plan.steps else _designs(inquiry):
+def _level_without_failures(spec: RegressionSpec) -> str | None:
+    """Name a level of a factor, or a combination of levels, at which no unit failed."""
+    for stratum, model_frame, predictor, _ in _designs(spec):
         for term in predictor.formula.terms:
-            frame = sheet.only([v.column for v in term if v in predictor.levels])
-            for cell, rows in (frame and distinct(frame, len(sheet.failed))) or ():
-                if not sheet.failed[rows].any():
+            factors = model_frame.only([v.column for v in term if v in predictor.levels])
+            if not factors:
+                continue
+            for cell, rows in distinct_conditions(factors, len(model_frame.failed)) or []:
+                if not model_frame.failed[rows].any():
                     return f"{_within(stratum)}the group {format_condition(cell)} has no failures"
-    if inquiry.plan.changes and not inquiry.plan.steps:
-        seen, times = _reached(inquiry, inquiry.sheet, True), [0, *inquiry.plan.changes]
-        if not seen.all():
-            return f"the step that begins at {times[seen.argmin()]:g} has no failures"
-    if cause := _collinear(inquiry, failures=True):
+    return None
+
+
+def _lack_of_failures(spec: RegressionSpec) -> str | None:
+    """Describe a lack of failures that makes the likelihood monotone, or return None."""
+    if not spec.sheet.failed.any():
+        return "there are no failures"
+    if not spec.plan.steps:
+        if cause := _level_without_failures(spec):
+            return cause
+        if spec.plan.changes:
+            has_failures = _steps_reached(spec, spec.sheet, failures=True)
+            if not has_failures.all():
+                start = [0, *spec.plan.changes][has_failures.argmin()]
+                return f"the step that begins at {start:g} has no failures"
+    if cause := _collinear(spec, failures=True):
         return f"the failures lie at too few conditions (among them {cause})"
     return None
 
 
-def no_estimate(inquiry: RegressionSpec, method: str) -> tuple[Status, str] | None:
-    """For a classical method on a joint model."""
-    if cause := collinear(inquiry):
-        return Status.NO_MAXIMUM, f"No single estimate exists: {cause}. Drop a term, or add data."
-    batch = inquiry.request.batch
-    model, summit = batch.internal_result(method)
-    if summit.converged[0]:
+def why_no_estimate(spec: RegressionSpec, method: str) -> tuple[Status, str] | None:
+    """Return the status and the message if a classical method gives no estimate, else None."""
+    if cause := collinear(spec):
+        return Status.NO_MAXIMUM, f"No unique estimate exists: {cause}. Drop a term, or add data."
+    batch = spec.request.batch
+    model, optimum = batch.internal_result(method)
+    if optimum.converged[0]:
         return None
-    if cause := _without_failures(inquiry) or inquiry.sheet.data.lack_of_information():
+    if cause := _lack_of_failures(spec) or spec.sheet.data.lack_of_information():
         return Status.NO_MAXIMUM, (
-            f"No estimate exists: {cause}, so the fit improves without end as a coefficient "
+            f"No estimate exists: {cause}, so the fit keeps improving as a coefficient "
             f"grows. Add data, merge groups, hold a coefficient with --fix, or use {BAYES_REMEDY}."
         )
     if estimated_endpoints(model.family, model.fixed):
         return Status.FAILED, (
-            "No interior maximum was found, and with several samples an end of the support is not "
-            "searched right up to the data. Hold it with --fix, try --method mps, or share nothing."
+            "No interior maximum was found. With several samples, the search does not try an "
+            "endpoint of the support that equals an observation. Hold the endpoint with --fix, try "
+            "--method mps, or share no parameter between the groups."
         )
-    if summit.status[0] != Status.NO_MAXIMUM:
+    if optimum.status[0] != Status.NO_MAXIMUM:
         return Status.FAILED, (
             "The search did not converge from any start. Try a simpler family or model, or hold a "
             "parameter with --fix."
         )
-    drift = np.abs(summit.point - starts(model, batch.sample, 1)[:, 0])[:, 0]
-    names = np.array(model.names)[drift >= min(3, 0.99 * drift.max())][:6]
+    drift = np.abs(optimum.point - starts(model, batch.sample, 1)[:, 0])[:, 0]
+    names = np.array(model.names)[drift >= min(_LARGE_DRIFT, 0.99 * drift.max())][:_MAX_NAMED]
     return Status.NO_MAXIMUM, (
         f"No estimate exists: the fit keeps improving as the search drives {' and '.join(names)} "
-        f"to an edge. Try a simpler family or model, --fix, or {BAYES_REMEDY}."
+        f"to the boundary of the parameter space. Try "
+        f"a simpler family or model, --fix, or {BAYES_REMEDY}."
     )

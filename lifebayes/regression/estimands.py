@@ -1,4 +1,10 @@
-"""What is estimated from several samples. Each aim is an ordinary target in the coefficients."""
+"""The estimands of a regression, each written as a function of the coefficients.
+
+They are the coefficients themselves, properties of the distribution at given conditions, activation
+energies, acceleration factors, stress-strength probabilities, and the properties of a series system
+under competing risks. Each becomes an ordinary `Target`, so every estimator and interval method
+applies to it.
+"""
 
 from __future__ import annotations
 
@@ -20,15 +26,17 @@ from lifebayes.expr.graph import Expr
 from lifebayes.regression import conditions
 from lifebayes.regression.coefficient_map import CoefficientMap, Values, suffix
 from lifebayes.regression.model_formula import ACCELERATION
-from lifebayes.regression.predictors import Condition, level_named
-from lifebayes.regression.terms import cut
+from lifebayes.regression.predictors import Condition, Level, level_named
+from lifebayes.regression.terms import split_outside_brackets
 
-USUAL = ("quantile(0.1)", "quantile(0.5)")  # at a condition of use, and for a system
+# The B10 life and the median are the default estimands at a use condition and for a system.
+DEFAULT_ESTIMANDS = ("quantile(0.1)", "quantile(0.5)")
 
-# These are given wherever they apply.
-DERIVED = {
-    "activation_energy": "an arrhenius or eyring term, in no interaction, on the scale of life",
-    "acceleration_factor": "a condition of use, and a model of the scale of life at a few stresses",
+# These estimands are reported without being asked for. Each is listed with what it requires, in the
+# words of the error message for a model that lacks it.
+AUTOMATIC_ESTIMANDS = {
+    "activation_energy": "an arrhenius or eyring term for the time scale, outside any interaction",
+    "acceleration_factor": "a use condition, and a model of the time scale at a few stresses",
 }
 
 _NAME = re.compile(r'"[^"]*"|`[^`]*`|[^,\s][^,]*')
@@ -37,7 +45,11 @@ _EXCEEDS = re.compile(r"\s*exceeds\s*\((.*)\)\s*", re.IGNORECASE | re.DOTALL)
 
 @dataclass(frozen=True)
 class Estimand:
-    """The target's own name also spells out `at`. `strata` are those that it rests on."""
+    """A quantity to estimate, with the condition at which it applies.
+
+    `name` is the short name, such as `quantile(0.1)`. The name of `target` also includes the
+    condition, and so is unique. `strata` lists the strata whose coefficients it depends on.
+    """
 
     name: str
     at: Condition
@@ -45,11 +57,15 @@ class Estimand:
     strata: Sequence[Condition]
 
 
-def compared(text: str) -> list[str] | None:
-    """The two groups of `exceeds(A, B)`; None for any other target."""
+def compared_groups(text: str) -> list[str] | None:
+    """Return the two groups named in `exceeds(A, B)`, or None for any other estimand."""
     if not (match := _EXCEEDS.fullmatch(str(text))):
         return None
-    pieces = _NAME.findall(match[1]) if re.search('["`]', match[1]) else cut(match[1], ",")[::2]
+    pieces = (
+        _NAME.findall(match[1])
+        if re.search('["`]', match[1])
+        else split_outside_brackets(match[1], ",")[::2]
+    )
     words = [word.strip().strip("\"'`") for word in pieces]
     if len(words) != 2 or words[0] == words[1]:
         raise InputError(f"{text} needs two different groups. Write exceeds(A, B).")
@@ -57,8 +73,12 @@ def compared(text: str) -> list[str] | None:
 
 
 @lru_cache(maxsize=64)
-def _unnamed(family: Family, slots: tuple[tuple[int, ...], ...]) -> list[Family]:
-    """A law for each row of slots. Laws with the same slot share that parameter."""
+def _with_placeholders(family: Family, slots: tuple[tuple[int, ...], ...]) -> list[Family]:
+    """Return one distribution for each row of `slots`, with placeholders as its parameters.
+
+    `slots[i][j]` numbers the placeholder for parameter j of distribution i. Distributions with the
+    same number share that parameter. The cache lets all conditions reuse the same expressions.
+    """
     named = {
         k: replace(p, name=f"slot {k}")
         for row in slots
@@ -76,87 +96,116 @@ def _unnamed(family: Family, slots: tuple[tuple[int, ...], ...]) -> list[Family]
 
 @dataclass(frozen=True, eq=False)
 class Estimands:
+    """Builds the estimands of one model.
+
+    `texts` are the estimands as the user wrote them, and `fixed` names the coefficients that are
+    held at known values.
+    """
+
     structure: CoefficientMap
     texts: Sequence[str]
     fixed: Collection[str]
-    bare: bool = False  # just the coefficients, for a group that --at leaves out
+    coefficients_only: bool = False  # true for a group that --at leaves out
 
-    def _aim(
+    def _estimand(
         self, name: str, at: Condition, found: Target, values: Values, strata: Sequence[Condition]
     ) -> Estimand:
+        """Make an estimand from a target by substituting `values` for the parameters in it."""
         if found.forecast and self.structure.plan:
             raise InputError(f"{name} is a prediction, which needs one sample. Use quantile(p).")
-        dividers = self.structure.plan.dividers
-        stratum = {k: v for k, v in at.items() if k in dividers}
-        rest = {k: v for k, v in at.items() if k not in dividers}
-        own, label = (
-            found.range,
-            name + suffix(stratum) + f"[{format_condition(rest, '/')}]" * bool(rest),
-        )
-        span = Parameter(label, own.low, own.high, own.closed)
+        strata_columns = self.structure.plan.strata_columns
+        stratum = {k: v for k, v in at.items() if k in strata_columns}
+        rest = {k: v for k, v in at.items() if k not in strata_columns}
+        label = name + suffix(stratum)
+        if rest:
+            label += f"[{format_condition(rest, '/')}]"
+        value_range = Parameter(label, found.range.low, found.range.high, found.range.closed)
         value, link = (formula.substitute(values) for formula in (found.value, found.link))
-        return Estimand(name, at, replace(found, range=span, value=value, link=link), strata)
+        return Estimand(name, at, replace(found, range=value_range, value=value, link=link), strata)
 
     @cached_property
     def _conditions(self) -> list[Condition]:
         return conditions.wanted(self.structure)
 
-    def _places(self, strata: Sequence[Condition]) -> Iterator[tuple[Condition, Condition]]:
-        """Each stratum at each condition that does not name another."""
+    def _strata_at_conditions(
+        self, strata: Sequence[Condition]
+    ) -> Iterator[tuple[Condition, Condition]]:
+        """Yield (stratum, condition) pairs, omitting conditions that name a different stratum."""
         for condition in self._conditions:
             for stratum in strata:
                 if all(condition.get(name, level) == level for name, level in stratum.items()):
                     yield stratum, {**stratum, **condition}
 
-    def _units(self, groups: Sequence[Condition]) -> list[Condition]:
-        """The places of whole units. A mode that a condition names does not confine those."""
+    def _system_conditions(self, groups: Sequence[Condition]) -> list[Condition]:
+        """Return the conditions at which whole units are described, ignoring any failure mode."""
         modes = self.structure.plan.modes
-        return [{k: v for k, v in at.items() if k != modes} for _, at in self._places(groups)]
+        return [
+            {k: v for k, v in at.items() if k != modes}
+            for _, at in self._strata_at_conditions(groups)
+        ]
 
     def _values(self, stratum: Condition, at: Condition) -> Values:
         return self.structure.values(stratum, self.structure.row(at))
 
     def _coefficients(self) -> Iterator[Estimand]:
-        structure = self.structure
-        for p in structure.family.parameters:
-            for stratum in [{}] if p.name in structure.plan.share else structure.strata:
-                for c in structure.of(p.name, stratum):
+        coefficient_map = self.structure
+        for p in coefficient_map.family.parameters:
+            for stratum in [{}] if p.name in coefficient_map.plan.share else coefficient_map.strata:
+                for c in coefficient_map.of(p.name, stratum):
                     if c.name not in self.fixed:
                         name = c.name.removesuffix(suffix(stratum))
-                        yield self._aim(name, stratum, of_parameter(c), {}, [stratum])
+                        yield self._estimand(name, stratum, of_parameter(c), {}, [stratum])
 
     def _of_strata(self, text: str) -> Iterator[Estimand]:
-        """A target of one law, said to be at just what it depends on."""
-        structure, found = self.structure, target(self.structure.family, text)
-        names = {node.name for node in found.value.walk()}.intersection(structure.family.names)
-        for stratum, at in self._places(structure.strata):
-            own = {} if names <= set(structure.plan.share) else stratum
-            modelled = names & set(structure.predictors)
-            place = {k: v for k, v in at.items() if modelled and k not in stratum}
-            yield self._aim(found.name, {**own, **place}, found, self._values(stratum, at), [own])
+        """Yield one estimand for each stratum and condition.
 
-    def at(self, text: str, stratum: Condition, place: Condition) -> Estimand:
+        Its label mentions only what it depends on. A function of shared parameters has no stratum,
+        and a function of parameters without a formula has no covariates.
+        """
+        coefficient_map, found = self.structure, target(self.structure.family, text)
+        names = {node.name for node in found.value.walk()}.intersection(
+            coefficient_map.family.names
+        )
+        for stratum, at in self._strata_at_conditions(coefficient_map.strata):
+            own = {} if names <= set(coefficient_map.plan.share) else stratum
+            modelled = names & set(coefficient_map.predictors)
+            at_condition = {k: v for k, v in at.items() if modelled and k not in stratum}
+            yield self._estimand(
+                found.name, {**own, **at_condition}, found, self._values(stratum, at), [own]
+            )
+
+    def at(self, text: str, stratum: Condition, at_condition: Condition) -> Estimand:
+        """Return the estimand that `text` names, in one stratum at one condition."""
         found = target(self.structure.family, text)
-        return self._aim(found.name, place, found, self._values(stratum, place), [stratum])
+        return self._estimand(
+            found.name, at_condition, found, self._values(stratum, at_condition), [stratum]
+        )
 
-    def _laws(self, places: Sequence[tuple[Condition, Condition]]) -> tuple[list[Family], Values]:
-        """The law at each place, in stand-ins for its parameters, and what those stand for."""
+    def _distributions(
+        self, at_conditions: Sequence[tuple[Condition, Condition]]
+    ) -> tuple[list[Family], Values]:
+        """Return the distribution at each (stratum, condition) pair, in placeholder parameters.
+
+        The second result maps each placeholder to its expression in the coefficients.
+        """
         family, slots = self.structure.family, dict[Expr, int]()
-        each = [self._values(*place) for place in places]
+        each = [self._values(*at_condition) for at_condition in at_conditions]
         rows = tuple(
             tuple(slots.setdefault(v[p.symbol], len(slots)) for p in family.parameters)
             for v in each
         )
-        laws = _unnamed(family, rows)
-        return laws, {p.symbol: value for p, value in zip(laws[0].parameters, slots, strict=True)}
+        distributions = _with_placeholders(family, rows)
+        return distributions, {
+            p.symbol: value for p, value in zip(distributions[0].parameters, slots, strict=True)
+        }
 
     def _exceedance(self, first: Sequence[Family], second: Sequence[Family]) -> Target:
-        """That the first laws, in series, outlast the second."""
+        """Return P(X > Y), where X and Y are the lifetimes of two series systems."""
         units = {
-            p.name: self.structure.unit(p, law)
-            for law in (*first, *second)
-            for p in law.parameters
-            if law.logpdf.depends_on(p.symbol)
+            p.name: self.structure.unit(p, distribution)
+            for distribution in (*first, *second)
+            for p in distribution.parameters
+            if distribution.logpdf.depends_on(p.symbol)
         }
         return exceedance("odds", in_series(first), in_series(second), self.structure.time, units)
 
@@ -165,133 +214,188 @@ class Estimands:
         by = self.structure.plan.by
         return [{by: level} for level in conditions.levels(self.structure)[by]] if by else [{}]
 
-    def _members(self, at: Condition) -> list[Condition]:
-        """The strata that make up a unit: its modes, in its group."""
+    def _modes_of_group(self, at: Condition) -> list[Condition]:
+        """Return the strata that act on one unit: all the failure modes of its group."""
         by = self.structure.plan.by
         return [s for s in self.structure.strata if by is None or s[by] == at[by]]
 
     def _of_systems(self, texts: Sequence[str]) -> Iterator[Estimand]:
-        for at in self._units(self._groups):
-            modes = self._members(at)
-            laws, values = self._laws([(mode, at) for mode in modes])
-            for k, mode in enumerate(modes if len(modes) > 1 else ()):
-                share = self._exceedance([*laws[:k], *laws[k + 1 :]], [laws[k]])
-                yield self._aim("share", {**mode, **at}, share, values, modes)
+        """Yield the probability of each failure mode, and the estimands of the series system."""
+        for at in self._system_conditions(self._groups):
+            modes = self._modes_of_group(at)
+            distributions, values = self._distributions([(mode, at) for mode in modes])
+            if len(modes) > 1:
+                for k, mode in enumerate(modes):
+                    # A unit fails in this mode if it would have survived all the others longer.
+                    probability = self._exceedance(
+                        [*distributions[:k], *distributions[k + 1 :]], [distributions[k]]
+                    )
+                    yield self._estimand("share", {**mode, **at}, probability, values, modes)
             for text in texts:
                 try:
-                    found = target(in_series(laws), text)
+                    found = target(in_series(distributions), text)
                 except InputError:  # it names a parameter, and a system has none of its own
                     continue
-                yield self._aim(found.name, at, found, values, modes)
+                yield self._estimand(found.name, at, found, values, modes)
 
-    def _exceeds(self, words: Sequence[str]) -> Iterator[Estimand]:
-        structure, known = self.structure, conditions.levels(self.structure)
-        known.pop(structure.plan.modes or "", None)
+    def _find_groups(self, words: Sequence[str]) -> tuple[str, list[Level]]:
+        """Return the column that has both named groups as levels, and those two levels."""
+        coefficient_map, known = self.structure, conditions.levels(self.structure)
+        known.pop(coefficient_map.plan.modes or "", None)
         if not known:
             raise InputError("exceeds compares two groups. Name their column with by.")
-        faults = []
-        for column, levels in sorted(known.items(), key=lambda item: item[0] != structure.plan.by):
+        errors = []
+        for column, levels in sorted(
+            known.items(), key=lambda item: item[0] != coefficient_map.plan.by
+        ):
             try:
-                pair = [level_named(column, word, levels) for word in words]
-                break
+                return column, [level_named(column, word, levels) for word in words]
             except InputError as error:
-                faults.append(error)
-        else:
-            raise faults[0]
-        for at in self._units([{}] if column == structure.plan.by else self._groups):
+                errors.append(error)
+        raise errors[0]
+
+    def _exceeds(self, words: Sequence[str]) -> Iterator[Estimand]:
+        """Yield the stress-strength probability P(X > Y) of two groups at each condition."""
+        coefficient_map = self.structure
+        column, pair = self._find_groups(words)
+        for at in self._system_conditions(
+            [{}] if column == coefficient_map.plan.by else self._groups
+        ):
             sides = [
-                [(s, place) for s in self._members(place)]
-                for place in ({**at, column: g} for g in pair)
+                [(s, at_condition) for s in self._modes_of_group(at_condition)]
+                for at_condition in ({**at, column: g} for g in pair)
             ]
-            laws, values = self._laws([*sides[0], *sides[1]])
-            found = self._exceedance(laws[: len(sides[0])], laws[len(sides[0]) :])
+            distributions, values = self._distributions([*sides[0], *sides[1]])
+            found = self._exceedance(distributions[: len(sides[0])], distributions[len(sides[0]) :])
             name = f"exceeds({', '.join(suffix({column: g})[1:-1] for g in pair)})"
             rest = {k: v for k, v in at.items() if k != column}
-            yield self._aim(name, rest, found, values, [s for side in sides for s, _ in side])
+            yield self._estimand(name, rest, found, values, [s for side in sides for s, _ in side])
 
-    def _energies(self) -> Iterator[Estimand]:
-        """In electronvolts: the slope of log life on 1/(k T), where that is one number."""
-        structure = self.structure
-        for name, predictor in structure.predictors.items():
-            power, terms = time_power(structure.family, name), predictor.formula.terms
-            if power is None or any(node.name in structure.predictors for node in power.walk()):
+    def _activation_energies(self) -> Iterator[Estimand]:
+        """Yield activation energies in electronvolts: the slope of log life against 1/(kT).
+
+        A temperature that is part of an interaction has no single slope, and so has none.
+        """
+        coefficient_map = self.structure
+        for name, predictor in coefficient_map.predictors.items():
+            power, terms = time_power(coefficient_map.family, name), predictor.formula.terms
+            if power is None or any(
+                node.name in coefficient_map.predictors for node in power.walk()
+            ):
                 continue
-            hot = [v for v in predictor.formula.variables if v.kind in ("arrhenius", "eyring")]
-            for v in (v for v in hot if [term for term in terms if v in term] == [(v,)]):
-                for stratum in structure.strata:
+            temperatures = [
+                v for v in predictor.formula.variables if v.kind in ("arrhenius", "eyring")
+            ]
+            for v in temperatures:
+                if [term for term in terms if v in term] != [(v,)]:
+                    continue
+                for stratum in coefficient_map.strata:
                     stem = f"{name}:{v.label}"
-                    (slope,) = (c for c in structure.of(name, stratum) if c.name.startswith(stem))
-                    label = "activation_energy" + f"({v.column})" * (len(hot) > 1)
+                    (slope,) = (
+                        c for c in coefficient_map.of(name, stratum) if c.name.startswith(stem)
+                    )
+                    label = (
+                        f"activation_energy({v.column})"
+                        if len(temperatures) > 1
+                        else "activation_energy"
+                    )
                     found = within(real(label), power * slope.symbol)
-                    common = name in structure.plan.share and power.kind == "constant"
-                    own, values = {} if common else stratum, structure.values(stratum, {})
-                    yield self._aim(label, own, found, values, [own])
+                    common = name in coefficient_map.plan.share and power.kind == "constant"
+                    own, values = {} if common else stratum, coefficient_map.values(stratum, {})
+                    yield self._estimand(label, own, found, values, [own])
 
-    def _factors(self) -> Iterator[Estimand]:
-        """How many times as long a unit lasts at a condition of use as at each tested stress."""
-        structure, known = self.structure, conditions.levels(self.structure)
+    def _acceleration_factors(self) -> Iterator[Estimand]:
+        """Yield acceleration factors: life at a use condition over life at each tested stress."""
+        coefficient_map, known = self.structure, conditions.levels(self.structure)
         stresses = [
-            {k: v for k, v in c.items() if k not in known} for c in conditions.tested(structure)
+            {k: v for k, v in c.items() if k not in known}
+            for c in conditions.tested(coefficient_map)
         ]
-        for stratum, at in self._places(structure.strata):
+        for stratum, at in self._strata_at_conditions(coefficient_map.strata):
             for stress in filter(None, stresses):
-                use, test = (structure.log_life(stratum, c) for c in (at, {**at, **stress}))
+                use, test = (coefficient_map.log_life(stratum, c) for c in (at, {**at, **stress}))
                 if use and test and use is not test:
                     name = f"acceleration_factor({format_condition(stress)})"
                     found = Target(Parameter(name), exp(use - test), use - test)
-                    yield self._aim(name, at, found, {}, [stratum])
+                    yield self._estimand(name, at, found, {}, [stratum])
 
-    def _modelled(self) -> list[str]:
+    def _modelled_parameters(self) -> list[str]:
         """The parameters that are shown at each condition without being asked for."""
-        structure = self.structure
-        groups = set(structure.frame) <= set(conditions.levels(structure))
-        shown = structure.plan.at or (groups and conditions.tested(structure))
-        return [name for name in structure.predictors if shown or name == ACCELERATION]
+        coefficient_map = self.structure
+        groups = set(coefficient_map.frame) <= set(conditions.levels(coefficient_map))
+        shown = coefficient_map.plan.at or (groups and conditions.tested(coefficient_map))
+        return [name for name in coefficient_map.predictors if shown or name == ACCELERATION]
 
     @cached_property
     def spanning(self) -> list[Estimand]:
-        """Those that join the laws of several groups or modes."""
+        """The estimands that combine the distributions of several groups or failure modes."""
         with at_key("target"):
-            found = [*self._of_systems(self.plain or USUAL)] if self.structure.plan.modes else []
-            found += [
-                a for text in self.texts if (pair := compared(text)) for a in self._exceeds(pair)
-            ]
-        return list({aim.target.name: aim for aim in found}.values())
+            found = (
+                [*self._of_systems(self.single_distribution_texts or DEFAULT_ESTIMANDS)]
+                if self.structure.plan.modes
+                else []
+            )
+            for text in self.texts:
+                if pair := compared_groups(text):
+                    found += self._exceeds(pair)
+        return list({estimand.target.name: estimand for estimand in found}.values())
 
     @property
-    def plain(self) -> list[str]:
-        return [text for text in self.texts if not compared(text) and not self.is_given(text)]
+    def single_distribution_texts(self) -> list[str]:
+        """The requested estimands that are properties of a single distribution."""
+        return [
+            text for text in self.texts if not compared_groups(text) and not self.is_automatic(text)
+        ]
 
-    def is_given(self, text: str) -> bool:
-        """Whether a target is one that is given without being asked for."""
+    def is_automatic(self, text: str) -> bool:
+        """Return whether `text` names an estimand that is reported without being asked for."""
         names = (c.name for c in self.structure.coefficients)
         word = spelling(text)
-        if word.startswith(tuple(DERIVED)) or (word == "share" and self.structure.plan.modes):
+        if word.startswith(tuple(AUTOMATIC_ESTIMANDS)) or (
+            word == "share" and self.structure.plan.modes
+        ):
             return True
         return bool(set(word) & set(":[")) and any(spelling(n).startswith(word) for n in names)
 
     @cached_property
     def all(self) -> list[Estimand]:
-        plan = self.structure.plan
-        usual = USUAL if (plan.at or plan.modes or plan.changes) and not self.texts else ()
+        """Every estimand that a fit reports. Those that involve no free coefficient are omitted."""
+        model_formula = self.structure.plan
+        defaults = (
+            DEFAULT_ESTIMANDS
+            if (model_formula.at or model_formula.modes or model_formula.changes) and not self.texts
+            else ()
+        )
         with at_key("target"):
-            texts = (*self._modelled(), *self.plain, *usual)
-            own = [aim for text in texts for aim in self._of_strata(text)]
-        found = [*self._coefficients(), *self._energies()]
-        found += () if self.bare else (*own, *self.spanning)
-        found += self._factors() if plan.at and plan.formulas else ()
-        moving = (a for a in found if {n.name for n in a.target.value.walk()} - {"", *self.fixed})
-        return list({aim.target.name: aim for aim in moving}.values())
+            texts = (*self._modelled_parameters(), *self.single_distribution_texts, *defaults)
+            own = [estimand for text in texts for estimand in self._of_strata(text)]
+        found = [*self._coefficients(), *self._activation_energies()]
+        if not self.coefficients_only:
+            found += [*own, *self.spanning]
+        if model_formula.at and model_formula.formulas:
+            found += self._acceleration_factors()
+        estimable = (
+            a for a in found if {n.name for n in a.target.value.walk()} - {"", *self.fixed}
+        )
+        return list({estimand.target.name: estimand for estimand in estimable}.values())
 
     @cached_property
     def asked(self) -> list[Estimand]:
-        """Just those that the texts name; all if there is no text."""
+        """The estimands that the user named, or all if none was named. A study reports these."""
         words = set(map(spelling, self.texts))
-        words |= {spelling(target(self.structure.family, text).name) for text in self.plain}
+        words |= {
+            spelling(target(self.structure.family, text).name)
+            for text in self.single_distribution_texts
+        }
         return [
-            aim
-            for aim in self.all
+            estimand
+            for estimand in self.all
             if not words
-            or words & {spelling(aim.name), spelling(aim.target.name), aim.name.partition("(")[0]}
-            or compared(aim.name)
+            or words
+            & {
+                spelling(estimand.name),
+                spelling(estimand.target.name),
+                estimand.name.partition("(")[0],
+            }
+            or compared_groups(estimand.name)
         ]

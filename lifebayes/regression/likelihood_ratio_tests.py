@@ -1,4 +1,4 @@
-"""Likelihood-ratio tests: of each term, of the groups, and of a model's form."""
+"""Likelihood-ratio tests for each term, for homogeneity of the groups, and for lack of fit."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -14,156 +14,228 @@ from lifebayes.optimize.newton import maximize
 from lifebayes.optimize.starts import starts
 from lifebayes.optimize.unbounded import may_be_unbounded
 from lifebayes.regression import conditions, estimability, many_groups
-from lifebayes.regression.model_frame import ModelFrame, distinct
+from lifebayes.regression.model_frame import ModelFrame, distinct_conditions
 from lifebayes.regression.predictors import Condition
 from lifebayes.regression.specification import RegressionSpec
 from lifebayes.regression.terms import term_label
 from lifebayes.samples.sample import log_likelihood
 from lifebayes.status import Status
 
-_SMALL = 2000  # observations, up to which a smaller model is searched from several starts
+# With up to this many observations, a reduced model is optimised from several starting values. In
+# larger samples the likelihood is nearly quadratic, and each further start is costly.
+_MAX_MULTISTART_SIZE = 2000
+_N_EXTRA_STARTS = 4
+
+# A test statistic is printed to four digits, so a reduced model needs no tighter convergence.
+_REDUCED_TOLERANCE = 1e-3
+
+# A reduced model may exceed the full model's log-likelihood by this relative rounding error.
+_LOGLIK_ROUNDING = 1e-6
+
+# The small-sample bias of a statistic, in its standard deviations, from which the fit gets a
+# note and from which it gets a warning.
+_NOTE_BIAS, _WARNING_BIAS = 0.5, 1.5
+
+# The name of a temporary grouping column. No heading in a user's file can equal it.
 _CELL = "\0condition"
 
 
 def _test(name: str, larger: float | None, smaller: float | None, df: int) -> RatioTest:
-    if larger is None or smaller is None or not smaller < larger + 1e-6 * (1 + abs(larger)):
+    """Return the test of two nested models, given their maximised log-likelihoods."""
+    if (
+        larger is None
+        or smaller is None
+        or not smaller < larger + _LOGLIK_ROUNDING * (1 + abs(larger))
+    ):
         return RatioTest(name, None, df, None, "one of the two models has no estimate")
     statistic = max(2 * (larger - smaller), 0.0)
     return RatioTest(name, statistic, df, float(scipy_special("chdtrc", df, np.array(statistic))))
 
 
 @ignore_fp_errors
-def _without(batch: BatchFit, names: list[str]) -> float | None:
-    """The greatest log-likelihood with these coefficients at 0, as their coordinates then are."""
+def _reduced_loglik(batch: BatchFit, names: list[str]) -> float | None:
+    """Return the maximised log-likelihood with the named coordinates held at 0, or None.
+
+    The first starting value is the constrained maximum of the quadratic approximation at the MLE.
+    """
     model, mle = batch.internal_result("mle")
     likelihood, held = log_likelihood(model, batch.sample), np.isin(model.names, names)
     kept, hessian = np.flatnonzero(~held), mle.hessian[..., 0]
     pull = hessian[kept][:, held] @ mle.point[held]
     points = mle.point[kept] + np.linalg.lstsq(hessian[np.ix_(kept, kept)], pull)[0]
-    if batch.sample.n_obs <= _SMALL:
-        points = np.c_[points, starts(model, batch.sample, 4)[kept, 0]]
+    if batch.sample.n_obs <= _MAX_MULTISTART_SIZE:
+        points = np.c_[points, starts(model, batch.sample, _N_EXTRA_STARTS)[kept, 0]]
 
-    def jet(point: Array, rows: Array) -> list[Array]:
+    def derivatives(point: Array, rows: Array) -> list[Array]:
         whole = np.zeros((len(held), len(rows)))
         whole[kept] = point
-        value, gradient, curve = likelihood(whole, rows)
-        return [value, gradient[kept], curve[np.ix_(kept, kept)]]
+        value, gradient, curvature = likelihood(whole, rows)
+        return [value, gradient[kept], curvature[np.ix_(kept, kept)]]
 
     bounds = model.bounds and (model.bounds[0][kept], model.bounds[1][kept])
-    ends = maximize(jet, points, np.zeros(points.shape[1], np.intp), bounds, tolerance=1e-3)
+    results = maximize(
+        derivatives,
+        points,
+        np.zeros(points.shape[1], np.intp),
+        bounds,
+        tolerance=_REDUCED_TOLERANCE,
+    )
     # A likelihood that levels off on the way to a limiting family has its supremum there.
-    usable = ends.converged | ((ends.status == Status.NO_MAXIMUM) & (not may_be_unbounded(model)))
-    return float(ends.value[usable].max()) if usable.any() else None
+    usable = results.converged | (
+        (results.status == Status.NO_MAXIMUM) & (not may_be_unbounded(model))
+    )
+    return float(results.value[usable].max()) if usable.any() else None
 
 
-def of_terms(inquiry: RegressionSpec) -> Iterator[RatioTest]:
-    """Each term is dropped in turn, but for one that an interaction holds."""
-    structure, batch = inquiry.structure, inquiry.request.batch
-    top = float(batch.optimum("mle").value[0])
-    for name, predictor in structure.predictors.items():
+def term_tests(spec: RegressionSpec) -> Iterator[RatioTest]:
+    """Test each term by dropping it, as R's `drop1` does, and test each acceleration factor.
+
+    A term that is contained in an interaction is not tested.
+    """
+    coefficient_map, batch = spec.structure, spec.request.batch
+    loglik = float(batch.optimum("mle").value[0])
+    for name, predictor in coefficient_map.predictors.items():
         terms = predictor.formula.terms
-        columns = [predictor.columns[k] for k in structure.columns_of(name)]
-        for term in (t for t in terms if not any(set(t) < set(other) for other in terms)):
+        columns = [predictor.columns[k] for k in coefficient_map.columns_of(name)]
+        for term in terms:
+            if any(set(term) < set(other) for other in terms):
+                continue
             own = {
                 c.name
-                for stratum in structure.strata
-                for c, column in zip(structure.of(name, stratum), columns, strict=True)
-                if column.term == term and c.name not in inquiry.fixed
+                for stratum in coefficient_map.strata
+                for c, column in zip(coefficient_map.of(name, stratum), columns, strict=True)
+                if column.term == term and c.name not in spec.fixed
             }
             if own:
-                yield _test(f"{name}:{term_label(term)}", top, _without(batch, list(own)), len(own))
-    # The coordinate of an acceleration is its log.
-    for name in (p for p in batch.model.names if p in structure.factors):
-        yield _test(f"{name} = 1", top, _without(batch, [name]), 1)
+                yield _test(
+                    f"{name}:{term_label(term)}",
+                    loglik,
+                    _reduced_loglik(batch, list(own)),
+                    len(own),
+                )
+    # The coordinate of an acceleration factor is its log, so holding it at 0 tests a factor of 1.
+    for name in (p for p in batch.model.names if p in coefficient_map.factors):
+        yield _test(f"{name} = 1", loglik, _reduced_loglik(batch, [name]), 1)
 
 
-def _peak(inquiry: RegressionSpec) -> float | None:
-    if inquiry.plan.formulas and estimability.collinear(inquiry):
+def _joint_loglik(spec: RegressionSpec) -> float | None:
+    """Return the maximised log-likelihood of a joint fit, or None if it has no maximum."""
+    if spec.plan.formulas and estimability.collinear(spec):
         return None
-    mle = inquiry.request_for([]).batch.optimum("mle")
+    mle = spec.request_for([]).batch.optimum("mle")
     return float(mle.value[0]) if mle.converged[0] else None
 
 
-def greatest(inquiry: RegressionSpec) -> float | None:
-    """The log-likelihood at the MLE, by the quickest way."""
-    plan = inquiry.plan
-    if inquiry.is_crowd:
-        pooled, samples = inquiry.pooled.request_for([]).batch, inquiry.samples
-        stacked = [sample for _, sample in many_groups.stacks(samples)]
-        if not inquiry.is_apart:
-            found = many_groups.sharing(pooled, stacked, plan.share)
-            return found and found[0]
+def max_loglik(spec: RegressionSpec) -> float | None:
+    """Return the maximised log-likelihood of a model, or None if it has no maximum."""
+    model_formula = spec.plan
+    if spec.has_many_groups:
+        pooled, samples = spec.pooled.request_for([]).batch, spec.samples
+        stacked = [sample for _, sample in many_groups.stack_samples(samples)]
+        if not spec.is_separable:
+            found = many_groups.profile_shared(pooled, stacked, model_formula.share)
+            return None if found is None else found[0]
         optima = [BatchFit(SearchCache(pooled.model, s), s).optimum("mle") for s in stacked]
         regular = all(one.converged.all() for one in optima)
         return float(sum(one.value.sum() for one in optima)) if regular else None
-    values = list(map(_peak, inquiry.alone if inquiry.is_apart else [inquiry]))
+    values = list(map(_joint_loglik, spec.per_stratum if spec.is_separable else [spec]))
     return None if None in values else sum(filter(None, values))
 
 
-def of_groups(
-    whole: RegressionSpec, lacking: Sequence[Condition], top: float
+def homogeneity_tests(
+    whole: RegressionSpec, without_estimate: Sequence[Condition], loglik: float
 ) -> Iterator[RatioTest]:
-    """Whether the groups differ at all, and whether each parameter is common to them.
+    """Test whether the groups differ at all, and whether each parameter is common to them.
 
-    `top` leaves out the strata that are `lacking` an estimate. Where that is for want of failures,
-    their log-likelihood rises to 0, so they still take part in the first test.
+    `loglik` is the maximised log-likelihood of the strata other than those `without_estimate`. A
+    stratum without failures has a log-likelihood with the supremum 0, so it can still take part in
+    the first test.
     """
-    unfailed = whole.outlasting
-    compared = whole.without([stratum for stratum in lacking if stratum not in unfailed])
-    inquiry = whole.without(lacking)
-    structure, share = whole.structure, whole.plan.share
-    names = [name for name in structure.family.names if name not in inquiry.fixed]
+    zero_failure = whole.strata_without_failures
+    compared = whole.without(
+        [stratum for stratum in without_estimate if stratum not in zero_failure]
+    )
+    spec = whole.without(without_estimate)
+    coefficient_map, share = whole.structure, whole.plan.share
+    names = [name for name in coefficient_map.family.names if name not in spec.fixed]
     own = [name for name in names if name not in share]
     pairs = {}
-    # Pooling would bring back the failures of a mode that `top` leaves out.
+    # Pooling would bring back the failures of a mode that `loglik` leaves out.
     if own and whole.plan.by and (compared is whole or not whole.plan.modes):
         pairs["groups differ"] = compared, compared.pooled
-    for name in names if len(names) > 1 and len(inquiry.strata) > 1 else ():
-        if name in share or len(own) > 1 or not pairs:
-            pairs[f"common {name}"] = inquiry, inquiry.sharing(sorted({*share} ^ {name}))
+    if len(names) > 1 and len(spec.strata) > 1:
+        for name in names:
+            # A test of the only unshared parameter would repeat the first test.
+            if name in share or len(own) > 1 or not pairs:
+                # The other model shares this parameter if the fitted one does not, and vice versa.
+                pairs[f"common {name}"] = spec, spec.sharing(sorted({*share} ^ {name}))
     for label, (fitted, other) in pairs.items():
         try:
-            df, value = fitted.free - other.free, greatest(other)
+            df, value = fitted.n_free - other.n_free, max_loglik(other)
         except InputError:  # a value is held in one group alone, or the model is too large
             continue
-        if df:
-            yield _test(label, top, value, df) if df > 0 else _test(label, value, top, -df)
+        if df > 0:
+            yield _test(label, loglik, value, df)
+        elif df < 0:
+            yield _test(label, value, loglik, -df)
 
 
-def of_form(inquiry: RegressionSpec, top: float) -> Iterator[RatioTest]:
-    """Against a value of its own for each tested condition; then that against all parameters."""
-    plan, sheet, structure = inquiry.plan, inquiry.sheet, inquiry.structure
-    cells = None if plan.changes else distinct(structure.frame, conditions.FEW)
-    if plan.dividers or not cells or inquiry.fixed.keys() - set(inquiry.family.names):
+def lack_of_fit_tests(spec: RegressionSpec, loglik: float) -> Iterator[RatioTest]:
+    """Test the regression against a model with separate values at each tested condition.
+
+    In that model only the parameters with a formula differ between conditions. A second test
+    compares it with the model in which all parameters differ.
+    """
+    model_formula, model_frame, coefficient_map = spec.plan, spec.sheet, spec.structure
+    cells = (
+        None
+        if model_formula.changes
+        else distinct_conditions(coefficient_map.frame, conditions.FEW)
+    )
+    if model_formula.strata_columns or not cells or spec.fixed.keys() - set(spec.family.names):
         return
-    if not set(structure.predictors) <= set(inquiry.family.names) or len(cells) < 2:
+    if not set(coefficient_map.predictors) <= set(spec.family.names) or len(cells) < 2:
         return
-    codes = np.zeros(len(sheet.failed))
+    codes = np.zeros(len(model_frame.failed))
     for k, (_, rows) in enumerate(cells):
         codes[rows] = k
-    rest = [n for n in inquiry.family.names if n not in (*structure.predictors, *inquiry.fixed)]
-    free = replace(
-        inquiry,
-        plan=replace(plan, formulas=(), by=_CELL),
-        sheet=ModelFrame(sheet.data, {_CELL: codes}),
+    rest = [n for n in spec.family.names if n not in (*coefficient_map.predictors, *spec.fixed)]
+    by_cell = replace(
+        spec,
+        plan=replace(model_formula, formulas=(), by=_CELL),
+        sheet=ModelFrame(model_frame.data, {_CELL: codes}),
     )
-    loose, each = free.sharing(rest), free.sharing(())
-    if (value := greatest(loose)) is not None and loose.free > inquiry.free:
-        yield _test("lack of fit", value, top, loose.free - inquiry.free)
-    if rest and value is not None and (most := greatest(each)) is not None:
-        yield _test(f"common {' and '.join(rest)}", most, value, each.free - loose.free)
+    cell_model, saturated = by_cell.sharing(rest), by_cell.sharing(())
+    value = max_loglik(cell_model)
+    if value is None:
+        return
+    if cell_model.n_free > spec.n_free:
+        yield _test("lack of fit", value, loglik, cell_model.n_free - spec.n_free)
+    saturated_loglik = max_loglik(saturated) if rest else None
+    if saturated_loglik is not None:
+        yield _test(
+            f"common {' and '.join(rest)}",
+            saturated_loglik,
+            value,
+            saturated.n_free - cell_model.n_free,
+        )
 
 
-def with_caution(inquiry: RegressionSpec, fit: Fit) -> Fit:
-    """A stratum with r failures adds about 2/r too much to a statistic. Over many small strata
-    that outgrows the statistic's own spread, and a shared estimate stays biased (Neyman and Scott).
+def with_small_sample_caution(spec: RegressionSpec, fit: Fit) -> Fit:
+    """Add a note or a warning if the strata have too few failures for the chi-square limit.
+
+    A stratum with r failures inflates a statistic by about 2/r. Over many small strata the total
+    outgrows the statistic's standard deviation, and the estimate of a shared parameter stays
+    biased. This is the incidental parameter problem of Neyman and Scott.
     """
-    failures = np.array([sheet.failures for _, sheet in inquiry.strata if sheet.failures])
-    excess = (2 / failures).sum() / np.sqrt(2 * max(len(failures) - 1, 1))
-    if excess < 0.5 or not fit.tests:
+    failures = np.array(
+        [model_frame.failures for _, model_frame in spec.strata if model_frame.failures]
+    )
+    bias = (2 / failures).sum() / np.sqrt(2 * max(len(failures) - 1, 1))
+    if bias < _NOTE_BIAS or not fit.tests:
         return fit
     text = "With so few failures in each group or mode, the tests' p-values are too small"
-    text += ", and what they share is estimated with a bias." if inquiry.plan.share else "."
-    if excess < 1.5:
+    text += ", and the shared parameters are estimated with a bias." if spec.plan.share else "."
+    if bias < _WARNING_BIAS:
         return replace(fit, notes=[*fit.notes, text])
     return replace(fit, warnings=[*fit.warnings, text])

@@ -1,4 +1,7 @@
-"""Many groups as one batch, by maximum likelihood. They may share some parameters."""
+"""Maximum likelihood for many groups at once, by treating the groups as replicates of a batch.
+
+Shared parameters are estimated from their profile likelihood.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -12,11 +15,12 @@ from lifebayes.numerics.linear import covariance
 from lifebayes.optimize.newton import Bounds, maximize
 from lifebayes.samples.sample import LikelihoodTerm, SampleBatch, log_likelihood
 
-MANY = 20  # groups
+# Above this many groups a batch is used. Fewer are fitted one by one, with the full diagnostics.
+MANY_GROUPS = 20
 
 
 def _padded(rows: Sequence[Array], blank: float | None = None) -> Array:
-    """Each row is continued with `blank`, or with its last value."""
+    """Stack arrays of shape (1, n), padding the short ones with `blank` or their last value."""
     found = np.empty((len(rows), max(row.shape[1] for row in rows)))
     for line, (row,) in zip(found, rows, strict=True):
         line[: len(row)], line[len(row) :] = row, row[-1] if blank is None else blank
@@ -24,14 +28,19 @@ def _padded(rows: Sequence[Array], blank: float | None = None) -> Array:
 
 
 def _stacked(terms: Sequence[LikelihoodTerm]) -> LikelihoodTerm:
+    """Stack likelihood terms of one kind as replicates. The padding gets the weight 0."""
     uppers = [term.upper for term in terms if term.upper is not None]
     time, weight = _padded([t.time for t in terms]), _padded([t.weights for t in terms], 0)
     plain = None if (weight == 1).all() else weight
     return LikelihoodTerm(terms[0].kind, time, plain, _padded(uppers) if uppers else None)
 
 
-def stacks(samples: Mapping[int, SampleBatch]) -> Iterator[tuple[list[int], SampleBatch]]:
-    """Samples with the same kinds of term, and much the same size, as replicates."""
+def stack_samples(samples: Mapping[int, SampleBatch]) -> Iterator[tuple[list[int], SampleBatch]]:
+    """Yield batches of samples, each with the keys of the samples in it.
+
+    The samples of a batch have the same kinds of likelihood term. Their sizes are within a factor
+    of four, unless they are very small, so that little work is spent on padding.
+    """
     alike = defaultdict(list)
     for k, sample in samples.items():
         alike[max(sample.n_obs, 16).bit_length() // 2, *(t.kind for t in sample.terms)].append(k)
@@ -40,59 +49,86 @@ def stacks(samples: Mapping[int, SampleBatch]) -> Iterator[tuple[list[int], Samp
         yield keys, SampleBatch(len(keys), tuple(map(_stacked, terms)))
 
 
-def _cut(bounds: Bounds | None, part: slice) -> Bounds | None:
-    return bounds and (bounds[0][part], bounds[1][part])
+def _slice_bounds(bounds: Bounds | None, part: slice) -> Bounds | None:
+    return None if bounds is None else (bounds[0][part], bounds[1][part])
 
 
 @ignore_fp_errors
-def sharing(
+def profile_shared(
     pooled: BatchFit, samples: Sequence[SampleBatch], shared: Collection[str]
 ) -> tuple[float, list[BatchFit]] | None:
-    """The log-likelihood and the solved batches, or None if no maximum is found.
+    """Maximise the likelihood of many groups that have the `shared` parameters in common.
 
-    The shared coordinates climb the profile likelihood, in which every group is at its own peak.
-    So the work grows with the number of groups, and not with its cube.
+    Newton's method is applied to the profile likelihood of the shared parameters, in which each
+    group's own parameters are at their conditional maximum. Its Hessian is a sum of Schur
+    complements, so the work grows linearly with the number of groups and not with its cube.
+
+    `pooled` is the fit of all groups as one sample, which gives the starting values. The result is
+    the log-likelihood and a solved batch for each of `samples`, or None if no maximum is found.
     """
     first = sorted(pooled.model.free, key=lambda p: p.name not in shared)
-    model, s = pooled.model.with_free(first), sum(p.name in shared for p in first)
+    model, n_shared = pooled.model.with_free(first), sum(p.name in shared for p in first)
     start = model.to_unconstrained(pooled.model.values(pooled.optimum("mle").point))
     objectives = [log_likelihood(model, sample) for sample in samples]
     points = [np.repeat(start, sample.n_replicates, axis=1) for sample in samples]
     hessians: list[Array] = [np.empty(0)] * len(samples)
 
     def profile(common: Array, _: Array) -> list[Array]:
-        value, slope, curve = np.zeros(1), np.zeros((s, 1)), np.zeros((s, s, 1))
+        value, slope, curvature = (
+            np.zeros(1),
+            np.zeros((n_shared, 1)),
+            np.zeros((n_shared, n_shared, 1)),
+        )
         for k, objective in enumerate(objectives):
             rows, point = np.arange(objective.size), points[k].copy()
-            point[:s] = common
-            held = objective.select(rows, list(point[:s]))
-            own = maximize(
-                held, point[s:], rows, _cut(model.bounds, slice(s, None)), iterations=200
+            point[:n_shared] = common
+            held = objective.select(rows, list(point[:n_shared]))
+            conditional = maximize(
+                held,
+                point[n_shared:],
+                rows,
+                _slice_bounds(model.bounds, slice(n_shared, None)),
+                iterations=200,
             )
-            point[s:] = own.point
-            height, gradient, hessian = objective(point, rows)
-            if not own.converged.all():
-                return [value + np.nan, slope, curve]
+            point[n_shared:] = conditional.point
+            loglik, gradient, hessian = objective(point, rows)
+            if not conditional.converged.all():
+                return [value + np.nan, slope, curvature]
             points[k], hessians[k] = point, hessian
-            through = np.einsum(
-                "ijr,jkr,klr->il", hessian[:s, s:], covariance(hessian[s:, s:]), hessian[s:, :s]
+            correction = np.einsum(
+                "ijr,jkr,klr->il",
+                hessian[:n_shared, n_shared:],
+                covariance(hessian[n_shared:, n_shared:]),
+                hessian[n_shared:, :n_shared],
             )
-            value, slope = value + height.sum(), slope + gradient[:s].sum(1, keepdims=True)
-            curve = curve + (hessian[:s, :s].sum(2) + through)[..., None]
-        return [value, slope, curve]
+            value, slope = value + loglik.sum(), slope + gradient[:n_shared].sum(1, keepdims=True)
+            curvature = curvature + (hessian[:n_shared, :n_shared].sum(2) + correction)[..., None]
+        return [value, slope, curvature]
 
-    only = np.zeros(1, np.intp)
-    top = maximize(profile, start[:s], only, _cut(model.bounds, slice(s)), tolerance=1e-6)
-    value, _, curve = profile(top.point, only)
-    if not (top.converged[0] and np.isfinite(value[0])):
+    one_row = np.zeros(1, np.intp)
+    maximum = maximize(
+        profile,
+        start[:n_shared],
+        one_row,
+        _slice_bounds(model.bounds, slice(n_shared)),
+        tolerance=1e-6,
+    )
+    value, _, curvature = profile(maximum.point, one_row)
+    if not (maximum.converged[0] and np.isfinite(value[0])):
         return None
     batches = []
     for sample, point, hessian in zip(samples, points, hessians, strict=True):
-        # What all the groups know of the shared part takes the place of what this one does.
-        hessian[:s, :s] = curve - np.einsum(
-            "ijr,jkr,klr->ilr", hessian[:s, s:], covariance(hessian[s:, s:]), hessian[s:, :s]
+        # Replace the shared block so that its Schur complement is the Hessian of the whole profile
+        # likelihood. The inverse is then this group's part of the joint covariance matrix.
+        hessian[:n_shared, :n_shared] = curvature - np.einsum(
+            "ijr,jkr,klr->ilr",
+            hessian[:n_shared, n_shared:],
+            covariance(hessian[n_shared:, n_shared:]),
+            hessian[n_shared:, :n_shared],
         )
-        every = top.take(np.zeros(sample.n_replicates, np.intp))
-        summit = replace(every, point=point, value=np.zeros(sample.n_replicates), hessian=hessian)
-        batches.append(BatchFit(SearchCache(model, sample), sample, {"mle": (model, summit)}))
+        repeated = maximum.take(np.zeros(sample.n_replicates, np.intp))
+        optimum = replace(
+            repeated, point=point, value=np.zeros(sample.n_replicates), hessian=hessian
+        )
+        batches.append(BatchFit(SearchCache(model, sample), sample, {"mle": (model, optimum)}))
     return float(value[0]), batches

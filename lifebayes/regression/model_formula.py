@@ -1,4 +1,8 @@
-"""What a user says of several samples, on the command line, in Python or in a config."""
+"""Read and validate the options that describe a regression model.
+
+They are `model`, `by`, `share`, `modes`, `at`, `change_time` and `step`, and are the same on the
+command line, in Python and in a config.
+"""
 
 from __future__ import annotations
 
@@ -14,25 +18,30 @@ from lifebayes.distributions.family import Family
 from lifebayes.errors import InputError, at_key, excerpt, unknown_name_error
 from lifebayes.formula.lexer import plain_name
 from lifebayes.regression.predictors import Frame, as_level, frame_of
-from lifebayes.regression.terms import ParameterFormula, cut, read_formula
+from lifebayes.regression.terms import ParameterFormula, read_formula, split_outside_brackets
 
 ACCELERATION = "acceleration"
-MOST_STEPS = 20
-MOST_PLACES = 1000
+# These limits are far above any real design. They turn a mistyped option into a message instead of
+# a very long computation.
+MAX_STEPS = 20
+MAX_GRID_SIZE = 1000
 
-Typed = Mapping[str, Any]  # a condition whose values are not yet checked
+UncheckedCondition = Mapping[str, Any]  # a condition whose values are not yet checked
 
 
-def _words(given: Any) -> list[str]:
+def _comma_separated(given: Any) -> list[str]:
     return [word.strip() for item in as_list(given) for word in str(item).split(",")]
 
 
 def condition(given: Any) -> dict[str, Any]:
-    """From a mapping, or from `temp=40,kv=20`. A comma within a name or a value is kept."""
+    """Read a condition from a mapping, or from text such as `temp=40,kv=20`.
+
+    A piece without `=` continues the previous value, so a value may contain a comma.
+    """
     if isinstance(given, Mapping):
         return {str(name): value for name, value in given.items()}
     pairs: list[list[str]] = []
-    for piece in cut(str(given), ",")[::2]:
+    for piece in split_outside_brackets(str(given), ",")[::2]:
         name, equals, value = piece.rpartition("=")
         if equals:
             pairs.append([name.strip().strip('`"'), value.strip()])
@@ -47,21 +56,22 @@ def condition(given: Any) -> dict[str, Any]:
 
 
 def grid(given: Any) -> list[dict[str, Any]]:
-    """The conditions in one that may have lists for values."""
+    """Expand a condition whose values may be lists into all their combinations."""
     axes = condition(given)
     lists = list(map(as_list, axes.values()))
-    if not 0 < math.prod(map(len, lists)) <= MOST_PLACES:
-        raise InputError(f"the lists must make 1 to {MOST_PLACES:,} conditions.")
+    if not 0 < math.prod(map(len, lists)) <= MAX_GRID_SIZE:
+        raise InputError(f"the lists must make 1 to {MAX_GRID_SIZE:,} conditions.")
     return [dict(zip(axes, point, strict=True)) for point in itertools.product(*lists)]
 
 
 def _time(given: Any) -> float:
     if isinstance(time := as_level(given), float) and time >= 0:
         return time
-    raise InputError(f"{excerpt(given)} is no time. Give a number from 0 up.")
+    raise InputError(f"{excerpt(given)} is not a time. Give a number that is 0 or more.")
 
 
-def _step(given: Any) -> tuple[float, Typed]:
+def _step(given: Any) -> tuple[float, UncheckedCondition]:
+    """Read one step of a step-stress test, such as `200: temp=125`, as (start time, condition)."""
     if isinstance(given, Mapping) and len(given) == 1:  # as YAML reads `0: temp=100`
         ((time, rest),) = given.items()
         return _time(time), condition(rest)
@@ -71,32 +81,45 @@ def _step(given: Any) -> tuple[float, Typed]:
     return _time(time), condition(rest)
 
 
-def _rising(times: Sequence[float]) -> tuple[float, ...]:
-    if len(times) > MOST_STEPS or any(a >= b for a, b in itertools.pairwise([0, *times])):
-        raise InputError(f"the times of change must rise from above 0; give up to {MOST_STEPS}.")
+def _increasing(times: Sequence[float]) -> tuple[float, ...]:
+    if len(times) > MAX_STEPS or any(a >= b for a, b in itertools.pairwise([0, *times])):
+        raise InputError(
+            f"the change times must be positive and increasing. Give at most {MAX_STEPS}."
+        )
     return tuple(times)
 
 
-def _life(family: Family) -> str:
-    """The parameter that sets the length of life. Without one, time itself is accelerated."""
+def _life_parameter(family: Family) -> str:
+    """Return the parameter that `life` stands for: the time scale, or else `acceleration`."""
     usual = (name for name in ("scale", "mu", "rate") if name in family.names)
     return time_scale(family) or next(usual, ACCELERATION)
 
 
 @dataclass(frozen=True)
 class ModelFormula:
-    """The stress changes at each of `changes`: to the next of `steps`, or by an unknown factor."""
+    """The description of a regression model, independent of the family and the data.
+
+    - `formulas` has one formula for each parameter that depends on covariates.
+    - `by` is the column of groups, and `modes` the column of failure modes (competing risks).
+    - `share` names the parameters that are common to all strata.
+    - `at` lists the conditions at which estimands are wanted.
+    - `changes` lists the times at which the stress changes. `steps` gives the stress in each period
+      if it is known; otherwise each change has an unknown acceleration factor.
+
+    An instance is false if it describes a single sample.
+    """
 
     formulas: tuple[ParameterFormula, ...] = ()
     by: str | None = None
     share: tuple[str, ...] = ()
     modes: str | None = None
-    at: tuple[Typed, ...] = ()
+    at: tuple[UncheckedCondition, ...] = ()
     changes: tuple[float, ...] = ()
-    steps: tuple[Typed, ...] = ()
+    steps: tuple[UncheckedCondition, ...] = ()
 
     @classmethod
     def of(cls, given: Mapping[str, Any], headings: Collection[str] = ()) -> ModelFormula:
+        """Read the options. `headings` lets a formula name columns that contain operators."""
         with at_key("model"):
             model = given.get("model")
             texts = (
@@ -104,50 +127,60 @@ class ModelFormula:
             )
             formulas = tuple(read_formula(text, headings) for text in as_list(texts))
         with at_key("at"):
-            at = tuple(place for item in as_list(given.get("at")) for place in grid(item))
+            at = tuple(
+                at_condition for item in as_list(given.get("at")) for at_condition in grid(item)
+            )
         with at_key("change_time"):
-            changes = _rising(list(map(_time, _words(given.get("change_time")))))
+            changes = _increasing(list(map(_time, _comma_separated(given.get("change_time")))))
         with at_key("step"):
             steps = list(map(_step, as_list(given.get("step"))))
             if steps and (changes or steps[0][0] or not formulas):
                 raise InputError(
-                    "steps begin at time 0, need a model in their stress, and take no other time "
-                    "of change. Write '0: temp=85', '200: temp=125' and 'scale ~ arrhenius(temp)'."
+                    "the first step must start at time 0, the stress needs a model, and no "
+                    "separate change time may be given. Write, for example, the steps "
+                    "'0: temp=85' and '200: temp=125' with the model 'scale ~ arrhenius(temp)'."
                 )
-            changes = changes or _rising([time for time, _ in steps[1:]])
+            changes = changes or _increasing([time for time, _ in steps[1:]])
         by, modes = (None if given.get(k) is None else str(given[k]) for k in ("by", "modes"))
-        share = tuple(_words(given.get("share")))
-        plan = cls(formulas, by, share, modes, at, changes, tuple(one for _, one in steps))
-        plan._check()
-        return plan
+        share = tuple(_comma_separated(given.get("share")))
+        model_formula = cls(formulas, by, share, modes, at, changes, tuple(one for _, one in steps))
+        model_formula._check()
+        return model_formula
 
     def _check(self) -> None:
         with at_key("share"):
-            if self.share and not self.dividers:
+            if self.share and not self.strata_columns:
                 raise InputError("there are no groups to share it. Name their column with by.")
         with at_key("at"):
-            if self.at and not (self.formulas or self.dividers):
+            if self.at and not (self.formulas or self.strata_columns):
                 raise InputError("nothing depends on a column. Give a model, or groups with by.")
         with at_key("modes" if self.modes in (self.by, *self.covariates) else "by"):
-            if len({*self.dividers, *self.covariates}) < len(self.dividers) + len(self.covariates):
+            if len({*self.strata_columns, *self.covariates}) < len(self.strata_columns) + len(
+                self.covariates
+            ):
                 raise InputError("its column has another role as well. Give it only one.")
         with at_key("step"):
             if any(set(step) != set(self.covariates) for step in self.steps):
-                raise InputError(f"each step needs a value for just {', '.join(self.covariates)}.")
+                raise InputError(
+                    f"each step must give {', '.join(self.covariates)} and nothing else."
+                )
 
     def __bool__(self) -> bool:
-        return bool(self.formulas or self.dividers or self.changes)
+        return bool(self.formulas or self.strata_columns or self.changes)
 
     def description(self) -> str:
+        """Return the model in one line, for the heading of a fit."""
         columns, times = {"by": self.by, "modes": self.modes}, [f"{t:g}" for t in self.changes]
         parts = [*map(str, self.formulas), *(f"{k} {name}" for k, name in columns.items() if name)]
-        parts += [f"{' and '.join(self.share)} shared"] * bool(self.share)
-        parts += [f"stress changed at {', '.join(times)}"] * bool(times)
+        if self.share:
+            parts.append(f"{' and '.join(self.share)} shared")
+        if times:
+            parts.append(f"stress changed at {', '.join(times)}")
         return "; ".join(parts)
 
     @property
-    def dividers(self) -> list[str]:
-        """The columns whose values have their own coefficients."""
+    def strata_columns(self) -> list[str]:
+        """The columns that divide the data into strata."""
         return [name for name in (self.by, self.modes) if name is not None]
 
     @property
@@ -156,44 +189,53 @@ class ModelFormula:
 
     @property
     def columns(self) -> list[str]:
-        """What the data must hold."""
-        return [*([] if self.steps else self.covariates), *self.dividers]
+        """The columns that the data must have. In a step-stress test the steps give the stress."""
+        return [*([] if self.steps else self.covariates), *self.strata_columns]
 
     @property
     def step_frame(self) -> Frame:
+        """The covariates of a step-stress test, with one row for each step."""
         return frame_of([{name: as_level(s[name]) for name in self.covariates} for s in self.steps])
 
-    def suited(self, family: Family, rivals: Sequence[Family] = ()) -> ModelFormula:
-        """With the family's own names. `life` is the parameter that stretches time; so is a
-        rival's name for its own, and a rival's other names stand for the other parameters."""
+    def for_family(self, family: Family, other_families: Sequence[Family] = ()) -> ModelFormula:
+        """Return the model with its parameters renamed to those of `family`.
 
-        def own(name: str, among: Family) -> list[str]:
+        The name `life` stands for the parameter that rescales time. When several families are
+        compared, a name may come from one of `other_families`. That family's time scale then stands
+        for this family's, and any other of its parameters stands for all the remaining ones.
+        """
+
+        def matching(name: str, among: Family) -> list[str]:
             return [n for n in among.names if canonical(n) == canonical(plain_name(name))]
 
-        def meant(name: str) -> list[str]:
-            if found := own(name, family):
+        def resolve(name: str) -> list[str]:
+            if found := matching(name, family):
                 return found
             if canonical(name).startswith(ACCELERATION):
                 return [canonical(name)]
-            owner = next((rival for rival in rivals if own(name, rival)), None)
+            owner = next(
+                (candidate for candidate in other_families if matching(name, candidate)), None
+            )
             if owner is None and canonical(name) != "life":
                 raise unknown_name_error(
                     f"parameter of {family.name}", name, [*family.names, "life"]
                 )
-            scale = _life(family)
-            if owner is None or own(name, owner) == [_life(owner)]:
+            scale = _life_parameter(family)
+            if owner is None or matching(name, owner) == [_life_parameter(owner)]:
                 return [scale]
             return [other for other in family.names if other != scale]
 
         with at_key("model"):
-            named = [f for f in self.formulas if own(f.parameter, family)]
-            formulas = {own(f.parameter, family)[0]: f for f in named}
+            named = [f for f in self.formulas if matching(f.parameter, family)]
+            formulas = {matching(f.parameter, family)[0]: f for f in named}
             if len({canonical(f.parameter) for f in self.formulas}) < len(self.formulas):
                 raise InputError("a parameter has two models. Join their terms with +.")
             for f in self.formulas:
-                if not (named and any(own(f.parameter, rival) for rival in rivals)):
-                    formulas = dict.fromkeys(meant(f.parameter), f) | formulas
+                if not (
+                    named and any(matching(f.parameter, candidate) for candidate in other_families)
+                ):
+                    formulas = dict.fromkeys(resolve(f.parameter), f) | formulas
         with at_key("share"):
-            share = tuple(name for word in self.share for name in meant(word))
+            share = tuple(name for word in self.share for name in resolve(word))
         renamed = tuple(replace(f, parameter=name) for name, f in formulas.items())
         return replace(self, formulas=renamed, share=share)

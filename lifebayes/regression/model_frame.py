@@ -1,4 +1,4 @@
-"""Lifetimes with the other columns of their table, and the ways to divide them."""
+"""The lifetimes together with their covariates, and their division into strata."""
 
 from __future__ import annotations
 
@@ -15,15 +15,16 @@ from lifebayes.regression.predictors import Condition, Frame, Level, levels_of
 from lifebayes.samples.observations import Observations
 
 
-def distinct(frame: Frame, most: int) -> list[tuple[Condition, Array]] | None:
-    """Each condition that occurs, with its rows; None if there are more than `most`."""
+def distinct_conditions(frame: Frame, most: int) -> list[tuple[Condition, Array]] | None:
+    """Return each distinct condition with the indices of its rows, or None if they exceed `most`."""
     codes = np.zeros(1, dtype=np.int64)
     for column in frame.values():
+        # The first rows are enough to reject a continuous covariate quickly.
         if len(set(column[: 20 * most].tolist())) > most:
             return None
         levels = levels_of(column)
-        place = {level: k for k, level in enumerate(levels)}
-        codes = codes * len(levels) + np.array([place[value] for value in column.tolist()])
+        at_condition = {level: k for k, level in enumerate(levels)}
+        codes = codes * len(levels) + np.array([at_condition[value] for value in column.tolist()])
         found, codes = np.unique(codes, return_inverse=True)
         if len(found) > most:
             return None
@@ -34,6 +35,8 @@ def distinct(frame: Frame, most: int) -> list[tuple[Condition, Array]] | None:
 
 @dataclass(frozen=True, eq=False)
 class ModelFrame:
+    """Lifetime data, and the other columns that the model uses, with matching rows."""
+
     data: Observations
     frame: Frame
 
@@ -45,6 +48,7 @@ class ModelFrame:
 
     @property
     def failed(self) -> Array:
+        """A mask of the rows that are not right-censored."""
         return self.data.right < np.inf
 
     @property
@@ -52,27 +56,28 @@ class ModelFrame:
         return int(self.data.count[self.failed].sum())
 
     @cached_property
-    def extent(self) -> tuple[float, float]:
-        """A typical lifetime, and a typical difference of two."""
+    def data_scale(self) -> tuple[float, float]:
+        """The median and the standard deviation of the recorded times, as scales for the fit."""
         times = np.where(self.data.left > self.data.origin, self.data.left, self.data.right)
         times = times[np.isfinite(times)]
         return (float(np.median(times)), float(times.std()) or 1.0) if len(times) else (1.0, 1.0)
 
     def of_mode(self, column: str, mode: Level) -> ModelFrame:
-        """A unit that failed in another way was last known to be sound at its time."""
+        """Return the data for one competing risk: failures in other modes become right-censored."""
         right = np.where(self.frame[column] == mode, self.data.right, np.inf)
         seen = replace(self.data, right=right, floor=self.data.origin)
         return ModelFrame(seen, self.frame).take(np.flatnonzero(seen.watched))
 
-    def strata(self, plan: ModelFormula) -> list[tuple[Condition, ModelFrame]]:
+    def strata(self, model_formula: ModelFormula) -> list[tuple[Condition, ModelFrame]]:
+        """Return each stratum with its data. Every failure mode is a stratum in every group."""
         groups: list[tuple[Condition, ModelFrame]] = [({}, self)]
-        if plan.by is not None:
-            found = distinct(self.only([plan.by]), len(self.failed)) or []
+        if model_formula.by is not None:
+            found = distinct_conditions(self.only([model_formula.by]), len(self.failed)) or []
             groups = [(group, self.take(rows)) for group, rows in found]
-        if plan.modes is None:
+        if model_formula.modes is None:
             return groups
-        modes = levels_of(self.frame[plan.modes][self.failed])
+        modes = levels_of(self.frame[model_formula.modes][self.failed])
         return [
-            ({**group, plan.modes: mode}, sheet.of_mode(plan.modes, mode))
-            for (group, sheet), mode in itertools.product(groups, modes)
+            ({**group, model_formula.modes: mode}, model_frame.of_mode(model_formula.modes, mode))
+            for (group, model_frame), mode in itertools.product(groups, modes)
         ]

@@ -1,4 +1,4 @@
-"""What is asked of one family on several samples, and the ordinary request that it comes to."""
+"""The specification of one regression fit, and the models that are derived from it."""
 
 from __future__ import annotations
 
@@ -19,67 +19,92 @@ from lifebayes.inference.specification import FitSpec
 from lifebayes.optimize.reparameterize import is_location
 from lifebayes.regression import conditions
 from lifebayes.regression.coefficient_map import CoefficientMap, suffix
-from lifebayes.regression.estimands import DERIVED, USUAL, Estimand, Estimands, compared
-from lifebayes.regression.many_groups import MANY
+from lifebayes.regression.estimands import (
+    AUTOMATIC_ESTIMANDS,
+    DEFAULT_ESTIMANDS,
+    Estimand,
+    Estimands,
+    compared_groups,
+)
+from lifebayes.regression.many_groups import MANY_GROUPS
 from lifebayes.regression.model_formula import ModelFormula
-from lifebayes.regression.model_frame import ModelFrame, distinct
+from lifebayes.regression.model_frame import ModelFrame, distinct_conditions
 from lifebayes.regression.predictors import Condition
 from lifebayes.regression.priors import by_coefficient, prior_of
 from lifebayes.samples.observations import Observations
 from lifebayes.samples.sample import SampleBatch
 
-_UNITS = 4  # that a condition needs, on average, to be a part of its own
+# The data are split into a subsample for each condition only if the conditions have at least this
+# many units on average. Smaller subsamples are too small to resample or to have a useful empirical
+# distribution.
+_MIN_UNITS_PER_CONDITION = 4
 
 
 @dataclass(frozen=True, eq=False)
 class RegressionSpec:
-    """`fix` and `priors` are by a user's names. `ask` adds the losses, level and so on."""
+    """A family, a model formula, the data, and what is to be estimated from them.
+
+    `fix` and `priors` use the names that the user gave. `make_request` takes the data, the model,
+    the prior and the targets, and returns a `FitSpec` with the user's other options, such as the
+    losses and the confidence level.
+    """
 
     family: Family
     plan: ModelFormula
     sheet: ModelFrame
     fix: Mapping[str, Any]
     priors: Mapping[str, Any]
-    texts: Sequence[str]  # of the targets
-    ask: Callable[..., FitSpec]
-    chosen: list[tuple[Condition, ModelFrame]] | None = None  # of the sheet's strata
-    bare: bool = False  # whether only its coefficients are wanted
+    texts: Sequence[str]  # the estimands, as the user wrote them
+    make_request: Callable[..., FitSpec]
+    selected_strata: list[tuple[Condition, ModelFrame]] | None = (
+        None  # the strata to use; None means all
+    )
+    coefficients_only: bool = False
 
     @cached_property
     def strata(self) -> list[tuple[Condition, ModelFrame]]:
-        return self.sheet.strata(self.plan) if self.chosen is None else self.chosen
+        return (
+            self.sheet.strata(self.plan) if self.selected_strata is None else self.selected_strata
+        )
 
     @cached_property
     def structure(self) -> CoefficientMap:
-        """A parameter that is held at one value is shared."""
+        """The coefficients of the model. A parameter that is held at one value counts as shared."""
         held = [n for n in self.family.names if canonical(n) in map(canonical, self.fix)]
-        plan = replace(self.plan, share=(*self.plan.share, *held))
-        frame = plan.step_frame if plan.steps else self.sheet.only(plan.covariates)
+        model_formula = replace(self.plan, share=(*self.plan.share, *held))
+        frame = (
+            model_formula.step_frame
+            if model_formula.steps
+            else self.sheet.only(model_formula.covariates)
+        )
         return CoefficientMap(
-            self.family, plan, frame, [s for s, _ in self.strata], *self.sheet.extent
+            self.family, model_formula, frame, [s for s, _ in self.strata], *self.sheet.data_scale
         )
 
     @cached_property
     def fixed(self) -> dict[str, float]:
+        """The values of the coefficients that are held fixed."""
         with at_key("fix"):
             return self.structure.checked(self.fix)
 
     @cached_property
-    def aims(self) -> Estimands:
-        return Estimands(self.structure, self.texts, self.fixed, self.bare)
+    def estimands(self) -> Estimands:
+        return Estimands(self.structure, self.texts, self.fixed, self.coefficients_only)
 
     @property
-    def free(self) -> int:
+    def n_free(self) -> int:
+        """The number of coefficients that are estimated."""
         return len(self.structure.coefficients) - len(self.fixed)
 
     @property
-    def is_apart(self) -> bool:
-        """Whether the strata have no estimate in common, so that each can be fitted alone."""
-        structure = self.structure
-        shared = (c for name in structure.plan.share for c in structure.of(name, {}))
-        return bool(self.plan.dividers) and all(c.name in self.fixed for c in shared)
+    def is_separable(self) -> bool:
+        """Whether there are strata that share no free coefficient, so each can be fitted alone."""
+        coefficient_map = self.structure
+        shared = (c for name in coefficient_map.plan.share for c in coefficient_map.of(name, {}))
+        return bool(self.plan.strata_columns) and all(c.name in self.fixed for c in shared)
 
     def of_stratum(self, given: Mapping[str, Any], stratum: Condition) -> dict[str, Any]:
+        """Select the entries for one stratum's coefficients, and drop their names' suffix."""
         own = [*(c.name for c in self.structure.in_stratum(stratum)), OTHERS]
         return {name.removesuffix(suffix(stratum)): given[name] for name in own if name in given}
 
@@ -91,146 +116,207 @@ class RegressionSpec:
             return by_coefficient(self.structure, self.priors)
 
     @cached_property
-    def alone(self) -> list[RegressionSpec]:
-        """Each stratum as an inquiry of its own."""
+    def per_stratum(self) -> list[RegressionSpec]:
+        """A specification for each stratum as a sample of its own."""
         with at_key("at"):
-            places = [conditions.checked(self.structure, typed) for typed in self.plan.at]
-        plain = [text for text in self.texts if not compared(text) or not self.plan.by]
-        usual = bool(self.plan.modes or places) and not self.texts
-        texts = [t for t in plain if not self.aims.is_given(t)] or (USUAL if usual else ())
+            at_conditions = [
+                conditions.checked(self.structure, unchecked) for unchecked in self.plan.at
+            ]
+        plain = [text for text in self.texts if not compared_groups(text) or not self.plan.by]
+        usual = bool(self.plan.modes or at_conditions) and not self.texts
+        texts = [t for t in plain if not self.estimands.is_automatic(t)] or (
+            DEFAULT_ESTIMANDS if usual else ()
+        )
         found = []
-        for stratum, sheet in self.strata:
-            own = [at for at in places if all(at.get(k, v) == v for k, v in stratum.items())]
+        for stratum, model_frame in self.strata:
+            own = [at for at in at_conditions if all(at.get(k, v) == v for k, v in stratum.items())]
             rest = ({k: v for k, v in at.items() if k not in stratum} for at in own)
-            plan = replace(self.plan, by=None, modes=None, share=(), at=tuple(filter(None, rest)))
+            model_formula = replace(
+                self.plan, by=None, modes=None, share=(), at=tuple(filter(None, rest))
+            )
             fix, priors = (self.of_stratum(given, stratum) for given in (self.fixed, self._priors))
-            bare = bool(places) and not own
+            coefficients_only = bool(at_conditions) and not own
             found.append(
-                RegressionSpec(self.family, plan, sheet, fix, priors, texts, self.ask, bare=bare)
+                RegressionSpec(
+                    self.family,
+                    model_formula,
+                    model_frame,
+                    fix,
+                    priors,
+                    texts,
+                    self.make_request,
+                    coefficients_only=coefficients_only,
+                )
             )
         return found
 
-    def _parts(self, sheet: ModelFrame) -> list[tuple[Condition, Observations]]:
-        """A part for each condition if they are few, else one part with columns."""
+    def _subsamples(self, model_frame: ModelFrame) -> list[tuple[Condition, Observations]]:
+        """Split a stratum into a subsample for each condition, if there are few conditions.
+
+        Otherwise the stratum stays one subsample, which carries its design columns.
+        """
         if self.plan.steps or not self.plan.covariates:
-            return [({}, sheet.data)]
-        frame = sheet.only(self.plan.covariates)
-        if few := distinct(frame, max(1, min(conditions.FEW, sheet.data.n // _UNITS))):
-            return [(condition, sheet.data.take(rows)) for condition, rows in few]
-        return [({}, replace(sheet.data, columns=self.structure.columns_at(frame)))]
+            return [({}, model_frame.data)]
+        frame = model_frame.only(self.plan.covariates)
+        if few := distinct_conditions(
+            frame, max(1, min(conditions.FEW, model_frame.data.n // _MIN_UNITS_PER_CONDITION))
+        ):
+            return [(condition, model_frame.data.take(rows)) for condition, rows in few]
+        return [({}, replace(model_frame.data, columns=self.structure.columns_at(frame)))]
 
     @cached_property
     def _model(self) -> tuple[Model, Observations]:
+        """The joint model of all strata, and the data divided into the matching subsamples."""
         if not self.plan:
             return Model.of(self.family, self.fixed), self.sheet.data
-        parts = [(s, *part) for s, sheet in self.strata for part in self._parts(sheet)]
+        parts = [
+            (s, *part) for s, model_frame in self.strata for part in self._subsamples(model_frame)
+        ]
         joint = self.structure.joint([(stratum, at) for stratum, at, _ in parts])
         data = replace(self.sheet.data, parts=tuple(data for *_, data in parts))
         return Model.of(joint, self.fixed), data
 
-    def request_for(self, aims: Sequence[Estimand], **more: Any) -> FitSpec:
+    def request_for(self, estimands: Sequence[Estimand], **more: Any) -> FitSpec:
+        """Return the specification of an ordinary fit of the joint model, for these estimands."""
         model, data = self._model
         with at_key("prior"):
             make = partial(prior_of, self.structure) if self.plan else joint_prior
             prior = make(model, self._priors)
-        return self.ask(data, model, prior, [aim.target for aim in aims], **more)
+        return self.make_request(
+            data, model, prior, [estimand.target for estimand in estimands], **more
+        )
 
     @cached_property
     def request(self) -> FitSpec:
-        return self.request_for(self.aims.all)
+        return self.request_for(self.estimands.all)
 
     @property
     def leading(self) -> RegressionSpec:
-        """Itself, or one like each of those in which it is fitted."""
-        if self.is_apart:
-            return min(self.alone, key=lambda one: one.bare)
-        return self.pooled if self.is_crowd else self
+        """A specification like those that will really be fitted, on which to check the options.
+
+        This avoids building a large joint model that the fit does not need.
+        """
+        if self.is_separable:
+            return min(self.per_stratum, key=lambda one: one.coefficients_only)
+        return self.pooled if self.has_many_groups else self
 
     def check(self) -> None:
-        """Raise what is wrong with the names and the conditions, before any work."""
+        """Raise any error in the names, priors and conditions before the fitting starts."""
         conditions.wanted(self.structure)
-        _ = self.fixed, self._priors, self.aims.spanning, self.leading.request
-        for word in (w for w in DERIVED if any(canonical(t).startswith(w) for t in self.texts)):
-            if not any(aim.name.startswith(word) for aim in self.leading.aims.all):
-                raise KeyedError(("target",), f"{word} needs {DERIVED[word]}.")
+        _ = self.fixed, self._priors, self.estimands.spanning, self.leading.request
+        for word in (
+            w for w in AUTOMATIC_ESTIMANDS if any(canonical(t).startswith(w) for t in self.texts)
+        ):
+            if not any(estimand.name.startswith(word) for estimand in self.leading.estimands.all):
+                raise KeyedError(("target",), f"{word} needs {AUTOMATIC_ESTIMANDS[word]}.")
 
     def sharing(self, names: Sequence[str]) -> RegressionSpec:
-        """The same data with other parameters shared, for its likelihood alone."""
-        plan = replace(self.plan, share=tuple(names), at=())
-        return replace(self, chosen=self.strata, plan=plan, priors={}, texts=())
+        """Return the model with other parameters shared, for use in a likelihood-ratio test."""
+        model_formula = replace(self.plan, share=tuple(names), at=())
+        return replace(self, selected_strata=self.strata, plan=model_formula, priors={}, texts=())
 
     def without(self, strata: Sequence[Condition]) -> RegressionSpec:
+        """Return the model without some strata, and without the options that refer to them."""
         if not strata:
             return self
-        gone = set(map(suffix, strata))
-        kept = [pair for pair in self.strata if suffix(pair[0]) not in gone]
+        dropped = set(map(suffix, strata))
+        kept = [pair for pair in self.strata if suffix(pair[0]) not in dropped]
         levels = {text_of(level).casefold() for stratum, _ in kept for level in stratum.values()}
         lost = {text_of(v).casefold() for stratum in strata for v in stratum.values()} - levels
-        texts = [t for t in self.texts if not lost & {w.casefold() for w in compared(t) or ()}]
+        texts = [
+            t for t in self.texts if not lost & {w.casefold() for w in compared_groups(t) or ()}
+        ]
         at = [
             a
             for a in self.plan.at
-            if not lost & {str(a[k]).casefold() for k in a if k in self.plan.dividers}
+            if not lost & {str(a[k]).casefold() for k in a if k in self.plan.strata_columns}
         ]
         fix, priors = (
-            {name: value for name, value in given.items() if not name.endswith(tuple(gone))}
+            {name: value for name, value in given.items() if not name.endswith(tuple(dropped))}
             for given in (self.fixed, self._priors)
         )
-        plan = replace(self.plan, at=tuple(at))
-        return replace(self, chosen=kept, plan=plan, fix=fix, priors=priors, texts=texts)
+        model_formula = replace(self.plan, at=tuple(at))
+        return replace(
+            self, selected_strata=kept, plan=model_formula, fix=fix, priors=priors, texts=texts
+        )
 
     @cached_property
     def pooled(self) -> RegressionSpec:
-        """With the groups as one."""
-        sheet, by = self.sheet, self.plan.by
-        if by is not None and self.chosen is not None:
-            sheet = sheet.take(
-                np.flatnonzero(np.isin(sheet.frame[by], [s[by] for s, _ in self.chosen]))
+        """The model in which all groups are pooled into one."""
+        model_frame, by = self.sheet, self.plan.by
+        if by is not None and self.selected_strata is not None:
+            model_frame = model_frame.take(
+                np.flatnonzero(
+                    np.isin(model_frame.frame[by], [s[by] for s, _ in self.selected_strata])
+                )
             )
-        plan = replace(self.plan, by=None, at=(), share=self.plan.share if self.plan.modes else ())
-        return RegressionSpec(self.family, plan, sheet, self.fix, {}, self.aims.plain, self.ask)
+        model_formula = replace(
+            self.plan, by=None, at=(), share=self.plan.share if self.plan.modes else ()
+        )
+        return RegressionSpec(
+            self.family,
+            model_formula,
+            model_frame,
+            self.fix,
+            {},
+            self.estimands.single_distribution_texts,
+            self.make_request,
+        )
 
     @cached_property
     def plain(self) -> FitSpec:
-        """For the family alone, with nothing to estimate."""
+        """A request for the family alone with no estimands. It carries the user's options."""
         model = Model.of(self.family)
-        return self.ask(self.sheet.data, model, joint_prior(model, {}), [])
+        return self.make_request(self.sheet.data, model, joint_prior(model, {}), [])
 
     @property
-    def is_crowd(self) -> bool:
-        """Whether there are many groups, and each is one plain sample with the same values held."""
-        plan = self.plan
-        plain = not (plan.formulas or plan.changes or plan.modes or plan.at)
-        return plain and len(self.strata) > MANY and set(self.fixed) <= set(self.family.names)
+    def has_many_groups(self) -> bool:
+        """Whether there are many groups without covariates, which can be fitted as a batch."""
+        model_formula = self.plan
+        plain = not (
+            model_formula.formulas
+            or model_formula.changes
+            or model_formula.modes
+            or model_formula.at
+        )
+        return (
+            plain and len(self.strata) > MANY_GROUPS and set(self.fixed) <= set(self.family.names)
+        )
 
     @cached_property
     def samples(self) -> dict[int, SampleBatch]:
-        return {k: sheet.data.sample for k, (_, sheet) in enumerate(self.strata)}
+        return {k: model_frame.data.sample for k, (_, model_frame) in enumerate(self.strata)}
 
     @cached_property
-    def outlasting(self) -> list[Condition]:
-        """The strata without failures whose own parameters can put them all beyond any time."""
-        structure, family = self.structure, self.structure.family
+    def strata_without_failures(self) -> list[Condition]:
+        """The strata without failures whose own parameters can make lifetimes arbitrarily long.
+
+        The likelihood of such a stratum has the supremum 1 and no maximum.
+        """
+        coefficient_map, family = self.structure, self.structure.family
         own = [
             p.name
             for p in family.parameters
-            if p.name not in structure.plan.share
+            if p.name not in coefficient_map.plan.share
             and (time_power(family, p.name) or is_location(family, p.symbol))
         ]
         return [
             stratum
-            for stratum, sheet in self.strata
-            if not sheet.failed.any()
-            and any(all(c.name not in self.fixed for c in structure.of(n, stratum)) for n in own)
+            for stratum, model_frame in self.strata
+            if not model_frame.failed.any()
+            and any(
+                all(c.name not in self.fixed for c in coefficient_map.of(n, stratum)) for n in own
+            )
         ]
 
     @property
     def notes(self) -> list[str]:
+        """The assumptions and defaults that a reader of the fit should know."""
         found = []
         if self.plan.modes:
             found.append(
                 "The modes are taken to be independent. A mode's own targets are those of a unit "
-                "that could fail in no other way; those without a mode are the system's."
+                "that could fail in no other way. Targets without a mode are those of the system."
             )
         if self.plan.modes and self.plan.by:
             found.append("A shared or common parameter has one value for every mode and group.")
@@ -238,7 +324,9 @@ class RegressionSpec:
             found.append(
                 "The parameters and targets are those of the first stress, before any change."
             )
-        unplaced = self.plan.formulas and self.texts and not self.plan.at
-        if unplaced and not conditions.tested(self.structure):
-            found.append("Targets are given at the mean of each number. Choose a place with --at.")
+        no_condition_given = self.plan.formulas and self.texts and not self.plan.at
+        if no_condition_given and not conditions.tested(self.structure):
+            found.append(
+                "Targets are given at the mean of each covariate. Choose other values with --at."
+            )
         return found

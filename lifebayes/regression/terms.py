@@ -1,4 +1,7 @@
-"""Read `scale ~ arrhenius(temp) + log(kv) + supplier`. The terms are data: nothing is executed."""
+"""Parse a formula in Wilkinson-Rogers notation, such as `scale ~ arrhenius(temp) + supplier`.
+
+The notation follows R's. The text is only parsed, and is never executed as code.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,7 @@ from lifebayes.errors import InputError, excerpt
 from lifebayes.numerics.arrays import Array
 
 PER_ELECTRONVOLT = 11604.518  # kelvin: the reciprocal of Boltzmann's constant
-MOST_TERMS = 200
+MAX_TERMS = 200
 EXAMPLE = "'scale ~ arrhenius(temp) + log(kv) + supplier'"
 
 Transform = Callable[[Array], Array]
@@ -36,25 +39,35 @@ _TO_KELVIN: dict[str, Transform] = {
 }
 _ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 _CALL = re.compile(r"(\w*)\s*\((.*)\)", re.DOTALL)
-_HIDDEN = 0xF0000  # a private character stands for each name that could be taken for syntax
+# A column name that contains operators is replaced, during parsing, by one character from Unicode's
+# private use area, which starts here.
+_FIRST_PLACEHOLDER = 0xF0000
 
 
 @dataclass(frozen=True)
 class Covariate:
-    """A function of one column. `kind` is plain, factor, arrhenius, eyring, offset or number."""
+    """A function of one column, such as `log(kv)`.
+
+    Covariates are equal if their labels are. `kind` is plain, factor, arrhenius, eyring, offset, or
+    number for a constant. `option` is the reference level of a factor, or the unit of a
+    temperature.
+    """
 
     label: str
     column: str = field(compare=False)
     kind: str = field(default="plain", compare=False)
     transform: Transform = field(default=lambda x: x, compare=False)
-    option: str = field(default="", compare=False)  # a factor's first level; a temperature's unit
+    option: str = field(default="", compare=False)
 
 
+# A main effect has one covariate, and an interaction has several.
 Term = tuple[Covariate, ...]
 
 
 @dataclass(frozen=True)
 class ParameterFormula:
+    """The parsed formula of one parameter. Its terms are ordered with the main effects first."""
+
     parameter: str
     terms: tuple[Term, ...]
     intercept: bool = True
@@ -66,15 +79,21 @@ class ParameterFormula:
 
     def __str__(self) -> str:
         parts = [*map(term_label, self.terms), *(v.label for v in self.offsets)]
-        return f"{self.parameter} ~ {' + '.join(['0'] * (not self.intercept) + parts) or 1}"
+        if not self.intercept:
+            parts.insert(0, "0")
+        return f"{self.parameter} ~ {' + '.join(parts) or 1}"
 
 
 def term_label(term: Term) -> str:
     return ":".join(variable.label for variable in term)
 
 
-def cut(text: str, marks: str) -> list[str]:
-    """The pieces between the marks that lie outside brackets, with the marks between them."""
+def split_outside_brackets(text: str, marks: str) -> list[str]:
+    """Split text at the characters in `marks` that lie outside brackets, and keep the marks.
+
+    For example, `a + log(b + 1)` gives `["a", "+", "log(b + 1)"]`. The sign of an exponent does not
+    split.
+    """
     pieces, depth = [""], 0
     for c in text:
         depth += (c in "([") - (c in ")]")
@@ -87,11 +106,14 @@ def cut(text: str, marks: str) -> list[str]:
 
 
 def _is_enclosed(text: str) -> bool:
+    """Return whether brackets put around the text would match each other."""
     depths = itertools.accumulate((c == "(") - (c == ")") for c in text)
     return all(depth >= 0 for depth in depths)
 
 
 class _TermParser:
+    """A recursive descent parser for the right-hand side of a formula."""
+
     def __init__(self, text: str, headings: Collection[str]) -> None:
         self.names: list[str] = []
         self.text = re.sub(r"`([^`]+)`|\"([^\"]+)\"", lambda m: self._hide(m[1] or m[2]), text)
@@ -102,12 +124,14 @@ class _TermParser:
 
     def _hide(self, name: str) -> str:
         self.names.append(name)
-        return chr(_HIDDEN + len(self.names) - 1)
+        return chr(_FIRST_PLACEHOLDER + len(self.names) - 1)
 
-    def shown(self, text: str) -> str:
-        return text.translate({_HIDDEN + k: name for k, name in enumerate(self.names)})
+    def restore(self, text: str) -> str:
+        """Restore the column names that were replaced by placeholder characters."""
+        return text.translate({_FIRST_PLACEHOLDER + k: name for k, name in enumerate(self.names)})
 
     def variable(self, text: str) -> Covariate:
+        """Parse an arithmetic expression in at most one column."""
         if not text:
             raise InputError(f"a term is missing. Write {EXAMPLE}.")
         if NUMBER.fullmatch(text):
@@ -115,35 +139,37 @@ class _TermParser:
                 number_text(float(text)), "", "number", lambda x: np.array(float(text))
             )
         for marks in ("+-", "*/", "^"):
-            if len(pieces := cut(text, marks)) > 1:
+            if len(pieces := split_outside_brackets(text, marks)) > 1:
                 left = self.variable("".join(pieces[:-2]) or "0")
                 return self._arithmetic(text, left, pieces[-2], self.variable(pieces[-1]))
         call = _CALL.fullmatch(text)
-        if call and _is_enclosed(call[2]) and (found := self._call(call[1].lower(), call[2])):
-            return found
-        return Covariate(self.shown(text), self.shown(text))
+        if call and _is_enclosed(call[2]):
+            covariate = self._call(call[1].lower(), call[2])
+            if covariate is not None:
+                return covariate
+        return Covariate(self.restore(text), self.restore(text))
 
     def _arithmetic(self, text: str, a: Covariate, mark: str, b: Covariate) -> Covariate:
         if a.column and b.column and a.column != b.column:
             raise InputError(
-                f"{excerpt(self.shown(text))} joins two columns. Write a:b for their product, or "
+                f"{excerpt(self.restore(text))} joins two columns. Write a:b for their product, or "
                 "add a column that holds the result."
             )
         kind = "plain" if a.column or b.column else "number"
         return Covariate(
-            self.shown(text),
+            self.restore(text),
             a.column or b.column,
             kind,
             lambda x: _ARITHMETIC[mark](a.transform(x), b.transform(x)),
         )
 
     def _call(self, head: str, inside: str) -> Covariate | None:
-        """None if the brackets belong to a heading, as in `Load (kN)`."""
+        """Parse a function call. Return None for a heading with brackets, such as `Load (kN)`."""
         head = {"c": "factor", "as_factor": "factor"}.get(head, head)
         if head not in (*TRANSFORMS, "factor", "arrhenius", "eyring", "offset", "i", ""):
             return None
-        argument, *rest = cut(inside, ",")
-        inner, option = self.variable(argument), self.shown("".join(rest[1:]))
+        argument, *rest = split_outside_brackets(inside, ",")
+        inner, option = self.variable(argument), self.restore("".join(rest[1:]))
         label = f"{head}({inner.label})"
         if head == "factor":
             return Covariate(inner.label, inner.label, head, option=option)
@@ -163,11 +189,11 @@ class _TermParser:
         label = inner.label if head in ("i", "") else label
         return Covariate(label, inner.column, kind, lambda x: outer(inner.transform(x)))
 
-    def _factor(self, text: str) -> list[Term]:
+    def _operand(self, text: str) -> list[Term]:
         """One side of an interaction: a variable, or a sum of them in brackets."""
         inside = text[1:-1]
         if text[:1] + text[-1:] == "()" and _is_enclosed(inside):
-            addends = cut(inside, "+")[::2]
+            addends = split_outside_brackets(inside, "+")[::2]
             if len(addends) > 1 and not any(map(NUMBER.fullmatch, addends)):
                 return [term for addend in addends for term in self.terms(addend)]
         if not (variable := self.variable(text)).column:
@@ -175,36 +201,39 @@ class _TermParser:
         return [(variable,)]
 
     def terms(self, text: str) -> list[Term]:
-        """a*b is a + b + a:b."""
+        """Expand crossings and interactions into terms: `a*b` gives `a`, `b` and `a:b`."""
         found: list[Term] = []
-        for crossed in cut(text, "*")[::2]:
-            sides = [self._factor(side) for side in cut(crossed, ":")[::2]]
+        for crossed in split_outside_brackets(text, "*")[::2]:
+            sides = [self._operand(side) for side in split_outside_brackets(crossed, ":")[::2]]
             own = [sum(choice, ()) for choice in itertools.islice(itertools.product(*sides), 999)]
             found += [*own, *(old + new for old in found for new in own)]
-            if len(found) > MOST_TERMS:
-                raise InputError(f"there are more than {MOST_TERMS} terms. Drop some.")
+            if len(found) > MAX_TERMS:
+                raise InputError(f"there are more than {MAX_TERMS} terms. Drop some.")
         return [tuple(dict.fromkeys(term)) for term in found]
 
 
 def read_formula(text: str, headings: Collection[str] = ()) -> ParameterFormula:
-    """Without the table's `headings`, a name that holds an operator must be in backquotes."""
-    if not isinstance(text, str) or len(text) > MAX_LENGTH or text.count("(") > MOST_TERMS:
-        raise InputError(f"{excerpt(text)} is no model. Write {EXAMPLE}.")
+    """Parse `parameter ~ terms`.
+
+    A column name that contains an operator must be in backquotes, unless it is in `headings`.
+    """
+    if not isinstance(text, str) or len(text) > MAX_LENGTH or text.count("(") > MAX_TERMS:
+        raise InputError(f"{excerpt(text)} is not a model formula. Write {EXAMPLE}.")
     parameter, tilde, right = text.partition("~")
-    reader = _TermParser(right.replace("**", "^"), headings)
-    if not (tilde and parameter.strip()) or "~" in reader.text:
+    parser = _TermParser(right.replace("**", "^"), headings)
+    if not (tilde and parameter.strip()) or "~" in parser.text:
         raise InputError(f"{excerpt(text)} needs a parameter, ~ and its terms. Write {EXAMPLE}.")
-    if reader.text.count("(") != reader.text.count(")"):
+    if parser.text.count("(") != parser.text.count(")"):
         raise InputError(f"the brackets of {excerpt(text)} do not match. Close each one.")
-    pieces, intercept, terms = ["+", *cut(reader.text, "+-")], True, list[Term]()
+    pieces, intercept, terms = ["+", *split_outside_brackets(parser.text, "+-")], True, list[Term]()
     for sign, piece in zip(pieces[::2], pieces[1::2], strict=True):
         if piece in ("0", "1"):
             intercept = (piece == "1") == (sign == "+")
         elif sign == "-":
-            dropped = list(map(set, reader.terms(piece)))
+            dropped = list(map(set, parser.terms(piece)))
             terms = [term for term in terms if set(term) not in dropped]
-        elif piece or pieces[2:3] != ["-"]:
-            terms += reader.terms(piece)
+        elif piece or pieces[2:3] != ["-"]:  # a leading minus has an empty piece before it
+            terms += parser.terms(piece)
     distinct: Sequence[Term] = list({frozenset(t): t for t in reversed(terms)}.values())
     ordered = sorted(distinct, key=lambda term: (len(term), terms.index(term)))
     offsets = tuple(term[0] for term in ordered if term[0].kind == "offset")
