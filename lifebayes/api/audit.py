@@ -1,10 +1,11 @@
-"""`lifebayes.audit`."""
+"""The public function `lifebayes.audit`, and its result."""
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field, fields
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -33,8 +34,12 @@ from lifebayes.report.writers import as_csv, as_markdown, as_text
 from lifebayes.simulation.workers import Local
 
 _FILES = ("audit.csv", "audit.md", "report.html")
-_OPTIONS = {one.name for one in fields(ReadOptions)} - {"covariates"}
-_READING = sorted(_OPTIONS | {one.name for one in fields(DataOptions)} - {"data", "options"})
+_WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_READ_OPTIONS = {one.name for one in fields(ReadOptions)} - {"covariates"}
+_DATA_KEYWORDS = sorted(
+    _READ_OPTIONS | {one.name for one in fields(DataOptions)} - {"data", "options"}
+)
+# Recognises a study config by its required key, in a file whose name does not tell.
 _CONFIG = re.compile(rb"""(^|[{,])\s*["']?sample_sizes["']?\s*:""", re.MULTILINE)
 
 
@@ -64,18 +69,22 @@ class AuditResult:
 
     @property
     def findings(self) -> list[dict[str, Any]]:
-        """Each has a `name`, a `text` and a number of `cells`, which is 0 for a conclusion."""
+        """The findings, each with a `name`, a `text` and the number of `cells` it concerns.
+
+        That number is 0 for a conclusion about the whole table.
+        """
         found = {finding: own.total() for finding, own in self._outcome.findings.items()}
         found |= dict.fromkeys(self._outcome.conclusions, 0)
         return [{"name": f.name, "text": explanation(f), "cells": n} for f, n in found.items()]
 
     @property
     def counts(self) -> dict[str, int]:
+        """The number of cells with each verdict."""
         return counts(self._outcome.judgements)
 
     @property
     def notes(self) -> list[str]:
-        """How the table was read, and whether its misses exceed chance."""
+        """How the table was read, and whether more cells disagree than chance allows."""
         return self._outcome.notes
 
     def _files(self) -> dict[str, str]:
@@ -92,17 +101,19 @@ class AuditResult:
 
 
 def _is_path(given: Any) -> bool:
+    """Return whether an argument names a file. A string of several lines is pasted text."""
     return isinstance(given, PathLike) or (isinstance(given, str) and "\n" not in given)
 
 
 def _is_config(given: Any) -> bool:
+    """Return whether the first argument of `audit` is a study config and not a data set."""
     if not _is_path(given):
         return isinstance(given, Mapping) and bool({"distribution", "sample_sizes"} & set(given))
     if str(given) == "-" or Path(given).suffix.lower() in (".yaml", ".yml", ".json"):
         return True
     try:
         if not (path := locate(given)).is_file():
-            return path.exists()  # a pipe can be read only once
+            return path.exists()  # a pipe can be read only once, so it is taken as a config
         with path.open("rb") as file:
             return bool(_CONFIG.search(file.read(100_000)))
     except (OSError, ValueError):
@@ -115,6 +126,7 @@ def _has_labels(index: Any) -> bool:
 
 
 def _unindexed(frame: Any) -> list[list[Any]]:
+    """Return the rows of a data frame, with its index as the first columns."""
     levels = frame.index.names
     labels = (label if len(levels) > 1 else (label,) for label in frame.index)
     rows = zip(labels, frame.itertuples(index=False), strict=True)
@@ -122,7 +134,7 @@ def _unindexed(frame: Any) -> list[list[Any]]:
 
 
 def _grid(printed: Any, sheet: str | None) -> Grid:
-    """A file, pasted text, a data frame, a dict of columns, or a list of rows or of records."""
+    """Read a file, pasted text, a data frame, a dict of columns, or a list of rows or dicts."""
     if isinstance(printed, str | PathLike):
         if _is_path(printed):
             return read_grid(str(printed), sheet=sheet)
@@ -135,21 +147,70 @@ def _grid(printed: Any, sheet: str | None) -> Grid:
         if isinstance(printed, Mapping) or hasattr(printed, "columns"):
             names = list(printed if isinstance(printed, Mapping) else printed.columns)
             rows = [names, *zip(*(printed[name] for name in names), strict=True)]
-        elif (rows := list(printed)) and isinstance(rows[0], Mapping):
-            names = list(dict.fromkeys(name for row in rows for name in row))
-            rows = [names, *([row.get(name) for name in names] for row in rows)]
+        else:
+            rows = list(printed)
+            if rows and isinstance(rows[0], Mapping):
+                names = list(dict.fromkeys(name for row in rows for name in row))
+                rows = [names, *([row.get(name) for name in names] for row in rows)]
         texts = [[_text(cell) for cell in row] for row in rows]
     except (TypeError, ValueError, AttributeError):
         raise InputError(
-            f"{excerpt(printed)} is no table. Give a file's path, a data frame or a list of rows."
+            f"{excerpt(printed)} is not a table. Give a file's path, a data frame or a list of rows."
         ) from None
     return Grid(texts, list(range(1, len(texts) + 1)), "")
 
 
 def _text(cell: Any) -> str:
+    """Return a cell as text. A float is marked as `Stored`, since it has lost trailing zeros."""
     if cell is None or isinstance(cell, float):
         return "" if cell is None or math.isnan(cell) else Stored(cell)
     return " ".join(map(str, cell)).strip() if isinstance(cell, tuple) else str(cell).strip()
+
+
+def _prepare_simulation(
+    source: Any,
+    printed: Any,
+    sheet: str | None,
+    glossary: Glossary,
+    workers: Local,
+    progress: Progress,
+) -> Callable[[], AuditOutcome]:
+    """Read a config and its printed table, and return the function that runs the audit."""
+    config, grid = load_config(source), _grid(printed, sheet)
+    with in_file(_table_name(printed)):
+        entries, notes = read_entries(grid, config, glossary)
+    return partial(audit_simulation, config, entries, notes, workers, progress)
+
+
+def _prepare_fits(
+    source: Any,
+    printed: Any,
+    sheet: str | None,
+    glossary: Glossary,
+    data_options: dict[str, Any],
+    progress: Progress,
+) -> Callable[[], AuditOutcome]:
+    """Read a data set and its printed table, and return the function that runs the audit."""
+    if sheet and not str(printed).lower().endswith(_WORKBOOKS):
+        # The table is not a workbook, so the sheet must be that of the data.
+        data_options["sheet"], sheet = sheet, None
+    names = _READ_OPTIONS & set(data_options)
+    options = ReadOptions.of(**{name: data_options.pop(name) for name in names})
+    data, grid = DataOptions(source, options, **data_options).load(), _grid(printed, sheet)
+    folder = Path(printed).parent if _is_path(printed) else Path()
+    data_notes = [f"The data: {data.observations.n:,} units.", *data.notes, *data.warnings]
+    reader = FitRows(data.observations, glossary, folder, progress, notes=data_notes)
+    with in_file(_table_name(printed)):
+        items, table_notes = read_items(grid, glossary, folder)
+        rows = reader.of(items)
+    title = f"Audit of the fits to {data.source}"
+    return partial(
+        conclusions.audit_fit_table, title, rows, reader.shown, reader.notes + table_notes
+    )
+
+
+def _table_name(printed: Any) -> str:
+    return display_name(printed) if _is_path(printed) else "printed"
 
 
 def audit(
@@ -173,47 +234,21 @@ def audit(
     """
     source, progress = config_or_data, progress or silent
     workers, glossary = Local(jobs), Glossary.of(map)
-    name = display_name(printed) if _is_path(printed) else "printed"
     reading = {word: value for word, value in reading.items() if value is not None}
-    if strange := reading.keys() - set(_READING):
-        raise unknown_name_error("keyword", min(strange), _READING)
+    if unknown := reading.keys() - set(_DATA_KEYWORDS):
+        raise unknown_name_error("keyword", min(unknown), _DATA_KEYWORDS)
     if _is_config(source):
         if reading:
             raise InputError(
-                f"--{min(reading).replace('_', '-')} concerns a data set. Leave it out."
+                f"--{min(reading).replace('_', '-')} applies only to a data set. Leave it out."
             )
-        config, grid = load_config(source), _grid(printed, sheet)
-        with in_file(name):
-            entries, notes = read_entries(grid, config, glossary)
-
-        def judged() -> AuditOutcome:
-            return audit_simulation(config, entries, notes, workers, progress)
-
+        run = _prepare_simulation(source, printed, sheet, glossary, workers, progress)
     else:
-        if sheet and not str(printed).lower().endswith((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")):
-            reading["sheet"], sheet = sheet, None
-        options = ReadOptions.of(**{word: reading.pop(word) for word in _OPTIONS & set(reading)})
-        data, grid = DataOptions(source, options, **reading).load(), _grid(printed, sheet)
-        beside = Path(printed).parent if _is_path(printed) else Path()
-        reader = FitRows(
-            data.observations,
-            glossary,
-            beside,
-            progress,
-            notes=[f"The data: {data.observations.n:,} units.", *data.notes, *data.warnings],
-        )
-        with in_file(name):
-            items, notes = read_items(grid, glossary, beside)
-            rows = reader.of(items)
-        reader.notes += notes
-
-        def judged() -> AuditOutcome:
-            title = f"Audit of the fits to {data.source}"
-            return conclusions.referee(title, rows, reader.shown, reader.notes)
-
+        run = _prepare_fits(source, printed, sheet, glossary, reading, progress)
+    # The output folder is checked after the input, but before the long computation.
     inputs = [given for given in (source, printed) if _is_path(given)]
     with nullcontext() if out is None else output_folder(Path(out), _FILES, inputs) as folder:
-        result = AuditResult(judged())
+        result = AuditResult(run())
         if folder:
             result._written.extend(folder.write("audit", result._files()))
     return result

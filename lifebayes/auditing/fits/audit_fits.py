@@ -1,4 +1,10 @@
-"""Judge a table of fits: find the point behind each row, and the formulas behind each column."""
+"""Gather the evidence on each cell of a table of fits.
+
+Each cell is first compared with the correct value. For those that disagree, we try other parameter
+values (a local maximum, or the rounded estimates), other formulas, and misplaced columns or rows.
+Finally the bounds and identities within each row are checked. `auditing.verdicts` turns the
+evidence into verdicts.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -10,19 +16,34 @@ from lifebayes.auditing.evidence import check_explanation, check_explanations
 from lifebayes.auditing.fits import quantities
 from lifebayes.auditing.fits.fitted import DISTANCES, NEAR
 from lifebayes.auditing.fits.parameterizations import Parameterization
-from lifebayes.auditing.fits.quantities import CRITERIA, LIKELIHOODS, P_VALUES, Convention, formula
+from lifebayes.auditing.fits.quantities import (
+    CRITERIA,
+    LIKELIHOODS,
+    P_VALUES,
+    Convention,
+    Formula,
+    formula,
+)
 from lifebayes.auditing.fits.rows import (
     OWN_POINT,
     STOPPED_SHORT,
     CandidateStatistics,
     FitRow,
+    Origin,
     reading,
 )
 from lifebayes.auditing.studies.explanations import COLUMNS, SHIFTED
 from lifebayes.auditing.values import Value
 from lifebayes.samples.scheme_observations import SchemeObservations
 
-_HESSIAN = 0.01  # the relative error that differences may leave in a standard error
+# The relative error allowed in a standard error from a numerical Hessian of unknown step size, and
+# the smaller one allowed when we imitate the finite differences of R's optim.
+_SE_TOLERANCE = 0.01
+_OPTIM_SE_TOLERANCE = _SE_TOLERANCE / 10
+
+# Where no maximum exists, our search stops a little below the supremum. A printed likelihood or
+# criterion must beat ours by this much before it is called impossible.
+_SUPREMUM_MARGIN = 0.1
 
 NOT_THE_OPTIMUM = Finding("not_the_optimum", "The printed estimates are not the optimum.")
 NO_OPTIMUM = Finding(
@@ -31,15 +52,19 @@ NO_OPTIMUM = Finding(
 NO_PRIOR = Finding(
     "prior_unknown", "A Bayes estimate needs a prior and a loss, which are not given."
 )
-NEITHER = Finding(
-    "not_of_this_fit", "The number belongs neither to the optimum nor to the printed estimates."
+NOT_OF_THIS_FIT = Finding(
+    "not_of_this_fit", "The number is correct neither at the optimum nor at the printed estimates."
 )
-NUMERICAL = Finding(
+NUMERICAL_HESSIAN = Finding(
     "numerical_hessian",
-    "The standard error is within 1% of ours, or is that of a Hessian by differences of 0.001.",
+    "The standard error is within 1% of ours, or comes from a finite-difference Hessian with "
+    "the step 0.001.",
     inputs="the row's estimates",
+    cause="convention",
 )
-BEYOND = Finding("beyond_the_maximum", "No values of the parameters fit these data so well.")
+BEYOND_THE_MAXIMUM = Finding(
+    "beyond_the_maximum", "No values of the parameters fit these data so well."
+)
 CRITERION = Finding(
     "criterion_contradicts_likelihood",
     "The criterion does not follow from the log-likelihood in its own row.",
@@ -51,122 +76,163 @@ P_VALUE = Finding(
 )
 DEFINITION = Finding(
     "definition_varies",
-    "Papers define this in several ways, of which we compute one: a distance for censored or "
-    "discrete data, or the p-value of a statistic other than KS.",
+    "Papers define this quantity in several ways, and we compute only one. This applies to "
+    "goodness-of-fit statistics for censored or discrete data, and to p-values other than KS.",
 )
 
 
-def _compute(row: FitRow) -> None:
-    row.lay_bases()
+def _attach_correct_values(row: FitRow) -> None:
+    """Give each cell of a row its correct value, and mark the cells that cannot be checked."""
+    row.build_candidates()
     fitted = row.fitted
-    on_edge = fitted.fit is not None and fitted.fit.status == "boundary"
+    on_boundary = fitted.fit is not None and fitted.fit.status == "boundary"
     for name, cell in row.cells.items():
         if name in P_VALUES and row.best is not None:
             cell.computed = fitted.p_values.get(P_VALUES[name], cell.computed)
-        elif not (on_edge and name.startswith("se(")):
-            cell.computed = row.bases[0].value(formula(name))
+        elif not (on_boundary and name.startswith("se(")):
+            cell.computed = row.candidates[0].value(formula(name))
         if row.best is None:
             cell.unpublished = NO_PRIOR if fitted.fit is None else NO_OPTIMUM
-        unusual = not fitted.data.is_complete or fitted.model.family.support.discrete
-        if name in list(P_VALUES)[1:] or (unusual and name in (*DISTANCES, *P_VALUES)):
+        censored_or_discrete = not fitted.data.is_complete or fitted.model.family.support.discrete
+        if name in list(P_VALUES)[1:] or (censored_or_discrete and name in (*DISTANCES, *P_VALUES)):
             cell.unpublished = cell.unpublished or DEFINITION
 
 
-def _read_point(row: FitRow) -> None:
-    """These need no test against chance: each is the row's own point, to the last digit."""
+def _explain_by_own_point(row: FitRow) -> None:
+    """Explain cells by the parameter values at which their own row was computed.
+
+    These explanations need no test against chance, because each agrees to the last digit at a
+    point that the row itself determines.
+    """
     origin = row.origin
     for name, cell in row.cells.items():
-        own = quantities.NAIVE_P_VALUES if name == "p_value" else [formula(name)]
-        respelt = origin.respelling(name) if origin else None
-        finding = quantities.NAIVE if name == "p_value" else respelt
+        finding: Finding | None
+        if name == "p_value":
+            formulas: Sequence[Formula] = quantities.NAIVE_P_VALUES
+            finding = quantities.NAIVE
+        else:
+            formulas = [formula(name)]
+            finding = origin.finding_for(name) if origin else None
+        # A p-value may agree with our bootstrap by chance, so the usual one is always tried.
         if cell.open or (name == "p_value" and not cell.readings):
-            found = (row.reading(cell, one, finding) for one in own)
-            cell.readings += [one for one in found if one and one.admits(cell.printed)]
+            tried = [row.explain(cell, one, finding) for one in formulas]
+            cell.readings += [one for one in tried if one and one.admits(cell.printed)]
         if origin and name in row.estimates and cell.open:
-            other = None if origin.peak == row.best else origin.finding
-            cell.ascribe(finding or other or STOPPED_SHORT)
+            other_optimum = None if origin.optimum == row.best else origin.finding
+            cell.ascribe(finding or other_optimum or STOPPED_SHORT)
+    if origin and row.fitted.method == "mle":
+        _explain_standard_errors(row, origin)
+
+
+def _explain_standard_errors(row: FitRow, origin: Origin) -> None:
+    """Explain standard errors that differ from ours as much as a numerical Hessian would."""
+    point, parameterization = origin.point, origin.parameterization
     for name, cell in row.cells.items():
-        if origin and name.startswith("se(") and cell.open and row.fitted.method == "mle":
-            point, spelling = origin.point, origin.spelling
-            exact = row.statistics(point, spelling)[name]
-            rough = row.errors(point, spelling, row.fitted.covariance_by_differences(point))[name]
-            for value, share in ((exact, _HESSIAN), (rough, _HESSIAN / 10)):
-                cell.read_as(NUMERICAL, Value(value, slack=share * value), *row.estimates.values())
+        if not (name.startswith("se(") and cell.open):
+            continue
+        exact = row.statistics(point, parameterization)[name]
+        as_optim = row.errors(point, parameterization, row.fitted.covariance_by_differences(point))[
+            name
+        ]
+        for value, tolerance in ((exact, _SE_TOLERANCE), (as_optim, _OPTIM_SE_TOLERANCE)):
+            cell.read_as(
+                NUMERICAL_HESSIAN, Value(value, slack=tolerance * value), *row.estimates.values()
+            )
 
 
-def read_convention(rows: Sequence[FitRow], convention: Convention) -> None:
-    """On all its cells, then on each column, then on each row that holds together."""
-    names, rows = list(convention.formulas), [row for row in rows if not row.is_adrift]
+def _try_convention(rows: Sequence[FitRow], convention: Convention) -> None:
+    """Test whether other formulas explain the whole table, a column or, if allowed, a row."""
+    names, rows = list(convention.formulas), [row for row in rows if not row.is_unrelated_to_data]
     by_row = [[row.cells[name] for name in names if name in row.cells] for row in rows]
     if not any(cell.open for cells in by_row for cell in cells):
         return
-    readings = {
-        cell: found
-        for row in rows
-        for name, cell in row.cells.items()
-        if name in names
-        and (found := row.reading(cell, convention.formulas[name], convention.finding))
-    }
-    columns = [[row.cells[name] for row in rows if name in row.cells] for name in names]
-    check_explanations(readings, columns + by_row * convention.by_row)
+    explanations = {}
+    for row in rows:
+        for name, cell in row.cells.items():
+            if name in names:
+                explanation = row.explain(cell, convention.formulas[name], convention.finding)
+                if explanation:
+                    explanations[cell] = explanation
+    groups = [[row.cells[name] for row in rows if name in row.cells] for name in names]
+    if convention.by_row:
+        groups += by_row
+    check_explanations(explanations, groups)
 
 
-def _exchanges(rows: Sequence[FitRow]) -> Iterable[Convention]:
+def _column_exchanges(rows: Sequence[FitRow]) -> Iterable[Convention]:
+    """Yield the exchange of each pair of columns that both have unexplained cells."""
     names = dict.fromkeys(name for row in rows for name, cell in row.cells.items() if cell.open)
     for a, b in combinations(names, 2):
         yield Convention(COLUMNS, {a: formula(b), b: formula(a)}, by_row=True)
 
 
-def _other_rows(rows: Sequence[FitRow]) -> None:
-    def taken(pairs: Iterable[tuple[FitRow, FitRow]]) -> dict[PrintedCell, Value | float]:
+def _try_misplaced_rows(rows: Sequence[FitRow]) -> None:
+    """Test whether two rows were exchanged, or all rows were shifted up or down by one."""
+
+    def values_from(pairs: Iterable[tuple[FitRow, FitRow]]) -> dict[PrintedCell, Value | float]:
         return {
-            cell: source.bases[0].value(formula(name))
+            cell: source.candidates[0].value(formula(name))
             for source, row in pairs
             for name, cell in row.cells.items()
         }
 
     names = dict.fromkeys(name for row in rows for name in row.cells)
     columns = [[row.cells[name] for row in rows if name in row.cells] for name in names]
-    troubled = [row for row in rows if any(cell.open for cell in row.cells.values())]
-    for a, b in combinations(troubled, 2):
-        check_explanation(COLUMNS, taken([(a, b), (b, a)]), columns)
-    for order in (list(rows), list(rows)[::-1]) if len(rows) > 2 else ():
-        check_explanation(SHIFTED, taken(pairwise(order[-1:] + order)), columns)
-        check_explanation(SHIFTED, taken(pairwise(order)), columns)
-
-
-def _read_implied(row: FitRow) -> None:
-    """Where the estimates are missing or misprinted, the other cells may still agree on a point."""
-    origin = row.origin
-    finding, peak = (origin.finding, origin.peak) if origin else (None, row.best)
-    if not peak or (origin and origin.spelling.finding):
+    unexplained_rows = [row for row in rows if any(cell.open for cell in row.cells.values())]
+    for a, b in combinations(unexplained_rows, 2):
+        check_explanation(COLUMNS, values_from([(a, b), (b, a)]), columns)
+    if len(rows) <= 2:
         return
-    reach = row.around(STOPPED_SHORT, peak, Parameterization(), NEAR * row.fitted.axes(peak))
+    for order in (list(rows), list(rows)[::-1]):
+        # The row at the end may hold the numbers of the other end, or may be correct.
+        check_explanation(SHIFTED, values_from(pairwise(order[-1:] + order)), columns)
+        check_explanation(SHIFTED, values_from(pairwise(order)), columns)
+
+
+def _explain_by_implied_point(row: FitRow) -> None:
+    """Explain cells by a point near the optimum that the row's other numbers imply.
+
+    This helps where the estimates themselves are missing or misprinted.
+    """
+    origin = row.origin
+    finding, optimum = (origin.finding, origin.optimum) if origin else (None, row.best)
+    if not optimum or (origin and origin.parameterization.finding):
+        return
+    neighbourhood = row.around(
+        STOPPED_SHORT, optimum, Parameterization(), NEAR * row.fitted.axes(optimum)
+    )
     near = {
         name: cell
         for name, cell in row.cells.items()
-        if name not in CRITERIA and reach.value(formula(name)).matches(cell.printed)
+        if name not in CRITERIA and neighbourhood.value(formula(name)).matches(cell.printed)
     }
-    point = row.implied(peak, near) if any(cell.open for cell in near.values()) else None
-    if point and row.fitted.distance(peak, point) <= NEAR:
-        row.bases.insert(1, CandidateStatistics(finding or STOPPED_SHORT, row.statistics(point)))
-        _read_point(row)
+    point = row.implied(optimum, near) if any(cell.open for cell in near.values()) else None
+    if point and row.fitted.distance(optimum, point) <= NEAR:
+        row.candidates.insert(
+            1, CandidateStatistics(finding or STOPPED_SHORT, row.statistics(point))
+        )
+        _explain_by_own_point(row)
 
 
 def check_criteria(cells: dict[str, PrintedCell], sizes: dict[str, float]) -> None:
+    """Check that each information criterion follows from the log-likelihood in its row.
+
+    `sizes` holds the number of parameters `k` and the sample size `n`.
+    """
     for source, factor in LIKELIHOODS.items():
         given = cells.get(source)
         if given is None or any(own.accepted for own in given.readings):
             continue
         for name in cells.keys() & CRITERIA:
 
-            def own(printed: float, name: str = name, factor: int = factor) -> float:
+            def expected(printed: float, name: str = name, factor: int = factor) -> float:
                 return quantities.criterion(name, sizes | {"loglik": printed / factor})
 
-            identities.equal(CRITERION, cells[name], own, given)
+            identities.equal(CRITERION, cells[name], expected, given)
 
 
-def _check(row: FitRow) -> None:
+def _check_ranges(row: FitRow) -> None:
+    """Check that each estimate, target and statistic lies in its range."""
     fitted, cells = row.fitted, row.cells
     ranges = {p.name: (p.low, p.high) for p in fitted.model.free}
     ranges |= {t.name: (t.range.low, t.range.high) for t in row.targets}
@@ -174,44 +240,63 @@ def _check(row: FitRow) -> None:
     for name, cell in cells.items():
         if name not in (*LIKELIHOODS, *CRITERIA):
             identities.within(cell, *ranges.get(name, (0, math.inf)), OUTSIDE)
-    check_criteria(cells, fitted.sizes)
-    top, margin = (
-        (fitted.statistics(fitted.limit), 0.1) if fitted.limit else (row.bases[0].centre, 0)
-    )
+
+
+def _check_against_maximum(row: FitRow) -> None:
+    """Flag a likelihood or criterion that is better than any parameter values can give."""
+    fitted = row.fitted
     # A paper's likelihood may hold the constant factor of its scheme, which ours leaves out.
-    bounded = fitted.is_global and not isinstance(fitted.data, SchemeObservations)
+    if not fitted.is_global or isinstance(fitted.data, SchemeObservations):
+        return
+    if fitted.limit:
+        best, margin = fitted.statistics(fitted.limit), _SUPREMUM_MARGIN
+    else:
+        best, margin = dict(row.candidates[0].centre), 0.0
+    for name, cell in row.cells.items():
+        if cell.open and name in (*LIKELIHOODS, *CRITERIA):
+            improvement = (cell.printed.value - formula(name)(best)) * LIKELIHOODS.get(name, -1)
+            if improvement > margin:
+                record_violation(BEYOND_THE_MAXIMUM, [cell])
+
+
+def _describe_unexplained(row: FitRow) -> None:
+    """Attach to each cell that is still unexplained a finding that says what it is not."""
+    cells = row.cells
     for name, cell in cells.items():
         if not cell.open:
             continue
-        better = (cell.printed.value - formula(name)(top)) * LIKELIHOODS.get(name, -1)
-        if name in (*LIKELIHOODS, *CRITERIA) and better > margin and bounded:
-            record_violation(BEYOND, [cell])
         if name in row.estimates:
             cell.remark = cell.remark or (NOT_THE_OPTIMUM if row.best else None)
         elif name == "p_value":
             cell.remark = P_VALUE if "ks" in cells else None
         elif row.printed and cell.unpublished is not DEFINITION:
-            own = [basis for basis in row.bases if basis.finding is OWN_POINT]
+            own = [candidate for candidate in row.candidates if candidate.finding is OWN_POINT]
             if row.best is None and reading(own, cell, formula(name)):
-                record_violation(NEITHER, [cell], firm=False)
-            cell.remark = cell.remark or (NEITHER if row.best else None)
+                record_violation(NOT_OF_THIS_FIT, [cell], firm=False)
+            cell.remark = cell.remark or (NOT_OF_THIS_FIT if row.best else None)
 
 
 def judge_fits(rows: Sequence[FitRow], also: Iterable[Convention] = ()) -> None:
-    """Gather the evidence on every cell. `also` holds the conventions of one paper alone."""
+    """Gather the evidence on every cell, and store it in the cells.
+
+    `also` holds conventions that are peculiar to one paper. They are tried first.
+    """
     for row in rows:
-        _compute(row)
+        _attach_correct_values(row)
     for convention in also:
-        read_convention(rows, convention)
+        _try_convention(rows, convention)
     for row in rows:
-        _read_point(row)
+        _explain_by_own_point(row)
     errors = list({name: None for row in rows for name in row.cells if name.startswith("se(")})
     for convention in quantities.conventions(errors):
-        read_convention(rows, convention)
+        _try_convention(rows, convention)
     for row in rows:
-        _read_implied(row)
-    for convention in _exchanges(rows):
-        read_convention(rows, convention)
-    _other_rows(rows)
+        _explain_by_implied_point(row)
+    for convention in _column_exchanges(rows):
+        _try_convention(rows, convention)
+    _try_misplaced_rows(rows)
     for row in rows:
-        _check(row)
+        _check_ranges(row)
+        check_criteria(row.cells, row.fitted.sizes)
+        _check_against_maximum(row)
+        _describe_unexplained(row)

@@ -1,4 +1,8 @@
-"""What a table of fits comes to: are its estimates the optima, and does its ranking survive?"""
+"""Summarise an audited table of fits.
+
+The summary says whether the printed estimates are the optima, and whether the printed ranking of
+the models still holds with the correct values.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,91 +17,102 @@ from lifebayes.auditing.result import AuditOutcome
 from lifebayes.auditing.verdicts import RECOVERED, judge
 from lifebayes.report.table import Number, Table, plain_headings, significant
 
-_KEY = "The last column counts the row's other numbers that belong to the printed estimates."
+_KEY = "The last column counts the row's other numbers that are correct at the printed estimates."
 
 
-def _standing(row: FitRow) -> str:
+def _describe_estimates(row: FitRow) -> str:
+    """Say in a few words how the printed estimates relate to the optimum."""
     origin = row.origin
     if origin is None:
-        return "not the optimum" if row.best else "no optimum exists" if row.fitted.fit else "Bayes"
-    if origin.peak != row.best:
+        if row.best:
+            return "not the optimum"
+        return "no optimum exists" if row.fitted.fit else "Bayes"
+    if origin.optimum != row.best:
         return "another optimum"
-    if origin.spelling.finding:
-        return "the optimum, written otherwise"
-    return "the optimum" if origin.point == origin.peak else "beside the optimum"
+    if origin.parameterization.finding:
+        return "the optimum, reparameterised"
+    return "the optimum" if origin.point == origin.optimum else "near the optimum"
 
 
-def _belonging(row: FitRow) -> str:
-    """How many of the row's other numbers are right for its estimates."""
+def _count_consistent(row: FitRow) -> str:
+    """Return "k of m", where k of the row's m other numbers are correct at its estimates."""
     others = [cell for name, cell in row.cells.items() if name not in row.estimates]
     if row.origin:
         own = sum(judge(cell).verdict in RECOVERED for cell in others)
     else:
         inputs = list(row.estimates.values())
         own = sum(any(list(r.inputs) == inputs for r in cell.readings) for cell in others)
-        at_point = [basis for basis in row.bases if basis.finding is OWN_POINT]
+        at_point = [candidate for candidate in row.candidates if candidate.finding is OWN_POINT]
         own += sum(
-            not cell.readings and basis.value(formula(name)).matches(cell.printed)
-            for basis in at_point
+            not cell.readings and candidate.value(formula(name)).matches(cell.printed)
+            for candidate in at_point
             for name, cell in row.cells.items()
             if cell in others
         )
     return f"{own} of {len(others)}" if others else ""
 
 
-def _estimates(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]]:
+def _estimates_table(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]]:
+    """Return the table that compares each row's estimates with the optimum, and its findings."""
     lines, found = [], []
     for row in rows:
-        if not (printed := row.printed):
+        printed = row.printed
+        if not printed:
             continue
-        fitted, top = row.fitted, row.best or row.fitted.limit
+        fitted, optimum = row.fitted, row.best or row.fitted.limit
         point = row.origin.point if row.origin else printed
-        there, best = fitted.loglik(point), fitted.loglik(top) if top else math.nan
-        gap = max(best - there, 0) if fitted.method == "mle" else math.nan
+        at_printed, best = fitted.loglik(point), fitted.loglik(optimum) if optimum else math.nan
+        gap = max(best - at_printed, 0) if fitted.method == "mle" else math.nan
         distance = fitted.distance(row.best, point) if row.best else math.nan
         numbers = (significant(round(value, 4), 3) for value in (gap, distance))
-        lines.append([row.name, _standing(row), *numbers, Number(_belonging(row))])
-        if row.best and (row.origin is None or row.origin.peak != row.best):
+        lines.append([row.name, _describe_estimates(row), *numbers, Number(_count_consistent(row))])
+        if row.best and (row.origin is None or row.origin.optimum != row.best):
             right = ", ".join(f"{name} = {value:.6g}" for name, value in row.best.items())
             by = f"{gap:.4g} in log-likelihood" if gap >= 0 else f"{distance:.3g} standard errors"
             by = f" by {by}" if math.isfinite(distance) else ""
             text = f"The estimates of {row.name} miss the optimum{by}. It is at {right}."
             found.append(Finding("estimates_miss_the_optimum", text))
-    names = plain_headings("model", "estimates", "log L short by", "in SEs", "others hold")
+    names = plain_headings("model", "estimates", "log L short by", "in SEs", "others correct")
     notes = [_KEY, *(finding.text for finding in found)]
-    table = Table("The printed estimates", names, lines, 2, notes)
-    return [table] * bool(lines), found
+    if not lines:
+        return [], []
+    return [Table("The printed estimates", names, lines, 2, notes)], found
 
 
-def _true(row: FitRow, name: str) -> float:
-    top = row.best or row.fitted.limit
-    return math.nan if top is None else formula(name)(row.fitted.statistics(top))
+def _correct_value(row: FitRow, name: str) -> float:
+    """Return a statistic at the optimum, or at the supremum if no optimum exists."""
+    optimum = row.best or row.fitted.limit
+    return math.nan if optimum is None else formula(name)(row.fitted.statistics(optimum))
 
 
-def _ranking(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]]:
+def _ranking_table(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]]:
+    """Return the table that compares the printed and correct rankings, and its finding.
+
+    Two models change places only if the correct values differ by more than the printed rounding.
+    """
     lines, changed, displaced = [], [], []
     for name in (*CRITERIA, *LIKELIHOODS, *DISTANCES):
         sign = -1 if name == "loglik" else 1
-        true = {row: sign * _true(row, name) for row in rows if name in row.cells}
-        true = {row: value for row, value in true.items() if math.isfinite(value)}
-        if len(true) < 2:
+        correct = {row: sign * _correct_value(row, name) for row in rows if name in row.cells}
+        correct = {row: value for row, value in correct.items() if math.isfinite(value)}
+        if len(correct) < 2:
             continue
-        printed = {row: sign * row.cells[name].printed.value for row in true}
-        if name in LIKELIHOODS and all(printed[row] * true[row] < 0 for row in true):
+        printed = {row: sign * row.cells[name].printed.value for row in correct}
+        if name in LIKELIHOODS and all(printed[row] * correct[row] < 0 for row in correct):
             printed = {row: -value for row, value in printed.items()}  # a column of the other sign
-        reversed_ = [
+        overtaken = [
             a
-            for a, b in permutations(true, 2)
-            if printed[a] < printed[b] and true[a] > true[b] + a.cells[name].printed.unit
+            for a, b in permutations(correct, 2)
+            if printed[a] < printed[b] and correct[a] > correct[b] + a.cells[name].printed.unit
         ]
-        orders = [sorted(own, key=own.__getitem__) for own in (printed, true)]
-        new_best = orders[0][0] in reversed_
-        verdict = "the best changes" if new_best else "changes" if reversed_ else "survives"
+        orders = [sorted(own, key=own.__getitem__) for own in (printed, correct)]
+        new_best = orders[0][0] in overtaken
+        verdict = "the best changes" if new_best else "changes" if overtaken else "survives"
         lines.append([name, verdict, ", ".join(row.name for row in orders[1])])
-        changed += [name] * bool(reversed_)
-        displaced += [
-            f"By {name} the best is {orders[1][0].name}, not {orders[0][0].name}."
-        ] * new_best
+        if overtaken:
+            changed.append(name)
+        if new_best:
+            displaced.append(f"By {name} the best is {orders[1][0].name}, not {orders[0][0].name}.")
     if not lines:
         return [], []
     found = Finding("ranking_survives", "The printed ranking of the models survives.")
@@ -108,15 +123,18 @@ def _ranking(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]]:
     return [Table("The ranking of the models", names, lines, notes=[found.text])], [found]
 
 
-def referee(
+def audit_fit_table(
     title: str,
     rows: Sequence[FitRow],
     shown: Mapping[PrintedCell, Mapping[str, str]],
     notes: Sequence[str],
 ) -> AuditOutcome:
-    """`shown` holds the columns that audit.csv repeats for each cell."""
+    """Audit a table of fits, and return the verdicts with the summary tables.
+
+    `shown` holds, for each cell, the identifying columns that audit.csv repeats.
+    """
     judge_fits(rows)
-    (estimates, missed), (ranking, ranked) = _estimates(rows), _ranking(rows)
+    (estimates, missed), (ranking, ranked) = _estimates_table(rows), _ranking_table(rows)
     judgements = [judge(cell) for cell in shown]
     repeated = list(shown.values())
     return AuditOutcome(title, judgements, repeated, notes, estimates + ranking, missed + ranked)

@@ -1,4 +1,4 @@
-"""One model on one data set: its optimum, and its statistics at any other point."""
+"""Refit one model to one data set, and compute its statistics at any parameter values."""
 
 from __future__ import annotations
 
@@ -27,17 +27,31 @@ from lifebayes.numerics.linear import covariance
 from lifebayes.samples.observations import Observations
 from lifebayes.samples.sample import likelihood_of
 
-NEAR = 0.05  # standard errors
+# A point within this many standard errors of an optimum counts as that optimum. The difference has
+# no statistical importance: the log-likelihood is lower by only 0.00125.
+NEAR = 0.05
+# The goodness-of-fit statistics that are based on the empirical distribution function.
 DISTANCES = ("ks", "ad", "cvm", "ad_star", "cvm_star")
 
-_RESAMPLES = 500  # that a paper's bootstrap is taken to have
-_R_STEP = 1e-3  # of optim's differences
+# Papers seldom state the size of their bootstrap. We assume this size for its Monte Carlo error.
+_RESAMPLES = 500
 
-Point = Mapping[str, float]  # the free parameters
+# With more parameters than this, we do not claim that our search found the global maximum.
+_MAX_GLOBAL_PARAMETERS = 3
+
+# A diverging search has nearly reached the supremum if no element of its gradient exceeds this.
+_FLAT_GRADIENT = 1e-2
+# The default step of the finite differences in R's optim (`ndeps`).
+_R_STEP = 1e-3
+
+# The values of the free parameters, by name.
+Point = Mapping[str, float]
 
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
+    """A model, the data, and the estimation method that a printed row claims to use."""
+
     data: Observations
     model: Model
     method: str = "mle"
@@ -48,67 +62,74 @@ class FittedModel:
         return FitSpec(self.data, model, prior, [], [], resamples=resamples, progress=self.progress)
 
     @cached_property
-    def _own(self) -> FitSpec:
+    def _fit_spec(self) -> FitSpec:
         return self._request(self.model)
 
     @property
-    def objection(self) -> str | None:
-        return why_not_applicable(self._own, self.method) if self.method in CLASSICAL else None
+    def why_not_applicable(self) -> str | None:
+        """The reason why the method cannot be used on this model and data, or None."""
+        return why_not_applicable(self._fit_spec, self.method) if self.method in CLASSICAL else None
 
     @cached_property
     def fit(self) -> Fit | None:
-        """None for a Bayes method, whose prior a table does not give."""
-        return fit_one(self._own, self.method) if self.method in CLASSICAL else None
+        """Our fit. It is None for a Bayes method, because a table does not give its prior."""
+        return fit_one(self._fit_spec, self.method) if self.method in CLASSICAL else None
 
     @property
     def best(self) -> Point | None:
+        """Our estimates, or None if there are none."""
         found = self.fit.parameters if self.fit else {}
         return {name: found[name] for name in self.model.names} if found else None
 
     @property
     def is_global(self) -> bool:
-        """Whether a greater likelihood is out of the question.
+        """Whether we can rule out a greater likelihood than ours.
 
-        It can be unbounded where a parameter ends the support, or in a mixture; and with many
-        parameters our search may have missed a peak.
+        The likelihood can be unbounded in a mixture, or if a parameter is an endpoint of the
+        support. With many parameters, our search may have missed the global maximum.
         """
         support = self.model.family.support
-        plain = support.low.kind == support.high.kind == "constant" and len(self.model.free) < 4
-        return plain and self.method == "mle" and self.fit is not None and not self.fit.warnings
+        regular = (
+            support.low.kind == support.high.kind == "constant"
+            and len(self.model.free) <= _MAX_GLOBAL_PARAMETERS
+        )
+        return regular and self.method == "mle" and self.fit is not None and not self.fit.warnings
 
     @cached_property
     def limit(self) -> Point | None:
-        """Where a search without a maximum ended, if the likelihood has levelled off there."""
+        """The point at which a diverging search stopped, if it is close to the supremum."""
         if self.best or self.method != "mle" or not self.fit or self.fit.status != "no_maximum":
             return None
-        end = self._own.batch.optimum("mle").point
+        end = self._fit_spec.batch.optimum("mle").point
         _, slope = CRITERIA["mle"](self.model, self.data.sample)(end, np.arange(1), 1)
-        return self._point(end) if np.abs(slope).max() < 1e-2 else None
+        return self._point(end) if np.abs(slope).max() < _FLAT_GRADIENT else None
 
     def _point(self, coordinates: Array) -> Point:
         values = self.model.values(coordinates[:, 0])
         return {name: float(values[name]) for name in self.model.names}
 
     def allows(self, point: Point) -> bool:
+        """Return whether every parameter lies in its range."""
         return all(p.contains(np.asarray(point[p.name])) for p in self.model.free)
 
     @ignore_fp_errors
-    def climbed(self, start: Point) -> Point | None:
-        """The optimum that a local search reaches from a point."""
+    def local_optimum(self, start: Point) -> Point | None:
+        """Return the optimum that a local search reaches from `start`, or None if it fails."""
         if self.fit is None or self.fit.status == "undefined" or not self.allows(start):
             return None
         sample = self.data.sample
-        top = BatchFit(SearchCache(self.model, sample, dict(start)), sample).optimum(self.method)
-        return self._point(top.point) if top.converged[0] else None
+        result = BatchFit(SearchCache(self.model, sample, dict(start)), sample).optimum(self.method)
+        return self._point(result.point) if result.converged[0] else None
 
     @cached_property
     def _likelihood(self) -> Objective:
-        """In the declared parameters, as a paper has it."""
+        """The log-likelihood in the family's own parameters, not the optimiser's coordinates."""
         likelihood, data = likelihood_of(self.model.family, self.data.sample)
         symbols = tuple(p.symbol for p in self.model.free)
         return Objective(likelihood, symbols, {**data, **self.model.fixed}, 1)
 
     def column(self, point: Point) -> Array:
+        """Return a point as an array of shape (parameters, 1)."""
         return np.array([point[name] for name in self.model.names], dtype=float)[:, None]
 
     def moved(self, point: Point, step: Array) -> Point:
@@ -123,13 +144,13 @@ class FittedModel:
         return self._likelihood(self.column(point), np.arange(1))[2]
 
     def covariance(self, point: Point) -> Array:
-        """From the observed information; NaN where that is not positive definite."""
+        """Return the inverse observed information, or NaNs if it is not positive definite."""
         size = len(self.model.free)
         return covariance(self._hessian(point))[..., 0] if size else np.empty((0, 0))
 
     @ignore_fp_errors
     def covariance_by_differences(self, point: Point) -> Array:
-        """As R's optim finds it, with the same step whatever the size of a parameter."""
+        """Return the covariance as R's optim gives it, by differences with one fixed step."""
         steps = _R_STEP * np.eye(len(self.model.free))
         hessian = np.zeros((*steps.shape, 1))
         for (i, a), (j, b) in itertools.product(enumerate(steps), repeat=2):
@@ -139,25 +160,33 @@ class FittedModel:
 
     @ignore_fp_errors
     def axes(self, point: Point) -> Array:
-        """Steps of one standard error, a row each. On an edge, each moves one parameter alone."""
+        """Return steps of one standard error along uncorrelated directions, one in each row.
+
+        If the information is not positive definite, each step moves a single parameter.
+        """
         try:
             if np.isfinite(found := np.linalg.cholesky(self.covariance(point))).all():
                 return found.T
         except np.linalg.LinAlgError:
             pass
-        alone = 1 / np.sqrt(np.abs(np.diag(self._hessian(point)[..., 0])))
-        return np.diag(np.where(np.isfinite(alone), alone, 0))
+        conditional_se = 1 / np.sqrt(np.abs(np.diag(self._hessian(point)[..., 0])))
+        return np.diag(np.where(np.isfinite(conditional_se), conditional_se, 0))
 
     @ignore_fp_errors
-    def distance(self, peak: Point, other: Point) -> float:
-        """In standard errors. For the MLE it is the root of twice the fall in log-likelihood."""
+    def distance(self, optimum: Point, other: Point) -> float:
+        """Return the distance of a point from an optimum, in standard errors.
+
+        For the MLE this is the square root of the likelihood-ratio statistic. For other methods it
+        is the Mahalanobis distance under the observed information.
+        """
         if self.method == "mle" or not self.allows(other):
-            return math.sqrt(2 * abs(self.loglik(peak) - self.loglik(other)))
-        step = (self.column(other) - self.column(peak))[:, 0]
-        return math.sqrt(abs(step @ self._hessian(peak)[..., 0] @ step))
+            return math.sqrt(2 * abs(self.loglik(optimum) - self.loglik(other)))
+        step = (self.column(other) - self.column(optimum))[:, 0]
+        return math.sqrt(abs(step @ self._hessian(optimum)[..., 0] @ step))
 
     @ignore_fp_errors
     def statistics(self, point: Point) -> dict[str, float]:
+        """Return the log-likelihood and goodness-of-fit statistics at a point, and `sizes`."""
         found = {**self.model.fixed, "loglik": self.loglik(point)}
         if self.data.is_right_censored and math.isfinite(found["loglik"]):
             held = self._request(Model.of(self.model.family, {**self.model.fixed, **point}))
@@ -167,12 +196,13 @@ class FittedModel:
 
     @property
     def sizes(self) -> dict[str, float]:
+        """The numbers of parameters, units and failures, which information criteria need."""
         return {"k": len(self.model.free), "n": self.data.n, "failures": self.data.units("pdf")}
 
     @cached_property
     def p_values(self) -> dict[str, Value]:
-        """By the parametric bootstrap, which allows for the fitting."""
-        found = fit_one(replace(self._own, resamples=None), self.method)
+        """The goodness-of-fit p-values from a parametric bootstrap, which allows for fitting."""
+        found = fit_one(replace(self._fit_spec, resamples=None), self.method)
         used = found.diagnostics.get("resamples_used", 0)
         return {
             name: share(test.p_value * used, used, used, min(used, _RESAMPLES))

@@ -1,4 +1,4 @@
-"""Other ways to write down the same point of a model."""
+"""Other parameterisations in which a paper may print its estimates."""
 
 import itertools
 import math
@@ -11,11 +11,14 @@ from lifebayes.auditing.fits.fitted import Point
 from lifebayes.auditing.studies.explanations import PARAMETERS, RECIPROCAL
 from lifebayes.distributions.model import Model
 
-LOST_SIGN = Finding("parameter_without_sign", "A parameter has the opposite sign.")
+LOST_SIGN = Finding(
+    "parameter_without_sign", "A parameter has the opposite sign.", cause="misprint"
+)
 POWER = Finding(
     "other_parameterisation",
     "A parameter is printed as a power of ours, such as a variance for a standard deviation, or "
     "scale^-shape for a scale.",
+    cause="convention",
 )
 
 Change = Callable[[Point], Point]
@@ -23,13 +26,18 @@ Change = Callable[[Point], Point]
 
 @dataclass(frozen=True)
 class Parameterization:
-    """`write` gives the printed numbers from the parameters, and `read` undoes it."""
+    """A one-to-one change of parameters, with the finding that reports it.
+
+    `write` maps our parameters to the printed ones, and `read` is its inverse. The default is the
+    identity, which has no finding.
+    """
 
     finding: Finding | None = None
     write: Change = dict
     read: Change = dict
 
     def then(self, other: "Parameterization") -> "Parameterization":
+        """Return the composition that applies this change first and `other` second."""
         return Parameterization(
             other.finding,
             lambda point: other.write(self.write(point)),
@@ -37,9 +45,10 @@ class Parameterization:
         )
 
 
-def _raised(name: str, power: Callable[[Point], float], side: int, point: Point) -> Point:
+def _raised(name: str, power: Callable[[Point], float], direction: int, point: Point) -> Point:
+    """Raise one parameter to a power (`direction` 1) or take that root (`direction` -1)."""
     try:
-        return {**point, name: math.pow(point[name], power(point) ** side)}
+        return {**point, name: math.pow(point[name], power(point) ** direction)}
     except (ArithmeticError, ValueError):
         return {**point, name: math.nan}
 
@@ -50,12 +59,12 @@ def _power(finding: Finding, name: str, power: Callable[[Point], float]) -> Para
     )
 
 
-def _own_inverse(finding: Finding, change: Change) -> Parameterization:
+def _involution(finding: Finding, change: Change) -> Parameterization:
     return Parameterization(finding, change, change)
 
 
-def plain_spellings(model: Model) -> list[Parameterization]:
-    """As the family has it, and with a sign lost."""
+def sign_changes(model: Model) -> list[Parameterization]:
+    """Return the identity, and a change of sign for each parameter that may be negative."""
 
     def negated(name: str, point: Point) -> Point:
         return {**point, name: -point[name]}
@@ -63,21 +72,21 @@ def plain_spellings(model: Model) -> list[Parameterization]:
     signed = [p.name for p in model.free if p.low < 0]
     return [
         Parameterization(),
-        *(_own_inverse(LOST_SIGN, partial(negated, name)) for name in signed),
+        *(_involution(LOST_SIGN, partial(negated, name)) for name in signed),
     ]
 
 
-def spellings(model: Model) -> Iterator[Parameterization]:
-    """The simplest first."""
+def all_parameterizations(model: Model) -> Iterator[Parameterization]:
+    """Yield every parameterisation that we try, starting with the identity and the simplest."""
 
     def exchanged(a: str, b: str, point: Point) -> Point:
         return {**point, a: point[b], b: point[a]}
 
     positive = [p.name for p in model.free if p.domain == "positive"]
-    singles = plain_spellings(model) + [_power(RECIPROCAL, name, lambda _: -1) for name in positive]
+    singles = sign_changes(model) + [_power(RECIPROCAL, name, lambda _: -1) for name in positive]
     yield from singles
     for single, pair in itertools.product(singles, itertools.combinations(model.names, 2)):
-        yield single.then(_own_inverse(PARAMETERS, partial(exchanged, *pair)))
+        yield single.then(_involution(PARAMETERS, partial(exchanged, *pair)))
     for name in positive:
         yield _power(POWER, name, lambda _: 2)
     if {"shape", "scale"} <= set(positive):

@@ -1,4 +1,7 @@
-"""What a table of fits prints, as formulas in a fit's statistics; and what it may print instead."""
+"""The quantities in a table of fits, and the other formulas that papers use for them.
+
+Each quantity is a function of the statistics that `FittedModel.statistics` returns.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -13,8 +16,10 @@ from lifebayes.inference.ks_distribution import ks_p_asymptotic, ks_p_exact
 Statistics = Mapping[str, float]
 Formula = Callable[[Statistics], float]
 
+# The multiple of the log-likelihood that each heading stands for.
 LIKELIHOODS = {"loglik": 1, "-loglik": -1, "-2loglik": -2}
 CRITERIA = (*goodness_of_fit.CRITERIA, "caic")  # the last is Bozdogan's consistent AIC
+# The statistic to which each p-value belongs.
 P_VALUES = {"p_value": "ks"} | {f"p_value({name})": name for name in DISTANCES[1:]}
 
 _R_FLOOR = 2.2e-16  # R prints any smaller p-value as this
@@ -23,54 +28,68 @@ LIKELIHOOD = Finding(
     "other_multiple_of_loglik",
     "The number is another multiple of the log-likelihood than its heading says, such as -log L "
     "for -2 log L.",
+    cause="misprint",
 )
 HALVED = Finding("criteria_from_minus_loglik", "The criterion has -log L in place of -2 log L.")
 COUNT = Finding(
     "wrong_parameter_count", "The criterion counts more or fewer parameters than were estimated."
 )
-FAILURES = Finding("n_is_the_failures", "The criterion counts the failures, not all the units.")
-CONSISTENT = Finding("aicc_is_caic", "The AICc is Bozdogan's consistent AIC, the BIC plus k.")
+FAILURES = Finding(
+    "n_is_the_failures", "The criterion counts the failures, not all the units.", cause="convention"
+)
+CONSISTENT = Finding(
+    "aicc_is_caic", "The AICc is Bozdogan's consistent AIC, the BIC plus k.", cause="convention"
+)
 STARRED = Finding(
     "starred_for_plain",
     "The statistic is Chen and Balakrishnan's A* or W*, not the plain Anderson-Darling or "
     "Cramer-von Mises.",
+    cause="convention",
 )
 PLAIN = Finding(
     "plain_for_starred",
     "A* or W* is the plain Anderson-Darling or Cramer-von Mises statistic, without the normal "
     "scores of Chen and Balakrishnan.",
+    cause="convention",
 )
 NAIVE = Finding(
     "p_ignores_fitting",
     "The p-value takes the estimated parameters as known, which makes it too large. Ours allows "
     "for the fitting, by a parametric bootstrap.",
+    cause="convention",
 )
 VARIANCE = Finding("se_is_variance", "The standard error is the variance, without its square root.")
 
 
-def criterion(name: str, s: Statistics) -> float:
+def criterion(name: str, statistics: Statistics) -> float:
+    """Return an information criterion from `loglik`, `k` and `n`, or NaN if it is undefined."""
     if name == "caic":
-        return criterion("bic", s) + s["k"]
-    value = goodness_of_fit.information_criteria(s["loglik"], int(s["k"]), int(s["n"]))[name]
+        return criterion("bic", statistics) + statistics["k"]
+    value = goodness_of_fit.information_criteria(
+        statistics["loglik"], int(statistics["k"]), int(statistics["n"])
+    )[name]
     return math.nan if value is None else value
 
 
-def _multiple(factor: int, s: Statistics) -> float:
-    return factor * s["loglik"]
+def _multiple(factor: int, statistics: Statistics) -> float:
+    return factor * statistics["loglik"]
 
 
 def formula(quantity: str) -> Formula:
-    """NaN where the statistics do not hold what it needs."""
+    """Return the correct formula for a quantity. It gives NaN if a statistic is missing."""
     if quantity in LIKELIHOODS:
         return partial(_multiple, LIKELIHOODS[quantity])
     if quantity in CRITERIA:
         return partial(criterion, quantity)
-    return lambda s: s.get(quantity, math.nan)
+    return lambda statistics: statistics.get(quantity, math.nan)
 
 
 @dataclass(frozen=True)
 class Convention:
-    """Other formulas for some quantities. It may hold in one row alone if it is `by_row`."""
+    """Other formulas for some quantities, with the finding that reports them.
+
+    Normally they must explain a whole column. If `by_row` is true, one row is enough.
+    """
 
     finding: Finding
     formulas: Mapping[str, Formula]
@@ -78,15 +97,18 @@ class Convention:
 
 
 def criteria_with(finding: Finding, change: Callable[[Statistics], Statistics]) -> Convention:
-    def changed(name: str, s: Statistics) -> float:
-        return criterion(name, {**s, **change(s)})
+    """Return the convention that computes every information criterion from changed inputs."""
+
+    def changed(name: str, statistics: Statistics) -> float:
+        return criterion(name, {**statistics, **change(statistics)})
 
     return Convention(finding, {name: partial(changed, name) for name in CRITERIA}, by_row=True)
 
 
-def _naive(p_value: Callable[[float, int], float], floor: float, s: Statistics) -> float:
-    d = s.get("ks", math.nan)
-    return max(p_value(d, int(s["n"])), floor) if 0 < d <= 1 else math.nan
+def _naive(p_value: Callable[[float, int], float], floor: float, statistics: Statistics) -> float:
+    """Return the usual KS p-value, which treats the parameters as known, but at least `floor`."""
+    d = statistics.get("ks", math.nan)
+    return max(p_value(d, int(statistics["n"])), floor) if 0 < d <= 1 else math.nan
 
 
 NAIVE_P_VALUES = [
@@ -97,21 +119,32 @@ NAIVE_P_VALUES = [
 
 
 def conventions(errors: list[str]) -> Iterator[Convention]:
-    """`errors` are the names of the standard errors that the table prints."""
+    """Yield the conventions that are tried on every table.
+
+    `errors` are the names of the standard errors that the table prints.
+    """
     for named, own in LIKELIHOODS.items():
         for factor in {1, -1, -2, 2} - {own}:
             yield Convention(LIKELIHOOD, {named: partial(_multiple, factor)})
-    yield criteria_with(HALVED, lambda s: {"loglik": s["loglik"] / 2})
-    for more in (1, -1, 2, -2):
-        yield criteria_with(COUNT, lambda s, more=more: {"k": max(s["k"] + more, 0)})  # type: ignore[misc]
-    yield criteria_with(FAILURES, lambda s: {"n": max(s["failures"], 1)})
+    yield criteria_with(HALVED, lambda statistics: {"loglik": statistics["loglik"] / 2})
+    for extra in (1, -1, 2, -2):
+        yield criteria_with(
+            COUNT, lambda statistics, extra=extra: {"k": max(statistics["k"] + extra, 0)}
+        )  # type: ignore[misc]
+    yield criteria_with(FAILURES, lambda statistics: {"n": max(statistics["failures"], 1)})
     yield Convention(CONSISTENT, {"aicc": formula("caic")})
-    yield Convention(STARRED, {"ad": formula("ad_star"), "cvm": formula("cvm_star")}, True)
-    yield Convention(PLAIN, {"ad_star": formula("ad"), "cvm_star": formula("cvm")}, True)
+    yield Convention(STARRED, {"ad": formula("ad_star"), "cvm": formula("cvm_star")}, by_row=True)
+    yield Convention(PLAIN, {"ad_star": formula("ad"), "cvm_star": formula("cvm")}, by_row=True)
+    # Stephens's small-sample factors, applied to the plain statistics.
     for_small_n: dict[str, Formula] = {
-        "ad_star": lambda s: formula("ad")(s) * (1 + 0.75 / s["n"] + 2.25 / s["n"] ** 2),
-        "cvm_star": lambda s: formula("cvm")(s) * (1 + 0.5 / s["n"]),
+        "ad_star": lambda statistics: (
+            formula("ad")(statistics) * (1 + 0.75 / statistics["n"] + 2.25 / statistics["n"] ** 2)
+        ),
+        "cvm_star": lambda statistics: formula("cvm")(statistics) * (1 + 0.5 / statistics["n"]),
     }
-    yield Convention(PLAIN, for_small_n, True)
-    squares = {name: partial(lambda own, s: formula(own)(s) ** 2, name) for name in errors}
-    yield Convention(VARIANCE, squares, True)
+    yield Convention(PLAIN, for_small_n, by_row=True)
+    squares = {
+        name: partial(lambda own, statistics: formula(own)(statistics) ** 2, name)
+        for name in errors
+    }
+    yield Convention(VARIANCE, squares, by_row=True)

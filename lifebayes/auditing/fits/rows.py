@@ -1,4 +1,9 @@
-"""A printed row of one fit, and the points at which its numbers may have been computed."""
+"""One printed row of a table of fits, and the points at which it may have been computed.
+
+A paper's numbers may come from the global optimum, a local optimum, a point where the optimiser
+stopped early, or the rounded estimates. Each such candidate gives a set of statistics with which
+the printed cells are compared.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +16,11 @@ import numpy as np
 
 from lifebayes.auditing.cells import Explanation, Finding, PrintedCell
 from lifebayes.auditing.fits.fitted import NEAR, FittedModel, Point
-from lifebayes.auditing.fits.parameterizations import Parameterization, plain_spellings, spellings
+from lifebayes.auditing.fits.parameterizations import (
+    Parameterization,
+    all_parameterizations,
+    sign_changes,
+)
 from lifebayes.auditing.fits.quantities import LIKELIHOODS, Formula, Statistics, formula
 from lifebayes.auditing.values import Value
 from lifebayes.distributions.targets import Target
@@ -19,19 +28,28 @@ from lifebayes.expr.tape import evaluate
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 
 _SIDES = np.array([-1, 1])
-_USUAL = 0.01  # standard errors, within which an ordinary optimiser stops
+# We assume that an ordinary optimiser stops within this many standard errors of the optimum.
+_STOPPING_DISTANCE = 0.01
+
+# A log-likelihood must exceed ours by more than this to count as higher, and not as rounding.
+_LOGLIK_ROUNDING = 1e-6
+
+# The relative step of the central differences that give a reparameterisation's Jacobian.
+_JACOBIAN_STEP = 1e-6
 
 LOCAL = Finding(
     "local_maximum", "The row belongs to a local optimum. The criterion has a better or equal one."
 )
 STOPPED_SHORT = Finding(
     "stopped_short",
-    "The number belongs to a point beside the optimum, within a twentieth of a standard error of "
-    "it. An optimiser's stopping rule leaves this.",
+    "The number is correct at a point within a twentieth of a standard error of the optimum. An "
+    "optimiser's stopping rule can leave such a difference.",
+    cause="convention",
 )
 ROUNDED = Finding(
     "from_rounded_numbers",
-    "The number is computed from rounded ones of its own row.",
+    "The number is computed from the rounded numbers in its own row.",
+    cause="convention",
     inputs="the row's estimates, log-likelihood or KS statistic",
 )
 OWN_POINT = Finding(
@@ -41,55 +59,72 @@ OWN_POINT = Finding(
 )
 OWN_STATISTIC = Finding(
     "follows_from_its_row",
-    "The number follows from the log-likelihood in its row, but that is not recovered.",
+    "The number follows from the log-likelihood in its row, which we could not reproduce.",
     inputs="the row's log-likelihood",
 )
 LIMIT = Finding(
-    "at_the_limit", "No maximum exists. The number is that of the limit which the fit approaches."
+    "at_the_limit",
+    "No maximum exists. The number is that of the limit which the fit approaches.",
+    cause="convention",
 )
 
 
 @dataclass(frozen=True)
 class CandidateStatistics:
-    """Statistics that a row may rest on. Each pair of `edges` lies along one axis."""
+    """The statistics at one point from which a row may have been computed.
+
+    `finding` says what the point is, and is None for the optimum. `centre` holds the statistics at
+    the point. If the point is only known approximately, `edges` holds the statistics at the two
+    ends of its range along each axis. `inputs` are the printed cells that define the point.
+    """
 
     finding: Finding | None
     centre: Statistics
     edges: Sequence[Sequence[Statistics]] = ()
     inputs: Sequence[PrintedCell] = ()
 
-    def value(self, own: Formula) -> Value:
-        centre = own(self.centre)
-        gaps = ([abs(own(edge) - centre) for edge in pair] for pair in self.edges)
+    def value(self, statistic: Formula) -> Value:
+        """Evaluate a formula at the point, with a tolerance that sums the effect of each axis."""
+        centre = statistic(self.centre)
+        gaps = ([abs(statistic(edge) - centre) for edge in pair] for pair in self.edges)
         return Value(centre, slack=sum(max(filter(math.isfinite, two), default=0) for two in gaps))
 
 
 @dataclass(frozen=True)
 class Origin:
-    """A peak, how the paper writes it, and the point nearest to it that rounds as printed."""
+    """The optimum that a row's printed estimates represent.
+
+    `optimum` may be a local one, and `parameterization` is that of the printed numbers. `finding`
+    reports either departure. `point` is the nearest point to the optimum that rounds to the printed
+    estimates.
+    """
 
     finding: Finding | None
-    peak: Point
-    spelling: Parameterization
+    optimum: Point
+    parameterization: Parameterization
     point: Point
 
-    def respelling(self, quantity: str) -> Finding | None:
-        """The finding, if it changes how this parameter or its standard error is written."""
+    def finding_for(self, quantity: str) -> Finding | None:
+        """Return the finding if the parameterisation changes this estimate or standard error."""
         name = quantity.removeprefix("se(").removesuffix(")")
-        written = self.spelling.write(self.peak)
-        return self.finding if written.get(name) != self.peak.get(name) else None
+        written = self.parameterization.write(self.optimum)
+        return self.finding if written.get(name) != self.optimum.get(name) else None
 
 
 @dataclass(eq=False)
 class FitRow:
-    """`cells` are by quantity. `peaks` and `more` are what else one paper may have computed."""
+    """The printed cells of one fitted model, keyed by quantity.
+
+    A paper's own module may supply further optima, each with its finding, and further candidate
+    statistics. `candidates` is filled by `build_candidates`.
+    """
 
     name: str
     fitted: FittedModel
     cells: dict[str, PrintedCell]
     peaks: Sequence[tuple[Finding, Point]] = ()
     more: Sequence[CandidateStatistics] = ()
-    bases: list[CandidateStatistics] = field(default_factory=list)
+    candidates: list[CandidateStatistics] = field(default_factory=list)
     targets: Sequence[Target] = ()  # functions of the parameters that the row prints
 
     @property
@@ -98,34 +133,39 @@ class FitRow:
 
     @property
     def printed(self) -> Point | None:
-        """The estimates, if all are printed."""
+        """The printed estimates as a point, or None unless all of them are printed."""
         own = {name: cell.printed.value for name, cell in self.estimates.items()}
         return own if own and len(own) == len(self.fitted.model.free) else None
 
     @cached_property
     def best(self) -> Point | None:
-        """Ours, unless a climb from the printed estimates ends higher."""
+        """The best optimum: ours, or a higher one that is reached from the printed estimates."""
         fitted, ours = self.fitted, self.fitted.best
         if ours and self.printed and fitted.method == "mle":
-            higher = fitted.loglik(self.printed) > fitted.loglik(ours) + 1e-6
-            return fitted.climbed(self.printed) if higher else ours
+            higher = fitted.loglik(self.printed) > fitted.loglik(ours) + _LOGLIK_ROUNDING
+            return fitted.local_optimum(self.printed) if higher else ours
         return ours
 
     @property
-    def is_adrift(self) -> bool:
-        """Whether its estimates and its KS distance all fail, at whatever point it is taken."""
+    def is_unrelated_to_data(self) -> bool:
+        """Whether the estimates and the KS statistic are all unexplained.
+
+        Such a row has no known link to the data, so it is no evidence on any convention.
+        """
         own = [cell for name, cell in self.cells.items() if name in self.estimates or name == "ks"]
         return len(own) > 1 and "ks" in self.cells and all(cell.open for cell in own)
 
     @ignore_fp_errors
     def errors(
-        self, point: Point, spelling: Parameterization, covariance: Array
+        self, point: Point, parameterization: Parameterization, covariance: Array
     ) -> dict[str, float]:
-        """The standard errors of the parameters as they are written, by the delta method."""
+        """Return the standard errors in a parameterisation, by the delta method."""
         fitted = self.fitted
-        sizes = 1e-6 * (np.abs(fitted.column(point)[:, 0]) + 1e-30)
+        sizes = _JACOBIAN_STEP * (np.abs(fitted.column(point)[:, 0]) + 1e-30)
         slopes = [
-            np.subtract(*(fitted.column(spelling.write(fitted.moved(point, s))) for s in (h, -h)))
+            np.subtract(
+                *(fitted.column(parameterization.write(fitted.moved(point, s))) for s in (h, -h))
+            )
             for h in np.diag(sizes)
         ]
         jacobian = np.hstack(slopes) / (2 * sizes)
@@ -135,65 +175,84 @@ class FitRow:
         }
 
     def statistics(
-        self, point: Point, spelling: Parameterization | None = None
+        self, point: Point, parameterization: Parameterization | None = None
     ) -> dict[str, float]:
-        fitted, spelling = self.fitted, spelling or Parameterization()
-        found = fitted.statistics(point) | dict(spelling.write(point))
+        """Return everything that the row may print, computed at one point."""
+        fitted, parameterization = self.fitted, parameterization or Parameterization()
+        found = fitted.statistics(point) | dict(parameterization.write(point))
         if self.targets and fitted.allows(point):
             values = {k: np.array([v]) for k, v in {**fitted.model.fixed, **point}.items()}
             found |= {t.name: evaluate(t.value, values).item() for t in self.targets}
         if fitted.method == "mle" and any(name.startswith("se(") for name in self.cells):
-            found |= self.errors(point, spelling, fitted.covariance(point))
+            found |= self.errors(point, parameterization, fitted.covariance(point))
         return found
 
-    def _nearest(self, peak: Point, spelling: Parameterization) -> Point | None:
-        """A point that is beside the peak, and that the printed estimates stand for."""
-        written, cells = spelling.write(peak), self.estimates
+    def _nearest(self, optimum: Point, parameterization: Parameterization) -> Point | None:
+        """Return a point near an optimum that the printed estimates represent, or None.
+
+        We try the optimum itself, then the nearest point that rounds to the printed estimates, and
+        then the printed estimates exactly.
+        """
+        written, cells = parameterization.write(optimum), self.estimates
         if all(Value(written[name]).matches(cell.printed) for name, cell in cells.items()):
-            return peak
-        for reach in (0.5, 0) if self.printed else ():
-            ends = {k: c.printed.value + reach * c.printed.unit * _SIDES for k, c in cells.items()}
-            point = spelling.read({k: float(np.clip(written[k], *ends[k])) for k in cells})
-            if self.fitted.distance(peak, point) <= NEAR:
+            return optimum
+        if not self.printed:
+            return None
+        for half_width in (0.5, 0):
+            ends = {
+                k: c.printed.value + half_width * c.printed.unit * _SIDES for k, c in cells.items()
+            }
+            point = parameterization.read({k: float(np.clip(written[k], *ends[k])) for k in cells})
+            if self.fitted.distance(optimum, point) <= NEAR:
                 return point
         return None
 
-    def _peaks(self) -> Iterator[tuple[Finding | None, Point, Parameterization]]:
+    def _optima_to_try(self) -> Iterator[tuple[Finding | None, Point, Parameterization]]:
+        """Yield each (finding, optimum, parameterisation) to try, the most plausible first."""
         model = self.fitted.model
         own = (
-            list(spellings(model))
+            list(all_parameterizations(model))
             if self.printed or len(self.estimates) > 1
             else [Parameterization()]
         )
         if self.best is not None:
-            yield None, self.best, own[0]
-        yield from ((finding, peak, own[0]) for finding, peak in self.peaks)
+            yield None, self.best, own[0]  # the first parameterisation is the identity
+        yield from ((finding, optimum, own[0]) for finding, optimum in self.peaks)
         if self.best is not None:
-            yield from ((spelling.finding, self.best, spelling) for spelling in own[1:])
-        for spelling in plain_spellings(model):
-            if self.printed and (peak := self.fitted.climbed(spelling.read(self.printed))):
-                yield LOCAL, peak, spelling
+            yield from (
+                (parameterization.finding, self.best, parameterization)
+                for parameterization in own[1:]
+            )
+        if not self.printed:
+            return
+        for parameterization in sign_changes(model):
+            optimum = self.fitted.local_optimum(parameterization.read(self.printed))
+            if optimum:
+                yield LOCAL, optimum, parameterization
 
     @cached_property
     def origin(self) -> Origin | None:
+        """The optimum that the printed estimates represent, or None if none is found."""
         coarse = any(10 * c.printed.unit > abs(c.printed.value) for c in self.estimates.values())
-        for finding, peak, spelling in self._peaks():
-            if finding and coarse:  # so few digits would fit many a reading
+        for finding, optimum, parameterization in self._optima_to_try():
+            if finding and coarse:  # an estimate with one digit would fit almost any explanation
                 break
-            if (point := self._nearest(peak, spelling)) is not None:
-                return Origin(finding, peak, spelling, point)
+            if (point := self._nearest(optimum, parameterization)) is not None:
+                return Origin(finding, optimum, parameterization, point)
         return None
 
     def around(
         self,
         finding: Finding,
         point: Point,
-        spelling: Parameterization,
+        parameterization: Parameterization,
         steps: Array,
         inputs: Sequence[PrintedCell] = (),
     ) -> CandidateStatistics:
+        """Return the statistics at a point, and on either side of it by each row of `steps`."""
+
         def at(step: Array) -> Statistics:
-            return self.statistics(self.fitted.moved(point, step), spelling)
+            return self.statistics(self.fitted.moved(point, step), parameterization)
 
         return CandidateStatistics(
             finding, at(0 * steps[0]), [(at(step), at(-step)) for step in steps], inputs
@@ -201,42 +260,55 @@ class FitRow:
 
     @ignore_fp_errors
     def _at_points(self) -> Iterator[CandidateStatistics]:
+        """Yield the candidates other than the best optimum that are defined by a point."""
         fitted, origin, inputs = self.fitted, self.origin, list(self.estimates.values())
         units = np.array(
             [self.cells[n].printed.unit if n in self.cells else np.inf for n in fitted.model.names]
         )
         if origin and origin.finding:
-            yield CandidateStatistics(origin.finding, self.statistics(origin.peak, origin.spelling))
+            yield CandidateStatistics(
+                origin.finding, self.statistics(origin.optimum, origin.parameterization)
+            )
         if origin and len(units):
-            other = None if origin.peak == self.best else origin.finding
+            other = None if origin.optimum == self.best else origin.finding
             if self.printed:
-                point, still = origin.spelling.read(self.printed), np.zeros((1, len(units)))
-                yield self.around(other or ROUNDED, point, origin.spelling, still, inputs)
-            steps = _USUAL * fitted.axes(origin.peak)
-            if origin.spelling.finding is None:  # no further than the rounding allows
+                point, no_steps = (
+                    origin.parameterization.read(self.printed),
+                    np.zeros((1, len(units))),
+                )
+                yield self.around(
+                    other or ROUNDED, point, origin.parameterization, no_steps, inputs
+                )
+            steps = _STOPPING_DISTANCE * fitted.axes(origin.optimum)
+            if origin.parameterization.finding is None:  # no further than the rounding allows
                 steps /= np.maximum(1, np.abs(steps / units).max(1, keepdims=True))
-            yield self.around(other or STOPPED_SHORT, origin.point, origin.spelling, steps, inputs)
+            yield self.around(
+                other or STOPPED_SHORT, origin.point, origin.parameterization, steps, inputs
+            )
         elif self.printed:
             yield self.around(OWN_POINT, self.printed, Parameterization(), np.diag(units), inputs)
         if fitted.limit:
             yield CandidateStatistics(LIMIT, fitted.statistics(fitted.limit))
 
-    def lay_bases(self) -> None:
-        """The first is the optimum, which gives the computed values."""
+    def build_candidates(self) -> None:
+        """Fill `candidates`. The first is the best optimum, which gives the correct values."""
         sizes = self.fitted.sizes
         best = self.statistics(self.best) if self.best is not None else sizes | {"loglik": math.nan}
         own = [CandidateStatistics(None, best), *self.more, *self._at_points()]
-        self.bases = own + bases_in(self.cells, sizes)
+        self.candidates = own + bases_in(self.cells, sizes)
 
-    def reading(
-        self, cell: PrintedCell, own: Formula, finding: Finding | None = None
+    def explain(
+        self, cell: PrintedCell, statistic: Formula, finding: Finding | None = None
     ) -> Explanation | None:
-        return reading(self.bases, cell, own, finding)
+        """Return the explanation that a formula gives for a cell, at this row's candidates."""
+        return reading(self.candidates, cell, statistic, finding)
 
     def implied(self, start: Point, cells: Mapping[str, PrintedCell]) -> Point | None:
-        """The point at which all these cells hold, or all but one.
+        """Return a point at which all these cells, or all but one, are correct; or else None.
 
-        The cells must outnumber the parameters by two, so that the attempt can fail.
+        The point is found by nonlinear least squares from `start`, with each residual in units of
+        its cell's last digit. There must be at least two more cells than parameters, so that
+        success is evidence.
         """
         from scipy.optimize import least_squares
 
@@ -254,7 +326,8 @@ class FitRow:
                 return np.nan_to_num(own, nan=1e9, posinf=1e9, neginf=-1e9)
 
             at = least_squares(gaps, np.zeros(len(start)), x_scale="jac", max_nfev=25).x
-            if 1 < np.abs(gaps(at)).max() < 10:  # cubes trade the small gaps for the largest
+            # After a near miss, minimising sixth powers approximates the minimax solution.
+            if 1 < np.abs(gaps(at)).max() < 10:
                 at = least_squares(lambda at: np.power(gaps(at), 3), at, max_nfev=60).x
             if np.abs(gaps(at)).max() <= 1:
                 return self.fitted.moved(start, at @ axes)
@@ -262,7 +335,10 @@ class FitRow:
 
 
 def bases_in(cells: Mapping[str, PrintedCell], sizes: Statistics) -> list[CandidateStatistics]:
-    """The row's own printed log-likelihood and KS statistic, from which others may follow."""
+    """Return a candidate for each printed log-likelihood or KS statistic in a row.
+
+    Information criteria and p-values may have been computed from these rounded numbers.
+    """
     found = []
     for name, cell in cells.items():
         if name in LIKELIHOODS or name == "ks":
@@ -277,20 +353,31 @@ def bases_in(cells: Mapping[str, PrintedCell], sizes: Statistics) -> list[Candid
 
 
 def reading(
-    bases: Sequence[CandidateStatistics],
+    candidates: Sequence[CandidateStatistics],
     cell: PrintedCell,
-    own: Formula,
+    statistic: Formula,
     finding: Finding | None = None,
 ) -> Explanation | None:
-    """A formula on the first basis at which it gives the cell, or else on the first that it can."""
+    """Evaluate a formula at each candidate, and return the explanation that matches the cell.
+
+    If none matches, return the first that could be evaluated, since a failure is evidence too.
+    `finding` replaces the candidates' own findings.
+    """
     found = []
-    for basis in bases:
-        cause = finding or basis.finding
-        if basis.finding is ROUNDED and any(r.accepted for c in basis.inputs for r in c.readings):
+    for candidate in candidates:
+        reason = finding or candidate.finding
+        if candidate.finding is ROUNDED and any(
+            r.accepted for c in candidate.inputs for r in c.readings
+        ):
             continue  # an input that is not what its heading says
-        if cause and cell not in basis.inputs and math.isfinite((value := basis.value(own)).value):
-            unfounded = cause is ROUNDED and any(one.open for one in basis.inputs)
-            found.append(Explanation(OWN_STATISTIC if unfounded else cause, value, basis.inputs))
+        if not reason or cell in candidate.inputs:
+            continue
+        value = candidate.value(statistic)
+        if math.isfinite(value.value):
+            input_unexplained = reason is ROUNDED and any(one.open for one in candidate.inputs)
+            found.append(
+                Explanation(OWN_STATISTIC if input_unexplained else reason, value, candidate.inputs)
+            )
             if value.matches(cell.printed):
                 return found[-1]
     return found[0] if found else None

@@ -1,4 +1,4 @@
-"""The shape of a printed table: its title, its rows of headings, and the blocks beneath them."""
+"""Find the layout of a printed table: its title, its header rows, and its blocks of numbers."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -6,27 +6,41 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import groupby, zip_longest
 
-from lifebayes.auditing.parse.fixed_width import Kinds, Test, TextLine, aligned, reglued
+from lifebayes.auditing.parse.fixed_width import (
+    CellTests,
+    TextLine,
+    TextPredicate,
+    aligned,
+    rejoin_cells,
+)
 from lifebayes.auditing.parse.glossary import key, untypeset
 from lifebayes.auditing.printed import is_blank, numbers_in
 from lifebayes.errors import InputError, pluralize
 from lifebayes.io.grid import Grid
 from lifebayes.io.numbers import Stored
 
+# A table in a paper is far smaller than these limits, which keep a wrong file from hanging.
 MAX_CELLS = 200_000
+_MAX_CELL_LENGTH = 1000
 
+# In long format, the header row is looked for among this many rows at the top.
+_HEADER_ROWS = 10
+
+# Matches a title or a footnote.
 _PROSE = re.compile(r"^\W*(table\b|notes?\b)|\b(for|the|under|when|with|based|using)\b", re.I)
-_SET = re.compile(r"^(set|case|scenario|combination)[ -]*[\divx]+\b[ :.]*(?=.*=)", re.I)
+# Matches the name of a scenario before its values, as in `Case II: a = 1`.
+_SCENARIO_NAME = re.compile(r"^(set|case|scenario|combination)[ -]*[\divx]+\b[ :.]*(?=.*=)", re.I)
 
 
 @dataclass(frozen=True)
 class PrintedBlock:
-    """Rows under one head. Each column's heading has a level for each row of the head.
+    """Consecutive rows of numbers under one header.
 
-    `captions` are the labels that stand across the table just above these rows.
+    Each entry of `headings` has the levels of one column's heading, from the top down. `captions`
+    are the labels that run across the table just above these rows, such as `n = 20`.
     """
 
-    head: int  # its last line
+    head: int  # the line number of the last header row
     headings: list[tuple[str, ...]]
     captions: list[TextLine]
     rows: list[TextLine]
@@ -35,8 +49,12 @@ class PrintedBlock:
         return [row.cells[k] for row in self.rows]
 
 
-def _with_zeros(rows: Sequence[Sequence[str]]) -> list[tuple[str, ...]]:
-    """A spreadsheet drops trailing zeros. The other numbers of a column show how many it had."""
+def _restore_trailing_zeros(rows: Sequence[Sequence[str]]) -> list[tuple[str, ...]]:
+    """Restore the trailing zeros that a spreadsheet has dropped.
+
+    A column is padded only if at least half of its numbers have the same, largest number of
+    decimals, which is 3 or more. No number gets more significant digits than the longest has.
+    """
 
     def restored(column: Sequence[str]) -> list[str]:
         own = {t for t in column if isinstance(t, Stored) and re.fullmatch(r"-?\d+\.\d{1,8}", t)}
@@ -55,7 +73,7 @@ def _with_zeros(rows: Sequence[Sequence[str]]) -> list[tuple[str, ...]]:
 
 
 def _respaced(grid: Grid) -> Grid:
-    """Commas that stand only in titles and captions, as in `a = 1, b = 2`, part no columns."""
+    """Split at spaces instead of commas, if commas occur only in titles and captions."""
     cut = [", ".join(row) for row in grid.rows if row[1:]]
     if grid.delimiter != "," or not all("=" in text or _PROSE.search(text) for text in cut):
         return grid
@@ -65,18 +83,23 @@ def _respaced(grid: Grid) -> Grid:
 
 
 def lines_of(grid: Grid) -> tuple[list[TextLine], bool]:
-    """Also whether nothing but spaces parts their cells."""
+    """Return the table's non-empty lines without markup, and whether spaces separate the cells."""
     if len(grid.rows) * max(map(len, grid.rows), default=0) > MAX_CELLS:
         raise InputError(f"it has more than {MAX_CELLS:,} cells. Audit it in parts.")
     grid = _respaced(grid)
-    long = any("printed" in map(key, row) for row in grid.rows[:10])
-    pairs = zip(grid.lines, grid.rows if long else _with_zeros(grid.rows), strict=True)
-    lines = [TextLine(number, [untypeset(text[:1000]) for text in row]) for number, row in pairs]
+    long = any("printed" in map(key, row) for row in grid.rows[:_HEADER_ROWS])
+    pairs = zip(grid.lines, grid.rows if long else _restore_trailing_zeros(grid.rows), strict=True)
+    lines = [
+        TextLine(number, [untypeset(text[:_MAX_CELL_LENGTH]) for text in row])
+        for number, row in pairs
+    ]
     spaced = grid.delimiter is None
-    for _, cells in () if long else lines:  # the name of a scenario adds nothing to its values
-        if spaced and _SET.match(text := " ".join(cells)):
-            cells[:] = _SET.sub("", text).split()
-        cells[0] = _SET.sub("", cells[0])
+    if not long:
+        for _, cells in lines:  # the name of a scenario adds nothing to its values
+            text = " ".join(cells)
+            if spaced and _SCENARIO_NAME.match(text):
+                cells[:] = _SCENARIO_NAME.sub("", text).split()
+            cells[0] = _SCENARIO_NAME.sub("", cells[0])
     lines = [line for line in lines if "".join(line.cells).strip("-=+:_ ")]
     for line in lines:
         while not line.cells[-1]:
@@ -86,29 +109,39 @@ def lines_of(grid: Grid) -> tuple[list[TextLine], bool]:
     return lines, spaced
 
 
-def _fitted(line: TextLine, width: int) -> TextLine:
+def _padded(line: TextLine, width: int) -> TextLine:
+    """Pad a line with empty cells to the table's width. A longer line is an error."""
     if any(line.cells[width:]):
         raise InputError(
-            f"row {line.number}: it has {pluralize(len(line.cells), 'cell')} under {width} headings. "
-            "Put a cell that holds a comma in quotes."
+            f"row {line.number}: it has {pluralize(len(line.cells), 'cell')} under {width} "
+            "headings. Put a cell that holds a comma in quotes."
         )
     return TextLine(line.number, (line.cells + [""] * width)[:width])
 
 
-def records(lines: Sequence[TextLine]) -> list[tuple[int, Mapping[str, str]]] | None:
-    """The rows of a table with a cell to a row, which has a column `printed`; else None."""
-    start = next((k for k, line in enumerate(lines[:10]) if "printed" in map(key, line.cells)), -1)
+def long_format_rows(lines: Sequence[TextLine]) -> list[tuple[int, Mapping[str, str]]] | None:
+    """Return the (line number, row) pairs of a table in long format, or None for any other.
+
+    A table is in long format, with one number in each row, if it has a column named `printed`.
+    """
+    start = next(
+        (k for k, line in enumerate(lines[:_HEADER_ROWS]) if "printed" in map(key, line.cells)), -1
+    )
     if start < 0:
         return None
     number, head = lines[start]
     if len(set(map(key, head))) < len(head):
-        raise InputError(f"row {number}: a heading stands twice. Keep one.")
-    body = (_fitted(line, len(head)) for line in lines[start + 1 :])
+        raise InputError(f"row {number}: a heading appears twice. Keep one.")
+    body = (_padded(line, len(head)) for line in lines[start + 1 :])
     return [(line.number, dict(zip(head, line.cells, strict=True))) for line in body]
 
 
-def spread(labels: Sequence[str]) -> list[str]:
-    """Labels that are written once for a run of places: at its start, or else in its middle."""
+def fill_spans(labels: Sequence[str]) -> list[str]:
+    """Fill in labels that are written only once for a run of rows or columns.
+
+    If the labels fall one each into runs of equal length, each fills its run, even from the middle.
+    Otherwise each label is carried forward to the next.
+    """
     written = [k for k, text in enumerate(labels) if text]
     if written and written[0] and len(labels) % len(written) == 0:
         size = len(labels) // len(written)
@@ -121,20 +154,25 @@ def spread(labels: Sequence[str]) -> list[str]:
 
 
 def _headings(head: Sequence[TextLine], values: Sequence[bool]) -> list[tuple[str, ...]]:
-    """An upper heading spans the columns of numbers that follow it, within the span above it."""
+    """Return the levels of each column's heading.
+
+    `values` marks the columns of numbers. An upper heading spans several columns of numbers, within
+    the span of the heading above it.
+    """
     columns: list[tuple[str, ...]] = [()] * len(values)
-    for depth, line in enumerate(head, 1):
+    for row_number, line in enumerate(head, 1):
         level = (line.cells + [""] * len(values))[: len(values)]
         spans = groupby(range(len(values)), list(zip(columns, values, strict=True)).__getitem__)
-        for (_, numeric), span in spans if depth < len(head) else ():
+        for (_, numeric), span in spans:
             places = list(span)
-            if numeric:
-                level[places[0] : places[-1] + 1] = spread([level[k] for k in places])
+            if numeric and row_number < len(head):
+                level[places[0] : places[-1] + 1] = fill_spans([level[k] for k in places])
         columns = [(*column, text) for column, text in zip(columns, level, strict=True)]
     return [tuple(dict.fromkeys(filter(None, column))) for column in columns]
 
 
 def _is_caption(line: TextLine) -> bool:
+    """Return whether a line is a single label, or only assignments such as `a = 1, b = 2`."""
     texts = list(dict.fromkeys(filter(None, line.cells)))
     names = [text.partition("=")[0] for text in texts if "=" in text]
     return len(texts) == 1 or (bool(line.cells[0]) and len(set(names)) == len(texts))
@@ -144,13 +182,13 @@ def _is_prose(line: TextLine) -> bool:
     return bool(_PROSE.search(" ".join(line.cells)))
 
 
-def _with_brackets(rows: Sequence[TextLine]) -> list[TextLine]:
-    """A row of bracketed numbers belongs to the row above."""
+def _merge_bracket_rows(rows: Sequence[TextLine]) -> list[TextLine]:
+    """Merge each row that holds only bracketed numbers into the row above it."""
     joined: list[TextLine] = []
     for row in rows:
-        pairs = [pair for cell in row.cells if (pair := numbers_in(cell)) and any(pair)]
-        words = [cell for cell in row.cells if numbers_in(cell) is None]
-        if joined and pairs and not words and all(first is None for first, _ in pairs):
+        parsed = [numbers_in(cell) for cell in row.cells]
+        pairs = [pair for pair in parsed if pair and any(pair)]
+        if joined and pairs and None not in parsed and all(first is None for first, _ in pairs):
             cells = zip(joined[-1].cells, row.cells, strict=True)
             joined[-1].cells[:] = [a if is_blank(b) else f"{a} {b}" for a, b in cells]
         else:
@@ -159,9 +197,9 @@ def _with_brackets(rows: Sequence[TextLine]) -> list[TextLine]:
 
 
 def _runs(
-    lines: Sequence[TextLine], is_value: Test
+    lines: Sequence[TextLine], is_value: TextPredicate
 ) -> Iterator[tuple[list[TextLine], list[TextLine]]]:
-    """Each run of rows with numbers, after the rows of words above it."""
+    """Yield each run of text rows with the run of numeric rows below it, which may be empty."""
 
     def has_numbers(line: TextLine) -> bool:
         dashes = [cell for cell in line.cells[1:] if cell and is_blank(cell)]
@@ -177,19 +215,28 @@ def _runs(
 
 
 def blocks_of(
-    lines: Sequence[TextLine], kinds: Kinds, *, spaced: bool
+    lines: Sequence[TextLine], kinds: CellTests, *, spaced: bool
 ) -> tuple[str, list[PrintedBlock]]:
-    """The words around a table, and its blocks."""
+    """Return the text of the title and notes, and the table's blocks.
+
+    In pasted text, a minus sign on its own is first read as the sign of the next number. If the
+    rows then do not line up, it is read as an empty cell.
+    """
     if not spaced:
         return _blocks(lines, kinds, spaced=False)
     with suppress(InputError):
-        return _blocks([reglued(n, kinds.is_value, signs=True) for n in lines], kinds, spaced=True)
-    return _blocks([reglued(n, kinds.is_value, signs=False) for n in lines], kinds, spaced=True)
+        return _blocks(
+            [rejoin_cells(n, kinds.is_value, signs=True) for n in lines], kinds, spaced=True
+        )
+    return _blocks(
+        [rejoin_cells(n, kinds.is_value, signs=False) for n in lines], kinds, spaced=True
+    )
 
 
 def _blocks(
-    lines: Sequence[TextLine], kinds: Kinds, *, spaced: bool
+    lines: Sequence[TextLine], kinds: CellTests, *, spaced: bool
 ) -> tuple[str, list[PrintedBlock]]:
+    """Divide the lines into blocks. A block without a header of its own keeps the previous one."""
     is_value = kinds.is_value
     around: list[TextLine] = []
     head: list[TextLine] = []
@@ -209,10 +256,10 @@ def _blocks(
             captions = [w for w in captions if w.number > last] if last else []
         head = [line for line in words if line not in captions] or head
         if not head:
-            raise InputError(f"row {rows[0].number}: no headings stand above it. Type them in.")
+            raise InputError(f"row {rows[0].number}: there are no headings above it. Add them.")
         own, rows = aligned(head, rows, kinds) if spaced else (head, rows)
         width = max(len(line.cells) for line in own)
-        rows = _with_brackets([_fitted(row, width) for row in rows])
+        rows = _merge_bracket_rows([_padded(row, width) for row in rows])
         values = [any(is_value(row.cells[k]) for row in rows) for k in range(width)]
         first = values.index(True) if any(values) else width
         values = [

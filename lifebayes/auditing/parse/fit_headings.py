@@ -1,4 +1,4 @@
-"""What the headings and labels of a table of fits say."""
+"""Interpret the headings and labels of a table of fits: statistics, methods and distributions."""
 
 import re
 from contextlib import suppress
@@ -6,7 +6,7 @@ from pathlib import Path
 
 from lifebayes.auditing.fits.fitted import DISTANCES
 from lifebayes.auditing.fits.quantities import CRITERIA, LIKELIHOODS, P_VALUES
-from lifebayes.auditing.parse.glossary import METHODS, by_key, is_letter, key, spelled_out
+from lifebayes.auditing.parse.glossary import METHODS, by_key, is_parameter_symbol, key, spelled_out
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.resolve import is_file_name
 from lifebayes.errors import InputError
@@ -16,6 +16,7 @@ from lifebayes.io.families import load_family
 QUANTITIES = (*LIKELIHOODS, *CRITERIA[:-1], "ks", "p_value", *DISTANCES[1:])
 ESTIMATE, ERROR = "estimate", "se"
 
+# Matches the names of the log-likelihood. Group 1 is a minus sign, and group 2 the factor 2.
 _LOGLIK = re.compile(
     r"(-|neg(?:ative)?|n(?=ll))?(2)?[*\u00d7]?(?:l|ll|(?:log|ln)\(?l(?:ik(?:elihood)?)?\)?)(?:\(theta\))?"
 )
@@ -35,6 +36,7 @@ _NAMES = {key(name): name for name in (*CRITERIA, *DISTANCES, *P_VALUES)} | by_k
         ERROR: "se, ses, std error, std err, standard error, standard errors, sd, ste",
     }
 )
+# The role of a column of labels, by its heading.
 ROLES = by_key(
     {
         "distribution": "distribution, distributions, model, models, dist, family, fitted model",
@@ -49,8 +51,9 @@ _SYMBOLS = re.compile(r"\s*\(([^()=]*)\)$")
 
 
 def quantity(text: str) -> str | None:
-    """A statistic's own name, or ESTIMATE or ERROR."""
-    if loglik := _LOGLIK.fullmatch(name := key(text).removesuffix("hat")):
+    """Return the standard name of a statistic, ESTIMATE or ERROR, or None for any other text."""
+    name = key(text).removesuffix("hat")
+    if loglik := _LOGLIK.fullmatch(name):
         return {(False, False): "loglik", (True, False): "-loglik", (True, True): "-2loglik"}.get(
             (bool(loglik[1]), bool(loglik[2]))
         )
@@ -62,9 +65,14 @@ def method(text: str) -> str:
 
 
 def model(text: str, folder: Path) -> Model:
-    """As --dist takes it, or as a paper writes it: `Log-normal`, `Weibull(a, b) distribution`."""
+    """Return the model that a label names.
+
+    A distribution file is looked for in `folder`. The label may be as `--dist` takes it, or as a
+    paper writes it, such as `Log-normal` or `Weibull(a, b) distribution`.
+    """
     words = re.sub(r"\s+(distribution|model)\b", "", text, flags=re.I)
-    if (symbols := _SYMBOLS.search(words)) and all(map(is_letter, symbols[1].split(","))):
+    symbols = _SYMBOLS.search(words)
+    if symbols and all(map(is_parameter_symbol, symbols[1].split(","))):
         words = words[: symbols.start()]
     words = "_".join(spelled_out(words).split())
     tried = [] if is_file_name(text) else [words, _MODELS.get(key(words), key(words))]

@@ -1,21 +1,33 @@
-"""Read a table of fits: a cell to a row, a model to a row, or a model to a column."""
+"""Read the numbers of a table of fits.
+
+The table may be in long format, with one number in each row. It may also be in wide format, with
+one model in each row or in each column.
+"""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from lifebayes.auditing.parse import fit_headings
-from lifebayes.auditing.parse.blocks import PrintedBlock, blocks_of, lines_of, records, spread
+from lifebayes.auditing.parse.blocks import (
+    PrintedBlock,
+    blocks_of,
+    fill_spans,
+    lines_of,
+    long_format_rows,
+)
 from lifebayes.auditing.parse.fit_headings import ERROR, ESTIMATE, ROLES, quantity
-from lifebayes.auditing.parse.fixed_width import Kinds, TextLine
-from lifebayes.auditing.parse.glossary import LIMITS, SKIP, Glossary, is_limit, is_rank, key
-from lifebayes.auditing.parse.study_table import no_number
+from lifebayes.auditing.parse.fixed_width import CellTests, TextLine
+from lifebayes.auditing.parse.glossary import LIMITS_NOTE, SKIP, Glossary, is_limit, is_rank, key
+from lifebayes.auditing.parse.study_table import not_a_number_error
 from lifebayes.auditing.printed import Printed, is_blank, numbers_in
 from lifebayes.errors import InputError, excerpt
 from lifebayes.io.grid import Grid
 
+# Matches each assignment in a cell such as `shape = 2.3, scale = 1.1`.
 _NAMED = re.compile(r"([^\s=,;]+)\s*=\s*(.+?)(?=[\s,;]+[^\s=,;]+\s*=|[\s,;]*$)")
 _BRACKETED = re.compile(r"(.*?)\s*\(([^()]*)\)")
 _INTERVAL = re.compile(r"(\d\d%)?(a?ci|confidenceinterval)s?(\(\d\d%\))?")
@@ -23,10 +35,12 @@ _TESTS = ("ks", "ad", "cvm", "ad_star", "cvm_star")
 
 
 @dataclass(frozen=True)
-class Item:
-    """`name` is a statistic or a parameter as it was typed; `error` makes it a standard error.
+class PrintedFitValue:
+    """One printed number in a table of fits.
 
-    A parameter without a name is called by its position, as in `parameter 2`.
+    `name` is its statistic or parameter as printed. A parameter without a name is called by its
+    position, as in `parameter 2`. `error` says that the number is a standard error. `place` is its
+    line and column, and `record` is its whole row if the table is in long format.
     """
 
     distribution: str
@@ -35,23 +49,32 @@ class Item:
     error: bool
     printed: Printed
     place: tuple[int, int]
-    typed: Mapping[str, str] | None = None
+    record: Mapping[str, str] | None = None
 
 
-def _named(text: str) -> tuple[str, bool]:
-    """`se(shape)` is the error of the shape. Of `KS (p-value)` the bracket tells nothing new."""
-    if quantity(text) is None and (parts := _BRACKETED.fullmatch(text)):
+def _split_heading(text: str) -> tuple[str, bool]:
+    """Return the quantity that a heading names, and whether it means its standard error.
+
+    `se(shape)` is a standard error. In `shape (SE)` or `KS (p-value)`, the bracket only describes
+    the bracketed numbers below, and is dropped.
+    """
+    if quantity(text) is not None:
+        return text, False
+    if parts := _BRACKETED.fullmatch(text):
         if quantity(parts[1]) == ERROR:
             return parts[2], True
         if quantity(parts[2]) in (ERROR, "p_value"):
             return parts[1], False
-    if quantity(text) is None and (parts := re.fullmatch(r"se[ _](.+)|(.+)[ _]se", text, re.I)):
+    if parts := re.fullmatch(r"se[ _](.+)|(.+)[ _]se", text, re.I):
         return parts[1] or parts[2], True
     return text, False
 
 
-def _long(line: int, typed: Mapping[str, str], glossary: Glossary) -> Iterator[Item]:
-    own = {ROLES.get(key(glossary(word)), key(word)): text for word, text in typed.items()}
+def _long_format_items(
+    line: int, record: Mapping[str, str], glossary: Glossary
+) -> Iterator[PrintedFitValue]:
+    """Yield the item in one row of a table in long format, unless the user skips that row."""
+    own = {ROLES.get(key(glossary(word)), key(word)): text for word, text in record.items()}
     name = own.get("quantity", own.get("parameter"))
     if name is None or "distribution" not in own:
         raise InputError(
@@ -60,9 +83,11 @@ def _long(line: int, typed: Mapping[str, str], glossary: Glossary) -> Iterator[I
     if SKIP not in map(glossary, own.values()):
         printed, _ = numbers_in(own["printed"]) or (None, None)
         if printed is None:
-            raise no_number(own["printed"], line)
-        named = _named(glossary(name))
-        yield Item(own["distribution"], own.get("method", ""), *named, printed, (line, 0), typed)
+            raise not_a_number_error(own["printed"], line)
+        named = _split_heading(glossary(name))
+        yield PrintedFitValue(
+            own["distribution"], own.get("method", ""), *named, printed, (line, 0), record
+        )
 
 
 def _is_value(text: str) -> bool:
@@ -70,28 +95,35 @@ def _is_value(text: str) -> bool:
 
 
 class _Wide:
+    """Reads the blocks of a table in wide format.
+
+    `context` holds the distribution and the method that apply where no column names them. They come
+    from the user's glossary, or from the latest caption.
+    """
+
     def __init__(self, glossary: Glossary, folder: Path) -> None:
         self.glossary, self.folder = glossary, folder
-        self.limits = False  # whether the table has the ends of intervals
+        self.has_interval_limits = False  # whether the table has the limits of intervals
         self.context = {
             role: glossary.meanings.get(role, "") for role in ("distribution", "method")
         }
 
     def role_of(self, texts: Sequence[str]) -> str | None:
-        """Whether these all name distributions, or all name methods."""
+        """Return "distribution" or "method" if all the texts name one, and otherwise None."""
         readers = {
             "distribution": lambda t: fit_headings.model(t, self.folder),
             "method": fit_headings.method,
         }
-        texts = [own for text in texts if text and (own := self.glossary(text)) != SKIP]
+        texts = [self.glossary(text) for text in texts if text]
+        texts = [text for text in texts if text != SKIP]
         for role, read in readers.items():
             with suppress(InputError):
                 if list(map(read, texts)):
                     return role
         return None
 
-    def upright(self, block: PrintedBlock) -> PrintedBlock:
-        """With a model to a row."""
+    def one_model_per_row(self, block: PrintedBlock) -> PrintedBlock:
+        """Return the block with one model in each row, transposing it if necessary."""
         first, tops = block.column(0), ["".join(heading[-1:]) for heading in block.headings[1:]]
         statistics = any(quantity(self.glossary(text)) for text in first)
         stated = ROLES.get(key("".join(block.headings[0][-1:])))
@@ -106,6 +138,7 @@ class _Wide:
         )
 
     def _stubs(self, block: PrintedBlock) -> dict[str, int]:
+        """Return the index of each column of row labels (a stub column), by its role."""
         stubs: dict[str, int] = {}
         for k, heading in enumerate(block.headings):
             cells = block.column(k)
@@ -118,10 +151,14 @@ class _Wide:
         return stubs
 
     def _meaning(self, heading: tuple[str, ...]) -> tuple[str, bool]:
-        """The innermost level that names something, and whether any says `standard error`."""
-        levels = [_named(self.glossary(text)) for text in heading]
+        """Return the quantity that a column holds, and whether it holds standard errors.
+
+        The lowest level of the heading that names a quantity decides. Ranks and the limits of
+        intervals give SKIP.
+        """
+        levels = [_split_heading(self.glossary(text)) for text in heading]
         limits = any(is_limit(name) or _INTERVAL.fullmatch(key(name)) for name, _ in levels)
-        self.limits |= limits
+        self.has_interval_limits |= limits
         if limits or any(is_rank(name) for name, _ in levels):
             return SKIP, False
         error = any(flag or quantity(name) == ERROR for name, flag in levels)
@@ -130,68 +167,100 @@ class _Wide:
         ]
         return "".join(names[-1:]), error
 
-    def items(self, block: PrintedBlock) -> Iterator[Item]:
+    def _read_captions(self, block: PrintedBlock) -> None:
+        """Update `context` from the captions above a block."""
         for line, cells in block.captions:
             text = " ".join(dict.fromkeys(filter(None, cells)))
-            if (role := self.role_of([text])) is None:
+            role = self.role_of([text])
+            if role is None:
                 raise InputError(
                     f"row {line}: {excerpt(text)} names no distribution or method. Keep the rows "
                     "of one data set, without their caption."
                 )
             self.context[role] = text
-        stubs = self._stubs(block := self.upright(block))
+
+    def items(self, block: PrintedBlock) -> Iterator[PrintedFitValue]:
+        """Yield every number of a block."""
+        self._read_captions(block)
+        block = self.one_model_per_row(block)
+        stubs = self._stubs(block)
         if "distribution" not in stubs and not self.context["distribution"]:
             raise InputError(
                 f"row {block.head}: no column names the distributions. Add one, or give "
                 "--map distribution=weibull."
             )
-        labels = {role: spread(block.column(k)) for role, k in stubs.items()}
+        stub_labels = {role: fill_spans(block.column(k)) for role, k in stubs.items()}
         meanings = {
             k: self._meaning(h) for k, h in enumerate(block.headings) if k not in stubs.values()
         }
-        named = [quantity(name) for name, _ in meanings.values()]
-        single = named.count("p_value") == 1 and "ks" in named
-        nameless: dict[tuple[str, str], int] = {}
+        unnamed: Counter[tuple[str, str]] = Counter()
         for i, row in enumerate(block.rows):
-            own = self.context | {role: texts[i] for role, texts in labels.items()}
-            fit, last = (own["distribution"], own["method"]), own.get("parameter", "")
-            if SKIP in map(self.glossary, own.values()):
-                continue
-            for k, (heading, error) in meanings.items():
-                if heading == SKIP or is_blank(text := row.cells[k]):
-                    continue
-                for name, part in _NAMED.findall(text) or [(heading, text)]:
-                    if (pair := numbers_in(part)) is None:
-                        raise no_number(part, row.number)
-                    if not name and (error or "parameter" in own):
-                        name = last if error else own["parameter"]
-                    elif not name:
-                        nameless[fit] = nameless.get(fit, 0) + 1
-                        name = f"parameter {nameless[fit]}"
-                    test = quantity(last) if quantity(name) == "p_value" and not single else None
-                    name = _p_value_of(test) if test in _TESTS else name
-                    place, last = (row.number, k + 1), name
-                    if pair[0]:
-                        yield Item(*fit, name, error, pair[0], place)
-                    if pair[1] and (test := quantity(name)) in _TESTS:
-                        yield Item(*fit, _p_value_of(test), False, pair[1], place)
-                    elif pair[1]:
-                        yield Item(*fit, name, True, pair[1], place)
+            labels = self.context | {role: texts[i] for role, texts in stub_labels.items()}
+            if SKIP not in map(self.glossary, labels.values()):
+                yield from _row_items(row, labels, meanings, unnamed)
+
+
+def _row_items(
+    row: TextLine,
+    labels: Mapping[str, str],
+    meanings: Mapping[int, tuple[str, bool]],
+    unnamed: Counter[tuple[str, str]],
+) -> Iterator[PrintedFitValue]:
+    """Yield the numbers of one row of a table in wide format.
+
+    `labels` holds the row's labels by role, and `meanings` the meaning of each column of numbers.
+    `unnamed` counts, for each fit, the estimates so far that had no name.
+    """
+    quantities = [quantity(name) for name, _ in meanings.values()]
+    # A table's only p-value is that of KS. Otherwise each belongs to the statistic before it.
+    only_ks_p_value = quantities.count("p_value") == 1 and "ks" in quantities
+    fit, previous = (labels["distribution"], labels["method"]), labels.get("parameter", "")
+    for k, (heading, is_error) in meanings.items():
+        text = row.cells[k]
+        if heading == SKIP or is_blank(text):
+            continue
+        for name, part in _NAMED.findall(text) or [(heading, text)]:
+            pair = numbers_in(part)
+            if pair is None:
+                raise not_a_number_error(part, row.number)
+            if not name and is_error:
+                name = previous
+            elif not name and "parameter" in labels:
+                name = labels["parameter"]
+            elif not name:
+                unnamed[fit] += 1
+                name = f"parameter {unnamed[fit]}"
+            if quantity(name) == "p_value" and not only_ks_p_value and quantity(previous) in _TESTS:
+                name = _p_value_of(quantity(previous))
+            place, previous = (row.number, k + 1), name
+            main, bracketed = pair
+            if main:
+                yield PrintedFitValue(*fit, name, is_error, main, place)
+            if bracketed and quantity(name) in _TESTS:
+                yield PrintedFitValue(*fit, _p_value_of(quantity(name)), False, bracketed, place)
+            elif bracketed:
+                yield PrintedFitValue(*fit, name, True, bracketed, place)
 
 
 def _p_value_of(test: str | None) -> str:
     return "p_value" if test == "ks" else f"p_value({test})"
 
 
-def read_items(grid: Grid, glossary: Glossary, folder: Path) -> tuple[list[Item], list[str]]:
-    """The table's numbers, and notes on how it was read."""
-    (lines, spaced), reader = lines_of(grid), _Wide(glossary, folder)
-    if (rows := records(lines)) is not None:
-        items = [item for line, typed in rows for item in _long(line, typed, glossary)]
+def read_items(
+    grid: Grid, glossary: Glossary, folder: Path
+) -> tuple[list[PrintedFitValue], list[str]]:
+    """Return the table's numbers, and notes on how it was read."""
+    (lines, spaced), reader = lines_of(grid), _WideFitReader(glossary, folder)
+    if (rows := long_format_rows(lines)) is not None:
+        items = [
+            item for line, record in rows for item in _long_format_items(line, record, glossary)
+        ]
     else:
-        kinds = Kinds(_is_value, lambda t: key(t) in ROLES, lambda t: bool(quantity(glossary(t))))
+        kinds = CellTests(
+            _is_value, lambda t: key(t) in ROLES, lambda t: bool(quantity(glossary(t)))
+        )
         _, blocks = blocks_of(lines, kinds, spaced=spaced)
         items = [item for block in blocks for item in reader.items(block)]
     if not items:
-        raise InputError("it holds no numbers. Type the paper's in below the headings.")
-    return items, [LIMITS] * reader.limits
+        raise InputError("it holds no numbers. Type the paper's numbers below the headings.")
+    return items, [LIMITS_NOTE] if reader.has_interval_limits else []

@@ -1,4 +1,4 @@
-"""The words of a table without their typesetting, and what a user has said that they mean."""
+"""Normalise the words of a table, and apply the meanings that the user gives with `--map`."""
 
 import re
 import unicodedata
@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 from lifebayes.call_syntax import as_list
 from lifebayes.errors import InputError, excerpt
 
-SKIP = "skip"  # as a meaning: leave the row or column out
-LIMITS = "The limits of intervals were not judged."
+# The meaning that leaves a row or a column out of the audit.
+SKIP = "skip"
+LIMITS_NOTE = "The limits of intervals were not judged."
 
 _FONT = re.compile(
     r"\\(?:text\w*|math\w*|bm|boldsymbol|emph|underline|(?:wide)?(?:hat|tilde)|bar|overline)"
@@ -26,7 +27,7 @@ _STRONG = re.compile(r"(\*\*|__)(.+?)\1")
 
 
 def untypeset(text: str) -> str:
-    """Without the fonts and escapes of LaTeX and Markdown."""
+    """Remove the font commands and escapes of LaTeX, Markdown and HTML."""
     text, count = _NOISE.sub("", re.sub("<br>|</?sub>", " ", text)), 1
     while count:
         text, count = _FONT.subn(r"\1", text)
@@ -36,7 +37,7 @@ def untypeset(text: str) -> str:
 
 
 def spelled_out(text: str) -> str:
-    """Greek letters by name, without hats; subscripts and dashes as plain characters."""
+    """Replace Greek letters by their names, drop accents, and make subscripts and dashes plain."""
 
     def plain(character: str) -> str:
         name = unicodedata.name(character, "")
@@ -53,14 +54,14 @@ def spelled_out(text: str) -> str:
 
 
 def key(text: str) -> str:
-    """What stays the same however a name is capitalised, spaced and punctuated."""
+    """Return the form in which names are compared: without case, spaces or punctuation."""
     return re.sub(
         r"(?<!\d)\.|\.(?!\d)|[\s_'\u2019:]|(?<=[a-z])-(?=[a-z])", "", spelled_out(text).lower()
     )
 
 
-def is_letter(text: str) -> bool:
-    """Whether it may be a paper's own symbol for a parameter."""
+def is_parameter_symbol(text: str) -> bool:
+    """Return whether the text may be a paper's own symbol for a parameter, such as `beta1`."""
     return bool(_LETTER.fullmatch(key(text).replace("hat", "")))
 
 
@@ -69,12 +70,12 @@ def is_rank(text: str) -> bool:
 
 
 def is_limit(text: str) -> bool:
-    """Whether it heads an interval's ends."""
+    """Return whether the text is the heading of a lower or upper limit of an interval."""
     return bool(_LIMIT.fullmatch(key(text)))
 
 
 def by_key(names: Mapping[str, str]) -> dict[str, str]:
-    """From each meaning's comma list of names to the meaning of each name."""
+    """Invert a table of {meaning: comma-separated names} into {key of a name: meaning}."""
     return {key(name): meaning for meaning, own in names.items() for name in own.split(",")}
 
 
@@ -98,6 +99,7 @@ METHODS = by_key(_METHODS)
 
 
 def remedy(text: str, example: str) -> str:
+    """Return the advice on how to define or skip a word that was not understood."""
     typed = text.replace("'", "")[:40]
     return (
         f"Say what it means with --map '{typed}={example}', or leave it out with "
@@ -107,7 +109,10 @@ def remedy(text: str, example: str) -> str:
 
 @dataclass(frozen=True)
 class Glossary:
-    """The user's meanings for the words of one table."""
+    """The user's meanings for the words of one table.
+
+    Calling it returns the meaning of a word, or the word itself if it has none.
+    """
 
     meanings: Mapping[str, str] = field(default_factory=dict)
 

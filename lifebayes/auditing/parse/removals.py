@@ -1,4 +1,7 @@
-"""A progressive scheme as papers print it: (1, 1, 1), (0*9, 10), (0^9, 10) or (0, ..., 0, 10)."""
+"""Recognise a progressive censoring scheme from its printed list of removals.
+
+Papers write (1, 1, 1), (0*9, 10), (0^9, 10) or (0, ..., 0, 10).
+"""
 
 import re
 from collections.abc import Iterable
@@ -15,15 +18,20 @@ LISTED = re.compile(rf"(?:{_NAME}|(?<!\w))[(\[]({_ITEM}(?:,{_ITEM})*+)[)\]]", re
 
 
 def _counts(choice: str) -> str:
+    """Return the removals of a scheme written out in full, as `0,0,10,`, or else ""."""
     counts = listed_removals(parse(choice))
     return "" if counts is None else "".join(f"{count:.0f}," for count in counts)
 
 
 def schemes_with(listed: str, samplings: Iterable[str]) -> tuple[str, ...]:
-    """Those that remove as an item of LISTED says. Dots repeat the number on either side."""
+    """Return the schemes among `samplings` whose removals match a printed list.
+
+    The list is turned into a regular expression, in which an ellipsis stands for any number of
+    repeats of the item before or after it.
+    """
     items = (re.findall("[0-9]+|[⁰¹²³⁴-⁹]+", item) for item in listed.split(","))
     runs = [_counts(f"progressive({'*'.join(own).translate(_RAISED)})") for own in items]
-    if runs.count("") > 2:
+    if runs.count("") > 2:  # more ellipses could make the match backtrack for a long time
         return ()
     sides = ({*runs[max(k - 1, 0) : k + 2]} - {""} for k in range(len(runs)))
     pattern = "".join(run or f"(?:{'|'.join(own)})*" for run, own in zip(runs, sides, strict=True))

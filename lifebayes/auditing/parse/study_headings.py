@@ -1,4 +1,9 @@
-"""What the headings and labels of a simulation table say, in the terms of its design."""
+"""Interpret the headings and labels of a simulation table in terms of its study's design.
+
+A result is identified by a label in each of several dimensions: the sample size, the true values,
+the method, the loss, the estimand, the measure and so on. A heading is split into names by longest
+match, and each name restricts one dimension.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -10,8 +15,8 @@ from lifebayes.auditing.parse.glossary import (
     SKIP,
     Glossary,
     by_key,
-    is_letter,
     is_limit,
+    is_parameter_symbol,
     is_rank,
     key,
     spelled_out,
@@ -25,7 +30,8 @@ from lifebayes.simulation.design import Design
 from lifebayes.simulation.index import RowIndex
 from lifebayes.simulation.measures import blank_rows
 
-# A name that the literature uses in several senses lists them all. Its numbers decide.
+# The names that papers use for each measure. An ambiguous name lists all its meanings, and the
+# printed numbers later decide among them.
 _MEASURES = by_key(
     {
         "mean": "ae, aes, ave, avg, av, average, avest, average estimate, average estimates, "
@@ -77,7 +83,8 @@ _FILLERS = frozenset(
     map(key, ("of", "and", "hat", "loss", "function", "classical", "non bayesian"))
 )
 _ESTIMATES = ("estimate", "estimates", "est", "estimation")
-POWER = "power of ten"  # a dimension of no study: the numbers were multiplied or divided by it
+# A pseudo-dimension for the power of ten by which a heading says that numbers are scaled.
+POWER = "power of ten"
 _TEN = r"(?:10{0,2}(?:,000)+|10(?:0{1,8}|\s*[-+]?[1-9])?)(?![\d.])"
 _SCALED = re.compile(
     rf"(?:\u00d7|\*|(?<![a-z])x|multiplied by|divided by|units of)\s*({_TEN})"
@@ -85,15 +92,22 @@ _SCALED = re.compile(
 )
 _TOKEN = re.compile(r"-?\d+\.?\d*(?:e-?\d+)?|[^\W\d_]+|\S")
 _NUMBERS = re.compile(r"-?\d*\.?\d+(?:e-?\d+)?")
+# Matches an assignment of tuples, such as `(a, b) = (1, 2)`.
 _TUPLES = re.compile(r"\(([^()=]+,[^()=]+)\)\s*=\s*\(?([^()=]+)\)?")
 _SIZES = re.compile(r"[nm]\d?(,[nm]\d?)*")
-_PLACES = {"m": 1} | {f"n{k + 1}": k for k in range(9)}
-_LONGEST = 24  # tokens in one name
+# The index of the sample whose size each heading gives, in a study of several samples.
+_SAMPLE_INDEX = {"m": 1} | {f"n{k + 1}": k for k in range(9)}
+# The most tokens that are tried as one name, which bounds the work on a long title.
+_MAX_NAME_TOKENS = 24
 
 
 @dataclass(frozen=True)
 class HeadingMeaning:
-    """The labels that a word allows in one dimension. A `weak` one only chooses among equals."""
+    """One meaning of a name: the labels that it allows in one dimension.
+
+    A `weak` meaning is ignored if it would leave no result. A `bracketed` one was printed in
+    brackets, and so may describe the bracketed numbers.
+    """
 
     dimension: str
     labels: tuple[str, ...]
@@ -101,25 +115,33 @@ class HeadingMeaning:
     bracketed: bool = False
 
 
-Word = tuple[HeadingMeaning, ...]  # its possible meanings, the likeliest first
+# The possible meanings of one name, with the likeliest first.
+Word = tuple[HeadingMeaning, ...]
 
 
 class UnknownWordError(Exception):
-    pass
+    """A heading or label contains a word that means nothing in this study."""
 
 
 def _paired(match: re.Match[str]) -> str:
+    """Rewrite `(a, b) = (1, 2)` as `a=1, b=2`."""
     pairs = zip(match[1].split(","), match[2].split(","), strict=False)
     return ", ".join(f"{name}={value}" for name, value in pairs)
 
 
 def _power(match: re.Match[str]) -> Word:
-    """Of 1000, of 10-3, and of 103, which has lost its superscript."""
+    """Return the exponent in `1000`, `10-3`, `%`, or `103` that has lost its superscript."""
     rest = re.sub(r"[\s,+-]", "", match[1] or match[2] or "100")[2:]
     return (HeadingMeaning(POWER, (rest if rest.strip("0") else str(len(rest) + 1),)),)
 
 
 class Vocabulary:
+    """Translates printed words into the labels of one study.
+
+    `labels` lists the study's labels in each dimension. `symbols` collects the paper's own symbols
+    for the parameters as they are recognised.
+    """
+
     def __init__(self, design: Design, glossary: Glossary) -> None:
         self.design, self.glossary = design, glossary
         self.index = RowIndex(blank_rows(design))
@@ -127,21 +149,23 @@ class Vocabulary:
         self._dimensions = {key(d): d for d in self.labels} | _DIMENSIONS
         self._truths = {key(name): f"true_{name}" for name in design.family.names}
         self.symbols: dict[str, str] = {}
-        self.limits = False  # whether the table has the ends of intervals
-        self._read: dict[tuple[str, bool], list[Word]] = {}
+        self.has_interval_limits = False  # whether the table has the limits of intervals
+        self._cache: dict[tuple[str, bool], list[Word]] = {}
 
     def dimension(self, heading: str) -> str | None:
-        """What a column of labels under this heading would hold."""
+        """Return the dimension that a column of labels under this heading would hold, or None."""
         name = key(self.glossary(heading))
         sizes = "n" if self.design.cells[0].sizes and _SIZES.fullmatch(name.strip("()")) else None
         return self._truths.get(name) or self._dimensions.get(name) or sizes
 
     def is_label(self, number: str) -> bool:
-        """Whether a number is typed just as a sample size or a true value would be."""
+        """Return whether a number is written exactly as a sample size or a true value is."""
         return any(number in self.labels[d] for d in ("n", *self._truths.values()))
 
-    def _called(self, dimension: str, name: str, numbers: list[str]) -> tuple[str, ...]:
-        """The labels with this name, if one is given, whose arguments hold these numbers."""
+    def _labels_with_arguments(
+        self, dimension: str, name: str, numbers: list[str]
+    ) -> tuple[str, ...]:
+        """Return the labels whose arguments include `numbers`, and whose name is `name` if given."""
         wanted = {number_text(float(number)) for number in numbers}
         return tuple(
             label
@@ -150,7 +174,8 @@ class Vocabulary:
             if key(name) in ("", key(head)) and wanted <= set(_NUMBERS.findall(arguments))
         )
 
-    def _named(self, text: str) -> Iterator[tuple[str, tuple[str, ...]]]:
+    def _labels_named(self, text: str) -> Iterator[tuple[str, tuple[str, ...]]]:
+        """Yield each dimension with the labels, if any, that a name may mean in it."""
         name, labels = key(text), self.labels
         for dimension in ("method", "measure", "target", "loss", "prior", "sampling", "interval"):
             own = [label for label in labels[dimension] if key(label) == name]
@@ -159,32 +184,45 @@ class Vocabulary:
         if text.endswith(")"):
             for dimension in ("loss", "target", "sampling"):
                 spelt = spelling(self.design, dimension, text)
-                yield dimension, (spelt,) * (spelt in labels[dimension])
+                if spelt in labels[dimension]:
+                    yield dimension, (spelt,)
         methods = [*BAYES] if name in ("bayes", "bayesian", "be") else [METHODS.get(name)]
         if name.endswith("es"):  # MLEs
             methods = [*methods, METHODS.get(name[:-1], name[:-1])]
         yield "method", tuple(method for method in labels["method"] if method in methods)
         if call := re.fullmatch(r"([a-z]+)(?:\((?:t|x|([-\d.,]+))\))?", name):
             numbers = _NUMBERS.findall(call[2] or "")
-            yield "loss", self._called("loss", _LOSSES.get(call[1], call[1]), numbers)
-            yield "target", self._called("target", _TARGETS.get(call[1], call[1]), numbers)
+            yield (
+                "loss",
+                self._labels_with_arguments("loss", _LOSSES.get(call[1], call[1]), numbers),
+            )
+            yield (
+                "target",
+                self._labels_with_arguments("target", _TARGETS.get(call[1], call[1]), numbers),
+            )
         if name == "r":  # stress-strength reliability
-            yield "target", self._called("target", "exceeds", [])
-        senses = _MEASURES.get(name, "").split() or [m for m in DERIVED if key(m) == name]
-        yield "measure", tuple(sense for sense in senses if behind(sense) in labels["measure"])
+            yield "target", self._labels_with_arguments("target", "exceeds", [])
+        measures = _MEASURES.get(name, "").split() or [m for m in DERIVED if key(m) == name]
+        yield (
+            "measure",
+            tuple(measure for measure in measures if behind(measure) in labels["measure"]),
+        )
 
-    def _assigned(self, name: str, number: str) -> Word:
-        """`n = 20`, `theta = 1.5`, or an argument such as `c = -1`."""
+    def _assignment(self, name: str, number: str) -> Word:
+        """Interpret an assignment such as `n = 20`, `theta = 1.5`, or a loss's `c = -1`."""
         dimension, label = self.dimension(name), number_text(float(number))
         if dimension == "truth" or (dimension and label in self.labels.get(dimension, ())):
             return (HeadingMeaning(dimension, (label,)),)
-        if dimension or not is_letter(name):
+        if dimension or not is_parameter_symbol(name):
             return ()
         order = ("target", "loss") if key(name) in ("t", "x") else ("loss", "sampling", "target")
         word = tuple(
-            HeadingMeaning(d, own) for d in order if (own := self._called(d, "", [number]))
+            HeadingMeaning(d, own)
+            for d in order
+            if (own := self._labels_with_arguments(d, "", [number]))
         )
         owners = [d for d in self._truths.values() if label in self.labels[d]]
+        # A Greek letter usually names a parameter, but these three often name a loss's constant.
         greek = len(key(name)) > 2 and key(name) not in ("delta", "gamma", "tau")
         if len(owners) == 1 and (greek or not word):  # the paper's own symbol for that parameter
             self.symbols[key(name)] = owners[0].removeprefix("true_")
@@ -193,18 +231,18 @@ class Vocabulary:
         return word
 
     def _meanings(self, text: str) -> list[Word] | None:
-        """What one whole name says: nothing if it is only a filler, and None if it is unknown."""
+        """Interpret one complete name. A filler gives an empty list, and an unknown name None."""
         name, equals, number = text.rpartition("=")
-        if equals and _NUMBERS.fullmatch(number := number.strip()) and "(" not in name:
-            word = self._assigned(name, number)
+        number = number.strip()
+        if equals and _NUMBERS.fullmatch(number) and "(" not in name:
+            word = self._assignment(name, number)
+            if not word:
+                return None
+            # `theta = 1.5` also suggests that the numbers below are estimates of theta.
             named = tuple(t for t in self.labels["target"] if key(t) == key(self.glossary(name)))
-            return (
-                [word, *[(HeadingMeaning("target", named, weak=True),)] * len(named)]
-                if word
-                else None
-            )
+            return [word, (HeadingMeaning("target", named, weak=True),)] if named else [word]
         if word := tuple(
-            HeadingMeaning(d, own) for d, own in dict.fromkeys(self._named(text)) if own
+            HeadingMeaning(d, own) for d, own in dict.fromkeys(self._labels_named(text)) if own
         ):
             return [word]
         if text in self.labels["n"]:
@@ -212,7 +250,7 @@ class Vocabulary:
         if key(text) in _ESTIMATES:
             return [(HeadingMeaning("measure", ("mean",), weak=True),)]
         if key(text) in (SKIP, "mcse") or is_rank(text) or is_limit(text):
-            self.limits |= is_limit(text)
+            self.has_interval_limits |= is_limit(text)
             return [(HeadingMeaning(SKIP, ()),)]
         return [] if key(text) in _FILLERS or key(text) in self._dimensions else None
 
@@ -220,8 +258,8 @@ class Vocabulary:
         return bool(self._meanings(spelled_out(self.glossary(text)).lower()))
 
     def _longest(self, text: str, spans: list[tuple[int, int]]) -> tuple[int, list[Word] | None]:
-        """The longest name that the tokens begin with: its length, and what it says."""
-        for size in range(min(len(spans), _LONGEST), 0, -1):
+        """Find the longest name that the tokens begin with, and return its length and meanings."""
+        for size in range(min(len(spans), _MAX_NAME_TOKENS), 0, -1):
             part = text[spans[0][0] : spans[size - 1][1]]
             if not key(part) or (spans[size:] and text[spans[size][0]] == "="):
                 continue
@@ -231,37 +269,45 @@ class Vocabulary:
                 return size, found
         return 1, None
 
-    def words(self, typed: str, *, leniently: bool = False) -> list[Word]:
-        """All that a heading or label says. Prose is read `leniently`, and gives weak terms."""
-        if (typed, leniently) in self._read:
-            return self._read[typed, leniently]
-        mapped = key(typed) in self.glossary.meanings
-        for dimension in () if leniently or mapped else ("loss", "sampling"):  # with their signs
-            if (label := spelling(self.design, dimension, typed)) in self.labels[dimension]:
-                return [(HeadingMeaning(dimension, (label,)),)]
+    def words(self, heading_text: str, *, leniently: bool = False) -> list[Word]:
+        """Return the meanings of all the names in a heading or a label.
+
+        An unknown word raises UnknownWordError. With `leniently`, which is for titles and notes,
+        unknown words are skipped and every meaning is weak.
+        """
+        if (heading_text, leniently) in self._cache:
+            return self._cache[heading_text, leniently]
+        mapped = key(heading_text) in self.glossary.meanings
+        if not (leniently or mapped):
+            # A loss or a scheme in the config's syntax is matched whole, to keep its signs.
+            for dimension in ("loss", "sampling"):
+                label = spelling(self.design, dimension, heading_text)
+                if label in self.labels[dimension]:
+                    return [(HeadingMeaning(dimension, (label,)),)]
         found: list[Word] = []
-        text = typed
-        for match in () if mapped else LISTED.finditer(typed):
-            if schemes := schemes_with(match[1], self.labels["sampling"]):
-                found.append((HeadingMeaning("sampling", schemes, weak=leniently),))
-                text = text.replace(match[0], " ")
+        text = heading_text
+        if not mapped:
+            for match in LISTED.finditer(heading_text):
+                if schemes := schemes_with(match[1], self.labels["sampling"]):
+                    found.append((HeadingMeaning("sampling", schemes, weak=leniently),))
+                    text = text.replace(match[0], " ")
         text = _TUPLES.sub(_paired, spelled_out(text).lower())
         found, text = [*found, *map(_power, _SCALED.finditer(text))], _SCALED.sub(" ", text)
         spans = [token.span() for token in _TOKEN.finditer(text)]
         while spans:
             (start, end), (size, words) = spans[0], self._longest(text, spans)
             if words is None and not leniently and any(map(str.isalnum, text[start:end])):
-                raise UnknownWordError(typed)
+                raise UnknownWordError(heading_text)
             inside = text[:start].count("(") > text[:start].count(")")
             found += [
                 tuple(replace(t, bracketed=inside, weak=t.weak or leniently) for t in word)
                 for word in words or ()
             ]
             spans = spans[size:]
-        return self._read.setdefault((typed, leniently), found)
+        return self._cache.setdefault((heading_text, leniently), found)
 
     def hints(self, prose: str) -> list[HeadingMeaning]:
-        """What a title or note says beyond doubt: a dimension that it names just once."""
+        """Return the meanings in a title or note that no other word of it contradicts."""
         prose = re.sub(r"\bestimat\w*", "", prose[:2000], flags=re.I)
         terms = [word[0] for word in self.words(prose, leniently=True)]
         measures = [k for k, term in enumerate(terms) if term.dimension == "measure"]
@@ -278,16 +324,17 @@ class Vocabulary:
         return [term for term in terms if term.dimension != SKIP and is_alone(term)]
 
     def _sizes(self, heading: str, text: str) -> tuple[str, ...]:
-        """Of several samples: all their sizes, as in (10, 20), or one under n, m, n1 or n2."""
+        """Match the sizes of several samples: all as `(10, 20)`, or one under n, m, n1 or n2."""
         name, numbers = key(heading).strip("()"), _NUMBERS.findall(text)
         if not _SIZES.fullmatch(name) and self.dimension(heading) != "n":
             return ()
-        place = slice(None) if len(numbers) > 1 else slice(k := _PLACES.get(name, 0), k + 1)
+        k = _SAMPLE_INDEX.get(name, 0)
+        place = slice(None) if len(numbers) > 1 else slice(k, k + 1)
         own = (c for c in self.design.cells if [*map(str, c.sizes[place])] == numbers)
         return tuple(dict.fromkeys(str(cell.size) for cell in own if cell.sizes))
 
     def labelled(self, heading: str, text: str) -> list[Word]:
-        """What a label says under its column's heading."""
+        """Return the meanings of a row label, using its column's heading to resolve ambiguity."""
         dimension = self.dimension(heading)
         if sizes := self._sizes(heading, text):
             return [(HeadingMeaning("n", sizes),), (HeadingMeaning("n", (text,), weak=True),)]
@@ -299,6 +346,7 @@ class Vocabulary:
         return [chosen or word for chosen, word in zip(own, words, strict=True)]
 
     def examples(self) -> Mapping[str, list[str]]:
+        """Return the study's main labels, to list in an error message."""
         return {
             d: self.labels[d] for d in ("measure", "method", "target", "loss") if self.labels[d]
         }

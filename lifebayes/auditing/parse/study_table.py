@@ -1,13 +1,31 @@
-"""Read a simulation table: a cell to a row, or laid out as the paper has it."""
+"""Read a simulation table, and identify the result of the study that each number claims to be.
+
+The table may be in long format, with one number in each row, or be laid out as in the paper. Each
+number collects meanings from the title, the captions, its column's heading and its row's labels.
+Together these must select exactly one result.
+"""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
-from lifebayes.auditing.parse.blocks import PrintedBlock, blocks_of, lines_of, records, spread
-from lifebayes.auditing.parse.fixed_width import Kinds
-from lifebayes.auditing.parse.glossary import LIMITS, SKIP, Glossary, is_letter, key, remedy
+from lifebayes.auditing.parse.blocks import (
+    PrintedBlock,
+    blocks_of,
+    fill_spans,
+    lines_of,
+    long_format_rows,
+)
+from lifebayes.auditing.parse.fixed_width import CellTests
+from lifebayes.auditing.parse.glossary import (
+    LIMITS_NOTE,
+    SKIP,
+    Glossary,
+    is_parameter_symbol,
+    key,
+    remedy,
+)
 from lifebayes.auditing.parse.study_headings import (
     POWER,
     HeadingMeaning,
@@ -27,33 +45,36 @@ from lifebayes.report.pivot import TableLayout, texts
 from lifebayes.simulation.design import design_of
 from lifebayes.simulation.measures import Row
 
-_UNJUDGED = "The numbers in brackets were not judged. To have them, give --map brackets=mse."
-_TUPLE = re.compile(r"\(.*(\..*,|,.*\.|, )")  # of true values; (0,5) has a decimal comma
+_UNJUDGED = "The numbers in brackets were not judged. To judge them, give --map brackets=mse."
+# Matches a tuple of true values. It does not match `(0,5)`, which may have a decimal comma.
+_TUPLE = re.compile(r"\(.*(\..*,|,.*\.|, )")
 
 
 @dataclass(frozen=True)
 class PrintedEntry:
-    """`senses` are the measures that its heading may mean. `typed` is a row with one cell in it.
+    """One printed number, and the result of the study that it claims to be.
 
-    `power` is that of a ten by which the heading or the title says that numbers are scaled.
+    `measures` lists the measures that its heading may mean. `place` is its line and column, and the
+    column is negative for a number in brackets. `record` is its whole row if the table is in long
+    format. `power` is the exponent of ten by which a heading or the title says it is scaled.
     """
 
     row: Row
-    senses: tuple[str, ...]
+    measures: tuple[str, ...]
     printed: Printed
     place: tuple[int, int]
-    typed: Mapping[str, str] | None = None
+    record: Mapping[str, str] | None = None
     power: int = 0
 
 
-def no_number(text: str, line: int) -> InputError:
+def not_a_number_error(text: str, line: int) -> InputError:
     return InputError(
-        f"row {line}: {excerpt(text)} is no number. Type its digits as printed, or leave it out."
+        f"row {line}: {excerpt(text)} is not a number. Type its digits as printed, or leave it out."
     )
 
 
-def _settled(words: Sequence[Word]) -> list[HeadingMeaning]:
-    """A word with several meanings takes one in a dimension that the others leave free."""
+def _disambiguate(words: Sequence[Word]) -> list[HeadingMeaning]:
+    """Choose one meaning for each name. An ambiguous name takes a dimension not yet fixed."""
     terms = [word[0] for word in words if len(word) == 1]
     for word in (word for word in words if len(word) > 1):
         taken = {term.dimension for term in terms if not term.weak and len(term.labels) == 1}
@@ -66,7 +87,7 @@ def _power(terms: Sequence[HeadingMeaning]) -> int:
 
 
 def _labels_in(layouts: Sequence[TableLayout]) -> Iterator[tuple[str, str]]:
-    """What the config's own words for a table stand for, unless one has several meanings."""
+    """Yield (printed label, meaning) for each unambiguous label in the config's own layouts."""
     meanings: dict[str, set[str]] = {}
     for layout in layouts:
         for name, levels in layout.labels.items():
@@ -78,17 +99,21 @@ def _labels_in(layouts: Sequence[TableLayout]) -> Iterator[tuple[str, str]]:
 
 
 class _StudyTableReader:
+    """Reads one table against the results that a config's study can give."""
+
     def __init__(self, config: Config, glossary: Glossary) -> None:
         own = Glossary({**dict(_labels_in(config.layouts)), **glossary.meanings})
-        fullest = design_of(config.resolved | {"measures": [*config.design.possible_extras]})
-        self.vocabulary = Vocabulary(fullest, own)
+        with_all_measures = design_of(
+            config.resolved | {"measures": [*config.design.possible_extras]}
+        )
+        self.vocabulary = Vocabulary(with_all_measures, own)
         self.index = self.vocabulary.index
         self.layouts = [layout for layout in config.layouts if not layout.ranks]
         self.hints: list[HeadingMeaning] = []  # from the title and the notes
-        self.unjudged = False
+        self.unjudged = False  # whether any bracketed numbers were left out
 
     @contextmanager
-    def at(self, line: int, heading: str = "") -> Iterator[None]:
+    def reporting_unknown_words(self, line: int, heading: str = "") -> Iterator[None]:
         """Turn an unknown word into a message that says how to map it."""
         try:
             yield
@@ -98,7 +123,7 @@ class _StudyTableReader:
                 cause = unknown_name_error(f"{dimension} of this study", text, known)
                 more = "" if text[0].isdigit() else f" {remedy(text, known[0])}."
                 raise InputError(f"row {line}: {cause}{more}") from None
-            example = self.vocabulary.labels["target"][0] if is_letter(text) else "mse"
+            example = self.vocabulary.labels["target"][0] if is_parameter_symbol(text) else "mse"
             names = "; ".join(", ".join(own) for own in self.vocabulary.examples().values())
             usual = [
                 ",".join(" ".join(filter(None, h)) for h in headings(one, across))
@@ -112,7 +137,8 @@ class _StudyTableReader:
                 + "."
             ) from None
 
-    def _places(self, term: HeadingMeaning) -> set[int]:
+    def _allowed_results(self, term: HeadingMeaning) -> set[int]:
+        """Return the indices of the study's results that a meaning allows."""
         if term.dimension == "truth":
             truths = (number_text(row.truth) for row in self.index.rows)
             return {k for k, truth in enumerate(truths) if truth in term.labels}
@@ -122,52 +148,59 @@ class _StudyTableReader:
     def find(
         self, terms: Sequence[HeadingMeaning], line: int, layouts: Sequence[TableLayout] = ()
     ) -> tuple[Row, tuple[str, ...], TableLayout | None]:
-        """The one result that the terms name, its senses, and the config's layout that holds it."""
+        """Return the one result that the meanings select, and the measures it may be.
+
+        If several results remain, the config's `layouts` may decide. The third item returned is the
+        layout that holds the result, or None.
+        """
         terms = [term for term in terms if term.dimension != POWER]
         if any(
             t.dimension == "method" and not t.weak and {*BAYES}.isdisjoint(t.labels) for t in terms
         ):
+            # A classical method has no prior or loss, even under a heading that names one.
             terms = [term for term in terms if term.dimension not in ("prior", "loss")]
         found = set(range(len(self.index.rows)))
-        senses: tuple[str, ...] = ()
+        measures: tuple[str, ...] = ()
         for term in sorted(terms, key=lambda term: term.weak):
             if term.dimension == "measure":
-                if senses and term.weak:
+                if measures and term.weak:
                     continue
-                senses, term = term.labels, replace(term, labels=term.labels[:1])
-            fitting = found & self._places(term)
+                measures, term = term.labels, replace(term, labels=term.labels[:1])
+            fitting = found & self._allowed_results(term)
             found = fitting if fitting or not term.weak else found
         rows = [self.index.rows[k] for k in sorted(found)]
-        chosen = [(own[0], one) for one in layouts if len(own := one.chosen(rows)) == 1]
+        selections = [(layout.chosen(rows), layout) for layout in layouts]
+        chosen = [(selected[0], layout) for selected, layout in selections if len(selected) == 1]
         if not rows:
             raise InputError(
                 f"row {line}: the study has no such result. Check the row against the config."
             )
         if len(rows) > 1 and not chosen:
-            open_ = [d for d in self.index.places if len({texts(row)[d] for row in rows}) > 1]
+            ambiguous = [d for d in self.index.places if len({texts(row)[d] for row in rows}) > 1]
             raise InputError(
-                f"row {line}: several results fit. Add a value for {', '.join(open_)}."
+                f"row {line}: several results fit. Add a value for {', '.join(ambiguous)}."
             )
-        row, layout = chosen[0] if chosen else (rows[0], None)
-        return row, senses or (row.measure,), layout
+        row, holder = chosen[0] if chosen else (rows[0], None)
+        return row, measures or (row.measure,), holder
 
-    def long(self, line: int, typed: Mapping[str, str]) -> Iterator[PrintedEntry]:
-        """Columns that identify nothing, such as a note, are carried along."""
+    def read_long_row(self, line: int, record: Mapping[str, str]) -> Iterator[PrintedEntry]:
+        """Read one row of a table in long format. Unknown columns are only copied to the output."""
         words = []
-        for heading, text in typed.items():
+        for heading, text in record.items():
             if text and self.vocabulary.dimension(heading) not in (None, "truth"):
-                with self.at(line, heading):
+                with self.reporting_unknown_words(line, heading):
                     words += self.vocabulary.labelled(heading, text)
-        terms = _settled(words)
+        terms = _disambiguate(words)
         if all(term.dimension != SKIP for term in terms):
-            text = next(text for heading, text in typed.items() if key(heading) == "printed")
-            row, senses, _ = self.find(terms, line)
+            text = next(text for heading, text in record.items() if key(heading) == "printed")
+            row, measures, _ = self.find(terms, line)
             printed, _ = numbers_in(text) or (None, None)
             if printed is None:
-                raise no_number(text, line)
-            yield PrintedEntry(row, senses, printed, (line, 0), typed, _power(terms))
+                raise not_a_number_error(text, line)
+            yield PrintedEntry(row, measures, printed, (line, 0), record, _power(terms))
 
     def is_value(self, text: str) -> bool:
+        """Return whether a cell is a printed result, and not a sample size or a true value."""
         return (
             any(numbers_in(text) or ())
             and not self.vocabulary.is_label(text)
@@ -175,9 +208,10 @@ class _StudyTableReader:
         )
 
     def _holds_labels(self, heading: tuple[str, ...], cells: Sequence[str]) -> bool:
+        """Return whether a column holds row labels, and not results."""
         cells = [cell for cell in cells if not is_blank(cell)]
         dimension = self.vocabulary.dimension(heading[-1]) if heading else None
-        numbers = [pair[0] for cell in cells if (pair := numbers_in(cell)) and pair[0]]
+        numbers = [pair[0] for pair in map(numbers_in, cells) if pair and pair[0]]
         if dimension and dimension.startswith("true_"):  # its true values, or estimates of it
             truths = self.vocabulary.labels[dimension]
             return len(heading) == 1 and all(number_text(n.value) in truths for n in numbers)
@@ -190,46 +224,59 @@ class _StudyTableReader:
             return all(self.vocabulary.labelled("".join(heading[-1:]), cell) for cell in cells)
         return False
 
+    def _bracketed_measure(
+        self, terms: Sequence[HeadingMeaning], line: int
+    ) -> HeadingMeaning | None:
+        """Return what the headings, or else the user's `brackets=`, say that brackets hold."""
+        for term in terms:
+            if term.dimension == "measure" and term.bracketed:
+                return term
+        meaning = self.vocabulary.glossary("brackets")
+        if meaning == "brackets":
+            return None
+        with self.reporting_unknown_words(line):
+            return next(iter(_disambiguate(self.vocabulary.words(meaning))), None)
+
     def _cell(
         self, words: Sequence[Word], text: str, place: tuple[int, int]
     ) -> Iterator[PrintedEntry]:
-        terms, line = _settled(words), place[0]
+        """Yield the entries of one cell: its main number, and any number in brackets."""
+        terms, line = _disambiguate(words), place[0]
         if is_blank(text) or any(term.dimension == SKIP for term in terms):
             return
-        if (pair := numbers_in(text)) is None:
-            raise no_number(text, line)
+        pair = numbers_in(text)
+        if pair is None:
+            raise not_a_number_error(text, line)
+        main, bracketed = pair
         terms += self.hints
-        measures = [term for term in terms if term.dimension == "measure"]
-        second = next((term for term in measures if term.bracketed), None)
-        if second is None and (told := self.vocabulary.glossary("brackets")) != "brackets":
-            with self.at(line):
-                second = next(iter(_settled(self.vocabulary.words(told))), None)
-        if second in terms and (pair[1] or len(measures) > 1):
+        second = self._bracketed_measure(terms, line)
+        n_measures = sum(term.dimension == "measure" for term in terms)
+        if second in terms and (bracketed or n_measures > 1):
+            # That measure is not the main number's, which is by default the mean estimate.
             terms = [term for term in terms if term != second]
-            terms += [HeadingMeaning("measure", ("mean",), weak=True)]
-        row, senses, layout = self.find(terms, line, self.layouts)
-        if pair[0]:
-            yield PrintedEntry(row, senses, pair[0], place, power=_power(terms))
-        if second is None and layout and layout.brackets:
-            skipped = layout.brackets == "mcse"
-            second = (
-                HeadingMeaning(SKIP, ())
-                if skipped
-                else HeadingMeaning("measure", (layout.brackets,))
-            )
-        if pair[1] and (second is None or second.dimension == SKIP):
+            terms.append(HeadingMeaning("measure", ("mean",), weak=True))
+        row, measures, layout = self.find(terms, line, self.layouts)
+        if main:
+            yield PrintedEntry(row, measures, main, place, power=_power(terms))
+        if not bracketed:
+            return
+        if second is None and layout and layout.brackets and layout.brackets != "mcse":
+            second = HeadingMeaning("measure", (layout.brackets,))
+        if second is None or second.dimension == SKIP:
             self.unjudged = True
-        elif pair[1] and second:
-            same = [
-                HeadingMeaning(d, (t,), d == "interval")
-                for d, t in texts(row).items()
-                if d != "measure"
-            ]
-            row, senses, _ = self.find([*same, replace(second, weak=False)], line)
-            yield PrintedEntry(row, senses, pair[1], (line, -place[1]), power=_power(terms))
+            return
+        same_result = [
+            HeadingMeaning(dimension, (label,), weak=dimension == "interval")
+            for dimension, label in texts(row).items()
+            if dimension != "measure"
+        ]
+        row, measures, _ = self.find([*same_result, replace(second, weak=False)], line)
+        yield PrintedEntry(row, measures, bracketed, (line, -place[1]), power=_power(terms))
 
-    def laid_out(self, block: PrintedBlock, captions: Sequence[Word]) -> Iterator[PrintedEntry]:
-        stubs: dict[tuple[str, ...], list[list[Word]]] = {}  # a later one replaces its namesake
+    def read_block(self, block: PrintedBlock, captions: Sequence[Word]) -> Iterator[PrintedEntry]:
+        """Yield the entries of one block. A column of labels applies to the columns after it."""
+        # A later column of labels replaces an earlier one with the same heading.
+        stubs: dict[tuple[str, ...], list[list[Word]]] = {}
         for k, heading in enumerate(block.headings):
             name, cells = "".join(heading[-1:]), block.column(k)
             if all(map(is_blank, cells)):
@@ -238,11 +285,11 @@ class _StudyTableReader:
                 heading, cells
             ):
                 labels = stubs[heading or (str(k),)] = []
-                for row, text in zip(block.rows, spread(cells), strict=True):
-                    with self.at(row.number, name):
+                for row, text in zip(block.rows, fill_spans(cells), strict=True):
+                    with self.reporting_unknown_words(row.number, name):
                         labels.append(self.vocabulary.labelled(name, text))
                 continue
-            with self.at(block.head):
+            with self.reporting_unknown_words(block.head):
                 above = [word for level in heading for word in self.vocabulary.words(level)]
             for i, row in enumerate(block.rows):
                 own = [*above, *(word for labels in stubs.values() for word in labels[i])]
@@ -250,35 +297,42 @@ class _StudyTableReader:
 
     def table(self, grid: Grid) -> Iterator[PrintedEntry]:
         lines, spaced = lines_of(grid)
-        if (rows := records(lines)) is not None:
-            yield from (entry for line, typed in rows for entry in self.long(line, typed))
+        if (rows := long_format_rows(lines)) is not None:
+            yield from (
+                entry for line, record in rows for entry in self.read_long_row(line, record)
+            )
             return
         stub = self.vocabulary.dimension
-        kinds = Kinds(
+        kinds = CellTests(
             self.is_value,
             lambda text: not (stub(text) or "true_").startswith("true_"),
             self.vocabulary.is_name,
         )
         prose, blocks = blocks_of(lines, kinds, spaced=spaced)
         self.hints = self.vocabulary.hints(prose)
-        captions: dict[str, list[Word]] = {}  # by dimension, until another takes its place
+        captions: dict[str, list[Word]] = {}  # each holds until the next one of its dimension
         for block in blocks:
             for line, cells in block.captions:
-                with self.at(line):
+                with self.reporting_unknown_words(line):
                     words = self.vocabulary.words(", ".join(dict.fromkeys(filter(None, cells))))
                 captions.pop(SKIP, None)
                 for dimension in {word[0].dimension for word in words}:
                     captions[dimension] = [w for w in words if w[0].dimension == dimension]
-            yield from self.laid_out(block, [word for own in captions.values() for word in own])
+            yield from self.read_block(block, [word for own in captions.values() for word in own])
 
 
 def read_entries(
     grid: Grid, config: Config, glossary: Glossary
 ) -> tuple[list[PrintedEntry], list[str]]:
-    """The table's numbers, and notes on how it was read."""
+    """Return the table's numbers, and notes on how it was read."""
     reader = _StudyTableReader(config, glossary)
-    if not (entries := list(reader.table(grid))):
-        raise InputError("it holds no numbers. Type the paper's in below the headings.")
+    entries = list(reader.table(grid))
+    if not entries:
+        raise InputError("it holds no numbers. Type the paper's numbers below the headings.")
     symbols = reader.vocabulary.symbols.items()
     notes = [f"We read {symbol} as {name}, by its true value." for symbol, name in symbols]
-    return entries, notes + [_UNJUDGED] * reader.unjudged + [LIMITS] * reader.vocabulary.limits
+    if reader.unjudged:
+        notes.append(_UNJUDGED)
+    if reader.vocabulary.has_interval_limits:
+        notes.append(LIMITS_NOTE)
+    return entries, notes

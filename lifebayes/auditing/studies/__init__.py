@@ -1,1 +1,1 @@
-"""The audit of a simulation table."""
+"""Audit a printed table of Monte Carlo results by repeating the study with more replicates."""

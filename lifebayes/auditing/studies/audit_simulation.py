@@ -1,4 +1,9 @@
-"""Judge a simulation table: run its study, seek causes for the misses, and check its identities."""
+"""Audit a simulation table.
+
+The study is repeated with more replicates, and each printed cell is compared with its result. If
+more cells disagree than chance allows, the usual explanations are tested. Finally the bounds and
+identities between the measures are checked.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -23,70 +28,89 @@ from lifebayes.simulation.design import design_of
 from lifebayes.simulation.measures import label_columns
 from lifebayes.simulation.workers import Workers
 
-FACTOR = 4  # times the paper's replicates, so that our own error widens the test by only 12%
-_FEWEST = 2000  # replicates
-_HELD = 40_000_000  # estimates of all series together
+# We run this many times the paper's replicates. Our own Monte Carlo error then widens the
+# comparison by only 12%, since sqrt(1 + 1/4) = 1.12.
+_REPLICATE_FACTOR = 4
+# The fewest replicates that we run, so that the tails of the estimates can be judged.
+_MIN_REPLICATES = 2000
+# The audit keeps every estimate in memory. This limits their number over the whole study.
+_MAX_STORED_ESTIMATES = 40_000_000
+
+# The first meaning of an ambiguous heading is kept if it fits this proportion of the cells that
+# the best one fits, so that a chance miss or two cannot change the choice.
+_NEARLY_BEST = 0.9
 
 
 def attach_values(simulation: Simulation, results: Mapping[PrintedCell, Result]) -> CellMap:
-    """Give each cell the value of its result."""
-    claims = CellMap(simulation, dict(results))
-    simulation.run(map(claims.setting, results.values()))
+    """Run the design points that the cells need, and give each cell its computed value."""
+    cell_map = CellMap(simulation, dict(results))
+    simulation.run(map(cell_map.setting, results.values()))
     for cell, result in results.items():
-        cell.computed = claims.value(result)
-    return claims
+        cell.computed = cell_map.value(result)
+    return cell_map
 
 
-def check_identities(claims: CellMap) -> None:
-    """Between the measures of each estimator. A cell that is shown to be another has no part."""
-    typed = {loss.name for loss in claims.design.losses if loss.formula}  # these may be negative
-    for cells in claims.groups("truth", "sampling", "n", "estimator", "target", "interval"):
-        result = claims.results[cells[0]]
-        draws = claims.draws(result)
+def check_identities(cell_map: CellMap) -> None:
+    """Check each estimator's measures against their bounds and against each other.
+
+    A cell that has been explained as some other quantity takes no part.
+    """
+    user_losses = {loss.name for loss in cell_map.design.losses if loss.formula}  # may be negative
+    for cells in cell_map.groups("truth", "sampling", "n", "estimator", "target", "interval"):
+        result = cell_map.results[cells[0]]
+        draws = cell_map.draws(result)
         exact = result.method not in APPROXIMATIONS  # an approximation can give anything
         ends = (draws.range.low, draws.range.high) if exact else (-math.inf, math.inf)
-        own = {cell: claims.results[cell].measure for cell in cells if cell.open or not cell.missed}
+        own = {
+            cell: cell_map.results[cell].measure for cell in cells if cell.open or not cell.missed
+        }
         for cell, measure in own.items():
-            if (exact and result.series.loss not in typed) or measure != "posterior_risk":
+            if (exact and result.series.loss not in user_losses) or measure != "posterior_risk":
                 identities.check_range(cell, measure, draws.truth, ends)
         identities.check_measures({measure: cell for cell, measure in own.items()}, draws.truth)
 
 
-def seek_causes(claims: CellMap) -> None:
-    """The cheap readings come first. Misses that chance would give need no cause."""
-    read_invalid(claims)
+def _try_explanations(cell_map: CellMap) -> None:
+    """Test the explanations, the cheapest first, while more cells disagree than chance allows."""
+    read_invalid(cell_map)
     steps = (
         explanations.other_measures,
-        lambda claims: reruns.try_reruns(claims, reruns.flipped_linex(claims.design)),
-        explanations.exchanges,
-        explanations.reciprocals,
-        explanations.other_sizes,
-        explanations.shifts,
-        lambda claims: reruns.try_reruns(claims, reruns.other_studies(claims.design)),
+        lambda cell_map: reruns.try_reruns(cell_map, reruns.flipped_linex(cell_map.design)),
+        explanations.try_exchanges,
+        explanations.try_reciprocals,
+        explanations.try_size_shifts,
+        explanations.try_row_shifts,
+        lambda cell_map: reruns.try_reruns(cell_map, reruns.other_studies(cell_map.design)),
     )
     for step in steps:
-        if misses([c for c in claims.results if c.open or not c.missed]).beyond_chance:
-            step(claims)
+        if misses([c for c in cell_map.results if c.open or not c.missed]).beyond_chance:
+            step(cell_map)
 
 
-def _choose_scales(claims: CellMap, entries: Mapping[PrintedCell, PrintedEntry]) -> list[str]:
-    """`x 1000` may say what was done or what is left to do, and in a title not of which measure."""
+def _choose_scales(cell_map: CellMap, entries: Mapping[PrintedCell, PrintedEntry]) -> list[str]:
+    """Undo the scaling that a heading such as `MSE x 1000` announces, and return notes on it.
+
+    Such a heading may mean that the numbers were multiplied, or that the reader must multiply them.
+    In a title it may apply to only some measures. For each measure we choose the factor that brings
+    the printed numbers closest to ours.
+    """
     groups: dict[tuple[int, tuple[str, ...]], dict[PrintedCell, list[Value]]] = {}
     for cell, entry in entries.items():
-        if entry.power and "coverage" not in entry.senses:
-            values = [claims.value(Result.of(entry.row, sense)) for sense in entry.senses]
-            groups.setdefault((entry.power, entry.senses), {})[cell] = values
+        if entry.power and "coverage" not in entry.measures:
+            values = [cell_map.value(Result.of(entry.row, measure)) for measure in entry.measures]
+            groups.setdefault((entry.power, entry.measures), {})[cell] = values
     notes = []
-    for (power, senses), own in groups.items():
-        factor = max((10.0**-power, 10.0**power, 1.0), key=partial(_merit, own))
+    for (power, measures), own in groups.items():
+        factor = max((10.0**-power, 10.0**power, 1.0), key=partial(_closeness, own))
         for cell in own:
             cell.printed = cell.printed.times(factor)
-        notes += [f"The printed {senses[0]} is taken in units of {factor:g}."] * (factor != 1)
+        if factor != 1:
+            notes.append(f"The printed {measures[0]} is taken in units of {factor:g}.")
     return notes
 
 
-def _merit(values: Mapping[PrintedCell, Sequence[Value]], factor: float) -> float:
-    """How near a factor brings the printed numbers to the computed ones, in ratio."""
+def _closeness(values: Mapping[PrintedCell, Sequence[Value]], factor: float) -> float:
+    """Return minus the total absolute log ratio of the rescaled printed numbers to ours."""
     gaps = (
         [
             abs(math.log(abs(factor * c.printed.value / v.value)))
@@ -99,22 +123,26 @@ def _merit(values: Mapping[PrintedCell, Sequence[Value]], factor: float) -> floa
     return -sum(min(own, default=0) for own in gaps)
 
 
-def _choose_senses(claims: CellMap, entries: Mapping[PrintedCell, PrintedEntry]) -> list[str]:
-    """A name with several senses is taken in the one that most of its cells fit."""
+def _choose_measures(cell_map: CellMap, entries: Mapping[PrintedCell, PrintedEntry]) -> list[str]:
+    """Give each ambiguous heading the meaning that fits most cells, and return notes on it."""
     notes = []
-    for senses in dict.fromkeys(entry.senses for entry in entries.values() if entry.senses[1:]):
-        own = {cell: entry.row for cell, entry in entries.items() if entry.senses == senses}
+    for measures in dict.fromkeys(
+        entry.measures for entry in entries.values() if entry.measures[1:]
+    ):
+        own = {cell: entry.row for cell, entry in entries.items() if entry.measures == measures}
         fits = [
-            sum(claims.value(Result.of(row, sense)).admits(c.printed) for c, row in own.items())
-            for sense in senses
+            sum(cell_map.value(Result.of(row, measure)).admits(c.printed) for c, row in own.items())
+            for measure in measures
         ]
-        # A later sense must win by more than a chance miss or two.
-        sense = next(s for s, fit in zip(senses, fits, strict=True) if fit >= 0.9 * max(fits))
+
+        measure = next(
+            s for s, fit in zip(measures, fits, strict=True) if fit >= _NEARLY_BEST * max(fits)
+        )
         for cell, row in own.items():
-            claims.results[cell] = Result.of(row, sense)
-            cell.computed = claims.value(claims.results[cell])
-        if "coverage" not in senses:
-            notes.append(f"A heading may mean {' or '.join(senses)}. It is taken as {sense}.")
+            cell_map.results[cell] = Result.of(row, measure)
+            cell.computed = cell_map.value(cell_map.results[cell])
+        if "coverage" not in measures:
+            notes.append(f"A heading may mean {' or '.join(measures)}. It is taken as {measure}.")
     return notes
 
 
@@ -125,28 +153,34 @@ def audit_simulation(
     workers: Workers,
     progress: Progress,
 ) -> AuditOutcome:
+    """Audit the entries of a simulation table against the study that `config` describes.
+
+    `notes` say how the table was read, and are passed on to the result.
+    """
     design, count = config.design, config.design.replicates
-    most = max(_HELD // (len(design.cells) * len(design.series)), _FEWEST)
-    replicates = min(max(FACTOR * count, _FEWEST), most)
+    affordable = max(
+        _MAX_STORED_ESTIMATES // (len(design.cells) * len(design.series)), _MIN_REPLICATES
+    )
+    replicates = min(max(_REPLICATE_FACTOR * count, _MIN_REPLICATES), affordable)
     printed = [entry.row.measure for entry in entries]
     larger = design_of(config.resolved | {"replicates": replicates, "measures": printed})
-    typed = {
+    entry_of = {
         PrintedCell(texts(entry.row), entry.printed, place=entry.place): entry for entry in entries
     }
-    claims = attach_values(
+    cell_map = attach_values(
         Simulation(larger, count, workers, progress),
-        {cell: Result.of(entry.row, entry.senses[0]) for cell, entry in typed.items()},
+        {cell: Result.of(entry.row, entry.measures[0]) for cell, entry in entry_of.items()},
     )
-    notes = [f"We ran {replicates:,} replicates.", *notes, *_choose_scales(claims, typed)]
-    notes += _choose_senses(claims, typed)
-    seek_causes(claims)
-    explanations.signs(claims)
-    check_identities(claims)
+    notes = [f"We ran {replicates:,} replicates.", *notes, *_choose_scales(cell_map, entry_of)]
+    notes += _choose_measures(cell_map, entry_of)
+    _try_explanations(cell_map)
+    explanations.try_bias_signs(cell_map)
+    check_identities(cell_map)
     shown, names = [], [name for own in label_columns(design) for name in own]
-    for cell, entry in typed.items():
-        measure = claims.results[cell].measure.removesuffix("_percent")
+    for cell, entry in entry_of.items():
+        measure = cell_map.results[cell].measure.removesuffix("_percent")
         cell.labels = {**cell.labels, "measure": measure}
         own = {name: cell[name] for name in names} | {"printed": cell.printed.text}
-        shown.append(entry.typed or own)
+        shown.append(entry.record or own)
     title = config.resolved["title"] or f"A simulation of {design.family.name}"
-    return AuditOutcome(title, [judge(cell) for cell in typed], shown, notes)
+    return AuditOutcome(title, [judge(cell) for cell in entry_of], shown, notes)

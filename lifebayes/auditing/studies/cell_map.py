@@ -1,4 +1,4 @@
-"""The printed cells of a simulation table, each with the result that it claims to be."""
+"""The map from the printed cells of a simulation table to the results of its study."""
 
 from __future__ import annotations
 
@@ -17,7 +17,8 @@ from lifebayes.simulation.measures import SOURCES, Row
 
 Estimator = tuple[str, str, str]  # a method, a prior and a loss
 
-# The columns, blocks and rows on which a reading is tried, the widest first.
+# An explanation is tested on each group of cells that agree in these fields of `Result`. The groups
+# are a table's usual columns, blocks and rows, with the largest first.
 _GROUPS = (
     ("measure",),
     ("method",),
@@ -36,7 +37,11 @@ _GROUPS = (
 
 
 class Result(NamedTuple):
-    """`truth` holds the true parameter values, and `measure` may be a derived one."""
+    """The key of one result in a study.
+
+    `truth` holds the true parameter values. `measure` may be one that the audit derives, such as
+    the absolute bias.
+    """
 
     truth: tuple[float, ...]
     sampling: str
@@ -63,6 +68,8 @@ class Result(NamedTuple):
 
 @dataclass(frozen=True)
 class CellMap:
+    """A simulation, and the result that each printed cell claims to be."""
+
     simulation: Simulation
     results: dict[PrintedCell, Result]
     _values: dict[Result, Value] = field(default_factory=dict)
@@ -77,13 +84,15 @@ class CellMap:
         return {(tuple(c.scenario.values.values()), c.sampling, c.size): k for k, c in cells}
 
     def setting(self, result: Result) -> int:
+        """Return the index of a result's design point: its true values, scheme and sample size."""
         return self._settings[result[:3]]
 
     def draws(self, result: Result) -> Draws:
+        """Return the estimates, replicate by replicate, from which a result is computed."""
         return self.simulation.draws(self.setting(result), result.series)
 
     def value(self, result: Result) -> Value:
-        """NaN for a result that the study does not have."""
+        """Return a result with its Monte Carlo error, or NaN if the study does not have it."""
         if result not in self._values:
             of_interval = SOURCES.get(behind(result.measure)) in ("covered", "width")
             exists = result[:3] in self._settings and of_interval == bool(result.interval)
@@ -94,21 +103,23 @@ class CellMap:
             )
         return self._values[result]
 
-    def open(self) -> dict[PrintedCell, Result]:
+    def unexplained_results(self) -> dict[PrintedCell, Result]:
+        """Return the cells that neither the computed value nor any explanation accounts for."""
         return {cell: result for cell, result in self.results.items() if cell.open}
 
     def groups(self, *keys: str) -> list[list[PrintedCell]]:
+        """Partition the cells by the named fields of their results."""
         found: dict[object, list[PrintedCell]] = {}
         for cell, result in self.results.items():
             found.setdefault(tuple(getattr(result, key) for key in keys), []).append(cell)
         return list(found.values())
 
-    def _parts(self, across: str) -> Iterator[list[PrintedCell]]:
+    def _groups_to_test(self, across: str) -> Iterator[list[PrintedCell]]:
         skipped = {across, "method"} if across == "estimator" else {across}
         for keys in _GROUPS:
             yield from self.groups(*(key for key in keys if key not in skipped))
 
-    def propose(
+    def try_values(
         self,
         finding: Finding,
         values: Mapping[PrintedCell, Value],
@@ -116,14 +127,27 @@ class CellMap:
         *,
         usual: bool = False,
     ) -> None:
-        """Try a reading on each column, block and row; these run `across` one dimension whole."""
-        if any(cell.open and value.admits(cell.printed) for cell, value in values.items()):
-            check_explanation(finding, values, self._parts(across), usual=usual)
+        """Test an explanation, which gives the cells `values`, on each column, block and row.
 
-    def reread(
+        No group is split by the field `across`. An exchange of two methods, for example, must be
+        tested on both together. `usual` is as in `check_explanations`.
+        """
+        if any(cell.open and value.admits(cell.printed) for cell, value in values.items()):
+            check_explanation(finding, values, self._groups_to_test(across), usual=usual)
+
+    def try_other_results(
         self, finding: Finding, change: Callable[[Result], Result | None], across: str = ""
     ) -> None:
-        """Try the reading that cells hold other results of the same study."""
-        others = {c: other for c, result in self.results.items() if (other := change(result))}
+        """Test the explanation that cells hold other results of the same study.
+
+        `change` maps the claimed result to the other one, or to None if the cell is not affected.
+        """
+        others = {}
+        for cell, result in self.results.items():
+            other = change(result)
+            if other is not None:
+                others[cell] = other
         if any(cell.open for cell in others):
-            self.propose(finding, {cell: self.value(own) for cell, own in others.items()}, across)
+            self.try_values(
+                finding, {cell: self.value(own) for cell, own in others.items()}, across
+            )

@@ -1,4 +1,7 @@
-"""Ways in which a table may hold other results of its own study than its headings say."""
+"""Explanations in which a table prints other results of its study than its headings say.
+
+They need no further simulation. Those that do are in `reruns`.
+"""
 
 import math
 from collections.abc import Mapping
@@ -10,22 +13,34 @@ from lifebayes.auditing.studies.cell_map import CellMap, Result
 from lifebayes.auditing.values import Value
 
 MAE = Finding("bias_is_mae", "The bias is the mean absolute error.")
-SIGNLESS = Finding("bias_without_sign", "The bias has lost its sign.")
-REVERSED = Finding("bias_sign_reversed", "The bias is the truth less the mean estimate.")
+SIGNLESS = Finding("bias_without_sign", "The bias has lost its sign.", cause="convention")
+REVERSED = Finding(
+    "bias_sign_reversed", "The bias is the true value minus the mean estimate.", cause="convention"
+)
 RMSE = Finding("mse_is_rmse", "The MSE is its square root, the RMSE.")
 VARIANCE = Finding("mse_is_variance", "The MSE is the variance: it leaves out the squared bias.")
 UNROOTED = Finding("rmse_is_mse", "The RMSE is the MSE, without the square root.")
 SD = Finding("rmse_is_sd", "The RMSE is the standard deviation: it leaves out the bias.")
-RELATIVE = Finding("mre_is_relative_bias", "The mean relative error is the bias over the truth.")
-RISK = Finding("risk_is_mse", "The risk is the MSE over the replicates, not the posterior risk.")
-COLUMNS = Finding("columns_exchanged", "Two columns or blocks stand in each other's place.")
-PARAMETERS = Finding("parameters_exchanged", "Two parameters stand in each other's place.")
-RECIPROCAL = Finding(
-    "rate_for_scale", "A parameter is taken as its reciprocal: a rate for a scale, or the reverse."
+RELATIVE = Finding(
+    "mre_is_relative_bias", "The mean relative error is the bias divided by the true value."
 )
-SHIFTED = Finding("rows_shifted", "The numbers belong to the row above, or to the row below.")
+RISK = Finding(
+    "risk_is_mse",
+    "The risk is the MSE over the replicates, not the posterior risk.",
+    cause="convention",
+)
+COLUMNS = Finding("columns_exchanged", "Two columns or blocks are exchanged.", cause="misprint")
+PARAMETERS = Finding("parameters_exchanged", "Two parameters are exchanged.", cause="misprint")
+RECIPROCAL = Finding(
+    "rate_for_scale",
+    "A parameter is taken as its reciprocal: a rate for a scale, or the reverse.",
+    cause="convention",
+)
+SHIFTED = Finding(
+    "rows_shifted", "The numbers belong to the row above, or to the row below.", cause="misprint"
+)
 
-# The measure that is named, and the one that is printed.
+# Each entry has the measure that a heading names, the one printed instead, and the finding.
 _MEASURES = (
     ("bias", "abs_bias", SIGNLESS),
     ("bias", "mae", MAE),
@@ -41,36 +56,52 @@ _MEASURES = (
 )
 
 
-def other_measures(claims: CellMap) -> None:
+# The proportion of the biases that contradict their printed means which a change of sign must
+# explain. It is the proportion that `auditing.evidence` requires of any explanation.
+_MIN_SIGNS_EXPLAINED = 0.75
+
+
+def other_measures(cell_map: CellMap) -> None:
+    """Test whether a column holds another measure than its heading names."""
     for named, printed, finding in _MEASURES:
 
         def change(result: Result, named: str = named, printed: str = printed) -> Result | None:
             return result._replace(measure=printed) if result.measure == named else None
 
-        claims.reread(finding, change)
+        cell_map.try_other_results(finding, change)
 
 
-def signs(claims: CellMap) -> None:
-    """The printed mean shows the sign of a bias that is too small for a simulation to show."""
+def try_bias_signs(cell_map: CellMap) -> None:
+    """Test whether biases have lost or reversed their signs, by comparison with the printed means.
+
+    This also works for a bias that is too small for our simulation to show its sign.
+    """
     found: dict[PrintedCell, tuple[Value, PrintedCell]] = {}
-    for cells in claims.groups("truth", "sampling", "n", "estimator", "target"):
-        own = {claims.results[cell].measure: cell for cell in cells}
-        if (mean := own.get("mean")) and (bias := own.get("bias")):
-            gap = mean.printed.value - claims.draws(claims.results[mean]).truth
-            if not (value := Value(gap, slack=mean.printed.unit)).matches(bias.printed):
+    for cells in cell_map.groups("truth", "sampling", "n", "estimator", "target"):
+        own = {cell_map.results[cell].measure: cell for cell in cells}
+        mean, bias = own.get("mean"), own.get("bias")
+        if mean and bias:
+            gap = mean.printed.value - cell_map.draws(cell_map.results[mean]).truth
+            value = Value(gap, slack=mean.printed.unit)
+            if not value.matches(bias.printed):
                 found[bias] = value.times(-1), mean
-    turned = {cell: own for cell, own in found.items() if own[0].matches(cell.printed)}
-    finding = REVERSED if any(cell.printed.value < 0 for cell in turned) else SIGNLESS
-    for cell, (value, mean) in turned.items() if len(turned) >= 0.75 * len(found) else ():
-        if not any(reading.value.agrees(cell.printed) for reading in cell.readings):
+    sign_flipped = {cell: own for cell, own in found.items() if own[0].matches(cell.printed)}
+    finding = REVERSED if any(cell.printed.value < 0 for cell in sign_flipped) else SIGNLESS
+    if len(sign_flipped) < _MIN_SIGNS_EXPLAINED * len(found):
+        return
+    for cell, (value, mean) in sign_flipped.items():
+        if not any(explanation.value.agrees(cell.printed) for explanation in cell.readings):
             cell.read_as(finding, value, mean)
 
 
-def exchanges(claims: CellMap) -> None:
+def try_exchanges(cell_map: CellMap) -> None:
+    """Test whether two estimands, measures, estimators or design points were exchanged."""
     for field in ("target", "measure", "estimator", "truth", "n", "sampling"):
-        labels = dict.fromkeys(getattr(result, field) for result in claims.open().values())
+        labels = dict.fromkeys(
+            getattr(result, field) for result in cell_map.unexplained_results().values()
+        )
         if field == "target":
-            labels |= dict.fromkeys(claims.design.targets)
+            labels |= dict.fromkeys(cell_map.design.targets)
         for a, b in combinations(labels, 2):
 
             def change(
@@ -79,45 +110,50 @@ def exchanges(claims: CellMap) -> None:
                 other = {a: b, b: a}.get(getattr(result, field))
                 return None if other is None else result._replace(**{field: other})  # type: ignore[arg-type]
 
-            claims.reread(PARAMETERS if field == "target" else COLUMNS, change, field)
-            if field == "target" and any(map(change, claims.open().values())):
-                # The estimates changed places before their errors were taken.
+            cell_map.try_other_results(PARAMETERS if field == "target" else COLUMNS, change, field)
+            if field == "target" and any(map(change, cell_map.unexplained_results().values())):
+                # The estimates may also have been exchanged before their errors were computed.
                 values = {
-                    cell: replace(claims.draws(other), truth=claims.draws(own).truth).value(
+                    cell: replace(cell_map.draws(other), truth=cell_map.draws(own).truth).value(
                         own.measure, own.interval
                     )
-                    for cell, own in claims.results.items()
+                    for cell, own in cell_map.results.items()
                     if (other := change(own))
                 }
-                claims.propose(PARAMETERS, values, field)
+                cell_map.try_values(PARAMETERS, values, field)
 
 
-def reciprocals(claims: CellMap) -> None:
-    for cells in claims.groups("target"):
-        results = {cell: claims.results[cell] for cell in cells}
-        first = claims.draws(results[cells[0]])
+def try_reciprocals(cell_map: CellMap) -> None:
+    """Test whether the results for a positive estimand are those for its reciprocal."""
+    for cells in cell_map.groups("target"):
+        results = {cell: cell_map.results[cell] for cell in cells}
+        first = cell_map.draws(results[cells[0]])
         if first.range.domain == "positive" and any(cell.open for cell in cells):
             values = {
-                cell: claims.draws(own).inverted().value(own.measure, own.interval)
+                cell: cell_map.draws(own).inverted().value(own.measure, own.interval)
                 for cell, own in results.items()
             }
-            claims.propose(RECIPROCAL, values)
+            cell_map.try_values(RECIPROCAL, values)
 
 
-def _columns(claims: CellMap) -> list[list[PrintedCell]]:
-    """As they are typed. With a cell to a row, they are the settings of each series."""
+def _columns(cell_map: CellMap) -> list[list[PrintedCell]]:
+    """Return the table's columns. In long format, these are the cells of each series."""
     columns: dict[int, list[PrintedCell]] = {}
-    for cell in claims.results:
+    for cell in cell_map.results:
         columns.setdefault(cell.place[1], []).append(cell)
     if len(columns) > 1 or 0 not in columns:
         return list(columns.values())
-    return claims.groups("estimator", "target", "measure", "interval")
+    return cell_map.groups("estimator", "target", "measure", "interval")
 
 
-def shifts(claims: CellMap) -> None:
-    """The row at the end has no neighbour: it is right, or comes from the other end, or is lost."""
-    series = claims.groups("truth", "sampling", "estimator", "target", "measure", "interval")
-    for columns in (_columns(claims), series):
+def try_row_shifts(cell_map: CellMap) -> None:
+    """Test whether the numbers of a column were shifted up or down by one row.
+
+    The row at one end then has no neighbour to take its numbers from. It may be correct, hold the
+    numbers of the other end, or stay unexplained.
+    """
+    series = cell_map.groups("truth", "sampling", "estimator", "target", "measure", "interval")
+    for columns in (_columns(cell_map), series):
         for step in (1, -1):
             values: dict[PrintedCell, Value] = {}
             for column in (column[::step] for column in columns if len(column) > 2):
@@ -125,17 +161,19 @@ def shifts(claims: CellMap) -> None:
                 end, other = column[0], column[-1].computed
                 if end.missed and math.isfinite(other.value) and other.admits(end.printed):
                     values[end] = other
-            claims.propose(SHIFTED, values, "n")
+            cell_map.try_values(SHIFTED, values, "n")
 
 
-def other_sizes(claims: CellMap) -> None:
-    """The same along the config's sizes, of which the table may lack the first or the last."""
-    sizes = list(dict.fromkeys(cell.size for cell in claims.design.cells))
-    for order in (sizes, sizes[::-1]) if len(sizes) > 2 else ():
+def try_size_shifts(cell_map: CellMap) -> None:
+    """Test for a shift along the config's sample sizes, if the table lacks the first or last."""
+    sizes = list(dict.fromkeys(cell.size for cell in cell_map.design.cells))
+    if len(sizes) <= 2:
+        return
+    for order in (sizes, sizes[::-1]):
         after = dict(pairwise(order))
 
         def change(result: Result, after: Mapping[int | str, int | str] = after) -> Result | None:
             return result._replace(n=after[result.n]) if result.n in after else None
 
-        if {own.n for own in claims.results.values()} == set(after):
-            claims.reread(SHIFTED, change, "n")
+        if {own.n for own in cell_map.results.values()} == set(after):
+            cell_map.try_other_results(SHIFTED, change, "n")

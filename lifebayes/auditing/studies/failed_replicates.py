@@ -1,6 +1,9 @@
-"""What became of the replicates that gave no valid estimate? Papers seldom say."""
+"""Explanations that concern the replicates which gave no valid estimate.
 
-from collections.abc import Callable
+Papers seldom say whether such replicates were kept in their averages, so the usual rules are tried.
+"""
+
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -25,6 +28,7 @@ TOGETHER = Finding(
     "invalid_replicates_dropped_together",
     "A replicate is left out of every average once any of its estimates is invalid. We leave it "
     "out only where it is invalid.",
+    cause="convention",
 )
 UNSTATED = Finding(
     "invalid_replicates_unstated",
@@ -35,67 +39,92 @@ NONE_VALID = Finding(
     "no_valid_replicate",
     "No replicate gives a valid number, and the average of the invalid ones is not this either.",
 )
-RUNAWAY = Finding(
+DIVERGED = Finding(
     "replicates_without_optimum",
     "In some replicates the criterion has no optimum. An average that keeps them depends on where "
     "the optimiser stopped, and the printed number lies on that side of ours.",
 )
 
 
-def _numbers(draws: Draws) -> Array:
+# An unknown rule is suspected only if nearly all cells of a method lie within the range of the
+# known rules, and more of them are unexplained than chance would leave (0.3% at three errors).
+_MIN_WITHIN_RULES = 0.9
+_MIN_UNEXPLAINED = 0.03
+
+
+def _gave_a_number(draws: Draws) -> Array:
+    """Return a mask of the replicates that gave a number, whether valid or not."""
     return np.asarray(draws.raw.status[0] != Status.FAILED)
 
 
-def _all_valid(claims: CellMap, result: Result) -> Array:
-    own = [series for series in claims.design.series if series[:2] == result.estimator[:2]]
-    each = [claims.simulation.draws(claims.setting(result), series).kept for series in own]
+def _all_valid(cell_map: CellMap, result: Result) -> Array:
+    """Return a mask of the replicates that are valid for every loss and estimand of a method."""
+    own = [series for series in cell_map.design.series if series[:2] == result.estimator[:2]]
+    each = [cell_map.simulation.draws(cell_map.setting(result), series).kept for series in own]
     return np.asarray(np.all([kept for kept in each if kept.any()] or each, axis=0))
 
 
 def _between(cell: PrintedCell, values: list[Value]) -> bool:
+    """Return whether a printed number lies in the range that the values and their errors span."""
     ends = [end for v in values if np.isfinite(v.value) for end in v.window(cell.printed)]
     return bool(ends) and min(ends) <= cell.printed.value <= max(ends)
 
 
 def kept_value(draws: Draws, result: Result) -> Value:
-    return draws.keeping(_numbers(draws)).value(result.measure, result.interval)
+    """Return a result as it would be if invalid replicates were kept in the average."""
+    return draws.keeping(_gave_a_number(draws)).value(result.measure, result.interval)
 
 
-def _ran_away(claims: CellMap, cell: PrintedCell, result: Result) -> bool:
-    draws, ours = claims.draws(result), cell.computed
+def _divergence_could_explain(cell_map: CellMap, cell: PrintedCell, result: Result) -> bool:
+    """Return whether replicates without an optimum could account for the printed number.
+
+    Keeping them must change our value by more than its own size, and towards the printed one.
+    """
+    draws, ours = cell_map.draws(result), cell.computed
     if not (draws.raw.status == Status.NO_MAXIMUM).any():
         return False
-    pull = kept_value(draws, result).value - ours.value
-    return abs(pull) > abs(ours.value) and pull * (cell.printed.value - ours.value) > 0
+    change = kept_value(draws, result).value - ours.value
+    return abs(change) > abs(ours.value) and change * (cell.printed.value - ours.value) > 0
 
 
-def read_invalid(claims: CellMap) -> None:
+def read_invalid(cell_map: CellMap) -> None:
+    """Test each usual rule for invalid replicates on the cells of each method."""
     rules: dict[Finding, Callable[[Draws, Result], Array]] = {
-        KEPT: lambda draws, _: _numbers(draws),
-        IN_RANGE: lambda draws, _: _numbers(draws) & draws.range.contains(draws.estimates),
-        TOGETHER: lambda _, result: _all_valid(claims, result),
+        KEPT: lambda draws, _: _gave_a_number(draws),
+        IN_RANGE: lambda draws, _: _gave_a_number(draws) & draws.range.contains(draws.estimates),
+        TOGETHER: lambda _, result: _all_valid(cell_map, result),
     }
-    for cells in claims.groups("method"):
-        results = {cell: claims.results[cell] for cell in cells}
-        if not any(c.open and not _all_valid(claims, own).all() for c, own in results.items()):
+    for cells in cell_map.groups("method"):
+        results = {cell: cell_map.results[cell] for cell in cells}
+        if not any(c.open and not _all_valid(cell_map, own).all() for c, own in results.items()):
             continue
         tried = {cell: [cell.computed] for cell in cells}
         for finding, rule in rules.items():
             for cell, result in results.items():
-                draws = claims.draws(result)
+                draws = cell_map.draws(result)
                 other = draws.keeping(rule(draws, result))
                 same = np.array_equal(other.kept, draws.kept)
                 value = cell.computed if same else other.value(result.measure, result.interval)
                 tried[cell].append(value)
-            claims.propose(finding, {cell: own[-1] for cell, own in tried.items()}, usual=True)
-        among = [cell for cell in cells if _between(cell, tried[cell])]
-        left = [cell for cell in among if cell.open and not cell.unpublished]
-        if len(among) >= 0.9 * len(cells) and len(left) >= max(2, 0.03 * len(cells)):
-            for cell in left:
-                cell.unpublished = UNSTATED
-        for cell, result in results.items():
-            kept = tried[cell][1]
-            if not cell.computed.valid and kept.simulated and not kept.admits(cell.printed):
-                record_violation(NONE_VALID, [cell], firm=False)
-            elif cell.open and _ran_away(claims, cell, result):
-                cell.unpublished = RUNAWAY
+            cell_map.try_values(finding, {cell: own[-1] for cell, own in tried.items()}, usual=True)
+        _mark_undecidable(cell_map, tried)
+
+
+def _mark_undecidable(cell_map: CellMap, tried: Mapping[PrintedCell, list[Value]]) -> None:
+    """Mark the cells of one method that depend on invalid replicates in a way no rule gives.
+
+    `tried` holds each cell's value under our own rule, with every number kept, and under the rest.
+    """
+    cells = list(tried)
+    among = [cell for cell in cells if _between(cell, tried[cell])]
+    unexplained = [cell for cell in among if cell.open and not cell.unpublished]
+    enough_unexplained = len(unexplained) >= max(2, _MIN_UNEXPLAINED * len(cells))
+    if len(among) >= _MIN_WITHIN_RULES * len(cells) and enough_unexplained:
+        for cell in unexplained:
+            cell.unpublished = UNSTATED
+    for cell in cells:
+        kept = tried[cell][1]
+        if not cell.computed.valid and kept.simulated and not kept.admits(cell.printed):
+            record_violation(NONE_VALID, [cell], firm=False)
+        elif cell.open and _divergence_could_explain(cell_map, cell, cell_map.results[cell]):
+            cell.unpublished = DIVERGED

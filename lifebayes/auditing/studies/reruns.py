@@ -1,4 +1,7 @@
-"""Ways in which a paper may have run another study than it describes. Each is run, and compared."""
+"""Explanations in which a paper ran a different study from the one that it describes.
+
+Each variant of the study is simulated and compared with the printed table.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -34,7 +37,8 @@ DIAGONAL = Finding(
 PLAIN_WALD = Finding(
     "plain_wald_interval",
     "The interval is the estimate plus and minus z standard errors, which is wald_plain. Our wald "
-    "is taken on a scale without ends, such as the log.",
+    "is computed on an unbounded scale, such as the log, and transformed back.",
+    cause="convention",
 )
 FLIPPED = Finding("linex_sign_flipped", "The LINEX loss has the opposite sign of its constant.")
 PRIOR_SCALE = Finding(
@@ -42,12 +46,24 @@ PRIOR_SCALE = Finding(
 )
 
 # From the other study's replicates, and those of the stated one, to what the paper averaged.
+# A variant runs twice the paper's replicates, and at least this many, to limit the audit's cost.
+_MIN_REPLICATES = 1000
+
+# A variant is run in full only if it explains this proportion of the cells of one design point.
+_MIN_PILOT_HITS = 0.25
+
+# Takes the replicates of the variant and of the stated study, and returns what the paper averaged.
 View = Callable[[Draws, Draws], Draws]
 
 
 @dataclass(frozen=True)
 class Rerun:
-    """`keys` change the config, for `methods`. `labels` rename its targets and its intervals."""
+    """A variant of a study, and the finding that reports it.
+
+    `keys` replace those of the config, and `methods` are the methods affected. `labels` maps the
+    printed names of estimands and intervals to their names in the variant. Each of `views` is tried
+    in turn.
+    """
 
     finding: Finding
     methods: Sequence[str]
@@ -57,6 +73,8 @@ class Rerun:
 
 
 def flipped_linex(design: Design) -> Iterator[Rerun]:
+    """Yield the variant in which every LINEX constant has the opposite sign, if there is one."""
+
     def flipped(name: str) -> str:
         if not name.startswith(("linex(", "wlinex(")):
             return name
@@ -68,23 +86,29 @@ def flipped_linex(design: Design) -> Iterator[Rerun]:
         yield Rerun(FLIPPED, BAYES, {"losses": losses})
 
 
-def _by_scale(priors: Any) -> Any:
+def _exchange_rate_and_scale(priors: Any) -> Any:
+    """Return a config's priors with each rate read as a scale, and each scale as a rate."""
     if isinstance(priors, Mapping):
-        return {name: _by_scale(prior) for name, prior in priors.items()}
+        return {name: _exchange_rate_and_scale(prior) for name, prior in priors.items()}
     names = {
         "gamma": ("shape", "rate"),
         "exponential": ("rate",),
         "inverse_gamma": ("shape", "scale"),
     }
     with suppress(InputError):
-        if (choice := parse(priors)).name in names:
+        choice = parse(priors)
+        if choice.name in names:
             *first, last = choice.numbers(names[choice.name])
             return label(choice.name, [*first, 1 / last]) if last != 1 else priors
     return priors
 
 
 def _views(name: str) -> list[View]:
-    """A study at the reciprocal: as it is, with its estimates turned back, or the stated truth."""
+    """Return three ways to report a study whose data were drawn with a parameter's reciprocal.
+
+    The estimates may be inverted again, be compared with the stated true value, or be reported as
+    they are.
+    """
 
     def of(view: View) -> View:
         return lambda other, own: view(other, own) if own.range.name == name else other
@@ -97,18 +121,20 @@ def _views(name: str) -> list[View]:
 
 
 def local_search(design: Design) -> Iterator[Rerun]:
+    """Yield the variant in which every optimisation starts at the true values."""
     if design.config["start"] != "truth":
         yield Rerun(LOCAL, [*CLASSICAL, "lindley", "lindley_diagonal"], {"start": "truth"})
 
 
 def other_studies(design: Design) -> Iterator[Rerun]:
+    """Yield the remaining variants that apply to a design."""
     model, config = design.cells[0].scenario.model, design.config
     if len(model.free) > 1:
         yield Rerun(DIAGONAL, ["lindley"], {"methods": ["lindley_diagonal"]})
     if "wald" in design.intervals:
         yield Rerun(PLAIN_WALD, INTERVALS["wald"], {}, {"wald": "wald_plain"})
     yield from local_search(design)
-    if (priors := _by_scale(config["priors"])) != config["priors"]:
+    if (priors := _exchange_rate_and_scale(config["priors"])) != config["priors"]:
         yield Rerun(PRIOR_SCALE, BAYES, {"priors": priors})
     truths = [scenario.values for scenario in dict.fromkeys(c.scenario for c in design.cells)]
     for name in (p.name for p in design.family.parameters if p.domain == "positive"):
@@ -121,14 +147,14 @@ def other_studies(design: Design) -> Iterator[Rerun]:
 
 
 def _varied(
-    claims: CellMap, rerun: Rerun, methods: Sequence[str]
+    cell_map: CellMap, rerun: Rerun, methods: Sequence[str]
 ) -> tuple[Simulation, dict[Estimator, Estimator]]:
-    """The other study, for these methods alone, and what each estimator has become in it."""
-    design, simulation = claims.design, claims.simulation
+    """Return the variant's simulation for these methods, and the matching of the estimators."""
+    design, simulation = cell_map.design, cell_map.simulation
     keys = {"methods": list(methods), **rerun.keys}
     kinds = dict.fromkeys(rerun.labels.get(kind, kind) for kind in design.intervals)
     keys["intervals"] = [kind for kind in kinds if set(INTERVALS[kind]) & set(keys["methods"])]
-    replicates = min(design.replicates, max(2 * simulation.count, 1000))
+    replicates = min(design.replicates, max(2 * simulation.count, _MIN_REPLICATES))
     other = simulation.varied(**keys, replicates=replicates)
     own = [estimator for estimator in design.estimators if estimator[0] in methods]
     if len(own) != len(other.design.estimators) or len(design.cells) != len(other.design.cells):
@@ -137,49 +163,64 @@ def _varied(
 
 
 def _is_same(other: Draws, own: Draws) -> bool:
+    """Return whether a variant gave the same estimates as the stated study."""
     first = own.estimates[: len(other.estimates)]
     return other.truth == own.truth and np.allclose(other.estimates, first, 1e-5, 0, equal_nan=True)
 
 
-def _try(claims: CellMap, rerun: Rerun) -> None:
-    """The setting with most open cells comes first. The rest are run only if it gives hope."""
-    open_ = {cell: own for cell, own in claims.open().items() if own.method in rerun.methods}
-    if not open_:
-        return
-    methods = [m for m in claims.design.methods if any(own.method == m for own in open_.values())]
-    other, estimators = _varied(claims, rerun, methods)
-    results = {cell: own for cell, own in claims.results.items() if own.method in methods}
+def _try_rerun(cell_map: CellMap, rerun: Rerun) -> None:
+    """Test one variant of the study.
 
-    def seen(own: Result, view: View) -> Draws:
+    The design point with the most unexplained cells is run first, as a pilot. The others are run
+    only if the pilot is promising.
+    """
+    unexplained = {
+        cell: own
+        for cell, own in cell_map.unexplained_results().items()
+        if own.method in rerun.methods
+    }
+    if not unexplained:
+        return
+    methods = [
+        m for m in cell_map.design.methods if any(own.method == m for own in unexplained.values())
+    ]
+    other, estimators = _varied(cell_map, rerun, methods)
+    results = {cell: own for cell, own in cell_map.results.items() if own.method in methods}
+
+    def as_reported(own: Result, view: View) -> Draws:
         series = EstimatorKey(*estimators[own.estimator], rerun.labels.get(own.target, own.target))
-        return view(other.draws(claims.setting(own), series), claims.draws(own))
+        return view(other.draws(cell_map.setting(own), series), cell_map.draws(own))
 
     def values(
         cells: Mapping[PrintedCell, Result], view: View, kept: bool
     ) -> dict[PrintedCell, Value]:
         found = {}
         for cell, own in cells.items():
-            draws = seen(own, view)
+            draws = as_reported(own, view)
             own = own._replace(interval=rerun.labels.get(own.interval, own.interval))
             found[cell] = kept_value(draws, own) if kept else draws.value(own.measure, own.interval)
         return found
 
-    ((first, _),) = Counter(map(claims.setting, open_.values())).most_common(1)
-    probes = {cell: own for cell, own in open_.items() if claims.setting(own) == first}
+    ((first, _),) = Counter(map(cell_map.setting, unexplained.values())).most_common(1)
+    pilot_cells = {cell: own for cell, own in unexplained.items() if cell_map.setting(own) == first}
     for view in rerun.views:
         if all(
-            own.interval not in rerun.labels and _is_same(seen(own, view), claims.draws(own))
-            for own in probes.values()
+            own.interval not in rerun.labels
+            and _is_same(as_reported(own, view), cell_map.draws(own))
+            for own in pilot_cells.values()
         ):
-            continue  # a change that changes nothing is no cause
+            continue  # a variant that changes no estimate explains nothing
         for kept in (False, True):
-            hits = [v.admits(c.printed) for c, v in values(probes, view, kept).items() if c.open]
-            if sum(hits) >= max(1, len(hits) / 4):
-                other.run(map(claims.setting, results.values()))
-                claims.propose(rerun.finding, values(results, view, kept))
+            hits = [
+                v.admits(c.printed) for c, v in values(pilot_cells, view, kept).items() if c.open
+            ]
+            if sum(hits) >= max(1, _MIN_PILOT_HITS * len(hits)):
+                other.run(map(cell_map.setting, results.values()))
+                cell_map.try_values(rerun.finding, values(results, view, kept))
 
 
-def try_reruns(claims: CellMap, reruns: Iterator[Rerun]) -> None:
+def try_reruns(cell_map: CellMap, reruns: Iterator[Rerun]) -> None:
+    """Test each variant of the study, skipping those that are not valid designs."""
     for rerun in reruns:
-        with suppress(InputError):  # no such study exists
-            _try(claims, rerun)
+        with suppress(InputError):
+            _try_rerun(cell_map, rerun)
