@@ -10,6 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from lifebayes.api.advice import errors_worded, worded
 from lifebayes.api.fit_data import DataOptions
 from lifebayes.auditing.fits import conclusions
 from lifebayes.auditing.parse.fit_rows import FitRows
@@ -45,7 +46,21 @@ _CONFIG = re.compile(rb"""(^|[{,])\s*["']?sample_sizes["']?\s*:""", re.MULTILINE
 
 @dataclass(frozen=True, repr=False)
 class AuditResult:
-    """The verdict on each printed cell, and the findings behind them."""
+    """The verdict on each printed cell, and the findings behind the verdicts.
+
+    Printing the result shows the summary tables, which a notebook displays as HTML.
+
+    Attributes
+    ----------
+    cells : list of dict
+        The rows of audit.csv, one for each printed number.
+    findings : list of dict
+        The findings, each with a `name`, a `text` and a number of `cells`.
+    counts : dict
+        The number of cells with each verdict.
+    notes : list of str
+        How the table was read, and whether more cells disagree than chance allows.
+    """
 
     _outcome: AuditOutcome
     _written: list[Path] = field(default_factory=list)
@@ -85,7 +100,7 @@ class AuditResult:
     @property
     def notes(self) -> list[str]:
         """How the table was read, and whether more cells disagree than chance allows."""
-        return self._outcome.notes
+        return [worded(note) for note in self._outcome.notes]
 
     def _files(self) -> dict[str, str]:
         own = self._outcome
@@ -155,7 +170,7 @@ def _grid(printed: Any, sheet: str | None) -> Grid:
         texts = [[_text(cell) for cell in row] for row in rows]
     except (TypeError, ValueError, AttributeError):
         raise InputError(
-            f"{excerpt(printed)} is not a table. Give a file's path, a data frame or a list of rows."
+            f"{excerpt(printed)} is not a table. Give a path, a data frame or a list of rows."
         ) from None
     return Grid(texts, list(range(1, len(texts) + 1)), "")
 
@@ -213,6 +228,7 @@ def _table_name(printed: Any) -> str:
     return display_name(printed) if _is_path(printed) else "printed"
 
 
+@errors_worded()
 def audit(
     config_or_data: Any,
     printed: Any,
@@ -224,13 +240,40 @@ def audit(
     progress: Progress | None = None,
     **reading: Any,
 ) -> AuditResult:
-    """Judge each cell of a printed table. The keywords are those of `lifebayes audit`.
+    """Recompute a printed table, and give a verdict on each of its numbers.
 
-    The first argument is a study's config, as `simulate` takes it, or a data set, as `fit` takes
-    it. `printed` is a file's path, pasted text, a data frame or a list of rows. Give its numbers as
-    text, since trailing zeros show the rounding. `map` says what the table's own words mean.
-    `reading` takes the keywords with which `fit` reads its data, such as `column` and `records`.
-    Files are written only if `out` names a folder.
+    The keywords are the options of the command `lifebayes audit`.
+
+    Parameters
+    ----------
+    config_or_data : path, dict, array_like or data frame
+        For a simulation table, the study's config as `simulate` takes it. For a table of fits, the
+        data as `fit` takes them.
+    printed : path, str, data frame, dict or list of rows
+        The printed table. A string of several lines is taken as pasted text. Give the numbers as
+        text, because trailing zeros show how they were rounded.
+    out : path, optional
+        A folder for audit.csv, audit.md and report.html. Without it, nothing is written.
+    jobs : int, optional
+        The number of worker processes for a simulation.
+    map : dict, str or list of str, optional
+        The meanings of words in the table that are not recognised, as in ``{"AvB": "bias"}``. The
+        meaning "skip" leaves a row or a column out.
+    sheet : str, optional
+        The sheet of the workbook that holds the table or, if the table is not in one, the data.
+    progress : callable, optional
+        A function that is called with the name of a task, the work done and the total work.
+    **reading
+        The keywords with which `fit` reads its data, such as `column` and `records`.
+
+    Returns
+    -------
+    AuditResult
+
+    Raises
+    ------
+    InputError
+        If the config, the data or the table cannot be read. A wrong number is not an error.
     """
     source, progress = config_or_data, progress or silent
     workers, glossary = Local(jobs), Glossary.of(map)

@@ -120,8 +120,8 @@ def _level_warnings(model_formula: ModelFormula, frame: Mapping[str, Any]) -> It
             word = " ".join(name.casefold().split())
             if first.setdefault(word, name) != name:
                 yield (
-                    f"{excerpt(first[word])} and {excerpt(name)} under {excerpt(column)} were treated "
-                    "as different levels. If they are the same, spell them alike."
+                    f"{excerpt(first[word])} and {excerpt(name)} under {excerpt(column)} were "
+                    "treated as different levels. If they are the same, spell them alike."
                 )
                 break
         masked = sorted(_MASKED & first.keys())

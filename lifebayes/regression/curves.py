@@ -100,7 +100,7 @@ class FittedCurves:
 
     @ignore_fp_errors
     def lives(self, at_conditions: list[Condition], p: float, level: float) -> Array:
-        """Return the p-quantile at each condition with its Wald limits, with shape (3, conditions)."""
+        """Return the p-quantile and its Wald limits at each condition, as (3, conditions)."""
         found = np.full((3, len(at_conditions)), np.nan)
         for k, at_condition in enumerate(at_conditions):
             estimand = Estimands(self.structure, (), ()).at(

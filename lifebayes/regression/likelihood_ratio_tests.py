@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from lifebayes.errors import InputError
 from lifebayes.inference.batch import BatchFit, SearchCache
 from lifebayes.inference.results import Fit, RatioTest
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
-from lifebayes.numerics.ufuncs import scipy_special
 from lifebayes.optimize.newton import maximize
 from lifebayes.optimize.starts import starts
 from lifebayes.optimize.unbounded import may_be_unbounded
@@ -49,7 +49,7 @@ def _test(name: str, larger: float | None, smaller: float | None, df: int) -> Ra
     ):
         return RatioTest(name, None, df, None, "one of the two models has no estimate")
     statistic = max(2 * (larger - smaller), 0.0)
-    return RatioTest(name, statistic, df, float(scipy_special("chdtrc", df, np.array(statistic))))
+    return RatioTest(name, statistic, df, float(scipy.special.chdtrc(df, statistic)))
 
 
 @ignore_fp_errors

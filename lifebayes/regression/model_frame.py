@@ -16,15 +16,15 @@ from lifebayes.samples.observations import Observations
 
 
 def distinct_conditions(frame: Frame, most: int) -> list[tuple[Condition, Array]] | None:
-    """Return each distinct condition with the indices of its rows, or None if they exceed `most`."""
+    """Return each distinct condition with its row indices, or None if they exceed `most`."""
     codes = np.zeros(1, dtype=np.int64)
     for column in frame.values():
         # The first rows are enough to reject a continuous covariate quickly.
         if len(set(column[: 20 * most].tolist())) > most:
             return None
         levels = levels_of(column)
-        at_condition = {level: k for k, level in enumerate(levels)}
-        codes = codes * len(levels) + np.array([at_condition[value] for value in column.tolist()])
+        index_of = {level: k for k, level in enumerate(levels)}
+        codes = codes * len(levels) + np.array([index_of[value] for value in column.tolist()])
         found, codes = np.unique(codes, return_inverse=True)
         if len(found) > most:
             return None

@@ -1,12 +1,13 @@
-"""The audit accuses few honest cells, excuses few wrong ones, and names the usual slips."""
+"""The audit flags few correct cells, accepts few wrong ones, and names the usual mistakes."""
 
 from collections import Counter
 from dataclasses import replace
 from functools import partial
 
+import corrupted_tables
 import numpy as np
 import pytest
-from honest import calibration, tables
+import reference_tables as tables
 
 import lifebayes
 from lifebayes.auditing.verdicts import FLAGGED
@@ -22,15 +23,15 @@ def smaller(study, *sizes):
 def found(kind, *cases):
     total = Counter()
     for study, ways in cases:
-        total += calibration.verdicts(study.config, list(tables.table(study, 0, **ways)), kind, 0)[
-            0
-        ]
+        cells = list(tables.table(study, 0, **ways))
+        total += corrupted_tables.verdicts(study.config, cells, kind, 0)[0]
     return total
 
 
-def test_honest_tables_are_not_accused():
+@pytest.mark.slow
+def test_correct_tables_are_not_flagged():
     total = found(
-        "honest",
+        "correct",
         (EXPONENTIAL, {"shared": False}),
         (tables.STUDIES["records"], {"shared": False}),
         (tables.STUDIES["lognormal"], {}),
@@ -41,14 +42,16 @@ def test_honest_tables_are_not_accused():
     assert total["uncheckable"] < 0.2 * total.total()
 
 
-@pytest.mark.parametrize("kind", ["doubled", "junk"])
+@pytest.mark.parametrize("kind", ["doubled", "random factor"])
+@pytest.mark.slow
 def test_wrong_cells_are_flagged(kind):
     total = found(kind, (EXPONENTIAL, {}), (smaller(WEIBULL, 10, 20, 50), {}))
     assert total["explained"] == 0
     assert sum(total[verdict] for verdict in FLAGGED) >= 0.97 * total.total()
 
 
-def test_a_second_mode_is_no_heavy_tail():
+@pytest.mark.slow
+def test_a_second_mode_is_not_taken_for_a_heavy_tail():
     """The MSEs are 0.053 and 0.030, and no estimate of lambda is further than 1.5 from -0.5."""
     printed = "target,measure,printed\nlambda,mse,50.0\nlambda,mse,0.53\ntheta,mse,0.30\n"
     result = lifebayes.audit(tables.STUDIES["qted"].config | {"replicates": 500}, printed, jobs=1)
@@ -56,12 +59,12 @@ def test_a_second_mode_is_no_heavy_tail():
 
 
 def judged(study, cells):
-    typed = [
+    printed = [
         {key: cell[key] for key in ("n", "method", "loss", "target", "measure")}
         | {"printed": f"{cell['value']:.5f}"}
         for cell in cells
     ]
-    result = lifebayes.audit(study.config | {"replicates": 1000}, typed, jobs=1)
+    result = lifebayes.audit(study.config | {"replicates": 1000}, printed, jobs=1)
     return Counter(c["finding"] for c in result.cells if c["verdict"] == "explained"), result.counts
 
 
@@ -101,7 +104,7 @@ def mean_absolute_errors(study):
 NORMAL = tables.STUDIES["lognormal"]
 SELF = replace(smaller(LINDLEY, 30, 60), estimators={("lindley", "self"): None})
 
-SLIPS = {
+MISTAKES = {
     "bias_is_mae": (NORMAL, mean_absolute_errors),
     "bias_without_sign": (NORMAL, lambda s: changed(s, "bias", lambda bias, _: abs(bias))),
     "mse_is_rmse": (NORMAL, lambda s: changed(s, "mse", lambda _, mse: np.sqrt(mse))),
@@ -138,9 +141,9 @@ SLIPS = {
 }
 
 
-@pytest.mark.parametrize("finding", SLIPS)
-def test_a_slip_is_named(finding):
-    study, make = SLIPS[finding]
+@pytest.mark.parametrize("finding", MISTAKES)
+def test_a_mistake_is_named(finding):
+    study, make = MISTAKES[finding]
     causes, counts = judged(study, make(study))
     assert set(causes) == {finding}
     assert counts["impossible"] == 0 and counts["differs"] <= 1

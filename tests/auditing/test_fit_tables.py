@@ -1,4 +1,4 @@
-"""Tables of fits. The honest numbers come from SciPy, by benchmarks/calibration_tables.py."""
+"""Audits of tables of fits. The correct numbers come from SciPy, in reference_tables.py."""
 
 import csv
 import subprocess
@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from honest import tables
+import reference_tables as tables
 from scipy import stats
 
 import lifebayes
@@ -18,7 +18,7 @@ N = len(TIMES)
 
 
 @pytest.fixture(scope="module")
-def honest():
+def correct():
     rows = {name: tables.fit_row(name, TIMES) for name in MODELS}
     return {name: {q: v for q, v in row.items() if q != "p_value"} for name, row in rows.items()}
 
@@ -42,8 +42,8 @@ def causes(result):
     }
 
 
-def test_an_honest_table_holds(honest):
-    result = audited(honest)
+def test_a_correct_table_is_reproduced(correct):
+    result = audited(correct)
     assert causes(result) == {}
     assert "ranking_survives" in [finding["name"] for finding in result.findings]
 
@@ -57,8 +57,8 @@ def test_a_p_value_that_ignores_the_fitting():
 
 def starred(name, row):
     """Chen and Balakrishnan's A*, by SciPy's test of normality."""
-    law = tables.LAWS[name][1](*list(row.values())[:2])
-    scores = stats.norm.ppf(law.cdf(np.sort(TIMES)))
+    distribution = tables.DISTRIBUTIONS[name][1](*list(row.values())[:2])
+    scores = stats.norm.ppf(distribution.cdf(np.sort(TIMES)))
     u = stats.norm.cdf(stats.zscore(scores, ddof=1))
     plain = -N - np.mean((2 * np.arange(N) + 1) * (np.log(u) + np.log1p(-u[::-1])))
     return {"ad": plain * (1 + 0.75 / N + 2.25 / N**2)}
@@ -92,23 +92,23 @@ def starred(name, row):
         ),
     ],
 )
-def test_a_slip_is_named(honest, models, change, finding):
-    changes = {name: change(name, honest[name]) for name in models}
-    rows = {name: row | changes.get(name, {}) for name, row in honest.items()}
+def test_a_mistake_is_named(correct, models, change, finding):
+    changes = {name: change(name, correct[name]) for name in models}
+    rows = {name: row | changes.get(name, {}) for name, row in correct.items()}
     found = causes(audited(rows))
     assert set(found.values()) == {("explained", finding)}
     assert {(name, q) for name in models for q in changes[name]} <= set(found)
 
 
-def test_estimates_that_are_not_the_maximum(honest):
-    best = min(MODELS, key=lambda name: honest[name]["aic"])
-    point = np.array(list(honest[best].values())[:2]) * [1.3, 1]
-    row = {q: v for q, v in tables.fit_row(best, TIMES, point).items() if q in honest[best]}
-    result = audited(honest | {best: row})
+def test_estimates_that_are_not_the_maximum(correct):
+    best = min(MODELS, key=lambda name: correct[name]["aic"])
+    point = np.array(list(correct[best].values())[:2]) * [1.3, 1]
+    row = {q: v for q, v in tables.fit_row(best, TIMES, point).items() if q in correct[best]}
+    result = audited(correct | {best: row})
     found, texts = causes(result), {f["name"]: f["text"] for f in result.findings}
     assert found[best, next(iter(row))] == ("differs", "not_the_optimum")
     assert found[best, "ks"] == ("differs", "belongs_to_printed_estimates")
-    gap = (row["-2loglik"] - honest[best]["-2loglik"]) / 2
+    gap = (row["-2loglik"] - correct[best]["-2loglik"]) / 2
     assert f"by {str(gap)[:3]}" in texts["estimates_miss_the_optimum"]
     assert f"the best is {best}" in texts["ranking_changes"]
 
@@ -120,13 +120,13 @@ def test_a_local_maximum():
     assert set(causes(audited({"qted": row}, times)).values()) == {("explained", "local_maximum")}
 
 
-def test_a_doubled_table_recovers_nothing(honest):
-    rows = {name: {q: 2 * value for q, value in row.items()} for name, row in honest.items()}
+def test_no_cell_of_a_doubled_table_is_reproduced(correct):
+    rows = {name: {q: 2 * value for q, value in row.items()} for name, row in correct.items()}
     assert {cell["verdict"] for cell in audited(rows).cells} <= set(FLAGGED)
 
 
-def test_a_likelihood_beyond_the_maximum_is_impossible(honest):
-    rows = {"gamma": {"-2loglik": honest["gamma"]["-2loglik"] - 3.21}}
+def test_a_likelihood_beyond_the_maximum_is_impossible(correct):
+    rows = {"gamma": {"-2loglik": correct["gamma"]["-2loglik"] - 3.21}}
     assert causes(audited(rows)) == {("gamma", "-2loglik"): ("impossible", "beyond_the_maximum")}
 
 
@@ -149,8 +149,8 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_a_table_as_it_is_printed(form, honest, cli, tmp_path):
-    numbers = [f"{value:.4f}" for name in MODELS[:2] for value in honest[name].values()]
+def test_a_table_as_it_is_printed(form, correct, cli, tmp_path):
+    numbers = [f"{value:.4f}" for name in MODELS[:2] for value in correct[name].values()]
     (tmp_path / "t.txt").write_text(FORMS[form].format(*numbers), encoding="utf-8")
     np.savetxt(tmp_path / "times.csv", TIMES)
     status, output, errors = cli("audit", "times.csv", "t.txt")
@@ -165,7 +165,7 @@ def test_a_table_as_it_is_printed(form, honest, cli, tmp_path):
     [
         ("Model,AIC\nWibble,1.5\n", "row 2: unknown distribution 'Wibble'.*--map 'Wibble="),
         ("Model,Wobble\nweibull,1.5\n", "unknown quantity of weibull 'Wobble'.*--map 'Wobble="),
-        ("distribution,quantity,printed\nweibull,aic,abc\n", "row 2: 'abc' is no number"),
+        ("distribution,quantity,printed\nweibull,aic,abc\n", "row 2: 'abc' is not a number"),
         ("Method,AIC\nMLE,1.5\n", "--map distribution="),
     ],
 )
@@ -175,6 +175,7 @@ def test_a_bad_table(text, cause):
 
 
 @pytest.mark.parametrize("first", ["lifebayes.audit", "import lifebayes.auditing.cells"])
+@pytest.mark.slow
 def test_the_function_outlives_the_import_of_its_package(first):
     code = (
         f"import lifebayes; {first}; import lifebayes.auditing.multiplicity; "
@@ -184,8 +185,12 @@ def test_the_function_outlives_the_import_of_its_package(first):
 
 
 def test_a_table_may_print_properties_and_formulas():
-    law = stats.expon(scale=TIMES.mean())
-    row = {"reliability(2)": law.sf(2), "entropy": law.entropy(), "log(rate)": -np.log(law.mean())}
-    row |= {"variance": 1.5 * law.var(), "reliability(1)": 1.2}
+    distribution = stats.expon(scale=TIMES.mean())
+    row = {
+        "reliability(2)": distribution.sf(2),
+        "entropy": distribution.entropy(),
+        "log(rate)": -np.log(distribution.mean()),
+    }
+    row |= {"variance": 1.5 * distribution.var(), "reliability(1)": 1.2}
     verdicts = [cell["verdict"] for cell in audited({"exponential": row}).cells]
     assert verdicts == ["match", "match", "match", "differs", "impossible"]

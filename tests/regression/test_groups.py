@@ -1,4 +1,4 @@
-"""Groups, modes, stress-strength, steps and Weibayes, against closed forms and SciPy."""
+"""Groups, competing risks, stress-strength, steps and Weibayes, against closed forms and SciPy."""
 
 import numpy as np
 import pytest
@@ -75,7 +75,7 @@ def test_stress_strength_agrees_with_quadrature_and_closed_forms():
     assert normal.se == close(stats.norm.pdf(z) * np.sqrt(variance), 1e-3)
 
 
-def test_a_bayes_stress_strength_follows_the_f_law():
+def test_a_bayes_stress_strength_follows_the_f_distribution():
     found = fit(
         PAIR, "exponential", by="supplier", target="exceeds(A, B)", method="exact", prior="jeffreys"
     )
@@ -94,8 +94,8 @@ def test_modes_censor_one_another():
     data = stats.CensoredData(time[mode == "wear"], right=time[mode != "wear"])
     assert a.args[0] == close(stats.weibull_min.fit(data, floc=0)[0], 1e-4)
     loglik = (a.logsf(time) + b.logsf(time)).sum() + sum(
-        (law.logpdf(time) - law.logsf(time))[mode == name].sum()
-        for name, law in (("wear", a), ("shock", b))
+        (distribution.logpdf(time) - distribution.logsf(time))[mode == name].sum()
+        for name, distribution in (("wear", a), ("shock", b))
     )
     assert (found.loglik, found["reliability(50)"].estimate) == close((loglik, a.sf(50) * b.sf(50)))
     share = integrate.quad(lambda x: a.pdf(x) * b.sf(x), 0, 1000)[0]
@@ -150,11 +150,11 @@ def test_weibayes_averages_over_a_prior_on_the_shape():
 
 @pytest.mark.parametrize("method", ["mle", "mom"])
 def test_stress_strength_needs_no_joint_search(method):
-    """A Pareto's MLE lies on an observation, and moments are no criterion to climb."""
+    """A Pareto's MLE lies on an observation, and the method of moments optimises nothing."""
     dist = {"mle": "pareto", "mom": "weibull"}[method]
     found = fit(PAIR, dist, by="supplier", target="exceeds(A, B)", method=method)
-    law, values = {"mle": stats.pareto, "mom": stats.weibull_min}[method], found.parameters
-    a, b = (law(values[f"shape[{n}]"], scale=values[f"scale[{n}]"]) for n in "AB")
+    distribution, values = {"mle": stats.pareto, "mom": stats.weibull_min}[method], found.parameters
+    a, b = (distribution(values[f"shape[{n}]"], scale=values[f"scale[{n}]"]) for n in "AB")
     expected = integrate.quad(lambda p: b.cdf(a.ppf(p)), 0, 1, limit=200)[0]
     assert found["exceeds(A, B)"].estimate == close(expected, 1e-4)
 

@@ -61,7 +61,8 @@ def test_a_regression_agrees_with_survreg(dist):
     assert found["activation_energy"].estimate == close(coefficients[1], 1e-5)
 
 
-def test_intervals_real_laws_and_eyring_agree_with_survreg():
+@pytest.mark.slow
+def test_intervals_distributions_on_the_real_line_and_eyring_agree_with_survreg():
     left = np.floor(TIME / 100) * 100
     ranges = {"left": left, "right": np.where(FAILED, left + 100, np.inf)}
     ranges |= {"temp": TABLE["temp"], "lot": TABLE["lot"]}
@@ -77,20 +78,25 @@ def test_late_entry_and_a_model_for_the_shape_agree_with_scipy():
     entry, z = TIME * np.tile([0, 0.5], 24), (TABLE["kv"] - 40) / 10
 
     def loglik(p):
-        law = stats.gamma(np.exp(p[0] + p[1] * z), scale=np.exp(p[2] + p[3] * (KELVIN - 423) / 30))
-        return (np.where(FAILED, law.logpdf(TIME), law.logsf(TIME)) - law.logsf(entry)).sum()
+        distribution = stats.gamma(
+            np.exp(p[0] + p[1] * z), scale=np.exp(p[2] + p[3] * (KELVIN - 423) / 30)
+        )
+        return (
+            np.where(FAILED, distribution.logpdf(TIME), distribution.logsf(TIME))
+            - distribution.logsf(entry)
+        ).sum()
 
     data = HEAT | {"entry": entry, "kv": TABLE["kv"]}
     found = fit(data, "gamma", model=["shape ~ kv", "rate ~ temp"])
     assert found.loglik == close(greatest(loglik, [0, 0, 5, -1]), 1e-8)
 
 
-def test_a_discrete_law_agrees_with_scipy():
+def test_a_discrete_distribution_agrees_with_scipy():
     counts = np.floor(TIME / 50)
 
     def loglik(p):
-        law = stats.geom(-np.expm1(-np.exp(p[0] + p[1] * (KELVIN - 423) / 30)), loc=-1)
-        return np.where(FAILED, law.logpmf(counts), law.logsf(counts)).sum()
+        distribution = stats.geom(-np.expm1(-np.exp(p[0] + p[1] * (KELVIN - 423) / 30)), loc=-1)
+        return np.where(FAILED, distribution.logpmf(counts), distribution.logsf(counts)).sum()
 
     found = fit(HEAT | {"time": counts}, "discretized(exponential)", model="rate ~ temp")
     assert found.loglik == close(greatest(loglik, [-2, 1]), 1e-8)
@@ -208,6 +214,7 @@ def test_bad_input_gets_its_cause(options, words):
         fit(SHEET, "weibull", **options)
 
 
+@pytest.mark.slow
 def test_the_command_writes_every_format(cli):
     words = ("fit", SHEET, "--dist", "weibull", "--model", FULL, "--at", "temp=80,kv=25,lot=B")
     (one,) = json.loads(cli(*words, "--format", "json")[1])["fits"]

@@ -105,6 +105,10 @@ def criteria_with(finding: Finding, change: Callable[[Statistics], Statistics]) 
     return Convention(finding, {name: partial(changed, name) for name in CRITERIA}, by_row=True)
 
 
+def _miscounted(extra: int, statistics: Statistics) -> Statistics:
+    return {"k": max(statistics["k"] + extra, 0)}
+
+
 def _naive(p_value: Callable[[float, int], float], floor: float, statistics: Statistics) -> float:
     """Return the usual KS p-value, which treats the parameters as known, but at least `floor`."""
     d = statistics.get("ks", math.nan)
@@ -128,9 +132,7 @@ def conventions(errors: list[str]) -> Iterator[Convention]:
             yield Convention(LIKELIHOOD, {named: partial(_multiple, factor)})
     yield criteria_with(HALVED, lambda statistics: {"loglik": statistics["loglik"] / 2})
     for extra in (1, -1, 2, -2):
-        yield criteria_with(
-            COUNT, lambda statistics, extra=extra: {"k": max(statistics["k"] + extra, 0)}
-        )  # type: ignore[misc]
+        yield criteria_with(COUNT, partial(_miscounted, extra))
     yield criteria_with(FAILURES, lambda statistics: {"n": max(statistics["failures"], 1)})
     yield Convention(CONSISTENT, {"aicc": formula("caic")})
     yield Convention(STARRED, {"ad": formula("ad_star"), "cvm": formula("cvm_star")}, by_row=True)

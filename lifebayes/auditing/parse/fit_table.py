@@ -94,7 +94,7 @@ def _is_value(text: str) -> bool:
     return any(any(numbers_in(part) or ()) for _, part in _NAMED.findall(text) or [("", text)])
 
 
-class _Wide:
+class _WideFitReader:
     """Reads the blocks of a table in wide format.
 
     `context` holds the distribution and the method that apply where no column names them. They come

@@ -165,7 +165,7 @@ class Vocabulary:
     def _labels_with_arguments(
         self, dimension: str, name: str, numbers: list[str]
     ) -> tuple[str, ...]:
-        """Return the labels whose arguments include `numbers`, and whose name is `name` if given."""
+        """Return the labels whose arguments include `numbers`, and that have `name` if given."""
         wanted = {number_text(float(number)) for number in numbers}
         return tuple(
             label

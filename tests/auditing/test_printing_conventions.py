@@ -1,4 +1,4 @@
-"""Habits of journals and of software that must not be held against a table.
+"""Conventions of journals and of software, which the audit must not report as errors.
 
 Expected values are closed forms for the mean and the standard deviation of normal logs, and SciPy's
 gamma fit.
@@ -52,7 +52,7 @@ def audited(table, config=CONFIG):
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_each_habit_gives_the_same_cells(form):
+def test_each_convention_gives_the_same_cells(form):
     cells = audited(FORMS[form]).cells
     assert {(c["n"], c["measure"]): float(c["printed"].strip("a")) for c in cells} == WANTED
 
@@ -117,8 +117,8 @@ def test_the_plain_wald_interval():
 
 TIMES = stats.gamma(3, scale=10).rvs(40, random_state=1)
 SHAPE, _, SCALE = stats.gamma.fit(TIMES, floc=0)
-LAW = stats.gamma(SHAPE, scale=SCALE)
-DEVIANCE, KS = -2 * LAW.logpdf(TIMES).sum(), stats.kstest(TIMES, LAW.cdf).statistic
+FITTED = stats.gamma(SHAPE, scale=SCALE)
+DEVIANCE, KS = -2 * FITTED.logpdf(TIMES).sum(), stats.kstest(TIMES, FITTED.cdf).statistic
 MEAN = TIMES.mean()
 
 FITS = {
@@ -132,7 +132,7 @@ FITS = {
 
 
 @pytest.mark.parametrize("table", FITS, ids=range(len(FITS)))
-def test_habits_in_tables_of_fits(table):
+def test_conventions_in_tables_of_fits(table):
     assert [cell["verdict"] for cell in lifebayes.audit(TIMES, table).cells] == ["match"] * FITS[
         table
     ]

@@ -1,4 +1,4 @@
-"""Studies of several samples, against exact sampling laws."""
+"""Studies of several samples, against exact sampling distributions."""
 
 import pytest
 from scipy import stats
@@ -30,7 +30,7 @@ def expected_estimate(n, m):
     return stats.f(2 * m, 2 * n).expect(lambda f: 1 / (1 + f / 2))
 
 
-def test_stress_strength_follows_the_f_law():
+def test_stress_strength_follows_the_f_distribution():
     found = run(STRESS_STRENGTH, replicates=4000)
     assert_within_error(pick(found, n="(10, 20)", measure="mean"), expected_estimate(10, 20))
 

@@ -1,4 +1,4 @@
-"""Honest simulation tables, made as an author would: with NumPy, SciPy and SymPy, not lifebayes.
+"""Correct tables, computed as an author would: with NumPy, SciPy and SymPy, not lifebayes.
 
 A study gives its config, draws samples (replicates, n), and estimates from them. An estimator is a
 (method, loss); it returns each target's estimates, its posterior risks if it has any, and which
@@ -213,7 +213,7 @@ STUDIES = {
 def table(
     study: Study, seed: int, *, shared: bool = True, keep: bool = False, replicates: int = 1000
 ) -> Iterator[dict[str, Any]]:
-    """A cell to a row, with its `value` and the standard error `se` of a mean of 1,000.
+    """Yield each cell of a study's table, with its `value` and its standard error `se`.
 
     Estimators have the same samples if `shared`. Invalid replicates are averaged if `keep`.
     """
@@ -233,8 +233,8 @@ def table(
                     yield labels | {"measure": measure, "value": values.mean(), "se": se}
 
 
-# SciPy's law at the parameters, under the names that lifebayes gives them.
-LAWS: dict[str, tuple[tuple[str, ...], Callable[..., Any]]] = {
+# SciPy's distribution at the parameters, under the names that lifebayes gives them.
+DISTRIBUTIONS: dict[str, tuple[tuple[str, ...], Callable[..., Any]]] = {
     "exponential": (("rate",), lambda rate: stats.expon(scale=1 / rate)),
     "weibull": (("shape", "scale"), lambda k, s: stats.weibull_min(k, scale=s)),
     "gamma": (("shape", "rate"), lambda k, rate: stats.gamma(k, scale=1 / rate)),
@@ -245,16 +245,20 @@ LAWS: dict[str, tuple[tuple[str, ...], Callable[..., Any]]] = {
 
 def fit_row(name: str, x: Array, point: Array = None) -> dict[str, float]:
     """By Nelder and Mead's search to R's tolerance, unless the point is given."""
-    names, law = LAWS[name]
+    names, distribution = DISTRIBUTIONS[name]
     n, k, ranks = len(x), len(names), np.arange(1, len(x) + 1)
 
     def cost(at: Array) -> float:
-        return float(np.nan_to_num(-law(*at).logpdf(x).sum(), nan=np.inf))
+        return float(np.nan_to_num(-distribution(*at).logpdf(x).sum(), nan=np.inf))
 
     if point is None:
         options = {"xatol": np.inf, "fatol": 1e-8 * cost(np.ones(k))}
         point = optimize.minimize(cost, np.ones(k), method="Nelder-Mead", options=options).x
-    steps, fall, u = 1e-3 * np.eye(k), 2 * cost(point), law(*point).cdf(np.sort(x))
+    steps, minus_2_loglik, u = (
+        1e-3 * np.eye(k),
+        2 * cost(point),
+        distribution(*point).cdf(np.sort(x)),
+    )
     hessian = [
         [
             cost(point + a + b) - cost(point + a - b) - cost(point - a + b) + cost(point - a - b)
@@ -263,26 +267,26 @@ def fit_row(name: str, x: Array, point: Array = None) -> dict[str, float]:
         for b in steps
     ]
     errors = np.sqrt(np.diag(np.linalg.inv(np.array(hessian) / 4e-6)))
-    test = stats.kstest(x, law(*point).cdf)
+    test = stats.kstest(x, distribution(*point).cdf)
     return {
         **dict(zip(names, point, strict=True)),
         **{f"se({own})": error for own, error in zip(names, errors, strict=True)},
-        "-2loglik": fall,
-        "aic": fall + 2 * k,
-        "bic": fall + k * np.log(n),
+        "-2loglik": minus_2_loglik,
+        "aic": minus_2_loglik + 2 * k,
+        "bic": minus_2_loglik + k * np.log(n),
         "ks": test.statistic,
         "p_value": test.pvalue,
         "ad": -n - np.mean((2 * ranks - 1) * (np.log(u) + np.log1p(-u[::-1]))),
-        "cvm": stats.cramervonmises(x, law(*point).cdf).statistic,
+        "cvm": stats.cramervonmises(x, distribution(*point).cdf).statistic,
     }
 
 
 def fit_table(seed: int) -> tuple[Array, list[dict[str, Any]]]:
-    """A sample, and its table of fits with a cell to a row."""
+    """A sample, and its table of fits in long format."""
     rng = np.random.default_rng(seed)
     x = rng.gamma(rng.uniform(1, 4), rng.uniform(0.5, 3), rng.integers(20, 120))
     return x, [
         {"distribution": name, "quantity": quantity, "value": value, "se": 0}
-        for name in LAWS
+        for name in DISTRIBUTIONS
         for quantity, value in fit_row(name, x).items()
     ]

@@ -1,4 +1,4 @@
-"""Engineers' sheets of several samples: their layouts, their names, and groups without failures."""
+"""Data files with several groups: their layouts, their names, and groups without failures."""
 
 import warnings
 
@@ -32,8 +32,8 @@ def exponential(failures, exposure):
 def test_the_last_good_inspection_begins_an_interval(tmp_path, heading):
     text = f"{heading},Found failed (h),Qty\n500,,6\n0,50,2\n50,100,3\n100,300,4\n"
     found = fit(sheet(tmp_path, text), "exponential")
-    law = stats.expon(scale=1 / found["rate"].estimate)
-    chances = [law.sf(500), *np.diff(law.cdf([0, 50, 100, 300]))]
+    distribution = stats.expon(scale=1 / found["rate"].estimate)
+    chances = [distribution.sf(500), *np.diff(distribution.cdf([0, 50, 100, 300]))]
     assert found.loglik == close(np.log(chances) @ [6, 2, 3, 4])
 
 
@@ -86,11 +86,11 @@ def test_a_group_without_failures_borrows_the_shape():
     data = {"time": [*LIVES[85], 1000, 1400], "status": [1] * 4 + [0, 0], "lot": [*"AAAABB"]}
     found = fit(data, "weibull", by="lot", share="shape")
     shape = found["shape"]
-    law = stats.lognorm(shape.se / shape.estimate, scale=shape.estimate)
+    distribution = stats.lognorm(shape.se / shape.estimate, scale=shape.estimate)
 
     def none_fails(scale):
         def chance(k):
-            return law.pdf(k) * np.exp(-((1000 / scale) ** k) - (1400 / scale) ** k)
+            return distribution.pdf(k) * np.exp(-((1000 / scale) ** k) - (1400 / scale) ** k)
 
         return integrate.quad(chance, 0, 60)[0]
 

@@ -1,4 +1,4 @@
-"""Tables as people have them: each form must give the same cells."""
+"""The same table in every layout and file format must give the same cells."""
 
 import re
 
