@@ -1,1 +1,7 @@
-"""One set of rules that judges a printed cell, whichever paper it comes from."""
+"""Comparison of the numbers printed in a paper with values that we compute.
+
+`parse` reads a printed table into cells. `studies` and `fits` attach the evidence to each cell: the
+correct value, other procedures that may have produced it, and the bounds that it violates.
+`verdicts.judge` turns that evidence into a verdict, by rules that are the same for every paper.
+`summary` and `report` present the verdicts.
+"""

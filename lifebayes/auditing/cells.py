@@ -1,4 +1,4 @@
-"""Printed cells, and the evidence that is gathered on each before it is judged."""
+"""The cells of a printed table, and the evidence that is gathered on each before it is judged."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, replace
 from lifebayes.auditing.printed import Printed
 from lifebayes.auditing.values import Value
 from lifebayes.errors import InputError, excerpt
-
 
 # Why an explained cell differs from the correct value, from the mildest to the most serious.
 CAUSES = ("convention", "misprint", "error")
@@ -46,6 +45,7 @@ class Finding:
 
     @property
     def suspected(self) -> Finding:
+        """The same finding, labelled as one for which the evidence is not sufficient."""
         return replace(
             self, name=f"suspected_{self.name}", text=f"Suspected, not shown. {self.text}"
         )
@@ -53,39 +53,64 @@ class Finding:
 
 @dataclass(frozen=True)
 class Explanation:
-    """What a cell would be if a finding were true.
+    """The value that a cell would have if a finding were true.
 
-    It explains the cell only if the two agree, and if the printed `inputs` that it takes are
-    recovered themselves.
+    It explains the cell only if it agrees with the printed number, and if the printed cells that
+    it takes as `inputs` are reproduced themselves.
+
+    Attributes:
+        accepted: The finding fits the cell's whole row or column better than chance allows.
+        replay: The value was computed from the paper's own random numbers.
+        passed: The finding gives no value, but has passed a test of its own. That test takes the
+            place of agreement with the printed number.
     """
 
     finding: Finding
     value: Value
     inputs: Sequence[PrintedCell] = ()
-    accepted: bool = False  # it fits the cell's whole row or column
-    replay: bool = False  # made from the paper's own random numbers
-    passed: bool = False  # a test of the finding's own, which stands in for agreement
+    accepted: bool = False
+    replay: bool = False
+    passed: bool = False
 
     def admits(self, printed: Printed) -> bool:
+        """Whether the printed number is compatible with this explanation."""
         return self.passed or self.value.admits(printed)
 
 
 @dataclass(frozen=True)
 class Violation:
-    """A bound or identity that printed cells break. `others` take part, but are less suspect.
+    """A bound or an identity that some printed cells violate.
 
-    It is `firm` if no data and no ordinary procedure could break it.
+    Attributes:
+        suspects: The cells that are most likely to be wrong.
+        others: Cells that enter the bound or identity too, but are less likely to be wrong.
+        firm: No data and no ordinary procedure could give the violation. It is False where an
+            approximation could, for example.
+        implied: The value, or the bound on it, that follows for the first of the suspects.
+        bound: "at least" or "at most" if `implied` is a bound, and otherwise empty.
     """
 
     finding: Finding
     suspects: Sequence[PrintedCell]
     others: Sequence[PrintedCell] = ()
     firm: bool = True
+    implied: float = math.nan
+    bound: str = ""
 
 
 @dataclass(eq=False)
 class PrintedCell:
-    """`unpublished` says what a check would need. A `given` cell is an input, not a result."""
+    """One printed number, with the evidence on it.
+
+    Attributes:
+        labels: What the number is, such as {"n": "25", "method": "mle", "measure": "mse"}.
+        computed: The value by the correct method, which is NaN if there is none.
+        unpublished: Why the cell cannot be checked, for example because the data were not
+            published.
+        remark: The finding to report if the cell is neither reproduced nor impossible.
+        given: The number is an input of our calculation, so agreement with it is no evidence.
+        place: The line and the column of the cell in a table that a user supplied.
+    """
 
     labels: Mapping[str, str]
     printed: Printed
@@ -95,28 +120,29 @@ class PrintedCell:
     unpublished: Finding | None = None
     remark: Finding | None = None
     given: bool = False
-    place: tuple[int, int] = (0, 0)  # the line and the column of a typed table
+    place: tuple[int, int] = (0, 0)
 
     def __getitem__(self, key: str) -> str:
         return self.labels.get(key, "")
 
     @property
     def missed(self) -> bool:
-        """Whether there is a computed value, and it speaks against the printed one."""
+        """Whether there is a computed value, and the printed number is incompatible with it."""
         return not (math.isnan(self.computed.value) or self.computed.admits(self.printed))
 
     @property
     def open(self) -> bool:
-        """Whether neither the computed value nor any reading gives the printed one."""
-        read = any(reading.admits(self.printed) for reading in self.readings)
-        return not (read or self.computed.admits(self.printed))
+        """Whether neither the computed value nor any explanation gives the printed number."""
+        explained = any(explanation.admits(self.printed) for explanation in self.readings)
+        return not (explained or self.computed.admits(self.printed))
 
     def read_as(self, finding: Finding, value: Value | float, *inputs: PrintedCell) -> None:
+        """Add the explanation that, under `finding`, this cell is `value`."""
         value = value if isinstance(value, Value) else Value(value)
         self.readings.append(Explanation(finding, value, inputs))
 
     def ascribe(self, finding: Finding, *inputs: PrintedCell) -> None:
-        """A finding that has passed a test of its own, and that gives no value."""
+        """Attribute this cell to a finding that gives no value but has passed its own test."""
         self.readings.append(Explanation(finding, Value(math.nan), inputs, passed=True))
 
 
@@ -126,40 +152,51 @@ def record_violation(
     others: Sequence[PrintedCell] = (),
     *,
     firm: bool = True,
+    implied: float = math.nan,
+    bound: str = "",
 ) -> None:
+    """Attach a `Violation` to every cell that takes part in it."""
+    violation = Violation(finding, suspects, others, firm, implied, bound)
     for cell in (*suspects, *others):
-        cell.breaches.append(Violation(finding, suspects, others, firm))
+        cell.breaches.append(violation)
 
 
 def labels_in(text: str) -> dict[str, str]:
+    """Parse "n=25;method=mle" into {"n": "25", "method": "mle"}."""
     return dict(pair.split("=", 1) for pair in text.split(";"))
 
 
 @dataclass(frozen=True)
 class PrintedTable:
-    """The cells of one paper. Their labels are `table`, `row`, `column`, and what those spell."""
+    """The printed cells of a bundled paper, or a selection of them.
+
+    Each cell has the labels `table`, `row` and `column` of printed.csv, and also the labels that
+    the row and the column consist of: the row "n=25;method=mle" adds `n` and `method`.
+    """
 
     cells: Sequence[PrintedCell]
 
     @classmethod
     def of(cls, records: Sequence[Mapping[str, str]]) -> PrintedTable:
+        """Build the cells from the rows of a paper's printed.csv."""
         cells = []
         for record in records:
             place = {key: record[key] for key in ("table", "row", "column")}
             printed = Printed.read(record["printed"])
             if printed is None:
                 where = ", ".join(f"{key} {text}" for key, text in place.items())
-                raise InputError(f"{where}: {excerpt(record['printed'])} is no number. Correct it.")
-            cells.append(
-                PrintedCell(place | labels_in(record["row"]) | labels_in(record["column"]), printed)
-            )
+                raise InputError(
+                    f"{where}: {excerpt(record['printed'])} is not a number. Correct it."
+                )
+            labels = place | labels_in(record["row"]) | labels_in(record["column"])
+            cells.append(PrintedCell(labels, printed))
         return cls(cells)
 
     def __iter__(self) -> Iterator[PrintedCell]:
         return iter(self.cells)
 
     def where(self, **labels: object) -> PrintedTable:
-        """The cells with these labels; a tuple allows any of its items."""
+        """Select the cells with these labels. A tuple selects any of its items."""
         wanted = {
             key: set(map(str, value if isinstance(value, tuple) else (value,)))
             for key, value in labels.items()
@@ -167,22 +204,26 @@ class PrintedTable:
         return PrintedTable([c for c in self.cells if all(c[key] in wanted[key] for key in wanted)])
 
     def one(self, **labels: object) -> PrintedCell:
+        """Return the only cell with these labels."""
         (cell,) = self.where(**labels)
         return cell
 
     def value(self, **labels: object) -> float:
+        """Return the printed number of the only cell with these labels."""
         return self.one(**labels).printed.value
 
     def groups(self, *keys: str) -> list[PrintedTable]:
-        found: dict[tuple[str, ...], list[PrintedCell]] = {}
+        """Split the cells into groups that have the same labels for all of `keys`."""
+        groups: dict[tuple[str, ...], list[PrintedCell]] = {}
         for cell in self.cells:
-            found.setdefault(tuple(cell[key] for key in keys), []).append(cell)
-        return [PrintedTable(cells) for cells in found.values()]
+            groups.setdefault(tuple(cell[key] for key in keys), []).append(cell)
+        return [PrintedTable(cells) for cells in groups.values()]
 
     def by(self, key: str) -> dict[str, PrintedCell]:
+        """Index the cells by one label, which must differ between them."""
         return {cell[key]: cell for cell in self.cells}
 
     def __getitem__(self, key: str) -> str:
-        """A label that all these cells share."""
+        """Return a label that all these cells share."""
         (text,) = {cell[key] for cell in self.cells}
         return text

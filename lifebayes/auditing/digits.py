@@ -1,33 +1,40 @@
-"""Numbers for audit.csv: enough digits to check a verdict, and none that a processor decides."""
+"""The number of digits in audit.csv: enough to check a verdict, and the same on any processor."""
 
 import math
 
 from lifebayes.auditing.verdicts import Judgement
 from lifebayes.report.table import Number
 
-_EXACT, _FEWEST = 6, 3  # significant digits
+# Significant digits. An exact value gets more if the paper prints more, but never so many that
+# the optimiser's tolerance or the processor's rounding would show.
+_SIMULATED_DIGITS, _EXACT_DIGITS, _MAX_DIGITS = 3, 6, 10
+# A Monte Carlo error below this proportion of the value is only rounding error, and is shown as 0.
+_NEGLIGIBLE_MCSE = 1e-9
 
 
-def _figure(value: float, digits: int) -> Number:
+def _formatted(value: float, digits: int) -> Number:
     return Number("" if math.isnan(value) else f"{value + 0.0:.{digits}g}")
 
 
-def _reaching(value: float, unit: float) -> int:
-    """The significant digits of a value down to a tenth of `unit`."""
+def _digits_to_resolve(value: float, unit: float) -> int:
+    """Return the number of significant digits that show `value` to a tenth of `unit`."""
     if not (0 < abs(value) < math.inf and 0 < unit < math.inf):
         return 0
+    # The 1e-6 keeps a unit such as 0.001 from being rounded down to the next power of ten.
     return math.floor(math.log10(abs(value))) - math.floor(math.log10(unit) + 1e-6) + 2
 
 
-def figures(judgement: Judgement) -> tuple[Number, Number, Number]:
-    """The computed value, its Monte Carlo error, and the value as published."""
+def csv_numbers(judgement: Judgement) -> tuple[Number, Number, Number]:
+    """Format the computed value, its Monte Carlo error, and the value as published."""
     computed, printed = judgement.cell.computed, judgement.cell.printed
 
-    def figure(value: float) -> Number:
-        as_printed = min(_reaching(value, printed.beside(value).unit), 10)
+    def formatted(value: float) -> Number:
         if computed.simulated and value == computed.value:
-            return _figure(value, max(_FEWEST, min(_reaching(value, computed.mcse), _EXACT)))
-        return _figure(value, max(_FEWEST if computed.simulated else _EXACT, as_printed))
+            needed = min(_digits_to_resolve(value, computed.mcse), _EXACT_DIGITS)
+        else:
+            needed = min(_digits_to_resolve(value, printed.beside(value).unit), _MAX_DIGITS)
+        fewest = _SIMULATED_DIGITS if computed.simulated else _EXACT_DIGITS
+        return _formatted(value, max(fewest, needed))
 
-    mcse = 0.0 if computed.mcse < 1e-9 * abs(computed.value) else computed.mcse  # rounding alone
-    return figure(computed.value), _figure(mcse, 2), figure(judgement.as_published)
+    mcse = 0.0 if computed.mcse < _NEGLIGIBLE_MCSE * abs(computed.value) else computed.mcse
+    return formatted(computed.value), _formatted(mcse, 2), formatted(judgement.as_published)

@@ -1,7 +1,10 @@
-"""Does a reading fit a whole row or column better than chance allows?
+"""A significance test for explanations: does one fit a row or column better than chance allows?
 
-A wrong number lands in a reading's window with a chance that the window's width gives. The cells
-that the reading rescues are evidence for it; cells that it fails to give count against it.
+The null hypothesis is that the unexplained printed numbers are wrong for unrelated reasons. Such a
+number falls into the interval that an explanation admits with a probability that depends on the
+interval's width. The p-value is the probability that at least as many cells agree as were seen to.
+It is multiplied by the number of alternatives that were tried (the Bonferroni correction), and one
+agreement is discounted for each number that was fitted.
 """
 
 import math
@@ -11,13 +14,26 @@ from enum import IntEnum
 from statistics import median
 
 from lifebayes.auditing.cells import Explanation, Finding, PrintedCell
-from lifebayes.auditing.multiplicity import at_least
+from lifebayes.auditing.multiplicity import probability_of_at_least
 from lifebayes.auditing.values import Value
 
-_SCATTER = 1.5  # the widest range of logs over which a wrong number is taken to be spread
-_OTHER_SIGN = 0.1  # the chance that it has the wrong sign too
-_SHOWN, _SUSPECTED = 0.003, 0.1  # the chance that wrong numbers would fit as well
-_MOST = 0.75  # of the cells that tell the reading from the computed values must side with it
+# Under the null hypothesis the logarithm of a wrong number is uniform. Its range is this multiple
+# of its distance from the correct value, so that a slightly wrong number has a narrow range ...
+_RANGE_PER_DISTANCE = 6
+# ... but is at most this wide, a factor of 4.5. A wider range would favour the explanation.
+_WIDEST_LOG_RANGE = 1.5
+# The probability, under the null hypothesis, that a wrong number also has the wrong sign.
+_WRONG_SIGN_PROBABILITY = 0.1
+# The p-values up to which a finding is shown, or suspected. The first is about the rate at which
+# a correct cell lies beyond three standard errors.
+_P_SHOWN, _P_SUSPECTED = 0.003, 0.1
+# Of the cells that discriminate between an explanation and the correct method, this proportion
+# must favour the explanation. It is below 1 so that a few misprints do not reject a true one.
+_MIN_AGREEMENT = 0.75
+# One cell adds at most five standard errors, squared, to a chi-square, so that no outlier decides.
+_MAX_SQUARED_Z = 25
+# An explanation must improve on a constant factor by this much in chi-square: two standard errors.
+_CHI_SQUARE_MARGIN = 4
 
 
 class EvidenceLevel(IntEnum):
@@ -27,68 +43,97 @@ class EvidenceLevel(IntEnum):
     SHOWN = 3
 
 
-def _luck(cell: PrintedCell, reading: Explanation) -> float:
-    """A number that is a little wrong is taken to be spread over a little range."""
-    low, high = reading.value.window(cell.printed)
+def _chance_probability(cell: PrintedCell, explanation: Explanation) -> float:
+    """Return the null probability that the printed number agrees with the explanation."""
+    low, high = explanation.value.window(cell.printed)
     ratio = cell.printed.value / (cell.computed.value or math.nan)
-    scatter = min(_SCATTER, 6 * abs(math.log(ratio))) if ratio > 0 else _SCATTER
-    most = _OTHER_SIGN if ratio < 0 else 1.0
-    return most * min(1, abs(math.log(high / low)) / scatter) if low * high * scatter > 0 else most
+    log_range = _WIDEST_LOG_RANGE
+    if ratio > 0:
+        log_range = min(log_range, _RANGE_PER_DISTANCE * abs(math.log(ratio)))
+    sign_probability = _WRONG_SIGN_PROBABILITY if ratio < 0 else 1.0
+    if low * high * log_range > 0:
+        return sign_probability * min(1, abs(math.log(high / low)) / log_range)
+    return sign_probability  # The admitted interval contains zero, so it has no width in logs.
 
 
-def _misfit(values: Mapping[PrintedCell, Value]) -> float:
-    return sum(min(value.z(cell.printed) ** 2, 25) for cell, value in values.items())
+def _chi_square(values: Mapping[PrintedCell, Value]) -> float:
+    return sum(min(value.z(cell.printed) ** 2, _MAX_SQUARED_Z) for cell, value in values.items())
 
 
-def _one_factor_does_as_well(readings: Mapping[PrintedCell, Explanation]) -> bool:
-    """Cells that are all off by one factor make one coincidence, however many they are."""
-    cells = [c for c, own in readings.items() if c.computed.simulated and own.value.simulated]
-    ratios = [c.printed.value / c.computed.value for c in cells if c.computed.pins(c.printed)]
+def _constant_factor_fits(explanations: Mapping[PrintedCell, Explanation]) -> bool:
+    """Whether a constant multiple of the correct values fits as well as the explanation does."""
+    cells = [c for c, one in explanations.items() if c.computed.simulated and one.value.simulated]
+    ratios = [
+        c.printed.value / c.computed.value for c in cells if c.computed.is_informative(c.printed)
+    ]
     if not ratios or median(ratios) <= 0:
         return False
-    rival = _misfit({cell: cell.computed.times(median(ratios)) for cell in cells})
-    return rival <= _misfit({cell: readings[cell].value for cell in cells}) + 4
+    factor = median(ratios)
+    of_factor = _chi_square({cell: cell.computed.times(factor) for cell in cells})
+    of_explanation = _chi_square({cell: explanations[cell].value for cell in cells})
+    return of_factor <= of_explanation + _CHI_SQUARE_MARGIN
 
 
-def support(readings: Mapping[PrintedCell, Explanation]) -> EvidenceLevel:
-    """How well one reading of each cell of a group fits."""
-    fits = {cell for cell, own in readings.items() if own.admits(cell.printed)}
-    open_ = [cell for cell in readings if cell.open]
-    hits = [cell for cell in open_ if cell in fits]
-    if not hits or len(hits) < _MOST * (len(hits) + len(readings) - len(fits)):
+def evidence_level(explanations: Mapping[PrintedCell, Explanation]) -> EvidenceLevel:
+    """Test one finding on a group of cells, given the explanation that it offers for each."""
+    agreeing = {cell for cell, one in explanations.items() if one.admits(cell.printed)}
+    unexplained = [cell for cell in explanations if cell.open]
+    hits = [cell for cell in unexplained if cell in agreeing]
+    n_disagreeing = len(explanations) - len(agreeing)
+    if not hits or len(hits) < _MIN_AGREEMENT * (len(hits) + n_disagreeing):
         return EvidenceLevel.NONE
-    if _one_factor_does_as_well(readings):
-        luck = min(_luck(cell, readings[cell]) for cell in hits)
-        return EvidenceLevel.SHOWN if luck <= _SHOWN else EvidenceLevel.POSSIBLE
-    luck = at_least(len(hits), (_luck(cell, readings[cell]) for cell in open_))
-    return EvidenceLevel(1 + (luck <= _SUSPECTED) + (luck <= _SHOWN))
+
+    fitted = max(one.finding.fitted for one in explanations.values())
+    tried = max(one.finding.tried for one in explanations.values())
+    chances = {cell: _chance_probability(cell, explanations[cell]) for cell in unexplained}
+    # Each fitted number can make one cell agree, so the least probable agreements are set aside.
+    hits.sort(key=chances.__getitem__)
+    for cell in hits[:fitted]:
+        del chances[cell]
+    hits = hits[fitted:]
+    if not hits:
+        return EvidenceLevel.POSSIBLE
+
+    if _constant_factor_fits(explanations):
+        # Cells that are all off by one factor are a single coincidence, however many they are.
+        p_value = tried * chances[hits[0]]
+        return EvidenceLevel.SHOWN if p_value <= _P_SHOWN else EvidenceLevel.POSSIBLE
+    p_value = tried * probability_of_at_least(len(hits), chances.values())
+    if p_value <= _P_SHOWN:
+        return EvidenceLevel.SHOWN
+    return EvidenceLevel.SUSPECTED if p_value <= _P_SUSPECTED else EvidenceLevel.POSSIBLE
 
 
 def check_explanations(
-    readings: Mapping[PrintedCell, Explanation],
+    explanations: Mapping[PrintedCell, Explanation],
     groups: Iterable[Iterable[PrintedCell]] = (),
     *,
     usual: bool = False,
 ) -> None:
-    """Try a reading on all its cells and then on each group, and keep it wherever it is shown.
+    """Test a finding on all its cells and then on each group, and record the result in the cells.
 
-    Where it is only suspected, the cells keep their verdicts. But a `usual` procedure is no fault:
-    cells that it may have given cannot be checked.
+    Where the finding is shown, each cell of the group gains its explanation. Where it is only
+    suspected, the cells gain a remark and keep their verdicts.
+
+    `usual` says that the procedure is an accepted practice. The cells that it may have produced
+    are then marked as impossible to check, even if the evidence for it is weak.
     """
-    readings = {cell: own for cell, own in readings.items() if math.isfinite(own.value.value)}
-    fits = [own.admits(cell.printed) for cell, own in readings.items()]
-    usual = usual and sum(fits) >= _MOST * len(fits)
-    for group in (list(readings), *groups):
-        part = {cell: readings[cell] for cell in group if cell in readings}
-        found = support(part)
-        for cell, reading in part.items() if found else ():
-            if found == EvidenceLevel.SHOWN:
-                cell.readings.append(replace(readings.pop(cell), accepted=True))
-            elif cell.open and reading.admits(cell.printed):
+    remaining = {cell: one for cell, one in explanations.items() if math.isfinite(one.value.value)}
+    n_agreeing = sum(one.admits(cell.printed) for cell, one in remaining.items())
+    usual = usual and n_agreeing >= _MIN_AGREEMENT * len(remaining)
+    for group in (list(remaining), *groups):
+        tested = {cell: remaining[cell] for cell in group if cell in remaining}
+        level = evidence_level(tested)
+        if level == EvidenceLevel.NONE:
+            continue
+        for cell, explanation in tested.items():
+            if level == EvidenceLevel.SHOWN:
+                cell.readings.append(replace(remaining.pop(cell), accepted=True))
+            elif cell.open and explanation.admits(cell.printed):
                 if usual:
-                    cell.unpublished = cell.unpublished or reading.finding.suspected
-                elif found == EvidenceLevel.SUSPECTED:
-                    cell.remark = cell.remark or reading.finding.suspected
+                    cell.unpublished = cell.unpublished or explanation.finding.suspected
+                elif level == EvidenceLevel.SUSPECTED:
+                    cell.remark = cell.remark or explanation.finding.suspected
 
 
 def check_explanation(
@@ -99,9 +144,9 @@ def check_explanation(
     inputs: Sequence[PrintedCell] = (),
     usual: bool = False,
 ) -> None:
-    """`check_explanations`, for one finding and the value that it gives to each cell."""
-    readings = {
+    """Call `check_explanations` for one finding and the value that it gives to each cell."""
+    explanations = {
         cell: Explanation(finding, value if isinstance(value, Value) else Value(value), inputs)
         for cell, value in values.items()
     }
-    check_explanations(readings, groups, usual=usual)
+    check_explanations(explanations, groups, usual=usual)

@@ -1,8 +1,9 @@
-"""What holds between the cells of any table, whatever the data.
+"""Bounds and identities that hold between the cells of a table, whatever the data.
 
-The measures of one estimator come from the same samples. Estimates under different losses do so
-only in a fit to one data set, and only an exact posterior must keep them in order. Every printed
-number may be a unit off, so a breach is never the work of rounding.
+The performance measures of one estimator come from the same samples, so they constrain each other.
+Bayes estimates under different losses do so only if they come from one data set, and only an exact
+posterior must keep them in order. Every check allows each printed number an error of one unit in
+its last digit, so rounding alone never causes a violation.
 """
 
 import itertools
@@ -17,13 +18,14 @@ Formula = Callable[..., float]
 
 RANGE = Finding(
     "out_of_range",
-    "The value lies outside the range of its measure. Errors are not negative, shares do not "
-    "exceed 1, and no estimate is further from the truth than the ends of its own range.",
+    "The value lies outside the range of its measure. Errors are not negative, proportions do not "
+    "exceed 1, and no estimate is further from the truth than the limits of its own range.",
 )
 MEASURES = Finding(
     "measures_conflict",
-    "The measures of one estimator conflict. Bias is the mean less the truth, MRE is MAE over the "
-    "truth, RMSE is the root of MSE, and MAE lies between the size of the bias and RMSE.",
+    "The measures of one estimator conflict. Bias is the mean minus the true value, MRE is MAE "
+    "divided by the true value, RMSE is the square root of MSE, and MAE lies between the absolute "
+    "bias and RMSE.",
 )
 ORDER = Finding(
     "estimates_out_of_order",
@@ -34,23 +36,30 @@ ORDER = Finding(
 )
 RISKS = Finding(
     "risk_contradicts_estimates",
-    "A posterior risk is fixed by the estimates beside it: SELF - WLF under WLF, 2 (PLF - SELF) "
-    "under PLF, and delta (SELF - LINEX) under LINEX. For a single sample also PLF^2 - SELF^2 "
-    "under SELF, 1 - QLF/WLF under QLF, and 1 - SELF/MIILF under MIILF.",
+    "A posterior risk is determined by the estimates beside it: SELF - WLF under WLF, "
+    "2 (PLF - SELF) under PLF, and delta (SELF - LINEX) under LINEX. For a single sample it is "
+    "also PLF^2 - SELF^2 under SELF, 1 - QLF/WLF under QLF, and 1 - SELF/MIILF under MIILF.",
 )
 
-_LADDER = ("qlf", "wlf", "entropy", "self", "plf", "miilf")  # entropy gives the WLF estimate
+# The Bayes estimates of a positive quantity increase in this order. The entropy loss gives the
+# same estimate as WLF.
+_ORDER_OF_LOSSES = ("qlf", "wlf", "entropy", "self", "plf", "miilf")
 
 
 def span(formula: Formula, cells: Sequence[PrintedCell]) -> tuple[float, float]:
-    """The least and greatest value of a formula in printed numbers, over their rounding."""
-    ends = [
-        [low, cell.printed.value, high] + [0.0] * (low < 0 < high)
-        for cell in cells
-        for low, high in [(cell.printed.low, cell.printed.high)]
-    ]
+    """Return the range of a formula in printed numbers, as each varies within its rounding.
+
+    The formula must be monotone in each argument on either side of zero. The range is unbounded if
+    the formula is undefined at one of the points.
+    """
+    candidates = []
+    for cell in cells:
+        points = [cell.printed.low, cell.printed.value, cell.printed.high]
+        if cell.printed.low < 0 < cell.printed.high:
+            points.append(0.0)
+        candidates.append(points)
     try:
-        values = [formula(*corner) for corner in itertools.product(*ends)]
+        values = [formula(*point) for point in itertools.product(*candidates)]
     except (ArithmeticError, ValueError):
         return -math.inf, math.inf
     return min(values), max(values)
@@ -59,30 +68,36 @@ def span(formula: Formula, cells: Sequence[PrintedCell]) -> tuple[float, float]:
 def at_least(
     finding: Finding, cell: PrintedCell, formula: Formula, *of: PrintedCell, firm: bool = True
 ) -> None:
+    """Record a violation if `cell` is less than `formula` of the printed cells `of`."""
     if cell.printed.high < span(formula, of)[0]:
-        record_violation(finding, [cell], of, firm=firm)
+        implied = formula(*(one.printed.value for one in of))
+        record_violation(finding, [cell], of, firm=firm, implied=implied, bound="at least")
 
 
 def equal(
     finding: Finding, cell: PrintedCell, formula: Formula, *of: PrintedCell, firm: bool = True
 ) -> None:
-    least, most = span(formula, of)
-    if cell.printed.high < least or cell.printed.low > most:
-        record_violation(finding, [cell], of, firm=firm)
+    """Record a violation if `cell` differs from `formula` of the printed cells `of`."""
+    least, greatest = span(formula, of)
+    if cell.printed.high < least or cell.printed.low > greatest:
+        implied = formula(*(one.printed.value for one in of))
+        record_violation(finding, [cell], of, firm=firm, implied=implied)
 
 
 def within(cell: PrintedCell, low: float, high: float, finding: Finding = RANGE) -> None:
-    """A minus sign is no work of rounding."""
-    if cell.printed.high < low or cell.printed.low > high or cell.printed.value < 0 <= low:
-        record_violation(finding, [cell])
+    """Record a violation if `cell` lies outside [low, high]. Rounding never adds a minus sign."""
+    if cell.printed.high < low or cell.printed.value < 0 <= low:
+        record_violation(finding, [cell], implied=low, bound="at least")
+    elif cell.printed.low > high:
+        record_violation(finding, [cell], implied=high, bound="at most")
 
 
 def check_range(cell: PrintedCell, measure: str, truth: float, ends: tuple[float, float]) -> None:
-    """For an estimator whose estimates lie within `ends`."""
+    """Check a performance measure of an estimator whose estimates lie in the interval `ends`."""
     low, high = (end - truth for end in ends)
-    far = max(-low, high)
-    ranges = {"mean": ends, "bias": (low, high), "mse": (0, far * far)}
-    ranges |= dict.fromkeys(("mae", "rmse", "empirical_se", "abs_bias"), (0, far))
+    largest_error = max(-low, high)
+    ranges = {"mean": ends, "bias": (low, high), "mse": (0, largest_error * largest_error)}
+    ranges |= dict.fromkeys(("mae", "rmse", "empirical_se", "abs_bias"), (0, largest_error))
     ranges |= dict.fromkeys(("mre", "width", "variance", "posterior_risk"), (0, math.inf))
     ranges |= dict.fromkeys(("coverage", "failed", "boundary"), (0, 1))
     if measure in ranges:
@@ -90,7 +105,8 @@ def check_range(cell: PrintedCell, measure: str, truth: float, ends: tuple[float
 
 
 def check_measures(cells: Cells, truth: float) -> None:
-    """The measures of one estimator, by name."""
+    """Check the performance measures of one estimator, given by name, against each other."""
+    # Each rule has the check, the measure checked, a formula, and the measure that it takes.
     rules: list[tuple[Callable[..., None], str, Callable[[float], float], str]] = [
         (equal, "bias", lambda mean: mean - truth, "mean"),
         (equal, "mre", lambda mae: mae / abs(truth), "mae"),
@@ -102,49 +118,66 @@ def check_measures(cells: Cells, truth: float) -> None:
         *((at_least, name, abs, "bias") for name in ("mae", "rmse")),
         *((at_least, name, lambda mean: abs(mean - truth), "mean") for name in ("mae", "rmse")),
     ]
-    for rule, name, formula, source in rules:
+    for check, name, formula, source in rules:
         if name in cells and source in cells:
-            rule(MEASURES, cells[name], formula, cells[source])
+            check(MEASURES, cells[name], formula, cells[source])
 
 
-def _tilt(loss: str) -> tuple[float, float] | None:
-    """The delta and c of a LINEX loss."""
-    if not loss.startswith(("linex(", "wlinex(")):
-        return None
-    choice = parse(loss)
-    delta, *c = choice.numbers(["delta", "c"][: 1 + (choice.name == "wlinex")])
-    return delta, sum(c)
+def _linex_constants(loss: str) -> tuple[float, float] | None:
+    """Return delta and c of a LINEX loss, where c is 0 unless it is weighted, or else None."""
+    if loss.startswith("linex("):
+        (delta,) = parse(loss).numbers(["delta"])
+        return delta, 0.0
+    if loss.startswith("wlinex("):
+        delta, c = parse(loss).numbers(["delta", "c"])
+        return delta, c
+    return None
 
 
 def check_order(
     estimates: Cells, *, exact: bool, positive: bool = True, probability: bool = False
 ) -> None:
-    """The Bayes estimates of one target from one data set, by loss."""
-    ladder = [estimates[loss] for loss in _LADDER if loss in estimates and positive]
-    for lower, upper in itertools.combinations(ladder, 2):
-        if lower.printed.low > upper.printed.high:
-            record_violation(ORDER, [lower, upper], firm=exact)
+    """Check the order of the Bayes estimates of one quantity from one data set, given by loss.
+
+    `exact` says that the posterior is not approximated. `positive` and `probability` describe the
+    quantity that is estimated.
+    """
+    if positive:
+        increasing = [estimates[loss] for loss in _ORDER_OF_LOSSES if loss in estimates]
+        for lower, upper in itertools.combinations(increasing, 2):
+            if lower.printed.low > upper.printed.high:
+                limit = upper.printed.value
+                record_violation(ORDER, [lower, upper], firm=exact, implied=limit, bound="at most")
+    if "self" not in estimates:
+        return
+    mean = estimates["self"]
     for loss, cell in estimates.items():
-        if (mean := estimates.get("self")) and (tilt := _tilt(loss)):
-            delta, c = tilt
-            reach = abs(c + delta / 2) / 4 if probability else math.inf
-            above = 0 if min(c, c + delta) >= 0 else reach
-            below = 0 if max(c, c + delta) <= 0 else reach
-            gap = cell.printed.value - mean.printed.value
-            doubt = cell.printed.unit + mean.printed.unit
-            if not -below - doubt <= gap <= above + doubt:
-                record_violation(ORDER, [cell], [mean], firm=exact)
+        constants = _linex_constants(loss)
+        if constants is None:
+            continue
+        delta, c = constants
+        hoeffding_bound = abs(c + delta / 2) / 4 if probability else math.inf
+        greatest = mean.printed.value + (0 if min(c, c + delta) >= 0 else hoeffding_bound)
+        least = mean.printed.value - (0 if max(c, c + delta) <= 0 else hoeffding_bound)
+        rounding = cell.printed.unit + mean.printed.unit
+        if cell.printed.value > greatest + rounding:
+            record_violation(ORDER, [cell], [mean], firm=exact, implied=greatest, bound="at most")
+        elif cell.printed.value < least - rounding:
+            record_violation(ORDER, [cell], [mean], firm=exact, implied=least, bound="at least")
 
 
 def _risk_formula(loss: str) -> tuple[Formula, tuple[str, ...]] | None:
-    if loss.startswith("linex") and (tilt := _tilt(loss)):
-        return lambda mean, own: tilt[0] * (mean - own), ("self", loss)
+    """Return the posterior risk as a formula in Bayes estimates, and the losses of those."""
+    constants = _linex_constants(loss)
+    if constants is not None and loss.startswith("linex"):
+        delta = constants[0]
+        return lambda mean, linex: delta * (mean - linex), ("self", loss)
     formulas: dict[str, tuple[Formula, tuple[str, ...]]] = {
-        "wlf": (lambda mean, own: mean - own, ("self", "wlf")),
-        "plf": (lambda mean, own: 2 * (own - mean), ("self", "plf")),
+        "wlf": (lambda mean, wlf: mean - wlf, ("self", "wlf")),
+        "plf": (lambda mean, plf: 2 * (plf - mean), ("self", "plf")),
         "self": (lambda mean, plf: plf**2 - mean**2, ("self", "plf")),
-        "qlf": (lambda wlf, own: 1 - own / wlf, ("wlf", "qlf")),
-        "miilf": (lambda mean, own: 1 - mean / own, ("self", "miilf")),
+        "qlf": (lambda wlf, qlf: 1 - qlf / wlf, ("wlf", "qlf")),
+        "miilf": (lambda mean, miilf: 1 - mean / miilf, ("self", "miilf")),
     }
     return formulas.get(loss)
 
@@ -152,7 +185,14 @@ def _risk_formula(loss: str) -> tuple[Formula, tuple[str, ...]] | None:
 def risk_formulas(
     estimates: Cells, risks: Cells
 ) -> Iterator[tuple[PrintedCell, Formula, list[PrintedCell]]]:
-    """Each posterior risk that follows from the estimates beside it: how, and from which."""
+    """Yield each printed risk that follows from printed estimates, its formula, and their cells.
+
+    Both `estimates` and `risks` are indexed by loss.
+    """
     for loss, cell in risks.items():
-        if (found := _risk_formula(loss)) and set(found[1]) <= set(estimates):
-            yield cell, found[0], [estimates[name] for name in found[1]]
+        rule = _risk_formula(loss)
+        if rule is None:
+            continue
+        formula, losses = rule
+        if set(losses) <= set(estimates):
+            yield cell, formula, [estimates[name] for name in losses]

@@ -1,6 +1,6 @@
-"""Slips of the pen that turn an exactly known value into a printed one.
+"""Recognition of typographical errors that turn an exactly known value into the printed one.
 
-A wrong digit is not among them: any number is a few wrong digits away from any other.
+A wrong digit is not among them, because any number is a few wrong digits away from any other.
 """
 
 import re
@@ -9,34 +9,40 @@ from collections.abc import Iterator
 from lifebayes.auditing.printed import Printed
 from lifebayes.auditing.values import Value
 
-_PLAIN = re.compile(r"-?\d+\.\d+")
-_FEWEST = 3  # different digits, below which a slip cannot be told from chance
-_FOLLOWING = 2  # digits that must still agree after the slip
+PADDING_ZERO = "a zero added to a rounded value"
+
+_DECIMAL_NUMBER = re.compile(r"-?\d+\.\d+")
+# With fewer distinct nonzero digits than this, one of the corrections would often fit by chance.
+_MIN_DISTINCT_DIGITS = 3
+# This many digits must follow an added or a lost digit, so that the correction can be tested.
+_MIN_FOLLOWING_DIGITS = 2
 
 
-def _mended(text: str) -> Iterator[tuple[str, str]]:
-    """Each slip, and what the number was before it."""
+def _corrections(text: str) -> Iterator[tuple[str, str]]:
+    """Yield each possible typographical error, with the number as it would have been without it."""
     yield "a lost minus sign", text[1:] if text.startswith("-") else f"-{text}"
     for power in (-3, -2, -1, 1, 2, 3):
         yield "a moved decimal point", f"{text}e{power}"
     if text.endswith("0"):
-        yield "a zero added to a rounded value", text[:-1]
-    for i in range(text.index(".") + 1, len(text) - _FOLLOWING + 1):
-        if i + _FOLLOWING < len(text):
+        yield PADDING_ZERO, text[:-1]
+    for i in range(text.index(".") + 1, len(text) - _MIN_FOLLOWING_DIGITS + 1):
+        if i + _MIN_FOLLOWING_DIGITS < len(text):
             yield "an extra digit", text[:i] + text[i + 1 :]
         yield "a doubled digit printed once", text[: i + 1] + text[i:]
 
 
-def slip(printed: Printed, value: Value) -> str | None:
-    """The slip that leads from an exact value to the printed one, if there is one."""
-    if value.simulated or not _PLAIN.fullmatch(printed.text):
+def typo_between(printed: Printed, value: Value) -> str | None:
+    """Describe the typographical error that leads from `value` to `printed`, if there is one."""
+    if value.simulated or not _DECIMAL_NUMBER.fullmatch(printed.text):
         return None
-    if len(set(printed.text) - set("-.0")) < _FEWEST:
+    if len(set(printed.text) - set("-.0")) < _MIN_DISTINCT_DIGITS:
         return None
-    for name, text in _mended(printed.text):
-        before = Printed.read(text)
-        # A number that has lost a digit must at least be the rounded value.
-        shorter = len(text.lstrip("-")) < len(printed.text.lstrip("-"))
-        if before and abs(before.value - value.value) <= before.unit * (0.5 if shorter else 1):
-            return name
+    for description, text in _corrections(printed.text):
+        corrected = Printed.read(text)
+        if corrected is None:
+            continue
+        # A correction that removes a digit is easier to satisfy, so it must round exactly.
+        is_shorter = len(text.lstrip("-")) < len(printed.text.lstrip("-"))
+        if abs(corrected.value - value.value) <= corrected.unit * (0.5 if is_shorter else 1):
+            return description
     return None

@@ -1,4 +1,4 @@
-"""A number as a paper prints it."""
+"""Parsing of a number as a paper prints it, with the precision that its digits imply."""
 
 import math
 import re
@@ -8,32 +8,41 @@ from decimal import Decimal
 from lifebayes.report.table import Number
 
 _MINUS = str.maketrans("\u2212\u2013\u2014\u2010\u2011", "-----")
-_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 _TIMES_TEN = re.compile(
     r"\s*[*x\u00d7·⋅]\s*10\s*(?:<sup>|\^|\*\*)?[{(]?\s*([-+⁻⁺]?)\s*([\d⁰¹²³⁴-⁹]+)[})]?(?:</sup>)?"
 )
-_MARKS = re.compile(  # of ranks and footnotes
+# Ranks and footnote signs that follow a number, such as ^{2}, [3], (1) or a dagger.
+_ANNOTATIONS = re.compile(
     r"(?<=[\d)%])(\s*(\^?\{+[\w.]{1,4}\}+|\^\w{1,3}|\[\d\d?(\.5)?]|\(\d\d?\)"
     r"|<sup>[^<]{1,6}</sup>|[⁰¹²³⁴-⁹⁽⁾*~†‡]))+(?=\s*(?:[()\[]|$))"
 )
-_FOOTNOTE = re.compile(r"(\.\d+)[a-d]\b")
+_FOOTNOTE_LETTER = re.compile(r"(\.\d+)[a-d]\b")
 _PLUS_MINUS = re.compile(r"\s*(?:±|\+/-)\s*([^()]+)$")
-_PAIR = re.compile(r"([^()\[\]]*?)\s*(?:[(\[]([^()\[\]]*)[)\]])?")
+_NUMBER_WITH_BRACKETS = re.compile(r"([^()\[\]]*?)\s*(?:[(\[]([^()\[\]]*)[)\]])?")
 _BLANKS = frozenset(("", "na", "n/a", "nan", "null", "none", "<na>", ".", "#n/a", "...", "…"))
 _NUMBER = re.compile(r"[-+]?(\d{1,40}\.?\d{0,40}|\.\d{1,40})(e[-+]?\d{1,2})?", re.ASCII)
+# Only the start of a cell is parsed, so that a long text cannot make the patterns slow.
+_MAX_CELL_LENGTH = 200
+# Digits below this proportion of a number are floating-point error that a program printed.
+_MAX_PRECISION = 1e-9
 
 
-def _plain(text: str) -> str:
-    """Without the typesetting of signs and powers of ten."""
+def _normalized(text: str) -> str:
+    """Rewrite typeset minus signs and powers of ten in the notation that `float` reads."""
     text = re.sub(r"(?<![\w)])- +", "-", text.strip().lower().translate(_MINUS))
-    return _TIMES_TEN.sub(lambda power: f"e{power[1]}{power[2]}".translate(_RAISED), text)
+    return _TIMES_TEN.sub(lambda power: f"e{power[1]}{power[2]}".translate(_SUPERSCRIPTS), text)
 
 
 @dataclass(frozen=True)
 class Printed:
-    """`unit` is one in the last digit. Of `7.59e?` only the digits are known, not the scale.
+    """A printed number.
 
-    A `bound`, such as `<0.001`, stands for all from 0 up to it.
+    Attributes:
+        unit: The value of one in the last printed digit.
+        scaled: False if the exponent is illegible, as in `7.59e?`, so only the digits are known.
+        bound: True for an upper bound such as `<0.001`. Then `value` and `unit` are both half of
+            the bound, so that the number stands for anything between zero and the bound.
     """
 
     text: str
@@ -44,17 +53,21 @@ class Printed:
 
     @classmethod
     def read(cls, text: str) -> "Printed | None":
-        plain = _plain(text)
-        if plain.startswith("<") and _NUMBER.fullmatch(end := plain[1:].strip()) and float(end) > 0:
-            return cls(text, float(end) / 2, float(end) / 2, bound=True)
-        if not _NUMBER.fullmatch(digits := plain.removesuffix("e?")):
+        """Parse one number, or return None if the text is not a number."""
+        plain = _normalized(text)
+        if plain.startswith("<"):
+            limit = plain[1:].strip()
+            if _NUMBER.fullmatch(limit) and float(limit) > 0:
+                return cls(text, float(limit) / 2, float(limit) / 2, bound=True)
+        digits = plain.removesuffix("e?")
+        if not _NUMBER.fullmatch(digits):
             return None
         unit = 10.0 ** int(Decimal(digits).as_tuple().exponent)
-        noise = 1e-9 * abs(float(digits))  # the last digits of a double are its rounding
-        return cls(text, float(digits), max(unit, noise), digits == plain)
+        unit = max(unit, _MAX_PRECISION * abs(float(digits)))
+        return cls(text, float(digits), unit, scaled=digits == plain)
 
     def beside(self, value: float) -> "Printed":
-        """This number, with a lost exponent taken from the value that it is compared with."""
+        """Return this number, taking an illegible exponent from the `value` it is compared with."""
         if self.scaled or not self.value or not 0 < abs(value) < math.inf:
             return self
         scale = 10.0 ** round(math.log10(abs(value / self.value)))
@@ -65,7 +78,7 @@ class Printed:
 
     @property
     def low(self) -> float:
-        """Papers truncate as well as round, so the number may be a whole unit off."""
+        """The least value that could be printed so. Papers also truncate, so it is a whole unit."""
         return self.value - self.unit
 
     @property
@@ -74,13 +87,17 @@ class Printed:
 
 
 def is_blank(text: str) -> bool:
-    return _plain(text).strip("-*_ ") in _BLANKS
+    """Whether a cell is empty, or holds only a sign for a missing value such as a dash or NA."""
+    return _normalized(text).strip("-*_ ") in _BLANKS
 
 
 def numbers_in(text: str) -> tuple[Printed | None, Printed | None] | None:
-    """The number of a typed cell and the one in its brackets. None if it holds anything else."""
-    bare = _MARKS.sub("", _FOOTNOTE.sub(r"\1", _plain(text[:200])))
-    parts = _PAIR.fullmatch(_PLUS_MINUS.sub(r"(\1)", bare))
+    """Parse a cell such as "1.32 (0.11)" or "1.32 ± 0.11" into its first and its second number.
+
+    A number that is absent is None. The result is None if the cell holds anything but numbers.
+    """
+    bare = _ANNOTATIONS.sub("", _FOOTNOTE_LETTER.sub(r"\1", _normalized(text[:_MAX_CELL_LENGTH])))
+    parts = _NUMBER_WITH_BRACKETS.fullmatch(_PLUS_MINUS.sub(r"(\1)", bare))
     if parts is None:
         return None
     found = []
@@ -94,5 +111,5 @@ def numbers_in(text: str) -> tuple[Printed | None, Printed | None] | None:
 
 
 def table_cell(text: str) -> str:
-    """Typed text as a cell of our tables: a number if it reads as one."""
+    """Mark a user's text as a `Number` if it is one, so that a table aligns it as a number."""
     return Number(text) if _NUMBER.fullmatch(text.lower()) else text

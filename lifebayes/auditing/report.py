@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
 from lifebayes.auditing.cells import Finding
-from lifebayes.auditing.digits import figures
+from lifebayes.auditing.digits import csv_numbers
 from lifebayes.auditing.printed import Printed
 from lifebayes.auditing.verdicts import RECOVERED, Judgement
 from lifebayes.report.document import Heading, Report
@@ -62,7 +62,7 @@ def judged(j: Judgement, digits: int | None = None, *, best: bool = False) -> st
         j.verdict,
         printed_text(printed),
         published(j, digits),
-        figures(j)[1] if computed.simulated else "",
+        csv_numbers(j)[1] if computed.simulated else "",
         j.finding.name if j.finding else "",
         explanation(j.finding) if j.finding else "",
         replayed=j.verdict in RECOVERED and not math.isnan(j.as_published),

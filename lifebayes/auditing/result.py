@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from lifebayes.auditing.cells import Finding
-from lifebayes.auditing.digits import figures
+from lifebayes.auditing.digits import csv_numbers
 from lifebayes.auditing.multiplicity import misses
 from lifebayes.auditing.printed import table_cell
-from lifebayes.auditing.verdicts import FLAGGED, VERDICTS, Judgement, chance, counts
+from lifebayes.auditing.verdicts import FLAGGED, VERDICTS, Judgement, counts, multiplicity_note
 from lifebayes.report.labels import label_heading
 from lifebayes.report.table import Number, Table, plain_headings, significant
 
@@ -34,7 +34,7 @@ class AuditOutcome:
     @property
     def notes(self) -> list[str]:
         rest = [j.cell for j in self.judgements if j.verdict != "explained"]
-        note, left = chance(self.judgements), misses(rest)
+        note, left = multiplicity_note(self.judgements), misses(rest)
         if misses([j.cell for j in self.judgements]).beyond_chance and not left.beyond_chance:
             note += " But for the cells that are explained, they do not."
         return [*self.remarks, note]
@@ -48,7 +48,7 @@ class AuditOutcome:
         """The contents of audit.csv."""
         rows = []
         for shown, j in zip(self.shown, self.judgements, strict=True):
-            computed, mcse, published = figures(j)
+            computed, mcse, published = csv_numbers(j)
             z = j.cell.computed.z(j.cell.printed)
             rows.append(
                 [

@@ -1,4 +1,8 @@
-"""A study whose results can stand beside those that a paper printed for the same design."""
+"""A Monte Carlo study that is run for comparison with a printed table of the same design.
+
+Unlike an ordinary study it keeps every replicate. An audit can therefore recompute a measure under
+another definition or from another subset of the replicates, and can examine their tails.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.auditing.heavy_tails import law_of_mean
+from lifebayes.auditing.heavy_tails import draws_of_mean
 from lifebayes.auditing.values import Value
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.inference.specification import Progress
@@ -26,46 +30,60 @@ from lifebayes.simulation.results import Results
 from lifebayes.simulation.workers import Workers
 from lifebayes.status import Status
 
-# What papers print beside the measures of summary.csv: the measure behind each, and how it follows
-# from that and the truth.
+# Measures that papers print but summary.csv lacks. Each has the measure that it is derived from,
+# and a function of that measure and the true value.
 DERIVED: dict[str, tuple[str, Callable[[Value, float], Value]]] = {
     "abs_bias": ("bias", lambda bias, _: bias.unsigned()),
     "minus_bias": ("bias", lambda bias, _: bias.times(-1)),
     "relative_bias": ("bias", lambda bias, truth: bias.times(1 / (truth or math.nan))),
     "relative_abs_bias": ("bias", lambda bias, t: bias.times(1 / (t or math.nan)).unsigned()),
     "variance": ("empirical_se", lambda sd, _: sd.squared()),
-    "coverage_percent": ("coverage", lambda share, _: share.times(100)),
+    "coverage_percent": ("coverage", lambda coverage, _: coverage.times(100)),
 }
 
-_FEWEST = 30  # valid replicates, from which anything can be said of another run
-_LINE = (-math.inf, math.inf)
+# With fewer valid replicates than this their standard deviation is too uncertain to predict
+# another simulation, whose Monte Carlo error is then taken as infinite.
+_MIN_VALID_REPLICATES = 30
+_UNBOUNDED = (-math.inf, math.inf)
 
 
 def behind(measure: str) -> str:
+    """Return the measure of summary.csv from which `measure` is derived, or `measure` itself."""
     return DERIVED[measure][0] if measure in DERIVED else measure
 
 
 @ignore_fp_errors
 def averaged(values: Array, count: int) -> Value:
-    """The mean of replicates, NaN where invalid, beside a paper's mean of `count` of them."""
+    """Average `values`, which are NaN where invalid, for a paper that ran `count` replicates."""
     used = values[np.isfinite(values)]
     if len(used) < 2:
         return Value(math.nan, valid=0)
     valid, sd = len(used) / len(values), float(used.std(ddof=1))
-    errors = sd / math.sqrt(len(used)), sd / math.sqrt(count * valid)
-    return Value(float(used.mean()), *errors, valid=valid, law=law_of_mean(used, count))
+    mcse, paper_mcse = sd / math.sqrt(len(used)), sd / math.sqrt(count * valid)
+    draws = draws_of_mean(used, count)
+    return Value(float(used.mean()), mcse, paper_mcse, valid=valid, draws=draws)
 
 
 def share(hits: float, used: int, run: int, count: int) -> Value:
-    """A share of the `used` replicates, beside a paper's share of `count` that were run."""
-    p = (hits + 1) / (used + 2)  # so that 0 of n has an error too
+    """Return the proportion `hits` / `used` with its binomial standard errors.
+
+    We ran `run` replicates, of which `used` were valid, and the paper ran `count`.
+    """
+    p = (hits + 1) / (used + 2)  # Laplace's rule gives a proportion of 0 or 1 an error too.
     mcse = math.sqrt(p * (1 - p) / used)
     return Value(hits / used, mcse, mcse * math.sqrt(run / count), valid=used / run)
 
 
 @dataclass(frozen=True)
 class Draws:
-    """The replicates of one series in one setting. Those that are `kept` are averaged."""
+    """The replicates of one estimator of one quantity at one design point.
+
+    Attributes:
+        kept: For each replicate, whether it enters the averages.
+        truth: The true value of the quantity.
+        range: The values that the quantity can take.
+        count: The number of replicates that the paper ran.
+    """
 
     design: Design
     raw: Replicates
@@ -79,11 +97,12 @@ class Draws:
         return self.raw.estimate[0]
 
     def keeping(self, kept: Array) -> Draws:
+        """Return the same replicates, with those averaged that are `kept` and finite."""
         return replace(self, kept=kept & np.isfinite(self.estimates))
 
     @ignore_fp_errors
     def inverted(self) -> Draws:
-        """The same estimates of the reciprocal of a positive target."""
+        """Return the reciprocals of the estimates, as estimates of the reciprocal quantity."""
         raw = replace(
             self.raw,
             estimate=1 / self.raw.estimate,
@@ -92,31 +111,44 @@ class Draws:
         )
         return replace(self, raw=raw, truth=1 / self.truth, range=Parameter(self.range.name))
 
-    def ends(self, source: str) -> tuple[float, float]:
-        """The least and the greatest that one replicate can add to a quantity."""
-        own, centre = self.estimates[self.kept], float(np.nan_to_num(self.truth))
-        outside = ((own < self.range.low) | (own > self.range.high)).any()
+    def _bounds(self, source: str) -> tuple[float, float]:
+        """Return the range of one replicate's error, absolute error or squared error."""
+        estimates, centre = self.estimates[self.kept], float(np.nan_to_num(self.truth))
+        outside = ((estimates < self.range.low) | (estimates > self.range.high)).any()
         if outside or self.range.name in self.design.forecasts:
-            return _LINE
+            return _UNBOUNDED
         low, high = self.range.low - centre, self.range.high - centre
-        far = max(-low, high)
-        spans = {"error": (low, high), "absolute": (0, far), "squared": (0, far * far)}
-        return spans.get(source, _LINE)
+        largest = max(-low, high)
+        ranges = {"error": (low, high), "absolute": (0, largest), "squared": (0, largest * largest)}
+        return ranges.get(source, _UNBOUNDED)
 
-    def _law(self, measure: str, each: Mapping[str, Array], source: str) -> Array | None:
+    def _sampling_distribution(
+        self, measure: str, each: Mapping[str, Array], source: str
+    ) -> Array | None:
+        """Draw the values of `measure` that the paper might print, unless they are nearly normal.
+
+        `each` has the replicates' errors and other quantities by name, and `source` names the one
+        that the measure averages.
+        """
         source = "squared" if measure == "empirical_se" else source
         values = each[source][~np.isnan(each[source])]
         count = max(1, self.count * len(values) // len(self.kept))
         if measure == "empirical_se":
             values = (each["error"] - np.nanmean(each["error"]))[~np.isnan(each[source])] ** 2
-        if (law := law_of_mean(values, count, self.ends(source))) is None:
+        draws = draws_of_mean(values, count, self._bounds(source))
+        if draws is None:
             return None
-        if measure in ("mean", "mre"):
-            return law + np.nan_to_num(self.truth) if measure == "mean" else law / abs(self.truth)
-        return np.sqrt(np.maximum(law, 0)) if measure in ("rmse", "empirical_se") else law
+        if measure == "mean":
+            return draws + np.nan_to_num(self.truth)
+        if measure == "mre":
+            return draws / abs(self.truth)
+        if measure in ("rmse", "empirical_se"):
+            return np.sqrt(np.maximum(draws, 0))
+        return draws
 
     @ignore_fp_errors
     def value(self, measure: str, interval: str = "") -> Value:
+        """Compute a performance measure. Coverage and width need the name of the `interval`."""
         if measure in DERIVED:
             return DERIVED[measure][1](self.value(behind(measure), interval), self.truth)
         run, status = len(self.kept), self.raw.status[0]
@@ -137,22 +169,24 @@ class Draws:
             return share(value * used, used, run, self.count)
         if not math.isfinite(value + mcse):
             return Value(math.nan, valid=used / run)
-        if used < min(run, _FEWEST):
+        if used < min(run, _MIN_VALID_REPLICATES):
             return Value(value, mcse, math.inf, valid=used / run)
-        law = self._law(measure, each, source)
-        return Value(value, mcse, mcse * math.sqrt(run / self.count), valid=used / run, law=law)
+        draws = self._sampling_distribution(measure, each, source)
+        return Value(value, mcse, mcse * math.sqrt(run / self.count), valid=used / run, draws=draws)
 
 
 def _block(text: str, setting: int, rows: range) -> Replicates:
+    """Simulate one block of replicates in a worker, which receives the design as text."""
     design = from_text(text)
     return raw_block(design, design.cells[setting], rows)
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """`count` is the number of replicates behind the printed values.
+    """A study whose design points are simulated when they are first needed.
 
-    A setting, which is a position among the design's cells, is run when it is first asked for.
+    `count` is the number of replicates that the paper ran, which may be fewer than the design's.
+    A `setting` is the index of a design point.
     """
 
     design: Design
@@ -162,15 +196,18 @@ class Simulation:
     _raw: dict[int, Replicates] = field(default_factory=dict)
 
     def varied(self, **keys: Any) -> Simulation:
+        """Return a new study in which some keys of the config are replaced."""
         return replace(self, design=design_of({**self.design.config, **keys}), _raw={})
 
     def run(self, settings: Iterable[int]) -> None:
+        """Simulate those of the design points that have not been simulated yet."""
         design, wanted = self.design, sorted(set(settings) - set(self._raw))
         tasks = [
             (k, rows)
             for k in wanted
             for rows in streams.blocks(design.cells[k].n, design.replicates)
         ]
+        # For the progress display, a replicate has the fixed cost of about 50 observations.
         costs = [len(rows) * (design.cells[k].n + 50) for k, rows in tasks]
         blocks, done = {}, 0
         for index, block in self.workers.run([partial(_block, design.text, *t) for t in tasks]):
@@ -182,6 +219,7 @@ class Simulation:
             self._raw[k] = Replicates(**joined)
 
     def draws(self, setting: int, series: EstimatorKey) -> Draws:
+        """Return the replicates of one estimator at one design point."""
         if setting not in self._raw:
             self.run([setting])
         s, scenario = self.design.series.index(series), self.design.cells[setting].scenario
@@ -192,25 +230,29 @@ class Simulation:
 
     @cached_property
     def results(self) -> Results:
+        """The summary of the whole design, as `simulate` would give it."""
         self.run(range(len(self.design.cells)))
         pairs = zip(self.design.cells, map(self._raw.__getitem__, sorted(self._raw)), strict=True)
-        tallies = [Accumulator.of(self.design, cell, raw.only(raw.usable)) for cell, raw in pairs]
-        return Results(self.design, tallies)
+        accumulators = [
+            Accumulator.of(self.design, cell, raw.only(raw.usable)) for cell, raw in pairs
+        ]
+        return Results(self.design, accumulators)
 
     @cached_property
     def _index(self) -> RowIndex:
         return RowIndex(self.results.rows)
 
     def rows(self, **labels: Any) -> list[Row]:
-        """The rows with these labels, which may be spelled in any way that a config allows."""
+        """Return the summary rows with these labels, spelled in any way that a config allows."""
         return self._index.having({k: spelling(self.design, k, v) for k, v in labels.items()})
 
     def row(self, **labels: Any) -> Row:
         (row,) = self.rows(**labels)
         return row
 
-    def behind(self, row: Row) -> Draws:
+    def replicates_of(self, row: Row) -> Draws:
+        """Return the replicates that a summary row averages."""
         return self.draws(self.design.cells.index(row.cell), row.series)
 
     def value(self, row: Row) -> Value:
-        return self.behind(row).value(row.measure, row.interval)
+        return self.replicates_of(row).value(row.measure, row.interval)

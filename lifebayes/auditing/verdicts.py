@@ -1,41 +1,49 @@
-"""From the evidence on a cell to its verdict. No rule here knows which paper it judges."""
+"""The rules that turn the evidence on a printed cell into a verdict, for any paper."""
 
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from lifebayes.auditing.cells import Explanation, Finding, PrintedCell, Violation
-from lifebayes.auditing.misprints import slip
+from lifebayes.auditing.cells import CAUSES, Explanation, Finding, PrintedCell, Violation
+from lifebayes.auditing.misprints import PADDING_ZERO, typo_between
 from lifebayes.auditing.multiplicity import misses
 from lifebayes.auditing.values import Value
 
 VERDICTS = ("match", "within_mc_error", "explained", "impossible", "differs", "uncheckable")
-RECOVERED = VERDICTS[:3]
-FLAGGED = VERDICTS[3:5]
+AGREEING = ("match", "within_mc_error")
+RECOVERED = (*AGREEING, "explained")
+FLAGGED = ("impossible", "differs")
 
 MISPRINT = Finding(
     "misprint",
-    "The printed number is one slip away from a value that is known exactly: a lost sign, a moved "
-    "decimal point, a digit too many or too few, or a padding zero. The slip may be a copyist's.",
+    "The printed number differs from an exactly known value by one typographical error: a lost "
+    "sign, a moved decimal point, or a digit too many or too few.",
+    cause="misprint",
+)
+PADDED = Finding(
+    "rounded_and_padded",
+    "The value was rounded to one digit fewer than is printed, and a zero was appended.",
+    cause="convention",
 )
 HEAVY_TAIL = Finding(
     "heavy_tail",
-    "A few replicates dominate this mean, so it is judged by its drawn law instead of by a "
-    "standard error. It is uncheckable where that law reaches to half or twice the value.",
+    "A few replicates dominate this mean, so it is compared with its simulated sampling "
+    "distribution and not by a standard error. It cannot be checked where that distribution "
+    "extends to half or twice the value.",
 )
 NOISE = Finding(
     "lost_in_noise",
-    "Nothing speaks against the printed number. But with the paper's replicates the Monte Carlo "
-    "error is so large beside the value that half or twice the value would pass too.",
+    "The printed number is compatible with ours. But with the paper's number of replicates the "
+    "Monte Carlo error is so large that half or twice the value would be compatible too.",
 )
 FEW_DIGITS = Finding(
-    "few_digits", "The last printed digit is so large a part of the value that a match says little."
+    "few_digits", "So few significant digits are printed that a match is weak evidence."
 )
 MOSTLY_INVALID = Finding(
     "mostly_invalid",
-    "Fewer than half of the replicates give a valid number, so no average stands for the design "
-    "and nothing counts as agreeing with one.",
+    "Fewer than half of the replicates give a valid number. Their average does not describe the "
+    "design, so agreement with it is not counted.",
 )
 NO_VALUE = Finding("no_value", "The quantity does not exist here, so there is nothing to compare.")
 GIVEN = Finding("input", "The number is an input of the calculation, not a result of it.")
@@ -43,104 +51,163 @@ GIVEN = Finding("input", "The number is an input of the calculation, not a resul
 
 @dataclass(frozen=True)
 class Judgement:
-    """`as_published` is NaN unless a procedure is shown to give the printed numbers."""
+    """The verdict on one cell, and the finding behind it.
+
+    Attributes:
+        as_published: The value by a procedure that is shown to give the printed numbers. It is NaN
+            if there is no such procedure other than the correct one.
+        cause: For an explained cell, one of `CAUSES`. It is empty for any other.
+    """
 
     cell: PrintedCell
     verdict: str
     finding: Finding | None
     as_published: float
+    cause: str = ""
+
+    @property
+    def violation(self) -> Violation | None:
+        """A bound or identity that this cell violates, if it implies a value for the cell."""
+        if self.verdict not in FLAGGED:
+            return None
+        candidates = [
+            violation
+            for violation in self.cell.breaches
+            if violation.suspects[0] is self.cell and not math.isnan(violation.implied)
+        ]
+        return min(candidates, key=lambda one: one.finding != self.finding, default=None)
 
 
-def _blamed(found: Violation) -> Sequence[PrintedCell]:
-    """A contradiction falls on those of its cells that the computed values speak against."""
-    suspects = [cell for cell in found.suspects if not cell.computed.admits(cell.printed)]
-    return suspects or [cell for cell in found.others if cell.missed] or found.suspects
+def _blamed_cells(violation: Violation) -> Sequence[PrintedCell]:
+    """Return the cells at fault: by preference, those that the computed values contradict."""
+    suspects = [cell for cell in violation.suspects if not cell.computed.admits(cell.printed)]
+    others = [cell for cell in violation.others if cell.missed]
+    return suspects or others or violation.suspects
 
 
-def _founded(reading: Explanation) -> bool:
-    return all(judge(cell).verdict in RECOVERED for cell in reading.inputs)
+def _inputs_are_reproduced(explanation: Explanation) -> bool:
+    return all(judge(cell).verdict in RECOVERED for cell in explanation.inputs)
 
 
-def _explanation(cell: PrintedCell) -> tuple[Finding | None, Explanation | None]:
-    """The finding that accounts for a cell, if any does, and the reading behind it."""
-    founded = [reading for reading in cell.readings if _founded(reading)]
-    for reading in founded:
-        if reading.passed or reading.value.agrees(cell.printed):
-            return reading.finding, reading
-    for reading in founded:
-        if reading.accepted and slip(cell.printed, reading.value):
-            return MISPRINT, reading
-    return (MISPRINT if slip(cell.printed, cell.computed) else None), None
+def _typo(cell: PrintedCell, value: Value) -> Finding | None:
+    description = typo_between(cell.printed, value)
+    if description is None:
+        return None
+    return PADDED if description == PADDING_ZERO else MISPRINT
 
 
-def _weakness(value: Value, cell: PrintedCell) -> Finding:
-    """Why a value that admits the printed number does not confirm it."""
+def _explain(cell: PrintedCell) -> tuple[Finding | None, Explanation | None]:
+    """Return the finding that accounts for a cell, and the explanation that supplies the value.
+
+    Both are None if nothing accounts for it. For a misprint of the correct value, only the
+    explanation is None.
+    """
+    candidates = [one for one in cell.readings if _inputs_are_reproduced(one)]
+    for explanation in candidates:
+        if explanation.passed or explanation.value.agrees(cell.printed):
+            return explanation.finding, explanation
+    for explanation in candidates:
+        typo = _typo(cell, explanation.value) if explanation.accepted else None
+        if typo:
+            return typo, explanation
+    return _typo(cell, cell.computed), None
+
+
+def _cause(finding: Finding, explanation: Explanation | None) -> str:
+    """Return the most serious cause behind an explained cell.
+
+    A number that is merely rounded from an erroneous one, for example, is still due to the error.
+    """
+    causes = [finding.cause]
+    if explanation:
+        causes.append(explanation.finding.cause)
+        causes += filter(None, (judge(cell).cause for cell in explanation.inputs))
+    return max(causes, key=CAUSES.index)
+
+
+def _why_unconfirmed(value: Value, cell: PrintedCell) -> Finding:
+    """Say why a value that is compatible with the printed number does not confirm it."""
     if value.mostly_invalid:
         return MOSTLY_INVALID
-    if value.law is not None:
+    if value.draws is not None:
         return HEAVY_TAIL
-    return NOISE if 2 * value.spread > cell.printed.unit else FEW_DIGITS
+    return NOISE if 2 * value.paper_mcse > cell.printed.unit else FEW_DIGITS
 
 
-def _remark(cell: PrintedCell) -> Finding | None:
-    value = cell.computed
-    unusual = value.mostly_invalid or value.law is not None
-    return cell.remark or (_weakness(value, cell) if unusual else None)
+def _judge_unreproduced(
+    cell: PrintedCell, violations: Sequence[Violation]
+) -> tuple[str, Finding | None]:
+    """Choose among impossible, differs and uncheckable, and return the verdict with its finding."""
+    computed = cell.computed
+    compatible = next((one for one in cell.readings if one.admits(cell.printed)), None)
+    if compatible and _inputs_are_reproduced(compatible):
+        return "uncheckable", _why_unconfirmed(compatible.value, cell)
+    if compatible and (violations or cell.missed):
+        # A known procedure gives the number, so it is not impossible. But its inputs are in doubt.
+        return "differs", compatible.finding
+    for violation in violations:
+        if violation.firm:
+            return "impossible", violation.finding
+    if computed.admits(cell.printed):
+        return "uncheckable", _why_unconfirmed(computed, cell)
+    if violations:
+        return "differs", violations[0].finding
+    if cell.unpublished:
+        return "uncheckable", cell.unpublished
+    if not cell.missed:
+        return "uncheckable", MOSTLY_INVALID if computed.mostly_invalid else NO_VALUE
+    if cell.remark is None and (computed.mostly_invalid or computed.draws is not None):
+        return "differs", _why_unconfirmed(computed, cell)
+    return "differs", cell.remark
 
 
-def _unrecovered(cell: PrintedCell, faults: Sequence[Violation]) -> tuple[str, Finding | None]:
-    """A known procedure that gives the number clears it of being impossible, and no more."""
-    known = next((reading for reading in cell.readings if reading.admits(cell.printed)), None)
-    admitted = cell.computed.admits(cell.printed)
-    if known and _founded(known):
-        return "uncheckable", _weakness(known.value, cell)
-    if known and (faults or cell.missed):
-        return "differs", known.finding
-    if firm := [fault for fault in faults if fault.firm]:
-        return "impossible", firm[0].finding
-    if admitted:
-        return "uncheckable", _weakness(cell.computed, cell)
-    if faults:
-        return "differs", faults[0].finding
-    if cell.unpublished or not cell.missed:
-        return "uncheckable", cell.unpublished or (
-            MOSTLY_INVALID if cell.computed.mostly_invalid else NO_VALUE
-        )
-    return "differs", _remark(cell)
+def _as_published(cell: PrintedCell) -> float:
+    """Return the value by the paper's own procedure, even where it misses the printed number."""
+    accepted = [one for one in cell.readings if one.accepted]
+    by_preference = [
+        *(one for one in accepted if one.replay),
+        *(one for one in cell.readings if one.value.agrees(cell.printed)),
+        *(one for one in accepted if one.value.usable),
+    ]
+    return by_preference[0].value.value if by_preference else math.nan
 
 
 def judge(cell: PrintedCell) -> Judgement:
-    value, printed = cell.computed, cell.printed
-    cause, reading = _explanation(cell)
-    faults = [found for found in cell.breaches if cell in _blamed(found)]
-    agrees = value.agrees(printed) and not (value.simulated and any(f.firm for f in faults))
-    # To the last digit is more than within the Monte Carlo error.
-    outranked = (
-        reading and not reading.value.simulated and (cause is MISPRINT or not reading.replay)
+    """Give the verdict on a cell. docs/audit.md defines each verdict."""
+    computed, printed = cell.computed, cell.printed
+    as_published = _as_published(cell)
+    if cell.given and not (cell.missed and cell.open):
+        return Judgement(cell, "uncheckable", cell.remark or GIVEN, as_published)
+
+    finding, explanation = _explain(cell)
+    violations = [one for one in cell.breaches if cell in _blamed_cells(one)]
+    # A number that cannot occur is not confirmed by lying within the Monte Carlo error.
+    cannot_occur = computed.simulated and any(one.firm for one in violations)
+    agrees = computed.agrees(printed) and not cannot_occur
+    # Agreement with an exact explanation, to the last digit, is stronger evidence than agreement
+    # within the Monte Carlo error. A replay of the correct method is not a different explanation.
+    is_explained_exactly = (
+        explanation is not None
+        and not explanation.value.simulated
+        and (finding in (MISPRINT, PADDED) or not explanation.replay)
     )
-    finding: Finding | None
-    if cell.given and not cell.missed:
-        verdict, finding = "uncheckable", GIVEN
-    elif agrees and value.matches(printed) and not (value.simulated and outranked):
-        coarse = printed.scaled and 0 < abs(value.value) <= 2 * printed.unit
-        verdict, finding = "match", FEW_DIGITS if coarse else None
-    elif agrees and not outranked:
-        verdict, finding = "within_mc_error", None if value.law is None else HEAVY_TAIL
-    elif cause:
-        verdict, finding = "explained", cause
-    else:
-        verdict, finding = _unrecovered(cell, faults)
-    shown = [own for own in cell.readings if own.replay and own.accepted]
-    shown += [own for own in cell.readings if own.value.agrees(printed)]
-    shown += [own for own in cell.readings if own.accepted and own.value.sound and _founded(own)]
-    return Judgement(cell, verdict, finding, shown[0].value.value if shown else math.nan)
+    if agrees and computed.matches(printed) and not (computed.simulated and is_explained_exactly):
+        has_few_digits = printed.scaled and 0 < abs(computed.value) <= 2 * printed.unit
+        return Judgement(cell, "match", FEW_DIGITS if has_few_digits else None, as_published)
+    if agrees and not is_explained_exactly:
+        remark = None if computed.draws is None else HEAVY_TAIL
+        return Judgement(cell, "within_mc_error", remark, as_published)
+    if finding:
+        return Judgement(cell, "explained", finding, as_published, _cause(finding, explanation))
+    return Judgement(cell, *_judge_unreproduced(cell, violations), as_published)
 
 
 def counts(judgements: Iterable[Judgement]) -> dict[str, int]:
-    found = Counter(judgement.verdict for judgement in judgements)
-    return {verdict: found[verdict] for verdict in VERDICTS}
+    """Count the cells with each verdict, in the order of `VERDICTS`."""
+    counter = Counter(judgement.verdict for judgement in judgements)
+    return {verdict: counter[verdict] for verdict in VERDICTS}
 
 
-def chance(judgements: Iterable[Judgement]) -> str:
-    """Whether the misses of one table exceed what chance would give."""
+def multiplicity_note(judgements: Iterable[Judgement]) -> str:
+    """Say whether the misses of one table exceed what chance would give."""
     return misses([judgement.cell for judgement in judgements]).note

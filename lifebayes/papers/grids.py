@@ -93,7 +93,7 @@ def _entries(
 def grids(paper: str, name: str, title: str, judgements: Sequence[Judgement]) -> list[Table]:
     """Our values, and then those of the paper's procedure where that is known and differs."""
     layout, labelled = _laid_out(paper, name, judgements)
-    sound = ((one, j.cell, j.cell.computed.value) for one, j in labelled if j.cell.computed.sound)
+    sound = ((one, j.cell, j.cell.computed.value) for one, j in labelled if j.cell.computed.usable)
     best = best_of(layout, sound)
 
     def ours(j: Judgement, digits: int | None) -> str:

@@ -8,9 +8,9 @@ from functools import cached_property
 from types import ModuleType
 
 from lifebayes.auditing.cells import Finding
-from lifebayes.auditing.digits import figures
+from lifebayes.auditing.digits import csv_numbers
 from lifebayes.auditing.report import explanation
-from lifebayes.auditing.verdicts import RECOVERED, VERDICTS, Judgement, chance, counts
+from lifebayes.auditing.verdicts import RECOVERED, VERDICTS, Judgement, counts, multiplicity_note
 from lifebayes.papers.errata import Errata
 from lifebayes.papers.grids import grid_csv, grids
 from lifebayes.papers.long_tables import long_table
@@ -30,7 +30,7 @@ def _audit(judgements: Sequence[Judgement]) -> Table:
         [
             *(j.cell[key] for key in ("table", "row", "column")),
             Number(j.cell.printed.text),
-            *figures(j),
+            *csv_numbers(j),
             j.verdict,
             j.finding.name if j.finding else "",
         ]
@@ -135,7 +135,7 @@ class Pages:
     def _verdicts(self) -> Iterator[Part]:
         yield from (Heading("What holds"), _verdict_table(self._by_table))
         simulated = [
-            f"Table {key}: {chance(own)}"
+            f"Table {key}: {multiplicity_note(own)}"
             for key, own in self._by_table.items()
             if any(j.cell.computed.simulated for j in own)
         ]
@@ -147,7 +147,8 @@ class Pages:
 
     def _map(self) -> Table:
         rows = [
-            [*words, StyledText(Segment(command, "code"))] for *words, command in self.module.COMMANDS
+            [*words, StyledText(Segment(command, "code"))]
+            for *words, command in self.module.COMMANDS
         ]
         note = "Paths under configs/ and data/ reach the bundled files from any folder."
         return Table("", plain_headings("In the paper", "What", "Command"), rows, 0, [note])

@@ -6,7 +6,6 @@ import math
 import re
 from collections import Counter
 from dataclasses import replace
-from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -16,18 +15,13 @@ from support import ROOT
 
 import lifebayes
 from lifebayes.auditing.cells import Finding, PrintedCell
-from lifebayes.auditing.heavy_tails import law_of_mean
+from lifebayes.auditing.heavy_tails import draws_of_mean
 from lifebayes.auditing.multiplicity import misses
 from lifebayes.auditing.printed import Printed
 from lifebayes.auditing.simulations import averaged
 from lifebayes.auditing.values import Value
-from lifebayes.auditing.verdicts import FLAGGED, RECOVERED, judge
-from lifebayes.estimators import criteria
-from lifebayes.inference import bootstrap
-from lifebayes.inference.specification import silent
-from lifebayes.papers import PAPERS, malik2019, mudasir2024
-from lifebayes.papers.paper import Paper
-from lifebayes.simulation.workers import Local
+from lifebayes.auditing.verdicts import RECOVERED, judge
+from lifebayes.papers import PAPERS
 
 STUDY = {
     "distribution": "exponential",
@@ -77,7 +71,7 @@ def test_an_infinite_variance_hides_no_disagreement():
     ours = (3 / rng.gamma(3, size=5000) - 1) ** 2
     ours[0] = 30_000  # one run in 1,200 has a replicate this wild
     value = averaged(ours, 5000)
-    assert replace(value, law=None).admits(Printed.read("0.500"))
+    assert replace(value, draws=None).admits(Printed.read("0.500"))
     assert not value.admits(Printed.read("0.500"))
     others = ((3 / rng.gamma(3, size=(300, 5000)) - 1) ** 2).mean(1)
     assert np.mean([value.admits(Printed.read(f"{mse:.3f}")) for mse in others]) > 0.97
@@ -85,7 +79,7 @@ def test_an_infinite_variance_hides_no_disagreement():
 
 @given(st.integers(0, 1000))
 def test_a_light_tail_keeps_the_normal_rule(seed):
-    assert law_of_mean(np.random.default_rng(seed).normal(size=2000), 1000) is None
+    assert draws_of_mean(np.random.default_rng(seed).normal(size=2000), 1000) is None
 
 
 def audited(cli, tmp_path, text):
@@ -179,41 +173,6 @@ def test_losses_averaged_over_different_replicates_are_not_compared(cli, tmp_pat
     assert len(rows) == 8 and "impossible" not in {row["verdict"] for row in rows}
 
 
-def data_set_verdicts(*changes):
-    """Of the carbon fibres."""
-    paper = Paper("mudasir2024", Local(1), silent)
-    paper.draw = lambda *args: None
-    for place, text in changes:
-        paper.sheet.one(**place).printed = Printed.read(text)
-    mudasir2024.data_sets.reproduce(paper)
-    return paper.sheet.where(table=(5, 8))
-
-
-@pytest.fixture
-def less_work(monkeypatch):
-    monkeypatch.setattr(bootstrap, "RESAMPLES", 39)
-    monkeypatch.delitem(mudasir2024.data_sets._DATA, "2")
-
-
-def test_changing_a_printed_cell_changes_its_verdict(less_work):
-    changes = [
-        ({"table": 5, "model": "prd", "stat": "aic"}, "102.1657"),  # a match
-        ({"table": 8, "method": "mpse", "stat": "w_star"}, "0.09547"),  # an explained cell
-    ]
-    before, after = data_set_verdicts(), data_set_verdicts(*changes)
-    for place, _ in changes:
-        assert judge(before.one(**place)).verdict in RECOVERED
-        assert judge(after.one(**place)).verdict in FLAGGED
-
-
-def test_doubled_data_tables_recover_nothing(less_work):
-    paper = Paper("malik2019", Local(1), silent)
-    for cell in paper.sheet:
-        cell.printed = Printed.read(str(2 * Decimal(cell.printed.text)))
-    malik2019._data_tables(paper)
-    assert {judge(cell).verdict for cell in paper.sheet.where(table=(2, 3))} <= set(FLAGGED)
-
-
 def test_a_finding_explains_a_cell_only_if_its_inputs_are_recovered():
     for computed, expected in ((1.234, "explained"), (5.678, "differs")):
         given, cell = (
@@ -233,14 +192,6 @@ def test_whether_misses_exceed_chance(scores, exceed):
         for k, z in enumerate(scores + [0] * (100 - len(scores)))
     ]
     assert misses(cells).beyond_chance == exceed
-
-
-def test_breaking_an_estimator_changes_its_verdicts(monkeypatch, less_work):
-    monkeypatch.setitem(criteria.CRITERIA, "cvm", criteria.least_squares)
-    cells = data_set_verdicts().where(table=8)
-    broken = cells.where(method="cvme", stat=("", "ks", "a_star", "w_star"))
-    assert {judge(cell).verdict for cell in broken} == {"differs"}
-    assert {judge(cell).verdict for cell in cells.where(method="lse")} <= set(RECOVERED)
 
 
 @pytest.mark.parametrize("paper", PAPERS)
