@@ -9,7 +9,7 @@ import sympy
 from lifebayes.distributions.family import Family
 from lifebayes.formula import scope
 from lifebayes.formula.compile import ARITIES
-from lifebayes.formula.syntax_tree import Tree
+from lifebayes.formula.syntax_tree import SyntaxTree
 
 _TOTALS = {"integral": sympy.Integral, "summation": sympy.Sum}  # of a density, from a lower end
 
@@ -56,7 +56,7 @@ def cdf(family: Family) -> Any:
     functions = ARITIES | dict.fromkeys(_TOTALS, 2)
     lines: dict[str, Any] = {}
 
-    def build(tree: Tree) -> Any:
+    def build(tree: SyntaxTree) -> Any:
         if not tree.args:
             return sympy.Rational(str(float(tree.head))) if tree.is_number else names[tree.head]
         args = [build(arg) for arg in tree.args]

@@ -9,12 +9,12 @@ from lifebayes.distributions import checks
 from lifebayes.distributions.density import Integrated
 from lifebayes.distributions.family import Family, from_formula, quantile_formula, symbols_of
 from lifebayes.distributions.parameter import Parameter
+from lifebayes.distributions.stable_tails import TailStabilizer
 from lifebayes.distributions.support import Support
 from lifebayes.errors import InputError, at_key
 from lifebayes.expr.functions import IF_NEGATIVE, exp
 from lifebayes.expr.graph import ZERO, Expr
 from lifebayes.formula.compile import expression
-from lifebayes.formula.stabilize import Mender
 from lifebayes.numerics.arrays import ignore_fp_errors
 
 DEFINING = ("cdf", "sf", "cumulative_hazard")
@@ -73,8 +73,8 @@ class Formulas:
         given = self.formula(key, support)
         cdf = given if key == "cdf" else 1 - (given if key == "sf" else exp(-given))
         plain = from_formula(self.name, self.parameters, key, self.texts[key], support)
-        mender = Mender(plain.rewritten(partial(_beside_zero, support)))
-        family, cdf = mender.mended(cdf), mender.stable(cdf)
+        stabilizer = TailStabilizer(plain.rewritten(partial(_beside_zero, support)))
+        family, cdf = stabilizer.stabilized_family(cdf), stabilizer.stable(cdf)
         _require(
             family,
             lambda values: checks.check_cdf(family, values, cdf),
@@ -100,7 +100,7 @@ class Formulas:
         )
         line = f"{'summation' if support.discrete else 'integral'}({self.texts[key]}, {low})"
         plain = Family(self.name, tuple(self.parameters), (line,), pdf, pdf, pdf, support=support)
-        integrated = Integrated(replace(plain, logpdf=Mender(plain).log_density(pdf)))
+        integrated = Integrated(replace(plain, logpdf=TailStabilizer(plain).log_density(pdf)))
         kind, verb = ("mass function", "sum") if support.discrete else ("density", "integrate")
         _require(
             plain,
@@ -110,7 +110,7 @@ class Formulas:
         return self._starting_at_its_end(integrated.family, pdf)
 
     def _with_density(self, key: str, family: Family) -> Family:
-        pdf = Mender(family).stable(self.formula(key, family.support))
+        pdf = TailStabilizer(family).stable(self.formula(key, family.support))
         derivative = "step" if family.support.discrete else "derivative"
         _require(
             family,

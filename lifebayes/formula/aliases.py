@@ -1,9 +1,10 @@
-"""Other ways to write a function, each in terms of those in `formula.FUNCTIONS`.
+"""Alternative notations for functions, each defined in terms of `compile.FUNCTIONS`.
 
-A subscript counts as the first argument, so I_z(a, b) is I(z, a, b). A parameter of the same name
-goes before a function of one argument here: with a parameter W, W(1 + x) is a product.
+A subscript counts as the first argument, so I_z(a, b) is I(z, a, b). A parameter takes precedence
+over a one-argument alias of the same name: if W is a parameter, W(1 + x) is a product.
 """
 
+# Each key lists one or more names, followed by the arguments that they take.
 _NOTATIONS = {
     "Log Ln (z)": "log(z)",
     "Exp (z)": "exp(z)",
@@ -49,13 +50,13 @@ _NOTATIONS = {
     "K besselk (v, z)": "bessel_k(v, z)",
 }
 
-# For a name and a number of arguments: the arguments' names, and the meaning.
-NOTATIONS = {
+# Maps (name, number of arguments) to the names of the arguments and the defining formula.
+ALIASES_BY_ARITY = {
     (name, key.count(",") + 1): (tuple(key[key.index("(") + 1 : -1].split(", ")), meaning)
     for key, meaning in _NOTATIONS.items()
     for name in key[: key.index("(")].split()
 }
 
-# What a power of -1 on a function's name means.
+# The functions for which a power of -1 on the name, as in tan^-1, denotes the inverse function.
 _TRIGONOMETRIC = ("sin", "cos", "tan", "cot", "sec", "csc", "sinh", "cosh", "tanh")
 INVERSES = {name: f"a{name}" for name in _TRIGONOMETRIC} | {"Phi": "Phi_inverse", "erf": "erfinv"}

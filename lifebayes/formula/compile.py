@@ -1,4 +1,4 @@
-"""What the operators and functions of a formula mean."""
+"""Compile a formula to an expression graph, and define the functions of the language."""
 
 import math
 import operator
@@ -10,10 +10,13 @@ from lifebayes.expr import functions as fn
 from lifebayes.expr import special_functions
 from lifebayes.expr.graph import ZERO, Expr, Function, constant
 from lifebayes.formula import scope
-from lifebayes.formula.lexer import pointing_at
-from lifebayes.formula.syntax_tree import Tree
+from lifebayes.formula.lexer import error_at
+from lifebayes.formula.syntax_tree import SyntaxTree
 
+# An integer power is treated as a repeated product, so a huge one could take very long to expand.
 MAX_POWER = 64
+# Derivatives multiply a formula's constants together, and the products must not overflow.
+MAX_CONSTANT = 1e100
 CONSTANTS = {"pi": math.pi, "e": math.e}
 
 
@@ -21,16 +24,17 @@ def _tanh(a: Expr) -> Expr:
     return -fn.expm1(-2 * a) * fn.EXPIT(2 * a)
 
 
-def _phi(z: Expr) -> Expr:
+def _normal_cdf(z: Expr) -> Expr:
     return fn.exp(special_functions.LOG_NDTR(z))
 
 
 def _gamma(a: Expr) -> Expr:
-    size = fn.exp(special_functions.log_gamma(a))
-    return size if a.sign > 0 else special_functions.GAMMA_SIGN(a) * size
+    magnitude = fn.exp(special_functions.log_gamma(a))
+    return magnitude if a.sign > 0 else special_functions.GAMMA_SIGN(a) * magnitude
 
 
 def _normal_quantile(p: Expr) -> Expr:
+    """The standard normal quantile, computed from the smaller of p and 1 - p."""
     log_p, log_q = fn.log(p), fn.log(1 - p)
     return fn.if_negative(
         log_p - log_q, special_functions.NDTRI_EXP(log_p), -special_functions.NDTRI_EXP(log_q)
@@ -61,9 +65,9 @@ FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "min": lambda a, b: fn.if_negative(a - b, a, b),
     "max": lambda a, b: fn.if_negative(a - b, b, a),
     "if_less": lambda a, b, then, otherwise: fn.if_negative(a - b, then, otherwise),
-    "erf": lambda a: 2 * _phi(math.sqrt(2) * a) - 1,
-    "erfc": lambda a: 2 * _phi(-math.sqrt(2) * a),
-    "Phi": _phi,
+    "erf": lambda a: 2 * _normal_cdf(math.sqrt(2) * a) - 1,
+    "erfc": lambda a: 2 * _normal_cdf(-math.sqrt(2) * a),
+    "Phi": _normal_cdf,
     "Phi_inverse": _normal_quantile,
     "normal_pdf": lambda z: fn.exp(-(z**2) / 2 - special_functions.LOG_ROOT_TWO_PI),
     "gamma": _gamma,
@@ -90,25 +94,29 @@ _OPERATORS: dict[str, Callable[..., Expr]] = {
 }
 
 
-def read(text: str, names: Collection[str], variable: str | None = None) -> Tree:
-    """A formula in these names. `str` of it shows how it was read, and `.names` what it uses."""
+def read(text: str, names: Collection[str], variable: str | None = None) -> SyntaxTree:
+    """Parse a formula that may use these `names`, without compiling it.
+
+    `str(tree)` shows how the text was interpreted, and `tree.names` lists the names that it uses.
+    `variable` is the name of the independent variable, which the text may call by another letter.
+    """
     return scope.read(text, [*CONSTANTS, *names], ARITIES, variable)
 
 
 def expression(text: str, symbols: Mapping[str, Expr], variable: str | None = None) -> Expr:
-    """The expression that a formula in these symbols stands for."""
+    """Compile a formula, given the expression for which each of its names stands."""
     meanings = {name: constant(value) for name, value in CONSTANTS.items()} | dict(symbols)
 
-    def build(tree: Tree) -> Expr:
+    def build(tree: SyntaxTree) -> Expr:
         if not tree.args:
             return constant(float(tree.head)) if tree.is_number else meanings[tree.head]
         result = (_OPERATORS | FUNCTIONS)[tree.head](*map(build, tree.args))
-        if not all(abs(number) < 1e100 for number in (result.value, *result.weights)):
-            cause = "this part is infinite, undefined or above 1e100. Correct it."
-            raise pointing_at(text, tree.position, cause)
+        if not all(abs(number) < MAX_CONSTANT for number in (result.value, *result.weights)):
+            cause = "this part of the formula is infinite, undefined or above 1e100. Correct it."
+            raise error_at(text, tree.position, cause)
         if any(abs(power) > MAX_POWER for _, power in result.factors()[1]):
-            cause = f"a whole power may not exceed {MAX_POWER}. Make it a parameter."
-            raise pointing_at(text, tree.position, cause)
+            cause = f"an integer power may not exceed {MAX_POWER}. Make it a parameter."
+            raise error_at(text, tree.position, cause)
         return result
 
     return build(read(text, symbols, variable))

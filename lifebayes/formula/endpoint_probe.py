@@ -1,4 +1,9 @@
-"""How formulas behave on the way to one end of a support, at trial values of the parameters."""
+"""Examine numerically how an expression behaves as x approaches one endpoint of a support.
+
+The expression is evaluated along a path of x values that runs from the middle of the support to
+the endpoint, at several trial values of the parameters. The answers (whether it vanishes, whether
+it diverges, and how fast) guide the rewriting in `endpoint_expansion` and `series`.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -6,38 +11,55 @@ from functools import cache
 
 import numpy as np
 
-from lifebayes.distributions.support import Support
 from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import ZERO, Expr, combine
 from lifebayes.numerics.arrays import Array
 
-_STEPS = np.sinh(np.linspace(0, 6.4, 80))
+# The path, as distances from the middle on the support's unconstrained (log or logit) scale. They
+# run from 0 to about 300.
+PATH_DISTANCES = np.sinh(np.linspace(0, 6.4, 80))
+_CENTRAL_POINTS = 30  # the points within a distance of about 5, where nothing has underflowed
+_TREND_LAG = 5  # a trend is measured over this many steps at the far end of the path
+_TREND_RATIO = 1.02  # a smaller change over those steps counts as convergence to a nonzero limit
+_ZERO_LIMIT = 1e-13  # an absolute value this small is the rounding error of terms of order 1
+_ZERO_SUM = 1e-12  # a sum this small relative to its terms is their rounding error
+_MAX_LOG = 600  # beyond this, the logarithm of a value is too close to underflow or overflow
+_MAX_ORDER = 8  # higher relative orders would fall outside the terms that a series keeps
 
 
-class Approach:
-    """`side` is -1 for the lower end and 1 for the upper. Each parameter has a trial column."""
+class EndpointProbe:
+    """Evaluates expressions along the path to one endpoint.
 
-    def __init__(self, support: Support, side: int, trials: Mapping[str, Array]) -> None:
-        line, x = support.line(trials), support.x
-        times = np.atleast_2d(line.x(np.clip(side * _STEPS, *line.reach(1e-13))))
-        self._inputs = {**trials, "x": times}
-        self._shape = np.broadcast(*self._inputs.values()).shape
-        self._value = cache(self._new_value)
-        end = support.high if side > 0 else support.low
-        # x as its limit and a rest, and something that vanishes at this end only.
-        if math.isinf(end.value):
-            self.limit, self.rest = ZERO, x
-            self.nearness = fn.exp(-side * fn.ASINH(x))
+    `side` is -1 for the lower endpoint and 1 for the upper. `inputs` holds a column of trial values
+    for each parameter, and under "x" the path, with shape (trials or 1, points).
+
+    The variable is decomposed as x = `limit` + `remainder`, where the remainder vanishes at a
+    finite endpoint and is x itself at an infinite one. `distance` is a positive expression that
+    vanishes at this endpoint only.
+    """
+
+    def __init__(self, x: Expr, endpoint: Expr, side: int, inputs: Mapping[str, Array]) -> None:
+        self._inputs = inputs
+        self._shape = np.broadcast(*inputs.values()).shape
+        self._value = cache(self._evaluate)
+        if math.isinf(endpoint.value):
+            self.distance = fn.exp(-side * fn.ASINH(x))
+            self.limit, self.remainder = ZERO, x
         else:
-            self.nearness = fn.positive(side * (end - x))
-            self.limit, self.rest = end, x if end is ZERO else -side * self.nearness
+            self.distance = fn.positive(side * (endpoint - x))
+            self.limit = endpoint
+            self.remainder = x if endpoint is ZERO else -side * self.distance
 
     def path(self, node: Expr) -> Array:
-        """A row for each trial, from the middle of the support out to the end."""
+        """The values (trials, points) of an expression, from the middle out to the endpoint."""
         return np.broadcast_to(self._value(node), self._shape)
 
-    def _new_value(self, node: Expr) -> Array:
-        """Thousands of formulas share their parts here, so each is kept, and none is compiled."""
+    def _evaluate(self, node: Expr) -> Array:
+        """Evaluate one node from the cached values of its arguments.
+
+        Thousands of expressions with shared subexpressions are probed once each, so caching every
+        node is faster than compiling each expression.
+        """
         if not node.args:
             return self._inputs[node.name] if node.name else np.asarray(node.value)
         args = [self._value(arg) for arg in node.args]
@@ -48,47 +70,55 @@ class Approach:
             return np.asarray(sum((value * weight for value, weight in parts), node.value))
         return np.asarray(math.prod(value**power for value, power in parts))
 
-    def snapped(self, limit: Expr) -> Expr:
-        """A limit that is 0 but for rounding, such as cos(pi/2), made exactly 0."""
-        return ZERO if (np.abs(self.path(limit)) < 1e-13).all() else limit
+    def zero_if_negligible(self, limit: Expr) -> Expr:
+        """Replace a limit that is 0 up to rounding error, such as cos(pi/2), by exactly 0."""
+        return ZERO if (np.abs(self.path(limit)) < _ZERO_LIMIT).all() else limit
 
-    def total(self, pieces: Iterable[Expr]) -> Expr:
-        """A sum, made exactly 0 if its pieces cancel in every trial."""
-        pieces = [piece for piece in pieces if piece is not ZERO]
-        if len(pieces) > 1:
-            values = np.array([self.path(piece)[:, :30] for piece in pieces])
-            if not (np.abs(values.sum(0)) > 1e-12 * np.abs(values).sum(0)).any():
+    def total(self, terms: Iterable[Expr]) -> Expr:
+        """Add expressions, and return exactly 0 if they cancel in every trial."""
+        terms = [term for term in terms if term is not ZERO]
+        if len(terms) > 1:
+            values = np.array([self.path(term)[:, :_CENTRAL_POINTS] for term in terms])
+            if not (np.abs(values.sum(0)) > _ZERO_SUM * np.abs(values).sum(0)).any():
                 return ZERO
-        return combine((piece, 1) for piece in pieces)
+        return combine((term, 1) for term in terms)
 
-    def _late(self, values: Array, usable: Array) -> tuple[Array, Array]:
-        """In each trial, the last usable value and one a little before it."""
-        moving = np.diff(self._inputs["x"], prepend=np.nan) != 0
-        last = values.shape[1] - 1 - (usable & moving)[:, ::-1].argmax(1)
+    def _final_pair(self, values: Array, usable: Array) -> tuple[Array, Array]:
+        """For each trial, the value a few steps before the last usable one, and that last one."""
+        x_changes = np.diff(self._inputs["x"], prepend=np.nan) != 0
+        last = values.shape[1] - 1 - (usable & x_changes)[:, ::-1].argmax(1)
         rows = np.arange(len(values))
-        return values[rows, np.maximum(last - 5, 0)], values[rows, last]
+        return values[rows, np.maximum(last - _TREND_LAG, 0)], values[rows, last]
 
     def last(self, node: Expr) -> Array:
-        return self._late(path := self.path(node), np.isfinite(path))[1]
+        """For each trial, the last finite value along the path."""
+        values = self.path(node)
+        return self._final_pair(values, np.isfinite(values))[1]
 
     def trend(self, node: Expr) -> int:
-        """1 if in most trials its size grows without bound, -1 if it vanishes, and otherwise 0."""
-        before, last = self._late(path := np.abs(self.path(node)), np.isfinite(path))
-        grows, falls = last > 1.02 * before, (last < before / 1.02) | (last == 0)
+        """Return 1 if the magnitude diverges in most trials, -1 if it vanishes, and otherwise 0."""
+        magnitude = np.abs(self.path(node))
+        before, last = self._final_pair(magnitude, np.isfinite(magnitude))
+        grows = last > _TREND_RATIO * before
+        falls = (last < before / _TREND_RATIO) | (last == 0)
         return round(np.median(1.0 * grows - falls))
 
     def orders(self, atoms: Sequence[Expr]) -> dict[Expr, int]:
-        """For each atom, the highest whole power of another that it behaves like, as x^2a does."""
+        """For each atom, find the largest integer k such that it behaves like another atom^k.
+
+        Among x^a and x^(2a), for example, the first has order 1 and the second order 2.
+        """
         logs = {atom: np.log(np.abs(self.path(atom))) for atom in atoms}
 
-        def power(a: Array, b: Array) -> int:
-            usable = (np.abs(a) < 600) & (np.abs(b) < 600)
-            ratio = np.abs(
-                np.subtract(*self._late(a, usable)) / np.subtract(*self._late(b, usable))
-            )
-            whole = np.round(np.median(ratio))
-            return int(whole) if 1 <= whole <= 8 and np.median(abs(ratio - whole)) < 1e-3 else 1
+        def relative_order(a: Array, b: Array) -> int:
+            usable = (np.abs(a) < _MAX_LOG) & (np.abs(b) < _MAX_LOG)
+            change_a, change_b = (np.subtract(*self._final_pair(v, usable)) for v in (a, b))
+            ratio = np.abs(change_a / change_b)
+            order = np.round(np.median(ratio))
+            is_integer = np.median(abs(ratio - order)) < 1e-3
+            return int(order) if is_integer and 1 <= order <= _MAX_ORDER else 1
 
         return {
-            atom: max(power(own, other) for other in logs.values()) for atom, own in logs.items()
+            atom: max(relative_order(own, other) for other in logs.values())
+            for atom, own in logs.items()
         }

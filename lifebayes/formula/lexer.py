@@ -1,4 +1,7 @@
-"""Plain text, Unicode and LaTeX as one stream of tokens, each with its place in the text."""
+"""The lexer: it turns plain text, Unicode and LaTeX into one kind of token stream.
+
+Each token keeps its position in the text, so that an error message can point at it.
+"""
 
 import re
 import unicodedata
@@ -10,6 +13,11 @@ from lifebayes.errors import InputError, excerpt
 
 
 class Token(NamedTuple):
+    """A number, a name, a punctuation mark or operator, or the end of the input.
+
+    `text` is the normalised spelling. The original spelling is `source[position:stop]`.
+    """
+
     kind: Literal["number", "name", "mark", "end"]
     text: str
     position: int
@@ -17,7 +25,9 @@ class Token(NamedTuple):
 
 
 BRACKETS = {"(": ")", "[": "]", "{": "}"}
+_MAX_SPLIT_LENGTH = 60  # characters of a word; it bounds the recursion that splits the word
 
+# White space, and LaTeX that affects only the appearance of a formula. The lexer skips both.
 _LAYOUT = (
     r"\\(?:label|tag|[hv]space|[hv]?phantom)\*?\s*\{[^{}]*\}|\\begin\s*\{array\}\s*\{[^{}]*\}"
     r"|\\(?:begin|end)\s*\{[A-Za-z*]*\}|\\(?:left|right)\s*\.|\\\\(?:\[[\d.]+\w\w\])?"
@@ -32,6 +42,7 @@ _TOKEN = re.compile(
     r"|(?P<name>[A-Za-z](?:[A-Za-z0-9_]*[A-Za-z0-9])?)|(?P<command>\\[A-Za-z]+|\\[{}|])"
     r"|(?P<mark>\*\*|\.\.\.+|[<>:!]=|.)"
 )
+# For each normalised mark, the ways to write it, separated by spaces.
 _SPELLINGS = {
     "^": "** \N{MODIFIER LETTER CIRCUMFLEX ACCENT}",
     "-": "\u2212 \u2010 \u2011 \u2012 \u2013 \u2014",
@@ -44,7 +55,7 @@ _SPELLINGS = {
     "|": "\\vert \\lvert \\rvert \\mid \u2223",
     "=": ":= \\equiv \u2261",
     "<": "> <= >= != \\le \\leq \\ge \\geq \\leqslant \\geqslant \\lt \\gt \\ne \\neq \\in "
-    "\u2264 \u2265 \u2a7d \u2a7e \u2260 \u2208",  # any relation: it only marks a condition
+    "\u2264 \u2265 \u2a7d \u2a7e \u2260 \u2208",  # every relation becomes "<"
     "...": "\\dots \\ldots \\cdots \u2026 \u22ef",
     "\\frac": "\\frac \\dfrac \\tfrac \\cfrac \\nicefrac",
     "\\binom": "\\binom \\dbinom \\tbinom",
@@ -62,46 +73,51 @@ _ESCAPED = re.compile(
 )
 
 
-def pointing_at(text: str, position: int, cause: str) -> InputError:
-    """An error that shows the formula with a caret under the offending part."""
+def error_at(text: str, position: int, cause: str) -> InputError:
+    """Build an error that shows the formula with a caret under `position`."""
     start = max(0, position - 40)
     shown = "".join(c if c.isprintable() else " " for c in text[start : start + 70])
     return InputError(f"{cause}\n    {shown}\n    {' ' * (position - start)}^")
 
 
 def unescaped(text: str) -> str:
+    """Restore the LaTeX commands whose backslash was read as an escape sequence."""
     letters = dict(zip("\a\b\f\x1b\v\t\r", "abfevtr", strict=True))
     return _ESCAPED.sub(lambda match: "\\" + letters[match[0]], text)
 
 
-def _letter(character: str) -> str | None:
-    """The ASCII name of a Greek or a Latin letter."""
+def _letter_name(character: str) -> str | None:
+    """The ASCII name of a Greek or Latin letter, or None for any other character."""
     if character.isascii():
         return character if character.isalpha() else None
     name = unicodedata.name(character, "").replace("LAMDA", "LAMBDA")
     found = re.fullmatch(
         r"(?:GREEK (SMALL|CAPITAL) LETTER|LATIN SMALL LETTER(?= ALPHA)) (\w+)", name
     )
-    return found and (found[2].title() if found[1] == "CAPITAL" else found[2].lower())
+    if found is None:
+        return None
+    return found[2].title() if found[1] == "CAPITAL" else found[2].lower()
 
 
-def _script(character: str) -> str:
-    """'^' for a superscript, '_' for a subscript, and otherwise ''."""
+def _script_mark(character: str) -> str:
+    """Return '^' for a superscript character, '_' for a subscript, and otherwise ''."""
     return {"<super>": "^", "<sub>": "_"}.get(
         unicodedata.decomposition(character).split(" ")[0], ""
     )
 
 
-def _symbols(text: str, position: int) -> Iterator[Token]:
-    """A character outside ASCII, or a whole run of raised or lowered ones."""
-    stop, script = position + 1, _script(text[position])
-    while script and stop < len(text) and _script(text[stop]) == script:
+def _unicode_tokens(text: str, position: int) -> Iterator[Token]:
+    """Tokenise the character at `position`, or the run of superscripts or subscripts that it
+    starts.
+    """
+    stop, script = position + 1, _script_mark(text[position])
+    while script and stop < len(text) and _script_mark(text[stop]) == script:
         stop += 1
     plain = unicodedata.normalize("NFKC", text[position:stop])
     if script or "\N{FRACTION SLASH}" in plain[1:]:
         plain = f"{script}{{{plain}}}"
     for piece in re.findall(r"[0-9]+|\.\.\.|\S", plain):
-        if name := _letter(piece[0]):
+        if name := _letter_name(piece[0]):
             yield Token("name", name, position, stop)
         else:
             kind: Literal["number", "mark"] = "number" if piece[0] in "0123456789" else "mark"
@@ -109,11 +125,11 @@ def _symbols(text: str, position: int) -> Iterator[Token]:
 
 
 def scan(text: str, position: int = 0, stop: int | None = None) -> Iterator[Token]:
-    """The tokens of a text. What only arranges a formula on the page is dropped."""
+    """Yield the tokens of `text[position:stop]`, skipping white space and layout commands."""
     stop = len(text) if stop is None else stop
     while match := _TOKEN.match(text, position, stop):
         word, kind, (start, position) = match[0], match.lastgroup, match.span()
-        if kind == "layout" and word.startswith(("&", "\\\\")) and _in_cases(text, start):
+        if kind == "layout" and word.startswith(("&", "\\\\")) and _inside_cases(text, start):
             yield Token("mark", ",", start, position)
         elif kind == "font":
             yield from scan(text, *match.span("words"))
@@ -127,17 +143,18 @@ def scan(text: str, position: int = 0, stop: int | None = None) -> Iterator[Toke
         elif kind in ("name", "command"):
             yield Token("name", re.sub(r"^\\(var|up(?!silon))?", "", word), start, position)
         elif kind == "mark":
-            for token in _symbols(text, start):
+            for token in _unicode_tokens(text, start):
                 position = token.stop
                 yield token
 
 
-def _in_cases(text: str, position: int) -> bool:
+def _inside_cases(text: str, position: int) -> bool:
+    """Whether a LaTeX `cases` or `array` has begun, in which & and line breaks act as commas."""
     return bool(re.search(r"\\begin\s*\{(d?cases|array)\}", text[:position]))
 
 
-def cut(tokens: list[Token], marks: set[str]) -> list[list[Token]]:
-    """The parts between those of the marks that stand outside all brackets."""
+def split_at(tokens: list[Token], marks: set[str]) -> list[list[Token]]:
+    """Split a list of tokens at each of the `marks` that is outside all brackets."""
     parts: list[list[Token]] = [[]]
     depth = 0
     for token in tokens:
@@ -150,60 +167,71 @@ def cut(tokens: list[Token], marks: set[str]) -> list[list[Token]]:
 
 
 def plain_name(name: str) -> str:
-    """A name in ASCII, as in alpha_1 for a Greek letter with a subscript."""
+    """Convert a name to ASCII. A Greek alpha with the subscript 1 becomes alpha_1."""
     if name.isascii() and "\\" not in name:
         return name
     return "".join(token.text for token in scan(name) if token.text not in ("{", "}"))
 
 
-def separated(text: str, tokens: Sequence[Token], known: Collection[str]) -> list[Token]:
-    """Part names that are run together, as in `ax`, and join a name to its subscript."""
-    parted = [piece for token in tokens for piece in _parted(text, token, known)]
-    joined: list[Token] = []
-    while parted:
-        token = parted.pop(0)
-        if token.kind == "name" and (length := _subscript_length(token, parted)):
-            index = "".join(t.text for t in parted[:length] if t.kind != "mark")
-            if names := [n for n in (f"{token.text}_{index}", token.text + index) if n in known]:
-                token = Token("name", names[0], token.position, parted[length - 1].stop)
-                del parted[:length]
-        joined.append(token)
-    return joined
+def split_names(text: str, tokens: Sequence[Token], known: Collection[str]) -> list[Token]:
+    """Split implicit products such as `ax` into `known` names, and join names to subscripts."""
+    pending = [piece for token in tokens for piece in _split_name(text, token, known)]
+    result: list[Token] = []
+    while pending:
+        token = pending.pop(0)
+        length = _subscript_length(token, pending) if token.kind == "name" else 0
+        if length:
+            index = "".join(t.text for t in pending[:length] if t.kind != "mark")
+            names = [n for n in (f"{token.text}_{index}", token.text + index) if n in known]
+            if names:
+                token = Token("name", names[0], token.position, pending[length - 1].stop)
+                del pending[:length]
+        result.append(token)
+    return result
 
 
 def _subscript_length(name: Token, rest: Sequence[Token]) -> int:
+    """Count the tokens at the start of `rest` that may form a subscript of `name`."""
     texts = [token.text for token in rest]
     if texts[:2] == ["_", "{"] and "}" in texts:
         return texts.index("}") + 1
     if texts[:1] == ["_"] and len(texts) > 1:
         return 2
-    return int(bool(rest) and rest[0].kind == "number" and rest[0].position == name.stop)
+    if rest and rest[0].kind == "number" and rest[0].position == name.stop:
+        return 1
+    return 0
 
 
-def _parted(text: str, token: Token, known: Collection[str]) -> list[Token]:
+def _split_name(text: str, token: Token, known: Collection[str]) -> list[Token]:
+    """Split an unknown word into the fewest known names. A tie is reported as ambiguous."""
     word = token.text
     if token.kind != "name" or word in known or text[token.position : token.stop] != word:
         return [token]
-    if same := [name for name in known if name.replace("_", "") == word.replace("_", "")]:
+    same = [name for name in known if name.replace("_", "") == word.replace("_", "")]
+    if same:  # c_2 and c2 are the same name
         return [token._replace(text=same[0])] if word[-1].isdigit() else [token]
 
     @cache
-    def readings(start: int) -> list[tuple[str, ...]]:
+    def shortest_splits(start: int) -> list[tuple[str, ...]]:
+        """The two shortest ways to write word[start:] as known names and subscripts."""
         if start == len(word):
             return [()]
         index = re.match(r"_|(?<=_)[0-9]+" if word[start - 1] != "_" else "[0-9]+", word[start:])
         heads = [name for name in known if word.startswith(name, start)]
-        heads += [index[0]] if index else []
-        ways = [(head, *rest) for head in heads for rest in readings(start + len(head))]
-        return sorted(ways, key=len)[:2]
+        if index:
+            heads.append(index[0])
+        splits = [(head, *rest) for head in heads for rest in shortest_splits(start + len(head))]
+        return sorted(splits, key=len)[:2]
 
-    ways = readings(0) if len(word) <= 60 else []
-    if len(ways) == 2 and len(ways[0]) == len(ways[1]):
-        first, second = ("*".join(way) for way in ways)
+    splits = shortest_splits(0) if len(word) <= _MAX_SPLIT_LENGTH else []
+    if not splits:
+        return [token]
+    if len(splits) == 2 and len(splits[0]) == len(splits[1]):
+        first, second = ("*".join(split) for split in splits)
         cause = f"{excerpt(word)} may mean {first} or {second}. Write the one that you mean."
-        raise pointing_at(text, token.position, cause)
-    pieces, at = [], token.position
-    for piece in ways[0] if ways else ():
-        pieces.append(next(scan(text, at, at + len(piece))))
-        at += len(piece)
-    return pieces or [token]
+        raise error_at(text, token.position, cause)
+    pieces, position = [], token.position
+    for piece in splits[0]:
+        pieces.append(next(scan(text, position, position + len(piece))))
+        position += len(piece)
+    return pieces

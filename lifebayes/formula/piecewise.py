@@ -1,95 +1,116 @@
-"""A formula in pieces, each followed by its condition, as one call of `if_less`.
+"""Convert a piecewise formula into nested calls of `if_less`, working on its tokens.
 
-The first condition that holds decides, and the last piece takes whatever is left.
+Each piece is followed by its condition. The first condition that holds selects the piece, and the
+last piece applies everywhere else.
 """
 
 import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from lifebayes.formula.lexer import Token, cut, pointing_at, scan
+from lifebayes.formula.lexer import Token, error_at, scan, split_at
 
-_MORE = re.compile(r">|\\g|[\u2265\u2a7e]")
+# The lexer normalises every relation to "<", so these patterns examine the original text.
+_GREATER = re.compile(r">|\\g|[\u2265\u2a7e]")
 _OR_EQUAL = re.compile(r"[<>]=|\\[lg]e|[\u2264\u2265\u2a7d\u2a7e]")
-_OTHER = re.compile(r"!=|\\ne|\\in|[\u2260\u2208]")
+_UNSUPPORTED = re.compile(r"!=|\\ne|\\in|[\u2260\u2208]")
 _INFINITE = ("infty", "inf", "\u221e")
 
 Tokens = list[Token]
 
 
-def is_lone(tokens: Sequence[Token]) -> bool:
-    """Whether this is one name or number, or none, as in a list such as `0, 1, ..., n`."""
+def is_list_item(tokens: Sequence[Token]) -> bool:
+    """Whether the tokens hold at most one name or number, like an item of `0, 1, ..., n`."""
     words = [token.text for token in tokens if token.text not in ("_", "{", "}", "...")]
-    return len(words) <= 1 + any(token.text == "_" for token in tokens)
+    has_subscript = any(token.text == "_" for token in tokens)
+    return len(words) <= (2 if has_subscript else 1)
 
 
-def _filled(template: str, at: Token, **parts: Tokens) -> Tokens:
-    """The template's tokens, as if they were written at `at`, with these parts in brackets."""
+def _from_template(template: str, at: Token, **parts: Tokens) -> Tokens:
+    """Tokenise a template, replacing each single letter by the part of that name, in brackets.
+
+    The template's own tokens take the position of `at`, so that errors point into the user's text.
+    """
     tokens: Tokens = []
     for token in scan(re.sub(r"\b([a-z])\b", r"(\1)", template)):
         tokens += parts.get(token.text, [token._replace(position=at.position, stop=at.position)])
     return tokens
 
 
-def _chosen(text: str, condition: Sequence[Tokens], then: Tokens, otherwise: Tokens) -> Tokens:
-    """`condition` is a relation or a chain of them, and the rest of its list if it has one."""
+def _conditional(text: str, condition: Sequence[Tokens], then: Tokens, otherwise: Tokens) -> Tokens:
+    """Build the tokens of "`then` if `condition`, else `otherwise`".
+
+    `condition[0]` is an equation or a chain of inequalities such as `1 < x <= 2`. An equation may
+    continue as a list, as in `x = 1, 2, ..., n`, whose further items are `condition[1:]`.
+    """
     first, at = condition[0], condition[0][0]
-    if len(sides := cut(first, {"="})) == 2:
-        x, least = sides
-        most = [t for t in condition[-1] if t.text != "..."] if condition[1:] else least
-        if most:
-            then = _filled("if_less(b, x, o, t)", at, x=x, b=most, t=then, o=otherwise)
-        return _filled("if_less(x, a, o, t)", at, x=x, a=least, t=then, o=otherwise)
-    sides = cut(first, {"<"})
+    sides = split_at(first, {"="})
+    if len(sides) == 2:
+        x, lowest = sides
+        highest = [t for t in condition[-1] if t.text != "..."] if condition[1:] else lowest
+        if highest:  # a list that ends in dots has no upper limit
+            then = _from_template("if_less(b, x, o, t)", at, x=x, b=highest, t=then, o=otherwise)
+        return _from_template("if_less(x, a, o, t)", at, x=x, a=lowest, t=then, o=otherwise)
+    sides = split_at(first, {"<"})
     marks = [token for token in first if token.text == "<"]
     for mark, (left, right) in zip(marks, pairwise(sides), strict=False):
-        typed = text[mark.position : mark.stop]
-        if _OTHER.match(typed) or not (left and right):
-            raise pointing_at(text, mark.position, "write this condition with <, <=, >, >= or =.")
-        a, b = (right, left) if _MORE.match(typed) else (left, right)
+        relation = text[mark.position : mark.stop]
+        if _UNSUPPORTED.match(relation) or not (left and right):
+            raise error_at(text, mark.position, "write this condition with <, <=, >, >= or =.")
+        a, b = (right, left) if _GREATER.match(relation) else (left, right)
         if a[-1].text not in _INFINITE and b[-1].text not in _INFINITE:
-            template = "if_less(b, a, o, t)" if _OR_EQUAL.match(typed) else "if_less(a, b, t, o)"
-            then = _filled(template, at, a=a, b=b, t=then, o=otherwise)
+            template = "if_less(b, a, o, t)" if _OR_EQUAL.match(relation) else "if_less(a, b, t, o)"
+            then = _from_template(template, at, a=a, b=b, t=then, o=otherwise)
     return then
 
 
-def _pieces(parts: Sequence[Tokens], variables: set[str]) -> list[list[Tokens]]:
-    """Each formula with the parts that follow it: its condition first, if it has one."""
+def _is_condition(part: Tokens, variables: set[str]) -> bool:
+    """Whether a part is an inequality in one of the variables, or has the form `variable = ...`."""
+    words = [token.text for token in part]
+    if len(split_at(part, {"<"})) > 1:
+        return not variables.isdisjoint(words)
+    return words[1:2] == ["="] and words[0] in variables
 
-    def is_condition(part: Tokens) -> bool:
-        words = [token.text for token in part]
-        about = words if len(cut(part, {"<"})) > 1 else words[: words[1:2] == ["="]]
-        return not variables.isdisjoint(about)
 
+def _group_pieces(parts: Sequence[Tokens], variables: set[str]) -> list[list[Tokens]]:
+    """Group the parts of a line into pieces of the form [formula, condition, further parts...].
+
+    A formula that is followed by something other than a condition is the last piece. Its condition
+    is the empty list.
+    """
     pieces: list[list[Tokens]] = []
-    for part, after in pairwise([*parts, []]):
-        plain = len(cut(part, {"<", "="})) == 1
-        if not pieces or (plain and (is_condition(after) or not is_lone(part))):
+    for part, following in pairwise([*parts, []]):
+        has_no_relation = len(split_at(part, {"<", "="})) == 1
+        is_formula = has_no_relation and (
+            _is_condition(following, variables) or not is_list_item(part)
+        )
+        if not pieces or is_formula:
             pieces.append([part])
-        elif len(pieces[-1]) > 1 or is_condition(part):
+        elif len(pieces[-1]) > 1 or _is_condition(part, variables):
             pieces[-1].append(part)
         else:
             return [*pieces[:-1], [*pieces[-1], [], *parts[parts.index(part) :]]]
     return pieces
 
 
-def joined(text: str, parts: list[Tokens], names: set[str], variable: str) -> list[Tokens]:
-    """The parts of a line, with its pieces as one formula if there are several.
+def join_pieces(text: str, parts: list[Tokens], names: set[str], variable: str) -> list[Tokens]:
+    """Merge the pieces among the comma-separated `parts` of a line into one formula.
 
-    Pieces that are just 0 or 1 lie outside the support, and are left out.
+    The result is that formula followed by the line's local definitions, or `parts` unchanged if the
+    line is not piecewise. A piece that is just 0 or 1 lies outside the support and is dropped.
     """
     if len(parts) < 3:
         return parts
-    *head, first = cut(parts[0], {"="})
-    letters = {token.text for side in head for token in side[2:] if token.kind == "name"}
-    variables = ({*letters, *"tyk"} - names) | {variable}
-    pieces = _pieces([first, *parts[1:]], variables)
-    inner = [p for p in pieces if [t.text for t in p[0]] not in ([], ["0"], ["1"])]
-    if len(inner) < 2 or not all(p[1:] and p[1] for p in inner[:-1]):
+    *left_sides, first = split_at(parts[0], {"="})
+    arguments = {token.text for side in left_sides for token in side[2:] if token.kind == "name"}
+    variables = ({*arguments, "t", "y", "k"} - names) | {variable}
+    pieces = _group_pieces([first, *parts[1:]], variables)
+    kept = [piece for piece in pieces if [t.text for t in piece[0]] not in ([], ["0"], ["1"])]
+    if len(kept) < 2 or not all(len(piece) > 1 and piece[1] for piece in kept[:-1]):
         return parts
-    formula = inner[-1][0]
-    for body, condition, *rest in reversed(inner[:-1]):
-        listed = [condition, *(part for part in rest if is_lone(part))]
-        formula = _chosen(text, listed, body, formula)
-    named = [part for piece in pieces for part in piece[2:] if len(cut(part, {"="})) > 1]
-    return [parts[0][: len(parts[0]) - len(first)] + formula, *named]
+    formula = kept[-1][0]
+    for body, condition, *rest in reversed(kept[:-1]):
+        items = [condition, *(part for part in rest if is_list_item(part))]
+        formula = _conditional(text, items, body, formula)
+    definitions = [part for piece in pieces for part in piece[2:] if len(split_at(part, {"="})) > 1]
+    return [parts[0][: len(parts[0]) - len(first)] + formula, *definitions]

@@ -1,9 +1,10 @@
-"""The series of a formula at an end of its support, in whatever becomes small there.
+"""Asymptotic series of an expression at an endpoint of the support.
 
-A part that has no Taylor series at the end, such as x^a at 0 or exp(-x) at infinity, is an atom.
-Each atom is multiplied by a power of a bookkeeping number, the formula is expanded in that number,
-and it is then set to 1. So a term is a formula in the atoms and the parameters. Terms that cancel
-at every trial value are left out, and what remains is free of cancellation.
+A subexpression that has no Taylor series at the endpoint, such as x^a at 0 or exp(-x) at infinity,
+is called an atom. As in perturbation theory, each atom is multiplied by a power of a formal small
+parameter, the expression is expanded in that parameter, and the parameter is then set to 1. Each
+term of the series is therefore an expression in the atoms and the distribution's parameters. Terms
+that cancel at every trial value are dropped, so the sum of the others is free of cancellation.
 """
 
 from __future__ import annotations
@@ -19,170 +20,205 @@ import numpy as np
 
 from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import ONE, ZERO, Expr, combine, symbol
-from lifebayes.formula.endpoint_probe import Approach
+from lifebayes.formula.endpoint_probe import EndpointProbe
 
+# A series is used only where the plain form has lost five digits. The expansion variable is small
+# there, so a few terms are enough, and each further term makes the expression graph larger.
 TERMS = 9
-_MOST_CANCELLED = 8
+_MAX_CANCELLED_TERMS = 8  # extra terms to compute, because the leading ones may cancel
 _ARGUMENT = symbol("argument of a series", wide=True)
 
-Atom = Callable[[Expr], tuple[Expr, Expr]]  # the limit and the rest of what has no series
+# Splits an atom into its limit at the endpoint and the remainder.
+AtomSplitter = Callable[[Expr], tuple[Expr, Expr]]
 
 
-class Series(NamedTuple):
-    """Terms of consecutive orders, of which the `first` is the lowest."""
+class TruncatedSeries(NamedTuple):
+    """The terms of a series, of consecutive orders from `lowest_order`, which may be negative."""
 
-    first: int
+    lowest_order: int
     terms: tuple[Expr, ...]
 
     def term(self, order: int) -> Expr:
-        return self.terms[order - self.first] if order >= self.first else ZERO
+        return self.terms[order - self.lowest_order] if order >= self.lowest_order else ZERO
 
 
-def _trimmed(first: int, terms: Sequence[Expr]) -> Series:
+def _trimmed(lowest_order: int, terms: Sequence[Expr]) -> TruncatedSeries:
+    """Build a series without its leading zero terms."""
     zeros = next((k for k, term in enumerate(terms) if term is not ZERO), len(terms))
-    return Series(first + zeros, tuple(terms[zeros:]))
+    return TruncatedSeries(lowest_order + zeros, tuple(terms[zeros:]))
 
 
-def _multiplied_out(node: Expr) -> Expr:
-    """A sum of products of no sums, so that like terms collect as derivatives are repeated."""
+def _expanded(node: Expr) -> Expr:
+    """Multiply out products of sums, so that like terms collect in repeated derivatives."""
     if node.kind == "sum":
-        return combine(((_multiplied_out(term), w) for term, w in node.parts), node.value)
+        return combine(((_expanded(term), w) for term, w in node.parts), node.value)
     for base, power in node.factors()[1]:
         if base.kind == "sum" and base.wide and power > 0:
             rest = node / base
-            parts = ((_multiplied_out(rest * term), w) for term, w in base.parts)
-            return combine([*parts, (_multiplied_out(rest), base.value)])
+            parts = ((_expanded(rest * term), w) for term, w in base.parts)
+            return combine([*parts, (_expanded(rest), base.value)])
     return node
 
 
 @cache
-def _derivative(shape: Expr, order: int) -> Expr:
-    return _multiplied_out(_derivative(shape, order - 1).diff(_ARGUMENT)) if order else shape
+def _derivative(function: Expr, order: int) -> Expr:
+    return _expanded(_derivative(function, order - 1).diff(_ARGUMENT)) if order else function
 
 
-def taylor(approach: Approach, node: Expr, at: Expr, size: int) -> list[Expr] | None:
-    """The Taylor coefficients of a function of one varying argument, if it has them `at` this."""
+def taylor(probe: EndpointProbe, node: Expr, at: Expr, n_terms: int) -> list[Expr] | None:
+    """The first `n_terms` Taylor coefficients of a function call around the point `at`.
+
+    The expansion is in the one argument of `node` that depends on x. The result is None if a
+    derivative is not finite there.
+    """
     assert node.function
-    shape = node.function(*(_ARGUMENT if arg.wide else arg for arg in node.args))
+    function = node.function(*(_ARGUMENT if arg.wide else arg for arg in node.args))
     coefficients = []
-    for k in range(size):
-        value = _derivative(shape, k).substitute({_ARGUMENT: at})
-        if not np.isfinite(approach.path(value)).all():
+    for k in range(n_terms):
+        value = _derivative(function, k).substitute({_ARGUMENT: at})
+        if not np.isfinite(probe.path(value)).all():
             return None
-        coefficients.append(approach.snapped(value) / math.factorial(k))
+        coefficients.append(probe.zero_if_negligible(value) / math.factorial(k))
     return coefficients
 
 
-def expansion(approach: Approach, node: Expr, atom: Atom, deep: bool) -> tuple[Expr, ...]:
-    """The leading terms of a formula. If `deep`, the powers and logs of sums are opened too."""
-    survey = _Expansion(approach, atom, deep, 4, {})
-    survey.of(node)
-    orders = approach.orders(survey.atoms)
-    for size in (TERMS + 2, TERMS + _MOST_CANCELLED):
-        if len(terms := _Expansion(approach, atom, deep, size, orders).of(node).terms) >= TERMS:
+def expansion(
+    probe: EndpointProbe, node: Expr, split_atom: AtomSplitter, expand_exp_log: bool
+) -> tuple[Expr, ...]:
+    """The leading nonzero terms, at most `TERMS` of them, of an expression at the endpoint.
+
+    With `expand_exp_log`, exponentials, logarithms and hence real powers are expanded even where
+    their argument is singular. Otherwise they are atoms.
+    """
+    # A short first pass collects the atoms, so that their relative orders can be measured.
+    first_pass = _SeriesBuilder(probe, split_atom, expand_exp_log, 4, {})
+    first_pass.of(node)
+    orders = probe.orders(first_pass.atoms)
+    for n_terms in (TERMS + 2, TERMS + _MAX_CANCELLED_TERMS):
+        terms = _SeriesBuilder(probe, split_atom, expand_exp_log, n_terms, orders).of(node).terms
+        if len(terms) >= TERMS:
             break
     return terms[:TERMS]
 
 
 @dataclass
-class _Expansion:
-    approach: Approach
-    atom: Atom
-    deep: bool
-    size: int
+class _SeriesBuilder:
+    """Arithmetic on truncated series. `of(node)` returns the series of an expression.
+
+    `orders` gives the power of the formal parameter for each atom, and is 1 by default.
+    """
+
+    probe: EndpointProbe
+    split_atom: AtomSplitter
+    expand_exp_log: bool
+    n_terms: int
     orders: Mapping[Expr, int]
 
     def __post_init__(self) -> None:
         self.atoms: list[Expr] = []
         self.of = cache(self._of)
 
-    def _single(self, term: Expr, order: int = 0) -> Series:
-        return Series(order, (term, *[ZERO] * (self.size - 1)))
+    def _monomial(self, term: Expr, order: int = 0) -> TruncatedSeries:
+        return TruncatedSeries(order, (term, *[ZERO] * (self.n_terms - 1)))
 
     def _convolved(self, a: Sequence[Expr], b: Sequence[Expr], k: int) -> Expr:
+        """Term k of the Cauchy product of two series."""
         pairs = ((a[j], b[k - j]) for j in range(k + 1))
-        return self.approach.total(p * q for p, q in pairs if ZERO not in (p, q))
+        return self.probe.total(p * q for p, q in pairs if ZERO not in (p, q))
 
-    def _times(self, a: Series, b: Series) -> Series:
-        size = min(len(a.terms), len(b.terms))
-        terms = (self._convolved(a.terms, b.terms, k) for k in range(size))
-        return Series(a.first + b.first, tuple(terms))
+    def _times(self, a: TruncatedSeries, b: TruncatedSeries) -> TruncatedSeries:
+        n_terms = min(len(a.terms), len(b.terms))
+        terms = (self._convolved(a.terms, b.terms, k) for k in range(n_terms))
+        return TruncatedSeries(a.lowest_order + b.lowest_order, tuple(terms))
 
-    def _inverse(self, a: Series) -> Series:
-        terms = [1 / lead for lead in a.terms[:1]]
+    def _reciprocal(self, a: TruncatedSeries) -> TruncatedSeries:
+        terms = [1 / leading for leading in a.terms[:1]]
         for k in range(len(a.terms) - 1):
             terms.append(-terms[0] * self._convolved(a.terms[1:], terms, k))
-        return Series(-a.first, tuple(terms))
+        return TruncatedSeries(-a.lowest_order, tuple(terms))
 
-    def _sum(self, parts: Sequence[tuple[Series, float]]) -> Series:
+    def _sum(self, parts: Sequence[tuple[TruncatedSeries, float]]) -> TruncatedSeries:
+        """The weighted sum of series, up to the highest order that all of them have."""
         parts = [(series, weight) for series, weight in parts if series.terms[:1] != (ZERO,)]
-        first = min((series.first for series, _ in parts), default=0)
-        stop = min((series.first + len(series.terms) for series, _ in parts), default=0)
-        terms = [self.approach.total(w * s.term(k) for s, w in parts) for k in range(first, stop)]
-        return _trimmed(first, terms)
+        lowest_order = min((series.lowest_order for series, _ in parts), default=0)
+        stop = min((series.lowest_order + len(series.terms) for series, _ in parts), default=0)
+        terms = [
+            self.probe.total(w * s.term(k) for s, w in parts) for k in range(lowest_order, stop)
+        ]
+        return _trimmed(lowest_order, terms)
 
-    def _log(self, a: Series) -> Series:
-        """The log of the leading term is kept whole, though it grows."""
-        ratio = Series(0, (ONE, *(term / a.terms[0] for term in a.terms[1:])))
+    def _log(self, a: TruncatedSeries) -> TruncatedSeries:
+        """Expand log(a) as log(leading term) + log(1 + ...). The first part counts as order 0."""
+        ratio = TruncatedSeries(0, (ONE, *(term / a.terms[0] for term in a.terms[1:])))
         rest = self._composed(fn.LOG(_ARGUMENT), ratio)
         assert rest
-        return self._sum([(self._single(fn.log(a.terms[0])), 1), (rest, 1)])
+        return self._sum([(self._monomial(fn.log(a.terms[0])), 1), (rest, 1)])
 
-    def _exp(self, a: Series) -> Series:
-        """The terms that do not vanish make one atom."""
-        lead, small = a.terms[: 1 - a.first], a.terms[1 - a.first :]
-        rest = self._composed(fn.EXP(_ARGUMENT), Series(1, small))
+    def _exp(self, a: TruncatedSeries) -> TruncatedSeries:
+        """Expand exp(a). The exponential of the terms that do not vanish becomes one atom."""
+        leading, small = a.terms[: 1 - a.lowest_order], a.terms[1 - a.lowest_order :]
+        rest = self._composed(fn.EXP(_ARGUMENT), TruncatedSeries(1, small))
         assert rest
-        return self._times(self._atom(fn.exp(combine((term, 1) for term in lead))), rest)
+        return self._times(self._atom(fn.exp(combine((term, 1) for term in leading))), rest)
 
-    def _atom(self, node: Expr) -> Series:
-        limit, rest = self.atom(node)
+    def _atom(self, node: Expr) -> TruncatedSeries:
+        """The series of an atom: its limit, and its remainder as one term of the proper order."""
+        limit, rest = self.split_atom(node)
         self.atoms.append(rest)
-        order = self.orders.get(rest, 1) * -self.approach.trend(rest)
-        return self._sum([(self._single(limit), 1), (self._single(rest, order), 1)])
+        order = self.orders.get(rest, 1) * -self.probe.trend(rest)
+        return self._sum([(self._monomial(limit), 1), (self._monomial(rest, order), 1)])
 
-    def _of(self, node: Expr) -> Series:
+    def _of(self, node: Expr) -> TruncatedSeries:
         if not node.wide:
-            return self._single(node)
+            return self._monomial(node)
         if node.kind == "sum":
             parts = [(self.of(term), weight) for term, weight in node.parts]
-            return self._sum([(self._single(ONE * node.value), 1), *parts])
+            return self._sum([(self._monomial(ONE * node.value), 1), *parts])
         if node.kind == "product":
             factors = [
-                self.of(base) if power > 0 else self._inverse(self.of(base))
+                self.of(base) if power > 0 else self._reciprocal(self.of(base))
                 for base, power in node.parts
                 for _ in range(abs(int(power)))
             ]
             return reduce(self._times, factors)
         if node.function is fn.INV_EXPM1:
-            return self._inverse(self.of(fn.EXPM1(*node.args)))
-        if node.function is fn.LOG1MEXP and self.approach.trend(node.args[0]) <= 0:
+            return self._reciprocal(self.of(fn.EXPM1(*node.args)))
+        if node.function is fn.LOG1MEXP and self.probe.trend(node.args[0]) <= 0:
             return self._call(fn.LOG(-fn.EXPM1(-node.args[0]))) or self._atom(node)
-        if node.function in (fn.LOG1P, fn.SOFTPLUS) and self.approach.trend(node) > 0:
+        if node.function in (fn.LOG1P, fn.SOFTPLUS) and self.probe.trend(node) > 0:
             step = node.args[0] if node.function is fn.LOG1P else fn.EXP(*node.args)
             return self._call(fn.LOG(1 + step)) or self._atom(node)
         return self._call(node) or self._atom(node)
 
-    def _call(self, node: Expr) -> Series | None:
+    def _call(self, node: Expr) -> TruncatedSeries | None:
+        """The series of a function call, or None if the call must be treated as an atom."""
         varying = [arg for arg in node.args if arg.wide]
-        if len(varying) != 1 or not (inner := self.of(varying[0])).terms:
+        if len(varying) != 1:
             return None
-        tame = inner.first >= 0 and not inner.term(0).wide
-        if self.deep and node.function is fn.LOG and (inner.first or not tame):
+        inner = self.of(varying[0])
+        if not inner.terms:
+            return None
+        is_regular = inner.lowest_order >= 0 and not inner.term(0).wide
+        if (
+            self.expand_exp_log
+            and node.function is fn.LOG
+            and (inner.lowest_order or not is_regular)
+        ):
             return self._log(inner)
-        if self.deep and node.function in (fn.EXP, fn.EXPM1) and not tame:
-            less = self._single(-ONE if node.function is fn.EXPM1 else ZERO)
-            return self._sum([(self._exp(inner), 1), (less, 1)])
-        return self._composed(node, inner) if tame else None
+        if self.expand_exp_log and node.function in (fn.EXP, fn.EXPM1) and not is_regular:
+            offset = self._monomial(-ONE if node.function is fn.EXPM1 else ZERO)
+            return self._sum([(self._exp(inner), 1), (offset, 1)])
+        return self._composed(node, inner) if is_regular else None
 
-    def _composed(self, node: Expr, inner: Series) -> Series | None:
-        size = min(inner.first + len(inner.terms), self.size + inner.first)
-        coefficients = taylor(self.approach, node, inner.term(0), size)
+    def _composed(self, node: Expr, inner: TruncatedSeries) -> TruncatedSeries | None:
+        """Substitute the series `inner` into the Taylor series of the function of `node`."""
+        n_terms = min(inner.lowest_order + len(inner.terms), self.n_terms + inner.lowest_order)
+        coefficients = taylor(self.probe, node, inner.term(0), n_terms)
         if coefficients is None:
             return None
-        step = [ZERO, *(inner.term(order) for order in range(1, size))]
-        powers = [[ONE, *[ZERO] * (size - 1)]]
+        step = [ZERO, *(inner.term(order) for order in range(1, n_terms))]
+        powers = [[ONE, *[ZERO] * (n_terms - 1)]]
         for _ in coefficients[1:]:
-            powers.append([self._convolved(powers[-1], step, k) for k in range(size)])
+            powers.append([self._convolved(powers[-1], step, k) for k in range(n_terms)])
         columns = zip(*powers, strict=True)
-        return _trimmed(0, [self.approach.total(map(mul, coefficients, k)) for k in columns])
+        return _trimmed(0, [self.probe.total(map(mul, coefficients, k)) for k in columns])

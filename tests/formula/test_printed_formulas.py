@@ -119,9 +119,9 @@ def test_damaged_formulas_are_refused_or_read_back_the_same():
         text = generator.choice(texts)
         for _ in range(generator.randint(1, 3)):
             other = generator.choice(texts)
-            cut, start = generator.randrange(len(text) + 1), generator.randrange(len(other))
+            split_at, start = generator.randrange(len(text) + 1), generator.randrange(len(other))
             piece = other[start : start + generator.randrange(7)]
-            text = text[:cut] + piece + text[cut + generator.randrange(4) :]
+            text = text[:split_at] + piece + text[split_at + generator.randrange(4) :]
         try:
             plain = reading(text)
         except InputError:
