@@ -1,4 +1,8 @@
-"""The built-in families. A baseline is written just as a user's own distribution is."""
+"""The catalogue of built-in families.
+
+A `Baseline` is written in the same formula language as a user's own distribution. A `Generated`
+entry gives a name to a generator applied to another entry.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -20,25 +24,34 @@ from lifebayes.formula.compile import expression
 
 @dataclass(frozen=True)
 class Baseline:
-    parameters: str  # each is positive, except a mu that goes with a sigma
+    """A family that is defined by the formula of its CDF."""
+
+    parameters: str  # separated by spaces; all are positive, except a mu that goes with a sigma
     cdf: str
     quantile: str | None = None
     mean: str | None = None
     tail_index: str | None = None  # moments exist below this order
-    limits: Mapping[str, str] = field(default_factory=dict)
+    limits: Mapping[str, str] = field(default_factory=dict)  # see `Family.limits`
     support: Support = POSITIVE
-    stabler: Callable[[Family], Family] = lambda family: family  # than what the CDF's text gives
+    # Replaces formulas that would lose accuracy if they were derived from the text of the CDF.
+    stabilize: Callable[[Family], Family] = lambda family: family
 
     def build(self, name: str) -> Family:
         names = self.parameters.split()
         parameters = [real(p) if p == "mu" and "sigma" in names else Parameter(p) for p in names]
         family = from_formula(name, parameters, "cdf", self.cdf, self.support)
         quantile = quantile_formula(self.quantile, parameters) if self.quantile else None
-        return self.stabler(replace(family, quantile=quantile))
+        return self.stabilize(replace(family, quantile=quantile))
 
 
 @dataclass(frozen=True)
 class Generated:
+    """A generator applied to a baseline, with the parameter names and order of the literature.
+
+    `renames` maps the generator's names to those in `parameters`. The remaining fields are as in
+    `Baseline`.
+    """
+
     parameters: str
     generator: Callable[[Family], Family]
     baseline: str
@@ -54,10 +67,13 @@ class Generated:
 
 
 def _inverse_gaussian(family: Family) -> Family:
-    """In logs, since exp(2 shape/mean) overflows and the two terms of the density cancel."""
+    """Rewrite the inverse Gaussian on the log scale.
+
+    In the textbook CDF, exp(2 shape/mean) overflows, and the two terms of its derivative cancel.
+    """
     mean, shape = (parameter.symbol for parameter in family.parameters)
-    z, mirror = (power(shape / X, 0.5) * (X / mean + sign) for sign in (-1, 1))
-    second = 2 * shape / mean + LOG_NDTR(-mirror)
+    z, reflected = (power(shape / X, 0.5) * (X / mean + sign) for sign in (-1, 1))
+    second = 2 * shape / mean + LOG_NDTR(-reflected)
     return replace(
         family,
         logpdf=log(shape / X**3) / 2 - LOG_ROOT_TWO_PI - shape * (X / mean - 1) ** 2 / (2 * X),
@@ -203,7 +219,7 @@ CATALOGUE: dict[str, Baseline | Generated] = {
         "mu lambda",
         cdf="Phi(sqrt(lambda/x)*(x/mu - 1)) + exp(2*lambda/mu)*Phi(-sqrt(lambda/x)*(x/mu + 1))",
         mean="mu",
-        stabler=_inverse_gaussian,
+        stabilize=_inverse_gaussian,
     ),
     "birnbaum_saunders": Baseline(
         "shape scale",
@@ -266,9 +282,11 @@ CATALOGUE: dict[str, Baseline | Generated] = {
     ),
 }
 
-SAME = {"power_rayleigh": "weibull"}  # one family, in other parameters
-SCREENED = tuple(name for name in CATALOGUE if name not in SAME)  # by --dist all
+# Families that are another entry with different parameters. `--dist all` fits only the others.
+SAME = {"power_rayleigh": "weibull"}
+SCREENED = tuple(name for name in CATALOGUE if name not in SAME)
 
+# Baselines that entries of the catalogue need, but that users cannot name.
 _BUILDING_BLOCKS = {
     "_rayleigh_by_rate": Baseline(
         "theta", cdf="1 - exp(-theta*x^2)", quantile="sqrt(-log(1 - p)/theta)"
@@ -293,6 +311,7 @@ ALIASES = {
 
 @cache
 def builtin(name: str) -> Family:
+    """Build the family of this name. Its mean is infinite where its tail index is at most 1."""
     entry = (CATALOGUE | _BUILDING_BLOCKS)[name]
     family = entry.build(name)
     symbols = symbols_of(family.parameters)

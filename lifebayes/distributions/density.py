@@ -1,4 +1,4 @@
-"""A family that is known by its density alone, or by its mass function."""
+"""Derive the CDF by numerical integration, for a family defined by its density or mass function."""
 
 import math
 from collections.abc import Mapping
@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lifebayes.distributions.checks import most_readable
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.support import Support
 from lifebayes.expr import functions as fn
@@ -15,13 +16,15 @@ from lifebayes.expr.tape import evaluate_all
 from lifebayes.numerics.adaptive_quadrature import Axis
 from lifebayes.numerics.arrays import ignore_fp_errors
 
-_T = symbol("place on the line", wide=True)
+_T = symbol("place on the line", wide=True)  # the variable t of `UnconstrainedMap`
+_ROUNDING = 1e-12  # a density may be this far below 0 through rounding error
 
 
-def _on_line(support: Support, logpdf: Expr) -> tuple[Expr, Expr]:
-    """`Support.line` as formulas: the log density of t, and t in terms of x.
+def _unconstrained_density(support: Support, logpdf: Expr) -> tuple[Expr, Expr]:
+    """Change the variable as `UnconstrainedMap` does. Return t's log density, and t in terms of x.
 
-    Each half is measured from its own end, so that 1 - x keeps its digits beside x = 1.
+    Each half of a finite support is measured from its own endpoint, so that 1 - x stays accurate
+    near x = 1.
     """
     x, low, high = support.x, support.low, support.high
 
@@ -42,8 +45,8 @@ def _on_line(support: Support, logpdf: Expr) -> tuple[Expr, Expr]:
     return at(sinh, fn.softplus(2 * _T) - _T - math.log(2)), fn.ASINH(x)
 
 
-class Integrated:
-    """The CDF that follows from a family's `logpdf`."""
+class IntegratedDensity:
+    """Integrates or sums a family's `logpdf`. The attribute `family` has the resulting CDF."""
 
     def __init__(self, family: Family) -> None:
         support, symbols = family.support, [p.symbol for p in family.parameters]
@@ -51,24 +54,25 @@ class Integrated:
             self._tails = Tails(family.logpdf, family.x, symbols, Axis(True, *support.outer_bounds))
             self._limit = family.x
         else:
-            log_density, self._limit = _on_line(support, family.logpdf)
+            log_density, self._limit = _unconstrained_density(support, family.logpdf)
             self._tails = Tails(log_density, _T, symbols, Axis())
-        log_f, log_s = self._tails.logs(self._limit)
+        logcdf, logsf = self._tails.logs(self._limit)
         self.family = replace(
-            family, logcdf_fast=log_f, logsf_fast=log_s, absolute_accuracy_only=True
+            family, logcdf_fast=logcdf, logsf_fast=logsf, absolute_accuracy_only=True
         )
 
     @ignore_fp_errors
-    def fault(self, pdf: Expr, values: Mapping[str, float]) -> str | None:
-        """Why this is no density at these values, if it is none."""
+    def check_total_mass(self, pdf: Expr, values: Mapping[str, float]) -> str | None:
+        """Describe how the density is negative or fails to integrate to 1, or return None."""
         support = self.family.support
         x = np.unique(support.grid(values)[::8])
         density, limits = evaluate_all([pdf, self._limit], {**values, "x": x})
-        if (negative := np.flatnonzero(density < -1e-12)).size:
-            i = min(negative, key=lambda i: abs(np.log(abs(x[i]))))
+        negative = density < -_ROUNDING
+        if negative.any():
+            i = most_readable(x, negative)
             return f"it is {density[i]:.4g} at x = {x[i]:.4g}, below 0"
         total = self._tails.total(limits, [values[n] for n in self.family.names])
         if abs(total - 1) < TOLERANCE:
             return None
-        verb = "sum" if support.discrete else "integral"
-        return f"its {verb} is {total:.7g}" if total < 1e30 else f"its {verb} diverges"
+        operation = "sum" if support.discrete else "integral"
+        return f"its {operation} is {total:.7g}" if total < 1e30 else f"its {operation} diverges"

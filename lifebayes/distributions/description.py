@@ -1,4 +1,4 @@
-"""What `describe` reports of a distribution: its shape in words, its numbers, and the checks."""
+"""The content of `lifebayes describe`: quantiles, moments, hazard shape and consistency checks."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -12,10 +12,19 @@ from lifebayes.distributions.family import Family
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.model import Model
 from lifebayes.expr.functions import exp
-from lifebayes.numerics.arrays import Array, ignore_fp_errors
+from lifebayes.numerics.arrays import LOG_MAX_FLOAT, Array, ignore_fp_errors
 
 PROBABILITIES = (0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99)
 
+_FLAT_LOG_HAZARD = 1e-9  # a smaller step of the log hazard is rounding error
+_MIN_TAIL_POINTS = 60  # a tail that underflows within fewer points is lighter than any power
+# A moment whose order is this close to the estimated tail index may come out finite or infinite.
+_TAIL_INDEX_MARGIN = 0.05
+# The quadrature is far more accurate than these, so a larger discrepancy is a real one.
+_MEAN_TOLERANCE = 1e-5
+_MASS_TOLERANCE = 1e-6
+
+# The name of each sequence of rising (1) and falling (-1) stretches of the hazard.
 _SHAPES = {
     (): "constant",
     (1,): "increasing",
@@ -27,6 +36,8 @@ _SHAPES = {
 
 @dataclass(frozen=True)
 class DistributionCheck:
+    """The outcome of one consistency check, with a phrase that explains it."""
+
     name: str
     passed: bool
     detail: str
@@ -34,7 +45,10 @@ class DistributionCheck:
 
 @dataclass(frozen=True)
 class Description:
-    """`assumed` names the parameters whose values are only examples. NaN means undefined."""
+    """All that `describe` reports. A property that is undefined is NaN.
+
+    `assumed` names the parameters that the user left out and that were given example values.
+    """
 
     distribution: Distribution
     assumed: list[str]
@@ -46,23 +60,29 @@ class Description:
 
 @ignore_fp_errors
 def hazard_shape(distribution: Distribution) -> str:
-    """Read off the hazard between the quantiles 1e-6 and 1 - 1e-6."""
-    shares = (1 - distribution._never) / (1 + np.exp(-np.linspace(-13.8, 13.8, 401)))
-    times, (low, high) = distribution.ppf(shares), distribution.support()
+    """Name the shape of the hazard between the quantiles 1e-6 and 1 - 1e-6."""
+    probabilities = (1 - distribution._never) / (1 + np.exp(-np.linspace(-13.8, 13.8, 401)))
+    times = distribution.ppf(probabilities)
     if distribution._family.support.discrete:
         times = np.unique(times)
-    else:  # beside an end that is not 0, rounding would show as turns
-        clear = [
-            ~(np.abs(times - end) < 1e-6 * abs(end)) for end in (low, high) if abs(end) < np.inf
-        ]
-        times = times[np.logical_and.reduce([np.isfinite(times), *clear])]
+    else:
+        times = times[np.isfinite(times)]
+        # Close to a nonzero endpoint, rounding error would look like turning points.
+        for end in filter(math.isfinite, distribution.support()):
+            times = times[np.abs(times - end) >= 1e-6 * abs(end)]
     steps = np.diff(distribution.log_hazard(times))
-    turns = tuple(int(sign) for sign, _ in groupby(np.sign(steps[np.abs(steps) > 1e-9])))
-    return _SHAPES.get(turns) or ", then ".join("rises" if t > 0 else "falls" for t in turns)
+    signs = np.sign(steps[np.abs(steps) > _FLAT_LOG_HAZARD])
+    directions = tuple(int(sign) for sign, _ in groupby(signs))
+    if directions in _SHAPES:
+        return _SHAPES[directions]
+    return ", then ".join("rises" if direction > 0 else "falls" for direction in directions)
 
 
 def tail_index(distribution: Distribution) -> float:
-    """The order below which moments exist: the limiting slope of a tail's -log against log x."""
+    """The order below which moments exist: the limiting slope of -log S against log x.
+
+    On the real line it is the smaller of the indices of the two tails.
+    """
     if distribution._never:
         return 0.0
     tails = zip(distribution.support(), (distribution.logcdf, distribution.logsf), strict=True)
@@ -74,55 +94,67 @@ def tail_index(distribution: Distribution) -> float:
 def _tail_slope(
     distribution: Distribution, end: float, log_tail: Callable[[Array], Array]
 ) -> float:
-    size = np.abs(distribution.ppf([0.25, 0.5, 0.75])).max() or 1.0
-    logs = np.log(size) + np.geomspace(0.1, 650, 200)
-    depth = -log_tail(np.sign(end) * np.exp(logs))
-    # Up to where S may have underflowed, or a part of the formula overflowed.
-    usable = np.logical_and.accumulate(np.abs(depth) < 690)
-    if usable.sum() < 60:
+    """Estimate the index of one tail from its slope on a log-log scale over two distant ranges.
+
+    A power tail has the same slope over both, to within a fifth. A slope that is still growing
+    gives the index infinity, and one that is still shrinking gives 0.
+    """
+    scale = np.abs(distribution.ppf([0.25, 0.5, 0.75])).max() or 1.0
+    log_x = np.log(scale) + np.geomspace(0.1, 650, 200)
+    minus_log_tail = -log_tail(np.sign(end) * np.exp(log_x))
+    # Stop where the tail may have underflowed, or a part of its formula overflowed.
+    n_usable = np.logical_and.accumulate(np.abs(minus_log_tail) < LOG_MAX_FLOAT).sum()
+    if n_usable < _MIN_TAIL_POINTS:
         return math.inf
-    picked = usable.sum() - np.array([32, 17, 2])  # each about three times as far as the last
-    near, far = np.diff(depth[picked]) / np.diff(logs[picked])
+    picked = n_usable - np.array([32, 17, 2])  # log x about doubles from each to the next
+    near, far = np.diff(minus_log_tail[picked]) / np.diff(log_x[picked])
     if not far < 1.2 * near:
         return math.inf
     return float(far) if far > 0.8 * near else 0.0
 
 
-def _moments(distribution: Distribution) -> DistributionCheck:
-    """The moments are integrals of the density. They must be finite just where the tails say so,
-    and the mean must be the area that the CDF gives."""
+def _check_moments(distribution: Distribution) -> DistributionCheck:
+    """Compare the moments, which are integrals of the density, with what the CDF implies.
+
+    They must be finite exactly below the tail index, and the mean must equal the area under the
+    survival function.
+    """
     index = tail_index(distribution)
-    found = f"finite below order {index:.3g} only" if index else "none of positive order is finite"
-    found = "all of positive order are finite" if index == math.inf else found
+    if index == math.inf:
+        summary = "all of positive order are finite"
+    elif index:
+        summary = f"finite below order {index:.3g} only"
+    else:
+        summary = "none of positive order is finite"
     moments = distribution.moment([1, 2, 3, 4])
     for order, value in enumerate(moments, 1):
-        if abs(order - index) > 0.05 and math.isfinite(value) != (order < index):
-            return DistributionCheck(
-                "moments", False, f"{found}, but that of order {order} came out {value:g}"
-            )
-    if index > 1.05:
+        if abs(order - index) > _TAIL_INDEX_MARGIN and math.isfinite(value) != (order < index):
+            detail = f"{summary}, but that of order {order} came out {value:g}"
+            return DistributionCheck("moments", False, detail)
+    if index > 1 + _TAIL_INDEX_MARGIN:
+        # E[X] = t + S(t) E[X - t | X > t] - F(t) E[t - X | X <= t]
         t = distribution.median()
-        shares = np.array([distribution.sf(t), -distribution.cdf(t)])
-        sides = shares * [distribution.mean_residual_life(t), distribution.mean_waiting_time(t)]
-        sides = sides[shares != 0]
-        area, size = t + sides.sum(), abs(t) + np.abs(sides).sum()
+        weights = np.array([distribution.sf(t), -distribution.cdf(t)])
+        areas = weights * [distribution.mean_residual_life(t), distribution.mean_waiting_time(t)]
+        areas = areas[weights != 0]
+        from_cdf, scale = t + areas.sum(), abs(t) + np.abs(areas).sum()
         for mean in (moments[0], distribution.mean()):
-            if not abs(mean - area) <= 1e-5 * size:
-                return DistributionCheck(
-                    "moments", False, f"the mean is {mean:.6g}, but the CDF gives {area:.6g}"
-                )
-    return DistributionCheck("moments", True, found)
+            if not abs(mean - from_cdf) <= _MEAN_TOLERANCE * scale:
+                detail = f"the mean is {mean:.6g}, but the CDF gives {from_cdf:.6g}"
+                return DistributionCheck("moments", False, detail)
+    return DistributionCheck("moments", True, summary)
 
 
-def _density(family: Family, distribution: Distribution) -> DistributionCheck:
+def _check_density(family: Family, distribution: Distribution) -> DistributionCheck:
+    """Check that the density is the derivative of the CDF and has the right total mass."""
     values, discrete = distribution.parameters, family.support.discrete
-    if not discrete and (
-        fault := checks.density_fault(family, values, exp(family.logcdf_fast).diff(family.x))
-    ):
-        return DistributionCheck("density", False, fault)
+    if not discrete:
+        problem = checks.check_density(family, values, exp(family.logcdf_fast).diff(family.x))
+        if problem:
+            return DistributionCheck("density", False, problem)
     mass, total = float(distribution.incomplete_moment(0, np.inf)), 1 - distribution._never
     adds = "sums" if discrete else "integrates"
-    if not abs(mass - total) < 1e-6:
+    if not abs(mass - total) < _MASS_TOLERANCE:
         return DistributionCheck("density", False, f"it {adds} to {mass:.6g}, not {total:.6g}")
     slope = "step" if discrete else "derivative"
     return DistributionCheck(
@@ -130,31 +162,36 @@ def _density(family: Family, distribution: Distribution) -> DistributionCheck:
     )
 
 
-def _checks(family: Family, distribution: Distribution) -> list[DistributionCheck]:
-    rise = checks.check_cdf(family, distribution.parameters)
-    confounded = checks.check_identifiable(Model.of(family))
+def _run_checks(family: Family, distribution: Distribution) -> list[DistributionCheck]:
+    cdf_problem = checks.check_cdf(family, distribution.parameters)
+    unidentified = checks.check_identifiable(Model.of(family))
     return [
         DistributionCheck(
-            "CDF", not rise, rise or f"rises from 0 to {1 - distribution._never:.6g}"
+            "CDF", not cdf_problem, cdf_problem or f"rises from 0 to {1 - distribution._never:.6g}"
         ),
-        _density(family, distribution),
-        _moments(distribution),
+        _check_density(family, distribution),
+        _check_moments(distribution),
         DistributionCheck(
-            "identifiability", not confounded, confounded or "parameters are locally identifiable"
+            "identifiability",
+            not unidentified,
+            unidentified or "parameters are locally identifiable",
         ),
     ]
 
 
+def _example_values(family: Family) -> dict[str, float]:
+    """Central parameter values, rounded to two digits unless that would leave their domain."""
+    central, examples = checks.trial_values(family)[0], {}
+    for p in family.parameters:
+        rounded = float(f"{central[p.name]:.2g}")
+        examples[p.name] = rounded if p.contains(np.asarray(rounded)) else (p.low + p.high) / 2
+    return examples
+
+
 @ignore_fp_errors
 def describe(family: Family, given: Mapping[str, object]) -> Description:
-    stated = family.checked(given)
-    examples = {name: float(f"{v:.2g}") for name, v in checks.trial_values(family)[0].items()}
-    examples = {
-        p.name: examples[p.name]
-        if p.contains(np.asarray(examples[p.name]))
-        else (p.low + p.high) / 2
-        for p in family.parameters
-    }
+    """Describe a family at the `given` parameter values, with examples for any that are missing."""
+    stated, examples = family.checked(given), _example_values(family)
     distribution = Distribution(family, checks.sound_values(family, examples | stated))
     times = distribution.ppf(PROBABILITIES)
     columns = {
@@ -175,5 +212,5 @@ def describe(family: Family, given: Mapping[str, object]) -> Description:
         ],
         properties | {"entropy": distribution.entropy()},
         hazard_shape(distribution),
-        _checks(family, distribution),
+        _run_checks(family, distribution),
     )

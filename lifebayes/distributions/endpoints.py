@@ -1,4 +1,11 @@
-"""How a density meets an end of its support, which decides how that end can be estimated."""
+"""The behaviour of a density at an endpoint of its support that is estimated (a threshold).
+
+If the probability within a distance d of the endpoint behaves like d^k, then k decides what
+estimation can do (Smith 1985). For k > 2 the usual asymptotics hold. For k = 1 the density jumps,
+and the MLE of the endpoint is the extreme observation. For k < 1 the likelihood is unbounded.
+
+Throughout, `fixed` holds the parameters that are not estimated.
+"""
 
 from collections.abc import Mapping
 
@@ -11,6 +18,11 @@ from lifebayes.expr.graph import Expr
 from lifebayes.expr.tape import evaluate
 from lifebayes.numerics.arrays import Array, Numbers, ignore_fp_errors
 
+# The exponent k is a numerical estimate, so each comparison allows for its error.
+_JUMP_TOLERANCE = 0.01
+_REGULAR_ABOVE = 2.001
+_UNBOUNDED_BELOW = 0.95
+
 
 def _trials(family: Family, fixed: Mapping[str, float]) -> dict[str, Numbers]:
     trials = trial_values(family)
@@ -18,38 +30,47 @@ def _trials(family: Family, fixed: Mapping[str, float]) -> dict[str, Numbers]:
 
 
 def density_jumps_at(family: Family, end: Expr, fixed: Mapping[str, float]) -> bool:
-    """Whether the density jumps at this end, as the Pareto's does, whatever the parameters."""
+    """Whether the density is finite and positive at this endpoint, at all trial values.
+
+    The Pareto density is an example.
+    """
     values = _trials(family, fixed)
-    if end.kind not in ("constant", "symbol"):  # rounding hides the density just there
-        return bool((np.abs(least_power(family, fixed, values) - 1) < 0.01).all())
+    if end.kind not in ("constant", "symbol"):
+        # A computed endpoint is rounded, so the density cannot be evaluated exactly on it.
+        return bool((np.abs(endpoint_exponent(family, fixed, values) - 1) < _JUMP_TOLERANCE).all())
     return bool(np.isfinite(evaluate(family.logpdf, values | {"x": evaluate(end, values)})).all())
 
 
 def estimated_endpoints(family: Family, fixed: Mapping[str, float]) -> list[tuple[Expr, int]]:
-    """The ends that are estimated, each with 1 if it is the lower and -1 if the upper."""
+    """The endpoints that depend on a free parameter, each with 1 if lower or -1 if upper."""
     ends = (family.support.low, 1), (family.support.high, -1)
     return [(e, side) for e, side in ends if any(s.name not in fixed for s in e.walk() if s.name)]
 
 
 @ignore_fp_errors
-def least_power(family: Family, fixed: Mapping[str, float], values: Mapping[str, Numbers]) -> Array:
-    """The least k for which the mass within d of an estimated end goes as d^k; inf without one."""
-    least = np.array(np.inf)
+def endpoint_exponent(
+    family: Family, fixed: Mapping[str, float], values: Mapping[str, Numbers]
+) -> Array:
+    """The smallest exponent k among the estimated endpoints, or infinity if there is none.
+
+    It is the slope of the log tail probability against log d between two small distances.
+    """
+    smallest = np.array(np.inf)
     for end, side in estimated_endpoints(family, fixed):
         edge, tail = evaluate(end, values), family.logcdf_fast if side > 0 else family.logsf_fast
         width = quantile_at_logit(family, values, np.array(-side * 1.0)) - edge
         near, nearer = (evaluate(tail, {**values, "x": edge + d * width}) for d in (1e-4, 1e-6))
-        least = np.minimum(
-            least, np.where(nearer == -np.inf, np.inf, (near - nearer) / np.log(100))
+        smallest = np.minimum(
+            smallest, np.where(nearer == -np.inf, np.inf, (near - nearer) / np.log(100))
         )
-    return least
+    return smallest
 
 
 def is_regular(family: Family, fixed: Mapping[str, float], values: Mapping[str, Numbers]) -> Array:
-    """Up to a power of 2 the information about an end is infinite (Smith 1985)."""
-    return least_power(family, fixed, values) > 2.001
+    """Whether the Fisher information about every estimated endpoint is finite."""
+    return endpoint_exponent(family, fixed, values) > _REGULAR_ABOVE
 
 
 def has_pole(family: Family, fixed: Mapping[str, float]) -> bool:
-    """Whether the density can be infinite at an estimated end, and so the likelihood too."""
-    return bool((least_power(family, fixed, _trials(family, fixed)) < 0.95).any())
+    """Whether the density, and so the likelihood, can be infinite at an estimated endpoint."""
+    return bool((endpoint_exponent(family, fixed, _trials(family, fixed)) < _UNBOUNDED_BELOW).any())

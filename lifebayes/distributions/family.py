@@ -1,4 +1,4 @@
-"""A family of lifetime distributions, written once, as formulas."""
+"""`Family`: a parametric family of distributions, held as differentiable expressions."""
 
 from __future__ import annotations
 
@@ -20,81 +20,91 @@ from lifebayes.formula.lexer import plain_name
 
 __all__ = ["LOG_P", "LOG_Q", "Family", "X"]
 
-# A quantile is a function of both, so that it is right for p near 0 and for p near 1.
+# A quantile function is written in both log p and log(1 - p), so that it is accurate in both tails.
 LOG_P = symbol("log p", sign=-1, wide=True)
 LOG_Q = symbol("log (1 - p)", sign=-1, wide=True)
 
 
 @dataclass(frozen=True)
-class Mirror:
-    """Two components that can change places. They are in order where `order` is not negative."""
+class LabelSwap:
+    """A symmetry of a family with two like components, which causes label switching.
+
+    The distribution stays the same if the parameters in each of the `pairs` are exchanged and the
+    mixing `weight`, if there is one, becomes 1 - weight. The components are in their conventional
+    order where `order` is not negative.
+    """
 
     pairs: tuple[tuple[str, str], ...]
-    weight: str | None  # becomes 1 - weight
+    weight: str | None
     order: Expr
 
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """`log_f` and `log_s` are the logs of P(X <= x) and P(X > x), and `logpdf` that of the density,
-    or of the mass for a discrete law. They are formulas in `x` that hold inside the support.
+    """A parametric family. Its formulas are expressions in `x` and the parameters' symbols.
 
-    If the family is `rough` they are right to an absolute 1e-16, which is all that a likelihood
-    needs; `logcdf` and `logsf` keep their relative precision beside zero as well.
+    `logpdf` is the log density, or the log mass of a discrete distribution. `logcdf_fast` and
+    `logsf_fast` are log P(X <= x) and log P(X > x). All three hold only inside the support.
+
+    If `absolute_accuracy_only` is set, the two fast forms have an absolute error of about 1e-16,
+    which is enough for a likelihood. The properties `logcdf` and `logsf` always keep their relative
+    accuracy near zero as well.
     """
 
     name: str
     parameters: tuple[Parameter, ...]
-    definition: tuple[str, ...]  # the CDF as text: line k may call the earlier ones, as G1(x), ...
+    # The CDF as text. The last line is F(x), and a line may call the earlier ones as G1(x), G2(x).
+    definition: tuple[str, ...]
     logpdf: Expr
     logcdf_fast: Expr
     logsf_fast: Expr
-    quantile: Expr | None = None
-    mean: Expr | None = None
+    quantile: Expr | None = None  # in LOG_P and LOG_Q; None if there is no closed form
+    mean: Expr | None = None  # None if there is no closed form
     absolute_accuracy_only: bool = False
-    custom: bool = False  # holds a user's formula, which some parameter values may break
-    limits: Mapping[str, str] = field(default_factory=dict)  # "lambda to 0": the limiting family
+    custom: bool = False  # contains a user's formula, which may be invalid at some parameter values
+    # The known limiting families, as in {"shape to infinity": "exponential"}.
+    limits: Mapping[str, str] = field(default_factory=dict)
     support: Support = POSITIVE
-    defective: bool = False  # a share never fails
-    has_components: bool = False  # has components, one of which may collapse onto an observation
-    mirrors: tuple[Mirror, ...] = ()
+    defective: bool = False  # a proportion of the units never fails
+    has_components: bool = False  # a mixture or a series system, whose likelihood may be unbounded
+    mirrors: tuple[LabelSwap, ...] = ()
 
     @property
     def x(self) -> Expr:
         return self.support.x
 
     def at(self, formula: Expr, x: Operand) -> Expr:
-        """One of the family's formulas at another argument."""
+        """Substitute a number or an expression for x in one of the family's formulas."""
         return formula.substitute({self.x: fn.positive(wrap(x)) if self.x is X else x})
 
-    def _continued(self, *, fixed_ends: bool) -> Family:
-        guard, never = partial(self.support.guard, fixed_ends=fixed_ends), -math.inf
+    def _extended(self, *, fixed_ends: bool) -> Family:
+        guard, log_zero = partial(self.support.guard, fixed_ends=fixed_ends), -math.inf
         return replace(
             self,
-            logpdf=guard(self.logpdf, never, never),
-            logcdf_fast=guard(self.logcdf_fast, never, 0),
-            logsf_fast=guard(self.logsf_fast, 0, never),
+            logpdf=guard(self.logpdf, log_zero, log_zero),
+            logcdf_fast=guard(self.logcdf_fast, log_zero, 0),
+            logsf_fast=guard(self.logsf_fast, 0, log_zero),
         )
 
     @cached_property
     def with_support_checks(self) -> Family:
-        """With formulas that hold on both sides of an end that is a parameter."""
-        return self._continued(fixed_ends=False) if self.support.depends_on_parameters else self
+        """The family with formulas that also hold beyond an endpoint that depends on parameters."""
+        return self._extended(fixed_ends=False) if self.support.depends_on_parameters else self
 
     @cached_property
     def on_real_line(self) -> Family:
-        """With formulas that hold on the whole line."""
-        return self._continued(fixed_ends=True)
+        """The family with formulas that hold for every real x."""
+        return self._extended(fixed_ends=True)
 
     def log_mass(self, lower: Operand, upper: Operand) -> Expr:
-        """log P(lower < X <= upper), from whichever tail is nearer."""
+        """log P(lower < X <= upper), as a difference in whichever tail is smaller."""
         f_low, f_high = (self.at(self.logcdf_fast, end) for end in (lower, upper))
         s_low, s_high = (self.at(self.logsf_fast, end) for end in (lower, upper))
         from_left = f_high + fn.log1mexp(f_high - f_low)
         return fn.if_negative(f_high - s_low, from_left, s_low + fn.log1mexp(s_low - s_high))
 
     def with_masses(self) -> Family:
-        """A discrete law's `logpdf` is the step of its CDF. A continuous law stays as it is."""
+        """Derive a discrete family's `logpdf` from its CDF. A continuous family is unchanged."""
         if not self.support.discrete:
             return self
         x, (low, high) = self.x, self.support.outer_bounds
@@ -107,22 +117,19 @@ class Family:
 
     @cached_property
     def logcdf(self) -> Expr:
-        return (
-            _sharpened(self.logcdf_fast, self.logsf_fast)
-            if self.absolute_accuracy_only
-            else self.logcdf_fast
-        )
+        if self.absolute_accuracy_only:
+            return _from_smaller_tail(self.logcdf_fast, self.logsf_fast)
+        return self.logcdf_fast
 
     @cached_property
     def logsf(self) -> Expr:
-        return (
-            _sharpened(self.logsf_fast, self.logcdf_fast)
-            if self.absolute_accuracy_only
-            else self.logsf_fast
-        )
+        if self.absolute_accuracy_only:
+            return _from_smaller_tail(self.logsf_fast, self.logcdf_fast)
+        return self.logsf_fast
 
     @property
     def logit(self) -> Expr:
+        """The log odds of failure by x, log(F/S)."""
         return self.logcdf_fast - self.logsf_fast
 
     @property
@@ -141,21 +148,27 @@ class Family:
 
     @property
     def cdf_text(self) -> list[str]:
-        """The CDF for a reader, outermost line first."""
+        """The lines that define the CDF, for display, with F(x) first."""
         heads = [*(f"G{k}" for k in range(1, len(self.definition))), "F"]
-        return [f"{head}(x) = {line}" for head, line in zip(heads, self.definition, strict=True)][
-            ::-1
-        ]
+        lines = [f"{head}(x) = {line}" for head, line in zip(heads, self.definition, strict=True)]
+        return lines[::-1]
 
     def parameter(self, name: str) -> Parameter:
+        """Look up a parameter by name. The name may be in Greek letters, and in any case."""
         for parameter in self.parameters:
             if canonical(parameter.name) == canonical(plain_name(str(name))):
                 return parameter
         raise unknown_name_error(f"parameter of {self.name}", name, self.names)
 
     def checked(self, values: Mapping[str, object], *, complete: bool = False) -> dict[str, float]:
-        """A user's parameter values, under their declared names and in their declared order."""
-        found = {p.name: p.checked(v) for key, v in values.items() if (p := self.parameter(key))}
+        """Validate a user's parameter values, and return them in their declared names and order.
+
+        With `complete`, every parameter must have a value.
+        """
+        found = {}
+        for key, value in values.items():
+            parameter = self.parameter(key)
+            found[parameter.name] = parameter.checked(value)
         if len(found) < len(values):
             raise InputError(f"a parameter of {self.name} is given twice. Give each one once.")
         missing = [name for name in self.names if name not in found]
@@ -164,34 +177,36 @@ class Family:
         return {name: found[name] for name in self.names if name in found}
 
     def rewritten(self, change: Callable[[Expr], Expr]) -> Family:
-        """With a change made to every formula."""
+        """Return the family with `change` applied to every one of its expressions."""
         return replace(
             self,
             logpdf=change(self.logpdf),
             logcdf_fast=change(self.logcdf_fast),
             logsf_fast=change(self.logsf_fast),
-            quantile=self.quantile and change(self.quantile),
-            mean=self.mean and change(self.mean),
+            quantile=change(self.quantile) if self.quantile else None,
+            mean=change(self.mean) if self.mean else None,
             support=self.support.mapped(change),
             mirrors=tuple(replace(m, order=change(m.order)) for m in self.mirrors),
         )
 
     def renamed(self, names: Mapping[str, str]) -> Family:
+        """Return the family with parameters renamed, in its expressions and in its text."""
+
         def name(old: str) -> str:
             return names.get(old, old)
 
         parameters = tuple(replace(p, name=name(p.name)) for p in self.parameters)
         new = {a.symbol: b.symbol for a, b in zip(self.parameters, parameters, strict=True)}
-        word = re.compile(r"\b[A-Za-z]\w*\b(?!\s*\()")
+        word = re.compile(r"\b[A-Za-z]\w*\b(?!\s*\()")  # a name that is not a function call
         family = self.rewritten(lambda formula: formula.substitute(new))
         return replace(
             family,
             parameters=parameters,
             definition=tuple(word.sub(lambda m: name(m[0]), text) for text in self.definition),
             mirrors=tuple(
-                Mirror(
+                LabelSwap(
                     tuple((name(a), name(b)) for a, b in m.pairs),
-                    m.weight and name(m.weight),
+                    name(m.weight) if m.weight else None,
                     m.order,
                 )
                 for m in family.mirrors
@@ -199,7 +214,8 @@ class Family:
         )
 
 
-def _sharpened(log_p: Expr, log_q: Expr) -> Expr:
+def _from_smaller_tail(log_p: Expr, log_q: Expr) -> Expr:
+    """log p with full relative accuracy, taken from q = 1 - p where q is the smaller."""
     return fn.if_negative(log_p - log_q, log_p, fn.log1mexp(-log_q))
 
 
@@ -213,29 +229,30 @@ def cdf_formula(key: str, text: str) -> str:
 
 
 def quantile_formula(text: str, parameters: Sequence[Parameter]) -> Expr:
+    """Compile a quantile function that is written in p, to an expression in LOG_P and LOG_Q."""
     return expression(text, symbols_of(parameters) | {"p": fn.probability(LOG_P, LOG_Q)})
 
 
 def from_formula(
     name: str, parameters: Sequence[Parameter], key: str, text: str, support: Support = POSITIVE
 ) -> Family:
-    """Derive a family from its `cdf`, `sf` or `cumulative_hazard`."""
+    """Derive a family from a formula. `key` is "cdf", "sf" or "cumulative_hazard"."""
     x = support.x
     given = expression(text, symbols_of(parameters) | {"x": x})
     if key == "cdf":
-        log_f, log_s, logpdf = fn.log(given), fn.log(1 - given), fn.log(given.diff(x))
+        logcdf, logsf, logpdf = fn.log(given), fn.log(1 - given), fn.log(given.diff(x))
     else:
         survival = given if key == "sf" else fn.exp(-given)
-        log_f, log_s, logpdf = fn.log(1 - survival), fn.log(survival), fn.log(-survival.diff(x))
-    rough = not (log_f.sign < 0 and log_s.sign < 0)  # a sum of mixed signs can cancel
+        logcdf, logsf, logpdf = fn.log(1 - survival), fn.log(survival), fn.log(-survival.diff(x))
+    may_cancel = not (logcdf.sign < 0 and logsf.sign < 0)  # a sum of mixed signs can cancel
     definition = (cdf_formula(key, text),)
     return Family(
         name,
         tuple(parameters),
         definition,
         logpdf,
-        log_f,
-        log_s,
-        absolute_accuracy_only=rough,
+        logcdf,
+        logsf,
+        absolute_accuracy_only=may_cancel,
         support=support,
     ).with_masses()

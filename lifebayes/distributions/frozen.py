@@ -1,4 +1,4 @@
-"""One distribution: a family at given parameter values, with SciPy's method names."""
+"""A frozen distribution: a family at given parameter values, with SciPy's method names."""
 
 from __future__ import annotations
 
@@ -23,16 +23,21 @@ from lifebayes.expr.tape import evaluate
 from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
 
 _ARGUMENT = symbol("argument of a property")
+_MAX_CF_TERMS = 1e7  # the characteristic function is NaN if its sum would need more terms
 
 
-def _plain(values: Array) -> Any:
-    """A scalar for a scalar argument, as in SciPy."""
+def _scalar_or_array(values: Array) -> Any:
+    """Return a scalar for a zero-dimensional array, as SciPy does."""
     return np.array(values, dtype=np.result_type(values, float))[()]
 
 
 @dataclass(frozen=True, repr=False)
 class Distribution:
-    """Every function of x takes a number or an array. A moment that diverges is `inf`."""
+    """A distribution with known parameters, as `lifebayes.distribution` returns it.
+
+    Every function of x takes a number or an array. A moment that diverges is `inf`. For a discrete
+    distribution `pdf` is P(X = x), and `sf` is P(X > x).
+    """
 
     _family: Family
     parameters: Mapping[str, float]
@@ -45,64 +50,71 @@ class Distribution:
         return f"{self.name}({spelled(self.parameters)})"
 
     @ignore_fp_errors
-    def _at(self, expression: Expr, x: ArrayLike, below: float, beyond: float) -> Any:
-        """An expression on the support, continued by its values below and beyond that."""
+    def _evaluate(self, expression: Expr, x: ArrayLike, below: float, above: float) -> Any:
+        """Evaluate an expression at x. Outside the support, return `below` or `above`."""
         x, (low, high) = np.asarray(x, dtype=float), self.support()
         if self._family.support.discrete:
             x, low = np.floor(x), low - 1
         inside = evaluate(expression, {**self.parameters, "x": x})
-        return _plain(np.where(x <= low, below, np.where(x >= high, beyond, inside)))
+        return _scalar_or_array(np.where(x <= low, below, np.where(x >= high, above, inside)))
 
     @ignore_fp_errors
-    def _density(self, expression: Expr, x: ArrayLike, beyond: float) -> Any:
-        """A log density or log hazard, with its limit from inside at a finite end."""
+    def _evaluate_density(self, expression: Expr, x: ArrayLike, above: float) -> Any:
+        """Evaluate a log density or log hazard. At a finite endpoint, use its limit from inside."""
         x, (low, high) = np.asarray(x, dtype=float), self.support()
-        values = self._at(expression, x, -np.inf, beyond)
+        values = self._evaluate(expression, x, -np.inf, above)
         for end, other in ((low, high), (high, low)):
             if math.isfinite(end) and np.any(x == end):
-                values = np.where(x == end, self._limit(expression, end, other), values)
-        return _plain(np.where(self._family.support.discrete & (x % 1 > 0), -np.inf, values))
+                values = np.where(x == end, self._limit_at_endpoint(expression, end, other), values)
+        return _scalar_or_array(
+            np.where(self._family.support.discrete & (x % 1 > 0), -np.inf, values)
+        )
 
-    def _limit(self, expression: Expr, end: float, other: float) -> float:
+    def _limit_at_endpoint(self, expression: Expr, end: float, other: float) -> float:
+        """The limit of an expression as x approaches `end` from the direction of `other`.
+
+        If the expression is not finite at the endpoint itself, two points close to it show whether
+        it converges or tends to an infinity.
+        """
         if self._family.support.discrete:
             return float(evaluate(expression, {**self.parameters, "x": end}))
         steps = np.array([0, 1e-14, 1e-11]) * abs(end) if end else np.array([0, 1e-100, 1e-50])
         x = end + np.sign(other - end) * steps
-        there, nearer, near = evaluate(expression, {**self.parameters, "x": x})
-        if np.isfinite(there):
-            return float(there)
-        rise = nearer - near if np.isfinite(nearer) else -np.inf
-        return float(nearer if abs(rise) < 1e-7 else rise * np.inf)
+        at_end, nearer, near = evaluate(expression, {**self.parameters, "x": x})
+        if np.isfinite(at_end):
+            return float(at_end)
+        change = nearer - near if np.isfinite(nearer) else -np.inf
+        return float(nearer if abs(change) < 1e-7 else change * np.inf)
 
     @property
     def _never(self) -> float:
-        """The share of units that never fail."""
+        """The cure fraction: the proportion of units that never fail."""
         return float(self.sf(1e300)) if self._family.defective else 0.0
 
     def logpdf(self, x: ArrayLike) -> Any:
         # Where the cumulative hazard has overflowed, the log density is inf - inf.
-        values = self._density(self._family.logpdf, x, -np.inf)
+        values = self._evaluate_density(self._family.logpdf, x, -np.inf)
         lost = np.isnan(values) & (np.minimum(self.logsf(x), self.logcdf(x)) == -np.inf)
-        return _plain(np.where(lost, -np.inf, values))
+        return _scalar_or_array(np.where(lost, -np.inf, values))
 
     def logpmf(self, k: ArrayLike) -> Any:
-        """SciPy's name for the `logpdf` of a discrete law."""
+        """SciPy's name for the `logpdf` of a discrete distribution."""
         return self.logpdf(k)
 
     def pmf(self, k: ArrayLike) -> Any:
         return self.pdf(k)
 
     def logcdf(self, x: ArrayLike) -> Any:
-        return self._at(self._family.logcdf, x, -np.inf, 0)
+        return self._evaluate(self._family.logcdf, x, -np.inf, 0)
 
     def logsf(self, x: ArrayLike) -> Any:
-        return self._at(self._family.logsf, x, 0, -np.inf)
+        return self._evaluate(self._family.logsf, x, 0, -np.inf)
 
     def log_hazard(self, x: ArrayLike) -> Any:
-        return self._density(self._family.log_hazard, x, np.nan)
+        return self._evaluate_density(self._family.log_hazard, x, np.nan)
 
     def log_cumulative_hazard(self, x: ArrayLike) -> Any:
-        return self._at(self._family.log_cumulative_hazard, x, -np.inf, np.inf)
+        return self._evaluate(self._family.log_cumulative_hazard, x, -np.inf, np.inf)
 
     @ignore_fp_errors
     def pdf(self, x: ArrayLike) -> Any:
@@ -126,14 +138,16 @@ class Distribution:
     def _quantile(self, log_p: Array, log_q: Array) -> Any:
         x = quantiles.quantile(self._family, self.parameters, log_p, log_q)
         x = np.select([log_p == -np.inf, log_q == -np.inf], self.support(), x)
-        return _plain(np.where(np.isnan(log_p + log_q), np.nan, x))
+        return _scalar_or_array(np.where(np.isnan(log_p + log_q), np.nan, x))
 
     @ignore_fp_errors
     def ppf(self, q: ArrayLike) -> Any:
+        """The quantile function: the smallest x with P(X <= x) >= q."""
         return self._quantile(np.log(q), np.log1p(np.negative(q)))
 
     @ignore_fp_errors
     def isf(self, q: ArrayLike) -> Any:
+        """The inverse survival function, `ppf(1 - q)`, which stays accurate for tiny q."""
         return self._quantile(np.log1p(np.negative(q)), np.log(q))
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
@@ -141,7 +155,7 @@ class Distribution:
         legacy = isinstance(random_state, np.random.RandomState)
         generator = random_state if legacy else np.random.default_rng(random_state)
         uniforms = np.asarray(generator.random(size))
-        return _plain(quantiles.invert_uniforms(self._family, self.parameters, uniforms))
+        return _scalar_or_array(quantiles.invert_uniforms(self._family, self.parameters, uniforms))
 
     def support(self) -> tuple[float, float]:
         low, high = self._family.support.ends(self.parameters)
@@ -151,39 +165,52 @@ class Distribution:
         return float(self.ppf(0.5))
 
     def interval(self, confidence: float) -> tuple[float, float]:
-        """The central range that holds this share of the lifetimes."""
+        """The equal-tailed interval that contains this proportion of the lifetimes."""
         tail = (1 - confidence) / 2
         return self.ppf(tail), self.isf(tail)
 
-    def _integral(self, log_size: Expr, argument: ArrayLike, upper: ArrayLike = np.inf) -> Any:
+    def _integral(self, log_integrand: Expr, argument: ArrayLike, upper: ArrayLike = np.inf) -> Any:
+        """Integrate exp(log_integrand) up to `upper`, with `argument` as the value of _ARGUMENT."""
         values: dict[str, Any] = {**self.parameters, _ARGUMENT.name: np.asarray(argument, float)}
-        return _plain(integral(self._family, values, log_size, upper=np.asarray(upper, float)))
+        return _scalar_or_array(
+            integral(self._family, values, log_integrand, upper=np.asarray(upper, float))
+        )
 
     def moment(self, order: ArrayLike) -> Any:
         """The raw moment E[X^order]. The order may be any number if X is positive."""
         value = self.incomplete_moment(order, np.inf)
         if self._never:
-            return _plain(np.select([np.greater(order, 0), np.equal(order, 0)], [np.inf, 1], value))
+            return _scalar_or_array(
+                np.select([np.greater(order, 0), np.equal(order, 0)], [np.inf, 1], value)
+            )
         return value
 
     def incomplete_moment(self, order: ArrayLike, upper: ArrayLike) -> Any:
         """The integral of x^order f(x) up to `upper`."""
         family = self._family
         if self.support()[0] < 0:
-            return _plain(np.vectorize(self._moment_about, otypes=[float])(0.0, order, upper))
+            return _scalar_or_array(
+                np.vectorize(self._moment_about, otypes=[float])(0.0, order, upper)
+            )
         power = fn.if_negative(-(_ARGUMENT**2), _ARGUMENT * fn.LOG(family.x), 0)  # 0^0 is 1
         return self._integral(family.logpdf + power, order, upper=upper)
 
     def _moment_about(self, centre: float, order: float, upper: float = math.inf) -> float:
+        """E[(X - centre)^order; X <= upper]. It is NaN unless the order is 0, 1, 2, ..."""
         if order < 0 or order % 1:
             return math.nan
         unit = float(np.ptp(self.ppf([0.1, 0.9]))) or 1.0
-        about = int(order), centre, unit if unit < math.inf else 1, upper
-        return float(functionals.moment_about(self._family, self.parameters, *about, PANELS))
+        if not unit < math.inf:
+            unit = 1.0
+        return float(
+            functionals.moment_about(
+                self._family, self.parameters, int(order), centre, unit, upper, PANELS
+            )
+        )
 
     def mean(self) -> float:
-        closed = self._family.mean
-        value = float(evaluate(closed, self.parameters)) if closed else math.nan
+        closed_form = self._family.mean
+        value = float(evaluate(closed_form, self.parameters)) if closed_form else math.nan
         return value if math.isfinite(value) else float(self.moment(1))
 
     def _central_moment(self, order: int) -> float:
@@ -197,26 +224,28 @@ class Distribution:
         return math.sqrt(self.var())
 
     def stats(self, moments: str = "mv") -> Any:
-        """Any of the mean, variance, skewness and excess kurtosis, named by their initials."""
-        answers = {
+        """Any of the mean, variance, skewness and excess kurtosis, chosen by the letters "mvsk"."""
+        statistics = {
             "m": self.mean,
             "v": self.var,
             "s": lambda: self._central_moment(3) / self.var() ** 1.5,
             "k": lambda: self._central_moment(4) / self.var() ** 2 - 3,
         }
-        found = tuple(answer() for key, answer in answers.items() if key in moments)
+        found = tuple(statistic() for key, statistic in statistics.items() if key in moments)
         return found[0] if len(found) == 1 else found
 
     def mgf(self, t: ArrayLike) -> Any:
-        """E[exp(t X)]."""
+        """The moment generating function E[exp(t X)]."""
         value = self._integral(self._family.logpdf + _ARGUMENT * self._family.x, t)
         if self._never:
-            return _plain(np.select([np.greater(t, 0), np.equal(t, 0)], [np.inf, 1], value))
+            return _scalar_or_array(
+                np.select([np.greater(t, 0), np.equal(t, 0)], [np.inf, 1], value)
+            )
         return value
 
     def cf(self, t: ArrayLike) -> Any:
         """The characteristic function E[exp(i t X)]."""
-        return _plain(np.vectorize(self._characteristic, otypes=[complex])(t))
+        return _scalar_or_array(np.vectorize(self._characteristic, otypes=[complex])(t))
 
     def _characteristic(self, t: float) -> complex:
         from scipy.integrate import quad
@@ -227,7 +256,7 @@ class Distribution:
             return complex(math.nan, math.nan)
         if self._family.support.discrete:
             first, last = self.interval(1 - 1e-12)
-            if last - first > 1e7:
+            if last - first > _MAX_CF_TERMS:
                 return complex(math.nan, math.nan)
             k = np.arange(first, last + 1)
             return complex((self.pdf(k) * np.exp(1j * t * k)).sum())
@@ -249,29 +278,32 @@ class Distribution:
         )
         return complex(real, imaginary)
 
-    def _within(self, t: ArrayLike) -> Array:
-        """The nearest time at which the formulas hold, with the same units still running."""
+    def _clip_to_support(self, t: ArrayLike) -> Array:
+        """The nearest point of the support that has the same survival probability as t."""
         return np.clip(np.floor(t) if self._family.support.discrete else t, *self.support())
 
     @ignore_fp_errors
     def mean_residual_life(self, t: ArrayLike) -> Any:
-        """E[X - t | X > t]."""
+        """The mean residual life E[X - t | X > t]."""
         t = np.asarray(t, dtype=float)
-        return _plain(functionals.mean_residual_life(self._family, self.parameters, t, PANELS))
+        return _scalar_or_array(
+            functionals.mean_residual_life(self._family, self.parameters, t, PANELS)
+        )
 
     @ignore_fp_errors
     def mean_waiting_time(self, t: ArrayLike) -> Any:
-        """E[t - X | X <= t]."""
-        stop, log_f = self._within(t), self.logcdf(t)
-        last = stop - self._family.support.discrete
-        waited = self._integral(self._family.logcdf_fast - _ARGUMENT, log_f, upper=last)
-        return _plain(np.where(log_f == -np.inf, np.nan, waited + (t - stop)))
+        """The mean waiting time, or mean inactivity time, E[t - X | X <= t]."""
+        stop, logcdf = self._clip_to_support(t), self.logcdf(t)
+        last = stop - 1 if self._family.support.discrete else stop
+        waited = self._integral(self._family.logcdf_fast - _ARGUMENT, logcdf, upper=last)
+        return _scalar_or_array(np.where(logcdf == -np.inf, np.nan, waited + (t - stop)))
 
     def entropy(self) -> float:
-        """Shannon's, in nats."""
+        """The Shannon entropy, in nats."""
         return self.renyi_entropy(1)
 
     def renyi_entropy(self, order: float) -> float:
+        """The Renyi entropy of a positive order, in nats. It is NaN if some units never fail."""
         if not order > 0:
             raise InputError(f"the order of a Renyi entropy must be above 0, not {order}.")
         value = functionals.renyi_entropy(self._family, self.parameters, order, PANELS)

@@ -1,4 +1,8 @@
-"""Properties that are integrals, for a batch of parameter values. One that diverges is infinite."""
+"""Moments, entropies and the mean residual life, by quadrature, for a batch of parameter values.
+
+`values` maps each parameter to a number or an array, and the result has their broadcast shape. A
+divergent integral gives infinity.
+"""
 
 from collections.abc import Mapping
 
@@ -14,14 +18,20 @@ from lifebayes.numerics.arrays import Array, Numbers, finite_or, ignore_fp_error
 Values = Mapping[str, Numbers]
 
 _CENTRE, _UNIT = symbol("centre of a moment"), symbol("unit of a moment", sign=1)
-_LEVEL = symbol("argument of a property")
-_PANELS = 32  # for many parameter values at once; a single distribution can afford more
+_ARGUMENT = symbol("argument of a property")
+# A batch, such as the nodes of a posterior, gets fewer quadrature panels than one distribution.
+_PANELS = 32
 
 
 def split_power(base: Expr, unit: Expr, order: int) -> tuple[Expr, Expr]:
-    """base^order as exp(growth) times a bounded factor, so that neither overflows."""
-    reach = fn.absolute(base) + unit
-    return order * fn.LOG(reach), fn.if_negative(base, unit / reach - 1, 1 - unit / reach) ** order
+    """Write base^order as exp(a) * b with |b| < 1, and return a and b.
+
+    Unlike the power itself, neither overflows. `unit` is a typical magnitude of the base.
+    """
+    magnitude = fn.absolute(base) + unit
+    return order * fn.LOG(magnitude), fn.if_negative(
+        base, unit / magnitude - 1, 1 - unit / magnitude
+    ) ** order
 
 
 def moment_about(
@@ -33,42 +43,46 @@ def moment_about(
     upper: Numbers = np.inf,
     panels: int = _PANELS,
 ) -> Array:
-    """E[(X - centre)^order; X <= upper]."""
-    growth, factor = split_power(family.x - _CENTRE, _UNIT, order)
+    """The partial moment E[(X - centre)^order; X <= upper]. `unit` is a typical |X - centre|."""
+    log_magnitude, factor = split_power(family.x - _CENTRE, _UNIT, order)
     inputs = {**values, _CENTRE.name: centre, _UNIT.name: unit}
-    return integral(family, inputs, family.logpdf + growth, factor, upper=upper, panels=panels)
+    return integral(
+        family, inputs, family.logpdf + log_magnitude, factor, upper=upper, panels=panels
+    )
 
 
 def mean(family: Family, values: Values) -> Array:
     x = family.x
-    size = fn.LOG(x if x.sign else 1 + fn.absolute(x))
-    value = integral(family, values, family.logpdf + size, x / fn.exp(size), panels=_PANELS)
+    log_magnitude = fn.LOG(x if x.sign else 1 + fn.absolute(x))
+    value = integral(
+        family, values, family.logpdf + log_magnitude, x / fn.exp(log_magnitude), panels=_PANELS
+    )
     return value + (np.inf if family.defective else 0)
 
 
 @ignore_fp_errors
 def variance(family: Family, values: Values) -> Array:
     centre = evaluate(family.mean, values) if family.mean else mean(family, values)
-    unit = np.abs(finite_or(centre, 1)) + (centre == 0) if family.x.sign else 1.0
+    unit = np.where(centre == 0, 1.0, np.abs(finite_or(centre, 1))) if family.x.sign else 1.0
     second = moment_about(family, values, 2, finite_or(centre, 0), unit)
     return np.where(np.isinf(centre), np.inf, second)
 
 
 @ignore_fp_errors
 def renyi_entropy(family: Family, values: Values, order: float, panels: int = _PANELS) -> Array:
-    """In nats. That of order 1 is Shannon's."""
+    """The Renyi entropy in nats. Order 1 gives the Shannon entropy."""
     if order == 1:
         return integral(family, values, family.logpdf, -family.logpdf, panels=panels)
-    inputs = {**values, _LEVEL.name: order}
-    return np.log(integral(family, inputs, _LEVEL * family.logpdf, panels=panels)) / (1 - order)
+    inputs = {**values, _ARGUMENT.name: order}
+    return np.log(integral(family, inputs, _ARGUMENT * family.logpdf, panels=panels)) / (1 - order)
 
 
 @ignore_fp_errors
 def mean_residual_life(family: Family, values: Values, t: Numbers, panels: int = _PANELS) -> Array:
-    """E[X - t | X > t]."""
-    law, ends = family.on_real_line, family.support.ends(values)
+    """E[X - t | X > t], as the integral of S(x)/S(t) from t upwards."""
+    extended, ends = family.on_real_line, family.support.ends(values)
     start = np.clip(np.floor(t) if family.support.discrete else t, *ends)
-    log_s = np.where(t < start, 0, evaluate(law.logsf, {**values, "x": start}))
-    inputs = {**values, _LEVEL.name: log_s}
-    rest = integral(family, inputs, law.logsf_fast - _LEVEL, lower=start, panels=panels)
-    return np.where(log_s == -np.inf, np.nan, rest + (start - t))
+    logsf = np.where(t < start, 0, evaluate(extended.logsf, {**values, "x": start}))
+    inputs = {**values, _ARGUMENT.name: logsf}
+    area = integral(family, inputs, extended.logsf_fast - _ARGUMENT, lower=start, panels=panels)
+    return np.where(logsf == -np.inf, np.nan, area + (start - t))

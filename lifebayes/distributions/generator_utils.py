@@ -1,4 +1,4 @@
-"""What generators share: naming new parameters, and working with a pair of log tails.
+"""Helpers for writing generators: they name new parameters and assemble the resulting family.
 
 New parameters come after the baseline's. A name that is taken gets the suffix _2, then _3.
 """
@@ -17,14 +17,20 @@ from lifebayes.errors import InputError
 from lifebayes.expr.functions import EXPIT, if_negative
 from lifebayes.expr.graph import Expr, Function
 
-Pair = tuple[Expr, Expr]  # the logs of a probability and of its complement
+LogTails = tuple[Expr, Expr]  # log p and log(1 - p)
+_LOG_UNDERFLOW = 750  # exp(-750) is exactly 0 in double precision
 
 
 def _log_add_derivative(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
-    """It holds where both terms underflow. A term whose share is 0 adds 0, however steep it is."""
+    """The derivative of log(exp(a) + exp(b)), valid even where both exponentials underflow.
+
+    A term whose weight is 0 contributes nothing, even if its own derivative is infinite.
+    """
     a, b = node.args
     both = EXPIT(a - b) * d(a) + EXPIT(b - a) * d(b)
-    return if_negative(a - b + 750, d(b), if_negative(b - a + 750, d(a), both))
+    return if_negative(
+        a - b + _LOG_UNDERFLOW, d(b), if_negative(b - a + _LOG_UNDERFLOW, d(a), both)
+    )
 
 
 log_add = Function("log_add", np.logaddexp, _log_add_derivative)  # log(exp(a) + exp(b))
@@ -37,12 +43,13 @@ def _free_name(name: str, taken: Collection[str]) -> str:
     return next(word for word in candidates if word.lower() not in lowered)
 
 
-def new(base: Family, name: str, **domain: Any) -> Parameter:
+def new_parameter(base: Family, name: str, **domain: Any) -> Parameter:
+    """A parameter to add to the baseline, renamed if the baseline already uses the name."""
     return Parameter(_free_name(name, base.names), **domain)
 
 
-def apart(base: Family, other: Family) -> Family:
-    """The baseline, with no name that the other family has."""
+def with_distinct_names(base: Family, other: Family) -> Family:
+    """Rename those parameters of `base` whose names the other family uses."""
     taken, names = list(other.names), {}
     for name in base.names:
         names[name] = _free_name(name, [*taken, *(set(base.names) - {name})])
@@ -50,8 +57,11 @@ def apart(base: Family, other: Family) -> Family:
     return base.renamed(names)
 
 
-def joined(first: Family, second: Family) -> Family:
-    """The first family, with the parameters and the lines of both. The second's lines come last."""
+def combine_families(first: Family, second: Family) -> Family:
+    """The first family, extended by the parameters and the definition lines of the second.
+
+    It serves as the baseline of a generator that takes two families.
+    """
     shift = len(first.definition)
     lines = [re.sub(r"G(\d+)\(", lambda m: f"G{int(m[1]) + shift}(", t) for t in second.definition]
     return replace(
@@ -71,13 +81,15 @@ def generated(
     added: Sequence[Parameter],
     text: str,
     logpdf: Expr,
-    tails: Pair,
+    tails: LogTails,
     quantile: Expr | None = None,
     **changes: Any,
 ) -> Family:
-    """A family with the baseline's support and traits, unless `changes` says otherwise.
+    """Assemble the family that a generator makes from `base` and the `added` parameters.
 
-    In `text`, G is the baseline's last line. A discrete law takes its masses from the tails.
+    `text` is its CDF, in which G is the baseline's CDF. `tails` holds its log CDF and log survival
+    function, from which a discrete family also takes its masses. The support and the other fields
+    are the baseline's, unless `changes` overrides them.
     """
     fields: dict[str, Any] = {
         "name": f"{generator}({base.name})",
@@ -86,8 +98,6 @@ def generated(
         "mean": None,
         "absolute_accuracy_only": False,
         "limits": {},
-    }
-    fields |= {
         "logpdf": logpdf,
         "logcdf_fast": tails[0],
         "logsf_fast": tails[1],
@@ -96,19 +106,25 @@ def generated(
     return replace(base, **fields | changes).with_masses()
 
 
-def quantile_at(base: Family, level: Pair) -> Expr | None:
-    return base.quantile and base.quantile.substitute({LOG_P: level[0], LOG_Q: level[1]})
+def quantile_at(base: Family, level: LogTails) -> Expr | None:
+    """The baseline's quantile at the probability `level`, or None if it has no closed form."""
+    if base.quantile is None:
+        return None
+    return base.quantile.substitute({LOG_P: level[0], LOG_Q: level[1]})
 
 
-def require(generator: str, base: Family, *, positive: bool = False, proper: bool = False) -> None:
-    """Refuse a discrete baseline and, if asked, one with negative values or a cured share."""
+def require_continuous(
+    generator: str, base: Family, *, positive: bool = False, proper: bool = False
+) -> None:
+    """Refuse a discrete baseline and, if asked, one that can be negative or is defective."""
     if base.support.discrete or (positive and base.support.outer_bounds[0] < 0):
+        values = " of positive values" if positive else ""
         raise InputError(
-            f"{generator} needs a continuous law{' of positive values' * positive}, and "
-            f"{base.name} lives on {base.support}. Apply {generator} first, or to another family."
+            f"{generator} needs a continuous distribution{values}, and the support of {base.name} "
+            f"is {base.support}. Apply {generator} first, or to another family."
         )
     if proper and base.defective:
         raise InputError(
-            f"{generator} needs a law under which every unit fails, unlike {base.name}. "
+            f"{generator} needs a distribution under which every unit fails, unlike {base.name}. "
             f"Apply {generator} first."
         )

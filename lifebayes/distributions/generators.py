@@ -1,7 +1,9 @@
-"""Generators: each maps a family to a family, so they nest.
+"""Generators: functions that build a new family from a baseline family, and that can be nested.
 
-Those here transform the baseline's CDF G, and keep its support. S and g are its survival function
-and density.
+Those in this module transform the baseline's CDF G and keep its support. Each states the new CDF as
+text, the log density, the log CDF with the log survival function, and the quantile function if it
+has a closed form. Probabilities are passed as the pair (log p, log(1 - p)), so that both tails stay
+accurate. `GENERATORS` also lists those of `transforms` and `mixtures`.
 """
 
 import math
@@ -10,7 +12,14 @@ from dataclasses import replace
 
 from lifebayes.distributions import mixtures, transforms
 from lifebayes.distributions.family import LOG_P, LOG_Q, Family
-from lifebayes.distributions.generator_utils import Pair, apart, generated, joined, new, quantile_at
+from lifebayes.distributions.generator_utils import (
+    LogTails,
+    combine_families,
+    generated,
+    new_parameter,
+    quantile_at,
+    with_distinct_names,
+)
 from lifebayes.distributions.support import POSITIVE
 from lifebayes.errors import InputError
 from lifebayes.expr.functions import (
@@ -34,30 +43,31 @@ from lifebayes.expr.special_functions import (
     log_gamma_p,
     log_gamma_q,
 )
-from lifebayes.optimize.newton import LOG_MAX_FLOAT
+from lifebayes.numerics.arrays import LOG_MAX_FLOAT
 
 
-def _smaller(log_p: Expr, log_q: Expr) -> Pair:
-    """Trust the smaller of two complementary probabilities, and take the other from it."""
+def _from_smaller(log_p: Expr, log_q: Expr) -> LogTails:
+    """Keep the smaller of two complementary probabilities, and compute the other from it."""
     test = log_p - log_q
     return if_negative(test, log_p, log1mexp(-log_q)), if_negative(test, log1mexp(-log_p), log_q)
 
 
-def _raised(pair: Pair, exponent: Operand) -> Pair:
-    """p^a and 1 - p^a."""
+def _raised(pair: LogTails, exponent: Operand) -> LogTails:
+    """Given the logs of p and 1 - p, return the logs of p^exponent and 1 - p^exponent."""
     log_power = exponent * pair[0]
     if pair[0].sign < 0 and pair[0].function is None:
         return log_power, log1mexp(-log_power)
     return log_power, log1mexp(-log_power, log(exponent) + log_minus_log(*pair))
 
 
-def _swapped(pair: Pair) -> Pair:
+def _complement(pair: LogTails) -> LogTails:
+    """Given the pair for p, return the pair for 1 - p."""
     return pair[1], pair[0]
 
 
 def transmuted(base: Family) -> Family:
-    """The quadratic rank transmutation of Shaw and Buckley."""
-    added = new(base, "beta", low=-1, high=1, closed=True)
+    """The quadratic rank transmutation of Shaw and Buckley: F = (1 + beta) G - beta G^2."""
+    added = new_parameter(base, "beta", low=-1, high=1, closed=True)
     beta, log_g, log_s = added.symbol, base.logcdf_fast, base.logsf_fast
 
     def root(b: Expr, log_p: Expr, log_q: Expr) -> Expr:
@@ -72,14 +82,17 @@ def transmuted(base: Family) -> Family:
         f"(1 + {added.name})*G(x) - {added.name}*G(x)^2",
         base.logpdf + log_mix(1 + beta, log_s, 1 - beta, log_g),
         (log_g + log_mix(1 + beta, log_s, 1, log_g), log_s + log_mix(1, log_s, 1 - beta, log_g)),
-        quantile_at(base, _smaller(root(beta, LOG_P, LOG_Q), root(-beta, LOG_Q, LOG_P))),
+        quantile_at(base, _from_smaller(root(beta, LOG_P, LOG_Q), root(-beta, LOG_Q, LOG_P))),
         absolute_accuracy_only=True,
     )
 
 
 def alpha_power(base: Family) -> Family:
-    """Mahdavi and Kundu's transformation. It is smooth through alpha = 1, the baseline."""
-    added = new(base, "alpha")
+    """Mahdavi and Kundu's alpha power transformation: F = (alpha^G - 1)/(alpha - 1).
+
+    The formulas are smooth through alpha = 1, which gives the baseline.
+    """
+    added = new_parameter(base, "alpha")
     c = log(added.symbol)
 
     def tail(c: Expr, log_g: Expr) -> Expr:
@@ -99,13 +112,14 @@ def alpha_power(base: Family) -> Family:
         f"({added.name}^G(x) - 1)/({added.name} - 1)",
         base.logpdf + c * exp(base.logcdf_fast) - log_exprel(c),
         (tail(c, base.logcdf_fast), tail(-c, base.logsf_fast)),
-        quantile_at(base, _smaller(root(c, LOG_P, LOG_Q), root(-c, LOG_Q, LOG_P))),
+        quantile_at(base, _from_smaller(root(c, LOG_P, LOG_Q), root(-c, LOG_Q, LOG_P))),
         absolute_accuracy_only=True,
     )
 
 
 def exponentiated(base: Family) -> Family:
-    added = new(base, "a")
+    """The exponentiated family, or Lehmann alternative: F = G^a."""
+    added = new_parameter(base, "a")
     a = added.symbol
     return generated(
         "exponentiated",
@@ -119,11 +133,11 @@ def exponentiated(base: Family) -> Family:
 
 
 def marshall_olkin(base: Family) -> Family:
-    """The odds of failure are the baseline's, divided by the tilt."""
-    added = new(base, "tilt")
+    """The Marshall-Olkin family, whose odds of failure are the baseline's divided by the tilt."""
+    added = new_parameter(base, "tilt")
     log_tilt = log(added.symbol)
 
-    def from_logit(logit: Expr) -> Pair:
+    def from_logit(logit: Expr) -> LogTails:
         return -softplus(-logit), -softplus(logit)
 
     return generated(
@@ -138,7 +152,8 @@ def marshall_olkin(base: Family) -> Family:
 
 
 def kumaraswamy(base: Family) -> Family:
-    added = [new(base, "a"), new(base, "b")]
+    """The Kumaraswamy-G family: F = 1 - (1 - G^a)^b."""
+    added = [new_parameter(base, "a"), new_parameter(base, "b")]
     a, b = (parameter.symbol for parameter in added)
     inner = _raised((base.logcdf, base.logsf), a)
     return generated(
@@ -147,15 +162,16 @@ def kumaraswamy(base: Family) -> Family:
         added,
         f"1 - (1 - G(x)^{added[0].name})^{added[1].name}",
         log(a * b) + base.logpdf - base.logcdf_fast + a * base.logcdf_fast + (b - 1) * inner[1],
-        _swapped(_raised(_swapped(inner), b)),
-        quantile_at(base, _raised(_swapped(_raised((LOG_Q, LOG_P), 1 / b)), 1 / a)),
+        _complement(_raised(_complement(inner), b)),
+        quantile_at(base, _raised(_complement(_raised((LOG_Q, LOG_P), 1 / b)), 1 / a)),
     )
 
 
 def topp_leone(base: Family) -> Family:
-    added = new(base, "a")
+    """The Topp-Leone-G family: F = (1 - (1 - G)^2)^a."""
+    added = new_parameter(base, "a")
     a = added.symbol
-    inner = _swapped(_raised((base.logsf, base.logcdf), 2))
+    inner = _complement(_raised((base.logsf, base.logcdf), 2))
     return generated(
         "topp_leone",
         base,
@@ -163,11 +179,12 @@ def topp_leone(base: Family) -> Family:
         f"(1 - (1 - G(x))^2)^{added.name}",
         log(2 * a) + base.logpdf + base.logsf_fast + (a - 1) * inner[0],
         _raised(inner, a),
-        quantile_at(base, _swapped(_raised(_swapped(_raised((LOG_P, LOG_Q), 1 / a)), 0.5))),
+        quantile_at(base, _complement(_raised(_complement(_raised((LOG_P, LOG_Q), 1 / a)), 0.5))),
     )
 
 
-def _beta_weighted(base: Family, a: Operand, b: Operand) -> tuple[Expr, Pair]:
+def _beta_weighted(base: Family, a: Operand, b: Operand) -> tuple[Expr, LogTails]:
+    """The log density and log tails of X, where G(X) has the beta(a, b) distribution."""
     logpdf = base.logpdf + (a - 1) * base.logcdf_fast + (b - 1) * base.logsf_fast - log_beta(a, b)
     return logpdf, (
         log_beta_p(a, b, base.logcdf_fast, base.logsf_fast),
@@ -176,15 +193,15 @@ def _beta_weighted(base: Family, a: Operand, b: Operand) -> tuple[Expr, Pair]:
 
 
 def beta_g(base: Family) -> Family:
-    """Eugene, Lee and Famoye's family."""
-    a, b = new(base, "a"), new(base, "b")
+    """The beta-G family of Eugene, Lee and Famoye, in which G(X) has a beta distribution."""
+    a, b = new_parameter(base, "a"), new_parameter(base, "b")
     text = f"beta_p({a.name}, {b.name}, G(x))"
     return generated("beta_g", base, [a, b], text, *_beta_weighted(base, a.symbol, b.symbol))
 
 
 def gamma_g(base: Family) -> Family:
-    """Zografos and Balakrishnan's family: the cumulative hazard has a gamma law."""
-    added = new(base, "a")
+    """Zografos and Balakrishnan's family, in which -log(1 - G(X)) has a gamma distribution."""
+    added = new_parameter(base, "a")
     a, log_z = added.symbol, base.log_cumulative_hazard
     return generated(
         "gamma_g",
@@ -200,24 +217,28 @@ def odds(outer: Family, base: Family) -> Family:
     """The outer family's CDF at the baseline's odds of failure. Its parameters come first."""
     if outer.support != POSITIVE:
         raise InputError(
-            f"odds needs first a law on x > 0, and {outer.name} lives on {outer.support}."
+            f"the first argument of odds must be a distribution on x > 0, and the support of "
+            f"{outer.name} is {outer.support}."
         )
-    label, base = f"odds({outer.name}, {base.name})", apart(base, outer)
-    logit, inner = outer.quantile and log(outer.quantile), f"G{len(base.definition)}(x)"
+    label, base = f"odds({outer.name}, {base.name})", with_distinct_names(base, outer)
+    inner, quantile = f"G{len(base.definition)}(x)", None
+    if outer.quantile:
+        logit = log(outer.quantile)
+        quantile = quantile_at(base, (-softplus(-logit), -softplus(logit)))
     return generated(
         "odds",
-        replace(joined(base, outer), parameters=(*outer.parameters, *base.parameters)),
+        replace(combine_families(base, outer), parameters=(*outer.parameters, *base.parameters)),
         [],
         f"G({inner}/(1 - {inner}))",
-        *transforms.at(outer, exp(base.logit), base.logpdf - 2 * base.logsf_fast),
-        logit and quantile_at(base, (-softplus(-logit), -softplus(logit))),
+        *transforms.change_variable(outer, exp(base.logit), base.logpdf - 2 * base.logsf_fast),
+        quantile,
         name=label,
         absolute_accuracy_only=outer.absolute_accuracy_only,
     )
 
 
 def order_statistic(base: Family, r: int, n: int) -> Family:
-    """The r-th smallest of n lifetimes: at least r of them have ended by x."""
+    """The distribution of the r-th smallest of n independent lifetimes."""
     name, text = f"order statistic {r} of {n} from {base.name}", f"beta_p({r}, {n - r + 1}, G(x))"
     return generated("", base, [], text, *_beta_weighted(base, r, n - r + 1), name=name)
 
@@ -232,6 +253,7 @@ GENERATORS: dict[str, Callable[..., Family]] = {
         *(mixtures.mixture, mixtures.series, mixtures.cured),
     )
 }
+# The names of each generator's arguments. All are distributions, except `low` and `high`.
 ARGUMENTS = dict.fromkeys(GENERATORS, ("d",)) | {
     "odds": ("t", "d"),
     "mixture": ("d1", "d2"),

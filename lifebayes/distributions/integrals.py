@@ -1,8 +1,13 @@
-"""Integrals and sums over lifetimes, for a batch of parameter values; infinite if they diverge."""
+"""Integrals and sums over a distribution's support, for a batch of parameter values.
+
+The integral is taken over the unconstrained variable t of `UnconstrainedMap`, by composite
+Gauss-Legendre quadrature. The panels are narrowest at the median and widen geometrically away from
+it. Beyond the last node at which the integrand can be computed, its logarithm is extrapolated
+linearly in t. That accounts for heavy tails, and gives infinity for a divergent integral.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
@@ -11,24 +16,33 @@ from lifebayes.distributions.quantiles import quantile_at_logit
 from lifebayes.distributions.support import UnconstrainedMap
 from lifebayes.expr.graph import ONE, Expr
 from lifebayes.expr.tape import evaluate, evaluate_all
+from lifebayes.numerics.adaptive_quadrature import refine_edges
 from lifebayes.numerics.arrays import Array, Numbers, chunks, finite_or, ignore_fp_errors
+from lifebayes.numerics.quadrature_rules import composite_gauss_legendre, gauss_legendre
 
-# How far along the support's line to go. Beyond, an integrand is taken to be a power of x.
-_EDGE = 650.0
-_DISCRETE_EDGE = 17.0  # a mass is a difference, which rounding swamps sooner
-PANELS = 160
+PANELS = 160  # for a single distribution. Callers with large batches ask for fewer.
+_ORDER = 12  # Gauss-Legendre nodes in each panel
+_PANELS_PER_CHUNK = 2000  # summed over the rows that are integrated together, to bound memory
+_PANEL_MASS_TOLERANCE = 1e-11  # a panel is split if it gets its probability wrong by more
 
+# The largest |t| at which the integrand is evaluated. exp(650) is still short of overflow. A
+# discrete mass is a difference of CDF values, which rounding error swamps much sooner.
+_MAX_T = 650.0
+_MAX_T_DISCRETE = 17.0
+_ENDPOINT_RESOLUTION = 1e-11  # the relative distance from a nonzero endpoint at which to stop
+# A log integrand that falls more slowly than this along t is flat up to rounding error, and its
+# integral diverges.
+_MIN_DECAY = 1e-9
+_MIN_DECAY_DISCRETE = 1e-4
 
-@cache
-def _gauss() -> tuple[Array, Array]:
-    nodes, weights = np.polynomial.legendre.leggauss(12)
-    return (nodes + 1) / 2, weights / 2
+# Logarithms of ratios to the integrand's maximum.
+_LOG_UNDERFLOW = -700  # a smaller term underflows
+_LOG_NEGLIGIBLE = -40  # a smaller term is below the rounding error of the sum
+_LOG_SIGNIFICANT = -20  # a NaN between two larger terms invalidates the integral
 
-
-def _nodes(edges: Array) -> tuple[Array, Array]:
-    widths = np.diff(edges)[..., None]
-    t = (edges[:, :-1, None] + widths * _gauss()[0]).reshape(len(edges), -1)
-    return t, (widths * _gauss()[1]).reshape(t.shape)
+# A sum is taken term by term over blocks of this many integers. The short block is enough if the
+# survival probability is negligible that far beyond the median.
+_SHORT_BLOCK, _LONG_BLOCK = 64, 1000
 
 
 @ignore_fp_errors
@@ -41,25 +55,32 @@ def integral(
     upper: Numbers = np.inf,
     panels: int = PANELS,
 ) -> Array:
-    """The integral of factor(x) exp(log_size(x)) over the support, from `lower` to `upper`.
+    """Integrate factor(x) exp(log_size(x)) over the part of the support from `lower` to `upper`.
 
-    For a discrete law it is the sum. `values` holds the family's parameters and any other symbol
-    of the integrand.
+    For a discrete distribution the result is the sum. `values` holds the family's parameters and
+    any other symbol of the integrand, and the result has the broadcast shape of those and the
+    limits. It is infinite if the integral diverges, and NaN if it cannot be computed.
     """
     lower, upper, *arrays = np.broadcast_arrays(lower, upper, *values.values())
     result = np.empty(lower.size)
-    for part in chunks(lower.size, 2000 // panels):
-        low, high, *columns = (a.reshape(-1, 1)[part] for a in (lower, upper, *arrays))
+    for rows in chunks(lower.size, _PANELS_PER_CHUNK // panels):
+        low, high, *columns = (a.reshape(-1, 1)[rows] for a in (lower, upper, *arrays))
         inputs = dict(zip(values, columns, strict=True))
         quartiles = quantile_at_logit(family, inputs, np.array([-1.0, 0.0, 1.0]))
-        work = _Integrand(family, inputs, log_size, factor, quartiles, panels)
-        result[part] = (work.summed if family.support.discrete else work.integrated)(low, high)
+        integrand = _SupportIntegrand(family, inputs, log_size, factor, quartiles, panels)
+        if family.support.discrete:
+            result[rows] = integrand.sum(low, high)
+        else:
+            result[rows] = integrand.integrate(low, high)
     return result.reshape(lower.shape)
 
 
 @dataclass(frozen=True)
-class _Integrand:
-    """Each array has a row for each set of parameter values."""
+class _SupportIntegrand:
+    """The integrand factor(x) exp(log_size(x)). Each array has a row for each set of values.
+
+    `quartiles` holds the quantiles at 0.27, 0.5 and 0.73, which locate and scale the panels.
+    """
 
     family: Family
     inputs: dict[str, Array]
@@ -68,136 +89,165 @@ class _Integrand:
     quartiles: Array
     panels: int
 
-    def _at(self, expressions: Sequence[Expr], x: Array) -> list[Array]:
+    def _evaluate(self, expressions: Sequence[Expr], x: Array) -> list[Array]:
         return evaluate_all(expressions, self.inputs | {"x": x})
 
     @property
-    def _line(self) -> UnconstrainedMap:
-        support, (first, centre, third) = self.family.support, self.quartiles.T[..., None]
-        line = UnconstrainedMap(None, None) if support.discrete else support.line(self.inputs)
-        unit = finite_or(third - first, 1) + support.discrete
-        return replace(line, centre=finite_or(centre, 0), unit=unit)
+    def _mapping(self) -> UnconstrainedMap:
+        """The change of variable. A discrete support is treated as part of the real line."""
+        support, (first, median, third) = self.family.support, self.quartiles.T[..., None]
+        centre, unit = finite_or(median, 0), finite_or(third - first, 1)
+        if support.discrete:  # the quartiles may coincide
+            return UnconstrainedMap(None, None, centre, unit + 1)
+        return replace(support.line(self.inputs), centre=centre, unit=unit)
 
-    def summed(self, lower: Array, upper: Array) -> Array:
-        """Term by term at the start and around the median. Elsewhere the terms change slowly, and
-        the integral stands for their sum."""
+    def sum(self, lower: Array, upper: Array) -> Array:
+        """Sum over the integers from `lower` to `upper`, both included.
+
+        One block at the start and two around the median are summed term by term. Elsewhere the
+        terms change slowly, and an integral with a continuity correction replaces their sum.
+        """
         first, last = self.family.support.outer_bounds
         low, high = np.maximum(np.ceil(lower), first), np.minimum(np.floor(upper), last)
         median = np.minimum(self.quartiles[:, 1:2], high)
-        spent = (
-            evaluate(self.family.on_real_line.logsf_fast, self.inputs | {"x": median + 64}) < -40
+        logsf = evaluate(
+            self.family.on_real_line.logsf_fast, self.inputs | {"x": median + _SHORT_BLOCK}
         )
-        width = 64 if spent.all() else 1000
-        head = np.where(np.isfinite(low), low, median - 2 * width)
-        body = np.maximum(head + width, finite_or(median, 0) - width)
-        k = np.c_[head + np.arange(width), body + np.arange(2 * width)]
-        size, multiplier = self._at([self.log_size, self.factor], k)
-        result = np.where((k <= high) & (size != -np.inf), multiplier * np.exp(size), 0).sum(1)
-        for start, stop in ((low, head), (head + width, body), (body + 2 * width, high + 1)):
-            if (some := (start < stop)[:, 0]).any():
-                result += np.where(some, self.integrated(start - 0.5, stop - 0.5), 0)
+        block = _SHORT_BLOCK if (logsf < _LOG_NEGLIGIBLE).all() else _LONG_BLOCK
+        head = np.where(np.isfinite(low), low, median - 2 * block)
+        body = np.maximum(head + block, finite_or(median, 0) - block)
+        k = np.c_[head + np.arange(block), body + np.arange(2 * block)]
+        log_size, factor = self._evaluate([self.log_size, self.factor], k)
+        result = np.where((k <= high) & (log_size != -np.inf), factor * np.exp(log_size), 0).sum(1)
+        for start, stop in ((low, head), (head + block, body), (body + 2 * block, high + 1)):
+            has_gap = (start < stop)[:, 0]
+            if has_gap.any():
+                result += np.where(has_gap, self.integrate(start - 0.5, stop - 0.5), 0)
         return result
 
-    def _edges(self, low: Array, high: Array) -> tuple[Array, Array]:
-        """Panels that widen geometrically away from a centre: the median, or the nearer limit."""
-        line = self._line
-        first, median, third = line.t(self.quartiles).T[..., None]
-        centre = np.clip(np.clip(median, 100 - _EDGE, _EDGE - 100), low, high)
-        slope = self._at([self.log_size.diff(self.family.x)], line.x(centre))[0]
-        bend = (line.log_slope(centre + 1e-3) - line.log_slope(centre)) / 1e-3
-        steepness = np.abs(slope * np.exp(line.log_slope(centre)) + bend)
-        scale = np.fmin(np.fmin(np.maximum(third - first, 1e-300) / 2, 1 / steepness), 200)
-        scale = np.where(scale > 1e-200, scale, 1.0)
+    def _initial_edges(self, low: Array, high: Array) -> tuple[Array, Array]:
+        """Return a centre and the panel edges in t, which widen geometrically away from it.
+
+        The centre is the median, or the nearer limit if the median lies outside the limits. The
+        finest scale is the smaller of half the interquartile range and the distance over which the
+        log integrand changes by 1.
+        """
+        mapping = self._mapping
+        first, median, third = mapping.t(self.quartiles).T[..., None]
+        centre = np.clip(np.clip(median, 100 - _MAX_T, _MAX_T - 100), low, high)
+        slope_in_x = self._evaluate([self.log_size.diff(self.family.x)], mapping.x(centre))[0]
+        jacobian_slope = (mapping.log_slope(centre + 1e-3) - mapping.log_slope(centre)) / 1e-3
+        slope_in_t = np.abs(slope_in_x * np.exp(mapping.log_slope(centre)) + jacobian_slope)
+        scale = np.fmin(np.fmin(np.maximum(third - first, 1e-300) / 2, 1 / slope_in_t), 200)
+        scale = np.where(scale > 1e-200, scale, 1.0)  # the quartiles coincide in floating point
         start, stop = np.arcsinh((low - centre) / scale), np.arcsinh((high - centre) / scale)
         steps = start + (stop - start) * np.linspace(0, 1, self.panels + 1)
         return centre, centre + scale * np.sinh(steps)
 
-    def _refined(self, edges: Array) -> Array:
-        """Split the panels over which the density misses the CDF's rise, as at a second mode."""
-        line, family = self._line, self.family
-        for _ in range(10):
-            t, weights = _nodes(edges)
-            masses = np.exp(self._at([family.logpdf], line.x(t))[0] + line.log_slope(t)) * weights
-            rise = np.diff(np.exp(self._at([family.logcdf_fast], line.x(edges))[0]))
-            error = finite_or(
-                np.abs(finite_or(masses, 0).reshape(*rise.shape, -1).sum(2) - rise), 0
-            )
-            if error.max() < 1e-11:
-                break
-            worst = np.argsort(error, axis=1)[:, -8:]
-            start, stop = (np.take_along_axis(edges, worst + k, 1) for k in (0, 1))
-            inner = [start + share * (stop - start) for share in (0.25, 0.5, 0.75)]
-            edges = np.sort(np.concatenate([edges, *inner], axis=1), axis=1)
-        return edges
+    def _mass_errors(self, start: Array, stop: Array) -> Array:
+        """For each panel, the difference between the density's quadrature and the CDF's increase.
 
-    def _follows_density(self, outward: Array) -> Array:
-        """Whether the integrand grows no faster than the density along the last of these nodes.
+        This exposes a narrow feature, such as a second mode, that falls between the nodes.
+        """
+        mapping, family = self._mapping, self.family
+        t, weights = gauss_legendre(start, stop, _ORDER)
+        t = t.reshape(len(start), -1)
+        density = np.exp(self._evaluate([family.logpdf], mapping.x(t))[0] + mapping.log_slope(t))
+        masses = finite_or(density.reshape(weights.shape) * weights, 0).sum(2)
+        cdf = np.exp(self._evaluate([family.logcdf_fast], mapping.x(np.c_[start, stop]))[0])
+        at_start, at_stop = np.split(cdf, 2, axis=1)
+        return finite_or(np.abs(masses - (at_stop - at_start)), 0)
 
-        Then it cannot diverge there, and seems to only because the law lies beyond a double's
-        range. The density itself is not excused, since its integral is what a check asks about.
+    def _is_bounded_by_density(self, outward: Array) -> Array:
+        """Whether the integrand grows no faster than the density over the last panel of `outward`.
+
+        If so it cannot diverge on that side, and only seems to because the distribution extends
+        beyond the range of a double. The density itself is not excused, because its integral is
+        computed in order to check it.
         """
         if self.log_size is self.family.logpdf and self.factor is ONE:
             return np.zeros(len(outward), dtype=bool)
-        last = outward[:, -len(_gauss()[0]) :]
-        size, density = self._at([self.log_size, self.family.logpdf], self._line.x(last))
-        excess = np.broadcast_to(size - density, last.shape)
+        last = outward[:, -_ORDER:]
+        log_size, logpdf = self._evaluate(
+            [self.log_size, self.family.logpdf], self._mapping.x(last)
+        )
+        excess = np.broadcast_to(log_size - logpdf, last.shape)
         return excess[:, -1] - excess[:, 0] < 1e-6
 
-    def integrated(self, lower: Array, upper: Array) -> Array:
-        """By Gauss-Legendre panels along the support's line."""
-        line, discrete = self._line, self.family.support.discrete
-        edge = _DISCRETE_EDGE if discrete else _EDGE
-        first, last = (np.clip(end, -edge, edge) for end in line.reach(1e-11))
-        start, stop = line.t(lower), line.t(upper)
-        low, high = np.clip(start, first, last), np.clip(stop, first, last)
-        centre, edges = self._edges(low, high)
-        if not discrete and (self.panels == PANELS or self.family.has_components):
-            edges = self._refined(edges)
-        t, weights = _nodes(edges)
-        size, multiplier = self._at([self.log_size, self.factor], line.x(t))
-        size = size + line.log_slope(t)
-        # Far out a formula may overflow or give inf - inf. Each side counts as far as it is finite.
-        finite = np.isfinite(size)
-        peak = np.where(finite, size, -np.inf).max(1)
-        terms = multiplier * np.exp(size) * weights
-        result = np.where(finite & (size > peak[:, None] - 700), terms, 0).sum(1)
-        live = finite & (size > peak[:, None] - 20)
-        before, after = (np.logical_or.accumulate(live[:, ::k], axis=1)[:, ::k] for k in (1, -1))
-        hole = (np.isnan(size) & before & after).any(1) | np.isnan(size).all(1)
-        lost = np.zeros(len(t), dtype=bool)
-        for side, limit, unbounded in ((-1, low, start == -np.inf), (1, high, stop == np.inf)):
-            outward = side * t[:, ::side], size[:, ::side], multiplier[:, ::side]
-            rest = _beyond(peak, side * centre, side * limit, *outward, 1e-4 if discrete else 1e-9)
-            rest = np.where(unbounded[:, 0], rest, 0)
-            if np.isinf(rest).any():
-                doubtful = np.isinf(rest) & self._follows_density(t[:, ::side])
-                lost, rest = lost | doubtful, np.where(doubtful, 0, rest)
-            result += rest
-        result[lost & np.isfinite(result)] = np.nan
-        return np.where(
-            start[:, 0] >= stop[:, 0], 0, np.where(hole & (not discrete), np.nan, result)
+    def integrate(self, lower: Array, upper: Array) -> Array:
+        """Integrate from `lower` to `upper`, and add the extrapolated tails."""
+        mapping, discrete = self._mapping, self.family.support.discrete
+        max_t, min_decay = (
+            (_MAX_T_DISCRETE, _MIN_DECAY_DISCRETE) if discrete else (_MAX_T, _MIN_DECAY)
         )
+        first, last = (np.clip(end, -max_t, max_t) for end in mapping.reach(_ENDPOINT_RESOLUTION))
+        start, stop = mapping.t(lower), mapping.t(upper)
+        low, high = np.clip(start, first, last), np.clip(stop, first, last)
+        centre, edges = self._initial_edges(low, high)
+        if not discrete and (self.panels == PANELS or self.family.has_components):
+            edges = refine_edges(edges, self._mass_errors, _PANEL_MASS_TOLERANCE)
+        t, weights = composite_gauss_legendre(edges, _ORDER)
+        log_size, factor = self._evaluate([self.log_size, self.factor], mapping.x(t))
+        log_size = log_size + mapping.log_slope(t)
+
+        # Far in a tail a formula may overflow or give inf - inf, so only finite terms are summed.
+        finite = np.isfinite(log_size)
+        log_max = np.where(finite, log_size, -np.inf).max(1)
+        counted = finite & (log_size > log_max[:, None] + _LOG_UNDERFLOW)
+        result = np.where(counted, factor * np.exp(log_size) * weights, 0).sum(1)
+
+        out_of_range = np.zeros(len(t), dtype=bool)
+        for side, limit, unbounded in ((-1, low, start == -np.inf), (1, high, stop == np.inf)):
+            outward = side * t[:, ::side], log_size[:, ::side], factor[:, ::side]
+            tail = _extrapolated_tail(log_max, side * centre, side * limit, *outward, min_decay)
+            tail = np.where(unbounded[:, 0], tail, 0)
+            if np.isinf(tail).any():
+                spurious = np.isinf(tail) & self._is_bounded_by_density(t[:, ::side])
+                out_of_range |= spurious
+                tail = np.where(spurious, 0, tail)
+            result += tail
+        result[out_of_range & np.isfinite(result)] = np.nan
+        if not discrete:
+            result[_has_interior_nan(log_size, log_max)] = np.nan
+        return np.where(start[:, 0] >= stop[:, 0], 0, result)
 
 
-def _beyond(
-    peak: Array, centre: Array, limit: Array, t: Array, size: Array, multiplier: Array, flat: float
+def _has_interior_nan(log_size: Array, log_max: Array) -> Array:
+    """Whether a row is NaN everywhere, or somewhere between two significant terms."""
+    significant = np.isfinite(log_size) & (log_size > log_max[:, None] + _LOG_SIGNIFICANT)
+    after_first = np.logical_or.accumulate(significant, axis=1)
+    before_last = np.logical_or.accumulate(significant[:, ::-1], axis=1)[:, ::-1]
+    is_nan = np.isnan(log_size)
+    return np.asarray((is_nan & after_first & before_last).any(1) | is_nan.all(1))
+
+
+def _extrapolated_tail(
+    log_max: Array,
+    centre: Array,
+    limit: Array,
+    t: Array,
+    log_size: Array,
+    factor: Array,
+    min_decay: float,
 ) -> Array:
-    """The integral past the last finite node, where `size` and `multiplier` are taken as linear.
+    """The integral beyond the last finite node, taking `log_size` and `factor` as linear in t.
 
-    Their slopes are read a little further in, clear of the digits that an underflow loses.
+    The nodes `t` increase towards the tail, and the quadrature ended at `limit`. The slopes are
+    measured at 83% and 93% of the way from the centre to the last finite node, because the
+    outermost values may have lost digits to underflow.
     """
-    rows, last = np.arange(len(t)), t.shape[1] - 1 - np.isfinite(size[:, ::-1]).argmax(1)
-    reach = t[rows, last, None] - centre
-    near, far = (
-        np.maximum((t < centre + share * reach).sum(1) - k, 0)
-        for share, k in ((0.83, 2), (0.93, 1))
-    )
+    rows, last = np.arange(len(t)), t.shape[1] - 1 - np.isfinite(log_size[:, ::-1]).argmax(1)
+    extent = t[rows, last, None] - centre
+    near = np.maximum((t < centre + 0.83 * extent).sum(1) - 2, 0)
+    far = np.maximum((t < centre + 0.93 * extent).sum(1) - 1, 0)
     decay, growth = (
-        (a[rows, far] - a[rows, near]) / (t[rows, far] - t[rows, near]) for a in (-size, multiplier)
+        (a[rows, far] - a[rows, near]) / (t[rows, far] - t[rows, near]) for a in (-log_size, factor)
     )
-    lead = (t[rows, last] + np.c_[t, 2 * limit - t[:, -1:]][rows, last + 1]) / 2 - t[rows, far]
-    typical = multiplier[rows, far] + growth * (lead + 1 / decay)
-    tail = np.exp(size[rows, far] - decay * lead) / decay * typical
-    tail = np.where(decay > flat, tail, np.inf * multiplier[rows, far])
-    rising = (decay <= flat) & (size[rows, last] > size[rows, far] - 1)
-    return np.where((size[rows, last] > peak - 40) | rising, tail, 0)
+    # The tail starts halfway to the next node, which is at the limit if every node was finite.
+    next_node = np.c_[t, 2 * limit - t[:, -1:]][rows, last + 1]
+    offset = (t[rows, last] + next_node) / 2 - t[rows, far]
+    mean_factor = factor[rows, far] + growth * (offset + 1 / decay)
+    tail = np.exp(log_size[rows, far] - decay * offset) / decay * mean_factor
+    tail = np.where(decay > min_decay, tail, np.inf * factor[rows, far])
+    not_decaying = (decay <= min_decay) & (log_size[rows, last] > log_size[rows, far] - 1)
+    return np.where((log_size[rows, last] > log_max + _LOG_NEGLIGIBLE) | not_decaying, tail, 0)

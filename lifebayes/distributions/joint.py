@@ -1,4 +1,8 @@
-"""One family for a sample with parts: each part has a law, and the laws share coefficients."""
+"""A joint family for strata that have their own distributions but share coefficients.
+
+Groups, covariates, accelerated life tests and competing risks all take this form. Because the
+result is a `Family`, the estimators and intervals for one sample apply to it.
+"""
 
 from __future__ import annotations
 
@@ -14,16 +18,20 @@ from lifebayes.expr.graph import ZERO, Expr, Operand, symbol
 
 
 def column_symbol(index: int) -> Expr:
-    """A covariate that has its own value for each observation of a part."""
+    """The symbol for a covariate, which has a value for each observation of a stratum."""
     return symbol(f"column {index}", wide=True)
 
 
 @dataclass(frozen=True)
 class Coefficient(Parameter):
-    """A real one is searched in steps of its `unit`, from an `origin` that may hold other
-    coefficients. That scales and centres the columns, and no user sees it.
+    """A regression coefficient, which is a parameter of a joint family.
 
-    A search begins at the origin plus `seed`, a formula in the parameters of one sample.
+    A real coefficient is optimised through the coordinate u in coefficient = origin + unit * u,
+    where `origin` may depend on other coefficients. This centres and scales the covariates
+    internally.
+
+    The starting value is the origin plus an offset, which is a formula in the parameters fitted to
+    a single sample.
     """
 
     unit: float = 1.0
@@ -41,12 +49,16 @@ class Coefficient(Parameter):
 
 
 def spelling(name: str) -> str:
+    """Normalise a coefficient's name for comparison, by dropping case and white space."""
     return "".join(name.lower().split())
 
 
 @dataclass(frozen=True)
 class Indexed:
-    """A law in which a symbol stands for each linear predictor."""
+    """A distribution written with one symbol for each linear predictor.
+
+    `predictors` maps each symbol to its expression in the coefficients and the covariates.
+    """
 
     distribution: Family
     predictors: Mapping[Expr, Expr]
@@ -54,18 +66,23 @@ class Indexed:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Joint(Family):
-    """Its parameters are the coefficients, and its own formulas those of one typical unit."""
+    """A family whose parameters are the coefficients, with one distribution for each stratum.
 
-    base: Family = field(repr=False)  # of one sample
+    The formulas that it inherits from `Family` describe one typical unit of the first stratum.
+    """
+
+    base: Family = field(repr=False)  # the family before any coefficient is introduced
     distributions: tuple[Family, ...] = field(repr=False)
-    indexed: tuple[Indexed, ...] = field(default=(), repr=False)  # if every part has columns
+    indexed: tuple[Indexed, ...] = field(default=(), repr=False)  # if every stratum has covariates
 
     @classmethod
-    def of(cls, base: Family, laws: Sequence[Family], typical: Mapping[Expr, Operand]) -> Joint:
-        """`typical` has a value for each column."""
-        one = laws[0].rewritten(lambda formula: formula.substitute(typical))
+    def of(
+        cls, base: Family, distributions: Sequence[Family], typical: Mapping[Expr, Operand]
+    ) -> Joint:
+        """Join the strata's distributions. `typical` gives a typical value of each covariate."""
+        one = distributions[0].rewritten(lambda formula: formula.substitute(typical))
         fields = {name: getattr(one, name) for name in one.__dataclass_fields__}
-        return cls(**fields, base=base, distributions=tuple(laws))
+        return cls(**fields, base=base, distributions=tuple(distributions))
 
     def parameter(self, name: str) -> Parameter:
         for spell in (str, spelling):
@@ -79,15 +96,24 @@ def distribution_of(
     family: Family, coefficients: Sequence[Parameter], values: Mapping[Expr, Operand]
 ) -> Family:
     """The family with each of its parameters replaced by a formula in the coefficients."""
-    law = replace(family, mirrors=()).rewritten(lambda formula: formula.substitute(values))
-    return replace(law, parameters=tuple(coefficients), limits={})
+    distribution = replace(family, mirrors=()).rewritten(lambda formula: formula.substitute(values))
+    return replace(distribution, parameters=tuple(coefficients), limits={})
 
 
-def in_series(laws: Sequence[Family]) -> Family:
-    """The first failure under laws that have one list of parameters."""
-    if len(laws) == 1:
-        return laws[0]
-    apart = [
-        replace(law, parameters=(real(f"law {k}"),), name=str(k)) for k, law in enumerate(laws)
+def in_series(distributions: Sequence[Family]) -> Family:
+    """The time to the first failure among independent competing risks.
+
+    The distributions share one list of parameters. Each is given a dummy parameter while they are
+    combined, because `series` would otherwise rename the shared ones.
+    """
+    if len(distributions) == 1:
+        return distributions[0]
+    components = [
+        replace(distribution, parameters=(real(f"risk {k}"),), name=str(k))
+        for k, distribution in enumerate(distributions)
     ]
-    return replace(reduce(series, apart), parameters=laws[0].parameters, name=laws[0].name)
+    return replace(
+        reduce(series, components),
+        parameters=distributions[0].parameters,
+        name=distributions[0].name,
+    )

@@ -1,4 +1,8 @@
-"""A coefficient such as the c of c x^d, which a change of unit can take beyond a double."""
+"""Work with the logarithm of a coefficient such as the c in c x^d.
+
+A change of time unit multiplies c by a power d of the conversion factor, so c can overflow or
+underflow although c x^d is moderate. Writing the product as exp(log c + d log x) avoids that.
+"""
 
 import math
 import re
@@ -12,27 +16,31 @@ from lifebayes.expr.functions import EXP, exp, log
 from lifebayes.expr.graph import Expr, combine, multiply
 
 
-def _with_logs(product: Expr, coefficients: Collection[Expr]) -> Expr | None:
-    """c exp(z) as exp(log c + z), if z moves with x and with a parameter other than c."""
+def _absorb_coefficients(product: Expr, coefficients: Collection[Expr]) -> Expr | None:
+    """Rewrite c exp(z) as exp(log c + z), or return None if the product has no such factors.
+
+    z must depend on x and on a parameter, but not on c.
+    """
     powers = [
         (f, k) for f, k in product.parts if f.function is EXP and f.wide and len(f.symbols) > 1
     ]
-    own = [(f, k) for f, k in product.parts if f in coefficients]
-    own = [(c, k) for c, k in own if not any(f.depends_on(c) for f, _ in powers)]
-    if not (powers and own):
+    absorbed = [(f, k) for f, k in product.parts if f in coefficients]
+    absorbed = [(c, k) for c, k in absorbed if not any(f.depends_on(c) for f, _ in powers)]
+    if not (powers and absorbed):
         return None
-    rest = multiply(part for part in product.parts if part not in (*powers, *own))
-    return rest * exp(combine((log(f), k) for f, k in (*powers, *own)))
+    rest = multiply(part for part in product.parts if part not in (*powers, *absorbed))
+    return rest * exp(combine((log(f), k) for f, k in (*powers, *absorbed)))
 
 
 @lru_cache(maxsize=256)
 def merged(family: Family) -> Family:
-    """The same family, with each coefficient of a power inside that power's exponent."""
+    """Return the same family, with each coefficient of a power moved into the exponent."""
     positive = {p.symbol: p.symbol for p in family.parameters if p.domain == "positive"}
 
     def changes(formula: Expr, among: Collection[Expr]) -> dict[Expr, Expr]:
         products = (node for node in formula.walk() if node.kind == "product")
-        return {node: new for node in products if (new := _with_logs(node, among))}
+        rewritten = {node: _absorb_coefficients(node, among) for node in products}
+        return {node: new for node, new in rewritten.items() if new is not None}
 
     found = {f for node in changes(family.logit, positive) for f in node.args if f in positive}
 
@@ -46,7 +54,7 @@ def merged(family: Family) -> Family:
 
 @lru_cache(maxsize=64)
 def in_logs(family: Family, names: tuple[str, ...]) -> Family:
-    """The family with a real parameter log_c in the place of each positive parameter c."""
+    """Reparameterise the family, replacing each named positive parameter c by a real log_c."""
     logs = {name: real(f"log_{name}") for name in names}
     values = {family.parameter(name).symbol: exp(new.symbol) for name, new in logs.items()}
     word = re.compile(rf"\b({'|'.join(names)})\b(?!\s*\()")
@@ -59,6 +67,6 @@ def in_logs(family: Family, names: tuple[str, ...]) -> Family:
 
 
 def from_log(log_value: float) -> str:
-    """A positive number in decimal notation, however large or small."""
+    """Format exp(log_value) in scientific notation, even beyond the range of a double."""
     exponent = math.floor(log_value / math.log(10))
     return f"{math.exp(log_value - exponent * math.log(10)):.4g}e{exponent:+d}"

@@ -1,4 +1,4 @@
-"""A parameter, its domain, and the coordinate in which it is searched or integrated."""
+"""A parameter, its domain, and its transformation to an unconstrained coordinate."""
 
 from __future__ import annotations
 
@@ -14,15 +14,18 @@ from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import ZERO, Expr, Function, combine, symbol
 from lifebayes.numerics.arrays import Array
 
-# Its argument is computed on its own, and not mixed into a sum around it.
-_FIRST = Function("first", np.asarray, lambda node, d: d(node.args[0]))
+# The identity function. It acts as a bracket, which keeps its argument from being merged into an
+# enclosing sum.
+_EVALUATED_FIRST = Function("first", np.asarray, lambda node, d: d(node.args[0]))
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """Positive by default. A `closed` range includes its finite ends, and is searched as it is.
+    """A named parameter with the range `low` to `high`, which is positive by default.
 
-    An open range is stretched over the whole line, by a log or a logit.
+    Optimisers and samplers move the parameter's `coordinate`. For an open range that is a log or a
+    logit, and is unconstrained. A `closed` range includes its finite ends, so its coordinate is the
+    parameter itself, subject to bounds.
     """
 
     name: str
@@ -44,6 +47,7 @@ class Parameter:
 
     @cached_property
     def domain(self) -> str:
+        """The range as text: "real", "positive" or an interval."""
         if self.low == -math.inf and self.high == math.inf:
             return "real"
         if self.low == 0 and self.high == math.inf and not self.closed:
@@ -52,14 +56,17 @@ class Parameter:
         return f"[{ends}]" if self.closed else f"({ends})"
 
     @cached_property
-    def _stretched(self) -> tuple[bool, bool]:
-        return tuple(not self.closed and math.isfinite(end) for end in (self.low, self.high))  # type: ignore[return-value]
+    def _open_ends(self) -> tuple[bool, bool]:
+        """Whether the lower and the upper end are finite and excluded from the range."""
+        if self.closed:
+            return False, False
+        return math.isfinite(self.low), math.isfinite(self.high)
 
     @cached_property
     def value(self) -> Expr:
-        """The parameter in terms of its coordinate."""
+        """The parameter as a function of its coordinate."""
         u = self.coordinate
-        match self._stretched:
+        match self._open_ends:
             case True, True:
                 return self.low + (self.high - self.low) * fn.EXPIT(u)
             case True, False:
@@ -70,12 +77,13 @@ class Parameter:
 
     @cached_property
     def log_jacobian(self) -> Expr:
-        return fn.log(self.value.diff(self.coordinate)) if any(self._stretched) else ZERO
+        """log |d parameter / d coordinate|."""
+        return fn.log(self.value.diff(self.coordinate)) if any(self._open_ends) else ZERO
 
     @cached_property
     def position(self) -> Expr:
-        """The coordinate in terms of the parameter."""
-        below, above = self._stretched
+        """The coordinate as a function of the parameter."""
+        below, above = self._open_ends
         if not (below or above):
             return self.symbol
         from_low = fn.log(self.symbol - self.low) if below else ZERO
@@ -83,11 +91,11 @@ class Parameter:
 
     @cached_property
     def axis(self) -> Parameter:
-        """What a search must know of the coordinate: its range, if that is closed."""
+        """A parameter whose range, if it is closed, gives the bounds of the coordinate."""
         return self
 
-    def sharpened(self, expression: Expr) -> Expr:
-        """An expression made ready for the parameter's `value`."""
+    def cancellation_free(self, expression: Expr) -> Expr:
+        """Prepare an expression so that substituting the parameter's transform loses no digits."""
         return expression
 
     def contains(self, value: Array) -> Array:
@@ -96,7 +104,7 @@ class Parameter:
         return (self.low < value) & (value < self.high)
 
     def checked(self, value: object) -> float:
-        """A user's value for this parameter."""
+        """Convert a user's value to a float, and refuse one that is outside the range."""
         try:
             number = math.nan if isinstance(value, bool) else float(value)  # type: ignore[arg-type]
         except (TypeError, ValueError, OverflowError):
@@ -109,14 +117,16 @@ class Parameter:
 
 @dataclass(frozen=True, kw_only=True)
 class DataScaledParameter(Parameter):
-    """A parameter whose coordinate is measured from the data.
+    """A parameter whose transform depends on the data, such as a threshold below the first failure.
 
-    It may be an `anchor` plus an offset, which can be far too small to show in their sum.
+    `formula` gives the parameter in terms of its coordinate, `inverse` is the reverse, and
+    `own_range` is the range of the coordinate. If `anchor` is given, it is a pair (origin, offset)
+    whose sum is the parameter. The offset may be too small to change that sum in floating point.
     """
 
     formula: Expr
     inverse: Expr
-    scope: Parameter
+    own_range: Parameter
     anchor: tuple[Expr, Expr] | None
 
     @classmethod
@@ -128,7 +138,8 @@ class DataScaledParameter(Parameter):
         axis: Parameter | None = None,
         anchor: tuple[Expr, Expr] | None = None,
     ) -> DataScaledParameter:
-        scope = axis or real(p.name)
+        """Give `p` a new transform and its inverse. By default the coordinate is unbounded."""
+        own_range = axis or real(p.name)
         return cls(
             p.name,
             p.low,
@@ -136,7 +147,7 @@ class DataScaledParameter(Parameter):
             p.closed,
             formula=value,
             inverse=position,
-            scope=scope,
+            own_range=own_range,
             anchor=anchor,
         )
 
@@ -155,24 +166,25 @@ class DataScaledParameter(Parameter):
 
     @cached_property
     def axis(self) -> Parameter:
-        return self.scope
+        return self.own_range
 
-    def sharpened(self, expression: Expr) -> Expr:
-        """In x - parameter, take x - anchor first."""
+    def cancellation_free(self, expression: Expr) -> Expr:
+        """Rewrite x - parameter as (x - origin) - offset, so that a tiny offset is not lost."""
         if self.anchor is None:
             return expression
-        anchor, offset = self.anchor
+        origin, offset = self.anchor
         changes = {s: s for s in expression.symbols if s.name == self.name}
         for node in expression.walk():
-            weights = (
-                [w for arg, w in node.parts if arg.name == self.name] if node.kind == "sum" else []
-            )
-            if weights and any(arg.wide or anchor.depends_on(arg) for arg in node.args):
+            if node.kind != "sum":
+                continue
+            weights = [w for arg, w in node.parts if arg.name == self.name]
+            if weights and any(arg.wide or origin.depends_on(arg) for arg in node.args):
                 others = [part for part in node.parts if part[0].name != self.name]
-                whole = combine([*others, (anchor, weights[0])], node.value)
-                changes[node] = _FIRST(whole) + weights[0] * offset
+                at_origin = combine([*others, (origin, weights[0])], node.value)
+                changes[node] = _EVALUATED_FIRST(at_origin) + weights[0] * offset
         return expression.substitute(changes)
 
 
 def real(name: str) -> Parameter:
+    """A parameter that may take any real value."""
     return Parameter(name, -math.inf, math.inf)

@@ -104,7 +104,7 @@ class Support:
 
     @property
     def x(self) -> Expr:
-        """The symbol for x in the family's formulas. It is marked as positive where that is known."""
+        """The symbol for x in the family's formulas, marked as positive where that is known."""
         return X if self.outer_bounds[0] >= 0 else SIGNED_X
 
     @property
@@ -156,7 +156,7 @@ class Support:
 
     @ignore_fp_errors
     def grid(self, values: Mapping[str, Numbers]) -> Array:
-        """Return 1601 increasing points that cover the support, one row for each set of values.
+        """Return 1601 increasing points that cover the support, in one row for each set of values.
 
         They extend to 1e130, or to within 1e-130 of an endpoint at 0. Near any other endpoint they
         stop at `ENDPOINT_RESOLUTION`, and the last point is repeated.

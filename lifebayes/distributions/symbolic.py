@@ -1,4 +1,4 @@
-"""A family's formulas in SymPy, for reading and for LaTeX. No number is computed from them."""
+"""A family's formulas in SymPy, for display as text and LaTeX. No number is computed from them."""
 
 import operator
 from collections.abc import Callable
@@ -11,9 +11,14 @@ from lifebayes.formula import scope
 from lifebayes.formula.compile import ARITIES
 from lifebayes.formula.syntax_tree import SyntaxTree
 
-_TOTALS = {"integral": sympy.Integral, "summation": sympy.Sum}  # of a density, from a lower end
+# A family defined by its density has the CDF integral(density, lower endpoint), or a summation.
+_ACCUMULATIONS = {"integral": sympy.Integral, "summation": sympy.Sum}
+# A hazard with more operations than this is no easier to read than f/S, which is shown in its
+# place.
+_MAX_HAZARD_OPERATIONS = 24
 
-_MEANINGS: dict[str, Callable[..., Any]] = {
+# The operators and functions that SymPy does not know by the same name.
+_TO_SYMPY: dict[str, Callable[..., Any]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -51,9 +56,10 @@ def _variable(family: Family, name: str = "x") -> Any:
 
 
 def cdf(family: Family) -> Any:
+    """The CDF as one SymPy expression, with the lines of the family's definition substituted."""
     x = _variable(family)
     names = {"pi": sympy.pi, "e": sympy.E, "inf": sympy.oo, "x": x} | symbols(family)
-    functions = ARITIES | dict.fromkeys(_TOTALS, 2)
+    functions = ARITIES | dict.fromkeys(_ACCUMULATIONS, 2)
     lines: dict[str, Any] = {}
 
     def build(tree: SyntaxTree) -> Any:
@@ -62,12 +68,12 @@ def cdf(family: Family) -> Any:
         args = [build(arg) for arg in tree.args]
         if tree.head in lines:
             return lines[tree.head].xreplace({x: args[0]})
-        if tree.head in _TOTALS:
+        if tree.head in _ACCUMULATIONS:
             t = _variable(family, next(n for n in (*"tuvwyz", "x'") if n not in names))
-            return _TOTALS[tree.head](args[0].xreplace({x: t}), (t, args[1], x))
+            return _ACCUMULATIONS[tree.head](args[0].xreplace({x: t}), (t, args[1], x))
         if tree.head == "^" and all(arg.is_number for arg in args):
             return sympy.Pow(*args, evaluate=False)  # an exact power could be astronomically long
-        return (_MEANINGS.get(tree.head) or getattr(sympy, tree.head))(*args)
+        return (_TO_SYMPY.get(tree.head) or getattr(sympy, tree.head))(*args)
 
     for k, line in enumerate(family.definition, 1):
         lines[f"G{k}"] = build(scope.read(line, names, functions | dict.fromkeys(lines, 1)))
@@ -75,7 +81,7 @@ def cdf(family: Family) -> Any:
 
 
 def formulas(family: Family) -> dict[str, Any]:
-    """The CDF, survival function, density and hazard."""
+    """The CDF, survival function, density and hazard, under the keys F, S, f and h."""
     x, distribution = _variable(family), cdf(family)
     f, survival = sympy.Function("f")(x), sympy.Function("S")(x)
     if family.support.discrete:
@@ -85,7 +91,7 @@ def formulas(family: Family) -> dict[str, Any]:
     else:
         density = distribution.diff(x)
         hazard = sympy.powsimp(density / (1 - distribution), combine="exp")
-        if sympy.count_ops(hazard) > 24 or hazard.has(sympy.Integral):  # it would only repeat them
+        if sympy.count_ops(hazard) > _MAX_HAZARD_OPERATIONS or hazard.has(sympy.Integral):
             hazard = f / survival
     return {"F": distribution, "S": 1 - distribution, "f": density, "h": hazard}
 

@@ -1,4 +1,4 @@
-"""What is to be estimated: a parameter, or a function of the parameters."""
+"""Targets (estimands): parameters, properties such as reliability, formulas and predictions."""
 
 import math
 import re
@@ -30,57 +30,61 @@ Functional = Callable[..., Array]
 
 @dataclass(frozen=True)
 class Target:
-    """`link` stretches the target over the line, as the open form of its `range` does.
+    """A quantity to estimate, as an expression `value` in the parameters.
 
-    A `lifetime` lies in the support. One that is not `smooth` moves in steps, so it has no
-    standard error. One that `may_diverge` is an integral, which can be infinite.
+    `range` gives its name and its possible values. `link` is the same quantity on an unconstrained
+    scale (a log or a logit), on which intervals are built.
     """
 
     range: Parameter
     value: Expr
     link: Expr
-    lifetime: bool = False
-    smooth: bool = True
-    may_diverge: bool = False
-    forecast: PredictionTarget | None = (
-        None  # then `value` is only a symbol for the lifetime to come
-    )
+    lifetime: bool = False  # a point of a support other than x > 0, or a prediction
+    smooth: bool = True  # False for a step function of the parameters, which has no standard error
+    may_diverge: bool = False  # an integral, which can be infinite
+    # For a prediction, `value` is only a symbol that stands for the future observation.
+    forecast: PredictionTarget | None = None
 
     @property
     def name(self) -> str:
         return self.range.name
 
     def from_link(self, link: Array) -> Array:
-        stretched = Parameter(self.name, self.range.low, self.range.high)
-        return evaluate(stretched.value, {stretched.coordinate.name: link})
+        """Transform values on the link scale back to the target's own scale."""
+        open_range = Parameter(self.name, self.range.low, self.range.high)
+        return evaluate(open_range.value, {open_range.coordinate.name: link})
 
 
-def within(span: Parameter, value: Expr) -> Target:
-    """A function of the parameters that lies in a range, whose name it takes."""
+def within(bounds: Parameter, value: Expr) -> Target:
+    """The target for an expression that lies in the range `bounds`, whose name it takes."""
     link = value
-    ends = [(end, sign) for end, sign in ((span.low, 1), (span.high, -1)) if math.isfinite(end)]
+    ends = [(end, sign) for end, sign in ((bounds.low, 1), (bounds.high, -1)) if math.isfinite(end)]
     if ends:
         link = sum((sign * fn.log(sign * (value - end)) for end, sign in ends), start=0 * value)
-    return Target(span, fn.positive(value) if span.low >= 0 else value, link)
+    return Target(bounds, fn.positive(value) if bounds.low >= 0 else value, link)
 
 
-def of_parameter(parameter: Parameter, span: Parameter | None = None) -> Target:
-    """A parameter as a target. A prior may confine it to a smaller range."""
-    return within(span or parameter, parameter.symbol)
+def of_parameter(parameter: Parameter, bounds: Parameter | None = None) -> Target:
+    """The target for a parameter. `bounds` is a narrower range to which a prior confines it."""
+    return within(bounds or parameter, parameter.symbol)
 
 
 def _positive(name: str, log_value: Expr) -> Target:
+    """A positive target, given its logarithm."""
     return Target(Parameter(name), fn.positive(fn.exp(log_value)), log_value)
 
 
 def _numerical(family: Family, name: str, function: Callable[[dict[str, Array]], Array]) -> Expr:
-    """A function of the parameters that has no formula."""
+    """Wrap a numerical function of the parameters as an expression.
+
+    Its derivatives are finite differences, with a step that suits each parameter's domain.
+    """
 
     def step(parameter: Parameter) -> Callable[[Array], Array]:
         if parameter.domain == "positive":
             return lambda value: 0.004 * value
-        room = 1e-3 * min(parameter.high - parameter.low, 1)
-        return lambda value: room * np.maximum(1, np.abs(value))
+        relative_step = 1e-3 * min(parameter.high - parameter.low, 1)
+        return lambda value: relative_step * np.maximum(1, np.abs(value))
 
     def value(*values: Array) -> Array:
         return function(dict(zip(family.names, values, strict=True)))
@@ -92,28 +96,30 @@ def _numerical(family: Family, name: str, function: Callable[[dict[str, Array]],
 def _lifetime(
     family: Family, name: str, formula: Expr | None, function: Callable[[dict[str, Array]], Array]
 ) -> Target:
-    """A point of the support, by its formula if it has one."""
+    """A target that is a point of the support. `function` computes it if there is no `formula`."""
     low, high = family.support.outer_bounds
     if (low, high) == (0, math.inf) and not family.support.discrete:
         log_value = (
             fn.log(formula) if formula else _numerical(family, name, lambda v: np.log(function(v)))
         )
         return _positive(name, log_value)
-    span = Parameter(name, low, high, closed=family.support.discrete)
-    return replace(within(span, formula or _numerical(family, name, function)), lifetime=True)
+    bounds = Parameter(name, low, high, closed=family.support.discrete)
+    return replace(within(bounds, formula or _numerical(family, name, function)), lifetime=True)
 
 
 def _reliability(family: Family, t: float) -> Target:
-    law = family.with_support_checks
+    extended = family.with_support_checks
     x = math.floor(t) if family.support.discrete else t
-    log_s, log_f = law.at(law.logsf, x), law.at(law.logcdf, x)
-    span = Parameter(label("reliability", [t]), 0, 1, closed=True)
-    return Target(span, fn.positive(fn.exp(log_s)), log_s - log_f)
+    logsf, logcdf = extended.at(extended.logsf, x), extended.at(extended.logcdf, x)
+    bounds = Parameter(label("reliability", [t]), 0, 1, closed=True)
+    return Target(bounds, fn.positive(fn.exp(logsf)), logsf - logcdf)
 
 
 def _hazard(family: Family, t: float) -> Target:
     if family.support.discrete and t % 1:
-        raise InputError(f"{family.name} is discrete, so its hazard needs a whole time, not {t:g}.")
+        raise InputError(
+            f"{family.name} is discrete, so its hazard needs an integer time, not {t:g}."
+        )
     hazard = _positive(label("hazard", [t]), family.at(family.with_support_checks.log_hazard, t))
     return replace(hazard, range=replace(hazard.range, closed=family.support.depends_on_parameters))
 
@@ -123,11 +129,9 @@ def _quantile(family: Family, p: float) -> Target:
         raise InputError(f"quantile({p:g}) needs 0 < p < 1. The B10 life is quantile(0.1).")
     log_p, log_q = math.log(p), math.log1p(-p)
     general = family.quantile if family.support.discrete else quantile_expression(family)
-    formula = general and general.substitute({LOG_P: log_p, LOG_Q: log_q})
-    level = np.array(log_p), np.array(log_q)
-    found = _lifetime(
-        family, label("quantile", [p]), formula, lambda v: quantile(family, v, *level)
-    )
+    formula = general.substitute({LOG_P: log_p, LOG_Q: log_q}) if general else None
+    numerically = partial(quantile, family, log_p=np.array(log_p), log_q=np.array(log_q))
+    found = _lifetime(family, label("quantile", [p]), formula, numerically)
     return replace(found, smooth=not family.support.discrete)
 
 
@@ -157,14 +161,17 @@ def _entropy(family: Family, *order: float) -> Target:
     return replace(within(real(name), value), may_diverge=True)
 
 
-def _inside(make: Callable[[Family, float], Target], name: str, family: Family, t: float) -> Target:
-    """A function of a time, which must lie where units still fail."""
+def _at_valid_time(
+    make: Callable[[Family, float], Target], name: str, family: Family, t: float
+) -> Target:
+    """Make a target that is a function of time, after checking that t lies in the support."""
     low, high = family.support.outer_bounds
     from_start = family.support.discrete or name == "mean_residual_life"
     if not (low <= t < high if from_start else low < t < high):
         where = "above 0" if (low, high) == (0, math.inf) else "inside the support"
         raise InputError(
-            f"{label(name, [t])} needs a time {where}: {family.name} lives on {family.support}."
+            f"{label(name, [t])} needs a time {where}: "
+            f"the support of {family.name} is {family.support}."
         )
     return make(family, t)
 
@@ -173,50 +180,60 @@ def _residual_life(family: Family, t: float) -> Target:
     return _integral(family, "mean_residual_life", functionals.mean_residual_life, t)
 
 
-def _defined(name: str, text: str, family: Family) -> Target:
+def _defined_by_formula(name: str, text: str, family: Family) -> Target:
     return _formula(family, text, name)
 
 
-# Each property, with the names of its arguments.
+# For each property, the function that builds its target and the names of its arguments.
 PROPERTIES: dict[str, tuple[Callable[..., Target], tuple[str, ...]]] = {
-    "reliability": (partial(_inside, _reliability, "reliability"), ("t",)),
-    "hazard": (partial(_inside, _hazard, "hazard"), ("t",)),
+    "reliability": (partial(_at_valid_time, _reliability, "reliability"), ("t",)),
+    "hazard": (partial(_at_valid_time, _hazard, "hazard"), ("t",)),
     "quantile": (_quantile, ("p",)),
     "median": (lambda family: _quantile(family, 0.5), ()),
     "mean": (_mean, ()),
     "variance": (_variance, ()),
-    "cv": (partial(_defined, "cv", "sqrt(variance)/mean"), ()),
+    "cv": (partial(_defined_by_formula, "cv", "sqrt(variance)/mean"), ()),
     "entropy": (_entropy, ()),
     "renyi_entropy": (_entropy, ("order",)),
-    "mean_residual_life": (partial(_inside, _residual_life, "mean_residual_life"), ("t",)),
+    "mean_residual_life": (partial(_at_valid_time, _residual_life, "mean_residual_life"), ("t",)),
 }
 _ALIASES = {"mttf": "mean", "mrl": "mean_residual_life", "survival": "reliability"}
+# The properties as help texts list them, such as "reliability(t)".
 FUNCTIONALS = tuple(
     f"{name}({args[0]})" if args else name for name, (_, args) in PROPERTIES.items()
 )
 _CALL = re.compile(rf"\b({'|'.join([*PROPERTIES, *_ALIASES])})\b(\s*\([^()]*\))?", re.I)
 
 
-def _names(value: Expr) -> set[str]:
+def _symbol_names(value: Expr) -> set[str]:
     return {node.name for node in value.walk() if node.kind == "symbol"}
 
 
 def _formula(family: Family, text: str, name: str) -> Target:
-    """A formula in the parameters and the properties. Its range is what its signs show."""
+    """The target for a formula in the parameters and the properties.
+
+    Its range is the real line, the positive numbers or [0, 1], whichever the signs of its parts
+    prove.
+    """
     symbols, parts = symbols_of(family.parameters), list[Target]()
 
-    def stand_in(call: re.Match[str]) -> str:
+    def placeholder(call: re.Match[str]) -> str:
+        """Replace a property in the text by a new name that stands for its expression."""
         if call[0] in symbols:
             return call[0]
         parts.append(target(family, call[0]))
-        symbols[word := f"{call[1].lower()}_{len(parts)}"] = parts[-1].value
+        word = f"{call[1].lower()}_{len(parts)}"
+        symbols[word] = parts[-1].value
         return word
 
     if call := re.search(rf"\b({'|'.join(PREDICTION_TARGETS)}) ?\(", text):
-        raise InputError(f"{call[1]} is a prediction, which no formula can hold. Ask for it alone.")
-    value = expression(_CALL.sub(stand_in, text), symbols)
-    if not _names(value):
-        raise InputError(f"{excerpt(text)} holds no parameter, so there is nothing to estimate.")
+        raise InputError(
+            f"{call[1]} is a prediction, which cannot be part of a formula. "
+            "Give it as a target of its own."
+        )
+    value = expression(_CALL.sub(placeholder, text), symbols)
+    if not _symbol_names(value):
+        raise InputError(f"{excerpt(text)} contains no parameter, so there is nothing to estimate.")
     if value.sign <= 0:
         found = within(real(name), value)
     elif (1 - value).sign > 0 or fn.log(value).sign < 0:
@@ -226,16 +243,17 @@ def _formula(family: Family, text: str, name: str) -> Target:
     return replace(found, smooth=all(part.smooth for part in parts), may_diverge=True)
 
 
-def _predicted(family: Family, forecast: PredictionTarget) -> Target:
-    (low, high), discrete = family.support.outer_bounds, family.support.discrete
-    span = Parameter(forecast.name, low - discrete / 2, high + discrete / 2)
-    found = within(span, value := symbol("lifetime to come", sign=int(span.low >= 0)))
-    return replace(found, value=value, lifetime=True, forecast=forecast)
+def _predicted(family: Family, prediction: PredictionTarget) -> Target:
+    low, high = family.support.outer_bounds
+    margin = 0.5 if family.support.discrete else 0.0  # keeps the link finite at the first integer
+    bounds = Parameter(prediction.name, low - margin, high + margin)
+    value = symbol("lifetime to come", sign=int(bounds.low >= 0))
+    return replace(within(bounds, value), value=value, lifetime=True, forecast=prediction)
 
 
 @lru_cache(maxsize=1024)
 def target(family: Family, text: str) -> Target:
-    """A parameter, a named property, a formula in those, or a prediction."""
+    """Parse a target: a parameter, a named property, a formula in those, or a prediction."""
     text = " ".join(str(text).split())
     if canonical(plain_name(text)) in map(canonical, family.names):
         return of_parameter(family.parameter(text))
@@ -243,7 +261,8 @@ def target(family: Family, text: str) -> Target:
     word = canonical(named[1]) if named else ""
     if word in PREDICTION_TARGETS:
         return _predicted(family, PredictionTarget.of(parse(text)))
-    if (word := _ALIASES.get(word, word)) in PROPERTIES:
+    word = _ALIASES.get(word, word)
+    if word in PROPERTIES:
         make, arguments = PROPERTIES[word]
         return make(family, *parse(text).numbers(arguments))
     try:
@@ -256,9 +275,12 @@ def target(family: Family, text: str) -> Target:
 
 
 def targets(model: Model, texts: Sequence[str]) -> list[Target]:
-    """The named targets, without repeats; the free parameters if none is named."""
+    """Parse a list of targets and drop repeats. An empty list means the free parameters."""
     found = {t.name: t for t in (target(model.family, text) for text in texts or model.names)}
     for name, one in found.items():
-        if name in model.fixed or (model.free and _names(one.value) <= {*model.fixed}):
-            raise InputError(f"{name} is held fixed, so it is no target. Free it, or drop it.")
+        if name in model.fixed or (model.free and _symbol_names(one.value) <= {*model.fixed}):
+            raise InputError(
+                f"{name} is held fixed, so it cannot be estimated. "
+                "Free it, or remove it from the targets."
+            )
     return list(found.values())

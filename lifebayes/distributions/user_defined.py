@@ -1,4 +1,7 @@
-"""A user's own distribution, from the mapping that a YAML file or a Python dict holds."""
+"""Validate the keys of a user-defined distribution, given as a YAML mapping or a Python dict.
+
+`user_formulas` then builds the family from the formulas.
+"""
 
 import json
 import math
@@ -12,7 +15,7 @@ from lifebayes.call_syntax import canonical
 from lifebayes.distributions.family import Family, symbols_of
 from lifebayes.distributions.parameter import Parameter, real
 from lifebayes.distributions.support import Support
-from lifebayes.distributions.user_formulas import DEFINING, DENSITIES, Formulas
+from lifebayes.distributions.user_formulas import DEFINING, DENSITIES, UserFormulas
 from lifebayes.errors import InputError, KeyedError, at_key, excerpt, unknown_name_error
 from lifebayes.expr.graph import Operand
 from lifebayes.formula.compile import expression, read
@@ -23,6 +26,7 @@ MAX_PARAMETERS = 10
 MAX_NAME = 100
 KEYS = ("name", "parameters", *DEFINING, *DENSITIES, "quantile", "support", "discrete", "where")
 _SUPPORTS = {"real": ("-inf", "inf"), "positive": (0, "inf"), "unit": (0, 1)}
+# A parameter with one of these names would be confused with the variable or with a target.
 _RESERVED = ("x", "mean", "mttf", "median")
 
 
@@ -31,9 +35,11 @@ def _parameter(name: object, domain: object) -> Parameter:
     if not isinstance(name, str) or not re.fullmatch(
         r"[A-Za-z]([A-Za-z0-9_]{0,30}[A-Za-z0-9])?", name
     ):
-        raise InputError(f"{excerpt(name)} is no name. Use Latin or Greek letters, digits and _.")
+        raise InputError(
+            f"{excerpt(name)} is not a valid name. Use Latin or Greek letters, digits and _."
+        )
     if name.lower() in _RESERVED:
-        raise InputError(f"{name} has a meaning of its own. Give the parameter another name.")
+        raise InputError(f"the name {name} is reserved. Give the parameter another name.")
     if isinstance(domain, str) and canonical(domain) in ("positive", "real"):
         return Parameter(name) if canonical(domain) == "positive" else real(name)
     try:
@@ -41,7 +47,7 @@ def _parameter(name: object, domain: object) -> Parameter:
     except (TypeError, ValueError, OverflowError):
         low = high = math.nan
     if not low < high:
-        raise InputError(f"{excerpt(domain)} is no domain. Write positive, real or [low, high].")
+        raise InputError(f"{excerpt(domain)} is not a domain. Write positive, real or [low, high].")
     return Parameter(name, low, high, closed=math.isfinite(low) or math.isfinite(high))
 
 
@@ -53,52 +59,57 @@ def _parameters(given: object) -> list[Parameter]:
         with at_key(name):
             parameters.append(_parameter(name, domain))
     if len({canonical(p.name) for p in parameters}) < len(parameters):
-        raise InputError("two names differ only in case, which names ignore. Rename one.")
+        raise InputError("two names differ only in case, and case is ignored. Rename one.")
     return parameters
 
 
 def _text(given: object) -> str:
     if isinstance(given, bool) or not isinstance(given, str | int | float):
-        raise InputError("this must be a formula. Put it in quotes if it holds brackets or commas.")
+        raise InputError("this must be a formula. Put it in quotes if it has brackets or commas.")
     return unescaped(str(given)).strip()
 
 
-def _end(text: str, parameters: Sequence[Parameter]) -> Operand:
+def _endpoint(text: str, parameters: Sequence[Parameter]) -> Operand:
     return float(text) if text in ("inf", "-inf") else expression(text, symbols_of(parameters))
 
 
-def _ends(given: object, parameters: Sequence[Parameter]) -> list[str]:
-    """The plain text of the support's two ends."""
+def _endpoint_texts(given: object, parameters: Sequence[Parameter]) -> list[str]:
+    """The canonical text of the lower and the upper endpoint of the support."""
     ends = _SUPPORTS.get(canonical(given)) if isinstance(given, str) else given
     if not isinstance(ends, list | tuple) or len(ends) != 2:
         raise InputError(
-            f"{excerpt(given)} is no support. Write real or [low, high], where an end is a number, "
-            "inf or a parameter."
+            f"{excerpt(given)} is not a support. Write real or [low, high], where each endpoint "
+            "is a number, inf or a parameter."
         )
     texts = (re.sub(r"(?i)\\infty|\.?\binf(inity)?\b|\u221e", "inf", _text(end)) for end in ends)
     return [str(read(text, ["inf", *(p.name for p in parameters)])) for text in texts]
 
 
-def _parts(given: object) -> str:
-    """The named parts under the key `where`, as clauses to follow each formula."""
+def _local_definitions(given: object) -> str:
+    """The definitions under the key `where`, as text to append to each formula."""
     if isinstance(given, Mapping):
         given = [f"{name} = {_text(text)}" for name, text in given.items()]
     return "".join(f"\n; {_text(part)}" for part in (given if isinstance(given, list) else [given]))
 
 
-def _readings(mapping: Mapping[str, Any], parameters: Sequence[Parameter]) -> dict[str, str]:
-    """The plain text of each formula, the defining one first."""
+def _canonical_formulas(
+    mapping: Mapping[str, Any], parameters: Sequence[Parameter]
+) -> dict[str, str]:
+    """Parse each formula, and return its canonical text by key, with the defining one first."""
     keys = [key for key in (*DEFINING, *DENSITIES) if key in mapping]
     if not keys or any(len(set(keys) & set(group)) > 1 for group in (DEFINING, DENSITIES)):
         raise InputError(
             "a distribution needs exactly one of cdf, sf and cumulative_hazard, or a pdf alone."
         )
     with at_key("where"):
-        parts = _parts(mapping.get("where", []))
+        parts = _local_definitions(mapping.get("where", []))
     symbols, texts = symbols_of(parameters), {}
-    for key in (*keys, *["quantile"] * ("quantile" in mapping)):
+    if "quantile" in mapping:
+        keys.append("quantile")
+    for key in keys:
+        variable = "p" if key == "quantile" else "x"
         with at_key(key):
-            if (variable := "p" if key == "quantile" else "x") in symbols:
+            if variable in symbols:
                 raise InputError("p is the probability in a quantile. Rename the parameter p.")
             texts[key] = str(read(_text(mapping[key]) + parts, [variable, *symbols], variable))
     return texts
@@ -113,15 +124,16 @@ def _build(mapping: Mapping[str, Any]) -> Family:
         raise KeyedError(("name",), f"give a name of 1 to {MAX_NAME} characters.")
     with at_key("parameters"):
         parameters = _parameters(mapping.get("parameters"))
-    texts = _readings(mapping, parameters)
-    if not isinstance(discrete := mapping.get("discrete", "pmf" in mapping), bool):
+    texts = _canonical_formulas(mapping, parameters)
+    discrete = mapping.get("discrete", "pmf" in mapping)
+    if not isinstance(discrete, bool):
         raise KeyedError(("discrete",), "write true or false.")
     if not discrete and ("pmf" in mapping or lists_integers(str(mapping[next(iter(texts))]))):
-        raise InputError("this is a law on the integers. Add the line discrete: true.")
+        raise InputError("this is a distribution on the integers. Add the line discrete: true.")
     with at_key("support"):
-        low, high = _ends(mapping.get("support", "positive"), parameters)
-        support = Support.of(_end(low, parameters), _end(high, parameters), discrete)
-    formulas = Formulas(name, parameters, texts, low)
+        low, high = _endpoint_texts(mapping.get("support", "positive"), parameters)
+        support = Support.of(_endpoint(low, parameters), _endpoint(high, parameters), discrete)
+    formulas = UserFormulas(name, parameters, texts, low)
     try:
         return formulas.family(support)
     except InputError:
@@ -137,7 +149,7 @@ def _from_json(text: str) -> Family:
 
 
 def from_mapping(mapping: Mapping[str, Any]) -> Family:
-    """Build and check a family. The same mapping gives the same object, and so the same kernels."""
+    """Build and check a family. Equal mappings give the same object, and so share compiled code."""
     try:
         text = json.dumps(mapping)
     except (TypeError, ValueError):

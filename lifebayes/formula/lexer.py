@@ -107,9 +107,7 @@ def _script_mark(character: str) -> str:
 
 
 def _unicode_tokens(text: str, position: int) -> Iterator[Token]:
-    """Tokenise the character at `position`, or the run of superscripts or subscripts that it
-    starts.
-    """
+    """Tokenise one character, or a whole run of superscripts or of subscripts."""
     stop, script = position + 1, _script_mark(text[position])
     while script and stop < len(text) and _script_mark(text[stop]) == script:
         stop += 1

@@ -154,7 +154,19 @@ SUPPORTS = {
 TAILS = (1e-100, 1e-12, 0.03, 0.5)
 
 
-@pytest.fixture(params=FAMILIES)
+SLOW = (
+    "gamma_g(rayleigh)",
+    "weighted_rayleigh",
+    "mixture(weibull, weibull)",
+    "beta_g(exponential)",
+    "generalized_gamma",
+    "gamma",
+)
+
+
+@pytest.fixture(
+    params=[pytest.param(f, marks=pytest.mark.slow) if f in SLOW else f for f in FAMILIES]
+)
 def case(request):
     """The family as a user names it, its distribution, and its CDF in mpmath."""
     values, cdf = FAMILIES[request.param]
@@ -173,8 +185,11 @@ def test_the_suite_covers_everything_registered():
 
 
 def probes(d):
-    """Probabilities, and their quantiles, in each tail. A double cannot come closer to an end
-    than its own rounding, and a cured share has no upper tail."""
+    """Probabilities and their quantiles in each tail.
+
+    A double cannot come closer to a nonzero endpoint than its own rounding error, and under a cure
+    model the survival probability never falls below the cure fraction.
+    """
     lower, upper = (
         np.array(TAILS if end == 0 or math.isinf(end) else (1e-5, *TAILS[2:]))
         for end in d.support()
@@ -217,7 +232,7 @@ def test_quantiles_invert_the_cdf(case):
         assert [float(1 - cdf(x)) for x in late] == close(upper, 1e-8)
 
 
-def test_the_ends_of_the_support(case):
+def test_the_endpoints_of_the_support(case):
     given, d, _ = case
     low, high = SUPPORTS.get(given, (0, math.inf))
     start = low - ("discretized" in given)
@@ -249,8 +264,8 @@ def test_samples_follow_the_cdf_and_the_mle_beats_the_truth(case):
     steps = d.pdf(sample) * ("discretized" in given) + ~failed * d.sf(1e3)
     assert stats.kstest(d.cdf(sample) - jitter * steps, "uniform").pvalue > 1e-3
 
-    def loglik(law):
-        return np.where(failed, law.logpdf(times), law.logsf(times)).sum()
+    def loglik(distribution):
+        return np.where(failed, distribution.logpdf(times), distribution.logsf(times)).sum()
 
     found = fit(times, given, status=failed)
     assert 0 <= 2 * (found.loglik - loglik(d)) < stats.chi2.isf(1e-4, len(d.parameters))  # Wilks

@@ -12,16 +12,16 @@ X = 300 * np.random.default_rng(7).weibull(1.5, 25)
 
 def test_named_properties_and_formulas():
     found = fit(X, "weibull")
-    law = stats.weibull_min(found["shape"].estimate, scale=found["scale"].estimate)
+    peer = stats.weibull_min(found["shape"].estimate, scale=found["scale"].estimate)
     expected = {
-        "variance": law.var(),
-        "cv": law.std() / law.mean(),
-        "entropy": law.entropy(),
-        "renyi_entropy(2)": -np.log(integrate.quad(lambda x: law.pdf(x) ** 2, 0, 5000)[0]),
-        "mean_residual_life(200)": integrate.quad(law.sf, 200, 5000)[0] / law.sf(200),
-        "scale*gamma(1 + 1/shape)": law.mean(),
-        "1 - reliability(100)": law.cdf(100),
-        "quantile(0.9)/median": law.ppf(0.9) / law.median(),
+        "variance": peer.var(),
+        "cv": peer.std() / peer.mean(),
+        "entropy": peer.entropy(),
+        "renyi_entropy(2)": -np.log(integrate.quad(lambda x: peer.pdf(x) ** 2, 0, 5000)[0]),
+        "mean_residual_life(200)": integrate.quad(peer.sf, 200, 5000)[0] / peer.sf(200),
+        "scale*gamma(1 + 1/shape)": peer.mean(),
+        "1 - reliability(100)": peer.cdf(100),
+        "quantile(0.9)/median": peer.ppf(0.9) / peer.median(),
         "shape - 2": found["shape"].estimate - 2,
     }
     found = fit(X, "weibull", target=[*expected, "mean"])
@@ -30,10 +30,10 @@ def test_named_properties_and_formulas():
         i.lower < e.estimate < i.upper for e in found.estimates for i in e.intervals.values()
     )
     assert found["1 - reliability(100)"].lower > 0
-    typed, named = fit(
+    by_formula, named = fit(
         X, "weibull", target="scale*gamma(1 + 1/shape), mean", interval="profile"
     ).estimates
-    assert (typed.lower, typed.upper) == close((named.lower, named.upper))
+    assert (by_formula.lower, by_formula.upper) == close((named.lower, named.upper))
 
 
 def test_posterior_means():
@@ -49,7 +49,7 @@ def test_posterior_means():
 
 
 def test_a_finite_posterior_mean_is_not_taken_for_infinite():
-    """A gamma law's CV is 1/sqrt(shape). At a shape of 1e-13 its integral is beyond a double."""
+    """The gamma's CV is 1/sqrt(shape). At a shape of 1e-13 its integral leaves a double's range."""
     keys = {"method": "exact", "prior": {"shape": "gamma(2, 1)"}, "fix": {"rate": 0.01}}
     found = fit(X, "gamma", target="cv", **keys)
     shapes = np.linspace(0.5, 8, 2001)

@@ -16,7 +16,7 @@ from lifebayes.expr.tape import evaluate
 from lifebayes.formula.compile import expression
 
 
-def own(**keys):
+def user_defined(**keys):
     return lifebayes.distribution({"parameters": {"a": "positive"}, **keys}, a=2)
 
 
@@ -30,7 +30,7 @@ def own(**keys):
     ],
 )
 def test_each_form_gives_the_weibull(keys):
-    d = own(**keys)
+    d = user_defined(**keys)
     assert (d.cdf(1e-30), d.logsf(1e3), d.pdf(1)) == close((1e-60, -1e6, 2 / math.e))
     assert d.ppf(0.5) == close(math.sqrt(math.log(2)))
 
@@ -56,7 +56,7 @@ def test_each_form_gives_the_weibull(keys):
 )
 def test_refusals(keys, cause):
     with pytest.raises(InputError, match=cause):
-        own(**keys)
+        user_defined(**keys)
 
 
 @pytest.mark.parametrize(
@@ -82,7 +82,7 @@ def test_refusals(keys, cause):
     ],
 )
 def test_textbook_forms_keep_their_tails(cdf, exact, mean):
-    d = own(cdf=cdf)
+    d = user_defined(cdf=cdf)
     with mp.workdps(200):
         for x in map(mp.mpf, (d.ppf(1e-60), d.median(), d.isf(1e-12), d.isf(1e-60))):
             expected = exact(x), 1 - exact(x), mp.diff(exact, x, h=x * mp.mpf("1e-40"))
@@ -132,12 +132,13 @@ PIECES += ["+", "-", "*", "/", "^", " ", "weibull", "odds(", "linex(", "'", ".",
 NOISE = st.lists(st.sampled_from(PIECES), max_size=14).map("".join) | st.text(max_size=12)
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(NOISE)
 def test_any_text_is_a_distribution_or_is_refused(text):
     for build in (
-        lambda: own(cdf=text),
-        lambda: own(cumulative_hazard=f"x*({text})"),
+        lambda: user_defined(cdf=text),
+        lambda: user_defined(cumulative_hazard=f"x*({text})"),
         lambda: lifebayes.distribution(text),
     ):
         try:
@@ -150,12 +151,12 @@ def test_any_text_is_a_distribution_or_is_refused(text):
 
 @settings(max_examples=400)
 @given(NOISE.filter(lambda text: not set(text) & set("'\"")))  # quotes hold a file's name
-def test_any_choice_survives_being_spelled_out(text):
+def test_a_parsed_call_is_unchanged_by_printing_and_parsing(text):
     try:
-        choice = parse(text)
+        call = parse(text)
     except InputError:
         return
-    assert str(parse(str(choice))) == str(choice)
+    assert str(parse(str(call))) == str(call)
 
 
 OPERATIONS = {

@@ -1,4 +1,4 @@
-"""Formulas as papers print them. Each expected reading is written out by hand."""
+"""Formulas as papers print them. Each expected plain form is written out independently."""
 
 import random
 
@@ -13,12 +13,12 @@ from lifebayes.formula.compile import expression, read
 NAMES = ["x", "a", "b", "alpha", "beta", "gamma", "theta", "lambda", "theta_1", "c2"]
 
 
-def reading(text):
+def canonical_text(text):
     return str(read(text, NAMES, "x"))
 
 
 # ruff: noqa: RUF001
-READINGS = {
+CANONICAL = {
     "[1 - exp{-θ x}]^α": "(1 - exp(-theta*x))^alpha",
     "2x + 2e^{-x} + 2e-3x": "2*x + 2*e^(-x) + 2e-3*x",
     "1 − e^{−λx²}": "1 - e^(-lambda*x^2)",
@@ -57,9 +57,9 @@ READINGS = {
 }
 
 
-@pytest.mark.parametrize("text", READINGS)
-def test_readings(text):
-    assert reading(text) == READINGS[text] == reading(READINGS[text])
+@pytest.mark.parametrize("text", CANONICAL)
+def test_printed_notation_is_parsed(text):
+    assert canonical_text(text) == CANONICAL[text] == canonical_text(CANONICAL[text])
 
 
 @pytest.mark.parametrize(
@@ -86,9 +86,9 @@ def test_readings(text):
         (r"\begin{cases} a x & x \ne 1 \\ 2 - x & x = 1 \end{cases}", "write this condition"),
     ],
 )
-def test_questions_and_refusals(text, message):
+def test_ambiguous_and_invalid_formulas_are_refused(text, message):
     with pytest.raises(InputError, match=message):
-        reading(text)
+        canonical_text(text)
 
 
 @pytest.mark.parametrize(
@@ -106,24 +106,25 @@ def test_questions_and_refusals(text, message):
         ("I_0(x) + K_x(2x)", lambda x: mp.besseli(0, x) + mp.besselk(x, 2 * x)),
     ],
 )
-def test_functions_and_their_slopes_are_those_of_mpmath(text, exact):
+def test_functions_and_their_derivatives_are_those_of_mpmath(text, exact):
     x = symbol("x", wide=True)
     node = expression(text, {"x": x})
     found = [float(evaluate(e, {"x": 0.3})) for e in (node, node.diff(x))]
     assert found == pytest.approx([float(mp.diff(exact, 0.3, k)) for k in (0, 1)], rel=1e-8)
 
 
+@pytest.mark.slow
 def test_damaged_formulas_are_refused_or_read_back_the_same():
-    generator, texts = random.Random(12), list(READINGS)
+    generator, texts = random.Random(12), list(CANONICAL)
     for _ in range(4000):
         text = generator.choice(texts)
         for _ in range(generator.randint(1, 3)):
             other = generator.choice(texts)
-            split_at, start = generator.randrange(len(text) + 1), generator.randrange(len(other))
+            position, start = generator.randrange(len(text) + 1), generator.randrange(len(other))
             piece = other[start : start + generator.randrange(7)]
-            text = text[:split_at] + piece + text[split_at + generator.randrange(4) :]
+            text = text[:position] + piece + text[position + generator.randrange(4) :]
         try:
-            plain = reading(text)
+            plain = canonical_text(text)
         except InputError:
             continue
-        assert reading(plain) == plain, text
+        assert canonical_text(plain) == plain, text

@@ -34,7 +34,7 @@ def exact(text, values):
     return lambda x, **other: value(tree, {"pi": mp.pi, "e": mp.e, "x": x} | values | other)
 
 
-def typed(cdf, values, **keys):
+def user_defined(cdf, values, **keys):
     parameters = dict.fromkeys(values, "positive")
     return lifebayes.distribution({"parameters": parameters, "cdf": cdf, **keys}, **values)
 
@@ -82,9 +82,15 @@ def assert_tails(d, function, times):
             assert found == pytest.approx(expected, rel=2e-8, abs=0), x
 
 
-@pytest.mark.parametrize(("cdf", "values"), CASES)
+SLOW = (4, 7, 26)  # the cases whose series take longest to build
+
+
+@pytest.mark.parametrize(
+    ("cdf", "values"),
+    [pytest.param(*c, marks=pytest.mark.slow) if k in SLOW else c for k, c in enumerate(CASES)],
+)
 def test_both_tails(cdf, values):
-    d = typed(cdf, values)
+    d = user_defined(cdf, values)
     levels = [1e-40, 1e-12, 1e-7, 1e-5, 1e-3, 0.1]
     assert_tails(d, exact(cdf, values), [*d.ppf(levels), *d.isf(levels)])
 
@@ -99,13 +105,13 @@ def test_both_tails(cdf, values):
         ("(1 - (b/x)*(1 + log(x/b)))^a", ["b", "inf"], [1.7 + 1e-6, 1.701, 3, 1e40]),
     ],
 )
-def test_the_ends_of_other_supports(cdf, support, times):
-    assert_tails(typed(cdf, AB, support=support), exact(cdf, AB), times)
+def test_the_endpoints_of_other_supports(cdf, support, times):
+    assert_tails(user_defined(cdf, AB, support=support), exact(cdf, AB), times)
 
 
 def test_derivatives_in_the_parameters_hold_where_the_series_is_used():
     cdf, values = CASES[4]
-    family, function = typed(cdf, values)._family, exact(cdf, values)
+    family, function = user_defined(cdf, values)._family, exact(cdf, values)
     a, b = (parameter.symbol for parameter in family.parameters)
     for x in (1e-20, 1e-3, 0.02, 0.1):
         with mp.workdps(150):

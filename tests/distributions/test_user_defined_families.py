@@ -1,4 +1,4 @@
-"""Supports, discrete laws and densities alone in a distribution file, against SciPy."""
+"""User-defined supports, discrete distributions and densities without a CDF, against SciPy."""
 
 # ruff: noqa: RUF001
 import numpy as np
@@ -15,7 +15,7 @@ GAMMA = {"pdf": "b^a x^(a - 1) e^(-bx)/Γ(a)"}
 COUNTS = {"discrete": True}
 
 
-def typed(keys, a=0.6, b=1.7):
+def user_defined(keys, a=0.6, b=1.7):
     return lifebayes.distribution({"parameters": POSITIVE, **keys}, a=a, b=b)
 
 
@@ -52,7 +52,7 @@ MASSES = [
 
 @pytest.mark.parametrize(("keys", "a", "b", "exact"), DENSITIES)
 def test_a_density_alone(keys, a, b, exact):
-    d = typed(keys, a, b)
+    d = user_defined(keys, a, b)
     x = np.r_[exact.ppf([1e-5, 0.01, 0.5, 0.7]), exact.isf(1e-2)]
     assert d.cdf(x) == pytest.approx(exact.cdf(x), rel=1e-8, abs=0)
     assert d.sf(x) == pytest.approx(exact.sf(x), rel=1e-8, abs=0)
@@ -61,8 +61,8 @@ def test_a_density_alone(keys, a, b, exact):
 
 
 @pytest.mark.parametrize(("keys", "a", "b", "exact"), MASSES)
-def test_a_discrete_law(keys, a, b, exact):
-    d, k = typed(keys, a, b), exact.ppf([1e-9, 0.01, 0.5, 0.9, 0.99])
+def test_a_discrete_distribution(keys, a, b, exact):
+    d, k = user_defined(keys, a, b), exact.ppf([1e-9, 0.01, 0.5, 0.9, 0.99])
     assert d.pdf(k) == pytest.approx(exact.pmf(k), rel=1e-9, abs=0)
     assert d.cdf(k) == pytest.approx(exact.cdf(k), rel=1e-8, abs=0)
     assert d.sf(k) == pytest.approx(exact.sf(k), rel=1e-7, abs=1e-15)
@@ -70,7 +70,10 @@ def test_a_discrete_law(keys, a, b, exact):
 
 
 def test_the_tails_of_a_density_and_their_derivatives_are_those_of_its_closed_form():
-    by_density, closed = typed(GAMMA)._family, typed({"cdf": "gamma_p(a, bx)"})._family
+    by_density, closed = (
+        user_defined(GAMMA)._family,
+        user_defined({"cdf": "gamma_p(a, bx)"})._family,
+    )
     a, b = (parameter.symbol for parameter in closed.parameters)
     at = {"a": np.array([[0.6], [9]]), "b": 1.7, "x": np.array([3, 1e-40, 0.2, 0.2, 40, 5000])}
     for tail in ("logcdf_fast", "logsf_fast"):
@@ -78,8 +81,8 @@ def test_the_tails_of_a_density_and_their_derivatives_are_those_of_its_closed_fo
             pair = [getattr(family, tail) for family in (by_density, closed)]
             for symbol in symbols:
                 pair = [symbol * formula.diff(symbol) for formula in pair]
-            reach = 4 if len(symbols) == 3 else None  # third derivatives serve in the bulk
-            found, expected = (evaluate(formula, at)[:, :reach] for formula in pair)
+            n_points = 4 if len(symbols) == 3 else None  # third derivatives serve in the bulk
+            found, expected = (evaluate(formula, at)[:, :n_points] for formula in pair)
             assert found == pytest.approx(expected, rel=1e-5, abs=1e-7)
 
 
@@ -92,7 +95,7 @@ def test_a_censored_fit_of_a_density_alone_is_that_of_scipy():
     assert [found[name].estimate for name in "ab"] == pytest.approx([shape, 1 / scale], rel=1e-3)
 
 
-def test_greek_parameters_and_named_parts():
+def test_greek_parameters_and_local_definitions():
     keys = {"cdf": "G^α", "where": {"G": "1 - e^{-z}", "z": "λ₁x"}}
     d = lifebayes.distribution(
         {"parameters": {"α": "positive", "λ₁": "positive"}, **keys}, alpha=2, lambda_1=3
@@ -101,7 +104,9 @@ def test_greek_parameters_and_named_parts():
 
 
 def test_latex_survives_the_escapes_of_double_quotes():
-    assert typed({"cdf": "1 - \\exp(-a x \times \frac{1}{b})"}).mean() == pytest.approx(1.7 / 0.6)
+    assert user_defined({"cdf": "1 - \\exp(-a x \times \frac{1}{b})"}).mean() == pytest.approx(
+        1.7 / 0.6
+    )
 
 
 @pytest.mark.parametrize(
@@ -112,10 +117,10 @@ def test_latex_survives_the_escapes_of_double_quotes():
         ({"cdf": "Phi((x - a)/b)"}, "key support"),
         ({"cdf": "x^(ab)", "support": [0, 2]}, "outside 0 to 1"),
         ({"cdf": "x^(ab)", "support": [1, 0]}, "'support'.*empty"),
-        ({"cdf": "x^(ab)", "support": "0-1"}, "no support"),
+        ({"cdf": "x^(ab)", "support": "0-1"}, "not a support"),
         ({"cdf": "x^(ab)", "support": [0, "c"]}, "'support'.*'c'"),
-        ({"cdf": "(1 - (1 + 2bx)exp(-bx))^a"}, "no distribution"),
-        ({"cdf": "1 - (1 + 1.01bx + ax^2)exp(-bx)"}, "no distribution"),
+        ({"cdf": "(1 - (1 + 2bx)exp(-bx))^a"}, "not a distribution"),
+        ({"cdf": "1 - (1 + 1.01bx + ax^2)exp(-bx)"}, "not a distribution"),
         ({"pdf": "a exp(-bx)"}, "integrate to 1.*integral is 0.4"),
         ({"pdf": "a/(b + x)"}, "diverges"),
         ({"pdf": "b(2bx - 1)exp(-bx) + 0a"}, "below 0"),
@@ -127,4 +132,4 @@ def test_latex_survives_the_escapes_of_double_quotes():
 )
 def test_refusals(keys, message):
     with pytest.raises(InputError, match=message):
-        typed(keys)
+        user_defined(keys)
