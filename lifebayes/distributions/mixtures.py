@@ -82,14 +82,13 @@ def mixture(first: Family, second: Family) -> Family:
 
     return generated(
         "mixture",
-        both,
+        replace(both, mirrors=_label_swaps(both, a, b, added.name, _location(b) - _location(a))),
         [added],
         f"{added.name}*G{len(a.definition)}(x) + (1 - {added.name})*G(x)",
         mixed(a.logpdf, b.logpdf),
         (mixed(a.logcdf_fast, b.logcdf_fast), mixed(a.logsf_fast, b.logsf_fast)),
         mean=w * a.mean + (1 - w) * b.mean if a.mean and b.mean else None,
         absolute_accuracy_only=True,
-        mirrors=_label_swaps(both, a, b, added.name, _location(b) - _location(a)),
     )
 
 
@@ -99,17 +98,17 @@ def series(first: Family, second: Family) -> Family:
     If both are from one family, the first has the smaller first parameter.
     """
     a, b, both = _components("series", first, second, 1)
-    log_s = a.logsf_fast + b.logsf_fast
+    logsf = a.logsf_fast + b.logsf_fast
+    order = b.parameters[0].symbol - a.parameters[0].symbol
     return generated(
         "series",
-        both,
+        replace(both, mirrors=_label_swaps(both, a, b, None, order)),
         [],
         f"1 - (1 - G{len(a.definition)}(x))*(1 - G(x))",
-        log_s + log_add(a.logpdf - a.logsf_fast, b.logpdf - b.logsf_fast),
-        (log_add(a.logcdf_fast, a.logsf_fast + b.logcdf_fast), log_s),
+        logsf + log_add(a.logpdf - a.logsf_fast, b.logpdf - b.logsf_fast),
+        (log_add(a.logcdf_fast, a.logsf_fast + b.logcdf_fast), logsf),
         absolute_accuracy_only=True,
         defective=a.defective and b.defective,
-        mirrors=_label_swaps(both, a, b, None, b.parameters[0].symbol - a.parameters[0].symbol),
     )
 
 

@@ -76,7 +76,7 @@ class Model:
 
     def _constants(self, axes: int) -> dict[str, Numbers]:
         """The fixed values and the data scales, shaped to broadcast against so many axes."""
-        shape = (-1, *[1] * (axes - 1)) if axes else ()
+        shape = (-1,) + (1,) * (axes - 1) if axes else ()
         return {**self.fixed, **{name: a.reshape(shape) for name, a in self.data_scale.items()}}
 
     def with_free(self, free: Sequence[Parameter]) -> Model:
