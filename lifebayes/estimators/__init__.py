@@ -1,1 +1,1 @@
-"""The classical criteria and the search for their global optimum."""
+"""The classical estimators: their criteria or estimating equations, and their registry."""

@@ -1,50 +1,51 @@
-"""The classical estimators. Most are a criterion to be maximised."""
+"""Minimum-distance criteria based on the empirical CDF, and the maximum product of spacings.
+
+Each criterion takes a model and a batch of sorted samples, and returns an objective function to
+be maximised. A distance therefore appears with a minus sign, and without its constant terms.
+
+A column of a sample may stand for several tied failures, with the ranks i + 1, ..., j out of n.
+The coefficients below are the textbook ones summed over those ranks.
+"""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.generator_utils import log_add
-from lifebayes.distributions.joint import Joint
 from lifebayes.distributions.model import Model
-from lifebayes.estimators import moments, rank_regression, smoothing_homotopy
 from lifebayes.expr.functions import exp, if_negative, log1mexp
 from lifebayes.expr.graph import Expr
 from lifebayes.expr.objective import Objective
 from lifebayes.expr.sums import INCREMENT, total
 from lifebayes.numerics.arrays import Array
 from lifebayes.numerics.ufuncs import scipy_special
-from lifebayes.optimize.newton import OptimizeResult
-from lifebayes.optimize.reparameterize import Reach
 from lifebayes.samples.sample import (
     RightCensoredData,
     SampleBatch,
     data_symbol,
     log_likelihood,
-    summed,
     with_data_scale,
 )
 
-Criterion = Callable[[Model, SampleBatch], Objective]
-
+# Placeholders for up to three coefficients that differ from one observation to the next.
 A, B, C = (data_symbol(f"coefficient {letter}") for letter in "abc")
 
 
-def _objective(model: Model, sample: SampleBatch, term: Expr, *coefficients: Array) -> Objective:
+def _sum_over_sample(
+    model: Model, sample: SampleBatch, term: Expr, *coefficients: Array
+) -> Objective:
+    """Return the sum of `term` over the observations, with `coefficients` as A, B and C."""
     assert sample.events is not None
     data = {s.name: np.atleast_2d(c) for s, c in zip((A, B, C), coefficients, strict=False)}
     data["x"] = sample.events.time
-    return with_data_scale(model, sample).objective(
-        total(term, model.family.x), data, sample.n_replicates
-    )
+    scaled = with_data_scale(model, sample)
+    return scaled.objective(total(term, model.family.x), data, sample.n_replicates)
 
 
 def _ranks(sample: SampleBatch) -> tuple[Array, Array, Array]:
-    """Each column holds the ranks after the first array's, up to the second's. The third is n."""
+    """Return (i, j, n), where each column holds the ranks i + 1, ..., j out of n."""
     assert sample.events is not None
     failed = sample.events.failed
     counts = np.ones((1, sample.events.time.shape[1])) if failed is None else failed
@@ -52,149 +53,153 @@ def _ranks(sample: SampleBatch) -> tuple[Array, Array, Array]:
     return last - counts, last, last[:, -1:]
 
 
-def _tails(family: Family) -> tuple[Expr, Expr]:
-    """log F and log S. A discrete law's are taken halfway up the step, as the ranks of ties are."""
-    law = family.with_support_checks
-    if not law.support.discrete:
-        return law.logcdf_fast, law.logsf_fast
-    half = law.logpdf - math.log(2)
-    return law.logcdf_fast + log1mexp(law.logcdf_fast - half), log_add(law.logsf_fast, half)
+def _logcdf_and_logsf(family: Family) -> tuple[Expr, Expr]:
+    """Return log F and log S.
+
+    For a discrete family these use the mid-distribution function, F(x) - P(X = x)/2, to match the
+    mid-ranks of tied observations.
+    """
+    checked = family.with_support_checks
+    logcdf, logsf = checked.logcdf_fast, checked.logsf_fast
+    if not checked.support.discrete:
+        return logcdf, logsf
+    log_half_mass = checked.logpdf - math.log(2)
+    return logcdf + log1mexp(logcdf - log_half_mass), log_add(logsf, log_half_mass)
 
 
-def _squares(model: Model, sample: SampleBatch, goal: Array, weight: Array) -> Objective:
-    term = -((exp(_tails(model.family)[0]) - A) ** 2)
-    if (weight == 1).all():
-        return _objective(model, sample, term, goal)
-    return _objective(model, sample, B * term, goal, weight)
+def _squared_distance(
+    model: Model, sample: SampleBatch, positions: Array, weights: Array
+) -> Objective:
+    """Return minus the weighted sum of squares of F(x) minus its plotting position."""
+    logcdf, _ = _logcdf_and_logsf(model.family)
+    term = -((exp(logcdf) - A) ** 2)
+    if (weights == 1).all():
+        return _sum_over_sample(model, sample, term, positions)
+    return _sum_over_sample(model, sample, B * term, positions, weights)
 
 
 def anderson_darling(model: Model, sample: SampleBatch) -> Objective:
-    (i, j, n), (log_f, log_s) = _ranks(sample), _tails(model.family)
-    term = A * log_f + B * log_s
-    return _objective(model, sample, term, (j - i) * (i + j) / n, (j - i) * (2 * n - i - j) / n)
+    """The sum over ranks k of ((2k - 1) log F_k + (2n + 1 - 2k) log S_k) / n."""
+    i, j, n = _ranks(sample)
+    logcdf, logsf = _logcdf_and_logsf(model.family)
+    term = A * logcdf + B * logsf
+    return _sum_over_sample(
+        model, sample, term, (j - i) * (i + j) / n, (j - i) * (2 * n - i - j) / n
+    )
 
 
-def right_tail(model: Model, sample: SampleBatch) -> Objective:
-    """The Anderson-Darling distance that weighs only the right tail (Luceno 2006)."""
-    (i, j, n), (log_f, log_s) = _ranks(sample), _tails(model.family)
-    term = A * exp(log_f) + B * log_s
-    return _objective(model, sample, term, 2 * (j - i), (j - i) * (2 * n - i - j) / n)
+def right_tail_anderson_darling(model: Model, sample: SampleBatch) -> Objective:
+    """The sum over ranks k of 2 F_k + (2n + 1 - 2k) log S_k / n (Luceno 2006)."""
+    i, j, n = _ranks(sample)
+    logcdf, logsf = _logcdf_and_logsf(model.family)
+    term = A * exp(logcdf) + B * logsf
+    return _sum_over_sample(model, sample, term, 2 * (j - i), (j - i) * (2 * n - i - j) / n)
 
 
-def left_tail(model: Model, sample: SampleBatch) -> Objective:
-    (i, j, n), (log_f, _) = _ranks(sample), _tails(model.family)
-    return _objective(model, sample, A * log_f - B * exp(log_f), (j - i) * (i + j) / n, 2 * (j - i))
+def left_tail_anderson_darling(model: Model, sample: SampleBatch) -> Objective:
+    """The sum over ranks k of (2k - 1) log F_k / n - 2 F_k (Luceno 2006)."""
+    i, j, n = _ranks(sample)
+    logcdf, _ = _logcdf_and_logsf(model.family)
+    term = A * logcdf - B * exp(logcdf)
+    return _sum_over_sample(model, sample, term, (j - i) * (i + j) / n, 2 * (j - i))
 
 
 def cramer_von_mises(model: Model, sample: SampleBatch) -> Objective:
+    """Minus the sum over ranks k of (F_k - (2k - 1) / (2n))^2."""
     i, j, n = _ranks(sample)
-    return _squares(model, sample, (i + j) / (2 * n), j - i)
+    return _squared_distance(model, sample, (i + j) / (2 * n), j - i)
 
 
 def least_squares(model: Model, sample: SampleBatch) -> Objective:
+    """Minus the sum over ranks k of (F_k - k / (n + 1))^2."""
     i, j, n = _ranks(sample)
-    return _squares(model, sample, (i + j + 1) / (2 * (n + 1)), j - i)
+    return _squared_distance(model, sample, (i + j + 1) / (2 * (n + 1)), j - i)
 
 
-def _harmonic(i: Array, j: Array) -> Array:
-    """The sum of 1/k for i < k <= j."""
+def _harmonic_sum(i: Array, j: Array) -> Array:
+    """Return the sum of 1/k for i < k <= j."""
     if (j - i == 1).all():
         return 1 / j
     return scipy_special("psi", j + 1) - scipy_special("psi", i + 1)
 
 
 def weighted_least_squares(model: Model, sample: SampleBatch) -> Objective:
-    """Rank k has the weight 1/Var F(x_(k)), which goes as 1/k + 1/(n + 1 - k)."""
+    """Least squares with the weights 1/Var F_k, which are proportional to 1/k + 1/(n + 1 - k)."""
     i, j, n = _ranks(sample)
-    below, above = _harmonic(i, j), _harmonic(n - j, n - i)
-    return _squares(model, sample, above / (below + above + 1e-300), (n + 1) * (below + above))
+    below, above = _harmonic_sum(i, j), _harmonic_sum(n - j, n - i)
+    positions = above / (below + above + 1e-300)  # the weighted mean of k / (n + 1)
+    return _squared_distance(model, sample, positions, (n + 1) * (below + above))
+
+
+def _ties_share_a_spacing(family: Family) -> bool:
+    """Whether the density can be infinite at an observation, so that ties must not use it."""
+    return family.support.depends_on_parameters or family.has_components
 
 
 @lru_cache(maxsize=64)
 def _spacing_terms(family: Family) -> tuple[Expr, Expr]:
-    # With H = -log S, a spacing is S(x_(i-1)) (1 - exp(-(H_i - H_(i-1)))). The last one, S(x_n),
-    # shifts the index of the first factor, so each observation brings its own S.
-    spacing = family.logsf + log1mexp(rise := INCREMENT(-family.logsf))
-    if _shares_ties(family):
-        shared = A * spacing + (A - 1) * rise  # only one of A ties has its index shifted
+    """Return one observation's term: for a complete sample without ties, and in general.
+
+    With the cumulative hazard H = -log S, the i-th spacing is S_(i-1) (1 - exp(-(H_i - H_(i-1)))).
+    The last spacing is S_n, so the product contains each of S_1, ..., S_n once, and S_i can be
+    assigned to observation i. In the general term, A counts the spacings that end at the
+    observation, B the densities and C the further factors S.
+    """
+    hazard_increment = INCREMENT(-family.logsf)
+    spacing = family.logsf + log1mexp(hazard_increment)
+    if _ties_share_a_spacing(family):
+        # Only one of the A tied failures has its factor S_(i-1) replaced by S_i.
+        shared = A * spacing + (A - 1) * hazard_increment
         return spacing, if_negative(-A, shared, 0) + if_negative(-(C**2), C * family.logsf_fast, 0)
     return spacing, if_negative(-A, spacing, 0) + B * family.logpdf + C * family.logsf_fast
 
 
-def _shares_ties(family: Family) -> bool:
-    return family.support.depends_on_parameters or family.has_components
-
-
-def _tied(fresh: Array, failed: Array) -> Array:
-    """At the first column of each run of equal times, the failures in that run."""
-    runs = np.cumsum(fresh) - 1
-    return fresh * np.bincount(runs, failed.ravel())[runs].reshape(fresh.shape)
+def _failures_per_tie(is_new_time: Array, failed: Array) -> Array:
+    """Return the number of failures at each distinct time, in its first column; 0 elsewhere."""
+    group = np.cumsum(is_new_time) - 1
+    return is_new_time * np.bincount(group, failed.ravel())[group].reshape(is_new_time.shape)
 
 
 def product_of_spacings(model: Model, sample: SampleBatch) -> Objective:
-    """A tie brings the density instead of a zero spacing (Cheng and Amin 1983). Where a density
-    can be infinite at an observation, the tied failures share one spacing (Shao and Hahn 1999).
-    For a discrete law every spacing is a mass, and the criterion is the likelihood.
+    """The sum of the logarithms of the n + 1 spacings F_k - F_(k-1).
 
-    A unit removed at a failure brings S there. If the test stops between failures, the stopping
-    time closes one more spacing.
+    A tie contributes the density instead of a zero spacing (Cheng and Amin 1983). Where the density
+    can be infinite at an observation, tied failures share one spacing (Shao and Hahn 1999). For a
+    discrete family every spacing is a probability mass, and the criterion is the log-likelihood.
+
+    A unit removed at a failure time contributes log S there. If the test stops between failures,
+    the stopping time ends one more spacing.
     """
-    assert sample.events is not None
+    events = sample.events
+    assert events is not None
     if model.family.support.discrete:
         return log_likelihood(model, sample)
-    plain, general = _spacing_terms(model.family.with_support_checks)
-    time = sample.events.time
-    fresh = np.diff(time, axis=1, prepend=-np.inf) > 0
-    if fresh.all() and sample.events.failed is None and sample.events.survived is None:
-        return _objective(model, sample, plain)
-    failed, survived = sample.events.counts
-    fails = fresh & (failed > 0)
-    shared = np.maximum(_tied(fresh, failed), fresh) if _shares_ties(model.family) else 1.0 * fresh
-    return _objective(model, sample, general, shared, failed - fails, survived - (fresh & ~fails))
+    simple_term, general_term = _spacing_terms(model.family.with_support_checks)
+    is_new_time = np.diff(events.time, axis=1, prepend=-np.inf) > 0
+    if is_new_time.all() and events.failed is None and events.survived is None:
+        return _sum_over_sample(model, sample, simple_term)
+    failed, censored = events.counts
+    is_new_failure = is_new_time & (failed > 0)
+    if _ties_share_a_spacing(model.family):
+        n_spacings = np.maximum(_failures_per_tie(is_new_time, failed), is_new_time)
+    else:
+        n_spacings = 1.0 * is_new_time
+    n_densities = failed - is_new_failure
+    n_survival_factors = censored - (is_new_time & ~is_new_failure)
+    return _sum_over_sample(
+        model, sample, general_term, n_spacings, n_densities, n_survival_factors
+    )
 
 
 def has_spacings(events: RightCensoredData | None) -> bool:
-    """Whether units leave only at failure times or at the end of the test."""
+    """Whether units are censored only at failure times or at the end of the test."""
     if events is None:
         return False
-    failed, survived = events.counts
-    leaving = events.time[(survived > 0) & (events.time < events.time.max())]
-    return bool(np.isin(leaving, events.time[failed > 0]).all())
+    failed, censored = events.counts
+    removal_times = events.time[(censored > 0) & (events.time < events.time.max())]
+    return bool(np.isin(removal_times, events.time[failed > 0]).all())
 
 
-CRITERIA: dict[str, Criterion] = {
-    "mle": log_likelihood,
-    "mps": product_of_spacings,
-    "ade": anderson_darling,
-    "rtade": right_tail,
-    "ltade": left_tail,
-    "cvm": cramer_von_mises,
-    "lse": least_squares,
-    "wlse": weighted_least_squares,
-    "pce": rank_regression.percentiles,
-    "rrx": rank_regression.time_on_rank,
-    "rry": rank_regression.rank_on_time,
-}
-# How far each lets an end of the support go. Any other keeps it short of every observation.
-REACH: dict[str, Reach] = {"mle": "onto"}
-REACH |= dict.fromkeys(("rtade", "ltade", "cvm", "lse", "wlse", "pce", "rrx", "rry"), "past")
-
-# Newton's method cannot climb these. Each is solved from the optimum of the LEAD criterion.
-WARM_START = "cvm"
-SOLVERS: dict[str, Callable[[Model, SampleBatch, OptimizeResult, bool], OptimizeResult]] = {
-    "msade": partial(smoothing_homotopy.least, smoothing_homotopy.spacing_distance),
-    "msalde": partial(smoothing_homotopy.least, smoothing_homotopy.spacing_log_distance),
-    "kse": partial(smoothing_homotopy.least, smoothing_homotopy.kolmogorov),
-    "mom": partial(moments.matching, moments.ORDINARY),
-    "lmom": partial(moments.matching, moments.LINEAR),
-}
-
-
-def criterion(method: str, model: Model, sample: SampleBatch) -> Objective:
-    """Of a sample with parts, it is the sum of each part's under its own law."""
-    if method == "mle" or not isinstance(model.family, Joint):
-        return CRITERIA[method](model, sample)
-    laws = (replace(model, family=law) for law in model.family.distributions)
-    each = map(CRITERIA[method], laws, sample.strata)
-    whole, data = summed([(one.expression, one.inputs) for one in each])
-    return Objective(whole, model.coordinates, data, sample.n_replicates)
+# TRANSITIONAL
+CRITERIA = {"mle": log_likelihood, "mps": product_of_spacings, "lse": least_squares}
+CRITERIA |= {"ade": anderson_darling, "cvm": cramer_von_mises, "wlse": weighted_least_squares}

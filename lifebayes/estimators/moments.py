@@ -1,4 +1,9 @@
-"""The parameters at which a law's first moments, or L-moments, equal the sample's."""
+"""The method of moments, with raw moments, L-moments or probability-weighted moments.
+
+With d free parameters, the first d moments of the distribution are set equal to the sample's. The
+distribution's moments are integrated numerically, and the equations are solved by the Gauss-Newton
+method.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,21 +19,28 @@ from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import ONE, Expr, combine, symbol
 from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
 from lifebayes.optimize.newton import OptimizeResult, maximize
+from lifebayes.optimize.search import SearchPolicy
 from lifebayes.optimize.starts import starts
 from lifebayes.samples.sample import SampleBatch
 from lifebayes.status import Status
 
 _CENTRE, _UNIT = symbol("centre of moments"), symbol("unit of moments", sign=1)
-_STEP = 1e-6  # of a coordinate, for the slopes
-_STRIDES = np.array([-4, -2, -1, -0.5, 0.5, 1, 2, 4])  # of a coordinate, towards a lighter tail
-_SOLVED = 1e-7  # the largest gap between the two sides of an equation, in the sample's units
+_DIFFERENCE_STEP = 1e-6  # of the forward differences for the Jacobian
+# Shifts of the coordinates that are tried when a starting distribution has an infinite moment.
+_TRIAL_SHIFTS = np.array([-4, -2, -1, -0.5, 0.5, 1, 2, 4])
+# The largest residual of an accepted solution, for data standardised to unit variance.
+_RESIDUAL_TOLERANCE = 1e-7
+# The sum of squares is multiplied by this, since the optimiser's tolerances suit a log-likelihood.
+_OBJECTIVE_SCALE = 1e4
 
 
 @dataclass(frozen=True)
 class Moments:
-    """The moment of order r is E[Z^power(r) weight(r)], for Z = (X - mean) / sd of the sample.
+    """A kind of moment: that of order r = 1, 2, ... is E[Z^power(r) weight(family, r)].
 
-    Equations in Z have the solutions of those in X, and are far better conditioned.
+    Z is X standardised by the sample's mean and standard deviation. The equations in Z have the
+    same solutions as those in X, and are far better conditioned. `in_sample(z, r)` estimates the
+    moment from each row of sorted values.
     """
 
     power: Callable[[int], int]
@@ -36,124 +48,163 @@ class Moments:
     in_sample: Callable[[Array, int], Array]
 
 
-def _legendre(r: int) -> list[int]:
-    """The coefficients of the shifted Legendre polynomial behind the r-th L-moment."""
-    return [(-1) ** (r - 1 - k) * math.comb(r - 1, k) * math.comb(r - 1 + k, k) for k in range(r)]
-
-
-def _polynomial_in_cdf(family: Family, r: int) -> Expr:
+def _polynomial_in_cdf(family: Family, coefficients: Sequence[int]) -> Expr:
+    """Return the sum of c_k F(x)^k. For a discrete family it is averaged over the jump at x."""
     cdf = fn.exp(family.logcdf_fast)
     if not family.support.discrete:
-        return combine((cdf**k, c) for k, c in enumerate(_legendre(r)))
-    before = cdf - fn.exp(family.logpdf)  # the polynomial's mean over the step of the CDF
-    terms = (
+        return combine((cdf**k, c) for k, c in enumerate(coefficients))
+    before = cdf - fn.exp(family.logpdf)
+    return combine(
         (cdf**j * before ** (k - j), c / (k + 1))
-        for k, c in enumerate(_legendre(r))
+        for k, c in enumerate(coefficients)
         for j in range(k + 1)
     )
-    return combine(terms)
 
 
-def _sample_l_moment(ordered: Array, r: int) -> Array:
-    """Hosking's (1990) unbiased estimate, from probability-weighted moments."""
+def _unbiased_estimate(ordered: Array, coefficients: Sequence[int]) -> Array:
+    """Return the unbiased estimate of the sum of c_k E[X F(X)^k] from each row (Hosking 1990)."""
     n = ordered.shape[1]
-    weight, rising = np.zeros(n), np.ones(n)
-    for k, coefficient in enumerate(_legendre(r)):
-        weight += coefficient * rising
-        rising = rising * (np.arange(n) - k) / (n - 1 - k)
+    weight, weight_of_power = np.zeros(n), np.ones(n)
+    for k, coefficient in enumerate(coefficients):
+        weight += coefficient * weight_of_power
+        weight_of_power = weight_of_power * (np.arange(n) - k) / (n - 1 - k)
     return (ordered * weight).mean(1)
 
 
-ORDINARY = Moments(lambda r: r, lambda family, r: ONE, lambda z, r: (z**r).mean(1))
-LINEAR = Moments(lambda r: 1, _polynomial_in_cdf, _sample_l_moment)
+def _linear_moments(polynomial: Callable[[int], list[int]]) -> Moments:
+    """Return the moments E[Z P_r(F)], where `polynomial(r)` lists the coefficients of P_r."""
+    return Moments(
+        power=lambda r: 1,
+        weight=lambda family, r: _polynomial_in_cdf(family, polynomial(r)),
+        in_sample=lambda ordered, r: _unbiased_estimate(ordered, polynomial(r)),
+    )
+
+
+def _shifted_legendre(r: int) -> list[int]:
+    """Return the coefficients of the shifted Legendre polynomial of degree r - 1."""
+    return [(-1) ** (r - 1 - k) * math.comb(r - 1, k) * math.comb(r - 1 + k, k) for k in range(r)]
+
+
+def _monomial(r: int) -> list[int]:
+    """Return the coefficients of F^(r - 1)."""
+    return [int(k == r - 1) for k in range(r)]
+
+
+RAW_MOMENTS = Moments(lambda r: r, lambda family, r: ONE, lambda z, r: (z**r).mean(1))
+L_MOMENTS = _linear_moments(_shifted_legendre)
+# L-moments are linear combinations of these, so the two sets of equations have the same roots.
+PROBABILITY_WEIGHTED_MOMENTS = _linear_moments(_monomial)
 
 
 @dataclass(frozen=True)
-class _Equations:
+class _MomentEquations:
+    """The moment equations of every replicate in a batch."""
+
     model: Model
-    integrands: Sequence[tuple[Expr, Expr]]
-    scales: dict[str, Array]
-    goals: Array  # (orders, R)
+    integrands: Sequence[tuple[Expr, Expr]]  # each as (the log of one factor, the other factor)
+    standardization: dict[str, Array]
+    sample_moments: Array  # (orders, replicates)
 
     @classmethod
-    def of(cls, moments: Moments, model: Model, sample: SampleBatch) -> "_Equations":
+    def of(cls, moments: Moments, model: Model, sample: SampleBatch) -> "_MomentEquations":
         assert sample.events is not None
         family, time = model.family, sample.events.time
         if sample.events.failed is not None:
             time = np.repeat(time, sample.events.failed[0].astype(np.intp), axis=1)
-        centre, spread = time.mean(1), time.std(1)
-        unit = np.where(spread > 1e-12 * np.abs(centre), spread, np.abs(centre) + (centre == 0))
+        mean, sd = time.mean(1), time.std(1)
+        # If all times are equal up to rounding error, their common size serves as the unit.
+        unit = np.where(sd > 1e-12 * np.abs(mean), sd, np.abs(mean) + (mean == 0))
         z, orders = (family.x - _CENTRE) / _UNIT, range(1, len(model.free) + 1)
         powers = {r: split_power(z, ONE, moments.power(r)) for r in orders}
         integrands = [
-            (family.logpdf + growth, factor * moments.weight(family, r))
-            for r, (growth, factor) in powers.items()
+            (family.logpdf + log_growth, factor * moments.weight(family, r))
+            for r, (log_growth, factor) in powers.items()
         ]
-        standard = (time - centre[:, None]) / unit[:, None]
-        goals = np.array([moments.in_sample(standard, r) for r in orders])
-        return cls(model, integrands, {_CENTRE.name: centre, _UNIT.name: unit}, goals)
+        standardized = (time - mean[:, None]) / unit[:, None]
+        sample_moments = np.array([moments.in_sample(standardized, r) for r in orders])
+        return cls(model, integrands, {_CENTRE.name: mean, _UNIT.name: unit}, sample_moments)
 
-    def gaps(self, point: Array, rows: Array) -> Array:
-        """The law's moments less the sample's (orders, m), tamed where they are large."""
-        model = self.model.take(rows)
-        values = model.values(point) | {name: own[rows] for name, own in self.scales.items()}
-        found = [integral(model.family, values, *parts, panels=24) for parts in self.integrands]
-        return np.arcsinh(found) - np.arcsinh(self.goals[:, rows])
+    def residuals(self, point: Array, rows: Array) -> Array:
+        """Return the distribution's moments minus the sample's, with shape (orders, m).
 
-    def jet(self, point: Array, rows: Array) -> list[Array]:
-        """Gauss and Newton's: for as many equations as unknowns, Newton's step to a root."""
-        size, bounds = len(point), self.model.bounds
-        step = np.where(point + _STEP > (bounds[1] if bounds else np.inf), -_STEP, _STEP)
-        moved = point[:, None] + step[:, None] * np.eye(size, size + 1)[..., None]
-        each = self.gaps(moved.reshape(size, -1), np.tile(rows, size + 1)).reshape(
-            size, size + 1, -1
-        )
-        gaps, slopes = each[:, -1], (each[:, :-1] - each[:, -1:]) / step
-        return [
-            -1e4 * (gaps**2).sum(0) / 2,
-            -1e4 * np.einsum("kim,km->im", slopes, gaps),
-            -1e4 * np.einsum("kim,kjm->ijm", slopes, slopes),
-        ]
-
-    def with_moments(self, points: Array, rows: Array) -> Array:
-        """The points, each moved if its law lacks a moment, as a fit to a heavy tail does.
-
-        It goes along an axis or the diagonal, to where the equations are met best.
+        Both sides are transformed by asinh, so that a huge moment does not dominate the step.
         """
-        size, points = len(points), points.copy()
-        lacking = ~np.isfinite(self.gaps(points, rows)).all(0) & np.isfinite(points).all(0)
-        if lacking.any():
-            steps = np.kron(np.c_[np.eye(size), np.ones(size)], _STRIDES)
-            moved = points[:, lacking, None] + steps[:, None]
-            if bounds := self.model.bounds:
-                moved = np.clip(moved, *(end.reshape(-1, 1, 1) for end in bounds))
-            gaps = self.gaps(moved.reshape(size, -1), np.repeat(rows[lacking], steps.shape[1]))
-            misfit = finite_or((gaps**2).sum(0), np.inf).reshape(moved.shape[1:])
-            points[:, lacking] = moved[:, np.arange(len(misfit)), misfit.argmin(1)]
+        model = self.model.take(rows)
+        values = model.values(point) | {k: v[rows] for k, v in self.standardization.items()}
+        moments = [integral(model.family, values, *parts, panels=24) for parts in self.integrands]
+        return np.arcsinh(moments) - np.arcsinh(self.sample_moments[:, rows])
+
+    def gauss_newton(self, point: Array, rows: Array) -> list[Array]:
+        """Return minus half the sum of squares, its gradient and its Gauss-Newton Hessian.
+
+        With as many equations as unknowns, the resulting step is Newton's step towards a root.
+        """
+        d, bounds = len(point), self.model.bounds
+        upper = bounds[1] if bounds else np.inf
+        step = np.where(point + _DIFFERENCE_STEP > upper, -_DIFFERENCE_STEP, _DIFFERENCE_STEP)
+        shifted = point[:, None] + step[:, None] * np.eye(d, d + 1)[..., None]
+        values = self.residuals(shifted.reshape(d, -1), np.tile(rows, d + 1)).reshape(d, d + 1, -1)
+        residuals, jacobian = values[:, -1], (values[:, :-1] - values[:, -1:]) / step
+        return [
+            -_OBJECTIVE_SCALE * (residuals**2).sum(0) / 2,
+            -_OBJECTIVE_SCALE * np.einsum("kim,km->im", jacobian, residuals),
+            -_OBJECTIVE_SCALE * np.einsum("kim,kjm->ijm", jacobian, jacobian),
+        ]
+
+    def with_finite_moments(self, points: Array, rows: Array) -> Array:
+        """Move each starting point at which a moment is infinite, as after a fit to a heavy tail.
+
+        The point is shifted along each axis and along the diagonal, and the shift with the
+        smallest residuals is kept.
+        """
+        d, points = len(points), points.copy()
+        infinite = ~np.isfinite(self.residuals(points, rows)).all(0) & np.isfinite(points).all(0)
+        if not infinite.any():
+            return points
+        shifts = np.kron(np.c_[np.eye(d), np.ones(d)], _TRIAL_SHIFTS)
+        trials = points[:, infinite, None] + shifts[:, None]
+        if bounds := self.model.bounds:
+            trials = np.clip(trials, *(bound.reshape(-1, 1, 1) for bound in bounds))
+        owners = np.repeat(rows[infinite], shifts.shape[1])
+        residuals = self.residuals(trials.reshape(d, -1), owners)
+        squares = finite_or((residuals**2).sum(0), np.inf).reshape(trials.shape[1:])
+        points[:, infinite] = trials[:, np.arange(len(squares)), squares.argmin(1)]
         return points
 
     def solve(self, start: Array, rows: Array) -> OptimizeResult:
-        top = maximize(self.jet, start, rows, self.model.bounds, tolerance=1e-5, iterations=50)
-        worst = np.abs(self.gaps(top.point, rows)).max(0)
-        solved = top.converged & (worst < _SOLVED)
-        status = np.where(solved, top.status, Status.UNDEFINED).astype(np.int8)
-        return replace(top, value=-worst, hessian=np.full_like(top.hessian, np.nan), status=status)
+        """Solve from each column of `start`. The status is UNDEFINED where no root is reached."""
+        start = self.with_finite_moments(start, rows)
+        result = maximize(
+            self.gauss_newton, start, rows, self.model.bounds, tolerance=1e-5, iterations=50
+        )
+        worst = np.abs(self.residuals(result.point, rows)).max(0)
+        solved = result.converged & (worst < _RESIDUAL_TOLERANCE)
+        status = np.where(solved, result.status, Status.UNDEFINED).astype(np.int8)
+        hessian = np.full_like(result.hessian, np.nan)
+        return replace(result, value=-worst, hessian=hessian, status=status)
 
 
 @ignore_fp_errors
-def matching(
-    moments: Moments, model: Model, sample: SampleBatch, lead: OptimizeResult, thorough: bool
+def match_moments(
+    moments: Moments,
+    model: Model,
+    sample: SampleBatch,
+    warm_start: OptimizeResult,
+    policy: SearchPolicy,
 ) -> OptimizeResult:
-    """The root that is reached from `lead`; failing that, the nearest to it from other starts."""
-    equations, size = _Equations.of(moments, model, sample), len(model.free)
-    everyone = np.arange(sample.n_replicates)
-    best = equations.solve(equations.with_moments(lead.point, everyone), everyone)
-    if len(lost := np.flatnonzero(~best.converged)):
-        count = size * (12 if thorough else 2)
-        points = starts(model, sample.take(lost).subsample(1000), count).reshape(size, -1)
-        rows = np.repeat(lost, count)
-        ends = equations.solve(equations.with_moments(points, rows), rows)
-        distance = np.abs(ends.point - lead.point[:, rows]).sum(0)
-        nearest = np.where(ends.converged, distance, np.inf).reshape(-1, count).argmin(1)
-        best.put(lost, ends.take(nearest + count * np.arange(len(lost))))
+    """Solve the moment equations of each replicate, starting from `warm_start`.
+
+    Where that fails, other starting values are tried, and the root nearest to `warm_start` is kept.
+    """
+    equations, d = _MomentEquations.of(moments, model, sample), len(model.free)
+    best = equations.solve(warm_start.point, np.arange(sample.n_replicates))
+    unsolved = np.flatnonzero(~best.converged)
+    if len(unsolved):
+        n_starts = d * (12 if policy is SearchPolicy.THOROUGH else 2)
+        points = starts(model, sample.take(unsolved).subsample(1000), n_starts).reshape(d, -1)
+        rows = np.repeat(unsolved, n_starts)
+        runs = equations.solve(points, rows)
+        distance = np.abs(runs.point - warm_start.point[:, rows]).sum(0)
+        nearness = np.where(runs.converged, -distance, -np.inf)
+        best.put(unsolved, runs.best_per_replicate(n_starts, nearness))
     return best

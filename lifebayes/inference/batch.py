@@ -1,4 +1,8 @@
-"""Every estimator on a batch of samples. A fit is a batch of one; a study, a stream of batches."""
+"""Apply any estimator to a batch of samples.
+
+A single fit is a batch with one sample and the thorough search policy. A bootstrap or a simulation
+study is a sequence of batches that share one `SearchCache`. R denotes the number of replicates.
+"""
 
 from __future__ import annotations
 
@@ -18,19 +22,21 @@ from lifebayes.distributions.endpoints import estimated_endpoints, is_regular
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.distributions.targets import Target
-from lifebayes.estimators.criteria import CRITERIA, REACH, SOLVERS, WARM_START, criterion
+from lifebayes.estimators.registry import ESTIMATORS, WARM_START, Solver, build_objective
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.numerics.linear import covariance
 from lifebayes.optimize.local import LocalOptimizer
 from lifebayes.optimize.median_parameterization import retry_reparameterized
 from lifebayes.optimize.newton import OptimizeResult
 from lifebayes.optimize.nonsmooth import profile_over_observations
-from lifebayes.optimize.reparameterize import back_transform, data_scaled
-from lifebayes.optimize.search import GlobalOptimizer
+from lifebayes.optimize.reparameterize import ThresholdPolicy, back_transform, data_scaled
+from lifebayes.optimize.search import GlobalOptimizer, SearchPolicy
 from lifebayes.optimize.starts import starts
 from lifebayes.optimize.unbounded import may_be_unbounded
 from lifebayes.samples.sample import SampleBatch, with_data_scale
 from lifebayes.status import Status
+
+_PASSED_OBSERVATIONS = 4  # An endpoint is tried beyond up to so many of the extreme observations.
 
 
 @dataclass(frozen=True)
@@ -49,144 +55,182 @@ class Estimates:
 
 @dataclass(frozen=True)
 class SearchCache:
-    """A model, and what its searches have learnt from samples like the pilot."""
+    """A model with its optimisers, which keep what they have learnt from the pilot samples.
+
+    The arguments are passed on to `GlobalOptimizer`, which describes them.
+    """
 
     model: Model
     pilot: SampleBatch
-    start: dict[str, float] | None = None  # parameter values from which to search locally
-    jurors: Callable[[], SampleBatch] | None = None  # as in `GlobalOptimizer`
+    start: dict[str, float] | None = None
+    draw_large_pilot: Callable[[], SampleBatch] | None = None
+    policy: SearchPolicy = field(default=None, kw_only=True)  # type: ignore  # TRANSITIONAL
     _searches: dict[object, GlobalOptimizer] = field(default_factory=dict)
     _origins: dict[object, Array] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:  # TRANSITIONAL
+        object.__setattr__(self, "policy", self.policy or SearchPolicy.for_sample(self.pilot))
+
     def search(self, method: str) -> GlobalOptimizer:
-        """A classical method's, in a chart that keeps an end of the support clear of the data."""
+        """Return a classical estimator's optimiser, in which no endpoint passes an observation."""
         if method not in self._searches:
-            # A study of a built-in family keeps its coefficients outside the sums, which is faster.
-            merge = self.model.family.custom or self.pilot.n_replicates == 1
-            model = data_scaled(
-                self.model, "onto" if REACH.get(method) == "onto" else "short", merge=merge
+            estimator = ESTIMATORS[method]
+            # A study of a built-in family is faster if coefficients stay outside the sums.
+            merge = self.model.family.custom or self.policy is SearchPolicy.THOROUGH
+            threshold: ThresholdPolicy = (
+                "inclusive" if estimator.threshold_policy == "inclusive" else "strict"
             )
-            wary = method in ("mle", "mps") and may_be_unbounded(model)
+            model = data_scaled(self.model, threshold, merge=merge)
+            reject_degenerate = estimator.is_likelihood and may_be_unbounded(model)
             search = GlobalOptimizer(
-                model, self.pilot, self.start, wary, self.jurors
-            )  # methods may share
-            self._searches[method] = self._searches.setdefault((model, wary), search)
+                model,
+                self.pilot,
+                self.start,
+                reject_degenerate,
+                self.draw_large_pilot,
+                policy=self.policy,
+            )
+            # Estimators with the same coordinates share an optimiser, and so its starting points.
+            self._searches[method] = self._searches.setdefault((model, reject_degenerate), search)
         return self._searches[method]
 
     def origin(self, model: Model) -> Array:
-        """An unremarkable point (d, 1) of a chart, from which to say how far a search ran."""
+        """Return a typical starting point (d, 1), from which to measure how far a run diverged."""
         if model.free not in self._origins:
             small = self.pilot.subsample(1000)
             self._origins[model.free] = starts(model, small, 1, shared=True)[:, 0]
         return self._origins[model.free]
 
     def posterior_search(self, free: tuple[Parameter, ...]) -> GlobalOptimizer:
-        model = data_scaled(self.model.with_free(free), "short", coefficients=False)
-        return self._searches.setdefault(free, GlobalOptimizer(model, self.pilot))
+        """Return the optimiser for a posterior whose prior gives the parameters these ranges."""
+        search = GlobalOptimizer.for_posterior(self.model.with_free(free), self.pilot, self.policy)
+        return self._searches.setdefault(free, search)
 
 
 @dataclass(frozen=True)
 class BatchFit:
+    """The fits of one model to a batch of samples. Each method is run when it is first needed."""
+
     estimator: SearchCache
     sample: SampleBatch
-    _summits: dict[str, tuple[Model, OptimizeResult]] = field(default_factory=dict)
+    _internal_results: dict[str, tuple[Model, OptimizeResult]] = field(default_factory=dict)
     _optima: dict[str, OptimizeResult] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, model: Model, sample: SampleBatch, start: dict[str, float] | None = None
+    ) -> BatchFit:
+        """Return the fits of a batch that is not part of a sequence, and so is its own pilot."""
+        policy = SearchPolicy.for_sample(sample)
+        return cls(SearchCache(model, sample, start, policy=policy), sample)
 
     @property
     def model(self) -> Model:
         return self.estimator.model
 
-    def internal_result(self, method: str) -> tuple[Model, OptimizeResult]:
-        """The chart in which a method was searched, anchored to the samples, and its optima."""
-        if method in SOLVERS and method not in self._summits:
-            model, lead = self.internal_result(WARM_START)
-            best = lead
-            if model.free:
-                best = SOLVERS[method](
-                    model, self.sample, lead, self.estimator.pilot.n_replicates == 1
-                )
-            best = replace(best, point=model.relabel_components(best.point))
-            self._summits[method] = model, best
-        elif method not in self._summits:
-            search = self.estimator.search(method)
-            model, near = search.model, None
-            if method != "mle" and search.start is None and search.pilot.n_replicates > 1:
-                near = (
-                    self.internal_result("mle")[1]
-                    if self.model.bounds is None and model.bounds is None
-                    else None
-                )
-            build = partial(criterion, method, model)
-            best = search.maximise(build, self.sample, near, additive=method == "mle").best
-            best = retry_reparameterized(partial(criterion, method), model, self.sample, best)
-            passing = REACH.get(method) == "past" and not self.sample.strata
-            if passing and estimated_endpoints(model.family, model.fixed):
-                model, best = self._past(method, with_data_scale(model, self.sample), best)
-            model = with_data_scale(model, self.sample)
-            if method == "mle":
-                best = profile_over_observations(model, self.sample, best)
-            self._summits[method] = model, self._ordered(method, model, best)
-        return self._summits[method]
-
-    def _past(
-        self, method: str, short: Model, best: OptimizeResult
-    ) -> tuple[Model, OptimizeResult]:
-        """Let each end pass the first few observations. There can be a peak behind each."""
-        assert self.sample.events is not None
-        model, times = data_scaled(self.model, "past", coefficients=False), self.sample.events.time
-        values = short.values(best.point)
-        trials = [values]
-        for end, side in estimated_endpoints(model.family, model.fixed):
-            for x, further in zip(times.T[::side][:4], times.T[::side][1:], strict=False):
-                trials += [values | {end.name: (x + further) / 2}] * bool(end.name)
-        points = np.stack(
-            [with_data_scale(model, self.sample).to_unconstrained(one) for one in trials], axis=-1
-        )
-        climbs = LocalOptimizer(model, partial(CRITERIA[method], model))
-        return model, climbs.best_of_starts(self.sample, points, 200).best
-
-    def _ordered(self, method: str, model: Model, best: OptimizeResult) -> OptimizeResult:
-        """The mirror image of each peak whose components are out of order."""
-        if not model.mirrors or not len(rows := np.flatnonzero(best.converged)):
-            return best
-        point = model.relabel_components(best.point)
-        hessian = CRITERIA[method](model, self.sample)(point[:, rows], rows)[2]
-        best.put(rows, replace(best.take(rows), point=point[:, rows], hessian=hessian))
-        return best
-
     def optimum(self, method: str) -> OptimizeResult:
-        """In the coordinates of `model`."""
+        """Return a classical estimator's optima, in the unconstrained coordinates of `model`."""
         if method not in self._optima:
-            source, summit = self.internal_result(method)
-            self._optima[method] = back_transform(summit, source, self.model)
+            scaled_model, result = self.internal_result(method)
+            self._optima[method] = back_transform(result, scaled_model, self.model)
         return self._optima[method]
+
+    def internal_result(self, method: str) -> tuple[Model, OptimizeResult]:
+        """Return the data-scaled model that the search used, and the optima in its coordinates."""
+        if method not in self._internal_results:
+            solver = ESTIMATORS[method].solver
+            self._internal_results[method] = self._solve(solver) if solver else self._search(method)
+        return self._internal_results[method]
+
+    def _solve(self, solver: Solver) -> tuple[Model, OptimizeResult]:
+        """Run an estimator that has its own solver."""
+        model, best = self.internal_result(WARM_START)
+        if model.free:
+            best = solver(model, self.sample, best, self.estimator.policy)
+        return model, replace(best, point=model.relabel_components(best.point))
+
+    def _search(self, method: str) -> tuple[Model, OptimizeResult]:
+        """Maximise an estimator's smooth criterion."""
+        search, sample = self.estimator.search(method), self.sample
+        model, near = search.model, None
+        # In a study the MLE is a good start, if no bound can make the two coordinates differ.
+        unbounded = self.model.bounds is None and model.bounds is None
+        in_study = search.policy is SearchPolicy.PILOT and search.start is None
+        if method != "mle" and in_study and unbounded:
+            near = self.internal_result("mle")[1]
+        criterion = partial(build_objective, method)
+        best = search.maximise(
+            partial(criterion, model), sample, near, additive=method == "mle"
+        ).best
+        best = retry_reparameterized(criterion, model, sample, best)
+        may_pass_data = ESTIMATORS[method].threshold_policy == "free" and not sample.strata
+        if may_pass_data and estimated_endpoints(model.family, model.fixed):
+            model, best = self._with_free_endpoints(method, with_data_scale(model, sample), best)
+        model = with_data_scale(model, sample)
+        if method == "mle":
+            best = profile_over_observations(model, sample, best)
+        return model, self._with_ordered_components(method, model, best)
+
+    def _with_free_endpoints(
+        self, method: str, strict_model: Model, best: OptimizeResult
+    ) -> tuple[Model, OptimizeResult]:
+        """Optimise again, now allowing the endpoints of the support to pass observations.
+
+        There can be a local optimum between any two observations, so a run is started in each of
+        the first few gaps.
+        """
+        assert self.sample.events is not None
+        model = data_scaled(self.model, "free", coefficients=False)
+        values = strict_model.values(best.point)
+        trials = [values]
+        for endpoint, side in estimated_endpoints(model.family, model.fixed):
+            if endpoint.name:  # The endpoint is itself a parameter.
+                inwards = self.sample.events.time.T[::side][: _PASSED_OBSERVATIONS + 1]
+                midpoints = (inwards[:-1] + inwards[1:]) / 2
+                trials += [values | {endpoint.name: midpoint} for midpoint in midpoints]
+        scaled = with_data_scale(model, self.sample)
+        points = np.stack([scaled.to_unconstrained(trial) for trial in trials], axis=-1)
+        local = LocalOptimizer(model, partial(build_objective, method, model))
+        return model, local.best_of_starts(self.sample, points, 200).best
+
+    def _with_ordered_components(
+        self, method: str, model: Model, best: OptimizeResult
+    ) -> OptimizeResult:
+        """Undo label switching: put exchangeable components in their conventional order."""
+        rows = np.flatnonzero(best.converged)
+        if not model.mirrors or not len(rows):
+            return best
+        point = model.relabel_components(best.point)[:, rows]
+        hessian = build_objective(method, model, self.sample)(point, rows)[2]
+        best.put(rows, replace(best.take(rows), point=point, hessian=hessian))
+        return best
 
     @cached_property
     def regular(self) -> Array:
-        """Where the MLE is an interior maximum at which the usual large-sample theory holds."""
+        """Whether each MLE is an interior maximum at which the usual asymptotic theory holds."""
         mle, model = self.optimum("mle"), self.model
-        return (mle.status == Status.OK) & is_regular(
-            model.family, model.fixed, model.values(mle.point)
-        )
+        regular_model = is_regular(model.family, model.fixed, model.values(mle.point))
+        return (mle.status == Status.OK) & regular_model
 
     @cached_property
     def covariance(self) -> Array:
-        """Of the MLE, in the coordinates of its chart, from the observed information."""
+        """The inverse of the observed information, in the coordinates of `internal_result`."""
         return covariance(self.internal_result("mle")[1].hessian)
 
     @ignore_fp_errors
     def classical(self, method: str, target: Target) -> Estimates:
+        """Return the plug-in estimate of a target in each replicate."""
         optimum = self.optimum(method)
-        value = self.model.evaluate(target.value, optimum.point) + np.zeros(
-            self.sample.n_replicates
-        )
-        # An optimum can lie where the target is infinite, or beyond the range of a double.
-        lost = ~np.isfinite(value) | ((value == 0) & (target.range.domain == "positive"))
-        infinite = target.may_diverge or self.model.family.defective
-        trouble = Status.UNDEFINED if infinite else Status.FAILED
-        return Estimates(value, np.where(optimum.converged & lost, trouble, optimum.status))
+        value = self.model.evaluate(target.value, optimum.point)
+        value = value + np.zeros(self.sample.n_replicates)
+        # At an optimum the target can be infinite, or beyond the range of a double.
+        unusable = ~np.isfinite(value) | ((value == 0) & (target.range.domain == "positive"))
+        may_be_infinite = target.may_diverge or self.model.family.defective
+        status = Status.UNDEFINED if may_be_infinite else Status.FAILED
+        return Estimates(value, np.where(optimum.converged & unusable, status, optimum.status))
 
     def problem(self, prior: Prior, generator: np.random.Generator) -> Posterior:
+        """Return the posterior of each sample under a prior."""
         search = self.estimator.posterior_search(prior.parameters)
         return Posterior(
             prior, self.sample, search, lambda: (self.model, self.optimum("mle")), generator
@@ -194,16 +238,20 @@ class BatchFit:
 
 
 def bayes(
-    problem: Posterior,
+    posterior: Posterior,
     method: str,
     targets: Sequence[Target],
     losses: Sequence[Loss],
     intervals: Sequence[str],
     level: float,
 ) -> tuple[dict[tuple[str, str], Estimates], Decisions]:
-    """Estimates by the names of the target and the loss, and the decisions behind them."""
+    """Compute Bayes estimates with their credible intervals.
+
+    Returns:
+        The estimates by (target name, loss name), and the posterior method's full output.
+    """
     levels = credible.probabilities(level) if intervals else None
-    decisions = estimate(problem, method, targets, losses, levels)
+    decisions = estimate(posterior, method, targets, losses, levels)
     rules = {"credible": credible.equal_tailed, "hpd": credible.shortest}
     bounds = {
         name: {kind: rules[kind](quantiles) for kind in intervals}

@@ -1,79 +1,151 @@
-"""Refit a batch of resamples, for intervals and for goodness-of-fit p-values."""
+"""The bootstrap: draw resamples and refit them, for intervals and goodness-of-fit p-values.
 
-from collections.abc import Sequence
+`run_bootstrap` is the driver for both a single fit and the replicates of a simulation study.
+`bootstrap_intervals` computes the intervals from the refits.
+"""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 import numpy as np
 
+from lifebayes.distributions.targets import Target
 from lifebayes.expr import jit
 from lifebayes.inference import goodness_of_fit
 from lifebayes.inference.batch import BatchFit, SearchCache
 from lifebayes.inference.bootstrap_intervals import BootstrapReplicates
+from lifebayes.inference.methods import MAX_UNITS
 from lifebayes.inference.specification import FitSpec
 from lifebayes.numerics.arrays import Array, chunks
-from lifebayes.optimize.search import effort
+from lifebayes.optimize.search import SearchPolicy, effort
 from lifebayes.samples import stratified_bootstrap
+from lifebayes.samples.sample import SampleBatch
 from lifebayes.samples.schemes import Population
 
-RESAMPLES = 999
+RESAMPLES = 999  # the default number
 MAX_RESAMPLES = 1_000_000
-MAX_UNITS = 2_000_000  # that are drawn one by one
 
-_VALUES = 300_000  # observations held at once
+_MAX_VALUES = 300_000  # The number of resampled observations held in memory at once.
+_MAX_BATCH = 500  # The number of resamples between two reports of progress.
 
 
 @dataclass(frozen=True)
-class Refits:
+class BootstrapResult:
+    """The refits for intervals, and each resample's goodness-of-fit statistics by name."""
+
     intervals: BootstrapReplicates
     statistics: dict[str, Array]  # NaN where a resample had no estimate
 
 
 def statistics(batch: BatchFit, method: str) -> dict[str, Array]:
-    """The distances between each sample and its own fit."""
-    events, (model, optimum) = batch.sample.events, batch.internal_result(method)
+    """Return the goodness-of-fit statistics of each sample against its own fit."""
+    events = batch.sample.events
+    model, optimum = batch.internal_result(method)
     assert events is not None
-    law, point = model.family.with_support_checks, optimum.point[..., None]
-    logs = model.evaluate_all([law.logcdf, law.logsf], point, x=events.time)
-    if law.support.discrete:
-        before = model.evaluate(law.on_real_line.logcdf_fast, point, x=events.time - 1)
-        found = {"ks": goodness_of_fit.steps_distance(events, logs[0], before)}
+    family, point = model.family.with_support_checks, optimum.point[..., None]
+    logcdf, logsf = model.evaluate_all([family.logcdf, family.logsf], point, x=events.time)
+    if family.support.discrete:
+        before = model.evaluate(family.on_real_line.logcdf_fast, point, x=events.time - 1)
+        found = {"ks": goodness_of_fit.discrete_ks_distance(events, logcdf, before)}
     else:
-        found = goodness_of_fit.distances(events, *logs)
+        found = goodness_of_fit.edf_statistics(events, logcdf, logsf)
         if events.survived is None:
-            found |= goodness_of_fit.chen_balakrishnan(events, *logs)
+            found |= goodness_of_fit.chen_balakrishnan(events, logcdf, logsf)
     return {name: np.where(optimum.converged, values, np.nan) for name, values in found.items()}
 
 
-def refit(request: FitSpec, method: str, kind: str, count: int, kinds: Sequence[str]) -> Refits:
-    """Draw from one source, `bootstrap` or `resampling`, and read these kinds of interval."""
-    data, model = request.data, request.model
-    intervals = BootstrapReplicates(
-        request.batch, np.zeros(1, np.intp), method, request.targets, kinds
+def run_bootstrap(
+    fits: BatchFit,
+    rows: Array,
+    method: str,
+    targets: Sequence[Target],
+    kinds: Sequence[str],
+    *,
+    draw: Callable[[Array], SampleBatch],
+    count: int,
+    batch_size: int,
+    searches: SearchCache | None = None,
+    with_statistics: bool = False,
+    progress: Callable[[int], None] | None = None,
+) -> BootstrapResult:
+    """Draw `count` resamples for each of some fitted samples, and refit them in batches.
+
+    Args:
+        fits: The fits of the original samples.
+        rows: The replicates of `fits` to bootstrap.
+        method: The estimator.
+        targets: The quantities for which intervals are wanted.
+        kinds: The interval methods, which all use the same resamples.
+        draw: Given an array of rows, returns one resample for each entry.
+        count: The number of resamples for each row.
+        batch_size: The largest number of resamples held in memory at once.
+        searches: The searches of the simulation study of which this bootstrap is a part. Without
+            them, the first batch of resamples is the pilot, and the size of the bootstrap decides
+            whether its objective function is compiled.
+        with_statistics: Whether to compute the goodness-of-fit statistics of the resamples.
+        progress: Is called before each batch with the number of resamples done.
+    """
+    replicates = BootstrapReplicates(fits, rows, method, targets, kinds)
+    owners, standalone = np.repeat(rows, count), searches is None
+    by_batch = []
+    for part in chunks(len(owners), batch_size):
+        if progress:
+            progress(part.start)
+        sample = draw(owners[part])
+        if searches is None:
+            searches = SearchCache(fits.model, sample, policy=SearchPolicy.for_sample(sample))
+        refits = BatchFit(searches, sample)
+        compilation: AbstractContextManager[object] = nullcontext()
+        if standalone:
+            compilation = jit.jit_if_work_exceeds(len(owners) * sample.n_obs * effort(fits.model))
+        with compilation:
+            replicates.add(refits, owners[part])
+            if with_statistics:
+                by_batch.append(statistics(refits, method))
+    names = by_batch[0] if by_batch else ()
+    joined = {name: np.concatenate([batch[name] for batch in by_batch]) for name in names}
+    return BootstrapResult(replicates, joined)
+
+
+def refit(
+    spec: FitSpec, method: str, source: str, count: int, kinds: Sequence[str]
+) -> BootstrapResult:
+    """Bootstrap a single fit, for the interval methods in `kinds`.
+
+    `source` is "bootstrap" for the parametric bootstrap or "resampling" for the nonparametric one.
+    """
+    data, family = spec.data, spec.model.family
+    parametric = source == "bootstrap"
+    population = Population(family, spec.fitted(method))
+    generator = np.random.default_rng([spec.seed, 2 if parametric else 3])
+
+    def draw(owners: Array) -> SampleBatch:
+        if parametric:
+            return stratified_bootstrap.parametric(data, population, len(owners), generator)
+        return stratified_bootstrap.by_resampling(data, len(owners), generator)
+
+    return run_bootstrap(
+        spec.batch,
+        np.zeros(1, np.intp),
+        method,
+        spec.targets,
+        kinds,
+        draw=draw,
+        count=count,
+        batch_size=min(_MAX_BATCH, _MAX_VALUES // min(data.n, MAX_UNITS)),
+        with_statistics=parametric and data.is_right_censored,
+        progress=lambda done: spec.progress(f"{family.name} {method} {source}", done, count),
     )
-    population = Population(model.family, request.fitted(method))
-    generator = np.random.default_rng([request.seed, 2 + (kind == "resampling")])
-    estimator, distances = None, []
-    for part in chunks(count, min(500, _VALUES // min(data.n, MAX_UNITS))):
-        request.progress(f"{model.family.name} {method} {kind}", part.start, count)
-        size = part.stop - part.start
-        if kind == "bootstrap":
-            sample = stratified_bootstrap.parametric(data, population, size, generator)
-        else:
-            sample = stratified_bootstrap.by_resampling(data, size, generator)
-        estimator = estimator or SearchCache(model, sample)
-        batch = BatchFit(estimator, sample)
-        with jit.jit_if_work_exceeds(count * sample.n_obs * effort(model)):
-            intervals.add(batch, np.zeros(size, np.intp))
-            if kind == "bootstrap" and data.is_right_censored:
-                distances.append(statistics(batch, method))
-    names = distances[0] if distances else ()
-    joined = {name: np.concatenate([part[name] for part in distances]) for name in names}
-    return Refits(intervals, joined)
 
 
 def p_value(observed: float, resampled: Array) -> float | None:
-    """The share of samples at least as far from their fit, counting the observed one."""
+    """Return the Monte Carlo p-value (1 + the number at least as large) / (1 + the number).
+
+    Resamples without an estimate are left out. If they are the majority there is no p-value.
+    """
     usable = resampled[~np.isnan(resampled)]
     if not np.isfinite(observed) or 2 * len(usable) < len(resampled):
         return None
+    # A statistic that equals the observed one up to rounding error counts as at least as large.
     return (1 + int((usable >= observed * (1 - 1e-9)).sum())) / (1 + len(usable))

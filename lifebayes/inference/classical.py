@@ -42,7 +42,7 @@ class _Found:
     request: FitSpec
     method: str
     notes: list[str] = field(default_factory=list)
-    refits: dict[str, bootstrap.Refits] = field(default_factory=dict)
+    refits: dict[str, bootstrap.BootstrapResult] = field(default_factory=dict)
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -61,7 +61,7 @@ class _Found:
         request = self.request
         return source(kind) if can_simulate(request.data, request.model.family) else "resampling"
 
-    def resampled(self, origin: str, count: int) -> bootstrap.Refits:
+    def resampled(self, origin: str, count: int) -> bootstrap.BootstrapResult:
         if origin not in self.refits:
             request = self.request
             wanted = dict.fromkeys(k for target in request.targets for k in self.kinds(target))
@@ -208,7 +208,7 @@ class _Found:
                 "the values as known. If they came from these data, both flatter the model."
             )
         elif self.method == "mle":
-            notes, warnings = messages.local_peak(batch)
+            notes, warnings = messages.local_maximum(batch)
             self.notes.extend(notes)
             if batch.optimum("mle").status[0] == Status.OK and not batch.regular[0]:
                 self.note(messages.IRREGULAR)

@@ -1,122 +1,118 @@
-"""Several methods and models on one data set, set against each other."""
+"""Fit one data set by several methods, and rank several models by AICc."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from lifebayes.estimators.criteria import has_spacings
 from lifebayes.expr.tape import evaluate
-from lifebayes.inference import prediction
 from lifebayes.inference.bayesian import bayes_fit
-from lifebayes.inference.bootstrap import MAX_UNITS
 from lifebayes.inference.classical import classical_fit
-from lifebayes.inference.methods import (
-    BAYES,
-    ONE_BY_ONE,
-    data_objection,
-    family_objection,
-    model_objection,
-)
+from lifebayes.inference.methods import BAYES, check_applicable
 from lifebayes.inference.one_sided import without_failures
+from lifebayes.inference.prediction import check_predictable
 from lifebayes.inference.results import Fit
 from lifebayes.inference.specification import FitSpec
 from lifebayes.samples.data_scale import EARLIEST, LATEST
 from lifebayes.status import Status
 
 
-def why_not_applicable(request: FitSpec, method: str) -> str | None:
-    """Why a method does not apply to this model and these data, if it does not."""
-    if reason := prediction.objection(request, method):
-        return reason
-    if method in BAYES:
-        return model_objection(method, request.model, request.prior, request.losses)
-    if method != "mle" and any(part.columns is not None for part in request.data.parts):
-        return f"{method} needs several units at each of a few conditions. Use mle."
-    events = [part.events for part in request.data.sample.strata or [request.data.sample]]
-    if method in ONE_BY_ONE and request.data.units("pdf") > MAX_UNITS:
-        return f"{method} takes the failures one by one, up to {MAX_UNITS:,}. Use mle."
-    return family_objection(method, request.model.family) or data_objection(
+def why_not_applicable(spec: FitSpec, method: str) -> str | None:
+    """Return the reason why a method cannot carry out this fit, or None if it can."""
+    predictions = [target.forecast for target in spec.targets if target.forecast]
+    return check_predictable(predictions, spec.model.family, spec.data) or check_applicable(
         method,
-        complete=all(one is not None and one.survived is None for one in events),
-        has_spacings=method == "mps" and all(map(has_spacings, events)),
-        has_ranks=None not in events,
+        spec.model,
+        spec.data,
+        priors=[spec.prior],
+        losses=spec.losses,
+        predictions=predictions,
     )
 
 
-def _beyond_the_support(request: FitSpec, bayes: bool) -> str | None:
-    """Why no allowed value of an end of the support leaves room for the data, if none does."""
-    model, support = request.model, request.model.family.support
-    ranges = {p.name: p for p in (request.prior.parameters if bayes else model.free)}
-    for end, side, nearest in ((support.low, 1, EARLIEST), (support.high, -1, LATEST)):
-        if end.name in ranges:
-            furthest = ranges[end.name].low if side > 0 else ranges[end.name].high
-        elif end.kind != "constant" and {s.name for s in end.walk()} <= {"", *model.fixed}:
-            furthest = float(evaluate(end, model.fixed))
+def _check_support_covers_data(spec: FitSpec, bayes: bool) -> str | None:
+    """Return a message if an observation is outside the support for every allowed parameter."""
+    model, data, support = spec.model, spec.data, spec.model.family.support
+    ranges = {p.name: p for p in (spec.prior.parameters if bayes else model.free)}
+    for endpoint, side, nearest in ((support.low, 1, EARLIEST), (support.high, -1, LATEST)):
+        if endpoint.name in ranges:
+            furthest = ranges[endpoint.name].low if side > 0 else ranges[endpoint.name].high
+        elif endpoint.kind != "constant" and {s.name for s in endpoint.walk()} <= {
+            "",
+            *model.fixed,
+        }:
+            furthest = float(evaluate(endpoint, model.fixed))
         else:
             continue
-        time = request.data.sample.data_scale[nearest.name][0]
-        if side * (furthest - time) > 0 and (side < 0 or request.data.units("sf") < request.data.n):
+        time = data.sample.data_scale[nearest.name][0]
+        # A unit may be right-censored below the lower endpoint.
+        if side * (furthest - time) > 0 and (side < 0 or data.units("sf") < data.n):
             return (
-                f"The time {time:g} cannot occur: {model.family.name} lives on {support}, and that "
-                f"end is held at {furthest:g} or {'above' if side > 0 else 'below'}. "
-                "Allow it more room."
+                f"The time {time:g} cannot occur: {model.family.name} has the support {support}, "
+                f"and that endpoint is held at {furthest:g} or "
+                f"{'above' if side > 0 else 'below'}. Allow it a wider range."
             )
     return None
 
 
-def fit_one(request: FitSpec, method: str) -> Fit:
+def fit_one(spec: FitSpec, method: str) -> Fit:
+    """Fit by one method. If that is impossible, the result carries a status and the reason."""
     bayes = method in BAYES
-    if reason := why_not_applicable(request, method):
-        return request.blank(method, Status.UNDEFINED, reason, bayes=bayes)
-    if not request.data.sample.terms:
-        reason = "No estimate exists: no unit was watched for any length of time. Add data."
-        return request.blank(method, Status.NO_MAXIMUM, reason, bayes=bayes)
-    if reason := _beyond_the_support(request, bayes):
-        return request.blank(method, Status.UNDEFINED, reason, bayes=bayes)
-    return without_failures(request, (bayes_fit if bayes else classical_fit)(request, method))
+    if reason := why_not_applicable(spec, method):
+        return spec.blank(method, Status.UNDEFINED, reason, bayes=bayes)
+    if not spec.data.sample.terms:
+        reason = "No estimate exists: no unit was observed for any length of time. Add data."
+        return spec.blank(method, Status.NO_MAXIMUM, reason, bayes=bayes)
+    if reason := _check_support_covers_data(spec, bayes):
+        return spec.blank(method, Status.UNDEFINED, reason, bayes=bayes)
+    fit = bayes_fit(spec, method) if bayes else classical_fit(spec, method)
+    return without_failures(spec, fit)
 
 
-def _against(fit: Fit, exact: Fit) -> Fit:
-    estimates = [
-        own
-        if own.estimate is None or true.estimate is None
-        else replace(own, error_vs_exact=own.estimate - true.estimate)
-        for own, true in zip(fit.estimates, exact.estimates, strict=True)
-    ]
+def _with_errors_vs_exact(fit: Fit, exact: Fit) -> Fit:
+    estimates = []
+    for own, reference in zip(fit.estimates, exact.estimates, strict=True):
+        if own.estimate is None or reference.estimate is None:
+            estimates.append(own)
+        else:
+            estimates.append(replace(own, error_vs_exact=own.estimate - reference.estimate))
     return replace(fit, estimates=estimates)
 
 
 def side_by_side(fit: Callable[[str], Fit], methods: Sequence[str]) -> list[Fit]:
-    """With several Bayes methods, each is compared with `exact`, whether or not that is shown."""
+    """Call `fit` for each method.
+
+    If there are several ways of computing the same posterior, each is compared with `exact`,
+    whether or not that was requested.
+    """
     fits = {method: fit(method) for method in methods}
-    if len(bayes := [method for method in methods if method in BAYES and method != "e_bayes"]) > 1:
+    comparable = [method for method in methods if method in BAYES and method != "e_bayes"]
+    if len(comparable) > 1:
         exact = fits.get("exact") or fit("exact")
-        fits |= {method: _against(fits[method], exact) for method in bayes if method != "exact"}
+        fits |= {m: _with_errors_vs_exact(fits[m], exact) for m in comparable if m != "exact"}
     return list(fits.values())
 
 
-def fit_methods(request: FitSpec, methods: Sequence[str]) -> list[Fit]:
-    return side_by_side(partial(fit_one, request), methods)
+def fit_methods(spec: FitSpec, methods: Sequence[str]) -> list[Fit]:
+    return side_by_side(partial(fit_one, spec), methods)
 
 
 def ranked(fits: Sequence[Fit]) -> list[Fit]:
-    """The MLEs with their rank by AICc, its distance from the best, and Akaike's weight.
+    """Give each maximum likelihood fit its rank by AICc, its AICc difference and Akaike weight.
 
-    A mass cannot be set against a density, so beside continuous laws a discrete one is not ranked.
+    A probability mass is not comparable with a density, so a discrete distribution is not ranked
+    if continuous ones are present.
     """
     mixed = len({fit.discrete for fit in fits if fit.criteria}) > 1
-    scores = {
-        i: s
-        for i, fit in enumerate(fits)
-        if fit.criteria and (s := fit.criteria["aicc"]) is not None and not (mixed and fit.discrete)
-    }
-    gaps = {
-        i: score - min(scores.values())
-        for i, score in sorted(scores.items(), key=lambda item: item[1])
-    }
-    total = sum(math.exp(-gap / 2) for gap in gaps.values())
+    aicc: dict[int, float] = {}
+    for index, fit in enumerate(fits):
+        value = fit.criteria["aicc"] if fit.criteria else None
+        if value is not None and not (mixed and fit.discrete):
+            aicc[index] = value
+    deltas = {i: aicc[i] - min(aicc.values()) for i in sorted(aicc, key=aicc.__getitem__)}
+    total = sum(math.exp(-delta / 2) for delta in deltas.values())
     result = list(fits)
-    for rank, (i, gap) in enumerate(gaps.items(), 1):
-        result[i] = replace(fits[i], rank=rank, delta_aicc=gap, weight=math.exp(-gap / 2) / total)
+    for rank, (index, delta) in enumerate(deltas.items(), 1):
+        weight = math.exp(-delta / 2) / total
+        result[index] = replace(fits[index], rank=rank, delta_aicc=delta, weight=weight)
     return result

@@ -24,7 +24,7 @@ def information_criteria(loglik: float, k: int, n: int) -> dict[str, float | Non
 
 
 @ignore_fp_errors
-def distances(events: RightCensoredData, log_f: Array, log_s: Array) -> dict[str, Array]:
+def edf_statistics(events: RightCensoredData, log_f: Array, log_s: Array) -> dict[str, Array]:
     """Kolmogorov-Smirnov, Anderson-Darling and Cramer-von Mises, from the fit at each time.
 
     They compare the fit with Kaplan and Meier's estimate, as far as the data reach (Koziol and
@@ -48,7 +48,7 @@ def _quadratic(events: RightCensoredData, u: Array, log_f: Array, log_s: Array) 
     }
 
 
-def steps_distance(events: RightCensoredData, log_f: Array, log_before: Array) -> Array:
+def discrete_ks_distance(events: RightCensoredData, log_f: Array, log_before: Array) -> Array:
     """Kolmogorov's distance for a discrete law, from its CDF at each time and just before it."""
     after = 1 - events.kaplan_meier[0]
     before = np.pad(after, ((0, 0), (1, 0)))[:, :-1]

@@ -15,7 +15,7 @@ from lifebayes.inference.batch import BatchFit
 from lifebayes.inference.weibayes import weibayes
 from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
 from lifebayes.optimize.newton import Bounds, OptimizeResult, maximize
-from lifebayes.optimize.nonsmooth import free_corners
+from lifebayes.optimize.nonsmooth import nonsmooth_parameters
 from lifebayes.optimize.starts import starts
 from lifebayes.samples.data_scale import SPREAD
 from lifebayes.samples.sample import log_likelihood
@@ -126,7 +126,7 @@ def profile(batch: BatchFit, target: Target, level: float) -> Array:
     inside, outside = np.zeros((2, len(rows))), np.full((2, len(rows)), np.inf)  # distance, root
     point, bound = mle.point[:, rows], np.full(len(rows), np.nan)
     found = (
-        mle.status == Status.OK if free_corners(model) else mle.converged
+        mle.status == Status.OK if nonsmooth_parameters(model) else mle.converged
     )  # Newton stalls at one
     active = np.flatnonzero((found & np.isfinite(centre) & target.smooth)[rows])
     small = batch.sample.n_replicates == 1 and batch.sample.n_obs <= _SMALL and len(model.free) > 1

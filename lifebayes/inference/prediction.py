@@ -16,7 +16,7 @@ from lifebayes.distributions.targets import Target
 from lifebayes.inference.batch import BatchFit, Estimates
 from lifebayes.inference.intervals import FROM_LIKELIHOOD, standard_error
 from lifebayes.inference.methods import BAYES
-from lifebayes.inference.specification import FitSpec
+from lifebayes.distributions.family import Family
 from lifebayes.numerics.arrays import Array, chunks, finite_or, ignore_fp_errors
 from lifebayes.numerics.ufuncs import scipy_special
 from lifebayes.samples.observations import Observations
@@ -61,14 +61,11 @@ def _running(data: Observations) -> float:
     return running if np.isin(left, data.right).all() else 0
 
 
-def objection(request: FitSpec, method: str) -> str | None:
-    """Why one of the predictions cannot be made, if one cannot."""
-    data = request.data
-    for forecast in (target.forecast for target in request.targets if target.forecast):
-        if isinstance(request.model.family, Joint):
-            return f"{forecast.name} needs one sample of one law. Fit that sample by itself."
-        reason = why_no_prediction(forecast, bool(data.records), _running(data))
-        if reason := reason or method_objection(method, forecast, request.losses):
+def check_predictable(predictions: Sequence[PredictionTarget], family: Family, data: Observations) -> str | None:
+    for one in predictions:
+        if isinstance(family, Joint):
+            return f"{one.name} needs one sample of one distribution. Fit that sample by itself."
+        if reason := why_no_prediction(one, bool(data.records), _running(data)):
             return reason
     return None
 

@@ -11,7 +11,7 @@ from lifebayes.bayes.posterior.base import Posterior
 from lifebayes.bayes.priors.prior import Prior
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.targets import Target
-from lifebayes.inference.batch import BatchFit, SearchCache
+from lifebayes.inference.batch import BatchFit
 from lifebayes.inference.methods import INTERVALS
 from lifebayes.inference.results import Estimate, Fit
 from lifebayes.samples.observations import Observations
@@ -41,7 +41,7 @@ class FitSpec:
 
     @cached_property
     def batch(self) -> BatchFit:
-        return BatchFit(SearchCache(self.model, self.data.sample, self.start), self.data.sample)
+        return BatchFit.of(self.model, self.data.sample, self.start)
 
     @cached_property
     def problem(self) -> Posterior:

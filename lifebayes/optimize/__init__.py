@@ -1,1 +1,1 @@
-"""Newton's method, the multistart search for a global optimum, and the diagnosis of its result."""
+"""Global maximisation of a criterion: multistart Newton runs, and checks of their results."""

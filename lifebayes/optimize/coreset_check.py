@@ -1,4 +1,8 @@
-"""Whether climbs on a condensed copy of a sample have found what they would on the sample."""
+"""Check that a multistart on a coreset selected the maximum that the whole sample would select.
+
+A coreset is a small weighted sample whose log-likelihood approximates that of the whole sample
+(see `samples.coreset`). The check evaluates both at the best points that the runs reached.
+"""
 
 import numpy as np
 
@@ -6,30 +10,36 @@ from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array
 from lifebayes.optimize.newton import OptimizeResult
 
-CONTENDS = 3.0  # how far below the winner an end may lie and still be looked at
-_ROUGH = 0.05  # an error of the copy that shows a law too sharp for it
-_UPSET = 1e-6  # a lead that counts
+# Runs that end within this much log-likelihood of the best are evaluated on the whole sample.
+RECHECK_WINDOW = 3.0
+# A larger error shows that the density varies too quickly for the coreset to represent it.
+_MAX_CORESET_ERROR = 0.05
+_LEAST_DIFFERENCE = 1e-6  # Two log-likelihoods that differ by less are not counted as misordered.
 
 
-def check(
-    copy: Objective, whole: Objective, ends: OptimizeResult, best: OptimizeResult
+def check_coreset(
+    on_coreset: Objective, on_sample: Objective, runs: OptimizeResult, best: OptimizeResult
 ) -> tuple[Array, Array]:
-    """The copy's error at each winner, and the replicates in which it may have misled.
+    """Return the coreset's error at each best point, and the replicates to optimise again.
 
-    It may if it is far out at some end near the top, or has put a peak in the wrong order.
+    A replicate is optimised again if, at one of its leading runs, the coreset's error is large or
+    reverses the order of that run and the best. An error that rounding can explain is ignored.
     """
-    owners = np.arange(len(best.value)).repeat(len(ends.value) // len(best.value))
-    gaps = best.value[owners] - ends.value
-    # An end without a value may be a spike, on a point that is no observation.
-    near = np.flatnonzero((gaps < CONTENDS) | np.isinf(ends.value))
-    points, rows = ends.point[:, near], owners[near]
-    level = copy.value(points, rows)
-    error, own = whole.value(points, rows) - level, whole.value(best.point) - copy.value(best.point)
-    rough = ~(np.abs(error) < np.maximum(_ROUGH, (best.value[rows] - level) / 3))
-    upset = (ends.converged[near] | best.converged[rows]) & (
-        error - own[rows] > gaps[near] + _UPSET
-    )
-    suspects = np.flatnonzero((rough | upset) & np.isfinite(level))
-    noise = 10 * whole.rounding(points[:, suspects], rows[suspects])
-    excused = noise > np.maximum(np.abs(error), np.abs(own[rows]))[suspects]
-    return own, np.union1d(rows[suspects[~excused]], np.flatnonzero(~np.isfinite(own)))
+    owners = np.arange(len(best.value)).repeat(len(runs.value) // len(best.value))
+    deficit = best.value[owners] - runs.value
+    # A run that was rejected as degenerate may have concentrated on a point of the coreset that is
+    # not an observation, so it is checked too.
+    leading = np.flatnonzero((deficit < RECHECK_WINDOW) | np.isinf(runs.value))
+    points, rows = runs.point[:, leading], owners[leading]
+    approximate = on_coreset.value(points, rows)
+    error = on_sample.value(points, rows) - approximate
+    error_at_best = on_sample.value(best.point) - on_coreset.value(best.point)
+    allowed = np.maximum(_MAX_CORESET_ERROR, (best.value[rows] - approximate) / 3)
+    inaccurate = ~(np.abs(error) < allowed)
+    overtakes = error - error_at_best[rows] > deficit[leading] + _LEAST_DIFFERENCE
+    misordered = (runs.converged[leading] | best.converged[rows]) & overtakes
+    suspects = np.flatnonzero((inaccurate | misordered) & np.isfinite(approximate))
+    rounding = 10 * on_sample.rounding(points[:, suspects], rows[suspects])
+    explained = rounding > np.maximum(np.abs(error), np.abs(error_at_best[rows]))[suspects]
+    misled = np.union1d(rows[suspects[~explained]], np.flatnonzero(~np.isfinite(error_at_best)))
+    return error_at_best, misled

@@ -1,4 +1,8 @@
-"""On tied times a law can shrink to one point, until rounding stops it. That is no optimum."""
+"""Detect false optima on samples that have too few distinct values to determine a spread.
+
+If all times are tied, the fitted distribution shrinks towards a point mass until rounding error
+stops it. The same happens to grouped or discrete data that fill only two adjacent classes.
+"""
 
 import numpy as np
 
@@ -10,51 +14,68 @@ from lifebayes.samples.data_scale import EARLIEST, LATEST
 from lifebayes.samples.sample import SampleBatch, with_data_scale
 from lifebayes.status import Status
 
-_NO_MASS = 1e-4
+_NEGLIGIBLE_MASS = 1e-4
+# A distribution counts as a point mass if its central range is below this fraction of its location.
+# With one free parameter the fixed ones may make it narrow, so only rounding level counts then.
+_POINT_MASS_WIDTH, _POINT_MASS_WIDTH_ONE_PARAMETER = 1e-4, 1e-11
 
 
-def _classes(sample: SampleBatch) -> Array:
-    """The least and the greatest lower end, and the same of the upper, of each replicate's
-    classes (lower, upper]. A count k is the class (k - 1, k]."""
+def _class_limits(sample: SampleBatch) -> Array:
+    """Return the extremes of each replicate's observed classes (lower, upper], as (4, replicates).
+
+    They are the least and greatest lower limit, and the least and greatest upper limit. A discrete
+    observation k is the class (k - 1, k].
+    """
     lowers, uppers = [], []
     for term in sample.terms:
-        x, seen = term.time, np.where(term.weights > 0, 0, np.nan)
+        x, nan_if_unused = term.time, np.where(term.weights > 0, 0, np.nan)
         lower = {"pdf": x - 1, "cdf": x - np.inf}.get(term.kind, x)
         upper = {"sf": x + np.inf}.get(term.kind, x) if term.upper is None else term.upper
-        lowers.append(np.broadcast_to(lower + seen, (sample.n_replicates, x.shape[1])))
-        uppers.append(np.broadcast_to(upper + seen, (sample.n_replicates, x.shape[1])))
+        lowers.append(np.broadcast_to(lower + nan_if_unused, (sample.n_replicates, x.shape[1])))
+        uppers.append(np.broadcast_to(upper + nan_if_unused, (sample.n_replicates, x.shape[1])))
     sides = np.concatenate(lowers, axis=1), np.concatenate(uppers, axis=1)
     return np.array([f.reduce(side, axis=1) for side in sides for f in (np.fmin, np.fmax)])
 
 
-def _on_two_classes(model: Model, sample: SampleBatch, ends: OptimizeResult, rows: Array) -> Array:
-    """If two neighbouring classes hold all the units and all the mass, only their odds are left to
-    fit, and those cannot fix two parameters."""
-    low, last, first, high = _classes(sample)[:, rows]
-    if not len(own := np.flatnonzero((ends.status == Status.OK) & (last == first))):
-        return own
-    law, model = model.family.with_support_checks, with_data_scale(model, sample).take(rows[own])
-    below = np.exp(model.evaluate(law.logcdf_fast, ends.point[:, own], x=low[own]))
-    above = np.exp(model.evaluate(law.logsf_fast, ends.point[:, own], x=high[own]))
-    outside = np.where(low[own] > -np.inf, below, 0) + np.where(high[own] < np.inf, above, 0)
-    return own[outside < _NO_MASS]
+def _on_two_classes(model: Model, sample: SampleBatch, runs: OptimizeResult, rows: Array) -> Array:
+    """Return the runs in which two adjacent classes hold all the units and all the fitted mass.
+
+    The data then determine one probability, which cannot identify two parameters.
+    """
+    low, greatest_lower, least_upper, high = _class_limits(sample)[:, rows]
+    suspects = np.flatnonzero((runs.status == Status.OK) & (greatest_lower == least_upper))
+    if not len(suspects):
+        return suspects
+    family = model.family.with_support_checks
+    model = with_data_scale(model, sample).take(rows[suspects])
+    point, low, high = runs.point[:, suspects], low[suspects], high[suspects]
+    below = np.exp(model.evaluate(family.logcdf_fast, point, x=low))
+    above = np.exp(model.evaluate(family.logsf_fast, point, x=high))
+    outside = np.where(low > -np.inf, below, 0) + np.where(high < np.inf, above, 0)
+    return suspects[outside < _NEGLIGIBLE_MASS]
 
 
-def shrunk(model: Model, sample: SampleBatch, ends: OptimizeResult, rows: Array) -> Array:
-    """The indices of the peaks that are such points. End j belongs to replicate rows[j]."""
+def find_point_masses(
+    model: Model, sample: SampleBatch, runs: OptimizeResult, rows: Array
+) -> Array:
+    """Return the indices of the converged runs whose distribution has degenerated in this way.
+
+    Run j belongs to the replicate rows[j].
+    """
     discrete = model.family.support.discrete
     grouped = discrete or all(term.kind != "pdf" for term in sample.terms)
     if grouped and len(model.free) > 1 and sample.terms and not sample.strata:
-        return _on_two_classes(model, sample, ends, rows)
-    varied = (len(t.time) > 1 and (t.time[:, 0] < t.time[:, -1]).all() for t in sample.terms[:1])
-    if all(varied) or discrete:
+        return _on_two_classes(model, sample, runs, rows)
+    if discrete or not sample.terms:
         return rows[:0]
-    tied = np.broadcast_to(
-        sample.data_scale[EARLIEST.name] >= sample.data_scale[LATEST.name], sample.n_replicates
-    )
-    if not len(suspects := np.flatnonzero(ends.converged & tied[rows])):
+    time = sample.terms[0].time
+    if len(time) > 1 and (time[:, 0] < time[:, -1]).all():  # a shortcut for the usual batch
+        return rows[:0]
+    all_tied = sample.data_scale[EARLIEST.name] >= sample.data_scale[LATEST.name]
+    suspects = np.flatnonzero(runs.converged & np.broadcast_to(all_tied, sample.n_replicates)[rows])
+    if not len(suspects):
         return suspects
-    values = with_data_scale(model, sample).take(rows[suspects]).values(ends.point[:, suspects])
+    values = with_data_scale(model, sample).take(rows[suspects]).values(runs.point[:, suspects])
     low, high = quantile_at_logit(model.family, values, np.array([[-1.0], [1.0]]))
-    # With one parameter free, a narrow law may be what the others were fixed to give.
-    return suspects[high - low <= (1e-4 if len(model.free) > 1 else 1e-11) * np.abs(low)]
+    width = _POINT_MASS_WIDTH if len(model.free) > 1 else _POINT_MASS_WIDTH_ONE_PARAMETER
+    return suspects[high - low <= width * np.abs(low)]

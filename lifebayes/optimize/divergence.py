@@ -1,7 +1,15 @@
-"""Where the searches that found no maximum were headed."""
+"""Describe how a search diverged when its criterion has no maximum.
 
+The parameters usually tend to the boundary of the parameter space, often towards a limiting
+distribution (an embedded model). An estimated endpoint of the support may instead tend to an
+observation, where the likelihood is unbounded. A fit turns this description into a message. A
+simulation study counts the kinds of divergence, and uses the limiting values in its medians.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,15 +19,17 @@ from lifebayes.distributions.endpoints import estimated_endpoints
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import DataScaledParameter, Parameter
 from lifebayes.distributions.targets import Target
-from lifebayes.estimators.criteria import CRITERIA, WARM_START, criterion
-from lifebayes.inference.batch import BatchFit, SearchCache
+from lifebayes.estimators.registry import ESTIMATORS, WARM_START, build_objective
+from lifebayes.inference.batch import BatchFit
 from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
-from lifebayes.optimize.identifiability import CLOSE, is_flat_along, weakest_direction
+from lifebayes.optimize.identifiability import SHORT_RESTART, is_flat_along, weakest_direction
 from lifebayes.optimize.newton import DIVERGENCE_DISTANCE, OptimizeResult
-from lifebayes.optimize.threshold_singularity import Pole, poles
+from lifebayes.samples.data_scale import EARLIEST, LATEST, SPREAD
+from lifebayes.samples.sample import log_likelihood
 from lifebayes.status import Status
 
-# The codes of the samples on which several parameters can go where they please.
+# Negative divergence codes mark replicates in which the parameters have no single limit. The texts
+# are stored as keys of `limits` in run.json, and so must not be reworded.
 NO_FAILURE, ON_FIRST, ON_LAST, UNFOLLOWED, MERGED = -1, -2, -3, -4, -5
 NO_LIMIT_REASONS = {
     NO_FAILURE: "no failure",
@@ -29,181 +39,276 @@ NO_LIMIT_REASONS = {
     MERGED: "a component that adds nothing",
 }
 
-_NAMED = 30  # parameters whose directions fit in one integer
+_MAX_ENCODED = 30  # The number of parameters whose directions fit in one 64-bit code.
+_LEAST_DRIFT = 3  # A coordinate diverges if it has moved this far, or about the furthest of all.
+_NO_CURVATURE = 1e-6  # The criterion is constant along an eigenvector with a smaller eigenvalue.
+_SAME_SUPREMUM = 0.05  # A diverging run stops within this much of the limiting family's maximum.
+_SMALLEST_LOG_GAP = -25  # A smaller gap is lost when an endpoint is computed from the parameters.
+_LEAST_COUPLING = 1e-3  # A smaller mixed derivative with the log of the gap counts as zero.
 
 
-def end_text(parameter: Parameter, rising: bool) -> str:
-    return number_text(parameter.high if rising else parameter.low).replace("inf", "infinity")
+def _bound_text(parameter: Parameter, upper: bool) -> str:
+    return number_text(parameter.high if upper else parameter.low).replace("inf", "infinity")
 
 
 @ignore_fp_errors
-def trading(batch: BatchFit, method: str) -> list[str]:
-    """The parameters that make up for each other, if a single search ended on a level ridge."""
-    model, summit = batch.internal_result(method)
-    drift = np.abs(summit.point - batch.estimator.origin(model))
-    if not (np.isfinite(summit.hessian).all() and drift.max() < 2 * DIVERGENCE_DISTANCE):
+def confounded_parameters(batch: BatchFit, method: str) -> list[str]:
+    """Return the parameters that vary along a flat ridge, if a single fit ended on one."""
+    model, result = batch.internal_result(method)
+    drift = np.abs(result.point - batch.estimator.origin(model)).max()
+    if not (np.isfinite(result.hessian).all() and drift < 2 * DIVERGENCE_DISTANCE):
         return []
-    objective = criterion(method, model, batch.sample)
-    distances = (
-        (3, CLOSE) if drift.max() < DIVERGENCE_DISTANCE else (3,)
-    )  # far out, a slide is level close by
-    if not is_flat_along(objective, summit, np.zeros(1, np.intp), model.bounds, *distances).all():
+    objective = build_objective(method, model, batch.sample)
+    # Far from the origin, a diverging run also looks flat over a short distance.
+    distances = (3, SHORT_RESTART) if drift < DIVERGENCE_DISTANCE else (3,)
+    if not is_flat_along(objective, result, np.zeros(1, np.intp), model.bounds, *distances).all():
         return []
-    along = weakest_direction(summit.hessian)[1][:, 0]
-    return [name for name, share in zip(model.names, along, strict=True) if abs(share) > 1e-3]
+    direction = weakest_direction(result.hessian)[1][:, 0]
+    return [name for name, part in zip(model.names, direction, strict=True) if abs(part) > 1e-3]
 
 
-def _settled(ends: OptimizeResult) -> Array:
-    """The coordinates (d, m) that take no part in a level slide, however far they have come.
+def _has_finite_limit(runs: OptimizeResult) -> Array:
+    """Whether each coordinate (d, m) has no part in the flat direction along which a run diverges.
 
-    One that goes as the log of another does take part, though ever more slowly.
+    Its share is multiplied by the distance travelled, so that a coordinate that grows like the
+    logarithm of another still counts as diverging.
     """
-    bends, axes = np.linalg.eigh(finite_or(ends.hessian, 0).T)
-    level = np.abs(bends) < 1e-6
-    shares = (np.abs(axes) * level[:, None]).sum(2).T
-    return level.any(1) & (shares * np.abs(ends.point).max(0) < 0.02)
+    eigenvalues, eigenvectors = np.linalg.eigh(finite_or(runs.hessian, 0).T)
+    flat = np.abs(eigenvalues) < _NO_CURVATURE
+    loadings = (np.abs(eigenvectors) * flat[:, None]).sum(2).T
+    return flat.any(1) & (loadings * np.abs(runs.point).max(0) < 0.02)
 
 
 @ignore_fp_errors
-def directions(batch: BatchFit, method: str, rows: Array) -> Array:
-    """For each free parameter (d, rows): 1 or -1 if the search carried it far up or down, or 0."""
-    model, summit = batch.internal_result(method)
-    point = summit.point[:, rows]
+def divergence_directions(batch: BatchFit, method: str, rows: Array) -> Array:
+    """Return 1, -1 or 0 for each free parameter (d, rows): it diverged up, down or not at all."""
+    model, result = batch.internal_result(method)
+    point = result.point[:, rows]
     origin = np.broadcast_to(batch.estimator.origin(model), point.shape)
     model, path = model.take(rows), np.stack([origin, point], axis=-1)
-    rising = np.diff([model.evaluate(p.position, path) for p in batch.model.free])[..., 0]
-    by_parameter = not model.family.support.depends_on_parameters and model.family.x.sign
-    drift, settled = np.abs(rising), _settled(summit.take(rows))
+    change = np.diff([model.evaluate(p.position, path) for p in batch.model.free])[..., 0]
+    # Otherwise a real parameter may be in the data's unit, and is judged in scaled coordinates.
+    unit_free = not model.family.support.depends_on_parameters and model.family.x.sign
+    drift, finite_limit = np.abs(change), _has_finite_limit(result.take(rows))
     for k, p in enumerate(model.free):
-        if (
-            is_gap := isinstance(p, DataScaledParameter) and p.anchor
-        ):  # towards the data it cannot go far
+        is_gap = isinstance(p, DataScaledParameter) and p.anchor
+        if is_gap:  # An endpoint can diverge only away from the data.
             drift[k] = point[k] - origin[k]
-        elif not by_parameter and p.domain != "positive":
+        elif not unit_free and p.domain != "positive":
             drift[k] = np.abs(point[k] - origin[k])
         if is_gap or not isinstance(p, DataScaledParameter):
-            drift[k, settled[k] & (drift[k] > 0)] = 0
-    return np.where(rising > 0, 1, -1) * (drift >= np.minimum(3, 0.99 * drift.max(0)))
+            drift[k, finite_limit[k] & (drift[k] > 0)] = 0
+    diverged = drift >= np.minimum(_LEAST_DRIFT, 0.99 * drift.max(0))
+    return np.where(change > 0, 1, -1) * diverged
 
 
-def limits(batch: BatchFit, method: str, rows: Array, headed: Array) -> Array:
-    """Which of the family's limits, from 1, has its own optimum where each search ended; or 0."""
+def _limiting_families(batch: BatchFit, method: str, rows: Array, directions: Array) -> Array:
+    """Return the position, from 1, of the limiting family that each run approached, or 0.
+
+    A limit that the family declares is confirmed by fitting it and comparing the two optima.
+    """
     found, model = np.zeros(len(rows), dtype=np.int64), batch.model
-    ways = {
-        f"{p.name} to {end_text(p, sign > 0)}": own == sign
-        for p, own in zip(model.free, headed, strict=True)
+    follows = {
+        f"{p.name} to {_bound_text(p, sign > 0)}": direction == sign
+        for p, direction in zip(model.free, directions, strict=True)
         for sign in (1, -1)
     }
-    for k, (path, name) in enumerate(model.family.limits.items(), 1):
-        if len(among := np.flatnonzero(ways.get(path, False))):
-            sample = batch.sample.take(rows[among])
-            value = (
-                BatchFit(SearchCache(Model.of(builtin(name)), sample), sample).optimum(method).value
-            )
-            found[among[np.abs(value - batch.optimum(method).value[rows[among]]) < 0.05]] = k
+    for position, (path, name) in enumerate(model.family.limits.items(), 1):
+        candidates = np.flatnonzero(follows.get(path, False))
+        if len(candidates):
+            limit = BatchFit.of(Model.of(builtin(name)), batch.sample.take(rows[candidates]))
+            difference = limit.optimum(method).value - batch.optimum(method).value[rows[candidates]]
+            found[candidates[np.abs(difference) < _SAME_SUPREMUM]] = position
     return found
 
 
-def codes(headed: Array, limit: Array) -> Array:
-    """Each slide as one integer, so that a study can count them. It is 0 where there is none."""
-    digits = headed[:_NAMED] % 3
+def divergence_codes(batch: BatchFit, method: str, rows: Array, directions: Array) -> Array:
+    """Encode each divergence as one integer, so that a study can count them.
+
+    The digits in base 3 are the directions, followed by the position of the limiting family.
+    `BoundaryLimit.of` decodes it.
+    """
+    digits = directions[:_MAX_ENCODED] % 3
+    limit = _limiting_families(batch, method, rows, directions)
     return 3 ** np.arange(len(digits), dtype=np.int64) @ digits + 3 ** len(digits) * limit
 
 
-def at_limit(model: Model, target: Target, headed: Array, stopped: Array) -> Array:
-    """A parameter that ran away is at its end, and so is a formula in the only free one.
+def at_limit(model: Model, target: Target, directions: Array, last_value: Array) -> Array:
+    """Return the limit of a target along each replicate's divergence.
 
-    Any other target keeps its value where the search `stopped`.
+    A diverging parameter takes the bound of its range, and a closed-form function of the only free
+    parameter is evaluated there. Any other target keeps its value at the last iterate.
     """
     if target.name in model.names:
         k = model.names.index(target.name)
-        ends = [model.free[k].high, model.free[k].low]
-        return np.select([headed[k] > 0, headed[k] < 0], ends, stopped)
-    if len(model.free) != 1 or not headed.any():
-        return stopped
+        bounds = [model.free[k].high, model.free[k].low]
+        return np.select([directions[k] > 0, directions[k] < 0], bounds, last_value)
+    if len(model.free) != 1 or not directions.any():
+        return last_value
     if any(node.function and node.function.numerical for node in target.value.walk()):
-        return stopped
-    end = model.evaluate(target.value, np.where(headed > 0, np.inf, -np.inf))
-    return np.where((headed[0] != 0) & ~np.isnan(end), end, stopped)
+        return last_value
+    limit = model.evaluate(target.value, np.where(directions > 0, np.inf, -np.inf))
+    return np.where((directions[0] != 0) & ~np.isnan(limit), limit, last_value)
 
 
-def is_aimless(batch: BatchFit, rows: Array) -> Array:
-    """Where no unit failed, and more than one parameter is free."""
+class ThresholdSingularity(NamedTuple):
+    """An endpoint of the support that tends to an observation, where the density is infinite.
+
+    Attributes:
+        endpoint: The endpoint's name if it is a parameter, and otherwise "".
+        side: 1 for the lower endpoint, -1 for the upper.
+        observation: The nearest observation of each replicate.
+        reached: Whether this happened in each replicate.
+        directions: For each parameter (d, replicates), 1 or -1 if increasing or decreasing it
+            strengthens the singularity, and otherwise 0.
+        uncoupled: Whether no other parameter affects the strength of the singularity.
+    """
+
+    endpoint: str
+    side: int
+    observation: Array
+    reached: Array
+    directions: Array
+    uncoupled: Array
+
+
+def threshold_singularities(batch: BatchFit, method: str) -> Iterator[ThresholdSingularity]:
+    """Yield each endpoint at which the likelihood of some replicate was found to be unbounded.
+
+    An endpoint at which the density merely jumps can equal an observation, and is not singular.
+    """
+    if method != "mle" or batch.sample.strata:
+        return
+    model, result = batch.internal_result(method)
+    data_scale = batch.sample.data_scale
+    for endpoint, side in estimated_endpoints(model.family, model.fixed):
+        nearest = EARLIEST if side > 0 else LATEST
+        observation = data_scale[nearest.name]
+        gap = np.abs(model.evaluate(endpoint, result.point) - observation)
+        reached = (gap < 1e-6 * data_scale[SPREAD.name]) & (result.status == Status.NO_MAXIMUM)
+        if not reached.any():
+            continue
+        for k, p in enumerate(model.free):
+            moves_endpoint = endpoint.depends_on(model.family.parameter(p.name).symbol)
+            if not moves_endpoint or not p.value.depends_on(nearest) or p.axis.closed:
+                continue
+            point = result.point.copy()
+            if not endpoint.name:
+                point[k] = np.maximum(point[k], _SMALLEST_LOG_GAP)
+            coupling = log_likelihood(model, batch.sample)(point, np.arange(len(reached)))[2][k]
+            coupling[k] = 0
+            directions = np.where(np.abs(coupling) > _LEAST_COUPLING, -np.sign(coupling), 0)
+            uncoupled = (np.abs(coupling) <= _LEAST_COUPLING).all(0)
+            yield ThresholdSingularity(
+                endpoint.name, side, observation, reached, directions, uncoupled
+            )
+
+
+def _is_undetermined(batch: BatchFit, rows: Array) -> Array:
+    """Whether a replicate has no failures, while more than one parameter is free."""
     sample = batch.sample.take(rows)
     failures = sum((term.weights > 0).sum(1) for term in sample.terms if term.kind != "sf")
     return np.broadcast_to((failures == 0) & (len(batch.model.free) > 1), len(rows))
 
 
-def _is_merged(batch: BatchFit, method: str, rows: Array) -> Array:
-    """Where a mixture fits as well with a weight of 0 or 1. Whether the search let a weight vanish
-    or made two components alike is then a matter of chance."""
-    (model, summit), merged = batch.internal_result(method), np.zeros(len(rows), dtype=bool)
+def _has_redundant_component(batch: BatchFit, method: str, rows: Array) -> Array:
+    """Whether a mixture fits equally well with a weight of 0 or 1.
+
+    It is then a matter of chance whether the search let a weight vanish or made two components
+    equal.
+    """
+    model, result = batch.internal_result(method)
+    redundant = np.zeros(len(rows), dtype=bool)
     weights = [k for k, p in enumerate(model.free) if p.bounded and not p.closed]
     if not model.family.has_components or not weights:
-        return merged
-    value = criterion(method if method in CRITERIA else WARM_START, model, batch.sample).value
-    reached = value(summit.point[:, rows], rows)
-    for k, end in product(weights, (-50, 50)):
-        point = summit.point[:, rows]
-        point[k] = end
-        merged |= np.abs(value(point, rows) - reached) < 1e-6
-    return merged
+        return redundant
+    smooth_method = method if ESTIMATORS[method].criterion else WARM_START
+    objective = build_objective(smooth_method, model, batch.sample)
+    attained = objective.value(result.point[:, rows], rows)
+    for k, logit in product(weights, (-50, 50)):
+        point = result.point[:, rows]
+        point[k] = logit
+        redundant |= np.abs(objective.value(point, rows) - attained) < 1e-6
+    return redundant
 
 
 @dataclass(frozen=True)
 class Paths:
-    """Of each replicate of a batch, by one method."""
+    """How one estimator diverged in each replicate of a batch.
 
-    headed: Array  # (d, R): the direction in which each parameter ran away
+    Attributes:
+        headed: The direction (d, replicates) in which each parameter diverged: 1, -1 or 0.
+        code: The divergence code, which is 0 for a replicate that did not diverge.
+        singularities: The endpoints at which some replicate's likelihood was unbounded.
+    """
+
+    headed: Array
     code: Array
-    poles: list[Pole]
+    singularities: list[ThresholdSingularity]
 
     @classmethod
     @ignore_fp_errors
     def of(cls, batch: BatchFit, method: str) -> "Paths":
-        size = batch.sample.n_replicates
-        headed, code = np.zeros((len(batch.model.free), size), int), np.zeros(size, np.int64)
-        if not len(rows := np.flatnonzero(batch.optimum(method).status == Status.NO_MAXIMUM)):
-            return cls(headed, code, [])
-        headed[:, rows] = own = directions(batch, method, rows)
-        code[rows] = codes(own, limits(batch, method, rows, own))
-        code[rows[_is_merged(batch, method, rows)]] = MERGED
-        for pole in (found := list(poles(batch, method))):
-            headed[:, pole.reached] = pole.headed[:, pole.reached]
-            code[pole.reached] = ON_FIRST if pole.side > 0 else ON_LAST
-        if batch.sample.strata and estimated_endpoints(batch.model.family, batch.model.fixed):
-            code[rows] = UNFOLLOWED  # no chart measures their ends from the data
-        code[rows[is_aimless(batch, rows)]] = NO_FAILURE
-        return cls(headed, code, found)
+        model, n_replicates = batch.model, batch.sample.n_replicates
+        directions = np.zeros((len(model.free), n_replicates), int)
+        code = np.zeros(n_replicates, np.int64)
+        rows = np.flatnonzero(batch.optimum(method).status == Status.NO_MAXIMUM)
+        if not len(rows):
+            return cls(directions, code, [])
+        directions[:, rows] = divergence_directions(batch, method, rows)
+        code[rows] = divergence_codes(batch, method, rows, directions[:, rows])
+        code[rows[_has_redundant_component(batch, method, rows)]] = MERGED
+        singularities = list(threshold_singularities(batch, method))
+        for one in singularities:
+            directions[:, one.reached] = one.directions[:, one.reached]
+            code[one.reached] = ON_FIRST if one.side > 0 else ON_LAST
+        if batch.sample.strata and estimated_endpoints(model.family, model.fixed):
+            code[rows] = UNFOLLOWED  # The endpoints of strata are not measured from the data.
+        code[rows[_is_undetermined(batch, rows)]] = NO_FAILURE
+        return cls(directions, code, singularities)
 
     def has_limit(self, model: Model, target: Target) -> Array:
-        """A merged mixture has a law, but no parameters of its own. Onto a pole, the end has a
-        limit, and so has a shape that sharpens it; the rest only if there is no such shape."""
+        """Whether the target has a well-defined limit in each diverging replicate.
+
+        A mixture with a redundant component has a limiting distribution, but its parameters have no
+        limit. At a singularity, the endpoint has a limit, and so has a shape parameter that
+        strengthens the singularity. Other targets have one only if there is no such parameter.
+        """
         known = (self.code > 0) | ((self.code == MERGED) & (target.name not in model.names))
-        for pole in self.poles:
-            own = self.headed[[name == target.name for name in model.names]].any(0)
-            own |= pole.settled | (target.name == pole.end)
-            known |= own & pole.reached & (self.code != NO_FAILURE)
+        for one in self.singularities:
+            determined = self.headed[[name == target.name for name in model.names]].any(0)
+            determined |= one.uncoupled | (target.name == one.endpoint)
+            known |= determined & one.reached & (self.code != NO_FAILURE)
         return known
 
 
 @dataclass(frozen=True)
 class BoundaryLimit:
-    ends: dict[str, str]  # of the parameters that ran away
-    limit: tuple[str, str] | None  # the parameter that leads to a known family, and that family
-    cause: str = ""  # why there is no single limit
+    """A divergence code in words.
+
+    Attributes:
+        ends: The bound to which each diverging parameter tends.
+        limit: If a limiting family is known, the parameter that leads to it and the family's name.
+        cause: If the parameters have no single limit, the reason.
+    """
+
+    ends: dict[str, str]
+    limit: tuple[str, str] | None
+    cause: str = ""
 
     @classmethod
     def of(cls, model: Model, code: int) -> "BoundaryLimit":
-        ends: dict[str, str] = {}
         if code in NO_LIMIT_REASONS:
-            return cls(ends, None, NO_LIMIT_REASONS[code])
-        for p in model.free[:_NAMED]:
+            return cls({}, None, NO_LIMIT_REASONS[code])
+        bounds = {}
+        for p in model.free[:_MAX_ENCODED]:
             code, digit = divmod(code, 3)
-            ends |= {p.name: end_text(p, digit == 1)} if digit else {}
+            if digit:
+                bounds[p.name] = _bound_text(p, digit == 1)
         known = [(path.split(" to ")[0], name) for path, name in model.family.limits.items()]
-        return cls(ends, known[code - 1] if code else None)
+        return cls(bounds, known[code - 1] if code else None)
 
     def __str__(self) -> str:
-        paths = ", ".join(f"{name} to {end}" for name, end in self.ends.items())
+        """Return the key under `limits` in run.json. It is stored, and so must not be reworded."""
+        paths = ", ".join(f"{name} to {bound}" for name, bound in self.ends.items())
         return f"{paths} (the {self.limit[1]} law)" if self.limit else paths or self.cause

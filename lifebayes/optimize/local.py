@@ -1,4 +1,8 @@
-"""From given starts to peaks that can be trusted. `search` says which starts, and on what."""
+"""Local optimisation of one criterion from given starting points, with checks of each result.
+
+`search` chooses the starting points. This module runs Newton's method from them, rejects results
+that only look like maxima, and selects the best run of each replicate.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,129 +14,160 @@ from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import DataScaledParameter
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
-from lifebayes.optimize import coreset_check
-from lifebayes.optimize.degenerate_samples import shrunk
-from lifebayes.optimize.multistart import MultistartResult, Pruner, choose, discredit_noise
+from lifebayes.optimize.coreset_check import check_coreset
+from lifebayes.optimize.degenerate_samples import find_point_masses
+from lifebayes.optimize.multistart import (
+    MultistartResult,
+    Pruner,
+    reject_roundoff_maxima,
+    select_best,
+)
 from lifebayes.optimize.newton import DIVERGENCE_DISTANCE, OptimizeResult, maximize
-from lifebayes.optimize.unbounded import collapsed, runs_on
+from lifebayes.optimize.unbounded import diverges_to_singularity, is_degenerate
 from lifebayes.samples.coreset import compress
 from lifebayes.samples.sample import SampleBatch, with_data_scale
 from lifebayes.status import Status
 
-Builder = Callable[[SampleBatch], Objective]
+ObjectiveBuilder = Callable[[SampleBatch], Objective]
 
-_RECEDED = 5.0  # log of an end's distance from the data, in their spreads
-PROXY_RUN = 2.5  # of the logit of the rank, in a condensed copy: 26 points then stand for 100
-
-
-def is_open(ends: OptimizeResult) -> Array:
-    return np.asarray(ends.hit_max_iter | (ends.status == Status.FAILED))
+# The width of a coreset's groups, in the logit of the rank. With it, 26 points replace 100.
+COARSE_CORESET = 2.5
+# An endpoint is remote if it lies more than exp(5), about 150, times the data's spread from them.
+_REMOTE_LOG_GAP = 5.0
 
 
-def mark_runaways(ends: OptimizeResult, origin: Array) -> None:
-    gone = np.abs(ends.point - origin).max(0) > DIVERGENCE_DISTANCE
-    ends.status[gone & (ends.status == Status.FAILED)] = Status.NO_MAXIMUM
+def is_unfinished(runs: OptimizeResult) -> Array:
+    """Whether each run might still converge with more iterations."""
+    return np.asarray(runs.hit_max_iter | (runs.status == Status.FAILED))
+
+
+def flag_divergent(runs: OptimizeResult, origin: Array) -> None:
+    """Change the status from FAILED to NO_MAXIMUM for runs that ended far from `origin`."""
+    far = np.abs(runs.point - origin).max(0) > DIVERGENCE_DISTANCE
+    runs.status[far & (runs.status == Status.FAILED)] = Status.NO_MAXIMUM
 
 
 @dataclass(frozen=True)
 class LocalOptimizer:
-    """Of one criterion. If they are `wary`, one that ends on a spike of the density is no peak."""
+    """Runs Newton's method on the criterion that `build` gives for a batch of samples.
+
+    With `reject_degenerate`, a run in which the density concentrates on one observation does not
+    count as a maximum.
+    """
 
     model: Model
-    build: Builder
-    wary: bool = False
+    build: ObjectiveBuilder
+    reject_degenerate: bool = False
 
     @ignore_fp_errors
     def best_of_starts(
         self, sample: SampleBatch, points: Array, iterations: int = 100, margin: float = 0.0
     ) -> MultistartResult:
-        """Climb each replicate from each of its starts (d, replicates or 1, count).
+        """Optimise each replicate from its starting points (d, replicates or 1, n_starts).
 
-        Peaks that lie more than `margin` below the best may be passed over.
+        Local maxima that lie more than `margin` below the best may be missed.
         """
-        ends, count = self.run_all(sample, points, iterations, margin)[0], points.shape[-1]
-        return choose(ends, count) if count > 1 else MultistartResult.of_one(ends)
+        runs, _ = self.run_all(sample, points, iterations, margin)
+        n_starts = points.shape[-1]
+        return select_best(runs, n_starts) if n_starts > 1 else MultistartResult.of_single_runs(runs)
 
     def run_all(
         self, sample: SampleBatch, points: Array, iterations: int, margin: float
     ) -> tuple[OptimizeResult, Array]:
-        """Where each climb ended, and whether it was stopped."""
-        objective, size, count = self.build(sample), len(self.model.free), points.shape[-1]
-        points = np.broadcast_to(points, (size, sample.n_replicates, count))
-        rows = np.repeat(np.arange(sample.n_replicates), count)
-        if self.wary and self.model.family.has_components:
-            margin = np.inf  # even a verified peak may be a spike, and leave no other any hope
-        on_spike = partial(runs_on, self.model) if self.wary else None
-        cull = Pruner(objective, points, self.model.bounds, sample.units, margin, on_spike)
-        ends = maximize(
+        """Return the result of every run, replicate by replicate, and a mask of the pruned runs."""
+        model, objective = self.model, self.build(sample)
+        d, n_starts = len(model.free), points.shape[-1]
+        points = np.broadcast_to(points, (d, sample.n_replicates, n_starts))
+        rows = np.repeat(np.arange(sample.n_replicates), n_starts)
+        is_singular = None
+        if self.reject_degenerate:
+            is_singular = partial(diverges_to_singularity, model)
+            if model.family.has_components:
+                # Even a converged run may be rejected later, so no run is pruned for being lower.
+                margin = np.inf
+        pruner = Pruner(objective, points, model.bounds, sample.units, margin, is_singular)
+        runs = maximize(
             objective,
-            points.reshape(size, -1),
+            points.reshape(d, -1),
             rows,
-            self.model.bounds,
+            model.bounds,
             iterations=iterations,
-            cull=cull if count > 1 else None,
-            logs=[k for k, p in enumerate(self.model.free) if p.axis.domain == "positive"],
+            prune=pruner if n_starts > 1 else None,
+            log_axes=[k for k, p in enumerate(model.free) if p.axis.domain == "positive"],
         )
-        # The climbs that it absorbed may have come from far, even if this one did not.
-        ends.status[(ends.status == Status.FAILED) & cull.came_far] = Status.NO_MAXIMUM
-        # A ridge narrows as an end of the support recedes, so that such a climb stalls.
-        gaps = [
+        diverged = pruner.travelled_far | self._has_remote_endpoint(runs)
+        runs.status[(runs.status == Status.FAILED) & diverged] = Status.NO_MAXIMUM
+        runs.status[find_point_masses(model, sample, runs, rows)] = Status.NO_MAXIMUM
+        if self.reject_degenerate:
+            self._reject_degenerate_runs(sample, runs, rows, pruner)
+        reject_roundoff_maxima(objective, runs, n_starts, pruner)
+        return runs, pruner.pruned
+
+    def _has_remote_endpoint(self, runs: OptimizeResult) -> Array:
+        """Whether an estimated endpoint of the support has moved far away from the data.
+
+        The likelihood's ridge narrows as it does so, and a diverging run stalls early.
+        """
+        is_log_gap = [
             isinstance(p, DataScaledParameter) and bool(p.anchor) and not p.axis.closed
             for p in self.model.free
         ]
-        ends.status[(ends.status == Status.FAILED) & (ends.point[gaps] > _RECEDED).any(0)] = (
-            Status.NO_MAXIMUM
-        )
-        ends.status[shrunk(self.model, sample, ends, rows)] = Status.NO_MAXIMUM
-        if self.wary:
-            ends.value[cull.stopped] = -np.inf  # halfway to a spike, a climb does not show it
-            spiked = collapsed(model := with_data_scale(self.model, sample), sample, ends, rows)
-            if passed := cull.waypoints:
-                passed.value[cull.stopped | spiked | ends.converged] = -np.inf
-                passed.value[collapsed(model, sample, passed, rows)] = -np.inf
-            ends.status[spiked] = Status.NO_MAXIMUM
-            ends.value[spiked & np.isin(rows, rows[ends.converged])] = -np.inf
-        discredit_noise(objective, ends, count, cull)
-        return ends, cull.stopped
+        return np.asarray((runs.point[is_log_gap] > _REMOTE_LOG_GAP).any(0))
+
+    def _reject_degenerate_runs(
+        self, sample: SampleBatch, runs: OptimizeResult, rows: Array, pruner: Pruner
+    ) -> None:
+        """Mark degenerate runs as NO_MAXIMUM, and rank them below any run that converged."""
+        # A pruned run may have been on its way to a singularity without showing it yet.
+        runs.value[pruner.pruned] = -np.inf
+        model = with_data_scale(self.model, sample)
+        degenerate = is_degenerate(model, sample, runs, rows)
+        if earlier := pruner.last_reliable:
+            earlier.value[pruner.pruned | degenerate | runs.converged] = -np.inf
+            earlier.value[is_degenerate(model, sample, earlier, rows)] = -np.inf
+        runs.status[degenerate] = Status.NO_MAXIMUM
+        runs.value[degenerate & np.isin(rows, rows[runs.converged])] = -np.inf
 
     def run_on_coreset(self, sample: SampleBatch, points: Array) -> MultistartResult:
-        """Climb on a condensed copy, and again on the sample where the copy may have misled.
+        """Optimise on a coreset, and again on the sample wherever the coreset may have misled.
 
-        The copy's peaks are left unfinished, so that the sample has the last word on them.
+        The coreset's maxima are marked as unfinished, so that `polish` completes them on the
+        sample itself.
         """
-        copy = compress(sample, PROXY_RUN)
-        if 2 * copy.n_obs > sample.n_obs:
+        coreset = compress(sample, COARSE_CORESET)
+        if 2 * coreset.n_obs > sample.n_obs:
             return self.best_of_starts(sample, points)
-        ends = self.run_all(copy, points, 100, 0.0)[0]
-        ends.hit_max_iter[ends.converged] = True
-        peaks = choose(ends, points.shape[-1])
-        error, rows = coreset_check.check(self.build(copy), self.build(sample), ends, peaks.best)
-        peaks.best.value[:] += error
-        if len(rows):
-            own = points if points.shape[1] == 1 else points[:, rows]
-            peaks.put(rows, self.best_of_starts(sample.take(rows), own))
-        return peaks
+        runs, _ = self.run_all(coreset, points, 100, 0.0)
+        runs.hit_max_iter[runs.converged] = True
+        result = select_best(runs, points.shape[-1])
+        error, misled = check_coreset(self.build(coreset), self.build(sample), runs, result.best)
+        result.best.value[:] += error
+        if len(misled):
+            own_points = points if points.shape[1] == 1 else points[:, misled]
+            result.put(misled, self.best_of_starts(sample.take(misled), own_points))
+        return result
 
-    def polish(self, sample: SampleBatch, peaks: MultistartResult, rows: Array) -> None:
-        """Give the best climbs of these rows more time, for as long as they gain by it."""
-        best, origin, chosen = peaks.best, peaks.best.point.copy(), rows
+    def polish(self, sample: SampleBatch, result: MultistartResult, rows: Array) -> None:
+        """Continue the best run of the replicates `rows`, for as long as it improves."""
+        best, origin, remaining = result.best, result.best.point.copy(), rows
         for iterations in (30, 120):
-            gain = self.resume(sample, best, rows, iterations)
-            rows = rows[is_open(best)[rows] & ~(np.abs(gain) < 1e-9)]
-        mark_runaways(best, origin)
-        if self.wary and len(
-            rows := chosen[peaks.verified.converged[chosen]]
-        ):  # was it only a spike?
-            rows = rows[
-                collapsed(with_data_scale(self.model, sample), sample, best.take(rows), rows)
-            ]
-            best.put(rows, peaks.verified.take(rows))
-            self.resume(sample, best, rows, 10)  # that peak may be a copy's
+            gain = self.resume(sample, best, remaining, iterations)
+            remaining = remaining[is_unfinished(best)[remaining] & ~(np.abs(gain) < 1e-9)]
+        flag_divergent(best, origin)
+        if not self.reject_degenerate:
+            return
+        # If the best run has turned out to be degenerate, fall back on the best converged one.
+        rows = rows[result.best_converged.converged[rows]]
+        if len(rows):
+            model = with_data_scale(self.model, sample)
+            rows = rows[is_degenerate(model, sample, best.take(rows), rows)]
+            best.put(rows, result.best_converged.take(rows))
+            self.resume(sample, best, rows, 10)  # It may have converged only on a subsample.
 
     def resume(
         self, sample: SampleBatch, best: OptimizeResult, rows: Array, iterations: int
     ) -> Array:
-        """Climb these rows of `best` further, and return what they gained."""
+        """Continue the runs `rows` of `best` in place, and return the gain in their values."""
         if not len(rows):
             return np.empty(0)
         old = best.take(rows)

@@ -1,7 +1,7 @@
-"""A second try for climbs that stalled on a narrow, curved ridge.
+"""Retry runs that stalled on a narrow curved ridge, with the median or mean as a coordinate.
 
-Near a limit of the family the parameters move together, so as to keep the law where the data are.
-With the law's centre as a coordinate that ridge is wide and straight.
+Near a limiting distribution, several parameters must change together to keep the distribution
+where the data are. With the distribution's centre as a coordinate, that ridge is wide and straight.
 """
 
 import math
@@ -20,70 +20,82 @@ from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
 from lifebayes.optimize.identifiability import weakest_direction
 from lifebayes.optimize.local import LocalOptimizer
-from lifebayes.optimize.multistart import TIE
+from lifebayes.optimize.multistart import F_TOL
 from lifebayes.optimize.newton import OptimizeResult
-from lifebayes.optimize.reparameterize import back_transform, solved
+from lifebayes.optimize.reparameterize import back_transform, solve_for
 from lifebayes.samples.data_scale import CENTRE, SPREAD
 from lifebayes.samples.sample import SampleBatch
 from lifebayes.status import Status
 
-_NARROW = 1e-8  # the least curvature against the greatest
-_LEVEL = 1e-6  # a curvature below which a climb that has come to rest is on a slide
-_LARGEST = 700  # of a log, in a double
+_NARROW_RIDGE = 1e-8  # The ratio of the least curvature to the greatest on a narrow ridge.
+_NO_CURVATURE = 1e-6  # A run that has stopped at a lower curvature is diverging, not stalled.
+_LARGEST_LOG = 700  # A parameter with a larger logarithm is at the limit of a double.
 
 
-def _centred(model: Model, stiffness: Array) -> Model | None:
-    """The centre takes the place of the stiffest parameter for which it can be solved."""
+def _with_centre_as_coordinate(model: Model, curvatures: Array) -> Model | None:
+    """Replace one coordinate by the median, or by the mean if there is no quantile formula.
+
+    Of the parameters for which the centre's formula can be solved, the one with the greatest
+    curvature is replaced. The result is None if there is no such parameter.
+    """
     family = model.family
-    halves = dict.fromkeys((LOG_P, LOG_Q), -math.log(2))
-    if not (centre := family.quantile.substitute(halves) if family.quantile else family.mean):
+    at_one_half = dict.fromkeys((LOG_P, LOG_Q), -math.log(2))
+    centre = family.quantile.substitute(at_one_half) if family.quantile else family.mean
+    if not centre:
         return None
-    # To solve for one on which a placed parameter rests would go round in a circle.
-    bases = {
+    # Solving for a parameter on which a data-scaled one depends would be circular.
+    depended_on = {
         s.name for p in model.free if isinstance(p, DataScaledParameter) for s in p.value.symbols
     }
-    for p in (model.free[k] for k in np.argsort(-stiffness)):
-        place = CENTRE + SPREAD * p.coordinate
-        value = solved(centre, p.symbol, positive(place) if centre.sign > 0 else place)
-        if value and not (
-            isinstance(p, DataScaledParameter) or p.bounded or p.closed or p.name in bases
-        ):
-            placed = DataScaledParameter.of(p, value, (centre - CENTRE) / SPREAD)
-            return model.with_free([placed if other is p else other for other in model.free])
+    for p in (model.free[k] for k in np.argsort(-curvatures)):
+        location = CENTRE + SPREAD * p.coordinate
+        value = solve_for(centre, p.symbol, positive(location) if centre.sign > 0 else location)
+        is_excluded = (
+            isinstance(p, DataScaledParameter) or p.bounded or p.closed or p.name in depended_on
+        )
+        if value and not is_excluded:
+            replacement = DataScaledParameter.of(p, value, (centre - CENTRE) / SPREAD)
+            return model.with_free([replacement if other is p else other for other in model.free])
     return None
 
 
-def _stalled(best: OptimizeResult) -> Array:
+def _stalled_on_ridge(best: OptimizeResult) -> Array:
+    """Return the replicates whose best run stopped unconverged on a narrow ridge."""
     rows = np.flatnonzero(~best.converged & np.isfinite(best.hessian).all((0, 1)))
-    bends = np.linalg.eigvalsh(-best.hessian[..., rows].T)
-    least = np.abs(bends[:, 0])
-    return rows[(least < _NARROW * bends[:, -1]) & (best.hit_max_iter[rows] | (least > _LEVEL))]
+    curvatures = np.linalg.eigvalsh(-best.hessian[..., rows].T)
+    least = np.abs(curvatures[:, 0])
+    narrow = least < _NARROW_RIDGE * curvatures[:, -1]
+    return rows[narrow & (best.hit_max_iter[rows] | (least > _NO_CURVATURE))]
 
 
 @ignore_fp_errors
-@jit.jit_if_work_exceeds(0)  # too few rows come here to be worth compiling for
+@jit.jit_if_work_exceeds(0)  # Too few replicates get here to repay compilation.
 def retry_reparameterized(
     criterion: Callable[[Model, SampleBatch], Objective],
     model: Model,
     sample: SampleBatch,
     best: OptimizeResult,
 ) -> OptimizeResult:
-    """`best`, with the peaks that are found so."""
-    if len(model.free) < 2 or sample.strata or not len(rows := _stalled(best)):
+    """Retry the stalled runs of `best`, and return it with any maxima that are found."""
+    if len(model.free) < 2 or sample.strata:
+        return best
+    rows = _stalled_on_ridge(best)
+    if not len(rows):
         return best
     old, sample = best.take(rows), sample.take(rows)
     model = replace(model, data_scale=sample.data_scale)
-    if not (centred := _centred(model, -old.hessian.diagonal()[0])):
+    centred = _with_centre_as_coordinate(model, -old.hessian.diagonal()[0])
+    if not centred:
         return best
     start = np.array(model.evaluate_all([p.position for p in centred.free], old.point))
-    climbs = LocalOptimizer(centred, partial(criterion, centred))
-    ends = climbs.best_of_starts(sample, start[..., None], 30).best
-    slow = ends.hit_max_iter & (ends.status == Status.FAILED)  # but not running away
-    climbs.resume(sample, ends, np.flatnonzero(slow), 30)
-    new = back_transform(ends, centred, model)
-    noise = criterion(centred, sample).rounding(ends.point, np.arange(len(rows)))
-    clear = weakest_direction(finite_or(ends.hessian, 0))[0] > 1000 * noise
-    won = np.flatnonzero(new.converged & clear & (new.value > old.value - TIE))
-    new.status[np.abs(new.point).max(0) > _LARGEST] = Status.FAILED
-    best.put(rows[won], new.take(won))
+    local = LocalOptimizer(centred, partial(criterion, centred))
+    runs = local.best_of_starts(sample, start[..., None], 30).best
+    slow_but_not_diverging = runs.hit_max_iter & (runs.status == Status.FAILED)
+    local.resume(sample, runs, np.flatnonzero(slow_but_not_diverging), 30)
+    new = back_transform(runs, centred, model)
+    rounding = criterion(centred, sample).rounding(runs.point, np.arange(len(rows)))
+    clearly_curved = weakest_direction(finite_or(runs.hessian, 0))[0] > 1000 * rounding
+    improved = np.flatnonzero(new.converged & clearly_curved & (new.value > old.value - F_TOL))
+    new.status[np.abs(new.point).max(0) > _LARGEST_LOG] = Status.FAILED
+    best.put(rows[improved], new.take(improved))
     return best

@@ -1,4 +1,8 @@
-"""The climbs of one sample as rivals: which are worth going on with, and which has won."""
+"""Multistart bookkeeping: prune redundant runs, reject rounding artefacts, and select the best run.
+
+The runs of a batch are stored replicate by replicate, so run j belongs to replicate j // n_starts.
+The runs of one replicate never affect those of another.
+"""
 
 from __future__ import annotations
 
@@ -8,49 +12,76 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifebayes.expr.objective import Objective
-from lifebayes.numerics.arrays import Array, finite_or
+from lifebayes.numerics.arrays import Array, Bounds, finite_or
 from lifebayes.numerics.linear import ldl_pivots
-from lifebayes.optimize.newton import DIVERGENCE_DISTANCE, Bounds, OptimizeResult, coordinate_scale
+from lifebayes.optimize.newton import DIVERGENCE_DISTANCE, OptimizeResult, coordinate_scale
 from lifebayes.status import Status
 
-NOTABLE = 20.0  # how far below the best a peak may lie and still carry posterior mass
+# A mode this far below the best has exp(-20) = 2e-9 of its density, and carries no posterior mass.
+MODE_LOGLIK_WINDOW = 20.0
+F_TOL = 1e-7  # Values of a criterion that differ by less count as equal.
+X_TOL = 1e-3  # Converged runs that are closer than this have found the same maximum.
 
-TIE = 1e-7  # values of a criterion that count as equal
-SAME = 1e-3  # a distance within which climbs have found one peak
-_NEAR, _LEVEL = 2, 0.3  # climbs have met if they are so near, and the criterion bends so little
-_AHEAD = np.arange(1, 6)[:, None]  # the climbs just above each, with which it is compared
-_PATIENCE = 50  # reviews in which a climb must be able to reach the lead, at its pace
-_VERY_FAR = 3 * DIVERGENCE_DISTANCE
-_SQUARABLE = 300  # of a log
-_SETTLED = 3  # reviews, before which a climb's pace says little
-_MISFIT = 0.3  # for each unit: a climb that stays so far below the lead has not found the data
+# Two runs share a basin if they are this close in every coordinate, and if the quadratic form of
+# the Hessian in their difference is below the second number.
+_BASIN_RADIUS, _BASIN_QUADRATIC_FORM = 2, 0.3
+_RANKS_ABOVE = np.arange(1, 6)[:, None]  # Each run is compared with the five ranked just above it.
+_HORIZON = 50  # A run must be able to catch up within so many reviews at its present rate.
+_MIN_REVIEWS = 3  # Before so many reviews, a run's rate of gain says little.
+_MAX_DEFICIT_PER_UNIT = 0.3  # A run further below the best than this does not fit the data at all.
+_VERY_FAR = 3 * DIVERGENCE_DISTANCE  # Beyond this distance, rounding error may dominate.
+_LOG_SQUARE_LIMIT = 300  # Beyond exp(300), the square of a parameter nears the range of a double.
+_FLAT_CURVATURE = 1e-3  # A maximum with less curvature is compared with its rounding error.
 
 
 @dataclass(frozen=True)
 class MultistartResult:
-    """The best end of each replicate's searches, and the box (2, d, R) that holds its peaks."""
+    """The outcome of the runs of each replicate.
+
+    Attributes:
+        best: The run with the highest value, which need not have converged.
+        reach: The lower and upper corner (2, d, replicates) of the box that contains the best point
+            and all local maxima within `MODE_LOGLIK_WINDOW` of it.
+        best_converged: The highest run that converged, if any did.
+    """
 
     best: OptimizeResult
     reach: Array
-    verified: OptimizeResult  # the highest peak, even if some climb has passed it
+    best_converged: OptimizeResult
 
     @classmethod
-    def of_one(cls, ends: OptimizeResult) -> MultistartResult:
-        """From a single climb for each replicate."""
-        return cls(ends, np.array([ends.point] * 2), ends.take(np.arange(len(ends.value))))
+    def of_single_runs(cls, runs: OptimizeResult) -> MultistartResult:
+        """Return the result for one run in each replicate."""
+        return cls(runs, np.array([runs.point] * 2), runs.take(np.arange(len(runs.value))))
 
     def put(self, rows: Array, other: MultistartResult) -> None:
+        """Overwrite the given replicates with those of `other`."""
         self.best.put(rows, other.best)
         self.reach[..., rows] = other.reach
-        self.verified.put(rows, other.verified)
+        self.best_converged.put(rows, other.best_converged)
 
 
 class Pruner:
-    """Stops a climb that has met a higher one, or is too slow to come within `margin` of the lead.
+    """Abandons runs that cannot change the outcome. `newton.maximize` calls it for each review.
 
-    Each replicate has its own `starts` (d, replicates, count) and about this many `units`, and no
-    other has a say in them. Where climbs may run up a spike, only a verified peak has the lead, and
-    `on_spike` says which have done so.
+    A run is pruned if it has entered the basin of a higher run, or if it gains too slowly to come
+    within `margin` of the best.
+
+    Args:
+        objective: The function being maximised.
+        starts: The starting points, with shape (d, replicates, n_starts).
+        bounds: The bounds of the coordinates, if there are any.
+        units: The number of units in each replicate.
+        margin: How far below the best a local maximum is still of interest.
+        is_singular: If the likelihood may be unbounded, tells which runs approach a singularity.
+            Those are pruned, and only a converged run counts as the best.
+
+    Attributes:
+        pruned: Whether each run was abandoned.
+        travelled_far: Whether a run that had moved further than `DIVERGENCE_DISTANCE` was pruned in
+            favour of this one.
+        last_reliable: The last state of each diverging run before it went very far. The value is
+            -inf where there is none.
     """
 
     def __init__(
@@ -60,182 +91,232 @@ class Pruner:
         bounds: Bounds | None,
         units: Array,
         margin: float,
-        on_spike: Callable[[OptimizeResult], Array] | None = None,
+        is_singular: Callable[[OptimizeResult], Array] | None = None,
     ) -> None:
-        # With a closed range, peaks are more and lie closer together.
-        self._near = _NEAR if bounds is None else np.minimum(1, (bounds[1] - bounds[0]) / 10)
-        self._objective, self._count, self._margin = objective, starts.shape[-1], margin
-        self._starts, self._on_spike = starts.reshape(len(starts), -1), on_spike
-        self._middle = np.sort(starts)[..., self._count // 2]
-        self._astray = np.broadcast_to(NOTABLE + margin + _MISFIT * units, starts.shape[1])
-        self.came_far = np.zeros(starts[0].size, dtype=bool)  # it, or one that it has absorbed
-        self._earlier = np.full((2, starts[0].size), -np.inf)  # values at the last two reviews
-        self.stopped = np.zeros(starts[0].size, dtype=bool)
-        self._reviews = 0
-        self.waypoints: OptimizeResult | None = (
-            None  # each climb as last seen before it went very far
+        n_runs = starts[0].size
+        self._objective, self._n_starts, self._margin = objective, starts.shape[-1], margin
+        self._starts, self._is_singular = starts.reshape(len(starts), -1), is_singular
+        # In a closed range, local maxima are more common and lie closer together.
+        self._radius = (
+            _BASIN_RADIUS if bounds is None else np.minimum(1, (bounds[1] - bounds[0]) / 10)
         )
+        self._median_start = np.sort(starts)[..., self._n_starts // 2]
+        max_deficit = MODE_LOGLIK_WINDOW + margin + _MAX_DEFICIT_PER_UNIT * units
+        self._max_deficit = np.broadcast_to(max_deficit, starts.shape[1])
+        self._earlier_values = np.full((2, n_runs), -np.inf)  # at the last two reviews
+        self._n_reviews = 0
+        self.pruned = np.zeros(n_runs, dtype=bool)
+        self.travelled_far = np.zeros(n_runs, dtype=bool)
+        self.last_reliable: OptimizeResult | None = None
 
-    def __call__(self, state: OptimizeResult, active: Array, goal: Array) -> Array:
-        """Which active climbs to stop, given their numbers in order and where each goes next."""
-        own = active // self._count
-        fresh = np.concatenate([[True], own[1:] != own[:-1]])
-        first, place = own[fresh] * self._count, fresh.cumsum() - 1
-        columns = first[:, None] + np.arange(self._count)
-        standing = np.where(self.stopped[columns], -np.inf, state.value[columns])
-        order = np.argsort(-standing, axis=1, kind="stable")
-        rank = order.argsort(1)[place, active % self._count]
-        above = first[place] + order[place, np.maximum(rank - _AHEAD, 0)]
-        offset = state.point.take(active, -1) - self._middle.take(own, -1)
-        stop, out = self._met(state, active, above, offset, goal), np.abs(offset).max(0)
-        if self.waypoints is None:
-            self.waypoints = state.take(np.arange(len(state.value)))
-            self.waypoints.value[:] = -np.inf
-        passing = active[(out > DIVERGENCE_DISTANCE) & (out < _VERY_FAR)]
-        self.waypoints.put(passing, state.take(passing))
-        self._reviews += 1
-        if self._on_spike:
-            standing[~state.converged[columns]] = -np.inf
-            stop |= self._on_spike(state)[active] & (standing.max(1) > -np.inf)[place]
-        stop |= self._hopeless(state, active, first + standing.argmax(1), standing.max(1), place)
-        self._earlier[:, active] = self._earlier[1, active], state.value[active]
-        self.stopped[active[stop]] = True
-        return stop
+    def __call__(self, runs: OptimizeResult, active: Array, next_points: Array) -> Array:
+        """Return a mask of the runs to abandon, among those with the sorted indices `active`."""
+        # Arrange the values in a table with one row for each replicate that has an active run.
+        replicate = active // self._n_starts
+        opens_row = np.concatenate([[True], replicate[1:] != replicate[:-1]])
+        first_run, row = replicate[opens_row] * self._n_starts, opens_row.cumsum() - 1
+        table = first_run[:, None] + np.arange(self._n_starts)
+        values = np.where(self.pruned[table], -np.inf, runs.value[table])
+        order = np.argsort(-values, axis=1, kind="stable")
+        rank = order.argsort(1)[row, active % self._n_starts]
+        higher = first_run[row] + order[row, np.maximum(rank - _RANKS_ABOVE, 0)]
 
-    def _met(
-        self, state: OptimizeResult, active: Array, above: Array, offset: Array, goal: Array
+        offset = runs.point.take(active, -1) - self._median_start.take(replicate, -1)
+        prune = self._same_basin(runs, active, higher, offset, next_points)
+        self._remember_reliable(runs, active, np.abs(offset).max(0))
+        self._n_reviews += 1
+        if self._is_singular:
+            values[~runs.converged[table]] = -np.inf
+            prune |= self._is_singular(runs)[active] & (values.max(1) > -np.inf)[row]
+        prune |= self._too_slow(runs, active, first_run + values.argmax(1), values.max(1), row)
+        self._earlier_values[:, active] = self._earlier_values[1, active], runs.value[active]
+        self.pruned[active[prune]] = True
+        return prune
+
+    def _remember_reliable(self, runs: OptimizeResult, active: Array, distance: Array) -> None:
+        if self.last_reliable is None:
+            self.last_reliable = runs.take(np.arange(len(runs.value)))
+            self.last_reliable.value[:] = -np.inf
+        diverging = active[(distance > DIVERGENCE_DISTANCE) & (distance < _VERY_FAR)]
+        self.last_reliable.put(diverging, runs.take(diverging))
+
+    def _same_basin(
+        self, runs: OptimizeResult, active: Array, higher: Array, offset: Array, next_points: Array
     ) -> Array:
-        """Neighbours have met only if the lower heads for the higher: a dip may lie between."""
-        point, hessian = state.point.take(active, -1), state.hessian.take(active, -1)
-        far = self.came_far[active] | (
-            np.abs(point - self._starts.take(active, -1)).max(0) > DIVERGENCE_DISTANCE
-        )
-        gap = state.point.take(above, -1) - point[:, None]
-        bend, gap = np.einsum("ikm,ijm,jkm->km", gap, hessian, gap), gap.swapaxes(0, 1)
-        size, out = np.abs(gap), np.abs(offset)
-        step = goal - point
-        lengths = np.sqrt((gap * gap).sum(1) * (step * step).sum(0))
-        closing = ((gap * step).sum(1) > lengths / 2) | (size < self._near / 20).all(1)
-        beside = closing & (size < self._near).all(1) & (np.abs(bend) < _LEVEL)
-        # On a slide, the other may be near for so far out, or any distance further the same way.
-        along = (size < np.maximum(out / 2, self._near)) | ((out > _VERY_FAR) & (gap * offset > 0))
-        behind = (out.max(0) > DIVERGENCE_DISTANCE) & along.all(1)
-        joins = (beside | behind) & (above != active)
-        self.came_far[above[joins & far]] = True
-        return np.asarray(joins.any(0))
+        """Whether each active run will end where one of the runs `higher` (5, active) does.
 
-    def _hopeless(
-        self, state: OptimizeResult, active: Array, leaders: Array, lead: Array, place: Array
+        `offset` is each active run's displacement from the median start. Closeness is not enough,
+        since a valley may lie between two runs: the lower must also be moving towards the higher.
+        """
+        point, hessian = runs.point.take(active, -1), runs.hessian.take(active, -1)
+        travelled = np.abs(point - self._starts.take(active, -1)).max(0)
+        travelled_far = self.travelled_far[active] | (travelled > DIVERGENCE_DISTANCE)
+        gap = runs.point.take(higher, -1) - point[:, None]
+        quadratic_form = np.einsum("ikm,ijm,jkm->km", gap, hessian, gap)
+        gap = gap.swapaxes(0, 1)  # (5, d, active)
+        gap_size, offset_size, step = np.abs(gap), np.abs(offset), next_points - point
+        # The step must point to within 60 degrees of the higher run, unless that is very close.
+        norms = np.sqrt((gap * gap).sum(1) * (step * step).sum(0))
+        approaching = ((gap * step).sum(1) > norms / 2) | (gap_size < self._radius / 20).all(1)
+        close = (gap_size < self._radius).all(1) & (np.abs(quadratic_form) < _BASIN_QUADRATIC_FORM)
+        # A diverging run follows another that is close relative to the distance they have come, or
+        # that is further out in the same direction.
+        relatively_close = gap_size < np.maximum(offset_size / 2, self._radius)
+        further_out = (offset_size > _VERY_FAR) & (gap * offset > 0)
+        diverging = offset_size.max(0) > DIVERGENCE_DISTANCE
+        following = diverging & (relatively_close | further_out).all(1)
+        merges = ((approaching & close) | following) & (higher != active)
+        self.travelled_far[higher[merges & travelled_far]] = True
+        return np.asarray(merges.any(0))
+
+    def _too_slow(
+        self, runs: OptimizeResult, active: Array, best_runs: Array, best_values: Array, row: Array
     ) -> Array:
-        value, hope = state.value[active], np.full(len(active), np.inf)
-        if self._reviews >= len(state.point) - 1:
-            hope = value + self._astray[active // self._count]
-        if self._reviews >= _SETTLED:
-            pace = (value - self._earlier[0, active]) / 2
-            hope = np.minimum(hope, value + _PATIENCE * pace + self._margin + TIE)
-        doubted = np.zeros(len(lead), dtype=bool)
-        doubted[place[hope < lead[place]]] = True
-        out = state.point[:, leaders] - self._middle[:, leaders // self._count]
-        if (doubted := doubted & (np.abs(out).max(0) > DIVERGENCE_DISTANCE)).any():
-            lead[doubted] -= _error(self._objective, state, leaders[doubted], self._count)
-        return hope < lead[place]
+        """Whether an optimistic forecast of each active run's value is below its replicate's best.
+
+        `best_runs` and `best_values` have an entry for each replicate, which `row` indexes.
+        """
+        value, attainable = runs.value[active], np.full(len(active), np.inf)
+        if self._n_reviews >= len(runs.point) - 1:
+            attainable = value + self._max_deficit[active // self._n_starts]
+        if self._n_reviews >= _MIN_REVIEWS:
+            rate = (value - self._earlier_values[0, active]) / 2
+            attainable = np.minimum(attainable, value + _HORIZON * rate + self._margin + F_TOL)
+        # Before a diverging run eliminates another, its value is reduced by its rounding error.
+        eliminates = np.zeros(len(best_values), dtype=bool)
+        eliminates[row[attainable < best_values[row]]] = True
+        offset = runs.point[:, best_runs] - self._median_start[:, best_runs // self._n_starts]
+        suspect = eliminates & (np.abs(offset).max(0) > DIVERGENCE_DISTANCE)
+        if suspect.any():
+            best_values[suspect] -= _rounding_error(
+                self._objective, runs, best_runs[suspect], self._n_starts
+            )
+        return attainable < best_values[row]
 
 
-def _error(objective: Objective, ends: OptimizeResult, columns: Array, count: int) -> Array:
-    """A generous bound on the rounding error in the values at these ends."""
-    return 10 * objective.rounding(ends.point[:, columns], columns // count)
-
-
-def _false_leads(
-    objective: Objective, ends: OptimizeResult, among: Array, peak: Array, count: int
+def _rounding_error(
+    objective: Objective, runs: OptimizeResult, which: Array, n_starts: int
 ) -> Array:
-    """Those of some ends that pass their sample's `peak` by less than their rounding error."""
-    lead = ends.value - peak
-    if not len(suspects := among[(lead[among] > TIE) & (lead[among] < np.inf)]):
+    """Return a generous bound on the rounding error in the values of some runs."""
+    return 10 * objective.rounding(runs.point[:, which], which // n_starts)
+
+
+def _higher_only_by_roundoff(
+    objective: Objective, runs: OptimizeResult, among: Array, maximum: Array, n_starts: int
+) -> Array:
+    """Return those of the runs `among` that exceed `maximum` by less than their rounding error.
+
+    Besides the bound from the sizes of the terms, the error is measured by perturbing the point.
+    """
+    excess = runs.value - maximum
+    suspects = among[(excess[among] > F_TOL) & (excess[among] < np.inf)]
+    if not len(suspects):
         return suspects
-    nudges = 1e-11 * np.arange(-3, 4)
-    values = [objective.value(ends.point[:, suspects] + h, suspects // count) for h in nudges]
-    # The median, since a true slide may end at one step: the edge of the range of a double.
-    jitter = np.median(finite_or(np.abs(np.diff(values, axis=0)), np.inf), axis=0)
-    error = np.maximum(200 * jitter, _error(objective, ends, suspects, count))
-    return np.asarray(suspects[~(error < lead[suspects])])
+    perturbations = 1e-11 * np.arange(-3, 4)
+    point, rows = runs.point[:, suspects], suspects // n_starts
+    values = [objective.value(point + h, rows) for h in perturbations]
+    # The median ignores the single jump that occurs at the limit of the range of a double.
+    noise = np.median(finite_or(np.abs(np.diff(values, axis=0)), np.inf), axis=0)
+    error = np.maximum(200 * noise, _rounding_error(objective, runs, suspects, n_starts))
+    return np.asarray(suspects[~(error < excess[suspects])])
 
 
-def _misjudged(objective: Objective, ends: OptimizeResult, count: int) -> Array:
-    """The far peaks whose curvature the values beside them do not bear out.
+def _hessian_inconsistent(objective: Objective, runs: OptimizeResult, n_starts: int) -> Array:
+    """Return the runs at extreme parameter values whose Hessian a second difference contradicts.
 
-    A term of a Hessian is lost where the square of a parameter underflows.
+    A term of the Hessian is lost where the square of a parameter underflows.
     """
-    axes, own = np.nonzero((ends.status == Status.OK) & (np.abs(ends.point) > _SQUARABLE))
-    if not len(own):
-        return own
-    bend, point = -ends.hessian[axes, axes, own], ends.point[:, own]
-    step = np.minimum(0.1, 0.03 / np.sqrt(bend))
-    shift = step * np.eye(len(point))[:, axes]
-    left, top, right = (objective.value(point + k * shift, own // count) for k in (-1, 0, 1))
-    miss = np.abs(2 * top - left - right - bend * step**2)
-    return np.asarray(own[miss > bend * step**2 / 10 + _error(objective, ends, own, count)])
+    extreme = (runs.status == Status.OK) & (np.abs(runs.point) > _LOG_SQUARE_LIMIT)
+    axes, suspects = np.nonzero(extreme)
+    if not len(suspects):
+        return suspects
+    curvature, point = -runs.hessian[axes, axes, suspects], runs.point[:, suspects]
+    step = np.minimum(0.1, 0.03 / np.sqrt(curvature))
+    shift, rows = step * np.eye(len(point))[:, axes], suspects // n_starts
+    left, centre, right = (objective.value(point + k * shift, rows) for k in (-1, 0, 1))
+    expected = curvature * step**2
+    allowed = expected / 10 + _rounding_error(objective, runs, suspects, n_starts)
+    return np.asarray(suspects[np.abs(2 * centre - left - right - expected) > allowed])
 
 
-def discredit_noise(objective: Objective, ends: OptimizeResult, count: int, cull: Pruner) -> None:
-    """Far out, huge terms can cancel to any number. That makes no peak, and outranks none.
+def reject_roundoff_maxima(
+    objective: Objective, runs: OptimizeResult, n_starts: int, pruner: Pruner
+) -> None:
+    """Keep rounding error from creating a maximum or from deciding which run is best.
 
-    A slide that has run into such noise counts as it stood on the way there.
+    At extreme parameter values, huge terms can cancel to almost any number. The statuses and
+    values of `runs` are corrected in place.
     """
-    found = np.flatnonzero(ends.converged)
-    unit = coordinate_scale(ends.point[:, found])
-    curvature = ldl_pivots(ends.hessian[..., found] * unit * unit[:, None]).min(0, initial=np.inf)
-    flat = (curvature < 1e-3) & (ends.status[found] == Status.OK)
+    # A maximum must curve by more than the rounding error of its value.
+    converged = np.flatnonzero(runs.converged)
+    scale = coordinate_scale(runs.point[:, converged])
+    scaled_hessian = runs.hessian[..., converged] * scale * scale[:, None]
+    curvature = ldl_pivots(scaled_hessian).min(0, initial=np.inf)
+    flat = (curvature < _FLAT_CURVATURE) & (runs.status[converged] == Status.OK)
     if flat.any():
-        error = _error(objective, ends, found[flat], count)
-        ends.status[found[flat][error > np.maximum(curvature[flat] / 3, 1e-8)]] = Status.NO_MAXIMUM
-    ends.status[_misjudged(objective, ends, count)] = Status.NO_MAXIMUM
-    peak = np.where(ends.converged, ends.value, -np.inf).reshape(-1, count).max(1).repeat(count)
-    rivals = (ends.value - peak == np.inf) & ~cull.stopped  # slides, where there is no peak
-    if count > 1 and len(rest := np.flatnonzero(rivals)):
-        error = _error(objective, ends, rest, count)
-        ends.value[rest] -= np.where(error > 1e-2, error, 0)
-    noisy = _false_leads(objective, ends, np.arange(len(peak)), peak, count)
-    if len(noisy) and cull.waypoints:
-        ends.put(noisy, cull.waypoints.take(noisy))
-        ends.status[noisy] = Status.NO_MAXIMUM
-        noisy = _false_leads(objective, ends, noisy, peak, count)
-    ends.value[noisy] = -np.inf
+        error = _rounding_error(objective, runs, converged[flat], n_starts)
+        spurious = converged[flat][error > np.maximum(curvature[flat] / 3, 1e-8)]
+        runs.status[spurious] = Status.NO_MAXIMUM
+    runs.status[_hessian_inconsistent(objective, runs, n_starts)] = Status.NO_MAXIMUM
+
+    # Where no run converged, the runs are compared after subtracting any large rounding error.
+    maximum = runs.converged_value.reshape(-1, n_starts).max(1).repeat(n_starts)
+    without_maximum = np.flatnonzero((runs.value - maximum == np.inf) & ~pruner.pruned)
+    if n_starts > 1 and len(without_maximum):
+        error = _rounding_error(objective, runs, without_maximum, n_starts)
+        runs.value[without_maximum] -= np.where(error > 1e-2, error, 0)
+
+    # If a diverging run reaches values where rounding error dominates, use its last reliable
+    # iterate. If that is doubtful too, discard the run.
+    noisy = _higher_only_by_roundoff(objective, runs, np.arange(len(maximum)), maximum, n_starts)
+    if len(noisy) and pruner.last_reliable:
+        runs.put(noisy, pruner.last_reliable.take(noisy))
+        runs.status[noisy] = Status.NO_MAXIMUM
+        noisy = _higher_only_by_roundoff(objective, runs, noisy, maximum, n_starts)
+    runs.value[noisy] = -np.inf
 
 
-def finalists(ends: OptimizeResult, stopped: Array, origin: Array, doubt: float) -> Array:
-    """The ends (d, replicates, k) of climbs on a thinned sample that deserve the whole one.
+def top_candidates(runs: OptimizeResult, pruned: Array, origin: Array, window: float) -> Array:
+    """Select the runs on a coarse approximation that are worth continuing on a finer one.
 
-    Beside the leaders and the highest peak goes the best end near the `origin` (d, replicates),
-    since a slide on the one sample may pass through a peak of the other.
+    These are the three highest distinct runs within `window` of the best, the highest converged
+    run, and the highest run near `origin` (d, replicates). The last is included because a run that
+    diverges on the approximation may pass a maximum of the whole sample.
+
+    Returns:
+        Their points, with shape (d, replicates, k).
     """
-    points = ends.point.reshape(*origin.shape, -1)
-    value, found, stopped = (
-        a.reshape(points.shape[1:]) for a in (ends.value, ends.converged, stopped)
+    points = runs.point.reshape(*origin.shape, -1)
+    value, converged, pruned = (
+        a.reshape(points.shape[1:]) for a in (runs.value, runs.converged, pruned)
     )
-    standing = np.where(stopped | (value < value.max(1, keepdims=True) - doubt), -np.inf, value)
-    same = np.abs(points[..., None] - points[..., None, :]).max(0) < SAME
-    place = np.argsort(-standing).argsort()
-    standing[(same & (place[..., None] > place[:, None])).any(-1)] = -np.inf  # a peak counts once
-    chosen = (np.argsort(-standing).argsort() < 3) & (standing > -np.inf)
-    for among in (found, np.abs(points - origin[..., None]).max(0) < DIVERGENCE_DISTANCE):
-        chosen |= among & (value == np.where(among, value, -np.inf).max(1, keepdims=True))
+    score = np.where(pruned | (value < value.max(1, keepdims=True) - window), -np.inf, value)
+    same_point = np.abs(points[..., None] - points[..., None, :]).max(0) < X_TOL
+    rank = np.argsort(-score).argsort()
+    is_duplicate = (same_point & (rank[..., None] > rank[:, None])).any(-1)
+    score[is_duplicate] = -np.inf
+    chosen = (np.argsort(-score).argsort() < 3) & (score > -np.inf)
+    near_origin = np.abs(points - origin[..., None]).max(0) < DIVERGENCE_DISTANCE
+    for group in (converged, near_origin):
+        chosen |= group & (value == np.where(group, value, -np.inf).max(1, keepdims=True))
     order = np.lexsort((-value, ~chosen))[:, : max(1, chosen.sum(1).max())]
     return np.take_along_axis(points, order[None], -1)
 
 
-def choose(ends: OptimizeResult, count: int) -> MultistartResult:
-    """A verified peak wins, unless some search that is still climbing has passed it."""
-    value, found = ends.value.reshape(-1, count), ends.converged.reshape(-1, count)
-    slack = TIE + 1e-13 * np.abs(value)
-    # Of two equal peaks prefer the inner one; of two unfinished climbs, the one that ran away.
-    status = ends.status.reshape(-1, count)
-    bonus = np.select([status == Status.OK, found, status == Status.NO_MAXIMUM], [3, 2, 1], 0)
-    winner = np.argmax(np.where(np.isfinite(value), value + bonus * slack, -np.inf), axis=1)
-    first = count * np.arange(len(value))
-    best, verified = (
-        ends.take(first + k) for k in (winner, np.where(found, value, -np.inf).argmax(1))
+def select_best(runs: OptimizeResult, n_starts: int) -> MultistartResult:
+    """Select the highest run of each replicate, whether or not it converged.
+
+    Among values that are equal within `F_TOL`, the order of preference is an interior maximum, a
+    maximum on the boundary, a diverging run and a failed run.
+    """
+    preference = np.select(
+        [runs.status == Status.OK, runs.converged, runs.status == Status.NO_MAXIMUM], [3, 2, 1], 0
     )
-    notable = found & (value > best.value[:, None] - NOTABLE)
-    points = np.where(notable, ends.point.reshape(-1, *value.shape), best.point[..., None])
-    return MultistartResult(best, np.array([points.min(-1), points.max(-1)]), verified)
+    tolerance = F_TOL + 1e-13 * np.abs(runs.value)
+    score = np.where(np.isfinite(runs.value), runs.value + preference * tolerance, -np.inf)
+    best = runs.best_per_replicate(n_starts, score)
+    maxima = runs.converged_value.reshape(-1, n_starts)
+    is_mode = maxima > best.value[:, None] - MODE_LOGLIK_WINDOW
+    modes = np.where(is_mode, runs.point.reshape(-1, *maxima.shape), best.point[..., None])
+    box = np.array([modes.min(-1), modes.max(-1)])
+    return MultistartResult(best, box, runs.best_per_replicate(n_starts))

@@ -1,43 +1,55 @@
-"""One damped Newton solver that advances every row of a batch at once."""
+"""A trust-region Newton method that maximises many small problems at once.
 
-from collections.abc import Callable
+Each column of the starting array begins one run, and all active runs advance together by array
+operations. Throughout this package d is the number of free parameters and m the number of runs, so
+that points have shape (d, m) and Hessians (d, d, m). A point is given in unconstrained
+coordinates, such as the logarithm of a positive parameter. Only a parameter with a closed range
+has bounds, which are handled by projection.
+
+Two additions help on the curved ridges of many-parameter likelihoods. A step that lowers the
+objective may be accepted on trial (the watchdog technique), and the step is lengthened where the
+objective is exponentially steep.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from lifebayes.numerics.arrays import Array, ignore_fp_errors
+from lifebayes.numerics.arrays import LOG_MAX_FLOAT, Array, Bounds, ignore_fp_errors
 from lifebayes.numerics.linear import eigh, solve
 from lifebayes.status import Status
 
-# The value (m), gradient (d, m) and Hessian (d, d, m) at points (d, m) of the given rows (m).
+# Maps points (d, m) and their replicates (m) to values (m), gradients (d, m) and Hessians.
 ValueGradHess = Callable[[Array, Array], list[Array]]
-Bounds = tuple[Array, Array]
 
-_FIRST_RADIUS = 2.0
-_REVIEW = 3  # steps from one cull to the next
-_DETOUR = 2  # steps in which a search that has fallen off a ridge may get back above where it was
-_FLAT = 1e-11  # a gain, or a curvature, too small to tell from rounding
-LOG_MAX_FLOAT = 690  # a double ends at 709, and its products sooner
-DIVERGENCE_DISTANCE = 6.0  # a search that has moved this far without arriving is running away
+# A run that has moved this far without converging is taken to diverge. In the logarithm of a
+# parameter, 6 is a factor of 400.
+DIVERGENCE_DISTANCE = 6.0
+
+_INITIAL_RADIUS = 2.0
+_PRUNE_EVERY = 3  # The number of iterations between two calls of the pruner.
+_WATCHDOG_STEPS = 2  # The number of steps that a run has to recover from a decrease.
+_MAX_IDLE_STEPS = 4  # After so many long steps without a gain, the objective counts as flat.
+_NEGLIGIBLE = 1e-11  # A gain or a relative curvature that cannot be told from rounding error.
+_SHORT_STEP = 1e-2  # Over a step this short, the quadratic model is trusted.
 
 
 @dataclass(frozen=True)
 class OptimizeResult:
-    """Where each search ended. The Hessian is that of the last point that was evaluated."""
+    """The final state of m runs. The last axis of every array indexes the runs.
+
+    A converged run takes one last Newton step without evaluating the objective again. The Hessian
+    belongs to the point before that step, and `last_step` is the step's length.
+    """
 
     point: Array
     value: Array
     hessian: Array
     status: Array
-    hit_max_iter: Array  # it ran out of steps
-    last_step: Array  # of a search that arrived: how far its point is from that of the Hessian
-
-    def take(self, columns: Array) -> "OptimizeResult":
-        return OptimizeResult(*(part[..., columns] for part in self.parts))
-
-    def put(self, columns: Array, other: "OptimizeResult") -> None:
-        for mine, theirs in zip(self.parts, other.parts, strict=True):
-            mine[..., columns] = theirs
+    hit_max_iter: Array
+    last_step: Array
 
     @property
     def parts(self) -> tuple[Array, ...]:
@@ -47,143 +59,252 @@ class OptimizeResult:
     def converged(self) -> Array:
         return self.status <= Status.BOUNDARY
 
+    @property
+    def converged_value(self) -> Array:
+        """The value of each run that converged, and -inf for the others."""
+        return np.where(self.converged, self.value, -np.inf)
+
+    def take(self, columns: Array) -> "OptimizeResult":
+        """Return a copy of the given runs."""
+        return OptimizeResult(*(part[..., columns] for part in self.parts))
+
+    def put(self, columns: Array, other: "OptimizeResult") -> None:
+        """Overwrite the given runs with those of `other`."""
+        for mine, theirs in zip(self.parts, other.parts, strict=True):
+            mine[..., columns] = theirs
+
+    def best_per_replicate(self, n_starts: int, score: Array | None = None) -> "OptimizeResult":
+        """Return the best of each replicate's `n_starts` consecutive runs.
+
+        The best run has the highest `score`, which by default is `converged_value`. Of equal
+        scores the first is taken.
+        """
+        scores = (self.converged_value if score is None else score).reshape(-1, n_starts)
+        return self.take(n_starts * np.arange(len(scores)) + scores.argmax(1))
+
+
+def hold_coordinates(objective: ValueGradHess, held: int | Sequence[int]) -> ValueGradHess:
+    """Return an objective with which `maximize` leaves the `held` coordinates at their start.
+
+    Their gradient is set to 0 and their block of the Hessian to minus the identity matrix, so
+    that the determinant of minus the Hessian is that of the other coordinates.
+    """
+    index = np.atleast_1d(np.asarray(held, np.intp))
+
+    def restricted(point: Array, rows: Array) -> list[Array]:
+        value, gradient, hessian = objective(point, rows)
+        gradient[index] = hessian[index] = hessian[:, index] = 0
+        hessian[index, index] = -1
+        return [value, gradient, hessian]
+
+    return restricted
+
 
 def coordinate_scale(point: Array) -> Array:
-    """What counts as one along each coordinate: a huge log is itself a scale."""
+    """Return the size of a unit step along each coordinate.
+
+    It is 1, except that it grows in proportion for a logarithm beyond the range of a double.
+    """
     return np.asarray(np.maximum(1, np.abs(point) / LOG_MAX_FLOAT))
 
 
-def _limited_step(gradient: Array, curvature: Array, radius: Array) -> Array:
-    """Go uphill along each eigenvector, no further than the radius along any one of them.
+def _trust_region_step(gradient: Array, curvature: Array, radius: Array) -> Array:
+    """Return an ascent step that is at most `radius` long along each eigenvector.
 
-    On a ridge this corrects the steep direction in full while the flat one is held back.
+    On a ridge this takes the full Newton step in the steep direction and limits only the flat one.
     """
-    values, vectors = eigh(curvature)
-    slopes = (vectors * gradient[:, None]).sum(0)
-    lengths = slopes / np.maximum(np.abs(values), np.abs(slopes) / radius + 1e-300)
-    return (vectors * lengths).sum(1)
+    eigenvalues, eigenvectors = eigh(curvature)
+    slopes = (eigenvectors * gradient[:, None]).sum(0)
+    lengths = slopes / np.maximum(np.abs(eigenvalues), np.abs(slopes) / radius + 1e-300)
+    return (eigenvectors * lengths).sum(1)
 
 
-def _propose(
+def _step(
     point: Array, gradient: Array, hessian: Array, radius: Array, bounds: Bounds | None
 ) -> tuple[Array, Array, Array]:
-    """A step, whether it is Newton's own at a peaked point, and whether an edge blocks it."""
-    curvature, blocked = -hessian, np.zeros(point.shape[1], dtype=bool)
+    """Return the step, whether it is a full Newton step, and whether a bound is active.
+
+    The full step is taken if the Hessian is negative definite and the step is within the radius.
+    """
+    curvature, at_bound = -hessian, np.zeros(point.shape[1], dtype=bool)
     if bounds is not None:
         held = ((point <= bounds[0]) & (gradient <= 0)) | ((point >= bounds[1]) & (gradient >= 0))
-        blocked |= held.any(0)
+        at_bound |= held.any(0)
         gradient = np.where(held, 0.0, gradient)
         curvature = np.where(held | held[:, None], np.eye(len(point))[..., None], curvature)
     step, pivots = solve(curvature, gradient)
-    floor = _FLAT * curvature.diagonal().T + 1e-9 / (1 + point * point)
-    plain = ((pivots > np.abs(floor)) & (np.abs(step) <= radius)).all(0)
-    if len(rest := (~plain).nonzero()[0]):
-        step[:, rest] = _limited_step(*(a.take(rest, -1) for a in (gradient, curvature, radius)))
-    return step, plain, blocked
+    least_pivot = _NEGLIGIBLE * curvature.diagonal().T + 1e-9 / (1 + point * point)
+    is_newton = ((pivots > np.abs(least_pivot)) & (np.abs(step) <= radius)).all(0)
+    limited = (~is_newton).nonzero()[0]
+    if len(limited):
+        step[:, limited] = _trust_region_step(
+            gradient.take(limited, -1), curvature.take(limited, -1), radius.take(limited, -1)
+        )
+    return step, is_newton, at_bound
 
 
-def _packed(point: Array, jet: list[Array]) -> Array:
-    """Each point with its jet, as one column. The value is NaN if any of it is not finite."""
-    value, gradient, hessian = jet
+def _pack(point: Array, derivatives: list[Array]) -> Array:
+    """Stack the value, point, gradient and Hessian of each run in one column.
+
+    One array is faster to index than four. The value becomes NaN if any entry is not finite.
+    """
+    value, gradient, hessian = derivatives
     state = np.concatenate([value[None], point, gradient, *hessian])
     state[0] += 0 * state.sum(0)
     return state
 
 
-def _unpacked(state: Array, size: int) -> tuple[Array, Array, Array, Array]:
-    """The value, the point, the gradient and the Hessian."""
-    hessian = state[1 + 2 * size :].reshape(size, size, state.shape[1])
-    return state[0], state[1 : 1 + size], state[1 + size : 1 + 2 * size], hessian
+def _unpack(state: Array, d: int) -> tuple[Array, Array, Array, Array]:
+    """Return views of the value, point, gradient and Hessian in a packed state."""
+    hessian = state[1 + 2 * d :].reshape(d, d, state.shape[1])
+    return state[0], state[1 : 1 + d], state[1 + d : 1 + 2 * d], hessian
 
 
-class _Party:
-    """The searches under way. Each goes on from `here`, which is its `best` except on a detour.
+class _Proposal(NamedTuple):
+    """The next point of each active run."""
 
-    A straight step along a curved ridge ends on its flank. To retreat and take a shorter one is to
-    creep. So if the flank looks like one that a step or two will climb, a detour tries that first.
+    point: Array
+    length: Array  # the largest component of the step
+    predicted_gain: Array  # according to the quadratic model
+    is_newton: Array  # whether it is a full Newton step from the run's best point
+    at_bound: Array
+
+    def take(self, columns: Array) -> "_Proposal":
+        return _Proposal(*(part.take(columns, -1) for part in self))
+
+
+class _ActiveRuns:
+    """The runs that have not ended. `index` holds their positions among all the runs.
+
+    Each run continues from `current`, which is its `best` state except during a watchdog phase. A
+    straight step along a curved ridge lands on the ridge's side, where the objective is lower.
+    Rejecting such steps makes progress very slow. So if a step or two seem likely to recover the
+    loss, the run takes them before it falls back to `best`.
     """
 
-    def __init__(self, state: Array, size: int, radius: float) -> None:
-        self.best = self.here = state
-        self.numbers, self._size = np.arange(state.shape[1]), size
-        # How far it may go; its stride; its last step from `best`; its steps without a gain; those
-        # of its detour; and the gain that its last step promised.
-        self._paces = np.repeat([[radius], [1], [0], [0], [0], [0]], state.shape[1], axis=1)
+    def __init__(self, state: Array, d: int, radius: float) -> None:
+        m = state.shape[1]
+        self.best = self.current = state
+        self.index, self._d = np.arange(m), d
+        self._radius = np.full(m, radius)  # of the trust region
+        self._multiplier = np.ones(m)  # by which the step is lengthened
+        self._last_length = np.zeros(m)  # of the last step from `best`
+        self._idle_steps = np.zeros(m)  # consecutive steps without a gain
+        self._watchdog_steps = np.zeros(m)  # steps taken in the present watchdog phase
+        self._last_prediction = np.zeros(m)  # the gain predicted for the last step
 
-    def keep(self, which: Array) -> Array:
-        kept, together = which.nonzero()[0], self.here is self.best
-        self.numbers, self.best = self.numbers[kept], self.best.take(kept, 1)
-        self.here = self.best if together else self.here.take(kept, 1)
-        self._paces = self._paces.take(kept, 1)
+    def keep(self, mask: Array) -> Array:
+        """Drop the runs where `mask` is false, and return the positions of the others."""
+        kept, in_watchdog_phase = mask.nonzero()[0], self.current is not self.best
+        self.index, self.best = self.index[kept], self.best.take(kept, 1)
+        self.current = self.current.take(kept, 1) if in_watchdog_phase else self.best
+        self._radius, self._multiplier = self._radius[kept], self._multiplier[kept]
+        self._last_length, self._idle_steps = self._last_length[kept], self._idle_steps[kept]
+        self._watchdog_steps = self._watchdog_steps[kept]
+        self._last_prediction = self._last_prediction[kept]
         return kept
 
-    def report(self, summit: OptimizeResult, which: Array | slice = slice(None)) -> None:
-        value, point, _, hessian = _unpacked(self.best[:, which], self._size)
-        numbers = self.numbers[which]
-        summit.value[numbers], summit.point[:, numbers] = value, point
-        summit.hessian[..., numbers] = hessian
+    def write_best(self, result: OptimizeResult, which: Array) -> None:
+        """Copy the best state of some active runs into the result."""
+        value, point, _, hessian = _unpack(self.best[:, which], self._d)
+        index = self.index[which]
+        result.value[index], result.point[:, index] = value, point
+        result.hessian[..., index] = hessian
 
     @property
     def is_idle(self) -> Array:
-        return self._paces[3] >= 4
+        return self._idle_steps >= _MAX_IDLE_STEPS
 
-    def is_stuck(self, logs: Array) -> Array:
-        """At the end of the range of a double, short steps would go on gaining next to nothing."""
-        shortest = np.where((np.abs(logs) > LOG_MAX_FLOAT).any(0), 1e-2, 1e-13)
-        return self.is_idle | (self._paces[0] < shortest)
+    def is_stuck(self, log_coordinates: Array) -> Array:
+        """Whether each run has stopped gaining, or its trust region has collapsed.
 
-    def propose(self, bounds: Bounds | None) -> tuple[Array, Array, Array, Array, Array]:
-        """Where to go, the length of the step, the gain expected, and as for `_propose`."""
-        radius, stride, leap, _, away, _ = self._paces
-        _, point, gradient, hessian = _unpacked(self.here, self._size)
-        if detours := self.here is not self.best:
-            radius = np.where(away, leap / 10, radius)
-        step, plain, blocked = _propose(point, gradient, hessian, radius, bounds)
-        trial = point + stride * step
-        return (
-            trial if bounds is None else trial.clip(*bounds),
-            np.abs(step).max(0),
-            (gradient * step).sum(0) / 2,
-            plain & (away == 0) if detours else plain,
-            blocked,
-        )
+        At the limit of the range of a double, short steps would go on gaining almost nothing, so
+        the run is ended at a larger radius there.
+        """
+        near_overflow = (np.abs(log_coordinates) > LOG_MAX_FLOAT).any(0)
+        return self.is_idle | (self._radius < np.where(near_overflow, _SHORT_STEP, 1e-13))
 
-    def move(self, new: Array, length: Array, expected: Array, plain: Array) -> None:
-        """Go to the points that were proposed, or learn from them why not."""
-        radius, stride, leap, idle, away, promised = self._paces
-        gain = new[0] - self.best[0]
-        level = (np.abs(gain) < _FLAT * (1 + 1e-2 * np.abs(self.best[0]))) & (length > 1e-2)
-        # Beside the top the gain is lost in rounding, and Newton's step is safe.
-        short = length < 1e-2 * coordinate_scale(new[1 : 1 + self._size]).max(0)
-        better = (gain > 0) | (plain & short & (expected < 1e-6) & (gain > -1e-6))
-        np.copyto(leap, stride * length, where=away == 0)
-        # A search that is coming off a plateau also gains next to nothing, but ever more.
-        idle[:] = (idle + (level & (expected <= 2 * promised))) * (level | ~better)
-        promised[:] = expected
-        np.maximum(radius, 2 * leap, out=radius, where=better)
-        back = flank = (~better).nonzero()[0]
-        if len(back):
-            _, _, slope, hessian = _unpacked(new.take(back, 1), self._size)
-            bend = -((hessian * slope).sum(1) * slope).sum(0)
-            regained = (slope * slope).sum(0) ** 2 / (2 * bend)  # by going straight uphill
-            free = (away < _DETOUR) & (stride == 1) & ~level
-            hopeful = free[back] & (regained > -0.6 * gain[back])
-            flank, rest = back[hopeful], back[~hopeful]
-            radius[rest] = np.minimum(radius[rest], leap[rest]) / 4
-        # On an exponential wall Newton creeps at one unit a step, so lengthen the stride.
-        stride[:] = np.where((gain > 30) & (gain > 1.2 * expected) & (away == 0), 2 * stride, 1)
-        turns, fallen = away[flank] + 1, new.take(flank, 1)
-        away[:] = 0
-        new[:, back] = self.best.take(back, 1)
-        self.best = self.here = new
-        if len(flank):
-            self.here = new.copy()
-            self.here[:, flank], away[flank] = fallen, turns
+    def propose(self, bounds: Bounds | None) -> _Proposal:
+        _, point, gradient, hessian = _unpack(self.current, self._d)
+        radius, in_watchdog_phase = self._radius, self.current is not self.best
+        if in_watchdog_phase:
+            radius = np.where(self._watchdog_steps, self._last_length / 10, radius)
+        step, is_newton, at_bound = _step(point, gradient, hessian, radius, bounds)
+        if in_watchdog_phase:
+            is_newton = is_newton & (self._watchdog_steps == 0)
+        trial = point + self._multiplier * step
+        if bounds is not None:
+            trial = trial.clip(*bounds)
+        predicted_gain = (gradient * step).sum(0) / 2
+        return _Proposal(trial, np.abs(step).max(0), predicted_gain, is_newton, at_bound)
+
+    def update(self, new: Array, proposal: _Proposal) -> None:
+        """Accept or reject the evaluated proposals `new`, and adjust the trust regions."""
+        _, length, predicted, is_newton, _ = proposal
+        gain, from_best = new[0] - self.best[0], self._watchdog_steps == 0
+        negligible = _NEGLIGIBLE * (1 + 1e-2 * np.abs(self.best[0]))
+        flat = (np.abs(gain) < negligible) & (length > _SHORT_STEP)
+        # Close to the maximum the gain is lost in rounding error, and a Newton step is safe.
+        short = length < _SHORT_STEP * coordinate_scale(new[1 : 1 + self._d]).max(0)
+        accepted = (gain > 0) | (is_newton & short & (predicted < 1e-6) & (gain > -1e-6))
+        np.copyto(self._last_length, self._multiplier * length, where=from_best)
+        # A run that is leaving a plateau also gains almost nothing, but its predicted gain grows.
+        idle = flat & (predicted <= 2 * self._last_prediction)
+        self._idle_steps = (self._idle_steps + idle) * (flat | ~accepted)
+        self._last_prediction = predicted
+        np.maximum(self._radius, 2 * self._last_length, out=self._radius, where=accepted)
+
+        rejected = watched = (~accepted).nonzero()[0]
+        if len(rejected):
+            may_watch = (self._watchdog_steps < _WATCHDOG_STEPS) & (self._multiplier == 1) & ~flat
+            recoverable = self._steepest_ascent_gain(new.take(rejected, 1)) > -0.6 * gain[rejected]
+            promising = may_watch[rejected] & recoverable
+            watched, shrunk = rejected[promising], rejected[~promising]
+            self._radius[shrunk] = np.minimum(self._radius[shrunk], self._last_length[shrunk]) / 4
+
+        # Where the objective behaves like -exp(u), each Newton step moves u by only 1.
+        steep = (gain > 30) & (gain > 1.2 * predicted) & from_best
+        self._multiplier = np.where(steep, 2 * self._multiplier, 1)
+
+        watchdog_steps, watched_state = self._watchdog_steps[watched] + 1, new.take(watched, 1)
+        self._watchdog_steps[:] = 0
+        new[:, rejected] = self.best.take(rejected, 1)
+        self.best = self.current = new
+        if len(watched):
+            self.current = new.copy()
+            self.current[:, watched], self._watchdog_steps[watched] = watched_state, watchdog_steps
+
+    def _steepest_ascent_gain(self, state: Array) -> Array:
+        """Return the gain that the quadratic model predicts along the gradient (Cauchy's step)."""
+        _, _, gradient, hessian = _unpack(state, self._d)
+        curvature = -((hessian * gradient).sum(1) * gradient).sum(0)
+        return np.asarray((gradient * gradient).sum(0) ** 2 / (2 * curvature))
+
+
+def _record_ended_runs(
+    result: OptimizeResult,
+    active: _ActiveRuns,
+    ended: Array,
+    converged: Array,
+    proposal: _Proposal,
+    start: Array,
+) -> None:
+    """Write the runs at the positions `ended` among the active ones into the result."""
+    active.write_best(result, ended)
+    index = active.index[ended]
+    moved_far = np.abs(result.point[:, index] - start[:, index]).max(0) > DIVERGENCE_DISTANCE
+    result.status[index[moved_far | active.is_idle[ended]]] = Status.NO_MAXIMUM
+    done = ended[converged[ended]]
+    index = active.index[done]
+    result.status[index] = np.where(proposal.at_bound[done], Status.BOUNDARY.value, Status.OK.value)
+    result.point[:, index] = proposal.point[:, done]
+    result.last_step[index] = proposal.length[done]
+    result.value[index] += proposal.predicted_gain[done]
 
 
 @ignore_fp_errors
 def maximize(
-    jet: ValueGradHess,
+    objective: ValueGradHess,
     start: Array,
     rows: Array,
     bounds: Bounds | None = None,
@@ -191,58 +312,67 @@ def maximize(
     tolerance: float = 1e-4,
     iterations: int = 100,
     first: list[Array] | None = None,
-    cull: Callable[[OptimizeResult, Array, Array], Array] | None = None,
-    logs: list[int] | None = None,
+    prune: Callable[[OptimizeResult, Array, Array], Array] | None = None,
+    log_axes: list[int] | None = None,
 ) -> OptimizeResult:
-    """Maximise from each column of `start` (d, m), retiring the searches as they end.
+    """Maximise the objective from each column of `start`.
 
-    A search has arrived when the Hessian is negative definite and Newton's step is below the
-    tolerance. That step is then taken, which leaves an error of about the tolerance squared.
-    `first` is the jet at the start, where that is already known. Every few steps `cull` is shown
-    all the searches, the numbers of those under way and their next points, and says which to give
-    up. `logs` are the coordinates that are logarithms, whose range a slide can use up.
+    Args:
+        objective: Returns the value, gradient and Hessian.
+        start: The starting points, with shape (d, m).
+        rows: The replicate to which each run belongs, with shape (m).
+        bounds: The lower and upper bounds of the coordinates, if there are any.
+        tolerance: A run converges when its Hessian is negative definite and its Newton step is
+            shorter than this. That step is taken, leaving an error of about the tolerance squared.
+        iterations: The largest number of steps.
+        first: The value, gradient and Hessian at `start`, if they are already known.
+        prune: Is called every few iterations with the state of all runs, the indices of the active
+            ones and their next points. It returns a mask of the active runs to abandon.
+        log_axes: The coordinates that are logarithms, and so can exhaust the range of a double.
+
+    Returns:
+        The status of a run is OK or BOUNDARY if it converged, NO_MAXIMUM if it moved further than
+        `DIVERGENCE_DISTANCE` or stopped gaining, and FAILED otherwise.
     """
     point = start if bounds is None else np.clip(start, *bounds)
-    jets = first or jet(point, rows)
-    # A first step across a closed range would pass over the peaks inside it.
-    room = np.inf if bounds is None else float((bounds[1] - bounds[0]).min(initial=np.inf))
-    party = _Party(_packed(point, jets), len(point), min(_FIRST_RADIUS, room / 4))
-    status = np.full(len(rows), Status.FAILED, np.int8)
-    usable = np.isfinite(party.best[0])
-    value = np.where(usable, jets[0], -np.inf)
-    unfinished, last_step = np.zeros_like(usable), np.full_like(value, np.inf)
-    summit = OptimizeResult(point.copy(), value, jets[2].copy(), status, unfinished, last_step)
+    derivatives = first or objective(point, rows)
+    # A first step across the whole of a closed range would pass over the maxima inside it.
+    narrowest = np.inf if bounds is None else float((bounds[1] - bounds[0]).min(initial=np.inf))
+    active = _ActiveRuns(_pack(point, derivatives), len(point), min(_INITIAL_RADIUS, narrowest / 4))
+    finite = np.isfinite(active.best[0])
+    result = OptimizeResult(
+        point=point.copy(),
+        value=np.where(finite, derivatives[0], -np.inf),
+        hessian=derivatives[2].copy(),
+        status=np.full(len(rows), Status.FAILED, np.int8),
+        hit_max_iter=np.zeros_like(finite),
+        last_step=np.full(len(finite), np.inf),
+    )
     if not len(point):
-        status[usable] = Status.OK
-        return summit
-    if not usable.all():
-        party.keep(usable)
+        result.status[finite] = Status.OK
+        return result
+    if not finite.all():
+        active.keep(finite)
     for iteration in range(iterations + 1):
-        if not len(party.numbers):
+        if not len(active.index):
             break
-        trial, length, expected, plain, blocked = party.propose(bounds)
-        arrived = plain & (length < tolerance) & (expected < 10 * tolerance**2)
-        over = arrived | party.is_stuck(trial[logs or []])
+        proposal = active.propose(bounds)
+        small = (proposal.length < tolerance) & (proposal.predicted_gain < 10 * tolerance**2)
+        converged = proposal.is_newton & small
+        ended = converged | active.is_stuck(proposal.point[log_axes or []])
         if iteration == iterations:
-            summit.hit_max_iter[party.numbers], over[:] = ~over, True
-        if len(ended := over.nonzero()[0]):
-            party.report(summit, ended)
-            own, top = party.numbers[ended], ended[arrived[ended]]
-            far = np.abs(summit.point[:, own] - start[:, own]).max(0) > DIVERGENCE_DISTANCE
-            status[own[far | party.is_idle[ended]]] = Status.NO_MAXIMUM
-            own = party.numbers[top]
-            status[own] = np.where(blocked[top], Status.BOUNDARY.value, Status.OK.value)
-            summit.point[:, own], summit.last_step[own] = trial[:, top], length[top]
-            summit.value[own] += expected[top]
-        if cull and iteration and iteration % _REVIEW == 0 and len(rest := (~over).nonzero()[0]):
-            party.report(summit, rest)
-            over[rest] = cull(summit, party.numbers[rest], trial.take(rest, 1))
-        if over.any():
-            if over.all():
-                break
-            kept = party.keep(~over)
-            trial, length, expected, plain = (
-                a.take(kept, -1) for a in (trial, length, expected, plain)
-            )
-        party.move(_packed(trial, jet(trial, rows[party.numbers])), length, expected, plain)
-    return summit
+            result.hit_max_iter[active.index] = ~ended
+            ended[:] = True
+        if ended.any():
+            _record_ended_runs(result, active, ended.nonzero()[0], converged, proposal, start)
+        if prune and iteration and iteration % _PRUNE_EVERY == 0 and not ended.all():
+            rest = (~ended).nonzero()[0]
+            active.write_best(result, rest)
+            ended[rest] = prune(result, active.index[rest], proposal.point.take(rest, 1))
+        if ended.all():
+            break
+        if ended.any():
+            proposal = proposal.take(active.keep(~ended))
+        derivatives = objective(proposal.point, rows[active.index])
+        active.update(_pack(proposal.point, derivatives), proposal)
+    return result

@@ -1,7 +1,8 @@
-"""A density with a corner or a step at a parameter, as the Laplace has at its centre.
+"""Maximum likelihood for a density that is not differentiable at one of its parameters.
 
-Its likelihood has one at every failure, and often peaks there, where Newton's method cannot
-arrive. So that parameter is put on each failure in turn, and the others are climbed.
+The Laplace density, for example, has a cusp at its location. The likelihood then has a cusp or a
+jump wherever that parameter equals a failure time, and the maximum is often at one of them, where
+Newton's method cannot converge. So the profile likelihood is evaluated at the failure times.
 """
 
 import math
@@ -19,141 +20,155 @@ from lifebayes.expr.objective import Objective
 from lifebayes.expr.tape import evaluate_all
 from lifebayes.numerics.arrays import Array, ignore_fp_errors, take_rows
 from lifebayes.numerics.linear import covariance
-from lifebayes.optimize.multistart import TIE
-from lifebayes.optimize.newton import OptimizeResult, ValueGradHess, maximize
+from lifebayes.optimize.multistart import F_TOL
+from lifebayes.optimize.newton import OptimizeResult, hold_coordinates, maximize
 from lifebayes.samples.sample import SampleBatch, log_likelihood
 from lifebayes.status import Status
 
-_HAIR = 1e-11  # of the data's size: at the failure itself a derivative may be 0/0
-_TRIED = 200  # failures at a time
-_ZOOM = 5  # how much closer they lie in each round
-_BESIDE = np.array([-1e-7, -1e-9, 1e-9, 1e-7])
+# The relative distance kept from a failure time, since a derivative may be 0/0 exactly there.
+_OFFSET = 1e-11
+_GRID_SIZE = 200  # The number of failure times that are profiled in one round.
+_REFINEMENT = 5  # The factor by which the grid's spacing shrinks in each round.
+_PROBES = np.array([-1e-7, -1e-9, 1e-9, 1e-7])  # relative distances from a suspected cusp
 
 
-class Corner(NamedTuple):
-    in_logs: bool  # whether it is at exp(parameter), as in the log-Laplace
-    steps: bool
+class Cusp(NamedTuple):
+    """Describes a point, set by a parameter, at which the log density is not smooth."""
+
+    at_exp: bool  # The point is exp(parameter), as in the log-Laplace distribution.
+    is_jump: bool  # The density itself is discontinuous.
 
 
 @lru_cache(maxsize=64)
 @ignore_fp_errors
-def corners(family: Family) -> dict[str, Corner]:
-    """The parameters at which the log density has a corner, a cusp or a step."""
+def _cusps(family: Family) -> dict[str, Cusp]:
+    """Find numerically the parameters of a user-defined family at which it is not smooth."""
     if not family.custom or family.support.discrete or isinstance(family, Joint):
         return {}
-    found, logpdf = dict[str, Corner](), family.with_support_checks.logpdf
-    formulas = [logpdf, slope := logpdf.diff(family.x), slope.diff(family.x)]
-    for values, name, in_logs in product(trial_values(family)[:5], family.names, (False, True)):
-        x = (np.exp(values[name]) if in_logs else values[name]) * (1 + _BESIDE)
-        logs, slopes, bend, _ = np.broadcast_arrays(*evaluate_all(formulas, {**values, "x": x}), x)
-        # A smooth function changes a hundred times as much over the wider pair.
-        steps, turns = (abs(a[2] - a[1]) > abs(a[3] - a[0]) / 2 + 1e-5 for a in (logs, slopes))
-        if np.isfinite(logs).all() and (steps or turns or abs(bend[2]) > 1.5 * abs(bend[3]) + 1):
-            found.setdefault(name, Corner(in_logs, bool(steps)))
+    logpdf = family.with_support_checks.logpdf
+    first_derivative = logpdf.diff(family.x)
+    formulas = [logpdf, first_derivative, first_derivative.diff(family.x)]
+
+    def is_discontinuous(at_probes: Array) -> bool:
+        # A smooth function changes a hundred times as much over the outer pair of probes.
+        return bool(abs(at_probes[2] - at_probes[1]) > abs(at_probes[3] - at_probes[0]) / 2 + 1e-5)
+
+    found: dict[str, Cusp] = {}
+    for values, name, at_exp in product(trial_values(family)[:5], family.names, (False, True)):
+        x = (np.exp(values[name]) if at_exp else values[name]) * (1 + _PROBES)
+        logs, slopes, second, _ = np.broadcast_arrays(
+            *evaluate_all(formulas, {**values, "x": x}), x
+        )
+        is_jump = is_discontinuous(logs)
+        unbounded_curvature = abs(second[2]) > 1.5 * abs(second[3]) + 1
+        if np.isfinite(logs).all() and (is_jump or is_discontinuous(slopes) or unbounded_curvature):
+            found.setdefault(name, Cusp(at_exp, is_jump))
     return found
 
 
-def free_corners(model: Model) -> list[str]:
-    return [name for name in model.names if name in corners(model.family)]
+def nonsmooth_parameters(model: Model) -> list[str]:
+    """Return the free parameters at which the density has a cusp or a jump."""
+    return [name for name in model.names if name in _cusps(model.family)]
 
 
-def _holding(objective: Objective, held: int) -> ValueGradHess:
-    def jet(point: Array, rows: Array) -> list[Array]:
-        value, gradient, hessian = objective(point, rows)
-        gradient[held] = hessian[held] = hessian[:, held] = 0
-        hessian[held, held] = -1
-        return [value, gradient, hessian]
+def _beside_failures(times: Array, ranks: Array, is_jump: bool, side: int) -> Array:
+    """Return values just to one side of the failures with the given ranks (replicates, k).
 
-    return jet
-
-
-def _places(times: Array, ranks: Array, steps: bool, side: int) -> Array:
-    """A hair to one side of these failures (R, count). A step is not tried beside the outermost,
-    where the likelihood is unbounded."""
+    A jump is not placed beside the first or last failure, where the likelihood is unbounded.
+    """
     chosen, first, last = np.take_along_axis(times, ranks, 1), times[:, :1], times[:, -1:]
-    places = chosen + side * _HAIR * (np.abs(chosen) + last - first)
-    return np.where((first < chosen) & (chosen < last), places, np.nan) if steps else places
+    values = chosen + side * _OFFSET * (np.abs(chosen) + last - first)
+    return np.where((first < chosen) & (chosen < last), values, np.nan) if is_jump else values
 
 
 @ignore_fp_errors
-def _on_failures(
+def _maximize_profile(
     model: Model, sample: SampleBatch, best: OptimizeResult, name: str, times: Array
 ) -> OptimizeResult:
-    """Each replicate's highest peak with this parameter on a failure.
+    """Return each replicate's highest maximum with the parameter `name` at a failure time.
 
-    Of many failures, every so many are tried, and then ever closer ones around the best of those.
+    With many failures, a coarse grid of them is refined around its best points.
     """
-    values = {
-        k: np.broadcast_to(v, sample.n_replicates) for k, v in model.values(best.point).items()
-    }
-    (in_logs, steps), last = corners(model.family)[name], times.shape[1] - 1
-    times = np.sort(np.log(times) if in_logs else times)
-    jet = _holding(log_likelihood(model, sample), model.names.index(name))
+    n_replicates, last = sample.n_replicates, times.shape[1] - 1
+    values = {k: np.broadcast_to(v, n_replicates) for k, v in model.values(best.point).items()}
+    at_exp, is_jump = _cusps(model.family)[name]
+    times = np.sort(np.log(times) if at_exp else times)
+    objective = hold_coordinates(log_likelihood(model, sample), model.names.index(name))
 
-    def climbed(ranks: Array, *sides: int) -> tuple[OptimizeResult, Array]:
-        places = np.concatenate([_places(times, ranks, steps, side) for side in sides], axis=1)
-        rows = np.repeat(np.arange(sample.n_replicates), places.shape[1])
-        start = {k: v[rows] for k, v in values.items()} | {name: places.ravel()}
-        ends = maximize(jet, model.take(rows).to_unconstrained(start), rows, model.bounds)
-        return ends, np.where(ends.converged, ends.value, -np.inf).reshape(sample.n_replicates, -1)
+    def profile(ranks: Array, sides: tuple[int, ...]) -> OptimizeResult:
+        held = np.concatenate([_beside_failures(times, ranks, is_jump, s) for s in sides], axis=1)
+        rows = np.repeat(np.arange(n_replicates), held.shape[1])
+        start = {k: v[rows] for k, v in values.items()} | {name: held.ravel()}
+        return maximize(objective, model.take(rows).to_unconstrained(start), rows, model.bounds)
 
-    stride = _ZOOM ** max(0, math.ceil(math.log((last + 1) / _TRIED, _ZOOM)))
-    # The profile is at its roughest towards the ends.
-    outer = np.geomspace(1, min(_ZOOM * stride, last + 1), _TRIED // _ZOOM).astype(np.intp) - 1
-    ranks = np.unique(np.r_[outer, 0 : last + 1 : stride, last - outer])
-    ranks = np.tile(ranks, (sample.n_replicates, 1))
-    while stride > 1:
-        leaders = np.argsort(-climbed(ranks, 1)[1], axis=1, kind="stable")[:, : _TRIED // _ZOOM]
-        around = (stride := stride // _ZOOM) * (np.arange(_ZOOM) - _ZOOM // 2)
-        ranks = np.take_along_axis(ranks, leaders, 1)[..., None] + around
-        ranks = ranks.reshape(sample.n_replicates, -1).clip(0, last)
-    ends, heights = climbed(ranks, *((-1, 1) if steps else (1,)))
-    return ends.take(heights.argmax(1) + heights.shape[1] * np.arange(sample.n_replicates))
+    spacing = _REFINEMENT ** max(0, math.ceil(math.log((last + 1) / _GRID_SIZE, _REFINEMENT)))
+    n_refined = _GRID_SIZE // _REFINEMENT
+    # The profile is most irregular among the extreme failures, so the grid is denser there.
+    outer = np.geomspace(1, min(_REFINEMENT * spacing, last + 1), n_refined).astype(np.intp) - 1
+    ranks = np.unique(np.r_[outer, 0 : last + 1 : spacing, last - outer])
+    ranks = np.tile(ranks, (n_replicates, 1))
+    while spacing > 1:
+        heights = profile(ranks, (1,)).converged_value.reshape(n_replicates, -1)
+        highest = np.argsort(-heights, axis=1, kind="stable")[:, :n_refined]
+        spacing //= _REFINEMENT
+        neighbours = spacing * (np.arange(_REFINEMENT) - _REFINEMENT // 2)
+        ranks = np.take_along_axis(ranks, highest, 1)[..., None] + neighbours
+        ranks = ranks.reshape(n_replicates, -1).clip(0, last)
+    sides = (-1, 1) if is_jump else (1,)
+    return profile(ranks, sides).best_per_replicate(len(sides) * ranks.shape[1])
 
 
 def profile_over_observations(
     model: Model, sample: SampleBatch, best: OptimizeResult
 ) -> OptimizeResult:
-    """`best`, or a higher peak on a corner. The model is anchored to the sample."""
+    """Return `best`, updated wherever the likelihood is higher with a cusp on a failure time.
+
+    Such a maximum has the status BOUNDARY. The model must carry the sample's data scale.
+    """
     times = next((term.time for term in sample.terms if term.kind == "pdf"), None)
-    if times is None or not free_corners(model):
+    if times is None or not nonsmooth_parameters(model):
         return best
-    times = np.broadcast_to(
-        take_rows(times, np.arange(sample.n_replicates)), (sample.n_replicates, times.shape[1])
-    )
-    for name in free_corners(model):
-        peak = _on_failures(model, sample, best, name, times)
-        margin = np.where(best.converged, TIE, -TIE * sample.n_obs)
-        rows = np.flatnonzero(peak.converged & (peak.value > best.value + margin))
-        peak.status[:] = Status.BOUNDARY
-        best.put(rows, peak.take(rows))
+    shape = (sample.n_replicates, times.shape[1])
+    times = np.broadcast_to(take_rows(times, np.arange(sample.n_replicates)), shape)
+    for name in nonsmooth_parameters(model):
+        at_cusp = _maximize_profile(model, sample, best, name, times)
+        # An unconverged run has probably stalled at this very cusp, so a tie replaces it.
+        margin = np.where(best.converged, F_TOL, -F_TOL * sample.n_obs)
+        rows = np.flatnonzero(at_cusp.converged & (at_cusp.value > best.value + margin))
+        at_cusp.status[:] = Status.BOUNDARY
+        best.put(rows, at_cusp.take(rows))
     return best
 
 
 @ignore_fp_errors
-def secant_hessian(model: Model, objective: Objective, end: OptimizeResult) -> OptimizeResult:
-    """A centre and a curvature for an integral, from where a search stalled beside a corner.
+def secant_hessian(model: Model, objective: Objective, stalled: OptimizeResult) -> OptimizeResult:
+    """Give runs that stalled at a cusp a mode and a Hessian, with which to scale an integral.
 
-    Across the corners the curvature is taken over a step in which the objective falls by 1.
+    Along the non-smooth coordinate, the second derivative is replaced by a second difference over
+    the step in which the objective falls by 1. `stalled` is updated in place and returned.
     """
-    corner = [p.coordinate for p in model.free if p.name in corners(model.family)]
-    if not corner or corner[0] not in objective.free:
-        return end
-    rows, held = np.arange(objective.size), objective.free.index(corner[0])
-    along, jet = np.eye(len(end.point))[:, held, None], _holding(objective, held)
-    top, step = maximize(jet, end.point + _HAIR * along, rows), np.full(len(rows), 0.1)
-    power, before = np.full(len(rows), 0.5), np.zeros(len(rows))
+    nonsmooth = [p.coordinate for p in model.free if p.name in _cusps(model.family)]
+    if not nonsmooth or nonsmooth[0] not in objective.free:
+        return stalled
+    rows, held = np.arange(objective.size), objective.free.index(nonsmooth[0])
+    axis = np.eye(len(stalled.point))[:, held, None]
+    mode = maximize(hold_coordinates(objective, held), stalled.point + _OFFSET * axis, rows)
+    step = np.full(len(rows), 0.1)
+    damping, previous_log_fall = np.full(len(rows), 0.5), np.zeros(len(rows))
     for _ in range(60):
-        sides = [objective(top.point + side * step * along, rows, 1) for side in (1, -1)]
-        fall = top.value - (sides[0][0] + sides[1][0]) / 2
-        top.hessian[held] = top.hessian[:, held] = (sides[0][1] - sides[1][1]) / (2 * step)
-        top.hessian[held, held] = -2 * fall / step**2
-        if not (off := np.abs(fall - 1) > 1e-4).any():
+        above, below = (objective(mode.point + side * step * axis, rows, 1) for side in (1, -1))
+        fall = mode.value - (above[0] + below[0]) / 2
+        mode.hessian[held] = mode.hessian[:, held] = (above[1] - below[1]) / (2 * step)
+        mode.hessian[held, held] = -2 * fall / step**2
+        unsolved = np.abs(fall - 1) > 1e-4
+        if not unsolved.any():
             break
-        miss = np.log(np.clip(fall, 1e-3, 1e3))
-        power[miss * before < -(before**2) / 2] /= 2  # it swings, as at the brink of a level top
-        step, before = np.where(off, step * np.exp(-power * miss), step), miss
-    peaked = top.converged & np.isfinite(covariance(top.hessian)).all((0, 1)) & (fall > 0.3)
-    peaked &= np.maximum(sides[0][0], sides[1][0]) < top.value + TIE  # the top may be level
-    end.put(rows[peaked], top.take(rows[peaked]))
-    return end
+        log_fall = np.log(np.clip(fall, 1e-3, 1e3))
+        # The iteration oscillates at the edge of a plateau, and is then damped further.
+        damping[log_fall * previous_log_fall < -(previous_log_fall**2) / 2] /= 2
+        step = np.where(unsolved, step * np.exp(-damping * log_fall), step)
+        previous_log_fall = log_fall
+    is_mode = mode.converged & np.isfinite(covariance(mode.hessian)).all((0, 1)) & (fall > 0.3)
+    is_mode &= np.maximum(above[0], below[0]) < mode.value + F_TOL  # The mode may be a plateau.
+    stalled.put(rows[is_mode], mode.take(rows[is_mode]))
+    return stalled

@@ -1,55 +1,71 @@
-"""Whether one climb is enough for a flat peak, by the word of many samples.
+"""Pilot test for multimodality: decide whether a study needs one start per replicate, or many.
 
-From three parameters on, a flat peak often has a rival that a small pilot does not show.
+With three or more parameters, a flat maximum often has a competitor that is too rare to show in a
+handful of pilot samples. So the run from a single common start is compared with the runs from all
+the starts on `N_PILOT` samples.
 """
 
 import numpy as np
 
 from lifebayes.numerics.arrays import Array
 from lifebayes.numerics.linear import ldl_pivots
-from lifebayes.optimize.coreset_check import CONTENDS
-from lifebayes.optimize.local import PROXY_RUN, LocalOptimizer
+from lifebayes.optimize.coreset_check import RECHECK_WINDOW
+from lifebayes.optimize.local import COARSE_CORESET, LocalOptimizer
 from lifebayes.optimize.newton import OptimizeResult
 from lifebayes.samples.coreset import compress
 from lifebayes.samples.sample import SampleBatch
 
 N_PILOT = 100
 
-_SHARP = 10.0  # a curvature beyond which a peak is taken to stand alone
-_FEW = 0.03  # the share of the jurors in which a lower rival may come close
+# A maximum is assumed to be the only one if its curvature exceeds this in every direction, so
+# that all standard errors are below about 0.3.
+_SHARP_CURVATURE = 10.0
+# The largest tolerated proportion of pilot samples with a lower maximum close to the best. More of
+# them suggest that the lower one wins in some replicates of the study.
+_MAX_CLOSE_PROPORTION = 0.03
 
 
-def is_needed(peaks: OptimizeResult) -> Array:
-    if len(peaks.point) < 3:
-        return np.zeros_like(peaks.converged)
-    beyond_sharp = ldl_pivots(peaks.hessian + _SHARP * np.eye(len(peaks.point))[..., None])
-    return np.asarray(~(peaks.converged & (beyond_sharp > 0).all(0)))
+def may_be_multimodal(runs: OptimizeResult) -> Array:
+    """Whether each run has three or more parameters, and did not converge to a sharp maximum."""
+    d = len(runs.point)
+    if d < 3:
+        return np.zeros_like(runs.converged)
+    pivots = ldl_pivots(runs.hessian + _SHARP_CURVATURE * np.eye(d)[..., None])
+    return np.asarray(~(runs.converged & (pivots > 0).all(0)))
 
 
-def _leads(
-    climbs: LocalOptimizer, jurors: SampleBatch, anchor: Array, starts: Array, margin: float
+def _advantage_of_single_start(
+    local: LocalOptimizer, samples: SampleBatch, common: Array, starts: Array, margin: float
 ) -> Array:
-    """How far the peak above the anchor tops the ends of all climbs that went elsewhere.
+    """Return, for each sample, how far the run from `common` ends above all runs that end elsewhere.
 
-    It is infinite where there is no such peak, or no such end within `margin` of the best.
+    The advantage is infinite if that run does not converge, or if no run within `margin` of the
+    best ends elsewhere.
     """
-    peak = climbs.best_of_starts(jurors, anchor[..., None], iterations=25).best
-    ends, stopped = climbs.run_all(jurors, starts, 40, margin)
-    own = peak.take(np.arange(jurors.n_replicates).repeat(starts.shape[-1]))
-    apart = own.converged & ~stopped & (np.abs(ends.point - own.point).max(0) > 1)
-    return np.where(apart, own.value - ends.value, np.inf).reshape(jurors.n_replicates, -1).min(1)
+    single = local.best_of_starts(samples, common[..., None], iterations=25).best
+    runs, pruned = local.run_all(samples, starts, 40, margin)
+    single = single.take(np.arange(samples.n_replicates).repeat(starts.shape[-1]))
+    elsewhere = single.converged & ~pruned & (np.abs(runs.point - single.point).max(0) > 1)
+    advantage = np.where(elsewhere, single.value - runs.value, np.inf)
+    return advantage.reshape(samples.n_replicates, -1).min(1)
 
 
-def trusts_likelihood(
-    climbs: LocalOptimizer, jurors: SampleBatch, anchor: Array, starts: Array
+def single_start_suffices(
+    local: LocalOptimizer, samples: SampleBatch, common: Array, starts: Array
 ) -> bool:
-    """No rival wins, and hardly any come close."""
-    leads = _leads(climbs, compress(jurors, PROXY_RUN), anchor, starts, CONTENDS)
-    return bool(leads.min() > 0 and np.mean(leads < CONTENDS) <= _FEW)
+    """For a log-likelihood: whether no other start does better, and hardly any comes close."""
+    coresets = compress(samples, COARSE_CORESET)
+    advantage = _advantage_of_single_start(local, coresets, common, starts, RECHECK_WINDOW)
+    proportion_close = np.mean(advantage < RECHECK_WINDOW)
+    return bool(advantage.min() > 0 and proportion_close <= _MAX_CLOSE_PROPORTION)
 
 
-def trusts_criterion(
-    climbs: LocalOptimizer, jurors: SampleBatch, anchor: Array, starts: Array
+def single_start_suffices_for_distance(
+    local: LocalOptimizer, samples: SampleBatch, common: Array, starts: Array
 ) -> bool:
-    """No rival wins. Unlike a likelihood, a distance has no scale on which to come close."""
-    return bool(_leads(climbs, jurors.subsample(100), anchor, starts, 0).min() > 0)
+    """For another criterion: whether no other start does better.
+
+    Unlike a log-likelihood, a distance has no natural scale on which to judge closeness.
+    """
+    advantage = _advantage_of_single_start(local, samples.subsample(100), common, starts, 0)
+    return bool(advantage.min() > 0)

@@ -1,8 +1,12 @@
-"""Coordinates that are measured from the data, so that a search is alike in every time unit.
+"""Data-dependent reparameterisation, which makes a search behave alike in every time unit.
 
-An end of the support is placed by its gap from the nearest observation, a location by the data's
-centre and spread, and a coefficient by the size of its term at the furthest observation. A model
-without such parameters is its own chart.
+Three kinds of parameter get a coordinate that is measured from the sample:
+
+- an endpoint of the support, by its gap from the nearest observation;
+- a location, by its distance from the data's centre in units of their spread;
+- a coefficient c in a term such as c x^k, by the logarithm of that term at an extreme observation.
+
+A model without such parameters is left as it is.
 """
 
 from __future__ import annotations
@@ -30,74 +34,101 @@ from lifebayes.numerics.arrays import ignore_fp_errors
 from lifebayes.optimize.newton import OptimizeResult
 from lifebayes.samples.data_scale import CENTRE, EARLIEST, LATEST, SPREAD
 
-# How far an end may go: short of every observation, onto the nearest, or past some of them.
-Reach = Literal["short", "onto", "past"]
+# Where an estimated endpoint of the support may lie. With "strict" every observation is strictly
+# inside the support. With "inclusive" the endpoint may equal the nearest observation, if the
+# density jumps there. With "free" it may pass observations, up to the data's centre.
+ThresholdPolicy = Literal["strict", "inclusive", "free"]
+
+_ENDPOINT_ROUNDING = 4e-15  # A bound on the relative rounding error of a computed endpoint.
 
 
-def solved(formula: Expr, unknown: Expr, value: Expr) -> Expr | None:
-    """What the unknown must be for the formula to have this value, if it occurs just once."""
+def solve_for(formula: Expr, unknown: Expr, value: Expr) -> Expr | None:
+    """Solve formula = value symbolically for `unknown`.
+
+    The result is None unless the unknown occurs once, inside only sums, products, powers,
+    exponentials and logarithms.
+    """
     if formula is unknown:
         return value
-    holders = [arg for arg in formula.args if arg.depends_on(unknown)]
-    if len(holders) != 1:
+    dependent = [arg for arg in formula.args if arg.depends_on(unknown)]
+    if len(dependent) != 1:
         return None
+    inner = dependent[0]
     if formula.function:
         inverse = {fn.EXP: fn.log, fn.LOG: fn.exp}.get(formula.function)
-        return inverse and solved(holders[0], unknown, inverse(value))
-    weight = formula.weights[formula.args.index(holders[0])]
-    others = [part for part in formula.parts if part[0] is not holders[0]]
+        return solve_for(inner, unknown, inverse(value)) if inverse else None
+    weight = formula.weights[formula.args.index(inner)]
+    others = [part for part in formula.parts if part[0] is not inner]
     if formula.kind == "sum":
-        return solved(holders[0], unknown, (value - combine(others, formula.value)) / weight)
-    return solved(holders[0], unknown, fn.power(value / multiply(others), 1 / weight))
+        return solve_for(inner, unknown, (value - combine(others, formula.value)) / weight)
+    return solve_for(inner, unknown, fn.power(value / multiply(others), 1 / weight))
 
 
-def _gap(
-    p: Parameter, gap: Expr, room: Expr | None, shut: bool, onto: bool
+def _gap_coordinate(
+    p: Parameter, gap: Expr, max_gap: Expr | None, max_attainable: bool, zero_attainable: bool
 ) -> tuple[Parameter, Expr, Expr]:
-    """The coordinate's range, the gap in terms of it, and it in terms of the `gap`.
+    """Choose a coordinate for the gap between an endpoint and the nearest observation.
 
-    `room` is the largest gap, if there is one, and it is `shut` if that can be reached.
+    The gap lies between 0 and `max_gap`, which is None if there is no upper limit. An attainable
+    limit becomes a bound of the coordinate, and any other limit is mapped to infinity.
+
+    Returns:
+        The coordinate's range, the gap as a function of the coordinate, and the inverse function.
     """
-    u, unit = p.coordinate, room or SPREAD
-    if onto and room and not shut:
-        return Parameter(p.name, closed=True), -room * fn.expm1(-u), -fn.log1p(-gap / room)
-    if onto:
-        return Parameter(p.name, 0, 1 if room else math.inf, closed=True), unit * u, gap / unit
-    if room and not shut:
-        return real(p.name), room * fn.EXPIT(u), fn.LOG(gap / (room - gap))
-    axis = Parameter(p.name, -math.inf, 0, closed=True) if room else real(p.name)
+    u, unit = p.coordinate, max_gap or SPREAD
+    if zero_attainable and max_gap and not max_attainable:
+        return Parameter(p.name, closed=True), -max_gap * fn.expm1(-u), -fn.log1p(-gap / max_gap)
+    if zero_attainable:
+        return Parameter(p.name, 0, 1 if max_gap else math.inf, closed=True), unit * u, gap / unit
+    if max_gap and not max_attainable:
+        return real(p.name), max_gap * fn.EXPIT(u), fn.LOG(gap / (max_gap - gap))
+    axis = Parameter(p.name, -math.inf, 0, closed=True) if max_gap else real(p.name)
     return axis, unit * fn.exp(u), fn.LOG(gap / unit)
 
 
-def _end(
-    p: Parameter, declared: Expr, end: Expr, side: int, reach: Reach
+def _scale_endpoint(
+    p: Parameter, declared: Expr, endpoint: Expr, side: int, policy: ThresholdPolicy
 ) -> DataScaledParameter | None:
-    """The parameter that puts a lower (side 1) or an upper (side -1) end at a gap from the data."""
-    nearest = CENTRE if reach == "past" else EARLIEST if side > 0 else LATEST
-    if end is declared:
-        outer, inner = (p.low, p.high)[::side]
-        if math.isfinite(inner):
-            nearest = fn.if_negative(side * (nearest - inner), nearest, inner)
-    else:  # a hair short, since the end is computed back from the parameter
-        outer = 0 if side > 0 and end.sign > 0 else -side * math.inf
-        nearest -= side * 4e-15 * fn.if_negative(nearest, -nearest, nearest)
-    room = side * (nearest - outer) if math.isfinite(outer) else None
-    shut = p.closed and end is declared
-    axis, gap, position = _gap(p, side * (nearest - end), room, shut, reach == "onto")
-    value = nearest - side * gap
-    if room and not axis.closed:  # the same, without cancellation beside the outer bound
-        value = outer + side * room * fn.EXPIT(-p.coordinate)
-    if (formula := solved(end, declared, value)) is None:
-        return None
-    return DataScaledParameter.of(
-        p, formula, position, axis, (nearest, -side * gap) if end is declared else None
+    """Express a parameter through the gap between the data and an endpoint that depends on it.
+
+    `declared` is the parameter's symbol, and `side` is 1 for the lower endpoint or -1 for the
+    upper. The result is None if the endpoint's formula cannot be solved for the parameter.
+    """
+    nearest = EARLIEST if side > 0 else LATEST
+    if policy == "free":
+        nearest = CENTRE
+    if endpoint is declared:
+        outer_limit, inner_limit = (p.low, p.high)[::side]
+        if math.isfinite(inner_limit):
+            nearest = fn.if_negative(side * (nearest - inner_limit), nearest, inner_limit)
+    else:
+        outer_limit = 0 if side > 0 and endpoint.sign > 0 else -side * math.inf
+        # The endpoint is recomputed from the parameters, and rounding must not move it past.
+        nearest -= side * _ENDPOINT_ROUNDING * fn.if_negative(nearest, -nearest, nearest)
+    max_gap = side * (nearest - outer_limit) if math.isfinite(outer_limit) else None
+    axis, gap, inverse = _gap_coordinate(
+        p,
+        side * (nearest - endpoint),
+        max_gap,
+        max_attainable=p.closed and endpoint is declared,
+        zero_attainable=policy == "inclusive",
     )
+    value = nearest - side * gap
+    if max_gap and not axis.closed:  # the same value, without cancellation near the outer limit
+        value = outer_limit + side * max_gap * fn.EXPIT(-p.coordinate)
+    formula = solve_for(endpoint, declared, value)
+    if formula is None:
+        return None
+    observation_and_offset = (nearest, -side * gap) if endpoint is declared else None
+    return DataScaledParameter.of(p, formula, inverse, axis, observation_and_offset)
 
 
 def is_location(family: Family, symbol: Expr) -> bool:
+    """Whether a parameter is added to or subtracted from x in the family's formulas."""
     return any(
         node.kind == "sum" and symbol in node.args and any(_is_x(family, a) for a in node.args)
-        for formula in (family.logit, family.logpdf)  # an integrated CDF hides its formula
+        # A CDF that is integrated numerically has no formula, so the density is searched too.
+        for formula in (family.logit, family.logpdf)
         for node in formula.walk()
     )
 
@@ -106,85 +137,110 @@ def _is_x(family: Family, node: Expr) -> bool:
     return node is family.x or (node.function is fn.POSITIVE and node.args[0] is family.x)
 
 
-def _coefficient(family: Family, p: Parameter, taken: list[Expr]) -> DataScaledParameter | None:
-    """The log of the parameter's term, where that is largest, as its coordinate."""
-    own = {"positive": fn.log(p.symbol), "real": p.symbol}.get(p.domain)
+def _scale_coefficient(
+    family: Family, p: Parameter, already_scaled: list[Expr]
+) -> DataScaledParameter | None:
+    """If the parameter is a coefficient, use the log of its term's largest value as coordinate.
+
+    The term has the form exp(w log p + g) for a positive parameter, or exp(w p + g) for a real
+    one, where g depends on x and on another parameter.
+    """
+    linear_form = {"positive": fn.log(p.symbol), "real": p.symbol}.get(p.domain)
     for node in sorted(family.logit.walk(), key=lambda node: node.order):
-        z = node.args[0] if node.function is fn.EXP and node.wide else wrap(0)
-        if own is None or z.kind != "sum" or own not in z.args:
+        exponent = node.args[0] if node.function is fn.EXP and node.wide else wrap(0)
+        if linear_form is None or exponent.kind != "sum" or linear_form not in exponent.args:
             continue
-        weight = z.weights[z.args.index(own)]
-        rest = z - weight * own
-        if len(rest.symbols) < 2 or any(map(rest.depends_on, (p.symbol, *taken))):
+        weight = exponent.weights[exponent.args.index(linear_form)]
+        rest = exponent - weight * linear_form
+        if len(rest.symbols) < 2 or any(map(rest.depends_on, (p.symbol, *already_scaled))):
             continue
         values = trial_values(family)[0]
-        x = quantile_at_logit(family, values, np.zeros(1))
-        rises = evaluate(rest.diff(family.x), {**values, "x": x})[0] > 0
-        level = family.at(rest, LATEST if rises else EARLIEST) / weight
-        value = p.coordinate - level
-        return DataScaledParameter.of(p, value if own is p.symbol else fn.exp(value), own + level)
+        median = quantile_at_logit(family, values, np.zeros(1))
+        increasing = evaluate(rest.diff(family.x), {**values, "x": median})[0] > 0
+        shift = family.at(rest, LATEST if increasing else EARLIEST) / weight
+        value = p.coordinate - shift
+        if linear_form is not p.symbol:
+            value = fn.exp(value)
+        return DataScaledParameter.of(p, value, linear_form + shift)
     return None
 
 
-def _placed(model: Model, reach: Reach, coefficients: bool) -> Iterator[DataScaledParameter]:
-    family, waiting = model.family, {p.name: p for p in model.free}
-    for end, side in estimated_endpoints(family, model.fixed):
-        how = (
-            "short" if reach == "onto" and not density_jumps_at(family, end, model.fixed) else reach
-        )
-        for p in sorted(waiting.values(), key=lambda p: p.low):
+def _scaled_parameters(
+    model: Model, policy: ThresholdPolicy, coefficients: bool
+) -> Iterator[DataScaledParameter]:
+    """Yield the replacements: first for endpoints, and then for locations and coefficients."""
+    family, remaining = model.family, {p.name: p for p in model.free}
+    for endpoint, side in estimated_endpoints(family, model.fixed):
+        own_policy = policy
+        if policy == "inclusive" and not density_jumps_at(family, endpoint, model.fixed):
+            own_policy = "strict"
+        for p in sorted(remaining.values(), key=lambda p: p.low):
             declared = family.parameter(p.name)
-            own = replace(p, closed=p.closed and declared.closed)
-            if placed := _end(own, declared.symbol, end, side, how):
-                yield placed
-                del waiting[p.name]
+            candidate = replace(p, closed=p.closed and declared.closed)
+            if scaled := _scale_endpoint(candidate, declared.symbol, endpoint, side, own_policy):
+                yield scaled
+                del remaining[p.name]
                 break
-    taken: list[Expr] = []
-    for p in waiting.values():
+    scaled_coefficients: list[Expr] = []
+    for p in remaining.values():
         if p.domain == "real" and is_location(family, p.symbol):
             yield DataScaledParameter.of(
                 p, CENTRE + SPREAD * p.coordinate, (p.symbol - CENTRE) / SPREAD
             )
-        elif coefficients and (placed := _coefficient(family, p, taken)):
-            taken.append(p.symbol)
-            yield placed
+        elif coefficients:
+            if scaled := _scale_coefficient(family, p, scaled_coefficients):
+                scaled_coefficients.append(p.symbol)
+                yield scaled
 
 
 @lru_cache(maxsize=256)
 @ignore_fp_errors
-def _chart(
+def _scaled_model(
     family: Family,
     fixed: tuple[tuple[str, float], ...],
     free: tuple[Parameter, ...],
-    reach: Reach,
+    policy: ThresholdPolicy,
     coefficients: bool,
 ) -> Model:
     model = Model(family, dict(fixed), free)
-    placed = {p.name: p for p in _placed(model, reach, coefficients)}
-    return model.with_free([placed.get(p.name, p) for p in free])
+    scaled = {p.name: p for p in _scaled_parameters(model, policy, coefficients)}
+    return model.with_free([scaled.get(p.name, p) for p in free])
 
 
 def data_scaled(
-    model: Model, reach: Reach, *, merge: bool = False, coefficients: bool = True
+    model: Model, policy: ThresholdPolicy, *, merge: bool = False, coefficients: bool = True
 ) -> Model:
-    """The model in placed coordinates. `merge` first moves coefficients into their exponents."""
-    if isinstance(model.family, Joint):  # whose coefficients bring their own
+    """Return the model in coordinates that are measured from the data.
+
+    Args:
+        model: The model in its declared parameters.
+        policy: How close to the data an estimated endpoint may come.
+        merge: Whether to first rewrite c x^k as exp(log c + k log x), which cannot overflow in one
+            factor alone.
+        coefficients: Whether to rescale coefficients as well as endpoints and locations.
+    """
+    if isinstance(model.family, Joint):  # Regression coefficients are scaled when they are built.
         return model
     family = merged(model.family) if merge and len(model.free) > 1 else model.family
-    found = _chart(family, tuple(model.fixed.items()), model.free, reach, coefficients)
-    return found if found.is_placed else model
+    scaled = _scaled_model(family, tuple(model.fixed.items()), model.free, policy, coefficients)
+    return scaled if scaled.is_placed else model
 
 
 @ignore_fp_errors
-def back_transform(summit: OptimizeResult, source: Model, target: Model) -> OptimizeResult:
-    """A chart's summits in the coordinates of the model that it was made from."""
+def back_transform(result: OptimizeResult, source: Model, target: Model) -> OptimizeResult:
+    """Convert optima from the data-scaled model `source` to the coordinates of `target`.
+
+    The Hessian is transformed by the Jacobian alone, which is exact where the gradient is zero.
+    """
     if not source.is_placed:
-        return summit
-    rows = np.arange(summit.point.shape[1])
-    jets = [source.objective(p.position, {}, len(rows))(summit.point, rows, 1) for p in target.free]
-    jacobian = np.array([slope for _, slope in jets]).transpose(2, 0, 1)
-    sound = np.isfinite(jacobian).all((1, 2)) & (np.linalg.det(jacobian) != 0)
+        return result
+    rows = np.arange(result.point.shape[1])
+    coordinates = [
+        source.objective(p.position, {}, len(rows))(result.point, rows, 1) for p in target.free
+    ]
+    jacobian = np.array([gradient for _, gradient in coordinates]).transpose(2, 0, 1)
+    invertible = np.isfinite(jacobian).all((1, 2)) & (np.linalg.det(jacobian) != 0)
     inverse = np.full_like(jacobian, np.nan)
-    inverse[sound] = np.linalg.inv(jacobian[sound])
-    hessian = np.einsum("rki,klr,rlj->ijr", inverse, summit.hessian, inverse)
-    return replace(summit, point=np.array([value for value, _ in jets]), hessian=hessian)
+    inverse[invertible] = np.linalg.inv(jacobian[invertible])
+    hessian = np.einsum("rki,klr,rlj->ijr", inverse, result.hessian, inverse)
+    return replace(result, point=np.array([value for value, _ in coordinates]), hessian=hessian)

@@ -1,15 +1,20 @@
-"""The search for a global optimum.
+"""Global maximisation of a criterion by multistart, for one sample or a batch of replicates.
 
-A single sample is searched from many starts, and on smaller copies first if it is large. A batch
-has fewer starts, which it tries on a pilot of its first samples. If those all have one peak, each
-replicate is climbed once; otherwise each is climbed from every start. So is one with a flat peak,
-unless a `jury` finds that needless. One whose climbs all stall is searched as a single sample.
+Under the THOROUGH policy each sample is optimised from many starting values of its own. A large
+sample is first explored on a coreset or a subsample.
+
+Under the PILOT policy, which simulation studies and the bootstrap use, a smaller set of starting
+values is first tried on a few pilot samples. If each of those has a single maximum, every replicate
+is optimised from one start; otherwise from all of them. A replicate with a flat maximum also gets
+all the starts, unless the larger test in `pilot` finds that unnecessary. A replicate on which every
+run fails is searched again under the THOROUGH policy.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from enum import Enum
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -19,236 +24,361 @@ from lifebayes.distributions.model import Model
 from lifebayes.expr import jit
 from lifebayes.expr.graph import Expr
 from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
-from lifebayes.optimize import pilot as jury
-from lifebayes.optimize.identifiability import discredit_ridges, weakest_direction
-from lifebayes.optimize.local import PROXY_RUN, Builder, LocalOptimizer, is_open, mark_runaways
-from lifebayes.optimize.multistart import NOTABLE, SAME, TIE, MultistartResult, finalists
+from lifebayes.optimize.identifiability import reject_flat_maxima, weakest_direction
+from lifebayes.optimize.local import (
+    COARSE_CORESET,
+    LocalOptimizer,
+    ObjectiveBuilder,
+    flag_divergent,
+    is_unfinished,
+)
+from lifebayes.optimize.multistart import (
+    F_TOL,
+    MODE_LOGLIK_WINDOW,
+    X_TOL,
+    MultistartResult,
+    top_candidates,
+)
 from lifebayes.optimize.newton import OptimizeResult, maximize
+from lifebayes.optimize.pilot import (
+    N_PILOT,
+    may_be_multimodal,
+    single_start_suffices,
+    single_start_suffices_for_distance,
+)
+from lifebayes.optimize.reparameterize import data_scaled
 from lifebayes.optimize.starts import starts
 from lifebayes.samples.coreset import compress
 from lifebayes.samples.sample import SampleBatch, log_likelihood, with_data_scale
 from lifebayes.status import Status
 
-_BLUR = 0.005  # for each unit: how far thinning may move one peak's height against another's
-_FLAT = 1.0  # curvature: a standard error of 1 in a coordinate
-_ALONG = np.array([0, 3, -3, 12, -12, 48, -48])  # from a flat peak, in coordinates
-_RUN = 0.6  # of the logit of the rank, in the condensed copy of a large sample
-_POLISHED = 1e-8  # a last step so short leaves nothing to add to the point or its Hessian
+# The allowance, per unit in the sample, for how much subsampling changes the difference in
+# log-likelihood between two maxima.
+_SUBSAMPLING_ERROR = 0.005
+# A maximum is flat if its least curvature is below this, which is a standard error above 1.
+_FLAT_CURVATURE = 1.0
+# The distances from a flat maximum, along its flattest direction, at which runs are restarted.
+_RIDGE_OFFSETS = np.array([0, 3, -3, 12, -12, 48, -48])
+_FINE_CORESET = 0.6  # The width of a coreset's groups, in the logit of the rank.
+_COARSE_SUBSAMPLE, _FINE_SUBSAMPLE = 1000, 32_000  # observations
+# After a last step this short, a further one would change neither the point nor its Hessian.
+_NEGLIGIBLE_STEP = 1e-8
 
 
-class _Counts(NamedTuple):
-    single: int
-    batch: int
-    rough: int
+class SearchPolicy(Enum):
+    """How much work goes into each sample. The module docstring describes the two algorithms."""
+
+    THOROUGH = "thorough"
+    PILOT = "pilot"
+
+    @classmethod
+    def for_sample(cls, sample: SampleBatch) -> SearchPolicy:
+        """Return the policy for a batch that is its own pilot. One sample cannot be a pilot."""
+        return cls.THOROUGH if sample.n_replicates == 1 else cls.PILOT
 
 
-_STARTS = (  # for one free parameter, two, and so on
-    _Counts(15, 5, 3),
-    _Counts(36, 12, 4),
-    _Counts(90, 30, 10),
-    _Counts(144, 40, 16),
-    _Counts(144, 48, 16),
+class _StartCounts(NamedTuple):
+    thorough: int
+    pilot: int
+    posterior: int  # for the modes of a posterior under the PILOT policy
+
+
+_START_COUNTS = (  # for 1, 2, 3, 4, and 5 or more free parameters
+    _StartCounts(15, 5, 3),
+    _StartCounts(36, 12, 4),
+    _StartCounts(90, 30, 10),
+    _StartCounts(144, 40, 16),
+    _StartCounts(144, 48, 16),
 )
 
 
-def pilot_size(width: int) -> int:
-    """Small samples are the ones with several peaks, and the cheap ones to try."""
-    return int(np.clip(1200 // max(width, 1), 2, 48))
+def pilot_size(n_obs: int) -> int:
+    """Return the number of pilot samples. Small samples are cheaper and more often multimodal."""
+    return int(np.clip(1200 // max(n_obs, 1), 2, 48))
 
 
 def effort(model: Model) -> int:
-    """The rough cost of a search in a batch, in passes over the data with two parameters."""
+    """Return the rough cost of one replicate's search, in passes of a two-parameter model."""
     return (0, 3, 5, 1000, 10_000)[min(len(model.free), 4)]
 
 
-def _sketch(sample: SampleBatch, size: int) -> SampleBatch:
+def _subsample_if_large(sample: SampleBatch, size: int) -> SampleBatch:
     return sample.subsample(size) if sample.n_obs > 3 * size else sample
 
 
 @dataclass(frozen=True)
 class GlobalOptimizer:
-    """Searches of one model over samples like the `pilot`. Given a `start`, they are local.
+    """Maximises criteria of one model, on samples that resemble the pilot samples.
 
-    A `wary` search passes over a climb that ends on a spike of the density.
+    Attributes:
+        model: The model, in the coordinates of the search.
+        pilot: The samples from which starting values are chosen under the PILOT policy.
+        start: Parameter values. If they are given, there is a single local run from them.
+        reject_degenerate: Whether to discard runs in which the density concentrates on one
+            observation, so that the likelihood is unbounded.
+        draw_large_pilot: Draws `N_PILOT` samples for the test of multimodality, if that is
+            affordable.
+        policy: The search algorithm.
+        learnt: A cache of what has been computed from the pilot samples.
     """
 
     model: Model
     pilot: SampleBatch
     start: Mapping[str, float] | None = None
-    wary: bool = False
-    jurors: Callable[[], SampleBatch] | None = None  # draws many more samples like the pilot
-    learnt: dict[object, Any] = field(default_factory=dict)  # from the pilot, by question
+    reject_degenerate: bool = False
+    draw_large_pilot: Callable[[], SampleBatch] | None = None
+    policy: SearchPolicy = field(default=None, kw_only=True)  # type: ignore  # TRANSITIONAL
+    learnt: dict[object, Any] = field(default_factory=dict)
 
-    @property
-    def _counts(self) -> _Counts:
-        return _STARTS[min(len(self.model.free), len(_STARTS)) - 1]
+    def __post_init__(self) -> None:  # TRANSITIONAL
+        object.__setattr__(self, "policy", self.policy or SearchPolicy.for_sample(self.pilot))
 
-    @cached_property
-    def _scouts(self) -> SampleBatch:
-        rows = np.arange(min(self.pilot.n_replicates, pilot_size(self.pilot.n_obs)))
-        return _sketch(self.pilot.take(rows), 1000)
-
-    @cached_property
-    def _shared_starts(self) -> Array:
-        with jit.jit_if_work_exceeds(0):  # as if for any job, so that all have the same
-            return starts(self.model, self._scouts, self._counts.batch, shared=True)
-
-    def _anchor(self, climbs: LocalOptimizer, key: Expr) -> Array | None:
-        """One start that serves every replicate, if no sample of the pilot had a second peak."""
-        if key not in self.learnt:
-            peaks = climbs.best_of_starts(self._scouts, self._shared_starts, 40, NOTABLE)
-            single = peaks.best.converged.all() and np.ptp(peaks.reach, axis=0).max() < SAME
-            points = peaks.best.point
-            offsets = np.abs(points - np.median(points, axis=1, keepdims=True)).sum(0)
-            self.learnt[key] = points[:, np.argmin(offsets), None] if single else None
-        return self.learnt[key]
-
-    @cached_property
-    def _has_one_peak(self) -> bool:
-        """Whether the likelihood has, by the word of the jury."""
-        climbs = LocalOptimizer(self.model, partial(log_likelihood, self.model), self.wary)
-        anchor = self._anchor(climbs, climbs.build(self._scouts).expression)
-        if anchor is None or self.jurors is None or self.model.family.support.discrete:
-            return False
-        return jury.trusts_likelihood(climbs, self.jurors(), anchor, self._shared_starts)
-
-    def _is_trusted(self, climbs: LocalOptimizer, anchor: Array, smooth: bool) -> bool:
-        """Another criterion is dearer to try. If the likelihood has one peak, it gets only as many
-        jurors as cost about ten whole samples, and none if the pilot was larger than that."""
-        count = self.pilot.n_obs // 10 if self._has_one_peak else jury.N_PILOT
-        if smooth or self.jurors is None or count <= self._scouts.n_replicates:
-            return self._has_one_peak
-        if (key := (climbs.build(self._scouts).expression, "jury")) not in self.learnt:
-            few = self.jurors().take(np.arange(min(count, jury.N_PILOT)))
-            self.learnt[key] = jury.trusts_criterion(climbs, few, anchor, self._shared_starts)
-        return bool(self.learnt[key])
-
-    def _slides(self, climbs: LocalOptimizer) -> Array:
-        """Points (d, 1, at most 4) from which samples of the pilot went on without arriving."""
-        if (key := (climbs.build(self._scouts).expression, "slides")) not in self.learnt:
-            ends = climbs.best_of_starts(self._scouts, self._shared_starts, 15).best
-            self.learnt[key] = ends.point[:, None, ~ends.converged][..., :4]
-        return np.asarray(self.learnt[key])
-
-    def _from_many(
-        self,
-        climbs: LocalOptimizer,
-        sample: SampleBatch,
-        points: Array,
-        margin: float,
-        proxy: bool = False,
-    ) -> MultistartResult:
-        """A peak may lie on a ridge that rises higher beyond a dip. So look along a flat one, and
-        wherever other samples slid away."""
-        ascend = climbs.run_on_coreset if proxy else partial(climbs.best_of_starts, margin=margin)
-        peaks = ascend(sample, points)
-        if margin or self.wary or len(points) < 3:
-            return peaks
-        best, rows = peaks.best, np.flatnonzero(peaks.best.converged)
-        bend, along = weakest_direction(best.hessian[..., rows])
-        trials = best.point[:, rows, None] + (along * (flat := bend < _FLAT))[..., None] * _ALONG
-        if self.pilot.n_replicates > 1 and len(rows) and (slides := self._slides(climbs)).size:
-            trials = np.concatenate([trials, slides.repeat(len(rows), 1)], axis=-1)
-        else:
-            rows, trials = rows[flat], trials[:, flat]
-        if len(rows):
-            peak, again = best.take(rows), ascend(sample.take(rows), trials).best
-            mark_runaways(again, peak.point)
-            higher = np.flatnonzero(again.value > peak.value + 1e-6)
-            best.put(rows[higher], again.take(higher))
-        return peaks
-
-    def _thorough(
-        self, climbs: LocalOptimizer, sample: SampleBatch, margin: float, smooth: bool = False
-    ) -> MultistartResult:
-        """A large sample is explored on a coarse copy, and the finalists meet on a fine one.
-
-        Thinning blurs peaks of nearly equal height. So it is only for what cannot be condensed.
-        """
-        widest, run = (192, PROXY_RUN) if len(self.model.free) < 4 else (3000, _RUN)
-        condense = smooth and sample.n_obs > widest
-        coarse = fine = _sketch(compress(sample, run) if condense else sample, 1000)
-        points = starts(self.model, coarse, self._counts.single)
-        origin = points[..., 0]
-        if coarse is not sample:
-            doubt = NOTABLE + margin + _BLUR * sample.units.max()
-            points = finalists(*climbs.run_all(coarse, points, 30, doubt), origin, doubt)
-            sample, condense = sample.with_weights, smooth and sample.n_obs > 32 * widest
-            fine = _sketch(compress(sample, _RUN) if condense else sample, 32_000)
-        peaks = self._from_many(climbs, fine, points, margin)
-        best = peaks.best
-        climbs.polish(sample, peaks, np.flatnonzero(is_open(best) | (fine is not sample)))
-        if coarse is not sample:
-            mark_runaways(best, origin)
-        climbs.resume(
-            sample, best, np.flatnonzero(best.converged & (best.last_step > _POLISHED)), 10
-        )
-        return peaks
+    @classmethod
+    def for_posterior(
+        cls, model: Model, pilot: SampleBatch, policy: SearchPolicy
+    ) -> GlobalOptimizer:
+        """Return an optimiser in the coordinates over which a posterior is integrated."""
+        return cls(data_scaled(model, "strict", coefficients=False), pilot, policy=policy)
 
     @ignore_fp_errors
     def maximise(
         self,
-        build: Builder,
+        build: ObjectiveBuilder,
         sample: SampleBatch,
         near: OptimizeResult | None = None,
         *,
-        rough: bool = False,
         additive: bool = False,
+        rough: bool = False,  # TRANSITIONAL
     ) -> MultistartResult:
-        """`near` holds points close to the answers, such as the same samples' MLEs.
+        """Find the global maximum for each replicate.
 
-        A `rough` search is for an integral. It keeps the lesser peaks in view, and in a batch it
-        uses fewer starts. An `additive` criterion is a sum over the terms, as the likelihood is, so
-        that a condensed copy can stand in, unless it would hide a narrow component.
+        Args:
+            build: Returns the objective function for a batch of samples.
+            sample: The batch.
+            near: Points close to the maxima, such as the MLEs of the same samples.
+            additive: Whether the criterion is a sum over the observations, as the log-likelihood
+                is. A coreset can then replace the sample, unless the family is discrete or a
+                coreset could hide one of its components.
         """
-        climbs, family = LocalOptimizer(self.model, build, self.wary), self.model.family
-        if not self.model.free:
-            nowhere = np.empty((0, sample.n_replicates))
-            return MultistartResult.of_one(
-                maximize(build(sample), nowhere, np.arange(sample.n_replicates))
-            )
-        if self.start is not None:
-            start = with_data_scale(self.model, sample).to_unconstrained(self.start)
-            return climbs.best_of_starts(sample, start[..., None], iterations=300)
-        margin = NOTABLE if rough else 0.0
-        smooth = additive and not (family.has_components or family.support.discrete)
-        if self.pilot.n_replicates == 1:
-            peaks = self._thorough(climbs, sample, margin, smooth)
-        else:
-            peaks = self._as_the_pilot(climbs, sample, near, margin, smooth)
-        if not rough:
-            discredit_ridges(build(sample), peaks.best, self.model.bounds)
-        return peaks
+        if rough:  # TRANSITIONAL
+            return self.find_modes(build, sample)  # TRANSITIONAL
+        family = self.model.family
+        compressible = additive and not (family.has_components or family.support.discrete)
+        result = self._search(build, sample, near, 0.0, compressible)
+        if self.model.free and self.start is None:
+            reject_flat_maxima(build(sample), result.best, self.model.bounds)
+        return result
 
-    def _as_the_pilot(
+    @ignore_fp_errors
+    def find_modes(self, build: ObjectiveBuilder, sample: SampleBatch) -> MultistartResult:
+        """Find the modes of a log posterior density, in order to integrate it.
+
+        Unlike `maximise`, this keeps track of lower modes that may carry posterior mass, accepts a
+        flat mode, and uses fewer starts under the PILOT policy.
+        """
+        return self._search(build, sample, None, MODE_LOGLIK_WINDOW, compressible=False)
+
+    def _search(
         self,
-        climbs: LocalOptimizer,
+        build: ObjectiveBuilder,
         sample: SampleBatch,
         near: OptimizeResult | None,
         margin: float,
-        smooth: bool,
+        compressible: bool,
     ) -> MultistartResult:
-        bounded = any(p.closed for p in map(self.model.family.parameter, self.model.names))
-        anchor = None if bounded else self._anchor(climbs, climbs.build(sample).expression)
-        proxy = smooth and len(self.model.free) > 2  # with two it saves too little
-        if anchor is None:
-            count = self._counts.rough if margin else self._counts.batch
-            peaks = self._from_many(climbs, sample, self._shared_starts[..., :count], margin, proxy)
+        """Choose the algorithm. Local maxima within `margin` of the best are also wanted."""
+        local = LocalOptimizer(self.model, build, self.reject_degenerate)
+        if not self.model.free:
+            no_coordinates = np.empty((0, sample.n_replicates))
+            result = maximize(build(sample), no_coordinates, np.arange(sample.n_replicates))
+            return MultistartResult.of_single_runs(result)
+        if self.start is not None:
+            start = with_data_scale(self.model, sample).to_unconstrained(self.start)
+            return local.best_of_starts(sample, start[..., None], iterations=300)
+        if self.policy is SearchPolicy.THOROUGH:
+            return self._thorough_search(local, sample, margin, compressible)
+        return self._pilot_search(local, sample, near, margin, compressible)
+
+    @property
+    def _n_starts(self) -> _StartCounts:
+        return _START_COUNTS[min(len(self.model.free), len(_START_COUNTS)) - 1]
+
+    def _multistart(
+        self,
+        local: LocalOptimizer,
+        sample: SampleBatch,
+        points: Array,
+        margin: float,
+        on_coreset: bool = False,
+    ) -> MultistartResult:
+        """Optimise from every point, and then look for a higher value beyond the best maximum.
+
+        With three or more parameters, a maximum may lie on a ridge that dips and then rises higher.
+        So runs are restarted along the ridge of a flat maximum, and from the points towards which
+        the runs on pilot samples diverged.
+        """
+        run = local.run_on_coreset if on_coreset else partial(local.best_of_starts, margin=margin)
+        result = run(sample, points)
+        if margin or self.reject_degenerate or len(points) < 3:
+            return result
+        best, rows = result.best, np.flatnonzero(result.best.converged)
+        curvature, direction = weakest_direction(best.hessian[..., rows])
+        flat = curvature < _FLAT_CURVATURE
+        restarts = best.point[:, rows, None] + (direction * flat)[..., None] * _RIDGE_OFFSETS
+        divergent = np.empty(0)
+        if self.policy is SearchPolicy.PILOT and len(rows):
+            divergent = self._divergent_points(local)
+        if divergent.size:
+            restarts = np.concatenate([restarts, divergent.repeat(len(rows), 1)], axis=-1)
         else:
-            first = anchor if near is None else np.where(near.converged, near.point, anchor)
-            peaks = climbs.best_of_starts(sample, first[..., None], iterations=25)
-            doubted = jury.is_needed(near or peaks.best)
-            doubted &= doubted.any() and not self._is_trusted(climbs, anchor, smooth)
-            if len(rows := np.flatnonzero(~peaks.best.converged & ~doubted)):
-                rest = sample.take(rows)
-                peaks.put(rows, climbs.best_of_starts(rest, self._shared_starts, margin=margin))
-            if len(rows := np.flatnonzero(doubted)):
-                rest, own = sample.take(rows), peaks.best.take(rows)
-                peaks.put(rows, self._from_many(climbs, rest, self._shared_starts, margin, proxy))
-                higher = np.flatnonzero(own.converged & (own.value > peaks.best.value[rows] - TIE))
-                peaks.best.put(rows[higher], own.take(higher))
-        climbs.polish(sample, peaks, np.flatnonzero(peaks.best.hit_max_iter))
-        stalled = np.flatnonzero(peaks.best.status == Status.FAILED)
-        for part in chunks(len(stalled), 50):
-            peaks.put(stalled[part], self._thorough(climbs, sample.take(stalled[part]), margin))
-        return peaks
+            rows, restarts = rows[flat], restarts[:, flat]
+        if len(rows):
+            old, new = best.take(rows), run(sample.take(rows), restarts).best
+            flag_divergent(new, old.point)
+            higher = np.flatnonzero(new.value > old.value + 1e-6)
+            best.put(rows[higher], new.take(higher))
+        return result
+
+    def _thorough_search(
+        self, local: LocalOptimizer, sample: SampleBatch, margin: float, compressible: bool = False
+    ) -> MultistartResult:
+        """Optimise from many starts.
+
+        For a large sample all the starts are run on a coarse approximation, the best candidates on
+        a fine one, and the winner on the sample itself. A subsample can misorder maxima of nearly
+        equal height, so it is used only where a coreset is not possible.
+        """
+        if len(self.model.free) < 4:
+            largest_uncompressed, group_width = 192, COARSE_CORESET
+        else:
+            largest_uncompressed, group_width = 3000, _FINE_CORESET
+        coarse = sample
+        if compressible and sample.n_obs > largest_uncompressed:
+            coarse = compress(sample, group_width)
+        coarse = fine = _subsample_if_large(coarse, _COARSE_SUBSAMPLE)
+        points = starts(self.model, coarse, self._n_starts.thorough)
+        origin = points[..., 0]
+        if coarse is not sample:
+            window = MODE_LOGLIK_WINDOW + margin + _SUBSAMPLING_ERROR * sample.units.max()
+            points = top_candidates(*local.run_all(coarse, points, 30, window), origin, window)
+            fine = sample = sample.with_weights
+            if compressible and sample.n_obs > 32 * largest_uncompressed:
+                fine = compress(sample, _FINE_CORESET)
+            fine = _subsample_if_large(fine, _FINE_SUBSAMPLE)
+        result = self._multistart(local, fine, points, margin)
+        best = result.best
+        local.polish(sample, result, np.flatnonzero(is_unfinished(best) | (fine is not sample)))
+        if coarse is not sample:
+            flag_divergent(best, origin)
+        imprecise = best.converged & (best.last_step > _NEGLIGIBLE_STEP)
+        local.resume(sample, best, np.flatnonzero(imprecise), 10)
+        return result
+
+    def _pilot_search(
+        self,
+        local: LocalOptimizer,
+        sample: SampleBatch,
+        near: OptimizeResult | None,
+        margin: float,
+        compressible: bool,
+    ) -> MultistartResult:
+        """Optimise each replicate from one start or from many, as the pilot samples suggest."""
+        # A closed range often has a second maximum on its boundary.
+        has_closed_range = any(self.model.family.parameter(n).closed for n in self.model.names)
+        common = None
+        if not has_closed_range:
+            common = self._common_start(local, local.build(sample).expression)
+        on_coreset = compressible and len(self.model.free) > 2  # With fewer it saves too little.
+        if common is None:
+            count = self._n_starts.posterior if margin else self._n_starts.pilot
+            points = self._shared_starts[..., :count]
+            result = self._multistart(local, sample, points, margin, on_coreset)
+        else:
+            first = common if near is None else np.where(near.converged, near.point, common)
+            result = local.best_of_starts(sample, first[..., None], iterations=25)
+            suspect = may_be_multimodal(near or result.best)
+            if suspect.any() and self._single_start_suffices(local, common, compressible):
+                suspect[:] = False
+            rows = np.flatnonzero(~result.best.converged & ~suspect)
+            if len(rows):
+                again = local.best_of_starts(sample.take(rows), self._shared_starts, margin=margin)
+                result.put(rows, again)
+            rows = np.flatnonzero(suspect)
+            if len(rows):
+                single = result.best.take(rows)
+                points = self._shared_starts
+                again = self._multistart(local, sample.take(rows), points, margin, on_coreset)
+                result.put(rows, again)
+                kept = np.flatnonzero(single.converged & (single.value > again.best.value - F_TOL))
+                result.best.put(rows[kept], single.take(kept))
+        local.polish(sample, result, np.flatnonzero(result.best.hit_max_iter))
+        failed = np.flatnonzero(result.best.status == Status.FAILED)
+        for part in chunks(len(failed), 50):
+            rows = failed[part]
+            result.put(rows, self._thorough_search(local, sample.take(rows), margin))
+        return result
+
+    @cached_property
+    def _small_pilot(self) -> SampleBatch:
+        rows = np.arange(min(self.pilot.n_replicates, pilot_size(self.pilot.n_obs)))
+        return _subsample_if_large(self.pilot.take(rows), _COARSE_SUBSAMPLE)
+
+    @cached_property
+    def _shared_starts(self) -> Array:
+        """The starting points (d, 1, count) that all replicates use."""
+        # They are never compiled, so that jobs of every size get the same points.
+        with jit.jit_if_work_exceeds(0):
+            return starts(self.model, self._small_pilot, self._n_starts.pilot, shared=True)
+
+    def _common_start(self, local: LocalOptimizer, criterion: Expr) -> Array | None:
+        """Return the most central of the pilot's maxima, or None if a pilot sample is multimodal.
+
+        The result is also None if a pilot sample has no maximum.
+        """
+        if criterion not in self.learnt:
+            result = local.best_of_starts(
+                self._small_pilot, self._shared_starts, 40, MODE_LOGLIK_WINDOW
+            )
+            unimodal = result.best.converged.all() and np.ptp(result.reach, axis=0).max() < X_TOL
+            points = result.best.point
+            distances = np.abs(points - np.median(points, axis=1, keepdims=True)).sum(0)
+            self.learnt[criterion] = points[:, np.argmin(distances), None] if unimodal else None
+        return self.learnt[criterion]
+
+    @cached_property
+    def _likelihood_is_unimodal(self) -> bool:
+        """Whether one start finds the maximum of the likelihood in the large pilot."""
+        build = partial(log_likelihood, self.model)
+        local = LocalOptimizer(self.model, build, self.reject_degenerate)
+        common = self._common_start(local, build(self._small_pilot).expression)
+        if common is None or self.draw_large_pilot is None or self.model.family.support.discrete:
+            return False
+        return single_start_suffices(local, self.draw_large_pilot(), common, self._shared_starts)
+
+    def _single_start_suffices(
+        self, local: LocalOptimizer, common: Array, compressible: bool
+    ) -> bool:
+        """Whether one start is enough even for replicates with a flat maximum.
+
+        A criterion that allows no coreset is more costly to test. If the likelihood is unimodal,
+        such a criterion is tested only on as many subsamples as cost about ten whole samples, and
+        not at all if the small pilot already had that many.
+        """
+        count = self.pilot.n_obs // 10 if self._likelihood_is_unimodal else N_PILOT
+        if compressible or self.draw_large_pilot is None or count <= self._small_pilot.n_replicates:
+            return self._likelihood_is_unimodal
+        key = (local.build(self._small_pilot).expression, "single start suffices")
+        if key not in self.learnt:
+            samples = self.draw_large_pilot().take(np.arange(min(count, N_PILOT)))
+            self.learnt[key] = single_start_suffices_for_distance(
+                local, samples, common, self._shared_starts
+            )
+        return bool(self.learnt[key])
+
+    def _divergent_points(self, local: LocalOptimizer) -> Array:
+        """Return up to four points (d, 1, k) at which a pilot sample's best run was unconverged."""
+        key = (local.build(self._small_pilot).expression, "divergent points")
+        if key not in self.learnt:
+            best = local.best_of_starts(self._small_pilot, self._shared_starts, 15).best
+            self.learnt[key] = best.point[:, None, ~best.converged][..., :4]
+        return np.asarray(self.learnt[key])

@@ -257,7 +257,7 @@ def _pooled(sample: SampleBatch) -> SampleBatch:
 def _joint_starts(model: Model, sample: SampleBatch, count: int, shared: bool) -> Array:
     """Points at which all the parts have much the same law, one that suits them pooled."""
     pooled = _pooled(sample.take(np.arange(1)) if shared else sample)
-    single = with_data_scale(data_scaled(model.single, "short"), pooled)
+    single = with_data_scale(data_scaled(model.single, "strict"), pooled)
     few = 4 if len(single.free) < 3 else 16
     count = min(count, few if sample.n_obs < 10_000 else few // 4)
     points = (

@@ -1,4 +1,9 @@
-"""A likelihood can rise without bound as a density piles up on one observation. That is no peak."""
+"""Detect an unbounded likelihood, in which the density concentrates on one observation.
+
+This happens in mixtures, where a component can shrink onto a failure time, and in families with an
+estimated endpoint. Such a singularity is not an estimate, so the highest regular local maximum is
+reported in its place.
+"""
 
 import numpy as np
 
@@ -9,14 +14,20 @@ from lifebayes.numerics.arrays import Array, chunks, finite_or, ignore_fp_errors
 from lifebayes.optimize.newton import OptimizeResult, maximize
 from lifebayes.samples.sample import SampleBatch, log_likelihood
 
-SPIKE = 2.5  # of `density_concentration`, which is 0.5 where the density is level
+# A fit is degenerate if `density_concentration` exceeds this: five times its value for a constant
+# density.
+MAX_CONCENTRATION = 2.5
 
-_NEIGHBOURS = 4
-_WEIGHTS = np.array([[0.3], [0.3], [3], [3]])  # of a spike, beside all the units
-_VALUES = 300_000  # held at once
+_SINGULAR_CONCENTRATION = 1e3  # The stricter limit, for stating that a singularity exists.
+_SINGULAR_LOG = 300  # A run towards a finite supremum stops long before a logarithm is this large.
+_N_NEIGHBOURS = 4
+# The extra weight of one failure in `find_singularity`, as a multiple of the sample size.
+_EXTRA_WEIGHTS = np.array([[0.3], [0.3], [3], [3]])
+_MAX_VALUES = 300_000  # The number of densities held in memory at once.
 
 
 def may_be_unbounded(model: Model) -> bool:
+    """Whether the family is flexible enough for its likelihood to have a singularity."""
     family = model.family
     flexible = (
         family.has_components
@@ -26,73 +37,81 @@ def may_be_unbounded(model: Model) -> bool:
     return flexible and not family.support.discrete
 
 
-def _reaches(times: Array) -> Array:
-    """How far each of some sorted times is from its fourth nearest different one."""
+def _neighbour_distances(times: Array) -> Array:
+    """Return the distance from each time to the fourth nearest distinct time."""
     distinct, which = np.unique(times, return_inverse=True)
-    k, m = min(_NEIGHBOURS, len(distinct) - 1), len(distinct)
+    k, m = min(_N_NEIGHBOURS, len(distinct) - 1), len(distinct)
     padded = np.pad(distinct, k, constant_values=(-np.inf, np.inf))
-    sides = [
+    # The k nearest neighbours fill one of the k + 1 windows of k + 1 consecutive times.
+    window_radii = [
         np.maximum(distinct - padded[j : j + m], padded[j + k : j + k + m] - distinct)
         for j in range(k + 1)
     ]
-    return np.min(sides, axis=0)[which] if k else np.abs(times) / 100
+    return np.min(window_radii, axis=0)[which] if k else np.abs(times) / 100
 
 
 @ignore_fp_errors
 def density_concentration(model: Model, sample: SampleBatch, point: Array, rows: Array) -> Array:
-    """At each point (d, m) and failure, the density against the mass out to its neighbours.
+    """Return h f(x) / (F(x + h) - F(x - h)) for each point (d, m) and each failure time x.
 
-    The model is anchored to the sample, and point j belongs to its replicate rows[j].
+    Here h is the distance from x to its fourth nearest neighbour, so the ratio is 0.5 where the
+    density is constant. The model must carry the sample's data scale, and point j belongs to the
+    replicate rows[j].
     """
     times = next((term.time for term in sample.terms if term.kind == "pdf"), None)
     if times is None:
         return np.zeros((len(rows), 1))
-    law, (low, high) = model.family.with_support_checks, model.family.support.outer_bounds
-    owners, place = np.unique(rows, return_inverse=True)
-    times = take_rows(times, owners)
-    reach = np.minimum(
-        [_reaches(row) for row in times], 0.99 * np.minimum(times - low, high - times)
-    )
-    found = np.empty((len(rows), times.shape[1]))
-    for part in chunks(len(rows), _VALUES // times.shape[1]):
+    family = model.family.with_support_checks
+    low, high = model.family.support.outer_bounds
+    replicates, position = np.unique(rows, return_inverse=True)
+    times = take_rows(times, replicates)
+    distance_to_bound = np.minimum(times - low, high - times)
+    radii = np.minimum([_neighbour_distances(row) for row in times], 0.99 * distance_to_bound)
+    ratio = np.empty((len(rows), times.shape[1]))
+    for part in chunks(len(rows), _MAX_VALUES // times.shape[1]):
         own, at = model.take(rows[part]), point[:, part, None]
-        x, d = take_rows(times, place[part]), take_rows(reach, place[part])
+        x, h = take_rows(times, position[part]), take_rows(radii, position[part])
         above, below = (
-            np.exp(own.evaluate(law.logcdf_fast, at, x=x + side * d)) for side in (1, -1)
+            np.exp(own.evaluate(family.logcdf_fast, at, x=x + side * h)) for side in (1, -1)
         )
-        found[part] = np.exp(own.evaluate(law.logpdf, at, x=x)) * d / (above - below + 1e-9)
-    return np.nan_to_num(found)
+        ratio[part] = np.exp(own.evaluate(family.logpdf, at, x=x)) * h / (above - below + 1e-9)
+    return np.nan_to_num(ratio)
 
 
-def runs_on(model: Model, ends: OptimizeResult) -> Array:
-    """A climb towards a limit levels off early. One that still gains this far out is on a spike,
-    though rounding may hide it. Only a log counts: a plain real number is soon that large."""
-    logs = [p.domain != "real" or isinstance(p, DataScaledParameter) for p in model.free]
-    return ~ends.converged & (np.abs(ends.point[logs]).max(0, initial=0) > 300)
+def diverges_to_singularity(model: Model, runs: OptimizeResult) -> Array:
+    """Whether each run is still gaining at parameter values so extreme that it must be singular.
+
+    Rounding error can hide the concentration of the density there. An untransformed real parameter
+    is ignored, since it can be that large in an ordinary fit.
+    """
+    transformed = [p.domain != "real" or isinstance(p, DataScaledParameter) for p in model.free]
+    return ~runs.converged & (np.abs(runs.point[transformed]).max(0, initial=0) > _SINGULAR_LOG)
 
 
-def collapsed(model: Model, sample: SampleBatch, ends: OptimizeResult, rows: Array) -> Array:
-    """Which climbs ended on a spike. Only a component can do so and still be a verified peak."""
-    if sample.strata:  # the spike may lie in any of them
-        return ~ends.converged
-    suspects = np.flatnonzero(
-        np.isfinite(ends.value) & (model.family.has_components | ~ends.converged)
-    )
-    spiked = np.zeros(len(rows), dtype=bool)
+def is_degenerate(model: Model, sample: SampleBatch, runs: OptimizeResult, rows: Array) -> Array:
+    """Whether the density of each run has concentrated on an observation.
+
+    A converged run is examined only if the family has components, where it can be a spurious
+    maximum.
+    """
+    if sample.strata:  # The singularity could be in any stratum, so no unconverged run is trusted.
+        return ~runs.converged
+    examined = np.isfinite(runs.value) & (model.family.has_components | ~runs.converged)
+    suspects = np.flatnonzero(examined)
+    concentrated = np.zeros(len(rows), dtype=bool)
     if len(suspects):
-        spiked[suspects] = (
-            density_concentration(model, sample, ends.point[:, suspects], rows[suspects]).max(1)
-            > SPIKE
-        )
-    return spiked | runs_on(model, ends)
+        ratio = density_concentration(model, sample, runs.point[:, suspects], rows[suspects])
+        concentrated[suspects] = ratio.max(1) > MAX_CONCENTRATION
+    return concentrated | diverges_to_singularity(model, runs)
 
 
 @ignore_fp_errors
-def find_singularity(model: Model, sample: SampleBatch, peak: Array) -> float | None:
-    """The failure time of one sample on which the likelihood is unbounded, if one is found.
+def find_singularity(model: Model, sample: SampleBatch, estimate: Array) -> float | None:
+    """Return a failure time at which a single sample's likelihood is unbounded, if one is found.
 
-    The first and the last failure are each given great weight, which draws the fit from its `peak`
-    onto them if it can go there. The likelihood alone must then keep it there.
+    The first and the last failure are each given a large extra weight, which draws the fit from
+    `estimate` onto them if the family allows it. The weight is then removed, and the singularity
+    is confirmed if the run goes on diverging.
     """
     small = sample.subsample(500)
     times = next((term.time[0] for term in small.terms if term.kind == "pdf"), None)
@@ -100,17 +119,15 @@ def find_singularity(model: Model, sample: SampleBatch, peak: Array) -> float | 
         return None
     likelihood, family = log_likelihood(model, small), model.family
     x, weight = symbol("time of a spike", sign=family.x.sign), symbol("weight of a spike")
-    columns, first = np.array([-1, 0, -1, 0]), np.zeros(4, np.intp)
-    inputs = {x.name: times[columns, None], weight.name: small.units * _WEIGHTS}
-    tilted = likelihood.select(first).plus(
+    failures, trials, rows = np.array([-1, 0, -1, 0]), np.arange(4), np.zeros(4, np.intp)
+    inputs = {x.name: times[failures, None], weight.name: small.units * _EXTRA_WEIGHTS}
+    reweighted = likelihood.select(rows).plus(
         model.in_unconstrained(weight * family.at(family.logpdf, x)), **inputs
     )
-    drawn = maximize(tilted, peak[:, first], np.arange(4), model.bounds, iterations=40)
-    left = maximize(likelihood, drawn.point, first, model.bounds, iterations=60)
-    sharp = finite_or(
-        density_concentration(model, small, left.point, first)[np.arange(4), columns], 0
-    )
-    stayed = np.flatnonzero(
-        ~left.converged & np.isfinite(left.value) & ((sharp > 1e3) | runs_on(model, left))
-    )
-    return float(times[columns[stayed[0]]]) if len(stayed) else None
+    drawn = maximize(reweighted, estimate[:, rows], trials, model.bounds, iterations=40)
+    released = maximize(likelihood, drawn.point, rows, model.bounds, iterations=60)
+    ratio = density_concentration(model, small, released.point, rows)[trials, failures]
+    concentrated = finite_or(ratio, 0) > _SINGULAR_CONCENTRATION
+    singular = concentrated | diverges_to_singularity(model, released)
+    confirmed = np.flatnonzero(~released.converged & np.isfinite(released.value) & singular)
+    return float(times[failures[confirmed[0]]]) if len(confirmed) else None

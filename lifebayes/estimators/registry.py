@@ -1,0 +1,225 @@
+"""The registry of classical (non-Bayesian) estimators.
+
+Each estimator has one `Estimator` record. The command-line help, `lifebayes list`, table labels,
+the audit's recognition of headings, the applicability check and the conformance test all read
+these records. To add an estimator, write its criterion and add a record to `ESTIMATORS`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+from lifebayes.distributions.joint import Joint
+from lifebayes.distributions.model import Model
+from lifebayes.estimators import criteria, moments, rank_regression, smoothing_homotopy
+from lifebayes.estimators.smoothing_homotopy import minimize_nonsmooth
+from lifebayes.expr.objective import Objective
+from lifebayes.optimize.newton import OptimizeResult
+from lifebayes.optimize.reparameterize import ThresholdPolicy
+from lifebayes.optimize.search import SearchPolicy
+from lifebayes.samples.sample import SampleBatch, log_likelihood, summed
+
+# A criterion builds the smooth objective function that the estimator maximises.
+Criterion = Callable[[Model, SampleBatch], Objective]
+# A solver computes the estimates itself, starting from those of the `WARM_START` estimator.
+Solver = Callable[[Model, SampleBatch, OptimizeResult, SearchPolicy], OptimizeResult]
+# "spacings" admits units censored only at failure times or at the end of the test.
+DataRequirement = Literal["any", "right_censored", "spacings", "complete"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimator:
+    """Everything that the program knows about one classical estimator.
+
+    Attributes:
+        name: The spelling in `--method`, in configs and in the output.
+        title: The name in words.
+        aliases: Other spellings that a user may give in place of `name`.
+        headings: Further names under which published tables list the estimator.
+        criterion: The objective function, if Newton's method can maximise it.
+        solver: The algorithm for an estimator that has no smooth criterion.
+        data: The most general kind of sample to which the estimator applies.
+        threshold_policy: How close to the data an estimated endpoint of the support may come.
+        is_likelihood: Whether the criterion is a likelihood, or the product of spacings that
+            approximates one. Unlike a distance, such a criterion can be unbounded.
+        needs_continuous: Whether the estimator is undefined for a discrete distribution.
+        needs_quantiles: Whether it compares times instead of probabilities. It then needs finite
+            quantiles and moments, and expands grouped failures into individual ones.
+        matched_moments: For a method of moments, the kind of moments in words.
+    """
+
+    name: str
+    title: str
+    aliases: tuple[str, ...] = ()
+    headings: tuple[str, ...] = ()
+    criterion: Criterion | None = None
+    solver: Solver | None = None
+    data: DataRequirement = "complete"
+    threshold_policy: ThresholdPolicy = "strict"
+    is_likelihood: bool = False
+    needs_continuous: bool = False
+    needs_quantiles: bool = False
+    matched_moments: str | None = None
+
+    @property
+    def label(self) -> str:
+        """The abbreviation that heads the estimator's column in a journal table."""
+        return self.name.upper()
+
+
+_RECORDS = (
+    Estimator(
+        name="mle",
+        title="maximum likelihood",
+        headings=("ml", "max likelihood"),
+        criterion=log_likelihood,
+        data="any",
+        threshold_policy="inclusive",
+        is_likelihood=True,
+    ),
+    Estimator(
+        name="mps",
+        title="maximum product of spacings",
+        aliases=("mpse",),
+        headings=("msp", "mspe", "maximum product spacing"),
+        criterion=criteria.product_of_spacings,
+        data="spacings",
+        is_likelihood=True,
+    ),
+    Estimator(
+        name="ade",
+        title="Anderson-Darling",
+        headings=("ad",),
+        criterion=criteria.anderson_darling,
+    ),
+    Estimator(
+        name="rtade",
+        title="right-tail Anderson-Darling",
+        aliases=("rade", "rtad"),
+        headings=("rad", "adr"),
+        criterion=criteria.right_tail_anderson_darling,
+        threshold_policy="free",
+    ),
+    Estimator(
+        name="ltade",
+        title="left-tail Anderson-Darling",
+        aliases=("lade", "ltad"),
+        criterion=criteria.left_tail_anderson_darling,
+        threshold_policy="free",
+    ),
+    Estimator(
+        name="cvm",
+        title="Cramer-von Mises",
+        aliases=("cvme",),
+        headings=("crvm", "crvme", "cme", "cm"),
+        criterion=criteria.cramer_von_mises,
+        threshold_policy="free",
+    ),
+    Estimator(
+        name="lse",
+        title="least squares",
+        aliases=("olse",),
+        headings=("ls", "ols", "ordinary least squares"),
+        criterion=criteria.least_squares,
+        threshold_policy="free",
+    ),
+    Estimator(
+        name="wlse",
+        title="weighted least squares",
+        headings=("wls",),
+        criterion=criteria.weighted_least_squares,
+        threshold_policy="free",
+    ),
+    Estimator(
+        name="pce",
+        title="percentiles",
+        headings=("pc", "pe", "percentile"),
+        criterion=rank_regression.percentiles,
+        threshold_policy="free",
+        needs_continuous=True,
+        needs_quantiles=True,
+    ),
+    Estimator(
+        name="rrx",
+        title="rank regression on X",
+        aliases=("mrr",),
+        criterion=rank_regression.time_on_rank,
+        data="right_censored",
+        threshold_policy="free",
+        needs_continuous=True,
+        needs_quantiles=True,
+    ),
+    Estimator(
+        name="rry",
+        title="rank regression on Y",
+        criterion=rank_regression.rank_on_time,
+        data="right_censored",
+        threshold_policy="free",
+        needs_continuous=True,
+        needs_quantiles=True,
+    ),
+    Estimator(
+        name="msade",
+        title="minimum spacing absolute distance",
+        solver=partial(minimize_nonsmooth, smoothing_homotopy.spacing_distance),
+        needs_continuous=True,
+    ),
+    Estimator(
+        name="msalde",
+        title="minimum spacing absolute log distance",
+        solver=partial(minimize_nonsmooth, smoothing_homotopy.spacing_log_distance),
+        needs_continuous=True,
+    ),
+    Estimator(
+        name="kse",
+        title="minimum Kolmogorov distance",
+        aliases=("ks",),
+        solver=partial(minimize_nonsmooth, smoothing_homotopy.kolmogorov_distance),
+    ),
+    Estimator(
+        name="mom",
+        title="method of moments",
+        aliases=("mme", "mome"),
+        headings=("moments",),
+        solver=partial(moments.match_moments, moments.RAW_MOMENTS),
+        needs_quantiles=True,
+        matched_moments="moments",
+    ),
+    Estimator(
+        name="lmom",
+        title="L-moments",
+        aliases=("lme", "lmome"),
+        solver=partial(moments.match_moments, moments.L_MOMENTS),
+        needs_quantiles=True,
+        matched_moments="L-moments",
+    ),
+    Estimator(
+        name="pwm",
+        title="probability-weighted moments",
+        aliases=("pwme",),
+        solver=partial(moments.match_moments, moments.PROBABILITY_WEIGHTED_MOMENTS),
+        needs_quantiles=True,
+        matched_moments="probability-weighted moments",
+    ),
+)
+ESTIMATORS: dict[str, Estimator] = {record.name: record for record in _RECORDS}
+
+# The estimator from which every solver starts. Its criterion is smooth and bounded.
+WARM_START = "cvm"
+
+
+def build_objective(method: str, model: Model, sample: SampleBatch) -> Objective:
+    """Return the objective function of an estimator that has a smooth criterion.
+
+    For a stratified sample it is the sum over the strata, each under its own distribution. The
+    log-likelihood handles strata itself.
+    """
+    criterion = ESTIMATORS[method].criterion
+    assert criterion is not None, f"{method} has a solver in place of a criterion"
+    if method == "mle" or not isinstance(model.family, Joint):
+        return criterion(model, sample)
+    models = (replace(model, family=family) for family in model.family.distributions)
+    by_stratum = map(criterion, models, sample.strata)
+    expression, inputs = summed([(one.expression, one.inputs) for one in by_stratum])
+    return Objective(expression, model.coordinates, inputs, sample.n_replicates)
