@@ -8,24 +8,28 @@ The coefficients below are the textbook ones summed over those ranks.
 """
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
+import scipy
 
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.generator_utils import log_add
+from lifebayes.distributions.joint import Joint
 from lifebayes.distributions.model import Model
+from lifebayes.estimators.registry import ESTIMATORS
 from lifebayes.expr.functions import exp, if_negative, log1mexp
 from lifebayes.expr.graph import Expr
 from lifebayes.expr.objective import Objective
 from lifebayes.expr.sums import INCREMENT, total
 from lifebayes.numerics.arrays import Array
-from lifebayes.numerics.ufuncs import scipy_special
 from lifebayes.samples.sample import (
     RightCensoredData,
     SampleBatch,
     data_symbol,
     log_likelihood,
+    summed,
     with_data_scale,
 )
 
@@ -120,7 +124,7 @@ def _harmonic_sum(i: Array, j: Array) -> Array:
     """Return the sum of 1/k for i < k <= j."""
     if (j - i == 1).all():
         return 1 / j
-    return scipy_special("psi", j + 1) - scipy_special("psi", i + 1)
+    return scipy.special.psi(j + 1) - scipy.special.psi(i + 1)
 
 
 def weighted_least_squares(model: Model, sample: SampleBatch) -> Objective:
@@ -200,6 +204,19 @@ def has_spacings(events: RightCensoredData | None) -> bool:
     return bool(np.isin(removal_times, events.time[failed > 0]).all())
 
 
-# TRANSITIONAL
-CRITERIA = {"mle": log_likelihood, "mps": product_of_spacings, "lse": least_squares}
-CRITERIA |= {"ade": anderson_darling, "cvm": cramer_von_mises, "wlse": weighted_least_squares}
+def build_objective(method: str, model: Model, sample: SampleBatch) -> Objective:
+    """Return the objective function of an estimator that has a smooth criterion.
+
+    For a stratified sample it is the sum over the strata, each under its own distribution. The
+    log-likelihood handles strata itself.
+    """
+    criterion = ESTIMATORS[method].load_criterion()
+    if method == "mle" or not isinstance(model.family, Joint):
+        return criterion(model, sample)
+    models = (replace(model, family=family) for family in model.family.distributions)
+    by_stratum = map(criterion, models, sample.strata)
+    expression, inputs = summed([(one.expression, one.inputs) for one in by_stratum])
+    return Objective(expression, model.coordinates, inputs, sample.n_replicates)
+
+
+CRITERIA = {n: e.load_criterion() for n, e in ESTIMATORS.items() if e.criterion}  # TRANSITIONAL

@@ -8,6 +8,7 @@ method.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -208,3 +209,8 @@ def match_moments(
         nearness = np.where(runs.converged, -distance, -np.inf)
         best.put(unsolved, runs.best_per_replicate(n_starts, nearness))
     return best
+
+
+match_raw_moments = partial(match_moments, RAW_MOMENTS)
+match_l_moments = partial(match_moments, L_MOMENTS)
+match_probability_weighted_moments = partial(match_moments, PROBABILITY_WEIGHTED_MOMENTS)

@@ -3,27 +3,32 @@
 Each estimator has one `Estimator` record. The command-line help, `lifebayes list`, table labels,
 the audit's recognition of headings, the applicability check and the conformance test all read
 these records. To add an estimator, write its criterion and add a record to `ESTIMATORS`.
+
+The help must appear quickly, so this module does not import NumPy. A record therefore names its
+function as "module:function", within the package `lifebayes`, and imports it when it is needed.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Literal
+from __future__ import annotations
 
-from lifebayes.distributions.joint import Joint
-from lifebayes.distributions.model import Model
-from lifebayes.estimators import criteria, moments, rank_regression, smoothing_homotopy
-from lifebayes.estimators.smoothing_homotopy import minimize_nonsmooth
-from lifebayes.expr.objective import Objective
-from lifebayes.optimize.newton import OptimizeResult
-from lifebayes.optimize.reparameterize import ThresholdPolicy
-from lifebayes.optimize.search import SearchPolicy
-from lifebayes.samples.sample import SampleBatch, log_likelihood, summed
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Literal
 
-# A criterion builds the smooth objective function that the estimator maximises.
-Criterion = Callable[[Model, SampleBatch], Objective]
-# A solver computes the estimates itself, starting from those of the `WARM_START` estimator.
-Solver = Callable[[Model, SampleBatch, OptimizeResult, SearchPolicy], OptimizeResult]
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from lifebayes.distributions.model import Model
+    from lifebayes.expr.objective import Objective
+    from lifebayes.optimize.newton import OptimizeResult
+    from lifebayes.optimize.reparameterize import ThresholdPolicy
+    from lifebayes.optimize.search import SearchPolicy
+    from lifebayes.samples.sample import SampleBatch
+
+    # A criterion builds the smooth objective function that the estimator maximises.
+    Criterion = Callable[[Model, SampleBatch], Objective]
+    # A solver computes the estimates itself, starting from those of the `WARM_START` estimator.
+    Solver = Callable[[Model, SampleBatch, OptimizeResult, SearchPolicy], OptimizeResult]
+
 # "spacings" admits units censored only at failure times or at the end of the test.
 DataRequirement = Literal["any", "right_censored", "spacings", "complete"]
 
@@ -53,8 +58,8 @@ class Estimator:
     title: str
     aliases: tuple[str, ...] = ()
     headings: tuple[str, ...] = ()
-    criterion: Criterion | None = None
-    solver: Solver | None = None
+    criterion: str | None = None
+    solver: str | None = None
     data: DataRequirement = "complete"
     threshold_policy: ThresholdPolicy = "strict"
     is_likelihood: bool = False
@@ -67,13 +72,27 @@ class Estimator:
         """The abbreviation that heads the estimator's column in a journal table."""
         return self.name.upper()
 
+    def load_criterion(self) -> Criterion:
+        criterion: Criterion = _load(self.criterion)
+        return criterion
+
+    def load_solver(self) -> Solver:
+        solver: Solver = _load(self.solver)
+        return solver
+
+
+def _load(path: str | None) -> Any:
+    assert path is not None, "an estimator has either a criterion or a solver"
+    module, name = path.split(":")
+    return getattr(import_module(f"lifebayes.{module}"), name)
+
 
 _RECORDS = (
     Estimator(
         name="mle",
         title="maximum likelihood",
         headings=("ml", "max likelihood"),
-        criterion=log_likelihood,
+        criterion="samples.sample:log_likelihood",
         data="any",
         threshold_policy="inclusive",
         is_likelihood=True,
@@ -83,7 +102,7 @@ _RECORDS = (
         title="maximum product of spacings",
         aliases=("mpse",),
         headings=("msp", "mspe", "maximum product spacing"),
-        criterion=criteria.product_of_spacings,
+        criterion="estimators.criteria:product_of_spacings",
         data="spacings",
         is_likelihood=True,
     ),
@@ -91,21 +110,21 @@ _RECORDS = (
         name="ade",
         title="Anderson-Darling",
         headings=("ad",),
-        criterion=criteria.anderson_darling,
+        criterion="estimators.criteria:anderson_darling",
     ),
     Estimator(
         name="rtade",
         title="right-tail Anderson-Darling",
         aliases=("rade", "rtad"),
         headings=("rad", "adr"),
-        criterion=criteria.right_tail_anderson_darling,
+        criterion="estimators.criteria:right_tail_anderson_darling",
         threshold_policy="free",
     ),
     Estimator(
         name="ltade",
         title="left-tail Anderson-Darling",
         aliases=("lade", "ltad"),
-        criterion=criteria.left_tail_anderson_darling,
+        criterion="estimators.criteria:left_tail_anderson_darling",
         threshold_policy="free",
     ),
     Estimator(
@@ -113,7 +132,7 @@ _RECORDS = (
         title="Cramer-von Mises",
         aliases=("cvme",),
         headings=("crvm", "crvme", "cme", "cm"),
-        criterion=criteria.cramer_von_mises,
+        criterion="estimators.criteria:cramer_von_mises",
         threshold_policy="free",
     ),
     Estimator(
@@ -121,21 +140,21 @@ _RECORDS = (
         title="least squares",
         aliases=("olse",),
         headings=("ls", "ols", "ordinary least squares"),
-        criterion=criteria.least_squares,
+        criterion="estimators.criteria:least_squares",
         threshold_policy="free",
     ),
     Estimator(
         name="wlse",
         title="weighted least squares",
         headings=("wls",),
-        criterion=criteria.weighted_least_squares,
+        criterion="estimators.criteria:weighted_least_squares",
         threshold_policy="free",
     ),
     Estimator(
         name="pce",
         title="percentiles",
         headings=("pc", "pe", "percentile"),
-        criterion=rank_regression.percentiles,
+        criterion="estimators.rank_regression:percentiles",
         threshold_policy="free",
         needs_continuous=True,
         needs_quantiles=True,
@@ -144,7 +163,7 @@ _RECORDS = (
         name="rrx",
         title="rank regression on X",
         aliases=("mrr",),
-        criterion=rank_regression.time_on_rank,
+        criterion="estimators.rank_regression:time_on_rank",
         data="right_censored",
         threshold_policy="free",
         needs_continuous=True,
@@ -153,7 +172,7 @@ _RECORDS = (
     Estimator(
         name="rry",
         title="rank regression on Y",
-        criterion=rank_regression.rank_on_time,
+        criterion="estimators.rank_regression:rank_on_time",
         data="right_censored",
         threshold_policy="free",
         needs_continuous=True,
@@ -162,27 +181,27 @@ _RECORDS = (
     Estimator(
         name="msade",
         title="minimum spacing absolute distance",
-        solver=partial(minimize_nonsmooth, smoothing_homotopy.spacing_distance),
+        solver="estimators.smoothing_homotopy:minimize_spacing_distance",
         needs_continuous=True,
     ),
     Estimator(
         name="msalde",
         title="minimum spacing absolute log distance",
-        solver=partial(minimize_nonsmooth, smoothing_homotopy.spacing_log_distance),
+        solver="estimators.smoothing_homotopy:minimize_spacing_log_distance",
         needs_continuous=True,
     ),
     Estimator(
         name="kse",
         title="minimum Kolmogorov distance",
         aliases=("ks",),
-        solver=partial(minimize_nonsmooth, smoothing_homotopy.kolmogorov_distance),
+        solver="estimators.smoothing_homotopy:minimize_kolmogorov_distance",
     ),
     Estimator(
         name="mom",
         title="method of moments",
         aliases=("mme", "mome"),
         headings=("moments",),
-        solver=partial(moments.match_moments, moments.RAW_MOMENTS),
+        solver="estimators.moments:match_raw_moments",
         needs_quantiles=True,
         matched_moments="moments",
     ),
@@ -190,7 +209,7 @@ _RECORDS = (
         name="lmom",
         title="L-moments",
         aliases=("lme", "lmome"),
-        solver=partial(moments.match_moments, moments.L_MOMENTS),
+        solver="estimators.moments:match_l_moments",
         needs_quantiles=True,
         matched_moments="L-moments",
     ),
@@ -198,7 +217,7 @@ _RECORDS = (
         name="pwm",
         title="probability-weighted moments",
         aliases=("pwme",),
-        solver=partial(moments.match_moments, moments.PROBABILITY_WEIGHTED_MOMENTS),
+        solver="estimators.moments:match_probability_weighted_moments",
         needs_quantiles=True,
         matched_moments="probability-weighted moments",
     ),
@@ -207,19 +226,3 @@ ESTIMATORS: dict[str, Estimator] = {record.name: record for record in _RECORDS}
 
 # The estimator from which every solver starts. Its criterion is smooth and bounded.
 WARM_START = "cvm"
-
-
-def build_objective(method: str, model: Model, sample: SampleBatch) -> Objective:
-    """Return the objective function of an estimator that has a smooth criterion.
-
-    For a stratified sample it is the sum over the strata, each under its own distribution. The
-    log-likelihood handles strata itself.
-    """
-    criterion = ESTIMATORS[method].criterion
-    assert criterion is not None, f"{method} has a solver in place of a criterion"
-    if method == "mle" or not isinstance(model.family, Joint):
-        return criterion(model, sample)
-    models = (replace(model, family=family) for family in model.family.distributions)
-    by_stratum = map(criterion, models, sample.strata)
-    expression, inputs = summed([(one.expression, one.inputs) for one in by_stratum])
-    return Objective(expression, model.coordinates, inputs, sample.n_replicates)

@@ -9,7 +9,7 @@ the best of many random points.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -162,7 +162,9 @@ def _continuation(
         Status.FAILED,
     )
     hessian = np.full_like(result.hessian, np.nan)
-    return replace(result, point=point, value=-value, hessian=hessian, status=status.astype(np.int8))
+    return replace(
+        result, point=point, value=-value, hessian=hessian, status=status.astype(np.int8)
+    )
 
 
 @cache
@@ -221,3 +223,8 @@ def minimize_nonsmooth(
         better = np.flatnonzero(run.value + margin > best.value)
         best.put(better, run.take(better))
     return best
+
+
+minimize_spacing_distance = partial(minimize_nonsmooth, spacing_distance)
+minimize_spacing_log_distance = partial(minimize_nonsmooth, spacing_log_distance)
+minimize_kolmogorov_distance = partial(minimize_nonsmooth, kolmogorov_distance)

@@ -14,6 +14,7 @@ import numpy as np
 
 from lifebayes.bayes import credible
 from lifebayes.bayes.bayes_rule import Decisions
+from lifebayes.bayes.estimates import Estimates
 from lifebayes.bayes.losses.catalogue import Loss
 from lifebayes.bayes.methods import estimate
 from lifebayes.bayes.posterior.base import Posterior
@@ -22,7 +23,8 @@ from lifebayes.distributions.endpoints import estimated_endpoints, is_regular
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.distributions.targets import Target
-from lifebayes.estimators.registry import ESTIMATORS, WARM_START, Solver, build_objective
+from lifebayes.estimators.criteria import build_objective
+from lifebayes.estimators.registry import ESTIMATORS, WARM_START
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.numerics.linear import covariance
 from lifebayes.optimize.local import LocalOptimizer
@@ -37,20 +39,6 @@ from lifebayes.samples.sample import SampleBatch, with_data_scale
 from lifebayes.status import Status
 
 _PASSED_OBSERVATIONS = 4  # An endpoint is tried beyond up to so many of the extreme observations.
-
-
-@dataclass(frozen=True)
-class Estimates:
-    """One estimator of one target in each replicate. An interval is an array (2, R)."""
-
-    value: Array
-    status: Array
-    risk: Array | None = None
-    intervals: dict[str, Array] = field(default_factory=dict)
-
-    @property
-    def usable(self) -> Array:
-        return self.status <= Status.BOUNDARY
 
 
 @dataclass(frozen=True)
@@ -138,14 +126,15 @@ class BatchFit:
     def internal_result(self, method: str) -> tuple[Model, OptimizeResult]:
         """Return the data-scaled model that the search used, and the optima in its coordinates."""
         if method not in self._internal_results:
-            solver = ESTIMATORS[method].solver
-            self._internal_results[method] = self._solve(solver) if solver else self._search(method)
+            run = self._solve if ESTIMATORS[method].solver else self._search
+            self._internal_results[method] = run(method)
         return self._internal_results[method]
 
-    def _solve(self, solver: Solver) -> tuple[Model, OptimizeResult]:
+    def _solve(self, method: str) -> tuple[Model, OptimizeResult]:
         """Run an estimator that has its own solver."""
         model, best = self.internal_result(WARM_START)
         if model.free:
+            solver = ESTIMATORS[method].load_solver()
             best = solver(model, self.sample, best, self.estimator.policy)
         return model, replace(best, point=model.relabel_components(best.point))
 
@@ -258,7 +247,7 @@ def bayes(
         for name, quantiles in decisions.quantiles.items()
     }
     estimates = {
-        key: Estimates(outcome.estimate, outcome.status, outcome.risk, bounds.get(key[0], {}))
+        key: Estimates(outcome.value, outcome.status, outcome.risk, bounds.get(key[0], {}))
         for key, outcome in decisions.outcomes.items()
     }
     return estimates, decisions

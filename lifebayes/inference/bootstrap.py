@@ -13,9 +13,9 @@ import numpy as np
 from lifebayes.distributions.targets import Target
 from lifebayes.expr import jit
 from lifebayes.inference import goodness_of_fit
+from lifebayes.inference.applicability import MAX_UNITS
 from lifebayes.inference.batch import BatchFit, SearchCache
 from lifebayes.inference.bootstrap_intervals import BootstrapReplicates
-from lifebayes.inference.methods import MAX_UNITS
 from lifebayes.inference.specification import FitSpec
 from lifebayes.numerics.arrays import Array, chunks
 from lifebayes.optimize.search import SearchPolicy, effort

@@ -10,13 +10,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+import scipy
 
 from lifebayes.distributions.targets import Target
 from lifebayes.inference import prediction
 from lifebayes.inference.batch import BatchFit
 from lifebayes.inference.intervals import SIDES, normal_quantile, value_and_se
 from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
-from lifebayes.numerics.ufuncs import scipy_special
 from lifebayes.samples.sample import log_likelihood
 
 LEAST_SHARE = 0.9  # of a bootstrap's resamples must give an estimate
@@ -67,9 +67,9 @@ def acceleration(scores: Array, slope: Array) -> Array:
 def bca(values: Array, estimate: Array, speed: Array, level: float) -> Array:
     """Efron's bias-corrected and accelerated interval. A tie with the estimate counts as half."""
     below = ((values < estimate[:, None]).sum(1) + (values <= estimate[:, None]).sum(1)) / 2
-    bias = scipy_special("ndtri", below / (~np.isnan(values)).sum(1))
+    bias = scipy.special.ndtri(below / (~np.isnan(values)).sum(1))
     z = bias + SIDES * normal_quantile(level)
-    shares = scipy_special("ndtr", bias + z / (1 - speed * z))
+    shares = scipy.special.ndtr(bias + z / (1 - speed * z))
     return quantiles(values, np.where(speed * z < 1, shares, np.nan))
 
 

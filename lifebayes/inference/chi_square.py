@@ -1,11 +1,11 @@
 """Pearson's table of observed against expected counts, for a discrete law."""
 
 import numpy as np
+import scipy
 
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.inference.results import ChiSquare, Frequency, number
 from lifebayes.numerics.arrays import Array
-from lifebayes.numerics.ufuncs import scipy_special
 from lifebayes.samples.observations import Observations
 
 LEAST_EXPECTED = 5.0
@@ -53,7 +53,7 @@ def chi_square(data: Observations, law: Distribution, estimated: int) -> ChiSqua
     return ChiSquare(
         float(statistic),
         df,
-        number(scipy_special("chdtrc", df, statistic)) if df > 0 else None,
+        number(scipy.special.chdtrc(df, statistic)) if df > 0 else None,
         [
             Frequency(number(a), number(b), int(o), float(e))
             for a, b, o, e in zip(*columns, strict=True)

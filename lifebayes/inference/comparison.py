@@ -6,9 +6,10 @@ from dataclasses import replace
 from functools import partial
 
 from lifebayes.expr.tape import evaluate
+from lifebayes.inference.applicability import check_applicable
 from lifebayes.inference.bayesian import bayes_fit
 from lifebayes.inference.classical import classical_fit
-from lifebayes.inference.methods import BAYES, check_applicable
+from lifebayes.inference.methods import BAYES
 from lifebayes.inference.one_sided import without_failures
 from lifebayes.inference.prediction import check_predictable
 from lifebayes.inference.results import Fit

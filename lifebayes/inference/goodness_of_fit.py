@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
+import scipy
 
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.numerics.special import TINY
-from lifebayes.numerics.ufuncs import scipy_special
 from lifebayes.samples.sample import RightCensoredData
 
 CRITERIA = ("aic", "aicc", "bic", "hqic")
@@ -63,13 +63,13 @@ def chen_balakrishnan(events: RightCensoredData, log_f: Array, log_s: Array) -> 
     """A* and W* (Chen and Balakrishnan 1995): the distances of standardised normal scores."""
     count = events.counts[0]
     n = count[0].sum()
-    z = scipy_special("ndtri_exp", np.minimum(log_f, log_s)) * np.where(log_f < log_s, 1, -1)
+    z = scipy.special.ndtri_exp(np.minimum(log_f, log_s)) * np.where(log_f < log_s, 1, -1)
     z = z - (count * z).sum(1, keepdims=True) / n
     z = z / np.sqrt((count * z * z).sum(1, keepdims=True) / np.float64(n - 1))
-    tail, below = scipy_special("ndtr", -np.abs(z)), z < 0
+    tail, below = scipy.special.ndtr(-np.abs(z)), z < 0
     near, far = np.log(tail), np.log(1 - tail)
     if (lost := tail < TINY).any():
-        near[lost] = scipy_special("log_ndtr", -np.abs(z[lost]))
+        near[lost] = scipy.special.log_ndtr(-np.abs(z[lost]))
     pairs = (tail, 1 - tail), (near, far), (far, near)
     plain = _quadratic(events, *(np.where(below, *pair) for pair in pairs))
     return {

@@ -3,13 +3,13 @@
 import math
 
 import numpy as np
+import scipy
 
 from lifebayes.numerics.special import log_gamma
-from lifebayes.numerics.ufuncs import scipy_special
 
 
 def ks_p_asymptotic(d: float, n: int) -> float:
-    return float(scipy_special("kolmogorov", np.asarray(math.sqrt(n) * d)))
+    return float(scipy.special.kolmogorov(np.asarray(math.sqrt(n) * d)))
 
 
 def ks_p_exact(d: float, n: int) -> float:
@@ -59,6 +59,6 @@ def _durbin(d: float, n: int) -> float:
     matrix[:, 0] -= h ** gap[:, 0]
     matrix[-1] -= h ** gap[-1]
     matrix[-1, 0] += max(0.0, 2 * h - 1) ** size
-    matrix /= math.e * scipy_special("gamma", np.maximum(gap, 0) + 1.0)
+    matrix /= math.e * scipy.special.gamma(np.maximum(gap, 0) + 1.0)
     corner = np.linalg.matrix_power(matrix, n)[k - 1, k - 1]
     return float(corner) * math.exp(math.lgamma(n + 1) + n - n * math.log(n))

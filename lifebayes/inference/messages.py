@@ -162,7 +162,9 @@ def out_of_range(batch: BatchFit, method: str, data: Observations) -> str | None
     if not np.abs(batch.optimum(method).point).max() > _EXTREME_LOG or not _is_scale_family(batch):
         return None
     unit = float(f"{abs(batch.sample.data_scale[CENTRE.name][0]) or 1:.2g}")
-    rescaled = replace(data, left=data.left / unit, right=data.right / unit, entry=data.entry / unit)
+    rescaled = replace(
+        data, left=data.left / unit, right=data.right / unit, entry=data.entry / unit
+    )
     if not BatchFit.of(batch.model, rescaled.sample).optimum(method).converged[0]:
         return None
     return (

@@ -8,17 +8,17 @@ quantiles. The interval's ends are the quantiles that are missed as often as the
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 
 from lifebayes.bayes.losses.catalogue import Loss
+from lifebayes.distributions.family import Family
 from lifebayes.distributions.joint import Joint
 from lifebayes.distributions.prediction import PredictionTarget
 from lifebayes.distributions.targets import Target
 from lifebayes.inference.batch import BatchFit, Estimates
 from lifebayes.inference.intervals import FROM_LIKELIHOOD, standard_error
 from lifebayes.inference.methods import BAYES
-from lifebayes.distributions.family import Family
 from lifebayes.numerics.arrays import Array, chunks, finite_or, ignore_fp_errors
-from lifebayes.numerics.ufuncs import scipy_special
 from lifebayes.samples.observations import Observations
 from lifebayes.samples.order_statistics import (
     ConditionalOrderStatistic,
@@ -61,7 +61,9 @@ def _running(data: Observations) -> float:
     return running if np.isin(left, data.right).all() else 0
 
 
-def check_predictable(predictions: Sequence[PredictionTarget], family: Family, data: Observations) -> str | None:
+def check_predictable(
+    predictions: Sequence[PredictionTarget], family: Family, data: Observations
+) -> str | None:
     for one in predictions:
         if isinstance(family, Joint):
             return f"{one.name} needs one sample of one distribution. Fit that sample by itself."
@@ -151,10 +153,10 @@ def _blurred(outlook: ConditionalOrderStatistic, depth: Array, se: Array) -> Arr
     z, weights = np.polynomial.hermite_e.hermegauss(21)
     weights, se = weights / weights.sum(), se[..., None]
     by_error = np.array(outlook.tails_at(depth[..., None] * np.exp(se * z))) @ weights
-    logits = scipy_special("log_ndtr", z) - scipy_special("log_ndtr", -z)
+    logits = scipy.special.log_ndtr(z) - scipy.special.log_ndtr(-z)
     own = np.log(outlook.depth_at(logits[None]))[:, None]
     score = (np.log(depth[..., None]) - own) / se * (-1 if outlook.falls else 1)
-    by_own = scipy_special("ndtr", np.array([score, -score])) @ weights
+    by_own = scipy.special.ndtr(np.array([score, -score])) @ weights
     spread = np.abs(own[..., 11] - own[..., 9]) / (z[11] - z[9])
     return np.where(se[..., 0] < spread, by_error, by_own)
 

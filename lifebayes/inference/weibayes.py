@@ -9,6 +9,7 @@ is 1 - level.
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from lifebayes.bayes.priors.prior import Prior
 from lifebayes.distributions.model import Model
@@ -16,7 +17,6 @@ from lifebayes.distributions.targets import Target
 from lifebayes.expr.objective import Objective
 from lifebayes.inference.batch import BatchFit
 from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
-from lifebayes.numerics.ufuncs import scipy_special
 from lifebayes.samples.sample import SampleBatch, log_likelihood
 
 _LINE = np.sinh(np.linspace(-25, 25, 251))  # coordinates, among which a root is bracketed
@@ -56,8 +56,8 @@ def weibayes(batch: BatchFit, target: Target, level: float) -> Array:
     failures = np.zeros(sample.n_replicates) + sum(
         t.weights.sum(1) for t in sample.terms if t.kind == "pdf"
     )
-    most = scipy_special("gammaincinv", failures + 1, np.array((1 + level) / 2))
-    least = scipy_special("gammaincinv", failures, np.array((1 - level) / 2))
+    most = scipy.special.gammaincinv(failures + 1, np.array((1 + level) / 2))
+    least = scipy.special.gammaincinv(failures, np.array((1 - level) / 2))
     log_survival = log_likelihood(model, _survived(sample))
     harsh, mild = (
         model.evaluate(target.value, _solved(model, log_survival, goal)[None])

@@ -19,7 +19,8 @@ from lifebayes.distributions.endpoints import estimated_endpoints
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import DataScaledParameter, Parameter
 from lifebayes.distributions.targets import Target
-from lifebayes.estimators.registry import ESTIMATORS, WARM_START, build_objective
+from lifebayes.estimators.criteria import build_objective
+from lifebayes.estimators.registry import ESTIMATORS, WARM_START
 from lifebayes.inference.batch import BatchFit
 from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
 from lifebayes.optimize.identifiability import SHORT_RESTART, is_flat_along, weakest_direction

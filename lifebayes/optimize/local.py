@@ -69,7 +69,9 @@ class LocalOptimizer:
         """
         runs, _ = self.run_all(sample, points, iterations, margin)
         n_starts = points.shape[-1]
-        return select_best(runs, n_starts) if n_starts > 1 else MultistartResult.of_single_runs(runs)
+        return (
+            select_best(runs, n_starts) if n_starts > 1 else MultistartResult.of_single_runs(runs)
+        )
 
     def run_all(
         self, sample: SampleBatch, points: Array, iterations: int, margin: float

@@ -17,8 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lifebayes.expr.jit import eigh
 from lifebayes.numerics.arrays import LOG_MAX_FLOAT, Array, Bounds, ignore_fp_errors
-from lifebayes.numerics.linear import eigh, solve
+from lifebayes.numerics.linear import solve
 from lifebayes.status import Status
 
 # Maps points (d, m) and their replicates (m) to values (m), gradients (d, m) and Hessians.
