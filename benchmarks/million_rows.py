@@ -57,4 +57,7 @@ def main():
 
 
 if __name__ == "__main__":
-    measure(sys.argv[1], int(sys.argv[2])) if sys.argv[1:] else main()
+    if sys.argv[1:]:  # Each fit runs in a process of its own, so that its memory can be measured.
+        measure(sys.argv[1], int(sys.argv[2]))
+    else:
+        main()

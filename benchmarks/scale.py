@@ -27,7 +27,7 @@ def main():
         done = simulate(POWER_RAYLEIGH | {"sample_sizes": [50], "replicates": replicates})
         report(
             f"A study of {replicates:,} replicates",
-            f"{done.cpu:.1f} s, {done.megabytes:.0f} MB at the peak",
+            f"{done.cpu:.1f} s, {done.megabytes:.0f} MB of memory at most",
         )
     one, two = (simulate(POWER_RAYLEIGH | {"replicates": 400_000}, jobs) for jobs in (1, 2))
     ratio("One worker, over two", one, two)

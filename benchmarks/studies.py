@@ -61,6 +61,7 @@ def ours(config, count):
 
 
 def with_r(peer, samples, parameters=2):
+    """Fit the samples with a peer in peers.R. Returns its CPU seconds and its estimates."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "samples.csv")
         path.write_text("".join(",".join(map(repr, x.tolist())) + "\n" for x in samples))
@@ -81,6 +82,7 @@ def with_scipy(_, samples):
 
 
 def compare(title, config, cost, seconds, count, peer, fitter):
+    """Report the speed ratio to a peer, and check that our optimum is at least as good."""
     samples, own = ours(config, count)
     peer_seconds, theirs = fitter(peer, samples)
     own, methods = own[:, : theirs.shape[1]], config["methods"][: theirs.shape[1]]
@@ -113,7 +115,8 @@ def main():
         compare("ateeq2022's design against maxLik", IRE, ire_cost, ire, 10, "maxlik", with_r)
     formula = simulate(IRE | {"distribution": IRE_FORMULA}, times=3).cpu
     report(
-        "That design from a typed formula, over the built-in", f"{formula / ire:.2f} times the time"
+        "That design from a user's formula, over the built-in",
+        f"{formula / ire:.2f} times the time",
     )
     exact, tk = (simulate(IRE | {"methods": [method]}, times=2).cpu for method in ("exact", "tk"))
     report(

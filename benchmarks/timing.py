@@ -15,15 +15,15 @@ ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_
 
 
 @dataclass(frozen=True)
-class Run:
+class ProcessTiming:
     cpu: float
     wall: float
     megabytes: float
     output: str
 
 
-def run(*command: object) -> Run:
-    """A whole process, start-up included."""
+def run(*command: object) -> ProcessTiming:
+    """Run a command with one thread, and measure the whole process, including its start-up."""
     began = time.perf_counter()
     with tempfile.TemporaryFile("w+") as errors:
         process = subprocess.Popen(
@@ -38,16 +38,18 @@ def run(*command: object) -> Run:
         if status:
             errors.seek(0)
             sys.exit(f"{command[:4]} failed:\n{errors.read()}")
-    return Run(
+    return ProcessTiming(
         usage.ru_utime + usage.ru_stime, time.perf_counter() - began, usage.ru_maxrss / 1024, output
     )
 
 
-def best(times: int, *command: object) -> Run:
+def best(times: int, *command: object) -> ProcessTiming:
+    """The fastest of several runs of a command."""
     return min((run(*command) for _ in range(times)), key=lambda one: one.wall)
 
 
-def simulate(config: dict, jobs: int = 1, times: int = 1) -> Run:
+def simulate(config: dict, jobs: int = 1, times: int = 1) -> ProcessTiming:
+    """Time `lifebayes simulate` on a config."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "study.yaml")
         path.write_text(json.dumps(config))
@@ -69,6 +71,8 @@ def report(what: str, result: str) -> None:
 
 
 def needs_r(what: str) -> bool:
-    if not (found := has_r("fitdistrplus", "maxLik")):
+    """Whether the R peers are installed. If they are not, report that `what` is skipped."""
+    installed = has_r("fitdistrplus", "maxLik")
+    if not installed:
         report(what, "skipped: install r-cran-fitdistrplus and r-cran-maxlik")
-    return found
+    return installed

@@ -1,4 +1,7 @@
-"""Whole commands beside version 1.0: python whole.py ITS_FOLDER [screen] [reproduce]"""
+"""CPU times of whole commands beside another copy of lifebayes, such as the last release.
+
+Usage: python whole.py ITS_FOLDER [screen] [reproduce]
+"""
 
 import json
 import sys
@@ -13,7 +16,7 @@ def command(source, *words):
     return run("env", f"PYTHONPATH={source}", LIFEBAYES[0], "-P", *LIFEBAYES[1:], *words)
 
 
-def in_turn(release, times, *words):
+def alternating_runs(release, times, *words):
     """Ours and the release's, each at the best of some alternating runs."""
     runs = [[command(source, *words) for source in (HERE.parent, release)] for _ in range(times)]
     return [min(own, key=lambda one: one.cpu) for own in zip(*runs, strict=True)]
@@ -26,13 +29,13 @@ def data_files(folder):
         lives, limits = 2 * rng.weibull(1.5, n), rng.exponential(4, n) if censored else np.inf
         path, rows = Path(folder, "data.csv"), np.c_[np.minimum(lives, limits), lives <= limits]
         np.savetxt(path, rows, ["%.10g", "%d"], ",", header="time,status", comments="")
-        yield f"{n:,} values{', censored' * censored}", path
+        yield f"{n:,} values{', censored' if censored else ''}", path
 
 
 def screen(release, folder):
     """The CPU time of the command, start-up included, over the number of its families."""
     for name, path in data_files(folder):
-        both = in_turn(release, 4, "fit", path, "--dist", "all", "--format", "json")
+        both = alternating_runs(release, 4, "fit", path, "--dist", "all", "--format", "json")
         ours, theirs = (1e3 * one.cpu / len(json.loads(one.output)["fits"]) for one in both)
         result = f"{ours / theirs:.2f} ({ours:.0f} ms a family against {theirs:.0f})"
         report(f"--dist all, {name}", result)

@@ -1,4 +1,4 @@
-"""`lifebayes.simulate`."""
+"""The public function `lifebayes.simulate` and its result."""
 
 import json
 import platform
@@ -12,6 +12,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
 
+from lifebayes.api.advice import errors_worded, worded
 from lifebayes.errors import InputError, pluralize
 from lifebayes.inference.specification import Progress, silent
 from lifebayes.io.config import RUN_FORMAT, Config, load_config
@@ -36,7 +37,18 @@ from lifebayes.version import __version__
 
 @dataclass(frozen=True, repr=False)
 class StudyResult:
-    """What a study found. `pandas.DataFrame(result.summary)` makes a data frame of it."""
+    """The result of `simulate`. Printing it shows the study's tables.
+
+    Attributes
+    ----------
+    summary : list of dict
+        The rows of summary.csv. ``pandas.DataFrame(result.summary)`` makes a data frame of them.
+    run : dict
+        The contents of run.json: the resolved config, the seed, the versions of the libraries, and
+        the counts of the replicates that gave no estimate.
+    warnings : list of str
+        Anything about the design or the run that needs attention.
+    """
 
     _config: Config
     _results: Results
@@ -58,7 +70,19 @@ class StudyResult:
         return record | {"versions": versions, "failures": self._results.failures()}
 
     def plot(self, file: str | Path | None = None, measure: str = "mse") -> Any:
-        """A matplotlib figure of a measure against n, also saved if a file is named."""
+        """Plot a measure against the sample size.
+
+        Parameters
+        ----------
+        file : str or path, optional
+            Also save the figure there, in the format that its suffix names.
+        measure : str, default "mse"
+            The measure to plot, such as "bias" or "coverage".
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from lifebayes.report.plots import save
         from lifebayes.report.study_plots import measure_figure
 
@@ -72,6 +96,7 @@ class StudyResult:
         return {layout.name: study_table(self._results, layout) for layout in self._config.layouts}
 
     def _files(self) -> dict[str, Content]:
+        """The contents of each output file, by its name."""
         files: dict[str, Content] = {"summary.csv": as_csv(summary_table(self._results))}
         files["run.json"] = json.dumps(self.run, indent=2) + "\n"
         for name, table in self._tables.items():
@@ -105,6 +130,7 @@ def _workers(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
 
 
 def _plotted(design: Design) -> list[str]:
+    """The measures that get a plot in this study."""
     from lifebayes.report.study_plots import PLOTTED
 
     present = {row.measure for row in blank_rows(design)}
@@ -112,6 +138,7 @@ def _plotted(design: Design) -> list[str]:
 
 
 def _file_names(config: Config) -> list[str]:
+    """The files that a study will write, which the output folder checks before the run."""
     names = ["summary.csv", "run.json", "report.html"]
     names += [f"{one.name}.{kind}" for one in config.layouts for kind in ("csv", "md", "tex")]
     if config.resolved["plots"]:
@@ -121,7 +148,7 @@ def _file_names(config: Config) -> list[str]:
 
 @contextmanager
 def _spool(folder: Path) -> Iterator[IO[bytes]]:
-    """A nameless file. What a full disk left in its buffer must not fail a second time."""
+    """An unnamed temporary file. If the disk filled up, closing it must not raise a second error."""
     file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
     try:
         yield file
@@ -131,6 +158,8 @@ def _spool(folder: Path) -> Iterator[IO[bytes]]:
 
 
 def _sink(design: Design, folder: Path, file: IO[bytes]) -> Sink:
+    """The function that appends each block's replicates to the temporary CSV file."""
+
     def write(task: Task, found: Replicates) -> None:
         with writing(folder / "replicates.csv"):
             texts = replicate_tables.csv_body(design, design.cells[task.cell], task.rows, found)
@@ -141,21 +170,21 @@ def _sink(design: Design, folder: Path, file: IO[bytes]) -> Sink:
 
 
 def _run(config: Config, engine: Engine) -> StudyResult:
-    found, until = list(config.design.warnings), config.resolved["until"]
+    warnings, until = list(config.design.warnings), config.resolved["until"]
     results = Results(config.design, engine.run(config.design, until))
     if until and not is_precise(results.rows, until):
-        found.append(
+        warnings.append(
             f"the wanted Monte Carlo error was not reached in {config.design.replicates:,} "
             "replicates. Raise replicates, which is the most that until may run."
         )
-    if (checkpoints := engine.checkpoints) and checkpoints.damaged:
-        found.append(
-            f"{pluralize(checkpoints.damaged, 'damaged checkpoint')} had to be recomputed."
-        )
-    return StudyResult(config, results, found)
+    if engine.checkpoints and engine.checkpoints.damaged:
+        damaged = pluralize(engine.checkpoints.damaged, "damaged checkpoint")
+        warnings.append(f"{damaged} had to be recomputed.")
+    return StudyResult(config, results, [worded(warning) for warning in warnings])
 
 
 def _run_into(folder: Path, config: Config, workers: Workers, progress: Progress) -> StudyResult:
+    """Run a study with checkpoints in `folder`, and write its files there at the end."""
     design, sink = config.design, None
     kept: dict[str, Content] = {}
     with output_folder(folder, _file_names(config)) as out, ExitStack() as stack:
@@ -178,6 +207,7 @@ def _run_into(folder: Path, config: Config, workers: Workers, progress: Progress
     return result
 
 
+@errors_worded()
 def simulate(
     config: str | Path | Mapping[str, Any] | None = None,
     *,
@@ -187,14 +217,47 @@ def simulate(
     progress: Progress | None = None,
     **keys: Any,
 ) -> StudyResult:
-    """Run a Monte Carlo study. Any key of a config may be a keyword, and overrides the config.
+    """Run a Monte Carlo study of estimators.
 
-    With `out` the files of `lifebayes simulate` are written there, and an interrupted run resumes.
-    `progress` is called with (task, done, total). Bad input raises `InputError`.
+    Parameters
+    ----------
+    config : str, path or mapping, optional
+        A YAML config, the run.json of an earlier study, or a mapping with the same keys.
+    out : str or path, optional
+        The folder for the files that `lifebayes simulate` writes. An interrupted run resumes from
+        its checkpoints there. By default nothing is written.
+    jobs : int, optional
+        The number of worker processes, or -1 for all cores. By default a study starts in this
+        process, and moves to all cores if it lasts. The results do not depend on it.
+    scheduler : str, optional
+        The address of a Dask scheduler, to run the study on a cluster.
+    progress : callable, optional
+        Called as ``progress(task, done, total)`` with a description and two amounts of work.
+    **keys
+        Any key of a config, such as ``replicates=200``. It overrides the value in `config`.
+
+    Returns
+    -------
+    StudyResult
+        The performance measures of each estimator, with their Monte Carlo standard errors.
+
+    Raises
+    ------
+    InputError
+        If the config or an option cannot be used. The message gives the key and the remedy.
+
+    Examples
+    --------
+    >>> import lifebayes
+    >>> result = lifebayes.simulate(
+    ...     distribution="exponential", parameters={"rate": 2}, sample_sizes=[20], replicates=100
+    ... )
+    >>> result.summary[0]["measure"], result.summary[0]["used"]
+    ('mean', 100)
     """
     loaded = load_config(config, **keys)
     if loaded.resolved["keep_replicates"] and out is None:
-        raise InputError("keep_replicates streams to a folder. Name one with out=.")
+        raise InputError("keep_replicates writes to a folder. Name one with --out.")
     with _workers(jobs, scheduler) as workers:
         if out is not None:
             return _run_into(Path(out), loaded, workers, progress or silent)

@@ -1,4 +1,8 @@
-"""Running sums over replicates. Their size hardly grows with the number of replicates."""
+"""Running summaries of replicates, from which every measure can be computed.
+
+The summaries of two blocks can be merged, so a study need not keep its replicates. Only the windows
+for the medians grow, as the square root of the number of replicates.
+"""
 
 from __future__ import annotations
 
@@ -8,25 +12,33 @@ import numpy as np
 
 from lifebayes.numerics.arrays import Array, Numbers, ignore_fp_errors
 from lifebayes.simulation import medians
-from lifebayes.simulation.design import OF_THE_FIT, Design, DesignPoint
+from lifebayes.simulation.design import CDF_DISTANCES, Design, DesignPoint
 from lifebayes.simulation.replicates import Replicates, extra_names
 from lifebayes.status import Status
 
 _ERRORS = ("error", "absolute", "squared")
-PAIRED = (*_ERRORS, *OF_THE_FIT)  # the quantities on which estimators are compared
+PAIRED = (*_ERRORS, *CDF_DISTANCES)  # the quantities on which estimators are compared in pairs
 
 
-def quantities(design: Design, truth: Array, found: Replicates) -> dict[str, Array]:
-    """What each replicate adds to the measures: arrays (S, R), NaN where it adds nothing."""
-    extras = dict(zip(extra_names(design), found.extras.swapaxes(0, 1), strict=True))
-    if design.forecasts:  # a prediction is set against the lifetime that came
+def quantities(design: Design, truth: Array, replicates: Replicates) -> dict[str, Array]:
+    """What each replicate contributes to the measures: arrays (K, R), with NaN for nothing.
+
+    `truth` (K, 1) is the true value of each key's target, or NaN if it has none.
+    """
+    extras = dict(zip(extra_names(design), replicates.extras.swapaxes(0, 1), strict=True))
+    if design.forecasts:  # A prediction is compared with the lifetime that was then observed.
         outcome = extras.pop("outcome")
         truth = np.where(np.isnan(outcome), truth, outcome)
-        extras["estimate"] = found.estimate
-    error = found.estimate - np.where(np.isnan(truth), 0, truth)
-    each = {"error": error, "absolute": np.abs(error), "squared": error * error, "risk": found.risk}
+        extras["estimate"] = replicates.estimate
+    error = replicates.estimate - np.where(np.isnan(truth), 0, truth)
+    each = {
+        "error": error,
+        "absolute": np.abs(error),
+        "squared": error * error,
+        "risk": replicates.risk,
+    }
     for k, kind in enumerate(design.intervals):
-        lower, upper = found.bounds[:, k, 0], found.bounds[:, k, 1]
+        lower, upper = replicates.bounds[:, k, 0], replicates.bounds[:, k, 1]
         covered = (lower <= truth) & (truth <= upper)
         each[f"covered {kind}"] = np.where(np.isnan(upper - lower), np.nan, covered)
         each[f"width {kind}"] = upper - lower
@@ -34,13 +46,20 @@ def quantities(design: Design, truth: Array, found: Replicates) -> dict[str, Arr
 
 
 def quantity_names(design: Design) -> list[str]:
+    """The keys of `quantities`, in their order."""
     of_intervals = [f"{what} {kind}" for kind in design.intervals for what in ("covered", "width")]
-    return [*_ERRORS, "risk", *of_intervals, *design.extras, *["estimate"] * bool(design.forecasts)]
+    names = [*_ERRORS, "risk", *of_intervals, *design.extras]
+    if design.forecasts:
+        names.append("estimate")
+    return names
 
 
 @ignore_fp_errors
 def moments_of(values: Array) -> Array:
-    """The count, the mean, and the sums of 2nd to 4th powers about it, along the last axis."""
+    """The count, the mean, and the sums of the 2nd, 3rd and 4th powers of the deviations.
+
+    They are taken along the last axis, without the NaN values, and stacked along a new first axis.
+    """
     used = ~np.isnan(values)
     count = used.sum(-1)
     mean = np.where(used, values, 0).sum(-1) / np.maximum(count, 1)
@@ -50,7 +69,7 @@ def moments_of(values: Array) -> Array:
 
 
 def _merged(first: Array, second: Array) -> Array:
-    """The moments of two sets together (Pebay 2008)."""
+    """The moments of the union of two sets, by the pairwise update formulas (Pebay 2008)."""
     (m, mean_a, a2, a3, a4), (n, mean_b, b2, b3, b4) = first, second
     p, q, d = m / (m + n), n / (m + n), mean_b - mean_a
     both = [
@@ -68,7 +87,11 @@ def _merged(first: Array, second: Array) -> Array:
 
 
 def _pair_sums(values: Array) -> Array:
-    """For values (..., E, R): n, sum a, sum a^2 and sum ab, where estimators a and b both exist."""
+    """The sums for paired comparisons of estimators, from values (..., E, R).
+
+    For each pair (a, b), these are n, sum a, sum a^2 and sum ab over the replicates in which both
+    have a value. The result has the shape (4, ..., E, E).
+    """
     used = ~np.isnan(values)
     if used.all():
         sums = [np.full(values.shape[:-1], values.shape[-1]), values.sum(-1), (values**2).sum(-1)]
@@ -79,37 +102,48 @@ def _pair_sums(values: Array) -> Array:
     return np.array([np.einsum("...ar,...br->...ab", a, b) for a, b in pairs])
 
 
-def middles_of(found: Replicates, truth: Numbers) -> Array:
-    return medians.window(np.array([found.reached, np.abs(found.reached - truth)]))
+def middles_of(replicates: Replicates, truth: Numbers) -> Array:
+    """The median windows of the estimates (or their limits) and of their absolute errors."""
+    return medians.window(
+        np.array([replicates.estimate_or_limit, np.abs(replicates.estimate_or_limit - truth)])
+    )
 
 
-def _counted(lines: Array) -> Array:
-    """Lines (L, 3) that agree but for their last column, with that added up."""
-    distinct, which = np.unique(lines[:, :2], axis=0, return_inverse=True)
-    return np.c_[distinct, np.bincount(which.ravel(), lines[:, 2]).astype(np.int64)]
+def _merge_counts(rows: Array) -> Array:
+    """Merge the rows of an array (L, 3) that have the same first two columns, adding the third."""
+    distinct, which = np.unique(rows[:, :2], axis=0, return_inverse=True)
+    return np.c_[distinct, np.bincount(which.ravel(), rows[:, 2]).astype(np.int64)]
 
 
 @dataclass(frozen=True)
 class Accumulator:
-    moments: Array  # (5, quantities, S)
-    statuses: Array  # (S, statuses): how many replicates ended in each
-    pairs: Array  # (4, PAIRED, targets, E, E)
-    middles: Array  # (2, S, window): of what was reached, and of its absolute error
-    slides: Array  # (paths, 3): a series, the code of a slide, and how many replicates took it
+    """The summary of some replicates of one cell. `+` merges two summaries."""
+
+    moments: Array  # (5, quantities, K), from `moments_of`
+    statuses: Array  # (K, statuses): the number of replicates with each status
+    pairs: Array  # (4, PAIRED, targets, E, E), from `_pair_sums`
+    median_windows: (
+        Array  # (2, K, window), for the medians of the estimates and of their absolute errors
+    )
+    divergences: (
+        Array  # rows of: the index of a key, a divergence code, and its number of replicates
+    )
 
     @classmethod
     @ignore_fp_errors
-    def of(cls, design: Design, cell: DesignPoint, found: Replicates) -> Accumulator:
-        truth = np.array([[cell.scenario.truths[series.target]] for series in design.series])
-        each = quantities(design, truth, found)
+    def of(cls, design: Design, cell: DesignPoint, replicates: Replicates) -> Accumulator:
+        truth = np.array([[cell.scenario.truths[key.target]] for key in design.series])
+        each = quantities(design, truth, replicates)
         values = np.array(list(each.values()))
-        statuses = [np.bincount(row, minlength=len(Status)) for row in found.status]
+        statuses = [np.bincount(row, minlength=len(Status)) for row in replicates.status]
         shape = len(design.targets), len(design.estimators), -1
         paired = np.array([each[name].reshape(shape) for name in PAIRED if name in each])
-        middles = middles_of(found, truth)
-        lost = np.nonzero(found.slide)
-        slides = _counted(np.c_[lost[0], found.slide[lost], np.ones_like(lost[0])])
-        return cls(moments_of(values), np.array(statuses), _pair_sums(paired), middles, slides)
+        windows = middles_of(replicates, truth)
+        diverged = np.nonzero(replicates.divergence_code)
+        divergences = _merge_counts(
+            np.c_[diverged[0], replicates.divergence_code[diverged], np.ones_like(diverged[0])]
+        )
+        return cls(moments_of(values), np.array(statuses), _pair_sums(paired), windows, divergences)
 
     @ignore_fp_errors
     def __add__(self, other: Accumulator) -> Accumulator:
@@ -117,8 +151,8 @@ class Accumulator:
             _merged(self.moments, other.moments),
             self.statuses + other.statuses,
             self.pairs + other.pairs,
-            medians.merged(self.middles, other.middles),
-            _counted(np.r_[self.slides, other.slides]),
+            medians.merged(self.median_windows, other.median_windows),
+            _merge_counts(np.r_[self.divergences, other.divergences]),
         )
 
     @property

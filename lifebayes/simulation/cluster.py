@@ -1,4 +1,4 @@
-"""Tasks on a Dask cluster. The scheduler reruns those of a worker that dies."""
+"""Run tasks on a Dask cluster. Its scheduler reruns the tasks of a worker that dies."""
 
 import logging
 import time
@@ -11,13 +11,15 @@ from lifebayes.errors import InputError, excerpt
 
 T = TypeVar("T")
 
-_CONNECT = 4  # seconds
-_WITHOUT_WORKERS = 120  # seconds
-_AGAIN = "Run the command again; it goes on where it stopped."
+_CONNECT_TIMEOUT = 4  # seconds, short so that a wrong address is reported quickly
+_WORKER_TIMEOUT = 120  # seconds, long enough for workers to start or restart
+_RESUME = "Run the command again; it goes on where it stopped."
 
 
 @dataclass(frozen=True)
 class Cluster:
+    """The `Workers` of a connected Dask client."""
+
     client: Any
     address: str
 
@@ -26,16 +28,18 @@ class Cluster:
         return sum(self.client.nthreads().values())
 
     def _finished(self, futures: Sequence[Any]) -> set[Any]:
+        """Wait for at least one future, unless the cluster stays without workers too long."""
         from distributed import wait
 
-        staffed = time.monotonic()
-        while time.monotonic() < staffed + _WITHOUT_WORKERS:
+        worker_last_seen = time.monotonic()
+        while time.monotonic() < worker_last_seen + _WORKER_TIMEOUT:
             with suppress(TimeoutError):
                 return set(wait(futures, timeout=2, return_when="FIRST_COMPLETED").done)
-            staffed = time.monotonic() if self.count else staffed
+            if self.count:
+                worker_last_seen = time.monotonic()
         raise InputError(
-            f"the scheduler at {self.address} has had no worker for {_WITHOUT_WORKERS} s. Start "
-            f"some with `dask worker {self.address}`. {_AGAIN}"
+            f"the scheduler at {self.address} has had no worker for {_WORKER_TIMEOUT} s. Start "
+            f"some with `dask worker {self.address}`. {_RESUME}"
         )
 
     def run(self, calls: Sequence[Callable[[], T]]) -> Iterator[tuple[int, T]]:
@@ -47,6 +51,7 @@ class Cluster:
 
 @contextmanager
 def connected(address: str) -> Iterator[Cluster]:
+    """Connect to a scheduler, and turn the failures of the cluster into `InputError`."""
     try:
         from concurrent.futures import CancelledError
 
@@ -55,7 +60,7 @@ def connected(address: str) -> Iterator[Cluster]:
         raise InputError("--scheduler needs Dask. Install it: pip install distributed.") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we report its failures ourselves
     try:
-        client = Client(address, timeout=_CONNECT, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError):
         raise InputError(
             f"cannot reach a Dask scheduler at {excerpt(address)}. Give the address that "
@@ -65,13 +70,14 @@ def connected(address: str) -> Iterator[Cluster]:
         with client.as_current():
             yield Cluster(client, address)
     except (KilledWorker, ModuleNotFoundError):
-        cause = "a block failed on the cluster: its workers die, or lack lifebayes"
-        raise InputError(f"{cause}. Check their logs. {_AGAIN}") from None
+        cause = "a block failed on the cluster: its workers crashed, or do not have lifebayes"
+        raise InputError(f"{cause}. Check their logs. {_RESUME}") from None
     except Exception as error:
         # Only later versions of Dask have a class for what a closed client raises.
         if not isinstance(error, OSError | CancelledError) and client.status == "running":
             raise
-        raise InputError(f"the scheduler at {address} was lost. {_AGAIN}") from None
+        cause = f"the connection to the scheduler at {address} was lost"
+        raise InputError(f"{cause}. {_RESUME}") from None
     finally:
         with suppress(OSError):
-            client.close(timeout=_CONNECT)
+            client.close(timeout=_CONNECT_TIMEOUT)

@@ -1,6 +1,8 @@
-"""What a study runs: its cells (truth, scheme, sample size) and its series (estimator, target).
+"""The design of a simulation study: its cells, its estimators and its targets (estimands).
 
-A design is built from plain data, so that any worker can rebuild it from the same JSON text.
+A cell is one combination of true parameter values, sampling scheme and sample size. A design is
+built from plain data, so that every worker can rebuild it from the same JSON text. Building it also
+refuses any combination of method, scheme and interval that has no meaning.
 """
 
 from __future__ import annotations
@@ -24,25 +26,29 @@ from lifebayes.regression.model_formula import ModelFormula
 from lifebayes.samples.order_statistics import why_no_prediction
 from lifebayes.samples.parse_scheme import scheme
 from lifebayes.samples.schemes import Scheme
-from lifebayes.simulation.regression_scenarios import several_scenarios
+from lifebayes.simulation.regression_scenarios import regression_scenarios
 from lifebayes.simulation.resource_check import check_grid
 from lifebayes.simulation.scenarios import Scenario, scenarios
 
 T = TypeVar("T")
 
+# The bootstrap of each replicate. With B + 1 = 200, the 2.5% point is exactly the fifth value.
 DEFAULT_RESAMPLES = 199
 
-# The keys that change no block of replicates.
-_OUTSIDE = ("title", "tables", "plots", "until", "$schema")
+# The config keys that do not affect any replicate. Checkpoints stay valid when they change.
+_PRESENTATION_KEYS = ("title", "tables", "plots", "until", "$schema")
 
-# Measures that concern no target: of a fitted CDF, and of the test itself.
-OF_THE_FIT, OF_THE_TEST = ("d_abs", "d_max"), ("duration", "failures")
-EXTRAS = (*OF_THE_FIT, *OF_THE_TEST)
-_NAMING = ("measures", "measure", "brackets", "tables", "blocks", "where", "until")
+# The extra measures, which concern no target: the distances of the fitted CDF from the true one,
+# and summaries of the life test itself.
+CDF_DISTANCES = ("d_abs", "d_max")
+TEST_SUMMARIES = ("duration", "failures")
+EXTRAS = (*CDF_DISTANCES, *TEST_SUMMARIES)
+# The config keys under which a measure may be named, at any depth.
+_KEYS_WITH_MEASURES = ("measures", "measure", "brackets", "tables", "blocks", "where", "until")
 
 
 class EstimatorKey(NamedTuple):
-    """`prior` and `loss` are empty for a classical method."""
+    """One estimator of one target. `prior` and `loss` are empty for a classical method."""
 
     method: str
     prior: str
@@ -52,15 +58,17 @@ class EstimatorKey(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class DesignPoint:
+    """One cell of a design. `sampling` is the scheme as the config spells it."""
+
     scenario: Scenario
     sampling: str
     n: int
     scheme: Scheme
-    sizes: tuple[int, ...] = ()  # of the conditions, where there are several; n is their sum
+    sizes: tuple[int, ...] = ()  # With several samples, the size of each. Their sum is n.
 
     @property
     def size(self) -> int | str:
-        """As the config gives it."""
+        """The sample size as the config gave it: one number, or a list such as "(10, 20)"."""
         if len(set(self.sizes)) > 1:
             return f"({', '.join(map(str, self.sizes))})"
         return self.sizes[0] if self.sizes else self.n
@@ -68,6 +76,8 @@ class DesignPoint:
 
 @dataclass(frozen=True, eq=False)
 class Design:
+    """A checked study. `config` holds its keys, and `text` is their JSON for `from_text`."""
+
     text: str
     config: Mapping[str, Any]
     cells: Sequence[DesignPoint]
@@ -86,11 +96,12 @@ class Design:
 
     @property
     def level(self) -> float:
-        """Of both ends. A one-sided bound is an end of a shorter interval."""
+        """The two-sided level at which the intervals are computed."""
         return self.options.two_sided_level
 
     @property
     def resamples(self) -> int:
+        """The number of bootstrap resamples for each replicate."""
         return self.options.resamples or DEFAULT_RESAMPLES
 
     @cached_property
@@ -99,6 +110,7 @@ class Design:
 
     @cached_property
     def estimators(self) -> list[tuple[str, str, str]]:
+        """Each (method, prior, loss). A Bayes method has one for every prior and loss."""
         bayes = [(prior, s.name) for prior in self.cells[0].scenario.priors for s in self.losses]
         return [
             (method, *choice)
@@ -108,39 +120,49 @@ class Design:
 
     @cached_property
     def series(self) -> list[EstimatorKey]:
+        """Every estimator of every target, with the estimators varying fastest."""
         return [EstimatorKey(*one, target) for target in self.targets for one in self.estimators]
 
     @cached_property
     def forecasts(self) -> dict[str, PredictionTarget]:
+        """The targets that are predictions of a future lifetime, by name."""
         return {t.name: t.forecast for t in self.cells[0].scenario.targets if t.forecast}
 
     def kinds(self, method: str, target: str = "") -> list[str]:
-        """The intervals that a method gives in this study, for some target or for this one."""
-        able = prediction.INTERVALS if target in self.forecasts else self.intervals
-        return [k for k in self.intervals if method in methods.INTERVALS[k] and k in able]
+        """The study's interval methods that apply to this estimation method (and target)."""
+        applicable = prediction.INTERVALS if target in self.forecasts else self.intervals
+        return [k for k in self.intervals if method in methods.INTERVALS[k] and k in applicable]
 
     @property
     def possible_extras(self) -> tuple[str, ...]:
-        """Records come from no test, and several samples have no single CDF."""
-        records, several = any(c.scheme.records for c in self.cells), self.cells[0].sizes
-        return OF_THE_FIT * (not several) + OF_THE_TEST * (not records)
+        """The extra measures that have a meaning in this design."""
+        possible: tuple[str, ...] = ()
+        if not self.cells[0].sizes:  # Several samples have no single CDF.
+            possible += CDF_DISTANCES
+        if not any(cell.scheme.records for cell in self.cells):  # Records come from no life test.
+            possible += TEST_SUMMARIES
+        return possible
 
     @cached_property
     def extras(self) -> list[str]:
-        """Those that are asked for, and those that cost little where they are of use."""
+        """The extra measures to compute: those requested, and those that are useful and cheap."""
         wanted = set(self.config["measures"])
         compared = len(self.methods) > 1 and not set(self.methods) & set(methods.BAYES)
-        if compared or wanted & set(OF_THE_FIT):  # the two come together
-            wanted.update(OF_THE_FIT)
+        if compared or wanted & set(CDF_DISTANCES):  # One computation gives both.
+            wanted.update(CDF_DISTANCES)
         if not all(cell.scheme.complete for cell in self.cells):
-            wanted.update(OF_THE_TEST)
+            wanted.update(TEST_SUMMARIES)
         return [name for name in self.possible_extras if name in wanted]
 
-    def extras_of(self, series: EstimatorKey) -> list[str]:
-        """Those of a fit go with its first target, and those of the test with the first series."""
-        if series.target != self.targets[0]:
+    def extras_of(self, key: EstimatorKey) -> list[str]:
+        """The extra measures that are stored under this key.
+
+        Since they concern no target, an estimator's CDF distances go with its first target, and the
+        summaries of the test with the first key of all.
+        """
+        if key.target != self.targets[0]:
             return []
-        return [name for name in self.extras if name in OF_THE_FIT or series == self.series[0]]
+        return [name for name in self.extras if name in CDF_DISTANCES or key == self.series[0]]
 
     @property
     def warnings(self) -> list[str]:
@@ -148,17 +170,16 @@ class Design:
 
     @property
     def _interval_warnings(self) -> list[str]:
+        """Warn of intervals that need derivatives, if the MLE of an endpoint is an observation."""
         kinds = [k for k in self.intervals if k in ("wald", "wald_plain", "bootstrap_t", "bca")]
+        if not kinds or "mle" not in self.methods:
+            return []
         model = self.cells[0].scenario.model
-        ends = (
-            estimated_endpoints(model.family, model.fixed)
-            if kinds and "mle" in self.methods
-            else []
-        )
-        if not any(density_jumps_at(model.family, end, model.fixed) for end, _ in ends):
+        endpoints = estimated_endpoints(model.family, model.fixed)
+        if not any(density_jumps_at(model.family, end, model.fixed) for end, _ in endpoints):
             return []
         return [
-            f"mle puts an end of {model.family.name} on an observation, so it has no "
+            f"mle estimates an endpoint of {model.family.name} by an observation, so it has no "
             f"{' or '.join(kinds)} intervals. Use profile or bootstrap."
         ]
 
@@ -166,8 +187,9 @@ class Design:
     def _bayes_warnings(self) -> list[str]:
         scenario = self.cells[0].scenario
         if not set(self.methods) & set(methods.BAYES):
-            unused = self.config["priors"] or [s.name for s in self.losses] != ["self"]
-            return ["priors and losses have no effect without a Bayes method."] * bool(unused)
+            if self.config["priors"] or [one.name for one in self.losses] != ["self"]:
+                return ["priors and losses have no effect without a Bayes method."]
+            return []
         each = (
             methods.sign_warnings(prior, scenario.targets, self.losses)
             for prior in scenario.priors.values()
@@ -176,6 +198,7 @@ class Design:
 
 
 def _each(config: Mapping[str, Any], key: str, read: Callable[[Any], T]) -> list[T]:
+    """Read each item of a config's list, and attribute any error to that item."""
     found = []
     for index, item in enumerate(config[key]):
         with at_key(key, index):
@@ -183,92 +206,121 @@ def _each(config: Mapping[str, Any], key: str, read: Callable[[Any], T]) -> list
     return found
 
 
-def _objection(method: str, cell: DesignPoint, losses: Sequence[Loss]) -> str | None:
+def _why_not_applicable(method: str, cell: DesignPoint, losses: Sequence[Loss]) -> str | None:
+    """The reason why a method cannot be used in a cell, or None if it can."""
     model = cell.scenario.model
     if method in methods.BAYES:
         priors = cell.scenario.priors.values()
         return next(
             filter(None, (methods.model_objection(method, model, p, losses) for p in priors)), None
         )
-    if fault := check_identifiable(model):
-        return f"{method} has no single estimate, since {fault}. List one under known."
-    own = cell.scheme
-    if len(model.free) > own.shares:
+    if reason := check_identifiable(model):
+        return f"{method} has no single estimate, since {reason}. List one under known."
+    cell_scheme = cell.scheme
+    if len(model.free) > cell_scheme.shares:
         return (
-            f"{method} has no single estimate, since {cell.sampling} cannot settle "
+            f"{method} has no single estimate, since {cell.sampling} cannot identify "
             f"{len(model.free)} parameters. Each needs an inspection: add one, or list a "
             "parameter under known."
         )
     return methods.family_objection(method, model.family) or methods.data_objection(
-        method, complete=own.complete, has_spacings=own.has_spacings, has_ranks=own.right_censored
+        method,
+        complete=cell_scheme.complete,
+        has_spacings=cell_scheme.has_spacings,
+        has_ranks=cell_scheme.right_censored,
     )
 
 
-def _check_forecasts(design: Design) -> None:
+def _check_predictions(design: Design) -> None:
     for forecast in design.forecasts.values():
         for method in design.methods:
             if reason := prediction.method_objection(method, forecast, design.losses):
                 raise KeyedError(("methods",), reason)
         for cell in design.cells:
-            own = cell.scheme
-            if reason := why_no_prediction(forecast, bool(own.records), own.running):
+            cell_scheme = cell.scheme
+            if reason := why_no_prediction(
+                forecast, bool(cell_scheme.records), cell_scheme.running
+            ):
                 raise KeyedError(("targets",), f"under {cell.sampling} at n = {cell.n}, {reason}")
     for kind in design.intervals:
         if len(design.forecasts) == len(design.targets) and kind not in prediction.INTERVALS:
-            able = ", ".join(prediction.INTERVALS)
-            raise KeyedError(("intervals",), f"{kind} does not apply to a prediction. Use {able}.")
+            applicable = ", ".join(prediction.INTERVALS)
+            cause = f"{kind} does not apply to a prediction. Use {applicable}."
+            raise KeyedError(("intervals",), cause)
 
 
-def _check(design: Design) -> None:
-    _check_forecasts(design)
-    for name in sorted(set(design.config["measures"]) - set(design.extras)):
-        why = "records come from no test" if name in OF_THE_TEST else "the samples differ in law"
-        raise KeyedError(("measures",), f"{why}, so they have no {name}.")
+def _check_extras(design: Design) -> None:
+    impossible = sorted(set(design.config["measures"]) - set(design.extras))
+    if not impossible:
+        return
+    if impossible[0] in TEST_SUMMARIES:
+        reason = "records come from no test"
+    else:
+        reason = "the samples have different distributions"
+    raise KeyedError(("measures",), f"{reason}, so they have no {impossible[0]}.")
+
+
+def _check_methods(design: Design) -> None:
     for index, text in enumerate(design.config["methods"]):
         for cell in design.cells:
-            if reason := _objection(methods.method_name(text), cell, design.losses):
+            if reason := _why_not_applicable(methods.method_name(text), cell, design.losses):
                 raise KeyedError(("methods", index), reason)
+
+
+def _check_intervals(design: Design) -> None:
     for kind in design.intervals:
         if not set(methods.INTERVALS[kind]) & set(design.methods):
-            able = " or ".join(methods.INTERVALS[kind])
-            raise KeyedError(("intervals",), f"{kind} intervals come from {able}. Add the method.")
+            applicable = " or ".join(methods.INTERVALS[kind])
+            raise KeyedError(
+                ("intervals",), f"{kind} intervals come from {applicable}. Add the method."
+            )
         if kind == "resampling" and any(
-            c.scheme.ranked or not c.scheme.complete for c in design.cells
+            cell.scheme.ranked or not cell.scheme.complete for cell in design.cells
         ):
             cause = "resampling needs complete samples, drawn at random. Use bootstrap."
             raise KeyedError(("intervals",), cause)
-    r_stream = design.config["random_stream"] != "numpy"
-    if r_stream and design.config["seed"] >= 2**31:
+
+
+def _check(design: Design) -> None:
+    _check_predictions(design)
+    _check_extras(design)
+    _check_methods(design)
+    _check_intervals(design)
+    if design.config["random_stream"] != "numpy" and design.config["seed"] >= 2**31:
         raise KeyedError(("seed",), "R's seeds lie below 2^31. Choose a smaller one.")
 
 
-def _cell(truth: Scenario, sampling: str, sizes: tuple[int, ...]) -> DesignPoint:
-    if truth.trial is None:
-        return DesignPoint(truth, sampling, sizes[0], scheme(sampling, sizes[0], truth.population))
-    whole = truth.trial.scheme(sampling, sizes, truth.population)
-    return DesignPoint(truth, sampling, sum(sizes), whole, sizes)
+def _cell(scenario: Scenario, sampling: str, sizes: tuple[int, ...]) -> DesignPoint:
+    if scenario.experiment is None:
+        return DesignPoint(
+            scenario, sampling, sizes[0], scheme(sampling, sizes[0], scenario.population)
+        )
+    combined = scenario.experiment.scheme(sampling, sizes, scenario.population)
+    return DesignPoint(scenario, sampling, sum(sizes), combined, sizes)
 
 
 @lru_cache(maxsize=8)
 def from_text(text: str) -> Design:
+    """Build and check the design of a config in JSON. A worker does so once for all its tasks."""
     config = json.loads(text)
     samplings = dict.fromkeys(_each(config, "sampling", lambda word: str(parse(word))))
     sizes = dict.fromkeys(tuple(n) if isinstance(n, list) else (n,) for n in config["sample_sizes"])
-    if not (plan := ModelFormula.of(config)) and config["conditions"]:
+    formula = ModelFormula.of(config)
+    if config["conditions"] and not formula:
         raise KeyedError(("conditions",), "nothing depends on them. Give a model, by or modes.")
-    truths = several_scenarios(config, plan) if plan else scenarios(config)
-    if not truths[0].model.free:
+    all_scenarios = regression_scenarios(config, formula) if formula else scenarios(config)
+    if not all_scenarios[0].model.free:
         raise KeyedError(("known",), "every parameter is known, so none is estimated. Free one.")
     with at_key("sample_sizes"):
-        check_grid(len(truths) * len(samplings) * len(sizes), max(map(sum, sizes)))
-        count = len(truths[0].trial.conditions) if truths[0].trial else 1
+        check_grid(len(all_scenarios) * len(samplings) * len(sizes), max(map(sum, sizes)))
+        count = len(all_scenarios[0].experiment.conditions) if all_scenarios[0].experiment else 1
         if any(len(size) not in (1, count) for size in sizes):
             raise InputError(f"a list of sizes needs one for each of the {count} conditions.")
         sizes = dict.fromkeys(size * (count // len(size)) for size in sizes)
     with at_key("sampling"):
         cells = [
-            _cell(truth, sampling, size)
-            for truth in truths
+            _cell(scenario, sampling, size)
+            for scenario in all_scenarios
             for sampling in samplings
             for size in sizes
         ]
@@ -288,18 +340,20 @@ def from_text(text: str) -> Design:
 
 
 def _named_extras(keys: object) -> set[str]:
-    """Those that `measures`, a table or `until` names."""
+    """The extra measures that a config names under `measures`, in a table, or under `until`."""
     if isinstance(keys, Mapping | list):
-        inner = [keys.get(key) for key in _NAMING] if isinstance(keys, Mapping) else keys
+        inner = (
+            [keys.get(key) for key in _KEYS_WITH_MEASURES] if isinstance(keys, Mapping) else keys
+        )
         return set().union(*map(_named_extras, inner))
     return {canonical(str(keys))} & set(EXTRAS)
 
 
 def design_of(config: Mapping[str, Any]) -> Design:
     """The design of a config whose keys have been checked and given their defaults."""
-    inside = {key: value for key, value in config.items() if key not in _OUTSIDE}
+    relevant = {key: value for key, value in config.items() if key not in _PRESENTATION_KEYS}
     try:
-        text = json.dumps(inside | {"measures": sorted(_named_extras(config))})
+        text = json.dumps(relevant | {"measures": sorted(_named_extras(config))})
     except (TypeError, ValueError) as error:
         raise InputError(
             f"a config holds only text, numbers, lists and mappings ({error})."

@@ -1,8 +1,8 @@
-"""Run a design block by block. Blocks are summed in order, so no result depends on the workers."""
+"""Run a design block by block. Blocks are merged in order, so no result depends on the workers."""
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,13 +13,14 @@ from lifebayes.simulation.checkpoints import Checkpoints
 from lifebayes.simulation.design import Design
 from lifebayes.simulation.measures import Row, cell_rows
 from lifebayes.simulation.replicates import Replicates
-from lifebayes.simulation.tasks import Block, Task, code_fingerprint
+from lifebayes.simulation.resource_check import SAMPLE_OVERHEAD
+from lifebayes.simulation.tasks import BlockResult, Task, code_fingerprint
 from lifebayes.simulation.workers import Workers
 
 Sink = Callable[[Task, Replicates], None]
 
-_WAVE = 48  # tasks for each worker that are in hand at once
-_LEAST = 500  # replicates, before a Monte Carlo error is trusted to stop a cell
+# A Monte Carlo error is itself an estimate, so it may not stop a cell before this many replicates.
+_MIN_REPLICATES_TO_STOP = 500
 
 
 def is_precise(rows: Sequence[Row], until: Mapping[str, Any]) -> bool:
@@ -31,17 +32,43 @@ def is_precise(rows: Sequence[Row], until: Mapping[str, Any]) -> bool:
     )
 
 
+def _tasks(design: Design, stopped: Container[int]) -> Iterator[Task]:
+    """The tasks in order. The caller may add cells to `stopped` while it iterates."""
+    for index, cell in enumerate(design.cells):
+        for rows in streams.blocks(cell.n, design.replicates):
+            if index in stopped:
+                break
+            yield Task(design.text, code_fingerprint(), index, rows)
+
+
+def _tasks_per_worker(design: Design, may_stop_early: bool) -> int:
+    """How many tasks to submit at once. A long queue keeps the workers busy."""
+    if may_stop_early:
+        return 2  # Tasks that were queued beyond the stopping point are wasted.
+    if design.config["keep_replicates"]:
+        return 8  # Their results are large, and wait in memory for their turn.
+    return 48
+
+
 @dataclass(frozen=True)
 class Engine:
+    """Runs designs on some workers, saving and reusing checkpoints if it has them."""
+
     workers: Workers
     checkpoints: Checkpoints | None = None
-    sink: Sink | None = None  # is given the kept replicates, in order
+    sink: Sink | None = (
+        None  # With keep_replicates, this receives each block's replicates in order.
+    )
     progress: Progress = silent
 
-    def _blocks(self, tasks: Sequence[Task], advance: Callable[[Task], None]) -> Iterator[Block]:
-        """The tasks' blocks in order. Each is saved as soon as it arrives."""
-        saved = enumerate(map(self.checkpoints.load, tasks)) if self.checkpoints else ()
-        ready = {k: block for k, block in saved if block}
+    def _blocks(
+        self, tasks: Sequence[Task], advance: Callable[[Task], None]
+    ) -> Iterator[BlockResult]:
+        """Yield the results of the tasks in order. Each is saved as soon as it arrives."""
+        ready: dict[int, BlockResult] = {}
+        if self.checkpoints:
+            saved = map(self.checkpoints.load, tasks)
+            ready = {k: block for k, block in enumerate(saved) if block}
         missing = [k for k in range(len(tasks)) if k not in ready]
         fresh = self.workers.run([tasks[k].run for k in missing])
         for k, task in enumerate(tasks):
@@ -52,37 +79,36 @@ class Engine:
                     self.checkpoints.save(tasks[missing[index]], block)
             advance(task)
             yield ready.pop(k)
-        next(fresh, None)  # lets the pool wind up
+        next(fresh, None)  # Exhaust the generator, so that the pool finishes normally.
 
     def run(self, design: Design, until: Mapping[str, Any] | None = None) -> list[Accumulator]:
-        """The tally of each cell. With `until`, a cell stops at the first block that meets it."""
-        tallies: dict[int, Accumulator] = {}
+        """The accumulator of each cell. With `until`, a cell stops once it is precise enough."""
+        totals: dict[int, Accumulator] = {}
         stopped: set[int] = set()
-        done, total = 0, design.replicates * sum(cell.n + 50 for cell in design.cells)
+        work_done = 0
+        work = design.replicates * sum(cell.n + SAMPLE_OVERHEAD for cell in design.cells)
 
         def advance(task: Task) -> None:
-            nonlocal done
-            done += len(task.rows) * (design.cells[task.cell].n + 50)
-            self.progress("simulating", done, total)
+            nonlocal work_done
+            work_done += len(task.rows) * (design.cells[task.cell].n + SAMPLE_OVERHEAD)
+            self.progress("simulating", work_done, work)
 
-        tasks = (
-            Task(design.text, code_fingerprint(), index, rows)
-            for index, cell in enumerate(design.cells)
-            for rows in itertools.takewhile(
-                lambda _, index=index: index not in stopped,  # type: ignore[misc]
-                streams.blocks(cell.n, design.replicates),
-            )
-        )
-        per_worker = 2 if until else 8 if design.config["keep_replicates"] else _WAVE
-        self.progress("simulating", 0, total)
-        while wave := list(itertools.islice(tasks, per_worker * max(1, self.workers.count))):
-            for task, block in zip(wave, self._blocks(wave, advance), strict=True):
-                if (k := task.cell) in stopped:
+        tasks = _tasks(design, stopped)
+        per_worker = _tasks_per_worker(design, bool(until))
+        self.progress("simulating", 0, work)
+        while submitted := list(itertools.islice(tasks, per_worker * max(1, self.workers.count))):
+            for task, block in zip(submitted, self._blocks(submitted, advance), strict=True):
+                cell = task.cell
+                if cell in stopped:
                     continue
-                tallies[k] = tallies[k] + block.tally if k in tallies else block.tally
+                if cell in totals:
+                    totals[cell] += block.accumulator
+                else:
+                    totals[cell] = block.accumulator
                 if self.sink and block.replicates:
                     self.sink(task, block.replicates)
-                if until and task.rows.stop >= _LEAST:
-                    rows = cell_rows(design, design.cells[k], tallies[k])
-                    stopped.update([k] * is_precise(rows, until))
-        return list(tallies.values())
+                if until and task.rows.stop >= _MIN_REPLICATES_TO_STOP:
+                    rows = cell_rows(design, design.cells[cell], totals[cell])
+                    if is_precise(rows, until):
+                        stopped.add(cell)
+        return list(totals.values())

@@ -1,4 +1,4 @@
-"""What a study notes of each replicate beside its estimates. Each is an array (R)."""
+"""What a study records of each replicate besides its estimates. Each result is an array (R)."""
 
 from collections.abc import Mapping
 
@@ -19,13 +19,13 @@ from lifebayes.samples.schemes import Population
 def outcome(
     forecast: PredictionTarget, population: Population, sample: SampleBatch, uniforms: Array
 ) -> Array:
-    """The lifetime that really comes, drawn from the true law given the sample."""
-    outlook = ConditionalOrderStatistic.of(forecast, population.family, sample)
-    return outlook.quantile(population.values, np.log(uniforms / (1 - uniforms)))[:, 0]
+    """The lifetime that is being predicted, drawn from its true distribution given the sample."""
+    conditional = ConditionalOrderStatistic.of(forecast, population.family, sample)
+    return conditional.quantile(population.values, np.log(uniforms / (1 - uniforms)))[:, 0]
 
 
 def length_of_test(sample: SampleBatch) -> dict[str, Array]:
-    """When the test ended, and how many units had failed by then, seen or not."""
+    """When the life test ended, and how many units had failed by then, observed or not."""
     terms = sample.events.sample().terms if sample.events else sample.terms
     failures = sum(
         (t.weights.sum(1) for t in terms if t.kind != "sf"), np.zeros(sample.n_replicates)
@@ -37,8 +37,8 @@ def _cdf(family: Family, values: Values, times: Array, size: int) -> Array:
     return at_each(exp(family.on_real_line.logcdf_fast), {**values, "x": times}, size)
 
 
-class Truth:
-    """The true F at the failure times that were seen, or else at the inspections."""
+class TrueCdf:
+    """The true CDF at the observed failure times or, if there are none, at the inspection times."""
 
     def __init__(self, population: Population, sample: SampleBatch) -> None:
         if exact := [term for term in sample.terms if term.kind == "pdf"]:
@@ -50,7 +50,7 @@ class Truth:
         self._cdf = _cdf(population.family, population.values, times, sample.n_replicates)
 
     def distances(self, model: Model, estimates: Mapping[str, Estimates]) -> dict[str, Array]:
-        """The mean and the largest of |fitted F - true F|."""
+        """The mean and the maximum of |fitted F - true F|, from each parameter's estimates."""
         values: Values = {**model.fixed, **{n: one.value[:, None] for n, one in estimates.items()}}
         fitted, weights = _cdf(model.family, values, self._times, self._size), self._weights
         gaps = np.where(weights > 0, np.abs(fitted - self._cdf), 0)

@@ -1,4 +1,4 @@
-"""Find the rows of a study by their labels."""
+"""An inverted index, to find the summary rows of a study by their labels."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,7 +6,7 @@ from lifebayes.simulation.measures import Row, label_texts
 
 
 class RowIndex:
-    """`places` holds the positions of the rows, by dimension and then by label."""
+    """`places[dimension][label]` is the set of the positions of the rows with that label."""
 
     def __init__(self, rows: Sequence[Row]) -> None:
         self.rows = rows

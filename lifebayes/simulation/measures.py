@@ -1,4 +1,9 @@
-"""Performance measures with their Monte Carlo standard errors (Morris, White and Crowther 2019)."""
+"""Performance measures with their Monte Carlo standard errors (Morris, White and Crowther 2019).
+
+A measure is computed from the moments of a quantity that each replicate contributes, such as its
+error or its squared error. The proportions come from the counts of statuses, and the medians from
+`medians`.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -12,9 +17,9 @@ from lifebayes.call_syntax import number_text
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.simulation.accumulator import Accumulator, quantity_names
 from lifebayes.simulation.design import (
+    CDF_DISTANCES,
     EXTRAS,
-    OF_THE_FIT,
-    OF_THE_TEST,
+    TEST_SUMMARIES,
     Design,
     DesignPoint,
     EstimatorKey,
@@ -22,7 +27,7 @@ from lifebayes.simulation.design import (
 from lifebayes.simulation.medians import median
 from lifebayes.status import Status
 
-# The quantity that lies behind each measure.
+# For each measure, the quantity from whose moments it is computed.
 SOURCES = {
     "mean": "error",
     "bias": "error",
@@ -35,25 +40,32 @@ SOURCES = {
     "coverage": "covered",
     "width": "width",
 } | {name: name for name in EXTRAS}
+# The measures that are proportions of all the replicates.
 SHARES = ("failed", "boundary")
 MEDIANS = ("median", "median_bias", "median_ae")
 MEASURES = (*SOURCES, *SHARES, *MEDIANS)
 _NEED_TRUTH = ("bias", "mae", "mre", "mse", "rmse", "coverage")
-_NEED_CONSTANT = ("mre", "empirical_se")  # a truth that is the same in every replicate
-_UNLABELLED = dict.fromkeys(OF_THE_FIT, ("target",)) | dict.fromkeys(
-    OF_THE_TEST, EstimatorKey._fields
+# These need a true value that is the same in every replicate, which a prediction does not have.
+_NEED_CONSTANT = ("mre", "empirical_se")
+# The labels that are left blank in the rows of an extra measure.
+_BLANK_LABELS = dict.fromkeys(CDF_DISTANCES, ("target",)) | dict.fromkeys(
+    TEST_SUMMARIES, EstimatorKey._fields
 )
 
 
 def quantity_of(measure: str, interval: str, *, predicted: bool) -> str:
-    return (
-        "estimate" if predicted and measure == "mean" else f"{SOURCES[measure]} {interval}".strip()
-    )
+    """The name of a measure's quantity in `accumulator.quantities`."""
+    if predicted and measure == "mean":
+        return "estimate"
+    return f"{SOURCES[measure]} {interval}".strip()
 
 
 @dataclass(frozen=True)
 class Row:
-    """One measure of one series in one cell. `used` of the `run` replicates lie behind it."""
+    """One measure of one estimator and target in one cell, with its Monte Carlo standard error.
+
+    `used` is the number of replicates that contribute to it, out of all those that were run.
+    """
 
     cell: DesignPoint
     series: EstimatorKey
@@ -63,13 +75,15 @@ class Row:
     mcse: float
     used: int
     run: int
-    unsteady: bool = False  # a few replicates make up most of the variance, so mcse is itself rough
+    # Whether a few replicates make up most of the variance, so that `mcse` is itself unreliable.
+    unsteady: bool = False
 
     @cached_property
     def labels(self) -> Mapping[str, Any]:
+        """The values that identify this row, by the name of their column in summary.csv."""
         truth = {f"true_{name}": value for name, value in self.cell.scenario.values.items()}
         rest = {"measure": self.measure, "sampling": self.cell.sampling, "interval": self.interval}
-        blank = dict.fromkeys(_UNLABELLED.get(self.measure, ()), "")
+        blank = dict.fromkeys(_BLANK_LABELS.get(self.measure, ()), "")
         return truth | {"n": self.cell.size} | self.series._asdict() | blank | rest
 
     @property
@@ -99,7 +113,7 @@ def label_columns(design: Design) -> tuple[list[str], list[str]]:
 
 @ignore_fp_errors
 def measure_of(measure: str, moments: Array, truth: float) -> tuple[Array, Array]:
-    """A measure and its standard error, from the moments of its quantity."""
+    """A measure and its standard error, from the result of `moments_of` for its quantity."""
     n, mean, m2, _, m4 = moments
     mean, variance = np.where(n > 0, mean, np.nan), np.where(n > 1, m2 / (n - 1), np.nan)
     se = np.sqrt(variance / n)
@@ -108,71 +122,92 @@ def measure_of(measure: str, moments: Array, truth: float) -> tuple[Array, Array
     if measure == "mre":
         return mean / (abs(truth) or np.nan), se / (abs(truth) or np.nan)
     if measure == "rmse":
-        return np.sqrt(mean), se / (2 * np.sqrt(mean))
-    if measure == "empirical_se":  # by the fourth moment, since estimates are seldom normal
+        return np.sqrt(mean), se / (2 * np.sqrt(mean))  # by the delta method
+    if measure == "empirical_se":  # This uses the fourth moment, as estimates are seldom normal.
         of_variance = (m4 / n - variance**2 * (n - 3) / (n - 1)) / n
         return np.sqrt(variance), np.sqrt(of_variance / variance) / 2
     return mean, se
 
 
-def _measures(design: Design, series: EstimatorKey, truth: float) -> Iterator[tuple[str, str]]:
-    lacking = _NEED_CONSTANT if series.target in design.forecasts else _NEED_TRUTH
+def _measures(design: Design, key: EstimatorKey, truth: float) -> Iterator[tuple[str, str]]:
+    """Each (measure, interval method) that is computed from moments and applies to this key."""
+    need_truth = _NEED_CONSTANT if key.target in design.forecasts else _NEED_TRUTH
     for measure in SOURCES:
-        if measure in lacking and math.isnan(truth):
+        if measure in need_truth and math.isnan(truth):
             continue
-        if measure in EXTRAS and measure not in design.extras_of(series):
+        if measure in EXTRAS and measure not in design.extras_of(key):
             continue
         if measure == "width" and design.config["bound"]:
             continue
         if measure in ("coverage", "width"):
-            yield from ((measure, kind) for kind in design.kinds(series.method, series.target))
-        elif series.loss or measure != "posterior_risk":
+            yield from ((measure, kind) for kind in design.kinds(key.method, key.target))
+        elif key.loss or measure != "posterior_risk":
             yield measure, ""
 
 
-def _medians(design: Design, series: EstimatorKey, truth: float) -> tuple[str, ...]:
-    return () if series.target in design.forecasts else MEDIANS[: 1 if math.isnan(truth) else None]
+def _medians(design: Design, key: EstimatorKey, truth: float) -> tuple[str, ...]:
+    """The median measures that apply to this key."""
+    if key.target in design.forecasts:
+        return ()
+    return ("median",) if math.isnan(truth) else MEDIANS
 
 
-def median_of(measure: str, middles: Array, truth: float) -> tuple[float, float, int]:
+def _is_heavy_tailed(moments: Array) -> bool:
+    """Whether a few replicates make up most of the sum of squared deviations.
+
+    If k replicates contribute equally and the rest nothing, then m4 / m2^2 is 1/k. So the limit 0.3
+    flags about three replicates, and 0.8 a single one. In a small study the ratio is often large by
+    chance, so the limit is higher below 100 replicates, and nothing is flagged below 20.
+    """
+    n, _, m2, _, m4 = moments
+    if n < 20:
+        return False
+    limit = 0.3 if n >= 100 else 0.8
+    return bool(m4 / m2 > limit * m2)
+
+
+def median_of(measure: str, median_windows: Array, truth: float) -> tuple[float, float, int]:
     """One of the MEDIANS, its standard error, and the number of replicates behind it."""
-    value, mcse, used = median(middles[int(measure == "median_ae")])
+    value, mcse, used = median(median_windows[int(measure == "median_ae")])
     return value - truth if measure == "median_bias" else value, mcse, used
 
 
 @ignore_fp_errors
-def cell_rows(design: Design, cell: DesignPoint, tally: Accumulator) -> list[Row]:
-    names, run, rows = quantity_names(design), tally.replicates, []
-    for s, series in enumerate(design.series):
-        truth = cell.scenario.truths[series.target]
-        for measure, kind in _measures(design, series, truth):
-            quantity = quantity_of(measure, kind, predicted=series.target in design.forecasts)
-            moments = tally.moments[:, names.index(quantity), s]
+def cell_rows(design: Design, cell: DesignPoint, accumulator: Accumulator) -> list[Row]:
+    """All the summary rows of one cell."""
+    names, n_run, rows = quantity_names(design), accumulator.replicates, []
+    for index, key in enumerate(design.series):
+        truth = cell.scenario.truths[key.target]
+        for measure, kind in _measures(design, key, truth):
+            quantity = quantity_of(measure, kind, predicted=key.target in design.forecasts)
+            moments = accumulator.moments[:, names.index(quantity), index]
             value, mcse = map(float, measure_of(measure, moments, truth))
-            used, _, m2, _, m4 = moments
-            bar = 0.3 if used >= 100 else 0.8 if used >= 20 else math.inf
-            unsteady = bool(measure not in ("coverage", "failures") and m4 / m2 > bar * m2)
-            rows.append(Row(cell, series, measure, kind, value, mcse, int(used), run, unsteady))
-        counts = tally.statuses[s, Status.FAILED :].sum(), tally.statuses[s, Status.BOUNDARY]
+            # Coverage and the number of failed units are bounded, so they have no heavy tail.
+            heavy = measure not in ("coverage", "failures") and _is_heavy_tailed(moments)
+            rows.append(Row(cell, key, measure, kind, value, mcse, int(moments[0]), n_run, heavy))
+        counts = (
+            accumulator.statuses[index, Status.FAILED :].sum(),
+            accumulator.statuses[index, Status.BOUNDARY],
+        )
         for measure, count in zip(SHARES, counts, strict=True):
-            share = float(count / run)
-            mcse = math.sqrt(share * (1 - share) / run)
-            rows.append(Row(cell, series, measure, "", share, mcse, run, run))
-        for measure in _medians(design, series, truth):
-            value, mcse, used = median_of(measure, tally.middles[:, s], truth)
-            rows.append(Row(cell, series, measure, "", value, mcse, used, run))
+            proportion = float(count / n_run)
+            mcse = math.sqrt(proportion * (1 - proportion) / n_run)
+            rows.append(Row(cell, key, measure, "", proportion, mcse, n_run, n_run))
+        for measure in _medians(design, key, truth):
+            value, mcse, used = median_of(measure, accumulator.median_windows[:, index], truth)
+            rows.append(Row(cell, key, measure, "", value, mcse, used, n_run))
     return rows
 
 
 def blank_rows(design: Design) -> list[Row]:
-    """The rows that a study will have, before it is run."""
+    """The rows that a study will have, with NaN for their values."""
     return [
-        Row(cell, series, measure, kind, math.nan, math.nan, 0, 0)
+        Row(cell, key, measure, kind, math.nan, math.nan, 0, 0)
         for cell in design.cells
-        for series in design.series
+        for key in design.series
         for measure, kind in (
-            *_measures(design, series, cell.scenario.truths[series.target]),
-            *((share, "") for share in SHARES),
-            *((one, "") for one in _medians(design, series, cell.scenario.truths[series.target])),
+            *_measures(design, key, cell.scenario.truths[key.target]),
+            *((proportion, "") for proportion in SHARES),
+            *((one, "") for one in _medians(design, key, cell.scenario.truths[key.target])),
         )
     ]

@@ -4,29 +4,34 @@ import numpy as np
 
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.simulation.accumulator import PAIRED, Accumulator
-from lifebayes.simulation.design import OF_THE_FIT
+from lifebayes.simulation.design import CDF_DISTANCES
 from lifebayes.simulation.measures import SOURCES
 
-RANKED = ("bias", "mae", "mre", "mse", "rmse", *OF_THE_FIT)
-TIE = 2.0  # standard errors of the paired difference
+RANKED = ("bias", "mae", "mre", "mse", "rmse", *CDF_DISTANCES)
+# A paired difference within this many standard errors is a tie, as in a paired t test at about 5%.
+TIE = 2.0
+# Measures that agree to this relative precision belong to one estimator under two names.
+_SAME_ESTIMATOR = 1e-7
 
 
 @ignore_fp_errors
 def ranks(
-    tally: Accumulator, target: int, measure: str, among: list[int], ties: bool = True
+    accumulator: Accumulator, target: int, measure: str, among: list[int], ties: bool = True
 ) -> Array:
-    """Mean ranks of the estimators `among`, smallest first, bias by its size; NaN without a value.
+    """The mid-ranks of the estimators numbered `among`, for the target with this index.
 
-    Going up from the best, an estimator joins the current group while it cannot be told from the
-    group's first member on the replicates where both exist. Without `ties` only equal values do.
+    The smallest value has rank 1, a bias counts by its absolute value, and an estimator without a
+    value gets NaN. Starting from the best, an estimator joins the current group of ties if it does
+    not differ significantly from the group's first member, on the replicates where both exist.
+    Without `ties`, only equal values are tied.
     """
-    n, sums, squares, products = tally.pairs[:, PAIRED.index(SOURCES[measure]), target]
+    n, sums, squares, products = accumulator.pairs[:, PAIRED.index(SOURCES[measure]), target]
     means = np.diag(sums) / np.diag(n)
     sign = np.where(means < 0, -1.0, 1.0)[:, None]
-    gap = (sign * sums - (sign * sums).T) / n
-    variance = (squares + squares.T - 2 * sign * sign.T * products) / n - gap**2
-    same = np.abs(gap) <= 1e-7 * np.abs(means)  # one estimator under two names
-    tied = same | (ties & (gap**2 <= TIE**2 * variance / (n - 1)))
+    difference = (sign * sums - (sign * sums).T) / n
+    variance = (squares + squares.T - 2 * sign * sign.T * products) / n - difference**2
+    same = np.abs(difference) <= _SAME_ESTIMATOR * np.abs(means)
+    tied = same | (ties & (difference**2 <= TIE**2 * variance / (n - 1)))
     groups: list[list[int]] = []
     for k in sorted((k for k in among if not np.isnan(means[k])), key=lambda k: abs(means[k])):
         if groups and tied[k, groups[-1][0]]:
@@ -41,6 +46,6 @@ def ranks(
 
 
 def places(sums: Array) -> Array:
-    """Mean ranks of sums of ranks; NaN where a sum is."""
+    """The overall mid-ranks, from each estimator's sum of ranks; NaN where that sum is NaN."""
     below, equal = ((compare(sums, sums[:, None])).sum(axis=1) for compare in (np.less, np.equal))
     return np.where(np.isnan(sums), np.nan, below + (equal + 1) / 2)

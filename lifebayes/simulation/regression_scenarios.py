@@ -1,4 +1,7 @@
-"""The scenarios of a study of several samples. Their true values are those of the coefficients."""
+"""The scenarios of a study with groups, covariates or competing risks.
+
+The true values in such a study are those of the regression coefficients.
+"""
 
 import math
 from collections.abc import Mapping
@@ -18,6 +21,7 @@ from lifebayes.simulation.scenarios import Scenario, family_at, named_priors, tr
 
 
 def _coefficients(structure: CoefficientMap, point: Mapping[str, Any]) -> dict[str, float]:
+    """Check one point of the grid of true values, which must give every coefficient."""
     values = structure.checked(point)
     if missing := [c.name for c in structure.coefficients if c.name not in values]:
         raise InputError(f"the model needs a value for {', '.join(missing)}. Add it.")
@@ -26,14 +30,14 @@ def _coefficients(structure: CoefficientMap, point: Mapping[str, Any]) -> dict[s
 
 def _scenario(
     config: Mapping[str, Any],
-    trial: SimulatedExperiment,
+    experiment: SimulatedExperiment,
     structure: CoefficientMap,
     values: dict[str, float],
     known: list[str],
 ) -> Scenario:
-    """A target's name says where it is, if there is another of that name."""
-    structure = trial.at_truth(structure, values)
-    joint = structure.joint(trial.parts)
+    """The scenario for one set of true coefficients."""
+    structure = experiment.at_truth(structure, values)
+    joint = structure.joint(experiment.parts)
     model = Model.of(joint, {name: values[name] for name in known})
     with at_key("priors"):
         priors = named_priors(
@@ -42,43 +46,45 @@ def _scenario(
             lambda given: prior_of(structure, model, by_coefficient(structure, given)),
         )
     try:
-        aims = Estimands(structure, config["targets"], known).asked
+        estimands = Estimands(structure, config["targets"], known).asked
     except KeyedError as error:
         raise KeyedError(("at" if error.keys[0] == "at" else "targets",), error.cause) from None
-    names = [aim.name for aim in aims]
-    wanted = [
-        replace(aim.target, range=replace(aim.target.range, name=aim.name))
-        if names.count(aim.name) == 1
-        and aim.target.name not in values
-        and aim.name not in joint.base.names
-        else aim.target
-        for aim in aims
-    ]
+    # A target's full name includes its group or condition. Use the short name where that is
+    # unambiguous.
+    names = [estimand.name for estimand in estimands]
+    wanted = []
+    for estimand in estimands:
+        target = estimand.target
+        is_parameter = target.name in values or estimand.name in joint.base.names
+        if names.count(estimand.name) == 1 and not is_parameter:
+            target = replace(target, range=replace(target.range, name=estimand.name))
+        wanted.append(target)
     truths = {t.name: float(evaluate(t.value, values)) for t in wanted}
     if not truths or not all(map(math.isfinite, truths.values())):
         raise KeyedError(
             ("targets",), "name a target that is estimated, and has a finite true value."
         )
-    return Scenario(values, Population(joint, values), model, priors, wanted, truths, trial)
+    return Scenario(values, Population(joint, values), model, priors, wanted, truths, experiment)
 
 
-def several_scenarios(config: Mapping[str, Any], plan: ModelFormula) -> list[Scenario]:
+def regression_scenarios(config: Mapping[str, Any], formula: ModelFormula) -> list[Scenario]:
+    """One scenario for each point of the config's grid of true coefficients."""
     family, given = family_at(config, "distribution")
     if config["fit"] is not None:
         raise KeyedError(("fit",), "several samples are fitted by the true family. Drop this key.")
-    axes = config["parameters"]
-    first = axes[0] if isinstance(axes, list) and axes else axes
+    grid = config["parameters"]
+    first = grid[0] if isinstance(grid, list) and grid else grid
     names = [*given, *(first if isinstance(first, Mapping) else ())]
-    trial = SimulatedExperiment.of(plan, config.get("conditions"), names)
+    experiment = SimulatedExperiment.of(formula, config.get("conditions"), names)
     held = [name for name in config["known"] if name in family.names and name in names]
-    structure = trial.structure(family, held)
+    structure = experiment.structure(family, held)
     with at_key("model"):
-        _ = structure.copies
+        _ = structure.copies  # Computed now, so that any error is attributed to this key.
     with at_key("known"):
         known = list(structure.spread_over(dict.fromkeys(config["known"])))
-    truths = true_values(axes, lambda point: _coefficients(structure, given | point))
+    truths = true_values(grid, lambda point: _coefficients(structure, given | point))
     for name, predictor in structure.predictors.items():
         free = structure.free_columns(name, structure.strata[0], known)
         if cause := predictor.collinear(predictor.design, free):
             raise KeyedError(("conditions",), f"{cause}. Test at more conditions, or drop a term.")
-    return [_scenario(config, trial, structure, values, known) for values in truths]
+    return [_scenario(config, experiment, structure, values, known) for values in truths]

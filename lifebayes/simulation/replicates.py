@@ -1,4 +1,9 @@
-"""Draw one block of replicates and apply every estimator to it."""
+"""Draw one block of replicates and apply every estimator to it.
+
+All the samples of a block are fitted together as one batch. The optimiser's settings for a cell
+come from pilot samples, which are always the cell's first replicates. So every block of a cell is
+fitted in the same way, whichever worker runs it.
+"""
 
 from __future__ import annotations
 
@@ -24,58 +29,82 @@ from lifebayes.samples.parse_scheme import scheme
 from lifebayes.samples.sample import RightCensoredData, SampleBatch
 from lifebayes.samples.schemes import Population
 from lifebayes.simulation import fit_metrics, streams
-from lifebayes.simulation.design import OF_THE_FIT, OF_THE_TEST, Design, DesignPoint, EstimatorKey
+from lifebayes.simulation.design import (
+    CDF_DISTANCES,
+    TEST_SUMMARIES,
+    Design,
+    DesignPoint,
+    EstimatorKey,
+)
 from lifebayes.simulation.scenarios import Scenario
 from lifebayes.status import Status
 
-_VALUES = 300_000  # observations of a jury, or of bootstrap resamples, held at once
-_SMALL = 25  # observations, whose posterior vouches for the tails of one from twice as many
-_POSTERIOR_PASSES = {"lindley": 5, "tk": 50}  # the other methods integrate or sample
+# The most observations of pilot samples, or of bootstrap resamples, that are held in memory at
+# once.
+_MAX_OBSERVATIONS = 300_000
+# An expectation that is finite under the posterior from a sample of this size is taken to be finite
+# for samples at least twice as large. See `_small_samples`.
+_SMALL_SAMPLE_SIZE = 25
+# Roughly how often a Bayes method evaluates the likelihood, to decide whether to compile it.
+_POSTERIOR_PASSES = {"lindley": 5, "tk": 50}
+_INTEGRATION_PASSES = 1000  # for quadrature and MCMC
 
 
 @dataclass(frozen=True)
 class Replicates:
-    """Each series (S) in each replicate (R). A number that does not exist is NaN."""
+    """The results of each estimator key (K) in each replicate (R). A missing number is NaN."""
 
-    estimate: Array  # (S, R), as are status and risk
-    status: Array
-    risk: Array
-    bounds: Array  # (S, kinds of interval, 2, R)
-    extras: Array  # (S, extra_names, R)
-    reached: Array  # (S, R): the estimate or, without a maximum, the limit that was approached
-    slide: Array  # (S, R): the code of the path to that limit, or 0
+    estimate: Array  # (K, R)
+    status: Array  # (K, R)
+    risk: Array  # (K, R): the posterior risk
+    bounds: Array  # (K, interval methods, 2, R): the lower and the upper limit
+    extras: Array  # (K, extra_names, R)
+    estimate_or_limit: Array  # (K, R): the estimate or, if there is no maximum, its limit
+    divergence_code: Array  # (K, R): the code of the `BoundaryLimit` that was approached, or 0
 
     @property
     def usable(self) -> Array:
         return self.status <= Status.BOUNDARY
 
     def only(self, kept: Array) -> Replicates:
+        """A copy in which the estimates and risks outside the mask `kept` are NaN."""
         estimate, risk = (np.where(kept, values, np.nan) for values in (self.estimate, self.risk))
         return replace(self, estimate=estimate, risk=risk)
 
 
 def extra_names(design: Design) -> list[str]:
-    """What else is noted of a replicate. The `outcome` is the lifetime that was predicted."""
-    return ["outcome"] * bool(design.forecasts) + design.extras
+    """The names of `Replicates.extras`. The "outcome" is the lifetime that was being predicted."""
+    return ["outcome", *design.extras] if design.forecasts else design.extras
 
 
-def draw(design: Design, cell: DesignPoint, rows: range, turn: int = 0) -> SampleBatch:
-    return cell.scheme.draw(cell.scenario.population, streams.uniforms(design, cell, rows, turn))
+def draw(design: Design, cell: DesignPoint, rows: range, sample_set: int = 0) -> SampleBatch:
+    """The samples of these replicates."""
+    return cell.scheme.draw(
+        cell.scenario.population, streams.uniforms(design, cell, rows, sample_set)
+    )
 
 
 @lru_cache(maxsize=8)
 def _estimator(design: Design, cell: DesignPoint) -> SearchCache:
-    """Its pilot is the cell's first samples, whichever block it is made for."""
+    """The optimiser's state for a cell, which is learnt from the cell's first samples."""
     start = cell.scenario.values if design.config["start"] == "truth" else None
     pilot = draw(design, cell, range(pilot_size(cell.n)))
-    jurors = partial(draw, design, cell, range(N_PILOT)) if N_PILOT * cell.n <= _VALUES else None
-    return SearchCache(cell.scenario.model, pilot, start, jurors)
+    draw_pilot_samples = (
+        partial(draw, design, cell, range(N_PILOT))
+        if N_PILOT * cell.n <= _MAX_OBSERVATIONS
+        else None
+    )
+    return SearchCache(cell.scenario.model, pilot, start, draw_pilot_samples)
 
 
 @lru_cache(maxsize=8)
 def _small_samples(scenario: Scenario) -> BatchFit:
-    """More observations multiply a posterior by their likelihood, which only thins its tails."""
-    complete = scheme("complete", _SMALL, scenario.population)
+    """Small pilot samples, on which to check that a posterior expectation is finite.
+
+    More observations multiply the posterior by their likelihood, which only makes its tails
+    lighter.
+    """
+    complete = scheme("complete", _SMALL_SAMPLE_SIZE, scenario.population)
     uniforms = np.random.default_rng(0).random((N_PILOT_SAMPLES, complete.uniforms))
     sample = complete.draw(scenario.population, uniforms)
     return BatchFit(SearchCache(scenario.model, sample), sample)
@@ -114,10 +143,10 @@ def _bootstrap(
     bounds = {kind: np.full((len(targets), 2, len(block)), np.nan) for kind in kinds}
     found = np.flatnonzero(batch.optimum(method).converged)
     width = max(cell.n, cell.scheme.uniforms // 2, 100 * bool(design.forecasts))
-    for part in chunks(len(found), _VALUES // (width * count)):
+    for part in chunks(len(found), _MAX_OBSERVATIONS // (width * count)):
         rows = np.repeat(found[part], count)
         refits = BootstrapReplicates(batch, found[part], method, targets, kinds)
-        for piece in chunks(len(rows), _VALUES // width):
+        for piece in chunks(len(rows), _MAX_OBSERVATIONS // width):
             sample = _resamples(cell, batch, method, origin, rows[piece], rng)
             refits.add(BatchFit(batch.estimator, sample), rows[piece])
         for kind, ends in bounds.items():
@@ -130,6 +159,7 @@ def _bootstrap(
 def _classical(
     design: Design, cell: DesignPoint, batch: BatchFit, method: str, block: range
 ) -> dict[EstimatorKey, Estimates]:
+    """The point estimates and intervals of one classical method, for every target."""
     targets, level, kinds = cell.scenario.targets, design.level, design.kinds(method)
     bounds = {
         kind: np.array([prediction.from_likelihood(kind, batch, t, level) for t in targets])
@@ -151,32 +181,35 @@ def _classical(
 
 @dataclass(frozen=True)
 class _BlockRun:
+    """The work on one block. It caches the samples and fits that several estimators share."""
+
     design: Design
     cell: DesignPoint
     rows: range
     _batches: dict[int, BatchFit] = field(default_factory=dict)
-    _paths: dict[str, divergence.Paths] = field(default_factory=dict)
-    _problems: dict[tuple[int, str], Posterior] = field(default_factory=dict)
-    _truths: dict[int, fit_metrics.Truth] = field(default_factory=dict)
+    _divergences: dict[str, divergence.Paths] = field(default_factory=dict)
+    _posteriors: dict[tuple[int, str], Posterior] = field(default_factory=dict)
+    _true_cdfs: dict[int, fit_metrics.TrueCdf] = field(default_factory=dict)
 
     def batch(self, method: str) -> BatchFit:
         design, cell = self.design, self.cell
-        if (turn := streams.turn_of(design, method)) not in self._batches:
-            sample = draw(design, cell, self.rows, turn)
-            self._batches[turn] = BatchFit(_estimator(design, cell), sample)
-        return self._batches[turn]
+        sample_set = streams.turn_of(design, method)
+        if sample_set not in self._batches:
+            sample = draw(design, cell, self.rows, sample_set)
+            self._batches[sample_set] = BatchFit(_estimator(design, cell), sample)
+        return self._batches[sample_set]
 
-    def _problem(self, method: str, name: str) -> Posterior:
+    def _posterior(self, method: str, name: str) -> Posterior:
         design, cell, prior = self.design, self.cell, self.cell.scenario.priors[name]
-        if (key := (streams.turn_of(design, method), name)) not in self._problems:
+        key = streams.turn_of(design, method), name
+        if key not in self._posteriors:
             rng = streams.generator(design, cell, self.rows, "chains", name)
-            problem = self.batch(method).problem(prior, rng)
-            if cell.sampling == "complete" and not cell.sizes and cell.n >= 2 * _SMALL:
-                problem = replace(
-                    problem, smaller=_small_samples(cell.scenario).problem(prior, rng)
-                )
-            self._problems[key] = problem
-        return self._problems[key]
+            posterior = self.batch(method).problem(prior, rng)
+            if cell.sampling == "complete" and not cell.sizes and cell.n >= 2 * _SMALL_SAMPLE_SIZE:
+                smaller = _small_samples(cell.scenario).problem(prior, rng)
+                posterior = replace(posterior, smaller=smaller)
+            self._posteriors[key] = posterior
+        return self._posteriors[key]
 
     def _bayes(
         self, method: str, targets: Sequence[Target], kinds: Sequence[str]
@@ -184,53 +217,69 @@ class _BlockRun:
         design, found = self.design, dict[EstimatorKey, Estimates]()
         for name in self.cell.scenario.priors:
             asked = targets, design.losses, kinds, design.level
-            estimates, _ = bayes(self._problem(method, name), method, *asked)
+            estimates, _ = bayes(self._posterior(method, name), method, *asked)
             found |= {EstimatorKey(method, name, s, t): one for (t, s), one in estimates.items()}
         return found
 
     def estimates(self, method: str) -> dict[EstimatorKey, Estimates]:
-        """With those of the parameters too, where the fitted CDF is to be measured."""
+        """The results of one method, for every target.
+
+        The CDF distances need the fitted parameters, so those are estimated too where they are
+        wanted.
+        """
         design, scenario = self.design, self.cell.scenario
-        names = scenario.model.names if set(design.extras) & set(OF_THE_FIT) else []
-        more = [target(scenario.model.family, n) for n in names if n not in design.targets]
+        parameters = []
+        if set(design.extras) & set(CDF_DISTANCES):
+            names = [name for name in scenario.model.names if name not in design.targets]
+            parameters = [target(scenario.model.family, name) for name in names]
         if method in BAYES:
             found = self._bayes(method, scenario.targets, design.kinds(method))
-            return found | (self._bayes(method, more, []) if more else {})
+            if parameters:
+                found |= self._bayes(method, parameters, [])
+            return found
         batch = self.batch(method)
-        found = {EstimatorKey(method, "", "", t.name): batch.classical(method, t) for t in more}
+        found = {
+            EstimatorKey(method, "", "", t.name): batch.classical(method, t) for t in parameters
+        }
         return found | _classical(design, self.cell, batch, method, self.rows)
 
-    def reached(self, series: EstimatorKey, found: Estimates) -> tuple[Array, Array]:
-        """What each replicate counts as in a median, and the code of its slide."""
-        if series.method in BAYES:
+    def estimate_or_limit(self, key: EstimatorKey, found: Estimates) -> tuple[Array, Array]:
+        """The value that each replicate contributes to a median, and its divergence code.
+
+        That value is the estimate, or its limit if the parameters diverged. It is NaN if the target
+        has no limit.
+        """
+        if key.method in BAYES:
             return np.where(found.usable, found.value, np.nan), np.zeros(len(self.rows), np.int64)
-        batch, scenario = self.batch(series.method), self.cell.scenario
-        if series.method not in self._paths:
-            self._paths[series.method] = divergence.Paths.of(batch, series.method)
-        paths = self._paths[series.method]
-        own = next(t for t in scenario.targets if t.name == series.target)
-        value = divergence.at_limit(scenario.model, own, paths.headed, found.value)
+        batch, scenario = self.batch(key.method), self.cell.scenario
+        if key.method not in self._divergences:
+            self._divergences[key.method] = divergence.Paths.of(batch, key.method)
+        paths = self._divergences[key.method]
+        estimand = next(t for t in scenario.targets if t.name == key.target)
+        value = divergence.at_limit(scenario.model, estimand, paths.headed, found.value)
         extreme = (found.status == Status.UNDEFINED) & np.isinf(found.value)
-        if own.name in scenario.model.names:  # beyond a double it is 0 or infinite, and so ranked
-            extreme |= batch.optimum(series.method).converged
-        kept = found.usable | extreme | paths.has_limit(scenario.model, own)
+        # A parameter that overflows or underflows a double still has a rank among the others.
+        if estimand.name in scenario.model.names:
+            extreme |= batch.optimum(key.method).converged
+        kept = found.usable | extreme | paths.has_limit(scenario.model, estimand)
         return np.where(kept, value, np.nan), paths.code
 
-    def extras(
-        self, series: EstimatorKey, found: dict[EstimatorKey, Estimates]
-    ) -> dict[str, Array]:
+    def extras(self, key: EstimatorKey, found: dict[EstimatorKey, Estimates]) -> dict[str, Array]:
+        """The extra quantities that are stored under this key, by name."""
         design, scenario, each = self.design, self.cell.scenario, dict[str, Array]()
-        sample = self.batch(series.method).sample
-        if forecast := design.forecasts.get(series.target):
-            uniforms = streams.of_outcomes(design, self.cell, self.rows, series.target)
+        sample = self.batch(key.method).sample
+        if forecast := design.forecasts.get(key.target):
+            uniforms = streams.outcome_uniforms(design, self.cell, self.rows, key.target)
             each["outcome"] = fit_metrics.outcome(forecast, scenario.population, sample, uniforms)
-        if own := set(design.extras_of(series)):
-            if own & set(OF_THE_FIT):
-                estimates = {n: found[series._replace(target=n)] for n in scenario.model.names}
-                if (turn := streams.turn_of(design, series.method)) not in self._truths:
-                    self._truths[turn] = fit_metrics.Truth(scenario.population, sample)
-                each |= self._truths[turn].distances(scenario.model, estimates)
-            each |= fit_metrics.length_of_test(sample) if own & set(OF_THE_TEST) else {}
+        wanted = set(design.extras_of(key))
+        if wanted & set(CDF_DISTANCES):
+            estimates = {n: found[key._replace(target=n)] for n in scenario.model.names}
+            sample_set = streams.turn_of(design, key.method)
+            if sample_set not in self._true_cdfs:
+                self._true_cdfs[sample_set] = fit_metrics.TrueCdf(scenario.population, sample)
+            each |= self._true_cdfs[sample_set].distances(scenario.model, estimates)
+        if wanted & set(TEST_SUMMARIES):
+            each |= fit_metrics.length_of_test(sample)
         return each
 
 
@@ -239,40 +288,58 @@ def _work(design: Design, cell: DesignPoint) -> int:
     passes, search = 0, effort(cell.scenario.model)
     for method in design.methods:
         if method in BAYES:
-            passes += len(cell.scenario.priors) * (search + _POSTERIOR_PASSES.get(method, 1000))
+            passes += len(cell.scenario.priors) * (
+                search + _POSTERIOR_PASSES.get(method, _INTEGRATION_PASSES)
+            )
         else:
-            resampled = any(kind not in FROM_LIKELIHOOD for kind in design.kinds(method))
-            passes += search * (1 + design.resamples * resampled)
+            passes += search
+            if any(kind not in FROM_LIKELIHOOD for kind in design.kinds(method)):
+                passes += search * design.resamples
     return design.replicates * cell.n * passes
+
+
+def _stacked_bounds(design: Design, results: Sequence[Estimates], n_replicates: int) -> Array:
+    """The array `Replicates.bounds`. The other limit of a one-sided bound is infinite."""
+    bounds = np.full((len(results), len(design.intervals), 2, n_replicates), np.nan)
+    for i, result in enumerate(results):
+        for j, kind in enumerate(design.intervals):
+            if kind in result.intervals:
+                bounds[i, j] = result.intervals[kind]
+    if design.options.bound == "lower":
+        bounds[:, :, 1] = np.inf
+    elif design.options.bound == "upper":
+        bounds[:, :, 0] = -np.inf
+    return bounds
 
 
 @ignore_fp_errors
 def raw_block(design: Design, cell: DesignPoint, rows: range) -> Replicates:
-    """Whatever number each estimator came to, even where its status disowns it."""
+    """Run a block, and keep every number, even one whose status says that it is not valid.
+
+    An audit uses these to reproduce a study that did not check its estimates.
+    """
     block = _BlockRun(design, cell, rows)
     with jit.jit_if_work_exceeds(_work(design, cell)):
         found = {key: one for m in design.methods for key, one in block.estimates(m).items()}
-        reached = [block.reached(series, found[series]) for series in design.series]
-        more = [block.extras(series, found) for series in design.series]
-    each, nothing = [found[series] for series in design.series], np.full((2, len(rows)), np.nan)
-    bounds = [[one.intervals.get(kind, nothing) for kind in design.intervals] for one in each]
-    ends: Array = np.reshape(bounds, (len(each), len(design.intervals), 2, len(rows)))
-    if side := design.config["bound"]:
-        ends[:, :, int(side == "lower")] = np.inf if side == "lower" else -np.inf
-    names = extra_names(design)
+        limits = [block.estimate_or_limit(key, found[key]) for key in design.series]
+        extras = [block.extras(key, found) for key in design.series]
+    results = [found[key] for key in design.series]
+    missing, names = np.full(len(rows), np.nan), extra_names(design)
     return Replicates(
-        np.array([one.value for one in each]),
-        np.array([one.status for one in each], dtype=np.int8),
-        np.array([nothing[0] if one.risk is None else one.risk for one in each]),
-        ends,
-        np.reshape(
-            [[one.get(name, nothing[0]) for name in names] for one in more],
-            (len(each), len(names), len(rows)),
+        estimate=np.array([one.value for one in results]),
+        status=np.array([one.status for one in results], dtype=np.int8),
+        risk=np.array([missing if one.risk is None else one.risk for one in results]),
+        bounds=_stacked_bounds(design, results, len(rows)),
+        extras=np.reshape(
+            [[one.get(name, missing) for name in names] for one in extras],
+            (len(results), len(names), len(rows)),
         ),
-        *map(np.array, zip(*reached, strict=True)),
+        estimate_or_limit=np.array([value for value, _ in limits]),
+        divergence_code=np.array([code for _, code in limits]),
     )
 
 
 def run_block(design: Design, cell: DesignPoint, block: range) -> Replicates:
+    """Run a block of replicates. An estimate that is not valid is NaN, with its status."""
     raw = raw_block(design, cell, block)
     return raw.only(raw.usable)

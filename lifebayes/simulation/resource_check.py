@@ -1,4 +1,4 @@
-"""Refuse at once a study that cannot fit on the machine."""
+"""Refuse, before it starts, a study that would exhaust the machine's memory, disk or time."""
 
 import os
 import shutil
@@ -8,16 +8,20 @@ from pathlib import Path
 
 from lifebayes.errors import InputError
 
-MAX_CELLS = 20_000
-MAX_WORK = 1e13  # observations, with 50 added for each sample: weeks on one core
+MAX_CELLS = 20_000  # The model and the summary rows of every cell are held in memory.
+SAMPLE_OVERHEAD = 50  # Work is counted in observations, and each sample costs this many more.
+MAX_WORK = 1e13  # This much work takes weeks on one core.
 
-_PER_OBSERVATION = 400  # bytes, at the peak of a search with its pilot
-_PER_SERIES = 5_000  # bytes of summary rows and tables in each cell
-_PER_KEPT = 200  # bytes on disk for one estimate, in a checkpoint and in the CSV
+# Rough requirements, in bytes.
+_BYTES_PER_OBSERVATION = 400  # the most memory that an optimisation and its pilot samples need
+_BYTES_PER_KEY = 5_000  # the summary rows and tables of one estimator and target in one cell
+_BYTES_PER_PAIR = 80  # the sums for comparing two estimators
+_BYTES_PER_BLOCK_KEY = 4000 * 400  # the working arrays of one key in a block of 4,000 replicates
+_BYTES_PER_KEPT_ESTIMATE = 200  # disk space, in a checkpoint and in replicates.csv
 
 
 def memory() -> float:
-    """The bytes that this machine, or its container, can give."""
+    """The bytes of memory that this machine or its container has; infinite if that is unknown."""
     found = [float("inf")]
     with suppress(AttributeError, ValueError, OSError):
         found.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
@@ -35,17 +39,19 @@ def _require(needed: float, what: str, remedy: str) -> None:
 
 
 def check_grid(cells: int, n: int) -> None:
+    """Refuse too many cells, or a largest sample size `n` that would not fit in memory."""
     if cells > MAX_CELLS:
         raise InputError(
             f"the grid has {cells:,} cells, and more than {MAX_CELLS:,} would not fit in memory. "
             "Split the study."
         )
-    _require(n * _PER_OBSERVATION, f"a sample of n = {n:,}", "Use smaller samples.")
+    _require(n * _BYTES_PER_OBSERVATION, f"a sample of n = {n:,}", "Use smaller samples.")
 
 
 def check_work(replicates: int, sample_sizes: Iterable[int]) -> None:
-    """`sample_sizes` has one entry for each cell of the study."""
-    if replicates > (most := int(MAX_WORK / sum(n + 50 for n in sample_sizes))):
+    """Refuse a study that would take too long. `sample_sizes` has an entry for each cell."""
+    most = int(MAX_WORK / sum(n + SAMPLE_OVERHEAD for n in sample_sizes))
+    if replicates > most:
         raise InputError(
             f"{replicates:,} replicates would not end in any useful time: the limit for this "
             f"design is {most:,}. Use fewer, or let `until` stop the study."
@@ -53,16 +59,20 @@ def check_work(replicates: int, sample_sizes: Iterable[int]) -> None:
 
 
 def check_results(cells: int, estimators: int, targets: int) -> None:
-    series = estimators * targets
-    needed = cells * series * (_PER_SERIES + 80 * estimators) + 4000 * 400 * series
-    _require(needed, f"the summary of {cells * series:,} estimates", "Split the study.")
+    """Refuse a study whose summary would not fit in memory."""
+    keys = estimators * targets
+    per_cell = keys * (_BYTES_PER_KEY + _BYTES_PER_PAIR * estimators)
+    needed = cells * per_cell + keys * _BYTES_PER_BLOCK_KEY
+    _require(needed, f"the summary of {cells * keys:,} estimates", "Split the study.")
 
 
 def check_disk(folder: Path, estimates: int) -> None:
+    """Refuse to keep more estimates than the disk has room for."""
     free = shutil.disk_usage(folder).free
-    if estimates * _PER_KEPT > free:
+    needed = estimates * _BYTES_PER_KEPT_ESTIMATE
+    if needed > free:
         raise InputError(
-            f"keeping {estimates:,} estimates needs about {estimates * _PER_KEPT / 1e9:,.1f} GB in "
+            f"keeping {estimates:,} estimates needs about {needed / 1e9:,.1f} GB in "
             f"{folder}, where {free / 1e9:.1f} GB are free. "
             "Set keep_replicates: false, or use fewer."
         )

@@ -1,4 +1,4 @@
-"""A study that has been run."""
+"""The results of a study: its summary rows, and the counts of replicates without an estimate."""
 
 import math
 from collections.abc import Sequence
@@ -15,19 +15,21 @@ from lifebayes.status import Status
 
 @dataclass(frozen=True)
 class Results:
+    """A design with the accumulated sums of each of its cells."""
+
     design: Design
-    tallies: Sequence[Accumulator]
+    accumulators: Sequence[Accumulator]
 
     def tally(self, cell: DesignPoint) -> Accumulator:
-        return self._tallies[cell]
+        return self._by_cell[cell]
 
     @cached_property
-    def _tallies(self) -> dict[DesignPoint, Accumulator]:
-        return dict(zip(self.design.cells, self.tallies, strict=True))
+    def _by_cell(self) -> dict[DesignPoint, Accumulator]:
+        return dict(zip(self.design.cells, self.accumulators, strict=True))
 
     @cached_property
     def rows(self) -> list[Row]:
-        return [row for pair in self._tallies.items() for row in cell_rows(self.design, *pair)]
+        return [row for pair in self._by_cell.items() for row in cell_rows(self.design, *pair)]
 
     def summary_rows(self) -> list[dict[str, Any]]:
         """The rows of summary.csv, by column name. A value that does not exist is None."""
@@ -48,30 +50,41 @@ class Results:
         return {(row.cell, row.series, row.measure, row.interval): row for row in self.rows}
 
     def beside(self, row: Row, measure: str) -> Row | None:
-        """Another measure of the same estimates."""
+        """The row of another measure for the same cell and estimator, if there is one."""
         kinds = (row.interval, "", *self.design.kinds(row.series.method))
         return next(
             filter(None, (self._index.get((row.cell, row.series, measure, k)) for k in kinds)), None
         )
 
-    def slides(self, cell: DesignPoint, series: EstimatorKey) -> list[tuple[BoundaryLimit, int]]:
-        """The paths of the replicates without a maximum and their counts, the commonest first."""
-        lines = self.tally(cell).slides
-        own = lines[lines[:, 0] == self.design.series.index(series), 1:].tolist()
-        own.sort(key=lambda line: -line[1])
-        return [(BoundaryLimit.of(cell.scenario.model, code), count) for code, count in own]
+    def slides(self, cell: DesignPoint, key: EstimatorKey) -> list[tuple[BoundaryLimit, int]]:
+        """For the replicates whose estimate does not exist, how the parameters diverged.
 
-    def _paths(self, cell: DesignPoint, series: EstimatorKey) -> dict[str, int]:
-        return {str(slide): count for slide, count in self.slides(cell, series)}
+        Returns each limit with its number of replicates, the most frequent first.
+        """
+        lines = self.tally(cell).divergences
+        counts = lines[lines[:, 0] == self.design.series.index(key), 1:].tolist()
+        counts.sort(key=lambda line: -line[1])
+        return [(BoundaryLimit.of(cell.scenario.model, code), count) for code, count in counts]
 
     def failures(self) -> list[dict[str, Any]]:
-        """For each series and cell that lost replicates, how many ended in each status."""
-        return [
-            {"truth": cell.scenario.values, "sampling": cell.sampling, "n": cell.size}
-            | series._asdict()
-            | {status.word: int(counts[status]) for status in Status if counts[status]}
-            | ({"limits": paths} if (paths := self._paths(cell, series)) else {})
-            for cell, tally in self._tallies.items()
-            for series, counts in zip(self.design.series, tally.statuses, strict=True)
-            if counts[Status.FAILED :].any()
-        ]
+        """The entry `failures` of run.json.
+
+        It has a record for each cell and estimator key in which some replicate gave no estimate,
+        with the number of replicates of each status and of each limit.
+        """
+        records = []
+        for cell, accumulator in self._by_cell.items():
+            for key, counts in zip(self.design.series, accumulator.statuses, strict=True):
+                if not counts[Status.FAILED :].any():
+                    continue
+                record: dict[str, Any] = {
+                    "truth": cell.scenario.values,
+                    "sampling": cell.sampling,
+                    "n": cell.size,
+                    **key._asdict(),
+                    **{status.word: int(counts[status]) for status in Status if counts[status]},
+                }
+                if limits := self.slides(cell, key):
+                    record["limits"] = {str(limit): count for limit, count in limits}
+                records.append(record)
+        return records

@@ -24,7 +24,12 @@ from lifebayes.simulation.resource_check import check_grid
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A prediction, or a parameter of another family than the true one, has the truth NaN."""
+    """One true distribution, and what is estimated from its samples.
+
+    `values` holds the true parameters, and `truths` the true value of each target. That is NaN for
+    a prediction, and for a parameter of a fitted family other than the true one. `priors` holds the
+    priors to compare, by their labels.
+    """
 
     values: dict[str, float]
     population: Population
@@ -32,10 +37,11 @@ class Scenario:
     priors: dict[str, Prior]
     targets: list[Target]
     truths: dict[str, float]
-    trial: SimulatedExperiment | None = None  # of several samples
+    experiment: SimulatedExperiment | None = None  # only with groups, covariates or failure modes
 
 
 def family_at(config: Mapping[str, Any], key: str) -> tuple[Family, dict[str, float]]:
+    """The family under a config key, with any parameter values that its name includes."""
     with at_key(key):
         return resolve(config[key], lambda word: from_mapping(config["distribution_files"][word]))
 
@@ -45,39 +51,48 @@ def true_values(
 ) -> list[dict[str, float]]:
     """The distinct points of a config's `parameters`: a grid, or a list of grids."""
     found: dict[tuple[float, ...], dict[str, float]] = {}
-    for index, axes in enumerate(given if isinstance(given, list) and given else [given]):
-        with at_key("parameters", *[index] * isinstance(given, list)):
-            if not isinstance(axes, Mapping):
+    for index, grid in enumerate(given if isinstance(given, list) and given else [given]):
+        keys = ("parameters", index) if isinstance(given, list) else ("parameters",)
+        with at_key(*keys):
+            if not isinstance(grid, Mapping):
                 raise InputError(
                     "write {name: value} or {name: [values]}, or a list of such mappings."
                 )
-            for name in (name for name in axes if axes[name] == []):
-                raise KeyedError((name,), "the list is empty. Give at least one value.")
-            lists = [values if isinstance(values, list) else [values] for values in axes.values()]
+            for name in grid:
+                if grid[name] == []:
+                    raise KeyedError((name,), "the list is empty. Give at least one value.")
+            lists = [values if isinstance(values, list) else [values] for values in grid.values()]
             check_grid(len(found) + math.prod(map(len, lists)), 1)
             for point in itertools.product(*lists):
-                values = checked(dict(zip(axes, point, strict=True)))
+                values = checked(dict(zip(grid, point, strict=True)))
                 found[tuple(values.values())] = values
     return list(found.values())
 
 
-def _sound(family: Family, given: dict[str, float], point: dict[str, Any]) -> dict[str, float]:
+def _checked_point(
+    family: Family, given: dict[str, float], point: dict[str, Any]
+) -> dict[str, float]:
+    """Check one point of the grid, and combine it with the values given in the family's name."""
     for name, value in point.items():
         with at_key(name):  # so that the message names its line
             family.parameter(name).checked(value)
     return sound_values(family, given | family.checked(point))
 
 
-def _is_whole(prior: object) -> bool:
-    """Whether it is a prior for all the parameters."""
+def _is_joint_prior_name(prior: object) -> bool:
+    """Whether this is a word that sets the prior of all the parameters at once."""
     return isinstance(prior, str) and canonical(prior) in ("flat", "jeffreys")
 
 
 def named_priors(model: Model, given: object, make: Callable[[Any], Prior]) -> dict[str, Prior]:
-    """One prior under its own spelling, or several under the names that the user gave them."""
+    """The priors of a study by their labels. `make` builds one from a mapping by parameter.
 
-    def one(mapping: object) -> Prior:
-        if mapping is None or _is_whole(mapping):
+    `given` is either one prior, which is labelled by its own spelling, or a mapping from the user's
+    labels to priors.
+    """
+
+    def build(mapping: object) -> Prior:
+        if mapping is None or _is_joint_prior_name(mapping):
             mapping = {OTHERS: mapping or "flat"}
         if not isinstance(mapping, Mapping):
             raise InputError(
@@ -85,27 +100,30 @@ def named_priors(model: Model, given: object, make: Callable[[Any], Prior]) -> d
             )
         return make(mapping)
 
-    def is_set(name: str, value: object) -> bool:
+    def is_labelled_prior(name: str, value: object) -> bool:
+        """Whether an entry is a labelled prior, as opposed to the prior of one parameter."""
         names = {OTHERS, *map(canonical, (*model.family.names, *model.single.family.names))}
-        ours = names.intersection(map(canonical, name.split(",")))
-        return isinstance(value, Mapping) or (_is_whole(value) and not ours)
+        parameters_named = names.intersection(map(canonical, name.split(",")))
+        return isinstance(value, Mapping) or (_is_joint_prior_name(value) and not parameters_named)
 
-    if not (isinstance(given, Mapping) and any(is_set(*item) for item in given.items())):
-        prior = one(given)
+    if not (isinstance(given, Mapping) and any(is_labelled_prior(*item) for item in given.items())):
+        prior = build(given)
         return {prior.label: prior}
     named = {}
     for name, mapping in given.items():
         with at_key(name):
             if not name.strip():
                 raise InputError("a set of priors needs a name.")
-            named[name] = one(mapping)
+            named[name] = build(mapping)
     return named
 
 
 def _truth(population: Population, model: Model, name: str) -> float:
+    """The true value of a target, or NaN if it has none."""
     if model.family is not population.family and name in model.family.names:
         return math.nan
-    if (true := target(population.family, name)).forecast:
+    true = target(population.family, name)
+    if true.forecast:
         return math.nan
     value = float(evaluate(true.value, population.values))
     if not math.isfinite(value):
@@ -116,30 +134,31 @@ def _truth(population: Population, model: Model, name: str) -> float:
 
 
 def scenarios(config: Mapping[str, Any]) -> list[Scenario]:
+    """One scenario for each point of the config's grid of true values."""
     family, given = family_at(config, "distribution")
-    fitted, held = (family, {}) if config["fit"] is None else family_at(config, "fit")
+    fitted, fixed = (family, {}) if config["fit"] is None else family_at(config, "fit")
     with at_key("known"):
         known = [family.parameter(name).name for name in config["known"]]
         if known and fitted is not family:
             example = f"{fitted.name}({fitted.names[0]}=2)"
             raise InputError(
-                f"another family is fitted. Hold its parameters under fit, as in {example}."
+                f"another family is fitted. Fix its parameters under fit, as in {example}."
             )
     if config["start"] == "truth" and fitted is not family:
         raise KeyedError(
             ("start",), "another family is fitted, which has no true values. Use data."
         )
     found = []
-    for values in true_values(config["parameters"], partial(_sound, family, given)):
+    for values in true_values(config["parameters"], partial(_checked_point, family, given)):
         population = Population(family, values)
-        if fault := population.fault():
-            raise KeyedError(("parameters",), fault)
-        model = Model.of(fitted, {name: values[name] for name in known} | held)
+        if reason := population.fault():
+            raise KeyedError(("parameters",), reason)
+        model = Model.of(fitted, {name: values[name] for name in known} | fixed)
         with at_key("priors"):
             priors = named_priors(model, config["priors"], partial(joint_prior, model))
-        usual = model.names if fitted is family else [*model.names, "quantile(0.5)"]
+        default_targets = model.names if fitted is family else [*model.names, "quantile(0.5)"]
         with at_key("targets"):
-            wanted = targets(model, config["targets"] or usual)
+            wanted = targets(model, config["targets"] or default_targets)
             truths = {t.name: _truth(population, model, t.name) for t in wanted}
         found.append(Scenario(values, population, model, priors, wanted, truths))
     return found

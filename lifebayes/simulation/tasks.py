@@ -1,4 +1,4 @@
-"""The unit of work that goes to a worker, and what comes back."""
+"""The unit of work that is sent to a worker, and the result that comes back."""
 
 import hashlib
 import threading
@@ -12,12 +12,12 @@ from lifebayes.simulation.accumulator import Accumulator
 from lifebayes.simulation.design import from_text
 from lifebayes.simulation.replicates import Replicates, run_block
 
-_one_at_a_time = threading.Lock()  # the caches of a process are not shared safely by threads
+_one_at_a_time = threading.Lock()  # The package's caches are not thread-safe.
 
 
 @cache
 def code_fingerprint() -> str:
-    """Changes with any source file of lifebayes, and with the version of NumPy or SciPy."""
+    """A hash of the source files of lifebayes and the versions of NumPy and SciPy."""
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
@@ -27,19 +27,27 @@ def code_fingerprint() -> str:
 
 
 @dataclass(frozen=True)
-class Block:
-    tally: Accumulator
+class BlockResult:
+    """The summary of one block, with the replicates themselves if the study keeps them."""
+
+    accumulator: Accumulator
     replicates: Replicates | None
 
 
 @dataclass(frozen=True)
 class Task:
+    """One block of replicates, which holds only plain data so that it is cheap to send.
+
+    `design` is the design's JSON text, `code` the sender's `code_fingerprint`, `cell` the index of
+    a cell, and `rows` the numbers of the replicates.
+    """
+
     design: str
     code: str
     cell: int
     rows: range
 
-    def run(self) -> Block:
+    def run(self) -> BlockResult:
         if self.code != code_fingerprint():
             raise InputError(
                 "a worker has another version of lifebayes, NumPy or SciPy, so its numbers could "
@@ -47,6 +55,6 @@ class Task:
             )
         with _one_at_a_time:
             design = from_text(self.design)
-            found = run_block(design, design.cells[self.cell], self.rows)
-            tally = Accumulator.of(design, design.cells[self.cell], found)
-        return Block(tally, found if design.config["keep_replicates"] else None)
+            replicates = run_block(design, design.cells[self.cell], self.rows)
+            accumulator = Accumulator.of(design, design.cells[self.cell], replicates)
+        return BlockResult(accumulator, replicates if design.config["keep_replicates"] else None)

@@ -1,4 +1,4 @@
-"""The measures of a fitted CDF, and what a study refuses or an audit reads of the new choices."""
+"""The extra measures of a study, the designs that it refuses, and audits of censored designs."""
 
 import numpy as np
 import pytest
@@ -29,7 +29,7 @@ def test_d_abs_and_d_max_against_a_plain_simulation():
             assert row["target"] == ""
 
 
-def test_an_audit_reads_them(tmp_path):
+def test_an_audit_reads_the_extra_measures(tmp_path):
     """Six of ten exponentials fail by the sum of 1/(2k), k = 5 to 10, which is 0.423."""
     printed = tmp_path / "printed.csv"
     printed.write_text(
@@ -52,7 +52,7 @@ def test_an_audit_reads_them(tmp_path):
         ({"targets": "next_failure(1)"}, "still running"),
         ({"targets": "next_failure(3)", "sampling": "progressive(5, 0, 2)"}, "leaves 2 running"),
         ({"targets": "future(1, 2)", "intervals": "profile"}, "does not apply to a prediction"),
-        ({"targets": "future(1, 2)", "methods": "tk"}, "no predictive law"),
+        ({"targets": "future(1, 2)", "methods": "tk"}, "no predictive"),
         ({"sampling": "ranked_set(2)", "intervals": "resampling"}, "drawn at random"),
         ({"sampling": "inspections(1, 2)", "methods": "mps"}, "mps does not apply"),
         ({"sampling": "doubly(1, 2)", "methods": "rrx"}, "no ranks"),
@@ -68,12 +68,12 @@ def test_a_study_without_meaning_is_refused(keys, words):
 def test_a_study_needs_an_inspection_for_each_parameter():
     keys = {"distribution": "weibull", "parameters": {"shape": 2, "scale": 1}, "replicates": 5}
     keys |= {"sampling": "inspections(1)", "sample_sizes": 30}
-    with pytest.raises(lifebayes.InputError, match="cannot settle 2 parameters"):
+    with pytest.raises(lifebayes.InputError, match="cannot identify 2 parameters"):
         lifebayes.simulate(keys)
     assert lifebayes.simulate(keys, known="shape").summary
 
 
-def test_a_study_says_why_an_edge_has_no_bca_interval():
+def test_a_study_says_why_an_endpoint_has_no_bca_interval():
     keys = {"distribution": "pareto", "parameters": {"shape": 2, "scale": 1}, "replicates": 5}
     keys |= {"intervals": "bca", "sample_sizes": 10, "resamples": 49}
     assert "no bca intervals" in lifebayes.simulate(keys).warnings[0]

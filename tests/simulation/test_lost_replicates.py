@@ -1,4 +1,4 @@
-"""Medians, and the account of the replicates that have no maximum."""
+"""Medians, and the counts of the replicates whose likelihood has no maximum."""
 
 from functools import reduce
 
@@ -106,7 +106,7 @@ def test_counts_on_two_neighbouring_values_have_no_maximum(base, shape, scale):
 
 @pytest.mark.parametrize("family", ["weibull", "loglogistic"])
 def test_failures_in_two_neighbouring_inspection_periods_have_no_maximum(family):
-    """As for counts: the law closes in on the inspection between the two."""
+    """As for counts: the distribution concentrates at the inspection between the two."""
     study = {"distribution": family, "parameters": {"shape": 10, "scale": 3.1}, "seed": 5}
     study |= {"sampling": "inspections(1, 2, 3, 4, 5, 6)", "sample_sizes": [20]}
     design = load_config(study).design
@@ -129,7 +129,7 @@ def medians_and_times(distribution, parameters, **keys):
 
 
 @pytest.mark.parametrize("family", ["weibull3", "shifted(loglogistic)"])
-def test_a_threshold_that_runs_onto_the_first_failure_counts_as_that(family):
+def test_a_threshold_that_tends_to_the_first_failure_counts_as_that_time(family):
     rows, limits, times = medians_and_times(family, {"shape": 0.5, "scale": 2, "threshold": 10})
     assert limits == {"the support's end on the first failure": 101}
     assert rows["threshold"]["value"] == pytest.approx(np.median(times[:, 0]), abs=1e-9)
@@ -144,19 +144,19 @@ def test_beside_a_known_shape_the_scale_has_a_limit_at_the_pole():
     assert rows["scale"]["value"] == pytest.approx(np.median(scales), rel=1e-6)
 
 
-def test_an_upper_end_counts_as_the_last_failure():
-    law = {"parameters": dict.fromkeys("bt", "positive"), "support": [0, "t"], "sf": "(1 - x/t)^b"}
-    rows, _, times = medians_and_times(law, {"b": 0.4, "t": 500})
+def test_an_upper_endpoint_counts_as_the_last_failure():
+    family = {"parameters": dict.fromkeys("bt", "positive"), "support": [0, "t"]}
+    rows, _, times = medians_and_times(family | {"sf": "(1 - x/t)^b"}, {"b": 0.4, "t": 500})
     assert rows["t"]["value"] == pytest.approx(np.median(times[:, -1]), rel=1e-9)
 
 
 def test_an_end_that_is_a_formula_leaves_no_value_from_where_the_search_stopped():
-    law = {"parameters": dict.fromkeys("ks", "positive"), "support": [0, "s/k"]}
-    rows, *_ = medians_and_times(law | {"sf": "(1 - k*x/s)^(1/k)"}, {"k": 3, "s": 5})
+    family = {"parameters": dict.fromkeys("ks", "positive"), "support": [0, "s/k"]}
+    rows, *_ = medians_and_times(family | {"sf": "(1 - k*x/s)^(1/k)"}, {"k": 3, "s": 5})
     assert all(row["value"] == np.inf or not row["used"] for row in rows.values())
 
 
-def test_a_threshold_that_settles_or_rests_is_not_said_to_run_away():
+def test_a_threshold_with_a_finite_limit_is_not_said_to_diverge():
     """The limits are the Weibull and the exponential, each with a threshold."""
     burr = medians_and_times("shifted(burr12)", {"c": 2, "k": 4, "scale": 2, "threshold": 10})[1]
     assert "k to infinity, scale to infinity" in burr and "threshold to inf" not in str(burr)
@@ -165,7 +165,7 @@ def test_a_threshold_that_settles_or_rests_is_not_said_to_run_away():
     assert "shape goes to infinity" in fit(10 + np.arange(20.0), "shifted(lomax)").message
 
 
-def test_a_mixture_that_is_one_law_has_a_mean_but_no_weight():
+def test_a_mixture_with_one_component_has_a_mean_but_no_weight():
     """At a stationary point of its likelihood a mixture of exponentials has the sample's mean."""
     truth, targets = {"rate": 2, "rate_2": 1, "weight": 0.5}, ["weight", "mean"]
     rows, limits, times = medians_and_times(

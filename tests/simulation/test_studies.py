@@ -130,8 +130,8 @@ def test_schemes_with_a_random_number_of_failures(sampling, expected):
 @pytest.mark.parametrize("share", [0.01, 0.3, 0.95])
 def test_a_share_censored_of_lives_with_a_threshold(share):
     """A unit fails under watch with chance exp(-10 c) 2/(2 + c), at a censoring rate of c."""
-    law = {"distribution": "shifted(exponential)", "parameters": {"rate": 2, "threshold": 10}}
-    design = load_config(law, sample_sizes=[5], sampling=f"random(share={share})").design
+    study = {"distribution": "shifted(exponential)", "parameters": {"rate": 2, "threshold": 10}}
+    design = load_config(study, sample_sizes=[5], sampling=f"random(share={share})").design
     rate = rate_for_share(design.cells[0].scenario.population, share)
     assert math.exp(-10 * rate) * 2 / (2 + rate) == close(1 - share)
 
@@ -162,6 +162,29 @@ def test_bootstrap_coverage():
     assert_within_error(
         pick(result, measure="coverage"), stats.gamma.cdf(high, 12) - stats.gamma.cdf(low, 12)
     )
+
+
+def test_resampling_intervals_against_scipys_bootstrap():
+    """The MLE of an exponential mean is the sample mean, and the interval is the percentile one."""
+    keys = {"targets": ["mean"], "intervals": ["resampling"], "replicates": 1500, "resamples": 399}
+    result = simulate(EXPONENTIAL, **keys)
+    rng = np.random.default_rng(3)
+    samples = rng.exponential(0.5, (1500, 12))
+    options = {"axis": 1, "n_resamples": 399, "method": "percentile", "random_state": rng}
+    low, high = stats.bootstrap((samples,), np.mean, **options).confidence_interval
+    for measure, values in {"coverage": (low < 0.5) & (high > 0.5), "width": high - low}.items():
+        row = pick(result, measure=measure)
+        error = math.hypot(row["mcse"], stats.sem(values))
+        assert row["used"] == 1500
+        assert row["value"] == pytest.approx(values.mean(), abs=3 * error)
+
+
+def test_resampling_draws_from_the_replicates_own_times():
+    """With two times, each one alone is a quarter of the resamples, so they are the limits."""
+    keys = {"sample_sizes": [2], "targets": ["mean"], "intervals": ["resampling"]}
+    design = load_config(EXPONENTIAL, **keys).design
+    times = draw(design, design.cells[0], range(30)).events.time
+    assert close(times) == run_block(design, design.cells[0], range(30)).bounds[0, 0].T
 
 
 @pytest.mark.parametrize(("method", "size"), [("exact", 1000), ("mcmc", 250)])
