@@ -148,7 +148,7 @@ def _file_names(config: Config) -> list[str]:
 
 @contextmanager
 def _spool(folder: Path) -> Iterator[IO[bytes]]:
-    """An unnamed temporary file. If the disk filled up, closing it must not raise a second error."""
+    """An unnamed temporary file. Closing it after the disk has filled raises no second error."""
     file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
     try:
         yield file

@@ -30,7 +30,7 @@ def blocks(n: int, replicates: int) -> Iterator[range]:
 
 
 def _seed(design: Design, cell: DesignPoint, *purpose: object) -> int:
-    """A seed that depends on the cell's values and not its position, so cells can be added freely."""
+    """A seed from the cell's values and not its position, so that cells can be added freely."""
     key = (design.config["seed"], sorted(cell.scenario.values.items()), cell.n, *purpose)
     return int.from_bytes(hashlib.sha256(repr(key).encode()).digest())
 
