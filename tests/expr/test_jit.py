@@ -1,4 +1,4 @@
-"""Machine code against the NumPy tape, which is itself tested against mpmath and SciPy."""
+"""Compiled code against the NumPy tape, which is itself tested against mpmath and SciPy."""
 
 import math
 import subprocess
@@ -141,6 +141,7 @@ def test_eigenvectors_agree_with_lapack_whatever_their_neighbours(size):
     assert (eigh(matrix[..., 13:14])[1] == vectors[..., 13:14]).all()
 
 
+@pytest.mark.slow
 def test_a_compiled_study_is_the_same_for_any_jobs(loops):
     config = {
         "distribution": "exponentiated(weibull)",
@@ -152,6 +153,7 @@ def test_a_compiled_study_is_the_same_for_any_jobs(loops):
     assert loops and one.summary == two.summary
 
 
+@pytest.mark.slow
 def test_wide_and_narrow_vectors_give_the_same_bits():
     code = """
 import sys, llvmlite.binding as llvm, numpy as np
@@ -164,12 +166,13 @@ truth = {"shape": 1.5, "scale": 1, "a": 2}
 study = {"distribution": "exponentiated(weibull)", "parameters": truth, "sample_sizes": [141]}
 print(LANES, lifebayes.simulate(study | {"methods": ["mle", "mps"], "replicates": 30}).summary)
 """
-    narrow, wide = (
+    four, eight = (
         subprocess.check_output([sys.executable, "-c", code, lanes], text=True) for lanes in "48"
     )
-    assert (narrow[0], wide[0]) == ("4", "8") and narrow[1:] == wide[1:]
+    assert (four[0], eight[0]) == ("4", "8") and four[1:] == eight[1:]
 
 
+@pytest.mark.slow
 def test_a_small_fit_does_not_load_llvm():
     code = "import sys, lifebayes; lifebayes.fit([1, 2, 4, 7, 9], 'weibull'); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout

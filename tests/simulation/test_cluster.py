@@ -19,6 +19,7 @@ STUDY = {
 }
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_results_though_a_worker_is_killed():
     quiet = {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     with LocalCluster(n_workers=0, host="127.0.0.1", **quiet) as cluster:
@@ -57,6 +58,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed():
     assert result.summary == lifebayes.simulate(STUDY, jobs=1).summary
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler_is_a_clear_error():
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))  # ours, and not listening

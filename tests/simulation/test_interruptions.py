@@ -49,6 +49,7 @@ def computed(monkeypatch):
 
 
 @pytest.mark.parametrize("keep", [False, True])
+@pytest.mark.slow
 def test_a_resumed_run_gives_the_files_of_an_unbroken_one(keep, tmp_path, computed):
     assert len(interrupted(tmp_path / "a", keep_replicates=keep)) == 4
     lifebayes.simulate(STUDY, out=tmp_path / "a", jobs=1, keep_replicates=keep)
@@ -57,6 +58,7 @@ def test_a_resumed_run_gives_the_files_of_an_unbroken_one(keep, tmp_path, comput
     assert contents(tmp_path / "a") == contents(tmp_path / "b")
 
 
+@pytest.mark.slow
 def test_a_damaged_block_is_recomputed(tmp_path, computed):
     cut, flipped, *_ = interrupted(tmp_path)
     with np.load(cut, allow_pickle=False) as arrays:
@@ -70,6 +72,7 @@ def test_a_damaged_block_is_recomputed(tmp_path, computed):
     assert result.summary == lifebayes.simulate(STUDY, jobs=1).summary
 
 
+@pytest.mark.slow
 def test_a_changed_config_never_meets_old_blocks(tmp_path):
     interrupted(tmp_path)
     assert (
@@ -78,6 +81,7 @@ def test_a_changed_config_never_meets_old_blocks(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_changed_code_never_meets_old_blocks(tmp_path, computed, monkeypatch):
     interrupted(tmp_path)
     for module in ("tasks", "engine", "checkpoints"):
@@ -110,6 +114,7 @@ def test_a_full_disk_leaves_earlier_results_whole(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("stop", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
+@pytest.mark.slow
 def test_the_command_resumes_after_a_signal(stop, status, tmp_path):
     study = STUDY | {"replicates": 20_000}
     (tmp_path / "a.yaml").write_text(json.dumps(study))

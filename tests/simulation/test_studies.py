@@ -35,6 +35,7 @@ def simulate(config, **keys):
 
 
 @pytest.mark.parametrize("table", [1, 2])
+@pytest.mark.slow
 def test_inverse_weibull_records_meet_their_exact_mses(table):
     result, scores = simulate(f"configs/alessa2023/table{table}.yaml"), []
     for entry in reference("alessa2023")["exact_mse_tables_1_2"]:
@@ -54,6 +55,7 @@ def test_inverse_weibull_records_meet_their_exact_mses(table):
     assert np.abs(scores).max() < 4 and np.mean(np.square(scores)) < 2
 
 
+@pytest.mark.slow
 def test_the_r_stream():
     assert RStream(0).read(0, 3) == close(
         [0.8966972, 0.2655087, 0.3721239], 1e-6
@@ -188,6 +190,7 @@ def test_resampling_draws_from_the_replicates_own_times():
 
 
 @pytest.mark.parametrize(("method", "size"), [("exact", 1000), ("mcmc", 250)])
+@pytest.mark.slow
 def test_credible_intervals_cover_when_the_truth_is_drawn_from_the_prior(method, size):
     rng = np.random.default_rng(5)
     truth = {"shape": rng.gamma(8, 1 / 4, size), "scale": rng.gamma(6, 1 / 3, size)}
@@ -222,6 +225,7 @@ def test_credible_intervals_cover_when_the_truth_is_drawn_from_the_prior(method,
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_batch_gives_what_single_fits_give(config, keys):
     """A study searches from fewer starts and integrates on leaner grids than `fit` does."""
     loaded = load_config(config, **keys, methods=["mle", "exact"])
@@ -235,6 +239,7 @@ def test_a_batch_gives_what_single_fits_give(config, keys):
         assert block.estimate[:, row] == pytest.approx(expected, rel=1e-4, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_results_are_identical_for_any_number_of_jobs():
     keys = {"methods": ["mle", "cvm", "tk"], "sample_sizes": [10, 20], "replicates": 1100}
     assert simulate(WEIBULL, **keys).summary == simulate(WEIBULL, **keys, jobs=2).summary
