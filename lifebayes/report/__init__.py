@@ -1,1 +1,1 @@
-"""One table type, its writers, and plots."""
+"""Presentation of results: tables, plots, and a writer for each output format."""

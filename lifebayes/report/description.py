@@ -1,4 +1,4 @@
-"""The description of a distribution as text, Markdown, LaTeX, a page or JSON."""
+"""The output of `lifebayes describe`: a distribution's formulas, properties and checks."""
 
 import json
 import math
@@ -17,53 +17,64 @@ FORMATS = ("table", "json", "markdown", "latex", "html")
 
 
 def _formulas(description: Description) -> dict[str, Any]:
+    """Return the distribution's functions, such as its CDF, as SymPy expressions by name."""
     return symbolic.formulas(description.distribution._family)
 
 
-def _heading(description: Description) -> list[str]:
+def _opening_lines(description: Description) -> list[str]:
+    """Return the distribution's name, and then sentences on its parameters and support."""
     family = description.distribution._family
     domains = ", ".join(f"{p.name} {p.domain}" for p in family.parameters)
     lines = [repr(description.distribution), f"Parameters: {domains}."]
-    lines += [f"Support: {family.support}."] * (family.support != POSITIVE)
-    lines += [f"Read as: {'; '.join(family.cdf_text)}"] * family.custom
+    if family.support != POSITIVE:
+        lines.append(f"Support: {family.support}.")
+    if family.custom:
+        lines.append(f"Read as: {'; '.join(family.cdf_text)}")
     if assumed := description.assumed:
         example = f"{assumed[0]}={description.distribution.parameters[assumed[0]]:g}"
         lines.append(
-            f"Example values stand for {', '.join(assumed)}. Give your own as in {example}."
+            f"Example values are used for {', '.join(assumed)}. Give your own as in {example}."
         )
     return lines
 
 
 def _tables(description: Description) -> list[Table]:
-    def words(names: dict[str, float]) -> list[tuple[str, ...]]:
-        return plain_headings(*(name.replace("_", " ") for name in names))
+    """Return the table of properties, such as the moments, and the table of quantiles."""
+
+    def headings(values: dict[str, float]) -> list[tuple[str, ...]]:
+        return plain_headings(*(name.replace("_", " ") for name in values))
 
     properties, quantiles = description.properties, description.quantiles
-    notes = ["- marks a quantity that is undefined."] * any(map(math.isnan, properties.values()))
-    checks = [[c.name, "ok" if c.passed else "FAILS", c.detail] for c in description.checks]
+    notes = []
+    if any(map(math.isnan, properties.values())):
+        notes.append("- marks a quantity that is undefined.")
+    property_row = list(map(significant, properties.values()))
     return [
-        Table(
-            "Properties", words(properties), [list(map(significant, properties.values()))], 0, notes
-        ),
+        Table("Properties", headings(properties), [property_row], stubs=0, notes=notes),
         Table(
             "Quantiles",
-            words(quantiles[0]),
+            headings(quantiles[0]),
             [list(map(significant, row.values())) for row in quantiles],
             notes=[f"Hazard shape: {description.hazard_shape}."],
         ),
-        Table("Checks", plain_headings("check", "result", "finding"), checks, stubs=3),
     ]
 
 
+def _checks_table(description: Description) -> Table:
+    rows = [[c.name, "ok" if c.passed else "FAILS", c.detail] for c in description.checks]
+    return Table("Checks", plain_headings("check", "result", "finding"), rows, stubs=3)
+
+
 def as_text(description: Description) -> str:
+    """Return the description for the terminal."""
     formulas = [f"{k}(x) = {symbolic.as_text(v)}" for k, v in _formulas(description).items()]
     checks = [
         f"{'ok   ' if c.passed else 'FAILS'} {c.name}: {c.detail}" for c in description.checks
     ]
     parts = [
-        "\n".join(map(writers.wrapped, _heading(description))),
+        "\n".join(map(writers.wrapped, _opening_lines(description))),
         "\n".join(map(writers.wrapped, formulas)),
-        *(writers.as_text(table, "  ").rstrip() for table in _tables(description)[:-1]),
+        *(writers.as_text(table, "  ").rstrip() for table in _tables(description)),
         "\n".join(["Checks", *(writers.wrapped(line, "  ") for line in checks)]),
     ]
     return "\n\n".join(parts)
@@ -74,8 +85,8 @@ def _equation(name: str, formula: Any) -> Equation:
     return Equation(f"{name}(x) = {text}", f"{name}(x) = {latex}")
 
 
-def _typeset(name: str, formula: Any) -> Equation:
-    """With MathML, unless the formula holds what SymPy cannot print rightly in it."""
+def _equation_with_mathml(name: str, formula: Any) -> Equation:
+    """Return an equation for HTML. It has MathML unless SymPy would print that wrongly."""
     from sympy import Integral, Sum, mathml
     from sympy.core.function import AppliedUndef
 
@@ -87,20 +98,29 @@ def _typeset(name: str, formula: Any) -> Equation:
 
 
 def _report(description: Description, *, page: bool) -> Report:
-    title, *lines = _heading(description)
-    equations = [(_typeset if page else _equation)(*one) for one in _formulas(description).items()]
-    parts: list[Part] = [*lines, *equations, *_tables(description)]
+    """Return the description as a report. An HTML `page` also gets MathML and a figure."""
+    title, *lines = _opening_lines(description)
+    make_equation = _equation_with_mathml if page else _equation
+    equations = [make_equation(name, formula) for name, formula in _formulas(description).items()]
+    parts: list[Part] = [*lines, *equations, *_tables(description), _checks_table(description)]
     if page:
         from lifebayes.report.distribution_plots import curves_figure
         from lifebayes.report.plots import picture
 
-        law = description.distribution
-        parts.append(picture("Its curves", curves_figure([law], law.name)))
+        distribution = description.distribution
+        parts.append(
+            picture(
+                "The functions of the distribution",
+                curves_figure([distribution], distribution.name),
+            )
+        )
     return Report(title, parts)
 
 
 def as_json(description: Description) -> str:
-    def strict(numbers: dict[str, float]) -> dict[str, float | str | None]:
+    """Return the description as strict JSON, with null for NaN and "inf" for infinity."""
+
+    def json_numbers(numbers: dict[str, float]) -> dict[str, float | str | None]:
         return {
             name: value if math.isfinite(value) else None if math.isnan(value) else str(value)
             for name, value in numbers.items()
@@ -114,8 +134,8 @@ def as_json(description: Description) -> str:
         "assumed": description.assumed,
         "formulas": {name: symbolic.as_text(formula) for name, formula in formulas.items()},
         "latex": {name: symbolic.as_latex(formula) for name, formula in formulas.items()},
-        "properties": strict(description.properties),
-        "quantiles": list(map(strict, description.quantiles)),
+        "properties": json_numbers(description.properties),
+        "quantiles": list(map(json_numbers, description.quantiles)),
         "hazard_shape": description.hazard_shape,
         "checks": list(map(asdict, description.checks)),
     }
@@ -123,6 +143,7 @@ def as_json(description: Description) -> str:
 
 
 def rendered(description: Description, form: str) -> str:
+    """Return the description in one of FORMATS."""
     if form in ("table", "json"):
         return (as_text if form == "table" else as_json)(description)
     return render(_report(description, page=form == "html"), form)

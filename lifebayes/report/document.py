@@ -1,4 +1,4 @@
-"""A report is built once, from these parts. `render.py` writes it in each format."""
+"""The parts of a report, independent of any output format. `render.py` writes them in each."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,25 +8,32 @@ from lifebayes.report.table import Table
 
 @dataclass(frozen=True)
 class Heading:
+    """A heading. Level 1 is the title of the report."""
+
     text: str
     level: int = 2
 
 
 @dataclass(frozen=True)
 class Items:
+    """A bulleted list."""
+
     lines: Sequence[str]
 
 
 @dataclass(frozen=True)
 class WarningNote:
-    """A paragraph that the reader must not miss."""
+    """A paragraph that is highlighted, because the reader must not miss it."""
 
     text: str
 
 
 @dataclass(frozen=True)
 class Equation:
-    """One formula in each notation. `latex` and `mathml` are markup, so never a user's text."""
+    """A displayed formula, in each notation.
+
+    `latex` and `mathml` are written without escaping, so they must never hold a user's raw text.
+    """
 
     text: str
     latex: str
@@ -35,19 +42,20 @@ class Equation:
 
 @dataclass(frozen=True)
 class EmbeddedFigure:
-    """A page holds the picture itself. Markdown shows it only if it is also kept as a `file`."""
+    """A PNG image. HTML embeds it, whereas Markdown shows it only if it is saved as `file`."""
 
     caption: str
     png: bytes
     file: str = ""
 
 
-Part = (
-    str | Heading | Items | WarningNote | Equation | EmbeddedFigure | Table
-)  # a str is a paragraph
+# A plain string is a paragraph.
+Part = str | Heading | Items | WarningNote | Equation | EmbeddedFigure | Table
 
 
 @dataclass(frozen=True)
 class Report:
+    """A whole document: a title, and its parts in order."""
+
     title: str
     parts: Sequence[Part]

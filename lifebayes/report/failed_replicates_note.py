@@ -1,6 +1,11 @@
-"""The note under a study's table on the replicates that gave no estimate."""
+"""The notes under a study's table about the replicates that gave no estimate.
 
-from collections.abc import Sequence
+An average over the remaining replicates is conditional on the estimate existing, which is a form
+of selection bias. The notes say how many replicates were left out, and why.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from lifebayes.optimize.divergence import NO_LIMIT_REASONS
 from lifebayes.report.table import percent
@@ -9,67 +14,109 @@ from lifebayes.simulation.measures import MEDIANS, Row
 from lifebayes.simulation.results import Results
 from lifebayes.status import Status
 
-_PATHS = 3  # that are named for each method
+_MAX_LIMITS_NAMED = 3  # for each method; run.json lists them all
 
 
-def _paths(results: Results, cell: DesignPoint, series: EstimatorKey) -> str:
-    slides, run = results.slides(cell, series), results.tally(cell).replicates
-    parts = [f"{percent(count / run)} with {slide}" for slide, count in slides[:_PATHS]]
-    if rest := sum(count for _, count in slides[_PATHS:]):
-        parts.append(f"{percent(rest / run)} by other paths")
+class _WorstCase(NamedTuple):
+    """The design point and estimator at which a method most often ended with some status."""
+
+    proportion: float
+    point: DesignPoint
+    estimator: EstimatorKey
+
+
+_WorstCases = Mapping[tuple[str, Status], _WorstCase]  # by method and status
+
+
+def _worst_cases(results: Results, shown: Sequence[Row]) -> _WorstCases:
+    """Find the worst case of each method for each status that excludes a replicate."""
+    design = results.design
+    worst: dict[tuple[str, Status], _WorstCase] = {}
+    for point, estimator in dict.fromkeys((row.cell, row.series) for row in shown):
+        counts = results.tally(point).statuses[design.series.index(estimator)]
+        # An estimate on the boundary counts in the averages, but may have no interval.
+        first_excluded = Status.BOUNDARY if design.kinds(estimator.method) else Status.FAILED
+        for status in Status:
+            if status < first_excluded or not counts[status]:
+                continue
+            key, proportion = (estimator.method, status), counts[status] / counts.sum()
+            if key not in worst or proportion > worst[key].proportion:
+                worst[key] = _WorstCase(proportion, point, estimator)
+    order = sorted(worst, key=lambda key: (design.methods.index(key[0]), key[1]))
+    return {key: worst[key] for key in order}
+
+
+def _limits_text(results: Results, case: _WorstCase) -> str:
+    """List the limits to which the parameters diverged, each with its percentage of replicates."""
+    limits = results.slides(case.point, case.estimator)
+    replicates = results.tally(case.point).replicates
+    named, others = limits[:_MAX_LIMITS_NAMED], limits[_MAX_LIMITS_NAMED:]
+    parts = [f"{percent(count / replicates)} with {limit}" for limit, count in named]
+    if remainder := sum(count for _, count in others):
+        parts.append(f"{percent(remainder / replicates)} with other limits")
     return "; ".join(parts)
 
 
-def losses_notes(results: Results, shown: Sequence[Row]) -> list[str]:
-    """What the averages rest on, and where the rest went, in each method's worst cell."""
-    design, worst = (
-        results.design,
-        dict[tuple[str, Status], tuple[float, DesignPoint, EstimatorKey]](),
-    )
-    for cell, series in dict.fromkeys((row.cell, row.series) for row in shown):
-        counts = results.tally(cell).statuses[design.series.index(series)]
-        first = Status.BOUNDARY if design.kinds(series.method) else Status.FAILED
-        for status in (status for status in Status if status >= first and counts[status]):
-            share, key = counts[status] / counts.sum(), (series.method, status)
-            if share > worst.get(key, (0,))[0]:
-                worst[key] = share, cell, series
-    order = sorted(worst, key=lambda key: (design.methods.index(key[0]), key[1]))
-    worst, notes = {key: worst[key] for key in order}, []
-    if short := [row for row in shown if row.used < row.run]:
-        causes = ", ".join(f"{m} {s.word} {percent(one[0])}" for (m, s), one in worst.items())
+def _count_notes(incomplete: Sequence[Row], worst: _WorstCases) -> list[str]:
+    """Explain the mark *, given the results that are based on only some of the replicates."""
+    if not incomplete:
+        return []
+    notes = ["* Based on fewer replicates than were run; summary.csv has the count."]
+    if worst:
+        causes = ", ".join(
+            f"{method} {status.word} {percent(case.proportion)}"
+            for (method, status), case in worst.items()
+        )
+        notes[0] += f" In the worst cell: {causes}."
+    if of_intervals := [row for row in incomplete if row.interval]:
+        fewest = min(of_intervals, key=lambda row: row.used / row.run)
         notes.append(
-            "* Rests on fewer replicates than were run; summary.csv has the count."
-            + f" In the worst cell: {causes}." * bool(causes)
+            "Coverage and width also leave out the replicates without an interval. For "
+            f"{fewest.interval} they are based on as few as {percent(fewest.used / fewest.run)}."
         )
-    if bounded := [row for row in short if row.interval]:
-        least = min(bounded, key=lambda row: row.used / row.run)
-        notes.append(
-            f"Coverage and width also leave out the replicates without an interval. For "
-            f"{least.interval} they rest on as few as {percent(least.used / least.run)}."
+    return notes
+
+
+def _selection_notes(
+    shown: Sequence[Row], incomplete: Sequence[Row], limits: Mapping[str, str]
+) -> list[str]:
+    """Explain how averages and medians treat the samples for which no estimate exists."""
+    averages = [row for row in incomplete if not (row.interval or row.measure in MEDIANS)]
+    if averages:
+        fewest = min(row.used / row.run for row in averages)
+        return [
+            "Such an average covers only the samples that have an estimate, as few as "
+            f"{percent(fewest)}, and these are not a random subset. Medians also include the "
+            "samples whose estimate diverged to a limit: summary.csv has them, and "
+            f"`measures: [{', '.join(MEDIANS)}]` gives them a table."
+        ]
+    if not any(row.measure in MEDIANS for row in shown):
+        return []
+    note = "A median includes a sample without a maximum, with each parameter at its limit."
+    reasons = [r for r in NO_LIMIT_REASONS.values() if any(r in text for text in limits.values())]
+    if reasons:
+        note += (
+            f" With {' or '.join(reasons)}, a target may have no single limit, "
+            "and is then left out."
         )
-    slid = {
-        method: paths
-        for (method, status), (_, cell, series) in worst.items()
-        if status == Status.NO_MAXIMUM and (paths := _paths(results, cell, series))
-    }
-    averages = [row for row in short if not (row.interval or row.measure in MEDIANS)]
-    if slid and (points := [row.used / row.run for row in averages]):
-        notes.append(
-            f"Such an average covers only the samples that have an estimate, as few as "
-            f"{percent(min(points))}, and these are no random share. Medians keep those that "
-            f"went to a limit: summary.csv has them, and `measures: [{', '.join(MEDIANS)}]` "
-            "gives them a table."
-        )
-    elif slid and any(row.measure in MEDIANS for row in shown):
-        causes = " or ".join(
-            c for c in NO_LIMIT_REASONS.values() if any(c in p for p in slid.values())
-        )
-        notes.append(
-            "A median keeps a sample without a maximum, with each parameter at its limit."
-            + f" With {causes}, a target may have no single limit, and is then left out."
-            * bool(causes)
-        )
-    where = ", in its worst cell" * (len({row.cell for row in shown}) > 1)
-    return notes + [
-        f"Samples without a maximum for {m}{where}: {paths}." for m, paths in slid.items()
-    ]
+    return [note]
+
+
+def failed_replicates_notes(results: Results, shown: Sequence[Row]) -> list[str]:
+    """Return the notes for a table that shows these results. A complete study has none."""
+    worst = _worst_cases(results, shown)
+    incomplete = [row for row in shown if row.used < row.run]
+    notes = _count_notes(incomplete, worst)
+
+    limits = {}  # for each method whose criterion sometimes has no maximum
+    for (method, status), case in worst.items():
+        if status == Status.NO_MAXIMUM:
+            text = _limits_text(results, case)
+            if text:
+                limits[method] = text
+    if limits:
+        notes += _selection_notes(shown, incomplete, limits)
+    where = ", in its worst cell" if len({row.cell for row in shown}) > 1 else ""
+    for method, text in limits.items():
+        notes.append(f"Samples without a maximum for {method}{where}: {text}.")
+    return notes

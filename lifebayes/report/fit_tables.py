@@ -1,4 +1,7 @@
-"""Fits as tables."""
+"""The results of `lifebayes fit` as tables and sentences, which every output format shares.
+
+The argument `data` is the description of the data that the fit's JSON holds under that key.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -13,85 +16,110 @@ from lifebayes.report.table import Number, Table, decimals, in_full, plain_headi
 
 CRITERION_NAMES = dict(zip(CRITERIA, ("AIC", "AICc", "BIC", "HQIC"), strict=True))
 TEST_NAMES = {"ks": "KS", "ad": "AD", "cvm": "CvM", "ad_star": "A*", "cvm_star": "W*"}
-_KINDS = ("right_censored", "left_censored", "interval_censored", "left_truncated")
+_INCOMPLETE_KINDS = ("right_censored", "left_censored", "interval_censored", "left_truncated")
+_MAX_INTERVAL_DIGITS = 12  # further digits of a limit may be rounding error
 
 
 def reading(data: Mapping[str, Any]) -> str:
-    """How the data were read, in a sentence."""
+    """Return a sentence on how the data were read: the columns used, and the units of each kind."""
     columns = ", ".join(
-        f"column '{name}'" + (f" as {role}" if name != role else "")
+        f"'{name}'" if name == role else f"'{name}' as {role}"
         for role, name in data["columns"].items()
-    ).replace(", column '", ", '")
-    inspected = data["left_censored"] or data["interval_censored"]
-    noun = "exact failure" if inspected else "failure"
-    units = [pluralize(data["failures"], f"{data['records']} record" if data["records"] else noun)]
-    units += [f"{data[kind]:,} {kind.replace('_', '-')}" for kind in _KINDS if data[kind]]
-    if len(units) == 1 and not data["records"]:
-        units.append("0 censored")
+    )
+    if data["records"]:
+        noun = f"{data['records']} record"
+    elif data["left_censored"] or data["interval_censored"]:
+        noun = "exact failure"
+    else:
+        noun = "failure"
+    counts = [pluralize(data["failures"], noun)]
+    counts += [f"{data[k]:,} {k.replace('_', '-')}" for k in _INCOMPLETE_KINDS if data[k]]
+    if len(counts) == 1 and not data["records"]:
+        counts.append("0 censored")
     notes = f" ({'; '.join(data['notes'])})" if data["notes"] else ""
-    return f"Read {data['source']}: {columns}; n = {data['units']:,}: {', '.join(units)}{notes}."
+    units = f"n = {data['units']:,}: {', '.join(counts)}"
+    return f"Read {data['source']}: column {columns}; {units}{notes}."
 
 
 def heading(fit: Fit) -> str:
+    """Return the title of a fit: the model, the method, any prior, and the status."""
     fixed = "".join(f", {name} fixed at {value:g}" for name, value in fit.fixed.items())
     prior = f", prior {fit.prior}" if fit.prior else ""
     model = f" ({fit.model})" if fit.model else ""
     return f"{fit.distribution}{model} by {fit.method}{fixed}{prior}: {fit.status}"
 
 
-def _span(interval: Interval | None, digits: int) -> Number:
+def _interval_text(interval: Interval | None, digits: int) -> Number:
+    """Format an interval as [a, b], or a one-sided bound as > a or < b.
+
+    A narrow interval gets more than `digits` significant digits, so that its limits differ.
+    """
     if interval is None or (interval.lower is None and interval.upper is None):
         return significant(None)
-    if interval.message is None and None in (interval.lower, interval.upper):  # one-sided
-        sign, end = (">", interval.lower) if interval.upper is None else ("<", interval.upper)
-        return Number(f"{sign} {significant(end, digits + 1)}")
-    if interval.lower is not None and interval.upper is not None:
-        width = abs(interval.upper - interval.lower)
-        while digits < 12 and width < abs(interval.upper) * 10.0 ** (2 - digits):
+    lower, upper = interval.lower, interval.upper
+    if lower is not None and upper is not None:
+        width = abs(upper - lower)
+        while digits < _MAX_INTERVAL_DIGITS and width < abs(upper) * 10.0 ** (2 - digits):
             digits += 1
-    return Number(f"[{significant(interval.lower, digits)}, {significant(interval.upper, digits)}]")
+    elif interval.message is None:  # with a message, the missing limit could not be computed
+        sign, bound = (">", lower) if upper is None else ("<", upper)
+        return Number(f"{sign} {significant(bound, digits + 1)}")
+    return Number(f"[{significant(lower, digits)}, {significant(upper, digits)}]")
 
 
-def _place(estimate: Estimate) -> str:
+def _condition(estimate: Estimate) -> str:
+    """Return the covariate values at which a target was estimated, such as "temp=40"."""
     return format_condition(estimate.at or {})
 
 
 def remarks(fit: Fit) -> list[str]:
-    """Every message of a fit, once."""
-    own = (e.message for e in fit.estimates if e.message and e.message not in (fit.message or ""))
-    found = [fit.message, *own, *fit.warnings, *fit.notes]
-    found += [
-        f"{kind} for {e.target}{f' at {_place(e)}' * bool(e.at)}: {span.message}."
-        for e in fit.estimates
-        for kind, span in e.intervals.items()
-        if fit.status == "ok" and span.message not in (None, "not regular")
-    ]
-    known = fit.diagnostics
-    if known.get("r_hat") and known.get("ess"):
-        found.append(f"R-hat {known['r_hat']:.3f}, effective sample size {known['ess']:.0f}.")
-    for value, p in zip(known.get("values", ()), known.get("posterior_weights", ()), strict=True):
-        found.append(f"Posterior probability of the value {value:g}: {significant(p, 4)}")
+    """Return all the messages, warnings, notes and MCMC diagnostics of a fit, each once."""
+    fit_message = fit.message or ""
+    found = [fit_message]
+    found += [e.message for e in fit.estimates if e.message and e.message not in fit_message]
+    found += [*fit.warnings, *fit.notes]
+    if fit.status == "ok":  # otherwise the fit's own message explains the missing intervals
+        for e in fit.estimates:
+            target = f"{e.target} at {_condition(e)}" if e.at else e.target
+            for kind, interval in e.intervals.items():
+                if interval.message not in (None, "not regular"):
+                    found.append(f"{kind} for {target}: {interval.message}.")
+    diagnostics = fit.diagnostics
+    r_hat, ess = diagnostics.get("r_hat"), diagnostics.get("ess")
+    if r_hat and ess:
+        found.append(f"R-hat {r_hat:.3f}, effective sample size {ess:.0f}.")
+    values, weights = diagnostics.get("values", ()), diagnostics.get("posterior_weights", ())
+    for value, weight in zip(values, weights, strict=True):  # under a discrete prior
+        found.append(f"Posterior probability of the value {value:g}: {significant(weight, 4)}")
     return list(dict.fromkeys(filter(None, found)))
 
 
-def estimates(fit: Fit, level: float) -> Table:
-    """Only the columns that hold something."""
+def has_estimates(fit: Fit) -> bool:
+    """Return whether a fit has any point estimate or interval to show."""
+    return any(e.estimate is not None or e.intervals for e in fit.estimates)
 
-    def shown(e: Estimate) -> str:
+
+def estimates_table(fit: Fit, level: float) -> Table:
+    """Return a row for each target, loss and condition. Empty columns are left out."""
+
+    def estimate_or_status(e: Estimate) -> str:
         return Number(e.status) if e.estimate is None else significant(e.estimate)
 
     rows = fit.estimates
     columns: dict[str, list[str]] = {"target": [e.target for e in rows]}
     if any(e.at for e in rows):
-        columns["at"] = list(map(_place, rows))
+        columns["at"] = list(map(_condition, rows))
     if fit.prior:
         columns["loss"] = [str(e.loss) for e in rows]
     stubs = len(columns)
-    columns["estimate"] = [shown(e) for e in rows]
-    for name, key in (("se", "se"), ("risk", "risk"), ("vs exact", "error_vs_exact")):
-        columns[name] = [significant(getattr(e, key), 2 if name == "vs exact" else 4) for e in rows]
+    columns["estimate"] = [estimate_or_status(e) for e in rows]
+    columns["se"] = [significant(e.se, 4) for e in rows]
+    columns["risk"] = [significant(e.risk, 4) for e in rows]
+    columns["vs exact"] = [significant(e.error_vs_exact, 2) for e in rows]
     for kind in dict.fromkeys(kind for e in rows for kind in e.intervals):
-        columns[f"{100 * level:g}% {kind}"] = [_span(e.intervals.get(kind), 4) for e in rows]
+        columns[f"{100 * level:g}% {kind}"] = [
+            _interval_text(e.intervals.get(kind), 4) for e in rows
+        ]
     columns = {
         name: cells
         for name, cells in columns.items()
@@ -101,12 +129,15 @@ def estimates(fit: Fit, level: float) -> Table:
 
 
 def criteria_lines(fit: Fit) -> list[str]:
-    """One line, if the fit has a likelihood."""
-    own = (f"{CRITERION_NAMES[name]} {decimals(v, 2)}" for name, v in (fit.criteria or {}).items())
-    return [", ".join([f"log L {decimals(fit.loglik, 4)}", *own])] * (fit.loglik is not None)
+    """Return one line with the log-likelihood and information criteria, if the fit has them."""
+    if fit.loglik is None:
+        return []
+    criteria = (f"{CRITERION_NAMES[k]} {decimals(v, 2)}" for k, v in (fit.criteria or {}).items())
+    return [", ".join([f"log L {decimals(fit.loglik, 4)}", *criteria])]
 
 
-def tests(fit: Fit) -> Table | None:
+def _edf_tests_table(fit: Fit) -> Table | None:
+    """Return the goodness-of-fit tests that are based on the empirical distribution function."""
     if not fit.gof:
         return None
     found = fit.gof.values()
@@ -114,7 +145,8 @@ def tests(fit: Fit) -> Table | None:
     if any(test.p_value for test in found):
         label = f"p_value ({fit.diagnostics['resamples_used']} refits)"
         rows.append([label, *(decimals(test.p_value, 3) for test in found)])
-    if (ks := fit.gof["ks"]).p_naive is not None:
+    ks = fit.gof["ks"]
+    if ks.p_naive is not None:
         blanks = [Number("")] * (len(found) - 1)
         rows.append(["p_naive (ignores fitting)", significant(ks.p_naive, 4), *blanks])
     return Table(
@@ -122,16 +154,21 @@ def tests(fit: Fit) -> Table | None:
     )
 
 
-def _class(one: Frequency) -> str:
-    if one.first is None or one.last is None:
-        return f"{one.first:.0f} or more" if one.last is None else f"up to {one.last:.0f}"
-    return f"{one.first:.0f}" + f" to {one.last:.0f}" * (one.last > one.first)
+def _class_label(frequency: Frequency) -> str:
+    first, last = frequency.first, frequency.last
+    if last is None:
+        return f"{first:.0f} or more"
+    if first is None:
+        return f"up to {last:.0f}"
+    return f"{first:.0f} to {last:.0f}" if last > first else f"{first:.0f}"
 
 
-def frequencies(fit: Fit) -> Table | None:
-    if not (test := fit.chi_square):
+def _chi_square_table(fit: Fit) -> Table | None:
+    """Return the observed and expected frequencies, with Pearson's chi-square test."""
+    test = fit.chi_square
+    if not test:
         return None
-    rows = [[_class(c), Number(c.observed), decimals(c.expected, 2)] for c in test.classes]
+    rows = [[_class_label(c), Number(c.observed), decimals(c.expected, 2)] for c in test.classes]
     verdict = (
         ", with no degree of freedom left for a test"
         if test.p_value is None
@@ -141,7 +178,8 @@ def frequencies(fit: Fit) -> Table | None:
     return Table("", plain_headings("class", "observed", "expected"), rows, notes=notes)
 
 
-def ratio_tests(fit: Fit) -> Table | None:
+def _likelihood_ratio_table(fit: Fit) -> Table | None:
+    """Return the likelihood-ratio tests of a model for several samples."""
     rows = [
         [test.name, significant(test.statistic, 4), Number(test.df), significant(test.p_value, 3)]
         for test in fit.tests
@@ -151,11 +189,34 @@ def ratio_tests(fit: Fit) -> Table | None:
     return Table("", headings, rows, notes=notes) if rows else None
 
 
-def goodness(fit: Fit) -> list[Table]:
-    return [table for table in (tests(fit), frequencies(fit), ratio_tests(fit)) if table]
+def test_tables(fit: Fit) -> list[Table]:
+    """Return a table for each kind of hypothesis test that the fit has."""
+    found = (_edf_tests_table(fit), _chi_square_table(fit), _likelihood_ratio_table(fit))
+    return [table for table in found if table]
 
 
-def ranking(fits: Sequence[Fit]) -> Table | None:
+def _ranking_notes(mles: Sequence[Fit]) -> list[str]:
+    """Explain which models are not ranked, and which are reparameterisations of others."""
+    notes = []
+    if any(fit.criteria and fit.criteria["aicc"] is None for fit in mles):
+        notes.append(
+            "AICc needs more units than parameters plus one; a model with too few is not ranked."
+        )
+    if len({fit.discrete for fit in mles if fit.criteria}) > 1:
+        notes.append(
+            "A probability mass cannot be compared with a density, so the discrete distributions "
+            "are not ranked."
+        )
+    shown = {fit.distribution for fit in mles}
+    is_screening = len(shown) > len(SCREENED) / 2  # `--dist all` fits only one of two equal models
+    for equivalent, name in SAME.items():
+        if name in shown and (equivalent in shown or is_screening):
+            notes.append(f"{equivalent} is {name} in other parameters, so it has the same fit.")
+    return notes
+
+
+def ranking_table(fits: Sequence[Fit]) -> Table | None:
+    """Return the maximum-likelihood fits with their AICc and Akaike weights, if several."""
     mles = [fit for fit in fits if fit.method == "mle"]
     if len(mles) < 2:
         return None
@@ -170,34 +231,24 @@ def ranking(fits: Sequence[Fit]) -> Table | None:
         ]
         for fit in mles
     ]
-    short = any(fit.criteria and fit.criteria["aicc"] is None for fit in mles)
-    notes = [
-        "AICc needs more units than parameters plus one; a model with too few is not ranked."
-    ] * short
-    if len({fit.discrete for fit in mles if fit.criteria}) > 1:
-        notes.append("A mass cannot be set against a density, so the discrete laws are not ranked.")
-    shown = {fit.distribution for fit in mles}
-    notes += [
-        f"{twin} is {name} in other parameters, so it has the same fit."
-        for twin, name in SAME.items()
-        if name in shown and (twin in shown or len(shown) > len(SCREENED) / 2)
-    ]
     headings = plain_headings("distribution", "log L", "AICc", "delta", "weight", "")
-    return Table("Ranked by AICc", headings, rows, notes=notes)
+    return Table("Ranked by AICc", headings, rows, notes=_ranking_notes(mles))
 
 
 def tables(data: Mapping[str, Any], fits: Sequence[Fit], level: float) -> list[Table]:
-    """For a document: the ranking, then each fit with its goodness of fit."""
-    found = [order] if (order := ranking(fits)) else []
+    """Return the tables for Markdown or LaTeX: any ranking, then each fit with its tests."""
+    ranking = ranking_table(fits)
+    found = [ranking] if ranking else []
     for fit in fits:
         notes = [fit.cdf, *criteria_lines(fit), *remarks(fit)]
-        found.append(replace(estimates(fit, level), title=heading(fit), notes=notes))
+        found.append(replace(estimates_table(fit, level), title=heading(fit), notes=notes))
         title = f"{fit.distribution} by {fit.method}: {'tests' if fit.model else 'goodness of fit'}"
-        found += [replace(table, title=title) for table in goodness(fit)]
+        found += [replace(table, title=title) for table in test_tables(fit)]
     return [*found[:-1], replace(found[-1], notes=[*found[-1].notes, reading(data)])]
 
 
-def _records(fit: Fit) -> Iterator[dict[str, str]]:
+def _csv_records(fit: Fit) -> Iterator[dict[str, str]]:
+    """Yield the CSV cells, by column name, for each estimate and each of its intervals."""
     ks = fit.gof["ks"] if fit.gof else None
     overall = {"loglik": fit.loglik} | {name: (fit.criteria or {}).get(name) for name in CRITERIA}
     overall |= {"delta_aicc": fit.delta_aicc, "weight": fit.weight}
@@ -205,20 +256,27 @@ def _records(fit: Fit) -> Iterator[dict[str, str]]:
     overall |= {name: getattr(ks, key, None) for name, key in of_ks.items()}
     model = {"distribution": fit.distribution, "method": fit.method, "prior": fit.prior or ""}
     for e in fit.estimates:
-        for kind, span in (e.intervals or {"": Interval(None, None)}).items():
-            numbers = {"estimate": e.estimate, "se": e.se, "lower": span.lower, "upper": span.upper}
+        for kind, interval in (e.intervals or {"": Interval(None, None)}).items():
+            numbers = {
+                "estimate": e.estimate,
+                "se": e.se,
+                "lower": interval.lower,
+                "upper": interval.upper,
+            }
             numbers |= {"risk": e.risk, "error_vs_exact": e.error_vs_exact, **overall}
             yield (
                 model
                 | {"loss": e.loss or "", "target": e.target, "status": e.status, "interval": kind}
                 | {name: in_full(value) for name, value in numbers.items()}
-                | {"message": e.message or fit.message or span.message or ""}
-                | ({"at": _place(e)} if fit.model else {})
+                | {"message": e.message or fit.message or interval.message or ""}
+                | ({"at": _condition(e)} if fit.model else {})
             )
 
 
 def long_table(fits: Sequence[Fit]) -> Table:
-    """For a program: a row for each estimate and each of its intervals, with every digit."""
-    records = [record for fit in fits for record in _records(fit)]
-    blank = replace(fits[0], estimates=[Estimate("", None, "")])  # there may be no estimate
-    return Table("", plain_headings(*next(_records(blank))), [[*r.values()] for r in records])
+    """Return the table for `--format csv`, which has every digit."""
+    records = [record for fit in fits for record in _csv_records(fit)]
+    blank = replace(
+        fits[0], estimates=[Estimate("", None, "")]
+    )  # gives the headings of an empty table
+    return Table("", plain_headings(*next(_csv_records(blank))), [[*r.values()] for r in records])

@@ -1,4 +1,4 @@
-"""Fits for the terminal: short, and within 80 columns."""
+"""The terminal output of `lifebayes fit`, which is kept short and within 80 columns."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,10 +8,12 @@ from lifebayes.report import fit_tables, writers
 from lifebayes.report.table import significant
 
 _INDENT = "  "
-_IN_FULL = 5  # models; of more, only the best is shown beside the ranking
+# With more models than this, only the best is shown in full. All five default models are shown.
+_MAX_MODELS_IN_FULL = 5
 
 
-def _fit(fit: Fit, level: float) -> str:
+def _fit_text(fit: Fit, level: float) -> str:
+    """Return the text on one fit: its CDF, estimates, criteria, tests and messages."""
     lines = [writers.wrapped(fit_tables.heading(fit))]
     lines += [writers.wrapped(line, _INDENT) for line in fit.cdf.split("; ")]
     listed = {*(estimate.target for estimate in fit.estimates), *fit.fixed}
@@ -19,24 +21,25 @@ def _fit(fit: Fit, level: float) -> str:
     if unlisted and not fit.model:
         values = ", ".join(f"{name} = {significant(value)}" for name, value in unlisted.items())
         lines.append(writers.wrapped(f"with {values}", _INDENT))
-    if any(e.estimate is not None or e.intervals for e in fit.estimates):
-        lines.append(writers.as_text(fit_tables.estimates(fit, level), _INDENT).rstrip())
+    if fit_tables.has_estimates(fit):
+        lines.append(writers.as_text(fit_tables.estimates_table(fit, level), _INDENT).rstrip())
     lines += [writers.wrapped(line, _INDENT) for line in fit_tables.criteria_lines(fit)]
-    lines += [writers.as_text(table, _INDENT).rstrip() for table in fit_tables.goodness(fit)]
+    lines += [writers.as_text(table, _INDENT).rstrip() for table in fit_tables.test_tables(fit)]
     lines += [writers.wrapped(text, _INDENT) for text in fit_tables.remarks(fit)]
     return "\n".join(lines)
 
 
 def as_text(data: Mapping[str, Any], fits: Sequence[Fit], level: float) -> str:
+    """Return how the data were read and their summary, then any ranking, then each fit."""
     opening = [writers.wrapped(fit_tables.reading(data))]
     if data["summary"] and not fits[0].model:
         keys = ("min", "q1", "median", "mean", "q3", "max", "sd", "skewness", "kurtosis")
         values = [f"{key}={significant(data['summary'][key], 4)}" for key in keys]
         opening.append(writers.wrapped(" ".join(values), _INDENT))
     parts, closing = ["\n".join(opening)], []
-    if order := fit_tables.ranking(fits):
-        parts.append(writers.as_text(order).rstrip())
-        if len(order.rows) > _IN_FULL:
+    if ranking := fit_tables.ranking_table(fits):
+        parts.append(writers.as_text(ranking).rstrip())
+        if len(ranking.rows) > _MAX_MODELS_IN_FULL:
             fits = [fit for fit in fits if fit.distribution == fits[0].distribution]
             closing = ["Name another model with --dist to see it in full; --format json has all."]
-    return "\n\n".join([*parts, *(_fit(fit, level) for fit in fits), *closing])
+    return "\n\n".join([*parts, *(_fit_text(fit, level) for fit in fits), *closing])

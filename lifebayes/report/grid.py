@@ -1,119 +1,151 @@
-"""Labelled cells, set out in the rows, columns and blocks of a layout."""
+"""The pivot: arrange labelled cells into the rows, columns and blocks of a table layout.
+
+The tables of simulation studies, of the papers and of audits are all built here.
+"""
 
 import math
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
-from lifebayes.report.labels import column_label, listed, row_label, title_of
+from lifebayes.report.labels import column_label, dimension_title, join_labels, row_label
 from lifebayes.report.pivot import Key, Labels, TableLayout, comparison_groups
 from lifebayes.report.table import Table
 from lifebayes.report.text import Number, Segment, StyledNumber, symbols
 
 T = TypeVar("T", bound=Hashable)
 
+# Scores this close, relatively, are tied. Two routes to one estimator differ by rounding error.
+_TIE_TOLERANCE = 1e-9
+
 
 class Entry(NamedTuple):
+    """The text of one cell, and the labels that determine its row and column."""
+
     labels: Labels
     text: str
 
 
 def paired(layout: TableLayout, first: str, second: str) -> str:
-    """Two values in the layout's form. In a CSV file a cell keeps to one line."""
-    values, form = iter((first, second)), layout.form.replace("\\n", "\n")
-    parts = [next(values) if p == "{}" else Segment(p) for p in re.split(r"(\{\}|\n)", form) if p]
+    """Return a cell of two values in the layout's `form`, such as "0.52 (0.01)".
+
+    If the form has two lines, the plain text for a CSV file still has only one.
+    """
+    values = iter((first, second))
+    form = layout.form.replace("\\n", "\n")
+    pieces = filter(None, re.split(r"(\{\}|\n)", form))
+    parts = [next(values) if piece == "{}" else Segment(piece) for piece in pieces]
     return StyledNumber(*parts, plain=f"{first} ({second})" if "\n" in form else None)
 
 
 def best_of(layout: TableLayout, scored: Iterable[tuple[Labels, T, float]]) -> set[T]:
-    """The items with the least score among their rivals. One without a rival is not the best."""
-    wanted = [
+    """Return the items to set in bold, given (labels, item, score) for each candidate.
+
+    An item is compared with those that differ from it only in the dimensions `layout.among`, and
+    the lowest score is best. An item with nothing to be compared with is not bold.
+    """
+    candidates = [
         (labels, (item, score))
         for labels, item, score in scored
         if labels.get("measure") in layout.best and math.isfinite(score)
     ]
-    found = set()
-    for group in map(dict, comparison_groups(wanted, layout.among)):
-        if len(group) > 1:
-            least = min(group.values())
-            found |= {item for item, score in group.items() if score <= least + 1e-9 * abs(least)}
-    return found
+    best = set()
+    for scores in map(dict, comparison_groups(candidates, layout.among)):
+        if len(scores) > 1:
+            lowest = min(scores.values())
+            limit = lowest + _TIE_TOLERANCE * abs(lowest)
+            best |= {item for item, score in scores.items() if score <= limit}
+    return best
 
 
-def _column(layout: TableLayout, block: TableLayout, key: Key) -> Key:
-    values, levels = dict(zip(block.columns, key, strict=True)), list(map(symbols, block.heading))
-    for group in layout.grouped(block.columns):
-        own = [level for d in group for level in column_label(layout, d, values[d])]
-        levels += [listed(own)] if group[1:] else own
-    if not any(levels):
-        return ("classical",)  # no prior or loss
+def _column_heading(layout: TableLayout, block: TableLayout, key: Key) -> Key:
+    """Return the levels of the heading over one column of a block, the outermost first."""
+    values = dict(zip(block.columns, key, strict=True))
+    levels = list(map(symbols, block.heading))
+    for group in layout.joined(block.columns):
+        labels = [level for d in group for level in column_label(layout, d, values[d])]
+        levels += [join_labels(labels)] if len(group) > 1 else labels
+    if not any(levels):  # the columns are priors or losses, and this method has neither
+        return ("classical",)
     return tuple(filter(None, levels)) if layout.style == "journal" else tuple(levels)
 
 
-def _stub(layout: TableLayout, key: Key) -> list[str]:
-    values, cells = dict(zip(layout.rows, key, strict=True)), []
+def _stub_cells(layout: TableLayout, key: Key) -> list[str]:
+    """Return the cells that label one row."""
+    values = dict(zip(layout.rows, key, strict=True))
+    cells = []
     for group, width in layout.stub_widths.items():
-        own = [cell for d in group for cell in row_label(layout, d, values[d])]
-        if group[1:]:
-            own = [
-                listed(own, "(", ")") if all(isinstance(c, Number) for c in own) else listed(own)
-            ]
-        cells += [*own, *[""] * width][:width]
+        labels = [cell for d in group for cell in row_label(layout, d, values[d])]
+        if len(group) > 1:
+            numeric = all(isinstance(label, Number) for label in labels)
+            labels = [join_labels(labels, "(", ")") if numeric else join_labels(labels)]
+        cells += [*labels, *[""] * width][:width]
     return cells
 
 
-def _stub_headings(layout: TableLayout, columns: Sequence[Key]) -> list[Key]:
+def _stub_headings(layout: TableLayout, column_headings: Sequence[Key]) -> list[Key]:
+    """Return the heading over each column of row labels."""
     if layout.stubs:
         return [tuple(map(symbols, levels)) or ("",) for levels in layout.stubs]
     found: list[Key] = []
     for group, width in layout.stub_widths.items():
-        titles = [title_of(layout, d) for d in group]
-        if group[1:]:
-            titles = [(listed([title[-1] for title in titles], "(", ")"),)]
-        elif titles[0] in columns and layout.style == "plain":  # true_theta beside theta
-            titles = [group]
+        titles = [dimension_title(layout, dimension) for dimension in group]
+        if len(group) > 1:
+            titles = [(join_labels([title[-1] for title in titles], "(", ")"),)]
+        elif titles[0] in column_headings and layout.style == "plain":
+            titles = [group]  # write true_theta, because a column of estimates is headed theta
         found += [*titles, *[("",)] * (width - 1)]
     return found
 
 
-def headings(layout: TableLayout, across: Sequence[Key]) -> list[Key]:
-    """Of a table without blocks."""
-    columns = [_column(layout, layout, key) for key in across]
+def headings(layout: TableLayout, column_keys: Sequence[Key]) -> list[Key]:
+    """Return all the headings of a table without blocks, those of the row labels first."""
+    columns = [_column_heading(layout, layout, key) for key in column_keys]
     return [*_stub_headings(layout, columns), *columns]
 
 
-def _row_of(labels: Labels, dimensions: Key, down: Sequence[Key]) -> Key:
-    """A cell that lacks a dimension of the rows stands in the first row that fits the rest."""
-    own = tuple(labels.get(d, "") for d in dimensions)
-    known = [k for k, d in enumerate(dimensions) if d in labels]
-    if len(known) == len(own):
-        return own
-    return next((key for key in down if all(key[k] == own[k] for k in known)), own)
+def _row_key(labels: Labels, dimensions: Key, row_keys: Sequence[Key]) -> Key:
+    """Return a cell's row. If it lacks a row dimension, take the first row that fits the rest."""
+    key = tuple(labels.get(d, "") for d in dimensions)
+    known = [k for k, dimension in enumerate(dimensions) if dimension in labels]
+    if len(known) == len(key):
+        return key
+    return next((row for row in row_keys if all(row[k] == key[k] for k in known)), key)
 
 
 def grid_table(
     layout: TableLayout, blocks: Sequence[Sequence[Entry]], title: str, notes: Sequence[str]
 ) -> Table:
-    """`blocks` has the entries of each of the layout's parts."""
-    every = [entry.labels for entries in blocks for entry in entries]
-    whole = layout.ordered((one for one in every if one.keys() >= {*layout.rows}), layout.rows)
-    columns: list[Key] = []
-    cells: list[Mapping[Key, str]] = []
+    """Pivot entries into a table. `blocks` holds the entries of each of the layout's blocks."""
+    all_labels = (entry.labels for entries in blocks for entry in entries)
+    fully_labelled = (labels for labels in all_labels if labels.keys() >= set(layout.rows))
+    row_keys = layout.ordered(fully_labelled, layout.rows)
+
+    column_headings: list[Key] = []
+    columns: list[Mapping[Key, str]] = []  # the cells of each column, by row key
     for block, entries in zip(layout.parts, blocks, strict=True):
-        across = block.ordered((entry.labels for entry in entries), block.columns)
-        own: dict[Key, dict[Key, str]] = {key: {} for key in across}
+        column_keys = block.ordered((entry.labels for entry in entries), block.columns)
+        cells: dict[Key, dict[Key, str]] = {key: {} for key in column_keys}
         for labels, text in entries:
-            key = tuple(labels.get(d, "") for d in block.columns)
-            own[key][_row_of(labels, layout.rows, whole)] = text
-        columns += [_column(layout, block, key) for key in across]
-        cells += own.values()
-    down = dict.fromkeys([*whole, *(key for column in cells for key in column)])
+            column_key = tuple(labels.get(d, "") for d in block.columns)
+            cells[column_key][_row_key(labels, layout.rows, row_keys)] = text
+        column_headings += [_column_heading(layout, block, key) for key in column_keys]
+        columns += cells.values()
+
+    # A cell that fitted none of the fully labelled rows gets a row of its own at the end.
+    all_row_keys = dict.fromkeys([*row_keys, *(key for column in columns for key in column)])
     body = [
-        [*_stub(layout, key), *(column.get(key, Number(layout.empty)) for column in cells)]
-        for key in down
+        [*_stub_cells(layout, key), *(column.get(key, Number(layout.empty)) for column in columns)]
+        for key in all_row_keys
     ]
-    stubs = _stub_headings(layout, columns)
-    notes = [*[symbols(layout.note)] * bool(layout.note), *notes]
+    stub_headings = _stub_headings(layout, column_headings)
     journal = layout.style == "journal"
-    title = symbols(title) if journal else title
-    return Table(title, [*stubs, *columns], body, len(stubs), notes, journal, layout.sections)
+    return Table(
+        title=symbols(title) if journal else title,
+        headings=[*stub_headings, *column_headings],
+        rows=body,
+        stubs=len(stub_headings),
+        notes=[symbols(layout.note), *notes] if layout.note else list(notes),
+        journal=journal,
+        sections=layout.sections,
+    )

@@ -1,4 +1,9 @@
-"""The words and symbols that a table puts for its dimensions and their values."""
+"""The words and symbols that a table displays for its dimensions and their values.
+
+The plain style shows names as a config writes them. The journal style shows capitals and Greek
+letters. In both, the layout's own `labels` take precedence. A label is a tuple of texts, because a
+heading may have several levels and a row label may take several columns.
+"""
 
 import re
 from collections.abc import Sequence
@@ -6,9 +11,10 @@ from collections.abc import Sequence
 from lifebayes.report.pivot import Key, TableLayout
 from lifebayes.report.text import GREEK, Number, StyledText, symbols
 
-SUM = "sum of ranks"
+SUM_OF_RANKS = "sum of ranks"  # the label of a line of totals
 
-_JOURNAL = {
+# The journal style writes any other method, loss or measure in capitals.
+_JOURNAL_LABELS = {
     "method": {
         "exact": "Bayes",
         "lindley": "Lindley",
@@ -35,67 +41,74 @@ _NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 
 
 def label_cell(dimension: str, text: str) -> str:
+    """Mark a label as a `Number` if it is one. The name of a prior is always text."""
     return Number(text) if dimension != "prior" and _NUMBER.fullmatch(text) else text
 
 
 def label_heading(dimension: str, text: str) -> str:
+    """Return a label that can stand alone: a number gets its dimension in front, as in n=20."""
     numeric = isinstance(label_cell(dimension, text), Number)
     return f"{dimension.removeprefix('true_')}={text}" if numeric else text
 
 
-def _symbol(name: str) -> str:
-    """theta is θ, and beta1 is β with its 1 lowered."""
+def _parameter_symbol(name: str) -> str:
+    """Write a Greek name as its letter, with any trailing digits as a subscript."""
     letter = name.rstrip("0123456789")
     if letter not in GREEK:
         return name
-    return symbols(f"$\\{letter}_{{{name[len(letter) :]}}}$") if letter != name else GREEK[name]
+    subscript = name[len(letter) :]
+    return symbols(f"$\\{letter}_{{{subscript}}}$") if subscript else GREEK[name]
 
 
-def _journal_word(dimension: str, text: str) -> str:
-    if text == SUM:
+def _journal_label(dimension: str, text: str) -> str:
+    """Return a value in the journal style. Its arguments, as in linex(1), stay as they are."""
+    if text == SUM_OF_RANKS:
         return "Σ Ranks"
-    name, bracket, rest = text.partition("(")
-    if name in _JOURNAL.get(dimension, {}):
-        return _JOURNAL[dimension][name] + bracket + rest
+    name, bracket, arguments = text.partition("(")
+    if name in _JOURNAL_LABELS.get(dimension, {}):
+        return _JOURNAL_LABELS[dimension][name] + bracket + arguments
     if dimension in ("method", "loss", "measure", "model") and name.isidentifier():
-        return name.upper() + bracket + rest
-    return _symbol(text) if dimension in ("target", "quantity") else text
+        return name.upper() + bracket + arguments
+    return _parameter_symbol(text) if dimension in ("target", "quantity") else text
 
 
-def title_of(layout: TableLayout, dimension: str) -> Key:
+def dimension_title(layout: TableLayout, dimension: str) -> Key:
+    """Return the heading for a dimension itself, such as "Method" over a column of methods."""
     if dimension in layout.labels:
         return tuple(map(symbols, layout.labels[dimension])) or ("",)
     name = dimension.removeprefix("true_")
     if layout.style == "plain" or len(name) == 1:
         return (name,)
-    return (_symbol(name) if name != dimension or name in GREEK else name.capitalize(),)
+    is_parameter = name != dimension or name in GREEK
+    return (_parameter_symbol(name) if is_parameter else name.capitalize(),)
 
 
-def _given(layout: TableLayout, dimension: str, text: str) -> Key | None:
+def _custom_label(layout: TableLayout, dimension: str, text: str) -> Key | None:
     label = layout.labels.get(f"{dimension}={text}", layout.labels.get(text))
     return None if label is None else tuple(map(symbols, label))
 
 
 def row_label(layout: TableLayout, dimension: str, text: str) -> Key:
-    if given := _given(layout, dimension, text):
-        return tuple(label_cell(dimension, label) for label in given)
-    word = _journal_word(dimension, text) if layout.style == "journal" else text
-    return (label_cell(dimension, word),)
+    """Return the cells that show one value of a dimension at the start of a row."""
+    if custom := _custom_label(layout, dimension, text):
+        return tuple(label_cell(dimension, label) for label in custom)
+    label = _journal_label(dimension, text) if layout.style == "journal" else text
+    return (label_cell(dimension, label),)
 
 
 def column_label(layout: TableLayout, dimension: str, text: str) -> Key:
-    if (given := _given(layout, dimension, text)) is not None:
-        return given
-    (word,) = row_label(layout, dimension, text)
-    if not isinstance(word, Number):
-        return (word,)
-    return (
-        StyledText(
-            title_of(layout, dimension)[-1], "=" if layout.style == "plain" else " = ", word
-        ),
-    )
+    """Return the heading levels for one value of a dimension. A number is shown as in n = 20."""
+    custom = _custom_label(layout, dimension, text)
+    if custom is not None:
+        return custom
+    (label,) = row_label(layout, dimension, text)
+    if not isinstance(label, Number):
+        return (label,)
+    equals = "=" if layout.style == "plain" else " = "
+    return (StyledText(dimension_title(layout, dimension)[-1], equals, label),)
 
 
-def listed(labels: Sequence[str], opening: str = "", closing: str = "") -> str:
+def join_labels(labels: Sequence[str], opening: str = "", closing: str = "") -> str:
+    """Join the non-empty labels with commas. Unlike `str.join`, this keeps their styles."""
     parts = [part for label in labels if label for part in (", ", label)]
     return StyledText(opening, *parts[1:], closing)

@@ -1,4 +1,7 @@
-"""Figures without a display: their common look, and saving them."""
+"""The common style of all figures, and their conversion to files.
+
+Figures are made without pyplot, so they need no display and change no global state.
+"""
 
 import hashlib
 import io
@@ -27,6 +30,13 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 DASHES = ("-", "--", "-.", ":")
 GREY = "#555555"
 
+_DPI = 100
+_PANEL_WIDTH, _PANEL_HEIGHT = 4.0, 3.1  # inches
+_MIN_WIDTH, _TITLE_AND_LEGEND_HEIGHT, _LEGEND_LINE_HEIGHT = 5.5, 0.7, 0.2  # inches
+# About how many characters fit in an inch.
+_TITLE_CHARACTERS, _LEGEND_CHARACTERS = 9.5, 13
+_LEGEND_KEY_WIDTH = 8  # characters, for the sample of a line and the space around it
+
 _METADATA: dict[str, dict[str, str | None]] = {  # no dates, so that a rerun gives the same bytes
     "png": {"Software": FIGURE_MARK},
     "svg": {"Creator": FIGURE_MARK, "Date": None},
@@ -35,23 +45,28 @@ _METADATA: dict[str, dict[str, str | None]] = {  # no dates, so that a rerun giv
 
 
 def style(k: int) -> dict[str, Any]:
+    """Return the colour and line style of the k-th curve, as keywords for matplotlib."""
     colour, dashes = COLOURS[k % len(COLOURS)], DASHES[k % len(DASHES)]
     return {"color": colour, "linestyle": dashes, "linewidth": 1.5}
 
 
 def literal(text: str) -> str:
-    """Text that matplotlib will not take for mathematics."""
+    """Escape text. matplotlib reads $ as mathematics and hides a label that starts with _."""
     return printable(text).replace("$", r"\$").lstrip("_")
 
 
 def entitle(figure: Figure, title: str) -> None:
-    figure.suptitle(textwrap.fill(literal(title), int(9.5 * figure.get_figwidth())))
+    """Give a figure a title, wrapped to its width."""
+    figure.suptitle(textwrap.fill(literal(title), int(_TITLE_CHARACTERS * figure.get_figwidth())))
 
 
 def panels(count: int, columns: int = 3, title: str = "") -> tuple[Figure, list[Any]]:
+    """Return a new figure and its `count` axes, laid out in at most `columns` columns."""
     columns = min(count, columns)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(max(4.0 * columns, 5.5), 3.1 * rows + 0.7), layout="constrained")
+    width = max(_PANEL_WIDTH * columns, _MIN_WIDTH)
+    height = _PANEL_HEIGHT * rows + _TITLE_AND_LEGEND_HEIGHT
+    figure = Figure(figsize=(width, height), layout="constrained")
     axes = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
     for ax in axes:
         ax.spines[["top", "right"]].set_visible(False)
@@ -61,45 +76,54 @@ def panels(count: int, columns: int = 3, title: str = "") -> tuple[Figure, list[
 
 
 def label(ax: Any, title: str, x: str = "", y: str = "") -> None:
-    ax.set_title(literal(title), fontsize=10, y=1)  # to find its own place is slow
+    """Set the title and the axis labels of one panel."""
+    ax.set_title(literal(title), fontsize=10, y=1)  # automatic placement is slow
     ax.set(xlabel=literal(x), ylabel=literal(y))
 
 
 def log_ticks(axis: Any, first: float, last: float) -> None:
+    """Label a logarithmic axis in plain numbers, with ticks at 2 and 5 if its range is short."""
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if last < 100 * first else (1,)))
     axis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
 
 
 def log_time_axis(ax: Any, first: float, last: float) -> None:
-    """Where the times are positive and spread widely enough for one."""
+    """Make the time axis logarithmic, if the times are positive and span a factor above 4."""
     if first > 0 and last > 4 * first:
         ax.set_xscale("log")
         log_ticks(ax.xaxis, first, last)
 
 
 def legend(figure: Figure) -> None:
-    """One legend for all the panels, below them."""
+    """Add one legend for all the panels, below them, and make the figure taller to hold it."""
     entries = {
         name: handle
         for ax in figure.axes
         for handle, name in zip(*ax.get_legend_handles_labels(), strict=True)
     }
     if entries:
-        fitting = int(figure.get_figwidth() * 13 / (max(map(len, entries)) + 8))
-        columns = max(1, min(len(entries), fitting))
-        figure.set_figheight(figure.get_figheight() + 0.2 * (math.ceil(len(entries) / columns) - 1))
-        look: dict[str, Any] = {"ncols": columns, "frameon": False, "fontsize": 9}
-        figure.legend(entries.values(), entries, loc="outside lower center", **look)
+        entry_width = max(map(len, entries)) + _LEGEND_KEY_WIDTH
+        per_line = int(figure.get_figwidth() * _LEGEND_CHARACTERS / entry_width)
+        columns = max(1, min(len(entries), per_line))
+        figure.set_figheight(
+            figure.get_figheight() + _LEGEND_LINE_HEIGHT * (math.ceil(len(entries) / columns) - 1)
+        )
+        options: dict[str, Any] = {"ncols": columns, "frameon": False, "fontsize": 9}
+        figure.legend(entries.values(), entries, loc="outside lower center", **options)
 
 
-def rendered(figure: Figure, kind: str = "png") -> bytes:
+def _file_contents(figure: Figure, kind: str = "png") -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=100, metadata=_METADATA[kind])
+    figure.savefig(buffer, format=kind, dpi=_DPI, metadata=_METADATA[kind])
     return buffer.getvalue()
 
 
 def _fingerprint(figure: Figure) -> str:
-    """What a figure shows, blind to the fonts and rounding noise of the machine that drew it."""
+    """Return a hash of a figure's labels and data.
+
+    Unlike the pixels, it does not depend on the machine's fonts or on rounding error, so it tells
+    whether a rebuilt figure has really changed.
+    """
     words = [figure.get_suptitle(), f"{figure.get_figwidth():.1f} {figure.get_figheight():.1f}"]
     for ax in figure.axes:
         words += [ax.get_title(), ax.get_xlabel(), ax.get_ylabel(), ax.get_yscale()]
@@ -113,8 +137,8 @@ def _fingerprint(figure: Figure) -> str:
     return hashlib.sha256("\n".join(words).encode()).hexdigest()[:16]
 
 
-def _pin_labels(figure: Figure) -> None:
-    """A label that finds its own place measures every tick, in each pass of the layout."""
+def _fix_label_positions(figure: Figure) -> None:
+    """Place the axis labels explicitly, for speed. Automatic placement measures every tick."""
     for ax in figure.axes:
         points = 12 + float(ax.xaxis.majorTicks[0].label1.get_fontsize())
         below = ScaledTranslation(0, -points / 72, figure.dpi_scale_trans)
@@ -124,35 +148,40 @@ def _pin_labels(figure: Figure) -> None:
 
 
 def _with_palette(pixels: Array) -> Image.Image:
-    """From RGBA bytes. Most are white, which keeps the last colour and is not searched."""
-    words = pixels.view(np.uint32)[..., 0]
-    inked, indices = words != 0xFFFFFFFF, np.full(words.shape, 255, np.uint8)
-    ink = Image.fromarray(words[inked].view(np.uint8).reshape(1, -1, 4)).convert("RGB")
-    ink = ink.quantize(255, Image.Quantize.MEDIANCUT)
-    indices[inked] = np.asarray(ink)[0]
+    """Convert RGBA bytes of shape (height, width, 4) to an image with a palette of 256 colours.
+
+    Most pixels are white. For speed they get the last colour, and only the others are quantised.
+    """
+    packed = pixels.view(np.uint32)[..., 0]
+    not_white = packed != 0xFFFFFFFF
+    coloured = Image.fromarray(packed[not_white].view(np.uint8).reshape(1, -1, 4)).convert("RGB")
+    coloured = coloured.quantize(255, Image.Quantize.MEDIANCUT)
+    indices = np.full(packed.shape, 255, np.uint8)
+    indices[not_white] = np.asarray(coloured)[0]
     image = Image.fromarray(indices)
-    image.putpalette(bytes(ink.getpalette() or ()).ljust(3 * 255, b"\0") + b"\xff" * 3)
+    image.putpalette(bytes(coloured.getpalette() or ()).ljust(3 * 255, b"\0") + b"\xff" * 3)
     return image
 
 
 def picture(caption: str, figure: Figure, file: str = "") -> EmbeddedFigure:
-    """For a report. With a palette the file is a third of the size."""
-    figure.set_dpi(100)
-    _pin_labels(figure)
+    """Render a figure as a PNG for a report. A palette makes the file a third of the size."""
+    figure.set_dpi(_DPI)
+    _fix_label_positions(figure)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
-    about, buffer = PngImagePlugin.PngInfo(), io.BytesIO()
-    about.add_text("Software", FIGURE_MARK)
-    about.add_text("Shows", _fingerprint(figure))
-    _with_palette(np.asarray(canvas.buffer_rgba())).save(buffer, "png", pnginfo=about)
+    metadata, buffer = PngImagePlugin.PngInfo(), io.BytesIO()
+    metadata.add_text("Software", FIGURE_MARK)
+    metadata.add_text("Shows", _fingerprint(figure))
+    _with_palette(np.asarray(canvas.buffer_rgba())).save(buffer, "png", pnginfo=metadata)
     return EmbeddedFigure(caption, buffer.getvalue(), file)
 
 
 def show_the_same(first: bytes, second: bytes) -> bool:
-    """Whether two pictures were drawn from the same numbers and labels."""
-    marks = [re.search(rb"Shows\0(\w{16})", png) for png in (first, second)]
-    return bool(marks[0] and marks[1] and marks[0][1] == marks[1][1])
+    """Return whether two PNG files carry the same fingerprint of their labels and data."""
+    one, other = (re.search(rb"Shows\0(\w{16})", png) for png in (first, second))
+    return one is not None and other is not None and one[1] == other[1]
 
 
 def save(figure: Figure, path: Path) -> None:
-    write_figure(path, rendered(figure, figure_format(path)))
+    """Write a figure in the format that the file's extension names."""
+    write_figure(path, _file_contents(figure, figure_format(path)))

@@ -1,130 +1,163 @@
-"""Ranks of estimators: beside their values, by themselves, or as partial and overall ranks."""
+"""Tables that rank the estimators of a simulation study, as papers that compare estimators do.
 
-from collections.abc import Mapping, Sequence
+The ranks can stand beside the values (`ranks: marks`) or replace them (`ranks: true`). With
+`ranks: partial`, they are first summed over the measures and targets of each setting, and those
+sums are ranked. A setting is one combination of true parameters, censoring scheme and sample size.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from lifebayes.report.grid import Entry, grid_table
-from lifebayes.report.labels import SUM
-from lifebayes.report.pivot import (
-    ESTIMATOR,
-    Key,
-    Labels,
-    TableLayout,
-    comparison_groups,
-    texts,
-    within,
-)
+from lifebayes.report.labels import SUM_OF_RANKS
+from lifebayes.report.pivot import ESTIMATOR, Key, Labels, TableLayout, comparison_groups, within
 from lifebayes.report.table import Table, significant
 from lifebayes.report.text import Number, Segment, StyledNumber
-from lifebayes.simulation.measures import Row
+from lifebayes.simulation.measures import Row, label_texts
 from lifebayes.simulation.ranks import RANKED, TIE, places, ranks
 from lifebayes.simulation.results import Results
 
-Ranks = Mapping[int, float]  # by the id of a row
+Ranks = Mapping[int, float]  # the rank of each result, by the id of its `Row`
+LabelledRanks = Sequence[tuple[Labels, float]]
+
 _WITHIN_A_SETTING = ("measure", "target")
 
 
-def marks(row: Row) -> str:
-    return "*" * (row.used < row.run) + "~" * row.unsteady
+def footnote_marks(row: Row) -> str:
+    """Return * if some replicates were left out, and ~ if a few replicates dominate the value."""
+    marks = "*" if row.used < row.run else ""
+    return marks + "~" if row.unsteady else marks
 
 
 def rank_text(rank: float) -> str:
+    """Format a rank or a sum of ranks. Ties can make it a half, such as 2.5."""
     return significant(rank, 9)
 
 
-def ranked(results: Results, layout: TableLayout, rows: Sequence[Row]) -> Ranks:
+def rank_estimators(results: Results, layout: TableLayout, rows: Sequence[Row]) -> Ranks:
+    """Rank each result among those of `rows` that differ from it only in the estimator."""
+    if not layout.ranks:
+        return {}
     design = results.design
+    rankable = {id(row): row for row in rows if row.measure in RANKED}
+    labelled = ((label_texts(row), row) for row in rankable.values())
     found: dict[int, float] = {}
-    wanted = {id(row): row for row in rows if layout.ranks and row.measure in RANKED}
-    for group in comparison_groups(((texts(row), row) for row in wanted.values()), ESTIMATOR):
-        first, among = group[0], [design.estimators.index(row.series[:3]) for row in group]
+    for group in comparison_groups(labelled, ESTIMATOR):
+        first = group[0]
+        estimators = [design.estimators.index(row.series[:3]) for row in group]
         target = design.targets.index(first.series.target)
-        own = ranks(results.tally(first.cell), target, first.measure, among, layout.ties)
-        found |= dict(zip(map(id, group), own, strict=True))
+        in_group = ranks(results.tally(first.cell), target, first.measure, estimators, layout.ties)
+        found |= dict(zip(map(id, group), in_group, strict=True))
     return found
 
 
-def _sums(ranks: Sequence[tuple[Labels, float]], over: Key) -> list[tuple[Labels, float, float]]:
-    """Each estimator's sum of ranks over some dimensions, and its place among those sums."""
-    totals = [
-        ({**group[0][0], **dict.fromkeys(over, "")}, sum(rank for _, rank in group))
-        for group in comparison_groups(((pair[0], pair) for pair in ranks), over)
-    ]
-    return [
-        (labels, total, place)
-        for group in comparison_groups(((pair[0], pair) for pair in totals), ESTIMATOR)
-        for (labels, total), place in zip(
-            group, places(np.array([t for _, t in group])), strict=True
-        )
-    ]
+def _rank_sums(labelled: LabelledRanks, over: Key) -> list[tuple[Labels, float, float]]:
+    """Sum each estimator's ranks over some dimensions. Return (labels, sum, rank of the sum)."""
+    sums = []
+    for group in comparison_groups(((pair[0], pair) for pair in labelled), over):
+        labels = {**group[0][0], **dict.fromkeys(over, "")}
+        sums.append((labels, sum(rank for _, rank in group)))
+    found: list[tuple[Labels, float, float]] = []
+    for competing in comparison_groups(((pair[0], pair) for pair in sums), ESTIMATOR):
+        ranks_of_sums = places(np.array([total for _, total in competing]))
+        found += [(*pair, rank) for pair, rank in zip(competing, ranks_of_sums, strict=True)]
+    return found
 
 
-def sums_beside(layout: TableLayout, rows: Sequence[Row], ranks: Ranks) -> list[Entry]:
-    """A line of sums for each setting, where its measures or targets run against the estimators.
+def rank_sum_entries(block: TableLayout, rows: Sequence[Row], row_ranks: Ranks) -> list[Entry]:
+    """Return a block's cells for the line "sum of ranks" that follows each setting.
 
-    `layout` may be a block, and `rows` are those of the whole table.
+    The sum is over the measures and targets that lie on the other axis than the estimators. If
+    none does, there is no such line. `rows` holds the results of the whole table.
     """
-    side = layout.rows if set(layout.columns) & set(ESTIMATOR) else layout.columns
-    if not (over := tuple(d for d in side if d in _WITHIN_A_SETTING)):
+    other_axis = block.rows if set(block.columns) & set(ESTIMATOR) else block.columns
+    over = tuple(d for d in other_axis if d in _WITHIN_A_SETTING)
+    if not over:
         return []
-    own = {id(row): (texts(row), ranks[id(row)]) for row in rows if id(row) in ranks}
+    # A result that two blocks show is counted once.
+    labelled = {id(r): (label_texts(r), row_ranks[id(r)]) for r in rows if id(r) in row_ranks}
     return [
         Entry(
-            {**labels, over[0]: SUM},
-            StyledNumber(rank_text(total), Segment(rank_text(place), "rank")),
+            {**labels, over[0]: SUM_OF_RANKS},
+            StyledNumber(rank_text(total), Segment(rank_text(rank), "rank")),
         )
-        for labels, total, place in _sums(list(own.values()), over)
-        if within(labels, layout.where) and not np.isnan(total)
+        for labels, total, rank in _rank_sums(list(labelled.values()), over)
+        if within(labels, block.where) and not np.isnan(total)
     ]
 
 
-def rank_table(layout: TableLayout, rows: Sequence[Row], ranks: Ranks) -> Table:
-    """The estimators run across, and each column ends with its sum and its overall rank."""
-    own: list[tuple[Labels, float]] = [(texts(row), ranks[id(row)]) for row in rows]
-    flags = [marks(row) for row in rows]
+def _tied(labelled: LabelledRanks) -> Collection[int]:
+    """Return the positions of the ranks that another estimator in the same comparison shares."""
+    tied = set()
+    for group in comparison_groups(((pair[0], k) for k, pair in enumerate(labelled)), ESTIMATOR):
+        for k in group:
+            if sum(labelled[j][1] == labelled[k][1] for j in group) > 1:
+                tied.add(k)
+    return tied
+
+
+def _total_lines(
+    layout: TableLayout, table: Table, labelled: LabelledRanks, rows: Sequence[Row]
+) -> list[list[str]]:
+    """Return the last two lines of a table of ranks: each column's sum, and its overall rank."""
+
+    def column_of(labels: Labels) -> Key:
+        return tuple(labels[d] for d in layout.columns)
+
+    columns = layout.ordered((labels for labels, _ in labelled), layout.columns)
+    sums = np.array(
+        [sum(rank for labels, rank in labelled if column_of(labels) == key) for key in columns]
+    )
+    incomplete = {column_of(label_texts(row)) for row in rows if row.used < row.run}
+    marks = ["*" if key in incomplete else "" for key in columns]
+    names = ("Σ Ranks", "Overall rank") if table.journal else ("sum", "overall")
+    lines = []
+    for name, values in zip(names, (sums, places(sums)), strict=True):
+        cells = [Number(rank_text(value) + mark) for value, mark in zip(values, marks, strict=True)]
+        lines.append([name, *[""] * (table.stubs - 1), *cells])
+    return lines
+
+
+def rank_table(layout: TableLayout, rows: Sequence[Row], row_ranks: Ranks) -> Table:
+    """Return a table of ranks with a column for each estimator, ending in its overall rank."""
+    labelled: LabelledRanks = [(label_texts(row), row_ranks[id(row)]) for row in rows]
+    marks = [footnote_marks(row) for row in rows]
     if layout.ranks == "partial":
-        own = [(labels, place) for labels, _, place in _sums(own, _WITHIN_A_SETTING)]
-        flags = [""] * len(own)
-    groups = comparison_groups(((labels, k) for k, (labels, _) in enumerate(own)), ESTIMATOR)
-    tied = {k for group in groups for k in group if sum(own[j][1] == own[k][1] for j in group) > 1}
+        labelled = [(labels, rank) for labels, _, rank in _rank_sums(labelled, _WITHIN_A_SETTING)]
+        marks = [""] * len(labelled)
+    tied = _tied(labelled)
     entries = [
-        Entry(labels, Number(rank_text(rank) + "=" * (k in tied) + flags[k]))
-        for k, (labels, rank) in enumerate(own)
+        Entry(labels, Number(rank_text(rank) + ("=" if k in tied else "") + marks[k]))
+        for k, (labels, rank) in enumerate(labelled)
     ]
     title = f"{layout.title}: ranks" if layout.title else "Ranks"
     table = grid_table(layout, [entries], title, [])
-
-    def column(labels: Labels) -> Key:
-        return tuple(labels[d] for d in layout.columns)
-
-    across = layout.ordered((labels for labels, _ in own), layout.columns)
-    sums = np.array([sum(rank for labels, rank in own if column(labels) == key) for key in across])
-    partial = {column(texts(row)) for row in rows if row.used < row.run}
-    names = ("Σ Ranks", "Overall rank") if table.journal else ("sum", "overall")
-    totals = [
-        [name, *[""] * (table.stubs - 1)]
-        + [
-            Number(rank_text(v) + "*" * (key in partial))
-            for key, v in zip(across, line, strict=True)
-        ]
-        for name, line in zip(names, (sums, places(sums)), strict=True)
-    ]
-    return replace(table, rows=[*table.rows, *totals])
+    return replace(table, rows=[*table.rows, *_total_lines(layout, table, labelled, rows)])
 
 
 def rank_notes(layout: TableLayout, rows: Sequence[Row]) -> list[str]:
+    """Return the note that explains ranks and ties, and a caution if some replicates failed."""
     if not layout.ranks:
         return []
-    tie = f"the paired difference is within {TIE:g} Monte Carlo standard errors"
-    measures = ", ".join(layout.where["measure"])
-    opening = {
-        True: "1 is best. = marks a tie:",
-        "marks": "Each rank stands after its value; 1 is best. Tied ones share their mean:",
-        "partial": f"Each ranks a sum of ranks over the targets and {measures}; 1 is best. "
-        "Ranks in a sum are tied where",
-    }[layout.ranks]
-    notes = [f"{opening} {tie if layout.ties else 'the values are equal'}."]
-    failing = any(row.used < row.run for row in rows)
-    return notes + ["An estimator can gain in rank by failing on the hard samples."] * failing
+    if layout.ties:
+        tie = f"the paired difference is within {TIE:g} Monte Carlo standard errors"
+    else:
+        tie = "the values are equal"
+    if layout.ranks == "marks":
+        notes = [
+            "Each value is followed by its rank; 1 is best. "
+            f"Estimators share their mean rank where {tie}."
+        ]
+    elif layout.ranks == "partial":
+        measures = ", ".join(layout.where["measure"])
+        notes = [
+            f"Each cell is the rank of a sum of ranks over the targets and {measures}; 1 is best. "
+            f"The ranks in a sum are tied where {tie}."
+        ]
+    else:
+        notes = [f"1 is best. = marks a tie: {tie}."]
+    if any(row.used < row.run for row in rows):
+        notes.append("An estimator can gain in rank by failing on the hard samples.")
+    return notes

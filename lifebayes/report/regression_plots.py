@@ -1,4 +1,8 @@
-"""Several samples drawn against their fit: probability paper, life against stress, residuals."""
+"""Diagnostic plots for groups, regression models, accelerated tests and competing risks.
+
+The panels are a Weibull probability plot for each test condition, life against each stress, and
+Cox-Snell residuals. `strata` holds the fitted curves of each group or failure mode.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -15,7 +19,7 @@ from lifebayes.regression import conditions
 from lifebayes.regression.curves import FittedCurves, fitted
 from lifebayes.regression.predictors import Condition
 from lifebayes.regression.specification import RegressionSpec
-from lifebayes.report.fit_plots import few_of, plotting_positions, weibull_paper
+from lifebayes.report.fit_plots import drawn_indices, plotting_positions, set_weibull_axes
 from lifebayes.report.plots import (
     COLOURS,
     GREY,
@@ -28,125 +32,155 @@ from lifebayes.report.plots import (
 )
 from lifebayes.samples.observations import Observations
 
-_MOST_STRESSES = 3
-_MARKS = "os^vD<>ph*PX"
+# These limits keep the figure legible.
+_MAX_STRESS_PANELS = 3
+_MAX_USE_CONDITIONS = 3
+_MARKERS = "os^vD<>ph*PX"
 
 
-def _units(ax: Any, x: Array, y: Array, failed: Array, colour: str, size: float) -> None:
-    rows = few_of(len(failed))
+def _draw_units(ax: Any, x: Array, y: Array, failed: Array, colour: str, size: float) -> None:
+    """Draw the units that failed as dots, and the right-censored ones as open triangles."""
+    rows = drawn_indices(len(failed))
     dots, triangles = rows[failed[rows]], rows[~failed[rows]]
     ax.plot(x[dots], y[dots], "o", color=colour, markersize=size)
     ax.plot(x[triangles], y[triangles], "^", color=colour, markersize=4, fillstyle="none")
 
 
-def _times(data: Observations) -> Array:
-    """Where each row is drawn: at its failure, the middle of its range, or its last sight."""
+def _plotted_times(data: Observations) -> Array:
+    """Return a time for each row: its failure or censoring time, or its interval's midpoint."""
     upper = np.where(data.right < np.inf, data.right, data.left)
     return np.asarray((np.where(data.left > data.origin, data.left, upper) + upper) / 2)
 
 
-def _grid(times: Array) -> Array:
+def _time_grid(times: Array) -> Array:
+    """Return 200 times that cover the given ones with a margin, log-spaced if all are positive."""
     first, last = times.min(), times.max()
     if first > 0:
         return np.geomspace(first / 1.6, last * 1.6, 200)
     return np.asarray(first + (last - first or 1) * np.linspace(-0.1, 1.1, 200))
 
 
-def _probability(
-    ax: Any, inquiry: RegressionSpec, strata: Sequence[FittedCurves], level: float
+def _draw_probability_plot(
+    ax: Any, spec: RegressionSpec, strata: Sequence[FittedCurves], level: float
 ) -> None:
-    """A line for each group, mode or tested stress, and a grey one for each condition of use."""
+    """Draw the data and a fitted line for each group, failure mode or tested stress.
+
+    A thin grey line shows each use condition, and a thick one the system under competing risks.
+    """
     cells = [(one, *cell) for one in strata for cell in one.cells()][: conditions.FEW]
-    plan = inquiry.plan
-    uses = conditions.wanted(inquiry.structure)[:3] if plan.at and plan.formulas else []
-    lives = [strata[0].lives([use], p, level)[0] for use in uses for p in (0.05, 0.7)]
-    times = np.concatenate([_times(inquiry.sheet.data), *lives])
-    x, heights = _grid(times[np.isfinite(times)]), [np.array([-2.0, 0.0])]
+    plan = spec.plan
+    use_conditions = (
+        conditions.wanted(spec.structure)[:_MAX_USE_CONDITIONS] if plan.at and plan.formulas else []
+    )
+    lives = [strata[0].lives([use], p, level)[0] for use in use_conditions for p in (0.05, 0.7)]
+    times = np.concatenate([_plotted_times(spec.sheet.data), *lives])
+    x, heights = _time_grid(times[np.isfinite(times)]), [np.array([-2.0, 0.0])]
     for k, (one, condition, data) in enumerate(cells):
         curve, colour = nonparametric.survival(data, level), style(k)["color"]
         if len(curve.time):
-            points = plotting_positions(curve, inquiry.family.support.discrete)
-            ax.plot(*points, _MARKS[k], color=colour, markersize=3.5)
+            points = plotting_positions(curve, spec.family.support.discrete)
+            ax.plot(*points, _MARKERS[k], color=colour, markersize=3.5)
             heights.append(points[1])
         start = one.hazard(condition, np.array(curve.origin)) if curve.late else 0
         name = literal(format_condition({**one.stratum, **condition})) or "fitted"
         ax.plot(x, np.log(one.hazard(condition, x) - start), label=name, **style(k))
-    if plan.modes and len(cells) == len(inquiry.strata) and not plan.by:
-        whole = sum(one.hazard(condition, x) for one, condition, _ in cells)
-        ax.plot(x, np.log(whole), color=GREY, linewidth=2, label="system")
-    for use in uses if len(strata) == 1 else ():
-        height = np.log(strata[0].hazard(use, x, tested=False))
-        ax.plot(x, height, color=GREY, linewidth=1, label=literal(format_condition(use)))
+    if plan.modes and len(cells) == len(spec.strata) and not plan.by:
+        system_hazard = sum(one.hazard(condition, x) for one, condition, _ in cells)
+        ax.plot(x, np.log(system_hazard), color=GREY, linewidth=2, label="system")
+    if len(strata) == 1:
+        for use in use_conditions:
+            height = np.log(strata[0].hazard(use, x, tested=False))
+            ax.plot(x, height, color=GREY, linewidth=1, label=literal(format_condition(use)))
     for time in plan.changes:
         ax.axvline(time, color=GREY, linewidth=0.6)
-    weibull_paper(ax, x, np.concatenate(heights))
+    set_weibull_axes(ax, x, np.concatenate(heights))
 
 
-def _against_stress(
-    ax: Any, inquiry: RegressionSpec, strata: Sequence[FittedCurves], name: str, level: float
+def _draw_life_against_stress(
+    ax: Any, spec: RegressionSpec, strata: Sequence[FittedCurves], name: str, level: float
 ) -> None:
-    """The other columns are held at the first condition of use, or at typical values."""
-    structure = inquiry.structure
+    """Draw the median and the B10 life against the covariate `name`, with confidence bounds.
+
+    The other covariates are held at the first use condition, or else at typical values.
+    """
+    structure = spec.structure
     wanted = conditions.wanted(structure)
-    reach = np.r_[structure.frame[name], [one[name] for one in wanted]]
-    x, place = np.linspace(reach.min(), reach.max(), 17), wanted[0]
+    stresses = np.r_[structure.frame[name], [one[name] for one in wanted]]
+    x, held_at = np.linspace(stresses.min(), stresses.max(), 17), wanted[0]
     for k, one in enumerate(strata[: len(COLOURS)]):
-        places: list[Condition] = [{**place, name: float(value)} for value in x]
+        grid: list[Condition] = [{**held_at, name: float(value)} for value in x]
         colour = COLOURS[k] if len(strata) > 1 else GREY
         for p, dashes in ((0.1, "--"), (0.5, "-")):
-            life, *bounds = one.lives(places, p, level)
+            life, *bounds = one.lives(grid, p, level)
             ax.plot(x, life, dashes, color=colour, linewidth=1.2)
             ax.fill_between(x, *bounds, color=colour, alpha=0.15, linewidth=0)
         if name in one.sheet.frame:
-            _units(ax, one.sheet.frame[name], _times(one.sheet.data), one.sheet.failed, colour, 3)
-    if inquiry.family.support.outer_bounds[0] >= 0 and _times(inquiry.sheet.data).min() > 0:
+            _draw_units(
+                ax,
+                one.sheet.frame[name],
+                _plotted_times(one.sheet.data),
+                one.sheet.failed,
+                colour,
+                3,
+            )
+    if spec.family.support.outer_bounds[0] >= 0 and _plotted_times(spec.sheet.data).min() > 0:
         ax.set_yscale("log")
-    others = format_condition({k: v for k, v in place.items() if k != name})
-    title = "Median and B10 (dashed)" + f", {100 * level:g}% bounds" * strata[0].has_bounds
-    label(ax, title, name + f" (lines at {others})" * bool(others), "life (triangles: survivors)")
+    others = format_condition({k: v for k, v in held_at.items() if k != name})
+    title = "Median and B10 (dashed)"
+    if strata[0].has_bounds:
+        title += f", {100 * level:g}% bounds"
+    x_label = f"{name} (lines at {others})" if others else name
+    label(ax, title, x_label, "life (triangles: censored)")
 
 
-def _residuals(axes: Sequence[Any], strata: Sequence[FittedCurves], level: float) -> None:
-    """Cox and Snell's, in logs: if the model holds they follow the line, whatever the median."""
-    each, on_paper = [one.residuals() for one in strata], axes[0]
+def _draw_residuals(axes: Sequence[Any], strata: Sequence[FittedCurves], level: float) -> None:
+    """Draw the logarithms of the Cox-Snell residuals, on one or two panels.
+
+    If the model holds, the residuals are a censored sample from the unit exponential distribution.
+    The first panel is their probability plot, which should follow the diagonal. The second shows
+    them against the fitted median, where they should have no trend.
+    """
+    by_stratum = [one.residuals() for one in strata]
     left, right, count, entry = (
-        np.concatenate([getattr(r, key) for r, _ in each])
+        np.concatenate([getattr(residuals, key) for residuals, _ in by_stratum])
         for key in ("left", "right", "count", "entry")
     )
-    data = Observations(left, right, count, entry, floor=0.0)
-    if len((curve := nonparametric.survival(data, level)).time):
+    pooled = Observations(left, right, count, entry, floor=0.0)
+    curve = nonparametric.survival(pooled, level)
+    if len(curve.time):
         time, height = plotting_positions(curve, discrete=False)
-        on_paper.plot(np.log(time), height, "o", color=GREY, markersize=2.5)
-    on_paper.axline((0, 0), slope=1, color=COLOURS[0], linewidth=1)
-    label(on_paper, "Residuals against their law", "log Cox-Snell residual", "expected")
+        axes[0].plot(np.log(time), height, "o", color=GREY, markersize=2.5)
+    axes[0].axline((0, 0), slope=1, color=COLOURS[0], linewidth=1)
+    label(axes[0], "Probability plot of the residuals", "log Cox-Snell residual", "expected")
     for ax in axes[1:]:
-        median = np.concatenate([own for _, own in each])
-        _units(ax, median, np.log(_times(data)), right < np.inf, GREY, 2.5)
-        ax.axhline(np.log(np.log(2)), color=COLOURS[0], linewidth=1)
+        medians = np.concatenate([median for _, median in by_stratum])
+        _draw_units(ax, medians, np.log(_plotted_times(pooled)), right < np.inf, GREY, 2.5)
+        ax.axhline(np.log(np.log(2)), color=COLOURS[0], linewidth=1)  # the expected median
         log_time_axis(ax, *ax.dataLim.intervalx)
-        label(ax, "Residuals (triangles: survivors)", "fitted median", "log Cox-Snell residual")
+        label(ax, "Residuals (triangles: censored)", "fitted median", "log Cox-Snell residual")
 
 
 @ignore_fp_errors
-def several_figure(fits: Sequence[Fit], inquiries: Sequence[RegressionSpec]) -> Figure:
-    """Of the first fit that has an estimate."""
-    fit, inquiry = max(zip(fits, inquiries, strict=True), key=lambda pair: bool(pair[0].parameters))
-    strata = list(itertools.islice(fitted(inquiry, fit), conditions.FEW))
-    level = inquiry.plain.level
+def several_figure(fits: Sequence[Fit], specs: Sequence[RegressionSpec]) -> Figure:
+    """Return the figure for the first fit that has an estimate. Each fit has one of `specs`."""
+    fit, spec = max(zip(fits, specs, strict=True), key=lambda pair: bool(pair[0].parameters))
+    strata = list(itertools.islice(fitted(spec, fit), conditions.FEW))
+    level = spec.plain.level
     title = f"{fit.distribution} by {fit.method}: {fit.model}"
     if not strata:
         return panels(1, title=f"{title}. There is no estimate to draw.")[0]
-    if len(inquiry.strata) > conditions.FEW:
-        title += f" (the first {len(strata)} of {len(inquiry.strata):,})"
-    known = conditions.levels(inquiry.structure)
-    stresses = [name for name in inquiry.plan.covariates if name not in known][:_MOST_STRESSES]
-    on_paper = bool(strata[0].cells())
-    count = on_paper + len(stresses) + 1 + bool(inquiry.plan.columns and inquiry.plan.formulas)
+    if len(spec.strata) > conditions.FEW:
+        title += f" (the first {len(strata)} of {len(spec.strata):,})"
+    factors = conditions.levels(spec.structure)
+    stresses = [name for name in spec.plan.covariates if name not in factors][:_MAX_STRESS_PANELS]
+    n_probability = 1 if strata[0].cells() else 0  # none if the conditions are too many
+    n_residual = 2 if spec.plan.columns and spec.plan.formulas else 1
+    count = n_probability + len(stresses) + n_residual
     figure, axes = panels(count, columns=2 if count == 4 else 3, title=title)
-    if on_paper:
-        _probability(axes[0], inquiry, strata, level)
-    for ax, name in zip(axes[on_paper:], stresses, strict=False):
-        _against_stress(ax, inquiry, strata, name, level)
-    _residuals(axes[on_paper + len(stresses) :], strata, level)
+    if n_probability:
+        _draw_probability_plot(axes[0], spec, strata, level)
+    for ax, name in zip(axes[n_probability:], stresses, strict=False):
+        _draw_life_against_stress(ax, spec, strata, name, level)
+    _draw_residuals(axes[-n_residual:], strata, level)
     legend(figure)
     return figure

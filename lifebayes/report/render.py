@@ -1,4 +1,4 @@
-"""A report as Markdown, LaTeX or a page."""
+"""Write a whole report as Markdown, LaTeX or HTML."""
 
 from lifebayes.report import latex, writers
 from lifebayes.report.document import (
@@ -17,6 +17,7 @@ from lifebayes.report.writers import markdown_paragraph, markdown_text
 
 
 def _markdown(part: Part) -> str:
+    """Return one part of a report as Markdown."""
     match part:
         case Table():
             return writers.as_markdown(part)
@@ -34,6 +35,7 @@ def _markdown(part: Part) -> str:
 
 
 def _latex(part: Part) -> str:
+    """Return one part of a report as LaTeX. Figures are left out."""
     match part:
         case Table():
             return latex.environment(part)
@@ -53,9 +55,10 @@ _WRITERS = {"markdown": _markdown, "latex": _latex}
 
 
 def render(report: Report, form: str) -> str:
+    """Return the text of a complete file in the format "markdown", "latex" or "html"."""
     if form == "html":
         return page(report)
-    parts = [*[Heading(report.title, 1)] * bool(report.title), *report.parts]
+    parts = [Heading(report.title, 1), *report.parts] if report.title else report.parts
     texts = (_WRITERS[form](part).rstrip("\n") for part in parts)
     body = "\n\n".join(filter(None, texts)) + "\n"
     if form == "latex":

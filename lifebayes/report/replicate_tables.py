@@ -1,5 +1,6 @@
-"""Single replicates: all of them as a stream of CSV, or one of them in full."""
+"""The individual replicates of a study: all of them for replicates.csv, or one for `--replay`."""
 
+import math
 from collections.abc import Iterator
 
 from lifebayes.call_syntax import number_text
@@ -14,103 +15,128 @@ from lifebayes.simulation.measures import label_columns
 from lifebayes.simulation.replicates import Replicates, draw, run_block
 from lifebayes.status import Status
 
+# How the times of each kind of likelihood term are introduced when a sample is listed.
+_TERM_LABELS = {"pdf": "Failures", "sf": "Censored", "cdf": "Failed by", "interval": "Found at"}
 
-def _cell_labels(design: Design, cell: DesignPoint) -> dict[str, str]:
+
+def _point_labels(design: Design, point: DesignPoint) -> dict[str, str]:
+    """Return the columns that identify a design point: true values, any scheme, and n."""
     labels: dict[str, str] = {
-        f"true_{name}": in_full(v) for name, v in cell.scenario.values.items()
+        f"true_{name}": in_full(value) for name, value in point.scenario.values.items()
     }
-    sampling = {"sampling": cell.sampling} if "sampling" in label_columns(design)[1] else {}
-    return labels | sampling | {"n": Number(cell.size)}
+    if "sampling" in label_columns(design)[1]:
+        labels["sampling"] = point.sampling
+    return labels | {"n": Number(point.size)}
 
 
 def _outcome_names(design: Design) -> list[str]:
-    ends = [f"{kind}_{end}" for kind in design.intervals for end in ("lower", "upper")]
-    return ["status", "estimate", "risk", *ends]
+    limits = [f"{kind}_{side}" for kind in design.intervals for side in ("lower", "upper")]
+    return ["status", "estimate", "risk", *limits]
 
 
-def _outcomes(found: Replicates, s: int) -> list[list[str]]:
-    """The columns of one series."""
-    words = [status.word for status in Status]
+def _outcome_columns(replicates: Replicates, index: int) -> list[list[str]]:
+    """Return the columns of `_outcome_names` for the estimator and target with this index."""
+    status_words = [status.word for status in Status]
     numbers: list[Array] = [
-        found.estimate[s],
-        found.risk[s],
-        *found.bounds[s].reshape(-1, found.status.shape[1]),
+        replicates.estimate[index],
+        replicates.risk[index],
+        *replicates.bounds[index].reshape(-1, replicates.status.shape[1]),
     ]
-    texts = [[repr(v) if v == v else "" for v in column.tolist()] for column in numbers]
-    return [[words[k] for k in found.status[s].tolist()], *texts]
+    texts = [["" if math.isnan(v) else repr(v) for v in column.tolist()] for column in numbers]
+    return [[status_words[k] for k in replicates.status[index].tolist()], *texts]
 
 
 def csv_head(design: Design) -> str:
-    names = [*_cell_labels(design, design.cells[0]), *EstimatorKey._fields, "replicate"]
+    """Return the header line of replicates.csv."""
+    names = [*_point_labels(design, design.cells[0]), *EstimatorKey._fields, "replicate"]
     return csv_lines([[*names, *_outcome_names(design)]])
 
 
-def csv_body(design: Design, cell: DesignPoint, rows: range, found: Replicates) -> Iterator[str]:
-    """Replicates are numbered from 1."""
-    for s, series in enumerate(design.series):
-        labels = csv_lines([[*_cell_labels(design, cell).values(), *series]]).rstrip("\n")
-        lines = zip(rows, *_outcomes(found, s), strict=True)
-        yield "".join(f"{labels},{row + 1},{','.join(rest)}\n" for row, *rest in lines)
+def csv_body(
+    design: Design, point: DesignPoint, rows: range, replicates: Replicates
+) -> Iterator[str]:
+    """Yield the lines of replicates.csv for one block of replicates, an estimator at a time.
+
+    `rows` holds the indices of the replicates, from 0. The file numbers them from 1.
+    """
+    for index, estimator in enumerate(design.series):
+        labels = csv_lines([[*_point_labels(design, point).values(), *estimator]]).rstrip("\n")
+        lines = zip(rows, *_outcome_columns(replicates, index), strict=True)
+        yield "".join(f"{labels},{row + 1},{','.join(outcome)}\n" for row, *outcome in lines)
 
 
 def _sample_notes(sample: SampleBatch, row: int) -> list[str]:
+    """List the observations of one replicate in a batch, with a line for each kind."""
+
     def listed(times: Array) -> str:
         return ", ".join(map(number_text, times))
 
-    def own(array: Array) -> Array:
+    def of_replicate(array: Array) -> Array:
         return take_rows(array, slice(row, row + 1))[0]
 
     if sample.strata:
-        each = enumerate(sample.strata, 1)
-        return [f"Part {k}. {note}" for k, part in each for note in _sample_notes(part, row)]
-    if sample.records:
-        times = own(sample.terms[0].time)
-        return [f"Records: {listed(times[::-1] if sample.records == 'lower' else times)}"]
-    if sample.events is None:
-        words = {"pdf": "Failures", "sf": "Censored", "cdf": "Failed by", "interval": "Found at"}
-        ends = (own(term.time if term.upper is None else term.upper) for term in sample.terms)
         return [
-            f"{words[term.kind]}: {listed(times.repeat(counts))}"
-            for term, times in zip(sample.terms, ends, strict=True)
-            if (counts := own(term.weights).astype(int)).any()
+            f"Stratum {k}. {note}"
+            for k, stratum in enumerate(sample.strata, 1)
+            for note in _sample_notes(stratum, row)
         ]
-    time, failed, survived = map(own, (sample.events.time, *sample.events.counts))
+    if sample.records:
+        times = of_replicate(sample.terms[0].time)
+        return [f"Records: {listed(times[::-1] if sample.records == 'lower' else times)}"]
+    if sample.events is None:  # some units are left-censored or interval-censored
+        notes = []
+        for term in sample.terms:
+            times = of_replicate(term.time if term.upper is None else term.upper)
+            counts = of_replicate(term.weights).astype(int)
+            if counts.any():
+                notes.append(f"{_TERM_LABELS[term.kind]}: {listed(times.repeat(counts))}")
+        return notes
+    time, failed, censored = map(of_replicate, (sample.events.time, *sample.events.counts))
     notes = [f"Failures: {listed(time[failed > 0])}"]
-    if survived.any():
-        notes.append(f"Censored: {listed(time.repeat(survived.astype(int)))}")
+    if censored.any():
+        notes.append(f"Censored: {listed(time.repeat(censored.astype(int)))}")
     return notes
 
 
-def _replay(design: Design, cell: DesignPoint, number: int) -> Table:
-    """The replicate's whole block is run, which makes its estimates those of the study."""
-    block = next(rows for rows in streams.blocks(cell.n, design.replicates) if number - 1 in rows)
-    found, row = run_block(design, cell, block), block.index(number - 1)
-    turns = {streams.turn_of(design, method): f"{method}. " for method in design.methods}
-    samples = {
-        who * (len(turns) > 1): draw(design, cell, block, turn) for turn, who in turns.items()
-    }
-    where = ", ".join(
-        f"{k.removeprefix('true_')} = {v}" for k, v in _cell_labels(design, cell).items()
-    )
+def _data_notes(design: Design, point: DesignPoint, block: range, row: int) -> list[str]:
+    """List a replicate's data. Under `random_stream: r_per_method`, each method has its own."""
+    method_by_stream = {streams.turn_of(design, method): method for method in design.methods}
+    notes = []
+    for stream, method in method_by_stream.items():
+        prefix = f"{method}. " if len(method_by_stream) > 1 else ""
+        notes += [prefix + note for note in _sample_notes(draw(design, point, block, stream), row)]
+    return notes
+
+
+def _replay(design: Design, point: DesignPoint, number: int) -> Table:
+    """Return the data and the estimates of one replicate at one design point.
+
+    The whole block that holds the replicate is run again, because its replicates share starting
+    values. This makes the estimates exactly those of the study.
+    """
+    block = next(rows for rows in streams.blocks(point.n, design.replicates) if number - 1 in rows)
+    replicates, row = run_block(design, point, block), block.index(number - 1)
     body = []
-    for s, series in enumerate(design.series):
-        status, *numbers = (column[row] for column in _outcomes(found, s))
-        body.append([*series, status, *map(Number, numbers)])
+    for index, estimator in enumerate(design.series):
+        status, *numbers = (column[row] for column in _outcome_columns(replicates, index))
+        body.append([*estimator, status, *map(Number, numbers)])
     names = [*EstimatorKey._fields, *_outcome_names(design)]
-    used = [j for j in range(len(names)) if any(line[j] for line in body)]
-    notes = [
-        f"{who}{note}" for who, sample in samples.items() for note in _sample_notes(sample, row)
-    ]
+    filled = [j for j in range(len(names)) if any(line[j] for line in body)]
+    setting = ", ".join(
+        f"{name.removeprefix('true_')} = {label}"
+        for name, label in _point_labels(design, point).items()
+    )
     return Table(
-        f"Replicate {number} of {where}",
-        plain_headings(*(names[j] for j in used)),
-        [[line[j] for j in used] for line in body],
-        sum(j < len(EstimatorKey._fields) for j in used),
-        notes,
+        title=f"Replicate {number} of {setting}",
+        headings=plain_headings(*(names[j] for j in filled)),
+        rows=[[line[j] for j in filled] for line in body],
+        stubs=sum(j < len(EstimatorKey._fields) for j in filled),
+        notes=_data_notes(design, point, block, row),
     )
 
 
 def replayed(design: Design, number: int) -> list[Table]:
+    """Return a table of the replicate with this number, from 1, for each design point."""
     if not 1 <= number <= design.replicates:
         raise InputError(f"--replay must be 1 to {design.replicates:,}, not {number}.")
-    return [_replay(design, cell, number) for cell in design.cells]
+    return [_replay(design, point, number) for point in design.cells]

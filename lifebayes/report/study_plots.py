@@ -1,4 +1,4 @@
-"""A measure against the sample size, with bands of two Monte Carlo standard errors."""
+"""Plot a performance measure against n, with bands of two Monte Carlo standard errors."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -14,30 +14,37 @@ from lifebayes.report.plots import GREY, label, legend, literal, log_ticks, pane
 from lifebayes.simulation.measures import Row
 from lifebayes.simulation.results import Results
 
-PLOTTED = ("bias", "mse", "coverage")
-MOST_PANELS = 48
+PLOTTED = ("bias", "mse", "coverage")  # the measures that `plots: true` draws
+MAX_PANELS = 48  # twelve rows of four; a larger figure is too tall to read
 
+# These measures are positive, so they may be drawn on a logarithmic axis.
 _LOGARITHMIC = ("mse", "rmse", "mae", "mre", "empirical_se", "width")
 
 
-def _line(ax: Any, rows: Sequence[Row], name: str, k: int) -> None:
-    """A point is hollow if it rests on fewer replicates than were run."""
+def _draw_line(ax: Any, rows: Sequence[Row], name: str, k: int) -> None:
+    """Draw one estimator in the k-th style. A point is hollow if replicates were left out."""
     rows = sorted(rows, key=lambda row: row.cell.n)
     n, value, se = np.array([(row.cell.n, row.value, row.mcse) for row in rows]).T
-    look, partial = style(k), np.array([row.used < row.run for row in rows])
-    ax.plot(n, value, marker="o", markersize=4, label=literal(name), **look)
-    ax.plot(n[partial], value[partial], "o", markersize=4.5, color=look["color"], mfc="white")
-    ax.fill_between(n, value - 2 * se, value + 2 * se, color=look["color"], alpha=0.18, linewidth=0)
+    options, incomplete = style(k), np.array([row.used < row.run for row in rows])
+    ax.plot(n, value, marker="o", markersize=4, label=literal(name), **options)
+    ax.plot(
+        n[incomplete], value[incomplete], "o", markersize=4.5, color=options["color"], mfc="white"
+    )
+    ax.fill_between(
+        n, value - 2 * se, value + 2 * se, color=options["color"], alpha=0.18, linewidth=0
+    )
     if len(rows) == 1:
-        ax.errorbar(n, value, 2 * se, color=look["color"], capsize=3)
+        ax.errorbar(n, value, 2 * se, color=options["color"], capsize=3)
 
 
-def _axes(ax: Any, measure: str, rows: Sequence[Row], level: float) -> None:
+def _set_axes(ax: Any, measure: str, rows: Sequence[Row], level: float) -> None:
+    """Choose the scales of one panel, and draw the ideal value of bias or coverage as a line."""
     sizes = sorted({row.cell.n for row in rows})
     values = [row.value for row in rows if 0 < row.value < np.inf]
     if sizes[-1] > 8 * sizes[0]:
         ax.set_xscale("log")
-    ax.set_xticks(sizes[:: 1 + len(sizes) // 7], list(map(str, sizes[:: 1 + len(sizes) // 7])))
+    ticks = sizes[:: 1 + len(sizes) // 7]  # at most seven
+    ax.set_xticks(ticks, list(map(str, ticks)))
     ax.xaxis.set_minor_locator(NullLocator())
     if measure in _LOGARITHMIC and values and max(values) > 5 * min(values):
         ax.set_yscale("log")
@@ -47,41 +54,53 @@ def _axes(ax: Any, measure: str, rows: Sequence[Row], level: float) -> None:
         ax.axhline(level if measure == "coverage" else 0, color=GREY, linewidth=0.8)
 
 
+def _lines_by_panel(
+    rows: Sequence[Row], measure: str, first_loss: str
+) -> dict[tuple[str, str], dict[str, list[Row]]]:
+    """Group results by panel, which is a (scenario, target), and then by the name of their line."""
+    distinguishing = ["prior", "interval", "sampling"]
+    if measure != "coverage":
+        distinguishing.append("loss")
+    varying = {d for d in distinguishing if len({row.labels[d] for row in rows} - {""}) > 1}
+    in_name = {"method", *varying}
+    groups: dict[tuple[str, str], dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    for row in rows:
+        if measure == "coverage" and row.series.loss not in ("", first_loss):
+            continue  # an interval is the same under every loss
+        name = " ".join(text for d, text in row.labels.items() if text and d in in_name)
+        groups[spelled(row.cell.scenario.values), row.labels["target"]][name].append(row)
+    return groups
+
+
 def measure_figure(
     results: Results, measure: str, title: str = "", among: Sequence[Row] = ()
 ) -> Figure:
-    """A panel for each scenario and target, and a line for each estimator."""
+    """Return a figure with a panel for each scenario and target, and a line for each estimator.
+
+    If `among` is given, only those results are drawn.
+    """
     rows = [row for row in among or results.rows if row.measure == measure]
     if not rows:
         raise unknown_name_error(
             "measure of this study", measure, dict.fromkeys(r.measure for r in results.rows)
         )
-    labels, first = [row.labels for row in rows], results.design.losses[0].name
-    # An interval is the same under every loss.
-    choices = ("prior", "interval", "sampling", *["loss"] * (measure != "coverage"))
-    several = {"method", *(d for d in choices if len({one[d] for one in labels} - {""}) > 1)}
-    groups: dict[tuple[str, str], dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
-    for row, one in zip(rows, labels, strict=True):
-        if measure != "coverage" or row.series.loss in ("", first):
-            name = " ".join(text for d, text in one.items() if text and d in several)
-            groups[spelled(row.cell.scenario.values), one["target"]][name].append(row)
+    groups = _lines_by_panel(rows, measure, results.design.losses[0].name)
     names = list(dict.fromkeys(name for lines in groups.values() for name in lines))
     title = title or results.design.family.name
     heading = f"{title}: {measure}, with bands of 2 Monte Carlo standard errors"
     if any(row.used < row.run for row in rows):
-        heading += ". A hollow point rests on fewer replicates than were run"
-    if len(groups) > MOST_PANELS:
-        heading += f". The first {MOST_PANELS} of {len(groups)} panels"
-    targets = len({target for _, target in groups})
-    figure, axes = panels(
-        min(len(groups), MOST_PANELS), targets if targets > 1 and len(groups) < 9 else 4, heading
-    )
+        heading += ". A hollow point is based on fewer replicates than were run"
+    if len(groups) > MAX_PANELS:
+        heading += f". The first {MAX_PANELS} of {len(groups)} panels"
+    n_targets = len({target for _, target in groups})
+    columns = n_targets if n_targets > 1 and len(groups) < 9 else 4
+    figure, axes = panels(min(len(groups), MAX_PANELS), columns, heading)
     for ax, ((scenario, target), lines) in zip(axes, groups.items(), strict=False):
-        for name, own in lines.items():
-            if any(row.used for row in own):
-                _line(ax, own, name, names.index(name))
-        every = [row for own in lines.values() for row in own]
-        _axes(ax, measure, every, results.design.config["level"])
+        for name, points in lines.items():
+            if any(row.used for row in points):
+                _draw_line(ax, points, name, names.index(name))
+        in_panel = [row for points in lines.values() for row in points]
+        _set_axes(ax, measure, in_panel, results.design.config["level"])
         label(ax, scenario, "n", f"{measure} of {target}" if target else measure)
     legend(figure)
     return figure

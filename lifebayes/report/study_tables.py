@@ -1,60 +1,69 @@
-"""A study's results as tables."""
+"""The results of a simulation study as tables: the long summary, and one table for each layout."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from typing import Any
 
-from lifebayes.report.failed_replicates_note import losses_notes
+from lifebayes.report.failed_replicates_note import failed_replicates_notes
 from lifebayes.report.grid import Entry, best_of, grid_table, paired
 from lifebayes.report.labels import label_cell
-from lifebayes.report.pivot import TableLayout, comparison_groups, texts
+from lifebayes.report.pivot import TableLayout, comparison_groups
 from lifebayes.report.rank_tables import (
-    marks,
+    Ranks,
+    footnote_marks,
+    rank_estimators,
     rank_notes,
+    rank_sum_entries,
     rank_table,
     rank_text,
-    ranked,
-    sums_beside,
 )
-from lifebayes.report.table import Number, Table, decimals, in_full, plain_headings, significant
+from lifebayes.report.table import Table, decimals, in_full, plain_headings, significant
 from lifebayes.report.text import Segment, StyledNumber
 from lifebayes.simulation.design import Design
-from lifebayes.simulation.measures import Row, label_columns
+from lifebayes.simulation.measures import Row, label_texts
 from lifebayes.simulation.results import Results
+
+# Significant digits, where a layout does not set `digits`.
+_VALUE_DIGITS = 4
+_MCSE_DIGITS = 2
 
 
 def summary_table(results: Results) -> Table:
-    usual, extra = label_columns(results.design)
+    """Return the contents of summary.csv: a row for each performance measure, with every digit."""
 
-    def line(row: Row) -> list[str]:
-        labels = {name: label_cell(name, text) for name, text in texts(row).items()}
-        labels |= {name: in_full(v) for name, v in row.labels.items() if isinstance(v, float)}
-        numbers = [in_full(row.value), in_full(row.mcse), Number(row.used)]
-        return [*(labels[name] for name in usual), *numbers, *(labels[name] for name in extra)]
+    def cell(name: str, value: Any) -> str:
+        if value is None or isinstance(value, float):
+            return in_full(value)
+        return label_cell(name, str(value))
 
-    headings = plain_headings(*usual, "value", "mcse", "used", *extra)
-    return Table("", headings, [line(row) for row in results.rows])
+    rows = results.summary_rows()
+    body = [[cell(name, value) for name, value in row.items()] for row in rows]
+    return Table("", plain_headings(*rows[0]), body)
 
 
 def _caption(design: Design, layout: TableLayout, shown: Sequence[Row]) -> str:
-    """What all cells have in common."""
-    placed, labels = {*layout.rows, *layout.columns}, [texts(row) for row in shown]
+    """State what all the cells have in common: the distribution, fixed labels and replicates."""
+    placed = {*layout.rows, *layout.columns}
+    labels = [label_texts(row) for row in shown]
     parts = [design.family.name]
-    if (fitted := design.cells[0].scenario.model.family) is not design.family:
+    fitted = design.cells[0].scenario.model.family
+    if fitted is not design.family:
         parts.append(f"fitted by {fitted.name}")
     for dimension in labels[0]:
         values = {one[dimension] for one in labels} - {"", "complete"}
         if dimension not in placed and len(values) == 1:
             parts.append(f"{dimension.removeprefix('true_')}: {values.pop()}")
-    fewest, most = (f(row.run for row in shown) for f in (min, max))
-    runs = f"{fewest:,}" if fewest == most else f"{fewest:,} to {most:,}"
-    return f"{', '.join(parts)}; {runs} replicates."
+    fewest, most = min(row.run for row in shown), max(row.run for row in shown)
+    replicates = f"{fewest:,}" if fewest == most else f"{fewest:,} to {most:,}"
+    return f"{', '.join(parts)}; {replicates} replicates."
 
 
 def _notes(results: Results, layout: TableLayout, shown: Sequence[Row]) -> list[str]:
-    measures = {measure for part in layout.parts for measure in part.where["measure"]}
+    """Return the caption, followed by the explanations of the marks * and ~."""
+    measures = {measure for block in layout.parts for measure in block.where["measure"]}
     notes = [_caption(results.design, layout, [row for row in shown if row.measure in measures])]
-    notes += losses_notes(results, shown)
+    notes += failed_replicates_notes(results, shown)
     if any(row.unsteady for row in shown):
         notes.append(
             "~ A few replicates dominate, so the true Monte Carlo error may be far larger."
@@ -62,78 +71,103 @@ def _notes(results: Results, layout: TableLayout, shown: Sequence[Row]) -> list[
     return notes
 
 
-def _shown(results: Results, layout: TableLayout) -> list[Row]:
+def _legend(layout: TableLayout) -> list[str]:
+    """Return the sentences that explain a cell's second value and the bold type."""
+    sentences = []
+    measures = dict.fromkeys(block.brackets for block in layout.parts if block.brackets)
+    if measures:
+        names = " or ".join(m.replace("mcse", "the Monte Carlo standard error") for m in measures)
+        bracketed = all("({})" in block.form for block in layout.parts)
+        sentences.append(f"{'In brackets' if bracketed else 'Second value'}: {names}.")
+    if layout.best:
+        sentences.append("The best value is bold, or has a < in a terminal.")
+    return sentences
+
+
+def _shown_rows(results: Results, layout: TableLayout) -> list[Row]:
+    """Return the results that one block of a table shows."""
     rows = layout.chosen(results.rows)
     if not layout.intervals_once:
         return rows
-    # An interval is the same under every loss.
-    groups = comparison_groups(((texts(row), row) for row in rows if row.interval), ("loss",))
-    kept = {id(max(group, key=lambda row: row.used)) for group in groups}
+    # An interval does not depend on the loss, so keep the copy with the most valid replicates.
+    copies = comparison_groups(((label_texts(row), row) for row in rows if row.interval), ("loss",))
+    kept = {id(max(group, key=lambda row: row.used)) for group in copies}
     return [row for row in rows if not row.interval or id(row) in kept]
 
 
-def _distance(row: Row, level: float) -> float:
-    """From the ideal value of its measure."""
-    ideals = {"mean": row.truth, "median": row.truth, "coverage": level}
-    return abs(row.value - ideals.get(row.measure, 0))
+def _second_value(results: Results, block: TableLayout, row: Row) -> Row | None:
+    """Return the measure that a block shows in brackets beside `row`, if it has one."""
+    return results.beside(row, block.brackets) if block.brackets and row.used else None
 
 
-def _legend(layout: TableLayout) -> str:
-    seconds = dict.fromkeys(part.brackets for part in layout.parts if part.brackets)
-    names = " or ".join(s.replace("mcse", "the Monte Carlo standard error") for s in seconds)
-    bracketed = all("({})" in part.form for part in layout.parts)
-    text = f" {'In brackets' if bracketed else 'Second value'}: {names}." if names else ""
-    return text + " The best value is bold, or has a < in a terminal." * bool(layout.best)
+def _best_rows(results: Results, layout: TableLayout, shown: Sequence[Row]) -> set[int]:
+    """Return the ids of the results that lie closest to the ideal value of their measure.
+
+    A result that is based on fewer than half of the replicates is never the best.
+    """
+    if not layout.best:
+        return set()
+
+    def distance_from_ideal(row: Row) -> float:
+        level = results.design.config["level"]
+        ideals = {"mean": row.truth, "median": row.truth, "coverage": level}
+        return float(abs(row.value - ideals.get(row.measure, 0)))
+
+    eligible = (row for row in shown if 2 * row.used >= row.run)
+    return best_of(layout, ((label_texts(r), id(r), distance_from_ideal(r)) for r in eligible))
+
+
+def _cell(
+    block: TableLayout, row: Row, second: Row | None, best: Collection[int], ranks: Ranks
+) -> str:
+    """Format one cell: its value with any marks and rank, and any second value."""
+
+    def number(value: float, digits: int) -> str:
+        return significant(value, digits) if block.digits is None else decimals(value, block.digits)
+
+    def annotated(row: Row) -> str:
+        value = Segment(number(row.value, _VALUE_DIGITS), "best" if id(row) in best else "")
+        if row.used and id(row) in ranks:
+            rank = Segment(rank_text(ranks[id(row)]), "rank")
+            return StyledNumber(value, footnote_marks(row), rank)
+        return StyledNumber(value, footnote_marks(row))
+
+    if block.brackets == "mcse" and row.used and not math.isnan(row.mcse):
+        return paired(block, annotated(row), number(row.mcse, _MCSE_DIGITS))
+    if second:
+        return paired(block, annotated(row), annotated(second))
+    return annotated(row)
 
 
 def _values_table(results: Results, layout: TableLayout) -> Table:
-    blocks = [_shown(results, part) for part in layout.parts]
-    firsts = [row for rows in blocks for row in rows]
-    seconds = [
-        [results.beside(row, part.brackets) if part.brackets and row.used else None for row in rows]
-        for part, rows in zip(layout.parts, blocks, strict=True)
+    """Return a table of performance measures, with their ranks beside them if it asks for those."""
+    pairs_by_block = [
+        [(row, _second_value(results, block, row)) for row in _shown_rows(results, block)]
+        for block in layout.parts
     ]
-    shown = [*firsts, *(row for rows in seconds for row in rows if row)]
-    level = results.design.config["level"]
-    sound = [row for row in shown if layout.best and 2 * row.used >= row.run]
-    scored = ((texts(row), id(row), _distance(row, level)) for row in sound)
-    best, ranks = best_of(layout, scored), ranked(results, layout, firsts)
+    first_values = [first for pairs in pairs_by_block for first, _ in pairs]
+    second_values = [second for pairs in pairs_by_block for _, second in pairs if second]
+    shown = [*first_values, *second_values]
+    best = _best_rows(results, layout, shown)
+    ranks = rank_estimators(results, layout, first_values)
 
-    def cell(part: TableLayout, row: Row, second: Row | None) -> str:
-        def number(value: float, digits: int) -> str:
-            return (
-                significant(value, digits) if part.digits is None else decimals(value, part.digits)
-            )
-
-        def marked(row: Row) -> str:
-            rank = (
-                [Segment(rank_text(ranks[id(row)]), "rank")]
-                if row.used and id(row) in ranks
-                else []
-            )
-            return StyledNumber(
-                Segment(number(row.value, 4), "best" * (id(row) in best)), marks(row), *rank
-            )
-
-        if part.brackets == "mcse" and row.used and not math.isnan(row.mcse):
-            return paired(part, marked(row), number(row.mcse, 2))
-        return paired(part, marked(row), marked(second)) if second else marked(row)
-
-    entries = [
-        [Entry(texts(row), cell(part, row, other)) for row, other in zip(rows, others, strict=True)]
-        + sums_beside(part, firsts, ranks)
-        for part, rows, others in zip(layout.parts, blocks, seconds, strict=True)
-    ]
+    entries = []
+    for block, pairs in zip(layout.parts, pairs_by_block, strict=True):
+        cells = [
+            Entry(label_texts(row), _cell(block, row, second, best, ranks)) for row, second in pairs
+        ]
+        entries.append(cells + rank_sum_entries(block, first_values, ranks))
     caption, *notes = _notes(results, layout, shown)
-    notes = [caption + _legend(layout), *notes, *rank_notes(layout, firsts)]
+    notes = [" ".join([caption, *_legend(layout)]), *notes, *rank_notes(layout, first_values)]
     return grid_table(layout, entries, layout.title or layout.name.capitalize(), notes)
 
 
 def study_table(results: Results, layout: TableLayout) -> Table:
+    """Return the table of values, or of ranks, that a layout describes."""
     if layout.ranks in (False, "marks"):
         return _values_table(results, layout)
     rows = layout.chosen(results.rows)
-    table = rank_table(layout, rows, ranked(results, layout, rows))
-    caption, *notes = _notes(results, layout, rows)
-    first, *rest = rank_notes(layout, rows)
-    return replace(table, notes=[*table.notes, caption, first, *notes, *rest])
+    table = rank_table(layout, rows, rank_estimators(results, layout, rows))
+    caption, *mark_notes = _notes(results, layout, rows)
+    tie_note, *cautions = rank_notes(layout, rows)
+    return replace(table, notes=[*table.notes, caption, tie_note, *mark_notes, *cautions])

@@ -1,4 +1,8 @@
-"""The one table type. Its cells are text; `Number` marks the text that we computed."""
+"""The table type that every output format writes, and the formatting of numbers for its cells.
+
+Every cell is a string. A cell of the subclass `Number` was computed by lifebayes: it is aligned to
+the right, and a CSV file leaves it as it is. Any other cell may hold a user's text, and is escaped.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,11 +13,13 @@ from typing import NamedTuple
 from lifebayes.report.text import Number as Number
 from lifebayes.report.text import StyledText, Verdict, lines_of, runs_of
 
-MISSING = "-"
+MISSING = "-"  # shown for a value that does not exist
+
+_LARGEST_FIXED_POINT = 1e9  # larger values would widen a column, so they get an exponent
 
 
 class Span(NamedTuple):
-    """A heading over `columns` columns, the first of which is `start`."""
+    """A heading that spans `columns` columns, beginning with the column of index `start`."""
 
     text: str
     start: int
@@ -21,23 +27,29 @@ class Span(NamedTuple):
 
 
 class Line(NamedTuple):
-    """A row as it is shown. `section` is the heading above it, if it opens one."""
+    """One row of a table as it is displayed.
+
+    If the row begins a section, `section` is the heading to print above it. `opens_group` says
+    that a horizontal rule separates it from the row above.
+    """
 
     cells: Sequence[str]
     section: str = ""
     opens_group: bool = False
 
     def stacked(self) -> Iterator[Sequence[str]]:
-        """Several rows, if a cell has several lines."""
+        """Return the row as lines of text. There are several if a cell has a line break."""
         return zip_longest(*map(lines_of, self.cells), fillvalue="")
 
 
 @dataclass(frozen=True)
 class Table:
-    """A heading is a tuple of levels, the outermost first. The first `stubs` columns are labels.
+    """A rectangular table of text, with a title and notes.
 
-    A `journal` table shows a shared heading or a repeated label once. The first `sections` columns
-    are shown as headings between the rows. A CSV file has every label in every line.
+    Each column has a heading, which is a tuple of levels with the outermost first. The first
+    `stubs` columns hold row labels. Of those, the first `sections` are not displayed as columns
+    but as headings between the rows. A `journal` table displays a shared heading or a repeated row
+    label only once. A CSV file ignores `sections` and `journal`, and has every label on every line.
     """
 
     title: str
@@ -50,86 +62,111 @@ class Table:
 
     @property
     def flat_headings(self) -> list[str]:
+        """Each column's heading on one line."""
         return [" ".join(level for level in heading if level) for heading in self.headings]
 
     @property
     def heading_lines(self) -> list[list[str]]:
-        """The shown headings as rows. Shorter ones are at the bottom, or in a journal the top."""
+        """The headings of the displayed columns, as one line for each level.
+
+        A heading with fewer levels is aligned to the top in a journal table, and else the bottom.
+        """
         headings = self.headings[self.sections :]
-        depth = max(map(len, headings))
-        gaps = [("",) * (depth - len(heading)) for heading in headings]
-        padded = [
-            (*h, *g) if self.journal else (*g, *h) for h, g in zip(headings, gaps, strict=True)
-        ]
+        n_levels = max(map(len, headings))
+        padded = []
+        for heading in headings:
+            padding = ("",) * (n_levels - len(heading))
+            padded.append((*heading, *padding) if self.journal else (*padding, *heading))
         return [list(line) for line in zip(*padded, strict=True)]
 
     @property
     def spans(self) -> list[list[Span]]:
-        """Neighbouring columns share the outer levels that they have in common."""
+        """The lines of headings, in which neighbours share the outer levels that are equal."""
         levels, lines = self.heading_lines, []
-        for depth in range(1, len(levels)):
-            line: list[Span] = []
-            for key, run in groupby(zip(*levels[:depth], strict=True)):
-                line.append(Span(key[-1], sum(s.columns for s in line), len(list(run))))
+        for n_outer in range(1, len(levels)):
+            line, start = [], 0
+            for outer_levels, columns in groupby(zip(*levels[:n_outer], strict=True)):
+                line.append(Span(outer_levels[-1], start, len(list(columns))))
+                start += line[-1].columns
             lines.append(line)
         return [*lines, [Span(text, k, 1) for k, text in enumerate(levels[-1])]]
 
-    def _section(self, row: Sequence[str]) -> str:
+    def _section_heading(self, row: Sequence[str]) -> str:
+        """Return the heading of the section that a row belongs to, such as "complete, n = 20"."""
         parts: list[str] = []
         for heading, label in zip(self.headings, row[: self.sections], strict=False):
-            parts += [", ", *([heading[-1], " = "] if isinstance(label, Number) else []), label]
-        return StyledText(*parts[1:])
+            if parts:
+                parts.append(", ")
+            if isinstance(label, Number):
+                parts += [heading[-1], " = "]
+            parts.append(label)
+        return StyledText(*parts)
+
+    def _repeated_labels(self, row: Sequence[str], above: Sequence[str]) -> int:
+        """Count the leading labels that equal those of the row above. The last never counts."""
+        count = 0
+        while above and count < self.stubs - 1 and row[count] == above[count]:
+            count += 1
+        return count
 
     @property
     def lines(self) -> list[Line]:
-        found: list[Line] = []
-        for above, row in zip([None, *self.rows], self.rows, strict=False):
-            same = 0
-            while above and same < self.stubs - 1 and row[same] == above[same]:
-                same += 1
-            cells = [*[""] * same, *row[same:]] if self.journal else row
-            section = self._section(row) if same < self.sections else ""
+        """The rows as they are displayed, with their section headings and rules."""
+        lines: list[Line] = []
+        for above, row in zip([(), *self.rows], self.rows, strict=False):
+            repeated = self._repeated_labels(row, above)
+            cells = [*[""] * repeated, *row[repeated:]] if self.journal else row
+            section = self._section_heading(row) if repeated < self.sections else ""
             if section and not any(row[1 : self.stubs]):  # a total, which belongs to no section
-                found.append(Line([row[0], *cells[self.sections + 1 :]], "", True))
+                lines.append(Line([row[0], *cells[self.sections + 1 :]], opens_group=True))
                 continue
-            opens = self.journal and self.stubs > 1 and bool(above) and same < max(self.sections, 1)
-            found.append(Line(cells[self.sections :], section, opens))
-        return found
+            new_group = bool(above) and self.stubs > 1 and repeated < max(self.sections, 1)
+            lines.append(Line(cells[self.sections :], section, self.journal and new_group))
+        return lines
 
     @property
     def numeric(self) -> list[bool]:
-        """For each shown column."""
+        """Whether each displayed column holds numbers, and so is aligned to the right."""
         columns = range(self.sections, len(self.headings))
         return [any(isinstance(row[j], Number) for row in self.rows) for j in columns]
 
     @property
     def checks(self) -> list[Verdict]:
-        return [run.check for row in self.rows for c in row for run in runs_of(c) if run.check]
+        """The audit verdicts that are attached to the cells."""
+        segments = (segment for row in self.rows for cell in row for segment in runs_of(cell))
+        return [segment.check for segment in segments if segment.check]
 
 
 def plain_headings(*names: str) -> list[tuple[str, ...]]:
+    """Return headings of one level each."""
     return [(name,) for name in names]
 
 
 def significant(value: float | None, digits: int = 6) -> Number:
-    return Number(MISSING if value is None or math.isnan(value) else f"{value + 0.0:.{digits}g}")
+    """Format a value to a number of significant digits."""
+    if value is None or math.isnan(value):
+        return Number(MISSING)
+    return Number(f"{value + 0.0:.{digits}g}")  # adding 0.0 turns -0.0 into 0.0
 
 
 def decimals(value: float | None, places: int) -> Number:
-    """A fixed number of places, unless that would show a nonzero value as 0 or run very long."""
+    """Format a value to a number of decimal places.
+
+    Scientific notation is used for a nonzero value that would be shown as 0, and for a huge one.
+    """
     if value is None or not math.isfinite(value):
         return significant(value)
-    if value and not 0.5 * 10.0**-places <= abs(value) < 1e9:
+    if value and not 0.5 * 10.0**-places <= abs(value) < _LARGEST_FIXED_POINT:
         return Number(f"{value:.1e}" if abs(value) < 1 else f"{value:.3e}")
     return Number(f"{value + 0.0:.{places}f}")
 
 
-def percent(share: float) -> str:
-    """To three digits, or as many more as keep nearly all from reading as all."""
-    texts = (f"{100 * share:.{digits}g}%" for digits in range(3, 18))
-    return next(text for text in texts if text != "100%" or share == 1)
+def percent(proportion: float) -> str:
+    """Format a proportion to three digits, or more if one below 1 would be shown as 100%."""
+    texts = (f"{100 * proportion:.{digits}g}%" for digits in range(3, 18))
+    return next(text for text in texts if text != "100%" or proportion == 1)
 
 
 def in_full(value: float | None) -> Number:
-    """Every digit, for a program to read. A missing value is an empty cell."""
+    """Format a value with every digit, for a program to read. A missing value is an empty cell."""
     return Number("" if value is None or math.isnan(value) else repr(float(value)))

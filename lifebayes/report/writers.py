@@ -1,4 +1,8 @@
-"""A table as terminal text, CSV or Markdown. Users' text stays text in each."""
+"""Write a table as terminal text, CSV or Markdown.
+
+Each writer escapes text that came from a user, so that it cannot act as a terminal control code, a
+spreadsheet formula or Markdown syntax.
+"""
 
 import csv
 import io
@@ -14,11 +18,13 @@ from lifebayes.report.latex import as_latex
 from lifebayes.report.table import Line, Number, Table
 from lifebayes.report.text import Segment, runs_of, width
 
-WIDTH = 80
+WIDTH = 80  # of wrapped paragraphs, and of tables that are not written to a terminal
+_COLUMN_GAP = "  "
+_MIN_COLUMN_WIDTH = 3  # the rule under a Markdown heading needs three characters
 
-_MARKDOWN = re.compile(r"[\\`*\[\]<>|&$~]|(?<![A-Za-z0-9])_|_(?![A-Za-z0-9])|^#")
+_MARKDOWN_SYNTAX = re.compile(r"[\\`*\[\]<>|&$~]|(?<![A-Za-z0-9])_|_(?![A-Za-z0-9])|^#")
 _LIST_ITEM = re.compile(r"^\s*(?=[-+](?:[\s-]|$))|^\s*\d+(?=[.)](?:\s|$))")
-_STYLES = {
+_MARKDOWN_STYLES = {
     "best": "**{}**",
     "sub": "<sub>{}</sub>",
     "sup": "<sup>{}</sup>",
@@ -27,7 +33,7 @@ _STYLES = {
 
 
 def wrapped(text: str, indent: str = "") -> str:
-    """A paragraph that fits the terminal."""
+    """Wrap a paragraph for the terminal. Its later lines are indented by two more spaces."""
     return textwrap.fill(
         terminal_text(text),
         WIDTH,
@@ -37,17 +43,19 @@ def wrapped(text: str, indent: str = "") -> str:
     )
 
 
-def _aligned(rows: Sequence[Sequence[str]], right: Sequence[bool]) -> list[list[str]]:
-    def padded(cell: str, room: int, flush_right: bool) -> str:
-        gap = " " * (room - width(cell))
-        return gap + cell if flush_right else cell + gap
+def _aligned(rows: Sequence[Sequence[str]], right_aligned: Sequence[bool]) -> list[list[str]]:
+    """Pad every cell with spaces to the width of its column."""
 
-    widths = [max(3, *map(width, column)) for column in zip(*rows, strict=True)]
-    return [list(map(padded, row, widths, right)) for row in rows]
+    def padded(cell: str, column_width: int, to_the_right: bool) -> str:
+        padding = " " * (column_width - width(cell))
+        return padding + cell if to_the_right else cell + padding
+
+    widths = [max(_MIN_COLUMN_WIDTH, *map(width, column)) for column in zip(*rows, strict=True)]
+    return [list(map(padded, row, widths, right_aligned)) for row in rows]
 
 
-def _once(table: Table) -> list[list[str]]:
-    """The lines of headings, with a shared one over the first of its columns."""
+def _journal_headings(table: Table) -> list[list[str]]:
+    """Return the lines of headings, with a shared one only over the first of its columns."""
     return [
         [text for span in line for text in (span.text, *[""] * (span.columns - 1))]
         for line in table.spans
@@ -55,115 +63,138 @@ def _once(table: Table) -> list[list[str]]:
 
 
 def terminal_text(text: str) -> str:
-    runs = runs_of(text)
-    return printable("".join(r.plain + "<" * (r.style == "best") + r.mark for r in runs))
+    """Return styled text as plain characters. A terminal marks a best value with < for bold."""
+    parts = (s.plain + ("<" if s.style == "best" else "") + s.mark for s in runs_of(text))
+    return printable("".join(parts))
 
 
-def _panels(widths: Sequence[int], stubs: int, room: int) -> list[list[int]]:
-    """Columns that do not fit the terminal continue below, beside the same labels."""
+def _split_columns(widths: Sequence[int], stubs: int, available: int) -> list[list[int]]:
+    """Split a wide table into panels that are printed one below another.
+
+    Return the column indices of each panel. Every panel repeats the `stubs` columns of row labels,
+    and has at least one other column.
+    """
     panels = [list(range(stubs))]
     for column in range(stubs, len(widths)):
-        if sum(widths[k] + 2 for k in panels[-1]) + widths[column] > room and panels[-1][stubs:]:
+        used = sum(widths[k] + len(_COLUMN_GAP) for k in panels[-1])
+        if used + widths[column] > available and len(panels[-1]) > stubs:
             panels.append(list(range(stubs)))
         panels[-1].append(column)
     return panels
 
 
-def _room() -> int:
-    """A wide terminal is used in full. A file gets the same text wherever it is written."""
+def _available_width() -> int:
+    """Return the width of a wide terminal, or else WIDTH, so that saved output never varies."""
     return max(WIDTH, shutil.get_terminal_size().columns) if sys.stdout.isatty() else WIDTH
 
 
-def _grids(table: Table, body: Sequence[Line], indent: str) -> list[str]:
-    """The panels of some of a table's lines. Each section has all of its own before the next."""
+def _text_panels(table: Table, body: Sequence[Line], indent: str) -> list[str]:
+    """Return the text of each panel for some lines of a table.
+
+    If the table is too wide and has sections, all panels of one section come before the next.
+    """
     head, stubs = table.heading_lines, table.stubs - table.sections
-    rows, sections = list(head), {}
+    rows, section_above = list(head), {}
     for line in body:
-        sections[len(rows)] = line.section
+        section_above[len(rows)] = line.section
         rows += map(list, line.stacked())
     aligned = _aligned([list(map(terminal_text, row)) for row in rows], table.numeric)
-    panels, texts = _panels(list(map(width, aligned[0])), stubs, _room() - len(indent)), []
-    starts = [k for k, line in enumerate(body) if k and line.section]
-    if panels[1:] and starts:
-        parts = pairwise([0, *starts, len(body)])
-        return [text for start, end in parts for text in _grids(table, body[start:end], indent)]
+    panels = _split_columns(list(map(width, aligned[0])), stubs, _available_width() - len(indent))
+    section_starts = [k for k, line in enumerate(body) if k > 0 and line.section]
+    if len(panels) > 1 and section_starts:
+        sections = (body[start:end] for start, end in pairwise([0, *section_starts, len(body)]))
+        return [text for section in sections for text in _text_panels(table, section, indent)]
+
+    texts = []
     for panel in panels:
         lines = []
         for k, row in enumerate(aligned):
-            lines += [wrapped(sections[k], indent)] if sections.get(k) else []
-            # A continuation leaves out the rows that have nothing in it.
-            kept = panel is panels[0] or table.journal or k < len(head)
-            if kept or any(rows[k][j] for j in panel[stubs:]):
-                lines.append((indent + "  ".join(row[j] for j in panel)).rstrip())
+            if section_above.get(k):
+                lines.append(wrapped(section_above[k], indent))
+            # Later panels of a plain table leave out the rows that have no value in them.
+            always_shown = panel is panels[0] or table.journal or k < len(head)
+            if always_shown or any(rows[k][j] for j in panel[stubs:]):
+                lines.append((indent + _COLUMN_GAP.join(row[j] for j in panel)).rstrip())
         texts.append("\n".join(lines))
     return texts
 
 
 def as_text(table: Table, indent: str = "") -> str:
-    texts = _grids(table, table.lines, indent)
+    """Return a table for the terminal, with its title and notes."""
+    texts = _text_panels(table, table.lines, indent)
     title = [wrapped(table.title)] if table.title else []
     notes = [wrapped(note, indent) for note in table.notes]
     return "\n".join([*title, "\n\n".join(texts), *notes]) + "\n"
 
 
-def _inert(cell: str) -> str:
-    """A spreadsheet runs text that begins like a formula, unless an apostrophe comes first."""
+def _escape_formula(cell: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula (CSV injection)."""
     if isinstance(cell, Number):
         return cell
     return f"'{printable(cell)}" if cell.lstrip().startswith(tuple("=+-@")) else printable(cell)
 
 
 def csv_lines(rows: Iterable[Sequence[str]]) -> str:
+    """Return rows of cells as lines of CSV."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(map(_escape_formula, row) for row in rows)
     return text.getvalue()
 
 
 def as_csv(table: Table) -> str:
+    """Return a table as CSV with one header line. The title and the notes are left out."""
     return csv_lines([table.flat_headings, *table.rows])
 
 
-def _markdown_run(run: Segment) -> str:
-    text = printable(run.text)
-    if run.style == "code" and "`" not in text:
+def _markdown_segment(segment: Segment) -> str:
+    text = printable(segment.text)
+    if segment.style == "code" and "`" not in text:
         text = "`{}`".format(text.replace("|", "\\|"))
     else:
-        text = _MARKDOWN.sub(lambda match: "\\" + match[0], text)
-        text = _STYLES.get(run.style, "{}").format(text)
-    return (f"[{text}]({run.link})" if run.link else text) + run.mark
+        text = _MARKDOWN_SYNTAX.sub(lambda match: "\\" + match[0], text)
+        text = _MARKDOWN_STYLES.get(segment.style, "{}").format(text)
+    return (f"[{text}]({segment.link})" if segment.link else text) + segment.mark
 
 
 def markdown_text(text: str) -> str:
-    return "".join(map(_markdown_run, runs_of(text)))
+    """Return styled text as inline Markdown, with every other special character escaped."""
+    return "".join(map(_markdown_segment, runs_of(text)))
 
 
 def markdown_paragraph(text: str) -> str:
-    """A note that begins with its mark, such as a dash, is no item of a list."""
+    """Return a Markdown paragraph. An opening "- " or "1. " is escaped, or it would begin a list."""
     return _LIST_ITEM.sub(lambda match: match[0] + "\\", markdown_text(text), count=1)
 
 
 def as_markdown(table: Table) -> str:
-    """Markdown has one line of headings, so a journal's further levels open the body."""
-    right = table.numeric
-    head = _once(table) if table.journal else [table.flat_headings[table.sections :]]
+    """Return a table as Markdown, with its title and notes.
+
+    Markdown allows one line of headings, so a journal table's other levels begin the body.
+    """
+    right_aligned = table.numeric
+    head = _journal_headings(table) if table.journal else [table.flat_headings[table.sections :]]
     rows = [list(map(markdown_text, row)) for row in head]
-    sections = {}  # they overhang the first column, rather than widen it
+    sections = {}
     for line in table.lines:
         if line.section:
             sections[len(rows)] = f"*{markdown_text(line.section)}*"
-            rows.append([""] * len(right))
+            rows.append([""] * len(right_aligned))
         rows += [list(map(markdown_text, row)) for row in line.stacked()]
-    first, *body = aligned = _aligned(rows, right)
-    for k, section in sections.items():
+    aligned = _aligned(rows, right_aligned)
+    for k, section in sections.items():  # added after aligning, so as not to widen the column
         aligned[k][0] = section.ljust(len(aligned[k][0]))
-    rule = ["-" * (width(h) - 1) + "-:"[r] for h, r in zip(first, right, strict=True)]
-    grid = "\n".join(f"| {' | '.join(row)} |" for row in (first, rule, *body))
+    header, *body = aligned
+    rule = [
+        "-" * (width(cell) - 1) + (":" if to_the_right else "-")
+        for cell, to_the_right in zip(header, right_aligned, strict=True)
+    ]
+    grid = "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *body))
     title = [f"**{markdown_text(table.title)}**"] if table.title else []
     return "\n\n".join([*title, grid, *map(markdown_paragraph, table.notes)]) + "\n"
 
 
 def table_files(name: str, table: Table) -> dict[str, str]:
-    """A table in its three formats, by file name."""
+    """Return the contents of a table's CSV, Markdown and LaTeX files, by file name."""
     return {
         f"{name}.csv": as_csv(table),
         f"{name}.md": as_markdown(table),
