@@ -4,12 +4,12 @@
 
 title: Estimators of the Weibull
 
-# A name, a nest such as transmuted(lomax), or a YAML file that holds your own CDF.
+# A name, a generated family such as transmuted(lomax), or a YAML file that holds your own CDF.
 distribution: weibull
 # The true values. Lists make a grid; a list of mappings gives scenarios one by one.
 parameters: {shape: [0.8, 2], scale: 1}
 # known: [scale]             # parameters that are not estimated
-# fit: lognormal             # fit another family than the true one
+# fit: lognormal             # fit a family other than the true one
 
 # Or type2(0.8), type1(2), hybrid2(15, 1), doubly(2, 3), random(0.2), inspections(0.5, 1, 2),
 # ranked_set(5), lower_records, progressive(failures=0.6, removals=binomial(0.3)), ...

@@ -1,4 +1,8 @@
-"""Writing files so that a failure leaves earlier results whole."""
+"""Write files atomically, so that a failure leaves earlier results intact.
+
+Each file is first written under a temporary name in its final folder. Only when all the files are
+complete are they renamed into place.
+"""
 
 import errno
 import os
@@ -9,47 +13,55 @@ from typing import BinaryIO
 
 from lifebayes.errors import InputError
 
-Content = str | bytes | Callable[[BinaryIO], None]  # a function streams what is too large to hold
+# Content that is too large for memory is given as a function that writes it to an open file.
+Content = str | bytes | Callable[[BinaryIO], None]
 
-DRAFT = ".lifebayes-draft"  # ends the name of a file that is being written
+TEMPORARY_SUFFIX = ".lifebayes-draft"
 
 
 @contextmanager
 def writing(path: Path | str) -> Iterator[None]:
-    """Turn a failure to write into one clear message."""
+    """Turn an `OSError` inside the block into a message that names the path and the remedy."""
     try:
         yield
     except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        remedy = "Free some space and run the command again" if full else "Choose another place"
+        disk_is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = (
+            "Free some space and run the command again" if disk_is_full else "Choose another place"
+        )
         raise InputError(
-            f"cannot write {path}: {error.strerror or error}. {remedy}; earlier results are whole."
+            f"cannot write {path}: {error.strerror or error}. {remedy}; earlier results are intact."
         ) from None
 
 
 @contextmanager
-def drafted(files: Mapping[Path, Content]) -> Iterator[dict[Path, Path]]:
-    """Write every file beside its place. Only when all are whole, and the block ends, move them."""
-    drafts = {path: path.with_name(f".{path.name}.{os.getpid()}{DRAFT}") for path in files}
+def staged_files(files: Mapping[Path, Content]) -> Iterator[dict[Path, Path]]:
+    """Write the files under temporary names, and rename them if the block ends without error.
+
+    The block receives the temporary path of each final path.
+    """
+    temporaries = {
+        path: path.with_name(f".{path.name}.{os.getpid()}{TEMPORARY_SUFFIX}") for path in files
+    }
     try:
         for path, content in files.items():
             with writing(path):
                 if path.is_dir():
                     raise IsADirectoryError(errno.EISDIR, "it is a folder")
                 path.parent.mkdir(parents=True, exist_ok=True)
-                with drafts[path].open("wb") as file:
+                with temporaries[path].open("wb") as file:
                     if callable(content):
                         content(file)
                     else:
                         file.write(_encoded(content))
-        yield drafts
-        for path, draft in drafts.items():
+        yield temporaries
+        for path, temporary in temporaries.items():
             with writing(path):
-                draft.replace(path)
+                temporary.replace(path)
     finally:
-        for draft in drafts.values():
+        for temporary in temporaries.values():
             with suppress(OSError):
-                draft.unlink()
+                temporary.unlink()
 
 
 def _encoded(content: str | bytes) -> bytes:
@@ -58,5 +70,6 @@ def _encoded(content: str | bytes) -> bytes:
 
 
 def write_files(files: Mapping[Path, Content]) -> None:
-    with drafted(files):
+    """Write all the files, or none of them if one cannot be written."""
+    with staged_files(files):
         pass

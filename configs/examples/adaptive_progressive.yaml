@@ -1,7 +1,7 @@
 # After Xiong and Gui (2021), Classical and Bayesian inference of an exponentiated half-logistic
 # distribution under adaptive Type II progressive censoring, Entropy 23(12), 1558.
-# The law, scheme, methods and intervals follow its abstract. The numbers and losses are our choice,
-# and quadrature stands in for its importance sampling.
+# The distribution, scheme, methods and intervals follow its abstract. The numbers and losses are
+# our choice, and quadrature stands in for its importance sampling.
 title: Exponentiated half-logistic under adaptive progressive censoring
 distribution:
   name: exponentiated_half_logistic

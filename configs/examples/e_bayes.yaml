@@ -1,8 +1,9 @@
 # After "Bayesian and E-Bayesian estimations of bathtub-shaped distribution under generalized Type-I
 # hybrid censoring" (2021), Entropy 23(8), 934.
 # The scheme, targets, losses and methods follow its abstract, for the case of one unknown parameter.
-# We take the bathtub-shaped law to be Chen's. The numbers and the hyperpriors are our choice.
-title: E-Bayesian estimates for Chen's law under generalized hybrid censoring
+# We take the bathtub-shaped distribution to be Chen's.
+# The numbers and the hyperpriors are our choice.
+title: E-Bayesian estimates for Chen's distribution under generalized hybrid censoring
 distribution: chen
 parameters: {lambda: 0.8, beta: 0.7}
 known: beta

@@ -1,1 +1,1 @@
-"""Reading data files, distribution files and configs."""
+"""Input and output: data files, distribution files, study configs, and folders of results."""

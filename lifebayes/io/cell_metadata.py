@@ -1,14 +1,22 @@
-"""What a workbook knows beyond its cells' values: hidden rows, errors, totals, merges, formats."""
+"""What a spreadsheet records about its cells besides their values."""
 
 from dataclasses import dataclass, field
 
-Place = tuple[int, int]  # row and column, from 0
+Place = tuple[int, int]  # the row and the column of a cell, counted from 0
 
 
 @dataclass(frozen=True)
 class CellMetadata:
-    hidden: set[int] = field(default_factory=set)  # rows
-    texts: dict[Place, str] = field(default_factory=dict)  # that must not pass for empty cells
-    totals: set[Place] = field(default_factory=set)  # formulas over their own column
-    merged: list[tuple[Place, Place]] = field(default_factory=list)  # first and last cell
-    formats: dict[Place, str] = field(default_factory=dict)  # that may show a number as censored
+    """The properties of one sheet that affect how its data are read.
+
+    `hidden` holds the indices of the hidden rows. `texts` holds the text of each error value and
+    each uncalculated formula, which would otherwise look like an empty cell. `totals` holds the
+    cells whose formula summarises their own column. `merged` holds the first and the last cell of
+    each merged range. `formats` holds the number formats that can display a censoring mark.
+    """
+
+    hidden: set[int] = field(default_factory=set)
+    texts: dict[Place, str] = field(default_factory=dict)
+    totals: set[Place] = field(default_factory=set)
+    merged: list[tuple[Place, Place]] = field(default_factory=list)
+    formats: dict[Place, str] = field(default_factory=dict)

@@ -1,4 +1,8 @@
-"""From a config file, or a mapping, to a checked design."""
+"""Load a study's config from a YAML file, a run.json or a Python mapping, and validate it.
+
+Everything that can be checked is checked here, before the study runs. An error names the file, the
+line and the key.
+"""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -11,7 +15,7 @@ from pydantic import ValidationError
 
 from lifebayes.call_syntax import canonical
 from lifebayes.errors import InputError, KeyedError, at_key, excerpt, unknown_name_error
-from lifebayes.io.config_keys import BlockLayout, Keys, Layout, Study, Until
+from lifebayes.io.config_keys import KEY_ALIASES, BlockLayout, Layout, StrictModel, Study, Until
 from lifebayes.io.families import load_family
 from lifebayes.io.files import locate
 from lifebayes.io.yaml_files import MAX_DEPTH, Document, read_yaml
@@ -21,69 +25,86 @@ from lifebayes.simulation.design import Design, design_of
 from lifebayes.simulation.measures import MEASURES, blank_rows
 from lifebayes.simulation.resource_check import check_results, check_work
 
-_UNION_BRANCH = re.compile(r"(function-\w+|list)\[")  # pydantic puts these among the keys
-RUN_FORMAT = 1  # of run.json
+RUN_FORMAT = 1  # the version of the format of run.json
+
+# In the location of an error, pydantic names the branch of a union type as if it were a key.
+_UNION_BRANCH = re.compile(r"(function-\w+|list)\[")
+_NESTED_MODELS: dict[str, type[StrictModel]] = {
+    "tables": Layout,
+    "blocks": BlockLayout,
+    "until": Until,
+}
+_REPLICATES_WITH_UNTIL = 1_000_000  # the default upper limit for a study that has a stopping rule
 
 
 @dataclass(frozen=True)
 class Config:
-    """`resolved` has every key, with the defaults filled in and distribution files inlined."""
+    """A validated study.
+
+    `resolved` holds every key, with the defaults filled in and the contents of any distribution
+    files included, so that it repeats the study by itself.
+    """
 
     resolved: dict[str, Any]
     design: Design
     layouts: list[TableLayout]
 
 
-def _plain(value: Any, depth: int = 0) -> Any:
-    """Python's arrays, ranges and paths as the lists and text that YAML would give."""
+def _as_yaml_data(value: Any, depth: int = 0) -> Any:
+    """Convert Python's arrays, ranges and paths to the lists and text that YAML would give."""
     if depth > MAX_DEPTH:
         raise InputError(f"the config nests deeper than {MAX_DEPTH} levels. Simplify it.")
     if isinstance(value, Mapping):
-        return {str(key): _plain(item, depth + 1) for key, item in value.items()}
+        return {str(key): _as_yaml_data(item, depth + 1) for key, item in value.items()}
     if hasattr(value, "tolist"):
         return value.tolist()
     if isinstance(value, Iterable) and not isinstance(value, str):
-        return [_plain(item, depth + 1) for item in value]
+        return [_as_yaml_data(item, depth + 1) for item in value]
     return str(value) if isinstance(value, PathLike) else value
 
 
-def _explained(error: ValidationError) -> KeyedError:
+def _keyed_error(error: ValidationError) -> KeyedError:
+    """Turn pydantic's errors into one message. An unknown key comes first, as the likely cause."""
     first = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
     keys = tuple(part for part in first["loc"] if not _UNION_BRANCH.match(str(part)))
     names = [part for part in keys if isinstance(part, str)]
-    owners: dict[str, type[Keys]] = {"tables": Layout, "blocks": BlockLayout, "until": Until}
-    fields, depth = Study.model_fields, 0
-    while names[depth] in owners and names[depth] in fields and len(names) > depth + 1:
-        fields, depth = owners[names[depth]].model_fields, depth + 1
+    fields = Study.model_fields
+    while len(names) > 1 and names[0] in fields and names[0] in _NESTED_MODELS:
+        fields = _NESTED_MODELS[names.pop(0)].model_fields
     if first["type"] == "extra_forbidden":
         return KeyedError(keys, str(unknown_name_error("key", names[-1], fields)))
-    found = (
-        "it is missing" if first["type"] == "missing" else f"{excerpt(first['input'])} will not do"
-    )
-    return KeyedError(keys, f"{found}. Give {fields[names[depth]].description}.")
+    if first["type"] == "missing":
+        problem = "it is missing"
+    else:
+        problem = f"{excerpt(first['input'])} is not a valid value"
+    return KeyedError(keys, f"{problem}. Give {fields[names[0]].description}.")
 
 
 def _check_until(config: Mapping[str, Any], design: Design) -> None:
-    until, measures = config["until"], dict.fromkeys(row.measure for row in blank_rows(design))
+    """Check that the stopping rule names a measure of this study, and a precision."""
+    until = config["until"]
+    measures = dict.fromkeys(row.measure for row in blank_rows(design))
     if until["measure"] not in measures:
         raise unknown_name_error("measure of this study", until["measure"], measures)
     if not (until["mcse"] or until["relative_mcse"]):
         raise InputError("say when to stop, as in {measure: mse, relative_mcse: 0.01}.")
 
 
-def _checked(content: Mapping[str, Any], folder: Path) -> Config:
+def _validated(content: Mapping[str, Any], folder: Path) -> Config:
+    """Validate the keys of a config. Distribution files are looked for in `folder` first."""
     try:
         config = Study.model_validate(content).model_dump()
     except ValidationError as error:
-        raise _explained(error) from None
+        raise _keyed_error(error) from None
     for key in ("distribution", "fit"):
         if key == "distribution" or config[key] is not None:
-            with at_key(key):
+            with at_key(key):  # this also records each file that it reads in distribution_files
                 load_family(config[key], folder, config["distribution_files"])
     if config["until"] and "replicates" not in content:
-        config["replicates"] = 1_000_000
-    for name in (name for name in config["measures"] if canonical(name) not in MEASURES):
-        raise KeyedError(("measures",), str(unknown_name_error("measure", name, MEASURES)))
+        config["replicates"] = _REPLICATES_WITH_UNTIL
+    for name in config["measures"]:
+        if canonical(name) not in MEASURES:
+            raise KeyedError(("measures",), str(unknown_name_error("measure", name, MEASURES)))
     design = design_of(config)
     check_results(len(design.cells), len(design.estimators), len(design.targets))
     if config["until"]:
@@ -96,24 +117,55 @@ def _checked(content: Mapping[str, Any], folder: Path) -> Config:
     return Config(config, design, layouts)
 
 
-def _study_in(document: Document) -> dict[str, Any]:
-    """A run.json is a config too."""
+def _study_keys(document: Document) -> dict[str, Any]:
+    """Return the keys that a document gives. A run.json holds them under `config`."""
     content = document.content
     if "format" in content and isinstance(content.get("config"), dict):
         if content["format"] != RUN_FORMAT:
-            raise InputError("a later lifebayes wrote this run.json. Upgrade to read it.")
+            raise InputError(
+                "a later version of lifebayes wrote this run.json. Upgrade to read it."
+            )
         return dict(content["config"])
     return {key: value for key, value in content.items() if value is not None and key != "$schema"}
 
 
+def _without_aliases(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Replace each alias among the keys by the standard name."""
+    for alias, name in KEY_ALIASES.items():
+        if alias in given and name in given:
+            raise KeyedError((alias,), f"it is another name for {name}. Keep one of the two.")
+    fixed = given.get("fix")
+    if isinstance(fixed, Mapping) or "=" in str(fixed):
+        raise KeyedError(
+            ("fix",),
+            "a study fixes a parameter at its true value, so give only its name, as in "
+            "fix: [shape]. To assume another value, write it as in fit: weibull(shape=2).",
+        )
+    return {KEY_ALIASES.get(key, key): value for key, value in given.items()}
+
+
 def load_config(source: str | Path | Mapping[str, Any] | None, **overrides: Any) -> Config:
+    """Load and validate a config from a file's path or a mapping. Keywords override its keys."""
     if isinstance(source, str | PathLike):
         document, folder = read_yaml(source), locate(source).parent
     elif source is None or isinstance(source, Mapping):
-        document, folder = Document("config", _plain(source or {}), {}), Path()
+        document, folder = Document("config", _as_yaml_data(source or {}), {}), Path()
     else:
-        raise InputError(f"{excerpt(source)} is no config. Give a file's path, or a mapping.")
-    given = {canonical(key): _plain(value) for key, value in overrides.items() if value is not None}
-    lines = {keys: line for keys, line in document.lines.items() if keys[0] not in given}
+        raise InputError(f"{excerpt(source)} is not a config. Give a file's path, or a mapping.")
+    keywords = {canonical(k): _as_yaml_data(v) for k, v in overrides.items() if v is not None}
+    overridden = {KEY_ALIASES.get(key, key) for key in keywords}
+    # An error in a value that a keyword gave must not be attributed to a line of the file.
+    lines = {
+        keys: line
+        for keys, line in document.lines.items()
+        if KEY_ALIASES.get(str(keys[0]), keys[0]) not in overridden
+    }
     with Document(document.name, document.content, lines).blamed():
-        return _checked(_study_in(document) | given, folder)
+        from_source = _study_keys(document)
+        content = _without_aliases(from_source) | _without_aliases(keywords)
+        try:
+            return _validated(content, folder)
+        except KeyedError as error:  # name the key as the user wrote it
+            written = {KEY_ALIASES.get(key, key): key for key in from_source | keywords}
+            first = [written.get(str(key), key) for key in error.keys[:1]]
+            raise KeyedError((*first, *error.keys[1:]), error.cause) from None

@@ -1,21 +1,40 @@
-"""The keys of a study's config, from which its JSON Schema is made too."""
+"""The keys of a study's config, as pydantic models.
 
-from typing import Annotated, Any, Literal, TypeVar
+The models check the type of each value and supply the defaults. What a value means, such as the
+name of a method, is checked when the design is built. configs/study.schema.json is generated from
+these models, so that an editor can complete and check a config.
+"""
+
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
 from lifebayes.call_syntax import canonical, split
+from lifebayes.options import BOUND_SIDES, MAX_RESAMPLES, MIN_RESAMPLES
+from lifebayes.simulation.design import DEFAULT_RESAMPLES
 
-T = TypeVar("T")
+# A config also accepts the names that `lifebayes fit` uses for the same things.
+KEY_ALIASES = {"dist": "distribution", "fix": "known", "method": "methods"}
 
 
 def _as_list(value: Any) -> Any:
+    """Accept a single item, or items separated by commas, where a list is expected."""
+    if isinstance(value, list):
+        return value
     if isinstance(value, str):
         return split(value)
-    return value if isinstance(value, list) else [] if value is None else [value]
+    return [] if value is None else [value]
+
+
+def _boolean_or_list(value: Any) -> Any:
+    """Store `true` as the list ["true"], and `false` as the empty list."""
+    if isinstance(value, bool):
+        return ["true"] if value else []
+    return _as_list(value)
 
 
 def _no_boolean(value: Any) -> Any:
+    """Turn true and false into text, so that they are refused and not read as 1 and 0."""
     return str(value) if isinstance(value, bool) else value
 
 
@@ -27,14 +46,12 @@ _TEXT, _NUMBER, _MAPPING = ({"type": kind} for kind in ("string", "number", "obj
 _GRID = _MAPPING | {"additionalProperties": {"type": ["number", "array"]}}
 _WORD = BeforeValidator(lambda value: canonical(value) if isinstance(value, str) else value)
 _AS_TEXT = BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)
-_ALL_OR_SOME = BeforeValidator(
-    lambda value: ["true"] * value if isinstance(value, bool) else _as_list(value),
-    json_schema_input_type=list[str] | str | bool,
-)
+_ALL_OR_SOME = BeforeValidator(_boolean_or_list, json_schema_input_type=list[str] | str | bool)
 _TWO_VALUES = r"^[^{}]*\{\}[^{}]*\{\}[^{}]*$"
 _BRACKETS = "a second value in brackets: mcse, or a measure"
 _FORM = 'a cell with {} for each of its two values, such as "{} ± {}"'
 
+Real = Annotated[float, BeforeValidator(_no_boolean)]
 Whole = Annotated[int, BeforeValidator(_no_boolean)]
 Size = Annotated[int, Field(ge=1, le=10**15), BeforeValidator(_no_boolean)]
 Digits = Annotated[int, Field(ge=0, le=15), BeforeValidator(_no_boolean)]
@@ -44,31 +61,38 @@ Sizes = Annotated[
     list[Size | list[Size]],
     BeforeValidator(_as_list, json_schema_input_type=list[Size | list[Size]] | Size),
 ]
-Free = Annotated[Any, _any_of(_TEXT, _NUMBER, _MAPPING, {"type": "array"})]  # read by several/
+Unchecked = Annotated[
+    Any, _any_of(_TEXT, _NUMBER, _MAPPING, {"type": "array"})
+]  # parsed in regression/
 Text = Annotated[str, _AS_TEXT]
-Levels = Annotated[
+LabelLevels = Annotated[
     list[Text],
     BeforeValidator(
         lambda value: value if isinstance(value, list) else [value],
         json_schema_input_type=list[str | float] | str | float,
     ),
 ]
-Family = Annotated[Any, _any_of(_TEXT, _MAPPING | {"required": ["parameters"]})]
+FamilySpec = Annotated[Any, _any_of(_TEXT, _MAPPING | {"required": ["parameters"]})]
 
 
-def key(text: str, default: Any = ..., **limits: Any) -> Any:
-    """The description ends a sentence about a bad value, and is what an editor shows."""
-    return Field(default, description=text, **limits)
+def key(description: str, default: Any = ..., **limits: Any) -> Any:
+    """Declare a key, which is required unless it has a default.
+
+    Editors display the description. It also completes the sentence "Give ..." in an error message.
+    """
+    return Field(default, description=description, **limits)
 
 
-class Keys(BaseModel):
+class StrictModel(BaseModel):
+    """A mapping that refuses unknown keys. Its validator is built on first use, for speed."""
+
     model_config = ConfigDict(extra="forbid", defer_build=True)
 
 
-class BlockLayout(Keys):
-    """Columns that stand beside others in a table. What it leaves out is as in the table."""
+class BlockLayout(StrictModel):
+    """One block of columns in a table. A key that it omits is inherited from the table."""
 
-    heading: Levels = key("a heading over the block, or a list of them", [])
+    heading: LabelLevels = key("a heading over the block, or a list of them", [])
     columns: Names | None = key("what runs across the block, such as [method, loss]", None)
     measures: Names | None = key("the measures to show, such as [bias, mse]", None)
     brackets: Annotated[str | None, _WORD] = key(_BRACKETS, None)
@@ -77,7 +101,9 @@ class BlockLayout(Keys):
     where: dict[str, Any] = key("the part of the results to show, such as {method: mle}", {})
 
 
-class Layout(Keys):
+class Layout(StrictModel):
+    """The layout of one table of results."""
+
     name: Annotated[str | None, _AS_TEXT] = key(
         "the name of the table's files, such as table1", None
     )
@@ -98,10 +124,10 @@ class Layout(Keys):
     style: Annotated[Literal["plain", "journal"], _WORD] = key(
         "plain, or journal for symbols, grouped headings and labels written once", "plain"
     )
-    labels: dict[Text, Levels] = key(
+    labels: dict[Text, LabelLevels] = key(
         "your words for dimensions and values, such as {n: Sample size, tk: T-K}", {}
     )
-    stubs: list[Levels] = key("a heading for each column of labels", [])
+    stubs: list[LabelLevels] = key("a heading for each column of labels", [])
     join: Names = key("dimensions that share one label, such as scenario", [])
     sections: Annotated[int, Field(ge=0, json_schema_extra={"type": ["integer", "boolean"]})] = key(
         "true, or how many of the rows' first labels become headings between them", 0
@@ -109,7 +135,7 @@ class Layout(Keys):
     best: Annotated[list[str], _ALL_OR_SOME] = key(
         "true, or the measures whose best value is bold, such as [mse]", []
     )
-    among: Names = key("what competes for the best value, such as [loss]", [])
+    among: Names = key("the dimensions over which the best value is chosen, such as [loss]", [])
     ranks: bool | Literal["marks", "partial"] = key(
         "true for a table of ranks, marks for ranks beside the values, "
         "or partial for partial and overall ranks",
@@ -118,38 +144,46 @@ class Layout(Keys):
     ties: bool = key("false to rank by value alone, whatever the Monte Carlo error", True)
 
 
-class Until(Keys):
-    measure: Annotated[str, _WORD] = key("the measure to watch, such as mse", "mse")
+class Until(StrictModel):
+    """A rule that stops a study once a measure has a small enough Monte Carlo error."""
+
+    measure: Annotated[str, _WORD] = key("the measure to monitor, such as mse", "mse")
     mcse: Positive | None = key("the Monte Carlo standard error to reach", None)
     relative_mcse: Positive | None = key(
-        "the error to reach as a share of the value, such as 0.01", None
+        "the error to reach as a fraction of the value, such as 0.01", None
     )
 
 
-class Study(Keys):
+class Study(StrictModel):
     """A Monte Carlo study for `lifebayes simulate`."""
 
     title: Annotated[str, _AS_TEXT] = key("a caption for the tables", "")
-    distribution: Family = key(
-        "a name, a nest of generators, a YAML file, or such a file's mapping"
+    distribution: FamilySpec = key(
+        "a name, nested generators, a YAML file, or such a file's mapping"
     )
     parameters: Annotated[Any, _any_of(_GRID, {"type": "array", "items": _GRID})] = key(
         "the true values: lists make a grid, a list of mappings gives scenarios one by one", {}
     )
     known: Names = key("the parameters that are not estimated, such as [sigma]", [])
-    fit: Family = key("the family that is fitted, if it is not the true one", None)
+    fit: FamilySpec = key("the family that is fitted, if it is not the true one", None)
     sampling: Names = key("a scheme or several, such as type2(0.8)", ["complete"], min_length=1)
     sample_sizes: Sizes = key("whole numbers from 1 up, such as [20, 50]", min_length=1)
-    model: Free = key("a formula or several, such as scale ~ arrhenius(temp)", None)
+    model: Unchecked = key("a formula or several, such as scale ~ arrhenius(temp)", None)
     by: Text | None = key("the name of the column of groups, such as group", None)
     modes: Text | None = key("the name of the column of failure modes, such as mode", None)
     share: Names = key("the parameters that groups or modes have in common, such as [shape]", [])
-    conditions: Free = key("what is tested, such as {temp: [150, 175, 200]}", None)
-    at: Free = key("where the targets are wanted, such as {temp: 40}, or a list of such", None)
-    change_time: Free = key("when the stress is raised by an unknown acceleration", None)
-    step: Free = key("the steps of a step-stress test, such as [{0: {temp: 85}}, ...]", None)
+    conditions: Unchecked = key("the test conditions, such as {temp: [150, 175, 200]}", None)
+    at: Unchecked = key(
+        "the use condition at which to estimate, such as {temp: 40}, or a list", None
+    )
+    change_time: Unchecked = key(
+        "the time at which the stress is raised in a partially accelerated test", None
+    )
+    step: Unchecked = key("the steps of a step-stress test, such as [{0: {temp: 85}}, ...]", None)
     replicates: Size = key("a whole number from 1 up, such as 1000", 1000)
-    seed: Whole = key("a whole number from 0 up", 0, ge=0)
+    # `options.InferenceOptions` checks the limits of seed, level, bound and resamples, as it does
+    # for a fit. They are repeated here only for the JSON Schema.
+    seed: Whole = key("a whole number from 0 up", 0, json_schema_extra={"minimum": 0})
     methods: Names = key("a list of methods, such as [mle, exact]", ["mle"], min_length=1)
     priors: Annotated[Any, _any_of(_MAPPING, {"enum": ["flat", "jeffreys"]})] = key(
         "a prior for each parameter, or named sets of them", {}
@@ -160,12 +194,22 @@ class Study(Keys):
     measures: Names = key(
         "measures to add to the usual ones, such as median, d_abs or duration", []
     )
-    level: Positive = key("the level of the intervals, between 0 and 1, such as 0.95", 0.95, lt=1)
-    bound: Annotated[Literal["lower", "upper"] | None, _WORD] = key(
-        "lower or upper, for one-sided bounds", None
+    level: Real = key(
+        "the level of the intervals, between 0 and 1, such as 0.95",
+        0.95,
+        json_schema_extra={"exclusiveMinimum": 0, "exclusiveMaximum": 1},
+    )
+    bound: Annotated[str | None, _WORD] = key(
+        "lower or upper, for one-sided bounds",
+        None,
+        json_schema_extra={"enum": [*BOUND_SIDES, None]},
     )
     resamples: Whole = key(
-        "bootstrap resamples for each replicate, 19 to 100000", 199, ge=19, le=100_000
+        f"the bootstrap resamples for each replicate, {MIN_RESAMPLES} to {MAX_RESAMPLES:,}",
+        DEFAULT_RESAMPLES,
+        json_schema_extra={
+            "anyOf": [{"const": 0}, {"minimum": MIN_RESAMPLES, "maximum": MAX_RESAMPLES}]
+        },
     )
     start: Annotated[Literal["data", "truth"], _WORD] = key(
         "data for a global search, or truth for a local one from the true values", "data"
@@ -187,5 +231,17 @@ class Study(Keys):
 
 
 def json_schema() -> dict[str, Any]:
-    draft = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    return draft | Study.model_json_schema()
+    """Return the JSON Schema of a config, in which a key or its alias may be given, not both."""
+    schema = Study.model_json_schema()
+    schema["allOf"] = []
+    for alias, name in KEY_ALIASES.items():
+        schema["properties"][alias] = {
+            "$ref": f"#/properties/{name}",
+            "description": f"another name for {name}",
+        }
+        if name in schema["required"]:
+            schema["required"].remove(name)
+            schema["allOf"].append({"oneOf": [{"required": [name]}, {"required": [alias]}]})
+        else:
+            schema["allOf"].append({"not": {"required": [name, alias]}})
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema

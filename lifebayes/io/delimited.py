@@ -1,4 +1,9 @@
-"""Text as rows of cells: its comments, its quotes, and the mark between its columns."""
+"""Split delimited text into rows of cells, detecting the delimiter.
+
+This does the job of `csv.Sniffer` for the files that engineers really have: with titles, comments,
+decimal commas, quoted cells of several lines, or columns that are aligned with spaces. Lines are
+blanked and never removed, so that every row keeps its line number.
+"""
 
 import csv
 import re
@@ -8,13 +13,14 @@ from itertools import islice, zip_longest
 
 from lifebayes.errors import InputError, excerpt
 from lifebayes.io.datetimes import DATE
-from lifebayes.io.markup_tables import between_pipes, unframed
+from lifebayes.io.markup_tables import strip_markup, strip_outer_pipes
 from lifebayes.io.numbers import looks_numeric
 from lifebayes.io.vocabulary import is_time_unit, names_a_role
 
-SAMPLE = 500  # rows from which the layout is inferred
+N_SNIFFED_ROWS = 500  # the format is inferred from this many rows at the top, for speed
+_MAX_LIST_LINES = 200  # a longer file is a table, and not a few lists typed by hand
 
-# But #N/A is a spreadsheet's error, and #1 or #A12 a unit's number.
+# A comment begins with #. But #N/A is a spreadsheet's error, and #1 or #A12 is a unit's number.
 _COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]?(?:[,;\t]|$)|[\w-]*\d[\w-]*[,;\t])")
 _QUOTED = re.compile(r'^ *#.*|(?<![^\n,;\t| ])("(?:[^"]|"")*+")(?![^\n,;\t| ])', re.MULTILINE)
 _ONE_COMMA = re.compile(r"[-+]?(\d+)(?:,(\d+)(?:[eE][-+]?\d+)?)?")
@@ -25,39 +31,42 @@ _WITH_UNIT = re.compile(
 )
 _LABEL = re.compile(r"\s*([^\W\d][\w ()]*?) *(?::|=|<-) *(?:c\(|[(\[{])?")
 _WIDE_GAP = re.compile(r"\s{2,}")
-_BREAK = "\x1e"  # stands for the end of a line within a quoted cell
+_INNER_NEWLINE = "\x1e"  # stands for the end of a line within a quoted cell
 
-Rows = Iterator[tuple[int, list[str]]]
+NumberedRows = Iterator[tuple[int, list[str]]]
 
 
-def _joined(text: str) -> str:
-    """Each quoted cell on one line. The lines that this saves follow its row, empty."""
+def _join_quoted_lines(text: str) -> str:
+    """Put each quoted cell on one line, and add empty lines after its row to keep the count."""
 
     def join(match: re.Match[str]) -> str:
-        return match[0].replace("\n", _BREAK) if match[1] else match[0]
+        return match[0].replace("\n", _INNER_NEWLINE) if match[1] else match[0]
 
     if '"' not in text or not any(line.count('"') % 2 for line in text.split("\n")):
         return text
     lines = _QUOTED.sub(join, text).split("\n")
-    return "\n".join(line + "\n" * line.count(_BREAK) for line in lines)
+    return "\n".join(line + "\n" * line.count(_INNER_NEWLINE) for line in lines)
 
 
-def _without_comments(lines: list[str]) -> list[str]:
-    """Blank the comments, and return them. One that heads the data is kept, as NumPy writes it."""
+def _blank_comments(lines: list[str]) -> list[str]:
+    """Blank the comment lines in place, and return their text.
+
+    A comment just above the data is kept if it is really the header, as `numpy.savetxt` writes it.
+    """
     comments = [i for i, line in enumerate(lines) if _COMMENT.match(line)]
     start = next(
         (i for i, line in enumerate(lines) if line.strip() and not _COMMENT.match(line)), 0
     )
     if start - 1 in comments and _STARTS_AS_NUMBER.match(lines[start]):
-        heading = lines[start - 1].strip().removeprefix("#")
-        marked = re.search(r"[,;\t]", lines[start]) and re.search(r"[,;\t]", heading)
-        gap = r"[,;\t]" if marked else r"\s*[,;\t]\s*|\s+"
-        names = [re.split(gap, text.strip(" ")) for text in (heading, lines[start])]
-        if heading.lstrip(" ").startswith((*",;\t", "of ")):
-            comments.remove(start - 1)  # a column that is headed #
-        elif len(names[0]) == len(names[1]) and any(map(names_a_role, names[0])):
+        header = lines[start - 1].strip().removeprefix("#")
+        delimited = re.search(r"[,;\t]", lines[start]) and re.search(r"[,;\t]", header)
+        separator = r"[,;\t]" if delimited else r"\s*[,;\t]\s*|\s+"
+        names, cells = (re.split(separator, text.strip(" ")) for text in (header, lines[start]))
+        if header.lstrip(" ").startswith((",", ";", "\t", "of ")):
+            comments.remove(start - 1)  # the first column is headed "#" or "# of ..."
+        elif len(names) == len(cells) and any(map(names_a_role, names)):
             comments.remove(start - 1)
-            lines[start - 1] = heading
+            lines[start - 1] = header
     texts = [lines[i] for i in comments]
     for i in comments:
         lines[i] = ""
@@ -65,24 +74,28 @@ def _without_comments(lines: list[str]) -> list[str]:
 
 
 def _comma_is_decimal(header: str | None, data: Sequence[str]) -> bool:
-    """Whether a file's commas are all decimal marks, as in a column of 1,25 and 3,5."""
-    body = [line.split() for line in data]
-    if (
-        header
-        and re.search(r",\s*\S", header)
-        and (max(map(len, body)) == 1 or re.search(r",\S", header))
-    ):
-        name, _, unit = header.partition(", ")  # as in "Time, h"
-        return names_a_role(name) and is_time_unit(unit) and all(n.count(",") < 2 for n in data)
-    matches = [_ONE_COMMA.fullmatch(word) for words in body for word in words if "," in word]
-    if sum(map(bool, matches)) < 0.9 * len(matches):
+    """Return whether the commas of a file are decimal marks, as in a column of 1,25 and 3,5.
+
+    If they could equally well separate two columns, an error asks the user.
+    """
+    words_by_line = [line.split() for line in data]
+    if header and re.search(r",\s*\S", header):
+        one_word_per_line = max(map(len, words_by_line)) == 1
+        if one_word_per_line or re.search(r",\S", header):
+            # A comma in the header means two columns, unless it introduces a unit: "Time, h".
+            name, _, unit = header.partition(", ")
+            at_most_one_comma = all(line.count(",") < 2 for line in data)
+            return names_a_role(name) and is_time_unit(unit) and at_most_one_comma
+    with_commas = [word for words in words_by_line for word in words if "," in word]
+    fractions = [match[2] for match in map(_ONE_COMMA.fullmatch, with_commas) if match]
+    if len(fractions) < 0.9 * len(with_commas):  # allow a few bad cells, which are reported later
         return False
-    pairs = [(match[1], match[2]) for match in matches if match]
-    if min(map(len, body)) > 1 or (header and len(header.split()) == 1):
-        return True
-    if all(second in ("0", "1") for _, second in pairs):
-        return False  # a time and a status
-    if header or len(pairs) < len(body) or any(second[0] == "0" for _, second in pairs):
+    if min(map(len, words_by_line)) > 1 or (header and len(header.split()) == 1):
+        return True  # spaces separate the columns, or the header names only one
+    if all(fraction in ("0", "1") for fraction in fractions):
+        return False  # the columns are a time and a status
+    # A second column would have a value on every line, and no leading zeros.
+    if header or len(fractions) < len(data) or any(fraction[0] == "0" for fraction in fractions):
         return True
     raise InputError(
         f"{data[0].strip()!r} may be one number with a decimal comma, or two columns. "
@@ -90,60 +103,81 @@ def _comma_is_decimal(header: str | None, data: Sequence[str]) -> bool:
     )
 
 
-def _merit(mark: str, header: str | None, body: Sequence[str]) -> tuple[bool, bool]:
-    """Whether a mark sets numbers apart in most rows, and gives the header their width."""
+def _delimiter_score(mark: str, header: str | None, body: Sequence[str]) -> tuple[bool, bool]:
+    """Return two tests of a candidate delimiter, the more important first.
+
+    The first is whether it isolates a number or a date in most rows. The second is whether it gives
+    the header as many cells as most rows have.
+    """
     rows = [[cell.strip() for cell in line.split(mark)] for line in body]
     width = Counter(map(len, rows)).most_common(1)[0][0]
     numeric = sum(any(looks_numeric(cell) or cell == "D" for cell in row) for row in rows)
     return 2 * numeric > len(rows), header is not None and header.count(mark) + 1 == width
 
 
-def _delimiter(lines: Sequence[str], decimal: str | None) -> str | None:
-    """The mark that most of the last lines hold. The first ones may be a title.
+def _detect_delimiter(lines: Sequence[str], decimal: str | None) -> str | None:
+    """Return the delimiter of some non-empty lines, or None if whitespace separates the columns.
 
-    Quoted cells and dates are masked. Of two marks, the other one may belong to a column of notes.
+    A candidate must occur in most of the last two thirds of the lines, since the first ones may be
+    a title. If there are several, the others probably belong to a column of notes.
     """
-    bare = [DATE.sub("D", re.sub(r'"[^"]*"', "x", line)).strip(" ") for line in lines]
-    body = bare[len(bare) // 3 :]
-    start = next((i for i, line in enumerate(bare) if re.search(r"\b(\d|D\b)", line)), 0)
-    common = [mark for mark in "\t;|," if 2 * sum(mark in line for line in body) > len(body)]
-    best = max(
-        common, key=lambda m: _merit(m, bare[start - 1] if start else None, body), default=","
-    )
+    # Quoted cells become x and dates become D, so that their punctuation is not counted.
+    masked = [DATE.sub("D", re.sub(r'"[^"]*"', "x", line)).strip(" ") for line in lines]
+    body = masked[len(masked) // 3 :]
+    start = next((i for i, line in enumerate(masked) if re.search(r"\b(\d|D\b)", line)), 0)
+    header = masked[start - 1] if start else None
+    candidates = [mark for mark in "\t;|," if 2 * sum(mark in line for line in body) > len(body)]
+    best = max(candidates, key=lambda mark: _delimiter_score(mark, header, body), default=",")
     if best != ",":
         return best
-    start = next((i for i, line in enumerate(bare) if _STARTS_AS_NUMBER.match(line)), len(bare))
-    data, header = bare[start:], bare[start - 1] if start else None
+
+    # A comma may be the delimiter or the decimal mark.
+    start = next((i for i, line in enumerate(masked) if _STARTS_AS_NUMBER.match(line)), len(masked))
+    data, header = masked[start:], masked[start - 1] if start else None
     if any("," in line for line in (*data, *body)):
-        two_columns = decimal == "point" or any('"' in line and "," in line for line in lines[-3:])
-        two_columns |= bool(header and header.count(",") > 1) or not data or len(common) > 1
-        if two_columns or not (decimal == "comma" or _comma_is_decimal(header, data)):
+        surely_delimiter = (
+            decimal == "point"
+            or any('"' in line and "," in line for line in lines[-3:])
+            or (header is not None and header.count(",") > 1)
+            or not data
+            or len(candidates) > 1
+        )
+        if surely_delimiter or not (decimal == "comma" or _comma_is_decimal(header, data)):
             return ","
     return next((mark for mark in "\t;" if any(mark in line for line in data or body)), None)
 
 
 def _is_one_column(sample: Sequence[str]) -> bool:
-    """Whether the spaces under a heading lie within its cells, as in 1 165 or 120 h."""
+    """Return whether the spaces below a heading lie within single cells, as in 1 165 or 120 h."""
     header, *body = sample
     one_name = len(re.sub(r" [(\[].*", "", header).split()) != 2
     if _STARTS_AS_NUMBER.match(header):
         return False
     if all(map(_WITH_UNIT.fullmatch, body)):
+        # Under two headings, a final S, C or F is a column of statuses and not a unit.
         return one_name or not all(line[-1] in "SCF" for line in body)
     if not all(map(_GROUPED_BY_SPACES.fullmatch, body)):
         return False
+    # "1 165" may also be a row number and a time, if the first parts count upwards.
     heads = [line.partition(" ")[0] for line in body if " " in line]
     numbered = all(int(head) == int(heads[0]) + i for i, head in enumerate(heads))
     return len(heads) < len(body) or (one_name and not numbered)
 
 
-def _spaced(lines: list[str], sample: Sequence[str]) -> tuple[list[str], str | None]:
-    """Columns that are set apart by spaces, where a cell may hold spaces too."""
+def _prepare_spaced_columns(
+    lines: list[str], sample: Sequence[str]
+) -> tuple[list[str], str | None]:
+    """Prepare lines whose columns are separated by spaces, where a cell may hold spaces too.
+
+    Return the lines and their delimiter: "" for one column, a tab where wide gaps align the
+    columns, and otherwise None, for any whitespace.
+    """
     sample = [line.strip() for line in sample]
     if len(sample) > 1 and any(" " in line for line in sample[1:]) and _is_one_column(sample):
         return lines, ""
-    aligned = {len(_WIDE_GAP.split(line)) for line in sample}
-    if len(aligned) == 1 < min(aligned) and any(re.search(r"[^\W\d] \S", line) for line in sample):
+    cell_counts = {len(_WIDE_GAP.split(line)) for line in sample}
+    is_aligned = len(cell_counts) == 1 and min(cell_counts) > 1
+    if is_aligned and any(re.search(r"[^\W\d] \S", line) for line in sample):
         return [_WIDE_GAP.sub("\t", line.strip()) for line in lines], "\t"
     if '"' not in "".join(sample) and any(map(DATE.search, sample)):
         lines = [DATE.sub(r'"\g<0>"', line) for line in lines]
@@ -151,8 +185,8 @@ def _spaced(lines: list[str], sample: Sequence[str]) -> tuple[list[str], str | N
 
 
 def _check_quotes(number: int, line: str, cells: list[str], mark: str) -> None:
-    """A stray quotation mark, as in 6", must not swallow the rows up to the next one."""
-    first, *rest = line.split(_BREAK)
+    """Raise an error if a stray quotation mark, as in 6", has swallowed the rows after it."""
+    first, *rest = line.split(_INNER_NEWLINE)
     rows = [part for part in (first, *rest) if part.count(mark) >= len(cells) - 1 > 0]
     lost = [
         part
@@ -166,67 +200,88 @@ def _check_quotes(number: int, line: str, cells: list[str], mark: str) -> None:
         )
 
 
-def _quoted(lines: Sequence[str], mark: str) -> Rows:
+def _split_quoted(lines: Sequence[str], mark: str) -> NumberedRows:
+    """Split lines that hold quotation marks, with the csv module."""
     reader, number = csv.reader([*lines, ""], delimiter=mark, skipinitialspace=True), 0
     try:
         for cells in reader:
             if reader.line_num > number + 1:
                 raise csv.Error("a quotation mark is never closed")
             number += 1
-            if cells and _BREAK in lines[number - 1]:
+            if cells and _INNER_NEWLINE in lines[number - 1]:
                 _check_quotes(number, lines[number - 1], cells, mark)
-                cells = [cell.replace(_BREAK, " ") for cell in cells]
+                cells = [cell.replace(_INNER_NEWLINE, " ") for cell in cells]
             yield number, list(map(str.strip, cells))
     except csv.Error as error:
         raise InputError(f"line {number + 1} cannot be read: {error}. Correct it.") from None
 
 
-def _split(lines: Sequence[str], delimiter: str | None) -> Rows:
+def _split(lines: Sequence[str], delimiter: str | None) -> NumberedRows:
+    """Split lines into cells. Without quotation marks `str.split` suffices, and is faster."""
     if any('"' in line for line in lines):
-        return _quoted(lines, " " if delimiter is None else delimiter or "\t")
+        return _split_quoted(lines, " " if delimiter is None else delimiter or "\t")
     mark = "\n" if delimiter == "" else delimiter
     return enumerate((list(map(str.strip, line.rstrip(mark).split(mark))) for line in lines), 1)
 
 
+def _list_items(text: str) -> list[str]:
+    """Split a list at spaces, semicolons and commas, but keep a decimal comma, as in 1,5."""
+    items = []
+    for word in re.split(r"[\s;]+|,\s+", text.strip(" )]}")):
+        word = word.strip(",;.")
+        items += word.split(",") if word.count(",") > 1 else [word]
+    return [item for item in items if item]
+
+
 def _labelled_lists(lines: Sequence[str]) -> list[tuple[int, list[str]]]:
-    """Lists such as "Failures: 12, 30" and "Suspensions: 45", turned into columns."""
-    filled = list(islice(((k, line) for k, line in enumerate(lines, 1) if line.strip()), 200))
+    """Turn lists such as "Failures: 12, 30, 41" and "Suspensions: 45" into columns.
+
+    Return the numbered rows, of which the first holds the labels. If the text does not consist of
+    such lists, return no rows.
+    """
+    numbered = ((number, line) for number, line in enumerate(lines, 1) if line.strip())
+    filled = list(islice(numbered, _MAX_LIST_LINES))
+    if len(filled) == _MAX_LIST_LINES:
+        return []
     lists: dict[str, list[str]] = {}
-    for _, line in filled if len(filled) < 200 else ():
-        head = _LABEL.match(line)
-        words = [
-            w.strip(",;.")
-            for w in re.split(r"[\s;]+|,\s+", line[head.end() if head else 0 :].strip(" )]}"))
-        ]
-        words = [
-            part for w in words for part in (w.split(",") if w.count(",") > 1 else [w]) if part
-        ]
-        if not (head or lists) or not all(map(looks_numeric, words)) or (head and head[1] in lists):
+    label = None
+    for _, line in filled:
+        if opening := _LABEL.match(line):
+            label, line = opening[1], line[opening.end() :]
+            if label in lists:
+                return []
+        items = _list_items(line)
+        if label is None or not all(map(looks_numeric, items)):
             return []
-        lists.setdefault(head[1] if head else list(lists)[-1], []).extend(words)
-    labels_alone = len(lists) == 1 and len(filled) > len(next(iter(lists.values())))
-    if labels_alone or max(map(len, lists.values()), default=0) < 3:
+        lists.setdefault(label, []).extend(items)  # a line without a label continues the list
+    longest = max(map(len, lists.values()), default=0)
+    is_headed_column = len(lists) == 1 and len(filled) > longest
+    if is_headed_column or longest < 3:
         return []
     rows = [list(lists), *map(list, zip_longest(*lists.values(), fillvalue=""))]
     return [(filled[0][0], row) for row in rows]
 
 
-def split_text(text: str, decimal: str | None) -> tuple[Rows, str | None, list[str]]:
-    """The numbered rows, the delimiter (None for spaces, "" for one column), and comments."""
-    lines = unframed(_joined(text))
-    comments = _without_comments(lines) if "#" in text else []
+def split_text(text: str, decimal: str | None) -> tuple[NumberedRows, str | None, list[str]]:
+    """Return the numbered rows, the delimiter and the comment lines of a text.
+
+    The delimiter is None for whitespace, and "" for a single column. `decimal` is the decimal mark,
+    if the user has named it.
+    """
+    lines = strip_markup(_join_quoted_lines(text))
+    comments = _blank_comments(lines) if "#" in text else []
     if lists := _labelled_lists(lines):
         return iter(lists), ",", comments
-    sample = list(islice(filter(str.strip, lines), SAMPLE))
+    sample = list(islice(filter(str.strip, lines), N_SNIFFED_ROWS))
     delimiter: str | None
-    if hint := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):  # Excel's
+    if hint := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):  # Excel's way to name the delimiter
         lines[0], delimiter = "", hint[1]
     elif sum(line.lstrip().startswith("|") for line in sample) > 1:
         delimiter = "|"
     else:
-        delimiter = _delimiter(sample, decimal) if sample else None
+        delimiter = _detect_delimiter(sample, decimal) if sample else None
     if delimiter == "|":
-        lines = between_pipes(lines)
+        lines = strip_outer_pipes(lines)
     elif delimiter is None:
-        lines, delimiter = _spaced(lines, sample)
+        lines, delimiter = _prepare_spaced_columns(lines, sample)
     return _split(lines, delimiter), delimiter, comments

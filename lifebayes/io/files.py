@@ -1,4 +1,4 @@
-"""Find a file, read it within limits, and decode it however it was saved."""
+"""Find an input file, read it within a size limit, and detect its text encoding."""
 
 import codecs
 import re
@@ -8,8 +8,10 @@ from pathlib import Path
 from lifebayes.errors import InputError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
+# The Windows code pages for Western, Cyrillic, Central European, Greek, Hebrew, Arabic, Japanese,
+# Chinese and Korean text.
 _CODE_PAGES = ["cp1252", "cp1251", "cp1250", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949"]
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -18,27 +20,29 @@ _MARKS = (
 
 
 def bundled(relative: str | Path = "") -> Path:
-    """The configs and data that ship with lifebayes: inside a wheel, or beside a checkout."""
+    """Return the path of a file that ships with lifebayes, in a wheel or in a source checkout."""
     inside = _PACKAGE / "_bundled"
     return (inside if inside.is_dir() else _PACKAGE.parent) / relative
 
 
 def locate(path: str | Path) -> Path:
-    """The user's own file if it exists; otherwise a bundled one, such as data/malik2019/...."""
+    """Return the user's own file if it exists, or else a bundled one under data/ or configs/."""
     path = Path(path)
+    if path.parts[:1] not in (("configs",), ("data",)) or ".." in path.parts:
+        return path
     try:
-        shipped = path.parts[:1] in (("configs",), ("data",)) and ".." not in path.parts
-        return bundled(path) if shipped and not path.exists() and bundled(path).exists() else path
-    except (OSError, ValueError):
+        return bundled(path) if not path.exists() and bundled(path).exists() else path
+    except (OSError, ValueError):  # reading the file will report what is wrong with its name
         return path
 
 
 def display_name(path: str | Path) -> str:
+    """Return the name by which messages refer to an input."""
     return "standard input" if str(path) == "-" else str(path)
 
 
 def read_bytes(path: str | Path, limit: int) -> bytes:
-    """The contents of a file, or of standard input for `-`."""
+    """Return the contents of a file, or of standard input for `-`. `limit` is in bytes."""
     name = display_name(path)
     too_large = InputError(
         f"{name}: it is larger than the limit of {limit / 1e6:g} MB. Use a smaller file."
@@ -65,19 +69,24 @@ def read_bytes(path: str | Path, limit: int) -> bytes:
     return content
 
 
-def _encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS:
+def _unicode_encoding(content: bytes) -> str:
+    """Return the encoding that a byte-order mark or a pattern of zero bytes shows, else UTF-8."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
-    head = content[:2000]
+    head = content[:2000]  # in UTF-16, every other byte of Latin text is zero
     for zeros, other, encoding in ((1, 0, "utf-16-le"), (0, 1, "utf-16-be")):
         if head[zeros::2].count(0) > len(head) / 4 > head[other::2].count(0):
             return encoding
     return "utf-8"
 
 
-def _legacy(content: bytes) -> str:
-    """Western text has its accents one or two at a time. For other scripts, ask a detector."""
+def _decode_legacy(content: bytes) -> str:
+    """Decode a file that is not valid Unicode.
+
+    Western text has accented letters one or two at a time, and is read as Windows-1252. Three
+    non-ASCII bytes in a row suggest another script, whose code page charset-normalizer detects.
+    """
     text = content.decode(errors="replace")
     if len(re.findall("[^\0-\x7f]", text)) > 4 * text.count("\ufffd"):  # UTF-8 with a stray byte
         return text
@@ -90,11 +99,11 @@ def _legacy(content: bytes) -> str:
 
 
 def decode(content: bytes, name: str) -> str:
-    """Text with plain line ends and spaces."""
+    """Decode a text file, and normalise its line endings, spaces and minus signs."""
     try:
-        text = content.decode(_encoding(content))
+        text = content.decode(_unicode_encoding(content))
     except UnicodeDecodeError:
-        text = _legacy(content)
+        text = _decode_legacy(content)
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{name}: this is not a text file. Save it as plain text (UTF-8).")
     text = text.rstrip("\0\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -1,4 +1,7 @@
-"""A text file or a spreadsheet as rows of cells, before any of them has a meaning."""
+"""Read a text file or a spreadsheet as rows of cells.
+
+This is the first step for both data files and printed tables. No cell has a meaning yet.
+"""
 
 import re
 from collections.abc import Iterable
@@ -7,11 +10,12 @@ from pathlib import Path
 
 from lifebayes.errors import InputError, in_file, pluralize, unknown_name_error
 from lifebayes.io.cell_metadata import CellMetadata
-from lifebayes.io.delimited import SAMPLE, split_text
+from lifebayes.io.delimited import N_SNIFFED_ROWS, split_text
 from lifebayes.io.files import decode, display_name, read_bytes
 from lifebayes.io.markup_tables import html_rows, is_latex, latex_rows
 from lifebayes.io.workbooks import Workbook, is_workbook
 
+# The whole file is held in memory as Python strings, which these limits keep within a few GB.
 MAX_BYTES = 200_000_000
 MAX_ROWS = 5_000_000
 MAX_CELLS = 25_000_000
@@ -19,14 +23,18 @@ MAX_CELLS = 25_000_000
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows that hold something, and the line of the file on which each begins."""
+    """The non-empty rows of a file, without their trailing empty cells.
+
+    `lines` holds the line number at which each row begins. `notes` says what was skipped or chosen
+    in reading, and `comments` holds the text of the comment lines.
+    """
 
     rows: list[list[str]]
     lines: list[int]
     delimiter: str | None  # None for spaces, and "" for a spreadsheet or a single column
     notes: tuple[str, ...] = ()
     comments: tuple[str, ...] = ()
-    marks: CellMetadata = field(default_factory=CellMetadata)
+    metadata: CellMetadata = field(default_factory=CellMetadata)
 
 
 def _grid(numbered: Iterable[tuple[int, list[str]]], delimiter: str | None, *notes: str) -> Grid:
@@ -41,11 +49,13 @@ def _grid(numbered: Iterable[tuple[int, list[str]]], delimiter: str | None, *not
 
 
 def _check_size(text: str) -> None:
-    """Counted before the text is split. Empty cells at the end of a line are not kept."""
-    rows, marks = text.count("\n"), max(map(text.count, ",;\t|"))
-    if rows + marks > MAX_CELLS:
-        marks -= sum(len(line) - len(line.rstrip(",;\t|")) for line in text.split("\n", MAX_ROWS))
-    if rows > MAX_ROWS or rows + marks > MAX_CELLS:
+    """Refuse a text with too many rows or cells, before any memory is spent on splitting it."""
+    rows, delimiters = text.count("\n"), max(map(text.count, ",;\t|"))
+    if rows + delimiters > MAX_CELLS:  # count again without trailing empty cells
+        delimiters -= sum(
+            len(line) - len(line.rstrip(",;\t|")) for line in text.split("\n", MAX_ROWS)
+        )
+    if rows > MAX_ROWS or rows + delimiters > MAX_CELLS:
         raise InputError(
             f"it has more than {MAX_ROWS:,} rows or {MAX_CELLS:,} cells, which is the limit. "
             "Group equal times with a count column."
@@ -53,41 +63,46 @@ def _check_size(text: str) -> None:
 
 
 def from_text(text: str, decimal: str | None = None) -> Grid:
+    """Split delimited text, a LaTeX tabular or an HTML table into cells."""
     _check_size(text)
     if is_latex(text):
         return _grid(latex_rows(text), "&")
     if text.lstrip().startswith("<") and re.search(r"<table\b", text, re.I):
         return _grid(html_rows(text), "&")
     rows, delimiter, comments = split_text(text, decimal)
-    notes = [f"{pluralize(len(comments), 'comment line')} skipped"] * bool(comments)
+    notes = [f"{pluralize(len(comments), 'comment line')} skipped"] if comments else []
     return replace(_grid(rows, delimiter, *notes), comments=tuple(comments))
 
 
 def _sheet(book: Workbook, name: str) -> Grid:
-    rows, marks = book.sheet(name)
-    return replace(_grid(enumerate(rows, 1), "", f"sheet {name!r}"), marks=marks)
+    rows, metadata = book.sheet(name)
+    return replace(_grid(enumerate(rows, 1), "", f"sheet {name!r}"), metadata=metadata)
 
 
 def from_workbook(content: bytes, sheet: str | None) -> Grid:
+    """Return the named sheet, or else the only visible sheet that holds numbers."""
     book = Workbook(content, 2 * MAX_BYTES, MAX_CELLS)
     if sheet is not None:
         if sheet not in book.names:
             raise unknown_name_error("sheet", sheet, book.names)
         return _sheet(book, sheet)
     grids = ((name, _sheet(book, name)) for name in book.visible)
-    filled = {
+    with_numbers = {
         name: grid
         for name, grid in grids
-        if any(re.match(r"[-+]?[.,]?\d", cell) for row in grid.rows[:SAMPLE] for cell in row)
-    }
-    if len(filled) > 1:
-        raise InputError(
-            f"the sheets {', '.join(filled)} all hold numbers. Choose one with --sheet."
+        if any(
+            re.match(r"[-+]?[.,]?\d", cell) for row in grid.rows[:N_SNIFFED_ROWS] for cell in row
         )
-    return next(iter(filled.values()), Grid([], [], ""))
+    }
+    if len(with_numbers) > 1:
+        raise InputError(
+            f"the sheets {', '.join(with_numbers)} all hold numbers. Choose one with --sheet."
+        )
+    return next(iter(with_numbers.values()), Grid([], [], ""))
 
 
 def read_grid(path: str | Path, *, decimal: str | None = None, sheet: str | None = None) -> Grid:
+    """Read a file, or standard input for `-`. Its contents show its format; its name does not."""
     name, content = display_name(path), read_bytes(path, MAX_BYTES)
     text = None if is_workbook(content) else decode(content, name)
     with in_file(name):

@@ -1,6 +1,6 @@
-"""Tables pasted with their frame: a code fence, pipes and rules, a LaTeX tabular, or HTML.
+"""Extract the cells of tables pasted with markup: Markdown, console output, LaTeX or HTML.
 
-Each function keeps the number of lines, so that a message can name the line in the file.
+Every function preserves line numbers, so that a message can name the line in the user's file.
 """
 
 import html
@@ -8,16 +8,18 @@ import itertools
 import re
 
 _FENCE = re.compile(r"\s*(```|~~~)[\w-]*\s*")
-_BARS = re.compile("[\u2502\u2503\u2506\u2551]")
+_VERTICAL_BOX_LINES = re.compile("[\u2502\u2503\u2506\u2551]")
 _RULE = re.compile(r"(?=.*(--|==|[\u2500-\u257f]))[-=+:| \t\u2500-\u257f]+")
+# The last line of a table printed by a database client or by pandas.
 _FOOTER = re.compile(
     r"\(?\d+ rows?( in set.*| selected\.?| affected\)|\))|\[\d+ rows x \d+ columns\]"
     r"|(Name: .*, )?dtype: \w+"
 )
 _EMPHASIS = re.compile(r"(\*\*|__|`)(.+?)\1")
-_QUOTATION = re.compile(r"> *[^\s\d.=].*(?:\n>.*)++\s*")  # of a mail or a chat, with its header
+_QUOTATION = re.compile(r"> *[^\s\d.=].*(?:\n>.*)++\s*")  # a table quoted in an email
 _R_INDEX = re.compile(r"^ *\[\d+\] ", re.MULTILINE)  # begins each line of a vector that R prints
 
+# A LaTeX argument in braces, with up to two further levels of braces inside it.
 _GROUP = r"\{((?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*)\}"
 _OPTION = r"(?:\[[^\]]*\])?"
 _BEGIN = re.compile(
@@ -35,33 +37,39 @@ _WRAPPER = re.compile(
 )
 
 
-def _unfenced(lines: list[str]) -> list[str]:
-    """What stands outside a fence is prose, unless it begins with a figure."""
+def _inside_fence(lines: list[str]) -> list[str]:
+    """Blank the lines outside a Markdown code fence, except those that begin with a digit."""
     inside, kept = False, []
     for line in lines:
-        inside ^= (fence := bool(_FENCE.fullmatch(line)))
-        kept.append(line if (inside and not fence) or line.lstrip()[:1].isdigit() else "")
+        if _FENCE.fullmatch(line):
+            inside = not inside
+            kept.append("")
+        else:
+            kept.append(line if inside or line.lstrip()[:1].isdigit() else "")
     return kept
 
 
-def unframed(text: str) -> list[str]:
-    """The lines of a text, with fences, rules and footers blanked and box lines made pipes."""
+def strip_markup(text: str) -> list[str]:
+    """Return the lines of a text with fences, rules and footers blanked, and box lines as |.
+
+    Each step is guarded by a quick test, so that a large plain file is not slowed down.
+    """
     text = _R_INDEX.sub("", text) if "[1] " in text else text
     if _QUOTATION.fullmatch(text):
         text = re.sub(r"^>", "", text, flags=re.MULTILINE)
-    lines = (text if text.isascii() else _BARS.sub("|", text)).split("\n")
+    lines = (text if text.isascii() else _VERTICAL_BOX_LINES.sub("|", text)).split("\n")
     if "1. |" in text and re.search(r"^ *1\. \|", text, re.MULTILINE):  # Stata's list
         lines = [re.sub(r"^ *(\d+\.)? *\|([^|]*)\|$", r"\2", line) for line in lines]
     if sum(bool(_FENCE.fullmatch(line)) for line in lines[:50] + lines[50:][-50:]) == 2:
-        lines = _unfenced(lines)
+        lines = _inside_fence(lines)
     if "--" in text or "==" in text or not text.isascii():
         lines = ["" if _RULE.fullmatch(line) else line for line in lines]
     lines[-5:] = ["" if _FOOTER.fullmatch(line.strip()) else line for line in lines[-5:]]
     return lines
 
 
-def between_pipes(lines: list[str]) -> list[str]:
-    """A Markdown table without its outer pipes and its emphasis, or the prose around it."""
+def strip_outer_pipes(lines: list[str]) -> list[str]:
+    """Remove a Markdown table's leading pipes and emphasis, and blank the prose around it."""
     return [
         _EMPHASIS.sub(r"\2", line.strip().removeprefix("|")).replace("\\|", "\u00a6")
         if "|" in line or line.lstrip()[:1].isdigit()
@@ -71,10 +79,12 @@ def between_pipes(lines: list[str]) -> list[str]:
 
 
 def is_latex(text: str) -> bool:
+    """Return whether a text looks like a LaTeX tabular, or the rows of one."""
     return "\\\\" in text and bool(_BEGIN.search(text) or re.search(r"&.*\\\\", text[:2000]))
 
 
 def _latex_cells(cell: str) -> list[str]:
+    """Return a LaTeX cell without its formatting, once for each column that it spans."""
     span = _SPAN.fullmatch(cell)
     text, before = span[3] if span else cell, None
     while text != before:
@@ -85,27 +95,39 @@ def _latex_cells(cell: str) -> list[str]:
 
 
 def latex_rows(text: str) -> list[tuple[int, list[str]]]:
-    """The rows of every tabular, each with its line. A cell that spans columns is repeated."""
+    """Return (line number, cells) for each row of every tabular in a text."""
     text = re.sub(r"(?<!\\)%.*", "", text)
     rows = []
     for start in [match.end() for match in _BEGIN.finditer(text)] or [0]:
         end = _END.search(text, start)
         line = 1 + text.count("\n", 0, start)
         for row in re.split(r"\\\\(?:\[[^\]]*\])?", text[start : end.start() if end else None]):
-            bare = _LATEX_RULE.sub("", row)
-            cells = [c for cell in re.split(r"(?<!\\)&", bare) for c in _latex_cells(cell)]
-            rows.append((line + bare.count("\n", 0, len(bare) - len(bare.lstrip())), cells))
+            without_rules = _LATEX_RULE.sub("", row)
+            cells = [c for cell in re.split(r"(?<!\\)&", without_rules) for c in _latex_cells(cell)]
+            rows.append(
+                (
+                    line
+                    + without_rules.count(
+                        "\n", 0, len(without_rules) - len(without_rules.lstrip())
+                    ),
+                    cells,
+                )
+            )
             line += row.count("\n")
     return rows
 
 
-def _spans(kind: str, tag: str) -> int:
+def _span_count(kind: str, tag: str) -> int:
+    """Return the colspan or rowspan in an HTML tag. `kind` is "col" or "row"."""
     found = re.search(rf"{kind}span=\W?([1-9]\d{{0,2}})", tag, re.I)
     return int(found[1]) if found else 1
 
 
 def html_rows(text: str) -> list[tuple[int, list[str]]]:
-    """The rows of a web page's tables, which some programs save under the name .xls."""
+    """Return (line number, cells) for each row of every table in an HTML text.
+
+    Some programs save such a table with the extension .xls. A spanning cell is repeated.
+    """
     rows, line, end = [], 1, 0
     above: dict[int, list[str]] = {}  # by column, a text for each row that its cell still spans
     for row in re.finditer(r"<tr\b.*?(?=<tr\b|</table|\Z)", text, re.I | re.S):
@@ -114,7 +136,7 @@ def html_rows(text: str) -> list[tuple[int, list[str]]]:
         free = (j for j in itertools.count() if j not in cells)
         for tag, body in re.findall(r"<t[dh]\b([^>]*)>(.*?)(?=<t[dh]\b|\Z)", row[0], re.I | re.S):
             words = " ".join(html.unescape(re.sub(r"<[^>]*>", "", body)).split())
-            for j in itertools.islice(free, _spans("col", tag)):
-                cells[j], above[j] = words, [words] * (_spans("row", tag) - 1)
+            for j in itertools.islice(free, _span_count("col", tag)):
+                cells[j], above[j] = words, [words] * (_span_count("row", tag) - 1)
         rows.append((line, [cells.get(j, "") for j in range(max(cells, default=-1) + 1)]))
     return rows

@@ -1,10 +1,11 @@
-"""Numbers as people write them: with decimal commas, or with their thousands grouped."""
+"""Parse numbers that may have a decimal comma or thousands separators."""
 
 import re
 from collections.abc import Collection
 
 from lifebayes.errors import InputError
 
+# The texts, in lower case, that stand for a missing value.
 MISSING = frozenset(
     ("", "na", "n/a", "nan", "nat", "null", "none", "<na>", "\\n", "#n/a", "--", *"-.*\u2013\u2014")
 )
@@ -20,15 +21,16 @@ _GROUPED = {
 
 
 class Stored(str):
-    """A number that a spreadsheet or a program held as one, so that its point is a point."""
+    """A cell that a spreadsheet or a program stored as a number. Its decimal mark is a point."""
 
 
 def looks_numeric(cell: str) -> bool:
+    """Return whether a cell could be a number under either decimal mark, with or without a +."""
     return bool(_LOOKS_NUMERIC.fullmatch(cell))
 
 
 def number(cell: str, decimal: str) -> float | None:
-    """The value of a cell under the decimal mark `point` or `comma`; None if it has none."""
+    """Return the value of a cell under the decimal mark "point" or "comma", or else None."""
     if isinstance(cell, Stored):
         return float(cell)
     cell = cell.replace("\u221e", "inf")
@@ -50,20 +52,24 @@ def _ambiguous(cell: str) -> InputError:
 
 
 def decimal_mark(cells: Collection[str], delimiter: str | None) -> str:
-    """The mark under which more of the cells are numbers. 1,234 alone could be either."""
-    typed = (c for c in cells if ("," in c or "." in c) and not isinstance(c, Stored))
-    marked = [c.rstrip("+") for c in typed if looks_numeric(c)]
-    commas = [cell for cell in marked if "," in cell]
-    if not commas:
-        if any(cell.count(".") > 1 and number(cell, "comma") for cell in marked):
+    """Return "point" or "comma": the decimal mark under which more of the cells are numbers.
+
+    If the cells fit both, as 1,234 does, an error asks for `--decimal`.
+    """
+    texts = (c for c in cells if ("," in c or "." in c) and not isinstance(c, Stored))
+    marked = [c.rstrip("+") for c in texts if looks_numeric(c)]
+    with_commas = [cell for cell in marked if "," in cell]
+    if not with_commas:
+        if any(cell.count(".") > 1 and number(cell, "comma") for cell in marked):  # 1.200.000
             return "comma"
-        # Semicolons come with decimal commas, so there 980 beside 1.200 may be less than it.
-        grouped = delimiter == ";" and marked and all(map(_GROUPED["comma"].fullmatch, marked))
-        # Times given to three decimals throughout are rarer there than grouped thousands.
-        if grouped:
+        # Files with semicolons usually come from a locale with decimal commas, where 1.200 is a
+        # thousand and two hundred. If every point is followed by three digits, that may be meant.
+        if delimiter == ";" and marked and all(map(_GROUPED["comma"].fullmatch, marked)):
             raise _ambiguous(min(marked))
         return "point"
-    point, comma = (sum(number(c, mark) is not None for c in marked) for mark in _GROUPED)
-    if point != comma or delimiter == ";":
-        return "point" if point > comma else "comma"
-    raise _ambiguous(min(commas))
+    n_point, n_comma = (
+        sum(number(cell, mark) is not None for cell in marked) for mark in ("point", "comma")
+    )
+    if n_point != n_comma or delimiter == ";":
+        return "point" if n_point > n_comma else "comma"
+    raise _ambiguous(min(with_commas))

@@ -1,6 +1,6 @@
-"""What a heading hints at, and the words in which people say whether a unit has failed.
+"""The words that suggest a column's role in its heading, and the words for a censoring status.
 
-No list is complete, so a hint only proposes. The values of a column have the last word.
+No such list is complete, so a heading only proposes a role. The values of the column decide.
 """
 
 import re
@@ -154,7 +154,7 @@ def hints(heading: str) -> frozenset[str]:
             found.add("number")
         elif "%" in unit:
             found.add("share")
-        elif fate_of(word := plain_words(unit)) == Fate.RUNNING and len(word) > 1:
+        elif parse_status(word := plain_words(unit)) == CensoringType.RIGHT and len(word) > 1:
             found.add("survive")  # "Status (OK)", but not degrees C
         elif name.startswith(("freq", "weight")):
             found -= {"count", "weight", "fail", "survive"}  # a measurement, as in "Weight (g)"
@@ -180,19 +180,19 @@ def names_a_role(heading: str) -> bool:
     )
 
 
-class Fate(IntEnum):
-    """What a status says of a unit."""
+class CensoringType(IntEnum):
+    """What a status value says about the failure time of a unit."""
 
-    SPANNED = 0  # it failed within the row's span, open ends included
-    FAILED = 1
-    EXACT = 2
-    RUNNING = 3
-    LEFT = 4
-    INTERVAL = 5
+    WITHIN_BOUNDS = 0  # no status is given, so the row's time or bounds alone decide
+    FAILED = 1  # it failed, at the row's time or between its bounds
+    EXACT = 2  # its failure time was observed exactly
+    RIGHT = 3  # right-censored: it was still running
+    LEFT = 4  # left-censored: it had already failed
+    INTERVAL = 5  # interval-censored
 
 
-_FATES = {
-    Fate.RUNNING: _any(
+_STATUS_WORDS = {
+    CensoringType.RIGHT: _any(
         r">=? \u2265 s c rc right right_cens\w* cens censored",
         r"zensiert censure censurado susp\w* ok okay good",
         "(still_)?(running|alive|working|operating|operational|active|functional|in_(service|use))",
@@ -200,19 +200,19 @@ _FATES = {
         "discontinued",
         rf"(did_)?(no_|{_NOT})(fail\w*|event|break|broken|fracture\w*)",
     ),
-    Fate.LEFT: _any(
+    CensoringType.LEFT: _any(
         r"left left_cens\w* lc <=? \u2264 earlier below(_lo[dq]|_detection.*)? failed_earlier",
         r"(failed_)?before(_(the_)?first_\w+)? already_(failed|broken|dead)",
     ),
-    Fate.INTERVAL: _any(r"interval interval_cens\w* ic"),
-    Fate.EXACT: _any("= exact exact_failure uncensored not_censored complete observed"),
-    Fate.FAILED: _any(
+    CensoringType.INTERVAL: _any(r"interval interval_cens\w* ic"),
+    CensoringType.EXACT: _any("= exact exact_failure uncensored not_censored complete observed"),
+    CensoringType.FAILED: _any(
         "f fail failed failure event dead died death deceased broken? fractured? ruptured? burst",
         "broke seized shorted relapsed? cracked",
         "ausfall ausgefallen defekt bruch defaillant panne fall[oa]",
     ),
 }
-_FATE_PATTERNS = {fate: _compiled(pattern) for fate, pattern in _FATES.items()}
+_STATUS_PATTERNS = {censoring: _compiled(pattern) for censoring, pattern in _STATUS_WORDS.items()}
 _DAMAGE = (
     _has(
         _FAIL,
@@ -239,8 +239,10 @@ def status_word(cell: object) -> str:
     return text if re.fullmatch(r"[-+]?[\d.]*|\W+|n/a|\\n", text) else plain_words(text)
 
 
-def fate_of(word: str) -> Fate | None:
-    return next((fate for fate, known in _FATE_PATTERNS.items() if known.fullmatch(word)), None)
+def parse_status(word: str) -> CensoringType | None:
+    return next(
+        (censoring for censoring, known in _STATUS_PATTERNS.items() if known.fullmatch(word)), None
+    )
 
 
 def mentions_survival(text: str) -> bool:
@@ -255,14 +257,16 @@ def mentions_damage(text: str) -> bool:
     return bool(re.search(_DAMAGE, text))
 
 
-def legend_in(heading: str) -> dict[str, Fate]:
+def legend_in(heading: str) -> dict[str, CensoringType]:
     """The codes of a heading such as "status (0=failed, 1=censored)"."""
     pairs = re.findall(r"(-?\d|\b[a-z])\s*(?:[=:]|\bif\b)\s*([a-z]+)", heading.lower())
-    return {code: fate for code, word in pairs if (fate := fate_of(word)) is not None}
+    return {
+        code: censoring for code, word in pairs if (censoring := parse_status(word)) is not None
+    }
 
 
 def is_status_like(words: set[str]) -> bool:
     """Whether every word could be a status. The coding 1/2 counts, so that it gets asked about."""
     words = words - {""}
-    known = all(word in YES | NO or fate_of(word) for word in words)
+    known = all(word in YES | NO or parse_status(word) for word in words)
     return bool(words) and (known or words in ({"1", "2"}, {"-1", "0", "1"}))

@@ -1,4 +1,9 @@
-"""YAML files, read so that an error can name its line."""
+"""Read a YAML file into plain data, keeping the line of each key for error messages.
+
+PyYAML only parses the syntax here. The values are built by this module, which follows YAML 1.2,
+refuses duplicate keys and Python tags, and accepts what users commonly leave unquoted: a formula
+that begins with a bracket, and a call such as wlinex(1.5, 3) inside a list.
+"""
 
 import math
 import re
@@ -14,19 +19,21 @@ from lifebayes.call_syntax import NUMBER, is_open
 from lifebayes.errors import InputError, KeyedError, excerpt
 from lifebayes.io.files import decode, display_name, read_bytes
 
+# These limits are far above any real config. They stop a file whose aliases expand exponentially.
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
 MAX_NODES = 50_000
 
+# A line whose formula YAML would misread, because it begins with a bracket, a quote or a bar.
 _FORMULA = re.compile(
     r'^( *(?:cdf|sf|pdf|pmf|cumulative_hazard|quantile): +)([\[{"].*|\|.*\|.*)$', re.MULTILINE
 )
 
-Keys = tuple[object, ...]
+KeyPath = tuple[object, ...]  # the keys and list indices that lead to a value
 
 # YAML 1.2's plain values: 1e-3 is a number, 010 is ten, and "no" is a word.
 _INTEGER = re.compile(r"[-+]?\d(_?\d){0,40}", re.A)
-_WORDS = {
+_CONSTANTS = {
     "true": True,
     "false": False,
     "null": None,
@@ -39,9 +46,11 @@ _WORDS = {
 
 @dataclass(frozen=True)
 class Document:
+    """The contents of a YAML file, its name for messages, and the line number of each key."""
+
     name: str
     content: dict[str, Any]
-    lines: dict[Keys, int]
+    lines: dict[KeyPath, int]
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -59,35 +68,40 @@ class Document:
 
 
 def _scalar(node: yaml.ScalarNode) -> Any:
+    """Return a scalar as a number, a constant or text. A quoted scalar is always text."""
     text = node.value
     if node.style is not None:
         return text
     if _INTEGER.fullmatch(text):
         return int(text)
-    return float(text) if NUMBER.fullmatch(text) else _WORDS.get(text.lower(), text)
+    return float(text) if NUMBER.fullmatch(text) else _CONSTANTS.get(text.lower(), text)
 
 
-def _fault(node: Any, cause: str) -> InputError:
+def _error_at(node: Any, cause: str) -> InputError:
     return InputError(f"line {node.start_mark.line + 1}: {cause}")
 
 
 class _Builder:
-    """Plain data from YAML's nodes, mending an unquoted wlinex(1.5, 3) cut at its comma."""
+    """Builds plain data from YAML nodes, and records the line of each key.
+
+    Inside [...] or {...}, YAML splits an unquoted wlinex(1.5, 3) at its comma. An item with an
+    unclosed bracket is therefore joined to the next one.
+    """
 
     def __init__(self) -> None:
-        self.lines: dict[Keys, int] = {}
+        self.lines: dict[KeyPath, int] = {}
         self.nodes = 0
 
-    def build(self, node: yaml.Node, keys: Keys) -> Any:
+    def build(self, node: yaml.Node, keys: KeyPath) -> Any:
         self.nodes += 1
         if len(keys) > MAX_DEPTH or self.nodes > MAX_NODES:
-            raise _fault(
+            raise _error_at(
                 node,
                 f"with its aliases expanded it exceeds {MAX_NODES:,} values or "
                 f"{MAX_DEPTH} levels. Simplify it.",
             )
         if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
-            raise _fault(node, f"the tag {excerpt(node.tag)} is not allowed. Remove it.")
+            raise _error_at(node, f"the tag {excerpt(node.tag)} is not allowed. Remove it.")
         if isinstance(node, yaml.ScalarNode):
             return _scalar(node)
         return (
@@ -96,7 +110,7 @@ class _Builder:
             else self.mapping(node, keys)
         )
 
-    def sequence(self, node: yaml.Node, keys: Keys) -> list[Any]:
+    def sequence(self, node: yaml.Node, keys: KeyPath) -> list[Any]:
         items: list[Any] = []
         for item in node.value:
             if items and is_open(items[-1]) and isinstance(item, yaml.ScalarNode):
@@ -106,20 +120,20 @@ class _Builder:
                 items.append(self.build(item, (*keys, len(items))))
         return items
 
-    def mapping(self, node: yaml.Node, keys: Keys) -> dict[str, Any]:
+    def mapping(self, node: yaml.Node, keys: KeyPath) -> dict[str, Any]:
         found: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         last = ""
         for key, value in node.value:
             if not isinstance(key, yaml.ScalarNode):
-                raise _fault(key, "a key must be a plain word. Correct it.")
+                raise _error_at(key, "a key must be a plain word. Correct it.")
             if is_open(found.get(last)) and value.value == "":
                 found[last] += f", {key.value}"
             elif key.value == "<<" and isinstance(value, yaml.MappingNode):
                 merged |= self.build(value, (*keys, "<<"))
             elif key.value in found:
                 first = self.lines[*keys, key.value]
-                raise _fault(
+                raise _error_at(
                     key,
                     f"key {excerpt(key.value)} is given twice, first on line {first}. Keep one.",
                 )
@@ -131,13 +145,15 @@ class _Builder:
 
 
 def _compose(text: str) -> yaml.Node | None:
+    """Parse text into nodes. The nesting is checked first, because PyYAML's composer recurses."""
     depth = 0
     for count, event in enumerate(yaml.parse(text, yaml.SafeLoader)):
-        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(
-            event, yaml.CollectionEndEvent
-        )
-        if depth > MAX_DEPTH or count > 2 * MAX_NODES:
-            raise _fault(
+        if isinstance(event, yaml.CollectionStartEvent):
+            depth += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            depth -= 1
+        if depth > MAX_DEPTH or count > 2 * MAX_NODES:  # a node has at most two events
+            raise _error_at(
                 event,
                 f"it nests deeper than {MAX_DEPTH} levels or exceeds {MAX_NODES:,} values. "
                 "Simplify it.",
@@ -145,12 +161,12 @@ def _compose(text: str) -> yaml.Node | None:
     return yaml.compose(text, yaml.SafeLoader)
 
 
-def _quoted_if_need_be(line: re.Match[str]) -> str:
-    """A pasted formula may begin with a bracket, or hold LaTeX between double quotes."""
+def _quote_formula(line: re.Match[str]) -> str:
+    """Put a formula in single quotes, within which brackets and backslashes are plain text."""
     key, value = line[1], line[2].rstrip()
     if value.startswith('"'):
         if "\\" not in value.replace("\\\\", "") or not value.endswith('"'):
-            return line[0]
+            return line[0]  # it is valid as it stands
         value = value[1:-1]
     else:
         value = re.sub(r" +#.*", "", value)
@@ -158,20 +174,19 @@ def _quoted_if_need_be(line: re.Match[str]) -> str:
 
 
 def read_yaml(path: str | Path) -> Document:
+    """Read a YAML file that holds a mapping, or raise an error that names the line."""
     name, builder = display_name(path), _Builder()
     text = decode(read_bytes(path, MAX_BYTES), name)
-    text = (
-        re.sub("[\u2018\u2019]", "'", re.sub("[\u201c\u201d]", '"', text))
-        if re.search(r"[:\[,] *[\u2018\u201c]", text)
-        else text
-    )
-    text = _FORMULA.sub(_quoted_if_need_be, text)
+    if re.search(r"[:\[,] *[\u2018\u201c]", text):  # a word processor made the quotes curly
+        text = re.sub("[\u2018\u2019]", "'", re.sub("[\u201c\u201d]", '"', text))
+    text = _FORMULA.sub(_quote_formula, text)
     try:
         root = _compose(text.expandtabs(2))
-        content = root and builder.build(root, ())
+        content = None if root is None else builder.build(root, ())
     except yaml.YAMLError as error:
         mark = getattr(error, "context_mark", None) or getattr(error, "problem_mark", None)
-        where, problem = f", line {mark.line + 1}" if mark else "", getattr(error, "problem", None)
+        where = f", line {mark.line + 1}" if mark else ""
+        problem = getattr(error, "problem", None)
         raise InputError(
             f"{name}{where}: this is not valid YAML "
             f"({problem or 'it holds a control character'}). Check the indentation "

@@ -162,7 +162,7 @@ def markdown_text(text: str) -> str:
 
 
 def markdown_paragraph(text: str) -> str:
-    """Return a Markdown paragraph. An opening "- " or "1. " is escaped, or it would begin a list."""
+    """Return a Markdown paragraph, with an opening "- " or "1. " escaped to prevent a list."""
     return _LIST_ITEM.sub(lambda match: match[0] + "\\", markdown_text(text), count=1)
 
 

@@ -21,6 +21,7 @@ def test_the_shipped_schema_is_current():
     assert json.loads((ROOT / "configs" / "study.schema.json").read_text()) == json_schema()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_a_shipped_config_meets_the_schema_and_runs(path):
     jsonschema.validate(yaml.safe_load(path.read_text()), json_schema())
@@ -29,9 +30,50 @@ def test_a_shipped_config_meets_the_schema_and_runs(path):
     assert any(row["used"] == 3 for row in result.summary if row["measure"] == "mean")
 
 
-def test_the_schema_rejects_an_unknown_key():
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "metods: [mle]",
+        "method: mle\nmethods: mps",
+        "dist: gamma",
+        "method: 3",
+        "level: 95",
+        "seed: -1",
+        "bound: left",
+        "resamples: 18",
+        "resamples: 1000001",
+    ],
+)
+def test_the_schema_and_the_loader_reject_the_same_keys(lines):
+    config = yaml.safe_load(BASE + lines)
     with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate(yaml.safe_load(BASE + "method: [mle]"), json_schema())
+        jsonschema.validate(config, json_schema())
+    with pytest.raises(lifebayes.InputError):
+        load_config(config)
+
+
+@pytest.mark.parametrize("resamples", [0, 19, 1_000_000])
+def test_a_study_accepts_the_resamples_that_a_fit_does(resamples):
+    config = yaml.safe_load(BASE) | {"resamples": resamples}
+    jsonschema.validate(config, json_schema())
+    assert load_config(config).resolved["resamples"] == resamples
+
+
+def test_the_names_of_fit_are_accepted_in_a_config():
+    aliased = yaml.safe_load(BASE.replace("distribution:", "dist:") + "fix: scale\nmethod: mps")
+    standard = yaml.safe_load(BASE + "known: [scale]\nmethods: [mps]")
+    jsonschema.validate(aliased, json_schema())
+    assert load_config(aliased).resolved == load_config(standard).resolved
+
+
+@pytest.mark.parametrize("in_config", ["method", "methods"])
+@pytest.mark.parametrize("keyword", ["method", "methods"])
+def test_a_keyword_overrides_a_key_under_either_name(in_config, keyword, tmp_path):
+    path = tmp_path / "a.yaml"
+    path.write_text(f"{BASE}{in_config}: mps\n")
+    assert load_config(path, **{keyword: "lse"}).resolved["methods"] == ["lse"]
+    with pytest.raises(lifebayes.InputError, match=f"a.yaml: key '{keyword}': unknown method"):
+        load_config(path, **{keyword: "mel"})
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -51,7 +93,12 @@ def test_yaml_is_read_as_it_was_meant(encoding, tmp_path):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("method: [mle]", "line 5.*Did you mean 'methods'"),
+        ("metods: [mle]", "line 5.*Did you mean 'methods'"),
+        ("method: [mel]", "line 5: key 'method': .*Did you mean 'mle'"),
+        ("dist: gamma", "line 5.*another name for distribution"),
+        ("fix: {scale: 2}", "line 5.*fix.*only its name"),
+        ("fix: [scale=2]", "line 5.*fix.*only its name"),
+        ("level: 95", "line 5.*level.*Write 0.95"),
         ("methods: [mel]", "line 5.*methods.*Did you mean 'mle'"),
         ("replicates: 30", "line 5.*twice"),
         ("seed: -1", "line 5.*seed.*from 0 up"),

@@ -177,6 +177,7 @@ def test_limits(limit, value, tmp_path, monkeypatch):
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
     st.sampled_from(["\n", "\r\n", "\r"]),
 )
+@pytest.mark.slow
 def test_any_dialect_gives_the_same_fit(tmp_path_factory, hundredths, marks, encoding, end):
     delimiter, decimal = marks
     rows = [

@@ -1,4 +1,4 @@
-"""A file is read as its owner meant it, or the column in doubt is named."""
+"""A file is read as its author meant it, or else a message names the ambiguous column."""
 
 # ruff: noqa: E501
 # A file stands on one line here.
@@ -318,7 +318,7 @@ ASKED = [
 
 
 @pytest.mark.parametrize(("text", "named", "options", "expected"), ASKED)
-def test_a_doubt_names_the_option_that_settles_it(text, named, options, expected, read):
+def test_an_ambiguity_names_the_option_that_settles_it(text, named, options, expected, read):
     with pytest.raises(lifebayes.InputError, match=named):
         read(text)
     dataset = read(text, **options)
@@ -339,7 +339,7 @@ def test_a_doubt_names_the_option_that_settles_it(text, named, options, expected
         ("left,right / 12,12 / 30,30 / 45,99999", "open end"),
     ],
 )
-def test_a_likely_reading_is_fitted_with_a_warning(text, named, read):
+def test_a_likely_interpretation_is_fitted_with_a_warning(text, named, read):
     dataset = read(text)
     assert units(dataset) == PLAIN and named in " ".join(dataset.warnings)
 
@@ -386,13 +386,13 @@ def test_frames_with_dates(frame):
 
 
 @pytest.mark.parametrize("form", ["table", "json", "csv", "markdown", "latex", "html"])
-def test_the_reading_and_its_doubts_reach_the_user(form, cli):
+def test_the_column_roles_and_warnings_reach_the_user(form, cli):
     words = ("--dist", "exponential", "--resamples", 0, "--format", form)
     status, out, errors = cli("fit", FOLDER / "pooled_stresses.csv", *words)
     assert status == 0 and "'temperature' has 3 values" in errors and "n = 12" in out + errors
 
 
-def test_python_issues_the_doubt():
+def test_python_issues_the_warning():
     with pytest.warns(UserWarning, match="temperature"):
         result = lifebayes.fit(FOLDER / "pooled_stresses.csv", "exponential", resamples=0)
     assert "Warning:" in repr(result) and "has 3 values" in result._repr_html_()
@@ -448,10 +448,11 @@ WRITERS = [
     st.booleans(),
     st.randoms(),
 )
-def test_every_layout_gives_the_same_sample_or_a_named_doubt(
-    tmp_path_factory, tallies, writer, mark, encoding, end, labelled, random
+@pytest.mark.slow
+def test_every_layout_gives_the_same_sample_or_names_an_ambiguity(
+    tmp_path_factory, counts_by_time, writer, mark, encoding, end, labelled, random
 ):
-    groups, (names, write) = [(t, *tallies[t]) for t in sorted(tallies)], writer
+    groups, (names, write) = [(t, *counts_by_time[t]) for t in sorted(counts_by_time)], writer
     rows = [list(map(str, row)) for row in (names, *write(groups))]
     if labelled:
         rows = [[f"P{7 * i}" if i else "Prüfling", *row] for i, row in enumerate(rows)]

@@ -77,7 +77,7 @@ def test_an_input_is_not_replaced_even_if_we_wrote_it(tmp_path):
         pass
 
 
-def test_a_run_killed_among_the_moves_leaves_a_folder_of_ours(tmp_path, monkeypatch):
+def test_a_run_killed_while_renaming_leaves_replaceable_files(tmp_path, monkeypatch):
     lifebayes.simulate(STUDY, out=tmp_path)
     move = Path.replace
 
@@ -109,7 +109,8 @@ def test_a_released_study_opens_and_its_folder_is_ours(released):
     assert result.summary[0]["value"] == pytest.approx(float(before[1].split(",")[-3]), rel=1e-6)
 
 
-def test_folders_with_a_released_record_open_and_are_ours(tmp_path):
+@pytest.mark.slow
+def test_folders_with_a_released_manifest_open_and_are_ours(tmp_path):
     stored = shutil.copytree(TESTS / "released" / "1.1", tmp_path / "released")
     with (stored / "study/summary.csv").open() as file:
         before = [float(row["value"]) for row in csv.DictReader(file)]
@@ -157,6 +158,7 @@ def test_our_own_figure_is_replaced_until_it_is_edited(kind, tmp_path):
             check_figure(path)
 
 
+@pytest.mark.slow
 def test_a_short_write_is_never_a_success(tmp_path):
     (tmp_path / "a.yaml").write_text(
         json.dumps(STUDY | {"keep_replicates": True, "replicates": 900})
@@ -171,6 +173,7 @@ def test_a_short_write_is_never_a_success(tmp_path):
     assert not (tmp_path / "a" / "replicates.csv").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sink", ["pipe", "/dev/full"])
 def test_the_plot_is_saved_though_standard_output_fails(sink, tmp_path):
     if sink == "pipe":
@@ -181,10 +184,15 @@ def test_the_plot_is_saved_though_standard_output_fails(sink, tmp_path):
     command = [*COMMAND, *FIT, "--plot", tmp_path / "a.png"]
     done = subprocess.run(command, stdout=out, stderr=subprocess.PIPE, text=True)
     os.close(out)
-    assert (done.returncode, done.stderr.count("\n")) == (2, 1), done.stderr
-    assert "standard output" in done.stderr and (tmp_path / "a.png").exists()
+    assert (tmp_path / "a.png").exists()
+    if sink == "pipe":  # a reader such as `head` may stop early, which is no error
+        assert (done.returncode, done.stderr) == (0, "")
+    else:
+        assert (done.returncode, done.stderr.count("\n")) == (2, 1), done.stderr
+        assert "standard output" in done.stderr
 
 
+@pytest.mark.slow
 def test_output_in_a_narrow_code_page(tmp_path):
     (tmp_path / "a.csv").write_text("θ (h)\n1\n2\n", encoding="utf-8")
     command = [*COMMAND, "fit", tmp_path / "a.csv", *FIT[2:]]

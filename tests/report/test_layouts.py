@@ -239,7 +239,7 @@ def test_with_schemes_and_many_estimators_a_section_is_one_comparison():
         ({"ranks": "some"}, "partial and overall"),
     ],
 )
-def test_a_slip_in_a_layout_is_named(table, message):
+def test_a_mistake_in_a_layout_is_named(table, message):
     with pytest.raises(lifebayes.InputError, match=message):
         run(**table)
 

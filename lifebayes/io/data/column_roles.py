@@ -1,4 +1,4 @@
-"""One reading of a table: the role that each column is given, and what is said about it."""
+"""The user's reading options, and the role (time, status, count, ...) given to each column."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -16,7 +16,7 @@ from lifebayes.numerics.arrays import Array
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What settles an ambiguous file."""
+    """The options by which a user says how to read a file. docs/data.md describes them."""
 
     column: str | None = None
     status_column: str | None = None
@@ -60,6 +60,7 @@ class ReadOptions:
 
 
 def find(table: DataTable, wanted: str) -> Column:
+    """Return the column that a heading, or a number counted from 1, refers to."""
     for spell in (str, str.lower, plain_name):
         if len(found := [c for c in table.columns if spell(c.name) == spell(wanted)]) == 1:
             return found[0]
@@ -77,6 +78,8 @@ def find(table: DataTable, wanted: str) -> Column:
 
 @dataclass
 class ColumnRoles:
+    """The roles assigned so far to the columns of a table, with notes and warnings on them."""
+
     table: DataTable
     options: ReadOptions
     roles: dict[str, Column] = field(default_factory=dict)
@@ -118,11 +121,11 @@ class ColumnRoles:
         if text not in self.notes:
             self.notes.append(text)
 
-    def ask(self, column: Column, doubt: str, *answers: str) -> NoReturn:
-        """Stop with a doubt and its answers, in which {} stands for the column."""
+    def ask(self, column: Column, ambiguity: str, *answers: str) -> NoReturn:
+        """Stop with an error that states an ambiguity and its remedies, where {} is the column."""
         ways = [*answers, "--ignore-column {} to leave it out"]
         listed = ", or ".join(way.replace("{}", column.handle) for way in ways)
-        raise InputError(f"{column} {doubt}. Give {listed}.")
+        raise InputError(f"{column} {ambiguity}. Give {listed}.")
 
     def refuse(self, rows: Array, cause: str, column: Column | None = None) -> None:
         """`cause` may show the first offending cell of a column, at {}."""

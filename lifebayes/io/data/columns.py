@@ -1,4 +1,4 @@
-"""Typed columns: what the cells under each heading are, before they are given a role."""
+"""The columns of a data table, each with its inferred type: numbers, dates, durations or text."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ import numpy as np
 from lifebayes.errors import InputError, excerpt
 from lifebayes.io import vocabulary
 from lifebayes.io.datetimes import DATE, duration
-from lifebayes.io.delimited import SAMPLE
+from lifebayes.io.delimited import N_SNIFFED_ROWS
 from lifebayes.io.numbers import MISSING, decimal_mark, looks_numeric, number
 from lifebayes.numerics.arrays import Array
 
@@ -112,7 +112,7 @@ class Column:
         if isinstance(self.cells, np.ndarray):
             kind: Kind = "number" if (self.cells == self.cells).any() else "empty"
         else:
-            kinds = Counter(map(kind_of, self._distinct[:SAMPLE]))
+            kinds = Counter(map(kind_of, self._distinct[:N_SNIFFED_ROWS]))
             del kinds["empty"]
             kind = max(kinds, key=lambda k: (kinds[k], k != "text"), default="empty")
         if kind != "number" or "to date" in self.words:
@@ -129,12 +129,16 @@ class Column:
 
     @property
     def _distinct(self) -> list[str]:
-        return list(dict.fromkeys(self.cells[:SAMPLE] if any(self.cells[:SAMPLE]) else self.cells))
+        return list(
+            dict.fromkeys(
+                self.cells[:N_SNIFFED_ROWS] if any(self.cells[:N_SNIFFED_ROWS]) else self.cells
+            )
+        )
 
     @cached_property
     def _head(self) -> Array:
         """The numbers in the first rows."""
-        return Column("", self.cells[:SAMPLE]).known
+        return Column("", self.cells[:N_SNIFFED_ROWS]).known
 
     def values(self, decimal: str) -> tuple[Array, Array]:
         """The numbers, NaN where one is missing; and the cells that are no number."""
@@ -176,7 +180,7 @@ class Column:
         else:
             distinct = index = {cell: k for k, cell in enumerate(dict.fromkeys(self.cells))}
             which = np.fromiter(map(index.get, self.cells), np.intp, len(self.cells))
-        if len(distinct) > 20 * SAMPLE:  # these are names or measurements, not words
+        if len(distinct) > 20 * N_SNIFFED_ROWS:  # these are names or measurements, not words
             return list(map(str, distinct)), which
         words = map(vocabulary.status_word, distinct)
         return ["" if word in MISSING - {"none", "*"} else word for word in words], which
@@ -219,7 +223,7 @@ class Column:
         """Whether it could be a status: words, or the few codes that are in use."""
         codes = {"", "-1", "0", "1", "2", "true", "false"}
         return self.kind in ("text", "empty") or (
-            len(set(self.cells[:SAMPLE])) < 9 and self.levels <= codes
+            len(set(self.cells[:N_SNIFFED_ROWS])) < 9 and self.levels <= codes
         )
 
     @cached_property
@@ -227,7 +231,7 @@ class Column:
         """Whether it just numbers the rows, from 0 or from 1."""
         head = self._head
         return (
-            len(head) == len(self.cells[:SAMPLE]) > 1
+            len(head) == len(self.cells[:N_SNIFFED_ROWS]) > 1
             and head[0] in (0, 1)
             and bool((np.diff(head) == 1).all())
         )
@@ -286,7 +290,7 @@ class DataTable:
         def telling(one: Column) -> set[str]:
             if isinstance(one.cells, np.ndarray):
                 return set()
-            return set(one.cells if one.has_commas else one.cells[:SAMPLE])
+            return set(one.cells if one.has_commas else one.cells[:N_SNIFFED_ROWS])
 
         def reads(mark: str) -> bool:
             return all(number(c.rstrip("+"), mark) is not None for c in filter(looks_numeric, own))

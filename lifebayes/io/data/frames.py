@@ -1,4 +1,4 @@
-"""The lists, arrays and data frames of a program as a table."""
+"""Convert Python lists, arrays, dicts and data frames to a data table."""
 
 from collections.abc import Mapping
 from dataclasses import replace

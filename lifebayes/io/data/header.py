@@ -1,4 +1,4 @@
-"""From rows of cells to a table: find the header, the title above it, and any index."""
+"""Turn rows of cells into a data table, by finding its header, any title, and any index column."""
 
 import re
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ import numpy as np
 
 from lifebayes.errors import InputError, excerpt, pluralize
 from lifebayes.io.data.columns import Cells, Column, DataTable, kind_of
-from lifebayes.io.delimited import SAMPLE
+from lifebayes.io.delimited import N_SNIFFED_ROWS
 from lifebayes.io.grid import Grid
 from lifebayes.io.numbers import MISSING, looks_numeric
 from lifebayes.io.vocabulary import hints, is_status_like, is_time_unit, names_a_role
@@ -34,7 +34,7 @@ def _is_index(cells: Cells) -> bool:
 
 
 def _is_status(cells: Cells) -> bool:
-    return len(set(cells[:SAMPLE])) < 9 and is_status_like(Column("", cells).levels)
+    return len(set(cells[:N_SNIFFED_ROWS])) < 9 and is_status_like(Column("", cells).levels)
 
 
 def _first_data_row(rows: Sequence[list[str]]) -> int:
@@ -148,7 +148,7 @@ def _upright(grid: Grid) -> Grid:
 
 def _unstacked(grid: Grid) -> Grid:
     """A list of survivors below that of the failures becomes a second column."""
-    if len(grid.rows) > SAMPLE or any(len(row) > 1 for row in grid.rows):
+    if len(grid.rows) > N_SNIFFED_ROWS or any(len(row) > 1 for row in grid.rows):
         return grid
     cells = [row[0] for row in grid.rows]
     heads = [i for i, cell in enumerate(cells) if not _is_value(cell)]
@@ -176,23 +176,25 @@ def _without_remarks(grid: Grid) -> Grid:
 
 def _marked(grid: Grid, start: int, table: DataTable) -> DataTable:
     """The table with what a workbook knows about its rows and cells."""
-    marks = grid.marks
-    if not (marks.hidden or marks.totals or marks.merged):
+    metadata = grid.metadata
+    if not (metadata.hidden or metadata.totals or metadata.merged):
         return table
     rows = {line - 1: i for i, line in enumerate(grid.lines[start:])}
-    spans = [(a[1], b[1]) for a, b in marks.merged if a[0] in rows and b[0] > a[0]]
+    spans = [(a[1], b[1]) for a, b in metadata.merged if a[0] in rows and b[0] > a[0]]
     columns = [
         replace(
             column,
-            totals=sorted(rows[i] for i, j in marks.totals if i in rows and j == column.position),
+            totals=sorted(
+                rows[i] for i, j in metadata.totals if i in rows and j == column.position
+            ),
             merged=any(first <= column.position <= last for first, last in spans),
         )
         for column in table.columns
     ]
     table = replace(table, columns=columns)
-    if any(first[0] in rows for first, _ in marks.merged):
+    if any(first[0] in rows for first, _ in metadata.merged):
         table = replace(table, notes=(*table.notes, "a merged cell counts for each row it covers"))
-    if hidden := sorted(rows[i] for i in marks.hidden if i in rows):
+    if hidden := sorted(rows[i] for i in metadata.hidden if i in rows):
         warning = (
             f"{table.place(hidden)}: hidden or filtered out in the sheet, but included in the "
             "fit. To leave rows out, delete them in a copy."
@@ -203,7 +205,7 @@ def _marked(grid: Grid, start: int, table: DataTable) -> DataTable:
 
 def _names(grid: Grid, start: int) -> tuple[list[str] | None, list[str]]:
     """The headings, if there are any, and a note on the other lines above the data."""
-    body, above = grid.rows[start : start + SAMPLE], grid.rows[:start]
+    body, above = grid.rows[start : start + N_SNIFFED_ROWS], grid.rows[:start]
     width, usual = max(map(len, body)), int(np.median([len(row) for row in body]) + 0.5)
     spaced = grid.delimiter is None
     names = _header(above, usual, spaced) or _header(above, width, spaced)
@@ -245,10 +247,10 @@ def table_of(grid: Grid, column: str | None, headed: bool = False) -> DataTable:
     A table that is `headed` has headings even if they look like data, as temperatures do.
     """
     grid = _without_remarks(_unstacked(_upright(grid)))
-    start = _first_data_row(grid.rows[:SAMPLE])
+    start = _first_data_row(grid.rows[:N_SNIFFED_ROWS])
     if grid.rows[start : start + 1] == [["", "0"]]:  # pandas's header for an unnamed series
         grid.rows[start], start = ["", "time"], start + 1
-    if start >= min(len(grid.rows), SAMPLE):
+    if start >= min(len(grid.rows), N_SNIFFED_ROWS):
         raise InputError(
             "it holds no numbers. Give one column of times, under a header such as time."
         )

@@ -1,7 +1,8 @@
-"""Could a column whose heading gives it no role be a status, or a count?
+"""Judge whether a column with an uninformative heading could be a status or a frequency count.
 
-Its shape alone, such as two words or small numbers, makes that possible: suppliers and cavities
-have the same. It is likely only if the heading, the words or the times speak for it too.
+Its values alone, such as two distinct words or small whole numbers, make that only possible, since
+a supplier's name or a cavity number looks the same. It is likely if the heading, the words or the
+pattern of the times also suggest it. A possible role gives a warning, and a likely one an error.
 """
 
 from enum import IntEnum
@@ -11,32 +12,38 @@ import numpy as np
 from lifebayes.io.data.columns import LEVELS, Column
 from lifebayes.io.vocabulary import (
     NOTHING,
-    Fate,
-    fate_of,
+    CensoringType,
     is_status_like,
     mentions_damage,
     mentions_survival,
+    parse_status,
 )
 from lifebayes.numerics.arrays import Array
 
 _SMALL = 20  # the median of a likely count
 
 
-class Odds(IntEnum):
+class Confidence(IntEnum):
     NONE = 0
     POSSIBLE = 1  # which gives a warning
     LIKELY = 2  # which stops the fit
 
 
-def _tells_fates(column: Column) -> bool:
+def _has_status_words(column: Column) -> bool:
     """Whether it has two words, which differ in what they say of a unit."""
     if len(column.levels) != 2 or "" in column.levels:
         return False
     short, long = sorted(column.levels, key=len)
-    fates = {fate_of(word) if len(word) > 1 else None for word in (short, long)}
+    censoring = {parse_status(word) if len(word) > 1 else None for word in (short, long)}
     # A group may well be called active, and a note may say ok.
-    telling = {Fate.FAILED} if column.hints("group", "note") else {Fate.FAILED, Fate.RUNNING}
-    return long in (f"no {short}", f"not {short}") or (len(fates) > 1 and bool(fates & telling))
+    telling = (
+        {CensoringType.FAILED}
+        if column.hints("group", "note")
+        else {CensoringType.FAILED, CensoringType.RIGHT}
+    )
+    return long in (f"no {short}", f"not {short}") or (
+        len(censoring) > 1 and bool(censoring & telling)
+    )
 
 
 def _outlasts(column: Column, times: Array) -> bool:
@@ -47,26 +54,26 @@ def _outlasts(column: Column, times: Array) -> bool:
     return bool(last[own] >= max(3, last.sum() - 1, np.count_nonzero(which == own) / 2))
 
 
-def _note_as_status(column: Column, times: Array) -> Odds:
+def _note_as_status(column: Column, times: Array) -> Confidence:
     """Notes may say how each unit failed, and nothing of a survivor."""
     if not column.levels & NOTHING:
         pair = len(column.levels) == 2 and column.has_groups
-        return Odds(pair * (1 + _outlasts(column, times)))
+        return Confidence(pair * (1 + _outlasts(column, times)))
     written, damaged = column.share(lambda word: word not in NOTHING), column.share(mentions_damage)
     if written and (damaged >= max(written / 2, 0.2) or _outlasts(column, times)):
-        return Odds.LIKELY
-    return Odds(damaged > 0 or written >= 1 / 3)
+        return Confidence.LIKELY
+    return Confidence(damaged > 0 or written >= 1 / 3)
 
 
-def as_status(column: Column, times: Array) -> Odds:
+def as_status(column: Column, times: Array) -> Confidence:
     """For want of another column that says which units failed."""
     levels, text = column.levels, column.kind == "text"
     if levels == {"left", "right"}:  # more often sides than kinds of censoring
-        return Odds(not column.hints("group"))
-    if text and (any(map(mentions_survival, levels)) or _tells_fates(column)):
-        return Odds.LIKELY
+        return Confidence(not column.hints("group"))
+    if text and (any(map(mentions_survival, levels)) or _has_status_words(column)):
+        return Confidence.LIKELY
     if len(levels) < 2 or column.is_index or column.hints("serial"):
-        return Odds.NONE
+        return Confidence.NONE
     if column.hints("note") and not column.hints("fail", "mode"):
         return _note_as_status(column, times)
     if (
@@ -74,47 +81,56 @@ def as_status(column: Column, times: Array) -> Odds:
         or (column.hints("mode") and column.hints("ended"))  # a removal need be no failure
         or (column.hints("part") and text and "" in levels and column.has_groups)  # that failed
     ):
-        return Odds.LIKELY
+        return Confidence.LIKELY
     if column.hints("group", "label") or not (text or column.kind == "number"):
-        return Odds.NONE
+        return Confidence.NONE
     if is_status_like(levels) or (column.hints("outcome") and len(levels) <= LEVELS):
-        return Odds.LIKELY
+        return Confidence.LIKELY
     if not text or len(levels) > LEVELS:
-        return _note_as_status(column, times) if text else Odds.NONE
+        return _note_as_status(column, times) if text else Confidence.NONE
     names = all(len(word) <= 1 or word[-1].isdigit() for word in levels)  # such as A and B
     pair = len(levels) == 2 < len(column.cells) and not column.hints("mode")
     if (
         column.share(NOTHING.__contains__) >= 0.1  # fewer may just be missing
         or (pair and (column.words == "code" or sum(map(mentions_damage, levels)) == 1))
-        or (not names and any(fate_of(word) == Fate.RUNNING for word in levels - {"right"}))
+        or (
+            not names
+            and any(parse_status(word) == CensoringType.RIGHT for word in levels - {"right"})
+        )
         or _outlasts(column, times)
     ):
-        return Odds.LIKELY
-    return Odds(pair or bool(levels & NOTHING))
+        return Confidence.LIKELY
+    return Confidence(pair or bool(levels & NOTHING))
 
 
-def as_count(column: Column, left: Array, right: Array) -> Odds:
+def as_count(column: Column, left: Array, right: Array) -> Confidence:
     """Counts are small, and come with rows that differ. Groups come in runs, or evenly."""
     if column.is_index or column.hints("serial", "note"):
-        return Odds.NONE
+        return Confidence.NONE
     known, rows, words = column.known, len(column.cells), column.words
     if not (column.is_whole and column.is_full and 0 < known.min() < known.max()):
-        return Odds.NONE
+        return Confidence.NONE
     if column.hints("number") or words.endswith(("batch size", "lot size", "group size")):
-        return Odds.NONE if column.hints("ordinal", "label") or column.is_serial else Odds.LIKELY
+        return (
+            Confidence.NONE
+            if column.hints("ordinal", "label") or column.is_serial
+            else Confidence.LIKELY
+        )
     small = np.median(known) <= _SMALL or known.min() <= 2
     if not small or column.hints("group", "mode", "time", "weight") or "(" in column.name:
-        return Odds.NONE
+        return Confidence.NONE
     levels, runs = len(np.unique(known)), 1 + np.count_nonzero(np.diff(known))
     plural = words.endswith("s") and not words.endswith(("ss", "us", "is", "series"))
     named = column.hints("label") or column.is_serial or not column.name
     if runs == levels <= rows / 3 or (named and levels == rows and not (plural and rows <= LEVELS)):
-        return Odds.NONE
+        return Confidence.NONE
     if len(np.unique(np.c_[left, right], axis=0)) <= 0.9 * rows:
-        return Odds.NONE
+        return Confidence.NONE
     if named and (levels == rows or not plural):
-        return Odds(levels < rows or bool(known.max() > rows))  # or the rows' numbers, shuffled
-    # A tally is in time order, with its survivors among the failures or after them.
+        return Confidence(
+            levels < rows or bool(known.max() > rows)
+        )  # or the rows' numbers, shuffled
+    # A frequency table is in time order, with its survivors among or after the failures.
     ordered = all((np.diff(left[own]) >= 0).all() for own in (right < np.inf, right == np.inf))
     uneven = 2 * levels > rows or np.mean(known == 1) > 1.5 / levels
-    return Odds(1 + bool((plural and (uneven or known.min() == 1)) or (ordered and uneven)))
+    return Confidence(1 + bool((plural and (uneven or known.min() == 1)) or (ordered and uneven)))

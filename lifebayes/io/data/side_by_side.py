@@ -1,6 +1,7 @@
-"""Samples side by side: with --column 'Time B', the columns Time A and Status A are another's.
+"""Read a table that holds several samples side by side.
 
-With --column all, each column is a group.
+With `--column 'Time B'`, the columns Time A and Status A belong to another sample and are set
+aside. With `--column all` and a grouping, each column is one group.
 """
 
 from dataclasses import replace
@@ -18,34 +19,34 @@ def _words(*columns: Column) -> set[str]:
     return {word for column in columns for word in column.words.split()}
 
 
-def _set_others_aside(reading: ColumnRoles, time: Column) -> None:
-    others = [c for c in measures(reading) if not (c.is_flag or c.hints(*_PARTS))]
+def _set_others_aside(assignment: ColumnRoles, time: Column) -> None:
+    others = [c for c in measures(assignment) if not (c.is_flag or c.hints(*_PARTS))]
     # With a status2 of its own, time2 is a sample, and not the end of an interval.
-    tags = {word for word in _words(*reading.free(*_COMPANIONS)) if word.isdecimal()}
-    others += [c for c in measures(reading, "upper") if _words(c) & tags - _words(time)]
+    tags = {word for word in _words(*assignment.free(*_COMPANIONS)) if word.isdecimal()}
+    others += [c for c in measures(assignment, "upper") if _words(c) & tags - _words(time)]
     siblings = [c for c in others if _words(c) & _words(time)]
     # The option has answered for every column that could have been the time instead.
-    twins = [c for c in reading.table.columns if c.name == time.name]
+    twins = [c for c in assignment.table.columns if c.name == time.name]
     if len(twins) > 1:  # blocks with the same headings, each of which begins with its time
         after = [c.position for c in twins if c.position > time.position]
         block = range(time.position, min(after, default=10**6))
         if twins[0].position == 0:
-            reading.aside.update(c for c in reading.free() if c.position not in block)
-    reading.aside.update(siblings, (c for c in others if c.hints("time") or not c.is_whole))
+            assignment.aside.update(c for c in assignment.free() if c.position not in block)
+    assignment.aside.update(siblings, (c for c in others if c.hints("time") or not c.is_whole))
     if not siblings:
         return
     our_tags, their_tags = _words(time) - _words(*siblings), _words(*siblings) - _words(time)
-    companions = reading.free(*_COMPANIONS)
+    companions = assignment.free(*_COMPANIONS)
     ours = [c for c in companions if _words(c) & our_tags]
     for column in (c for c in companions if c not in ours):
         between = any(c.position < column.position < time.position for c in siblings)
         if _words(column) & their_tags or any(_words(column) < _words(c) for c in ours):
-            reading.aside.add(column)
-        elif between and reading.is_open("status") and reading.is_open("count"):
-            doubt = f"may belong to {time} or to another sample"
-            reading.ask(column, doubt, "--status-column with the status of this one")
+            assignment.aside.add(column)
+        elif between and assignment.is_open("status") and assignment.is_open("count"):
+            ambiguity = f"may belong to {time} or to another sample"
+            assignment.ask(column, ambiguity, "--status-column with the status of this one")
         elif between:
-            reading.aside.add(column)
+            assignment.aside.add(column)
 
 
 def _length(column: Column) -> int:
@@ -53,17 +54,17 @@ def _length(column: Column) -> int:
     return next((i for i in rows if str(column.cells[i - 1]) not in ("", "nan")), 0)
 
 
-def one_sample(reading: ColumnRoles) -> ColumnRoles:
-    """The reading of the sample that --column names, which may be shorter than the table."""
-    if (time := reading.roles.get("time")) is None:
-        return reading
-    _set_others_aside(reading, time)
-    length = max(map(_length, [*reading.roles.values(), *reading.free(*_COMPANIONS)]))
-    if length in (0, len(reading.table)):
-        return reading
-    cut = {c: replace(c, cells=c.cells[:length]) for c in reading.table.columns}
-    shorter = ColumnRoles(replace(reading.table, columns=list(cut.values())), reading.options)
-    shorter.aside.update(cut[column] for column in reading.aside)
+def one_sample(assignment: ColumnRoles) -> ColumnRoles:
+    """Restrict the table to the sample that --column names, which may have fewer rows."""
+    if (time := assignment.roles.get("time")) is None:
+        return assignment
+    _set_others_aside(assignment, time)
+    length = max(map(_length, [*assignment.roles.values(), *assignment.free(*_COMPANIONS)]))
+    if length in (0, len(assignment.table)):
+        return assignment
+    cut = {c: replace(c, cells=c.cells[:length]) for c in assignment.table.columns}
+    shorter = ColumnRoles(replace(assignment.table, columns=list(cut.values())), assignment.options)
+    shorter.aside.update(cut[column] for column in assignment.aside)
     shorter.note(f"the column ends at data row {length}")
     return shorter
 

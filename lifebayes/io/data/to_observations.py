@@ -1,4 +1,4 @@
-"""From a table to observations: the layouts in turn, and then the account of the other columns."""
+"""Convert a data table to observations: try each layout in turn, then check the unused columns."""
 
 from dataclasses import replace
 
@@ -8,32 +8,45 @@ from lifebayes.errors import InputError
 from lifebayes.io.data import counts, unused_columns
 from lifebayes.io.data.column_roles import ColumnRoles
 from lifebayes.io.data.columns import Column
-from lifebayes.io.data.counts import Units
+from lifebayes.io.data.counts import WeightedRows
 from lifebayes.io.data.intervals import TimeInterval, times_in
 from lifebayes.io.data.layouts import LAYOUTS, measures
 from lifebayes.io.data.life_tables import claim_life_table, life_table
-from lifebayes.io.data.role_guess import Odds, as_status
+from lifebayes.io.data.role_guess import Confidence, as_status
 from lifebayes.io.data.side_by_side import one_sample
-from lifebayes.io.data.statuses import ask_for_code, claim_status, fates_by_mode, fates_in
+from lifebayes.io.data.statuses import (
+    ask_for_code,
+    censoring_from_mode,
+    censoring_from_status,
+    claim_status,
+)
 from lifebayes.io.data.totals import check_for_totals
-from lifebayes.io.vocabulary import Fate
+from lifebayes.io.vocabulary import CensoringType
 from lifebayes.numerics.arrays import Array
 from lifebayes.samples.observations import Observations
 
 MAX_UNITS = 1e15
 
 
-def _statuses(reading: ColumnRoles, found: list[Column], span: TimeInterval) -> list[Column]:
+def _statuses(assignment: ColumnRoles, found: list[Column], span: TimeInterval) -> list[Column]:
     """Where no column is headed as a status, one that is likely to be is never passed over."""
-    told = not np.isfinite(span.upper).all() or "left" in reading.roles or reading.options.modes
-    if found or told or not reading.is_open("status"):
+    told = (
+        not np.isfinite(span.upper).all() or "left" in assignment.roles or assignment.options.modes
+    )
+    if found or told or not assignment.is_open("status"):
         return found
-    odds = {column: as_status(column, span.upper) for column in reading.free()}
-    least = Odds.LIKELY if reading.options.failure_code is None else max([1, *odds.values()])
-    column = reading.choose("status", [column for column in odds if odds[column] >= least])
-    if column and reading.options.failure_code is None:
+    confidence = {column: as_status(column, span.upper) for column in assignment.free()}
+    least = (
+        Confidence.LIKELY
+        if assignment.options.failure_code is None
+        else max([1, *confidence.values()])
+    )
+    column = assignment.choose(
+        "status", [column for column in confidence if confidence[column] >= least]
+    )
+    if column and assignment.options.failure_code is None:
         if column.kind == "number" and column.levels == {"1", "2"}:
-            reading.ask(
+            assignment.ask(
                 column,
                 "may be a status, a count or a group",
                 "--failure-code 2 or 1",
@@ -43,43 +56,51 @@ def _statuses(reading: ColumnRoles, found: list[Column], span: TimeInterval) -> 
     return [column] if column else []
 
 
-def _units(reading: ColumnRoles) -> tuple[TimeInterval, Units]:
+def _units(assignment: ColumnRoles) -> tuple[TimeInterval, WeightedRows]:
     """The span and the units of the first layout that fits."""
-    if lists := counts.two_lists(reading):
+    if lists := counts.two_lists(assignment):
         return lists
-    tallied = claim_life_table(reading)
-    statuses = [] if tallied else claim_status(reading)
-    span = next(filter(None, (layout(reading) for layout in LAYOUTS)))
+    tallied = claim_life_table(assignment)
+    statuses = [] if tallied else claim_status(assignment)
+    span = next(filter(None, (layout(assignment) for layout in LAYOUTS)))
     if tallied:
-        units = life_table(reading, span)
+        units = life_table(assignment, span)
     else:
-        count = counts.claim_count(reading)
-        statuses = _statuses(reading, statuses, span)
-        if reading.options.modes is not None and not statuses:
-            fates = fates_by_mode(reading, span.upper == np.inf)
+        count = counts.claim_count(assignment)
+        statuses = _statuses(assignment, statuses, span)
+        if assignment.options.modes is not None and not statuses:
+            censoring = censoring_from_mode(assignment, span.upper == np.inf)
         else:
-            fates = fates_in(reading, statuses, span.has_intervals, span.upper == np.inf)
-        rows = np.arange(len(fates))
-        units = Units(rows, fates, reading.counts(count) if count else np.ones(len(rows)))
-    guessed = reading.is_open("entry") and "count" in reading.roles and not statuses
-    if entry := reading.choose("entry", measures(reading, "entry")):
-        ages = times_in(reading, entry, "entry")
+            censoring = censoring_from_status(
+                assignment, statuses, span.has_intervals, span.upper == np.inf
+            )
+        rows = np.arange(len(censoring))
+        units = WeightedRows(
+            rows, censoring, assignment.counts(count) if count else np.ones(len(rows))
+        )
+    guessed = assignment.is_open("entry") and "count" in assignment.roles and not statuses
+    if entry := assignment.choose("entry", measures(assignment, "entry")):
+        ages = times_in(assignment, entry, "entry")
         if guessed and len(ages) > 2 and np.array_equal(ages[1:], span.upper[:-1]):
-            doubt = "is always the time of the row before, as in a table of inspections"
-            reading.ask(entry, doubt, "--left-column {} if it is one", "--entry-column {} if not")
+            ambiguity = "is always the time of the row before, as in a table of inspections"
+            assignment.ask(
+                entry, ambiguity, "--left-column {} if it is one", "--entry-column {} if not"
+            )
         units = replace(units, entry=np.where(np.isnan(ages), -np.inf, ages)[units.row])
     return TimeInterval(
         span.lower[units.row], span.upper[units.row], span.watched_to_upper or tallied
     ), units
 
 
-def _ranges(reading: ColumnRoles, span: TimeInterval, units: Units) -> tuple[Array, Array]:
-    """The times between which each group failed, from its span and its fate."""
-    lower, upper, fate = span.lower, span.upper, units.fate
+def _ranges(
+    assignment: ColumnRoles, span: TimeInterval, units: WeightedRows
+) -> tuple[Array, Array]:
+    """Return the bounds on each group's failure time, from its times and its censoring type."""
+    lower, upper, censoring = span.lower, span.upper, units.censoring
 
     def refuse(groups: Array, cause: str) -> None:
         if groups.any():
-            reading.refuse(np.bincount(units.row[groups]), cause)
+            assignment.refuse(np.bincount(units.row[groups]), cause)
 
     no_lower, no_upper = ~np.isfinite(lower), ~np.isfinite(upper)
     refuse(
@@ -87,15 +108,17 @@ def _ranges(reading: ColumnRoles, span: TimeInterval, units: Units) -> tuple[Arr
     )
     refuse(lower > upper, "left is later than right. Correct or exchange them.")
     wide = ~no_lower & ~no_upper & (lower < upper)
-    running, early, exact = (fate == kind for kind in (Fate.RUNNING, Fate.LEFT, Fate.EXACT))
+    running, early, exact = (
+        censoring == kind for kind in (CensoringType.RIGHT, CensoringType.LEFT, CensoringType.EXACT)
+    )
     conflict = "it is marked both as failed and as censored. Correct it."
-    refuse((upper == np.inf) & (exact | early | (fate == Fate.FAILED)), conflict)
+    refuse((upper == np.inf) & (exact | early | (censoring == CensoringType.FAILED)), conflict)
     refuse(
         running & (lower == -np.inf),
         "it is marked both as left- and as right-censored. Correct it.",
     )
     refuse(
-        (fate == Fate.INTERVAL) & (lower == upper),
+        (censoring == CensoringType.INTERVAL) & (lower == upper),
         "it is marked as an interval, but has one time. Give both ends, headed left and right.",
     )
     if not span.watched_to_upper:
@@ -110,19 +133,19 @@ def _ranges(reading: ColumnRoles, span: TimeInterval, units: Units) -> tuple[Arr
     )
     age = np.where(no_upper, lower, upper)
     one_end = no_upper | (np.isnan(lower) & span.watched_to_upper)
-    point = (exact & ~wide) | ((fate == Fate.FAILED) & one_end)
+    point = (exact & ~wide) | ((censoring == CensoringType.FAILED) & one_end)
     left = np.select([running | point, early | no_lower], [age, -np.inf], lower)
     right = np.select([running, point | early, no_upper], [np.inf, age, np.inf], upper)
     return left, right
 
 
-def observe(reading: ColumnRoles) -> tuple[ColumnRoles, Observations, Array]:
-    """The finished reading, its observations, and the row of the table that each comes from."""
-    reading = one_sample(reading)
-    check_for_totals(reading)  # by labels, before such a row's empty cells are refused
-    span, units = _units(reading)
-    check_for_totals(reading)  # by formulas and values, now that the columns have roles
-    left, right = _ranges(reading, span, units)
+def to_observations(assignment: ColumnRoles) -> tuple[ColumnRoles, Observations, Array]:
+    """Return the columns' roles, the observations, and the table row of each observation."""
+    assignment = one_sample(assignment)
+    check_for_totals(assignment)  # by labels, before such a row's empty cells are refused
+    span, units = _units(assignment)
+    check_for_totals(assignment)  # by formulas and values, now that the columns have roles
+    left, right = _ranges(assignment, span, units)
     if not 0 < units.count.sum() <= MAX_UNITS:
         raise InputError(f"the counts must add up to between 1 and {MAX_UNITS:g}. Correct them.")
     entry = np.full(len(left), -np.inf) if units.entry is None else units.entry
@@ -132,6 +155,6 @@ def observe(reading: ColumnRoles) -> tuple[ColumnRoles, Observations, Array]:
             ((entry > begun) | (entry == right)) & (units.count > 0) & ((entry != 0) | (right != 0))
         )
         cause = "the entry {} is not before the unit's time. Correct it."
-        reading.refuse(np.bincount(units.row[late]), cause, reading.roles.get("entry"))
-    unused_columns.account_for_the_rest(reading, left, right)
-    return reading, Observations(left, right, units.count, entry), units.row
+        assignment.refuse(np.bincount(units.row[late]), cause, assignment.roles.get("entry"))
+    unused_columns.check_unused_columns(assignment, left, right)
+    return assignment, Observations(left, right, units.count, entry), units.row

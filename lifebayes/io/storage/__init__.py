@@ -1,4 +1,4 @@
-"""Writing results. lifebayes replaces or removes only what it wrote."""
+"""Write results safely: lifebayes replaces or removes only the files that it wrote itself."""
 
 from lifebayes.atomic_files import Content, write_files, writing
 from lifebayes.io.storage.figures import FIGURE_MARK, check_figure, write_figure

@@ -1,4 +1,8 @@
-"""A figure that is saved by name has no folder's record. It carries a mark instead."""
+"""Save a single figure without overwriting a user's file.
+
+A figure saved with `--plot` is not listed in an output folder's manifest. It is recognised instead
+by a mark in its metadata.
+"""
 
 import hashlib
 import os
@@ -11,8 +15,11 @@ from lifebayes.io.storage.legacy_v1 import is_unmarked_figure
 FIGURE_MARK = "drawn by lifebayes"  # in the file's metadata
 
 
-def _sealed(content: bytes) -> bytes:
-    """An SVG is edited as text, which leaves its metadata in place. So it ends with its digest."""
+def _with_checksum(content: bytes) -> bytes:
+    """Append a checksum to an SVG file, and return any other format unchanged.
+
+    An SVG file can be edited as text, which leaves the mark in place. The checksum reveals that.
+    """
     if not content.startswith(b"<?xml"):
         return content
     body = content.rpartition(b"</svg>")[0].replace(b"\r", b"")
@@ -20,16 +27,17 @@ def _sealed(content: bytes) -> bytes:
 
 
 def _is_ours(path: Path) -> bool:
+    """Return whether a file is empty, or is a figure exactly as lifebayes wrote it."""
     if not path.is_file():
         return False
     content = path.read_bytes()
     if FIGURE_MARK.encode() in content:
-        return _sealed(content) in (content, content.replace(b"\r", b""))
+        return _with_checksum(content) in (content, content.replace(b"\r", b""))
     return not content or is_unmarked_figure(path)
 
 
 def check_figure(path: Path) -> None:
-    """Refuse to replace anything but an earlier figure of ours, or an empty file."""
+    """Raise an error if saving a figure here would replace a file of the user's."""
     with writing(path):
         if os.path.lexists(path) and not _is_ours(path):
             raise InputError(
@@ -39,5 +47,6 @@ def check_figure(path: Path) -> None:
 
 
 def write_figure(path: Path, content: bytes) -> None:
+    """Write a figure atomically, unless that would replace a file of the user's."""
     check_figure(path)
-    write_files({path: _sealed(content)})
+    write_files({path: _with_checksum(content)})
