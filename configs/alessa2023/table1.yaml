@@ -12,7 +12,7 @@ losses: [self, linex(-1.5), linex(1.5), "wlinex(-1.5, 2)", "wlinex(1.5, 2)"]
 targets: [rho]
 tables:
   - {name: table1, rows: [scenario, n], columns: [estimator], measures: [mse], digits: 6}
-  - name: grid   # the paper's own, which its printed cells are set in too
+  - name: grid   # the layout of the printed table
     optional: true
     style: journal
     rows: [scenario, n]

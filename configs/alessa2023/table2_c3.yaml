@@ -1,4 +1,4 @@
-# With c = 3, which the printed cells agree with; the paper states c = 2.
+# This study has c = 3, with which the printed cells agree. The paper states c = 2.
 title: MSE of reliability(4) from lower records, c = 3 (alessa2023, Table 2)
 distribution: inverse_weibull
 parameters: {rho: [0.5, 0.75], sigma: [1.5, 2.5]}

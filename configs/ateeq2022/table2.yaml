@@ -15,7 +15,7 @@ tables:
     measures: [mean]
     brackets: posterior_risk
     digits: 4
-  - name: grid   # the paper's own, which its printed cells are set in too
+  - name: grid   # the layout of the printed table
     optional: true
     style: journal
     rows: [n]

@@ -7,7 +7,7 @@ seed: 1
 methods: [mle]
 tables:
   - {name: table2, rows: [scenario, n], columns: [target], measures: [mean], brackets: mse, digits: 4}
-  - name: grid   # the paper's own, which its printed cells are set in too
+  - name: grid   # the layout of the printed table
     optional: true
     style: journal
     rows: [theta, lambda]

@@ -1,4 +1,4 @@
-# A local search from the true values, which is what most of the printed table agrees with.
+# This study searches locally from the true values. Most of the printed table agrees with that.
 title: Local maxima of the QTED likelihood (jabarali2024, Table 2)
 distribution: qted
 parameters: {theta: [0.5, 1.5], lambda: [-0.9, -0.5, 0.5, 1]}

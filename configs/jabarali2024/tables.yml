@@ -1,5 +1,6 @@
-# The paper's tables that no study gives. The words are the labels of data/jabarali2024/printed.csv,
-# whose `stat` is the measure. The grid of a simulation table is in its design.
+# The layouts of the paper's tables that do not come from a simulation study. The names below are
+# the labels in data/jabarali2024/printed.csv, where `measure` is called `stat`. A simulation
+# table has its layout in the config of its study.
 tables:
   - name: table8
     columns: [measure]

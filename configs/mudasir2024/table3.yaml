@@ -12,7 +12,7 @@ tables:
     measures: [mean, mae, mse, mre]   # the paper's "Bias" is the mean absolute error
     digits: 5
   - {name: ranks, rows: [n, target], ranks: true}
-  - name: grid   # the paper's own, which its printed cells are set in too
+  - name: grid   # the layout of the printed table
     optional: true
     style: journal
     rows: [method, n]

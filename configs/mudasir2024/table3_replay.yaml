@@ -1,4 +1,4 @@
-# The same study on the random numbers of R after set.seed(0), each method with its own samples.
+# This study uses the random numbers of R after set.seed(0), with new samples for each method.
 title: Replay of mudasir2024, Table 3
 distribution: power_rayleigh
 parameters: {alpha: 1.75, theta: 1.25}

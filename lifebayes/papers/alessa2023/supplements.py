@@ -50,7 +50,9 @@ def _algorithm_a(records: Array) -> Table:
     estimates, rows = resampling_bootstrap(records, _RESAMPLES), []
     for name, values in estimates.items():
         limits = [*percentile_limits(values, 0.9), *percentile_limits(values, 0.95)]
-        rows.append([TARGETS[name], *(decimals(one, 3) for one in [np.nanmean(values), *limits])])
+        rows.append(
+            [TARGETS[name], *(decimals(one, 3) for one in [float(np.nanmean(values)), *limits])]
+        )
     columns = [(level, end) for level in ("90%", "95%") for end in ("lower", "upper")]
     note = (
         f"We drew {_RESAMPLES:,} resamples of the seven records, and sorted each. "

@@ -48,8 +48,11 @@ class Maximum(NamedTuple):
 
 
 def _root_beyond_last_pole(score: Callable[[float], float], times: Array) -> float:
-    low, high = (multiple / times.min() for multiple in _BRACKET)
-    return float(brentq(score, low, high))
+    """Solve score(lambda) = 0 by Brent's method, beyond the pole at lambda = 1/min(x)."""
+    pole = 1 / times.min()
+    low, high = (multiple * pole for multiple in _BRACKET)
+    # The factor removes the pole, so that fewer iterations are needed, and keeps the root.
+    return float(brentq(lambda rate: score(rate) * (rate - pole), low, high))
 
 
 def maximum_likelihood(times: Array) -> Maximum:
@@ -68,7 +71,7 @@ def maximum_likelihood(times: Array) -> Maximum:
 
     rate = _root_beyond_last_pole(profile_score, times)
     inverse, odds = 1 / (rate * times - 1), np.expm1(rate * times)
-    theta = n / (inverse @ inverse)
+    theta = n / float(inverse @ inverse)
     value = n * math.log(2 * rate * theta) + rate * total - 3 * np.log(odds).sum() - n
     scaled = times * inverse**2
     mixed = -2 * scaled @ inverse

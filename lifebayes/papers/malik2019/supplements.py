@@ -35,7 +35,7 @@ def mixture_weights(alpha: float, beta: float) -> Array:
 
 def _mixture_table(tapir: Distribution) -> Table:
     weights = mixture_weights(ALPHA, BETA)[:_TERMS_SHOWN]
-    scales = np.arange(1, _TERMS_SHOWN + 1) * LAMBDA
+    scales = [float(LAMBDA * (j + 1)) for j in range(_TERMS_SHOWN)]
     densities = [
         lifebayes.distribution("inverse_rayleigh", lambda_=scale).pdf(TIME) for scale in scales
     ]
