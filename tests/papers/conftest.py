@@ -1,0 +1,77 @@
+"""Fixtures that rebuild a paper, or a part of one, more cheaply than `lifebayes reproduce`."""
+
+from dataclasses import dataclass
+from importlib import import_module
+
+import numpy as np
+import pytest
+
+from lifebayes.inference import bootstrap
+from lifebayes.inference.specification import silent
+from lifebayes.papers.paper import Paper
+from lifebayes.simulation.workers import Local
+
+# NumPy may change the algorithm behind any other method, as 2.5 did for `binomial`.
+STABLE_METHODS = {"random", "uniform"}
+
+
+@dataclass
+class QuickPaper(Paper):
+    """A paper whose studies may have fewer replicates, and whose figures are not rendered."""
+
+    replicates: int | None = None
+
+    def study(self, *names):
+        simulation = super().study(*names)
+        if self.replicates is None:
+            return simulation
+        return simulation.varied(replicates=self.replicates)
+
+    def draw(self, name, caption, figure):
+        self.figures[name] = caption
+
+    def draw_curves(self, name, caption, distributions, *curves):
+        self.figures[name] = caption
+
+    def draw_mse(self, name, title, simulation, **labels):
+        self.figures[name] = title
+
+
+@pytest.fixture
+def new_paper(monkeypatch):
+    """Return a function that gives a paper with no results yet. P-values use few resamples."""
+    monkeypatch.setattr(bootstrap, "RESAMPLES", 39)
+    return lambda name, replicates=None: QuickPaper(name, Local(1), silent, replicates=replicates)
+
+
+@pytest.fixture
+def rebuild(new_paper, monkeypatch):
+    """Return a function that rebuilds a whole paper, and checks what must hold for every paper."""
+    methods_used = set()
+
+    class RecordingGenerator(np.random.Generator):
+        def __getattribute__(self, name):
+            if not name.startswith("_"):
+                methods_used.add(name)
+            return super().__getattribute__(name)
+
+    default_rng = np.random.default_rng
+    monkeypatch.setattr(
+        np.random,
+        "default_rng",
+        lambda seed=None: RecordingGenerator(default_rng(seed).bit_generator),
+    )
+
+    def rebuild_paper(name, replicates):
+        module, paper = import_module(f"lifebayes.papers.{name}"), new_paper(name, replicates)
+        module.reproduce(paper)
+        summary = module.summarize(paper)
+        assert len(summary.sentences) in (3, 4)
+        assert set(summary.tables) == set(module.TITLES) == {cell["table"] for cell in paper.sheet}
+        reasons = [table.reason for table in summary.tables.values()]
+        for text in (*summary.sentences, *reasons, *paper.conventions, *paper.conclusions):
+            assert "nan" not in text.replace(",", " ").replace(".", " ").split(), text
+        assert methods_used - {"bit_generator"} <= STABLE_METHODS
+        return paper, summary
+
+    return rebuild_paper
