@@ -5,6 +5,7 @@ from support import close, reference
 
 from lifebayes.auditing.printed import Printed
 from lifebayes.auditing.verdicts import judge
+from lifebayes.inference import bootstrap
 from lifebayes.papers.mudasir2024 import as_published, data_sets, simulations
 
 REPRODUCED = {"match", "within_mc_error", "explained"}
@@ -78,7 +79,8 @@ def test_breaking_an_estimator_changes_its_verdicts(new_paper, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_whole_paper(rebuild):
+def test_the_whole_paper(rebuild, monkeypatch):
+    monkeypatch.setattr(bootstrap, "RESAMPLES", 999)  # enough to tell a p-value of 0.43 from 0.53
     paper, _ = rebuild("mudasir2024", replicates=100)
     assert {judge(cell).verdict for cell in paper.sheet.where(table=4)} == {"explained"}
     fits = [judge(cell) for cell in paper.sheet.where(table=(5, 6, 7, 8, 9))]

@@ -189,7 +189,8 @@ def _error_columns(table: PrintedTable, text: PrintedTable, actual: dict[str, fl
                 cause="error",
             )
             # The error of a bootstrap may be a mean distance, which is not the mean's distance.
-            record_violation(finding, [error], firm=error["method"] != "bootstrap")
+            firm = error["method"] != "bootstrap"
+            record_violation(finding, [error], firm=firm, implied=distance.value)
 
 
 def reproduce(paper: Paper) -> None:

@@ -103,7 +103,7 @@ def check_criteria(table: PrintedTable) -> None:
     )
     for cell in table.where(stat=CRITERIA):
         if cell.missed:
-            record_violation(finding, [cell])
+            record_violation(finding, [cell], implied=cell.computed.value)
 
 
 def lambda_ratio(times: Array, alpha: float, beta: float) -> float:
@@ -166,7 +166,7 @@ def _record_sign_of_beta(comparisons: dict[PrintedCell, str]) -> None:
         cause="error",
     )
     for cell in comparisons:
-        record_violation(finding, [cell], firm=False)
+        record_violation(finding, [cell], firm=False, implied=-cell.printed.value)
 
 
 def check_lambdas(table: PrintedTable, population: Distribution) -> Table:
