@@ -144,7 +144,7 @@ class CoefficientMap:
         return {} if name in self.plan.share else stratum
 
     def _new_coefficients(self, p: Parameter, name_suffix: str) -> list[Coefficient]:
-        """Create the coefficients of one parameter in the stratum whose suffix is `tail`.
+        """Create the coefficients of one parameter in the stratum with the given suffix.
 
         Each has a scale and a starting value for the optimiser. The starting values make the linear
         predictor nearly constant, at the parameter's starting value for a single sample.

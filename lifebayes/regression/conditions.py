@@ -41,8 +41,9 @@ def _stem(name: str) -> str:
 
 def _column(word: str, names: list[str]) -> str:
     """Return the column that a user means, trying an exact match before looser ones."""
-    for spell in (str, str.casefold, _stem):
-        if len(found := [name for name in names if spell(name) == spell(word)]) == 1:
+    for normalize in (str, str.casefold, _stem):
+        found = [name for name in names if normalize(name) == normalize(word)]
+        if len(found) == 1:
             return found[0]
     raise unknown_name_error("column of the model", word, names)
 
@@ -59,7 +60,8 @@ def levels(coefficient_map: CoefficientMap) -> dict[str, list[Level]]:
 
 
 def _number(name: str, value: object) -> float:
-    if isinstance(number := as_level(value), float):
+    number = as_level(value)
+    if isinstance(number, float):
         return number
     remedy = "Give each value a condition of its own" if "," in str(value) else "Leave out the unit"
     raise InputError(f"{name} needs a number, not {excerpt(value)}. {remedy}.")

@@ -9,11 +9,11 @@ applies to it.
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
-from lifebayes.call_syntax import format_condition
+from lifebayes.call_syntax import format_condition, text_of
 from lifebayes.distributions.acceleration import time_power
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.joint import distribution_of, in_series, spelling
@@ -59,17 +59,21 @@ class Estimand:
 
 def compared_groups(text: str) -> list[str] | None:
     """Return the two groups named in `exceeds(A, B)`, or None for any other estimand."""
-    if not (match := _EXCEEDS.fullmatch(str(text))):
+    match = _EXCEEDS.fullmatch(str(text))
+    if not match:
         return None
-    pieces = (
-        _NAME.findall(match[1])
-        if re.search('["`]', match[1])
-        else split_outside_brackets(match[1], ",")[::2]
-    )
-    words = [word.strip().strip("\"'`") for word in pieces]
-    if len(words) != 2 or words[0] == words[1]:
+    if re.search('["`]', match[1]):  # a quoted name may contain a comma
+        pieces = _NAME.findall(match[1])
+    else:
+        pieces = split_outside_brackets(match[1], ",")[::2]
+    groups = [piece.strip().strip("\"'`") for piece in pieces]
+    if len(groups) != 2 or groups[0] == groups[1]:
         raise InputError(f"{text} needs two different groups. Write exceeds(A, B).")
-    return words
+    return groups
+
+
+def _unique(estimands: Iterable[Estimand]) -> list[Estimand]:
+    return list({estimand.target.name: estimand for estimand in estimands}.values())
 
 
 @lru_cache(maxsize=64)
@@ -162,34 +166,34 @@ class Estimands:
         Its label mentions only what it depends on. A function of shared parameters has no stratum,
         and a function of parameters without a formula has no covariates.
         """
-        coefficient_map, found = self.structure, target(self.structure.family, text)
-        names = {node.name for node in found.value.walk()}.intersection(
-            coefficient_map.family.names
-        )
-        for stratum, at in self._strata_at_conditions(coefficient_map.strata):
-            own = {} if names <= set(coefficient_map.plan.share) else stratum
-            modelled = names & set(coefficient_map.predictors)
-            at_condition = {k: v for k, v in at.items() if modelled and k not in stratum}
-            yield self._estimand(
-                found.name, {**own, **at_condition}, found, self._values(stratum, at), [own]
-            )
+        family = self.structure.family
+        quantity = target(family, text)
+        parameters = {node.name for node in quantity.value.walk()} & set(family.names)
+        is_shared = parameters <= set(self.structure.plan.share)
+        has_covariates = bool(parameters & set(self.structure.predictors))
+        for stratum, at in self._strata_at_conditions(self.structure.strata):
+            owner = {} if is_shared else stratum
+            label = dict(owner)
+            if has_covariates:
+                label |= {name: value for name, value in at.items() if name not in stratum}
+            yield self._estimand(quantity.name, label, quantity, self._values(stratum, at), [owner])
 
-    def at(self, text: str, stratum: Condition, at_condition: Condition) -> Estimand:
+    def at(self, text: str, stratum: Condition, condition: Condition) -> Estimand:
         """Return the estimand that `text` names, in one stratum at one condition."""
         found = target(self.structure.family, text)
         return self._estimand(
-            found.name, at_condition, found, self._values(stratum, at_condition), [stratum]
+            found.name, condition, found, self._values(stratum, condition), [stratum]
         )
 
     def _distributions(
-        self, at_conditions: Sequence[tuple[Condition, Condition]]
+        self, pairs: Sequence[tuple[Condition, Condition]]
     ) -> tuple[list[Family], Values]:
         """Return the distribution at each (stratum, condition) pair, in placeholder parameters.
 
         The second result maps each placeholder to its expression in the coefficients.
         """
         family, slots = self.structure.family, dict[Expr, int]()
-        each = [self._values(*at_condition) for at_condition in at_conditions]
+        each = [self._values(*condition) for condition in pairs]
         rows = tuple(
             tuple(slots.setdefault(v[p.symbol], len(slots)) for p in family.parameters)
             for v in each
@@ -238,71 +242,66 @@ class Estimands:
                     continue
                 yield self._estimand(found.name, at, found, values, modes)
 
-    def _find_groups(self, words: Sequence[str]) -> tuple[str, list[Level]]:
-        """Return the column that has both named groups as levels, and those two levels."""
-        coefficient_map, known = self.structure, conditions.levels(self.structure)
-        known.pop(coefficient_map.plan.modes or "", None)
-        if not known:
+    def _find_groups(self, names: Sequence[str]) -> tuple[str, list[Level]]:
+        """Return the column that has both named groups as levels, and those two levels.
+
+        The column of `by` is tried first, and then the factors of the formulas.
+        """
+        by, modes = self.structure.plan.by, self.structure.plan.modes
+        levels = conditions.levels(self.structure)
+        columns = [column for column in levels if column != modes]
+        if not columns:
             raise InputError("exceeds compares two groups. Name their column with by.")
         errors = []
-        for column, levels in sorted(
-            known.items(), key=lambda item: item[0] != coefficient_map.plan.by
-        ):
+        for column in sorted(columns, key=lambda column: column != by):
             try:
-                return column, [level_named(column, word, levels) for word in words]
+                return column, [level_named(column, name, levels[column]) for name in names]
             except InputError as error:
                 errors.append(error)
         raise errors[0]
 
-    def _exceeds(self, words: Sequence[str]) -> Iterator[Estimand]:
+    def _exceeds(self, names: Sequence[str]) -> Iterator[Estimand]:
         """Yield the stress-strength probability P(X > Y) of two groups at each condition."""
-        coefficient_map = self.structure
-        column, pair = self._find_groups(words)
-        for at in self._system_conditions(
-            [{}] if column == coefficient_map.plan.by else self._groups
-        ):
-            sides = [
-                [(s, at_condition) for s in self._modes_of_group(at_condition)]
-                for at_condition in ({**at, column: g} for g in pair)
-            ]
-            distributions, values = self._distributions([*sides[0], *sides[1]])
-            found = self._exceedance(distributions[: len(sides[0])], distributions[len(sides[0]) :])
-            name = f"exceeds({', '.join(suffix({column: g})[1:-1] for g in pair)})"
-            rest = {k: v for k, v in at.items() if k != column}
-            yield self._estimand(name, rest, found, values, [s for side in sides for s, _ in side])
+        column, pair = self._find_groups(names)
+        name = f"exceeds({', '.join(map(text_of, pair))})"
+        groups = [{}] if column == self.structure.plan.by else self._groups
+        for at in self._system_conditions(groups):
+            # Under competing risks, X and Y are each a series system of the failure modes.
+            at_x, at_y = ({**at, column: level} for level in pair)
+            x = [(stratum, at_x) for stratum in self._modes_of_group(at_x)]
+            y = [(stratum, at_y) for stratum in self._modes_of_group(at_y)]
+            distributions, values = self._distributions(x + y)
+            probability = self._exceedance(distributions[: len(x)], distributions[len(x) :])
+            label = {k: v for k, v in at.items() if k != column}
+            strata = [stratum for stratum, _ in x + y]
+            yield self._estimand(name, label, probability, values, strata)
 
     def _activation_energies(self) -> Iterator[Estimand]:
         """Yield activation energies in electronvolts: the slope of log life against 1/(kT).
 
         A temperature that is part of an interaction has no single slope, and so has none.
         """
-        coefficient_map = self.structure
-        for name, predictor in coefficient_map.predictors.items():
-            power, terms = time_power(coefficient_map.family, name), predictor.formula.terms
-            if power is None or any(
-                node.name in coefficient_map.predictors for node in power.walk()
-            ):
+        predictors = self.structure.predictors
+        for name, predictor in predictors.items():
+            power, formula = time_power(self.structure.family, name), predictor.formula
+            if power is None or any(node.name in predictors for node in power.walk()):
                 continue
-            temperatures = [
-                v for v in predictor.formula.variables if v.kind in ("arrhenius", "eyring")
-            ]
-            for v in temperatures:
-                if [term for term in terms if v in term] != [(v,)]:
+            is_common = name in self.structure.plan.share and power.kind == "constant"
+            temperatures = [v for v in formula.variables if v.kind in ("arrhenius", "eyring")]
+            for temperature in temperatures:
+                if [term for term in formula.terms if temperature in term] != [(temperature,)]:
                     continue
-                for stratum in coefficient_map.strata:
-                    stem = f"{name}:{v.label}"
-                    (slope,) = (
-                        c for c in coefficient_map.of(name, stratum) if c.name.startswith(stem)
-                    )
-                    label = (
-                        f"activation_energy({v.column})"
-                        if len(temperatures) > 1
-                        else "activation_energy"
-                    )
-                    found = within(real(label), power * slope.symbol)
-                    common = name in coefficient_map.plan.share and power.kind == "constant"
-                    own, values = {} if common else stratum, coefficient_map.values(stratum, {})
-                    yield self._estimand(label, own, found, values, [own])
+                label = "activation_energy"
+                if len(temperatures) > 1:
+                    label += f"({temperature.column})"
+                prefix = f"{name}:{temperature.label}"
+                for stratum in self.structure.strata:
+                    coefficients = self.structure.of(name, stratum)
+                    (slope,) = (c for c in coefficients if c.name.startswith(prefix))
+                    energy = within(real(label), power * slope.symbol)
+                    owner = {} if is_common else stratum
+                    values = self.structure.values(stratum, {})
+                    yield self._estimand(label, owner, energy, values, [owner])
 
     def _acceleration_factors(self) -> Iterator[Estimand]:
         """Yield acceleration factors: life at a use condition over life at each tested stress."""
@@ -329,16 +328,14 @@ class Estimands:
     @cached_property
     def spanning(self) -> list[Estimand]:
         """The estimands that combine the distributions of several groups or failure modes."""
+        estimands: list[Estimand] = []
         with at_key("target"):
-            found = (
-                [*self._of_systems(self.single_distribution_texts or DEFAULT_ESTIMANDS)]
-                if self.structure.plan.modes
-                else []
-            )
+            if self.structure.plan.modes:
+                estimands += self._of_systems(self.single_distribution_texts or DEFAULT_ESTIMANDS)
             for text in self.texts:
                 if pair := compared_groups(text):
-                    found += self._exceeds(pair)
-        return list({estimand.target.name: estimand for estimand in found}.values())
+                    estimands += self._exceeds(pair)
+        return _unique(estimands)
 
     @property
     def single_distribution_texts(self) -> list[str]:
@@ -349,53 +346,50 @@ class Estimands:
 
     def is_automatic(self, text: str) -> bool:
         """Return whether `text` names an estimand that is reported without being asked for."""
-        names = (c.name for c in self.structure.coefficients)
         word = spelling(text)
-        if word.startswith(tuple(AUTOMATIC_ESTIMANDS)) or (
-            word == "share" and self.structure.plan.modes
-        ):
+        if word.startswith(tuple(AUTOMATIC_ESTIMANDS)):
             return True
-        return bool(set(word) & set(":[")) and any(spelling(n).startswith(word) for n in names)
+        if word == "share" and self.structure.plan.modes:
+            return True
+        if ":" not in word and "[" not in word:
+            return False
+        return any(spelling(c.name).startswith(word) for c in self.structure.coefficients)
+
+    def _is_estimated(self, estimand: Estimand) -> bool:
+        """Return whether an estimand depends on any coefficient that is not held fixed."""
+        names = {node.name for node in estimand.target.value.walk() if node.name}
+        return not names <= set(self.fixed)
 
     @cached_property
     def all(self) -> list[Estimand]:
         """Every estimand that a fit reports. Those that involve no free coefficient are omitted."""
         model_formula = self.structure.plan
-        defaults = (
-            DEFAULT_ESTIMANDS
-            if (model_formula.at or model_formula.modes or model_formula.changes) and not self.texts
-            else ()
-        )
         with at_key("target"):
-            texts = (*self._modelled_parameters(), *self.single_distribution_texts, *defaults)
-            own = [estimand for text in texts for estimand in self._of_strata(text)]
-        found = [*self._coefficients(), *self._activation_energies()]
+            texts = [*self._modelled_parameters(), *self.single_distribution_texts]
+            if not self.texts and any(
+                (model_formula.at, model_formula.modes, model_formula.changes)
+            ):
+                texts += DEFAULT_ESTIMANDS
+            of_strata = [estimand for text in texts for estimand in self._of_strata(text)]
+        estimands = [*self._coefficients(), *self._activation_energies()]
         if not self.coefficients_only:
-            found += [*own, *self.spanning]
+            estimands += [*of_strata, *self.spanning]
         if model_formula.at and model_formula.formulas:
-            found += self._acceleration_factors()
-        estimable = (
-            a for a in found if {n.name for n in a.target.value.walk()} - {"", *self.fixed}
-        )
-        return list({estimand.target.name: estimand for estimand in estimable}.values())
+            estimands += self._acceleration_factors()
+        return _unique(filter(self._is_estimated, estimands))
 
     @cached_property
     def asked(self) -> list[Estimand]:
         """The estimands that the user named, or all if none was named. A study reports these."""
-        words = set(map(spelling, self.texts))
-        words |= {
-            spelling(target(self.structure.family, text).name)
-            for text in self.single_distribution_texts
-        }
-        return [
-            estimand
-            for estimand in self.all
-            if not words
-            or words
-            & {
-                spelling(estimand.name),
-                spelling(estimand.target.name),
-                estimand.name.partition("(")[0],
-            }
-            or compared_groups(estimand.name)
-        ]
+        if not self.texts:
+            return self.all
+        named = set(map(spelling, self.texts))
+        for text in self.single_distribution_texts:
+            named.add(spelling(target(self.structure.family, text).name))
+
+        def is_named(estimand: Estimand) -> bool:
+            short, full = estimand.name, estimand.target.name
+            spellings = {spelling(short), spelling(full), short.partition("(")[0]}
+            return bool(named & spellings) or compared_groups(short) is not None
+
+        return list(filter(is_named, self.all))

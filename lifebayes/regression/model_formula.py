@@ -65,7 +65,8 @@ def grid(given: Any) -> list[dict[str, Any]]:
 
 
 def _time(given: Any) -> float:
-    if isinstance(time := as_level(given), float) and time >= 0:
+    time = as_level(given)
+    if isinstance(time, float) and time >= 0:
         return time
     raise InputError(f"{excerpt(given)} is not a time. Give a number that is 0 or more.")
 

@@ -69,10 +69,11 @@ def levels_of(column: Array) -> list[Level]:
 def level_named(name: str, text: object, levels: list[Level]) -> Level:
     """The level that a user means, whatever its case or its number of decimals."""
     word = str(text).strip()
-    for spell in (str, str.casefold):
-        if found := [level for level in levels if spell(text_of(level)) == spell(word)]:
+    for normalize in (str, str.casefold):
+        if found := [level for level in levels if normalize(text_of(level)) == normalize(word)]:
             return found[0]
-    if (number := as_level(word)) in levels:
+    number = as_level(word)
+    if number in levels:
         return number
     raise unknown_name_error(f"value of {name}", word, list(map(text_of, levels[:40])))
 

@@ -56,30 +56,25 @@ class RegressionSpec:
     priors: Mapping[str, Any]
     texts: Sequence[str]  # the estimands, as the user wrote them
     make_request: Callable[..., FitSpec]
-    selected_strata: list[tuple[Condition, ModelFrame]] | None = (
-        None  # the strata to use; None means all
-    )
+    # The strata to use, if they are not all those of the data.
+    selected_strata: list[tuple[Condition, ModelFrame]] | None = None
     coefficients_only: bool = False
 
     @cached_property
     def strata(self) -> list[tuple[Condition, ModelFrame]]:
-        return (
-            self.sheet.strata(self.plan) if self.selected_strata is None else self.selected_strata
-        )
+        """Each stratum with its data."""
+        if self.selected_strata is not None:
+            return self.selected_strata
+        return self.sheet.strata(self.plan)
 
     @cached_property
     def structure(self) -> CoefficientMap:
         """The coefficients of the model. A parameter that is held at one value counts as shared."""
-        held = [n for n in self.family.names if canonical(n) in map(canonical, self.fix)]
-        model_formula = replace(self.plan, share=(*self.plan.share, *held))
-        frame = (
-            model_formula.step_frame
-            if model_formula.steps
-            else self.sheet.only(model_formula.covariates)
-        )
-        return CoefficientMap(
-            self.family, model_formula, frame, [s for s, _ in self.strata], *self.sheet.data_scale
-        )
+        held = [name for name in self.family.names if canonical(name) in map(canonical, self.fix)]
+        formula = replace(self.plan, share=(*self.plan.share, *held))
+        frame = formula.step_frame if formula.steps else self.sheet.only(formula.covariates)
+        strata = [stratum for stratum, _ in self.strata]
+        return CoefficientMap(self.family, formula, frame, strata, *self.sheet.data_scale)
 
     @cached_property
     def fixed(self) -> dict[str, float]:
@@ -115,40 +110,39 @@ class RegressionSpec:
         with at_key("prior"):
             return by_coefficient(self.structure, self.priors)
 
+    def _texts_within_stratum(self) -> Sequence[str]:
+        """Return the estimands that are computed from each stratum's own fit."""
+        texts = [text for text in self.texts if not (compared_groups(text) and self.plan.by)]
+        if not self.texts and (self.plan.modes or self.plan.at):
+            return DEFAULT_ESTIMANDS
+        return [text for text in texts if not self.estimands.is_automatic(text)]
+
     @cached_property
     def per_stratum(self) -> list[RegressionSpec]:
         """A specification for each stratum as a sample of its own."""
         with at_key("at"):
-            at_conditions = [
-                conditions.checked(self.structure, unchecked) for unchecked in self.plan.at
-            ]
-        plain = [text for text in self.texts if not compared_groups(text) or not self.plan.by]
-        usual = bool(self.plan.modes or at_conditions) and not self.texts
-        texts = [t for t in plain if not self.estimands.is_automatic(t)] or (
-            DEFAULT_ESTIMANDS if usual else ()
-        )
-        found = []
+            requested = [conditions.checked(self.structure, at) for at in self.plan.at]
+        texts = self._texts_within_stratum()
+        unstratified = replace(self.plan, by=None, modes=None, share=())
+        specs = []
         for stratum, model_frame in self.strata:
-            own = [at for at in at_conditions if all(at.get(k, v) == v for k, v in stratum.items())]
-            rest = ({k: v for k, v in at.items() if k not in stratum} for at in own)
-            model_formula = replace(
-                self.plan, by=None, modes=None, share=(), at=tuple(filter(None, rest))
+            # The conditions that do not name another stratum, reduced to their covariates.
+            relevant = [
+                at for at in requested if all(at.get(k, v) == v for k, v in stratum.items())
+            ]
+            covariates = [{k: v for k, v in at.items() if k not in stratum} for at in relevant]
+            spec = RegressionSpec(
+                self.family,
+                replace(unstratified, at=tuple(at for at in covariates if at)),
+                model_frame,
+                self.of_stratum(self.fixed, stratum),
+                self.of_stratum(self._priors, stratum),
+                texts,
+                self.make_request,
+                coefficients_only=bool(requested) and not relevant,
             )
-            fix, priors = (self.of_stratum(given, stratum) for given in (self.fixed, self._priors))
-            coefficients_only = bool(at_conditions) and not own
-            found.append(
-                RegressionSpec(
-                    self.family,
-                    model_formula,
-                    model_frame,
-                    fix,
-                    priors,
-                    texts,
-                    self.make_request,
-                    coefficients_only=coefficients_only,
-                )
-            )
-        return found
+            specs.append(spec)
+        return specs
 
     def _subsamples(self, model_frame: ModelFrame) -> list[tuple[Condition, Observations]]:
         """Split a stratum into a subsample for each condition, if there are few conditions.
@@ -158,10 +152,10 @@ class RegressionSpec:
         if self.plan.steps or not self.plan.covariates:
             return [({}, model_frame.data)]
         frame = model_frame.only(self.plan.covariates)
-        if few := distinct_conditions(
-            frame, max(1, min(conditions.FEW, model_frame.data.n // _MIN_UNITS_PER_CONDITION))
-        ):
-            return [(condition, model_frame.data.take(rows)) for condition, rows in few]
+        max_cells = max(1, min(conditions.FEW, model_frame.data.n // _MIN_UNITS_PER_CONDITION))
+        cells = distinct_conditions(frame, max_cells)
+        if cells:
+            return [(condition, model_frame.data.take(rows)) for condition, rows in cells]
         return [({}, replace(model_frame.data, columns=self.structure.columns_at(frame)))]
 
     @cached_property
@@ -203,12 +197,13 @@ class RegressionSpec:
     def check(self) -> None:
         """Raise any error in the names, priors and conditions before the fitting starts."""
         conditions.wanted(self.structure)
+        # Computing these cached properties validates the options behind them.
         _ = self.fixed, self._priors, self.estimands.spanning, self.leading.request
-        for word in (
-            w for w in AUTOMATIC_ESTIMANDS if any(canonical(t).startswith(w) for t in self.texts)
-        ):
-            if not any(estimand.name.startswith(word) for estimand in self.leading.estimands.all):
-                raise KeyedError(("target",), f"{word} needs {AUTOMATIC_ESTIMANDS[word]}.")
+        for name, requirement in AUTOMATIC_ESTIMANDS.items():
+            if not any(canonical(text).startswith(name) for text in self.texts):
+                continue
+            if not any(estimand.name.startswith(name) for estimand in self.leading.estimands.all):
+                raise KeyedError(("target",), f"{name} needs {requirement}.")
 
     def sharing(self, names: Sequence[str]) -> RegressionSpec:
         """Return the model with other parameters shared, for use in a likelihood-ratio test."""

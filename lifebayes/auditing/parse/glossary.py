@@ -100,10 +100,10 @@ METHODS = by_key(_METHODS)
 
 def remedy(text: str, example: str) -> str:
     """Return the advice on how to define or skip a word that was not understood."""
-    typed = text.replace("'", "")[:40]
+    word = text.replace("'", "")[:40]
     return (
-        f"Say what it means with --map '{typed}={example}', or leave it out with "
-        f"--map '{typed}={SKIP}'"
+        f"Say what it means with --map '{word}={example}', or leave it out with "
+        f"--map '{word}={SKIP}'"
     )
 
 
