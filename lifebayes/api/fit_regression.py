@@ -13,6 +13,7 @@ import numpy as np
 
 from lifebayes.api.fit_data import DataOptions
 from lifebayes.api.fit_options import ModelOptions
+from lifebayes.distributions.family import Family
 from lifebayes.errors import InputError, KeyedError, excerpt
 from lifebayes.inference.results import Fit
 from lifebayes.inference.specification import FitSpec
@@ -61,6 +62,36 @@ def _frame(dataset: Dataset, model_formula: ModelFormula, rows: Any) -> dict[str
     return frame
 
 
+def _specification(
+    dataset: Dataset,
+    rows: Any,
+    frame: Mapping[str, Any],
+    model_formula: ModelFormula,
+    family: Family,
+    held: Mapping[str, Any],
+    options: ModelOptions,
+    make_request: Callable[..., FitSpec],
+) -> RegressionSpec:
+    """Return the checked specification for one family, or raise why it does not suit."""
+    supported = restrict_to_support(dataset.observations, family)
+    if isinstance(supported, SupportViolation):
+        raise dataset.fault(supported.rows, supported.cause)
+    family_options = options.concerning(family)
+    other_families = [other for other, _ in options.families if other is not family]
+    with _as_options():
+        spec = RegressionSpec(
+            family,
+            model_formula.for_family(family, other_families),
+            ModelFrame(supported.take(rows), frame),
+            {**held, **family_options.fix},
+            family_options.priors,
+            family_options.targets,
+            make_request,
+        )
+        spec.check()
+    return spec
+
+
 def inquiries(
     source: DataOptions,
     given: Mapping[str, Any],
@@ -78,38 +109,23 @@ def inquiries(
             return ModelFormula.of(given, headings)
 
     dataset = source.load(lambda headings: read_formula(headings).columns)
-    data, model_formula, found, errors = (
-        dataset.observations,
-        read_formula(dataset.headings),
-        [],
-        [],
-    )
+    data, formula = dataset.observations, read_formula(dataset.headings)
     rows = np.flatnonzero((data.count > 0) & data.watched)
     if not len(rows):
         raise InputError(f"{dataset.source}: no unit was observed for any length of time.")
-    frame = _frame(dataset, model_formula, rows)
+    frame = _frame(dataset, formula, rows)
+
+    specs, errors = [], []
     for family, held in options.families:
-        other_families = [other for other, _ in options.families if other is not family]
         try:
-            supported = restrict_to_support(data, family)
-            if isinstance(supported, SupportViolation):
-                raise dataset.fault(supported.rows, supported.cause)
-            own, model_frame = options.concerning(family), ModelFrame(supported.take(rows), frame)
-            with _as_options():
-                suited, fix = model_formula.for_family(family, other_families), {**held, **own.fix}
-                spec = RegressionSpec(
-                    family, suited, model_frame, fix, own.priors, own.targets, make_request
-                )
-                spec.check()
-            found.append(spec)
+            specs.append(
+                _specification(dataset, rows, frame, formula, family, held, options, make_request)
+            )
         except InputError as error:
             errors.append(error)
-    options.check([one.leading.request for one in found], errors, dataset.source)
-    return (
-        dataset,
-        found,
-        [*_data_warnings(dataset, model_formula, frame), *extrapolations(found[0].structure)],
-    )
+    options.check([spec.leading.request for spec in specs], errors, dataset.source)
+    warnings = [*_data_warnings(dataset, formula, frame), *extrapolations(specs[0].structure)]
+    return dataset, specs, warnings
 
 
 def _level_warnings(model_formula: ModelFormula, frame: Mapping[str, Any]) -> Iterator[str]:

@@ -33,6 +33,9 @@ _MAX_COMBINATIONS = 1000
 # tested condition look like an extrapolation.
 _LEVERAGE_MARGIN = 1.01
 
+# Relative singular values below this are rounding error, and are ignored in the leverage.
+_PINV_CUTOFF = 1e-13
+
 
 def _stem(name: str) -> str:
     """Return a heading in lower case, without punctuation or a unit in brackets."""
@@ -69,10 +72,8 @@ def _number(name: str, value: object) -> float:
 
 def checked(coefficient_map: CoefficientMap, unchecked: UncheckedCondition) -> dict[str, Level]:
     """Return a user's condition with the model's column names and with validated values."""
-    names, factors = (
-        [*coefficient_map.plan.covariates, *coefficient_map.plan.strata_columns],
-        levels(coefficient_map),
-    )
+    names = [*coefficient_map.plan.covariates, *coefficient_map.plan.strata_columns]
+    factors = levels(coefficient_map)
     given = {_column(word, names): value for word, value in unchecked.items()}
     return {
         name: level_named(name, value, factors[name]) if name in factors else _number(name, value)
@@ -163,9 +164,8 @@ def _is_hidden_extrapolation(coefficient_map: CoefficientMap, condition: Conditi
         # The last column is the new condition. The last two rows, the offsets, are dropped.
         design = np.c_[predictor.design, predictor.matrix(frame_of([condition]), 1)][:-2]
         design /= np.abs(design).max(1, keepdims=True) + 1e-300
-        leverage = (
-            design * (np.linalg.pinv(design[:, :-1] @ design[:, :-1].T, 1e-13) @ design)
-        ).sum(0)
+        cross_products = design[:, :-1] @ design[:, :-1].T
+        leverage = (design * (np.linalg.pinv(cross_products, _PINV_CUTOFF) @ design)).sum(0)
         if leverage[-1] > _LEVERAGE_MARGIN * leverage[:-1].max():
             return True
     return False

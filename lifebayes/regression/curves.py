@@ -75,10 +75,8 @@ class FittedCurves:
         time is. If the model is right, the residuals follow the unit exponential distribution.
         """
         coefficient_map, data = self.structure, self.sheet.data
-        distribution, values = (
-            coefficient_map.distribution(self.stratum_in_spec, coefficient_map.symbols),
-            dict[str, Numbers](self.values),
-        )
+        distribution = coefficient_map.distribution(self.stratum_in_spec, coefficient_map.symbols)
+        values = dict[str, Numbers](self.values)
         if coefficient_map.plan.covariates and not coefficient_map.plan.steps:
             columns = coefficient_map.columns_at(self.sheet.only(coefficient_map.plan.covariates))
             values |= {column_symbol(k).name: column for k, column in enumerate(columns)}
@@ -90,9 +88,8 @@ class FittedCurves:
             )
             for x in (data.left, data.right, data.entry)
         )
-        if (
-            distribution.support.discrete
-        ):  # a failure at k lies between the hazards at k - 1 and at k
+        if distribution.support.discrete:
+            # The residual of a failure at k lies between the cumulative hazards at k - 1 and k.
             before = -evaluate(distribution.on_real_line.logsf, values | {"x": data.left - 1})
             left = np.where(data.kinds["pdf"], before, left)
         median = np.broadcast_to(quantile_at_logit(distribution, values, np.zeros(1)), left.shape)

@@ -111,7 +111,8 @@ def why_no_estimate(spec: RegressionSpec, method: str) -> tuple[Status, str] | N
     model, optimum = batch.internal_result(method)
     if optimum.converged[0]:
         return None
-    if cause := _lack_of_failures(spec) or spec.sheet.data.lack_of_information():
+    cause = _lack_of_failures(spec) or spec.sheet.data.lack_of_information()
+    if cause:
         return Status.NO_MAXIMUM, (
             f"No estimate exists: {cause}, so the fit keeps improving as a coefficient "
             f"grows. Add data, merge groups, hold a coefficient with --fix, or use {BAYES_REMEDY}."

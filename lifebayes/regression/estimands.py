@@ -366,9 +366,8 @@ class Estimands:
         model_formula = self.structure.plan
         with at_key("target"):
             texts = [*self._modelled_parameters(), *self.single_distribution_texts]
-            if not self.texts and any(
-                (model_formula.at, model_formula.modes, model_formula.changes)
-            ):
+            has_defaults = model_formula.at or model_formula.modes or model_formula.changes
+            if has_defaults and not self.texts:
                 texts += DEFAULT_ESTIMANDS
             of_strata = [estimand for text in texts for estimand in self._of_strata(text)]
         estimands = [*self._coefficients(), *self._activation_energies()]

@@ -90,10 +90,8 @@ def _from_batch(request: FitSpec, batch: BatchFit, keys: Sequence[int]) -> dict[
     `keys` gives the index of each replicate's stratum. Groups without a regular maximum are left
     out of the result, so that the caller can fit them alone and diagnose them.
     """
-    interval_methods, values = (
-        request.interval_methods("mle"),
-        batch.model.values(batch.optimum("mle").point),
-    )
+    interval_methods = request.interval_methods("mle")
+    values = batch.model.values(batch.optimum("mle").point)
     rows: list[list[Estimate]] = [[] for _ in range(batch.sample.n_replicates)]
     regular = batch.regular.copy()
     for target in request.targets:

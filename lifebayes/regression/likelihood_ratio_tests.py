@@ -184,41 +184,38 @@ def lack_of_fit_tests(spec: RegressionSpec, loglik: float) -> Iterator[RatioTest
     """Test the regression against a model with separate values at each tested condition.
 
     In that model only the parameters with a formula differ between conditions. A second test
-    compares it with the model in which all parameters differ.
+    compares it with the saturated model, in which all parameters differ.
     """
-    model_formula, model_frame, coefficient_map = spec.plan, spec.sheet, spec.structure
-    cells = (
-        None
-        if model_formula.changes
-        else distinct_conditions(coefficient_map.frame, conditions.FEW)
-    )
-    if model_formula.strata_columns or not cells or spec.fixed.keys() - set(spec.family.names):
+    if spec.plan.changes or spec.plan.strata_columns:
         return
-    if not set(coefficient_map.predictors) <= set(spec.family.names) or len(cells) < 2:
+    # The other models have no counterpart of a fixed coefficient or of an acceleration factor.
+    modelled_or_fixed = {*spec.structure.predictors, *spec.fixed}
+    if not modelled_or_fixed <= set(spec.family.names):
         return
-    codes = np.zeros(len(model_frame.failed))
+    cells = distinct_conditions(spec.structure.frame, conditions.FEW)
+    if cells is None or len(cells) < 2:
+        return
+
+    cell_of_row = np.zeros(len(spec.sheet.failed))
     for k, (_, rows) in enumerate(cells):
-        codes[rows] = k
-    rest = [n for n in spec.family.names if n not in (*coefficient_map.predictors, *spec.fixed)]
+        cell_of_row[rows] = k
     by_cell = replace(
         spec,
-        plan=replace(model_formula, formulas=(), by=_CELL),
-        sheet=ModelFrame(model_frame.data, {_CELL: codes}),
+        plan=replace(spec.plan, formulas=(), by=_CELL),
+        sheet=ModelFrame(spec.sheet.data, {_CELL: cell_of_row}),
     )
-    cell_model, saturated = by_cell.sharing(rest), by_cell.sharing(())
-    value = max_loglik(cell_model)
-    if value is None:
+    common = [name for name in spec.family.names if name not in modelled_or_fixed]
+    cell_model, saturated = by_cell.sharing(common), by_cell.sharing(())
+
+    cell_loglik = max_loglik(cell_model)
+    if cell_loglik is None:
         return
     if cell_model.n_free > spec.n_free:
-        yield _test("lack of fit", value, loglik, cell_model.n_free - spec.n_free)
-    saturated_loglik = max_loglik(saturated) if rest else None
+        yield _test("lack of fit", cell_loglik, loglik, cell_model.n_free - spec.n_free)
+    saturated_loglik = max_loglik(saturated) if common else None
     if saturated_loglik is not None:
-        yield _test(
-            f"common {' and '.join(rest)}",
-            saturated_loglik,
-            value,
-            saturated.n_free - cell_model.n_free,
-        )
+        df = saturated.n_free - cell_model.n_free
+        yield _test(f"common {' and '.join(common)}", saturated_loglik, cell_loglik, df)
 
 
 def with_small_sample_caution(spec: RegressionSpec, fit: Fit) -> Fit:

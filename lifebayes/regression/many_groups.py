@@ -74,11 +74,9 @@ def profile_shared(
     hessians: list[Array] = [np.empty(0)] * len(samples)
 
     def profile(common: Array, _: Array) -> list[Array]:
-        value, slope, curvature = (
-            np.zeros(1),
-            np.zeros((n_shared, 1)),
-            np.zeros((n_shared, n_shared, 1)),
-        )
+        value = np.zeros(1)
+        slope = np.zeros((n_shared, 1))
+        curvature = np.zeros((n_shared, n_shared, 1))
         for k, objective in enumerate(objectives):
             rows, point = np.arange(objective.size), points[k].copy()
             point[:n_shared] = common

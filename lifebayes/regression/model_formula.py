@@ -156,9 +156,8 @@ class ModelFormula:
             if self.at and not (self.formulas or self.strata_columns):
                 raise InputError("nothing depends on a column. Give a model, or groups with by.")
         with at_key("modes" if self.modes in (self.by, *self.covariates) else "by"):
-            if len({*self.strata_columns, *self.covariates}) < len(self.strata_columns) + len(
-                self.covariates
-            ):
+            columns = [*self.strata_columns, *self.covariates]
+            if len(set(columns)) < len(columns):
                 raise InputError("its column has another role as well. Give it only one.")
         with at_key("step"):
             if any(set(step) != set(self.covariates) for step in self.steps):
@@ -214,9 +213,7 @@ class ModelFormula:
                 return found
             if canonical(name).startswith(ACCELERATION):
                 return [canonical(name)]
-            owner = next(
-                (candidate for candidate in other_families if matching(name, candidate)), None
-            )
+            owner = next((other for other in other_families if matching(name, other)), None)
             if owner is None and canonical(name) != "life":
                 raise unknown_name_error(
                     f"parameter of {family.name}", name, [*family.names, "life"]
@@ -232,9 +229,9 @@ class ModelFormula:
             if len({canonical(f.parameter) for f in self.formulas}) < len(self.formulas):
                 raise InputError("a parameter has two models. Join their terms with +.")
             for f in self.formulas:
-                if not (
-                    named and any(matching(f.parameter, candidate) for candidate in other_families)
-                ):
+                # If this family has formulas under its own names, those of the others are ignored.
+                names_other = any(matching(f.parameter, other) for other in other_families)
+                if not (named and names_other):
                     formulas = dict.fromkeys(resolve(f.parameter), f) | formulas
         with at_key("share"):
             share = tuple(name for word in self.share for name in resolve(word))

@@ -174,7 +174,8 @@ class _TermParser:
         if head == "factor":
             return Covariate(inner.label, inner.label, head, option=option)
         if head in ("arrhenius", "eyring"):
-            if (kelvin := _TO_KELVIN.get(option[:1].lower() or "c")) is None:
+            kelvin = _TO_KELVIN.get(option[:1].lower() or "c")
+            if kelvin is None:
                 raise InputError(f"the unit in {label} must be C, K or F, not {excerpt(option)}.")
 
             def per_energy(x: Array) -> Array:

@@ -254,9 +254,11 @@ def _check_against_maximum(row: FitRow) -> None:
         best, margin = dict(row.candidates[0].centre), 0.0
     for name, cell in row.cells.items():
         if cell.open and name in (*LIKELIHOODS, *CRITERIA):
-            improvement = (cell.printed.value - formula(name)(best)) * LIKELIHOODS.get(name, -1)
+            attainable = formula(name)(best)
+            improvement = (cell.printed.value - attainable) * LIKELIHOODS.get(name, -1)
             if improvement > margin:
-                record_violation(BEYOND_THE_MAXIMUM, [cell])
+                bound = "at most" if name == "loglik" else "at least"
+                record_violation(BEYOND_THE_MAXIMUM, [cell], implied=attainable, bound=bound)
 
 
 def _describe_unexplained(row: FitRow) -> None:

@@ -272,10 +272,8 @@ class FitRow:
         if origin and len(units):
             other = None if origin.optimum == self.best else origin.finding
             if self.printed:
-                point, no_steps = (
-                    origin.parameterization.read(self.printed),
-                    np.zeros((1, len(units))),
-                )
+                point = origin.parameterization.read(self.printed)
+                no_steps = np.zeros((1, len(units)))
                 yield self.around(
                     other or ROUNDED, point, origin.parameterization, no_steps, inputs
                 )
@@ -366,10 +364,9 @@ def reading(
     found = []
     for candidate in candidates:
         reason = finding or candidate.finding
-        if candidate.finding is ROUNDED and any(
-            r.accepted for c in candidate.inputs for r in c.readings
-        ):
-            continue  # an input that is not what its heading says
+        input_is_mislabelled = any(e.accepted for c in candidate.inputs for e in c.readings)
+        if candidate.finding is ROUNDED and input_is_mislabelled:
+            continue
         if not reason or cell in candidate.inputs:
             continue
         value = candidate.value(statistic)

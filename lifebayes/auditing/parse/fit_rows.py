@@ -124,7 +124,8 @@ class FitRows:
             own = self.glossary.meanings.get(key(item.distribution + item.name))
             text = own or self.glossary(item.name)
             statistic = quantity(text) if quantity(text) not in (ESTIMATE, ERROR) else None
-            if name := parameters.get(key(text).replace("hat", "")) or statistic:
+            name = parameters.get(key(text).replace("hat", "")) or statistic
+            if name:
                 names[item.name] = name
             elif estimand := _target(fitted, text):
                 names[item.name] = estimand.name

@@ -146,7 +146,10 @@ class _WideFitReader:
                 stated = next(
                     filter(None, (ROLES.get(key(self.glossary(h))) for h in heading[::-1])), None
                 )
-                if role := stated or self.role_of(cells) or (None if k else "distribution"):
+                role = stated or self.role_of(cells)
+                if role is None and k == 0:
+                    role = "distribution"
+                if role:
                     stubs["parameter" if role == "quantity" else role] = k
         return stubs
 

@@ -241,9 +241,11 @@ class Vocabulary:
             # `theta = 1.5` also suggests that the numbers below are estimates of theta.
             named = tuple(t for t in self.labels["target"] if key(t) == key(self.glossary(name)))
             return [word, (HeadingMeaning("target", named, weak=True),)] if named else [word]
-        if word := tuple(
-            HeadingMeaning(d, own) for d, own in dict.fromkeys(self._labels_named(text)) if own
-        ):
+        candidates = dict.fromkeys(self._labels_named(text))
+        word = tuple(
+            HeadingMeaning(dimension, labels) for dimension, labels in candidates if labels
+        )
+        if word:
             return [word]
         if text in self.labels["n"]:
             return [(HeadingMeaning("n", (text,)),)]

@@ -41,9 +41,9 @@ from lifebayes.inference.methods import BAYES
 from lifebayes.io.config import Config
 from lifebayes.io.grid import Grid
 from lifebayes.report.grid import headings
-from lifebayes.report.pivot import TableLayout, texts
+from lifebayes.report.pivot import TableLayout
 from lifebayes.simulation.design import design_of
-from lifebayes.simulation.measures import Row
+from lifebayes.simulation.measures import Row, label_texts
 
 _UNJUDGED = "The numbers in brackets were not judged. To judge them, give --map brackets=mse."
 # Matches a tuple of true values. It does not match `(0,5)`, which may have a decimal comma.
@@ -176,7 +176,9 @@ class _StudyTableReader:
                 f"row {line}: the study has no such result. Check the row against the config."
             )
         if len(rows) > 1 and not chosen:
-            ambiguous = [d for d in self.index.places if len({texts(row)[d] for row in rows}) > 1]
+            ambiguous = [
+                d for d in self.index.places if len({label_texts(row)[d] for row in rows}) > 1
+            ]
             raise InputError(
                 f"row {line}: several results fit. Add a value for {', '.join(ambiguous)}."
             )
@@ -267,7 +269,7 @@ class _StudyTableReader:
             return
         same_result = [
             HeadingMeaning(dimension, (label,), weak=dimension == "interval")
-            for dimension, label in texts(row).items()
+            for dimension, label in label_texts(row).items()
             if dimension != "measure"
         ]
         row, measures, _ = self.find([*same_result, replace(second, weak=False)], line)
@@ -281,9 +283,8 @@ class _StudyTableReader:
             name, cells = "".join(heading[-1:]), block.column(k)
             if all(map(is_blank, cells)):
                 continue
-            if SKIP not in map(self.vocabulary.glossary, heading) and self._holds_labels(
-                heading, cells
-            ):
+            is_skipped = SKIP in map(self.vocabulary.glossary, heading)
+            if not is_skipped and self._holds_labels(heading, cells):
                 labels = stubs[heading or (str(k),)] = []
                 for row, text in zip(block.rows, fill_spans(cells), strict=True):
                     with self.reporting_unknown_words(row.number, name):

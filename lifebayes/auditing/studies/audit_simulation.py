@@ -23,9 +23,8 @@ from lifebayes.auditing.verdicts import judge
 from lifebayes.bayes.bayes_rule import APPROXIMATIONS
 from lifebayes.inference.specification import Progress
 from lifebayes.io.config import Config
-from lifebayes.report.pivot import texts
 from lifebayes.simulation.design import design_of
-from lifebayes.simulation.measures import label_columns
+from lifebayes.simulation.measures import label_columns, label_texts
 from lifebayes.simulation.workers import Workers
 
 # We run this many times the paper's replicates. Our own Monte Carlo error then widens the
@@ -165,7 +164,8 @@ def audit_simulation(
     printed = [entry.row.measure for entry in entries]
     larger = design_of(config.resolved | {"replicates": replicates, "measures": printed})
     entry_of = {
-        PrintedCell(texts(entry.row), entry.printed, place=entry.place): entry for entry in entries
+        PrintedCell(label_texts(entry.row), entry.printed, place=entry.place): entry
+        for entry in entries
     }
     cell_map = attach_values(
         Simulation(larger, count, workers, progress),
