@@ -1,4 +1,4 @@
-"""The verdicts on one table, set out for a reader and for a program."""
+"""The result of auditing a user's table: the rows of audit.csv, and the tables for the terminal."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -9,19 +9,31 @@ from lifebayes.auditing.cells import Finding
 from lifebayes.auditing.digits import csv_numbers
 from lifebayes.auditing.multiplicity import misses
 from lifebayes.auditing.printed import table_cell
-from lifebayes.auditing.verdicts import FLAGGED, VERDICTS, Judgement, counts, multiplicity_note
+from lifebayes.auditing.summary import count_sentence
+from lifebayes.auditing.verdicts import (
+    AGREEING,
+    FLAGGED,
+    VERDICTS,
+    Judgement,
+    counts,
+    multiplicity_note,
+)
 from lifebayes.report.labels import label_heading
 from lifebayes.report.table import Number, Table, plain_headings, significant
 
-_ADDED = ("computed", "mcse", "z", "verdict", "finding", "as_published")
-_SHOWN = 40  # cells
+_ADDED_COLUMNS = ("computed", "mcse", "z", "verdict", "finding", "as_published", "cause")
+_MAX_LISTED_CELLS = 40  # About one screen. audit.csv has them all.
 
 
 @dataclass(frozen=True)
 class AuditOutcome:
-    """`shown` holds the columns that audit.csv repeats, and `more` the tables of this kind alone.
+    """The judgements on one table.
 
-    `conclusions` concern the table as a whole.
+    Attributes:
+        shown: For each cell, the columns that identify it in audit.csv.
+        remarks: Notes on how the table was read.
+        more: Further tables, which depend on the kind of audit.
+        conclusions: The findings that concern the table as a whole.
     """
 
     title: str
@@ -33,70 +45,75 @@ class AuditOutcome:
 
     @property
     def notes(self) -> list[str]:
-        rest = [j.cell for j in self.judgements if j.verdict != "explained"]
-        note, left = multiplicity_note(self.judgements), misses(rest)
-        if misses([j.cell for j in self.judgements]).beyond_chance and not left.beyond_chance:
-            note += " But for the cells that are explained, they do not."
+        """The remarks, and then whether the table's misses exceed chance."""
+        note = multiplicity_note(self.judgements)
+        all_cells = [j.cell for j in self.judgements]
+        unexplained = [j.cell for j in self.judgements if j.verdict != "explained"]
+        if misses(all_cells).beyond_chance and not misses(unexplained).beyond_chance:
+            note += " Without the cells that are explained, they do not."
         return [*self.remarks, note]
 
     @property
     def given(self) -> list[str]:
-        return [name for name in self.shown[0] if name.lower() not in _ADDED]
+        """The names of the columns that audit.csv repeats from the user's table."""
+        return [name for name in self.shown[0] if name.lower() not in _ADDED_COLUMNS]
 
     @property
     def table(self) -> Table:
         """The contents of audit.csv."""
         rows = []
         for shown, j in zip(self.shown, self.judgements, strict=True):
-            computed, mcse, published = csv_numbers(j)
-            z = j.cell.computed.z(j.cell.printed)
-            rows.append(
-                [
-                    *(table_cell(shown[name]) for name in self.given),
-                    *(computed, mcse, Number(f"{z:.2f}".replace("nan", ""))),
-                    *(j.verdict, j.finding.name if j.finding else "", published),
-                ]
-            )
-        return Table("", plain_headings(*self.given, *_ADDED), rows)
+            computed, mcse, as_published = csv_numbers(j)
+            z = Number(f"{j.cell.computed.z(j.cell.printed):.2f}".replace("nan", ""))
+            finding = j.finding.name if j.finding else ""
+            labels = [table_cell(shown[name]) for name in self.given]
+            rows.append([*labels, computed, mcse, z, j.verdict, finding, as_published, j.cause])
+        return Table("", plain_headings(*self.given, *_ADDED_COLUMNS), rows)
 
     @cached_property
     def findings(self) -> dict[Finding, Counter[str]]:
-        """The verdicts on the cells of each finding, causes first."""
-        found: dict[Finding, Counter[str]] = {}
-        order = (*VERDICTS[2:], *VERDICTS[:2])
-        for j in sorted(self.judgements, key=lambda j: order.index(j.verdict)):
+        """The number of each verdict under each finding. Remarks on agreeing cells come last."""
+        verdicts: dict[Finding, Counter[str]] = {}
+        for j in sorted(
+            self.judgements, key=lambda j: (j.verdict in AGREEING, VERDICTS.index(j.verdict))
+        ):
             if j.finding:
-                found.setdefault(j.finding, Counter())[j.verdict] += 1
-        return found
+                verdicts.setdefault(j.finding, Counter())[j.verdict] += 1
+        return verdicts
 
-    def _failing(self) -> list[Table]:
-        failing = [j for j in self.judgements if j.verdict in FLAGGED]
+    def _flagged_cells(self) -> list[Table]:
+        """List the cells that are impossible or that differ, in one table if there are any."""
+        flagged = [j for j in self.judgements if j.verdict in FLAGGED]
+        if not flagged:
+            return []
         labels = [j.cell.labels for j in self.judgements]
         varying = [d for d in labels[0] if len({one[d] for one in labels} - {""}) > 1]
         varying = varying or [d for d in labels[0] if d in ("measure", "quantity")]
-        scores = any(j.cell.computed.simulated for j in failing)
-        rows = [
-            [
-                " ".join(label_heading(d, j.cell[d]) for d in varying if j.cell[d]),
-                Number(j.cell.printed.text),
-                significant(j.cell.computed.value, 4 if j.cell.computed.simulated else 6),
-                *[significant(j.cell.computed.z(j.cell.printed), 3)] * scores,
-                j.verdict,
+        has_z = any(j.cell.computed.simulated for j in flagged)
+        rows = []
+        for j in flagged[:_MAX_LISTED_CELLS]:
+            cell, computed = j.cell, j.cell.computed
+            row = [
+                " ".join(label_heading(d, cell[d]) for d in varying if cell[d]),
+                Number(cell.printed.text),
+                significant(computed.value, 4 if computed.simulated else 6),
             ]
-            for j in failing[:_SHOWN]
-        ]
-        notes = [f"audit.csv has {len(failing) - _SHOWN:,} more."] * (len(failing) > _SHOWN)
-        names = plain_headings("cell", "printed", "computed", *["z"] * scores, "verdict")
-        return [Table("Cells that do not hold", names, rows, notes=notes)] * bool(rows)
+            if has_z:
+                row.append(significant(computed.z(cell.printed), 3))
+            rows.append([*row, j.verdict])
+        names = ["cell", "printed", "computed", *(["z"] if has_z else []), "verdict"]
+        notes = []
+        if len(flagged) > _MAX_LISTED_CELLS:
+            notes.append(f"audit.csv has {len(flagged) - _MAX_LISTED_CELLS:,} more.")
+        return [Table("Cells that do not hold", plain_headings(*names), rows, notes=notes)]
 
     @cached_property
     def tables(self) -> list[Table]:
         """The count of each verdict with the findings, and then the cells that do not hold."""
         rows = [[name, Number(count)] for name, count in counts(self.judgements).items() if count]
-        findings = [
-            f"{finding.name} ({', '.join(f'{n} {v}' for v, n in own.items())}): {finding.text}"
-            for finding, own in self.findings.items()
-        ]
-        names = plain_headings("verdict", "cells")
-        verdicts = Table("Verdicts", names, rows, notes=[*self.notes, *findings])
-        return [verdicts, *self.more, *self._failing()]
+        notes = [count_sentence(self.judgements), *self.notes]
+        for finding, verdicts in self.findings.items():
+            cells = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.items())
+            notes.append(f"{finding.name} ({cells}): {finding.text}")
+        table = Table("Verdicts", plain_headings("verdict", "cells"), rows, notes=notes)
+        return [table, *self.more, *self._flagged_cells()]

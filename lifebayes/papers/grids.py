@@ -1,13 +1,15 @@
-"""A paper's judged cells, set in its own grid by the `tables` key of its configs."""
+"""The layout of a paper's judged cells in the rows and columns that the paper uses.
 
-import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+The layout of a simulation table is the one named `grid` in the config of its study. The layouts of
+the other tables are in configs/<paper>/tables.yml.
+"""
+
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
+from lifebayes.auditing.cell_grids import CellGrids, CellText, Values
 from lifebayes.auditing.cells import PrintedCell
-from lifebayes.auditing.report import NOT_KNOWN, judged, legend, published
 from lifebayes.auditing.verdicts import Judgement
 from lifebayes.io.config_keys import Layout
 from lifebayes.io.files import bundled
@@ -20,108 +22,106 @@ from lifebayes.report.table import Table
 from lifebayes.report.writers import csv_lines
 from lifebayes.simulation.design import Design
 
-_IN_A_STUDY = {"estimate": "mean", "risk": "posterior_risk", "cvme": "cvm", "mpse": "mps"}
+LabelledCells = Sequence[tuple[Labels, Judgement]]
+
+# The words of printed.csv for which a study's results have another name.
+_STUDY_NAMES = {"estimate": "mean", "risk": "posterior_risk", "cvme": "cvm", "mpse": "mps"}
 
 
-def _as_written(given: Mapping[str, Any]) -> TableLayout:
-    where = given["where"] | ({"measure": given["measures"]} if given["measures"] else {})
+def _layout_from(keys: Mapping[str, Any]) -> TableLayout:
+    """Build a layout from the keys of tables.yml, whose words are the labels of printed.csv."""
+    where = dict(keys["where"])
+    if keys["measures"]:
+        where["measure"] = keys["measures"]
     return TableLayout.of(
-        given,
+        keys,
         where={d: list(map(str, v if isinstance(v, list) else [v])) for d, v in where.items()},
-        rows=tuple(given["rows"]),
-        columns=tuple(given["columns"]),
-        blocks=[_as_written(block_keys(given, block)) for block in given["blocks"]],
+        rows=tuple(keys["rows"]),
+        columns=tuple(keys["columns"]),
+        blocks=[_layout_from(block_keys(keys, block)) for block in keys["blocks"]],
         title="",
         style="journal",
     )
 
 
 @cache
-def _layouts(paper: str) -> dict[str, TableLayout]:
-    """Those that no study gives."""
+def _data_layouts(paper: str) -> dict[str, TableLayout]:
+    """Read the layouts of the tables that do not come from a study, by file name."""
     tables = read_yaml(bundled(f"configs/{paper}/tables.yml")).content["tables"]
-    return {one["name"]: _as_written(Layout.model_validate(one).model_dump()) for one in tables}
+    return {one["name"]: _layout_from(Layout.model_validate(one).model_dump()) for one in tables}
 
 
-def _own_labels(cell: PrintedCell) -> Labels:
+def _data_labels(cell: PrintedCell) -> Labels:
     return {"measure" if key == "stat" else key: text for key, text in cell.labels.items()}
 
 
 def _study_labels(cell: PrintedCell, design: Design) -> Labels:
-    """The labels that the same cell has in a run of the paper's design."""
-    method = _IN_A_STUDY.get(cell["method"], cell["method"]) or "exact"
-    measure = _IN_A_STUDY.get(cell["stat"], cell["stat"])
-    shape = cell["delta"] or cell["m"]
-    opening = f"{cell['loss']}({shape}" if shape else cell["loss"]
+    """Return the labels that the same cell has in the results of the paper's study."""
+    method = _STUDY_NAMES.get(cell["method"], cell["method"]) or "exact"
+    measure = _STUDY_NAMES.get(cell["stat"], cell["stat"])
+    if (method, measure) == ("mle", "posterior_risk"):
+        measure = "mse"  # We take the "risk" that a paper gives for the MLE to be its MSE.
+    loss = cell["loss"]
+    if loss:
+        constant = cell["delta"] or cell["m"]
+        prefix = f"{loss}({constant}" if constant else loss
+        loss = next(one.name for one in design.losses if one.name.startswith(prefix))
     return {f"true_{p}": spelling(design, f"true_{p}", cell[p]) for p in design.family.names} | {
         "n": cell["n"] or cell["k"],
         "method": method,
-        "loss": opening and next(s.name for s in design.losses if s.name.startswith(opening)),
+        "loss": loss,
         "target": cell["target"] if len(design.targets) > 1 else design.targets[0],
-        "measure": "mse" if (method, measure) == ("mle", "posterior_risk") else measure,
+        "measure": measure,
     }
 
 
-def _laid_out(
+def _layout_and_labels(
     paper: str, name: str, judgements: Sequence[Judgement]
-) -> tuple[TableLayout, list[tuple[Labels, Judgement]]]:
-    if name in _layouts(paper):
-        return _layouts(paper)[name], [(_own_labels(j.cell), j) for j in judgements]
+) -> tuple[TableLayout, LabelledCells]:
+    if name in _data_layouts(paper):
+        return _data_layouts(paper)[name], [(_data_labels(j.cell), j) for j in judgements]
     config = config_of(paper, name)
     layout = next(layout for layout in config.layouts if layout.name == "grid")
     return layout, [(_study_labels(j.cell, config.design), j) for j in judgements]
 
 
-def _entries(
-    block: TableLayout,
-    labelled: Sequence[tuple[Labels, Judgement]],
-    text: Callable[[Judgement, int | None], str],
-) -> list[Entry]:
-    def beside(labels: Labels) -> frozenset[tuple[str, str]]:
+def _entries(block: TableLayout, labelled: LabelledCells, text: CellText) -> list[Entry]:
+    """Return the entries of one block, each with the second measure that the layout adds to it."""
+
+    def position(labels: Labels) -> frozenset[tuple[str, str]]:
         return frozenset(pair for pair in labels.items() if pair[0] not in ("measure", "column"))
 
-    seconds = {beside(one): j for one, j in labelled if one.get("measure", "") == block.brackets}
+    in_brackets = {
+        position(labels): j for labels, j in labelled if labels.get("measure", "") == block.brackets
+    }
     entries = []
-    for labels, j in labelled:
+    for labels, judgement in labelled:
         if within(labels, block.where):
-            first, second = text(j, block.digits), seconds.get(beside(labels))
-            both = paired(block, first, text(second, block.digits)) if second else first
-            entries.append(Entry(labels, both))
+            content, second = text(judgement, block.digits), in_brackets.get(position(labels))
+            if second:
+                content = paired(block, content, text(second, block.digits))
+            entries.append(Entry(labels, content))
     return entries
 
 
-def grids(paper: str, name: str, title: str, judgements: Sequence[Judgement]) -> list[Table]:
-    """Our values, and then those of the paper's procedure where that is known and differs."""
-    layout, labelled = _laid_out(paper, name, judgements)
-    sound = ((one, j.cell, j.cell.computed.value) for one, j in labelled if j.cell.computed.usable)
-    best = best_of(layout, sound)
+def paper_grids(
+    paper: str, name: str, judgements: Sequence[Judgement], title: str = "", method: str = ""
+) -> CellGrids:
+    """Return the grids of the paper's table that has the file name `name`, such as "table1"."""
+    layout, labelled = _layout_and_labels(paper, name, judgements)
 
-    def ours(j: Judgement, digits: int | None) -> str:
-        return judged(j, digits, best=j.cell in best)
+    def lay_out(text: CellText) -> Table:
+        return grid_table(layout, [_entries(one, labelled, text) for one in layout.parts], "", [])
 
-    def grid(text: Callable[[Judgement, int | None], str], title: str, notes: list[str]) -> Table:
-        blocks = [_entries(block, labelled, text) for block in layout.parts]
-        return grid_table(layout, blocks, title, notes)
+    def best(values: Values) -> set[PrintedCell]:
+        scored = ((labels, j.cell, values[j.cell]) for labels, j in labelled if j.cell in values)
+        return best_of(layout, scored)
 
-    notes = legend(judgements)
-    if best and any(j.cell.computed.mostly_invalid for j in judgements):
-        notes.append("A value from fewer than half of the replicates is never bold.")
-    found = [grid(ours, title, notes)]
-    known = [j for j in judgements if j.verdict == "explained" and not math.isnan(j.as_published)]
-    if known:
-        replays = [r.finding for j in known for r in j.cell.readings if r.replay]
-        causes = [*replays, *(j.finding for j in known if j.finding)]
-        names = ", ".join(dict.fromkeys(finding.name for finding in causes))
-        note = f"Computed by the procedure that is shown to give the printed numbers ({names})."
-        unknown = any(published(j) == NOT_KNOWN for j in judgements)
-        note += f" {NOT_KNOWN} stands where none is known." * unknown
-        layout = replace(layout, note="")
-        found.append(grid(published, f"{title.partition('.')[0]}, as published", [note]))
-    return found
+    return CellGrids(judgements, lay_out, best, title, method)
 
 
 def grid_csv(table: Table) -> str:
-    """Neighbours that the paper heads alike are told apart by the column before them."""
+    """Write a grid as CSV. A repeated heading is prefixed with that of the column before it."""
     flat = table.flat_headings
     names = [
         f"{flat[k - 1]} {name}" if flat.count(name) > 1 else name for k, name in enumerate(flat)

@@ -1,4 +1,8 @@
-"""A paper's folder: its tables in its own grids, audit.csv, its errata, and its pages."""
+"""The files of one paper's folder: its tables, audit.csv, its errata, and its two pages.
+
+README.md and index.html have the same content, except that the HTML page includes the errata and
+the further tables, and README.md links to them. docs/reports.md describes each file.
+"""
 
 import re
 from collections import Counter
@@ -7,25 +11,38 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from types import ModuleType
 
-from lifebayes.auditing.cells import Finding
+from lifebayes.auditing.cell_grids import CellGrids
 from lifebayes.auditing.digits import csv_numbers
-from lifebayes.auditing.report import explanation
-from lifebayes.auditing.verdicts import RECOVERED, VERDICTS, Judgement, counts, multiplicity_note
+from lifebayes.auditing.summary import (
+    CATEGORIES,
+    TableResult,
+    category_of,
+    count_sentence,
+    findings_list,
+)
+from lifebayes.auditing.verdicts import Judgement, multiplicity_note
 from lifebayes.papers.errata import Errata
-from lifebayes.papers.grids import grid_csv, grids
+from lifebayes.papers.grids import grid_csv, paper_grids
 from lifebayes.papers.long_tables import long_table
-from lifebayes.papers.paper import Paper
+from lifebayes.papers.overview import OCR_CAVEAT, SUMMARY_FILE, PaperResult
+from lifebayes.papers.paper import Paper, PaperSummary
 from lifebayes.report.document import Heading, Items, Part, Report
 from lifebayes.report.latex import as_latex
 from lifebayes.report.render import render
 from lifebayes.report.table import Number, Table, plain_headings
-from lifebayes.report.text import Segment, StyledText, link
+from lifebayes.report.text import Segment, StyledText, link, symbols
 from lifebayes.report.writers import as_csv, as_markdown, table_files
 
-_NUMBERED = re.compile(r"(table|figure)\d+")
+# The file names of the tables and figures that the paper itself has. Any other is an addition.
+_IN_THE_PAPER = re.compile(r"(table|figure)\d+")
+# An additional table with such a name sets the correct analysis beside the published one, so it
+# is shown with the conclusions.
+_WITH_CONCLUSIONS = re.compile(r"published_and_correct\w*")
+# A page lists this many of a table's violated bounds and identities. tableN.md lists them all.
+_MAX_VIOLATIONS = 6
 
 
-def _audit(judgements: Sequence[Judgement]) -> Table:
+def _audit_csv(judgements: Sequence[Judgement]) -> str:
     rows = [
         [
             *(j.cell[key] for key in ("table", "row", "column")),
@@ -33,75 +50,61 @@ def _audit(judgements: Sequence[Judgement]) -> Table:
             *csv_numbers(j),
             j.verdict,
             j.finding.name if j.finding else "",
+            j.cause,
         ]
         for j in judgements
     ]
-    names = "table row column printed computed mcse as_published verdict finding"
-    return Table("", plain_headings(*names.split()), rows)
+    names = "table row column printed computed mcse as_published verdict finding cause"
+    return as_csv(Table("", plain_headings(*names.split()), rows))
 
 
-def _verdict_table(groups: Mapping[str, Sequence[Judgement]]) -> Table:
-    everything = {**groups, "all": [j for group in groups.values() for j in group]}
-    rows = [
-        [name, Number(len(group)), *(Number(count or "") for count in counts(group).values())]
-        for name, group in everything.items()
-    ]
-    return Table("", plain_headings("table", "cells", *VERDICTS), rows)
+def _verdict_counts(tables: Mapping[str, Sequence[Judgement]]) -> Table:
+    rows = []
+    for name, group in {**tables, "all": [j for one in tables.values() for j in one]}.items():
+        counts = Counter(map(category_of, group))
+        rows.append([name, Number(len(group)), *(Number(counts[c] or "") for c in CATEGORIES)])
+    note = "In audit.csv, convention, misprint and error are the causes of the verdict explained."
+    return Table("", plain_headings("table", "cells", *CATEGORIES), rows, notes=[note])
 
 
-def _findings(judgements: Sequence[Judgement]) -> Items:
-    """Each finding that decided a verdict or was put to the test, the weightiest first."""
-    decided: dict[Finding, list[Judgement]] = {}
-    for j in sorted(judgements, key=lambda j: j.verdict not in ("explained", "impossible")):
-        if j.finding:
-            decided.setdefault(j.finding, []).append(j)
-    for reading in (reading for j in judgements for reading in j.cell.readings if reading.replay):
-        decided.setdefault(reading.finding, [])
-    lines: list[str] = []
-    for finding, own in decided.items():
-        verdicts = Counter(j.verdict for j in own)
-        tally = ", ".join(f"{n} {verdict}" for verdict, n in verdicts.items())
-        tables = ", ".join(dict.fromkeys(j.cell["table"] for j in own))
-        scope = f" ({tally}; table {tables})" if own else ""
-        lines.append(StyledText(Segment(finding.name, "code"), f"{scope}. {explanation(finding)}"))
-    if rest := Counter(
-        j.cell["table"] for j in judgements if j.verdict == "differs" and not j.finding
-    ):
-        places = ", ".join(f"{count} in table {table}" for table, count in rest.items())
-        lines.append(f"For some cells that differ we found no cause: {places}.")
-    return Items(lines)
-
-
-def _what_holds(judgements: Sequence[Judgement]) -> str:
-    found = counts(judgements)
-    agree = found["match"] + found["within_mc_error"]
-    return (
-        f"Of {len(judgements):,} printed cells, {agree:,} agree with the correct values, and a "
-        f"finding accounts for {found['explained']:,} more. That makes "
-        f"{sum(found[verdict] for verdict in RECOVERED):,} recovered. We worked from an OCR text, "
-        "so a fault may be the OCR's and not the authors'."
-    )
-
-
-def _file(table: str) -> str:
+def _file_name(table: str) -> str:
+    """Return the file name for a value of the column `table`, which is a number or "text"."""
     return f"table{table}" if table.isdigit() else table
 
 
-def _formats(name: str, csv: str) -> list[Segment]:
-    return [link("Markdown", f"{name}.md"), link("LaTeX", f"{name}.tex"), link("CSV", csv)]
+def _display_name(table: str) -> str:
+    return f"Table {table}" if table.isdigit() else "In the text"
 
 
-def _dotted(links: Sequence[Segment]) -> str:
-    return StyledText(*[part for one in links for part in (" · ", one)][1:])
+def _link_line(links: Sequence[Segment]) -> str:
+    parts = [part for one in links for part in (" · ", one)]
+    return StyledText(*parts[1:])
+
+
+def _format_links(name: str) -> list[Segment]:
+    return [link("Markdown", f"{name}.md"), link("LaTeX", f"{name}.tex")]
+
+
+def _file_links(name: str) -> str:
+    return _link_line([*_format_links(name), link("CSV", f"{name}.csv")])
+
+
+def _with_values(grids: CellGrids) -> list[Table]:
+    """Return the grids for a format without a switch, which cannot show a grid with no column."""
+    tables: list[Table] = [grid for grid in grids.grids if grid.checks] or [grids.side_by_side()]
+    if not grids.corrected.checks:
+        tables[-1] = replace(tables[-1], notes=[*tables[-1].notes, *grids.corrected.notes[:-1]])
+    return tables
 
 
 @dataclass(frozen=True)
-class Pages:
-    """`module` judged the paper; `companion` has its map and its errata."""
+class PaperFolder:
+    """A paper that has been recomputed and judged. `package` is the paper's own package."""
 
     paper: Paper
-    module: ModuleType
-    companion: ModuleType
+    package: ModuleType
+    summary: PaperSummary
+    errata: Errata
     judgements: Sequence[Judgement]
 
     @cached_property
@@ -109,92 +112,162 @@ class Pages:
         tables: dict[str, list[Judgement]] = {}
         for judgement in self.judgements:
             tables.setdefault(judgement.cell["table"], []).append(judgement)
-        return tables
+        return {key: tables[key] for key in sorted(tables, key=lambda key: (len(key), key))}
 
     @cached_property
-    def _grids(self) -> dict[str, list[Table]]:
-        """The paper's own tables by file name, in its order."""
-        found = {k: [table] for k, table in self.paper.tables.items() if _NUMBERED.fullmatch(k)}
-        for key, own in self._by_table.items():
-            place = f"Table {key}" if key.isdigit() else "In the text"
-            title = f"{place}. {self.module.TITLES[key]}"
-            found[_file(key)] = grids(self.paper.name, _file(key), title, own)
-        return {k: found[k] for k in sorted(found, key=lambda k: (k == "text", len(k), k))}
+    def _grids(self) -> dict[str, CellGrids]:
+        return {
+            key: paper_grids(
+                self.paper.name,
+                _file_name(key),
+                judgements,
+                title=f"{_display_name(key)}. {self.package.TITLES[key]}",
+                method=self.summary.tables[key].method,
+            )
+            for key, judgements in self._by_table.items()
+        }
 
-    def _own(self, page: bool) -> Iterator[Part]:
-        """On a page, a table's switch gives the values as published."""
-        yield Heading("Tables")
-        for name, (ours, *published) in self._grids.items():
-            links = _formats(name, f"{name}_grid.csv")
-            links += [link("As published", f"{name}.md")] if published and not page else []
-            yield replace(ours, notes=[*ours.notes, _dotted(links)])
-        if numbered := [one for k, one in self.paper.figures.items() if _NUMBERED.fullmatch(k)]:
-            yield Heading("Figures")
-            yield from numbered
-
-    def _verdicts(self) -> Iterator[Part]:
-        yield from (Heading("What holds"), _verdict_table(self._by_table))
-        simulated = [
-            f"Table {key}: {multiplicity_note(own)}"
-            for key, own in self._by_table.items()
-            if any(j.cell.computed.simulated for j in own)
+    @cached_property
+    def _result(self) -> PaperResult:
+        tables = [
+            TableResult.of(
+                cells, _display_name(key), self.package.TITLES[key], self.summary.tables[key].reason
+            )
+            for key, cells in self._by_table.items()
         ]
-        yield Items(simulated)
-        yield from self.paper.conventions
-        yield from (Heading("Findings"), _findings(self.judgements))
+        return PaperResult(self.summary.title, self.summary.sentences, tables)
+
+    def _opening(self, *, html: bool) -> Iterator[Part]:
+        yield from self._result.summary()
+        yield f"{count_sentence(self.judgements)} {OCR_CAVEAT}"
+        yield self.package.CITATION
+        links = [
+            link("All papers", "../index.html" if html else "../README.md"),
+            link("Every cell", "audit.csv"),
+        ]
+        if not html:
+            links += [link("Errata", "ERRATA.md"), link("As a page", "index.html")]
+        yield _link_line(links)
+
+    def _conclusions(self) -> Iterator[Part]:
         yield Heading("What this means for the paper's conclusions")
         yield Items(self.paper.conclusions)
+        for name, table in self.paper.tables.items():
+            if _WITH_CONCLUSIONS.fullmatch(name):
+                yield replace(table, notes=[*table.notes, _file_links(name)])
 
-    def _map(self) -> Table:
+    def _judged_table(self, key: str, *, html: bool) -> Iterator[Part]:
+        grids, judgements, name = self._grids[key], self._by_table[key], _file_name(key)
+        yield Heading(_display_name(key), 3)
+        yield StyledText(symbols(self.summary.tables[key].reason), " ", count_sentence(judgements))
+        yield from grids.grids if html else _with_values(grids)
+        violations = grids.violations()
+        if violations:
+            notes = []
+            if len(violations.rows) > _MAX_VIOLATIONS:
+                notes.append(f"{name}.md lists all {len(violations.rows)}.")
+            yield replace(violations, rows=violations.rows[:_MAX_VIOLATIONS], notes=notes)
+        yield _link_line(
+            [
+                link("Markdown, with the printed numbers", f"{name}.md"),
+                link("LaTeX", f"{name}.tex"),
+                link("CSV, as the paper did", f"{name}_as_published.csv"),
+                link("CSV, with the correct method", f"{name}_grid.csv"),
+            ]
+        )
+
+    def _tables_and_figures(self, *, html: bool) -> Iterator[Part]:
+        """Yield the paper's tables in its order, with any that print no result, and its figures."""
+        yield Heading("Tables")
+        judged = {_file_name(key): key for key in self._by_table}
+        names = {*judged, *filter(_IN_THE_PAPER.fullmatch, self.paper.tables)}
+        for name in sorted(names, key=lambda name: (name == "text", len(name), name)):
+            if name in judged:
+                yield from self._judged_table(judged[name], html=html)
+            else:
+                yield Heading(_display_name(name.removeprefix("table")), 3)
+                yield from (self.paper.tables[name], _file_links(name))
+        figures = [one for k, one in self.paper.figures.items() if _IN_THE_PAPER.fullmatch(k)]
+        if figures:
+            yield Heading("Figures")
+            yield from figures
+
+    def _verdicts(self) -> Iterator[Part]:
+        yield from (Heading("Verdicts"), _verdict_counts(self._by_table))
+        yield Items(
+            [
+                f"{_display_name(key)}: {multiplicity_note(judgements)}"
+                for key, judgements in self._by_table.items()
+                if any(j.cell.computed.simulated for j in judgements)
+            ]
+        )
+        yield from self.paper.conventions
+
+    def _commands(self) -> Iterator[Part]:
         rows = [
             [*words, StyledText(Segment(command, "code"))]
-            for *words, command in self.module.COMMANDS
+            for *words, command in self.package.COMMANDS
         ]
         note = "Paths under configs/ and data/ reach the bundled files from any folder."
-        return Table("", plain_headings("In the paper", "What", "Command"), rows, 0, [note])
+        yield Heading("Commands for each part of the paper")
+        yield Table("", plain_headings("In the paper", "What", "Command"), rows, 0, [note])
 
-    def _further(self, page: bool) -> Iterator[Part]:
-        pictures = [one for k, one in self.paper.figures.items() if not _NUMBERED.fullmatch(k)]
-        tables = {k: one for k, one in self.paper.tables.items() if not _NUMBERED.fullmatch(k)}
+    def _additions(self, *, html: bool) -> Iterator[Part]:
+        figures = [one for k, one in self.paper.figures.items() if not _IN_THE_PAPER.fullmatch(k)]
+        tables = {
+            name: table
+            for name, table in self.paper.tables.items()
+            if not (_IN_THE_PAPER.fullmatch(name) or _WITH_CONCLUSIONS.fullmatch(name))
+        }
         yield Heading("Further tables and figures")
-        yield Items([StyledText(link(one.caption, one.file)) for one in pictures])
-        if page:
+        yield Items([StyledText(link(one.caption, one.file)) for one in figures])
+        if html:
             yield from tables.values()
         else:
-            yield Items(
-                [
-                    StyledText(f"{t.title}: ", _dotted(_formats(k, f"{k}.csv")))
-                    for k, t in tables.items()
-                ]
-            )
+            yield Items([StyledText(t.title, ": ", _file_links(k)) for k, t in tables.items()])
 
-    def _report(self, errata: Errata, *, page: bool) -> Report:
-        """A page holds the errata and the further tables, which Markdown links to."""
-        home = link("All papers, and the verdicts", "../index.html" if page else "../README.md")
-        links = [home, link("Every cell", "audit.csv")]
-        links += [] if page else [link("Errata", "ERRATA.md"), link("As a page", "index.html")]
-        parts = [self.module.CITATION, _what_holds(self.judgements), _dotted(links)]
-        parts += [*self._own(page), *self._verdicts(), Heading("Map of the paper"), self._map()]
-        parts += [Heading("Errata"), *errata.parts(3)] if page else []
-        return Report(self.paper.name, [*parts, *self._further(page)])
+    def _report(self, *, html: bool) -> Report:
+        parts = [*self._opening(html=html), *self._conclusions()]
+        parts += [Heading("Findings"), findings_list(self.judgements)]
+        parts += [*self._tables_and_figures(html=html), *self._verdicts(), *self._commands()]
+        if html:
+            parts += [Heading("Errata"), *self.errata.parts(3)]
+        return Report(self._result.heading(self.paper.name), [*parts, *self._additions(html=html)])
 
-    def texts(self) -> dict[str, str]:
-        """Every file but the figures."""
-        name, errata = self.paper.name, self.companion.errata(self.paper)
-        files = {f"{_file(k)}.csv": as_csv(long_table(own)) for k, own in self._by_table.items()}
-        for file, table in self.paper.tables.items():
-            files |= table_files(file, table)
-        for file, tables in self._grids.items():
-            named = [
-                replace(table, title=StyledText(table.title, f" ({name})")) for table in tables
-            ]
-            files[f"{file}.md"] = "\n".join(map(as_markdown, named))
-            files[f"{file}.tex"] = as_latex(named)
-            files[f"{file}_grid.csv"] = grid_csv(tables[0])
-        misprints = Report(f"Errata for {name}", [self.module.CITATION, *errata.parts(2)])
+    def _named(self, table: Table) -> Table:
+        """Add the paper's name to a title, for a file that may be read by itself."""
+        return replace(table, title=StyledText(table.title, f" ({self.paper.name})"))
+
+    def _table_files(self, key: str) -> dict[str, str]:
+        grids, name = self._grids[key], _file_name(key)
+        tables = _with_values(grids)
+        details: list[Table | None] = [grids.violations()]
+        if any(grid.checks for grid in grids.grids):
+            details.insert(0, grids.side_by_side())
+        in_markdown = [self._named(table) for table in (*tables, *details) if table]
+        return {
+            f"{name}.csv": as_csv(long_table(self._by_table[key])),
+            f"{name}.md": "\n".join(map(as_markdown, in_markdown)),
+            f"{name}.tex": as_latex([self._named(table) for table in tables]),
+            f"{name}_grid.csv": grid_csv(grids.plain_corrected()),
+            f"{name}_as_published.csv": grid_csv(grids.plain_as_published()),
+        }
+
+    def text_files(self) -> dict[str, str]:
+        """Return the contents of every file but the figures, by file name."""
+        files: dict[str, str] = {}
+        for name, table in self.paper.tables.items():
+            files |= table_files(name, table)
+            if _IN_THE_PAPER.fullmatch(name):
+                files |= table_files(name, self._named(table))
+                files[f"{name}_grid.csv"] = files[f"{name}_as_published.csv"] = grid_csv(table)
+        for key in self._by_table:
+            files |= self._table_files(key)
+        errata = [self.package.CITATION, *self.errata.parts(2)]
         return files | {
-            "audit.csv": as_csv(_audit(self.judgements)),
-            "ERRATA.md": render(misprints, "markdown"),
-            "README.md": render(self._report(errata, page=False), "markdown"),
-            "index.html": render(self._report(errata, page=True), "html"),
+            "audit.csv": _audit_csv(self.judgements),
+            SUMMARY_FILE: self._result.to_json(),
+            "ERRATA.md": render(Report(f"Errata for {self.paper.name}", errata), "markdown"),
+            "README.md": render(self._report(html=False), "markdown"),
+            "index.html": render(self._report(html=True), "html"),
         }

@@ -1,4 +1,4 @@
-"""Rebuild and judge papers, and write their folders."""
+"""Recomputes and judges the bundled papers in parallel, and writes their folders."""
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
@@ -11,72 +11,95 @@ from typing import Any, TypeVar
 from lifebayes.auditing.verdicts import judge
 from lifebayes.inference.specification import Progress, silent
 from lifebayes.io.storage import Content, output_folder
-from lifebayes.papers.pages import Pages
+from lifebayes.papers.overview import SUMMARY_FILE, overview_files, results_in, terminal_counts
+from lifebayes.papers.pages import PaperFolder
 from lifebayes.papers.paper import Paper
-from lifebayes.papers.scoreboard import audits_in, scoreboard, scoreboard_files
-from lifebayes.papers.stable import kept_picture, kept_texts
+from lifebayes.papers.unchanged_files import keep_unchanged_figure, keep_unchanged_texts
 from lifebayes.report.table import Table
 from lifebayes.simulation.workers import Local, Workers
 
 T = TypeVar("T")
 
-_LONG = "jabarali2024"  # 32,000 exact posteriors: nearly as much work as the other four together
+# This paper needs 32,000 exact posteriors, nearly as much work as the other four together.
+_SLOWEST_PAPER = "jabarali2024"
 _PAGES = ("README.md", "index.html")
-_OF_A_PAPER = (*_PAGES, "ERRATA.md", "audit.csv", "table*.tex", "table*_grid.csv")
+# Before any work starts, the output folder checks that no user's file has one of these names.
+_PAPER_FILES = (
+    *_PAGES,
+    "ERRATA.md",
+    "audit.csv",
+    SUMMARY_FILE,
+    "table*.tex",
+    "table*_grid.csv",
+    "table*_as_published.csv",
+)
 
 
-def _files(name: str, top: Path, workers: Workers, progress: Progress) -> dict[str, Content]:
-    module, paper = import_module(f"lifebayes.papers.{name}"), Paper(name, workers, progress)
-    companion = import_module(f"lifebayes.papers.{name}.errata")
-    module.reproduce(paper)
-    paper.figures = {key: kept_picture(top / name, one) for key, one in paper.figures.items()}
-    pages = Pages(paper, module, companion, [judge(cell) for cell in paper.sheet])
-    files: dict[str, Content] = {one.file: one.png for one in paper.figures.values()}
-    files |= kept_texts(top / name, pages.texts())
+def _paper_files(name: str, out: Path, workers: Workers, progress: Progress) -> dict[str, Content]:
+    """Recompute one paper, and return the contents of its files by their paths within `out`."""
+    package = import_module(f"lifebayes.papers.{name}")
+    paper = Paper(name, workers, progress)
+    package.reproduce(paper)
+    paper.figures = {
+        key: keep_unchanged_figure(out / name, figure) for key, figure in paper.figures.items()
+    }
+    errata = import_module(f"lifebayes.papers.{name}.errata").errata(paper)
+    judgements = [judge(cell) for cell in paper.sheet]
+    folder = PaperFolder(paper, package, package.summarize(paper), errata, judgements)
+    files: dict[str, Content] = {figure.file: figure.png for figure in paper.figures.values()}
+    files |= keep_unchanged_texts(out / name, folder.text_files())
     return {f"{name}/{file}": content for file, content in files.items()}
 
 
 @dataclass
-class _Shared:
-    """Workers whose first run begins with other calls, so that its own fill the gaps they leave."""
+class _WorkersWithBacklog:
+    """A pool of workers that puts a backlog of long tasks ahead of the first tasks it is given.
+
+    The short tasks then fill the time that the long ones leave idle. The result of a task from the
+    backlog is passed to `on_result` with its index.
+    """
 
     workers: Workers
-    waiting: list[Callable[[], Any]]
-    receive: Callable[[int, Any], None]
+    backlog: list[Callable[[], Any]]
+    on_result: Callable[[int, Any], None]
 
     @property
     def count(self) -> int:
         return self.workers.count
 
     def run(self, calls: Sequence[Callable[[], T]]) -> Iterator[tuple[int, T]]:
-        others, self.waiting = self.waiting, []
-        for index, result in self.workers.run([*others, *calls]):
-            if index < len(others):
-                self.receive(index, result)
+        backlog, self.backlog = self.backlog, []
+        for index, result in self.workers.run([*backlog, *calls]):
+            if index < len(backlog):
+                self.on_result(index, result)
             else:
-                yield index - len(others), result
+                yield index - len(backlog), result
 
 
-def reproduce(names: Sequence[str], top: Path, jobs: int | None, progress: Progress) -> Table:
-    """The scoreboard covers every paper that the folder holds, rebuilt now or earlier.
+def reproduce(names: Sequence[str], out: Path, jobs: int | None, progress: Progress) -> Table:
+    """Rebuild the named papers in the folder `out`, and return their counts of reproduced cells.
 
-    A short paper is one task for a worker. A long one runs here, and hands out its blocks.
+    With more than two papers, each but the slowest is one task for a worker. Any other paper runs
+    in this process, and gives its blocks of replicates to the workers. The overview covers every
+    paper that the folder holds, whether it was rebuilt now or earlier.
     """
-    short = [name for name in names if name != _LONG and len(names) > 2]
-    expected = [*_PAGES, "verdicts.png", *(f"{n}/{file}" for n in names for file in _OF_A_PAPER)]
-    with output_folder(top, expected) as folder:
-        done = itertools.count(1)
+    whole_tasks = [name for name in names if name != _SLOWEST_PAPER and len(names) > 2]
+    expected = [*_PAGES, "verdicts.png", *(f"{n}/{file}" for n in names for file in _PAPER_FILES)]
+    with output_folder(out, expected) as folder:
+        finished = itertools.count(1)
 
         def write(index: int, files: dict[str, Content]) -> None:
-            folder.write(f"reproduce {short[index]}", files)
-            progress("papers", next(done), len(names))
+            folder.write(f"reproduce {whole_tasks[index]}", files)
+            progress("papers", next(finished), len(names))
 
-        calls: list[Callable[[], Any]] = [partial(_files, n, top, Local(1), silent) for n in short]
-        workers = _Shared(Local(Local(jobs).count), calls, write)
+        backlog: list[Callable[[], Any]] = [
+            partial(_paper_files, name, out, Local(1), silent) for name in whole_tasks
+        ]
+        workers = _WorkersWithBacklog(Local(Local(jobs).count), backlog, write)
         for name in names:
-            if name not in short:
-                folder.write(f"reproduce {name}", _files(name, top, workers, progress))
-        list(workers.run([]))
-        audits = audits_in(top)
-        folder.write("reproduce", scoreboard_files(top, audits))
-    return scoreboard({name: audits[name] for name in names})
+            if name not in whole_tasks:
+                folder.write(f"reproduce {name}", _paper_files(name, out, workers, progress))
+        list(workers.run([]))  # Run the backlog, if no paper has done so.
+        results = results_in(out)
+        folder.write("reproduce", overview_files(out, results))
+    return terminal_counts({name: results[name] for name in names})

@@ -1,4 +1,7 @@
-"""Reports as pages that need nothing else. Jinja escapes every text."""
+"""Reports as self-contained HTML pages, from the Jinja templates in `templates/`.
+
+Jinja escapes every text, so that nothing that a user wrote can become markup.
+"""
 
 import re
 from base64 import b64encode
@@ -7,63 +10,92 @@ from functools import cache
 from typing import Any
 
 from lifebayes.errors import printable
-from lifebayes.report.document import Heading, Report
+from lifebayes.report.document import (
+    EmbeddedFigure,
+    Equation,
+    Heading,
+    Items,
+    Report,
+    WarningNote,
+)
+from lifebayes.report.judged_tables import JudgedTable, OutcomeTable
 from lifebayes.report.table import Span, Table
-from lifebayes.report.text import MARKS, Segment, runs_of
+from lifebayes.report.text import Verdict, runs_of
 from lifebayes.version import __version__
 
+# A longer text wraps, so it adds no more than this many characters to the width of its column.
+_WRAP_LENGTH = 30
 
-def _facts(run: Segment) -> str:
-    """What selecting a cell shows, a fact to a line."""
-    assert run.check
-    facts = {
-        "Ours": run.text,
-        "Printed": run.check.printed,
-        "As published": run.check.published * run.check.replayed,
-        "Monte Carlo error": run.check.mcse,
-        "Verdict": run.check.verdict,
-        "Finding": run.check.finding,
-    }
-    return "\n".join(f"{name}: {printable(text)}" for name, text in facts.items() if text)
+# The templates select by these tests, as in `part is heading`.
+_TYPE_TESTS = {
+    "heading": Heading,
+    "item_list": Items,
+    "warning": WarningNote,
+    "equation": Equation,
+    "figure": EmbeddedFigure,
+    "judged": JudgedTable,
+    "outcomes": OutcomeTable,
+}
 
 
-def _head(table: Table) -> Iterator[list[tuple[Span, int]]]:
-    """Each heading, and the lines that it fills: in a journal, the empty ones below it too."""
+def _tooltip(verdict: Verdict) -> str:
+    """List the facts about a cell, one to a line. select.js reads them back from the tooltip."""
+    return "\n".join(f"{label}: {printable(text)}" for label, text in verdict.facts)
+
+
+def _header_rows(table: Table) -> Iterator[list[tuple[Span, int]]]:
+    """Yield each row of the header as pairs of a heading and its rowspan.
+
+    A heading with nothing below it extends down to the body of the table.
+    """
     levels = table.heading_lines
-    filled: set[tuple[int, int]] = set()
-    for depth, spans in enumerate(table.spans):
-        line = []
-        for span in (span for span in spans if (depth, span.start) not in filled):
+    covered: set[tuple[int, int]] = set()
+    for level, spans in enumerate(table.spans):
+        row = []
+        for span in spans:
+            if (level, span.start) in covered:
+                continue
             columns = range(span.start, span.start + span.columns)
-            below = [(d, k) for d in range(depth + 1, len(levels)) for k in columns]
-            alone = not any(levels[d][k] for d, k in below)
-            filled.update(below if alone else ())
-            line.append((span, len(levels) - depth if alone else 1))
-        yield line
+            below = [(lower, k) for lower in range(level + 1, len(levels)) for k in columns]
+            if any(levels[lower][k] for lower, k in below):
+                row.append((span, 1))
+            else:
+                covered.update(below)
+                row.append((span, len(levels) - level))
+        yield row
 
 
-def _characters(table: Table) -> int:
-    """About how wide a table is, for a print to fit it to the sheet. Long texts wrap."""
+def _width_in_characters(table: Table) -> int:
+    """Estimate a table's width, from which the print style chooses a font size that fits."""
 
     def length(cell: str) -> int:
-        return sum(
-            max(len(r.text), len(r.check.printed)) + 1 if r.check else len(r.text)
-            for r in runs_of(cell)
-        )
+        total = 0
+        for segment in runs_of(cell):
+            if segment.check:  # It may show either number, followed by a mark.
+                total += max(len(segment.text), len(segment.check.printed)) + 1
+            else:
+                total += len(segment.text)
+        return total
 
-    words = [[max(h.split(), key=len, default="") for h in line] for line in table.heading_lines]
-    rows = [words[-1], *(row for line in table.lines for row in line.stacked())]
-    return sum(min(max(map(length, column)), 30) + 2 for column in zip(*rows, strict=True))
+    longest_words = [max(text.split(), key=len, default="") for text in table.heading_lines[-1]]
+    rows = [longest_words, *(row for line in table.lines for row in line.stacked())]
+    widths = (min(max(map(length, column)), _WRAP_LENGTH) for column in zip(*rows, strict=True))
+    return sum(width + 2 for width in widths)
+
+
+def anchor_of(heading: str) -> str:
+    """Return the anchor that Markdown viewers give a heading, so that one link serves both."""
+    return re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
 
 
 def _anchors(parts: Sequence[object]) -> dict[int, str]:
-    """By the place of each heading, a name like that which Markdown viewers give it."""
-    found: dict[int, str] = {}
+    """Give each heading a unique anchor, indexed by its position among the parts."""
+    anchors: dict[int, str] = {}
     for k, part in enumerate(parts):
         if isinstance(part, Heading):
-            name = re.sub(r"[^\w -]", "", part.text.lower()).replace(" ", "-")
-            found[k] = f"{name}-{k}" if not name or name in found.values() else name
-    return found
+            name = anchor_of(part.text)
+            anchors[k] = f"{name}-{k}" if not name or name in anchors.values() else name
+    return anchors
 
 
 @cache
@@ -79,21 +111,24 @@ def _templates() -> Any:
         keep_trailing_newline=True,
     )
     environment.globals.update(
-        MARKS=MARKS, facts=_facts, head=_head, characters=_characters, runs=runs_of
+        tooltip=_tooltip,
+        header_rows=_header_rows,
+        width_in_characters=_width_in_characters,
+        segments=runs_of,
+        wrap_length=_WRAP_LENGTH,
     )
-    environment.filters.update(
-        printable=printable,
-        kind=lambda part: type(part).__name__,
-        base64=lambda data: b64encode(data).decode(),
-    )
+    environment.filters.update(printable=printable, base64=lambda data: b64encode(data).decode())
+    for name, kind in _TYPE_TESTS.items():
+        environment.tests[name] = lambda part, kind=kind: isinstance(part, kind)
     return environment
 
 
 def as_html(table: Table) -> str:
-    """One table with no styles of its own, as a notebook shows it."""
+    """Render one table without a style sheet, for display in a notebook."""
     return str(_templates().get_template("parts.html").module.table(table, ""))
 
 
 def page(report: Report) -> str:
+    """Render a report as a complete HTML document."""
     template = _templates().get_template("page.html")
     return template.render(report=report, anchors=_anchors(report.parts), version=__version__)

@@ -1,36 +1,53 @@
-"""Text as reports hold it. A plain `str` is never markup; only a `Segment` has a style."""
+"""Styled text for reports, kept apart from the markup of any output format.
+
+A plain `str` is always literal text, which every writer escapes. Only a `Segment` has a style.
+"""
 
 import re
 import unicodedata
 from dataclasses import dataclass
 from typing import Self
 
-# A verdict's mark, so that colour never stands alone. Cells that agree have none.
-MARKS = {"explained": "†", "impossible": "!", "differs": "?", "uncheckable": "°"}
-
-_PLAIN = {"sub": "_{}", "sup": "^{}", "rank": "{{{}}}"}
+# How a style is written where only plain text is possible.
+_PLAIN_FORMS = {"sub": "_{}", "sup": "^{}", "rank": "{{{}}}"}
 
 
 class Number(str):
-    """A cell that is set flush right, and that a spreadsheet may read as a number."""
+    """A cell that is aligned on the right, and that a spreadsheet may read as a number."""
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """How one of our values compares with a printed one. An empty field is unknown."""
+    """What a report shows about a printed number, beside the value that we computed for it.
 
-    verdict: str
+    Attributes:
+        category: The verdict or, for an explained cell, its cause. It selects the colour.
+        printed: The number as the paper prints it.
+        printed_mark: The sign for the category, so that colour never carries it alone.
+        computed_mark: The sign, if any, that follows the computed value.
+        facts: The pairs of a label and a value that a page shows when the cell is selected.
+        finding: The name of the finding behind the verdict.
+        explanation: The text of that finding.
+        why_missing: A sentence that says why the computed value is missing or cannot be relied on.
+    """
+
+    category: str
     printed: str
-    published: str = ""
-    mcse: str = ""
+    printed_mark: str = ""
+    computed_mark: str = ""
+    facts: tuple[tuple[str, str], ...] = ()
     finding: str = ""
     explanation: str = ""
-    replayed: bool = False  # whether `published` comes from another procedure than ours
+    why_missing: str = ""
 
 
 @dataclass(frozen=True)
 class Segment:
-    """`style` is sub, sup, rank, best or code. A run of "\\n" begins a cell's next line."""
+    """A piece of text in one style. A segment that is a newline begins a cell's next line.
+
+    `style` is sub, sup, rank, best (bold) or code. The styles reassuring, warning and neutral
+    colour an outcome in a page, and the other formats ignore them.
+    """
 
     text: str
     style: str = ""
@@ -39,11 +56,11 @@ class Segment:
 
     @property
     def plain(self) -> str:
-        return _PLAIN.get(self.style, "{}").format(self.text)
+        return _PLAIN_FORMS.get(self.style, "{}").format(self.text)
 
     @property
     def mark(self) -> str:
-        return MARKS.get(self.check.verdict, "") if self.check else ""
+        return self.check.computed_mark if self.check else ""
 
 
 class StyledText(str):
@@ -52,31 +69,35 @@ class StyledText(str):
     runs: tuple[Segment, ...]
 
     def __new__(cls, *parts: str | Segment, plain: str | None = None) -> Self:
-        runs = tuple(run for part in parts for run in runs_of(part))
-        self = super().__new__(cls, "".join(r.plain for r in runs) if plain is None else plain)
-        self.runs = runs
+        segments = tuple(segment for part in parts for segment in runs_of(part))
+        if plain is None:
+            plain = "".join(segment.plain for segment in segments)
+        self = super().__new__(cls, plain)
+        self.runs = segments
         return self
 
 
 class StyledNumber(StyledText, Number):
-    pass
+    """A numeric cell with styles."""
 
 
 def runs_of(text: str | Segment) -> tuple[Segment, ...]:
+    """Return the segments of any text. A plain string is one segment without a style."""
     if isinstance(text, Segment):
         return (text,)
     return text.runs if isinstance(text, StyledText) else (Segment(text),)
 
 
 def lines_of(cell: str) -> list[str]:
+    """Split a styled cell at its line breaks."""
     if not isinstance(cell, StyledText):
         return [cell]
     lines: list[list[Segment]] = [[]]
-    for run in cell.runs:
-        if run.text == "\n":
+    for segment in cell.runs:
+        if segment.text == "\n":
             lines.append([])
         else:
-            lines[-1].append(run)
+            lines[-1].append(segment)
     return [type(cell)(*line) for line in lines]
 
 
@@ -85,7 +106,7 @@ def link(text: str, target: str) -> Segment:
 
 
 def width(text: str) -> int:
-    """Columns on a terminal."""
+    """Return the number of terminal columns that the text takes. A CJK character takes two."""
     if text.isascii():
         return len(text)
     return sum(
@@ -97,6 +118,7 @@ _LETTERS = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
     "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 )
+# Unicode spells the letter lambda as "lamda".
 GREEK = {
     name: unicodedata.lookup(
         f"greek {'small' if name.islower() else 'capital'} letter {name.replace('mbd', 'md')}"
@@ -110,25 +132,29 @@ _ACCENT = re.compile(rf"\\(?:wide)?({'|'.join(ACCENTS)}) ?(?:\{{(\w)\}}|(\w))")
 _SCRIPT = re.compile(r"([_^])(?:\{([^{}]*)\}|([^\s{]))")
 
 
-def _mathematics(text: str) -> list[Segment]:
-    text = _COMMAND.sub(lambda found: GREEK.get(found[1], found[0]), text)
-    text = _ACCENT.sub(lambda found: (found[2] or found[3]) + ACCENTS[found[1]], text)
-    runs, done = [], 0
-    for found in _SCRIPT.finditer(text):
-        style = "sub" if found[1] == "_" else "sup"
-        runs += [Segment(text[done : found.start()]), Segment(found[2] or found[3] or "", style)]
-        done = found.end()
-    return [*runs, Segment(text[done:])]
+def _math_segments(text: str) -> list[Segment]:
+    """Convert the Greek letters, accents, subscripts and superscripts of LaTeX mathematics."""
+    text = _COMMAND.sub(lambda match: GREEK.get(match[1], match[0]), text)
+    text = _ACCENT.sub(lambda match: (match[2] or match[3]) + ACCENTS[match[1]], text)
+    segments, position = [], 0
+    for match in _SCRIPT.finditer(text):
+        style = "sub" if match[1] == "_" else "sup"
+        segments.append(Segment(text[position : match.start()]))
+        segments.append(Segment(match[2] or match[3] or "", style))
+        position = match.end()
+    return [*segments, Segment(text[position:])]
 
 
 def symbols(label: str) -> str:
-    r"""A label in which `$\hat\theta_{ML}$` is set as a symbol. Other commands stay text."""
+    r"""Typeset the mathematics in a label, such as `$\hat\theta_{ML}$`. Other commands stay text.
+
+    A pair of dollar signs encloses mathematics by Pandoc's rule, which leaves "$5 and $6" alone.
+    """
     parts = re.split(r"\$(?!\s)([^$]+)(?<!\s)\$(?!\d)", label)
     if len(parts) == 1:
         return label
-    runs = [
-        r
-        for k, part in enumerate(parts)
-        for r in (_mathematics(part) if k % 2 else [Segment(part)])
-    ]
-    return StyledText(*(run for run in runs if run.text))
+    segments = []
+    for k, part in enumerate(parts):
+        is_mathematics = k % 2 == 1
+        segments += _math_segments(part) if is_mathematics else [Segment(part)]
+    return StyledText(*(segment for segment in segments if segment.text))

@@ -138,7 +138,7 @@ def test_a_table_in_the_layout_of_the_config(cli, tmp_path):
             "n,method,measure,printed\n10,exact,mse,1\n",
             "row 2: several results fit. Add a value for loss",
         ),
-        ("n,method,measure,printed\n10,mle,mse,abc\n", "row 2: 'abc' is no number"),
+        ("n,method,measure,printed\n10,mle,mse,abc\n", "row 2: 'abc' is not a number"),
         ("size,value\n10,1\n", "row 1: .*n,mle,exact self"),
         ("", "empty"),
     ],

@@ -11,7 +11,7 @@ from support import ROOT
 from lifebayes.auditing.values import Value
 from lifebayes.auditing.verdicts import Judgement
 from lifebayes.papers import PAPERS
-from lifebayes.papers.grids import grid_csv, grids
+from lifebayes.papers.grids import grid_csv, paper_grids
 from lifebayes.papers.paper import Paper
 
 SHAPES = {  # table: (rows, columns with the labels, the first row as printed)
@@ -63,7 +63,7 @@ def test_the_printed_numbers_fall_where_the_paper_has_them(paper, table, rows, c
     for cell in cells:
         cell.computed = Value(cell.printed.value)
     judgements = [Judgement(cell, "match", None, float("nan")) for cell in cells]
-    (grid,) = grids(paper, name_of(table), "", judgements)
+    (grid,) = paper_grids(paper, name_of(table), judgements).grids
     head, *body = csv.reader(grid_csv(grid).splitlines())
     assert (len(body), len(set(head))) == (rows, columns)
     assert " ".join(body[0]).startswith(first or "")
@@ -75,7 +75,7 @@ def test_every_link_of_the_committed_pages_leads_somewhere(paper):
     folder = ROOT / "results" / paper
     links = re.findall(r"\]\(([\w./]+)\)", (folder / "README.md").read_text(encoding="utf-8"))
     links += re.findall(r'href="([\w./]+)"', (folder / "index.html").read_text(encoding="utf-8"))
-    assert {"ERRATA.md", "table2_grid.csv"} <= set(links)
+    assert {"ERRATA.md", "table2_grid.csv", "table2_as_published.csv"} <= set(links)
     assert [link for link in links if not (folder / link).exists()] == []
 
 

@@ -1,6 +1,5 @@
 """Reports in each format, and pages in a real browser."""
 
-import os
 import re
 import shutil
 import subprocess
@@ -8,26 +7,29 @@ import subprocess
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT
+from support import ROOT, needs_tool
 
 import lifebayes
 from lifebayes.papers import PAPERS
-from lifebayes.papers.stable import kept_picture, kept_texts
+from lifebayes.papers.unchanged_files import keep_unchanged_figure, keep_unchanged_texts
 from lifebayes.report.document import EmbeddedFigure, Equation, Heading, Items, Report, WarningNote
+from lifebayes.report.judged_tables import JudgedTable, OutcomeTable
 from lifebayes.report.plots import panels, picture
 from lifebayes.report.render import render
-from lifebayes.report.table import Table
-from lifebayes.report.text import Segment, StyledNumber, StyledText, Verdict, symbols
+from lifebayes.report.text import Number, Segment, StyledNumber, StyledText, Verdict, symbols
 from lifebayes.report.writers import as_text
 
-CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
 USERS = "</td></title><script>document.title='x'</script><img src=x> \"&amp; $\\input{a}$ | *b*"
 
 
 def report_of(text):
-    check = Verdict("differs", text, text, text, text, text, replayed=True)
+    check = Verdict("differs", text, "?", "?", (("Finding", text),), text, text)
     rows = [[text, symbols(text), StyledNumber(Segment(text, "best", check=check))]] * 2
-    table = Table(text, [(text,), (text,), (text, text)], rows, 2, [text], journal=True, sections=1)
+    headings = [(text,), (text,), (text, text)]
+    table = JudgedTable(text, headings, rows, 2, [text], journal=True, sections=1)
+    outcomes = OutcomeTable(
+        text, [(text,)] * 2, [[StyledText(Segment(text, "warning")), Number(1)]]
+    )
     parts = [
         Heading(text),
         text,
@@ -35,7 +37,7 @@ def report_of(text):
         WarningNote(text),
         StyledText(Segment(text, "code")),
     ]
-    return Report(text, [*parts, Equation(text, "x"), EmbeddedFigure(text, b""), table])
+    return Report(text, [*parts, Equation(text, "x"), EmbeddedFigure(text, b""), outcomes, table])
 
 
 @given(st.text(st.sampled_from("<>&\"'/= ab\n$\\{}"), min_size=1, max_size=12))
@@ -53,7 +55,8 @@ def test_users_text_stays_text_in_the_other_formats():
     assert "\x1b" not in as_text(report_of("\x1b[2J").parts[-1])
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@pytest.mark.slow
+@needs_tool("pdflatex")
 def test_the_papers_grids_compile(tmp_path):
     files = sorted(path.resolve() for path in (ROOT / "results").glob("*/table*.tex"))
     assert not [path for path in files if "U+" in path.read_text(encoding="utf-8")]
@@ -81,7 +84,7 @@ def test_the_papers_grids_compile(tmp_path):
 )
 def test_a_rebuild_keeps_a_file_that_only_rounding_would_change(new, kept, tmp_path):
     (tmp_path / "a.csv").write_text(old := "n=25,0.5089,1.234567,match")
-    assert kept_texts(tmp_path, {"a.csv": new}) == {"a.csv": old if kept else new}
+    assert keep_unchanged_texts(tmp_path, {"a.csv": new}) == {"a.csv": old if kept else new}
 
 
 def test_a_rebuild_keeps_a_figure_until_its_numbers_change(tmp_path):
@@ -93,15 +96,13 @@ def test_a_rebuild_keeps_a_figure_until_its_numbers_change(tmp_path):
 
     (tmp_path / "a.png").write_bytes(old := drawn(2).png)
     elsewhere = drawn(2 + 1e-9, "serif")
-    assert elsewhere.png != old and kept_picture(tmp_path, elsewhere).png == old
-    assert kept_picture(tmp_path, drawn(2.1)).png != old
+    assert elsewhere.png != old and keep_unchanged_figure(tmp_path, elsewhere).png == old
+    assert keep_unchanged_figure(tmp_path, drawn(2.1)).png != old
 
 
 @pytest.fixture(scope="module")
 def visit():
     """Opens a local file. Any other request, or any error in the page, fails the test."""
-    if not (CHROMIUM or os.environ.get("LIFEBAYES_NEEDS_BROWSER")):
-        pytest.skip("needs Chromium")
     from playwright.sync_api import sync_playwright
 
     faults = []
@@ -115,47 +116,74 @@ def visit():
         return page
 
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM)
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         yield opened
     assert faults == []
 
 
-def kevlar(page):
+def kevlar_grids(page):
     """Table 10, whose second cell is printed as 0.7346; the exact posterior mean is 0.7124."""
     return page.locator("figure", has=page.locator("figcaption", has_text="Table 10."))
 
 
+@pytest.mark.slow
+@needs_tool("chromium")
 @pytest.mark.parametrize("script", [True, False])
 def test_a_table_switches_its_values(visit, script):
     page = visit(ROOT / "results" / "index.html", script=script)
     page.get_by_role("link", name="jabarali2024").click()
-    table = kevlar(page)
-    for view, text in (("Printed", "0.7346†"), ("Ours", "0.7124†"), ("As published", "0.7346†")):
-        table.get_by_label(view, exact=True).check()
-        assert table.locator(".cell").nth(1).inner_text() == text
+    as_published, corrected = (kevlar_grids(page).nth(k) for k in (0, 1))
+    assert "as the paper did" in as_published.locator("figcaption").inner_text()
+    assert as_published.locator(".cell").nth(1).inner_text() == "0.7346†"
+    for view, texts in (
+        ("Printed in the paper", ["0.7346†"]),
+        ("Computed", ["0.7124†"]),
+        ("Printed above computed", ["0.7346†", "0.7124"]),
+    ):
+        corrected.get_by_label(view, exact=True).check()
+        assert corrected.locator(".cell").nth(1).inner_text().split() == texts
 
 
+@pytest.mark.slow
+@needs_tool("chromium")
+def test_the_printed_numbers_of_an_omitted_column_can_be_shown(visit):
+    """The MLE of ateeq2022's Table 4 is printed as 0.5420, and does not exist."""
+    page = visit(ROOT / "results" / "ateeq2022" / "index.html")
+    table = page.locator("figure", has=page.locator("figcaption", has_text="Table 4.")).nth(1)
+    assert "0.5420" not in table.inner_text()
+    table.get_by_label("Printed in the paper").check()
+    assert "0.5420" in table.inner_text()
+
+
+@pytest.mark.slow
+@needs_tool("chromium")
 def test_selecting_a_cell_shows_its_facts(visit):
     page = visit(ROOT / "results" / "jabarali2024" / "index.html")
     panel = page.locator("#selected")
-    kevlar(page).locator(".cell").nth(1).click()
-    assert all(text in panel.inner_text() for text in ("0.7124", "0.7346", "explained"))
+    kevlar_grids(page).first.locator(".cell").nth(1).click()
+    assert all(text in panel.inner_text() for text in ("0.7124", "0.7346", "explained (error)"))
     assert len(panel.locator("p").inner_text()) > 40
-    page.locator(".cell").first.focus()
+    page.locator(".cell:visible").first.focus()
     assert "Monte Carlo error" in panel.inner_text()
     page.keyboard.press("Escape")
     assert panel.is_hidden()
 
 
-@pytest.mark.parametrize("paper", PAPERS)
+@pytest.mark.slow
+@needs_tool("chromium")
+@pytest.mark.parametrize("paper", [*PAPERS, "."])
 def test_a_page_fits_a_phone_and_a_sheet(visit, paper):
     page = visit(ROOT / "results" / paper / "index.html", width=360)
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+    summary = page.locator(".outcomes .scroll").first
+    assert summary.evaluate("box => box.scrollWidth <= box.clientWidth")
     page.set_viewport_size({"width": 688, "height": 1000})  # A4 within its margins
     page.emulate_media(media="print")
     assert page.evaluate("document.documentElement.scrollWidth") == 688
 
 
+@pytest.mark.slow
+@needs_tool("chromium")
 def test_users_text_stays_text_in_a_browser(visit, tmp_path):
     report = report_of(USERS)
     (tmp_path / "a.html").write_text(render(report, "html"), encoding="utf-8")

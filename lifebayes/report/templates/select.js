@@ -1,4 +1,4 @@
-// Selecting a cell shows the facts in its title, and the text of its finding.
+// Selecting a cell opens a panel with the facts in its tooltip, and the text of its finding.
 const panel = document.getElementById("selected");
 
 function element(tag, text) {
