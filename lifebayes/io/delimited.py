@@ -226,7 +226,7 @@ def _split(lines: Sequence[str], delimiter: str | None) -> NumberedRows:
 
 def _list_items(text: str) -> list[str]:
     """Split a list at spaces, semicolons and commas, but keep a decimal comma, as in 1,5."""
-    items = []
+    items: list[str] = []
     for word in re.split(r"[\s;]+|,\s+", text.strip(" )]}")):
         word = word.strip(",;.")
         items += word.split(",") if word.count(",") > 1 else [word]

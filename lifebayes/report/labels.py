@@ -8,6 +8,7 @@ heading may have several levels and a row label may take several columns.
 import re
 from collections.abc import Sequence
 
+from lifebayes.estimators.registry import ESTIMATORS
 from lifebayes.report.pivot import Key, TableLayout
 from lifebayes.report.text import GREEK, Number, StyledText, symbols
 
@@ -16,6 +17,7 @@ SUM_OF_RANKS = "sum of ranks"  # the label of a line of totals
 # The journal style writes any other method, loss or measure in capitals.
 _JOURNAL_LABELS = {
     "method": {
+        **{name: estimator.label for name, estimator in ESTIMATORS.items()},
         "exact": "Bayes",
         "lindley": "Lindley",
         "lindley_diagonal": "Lindley, diagonal",

@@ -329,7 +329,7 @@ def _default_tables(
     if _varies("sampling", results):  # the name of a scheme is too long for a column
         sections = 1 + sum(_varies(d, results) for d in _dimensions(design, "scenario"))
     common = {**defaults, "sections": sections, "intervals_once": True}
-    estimates = common | {
+    estimates: dict[str, Any] = common | {
         "name": "estimates",
         "rows": ["n", "target", "estimator"],
         "brackets": "mcse",
