@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from lifebayes.expr import jit
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 
 _MAX_LOOP_SIZE = (
@@ -65,13 +64,3 @@ def covariance(hessian: Array) -> Array:
     columns = [solve(-hessian, np.tile(unit[:, None], count)) for unit in np.eye(size)]
     inverse = np.array([np.where((pivots > 0).all(0), x, np.nan) for x, pivots in columns])
     return inverse.reshape(hessian.shape)
-
-
-def eigh(matrix: Array) -> tuple[Array, Array]:
-    """The eigenvalues (d, m), in any order, and the vectors (d, d, m)."""
-    if jit.is_chosen() and 2 <= len(matrix) <= 8:
-        from lifebayes.expr.jit import eigen
-
-        return eigen.eigh(matrix)
-    values, vectors = np.linalg.eigh(matrix.transpose(2, 0, 1))
-    return values.T, vectors.transpose(1, 2, 0)

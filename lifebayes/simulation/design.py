@@ -21,6 +21,7 @@ from lifebayes.distributions.family import Family
 from lifebayes.distributions.prediction import PredictionTarget
 from lifebayes.errors import InputError, KeyedError, at_key
 from lifebayes.inference import methods, prediction
+from lifebayes.inference.applicability import check_applicable
 from lifebayes.options import InferenceOptions
 from lifebayes.regression.model_formula import ModelFormula
 from lifebayes.samples.order_statistics import why_no_prediction
@@ -206,36 +207,30 @@ def _each(config: Mapping[str, Any], key: str, read: Callable[[Any], T]) -> list
     return found
 
 
-def _why_not_applicable(method: str, cell: DesignPoint, losses: Sequence[Loss]) -> str | None:
+def _why_not_applicable(method: str, design: Design, cell: DesignPoint) -> str | None:
     """The reason why a method cannot be used in a cell, or None if it can."""
     model = cell.scenario.model
-    if method in methods.BAYES:
-        priors = cell.scenario.priors.values()
-        return next(
-            filter(None, (methods.model_objection(method, model, p, losses) for p in priors)), None
-        )
-    if reason := check_identifiable(model):
-        return f"{method} has no single estimate, since {reason}. List one under known."
-    cell_scheme = cell.scheme
-    if len(model.free) > cell_scheme.shares:
-        return (
-            f"{method} has no single estimate, since {cell.sampling} cannot identify "
-            f"{len(model.free)} parameters. Each needs an inspection: add one, or list a "
-            "parameter under known."
-        )
-    return methods.family_objection(method, model.family) or methods.data_objection(
+    if method not in methods.BAYES:  # A prior can make up for a lack of identifiability.
+        if reason := check_identifiable(model):
+            return f"{method} has no single estimate, since {reason}. List one under known."
+        if len(model.free) > cell.scheme.shares:
+            return (
+                f"{method} has no single estimate, since {cell.sampling} cannot identify "
+                f"{len(model.free)} parameters. Each needs an inspection: add one, or list a "
+                "parameter under known."
+            )
+    return check_applicable(
         method,
-        complete=cell_scheme.complete,
-        has_spacings=cell_scheme.has_spacings,
-        has_ranks=cell_scheme.right_censored,
+        model,
+        cell.scheme,
+        priors=list(cell.scenario.priors.values()),
+        losses=design.losses,
+        predictions=list(design.forecasts.values()),
     )
 
 
 def _check_predictions(design: Design) -> None:
     for forecast in design.forecasts.values():
-        for method in design.methods:
-            if reason := prediction.method_objection(method, forecast, design.losses):
-                raise KeyedError(("methods",), reason)
         for cell in design.cells:
             cell_scheme = cell.scheme
             if reason := why_no_prediction(
@@ -263,7 +258,7 @@ def _check_extras(design: Design) -> None:
 def _check_methods(design: Design) -> None:
     for index, text in enumerate(design.config["methods"]):
         for cell in design.cells:
-            if reason := _why_not_applicable(methods.method_name(text), cell, design.losses):
+            if reason := _why_not_applicable(methods.method_name(text), design, cell):
                 raise KeyedError(("methods", index), reason)
 
 

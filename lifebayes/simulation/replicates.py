@@ -18,13 +18,14 @@ from lifebayes.distributions.targets import Target, target
 from lifebayes.expr import jit
 from lifebayes.inference import prediction
 from lifebayes.inference.batch import BatchFit, Estimates, SearchCache, bayes
-from lifebayes.inference.bootstrap_intervals import BootstrapReplicates, source
+from lifebayes.inference.bootstrap import run_bootstrap
+from lifebayes.inference.bootstrap_intervals import source
 from lifebayes.inference.intervals import FROM_LIKELIHOOD
 from lifebayes.inference.methods import BAYES
 from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
 from lifebayes.optimize import divergence
 from lifebayes.optimize.pilot import N_PILOT
-from lifebayes.optimize.search import effort, pilot_size
+from lifebayes.optimize.search import SearchPolicy, effort, pilot_size
 from lifebayes.samples.parse_scheme import scheme
 from lifebayes.samples.sample import RightCensoredData, SampleBatch
 from lifebayes.samples.schemes import Population
@@ -42,6 +43,8 @@ from lifebayes.status import Status
 # The most observations of pilot samples, or of bootstrap resamples, that are held in memory at
 # once.
 _MAX_OBSERVATIONS = 300_000
+# Calibrating a prediction interval takes about as much memory as this many observations.
+_PREDICTION_SIZE = 100
 # An expectation that is finite under the posterior from a sample of this size is taken to be finite
 # for samples at least twice as large. See `_small_samples`.
 _SMALL_SAMPLE_SIZE = 25
@@ -94,7 +97,8 @@ def _estimator(design: Design, cell: DesignPoint) -> SearchCache:
         if N_PILOT * cell.n <= _MAX_OBSERVATIONS
         else None
     )
-    return SearchCache(cell.scenario.model, pilot, start, draw_pilot_samples)
+    policy = SearchPolicy.for_sample(pilot)
+    return SearchCache(cell.scenario.model, pilot, start, draw_pilot_samples, policy=policy)
 
 
 @lru_cache(maxsize=8)
@@ -107,7 +111,8 @@ def _small_samples(scenario: Scenario) -> BatchFit:
     complete = scheme("complete", _SMALL_SAMPLE_SIZE, scenario.population)
     uniforms = np.random.default_rng(0).random((N_PILOT_SAMPLES, complete.uniforms))
     sample = complete.draw(scenario.population, uniforms)
-    return BatchFit(SearchCache(scenario.model, sample), sample)
+    searches = SearchCache(scenario.model, sample, policy=SearchPolicy.for_sample(sample))
+    return BatchFit(searches, sample)
 
 
 def _resamples(
@@ -115,10 +120,13 @@ def _resamples(
     batch: BatchFit,
     method: str,
     origin: str,
-    rows: Array,
     rng: np.random.Generator,
+    rows: Array,
 ) -> SampleBatch:
-    """A new sample for each of `rows`, from its fitted distribution or from its own units."""
+    """One bootstrap resample for each entry of `rows`, which numbers replicates of the batch.
+
+    `origin` is "bootstrap" for the parametric bootstrap, or "resampling" for the nonparametric one.
+    """
     if origin == "bootstrap":
         population = Population(batch.model.family, prediction.fitted(batch, method, rows))
         return cell.scheme.draw(population, rng.random((len(rows), cell.scheme.uniforms)))
@@ -126,6 +134,7 @@ def _resamples(
 
 
 def _redrawn(sample: SampleBatch, rows: Array, rng: np.random.Generator) -> SampleBatch:
+    """Draw with replacement from each row's complete sample, separately in each stratum."""
     if sample.strata:
         return SampleBatch.of_strata([_redrawn(part, rows, rng) for part in sample.strata])
     assert sample.events is not None
@@ -137,22 +146,33 @@ def _redrawn(sample: SampleBatch, rows: Array, rng: np.random.Generator) -> Samp
 def _bootstrap(
     design: Design, cell: DesignPoint, batch: BatchFit, method: str, kinds: list[str], block: range
 ) -> dict[str, Array]:
-    """Intervals (targets, 2, R) of kinds that share their resamples."""
-    targets, count, origin = cell.scenario.targets, design.resamples, source(kinds[0])
+    """The limits (targets, 2, R) of the interval methods `kinds`, which share their resamples.
+
+    A replicate without an estimate has no interval.
+    """
+    targets, origin = cell.scenario.targets, source(kinds[0])
     rng = streams.generator(design, cell, block, origin, method)
     bounds = {kind: np.full((len(targets), 2, len(block)), np.nan) for kind in kinds}
-    found = np.flatnonzero(batch.optimum(method).converged)
-    width = max(cell.n, cell.scheme.uniforms // 2, 100 * bool(design.forecasts))
-    for part in chunks(len(found), _MAX_OBSERVATIONS // (width * count)):
-        rows = np.repeat(found[part], count)
-        refits = BootstrapReplicates(batch, found[part], method, targets, kinds)
-        for piece in chunks(len(rows), _MAX_OBSERVATIONS // width):
-            sample = _resamples(cell, batch, method, origin, rows[piece], rng)
-            refits.add(BatchFit(batch.estimator, sample), rows[piece])
-        for kind, ends in bounds.items():
-            ends[..., found[part]] = [
-                refits.interval(kind, target, design.level) for target in targets
-            ]
+    converged = np.flatnonzero(batch.optimum(method).converged)
+    # The memory that one resample needs, counted in observations.
+    size = max(cell.n, cell.scheme.uniforms // 2)
+    if design.forecasts:
+        size = max(size, _PREDICTION_SIZE)
+    for part in chunks(len(converged), _MAX_OBSERVATIONS // (size * design.resamples)):
+        rows = converged[part]
+        refits = run_bootstrap(
+            batch,
+            rows,
+            method,
+            targets,
+            kinds,
+            draw=partial(_resamples, cell, batch, method, origin, rng),
+            count=design.resamples,
+            batch_size=_MAX_OBSERVATIONS // size,
+            searches=batch.estimator,
+        ).intervals
+        for kind, limits in bounds.items():
+            limits[..., rows] = [refits.interval(kind, target, design.level) for target in targets]
     return bounds
 
 

@@ -108,7 +108,7 @@ def test_a_full_disk_leaves_earlier_results_whole(tmp_path, monkeypatch):
         return original(path, mode, *args, **kwargs)
 
     monkeypatch.setattr(type(tmp_path), "open", full)
-    with pytest.raises(lifebayes.InputError, match=r"No space left.*earlier results are whole"):
+    with pytest.raises(lifebayes.InputError, match=r"No space left.*earlier results are intact"):
         lifebayes.simulate(STUDY, out=tmp_path, jobs=1, seed=2)
     assert contents(tmp_path) == before
 

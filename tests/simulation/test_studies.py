@@ -11,6 +11,7 @@ from support import CHEN, assert_within_error, close, fit, pick, reference
 import lifebayes
 from lifebayes.inference.batch import BatchFit, SearchCache, bayes
 from lifebayes.io.config import load_config
+from lifebayes.optimize.search import SearchPolicy
 from lifebayes.samples.sample import RightCensoredData
 from lifebayes.samples.schemes import rate_for_share
 from lifebayes.simulation.replicates import draw, run_block
@@ -201,9 +202,8 @@ def test_credible_intervals_cover_when_the_truth_is_drawn_from_the_prior(method,
         WEIBULL, methods=[method], priors={"shape": "gamma(8, 4)", "scale": "gamma(6, 3)"}
     ).design
     scenario, sample = design.cells[0].scenario, RightCensoredData(np.sort(times)).sample()
-    problem = BatchFit(SearchCache(scenario.model, sample), sample).problem(
-        *scenario.priors.values(), rng
-    )
+    searches = SearchCache(scenario.model, sample, policy=SearchPolicy.for_sample(sample))
+    problem = BatchFit(searches, sample).problem(*scenario.priors.values(), rng)
     found, _ = bayes(problem, method, scenario.targets, design.losses, ["credible", "hpd"], 0.8)
     for (name, _), estimates in found.items():
         for low, high in estimates.intervals.values():
