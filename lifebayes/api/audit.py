@@ -12,12 +12,13 @@ from typing import Any
 
 from lifebayes.api.advice import errors_worded, worded
 from lifebayes.api.fit_data import DataOptions
+from lifebayes.auditing.cell_text import finding_text
 from lifebayes.auditing.fits import conclusions
 from lifebayes.auditing.parse.fit_rows import FitRows
 from lifebayes.auditing.parse.fit_table import read_items
 from lifebayes.auditing.parse.glossary import Glossary
 from lifebayes.auditing.parse.study_table import read_entries
-from lifebayes.auditing.report import audit_report, explanation
+from lifebayes.auditing.report import audit_report
 from lifebayes.auditing.result import AuditOutcome
 from lifebayes.auditing.studies.audit_simulation import audit_simulation
 from lifebayes.auditing.verdicts import counts
@@ -78,6 +79,7 @@ class AuditResult:
                 "verdict": j.verdict,
                 "finding": j.finding.name if j.finding else "",
                 "as_published": number(j.as_published),
+                "cause": j.cause,
             }
             for shown, j in zip(outcome.shown, outcome.judgements, strict=True)
         ]
@@ -90,7 +92,7 @@ class AuditResult:
         """
         found = {finding: own.total() for finding, own in self._outcome.findings.items()}
         found |= dict.fromkeys(self._outcome.conclusions, 0)
-        return [{"name": f.name, "text": explanation(f), "cells": n} for f, n in found.items()]
+        return [{"name": f.name, "text": finding_text(f), "cells": n} for f, n in found.items()]
 
     @property
     def counts(self) -> dict[str, int]:

@@ -194,3 +194,11 @@ def test_a_table_may_print_properties_and_formulas():
     row |= {"variance": 1.5 * distribution.var(), "reliability(1)": 1.2}
     verdicts = [cell["verdict"] for cell in audited({"exponential": row}).cells]
     assert verdicts == ["match", "match", "match", "differs", "impossible"]
+
+
+def test_only_an_explained_cell_has_a_cause(correct):
+    """Counting one parameter too many adds 2 to the AIC, and is an error of procedure."""
+    rows = {name: row | {"aic": row["aic"] + 2} for name, row in correct.items()}
+    cells = audited(rows).cells
+    assert {cell["cause"] for cell in cells if cell["quantity"] == "aic"} == {"error"}
+    assert all(bool(cell["cause"]) == (cell["verdict"] == "explained") for cell in cells)
