@@ -30,6 +30,7 @@ def _draw_marginal(marginal: Marginal, name: str, level: float, ax: Any) -> None
         prior = prior if proper else prior * height / 3
         text = "prior" if proper else "prior, at an arbitrary height"
         ax.plot(prior_x, prior, color=COLOURS[4], linestyle="--" if proper else ":", label=text)
+        # A prior that is far more concentrated is cut off, so that the posterior stays visible.
         height = max(height, min(np.nanmax(prior), 1.5 * height))
     ax.set_ylim(0, 1.08 * height)
     title = f"Posterior, central {100 * level:g}% shaded"

@@ -67,25 +67,28 @@ def _draw_probability_plot(
 
     A thin grey line shows each use condition, and a thick one the system under competing risks.
     """
-    cells = [(one, *cell) for one in strata for cell in one.cells()][: conditions.FEW]
+    cells = [(stratum, *cell) for stratum in strata for cell in stratum.cells()][: conditions.FEW]
     plan = spec.plan
     use_conditions = (
         conditions.wanted(spec.structure)[:_MAX_USE_CONDITIONS] if plan.at and plan.formulas else []
     )
+    # The time axis must also reach from the 5% to the 70% point under each use condition.
     lives = [strata[0].lives([use], p, level)[0] for use in use_conditions for p in (0.05, 0.7)]
     times = np.concatenate([_plotted_times(spec.sheet.data), *lives])
-    x, heights = _time_grid(times[np.isfinite(times)]), [np.array([-2.0, 0.0])]
-    for k, (one, condition, data) in enumerate(cells):
+    x = _time_grid(times[np.isfinite(times)])
+    heights = [np.array([-2.0, 0.0])]  # the vertical axis covers at least 13% to 63% failed
+    for k, (stratum, condition, data) in enumerate(cells):
         curve, colour = nonparametric.survival(data, level), style(k)["color"]
         if len(curve.time):
             points = plotting_positions(curve, spec.family.support.discrete)
             ax.plot(*points, _MARKERS[k], color=colour, markersize=3.5)
             heights.append(points[1])
-        start = one.hazard(condition, np.array(curve.origin)) if curve.late else 0
-        name = literal(format_condition({**one.stratum, **condition})) or "fitted"
-        ax.plot(x, np.log(one.hazard(condition, x) - start), label=name, **style(k))
+        # Under left truncation the line, like the points, is conditional on survival to entry.
+        start = stratum.hazard(condition, np.array(curve.origin)) if curve.late else 0
+        name = literal(format_condition({**stratum.stratum, **condition})) or "fitted"
+        ax.plot(x, np.log(stratum.hazard(condition, x) - start), label=name, **style(k))
     if plan.modes and len(cells) == len(spec.strata) and not plan.by:
-        system_hazard = sum(one.hazard(condition, x) for one, condition, _ in cells)
+        system_hazard = sum(stratum.hazard(condition, x) for stratum, condition, _ in cells)
         ax.plot(x, np.log(system_hazard), color=GREY, linewidth=2, label="system")
     if len(strata) == 1:
         for use in use_conditions:
@@ -105,21 +108,21 @@ def _draw_life_against_stress(
     """
     structure = spec.structure
     wanted = conditions.wanted(structure)
-    stresses = np.r_[structure.frame[name], [one[name] for one in wanted]]
+    stresses = np.r_[structure.frame[name], [condition[name] for condition in wanted]]
     x, held_at = np.linspace(stresses.min(), stresses.max(), 17), wanted[0]
-    for k, one in enumerate(strata[: len(COLOURS)]):
+    for k, stratum in enumerate(strata[: len(COLOURS)]):
         grid: list[Condition] = [{**held_at, name: float(value)} for value in x]
         colour = COLOURS[k] if len(strata) > 1 else GREY
         for p, dashes in ((0.1, "--"), (0.5, "-")):
-            life, *bounds = one.lives(grid, p, level)
+            life, *bounds = stratum.lives(grid, p, level)
             ax.plot(x, life, dashes, color=colour, linewidth=1.2)
             ax.fill_between(x, *bounds, color=colour, alpha=0.15, linewidth=0)
-        if name in one.sheet.frame:
+        if name in stratum.sheet.frame:
             _draw_units(
                 ax,
-                one.sheet.frame[name],
-                _plotted_times(one.sheet.data),
-                one.sheet.failed,
+                stratum.sheet.frame[name],
+                _plotted_times(stratum.sheet.data),
+                stratum.sheet.failed,
                 colour,
                 3,
             )
@@ -140,7 +143,7 @@ def _draw_residuals(axes: Sequence[Any], strata: Sequence[FittedCurves], level: 
     The first panel is their probability plot, which should follow the diagonal. The second shows
     them against the fitted median, where they should have no trend.
     """
-    by_stratum = [one.residuals() for one in strata]
+    by_stratum = [stratum.residuals() for stratum in strata]
     left, right, count, entry = (
         np.concatenate([getattr(residuals, key) for residuals, _ in by_stratum])
         for key in ("left", "right", "count", "entry")
