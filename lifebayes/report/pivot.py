@@ -22,8 +22,6 @@ Labels = Mapping[str, str]  # an item's label in each dimension
 
 ESTIMATOR = ("method", "prior", "loss")  # the dimensions that together identify an estimator
 
-texts = label_texts
-
 
 def within(labels: Labels, where: Mapping[str, Sequence[str]]) -> bool:
     """Return whether the labels pass a filter, which lists the allowed values by dimension.
