@@ -1,1 +1,1 @@
-"""Priors, losses, and a file for each way to take a posterior expectation."""
+"""Bayesian estimation: priors, posterior methods, loss functions and prediction."""

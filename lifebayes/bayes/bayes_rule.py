@@ -1,4 +1,9 @@
-"""Join a posterior method, losses and targets into estimates, each with a status."""
+"""Compute Bayes estimates for any combination of a posterior method, targets and losses.
+
+`bayes_estimates` works in three steps. It collects the expectations that all the losses need, has
+the posterior method compute them together, and then applies each loss's Bayes rule and gives the
+result a status.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +13,7 @@ from functools import partial
 
 import numpy as np
 
+from lifebayes.bayes.estimates import Estimates
 from lifebayes.bayes.losses.catalogue import Loss
 from lifebayes.bayes.losses.expectations import PosteriorExpectations
 from lifebayes.bayes.losses.quantile_function import LEVELS
@@ -16,12 +22,12 @@ from lifebayes.bayes.posterior.base import (
     ExpectationResult,
     Method,
     Posterior,
-    lacks,
+    is_missing,
 )
 from lifebayes.bayes.posterior.exact import components, exact
 from lifebayes.bayes.posterior.lindley import lindley
 from lifebayes.bayes.posterior.mcmc import mcmc
-from lifebayes.bayes.posterior.propriety import divergence, uncharted
+from lifebayes.bayes.posterior.propriety import check_integrability, prior_is_inaccurate
 from lifebayes.bayes.posterior.tierney_kadane import tierney_kadane
 from lifebayes.distributions.parameter import DataScaledParameter, Parameter, real
 from lifebayes.distributions.targets import Target, of_parameter, within
@@ -41,185 +47,245 @@ METHODS: dict[str, Method] = {
 }
 APPROXIMATIONS = ("lindley", "lindley_diagonal", "tk")
 
-_FAR = 1000  # standard errors of a location
+# Tierney and Kadane's approximation measures a location from at most this many standard errors
+# away. Further out, its variance would be lost in rounding error beside its square.
+_MAX_ORIGIN_DISTANCE = 1000
 
-
-@dataclass(frozen=True)
-class BayesEstimate:
-    """Raw values: they are estimates only where the status says so.
-
-    An estimate can exist without its risk, which is then NaN, and `risk_status` says why.
-    """
-
-    estimate: Array
-    risk: Array
-    status: Array
-    risk_status: Array
-
-    @property
-    def value(self) -> Array:
-        return self.estimate
+# Computes a request by a method, and returns the result and a mask of the improper posteriors.
+Compute = Callable[[Posterior, Method, ExpectationRequest], tuple[ExpectationResult, Array]]
 
 
 @dataclass(frozen=True)
 class Decisions:
-    outcomes: dict[tuple[str, str], BayesEstimate]  # by the names of the target and the loss
-    quantiles: dict[str, Array]  # of each target: (R, probabilities)
-    improper: Array
+    """Everything that one posterior method gives for a batch of R replicates."""
+
+    outcomes: dict[tuple[str, str], Estimates]  # by the names of the target and the loss
+    quantiles: dict[str, Array]  # (R, probabilities), by the name of the target
+    improper: Array  # a mask of the replicates whose posterior is improper
     diagnostics: dict[str, Array]
 
 
-def confined(problem: Posterior, target: Target) -> Target:
-    """A parameter's range is the part of its domain that the prior allows.
+def restrict_to_prior(posterior: Posterior, target: Target) -> Target:
+    """Return the target with its range restricted to what the prior allows.
 
-    A lifetime is positive if the prior keeps the support's lower end from falling below 0.
+    A parameter takes the range of its prior. A target that is a lifetime, such as a quantile, is
+    bounded below by the prior's lower bound on the threshold parameter.
     """
-    for parameter in problem.prior.parameters:
+    for parameter in posterior.prior.parameters:
         if parameter.name == target.name:
             return of_parameter(target.range, replace(parameter, closed=target.range.closed))
-        if target.lifetime and parameter.name == problem.model.family.support.low.name:
+        if target.lifetime and parameter.name == posterior.model.family.support.low.name:
             return within(replace(target.range, low=parameter.low), target.value)
     return target
 
 
-def applies(loss: Loss, target: Target) -> bool:
-    """E[1/t] and E[log t] do not exist for a t that can be zero or negative."""
+def loss_is_defined(loss: Loss, target: Target) -> bool:
+    """Whether the loss is defined on the target's range. E[log t], for one, needs t > 0."""
     if loss.formula:
         return loss.formula.is_defined(target.range)
     return not (loss.singular_at_zero and target.range.low < 0)
 
 
-def _origin(problem: Posterior, method: Method, loss: Loss, target: Target) -> Expr:
-    """What a location is measured from, so that its variance is not lost beside its square.
+def _origin(posterior: Posterior, method: Method, loss: Loss, target: Target) -> Expr:
+    """Return the origin from which a target is measured, to avoid catastrophic cancellation.
 
-    Tierney and Kadane's approximation changes with the origin. So it keeps 0, or if that is far,
-    a point on the same side at which the change is slight.
+    E[t^2] - E[t]^2 loses its digits if a location t is far from 0. So under a location-invariant
+    loss, t is measured from the centre of the data. Tierney and Kadane's approximation depends on
+    the origin, so it keeps 0 unless that is very far away. It then uses a nearer point on the same
+    side, which changes the approximation very little.
     """
-    free = {p.name: p for p in problem.model.free}
-    located = target.lifetime or isinstance(free.get(target.name), DataScaledParameter)
-    if not (located and loss.ignores_origin and problem.model.is_placed):
+    free = {p.name: p for p in posterior.model.free}
+    is_location = target.lifetime or isinstance(free.get(target.name), DataScaledParameter)
+    if not (is_location and loss.location_invariant and posterior.model.is_placed):
         return ZERO
     if method is not tierney_kadane:
         return CENTRE
-    pilot = problem.search.pilot
-    centre, reach = pilot.data_scale[CENTRE.name][0], _FAR / np.sqrt(pilot.n_obs)
-    far = abs(centre) > reach * pilot.data_scale[SPREAD.name][0]
-    return CENTRE - float(np.copysign(reach, centre)) * SPREAD if far else ZERO
-
-
-def _probe(problem: Posterior, functions: Sequence[Expr]) -> Array:
-    parts = components(problem, joint) if (joint := problem.prior.discrete) else [problem]
-    return np.any([divergence(part, functions) for part in parts], axis=0)
-
-
-def _scouts_diverge(problem: Posterior, functions: Sequence[Expr]) -> bool:
-    if problem.smaller and not _scouts_diverge(problem.smaller, functions):
-        return False
-    key, learnt = (problem.prior, *functions), problem.search.learnt
-    if key not in learnt:
-        with jit.jit_if_work_exceeds(0):  # too few to repay compiling
-            learnt[key] = _probe(problem.pilot, functions).any()
-    return bool(learnt[key])
-
-
-def ask(
-    problem: Posterior, method: Method, question: ExpectationRequest
-) -> tuple[ExpectationResult, Array]:
-    """The answer, undefined where the posterior's tails say so, and the improper replicates.
-
-    Tails are much alike in the samples of one study. So a few of its first samples are probed, and
-    the rest only if one of those diverges or their own integral fails.
-    """
-    functions = question.functions
-    found = np.zeros((1 + len(functions), problem.sample.n_replicates), dtype=bool)
-    improper, infinite = found[0], found[1:]
-    if everywhere := problem.single_fit or _scouts_diverge(problem, functions):
-        found |= _probe(problem, functions)
-    answer = method(
-        problem, replace(question, wanted=question.wanted & ~infinite, proper=~improper)
+    pilot = posterior.search.pilot
+    centre, max_distance = (
+        pilot.data_scale[CENTRE.name][0],
+        _MAX_ORIGIN_DISTANCE / np.sqrt(pilot.n_obs),
     )
-    answer.status[~question.wanted & (answer.status != Status.UNDEFINED)] = Status.OK
-    if not everywhere and len(troubled := np.flatnonzero(lacks(answer.status).any(0))):
-        found[:, troubled] = _probe(problem.take(troubled), functions)
-    answer.diagnostics["uncharted"] = lost = uncharted(problem)
-    answer.status[:, lost] = Status.FAILED
-    answer.status[infinite] = Status.UNDEFINED
-    answer.quantiles[:, improper | lost] = np.nan
-    return answer, improper
+    far = abs(centre) > max_distance * pilot.data_scale[SPREAD.name][0]
+    return CENTRE - float(np.copysign(max_distance, centre)) * SPREAD if far else ZERO
 
 
-def _outcome(
-    ledger: PosteriorExpectations, loss: Loss, origin: Expr, span: Parameter
-) -> BayesEstimate:
-    answer, problem = ledger.answer, ledger.problem
-    assert answer is not None
-    estimate, risk, own = loss.decide(ledger, ledger.target.value - origin)
-    estimate = estimate + evaluate(origin, problem.model.data_scale)
-    used = [ledger.functions.index(g) for g in (*ledger.asked, *ledger.probed)]
-    statuses = np.vstack([answer.status[used], np.broadcast_to(own, problem.sample.n_replicates)])
-    if "centred" in answer.diagnostics:  # the approximation may be to blame, not the loss
+def _divergent(posterior: Posterior, functions: Sequence[Expr]) -> Array:
+    """Return a mask (1 + functions, R) of the improper posteriors and infinite expectations."""
+    joint = posterior.prior.discrete
+    parts = components(posterior, joint) if joint else [posterior]
+    return np.any([check_integrability(part, functions) for part in parts], axis=0)
+
+
+def _pilot_diverges(posterior: Posterior, functions: Sequence[Expr]) -> bool:
+    """Whether any integral diverges in the pilot samples of a study. The answer is cached."""
+    if posterior.smaller and not _pilot_diverges(posterior.smaller, functions):
+        return False
+    key, cache = (posterior.prior, *functions), posterior.search.learnt
+    if key not in cache:
+        with jit.jit_if_work_exceeds(0):  # So few samples are not worth compiling for.
+            cache[key] = _divergent(posterior.pilot, functions).any()
+    return bool(cache[key])
+
+
+def compute_expectations(
+    posterior: Posterior, method: Method, request: ExpectationRequest
+) -> tuple[ExpectationResult, Array]:
+    """Run a posterior method, and mark as undefined the expectations whose integrals diverge.
+
+    Return the result and a mask of the improper posteriors. The check for divergence is expensive,
+    and the samples of one study have similar tails. So a study checks its pilot samples, and checks
+    another sample only if a pilot sample diverges or its own integral fails.
+    """
+    functions = request.functions
+    divergent = np.zeros((1 + len(functions), posterior.sample.n_replicates), dtype=bool)
+    improper, infinite = divergent[0], divergent[1:]  # views, which follow the updates below
+    check_all = posterior.single_fit or _pilot_diverges(posterior, functions)
+    if check_all:
+        divergent |= _divergent(posterior, functions)
+    result = method(
+        posterior, replace(request, wanted=request.wanted & ~infinite, proper=~improper)
+    )
+    result.status[~request.wanted & (result.status != Status.UNDEFINED)] = Status.OK
+    failed = np.flatnonzero(is_missing(result.status).any(0))
+    if len(failed) and not check_all:
+        divergent[:, failed] = _divergent(posterior.take(failed), functions)
+    result.diagnostics["prior_inaccurate"] = inaccurate = prior_is_inaccurate(posterior)
+    result.status[:, inaccurate] = Status.FAILED
+    result.status[infinite] = Status.UNDEFINED
+    result.quantiles[:, improper | inaccurate] = np.nan
+    return result, improper
+
+
+def _combined_status(statuses: Array, n_requested: int, risk_only: Array) -> Array:
+    """Reduce the statuses (steps, R) behind an estimate to the one that is reported.
+
+    The first `n_requested` rows are the expectations in the order in which the rule asked for them.
+    `risk_only` marks the replicates whose estimate exists although some step is missing.
+    """
+    missing = is_missing(statuses)
+    # A rule asks first for what its estimate needs. Once that has failed, a later infinite
+    # expectation concerns only the risk, and must not be reported as the cause.
+    after_failure = np.zeros_like(missing)
+    after_failure[:n_requested] = (statuses[:n_requested] == Status.FAILED).cumsum(0) > 0
+    causes = np.where(missing & after_failure, Status.FAILED, statuses)
+    status = np.where(missing & risk_only, Status.OK, causes).max(0)
+    # An invalid approximation is reported even if the risk is also infinite.
+    status[(statuses == Status.INVALID).any(0)] = Status.INVALID
+    return status
+
+
+def _apply_rule(
+    expectations: PosteriorExpectations, loss: Loss, origin: Expr, bounds: Parameter
+) -> Estimates:
+    """Apply the Bayes rule to computed expectations, and check that its result is possible."""
+    result, posterior = expectations.result, expectations.posterior
+    rule = loss.bayes_rule(expectations, expectations.target.value - origin)
+    assert result is not None and rule.risk is not None
+    estimate, risk = rule.value + evaluate(origin, posterior.model.data_scale), rule.risk
+
+    used = [
+        expectations.functions.index(g) for g in (*expectations.requested, *expectations.checked)
+    ]
+    rule_status = np.broadcast_to(rule.status, posterior.sample.n_replicates)
+    statuses = np.vstack([result.status[used], rule_status])
+    if "has_expansion_point" in result.diagnostics:
+        # If an approximate risk has no minimum, the cause may be the approximation, not the loss.
         statuses[statuses == Status.NO_MAXIMUM] = Status.INVALID
-    lacking = lacks(statuses)
-    riskless = np.isfinite(estimate) & lacking.any(0)  # what is lacking served only the risk
-    # A loss asks first for what its estimate needs. If that fails, an infinite risk is no cause.
-    moot = np.zeros_like(lacking)
-    moot[: len(ledger.asked)] = (statuses[: len(ledger.asked)] == Status.FAILED).cumsum(0) > 0
-    causes = np.where(lacking & moot, Status.FAILED, statuses)
-    status = np.where(lacking & riskless, Status.OK, causes).max(0)
-    status[(statuses == Status.INVALID).any(0)] = Status.INVALID  # though the risk be infinite
-    signed = bool(loss.formula and loss.formula.can_be_negative(span))
-    possible = riskless | (np.isfinite(estimate + risk) & ((risk >= 0) | signed))
-    if not loss.assumes_positive or span.low >= 0:
-        possible &= (span.low <= estimate) & (estimate <= span.high)
-    for g, k, absent in zip(ledger.asked, used, lacking, strict=False):
-        possible &= (answer.mantissa[k] > 0) | (g.sign <= 0) | absent
+    missing = is_missing(statuses)
+    risk_only = np.isfinite(estimate) & missing.any(0)
+    status = _combined_status(statuses, len(expectations.requested), risk_only)
+
+    # An approximation can give a negative risk, an estimate outside the target's range, or a
+    # negative expectation of a positive function.
+    may_be_negative = loss.formula is not None and loss.formula.can_be_negative(bounds)
+    possible = risk_only | (np.isfinite(estimate + risk) & ((risk >= 0) | may_be_negative))
+    if not loss.assumes_positive or bounds.low >= 0:
+        possible &= (bounds.low <= estimate) & (estimate <= bounds.high)
+    for g, k, absent in zip(expectations.requested, used, missing, strict=False):
+        if g.sign > 0:
+            possible &= (result.mantissa[k] > 0) | absent
     status = np.where((status == Status.OK) & ~possible, Status.INVALID, status)
     if loss.share:
-        mle = problem.mle()[1]
+        mle = posterior.mle()[1]
         status = np.where(mle.converged, status, mle.status)
-    return BayesEstimate(estimate, risk, status, statuses.max(0))
+    return Estimates(estimate, status, risk, risk_status=statuses.max(0))
+
+
+@dataclass(frozen=True)
+class _Task:
+    """One target under one loss, with the record of the expectations that its rule needs."""
+
+    target_index: int
+    loss: Loss
+    origin: Expr
+    bounds: Parameter
+    recorded: PosteriorExpectations
+
+
+def _record_task(
+    posterior: Posterior, method: Method, index: int, target: Target, loss: Loss
+) -> _Task:
+    """Call the Bayes rule once without values, to learn which expectations it needs."""
+    restricted = restrict_to_prior(posterior, target)
+    origin = _origin(posterior, method, loss, restricted)
+    # A balanced loss pulls the estimate towards the MLE, which the prior does not restrict.
+    bounds = target.range if loss.share else restricted.range
+    decision_bounds = bounds if origin is ZERO else real("d")
+    recorded = PosteriorExpectations(posterior, restricted, decision_bounds, loss.share)
+    loss.bayes_rule(recorded, restricted.value - origin)
+    return _Task(index, loss, origin, bounds, recorded)
 
 
 @ignore_fp_errors
 def bayes_estimates(
-    problem: Posterior,
+    posterior: Posterior,
     method: Method,
     targets: Sequence[Target],
     losses: Sequence[Loss],
     probabilities: Array | None = None,
-    ask: Callable[[Posterior, Method, ExpectationRequest], tuple[ExpectationResult, Array]] = ask,
+    compute: Compute = compute_expectations,
 ) -> Decisions:
-    """Each target under each loss; and, if `probabilities` are given, its posterior quantiles."""
-    size, narrowed = problem.sample.n_replicates, [confined(problem, target) for target in targets]
-    nothing, undefined = np.full(size, np.nan), np.full(size, Status.UNDEFINED)
-    outcomes, pairs = {}, []
-    for k, (whole, target) in enumerate(zip(targets, narrowed, strict=True)):
-        for loss in losses:
-            outcomes[target.name, loss.name] = BayesEstimate(nothing, nothing, undefined, undefined)
-            if applies(loss, target):
-                origin = _origin(problem, method, loss, target)
-                span = (whole if loss.share else target).range  # no prior confines the MLE
-                ledger = PosteriorExpectations(
-                    problem, target, span if origin is ZERO else real("d"), loss.share
-                )
-                loss.decide(ledger, target.value - origin)
-                pairs.append((k, loss, origin, span, ledger))
-    asked = dict.fromkeys(g for *_, ledger in pairs for g in ledger.asked)
-    functions = list(asked | dict.fromkeys(g for *_, ledger in pairs for g in ledger.probed))
-    wanted = np.repeat(np.arange(len(functions))[:, None] < len(asked), size, axis=1)
-    shown = np.empty(0) if probabilities is None else probabilities
-    levels = np.r_[shown, LEVELS if any(loss.needs_quantiles for loss in losses) else []]
-    links = [target.link for target in narrowed] if len(levels) else []
-    question = ExpectationRequest(functions, wanted, np.ones(size, dtype=bool), links, levels)
-    answer, improper = ask(problem, method, question)
-    for k, loss, origin, span, ledger in pairs:
-        table = answer.quantiles[k, :, len(shown) :] if loss.needs_quantiles else None
-        filled = replace(
-            ledger, functions=functions, answer=answer, links=table, asked=[], probed=[]
-        )
-        outcomes[ledger.target.name, loss.name] = _outcome(filled, loss, origin, span)
-    quantiles = {
-        target.name: target.from_link(found[:, : len(shown)])
-        for target, found in zip(narrowed, answer.quantiles if len(shown) else (), strict=False)
+    """Estimate each target under each loss, and give its quantiles at any `probabilities`.
+
+    Prediction passes its own `compute`, which takes expectations under the predictive distribution
+    instead of the posterior.
+    """
+    size = posterior.sample.n_replicates
+    restricted = [restrict_to_prior(posterior, target) for target in targets]
+    tasks = [
+        _record_task(posterior, method, k, target, loss)
+        for k, target in enumerate(targets)
+        for loss in losses
+        if loss_is_defined(loss, restricted[k])
+    ]
+
+    # The functions whose values are needed come first. The others are only checked for divergence.
+    needed = dict.fromkeys(g for task in tasks for g in task.recorded.requested)
+    functions = list(needed | dict.fromkeys(g for task in tasks for g in task.recorded.checked))
+    wanted = np.repeat(np.arange(len(functions))[:, None] < len(needed), size, axis=1)
+    reported = np.empty(0) if probabilities is None else probabilities
+    levels = np.r_[reported, LEVELS if any(loss.needs_quantiles for loss in losses) else []]
+    links = [target.link for target in restricted] if len(levels) else []
+    request = ExpectationRequest(functions, wanted, np.ones(size, dtype=bool), links, levels)
+    result, improper = compute(posterior, method, request)
+
+    nan, undefined = np.full(size, np.nan), np.full(size, Status.UNDEFINED)
+    not_applicable = Estimates(nan, undefined, nan, risk_status=undefined)
+    estimates = {
+        (target.name, loss.name): not_applicable for target in restricted for loss in losses
     }
-    return Decisions(outcomes, quantiles, improper, answer.diagnostics)
+    for task in tasks:
+        table = None
+        if task.loss.needs_quantiles:
+            table = result.quantiles[task.target_index, :, len(reported) :]
+        expectations = replace(
+            task.recorded, functions=functions, result=result, links=table, requested=[], checked=[]
+        )
+        estimates[expectations.target.name, task.loss.name] = _apply_rule(
+            expectations, task.loss, task.origin, task.bounds
+        )
+    quantiles = {}
+    if len(reported):
+        for target, table in zip(restricted, result.quantiles, strict=True):
+            quantiles[target.name] = target.from_link(table[:, : len(reported)])
+    return Decisions(estimates, quantiles, improper, result.diagnostics)

@@ -1,7 +1,9 @@
-"""The E-Bayes estimate (Han): the Bayes estimate at given hyperparameters, averaged over their
-prior. Its risk is the same average of the posterior risk.
+"""Han's E-Bayesian estimate: the Bayes estimate at fixed hyperparameters, averaged over their
+prior.
 
-Each replicate is repeated at the nodes of a Gauss rule, so the whole average is one batch.
+Its risk is the same average of the posterior risk. The average is computed by a product Gaussian
+quadrature rule. Each replicate is repeated at every node of the rule, so that all the conditional
+posteriors form one batch.
 """
 
 from __future__ import annotations
@@ -13,7 +15,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lifebayes.bayes.bayes_rule import BayesEstimate, Decisions, bayes_estimates
+from lifebayes.bayes.bayes_rule import Decisions, bayes_estimates
+from lifebayes.bayes.estimates import Estimates
 from lifebayes.bayes.losses.catalogue import Loss
 from lifebayes.bayes.posterior.base import Posterior
 from lifebayes.bayes.posterior.exact import exact
@@ -26,32 +29,51 @@ from lifebayes.optimize.newton import OptimizeResult, maximize
 from lifebayes.samples.sample import SampleBatch
 from lifebayes.status import Status
 
-_ORDERS = (2, 3, 5, 8, 13, 21, 34, 55, 89)
-_MOST_NODES = 5000
-MOST_HYPERPRIORS = 6  # so that two rules fit
-_VALUES = 600_000  # observations held at once
+_ORDERS = (2, 3, 5, 8, 13, 21, 34, 55, 89)  # The successive numbers of nodes for a hyperparameter.
+_MAX_NODES = 5000  # Each node costs a full posterior, so the product rule is limited to this size.
+MAX_HYPERPRIORS = 6  # The error check needs successive rules, and 3^6 nodes fit within the limit.
+# The relative change between successive rules at which an average is accepted. A risk may change by
+# `_RISK_FACTOR` times as much, because it is a difference of expectations.
+_SINGLE_FIT_TOLERANCE, _STUDY_TOLERANCE, _RISK_FACTOR = 1e-4, 3e-4, 10
+# A single fit with one or two hyperparameters is cheap, so it is refined towards this change.
+_PRECISE_GOAL = 1e-6
+_MAX_VALUES = 600_000  # The number of observations held at once, which bounds the memory.
 
 
 @dataclass(frozen=True)
-class _Conditional(Posterior):
-    """Row i is replicate owners[i] of the hierarchical problem, at hyperparameters nodes[:, i]."""
+class _ConditionalPosterior(Posterior):
+    """Posteriors at fixed hyperparameters.
+
+    Row i is replicate `replicates[i]` of the hierarchical posterior, given the hyperparameters
+    `nodes[:, i]`.
+    """
 
     hierarchical: Posterior
-    owners: Array
+    replicates: Array
     nodes: Array
 
     @classmethod
-    def of(cls, whole: Posterior, owners: Array, nodes: Array) -> _Conditional:
+    def of(cls, hierarchical: Posterior, replicates: Array, nodes: Array) -> _ConditionalPosterior:
         def mle() -> tuple[Model, OptimizeResult]:
-            model, summit = whole.mle()
-            return model.take(owners), summit.take(owners)
+            model, fit = hierarchical.mle()
+            return model.take(replicates), fit.take(replicates)
 
-        prior = replace(whole.prior, log_density=whole.prior.conditional, tables=())
-        sample = whole.sample.take(owners)
-        return cls(prior, sample, whole.search, mle, whole.generator, whole, owners, nodes)
+        prior = replace(hierarchical.prior, log_density=hierarchical.prior.conditional, splines=())
+        sample = hierarchical.sample.take(replicates)
+        return cls(
+            prior,
+            sample,
+            hierarchical.search,
+            mle,
+            hierarchical.generator,
+            hierarchical,
+            replicates,
+            nodes,
+        )
 
     @property
     def single_fit(self) -> bool:
+        """Always false, because even one data set gives a large batch of posteriors."""
         return False
 
     def log_posterior(self, sample: SampleBatch) -> Objective:
@@ -60,29 +82,38 @@ class _Conditional(Posterior):
         return replace(objective, inputs={**objective.inputs, **given})
 
     @cached_property
-    def peaks(self) -> MultistartResult:
-        around, rows = self.hierarchical.peaks, np.arange(len(self.owners))
-        best = maximize(self.log_integrand(self.sample), around.best.point[:, self.owners], rows)
-        offsets = (around.reach - around.best.point)[..., self.owners]
+    def modes(self) -> MultistartResult:
+        """The modes, found by a local search from the mode of the hierarchical posterior."""
+        marginal_modes, rows = self.hierarchical.modes, np.arange(len(self.replicates))
+        best = maximize(
+            self.log_integrand(self.sample), marginal_modes.best.point[:, self.replicates], rows
+        )
+        offsets = (marginal_modes.reach - marginal_modes.best.point)[..., self.replicates]
         return MultistartResult(best, best.point + offsets, best)
 
     @property
     def pilot(self) -> Posterior:
-        """At the corners of a rule that reaches far towards the ends of each hyperprior."""
-        ends = (one.rule(8)[0][[0, -1]] for one in self.prior.hyperpriors)
-        return _repeated(self.hierarchical.pilot, None, np.array(list(itertools.product(*ends))).T)
+        """The pilot samples at every combination of extreme values of the hyperparameters."""
+        extremes = (one.rule(8)[0][[0, -1]] for one in self.prior.hyperpriors)
+        return _at_nodes(
+            self.hierarchical.pilot, None, np.array(list(itertools.product(*extremes))).T
+        )
 
     def take(self, rows: Array) -> Posterior:
-        return self.of(self.hierarchical, self.owners[rows], self.nodes[:, rows])
+        return self.of(self.hierarchical, self.replicates[rows], self.nodes[:, rows])
 
 
-def _repeated(problem: Posterior, rows: Array | None, nodes: Array) -> _Conditional:
-    rows = np.arange(problem.sample.n_replicates) if rows is None else rows
-    return _Conditional.of(problem, np.repeat(rows, nodes.shape[1]), np.tile(nodes, len(rows)))
+def _at_nodes(posterior: Posterior, rows: Array | None, nodes: Array) -> _ConditionalPosterior:
+    """Repeat each of these replicates, or of all, at each of the nodes (hyperparameters, m)."""
+    rows = np.arange(posterior.sample.n_replicates) if rows is None else rows
+    return _ConditionalPosterior.of(
+        posterior, np.repeat(rows, nodes.shape[1]), np.tile(nodes, len(rows))
+    )
 
 
-def _rule(problem: Posterior, order: int) -> tuple[Array, Array]:
-    each = [one.rule(order) for one in problem.prior.hyperpriors]
+def _product_rule(posterior: Posterior, order: int) -> tuple[Array, Array]:
+    """Return the nodes (hyperparameters, m) and the weights of the product Gaussian rule."""
+    each = [one.rule(order) for one in posterior.prior.hyperpriors]
     nodes, weights = (
         np.array(list(itertools.product(*parts))).T for parts in zip(*each, strict=True)
     )
@@ -90,49 +121,62 @@ def _rule(problem: Posterior, order: int) -> tuple[Array, Array]:
 
 
 def _update(
-    kept: BayesEstimate, rows: Array, found: BayesEstimate, weights: Array, tolerance: float
+    averages: Estimates, rows: Array, conditional: Estimates, weights: Array, tolerance: float
 ) -> Array:
-    """Keep this rule's averages. Returns how far the estimates moved from the last rule's."""
+    """Store this rule's averages in place, and return their relative change from the last rule's.
+
+    The status is `failed` while the change exceeds the tolerance. Where a conditional estimate is
+    missing, the change is returned as 0, because a finer rule would not help.
+    """
+    assert averages.risk is not None and conditional.risk is not None
     estimates, risks, status, risk_status = (
         a.reshape(len(rows), -1)
-        for a in (found.estimate, found.risk, found.status, found.risk_status)
+        for a in (conditional.value, conditional.risk, conditional.status, conditional.risk_status)
     )
     estimate, risk, size = ((a * weights).sum(1) for a in (estimates, risks, np.abs(estimates)))
     status, risk_status = status.max(1), risk_status.max(1)
-    moved = np.abs(estimate - kept.estimate[rows]) / size
-    risk_moved = np.abs(risk / kept.risk[rows] - 1)
-    kept.estimate[rows], kept.risk[rows] = estimate, risk
-    kept.status[rows] = np.where(moved <= tolerance, status, np.maximum(status, Status.FAILED))
-    kept.risk_status[rows] = np.where(
-        risk_moved <= 10 * tolerance, risk_status, np.maximum(risk_status, Status.FAILED)
+    change = np.abs(estimate - averages.value[rows]) / size
+    risk_change = np.abs(risk / averages.risk[rows] - 1)
+    averages.value[rows], averages.risk[rows] = estimate, risk
+    averages.status[rows] = np.where(change <= tolerance, status, np.maximum(status, Status.FAILED))
+    averages.risk_status[rows] = np.where(
+        risk_change <= _RISK_FACTOR * tolerance, risk_status, np.maximum(risk_status, Status.FAILED)
     )
-    moved = np.where(risk_status == Status.OK, np.maximum(moved, risk_moved / 10), moved)
-    return np.where(status == Status.OK, moved, 0)
+    change = np.where(
+        risk_status == Status.OK, np.maximum(change, risk_change / _RISK_FACTOR), change
+    )
+    return np.where(status == Status.OK, change, 0)
 
 
 @ignore_fp_errors
-def e_bayes(problem: Posterior, targets: Sequence[Target], losses: Sequence[Loss]) -> Decisions:
-    """Rules of rising order, until two agree. A single fit of few hyperparameters goes further."""
-    size, count = problem.sample.n_replicates, len(problem.prior.hyperpriors)
-    tolerance = 1e-4 if problem.single_fit else 3e-4
-    aim = 1e-6 if problem.single_fit and count <= 2 else tolerance
+def e_bayes(posterior: Posterior, targets: Sequence[Target], losses: Sequence[Loss]) -> Decisions:
+    """Average the exact Bayes estimates by rules of increasing order, until two in a row agree."""
+    size, count = posterior.sample.n_replicates, len(posterior.prior.hyperpriors)
+    tolerance = _SINGLE_FIT_TOLERANCE if posterior.single_fit else _STUDY_TOLERANCE
+    goal = _PRECISE_GOAL if posterior.single_fit and count <= 2 else tolerance
     outcomes = {
-        (target.name, loss.name): BayesEstimate(
-            *np.full((2, size), np.nan), *np.zeros((2, size), int)
+        (target.name, loss.name): Estimates(
+            value=np.full(size, np.nan),
+            status=np.zeros(size, int),
+            risk=np.full(size, np.nan),
+            risk_status=np.zeros(size, int),
         )
         for target in targets
         for loss in losses
     }
-    improper, waiting = np.zeros(size, dtype=bool), np.arange(size)
-    for order in itertools.takewhile(lambda order: order**count <= _MOST_NODES, _ORDERS):
-        (nodes, weights), settled = _rule(problem, order), np.ones(size, dtype=bool)
-        for part in chunks(len(waiting), _VALUES // (len(weights) * problem.sample.n_obs)):
-            rows = waiting[part]
-            found = bayes_estimates(_repeated(problem, rows, nodes), exact, targets, losses)
-            improper[rows] |= found.improper.reshape(len(rows), -1).any(1)
-            for key, kept in outcomes.items():
-                settled[rows] &= _update(kept, rows, found.outcomes[key], weights, tolerance) <= aim
-        waiting = np.flatnonzero(~settled)
-    for kept in outcomes.values():
-        kept.risk[kept.risk_status != Status.OK] = np.nan
+    improper, pending = np.zeros(size, dtype=bool), np.arange(size)
+    for order in itertools.takewhile(lambda order: order**count <= _MAX_NODES, _ORDERS):
+        (nodes, weights), converged = _product_rule(posterior, order), np.ones(size, dtype=bool)
+        for part in chunks(len(pending), _MAX_VALUES // (len(weights) * posterior.sample.n_obs)):
+            rows = pending[part]
+            conditional = bayes_estimates(_at_nodes(posterior, rows, nodes), exact, targets, losses)
+            improper[rows] |= conditional.improper.reshape(len(rows), -1).any(1)
+            for key, averages in outcomes.items():
+                converged[rows] &= (
+                    _update(averages, rows, conditional.outcomes[key], weights, tolerance) <= goal
+                )
+        pending = np.flatnonzero(~converged)
+    for averages in outcomes.values():
+        assert averages.risk is not None
+        averages.risk[averages.risk_status != Status.OK] = np.nan
     return Decisions(outcomes, {}, improper, {})

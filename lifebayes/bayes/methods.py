@@ -1,10 +1,10 @@
-"""The Bayes methods by name, and what each cannot do."""
+"""The entry point of the Bayes methods, and the check of whether a method applies."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 from lifebayes.bayes.bayes_rule import APPROXIMATIONS, METHODS, Decisions, bayes_estimates
-from lifebayes.bayes.e_bayes import MOST_HYPERPRIORS, e_bayes
+from lifebayes.bayes.e_bayes import MAX_HYPERPRIORS, e_bayes
 from lifebayes.bayes.losses.catalogue import Loss
 from lifebayes.bayes.posterior.base import Posterior
 from lifebayes.bayes.posterior.quadrature import MAX_PARAMETERS
@@ -18,28 +18,35 @@ NAMES = (*METHODS, "e_bayes")
 
 
 def estimate(
-    problem: Posterior,
+    posterior: Posterior,
     method: str,
     targets: Sequence[Target],
     losses: Sequence[Loss],
     probabilities: Array | None = None,
 ) -> Decisions:
+    """Estimate or predict each target under each loss, by the method with this name.
+
+    Functions of the parameters share one computation of the posterior, and each prediction has its
+    own. If `probabilities` are given, the result includes the quantiles at them.
+    """
     if method == "e_bayes":
-        return e_bayes(problem, targets, losses)
-    known = [target for target in targets if not target.forecast]
-    asked = losses, probabilities
-    each = (
-        [bayes_estimates(problem, METHODS[method], known, *asked)] if known or not targets else []
-    )
-    each += [predict(problem, METHODS[method], t, *asked) for t in targets if t.forecast]
+        return e_bayes(posterior, targets, losses)
+    estimands = [target for target in targets if not target.forecast]
+    parts = []
+    if estimands or not targets:
+        parts.append(bayes_estimates(posterior, METHODS[method], estimands, losses, probabilities))
+    for target in targets:
+        if target.forecast:
+            parts.append(predict(posterior, METHODS[method], target, losses, probabilities))
     return replace(
-        each[0],
-        outcomes={key: found for one in each for key, found in one.outcomes.items()},
-        quantiles={key: found for one in each for key, found in one.quantiles.items()},
+        parts[0],
+        outcomes={key: value for part in parts for key, value in part.outcomes.items()},
+        quantiles={key: value for part in parts for key, value in part.quantiles.items()},
     )
 
 
 def objection(method: str, model: Model, prior: Prior, losses: Sequence[Loss]) -> str | None:
+    """Return the reason why the method cannot handle this model, prior or loss, or None."""
     if prior.discrete and method != "exact":
         return f"{method} does not apply to the discrete_gamma prior. Use exact."
     if method in ("exact", "e_bayes") and len(model.free) > MAX_PARAMETERS:
@@ -47,9 +54,9 @@ def objection(method: str, model: Model, prior: Prior, losses: Sequence[Loss]) -
             f"{method} integrates up to {MAX_PARAMETERS} free parameters, and {model.family.name} "
             f"has {len(model.free)}. Use mcmc, or hold some fixed."
         )
-    if method == "e_bayes" and not 0 < len(prior.hyperpriors) <= MOST_HYPERPRIORS:
+    if method == "e_bayes" and not 0 < len(prior.hyperpriors) <= MAX_HYPERPRIORS:
         return (
-            f"e_bayes averages over 1 to {MOST_HYPERPRIORS} hyperpriors, and the prior "
+            f"e_bayes averages over 1 to {MAX_HYPERPRIORS} hyperpriors, and the prior "
             f"{prior.label} has {len(prior.hyperpriors) or 'none'}. Give an argument a prior of "
             f"its own, as in {model.names[-1]}=gamma(2, uniform(0, 5))."
         )

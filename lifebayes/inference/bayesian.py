@@ -1,4 +1,7 @@
-"""One Bayes fit: each target under each loss, or the reason why it has no estimate."""
+"""The Bayes fit of one data set, with a message for each estimate that does not exist.
+
+The computation is in the package `bayes`. This module turns its arrays and statuses into a `Fit`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,84 +9,94 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.bayes.bayes_rule import APPROXIMATIONS, Decisions, applies, confined
+from lifebayes.bayes.bayes_rule import APPROXIMATIONS, Decisions, loss_is_defined, restrict_to_prior
+from lifebayes.bayes.estimates import Estimates
 from lifebayes.bayes.losses.catalogue import Loss
 from lifebayes.bayes.posterior import mcmc
 from lifebayes.bayes.posterior.quadrature import MAX_PARAMETERS
 from lifebayes.distributions.checks import check_identifiable
 from lifebayes.distributions.endpoints import estimated_endpoints
 from lifebayes.distributions.targets import Target
-from lifebayes.inference.batch import Estimates, bayes
+from lifebayes.inference.batch import bayes
 from lifebayes.inference.classical import interval, with_intervals
 from lifebayes.inference.intervals import value_and_se
 from lifebayes.inference.results import Estimate, Fit, number
 from lifebayes.inference.specification import FitSpec
 from lifebayes.status import Status
 
-_TRUSTED = 0.5  # standard errors, of Lindley's correction
+# Lindley's expansion assumes that the estimate is close to the MLE. A warning is given if they
+# differ by more than this many standard errors. docs/bayes.md reports how well that works.
+_MAX_LINDLEY_SHIFT = 0.5
 
 
-def reference_method(request: FitSpec) -> str:
-    return "exact" if len(request.model.free) <= MAX_PARAMETERS else "mcmc"
+def reference_method(spec: FitSpec) -> str:
+    """Return the most accurate posterior method for this model's number of parameters."""
+    return "exact" if len(spec.model.free) <= MAX_PARAMETERS else "mcmc"
 
 
-def _improper(request: FitSpec) -> str:
-    names = request.prior.improper or request.model.names
-    lack = request.data.lack_of_information()
-    guessed = any(len(table.lines) > 1 for table in request.prior.tables)  # tails are extrapolated
+def _improper_message(spec: FitSpec) -> str:
+    names = spec.prior.improper or spec.model.names
+    missing_information = spec.data.lack_of_information()
+    # The tails of a spline with several axes are extrapolated, so the conclusion is less certain.
+    extrapolated = any(len(spline.coordinates) > 1 for spline in spec.prior.splines)
     return (
-        f"The posterior {'seems' if guessed else 'is'} improper: under this prior on "
+        f"The posterior {'seems' if extrapolated else 'is'} improper: under this prior on "
         f"{' and '.join(names)} its mass is infinite"
-        f"{f' ({lack})' if lack else ''}. Give a proper prior, as in "
+        f"{f' ({missing_information})' if missing_information else ''}. Give a proper prior, as in "
         f"--prior '{names[-1]}=gamma(2, 1)' "
         "with numbers that suit your time unit."
     )
 
 
-def _invalid(request: FitSpec, method: str, decisions: Decisions, key: tuple[str, str]) -> str:
-    remedy = f"Use --method {reference_method(request)}."
+def _invalid_message(spec: FitSpec, method: str, results: Decisions, key: tuple[str, str]) -> str:
+    """Explain the status `invalid` of the estimate with this (target, loss) key."""
+    remedy = f"Use --method {reference_method(spec)}."
     if method not in APPROXIMATIONS:
         return "The risk is lost in rounding, or beyond the range of a double. Use another loss."
-    centred = decisions.diagnostics["centred"][0]
-    if not centred and estimated_endpoints(request.model.family, request.model.fixed):
+    has_expansion_point = results.diagnostics["has_expansion_point"][0]
+    if not has_expansion_point and estimated_endpoints(spec.model.family, spec.model.fixed):
         return (
             f"{method} needs a regular likelihood with an interior maximum. This one is not, as an "
-            f"end of the support is estimated. {remedy}"
+            f"endpoint of the support is estimated. {remedy}"
         )
-    if not centred:
+    if not has_expansion_point:
         centre = "posterior mode" if method == "tk" else "MLE"
         return f"{method} expands about the {centre}, and there is none inside the range. {remedy}"
-    outcome = decisions.outcomes[key]
-    if outcome.risk[0] < 0:
+    outcome = results.outcomes[key]
+    if outcome.risk is not None and outcome.risk[0] < 0:
         return f"{method} gives a negative {'variance' if key[1] == 'self' else 'risk'}. {remedy}"
-    if np.isfinite(outcome.estimate[0]):
+    if np.isfinite(outcome.value[0]):
         return f"{method} gives a value outside the target's range. {remedy}"
     return f"{method} gives no possible value for an expectation that the loss needs. {remedy}"
 
 
-def _cause(request: FitSpec, method: str, decisions: Decisions, target: Target, loss: Loss) -> str:
-    status = decisions.outcomes[target.name, loss.name].status[0]
-    if decisions.improper[0]:
-        return _improper(request)
-    if loss.share and not request.batch.optimum("mle").converged[0]:
-        return f"{loss.name} measures part of its loss from the MLE, and there is none. Drop it."
-    span = confined(request.problem, target)
-    if not applies(loss, span) and span.range.low >= 0:
+def _why_no_estimate(
+    spec: FitSpec, method: str, results: Decisions, target: Target, loss: Loss
+) -> str:
+    """Return the message that says why this target has no estimate under this loss."""
+    status = results.outcomes[target.name, loss.name].status[0]
+    if results.improper[0]:
+        return _improper_message(spec)
+    if loss.share and not spec.batch.optimum("mle").converged[0]:
+        return f"{loss.name} depends on the MLE, and the MLE does not exist. Use another loss."
+    restricted = restrict_to_prior(spec.problem, target)
+    if not loss_is_defined(loss, restricted) and restricted.range.low >= 0:
         return (
-            f"The loss {loss.name} has no value for some {target.name} that can occur. Change it."
+            f"The loss {loss.name} has no value for some possible values of {target.name}. "
+            "Change the loss."
         )
-    if not applies(loss, span):
+    if not loss_is_defined(loss, restricted):
         return (
             f"{loss.name} needs a positive quantity, and {target.name} can be negative. "
             "Use self or linex."
         )
     lacking = status in (Status.UNDEFINED, Status.FAILED)
-    if target.forecast and lacking and not np.isnan(decisions.quantiles[target.name]).any():
-        doubt = "" if status == Status.UNDEFINED else ", or rests on its far tails"
-        median = ", or the loss absolute, which gives the median" * (loss.name != "absolute")
+    if target.forecast and lacking and not np.isnan(results.quantiles[target.name]).any():
+        unless = "" if status == Status.UNDEFINED else ", or is dominated by its far tails"
+        median = "" if loss.name == "absolute" else ", or the loss absolute, which gives the median"
         return (
-            f"An expectation that {loss.name} needs under the predictive law of {target.name} is "
-            f"infinite{doubt}. Use the interval{median}."
+            f"An expectation that {loss.name} needs under the predictive distribution of "
+            f"{target.name} is infinite{unless}. Use the interval{median}."
         )
     if status == Status.UNDEFINED:
         return (
@@ -92,15 +105,20 @@ def _cause(request: FitSpec, method: str, decisions: Decisions, target: Target, 
             "tail, or mass near a shape of 0."
         )
     if status == Status.INVALID:
-        return _invalid(request, method, decisions, (target.name, loss.name))
+        return _invalid_message(spec, method, results, (target.name, loss.name))
     if status == Status.NO_MAXIMUM:
         return (
             f"The expected loss {loss.name} has no single minimum within the range of "
             f"{target.name}. Check that the loss grows on both sides of d = t."
         )
-    if decisions.diagnostics.get("uncharted", [False])[0]:
+    return _failed_message(spec, method, results, loss)
+
+
+def _failed_message(spec: FitSpec, method: str, results: Decisions, loss: Loss) -> str:
+    """Explain the status `failed` by the numerical check that did not pass."""
+    if results.diagnostics.get("prior_inaccurate", [False])[0]:
         return (
-            f"The prior {request.prior.label} could not be computed where this posterior peaks. "
+            f"The prior {spec.prior.label} could not be computed at the posterior mode. "
             "Give a prior that has a formula, or use a time unit that brings the times nearer 1."
         )
     if method == "e_bayes":
@@ -110,7 +128,7 @@ def _cause(request: FitSpec, method: str, decisions: Decisions, target: Target, 
         )
     if loss.needs_quantiles and method == "exact":
         return (
-            f"The expected loss {loss.name} did not pass its error check: it may rest on the "
+            f"The expected loss {loss.name} did not pass its error check: it may depend on the "
             "posterior's far tails. Give tighter priors, or use another loss."
         )
     if method == "mcmc":
@@ -122,6 +140,7 @@ def _cause(request: FitSpec, method: str, decisions: Decisions, target: Target, 
 
 
 def _estimate(found: Estimates, target: Target, loss: Loss, cause: str | None) -> Estimate:
+    """Build the record of one estimate. Its credible intervals may exist even if it does not."""
     estimate = Estimate(target.name, loss.name, Status(found.status[0]).word, message=cause)
     if cause is None and found.risk is not None:
         estimate = replace(estimate, estimate=number(found.value[0]), risk=number(found.risk[0]))
@@ -133,65 +152,73 @@ def _estimate(found: Estimates, target: Target, loss: Loss, cause: str | None) -
     )
 
 
-def _riskless(decisions: Decisions, estimate: Estimate) -> Estimate:
-    """Say why an estimate that exists has no risk."""
+def _with_risk_message(results: Decisions, estimate: Estimate) -> Estimate:
+    """Add a message to an estimate that exists but has no posterior risk."""
     if estimate.estimate is None or estimate.risk is not None:
         return estimate
-    status = decisions.outcomes[estimate.target, str(estimate.loss)].risk_status[0]
+    status = results.outcomes[estimate.target, str(estimate.loss)].risk_status[0]
     cause = "is infinite" if status == Status.UNDEFINED else "could not be computed"
     message = f"The posterior risk of {estimate.target} under {estimate.loss} {cause}."
     return replace(estimate, message=message)
 
 
-def _distrust(request: FitSpec, method: str, estimates: Sequence[Estimate]) -> list[str]:
+def _lindley_warnings(spec: FitSpec, method: str, estimates: Sequence[Estimate]) -> list[str]:
+    """Return a warning if Lindley's expansion moves some estimate too far from its MLE."""
     if not method.startswith("lindley") or all(e.estimate is None for e in estimates):
         return []
-    sizes = {}
-    for target in request.targets:
-        value, se = value_and_se(request.batch, target.value)
+    shifts = {}
+    for target in spec.targets:
+        value, se = value_and_se(spec.batch, target.value)
         own = [e.estimate for e in estimates if e.target == target.name and e.estimate is not None]
-        sizes[target.name] = float(np.abs(own - value).max(initial=0) / se[0]) if se[0] > 0 else 0.0
-    name = max(sizes, key=sizes.__getitem__)
+        shifts[target.name] = (
+            float(np.abs(own - value).max(initial=0) / se[0]) if se[0] > 0 else 0.0
+        )
+    name = max(shifts, key=shifts.__getitem__)
     warning = (
-        f"{method} moves {name} by {sizes[name]:.2g} standard errors from its MLE, which is too "
-        f"far to trust the expansion. Use --method {reference_method(request)}."
+        f"{method} moves {name} by {shifts[name]:.2g} standard errors from its MLE, which is too "
+        f"far to trust the expansion. Use --method {reference_method(spec)}."
     )
-    return [warning] if sizes[name] > _TRUSTED else []
+    return [warning] if shifts[name] > _MAX_LINDLEY_SHIFT else []
 
 
-def _diagnostics(request: FitSpec, decisions: Decisions) -> dict[str, Any]:
-    found = decisions.diagnostics
-    if joint := request.prior.discrete:
+def _diagnostics(spec: FitSpec, results: Decisions) -> dict[str, Any]:
+    """Return the convergence diagnostics, or the posterior weights of a discrete-gamma prior."""
+    found = results.diagnostics
+    if joint := spec.prior.discrete:
         shown = {key: list(getattr(joint, key)) for key in ("values", "shapes", "rates")}
         return shown | {"posterior_weights": [number(weight) for weight in found["weights"][0]]}
     return {key: number(found[key][0]) for key in ("r_hat", "ess") if key in found}
 
 
-def bayes_fit(request: FitSpec, method: str) -> Fit:
-    """The fit's status is the best among its estimates, each of which has its own."""
-    request.progress(f"{request.model.family.name} {method}", 0, 1)
-    kinds = request.interval_methods(method)
-    found, decisions = bayes(
-        request.problem, method, request.targets, request.losses, kinds, request.level
+def bayes_fit(spec: FitSpec, method: str) -> Fit:
+    """Estimate every target under every loss by one posterior method.
+
+    Each estimate has its own status, and the status of the fit is the best of them. The fit's
+    parameters are the estimates under the first loss.
+    """
+    spec.progress(f"{spec.model.family.name} {method}", 0, 1)
+    interval_methods = spec.interval_methods(method)
+    found, results = bayes(
+        spec.problem, method, spec.targets, spec.losses, interval_methods, spec.level
     )
     estimates = []
-    for target in request.targets:
-        for loss in request.losses:
+    for target in spec.targets:
+        for loss in spec.losses:
             one = found[target.name, loss.name]
-            cause = None if one.usable[0] else _cause(request, method, decisions, target, loss)
-            estimates.append(_riskless(decisions, _estimate(one, target, loss, cause)))
+            cause = None if one.usable[0] else _why_no_estimate(spec, method, results, target, loss)
+            estimates.append(_with_risk_message(results, _estimate(one, target, loss, cause)))
     status = Status(min(one.status[0] for one in found.values()))
     causes = (e.message for e in estimates if e.status == status.word)
     message = None if status.has_estimate else next(causes)
-    first = {e.target: e.estimate for e in estimates[:: len(request.losses)]}
-    values = {name: value for name in request.model.names if (value := first.get(name)) is not None}
-    whole = len(values) == len(request.model.free)
-    fault = check_identifiable(request.model)
+    first = {e.target: e.estimate for e in estimates[:: len(spec.losses)]}
+    values = {name: value for name in spec.model.names if (value := first.get(name)) is not None}
+    all_estimated = len(values) == len(spec.model.free)
+    unidentified = check_identifiable(spec.model)
     return replace(
-        request.blank(method, status, message, bayes=True),
-        parameters=values | dict(request.model.fixed) if whole else {},
+        spec.blank(method, status, message, bayes=True),
+        parameters=values | dict(spec.model.fixed) if all_estimated else {},
         estimates=estimates,
-        diagnostics=_diagnostics(request, decisions),
-        notes=[f"{fault}, so only the prior tells them apart."] if fault else [],
-        warnings=_distrust(request, method, estimates),
+        diagnostics=_diagnostics(spec, results),
+        notes=[f"{unidentified}, so only the prior tells them apart."] if unidentified else [],
+        warnings=_lindley_warnings(spec, method, estimates),
     )

@@ -1,4 +1,4 @@
-"""What there is to draw of one posterior: its marginal densities, its prior, and its chains."""
+"""The data for the plots of a posterior: marginal quantiles, prior densities and MCMC traces."""
 
 from dataclasses import dataclass, replace
 
@@ -18,8 +18,11 @@ from lifebayes.numerics.arrays import Array, ignore_fp_errors
 
 @dataclass(frozen=True)
 class Marginal:
-    """A target's quantiles. For a parameter, `prior` is points, its prior density at them, and
-    whether that is a true density; if not, it is 1 at the middle point."""
+    """The marginal posterior of a target, as its `quantiles` at the probabilities `levels`.
+
+    For a parameter, `prior` holds points, the prior density at them, and whether the prior is
+    proper. An improper density is scaled to 1 at the middle point.
+    """
 
     levels: Array
     quantiles: Array
@@ -29,59 +32,71 @@ class Marginal:
 def _prior_curve(
     prior: Prior, p: Parameter, quantiles: Array, mode: dict[str, float]
 ) -> tuple[Array, Array, bool]:
-    """A joint prior is cut through the posterior's mode."""
-    room = (quantiles[-1] - quantiles[0]) / 2
-    x = np.linspace(max(quantiles[0] - room, p.low), min(quantiles[-1] + room, p.high), 303)[1:-1]
-    whole = prior.log_density
-    parts = whole.parts if whole.kind == "sum" else [(whole, 1.0)]
-    own = combine(part for part in parts if any(s.name == p.name for s in part[0].walk()))
-    symbols = {s: p.symbol if s.name == p.name else mode[s.name] for s in own.walk() if s.name}
-    own = own.substitute(symbols)
-    logs = evaluate(own, {p.name: x})
-    total = np.nan if p.name in prior.improper else Hyperprior(p, own).measure[2]
-    proper = bool(np.isfinite(total))
-    return x, np.exp(logs - (total if proper else logs[len(x) // 2])), proper
+    """Return points around the posterior, the prior density of p at them, and whether it is proper.
+
+    A joint prior is evaluated with the other parameters at their posterior `mode`.
+    """
+    margin = (quantiles[-1] - quantiles[0]) / 2
+    x = np.linspace(max(quantiles[0] - margin, p.low), min(quantiles[-1] + margin, p.high), 303)[
+        1:-1
+    ]
+    joint = prior.log_density
+    parts = joint.parts if joint.kind == "sum" else [(joint, 1.0)]
+    log_density = combine(part for part in parts if any(s.name == p.name for s in part[0].walk()))
+    symbols = {
+        s: p.symbol if s.name == p.name else mode[s.name] for s in log_density.walk() if s.name
+    }
+    log_density = log_density.substitute(symbols)
+    logs = evaluate(log_density, {p.name: x})
+    log_constant = np.nan if p.name in prior.improper else Hyperprior(p, log_density).measure[2]
+    proper = bool(np.isfinite(log_constant))
+    return x, np.exp(logs - (log_constant if proper else logs[len(x) // 2])), proper
 
 
 @ignore_fp_errors
-def peak_of(request: FitSpec) -> dict[str, float]:
-    """Every parameter where the posterior peaks, on the scale of its search; none if nowhere."""
-    if request.prior.discrete or not request.model.free:
+def peak_of(spec: FitSpec) -> dict[str, float]:
+    """Return all the parameters at the posterior mode, or an empty dict if there is no mode.
+
+    The mode is that of the posterior density of the unconstrained parameters.
+    """
+    if spec.prior.discrete or not spec.model.free:
         return {}
-    problem = request.problem
-    peak = problem.peaks.best
-    if not peak.converged[0]:
+    posterior = spec.problem
+    mode = posterior.modes.best
+    if not mode.converged[0]:
         return {}
-    values = problem.model.values(peak.point)
-    return {name: float(np.ravel(values[name])[0]) for name in request.model.family.names}
+    values = posterior.model.values(mode.point)
+    return {name: float(np.ravel(values[name])[0]) for name in spec.model.family.names}
 
 
 @ignore_fp_errors
-def marginals(request: FitSpec) -> dict[str, Marginal]:
-    method, prior = reference_method(request), request.prior
+def marginals(spec: FitSpec) -> dict[str, Marginal]:
+    """Return the marginal posterior of each target whose quantiles can be computed."""
+    method, prior = reference_method(spec), spec.prior
     levels = 1 / (1 + np.exp(-np.linspace(-6, 6, 121 if method == "exact" else 31)))
-    if not (request.model.free and request.data.sample.terms):
+    if not (spec.model.free and spec.data.sample.terms):
         return {}
-    drawn = [t for t in request.targets if not prior.discrete or t.name != prior.discrete.discrete]
-    decisions = estimate(request.problem, method, drawn, [], levels)
+    targets = [t for t in spec.targets if not prior.discrete or t.name != prior.discrete.discrete]
+    results = estimate(spec.problem, method, targets, [], levels)
     found = {
         name: Marginal(levels, q[0], None)
-        for name, q in decisions.quantiles.items()
+        for name, q in results.quantiles.items()
         if np.isfinite(q).all()
     }
     for p in prior.parameters:
         if p.name in found and not prior.discrete:
-            curve = _prior_curve(prior, p, found[p.name].quantiles, peak_of(request))
+            curve = _prior_curve(prior, p, found[p.name].quantiles, peak_of(spec))
             found[p.name] = replace(found[p.name], prior=curve)
     return found
 
 
 @ignore_fp_errors
-def traces(request: FitSpec) -> dict[str, Array]:
-    """The fit's own draws (chains, length) of each free parameter, made again from its seed."""
-    problem = replace(request).problem
-    draws = bayes_estimates(problem, METHODS["mcmc"], [], []).diagnostics.get("draws")
+def traces(spec: FitSpec) -> dict[str, Array]:
+    """Return the MCMC draws (chains, length) of each free parameter, rerun from the fit's seed."""
+    # A copy of the specification has a fresh random generator, and so repeats the same draws.
+    posterior = replace(spec).problem
+    draws = bayes_estimates(posterior, METHODS["mcmc"], [], []).diagnostics.get("draws")
     if draws is None:
         return {}
-    values = problem.model.values(draws)
-    return {name: values[name][0] for name in problem.model.names}
+    values = posterior.model.values(draws)
+    return {name: values[name][0] for name in posterior.model.names}

@@ -1,1 +1,1 @@
-"""Observations, sampling schemes and the log terms that they give."""
+"""Observed data, sampling and censoring schemes, and the likelihoods that they give."""

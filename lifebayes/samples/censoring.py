@@ -1,4 +1,9 @@
-"""A life test as a plan: when units are removed, and when the test stops."""
+"""Type I, Type II, hybrid and progressive censoring, as special cases of one general scheme.
+
+A scheme is described by the units that it removes at each failure and by its stopping rule. From
+that description this module simulates samples, and works out the censored units that go with a list
+of observed failures.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,128 +17,192 @@ from lifebayes.samples.schemes import Population, Scheme, censor
 
 @dataclass(frozen=True, eq=False)
 class CensoringScheme:
-    """The test stops at failure number `failures` or at `time`, whichever comes first, but not
-    before failure number `least`. Whatever is still running then is censored."""
+    """A life test of `n` units, with its removals and its stopping rule.
+
+    The test stops at failure number `failures` or at `time`, whichever comes first, but not before
+    failure number `min_failures`. Units that are still running then are right-censored.
+    """
 
     n: int
     failures: int
     time: float = math.inf
-    least: int = 0
-    removals: Array | None = None  # at each failure; or at random, each spare unit with `chance`
-    chance: float | None = None
-    pause: float = math.inf  # after this time, removals wait for the end
-    group: int = 1  # n counts groups of this size, and a group leaves at its first failure
-    unseen: int = 0  # of the first failures only the number is known
+    min_failures: int = 0
+    # Progressive censoring: the number of units removed at each failure.
+    removals: Array | None = None
+    # Binomial removals: at each failure, each unit that can be spared leaves with this probability.
+    removal_probability: float | None = None
+    # Adaptive censoring: removals that fall after this time are postponed to the end of the test.
+    adaptive_time: float = math.inf
+    # First-failure censoring: n counts groups of this size, and a group leaves at its first
+    # failure.
+    group_size: int = 1
+    # Double censoring: the number of initial failures whose times are not observed.
+    n_left_censored: int = 0
 
     @property
     def is_progressive(self) -> bool:
-        return self.removals is not None or self.chance is not None
+        return self.removals is not None or self.removal_probability is not None
 
     @property
-    def must_end(self) -> bool:
-        """Even if no unit fails."""
-        return self.time < math.inf and not self.least
+    def always_ends(self) -> bool:
+        """Whether the test ends even if no unit ever fails."""
+        return self.time < math.inf and not self.min_failures
 
     def scheme(self, *, discrete: bool = False) -> Scheme:
-        spare = self.n - self.failures
-        if discrete:  # the removals that depend on chance come first in either case
-            uniforms, draw = self.n * self.group, self._draw_units
+        """Return the sampler of this scheme, for a continuous or a discrete distribution."""
+        if discrete:
+            n_uniforms, draw = self.n * self.group_size, self._draw_units
         else:
-            uniforms = self.failures if self.is_progressive else self.n
+            n_uniforms = self.failures if self.is_progressive else self.n
             draw = self._draw_failures
-        fewest = self.least if self.time < math.inf else self.failures
-        gone = 0 if self.removals is None or self.pause < math.inf else self.removals[:-1]
-        running = self.n - fewest - int(np.sum(np.atleast_1d(gone)[:fewest]))
+        if self.removal_probability is not None:  # one more for each unit that can be removed
+            n_uniforms += self.n - self.failures
         return Scheme(
-            uniforms + spare * (self.chance is not None),
+            n_uniforms,
             draw,
-            has_spacings=not self.unseen,
-            right_censored=not self.unseen,
-            running=running * (self.group == 1),
+            has_spacings=not self.n_left_censored,
+            right_censored=not self.n_left_censored,
+            running=self._max_running() if self.group_size == 1 else 0,
         )
 
-    @ignore_fp_errors
-    def _planned(self, u: Array) -> tuple[Array, Array]:
-        """The removals (replicates or 1, failures), and the uniform numbers that are left.
+    def _max_running(self) -> int:
+        """The largest number of units that can still be running when the test ends."""
+        fewest_failures = self.min_failures if self.time < math.inf else self.failures
+        if self.removals is None or self.adaptive_time < math.inf:
+            return self.n - fewest_failures
+        return self.n - fewest_failures - int(self.removals[:-1][:fewest_failures].sum())
 
-        Binomial removals are what comes of giving each spare unit a geometric turn to leave.
+    @ignore_fp_errors
+    def _draw_removals(self, uniforms: Array) -> tuple[Array, Array]:
+        """Return the removals (replicates or 1, failures) and the uniform numbers not yet used.
+
+        Binomial removals are simulated by drawing, for each unit that can be spared, the
+        geometrically distributed index of the failure at which it leaves.
         """
         m, spare = self.failures, self.n - self.failures
-        if self.chance is None:
+        if self.removal_probability is None:
             last = (np.arange(m) == m - 1) * spare
-            return np.array([last if self.removals is None else self.removals], dtype=float), u
-        turn = np.fmin(np.log(u[:, :spare]) / -abs(np.log1p(-self.chance)), m - 1).astype(np.intp)
-        removals = np.zeros((len(u), m))
-        np.add.at(removals, (np.arange(len(u))[:, None], turn), 1)
-        return removals, u[:, spare:]
+            return np.array(
+                [last if self.removals is None else self.removals], dtype=float
+            ), uniforms
+        leaves_at = np.fmin(
+            np.log(uniforms[:, :spare]) / -abs(np.log1p(-self.removal_probability)), m - 1
+        ).astype(np.intp)
+        removals = np.zeros((len(uniforms), m))
+        np.add.at(removals, (np.arange(len(uniforms))[:, None], leaves_at), 1)
+        return removals, uniforms[:, spare:]
 
-    def _paused(self, lives: Array, removals: Array) -> Array:
-        return removals if self.pause == math.inf else removals * (lives <= self.pause)
+    def _adapted_removals(self, lifetimes: Array, removals: Array) -> Array:
+        """Return the removals that take place: none after the time limit of an adaptive scheme."""
+        return (
+            removals
+            if self.adaptive_time == math.inf
+            else removals * (lifetimes <= self.adaptive_time)
+        )
 
-    def _by_spacings(self, population: Population, u: Array, removals: Array) -> Array:
-        """Normalised spacings of the cumulative hazard are exponential (Balakrishnan, Sandhu)."""
+    def _progressive_order_statistics(
+        self, population: Population, uniforms: Array, removals: Array
+    ) -> Array:
+        """Simulate progressively Type II censored failure times (Balakrishnan and Sandhu).
+
+        The spacings of the cumulative hazard, each multiplied by the number at risk, are
+        independent standard exponential variables.
+        """
         at_risk = self.n - (np.cumsum(removals + 1, axis=1) - removals - 1)
-        depth = (-np.log(u) / (self.group * at_risk)).cumsum(1)
-        return np.ascontiguousarray(population.at_depth(depth, "upper"))
+        cumulative_hazard = (-np.log(uniforms) / (self.group_size * at_risk)).cumsum(1)
+        return np.ascontiguousarray(population.at_cumulative_hazard(cumulative_hazard, "upper"))
 
-    def _draw_failures(self, population: Population, u: Array) -> SampleBatch:
-        removals, u = self._planned(u)
-        if not self.is_progressive and self.group == 1:
-            lives = np.sort(population.lifetimes(u), axis=1)[:, : self.failures]
+    def _draw_failures(self, population: Population, uniforms: Array) -> SampleBatch:
+        """Simulate a batch of samples from a continuous distribution."""
+        removals, uniforms = self._draw_removals(uniforms)
+        if not self.is_progressive and self.group_size == 1:
+            lifetimes = np.sort(population.lifetimes(uniforms), axis=1)[:, : self.failures]
         else:
-            lives = self._by_spacings(population, u[:, : self.failures], removals)
-        if self.pause < math.inf:  # up to the first failure after it, the pause changes nothing
-            lives = self._by_spacings(population, u, self._paused(lives, removals))
-        return self._hidden(self.watch(lives, removals))
+            lifetimes = self._progressive_order_statistics(
+                population, uniforms[:, : self.failures], removals
+            )
+        if self.adaptive_time < math.inf:
+            # Postponing removals does not change the failures up to the first one after the time
+            # limit. So the first pass shows which removals take place, and a second pass with the
+            # same uniform numbers gives the sample.
+            lifetimes = self._progressive_order_statistics(
+                population, uniforms, self._adapted_removals(lifetimes, removals)
+            )
+        return self._with_left_censoring(self.observe(lifetimes, removals))
 
-    def watch(self, lives: Array, removals: Array | None = None) -> RightCensoredData:
-        """What is seen of the failures (replicates, failures) that would come without a stop."""
-        removals = self._planned(np.empty((1, 0)))[0] if removals is None else removals
+    def observe(self, lifetimes: Array, removals: Array | None = None) -> RightCensoredData:
+        """Apply the stopping rule, and return the failures and censored units that are observed.
+
+        `lifetimes` (replicates, failures) are the failure times that would occur without a time
+        limit. `removals` must be given if they are random.
+        """
+        removals = self._draw_removals(np.empty((1, 0)))[0] if removals is None else removals
         failed = None
         if self.time < math.inf:
             stop = (
-                np.maximum(lives[:, self.least - 1, None], self.time) if self.least else self.time
+                np.maximum(lifetimes[:, self.min_failures - 1, None], self.time)
+                if self.min_failures
+                else self.time
             )
-            failed = 1.0 * ((lives <= self.time) | (np.arange(self.failures) < self.least))
-            lives = np.minimum(lives, stop)
-        seen = np.ones((1, self.failures)) if failed is None else failed
-        survived = self._paused(lives, removals) * seen
-        survived[:, -1] = self.n - seen.sum(1) - survived[:, :-1].sum(1)
-        return RightCensoredData(lives, failed, self.group * (survived + seen) - seen)
-
-    def _hidden(self, events: RightCensoredData) -> SampleBatch:
-        if not self.unseen:
-            return events.sample()
-        time, _, survived = (a[:, self.unseen :].copy() for a in (events.time, *events.counts))
-        before = LikelihoodTerm("cdf", time[:, :1].copy(), np.full((1, 1), float(self.unseen)))
-        return SampleBatch(
-            len(time), (before, LikelihoodTerm("pdf", time), LikelihoodTerm("sf", time, survived))
+            failed = 1.0 * (
+                (lifetimes <= self.time) | (np.arange(self.failures) < self.min_failures)
+            )
+            lifetimes = np.minimum(lifetimes, stop)
+        observed = np.ones((1, self.failures)) if failed is None else failed
+        survived = self._adapted_removals(lifetimes, removals) * observed
+        survived[:, -1] = self.n - observed.sum(1) - survived[:, :-1].sum(1)
+        return RightCensoredData(
+            lifetimes, failed, self.group_size * (survived + observed) - observed
         )
 
-    def _draw_units(self, population: Population, u: Array) -> SampleBatch:
-        """Unit by unit, since counts can tie. All that fail in one period are seen together, and
-        a removal takes what has outlived that period."""
-        removals, u = self._planned(u)
-        units = population.lifetimes(u)
-        lives = units.reshape(len(u), self.n, self.group).min(2)
-        limits = np.full(lives.shape, np.inf)
+    def _with_left_censoring(self, events: RightCensoredData) -> SampleBatch:
+        """Return the sample, with its first `n_left_censored` failures left-censored."""
+        if not self.n_left_censored:
+            return events.sample()
+        time, _, survived = (
+            a[:, self.n_left_censored :].copy() for a in (events.time, *events.counts)
+        )
+        left_censored = LikelihoodTerm(
+            "cdf", time[:, :1].copy(), np.full((1, 1), float(self.n_left_censored))
+        )
+        return SampleBatch(
+            len(time),
+            (left_censored, LikelihoodTerm("pdf", time), LikelihoodTerm("sf", time, survived)),
+        )
+
+    def _draw_units(self, population: Population, uniforms: Array) -> SampleBatch:
+        """Simulate a batch of samples from a discrete distribution.
+
+        Discrete lifetimes can tie, so every unit is simulated. All the units that fail in one
+        period are observed together, and a removal takes only units that have outlived that period.
+        """
+        removals, uniforms = self._draw_removals(uniforms)
+        units = population.lifetimes(uniforms)
+        lifetimes = units.reshape(len(uniforms), self.n, self.group_size).min(2)
+        censoring_times = np.full(lifetimes.shape, np.inf)
 
         def failure(k: int) -> Array:
-            return np.partition(np.where(limits == np.inf, lives, np.inf), k, axis=1)[:, k, None]
+            """The time of failure k + 1 among the units that have not been removed."""
+            return np.partition(np.where(censoring_times == np.inf, lifetimes, np.inf), k, axis=1)[
+                :, k, None
+            ]
 
         for k in np.flatnonzero(removals[:, :-1].any(0)).tolist():
             time = failure(k)
-            running = (limits == np.inf) & (lives > time)
-            taken = running.cumsum(1) <= self._paused(time, removals[:, k, None])
-            limits = np.where(running & taken, time, limits)
+            running = (censoring_times == np.inf) & (lifetimes > time)
+            removed = running.cumsum(1) <= self._adapted_removals(time, removals[:, k, None])
+            censoring_times = np.where(running & removed, time, censoring_times)
         stop = np.minimum(failure(self.failures - 1), np.floor(self.time))
-        stop = np.maximum(stop, failure(self.least - 1)) if self.least else stop
-        limits, first = np.minimum(np.minimum(limits, stop), lives), failure(self.unseen)
-        events = censor(units, np.repeat(limits, self.group, axis=1))
-        if not self.unseen:
+        stop = np.maximum(stop, failure(self.min_failures - 1)) if self.min_failures else stop
+        censoring_times, first = (
+            np.minimum(np.minimum(censoring_times, stop), lifetimes),
+            failure(self.n_left_censored),
+        )
+        events = censor(units, np.repeat(censoring_times, self.group_size, axis=1))
+        if not self.n_left_censored:
             return events.sample()
         failed, early = events.counts[0], events.time < first
-        before = LikelihoodTerm("cdf", first - 1, 1.0 * early.sum(1, keepdims=True))
+        left_censored = LikelihoodTerm("cdf", first - 1, 1.0 * early.sum(1, keepdims=True))
         return SampleBatch(
-            len(u), (before, *replace(events, failed=failed * ~early).sample().terms)
+            len(uniforms), (left_censored, *replace(events, failed=failed * ~early).sample().terms)
         )

@@ -1,4 +1,4 @@
-"""One data set: for each row, the range in which its units are known to have failed."""
+"""One observed data set, in which each row gives the interval that holds its units' lifetimes."""
 
 from __future__ import annotations
 
@@ -10,15 +10,21 @@ import numpy as np
 from lifebayes.numerics.arrays import Array
 from lifebayes.samples.sample import Kind, LikelihoodTerm, Records, RightCensoredData, SampleBatch
 
-_EXPANDED = 100_000  # units that are held one by one, however few the rows
+# A complete sample of up to this many units is stored with one column for each unit, even if the
+# data give counts. Beyond that, counts are kept as weights to save memory.
+_MAX_EXPANDED_UNITS = 100_000
 
 
 @dataclass(frozen=True)
 class Observations:
-    """A failure has left = right, a survivor right = inf, and a left-censored unit left = -inf.
+    """Exact, censored and left-truncated lifetimes, with `count` units in each row.
 
-    Without late entry, `entry` is -inf. Any value up to the `origin` means the same as -inf.
-    Several samples are fitted as their `parts`, in each of which the rows may have `columns`.
+    An exact failure has left = right, a right-censored unit has right = inf, and a left-censored
+    unit has left = -inf. `entry` is the age at which a left-truncated unit came under observation,
+    and -inf for other units. Any value up to `origin` means the same as -inf.
+
+    Data from several groups hold one `Observations` for each stratum, and the rows of a stratum may
+    have covariates.
     """
 
     left: Array
@@ -26,7 +32,7 @@ class Observations:
     count: Array
     entry: Array
     records: Records | None = None
-    floor: float | None = None  # of the support of the family that reads these data
+    floor: float | None = None  # the lower bound of the support, once a family has been chosen
     columns: Array | None = None  # (covariates, rows)
     parts: tuple[Observations, ...] = ()
 
@@ -43,25 +49,28 @@ class Observations:
 
     @cached_property
     def origin(self) -> float:
-        """The time that every lifetime exceeds. Until a family says, 0 if the data allow it."""
+        """The time that every lifetime exceeds.
+
+        Before a family has been chosen it is 0 if the data allow that, and otherwise -inf.
+        """
         if self.floor is not None:
             return self.floor
         negative = (self.right <= 0) | ((self.left < 0) & (self.left > -np.inf))
         return -np.inf if negative[self.count > 0].any() else 0.0
 
     @cached_property
-    def views(self) -> dict[float, Observations]:
-        """The same rows under other floors."""
+    def restrictions(self) -> dict[float, Observations]:
+        """A cache of these data under other lower bounds, which `restrict_to_support` fills."""
         return {}
 
     @property
     def late(self) -> Array:
-        """The rows that entered late."""
+        """A mask of the left-truncated rows, which came under observation after the origin."""
         return self.entry > self.origin
 
     @property
     def watched(self) -> Array:
-        """The rows that were watched for some time."""
+        """A mask of all rows but those censored at entry, which add nothing to the likelihood."""
         return ~(self.kinds["sf"] & (self.left <= np.maximum(self.entry, self.origin)))
 
     @property
@@ -70,7 +79,7 @@ class Observations:
 
     @cached_property
     def kinds(self) -> dict[Kind, Array]:
-        """The rows that give each kind of likelihood term."""
+        """A mask of the rows for each kind of likelihood term."""
         exact, unbounded = self.left == self.right, self.right == np.inf
         return {
             "pdf": exact,
@@ -80,15 +89,17 @@ class Observations:
         }
 
     def units(self, kind: Kind) -> int:
+        """Return the number of units that give this kind of likelihood term."""
         return int(self.count[self.kinds[kind]].sum())
 
     @property
     def truncated(self) -> int:
+        """The number of left-truncated units."""
         return int(self.count[self.late].sum())
 
     @property
     def is_right_censored(self) -> bool:
-        """Failures and survivors only, all watched from the start and all of one law."""
+        """Whether this is one untruncated sample of exact and right-censored times."""
         if self.parts or self.columns is not None:
             return False
         return not (self.records or self.truncated or self.units("cdf") or self.units("interval"))
@@ -98,15 +109,20 @@ class Observations:
         return self.is_right_censored and not self.count[self.kinds["sf"] & self.watched].any()
 
     def weighted(self, counts: Array) -> tuple[LikelihoodTerm, ...]:
-        """The likelihood terms under other counts (replicates, rows), equal times merged."""
+        """Return the likelihood terms of these rows under the given counts (replicates, rows).
+
+        Left truncation divides the likelihood by S(entry), so it gives a term of negative weight.
+        """
         used = counts.any(0) & self.watched
         terms = []
-        for kind, rows in self.kinds.items():
-            if (rows := np.flatnonzero(rows & used)).size:
+        for kind, mask in self.kinds.items():
+            rows = np.flatnonzero(mask & used)
+            if rows.size:
                 time = (self.right if kind == "cdf" else self.left)[rows]
                 upper = self.right[rows] if kind == "interval" else None
                 terms.append(self._term(kind, rows, time, counts[:, rows], upper))
-        if (rows := np.flatnonzero(used & self.late)).size:
+        rows = np.flatnonzero(used & self.late)
+        if rows.size:
             terms.append(self._term("sf", rows, self.entry[rows], -counts[:, rows]))
         return tuple(terms)
 
@@ -114,7 +130,7 @@ class Observations:
         self, kind: Kind, rows: Array, time: Array, weight: Array, upper: Array | None = None
     ) -> LikelihoodTerm:
         if self.columns is None:
-            return _merged(kind, time, weight, upper)
+            return _merge_ties(kind, time, weight, upper)
         return LikelihoodTerm(
             kind,
             time[None],
@@ -125,9 +141,9 @@ class Observations:
 
     @cached_property
     def sample(self) -> SampleBatch:
-        """A batch of one, whatever the order of the rows and however they are grouped."""
+        """The data as a batch of one replicate, independent of the order of the rows."""
         if self.parts:
-            return SampleBatch.of_strata([part.sample for part in self.parts])
+            return SampleBatch.of_strata([stratum.sample for stratum in self.parts])
         if self.records:
             return SampleBatch.of_records(self.left[None], self.records)
         terms = self.weighted(self.count[None])
@@ -136,7 +152,8 @@ class Observations:
         )
 
     def _events(self, terms: tuple[LikelihoodTerm, ...]) -> RightCensoredData:
-        if self.is_complete and self.n <= max(_EXPANDED, 2 * terms[0].time.size):
+        """Merge the terms of a right-censored sample into one sequence in time order."""
+        if self.is_complete and self.n <= max(_MAX_EXPANDED_UNITS, 2 * terms[0].time.size):
             return RightCensoredData(
                 np.repeat(terms[0].time, terms[0].weights[0].astype(np.intp), axis=1)
             )
@@ -151,7 +168,7 @@ class Observations:
         return RightCensoredData(time[order][None], *counts)
 
     def lack_of_information(self) -> str | None:
-        """Why these data cannot pin down both a scale and a spread, if they cannot."""
+        """Return the reason why these data cannot determine two parameters, or None."""
         used = self.count > 0
         left, right = self.left[used], self.right[used]
         if right.min() == np.inf:
@@ -166,13 +183,16 @@ class Observations:
         return f"{failures} at the largest time, {left.max():g}, and no unit is known to outlast it"
 
 
-def _merged(kind: Kind, time: Array, weight: Array, upper: Array | None = None) -> LikelihoodTerm:
+def _merge_ties(
+    kind: Kind, time: Array, weight: Array, upper: Array | None = None
+) -> LikelihoodTerm:
+    """Build a term with sorted times, in which tied times are merged and their weights added."""
     order = np.argsort(time) if upper is None else np.lexsort((upper, time))
-    fresh = np.diff(time[order], prepend=-np.inf) != 0
+    is_new = np.diff(time[order], prepend=-np.inf) != 0
     if upper is not None:
-        fresh |= np.diff(upper[order], prepend=-np.inf) != 0
-    first = np.flatnonzero(fresh)
-    weight = weight[:, order] if fresh.all() else np.add.reduceat(weight[:, order], first, axis=1)
+        is_new |= np.diff(upper[order], prepend=-np.inf) != 0
+    first = np.flatnonzero(is_new)
+    weight = weight[:, order] if is_new.all() else np.add.reduceat(weight[:, order], first, axis=1)
     return LikelihoodTerm(
         kind,
         time[order[first]][None],
@@ -182,6 +202,6 @@ def _merged(kind: Kind, time: Array, weight: Array, upper: Array | None = None) 
 
 
 def extract_records(series: Array, records: Records) -> Array:
-    """The values of a series that beat all before them."""
+    """Return the values of a series that are lower, or higher, than all the earlier ones."""
     best = (np.minimum if records == "lower" else np.maximum).accumulate(series)
     return series[np.r_[True, np.diff(best) != 0]]

@@ -1,7 +1,9 @@
-"""The law of a lifetime that is yet to be seen, given a sample and the parameters.
+"""The distribution of a future order statistic or record, given the sample and the parameters.
 
-Its depth is the cumulative hazard from the last thing seen. That is an order statistic of standard
-exponentials, or for a record their sum, whatever the family.
+The cumulative hazard of a lifetime is a standard exponential variable, whatever the family. So the
+cumulative hazard that accrues from the last observed time to the r-th next failure is an order
+statistic of standard exponentials, and to the r-th next record it is a sum of r of them. For lower
+records, the cumulative reversed hazard -log F takes the place of -log S.
 """
 
 from __future__ import annotations
@@ -10,45 +12,53 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.prediction import PredictionTarget
 from lifebayes.expr.graph import Expr, symbol
 from lifebayes.expr.tape import evaluate
 from lifebayes.numerics.arrays import Array, Numbers, ignore_fp_errors
-from lifebayes.numerics.ufuncs import scipy_special
 from lifebayes.samples.sample import Records, SampleBatch
 from lifebayes.samples.schemes import Population
 
 Values = Mapping[str, Numbers]
 
+_LAST_TIME = "last observed time"  # the name of a symbol
 
-def _along(array: Array, like: Array) -> Array:
+
+def _per_replicate(array: Array, like: Array) -> Array:
+    """Reshape an array with one value for each replicate so that it broadcasts against `like`."""
     return array.reshape(-1, *[1] * (like.ndim - 1))
 
 
 @dataclass(frozen=True)
 class ConditionalOrderStatistic:
-    """Replicates run along the first axis of every array that is given or returned."""
+    """The distribution of Y, the `rank`-th failure or record after the time `origin`.
+
+    Replicates run along the first axis of every array that is given or returned.
+    """
 
     family: Family
     rank: int
-    units: Array  # that can fail; NaN where they are fewer than the rank
-    origin: Array | None = None  # the last time seen
+    units: Array  # the number at risk, or NaN where that is less than the rank
+    origin: Array | None = None  # the last observed time, or None for a new sample
     records: Records | None = None
 
     @classmethod
     def of(
-        cls, forecast: PredictionTarget, family: Family, sample: SampleBatch
+        cls, prediction: PredictionTarget, family: Family, sample: SampleBatch
     ) -> ConditionalOrderStatistic:
         ones = np.ones(sample.n_replicates)
-        if forecast.kind == "future":
-            return cls(family, forecast.rank, forecast.units * ones)
-        if forecast.kind == "next_record":
+        if prediction.kind == "future":
+            return cls(family, prediction.rank, prediction.units * ones)
+        if prediction.kind == "next_record":
             last = sample.terms[0].time[:, 0 if sample.records == "lower" else -1]
-            return cls(family, forecast.rank, ones, last * ones, sample.records)
+            return cls(family, prediction.rank, ones, last * ones, sample.records)
         end, running = sample_end(sample)
-        return cls(family, forecast.rank, np.where(running < forecast.rank, np.nan, running), end)
+        return cls(
+            family, prediction.rank, np.where(running < prediction.rank, np.nan, running), end
+        )
 
     def take(self, rows: Array) -> ConditionalOrderStatistic:
         origin = None if self.origin is None else self.origin[rows]
@@ -56,6 +66,7 @@ class ConditionalOrderStatistic:
 
     @property
     def exists(self) -> Array:
+        """A mask of the replicates in which enough units are at risk for Y to exist."""
         return ~np.isnan(self.units)
 
     @property
@@ -64,7 +75,7 @@ class ConditionalOrderStatistic:
 
     @property
     def ends(self) -> tuple[Array, Array]:
-        """What the lifetime exceeds, and what it cannot exceed, at any parameters."""
+        """The bounds low < Y <= high that hold at any values of the parameters."""
         support = self.family.support
         low, high = (np.full(len(self.units), end) for end in support.outer_bounds)
         if self.origin is None:
@@ -72,76 +83,91 @@ class ConditionalOrderStatistic:
         return (low, self.origin) if self.falls else (self.origin, high)
 
     @property
-    def _passed(self) -> Expr:
-        """The depth of x, from the far end of the support."""
+    def _total_hazard(self) -> Expr:
+        """The cumulative hazard -log S(x), or -log F(x) for lower records."""
         return -(self.family.on_real_line.logcdf if self.falls else self.family.on_real_line.logsf)
 
     @property
     def depth(self) -> Expr:
+        """The formula of the cumulative hazard that accrues from the last observed time to x."""
         if self.origin is None:
-            return self._passed
-        start = symbol("origin of outlook", sign=self.family.x.sign, wide=True)
-        return self._passed - self.family.at(self._passed, start)
+            return self._total_hazard
+        start = symbol(_LAST_TIME, sign=self.family.x.sign, wide=True)
+        return self._total_hazard - self.family.at(self._total_hazard, start)
 
     def inputs(self, y: Array) -> dict[str, Array]:
-        """What `depth` reads beside the parameters."""
+        """Return the inputs, other than the parameters, of the cumulative hazard at times y."""
         return {"x": y} | (
-            {} if self.origin is None else {"origin of outlook": _along(self.origin, y)}
+            {} if self.origin is None else {_LAST_TIME: _per_replicate(self.origin, y)}
         )
 
     @ignore_fp_errors
     def depth_at(self, logit: Array) -> Array:
+        """Return the accrued cumulative hazard at the quantiles of Y with the given logit(p)."""
         logit = -logit if self.falls else logit
-        r, early, share = self.rank, logit < 0, 1 / (1 + np.exp(np.abs(logit)))
+        r, early, tail_probability = self.rank, logit < 0, 1 / (1 + np.exp(np.abs(logit)))
         if self.records:
-            inverses = (scipy_special(f, r, share) for f in ("gammaincinv", "gammainccinv"))
-            return np.where(early, *inverses)
+            lower = scipy.special.gammaincinv(r, tail_probability)
+            return np.where(early, lower, scipy.special.gammainccinv(r, tail_probability))
         if r == 1:
-            return np.logaddexp(0, logit) / _along(self.units, logit)
-        # The inverse is slow, and replicates mostly share their number of units.
+            return np.logaddexp(0, logit) / _per_replicate(self.units, logit)
+        # The inverse beta function is slow, so it is computed once for each distinct number at
+        # risk.
         shared = len(logit) == 1
-        units, which = np.unique(self.units, return_inverse=True) if shared else (self.units, ...)
-        rest = _along(units, logit) - r + 1
-        failed = scipy_special(
-            "betaincinv", np.where(early, r, rest), np.where(early, rest, r), share
+        units, inverse_index = (
+            np.unique(self.units, return_inverse=True) if shared else (self.units, ...)
         )
-        return np.where(early, -np.log1p(-failed), -np.log(failed))[which]
+        rest = _per_replicate(units, logit) - r + 1
+        failed = scipy.special.betaincinv(
+            np.where(early, r, rest), np.where(early, rest, r), tail_probability
+        )
+        return np.where(early, -np.log1p(-failed), -np.log(failed))[inverse_index]
 
     @ignore_fp_errors
     def quantile(self, values: Values, logit: Array) -> Array:
-        depth = self.depth_at(logit)
+        """Return the quantiles of Y with the given logit(p), at these parameter values."""
+        hazard = self.depth_at(logit)
         if self.origin is not None:
-            depth = depth + evaluate(self._passed, {**values, "x": _along(self.origin, logit)})
-        found = Population(self.family, values).at_depth(depth, self.records or "upper")
-        low, high = (_along(end, logit) for end in self.ends)
-        return np.clip(found, low + self.family.support.discrete, high)  # against rounding alone
+            hazard = hazard + evaluate(
+                self._total_hazard, {**values, "x": _per_replicate(self.origin, logit)}
+            )
+        found = Population(self.family, values).at_cumulative_hazard(
+            hazard, self.records or "upper"
+        )
+        low, high = (_per_replicate(end, logit) for end in self.ends)
+        return np.clip(
+            found, low + self.family.support.discrete, high
+        )  # corrects only rounding error
 
     @ignore_fp_errors
-    def tails_at(self, depth: Array) -> tuple[Array, Array]:
-        """The probabilities of coming by the time that has this depth, and after it."""
-        r, depth, units = self.rank, np.maximum(depth, 0), _along(self.units, depth)
+    def tails_at(self, hazard: Array) -> tuple[Array, Array]:
+        """Return P(Y <= y) and P(Y > y), given the cumulative hazard accrued at y."""
+        r, hazard, units = self.rank, np.maximum(hazard, 0), _per_replicate(self.units, hazard)
         if r == 1:
-            near, far = -np.expm1(-units * depth), np.exp(-units * depth)
+            below, above = -np.expm1(-units * hazard), np.exp(-units * hazard)
         elif self.records:
-            near, far = (scipy_special(f, r, depth) for f in ("gammainc", "gammaincc"))
+            below, above = scipy.special.gammainc(r, hazard), scipy.special.gammaincc(r, hazard)
         else:
-            failed, rest = -np.expm1(-depth), units - r + 1
+            failed, rest = -np.expm1(-hazard), units - r + 1
             early = failed < r / (units + 1)
             shapes = np.where(early, r, rest), np.where(early, rest, r)
-            less = scipy_special("betainc", *shapes, np.where(early, failed, np.exp(-depth)))
-            near, far = np.where(early, less, 1 - less), np.where(early, 1 - less, less)
-        return (far, near) if self.falls else (near, far)
+            smaller_tail = scipy.special.betainc(*shapes, np.where(early, failed, np.exp(-hazard)))
+            below, above = (
+                np.where(early, smaller_tail, 1 - smaller_tail),
+                np.where(early, 1 - smaller_tail, smaller_tail),
+            )
+        return (above, below) if self.falls else (below, above)
 
     def tails(self, values: Values, y: Array) -> tuple[Array, Array]:
-        """P(Y <= y) and P(Y > y), each right in its own far tail."""
-        depth = evaluate(self.depth, {**values, **self.inputs(y)})
-        low, high = (_along(end, y) for end in self.ends)
+        """Return P(Y <= y) and P(Y > y), each accurate even when it is very small."""
+        hazard = evaluate(self.depth, {**values, **self.inputs(y)})
+        low, high = (_per_replicate(end, y) for end in self.ends)
         first, last = (np.inf, 0.0) if self.falls else (0.0, np.inf)
-        return self.tails_at(np.where(y <= low, first, np.where(y >= high, last, depth)))
+        return self.tails_at(np.where(y <= low, first, np.where(y >= high, last, hazard)))
 
 
 def sample_end(sample: SampleBatch) -> tuple[Array, Array]:
-    """When each test ended, and how many units were then still running."""
+    """Return the time at which each test ended, and the number of units still running then."""
     end, running = np.full(sample.n_replicates, -np.inf), np.zeros(sample.n_replicates)
     for term in sample.terms:
         times = term.time if term.upper is None else term.upper
@@ -152,12 +178,15 @@ def sample_end(sample: SampleBatch) -> tuple[Array, Array]:
     return end, running
 
 
-def why_no_prediction(forecast: PredictionTarget, records: bool, running: float) -> str | None:
-    """Why there is nothing to predict, when so many units can be running at the end of a test."""
-    name = forecast.name
-    if forecast.kind == "next_record" and not records:
+def why_no_prediction(prediction: PredictionTarget, records: bool, running: float) -> str | None:
+    """Return the reason why the data leave nothing to predict, or None.
+
+    `running` is the largest number of units that can be running at the end of the test.
+    """
+    name = prediction.name
+    if prediction.kind == "next_record" and not records:
         return f"{name} needs records as the data. For new units use future(r, n)."
-    if forecast.kind == "next_failure" and running < forecast.rank:
+    if prediction.kind == "next_failure" and running < prediction.rank:
         other = "next_record(k)" if records else "future(r, n) for new units"
         if not running:
             return (

@@ -1,4 +1,4 @@
-"""Bootstrap samples that are observed as one data set was."""
+"""Parametric and nonparametric bootstrap samples that are censored as one data set was."""
 
 from typing import TypeGuard
 
@@ -17,63 +17,87 @@ from lifebayes.samples.schemes import Population
 
 
 def _has_scheme(data: Observations, family: Family) -> TypeGuard[SchemeObservations]:
-    """A scheme that was named, and that would come to an end under this family."""
-    return isinstance(data, SchemeObservations) and not parse_scheme.objection(
+    """Whether the data name a sampling scheme that can be simulated under this family."""
+    return isinstance(data, SchemeObservations) and not parse_scheme.why_not_applicable(
         parse(data.sampling), data.on_test, family
     )
 
 
 def can_simulate(data: Observations, family: Family) -> bool:
-    """Whether it is known how new units would be watched. Data do not record inspection times."""
+    """Whether the data say enough about their censoring for a parametric bootstrap.
+
+    Left- or interval-censored data do not record all the inspection times, so they need a named
+    scheme.
+    """
     return _has_scheme(data, family) or not (data.units("cdf") or data.units("interval"))
 
 
 def censoring_times(data: Observations, rows: Array, uniforms: Array) -> Array:
-    """A survivor keeps its censoring time. A failure gets one drawn from beyond its own time,
-    from the Kaplan-Meier estimate of censoring (Davison and Hinkley's conditional bootstrap)."""
+    """Draw censoring times by the conditional bootstrap of Davison and Hinkley.
+
+    A censored unit keeps its own censoring time. A failed unit gets one from the Kaplan-Meier
+    estimate of the censoring distribution, conditional on exceeding its failure time. `uniforms`
+    and the result have shape (replicates, rows).
+    """
     time, entry, censored = data.left[rows], data.entry[rows], data.kinds["sf"][rows]
-    marks, leaving = np.unique(time[censored], return_counts=True)
-    watched = np.searchsorted(np.sort(entry), marks) - np.searchsorted(
-        np.sort(time), marks, "right"
+    distinct_times, n_censored = np.unique(time[censored], return_counts=True)
+    still_at_risk = np.searchsorted(np.sort(entry), distinct_times) - np.searchsorted(
+        np.sort(time), distinct_times, "right"
     )
-    depth = np.r_[0, -np.log1p(-leaving / (watched + leaving) * (1 - 1e-15)).cumsum()]
-    drawn = np.searchsorted(depth[1:], depth[np.searchsorted(marks, time)] - np.log(uniforms))
-    return np.where(censored, time, np.r_[marks, np.inf][drawn])
+    # The factor just below 1 keeps the logarithm finite when the last units at risk are censored.
+    cumulative_hazard = np.r_[
+        0, -np.log1p(-n_censored / (still_at_risk + n_censored) * (1 - 1e-15)).cumsum()
+    ]
+    drawn = np.searchsorted(
+        cumulative_hazard[1:],
+        cumulative_hazard[np.searchsorted(distinct_times, time)] - np.log(uniforms),
+    )
+    return np.where(censored, time, np.r_[distinct_times, np.inf][drawn])
 
 
-def lives_from_entry(
+def lifetimes_given_entry(
     data: Observations, rows: Array, population: Population, uniforms: Array
 ) -> Array:
-    """New lifetimes for these rows, given that each unit lived to its age at entry."""
+    """Draw new lifetimes for these rows, conditional on survival to the age at entry."""
     log_s = evaluate(
         population.family.with_support_checks.logsf, {**population.values, "x": data.entry[rows]}
     )
-    return population.at_depth(-np.where(data.late[rows], log_s, 0) - np.log(uniforms), "upper")
+    return population.at_cumulative_hazard(
+        -np.where(data.late[rows], log_s, 0) - np.log(uniforms), "upper"
+    )
 
 
-def _watched(lives: Array, limits: Array) -> SampleBatch:
-    """Field data have few failures and few distinct censoring times, so those are merged."""
-    events = schemes.censor(lives, limits)
-    marks = np.unique(limits[limits < np.inf])
-    fails = lives <= limits
-    if not len(marks):
+def _censored_sample(lifetimes: Array, limits: Array) -> SampleBatch:
+    """Censor each lifetime at its own limit, and return the batch of samples.
+
+    Field data have few failures and few distinct censoring times, so units that are censored at the
+    same time are merged into one weighted term.
+    """
+    events = schemes.censor(lifetimes, limits)
+    distinct_times = np.unique(limits[limits < np.inf])
+    fails = lifetimes <= limits
+    if not len(distinct_times):
         return events.sample()
-    times = np.sort(np.where(fails, lives, np.inf), axis=1)[:, : max(1, fails.sum(1).max())]
+    times = np.sort(np.where(fails, lifetimes, np.inf), axis=1)[:, : max(1, fails.sum(1).max())]
     failures = LikelihoodTerm("pdf", np.minimum(times, events.time[:, -1:]), 1.0 * (times < np.inf))
-    survivors = np.zeros((len(lives), len(marks)))
-    np.add.at(survivors, (np.nonzero(~fails)[0], np.searchsorted(marks, limits[~fails])), 1)
-    reached = np.minimum(marks, events.time[:, -1:])
-    return SampleBatch(len(lives), (failures, LikelihoodTerm("sf", reached, survivors)), events)
+    censored_counts = np.zeros((len(lifetimes), len(distinct_times)))
+    np.add.at(
+        censored_counts, (np.nonzero(~fails)[0], np.searchsorted(distinct_times, limits[~fails])), 1
+    )
+    reached = np.minimum(distinct_times, events.time[:, -1:])
+    return SampleBatch(
+        len(lifetimes), (failures, LikelihoodTerm("sf", reached, censored_counts)), events
+    )
 
 
 @ignore_fp_errors
 def parametric(
-    data: Observations, population: Population, size: int, generator: np.random.Generator
+    data: Observations, population: Population, n_resamples: int, generator: np.random.Generator
 ) -> SampleBatch:
-    """New lifetimes from a fitted distribution, under the data's own scheme or censoring."""
+    """Simulate samples from a fitted distribution, under the scheme or censoring of the data."""
 
     def run(scheme: schemes.Scheme) -> SampleBatch:
-        return scheme.draw(population, generator.random((size, scheme.uniforms)))
+        return scheme.draw(population, generator.random((n_resamples, scheme.uniforms)))
 
     if _has_scheme(data, population.family):
         return run(parse_scheme.scheme(data.sampling, data.on_test, population))
@@ -87,34 +111,43 @@ def parametric(
     if not (late.any() or family.defective):
         if failed.all():
             return run(schemes.complete(len(rows)))
-        stopped = (time[~failed] == time[failed].max(initial=-np.inf)).all()
-        if stopped and not family.support.discrete:
+        is_type2 = (time[~failed] == time[failed].max(initial=-np.inf)).all()
+        if is_type2 and not family.support.discrete:
             return run(CensoringScheme(len(rows), int(failed.sum())).scheme())  # Type II
-    u = generator.random((size, 2, len(rows)))
+    u = generator.random((n_resamples, 2, len(rows)))
     limits = censoring_times(data, rows, u[:, 0])
-    if family.defective:  # the watch ends where the data end
+    if family.defective:  # some units never fail, so observation ends where the data end
         limits = np.minimum(limits, time.max())
     if not late.any():
-        return _watched(population.lifetimes(u[:, 1]), limits)
+        return _censored_sample(population.lifetimes(u[:, 1]), limits)
     entries = np.sort(entry[late])[None]
-    terms = _watched(lives_from_entry(data, rows, population, u[:, 1]), limits).terms
-    return SampleBatch(size, (*terms, LikelihoodTerm("sf", entries, -np.ones_like(entries))))
+    terms = _censored_sample(lifetimes_given_entry(data, rows, population, u[:, 1]), limits).terms
+    return SampleBatch(n_resamples, (*terms, LikelihoodTerm("sf", entries, -np.ones_like(entries))))
 
 
-def by_resampling(data: Observations, size: int, generator: np.random.Generator) -> SampleBatch:
-    """Units drawn with replacement. Resampled records are put back in order."""
+def by_resampling(
+    data: Observations, n_resamples: int, generator: np.random.Generator
+) -> SampleBatch:
+    """Draw units with replacement, which is the nonparametric bootstrap.
+
+    Resampled records are sorted, so that they form a sequence of records again.
+    """
     events = data.sample.events
     if data.records or (events and events.failed is None):
         values = events.time[0] if events else np.sort(data.left)
-        times = values[np.sort(generator.integers(len(values), size=(size, len(values))), axis=1)]
+        times = values[
+            np.sort(generator.integers(len(values), size=(n_resamples, len(values))), axis=1)
+        ]
         if kind := data.records:
             return SampleBatch.of_records(times[:, ::-1] if kind == "lower" else times, kind)
         return RightCensoredData(times).sample()
     rows, merged = np.unique(np.c_[data.left, data.right, data.entry], axis=0, return_inverse=True)
     count = np.bincount(merged.ravel(), data.count)
     distinct = Observations(rows[:, 0], rows[:, 1], count, rows[:, 2], floor=data.origin)
-    counts = generator.multinomial(data.n, count / data.n, size).astype(float)
+    counts = generator.multinomial(data.n, count / data.n, n_resamples).astype(float)
     if data.is_complete:
         used = distinct.kinds["pdf"] & (count > 0)
-        return RightCensoredData(np.tile(distinct.left[used], (size, 1)), counts[:, used]).sample()
-    return SampleBatch(size, distinct.weighted(counts))
+        return RightCensoredData(
+            np.tile(distinct.left[used], (n_resamples, 1)), counts[:, used]
+        ).sample()
+    return SampleBatch(n_resamples, distinct.weighted(counts))

@@ -1,4 +1,9 @@
-"""A batch of samples as weighted log terms. Estimators never ask which scheme made it."""
+"""A batch of samples, each stored as the weighted terms of its log-likelihood.
+
+Every sampling scheme gives a log-likelihood that is a weighted sum of log f, log S, log F and log
+interval probabilities. Censoring adds terms, and truncation and records add terms of negative
+weight. An estimator therefore does not need to know which scheme produced a sample.
+"""
 
 from __future__ import annotations
 
@@ -18,23 +23,25 @@ from lifebayes.expr.objective import Objective
 from lifebayes.expr.sums import total
 from lifebayes.numerics.arrays import Array, take_rows
 from lifebayes.samples.data_scale import EARLIEST, LATEST, SYMBOLS
-from lifebayes.samples.regression import Regression, RowLikelihood
+from lifebayes.samples.regression import RegressionObjective, RowLikelihood
 
 T = TypeVar("T")
 Kind = Literal["pdf", "sf", "cdf", "interval"]
 Records = Literal["lower", "upper"]
 
 
-def _rows(array: Array | None, rows: Array) -> Array | None:
+def _take_optional(array: Array | None, rows: Array) -> Array | None:
     return None if array is None else take_rows(array, rows)
 
 
 @dataclass(frozen=True)
 class LikelihoodTerm:
-    """Adds weight * log f, log S or log F at `time`, or the log mass from `time` to `upper`.
+    """Observations that each add weight * log f, log S or log F at `time` to the log-likelihood.
 
-    Arrays are (replicates, m), sorted along a row; a single row stands for every replicate.
-    Observations with covariates of their own have `columns` (k, m), and need not be sorted.
+    A term of the kind "interval" adds weight * log P(time < X <= upper). The arrays have shape
+    (replicates, m) and are sorted along each row, and an array with a single row applies to every
+    replicate. A missing `weight` means 1. Observations that have k covariates hold them in an array
+    (k, m), and need not be sorted.
     """
 
     kind: Kind
@@ -48,41 +55,54 @@ class LikelihoodTerm:
         return np.ones((1, self.time.shape[1])) if self.weight is None else self.weight
 
     @cached_property
-    def copies(self) -> dict[float, LikelihoodTerm]:
-        """Its condensed forms, by the length of their runs. They serve every family."""
+    def coresets(self) -> dict[float, LikelihoodTerm]:
+        """A cache of this term's coresets by their block length, which all families share."""
         return {}
 
     def take(self, rows: Array) -> LikelihoodTerm:
         time = take_rows(self.time, rows)
         return LikelihoodTerm(
-            self.kind, time, _rows(self.weight, rows), _rows(self.upper, rows), self.columns
+            self.kind,
+            time,
+            _take_optional(self.weight, rows),
+            _take_optional(self.upper, rows),
+            self.columns,
         )
 
     def subsample(self, size: int) -> LikelihoodTerm:
-        """Runs of neighbouring observations merged into their middle one. The runs shorten towards
-        the ends, where single observations decide on a tail or a threshold."""
+        """Return a weighted subsample of `size` observations.
+
+        Each block of neighbouring observations is replaced by its middle one, with the weight of
+        the block. The blocks get shorter towards both tails, because there single observations
+        determine a tail index or a threshold.
+        """
         width = self.time.shape[1]
         if width <= size or self.columns is not None:
             return self
         steps = np.arange(size + 1)
-        share = steps**3 / (steps**3 + steps[::-1] ** 3)
-        edges = steps + np.round((width - size) * share).astype(np.intp)
+        fraction = steps**3 / (steps**3 + steps[::-1] ** 3)
+        edges = steps + np.round((width - size) * fraction).astype(np.intp)
         middle = (edges[:-1] + edges[1:]) // 2
         upper = None if self.upper is None else self.upper[:, middle]
         weight = np.add.reduceat(self.weights, edges[:-1], axis=1)
         return LikelihoodTerm(self.kind, self.time[:, middle], weight, upper)
 
 
-def _extent(terms: Sequence[LikelihoodTerm]) -> dict[str, Array]:
-    """Each symbol's value (replicates, or 1). Without a unit to bound it, an end is the other."""
+def _data_scale(terms: Sequence[LikelihoodTerm]) -> dict[str, Array]:
+    """Return the value of each symbol of `samples.data_scale`, with shape (replicates,) or (1,).
+
+    If no unit bounds the earliest or the latest time, it is set equal to the other. If the
+    interquartile range is 0, the spread is the first positive one of the range, the absolute median
+    and 1.
+    """
     earliest, latest = np.array([np.inf]), np.array([-np.inf])
     for term in terms:
-        seen = term.weights > 0
+        present = term.weights > 0
         if term.kind != "sf":
-            by = term.time if term.upper is None else term.upper
-            earliest = np.minimum(earliest, np.where(seen, by, np.inf).min(1))
+            failed_by = term.time if term.upper is None else term.upper
+            earliest = np.minimum(earliest, np.where(present, failed_by, np.inf).min(1))
         if term.kind != "cdf":
-            latest = np.maximum(latest, np.where(seen, term.time, -np.inf).max(1))
+            latest = np.maximum(latest, np.where(present, term.time, -np.inf).max(1))
     earliest = np.where(earliest < np.inf, earliest, latest)
     latest = np.where(latest > -np.inf, latest, earliest)
     times = max(terms, key=lambda term: term.time.shape[1]).time
@@ -96,10 +116,11 @@ def _extent(terms: Sequence[LikelihoodTerm]) -> dict[str, Array]:
 
 @dataclass(frozen=True)
 class RightCensoredData:
-    """Complete or right-censored data in time order: how many failed, then left, at each time.
+    """Complete or right-censored samples in time order, as arrays (replicates, m).
 
-    Without `failed` and `survived` there is one failure a column. Without `survived` the sample
-    is complete.
+    At each time, the first array of counts gives the failures, and the second the units censored
+    just after them. Without the first there is one failure at each time, and without the second the
+    sample is complete.
     """
 
     time: Array
@@ -108,6 +129,7 @@ class RightCensoredData:
 
     @property
     def counts(self) -> tuple[Array, Array]:
+        """The numbers of failed and of censored units, both with the shape of `time`."""
         return (
             np.broadcast_to(1.0 if self.failed is None else self.failed, self.time.shape),
             np.broadcast_to(0.0 if self.survived is None else self.survived, self.time.shape),
@@ -115,21 +137,23 @@ class RightCensoredData:
 
     @cached_property
     def kaplan_meier(self) -> tuple[Array, Array]:
-        """The estimate of S just after each time, and the number at risk just before it."""
+        """The Kaplan-Meier estimate of S just after each time, and the number at risk before it."""
         failed, survived = self.counts
         at_risk = np.cumsum((failed + survived)[:, ::-1], axis=1)[:, ::-1]
         return np.cumprod(1 - failed / np.maximum(at_risk, 1e-300), axis=1), at_risk
 
     @cached_property
     def steps(self) -> tuple[Array, Array]:
-        """How far the estimate of F rises at each time, and its height halfway up."""
+        """The jump of the estimated CDF at each time, and the CDF at the midpoint of that jump."""
         after = 1 - self.kaplan_meier[0]
         rise = np.diff(after, prepend=0)
         return rise, after - rise / 2
 
     def take(self, rows: Array) -> RightCensoredData:
         time = take_rows(self.time, rows)
-        return RightCensoredData(time, _rows(self.failed, rows), _rows(self.survived, rows))
+        return RightCensoredData(
+            time, _take_optional(self.failed, rows), _take_optional(self.survived, rows)
+        )
 
     def sample(self) -> SampleBatch:
         terms = [LikelihoodTerm("pdf", self.time, self.failed)]
@@ -140,134 +164,177 @@ class RightCensoredData:
 
 @dataclass(frozen=True)
 class SampleBatch:
-    n_replicates: int  # replicates
+    """Samples of one design, one for each replicate. A single data set has one replicate."""
+
+    n_replicates: int
     terms: tuple[LikelihoodTerm, ...]
+    # The same data in time order, if they are complete or right-censored.
     events: RightCensoredData | None = None
     records: Records | None = None
-    whole: SampleBatch | None = field(default=None, compare=False)  # of which this is a copy
-    strata: tuple[SampleBatch, ...] = ()  # one for each law of a joint family
+    # For a subsample or a coreset, the batch that it was made from.
+    full_sample: SampleBatch | None = field(default=None, compare=False)
+    # For a joint family, one batch for each of its distributions.
+    strata: tuple[SampleBatch, ...] = ()
 
     @classmethod
     def of_strata(cls, parts: Sequence[SampleBatch]) -> SampleBatch:
         return cls(
-            parts[0].n_replicates, sum((part.terms for part in parts), ()), strata=tuple(parts)
+            parts[0].n_replicates,
+            sum((stratum.terms for stratum in parts), ()),
+            strata=tuple(parts),
         )
 
     @cached_property
     def regressions(self) -> dict[Model, Objective]:
-        """Its likelihoods that hold a design matrix, which is built once."""
+        """A cache of the regression likelihoods, so that each design matrix is built only once."""
         return {}
 
     @cached_property
     def data_scale(self) -> dict[str, Array]:
-        return self.whole.data_scale if self.whole else _extent(self.terms)
+        """The location and scale of each replicate. A subsample has those of its full sample."""
+        return self.full_sample.data_scale if self.full_sample else _data_scale(self.terms)
 
     @classmethod
     def of_records(cls, times: Array, records: Records) -> SampleBatch:
-        """Records in the order in which they were set."""
+        """Build a batch from record values (replicates, n) in the order in which they occurred."""
         if records == "lower":
             times = times[:, ::-1].copy()
         earlier = (times[:, 1:] if records == "lower" else times[:, :-1]).copy()
         terms = [LikelihoodTerm("pdf", times)]
-        if earlier.size:  # each later record was drawn from beyond an earlier one
+        if earlier.size:  # each later record is conditional on passing the one before it
             minus_one = np.full((1, earlier.shape[1]), -1.0)
             terms.append(LikelihoodTerm("cdf" if records == "lower" else "sf", earlier, minus_one))
         return cls(len(times), tuple(terms), records=records)
 
     @property
     def n_obs(self) -> int:
+        """The number of stored observations in a replicate, which sets the cost of its likelihood.
+
+        It differs from the number of units when observations have weights.
+        """
         return sum(term.time.shape[1] for term in self.terms)
 
     @cached_property
     def units(self) -> Array:
-        """The weight of all the terms, in each replicate or in one that stands for all."""
+        """The total absolute weight of the terms, with shape (replicates,) or (1,)."""
         return sum((np.abs(term.weights).sum(1) for term in self.terms), np.zeros(1))
 
     def take(self, rows: Array) -> SampleBatch:
+        """Return the replicates with these indices, which may repeat."""
         if len(rows) == self.n_replicates and np.array_equal(rows, np.arange(self.n_replicates)):
             return self
         if self.strata:
-            return SampleBatch.of_strata([part.take(rows) for part in self.strata])
-        events = self.events and self.events.take(rows)
-        terms = tuple(term.take(rows) for term in self.terms)
-        if events and all(term.time is self.events.time for term in self.terms):  # type: ignore[union-attr]
-            terms = tuple(replace(term, time=events.time) for term in terms)
-        return SampleBatch(
-            len(rows), terms, events, self.records, self.whole and self.whole.take(rows)
-        )
+            return SampleBatch.of_strata([stratum.take(rows) for stratum in self.strata])
+        terms, events = tuple(term.take(rows) for term in self.terms), None
+        if self.events is not None:
+            events = self.events.take(rows)
+            # Terms that share one array of times must go on sharing it, so that the likelihood
+            # computes their common subexpressions once.
+            if all(term.time is self.events.time for term in self.terms):
+                terms = tuple(replace(term, time=events.time) for term in terms)
+        full_sample = None if self.full_sample is None else self.full_sample.take(rows)
+        return SampleBatch(len(rows), terms, events, self.records, full_sample)
 
     @cached_property
     def with_weights(self) -> SampleBatch:
-        """The same, in the form of its thinned copies, so that one derivation serves them all."""
+        """The same batch with explicit weights in every term.
+
+        Its likelihood then has the same formula as that of its subsamples, and is differentiated
+        only once.
+        """
         if self.strata:
             return self
         terms = tuple(replace(term, weight=term.weights) for term in self.terms)
-        return replace(self, terms=terms, whole=self)
+        return replace(self, terms=terms, full_sample=self)
 
     def subsample(self, size: int) -> SampleBatch:
-        """A small sample with much the same likelihood, on which to explore."""
+        """Return a weighted subsample with at most `size` observations in each term."""
         if self.strata:
-            whole = all(term.columns is not None for term in self.terms)
-            return (
-                self
-                if whole
-                else SampleBatch.of_strata([part.subsample(size) for part in self.strata])
-            )
+            if all(term.columns is not None for term in self.terms):
+                return self
+            return SampleBatch.of_strata([stratum.subsample(size) for stratum in self.strata])
         events = self.events
         if events and events.survived is None:
             few = LikelihoodTerm("pdf", events.time, events.failed).subsample(size)
             events = RightCensoredData(few.time, few.weight)
         terms = tuple(term.subsample(size) for term in self.terms)
-        return replace(self, terms=terms, events=events, whole=self)
+        return replace(self, terms=terms, events=events, full_sample=self)
 
 
 def with_data_scale(model: Model, sample: SampleBatch) -> Model:
-    """The model, with its placed coordinates measured from this sample."""
+    """Return the model with its data-scaled parameters measured from this sample."""
     return replace(model, data_scale=sample.data_scale) if model.is_placed else model
 
 
 def data_symbol(name: str, sign: int = 0) -> Expr:
+    """Return a symbol that has one value for each observation."""
     return symbol(f"data {name}", sign=sign, wide=True)
 
 
-def _log_term(law: Family, kind: Kind, x: Expr, upper: Expr) -> Expr:
+def _log_term(distribution: Family, kind: Kind, x: Expr, upper: Expr) -> Expr:
+    """Return the log-likelihood of one observation of this kind."""
     if kind == "interval":
-        return law.log_mass(x, upper)
-    return law.at({"pdf": law.logpdf, "sf": law.logsf_fast, "cdf": law.logcdf_fast}[kind], x)
+        return distribution.log_mass(x, upper)
+    return distribution.at(
+        {
+            "pdf": distribution.logpdf,
+            "sf": distribution.logsf_fast,
+            "cdf": distribution.logcdf_fast,
+        }[kind],
+        x,
+    )
 
 
 @lru_cache(maxsize=512)
 def _log_likelihood(family: Family, layout: tuple[tuple[Kind, int, bool, int], ...]) -> Expr:
+    """Build the formula of the log-likelihood.
+
+    `layout` describes each term by its kind, the index of the first term that has the same times,
+    whether it has weights, and its number of covariates.
+    """
     support, sums = family.support, []
-    shared_ends = not (support.low.wide or support.high.wide)
-    law = (
+    common_support = not (support.low.wide or support.high.wide)
+    distribution = (
         replace(family.with_support_checks, logpdf=family.logpdf)
-        if shared_ends
+        if common_support
         else family.with_support_checks
     )
     for k, (kind, times, weighted, columns) in enumerate(layout):
         x = data_symbol(f"time {times}", sign=family.x.sign)
-        term = _log_term(law, kind, x, data_symbol(f"upper {k}", sign=family.x.sign))
+        term = _log_term(distribution, kind, x, data_symbol(f"upper {k}", sign=family.x.sign))
         if columns:
-            own = {column_symbol(j): data_symbol(f"column {j} of {times}") for j in range(columns)}
-            term = term.substitute(own)
+            covariates = {
+                column_symbol(j): data_symbol(f"column {j} of {times}") for j in range(columns)
+            }
+            term = term.substitute(covariates)
         if weighted:
             weight = data_symbol(f"weight {k}")
             term = weight * term
-            if (
-                support.depends_on_parameters or support.discrete
-            ):  # a time without weight may be impossible
+            if support.depends_on_parameters or support.discrete:
+                # A time of zero weight may lie outside the support, where 0 * -inf would be NaN.
                 term = if_negative(-(weight**2), term, 0)
         sums.append((total(term, x), 1.0))
-    # One test stands for those of all the failures.
-    for end, gap in ((support.low, EARLIEST - support.low), (support.high, support.high - LATEST)):
-        if end.kind != "constant" and shared_ends and any(kind == "pdf" for kind, *_ in layout):
+    # All failures lie inside the support if the earliest and the latest do, so only those two are
+    # checked.
+    for endpoint, gap in (
+        (support.low, EARLIEST - support.low),
+        (support.high, support.high - LATEST),
+    ):
+        if (
+            endpoint.kind != "constant"
+            and common_support
+            and any(kind == "pdf" for kind, *_ in layout)
+        ):
             sums.append((if_negative(gap, -np.inf, 0), 1.0))
     return combine(sums)
 
 
 @lru_cache(maxsize=512)
-def _apart(expressions: tuple[Expr, ...], names: tuple[tuple[str, ...], ...]) -> Expr:
+def _sum_with_distinct_symbols(
+    expressions: tuple[Expr, ...], names: tuple[tuple[str, ...], ...]
+) -> Expr:
+    """Add the expressions, after giving the named data symbols of each a suffix of its own."""
+
     def renamed(k: int) -> Expr:
         own = (s for s in expressions[k].symbols if s.name in names[k])
         return expressions[k].substitute(
@@ -278,15 +345,17 @@ def _apart(expressions: tuple[Expr, ...], names: tuple[tuple[str, ...], ...]) ->
 
 
 def summed(parts: Sequence[tuple[Expr, Mapping[str, T]]]) -> tuple[Expr, dict[str, T]]:
-    """The sum of each part's function of its own data, and all those data."""
-    whole = _apart(tuple(one for one, _ in parts), tuple(tuple(data) for _, data in parts))
+    """Add formulas that each have their own data. Return the sum and the inputs that it needs."""
+    whole = _sum_with_distinct_symbols(
+        tuple(one for one, _ in parts), tuple(tuple(data) for _, data in parts)
+    )
     return whole, {
         f"{name} of part {k}": a for k, (_, data) in enumerate(parts) for name, a in data.items()
     }
 
 
 def likelihood_of(family: Family, sample: SampleBatch) -> tuple[Expr, dict[str, Array]]:
-    """The log-likelihood in the family's parameters, and the data that it reads."""
+    """Return the log-likelihood as a formula in the family's parameters, and its data inputs."""
     if isinstance(family, Joint):
         return summed(list(map(likelihood_of, family.distributions, sample.strata)))
     layout = []
@@ -303,7 +372,8 @@ def likelihood_of(family: Family, sample: SampleBatch) -> tuple[Expr, dict[str, 
     return _log_likelihood(family, tuple(layout)), data
 
 
-def _by_rows(model: Model, indexed: Indexed, term: LikelihoodTerm) -> RowLikelihood | None:
+def _row_likelihood(model: Model, indexed: Indexed, term: LikelihoodTerm) -> RowLikelihood | None:
+    """Return a term with covariates as a sum over rows, or None if a predictor is nonlinear."""
     assert term.columns is not None
     x, upper = (data_symbol(name, sign=indexed.distribution.x.sign) for name in ("time", "upper"))
     data = {column_symbol(k).name: column for k, column in enumerate(term.columns)}
@@ -314,18 +384,30 @@ def _by_rows(model: Model, indexed: Indexed, term: LikelihoodTerm) -> RowLikelih
 
 
 def log_likelihood(model: Model, sample: SampleBatch) -> Objective:
+    """Return the log-likelihood as an objective in the model's unconstrained parameters.
+
+    A single data set with linear predictors gets the faster form that uses design matrices.
+    """
     if model in sample.regressions:
         return sample.regressions[model]
     family = model.family
-    whole = with_data_scale(model, sample).objective(
+    objective = with_data_scale(model, sample).objective(
         *likelihood_of(family, sample), sample.n_replicates
     )
     if sample.n_replicates == 1 and isinstance(family, Joint) and family.indexed:
         pairs = zip(family.indexed, sample.strata, strict=True)
-        sums = [_by_rows(model, one, term) for one, part in pairs for term in part.terms]
+        sums = [
+            _row_likelihood(model, indexed, term)
+            for indexed, stratum in pairs
+            for term in stratum.terms
+        ]
         if all(sums):
-            whole = Regression(
-                whole.expression, whole.free, whole.inputs, 1, sums=[*filter(None, sums)]
+            objective = RegressionObjective(
+                objective.expression,
+                objective.free,
+                objective.inputs,
+                1,
+                sums=[*filter(None, sums)],
             )
-            sample.regressions[model] = whole
-    return whole
+            sample.regressions[model] = objective
+    return objective

@@ -1,4 +1,8 @@
-"""A paper's list of failure times, read as the outcome of its scheme."""
+"""Complete a list of failure times with the censored units that its sampling scheme implies.
+
+Papers often print only the observed failures and name the scheme. `under_scheme` checks that the
+two agree, and returns the full data set.
+"""
 
 from __future__ import annotations
 
@@ -22,11 +26,11 @@ _WRAPPERS = ("first_failure", "adaptive", "progressive_hybrid")
 
 @dataclass(frozen=True, kw_only=True)
 class SchemeObservations(Observations):
-    """Data whose scheme is known, so that the bootstrap can run it again."""
+    """Data with a known sampling scheme, which the parametric bootstrap simulates again."""
 
     sampling: str
     on_test: int
-    set_size: int = 1  # of ranked sets, whose rows are then cycle by cycle
+    set_size: int = 1  # above 1 for a ranked set sample, whose rows are listed cycle by cycle
 
     @property
     def description(self) -> str:
@@ -37,7 +41,7 @@ class SchemeObservations(Observations):
 
     @property
     def is_complete(self) -> bool:
-        """Ranked units are no simple random sample, which is what that word promises."""
+        """Whether this is an uncensored simple random sample, which a ranked set sample is not."""
         return self.set_size == 1 and super().is_complete
 
     @cached_property
@@ -47,89 +51,118 @@ class SchemeObservations(Observations):
         return Observations(self.left, self.right, self.count, self.entry, None, self.floor).sample
 
 
-def _rows(left: Array, right: Array, count: Array) -> Observations:
+def _untruncated(left: Array, right: Array, count: Array) -> Observations:
+    """Build observations without truncation, leaving out the rows that have no units."""
     used = count > 0
     return Observations(left[used], right[used], count[used], np.full(used.sum(), -np.inf))
 
 
-def _times(data: Observations) -> Array:
+def _failure_times(data: Observations) -> Array:
     exact = data.kinds["pdf"]
     return np.sort(np.repeat(data.left[exact], data.count[exact].astype(np.intp)))
 
 
-def _core(choice: Call) -> tuple[Call, int]:
-    """The innermost scheme, and the size of a group."""
-    if choice.name not in _WRAPPERS:
-        return choice, 1
-    given, inner = parse_scheme.inner_scheme(choice)
-    core, group = _core(inner)
-    return core, parse_scheme.group_size(choice, "k", given["k"]) if "k" in given else group
+def _innermost_scheme(call: Call) -> tuple[Call, int]:
+    """Return the innermost of nested schemes, and the size of a first-failure group."""
+    if call.name not in _WRAPPERS:
+        return call, 1
+    given, inner = parse_scheme.inner_scheme(call)
+    core, group = _innermost_scheme(inner)
+    return core, parse_scheme.group_size(call, "k", given["k"]) if "k" in given else group
 
 
-def _on_test(choice: Call, data: Observations, given: int | None) -> int:
-    """The units, or groups, on test. Some schemes say it, as do data that list the survivors."""
-    (core, group), listed = _core(choice), data.n == data.units("pdf")
-    implied = None if listed else data.n // group
-    if core.name == "progressive" and (removals := parse_scheme.listed_removals(core)) is not None:
+def _number_on_test(call: Call, data: Observations, given: int | None) -> int:
+    """Return the number of units, or groups, on test.
+
+    Some schemes imply it, and so do data that list the censored units. Otherwise the user must give
+    it.
+    """
+    (core, group), only_failures = _innermost_scheme(call), data.n == data.units("pdf")
+    implied = None if only_failures else data.n // group
+    removals = parse_scheme.listed_removals(core) if core.name == "progressive" else None
+    if removals is not None:
         implied = int(len(removals) + removals.sum())
-    elif listed and core.name in ("complete", "ranked_set"):
+    elif only_failures and core.name in ("complete", "ranked_set"):
         implied = data.n
-    elif listed and core.name == "doubly":
-        unseen = core.numbers(["left", "right"])
-        implied = data.n + int(sum(unseen)) if all(v.is_integer() for v in unseen) else None
+    elif only_failures and core.name == "doubly":
+        n_left_censored = core.numbers(["left", "right"])
+        implied = (
+            data.n + int(sum(n_left_censored))
+            if all(v.is_integer() for v in n_left_censored)
+            else None
+        )
     units = "groups" if group > 1 else "units"
     if implied is None and given is None:
-        raise InputError(f"{choice} does not say how many {units} were on test. Add --on-test N.")
+        raise InputError(f"{call} does not say how many {units} were on test. Add --on-test N.")
     if implied is not None and given not in (None, implied, implied * group):
         raise InputError(
-            f"under {choice} these data account for {implied} {units}, and --on-test gives "
+            f"under {call} these data account for {implied} {units}, and --on-test gives "
             f"{given}. Correct one, or drop --on-test."
         )
-    if (n := implied or given or 0) < data.units("pdf"):
+    n = implied or given or 0
+    if n < data.units("pdf"):
         raise InputError(f"there are more failures than the {n} {units} on test. Correct one.")
     return n
 
 
-def _own_removals(choice: Call, plan: CensoringScheme, data: Observations, lives: Array) -> Array:
-    """Random removals are part of the data. At a tie they go with the last of the failures."""
-    if data.n == data.units("pdf") and plan.n > plan.failures:
+def _observed_removals(
+    call: Call, censoring: CensoringScheme, data: Observations, lifetimes: Array
+) -> Array:
+    """Read random removals (1, failures) from the censored units in the data.
+
+    Units that are censored at the time of tied failures are assigned to the last of those failures.
+    """
+    if data.n == data.units("pdf") and censoring.n > censoring.failures:
         raise InputError(
-            f"the removals of {choice} were random, so the data must hold them. Give a column "
-            "of survivors beside the times, or list them, as in progressive(2, 0, 3)."
+            f"the removals of {call} were random, so the data must hold them. Give a column "
+            "of censored units beside the times, or list the removals, as in progressive(2, 0, 3)."
         )
     gone = data.kinds["sf"]
-    at = np.maximum(np.searchsorted(lives, data.left[gone], "right") - 1, 0)
-    return np.bincount(at, data.count[gone], len(lives))[None] // plan.group
+    at = np.maximum(np.searchsorted(lifetimes, data.left[gone], "right") - 1, 0)
+    return np.bincount(at, data.count[gone], len(lifetimes))[None] // censoring.group_size
 
 
-def _under_plan(choice: Call, plan: CensoringScheme, data: Observations) -> Observations:
-    times = _times(data)
-    most, fewest = plan.failures - plan.unseen, plan.least or plan.failures - plan.unseen
-    if len(times) > most or (len(times) < fewest and not plan.must_end):
-        bound = "" if plan.time == np.inf else "at most " if len(times) > most else "at least "
+def _apply_censoring(call: Call, censoring: CensoringScheme, data: Observations) -> Observations:
+    """Check the failures against a censoring scheme, and add the units that it censors."""
+    times = _failure_times(data)
+    most, fewest = (
+        censoring.failures - censoring.n_left_censored,
+        censoring.min_failures or censoring.failures - censoring.n_left_censored,
+    )
+    if len(times) > most or (len(times) < fewest and not censoring.always_ends):
+        bound = ""
+        if censoring.time < np.inf:
+            bound = "at most " if len(times) > most else "at least "
         raise InputError(
-            f"{choice} sees {bound}{pluralize(most if len(times) > most else fewest, 'failure')}, "
+            f"{call} sees {bound}{pluralize(most if len(times) > most else fewest, 'failure')}, "
             f"and the data have {len(times)}. List the observed failures, and only those."
         )
-    if len(late := times[plan.least :][times[plan.least :] > plan.time]):
+    late = times[censoring.min_failures :][times[censoring.min_failures :] > censoring.time]
+    if len(late):
         raise InputError(
-            f"the failure at {late[0]:g} comes after {choice} has stopped. "
+            f"the failure at {late[0]:g} comes after {call} has stopped. "
             "List the observed failures, and only those."
         )
-    lives = np.r_[times[:1].repeat(plan.unseen), times, np.full(most - len(times), np.inf)]
-    removals = None if plan.chance is None else _own_removals(choice, plan, data, lives)
-    events = plan.watch(lives[None], removals)
-    time, survived, seen = events.time[0], events.counts[1][0], len(times)
-    return _rows(
+    lifetimes = np.r_[
+        times[:1].repeat(censoring.n_left_censored), times, np.full(most - len(times), np.inf)
+    ]
+    removals = (
+        None
+        if censoring.removal_probability is None
+        else _observed_removals(call, censoring, data, lifetimes)
+    )
+    events = censoring.observe(lifetimes[None], removals)
+    time, survived, n_failures = events.time[0], events.counts[1][0], len(times)
+    return _untruncated(
         np.r_[-np.inf, times, time],
         np.r_[time[0], times, np.full(len(time), np.inf)],
-        np.r_[plan.unseen, np.ones(seen), survived],
+        np.r_[censoring.n_left_censored, np.ones(n_failures), survived],
     )
 
 
-def _inspected(choice: Call, n: int, data: Observations) -> Observations:
-    """A failure counts at the first inspection that is not before it."""
-    ends, failed = parse_scheme.inspection_times(choice), data.right < np.inf
+def _apply_inspections(call: Call, n: int, data: Observations) -> Observations:
+    """Group the failures into inspection intervals, each of which includes its upper limit."""
+    ends, failed = parse_scheme.inspection_times(call), data.right < np.inf
     found = np.searchsorted(ends, data.right[failed])
     if (found == len(ends)).any():
         raise InputError(
@@ -137,25 +170,30 @@ def _inspected(choice: Call, n: int, data: Observations) -> Observations:
             "List the observed failures, and only those."
         )
     counts = np.bincount(found, data.count[failed], len(ends))
-    return _rows(np.r_[-np.inf, ends], np.r_[ends, np.inf], np.r_[counts, n - counts.sum()])
+    return _untruncated(np.r_[-np.inf, ends], np.r_[ends, np.inf], np.r_[counts, n - counts.sum()])
 
 
-def _ranked(choice: Call, data: Observations) -> int:
-    """The size of a set. The order of the list is all that gives the ranks, so it is checked."""
-    size, order = parse_scheme.set_size(choice, data.n), "List each cycle in turn, from rank 1 up."
+def _check_ranked_order(call: Call, data: Observations) -> int:
+    """Check that a ranked set sample is listed cycle by cycle, and return the size of a set.
+
+    Only the order of the list gives the ranks. So the times are correlated with the ranks that two
+    orders would imply, cycle by cycle and rank by rank. The list is refused if the second fits
+    clearly better.
+    """
+    size, order = parse_scheme.set_size(call, data.n), "List each cycle in turn, from rank 1 up."
     if data.units("pdf") != len(data.left) or (data.count != 1).any():
-        raise InputError(f"{choice} needs a plain list of times. {order}")
-    places = np.argsort(np.argsort(data.left, kind="stable")) - (data.n - 1) / 2
-    by_cycle = places @ (np.arange(data.n) % size)
-    by_rank = places @ (np.arange(data.n) // (data.n // size))
-    # In a list that runs cycle by cycle, `by_rank` has next to no trend.
-    noise = np.sqrt(places @ places * (size**2 - 1) / 12)
-    if by_rank - by_cycle > noise and by_rank > 2 * noise:
+        raise InputError(f"{call} needs a plain list of times. {order}")
+    centred_ranks = np.argsort(np.argsort(data.left, kind="stable")) - (data.n - 1) / 2
+    by_cycle = centred_ranks @ (np.arange(data.n) % size)
+    by_rank = centred_ranks @ (np.arange(data.n) // (data.n // size))
+    # This is the standard error of either statistic if the list is in random order.
+    standard_error = np.sqrt(centred_ranks @ centred_ranks * (size**2 - 1) / 12)
+    if by_rank - by_cycle > standard_error and by_rank > 2 * standard_error:
         raise InputError(f"the times rise through the list, as if sorted or rank by rank. {order}")
     return size
 
 
-def _tally(data: Observations) -> Counter[tuple[float, float]]:
+def _counts_by_interval(data: Observations) -> Counter[tuple[float, float]]:
     found: Counter[tuple[float, float]] = Counter()
     left = np.where(data.kinds["cdf"], -np.inf, data.left)
     for low, high, count in zip(left.tolist(), data.right.tolist(), data.count, strict=True):
@@ -163,43 +201,56 @@ def _tally(data: Observations) -> Counter[tuple[float, float]]:
     return found
 
 
-def _check_censoring(choice: Call, data: Observations, planned: Observations) -> None:
-    """Censoring that the data hold themselves must be the scheme's."""
-    own, wanted = _tally(data), _tally(planned)
+def _check_censoring(call: Call, data: Observations, expected: Observations) -> None:
+    """Raise an error if the censored units in the data are not those that the scheme implies."""
+    own, wanted = _counts_by_interval(data), _counts_by_interval(expected)
     for left, right in sorted(own.keys() | wanted.keys()):
-        if (has := own[left, right]) != (needs := wanted[left, right]):
+        has, needs = own[left, right], wanted[left, right]
+        if has != needs:
             what = f"be censored at {left:g}" if right == np.inf else f"be found at {right:g}"
             raise InputError(
-                f"under {choice}, {pluralize(int(needs), 'unit')} would {what}, and the data have "
+                f"under {call}, {pluralize(int(needs), 'unit')} would {what}, and the data have "
                 f"{has:g}. Correct the scheme, or list the failures alone."
             )
 
 
-def _counted(choice: Call, failures: int) -> Call:
-    """A bare type2, wrapped or not, stops at the last failure listed."""
-    if choice.name == "type2" and not (choice.positional or choice.keywords):
+def _with_default_failures(call: Call, failures: int) -> Call:
+    """Make a `type2` without arguments, nested or not, stop at the last failure listed."""
+    if call.name == "type2" and not (call.positional or call.keywords):
         return Call("type2", (float(failures),))
-    return choice.with_each(lambda inner: _counted(inner, failures))
+    return call.with_each(lambda inner: _with_default_failures(inner, failures))
 
 
 def under_scheme(data: Observations, text: str, on_test: int | None) -> SchemeObservations:
-    choice, size = parse(text), 1
-    choice.look_up("sampling scheme", parse_scheme.SCHEMES)
-    listed = data.n == data.units("pdf")
+    """Return the data as observed under the scheme `text`, or raise an error if they contradict it.
+
+    `on_test` is the number of units or groups on test, if the user gave it.
+    """
+    call, size = parse(text), 1
+    call.look_up("sampling scheme", parse_scheme.SCHEMES)
+    only_failures = data.n == data.units("pdf")
     if data.truncated:
-        raise InputError(f"under {choice} every unit starts at once, and some entered late.")
-    choice = _counted(choice, data.units("pdf"))
-    if choice.name == "random":
+        raise InputError(f"under {call} every unit starts at once, and some entered late.")
+    call = _with_default_failures(call, data.units("pdf"))
+    if call.name == "random":
         if not data.is_right_censored or on_test not in (None, data.n):
-            raise InputError(f"{choice} needs a time and a status for every unit. Add them.")
-        n, seen = data.n, data
-    elif choice.name == "ranked_set":
-        n, seen, size = _on_test(choice, data, on_test), data, _ranked(choice, data)
+            raise InputError(f"{call} needs a time and a status for every unit. Add them.")
+        n, observed = data.n, data
+    elif call.name == "ranked_set":
+        n, observed, size = (
+            _number_on_test(call, data, on_test),
+            data,
+            _check_ranked_order(call, data),
+        )
     else:
-        n = _on_test(choice, data, on_test)
-        plan = parse_scheme.plan_of(choice, n)
-        seen = _under_plan(choice, plan, data) if plan else _inspected(choice, n, data)
-        if not listed:
-            _check_censoring(choice, data, seen)
-    columns = seen.left, seen.right, seen.count, seen.entry
-    return SchemeObservations(*columns, sampling=str(choice), on_test=n, set_size=size)
+        n = _number_on_test(call, data, on_test)
+        censoring = parse_scheme.censoring_scheme(call, n)
+        observed = (
+            _apply_censoring(call, censoring, data)
+            if censoring
+            else _apply_inspections(call, n, data)
+        )
+        if not only_failures:
+            _check_censoring(call, data, observed)
+    columns = observed.left, observed.right, observed.count, observed.entry
+    return SchemeObservations(*columns, sampling=str(call), on_test=n, set_size=size)

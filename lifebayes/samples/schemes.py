@@ -1,4 +1,8 @@
-"""Sampling schemes: each turns a block of uniform numbers into a batch of samples."""
+"""Samplers, each of which turns an array of uniform random numbers into a batch of samples.
+
+This module has complete samples, records, inspections, ranked sets and random censoring. The
+schemes with removals or a stopping rule are in `samples.censoring`.
+"""
 
 from __future__ import annotations
 
@@ -22,20 +26,24 @@ from lifebayes.samples.sample import LikelihoodTerm, Records, RightCensoredData,
 
 @dataclass(frozen=True)
 class Population:
-    """What is sampled. A parameter is a number, or a column with a value for each replicate."""
+    """The distribution that is sampled.
+
+    Each parameter is a number, or a column that has one value for each replicate.
+    """
 
     family: Family
     values: Mapping[str, Numbers]
 
     @ignore_fp_errors
     def lifetimes(self, uniforms: Array) -> Array:
+        """Transform uniform numbers into lifetimes by the inverse of the CDF."""
         if any(np.ndim(value) for value in self.values.values()):
             return invert_rows(self.family, self.values, uniforms)
         numbers = {name: float(value) for name, value in self.values.items()}
         return invert_uniforms(self.family, numbers, uniforms)
 
     def fault(self) -> str | None:
-        """Why a study cannot take these numbers as its truth, if it cannot."""
+        """Return the reason why a study cannot use these true parameter values, or None."""
         family, values = self.family, {name: float(v) for name, v in self.values.items()}
         if any(evaluate(mirror.order, values) < 0 for mirror in family.mirrors):
             return (
@@ -45,32 +53,38 @@ class Population:
         first, last = self.lifetimes(np.array([1e-6, 1 - 1e-6]))
         low, high = family.support.ends(values)
         if family.support.discrete:
-            sound = np.isfinite(first) and (family.defective or last < 1e15)
+            representable = np.isfinite(first) and (family.defective or last < 1e15)
         else:
-            sound = low < first < last and (family.defective or last < high)
+            representable = low < first < last and (family.defective or last < high)
         cause = f"with {spelled(values)} the lifetimes lie beyond what a double can hold"
-        return None if sound else f"{cause}. Choose milder values."
+        return None if representable else f"{cause}. Choose milder values."
 
     @ignore_fp_errors
-    def at_depth(self, depth: Array, tail: Records) -> Array:
-        """The lifetimes with probability exp(-depth) of being passed in the given tail."""
-        logs = -depth, np.log(-np.expm1(-depth))
+    def at_cumulative_hazard(self, hazard: Array, tail: Records) -> Array:
+        """Return the lifetimes at which -log S, or -log F for the lower tail, equals `hazard`."""
+        logs = -hazard, np.log(-np.expm1(-hazard))
         return quantile(self.family, self.values, *(logs if tail == "lower" else logs[::-1]))
 
 
 @dataclass(frozen=True)
 class Scheme:
-    """A scheme at one sample size. `draw` takes `uniforms` numbers for each replicate."""
+    """A sampling scheme at one sample size, with the properties that decide which methods apply.
+
+    `draw` takes the population and a fixed count of uniform numbers for each replicate. Because the
+    count is fixed, a replicate does not depend on how the replicates are divided into batches.
+    """
 
     uniforms: int
     draw: Callable[[Population, Array], SampleBatch]
     complete: bool = False
-    has_spacings: bool = True
-    right_censored: bool = True  # or complete: there are only failure times and survivors
-    ranked: bool = False  # each unit has a law of its own
+    has_spacings: bool = True  # whether the product of spacings is defined
+    right_censored: bool = True  # whether all times are exact or right-censored
+    ranked: bool = False  # whether the units are order statistics from ranked sets
     records: Records | None = None
-    shares: float = math.inf  # the values of the CDF that it shows, if it shows no more
-    running: int = 0  # the most units that the end of the test can leave to fail next
+    # For grouped data, the number of values of the CDF on which the likelihood depends.
+    shares: float = math.inf
+    # The largest number of units that can still be running when the test ends.
+    running: int = 0
 
 
 def complete(n: int) -> Scheme:
@@ -81,23 +95,27 @@ def complete(n: int) -> Scheme:
 
 
 def records(n: int, tail: Records) -> Scheme:
-    """The tail probabilities of successive records are a product of uniforms."""
+    """The first n records, whose tail probabilities are cumulative products of uniform numbers."""
 
     def draw(population: Population, u: Array) -> SampleBatch:
-        return SampleBatch.of_records(population.at_depth(-np.log(u).cumsum(1), tail), tail)
+        return SampleBatch.of_records(
+            population.at_cumulative_hazard(-np.log(u).cumsum(1), tail), tail
+        )
 
     return Scheme(n, draw, has_spacings=False, right_censored=False, records=tail)
 
 
 def inspections(n: int, times: Array) -> Scheme:
-    """Only the numbers that fail between these times are seen."""
+    """Interval censoring, which records only the numbers of failures between these times."""
 
     def draw(population: Population, u: Array) -> SampleBatch:
         ends = np.floor(times) if population.family.support.discrete else times
         cdf = np.exp(
             evaluate(population.family.on_real_line.logcdf, {**population.values, "x": ends})
         )
-        failed = np.stack([(u <= share).sum(1) for share in np.atleast_2d(cdf).T[..., None]], 1)
+        failed = np.stack(
+            [(u <= probability).sum(1) for probability in np.atleast_2d(cdf).T[..., None]], 1
+        )
         counts, at = np.diff(failed, prepend=0, append=n).astype(float), ends[None]
         terms = (
             LikelihoodTerm("cdf", at[:, :1], counts[:, :1].copy()),
@@ -109,11 +127,14 @@ def inspections(n: int, times: Array) -> Scheme:
     return Scheme(n, draw, has_spacings=False, right_censored=False, shares=len(times), running=n)
 
 
-def ranked_sample(lives: Array, size: int) -> SampleBatch:
-    """From lifetimes whose ranks run 1 to `size` in each cycle. Rank i has the density
-    f F^(i - 1) S^(size - i), up to a constant. Pooled, they are a sample of the law itself."""
-    order = np.argsort(lives, axis=1)
-    time, below = np.take_along_axis(lives, order, 1), (order % size).astype(float)
+def ranked_sample(lifetimes: Array, size: int) -> SampleBatch:
+    """Build a ranked set sample from lifetimes whose ranks run from 1 to `size` in each cycle.
+
+    Rank i has the density f F^(i - 1) S^(size - i), up to a constant. The pooled lifetimes follow
+    the parent distribution, so they also serve as an ordered sample.
+    """
+    order = np.argsort(lifetimes, axis=1)
+    time, below = np.take_along_axis(lifetimes, order, 1), (order % size).astype(float)
     terms = (
         LikelihoodTerm("pdf", time),
         LikelihoodTerm("cdf", time, below),
@@ -123,7 +144,7 @@ def ranked_sample(lives: Array, size: int) -> SampleBatch:
 
 
 def ranked_set(n: int, size: int) -> Scheme:
-    """Each unit is picked from a set of its own, whose ranking is perfect."""
+    """Ranked set sampling with perfect ranking, in which each unit comes from its own set."""
 
     def draw(population: Population, u: Array) -> SampleBatch:
         sets = np.sort(u.reshape(len(u), n, size))
@@ -133,16 +154,16 @@ def ranked_set(n: int, size: int) -> Scheme:
     return Scheme(n * size, draw, complete=True, ranked=True)
 
 
-def censor(lives: Array, limits: Array) -> RightCensoredData:
-    """Each unit is watched until it fails or reaches its own limit."""
-    time = np.minimum(lives, limits)
+def censor(lifetimes: Array, limits: Array) -> RightCensoredData:
+    """Right-censor each lifetime at its own limit, and sort each replicate by time."""
+    time = np.minimum(lifetimes, limits)
     order = np.argsort(time, axis=1)
-    failed = np.take_along_axis(lives <= limits, order, 1).astype(float)
+    failed = np.take_along_axis(lifetimes <= limits, order, 1).astype(float)
     return RightCensoredData(np.take_along_axis(time, order, 1), failed, 1 - failed)
 
 
 def random(n: int, rate: float) -> Scheme:
-    """Each unit has an independent censoring time, exponential with the given rate."""
+    """Random censoring by independent exponential times with the given rate."""
 
     def draw(population: Population, u: Array) -> SampleBatch:
         limits = -np.log(u[:, n:]) / rate
@@ -152,24 +173,26 @@ def random(n: int, rate: float) -> Scheme:
     return Scheme(2 * n, draw, has_spacings=False)
 
 
-def rate_for_share(population: Population, share: float) -> float:
+def rate_for_share(population: Population, proportion: float) -> float:
+    """Solve P(C < X) = proportion for the rate of an exponential censoring time C."""
     from scipy.optimize import brentq
 
     family, rate = population.family, symbol("censoring rate")
-    watched = family.x if family.x.sign else if_negative(family.x, 0, family.x)
+    exposure = family.x if family.x.sign else if_negative(family.x, 0, family.x)
 
     def excess(log_rate: float) -> float:
         values = {**population.values, rate.name: math.exp(log_rate)}
-        return 1 - float(integral(family, values, family.logpdf - rate * watched)) - share
+        return 1 - float(integral(family, values, family.logpdf - rate * exposure)) - proportion
 
     typical = np.abs(population.lifetimes(np.array([0.5, 0.9, 0.1, 1e-3])))
     centre = -math.log(next(iter(typical[(typical > 0) & (typical < np.inf)]), 1.0))
     # If no life is shorter than some time, a rate of 40 over that time censors them all.
     shortest = float(evaluate(family.support.low, population.values))
     rates = centre - 200, math.log(40 / shortest) if shortest > 0 else centre + 200
-    least, most = (excess(log_rate) + share for log_rate in rates)
-    if not least < share < most:
+    least, most = (excess(log_rate) + proportion for log_rate in rates)
+    if not least < proportion < most:
         raise InputError(
-            f"under this law the share censored must lie between {least:.3g} and {most:.3g}."
+            "under this distribution the proportion censored must lie between "
+            f"{least:.3g} and {most:.3g}."
         )
     return math.exp(brentq(excess, *rates))

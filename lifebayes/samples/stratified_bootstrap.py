@@ -1,4 +1,4 @@
-"""Bootstrap samples of data that may have parts. Each part is drawn as it was observed."""
+"""The bootstrap for data with strata or covariates. Each stratum is resampled separately."""
 
 import numpy as np
 
@@ -11,51 +11,61 @@ from lifebayes.samples.schemes import Population
 
 
 @ignore_fp_errors
-def _with_columns(
-    data: Observations, population: Population, size: int, generator: np.random.Generator
+def _parametric_with_covariates(
+    data: Observations, population: Population, n_resamples: int, generator: np.random.Generator
 ) -> SampleBatch:
-    """Each unit keeps its covariates and its age at entry."""
+    """Simulate new lifetimes, while each unit keeps its covariates and its age at entry."""
     assert data.columns is not None
     rows = np.repeat(np.arange(len(data.left)), data.count.astype(np.intp))
-    columns, late, entry = data.columns.take(rows, axis=1), data.late[rows], data.entry[rows]
-    own = {column_symbol(k).name: column for k, column in enumerate(columns)}
-    law, values = population.family, {**population.values, **own}
-    u = generator.random((size, 2, len(rows)))
+    covariates, late, entry = data.columns.take(rows, axis=1), data.late[rows], data.entry[rows]
+    covariate_values = {column_symbol(k).name: column for k, column in enumerate(covariates)}
+    family, values = population.family, {**population.values, **covariate_values}
+    u = generator.random((n_resamples, 2, len(rows)))
     limits = resampling.censoring_times(data, rows, u[:, 0])
-    limits = np.minimum(limits, data.left.max()) if law.defective else limits
-    lives = resampling.lives_from_entry(data, rows, Population(law, values), u[:, 1])
-    time, failed = np.minimum(lives, limits), 1.0 * (lives <= limits)
+    limits = np.minimum(limits, data.left.max()) if family.defective else limits
+    lifetimes = resampling.lifetimes_given_entry(data, rows, Population(family, values), u[:, 1])
+    time, failed = np.minimum(lifetimes, limits), 1.0 * (lifetimes <= limits)
     terms = [
-        LikelihoodTerm("pdf", time, failed, None, columns),
-        LikelihoodTerm("sf", time, 1 - failed, None, columns),
+        LikelihoodTerm("pdf", time, failed, None, covariates),
+        LikelihoodTerm("sf", time, 1 - failed, None, covariates),
     ]
     if late.any():
         terms.append(
             LikelihoodTerm(
-                "sf", entry[None, late], -np.ones((1, late.sum())), None, columns[:, late]
+                "sf", entry[None, late], -np.ones((1, late.sum())), None, covariates[:, late]
             )
         )
-    return SampleBatch(size, tuple(terms))
+    return SampleBatch(n_resamples, tuple(terms))
 
 
 def parametric(
-    data: Observations, population: Population, size: int, generator: np.random.Generator
+    data: Observations, population: Population, n_resamples: int, generator: np.random.Generator
 ) -> SampleBatch:
-    """For a failure mode, the other modes censor as they did in the data."""
-    if isinstance(family := population.family, Joint):
-        laws = (Population(law, population.values) for law in family.distributions)
-        pairs = zip(data.parts, laws, strict=True)
-        return SampleBatch.of_strata(
-            [parametric(part, law, size, generator) for part, law in pairs]
-        )
-    draw = resampling.parametric if data.columns is None else _with_columns
-    return draw(data, population, size, generator)
+    """Simulate samples from the fitted distribution of each stratum.
+
+    With competing risks, each failure mode is a stratum, and the other modes censor it as they did
+    in the data.
+    """
+    family = population.family
+    if isinstance(family, Joint):
+        strata = [
+            parametric(stratum, Population(distribution, population.values), n_resamples, generator)
+            for stratum, distribution in zip(data.parts, family.distributions, strict=True)
+        ]
+        return SampleBatch.of_strata(strata)
+    draw = resampling.parametric if data.columns is None else _parametric_with_covariates
+    return draw(data, population, n_resamples, generator)
 
 
-def by_resampling(data: Observations, size: int, generator: np.random.Generator) -> SampleBatch:
+def by_resampling(
+    data: Observations, n_resamples: int, generator: np.random.Generator
+) -> SampleBatch:
+    """Draw units with replacement within each stratum, together with their covariates."""
     if data.parts:
-        return SampleBatch.of_strata([by_resampling(part, size, generator) for part in data.parts])
+        return SampleBatch.of_strata(
+            [by_resampling(stratum, n_resamples, generator) for stratum in data.parts]
+        )
     if data.columns is None:
-        return resampling.by_resampling(data, size, generator)
-    counts = generator.multinomial(data.n, data.count / data.n, size)
-    return SampleBatch(size, data.weighted(counts.astype(float)))
+        return resampling.by_resampling(data, n_resamples, generator)
+    counts = generator.multinomial(data.n, data.count / data.n, n_resamples)
+    return SampleBatch(n_resamples, data.weighted(counts.astype(float)))

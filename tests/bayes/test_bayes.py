@@ -226,6 +226,7 @@ def test_every_method_approaches_exact_on_field_data(file):
     assert others[0].diagnostics["r_hat"] < 1.01 and others[0].diagnostics["ess"] > 400
 
 
+@pytest.mark.slow
 def test_an_unconverged_chain_has_failed(monkeypatch):
     monkeypatch.setattr("lifebayes.bayes.posterior.mcmc.MIN_ESS", 10**9)
     found = fit(TIMES, "exponential", method="mcmc")
@@ -250,6 +251,7 @@ def test_a_loss_for_positive_quantities_warns():
     assert any("plf" in text and "lambda" in text for text in result.warnings)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.integers(5, 40))
 def test_the_losses_order_their_estimates(seed, n):
     x = np.random.default_rng(seed).weibull(2, n)

@@ -1,4 +1,4 @@
-"""Named and typed losses against SciPy's quadrature and minimiser, and against each other."""
+"""Named and user-defined losses against SciPy's quadrature and minimiser, and against each other."""
 
 import numpy as np
 import pytest
@@ -77,7 +77,7 @@ def test_an_estimate_minimises_its_expected_loss_by_scipy(text):
     assert (found.estimate, found.risk) == close((best.x, best.fun), 2e-5), found
 
 
-TYPED = {
+FORMULAS = {
     "self": "(d - t)^2",
     "qlf": "(1 - d/t)^2",
     "plf": "(t - d)^2/d",
@@ -89,19 +89,22 @@ TYPED = {
 
 
 @pytest.mark.parametrize("method", ["exact", "lindley", "tk", "mcmc"])
-def test_a_typed_loss_equals_its_name(method):
+def test_a_formula_equals_the_named_loss(method):
     x = np.random.default_rng(2).weibull(2, 60)
-    losses, targets = [*TYPED, *TYPED.values()], ["shape", "reliability(1)"]
+    losses, targets = [*FORMULAS, *FORMULAS.values()], ["shape", "reliability(1)"]
     found = fit(x, "weibull", method=method, prior=GAMMAS, loss=losses, target=targets)
     for target in targets:
-        for name, text in TYPED.items():
-            named, typed = found[target, name], found[target, loss(text).name]
-            assert (typed.estimate, typed.risk) == close((named.estimate, named.risk), 1e-8), name
+        for name, text in FORMULAS.items():
+            named, formula = found[target, name], found[target, loss(text).name]
+            assert (formula.estimate, formula.risk) == close((named.estimate, named.risk), 1e-8), (
+                name
+            )
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.integers(-9, 9), st.sampled_from([0, -3, 1e4]))
-def test_typed_losses_hold_in_any_unit_and_origin(power, origin):
+def test_formula_losses_hold_in_any_unit_and_origin(power, origin):
     x = (TIMES + origin) * 10.0**power
     losses = ["self", "(d - t)^2", "absolute", "abs(d - t)"]
     found = fit(x, "normal", method="exact", prior="sigma=jeffreys", loss=losses, target="mu")
@@ -140,7 +143,7 @@ def test_an_approximation_serves_a_weight_that_is_a_sum():
     assert rate("(d - t)^2/(t (1 - t))", "tk", target="reliability(1)").status == "ok"
 
 
-def test_a_median_outlives_its_risk():
+def test_a_median_exists_without_a_finite_risk():
     """The mean life has an inverse gamma posterior of shape 1."""
     options = {"method": "exact", "prior": "jeffreys", "loss": "absolute", "target": "mean"}
     found = fit([2.0], "exponential", **options)["mean"]
@@ -178,9 +181,9 @@ def test_formulas_pass_through_lists_and_tables(tmp_path):
         "tables:\n  - where: {loss: [(d - t)^2 / sqrt(t), 'max(d-t,t-d)']}\n"
     )
     result = lifebayes.simulate(path, jobs=1)
-    median, typed = (
+    median, formula = (
         pick(result, loss=s, measure="mean") for s in ("absolute", "max(d - t, t - d)")
     )
-    assert typed["value"] == close(median["value"], 1e-5)
+    assert formula["value"] == close(median["value"], 1e-5)
     assert "(d - t)^2/sqrt(t)" in repr(result) and "absolute" not in repr(result)
     assert len(rate("self,max(d - t, 2(t - d)),(d - t)^2/sqrt(t)").estimates) == 3

@@ -206,8 +206,8 @@ MATCHED = {
 @pytest.mark.parametrize("text", MATCHED)
 def test_a_matched_prior_has_its_moments_by_scipy(text):
     label = prior_of("normal(sigma=1)", {"mu": text}).label
-    law = MATCHED[text](*parse(label.removeprefix("mu=")).positional)
-    found = {"mean": law.mean(), "variance": law.var(), "sd": law.std()}
+    distribution = MATCHED[text](*parse(label.removeprefix("mu=")).positional)
+    found = {"mean": distribution.mean(), "variance": distribution.var(), "sd": distribution.std()}
     for key, value in parse(text).keywords:
         assert found.get(key, value) == close(value)
 

@@ -1,12 +1,12 @@
-"""The posterior of one target, as a loss sees it."""
+"""The posterior of one target, in the form in which a Bayes rule uses it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from lifebayes.bayes.losses.quantile_function import LEVELS, Spread
-from lifebayes.bayes.posterior.base import ExpectationResult, Posterior, lacks
+from lifebayes.bayes.losses.quantile_function import LEVELS, PosteriorQuantiles
+from lifebayes.bayes.posterior.base import ExpectationResult, Posterior, is_missing
 from lifebayes.bayes.posterior.logsumexp import sign_and_log
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.distributions.targets import Target
@@ -17,70 +17,86 @@ from lifebayes.status import Status
 
 @dataclass(frozen=True)
 class PosteriorExpectations:
-    """It notes what is asked. So a loss is run twice: first without an answer, to learn what to
-    compute, and then with one.
+    """Gives a Bayes rule the posterior expectations and quantiles that it asks for.
 
-    A `share` of the mass is moved onto the MLE, which is all that a balanced loss does.
+    Each rule is called twice. The first call has no `result`, and only records which expectations
+    the rule needs, so that all of them are computed on one grid or chain. The second call gets
+    their values. A rule must therefore not branch on those values. It must also ask for what its
+    estimate needs before what only its risk needs, because a missing estimate is explained by the
+    first expectation that failed.
+
+    Under a balanced loss with weight w, every expectation is taken under a mixture that puts the
+    probability w on the MLE and 1 - w on the posterior. The rule itself is unchanged.
     """
 
-    problem: Posterior
+    posterior: Posterior
     target: Target
-    span: Parameter  # of a decision
-    share: float
-    functions: Sequence[Expr] = ()
-    answer: ExpectationResult | None = None
-    links: Array | None = None  # the target's, at LEVELS
-    asked: list[Expr] = field(default_factory=list)
-    probed: list[Expr] = field(default_factory=list)  # only whether their expectation is finite
+    bounds: Parameter  # the range in which the decision must lie
+    mle_weight: float  # the weight w of a balanced loss
+    functions: Sequence[Expr] = ()  # the functions whose expectations `result` holds
+    result: ExpectationResult | None = None
+    links: Array | None = None  # the quantiles of the target's link at LEVELS
+    # The functions whose expectations the rule has asked for, in order.
+    requested: list[Expr] = field(default_factory=list)
+    # The functions of which it has asked only whether their expectations are finite.
+    checked: list[Expr] = field(default_factory=list)
 
     def _at_mle(self, g: Expr) -> tuple[Array, Array]:
-        model, mle = self.problem.mle()
-        sign, size = sign_and_log(model, g, mle.point)
-        return np.where(mle.converged, sign, np.nan), size
+        """Return the sign of g and log|g| at the MLE. The sign is NaN if there is no MLE."""
+        model, mle = self.posterior.mle()
+        sign, log_size = sign_and_log(model, g, mle.point)
+        return np.where(mle.converged, sign, np.nan), log_size
 
     def scaled(self, g: Expr) -> tuple[Array, Array]:
-        """E[g] as a mantissa and a shift. It is NaN where it failed or is infinite."""
+        """Return E[g] as a mantissa and a log factor. It is NaN if it failed or is infinite."""
         if g.kind == "constant":
             return np.array([g.value]), np.zeros(1)
-        self.asked.append(g)
-        if self.answer is None:
+        self.requested.append(g)
+        if self.result is None:
             return np.ones(1), np.zeros(1)
         k = self.functions.index(g)
-        lacking = lacks(self.answer.status[k])
-        mantissa, shift = np.where(lacking, np.nan, self.answer.mantissa[k]), self.answer.shift[k]
-        if not self.share:
+        missing = is_missing(self.result.status[k])
+        mantissa, shift = np.where(missing, np.nan, self.result.mantissa[k]), self.result.shift[k]
+        if not self.mle_weight:
             return mantissa, shift
-        sign, size = self._at_mle(g)
-        top = finite_or(np.maximum(shift, size), 0)
-        own = (1 - self.share) * mantissa * np.exp(shift - top)
-        return own + self.share * sign * np.exp(size - top), top
+        sign, log_size = self._at_mle(g)
+        common_shift = finite_or(np.maximum(shift, log_size), 0)
+        posterior_part = (1 - self.mle_weight) * mantissa * np.exp(shift - common_shift)
+        return posterior_part + self.mle_weight * sign * np.exp(
+            log_size - common_shift
+        ), common_shift
 
     def expect(self, g: Expr) -> Array:
+        """Return E[g]."""
         mantissa, shift = self.scaled(g)
         return mantissa * np.exp(shift)
 
     def log_expect(self, g: Expr) -> Array:
+        """Return log E[g], even if E[g] itself would overflow."""
         mantissa, shift = self.scaled(g)
         return np.log(mantissa) + shift
 
     def weighted_mean(self, t: Expr, weight: Expr) -> Array:
+        """Return E[t * weight] / E[weight]."""
         mantissa, shift = self.scaled(t * weight)
         return mantissa * np.exp(shift - self.log_expect(weight))
 
     def is_finite(self, g: Expr) -> Array:
+        """Return a mask of the replicates in which E[g] was not found to be infinite."""
         if g.kind == "constant":
             return np.ones(1, dtype=bool)
-        self.probed.append(g)
-        if self.answer is None:
+        self.checked.append(g)
+        if self.result is None:
             return np.zeros(1, dtype=bool)
-        return self.answer.status[self.functions.index(g)] != Status.UNDEFINED
+        return self.result.status[self.functions.index(g)] != Status.UNDEFINED
 
-    def spread(self) -> Spread:
+    def quantiles(self) -> PosteriorQuantiles:
+        """Return the posterior quantile function of the target."""
         links = np.full((1, len(LEVELS)), np.nan) if self.links is None else self.links
-        point, draws = np.zeros(len(links)), np.full(len(links), np.inf)
-        if self.answer and self.share:
-            sign, size = self._at_mle(self.target.value)
-            point = sign * np.exp(size)
-        if self.answer:
-            draws = self.answer.diagnostics.get("ess", draws)
-        return Spread(links, self.target.from_link, draws, point, self.share)
+        mle, ess = np.zeros(len(links)), np.full(len(links), np.inf)
+        if self.result and self.mle_weight:
+            sign, log_size = self._at_mle(self.target.value)
+            mle = sign * np.exp(log_size)
+        if self.result:
+            ess = self.result.diagnostics.get("ess", ess)
+        return PosteriorQuantiles(links, self.target.from_link, ess, mle, self.mle_weight)

@@ -1,38 +1,44 @@
-"""The decision of least expected loss: a scan of its whole range, and then a closer search."""
+"""Numerical minimisation of the posterior risk, for a loss whose Bayes rule has no closed form.
 
-from collections.abc import Callable, Sequence
+The whole range of the decision is scanned first, and the best bracket is then narrowed. A separable
+loss has a risk with an exact derivative, whose root is found by bisection. Any other risk is
+averaged over the posterior quantiles and minimised by golden-section search.
+"""
+
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from lifebayes.bayes.losses.quantile_function import Spread
+from lifebayes.bayes.estimates import Estimates
+from lifebayes.bayes.losses.quantile_function import PosteriorQuantiles
 from lifebayes.bayes.losses.user_defined import LossFormula
 from lifebayes.bayes.posterior.logsumexp import signed_log
-from lifebayes.bayes.priors.spline import inside, value_at
+from lifebayes.bayes.priors.spline import from_real_line, point_in_range
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.expr.graph import Expr
 from lifebayes.expr.tape import evaluate
 from lifebayes.numerics.arrays import Array, chunks, finite_or
+from lifebayes.numerics.roots import find_minimum, find_root
 from lifebayes.status import Status
 
-_LINE = np.sinh(np.linspace(-7.2, 7.2, 160))  # out to 670, in the log of a decision
-_AROUND = np.sinh(np.linspace(-9, 9, 37))  # posterior standard deviations
-_GOLDEN = (np.sqrt(5) - 1) / 2
-_CANCELLED = 1e-12  # a risk below this share of its terms is rounding
-_ROWS = 400  # searched at once
-
-
-class Decision(NamedTuple):
-    """`status` says why a number is NaN, unless an expectation's own status does."""
-
-    estimate: Array
-    risk: Array
-    status: Array | Status = Status.OK
+# The decisions that are scanned for a separable loss, on the real line. They reach 670, so that for
+# a positive decision they cover nearly the whole range of a double.
+_SCAN = np.sinh(np.linspace(-7.2, 7.2, 160))
+# The decisions that are scanned for any other loss, in posterior standard deviations.
+_SCAN_AROUND_MEDIAN = np.sinh(np.linspace(-9, 9, 37))
+_BISECTION_STEPS = 56  # enough to reach the last digit of a double
+_GOLDEN_SECTION_STEPS = 28  # These shrink the bracket to 1e-6, below the error of the quantiles.
+# A scanned risk counts as lower than the minimum found only by more than this fraction of the size
+# of its terms, which allows for their rounding error.
+_COMPARISON_TOLERANCE = 1e-9
+_CANCELLATION = 1e-12  # A risk below this fraction of its terms is rounding error.
+_MAX_ROWS = 400  # The number of replicates searched at once, which bounds the memory.
 
 
 class Product(NamedTuple):
-    """A term of an expected loss: mantissa * exp(shift) * of_d."""
+    """One term E[a(t)] b(d) of a separable risk, where E[a(t)] = mantissa * exp(shift)."""
 
     mantissa: Array
     shift: Array
@@ -40,84 +46,108 @@ class Product(NamedTuple):
 
 
 def _sum(products: Sequence[Product], d: Array) -> tuple[Array, Array, Array]:
-    """At decisions (R or 1, m): the sum and that of the sizes, both over exp(shift); and shift."""
+    """Add the terms at decisions d (R or 1, m) without overflow.
+
+    Return the sum and the sum of absolute values, both divided by exp(shift), and then the shift.
+    """
     signs, logs = [], []
     for mantissa, shift, of_d in products:
         sign, size = signed_log(of_d, lambda part: evaluate(part, {"d": d}))
         signs.append(mantissa[:, None] * sign)
         logs.append(shift[:, None] + size + np.zeros_like(d))
-    top = finite_or(np.max(np.broadcast_arrays(*logs), axis=0), 0)
-    terms = [sign * np.exp(log - top) for sign, log in zip(signs, logs, strict=True)]
-    return np.sum(terms, axis=0), np.abs(terms).sum(0), top
+    largest = finite_or(np.max(np.broadcast_arrays(*logs), axis=0), 0)
+    terms = [sign * np.exp(log - largest) for sign, log in zip(signs, logs, strict=True)]
+    return np.sum(terms, axis=0), np.abs(terms).sum(0), largest
 
 
-def of_products(products: Sequence[Product], loss: LossFormula, span: Parameter) -> Decision:
-    """Bisect where the slope turns upwards. Terms without d serve only the risk."""
+def minimize_separable(
+    products: Sequence[Product], loss: LossFormula, bounds: Parameter
+) -> Estimates:
+    """Minimise a risk that is a sum of terms E[a(t)] b(d).
 
-    place = partial(value_at, span)
+    Terms that do not involve d are left out of the search, so the estimate exists even if one of
+    them is infinite. The status is NO_MAXIMUM if the risk has no strict global minimum.
+    """
+    decision_at = partial(from_real_line, bounds)
+    varying = [p for p in products if p.of_d.depends_on(loss.d)] or products
+    derivative_terms = [p._replace(of_d=p.of_d.diff(loss.d)) for p in varying]
 
-    def value(terms: Sequence[Product], line: Array) -> tuple[Array, Array]:
-        total, size, shift = _sum(terms, place(line))
+    def value_and_size(terms: Sequence[Product], coordinates: Array) -> tuple[Array, Array]:
+        total, size, shift = _sum(terms, decision_at(coordinates))
         return total * np.exp(shift), size * np.exp(shift)
 
-    moving = [p for p in products if p.of_d.depends_on(loss.d)] or products
-    slopes = [p._replace(of_d=p.of_d.diff(loss.d)) for p in moving]
-    slope, (scan, noise) = _sum(slopes, place(_LINE[None]))[0], value(moving, _LINE[None])
-    turns = (slope[:, :-1] < 0) & (slope[:, 1:] >= 0)
-    heights = np.nan_to_num(np.fmin(scan[:, :-1], scan[:, 1:]), nan=1e308)
-    best = np.where(turns, heights, np.inf).argmin(1)[:, None]
-    low, high = _LINE[best], _LINE[best + 1]
-    for _ in range(56):
-        falls = _sum(slopes, place(middle := (low + high) / 2))[0] < 0
-        low, high = np.where(falls, middle, low), np.where(falls, high, middle)
-    (least, doubt), (risk, size) = value(moving, high), value(products, high)
-    lower = (scan == -np.inf) | (scan + 1e-9 * (noise + doubt) < least)
-    found = turns.any(1) & ~lower.any(1) & (_sum(slopes, place(high + 1e-6))[0] > 0)[:, 0]
-    known = np.isfinite(sum(p.mantissa + p.shift for p in moving))
-    lost = (np.abs(risk) < _CANCELLED * size)[:, 0]
-    status = np.select([known & ~found, lost], [Status.NO_MAXIMUM, Status.INVALID], Status.OK)
-    estimate, risk = (np.where(found, a[:, 0], np.nan) for a in (place(high), risk))
-    return Decision(estimate, risk, status)
+    def slope(coordinates: Array) -> Array:
+        """The derivative of the risk, up to a positive factor."""
+        return _sum(derivative_terms, decision_at(coordinates))[0]
+
+    slopes, (scan, scan_size) = slope(_SCAN[None]), value_and_size(varying, _SCAN[None])
+    brackets_minimum = (slopes[:, :-1] < 0) & (slopes[:, 1:] >= 0)
+    bracket_risks = np.nan_to_num(np.fmin(scan[:, :-1], scan[:, 1:]), nan=1e308)
+    best = np.where(brackets_minimum, bracket_risks, np.inf).argmin(1)[:, None]
+    root = find_root(slope, _SCAN[best], _SCAN[best + 1], _BISECTION_STEPS).end
+
+    minimum, minimum_size = value_and_size(varying, root)
+    margin = _COMPARISON_TOLERANCE * (scan_size + minimum_size)
+    lower_elsewhere = ((scan == -np.inf) | (scan + margin < minimum)).any(1)
+    is_strict = (slope(root + 1e-6) > 0)[:, 0]
+    found = brackets_minimum.any(1) & ~lower_elsewhere & is_strict
+
+    risk, risk_size = value_and_size(products, root)
+    has_expectations = np.isfinite(sum(p.mantissa + p.shift for p in varying))
+    cancelled = (np.abs(risk) < _CANCELLATION * risk_size)[:, 0]
+    status = np.select(
+        [has_expectations & ~found, cancelled], [Status.NO_MAXIMUM, Status.INVALID], Status.OK
+    )
+    estimate = np.where(found, decision_at(root)[:, 0], np.nan)
+    return Estimates(estimate, status, np.where(found, risk[:, 0], np.nan))
 
 
-def _golden_section(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
-    inner = low + _GOLDEN * (high - low)
-    least = function(inner)
-    for _ in range(28):  # `inner` lies nearer to `high`, which may be the smaller end
-        trial = high + _GOLDEN * (low - high)
-        better = (value := function(trial)) < least
-        low, high = np.where(better, low, high), np.where(better, inner, trial)
-        inner, least = np.where(better, trial, inner), np.where(better, value, least)
-    return inner
+def _minimize_over_quantiles(
+    quantiles: PosteriorQuantiles, loss: LossFormula, bounds: Parameter
+) -> Array:
+    """Return the decision of least risk, or NaN where the scan does not bracket a minimum."""
 
+    def risk(coordinates: Array) -> Array:
+        return quantiles.risk(loss, point_in_range(bounds, coordinates))
 
-def _search(spread: Spread, loss: LossFormula, span: Parameter) -> Array:
-    def risk(line: Array) -> Array:
-        return spread.risk(loss, inside(span, line))
-
-    below, centre, above = evaluate(span.position, {"d": spread.at(np.array([[-1.0, 0, 1]]))}).T
+    below, centre, above = evaluate(
+        bounds.position, {"d": quantiles.at(np.array([[-1.0, 0, 1]]))}
+    ).T
     unit = finite_or((above - below) / 2, 1)
-    line = finite_or(centre, 0) + np.where(unit > 0, unit, 1) * _AROUND[:, None]
-    scan, rows = np.array([risk(one) for one in line]), np.arange(len(unit))
-    best = np.clip(np.where(np.isnan(scan), np.inf, scan).argmin(0), 1, len(line) - 2)
-    dips = (scan[best, rows] < scan[[best - 1, best + 1], rows]).all(0)
-    dips &= ~(scan < scan[best, rows]).any(0)
-    found = _golden_section(risk, line[best - 1, rows], line[best + 1, rows])
-    return np.where(dips, inside(span, found), np.nan)
+    coordinates = finite_or(centre, 0) + np.where(unit > 0, unit, 1) * _SCAN_AROUND_MEDIAN[:, None]
+    scan, rows = np.array([risk(one) for one in coordinates]), np.arange(len(unit))
+    best = np.clip(np.where(np.isnan(scan), np.inf, scan).argmin(0), 1, len(coordinates) - 2)
+    is_bracketed = (scan[best, rows] < scan[[best - 1, best + 1], rows]).all(0)
+    is_bracketed &= ~(scan < scan[best, rows]).any(0)
+    found = find_minimum(
+        risk, coordinates[best - 1, rows], coordinates[best + 1, rows], _GOLDEN_SECTION_STEPS
+    )
+    return np.where(is_bracketed, point_in_range(bounds, found), np.nan)
 
 
-def over_spread(
-    spread: Spread, loss: LossFormula, span: Parameter, finite: Array, estimate: Array | None = None
-) -> Decision:
-    """Where the expected loss is `finite`. An `estimate` that is known lacks only its risk."""
-    size = len(spread.links)
+def minimize_by_quantiles(
+    quantiles: PosteriorQuantiles,
+    loss: LossFormula,
+    bounds: Parameter,
+    finite: Array,
+    estimate: Array | None = None,
+) -> Estimates:
+    """Minimise the risk over the posterior quantiles, in the replicates where it is `finite`.
+
+    If the `estimate` is already known, as the median is, only its risk is computed.
+    """
+    size = len(quantiles.links)
     d, risk = np.full(size, np.nan if estimate is None else estimate), np.full(size, np.nan)
     status = np.full(size, Status.FAILED)
-    usable = np.flatnonzero(finite & np.isfinite(spread.links).all(1))
-    for part in chunks(len(usable), _ROWS):
-        own = spread.take(rows := usable[part])
-        found = _search(own, loss, span) if estimate is None else d[rows]
-        sound = own.supports(loss, np.where(np.isnan(found), own.median, found))
-        status[rows[sound]] = np.where(np.isnan(found), Status.NO_MAXIMUM, Status.OK)[sound]
-        d[rows[sound]], risk[rows[sound]] = found[sound], own.risk(loss, found)[sound]
-    return Decision(d, risk, status)
+    usable = np.flatnonzero(finite & np.isfinite(quantiles.links).all(1))
+    for part in chunks(len(usable), _MAX_ROWS):
+        rows = usable[part]
+        subset = quantiles.take(rows)
+        found = _minimize_over_quantiles(subset, loss, bounds) if estimate is None else d[rows]
+        accurate = subset.is_accurate(loss, np.where(np.isnan(found), subset.median, found))
+        status[rows[accurate]] = np.where(np.isnan(found), Status.NO_MAXIMUM, Status.OK)[accurate]
+        d[rows[accurate]], risk[rows[accurate]] = (
+            found[accurate],
+            subset.risk(loss, found)[accurate],
+        )
+    return Estimates(d, status, risk)

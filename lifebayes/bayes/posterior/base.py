@@ -1,4 +1,9 @@
-"""What a posterior method is asked, and the form of its answer."""
+"""The interface that every posterior method shares.
+
+A `Method` takes a `Posterior` and an `ExpectationRequest`, and returns an `ExpectationResult`. It
+works on all R replicates of a batch at once. Because a loss needs only expectations or quantiles,
+every method can be combined with every loss that those suffice for.
+"""
 
 from __future__ import annotations
 
@@ -21,24 +26,30 @@ from lifebayes.optimize.search import GlobalOptimizer
 from lifebayes.samples.sample import SampleBatch, likelihood_of, with_data_scale
 from lifebayes.status import Status
 
-N_PILOT_SAMPLES = 4  # samples whose tails are probed for a whole study
-_NEGLIGIBLE = -45.0  # log of a node's weight
+# A study checks the integrability of its posteriors on this many samples. The tails depend mainly
+# on the prior and the design, so a few samples are representative.
+N_PILOT_SAMPLES = 4
+_NEGLIGIBLE_LOG_WEIGHT = -45.0  # A weight of 3e-20 cannot change a sum of 1 in double precision.
 
 
 def log_jacobian(model: Model) -> Expr:
+    """Return the log Jacobian of the map from unconstrained coordinates to the parameters."""
     return combine((p.log_jacobian, 1) for p in model.free)
 
 
-def lacks(status: Array) -> Array:
-    """Where an expectation has no value: it failed, or is infinite."""
+def is_missing(status: Array) -> Array:
+    """Return a mask of the expectations that have no value, because they failed or are infinite."""
     return (status == Status.FAILED.value) | (status == Status.UNDEFINED.value)
 
 
 @dataclass(frozen=True)
 class Posterior:
-    """A prior and a batch of samples. The search's model has every range stretched open.
+    """The posterior distributions of a batch of samples under one prior.
 
-    `smaller` is the same problem on smaller samples, which has tails at least as heavy.
+    The model of `search` has each parameter restricted to the open range of its prior. `mle`
+    returns the unrestricted model and its maximum likelihood fit, which only some methods and
+    losses need. `smaller`, if given, is the same posterior for smaller samples, whose tails are at
+    least as heavy and cheaper to check.
     """
 
     prior: Prior
@@ -54,41 +65,45 @@ class Posterior:
 
     @property
     def single_fit(self) -> bool:
-        """A single fit can afford more precision than a replicate of a study needs."""
+        """Whether this is one data set, which is worth more precision than a study's replicate."""
         return self.search.pilot.n_replicates == 1
 
     def log_posterior(self, sample: SampleBatch) -> Objective:
-        """The log density of the parameters as declared, up to a constant."""
+        """Return the log posterior density of the declared parameters, up to a constant."""
         likelihood, data = likelihood_of(self.model.family, sample)
         model = with_data_scale(self.search.model, sample)
         return model.objective(likelihood + self.prior.log_density, data, sample.n_replicates)
 
     def log_integrand(self, sample: SampleBatch) -> Objective:
-        """The log density of the coordinates, up to the same constant."""
+        """Return the log posterior density of the unconstrained coordinates, with its Jacobian."""
         return self.log_posterior(sample).plus(log_jacobian(self.model))
 
     @cached_property
-    def peaks(self) -> MultistartResult:
-        # They only centre a grid or a chain, which then covers the ground around them.
-        peaks = self.search.maximise(self.log_integrand, self.sample, rough=True)
+    def modes(self) -> MultistartResult:
+        """The highest mode of the unconstrained posterior, and a box around all its local modes.
+
+        They only centre a grid or a chain, so they need not be located precisely.
+        """
+        modes = self.search.maximise(self.log_integrand, self.sample, rough=True)
         return replace(
-            peaks, best=secant_hessian(self.model, self.log_integrand(self.sample), peaks.best)
+            modes, best=secant_hessian(self.model, self.log_integrand(self.sample), modes.best)
         )
 
     @property
     def pilot(self) -> Posterior:
-        """The same problem on the first few samples of its study."""
+        """The same posterior for the first few samples of its study."""
         pilot = self.search.pilot
         return replace(self, sample=pilot.take(np.arange(min(N_PILOT_SAMPLES, pilot.n_replicates))))
 
     def take(self, rows: Array) -> Posterior:
-        whole = len(rows) == self.sample.n_replicates
-        return self if whole else replace(self, sample=self.sample.take(rows))
+        """Return the posteriors of the replicates with these sorted, distinct indices."""
+        everything = len(rows) == self.sample.n_replicates
+        return self if everything else replace(self, sample=self.sample.take(rows))
 
 
 @dataclass(frozen=True)
 class Nodes:
-    """The posteriors of some replicates as weighted points: a grid's nodes, or a chain's draws."""
+    """The posteriors of the replicates `rows` as weighted points: grid nodes or MCMC draws."""
 
     rows: Array
     values: dict[str, Array]  # of every parameter: (rows, nodes)
@@ -96,55 +111,68 @@ class Nodes:
 
     @classmethod
     def of(cls, rows: Array, model: Model, points: Points, log_weight: Array) -> Nodes:
-        """A node too faint to count moves onto the heaviest, where every formula has a value."""
+        """Build the weighted points from unconstrained coordinates and normalised log weights.
+
+        A point of negligible weight is moved onto the heaviest point and given the weight 0,
+        because a formula may have no value so far out.
+        """
         log_weight = log_weight.reshape(len(rows), -1)
         points = np.reshape(np.broadcast_arrays(*points), (-1, *log_weight.shape))
-        counts = log_weight > _NEGLIGIBLE
+        relevant = log_weight > _NEGLIGIBLE_LOG_WEIGHT
         heaviest = np.take_along_axis(points, log_weight.argmax(1)[None, :, None], 2)
-        values = model.values(np.where(counts, points, heaviest))
-        return cls(rows, values, np.where(counts, np.exp(log_weight), 0))
+        values = model.values(np.where(relevant, points, heaviest))
+        return cls(rows, values, np.where(relevant, np.exp(log_weight), 0))
 
 
 @dataclass(frozen=True)
 class ExpectationRequest:
-    """Expectations of `functions` where `wanted` (functions, R), and quantiles of `links`.
+    """The posterior expectations and quantiles that a method is to compute.
 
-    `read` is shown the posteriors themselves, by a method that has them as points.
+    The expectation of each of `functions` is needed where the mask `wanted` (functions, R) is true.
+    The quantiles of each of `links` are needed at `probabilities`; a link is a target transformed
+    to the real line. A method that represents the posterior by weighted points also passes them to
+    `on_nodes`, which prediction uses.
     """
 
     functions: Sequence[Expr]
     wanted: Array
-    proper: Array  # the replicates whose posterior exists
+    proper: Array  # a mask of the replicates whose posterior is proper
     links: Sequence[Expr] = ()
     probabilities: Array = field(default_factory=lambda: np.empty(0))
-    read: Callable[[Nodes], None] | None = None
+    on_nodes: Callable[[Nodes], None] | None = None
 
 
 @dataclass(frozen=True)
 class ExpectationResult:
-    """An expectation is mantissa * exp(shift), which holds E[exp(t)] for t in the thousands."""
+    """The computed expectations and quantiles, with a status for each expectation.
+
+    An expectation equals mantissa * exp(shift). That form can hold values far beyond the range of a
+    double, such as the E[exp(t)] that a LINEX loss needs when t is in the thousands.
+    """
 
     mantissa: Array  # (functions, R), as are shift and status
     shift: Array
     status: Array
     quantiles: Array  # (links, R, probabilities)
-    log_evidence: Array  # (R), where the method gives it
+    log_evidence: Array  # (R,): the log normalising constant, if the method gives it
     diagnostics: dict[str, Array] = field(default_factory=dict)
 
     @classmethod
     def blank(
-        cls, question: ExpectationRequest, status: Status = Status.FAILED
+        cls, request: ExpectationRequest, status: Status = Status.FAILED
     ) -> ExpectationResult:
-        shape = question.wanted.shape
+        """Return a result of the right shape that has no values yet."""
+        shape = request.wanted.shape
         return cls(
             np.full(shape, np.nan),
             np.zeros(shape),
             np.full(shape, status, dtype=np.int8),
-            np.full((len(question.links), shape[1], len(question.probabilities)), np.nan),
+            np.full((len(request.links), shape[1], len(request.probabilities)), np.nan),
             np.full(shape[1], np.nan),
         )
 
     def put(self, k: int, rows: Array | slice, mantissa: Numbers, shift: Numbers) -> None:
+        """Store expectation k for these replicates, with the status OK."""
         self.mantissa[k, rows], self.shift[k, rows] = mantissa, shift
         self.status[k, rows] = Status.OK
 

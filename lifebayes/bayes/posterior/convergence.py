@@ -1,4 +1,7 @@
-"""Convergence of Markov chains, by Vehtari, Gelman, Simpson, Carpenter and Buerkner (2021)."""
+"""MCMC diagnostics: the rank-normalised split R-hat and the bulk effective sample size.
+
+The definitions are those of Vehtari, Gelman, Simpson, Carpenter and Buerkner (2021).
+"""
 
 from functools import lru_cache
 from statistics import NormalDist
@@ -10,29 +13,29 @@ from lifebayes.numerics.arrays import Array
 
 @lru_cache(maxsize=8)
 def _normal_scores(count: int) -> Array:
-    """Blom's scores of the ranks 1, 1.5, 2, ..., count."""
-    shares = (np.arange(2, count + 2) / 2 - 0.375) / (count + 0.25)
-    lower = np.fromiter(map(NormalDist().inv_cdf, shares.tolist()), float)
+    """Return Blom's normal scores of the ranks 1, 1.5, 2, ..., count. Ties give half ranks."""
+    probabilities = (np.arange(2, count + 2) / 2 - 0.375) / (count + 0.25)
+    lower = np.fromiter(map(NormalDist().inv_cdf, probabilities.tolist()), float)
     return np.r_[lower, -lower[-2::-1]]
 
 
 def _split_normal_scores(draws: Array) -> Array:
-    """Each chain (..., chains, length) cut in two, with pooled ranks mapped to normal scores."""
+    """Split each chain (..., chains, length) in two, and map pooled ranks to normal scores."""
     *batch, chains, length = draws.shape
     count = chains * (length - length % 2)
     pooled = draws[..., : length - length % 2].reshape(-1, count)
     order = (pooled.argsort() + count * np.arange(len(pooled))[:, None]).ravel()
     ordered = pooled.take(order)
-    fresh = np.r_[True, ordered[1:] != ordered[:-1], True]
-    fresh[::count] = True
-    edges = np.flatnonzero(fresh)  # of the runs of tied draws, which share their mean rank
+    is_new = np.r_[True, ordered[1:] != ordered[:-1], True]
+    is_new[::count] = True
+    edges = np.flatnonzero(is_new)  # Each run of tied draws gets its mean rank.
     ties, scores = np.diff(edges), np.empty(pooled.size)
     scores[order] = _normal_scores(count).take(2 * (edges[:-1] % count) + ties - 1).repeat(ties)
     return scores.reshape(*batch, 2 * chains, length // 2)
 
 
 def r_hat_and_ess(draws: Array) -> tuple[Array, Array]:
-    """Rank-normalised split R-hat, and bulk effective sample size, of (..., chains, length)."""
+    """Return R-hat and the effective sample size of draws (..., chains, length)."""
     scores = _split_normal_scores(draws)
     chains, length = scores.shape[-2:]
     means = scores.mean(-1)
@@ -44,12 +47,13 @@ def r_hat_and_ess(draws: Array) -> tuple[Array, Array]:
 
     within = covariance(0) * length / (length - 1)
     pooled = within * (length - 1) / length + means.var(-1, ddof=1)
-    # Geyer's initial monotone sequence: sums of neighbouring lags, while they stay positive.
-    pair, time = np.full(within.shape, np.inf), np.full(within.shape, -1.0)
+    # Geyer's initial monotone sequence estimator adds the autocorrelations in pairs of neighbouring
+    # lags, for as long as the pairs stay positive.
+    pair, autocorrelation_time = np.full(within.shape, np.inf), np.full(within.shape, -1.0)
     for lag in range(0, length - 1, 2):
         pair = np.minimum(pair, 2 - (2 * within - covariance(lag) - covariance(lag + 1)) / pooled)
         if not (pair > 0).any():
             break
-        time += 2 * np.maximum(pair, 0)
-    time = np.maximum(time, 1 / np.log10(chains * length))
-    return np.sqrt(pooled / within), chains * length / time
+        autocorrelation_time += 2 * np.maximum(pair, 0)
+    autocorrelation_time = np.maximum(autocorrelation_time, 1 / np.log10(chains * length))
+    return np.sqrt(pooled / within), chains * length / autocorrelation_time

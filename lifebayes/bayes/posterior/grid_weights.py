@@ -1,4 +1,4 @@
-"""A grid's share of the posterior at each node, and sums over it that check their own rule."""
+"""The normalised posterior weights of a grid, and sums over it with an error check."""
 
 from __future__ import annotations
 
@@ -9,25 +9,31 @@ from functools import cached_property
 import numpy as np
 
 from lifebayes.bayes.posterior.grid import QuadratureGrid
-from lifebayes.bayes.posterior.logsumexp import exp_of, weighted_terms
+from lifebayes.bayes.posterior.logsumexp import clipped_exp, weighted_terms
 from lifebayes.distributions.model import Model
 from lifebayes.expr.graph import Expr
 from lifebayes.numerics.arrays import Array, finite_or
 
-COARSE, SHORT = 1, 2  # the faults of a rule, as bits
+# The error flags of one axis, as bits: its step is too long, or its range is too short.
+COARSE, SHORT = 1, 2
 
 
-def _along_lines(terms: Array) -> Array:
+def _sum_lines(terms: Array) -> Array:
     return np.einsum("...i->...", terms)[..., None]
 
 
 def _margin(terms: Array, axis: int) -> Array:
+    """Sum over every axis but the replicates and this one."""
     return np.einsum(terms, range(terms.ndim), [0, axis])
 
 
 @dataclass(frozen=True)
 class GridSum:
-    """Of terms on a grid: along each line (R, ..., 1), across the lines (R, nodes), and in size."""
+    """Partial sums of the terms on a grid.
+
+    `lines` (R, ..., 1) sums along each line, `across` (R, nodes) sums over all the lines at each
+    position of the innermost axis, and `size` (R,) is the sum of the absolute values.
+    """
 
     lines: Array
     across: Array
@@ -37,80 +43,86 @@ class GridSum:
     def total(self) -> Array:
         return self.across.sum(1)
 
-    def faults(self, tolerance: float) -> Array:
-        """What is wrong with the rule on each axis (d, R).
+    def error_flags(self, tolerance: float) -> Array:
+        """Return the error flags (d, R) of each axis, which are 0 where the sum is accurate.
 
-        The error of the trapezoid rule about squares when its step is halved. So a sum is accepted
-        if every other node gives nearly the same, along each axis, and the end nodes carry nothing.
+        Halving the step of the trapezoid rule roughly squares its relative error. So an axis passes
+        if the odd and the even nodes give the same sum to within `tolerance`, and its two end nodes
+        hold less than the square of `tolerance`.
         """
         outer = [_margin(self.lines, axis) for axis in range(1, self.lines.ndim - 1)]
-        allowed, found = tolerance * self.size, []
+        allowed, flags = tolerance * self.size, []
         for along in (*outer, self.across):
-            smooth = np.abs(along @ (-1.0) ** np.arange(along.shape[1])) <= allowed
-            spent = np.abs(along[:, 0]) + np.abs(along[:, -1]) <= tolerance * allowed
-            found.append(COARSE * ~smooth | SHORT * ~(spent & np.isfinite(allowed)))
-        return np.array(found)
+            converged = np.abs(along @ (-1.0) ** np.arange(along.shape[1])) <= allowed
+            tails_negligible = np.abs(along[:, 0]) + np.abs(along[:, -1]) <= tolerance * allowed
+            flags.append(COARSE * ~converged | SHORT * ~(tails_negligible & np.isfinite(allowed)))
+        return np.array(flags)
 
 
 @dataclass(frozen=True)
 class GridWeights:
-    """The nodes lie in lines along the innermost axis.
+    """The posterior probability of each node, stored as that of its line and that within the line.
 
-    A function that is constant on each line, as an outer parameter is, is summed over the lines.
+    A function that is constant along each line, such as an outer parameter, then needs only one
+    term for each line.
     """
 
     grid: QuadratureGrid
-    log_integral: Array  # (R)
-    log_lines: Array  # (R, ..., 1): each line's share of the whole
-    within: Array  # each node's share of its line
+    log_integral: Array  # (R,): the log normalising constant
+    log_line_weights: Array  # (R, ..., 1): the log probability of each line
+    within_line: Array  # the probability of each node, given its line
 
     @classmethod
     def of(cls, grid: QuadratureGrid) -> GridWeights:
-        tops = grid.logs.max(-1, keepdims=True)
-        within = exp_of(grid.logs - finite_or(tops, 0))
-        within /= (sums := _along_lines(within))
-        lines, axes = tops + np.log(sums), tuple(range(1, tops.ndim))
-        top = lines.max(axes, keepdims=True)
-        total = top + np.log(exp_of(lines - top).sum(axes, keepdims=True))
-        return cls(grid, total.ravel(), lines - total, within)
+        maxima = grid.logs.max(-1, keepdims=True)
+        within_line = clipped_exp(grid.logs - finite_or(maxima, 0))
+        sums = _sum_lines(within_line)
+        within_line /= sums
+        lines, axes = maxima + np.log(sums), tuple(range(1, maxima.ndim))
+        maximum = lines.max(axes, keepdims=True)
+        total = maximum + np.log(clipped_exp(lines - maximum).sum(axes, keepdims=True))
+        return cls(grid, total.ravel(), lines - total, within_line)
 
     def take(self, rows: Array) -> GridWeights:
-        if len(rows) == len(self.within):
+        if len(rows) == len(self.within_line):
             return self
-        rest = self.log_integral, self.log_lines, self.within
+        rest = self.log_integral, self.log_line_weights, self.within_line
         return GridWeights(self.grid.take(rows), *(part[rows] for part in rest))
 
     @cached_property
     def logs(self) -> Array:
-        return self.grid.logs - self.log_integral.reshape(-1, *[1] * (self.within.ndim - 1))
+        """The log probability of each node."""
+        return self.grid.logs - self.log_integral.reshape(-1, *[1] * (self.within_line.ndim - 1))
 
     @cached_property
-    def lines(self) -> Array:
-        return exp_of(self.log_lines)
+    def line_weights(self) -> Array:
+        return clipped_exp(self.log_line_weights)
 
     @cached_property
     def weights(self) -> Array:
-        return self.lines * self.within
+        return self.line_weights * self.within_line
 
     def sum(self, terms: Array, *, signed: bool = False) -> GridSum:
-        """With a term for each node, or for each line."""
-        rows, nodes = len(terms), self.within.shape[-1]
+        """Add weighted terms, one for each node or line. Set `signed` if some are negative."""
+        rows, nodes = len(terms), self.within_line.shape[-1]
         if terms.shape[-1] == 1:
             lines = terms
-            across = (terms.reshape(rows, 1, -1) @ self.within.reshape(rows, -1, nodes))[:, 0]
+            across = (terms.reshape(rows, 1, -1) @ self.within_line.reshape(rows, -1, nodes))[:, 0]
         else:
-            lines, across = _along_lines(terms), _margin(terms, terms.ndim - 1)
+            lines, across = _sum_lines(terms), _margin(terms, terms.ndim - 1)
         return GridSum(lines, across, (np.abs(terms) if signed else lines).reshape(rows, -1).sum(1))
 
     def means(self, model: Model, functions: Sequence[Expr]) -> Iterator[tuple[GridSum, Array]]:
-        """Of each function, over a factor exp(shift) in each row."""
+        """Yield a sum and a shift for each function, whose mean is total * exp(shift)."""
         points = self.grid.points
         (inner,) = (u for u, at in zip(model.coordinates, points, strict=True) if at.shape[-1] > 1)
         varying = [g for g in functions if model.in_unconstrained(g).depends_on(inner)]
-        level = [g for g in functions if g not in varying]
+        constant_on_lines = [g for g in functions if g not in varying]
         by_node = weighted_terms(model, varying, points, self.logs, self.weights)
         firsts = [at[..., :1] for at in points]
-        by_line = weighted_terms(model, level, firsts, self.log_lines, self.lines)
+        by_line = weighted_terms(
+            model, constant_on_lines, firsts, self.log_line_weights, self.line_weights
+        )
         for g in functions:
             terms, shift = next(by_node if g in varying else by_line)
             yield self.sum(terms, signed=g.sign <= 0), shift

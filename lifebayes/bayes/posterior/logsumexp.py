@@ -1,4 +1,4 @@
-"""Weighted sums of functions whose values may lie beyond the range of a double."""
+"""Weighted sums of functions that may overflow a double, by the log-sum-exp technique."""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -11,60 +11,76 @@ from lifebayes.numerics.arrays import Array, Numbers, chunks
 
 Points = Sequence[Array] | Array
 
-_TAME = 1e100  # a function within this factor of 1 is summed without logs
-_VANISHED = 25  # how far below the largest term, in logs, even with the largest value
-_VALUES = 1_000_000  # held at once
+# A function within this factor of 1 cannot overflow in a sum, so it is summed without logarithms.
+_MAX_DIRECT = 1e100
+# A node at which a function has no value is ignored if its log weight is below the first number, or
+# if even the largest value of the function would leave its term the second number below the largest
+# log term.
+_NEGLIGIBLE_LOG_WEIGHT, _NEGLIGIBLE_LOG_RATIO = -100, 25
+_MAX_VALUES = 1_000_000  # The number of values held at once, which bounds the memory.
 
 
-def exp_of(logs: Array) -> Array:
-    """Of logs whose largest is near 0. It stops short of an underflow, which is slow."""
+def clipped_exp(logs: Array) -> Array:
+    """Exponentiate logs whose maximum is near 0, with a floor that avoids slow underflow."""
     return np.exp(np.maximum(logs, -600))
 
 
 def signed_log(g: Expr, evaluate: Callable[[Expr], Array]) -> tuple[Numbers, Array]:
-    """The sign of g, and the log of its size, without overflow."""
+    """Return the sign of g and log|g|, taking logarithms factor by factor to avoid overflow."""
     number, factors = g.factors()
     sign: Numbers = float(np.sign(number))
-    size = np.log(abs(number))
+    log_size = np.log(abs(number))
     for base, power in factors:
         if base.sign > 0:
-            size = size + power * evaluate(log(base))
+            log_size = log_size + power * evaluate(log(base))
         else:
             value = evaluate(base)
             sign = sign * np.sign(value) if power % 2 else sign
-            size = size + power * np.log(np.abs(value))
-    return sign, size
+            log_size = log_size + power * np.log(np.abs(value))
+    return sign, log_size
 
 
 def sign_and_log(model: Model, g: Expr, points: Points, **known: Array) -> tuple[Numbers, Array]:
-    sign, size = signed_log(g, lambda part: model.evaluate(part, points, **known))
-    return sign, np.broadcast_to(size, np.broadcast_shapes(*map(np.shape, points)))
+    """Return the sign of g and log|g| at these unconstrained points of the model."""
+    sign, log_size = signed_log(g, lambda part: model.evaluate(part, points, **known))
+    return sign, np.broadcast_to(log_size, np.broadcast_shapes(*map(np.shape, points)))
 
 
-def _by_logs(model: Model, g: Expr, points: Points, log_weight: Array) -> tuple[Array, Array]:
-    sign, size = sign_and_log(model, g, points)
-    logs, axes = log_weight + size, tuple(range(1, size.ndim))
-    if (broken := ~(logs < np.inf)).any():
-        # A formula that breaks down where the posterior has long vanished contributes nothing.
-        largest, top = (np.where(broken, -np.inf, a).max(axes, keepdims=True) for a in (size, logs))
-        logs[broken & (log_weight < np.fmax(-100, top - largest - _VANISHED))] = -np.inf
+def _terms_from_logs(
+    model: Model, g: Expr, points: Points, log_weight: Array
+) -> tuple[Array, Array]:
+    """Return the weighted terms of g, divided by the largest in each row, and the log of that."""
+    sign, log_size = sign_and_log(model, g, points)
+    logs, axes = log_weight + log_size, tuple(range(1, log_size.ndim))
+    undefined = ~(logs < np.inf)
+    if undefined.any():
+        largest, largest_term = (
+            np.where(undefined, -np.inf, a).max(axes, keepdims=True) for a in (log_size, logs)
+        )
+        logs[
+            undefined
+            & (
+                log_weight
+                < np.fmax(_NEGLIGIBLE_LOG_WEIGHT, largest_term - largest - _NEGLIGIBLE_LOG_RATIO)
+            )
+        ] = -np.inf
     shift = logs.max(axes, keepdims=True)
     shift[shift == -np.inf] = 0
-    return np.where(logs == -np.inf, 0, sign * exp_of(logs - shift)), shift.ravel()
+    return np.where(logs == -np.inf, 0, sign * clipped_exp(logs - shift)), shift.ravel()
 
 
 def weighted_terms(
     model: Model, functions: Sequence[Expr], points: Points, log_weight: Array, weights: Array
 ) -> Iterator[tuple[Array, Array]]:
-    """For each function, the terms (R, ...) of its mean, over a factor exp(shift) in each row."""
+    """Yield terms (R, ...) and a shift (R,) for each function. Its mean is sum * exp(shift)."""
     rows = np.arange(len(weights))
     heaviest = rows, *np.unravel_index(weights.reshape(len(rows), -1).argmax(1), weights.shape[1:])
-    for part in chunks(len(functions), _VALUES // weights.size):
+    for part in chunks(len(functions), _MAX_VALUES // weights.size):
         for g, value in zip(
             functions[part], model.evaluate_all(functions[part], points), strict=True
         ):
-            bounded = value.max() < _TAME and (g.sign > 0 or value.min() > -_TAME)
-            if bounded and np.abs(value[heaviest]).min() > 1 / _TAME:
+            bounded = value.max() < _MAX_DIRECT and (g.sign > 0 or value.min() > -_MAX_DIRECT)
+            if bounded and np.abs(value[heaviest]).min() > 1 / _MAX_DIRECT:
                 yield weights * value, np.zeros(len(rows))
             else:
-                yield _by_logs(model, g, points, log_weight)
+                yield _terms_from_logs(model, g, points, log_weight)

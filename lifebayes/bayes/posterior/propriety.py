@@ -1,9 +1,12 @@
-"""Is the posterior proper, and is an expectation finite?
+"""Numerical checks that a posterior is proper and that its expectations are finite.
 
-A grid around the mode cannot tell: the trouble may begin far beyond a deep valley. So two kinds
-of probe go far out. One follows the ridge of each parameter and asks whether the integrand still
-falls there. The other visits distant corners and asks whether it has risen above the mode, or
-passed a pole on the way.
+A grid around the mode cannot show this, because the integrand may rise again far beyond a region of
+very low density. So the integrand is evaluated at two kinds of distant points:
+
+- Along the profile of each parameter, a Laplace approximation of the marginal integrand must still
+  be decreasing.
+- At distant corners, where one or two parameters are extreme, the integrand must not exceed its
+  value at the mode, nor have a pole on the way there.
 """
 
 import itertools
@@ -16,7 +19,7 @@ import numpy as np
 from lifebayes.bayes.posterior.base import Posterior
 from lifebayes.bayes.posterior.grid import are_linear, reordered
 from lifebayes.bayes.posterior.samplers import log_density
-from lifebayes.bayes.posterior.singularities import has_pole, log_gains
+from lifebayes.bayes.posterior.singularities import has_pole, log_function_ratios
 from lifebayes.distributions.model import Model
 from lifebayes.expr.graph import ONE, Expr
 from lifebayes.expr.objective import Objective
@@ -26,67 +29,102 @@ from lifebayes.optimize.newton import OptimizeResult, maximize
 from lifebayes.optimize.nonsmooth import secant_hessian
 from lifebayes.status import Status
 
-_ALONG_RIDGE = (10.0, 30.0, 60.0)
-_BEYOND = (1e13, 1e26)  # for a coordinate that is no log, whose tail may fall as a power
-# A quantile grows with a huge scale only while shape * log(scale) is well above 1: hence -20.
+# The distances from the mode, in unconstrained coordinates, at which a profile is evaluated.
+_PROFILE_DISTANCES = (10.0, 30.0, 60.0)
+# Further distances for a linear coordinate. They are about exp(30) and exp(60), and so match the
+# last two distances of a log coordinate.
+_LINEAR_DISTANCES = (1e13, 1e26)
+# The offsets of the corners. The offset -20 is there for a quantile, which grows with a huge scale
+# only while shape * log(scale) is well above 1.
 _CORNERS = (-20.0, -30.0, 30.0, -300.0, 300.0, -1e12, 1e12)
-_TABLE_ERROR = 0.01  # in the log of a prior
-_AROUND = (-1.5, -0.7, 0.7, 1.5)  # standard deviations
+_NEARBY = 30  # Beyond this offset, an infinite value of a function is more likely an overflow.
+_MAX_OBS = 1000  # The tails are checked on a weighted subsample of this size, for speed.
+# A log integrand that falls by less than this between two distances is taken to be constant.
+_MIN_DECREASE = 1e-3
+# A corner shows divergence if the log integrand there exceeds that at the mode by this much, which
+# a missed local mode is unlikely to do.
+_MIN_RISE = 100
+_COLLAPSE = 1e7  # A profile that has fallen this far in log density is followed no further.
+# A spline prior may have this error in its logarithm at the mode, and twice this at these numbers
+# of posterior standard deviations from it.
+_SPLINE_TOLERANCE, _SPLINE_CHECKS = 0.01, (-1.5, -0.7, 0.7, 1.5)
 
 
-def _summit(model: Model, objective: Objective, guess: Array, linear: Array) -> OptimizeResult:
-    """A `linear` coordinate is climbed in its own deviations, which a huge scale makes huge."""
+def _conditional_mode(
+    model: Model, objective: Objective, start: Array, linear: Array
+) -> OptimizeResult:
+    """Maximise a conditional log posterior far from the joint mode.
+
+    A `linear` coordinate is measured in its conditional standard deviations, because those are huge
+    when a scale parameter is huge.
+    """
     rows = np.arange(objective.size)
-    first = objective(guess, rows)
+    first = objective(start, rows)
     deviations = finite_or((-np.einsum("iir->ir", first[2])) ** -0.5, 1)
     unit = np.where(linear[:, None], np.maximum(deviations, 1), 1)
 
-    def scaled(jet: list[Array], k: Array) -> list[Array]:
-        return [jet[0], jet[1] * unit[:, k], jet[2] * unit[:, k] * unit[:, None, k]]
+    def scaled(derivatives: list[Array], k: Array) -> list[Array]:
+        return [
+            derivatives[0],
+            derivatives[1] * unit[:, k],
+            derivatives[2] * unit[:, k] * unit[:, None, k],
+        ]
 
-    def jet(z: Array, k: Array) -> list[Array]:
+    def derivatives(z: Array, k: Array) -> list[Array]:
         return scaled(objective(z * unit[:, k], k), k)
 
-    top = maximize(
-        jet, guess / unit, rows, tolerance=1e-3, iterations=20, first=scaled(first, rows)
+    maximum = maximize(
+        derivatives, start / unit, rows, tolerance=1e-3, iterations=20, first=scaled(first, rows)
     )
-    top = replace(top, point=top.point * unit, hessian=top.hessian / unit / unit[:, None])
-    return secant_hessian(model, objective, top)
+    maximum = replace(
+        maximum, point=maximum.point * unit, hessian=maximum.hessian / unit / unit[:, None]
+    )
+    return secant_hessian(model, objective, maximum)
 
 
-def _ridge(model: Model, objective: Objective, mode: OptimizeResult, j: int) -> tuple[Array, Array]:
-    """Pairs of far points (d, R, pairs, 2) on parameter j's ridge, and the log of its marginal
-    density there: per unit of the coordinate or, further beyond, of its log."""
+def _profile(
+    model: Model, objective: Objective, mode: OptimizeResult, j: int
+) -> tuple[Array, Array]:
+    """Follow the profile of coordinate j far out in both directions.
+
+    Return successive pairs of points (d, R, pairs, 2), and the Laplace approximation of the log
+    marginal density at each (R, pairs, 2). The density is per unit of the coordinate, except at the
+    further distances of a linear coordinate, where it is per unit of the logarithm. Either way, the
+    integral converges only if the density decreases.
+    """
     size, count = mode.point.shape
     order = [j, *(i for i in range(size) if i != j)]
     objective, linear = reordered(objective, order), are_linear(model)[order]
     rows, side = np.repeat(np.arange(count), 2), np.tile([-1.0, 1.0], count)
-    spread = covariance(mode.hessian)[order, j][:, rows]
-    point, moved = mode.point[order][:, rows], side * finite_or(spread / spread[0], 0)
-    moved[0], alive = side, np.arange(2 * count)
-    marks, points, levels = [-1.0, 0.0], [], []
-    for distance in (*_ALONG_RIDGE, *_BEYOND * int(linear[0])):
-        last = np.array([*marks[-2:], distance])
-        beyond = distance in _BEYOND
+    covariances = covariance(mode.hessian)[order, j][:, rows]
+    point, moved = mode.point[order][:, rows], side * finite_or(covariances / covariances[0], 0)
+    moved[0], active = side, np.arange(2 * count)
+    distances, points, log_marginals = [-1.0, 0.0], [], []
+    for distance in _PROFILE_DISTANCES + (_LINEAR_DISTANCES if linear[0] else ()):
+        # The starting value extrapolates the last two points of the profile.
+        last = np.array([*distances[-2:], distance])
+        beyond = distance in _LINEAR_DISTANCES
         gaps = np.diff(np.where(beyond & ~linear[:, None], np.log(last), last))
-        guess = point + moved * gaps[:, 1:] / gaps[:, :1]
-        held = objective.select(rows[alive], [guess[0, alive]])
-        top = _summit(model, held, guess[1:, alive], linear[1:])
-        guess[1:, alive] = top.point
-        width = np.log(ldl_pivots(top.hessian)).sum(0) / 2 - beyond * np.log(distance)
-        levels.append(np.full(2 * count, np.nan))
-        levels[-1][alive] = np.where(top.converged, top.value - width, np.nan)
-        alive = alive[top.value > mode.value[rows[alive]] - 1e7]  # a wall needs no second look
-        point, moved = guess, guess - point
-        marks.append(distance)
-        points.append(guess[np.argsort(order)])
+        start = point + moved * gaps[:, 1:] / gaps[:, :1]
+        conditional = objective.select(rows[active], [start[0, active]])
+        maximum = _conditional_mode(model, conditional, start[1:, active], linear[1:])
+        start[1:, active] = maximum.point
+        width = np.log(ldl_pivots(maximum.hessian)).sum(0) / 2 - beyond * np.log(distance)
+        log_marginals.append(np.full(2 * count, np.nan))
+        log_marginals[-1][active] = np.where(maximum.converged, maximum.value - width, np.nan)
+        active = active[maximum.value > mode.value[rows[active]] - _COLLAPSE]
+        point, moved = start, start - point
+        distances.append(distance)
+        points.append(start[np.argsort(order)])
     shape = (count, -1, 2)
-    return np.stack(points[1:], -1).reshape(size, *shape), np.stack(levels[1:], -1).reshape(shape)
+    return np.stack(points[1:], -1).reshape(size, *shape), np.stack(log_marginals[1:], -1).reshape(
+        shape
+    )
 
 
 @cache
 def _corner_offsets(size: int) -> Array:
-    """Each parameter, and each pair of them, moved far; the nearest first."""
+    """Return offsets (size, m) that move one or two coordinates far out, nearest first."""
     offsets = []
     for moved in itertools.chain(*(itertools.combinations(range(size), k) for k in (1, 2))):
         for distances in itertools.product(_CORNERS, repeat=len(moved)):
@@ -95,48 +133,61 @@ def _corner_offsets(size: int) -> Array:
 
 
 @ignore_fp_errors
-def divergence(problem: Posterior, functions: Sequence[Expr]) -> Array:
-    """Where (1 + functions, R) the posterior is improper, and then each expectation infinite."""
-    model, mode = problem.model, problem.peaks.best
+def check_integrability(posterior: Posterior, functions: Sequence[Expr]) -> Array:
+    """Return a mask (1 + functions, R) of the integrals that diverge.
+
+    The first row marks the improper posteriors, and the others the infinite expectations.
+    """
+    model, mode = posterior.model, posterior.modes.best
     size, count = mode.point.shape
-    objective = problem.log_integrand(problem.sample.subsample(1000))
-    points, levels = zip(*(_ridge(model, objective, mode, j) for j in range(size)), strict=True)
-    ridges, level = np.concatenate(points, axis=2).reshape(size, count, -1), np.hstack(levels)
+    objective = posterior.log_integrand(posterior.sample.subsample(_MAX_OBS))
+    points, log_marginals = zip(
+        *(_profile(model, objective, mode, j) for j in range(size)), strict=True
+    )
+    profiles, log_marginal = (
+        np.concatenate(points, axis=2).reshape(size, count, -1),
+        np.hstack(log_marginals),
+    )
     offsets = _corner_offsets(size)
-    corners, nearby = mode.point[..., None] + offsets[:, None], np.abs(offsets).max(0) <= 30
-    height = log_density(objective, corners) - objective.value(mode.point)[:, None]
-    height[~((height > -1e299) & (height < 1e18))] = np.nan  # overflow, or its rounding
-    for table in problem.prior.tables:  # a rise must not rest on a guess at the prior
-        height[(height > 0) & ~table.reaches(model.values(corners))] = np.nan
+    corners, nearby = mode.point[..., None] + offsets[:, None], np.abs(offsets).max(0) <= _NEARBY
+    log_ratio = log_density(objective, corners) - objective.value(mode.point)[:, None]
+    log_ratio[~((log_ratio > -1e299) & (log_ratio < 1e18))] = np.nan  # overflow or rounding error
+    for spline in posterior.prior.splines:  # An extrapolated prior is no evidence of divergence.
+        log_ratio[(log_ratio > 0) & ~spline.covers(model.values(corners))] = np.nan
 
-    def diverges(gains: Array) -> Array:
-        gain, along = np.split(gains, [len(nearby)], axis=1)
-        rise = np.diff(finite_or(level + along.reshape(level.shape), np.nan))
-        # Further out, an infinite value is more likely an overflow than a fact.
-        risen = (height + gain > 100) & (nearby | (gain < np.inf))
-        return risen.any(1) | (rise > -1e-3).any((1, 2))
+    def diverges(function_ratios: Array) -> Array:
+        """Whether a function's integral diverges, given its log ratios at all the points."""
+        at_corners, on_profiles = np.split(function_ratios, [len(nearby)], axis=1)
+        rise = np.diff(finite_or(log_marginal + on_profiles.reshape(log_marginal.shape), np.nan))
+        risen = (log_ratio + at_corners > _MIN_RISE) & (nearby | (at_corners < np.inf))
+        return risen.any(1) | (rise > -_MIN_DECREASE).any((1, 2))
 
-    probes = np.concatenate([corners, ridges], axis=-1)
-    one, *gains = log_gains(model, [ONE, *functions], mode.point, probes)
-    improper = bool(problem.prior.improper) & (diverges(one) | (mode.status == Status.NO_MAXIMUM))
-    height[height > 0] = np.nan
+    probes = np.concatenate([corners, profiles], axis=-1)
+    one, *function_ratios = log_function_ratios(model, [ONE, *functions], mode.point, probes)
+    improper = np.zeros(count, dtype=bool)
+    if posterior.prior.improper:
+        improper = diverges(one) | (mode.status == Status.NO_MAXIMUM)
+    log_ratio[log_ratio > 0] = np.nan
     poles = [has_pole(model, g, objective, mode.point, corners) for g in functions]
-    each = zip(map(diverges, gains), poles, strict=True)
+    each = zip(map(diverges, function_ratios), poles, strict=True)
     return improper | [improper, *((tail | pole) & mode.converged for tail, pole in each)]
 
 
-def uncharted(problem: Posterior) -> Array:
-    """The replicates whose posterior peaks where a tabulated prior is not right.
+def prior_is_inaccurate(posterior: Posterior) -> Array:
+    """Return a mask of the replicates whose posterior lies where a spline prior is inaccurate.
 
-    A table with several axes is coarser, so it is also tried around the peak.
+    The spline is checked at the mode. One with several axes is coarser, so it is also checked
+    around the mode.
     """
-    wrong = np.zeros(problem.sample.n_replicates, dtype=bool)
-    for table in problem.prior.tables:
-        mode, values = problem.peaks.best, problem.model.values
-        wrong |= mode.converged & ~(table.error(values(mode.point)) < _TABLE_ERROR)
-        if len(table.lines) > 1:
-            spread = covariance(mode.hessian)
-            for column in spread / np.sqrt(np.einsum("iir->ir", spread))[:, None]:
-                points = mode.point[..., None] + finite_or(column, 0)[..., None] * _AROUND
-                wrong |= mode.converged & (table.error(values(points)) > 2 * _TABLE_ERROR).any(1)
-    return wrong
+    inaccurate = np.zeros(posterior.sample.n_replicates, dtype=bool)
+    for spline in posterior.prior.splines:
+        mode, values = posterior.modes.best, posterior.model.values
+        inaccurate |= mode.converged & ~(spline.error(values(mode.point)) < _SPLINE_TOLERANCE)
+        if len(spline.coordinates) > 1:
+            covariances = covariance(mode.hessian)
+            for column in covariances / np.sqrt(np.einsum("iir->ir", covariances))[:, None]:
+                points = mode.point[..., None] + finite_or(column, 0)[..., None] * _SPLINE_CHECKS
+                inaccurate |= mode.converged & (
+                    spline.error(values(points)) > 2 * _SPLINE_TOLERANCE
+                ).any(1)
+    return inaccurate

@@ -1,4 +1,8 @@
-"""Posterior expectations by quadrature, refined until its own error check passes."""
+"""Posterior expectations by adaptive quadrature, for up to three parameters.
+
+Each axis of the grid is refined separately until the error check of `GridSum.error_flags` passes.
+An expectation that never passes has the status `failed`.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,136 +12,185 @@ import numpy as np
 
 from lifebayes.bayes.credible import grid_quantiles
 from lifebayes.bayes.posterior.base import ExpectationRequest, ExpectationResult, Nodes, Posterior
-from lifebayes.bayes.posterior.grid import FAINT, QuadratureGrid, Rule, are_linear, grid, nesting
+from lifebayes.bayes.posterior.grid import (
+    NEGLIGIBLE_LOG_MASS,
+    QuadratureGrid,
+    are_linear,
+    grid,
+    grid_rule,
+    nesting,
+)
 from lifebayes.bayes.posterior.grid_weights import COARSE, SHORT, GridWeights
 from lifebayes.expr.functions import log
 from lifebayes.expr.graph import Expr
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
+from lifebayes.numerics.quadrature_rules import SinhRule
 from lifebayes.optimize.newton import OptimizeResult, maximize
 from lifebayes.status import Status
 
-MAX_PARAMETERS = 3
+MAX_PARAMETERS = 3  # The cost of a product grid grows as a power of the number of parameters.
 
-# Each axis climbs its own ladder of rules. A single fit begins two rungs up, if it has few axes.
-_LADDERS = {
-    1: [Rule(33, 8), Rule(65, 10), Rule(257, 13), Rule(1025, 17), Rule(8193, 20)],
-    2: [Rule(25, 7.7), Rule(41, 8.7), Rule(65, 9.7), Rule(113, 11.5), Rule(257, 14), Rule(641, 16)],
-    3: [Rule(25, 7.7), Rule(41, 8.7), Rule(65, 9.7), Rule(129, 11.5)],
+# For each number of parameters, the successive (nodes, half-width) of the rule on one axis.
+_REFINEMENT_LEVELS: dict[int, list[tuple[int, float]]] = {
+    1: [(33, 8), (65, 10), (257, 13), (1025, 17), (8193, 20)],
+    2: [(25, 7.7), (41, 8.7), (65, 9.7), (113, 11.5), (257, 14), (641, 16)],
+    3: [(25, 7.7), (41, 8.7), (65, 9.7), (129, 11.5)],
 }
-# One more rung, for a tail that falls as a power: it reaches 1e8 standard deviations.
-_LONG = {1: [Rule(8193, 55)], 2: [Rule(641, 55)], 3: []}
-_NODES, _CACHED = 900_000, 120_000  # laid out at once, and summed at once
+# One further level for a tail that falls as a power. It reaches 1e8 standard deviations.
+_POWER_TAIL_LEVEL: dict[int, list[tuple[int, float]]] = {1: [(8193, 55)], 2: [(641, 55)], 3: []}
+# A study approximates the tails of the grid only below this level. A posterior that needs more
+# nodes is too far from normal.
+_APPROXIMATE_BELOW_LEVEL = 3
+# The tolerances of the error check. The error of an accepted sum is about their square.
+_SINGLE_FIT_TOLERANCE, _STUDY_TOLERANCE = 2e-4, 1e-3
+# Lines that were or nearly were approximated may hold at most this fraction of an expectation.
+_MAX_APPROXIMATED_FRACTION = 1e-5
+_MAX_NODES = 900_000  # The number of nodes laid out at once, which bounds the memory.
+_CACHED_NODES = 120_000  # This many nodes are summed at once, so that they fit the CPU cache.
 
 
 @dataclass(frozen=True)
 class _Integration:
-    problem: Posterior
+    """Integrates one request on successive grids, and stores what is accurate in `result`."""
+
+    posterior: Posterior
     objective: Objective
     mode: OptimizeResult
     span: Array
-    question: ExpectationRequest
-    answer: ExpectationResult
+    request: ExpectationRequest
+    result: ExpectationResult
 
     @property
     def bounded(self) -> Array:
-        return np.array([p.bounded for p in self.problem.model.free])
+        return np.array([p.bounded for p in self.posterior.model.free])
 
-    def _sum(self, rows: Array, nodes: QuadratureGrid, lean: bool) -> Array:
-        """Answer what this grid can; return the faults of its axes (d, rows)."""
-        question, answer, alone = self.question, self.answer, self.problem.single_fit
-        masses, tolerance = GridWeights.of(nodes), 2e-4 if alone else 1e-3
-        found = masses.sum(masses.lines).faults(tolerance)
-        if not len(sound := np.flatnonzero(~found.any(0))):
-            return found
-        rows, masses = rows[sound], masses.take(sound)
-        answer.log_evidence[rows], model = masses.log_integral, self.problem.model.take(rows)
-        if question.read:
-            question.read(Nodes.of(rows, model, masses.grid.points, masses.logs))
-        pending = question.wanted[:, rows] & (answer.status[:, rows] != Status.OK)
-        asked = np.flatnonzero(pending.any(1)).tolist()
-        means = masses.means(model, [question.functions[k] for k in asked])
-        faint = masses.log_lines.reshape(len(rows), -1) < 5 - FAINT
-        for k, (mean, shift) in zip(asked, means, strict=True):
-            unmet = mean.faults(tolerance)
-            if lean:  # a function that pulls the mass far out needs the faint lines in full
-                sizes = np.abs(mean.lines).reshape(faint.shape)
-                unmet |= SHORT * ((sizes * faint).sum(1) > 1e-5 * sizes.sum(1))
-            done = pending[k] & ~unmet.any(0)
-            answer.put(k, rows[done], mean.total[done], shift[done])
-            found[:, sound] |= unmet * (pending[k] & np.isfinite(shift))  # no rule mends that
-        for k, link in enumerate(question.links):
-            values, levels = model.evaluate(link, masses.grid.points), question.probabilities
-            answer.quantiles[k, rows] = grid_quantiles(values, masses.weights, levels, alone)
-        return found
+    def _sum(self, rows: Array, nodes: QuadratureGrid, approximate_tails: bool) -> Array:
+        """Store the results that are accurate on this grid, and return the flags (d, rows)."""
+        request, result, single_fit = self.request, self.result, self.posterior.single_fit
+        tolerance = _SINGLE_FIT_TOLERANCE if single_fit else _STUDY_TOLERANCE
+        weights = GridWeights.of(nodes)
+        flags = weights.sum(weights.line_weights).error_flags(tolerance)
+        accurate = np.flatnonzero(~flags.any(0))  # the rows whose normalising constant is accurate
+        if not len(accurate):
+            return flags
+        rows, weights = rows[accurate], weights.take(accurate)
+        result.log_evidence[rows], model = weights.log_integral, self.posterior.model.take(rows)
+        if request.on_nodes:
+            request.on_nodes(Nodes.of(rows, model, weights.grid.points, weights.logs))
+        pending = request.wanted[:, rows] & (result.status[:, rows] != Status.OK)
+        needed = np.flatnonzero(pending.any(1)).tolist()
+        means = weights.means(model, [request.functions[k] for k in needed])
+        approximated = weights.log_line_weights.reshape(len(rows), -1) < 5 - NEGLIGIBLE_LOG_MASS
+        for k, (mean, shift) in zip(needed, means, strict=True):
+            mean_flags = mean.error_flags(tolerance)
+            if approximate_tails:
+                # A function that is large in the tails needs those lines to be computed exactly.
+                sizes = np.abs(mean.lines).reshape(approximated.shape)
+                mean_flags |= SHORT * (
+                    (sizes * approximated).sum(1) > _MAX_APPROXIMATED_FRACTION * sizes.sum(1)
+                )
+            done = pending[k] & ~mean_flags.any(0)
+            result.put(k, rows[done], mean.total[done], shift[done])
+            # A finer rule cannot help where the function itself is not finite.
+            flags[:, accurate] |= mean_flags * (pending[k] & np.isfinite(shift))
+        for k, link in enumerate(request.links):
+            values, levels = model.evaluate(link, weights.grid.points), request.probabilities
+            result.quantiles[k, rows] = grid_quantiles(values, weights.weights, levels, single_fit)
+        return flags
 
-    def attempt(self, rows: Array, rules: Sequence[Rule], lean: bool) -> Array:
-        """Answer what these rules can; return the faults of their axes (d, rows)."""
+    def attempt(self, rows: Array, rules: Sequence[SinhRule], approximate_tails: bool) -> Array:
+        """Integrate these replicates with these rules, and return the error flags (d, rows)."""
 
-        def laid(rows: Array, *rules: Rule) -> QuadratureGrid:
+        def build_grid(rows: Array, *rules: SinhRule) -> QuadratureGrid:
             around = self.objective.select(rows), self.mode.take(rows), self.span[:, rows]
-            return grid(*around, self.bounded, rules, lean)
+            return grid(*around, self.bounded, rules, approximate_tails)
 
-        def summed(rows: Array, nodes: QuadratureGrid) -> Array:
-            parts = chunks(len(rows), _CACHED // nodes.logs[0].size)
-            return np.hstack([self._sum(rows[part], nodes.take(part), lean) for part in parts])
+        def sum_grid(rows: Array, nodes: QuadratureGrid) -> Array:
+            parts = chunks(len(rows), _CACHED_NODES // nodes.logs[0].size)
+            return np.hstack(
+                [self._sum(rows[part], nodes.take(part), approximate_tails) for part in parts]
+            )
 
-        found = summed(rows, nodes := laid(rows, *rules))
-        # Where only the outermost step is too long, the nodes that there are can be kept.
-        if lean and len(k := np.flatnonzero((found[0] == COARSE) & ~found[1:].any(0))):
-            midpoints = laid(rows[k], rules[0].midpoints, *rules[1:])
-            found[:, k] = summed(rows[k], nodes.take(k).halved(midpoints))
-        return found
+        nodes = build_grid(rows, *rules)
+        flags = sum_grid(rows, nodes)
+        # If only the outermost step is too long, halving it reuses the nodes already computed.
+        k = np.flatnonzero((flags[0] == COARSE) & ~flags[1:].any(0))
+        if approximate_tails and len(k):
+            midpoints = build_grid(rows[k], rules[0].midpoints, *rules[1:])
+            flags[:, k] = sum_grid(rows[k], nodes.take(k).halved(midpoints))
+        return flags
 
 
 def _integrate(
-    problem: Posterior,
+    posterior: Posterior,
     objective: Objective,
     mode: OptimizeResult,
     span: Array,
-    question: ExpectationRequest,
+    request: ExpectationRequest,
 ) -> ExpectationResult:
-    work = _Integration(problem, objective, mode, span, question, ExpectationResult.blank(question))
-    ladder, top = _LADDERS[len(span)] + _LONG[len(span)], len(_LADDERS[len(span)]) - 1
-    linear = are_linear(problem.model)[nesting(objective, work.bounded), None]
-    rungs = np.full(span.shape, problem.single_fit * (2 if len(span) < 3 else 1))
-    if work.bounded.any():
-        rungs = np.maximum(rungs, 1)  # its own tails are long, and it gives the others shoulders
-    waiting = np.flatnonzero(question.proper & mode.converged)
-    while len(waiting):
-        choices, chosen = np.unique(rungs[:, waiting], axis=1, return_inverse=True)
-        faults = np.empty((len(span), len(waiting)), dtype=int)
-        for k, choice in enumerate(choices.T):
-            rules, among = [ladder[rung] for rung in choice], np.flatnonzero(chosen.ravel() == k)
-            for part in chunks(len(among), _NODES // math.prod(rule.nodes for rule in rules)):
-                lean = not problem.single_fit and choice.max() < 3
-                faults[:, among[part]] = work.attempt(waiting[among[part]], rules, lean)
-        # A fault that outlasts its own axis's ladder may come from another axis.
-        now, unmet = rungs[:, waiting], faults > 0
-        spent = (unmet & (now >= top)).any(0)
-        highest = np.maximum(now, top + (linear & (faults & SHORT > 0))).clip(max=len(ladder) - 1)
-        raised = np.minimum(now + (unmet | spent), highest)
-        moved = (raised > now).any(0)
-        rungs[:, waiting], waiting = raised, waiting[moved]
-    return work.answer
+    """Refine each axis of each replicate until it passes its check or reaches its finest rule."""
+    work = _Integration(posterior, objective, mode, span, request, ExpectationResult.blank(request))
+    n_axes = len(span)
+    all_rules = [grid_rule(*one) for one in _REFINEMENT_LEVELS[n_axes] + _POWER_TAIL_LEVEL[n_axes]]
+    finest = len(_REFINEMENT_LEVELS[n_axes]) - 1
+    linear = are_linear(posterior.model)[nesting(objective, work.bounded), None]
+    levels = np.full(span.shape, _first_level(posterior))
+    pending = np.flatnonzero(request.proper & mode.converged)
+    while len(pending):
+        # Replicates that are at the same levels on all axes are integrated together.
+        combinations, group_of = np.unique(levels[:, pending], axis=1, return_inverse=True)
+        flags = np.empty((n_axes, len(pending)), dtype=int)
+        for k, combination in enumerate(combinations.T):
+            rules = [all_rules[level] for level in combination]
+            group = np.flatnonzero(group_of.ravel() == k)
+            approximate_tails = (
+                not posterior.single_fit and combination.max() < _APPROXIMATE_BELOW_LEVEL
+            )
+            for part in chunks(len(group), _MAX_NODES // math.prod(rule.size for rule in rules)):
+                flags[:, group[part]] = work.attempt(pending[group[part]], rules, approximate_tails)
+        current, failing = levels[:, pending], flags > 0
+        # If an axis fails even at its finest rule, the cause may be another axis, so all are
+        # refined.
+        exhausted = (failing & (current >= finest)).any(0)
+        has_power_tail = linear & (flags & SHORT > 0)
+        highest = np.maximum(current, finest + has_power_tail).clip(max=len(all_rules) - 1)
+        raised = np.minimum(current + (failing | exhausted), highest)
+        levels[:, pending] = raised
+        pending = pending[(raised > current).any(0)]
+    return work.result
 
 
-def _with_own_grid(problem: Posterior, g: Expr, rows: Array) -> Array:
-    """log of the integral of g times the posterior, on a grid centred on that product."""
-    tilt = problem.model.in_unconstrained(log(g))
-    objective = problem.log_integrand(problem.sample).select(rows).plus(tilt)
-    mode = maximize(objective, problem.peaks.best.point[:, rows], np.arange(len(rows)))
-    question = ExpectationRequest([], np.empty((0, len(rows)), dtype=bool), mode.converged)
-    return _integrate(problem, objective, mode, np.zeros_like(mode.point), question).log_evidence
+def _first_level(posterior: Posterior) -> int:
+    """Return the refinement level at which every axis starts."""
+    if posterior.single_fit:
+        return 2 if len(posterior.model.free) < 3 else 1
+    # The logit of a bounded parameter has long tails, for which the coarsest rule is too short.
+    return 1 if any(p.bounded for p in posterior.model.free) else 0
+
+
+def _log_integral_recentred(posterior: Posterior, g: Expr, rows: Array) -> Array:
+    """Return the log integral of g times the posterior kernel, on a grid of its own."""
+    tilt = posterior.model.in_unconstrained(log(g))
+    objective = posterior.log_integrand(posterior.sample).select(rows).plus(tilt)
+    mode = maximize(objective, posterior.modes.best.point[:, rows], np.arange(len(rows)))
+    request = ExpectationRequest([], np.empty((0, len(rows)), dtype=bool), mode.converged)
+    return _integrate(posterior, objective, mode, np.zeros_like(mode.point), request).log_evidence
 
 
 @ignore_fp_errors
-def quadrature(problem: Posterior, question: ExpectationRequest) -> ExpectationResult:
-    peaks, objective = problem.peaks, problem.log_integrand(problem.sample)
-    answer = _integrate(problem, objective, peaks.best, np.ptp(peaks.reach, axis=0), question)
-    missing = question.wanted & (answer.status == Status.FAILED) & np.isfinite(answer.log_evidence)
-    for k, g in enumerate(question.functions):
-        if g.sign > 0 and len(rows := np.flatnonzero(missing[k])):
-            shift = _with_own_grid(problem, g, rows) - answer.log_evidence[rows]
-            answer.put(k, rows[np.isfinite(shift)], 1.0, shift[np.isfinite(shift)])
-    return answer
+def quadrature(posterior: Posterior, request: ExpectationRequest) -> ExpectationResult:
+    """Compute the requested expectations and quantiles on one grid around the posterior mode.
+
+    A positive function such as exp(-delta t) can move the mass of the integrand far from the mode.
+    If its expectation fails on the common grid, it is tried again on a grid of its own.
+    """
+    modes, objective = posterior.modes, posterior.log_integrand(posterior.sample)
+    result = _integrate(posterior, objective, modes.best, np.ptp(modes.reach, axis=0), request)
+    missing = request.wanted & (result.status == Status.FAILED) & np.isfinite(result.log_evidence)
+    for k, g in enumerate(request.functions):
+        rows = np.flatnonzero(missing[k])
+        if g.sign > 0 and len(rows):
+            shift = _log_integral_recentred(posterior, g, rows) - result.log_evidence[rows]
+            result.put(k, rows[np.isfinite(shift)], 1.0, shift[np.isfinite(shift)])
+    return result

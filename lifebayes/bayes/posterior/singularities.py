@@ -1,9 +1,11 @@
-"""Where a function of the parameters is infinite: at a pole, or only by an overflow.
+"""Distinguish a pole of a function of the parameters from a mere overflow.
 
-Both are sought by bisection, on the line from the posterior's mode to a probe.
+A pole that is not integrable makes a posterior expectation infinite, as for the coefficient of
+variation of a normal distribution. An overflow does not. Both are located by bisection along the
+line from the posterior mode to a distant test point, which is called a probe.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -14,110 +16,128 @@ from lifebayes.expr.functions import LOG, POSITIVE, absolute
 from lifebayes.expr.graph import Expr, symbol
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array
+from lifebayes.numerics.roots import find_boundary
 
-_KEEP_ZEROS = (POSITIVE, absolute(symbol("t")).function)
-_BESIDE = np.array([[-1e-4, -1e-6], [1e-4, 1e-6]])  # a pole, on each side
-_NEAR = 100  # in the coordinates: an overflow further out stays as it is
-_HUGE = 100  # the growth of the log of an integral before it overflows
-
-
-def _last(holds: Callable[[Array], Array], start: Array, end: Array, steps: int) -> Array:
-    """The last points (d, m) between the starts and the ends at which a test holds."""
-    for _ in range(steps):
-        good = holds(middle := (start + end) / 2)
-        start, end = np.where(good, middle, start), np.where(good, end, middle)
-    return start
+_KEEP_ZEROS = (POSITIVE, absolute(symbol("t")).function)  # These are 0 where their argument is.
+# On each side of a suspected pole, the function is compared at two distances with the ratio 100.
+_POLE_OFFSETS = np.array([[-1e-4, -1e-6], [1e-4, 1e-6]])
+# A pole of this order or more is taken to be of order 1 or more, and so not integrable.
+_MIN_POLE_ORDER = 0.95
+_MAX_DISTANCE = 100  # An infinite value further than this from the mode is not examined.
+# An integral that overflows must first grow by at least this much in its logarithm.
+_MIN_GROWTH = 100
 
 
-def _vanishing(g: Expr) -> set[Expr]:
-    """The factors that make g zero if they change sign."""
+def _vanishing_factors(g: Expr) -> set[Expr]:
+    """Return the factors of g that can change sign, and so make g zero."""
     if g.function in _KEEP_ZEROS:
-        return _vanishing(g.args[0])
+        return _vanishing_factors(g.args[0])
     if (factors := g.factors()[1]) == [(g, 1)]:
         return set() if g.sign else {g}
-    return {zero for base, power in factors if power > 0 for zero in _vanishing(base)}
+    return {zero for base, power in factors if power > 0 for zero in _vanishing_factors(base)}
 
 
 @lru_cache(maxsize=1024)
 def _divisors(g: Expr) -> set[Expr]:
-    """With the arguments of logs, since a fractional power is the exp of one."""
+    """Return the expressions at whose zeros g may have a pole.
+
+    They include the arguments of logarithms, because a fractional power is stored as the
+    exponential of a logarithm.
+    """
     below = [b for node in g.walk() for b, power in node.factors()[1] if power < 0]
     below += [node.args[0] for node in g.walk() if node.function is LOG]
-    return set().union(*map(_vanishing, below))
+    return set().union(*map(_vanishing_factors, below))
 
 
 def _is_pole(
     model: Model, g: Expr, divisor: Expr, mode: Array, across: Array
 ) -> tuple[Array, Array]:
-    """The roots between these points, and whether g grows as 1/distance or faster towards them."""
+    """Find the divisor's root between two points, and whether g has a pole of order 1 or more."""
     sign, line = np.sign(model.evaluate(divisor, mode)), across - mode
-    root = _last(lambda point: sign * model.evaluate(divisor, point) > 0, mode, across, 70)
+    root = find_boundary(
+        lambda point: sign * model.evaluate(divisor, point) > 0, mode, across, 70
+    ).start
     unit = line / np.abs(line).max(0) * (1 + np.abs(root - mode).max(0))
     growth = np.diff(
-        sign_and_log(model, g, root[..., None, None] + np.multiply.outer(unit, _BESIDE))[1]
+        sign_and_log(model, g, root[..., None, None] + np.multiply.outer(unit, _POLE_OFFSETS))[1]
     )
-    return root, ((growth > 0.95 * np.log(100)) & (growth < np.inf)).any((1, 2))
+    return root, ((growth > _MIN_POLE_ORDER * np.log(100)) & (growth < np.inf)).any((1, 2))
 
 
 def has_pole(model: Model, g: Expr, log_density: Objective, mode: Array, probes: Array) -> Array:
-    """Whether g has a pole without an integral, where there is some density.
+    """Return a mask of the replicates in which g has a non-integrable pole of positive density.
 
-    The probes (d, R, m) are in order of their distance.
+    The probes (d, R, m) must be in order of their distance from the mode.
     """
     found = np.zeros(mode.shape[1], dtype=bool)
     for divisor in _divisors(g):
         crossed = model.evaluate(divisor, probes) * model.evaluate(divisor, mode)[:, None] < 0
-        if len(rows := np.flatnonzero(crossed.any(1))):
+        rows = np.flatnonzero(crossed.any(1))
+        if len(rows):
             across = probes[:, rows, crossed[rows].argmax(1)]
-            root, steep = _is_pole(model.take(rows), g, divisor, mode[:, rows], across)
-            found[rows] |= steep & (log_density.value(root, rows) > -np.inf)
+            root, is_pole = _is_pole(model.take(rows), g, divisor, mode[:, rows], across)
+            found[rows] |= is_pole & (log_density.value(root, rows) > -np.inf)
     return found
 
 
-def _continued(model: Model, log_integral: Expr, mode: Array, probes: Array) -> Array:
-    """The log of a numerical integral at probes (d, R, m); infinite only beyond a pole.
+def _extrapolated_integral(model: Model, log_integral: Expr, mode: Array, probes: Array) -> Array:
+    """Evaluate the log of a numerical integral at probes (d, R, m), and resolve infinite values.
 
-    One that overflows has grown huge, and smoothly, and its last steps are continued as a geometric
-    series. Towards a pole it gains as much again, or more, with each tenth of the distance.
-    Any other has broken down, and is NaN.
+    The last finite values on the way to such a probe show which of three cases holds:
+
+    - The integral has grown smoothly to a huge value, and has overflowed. Its increments are then
+      extrapolated as a geometric series.
+    - It grows by a similar amount each time the remaining distance is divided by ten. That is a
+      pole, and the value stays infinite.
+    - Neither is true, so the quadrature has failed, and the value is NaN.
     """
     values = model.evaluate(log_integral, probes).copy()
     distances = np.abs(probes - mode[..., None]).max(0)
-    rows, k = np.nonzero(np.isinf(values) & (distances < _NEAR))
+    rows, k = np.nonzero(np.isinf(values) & (distances < _MAX_DISTANCE))
     if not len(rows):
         return values
     model, start, end = model.take(rows), mode[:, rows], probes[:, rows, k]
-    line = _last(lambda u: np.isfinite(model.evaluate(log_integral, u)), start, end, 22) - start
+    line = (
+        find_boundary(lambda u: np.isfinite(model.evaluate(log_integral, u)), start, end, 22).start
+        - start
+    )
     length = np.abs(line).max(0)
-    shares = np.broadcast_arrays(
+    fractions = np.broadcast_arrays(
         0, 0.7, 0.8, 0.9, *(1 - gap / length for gap in (1e-2, 1e-3, 1e-4))
     )
-    points = start[..., None] + line[..., None] * np.transpose(shares)
+    points = start[..., None] + line[..., None] * np.transpose(fractions)
     first, a, b, c, before, near, last = model.evaluate(log_integral, points).T
-    overflows = np.abs(last - first) > np.maximum(_HUGE, 10 * np.abs(last - before))
+    overflows = np.abs(last - first) > np.maximum(_MIN_GROWTH, 10 * np.abs(last - before))
     rate, steps = np.log((c - b) / (b - a)), 10 * distances[rows, k] / length - 9
-    further = c + (c - b) * np.expm1(steps * rate) / -np.expm1(-rate)
+    extrapolated = c + (c - b) * np.expm1(steps * rate) / -np.expm1(-rate)
     pole = (np.abs(last - near) > 0.01) & ((last - near) / (near - before) > 0.6)
-    truly = pole | np.isinf(first)
-    values[rows, k] = np.select([overflows, truly], [further, values[rows, k]], np.nan)
+    truly_infinite = pole | np.isinf(first)
+    values[rows, k] = np.select(
+        [overflows, truly_infinite], [extrapolated, values[rows, k]], np.nan
+    )
     return values
 
 
-def log_gains(
+def log_function_ratios(
     model: Model, functions: Sequence[Expr], mode: Array, probes: Array
 ) -> Iterator[Array]:
-    """The log of each function's size at the probes (d, R, m), over that at the mode.
+    """Yield log|g(probe) / g(mode)| for each function g, at probes (d, R, m).
 
-    It is infinite too where a divergent integral leaves the function without a value.
+    The ratio is also infinite where g has no value because an integral in it diverges.
     """
     probes, known = np.concatenate([mode[..., None], probes], axis=-1), dict[Expr, Array]()
     for g in functions:
-        own = [node for node in g.walk() if node.function and node.function.numerical]
-        known |= {one: _continued(model, one, mode, probes) for one in own if one not in known}
-        names = {one: symbol(f"integral {k}") for k, one in enumerate(own)}
+        integrals = [node for node in g.walk() if node.function and node.function.numerical]
+        known |= {
+            one: _extrapolated_integral(model, one, mode, probes)
+            for one in integrals
+            if one not in known
+        }
+        names = {one: symbol(f"integral {k}") for k, one in enumerate(integrals)}
         inputs = {name.name: known[one] for one, name in names.items()}
-        names |= {s: s for one in own for s in one.symbols}  # so that they are looked for
+        # `substitute` only visits the nodes that contain a symbol of its table.
+        names |= {s: s for one in integrals for s in one.symbols}
         size = sign_and_log(model, g.substitute(names), probes, **inputs)[1]
-        gain = size - size[:, :1]
-        gain[np.isnan(gain) & np.isinf([*inputs.values()]).any(0)] = np.inf
-        yield gain[:, 1:]
+        log_ratio = size - size[:, :1]
+        log_ratio[np.isnan(log_ratio) & np.isinf([*inputs.values()]).any(0)] = np.inf
+        yield log_ratio[:, 1:]

@@ -1,4 +1,8 @@
-"""A prior's arguments, from the mean and the variance that it is to have."""
+"""Elicit a prior's arguments from its mean and variance, by matching moments.
+
+The common priors have closed forms. For other catalogue distributions the moments are computed by
+quadrature and matched by least squares.
+"""
 
 import itertools
 import math
@@ -8,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from lifebayes.bayes.priors.families import PriorFamily
-from lifebayes.bayes.priors.spline import value_at
+from lifebayes.bayes.priors.spline import from_real_line
 from lifebayes.call_syntax import Call
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.integrals import integral
@@ -18,11 +22,14 @@ from lifebayes.expr.graph import symbol
 from lifebayes.numerics.arrays import Array, Numbers, ignore_fp_errors
 
 _MOMENTS = ("mean", "variance", "sd")
-_CENTRE = symbol("prior mean")
+_MEAN = symbol("prior mean")
+# A numerical solution is accepted if the moments match to this relative error. It lies above the
+# error of their quadrature, and far below anything that affects a posterior.
+_MATCH_TOLERANCE = 1e-7
 
 
 def _root_inverse_gamma(m: float, v: float) -> tuple[float, float]:
-    """E t^2 = b/(a - 2), and E t = sqrt(b/2) gamma((a - 1)/2)/gamma(a/2)."""
+    """Solve E[t^2] = b/(a - 2) and E[t] = sqrt(b/2) gamma((a - 1)/2)/gamma(a/2) for a and b."""
     from scipy.optimize import brentq
     from scipy.special import poch
 
@@ -34,7 +41,8 @@ def _root_inverse_gamma(m: float, v: float) -> tuple[float, float]:
     return 2 + 2 * gap, 2 * gap * (m * m + v)
 
 
-_SOLVED: dict[str, Callable[[float, float], tuple[float, float]]] = {
+# For each prior, its two arguments as a function of its mean m and variance v.
+_CLOSED_FORMS: dict[str, Callable[[float, float], tuple[float, float]]] = {
     "gamma": lambda m, v: (m * m / v, m / v),
     "inverse_gamma": lambda m, v: (m * m / v + 2, m * (m * m / v + 1)),
     "normal": lambda m, v: (m, math.sqrt(v)),
@@ -49,89 +57,111 @@ _SOLVED: dict[str, Callable[[float, float], tuple[float, float]]] = {
 
 
 def _moments(family: Family, values: dict[str, Numbers]) -> tuple[Array, Array]:
+    """Return the mean and the variance by quadrature, with large factors held as logarithms."""
     size = fn.LOG(1 + fn.absolute(family.x))
     mean = integral(family, values, family.logpdf + size, family.x / fn.exp(size), panels=48)
-    size = 2 * fn.LOG(fn.absolute(family.x - _CENTRE) + 1e-300)
-    return mean, integral(family, values | {_CENTRE.name: mean}, family.logpdf + size, panels=48)
+    size = 2 * fn.LOG(fn.absolute(family.x - _MEAN) + 1e-300)
+    return mean, integral(family, values | {_MEAN.name: mean}, family.logpdf + size, panels=48)
 
 
 @ignore_fp_errors
-def _searched(family: Family, known: dict[str, float], m: float, v: float | None) -> list[float]:
-    """Least squares from the best points of a grid. It is NaN unless both moments are met."""
+def _match_numerically(
+    family: Family, known: dict[str, float], m: float, v: float | None
+) -> list[float]:
+    """Return the arguments that give mean m and variance v, or NaN if none are found.
+
+    Least squares starts from the three best points of a grid. If v is None, only the mean is
+    matched.
+    """
     from scipy.optimize import least_squares
 
     unknown = [p for p in family.parameters if p.name not in known]
 
-    def values(lines: Array) -> dict[str, Numbers]:
-        return {**known, **{p.name: value_at(p, u) for p, u in zip(unknown, lines, strict=True)}}
+    def values(coordinates: Array) -> dict[str, Numbers]:
+        return {
+            **known,
+            **{p.name: from_real_line(p, u) for p, u in zip(unknown, coordinates, strict=True)},
+        }
 
-    def gaps(lines: Array) -> Array:
-        mean, variance = _moments(family, values(lines))
+    def residuals(coordinates: Array) -> Array:
+        mean, variance = _moments(family, values(coordinates))
         positive = family.support.outer_bounds[0] >= 0
         first = np.log(mean / m) if positive else np.arcsinh((mean - m) / math.sqrt(v or 1))
         both = [first] if v is None else [first, np.log(variance / v) / 2 - positive * first]
         return np.nan_to_num(both, nan=1e3, posinf=1e3, neginf=-1e3)
 
-    line = np.r_[
+    coordinate = np.r_[
         2 * np.sinh(np.linspace(-3, 3, 15)), math.asinh(m), np.log(abs(m) or 1) * np.r_[1, -1]
     ]
-    starts = np.array(list(itertools.product(line, repeat=len(unknown)))).T
-    for start in starts.T[np.argsort(np.abs(gaps(starts)).sum(0))[:3]]:
-        end = least_squares(gaps, start, xtol=1e-14, ftol=1e-14, gtol=1e-14, max_nfev=60)
-        if np.abs(end.fun).max() < 1e-7:
-            return [float(values(end.x)[name]) for name in family.names]
+    starts = np.array(list(itertools.product(coordinate, repeat=len(unknown)))).T
+    for start in starts.T[np.argsort(np.abs(residuals(starts)).sum(0))[:3]]:
+        solution = least_squares(residuals, start, xtol=1e-14, ftol=1e-14, gtol=1e-14, max_nfev=60)
+        if np.abs(solution.fun).max() < _MATCH_TOLERANCE:
+            return [float(values(solution.x)[name]) for name in family.names]
     return [math.nan] * len(family.names)
 
 
-def _solved(law: PriorFamily, known: dict[str, float], m: float, v: float | None) -> list[float]:
-    if law.name == "scaled_beta" and v and set(known) == {"low", "high"}:
+def _match_moments(
+    family: PriorFamily, known: dict[str, float], m: float, v: float | None
+) -> list[float]:
+    """Return the arguments of the prior with mean m and variance v, or NaN if there is none."""
+    if family.name == "scaled_beta" and v and set(known) == {"low", "high"}:
         width = known["high"] - known["low"]
-        shapes = _SOLVED["beta"]((m - known["low"]) / width, v / width**2)
+        shapes = _CLOSED_FORMS["beta"]((m - known["low"]) / width, v / width**2)
         return [*shapes, known["low"], known["high"]]
-    if law.name in _SOLVED and v and (m > 0 or law.low.value < 0 or law.name == "uniform"):
-        return list(_SOLVED[law.name](m, v))
-    if law.family:
-        return _searched(law.family, law.family.checked(known), m, v)
+    if (
+        family.name in _CLOSED_FORMS
+        and v
+        and (m > 0 or family.low.value < 0 or family.name == "uniform")
+    ):
+        return list(_CLOSED_FORMS[family.name](m, v))
+    if family.distribution:
+        return _match_numerically(family.distribution, family.distribution.checked(known), m, v)
     if v is None:
-        raise InputError(f"{law.name} is matched to both moments. Give mean= and variance=.")
-    return [math.nan] * len(law.names)
+        raise InputError(f"{family.name} is matched to both moments. Give mean= and variance=.")
+    return [math.nan] * len(family.names)
 
 
-def matched(law: PriorFamily, choice: Call) -> Call:
-    """The choice with plain arguments, if it gives `mean=` and `variance=` or `sd=` for some."""
-    stated = {key: value for key, value in choice.keywords if key in _MOMENTS}
-    if set(stated) <= set(law.names):
-        return choice
-    others = tuple(pair for pair in choice.keywords if pair[0] not in stated)
-    given = replace(choice, keywords=others).bind(law.names) | stated
-    if law.name == "normal" and len(given) == len(choice.positional + choice.keywords):
+def with_moments_matched(family: PriorFamily, call: Call) -> Call:
+    """Replace `mean=`, `variance=` and `sd=` in a call by the prior's own arguments.
+
+    For example, gamma(mean=2, variance=0.5) becomes gamma(8, 4). A call without moments is returned
+    unchanged.
+    """
+    stated = {key: value for key, value in call.keywords if key in _MOMENTS}
+    if set(stated) <= set(family.names):
+        return call
+    others = tuple(pair for pair in call.keywords if pair[0] not in stated)
+    given = replace(call, keywords=others).bind(family.names) | stated
+    if family.name == "normal" and len(given) == len(call.positional + call.keywords):
         stated = dict(given)  # its mean may be given by position
     numbers = {key: value for key, value in given.items() if isinstance(value, float)}
     known = {key: value for key, value in numbers.items() if key not in stated}
-    count = len(law.names) - len(known)
+    count = len(family.names) - len(known)
     if (
-        len(numbers) < len(choice.positional + choice.keywords)
+        len(numbers) < len(call.positional + call.keywords)
         or "mean" not in stated
         or not len(stated) == count <= 2
-        or not law.proper
+        or not family.proper
     ):
         raise InputError(
-            f"'{choice}' cannot be matched: a number for mean= settles one argument of "
-            f"{law.name}({', '.join(law.names)}), and with one for variance= or sd=, two. "
-            "Write gamma(mean=2, variance=0.5), and give any further argument by name."
+            f"'{call}' cannot be matched to its moments. Each moment replaces one argument of "
+            f"{family.name}({', '.join(family.names)}): mean= replaces one, and mean= with "
+            "variance= (or sd=) replaces two, as in gamma(mean=2, variance=0.5). Give any other "
+            "argument by name. The prior must be proper, and its arguments must be numbers."
         )
     if min(numbers.get("variance", 1), numbers.get("sd", 1)) <= 0:
-        raise InputError(f"the variance of '{choice}' must be above 0.")
+        raise InputError(f"the variance of '{call}' must be above 0.")
     try:
         variance = numbers["sd"] ** 2 if "sd" in numbers else numbers.get("variance")
-        values = _solved(law, known, numbers["mean"], variance)
+        values = _match_moments(family, known, numbers["mean"], variance)
     except (ArithmeticError, ValueError) as error:
         if isinstance(error, InputError):
             raise
-        values = [math.nan] * len(law.names)
-    if not all(p.contains(np.array(v)) for p, v in zip(law.parameters, values, strict=True)):
+        values = [math.nan] * len(family.names)
+    if not all(p.contains(np.array(v)) for p, v in zip(family.parameters, values, strict=True)):
         raise InputError(
-            f"no {law.name} prior was found with the moments of '{choice}'. Choose others, or "
+            f"no {family.name} prior was found with the moments of '{call}'. Choose others, or "
             "another family: gamma matches any positive mean, and normal any mean."
         )
-    return Call(law.name, tuple(float(f"{value:.10g}") for value in values))
+    return Call(family.name, tuple(float(f"{value:.10g}") for value in values))

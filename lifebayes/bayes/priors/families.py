@@ -1,4 +1,4 @@
-"""The densities that a prior can have, as formulas in X and in their own arguments."""
+"""The families of prior distributions, each as a formula for its log density in X."""
 
 import math
 from dataclasses import dataclass
@@ -17,15 +17,20 @@ _INFINITY = wrap(math.inf)
 
 @dataclass(frozen=True)
 class PriorFamily:
-    """The log density is complete in its arguments, but for a uniform's, whose ends are numbers."""
+    """A prior density on (low, high), as a formula in X and in the prior's own arguments.
+
+    `log_density` includes every term that depends on an argument which may have a hyperprior. It
+    leaves out the terms in the endpoints of the range, which are always numbers. `distribution` is
+    the catalogue family that the prior comes from, if it comes from one.
+    """
 
     name: str
     parameters: tuple[Parameter, ...]
-    log: Expr
+    log_density: Expr
     low: Expr = ZERO
     high: Expr = _INFINITY
     proper: bool = True
-    family: Family | None = None
+    distribution: Family | None = None
 
     @property
     def names(self) -> list[str]:
@@ -37,32 +42,35 @@ _ARGUMENTS = _POSITIVE | {name: real(name) for name in ("low", "high", "mean", "
 a, b, shape, scale, sd, low, high, mean, c = (p.symbol for p in _ARGUMENTS.values())
 
 
-def _of(names: str) -> tuple[Parameter, ...]:
+def _arguments(names: str) -> tuple[Parameter, ...]:
     return tuple(_ARGUMENTS[name] for name in names.split())
 
 
 PRIOR_FAMILIES = {
-    law.name: law
-    for law in (
+    family.name: family
+    for family in (
         PriorFamily("flat", (), ZERO, wrap(-math.inf), proper=False),
-        PriorFamily("uniform", _of("low high"), ZERO, low, high),
+        PriorFamily("uniform", _arguments("low high"), ZERO, low, high),
         PriorFamily(
-            "normal", _of("mean sd"), -(((X - mean) / sd) ** 2) / 2 - log(sd), wrap(-math.inf)
+            "normal",
+            _arguments("mean sd"),
+            -(((X - mean) / sd) ** 2) / 2 - log(sd),
+            wrap(-math.inf),
         ),
         PriorFamily(
             "inverse_gamma",
-            _of("shape scale"),
+            _arguments("shape scale"),
             shape * log(scale) - log_gamma(shape) - (shape + 1) * log(X) - scale / X,
         ),
-        PriorFamily("extended_jeffreys", _of("c"), -2 * c * log(X), proper=False),
+        PriorFamily("extended_jeffreys", _arguments("c"), -2 * c * log(X), proper=False),
         PriorFamily(
             "root_inverse_gamma",
-            _of("a b"),
+            _arguments("a b"),
             a / 2 * log(b / 2) - log_gamma(a / 2) - (a + 1) * log(X) - b / (2 * X**2),
         ),
         PriorFamily(
             "scaled_beta",
-            _of("a b low high"),
+            _arguments("a b low high"),
             (a - 1) * log((X - low) / (high - low))
             + (b - 1) * log((high - X) / (high - low))
             - log_beta(a, b),
@@ -73,15 +81,15 @@ PRIOR_FAMILIES = {
 }
 
 
-def law_of(choice: Call) -> PriorFamily:
-    """One of LAWS, or a distribution of the catalogue."""
-    if choice.name in PRIOR_FAMILIES:
-        return PRIOR_FAMILIES[choice.name]
-    if choice.name not in CATALOGUE | ALIASES:
+def prior_family(call: Call) -> PriorFamily:
+    """Return the named member of PRIOR_FAMILIES, or a catalogue distribution as a prior."""
+    if call.name in PRIOR_FAMILIES:
+        return PRIOR_FAMILIES[call.name]
+    if call.name not in CATALOGUE | ALIASES:
         raise unknown_name_error(
-            "prior", choice.word, [*PRIOR_FAMILIES, "jeffreys", "discrete_gamma", *CATALOGUE]
+            "prior", call.word, [*PRIOR_FAMILIES, "jeffreys", "discrete_gamma", *CATALOGUE]
         )
-    family = builtin(ALIASES.get(choice.name, choice.name))
+    family = builtin(ALIASES.get(call.name, call.name))
     log_density, support = family.at(family.logpdf, X), family.support
     return PriorFamily(
         family.name, family.parameters, log_density, support.low, support.high, True, family

@@ -1,4 +1,8 @@
-"""Priors. Each is a log density, known up to a constant, and a support."""
+"""Build the joint prior of a model from the user's text, such as `shape=gamma(2, 1)`.
+
+A prior is a formula for a log density, known up to a constant, together with its support.
+`joint_prior` is the entry point.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +12,9 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from lifebayes.bayes.priors.discrete_gamma import DiscreteGamma, discrete_gamma
-from lifebayes.bayes.priors.elicitation import matched
-from lifebayes.bayes.priors.families import PriorFamily, law_of
-from lifebayes.bayes.priors.hyperpriors import MOST_IN_ONE_PRIOR, Hyperprior, marginal
+from lifebayes.bayes.priors.elicitation import with_moments_matched
+from lifebayes.bayes.priors.families import PriorFamily, prior_family
+from lifebayes.bayes.priors.hyperpriors import MAX_HYPERPRIORS_PER_PARAMETER, Hyperprior, marginal
 from lifebayes.bayes.priors.jeffreys import jeffreys
 from lifebayes.bayes.priors.spline import LogDensitySpline
 from lifebayes.call_syntax import Argument, Call, parse
@@ -26,9 +30,12 @@ OTHERS = "*"  # as a key: every free parameter that has no prior of its own
 
 @dataclass(frozen=True)
 class Prior:
-    """The joint prior of a model's free parameters, with each one's range cut to its support.
+    """The joint prior of a model's free parameters, whose ranges are restricted to its support.
 
-    Hyperparameters are integrated out of `log_density`, and stand as symbols in `conditional`.
+    In a hierarchical prior, `log_density` is the marginal with the hyperparameters integrated out,
+    and `conditional` is the log density given them. `splines` lists the interpolated factors of
+    `log_density`, so that their accuracy can be checked. A discrete-gamma prior is held in
+    `discrete` and has no formula.
     """
 
     label: str
@@ -38,10 +45,11 @@ class Prior:
     discrete: DiscreteGamma | None = None
     conditional: Expr = ZERO
     hyperpriors: tuple[Hyperprior, ...] = ()
-    tables: tuple[LogDensitySpline, ...] = ()
+    splines: tuple[LogDensitySpline, ...] = ()
 
 
-def _confined(parameter: Parameter, text: str, low: float, high: float) -> Parameter:
+def _restrict_range(parameter: Parameter, text: str, low: float, high: float) -> Parameter:
+    """Return the parameter with its range intersected with the support (low, high) of its prior."""
     low, high = max(parameter.low, low), min(parameter.high, high)
     if low >= high:
         raise InputError(
@@ -52,77 +60,103 @@ def _confined(parameter: Parameter, text: str, low: float, high: float) -> Param
 
 
 def _hyperprior(
-    law: PriorFamily, argument: Parameter, choice: Call, owner: str
+    family: PriorFamily, argument: Parameter, call: Call, owner: str
 ) -> tuple[str, Hyperprior]:
-    if not law.proper or argument.symbol in (law.low, law.high):
-        raise InputError(f"the {argument.name} of {law.name} cannot have a prior. Give a number.")
-    named = replace(argument, name=f"the {argument.name} of the prior of {owner}")
-    prior = None if choice.name == "jeffreys" else _single(named, choice)
-    found = prior and not prior.improper and Hyperprior(prior.parameters[0], prior.log_density)
-    if not (prior and found) or math.isnan(found.measure[2]):
+    """Return the label and the hyperprior of one argument of the prior of the parameter `owner`."""
+    if not family.proper or argument.symbol in (family.low, family.high):
         raise InputError(
-            f"the {argument.name} of {law.name} needs a proper prior, and {choice} is none or "
-            "too vague to integrate. "
-            f"Write {law.name}({', '.join(['2'] * (len(law.names) - 1) + ['uniform(0, 5)'])})."
+            f"the {argument.name} of {family.name} cannot have a prior. Give a number."
         )
-    return prior.label, found
+    if call.name != "jeffreys":
+        named = replace(argument, name=f"the {argument.name} of the prior of {owner}")
+        prior = _univariate_prior(named, call)
+        hyperprior = Hyperprior(prior.parameters[0], prior.log_density)
+        if not prior.improper and not math.isnan(hyperprior.measure[2]):
+            return prior.label, hyperprior
+    example = ", ".join(["2"] * (len(family.names) - 1) + ["uniform(0, 5)"])
+    raise InputError(
+        f"the {argument.name} of {family.name} needs a proper prior, and {call} is improper or "
+        f"too vague to integrate. Write {family.name}({example})."
+    )
 
 
-def _number(law: PriorFamily, argument: Parameter, choice: Call, given: Argument | None) -> float:
+def _number(family: PriorFamily, argument: Parameter, call: Call, given: Argument | None) -> float:
+    """Return the validated value of a numerical argument of a prior."""
     if not isinstance(given, float):
-        usage = f"{law.name}({', '.join(law.names)})"
-        raise InputError(f"'{choice}' needs a number for {argument.name}. Write {usage}.")
-    if not law.family and given <= argument.low:
+        usage = f"{family.name}({', '.join(family.names)})"
+        raise InputError(f"'{call}' needs a number for {argument.name}. Write {usage}.")
+    if not family.distribution and given <= argument.low:
         raise InputError(f"the prior's {argument.name} must be above 0, not {given:g}.")
     return argument.checked(given)
 
 
 @lru_cache(maxsize=256)
-def _single(parameter: Parameter, choice: Call) -> Prior:
-    """The prior of one parameter."""
-    law = law_of(choice)
-    given = matched(law, choice).bind(law.names)
+def _univariate_prior(parameter: Parameter, call: Call) -> Prior:
+    """Build the prior of one parameter, integrating out its hyperparameters if it has any."""
+    family = prior_family(call)
+    given = with_moments_matched(family, call).bind(family.names)
     values: dict[Expr, Operand] = {}
     shown: list[Argument] = []
     hyperpriors = []
-    for argument in law.parameters:
-        if isinstance(value := given.get(argument.name), Call):
-            text, hyperprior = _hyperprior(law, argument, value, parameter.name)
+    for argument in family.parameters:
+        value = given.get(argument.name)
+        if isinstance(value, Call):
+            text, hyperprior = _hyperprior(family, argument, value, parameter.name)
             values[argument.symbol] = hyperprior.parameter.symbol
             shown.append(parse(text))
             hyperpriors.append(hyperprior)
         else:
-            values[argument.symbol] = number = _number(law, argument, choice, value)
+            values[argument.symbol] = number = _number(family, argument, call, value)
             shown.append(number)
-    text = str(Call(law.name, tuple(shown)))
-    low, high = (end.substitute(values).value for end in (law.low, law.high))
+    text = str(Call(family.name, tuple(shown)))
+    low, high = (end.substitute(values).value for end in (family.low, family.high))
     if low >= high:
         raise InputError(f"{text} is empty. Give the lower end first.")
-    own = _confined(parameter, text, low, high)
-    improper = not law.proper and (law.name != "flat" or not own.bounded)
-    # A constant is of no use, and its gamma function would load SciPy.
-    terms = law.log.parts if law.log.kind == "sum" else [(law.log, 1.0)]
+    restricted = _restrict_range(parameter, text, low, high)
+    improper = not family.proper and (family.name != "flat" or not restricted.bounded)
+    # The normalising constant is dropped unless it depends on hyperparameters, because it does not
+    # affect the posterior and its gamma function would need the slow import of SciPy.
+    terms = (
+        family.log_density.parts
+        if family.log_density.kind == "sum"
+        else [(family.log_density, 1.0)]
+    )
     log = combine(part for part in terms if hyperpriors or part[0].depends_on(X)).substitute(values)
-    given_them = (log - log.value).substitute({X: own.symbol})
-    prior = Prior(text, given_them, (own,), (own.name,) * improper, conditional=given_them)
+    conditional = (log - log.value).substitute({X: restricted.symbol})
+    prior = Prior(
+        text,
+        conditional,
+        (restricted,),
+        (restricted.name,) if improper else (),
+        conditional=conditional,
+    )
     if not hyperpriors:
         return prior
-    whole = replace(own, low=low, high=high)
-    table = marginal(log, hyperpriors, whole) if len(hyperpriors) <= MOST_IN_ONE_PRIOR else None
-    if table is None:
+    unrestricted = replace(restricted, low=low, high=high)
+    spline = (
+        marginal(log, hyperpriors, unrestricted)
+        if len(hyperpriors) <= MAX_HYPERPRIORS_PER_PARAMETER
+        else None
+    )
+    if spline is None:
         raise InputError(
-            f"the hyperpriors of {text} cannot be integrated out. Use fewer, or tighter."
+            f"the hyperpriors of {text} cannot be integrated out. Use fewer or tighter ones."
         )
-    return replace(prior, log_density=table.value, hyperpriors=tuple(hyperpriors), tables=(table,))
+    return replace(
+        prior, log_density=spline.value, hyperpriors=tuple(hyperpriors), splines=(spline,)
+    )
 
 
 def _jeffreys(model: Model, names: list[str]) -> Prior:
-    log, table = jeffreys(model, names)
-    own = tuple(replace(p, closed=False) for p in model.free if p.name in names)
-    return Prior("jeffreys", log, own, tuple(names), None, log, (), (table,) if table else ())
+    log, spline = jeffreys(model, names)
+    restricted = tuple(replace(p, closed=False) for p in model.free if p.name in names)
+    return Prior(
+        "jeffreys", log, restricted, tuple(names), None, log, (), (spline,) if spline else ()
+    )
 
 
 def _names(model: Model, key: str, taken: list[str]) -> list[str]:
+    """Return the free parameters that a key names, given those `taken` by other keys."""
     if key == OTHERS:
         return [name for name in model.names if name not in taken]
     words = [key] if key in model.family.names else key.split(",")
@@ -135,28 +169,31 @@ def _names(model: Model, key: str, taken: list[str]) -> list[str]:
 
 
 def _product(model: Model, factors: list[Prior]) -> Prior:
-    factors = sorted(factors, key=lambda one: model.names.index(one.parameters[0].name))
-    parameters = {p.name: p for one in factors for p in one.parameters}
-    texts = [f"{','.join(p.name for p in one.parameters)}={one.label}" for one in factors]
-    if [one.label for one in factors] == ["jeffreys"]:
+    """Combine independent priors into one joint prior."""
+    factors = sorted(factors, key=lambda factor: model.names.index(factor.parameters[0].name))
+    parameters = {p.name: p for factor in factors for p in factor.parameters}
+    texts = [f"{','.join(p.name for p in factor.parameters)}={factor.label}" for factor in factors]
+    if [factor.label for factor in factors] == ["jeffreys"]:
         texts = ["jeffreys"]
-    # Components that could change places are held in their order.
+    # Exchangeable components are constrained to one order, which prevents label switching.
     order = combine((if_negative(m.order, -math.inf, 0), 1.0) for m in model.mirrors)
     return Prior(
-        "; ".join(texts) if any(one.label != "flat" for one in factors) else "flat",
-        order + combine((one.log_density, 1.0) for one in factors),
+        "; ".join(texts) if any(factor.label != "flat" for factor in factors) else "flat",
+        order + combine((factor.log_density, 1.0) for factor in factors),
         tuple(parameters[name] for name in model.names),
-        tuple(name for one in factors for name in one.improper),
-        conditional=order + combine((one.conditional, 1.0) for one in factors),
-        hyperpriors=tuple(hyperprior for one in factors for hyperprior in one.hyperpriors),
-        tables=tuple(table for one in factors for table in one.tables),
+        tuple(name for factor in factors for name in factor.improper),
+        conditional=order + combine((factor.conditional, 1.0) for factor in factors),
+        hyperpriors=tuple(hyperprior for factor in factors for hyperprior in factor.hyperpriors),
+        splines=tuple(spline for factor in factors for spline in factor.splines),
     )
 
 
 def joint_prior(model: Model, given: Mapping[str, str]) -> Prior:
-    """Independent priors by parameter, flat where none is given; or one discrete-gamma prior.
+    """Build the joint prior from a mapping of parameter names to the text of their priors.
 
-    A key may list several parameters. They share one jeffreys prior, or each have any other.
+    The priors are independent, and flat where none is given. A key may list several parameters, as
+    in "a,b". Under `jeffreys` and `discrete_gamma` they have one joint prior, and otherwise each
+    has its own copy of the prior.
     """
     factors: list[Prior] = []
     taken: list[str] = []
@@ -164,17 +201,18 @@ def joint_prior(model: Model, given: Mapping[str, str]) -> Prior:
     keys = [*(key for key in given if key != OTHERS), OTHERS]
     for key in keys:
         with at_key(key):
-            choice = parse(given.get(key, "flat"))
-            if choice.name == "discrete_gamma":
+            call = parse(given.get(key, "flat"))
+            if call.name == "discrete_gamma":
                 if len(given) > 1:
                     raise InputError("discrete_gamma is a joint prior. Give no other beside it.")
-                joint = discrete_gamma(model, key, choice)
-                return Prior(f"{key}={choice}", ZERO, model.free, (), joint)
+                joint = discrete_gamma(model, key, call)
+                return Prior(f"{key}={call}", ZERO, model.free, (), joint)
             names = _names(model, key, taken)
             taken += names
-            if choice.name == "jeffreys":
-                choice.numbers([])
-                factors += [_jeffreys(model, names)] if names else []
+            if call.name == "jeffreys":
+                call.numbers([])
+                if names:
+                    factors.append(_jeffreys(model, names))
             else:
-                factors += [_single(free[name], choice) for name in names]
+                factors += [_univariate_prior(free[name], call) for name in names]
     return _product(model, factors)

@@ -1,4 +1,10 @@
-"""A log density that is costly to compute, as a spline that can stand in a formula."""
+"""Spline interpolation of a log prior density that is expensive to compute.
+
+Jeffreys's prior and the marginal of a hierarchical prior both need a numerical integral at every
+point. They are tabulated once, with each parameter transformed to the real line, and interpolated
+by a quintic tensor-product spline. The spline is then a differentiable formula like any other
+prior.
+"""
 
 from __future__ import annotations
 
@@ -14,70 +20,86 @@ from lifebayes.expr.graph import ZERO, Expr, Function, combine
 from lifebayes.expr.tape import evaluate
 from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
 
-Costly = Callable[[Array], Array]  # at points (d, m) of the lines; NaN where it is not known
+# A log density at points (parameters, m) on the real line. It is NaN where it cannot be computed.
+LogDensity = Callable[[Array], Array]
 
-_DEGREE = 5
-_KNOTS = {1: (12.0, 121), 2: (9.0, 37), 3: (8.0, 21), 4: (6.0, 13)}  # reach, and their number
-MOST_AXES = max(_KNOTS)
-_FAR = (30.0, 241)  # for one axis that is refined
-_CLIFF = 10.0  # a slope along a line
-_REFINED = 1e-8
+_DEGREE = 5  # Lindley's and Laplace's approximations need smooth derivatives of the prior.
+# For each number of axes, the half-width of the table and the number of knots on an axis. The cost
+# grows as a power of the number of axes, so tables with more axes are coarser.
+_KNOTS = {1: (12.0, 121), 2: (9.0, 37), 3: (8.0, 21), 4: (6.0, 13)}
+MAX_AXES = max(_KNOTS)
+_ADAPTIVE_KNOTS = (30.0, 241)  # the same, at the start of adaptive refinement along one axis
+# Beyond a logit of 18, a double keeps only half the digits of the distance to the upper bound.
+_MAX_LOGIT = 18
+_MAX_SLOPE = 10.0  # A spline oscillates near a step of the table that is steeper than this.
+_REFINEMENT_TOLERANCE = 1e-8  # relative to 10 plus the absolute log density
+_MAX_REFINEMENTS, _MAX_KNOTS = 12, 3000  # These bound the cost of refinement.
+# A log density that falls faster than this at the last knot is extrapolated as an exponential.
+_EXPONENTIAL_SLOPE = 1e3
 
 
-def line_of(p: Parameter) -> Expr:
-    """A parameter on the whole line, where a power of it is straight."""
+def to_real_line(p: Parameter) -> Expr:
+    """Return the formula that maps a parameter to the real line: a log, a logit or an asinh."""
     return fn.ASINH(p.symbol) if p.domain == "real" else Parameter(p.name, p.low, p.high).position
 
 
-def inside(span: Parameter, line: Array) -> Array:
-    """The points of an open range that stand at these points of the whole line."""
-    stretched = Parameter("point", span.low, span.high)
-    return evaluate(stretched.value, {stretched.coordinate.name: line})
+def point_in_range(bounds: Parameter, coordinate: Array) -> Array:
+    """Map points of the real line into an open range, by the inverse of its log or logit."""
+    transformed = Parameter("point", bounds.low, bounds.high)
+    return evaluate(transformed.value, {transformed.coordinate.name: coordinate})
 
 
-def value_at(p: Parameter, line: Array) -> Array:
-    """The inverse of `line_of`."""
-    return np.sinh(line) if p.domain == "real" else inside(p, line)
+def from_real_line(p: Parameter, coordinate: Array) -> Array:
+    """Return the parameter's values at points of the real line, by inverting `to_real_line`."""
+    return np.sinh(coordinate) if p.domain == "real" else point_in_range(p, coordinate)
 
 
-def _without_cliffs(values: Array, knots: Array) -> Array:
-    """One line of a table, less the foot of each cliff, about which a spline would swing."""
+def _drop_steep_knots(values: Array, knots: Array) -> Array:
+    """Set to NaN the lower end of each very steep step in one row of the table."""
     slopes = np.diff(values) / np.diff(knots)
-    return np.where(np.r_[slopes > _CLIFF, False] | np.r_[False, slopes < -_CLIFF], np.nan, values)
+    return np.where(
+        np.r_[slopes > _MAX_SLOPE, False] | np.r_[False, slopes < -_MAX_SLOPE], np.nan, values
+    )
 
 
-def _filled(values: Array, knots: Array) -> Array:
-    """One line of a table, straight and never steep where it is not known."""
+def _fill_missing(values: Array, knots: Array) -> Array:
+    """Fill the missing values in one row of the table by linear interpolation and extrapolation.
+
+    The slope of the extrapolation is limited, so that the spline does not oscillate.
+    """
     known = np.flatnonzero(np.isfinite(values))
     if len(known) < 2:
         return values
     x, y = knots[known], values[known]
-    left, right = np.clip((np.diff(y) / np.diff(x))[[0, -1]] * [-1, 1], -_CLIFF, _CLIFF / 4)
+    left, right = np.clip((np.diff(y) / np.diff(x))[[0, -1]] * [-1, 1], -_MAX_SLOPE, _MAX_SLOPE / 4)
     beyond = left * np.maximum(x[0] - knots, 0) + right * np.maximum(knots - x[-1], 0)
     return np.interp(knots, x, y) + beyond
 
 
-def _refined(function: Costly, knots: Array, values: Array) -> tuple[Array, Array]:
-    """With one axis, halve each step until the spline through the others predicts its middle."""
+def _refine_knots(function: LogDensity, knots: Array, values: Array) -> tuple[Array, Array]:
+    """Bisect each interval between knots until the spline is accurate at its midpoint."""
     from scipy.interpolate import make_interp_spline
 
     knots, values = knots[np.isfinite(values)], values[np.isfinite(values)]
-    middles = (knots[1:] + knots[:-1]) / 2
-    for _ in range(12):
-        found = function(middles[None])
-        error = np.abs(found - make_interp_spline(knots, values, _DEGREE)(middles))
-        off = error > _REFINED * (10 + np.abs(found))
-        if not off.any() or len(knots) > 3000:
+    midpoints = (knots[1:] + knots[:-1]) / 2
+    for _ in range(_MAX_REFINEMENTS):
+        found = function(midpoints[None])
+        error = np.abs(found - make_interp_spline(knots, values, _DEGREE)(midpoints))
+        inaccurate = error > _REFINEMENT_TOLERANCE * (10 + np.abs(found))
+        if not inaccurate.any() or len(knots) > _MAX_KNOTS:
             break
-        order = np.argsort(knots := np.r_[knots, middles[off]])
-        knots, values = knots[order], np.r_[values, found[off]][order]
-        fresh = np.isin(knots, middles[off])
-        middles = ((knots[1:] + knots[:-1]) / 2)[fresh[1:] | fresh[:-1]]
+        order = np.argsort(knots := np.r_[knots, midpoints[inaccurate]])
+        knots, values = knots[order], np.r_[values, found[inaccurate]][order]
+        is_new = np.isin(knots, midpoints[inaccurate])
+        midpoints = ((knots[1:] + knots[:-1]) / 2)[is_new[1:] | is_new[:-1]]
     return knots, values
 
 
 def _spline(name: str, axes: Sequence[Array], values: Array) -> Callable[..., Function]:
-    """For each order of derivative, a primitive."""
+    """Fit the spline, and return a function that gives its partial derivatives as formula nodes.
+
+    That function takes the order of the derivative along each axis.
+    """
     from scipy.interpolate import NdBSpline, make_interp_spline
 
     knots = []
@@ -87,77 +109,109 @@ def _spline(name: str, axes: Sequence[Array], values: Array) -> Callable[..., Fu
         knots.append(along.t)
     spline = NdBSpline(tuple(knots), values, _DEGREE)
 
-    def at(orders: tuple[int, ...], *lines: Array) -> Array:
-        return spline(np.stack(np.broadcast_arrays(*lines), -1), nu=orders)
+    def at(orders: tuple[int, ...], *coordinates: Array) -> Array:
+        return spline(np.stack(np.broadcast_arrays(*coordinates), -1), nu=orders)
 
     @cache
-    def derived(*orders: int) -> Function:
+    def derivative(*orders: int) -> Function:
         def chain_rule(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
             raised = (np.array(orders) + np.eye(len(orders), dtype=int)).tolist()
             pairs = zip(raised, node.args, strict=True)
-            return combine((derived(*order)(*node.args) * d(arg), 1) for order, arg in pairs)
+            return combine((derivative(*order)(*node.args) * d(arg), 1) for order, arg in pairs)
 
         return Function(f"{name} {orders}", partial(at, orders), chain_rule)
 
-    return derived
+    return derivative
 
 
-def _continued(derived: Callable[..., Function], axes: Sequence[Array], lines: list[Expr]) -> Expr:
-    """Past its last knot a density goes on as a power, or as the exponential that it has become."""
-    held = [
+def _with_extrapolation(
+    derivative: Callable[..., Function], axes: Sequence[Array], coordinates: list[Expr]
+) -> Expr:
+    """Return the formula of the spline, extrapolated beyond its last knots.
+
+    The log density is continued linearly, which makes the density a power of the parameter. If it
+    has one axis and is already falling very steeply, it is continued as an exponential.
+    """
+    clamped = [
         fn.if_negative(u - axis[0], axis[0], fn.if_negative(axis[-1] - u, axis[-1], u))
-        for u, axis in zip(lines, axes, strict=True)
+        for u, axis in zip(coordinates, axes, strict=True)
     ]
-    result = derived(*[0] * len(axes))(*held)
-    for u, axis, unit in zip(lines, axes, np.eye(len(axes), dtype=int).tolist(), strict=True):
+    result = derivative(*[0] * len(axes))(*clamped)
+    for u, axis, unit in zip(coordinates, axes, np.eye(len(axes), dtype=int).tolist(), strict=True):
         for end, side in ((axis[0], -1), (axis[-1], 1)):
             past = fn.if_negative(side * (end - u), u - end, ZERO)
-            if len(axes) == 1 and side * (slope := derived(1).evaluate(end)) < -1e3:
-                rate = round(float(derived(2).evaluate(end) / slope), 2)
+            if len(axes) == 1 and side * derivative(1).evaluate(end) < -_EXPONENTIAL_SLOPE:
+                slope = derivative(1).evaluate(end)
+                rate = round(float(derivative(2).evaluate(end) / slope), 2)
                 past = fn.expm1(rate * past) / rate if side * rate > 0 else past
-            result += derived(*unit)(*held) * past
+            result += derivative(*unit)(*clamped) * past
     return result
 
 
 @dataclass(frozen=True, eq=False)
 class LogDensitySpline:
-    function: Costly
-    lines: list[Expr]
+    """The spline `value` that approximates `function` at the transformed `coordinates`."""
+
+    function: LogDensity
+    coordinates: list[Expr]
     value: Expr
 
     @classmethod
     @ignore_fp_errors
     def of(
-        cls, name: str, function: Costly, parameters: Sequence[Parameter], *, sharp: bool = False
+        cls,
+        name: str,
+        function: LogDensity,
+        parameters: Sequence[Parameter],
+        *,
+        adaptive: bool = False,
     ) -> LogDensitySpline | None:
-        """None if the function is known at too few points. A `sharp` one, of one parameter, can
-        turn suddenly and anywhere."""
-        reach, count = _FAR if sharp else _KNOTS[len(parameters)]
+        """Tabulate and interpolate the function, or return None if too few of its values are
+        finite.
+
+        Set `adaptive` for a function of one parameter that may bend sharply at an unknown place.
+        """
+        half_width, count = _ADAPTIVE_KNOTS if adaptive else _KNOTS[len(parameters)]
         even = np.linspace(-1, 1, count)
-        line = reach * (even if len(parameters) == 1 else np.sinh(1.5 * even) / np.sinh(1.5))
-        axes = [line * (min(1, 18 / reach) if p.bounded else 1) for p in parameters]
+        coordinate = half_width * (
+            even if len(parameters) == 1 else np.sinh(1.5 * even) / np.sinh(1.5)
+        )
+        axes = [
+            coordinate * (min(1, _MAX_LOGIT / half_width) if p.bounded else 1) for p in parameters
+        ]
         mesh = np.array(np.meshgrid(*axes, indexing="ij"))
         values = finite_or(function(mesh.reshape(len(axes), -1)), np.nan).reshape(mesh.shape[1:])
         if np.isfinite(values).sum() <= _DEGREE:
             return None
-        if sharp:
-            axes[0], values = _refined(lambda u: finite_or(function(u), np.nan), axes[0], values)
-        for mend in (_without_cliffs, _filled) if len(axes) > 1 else (_filled,):
+        if adaptive:
+            axes[0], values = _refine_knots(
+                lambda u: finite_or(function(u), np.nan), axes[0], values
+            )
+        for repair in (_drop_steep_knots, _fill_missing) if len(axes) > 1 else (_fill_missing,):
             for k, axis in enumerate(axes):
-                values = np.apply_along_axis(mend, k, values, axis)
+                values = np.apply_along_axis(repair, k, values, axis)
         if not np.isfinite(values).all():
             return None
-        lines = [line_of(p) for p in parameters]
-        return cls(function, lines, _continued(_spline(name, axes, values), axes, lines))
+        coordinates = [to_real_line(p) for p in parameters]
+        return cls(
+            function,
+            coordinates,
+            _with_extrapolation(_spline(name, axes, values), axes, coordinates),
+        )
 
     def error(self, values: Mapping[str, Array]) -> Array:
-        """Of the spline, at these values of the parameters. NaN where the function is not known."""
-        points = np.array([evaluate(line, values) for line in self.lines])
+        """Return the absolute error of the spline, or NaN where the function cannot be computed."""
+        points = np.array([evaluate(coordinate, values) for coordinate in self.coordinates])
         true = self.function(points.reshape(len(points), -1)).reshape(points.shape[1:])
         return np.abs(true - evaluate(self.value, values))
 
-    def reaches(self, values: Mapping[str, Array]) -> Array:
-        """Whether these values lie where the spline says anything about a tail. Along one axis it
-        always does; with several, the slopes at an edge are no guide to what lies beyond."""
-        furthest = np.max([np.abs(evaluate(line, values)) for line in self.lines], axis=0)
-        return (furthest <= _KNOTS[len(self.lines)][0]) | (len(self.lines) == 1)
+    def covers(self, values: Mapping[str, Array]) -> Array:
+        """Return a mask of the values at which the spline is evidence about the prior's tail.
+
+        With one axis the extrapolation is trusted everywhere. With several, the slopes at the edge
+        of the table do not determine what lies beyond it.
+        """
+        furthest = np.max(
+            [np.abs(evaluate(coordinate, values)) for coordinate in self.coordinates], axis=0
+        )
+        return (furthest <= _KNOTS[len(self.coordinates)][0]) | (len(self.coordinates) == 1)

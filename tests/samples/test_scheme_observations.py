@@ -33,7 +33,7 @@ def rate(data=TIMES, **keys):
         ("generalized_hybrid(3, 10, 9)", 12, SUM + 4 * 9),
     ],
 )
-def test_a_list_of_failures_gets_its_survivors(text, on_test, total):
+def test_a_list_of_failures_gets_its_censored_units(text, on_test, total):
     assert rate(TIMES[::-1], sampling=text, on_test=on_test) == pytest.approx(8 / total)
 
 
@@ -94,7 +94,7 @@ def test_the_bootstrap_runs_the_same_scheme():
         ({"sampling": "progressive(failures=8, removals=binomial(0.2))", "on_test": 19}, "random"),
         ({"sampling": "ranked_set(2)"}, "sorted"),
         ({"sampling": "random(1)", "on_test": 12}, "status"),
-        ({"sampling": "type2", "records": "upper"}, "no test"),
+        ({"sampling": "type2", "records": "upper"}, "cannot be combined"),
     ],
 )
 def test_data_that_the_scheme_cannot_have_given_are_refused(keys, words):

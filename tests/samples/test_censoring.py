@@ -1,4 +1,4 @@
-"""Each generator against a test that is run unit by unit, and against the exponential's laws."""
+"""Each sampler against a life test that is simulated unit by unit, and against exact theory."""
 
 import math
 
@@ -28,7 +28,7 @@ def drawn(text, n, population, size=4000):
 
 
 def by_hand(rng, life, failures, removals=(), p=None, stop=math.inf, least=0, pause=math.inf, k=1):
-    """Twelve groups on a bench. Returns the length, the failures, and the total time on test."""
+    """Simulate a test of twelve groups. Return its duration, failures and total time on test."""
     bench = sorted((life(rng, k) for _ in range(12)), key=min)
     now, count, failed, total = 0, 0, 0, 0
     while count < failures and (min(bench[0]) <= stop or count < least):
@@ -65,7 +65,7 @@ def by_hand(rng, life, failures, removals=(), p=None, stop=math.inf, least=0, pa
         ("generalized_hybrid(5, 7, 1.5)", {"failures": 7, "stop": 1.5, "least": 5}),
     ],
 )
-def test_a_plan_is_the_test_run_unit_by_unit(text, rules):
+def test_a_scheme_matches_a_test_simulated_unit_by_unit(text, rules):
     rng, sample = np.random.default_rng(2), drawn(text, 12, WEIBULL)
     plain = [by_hand(rng, lambda r, k: 2 * r.weibull(1.5, k), **rules) for _ in range(1500)]
     total = (sum(sample.events.counts) * sample.events.time).sum(1)
@@ -127,7 +127,7 @@ def test_the_exponentials_order_statistics():
         assert stats.kstest(own, stats.beta(rank, 4 - rank).cdf).pvalue > 1e-3
 
 
-def test_binomial_removals_take_a_share_of_what_can_be_spared():
+def test_binomial_removals_take_a_proportion_of_what_can_be_spared():
     removals = drawn("progressive(failures=4, removals=binomial(0.3))", 14, EXPONENTIAL).events
     expected = 10 * np.array([0.3, 0.3 * 0.7, 0.3 * 0.7**2, 0.7**3])
     assert removals.survived.mean(0) == pytest.approx(expected, abs=0.08)

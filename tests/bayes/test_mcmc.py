@@ -46,10 +46,11 @@ def assert_near_exact(times, dist, **options):
         assert own.risk == close(true.risk, 0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["complete", "censored", "late", "groups"])
-def test_a_large_sample_is_condensed_without_loss(kind, monkeypatch):
-    rng, verdicts, agree = np.random.default_rng(4), [], mcmc._agree
-    monkeypatch.setattr(mcmc, "_agree", lambda *a: verdicts.append(agree(*a)) or verdicts[-1])
+def test_a_large_sample_is_compressed_without_loss(kind, monkeypatch):
+    rng, checks, agree = np.random.default_rng(4), [], mcmc._coreset_agrees
+    monkeypatch.setattr(mcmc, "_coreset_agrees", lambda *a: checks.append(agree(*a)) or checks[-1])
     data = {"time": 2 * rng.weibull(0.8, 3000)}
     data |= {
         "censored": {"status": rng.random(3000) < 0.6},
@@ -58,10 +59,10 @@ def test_a_large_sample_is_condensed_without_loss(kind, monkeypatch):
     }.get(kind, {})
     options = {"by": "batch", "share": "shape"} if kind == "groups" else {}
     assert_near_exact(data, "weibull", prior=GAMMAS, **options)
-    assert verdicts[-1].all()
+    assert checks[-1].all()
 
 
-def test_a_condensed_sample_that_misleads_is_not_used(monkeypatch):
+def test_an_inaccurate_coreset_is_not_used(monkeypatch):
     monkeypatch.setattr("lifebayes.samples.coreset._ORDER", 1)
     times = 2 * np.random.default_rng(4).weibull(0.8, 400)
     assert_near_exact(times, "weibull", prior=GAMMAS)

@@ -26,7 +26,7 @@ def test_an_integral_that_overflows_far_out_has_a_mean():
     assert found.estimates[0].estimate == close(expected)
 
 
-def test_a_light_prior_outruns_an_overflow():
+def test_a_light_tailed_prior_gives_a_finite_mean_despite_overflow():
     """The lognormal's variance is expm1(sigma^2) exp(sigma^2) at mu = 0."""
     sigma = np.linspace(0.02, 2, 4000)
     mass = stats.norm.pdf(Z[:, None] / 5, 0, sigma).prod(0) * stats.norm.pdf(sigma, 0, 0.1)
@@ -64,6 +64,7 @@ def test_a_pole_outside_the_prior_is_harmless():
     assert fit(10 + Z, "normal", method="exact", **options).estimates[0].estimate == close(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dist", [LAPLACE, "normal", "logistic"])
 @pytest.mark.parametrize("n", [3, 4, 5])
 def test_the_moments_of_a_location_and_a_scale(dist, n):
@@ -106,8 +107,8 @@ def test_the_exact_posterior_follows_a_power_tail(n):
 
 
 @pytest.mark.parametrize("seed", [1, 43, 55, 65])
-def test_a_level_top_is_no_improper_posterior(seed):
-    """For an even n a Laplace likelihood is level between the middle values. With flat priors the
+def test_a_flat_maximum_does_not_mean_an_improper_posterior(seed):
+    """For an even n a Laplace likelihood is flat between the middle values. With flat priors the
     marginal of mu goes as the sum of |x - mu| to the power 1 - n."""
     rng = np.random.default_rng(seed)
     x = rng.laplace(size=[4, 6, 10][seed % 3])
@@ -119,7 +120,7 @@ def test_a_level_top_is_no_improper_posterior(seed):
 
 
 def test_an_infinite_variance_does_not_make_a_mean_undefined():
-    """With four values the marginals fall as t^-3, and a grid stumbles on this density's corner."""
+    """With four values the marginals fall as t^-3, and this density has a kink that a grid misses."""
     for found in fit([1, 2.5, 6, 7], LAPLACE, method="exact").estimates:
         assert found.status in ("ok", "failed")
 
