@@ -9,8 +9,8 @@ import scipy
 from lifebayes.errors import InputError
 from lifebayes.inference.batch import BatchFit, SearchCache
 from lifebayes.inference.results import Fit, RatioTest
-from lifebayes.numerics.arrays import Array, ignore_fp_errors
-from lifebayes.optimize.newton import maximize
+from lifebayes.numerics.arrays import ignore_fp_errors
+from lifebayes.optimize.newton import hold_coordinates, maximize
 from lifebayes.optimize.starts import starts
 from lifebayes.optimize.unbounded import may_be_unbounded
 from lifebayes.regression import conditions, estimability, many_groups
@@ -59,31 +59,22 @@ def _reduced_loglik(batch: BatchFit, names: list[str]) -> float | None:
     The first starting value is the constrained maximum of the quadratic approximation at the MLE.
     """
     model, mle = batch.internal_result("mle")
-    likelihood, held = log_likelihood(model, batch.sample), np.isin(model.names, names)
-    kept, hessian = np.flatnonzero(~held), mle.hessian[..., 0]
-    pull = hessian[kept][:, held] @ mle.point[held]
-    points = mle.point[kept] + np.linalg.lstsq(hessian[np.ix_(kept, kept)], pull)[0]
+    held = np.isin(model.names, names)
+    free, hessian = ~held, mle.hessian[..., 0]
+    shift = np.linalg.lstsq(hessian[free][:, free], hessian[free][:, held] @ mle.point[held])[0]
+    points = mle.point.copy()
+    points[free] += shift
     if batch.sample.n_obs <= _MAX_MULTISTART_SIZE:
-        points = np.c_[points, starts(model, batch.sample, _N_EXTRA_STARTS)[kept, 0]]
+        points = np.c_[points, starts(model, batch.sample, _N_EXTRA_STARTS)[:, 0]]
+    points[held] = 0
 
-    def derivatives(point: Array, rows: Array) -> list[Array]:
-        whole = np.zeros((len(held), len(rows)))
-        whole[kept] = point
-        value, gradient, curvature = likelihood(whole, rows)
-        return [value, gradient[kept], curvature[np.ix_(kept, kept)]]
-
-    bounds = model.bounds and (model.bounds[0][kept], model.bounds[1][kept])
-    results = maximize(
-        derivatives,
-        points,
-        np.zeros(points.shape[1], np.intp),
-        bounds,
-        tolerance=_REDUCED_TOLERANCE,
-    )
-    # A likelihood that levels off on the way to a limiting family has its supremum there.
-    usable = results.converged | (
-        (results.status == Status.NO_MAXIMUM) & (not may_be_unbounded(model))
-    )
+    reduced = hold_coordinates(log_likelihood(model, batch.sample), np.flatnonzero(held).tolist())
+    rows = np.zeros(points.shape[1], np.intp)
+    results = maximize(reduced, points, rows, model.bounds, tolerance=_REDUCED_TOLERANCE)
+    usable = results.converged
+    if not may_be_unbounded(model):
+        # A run that diverges towards a limiting distribution has then reached the supremum.
+        usable = usable | (results.status == Status.NO_MAXIMUM)
     return float(results.value[usable].max()) if usable.any() else None
 
 

@@ -101,7 +101,7 @@ def test_a_shift_from_a_size_that_the_table_lacks():
     rows = [f"{n},{0.25 / m:.5f},{0.125 / m:.5f}\n" for n, m in pairwise(sizes)]
     result = audited("n,MSE(mu),MSE(sigma)\n" + "".join(rows), CONFIG | {"sample_sizes": sizes})
     assert {cell["finding"] for cell in result.cells} == {"rows_shifted"}
-    assert result.notes[-1].endswith("But for the cells that are explained, they do not.")
+    assert result.notes[-1].endswith("Without the cells that are explained, they do not.")
 
 
 def test_the_plain_wald_interval():

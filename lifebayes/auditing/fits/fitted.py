@@ -14,7 +14,6 @@ from lifebayes.auditing.simulations import share
 from lifebayes.auditing.values import Value
 from lifebayes.bayes.priors.prior import joint_prior
 from lifebayes.distributions.model import Model
-from lifebayes.estimators.criteria import CRITERIA
 from lifebayes.expr.objective import Objective
 from lifebayes.inference import bootstrap
 from lifebayes.inference.batch import BatchFit, SearchCache
@@ -25,7 +24,7 @@ from lifebayes.inference.specification import FitSpec, Progress, silent
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.numerics.linear import covariance
 from lifebayes.samples.observations import Observations
-from lifebayes.samples.sample import likelihood_of
+from lifebayes.samples.sample import likelihood_of, log_likelihood
 
 # A point within this many standard errors of an optimum counts as that optimum. The difference has
 # no statistical importance: the log-likelihood is lower by only 0.00125.
@@ -101,7 +100,7 @@ class FittedModel:
         if self.best or self.method != "mle" or not self.fit or self.fit.status != "no_maximum":
             return None
         end = self._fit_spec.batch.optimum("mle").point
-        _, slope = CRITERIA["mle"](self.model, self.data.sample)(end, np.arange(1), 1)
+        _, slope = log_likelihood(self.model, self.data.sample)(end, np.arange(1), 1)
         return self._point(end) if np.abs(slope).max() < _FLAT_GRADIENT else None
 
     def _point(self, coordinates: Array) -> Point:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from lifebayes.call_syntax import as_list
 from lifebayes.errors import InputError, excerpt
+from lifebayes.estimators.registry import ESTIMATORS
 
 # The meaning that leaves a row or a column out of the audit.
 SKIP = "skip"
@@ -79,18 +80,9 @@ def by_key(names: Mapping[str, str]) -> dict[str, str]:
     return {key(name): meaning for meaning, own in names.items() for name in own.split(",")}
 
 
+# The names under which papers list each method. The classical ones come from their registry.
 _METHODS = {
-    "mle": "ml, maximum likelihood, max likelihood",
-    "mps": "mpse, msp, mspe, maximum product of spacings, maximum product spacing",
-    "ade": "ad, anderson darling",
-    "rtade": "rtad, rade, rad, adr, right tail anderson darling",
-    "ltade": "ltad, lade, left tail anderson darling",
-    "cvm": "cvme, crvm, crvme, cme, cm, cramer von mises",
-    "lse": "ls, ols, olse, least squares, ordinary least squares",
-    "wlse": "wls, weighted least squares",
-    "pce": "pc, pe, percentile, percentiles",
-    "mom": "mome, mme, moments, method of moments",
-    "lmom": "lme, l moments",
+    **{e.name: ",".join((e.title, *e.aliases, *e.headings)) for e in ESTIMATORS.values()},
     "lindley": "lindleys, lindley approximation, lindleys approximation",
     "tk": "t&k, tierney kadane",
     "mcmc": "mh, metropolis hastings, gibbs",
