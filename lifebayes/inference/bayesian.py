@@ -210,8 +210,9 @@ def bayes_fit(spec: FitSpec, method: str) -> Fit:
     status = Status(min(one.status[0] for one in found.values()))
     causes = (e.message for e in estimates if e.status == status.word)
     message = None if status.has_estimate else next(causes)
-    first = {e.target: e.estimate for e in estimates[:: len(spec.losses)]}
-    values = {name: value for name in spec.model.names if (value := first.get(name)) is not None}
+    under_first_loss = estimates[:: len(spec.losses)]
+    first = {e.target: e.estimate for e in under_first_loss if e.estimate is not None}
+    values = {name: first[name] for name in spec.model.names if name in first}
     all_estimated = len(values) == len(spec.model.free)
     unidentified = check_identifiable(spec.model)
     return replace(

@@ -1,4 +1,4 @@
-"""Named and user-defined losses against SciPy's quadrature and minimiser, and against each other."""
+"""Named and user-defined losses against SciPy, and against each other."""
 
 import numpy as np
 import pytest

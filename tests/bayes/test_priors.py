@@ -76,7 +76,7 @@ def test_a_gamma_posterior_under_jeffreys():
 @pytest.mark.parametrize(
     ("dist", "prior", "cause"),
     [
-        ("weibull3", "jeffreys", "end of the support"),
+        ("weibull3", "jeffreys", "endpoint of the support"),
         ("exponentiated(inverse_rayleigh)", "jeffreys", "singular"),
         ("exponential", "rate=jeffreys(2)", "too many"),
         ("exponential", "rate=gamma(2, flat)", "proper"),

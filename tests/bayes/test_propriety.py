@@ -120,7 +120,7 @@ def test_a_flat_maximum_does_not_mean_an_improper_posterior(seed):
 
 
 def test_an_infinite_variance_does_not_make_a_mean_undefined():
-    """With four values the marginals fall as t^-3, and this density has a kink that a grid misses."""
+    """With four values the marginals fall as t^-3, and a kink makes quadrature hard."""
     for found in fit([1, 2.5, 6, 7], LAPLACE, method="exact").estimates:
         assert found.status in ("ok", "failed")
 

@@ -22,7 +22,7 @@ from lifebayes.numerics.arrays import Array, Numbers
 from lifebayes.optimize.multistart import MultistartResult
 from lifebayes.optimize.newton import OptimizeResult
 from lifebayes.optimize.nonsmooth import secant_hessian
-from lifebayes.optimize.search import GlobalOptimizer
+from lifebayes.optimize.search import GlobalOptimizer, SearchPolicy
 from lifebayes.samples.sample import SampleBatch, likelihood_of, with_data_scale
 from lifebayes.status import Status
 
@@ -66,7 +66,7 @@ class Posterior:
     @property
     def single_fit(self) -> bool:
         """Whether this is one data set, which is worth more precision than a study's replicate."""
-        return self.search.pilot.n_replicates == 1
+        return self.search.policy is SearchPolicy.THOROUGH
 
     def log_posterior(self, sample: SampleBatch) -> Objective:
         """Return the log posterior density of the declared parameters, up to a constant."""
@@ -84,7 +84,7 @@ class Posterior:
 
         They only centre a grid or a chain, so they need not be located precisely.
         """
-        modes = self.search.maximise(self.log_integrand, self.sample, rough=True)
+        modes = self.search.find_modes(self.log_integrand, self.sample)
         return replace(
             modes, best=secant_hessian(self.model, self.log_integrand(self.sample), modes.best)
         )

@@ -49,9 +49,8 @@ def components(posterior: Posterior, joint: DiscreteGamma) -> list[Posterior]:
     for value, shape, rate in zip(joint.values, joint.shapes, joint.rates, strict=True):
         model = Model.of(posterior.model.family, {**posterior.model.fixed, joint.discrete: value})
         prior = joint_prior(model, {joint.continuous: label("gamma", [shape, rate])})
-        search = GlobalOptimizer(
-            data_scaled(model, "short", coefficients=False), posterior.search.pilot
-        )
+        scaled = data_scaled(model, "strict", coefficients=False)
+        search = GlobalOptimizer(scaled, posterior.search.pilot, policy=posterior.search.policy)
         found.append(replace(posterior, prior=prior, search=search))
     return found
 

@@ -167,8 +167,8 @@ def _jeffreys(
     for p in log_prior.block:
         if family.support.low.depends_on(p.symbol) or family.support.high.depends_on(p.symbol):
             raise InputError(
-                f"{p.name} moves an end of the support of {family.name}, so the Fisher information "
-                f"about it is not defined, nor is jeffreys. Give {p.name} another prior."
+                f"{p.name} moves an endpoint of the support of {family.name}, so neither its "
+                f"Fisher information nor the jeffreys prior exists. Give {p.name} another prior."
             )
     powers = [_power(log_prior, j) for j in range(len(free))]
     formula = combine((to_real_line(p), k) for p, k in zip(free, powers, strict=True) if k)

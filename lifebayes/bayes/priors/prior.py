@@ -111,16 +111,13 @@ def _univariate_prior(parameter: Parameter, call: Call) -> Prior:
     text = str(Call(family.name, tuple(shown)))
     low, high = (end.substitute(values).value for end in (family.low, family.high))
     if low >= high:
-        raise InputError(f"{text} is empty. Give the lower end first.")
+        raise InputError(f"{text} is empty. Give the lower limit first.")
     restricted = _restrict_range(parameter, text, low, high)
     improper = not family.proper and (family.name != "flat" or not restricted.bounded)
     # The normalising constant is dropped unless it depends on hyperparameters, because it does not
     # affect the posterior and its gamma function would need the slow import of SciPy.
-    terms = (
-        family.log_density.parts
-        if family.log_density.kind == "sum"
-        else [(family.log_density, 1.0)]
-    )
+    density = family.log_density
+    terms = density.parts if density.kind == "sum" else [(density, 1.0)]
     log = combine(part for part in terms if hyperpriors or part[0].depends_on(X)).substitute(values)
     conditional = (log - log.value).substitute({X: restricted.symbol})
     prior = Prior(
@@ -133,11 +130,9 @@ def _univariate_prior(parameter: Parameter, call: Call) -> Prior:
     if not hyperpriors:
         return prior
     unrestricted = replace(restricted, low=low, high=high)
-    spline = (
-        marginal(log, hyperpriors, unrestricted)
-        if len(hyperpriors) <= MAX_HYPERPRIORS_PER_PARAMETER
-        else None
-    )
+    spline = None
+    if len(hyperpriors) <= MAX_HYPERPRIORS_PER_PARAMETER:
+        spline = marginal(log, hyperpriors, unrestricted)
     if spline is None:
         raise InputError(
             f"the hyperpriors of {text} cannot be integrated out. Use fewer or tighter ones."

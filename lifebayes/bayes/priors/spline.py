@@ -88,7 +88,8 @@ def _refine_knots(function: LogDensity, knots: Array, values: Array) -> tuple[Ar
         inaccurate = error > _REFINEMENT_TOLERANCE * (10 + np.abs(found))
         if not inaccurate.any() or len(knots) > _MAX_KNOTS:
             break
-        order = np.argsort(knots := np.r_[knots, midpoints[inaccurate]])
+        knots = np.r_[knots, midpoints[inaccurate]]
+        order = np.argsort(knots)
         knots, values = knots[order], np.r_[values, found[inaccurate]][order]
         is_new = np.isin(knots, midpoints[inaccurate])
         midpoints = ((knots[1:] + knots[:-1]) / 2)[is_new[1:] | is_new[:-1]]
