@@ -41,6 +41,7 @@ from lifebayes.simulation.design import design_of
 from lifebayes.simulation.workers import Workers
 
 _DEFAULT_CURVES = ("pdf", "cdf", "sf", "hazard")
+_ABBREVIATIONS = ("apeir", "apir", "ire", "qted", "tapir")  # families that are named by initials
 
 
 @dataclass(frozen=True)
@@ -213,6 +214,13 @@ def count_explained_by(cells: Iterable[PrintedCell], *finding_names: str) -> int
         )
         for cell in cells
     )
+
+
+def plain_name(result: Fit) -> str:
+    """Return the name of a fitted family as prose has it, such as "the inverse Rayleigh"."""
+    if result.distribution in _ABBREVIATIONS:
+        return f"the {result.distribution.upper()}"
+    return "the " + result.distribution.replace("_", " ").replace("rayleigh", "Rayleigh")
 
 
 def nan_if_none(value: float | None) -> float:

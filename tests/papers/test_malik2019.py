@@ -70,3 +70,16 @@ def test_the_whole_paper(rebuild):
     assert explanation(3, "apird", "alpha") == (*misprint, close(45_570))
     assert explanation(3, "apird", "lambda") == (*misprint, close(0.119154, 1e-3))
     assert "107.56, not 102.56" in summary.tables["1"].reason
+
+
+def test_the_tapird_criteria_of_table1_are_too_low_by_whole_numbers(new_paper):
+    """The finding says so, once two log-likelihoods are read as 51.780 and 920.685."""
+    table = new_paper("malik2019").sheet.where(table=1, model="tapird")
+    shortfalls = []
+    for n, negloglik in {25: 51.780, 75: 93.845, 150: 271.91, 500: 920.685}.items():
+        aic = 2 * negloglik + 6
+        bic = 2 * negloglik + 3 * np.log(50 if n == 75 else n)  # that block behaves as n = 50
+        aicc = aic + 2 * 3 * 4 / (72 - 3 - 1)
+        for stat, value in {"aic": aic, "bic": bic, "aicc": aicc}.items():
+            shortfalls.append(value - table.value(n=n, stat=stat))
+    assert shortfalls == pytest.approx([7, 10, 7, 10, 8, 10, 8, 10, 8, 10, 11, 10], abs=0.01)

@@ -32,5 +32,5 @@ def record_mismatches(explanations: Mapping[PrintedCell, Explanation]) -> None:
         f"and the computed numbers are {comparisons}.",
         cause="misprint",
     )
-    for cell, value in misses.items():
-        record_violation(finding, [cell], firm=False, implied=value.value)
+    for cell in misses:
+        record_violation(finding, [cell], firm=False)

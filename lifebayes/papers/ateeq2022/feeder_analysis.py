@@ -13,7 +13,7 @@ from lifebayes.inference.descriptive import summarise
 from lifebayes.inference.results import Estimate, Fit
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers.ateeq2022.feeders import INFERRED
-from lifebayes.papers.paper import Paper, at_printed, fit, fits, nan_if_none
+from lifebayes.papers.paper import Paper, at_printed, fit, fits, nan_if_none, plain_name
 from lifebayes.report.table import Number, Table, decimals, plain_headings
 
 # The IRE and its competitors in the paper's Figure 4: the paper's labels, and our families.
@@ -136,7 +136,7 @@ def _add_conclusions(paper: Paper, times: Array, results: list[Fit], limit: Fit)
         )
     posterior = posterior_mean_fit(paper, times)
     others = ", ".join(
-        f"{result.distribution} {nan_if_none((result.criteria or {}).get('aicc')):.2f}"
+        f"{nan_if_none((result.criteria or {}).get('aicc')):.2f} for {plain_name(result)}"
         for result in results
         if result.status == "ok"
     )

@@ -35,7 +35,10 @@ def _draw_fits(paper: Paper) -> None:
         for label, family in MODELS.items()
         if family != "ire"
     }
-    caption = f"The IRE, which has no MLE here, and its competitors on {INFERRED_LABEL}"
+    caption = (
+        f"The IRE and its competitors on {INFERRED_LABEL}. The IRE has no MLE here: its "
+        "likelihood rises towards the IR curve"
+    )
     figures.against_data(paper, 4, caption, (figures.histogram, "", times, ire | competitors))
 
 

@@ -41,11 +41,12 @@ MISSING_EXP = Finding(
 )
 EXCHANGED_VARIANCES = Finding(
     "lindley_variances_exchanged",
-    "Lindley's approximation is taken about the maximum of that faulty likelihood, on the same "
-    "samples, with the variances of theta and lambda exchanged. Its third derivative in lambda "
+    "Lindley's approximation is taken about the maximum of a likelihood that lacks an exponential, "
+    "on samples from theta = 0.6, lambda = 1 instead of the stated 1.5 and 4.5, and with the "
+    "variances of theta and lambda exchanged. Its third derivative in lambda "
     "has 2n/theta^3 for 2n/lambda^3 and lacks the terms in theta. The risk of theta under MIILF "
     "has E[theta^-2] for E[theta^2]. Negative risks are printed without their sign.",
-    inferred="these changes to the formulas, and the same theta = 0.6 and lambda = 1",
+    inferred="these changes to the formulas, and theta = 0.6 and lambda = 1",
     cause="error",
     fitted=2,
     tried=_LIKELIHOODS_TRIED,

@@ -11,7 +11,7 @@ from lifebayes.inference.results import Fit
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers import figures
 from lifebayes.papers.jabarali2024.risks import check_risks, loss_of
-from lifebayes.papers.paper import Paper, at_printed, fit, fit_row, fits, nan_if_none
+from lifebayes.papers.paper import Paper, at_printed, fit, fit_row, fits, nan_if_none, plain_name
 from lifebayes.report.table import Number, Table, decimals, plain_headings
 
 KEVLAR = "kevlar_373_epoxy"
@@ -59,8 +59,8 @@ def _table9(paper: Paper, times: Array) -> None:
     judge_fits(rows)
     best, second, _ = paper.compare("fits", "the Kevlar data", times, list(_MODELS.values()))
     paper.conclusions.append(
-        f"On the Kevlar data, {best.distribution} has the least AICc of the three models, "
-        f"{nan_if_none(second.delta_aicc):.2f} below that of {second.distribution}."
+        f"On the Kevlar data, {plain_name(best)} has the least AICc of the three models, "
+        f"{nan_if_none(second.delta_aicc):.2f} below that of {plain_name(second)}."
     )
 
 

@@ -71,16 +71,14 @@ def summarize(paper: Paper) -> PaperSummary:
                 "The samples are unpublished and the cells contradict one another: the first "
                 f"printed log-likelihood gives an AIC of {first_aic.computed.value:.2f}, not "
                 f"{first_aic.printed.value:.2f}.",
-                "We computed each criterion from the printed log-likelihood of its row, with the "
-                "other n or number of parameters that it implies, which is a check of consistency "
-                "and not a reproduction.",
             ),
             "2": TableSummary(
                 "Only the RD row is a maximum: the TAPIRD's negative log-likelihood is "
                 f"{fibres.computed.value:.2f} at its maximum, against the printed "
                 f"{fibres.printed.text}.",
                 "We held alpha at its printed digits times a power of ten, took the TRD's local "
-                "maximum at beta = -1, and formed every AICc with n = 72.",
+                "maximum at beta = -1 (printed without its sign), and formed every AICc with "
+                "n = 72.",
             ),
             "3": TableSummary(
                 "All four fits are the maxima, but five estimates are misprinted and the RD's "

@@ -11,7 +11,7 @@ from lifebayes.auditing.fits.rows import FitRow
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers import figures
 from lifebayes.papers.mudasir2024 import as_published
-from lifebayes.papers.paper import Paper, fit, fit_row, nan_if_none
+from lifebayes.papers.paper import Paper, fit, fit_row, nan_if_none, plain_name
 
 
 class PaperDataSet(NamedTuple):
@@ -20,12 +20,13 @@ class PaperDataSet(NamedTuple):
     number: str  # its label in printed.csv
     title: str
     file: str
+    contents: str
     models_table: int
     methods_table: int
 
 
-CARBON_FIBRES = PaperDataSet("1", "Dataset I", "carbon_fibres_20mm", 5, 8)
-TURBOCHARGERS = PaperDataSet("2", "Dataset II", "turbochargers", 6, 9)
+CARBON_FIBRES = PaperDataSet("1", "Dataset I", "carbon_fibres_20mm", "the carbon fibres", 5, 8)
+TURBOCHARGERS = PaperDataSet("2", "Dataset II", "turbochargers", "the turbochargers", 6, 9)
 
 _MODELS = {"prd": "prd", "rd": "rayleigh", "erd": "erd", "wrd": "wrd"}  # the paper's, and ours
 # The labels in printed.csv, and the audit's names for the same quantities.
@@ -114,12 +115,12 @@ def reproduce(paper: Paper) -> None:
     panels = []
     for data_set in (CARBON_FIBRES, TURBOCHARGERS):
         check_tables(paper, data_set)
-        times, words = paper.data(data_set.file), data_set.file.replace("_", " ")
+        times, words = paper.data(data_set.file), data_set.contents
         families = list(_MODELS.values())
         best, second, *_ = paper.compare(f"fits_{data_set.file}", words, times, families)
         paper.conclusions.append(
-            f"On the {words}, {best.distribution} has the least AICc, "
-            f"{nan_if_none(second.delta_aicc):.2f} below that of {second.distribution}."
+            f"On {words}, {plain_name(best)} has the least AICc, "
+            f"{nan_if_none(second.delta_aicc):.2f} below that of {plain_name(second)}."
         )
         densities = {
             label.upper(): lifebayes.distribution(family, **fit(times, family).parameters)
