@@ -35,6 +35,10 @@ from lifebayes.status import Status
 
 # The table covers this range of the asinh of a standardised time, which is 550 times its scale.
 _HALF_WIDTH = 7.0
+# For a single fit and for a study: the number of times at which the CDF is computed, and the number
+# onto which it is interpolated. A discrete distribution always gets the larger first number.
+_FINE_SIZES, _COARSE_SIZES = (193, 40_001), (57, 2001)
+_MAX_LOGIT = 700  # The exponential of a larger number is near the limit of a double.
 _NEGLIGIBLE_WEIGHT = 1e-14  # A posterior node with less weight than this is left out.
 # An expectation fails if the tails beyond the first probability contribute more than the second
 # fraction of it, since the table cannot show what lies further out.
@@ -59,19 +63,24 @@ class _PredictiveTable:
         weights = np.take_along_axis(nodes.weights, order, 1)
         values = {name: np.take_along_axis(v, order, 1) for name, v in nodes.values.items()}
         discrete, times_at = future.family.support.discrete, _time_grid(future, values, weights)
-        steps = np.linspace(-_HALF_WIDTH, _HALF_WIDTH, 193 if fine or discrete else 57)
+        steps = np.linspace(
+            -_HALF_WIDTH, _HALF_WIDTH, (_FINE_SIZES if fine or discrete else _COARSE_SIZES)[0]
+        )
         coarse = times_at(steps)
         tails = [(np.array(future.tails(values, y[:, None])) * weights).sum(-1) for y in coarse.T]
         below, above = np.transpose(tails, (1, 2, 0))
         # Where a formula has no value far out in a tail, the CDF is taken to be 0 or 1.
-        logits = np.where(np.isnan(below + above), 700 * np.sign(steps), np.log(below / above))
-        levels = np.maximum.accumulate(np.arcsinh(np.clip(logits, -700, 700)), axis=1)
-        finer = np.linspace(-_HALF_WIDTH, _HALF_WIDTH, 40_001 if fine else 2001)
+        logits = np.where(
+            np.isnan(below + above), _MAX_LOGIT * np.sign(steps), np.log(below / above)
+        )
+        levels = np.maximum.accumulate(np.arcsinh(np.clip(logits, -_MAX_LOGIT, _MAX_LOGIT)), axis=1)
+        finer = np.linspace(-_HALF_WIDTH, _HALF_WIDTH, (_FINE_SIZES if fine else _COARSE_SIZES)[1])
         times = times_at(finer)
         if discrete:
             levels = np.array(list(map(np.interp, times, coarse, levels)))
         else:
             levels = PchipInterpolator(steps, levels, axis=1)(finer)
+        # A missing value near the centre of the distribution invalidates the whole table.
         accurate = ~np.isnan(below + above)[:, np.abs(steps) < 2].any(1, keepdims=True)
         return cls(times, np.where(accurate, np.sinh(levels), np.nan), discrete)
 
@@ -111,27 +120,27 @@ def _time_grid(
     discrete, ends = future.family.support.discrete, future.ends
     low, high = (end[:, None] if np.isfinite(end).all() else None for end in ends)
     transform = UnconstrainedMap(low, None if high is None else high + discrete)
+    # About a hundred posterior nodes are enough to locate the distribution.
     some = slice(None, None, max(1, weights.shape[1] // 100))
     values, weights = {name: v[:, some] for name, v in values.items()}, weights[:, some]
     # If some units never fail, the central quantiles may be infinite, so low ones are used.
     logits = (-8.0, -4.0) if future.family.defective else (-1.0, 1.0)
     typical = np.concatenate([future.quantile(values, np.full((1, 1), z)) for z in logits], axis=1)
-    free = low is None and high is None
-    typical = typical if free else transform.t(typical)
+    unbounded = low is None and high is None
+    typical = typical if unbounded else transform.t(typical)
     weights = np.tile(weights, 2) * np.isfinite(typical)
     typical, weights = finite_or(typical, 0), weights / weights.sum(1, keepdims=True)
     centre = (weights * typical).sum(1, keepdims=True)
     spread = (weights * np.abs(typical - centre)).sum(1, keepdims=True)
-    spread = np.maximum(spread, 0.5) if discrete and np.abs(centre).max() < 3 else spread
+    if discrete and np.abs(centre).max() < 3:
+        spread = np.maximum(spread, 0.5)  # For small counts the two quantiles may coincide.
 
     def times_at(steps: Array) -> Array:
         t = centre + spread * np.sinh(steps)
-        times = t if free else transform.x(np.clip(t, -690, 690))
-        return (
-            np.clip(np.round(times), *(e[:, None] for e in (ends[0] + 1, ends[1])))
-            if discrete
-            else times
-        )
+        times = t if unbounded else transform.x(np.clip(t, -690, 690))
+        if discrete:
+            return np.clip(np.round(times), ends[0][:, None] + 1, ends[1][:, None])
+        return times
 
     return times_at
 

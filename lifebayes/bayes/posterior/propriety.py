@@ -95,6 +95,8 @@ def _profile(
     size, count = mode.point.shape
     order = [j, *(i for i in range(size) if i != j)]
     objective, linear = reordered(objective, order), are_linear(model)[order]
+    # Each replicate has two columns, one for each direction. The first step follows the regression
+    # of the other coordinates on coordinate j at the mode.
     rows, side = np.repeat(np.arange(count), 2), np.tile([-1.0, 1.0], count)
     covariances = covariance(mode.hessian)[order, j][:, rows]
     point, moved = mode.point[order][:, rows], side * finite_or(covariances / covariances[0], 0)
@@ -116,10 +118,9 @@ def _profile(
         point, moved = start, start - point
         distances.append(distance)
         points.append(start[np.argsort(order)])
-    shape = (count, -1, 2)
-    return np.stack(points[1:], -1).reshape(size, *shape), np.stack(log_marginals[1:], -1).reshape(
-        shape
-    )
+    # The first distance only served as a starting value. The others form pairs.
+    paired_points = np.stack(points[1:], -1).reshape(size, count, -1, 2)
+    return paired_points, np.stack(log_marginals[1:], -1).reshape(count, -1, 2)
 
 
 @cache
@@ -141,13 +142,10 @@ def check_integrability(posterior: Posterior, functions: Sequence[Expr]) -> Arra
     model, mode = posterior.model, posterior.modes.best
     size, count = mode.point.shape
     objective = posterior.log_integrand(posterior.sample.subsample(_MAX_OBS))
-    points, log_marginals = zip(
-        *(_profile(model, objective, mode, j) for j in range(size)), strict=True
-    )
-    profiles, log_marginal = (
-        np.concatenate(points, axis=2).reshape(size, count, -1),
-        np.hstack(log_marginals),
-    )
+    each_profile = [_profile(model, objective, mode, j) for j in range(size)]
+    profiles = np.concatenate([points for points, _ in each_profile], axis=2)
+    log_marginal = np.hstack([values for _, values in each_profile])
+
     offsets = _corner_offsets(size)
     corners, nearby = mode.point[..., None] + offsets[:, None], np.abs(offsets).max(0) <= _NEARBY
     log_ratio = log_density(objective, corners) - objective.value(mode.point)[:, None]
@@ -162,15 +160,18 @@ def check_integrability(posterior: Posterior, functions: Sequence[Expr]) -> Arra
         risen = (log_ratio + at_corners > _MIN_RISE) & (nearby | (at_corners < np.inf))
         return risen.any(1) | (rise > -_MIN_DECREASE).any((1, 2))
 
-    probes = np.concatenate([corners, profiles], axis=-1)
-    one, *function_ratios = log_function_ratios(model, [ONE, *functions], mode.point, probes)
+    probes = np.concatenate([corners, profiles.reshape(size, count, -1)], axis=-1)
+    constant, *ratios = log_function_ratios(model, [ONE, *functions], mode.point, probes)
     improper = np.zeros(count, dtype=bool)
     if posterior.prior.improper:
-        improper = diverges(one) | (mode.status == Status.NO_MAXIMUM)
+        improper = diverges(constant) | (mode.status == Status.NO_MAXIMUM)
+    # Where the density itself exceeds that at the mode, a rise says nothing about a function.
     log_ratio[log_ratio > 0] = np.nan
-    poles = [has_pole(model, g, objective, mode.point, corners) for g in functions]
-    each = zip(map(diverges, function_ratios), poles, strict=True)
-    return improper | [improper, *((tail | pole) & mode.converged for tail, pole in each)]
+    divergent = [improper]
+    for g, function_ratios in zip(functions, ratios, strict=True):
+        infinite = diverges(function_ratios) | has_pole(model, g, objective, mode.point, corners)
+        divergent.append(improper | (infinite & mode.converged))
+    return np.array(divergent)
 
 
 def prior_is_inaccurate(posterior: Posterior) -> Array:

@@ -26,13 +26,18 @@ _MIN_POLE_ORDER = 0.95
 _MAX_DISTANCE = 100  # An infinite value further than this from the mode is not examined.
 # An integral that overflows must first grow by at least this much in its logarithm.
 _MIN_GROWTH = 100
+# Towards a pole, the log of an integral rises each time the distance is divided by ten. The last
+# rise must exceed the first number, and be at least the second fraction of the rise before it.
+# Towards a finite limit each rise would be about a tenth of the one before.
+_MIN_POLE_RISE, _MIN_RISE_RATIO = 0.01, 0.6
 
 
 def _vanishing_factors(g: Expr) -> set[Expr]:
     """Return the factors of g that can change sign, and so make g zero."""
     if g.function in _KEEP_ZEROS:
         return _vanishing_factors(g.args[0])
-    if (factors := g.factors()[1]) == [(g, 1)]:
+    factors = g.factors()[1]
+    if factors == [(g, 1)]:
         return set() if g.sign else {g}
     return {zero for base, power in factors if power > 0 for zero in _vanishing_factors(base)}
 
@@ -97,24 +102,28 @@ def _extrapolated_integral(model: Model, log_integral: Expr, mode: Array, probes
     if not len(rows):
         return values
     model, start, end = model.take(rows), mode[:, rows], probes[:, rows, k]
-    line = (
-        find_boundary(lambda u: np.isfinite(model.evaluate(log_integral, u)), start, end, 22).start
-        - start
-    )
-    length = np.abs(line).max(0)
-    fractions = np.broadcast_arrays(
-        0, 0.7, 0.8, 0.9, *(1 - gap / length for gap in (1e-2, 1e-3, 1e-4))
-    )
-    points = start[..., None] + line[..., None] * np.transpose(fractions)
-    first, a, b, c, before, near, last = model.evaluate(log_integral, points).T
-    overflows = np.abs(last - first) > np.maximum(_MIN_GROWTH, 10 * np.abs(last - before))
-    rate, steps = np.log((c - b) / (b - a)), 10 * distances[rows, k] / length - 9
-    extrapolated = c + (c - b) * np.expm1(steps * rate) / -np.expm1(-rate)
-    pole = (np.abs(last - near) > 0.01) & ((last - near) / (near - before) > 0.6)
-    truly_infinite = pole | np.isinf(first)
-    values[rows, k] = np.select(
-        [overflows, truly_infinite], [extrapolated, values[rows, k]], np.nan
-    )
+
+    def is_finite(point: Array) -> Array:
+        return np.isfinite(model.evaluate(log_integral, point))
+
+    # The integral is sampled along the segment on which it is finite: at the mode, at three equally
+    # spaced points, and at three distances from the far end that shrink tenfold.
+    segment = find_boundary(is_finite, start, end, 22).start - start
+    length = np.abs(segment).max(0)
+    near_end = [1 - gap / length for gap in (1e-2, 1e-3, 1e-4)]
+    fractions = np.broadcast_arrays(0, 0.7, 0.8, 0.9, *near_end)
+    points = start[..., None] + segment[..., None] * np.transpose(fractions)
+    at_mode, a, b, c, near, nearer, nearest = model.evaluate(log_integral, points).T
+
+    overflows = np.abs(nearest - at_mode) > np.maximum(_MIN_GROWTH, 10 * np.abs(nearest - near))
+    log_growth = np.log((c - b) / (b - a))
+    steps_to_probe = 10 * distances[rows, k] / length - 9  # from c, in tenths of the segment
+    extrapolated = c + (c - b) * np.expm1(steps_to_probe * log_growth) / -np.expm1(-log_growth)
+
+    last_rise = nearest - nearer
+    pole = (np.abs(last_rise) > _MIN_POLE_RISE) & (last_rise / (nearer - near) > _MIN_RISE_RATIO)
+    infinite = pole | np.isinf(at_mode)
+    values[rows, k] = np.select([overflows, infinite], [extrapolated, values[rows, k]], np.nan)
     return values
 
 

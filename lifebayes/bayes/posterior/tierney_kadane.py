@@ -38,6 +38,9 @@ _TOLERANCE = 1e-7  # Modes must be precise, since a risk is a small difference o
 # A tilt with a smaller posterior standard deviation than this changes the maximum so little that
 # the difference of two maxima would be mostly rounding error.
 _WEAK_TILT = 0.005
+# A path of modes keeps at most this many points, at least this far apart in s and with |s| below
+# this bound, so that its Hermite polynomial stays well conditioned.
+_MAX_PATH_POINTS, _MIN_PATH_GAP, _MAX_PATH_MULTIPLE = 4, 0.01, 100
 
 # For some values of s, the mode (d, R) under the tilt s h and its derivative in s.
 ModePath = dict[float, tuple[Array, Array]]
@@ -130,29 +133,28 @@ class _Laplace:
             own = self.objective(point, self.rows[index])
             return [a + b for a, b in zip(own, tilt_objective(point, index), strict=True)]
 
-        tilt_at_mode, (s, factors) = (
-            tilt_objective(self.point, np.arange(len(self.rows))),
-            tilt.factors(),
-        )
+        # The tilt is s times some function h. To first order, it moves the mode by `shift`.
+        s, factors = tilt.factors()
+        tilt_at_mode = tilt_objective(self.point, np.arange(len(self.rows)))
         shift = _matrix_times(self.covariance_matrix, tilt_at_mode[1])
         path = {0.0: (self.maximum.point, shift / s)}
-        if scale is None and len(among) == len(self.rows) and 0 < abs(s) < 100:
+        if scale is None and len(among) == len(self.rows) and 0 < abs(s) < _MAX_PATH_MULTIPLE:
             path = self._paths.setdefault(multiply(factors), path)
-        start, first = (
-            self.point,
-            [(a + b)[..., among] for a, b in zip(self.derivatives, tilt_at_mode, strict=True)],
-        )
-        if len(path) > 1:  # as for the powers of one target
+        if len(path) > 1:  # Another multiple of h has been seen, such as another power of a target.
             start, first = _predict_mode(path, s), []
+        else:
+            start = self.point
+            pairs = zip(self.derivatives, tilt_at_mode, strict=True)
+            first = [(a + b)[..., among] for a, b in pairs]
         maximum = maximize(derivatives, start[:, among], among, tolerance=_TOLERANCE, first=first)
-        if scale is None and len(path) < 4 and min(abs(s - known) for known in path) > 0.01:
-            path[s] = (
-                maximum.point,
-                _matrix_times(covariance(maximum.hessian), tilt_objective(maximum.point, among)[1])
-                / s,
-            )
+
+        is_new = min(abs(s - known) for known in path) > _MIN_PATH_GAP
+        if scale is None and len(path) < _MAX_PATH_POINTS and is_new:
+            gradient = tilt_objective(maximum.point, among)[1]
+            path[s] = maximum.point, _matrix_times(covariance(maximum.hessian), gradient) / s
         found = _log_integral(self.model.take(among), maximum) - self.log_denominator[among]
-        weak = np.flatnonzero((shift * tilt_at_mode[1]).sum(0)[among] < _WEAK_TILT**2)
+        tilt_variance = (shift * tilt_at_mode[1]).sum(0)[among]
+        weak = np.flatnonzero(tilt_variance < _WEAK_TILT**2)
         if len(weak):
             found[weak] = self._weak_tilt_log_expect(
                 tilt_objective, maximum.take(weak), among[weak]
