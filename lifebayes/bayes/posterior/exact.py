@@ -13,7 +13,6 @@ from lifebayes.bayes.priors.prior import joint_prior
 from lifebayes.call_syntax import label
 from lifebayes.distributions.model import Model
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
-from lifebayes.optimize.reparameterize import data_scaled
 from lifebayes.optimize.search import GlobalOptimizer
 from lifebayes.status import Status
 
@@ -49,8 +48,9 @@ def components(posterior: Posterior, joint: DiscreteGamma) -> list[Posterior]:
     for value, shape, rate in zip(joint.values, joint.shapes, joint.rates, strict=True):
         model = Model.of(posterior.model.family, {**posterior.model.fixed, joint.discrete: value})
         prior = joint_prior(model, {joint.continuous: label("gamma", [shape, rate])})
-        scaled = data_scaled(model, "strict", coefficients=False)
-        search = GlobalOptimizer(scaled, posterior.search.pilot, policy=posterior.search.policy)
+        search = GlobalOptimizer.for_posterior(
+            model, posterior.search.pilot, posterior.search.policy
+        )
         found.append(replace(posterior, prior=prior, search=search))
     return found
 
