@@ -54,6 +54,13 @@ def _why_no_correct_value(judgement: Judgement) -> str:
     return NO_VALUE.text
 
 
+def _shows_the_procedure(judgement: Judgement) -> bool:
+    """Whether a cell shows how its column was computed. A simulation may agree by chance."""
+    if judgement.verdict in AGREEING:
+        return not judgement.cell.computed.simulated
+    return judgement.verdict == "explained"
+
+
 def _column_names(headings: Sequence[tuple[str, ...]], columns: Collection[int]) -> str:
     """Name some columns briefly. A heading that stands over these alone names them all at once."""
     names: list[tuple[str, ...]] = []
@@ -186,7 +193,7 @@ class CellGrids:
             mark, why_missing = "", _why_no_correct_value(j) if correct else _NO_PROCEDURE
         elif correct and j.cell.computed.mostly_invalid:
             mark, why_missing = _MOSTLY_INVALID_MARK, _TOO_FEW_VALID
-        elif not correct and j.verdict not in RECOVERED:
+        elif not correct and not _shows_the_procedure(j):
             why_missing = _NO_PROCEDURE
         verdict = Verdict(
             category,
@@ -220,7 +227,10 @@ class CellGrids:
             return "Every printed number agrees with the correct value."
         return f"A mark says that the printed number: {'; '.join(marks)}."
 
-    def _grid(self, *, correct: bool, notes: Sequence[str]) -> JudgedTable:
+    def _grid(
+        self, *, correct: bool, method: Sequence[str] = (), notes: Sequence[str] = ()
+    ) -> JudgedTable:
+        """Build one grid. The note on its `method` comes first, and its other `notes` later."""
         values = self._correct_values if correct else self._published_values
         if correct:
             values = {cell: value for cell, value in values.items() if cell.computed.usable}
@@ -234,7 +244,7 @@ class CellGrids:
         table = replace(
             shown,
             title=self._title(CORRECTLY if correct else AS_THE_PAPER_DID),
-            notes=[*notes, *missing, *whole.notes, self._legend],
+            notes=[*method, *missing, *notes, *whole.notes, self._legend],
         )
         return JudgedTable(
             **{field.name: getattr(table, field.name) for field in fields(Table)},
@@ -251,7 +261,7 @@ class CellGrids:
             return None
         names = dict.fromkeys(j.finding.name for j in self._by_other_procedure if j.finding)
         default = f"The procedure is described by these findings: {', '.join(names)}."
-        return self._grid(correct=False, notes=[symbols(self.method) or default])
+        return self._grid(correct=False, method=[symbols(self.method) or default])
 
     @cached_property
     def corrected(self) -> JudgedTable:

@@ -12,6 +12,7 @@ import numpy as np
 
 from lifebayes.auditing.cells import PrintedCell
 from lifebayes.auditing.values import FALSE_ALARM_RATE
+from lifebayes.errors import pluralize
 
 _SIGNIFICANCE_LEVEL = 0.01
 # A normal deviate exceeds this with probability 6e-7, so one such miss is significant in a table
@@ -47,18 +48,18 @@ class Misses:
         """The result in sentences that account for every cell of the table."""
         if not self.compared:
             return "No cell is subject to Monte Carlo error, so no miss is put down to chance."
-        if self.compared == self.total:
-            scope = "Every cell is compared with a simulation."
-        else:
-            scope = (
-                f"Of the {self.total:,} cells, {self.total - self.compared:,} are reproduced by an "
-                "exact calculation or have no simulated value, which leaves "
-                f"{self.compared:,} to compare with a simulation."
+        counts = (
+            f"{self.compared - self.missed:,} within three standard errors of our simulation, and "
+            f"{self.missed:,} further from it"
+        )
+        if self.compared < self.total:
+            counts = (
+                f"{self.total - self.compared:,} that an exact calculation gives or that are not "
+                f"simulated, {counts}"
             )
         return (
-            f"{scope} The number that miss it by more than three standard errors is "
-            f"{self.missed:,} of {self.compared:,}, where about "
-            f"{self.compared * FALSE_ALARM_RATE:.1f} would by chance. "
+            f"The table has {pluralize(self.total, 'cell')}: {counts}. Chance would put about "
+            f"{self.compared * FALSE_ALARM_RATE:.1f} that far away. "
             f"The misses {'exceed' if self.beyond_chance else 'do not exceed'} chance."
         )
 

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 
 from lifebayes.auditing.cell_grids import CellGrids, CellText
-from lifebayes.auditing.cell_text import finding_text
 from lifebayes.auditing.summary import TableResult, findings_list, outcome_table
 from lifebayes.auditing.verdicts import Judgement
 from lifebayes.report.document import Heading, Part, Report
@@ -13,8 +12,6 @@ from lifebayes.report.grid import Entry, grid_table
 from lifebayes.report.html import anchor_of
 from lifebayes.report.pivot import Key, TableLayout
 from lifebayes.report.table import Table
-
-explanation = finding_text
 
 _CELLS_HEADING = "Every cell"
 

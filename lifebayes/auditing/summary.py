@@ -59,6 +59,8 @@ CATEGORIES = {
 # A table in which fewer than this proportion of the cells are reproduced is called not reproduced,
 # because wide Monte Carlo errors let a few cells of any table agree.
 _MIN_PARTLY_REPRODUCED = 0.1
+# If at least this proportion is correct, the outcome says that the error affects only some cells.
+_MIN_PARTLY_CORRECT = 0.25
 
 
 def category_of(judgement: Judgement) -> str:
@@ -79,13 +81,16 @@ def outcome_counts(judgements: Iterable[Judgement]) -> dict[str, int]:
 
 
 def count_sentence(judgements: Sequence[Judgement]) -> str:
-    """State the three counts, which add up to all the cells."""
+    """State the three counts, which add up to all the cells. A count of zero is left out."""
     clauses = [
         f"{count:,} {'is' if count == 1 else 'are'} {outcome}"
         for outcome, count in outcome_counts(judgements).items()
+        if count
     ]
+    if len(clauses) > 1:
+        clauses[-1] = f"and {clauses[-1]}"
     total = pluralize(len(judgements), "printed cell")
-    sentence = f"Of {total}, {clauses[0]}, {clauses[1]}, and {clauses[2]}"
+    sentence = f"Of {total}, {', '.join(clauses)}"
     uncheckable = sum(j.verdict == "uncheckable" for j in judgements)
     if uncheckable:
         sentence += f", including {uncheckable:,} that cannot be checked"
@@ -113,7 +118,7 @@ def _table_outcome(judgements: Sequence[Judgement]) -> tuple[str, str]:
             "Mostly cannot be checked" if correct + with_error else "Cannot be checked",
             "neutral",
         )
-    if counts["error"] and correct > with_error:
+    if counts["error"] and correct >= _MIN_PARTLY_CORRECT * len(judgements):
         return "Reproduced, some cells only with the paper's error", "warning"
     if counts["error"]:
         return "Reproduced only with the paper's error", "warning"
@@ -137,14 +142,16 @@ def cells_by_finding(judgements: Iterable[Judgement]) -> dict[Finding, list[Judg
 
 
 def _main_reason(judgements: Sequence[Judgement]) -> str:
-    """Give the finding behind most of the cells that do not simply agree."""
-    findings = Counter(j.finding for j in judgements if j.verdict not in AGREEING)
-    if not findings:
-        return "Every printed number agrees with the correct value."
-    ((finding, count),) = findings.most_common(1)
-    if finding is None:
-        return f"We found no cause for the difference in {pluralize(count, 'cell')}."
-    return f"The most frequent finding concerns {pluralize(count, 'cell')}. {finding.text}"
+    """Give the most frequent finding among the cells that decide the table's outcome."""
+    for categories in (("error", "misprint", *FLAGGED), ("uncheckable", "convention")):
+        findings = Counter(j.finding for j in judgements if category_of(j) in categories)
+        if findings:
+            ((finding, count),) = findings.most_common(1)
+            cells = pluralize(count, "cell")
+            if finding is None:
+                return f"We found no cause for the difference in {cells}."
+            return f"The main finding concerns {cells}. {finding.text}"
+    return "Every printed number agrees with the correct value."
 
 
 @dataclass(frozen=True)
@@ -185,30 +192,39 @@ def outcome_table(results: Sequence[TableResult], links: Sequence[str]) -> Outco
     return OutcomeTable("", headings, rows)
 
 
+def _comparisons(judgement: Judgement) -> list[str]:
+    """Return a clause for each distinct value with which the printed number is compared."""
+    printed, computed = judgement.cell.printed, judgement.cell.computed
+    correct = like_printed(printed, computed.value) if computed.usable else ""
+    clauses = []
+    if judgement.violation:
+        if implied_text(judgement) != correct:
+            clauses.append(f"the finding implies {implied_text(judgement)}")
+    elif not math.isnan(judgement.as_published):
+        as_published = like_printed(printed, judgement.as_published)
+        if as_published != correct:
+            clauses.append(f"the paper's procedure gives {as_published}")
+    if correct:
+        clauses.append(f"the correct method gives {correct}")
+    return clauses
+
+
 def _example(judgements: Sequence[Judgement]) -> str:
     """Show the numbers behind a finding for one of its cells, or return "" if there are none."""
-
-    def numbers(j: Judgement) -> list[str]:
-        printed, clauses = j.cell.printed, []
-        if j.violation:
-            clauses.append(f"that check requires {implied_text(j)}")
-        elif not math.isnan(j.as_published):
-            clauses.append(f"the paper's procedure gives {like_printed(printed, j.as_published)}")
-        if not math.isnan(j.cell.computed.value):
-            correct = like_printed(printed, j.cell.computed.value)
-            if not (j.violation and correct == implied_text(j)):
-                clauses.append(f"the correct method gives {correct}")
-        return clauses
-
-    disputed = [j for j in judgements if j.verdict in ("explained", *FLAGGED) and numbers(j)]
+    disputed = [j for j in judgements if j.verdict in ("explained", *FLAGGED) and _comparisons(j)]
     if not disputed:
         return ""
     example = min(disputed, key=lambda j: (j.verdict == "differs", not j.cell.computed.usable))
-    comparison = ", and ".join(numbers(example))
     return (
         f" For example, {printed_text(example.cell.printed)} is printed "
-        f"({cell_name(example.cell)}), where {comparison}."
+        f"({cell_name(example.cell)}), where {', and '.join(_comparisons(example))}."
     )
+
+
+def _places(judgements: Sequence[Judgement]) -> str:
+    """Name the parts of a paper that hold these cells, as in "table 1, table 2, text"."""
+    keys = sorted({j.cell["table"] for j in judgements}, key=lambda key: (len(key), key))
+    return ", ".join(f"table {key}" if key.isdigit() else key for key in keys)
 
 
 def findings_list(judgements: Sequence[Judgement]) -> Items:
@@ -221,10 +237,9 @@ def findings_list(judgements: Sequence[Judgement]) -> Items:
     lines: list[str] = []
     for finding, group in groups.items():
         categories = Counter(map(category_of, group))
-        tables = sorted({j.cell["table"] for j in group} - {""}, key=lambda key: (len(key), key))
         scope = [
             ", ".join(f"{category}: {pluralize(n, 'cell')}" for category, n in categories.items()),
-            f"table {', '.join(tables)}" if tables else "",
+            _places(group),
             f"numbers fitted: {finding.fitted}",
         ]
         text = f" ({'; '.join(filter(None, scope))}). {finding_text(finding)}{_example(group)}"

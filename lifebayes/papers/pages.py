@@ -13,6 +13,7 @@ from types import ModuleType
 
 from lifebayes.auditing.cell_grids import CellGrids
 from lifebayes.auditing.digits import csv_numbers
+from lifebayes.auditing.multiplicity import misses
 from lifebayes.auditing.summary import (
     CATEGORIES,
     TableResult,
@@ -198,7 +199,7 @@ class PaperFolder:
             [
                 f"{_display_name(key)}: {multiplicity_note(judgements)}"
                 for key, judgements in self._by_table.items()
-                if any(j.cell.computed.simulated for j in judgements)
+                if misses([j.cell for j in judgements]).compared
             ]
         )
         yield from self.paper.conventions

@@ -58,6 +58,11 @@ def test_a_padding_zero_is_a_convention():
     assert judge(cell_of("1.7360", 1.73615)).cause == "convention"
 
 
+def test_a_misprint_needs_a_value_that_is_known_to_the_last_digit():
+    assert judge(cell_of("0.4661", 0.461)).cause == "misprint"
+    assert judge(cell_of("0.4661", Value(0.461, slack=0.0016))).verdict == "differs"
+
+
 def test_a_convention_applied_to_an_erroneous_input_is_an_error():
     cell = cell_of("2.468", 4.0)
     cell.read_as(CONVENTION, 2.468, KINDS["error"]())
@@ -96,10 +101,14 @@ def test_only_agreement_and_conventions_look_reassuring(counts, outcome, reassur
     assert (result.outcome, result.style == "reassuring") == (outcome, reassuring)
 
 
+def test_the_default_reason_puts_an_error_before_a_convention():
+    assert ERROR.text in TableResult.of(judged(convention=5, error=1), "Table 1").reason
+
+
 def test_a_tables_notes_count_all_its_cells():
     judgements = [*judged(error=124), judge(cell_of("1.00", Value(2.0, 0.01, 0.01)))]
     assert "Of 125 printed cells" in count_sentence(judgements)
-    assert "Of the 125 cells, 124" in multiplicity_note(judgements)
+    assert "125 cells: 124" in multiplicity_note(judgements)
 
 
 def test_a_violated_identity_shows_its_number():

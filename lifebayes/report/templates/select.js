@@ -17,8 +17,10 @@ function select(cell) {
     return pair;
   }));
   const findings = [...cell.closest("figure").querySelectorAll("dt")];
-  const finding = findings.find((term) => term.textContent === facts.get("Finding"));
-  panel.querySelector("p").textContent = finding?.nextElementSibling.textContent ?? "";
+  // Several findings may share a name and differ in their numbers. Then all their texts are shown.
+  const texts = findings.filter((term) => term.textContent === facts.get("Finding"))
+    .map((term) => term.nextElementSibling.textContent);
+  panel.querySelector("p").textContent = texts.join(" ");
 }
 
 for (const kind of ["click", "focusin"]) {
