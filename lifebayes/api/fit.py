@@ -1,4 +1,8 @@
-"""`lifebayes.fit`: read the data, fit each distribution by each method, and rank the fits."""
+"""`lifebayes.fit`: read the data, fit each distribution by each method, and rank the fits.
+
+Models are ranked by AICc. Messages are written with the command line's flags, and the functions of
+`api/advice.py` turn those into keywords when the caller is a Python program.
+"""
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -108,8 +112,8 @@ def _fit_and_rank(
 ) -> tuple[list[Fit], list[Any]]:
     """Fit every family by every method. Return the fits, best family first, and the spec of each.
 
-    The bootstrap p-values cost far more than a fit, so a search of the whole catalogue computes
-    them only for the family that ranks first.
+    The bootstrap p-values of the goodness-of-fit tests cost far more than a fit, so a comparison of
+    the whole catalogue computes them only for the family that ranks first.
     """
     fits: list[Fit] = []
     family_of_fit: list[int] = []
@@ -144,6 +148,7 @@ def _option_warnings(specs: Sequence[FitSpec], options: ModelOptions) -> list[st
                 needed = f"a classical method such as {methods[0]}"
             found.append(f"{interval} intervals come from {needed}, which was not asked for.")
 
+    # `units("sf")` counts the right-censored units, whose likelihood term is the survival function.
     has_failures = any(spec.data.units("sf") < spec.data.n for spec in specs)
     if set(options.methods) & set(BAYES):
         for spec in specs:
@@ -235,7 +240,8 @@ def fit(
         The distributions: names, YAML files, the mappings that such files hold, or "all". The
         default is weibull, lognormal, gamma, loglogistic and exponential.
     method : str or list of str, default "mle"
-        The estimators, such as "mle" or "mps", or the Bayes methods, such as "exact" or "mcmc".
+        The estimators, such as "mle" or "mps" (maximum product of spacings), or the Bayes methods,
+        such as "exact" (numerical integration) or "mcmc".
     prior : dict or str, optional
         A prior for each parameter, as in ``{"shape": "gamma(2, 1)"}``, or "jeffreys". A parameter
         without one has a flat prior.
@@ -256,7 +262,8 @@ def fit(
     level : float, default 0.95
         The confidence or credible level.
     resamples : int, optional
-        The number of bootstrap resamples, by default 999. With 0, p-values are skipped.
+        The number of bootstrap resamples, by default 999. With 0, the p-values of the
+        goodness-of-fit tests are skipped.
     seed : int, default 0
         The seed of the bootstrap and of MCMC.
     plot : path, optional
@@ -375,7 +382,9 @@ def fit(
     for text in prepared.data_warnings:
         warnings.warn(worded(text), DataWarning, stacklevel=3)  # The decorator adds one level.
 
-    p_values_for_best_only = model_options.screening and resamples is None and not is_regression
+    p_values_for_best_only = (
+        model_options.is_whole_catalogue and resamples is None and not is_regression
+    )
     fits, specs = _fit_and_rank(prepared, model_options.methods, p_values_for_best_only)
     if interval_options.bound:
         fits = [one_sided(one, interval_options.bound) for one in fits]

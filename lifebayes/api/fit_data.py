@@ -55,14 +55,18 @@ def _as_records(dataset: Dataset, word: str) -> Dataset:
     )
 
 
+def _checked_count(on_test: object) -> int:
+    if isinstance(on_test, Integral) and 1 <= int(on_test) <= MAX_ON_TEST:
+        return int(on_test)
+    raise InputError(f"--on-test must be a whole number from 1 up, not {excerpt(on_test)}.")
+
+
 def _under_scheme(dataset: Dataset, sampling: str | None, on_test: object) -> Dataset:
     """Read a list of failure times as the outcome of a censoring scheme, if one is given.
 
     The scheme adds the right-censored units that the list leaves out.
     """
-    is_count = isinstance(on_test, Integral) and 1 <= int(on_test) <= MAX_ON_TEST
-    if on_test is not None and not is_count:
-        raise InputError(f"--on-test must be a whole number from 1 up, not {excerpt(on_test)}.")
+    n_on_test = None if on_test is None else _checked_count(on_test)
     if sampling is None:
         if on_test is not None:
             raise InputError("--on-test needs the scheme. Add one, as in --sampling 'type1(100)'.")
@@ -77,7 +81,7 @@ def _under_scheme(dataset: Dataset, sampling: str | None, on_test: object) -> Da
             "or --sampling and --on-test."
         )
     with in_file(dataset.source):
-        censored = under_scheme(data, sampling, None if on_test is None else int(on_test))
+        censored = under_scheme(data, sampling, n_on_test)
     # Messages cite rows of the file. A censored unit has none, so it takes the row of the failure
     # at which it was removed, or of the last failure before that.
     order = np.argsort(data.right, kind="stable")

@@ -90,8 +90,8 @@ def _names_parameters_of(family: Family, key: object) -> bool:
 class ModelOptions:
     """What to estimate, in which families, and by which methods.
 
-    `screening` is true under `--dist all`. A family that cannot have produced the data is then
-    left out, whereas a family that the user named would be an error.
+    `is_whole_catalogue` is true under `--dist all`. A family that cannot have produced the data
+    is then left out, whereas a family that the user named would be an error.
     """
 
     families: list[tuple[Family, dict[str, float]]]
@@ -100,7 +100,7 @@ class ModelOptions:
     targets: list[str]
     methods: list[str]
     losses: list[Loss]
-    screening: bool
+    is_whole_catalogue: bool
     has_bayes_options: bool
 
     @classmethod
@@ -131,7 +131,7 @@ class ModelOptions:
             targets=target_names,
             methods=methods,
             losses=list(distinct_losses.values()),
-            screening=any(map(_is_all, family_names)),
+            is_whole_catalogue=any(map(_is_all, family_names)),
             has_bayes_options=bool(priors or loss_names),
         )
 
@@ -174,7 +174,7 @@ class ModelOptions:
 
         `specs` are for the families that suit the data, and `errors` say why the others do not.
         """
-        if errors and not (self.screening and specs):
+        if errors and not (self.is_whole_catalogue and specs):
             raise errors[0]
         reasons = [why_not_applicable(spec, method) for spec in specs for method in self.methods]
         if all(reasons):

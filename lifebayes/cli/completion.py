@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable
 
+from lifebayes.inference.methods import BAYES, CLASSICAL, INTERVALS
+from lifebayes.papers import PAPERS
+
 
 def starting_with(prefix: str, names: Iterable[str]) -> list[str]:
     return [name for name in names if name.startswith(prefix)]
@@ -16,18 +19,12 @@ def distribution_names(incomplete: str) -> list[str]:
 
 
 def method_names(incomplete: str) -> list[str]:
-    from lifebayes.inference.methods import BAYES, CLASSICAL
-
     return starting_with(incomplete, [*CLASSICAL, *BAYES])
 
 
 def interval_names(incomplete: str) -> list[str]:
-    from lifebayes.inference.methods import INTERVALS
-
     return starting_with(incomplete, INTERVALS)
 
 
 def paper_names(incomplete: str) -> list[str]:
-    from lifebayes.papers import PAPERS
-
     return starting_with(incomplete, PAPERS)

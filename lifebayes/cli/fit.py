@@ -12,6 +12,7 @@ from lifebayes.cli.options import argument, options_in, output_option
 from lifebayes.cli.streams import print_output
 from lifebayes.cli.terminal import print_message, progress_bar
 from lifebayes.errors import DataWarning
+from lifebayes.inference.methods import BAYES, CLASSICAL, INTERVALS
 from lifebayes.report.formats import check_plot, output_format
 
 EXAMPLES = options.examples(
@@ -45,9 +46,8 @@ def fit(
         Repeated,
         model_option(
             "NAME",
-            "mle (default), mps, ade, rtade, ltade, cvm, lse, wlse, pce, rrx, rry, msade, msalde, "
-            "kse, mom, lmom; or a Bayes method: exact, lindley, lindley_diagonal, tk, mcmc, "
-            "e_bayes.",
+            f"A classical estimator: {', '.join(CLASSICAL)}. Or a Bayes method: "
+            f"{', '.join(BAYES)}. Default: mle.",
             autocompletion=completion.method_names,
         ),
     ] = None,
@@ -109,8 +109,7 @@ def fit(
         Repeated,
         interval_option(
             "KIND",
-            "wald (default), wald_plain, profile, weibayes, bootstrap, bootstrap_t, bca, "
-            "resampling, credible or hpd.",
+            f"{', '.join(INTERVALS)}. Default: wald, or credible for a posterior.",
             autocompletion=completion.interval_names,
         ),
     ] = None,
