@@ -1,1 +1,1 @@
-"""One data set: estimates, intervals, goodness of fit and model comparison."""
+"""Inference from one data set: estimates, intervals, goodness of fit and model comparison."""

@@ -53,8 +53,9 @@ def check_applicable(
             or _check_family(estimator, model.family)
             or _check_censoring(estimator, data)
         )
-    if predictions and (reason := _check_bayes_prediction(method, predictions[0], losses)):
-        return reason
+    for prediction in predictions:
+        if reason := _check_bayes_prediction(method, prediction, losses):
+            return reason
     if not model.free:
         return f"every parameter is held fixed, so {method} has nothing to estimate. Free one."
     for prior in priors:

@@ -1,7 +1,8 @@
-"""Bootstrap intervals, for one fit or for every replicate of a study.
+"""Percentile, studentised and BCa bootstrap intervals, for one fit or all replicates of a study.
 
-Each kind reads a few numbers from every refit, and then finds the ends from those. So a batch of
-resamples can be let go as soon as it has been read.
+Each interval method keeps only a few numbers from each refit, so that a batch of resamples can be
+discarded as soon as it has been fitted. R is the number of original samples, and B the number of
+resamples of each.
 """
 
 from __future__ import annotations
@@ -15,144 +16,161 @@ import scipy
 from lifebayes.distributions.targets import Target
 from lifebayes.inference import prediction
 from lifebayes.inference.batch import BatchFit
-from lifebayes.inference.intervals import SIDES, normal_quantile, value_and_se
+from lifebayes.inference.intervals import SIGNS, normal_quantile, value_and_se
 from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
 from lifebayes.samples.sample import log_likelihood
 
-LEAST_SHARE = 0.9  # of a bootstrap's resamples must give an estimate
+# An interval is withheld unless this proportion of the resamples gave an estimate. The missing ones
+# tend to be extreme, so leaving out many would shorten the interval.
+MIN_USABLE_PROPORTION = 0.9
 
 
 def source(kind: str) -> str:
-    """`bootstrap` draws new lifetimes from the fit; `resampling` draws units from the data."""
+    """Return the source of an interval method's resamples.
+
+    It is "bootstrap" if they are drawn from the fitted distribution, and "resampling" if they are
+    drawn from the data.
+    """
     return "resampling" if kind == "resampling" else "bootstrap"
 
 
-def _enough(values: Array) -> Array:
-    return (~np.isnan(values)).mean(-1) >= LEAST_SHARE
-
-
 @ignore_fp_errors
-def quantiles(values: Array, shares: Array) -> Array:
-    """Of bootstrap values (R, B), at shares (2, R or 1). The i-th smallest stands at i/(B + 1)."""
-    ordered, count = np.sort(values, axis=1), (~np.isnan(values)).sum(1)
-    place = np.clip((count + 1) * finite_or(shares, 0) - 1, 0, np.maximum(count - 1, 0))
+def _quantiles(values: Array, probabilities: Array) -> Array:
+    """Return quantiles of bootstrap values (R, B) at probabilities (2, R or 1), ignoring NaN.
+
+    The i-th smallest value is the quantile at i/(B + 1), with linear interpolation between.
+    """
+    usable = ~np.isnan(values)
+    ordered, count = np.sort(values, axis=1), usable.sum(1)
+    index = np.clip((count + 1) * finite_or(probabilities, 0) - 1, 0, np.maximum(count - 1, 0))
     below, above = (
-        ordered[np.arange(len(values)), f(place).astype(np.intp)] for f in (np.floor, np.ceil)
+        ordered[np.arange(len(values)), f(index).astype(np.intp)] for f in (np.floor, np.ceil)
     )
-    ends = np.where(below == above, below, below + (place % 1) * (above - below))
-    return np.where(_enough(values) & ~np.isnan(shares), ends, np.nan)
+    quantiles = np.where(below == above, below, below + (index % 1) * (above - below))
+    enough = usable.mean(-1) >= MIN_USABLE_PROPORTION
+    return np.where(enough & ~np.isnan(probabilities), quantiles, np.nan)
 
 
 def percentile(values: Array, level: float) -> Array:
-    """Efron's percentile interval."""
-    return quantiles(values, 0.5 + SIDES * level / 2)
+    """Return Efron's percentile interval (2, R) from bootstrap values (R, B)."""
+    return _quantiles(values, 0.5 + SIGNS * level / 2)
 
 
 @ignore_fp_errors
-def acceleration(scores: Array, slope: Array) -> Array:
-    """A sixth of the skewness of the score in the least favourable direction (Efron 1987).
+def acceleration(scores: Array, gradient: Array) -> Array:
+    """Return a sixth of the skewness of the score in the least favourable direction (Efron 1987).
 
-    `scores` (d, R, B) are those of the resamples at the fit; `slope` (d, R) is the target's.
+    `scores` (d, R, B) are the resamples' score vectors at the original estimate, and `gradient`
+    (d, R) is the gradient of the target there.
     """
-    sound = np.isfinite(scores).all((0, 2)) & np.isfinite(slope).all(0)
+    finite = np.isfinite(scores).all((0, 2)) & np.isfinite(gradient).all(0)
     scores = scores - scores.mean(-1, keepdims=True)
-    size = scores.std(-1)
-    scores, slope = finite_or(scores / size[..., None], 0), finite_or(slope / size, 0)
+    sd = scores.std(-1)
+    scores, gradient = finite_or(scores / sd[..., None], 0), finite_or(gradient / sd, 0)
     inverse = np.linalg.pinv(np.einsum("irb,jrb->rij", scores, scores))
-    along = np.einsum("irb,rij,jr->rb", scores, inverse, slope / np.abs(slope).max(0))
-    return np.where(sound, (along**3).mean(1) / (along**2).mean(1) ** 1.5 / 6, np.nan)
+    projected = np.einsum("irb,rij,jr->rb", scores, inverse, gradient / np.abs(gradient).max(0))
+    skewness = (projected**3).mean(1) / (projected**2).mean(1) ** 1.5
+    return np.where(finite, skewness / 6, np.nan)
 
 
 @ignore_fp_errors
-def bca(values: Array, estimate: Array, speed: Array, level: float) -> Array:
-    """Efron's bias-corrected and accelerated interval. A tie with the estimate counts as half."""
+def bca(values: Array, estimate: Array, acceleration: Array, level: float) -> Array:
+    """Return Efron's bias-corrected and accelerated interval (2, R).
+
+    A bootstrap value that equals the estimate counts as half below it.
+    """
     below = ((values < estimate[:, None]).sum(1) + (values <= estimate[:, None]).sum(1)) / 2
     bias = scipy.special.ndtri(below / (~np.isnan(values)).sum(1))
-    z = bias + SIDES * normal_quantile(level)
-    shares = scipy.special.ndtr(bias + z / (1 - speed * z))
-    return quantiles(values, np.where(speed * z < 1, shares, np.nan))
+    z = bias + SIGNS * normal_quantile(level)
+    probabilities = scipy.special.ndtr(bias + z / (1 - acceleration * z))
+    return _quantiles(values, np.where(acceleration * z < 1, probabilities, np.nan))
 
 
 @dataclass(frozen=True)
 class BootstrapReplicates:
-    """The refits of some `rows` of a batch of fits: equally many for each, row after row."""
+    """Collects what the interval methods `kinds` need from the refits of some `rows` of `fits`.
+
+    The resamples must be added in the order of `rows`, equally many for each.
+    """
 
     fits: BatchFit
     rows: Array
     method: str
     targets: Sequence[Target]
     kinds: Sequence[str]
-    _read: dict[tuple[str, str], list[Array]] = field(default_factory=dict)
+    # Each list has an array (k, resamples) for each batch.
+    _converged: list[Array] = field(default_factory=list)
+    _scores: list[Array] = field(default_factory=list)
+    _statistics: dict[tuple[str, str], list[Array]] = field(default_factory=dict)
 
-    def _reading(self, refits: BatchFit, owners: Array, kind: str, target: Target) -> Array:
-        method, model = self.method, refits.model
+    def _statistic(self, refits: BatchFit, owners: Array, kind: str, target: Target) -> Array:
+        """Return the numbers (k, resamples) that an interval method needs from each refit."""
         if target.forecast:
-            return prediction.misses_of_refits(self.fits, owners, refits, method, target.forecast)
+            return prediction.tail_probabilities_of_refits(
+                self.fits, owners, refits, self.method, target.forecast
+            )
         if kind == "bootstrap_t":
             link, se = value_and_se(refits, target.link)
             return ((link - value_and_se(self.fits, target.link)[0][owners]) / se)[None]
-        value = model.evaluate(target.value, refits.optimum(method).point)
+        value = refits.model.evaluate(target.value, refits.optimum(self.method).point)
         return np.broadcast_to(value, (1, refits.sample.n_replicates))
 
     @ignore_fp_errors
     def add(self, refits: BatchFit, owners: Array) -> None:
-        """Read the next resamples. `owners` are the rows of the fits from which they came."""
-        found = refits.optimum(self.method).converged
-        self._read.setdefault(("found", ""), []).append(found[None])
+        """Add a batch of refits. `owners` holds the row of `fits` from which each was drawn."""
+        converged = refits.optimum(self.method).converged
+        self._converged.append(converged[None])
         for kind in self.kinds:
-            for target in (t for t in self.targets if prediction.gives(kind, t)):
-                reading = np.where(found, self._reading(refits, owners, kind, target), np.nan)
-                self._read.setdefault((kind, target.name), []).append(reading)
+            for target in self.targets:
+                if prediction.interval_applies(kind, target):
+                    statistic = self._statistic(refits, owners, kind, target)
+                    batches = self._statistics.setdefault((kind, target.name), [])
+                    batches.append(np.where(converged, statistic, np.nan))
         if "bca" in self.kinds:
             likelihood = log_likelihood(refits.model, refits.sample)
-            at = self.fits.optimum(self.method).point[:, owners]
-            scores = likelihood(at, np.arange(len(owners)), 1)[1]
-            self._read.setdefault(("bca", ""), []).append(scores)
+            estimate = self.fits.optimum(self.method).point[:, owners]
+            self._scores.append(likelihood(estimate, np.arange(len(owners)), 1)[1])
 
-    def _all(self, kind: str, name: str) -> Array:
-        joined = np.concatenate(self._read[kind, name], axis=1)
+    def _joined(self, batches: list[Array]) -> Array:
+        """Return the batches as one array (k, R, B)."""
+        joined = np.concatenate(batches, axis=1)
         return joined.reshape(len(joined), len(self.rows), -1)
 
-    @property
-    def found(self) -> Array:
-        """The share of each row's resamples that gave an estimate."""
-        return self._all("found", "")[0].mean(1)
+    def reaches_extreme(self, kind: str, target: Target, limits: Array) -> bool:
+        """Whether a limit of a single interval is the smallest or the largest bootstrap value."""
+        values = self._joined(self._statistics[kind, target.name])
+        smallest, largest = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
+        return bool(limits[0] <= smallest or limits[1] >= largest)
 
-    def values(self) -> Array:
-        """What the first kind has read of each target: (targets, resamples)."""
-        return np.array([self._all(self.kinds[0], target.name).ravel() for target in self.targets])
-
-    def is_outermost(self, kind: str, target: Target, ends: Array) -> bool:
-        values = self._all(kind, target.name)
-        return bool(
-            ends[0] <= np.fmin.reduce(values, None) or ends[1] >= np.fmax.reduce(values, None)
-        )
-
-    def lost(self, kind: str, target: Target) -> Array:
-        """Which resamples (rows, B) gave nothing."""
-        return np.asarray(np.isnan(self._all(kind, target.name)).all(0))
+    def unusable(self, kind: str, target: Target) -> Array:
+        """Return a mask (R, B) of the resamples that contributed nothing to an interval."""
+        return np.asarray(np.isnan(self._joined(self._statistics[kind, target.name])).all(0))
 
     @ignore_fp_errors
     def interval(self, kind: str, target: Target, level: float) -> Array:
-        """The ends (2, rows); NaN where there are none."""
+        """Return the limits (2, R), with NaN where there are none."""
         fits, rows, method = self.fits, self.rows, self.method
-        if not prediction.gives(kind, target) or not (target.smooth or kind == source(kind)):
+        is_percentile = kind == source(kind)
+        if not prediction.interval_applies(kind, target) or not (target.smooth or is_percentile):
             return np.full((2, len(rows)), np.nan)
-        read = self._all(kind, target.name)
+        values = self._joined(self._statistics[kind, target.name])
         if target.forecast:
-            shares = np.nansum(read, -1) / (~np.isnan(read)).sum(-1)
-            misses = shares.reshape(2, -1, len(rows)).transpose(0, 2, 1)
-            ends = prediction.calibrated(fits, rows, method, target.forecast, misses, level)
-            # A resample whose test leaves too few units running has nothing to say, and no fault.
-            spoken = self.lost(kind, target).mean(1) <= LEAST_SHARE
-            return np.where(spoken & (self.found >= LEAST_SHARE), ends, np.nan)
-        if kind == "bootstrap_t":  # on the scale of `wald`, so that it stays within the range
-            link, se = (one[rows] for one in value_and_se(fits, target.link))
-            return np.array(target.from_link(link - percentile(read[0], level)[::-1] * se))
-        if kind == "bca":
-            value, slope = fits.model.derivatives(
-                target.value, fits.optimum(method).point[:, rows], 1
+            means = np.nansum(values, -1) / (~np.isnan(values)).sum(-1)
+            tails = means.reshape(2, -1, len(rows)).transpose(0, 2, 1)
+            limits = prediction.calibrated_interval(
+                fits, rows, method, target.forecast, tails, level
             )
-            speed = acceleration(self._all("bca", ""), slope)
-            return bca(read[0], value, np.where(fits.regular[rows], speed, np.nan), level)
-        return percentile(read[0], level)
+            # A resample in which too few units remain has no lifetime to predict. That is not a
+            # failure of the fit, so many more of those are tolerated.
+            enough_predictions = self.unusable(kind, target).mean(1) <= MIN_USABLE_PROPORTION
+            enough_fits = self._joined(self._converged)[0].mean(1) >= MIN_USABLE_PROPORTION
+            return np.where(enough_predictions & enough_fits, limits, np.nan)
+        if kind == "bootstrap_t":  # On the scale of `wald`, it stays within the target's range.
+            link, se = (array[rows] for array in value_and_se(fits, target.link))
+            return np.array(target.from_link(link - percentile(values[0], level)[::-1] * se))
+        if kind == "bca":
+            point = fits.optimum(method).point[:, rows]
+            estimate, gradient = fits.model.derivatives(target.value, point, 1)
+            a = acceleration(self._joined(self._scores), gradient)
+            return bca(values[0], estimate, np.where(fits.regular[rows], a, np.nan), level)
+        return percentile(values[0], level)

@@ -1,4 +1,4 @@
-"""One classical fit: estimates, their intervals, and how well the model fits."""
+"""Assemble the result of one classical fit: estimates, intervals and goodness-of-fit tests."""
 
 from dataclasses import dataclass, field, replace
 
@@ -8,9 +8,10 @@ from lifebayes.distributions.checks import check_cdf, check_identifiable
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.targets import Target
 from lifebayes.inference import bootstrap, goodness_of_fit, log_parameters, messages, prediction
-from lifebayes.inference import chi_square as frequencies
-from lifebayes.inference.bootstrap_intervals import LEAST_SHARE, source
-from lifebayes.inference.intervals import FROM_LIKELIHOOD, is_jump, value_and_se
+from lifebayes.inference.applicability import MAX_UNITS
+from lifebayes.inference.bootstrap_intervals import MIN_USABLE_PROPORTION, source
+from lifebayes.inference.chi_square import chi_square_test
+from lifebayes.inference.intervals import FROM_LIKELIHOOD, is_endpoint_with_jump, value_and_se
 from lifebayes.inference.ks_distribution import ks_p_asymptotic, ks_p_exact
 from lifebayes.inference.results import ChiSquare, Estimate, Fit, Interval, Test, number
 from lifebayes.inference.specification import FitSpec
@@ -21,270 +22,302 @@ from lifebayes.samples.sample import log_likelihood
 from lifebayes.samples.scheme_observations import SchemeObservations
 from lifebayes.status import Status
 
-_LARGE = 5000  # units, beyond which p-values are computed only on request
+_LARGE_SAMPLE = 5000  # Beyond so many units the bootstrap is slow, and is run only on request.
+_FEWER_RESAMPLES = 199  # The default for p-values if every refit needs many starting values.
 
 
-def interval(ends: Array, missing: str) -> Interval:
-    """An interval from its two ends, with `missing` as the reason if one of them is NaN."""
-    message = "the interval is unbounded" if np.isinf(ends).any() else None
-    return Interval(number(ends[0]), number(ends[1]), missing if np.isnan(ends).any() else message)
+def interval(limits: Array, missing: str) -> Interval:
+    """Return an interval from its two limits, with `missing` as the reason if one is NaN."""
+    message = None
+    if np.isnan(limits).any():
+        message = missing
+    elif np.isinf(limits).any():
+        message = "the interval is unbounded"
+    return Interval(number(limits[0]), number(limits[1]), message)
 
 
 def with_intervals(estimate: Estimate, intervals: dict[str, Interval]) -> Estimate:
+    """Return the estimate with these intervals. The first gives its `lower` and `upper`."""
     first = next(iter(intervals.values()), Interval(None, None))
     return replace(estimate, lower=first.lower, upper=first.upper, intervals=intervals)
 
 
 @dataclass(frozen=True)
-class _Found:
-    """A method that has reached its optimum."""
+class _FitBuilder:
+    """Computes the parts of a fit whose optimum exists, and collects the notes on them.
 
-    request: FitSpec
+    Intervals and p-values that draw from the same source share one bootstrap.
+    """
+
+    spec: FitSpec
     method: str
     notes: list[str] = field(default_factory=list)
-    refits: dict[str, bootstrap.BootstrapResult] = field(default_factory=dict)
+    bootstraps: dict[str, bootstrap.BootstrapResult] = field(default_factory=dict)
 
-    def note(self, text: str) -> None:
+    def _note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
 
-    def kinds(self, target: Target) -> list[str]:
-        """A prediction's usual interval is the calibrated one, where that is quick."""
-        request = self.request
-        asked = [
-            kind for kind in request.interval_methods(self.method) if kind in request.intervals
-        ]
-        usual = target.forecast and request.resamples != 0 and request.data.n <= _LARGE
-        return asked or (["bootstrap"] if usual else request.interval_methods(self.method))
+    def _interval_methods(self, target: Target) -> list[str]:
+        """Return the requested interval methods, or else the default for this target."""
+        spec = self.spec
+        kinds = spec.interval_methods(self.method)
+        if requested := [kind for kind in kinds if kind in spec.intervals]:
+            return requested
+        if target.forecast and spec.resamples != 0 and spec.data.n <= _LARGE_SAMPLE:
+            return ["bootstrap"]
+        return kinds
 
     def _source(self, kind: str) -> str:
-        request = self.request
-        return source(kind) if can_simulate(request.data, request.model.family) else "resampling"
+        """Return the source of the resamples, which is the data if they cannot be simulated."""
+        simulable = can_simulate(self.spec.data, self.spec.model.family)
+        return source(kind) if simulable else "resampling"
 
-    def resampled(self, origin: str, count: int) -> bootstrap.BootstrapResult:
-        if origin not in self.refits:
-            request = self.request
-            wanted = dict.fromkeys(k for target in request.targets for k in self.kinds(target))
+    def _bootstrap(self, origin: str, count: int) -> bootstrap.BootstrapResult:
+        if origin not in self.bootstraps:
+            targets = self.spec.targets
+            wanted = dict.fromkeys(k for target in targets for k in self._interval_methods(target))
             kinds = [k for k in wanted if k not in FROM_LIKELIHOOD and self._source(k) == origin]
-            self.refits[origin] = bootstrap.refit(request, self.method, origin, count, kinds)
-        return self.refits[origin]
+            self.bootstraps[origin] = bootstrap.refit(self.spec, self.method, origin, count, kinds)
+        return self.bootstraps[origin]
 
-    def _lacking(self, kind: str, target: Target) -> str:
-        batch = self.request.batch
+    def _why_no_likelihood_interval(self, kind: str, target: Target) -> str:
+        batch = self.spec.batch
         if kind == "weibayes":
-            return "it needs one free parameter, and exact failures or survivors; use --fix"
+            return "it needs one free parameter, and exact or right-censored times; use --fix"
         if not target.smooth:
             return "the target moves in steps; use bootstrap"
         if kind == "profile":
-            return "the profile could not be followed"
+            return "the profile likelihood could not be followed"
         if batch.optimum("mle").status[0] == Status.BOUNDARY:
             return "no Wald interval on an edge"
         return "the target is too extreme to bound" if batch.regular[0] else "not regular"
 
-    def _no_bootstrap(self, kind: str, target: Target) -> str | None:
-        request, data = self.request, self.request.data
-        if self.method == "mle" and is_jump(request.model, target):
-            return "every refit falls on one side of such an end; use profile"
-        if data.n > bootstrap.MAX_UNITS:
-            return f"no bootstrap beyond {bootstrap.MAX_UNITS:,} units"
+    def _likelihood_interval(self, kind: str, target: Target) -> Interval:
+        spec, level = self.spec, self.spec.level
+        # The profile interval of an endpoint with a jump puts all its error on one side already.
+        if spec.bound and kind == "profile" and is_endpoint_with_jump(spec.model, target):
+            level = (1 + level) / 2
+        limits = prediction.from_likelihood(kind, spec.batch, target, level)[:, 0]
+        return interval(limits, self._why_no_likelihood_interval(kind, target))
+
+    def _why_no_bootstrap(self, kind: str, target: Target) -> str | None:
+        spec, data = self.spec, self.spec.data
+        if self.method == "mle" and is_endpoint_with_jump(spec.model, target):
+            return "every refit falls on one side of such an endpoint; use profile"
+        if data.n > MAX_UNITS:
+            return f"no bootstrap beyond {MAX_UNITS:,} units"
         if kind == "resampling" and isinstance(data, SchemeObservations) and data.set_size > 1:
-            return "ranked units cannot stand in for each other; use bootstrap"
-        if kind != source(kind) and not (target.smooth and request.batch.regular[0]):
+            return "ranked units are not exchangeable; use bootstrap"
+        is_percentile = kind == source(kind)
+        if not is_percentile and not (target.smooth and spec.batch.regular[0]):
             return "it needs a smooth target and a regular maximum; use bootstrap"
         return None
 
-    def interval(self, kind: str, target: Target) -> Interval:
-        request = self.request
-        if not prediction.gives(kind, target):
-            return Interval(None, None, "it does not apply to a prediction; use bootstrap or wald")
-        if kind in FROM_LIKELIHOOD:
-            # An interval for an end at a jump can miss on one side only.
-            whole = request.bound and kind == "profile" and is_jump(request.model, target)
-            level = (1 + request.level) / 2 if whole else request.level
-            ends = prediction.from_likelihood(kind, request.batch, target, level)[:, 0]
-            return interval(ends, self._lacking(kind, target))
-        if reason := self._no_bootstrap(kind, target):
+    def _bootstrap_interval(self, kind: str, target: Target) -> Interval:
+        if reason := self._why_no_bootstrap(kind, target):
             return Interval(None, None, reason)
-        if (origin := self._source(kind)) != source(kind):
-            self.note(
+        origin = self._source(kind)
+        if origin != source(kind):
+            self._note(
                 "The bootstrap resamples the units, since new inspections cannot be simulated."
             )
-        refits = self.resampled(origin, request.resamples or bootstrap.RESAMPLES).intervals
-        lost = refits.lost(kind, target)
-        if lost.any():
-            what = "standard error" if kind == "bootstrap_t" else "estimate"
-            what = "prediction" if target.forecast else what
-            self.note(f"{lost.sum()} of {lost.size} resamples ({origin}) gave no {what}.")
-        other = "a Bayes method" if target.forecast else "profile"
-        reason = f"fewer than {LEAST_SHARE:.0%} of the resamples gave an estimate; try {other}"
-        if lost.mean() <= 1 - LEAST_SHARE:
+        replicates = self._bootstrap(origin, self.spec.resamples or bootstrap.RESAMPLES).intervals
+        unusable = replicates.unusable(kind, target)
+        if unusable.any():
+            missing = "standard error" if kind == "bootstrap_t" else "estimate"
+            if target.forecast:
+                missing = "prediction"
+            self._note(
+                f"{unusable.sum()} of {unusable.size} resamples ({origin}) gave no {missing}."
+            )
+        if unusable.mean() <= 1 - MIN_USABLE_PROPORTION:
             reason = "the refits are too biased or skewed for its correction; try profile"
-        ends = refits.interval(kind, target, request.level)[:, 0]
-        if kind == "bca" and refits.is_outermost(kind, target, ends):
-            self.note(
-                f"An end of bca for {target.name} is the most extreme refit, so the interval is "
+        else:
+            reason = (
+                f"fewer than {MIN_USABLE_PROPORTION:.0%} of the resamples gave an estimate; try "
+                f"{'a Bayes method' if target.forecast else 'profile'}"
+            )
+        limits = replicates.interval(kind, target, self.spec.level)[:, 0]
+        if kind == "bca" and replicates.reaches_extreme(kind, target, limits):
+            self._note(
+                f"A limit of bca for {target.name} is the most extreme refit, so the interval is "
                 "too short. Give more --resamples, or use bootstrap_t or profile."
             )
-        return interval(ends, reason)
+        return interval(limits, reason)
+
+    def _interval(self, kind: str, target: Target) -> Interval:
+        if not prediction.interval_applies(kind, target):
+            return Interval(None, None, "it does not apply to a prediction; use bootstrap or wald")
+        if kind in FROM_LIKELIHOOD:
+            return self._likelihood_interval(kind, target)
+        return self._bootstrap_interval(kind, target)
 
     def estimate(self, target: Target) -> Estimate:
-        batch = self.request.batch
+        """Return a target's estimate with its standard error and intervals."""
+        batch = self.spec.batch
         found = prediction.point(batch, self.method, target)
         status = Status(found.status[0])
         if not status.has_estimate:
-            other = "reliability(t)" if batch.model.family.defective else "quantile(0.5)"
-            cause = f"infinite under the fitted distribution; try {other}"
-            cause = cause if status == Status.UNDEFINED else "beyond the range of a double"
+            cause = "beyond the range of a double"
+            if status == Status.UNDEFINED:
+                other = "reliability(t)" if batch.model.family.defective else "quantile(0.5)"
+                cause = f"infinite under the fitted distribution; try {other}"
             return Estimate(target.name, None, status.word, message=f"{target.name} is {cause}.")
-        se = (
-            value_and_se(batch, target.value)[1][0]
-            if self.method == "mle" and target.smooth and not target.forecast
-            else None
-        )
-        intervals = {kind: self.interval(kind, target) for kind in self.kinds(target)}
+        se = None
+        if self.method == "mle" and target.smooth and not target.forecast:
+            se = value_and_se(batch, target.value)[1][0]
+        intervals = {kind: self._interval(kind, target) for kind in self._interval_methods(target)}
         estimate = Estimate(target.name, None, status.word, number(found.value[0]), number(se))
         return with_intervals(estimate, intervals)
 
     def _resamples_for_tests(self) -> int:
-        request = self.request
-        if request.data.n > (_LARGE if request.resamples is None else bootstrap.MAX_UNITS):
-            if request.resamples is None:
-                self.note(
-                    f"Beyond {_LARGE:,} units p-values are computed on request: --resamples 199."
-                )
+        spec, model = self.spec, self.spec.model
+        if spec.resamples is not None:
+            return spec.resamples if spec.data.n <= MAX_UNITS else 0
+        if spec.data.n > _LARGE_SAMPLE:
+            self._note(
+                f"Beyond {_LARGE_SAMPLE:,} units p-values are computed on request: "
+                f"--resamples {_FEWER_RESAMPLES}."
+            )
             return 0
-        # With three parameters, or an edge, every resample is searched from many starts.
-        slow = len(request.model.free) > 2 or any(
-            p.closed for p in request.model.family.parameters if p.name in request.model.names
-        )
-        usual = 199 if slow else bootstrap.RESAMPLES
-        return usual if request.resamples is None else request.resamples
+        has_closed_range = any(p.closed for p in model.family.parameters if p.name in model.names)
+        return _FEWER_RESAMPLES if len(model.free) > 2 or has_closed_range else bootstrap.RESAMPLES
 
     def tests(self) -> dict[str, Test] | None:
-        data = self.request.data
+        """Return the goodness-of-fit tests, which need complete or right-censored data."""
+        data = self.spec.data
         if not data.is_right_censored:
             return None
-        observed = bootstrap.statistics(self.request.batch, self.method)
+        observed = bootstrap.statistics(self.spec.batch, self.method)
         tests = {name: Test(number(value[0])) for name, value in observed.items()}
         if count := self._resamples_for_tests():
-            for name, values in self.resampled("bootstrap", count).statistics.items():
+            for name, values in self._bootstrap("bootstrap", count).statistics.items():
                 if name in tests:
-                    p = bootstrap.p_value(observed[name][0], values)
-                    tests[name] = replace(tests[name], p_value=p)
+                    p_value = bootstrap.p_value(observed[name][0], values)
+                    tests[name] = replace(tests[name], p_value=p_value)
             if tests["ks"].p_value is None:
-                self.note(
+                self._note(
                     "There are no p-values: most samples drawn from the fit have no estimate."
                 )
-        continuous = not self.request.model.family.support.discrete
-        if continuous and data.is_complete and (d := tests["ks"].statistic) is not None:
-            exact, asymptotic = ks_p_exact(d, data.n), ks_p_asymptotic(d, data.n)
+        distance, continuous = tests["ks"].statistic, not self.spec.model.family.support.discrete
+        if continuous and data.is_complete and distance is not None:
             tests["ks"] = replace(
-                tests["ks"], p_naive=number(exact), p_naive_asymptotic=number(asymptotic)
+                tests["ks"],
+                p_naive=number(ks_p_exact(distance, data.n)),
+                p_naive_asymptotic=number(ks_p_asymptotic(distance, data.n)),
             )
         return tests
 
     def chi_square(self) -> ChiSquare | None:
-        data, model = self.request.data, self.request.model
+        """Return Pearson's test, for a discrete distribution."""
+        data, model = self.spec.data, self.spec.model
         if not model.family.support.discrete:
             return None
         if (data.kinds["sf"] & data.watched).any():
-            self.note(
+            self._note(
                 "A unit censored at k is taken to last beyond k. For 'k or more', write k - 1."
             )
-        law = Distribution(model.family, self.request.fitted(self.method))
-        if (table := frequencies.chi_square(data, law, len(model.free))) is None:
-            self.note(
+        distribution = Distribution(model.family, self.spec.fitted(self.method))
+        table = chi_square_test(data, distribution, len(model.free))
+        if table is None:
+            self._note(
                 "There is no chi-square table: it needs two classes that each expect 5 units, and "
                 "every unit known to lie in one class."
             )
         return table
 
-    def doubts(self, loglik: float) -> list[str]:
-        """Note what a reader must know of this optimum, and return the warnings."""
-        batch, warnings = self.request.batch, list[str]()
+    def check_optimum(self, loglik: float) -> list[str]:
+        """Add the notes that qualify this optimum, and return the warnings."""
+        batch, warnings = self.spec.batch, list[str]()
         if not batch.model.free:
-            self.note(
+            self._note(
                 "Every parameter is held fixed, so the criteria count none, and the p-values take "
-                "the values as known. If they came from these data, both flatter the model."
+                "the values as known. If they came from these data, both overstate the fit."
             )
         elif self.method == "mle":
             notes, warnings = messages.local_maximum(batch)
             self.notes.extend(notes)
             if batch.optimum("mle").status[0] == Status.OK and not batch.regular[0]:
-                self.note(messages.IRREGULAR)
+                self._note(messages.IRREGULAR)
         elif loglik == -np.inf and batch.model.family.support.depends_on_parameters:
             warnings.append(
-                f"{self.method} puts an end of the support past an observation, which is then "
+                f"{self.method} puts an endpoint of the support past an observation, which is then "
                 "impossible under the fit. mps and ade cannot do so."
             )
         return warnings
 
 
 @ignore_fp_errors
-def _is_pinned(request: FitSpec, method: str) -> bool:
-    """Whether the peak falls away clearly in every direction, so that all parameters matter."""
-    summit = request.batch.internal_result(method)[1]
-    variances, bends = covariance(summit.hessian).diagonal(), -summit.hessian.diagonal()
-    clear = (bends > 1e-4) & (variances * bends < 1e4)
-    return bool(summit.status[0] == Status.OK and clear.all())
+def _is_clearly_identified(spec: FitSpec, method: str) -> bool:
+    """Whether the Hessian is so far from singular that no test of identifiability is needed."""
+    result = spec.batch.internal_result(method)[1]
+    variances, curvatures = covariance(result.hessian).diagonal(), -result.hessian.diagonal()
+    variance_inflation = variances * curvatures
+    well_conditioned = (curvatures > 1e-4) & (variance_inflation < 1e4)
+    return bool(result.status[0] == Status.OK and well_conditioned.all())
 
 
-def _obstacle(request: FitSpec, method: str) -> tuple[Status, str] | None:
-    if not _is_pinned(request, method) and (fault := check_identifiable(request.model)):
-        return Status.NO_MAXIMUM, f"No single estimate exists: {fault}. Hold one with --fix."
-    status = Status(request.batch.optimum(method).status[0])
-    if status == Status.OK and (few := messages.too_few_times(request.model, method, request.data)):
-        return Status.NO_MAXIMUM, few
+def _why_no_estimate(spec: FitSpec, method: str) -> tuple[Status, str] | None:
+    """Return the status and the message of a fit that has no estimate, or None if it has one."""
+    model, data, batch = spec.model, spec.data, spec.batch
+    reason = None if _is_clearly_identified(spec, method) else check_identifiable(model)
+    if reason:
+        return Status.NO_MAXIMUM, f"No single estimate exists: {reason}. Hold one with --fix."
+    status = Status(batch.optimum(method).status[0])
     if status.has_estimate:
-        family = request.model.family
-        if family.custom and (fault := check_cdf(family, request.fitted(method))):
-            cause = (
-                f"At the optimum the formula is no CDF: {fault}. Narrow the parameters' domains."
+        message = messages.too_few_times(model, method, data)
+        if status == Status.OK and message:
+            return Status.NO_MAXIMUM, message
+        reason = check_cdf(model.family, spec.fitted(method)) if model.family.custom else None
+        if reason:
+            return Status.INVALID, (
+                f"At the optimum the formula is no CDF: {reason}. Narrow the parameters' domains."
             )
-            return Status.INVALID, cause
         return None
-    lack = request.data.lack_of_information()
     if status == Status.UNDEFINED:
-        return status, messages.no_solution(method, request.model)
-    if not lack and (overflow := messages.out_of_range(request.batch, method, request.data)):
-        return Status.FAILED, overflow
-    if status == Status.NO_MAXIMUM or lack:
-        return Status.NO_MAXIMUM, messages.no_maximum(request.batch, method, request.data)
-    return status, messages.not_converged(request.batch, method)
+        return status, messages.no_solution(method, model)
+    if data.lack_of_information():
+        return Status.NO_MAXIMUM, messages.no_maximum(batch, method, data)
+    if message := messages.out_of_range(batch, method, data):
+        return Status.FAILED, message
+    if status == Status.NO_MAXIMUM:
+        return status, messages.no_maximum(batch, method, data)
+    return status, messages.not_converged(batch, method)
 
 
-def classical_fit(request: FitSpec, method: str) -> Fit:
-    asked, request = request.model, log_parameters.within_range(request, method)
-    if obstacle := _obstacle(request, method):
-        return request.blank(method, *obstacle, bayes=False)
-    model, optimum, found = request.model, request.batch.optimum(method), _Found(request, method)
-    status = Status(optimum.status[0])
-    values = request.fitted(method)
+def classical_fit(spec: FitSpec, method: str) -> Fit:
+    """Fit by a classical estimator that is known to apply to the model and the data."""
+    requested_model, spec = spec.model, log_parameters.within_range(spec, method)
+    if failure := _why_no_estimate(spec, method):
+        return spec.blank(method, *failure, bayes=False)
+    model, optimum, builder = spec.model, spec.batch.optimum(method), _FitBuilder(spec, method)
+    status, values = Status(optimum.status[0]), spec.fitted(method)
     loglik = float(optimum.value[0])
     if method != "mle":
-        loglik = float(log_likelihood(model, request.data.sample).value(optimum.point)[0])
-    found.notes.extend(log_parameters.notes_on_logs(asked, values))
-    warnings, table = found.doubts(loglik), found.chi_square()
-    estimates = [found.estimate(target) for target in request.targets]
-    tests = found.tests()
-    criteria = goodness_of_fit.information_criteria(loglik, len(model.free), request.data.n)
+        loglik = float(log_likelihood(model, spec.data.sample).value(optimum.point)[0])
+    builder.notes.extend(log_parameters.notes_on_logs(requested_model, values))
+    warnings, chi_square = builder.check_optimum(loglik), builder.chi_square()
+    estimates = [builder.estimate(target) for target in spec.targets]
+    tests = builder.tests()
+    criteria = goodness_of_fit.information_criteria(loglik, len(model.free), spec.data.n)
     diagnostics = {}
-    if tests and "bootstrap" in found.refits:
-        distances = found.refits["bootstrap"].statistics["ks"]
+    if tests and "bootstrap" in builder.bootstraps:
+        distances = builder.bootstraps["bootstrap"].statistics["ks"]
         diagnostics = {
             "resamples": len(distances),
             "resamples_used": int(np.isfinite(distances).sum()),
         }
     message = messages.boundary(model, values) if status == Status.BOUNDARY else None
     return replace(
-        request.blank(method, status, message, bayes=False),
+        spec.blank(method, status, message, bayes=False),
         parameters=values,
         loglik=number(loglik),
         criteria=criteria if method == "mle" else None,
         gof=tests,
         estimates=estimates,
         diagnostics=diagnostics,
-        notes=found.notes,
+        notes=builder.notes,
         warnings=warnings,
-        chi_square=table,
+        chi_square=chi_square,
     )

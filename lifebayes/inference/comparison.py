@@ -36,12 +36,10 @@ def _check_support_covers_data(spec: FitSpec, bayes: bool) -> str | None:
     model, data, support = spec.model, spec.data, spec.model.family.support
     ranges = {p.name: p for p in (spec.prior.parameters if bayes else model.free)}
     for endpoint, side, nearest in ((support.low, 1, EARLIEST), (support.high, -1, LATEST)):
+        is_fixed = {node.name for node in endpoint.walk()} <= {"", *model.fixed}
         if endpoint.name in ranges:
             furthest = ranges[endpoint.name].low if side > 0 else ranges[endpoint.name].high
-        elif endpoint.kind != "constant" and {s.name for s in endpoint.walk()} <= {
-            "",
-            *model.fixed,
-        }:
+        elif endpoint.kind != "constant" and is_fixed:
             furthest = float(evaluate(endpoint, model.fixed))
         else:
             continue

@@ -1,4 +1,4 @@
-"""The law of Kolmogorov and Smirnov's distance D, when no parameter is estimated."""
+"""The null distribution of the Kolmogorov-Smirnov statistic D, when no parameter is estimated."""
 
 import math
 
@@ -9,30 +9,32 @@ from lifebayes.numerics.special import log_gamma
 
 
 def ks_p_asymptotic(d: float, n: int) -> float:
+    """P(D >= d) under Kolmogorov's limiting distribution."""
     return float(scipy.special.kolmogorov(np.asarray(math.sqrt(n) * d)))
 
 
 def ks_p_exact(d: float, n: int) -> float:
     """P(D >= d) for a fully specified distribution.
 
-    The methods are those of Simard and L'Ecuyer (2011), as in scipy.stats, whose import would take
-    longer than a screening of all the families.
+    The methods are those of Simard and L'Ecuyer (2011), as in scipy.stats, which is not used
+    because importing it takes longer than fitting all the built-in families.
     """
     if n > 1_000_000:  # the next term of the expansion is of order 1/n
         return ks_p_asymptotic(d + 1 / (6 * n), n)
-    if n * d * d > (4 if n <= 500 else 2.2) or d >= 0.5:  # the two sides all but exclude each other
-        return min(1.0, 2 * _one_side(d, n))
+    # Far in the tail, the two one-sided statistics almost never both exceed d.
+    if n * d * d > (4 if n <= 500 else 2.2) or d >= 0.5:
+        return min(1.0, 2 * _one_sided_tail(d, n))
     return 1 - (_durbin(d, n) if n <= 500 or n * d < 20 else _pelz_good(d, n))
 
 
-def _one_side(d: float, n: int) -> float:
+def _one_sided_tail(d: float, n: int) -> float:
     """P(D+ >= d), by Birnbaum and Tingey's (1951) sum."""
-    if n * d * d > 373:  # it is below exp(-2 n d^2)
+    if n * d * d > 373:  # The probability is below exp(-2 n d^2), which underflows.
         return 0.0
     j = np.arange(n + 1.0)
     j = j[1 - d - j / n > 0]
-    choices = math.lgamma(n + 1) - log_gamma(0, j + 1) - log_gamma(0, n - j + 1)
-    terms = choices + (n - j) * np.log(1 - d - j / n) + (j - 1) * np.log(d + j / n)
+    log_binomials = math.lgamma(n + 1) - log_gamma(0, j + 1) - log_gamma(0, n - j + 1)
+    terms = log_binomials + (n - j) * np.log(1 - d - j / n) + (j - 1) * np.log(d + j / n)
     return d * float(np.exp(terms).sum())
 
 
@@ -60,5 +62,5 @@ def _durbin(d: float, n: int) -> float:
     matrix[-1] -= h ** gap[-1]
     matrix[-1, 0] += max(0.0, 2 * h - 1) ** size
     matrix /= math.e * scipy.special.gamma(np.maximum(gap, 0) + 1.0)
-    corner = np.linalg.matrix_power(matrix, n)[k - 1, k - 1]
-    return float(corner) * math.exp(math.lgamma(n + 1) + n - n * math.log(n))
+    central_entry = np.linalg.matrix_power(matrix, n)[k - 1, k - 1]
+    return float(central_entry) * math.exp(math.lgamma(n + 1) + n - n * math.log(n))

@@ -1,4 +1,4 @@
-"""One-sided bounds, and the bound that is left where no unit has failed."""
+"""One-sided confidence bounds, including those for data without any failures."""
 
 from dataclasses import replace
 
@@ -9,48 +9,55 @@ from lifebayes.inference.classical import with_intervals
 from lifebayes.inference.results import Estimate, Fit, Interval, number
 from lifebayes.inference.specification import FitSpec
 
-SIDES = ("lower", "upper")
 
+def without_failures(spec: FitSpec, fit: Fit) -> Fit:
+    """Add Weibayes bounds to a fit that has no estimate because no unit failed.
 
-def without_failures(request: FitSpec, fit: Fit) -> Fit:
-    """No estimate exists, but with the shape known, or given a prior, life is bounded below."""
-    model, prior, data = request.model, request.prior, request.data
+    They need a shape that is known or has a prior. Any other fit is returned as it is.
+    """
+    model, prior, data = spec.model, spec.prior, spec.data
     if fit.has_estimate or data.units("sf") < data.n:
         return fit
-    level = (1 + request.level) / 2 if request.bound else request.level
-    found: dict[str, Interval] = {}
-    for target in request.targets:
+    level = (1 + spec.level) / 2 if spec.bound else spec.level  # the one-sided confidence
+    bounds: dict[str, Interval] = {}
+    for target in spec.targets:
         if len(model.free) == 1:
-            ends = weibayes.weibayes(request.batch, target, 2 * level - 1)[:, 0]
-        elif weibayes.uncertain_shape(model, prior):
-            ends = weibayes.averaged(model, prior, data.sample, target, level)
+            limits = weibayes.weibayes(spec.batch, target, 2 * level - 1)[:, 0]
+        elif weibayes.has_shape_prior(model, prior):
+            limits = weibayes.averaged_over_prior(model, prior, data.sample, target, level)
         else:
             hint = "For a lower bound on life, hold the shape with --fix, or give it a --prior."
             return replace(fit, notes=[*fit.notes, hint])
-        if np.isfinite(ends).any():
-            found[target.name] = Interval(number(ends[0]), number(ends[1]))
+        if np.isfinite(limits).any():
+            bounds[target.name] = Interval(number(limits[0]), number(limits[1]))
+    if not bounds:
+        return fit
     estimates = [
-        with_intervals(e, {"weibayes": found[e.target]}) if e.target in found else e
+        with_intervals(e, {"weibayes": bounds[e.target]}) if e.target in bounds else e
         for e in fit.estimates
     ]
     note = (
-        f"The weibayes bounds are one-sided: beyond them, the chance that no unit would have "
+        "The weibayes bounds are one-sided: beyond them, the chance that no unit would have "
         f"failed is below {100 * (1 - level):.3g}%"
-    ) + (", averaged over the prior." if len(model.free) > 1 else ".")
-    return replace(fit, estimates=estimates, notes=[*fit.notes, *[note] * bool(found)])
+    )
+    note += ", averaged over the prior." if len(model.free) > 1 else "."
+    return replace(fit, estimates=estimates, notes=[*fit.notes, note])
 
 
 def one_sided(fit: Fit, side: str) -> Fit:
-    """Each interval was found at the level that gives one of its ends the confidence asked for."""
+    """Keep only the "lower" or the "upper" limit of every interval.
 
-    def cut(span: Interval) -> Interval:
-        kept = span.lower if side == "lower" else span.upper
-        message = span.message if kept is None else None
+    The intervals must have been computed at the two-sided level 2c - 1, for the confidence c.
+    """
+
+    def one_limit(both: Interval) -> Interval:
+        kept = both.lower if side == "lower" else both.upper
+        message = both.message if kept is None else None
         return Interval(kept, None, message) if side == "lower" else Interval(None, kept, message)
 
-    def bounded(estimate: Estimate) -> Estimate:
+    def with_one_limit(estimate: Estimate) -> Estimate:
         if estimate.estimate is None and "weibayes" in estimate.intervals:
-            return estimate
-        return with_intervals(estimate, {kind: cut(i) for kind, i in estimate.intervals.items()})
+            return estimate  # A bound without failures is one-sided already.
+        return with_intervals(estimate, {k: one_limit(i) for k, i in estimate.intervals.items()})
 
-    return replace(fit, bound=side, estimates=list(map(bounded, fit.estimates)))
+    return replace(fit, bound=side, estimates=list(map(with_one_limit, fit.estimates)))

@@ -1,8 +1,11 @@
-"""Classical predictions and their intervals, for a batch of fits.
+"""Classical point predictions and calibrated prediction intervals, for a batch of fits.
 
-A quantile of the fitted law covers less than it says, since the parameters are only estimated. So
-each method finds how often the lifetime really falls below, and above, each of a ladder of those
-quantiles. The interval's ends are the quantiles that are missed as often as they should be.
+A plug-in interval, formed from quantiles of the fitted distribution, covers less often than its
+nominal level because the parameters are estimated. So each interval method estimates the true
+probability that the future lifetime falls below, and above, each of a grid of plug-in quantiles.
+The limits are the plug-in quantiles whose true tail probability is (1 - level)/2. The bootstrap
+estimates these probabilities by simulation (Beran's calibration), and the Wald method by a normal
+approximation.
 """
 
 from collections.abc import Sequence
@@ -10,14 +13,13 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from lifebayes.bayes.losses.catalogue import Loss
+from lifebayes.bayes.estimates import Estimates
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.joint import Joint
 from lifebayes.distributions.prediction import PredictionTarget
 from lifebayes.distributions.targets import Target
-from lifebayes.inference.batch import BatchFit, Estimates
+from lifebayes.inference.batch import BatchFit
 from lifebayes.inference.intervals import FROM_LIKELIHOOD, standard_error
-from lifebayes.inference.methods import BAYES
 from lifebayes.numerics.arrays import Array, chunks, finite_or, ignore_fp_errors
 from lifebayes.samples.observations import Observations
 from lifebayes.samples.order_statistics import (
@@ -28,167 +30,193 @@ from lifebayes.samples.order_statistics import (
 from lifebayes.samples.scheme_observations import SchemeObservations
 from lifebayes.status import Status
 
-INTERVALS = ("wald", "bootstrap", "resampling", "credible", "hpd")  # that can hold a prediction
+# The interval methods that can give a prediction interval.
+INTERVALS = ("wald", "bootstrap", "resampling", "credible", "hpd")
 
-_REACH = 6.0  # of asinh(logit / 3), on which a ladder's rungs are evenly spaced
-_RUNGS = 61
+# The grid of nominal probabilities is evenly spaced in asinh(logit / 3), from -6 to 6. It thereby
+# reaches logits of about 600, near the limit of a double, and is dense at the usual levels.
+_GRID_HALF_WIDTH = 6.0
+_GRID_SIZE = 61
 
 
-def gives(kind: str, target: Target) -> bool:
+def interval_applies(kind: str, target: Target) -> bool:
+    """Whether an interval method applies to a target. Only predictions are restricted."""
     return not target.forecast or kind in INTERVALS
 
 
-def method_objection(method: str, forecast: PredictionTarget, losses: Sequence[Loss]) -> str | None:
-    if method not in BAYES:
-        return None
-    if method not in ("exact", "mcmc"):
-        return f"{method} gives no predictive law, which {forecast.name} needs. Use exact or mcmc."
-    for loss in (loss for loss in losses if loss.share):
-        return (
-            f"{loss.name} is measured in part from an MLE, and {forecast.name} has none. Drop it."
-        )
-    return None
+def _units_still_running(data: Observations) -> float:
+    """Return the number of units left at the end of a life test.
 
-
-def _running(data: Observations) -> float:
-    """The units that are left at the end of a test. Field data, of mixed ages, have no such end."""
+    It is 0 for data that have no common end, such as field data on units of different ages.
+    """
     if data.truncated or data.records or not data.sample.terms:
         return 0
     if isinstance(data, SchemeObservations) and "first_failure" in data.sampling:
         return 0
     (end,), (running,) = sample_end(data.sample)
-    left = data.left[data.kinds["sf"] & data.watched & (data.count > 0) & (data.left < end)]
-    return running if np.isin(left, data.right).all() else 0
+    removed_early = data.kinds["sf"] & data.watched & (data.count > 0) & (data.left < end)
+    return running if np.isin(data.left[removed_early], data.right).all() else 0
 
 
 def check_predictable(
     predictions: Sequence[PredictionTarget], family: Family, data: Observations
 ) -> str | None:
+    """Return the reason why no method can make one of the predictions from these data, or None."""
     for one in predictions:
         if isinstance(family, Joint):
             return f"{one.name} needs one sample of one distribution. Fit that sample by itself."
-        if reason := why_no_prediction(one, bool(data.records), _running(data)):
+        if reason := why_no_prediction(one, bool(data.records), _units_still_running(data)):
             return reason
     return None
 
 
-def _ladder(rungs: int) -> Array:
-    return 3 * np.sinh(np.linspace(-_REACH, _REACH, rungs))[None]
+def _logit_grid(size: int) -> Array:
+    return 3 * np.sinh(np.linspace(-_GRID_HALF_WIDTH, _GRID_HALF_WIDTH, size))[None]
 
 
-def _outlook(batch: BatchFit, forecast: PredictionTarget) -> ConditionalOrderStatistic:
-    return ConditionalOrderStatistic.of(forecast, batch.model.family, batch.sample)
+def _future_lifetime(batch: BatchFit, predicted: PredictionTarget) -> ConditionalOrderStatistic:
+    return ConditionalOrderStatistic.of(predicted, batch.model.family, batch.sample)
 
 
 def fitted(batch: BatchFit, method: str, rows: Array | slice = slice(None)) -> dict[str, Array]:
-    """Every parameter, as a column."""
+    """Return the estimate of every parameter, as a column with an entry for each of `rows`."""
     return batch.model.values(batch.optimum(method).point[:, rows, None])
 
 
 def point(batch: BatchFit, method: str, target: Target) -> Estimates:
-    """A prediction is the median of the fitted law, given the sample. That always exists."""
+    """Return the point estimate of a target, or the point prediction of a future lifetime.
+
+    The prediction is the conditional median, which exists even where the mean does not.
+    """
     if not target.forecast:
         return batch.classical(method, target)
-    optimum, outlook = batch.optimum(method), _outlook(batch, target.forecast)
-    value = outlook.quantile(fitted(batch, method), np.zeros((1, 1)))[:, 0]
-    lost = optimum.converged & ~(np.isfinite(value) & outlook.exists)
-    return Estimates(value, np.where(lost, Status.UNDEFINED, optimum.status))
+    optimum, future = batch.optimum(method), _future_lifetime(batch, target.forecast)
+    value = future.quantile(fitted(batch, method), np.zeros((1, 1)))[:, 0]
+    undefined = optimum.converged & ~(np.isfinite(value) & future.exists)
+    return Estimates(value, np.where(undefined, Status.UNDEFINED, optimum.status))
 
 
-def _crossing(misses: Array, allowed: float) -> Array:
-    """The logit at which the shares above each rung (R, rungs) first fall to what is allowed."""
+def _calibrated_logit(upper_tails: Array, wanted: float) -> Array:
+    """Return the nominal logit at which the true upper tail probability first falls to `wanted`.
 
-    def stretched(share: Array | float) -> Array:
-        return np.arcsinh(np.clip(np.log(share) - np.log1p(-np.minimum(share, 1)), -700, 700) / 3)
+    `upper_tails` has shape (replicates, grid). The result is infinite if no grid point is far
+    enough out, and is otherwise interpolated on the scale of the grid.
+    """
 
-    rungs, rows = np.linspace(-_REACH, _REACH, misses.shape[1]), np.arange(len(misses))
-    gap = stretched(misses) - stretched(allowed)
-    enough = (gap <= 0) & (rungs >= rungs[finite_or(misses, 0).argmax(1), None])
-    after = np.maximum(enough.argmax(1), 1)
-    share = np.fmin(gap[rows, after - 1] / (gap[rows, after - 1] - gap[rows, after]), 1)
-    crossing = 3 * np.sinh(rungs[after - 1] + np.maximum(share, 0) * (rungs[1] - rungs[0]))
-    return np.where(enough.any(1), crossing, np.where(np.isnan(misses).all(1), np.nan, np.inf))
+    def on_grid_scale(p: Array | float) -> Array:
+        return np.arcsinh(np.clip(np.log(p) - np.log1p(-np.minimum(p, 1)), -700, 700) / 3)
+
+    grid = np.linspace(-_GRID_HALF_WIDTH, _GRID_HALF_WIDTH, upper_tails.shape[1])
+    rows = np.arange(len(upper_tails))
+    excess = on_grid_scale(upper_tails) - on_grid_scale(wanted)
+    reached = (excess <= 0) & (grid >= grid[finite_or(upper_tails, 0).argmax(1), None])
+    after = np.maximum(reached.argmax(1), 1)
+    fraction = np.fmin(excess[rows, after - 1] / (excess[rows, after - 1] - excess[rows, after]), 1)
+    logit = 3 * np.sinh(grid[after - 1] + np.maximum(fraction, 0) * (grid[1] - grid[0]))
+    return np.where(reached.any(1), logit, np.where(np.isnan(upper_tails).all(1), np.nan, np.inf))
 
 
 @ignore_fp_errors
-def calibrated(
+def calibrated_interval(
     batch: BatchFit,
     rows: Array,
     method: str,
-    forecast: PredictionTarget,
-    misses: Array,
+    predicted: PredictionTarget,
+    tails: Array,
     level: float,
 ) -> Array:
-    """The ends (2, rows), from the shares (2, rows, rungs) below and above each rung.
+    """Return the limits (2, rows), given the true tail probabilities of the grid's quantiles.
 
-    Where no quantile of the fit is far enough out, the end is that of all that can happen.
+    `tails` has shape (2, rows, grid), for the lower and the upper tail. If no plug-in quantile is
+    extreme enough, the limit is that of the future lifetime's support.
     """
-    outlook, allowed = _outlook(batch, forecast).take(rows), (1 - level) / 2
-    logits = np.array([-_crossing(misses[0, :, ::-1], allowed), _crossing(misses[1], allowed)])
-    ends = outlook.quantile(fitted(batch, method, rows), logits.T).T
-    low, high = outlook.ends
-    ends = np.where(np.isinf(logits), [low + outlook.family.support.discrete, high], ends)
-    return np.where(outlook.exists, ends, np.nan)
+    future, wanted = _future_lifetime(batch, predicted).take(rows), (1 - level) / 2
+    lower = -_calibrated_logit(tails[0, :, ::-1], wanted)
+    logits = np.array([lower, _calibrated_logit(tails[1], wanted)])
+    limits = future.quantile(fitted(batch, method, rows), logits.T).T
+    low, high = future.ends
+    limits = np.where(np.isinf(logits), [low + future.family.support.discrete, high], limits)
+    return np.where(future.exists, limits, np.nan)
 
 
 @ignore_fp_errors
-def misses_of_refits(
-    fits: BatchFit, rows: Array, refits: BatchFit, method: str, forecast: PredictionTarget
+def tail_probabilities_of_refits(
+    fits: BatchFit, rows: Array, refits: BatchFit, method: str, predicted: PredictionTarget
 ) -> Array:
-    """Beran's calibration: in the world of each fit, the chance of falling below and above each
-    rung of its refit, as (2 * rungs, resamples). The lifetime itself is integrated out."""
-    outlook, truth = _outlook(refits, forecast), fitted(fits, method, rows)
-    rungs = outlook.quantile(fitted(refits, method), _ladder(_RUNGS))
-    below, above = outlook.tails(truth, rungs)
-    if outlook.family.support.discrete:
-        below = outlook.tails(truth, rungs - 1)[0]
+    """Return the probabilities of falling below and above each plug-in quantile of each refit.
+
+    They are computed exactly under the original fit, so the future lifetime is not simulated. The
+    shape is (2 * grid, resamples), and resample j was drawn from the fit rows[j].
+    """
+    future, truth = _future_lifetime(refits, predicted), fitted(fits, method, rows)
+    quantiles = future.quantile(fitted(refits, method), _logit_grid(_GRID_SIZE))
+    below, above = future.tails(truth, quantiles)
+    if future.family.support.discrete:
+        below = future.tails(truth, quantiles - 1)[0]
     return np.concatenate([below.T, above.T])
 
 
-def _blurred(outlook: ConditionalOrderStatistic, depth: Array, se: Array) -> Array:
-    """The tails (2, R, rungs) at a depth whose log has a normal error.
+def _tails_with_normal_error(future: ConditionalOrderStatistic, hazard: Array, se: Array) -> Array:
+    """Return the tail probabilities (2, R, grid) at an uncertain cumulative hazard.
 
-    Of the error and the lifetime's own log depth, the narrower is integrated over.
+    Its logarithm has a normal error with standard deviation `se`. The convolution with the future
+    lifetime's own log cumulative hazard is a Gauss-Hermite sum over the narrower of the two.
     """
     z, weights = np.polynomial.hermite_e.hermegauss(21)
     weights, se = weights / weights.sum(), se[..., None]
-    by_error = np.array(outlook.tails_at(depth[..., None] * np.exp(se * z))) @ weights
+    over_error = np.array(future.tails_at(hazard[..., None] * np.exp(se * z))) @ weights
     logits = scipy.special.log_ndtr(z) - scipy.special.log_ndtr(-z)
-    own = np.log(outlook.depth_at(logits[None]))[:, None]
-    score = (np.log(depth[..., None]) - own) / se * (-1 if outlook.falls else 1)
-    by_own = scipy.special.ndtr(np.array([score, -score])) @ weights
-    spread = np.abs(own[..., 11] - own[..., 9]) / (z[11] - z[9])
-    return np.where(se[..., 0] < spread, by_error, by_own)
+    log_hazards = np.log(future.depth_at(logits[None]))[:, None]
+    score = (np.log(hazard[..., None]) - log_hazards) / se * (-1 if future.falls else 1)
+    over_lifetime = scipy.special.ndtr(np.array([score, -score])) @ weights
+    # Nodes 9 and 11 are the two beside the median.
+    lifetime_sd = np.abs(log_hazards[..., 11] - log_hazards[..., 9]) / (z[11] - z[9])
+    return np.where(se[..., 0] < lifetime_sd, over_error, over_lifetime)
 
 
 @ignore_fp_errors
-def _wald(batch: BatchFit, forecast: PredictionTarget, level: float) -> Array:
-    """The log of each rung's depth is taken as normal, with its standard error at the MLE."""
-    (model, mle), outlook = batch.internal_result("mle"), _outlook(batch, forecast)
-    discrete, function = model.family.support.discrete, model.in_unconstrained(outlook.depth)
-    rungs = outlook.quantile(fitted(batch, "mle"), _ladder(_RUNGS * (8 if discrete else 2)))
+def _wald_interval(batch: BatchFit, predicted: PredictionTarget, level: float) -> Array:
+    """Calibrate by taking the log cumulative hazard at each plug-in quantile as normal.
 
-    def tails(y: Array) -> Array:
-        depth, *slope = (
-            model.evaluate(one, mle.point[..., None], **outlook.inputs(y))
-            for one in (function, *map(function.diff, model.coordinates))
+    Its standard error comes from the delta method.
+    """
+    model, mle = batch.internal_result("mle")
+    future, discrete = _future_lifetime(batch, predicted), model.family.support.discrete
+    cumulative_hazard = model.in_unconstrained(future.depth)
+    grid = _logit_grid(_GRID_SIZE * (8 if discrete else 2))
+    quantiles = future.quantile(fitted(batch, "mle"), grid)
+
+    def tails_at(y: Array) -> Array:
+        hazard, *gradient = (
+            model.evaluate(formula, mle.point[..., None], **future.inputs(y))
+            for formula in (cumulative_hazard, *map(cumulative_hazard.diff, model.coordinates))
         )
-        se = finite_or(standard_error(batch, np.transpose(slope / depth, (0, 2, 1))).T, 0)
-        depth = np.where(y <= outlook.ends[0][:, None], np.inf if outlook.falls else 0, depth)
+        se = finite_or(standard_error(batch, np.transpose(gradient / hazard, (0, 2, 1))).T, 0)
+        hazard = np.where(y <= future.ends[0][:, None], np.inf if future.falls else 0, hazard)
         parts = (np.arange(part.start, part.stop) for part in chunks(len(y), 100))
-        return np.concatenate([_blurred(outlook.take(k), depth[k], se[k]) for k in parts], axis=1)
+        return np.concatenate(
+            [_tails_with_normal_error(future.take(k), hazard[k], se[k]) for k in parts], axis=1
+        )
 
-    misses = tails(rungs)
-    if discrete:  # the shares move in steps, so an end stays on a rung
-        misses[0] = tails(rungs - 1)[0]
-        misses[misses <= (1 - level) / 2] = (1 - level) / 2
-    ends = calibrated(batch, np.arange(batch.sample.n_replicates), "mle", forecast, misses, level)
-    return np.where(batch.regular, ends, np.nan)
+    tails = tails_at(quantiles)
+    if discrete:  # The tail probabilities are step functions, so a limit is not interpolated.
+        tails[0] = tails_at(quantiles - 1)[0]
+        tails[tails <= (1 - level) / 2] = (1 - level) / 2
+    rows = np.arange(batch.sample.n_replicates)
+    limits = calibrated_interval(batch, rows, "mle", predicted, tails, level)
+    return np.where(batch.regular, limits, np.nan)
 
 
 def from_likelihood(kind: str, batch: BatchFit, target: Target, level: float) -> Array:
+    """Return a likelihood-based confidence interval, or prediction interval, as (2, replicates)."""
     if not target.forecast:
         return FROM_LIKELIHOOD[kind](batch, target, level)
     if kind != "wald":
         return np.full((2, batch.sample.n_replicates), np.nan)
-    return _wald(batch, target.forecast, level)
+    return _wald_interval(batch, target.forecast, level)
+
+
+def method_objection(method, forecast, losses):  # type: ignore  # TRANSITIONAL
+    from lifebayes.inference import applicability as a
+
+    return a._check_bayes_prediction(method, forecast, losses) if method in a.BAYES else None

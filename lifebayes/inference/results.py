@@ -1,4 +1,4 @@
-"""What a fit finds. The fields are the keys of `--format json`; None means that there is none."""
+"""The results of a fit. The fields are the keys of `--format json`, and None means no value."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -6,12 +6,13 @@ from typing import Any
 
 
 def number(value: Any) -> float | None:
+    """Return a finite value as a float, and anything else as None."""
     return float(value) if value is not None and math.isfinite(value) else None
 
 
 @dataclass(frozen=True)
 class Interval:
-    """An end is None where the interval is unbounded or does not exist; `message` says which."""
+    """An interval. A limit is None if it is infinite or unavailable, and `message` says which."""
 
     lower: float | None
     upper: float | None
@@ -20,7 +21,17 @@ class Interval:
 
 @dataclass(frozen=True)
 class Estimate:
-    """`lower` and `upper` are those of the first of `intervals`. `at` is its group or condition."""
+    """The estimate of one target (estimand), under one loss if the method is Bayesian.
+
+    Attributes:
+        se: The standard error of the estimate.
+        lower: The lower limit of the first of `intervals`; `upper` is its upper limit.
+        risk: The posterior expected loss of a Bayes estimate.
+        message: The reason for a status other than "ok".
+        intervals: Each interval by the name of its method.
+        error_vs_exact: The difference between an approximate Bayes estimate and that of `exact`.
+        at: The group, failure mode or covariate values to which the estimate applies.
+    """
 
     target: str
     loss: str | None
@@ -38,7 +49,11 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Test:
-    """`p_value` allows for the estimated parameters. The naive ones take them as known."""
+    """A goodness-of-fit test.
+
+    `p_value` comes from the parametric bootstrap, and allows for the estimation of the parameters.
+    The naive p-values, exact and asymptotic, treat the parameters as known.
+    """
 
     statistic: float | None
     p_value: float | None = None
@@ -48,7 +63,7 @@ class Test:
 
 @dataclass(frozen=True)
 class RatioTest:
-    """Twice the log of the ratio of two models' likelihoods, and its chi-square p-value."""
+    """A likelihood-ratio test of two nested models, with its chi-square p-value."""
 
     name: str
     statistic: float | None
@@ -59,7 +74,7 @@ class RatioTest:
 
 @dataclass(frozen=True)
 class Frequency:
-    """The integers from `first` to `last`. None is an open end."""
+    """One class of a chi-square table: the integers from `first` to `last`. None is unbounded."""
 
     first: float | None
     last: float | None
@@ -69,6 +84,8 @@ class Frequency:
 
 @dataclass(frozen=True)
 class ChiSquare:
+    """Pearson's chi-square test of a discrete distribution."""
+
     statistic: float
     df: int
     p_value: float | None
@@ -79,7 +96,8 @@ class ChiSquare:
 class Fit:
     """One distribution fitted by one method. `parameters` includes the fixed ones.
 
-    `warnings` are reasons to doubt an estimate that is given.
+    `message` explains a status other than "ok". `notes` add information, and `warnings` are reasons
+    to distrust an estimate that is given. `gof` holds the goodness-of-fit tests by name.
     """
 
     distribution: str
@@ -103,12 +121,12 @@ class Fit:
     discrete: bool = False
     chi_square: ChiSquare | None = None
     bound: str | None = None  # lower or upper, if the intervals are one-sided
-    model: str | None = None  # how several samples are joined
+    model: str | None = None  # the regression model, if there are groups or covariates
     tests: list[RatioTest] = field(default_factory=list)
 
     @property
     def has_estimate(self) -> bool:
-        """Whether anything asked for exists. With all parameters fixed, that is the fit."""
+        """Whether any target has an estimate or, without targets, there is a log-likelihood."""
         found = [estimate.estimate is not None for estimate in self.estimates]
         return any(found) if found else self.loglik is not None
 
@@ -120,8 +138,9 @@ class Fit:
     def __getitem__(self, key: str | tuple[str, str]) -> Estimate:
         """The estimate of a target, or of (target, loss)."""
         found = [e for e in self.estimates if key in (e.target, (e.target, e.loss))]
-        if found := [e for e in found if e.at is None] or found:
-            if other := next((e.at for e in found if e.at != found[0].at), None):
-                raise KeyError(f"{key!r} has several values. Choose one, as in fit.at({other}).")
-            return found[0]
-        raise KeyError(f"{key!r} was not estimated. Name it in target=.")
+        if not found:
+            raise KeyError(f"{key!r} was not estimated. Name it in target=.")
+        found = [e for e in found if e.at is None] or found  # Prefer one that holds for all groups.
+        if other := next((e.at for e in found if e.at != found[0].at), None):
+            raise KeyError(f"{key!r} has several values. Choose one, as in fit.at({other}).")
+        return found[0]

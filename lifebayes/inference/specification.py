@@ -1,4 +1,4 @@
-"""What is asked of one model on one data set."""
+"""The specification of a fit: one model, one data set, and the quantities to estimate."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -17,15 +17,26 @@ from lifebayes.inference.results import Estimate, Fit
 from lifebayes.samples.observations import Observations
 from lifebayes.status import Status
 
-Progress = Callable[[str, float, float], None]  # what is being done, how much is done, of how much
+# A progress callback receives the name of a task, the amount done and the total amount.
+Progress = Callable[[str, float, float], None]
 
 
 def silent(task: str, done: float, total: float) -> None:
-    """Progress that nobody watches."""
+    """A progress callback that does nothing."""
 
 
 @dataclass(frozen=True)
 class FitSpec:
+    """Everything that determines a fit except the method, so that methods can share their work.
+
+    Attributes:
+        intervals: The requested interval methods.
+        level: The two-sided confidence level, even if `bound` is set.
+        resamples: The size of the bootstrap. With None it depends on the size of the problem.
+        start: Parameter values from which to search locally instead of globally.
+        bound: "lower" or "upper", if only that limit of each interval is wanted.
+    """
+
     data: Observations
     model: Model
     prior: Prior
@@ -33,11 +44,11 @@ class FitSpec:
     losses: Sequence[Loss]
     intervals: Sequence[str] = ()
     level: float = 0.95
-    resamples: int | None = None  # None leaves the number to the size of the problem
+    resamples: int | None = None
     seed: int = 0
     progress: Progress = silent
-    start: dict[str, float] | None = None  # parameter values from which to search locally
-    bound: str | None = None  # the one end that is wanted; `level` is that of both
+    start: dict[str, float] | None = None
+    bound: str | None = None
 
     @cached_property
     def batch(self) -> BatchFit:
@@ -48,26 +59,27 @@ class FitSpec:
         return self.batch.problem(self.prior, np.random.default_rng([self.seed, 1]))
 
     def without_resamples(self) -> "FitSpec":
-        """The two share their searches."""
-        quick = replace(self, resamples=0)
-        vars(quick)["batch"] = self.batch
-        return quick
+        """Return a copy that runs no bootstrap, and shares the optima already found."""
+        copy = replace(self, resamples=0)
+        vars(copy)["batch"] = self.batch
+        return copy
 
     def fitted(self, method: str) -> dict[str, float]:
-        """Every parameter at a classical method's optimum."""
+        """Return the value of every parameter, fixed or free, at a classical method's optimum."""
         values = self.model.values(self.batch.optimum(method).point[:, 0])
         return {name: float(value) for name, value in values.items()}
 
     def interval_methods(self, method: str) -> list[str]:
-        """The intervals that were asked for and that this method gives; else its usual one."""
-        usual = [kind for kind in ("wald", "credible") if method in INTERVALS[kind]]
-        held = len(self.model.free) == 1 and self.model.fixed and self.data.is_right_censored
-        if self.bound and method == "mle" and held and not self.data.is_complete:
-            usual = ["weibayes", *usual]
-        return [kind for kind in self.intervals if method in INTERVALS[kind]] or usual
+        """Return the requested interval methods that this method can give, or else its default."""
+        default = [kind for kind in ("wald", "credible") if method in INTERVALS[kind]]
+        known_shape = len(self.model.free) == 1 and bool(self.model.fixed)
+        censored = self.data.is_right_censored and not self.data.is_complete
+        if self.bound and method == "mle" and known_shape and censored:
+            default = ["weibayes", *default]
+        return [kind for kind in self.intervals if method in INTERVALS[kind]] or default
 
     def blank(self, method: str, status: Status, message: str | None, *, bayes: bool) -> Fit:
-        """A fit with no numbers in it yet."""
+        """Return a result with the status and message, and an empty estimate for each target."""
         losses: Sequence[str | None] = [loss.name for loss in self.losses] if bayes else [None]
         return Fit(
             self.model.family.name,

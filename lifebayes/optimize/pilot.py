@@ -37,7 +37,7 @@ def may_be_multimodal(runs: OptimizeResult) -> Array:
 def _advantage_of_single_start(
     local: LocalOptimizer, samples: SampleBatch, common: Array, starts: Array, margin: float
 ) -> Array:
-    """Return, for each sample, how far the run from `common` ends above all runs that end elsewhere.
+    """Return how far the run from `common` ends above every run that ends elsewhere, by sample.
 
     The advantage is infinite if that run does not converge, or if no run within `margin` of the
     best ends elsewhere.

@@ -188,7 +188,8 @@ def _scaled_parameters(
                 p, CENTRE + SPREAD * p.coordinate, (p.symbol - CENTRE) / SPREAD
             )
         elif coefficients:
-            if scaled := _scale_coefficient(family, p, scaled_coefficients):
+            scaled = _scale_coefficient(family, p, scaled_coefficients)
+            if scaled:
                 scaled_coefficients.append(p.symbol)
                 yield scaled
 

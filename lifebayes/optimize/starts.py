@@ -1,8 +1,9 @@
-"""Starting points from the data, for any family and in any time unit.
+"""Starting values for any family in any time unit, by quantile matching.
 
-Points are scattered over the parameter space, then pulled to where the family's CDF passes near
-the sample's. That is done with the median time, or the spread, as the unit, where parameters are of
-order one. The points are then carried to the data's own unit.
+Quasi-random points are spread over the parameter space. A few Gauss-Newton steps then move each
+until the family's CDF passes near the empirical CDF, while a ridge penalty keeps the points apart.
+The matching is done on rescaled times, for which the parameters are of order one, and the points
+are then converted to the data's own unit.
 """
 
 import itertools
@@ -22,41 +23,47 @@ from lifebayes.optimize.reparameterize import data_scaled
 from lifebayes.samples import data_scale
 from lifebayes.samples.sample import LikelihoodTerm, RightCensoredData, SampleBatch, with_data_scale
 
-_LANDMARKS = 9
-_STRIDE, _CLOSE = 4.0, 0.2  # the longest and the shortest step of a pull
-_STEP = 1e-5  # of a difference, in a coordinate or in the log of the unit
+_N_QUANTILES = 9
+_MAX_STEP, _MIN_STEP = 4.0, 0.2  # Matching stops at a short step, since a start need not be exact.
+_DIFFERENCE_STEP = 1e-5  # in a coordinate, or in the logarithm of the time unit
 
 
 class _EmpiricalQuantiles(NamedTuple):
-    """For each row: some times, the logit of a rough empirical CDF at each, and the extent."""
+    """A few points of a rough empirical CDF for each of m rows.
+
+    `time` and `logit` have shape (m, quantiles). `scale` (m, 4) holds the earliest time, the latest
+    time, the centre and the spread.
+    """
 
     time: Array
     logit: Array
-    extent: Array
+    scale: Array
 
     def take(self, rows: Array) -> "_EmpiricalQuantiles":
         return _EmpiricalQuantiles(*(part[rows] for part in self))
 
-    def over(self, unit: Array) -> "_EmpiricalQuantiles":
-        return _EmpiricalQuantiles(
-            self.time / unit[:, None], self.logit, self.extent / unit[:, None]
-        )
+    def in_unit(self, unit: Array) -> "_EmpiricalQuantiles":
+        """Return the quantiles with each row's times divided by its `unit`."""
+        unit = unit[:, None]
+        return _EmpiricalQuantiles(self.time / unit, self.logit, self.scale / unit)
 
     def typical(self) -> "_EmpiricalQuantiles":
-        """The middle ones, but the outermost times: a start should leave room for every sample."""
-        middle = _EmpiricalQuantiles(
-            *(np.sort(part, axis=0)[None, len(part) // 2] for part in self)
-        )
-        middle.time[0, [0, -1]] = self.time[:, 0].min(), self.time[:, -1].max()
-        return middle
+        """Return the median over the rows, as one row.
 
-    def anchor(self, model: Model) -> Model:
-        anchors = {s.name: a for s, a in zip(data_scale.SYMBOLS, self.extent.T, strict=True)}
-        return replace(model, data_scale=anchors) if model.is_placed else model
+        The first and last times are the extremes of all rows, so that a start suits every sample.
+        """
+        median = _EmpiricalQuantiles(*(np.sort(a, axis=0)[None, len(a) // 2] for a in self))
+        median.time[0, [0, -1]] = self.time[:, 0].min(), self.time[:, -1].max()
+        return median
+
+    def attach_scale(self, model: Model) -> Model:
+        """Return the model with its data-scaled coordinates measured from these rows."""
+        scale = {s.name: a for s, a in zip(data_scale.SYMBOLS, self.scale.T, strict=True)}
+        return replace(model, data_scale=scale) if model.is_placed else model
 
 
-def _rough_events(sample: SampleBatch, row: int, positive: bool) -> RightCensoredData:
-    """One replicate as failures and survivors, an interval standing for a failure within it."""
+def _as_right_censored(sample: SampleBatch, row: int, positive: bool) -> RightCensoredData:
+    """Approximate one replicate by right-censored data, imputing a failure inside each interval."""
     times, weights = [np.ones(1)], [np.zeros((2, 1))]
     for term in sample.terms:
         time, weight = (take_rows(a, np.array([row]))[0] for a in (term.time, term.weights))
@@ -71,40 +78,50 @@ def _rough_events(sample: SampleBatch, row: int, positive: bool) -> RightCensore
     return RightCensoredData(time[order][None], *counts[:, None, order])
 
 
-def _landmarks(sample: SampleBatch, row: int, support: Support) -> tuple[Array, Array, Array]:
+def _quantiles_of_row(
+    sample: SampleBatch, row: int, support: Support
+) -> tuple[Array, Array, Array]:
+    """Return one replicate's row of `_EmpiricalQuantiles`."""
     positive = support.outer_bounds[0] == 0 and not (
         support.discrete or support.depends_on_parameters
     )
-    events = _rough_events(sample, row, positive)
+    events = _as_right_censored(sample, row, positive)
     time, failed = events.time[0], np.flatnonzero(events.counts[0][0])
     if sample.records:
-        depth = np.arange(len(time)) + 0.7
-        logit = (
-            -np.log(np.expm1(depth))[::-1] if sample.records == "lower" else np.log(np.expm1(depth))
-        )
+        # The cumulative hazard at the k-th record is gamma(k), whose median is about k - 0.3.
+        logit = np.log(np.expm1(np.arange(len(time)) + 0.7))
+        if sample.records == "lower":
+            logit = -logit[::-1]
     elif len(failed):
         after = events.kaplan_meier[0][0]
         survival = (after + np.r_[1, after[:-1]]) / 2
         logit = np.log((1 - survival) / survival)
-    else:
+    else:  # Without failures, assume a small CDF at the last time.
         failed = np.array([len(time) - 1])
         logit = np.full(len(time), -2.0)
-    chosen = failed[np.round(np.linspace(0, len(failed) - 1, _LANDMARKS)).astype(np.intp)]
-    chosen[-1] = len(time) - 1  # so that no start makes the longest survivor impossible
+    chosen = failed[np.round(np.linspace(0, len(failed) - 1, _N_QUANTILES)).astype(np.intp)]
+    chosen[-1] = len(time) - 1  # No start may make the longest censored time impossible.
     time, logit = time[chosen], logit[chosen]
     earliest, latest, centre, spread = (
         take_rows(a, np.array([row]))[0] for a in sample.data_scale.values()
     )
-    if time[0] == time[-1]:
-        steps = np.linspace(-0.5, 0.5, _LANDMARKS)
-        line = Support.of(*support.outer_bounds).line({})
-        time, logit = line.x(line.t(time) + steps), logit + steps
+    if time[0] == time[-1]:  # Spread tied times apart, so that there is a slope to match.
+        offsets = np.linspace(-0.5, 0.5, _N_QUANTILES)
+        transform = Support.of(*support.outer_bounds).line({})
+        time, logit = transform.x(transform.t(time) + offsets), logit + offsets
     if support.discrete:
         time = np.clip(np.floor(time), support.outer_bounds[0], support.outer_bounds[1] - 1)
     return time, logit, np.array([min(earliest, time[0]), max(latest, time[-1]), centre, spread])
 
 
-def _bounded(model: Model) -> Array:
+def _empirical_quantiles(model: Model, sample: SampleBatch) -> _EmpiricalQuantiles:
+    support = model.family.support
+    rows = [_quantiles_of_row(sample, row, support) for row in range(sample.n_replicates)]
+    return _EmpiricalQuantiles(*map(np.array, zip(*rows, strict=True)))
+
+
+def _is_bounded(model: Model) -> Array:
+    """Whether each free parameter has a finite range."""
     declared = [
         p.axis if isinstance(p, DataScaledParameter) else model.family.parameter(p.name)
         for p in model.free
@@ -112,138 +129,166 @@ def _bounded(model: Model) -> Array:
     return np.array([p.bounded for p in declared])
 
 
-def _scatter(model: Model, count: int) -> Array:
-    """A low-discrepancy sequence (Roberts's R_d), widest for the larger counts."""
-    size, golden = len(model.free), 2.0
-    for _ in range(30):
-        golden = (1 + golden) ** (1 / (size + 1))
-    shares = (0.5 + np.outer(golden ** -np.arange(1.0, size + 1), np.arange(count))) % 1
-    points = np.clip(2.5 * np.log(shares / (1 - shares)), -12, 12) + 0.01
-    if size == 3:  # the outermost go further, as a far peak may lie behind a near one
+def _quasi_random(model: Model, count: int) -> Array:
+    """Return points (d, count) of Roberts's low-discrepancy sequence R_d, in the coordinates.
+
+    An unbounded coordinate gets a logistic distribution, so that more points reach further out.
+    """
+    d, golden_ratio = len(model.free), 2.0
+    for _ in range(30):  # The generalised golden ratio solves g^(d + 1) = g + 1.
+        golden_ratio = (1 + golden_ratio) ** (1 / (d + 1))
+    uniforms = (0.5 + np.outer(golden_ratio ** -np.arange(1.0, d + 1), np.arange(count))) % 1
+    points = np.clip(2.5 * np.log(uniforms / (1 - uniforms)), -12, 12) + 0.01
+    if d == 3:  # The outermost points go further, since a distant maximum may hide behind another.
         points[np.abs(points) > 8] *= 2
     axes = [p.axis for p in model.free]
-    for row, share, p, bounded in zip(points, shares, axes, _bounded(model), strict=True):
-        if bounded and p.closed:
-            row[:] = p.low + (p.high - p.low) * np.clip(1.3 * share - 0.15, 0, 1)
+    for row, u, p, bounded in zip(points, uniforms, axes, _is_bounded(model), strict=True):
+        if bounded and p.closed:  # Some points lie exactly on each bound.
+            row[:] = p.low + (p.high - p.low) * np.clip(1.3 * u - 0.15, 0, 1)
         elif bounded:
-            row[:] = 8 * share - 4
+            row[:] = 8 * u - 4
         elif p.closed:
             row[:] = p.low + np.exp(row / 2) if np.isfinite(p.low) else p.high - np.exp(row / 2)
     return points
 
 
-def _logit(model: Model, points: Array, marks: _EmpiricalQuantiles) -> Array:
-    """The logit of the CDF at each landmark, for points (d, m, k): an array (m, k, landmarks)."""
-    law = model.family
-    tails, x = [law.logcdf_fast, law.logsf_fast], marks.time[:, None]
-    log_f, log_s = marks.anchor(model).evaluate_all(tails, points[..., None], x=x)
-    return np.asarray(log_f - log_s)
+def _fitted_logits(model: Model, points: Array, quantiles: _EmpiricalQuantiles) -> Array:
+    """Return the logit of the CDF at each quantile's time: (m, k, quantiles) for (d, m, k)."""
+    tails = [model.family.logcdf_fast, model.family.logsf_fast]
+    scaled = quantiles.attach_scale(model)
+    logcdf, logsf = scaled.evaluate_all(tails, points[..., None], x=quantiles.time[:, None])
+    return np.asarray(logcdf - logsf)
 
 
-def _slopes(
-    model: Model, points: Array, marks: _EmpiricalQuantiles, side: int = 1
+def _logits_and_jacobian(
+    model: Model, points: Array, quantiles: _EmpiricalQuantiles, side: int = 1
 ) -> tuple[Array, Array]:
-    """The logit (m, landmarks), and its slopes in the coordinates (d, m, landmarks).
+    """Return the fitted logits (m, quantiles) and their derivatives (d, m, quantiles).
 
-    They are differences, since a start needs few digits and formulas for them take long to derive.
+    One-sided differences are accurate enough, and avoid the time of deriving exact formulas.
     """
-    step = np.full_like(points, side * _STEP)
+    step = np.full_like(points, side * _DIFFERENCE_STEP)
     if model.bounds is not None:
-        beyond = (points + step < model.bounds[0]) | (points + step > model.bounds[1])
-        step[beyond] *= -1
+        outside = (points + step < model.bounds[0]) | (points + step > model.bounds[1])
+        step[outside] *= -1
     shifts = np.eye(len(points), len(points) + 1, 1)[:, None] * step[..., None]
-    logit = _logit(model, points[..., None] + shifts, marks).swapaxes(0, 1)
-    return logit[0], (logit[1:] - logit[0]) / step[..., None]
+    logits = _fitted_logits(model, points[..., None] + shifts, quantiles).swapaxes(0, 1)
+    return logits[0], (logits[1:] - logits[0]) / step[..., None]
 
 
-def _sized(model: Model, points: Array, marks: _EmpiricalQuantiles) -> Array:
-    """Where the unit cannot be changed, try each positive parameter as a time and as a rate."""
+def _guess_dimensions(model: Model, points: Array, quantiles: _EmpiricalQuantiles) -> Array:
+    """Adapt points to the size of the times, for a support that cannot be rescaled.
+
+    Each positive parameter is tried as a pure number, as a time and as a rate. Of at most about
+    250 such combinations, the one that fits best is kept.
+    """
     powers = [(0, 1, -1) if p.axis.domain == "positive" else (0,) for p in model.free]
     choices = np.array(list(itertools.product(*powers))[:: 1 + 3 ** len(powers) // 250]).T
-    size = np.log(np.abs(marks.time[:, _LANDMARKS // 2]) + model.family.support.discrete + 1e-300)
-    trials = points[..., None] + choices[:, None] * size[:, None]
-    rows = np.arange(len(size))
-    logit = _logit(model, trials, marks)
-    misfit = ((np.arcsinh(logit) - np.arcsinh(marks.logit[:, None])) ** 2).sum(-1)
-    return trials[:, rows, finite_or(misfit, np.inf).argmin(1)]
+    median = quantiles.time[:, _N_QUANTILES // 2]
+    log_size = np.log(np.abs(median) + model.family.support.discrete + 1e-300)
+    trials = points[..., None] + choices[:, None] * log_size[:, None]
+    logits = _fitted_logits(model, trials, quantiles)
+    squares = ((np.arcsinh(logits) - np.arcsinh(quantiles.logit[:, None])) ** 2).sum(-1)
+    return trials[:, np.arange(len(median)), finite_or(squares, np.inf).argmin(1)]
 
 
-def _pull(model: Model, points: Array, marks: _EmpiricalQuantiles, patience: int = 2) -> Array:
-    """Move points until the CDF passes near the landmarks, each tethered to where it began.
+def _ridge_penalties(model: Model) -> Array:
+    """Return the weights (d, 1) of the squared distance from the quasi-random point.
 
-    The steps are Gauss and Newton's. A start needs few digits, so it goes without a climb's care.
+    A bounded parameter is held more firmly, so that the starts go on covering its range.
     """
-    axes = zip((p.axis for p in model.free), _bounded(model), strict=True)
-    tether = np.array(
-        [[2 * (8 / (p.high - p.low)) ** (2 * p.closed) if b else 0.05] for p, b in axes]
-    )
-    goal, stiffness = np.arcsinh(marks.logit), np.diagflat(tether)[..., None]
-    best, least, step = points.copy(), np.full(len(goal), np.inf), np.zeros_like(points)
-    trial, rows = points, np.arange(len(goal))
-    for _ in range(patience * len(points) + 2):
-        logit, slopes = _slopes(model, trial, marks.take(rows))
-        miss, slopes = np.arcsinh(logit) - goal[rows], slopes / np.hypot(1, logit)
+    weights = []
+    for p, bounded in zip(model.free, _is_bounded(model), strict=True):
+        if not bounded:
+            weights.append(0.05)
+        elif p.axis.closed:
+            weights.append(2 * (8 / (p.axis.high - p.axis.low)) ** 2)
+        else:
+            weights.append(2.0)
+    return np.array(weights)[:, None]
+
+
+def _match_quantiles(
+    model: Model, points: Array, quantiles: _EmpiricalQuantiles, steps_per_parameter: int = 2
+) -> Array:
+    """Move points (d, m) towards the empirical quantiles, by penalised Gauss-Newton steps.
+
+    The residuals are differences of asinh(logit), so that a far tail does not dominate.
+    """
+    penalty = _ridge_penalties(model)
+    target, penalty_matrix = np.arcsinh(quantiles.logit), np.diagflat(penalty)[..., None]
+    best, least, step = points.copy(), np.full(len(target), np.inf), np.zeros_like(points)
+    trial, rows = points, np.arange(len(target))
+    for _ in range(steps_per_parameter * len(points) + 2):
+        logits, jacobian = _logits_and_jacobian(model, trial, quantiles.take(rows))
+        residuals, jacobian = np.arcsinh(logits) - target[rows], jacobian / np.hypot(1, logits)
         moved = trial - points[:, rows]
-        gradient = np.einsum("imk,mk->im", slopes, miss) + tether * moved
-        new = solve(np.einsum("imk,jmk->ijm", slopes, slopes) + stiffness, -gradient)[0]
-        length = np.abs(new).max(0)
-        misfit = (miss * miss).sum(1) + (tether * moved * moved).sum(0)
-        better = (misfit < least[rows]) & (length < np.inf)
-        own = rows[better]
-        best[:, own], least[own] = trial[:, better], misfit[better]
-        step /= 4
-        step[:, own] = (new / np.maximum(length / _STRIDE, 1))[:, better]
-        if not len(rows := np.flatnonzero(np.abs(step).max(0) > _CLOSE)):
+        gradient = np.einsum("imk,mk->im", jacobian, residuals) + penalty * moved
+        normal_matrix = np.einsum("imk,jmk->ijm", jacobian, jacobian) + penalty_matrix
+        proposal = solve(normal_matrix, -gradient)[0]
+        length = np.abs(proposal).max(0)
+        squares = (residuals * residuals).sum(1) + (penalty * moved * moved).sum(0)
+        better = (squares < least[rows]) & (length < np.inf)
+        improved = rows[better]
+        best[:, improved], least[improved] = trial[:, better], squares[better]
+        step /= 4  # A point that did not improve tries a quarter of its last step.
+        step[:, improved] = (proposal / np.maximum(length / _MAX_STEP, 1))[:, better]
+        rows = np.flatnonzero(np.abs(step).max(0) > _MIN_STEP)
+        if not len(rows):
             break
         trial = best[:, rows] + step[:, rows]
-        trial = trial if model.bounds is None else trial.clip(*model.bounds)
+        if model.bounds is not None:
+            trial = trial.clip(*model.bounds)
     return best
 
 
-def _carry(
-    model: Model, points: Array, marks: _EmpiricalQuantiles, unit: Array
+def _rescale(
+    model: Model, points: Array, quantiles: _EmpiricalQuantiles, unit: Array
 ) -> tuple[Array, Array]:
-    """Points for times that are `unit` times as large, and whether they fit as before.
+    """Convert points to times that are `unit` times as large.
 
-    The drift of the coordinates with the log of the unit is constant for a scale family.
+    In a scale family, the coordinates are linear in the logarithm of the unit. Their slopes are
+    found by least squares, from the change in the fitted logits that they have to compensate.
+
+    Returns:
+        The converted points, and whether each gives the same fitted CDF as before.
     """
-    before, slopes = _slopes(model, points, marks)
-    slopes = (slopes + _slopes(model, points, marks, -1)[1]) / 2
-    shrunk, stretched = (
-        _logit(model, points[..., None], marks.over(np.full_like(unit, np.exp(step))))[:, 0]
-        for step in (_STEP, -_STEP)
+    before, jacobian = _logits_and_jacobian(model, points, quantiles)
+    jacobian = (jacobian + _logits_and_jacobian(model, points, quantiles, -1)[1]) / 2
+    at_smaller_times, at_larger_times = (
+        _fitted_logits(model, points[..., None], quantiles.in_unit(np.full_like(unit, factor)))[
+            :, 0
+        ]
+        for factor in (np.exp(_DIFFERENCE_STEP), np.exp(-_DIFFERENCE_STEP))
     )
-    wanted = (shrunk - stretched) / (2 * _STEP)
-    scale = 1 / np.maximum(np.abs(wanted), 1)
-    matrix = finite_or(slopes.transpose(1, 2, 0) * scale[..., None], 0)
-    matrix[..., _bounded(model) | [isinstance(p, DataScaledParameter) for p in model.free]] = 0
-    drift = np.linalg.pinv(matrix, 1e-8) @ finite_or(wanted * scale, 0)[..., None]
-    carried = points + drift[..., 0].T * np.log(unit)
-    after = _logit(model, carried[..., None], marks.over(1 / unit))[:, 0]
-    same = (np.abs(before - after) <= 1e-3 * (1 + np.abs(before))).all(1)
-    return np.where(np.isfinite(after).all(1), carried, points), np.asarray(same)
+    compensation = (at_smaller_times - at_larger_times) / (2 * _DIFFERENCE_STEP)
+    weights = 1 / np.maximum(np.abs(compensation), 1)
+    design = finite_or(jacobian.transpose(1, 2, 0) * weights[..., None], 0)
+    unit_free = _is_bounded(model) | [isinstance(p, DataScaledParameter) for p in model.free]
+    design[..., unit_free] = 0
+    slopes = np.linalg.pinv(design, 1e-8) @ finite_or(compensation * weights, 0)[..., None]
+    converted = points + slopes[..., 0].T * np.log(unit)
+    after = _fitted_logits(model, converted[..., None], quantiles.in_unit(1 / unit))[:, 0]
+    unchanged = (np.abs(before - after) <= 1e-3 * (1 + np.abs(before))).all(1)
+    return np.where(np.isfinite(after).all(1), converted, points), np.asarray(unchanged)
 
 
-def _is_scalable(support: Support) -> bool:
+def _is_scale_invariant(support: Support) -> bool:
     return not support.discrete and all(end == 0 or np.isinf(end) for end in support.outer_bounds)
 
 
-def _unit(model: Model, marks: _EmpiricalQuantiles) -> Array:
-    located = model.family.x.sign == 0 or any(
+def _natural_unit(model: Model, quantiles: _EmpiricalQuantiles) -> Array:
+    """Return each row's spread if the family has a location, and otherwise its median."""
+    has_location = model.family.x.sign == 0 or any(
         p.value.depends_on(data_scale.CENTRE) for p in model.free
     )
-    return marks.extent[:, -1] if located else marks.time[:, _LANDMARKS // 2]
-
-
-def _marks(model: Model, sample: SampleBatch) -> _EmpiricalQuantiles:
-    each = [_landmarks(sample, row, model.family.support) for row in range(sample.n_replicates)]
-    return _EmpiricalQuantiles(*map(np.array, zip(*each, strict=True)))
+    return quantiles.scale[:, -1] if has_location else quantiles.time[:, _N_QUANTILES // 2]
 
 
 def _pooled(sample: SampleBatch) -> SampleBatch:
-    """As one small sample, without its covariates."""
+    """Return the strata as one sample, without covariates."""
 
-    def plain(term: LikelihoodTerm) -> LikelihoodTerm:
+    def without_covariates(term: LikelihoodTerm) -> LikelihoodTerm:
         if term.columns is None:
             return term
         order = np.argsort(term.time, axis=1)
@@ -251,60 +296,67 @@ def _pooled(sample: SampleBatch) -> SampleBatch:
         upper = None if term.upper is None else np.take_along_axis(term.upper, order, 1)
         return LikelihoodTerm(term.kind, time, weight, upper).subsample(1000)
 
-    return SampleBatch(sample.n_replicates, tuple(map(plain, sample.terms)))
+    return SampleBatch(sample.n_replicates, tuple(map(without_covariates, sample.terms)))
 
 
-def _joint_starts(model: Model, sample: SampleBatch, count: int, shared: bool) -> Array:
-    """Points at which all the parts have much the same law, one that suits them pooled."""
+def _regression_starts(model: Model, sample: SampleBatch, count: int, shared: bool) -> Array:
+    """Return starts at which all strata have about the same distribution, that of the pool."""
     pooled = _pooled(sample.take(np.arange(1)) if shared else sample)
     single = with_data_scale(data_scaled(model.single, "strict"), pooled)
-    few = 4 if len(single.free) < 3 else 16
-    count = min(count, few if sample.n_obs < 10_000 else few // 4)
-    points = (
-        starts(single, pooled, count) if single.free else np.empty((0, pooled.n_replicates, count))
-    )
-    one = {name: a.ravel() for name, a in single.values(points).items()} if single.free else {}
-    inputs: dict[str, Numbers] = {
-        **one,
-        **single.fixed,
-        "size": np.zeros(pooled.n_replicates * count),
-    }
-    free = [p for p in model.free if isinstance(p, Coefficient)]
-    seeds = {p.name: evaluate(p.seed, inputs) for p in free}
-    # A prior may have moved a slope from its seed, and the intercept must follow it.
+    most = 4 if len(single.free) < 3 else 16
+    count = min(count, most if sample.n_obs < 10_000 else most // 4)
+    inputs: dict[str, Numbers] = {}
+    if single.free:
+        inputs = {k: v.ravel() for k, v in single.values(starts(single, pooled, count)).items()}
+    inputs |= {**single.fixed, "size": np.zeros(pooled.n_replicates * count)}
+    coefficients = [p for p in model.free if isinstance(p, Coefficient)]
+    seeds = {p.name: evaluate(p.seed, inputs) for p in coefficients}
+    # The range of a prior may have moved a slope from its seed, and the intercept must follow it.
     slopes = model.values(model.to_unconstrained(seeds))
-    values = {p.name: seeds[p.name] + evaluate(p.origin, slopes) for p in free}
-    return model.to_unconstrained(values).reshape(len(free), -1, count)
+    values = {p.name: seeds[p.name] + evaluate(p.origin, slopes) for p in coefficients}
+    return model.to_unconstrained(values).reshape(len(coefficients), -1, count)
 
 
 @ignore_fp_errors
 def starts(model: Model, sample: SampleBatch, count: int, *, shared: bool = False) -> Array:
-    """`count` points for each replicate, or `shared` by all: an array (d, replicates, count)."""
+    """Return starting points in unconstrained coordinates, with shape (d, replicates, count).
+
+    With `shared` there is one set for all replicates, with shape (d, 1, count). A regression model
+    may get fewer than `count` points.
+    """
     if sample.strata:
-        return _joint_starts(model, sample, count, shared)
-    marks = _marks(model, sample)
+        return _regression_starts(model, sample, count, shared)
+    quantiles = _empirical_quantiles(model, sample)
     if shared:
-        marks = marks.typical()
-    # Better starts repay the time where they are shared, or where the climbs are long.
-    sets, patience = len(marks.time), 5 if shared or len(model.free) > 3 else 2
-    marks = marks.take(np.repeat(np.arange(sets), count))
-    points, same = np.tile(_scatter(model, count), sets), np.zeros(sets * count, dtype=bool)
-    if _is_scalable(model.family.support):
-        scaled = marks.over(unit := _unit(model, marks))
-        points, same = _carry(model, _pull(model, points, scaled, patience), scaled, unit)
+        quantiles = quantiles.typical()
+    # More steps repay their cost if the starts are shared, or if the later runs are long.
+    steps = 5 if shared or len(model.free) > 3 else 2
+    n_sets = len(quantiles.time)
+    quantiles = quantiles.take(np.repeat(np.arange(n_sets), count))
+    points = np.tile(_quasi_random(model, count), n_sets)
+    if _is_scale_invariant(model.family.support):
+        unit = _natural_unit(model, quantiles)
+        rescaled = quantiles.in_unit(unit)
+        points = _match_quantiles(model, points, rescaled, steps)
+        points, matched = _rescale(model, points, rescaled, unit)
     else:
-        points = _sized(model, points, marks)
-    if not same.all():
-        points[:, ~same] = _pull(model, points[:, ~same], marks.take(~same), patience)
-    return marks.anchor(model).relabel_components(points).reshape(len(model.free), -1, count)
+        points, matched = (
+            _guess_dimensions(model, points, quantiles),
+            np.zeros(n_sets * count, bool),
+        )
+    if not matched.all():
+        rest = ~matched
+        points[:, rest] = _match_quantiles(model, points[:, rest], quantiles.take(rest), steps)
+    points = quantiles.attach_scale(model).relabel_components(points)
+    return points.reshape(len(model.free), -1, count)
 
 
 @ignore_fp_errors
 def has_scale(model: Model, sample: SampleBatch) -> bool:
-    """Whether the free parameters can make up for a change of the time unit."""
-    if not (model.free and _is_scalable(model.family.support)):
+    """Whether the free parameters can compensate for a change of the time unit."""
+    if not (model.free and _is_scale_invariant(model.family.support)):
         return False
-    marks = _marks(model, sample.subsample(1000))
-    marks = marks.over(_unit(model, marks))
-    point = _pull(model, _scatter(model, 1), marks)
-    return bool(_carry(model, point, marks, np.array([3.0]))[1][0])
+    quantiles = _empirical_quantiles(model, sample.subsample(1000))
+    quantiles = quantiles.in_unit(_natural_unit(model, quantiles))
+    point = _match_quantiles(model, _quasi_random(model, 1), quantiles)
+    return bool(_rescale(model, point, quantiles, np.array([3.0]))[1][0])
