@@ -247,7 +247,7 @@ def bayes(
         for name, quantiles in decisions.quantiles.items()
     }
     estimates = {
-        key: Estimates(outcome.value, outcome.status, outcome.risk, bounds.get(key[0], {}))
+        key: replace(outcome, intervals=bounds.get(key[0], {}))
         for key, outcome in decisions.outcomes.items()
     }
     return estimates, decisions

@@ -24,7 +24,6 @@ from lifebayes.samples.sample import SampleBatch
 from lifebayes.samples.schemes import Population
 
 RESAMPLES = 999  # the default number
-MAX_RESAMPLES = 1_000_000
 
 _MAX_VALUES = 300_000  # The number of resampled observations held in memory at once.
 _MAX_BATCH = 500  # The number of resamples between two reports of progress.

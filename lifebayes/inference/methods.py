@@ -82,22 +82,3 @@ def sign_warnings(prior: Prior, targets: Sequence[Target], losses: Sequence[Loss
     ]
 
 
-# TRANSITIONAL
-def model_objection(method: Any, model: Any, prior: Any, losses: Any) -> Any:
-    from lifebayes.inference import applicability as a
-
-    return a.check_applicable(method, model, model, priors=[prior], losses=losses)
-
-
-def family_objection(method: Any, family: Any) -> Any:
-    from lifebayes.inference import applicability as a
-
-    return a._check_family(ESTIMATORS[method], family)
-
-
-def data_objection(method: Any, *, complete: Any, has_spacings: Any, has_ranks: Any) -> Any:
-    from lifebayes.inference import applicability as a
-
-    return a._check_censoring(
-        ESTIMATORS[method], a.Scheme(0, method, complete, has_spacings, has_ranks)
-    )

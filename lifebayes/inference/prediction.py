@@ -216,7 +216,3 @@ def from_likelihood(kind: str, batch: BatchFit, target: Target, level: float) ->
     return _wald_interval(batch, target.forecast, level)
 
 
-def method_objection(method, forecast, losses):  # type: ignore  # TRANSITIONAL
-    from lifebayes.inference import applicability as a
-
-    return a._check_bayes_prediction(method, forecast, losses) if method in a.BAYES else None

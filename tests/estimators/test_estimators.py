@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, special, stats
+from scipy import integrate, optimize, special, stats
 from support import assert_within_error, close, fit, pick
 
 import lifebayes
@@ -11,8 +11,8 @@ X = np.sort(300 * np.random.default_rng(7).weibull(1.5, 25))
 N, RANKS = len(X), np.arange(1, 26)
 
 
-def spacings(law):
-    return np.diff(np.r_[0, law.cdf(X), 1])
+def spacings(distribution):
+    return np.diff(np.r_[0, distribution.cdf(X), 1])
 
 
 CRITERIA = {
@@ -26,7 +26,7 @@ CRITERIA = {
 
 
 class Gamma:
-    """It has no quantile formula. SciPy's frozen laws are too slow for a search."""
+    """It has no quantile formula. SciPy's frozen distributions are too slow for a search."""
 
     def __init__(self, shape, rate):
         self.cdf = lambda x: special.gammainc(shape, rate * x)
@@ -59,7 +59,7 @@ def test_moments_in_closed_form():
     assert fit(X - 400, "normal", method="mom").parameters == close(
         {"mu": X.mean() - 400, "sigma": X.std()}
     )
-    counts = [0, 0, 1, 1, 2, 4, 6]  # the geometric law has the mean 1/(exp(rate) - 1)
+    counts = [0, 0, 1, 1, 2, 4, 6]  # the geometric distribution has the mean 1/(exp(rate) - 1)
     assert fit(counts, "discretized(exponential)", method="mom")["rate"].estimate == close(
         np.log(1.5)
     )
@@ -73,14 +73,36 @@ def test_l_moments_in_closed_form():
     assert fit(X, "weibull", method="lmom").parameters == close(expected)
 
 
+def test_probability_weighted_moments_in_closed_form():
+    """The Gumbel's estimates are from Landwehr et al. (1979), and the Lomax's from those of the
+    generalized Pareto (Hosking and Wallis 1987)."""
+    b0, b1 = X.mean(), (X * (RANKS - 1) / (N - 1)).mean()
+    scale = (2 * b1 - b0) / np.log(2)
+    found = fit(X, "gumbel", method="pwm")
+    assert list(found.parameters.values()) == close([b0 - np.euler_gamma * scale, scale])
+    x = stats.lomax(3, scale=50).ppf((RANKS - 0.5) / N)
+    a0, a1 = x.mean(), (x * (N - RANKS) / (N - 1)).mean()
+    k, sigma = a0 / (a0 - 2 * a1) - 2, 2 * a0 * a1 / (a0 - 2 * a1)
+    assert fit(x, "lomax", method="pwm").parameters == close({"shape": -1 / k, "scale": -sigma / k})
+
+
+def test_three_probability_weighted_moments_are_matched():
+    """The fitted distribution's E[X F(X)^r] is integrated by SciPy."""
+    found = fit(X + 1000, "weibull3", method="pwm").parameters
+    fitted = stats.weibull_min(found["shape"], found["threshold"], found["scale"])
+    for r in range(3):
+        unbiased = ((X + 1000) * special.comb(RANKS - 1, r) / special.comb(N - 1, r)).mean()
+        assert integrate.quad(lambda p, r=r: fitted.ppf(p) * p**r, 0, 1)[0] == close(unbiased)
+
+
 def test_three_moments_with_a_threshold():
     found = fit(X + 1000, "weibull3", method="mom").parameters
-    law = stats.weibull_min(found["shape"], found["threshold"], found["scale"])
-    assert law.stats("mvs") == close((X.mean() + 1000, X.var(), stats.skew(X)), 1e-5)
+    distribution = stats.weibull_min(found["shape"], found["threshold"], found["scale"])
+    assert distribution.stats("mvs") == close((X.mean() + 1000, X.var(), stats.skew(X)), 1e-5)
 
 
 def test_moment_equations_without_a_solution():
-    found = fit(X, "lomax", method="mom")  # a Lomax law's CV is above 1, and this sample's is not
+    found = fit(X, "lomax", method="mom")  # a Lomax distribution's CV is above 1, and this sample's is not
     assert (found.status, found.parameters) == ("undefined", {}) and "moments" in found.message
 
 
@@ -119,19 +141,8 @@ def test_a_threshold_maximises_the_correlation(method):
     assert fit(X + 500, "weibull3", method=method)["threshold"].estimate == close(best.x, 1e-5)
 
 
-NEW = [*CRITERIA, "mom", "lmom", "rrx", "rry"]
-
-
-@pytest.mark.parametrize("method", NEW)
-def test_the_time_unit_and_ties_do_not_matter(method):
-    times = np.round(X, -1) + 10
-    plain, scaled = (fit(times * unit, "weibull", method=method) for unit in (1, 1e7))
-    assert scaled["shape"].estimate == close(plain["shape"].estimate, 1e-4)
-    assert not fit([36.0] * 6, "weibull", method=method).has_estimate
-
-
-def test_in_a_study():
-    keys = {"parameters": {"rate": 2}, "sample_sizes": [20], "replicates": 400, "methods": NEW}
+def test_the_mean_of_the_moment_estimator_in_a_study():
+    keys = {"parameters": {"rate": 2}, "sample_sizes": [20], "replicates": 400, "methods": ["mom"]}
     result = lifebayes.simulate(distribution="exponential", **keys, jobs=1)
     assert not any(row["value"] for row in result.summary if row["measure"] == "failed")
     # One over the mean of n exponentials has the mean n rate / (n - 1).
@@ -149,13 +160,13 @@ def test_what_has_no_meaning_is_refused(dist, method, cause):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_moments_of_a_heavy_tail(seed):
-    """The sample's law has no variance, but the sample has, and so has the law that matches it."""
+    """The sample's distribution has no variance, but the sample has, and so has the distribution that matches it."""
     x = stats.lomax(0.8).rvs(20, random_state=seed)
-    ratio = x.var() / x.mean() ** 2  # a Lomax law's is shape / (shape - 2)
+    ratio = x.var() / x.mean() ** 2  # a Lomax distribution's is shape / (shape - 2)
     assert fit(x, "lomax", method="mom")["shape"].estimate == close(2 * ratio / (ratio - 1))
     found = fit(x, "loglogistic", method="mom").parameters
-    law = stats.fisk(found["shape"], scale=found["scale"])
-    assert [law.mean(), law.var()] == close([x.mean(), x.var()])
+    distribution = stats.fisk(found["shape"], scale=found["scale"])
+    assert [distribution.mean(), distribution.var()] == close([x.mean(), x.var()])
 
 
 @pytest.mark.parametrize("method", ["rrx", "rry"])

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
-from support import TESTS, close, fit, reference
+from support import ROOT, TESTS, close, fit, reference
 
 import lifebayes
 from lifebayes.distributions.model import Model
@@ -69,7 +69,7 @@ def test_criteria_and_distances(dataset, model):
 
 
 def test_a_starred_distance_with_a_score_whose_tail_underflows():
-    """One time in 3,000 stands 54 deviations out. Beside the definition, in SciPy's logs."""
+    """One time in 3,000 stands 54 deviations out. Compared with the definition, in SciPy's logs."""
     x, n = np.r_[np.random.default_rng(0).normal(size=2999), 1000], 3000
     z = stats.zscore(np.sort(x), ddof=1)
     logs = stats.norm.logcdf(z) + stats.norm.logsf(z[::-1])
@@ -185,6 +185,7 @@ DISTS = st.sampled_from(["weibull", "gamma", "lognormal", "loglogistic", "ged", 
 
 
 @given(censored(), DISTS, st.integers(-9, 12))
+@pytest.mark.slow
 def test_the_time_unit_changes_no_fit(data, dist, power):
     time, status, _ = data
     one, other = (
@@ -195,6 +196,7 @@ def test_the_time_unit_changes_no_fit(data, dist, power):
 
 
 @given(censored(), DISTS)
+@pytest.mark.slow
 def test_row_order_and_counts_change_no_fit(data, dist):
     time, status, count = data
     rows = np.random.default_rng(0).permutation(np.repeat(np.arange(len(time)), count))
@@ -242,6 +244,7 @@ def test_the_bootstrap_of_records():
 
 
 @pytest.mark.parametrize("limit", [math.inf, 1.0])
+@pytest.mark.slow
 def test_p_values_hold_their_level(limit):
     """Under the true model they are uniform. benchmarks/level.py does this at length."""
     rng, p_values = np.random.default_rng(7), []
@@ -270,6 +273,23 @@ def test_ranking_survives_a_model_without_an_estimate():
     assert (third.status, third.rank) == ("no_maximum", None)
 
 
+@pytest.mark.slow
+def test_all_families_are_ranked_with_the_default_options(cli):
+    """The Weibull's log-likelihood is SciPy's. No option limits the bootstrap or the families."""
+    status, out, _ = cli("fit", KEVLAR, "--dist", "all", "--format", "json")
+    fits = json.loads(out)["fits"]
+    ranked = [one for one in fits if one["rank"]]
+    assert status == 0 and len(ranked) > 15
+    assert [one["rank"] for one in ranked] == list(range(1, len(ranked) + 1))
+    aicc = [one["criteria"]["aicc"] for one in ranked]
+    assert aicc == sorted(aicc) and sum(one["weight"] for one in ranked) == close(1)
+    assert 0 < ranked[0]["gof"]["ks"]["p_value"] <= 1
+    x = np.loadtxt(ROOT / KEVLAR, skiprows=1)
+    (weibull,) = [one for one in fits if one["distribution"] == "weibull"]
+    expected = stats.weibull_min.logpdf(x, *stats.weibull_min.fit(x, floc=0)).sum()
+    assert weibull["loglik"] == close(expected)
+
+
 def test_an_estimate_beyond_a_double_is_not_called_missing():
     """The power Rayleigh is a Weibull, and here its theta is about 1e972."""
     found = fit(TESTS / "field" / "large_shape.csv", "prd")
@@ -281,7 +301,7 @@ def test_an_estimate_beyond_a_double_is_not_called_missing():
     assert f"e+{int(expected['log_theta'] / math.log(10))}" in found.notes[0]
 
 
-def test_rounding_noise_far_out_never_outranks_a_peak():
+def test_rounding_noise_far_out_never_outranks_a_maximum():
     """At a = e^700 the terms of this likelihood are near 1e19, and cancel to any number."""
     name, truth = "kumaraswamy(exponential)", {"rate": 0.5, "a": 2, "b": 3}
     times = np.sort(lifebayes.distribution(name, **truth).rvs(500, random_state=1))

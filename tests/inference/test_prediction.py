@@ -1,4 +1,4 @@
-"""Predictions against the exponential's and the normal's exact laws."""
+"""Predictions against the exponential's and the normal's exact distributions."""
 
 import math
 
@@ -33,7 +33,8 @@ def test_the_calibrated_interval_is_lawless_exact_one():
 
 
 @pytest.mark.parametrize(("method", "tolerance"), [("exact", 1e-4), ("mcmc", 0.02)])
-def test_the_predictive_law_under_a_gamma_prior(method, tolerance):
+@pytest.mark.slow
+def test_the_predictive_distribution_under_a_gamma_prior(method, tolerance):
     fit = fitted(
         method=method,
         prior={"rate": "gamma(2, 3)"},
@@ -41,12 +42,12 @@ def test_the_predictive_law_under_a_gamma_prior(method, tolerance):
         loss=["self", "absolute", "linex(0.5)"],
         **TEST,
     )
-    law, close = stats.lomax(10, 4.67, (TOTAL + 3) / 4), {"rel": tolerance}
+    distribution, close = stats.lomax(10, 4.67, (TOTAL + 3) / 4), {"rel": tolerance}
     mean = fit["next_failure(1)", "self"]
-    assert [mean.estimate, mean.risk / 2] == pytest.approx([law.mean(), law.var() / 2], **close)
-    assert ends(mean) == pytest.approx(law.ppf(TAILS), **close)
-    assert fit["next_failure(1)", "absolute"].estimate == pytest.approx(law.median(), **close)
-    linex = -2 * math.log(law.expect(lambda y: np.exp(-y / 2)))
+    assert [mean.estimate, mean.risk / 2] == pytest.approx([distribution.mean(), distribution.var() / 2], **close)
+    assert ends(mean) == pytest.approx(distribution.ppf(TAILS), **close)
+    assert fit["next_failure(1)", "absolute"].estimate == pytest.approx(distribution.median(), **close)
+    linex = -2 * math.log(distribution.expect(lambda y: np.exp(-y / 2)))
     assert fit["next_failure(1)", "linex(0.5)"].estimate == pytest.approx(linex, **close)
     third, posterior = fit["future(3, 5)", "self"], stats.gamma(10, scale=1 / (TOTAL + 3))
     assert third.estimate == pytest.approx((1 / 5 + 1 / 4 + 1 / 3) * (TOTAL + 3) / 9, **close)
@@ -61,11 +62,11 @@ def test_records_go_on_from_the_last():
     """k further upper records of an exponential add a gamma(k), so the predictive is beta prime."""
     keys = {"records": "upper", "method": "exact", "prior": {"rate": "gamma(2, 3)"}}
     found = fitted(target="next_record(3)", **keys)["next_record(3)"]
-    law = stats.betaprime(3, 10, 4.67, 4.67 + 3)
-    assert [found.estimate, *ends(found)] == pytest.approx([law.mean(), *law.ppf(TAILS)], rel=1e-4)
+    distribution = stats.betaprime(3, 10, 4.67, 4.67 + 3)
+    assert [found.estimate, *ends(found)] == pytest.approx([distribution.mean(), *distribution.ppf(TAILS)], rel=1e-4)
     fit = fitted(TIMES[::-1], target="next_record(1)", records="lower", resamples=99)
-    law = stats.expon(scale=1 / fit.parameters["rate"])
-    assert fit["next_record(1)"].estimate == pytest.approx(law.ppf(law.cdf(0.19) / 2))
+    distribution = stats.expon(scale=1 / fit.parameters["rate"])
+    assert fit["next_record(1)"].estimate == pytest.approx(distribution.ppf(distribution.cdf(0.19) / 2))
 
 
 def test_the_normals_interval_is_students():
@@ -74,6 +75,20 @@ def test_the_normals_interval_is_students():
     bayes = fitted(method="exact", prior={"sigma": "extended_jeffreys(0.5)"}, **keys)
     assert ends(bayes["future(1, 1)"]) == pytest.approx(exact, abs=1e-3)
     assert ends(fitted(resamples=9999, **keys)["future(1, 1)"]) == pytest.approx(exact, abs=0.08)
+
+
+def test_the_wald_interval_has_its_nominal_tails_under_a_normal_error():
+    """The log of the estimated rate has the standard error 1/sqrt(8).
+
+    The limits are checked by SciPy's integration of the exponential's CDF over that error.
+    """
+    found = fitted(target="next_failure(1)", interval="wald", **TEST)["next_failure(1)"]
+    cumulative_hazards = 4 * (8 / TOTAL) * (ends(found) - 4.67)
+    below = [
+        stats.lognorm(8**-0.5).expect(lambda factor, h=h: -np.expm1(-h * factor))
+        for h in cumulative_hazards
+    ]
+    assert below == pytest.approx(TAILS, abs=1e-4)
 
 
 def test_a_count_is_predicted_in_whole_numbers():
@@ -140,7 +155,7 @@ def test_a_study_sets_each_prediction_against_what_came():
         ({"target": "future(1, 2)", "data": GROUPS, "model": "rate ~ lot"}, "one sample"),
         ({"target": "next_record(1)"}, "needs records"),
         ({"target": "future(3, 2)"}, "cannot exceed"),
-        ({"target": "future(1, 2)", "method": "lindley"}, "no predictive law"),
+        ({"target": "future(1, 2)", "method": "lindley"}, "no predictive distribution"),
         ({"target": "future(1, 2)", "method": "exact", "loss": "balanced(self, 0.3)"}, "MLE"),
     ],
 )

@@ -65,20 +65,20 @@ def test_without_an_interior_maximum_spacings_serve_even_with_ties():
 
 
 @pytest.mark.parametrize("unit", [1, 1e-6, 3600])
-def test_the_additive_weibull_has_its_local_peak_in_any_unit(unit):
+def test_the_additive_weibull_has_its_local_maximum_in_any_unit(unit):
     found = fit(AARSET * unit, ADDITIVE)
     assert found.loglik + 50 * math.log(unit) == pytest.approx(-206.096, abs=1e-3)
     assert found.status == "ok" and "local" in found.warnings[0]
 
 
-def test_a_spike_that_rounding_hides_is_passed_over():
-    """Almalki and Yuan's modified Weibull. Nelder-Mead from the truth stops at this peak."""
+def test_a_singularity_hidden_by_rounding_is_rejected():
+    """Almalki and Yuan's modified Weibull. Nelder-Mead from the truth stops at this maximum."""
     truth = {"a": 0.3, "b": 0.5, "c": 0.001, "d": 2, "k": 0.5}
-    law = {
+    distribution = {
         "parameters": dict.fromkeys(truth, "positive"),
         "cdf": "1 - exp(-a*x^b - c*x^d*exp(k*x))",
     }
-    found = fit(lifebayes.distribution(law, **truth).rvs(300, random_state=1), law)
+    found = fit(lifebayes.distribution(distribution, **truth).rvs(300, random_state=1), distribution)
     assert found.loglik == pytest.approx(-572.578, abs=2e-3) and "local" in found.warnings[0]
 
 
@@ -95,12 +95,12 @@ def test_a_frequency_table_has_the_geometric_mle_and_pearsons_test():
     found = fit(range(6), "discretized(exponential)", count=counts)
     p = 1 / (1 + np.average(range(6), weights=counts))
     assert found["rate"].estimate == close(-math.log(1 - p))
-    law = stats.geom(p, loc=-1)
-    test = stats.chisquare([50, 28, 12, 10], 100 * np.r_[law.pmf([0, 1, 2]), law.sf(2)], ddof=1)
+    distribution = stats.geom(p, loc=-1)
+    test = stats.chisquare([50, 28, 12, 10], 100 * np.r_[distribution.pmf([0, 1, 2]), distribution.sf(2)], ddof=1)
     assert (found.chi_square.statistic, found.chi_square.p_value) == close(tuple(test))
 
 
-def test_a_truncated_law_in_a_large_unit():
+def test_a_truncated_distribution_in_a_large_unit():
     x = stats.truncexpon.ppf(uniforms(60), 2, 1e6, 2e6)
     best = optimize.minimize_scalar(
         lambda s: -stats.truncexpon.logpdf(x, 4e6 / s, 1e6, s).sum(), bounds=(1e5, 1e8)
@@ -127,7 +127,7 @@ def test_large_counts_fit_as_their_units_would(monkeypatch):
         return [*result.data["summary"].values(), *tests, *(f.loglik for f in result.fits)]
 
     one_by_one = numbers()
-    monkeypatch.setattr("lifebayes.samples.observations._EXPANDED", 0)
+    monkeypatch.setattr("lifebayes.samples.observations._MAX_EXPANDED_UNITS", 0)
     assert numbers() == close(one_by_one)
     huge = lifebayes.fit([1, 2, 4], "weibull", count=[2e9, 3e9, 1e9])
     assert json.loads(huge.to_json())["fits"][0]["gof"]["ks"]["p_naive"] == 0
@@ -147,5 +147,5 @@ def test_lindley_warns_of_a_large_correction():
 
 
 def test_the_entropy_of_a_gamma_with_a_tiny_shape_is_scipys():
-    law = lifebayes.distribution("gamma", shape=0.005, rate=1)
-    assert law.entropy() == close(stats.gamma(0.005).entropy())
+    distribution = lifebayes.distribution("gamma", shape=0.005, rate=1)
+    assert distribution.entropy() == close(stats.gamma(0.005).entropy())

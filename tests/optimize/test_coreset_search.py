@@ -1,4 +1,4 @@
-"""Studies whose likelihoods are climbed on condensed copies of their samples."""
+"""Studies whose likelihoods are maximised on coresets of their samples."""
 
 import sys
 
@@ -8,9 +8,8 @@ from scipy import stats
 from scipy.optimize import minimize
 from support import ROOT, close
 
-sys.path.append(str(ROOT / "benchmarks"))
-from hard_samples import WEIBULL, optima, samples
-from optima import kumaraswamy_weibull
+from hard_studies import WEIBULL, optima, samples
+from hard_studies import kumaraswamy_weibull
 
 LOG_LAPLACE = {
     "parameters": dict.fromkeys("sab", "positive"),
@@ -19,8 +18,8 @@ LOG_LAPLACE = {
 
 
 @pytest.mark.parametrize("n", [60, 500])
-def test_a_peak_is_that_of_the_whole_sample(n):
-    """Beside SciPy's Nelder-Mead on its own density, from the true values."""
+def test_a_maximum_is_that_of_the_whole_sample(n):
+    """Compared with SciPy's Nelder-Mead on its own density, from the true values."""
     study = ("exponentiated(weibull)", WEIBULL | {"a": 0.7}, n, "mle", 4)
     found = optima(study, 4)
     for row, x in enumerate(samples(study, 4)[2].events.time):
@@ -34,8 +33,8 @@ def test_a_peak_is_that_of_the_whole_sample(n):
         assert found["point"][row] == pytest.approx(best.x, abs=1e-5)
 
 
-def test_a_density_with_a_corner_is_not_left_to_the_copy():
-    """The corner of an asymmetric Laplace law is estimated at an observation, and the profile
+def test_a_density_with_a_cusp_is_not_left_to_the_coreset():
+    """The cusp of an asymmetric Laplace distribution is estimated at an observation, and the profile
     there is closed (Kotz, Kozubowski and Podgorski 2001, section 3.5)."""
     study = (LOG_LAPLACE, {"s": 1, "a": 2, "b": 3}, 100, "mle", 12)
     logs = np.log(samples(study, 12)[2].events.time)
@@ -45,8 +44,8 @@ def test_a_density_with_a_corner_is_not_left_to_the_copy():
     assert optima(study, 12)["value"] == pytest.approx(expected, abs=1e-6)
 
 
-def test_a_flat_peak_far_along_a_curved_ridge_is_reached():
-    """It lies at a scale of 2e-12. Beside SciPy's Nelder-Mead on the textbook density."""
+def test_a_flat_maximum_far_along_a_curved_ridge_is_reached():
+    """It lies at a scale of 2e-12. Compared with SciPy's Nelder-Mead on the textbook density."""
     study = ("kumaraswamy(weibull)", WEIBULL | {"a": 2, "b": 2}, 400, "mle", 476)
     found, x = optima(study, 476, 21), samples(study, 476, 21)[2].events.time[475]
 

@@ -1,4 +1,4 @@
-"""Formulas in pieces, likelihoods that peak at a corner, and other awkward typed laws."""
+"""Formulas in pieces, likelihoods with a cusp, and other awkward user-defined distributions."""
 
 import numpy as np
 import pytest
@@ -24,7 +24,7 @@ LAPLACES = [
 
 
 @pytest.mark.parametrize("formula", LAPLACES)
-def test_the_laplace_peaks_at_the_median(formula):
+def test_the_laplace_has_its_maximum_at_the_median(formula):
     x = stats.laplace.ppf(U, 1000, 2)
     found = fit(x, CENTRED | formula)
     assert found.status == "boundary"
@@ -38,7 +38,7 @@ def test_a_study_of_the_laplace_loses_no_replicate():
     assert {row["value"] for row in rows if row["measure"] == "failed"} == {0}
 
 
-def test_the_triangular_peaks_at_the_best_observation():
+def test_the_triangular_has_its_maximum_at_the_best_observation():
     x = stats.triang.ppf(U, 0.3)
     best = max(x, key=lambda mode: stats.triang.logpdf(x, mode).sum())
     assert fit(x, TRIANGULAR)["theta"].estimate == close(best)
@@ -50,11 +50,11 @@ def test_the_triangular_peaks_at_the_best_observation():
 )
 def test_a_change_point_is_found_among_censored_times(u, b):
     """At a given change point each rate is the failures over the time at risk."""
-    law = {
+    distribution = {
         "parameters": dict.fromkeys(["a", "b", "tau"], "positive"),
         "cumulative_hazard": "a x for x <= tau, a tau + b(x - tau) for x > tau",
     }
-    x = lifebayes.distribution(law, a=0.2, b=b, tau=2).ppf(u)
+    x = lifebayes.distribution(distribution, a=0.2, b=b, tau=2).ppf(u)
     time, failed = np.minimum(x, 2.8), x < 2.8
 
     def profile(tau):
@@ -63,7 +63,7 @@ def test_a_change_point_is_found_among_censored_times(u, b):
         return (counts * (np.log(counts / risks) - 1)).sum()
 
     inner = np.sort(time[failed])[1:-1]
-    found = fit({"time": time, "status": 1 * failed}, law)
+    found = fit({"time": time, "status": 1 * failed}, distribution)
     assert found.loglik == close(max(map(profile, np.r_[inner - 1e-10, inner])))
 
 
@@ -78,22 +78,22 @@ def test_a_change_point_is_found_among_censored_times(u, b):
 )
 def test_a_zero_inflated_poisson(pmf):
     """The mean of the positive counts is m/(1 - exp(-m))."""
-    law = {"parameters": {"w": [0, 1], "m": "positive"}, "pmf": pmf}
+    distribution = {"parameters": {"w": [0, 1], "m": "positive"}, "pmf": pmf}
     counts = np.r_[stats.poisson.ppf(U, 3), np.zeros(15)]
     m = optimize.brentq(lambda m: m / -np.expm1(-m) - counts[counts > 0].mean(), 1, 9)
-    assert fit(counts, law)["m"].estimate == close(m)
-    assert lifebayes.distribution(law, w=0.3, m=3).hazard(0) == close(0.3 + 0.7 * np.exp(-3))
+    assert fit(counts, distribution)["m"].estimate == close(m)
+    assert lifebayes.distribution(distribution, w=0.3, m=3).hazard(0) == close(0.3 + 0.7 * np.exp(-3))
 
 
 @pytest.mark.parametrize("centre", [0, 1e6])
 def test_a_bounded_likelihood_is_not_called_unbounded(centre):
-    law = {
+    distribution = {
         "parameters": {"m": "real", "w": "positive", "a": "real"},
         "support": "real",
         "pdf": "(2/w) φ((x - m)/w) Φ(a(x - m)/w)",
     }
     x = stats.skewnorm.ppf((np.arange(40) + 0.5) / 40, 2)
-    found = fit(x + centre, law)
+    found = fit(x + centre, distribution)
     assert found.loglik == close(stats.skewnorm.logpdf(x, *stats.skewnorm.fit(x)).sum())
     assert not found.warnings
 
@@ -105,7 +105,7 @@ def test_moments_are_matched_under_a_power_tail():
     assert fit(x, "pareto", method="mom")["shape"].estimate == close(shape)
 
 
-def test_a_target_of_a_law_that_is_held_whole():
+def test_a_target_of_a_distribution_that_is_held_whole():
     found = fit([1, 2, 3.5], "weibull", fix={"shape": 2, "scale": 5}, target="mean")
     assert found["mean"].estimate == close(stats.weibull_min.mean(2, scale=5))
 
@@ -117,17 +117,17 @@ def test_a_small_last_count_is_no_total(counts):
     assert not result.warnings
 
 
-def test_the_log_laplace_peaks_at_the_median_log():
+def test_the_log_laplace_has_its_maximum_at_the_median_log():
     x = np.exp(stats.laplace.ppf(U, 1, 0.5))
-    law = {"parameters": CENTRED["parameters"], "pdf": "exp(-|ln(x) - mu|/b)/(2bx)"}
-    assert fit(x, law)["mu"].estimate == close(np.median(np.log(x)), 1e-9)
+    distribution = {"parameters": CENTRED["parameters"], "pdf": "exp(-|ln(x) - mu|/b)/(2bx)"}
+    assert fit(x, distribution)["mu"].estimate == close(np.median(np.log(x)), 1e-9)
 
 
 def test_a_profile_that_cannot_set_out_gives_no_false_bound():
     """The mean is zeta(a), and a's own profile bound is 1.782, where SciPy's zeta is 1.910."""
-    law = {"parameters": {"a": "positive"}, "discrete": True, "sf": "(1 + x)^(-a)"}
+    distribution = {"parameters": {"a": "positive"}, "discrete": True, "sf": "(1 + x)^(-a)"}
     counts = [1, 1, 1, 2, 5, 1, 3, 40, 1, 2]
-    found = fit(counts, law | {"support": [1, "inf"]}, target="mean", interval="profile")
+    found = fit(counts, distribution | {"support": [1, "inf"]}, target="mean", interval="profile")
     assert found["mean"].lower in (None, close(1.910, 1e-2))
 
 

@@ -1,4 +1,4 @@
-"""Studies whose first few samples have one peak each, though later ones have two."""
+"""Studies whose first few samples have one maximum each, though later ones have two."""
 
 import sys
 
@@ -8,12 +8,11 @@ from scipy import stats
 from scipy.optimize import minimize
 from support import ROOT
 
-sys.path.append(str(ROOT / "benchmarks"))
-from hard_samples import WEIBULL, optima, samples
+from hard_studies import WEIBULL, optima, samples
 
 
-def test_no_peak_is_reported_below_the_frechet_limit():
-    """Beside SciPy's fit of that limit, whose logs are Gumbel."""
+def test_no_maximum_is_reported_below_the_frechet_limit():
+    """Compared with SciPy's fit of that limit, whose logs are Gumbel."""
     study = ("exponentiated(lomax)", {"shape": 0.6, "scale": 1, "a": 3}, 1000, "mle", 60)
     found, logs = optima(study, 60, 41), np.log(samples(study, 60, 41)[2].events.time)
     limit = [(stats.gumbel_r.logpdf(y, *stats.gumbel_r.fit(y)) - y).sum() for y in logs]
@@ -21,8 +20,9 @@ def test_no_peak_is_reported_below_the_frechet_limit():
     assert 50 < sum(found["found"]) < 60
 
 
-def test_the_higher_of_two_peaks_is_found():
-    """Beside SciPy's Nelder-Mead on the textbook density, from a small and a large alpha."""
+@pytest.mark.slow
+def test_the_higher_of_two_maxima_is_found():
+    """Compared with SciPy's Nelder-Mead on the textbook density, from a small and a large alpha."""
     study = ("alpha_power(weibull)", WEIBULL | {"alpha": 3}, 300, "mle", 20)
     expected = []
     for x in samples(study, 20, 41)[2].events.time:

@@ -1,3 +1,5 @@
+"""The null distribution of the KS statistic, against SciPy."""
+
 import numpy as np
 import pytest
 from scipy.stats import kstwo

@@ -15,9 +15,9 @@ def test_bca_is_scipys():
     """For a mean, a resample's score is its mean, so the two accelerations estimate one number."""
     theirs = stats.bootstrap((TIMES,), np.mean, n_resamples=99_999, rng=np.random.default_rng(0))
     values, offsets = theirs.bootstrap_distribution[None], TIMES - TIMES.mean()
-    speed = acceleration(values[None], np.ones((1, 1)))
-    assert speed == pytest.approx((offsets**3).sum() / (offsets**2).sum() ** 1.5 / 6, abs=0.004)
-    ours = bca(values, TIMES.mean(keepdims=True), speed, 0.95)[:, 0]
+    a = acceleration(values[None], np.ones((1, 1)))
+    assert a == pytest.approx((offsets**3).sum() / (offsets**2).sum() ** 1.5 / 6, abs=0.004)
+    ours = bca(values, TIMES.mean(keepdims=True), a, 0.95)[:, 0]
     assert ours == pytest.approx(list(theirs.confidence_interval), rel=0.005)
 
 
