@@ -19,7 +19,15 @@ from timing import report
 from lifebayes.expr import jit
 
 sys.path.append(str(Path(__file__).parent.parent / "tests" / "optimize"))
-from hard_studies import STUDIES, TIE, differences_from_fit, kumaraswamy_weibull, optima, samples, verdicts
+from hard_studies import (
+    STUDIES,
+    TIE,
+    differences_from_fit,
+    kumaraswamy_weibull,
+    optima,
+    samples,
+    verdicts,
+)
 
 
 def compare_with_earlier(file, seed):

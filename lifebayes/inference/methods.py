@@ -6,7 +6,7 @@ The command-line help reads these names, so this module does not import NumPy.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from lifebayes.call_syntax import canonical
 from lifebayes.errors import unknown_name_error
@@ -80,5 +80,3 @@ def sign_warnings(prior: Prior, targets: Sequence[Target], losses: Sequence[Loss
         for loss in losses
         if low < 0 and loss.assumes_positive
     ]
-
-

@@ -214,5 +214,3 @@ def from_likelihood(kind: str, batch: BatchFit, target: Target, level: float) ->
     if kind != "wald":
         return np.full((2, batch.sample.n_replicates), np.nan)
     return _wald_interval(batch, target.forecast, level)
-
-

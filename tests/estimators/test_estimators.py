@@ -102,7 +102,9 @@ def test_three_moments_with_a_threshold():
 
 
 def test_moment_equations_without_a_solution():
-    found = fit(X, "lomax", method="mom")  # a Lomax distribution's CV is above 1, and this sample's is not
+    found = fit(
+        X, "lomax", method="mom"
+    )  # a Lomax distribution's CV is above 1, and this sample's is not
     assert (found.status, found.parameters) == ("undefined", {}) and "moments" in found.message
 
 
@@ -160,7 +162,8 @@ def test_what_has_no_meaning_is_refused(dist, method, cause):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_moments_of_a_heavy_tail(seed):
-    """The sample's distribution has no variance, but the sample has, and so has the distribution that matches it."""
+    """The sample's distribution has no variance, but the sample has, and so has the distribution
+    that matches it."""
     x = stats.lomax(0.8).rvs(20, random_state=seed)
     ratio = x.var() / x.mean() ** 2  # a Lomax distribution's is shape / (shape - 2)
     assert fit(x, "lomax", method="mom")["shape"].estimate == close(2 * ratio / (ratio - 1))

@@ -44,9 +44,13 @@ def test_the_predictive_distribution_under_a_gamma_prior(method, tolerance):
     )
     distribution, close = stats.lomax(10, 4.67, (TOTAL + 3) / 4), {"rel": tolerance}
     mean = fit["next_failure(1)", "self"]
-    assert [mean.estimate, mean.risk / 2] == pytest.approx([distribution.mean(), distribution.var() / 2], **close)
+    assert [mean.estimate, mean.risk / 2] == pytest.approx(
+        [distribution.mean(), distribution.var() / 2], **close
+    )
     assert ends(mean) == pytest.approx(distribution.ppf(TAILS), **close)
-    assert fit["next_failure(1)", "absolute"].estimate == pytest.approx(distribution.median(), **close)
+    assert fit["next_failure(1)", "absolute"].estimate == pytest.approx(
+        distribution.median(), **close
+    )
     linex = -2 * math.log(distribution.expect(lambda y: np.exp(-y / 2)))
     assert fit["next_failure(1)", "linex(0.5)"].estimate == pytest.approx(linex, **close)
     third, posterior = fit["future(3, 5)", "self"], stats.gamma(10, scale=1 / (TOTAL + 3))
@@ -63,10 +67,14 @@ def test_records_go_on_from_the_last():
     keys = {"records": "upper", "method": "exact", "prior": {"rate": "gamma(2, 3)"}}
     found = fitted(target="next_record(3)", **keys)["next_record(3)"]
     distribution = stats.betaprime(3, 10, 4.67, 4.67 + 3)
-    assert [found.estimate, *ends(found)] == pytest.approx([distribution.mean(), *distribution.ppf(TAILS)], rel=1e-4)
+    assert [found.estimate, *ends(found)] == pytest.approx(
+        [distribution.mean(), *distribution.ppf(TAILS)], rel=1e-4
+    )
     fit = fitted(TIMES[::-1], target="next_record(1)", records="lower", resamples=99)
     distribution = stats.expon(scale=1 / fit.parameters["rate"])
-    assert fit["next_record(1)"].estimate == pytest.approx(distribution.ppf(distribution.cdf(0.19) / 2))
+    assert fit["next_record(1)"].estimate == pytest.approx(
+        distribution.ppf(distribution.cdf(0.19) / 2)
+    )
 
 
 def test_the_normals_interval_is_students():

@@ -78,7 +78,9 @@ def test_a_singularity_hidden_by_rounding_is_rejected():
         "parameters": dict.fromkeys(truth, "positive"),
         "cdf": "1 - exp(-a*x^b - c*x^d*exp(k*x))",
     }
-    found = fit(lifebayes.distribution(distribution, **truth).rvs(300, random_state=1), distribution)
+    found = fit(
+        lifebayes.distribution(distribution, **truth).rvs(300, random_state=1), distribution
+    )
     assert found.loglik == pytest.approx(-572.578, abs=2e-3) and "local" in found.warnings[0]
 
 
@@ -96,7 +98,9 @@ def test_a_frequency_table_has_the_geometric_mle_and_pearsons_test():
     p = 1 / (1 + np.average(range(6), weights=counts))
     assert found["rate"].estimate == close(-math.log(1 - p))
     distribution = stats.geom(p, loc=-1)
-    test = stats.chisquare([50, 28, 12, 10], 100 * np.r_[distribution.pmf([0, 1, 2]), distribution.sf(2)], ddof=1)
+    test = stats.chisquare(
+        [50, 28, 12, 10], 100 * np.r_[distribution.pmf([0, 1, 2]), distribution.sf(2)], ddof=1
+    )
     assert (found.chi_square.statistic, found.chi_square.p_value) == close(tuple(test))
 
 

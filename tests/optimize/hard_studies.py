@@ -73,7 +73,11 @@ def verdicts(study, old, new, seed=1):
         elif had:
             yield "divergence exceeds old maximum" if after > before + TIE else "LOST"
         else:
-            yield "new maximum" if after >= before - max(TIE, error) else "maximum below old divergence"
+            yield (
+                "new maximum"
+                if after >= before - max(TIE, error)
+                else "maximum below old divergence"
+            )
 
 
 def differences_from_fit(study, count, seed):
@@ -99,5 +103,3 @@ def kumaraswamy_weibull(x, shape, scale, a, b):
     log_g = np.where(log_z < -40, log_z, log1mexp(z))
     log_rest = np.where(z > 40 + np.log1p(a), np.log(a) - z, log1mexp(-a * log_g))
     return np.log(a * b * shape / x) + log_z - z + (a - 1) * log_g + (b - 1) * log_rest
-
-

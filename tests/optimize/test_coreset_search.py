@@ -1,15 +1,11 @@
 """Studies whose likelihoods are maximised on coresets of their samples."""
 
-import sys
-
 import numpy as np
 import pytest
+from hard_studies import WEIBULL, kumaraswamy_weibull, optima, samples
 from scipy import stats
 from scipy.optimize import minimize
-from support import ROOT, close
-
-from hard_studies import WEIBULL, optima, samples
-from hard_studies import kumaraswamy_weibull
+from support import close
 
 LOG_LAPLACE = {
     "parameters": dict.fromkeys("sab", "positive"),
@@ -34,7 +30,8 @@ def test_a_maximum_is_that_of_the_whole_sample(n):
 
 
 def test_a_density_with_a_cusp_is_not_left_to_the_coreset():
-    """The cusp of an asymmetric Laplace distribution is estimated at an observation, and the profile
+    """The cusp of an asymmetric Laplace distribution is estimated at an observation, and the
+    profile
     there is closed (Kotz, Kozubowski and Podgorski 2001, section 3.5)."""
     study = (LOG_LAPLACE, {"s": 1, "a": 2, "b": 3}, 100, "mle", 12)
     logs = np.log(samples(study, 12)[2].events.time)

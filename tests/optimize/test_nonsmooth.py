@@ -82,7 +82,9 @@ def test_a_zero_inflated_poisson(pmf):
     counts = np.r_[stats.poisson.ppf(U, 3), np.zeros(15)]
     m = optimize.brentq(lambda m: m / -np.expm1(-m) - counts[counts > 0].mean(), 1, 9)
     assert fit(counts, distribution)["m"].estimate == close(m)
-    assert lifebayes.distribution(distribution, w=0.3, m=3).hazard(0) == close(0.3 + 0.7 * np.exp(-3))
+    assert lifebayes.distribution(distribution, w=0.3, m=3).hazard(0) == close(
+        0.3 + 0.7 * np.exp(-3)
+    )
 
 
 @pytest.mark.parametrize("centre", [0, 1e6])

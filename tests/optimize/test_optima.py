@@ -2,11 +2,18 @@
 
 import json
 import math
-import sys
 from functools import partial
 
 import numpy as np
 import pytest
+from hard_studies import (
+    STUDIES,
+    differences_from_fit,
+    kumaraswamy_weibull,
+    optima,
+    samples,
+    verdicts,
+)
 from scipy import special, stats
 from scipy.optimize import minimize
 from support import ROOT, close, fit
@@ -17,9 +24,6 @@ from lifebayes.expr import jit
 from lifebayes.optimize.identifiability import reject_flat_maxima
 from lifebayes.optimize.local import LocalOptimizer
 from lifebayes.samples.sample import log_likelihood
-
-from hard_studies import STUDIES, kumaraswamy_weibull, optima, samples
-from hard_studies import differences_from_fit, verdicts
 
 # From benchmarks/hard_samples.py, run with version 1.0.
 RELEASED = (ROOT / "tests/released/1.0/optima.jsonl").read_text().splitlines()
@@ -42,7 +46,8 @@ def test_a_study_and_a_fit_agree():
 @pytest.mark.parametrize(("seed", "row"), [(6, 21), (7, 37)])
 @pytest.mark.slow
 def test_a_higher_supremum_beyond_a_long_valley_is_found(seed, row):
-    """As a grows, the distribution tends to a Weibull truncated at the least time, with a closed profile."""
+    """As a grows, the distribution tends to a Weibull truncated at the least time, with a closed
+    profile."""
     x = samples(STUDIES[0], 40, seed)[2].events.time[row]
     c = np.linspace(1, 2.5, 1501)[:, None]
     rate = 1 / (x**c - x.min() ** c).mean(1, keepdims=True)
@@ -70,7 +75,8 @@ def test_the_higher_of_two_close_maxima_on_a_ridge_is_found():
 
 
 def test_rounding_noise_in_a_diverging_run_is_no_maximum():
-    """As shape grows and a shrinks, the distribution tends to (x / max)^c, whose likelihood is greater."""
+    """As shape grows and a shrinks, the distribution tends to (x / max)^c, whose likelihood is
+    greater."""
     found = optima(STUDIES[3], 300)
     assert np.array(found["point"])[found["found"], 0].max() < 10
     assert not found["found"][16] and json.loads(RELEASED[3])["point"][16][0] > 20
@@ -127,7 +133,7 @@ def test_thousands_of_intervals_get_the_higher_of_two_close_maximums(seed, n):
     maxima = sorted(minimize(cost, p, **options).fun for p in ([1.7, 10, 0.1], [1.7, 15, 0.95]))
     assert 0.01 < maxima[1] - maxima[0] < 0.3
     found = fit({"lower": lower, "upper": lower + width}, "transmuted(weibull)")
-    assert found.loglik == pytest.approx(-peaks[0], abs=1e-6)
+    assert found.loglik == pytest.approx(-maxima[0], abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -190,7 +196,8 @@ def test_a_narrow_component_far_below_the_largest_time():
 
 
 def test_a_narrow_maximum_inside_a_closed_range_is_not_stepped_over():
-    """Compared with a grid over the QTED's likelihood, whose edge at lambda = 1 is a lesser maximum."""
+    """Compared with a grid over the QTED's likelihood, whose edge at lambda = 1 is a lesser
+    maximum."""
     study = ("qted", {"theta": 1.5, "lambda": -0.5}, 10, "mle", 100)
     x = samples(study, 100)[2].events.time[80]
     theta, weight = np.linspace(1, 5, 401)[:, None, None], np.linspace(-1, 1, 201)[:, None]
@@ -228,7 +235,8 @@ def test_a_maximum_exists_just_when_it_beats_the_power_function_limit(family, lo
 
 
 def test_a_generalized_gamma_close_to_the_lognormal_has_its_maximum():
-    """Compared with Nelder-Mead on Prentice's (1974) form, in which the lognormal is an ordinary point."""
+    """Compared with Nelder-Mead on Prentice's (1974) form, in which the lognormal is an ordinary
+    point."""
     y = np.log(np.random.default_rng(0).gamma(900, size=3000)) * 20
     y -= y.mean()
 
@@ -254,7 +262,8 @@ def test_a_far_threshold_exists_just_when_the_skewness_is_positive(side):
 
 
 def test_a_parameter_that_settles_far_out_is_not_said_to_diverge():
-    """As a grows and the scale shrinks, the distribution is 1 - (1 - exp(-(c/x)^shape))^b for a finite b."""
+    """As a grows and the scale shrinks, the distribution is 1 - (1 - exp(-(c/x)^shape))^b for a
+    finite b."""
     u = (np.arange(40) + 0.5) / 40
     x = (-np.log1p(-((1 - u) ** (1 / 300)))) ** -2.0
     message = fit(x, "kumaraswamy(loglogistic)").message

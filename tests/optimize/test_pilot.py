@@ -1,14 +1,10 @@
 """Studies whose first few samples have one maximum each, though later ones have two."""
 
-import sys
-
 import numpy as np
 import pytest
+from hard_studies import WEIBULL, optima, samples
 from scipy import stats
 from scipy.optimize import minimize
-from support import ROOT
-
-from hard_studies import WEIBULL, optima, samples
 
 
 def test_no_maximum_is_reported_below_the_frechet_limit():
