@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 sys.path.append(str(Path(__file__).parent.parent / "tests" / "optimize"))
-from hard_studies import STUDIES, optima
+from multimodal_studies import STUDIES, optima
 
 if __name__ == "__main__":
     for study in STUDIES:

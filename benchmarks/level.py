@@ -10,6 +10,7 @@ SAMPLES = 2000
 
 
 def p_values(seed, censored):
+    """Return the bootstrap and the naive KS p-value of one sample from the true model."""
     rng = np.random.default_rng(seed)
     lives, limits = rng.weibull(1.5, 50), rng.uniform(0.3, 2.5, 50) if censored else np.inf
     result = lifebayes.fit(

@@ -19,7 +19,7 @@ from timing import report
 from lifebayes.expr import jit
 
 sys.path.append(str(Path(__file__).parent.parent / "tests" / "optimize"))
-from hard_studies import (
+from multimodal_studies import (
     STUDIES,
     TIE,
     differences_from_fit,

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hard_studies import WEIBULL, kumaraswamy_weibull, optima, samples
+from multimodal_studies import WEIBULL, kumaraswamy_weibull, optima, samples
 from scipy import stats
 from scipy.optimize import minimize
 from support import close

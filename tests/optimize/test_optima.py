@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from hard_studies import (
+from multimodal_studies import (
     STUDIES,
     differences_from_fit,
     kumaraswamy_weibull,

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hard_studies import WEIBULL, optima, samples
+from multimodal_studies import WEIBULL, optima, samples
 from scipy import stats
 from scipy.optimize import minimize
 
