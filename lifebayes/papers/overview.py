@@ -178,7 +178,7 @@ def _report(
     parts: list[Part] = [
         "We recomputed each printed result with the correct method and, where that disagrees, "
         f"looked for the procedure that gives the printed number. {OCR_CAVEAT}",
-        Table("", headings, rows),
+        OutcomeTable("", headings, rows),
         Heading("The papers"),
     ]
     for name, result in results.items():

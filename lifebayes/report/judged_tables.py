@@ -26,4 +26,4 @@ class JudgedTable(Table):
 
 @dataclass(frozen=True)
 class OutcomeTable(Table):
-    """A summary with a sentence in each row. On a narrow screen each row is set as a block."""
+    """A summary table. On a narrow screen each row is set as a block, so that all of it shows."""

@@ -175,8 +175,8 @@ def test_selecting_a_cell_shows_its_facts(visit):
 def test_a_page_fits_a_phone_and_a_sheet(visit, paper):
     page = visit(ROOT / "results" / paper / "index.html", width=360)
     assert page.evaluate("document.documentElement.scrollWidth") == 360
-    summary = page.locator(".outcomes .scroll").first
-    assert summary.evaluate("box => box.scrollWidth <= box.clientWidth")
+    overflows = "boxes => boxes.map(box => box.scrollWidth - box.clientWidth)"
+    assert set(page.locator(".outcomes .scroll").evaluate_all(overflows)) == {0}
     page.set_viewport_size({"width": 688, "height": 1000})  # A4 within its margins
     page.emulate_media(media="print")
     assert page.evaluate("document.documentElement.scrollWidth") == 688
