@@ -26,7 +26,7 @@ class Value:
     Attributes:
         mcse: The Monte Carlo standard error of our simulation. It is NaN for an exact value.
         paper_mcse: The Monte Carlo standard error of a simulation of the paper's size.
-        slack: The absolute error that is due to rounded inputs.
+        input_error: The absolute error that is due to rounded inputs.
         valid: The proportion of the replicates that gave a valid number.
         draws: Sorted draws from the sampling distribution of the number that a simulation of the
             paper's size would print. It is None where the normal approximation is adequate.
