@@ -127,11 +127,8 @@ class GlobalOptimizer:
     start: Mapping[str, float] | None = None
     reject_degenerate: bool = False
     draw_large_pilot: Callable[[], SampleBatch] | None = None
-    policy: SearchPolicy = field(default=None, kw_only=True)  # type: ignore  # TRANSITIONAL
+    policy: SearchPolicy = field(kw_only=True)
     learnt: dict[object, Any] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:  # TRANSITIONAL
-        object.__setattr__(self, "policy", self.policy or SearchPolicy.for_sample(self.pilot))
 
     @classmethod
     def for_posterior(
@@ -148,7 +145,6 @@ class GlobalOptimizer:
         near: OptimizeResult | None = None,
         *,
         additive: bool = False,
-        rough: bool = False,  # TRANSITIONAL
     ) -> MultistartResult:
         """Find the global maximum for each replicate.
 
@@ -160,8 +156,6 @@ class GlobalOptimizer:
                 is. A coreset can then replace the sample, unless the family is discrete or a
                 coreset could hide one of its components.
         """
-        if rough:  # TRANSITIONAL
-            return self.find_modes(build, sample)  # TRANSITIONAL
         family = self.model.family
         compressible = additive and not (family.has_components or family.support.discrete)
         result = self._search(build, sample, near, 0.0, compressible)

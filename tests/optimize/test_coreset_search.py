@@ -29,6 +29,7 @@ def test_a_maximum_is_that_of_the_whole_sample(n):
         assert found["point"][row] == pytest.approx(best.x, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_density_with_a_cusp_is_not_left_to_the_coreset():
     """The cusp of an asymmetric Laplace distribution is estimated at an observation, and the
     profile
@@ -41,6 +42,7 @@ def test_a_density_with_a_cusp_is_not_left_to_the_coreset():
     assert optima(study, 12)["value"] == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_flat_maximum_far_along_a_curved_ridge_is_reached():
     """It lies at a scale of 2e-12. Compared with SciPy's Nelder-Mead on the textbook density."""
     study = ("kumaraswamy(weibull)", WEIBULL | {"a": 2, "b": 2}, 400, "mle", 476)

@@ -48,6 +48,7 @@ def test_the_triangular_has_its_maximum_at_the_best_observation():
 @pytest.mark.parametrize(
     ("u", "b"), [(U, 2), (np.random.default_rng(0).random(6000), 0.3)], ids=["few", "many"]
 )
+@pytest.mark.slow
 def test_a_change_point_is_found_among_censored_times(u, b):
     """At a given change point each rate is the failures over the time at risk."""
     distribution = {
@@ -150,6 +151,7 @@ def test_tk_calls_no_finite_mean_infinite():
     assert fit([1.2, 0.8, 2.1, 1.5], "exponential", method="tk", **options).status == "invalid"
 
 
+@pytest.mark.slow
 def test_three_laplace_times_give_no_posterior_mean_of_the_scale():
     """The marginal of b falls as b^(1 - n)."""
     assert fit([1, 2.5, 6], CENTRED | LAPLACES[0], method="mcmc")["b"].status == "undefined"
