@@ -10,7 +10,7 @@ import lifebayes
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.resolve import resolve
 from lifebayes.expr import jit
-from lifebayes.expr.objective import BLOCK
+from lifebayes.expr.objective import CACHE_BLOCK_SIZE
 from lifebayes.samples.sample import RightCensoredData, log_likelihood
 
 CASES = {
@@ -28,7 +28,7 @@ def nanoseconds(call, values):
 
 
 def main():
-    block = np.random.default_rng(0).uniform(0.1, 3, BLOCK)
+    block = np.random.default_rng(0).uniform(0.1, 3, CACHE_BLOCK_SIZE)
     for name, (truth, calls) in CASES.items():
         model, rows = Model.of(resolve(name)[0]), np.arange(1000)
         times = lifebayes.distribution(name, **truth).rvs((len(rows), 150), random_state=0)
@@ -39,7 +39,7 @@ def main():
         whole = nanoseconds(lambda f=objective, p=point, r=rows: f(p, r), times.size)
         with jit.jit_if_work_exceeds(np.inf):
             compiled = nanoseconds(lambda f=objective, p=point, r=rows: f(p, r), times.size)
-        bare = sum(nanoseconds(lambda f=call: f(block), BLOCK) for call in calls)
+        bare = sum(nanoseconds(lambda f=call: f(block), CACHE_BLOCK_SIZE) for call in calls)
         report(
             f"{name}: a pass, per observation",
             f"{whole:.1f} ns on the tape, {compiled:.1f} compiled; its bare calls take {bare:.1f}",

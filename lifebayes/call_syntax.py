@@ -35,14 +35,14 @@ def number_text(value: float) -> str:
     return repr(float(value) + 0.0).removesuffix(".0")
 
 
-def text_of(level: str | float) -> str:
+def covariate_text(level: str | float) -> str:
     """Return the text of a value in a column, which is a label or a number."""
     return level if isinstance(level, str) else number_text(level)
 
 
 def format_condition(condition: Mapping[str, str | float], between: str = ", ") -> str:
     """Write the values of some covariates as `--at` takes them: `temp=40, kv=20`."""
-    return between.join(f"{name}={text_of(level)}" for name, level in condition.items())
+    return between.join(f"{name}={covariate_text(level)}" for name, level in condition.items())
 
 
 @dataclass(frozen=True)
@@ -135,16 +135,16 @@ def parse(text: str) -> Call:
     return choice
 
 
-def is_open(text: object) -> bool:
+def has_unclosed_bracket(text: object) -> bool:
     """Say whether a text has an unclosed bracket, as when YAML splits `[wlinex(1.5, 3)]` in two."""
     return isinstance(text, str) and text.count("(") > text.count(")")
 
 
-def split(text: str) -> list[str]:
+def split_choices(text: str) -> list[str]:
     """Split a comma list of choices at the commas that lie outside brackets."""
     choices: list[str] = []
     for piece in map(str.strip, text.split(",")):
-        if choices and is_open(choices[-1]):
+        if choices and has_unclosed_bracket(choices[-1]):
             choices[-1] += f", {piece}"
         else:
             choices.append(piece)

@@ -8,7 +8,7 @@ import yaml
 
 import lifebayes
 from lifebayes.distributions.description import describe
-from lifebayes.report.description import rendered
+from lifebayes.report.description import render_description
 
 ENTRIES = yaml.safe_load((Path(__file__).parent / "reference/published.yaml").read_bytes())
 
@@ -21,7 +21,7 @@ def trial(name, size=300, replicates=10):
     truth = lifebayes.distribution(keys, **values)
     description = describe(truth._family, values)
     assert all(check.passed for check in description.checks), description.checks
-    assert "F(x)" in rendered(description, "latex")
+    assert "F(x)" in render_description(description, "latex")
     times = truth.rvs(size, random_state=1)
     (fit,) = lifebayes.fit(times, keys, resamples=0).fits
     assert fit.status == "no_maximum" or fit.loglik >= truth.logpdf(times).sum(), fit.message

@@ -17,7 +17,7 @@ from lifebayes.errors import InputError
 
 T = TypeVar("T")
 
-_IS_COMMAND_LINE: ContextVar[bool] = ContextVar("is_command_line", default=True)
+_IS_COMMAND_LINE: ContextVar[bool] = ContextVar("is_command_line", default=False)
 
 # A flag, and the quoted text or the word after it, which may or may not be its value. A flag that
 # directly follows a quotation mark is part of the user's own text.
@@ -61,7 +61,7 @@ def _as_keyword(match: re.Match[str]) -> str:
         return f"{keyword}= {worded(following)}"
     if not _is_value(following):
         return f"{keyword}= {following}"
-    is_number = keyword in _NUMERIC_KEYWORDS and NUMBER.fullmatch(following)
+    is_number = keyword in _NUMERIC_KEYWORDS and (NUMBER.fullmatch(following) or following == "N")
     if is_number or following[0] in "'\"":
         return f"{keyword}={following}"
     return f"{keyword}={following!r}"

@@ -23,13 +23,13 @@ from lifebayes.auditing.result import AuditOutcome
 from lifebayes.auditing.studies.audit_simulation import audit_simulation
 from lifebayes.auditing.verdicts import counts
 from lifebayes.errors import InputError, excerpt, in_file, unknown_name_error
-from lifebayes.inference.results import number
+from lifebayes.inference.results import finite_or_none
 from lifebayes.inference.specification import Progress, silent
 from lifebayes.io.config import load_config
 from lifebayes.io.data import ReadOptions
 from lifebayes.io.files import display_name, locate
 from lifebayes.io.grid import Grid, from_text, read_grid
-from lifebayes.io.numbers import Stored
+from lifebayes.io.numbers import StoredNumber
 from lifebayes.io.storage import output_folder
 from lifebayes.report import html
 from lifebayes.report.writers import as_csv, as_markdown, as_text
@@ -73,12 +73,12 @@ class AuditResult:
         return [
             {name: shown[name] for name in outcome.given}
             | {
-                "computed": number(j.cell.computed.value),
-                "mcse": number(j.cell.computed.mcse),
-                "z": number(j.cell.computed.z(j.cell.printed)),
+                "computed": finite_or_none(j.cell.computed.value),
+                "mcse": finite_or_none(j.cell.computed.mcse),
+                "z": finite_or_none(j.cell.computed.z(j.cell.printed)),
                 "verdict": j.verdict,
                 "finding": j.finding.name if j.finding else "",
-                "as_published": number(j.as_published),
+                "as_published": finite_or_none(j.as_published),
                 "cause": j.cause,
             }
             for shown, j in zip(outcome.shown, outcome.judgements, strict=True)
@@ -178,9 +178,9 @@ def _grid(printed: Any, sheet: str | None) -> Grid:
 
 
 def _text(cell: Any) -> str:
-    """Return a cell as text. A float is marked as `Stored`, since it has lost trailing zeros."""
+    """Return a cell as text. A float becomes a `StoredNumber`, having lost trailing zeros."""
     if cell is None or isinstance(cell, float):
-        return "" if cell is None or math.isnan(cell) else Stored(cell)
+        return "" if cell is None or math.isnan(cell) else StoredNumber(cell)
     return " ".join(map(str, cell)).strip() if isinstance(cell, tuple) else str(cell).strip()
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from lifebayes.distributions.checks import sound_values
+from lifebayes.distributions.checks import validated_values
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.io.families import load_family
 
@@ -28,7 +28,7 @@ def distribution(dist: str | Path | Mapping[str, Any], /, **parameters: float) -
     --------
     >>> import lifebayes
     >>> float(lifebayes.distribution("ire", theta=1.5, lambda_=4.5).sf(0.2).round(4))
-    0.5055
+    0.5054
     """
     family, given = load_family(dist)
-    return Distribution(family, sound_values(family, given | family.checked(parameters)))
+    return Distribution(family, validated_values(family, given | family.checked(parameters)))

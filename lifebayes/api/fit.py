@@ -30,7 +30,7 @@ from lifebayes.inference.one_sided import one_sided
 from lifebayes.inference.results import Fit
 from lifebayes.inference.specification import FitSpec, Progress
 from lifebayes.io.data import Dataset, ReadOptions
-from lifebayes.report.fit_tables import reading
+from lifebayes.report.fit_tables import data_description
 from lifebayes.report.formats import check_plot
 from lifebayes.samples.check_support import SupportViolation, restrict_to_support
 from lifebayes.samples.observations import Observations
@@ -63,7 +63,7 @@ def _prepare_one_sample(
     for model, prior, targets in models:
         data = restrict_to_support(dataset.observations, model.family)
         if isinstance(data, SupportViolation):
-            errors[model.family.name] = dataset.fault(data.rows, data.cause)
+            errors[model.family.name] = dataset.error_for_rows(data.rows, data.cause)
         else:
             specs.append(make_spec(data, model, prior, targets))
     options.check(specs, list(errors.values()), dataset.source)
@@ -82,12 +82,16 @@ def _prepare_regression(
     options: ModelOptions,
     make_spec: Callable[..., FitSpec],
 ) -> _PreparedFits:
-    from lifebayes.api.fit_regression import fits_of, inquiries
+    from lifebayes.api.fit_regression import fit_by_methods, prepare_regression
 
-    dataset, specs, column_warnings = inquiries(source, regression_keywords, options, make_spec)
-    sample_specs = [spec.leading.request for spec in specs]
+    dataset, specs, column_warnings = prepare_regression(
+        source, regression_keywords, options, make_spec
+    )
+    sample_specs = [spec.representative.request for spec in specs]
     data_warnings = [*dataset.warnings, *column_warnings]
-    return _PreparedFits(dataset, dataset.observations, specs, sample_specs, fits_of, data_warnings)
+    return _PreparedFits(
+        dataset, dataset.observations, specs, sample_specs, fit_by_methods, data_warnings
+    )
 
 
 def _is_regression(keywords: Mapping[str, Any], source: DataOptions, options: ModelOptions) -> bool:
@@ -165,7 +169,7 @@ def _data_summary(prepared: _PreparedFits) -> dict[str, Any]:
     dataset = prepared.dataset
     summary = {"source": dataset.source, "columns": dataset.columns, "notes": list(dataset.notes)}
     summary |= describe_data(prepared.observations)
-    summary["reading"] = reading(summary)
+    summary["reading"] = data_description(summary)
     return summary
 
 
@@ -398,7 +402,7 @@ def fit(
         level=float(level),
         fits=messages_worded(fits),
         warnings=[worded(text) for text in dict.fromkeys(found)],
-        _requests=specs,
+        _specs=specs,
     )
     if plot is not None:
         result.plot(plot)

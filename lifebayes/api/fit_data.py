@@ -10,7 +10,7 @@ import numpy as np
 from lifebayes.call_syntax import canonical, parse
 from lifebayes.errors import InputError, excerpt, in_file, pluralize, unknown_name_error
 from lifebayes.io.data import (
-    Covariates,
+    CovariateSelector,
     Dataset,
     ReadOptions,
     from_columns,
@@ -108,7 +108,7 @@ class DataOptions:
     count: Any = None
     entry: Any = None
 
-    def load(self, wanted: Covariates | None = None) -> Dataset:
+    def load(self, wanted: CovariateSelector | None = None) -> Dataset:
         """Read the data. `wanted` picks the covariate columns from the table's headings."""
         extra_columns = {"status": self.status, "count": self.count, "entry": self.entry}
         extra_columns = {

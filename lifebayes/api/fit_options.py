@@ -7,8 +7,8 @@ from typing import Any
 
 from lifebayes.bayes.losses.catalogue import Loss, loss
 from lifebayes.bayes.priors.prior import OTHERS, Prior, joint_prior
-from lifebayes.call_syntax import as_list, canonical, is_open, split
-from lifebayes.distributions.catalogue import SCREENED
+from lifebayes.call_syntax import as_list, canonical, has_unclosed_bracket, split_choices
+from lifebayes.distributions.catalogue import DISTINCT_FAMILIES
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.prediction import PREDICTION_TARGETS
@@ -35,7 +35,7 @@ def choice_list(given: Any) -> list[Any]:
     choices: list[Any] = []
     for item in as_list(given):
         if isinstance(item, str) and not is_file_name(item):
-            choices += split(item)
+            choices += split_choices(item)
         else:
             choices.append(item)
     return choices
@@ -53,7 +53,7 @@ def by_parameter(option: str, given: Settings, example: str) -> dict[str, Any]:
         if option == "--prior" and canonical(text) == "jeffreys":
             # Jeffreys's prior is joint: it covers every parameter that has no prior of its own.
             name, equals, value = OTHERS, "=", "jeffreys"
-        if not equals or is_open(name):
+        if not equals or has_unclosed_bracket(name):
             raise InputError(f"{option} {excerpt(text)} names no parameter. Write {example}.")
         if canonical(name) in map(canonical, values):
             raise InputError(f"{option} sets {name.strip()} twice. Keep one.")
@@ -74,7 +74,7 @@ def _load_families(given: Sequence[Any]) -> list[tuple[Family, dict[str, float]]
     """Load each distinct family, with the parameter values that were written in its name."""
     distinct = {}
     for item in given:
-        for name in SCREENED if _is_all(item) else [item]:
+        for name in DISTINCT_FAMILIES if _is_all(item) else [item]:
             family, values = load_family(name)
             distinct[family, *values.items()] = family, values
     return list(distinct.values())
@@ -135,7 +135,7 @@ class ModelOptions:
             has_bayes_options=bool(priors or loss_names),
         )
 
-    def concerning(self, family: Family) -> "ModelOptions":
+    def for_family(self, family: Family) -> "ModelOptions":
         """Drop the fixed values, priors and targets that belong to other families.
 
         A name that no family has is kept, so that it is reported as an error later.
@@ -156,7 +156,7 @@ class ModelOptions:
     def models(self) -> Iterator[tuple[Model, Prior, list[Target]]]:
         """Yield the model, the prior and the targets of each family, for a fit to one sample."""
         for family, values_in_name in self.families:
-            options = self.concerning(family)
+            options = self.for_family(family)
             with in_file("--fix"):
                 fixed = values_in_name | family.checked(options.fix)
             model = Model.of(family, fixed)

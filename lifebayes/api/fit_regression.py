@@ -56,7 +56,7 @@ def _frame(dataset: Dataset, model_formula: ModelFormula, rows: Any) -> dict[str
         try:
             covariate_values(variable, frame)
         except UndefinedTermError as error:
-            raise dataset.fault(rows[error.rows], str(error)) from None
+            raise dataset.error_for_rows(rows[error.rows], str(error)) from None
     if model_formula.modes and not (dataset.observations.right[rows] < np.inf).any():
         raise InputError(f"{dataset.source}: no unit failed, so there is no mode. Drop --modes.")
     return frame
@@ -75,8 +75,8 @@ def _specification(
     """Return the checked specification for one family, or raise why it does not suit."""
     supported = restrict_to_support(dataset.observations, family)
     if isinstance(supported, SupportViolation):
-        raise dataset.fault(supported.rows, supported.cause)
-    family_options = options.concerning(family)
+        raise dataset.error_for_rows(supported.rows, supported.cause)
+    family_options = options.for_family(family)
     other_families = [other for other, _ in options.families if other is not family]
     with _as_options():
         spec = RegressionSpec(
@@ -92,7 +92,7 @@ def _specification(
     return spec
 
 
-def inquiries(
+def prepare_regression(
     source: DataOptions,
     given: Mapping[str, Any],
     options: ModelOptions,
@@ -110,7 +110,7 @@ def inquiries(
 
     dataset = source.load(lambda headings: read_formula(headings).columns)
     data, formula = dataset.observations, read_formula(dataset.headings)
-    rows = np.flatnonzero((data.count > 0) & data.watched)
+    rows = np.flatnonzero((data.count > 0) & data.has_exposure)
     if not len(rows):
         raise InputError(f"{dataset.source}: no unit was observed for any length of time.")
     frame = _frame(dataset, formula, rows)
@@ -123,8 +123,8 @@ def inquiries(
             )
         except InputError as error:
             errors.append(error)
-    options.check([spec.leading.request for spec in specs], errors, dataset.source)
-    warnings = [*_data_warnings(dataset, formula, frame), *extrapolations(specs[0].structure)]
+    options.check([spec.representative.request for spec in specs], errors, dataset.source)
+    warnings = [*_data_warnings(dataset, formula, frame), *extrapolations(specs[0].coefficient_map)]
     return dataset, specs, warnings
 
 
@@ -176,7 +176,7 @@ def _data_warnings(
     return [f"{dataset.source}: {text}" for text in found]
 
 
-def fits_of(spec: RegressionSpec, methods: Sequence[str]) -> list[Fit]:
+def fit_by_methods(spec: RegressionSpec, methods: Sequence[str]) -> list[Fit]:
     """Return one fit of a regression model for each method."""
     with _as_options():
         return fit_regression(spec, methods)

@@ -37,7 +37,7 @@ class FitResult:
     level: float
     fits: list[Fit]
     warnings: list[str]
-    _requests: list[Any] = field(compare=False)  # The FitSpec or RegressionSpec behind each fit.
+    _specs: list[Any] = field(compare=False)  # The FitSpec or RegressionSpec behind each fit.
 
     def to_dict(self) -> dict[str, Any]:
         """Return the whole result as plain dicts and lists, with the keys of the JSON output."""
@@ -53,12 +53,12 @@ class FitResult:
         """Return a matplotlib figure of the fits against the data, and save it to `file`."""
         from lifebayes.report.fit_plots import fit_figure
         from lifebayes.report.plots import save
-        from lifebayes.report.regression_plots import several_figure
+        from lifebayes.report.regression_plots import regression_figure
 
         if self.fits[0].model:
-            figure = several_figure(self.fits, self._requests)
+            figure = regression_figure(self.fits, self._specs)
         else:
-            figure = fit_figure(self.fits, self._requests)
+            figure = fit_figure(self.fits, self._specs)
         if file is not None:
             save(figure, Path(file))
         return figure
@@ -72,11 +72,11 @@ class FitResult:
         if form == "csv":
             return writers.as_csv(fit_tables.long_table(self.fits))
         if form != "html":
-            tables = fit_tables.tables(self.data, self.fits, self.level)
+            tables = fit_tables.document_tables(self.data, self.fits, self.level)
             return render(Report("", [*map(WarningNote, self._warning_lines), *tables]), form)
-        from lifebayes.report.plots import picture
+        from lifebayes.report.plots import embed_figure
 
-        pictures = [picture("The fits against the data", self.plot())]
+        pictures = [embed_figure("The fits against the data", self.plot())]
         return render(fit_report(self.data, self.fits, self.level, self.warnings, pictures), form)
 
     @property
@@ -88,5 +88,5 @@ class FitResult:
 
     def _repr_html_(self) -> str:
         paragraphs = (f"<p><b>{escape(text)}</b></p>" for text in self._warning_lines)
-        tables = map(as_html, fit_tables.tables(self.data, self.fits, self.level))
+        tables = map(as_html, fit_tables.document_tables(self.data, self.fits, self.level))
         return "".join([*paragraphs, *tables])

@@ -103,10 +103,10 @@ class StudyResult:
             files |= table_files(name, table)
         pictures = []
         if self._config.resolved["plots"]:
-            from lifebayes.report.plots import picture
+            from lifebayes.report.plots import embed_figure
 
             for measure in _plotted(self._config.design):
-                pictures.append(picture(f"{measure} against n", self.plot(measure=measure)))
+                pictures.append(embed_figure(f"{measure} against n", self.plot(measure=measure)))
                 files[f"{measure}.png"] = pictures[-1].png
         report = study_report(self.run, list(self._tables.values()), self.warnings, pictures)
         return files | {"report.html": page(report)}
@@ -190,7 +190,7 @@ def _run_into(folder: Path, config: Config, workers: Workers, progress: Progress
     with output_folder(folder, _file_names(config)) as out, ExitStack() as stack:
         checkpoints = Checkpoints(folder, design)
         if config.resolved["keep_replicates"]:
-            check_disk(folder, len(design.cells) * len(design.series) * design.replicates)
+            check_disk(folder, len(design.cells) * len(design.estimator_keys) * design.replicates)
             with writing(folder):
                 spool = stack.enter_context(_spool(folder))
                 spool.write(replicate_tables.csv_head(design).encode())

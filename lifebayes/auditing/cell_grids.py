@@ -21,11 +21,11 @@ from lifebayes.auditing.cell_text import (
 from lifebayes.auditing.cells import PrintedCell
 from lifebayes.auditing.digits import csv_numbers
 from lifebayes.auditing.summary import CATEGORIES, category_of
-from lifebayes.auditing.verdicts import AGREEING, NO_VALUE, RECOVERED, Judgement
+from lifebayes.auditing.verdicts import AGREEING, NO_VALUE, REPRODUCED, Judgement
 from lifebayes.errors import pluralize
 from lifebayes.report.judged_tables import JudgedTable
 from lifebayes.report.table import MISSING, Number, Table, percent, plain_headings
-from lifebayes.report.text import Segment, StyledNumber, StyledText, Verdict, runs_of, symbols
+from lifebayes.report.text import Segment, StyledNumber, StyledText, Verdict, segments_of, symbols
 
 # The text of a cell, given its judgement and the number of decimals that the layout asks for.
 CellText = Callable[[Judgement, int | None], str]
@@ -90,7 +90,7 @@ def _without_empty_columns(table: Table, min_dashes: float) -> tuple[Table, list
     empty_columns: dict[str, list[int]] = defaultdict(list)
     reasons_for_dashes: list[str] = []
     for column in range(table.stubs, len(table.headings)):
-        segments = [segment for row in table.rows for segment in runs_of(row[column])]
+        segments = [segment for row in table.rows for segment in segments_of(row[column])]
         reasons = [one.check.why_missing for one in segments if one.check]
         dashes = [one.check.why_missing for one in segments if one.check and one.text == MISSING]
         if reasons and all(reasons) and len(dashes) >= min_dashes * len(reasons):
@@ -146,7 +146,7 @@ class CellGrids:
             columns[j.cell["column"], j.cell.place[1]].append(j)
         values = {}
         for column in columns.values():
-            is_reproduced = 2 * sum(j.verdict in RECOVERED for j in column) >= len(column)
+            is_reproduced = 2 * sum(j.verdict in REPRODUCED for j in column) >= len(column)
             for j in column:
                 computed = j.cell.computed
                 agrees = computed.admits(j.cell.printed) and (

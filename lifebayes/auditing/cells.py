@@ -115,8 +115,8 @@ class PrintedCell:
     labels: Mapping[str, str]
     printed: Printed
     computed: Value = field(default_factory=lambda: Value(math.nan))
-    readings: list[Explanation] = field(default_factory=list)
-    breaches: list[Violation] = field(default_factory=list)
+    explanations: list[Explanation] = field(default_factory=list)
+    violations: list[Violation] = field(default_factory=list)
     unpublished: Finding | None = None
     remark: Finding | None = None
     given: bool = False
@@ -131,19 +131,19 @@ class PrintedCell:
         return not (math.isnan(self.computed.value) or self.computed.admits(self.printed))
 
     @property
-    def open(self) -> bool:
+    def unexplained(self) -> bool:
         """Whether neither the computed value nor any explanation gives the printed number."""
-        explained = any(explanation.admits(self.printed) for explanation in self.readings)
+        explained = any(explanation.admits(self.printed) for explanation in self.explanations)
         return not (explained or self.computed.admits(self.printed))
 
-    def read_as(self, finding: Finding, value: Value | float, *inputs: PrintedCell) -> None:
+    def add_explanation(self, finding: Finding, value: Value | float, *inputs: PrintedCell) -> None:
         """Add the explanation that, under `finding`, this cell is `value`."""
         value = value if isinstance(value, Value) else Value(value)
-        self.readings.append(Explanation(finding, value, inputs))
+        self.explanations.append(Explanation(finding, value, inputs))
 
-    def ascribe(self, finding: Finding, *inputs: PrintedCell) -> None:
+    def attribute_to(self, finding: Finding, *inputs: PrintedCell) -> None:
         """Attribute this cell to a finding that gives no value but has passed its own test."""
-        self.readings.append(Explanation(finding, Value(math.nan), inputs, passed=True))
+        self.explanations.append(Explanation(finding, Value(math.nan), inputs, passed=True))
 
 
 def record_violation(
@@ -158,7 +158,7 @@ def record_violation(
     """Attach a `Violation` to every cell that takes part in it."""
     violation = Violation(finding, suspects, others, firm, implied, bound)
     for cell in (*suspects, *others):
-        cell.breaches.append(violation)
+        cell.violations.append(violation)
 
 
 def labels_in(text: str) -> dict[str, str]:

@@ -32,7 +32,9 @@ def csv_numbers(judgement: Judgement) -> tuple[Number, Number, Number]:
         if computed.simulated and value == computed.value:
             needed = min(_digits_to_resolve(value, computed.mcse), _EXACT_DIGITS)
         else:
-            needed = min(_digits_to_resolve(value, printed.beside(value).unit), _MAX_DIGITS)
+            needed = min(
+                _digits_to_resolve(value, printed.with_exponent_of(value).unit), _MAX_DIGITS
+            )
         fewest = _SIMULATED_DIGITS if computed.simulated else _EXACT_DIGITS
         return _formatted(value, max(fewest, needed))
 

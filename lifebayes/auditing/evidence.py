@@ -45,7 +45,7 @@ class EvidenceLevel(IntEnum):
 
 def _chance_probability(cell: PrintedCell, explanation: Explanation) -> float:
     """Return the null probability that the printed number agrees with the explanation."""
-    low, high = explanation.value.window(cell.printed)
+    low, high = explanation.value.admitted_interval(cell.printed)
     ratio = cell.printed.value / (cell.computed.value or math.nan)
     log_range = _WIDEST_LOG_RANGE
     if ratio > 0:
@@ -77,7 +77,7 @@ def _constant_factor_fits(explanations: Mapping[PrintedCell, Explanation]) -> bo
 def evidence_level(explanations: Mapping[PrintedCell, Explanation]) -> EvidenceLevel:
     """Test one finding on a group of cells, given the explanation that it offers for each."""
     agreeing = {cell for cell, one in explanations.items() if one.admits(cell.printed)}
-    unexplained = [cell for cell in explanations if cell.open]
+    unexplained = [cell for cell in explanations if cell.unexplained]
     hits = [cell for cell in unexplained if cell in agreeing]
     n_disagreeing = len(explanations) - len(agreeing)
     if not hits or len(hits) < _MIN_AGREEMENT * (len(hits) + n_disagreeing):
@@ -128,8 +128,8 @@ def check_explanations(
             continue
         for cell, explanation in tested.items():
             if level == EvidenceLevel.SHOWN:
-                cell.readings.append(replace(remaining.pop(cell), accepted=True))
-            elif cell.open and explanation.admits(cell.printed):
+                cell.explanations.append(replace(remaining.pop(cell), accepted=True))
+            elif cell.unexplained and explanation.admits(cell.printed):
                 if usual:
                     cell.unpublished = cell.unpublished or explanation.finding.suspected
                 elif level == EvidenceLevel.SUSPECTED:

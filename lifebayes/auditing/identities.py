@@ -46,7 +46,7 @@ RISKS = Finding(
 _ORDER_OF_LOSSES = ("qlf", "wlf", "entropy", "self", "plf", "miilf")
 
 
-def span(formula: Formula, cells: Sequence[PrintedCell]) -> tuple[float, float]:
+def range_over_rounding(formula: Formula, cells: Sequence[PrintedCell]) -> tuple[float, float]:
     """Return the range of a formula in printed numbers, as each varies within its rounding.
 
     The formula must be monotone in each argument on either side of zero. The range is unbounded if
@@ -65,26 +65,26 @@ def span(formula: Formula, cells: Sequence[PrintedCell]) -> tuple[float, float]:
     return min(values), max(values)
 
 
-def at_least(
+def check_at_least(
     finding: Finding, cell: PrintedCell, formula: Formula, *of: PrintedCell, firm: bool = True
 ) -> None:
     """Record a violation if `cell` is less than `formula` of the printed cells `of`."""
-    if cell.printed.high < span(formula, of)[0]:
+    if cell.printed.high < range_over_rounding(formula, of)[0]:
         implied = formula(*(one.printed.value for one in of))
         record_violation(finding, [cell], of, firm=firm, implied=implied, bound="at least")
 
 
-def equal(
+def check_equal(
     finding: Finding, cell: PrintedCell, formula: Formula, *of: PrintedCell, firm: bool = True
 ) -> None:
     """Record a violation if `cell` differs from `formula` of the printed cells `of`."""
-    least, greatest = span(formula, of)
+    least, greatest = range_over_rounding(formula, of)
     if cell.printed.high < least or cell.printed.low > greatest:
         implied = formula(*(one.printed.value for one in of))
         record_violation(finding, [cell], of, firm=firm, implied=implied)
 
 
-def within(cell: PrintedCell, low: float, high: float, finding: Finding = RANGE) -> None:
+def check_within(cell: PrintedCell, low: float, high: float, finding: Finding = RANGE) -> None:
     """Record a violation if `cell` lies outside [low, high]. Rounding never adds a minus sign."""
     if cell.printed.high < low or cell.printed.value < 0 <= low:
         record_violation(finding, [cell], implied=low, bound="at least")
@@ -101,22 +101,25 @@ def check_range(cell: PrintedCell, measure: str, truth: float, ends: tuple[float
     ranges |= dict.fromkeys(("mre", "width", "variance", "posterior_risk"), (0, math.inf))
     ranges |= dict.fromkeys(("coverage", "failed", "boundary"), (0, 1))
     if measure in ranges:
-        within(cell, *ranges[measure])
+        check_within(cell, *ranges[measure])
 
 
 def check_measures(cells: Cells, truth: float) -> None:
     """Check the performance measures of one estimator, given by name, against each other."""
     # Each rule has the check, the measure checked, a formula, and the measure that it takes.
     rules: list[tuple[Callable[..., None], str, Callable[[float], float], str]] = [
-        (equal, "bias", lambda mean: mean - truth, "mean"),
-        (equal, "mre", lambda mae: mae / abs(truth), "mae"),
-        (equal, "mse", lambda rmse: rmse**2, "rmse"),
-        (at_least, "mse", lambda mae: mae**2, "mae"),
-        (at_least, "rmse", abs, "mae"),
-        (at_least, "mse", lambda bias: bias**2, "bias"),
-        (at_least, "mse", lambda mean: (mean - truth) ** 2, "mean"),
-        *((at_least, name, abs, "bias") for name in ("mae", "rmse")),
-        *((at_least, name, lambda mean: abs(mean - truth), "mean") for name in ("mae", "rmse")),
+        (check_equal, "bias", lambda mean: mean - truth, "mean"),
+        (check_equal, "mre", lambda mae: mae / abs(truth), "mae"),
+        (check_equal, "mse", lambda rmse: rmse**2, "rmse"),
+        (check_at_least, "mse", lambda mae: mae**2, "mae"),
+        (check_at_least, "rmse", abs, "mae"),
+        (check_at_least, "mse", lambda bias: bias**2, "bias"),
+        (check_at_least, "mse", lambda mean: (mean - truth) ** 2, "mean"),
+        *((check_at_least, name, abs, "bias") for name in ("mae", "rmse")),
+        *(
+            (check_at_least, name, lambda mean: abs(mean - truth), "mean")
+            for name in ("mae", "rmse")
+        ),
     ]
     for check, name, formula, source in rules:
         if name in cells and source in cells:

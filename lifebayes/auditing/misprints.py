@@ -33,7 +33,7 @@ def _corrections(text: str) -> Iterator[tuple[str, str]]:
 
 def typo_between(printed: Printed, value: Value) -> str | None:
     """Describe the typographical error that leads from `value` to `printed`, if there is one."""
-    is_known_to_last_digit = not value.simulated and value.slack <= printed.unit
+    is_known_to_last_digit = not value.simulated and value.input_error <= printed.unit
     if not is_known_to_last_digit or not _DECIMAL_NUMBER.fullmatch(printed.text):
         return None
     if len(set(printed.text) - set("-.0")) < _MIN_DISTINCT_DIGITS:

@@ -72,7 +72,7 @@ def _design_point(cell: PrintedCell) -> tuple[str, ...]:
 
 def _has_monte_carlo_error(cell: PrintedCell) -> bool:
     """Whether the cell is compared with a simulation, and no exact calculation gives it."""
-    exact = (one.value for one in cell.readings if not (one.value.simulated or one.replay))
+    exact = (one.value for one in cell.explanations if not (one.value.simulated or one.replay))
     return cell.computed.simulated and not any(value.matches(cell.printed) for value in exact)
 
 

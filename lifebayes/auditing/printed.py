@@ -66,7 +66,7 @@ class Printed:
         unit = max(unit, _MAX_PRECISION * abs(float(digits)))
         return cls(text, float(digits), unit, scaled=digits == plain)
 
-    def beside(self, value: float) -> "Printed":
+    def with_exponent_of(self, value: float) -> "Printed":
         """Return this number, taking an illegible exponent from the `value` it is compared with."""
         if self.scaled or not self.value or not 0 < abs(value) < math.inf:
             return self

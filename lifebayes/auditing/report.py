@@ -7,10 +7,10 @@ from functools import partial
 from lifebayes.auditing.cell_grids import CellGrids, CellText
 from lifebayes.auditing.summary import TableResult, findings_list, outcome_table
 from lifebayes.auditing.verdicts import Judgement
+from lifebayes.io.table_layout import Key, TableLayout
 from lifebayes.report.document import Heading, Part, Report
-from lifebayes.report.grid import Entry, grid_table
 from lifebayes.report.html import anchor_of
-from lifebayes.report.pivot import Key, TableLayout
+from lifebayes.report.pivot import LabelledCell, pivot_table
 from lifebayes.report.table import Table
 
 _CELLS_HEADING = "Every cell"
@@ -45,7 +45,7 @@ def _lay_out(judgements: Sequence[Judgement], text: CellText) -> Table:
         labels = {d: j.cell[d] for d in dimensions}
         key = tuple(labels.values())
         occurrences[key] += 1
-        entries.append(Entry(labels | {"repeat": str(occurrences[key])}, text(j, None)))
+        entries.append(LabelledCell(labels | {"repeat": str(occurrences[key])}, text(j, None)))
     if max(occurrences.values()) > 1:
         rows += ("repeat",)
     first = judgements[0].cell
@@ -54,7 +54,7 @@ def _lay_out(judgements: Sequence[Judgement], text: CellText) -> Table:
     from_left_to_right = sorted(judgements, key=lambda j: j.cell.place[1])
     order = {d: [j.cell[d] for j in from_left_to_right] for d in columns}
     layout = TableLayout("", "", rows, columns, order, style="journal")
-    return grid_table(layout, [entries], "", [note] if note else [])
+    return pivot_table(layout, [entries], "", [note] if note else [])
 
 
 def audit_report(title: str, judgements: Sequence[Judgement], tables: Sequence[Table]) -> Report:

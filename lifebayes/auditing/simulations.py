@@ -18,14 +18,21 @@ from lifebayes.auditing.heavy_tails import draws_of_mean
 from lifebayes.auditing.values import Value
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.inference.specification import Progress
+from lifebayes.io.table_config import canonical_label
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
-from lifebayes.report.pivot_config import spelling
 from lifebayes.simulation import streams
-from lifebayes.simulation.accumulator import Accumulator, middles_of, moments_of, quantities
+from lifebayes.simulation.accumulator import Accumulator, median_windows_of, moments_of, quantities
 from lifebayes.simulation.design import Design, EstimatorKey, design_of, from_text
 from lifebayes.simulation.index import RowIndex
-from lifebayes.simulation.measures import MEDIANS, SHARES, Row, measure_of, median_of, quantity_of
-from lifebayes.simulation.replicates import Replicates, raw_block
+from lifebayes.simulation.measures import (
+    MEDIANS,
+    PROPORTIONS,
+    Row,
+    measure_of,
+    median_of,
+    quantity_of,
+)
+from lifebayes.simulation.replicates import Replicates, unmasked_block
 from lifebayes.simulation.results import Results
 from lifebayes.simulation.workers import Workers
 from lifebayes.status import Status
@@ -47,13 +54,13 @@ _MIN_VALID_REPLICATES = 30
 _UNBOUNDED = (-math.inf, math.inf)
 
 
-def behind(measure: str) -> str:
+def base_measure(measure: str) -> str:
     """Return the measure of summary.csv from which `measure` is derived, or `measure` itself."""
     return DERIVED[measure][0] if measure in DERIVED else measure
 
 
 @ignore_fp_errors
-def averaged(values: Array, count: int) -> Value:
+def mean_value(values: Array, count: int) -> Value:
     """Average `values`, which are NaN where invalid, for a paper that ran `count` replicates."""
     used = values[np.isfinite(values)]
     if len(used) < 2:
@@ -64,7 +71,7 @@ def averaged(values: Array, count: int) -> Value:
     return Value(float(used.mean()), mcse, paper_mcse, valid=valid, draws=draws)
 
 
-def share(hits: float, used: int, run: int, count: int) -> Value:
+def proportion_value(hits: float, used: int, run: int, count: int) -> Value:
     """Return the proportion `hits` / `used` with its binomial standard errors.
 
     We ran `run` replicates, of which `used` were valid, and the paper ran `count`.
@@ -75,7 +82,7 @@ def share(hits: float, used: int, run: int, count: int) -> Value:
 
 
 @dataclass(frozen=True)
-class Draws:
+class EstimatorReplicates:
     """The replicates of one estimator of one quantity at one design point.
 
     Attributes:
@@ -96,12 +103,12 @@ class Draws:
     def estimates(self) -> Array:
         return self.raw.estimate[0]
 
-    def keeping(self, kept: Array) -> Draws:
+    def keeping(self, kept: Array) -> EstimatorReplicates:
         """Return the same replicates, with those averaged that are `kept` and finite."""
         return replace(self, kept=kept & np.isfinite(self.estimates))
 
     @ignore_fp_errors
-    def inverted(self) -> Draws:
+    def inverted(self) -> EstimatorReplicates:
         """Return the reciprocals of the estimates, as estimates of the reciprocal quantity."""
         raw = replace(
             self.raw,
@@ -115,7 +122,7 @@ class Draws:
         """Return the range of one replicate's error, absolute error or squared error."""
         estimates, centre = self.estimates[self.kept], float(np.nan_to_num(self.truth))
         outside = ((estimates < self.range.low) | (estimates > self.range.high)).any()
-        if outside or self.range.name in self.design.forecasts:
+        if outside or self.range.name in self.design.predictions:
             return _UNBOUNDED
         low, high = self.range.low - centre, self.range.high - centre
         largest = max(-low, high)
@@ -150,23 +157,25 @@ class Draws:
     def value(self, measure: str, interval: str = "") -> Value:
         """Compute a performance measure. Coverage and width need the name of the `interval`."""
         if measure in DERIVED:
-            return DERIVED[measure][1](self.value(behind(measure), interval), self.truth)
+            return DERIVED[measure][1](self.value(base_measure(measure), interval), self.truth)
         run, status = len(self.kept), self.raw.status[0]
-        if measure in SHARES:
+        if measure in PROPORTIONS:
             hits = status >= Status.FAILED if measure == "failed" else status == Status.BOUNDARY
-            return share(int(hits.sum()), run, run, self.count)
+            return proportion_value(int(hits.sum()), run, run, self.count)
         if measure in MEDIANS:
-            middles = middles_of(self.raw, self.truth)[:, 0]
+            middles = median_windows_of(self.raw, self.truth)[:, 0]
             value, mcse, used = median_of(measure, middles, self.truth)
             return Value(value, mcse, mcse * math.sqrt(run / self.count), valid=used / run)
-        found = quantities(self.design, np.array([[self.truth]]), self.raw.only(self.kept))
+        found = quantities(self.design, np.array([[self.truth]]), self.raw.masked(self.kept))
         each = {name: values[0] for name, values in found.items()}
-        source = quantity_of(measure, interval, predicted=self.range.name in self.design.forecasts)
+        source = quantity_of(
+            measure, interval, predicted=self.range.name in self.design.predictions
+        )
         moments = moments_of(each[source])
         value, mcse = map(float, measure_of(measure, moments, self.truth))
         used = int(moments[0])
         if measure == "coverage" and used:
-            return share(value * used, used, run, self.count)
+            return proportion_value(value * used, used, run, self.count)
         if not math.isfinite(value + mcse):
             return Value(math.nan, valid=used / run)
         if used < min(run, _MIN_VALID_REPLICATES):
@@ -178,7 +187,7 @@ class Draws:
 def _block(text: str, setting: int, rows: range) -> Replicates:
     """Simulate one block of replicates in a worker, which receives the design as text."""
     design = from_text(text)
-    return raw_block(design, design.cells[setting], rows)
+    return unmasked_block(design, design.cells[setting], rows)
 
 
 @dataclass(frozen=True)
@@ -218,15 +227,15 @@ class Simulation:
             joined = {name: np.concatenate([one[name] for one in own], -1) for name in own[0]}
             self._raw[k] = Replicates(**joined)
 
-    def draws(self, setting: int, series: EstimatorKey) -> Draws:
+    def draws(self, setting: int, series: EstimatorKey) -> EstimatorReplicates:
         """Return the replicates of one estimator at one design point."""
         if setting not in self._raw:
             self.run([setting])
-        s, scenario = self.design.series.index(series), self.design.cells[setting].scenario
+        s, scenario = self.design.estimator_keys.index(series), self.design.cells[setting].scenario
         raw = Replicates(**{name: one[s : s + 1] for name, one in vars(self._raw[setting]).items()})
         span = next(target.range for target in scenario.targets if target.name == series.target)
         truth = scenario.truths[series.target]
-        return Draws(self.design, raw, raw.usable[0], truth, span, self.count)
+        return EstimatorReplicates(self.design, raw, raw.usable[0], truth, span, self.count)
 
     @cached_property
     def results(self) -> Results:
@@ -234,7 +243,7 @@ class Simulation:
         self.run(range(len(self.design.cells)))
         pairs = zip(self.design.cells, map(self._raw.__getitem__, sorted(self._raw)), strict=True)
         accumulators = [
-            Accumulator.of(self.design, cell, raw.only(raw.usable)) for cell, raw in pairs
+            Accumulator.of(self.design, cell, raw.masked(raw.usable)) for cell, raw in pairs
         ]
         return Results(self.design, accumulators)
 
@@ -244,15 +253,17 @@ class Simulation:
 
     def rows(self, **labels: Any) -> list[Row]:
         """Return the summary rows with these labels, spelled in any way that a config allows."""
-        return self._index.having({k: spelling(self.design, k, v) for k, v in labels.items()})
+        return self._index.having(
+            {k: canonical_label(self.design, k, v) for k, v in labels.items()}
+        )
 
     def row(self, **labels: Any) -> Row:
         (row,) = self.rows(**labels)
         return row
 
-    def replicates_of(self, row: Row) -> Draws:
+    def replicates_of(self, row: Row) -> EstimatorReplicates:
         """Return the replicates that a summary row averages."""
-        return self.draws(self.design.cells.index(row.cell), row.series)
+        return self.draws(self.design.cells.index(row.cell), row.estimator_key)
 
     def value(self, row: Row) -> Value:
         return self.replicates_of(row).value(row.measure, row.interval)

@@ -231,7 +231,7 @@ def findings_list(judgements: Sequence[Judgement]) -> Items:
     """List each finding with its cells, the number of fitted values, and a numerical example."""
     groups = cells_by_finding(judgements)
     for judgement in judgements:  # A replay is worth reporting even if it decided no verdict.
-        for explanation in judgement.cell.readings:
+        for explanation in judgement.cell.explanations:
             if explanation.replay:
                 groups.setdefault(explanation.finding, [])
     lines: list[str] = []

@@ -35,7 +35,7 @@ class Value:
     value: float
     mcse: float = math.nan
     paper_mcse: float = math.nan
-    slack: float = 0.0
+    input_error: float = 0.0
     valid: float = 1.0
     draws: Array | None = field(default=None, compare=False)
 
@@ -56,7 +56,7 @@ class Value:
     def times(self, factor: float) -> Value:
         """Multiply the value, with its errors, by a constant."""
         draws = None if self.draws is None else np.sort(factor * self.draws)
-        errors = (abs(factor) * error for error in (self.mcse, self.paper_mcse, self.slack))
+        errors = (abs(factor) * error for error in (self.mcse, self.paper_mcse, self.input_error))
         mcse, paper_mcse, slack = errors
         return Value(factor * self.value, mcse, paper_mcse, slack, self.valid, draws)
 
@@ -82,9 +82,9 @@ class Value:
             return (printed.value - self.value) / self._standard_error(printed)
         return _normal_score(self.draws, printed)
 
-    def window(self, printed: Printed) -> tuple[float, float]:
+    def admitted_interval(self, printed: Printed) -> tuple[float, float]:
         """Return the interval of numbers, printed to the same digits, that this value admits."""
-        half_width = printed.beside(self.value).unit + self.slack
+        half_width = printed.with_exponent_of(self.value).unit + self.input_error
         if self.draws is not None:
             low, high = np.quantile(self.draws, [FALSE_ALARM_RATE / 2, 1 - FALSE_ALARM_RATE / 2])
             return low - half_width / 2, high + half_width / 2
@@ -94,8 +94,10 @@ class Value:
 
     def matches(self, printed: Printed) -> bool:
         """Whether the printed number is within one unit of its last digit of this value."""
-        printed = printed.beside(self.value)
-        return abs(printed.value - self.value) <= printed.unit * _ROUNDING_ALLOWANCE + self.slack
+        printed = printed.with_exponent_of(self.value)
+        return (
+            abs(printed.value - self.value) <= printed.unit * _ROUNDING_ALLOWANCE + self.input_error
+        )
 
     def admits(self, printed: Printed) -> bool:
         """Whether the printed number matches, or lies within the Monte Carlo error."""
@@ -109,10 +111,12 @@ class Value:
         """
         if not self.simulated or self.value == printed.value == 0:
             rounds = printed.bound or abs(printed.value - self.value) <= printed.unit / 2
-            if rounds and self.slack <= printed.unit:
+            if rounds and self.input_error <= printed.unit:
                 return True
         centre = self.value if self.draws is None else self.draws[len(self.draws) // 2]
-        return bool(centre) and all(0.5 < end / centre < 2 for end in self.window(printed))
+        return bool(centre) and all(
+            0.5 < end / centre < 2 for end in self.admitted_interval(printed)
+        )
 
     def agrees(self, printed: Printed) -> bool:
         """Whether this value confirms the printed number, which is more than admitting it."""

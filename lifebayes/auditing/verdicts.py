@@ -12,7 +12,7 @@ from lifebayes.auditing.values import Value
 
 VERDICTS = ("match", "within_mc_error", "explained", "impossible", "differs", "uncheckable")
 AGREEING = ("match", "within_mc_error")
-RECOVERED = (*AGREEING, "explained")
+REPRODUCED = (*AGREEING, "explained")
 FLAGGED = ("impossible", "differs")
 
 MISPRINT = Finding(
@@ -72,7 +72,7 @@ class Judgement:
             return None
         candidates = [
             violation
-            for violation in self.cell.breaches
+            for violation in self.cell.violations
             if violation.suspects[0] is self.cell and not math.isnan(violation.implied)
         ]
         return min(candidates, key=lambda one: one.finding != self.finding, default=None)
@@ -86,7 +86,7 @@ def _blamed_cells(violation: Violation) -> Sequence[PrintedCell]:
 
 
 def _inputs_are_reproduced(explanation: Explanation) -> bool:
-    return all(judge(cell).verdict in RECOVERED for cell in explanation.inputs)
+    return all(judge(cell).verdict in REPRODUCED for cell in explanation.inputs)
 
 
 def _typo(cell: PrintedCell, value: Value) -> Finding | None:
@@ -102,7 +102,7 @@ def _explain(cell: PrintedCell) -> tuple[Finding | None, Explanation | None]:
     Both are None if nothing accounts for it. For a misprint of the correct value, only the
     explanation is None.
     """
-    candidates = [one for one in cell.readings if _inputs_are_reproduced(one)]
+    candidates = [one for one in cell.explanations if _inputs_are_reproduced(one)]
     for explanation in candidates:
         if explanation.passed or explanation.value.agrees(cell.printed):
             return explanation.finding, explanation
@@ -139,7 +139,7 @@ def _judge_unreproduced(
 ) -> tuple[str, Finding | None]:
     """Choose among impossible, differs and uncheckable, and return the verdict with its finding."""
     computed = cell.computed
-    compatible = next((one for one in cell.readings if one.admits(cell.printed)), None)
+    compatible = next((one for one in cell.explanations if one.admits(cell.printed)), None)
     if compatible and _inputs_are_reproduced(compatible):
         return "uncheckable", _why_unconfirmed(compatible.value, cell)
     if compatible and (violations or cell.missed):
@@ -163,10 +163,10 @@ def _judge_unreproduced(
 
 def _as_published(cell: PrintedCell) -> float:
     """Return the value by the paper's own procedure, even where it misses the printed number."""
-    accepted = [one for one in cell.readings if one.accepted]
+    accepted = [one for one in cell.explanations if one.accepted]
     by_preference = [
         *(one for one in accepted if one.replay),
-        *(one for one in cell.readings if one.value.agrees(cell.printed)),
+        *(one for one in cell.explanations if one.value.agrees(cell.printed)),
         *(one for one in accepted if one.value.usable),
     ]
     return by_preference[0].value.value if by_preference else math.nan
@@ -176,11 +176,11 @@ def judge(cell: PrintedCell) -> Judgement:
     """Give the verdict on a cell. docs/audit.md defines each verdict."""
     computed, printed = cell.computed, cell.printed
     as_published = _as_published(cell)
-    if cell.given and not (cell.missed and cell.open):
+    if cell.given and not (cell.missed and cell.unexplained):
         return Judgement(cell, "uncheckable", cell.remark or GIVEN, as_published)
 
     finding, explanation = _explain(cell)
-    violations = [one for one in cell.breaches if cell in _blamed_cells(one)]
+    violations = [one for one in cell.violations if cell in _blamed_cells(one)]
     # A number that cannot occur is not confirmed by lying within the Monte Carlo error.
     cannot_occur = computed.simulated and any(one.firm for one in violations)
     agrees = computed.agrees(printed) and not cannot_occur

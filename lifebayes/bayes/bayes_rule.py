@@ -30,7 +30,7 @@ from lifebayes.bayes.posterior.mcmc import mcmc
 from lifebayes.bayes.posterior.propriety import check_integrability, prior_is_inaccurate
 from lifebayes.bayes.posterior.tierney_kadane import tierney_kadane
 from lifebayes.distributions.parameter import DataScaledParameter, Parameter, real
-from lifebayes.distributions.targets import Target, of_parameter, within
+from lifebayes.distributions.targets import Target, parameter_target, target_in_range
 from lifebayes.expr import jit
 from lifebayes.expr.graph import ZERO, Expr
 from lifebayes.expr.tape import evaluate
@@ -56,10 +56,10 @@ Compute = Callable[[Posterior, Method, ExpectationRequest], tuple[ExpectationRes
 
 
 @dataclass(frozen=True)
-class Decisions:
+class BayesResults:
     """Everything that one posterior method gives for a batch of R replicates."""
 
-    outcomes: dict[tuple[str, str], Estimates]  # by the names of the target and the loss
+    estimates: dict[tuple[str, str], Estimates]  # by the names of the target and the loss
     quantiles: dict[str, Array]  # (R, probabilities), by the name of the target
     improper: Array  # a mask of the replicates whose posterior is improper
     diagnostics: dict[str, Array]
@@ -73,9 +73,9 @@ def restrict_to_prior(posterior: Posterior, target: Target) -> Target:
     """
     for parameter in posterior.prior.parameters:
         if parameter.name == target.name:
-            return of_parameter(target.range, replace(parameter, closed=target.range.closed))
+            return parameter_target(target.range, replace(parameter, closed=target.range.closed))
         if target.lifetime and parameter.name == posterior.model.family.support.low.name:
-            return within(replace(target.range, low=parameter.low), target.value)
+            return target_in_range(replace(target.range, low=parameter.low), target.value)
     return target
 
 
@@ -96,7 +96,7 @@ def _origin(posterior: Posterior, method: Method, loss: Loss, target: Target) ->
     """
     free = {p.name: p for p in posterior.model.free}
     is_location = target.lifetime or isinstance(free.get(target.name), DataScaledParameter)
-    if not (is_location and loss.location_invariant and posterior.model.is_placed):
+    if not (is_location and loss.location_invariant and posterior.model.is_data_scaled):
         return ZERO
     if method is not tierney_kadane:
         return CENTRE
@@ -120,7 +120,7 @@ def _pilot_diverges(posterior: Posterior, functions: Sequence[Expr]) -> bool:
     """Whether any integral diverges in the pilot samples of a study. The answer is cached."""
     if posterior.smaller and not _pilot_diverges(posterior.smaller, functions):
         return False
-    key, cache = (posterior.prior, *functions), posterior.search.learnt
+    key, cache = (posterior.prior, *functions), posterior.search.pilot_cache
     if key not in cache:
         with jit.jit_if_work_exceeds(0):  # So few samples are not worth compiling for.
             cache[key] = _divergent(posterior.pilot, functions).any()
@@ -205,14 +205,14 @@ def _apply_rule(
         if g.sign > 0:
             possible &= (result.mantissa[k] > 0) | absent
     status = np.where((status == Status.OK) & ~possible, Status.INVALID, status)
-    if loss.share:
+    if loss.balance_weight:
         mle = posterior.mle()[1]
         status = np.where(mle.converged, status, mle.status)
     return Estimates(estimate, status, risk, risk_status=statuses.max(0))
 
 
 @dataclass(frozen=True)
-class _Task:
+class _PendingEstimate:
     """One target under one loss, with the record of the expectations that its rule needs."""
 
     target_index: int
@@ -224,16 +224,16 @@ class _Task:
 
 def _record_task(
     posterior: Posterior, method: Method, index: int, target: Target, loss: Loss
-) -> _Task:
+) -> _PendingEstimate:
     """Call the Bayes rule once without values, to learn which expectations it needs."""
     restricted = restrict_to_prior(posterior, target)
     origin = _origin(posterior, method, loss, restricted)
     # A balanced loss pulls the estimate towards the MLE, which the prior does not restrict.
-    bounds = target.range if loss.share else restricted.range
+    bounds = target.range if loss.balance_weight else restricted.range
     decision_bounds = bounds if origin is ZERO else real("d")
-    recorded = PosteriorExpectations(posterior, restricted, decision_bounds, loss.share)
+    recorded = PosteriorExpectations(posterior, restricted, decision_bounds, loss.balance_weight)
     loss.bayes_rule(recorded, restricted.value - origin)
-    return _Task(index, loss, origin, bounds, recorded)
+    return _PendingEstimate(index, loss, origin, bounds, recorded)
 
 
 @ignore_fp_errors
@@ -244,7 +244,7 @@ def bayes_estimates(
     losses: Sequence[Loss],
     probabilities: Array | None = None,
     compute: Compute = compute_expectations,
-) -> Decisions:
+) -> BayesResults:
     """Estimate each target under each loss, and give its quantiles at any `probabilities`.
 
     Prediction passes its own `compute`, which takes expectations under the predictive distribution
@@ -288,4 +288,4 @@ def bayes_estimates(
     if len(reported):
         for target, table in zip(restricted, result.quantiles, strict=True):
             quantiles[target.name] = target.from_link(table[:, : len(reported)])
-    return Decisions(estimates, quantiles, improper, result.diagnostics)
+    return BayesResults(estimates, quantiles, improper, result.diagnostics)

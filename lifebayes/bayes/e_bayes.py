@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lifebayes.bayes.bayes_rule import Decisions, bayes_estimates
+from lifebayes.bayes.bayes_rule import BayesResults, bayes_estimates
 from lifebayes.bayes.estimates import Estimates
 from lifebayes.bayes.losses.catalogue import Loss
 from lifebayes.bayes.posterior.base import Posterior
@@ -88,7 +88,7 @@ class _ConditionalPosterior(Posterior):
         best = maximize(
             self.log_integrand(self.sample), marginal_modes.best.point[:, self.replicates], rows
         )
-        offsets = (marginal_modes.reach - marginal_modes.best.point)[..., self.replicates]
+        offsets = (marginal_modes.mode_box - marginal_modes.best.point)[..., self.replicates]
         return MultistartResult(best, best.point + offsets, best)
 
     @property
@@ -149,7 +149,9 @@ def _update(
 
 
 @ignore_fp_errors
-def e_bayes(posterior: Posterior, targets: Sequence[Target], losses: Sequence[Loss]) -> Decisions:
+def e_bayes(
+    posterior: Posterior, targets: Sequence[Target], losses: Sequence[Loss]
+) -> BayesResults:
     """Average the exact Bayes estimates by rules of increasing order, until two in a row agree."""
     size, count = posterior.sample.n_replicates, len(posterior.prior.hyperpriors)
     tolerance = _SINGLE_FIT_TOLERANCE if posterior.single_fit else _STUDY_TOLERANCE
@@ -173,10 +175,10 @@ def e_bayes(posterior: Posterior, targets: Sequence[Target], losses: Sequence[Lo
             improper[rows] |= conditional.improper.reshape(len(rows), -1).any(1)
             for key, averages in outcomes.items():
                 converged[rows] &= (
-                    _update(averages, rows, conditional.outcomes[key], weights, tolerance) <= goal
+                    _update(averages, rows, conditional.estimates[key], weights, tolerance) <= goal
                 )
         pending = np.flatnonzero(~converged)
     for averages in outcomes.values():
         assert averages.risk is not None
         averages.risk[averages.risk_status != Status.OK] = np.nan
-    return Decisions(outcomes, {}, improper, {})
+    return BayesResults(outcomes, {}, improper, {})

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from lifebayes.bayes.bayes_rule import APPROXIMATIONS, METHODS, Decisions, bayes_estimates
+from lifebayes.bayes.bayes_rule import APPROXIMATIONS, METHODS, BayesResults, bayes_estimates
 from lifebayes.bayes.e_bayes import MAX_HYPERPRIORS, e_bayes
 from lifebayes.bayes.losses.catalogue import Loss
 from lifebayes.bayes.posterior.base import Posterior
@@ -23,7 +23,7 @@ def estimate(
     targets: Sequence[Target],
     losses: Sequence[Loss],
     probabilities: Array | None = None,
-) -> Decisions:
+) -> BayesResults:
     """Estimate or predict each target under each loss, by the method with this name.
 
     Functions of the parameters share one computation of the posterior, and each prediction has its
@@ -31,21 +31,23 @@ def estimate(
     """
     if method == "e_bayes":
         return e_bayes(posterior, targets, losses)
-    estimands = [target for target in targets if not target.forecast]
+    estimands = [target for target in targets if not target.prediction]
     parts = []
     if estimands or not targets:
         parts.append(bayes_estimates(posterior, METHODS[method], estimands, losses, probabilities))
     for target in targets:
-        if target.forecast:
+        if target.prediction:
             parts.append(predict(posterior, METHODS[method], target, losses, probabilities))
     return replace(
         parts[0],
-        outcomes={key: value for part in parts for key, value in part.outcomes.items()},
+        estimates={key: value for part in parts for key, value in part.estimates.items()},
         quantiles={key: value for part in parts for key, value in part.quantiles.items()},
     )
 
 
-def objection(method: str, model: Model, prior: Prior, losses: Sequence[Loss]) -> str | None:
+def why_not_applicable(
+    method: str, model: Model, prior: Prior, losses: Sequence[Loss]
+) -> str | None:
     """Return the reason why the method cannot handle this model, prior or loss, or None."""
     if prior.discrete and method != "exact":
         return f"{method} does not apply to the discrete_gamma prior. Use exact."

@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from lifebayes.bayes.bayes_rule import Decisions, bayes_estimates, compute_expectations
+from lifebayes.bayes.bayes_rule import BayesResults, bayes_estimates, compute_expectations
 from lifebayes.bayes.losses.catalogue import Loss
 from lifebayes.bayes.posterior.base import (
     ExpectationRequest,
@@ -117,7 +117,7 @@ def _time_grid(
     The range of the time is transformed to the real line, and is centred and scaled there by two
     quantiles of the conditional distributions. The times then spread out as a sinh.
     """
-    discrete, ends = future.family.support.discrete, future.ends
+    discrete, ends = future.family.support.discrete, future.bounds
     low, high = (end[:, None] if np.isfinite(end).all() else None for end in ends)
     transform = UnconstrainedMap(low, None if high is None else high + discrete)
     # About a hundred posterior nodes are enough to locate the distribution.
@@ -167,7 +167,7 @@ def _store_predictive(
         accurate &= np.isfinite(terms.sum(1))
         result.put(k, rows[accurate], (sign * terms).sum(1)[accurate], shift[accurate])
     for k, link in enumerate(request.links):
-        quantiles = table.quantiles(request.probabilities, *future.ends)
+        quantiles = table.quantiles(request.probabilities, *future.bounds)
         result.quantiles[k, rows] = evaluate(link, {name: quantiles})
 
 
@@ -178,7 +178,7 @@ def _extreme_lifetimes(posterior: Posterior, prediction: PredictionTarget) -> li
     future = ConditionalOrderStatistic.of(prediction, family, posterior.search.pilot)
     if future.origin is not None:
         last = float(future.origin[0])
-        far, past = (low, last - low) if future.falls else (high, high - last)
+        far, past = (low, last - low) if future.is_lower_record else (high, high - last)
         return [if_negative(past, last, far) + support.discrete]
     return [high + 1] if support.discrete and support.outer_bounds[0] > -np.inf else [low, high]
 
@@ -191,10 +191,10 @@ def _compute_predictive(
     E[g(Y)] is taken to be infinite if the posterior expectation of g at an extreme quantile of a
     single lifetime is infinite.
     """
-    assert predicted.forecast
+    assert predicted.prediction
     family, result = posterior.model.family, ExpectationResult.blank(request)
-    future = ConditionalOrderStatistic.of(predicted.forecast, family, posterior.sample)
-    ends = _extreme_lifetimes(posterior, predicted.forecast)
+    future = ConditionalOrderStatistic.of(predicted.prediction, family, posterior.sample)
+    ends = _extreme_lifetimes(posterior, predicted.prediction)
     at_extremes = [g.substitute({predicted.value: end}) for g in request.functions for end in ends]
 
     def on_nodes(nodes: Nodes) -> None:
@@ -230,7 +230,7 @@ def predict(
     predicted: Target,
     losses: Sequence[Loss],
     probabilities: Array | None,
-) -> Decisions:
+) -> BayesResults:
     """Predict one future observation under each loss, with its quantiles at any `probabilities`."""
     found = bayes_estimates(
         posterior,

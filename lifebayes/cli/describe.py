@@ -34,14 +34,14 @@ def describe(
     from lifebayes.api.fit_options import by_parameter
     from lifebayes.distributions import description
     from lifebayes.io.families import load_family
-    from lifebayes.report.description import FORMATS, rendered
+    from lifebayes.report.description import FORMATS, render_description
 
     format_name = output_format(format_name, FORMATS)
     check_plot(plot)
     family, values_in_name = load_family(dist)
     stated_values = by_parameter("describe", values, f"{family.names[0]}=2")
     described = description.describe(family, values_in_name | family.checked(stated_values))
-    print_output(rendered(described, format_name), format_name)
+    print_output(render_description(described, format_name), format_name)
     if plot:
         from lifebayes.report.distribution_plots import curves_figure
         from lifebayes.report.plots import save

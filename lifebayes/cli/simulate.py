@@ -68,8 +68,8 @@ def simulate(
 def _print_replicate(config: str, number: int, replicates: int | None, seed: int | None) -> None:
     """Draw one replicate again by its number, and print its samples and estimates."""
     from lifebayes.io.config import load_config
-    from lifebayes.report.replicate_tables import replayed
+    from lifebayes.report.replicate_tables import replay_tables
     from lifebayes.report.writers import as_text
 
     design = load_config(config, replicates=replicates, seed=seed).design
-    print("\n".join(map(as_text, replayed(design, number))), end="")
+    print("\n".join(map(as_text, replay_tables(design, number))), end="")

@@ -24,17 +24,17 @@ _SAME_EXPONENT = 1e-6
 
 def link(parameter: Parameter) -> Expr:
     """The link function of a parameter: its log, its logit or the identity, by its domain."""
-    return replace(parameter, closed=False).position
+    return replace(parameter, closed=False).inverse_transform
 
 
 def from_link(parameter: Parameter, value: Expr) -> Expr:
     """The inverse link: the parameter's value, given an expression for its link."""
-    return replace(parameter, closed=False).value.substitute({parameter.coordinate: value})
+    return replace(parameter, closed=False).transform.substitute({parameter.coordinate: value})
 
 
 @lru_cache(maxsize=256)
 @ignore_fp_errors
-def time_power(family: Family, name: str) -> Expr | None:
+def time_scale_exponent(family: Family, name: str) -> Expr | None:
     """Find the c for which adding d to this parameter's link multiplies every lifetime by exp(c d).
 
     c is 1 for a scale parameter and -1 for a rate, and it may depend on the other parameters. The
@@ -64,12 +64,12 @@ def time_power(family: Family, name: str) -> Expr | None:
     if family.quantile:
         median = family.quantile.substitute(dict.fromkeys((LOG_P, LOG_Q), -math.log(2)))
         candidates.append(per_link * log(median).diff(p.symbol))
-    return next((c for c in candidates if not (c.wide or c.depends_on(p.symbol))), None)
+    return next((c for c in candidates if not (c.per_observation or c.depends_on(p.symbol))), None)
 
 
-def time_scale(family: Family) -> str | None:
+def time_scale_parameter(family: Family) -> str | None:
     """The name of the first parameter that only rescales time, or None if there is none."""
-    return next((name for name in family.names if time_power(family, name)), None)
+    return next((name for name in family.names if time_scale_exponent(family, name)), None)
 
 
 def tampered(family: Family, changes: Sequence[float], log_rates: Sequence[Expr]) -> Family:

@@ -283,8 +283,8 @@ CATALOGUE: dict[str, Baseline | Generated] = {
 }
 
 # Families that are another entry with different parameters. `--dist all` fits only the others.
-SAME = {"power_rayleigh": "weibull"}
-SCREENED = tuple(name for name in CATALOGUE if name not in SAME)
+REPARAMETERIZED_FAMILIES = {"power_rayleigh": "weibull"}
+DISTINCT_FAMILIES = tuple(name for name in CATALOGUE if name not in REPARAMETERIZED_FAMILIES)
 
 # Baselines that entries of the catalogue need, but that users cannot name.
 _BUILDING_BLOCKS = {

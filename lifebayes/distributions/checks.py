@@ -65,10 +65,10 @@ def trial_values(family: Family) -> list[dict[str, float]]:
         }
         for fractions in (*cyclic, *corners)
     ]
-    return [one for one in trials if np.less(*family.support.ends(one))] or trials
+    return [one for one in trials if np.less(*family.support.endpoints(one))] or trials
 
 
-def spelled(values: Mapping[str, float]) -> str:
+def format_parameter_values(values: Mapping[str, float]) -> str:
     """Format parameter values for a message, as in "shape = 2, scale = 1.5"."""
     return ", ".join(f"{name} = {value:.4g}" for name, value in values.items())
 
@@ -109,7 +109,7 @@ def check_cdf(family: Family, values: Mapping[str, float], cdf: Expr | None = No
     values.
     """
     cdf, support = cdf or exp(family.logcdf_fast), family.support
-    low, high = map(float, support.ends(values))
+    low, high = map(float, support.endpoints(values))
     if not low < high:
         return f"its support, from {low:.4g} to {high:.4g}, is empty"
     x = np.unique(support.grid(values))
@@ -188,14 +188,15 @@ def check_first_mass(support: Support, values: Mapping[str, float], formula: Exp
     return f"there is no mass at x = {low:g}" if first < 1e-100 and second > 1e-6 else None
 
 
-def sound_values(family: Family, given: Mapping[str, object]) -> dict[str, float]:
+def validated_values(family: Family, given: Mapping[str, object]) -> dict[str, float]:
     """Validate a user's values for all the parameters, and check that they give a distribution."""
     values = family.checked(given, complete=True)
     if family.custom or family.support.depends_on_parameters:
         problem = check_cdf(family, values)
         if problem:
             raise InputError(
-                f"{family.name} is not a distribution with {spelled(values)}: its CDF must rise "
+                f"{family.name} is not a distribution with {format_parameter_values(values)}: "
+                "its CDF must rise "
                 f"from 0 to 1, but {problem}. Choose other values."
             )
     return values
@@ -206,7 +207,9 @@ def _central_points(family: Family, values: Mapping[str, float]) -> Array:
     x = quantile_at_logit(family, values, _LOGITS)
     if family.support.discrete:  # its quantiles may all be one number
         x = np.unique(np.r_[x, x[0] + np.arange(12)])
-    low, high = family.support.ends(values)  # a quantile may have been rounded onto an endpoint
+    low, high = family.support.endpoints(
+        values
+    )  # a quantile may have been rounded onto an endpoint
     inside = ((x > low + 1e-290) | family.support.discrete) & (x < high)
     return x[inside] if inside.any() else x
 
@@ -266,7 +269,7 @@ def _unidentified_parameters(family: Family, free: tuple[Parameter, ...]) -> tup
 
 def check_identifiable(model: Model) -> str | None:
     """Check local identifiability: the CDF's Jacobian must have full rank at some trial value."""
-    model = model.single
+    model = model.one_sample_model
     names = _unidentified_parameters(model.family, model.free) if model.free else ()
     if len(names) == 1:
         return f"{names[0]} is not identifiable: the distribution does not depend on it"

@@ -11,12 +11,12 @@ from lifebayes.distributions.family import Family
 from lifebayes.distributions.support import Support
 from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import Expr, symbol
-from lifebayes.expr.tail_integrals import TOLERANCE, Tails
+from lifebayes.expr.tail_integrals import TOTAL_MASS_TOLERANCE, TailIntegrals
 from lifebayes.expr.tape import evaluate_all
 from lifebayes.numerics.adaptive_quadrature import Axis
 from lifebayes.numerics.arrays import ignore_fp_errors
 
-_T = symbol("place on the line", wide=True)  # the variable t of `UnconstrainedMap`
+_T = symbol("place on the line", per_observation=True)  # the variable t of `UnconstrainedMap`
 _ROUNDING = 1e-12  # a density may be this far below 0 through rounding error
 
 
@@ -51,11 +51,13 @@ class IntegratedDensity:
     def __init__(self, family: Family) -> None:
         support, symbols = family.support, [p.symbol for p in family.parameters]
         if support.discrete:
-            self._tails = Tails(family.logpdf, family.x, symbols, Axis(True, *support.outer_bounds))
+            self._tails = TailIntegrals(
+                family.logpdf, family.x, symbols, Axis(True, *support.outer_bounds)
+            )
             self._limit = family.x
         else:
             log_density, self._limit = _unconstrained_density(support, family.logpdf)
-            self._tails = Tails(log_density, _T, symbols, Axis())
+            self._tails = TailIntegrals(log_density, _T, symbols, Axis())
         logcdf, logsf = self._tails.logs(self._limit)
         self.family = replace(
             family, logcdf_fast=logcdf, logsf_fast=logsf, absolute_accuracy_only=True
@@ -72,7 +74,7 @@ class IntegratedDensity:
             i = most_readable(x, negative)
             return f"it is {density[i]:.4g} at x = {x[i]:.4g}, below 0"
         total = self._tails.total(limits, [values[n] for n in self.family.names])
-        if abs(total - 1) < TOLERANCE:
+        if abs(total - 1) < TOTAL_MASS_TOLERANCE:
             return None
         operation = "sum" if support.discrete else "integral"
         return f"its {operation} is {total:.7g}" if total < 1e30 else f"its {operation} diverges"

@@ -61,7 +61,7 @@ class Description:
 @ignore_fp_errors
 def hazard_shape(distribution: Distribution) -> str:
     """Name the shape of the hazard between the quantiles 1e-6 and 1 - 1e-6."""
-    probabilities = (1 - distribution._never) / (1 + np.exp(-np.linspace(-13.8, 13.8, 401)))
+    probabilities = (1 - distribution._cure_fraction) / (1 + np.exp(-np.linspace(-13.8, 13.8, 401)))
     times = distribution.ppf(probabilities)
     if distribution._family.support.discrete:
         times = np.unique(times)
@@ -83,7 +83,7 @@ def tail_index(distribution: Distribution) -> float:
 
     On the real line it is the smaller of the indices of the two tails.
     """
-    if distribution._never:
+    if distribution._cure_fraction:
         return 0.0
     tails = zip(distribution.support(), (distribution.logcdf, distribution.logsf), strict=True)
     slopes = [_tail_slope(distribution, end, tail) for end, tail in tails if math.isinf(end)]
@@ -152,7 +152,7 @@ def _check_density(family: Family, distribution: Distribution) -> DistributionCh
         problem = checks.check_density(family, values, exp(family.logcdf_fast).diff(family.x))
         if problem:
             return DistributionCheck("density", False, problem)
-    mass, total = float(distribution.incomplete_moment(0, np.inf)), 1 - distribution._never
+    mass, total = float(distribution.incomplete_moment(0, np.inf)), 1 - distribution._cure_fraction
     adds = "sums" if discrete else "integrates"
     if not abs(mass - total) < _MASS_TOLERANCE:
         return DistributionCheck("density", False, f"it {adds} to {mass:.6g}, not {total:.6g}")
@@ -167,7 +167,9 @@ def _run_checks(family: Family, distribution: Distribution) -> list[Distribution
     unidentified = checks.check_identifiable(Model.of(family))
     return [
         DistributionCheck(
-            "CDF", not cdf_problem, cdf_problem or f"rises from 0 to {1 - distribution._never:.6g}"
+            "CDF",
+            not cdf_problem,
+            cdf_problem or f"rises from 0 to {1 - distribution._cure_fraction:.6g}",
         ),
         _check_density(family, distribution),
         _check_moments(distribution),
@@ -192,7 +194,7 @@ def _example_values(family: Family) -> dict[str, float]:
 def describe(family: Family, given: Mapping[str, object]) -> Description:
     """Describe a family at the `given` parameter values, with examples for any that are missing."""
     stated, examples = family.checked(given), _example_values(family)
-    distribution = Distribution(family, checks.sound_values(family, examples | stated))
+    distribution = Distribution(family, checks.validated_values(family, examples | stated))
     times = distribution.ppf(PROBABILITIES)
     columns = {
         "p": PROBABILITIES,

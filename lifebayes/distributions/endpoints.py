@@ -71,6 +71,6 @@ def is_regular(family: Family, fixed: Mapping[str, float], values: Mapping[str, 
     return endpoint_exponent(family, fixed, values) > _REGULAR_ABOVE
 
 
-def has_pole(family: Family, fixed: Mapping[str, float]) -> bool:
+def density_may_be_unbounded(family: Family, fixed: Mapping[str, float]) -> bool:
     """Whether the density, and so the likelihood, can be infinite at an estimated endpoint."""
     return bool((endpoint_exponent(family, fixed, _trials(family, fixed)) < _UNBOUNDED_BELOW).any())

@@ -14,15 +14,15 @@ from lifebayes.distributions.support import POSITIVE, Support, X
 from lifebayes.errors import InputError, unknown_name_error
 from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import Expr, Operand, symbol, wrap
-from lifebayes.expr.special_functions import log_ratio
+from lifebayes.expr.special_functions import log_density_over_tail
 from lifebayes.formula.compile import expression
 from lifebayes.formula.lexer import plain_name
 
 __all__ = ["LOG_P", "LOG_Q", "Family", "X"]
 
 # A quantile function is written in both log p and log(1 - p), so that it is accurate in both tails.
-LOG_P = symbol("log p", sign=-1, wide=True)
-LOG_Q = symbol("log (1 - p)", sign=-1, wide=True)
+LOG_P = symbol("log p", sign=-1, per_observation=True)
+LOG_Q = symbol("log (1 - p)", sign=-1, per_observation=True)
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Family:
     support: Support = POSITIVE
     defective: bool = False  # a proportion of the units never fails
     has_components: bool = False  # a mixture or a series system, whose likelihood may be unbounded
-    mirrors: tuple[LabelSwap, ...] = ()
+    label_swaps: tuple[LabelSwap, ...] = ()
 
     @property
     def x(self) -> Expr:
@@ -136,7 +136,7 @@ class Family:
     def log_hazard(self) -> Expr:
         if self.support.discrete:  # P(X = x | X >= x)
             return -fn.softplus(self.logsf_fast - self.logpdf)
-        return log_ratio(self.logpdf, self.logsf_fast)
+        return log_density_over_tail(self.logpdf, self.logsf_fast)
 
     @property
     def log_cumulative_hazard(self) -> Expr:
@@ -186,7 +186,7 @@ class Family:
             quantile=change(self.quantile) if self.quantile else None,
             mean=change(self.mean) if self.mean else None,
             support=self.support.mapped(change),
-            mirrors=tuple(replace(m, order=change(m.order)) for m in self.mirrors),
+            label_swaps=tuple(replace(m, order=change(m.order)) for m in self.label_swaps),
         )
 
     def renamed(self, names: Mapping[str, str]) -> Family:
@@ -203,13 +203,13 @@ class Family:
             family,
             parameters=parameters,
             definition=tuple(word.sub(lambda m: name(m[0]), text) for text in self.definition),
-            mirrors=tuple(
+            label_swaps=tuple(
                 LabelSwap(
                     tuple((name(a), name(b)) for a, b in m.pairs),
                     name(m.weight) if m.weight else None,
                     m.order,
                 )
-                for m in family.mirrors
+                for m in family.label_swaps
             ),
         )
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lifebayes.distributions import functionals, quantiles
-from lifebayes.distributions.checks import spelled
+from lifebayes.distributions.checks import format_parameter_values
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.generators import order_statistic
 from lifebayes.distributions.integrals import PANELS, integral
@@ -47,7 +47,7 @@ class Distribution:
         return self._family.name
 
     def __repr__(self) -> str:
-        return f"{self.name}({spelled(self.parameters)})"
+        return f"{self.name}({format_parameter_values(self.parameters)})"
 
     @ignore_fp_errors
     def _evaluate(self, expression: Expr, x: ArrayLike, below: float, above: float) -> Any:
@@ -87,7 +87,7 @@ class Distribution:
         return float(nearer if abs(change) < 1e-7 else change * np.inf)
 
     @property
-    def _never(self) -> float:
+    def _cure_fraction(self) -> float:
         """The cure fraction: the proportion of units that never fail."""
         return float(self.sf(1e300)) if self._family.defective else 0.0
 
@@ -158,7 +158,7 @@ class Distribution:
         return _scalar_or_array(quantiles.invert_uniforms(self._family, self.parameters, uniforms))
 
     def support(self) -> tuple[float, float]:
-        low, high = self._family.support.ends(self.parameters)
+        low, high = self._family.support.endpoints(self.parameters)
         return float(low), float(high)
 
     def median(self) -> float:
@@ -179,7 +179,7 @@ class Distribution:
     def moment(self, order: ArrayLike) -> Any:
         """The raw moment E[X^order]. The order may be any number if X is positive."""
         value = self.incomplete_moment(order, np.inf)
-        if self._never:
+        if self._cure_fraction:
             return _scalar_or_array(
                 np.select([np.greater(order, 0), np.equal(order, 0)], [np.inf, 1], value)
             )
@@ -237,7 +237,7 @@ class Distribution:
     def mgf(self, t: ArrayLike) -> Any:
         """The moment generating function E[exp(t X)]."""
         value = self._integral(self._family.logpdf + _ARGUMENT * self._family.x, t)
-        if self._never:
+        if self._cure_fraction:
             return _scalar_or_array(
                 np.select([np.greater(t, 0), np.equal(t, 0)], [np.inf, 1], value)
             )
@@ -252,7 +252,7 @@ class Distribution:
 
         if t == 0:
             return 1.0
-        if self._never:
+        if self._cure_fraction:
             return complex(math.nan, math.nan)
         if self._family.support.discrete:
             first, last = self.interval(1 - 1e-12)
@@ -307,7 +307,7 @@ class Distribution:
         if not order > 0:
             raise InputError(f"the order of a Renyi entropy must be above 0, not {order}.")
         value = functionals.renyi_entropy(self._family, self.parameters, order, PANELS)
-        return math.nan if self._never else float(value)
+        return math.nan if self._cure_fraction else float(value)
 
     def order_statistic(self, r: int, n: int) -> Distribution:
         """The distribution of the r-th smallest of n lifetimes."""

@@ -80,7 +80,7 @@ def renyi_entropy(family: Family, values: Values, order: float, panels: int = _P
 @ignore_fp_errors
 def mean_residual_life(family: Family, values: Values, t: Numbers, panels: int = _PANELS) -> Array:
     """E[X - t | X > t], as the integral of S(x)/S(t) from t upwards."""
-    extended, ends = family.on_real_line, family.support.ends(values)
+    extended, ends = family.on_real_line, family.support.endpoints(values)
     start = np.clip(np.floor(t) if family.support.discrete else t, *ends)
     logsf = np.where(t < start, 0, evaluate(extended.logsf, {**values, "x": start}))
     inputs = {**values, _ARGUMENT.name: logsf}

@@ -71,7 +71,7 @@ def combine_families(first: Family, second: Family) -> Family:
         definition=(*first.definition, *lines),
         defective=first.defective or second.defective,
         has_components=first.has_components or second.has_components,
-        mirrors=(*first.mirrors, *second.mirrors),
+        label_swaps=(*first.label_swaps, *second.label_swaps),
     )
 
 

@@ -99,7 +99,7 @@ class _SupportIntegrand:
         centre, unit = finite_or(median, 0), finite_or(third - first, 1)
         if support.discrete:  # the quartiles may coincide
             return UnconstrainedMap(None, None, centre, unit + 1)
-        return replace(support.line(self.inputs), centre=centre, unit=unit)
+        return replace(support.unconstrained_map(self.inputs), centre=centre, unit=unit)
 
     def sum(self, lower: Array, upper: Array) -> Array:
         """Sum over the integers from `lower` to `upper`, both included.
@@ -180,7 +180,9 @@ class _SupportIntegrand:
         max_t, min_decay = (
             (_MAX_T_DISCRETE, _MIN_DECAY_DISCRETE) if discrete else (_MAX_T, _MIN_DECAY)
         )
-        first, last = (np.clip(end, -max_t, max_t) for end in mapping.reach(_ENDPOINT_RESOLUTION))
+        first, last = (
+            np.clip(end, -max_t, max_t) for end in mapping.resolvable_range(_ENDPOINT_RESOLUTION)
+        )
         start, stop = mapping.t(lower), mapping.t(upper)
         low, high = np.clip(start, first, last), np.clip(stop, first, last)
         centre, edges = self._initial_edges(low, high)

@@ -19,7 +19,7 @@ from lifebayes.expr.graph import ZERO, Expr, Operand, symbol
 
 def column_symbol(index: int) -> Expr:
     """The symbol for a covariate, which has a value for each observation of a stratum."""
-    return symbol(f"column {index}", wide=True)
+    return symbol(f"column {index}", per_observation=True)
 
 
 @dataclass(frozen=True)
@@ -36,25 +36,29 @@ class Coefficient(Parameter):
 
     unit: float = 1.0
     origin: Expr = ZERO
-    seed: Expr = ZERO
+    start_offset: Expr = ZERO
 
     @property
-    def value(self) -> Expr:
-        return self.origin + self.unit * self.coordinate if self.domain == "real" else super().value
+    def transform(self) -> Expr:
+        return (
+            self.origin + self.unit * self.coordinate
+            if self.domain == "real"
+            else super().transform
+        )
 
     @property
-    def position(self) -> Expr:
+    def inverse_transform(self) -> Expr:
         real = self.domain == "real"
-        return (self.symbol - self.origin) / self.unit if real else super().position
+        return (self.symbol - self.origin) / self.unit if real else super().inverse_transform
 
 
-def spelling(name: str) -> str:
+def normalized_coefficient_name(name: str) -> str:
     """Normalise a coefficient's name for comparison, by dropping case and white space."""
     return "".join(name.lower().split())
 
 
 @dataclass(frozen=True)
-class Indexed:
+class LinearPredictorFamily:
     """A distribution written with one symbol for each linear predictor.
 
     `predictors` maps each symbol to its expression in the coefficients and the covariates.
@@ -65,7 +69,7 @@ class Indexed:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Joint(Family):
+class JointFamily(Family):
     """A family whose parameters are the coefficients, with one distribution for each stratum.
 
     The formulas that it inherits from `Family` describe one typical unit of the first stratum.
@@ -73,19 +77,21 @@ class Joint(Family):
 
     base: Family = field(repr=False)  # the family before any coefficient is introduced
     distributions: tuple[Family, ...] = field(repr=False)
-    indexed: tuple[Indexed, ...] = field(default=(), repr=False)  # if every stratum has covariates
+    indexed: tuple[LinearPredictorFamily, ...] = field(
+        default=(), repr=False
+    )  # if every stratum has covariates
 
     @classmethod
     def of(
         cls, base: Family, distributions: Sequence[Family], typical: Mapping[Expr, Operand]
-    ) -> Joint:
+    ) -> JointFamily:
         """Join the strata's distributions. `typical` gives a typical value of each covariate."""
         one = distributions[0].rewritten(lambda formula: formula.substitute(typical))
         fields = {name: getattr(one, name) for name in one.__dataclass_fields__}
         return cls(**fields, base=base, distributions=tuple(distributions))
 
     def parameter(self, name: str) -> Parameter:
-        for spell in (str, spelling):
+        for spell in (str, normalized_coefficient_name):
             for parameter in self.parameters:
                 if spell(parameter.name) == spell(str(name)):
                     return parameter
@@ -96,7 +102,9 @@ def distribution_of(
     family: Family, coefficients: Sequence[Parameter], values: Mapping[Expr, Operand]
 ) -> Family:
     """The family with each of its parameters replaced by a formula in the coefficients."""
-    distribution = replace(family, mirrors=()).rewritten(lambda formula: formula.substitute(values))
+    distribution = replace(family, label_swaps=()).rewritten(
+        lambda formula: formula.substitute(values)
+    )
     return replace(distribution, parameters=tuple(coefficients), limits={})
 
 

@@ -22,7 +22,9 @@ def _absorb_coefficients(product: Expr, coefficients: Collection[Expr]) -> Expr 
     z must depend on x and on a parameter, but not on c.
     """
     powers = [
-        (f, k) for f, k in product.parts if f.function is EXP and f.wide and len(f.symbols) > 1
+        (f, k)
+        for f, k in product.parts
+        if f.function is EXP and f.per_observation and len(f.symbols) > 1
     ]
     absorbed = [(f, k) for f, k in product.parts if f in coefficients]
     absorbed = [(c, k) for c, k in absorbed if not any(f.depends_on(c) for f, _ in powers)]
@@ -33,7 +35,7 @@ def _absorb_coefficients(product: Expr, coefficients: Collection[Expr]) -> Expr 
 
 
 @lru_cache(maxsize=256)
-def merged(family: Family) -> Family:
+def with_coefficients_in_exponents(family: Family) -> Family:
     """Return the same family, with each coefficient of a power moved into the exponent."""
     positive = {p.symbol: p.symbol for p in family.parameters if p.domain == "positive"}
 
@@ -53,20 +55,22 @@ def merged(family: Family) -> Family:
 
 
 @lru_cache(maxsize=64)
-def in_logs(family: Family, names: tuple[str, ...]) -> Family:
+def with_log_parameters(family: Family, names: tuple[str, ...]) -> Family:
     """Reparameterise the family, replacing each named positive parameter c by a real log_c."""
     logs = {name: real(f"log_{name}") for name in names}
     values = {family.parameter(name).symbol: exp(new.symbol) for name, new in logs.items()}
     word = re.compile(rf"\b({'|'.join(names)})\b(?!\s*\()")
     return replace(
-        merged(family).rewritten(lambda formula: formula.substitute(values)),
+        with_coefficients_in_exponents(family).rewritten(
+            lambda formula: formula.substitute(values)
+        ),
         parameters=tuple(logs.get(p.name, p) for p in family.parameters),
         definition=tuple(word.sub(r"exp(log_\1)", line) for line in family.definition),
-        mirrors=(),
+        label_swaps=(),
     )
 
 
-def from_log(log_value: float) -> str:
+def format_from_log(log_value: float) -> str:
     """Format exp(log_value) in scientific notation, even beyond the range of a double."""
     exponent = math.floor(log_value / math.log(10))
     return f"{math.exp(log_value - exponent * math.log(10)):.4g}e{exponent:+d}"

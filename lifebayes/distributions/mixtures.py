@@ -68,7 +68,7 @@ def _label_swaps(
     """The symmetries of the components, and their exchange if they are from one family."""
     same_family = a.name == b.name and len(a.names) == len(b.names)
     pairs = tuple(zip(a.names, b.names, strict=False))
-    return (*both.mirrors, LabelSwap(pairs, weight, order)) if same_family else both.mirrors
+    return (*both.label_swaps, LabelSwap(pairs, weight, order)) if same_family else both.label_swaps
 
 
 def mixture(first: Family, second: Family) -> Family:
@@ -82,7 +82,9 @@ def mixture(first: Family, second: Family) -> Family:
 
     return generated(
         "mixture",
-        replace(both, mirrors=_label_swaps(both, a, b, added.name, _location(b) - _location(a))),
+        replace(
+            both, label_swaps=_label_swaps(both, a, b, added.name, _location(b) - _location(a))
+        ),
         [added],
         f"{added.name}*G{len(a.definition)}(x) + (1 - {added.name})*G(x)",
         mixed(a.logpdf, b.logpdf),
@@ -102,7 +104,7 @@ def series(first: Family, second: Family) -> Family:
     order = b.parameters[0].symbol - a.parameters[0].symbol
     return generated(
         "series",
-        replace(both, mirrors=_label_swaps(both, a, b, None, order)),
+        replace(both, label_swaps=_label_swaps(both, a, b, None, order)),
         [],
         f"1 - (1 - G{len(a.definition)}(x))*(1 - G(x))",
         logsf + log_add(a.logpdf - a.logsf_fast, b.logpdf - b.logsf_fast),

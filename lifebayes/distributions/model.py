@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from lifebayes.distributions.family import Family, LabelSwap
-from lifebayes.distributions.joint import Joint
+from lifebayes.distributions.joint import JointFamily
 from lifebayes.distributions.parameter import DataScaledParameter, Parameter
 from lifebayes.expr.graph import Expr, symbol
 from lifebayes.expr.objective import Objective
@@ -21,7 +21,7 @@ from lifebayes.numerics.arrays import Array, Bounds, Numbers, ignore_fp_errors, 
 def _in_coordinates(expression: Expr, free: tuple[Parameter, ...]) -> Expr:
     """Replace each free parameter in an expression by its transform of the coordinates."""
     # Symbols of either sign are matched, since a prior may confine a real parameter to be positive.
-    values = {symbol(p.name, sign=s): p.value for p in free for s in (0, 1)}
+    values = {symbol(p.name, sign=s): p.transform for p in free for s in (0, 1)}
     for p in free:
         expression = p.cancellation_free(expression)
     while not expression.symbols.isdisjoint(values) or expression in values:
@@ -56,15 +56,15 @@ class Model:
         return cls(family, fixed, tuple(p for p in free if p.name not in fixed))
 
     @property
-    def single(self) -> Model:
+    def one_sample_model(self) -> Model:
         """The model of one sample on which a joint model is based, or else this model itself."""
-        if not isinstance(self.family, Joint):
+        if not isinstance(self.family, JointFamily):
             return self
         base = self.family.base
         return Model.of(base, {name: v for name, v in self.fixed.items() if name in base.names})
 
     @property
-    def is_placed(self) -> bool:
+    def is_data_scaled(self) -> bool:
         """Whether any coordinate is defined relative to the data."""
         return any(isinstance(parameter, DataScaledParameter) for parameter in self.free)
 
@@ -87,11 +87,11 @@ class Model:
         return [parameter.name for parameter in self.free]
 
     @property
-    def mirrors(self) -> list[LabelSwap]:
+    def label_swaps(self) -> list[LabelSwap]:
         """The exchanges of components that leave the fixed parameters unchanged."""
         return [
             swap
-            for swap in self.family.mirrors
+            for swap in self.family.label_swaps
             if swap.weight not in self.fixed
             and all(self.fixed.get(a) == self.fixed.get(b) for a, b in swap.pairs)
         ]
@@ -103,7 +103,7 @@ class Model:
     @cached_property
     def bounds(self) -> Bounds | None:
         """The lower and upper bounds (d, 1) of the coordinates, or None if all are unbounded."""
-        ranges = [parameter.axis for parameter in self.free]
+        ranges = [parameter.coordinate_range for parameter in self.free]
         if not any(one.closed for one in ranges):
             return None
         ends = np.array([(p.low, p.high) if p.closed else (-np.inf, np.inf) for p in ranges])
@@ -162,11 +162,11 @@ class Model:
             margin = 0.01 * (width if np.isfinite(width) else np.abs(value) + 1e-300)
             inside = np.clip(value, p.low + margin, p.high - margin)
             inputs[p.name] = np.where(p.contains(value), value, inside)
-        return np.array([evaluate(p.position, inputs) for p in self.free])
+        return np.array([evaluate(p.inverse_transform, inputs) for p in self.free])
 
     def relabel_components(self, point: Array) -> Array:
         """Undo label switching: put the components of points (d, m) in their conventional order."""
-        for swap in self.mirrors:
+        for swap in self.label_swaps:
             values = self.values(point)
             for a, b in swap.pairs:
                 values[a], values[b] = values[b], values[a]

@@ -63,7 +63,7 @@ class Parameter:
         return math.isfinite(self.low), math.isfinite(self.high)
 
     @cached_property
-    def value(self) -> Expr:
+    def transform(self) -> Expr:
         """The parameter as a function of its coordinate."""
         u = self.coordinate
         match self._open_ends:
@@ -78,10 +78,10 @@ class Parameter:
     @cached_property
     def log_jacobian(self) -> Expr:
         """log |d parameter / d coordinate|."""
-        return fn.log(self.value.diff(self.coordinate)) if any(self._open_ends) else ZERO
+        return fn.log(self.transform.diff(self.coordinate)) if any(self._open_ends) else ZERO
 
     @cached_property
-    def position(self) -> Expr:
+    def inverse_transform(self) -> Expr:
         """The coordinate as a function of the parameter."""
         below, above = self._open_ends
         if not (below or above):
@@ -90,7 +90,7 @@ class Parameter:
         return from_low - (fn.log(self.high - self.symbol) if above else ZERO)
 
     @cached_property
-    def axis(self) -> Parameter:
+    def coordinate_range(self) -> Parameter:
         """A parameter whose range, if it is closed, gives the bounds of the coordinate."""
         return self
 
@@ -152,7 +152,7 @@ class DataScaledParameter(Parameter):
         )
 
     @cached_property
-    def value(self) -> Expr:
+    def transform(self) -> Expr:
         return fn.positive(self.formula) if self.low >= 0 else self.formula
 
     @cached_property
@@ -161,11 +161,11 @@ class DataScaledParameter(Parameter):
         return fn.log(slope * slope.sign) if slope.sign else fn.LOG(slope**2) / 2
 
     @cached_property
-    def position(self) -> Expr:
+    def inverse_transform(self) -> Expr:
         return self.inverse
 
     @cached_property
-    def axis(self) -> Parameter:
+    def coordinate_range(self) -> Parameter:
         return self.own_range
 
     def cancellation_free(self, expression: Expr) -> Expr:
@@ -178,7 +178,7 @@ class DataScaledParameter(Parameter):
             if node.kind != "sum":
                 continue
             weights = [w for arg, w in node.parts if arg.name == self.name]
-            if weights and any(arg.wide or origin.depends_on(arg) for arg in node.args):
+            if weights and any(arg.per_observation or origin.depends_on(arg) for arg in node.args):
                 others = [part for part in node.parts if part[0].name != self.name]
                 at_origin = combine([*others, (origin, weights[0])], node.value)
                 changes[node] = _EVALUATED_FIRST(at_origin) + weights[0] * offset

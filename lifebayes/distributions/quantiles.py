@@ -12,7 +12,7 @@ import numpy as np
 from lifebayes.distributions.family import LOG_P, LOG_Q, Family
 from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import Expr, symbol
-from lifebayes.expr.objective import BLOCK, at_each
+from lifebayes.expr.objective import CACHE_BLOCK_SIZE, evaluate_per_observation
 from lifebayes.expr.tape import evaluate, evaluate_all
 from lifebayes.numerics.arrays import Array, Numbers, chunks, ignore_fp_errors
 from lifebayes.numerics.roots import find_root, find_root_newton
@@ -29,7 +29,7 @@ _TABLE_LOGITS = np.linspace(-16, 16, 641)
 # After interpolation one Newton step is enough, if it and the error in the logit are this small.
 _MAX_CORRECTION = 1e-7
 _MAX_LOGIT_ERROR = 1e-4
-_P = symbol("probability", sign=1, wide=True)
+_P = symbol("probability", sign=1, per_observation=True)
 
 
 @lru_cache(maxsize=256)
@@ -40,7 +40,7 @@ def logit_and_slope(family: Family) -> tuple[Expr, Expr]:
 
 def _logit_at(family: Family, values: Mapping[str, Numbers], t: Array) -> tuple[Array, Array]:
     """The logit of the CDF at the unconstrained variable t, and its derivative in t."""
-    mapping = family.support.line(values)
+    mapping = family.support.unconstrained_map(values)
     logit_at_t, slope = evaluate_all(logit_and_slope(family), {**values, "x": mapping.x(t)})
     return logit_at_t, slope * np.exp(mapping.log_slope(t))
 
@@ -88,7 +88,7 @@ def quantile(family: Family, values: Mapping[str, Numbers], log_p: Array, log_q:
     if family.support.discrete:
         return _discrete_quantile(family, values, np.asarray(log_p - log_q))
     if family.quantile is None:
-        return family.support.line(values).x(_solve(family, values, log_p - log_q))
+        return family.support.unconstrained_map(values).x(_solve(family, values, log_p - log_q))
     return evaluate(family.quantile, {**values, LOG_P.name: log_p, LOG_Q.name: log_q})
 
 
@@ -128,17 +128,17 @@ def _interpolate(family: Family, values: Mapping[str, float], p: Array) -> Array
     accurate = (np.abs(step) < _MAX_CORRECTION) & (np.abs(logit - logit_at_t) < _MAX_LOGIT_ERROR)
     if not accurate.all():
         t[~accurate] = _solve(family, values, logit[~accurate])
-    return family.support.line(values).x(t)
+    return family.support.unconstrained_map(values).x(t)
 
 
 def _look_up(family: Family, values: Mapping[str, float], p: Array) -> Array:
     """Invert a discrete CDF by table look-up, and by a search beyond the end of the table."""
     logit = np.log(p / (1 - p))
     first, last = _discrete_quantile(family, values, np.array([logit.min(), logit.max()]))
-    table = first + np.arange(min(last - first, BLOCK))
+    table = first + np.arange(min(last - first, CACHE_BLOCK_SIZE))
     index = np.searchsorted(evaluate(family.logit, {**values, "x": table}), logit - _TIE_TOLERANCE)
     counts = first + index
-    beyond = index == BLOCK
+    beyond = index == CACHE_BLOCK_SIZE
     if beyond.any():
         counts[beyond] = _discrete_quantile(family, values, logit[beyond])
     return counts
@@ -154,7 +154,7 @@ def _of_probability(formula: Expr) -> Expr:
 def invert_uniforms(family: Family, values: Mapping[str, float], uniforms: Array) -> Array:
     """Turn uniform random numbers into lifetimes, all at the same parameter values."""
     flat, times = uniforms.reshape(-1), np.empty(uniforms.size)
-    for block in chunks(len(flat), BLOCK):
+    for block in chunks(len(flat), CACHE_BLOCK_SIZE):
         if family.support.discrete:
             times[block] = _look_up(family, values, flat[block])
         elif family.quantile is None:
@@ -170,4 +170,6 @@ def invert_rows(family: Family, values: Mapping[str, Numbers], uniforms: Array) 
     """Turn uniform random numbers into lifetimes, where each row has its own parameter values."""
     if family.support.discrete or family.quantile is None:
         return quantile(family, values, np.log(uniforms), np.log1p(-uniforms))
-    return at_each(_of_probability(family.quantile), {**values, _P.name: uniforms}, len(uniforms))
+    return evaluate_per_observation(
+        _of_probability(family.quantile), {**values, _P.name: uniforms}, len(uniforms)
+    )

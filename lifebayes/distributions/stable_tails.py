@@ -13,7 +13,7 @@ import numpy as np
 from lifebayes.distributions.checks import trial_values
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.support import ENDPOINT_RESOLUTION
-from lifebayes.expr.functions import LOG1P, if_negative, log, tidy
+from lifebayes.expr.functions import LOG1P, if_negative, log, simplify_expm1
 from lifebayes.expr.graph import Expr
 from lifebayes.formula.endpoint_probe import PATH_DISTANCES, EndpointProbe
 from lifebayes.formula.stabilize import Stabilizer
@@ -31,10 +31,10 @@ _COMPARISON_RESOLUTION = 1e-6
 def _probes(family: Family, trials: dict[str, Array]) -> list[EndpointProbe]:
     """A probe for each endpoint that x can approach, which a finite discrete one is not."""
     support, probes = family.support, []
-    mapping = support.line(trials)
+    mapping = support.unconstrained_map(trials)
     for side, endpoint in ((-1, support.low), (1, support.high)):
         if math.isinf(endpoint.value) or not support.discrete:
-            t = np.clip(side * PATH_DISTANCES, *mapping.reach(ENDPOINT_RESOLUTION))
+            t = np.clip(side * PATH_DISTANCES, *mapping.resolvable_range(ENDPOINT_RESOLUTION))
             inputs = {**trials, "x": np.atleast_2d(mapping.x(t))}
             probes.append(EndpointProbe(support.x, endpoint, side, inputs))
     return probes
@@ -52,8 +52,10 @@ def _comparison_points(family: Family, trials: dict[str, Array]) -> dict[str, Ar
     }
     x = family.support.grid(wider)[..., ::4]
     if not family.support.discrete:
-        mapping = family.support.line(wider)
-        x = np.clip(x, *(mapping.x(np.asarray(t)) for t in mapping.reach(_COMPARISON_RESOLUTION)))
+        mapping = family.support.unconstrained_map(wider)
+        x = np.clip(
+            x, *(mapping.x(np.asarray(t)) for t in mapping.resolvable_range(_COMPARISON_RESOLUTION))
+        )
     return wider | {"x": x}
 
 
@@ -87,7 +89,10 @@ class TailStabilizer(Stabilizer):
     def stabilized_family(self, cdf: Expr) -> Family:
         """The family with accurate log tails and log density, given its plain CDF."""
         family, x = self.family, self.family.x
-        stable_cdf, stable_sf = self.stable(tidy(cdf)), self.stable(tidy(1 - cdf))
+        stable_cdf, stable_sf = (
+            self.stable(simplify_expm1(cdf)),
+            self.stable(simplify_expm1(1 - cdf)),
+        )
         logcdf = if_negative(stable_sf - 0.5, LOG1P(-stable_sf), log(stable_cdf))
         logsf = if_negative(stable_sf - 0.5, log(stable_sf), LOG1P(-stable_cdf))
         required = np.minimum(self.values(logcdf), self.values(logsf)) > _MIN_LOG_PROBABILITY

@@ -39,7 +39,7 @@ def _trials(parameters: Sequence[Parameter]) -> dict[str, Array]:
     """Four sets of parameter values, as columns, in which no two parameters are equal."""
     coordinates = np.random.default_rng(0).uniform(-0.4, 0.4, (len(parameters), 4, 1))
     return {
-        p.name: evaluate(replace(p, closed=False).value, {p.coordinate.name: u})
+        p.name: evaluate(replace(p, closed=False).transform, {p.coordinate.name: u})
         for p, u in zip(parameters, coordinates, strict=True)
     }
 
@@ -70,7 +70,7 @@ def _by_sinh_rule(over: Family, tails: list[Expr], values: Values, quartiles: Ar
 
     A row is NaN if the rule has not converged for it.
     """
-    mapping = over.support.line(values)
+    mapping = over.support.unconstrained_map(values)
     unbounded = mapping.low is None and mapping.high is None
     first, centre, third = np.split(quartiles if unbounded else mapping.t(quartiles), 3, axis=1)
     t = centre + (third - first) * _RULE.nodes
@@ -122,7 +122,9 @@ def _logit(first: Family, second: Family, values: Values) -> Array:
     )
     if first.support.depends_on_parameters:
         # Prefer the one that begins later, so that the other's threshold puts no kink in the range.
-        gap = np.ravel(np.subtract(first.support.ends(values)[0], second.support.ends(values)[0]))
+        gap = np.ravel(
+            np.subtract(first.support.endpoints(values)[0], second.support.endpoints(values)[0])
+        )
         over_first = np.where(gap == 0, over_first, gap > 0) & (not first.defective)
     logit = np.empty(len(over_first))
     for rows, over, other, quartiles, sign in (
@@ -141,7 +143,7 @@ def _difference_step(parameter: Parameter, unit: float) -> Callable[[Array], Arr
     return lambda value: 0 * value + 1e-3 * min(parameter.high - parameter.low, 4 * unit)
 
 
-def exceedance(
+def stress_strength_target(
     name: str, first: Family, second: Family, time: float, units: Mapping[str, float]
 ) -> Target:
     """The target P(X > Y), for X from `first` and Y from `second`, which share their parameters.

@@ -18,8 +18,8 @@ from lifebayes.expr.graph import ZERO, Expr, Operand, symbol, wrap
 from lifebayes.expr.tape import evaluate
 from lifebayes.numerics.arrays import Array, Numbers, ignore_fp_errors
 
-X = symbol("x", sign=1, wide=True)
-SIGNED_X = symbol("x", wide=True)  # the same input, where it may be negative
+X = symbol("x", sign=1, per_observation=True)
+SIGNED_X = symbol("x", per_observation=True)  # the same input, where it may be negative
 INFINITY, MINUS_INFINITY = wrap(math.inf), wrap(-math.inf)
 
 # Points on the unconstrained scale, from about -300 to 300, and densest around 0.
@@ -66,7 +66,7 @@ class UnconstrainedMap:
             return np.log(self.unit / 2) + np.logaddexp(t, -t)
         return -t if self.low is None else t
 
-    def reach(self, resolution: float) -> tuple[Numbers, Numbers]:
+    def resolvable_range(self, resolution: float) -> tuple[Numbers, Numbers]:
         """The range of t in which x is at least this relative distance from each endpoint.
 
         Closer to a nonzero endpoint, rounding error dominates the distance to it.
@@ -139,7 +139,7 @@ class Support:
         low, high = (e if math.isinf(e.value) else function(e) for e in (self.low, self.high))
         return replace(self, low=low, high=high)
 
-    def ends(self, values: Mapping[str, Numbers]) -> tuple[Numbers, Numbers]:
+    def endpoints(self, values: Mapping[str, Numbers]) -> tuple[Numbers, Numbers]:
         """The lower and upper endpoints at these parameter values."""
         low, high = (
             end.value if end.kind == "constant" else evaluate(end, values)
@@ -147,9 +147,9 @@ class Support:
         )
         return low, high
 
-    def line(self, values: Mapping[str, Numbers]) -> UnconstrainedMap:
+    def unconstrained_map(self, values: Mapping[str, Numbers]) -> UnconstrainedMap:
         """The map between the support and the real line, at these parameter values."""
-        low, high = self.ends(values)
+        low, high = self.endpoints(values)
         return UnconstrainedMap(
             None if self.low is MINUS_INFINITY else low, None if self.high is INFINITY else high
         )
@@ -161,10 +161,10 @@ class Support:
         They extend to 1e130, or to within 1e-130 of an endpoint at 0. Near any other endpoint they
         stop at `ENDPOINT_RESOLUTION`, and the last point is repeated.
         """
-        line = self.line(values)
+        line = self.unconstrained_map(values)
         if self.discrete:
             return np.clip(np.round(line.x(_GRID)), *self.outer_bounds)
-        return line.x(np.clip(_GRID, *line.reach(ENDPOINT_RESOLUTION)))
+        return line.x(np.clip(_GRID, *line.resolvable_range(ENDPOINT_RESOLUTION)))
 
     def guard(self, inside: Expr, below: float, above: float, *, fixed_ends: bool) -> Expr:
         """Extend a formula in x by the constants `below` and `above` outside the support.

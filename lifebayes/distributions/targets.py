@@ -43,7 +43,7 @@ class Target:
     smooth: bool = True  # False for a step function of the parameters, which has no standard error
     may_diverge: bool = False  # an integral, which can be infinite
     # For a prediction, `value` is only a symbol that stands for the future observation.
-    forecast: PredictionTarget | None = None
+    prediction: PredictionTarget | None = None
 
     @property
     def name(self) -> str:
@@ -52,10 +52,10 @@ class Target:
     def from_link(self, link: Array) -> Array:
         """Transform values on the link scale back to the target's own scale."""
         open_range = Parameter(self.name, self.range.low, self.range.high)
-        return evaluate(open_range.value, {open_range.coordinate.name: link})
+        return evaluate(open_range.transform, {open_range.coordinate.name: link})
 
 
-def within(bounds: Parameter, value: Expr) -> Target:
+def target_in_range(bounds: Parameter, value: Expr) -> Target:
     """The target for an expression that lies in the range `bounds`, whose name it takes."""
     link = value
     ends = [(end, sign) for end, sign in ((bounds.low, 1), (bounds.high, -1)) if math.isfinite(end)]
@@ -64,9 +64,9 @@ def within(bounds: Parameter, value: Expr) -> Target:
     return Target(bounds, fn.positive(value) if bounds.low >= 0 else value, link)
 
 
-def of_parameter(parameter: Parameter, bounds: Parameter | None = None) -> Target:
+def parameter_target(parameter: Parameter, bounds: Parameter | None = None) -> Target:
     """The target for a parameter. `bounds` is a narrower range to which a prior confines it."""
-    return within(bounds or parameter, parameter.symbol)
+    return target_in_range(bounds or parameter, parameter.symbol)
 
 
 def _positive(name: str, log_value: Expr) -> Target:
@@ -104,7 +104,9 @@ def _lifetime(
         )
         return _positive(name, log_value)
     bounds = Parameter(name, low, high, closed=family.support.discrete)
-    return replace(within(bounds, formula or _numerical(family, name, function)), lifetime=True)
+    return replace(
+        target_in_range(bounds, formula or _numerical(family, name, function)), lifetime=True
+    )
 
 
 def _reliability(family: Family, t: float) -> Target:
@@ -158,7 +160,7 @@ def _entropy(family: Family, *order: float) -> Target:
     if family.defective:
         raise InputError(f"{family.name} has no {name}: some of its units never fail.")
     value = _numerical(family, name, lambda v: functionals.renyi_entropy(family, v, *order or [1]))
-    return replace(within(real(name), value), may_diverge=True)
+    return replace(target_in_range(real(name), value), may_diverge=True)
 
 
 def _at_valid_time(
@@ -235,9 +237,9 @@ def _formula(family: Family, text: str, name: str) -> Target:
     if not _symbol_names(value):
         raise InputError(f"{excerpt(text)} contains no parameter, so there is nothing to estimate.")
     if value.sign <= 0:
-        found = within(real(name), value)
+        found = target_in_range(real(name), value)
     elif (1 - value).sign > 0 or fn.log(value).sign < 0:
-        found = within(Parameter(name, 0, 1, closed=True), value)
+        found = target_in_range(Parameter(name, 0, 1, closed=True), value)
     else:
         found = _positive(name, fn.log(value))
     return replace(found, smooth=all(part.smooth for part in parts), may_diverge=True)
@@ -248,7 +250,9 @@ def _predicted(family: Family, prediction: PredictionTarget) -> Target:
     margin = 0.5 if family.support.discrete else 0.0  # keeps the link finite at the first integer
     bounds = Parameter(prediction.name, low - margin, high + margin)
     value = symbol("lifetime to come", sign=int(bounds.low >= 0))
-    return replace(within(bounds, value), value=value, lifetime=True, forecast=prediction)
+    return replace(
+        target_in_range(bounds, value), value=value, lifetime=True, prediction=prediction
+    )
 
 
 @lru_cache(maxsize=1024)
@@ -256,7 +260,7 @@ def target(family: Family, text: str) -> Target:
     """Parse a target: a parameter, a named property, a formula in those, or a prediction."""
     text = " ".join(str(text).split())
     if canonical(plain_name(text)) in map(canonical, family.names):
-        return of_parameter(family.parameter(text))
+        return parameter_target(family.parameter(text))
     named = re.fullmatch(r"([A-Za-z][\w-]*) ?(\([^()]*\))?", text)
     word = canonical(named[1]) if named else ""
     if word in PREDICTION_TARGETS:

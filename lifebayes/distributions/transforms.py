@@ -131,7 +131,7 @@ def _log_between(base: Family, lower: Expr | None, upper: Expr | None) -> Expr:
         if lower is not None:
             return base.at(base.logsf_fast, lower)
         return ZERO if upper is None else base.at(base.logcdf_fast, upper)
-    mass, limits = base.log_mass(lower, upper), [e for e in (lower, upper) if not e.wide]
+    mass, limits = base.log_mass(lower, upper), [e for e in (lower, upper) if not e.per_observation]
     if base.support.discrete or len(limits) == 2:
         return mass
     # Close to a truncation limit the difference of tail probabilities cancels. Where the mass is

@@ -42,7 +42,7 @@ def _check_trials(
     for values in checks.trial_values(family):
         problem = check(values)
         if problem:
-            detail = f"with {checks.spelled(values)}, {problem}"
+            detail = f"with {checks.format_parameter_values(values)}, {problem}"
             raise InputError(message.replace("<problem>", detail))
 
 

@@ -16,7 +16,7 @@ import scipy
 
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.generator_utils import log_add
-from lifebayes.distributions.joint import Joint
+from lifebayes.distributions.joint import JointFamily
 from lifebayes.distributions.model import Model
 from lifebayes.estimators.registry import ESTIMATORS
 from lifebayes.expr.functions import exp, if_negative, log1mexp
@@ -29,7 +29,7 @@ from lifebayes.samples.sample import (
     SampleBatch,
     data_symbol,
     log_likelihood,
-    summed,
+    sum_over_strata,
     with_data_scale,
 )
 
@@ -180,7 +180,7 @@ def product_of_spacings(model: Model, sample: SampleBatch) -> Objective:
         return log_likelihood(model, sample)
     simple_term, general_term = _spacing_terms(model.family.with_support_checks)
     is_new_time = np.diff(events.time, axis=1, prepend=-np.inf) > 0
-    if is_new_time.all() and events.failed is None and events.survived is None:
+    if is_new_time.all() and events.failed is None and events.censored is None:
         return _sum_over_sample(model, sample, simple_term)
     failed, censored = events.counts
     is_new_failure = is_new_time & (failed > 0)
@@ -211,12 +211,9 @@ def build_objective(method: str, model: Model, sample: SampleBatch) -> Objective
     log-likelihood handles strata itself.
     """
     criterion = ESTIMATORS[method].load_criterion()
-    if method == "mle" or not isinstance(model.family, Joint):
+    if method == "mle" or not isinstance(model.family, JointFamily):
         return criterion(model, sample)
     models = (replace(model, family=family) for family in model.family.distributions)
     by_stratum = map(criterion, models, sample.strata)
-    expression, inputs = summed([(one.expression, one.inputs) for one in by_stratum])
+    expression, inputs = sum_over_strata([(one.expression, one.inputs) for one in by_stratum])
     return Objective(expression, model.coordinates, inputs, sample.n_replicates)
-
-
-CRITERIA = {n: e.load_criterion() for n, e in ESTIMATORS.items() if e.criterion}  # TRANSITIONAL

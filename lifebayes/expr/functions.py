@@ -61,7 +61,7 @@ def power(base: Operand, exponent: Operand) -> Expr:
     return exp(exponent * log(base))
 
 
-def tidy(a: Expr) -> Expr:
+def simplify_expm1(a: Expr) -> Expr:
     """Rewrite exp(z) - 1 as expm1(z), and expm1(z) + 1 as exp(z)."""
     if a.kind == "sum":
         for term, weight in a.parts:
@@ -72,7 +72,7 @@ def tidy(a: Expr) -> Expr:
     return a
 
 
-def gathered(a: Expr) -> Expr:
+def merge_exponentials(a: Expr) -> Expr:
     """Merge the exponentials of a product, since one may overflow where another underflows."""
     number, factors = a.factors()
     exponents = [(base.args[0], k) for base, k in factors if base.function is EXP]
@@ -84,7 +84,7 @@ def gathered(a: Expr) -> Expr:
 
 def log(a: Operand) -> Expr:
     """The log of a positive expression, expanded over those factors whose sign is known."""
-    number, factors = tidy(wrap(a)).factors()
+    number, factors = simplify_expm1(wrap(a)).factors()
     if not factors or not math.isfinite(number):
         return LOG(wrap(a))
     known = [(base, k) for base, k in factors if base.sign]
@@ -140,7 +140,11 @@ def _log_sum(a: Expr) -> Expr:
 
 def _denominators(a: Expr) -> list[Expr]:
     """The factors 1/s of an expression in which s is a sum that depends on the observation."""
-    return [base for base, k in a.factors()[1] if k == -1 and base.kind == "sum" and base.wide]
+    return [
+        base
+        for base, k in a.factors()[1]
+        if k == -1 and base.kind == "sum" and base.per_observation
+    ]
 
 
 def log1p(a: Operand) -> Expr:
@@ -157,7 +161,7 @@ def log1p(a: Operand) -> Expr:
         return a.args[0]
     if a.kind == "sum" and a.value == -1:
         return log(1 + a)
-    if a.wide and a.sign < 0 and (len(factors) == 1 or not _denominators(a)):
+    if a.per_observation and a.sign < 0 and (len(factors) == 1 or not _denominators(a)):
         size = log(-a)
         if size.function is not LOG:
             return log1mexp(-size)
@@ -166,7 +170,11 @@ def log1p(a: Operand) -> Expr:
             numerator = denominator + a * denominator
             if numerator.sign > 0:
                 return log(numerator) - log(denominator)
-    if number > 0 and a.sign > 0 and any(base.function is EXP and base.wide for base, _ in factors):
+    if (
+        number > 0
+        and a.sign > 0
+        and any(base.function is EXP and base.per_observation for base, _ in factors)
+    ):
         return softplus(log(a))
     return LOG1P(a)
 

@@ -79,7 +79,7 @@ class Expr:
     name: str
     function: Function | None
     sign: int  # 1 or -1 where it is known for every admissible input, else 0
-    wide: bool  # has a value for each observation, not just for each replicate
+    per_observation: bool  # has a value for each observation, not just for each replicate
     symbols: frozenset[Expr]  # the symbols below this node; empty for a symbol itself
     order: int  # a sort key for operands that is the same in every process, as rounding must be
     _derivatives: dict[Expr, Expr] = field(default_factory=dict)
@@ -203,19 +203,23 @@ def _node(
     name: str = "",
     function: Function | None = None,
     sign: int = 0,
-    wide: bool = False,
+    per_observation: bool = False,
 ) -> Expr:
     """Return the one node with this content, creating it if it is new."""
-    identity = (kind, args, weights, value, name, function, sign, wide)
+    identity = (kind, args, weights, value, name, function, sign, per_observation)
     if (known := _NODES.get(identity)) is not None:
         return known
     symbols = frozenset[Expr]()
     for arg in args:
         symbols |= {arg} if arg.kind == "symbol" else arg.symbols
-        wide = wide or (arg.wide and not (function and function.reduces))
+        per_observation = per_observation or (
+            arg.per_observation and not (function and function.reduces)
+        )
     label = _label(kind, name, function.name if function else "", value)
     order, parts = hash((label, *weights, *map(_ORDER, args))), [*zip(args, weights, strict=False)]
-    node = Expr(kind, args, weights, parts, value, name, function, sign, wide, symbols, order)
+    node = Expr(
+        kind, args, weights, parts, value, name, function, sign, per_observation, symbols, order
+    )
     return _NODES.setdefault(identity, node)
 
 
@@ -234,13 +238,13 @@ def constant(value: float) -> Expr:
     return _node("constant", value=value, sign=_sign(value))
 
 
-def symbol(name: str, *, sign: int = 0, wide: bool = False) -> Expr:
+def symbol(name: str, *, sign: int = 0, per_observation: bool = False) -> Expr:
     """An input of a formula. `sign` declares that it is always positive (1) or negative (-1).
 
     A per-observation symbol, such as the time x, has a value for each observation of a sample. Any
     other, such as a parameter, has one value for each sample.
     """
-    return _node("symbol", name=name, sign=sign, wide=wide)
+    return _node("symbol", name=name, sign=sign, per_observation=per_observation)
 
 
 def wrap(operand: Operand) -> Expr:

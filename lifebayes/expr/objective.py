@@ -25,7 +25,9 @@ from lifebayes.numerics.arrays import Array, Numbers, chunks, ignore_fp_errors, 
 if TYPE_CHECKING:
     from lifebayes.expr.jit.row_kernels import RowKernel
 
-BLOCK = 15_000  # The number of values in a block. At 120 kB each, several arrays stay in the cache.
+CACHE_BLOCK_SIZE = (
+    15_000  # The number of values in a block. At 120 kB each, several arrays stay in the cache.
+)
 
 
 class _Stage:
@@ -37,19 +39,19 @@ class _Stage:
 
     def __init__(self, tape: Tape, members: list[int], keep: set[int]) -> None:
         self._tape, slots = tape, tape.slots
-        body = {i for i in members if any(slots[arg].wide for arg in slots[i].args)}
+        body = {i for i in members if any(slots[arg].per_observation for arg in slots[i].args)}
         after: set[int] = set()
         for i in members:
             if i not in body and any(arg in body or arg in after for arg in slots[i].args):
                 after.add(i)
-        self.sums = [i for i in body if not slots[i].wide]
-        self.kept = [i for i in body if slots[i].wide and i in keep]
+        self.sums = [i for i in body if not slots[i].per_observation]
+        self.kept = [i for i in body if slots[i].per_observation and i in keep]
         self.reads = {arg for i in members for arg in slots[i].args}.difference(members)
         self.body_reads = {arg for i in body for arg in slots[i].args} - body - set(tape.constants)
         self.before = tape.steps(set(members) - body - after, keep=members)
         self.body = tape.steps(body, keep=[*self.sums, *self.kept])
         self.after = tape.steps(after, keep)
-        self.observation_reads = {i for i in self.body_reads if slots[i].wide}
+        self.observation_reads = {i for i in self.body_reads if slots[i].per_observation}
         self.constants = tape.constants
         # A long row is cut into blocks too, unless it is a result or its differences are needed.
         self.whole_rows = bool(self.kept) or any(s[0] is INCREMENT.evaluate for s in self.body)
@@ -62,7 +64,7 @@ class _Stage:
         """
         run(self.before, values)
         if self.body:
-            filled = may_compile and jit.is_chosen() and self._kernel.fill(values, rows)
+            filled = may_compile and jit.is_enabled() and self._kernel.fill(values, rows)
             if not filled:
                 values |= self._in_blocks(values, rows)
         run(self.after, values)
@@ -70,7 +72,7 @@ class _Stage:
     def _in_blocks(self, values: dict[int, Any], rows: Array) -> dict[int, Any]:
         """Run the body with NumPy, on a few rows at a time."""
         width = max(values[i].shape[1] for i in self.observation_reads)
-        first, *rest = chunks(len(rows), BLOCK // width)
+        first, *rest = chunks(len(rows), CACHE_BLOCK_SIZE // width)
         results = self._block(values, rows, first, width)
         if not rest:
             return results
@@ -103,11 +105,11 @@ class _Stage:
         local = dict(self.constants)
         for i in self.body_reads:
             local[i] = take_rows(values[i], chosen if i in self.observation_reads else part)
-        if width <= 2 * BLOCK or self.whole_rows:
+        if width <= 2 * CACHE_BLOCK_SIZE or self.whole_rows:
             run(self.body, local)
             return {i: local[i] for i in (*self.sums, *self.kept)}
         sums = dict.fromkeys(self.sums, 0.0)
-        for columns in chunks(width, BLOCK):
+        for columns in chunks(width, CACHE_BLOCK_SIZE):
             piece = local | {i: local[i][:, columns] for i in self.observation_reads}
             run(self.body, piece)
             sums = {i: sums[i] + piece[i] for i in sums}
@@ -153,7 +155,7 @@ def _program(expression: Expr, free: tuple[Expr, ...], order: int) -> _Program:
 
 
 @ignore_fp_errors
-def at_each(expression: Expr, inputs: Mapping[str, Numbers], size: int) -> Array:
+def evaluate_per_observation(expression: Expr, inputs: Mapping[str, Numbers], size: int) -> Array:
     """Evaluate an expression at each observation. The inputs are those of an `Objective`."""
     program = _program(expression, (), 0)
     values = Objective(expression, (), inputs, size, np.arange(size)).prepared(program)
@@ -190,7 +192,9 @@ class Objective:
         if order not in self._prepared:
             self._prepared[order] = self.prepared(program)
         values = {
-            i: value if program.tape.slots[i].wide or not value.ndim else take_rows(value, rows)
+            i: value
+            if program.tape.slots[i].per_observation or not value.ndim
+            else take_rows(value, rows)
             for i, value in self._prepared[order].items()
         }
         for slot, coordinate in zip(program.free, point, strict=True):
@@ -232,7 +236,7 @@ class Objective:
         program.fixed(values, source, may_compile=self.source is not None)
         if self.source is not None:
             for slot in program.precomputed.intersection(tape.inputs.values()):
-                if tape.slots[slot].wide:
+                if tape.slots[slot].per_observation:
                     values[slot] = take_rows(values[slot], source)
         return {i: values[i] for i in program.precomputed}
 
@@ -242,7 +246,7 @@ class Objective:
         return max((np.shape(self.inputs[name])[1] for name in self._data_names()), default=1)
 
     def _data_names(self) -> set[str]:
-        return {symbol.name for symbol in self.expression.symbols if symbol.wide}
+        return {symbol.name for symbol in self.expression.symbols if symbol.per_observation}
 
     def plus(self, term: Expr, **inputs: Numbers) -> Objective:
         """This objective with a term added, such as a log prior, and the term's own inputs."""

@@ -241,7 +241,7 @@ _LOG_FRACTION = numerical(
 _ERFCX = numerical("erfcx", partial(_from_scipy, "erfcx"), [lambda z: 0.01 * np.abs(z)])
 
 
-def log_ratio(logpdf: Expr, log_tail: Expr) -> Expr:
+def log_density_over_tail(logpdf: Expr, log_tail: Expr) -> Expr:
     """The log hazard or log reversed hazard, logpdf - log_tail, without cancellation.
 
     Far out, a gamma or normal tail is written as its density times a factor (the Mills ratio), so

@@ -17,18 +17,20 @@ from lifebayes.numerics.arrays import Array
 @cache
 def total(term: Expr, along: Expr) -> Expr:
     """The sum of `term` over the observations in the data symbol `along`."""
-    if not term.wide:
+    if not term.per_observation:
         return term * COUNT(along)
     if term.kind == "sum":
         sums = [(total(arg, along), weight) for arg, weight in term.parts]
         return combine([*sums, (COUNT(along), term.value)])
     factors = term.factors()[1]
-    inside = [(base, power) for base, power in factors if base.wide]
+    inside = [(base, power) for base, power in factors if base.per_observation]
     if len(inside) < len(factors):
-        outside = multiply((base, power) for base, power in factors if not base.wide)
+        outside = multiply((base, power) for base, power in factors if not base.per_observation)
         return outside * total(multiply(inside), along)
     # Expand sum(data * (a + b)) if only the bracket involves parameters, which may then move out.
-    varying = [(base, power) for base, power in inside if not all(s.wide for s in base.symbols)]
+    varying = [
+        (base, power) for base, power in inside if not all(s.per_observation for s in base.symbols)
+    ]
     if len(varying) == 1 and varying[0][0].kind == "sum" and varying[0][1] == 1:
         bracket = varying[0][0]
         data = term / bracket
@@ -48,9 +50,9 @@ def _increments(values: Array) -> Array:
 
 def _increment_derivative(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
     """If the derivative is the same for all observations, only the first increment changes."""
-    if (slope := d(node.args[0])).wide:
+    if (slope := d(node.args[0])).per_observation:
         return INCREMENT(slope)
-    along = min((s for s in node.symbols if s.wide), key=lambda s: s.name)
+    along = min((s for s in node.symbols if s.per_observation), key=lambda s: s.name)
     return slope * INCREMENT(_ONES(along))
 
 

@@ -26,14 +26,14 @@ from lifebayes.numerics.arrays import Array, ignore_fp_errors
 
 # If the total mass differs from 1 by more than this, the formula is not a density at those
 # parameter values, and the tails are NaN.
-TOLERANCE = 1e-6
+TOTAL_MASS_TOLERANCE = 1e-6
 
 # The positions of the parameters to differentiate by. (0, 0, 1) is twice by the first and once by
 # the second.
 Orders = tuple[int, ...]
 
 
-class Tails:
+class TailIntegrals:
     """The tail integrals of exp(log_density), a formula in `variable` and `parameters`."""
 
     def __init__(
@@ -104,7 +104,7 @@ def _cumulative_logs(logs: Array, side: int) -> Array:
 class _TailTable:
     """The integrals between given limits, arranged in sorted rows that share their parameters."""
 
-    def __init__(self, tails: Tails, limits: Array, *values: Array) -> None:
+    def __init__(self, tails: TailIntegrals, limits: Array, *values: Array) -> None:
         self.tails, self.shape = tails, np.broadcast(limits, *values).shape
         limits, *full = np.broadcast_arrays(limits, *values)
         # Find the longest rows within which the parameters are constant.
@@ -135,7 +135,7 @@ class _TailTable:
         return self.means[by]
 
     def result(self, side: int, by: Orders) -> Array:
-        """The values of one primitive of `Tails`, in the shape and order of the limits given."""
+        """One primitive of `TailIntegrals`, in the shape and order of the limits given."""
         logs = self.integrals.logs
         if by:
             tail = _cumulative_logs(logs, side)
@@ -152,7 +152,7 @@ class _TailTable:
             values_in_order = np.where(
                 this_tail < other_tail, this_tail, np.log1p(-np.exp(other_tail))
             )
-        valid = (np.abs(self.log_total) < TOLERANCE) & ~np.isnan(self.limits)
+        valid = (np.abs(self.log_total) < TOTAL_MASS_TOLERANCE) & ~np.isnan(self.limits)
         result = np.empty_like(values_in_order)
         np.put_along_axis(result, self.order, np.where(valid, values_in_order, math.nan), 1)
         return result.reshape(self.shape)

@@ -19,7 +19,7 @@ class Slot(NamedTuple):
 
     call: Callable[..., Any] | None
     args: tuple[int, ...]
-    wide: bool
+    per_observation: bool
     varies: bool  # depends on a free symbol
 
 
@@ -64,19 +64,22 @@ class Tape:
         return index
 
     def _constant(self, value: float) -> int:
-        index = self._add(value, Slot(None, (), wide=False, varies=False))
+        index = self._add(value, Slot(None, (), per_observation=False, varies=False))
         self.constants[index] = np.float64(value)
         return index
 
     def _call(self, call: Callable[..., Any], *args: int, reduces: bool = False) -> int:
-        wide = varies = False
+        per_observation = varies = False
         for arg in args:
-            wide, varies = wide | self.slots[arg].wide, varies | self.slots[arg].varies
-        return self._add((call, args), Slot(call, args, wide and not reduces, varies))
+            per_observation, varies = (
+                per_observation | self.slots[arg].per_observation,
+                varies | self.slots[arg].varies,
+            )
+        return self._add((call, args), Slot(call, args, per_observation and not reduces, varies))
 
     def _cost(self, node: Expr) -> tuple[bool, bool]:
         """A sort key: whether a node is per-observation, and whether it has a free symbol."""
-        return node.wide, node in self._free or not node.symbols.isdisjoint(self._free)
+        return node.per_observation, node in self._free or not node.symbols.isdisjoint(self._free)
 
     def _slot_of(self, node: Expr) -> int:
         if node not in self._known:
@@ -132,7 +135,7 @@ class Tape:
         slots = ([self._constant(weight)] if weight != 1 else []) + self._factors(node)
         groups: tuple[list[int], ...] = [], []
         for slot in slots:
-            groups[self.slots[slot].wide].append(slot)
+            groups[self.slots[slot].per_observation].append(slot)
         return self._product([self._product(group) for group in groups if group])
 
     def _total(self, term: Expr) -> int:

@@ -85,10 +85,10 @@ _BINARY = ("min", "max", "gamma_p", "gamma_q", "beta", "bessel_i", "bessel_k")
 ARITIES = dict.fromkeys(FUNCTIONS, 1) | dict.fromkeys(_BINARY, 2) | {"beta_p": 3, "if_less": 4}
 
 _OPERATORS: dict[str, Callable[..., Expr]] = {
-    "+": lambda a, b: fn.tidy(a + b),
-    "-": lambda a, b: fn.tidy(a - b),
-    "*": lambda a, b: fn.gathered(a * b),
-    "/": lambda a, b: fn.gathered(a / b),
+    "+": lambda a, b: fn.simplify_expm1(a + b),
+    "-": lambda a, b: fn.simplify_expm1(a - b),
+    "*": lambda a, b: fn.merge_exponentials(a * b),
+    "/": lambda a, b: fn.merge_exponentials(a / b),
     "^": fn.power,
     "neg": operator.neg,
 }

@@ -33,7 +33,7 @@ _NEAR_UNDERFLOW = 1e-280  # terms below this lose digits by underflow, which no 
 
 def is_unary(node: Expr) -> bool:
     """Whether a node is a function call in which exactly one argument depends on x."""
-    return bool(node.function) and sum(arg.wide for arg in node.args) == 1
+    return bool(node.function) and sum(arg.per_observation for arg in node.args) == 1
 
 
 def rounding_error(node: Expr) -> Expr:
@@ -43,7 +43,9 @@ def rounding_error(node: Expr) -> Expr:
     it is |z f'(z)|, the effect of a relative error in the argument z.
     """
     if node.function and is_unary(node):
-        return fn.absolute(node.function.derivative(node, lambda arg: arg if arg.wide else ZERO))
+        return fn.absolute(
+            node.function.derivative(node, lambda arg: arg if arg.per_observation else ZERO)
+        )
     if node.kind != "sum":
         return ZERO
     sizes = ((fn.absolute(term) + rounding_error(term), abs(weight)) for term, weight in node.parts)
@@ -136,14 +138,15 @@ class EndpointExpansion:
         if not growing:
             return base
         leading = reduce(lambda a, b: b if self._divergence_sign(b / a) else a, growing)
-        leading = multiply(part for part in leading.factors()[1] if part[0].wide)
+        leading = multiply(part for part in leading.factors()[1] if part[0].per_observation)
         return leading * combine(
             [(wrap(base.value) / leading, 1), *((t / leading, w) for t, w in base.parts)]
         )
 
     def _product(self, node: Expr) -> LimitPlusRemainder:
         quotient = any(
-            base.wide and (power < 0 or base.function is fn.INV_EXPM1) for base, power in node.parts
+            base.per_observation and (power < 0 or base.function is fn.INV_EXPM1)
+            for base, power in node.parts
         )
         total = multiply((self._factored(b) if quotient else b, power) for b, power in node.parts)
         number, factors = total.factors()
@@ -211,7 +214,7 @@ class EndpointExpansion:
 
     def _call(self, node: Expr) -> LimitPlusRemainder:
         """Split f(at + step), where `at` and `step` are the limit and remainder of the argument."""
-        varying = [arg for arg in node.args if arg.wide]
+        varying = [arg for arg in node.args if arg.per_observation]
         if node.function is fn.IF_NEGATIVE:
             return self._branch(node)
         if node.function is fn.LOG1MEXP and self.split(node.args[0]).limit is not ZERO:
@@ -264,7 +267,7 @@ class EndpointExpansion:
         if node not in self._cache:
             # This provisional entry ends the recursion if a rewriting leads back to the node.
             self._cache[node] = LimitPlusRemainder(ZERO, node)
-            if not node.wide:
+            if not node.per_observation:
                 found = LimitPlusRemainder(node, ZERO)
             elif node.kind == "symbol":
                 found = LimitPlusRemainder(self.probe.limit, self.probe.remainder)

@@ -26,7 +26,7 @@ from lifebayes.formula.endpoint_probe import EndpointProbe
 # there, so a few terms are enough, and each further term makes the expression graph larger.
 TERMS = 9
 _MAX_CANCELLED_TERMS = 8  # extra terms to compute, because the leading ones may cancel
-_ARGUMENT = symbol("argument of a series", wide=True)
+_ARGUMENT = symbol("argument of a series", per_observation=True)
 
 # Splits an atom into its limit at the endpoint and the remainder.
 AtomSplitter = Callable[[Expr], tuple[Expr, Expr]]
@@ -53,7 +53,7 @@ def _expanded(node: Expr) -> Expr:
     if node.kind == "sum":
         return combine(((_expanded(term), w) for term, w in node.parts), node.value)
     for base, power in node.factors()[1]:
-        if base.kind == "sum" and base.wide and power > 0:
+        if base.kind == "sum" and base.per_observation and power > 0:
             rest = node / base
             parts = ((_expanded(rest * term), w) for term, w in base.parts)
             return combine([*parts, (_expanded(rest), base.value)])
@@ -72,7 +72,7 @@ def taylor(probe: EndpointProbe, node: Expr, at: Expr, n_terms: int) -> list[Exp
     derivative is not finite there.
     """
     assert node.function
-    function = node.function(*(_ARGUMENT if arg.wide else arg for arg in node.args))
+    function = node.function(*(_ARGUMENT if arg.per_observation else arg for arg in node.args))
     coefficients = []
     for k in range(n_terms):
         value = _derivative(function, k).substitute({_ARGUMENT: at})
@@ -169,7 +169,7 @@ class _SeriesBuilder:
         return self._sum([(self._monomial(limit), 1), (self._monomial(rest, order), 1)])
 
     def _of(self, node: Expr) -> TruncatedSeries:
-        if not node.wide:
+        if not node.per_observation:
             return self._monomial(node)
         if node.kind == "sum":
             parts = [(self.of(term), weight) for term, weight in node.parts]
@@ -192,13 +192,13 @@ class _SeriesBuilder:
 
     def _call(self, node: Expr) -> TruncatedSeries | None:
         """The series of a function call, or None if the call must be treated as an atom."""
-        varying = [arg for arg in node.args if arg.wide]
+        varying = [arg for arg in node.args if arg.per_observation]
         if len(varying) != 1:
             return None
         inner = self.of(varying[0])
         if not inner.terms:
             return None
-        is_regular = inner.lowest_order >= 0 and not inner.term(0).wide
+        is_regular = inner.lowest_order >= 0 and not inner.term(0).per_observation
         if (
             self.expand_exp_log
             and node.function is fn.LOG

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from lifebayes.expr.functions import if_negative, tidy
+from lifebayes.expr.functions import if_negative, simplify_expm1
 from lifebayes.expr.graph import Expr
 from lifebayes.expr.lazy_branch import where_lazy
 from lifebayes.expr.tape import evaluate
@@ -41,7 +41,7 @@ class Stabilizer:
 
     def stable(self, node: Expr) -> Expr:
         """Return an equivalent expression that keeps its relative accuracy at both endpoints."""
-        if not (node.wide and node.args):
+        if not (node.per_observation and node.args):
             return node
         if node not in self._cache:
             args = [self.stable(arg) for arg in node.args]
@@ -87,7 +87,7 @@ class Stabilizer:
         Such a form may turn out to be accurate everywhere, and then it needs no error bound. The
         list is empty if the tail does not cancel.
         """
-        tail = tidy(tail)
+        tail = simplify_expm1(tail)
         stable = self.stable(tail)
         if stable is tail:
             return []

@@ -6,7 +6,7 @@ from lifebayes.bayes import methods as bayes_methods
 from lifebayes.bayes.losses.catalogue import Loss
 from lifebayes.bayes.priors.prior import Prior
 from lifebayes.distributions.family import Family
-from lifebayes.distributions.joint import Joint
+from lifebayes.distributions.joint import JointFamily
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.prediction import PredictionTarget
 from lifebayes.estimators.criteria import has_spacings
@@ -59,7 +59,7 @@ def check_applicable(
     if not model.free:
         return f"every parameter is held fixed, so {method} has nothing to estimate. Free one."
     for prior in priors:
-        if reason := bayes_methods.objection(method, model, prior, losses):
+        if reason := bayes_methods.why_not_applicable(method, model, prior, losses):
             return reason
     return None
 
@@ -68,7 +68,7 @@ def _check_data_layout(estimator: Estimator, data: Observations | Scheme) -> str
     if not isinstance(data, Observations):
         return None
     name = estimator.name
-    if estimator.data != "any" and any(part.columns is not None for part in data.parts):
+    if estimator.data != "any" and any(part.covariates is not None for part in data.strata):
         return f"{name} needs several units at each of a few conditions. Use mle."
     if estimator.needs_quantiles and data.units("pdf") > MAX_UNITS:
         return f"{name} takes the failures one by one, up to {MAX_UNITS:,}. Use mle."
@@ -77,7 +77,7 @@ def _check_data_layout(estimator: Estimator, data: Observations | Scheme) -> str
 
 def _check_family(estimator: Estimator, family: Family) -> str | None:
     name = estimator.name
-    if isinstance(family, Joint) and estimator.criterion is None:
+    if isinstance(family, JointFamily) and estimator.criterion is None:
         return (
             f"{name} fits one distribution at a time. Use mle, mps, ade, cvm, lse or a Bayes "
             "method."
@@ -109,7 +109,7 @@ def _meets(data: Observations | Scheme, requirement: DataRequirement) -> bool:
     if requirement == "spacings":
         return all(map(has_spacings, strata))
     if requirement == "complete":
-        return all(events is not None and events.survived is None for events in strata)
+        return all(events is not None and events.censored is None for events in strata)
     return all(events is not None for events in strata)
 
 
@@ -128,7 +128,7 @@ def _check_bayes_prediction(
             "Use exact or mcmc."
         )
     for loss in losses:
-        if loss.share:
+        if loss.balance_weight:
             return (
                 f"{loss.name} is measured in part from an MLE, and {prediction.name} has none. "
                 "Drop it."

@@ -13,7 +13,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from lifebayes.bayes import credible
-from lifebayes.bayes.bayes_rule import Decisions
+from lifebayes.bayes.bayes_rule import BayesResults
 from lifebayes.bayes.estimates import Estimates
 from lifebayes.bayes.losses.catalogue import Loss
 from lifebayes.bayes.methods import estimate
@@ -52,12 +52,9 @@ class SearchCache:
     pilot: SampleBatch
     start: dict[str, float] | None = None
     draw_large_pilot: Callable[[], SampleBatch] | None = None
-    policy: SearchPolicy = field(default=None, kw_only=True)  # type: ignore  # TRANSITIONAL
+    policy: SearchPolicy = field(kw_only=True)
     _searches: dict[object, GlobalOptimizer] = field(default_factory=dict)
     _origins: dict[object, Array] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:  # TRANSITIONAL
-        object.__setattr__(self, "policy", self.policy or SearchPolicy.for_sample(self.pilot))
 
     def search(self, method: str) -> GlobalOptimizer:
         """Return a classical estimator's optimiser, in which no endpoint passes an observation."""
@@ -99,7 +96,7 @@ class SearchCache:
 class BatchFit:
     """The fits of one model to a batch of samples. Each method is run when it is first needed."""
 
-    estimator: SearchCache
+    searches: SearchCache
     sample: SampleBatch
     _internal_results: dict[str, tuple[Model, OptimizeResult]] = field(default_factory=dict)
     _optima: dict[str, OptimizeResult] = field(default_factory=dict)
@@ -114,7 +111,7 @@ class BatchFit:
 
     @property
     def model(self) -> Model:
-        return self.estimator.model
+        return self.searches.model
 
     def optimum(self, method: str) -> OptimizeResult:
         """Return a classical estimator's optima, in the unconstrained coordinates of `model`."""
@@ -135,12 +132,12 @@ class BatchFit:
         model, best = self.internal_result(WARM_START)
         if model.free:
             solver = ESTIMATORS[method].load_solver()
-            best = solver(model, self.sample, best, self.estimator.policy)
+            best = solver(model, self.sample, best, self.searches.policy)
         return model, replace(best, point=model.relabel_components(best.point))
 
     def _search(self, method: str) -> tuple[Model, OptimizeResult]:
         """Maximise an estimator's smooth criterion."""
-        search, sample = self.estimator.search(method), self.sample
+        search, sample = self.searches.search(method), self.sample
         model, near = search.model, None
         # In a study the MLE is a good start, if no bound can make the two coordinates differ.
         unbounded = self.model.bounds is None and model.bounds is None
@@ -187,7 +184,7 @@ class BatchFit:
     ) -> OptimizeResult:
         """Undo label switching: put exchangeable components in their conventional order."""
         rows = np.flatnonzero(best.converged)
-        if not model.mirrors or not len(rows):
+        if not model.label_swaps or not len(rows):
             return best
         point = model.relabel_components(best.point)[:, rows]
         hessian = build_objective(method, model, self.sample)(point, rows)[2]
@@ -218,9 +215,9 @@ class BatchFit:
         status = Status.UNDEFINED if may_be_infinite else Status.FAILED
         return Estimates(value, np.where(optimum.converged & unusable, status, optimum.status))
 
-    def problem(self, prior: Prior, generator: np.random.Generator) -> Posterior:
+    def posterior(self, prior: Prior, generator: np.random.Generator) -> Posterior:
         """Return the posterior of each sample under a prior."""
-        search = self.estimator.posterior_search(prior.parameters)
+        search = self.searches.posterior_search(prior.parameters)
         return Posterior(
             prior, self.sample, search, lambda: (self.model, self.optimum("mle")), generator
         )
@@ -233,7 +230,7 @@ def bayes(
     losses: Sequence[Loss],
     intervals: Sequence[str],
     level: float,
-) -> tuple[dict[tuple[str, str], Estimates], Decisions]:
+) -> tuple[dict[tuple[str, str], Estimates], BayesResults]:
     """Compute Bayes estimates with their credible intervals.
 
     Returns:
@@ -248,6 +245,6 @@ def bayes(
     }
     estimates = {
         key: replace(outcome, intervals=bounds.get(key[0], {}))
-        for key, outcome in decisions.outcomes.items()
+        for key, outcome in decisions.estimates.items()
     }
     return estimates, decisions

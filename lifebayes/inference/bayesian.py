@@ -9,7 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.bayes.bayes_rule import APPROXIMATIONS, Decisions, loss_is_defined, restrict_to_prior
+from lifebayes.bayes.bayes_rule import (
+    APPROXIMATIONS,
+    BayesResults,
+    loss_is_defined,
+    restrict_to_prior,
+)
 from lifebayes.bayes.estimates import Estimates
 from lifebayes.bayes.losses.catalogue import Loss
 from lifebayes.bayes.posterior import mcmc
@@ -20,7 +25,7 @@ from lifebayes.distributions.targets import Target
 from lifebayes.inference.batch import bayes
 from lifebayes.inference.classical import interval, with_intervals
 from lifebayes.inference.intervals import value_and_se
-from lifebayes.inference.results import Estimate, Fit, number
+from lifebayes.inference.results import Estimate, Fit, finite_or_none
 from lifebayes.inference.specification import FitSpec
 from lifebayes.status import Status
 
@@ -48,7 +53,9 @@ def _improper_message(spec: FitSpec) -> str:
     )
 
 
-def _invalid_message(spec: FitSpec, method: str, results: Decisions, key: tuple[str, str]) -> str:
+def _invalid_message(
+    spec: FitSpec, method: str, results: BayesResults, key: tuple[str, str]
+) -> str:
     """Explain the status `invalid` of the estimate with this (target, loss) key."""
     remedy = f"Use --method {reference_method(spec)}."
     if method not in APPROXIMATIONS:
@@ -62,7 +69,7 @@ def _invalid_message(spec: FitSpec, method: str, results: Decisions, key: tuple[
     if not has_expansion_point:
         centre = "posterior mode" if method == "tk" else "MLE"
         return f"{method} expands about the {centre}, and there is none inside the range. {remedy}"
-    outcome = results.outcomes[key]
+    outcome = results.estimates[key]
     if outcome.risk is not None and outcome.risk[0] < 0:
         return f"{method} gives a negative {'variance' if key[1] == 'self' else 'risk'}. {remedy}"
     if np.isfinite(outcome.value[0]):
@@ -71,15 +78,15 @@ def _invalid_message(spec: FitSpec, method: str, results: Decisions, key: tuple[
 
 
 def _why_no_estimate(
-    spec: FitSpec, method: str, results: Decisions, target: Target, loss: Loss
+    spec: FitSpec, method: str, results: BayesResults, target: Target, loss: Loss
 ) -> str:
     """Return the message that says why this target has no estimate under this loss."""
-    status = results.outcomes[target.name, loss.name].status[0]
+    status = results.estimates[target.name, loss.name].status[0]
     if results.improper[0]:
         return _improper_message(spec)
-    if loss.share and not spec.batch.optimum("mle").converged[0]:
+    if loss.balance_weight and not spec.batch.optimum("mle").converged[0]:
         return f"{loss.name} depends on the MLE, and the MLE does not exist. Use another loss."
-    restricted = restrict_to_prior(spec.problem, target)
+    restricted = restrict_to_prior(spec.posterior, target)
     if not loss_is_defined(loss, restricted) and restricted.range.low >= 0:
         return (
             f"The loss {loss.name} has no value for some possible values of {target.name}. "
@@ -91,7 +98,7 @@ def _why_no_estimate(
             "Use self or linex."
         )
     lacking = status in (Status.UNDEFINED, Status.FAILED)
-    if target.forecast and lacking and not np.isnan(results.quantiles[target.name]).any():
+    if target.prediction and lacking and not np.isnan(results.quantiles[target.name]).any():
         unless = "" if status == Status.UNDEFINED else ", or is dominated by its far tails"
         median = "" if loss.name == "absolute" else ", or the loss absolute, which gives the median"
         return (
@@ -114,7 +121,7 @@ def _why_no_estimate(
     return _failed_message(spec, method, results, loss)
 
 
-def _failed_message(spec: FitSpec, method: str, results: Decisions, loss: Loss) -> str:
+def _failed_message(spec: FitSpec, method: str, results: BayesResults, loss: Loss) -> str:
     """Explain the status `failed` by the numerical check that did not pass."""
     if results.diagnostics.get("prior_inaccurate", [False])[0]:
         return (
@@ -143,7 +150,9 @@ def _estimate(found: Estimates, target: Target, loss: Loss, cause: str | None) -
     """Build the record of one estimate. Its credible intervals may exist even if it does not."""
     estimate = Estimate(target.name, loss.name, Status(found.status[0]).word, message=cause)
     if cause is None and found.risk is not None:
-        estimate = replace(estimate, estimate=number(found.value[0]), risk=number(found.risk[0]))
+        estimate = replace(
+            estimate, estimate=finite_or_none(found.value[0]), risk=finite_or_none(found.risk[0])
+        )
     reason = "the posterior's quantiles could not be computed"
     intervals = {kind: interval(ends[:, 0], reason) for kind, ends in found.intervals.items()}
     return with_intervals(
@@ -152,11 +161,11 @@ def _estimate(found: Estimates, target: Target, loss: Loss, cause: str | None) -
     )
 
 
-def _with_risk_message(results: Decisions, estimate: Estimate) -> Estimate:
+def _with_risk_message(results: BayesResults, estimate: Estimate) -> Estimate:
     """Add a message to an estimate that exists but has no posterior risk."""
     if estimate.estimate is None or estimate.risk is not None:
         return estimate
-    status = results.outcomes[estimate.target, str(estimate.loss)].risk_status[0]
+    status = results.estimates[estimate.target, str(estimate.loss)].risk_status[0]
     cause = "is infinite" if status == Status.UNDEFINED else "could not be computed"
     message = f"The posterior risk of {estimate.target} under {estimate.loss} {cause}."
     return replace(estimate, message=message)
@@ -181,13 +190,15 @@ def _lindley_warnings(spec: FitSpec, method: str, estimates: Sequence[Estimate])
     return [warning] if shifts[name] > _MAX_LINDLEY_SHIFT else []
 
 
-def _diagnostics(spec: FitSpec, results: Decisions) -> dict[str, Any]:
+def _diagnostics(spec: FitSpec, results: BayesResults) -> dict[str, Any]:
     """Return the convergence diagnostics, or the posterior weights of a discrete-gamma prior."""
     found = results.diagnostics
     if joint := spec.prior.discrete:
         shown = {key: list(getattr(joint, key)) for key in ("values", "shapes", "rates")}
-        return shown | {"posterior_weights": [number(weight) for weight in found["weights"][0]]}
-    return {key: number(found[key][0]) for key in ("r_hat", "ess") if key in found}
+        return shown | {
+            "posterior_weights": [finite_or_none(weight) for weight in found["weights"][0]]
+        }
+    return {key: finite_or_none(found[key][0]) for key in ("r_hat", "ess") if key in found}
 
 
 def bayes_fit(spec: FitSpec, method: str) -> Fit:
@@ -199,7 +210,7 @@ def bayes_fit(spec: FitSpec, method: str) -> Fit:
     spec.progress(f"{spec.model.family.name} {method}", 0, 1)
     interval_methods = spec.interval_methods(method)
     found, results = bayes(
-        spec.problem, method, spec.targets, spec.losses, interval_methods, spec.level
+        spec.posterior, method, spec.targets, spec.losses, interval_methods, spec.level
     )
     estimates = []
     for target in spec.targets:

@@ -18,7 +18,7 @@ from lifebayes.inference.batch import BatchFit, SearchCache
 from lifebayes.inference.bootstrap_intervals import BootstrapReplicates
 from lifebayes.inference.specification import FitSpec
 from lifebayes.numerics.arrays import Array, chunks
-from lifebayes.optimize.search import SearchPolicy, effort
+from lifebayes.optimize.search import SearchPolicy, search_cost
 from lifebayes.samples import stratified_bootstrap
 from lifebayes.samples.sample import SampleBatch
 from lifebayes.samples.schemes import Population
@@ -49,7 +49,7 @@ def statistics(batch: BatchFit, method: str) -> dict[str, Array]:
         found = {"ks": goodness_of_fit.discrete_ks_distance(events, logcdf, before)}
     else:
         found = goodness_of_fit.edf_statistics(events, logcdf, logsf)
-        if events.survived is None:
+        if events.censored is None:
             found |= goodness_of_fit.chen_balakrishnan(events, logcdf, logsf)
     return {name: np.where(optimum.converged, values, np.nan) for name, values in found.items()}
 
@@ -97,7 +97,9 @@ def run_bootstrap(
         refits = BatchFit(searches, sample)
         compilation: AbstractContextManager[object] = nullcontext()
         if standalone:
-            compilation = jit.jit_if_work_exceeds(len(owners) * sample.n_obs * effort(fits.model))
+            compilation = jit.jit_if_work_exceeds(
+                len(owners) * sample.n_obs * search_cost(fits.model)
+            )
         with compilation:
             replicates.add(refits, owners[part])
             if with_statistics:

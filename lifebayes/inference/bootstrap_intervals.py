@@ -25,7 +25,7 @@ from lifebayes.samples.sample import log_likelihood
 MIN_USABLE_PROPORTION = 0.9
 
 
-def source(kind: str) -> str:
+def resample_source(kind: str) -> str:
     """Return the source of an interval method's resamples.
 
     It is "bootstrap" if they are drawn from the fitted distribution, and "resampling" if they are
@@ -105,9 +105,9 @@ class BootstrapReplicates:
 
     def _statistic(self, refits: BatchFit, owners: Array, kind: str, target: Target) -> Array:
         """Return the numbers (k, resamples) that an interval method needs from each refit."""
-        if target.forecast:
+        if target.prediction:
             return prediction.tail_probabilities_of_refits(
-                self.fits, owners, refits, self.method, target.forecast
+                self.fits, owners, refits, self.method, target.prediction
             )
         if kind == "bootstrap_t":
             link, se = value_and_se(refits, target.link)
@@ -150,15 +150,15 @@ class BootstrapReplicates:
     def interval(self, kind: str, target: Target, level: float) -> Array:
         """Return the limits (2, R), with NaN where there are none."""
         fits, rows, method = self.fits, self.rows, self.method
-        is_percentile = kind == source(kind)
+        is_percentile = kind == resample_source(kind)
         if not prediction.interval_applies(kind, target) or not (target.smooth or is_percentile):
             return np.full((2, len(rows)), np.nan)
         values = self._joined(self._statistics[kind, target.name])
-        if target.forecast:
+        if target.prediction:
             means = np.nansum(values, -1) / (~np.isnan(values)).sum(-1)
             tails = means.reshape(2, -1, len(rows)).transpose(0, 2, 1)
             limits = prediction.calibrated_interval(
-                fits, rows, method, target.forecast, tails, level
+                fits, rows, method, target.prediction, tails, level
             )
             # A resample in which too few units remain has no lifetime to predict. That is not a
             # failure of the fit, so many more of those are tolerated.

@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from lifebayes.distributions.frozen import Distribution
-from lifebayes.inference.results import ChiSquare, Frequency, number
+from lifebayes.inference.results import ChiSquare, Frequency, finite_or_none
 from lifebayes.numerics.arrays import Array
 from lifebayes.samples.observations import Observations
 
@@ -20,7 +20,7 @@ def _candidate_limits(data: Observations, distribution: Distribution) -> Array:
         if last - first > 1000
         else np.arange(first, last + 1)
     )
-    censored = (data.left < data.right) & (data.count > 0) & data.watched
+    censored = (data.left < data.right) & (data.count > 0) & data.has_exposure
     left, right = np.sort(data.left[censored]), np.sort(data.right[censored])
     limits = np.unique(np.r_[limits, left[left > data.origin], right])
     limits = limits[limits < distribution.support()[1]]
@@ -49,7 +49,7 @@ def chi_square_test(
     """
     if data.truncated:
         return None
-    count, limits = data.count * data.watched, _candidate_limits(data, distribution)
+    count, limits = data.count * data.has_exposure, _candidate_limits(data, distribution)
     n = float(count.sum())
     below = n * distribution.cdf(limits)
     kept = _pooled_limits(limits, below, n, _MIN_EXPECTED)
@@ -65,9 +65,9 @@ def chi_square_test(
     return ChiSquare(
         float(statistic),
         df,
-        number(scipy.special.chdtrc(df, statistic)) if df > 0 else None,
+        finite_or_none(scipy.special.chdtrc(df, statistic)) if df > 0 else None,
         [
-            Frequency(number(a), number(b), int(o), float(e))
+            Frequency(finite_or_none(a), finite_or_none(b), int(o), float(e))
             for a, b, o, e in zip(*columns, strict=True)
         ],
     )

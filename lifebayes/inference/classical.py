@@ -9,11 +9,11 @@ from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.targets import Target
 from lifebayes.inference import bootstrap, goodness_of_fit, log_parameters, messages, prediction
 from lifebayes.inference.applicability import MAX_UNITS
-from lifebayes.inference.bootstrap_intervals import MIN_USABLE_PROPORTION, source
+from lifebayes.inference.bootstrap_intervals import MIN_USABLE_PROPORTION, resample_source
 from lifebayes.inference.chi_square import chi_square_test
 from lifebayes.inference.intervals import FROM_LIKELIHOOD, is_endpoint_with_jump, value_and_se
 from lifebayes.inference.ks_distribution import ks_p_asymptotic, ks_p_exact
-from lifebayes.inference.results import ChiSquare, Estimate, Fit, Interval, Test, number
+from lifebayes.inference.results import ChiSquare, Estimate, Fit, Interval, Test, finite_or_none
 from lifebayes.inference.specification import FitSpec
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.numerics.linear import covariance
@@ -33,7 +33,7 @@ def interval(limits: Array, missing: str) -> Interval:
         message = missing
     elif np.isinf(limits).any():
         message = "the interval is unbounded"
-    return Interval(number(limits[0]), number(limits[1]), message)
+    return Interval(finite_or_none(limits[0]), finite_or_none(limits[1]), message)
 
 
 def with_intervals(estimate: Estimate, intervals: dict[str, Interval]) -> Estimate:
@@ -64,14 +64,14 @@ class _FitBuilder:
         kinds = spec.interval_methods(self.method)
         if requested := [kind for kind in kinds if kind in spec.intervals]:
             return requested
-        if target.forecast and spec.resamples != 0 and spec.data.n <= _LARGE_SAMPLE:
+        if target.prediction and spec.resamples != 0 and spec.data.n <= _LARGE_SAMPLE:
             return ["bootstrap"]
         return kinds
 
     def _source(self, kind: str) -> str:
         """Return the source of the resamples, which is the data if they cannot be simulated."""
         simulable = can_simulate(self.spec.data, self.spec.model.family)
-        return source(kind) if simulable else "resampling"
+        return resample_source(kind) if simulable else "resampling"
 
     def _bootstrap(self, origin: str, count: int) -> bootstrap.BootstrapResult:
         if origin not in self.bootstraps:
@@ -109,7 +109,7 @@ class _FitBuilder:
             return f"no bootstrap beyond {MAX_UNITS:,} units"
         if kind == "resampling" and isinstance(data, SchemeObservations) and data.set_size > 1:
             return "ranked units are not exchangeable; use bootstrap"
-        is_percentile = kind == source(kind)
+        is_percentile = kind == resample_source(kind)
         if not is_percentile and not (target.smooth and spec.batch.regular[0]):
             return "it needs a smooth target and a regular maximum; use bootstrap"
         return None
@@ -118,7 +118,7 @@ class _FitBuilder:
         if reason := self._why_no_bootstrap(kind, target):
             return Interval(None, None, reason)
         origin = self._source(kind)
-        if origin != source(kind):
+        if origin != resample_source(kind):
             self._note(
                 "The bootstrap resamples the units, since new inspections cannot be simulated."
             )
@@ -126,7 +126,7 @@ class _FitBuilder:
         unusable = replicates.unusable(kind, target)
         if unusable.any():
             missing = "standard error" if kind == "bootstrap_t" else "estimate"
-            if target.forecast:
+            if target.prediction:
                 missing = "prediction"
             self._note(
                 f"{unusable.sum()} of {unusable.size} resamples ({origin}) gave no {missing}."
@@ -136,7 +136,7 @@ class _FitBuilder:
         else:
             reason = (
                 f"fewer than {MIN_USABLE_PROPORTION:.0%} of the resamples gave an estimate; try "
-                f"{'a Bayes method' if target.forecast else 'profile'}"
+                f"{'a Bayes method' if target.prediction else 'profile'}"
             )
         limits = replicates.interval(kind, target, self.spec.level)[:, 0]
         if kind == "bca" and replicates.reaches_extreme(kind, target, limits):
@@ -165,10 +165,12 @@ class _FitBuilder:
                 cause = f"infinite under the fitted distribution; try {other}"
             return Estimate(target.name, None, status.word, message=f"{target.name} is {cause}.")
         se = None
-        if self.method == "mle" and target.smooth and not target.forecast:
+        if self.method == "mle" and target.smooth and not target.prediction:
             se = value_and_se(batch, target.value)[1][0]
         intervals = {kind: self._interval(kind, target) for kind in self._interval_methods(target)}
-        estimate = Estimate(target.name, None, status.word, number(found.value[0]), number(se))
+        estimate = Estimate(
+            target.name, None, status.word, finite_or_none(found.value[0]), finite_or_none(se)
+        )
         return with_intervals(estimate, intervals)
 
     def _resamples_for_tests(self) -> int:
@@ -190,7 +192,7 @@ class _FitBuilder:
         if not data.is_right_censored:
             return None
         observed = bootstrap.statistics(self.spec.batch, self.method)
-        tests = {name: Test(number(value[0])) for name, value in observed.items()}
+        tests = {name: Test(finite_or_none(value[0])) for name, value in observed.items()}
         if count := self._resamples_for_tests():
             for name, values in self._bootstrap("bootstrap", count).statistics.items():
                 if name in tests:
@@ -204,8 +206,8 @@ class _FitBuilder:
         if continuous and data.is_complete and distance is not None:
             tests["ks"] = replace(
                 tests["ks"],
-                p_naive=number(ks_p_exact(distance, data.n)),
-                p_naive_asymptotic=number(ks_p_asymptotic(distance, data.n)),
+                p_naive=finite_or_none(ks_p_exact(distance, data.n)),
+                p_naive_asymptotic=finite_or_none(ks_p_asymptotic(distance, data.n)),
             )
         return tests
 
@@ -214,7 +216,7 @@ class _FitBuilder:
         data, model = self.spec.data, self.spec.model
         if not model.family.support.discrete:
             return None
-        if (data.kinds["sf"] & data.watched).any():
+        if (data.kinds["sf"] & data.has_exposure).any():
             self._note(
                 "A unit censored at k is taken to last beyond k. For 'k or more', write k - 1."
             )
@@ -312,7 +314,7 @@ def classical_fit(spec: FitSpec, method: str) -> Fit:
     return replace(
         spec.blank(method, status, message, bayes=False),
         parameters=values,
-        loglik=number(loglik),
+        loglik=finite_or_none(loglik),
         criteria=criteria if method == "mle" else None,
         gof=tests,
         estimates=estimates,

@@ -20,7 +20,7 @@ from lifebayes.status import Status
 
 def why_not_applicable(spec: FitSpec, method: str) -> str | None:
     """Return the reason why a method cannot carry out this fit, or None if it can."""
-    predictions = [target.forecast for target in spec.targets if target.forecast]
+    predictions = [target.prediction for target in spec.targets if target.prediction]
     return check_predictable(predictions, spec.model.family, spec.data) or check_applicable(
         method,
         spec.model,

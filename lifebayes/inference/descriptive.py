@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.inference.results import number
+from lifebayes.inference.results import finite_or_none
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.samples.observations import Observations
 
@@ -41,7 +41,7 @@ def describe_data(data: Observations) -> dict[str, Any]:
     events, summary = data.sample.events, None
     if events and data.is_complete:
         statistics = summarise(events.time[0], events.counts[0][0])
-        summary = {name: v if name == "n" else number(v) for name, v in statistics.items()}
+        summary = {name: v if name == "n" else finite_or_none(v) for name, v in statistics.items()}
     return {
         "units": data.n,
         "failures": data.units("pdf"),

@@ -114,7 +114,7 @@ class _ProfileLimits:
         is_closed = target.name in model.names and target.range.closed
         self.function = target.value if is_closed else target.link
         self.estimate, se = value_and_se(batch, self.function)
-        in_time_unit = model.is_placed and (is_closed or target.range.domain == "real")
+        in_time_unit = model.is_data_scaled and (is_closed or target.range.domain == "real")
         unit = model.data_scale[SPREAD.name] if in_time_unit else 1.0
         self.unit = np.broadcast_to(unit, self.estimate.shape)
 

@@ -6,7 +6,11 @@ family at the estimate, and so need a form of it that does not overflow.
 
 from dataclasses import replace
 
-from lifebayes.distributions.log_scale import from_log, in_logs, merged
+from lifebayes.distributions.log_scale import (
+    format_from_log,
+    with_coefficients_in_exponents,
+    with_log_parameters,
+)
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import DataScaledParameter
 from lifebayes.distributions.targets import target
@@ -36,7 +40,11 @@ def within_range(spec: FitSpec, method: str) -> FitSpec:
     )
     if not overflowing and not has_extreme_coefficient:
         return spec
-    family = in_logs(model.family, overflowing) if overflowing else merged(model.family)
+    family = (
+        with_log_parameters(model.family, overflowing)
+        if overflowing
+        else with_coefficients_in_exponents(model.family)
+    )
     names = [f"log_{t.name}" if t.name in overflowing else t.name for t in spec.targets]
     targets = [target(family, name) for name in names]
     start = spec.fitted(method) | {f"log_{name}": point[name] for name in overflowing}
@@ -46,7 +54,8 @@ def within_range(spec: FitSpec, method: str) -> FitSpec:
 def notes_on_logs(requested: Model, values: dict[str, float]) -> list[str]:
     """Return a note for each parameter that `within_range` replaced by its logarithm."""
     return [
-        f"{name} = {from_log(values[f'log_{name}'])} lies beyond the range of a double, so its "
+        f"{name} = {format_from_log(values[f'log_{name}'])} lies beyond the range of a double, "
+        "so its "
         f"natural log is reported, as log_{name}."
         for name in requested.names
         if name not in values

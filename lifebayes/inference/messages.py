@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from lifebayes.distributions.endpoints import estimated_endpoints, has_pole
+from lifebayes.distributions.endpoints import density_may_be_unbounded, estimated_endpoints
 from lifebayes.distributions.model import Model
 from lifebayes.errors import pluralize
 from lifebayes.estimators.registry import ESTIMATORS
+from lifebayes.inference import divergence
 from lifebayes.inference.batch import BatchFit
 from lifebayes.numerics.arrays import ignore_fp_errors
-from lifebayes.optimize import divergence
 from lifebayes.optimize.nonsmooth import nonsmooth_parameters
 from lifebayes.optimize.starts import has_scale
 from lifebayes.optimize.unbounded import (
@@ -69,7 +69,7 @@ def local_maximum(batch: BatchFit) -> tuple[list[str], list[str]]:
     model, result = batch.internal_result("mle")
     if not may_be_unbounded(model):
         return [], []
-    if has_pole(model.family, model.fixed):
+    if density_may_be_unbounded(model.family, model.fixed):
         if not any(term.kind == "pdf" for term in batch.sample.terms):
             return [], []
         note = (
@@ -141,11 +141,11 @@ def no_maximum(batch: BatchFit, method: str, data: Observations) -> str:
     if found.limit:
         parameter, name = found.limit
         return (
-            f"No estimate exists: {trend} as {parameter} goes to {found.ends[parameter]}. The "
+            f"No estimate exists: {trend} as {parameter} goes to {found.bounds[parameter]}. The "
             f"limit is the {name.replace('_', ' ').replace('rayleigh', 'Rayleigh')} distribution. "
             f"Try --dist {name}, or {BAYES_REMEDY}."
         )
-    paths = " and ".join(f"{name} goes to {bound}" for name, bound in found.ends.items())
+    paths = " and ".join(f"{name} goes to {bound}" for name, bound in found.bounds.items())
     return (
         f"No estimate exists: {trend} as {paths}. Try a simpler family, hold a parameter with "
         f"--fix, or use {BAYES_REMEDY}."
@@ -154,7 +154,7 @@ def no_maximum(batch: BatchFit, method: str, data: Observations) -> str:
 
 def _is_scale_family(batch: BatchFit) -> bool:
     # The coordinates of mps keep the endpoints strictly outside the data.
-    return has_scale(batch.estimator.search("mps").model, batch.sample)
+    return has_scale(batch.searches.search("mps").model, batch.sample)
 
 
 def out_of_range(batch: BatchFit, method: str, data: Observations) -> str | None:

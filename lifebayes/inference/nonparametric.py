@@ -31,7 +31,7 @@ class Survival:
 
 def _origin(data: Observations) -> tuple[float, bool]:
     """Return the `origin` and `late` of the data's survival curve."""
-    return max(float(data.entry.min()), data.origin), bool(data.late.all())
+    return max(float(data.entry.min()), data.origin), bool(data.enters_late.all())
 
 
 def _weight_below(times: Array, weights: Array, at: Array) -> Array:
@@ -74,7 +74,7 @@ def turnbull(data: Observations) -> Survival:
     for _ in range(max(50, min(3000, 20_000_000 // len(first)))):
         total = np.r_[0, mass.cumsum()]
         seen = data.count / (total[last] - total[first])
-        unseen = data.count / (1 - total[entered]) * data.late
+        unseen = data.count / (1 - total[entered]) * data.enters_late
         # The expected count in a cell is its mass times the sum of `seen` over the units that may
         # lie in it, plus that of `unseen` over the units that are truncated there.
         steps = sum(

@@ -6,7 +6,7 @@ import numpy as np
 
 from lifebayes.inference import weibayes
 from lifebayes.inference.classical import with_intervals
-from lifebayes.inference.results import Estimate, Fit, Interval, number
+from lifebayes.inference.results import Estimate, Fit, Interval, finite_or_none
 from lifebayes.inference.specification import FitSpec
 
 
@@ -29,7 +29,7 @@ def without_failures(spec: FitSpec, fit: Fit) -> Fit:
             hint = "For a lower bound on life, hold the shape with --fix, or give it a --prior."
             return replace(fit, notes=[*fit.notes, hint])
         if np.isfinite(limits).any():
-            bounds[target.name] = Interval(number(limits[0]), number(limits[1]))
+            bounds[target.name] = Interval(finite_or_none(limits[0]), finite_or_none(limits[1]))
     if not bounds:
         return fit
     estimates = [

@@ -54,14 +54,14 @@ def _prior_curve(
 
 
 @ignore_fp_errors
-def peak_of(spec: FitSpec) -> dict[str, float]:
+def posterior_mode(spec: FitSpec) -> dict[str, float]:
     """Return all the parameters at the posterior mode, or an empty dict if there is no mode.
 
     The mode is that of the posterior density of the unconstrained parameters.
     """
     if spec.prior.discrete or not spec.model.free:
         return {}
-    posterior = spec.problem
+    posterior = spec.posterior
     mode = posterior.modes.best
     if not mode.converged[0]:
         return {}
@@ -77,7 +77,7 @@ def marginals(spec: FitSpec) -> dict[str, Marginal]:
     if not (spec.model.free and spec.data.sample.terms):
         return {}
     targets = [t for t in spec.targets if not prior.discrete or t.name != prior.discrete.discrete]
-    results = estimate(spec.problem, method, targets, [], levels)
+    results = estimate(spec.posterior, method, targets, [], levels)
     found = {
         name: Marginal(levels, q[0], None)
         for name, q in results.quantiles.items()
@@ -85,7 +85,7 @@ def marginals(spec: FitSpec) -> dict[str, Marginal]:
     }
     for p in prior.parameters:
         if p.name in found and not prior.discrete:
-            curve = _prior_curve(prior, p, found[p.name].quantiles, peak_of(spec))
+            curve = _prior_curve(prior, p, found[p.name].quantiles, posterior_mode(spec))
             found[p.name] = replace(found[p.name], prior=curve)
     return found
 
@@ -94,7 +94,7 @@ def marginals(spec: FitSpec) -> dict[str, Marginal]:
 def traces(spec: FitSpec) -> dict[str, Array]:
     """Return the MCMC draws (chains, length) of each free parameter, rerun from the fit's seed."""
     # A copy of the specification has a fresh random generator, and so repeats the same draws.
-    posterior = replace(spec).problem
+    posterior = replace(spec).posterior
     draws = bayes_estimates(posterior, METHODS["mcmc"], [], []).diagnostics.get("draws")
     if draws is None:
         return {}

@@ -15,7 +15,7 @@ import scipy
 
 from lifebayes.bayes.estimates import Estimates
 from lifebayes.distributions.family import Family
-from lifebayes.distributions.joint import Joint
+from lifebayes.distributions.joint import JointFamily
 from lifebayes.distributions.prediction import PredictionTarget
 from lifebayes.distributions.targets import Target
 from lifebayes.inference.batch import BatchFit
@@ -24,7 +24,7 @@ from lifebayes.numerics.arrays import Array, chunks, finite_or, ignore_fp_errors
 from lifebayes.samples.observations import Observations
 from lifebayes.samples.order_statistics import (
     ConditionalOrderStatistic,
-    sample_end,
+    end_of_test,
     why_no_prediction,
 )
 from lifebayes.samples.scheme_observations import SchemeObservations
@@ -41,7 +41,7 @@ _GRID_SIZE = 61
 
 def interval_applies(kind: str, target: Target) -> bool:
     """Whether an interval method applies to a target. Only predictions are restricted."""
-    return not target.forecast or kind in INTERVALS
+    return not target.prediction or kind in INTERVALS
 
 
 def _units_still_running(data: Observations) -> float:
@@ -53,8 +53,8 @@ def _units_still_running(data: Observations) -> float:
         return 0
     if isinstance(data, SchemeObservations) and "first_failure" in data.sampling:
         return 0
-    (end,), (running,) = sample_end(data.sample)
-    removed_early = data.kinds["sf"] & data.watched & (data.count > 0) & (data.left < end)
+    (end,), (running,) = end_of_test(data.sample)
+    removed_early = data.kinds["sf"] & data.has_exposure & (data.count > 0) & (data.left < end)
     return running if np.isin(data.left[removed_early], data.right).all() else 0
 
 
@@ -63,7 +63,7 @@ def check_predictable(
 ) -> str | None:
     """Return the reason why no method can make one of the predictions from these data, or None."""
     for one in predictions:
-        if isinstance(family, Joint):
+        if isinstance(family, JointFamily):
             return f"{one.name} needs one sample of one distribution. Fit that sample by itself."
         if reason := why_no_prediction(one, bool(data.records), _units_still_running(data)):
             return reason
@@ -88,9 +88,9 @@ def point(batch: BatchFit, method: str, target: Target) -> Estimates:
 
     The prediction is the conditional median, which exists even where the mean does not.
     """
-    if not target.forecast:
+    if not target.prediction:
         return batch.classical(method, target)
-    optimum, future = batch.optimum(method), _future_lifetime(batch, target.forecast)
+    optimum, future = batch.optimum(method), _future_lifetime(batch, target.prediction)
     value = future.quantile(fitted(batch, method), np.zeros((1, 1)))[:, 0]
     undefined = optimum.converged & ~(np.isfinite(value) & future.exists)
     return Estimates(value, np.where(undefined, Status.UNDEFINED, optimum.status))
@@ -134,7 +134,7 @@ def calibrated_interval(
     lower = -_calibrated_logit(tails[0, :, ::-1], wanted)
     logits = np.array([lower, _calibrated_logit(tails[1], wanted)])
     limits = future.quantile(fitted(batch, method, rows), logits.T).T
-    low, high = future.ends
+    low, high = future.bounds
     limits = np.where(np.isinf(logits), [low + future.family.support.discrete, high], limits)
     return np.where(future.exists, limits, np.nan)
 
@@ -164,10 +164,10 @@ def _tails_with_normal_error(future: ConditionalOrderStatistic, hazard: Array, s
     """
     z, weights = np.polynomial.hermite_e.hermegauss(21)
     weights, se = weights / weights.sum(), se[..., None]
-    over_error = np.array(future.tails_at(hazard[..., None] * np.exp(se * z))) @ weights
+    over_error = np.array(future.tails_at_hazard(hazard[..., None] * np.exp(se * z))) @ weights
     logits = scipy.special.log_ndtr(z) - scipy.special.log_ndtr(-z)
-    log_hazards = np.log(future.depth_at(logits[None]))[:, None]
-    score = (np.log(hazard[..., None]) - log_hazards) / se * (-1 if future.falls else 1)
+    log_hazards = np.log(future.hazard_quantile(logits[None]))[:, None]
+    score = (np.log(hazard[..., None]) - log_hazards) / se * (-1 if future.is_lower_record else 1)
     over_lifetime = scipy.special.ndtr(np.array([score, -score])) @ weights
     # Nodes 9 and 11 are the two beside the median.
     lifetime_sd = np.abs(log_hazards[..., 11] - log_hazards[..., 9]) / (z[11] - z[9])
@@ -182,7 +182,7 @@ def _wald_interval(batch: BatchFit, predicted: PredictionTarget, level: float) -
     """
     model, mle = batch.internal_result("mle")
     future, discrete = _future_lifetime(batch, predicted), model.family.support.discrete
-    cumulative_hazard = model.in_unconstrained(future.depth)
+    cumulative_hazard = model.in_unconstrained(future.cumulative_hazard)
     grid = _logit_grid(_GRID_SIZE * (8 if discrete else 2))
     quantiles = future.quantile(fitted(batch, "mle"), grid)
 
@@ -192,7 +192,9 @@ def _wald_interval(batch: BatchFit, predicted: PredictionTarget, level: float) -
             for formula in (cumulative_hazard, *map(cumulative_hazard.diff, model.coordinates))
         )
         se = finite_or(standard_error(batch, np.transpose(gradient / hazard, (0, 2, 1))).T, 0)
-        hazard = np.where(y <= future.ends[0][:, None], np.inf if future.falls else 0, hazard)
+        hazard = np.where(
+            y <= future.bounds[0][:, None], np.inf if future.is_lower_record else 0, hazard
+        )
         parts = (np.arange(part.start, part.stop) for part in chunks(len(y), 100))
         return np.concatenate(
             [_tails_with_normal_error(future.take(k), hazard[k], se[k]) for k in parts], axis=1
@@ -209,8 +211,8 @@ def _wald_interval(batch: BatchFit, predicted: PredictionTarget, level: float) -
 
 def from_likelihood(kind: str, batch: BatchFit, target: Target, level: float) -> Array:
     """Return a likelihood-based confidence interval, or prediction interval, as (2, replicates)."""
-    if not target.forecast:
+    if not target.prediction:
         return FROM_LIKELIHOOD[kind](batch, target, level)
     if kind != "wald":
         return np.full((2, batch.sample.n_replicates), np.nan)
-    return _wald_interval(batch, target.forecast, level)
+    return _wald_interval(batch, target.prediction, level)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 
-def number(value: Any) -> float | None:
+def finite_or_none(value: Any) -> float | None:
     """Return a finite value as a float, and anything else as None."""
     return float(value) if value is not None and math.isfinite(value) else None
 

@@ -55,8 +55,8 @@ class FitSpec:
         return BatchFit.of(self.model, self.data.sample, self.start)
 
     @cached_property
-    def problem(self) -> Posterior:
-        return self.batch.problem(self.prior, np.random.default_rng([self.seed, 1]))
+    def posterior(self) -> Posterior:
+        return self.batch.posterior(self.prior, np.random.default_rng([self.seed, 1]))
 
     def without_resamples(self) -> "FitSpec":
         """Return a copy that runs no bootstrap, and shares the optima already found."""

@@ -18,9 +18,9 @@ from lifebayes.errors import InputError, KeyedError, at_key, excerpt, unknown_na
 from lifebayes.io.config_keys import KEY_ALIASES, BlockLayout, Layout, StrictModel, Study, Until
 from lifebayes.io.families import load_family
 from lifebayes.io.files import locate
+from lifebayes.io.table_config import table_layouts
+from lifebayes.io.table_layout import TableLayout
 from lifebayes.io.yaml_files import MAX_DEPTH, Document, read_yaml
-from lifebayes.report.pivot import TableLayout
-from lifebayes.report.pivot_config import layouts_of
 from lifebayes.simulation.design import Design, design_of
 from lifebayes.simulation.measures import MEASURES, blank_rows
 from lifebayes.simulation.resource_check import check_results, check_work
@@ -113,7 +113,7 @@ def _validated(content: Mapping[str, Any], folder: Path) -> Config:
     else:
         with at_key("replicates"):
             check_work(design.replicates, (cell.n for cell in design.cells))
-    layouts = layouts_of(design, config, Layout().model_dump())
+    layouts = table_layouts(design, config, Layout().model_dump())
     return Config(config, design, layouts)
 
 
@@ -160,7 +160,7 @@ def load_config(source: str | Path | Mapping[str, Any] | None, **overrides: Any)
         for keys, line in document.lines.items()
         if KEY_ALIASES.get(str(keys[0]), keys[0]) not in overridden
     }
-    with Document(document.name, document.content, lines).blamed():
+    with Document(document.name, document.content, lines).locating_errors():
         from_source = _study_keys(document)
         content = _without_aliases(from_source) | _without_aliases(keywords)
         try:

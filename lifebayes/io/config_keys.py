@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
-from lifebayes.call_syntax import canonical, split
+from lifebayes.call_syntax import canonical, split_choices
 from lifebayes.options import BOUND_SIDES, MAX_RESAMPLES, MIN_RESAMPLES
 from lifebayes.simulation.design import DEFAULT_RESAMPLES
 
@@ -22,7 +22,7 @@ def _as_list(value: Any) -> Any:
     if isinstance(value, list):
         return value
     if isinstance(value, str):
-        return split(value)
+        return split_choices(value)
     return [] if value is None else [value]
 
 

@@ -29,7 +29,7 @@ def load_family(
         content = {"name": Path(file_name).stem} | document.content
         if files is not None:
             files[file_name] = content
-        with document.blamed():
+        with document.locating_errors():
             return from_mapping(content)
 
     return resolve(str(given) if isinstance(given, Path) else given, load)

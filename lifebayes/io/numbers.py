@@ -20,7 +20,7 @@ _GROUPED = {
 }
 
 
-class Stored(str):
+class StoredNumber(str):
     """A cell that a spreadsheet or a program stored as a number. Its decimal mark is a point."""
 
 
@@ -31,7 +31,7 @@ def looks_numeric(cell: str) -> bool:
 
 def number(cell: str, decimal: str) -> float | None:
     """Return the value of a cell under the decimal mark "point" or "comma", or else None."""
-    if isinstance(cell, Stored):
+    if isinstance(cell, StoredNumber):
         return float(cell)
     cell = cell.replace("\u221e", "inf")
     if _GROUPED[decimal].fullmatch(cell):
@@ -56,7 +56,7 @@ def decimal_mark(cells: Collection[str], delimiter: str | None) -> str:
 
     If the cells fit both, as 1,234 does, an error asks for `--decimal`.
     """
-    texts = (c for c in cells if ("," in c or "." in c) and not isinstance(c, Stored))
+    texts = (c for c in cells if ("," in c or "." in c) and not isinstance(c, StoredNumber))
     marked = [c.rstrip("+") for c in texts if looks_numeric(c)]
     with_commas = [cell for cell in marked if "," in cell]
     if not with_commas:

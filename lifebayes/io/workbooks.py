@@ -10,7 +10,7 @@ from lifebayes.errors import InputError
 from lifebayes.io.cell_metadata import CellMetadata
 from lifebayes.io.datetimes import as_duration
 from lifebayes.io.number_formats import with_censoring_marks
-from lifebayes.io.numbers import Stored
+from lifebayes.io.numbers import StoredNumber
 
 # The first bytes of a zip archive (xlsx, xlsb and ods) and of an OLE container (xls).
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -26,7 +26,7 @@ def cell_text(value: object) -> str:
     if isinstance(value, str):
         return " ".join(value.split()).replace("\N{MINUS SIGN}", "-")
     if isinstance(value, float | int) and not isinstance(value, bool):
-        return Stored(str(value).removesuffix(".0"))
+        return StoredNumber(str(value).removesuffix(".0"))
     if isinstance(value, time):
         value = datetime.combine(date.min, value.replace(tzinfo=None)) - datetime.min
     elif isinstance(value, date) and value.year == 1900 and value.month < 3:
@@ -66,7 +66,7 @@ def _apply_metadata(rows: list[list[str]], metadata: CellMetadata) -> None:
         rows[i][j] = text
 
     for (i, j), number_format in metadata.formats.items():
-        if i < len(rows) and j < len(rows[i]) and isinstance(rows[i][j], Stored):
+        if i < len(rows) and j < len(rows[i]) and isinstance(rows[i][j], StoredNumber):
             put(i, j, with_censoring_marks(number_format, rows[i][j]))
     for (i, j), text in metadata.texts.items():
         put(i, j, text)

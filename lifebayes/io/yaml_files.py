@@ -15,7 +15,7 @@ from typing import Any
 
 import yaml
 
-from lifebayes.call_syntax import NUMBER, is_open
+from lifebayes.call_syntax import NUMBER, has_unclosed_bracket
 from lifebayes.errors import InputError, KeyedError, excerpt
 from lifebayes.io.files import decode, display_name, read_bytes
 
@@ -53,7 +53,7 @@ class Document:
     lines: dict[KeyPath, int]
 
     @contextmanager
-    def blamed(self) -> Iterator[None]:
+    def locating_errors(self) -> Iterator[None]:
         """Add the file's name, and the line of the nearest key, to an error that arises inside."""
         try:
             yield
@@ -113,7 +113,7 @@ class _Builder:
     def sequence(self, node: yaml.Node, keys: KeyPath) -> list[Any]:
         items: list[Any] = []
         for item in node.value:
-            if items and is_open(items[-1]) and isinstance(item, yaml.ScalarNode):
+            if items and has_unclosed_bracket(items[-1]) and isinstance(item, yaml.ScalarNode):
                 items[-1] += f", {item.value}"
             else:
                 self.lines[*keys, len(items)] = item.start_mark.line + 1
@@ -127,7 +127,7 @@ class _Builder:
         for key, value in node.value:
             if not isinstance(key, yaml.ScalarNode):
                 raise _error_at(key, "a key must be a plain word. Correct it.")
-            if is_open(found.get(last)) and value.value == "":
+            if has_unclosed_bracket(found.get(last)) and value.value == "":
                 found[last] += f", {key.value}"
             elif key.value == "<<" and isinstance(value, yaml.MappingNode):
                 merged |= self.build(value, (*keys, "<<"))

@@ -95,7 +95,9 @@ class LocalOptimizer:
             model.bounds,
             iterations=iterations,
             prune=pruner if n_starts > 1 else None,
-            log_axes=[k for k, p in enumerate(model.free) if p.axis.domain == "positive"],
+            log_axes=[
+                k for k, p in enumerate(model.free) if p.coordinate_range.domain == "positive"
+            ],
         )
         diverged = pruner.travelled_far | self._has_remote_endpoint(runs)
         runs.status[(runs.status == Status.FAILED) & diverged] = Status.NO_MAXIMUM
@@ -111,7 +113,7 @@ class LocalOptimizer:
         The likelihood's ridge narrows as it does so, and a diverging run stalls early.
         """
         is_log_gap = [
-            isinstance(p, DataScaledParameter) and bool(p.anchor) and not p.axis.closed
+            isinstance(p, DataScaledParameter) and bool(p.anchor) and not p.coordinate_range.closed
             for p in self.model.free
         ]
         return np.asarray((runs.point[is_log_gap] > _REMOTE_LOG_GAP).any(0))

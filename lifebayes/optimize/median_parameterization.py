@@ -45,7 +45,10 @@ def _with_centre_as_coordinate(model: Model, curvatures: Array) -> Model | None:
         return None
     # Solving for a parameter on which a data-scaled one depends would be circular.
     depended_on = {
-        s.name for p in model.free if isinstance(p, DataScaledParameter) for s in p.value.symbols
+        s.name
+        for p in model.free
+        if isinstance(p, DataScaledParameter)
+        for s in p.transform.symbols
     }
     for p in (model.free[k] for k in np.argsort(-curvatures)):
         location = CENTRE + SPREAD * p.coordinate
@@ -87,7 +90,7 @@ def retry_reparameterized(
     centred = _with_centre_as_coordinate(model, -old.hessian.diagonal()[0])
     if not centred:
         return best
-    start = np.array(model.evaluate_all([p.position for p in centred.free], old.point))
+    start = np.array(model.evaluate_all([p.inverse_transform for p in centred.free], old.point))
     local = LocalOptimizer(centred, partial(criterion, centred))
     runs = local.best_of_starts(sample, start[..., None], 30).best
     slow_but_not_diverging = runs.hit_max_iter & (runs.status == Status.FAILED)

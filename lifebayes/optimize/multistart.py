@@ -46,7 +46,7 @@ class MultistartResult:
     """
 
     best: OptimizeResult
-    reach: Array
+    mode_box: Array
     best_converged: OptimizeResult
 
     @classmethod
@@ -57,7 +57,7 @@ class MultistartResult:
     def put(self, rows: Array, other: MultistartResult) -> None:
         """Overwrite the given replicates with those of `other`."""
         self.best.put(rows, other.best)
-        self.reach[..., rows] = other.reach
+        self.mode_box[..., rows] = other.mode_box
         self.best_converged.put(rows, other.best_converged)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from lifebayes.distributions.checks import trial_values
 from lifebayes.distributions.family import Family
-from lifebayes.distributions.joint import Joint
+from lifebayes.distributions.joint import JointFamily
 from lifebayes.distributions.model import Model
 from lifebayes.expr.objective import Objective
 from lifebayes.expr.tape import evaluate_all
@@ -43,7 +43,7 @@ class Cusp(NamedTuple):
 @ignore_fp_errors
 def _cusps(family: Family) -> dict[str, Cusp]:
     """Find numerically the parameters of a user-defined family at which it is not smooth."""
-    if not family.custom or family.support.discrete or isinstance(family, Joint):
+    if not family.custom or family.support.discrete or isinstance(family, JointFamily):
         return {}
     logpdf = family.with_support_checks.logpdf
     first_derivative = logpdf.diff(family.x)

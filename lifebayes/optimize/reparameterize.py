@@ -22,8 +22,8 @@ import numpy as np
 from lifebayes.distributions.checks import trial_values
 from lifebayes.distributions.endpoints import density_jumps_at, estimated_endpoints
 from lifebayes.distributions.family import Family
-from lifebayes.distributions.joint import Joint
-from lifebayes.distributions.log_scale import merged
+from lifebayes.distributions.joint import JointFamily
+from lifebayes.distributions.log_scale import with_coefficients_in_exponents
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import DataScaledParameter, Parameter, real
 from lifebayes.distributions.quantiles import quantile_at_logit
@@ -147,7 +147,7 @@ def _scale_coefficient(
     """
     linear_form = {"positive": fn.log(p.symbol), "real": p.symbol}.get(p.domain)
     for node in sorted(family.logit.walk(), key=lambda node: node.order):
-        exponent = node.args[0] if node.function is fn.EXP and node.wide else wrap(0)
+        exponent = node.args[0] if node.function is fn.EXP and node.per_observation else wrap(0)
         if linear_form is None or exponent.kind != "sum" or linear_form not in exponent.args:
             continue
         weight = exponent.weights[exponent.args.index(linear_form)]
@@ -220,11 +220,17 @@ def data_scaled(
             factor alone.
         coefficients: Whether to rescale coefficients as well as endpoints and locations.
     """
-    if isinstance(model.family, Joint):  # Regression coefficients are scaled when they are built.
+    if isinstance(
+        model.family, JointFamily
+    ):  # Regression coefficients are scaled when they are built.
         return model
-    family = merged(model.family) if merge and len(model.free) > 1 else model.family
+    family = (
+        with_coefficients_in_exponents(model.family)
+        if merge and len(model.free) > 1
+        else model.family
+    )
     scaled = _scaled_model(family, tuple(model.fixed.items()), model.free, policy, coefficients)
-    return scaled if scaled.is_placed else model
+    return scaled if scaled.is_data_scaled else model
 
 
 @ignore_fp_errors
@@ -233,11 +239,12 @@ def back_transform(result: OptimizeResult, source: Model, target: Model) -> Opti
 
     The Hessian is transformed by the Jacobian alone, which is exact where the gradient is zero.
     """
-    if not source.is_placed:
+    if not source.is_data_scaled:
         return result
     rows = np.arange(result.point.shape[1])
     coordinates = [
-        source.objective(p.position, {}, len(rows))(result.point, rows, 1) for p in target.free
+        source.objective(p.inverse_transform, {}, len(rows))(result.point, rows, 1)
+        for p in target.free
     ]
     jacobian = np.array([gradient for _, gradient in coordinates]).transpose(2, 0, 1)
     invertible = np.isfinite(jacobian).all((1, 2)) & (np.linalg.det(jacobian) != 0)

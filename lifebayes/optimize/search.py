@@ -97,7 +97,7 @@ def pilot_size(n_obs: int) -> int:
     return int(np.clip(1200 // max(n_obs, 1), 2, 48))
 
 
-def effort(model: Model) -> int:
+def search_cost(model: Model) -> int:
     """Return the rough cost of one replicate's search, in passes of a two-parameter model."""
     return (0, 3, 5, 1000, 10_000)[min(len(model.free), 4)]
 
@@ -128,7 +128,7 @@ class GlobalOptimizer:
     reject_degenerate: bool = False
     draw_large_pilot: Callable[[], SampleBatch] | None = None
     policy: SearchPolicy = field(kw_only=True)
-    learnt: dict[object, Any] = field(default_factory=dict)
+    pilot_cache: dict[object, Any] = field(default_factory=dict)
 
     @classmethod
     def for_posterior(
@@ -329,15 +329,17 @@ class GlobalOptimizer:
 
         The result is also None if a pilot sample has no maximum.
         """
-        if criterion not in self.learnt:
+        if criterion not in self.pilot_cache:
             result = local.best_of_starts(
                 self._small_pilot, self._shared_starts, 40, MODE_LOGLIK_WINDOW
             )
-            unimodal = result.best.converged.all() and np.ptp(result.reach, axis=0).max() < X_TOL
+            unimodal = result.best.converged.all() and np.ptp(result.mode_box, axis=0).max() < X_TOL
             points = result.best.point
             distances = np.abs(points - np.median(points, axis=1, keepdims=True)).sum(0)
-            self.learnt[criterion] = points[:, np.argmin(distances), None] if unimodal else None
-        return self.learnt[criterion]
+            self.pilot_cache[criterion] = (
+                points[:, np.argmin(distances), None] if unimodal else None
+            )
+        return self.pilot_cache[criterion]
 
     @cached_property
     def _likelihood_is_unimodal(self) -> bool:
@@ -362,17 +364,17 @@ class GlobalOptimizer:
         if compressible or self.draw_large_pilot is None or count <= self._small_pilot.n_replicates:
             return self._likelihood_is_unimodal
         key = (local.build(self._small_pilot).expression, "single start suffices")
-        if key not in self.learnt:
+        if key not in self.pilot_cache:
             samples = self.draw_large_pilot().take(np.arange(min(count, N_PILOT)))
-            self.learnt[key] = single_start_suffices_for_distance(
+            self.pilot_cache[key] = single_start_suffices_for_distance(
                 local, samples, common, self._shared_starts
             )
-        return bool(self.learnt[key])
+        return bool(self.pilot_cache[key])
 
     def _divergent_points(self, local: LocalOptimizer) -> Array:
         """Return up to four points (d, 1, k) at which a pilot sample's best run was unconverged."""
         key = (local.build(self._small_pilot).expression, "divergent points")
-        if key not in self.learnt:
+        if key not in self.pilot_cache:
             best = local.best_of_starts(self._small_pilot, self._shared_starts, 15).best
-            self.learnt[key] = best.point[:, None, ~best.converged][..., :4]
-        return np.asarray(self.learnt[key])
+            self.pilot_cache[key] = best.point[:, None, ~best.converged][..., :4]
+        return np.asarray(self.pilot_cache[key])

@@ -59,7 +59,7 @@ class _EmpiricalQuantiles(NamedTuple):
     def attach_scale(self, model: Model) -> Model:
         """Return the model with its data-scaled coordinates measured from these rows."""
         scale = {s.name: a for s, a in zip(data_scale.SYMBOLS, self.scale.T, strict=True)}
-        return replace(model, data_scale=scale) if model.is_placed else model
+        return replace(model, data_scale=scale) if model.is_data_scaled else model
 
 
 def _as_right_censored(sample: SampleBatch, row: int, positive: bool) -> RightCensoredData:
@@ -107,7 +107,7 @@ def _quantiles_of_row(
     )
     if time[0] == time[-1]:  # Spread tied times apart, so that there is a slope to match.
         offsets = np.linspace(-0.5, 0.5, _N_QUANTILES)
-        transform = Support.of(*support.outer_bounds).line({})
+        transform = Support.of(*support.outer_bounds).unconstrained_map({})
         time, logit = transform.x(transform.t(time) + offsets), logit + offsets
     if support.discrete:
         time = np.clip(np.floor(time), support.outer_bounds[0], support.outer_bounds[1] - 1)
@@ -123,7 +123,7 @@ def _empirical_quantiles(model: Model, sample: SampleBatch) -> _EmpiricalQuantil
 def _is_bounded(model: Model) -> Array:
     """Whether each free parameter has a finite range."""
     declared = [
-        p.axis if isinstance(p, DataScaledParameter) else model.family.parameter(p.name)
+        p.coordinate_range if isinstance(p, DataScaledParameter) else model.family.parameter(p.name)
         for p in model.free
     ]
     return np.array([p.bounded for p in declared])
@@ -141,7 +141,7 @@ def _quasi_random(model: Model, count: int) -> Array:
     points = np.clip(2.5 * np.log(uniforms / (1 - uniforms)), -12, 12) + 0.01
     if d == 3:  # The outermost points go further, since a distant maximum may hide behind another.
         points[np.abs(points) > 8] *= 2
-    axes = [p.axis for p in model.free]
+    axes = [p.coordinate_range for p in model.free]
     for row, u, p, bounded in zip(points, uniforms, axes, _is_bounded(model), strict=True):
         if bounded and p.closed:  # Some points lie exactly on each bound.
             row[:] = p.low + (p.high - p.low) * np.clip(1.3 * u - 0.15, 0, 1)
@@ -182,7 +182,7 @@ def _guess_dimensions(model: Model, points: Array, quantiles: _EmpiricalQuantile
     Each positive parameter is tried as a pure number, as a time and as a rate. Of at most about
     250 such combinations, the one that fits best is kept.
     """
-    powers = [(0, 1, -1) if p.axis.domain == "positive" else (0,) for p in model.free]
+    powers = [(0, 1, -1) if p.coordinate_range.domain == "positive" else (0,) for p in model.free]
     choices = np.array(list(itertools.product(*powers))[:: 1 + 3 ** len(powers) // 250]).T
     median = quantiles.time[:, _N_QUANTILES // 2]
     log_size = np.log(np.abs(median) + model.family.support.discrete + 1e-300)
@@ -201,8 +201,8 @@ def _ridge_penalties(model: Model) -> Array:
     for p, bounded in zip(model.free, _is_bounded(model), strict=True):
         if not bounded:
             weights.append(0.05)
-        elif p.axis.closed:
-            weights.append(2 * (8 / (p.axis.high - p.axis.low)) ** 2)
+        elif p.coordinate_range.closed:
+            weights.append(2 * (8 / (p.coordinate_range.high - p.coordinate_range.low)) ** 2)
         else:
             weights.append(2.0)
     return np.array(weights)[:, None]
@@ -280,7 +280,7 @@ def _is_scale_invariant(support: Support) -> bool:
 def _natural_unit(model: Model, quantiles: _EmpiricalQuantiles) -> Array:
     """Return each row's spread if the family has a location, and otherwise its median."""
     has_location = model.family.x.sign == 0 or any(
-        p.value.depends_on(data_scale.CENTRE) for p in model.free
+        p.transform.depends_on(data_scale.CENTRE) for p in model.free
     )
     return quantiles.scale[:, -1] if has_location else quantiles.time[:, _N_QUANTILES // 2]
 
@@ -289,7 +289,7 @@ def _pooled(sample: SampleBatch) -> SampleBatch:
     """Return the strata as one sample, without covariates."""
 
     def without_covariates(term: LikelihoodTerm) -> LikelihoodTerm:
-        if term.columns is None:
+        if term.covariates is None:
             return term
         order = np.argsort(term.time, axis=1)
         time, weight = (np.take_along_axis(a, order, 1) for a in (term.time, term.weights))
@@ -302,7 +302,7 @@ def _pooled(sample: SampleBatch) -> SampleBatch:
 def _regression_starts(model: Model, sample: SampleBatch, count: int, shared: bool) -> Array:
     """Return starts at which all strata have about the same distribution, that of the pool."""
     pooled = _pooled(sample.take(np.arange(1)) if shared else sample)
-    single = with_data_scale(data_scaled(model.single, "strict"), pooled)
+    single = with_data_scale(data_scaled(model.one_sample_model, "strict"), pooled)
     most = 4 if len(single.free) < 3 else 16
     count = min(count, most if sample.n_obs < 10_000 else most // 4)
     inputs: dict[str, Numbers] = {}
@@ -310,7 +310,7 @@ def _regression_starts(model: Model, sample: SampleBatch, count: int, shared: bo
         inputs = {k: v.ravel() for k, v in single.values(starts(single, pooled, count)).items()}
     inputs |= {**single.fixed, "size": np.zeros(pooled.n_replicates * count)}
     coefficients = [p for p in model.free if isinstance(p, Coefficient)]
-    seeds = {p.name: evaluate(p.seed, inputs) for p in coefficients}
+    seeds = {p.name: evaluate(p.start_offset, inputs) for p in coefficients}
     # The range of a prior may have moved a slope from its seed, and the intercept must follow it.
     slopes = model.values(model.to_unconstrained(seeds))
     values = {p.name: seeds[p.name] + evaluate(p.origin, slopes) for p in coefficients}

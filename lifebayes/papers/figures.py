@@ -8,7 +8,7 @@ import numpy as np
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers.paper import Paper
-from lifebayes.report.plots import GREY, label, legend, panels, style
+from lifebayes.report.plots import GREY, label_axes, legend, line_style, panels
 
 Models = Mapping[str, Distribution]  # the distributions to draw, keyed by their labels
 
@@ -24,20 +24,20 @@ def _lines(ax: Any, times: Array, models: Models, function: str) -> None:
     """Draw one function of each model from zero to a little beyond the largest time."""
     x = np.linspace(0, 1.1 * times.max(), 301)[1:]
     for k, (name, model) in enumerate(models.items()):
-        ax.plot(x, getattr(model, function)(x), label=name, **style(k))
+        ax.plot(x, getattr(model, function)(x), label=name, **line_style(k))
     ax.set(xlim=(0, x[-1]), ylim=(0, None))
 
 
 def histogram(ax: Any, title: str, times: Array, models: Models) -> None:
     ax.hist(times, "sturges", density=True, color="#DDDDDD", edgecolor="white")
     _lines(ax, times, models, "pdf")
-    label(ax, title, "x", "density")
+    label_axes(ax, title, "x", "density")
 
 
 def empirical_cdf(ax: Any, title: str, times: Array, models: Models) -> None:
     ax.ecdf(times, color=GREY, linewidth=1)
     _lines(ax, times, models, "cdf")
-    label(ax, title, "x", "CDF")
+    label_axes(ax, title, "x", "CDF")
 
 
 def against_data(

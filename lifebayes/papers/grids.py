@@ -13,11 +13,11 @@ from lifebayes.auditing.cells import PrintedCell
 from lifebayes.auditing.verdicts import Judgement
 from lifebayes.io.config_keys import Layout
 from lifebayes.io.files import bundled
+from lifebayes.io.table_config import canonical_label
+from lifebayes.io.table_layout import Labels, TableLayout, inherited_block_keys, passes_filter
 from lifebayes.io.yaml_files import read_yaml
 from lifebayes.papers.paper import config_of
-from lifebayes.report.grid import Entry, best_of, grid_table, paired
-from lifebayes.report.pivot import Labels, TableLayout, block_keys, within
-from lifebayes.report.pivot_config import spelling
+from lifebayes.report.pivot import LabelledCell, best_items, pivot_table, two_value_cell
 from lifebayes.report.table import Table
 from lifebayes.report.writers import csv_lines
 from lifebayes.simulation.design import Design
@@ -38,7 +38,7 @@ def _layout_from(keys: Mapping[str, Any]) -> TableLayout:
         where={d: list(map(str, v if isinstance(v, list) else [v])) for d, v in where.items()},
         rows=tuple(keys["rows"]),
         columns=tuple(keys["columns"]),
-        blocks=[_layout_from(block_keys(keys, block)) for block in keys["blocks"]],
+        blocks=[_layout_from(inherited_block_keys(keys, block)) for block in keys["blocks"]],
         title="",
         style="journal",
     )
@@ -66,7 +66,9 @@ def _study_labels(cell: PrintedCell, design: Design) -> Labels:
         constant = cell["delta"] or cell["m"]
         prefix = f"{loss}({constant}" if constant else loss
         loss = next(one.name for one in design.losses if one.name.startswith(prefix))
-    return {f"true_{p}": spelling(design, f"true_{p}", cell[p]) for p in design.family.names} | {
+    return {
+        f"true_{p}": canonical_label(design, f"true_{p}", cell[p]) for p in design.family.names
+    } | {
         "n": cell["n"] or cell["k"],
         "method": method,
         "loss": loss,
@@ -85,7 +87,7 @@ def _layout_and_labels(
     return layout, [(_study_labels(j.cell, config.design), j) for j in judgements]
 
 
-def _entries(block: TableLayout, labelled: LabelledCells, text: CellText) -> list[Entry]:
+def _entries(block: TableLayout, labelled: LabelledCells, text: CellText) -> list[LabelledCell]:
     """Return the entries of one block, each with the second measure that the layout adds to it."""
 
     def position(labels: Labels) -> frozenset[tuple[str, str]]:
@@ -96,11 +98,11 @@ def _entries(block: TableLayout, labelled: LabelledCells, text: CellText) -> lis
     }
     entries = []
     for labels, judgement in labelled:
-        if within(labels, block.where):
+        if passes_filter(labels, block.where):
             content, second = text(judgement, block.digits), in_brackets.get(position(labels))
             if second:
-                content = paired(block, content, text(second, block.digits))
-            entries.append(Entry(labels, content))
+                content = two_value_cell(block, content, text(second, block.digits))
+            entries.append(LabelledCell(labels, content))
     return entries
 
 
@@ -111,11 +113,13 @@ def paper_grids(
     layout, labelled = _layout_and_labels(paper, name, judgements)
 
     def lay_out(text: CellText) -> Table:
-        return grid_table(layout, [_entries(one, labelled, text) for one in layout.parts], "", [])
+        return pivot_table(
+            layout, [_entries(one, labelled, text) for one in layout.column_blocks], "", []
+        )
 
     def best(values: Values) -> set[PrintedCell]:
         scored = ((labels, j.cell, values[j.cell]) for labels, j in labelled if j.cell in values)
-        return best_of(layout, scored)
+        return best_items(layout, scored)
 
     return CellGrids(judgements, lay_out, best, title, method)
 

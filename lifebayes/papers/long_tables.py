@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from lifebayes.auditing.cell_text import like_printed, printed_text
 from lifebayes.auditing.cells import labels_in
 from lifebayes.auditing.verdicts import Judgement
-from lifebayes.report.grid import Entry, grid_table
-from lifebayes.report.pivot import TableLayout
+from lifebayes.io.table_layout import TableLayout
+from lifebayes.report.pivot import LabelledCell, pivot_table
 from lifebayes.report.table import MISSING, Number, Table
 
 _SOURCES = ("computed", "as published", "printed")
@@ -78,7 +78,7 @@ def long_table(judgements: Sequence[Judgement]) -> Table:
             if set(line.values()) - {"", MISSING}:
                 for column, content in line.items():
                     position = {"row": row, "source": source, "column": column}
-                    entries.append(Entry(position, Number(content)))
+                    entries.append(LabelledCell(position, Number(content)))
     layout = TableLayout(
         name="",
         title="",
@@ -88,4 +88,4 @@ def long_table(judgements: Sequence[Judgement]) -> Table:
         labels=labels,
         stubs=[[name] for name in (*stubs, "source")],
     )
-    return grid_table(layout, [entries], "", [])
+    return pivot_table(layout, [entries], "", [])

@@ -29,7 +29,7 @@ from lifebayes.papers.unchanged_files import keep_unchanged_figure
 from lifebayes.report.document import EmbeddedFigure, Heading, Part, Report
 from lifebayes.report.html import anchor_of
 from lifebayes.report.judged_tables import OutcomeTable
-from lifebayes.report.plots import legend, picture
+from lifebayes.report.plots import embed_figure, legend
 from lifebayes.report.render import render
 from lifebayes.report.table import Number, Table, plain_headings
 from lifebayes.report.text import Segment, StyledText, link, symbols
@@ -212,7 +212,7 @@ def _report(
 
 def overview_files(folder: Path, results: Mapping[str, PaperResult]) -> dict[str, Content]:
     """Return the contents of the two overview pages and of their chart, by file name."""
-    chart = picture("Verdicts by table", _chart(results), "verdicts.png")
+    chart = embed_figure("Verdicts by table", _chart(results), "verdicts.png")
     chart = keep_unchanged_figure(folder, chart)
     outdated = [n for n in PAPERS if n not in results and (folder / n / "audit.csv").is_file()]
     formats = {"README.md": "markdown", "index.html": "html"}

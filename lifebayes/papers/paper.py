@@ -32,7 +32,7 @@ from lifebayes.io.files import bundled
 from lifebayes.numerics.arrays import Array
 from lifebayes.report.distribution_plots import curves_figure
 from lifebayes.report.document import EmbeddedFigure
-from lifebayes.report.plots import entitle, picture
+from lifebayes.report.plots import embed_figure, set_figure_title
 from lifebayes.report.study_plots import measure_figure
 from lifebayes.report.study_tables import study_table
 from lifebayes.report.table import Table
@@ -139,8 +139,8 @@ class Paper:
 
     def draw(self, name: str, caption: str, figure: Any) -> None:
         """Add a Matplotlib figure, with the caption as its title."""
-        entitle(figure, caption)
-        self.figures[name] = picture(caption, figure, f"{name}.png")
+        set_figure_title(figure, caption)
+        self.figures[name] = embed_figure(caption, figure, f"{name}.png")
 
     def draw_curves(
         self, name: str, caption: str, distributions: Sequence[Distribution], *curves: str
@@ -167,7 +167,7 @@ class Paper:
             if all(row.labels[key] in ("", *values) for key, values in labels.items())
         ]
         figure = measure_figure(simulation.results, "mse", title, rows)
-        self.figures[name] = picture(f"{title}: MSE against n", figure, f"{name}.png")
+        self.figures[name] = embed_figure(f"{title}: MSE against n", figure, f"{name}.png")
 
 
 def fits(times: Array, dist: str | Sequence[str], **options: Any) -> FitResult:
@@ -210,7 +210,7 @@ def count_explained_by(cells: Iterable[PrintedCell], *finding_names: str) -> int
     return sum(
         any(
             explanation.finding.name in finding_names and explanation.admits(cell.printed)
-            for explanation in cell.readings
+            for explanation in cell.explanations
         )
         for cell in cells
     )

@@ -11,7 +11,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from lifebayes.report.document import EmbeddedFigure
-from lifebayes.report.plots import show_the_same
+from lifebayes.report.plots import same_fingerprint
 
 _NUMBER = re.compile(r"((?<![\w.])\d+\.\d+(?:e[-+]\d+)?)")
 # Only a change in the fifth or a later significant digit is put down to rounding.
@@ -35,7 +35,7 @@ def keep_unchanged_figure(folder: Path, figure: EmbeddedFigure) -> EmbeddedFigur
     """Return the figure stored in `folder` if it has the same labels and numbers as the new one."""
     with suppress(OSError):
         old = (folder / figure.file).read_bytes()
-        if show_the_same(old, figure.png):
+        if same_fingerprint(old, figure.png):
             return replace(figure, png=old)
     return figure
 

@@ -16,15 +16,15 @@ from typing import TypeVar
 
 import numpy as np
 
-from lifebayes.distributions.acceleration import from_link, link, tampered, time_power
+from lifebayes.distributions.acceleration import from_link, link, tampered, time_scale_exponent
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.joint import (
     Coefficient,
-    Indexed,
-    Joint,
+    JointFamily,
+    LinearPredictorFamily,
     column_symbol,
     distribution_of,
-    spelling,
+    normalized_coefficient_name,
 )
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.errors import InputError, KeyedError, unknown_name_error
@@ -39,8 +39,8 @@ from lifebayes.regression.predictors import (
     Condition,
     Frame,
     Predictor,
+    covariate_text,
     frame_of,
-    text_of,
 )
 
 T = TypeVar("T")
@@ -59,7 +59,7 @@ _START_OFFSET = 0.01
 
 def suffix(stratum: Condition) -> str:
     """Return the ending that names a stratum in a coefficient's name, such as `[A/wear]`."""
-    return f"[{'/'.join(map(text_of, stratum.values()))}]" if stratum else ""
+    return f"[{'/'.join(map(covariate_text, stratum.values()))}]" if stratum else ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,7 @@ class CoefficientMap:
     """
 
     base: Family
-    plan: ModelFormula
+    model_formula: ModelFormula
     frame: Frame  # the covariates of the data, or of the steps
     strata: Sequence[Condition]
     time: float  # a typical lifetime, which sets the scale of numerical integration
@@ -80,7 +80,9 @@ class CoefficientMap:
     @cached_property
     def _is_accelerated(self) -> bool:
         """Whether a formula models the acceleration factor of a constant-stress test."""
-        modelled = [f.parameter for f in self.plan.formulas if f.parameter not in self.base.names]
+        modelled = [
+            f.parameter for f in self.model_formula.formulas if f.parameter not in self.base.names
+        ]
         return ACCELERATION in modelled and not self._step_factors
 
     @cached_property
@@ -89,9 +91,9 @@ class CoefficientMap:
 
         There are none if the stress at each step is known, since the formulas then give them.
         """
-        if self.plan.steps or not self.plan.changes:
+        if self.model_formula.steps or not self.model_formula.changes:
             return []
-        later = [f"{ACCELERATION}_{k}" for k in range(2, len(self.plan.changes) + 1)]
+        later = [f"{ACCELERATION}_{k}" for k in range(2, len(self.model_formula.changes) + 1)]
         return [Parameter(name) for name in (ACCELERATION, *later)]
 
     @property
@@ -114,7 +116,7 @@ class CoefficientMap:
     def predictors(self) -> dict[str, Predictor]:
         """The linear predictor of each parameter that has a formula."""
         rows, found = len(next(iter(self.frame.values()), [0])), {}
-        for formula in self.plan.formulas:
+        for formula in self.model_formula.formulas:
             name = self.family.parameter(formula.parameter).name
             references = _USE_LEVELS if name == ACCELERATION else ()
             found[name] = Predictor(formula, self.frame, rows, references)
@@ -141,7 +143,7 @@ class CoefficientMap:
 
     def _owner(self, name: str, stratum: Condition) -> Condition:
         """Return the stratum that owns a parameter, which is the empty one if it is shared."""
-        return {} if name in self.plan.share else stratum
+        return {} if name in self.model_formula.share else stratum
 
     def _new_coefficients(self, p: Parameter, name_suffix: str) -> list[Coefficient]:
         """Create the coefficients of one parameter in the stratum with the given suffix.
@@ -152,7 +154,9 @@ class CoefficientMap:
         start = p.symbol if p in self.base.parameters else wrap(1)
         if (predictor := self.predictors.get(p.name)) is None:
             return [
-                Coefficient(p.name + name_suffix, p.low, p.high, p.closed, self.unit(p), seed=start)
+                Coefficient(
+                    p.name + name_suffix, p.low, p.high, p.closed, self.unit(p), start_offset=start
+                )
             ]
         kept, level = self.columns_of(p.name), link(p).substitute({p.symbol: start})
         labels, design = [predictor.labels[k] for k in kept], predictor.design[kept]
@@ -167,7 +171,7 @@ class CoefficientMap:
         for label, size, weight in zip(labels, sizes, constant_weights, strict=True):
             unit = self.unit(p) / (size or 1)
             name, seed = f"{p.name}:{label}{name_suffix}", weight * level + _START_OFFSET * unit
-            found.append(Coefficient(name, -np.inf, np.inf, unit=unit, seed=seed))
+            found.append(Coefficient(name, -np.inf, np.inf, unit=unit, start_offset=seed))
         if has_intercept:
             # The optimiser works with the linear predictor at the mean of the covariates, which
             # is far less correlated with the slopes than the intercept is.
@@ -185,7 +189,7 @@ class CoefficientMap:
 
         It is 1 for a scale and -1 for a rate. Any other kind of parameter is an input error.
         """
-        power = time_power(self.family, name)
+        power = time_scale_exponent(self.family, name)
         if power is None or any(node.name in self.predictors for node in power.walk()):
             raise KeyedError(
                 ("model",),
@@ -195,9 +199,9 @@ class CoefficientMap:
         return power
 
     @cached_property
-    def copies(self) -> dict[tuple[str, str], list[Coefficient]]:
+    def by_parameter_and_stratum(self) -> dict[tuple[str, str], list[Coefficient]]:
         """The coefficients, by parameter and by the suffix of their stratum."""
-        for name in self.plan.share:
+        for name in self.model_formula.share:
             self.family.parameter(name)  # raises an error for an unknown name
         keys = {
             (p, suffix(self._owner(p.name, s))): 0
@@ -210,16 +214,16 @@ class CoefficientMap:
 
     def of(self, name: str, stratum: Condition) -> list[Coefficient]:
         """Return the coefficients of one parameter in one stratum."""
-        return self.copies[name, suffix(self._owner(name, stratum))]
+        return self.by_parameter_and_stratum[name, suffix(self._owner(name, stratum))]
 
     def in_stratum(self, stratum: Condition) -> list[Coefficient]:
         return [c for name in self.family.names for c in self.of(name, stratum)]
 
     @cached_property
     def coefficients(self) -> tuple[Coefficient, ...]:
-        return tuple(itertools.chain(*self.copies.values()))
+        return tuple(itertools.chain(*self.by_parameter_and_stratum.values()))
 
-    def spread_over(self, given: Mapping[str, T]) -> dict[str, T]:
+    def expand_names(self, given: Mapping[str, T]) -> dict[str, T]:
         """Expand settings given by a user's names into a setting for each coefficient.
 
         A name without a stratum, such as `scale`, applies to every stratum. A name with one, such
@@ -228,15 +232,19 @@ class CoefficientMap:
         found: dict[str, T] = {}
         stems = {
             c.name: c.name.removesuffix(name_suffix)
-            for (_, name_suffix), own in self.copies.items()
+            for (_, name_suffix), own in self.by_parameter_and_stratum.items()
             for c in own
         }
         for key, value in sorted(given.items(), key=lambda item: "[" in item[0]):
             names = [key] if key in stems else []
             names = names or [
-                n for n, stem in stems.items() if spelling(key) in map(spelling, (n, stem))
+                n
+                for n, stem in stems.items()
+                if normalized_coefficient_name(key) in map(normalized_coefficient_name, (n, stem))
             ]
-            if not names and spelling(key) in map(spelling, self.predictors):
+            if not names and normalized_coefficient_name(key) in map(
+                normalized_coefficient_name, self.predictors
+            ):
                 own = ", ".join(dict.fromkeys(s for s in stems.values() if s.startswith(f"{key}:")))
                 raise InputError(f"{key} has a model. Name one of its coefficients: {own}.")
             if not names:
@@ -250,7 +258,7 @@ class CoefficientMap:
         This applies only to a test with two groups, where there is one such coefficient. Any other
         (name, value) pair is returned unchanged.
         """
-        if spelling(setting[0]) != ACCELERATION or not self._is_accelerated:
+        if normalized_coefficient_name(setting[0]) != ACCELERATION or not self._is_accelerated:
             return setting
         predictor, columns = self.predictors[ACCELERATION], self.columns_of(ACCELERATION)
         if len(columns) != 1 or not predictor.levels:
@@ -260,7 +268,7 @@ class CoefficientMap:
 
     def checked(self, given: Mapping[str, object]) -> dict[str, float]:
         """Return a user's values by coefficient, after checking that each lies in its range."""
-        values = self.spread_over(dict(map(self._as_coefficient, given.items()))) if given else {}
+        values = self.expand_names(dict(map(self._as_coefficient, given.items()))) if given else {}
         return {c.name: c.checked(values[c.name]) for c in self.coefficients if c.name in values}
 
     def row(self, condition: Condition) -> dict[str, Sequence[Operand]]:
@@ -318,17 +326,19 @@ class CoefficientMap:
             stratum, {n: self._linear_predictor(n, stratum, own) for n, own in row.items()}
         )
 
-    def _indexed(self, stratum: Condition) -> Indexed:
+    def _indexed(self, stratum: Condition) -> LinearPredictorFamily:
         """Return a stratum's distribution in terms of its linear predictors.
 
         The likelihood is then differentiated in the few predictors, and the chain rule gives the
         derivatives in the many coefficients.
         """
-        links = {name: symbol(f"predictor of {name}", wide=True) for name in self.predictors}
+        links = {
+            name: symbol(f"predictor of {name}", per_observation=True) for name in self.predictors
+        }
         distribution = distribution_of(
             self._family_on_test, self.coefficients, self._values(stratum, links)
         )
-        return Indexed(
+        return LinearPredictorFamily(
             distribution,
             {s: self._linear_predictor(n, stratum, self.symbols[n]) for n, s in links.items()},
         )
@@ -339,7 +349,7 @@ class CoefficientMap:
         Return None unless this is an accelerated failure time model, in which the covariates only
         rescale time.
         """
-        powers = {name: time_power(self.family, name) for name in self.predictors}
+        powers = {name: time_scale_exponent(self.family, name) for name in self.predictors}
         logs = ZERO
         for name, power in powers.items():
             if power is None or any(s.name in powers for s in power.walk()):
@@ -351,12 +361,13 @@ class CoefficientMap:
     def steps(self) -> list[Condition]:
         """The condition at each step of a step-stress test."""
         return [
-            {k: v[i].item() for k, v in self.frame.items()} for i in range(len(self.plan.steps))
+            {k: v[i].item() for k, v in self.frame.items()}
+            for i in range(len(self.model_formula.steps))
         ]
 
     def distribution(self, stratum: Condition, row: Mapping[str, Sequence[Operand]]) -> Family:
         """Return the distribution of a unit on test, including the effect of changes of stress."""
-        if not self.plan.steps:
+        if not self.model_formula.steps:
             return distribution_of(
                 self._family_on_test, self.coefficients, self.values(stratum, row)
             )
@@ -366,17 +377,19 @@ class CoefficientMap:
         first = distribution_of(
             self.family, self.coefficients, self.values(stratum, self.row(self.steps[0]))
         )
-        return tampered(first, self.plan.changes, [lives[0] - life for life in lives])
+        return tampered(first, self.model_formula.changes, [lives[0] - life for life in lives])
 
     @cached_property
     def _family_on_test(self) -> Family:
         """The family of a unit on test, where the acceleration after each change is unknown."""
         rates = [ZERO, *(log(p.symbol) for p in self._step_factors)]
         return (
-            tampered(self.family, self.plan.changes, rates) if self._step_factors else self.family
+            tampered(self.family, self.model_formula.changes, rates)
+            if self._step_factors
+            else self.family
         )
 
-    def joint(self, parts: Sequence[tuple[Condition, Condition]]) -> Joint:
+    def joint(self, parts: Sequence[tuple[Condition, Condition]]) -> JointFamily:
         """Return the joint family of several subsamples, each given as (stratum, condition).
 
         An empty condition means that the covariates differ between the units of that subsample.
@@ -392,7 +405,7 @@ class CoefficientMap:
             self.distribution(s, self.row(at) if at else self.symbols) for s, at in parts
         ]
         typical = {column_symbol(k): float(mean) for k, mean in enumerate(itertools.chain(*means))}
-        joint = Joint.of(self.base, distributions, typical)
-        if self.plan.steps or not typical or any(at for _, at in parts):
+        joint = JointFamily.of(self.base, distributions, typical)
+        if self.model_formula.steps or not typical or any(at for _, at in parts):
             return joint
         return replace(joint, indexed=tuple(self._indexed(stratum) for stratum, _ in parts))

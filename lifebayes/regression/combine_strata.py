@@ -67,8 +67,8 @@ def combine_fits(spec: RegressionSpec, fits: Sequence[Fit]) -> Fit:
     The log-likelihoods are added, the status is the worst of the statuses, and a shared parameter
     is reported once.
     """
-    pairs = list(zip(spec.structure.strata, fits, strict=True))
-    share = spec.structure.plan.share
+    pairs = list(zip(spec.coefficient_map.strata, fits, strict=True))
+    share = spec.coefficient_map.model_formula.share
 
     def gathered(key: str) -> list[str]:
         return merge_messages(

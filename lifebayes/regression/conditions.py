@@ -25,7 +25,7 @@ from lifebayes.regression.predictors import (
 
 # Up to this many distinct conditions are treated as the cells of a designed experiment, and are
 # reported one by one. More than that would not fit in a table or a plot.
-FEW = 12
+MAX_CELLS = 12
 # The largest number of combinations of factor levels that one requested condition may expand to.
 _MAX_COMBINATIONS = 1000
 
@@ -57,7 +57,7 @@ def levels(coefficient_map: CoefficientMap) -> dict[str, list[Level]]:
     own = {
         name: levels_of(column) for name, column in coefficient_map.frame.items() if name in found
     }
-    for name in coefficient_map.plan.strata_columns:
+    for name in coefficient_map.model_formula.strata_columns:
         own[name] = list(dict.fromkeys(stratum[name] for stratum in coefficient_map.strata))
     return own
 
@@ -72,7 +72,10 @@ def _number(name: str, value: object) -> float:
 
 def checked(coefficient_map: CoefficientMap, unchecked: UncheckedCondition) -> dict[str, Level]:
     """Return a user's condition with the model's column names and with validated values."""
-    names = [*coefficient_map.plan.covariates, *coefficient_map.plan.strata_columns]
+    names = [
+        *coefficient_map.model_formula.covariates,
+        *coefficient_map.model_formula.strata_columns,
+    ]
     factors = levels(coefficient_map)
     given = {_column(word, names): value for word, value in unchecked.items()}
     return {
@@ -83,7 +86,9 @@ def checked(coefficient_map: CoefficientMap, unchecked: UncheckedCondition) -> d
 
 def tested(coefficient_map: CoefficientMap) -> list[Condition]:
     """Return the distinct conditions in the data, or an empty list if there are many."""
-    return [condition for condition, _ in distinct_conditions(coefficient_map.frame, FEW) or ()]
+    return [
+        condition for condition, _ in distinct_conditions(coefficient_map.frame, MAX_CELLS) or ()
+    ]
 
 
 def _completed(coefficient_map: CoefficientMap, given: Condition) -> list[Condition]:
@@ -91,7 +96,7 @@ def _completed(coefficient_map: CoefficientMap, given: Condition) -> list[Condit
 
     If the user gave no condition at all, each numeric covariate is set to its mean.
     """
-    model_formula, factors = coefficient_map.plan, levels(coefficient_map)
+    model_formula, factors = coefficient_map.model_formula, levels(coefficient_map)
     choices: dict[str, list[Level]] = {}
     for name in model_formula.covariates:
         if name in given:
@@ -110,13 +115,13 @@ def _completed(coefficient_map: CoefficientMap, given: Condition) -> list[Condit
     ]
 
 
-def wanted(coefficient_map: CoefficientMap) -> list[Condition]:
+def reporting_conditions(coefficient_map: CoefficientMap) -> list[Condition]:
     """Return the conditions at which estimands are reported.
 
     They are those that the user asked for. The default is the conditions in the data, or the
     means of the numeric covariates if those conditions are many.
     """
-    requested = coefficient_map.plan.at
+    requested = coefficient_map.model_formula.at
     if not requested:
         in_data = tested(coefficient_map)
         if in_data:
@@ -132,10 +137,10 @@ def wanted(coefficient_map: CoefficientMap) -> list[Condition]:
 
 def extrapolations(coefficient_map: CoefficientMap) -> list[str]:
     """Return a warning for each requested condition that lies outside the data."""
-    if not (coefficient_map.plan.at and coefficient_map.frame):
+    if not (coefficient_map.model_formula.at and coefficient_map.frame):
         return []
     found = []
-    for condition in wanted(coefficient_map):
+    for condition in reporting_conditions(coefficient_map):
         numeric = {k: v for k, v in condition.items() if k not in levels(coefficient_map)}
         causes = [
             f"{name} runs from {column.min():g} to {column.max():g}"

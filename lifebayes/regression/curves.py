@@ -33,30 +33,35 @@ class FittedCurves:
 
     stratum: Condition
     stratum_in_spec: Condition
-    sheet: ModelFrame
+    model_frame: ModelFrame
     spec: RegressionSpec
     values: Mapping[str, float]
     has_bounds: bool
 
     @property
-    def structure(self) -> CoefficientMap:
-        return self.spec.structure
+    def coefficient_map(self) -> CoefficientMap:
+        return self.spec.coefficient_map
 
     def cells(self) -> list[tuple[Condition, Observations]]:
         """Return the data at each tested condition, or an empty list if there are many."""
-        model_formula = self.structure.plan
+        model_formula = self.coefficient_map.model_formula
         if model_formula.steps or not model_formula.covariates:
-            return [({}, self.sheet.data)]
-        found = distinct_conditions(self.sheet.only(model_formula.covariates), conditions.FEW) or ()
-        return [(condition, self.sheet.data.take(rows)) for condition, rows in found]
+            return [({}, self.model_frame.data)]
+        found = (
+            distinct_conditions(
+                self.model_frame.only(model_formula.covariates), conditions.MAX_CELLS
+            )
+            or ()
+        )
+        return [(condition, self.model_frame.data.take(rows)) for condition, rows in found]
 
-    def hazard(self, condition: Condition, x: Array, *, tested: bool = True) -> Array:
+    def cumulative_hazard(self, condition: Condition, x: Array, *, tested: bool = True) -> Array:
         """Return the cumulative hazard at the times `x`, for a unit at one condition.
 
         The unit follows the test's changes of stress if `tested`, and otherwise stays at constant
         stress.
         """
-        coefficient_map = self.structure
+        coefficient_map = self.coefficient_map
         row = coefficient_map.row(condition) if condition else coefficient_map.symbols
         distribution = (
             coefficient_map.distribution(self.stratum_in_spec, row)
@@ -74,11 +79,13 @@ class FittedCurves:
         A residual is the fitted cumulative hazard at the observed time, and is censored as that
         time is. If the model is right, the residuals follow the unit exponential distribution.
         """
-        coefficient_map, data = self.structure, self.sheet.data
+        coefficient_map, data = self.coefficient_map, self.model_frame.data
         distribution = coefficient_map.distribution(self.stratum_in_spec, coefficient_map.symbols)
         values = dict[str, Numbers](self.values)
-        if coefficient_map.plan.covariates and not coefficient_map.plan.steps:
-            columns = coefficient_map.columns_at(self.sheet.only(coefficient_map.plan.covariates))
+        if coefficient_map.model_formula.covariates and not coefficient_map.model_formula.steps:
+            columns = coefficient_map.columns_at(
+                self.model_frame.only(coefficient_map.model_formula.covariates)
+            )
             values |= {column_symbol(k).name: column for k, column in enumerate(columns)}
         left, right, entry = (
             np.select(
@@ -96,11 +103,11 @@ class FittedCurves:
         return Observations(left, right, data.count, entry, floor=0.0), median
 
     @ignore_fp_errors
-    def lives(self, at_conditions: list[Condition], p: float, level: float) -> Array:
+    def quantiles(self, at_conditions: list[Condition], p: float, level: float) -> Array:
         """Return the p-quantile and its Wald limits at each condition, as (3, conditions)."""
         found = np.full((3, len(at_conditions)), np.nan)
         for k, at_condition in enumerate(at_conditions):
-            estimand = Estimands(self.structure, (), ()).at(
+            estimand = Estimands(self.coefficient_map, (), ()).at(
                 f"quantile({p})", self.stratum_in_spec, at_condition
             )
             found[0, k] = evaluate(estimand.target.value, self.values)
@@ -109,15 +116,15 @@ class FittedCurves:
         return found
 
 
-def fitted(spec: RegressionSpec, fit: Fit) -> Iterator[FittedCurves]:
+def fitted_curves(spec: RegressionSpec, fit: Fit) -> Iterator[FittedCurves]:
     """Yield the curves of each stratum that has an estimate."""
     separable = spec.is_separable
-    complete = all(c.name in fit.parameters for c in spec.structure.coefficients)
+    complete = all(c.name in fit.parameters for c in spec.coefficient_map.coefficients)
     has_bounds = fit.method == "mle" and (separable or (complete and not spec.has_many_groups))
     for k, (stratum, model_frame) in enumerate(spec.strata):
         owner, stratum_in_spec, values = spec, stratum, fit.parameters
         if separable:
             owner, stratum_in_spec = spec.per_stratum[k], {}
             values = spec.of_stratum(fit.parameters, stratum)
-        if all(c.name in values for c in owner.structure.in_stratum(stratum_in_spec)):
+        if all(c.name in values for c in owner.coefficient_map.in_stratum(stratum_in_spec)):
             yield FittedCurves(stratum, stratum_in_spec, model_frame, owner, values, has_bounds)

@@ -28,10 +28,10 @@ def _designs(
     spec: RegressionSpec,
 ) -> Iterator[tuple[Condition, ModelFrame, Predictor, list[int]]]:
     """Yield the stratum, data, predictor and free design columns of each set of coefficients."""
-    coefficient_map = spec.structure
+    coefficient_map = spec.coefficient_map
     for name, predictor in coefficient_map.predictors.items():
-        shared = name in coefficient_map.plan.share
-        for stratum, model_frame in [({}, spec.sheet)] if shared else spec.strata:
+        shared = name in coefficient_map.model_formula.share
+        for stratum, model_frame in [({}, spec.model_frame)] if shared else spec.strata:
             yield (
                 stratum,
                 model_frame,
@@ -46,7 +46,7 @@ def _within(stratum: Condition) -> str:
 
 def _steps_reached(spec: RegressionSpec, model_frame: ModelFrame, failures: bool) -> Array:
     """Return a mask of the steps in which some unit was on test or, with `failures`, failed."""
-    data, changes = model_frame.data, np.array(spec.plan.changes)
+    data, changes = model_frame.data, np.array(spec.model_formula.changes)
     if not failures:
         return np.r_[True, changes < np.where(model_frame.failed, data.right, data.left).max()]
     first = np.searchsorted(changes, data.left[model_frame.failed])
@@ -57,7 +57,7 @@ def _steps_reached(spec: RegressionSpec, model_frame: ModelFrame, failures: bool
 def _collinear(spec: RegressionSpec, failures: bool) -> str | None:
     """Describe any collinearity among all units or, with `failures`, among the failed ones."""
     for stratum, model_frame, predictor, free in _designs(spec):
-        if spec.plan.steps:
+        if spec.model_formula.steps:
             design = predictor.design[:, _steps_reached(spec, model_frame, failures)]
         else:
             design = predictor.on(model_frame.frame, len(model_frame.failed))
@@ -88,15 +88,15 @@ def _level_without_failures(spec: RegressionSpec) -> str | None:
 
 def _lack_of_failures(spec: RegressionSpec) -> str | None:
     """Describe a lack of failures that makes the likelihood monotone, or return None."""
-    if not spec.sheet.failed.any():
+    if not spec.model_frame.failed.any():
         return "there are no failures"
-    if not spec.plan.steps:
+    if not spec.model_formula.steps:
         if cause := _level_without_failures(spec):
             return cause
-        if spec.plan.changes:
-            has_failures = _steps_reached(spec, spec.sheet, failures=True)
+        if spec.model_formula.changes:
+            has_failures = _steps_reached(spec, spec.model_frame, failures=True)
             if not has_failures.all():
-                start = [0, *spec.plan.changes][has_failures.argmin()]
+                start = [0, *spec.model_formula.changes][has_failures.argmin()]
                 return f"the step that begins at {start:g} has no failures"
     if cause := _collinear(spec, failures=True):
         return f"the failures lie at too few conditions (among them {cause})"
@@ -111,7 +111,7 @@ def why_no_estimate(spec: RegressionSpec, method: str) -> tuple[Status, str] | N
     model, optimum = batch.internal_result(method)
     if optimum.converged[0]:
         return None
-    cause = _lack_of_failures(spec) or spec.sheet.data.lack_of_information()
+    cause = _lack_of_failures(spec) or spec.model_frame.data.lack_of_information()
     if cause:
         return Status.NO_MAXIMUM, (
             f"No estimate exists: {cause}, so the fit keeps improving as a coefficient "

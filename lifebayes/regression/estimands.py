@@ -13,13 +13,13 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
-from lifebayes.call_syntax import format_condition, text_of
-from lifebayes.distributions.acceleration import time_power
+from lifebayes.call_syntax import covariate_text, format_condition
+from lifebayes.distributions.acceleration import time_scale_exponent
 from lifebayes.distributions.family import Family
-from lifebayes.distributions.joint import distribution_of, in_series, spelling
+from lifebayes.distributions.joint import distribution_of, in_series, normalized_coefficient_name
 from lifebayes.distributions.parameter import Parameter, real
-from lifebayes.distributions.stress_strength import exceedance
-from lifebayes.distributions.targets import Target, of_parameter, target, within
+from lifebayes.distributions.stress_strength import stress_strength_target
+from lifebayes.distributions.targets import Target, parameter_target, target, target_in_range
 from lifebayes.errors import InputError, at_key
 from lifebayes.expr.functions import exp
 from lifebayes.expr.graph import Expr
@@ -106,7 +106,7 @@ class Estimands:
     held at known values.
     """
 
-    structure: CoefficientMap
+    coefficient_map: CoefficientMap
     texts: Sequence[str]
     fixed: Collection[str]
     coefficients_only: bool = False  # true for a group that --at leaves out
@@ -115,9 +115,9 @@ class Estimands:
         self, name: str, at: Condition, found: Target, values: Values, strata: Sequence[Condition]
     ) -> Estimand:
         """Make an estimand from a target by substituting `values` for the parameters in it."""
-        if found.forecast and self.structure.plan:
+        if found.prediction and self.coefficient_map.model_formula:
             raise InputError(f"{name} is a prediction, which needs one sample. Use quantile(p).")
-        strata_columns = self.structure.plan.strata_columns
+        strata_columns = self.coefficient_map.model_formula.strata_columns
         stratum = {k: v for k, v in at.items() if k in strata_columns}
         rest = {k: v for k, v in at.items() if k not in strata_columns}
         label = name + suffix(stratum)
@@ -129,7 +129,7 @@ class Estimands:
 
     @cached_property
     def _conditions(self) -> list[Condition]:
-        return conditions.wanted(self.structure)
+        return conditions.reporting_conditions(self.coefficient_map)
 
     def _strata_at_conditions(
         self, strata: Sequence[Condition]
@@ -142,23 +142,25 @@ class Estimands:
 
     def _system_conditions(self, groups: Sequence[Condition]) -> list[Condition]:
         """Return the conditions at which whole units are described, ignoring any failure mode."""
-        modes = self.structure.plan.modes
+        modes = self.coefficient_map.model_formula.modes
         return [
             {k: v for k, v in at.items() if k != modes}
             for _, at in self._strata_at_conditions(groups)
         ]
 
     def _values(self, stratum: Condition, at: Condition) -> Values:
-        return self.structure.values(stratum, self.structure.row(at))
+        return self.coefficient_map.values(stratum, self.coefficient_map.row(at))
 
     def _coefficients(self) -> Iterator[Estimand]:
-        coefficient_map = self.structure
+        coefficient_map = self.coefficient_map
         for p in coefficient_map.family.parameters:
-            for stratum in [{}] if p.name in coefficient_map.plan.share else coefficient_map.strata:
+            for stratum in (
+                [{}] if p.name in coefficient_map.model_formula.share else coefficient_map.strata
+            ):
                 for c in coefficient_map.of(p.name, stratum):
                     if c.name not in self.fixed:
                         name = c.name.removesuffix(suffix(stratum))
-                        yield self._estimand(name, stratum, of_parameter(c), {}, [stratum])
+                        yield self._estimand(name, stratum, parameter_target(c), {}, [stratum])
 
     def _of_strata(self, text: str) -> Iterator[Estimand]:
         """Yield one estimand for each stratum and condition.
@@ -166,12 +168,12 @@ class Estimands:
         Its label mentions only what it depends on. A function of shared parameters has no stratum,
         and a function of parameters without a formula has no covariates.
         """
-        family = self.structure.family
+        family = self.coefficient_map.family
         quantity = target(family, text)
         parameters = {node.name for node in quantity.value.walk()} & set(family.names)
-        is_shared = parameters <= set(self.structure.plan.share)
-        has_covariates = bool(parameters & set(self.structure.predictors))
-        for stratum, at in self._strata_at_conditions(self.structure.strata):
+        is_shared = parameters <= set(self.coefficient_map.model_formula.share)
+        has_covariates = bool(parameters & set(self.coefficient_map.predictors))
+        for stratum, at in self._strata_at_conditions(self.coefficient_map.strata):
             owner = {} if is_shared else stratum
             label = dict(owner)
             if has_covariates:
@@ -180,7 +182,7 @@ class Estimands:
 
     def at(self, text: str, stratum: Condition, condition: Condition) -> Estimand:
         """Return the estimand that `text` names, in one stratum at one condition."""
-        found = target(self.structure.family, text)
+        found = target(self.coefficient_map.family, text)
         return self._estimand(
             found.name, condition, found, self._values(stratum, condition), [stratum]
         )
@@ -192,7 +194,7 @@ class Estimands:
 
         The second result maps each placeholder to its expression in the coefficients.
         """
-        family, slots = self.structure.family, dict[Expr, int]()
+        family, slots = self.coefficient_map.family, dict[Expr, int]()
         each = [self._values(*condition) for condition in pairs]
         rows = tuple(
             tuple(slots.setdefault(v[p.symbol], len(slots)) for p in family.parameters)
@@ -206,22 +208,26 @@ class Estimands:
     def _exceedance(self, first: Sequence[Family], second: Sequence[Family]) -> Target:
         """Return P(X > Y), where X and Y are the lifetimes of two series systems."""
         units = {
-            p.name: self.structure.unit(p, distribution)
+            p.name: self.coefficient_map.unit(p, distribution)
             for distribution in (*first, *second)
             for p in distribution.parameters
             if distribution.logpdf.depends_on(p.symbol)
         }
-        return exceedance("odds", in_series(first), in_series(second), self.structure.time, units)
+        return stress_strength_target(
+            "odds", in_series(first), in_series(second), self.coefficient_map.time, units
+        )
 
     @property
     def _groups(self) -> list[Condition]:
-        by = self.structure.plan.by
-        return [{by: level} for level in conditions.levels(self.structure)[by]] if by else [{}]
+        by = self.coefficient_map.model_formula.by
+        return (
+            [{by: level} for level in conditions.levels(self.coefficient_map)[by]] if by else [{}]
+        )
 
     def _modes_of_group(self, at: Condition) -> list[Condition]:
         """Return the strata that act on one unit: all the failure modes of its group."""
-        by = self.structure.plan.by
-        return [s for s in self.structure.strata if by is None or s[by] == at[by]]
+        by = self.coefficient_map.model_formula.by
+        return [s for s in self.coefficient_map.strata if by is None or s[by] == at[by]]
 
     def _of_systems(self, texts: Sequence[str]) -> Iterator[Estimand]:
         """Yield the probability of each failure mode, and the estimands of the series system."""
@@ -247,8 +253,8 @@ class Estimands:
 
         The column of `by` is tried first, and then the factors of the formulas.
         """
-        by, modes = self.structure.plan.by, self.structure.plan.modes
-        levels = conditions.levels(self.structure)
+        by, modes = self.coefficient_map.model_formula.by, self.coefficient_map.model_formula.modes
+        levels = conditions.levels(self.coefficient_map)
         columns = [column for column in levels if column != modes]
         if not columns:
             raise InputError("exceeds compares two groups. Name their column with by.")
@@ -263,8 +269,8 @@ class Estimands:
     def _exceeds(self, names: Sequence[str]) -> Iterator[Estimand]:
         """Yield the stress-strength probability P(X > Y) of two groups at each condition."""
         column, pair = self._find_groups(names)
-        name = f"exceeds({', '.join(map(text_of, pair))})"
-        groups = [{}] if column == self.structure.plan.by else self._groups
+        name = f"exceeds({', '.join(map(covariate_text, pair))})"
+        groups = [{}] if column == self.coefficient_map.model_formula.by else self._groups
         for at in self._system_conditions(groups):
             # Under competing risks, X and Y are each a series system of the failure modes.
             at_x, at_y = ({**at, column: level} for level in pair)
@@ -281,12 +287,17 @@ class Estimands:
 
         A temperature that is part of an interaction has no single slope, and so has none.
         """
-        predictors = self.structure.predictors
+        predictors = self.coefficient_map.predictors
         for name, predictor in predictors.items():
-            power, formula = time_power(self.structure.family, name), predictor.formula
+            power, formula = (
+                time_scale_exponent(self.coefficient_map.family, name),
+                predictor.formula,
+            )
             if power is None or any(node.name in predictors for node in power.walk()):
                 continue
-            is_common = name in self.structure.plan.share and power.kind == "constant"
+            is_common = (
+                name in self.coefficient_map.model_formula.share and power.kind == "constant"
+            )
             temperatures = [v for v in formula.variables if v.kind in ("arrhenius", "eyring")]
             for temperature in temperatures:
                 if [term for term in formula.terms if temperature in term] != [(temperature,)]:
@@ -295,17 +306,17 @@ class Estimands:
                 if len(temperatures) > 1:
                     label += f"({temperature.column})"
                 prefix = f"{name}:{temperature.label}"
-                for stratum in self.structure.strata:
-                    coefficients = self.structure.of(name, stratum)
+                for stratum in self.coefficient_map.strata:
+                    coefficients = self.coefficient_map.of(name, stratum)
                     (slope,) = (c for c in coefficients if c.name.startswith(prefix))
-                    energy = within(real(label), power * slope.symbol)
+                    energy = target_in_range(real(label), power * slope.symbol)
                     owner = {} if is_common else stratum
-                    values = self.structure.values(stratum, {})
+                    values = self.coefficient_map.values(stratum, {})
                     yield self._estimand(label, owner, energy, values, [owner])
 
     def _acceleration_factors(self) -> Iterator[Estimand]:
         """Yield acceleration factors: life at a use condition over life at each tested stress."""
-        coefficient_map, known = self.structure, conditions.levels(self.structure)
+        coefficient_map, known = self.coefficient_map, conditions.levels(self.coefficient_map)
         stresses = [
             {k: v for k, v in c.items() if k not in known}
             for c in conditions.tested(coefficient_map)
@@ -320,9 +331,9 @@ class Estimands:
 
     def _modelled_parameters(self) -> list[str]:
         """The parameters that are shown at each condition without being asked for."""
-        coefficient_map = self.structure
+        coefficient_map = self.coefficient_map
         groups = set(coefficient_map.frame) <= set(conditions.levels(coefficient_map))
-        shown = coefficient_map.plan.at or (groups and conditions.tested(coefficient_map))
+        shown = coefficient_map.model_formula.at or (groups and conditions.tested(coefficient_map))
         return [name for name in coefficient_map.predictors if shown or name == ACCELERATION]
 
     @cached_property
@@ -330,7 +341,7 @@ class Estimands:
         """The estimands that combine the distributions of several groups or failure modes."""
         estimands: list[Estimand] = []
         with at_key("target"):
-            if self.structure.plan.modes:
+            if self.coefficient_map.model_formula.modes:
                 estimands += self._of_systems(self.single_distribution_texts or DEFAULT_ESTIMANDS)
             for text in self.texts:
                 if pair := compared_groups(text):
@@ -346,14 +357,17 @@ class Estimands:
 
     def is_automatic(self, text: str) -> bool:
         """Return whether `text` names an estimand that is reported without being asked for."""
-        word = spelling(text)
+        word = normalized_coefficient_name(text)
         if word.startswith(tuple(AUTOMATIC_ESTIMANDS)):
             return True
-        if word == "share" and self.structure.plan.modes:
+        if word == "share" and self.coefficient_map.model_formula.modes:
             return True
         if ":" not in word and "[" not in word:
             return False
-        return any(spelling(c.name).startswith(word) for c in self.structure.coefficients)
+        return any(
+            normalized_coefficient_name(c.name).startswith(word)
+            for c in self.coefficient_map.coefficients
+        )
 
     def _is_estimated(self, estimand: Estimand) -> bool:
         """Return whether an estimand depends on any coefficient that is not held fixed."""
@@ -363,7 +377,7 @@ class Estimands:
     @cached_property
     def all(self) -> list[Estimand]:
         """Every estimand that a fit reports. Those that involve no free coefficient are omitted."""
-        model_formula = self.structure.plan
+        model_formula = self.coefficient_map.model_formula
         with at_key("target"):
             texts = [*self._modelled_parameters(), *self.single_distribution_texts]
             has_defaults = model_formula.at or model_formula.modes or model_formula.changes
@@ -378,17 +392,21 @@ class Estimands:
         return _unique(filter(self._is_estimated, estimands))
 
     @cached_property
-    def asked(self) -> list[Estimand]:
+    def requested(self) -> list[Estimand]:
         """The estimands that the user named, or all if none was named. A study reports these."""
         if not self.texts:
             return self.all
-        named = set(map(spelling, self.texts))
+        named = set(map(normalized_coefficient_name, self.texts))
         for text in self.single_distribution_texts:
-            named.add(spelling(target(self.structure.family, text).name))
+            named.add(normalized_coefficient_name(target(self.coefficient_map.family, text).name))
 
         def is_named(estimand: Estimand) -> bool:
             short, full = estimand.name, estimand.target.name
-            spellings = {spelling(short), spelling(full), short.partition("(")[0]}
+            spellings = {
+                normalized_coefficient_name(short),
+                normalized_coefficient_name(full),
+                short.partition("(")[0],
+            }
             return bool(named & spellings) or compared_groups(short) is not None
 
         return list(filter(is_named, self.all))

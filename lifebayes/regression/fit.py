@@ -17,13 +17,13 @@ import numpy as np
 
 from lifebayes.expr.tape import evaluate
 from lifebayes.inference import goodness_of_fit
-from lifebayes.inference.batch import BatchFit, SearchCache
+from lifebayes.inference.batch import BatchFit
 from lifebayes.inference.classical import interval, with_intervals
 from lifebayes.inference.comparison import fit_one, side_by_side, why_not_applicable
 from lifebayes.inference.intervals import FROM_LIKELIHOOD, value_and_se
 from lifebayes.inference.methods import BAYES
 from lifebayes.inference.one_sided import without_failures
-from lifebayes.inference.results import Estimate, Fit, number
+from lifebayes.inference.results import Estimate, Fit, finite_or_none
 from lifebayes.inference.specification import FitSpec
 from lifebayes.regression import estimability, likelihood_ratio_tests, many_groups
 from lifebayes.regression.combine_strata import (
@@ -61,14 +61,14 @@ def _without_values(
     spec: RegressionSpec, estimands: Sequence[Estimand], method: str, status: Status, cause: str
 ) -> Fit:
     """Return a fit that lists the estimands without values, with a status and its cause."""
-    request = replace(spec.plain, targets=[estimand.target for estimand in estimands])
+    request = replace(spec.base_request, targets=[estimand.target for estimand in estimands])
     return with_conditions(request.blank(method, status, cause, bayes=method in BAYES), estimands)
 
 
 def _fit_jointly(spec: RegressionSpec, method: str) -> Fit:
     """Estimate all the coefficients of a model jointly."""
     request, estimands = spec.request, spec.estimands.all
-    if not spec.plan:  # a single stratum without covariates is an ordinary sample
+    if not spec.model_formula:  # a single stratum without covariates is an ordinary sample
         return with_conditions(fit_one(request, method), estimands)
     if method not in BAYES and not why_not_applicable(request, method):
         failure = estimability.why_no_estimate(spec, method)
@@ -101,8 +101,8 @@ def _from_batch(request: FitSpec, batch: BatchFit, keys: Sequence[int]) -> dict[
         }
         regular &= found.usable
         for k, row in enumerate(rows):
-            error = number(se[k]) if target.smooth else None
-            one = Estimate(target.name, None, "ok", number(found.value[k]), error)
+            error = finite_or_none(se[k]) if target.smooth else None
+            one = Estimate(target.name, None, "ok", finite_or_none(found.value[k]), error)
             intervals = {kind: interval(own[:, k], "not regular") for kind, own in limits.items()}
             row.append(with_intervals(one, intervals))
     blank, fits = request.blank("mle", Status.OK, None, bayes=False), dict[int, Fit]()
@@ -118,12 +118,12 @@ def _fit_groups_as_batches(spec: RegressionSpec) -> dict[int, Fit]:
     fits: dict[int, Fit] = {}
     if len(request.model.free) > 1:
         for k, group in enumerate(spec.per_stratum):
-            if reason := group.sheet.data.lack_of_information():
+            if reason := group.model_frame.data.lack_of_information():
                 cause = f"No estimate exists: {reason}. Add data, or use --share or --fix."
                 fits[k] = request.blank("mle", Status.NO_MAXIMUM, cause, bayes=False)
                 del samples[k]
     for keys, sample in many_groups.stack_samples(samples):
-        batch = BatchFit(SearchCache(request.model, sample), sample)
+        batch = BatchFit.of(request.model, sample)
         fits |= _from_batch(request, batch, keys)
     return fits
 
@@ -159,7 +159,7 @@ def _plug_in_estimates(
     estimates = [
         Estimate(t.name, None, "failed" if value is None else "ok", value)
         for t in request.targets
-        for value in [number(evaluate(t.value, values))]
+        for value in [finite_or_none(evaluate(t.value, values))]
     ]
     blank = request.blank(method, Status.OK, None, bayes=False)
     return with_conditions(replace(blank, estimates=estimates, notes=[note]), estimands)
@@ -191,7 +191,9 @@ def _with_spanning_estimands(
         extra.append(_without_values(spec, inestimable, method, Status.NO_MAXIMUM, cause))
     if kept:
         unused = [
-            s for s in spec.structure.strata if not any(s in estimand.strata for estimand in kept)
+            s
+            for s in spec.coefficient_map.strata
+            if not any(s in estimand.strata for estimand in kept)
         ]
         whole = spec.without(unused)
         if method in BAYES:
@@ -203,7 +205,7 @@ def _with_spanning_estimands(
 
 def _fit_separable(spec: RegressionSpec, method: str) -> _StratifiedFit:
     """Fit strata that share no free parameter."""
-    fits, strata = _fit_each_stratum(spec, method), spec.structure.strata
+    fits, strata = _fit_each_stratum(spec, method), spec.coefficient_map.strata
     without_estimate = [
         s for s, f in zip(strata, fits, strict=True) if not Status[f.status.upper()].has_estimate
     ]
@@ -220,7 +222,9 @@ def _fit_many_groups_shared(spec: RegressionSpec) -> Fit | None:
     keys, samples = zip(*many_groups.stack_samples(spec.samples), strict=True)
     if request.interval_methods("mle") != ["wald"] or any(map(compared_groups, spec.texts)):
         return None
-    if (found := many_groups.profile_shared(request.batch, samples, spec.plan.share)) is None:
+    if (
+        found := many_groups.profile_shared(request.batch, samples, spec.model_formula.share)
+    ) is None:
         return None
     fits: dict[int, Fit] = {}
     for own, batch in zip(keys, found[1], strict=True):
@@ -303,18 +307,18 @@ def _fit_stratified(spec: RegressionSpec, method: str) -> Fit:
 
 def _fit(spec: RegressionSpec, method: str) -> Fit:
     """Fit by one method, and add the model's description, information criteria and notes."""
-    if spec.plan.strata_columns:
+    if spec.model_formula.strata_columns:
         fit = _fit_stratified(spec, method)
     else:
         fit = _fit_unstratified(spec, method)
     criteria = None
     if method == "mle" and fit.loglik is not None:
-        n = spec.sheet.data.n
+        n = spec.model_frame.data.n
         criteria = goodness_of_fit.information_criteria(fit.loglik, spec.n_free, n)
     notes = [*fit.notes, *spec.notes]
     if fit.tests and fit.status == Status.BOUNDARY.word:
         notes.append(_BOUNDARY_NOTE)
-    description = spec.plan.description()
+    description = spec.model_formula.description()
     return replace(fit, fixed=spec.fixed, model=description, criteria=criteria, notes=notes)
 
 

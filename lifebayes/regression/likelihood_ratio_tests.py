@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from lifebayes.errors import InputError
-from lifebayes.inference.batch import BatchFit, SearchCache
+from lifebayes.inference.batch import BatchFit
 from lifebayes.inference.results import Fit, RatioTest
 from lifebayes.numerics.arrays import ignore_fp_errors
 from lifebayes.optimize.newton import hold_coordinates, maximize
@@ -83,7 +83,7 @@ def term_tests(spec: RegressionSpec) -> Iterator[RatioTest]:
 
     A term that is contained in an interaction is not tested.
     """
-    coefficient_map, batch = spec.structure, spec.request.batch
+    coefficient_map, batch = spec.coefficient_map, spec.request.batch
     loglik = float(batch.optimum("mle").value[0])
     for name, predictor in coefficient_map.predictors.items():
         terms = predictor.formula.terms
@@ -111,7 +111,7 @@ def term_tests(spec: RegressionSpec) -> Iterator[RatioTest]:
 
 def _joint_loglik(spec: RegressionSpec) -> float | None:
     """Return the maximised log-likelihood of a joint fit, or None if it has no maximum."""
-    if spec.plan.formulas and estimability.collinear(spec):
+    if spec.model_formula.formulas and estimability.collinear(spec):
         return None
     mle = spec.request_for([]).batch.optimum("mle")
     return float(mle.value[0]) if mle.converged[0] else None
@@ -119,14 +119,14 @@ def _joint_loglik(spec: RegressionSpec) -> float | None:
 
 def max_loglik(spec: RegressionSpec) -> float | None:
     """Return the maximised log-likelihood of a model, or None if it has no maximum."""
-    model_formula = spec.plan
+    model_formula = spec.model_formula
     if spec.has_many_groups:
         pooled, samples = spec.pooled.request_for([]).batch, spec.samples
         stacked = [sample for _, sample in many_groups.stack_samples(samples)]
         if not spec.is_separable:
             found = many_groups.profile_shared(pooled, stacked, model_formula.share)
             return None if found is None else found[0]
-        optima = [BatchFit(SearchCache(pooled.model, s), s).optimum("mle") for s in stacked]
+        optima = [BatchFit.of(pooled.model, s).optimum("mle") for s in stacked]
         regular = all(one.converged.all() for one in optima)
         return float(sum(one.value.sum() for one in optima)) if regular else None
     values = list(map(_joint_loglik, spec.per_stratum if spec.is_separable else [spec]))
@@ -147,12 +147,12 @@ def homogeneity_tests(
         [stratum for stratum in without_estimate if stratum not in zero_failure]
     )
     spec = whole.without(without_estimate)
-    coefficient_map, share = whole.structure, whole.plan.share
+    coefficient_map, share = whole.coefficient_map, whole.model_formula.share
     names = [name for name in coefficient_map.family.names if name not in spec.fixed]
     own = [name for name in names if name not in share]
     pairs = {}
     # Pooling would bring back the failures of a mode that `loglik` leaves out.
-    if own and whole.plan.by and (compared is whole or not whole.plan.modes):
+    if own and whole.model_formula.by and (compared is whole or not whole.model_formula.modes):
         pairs["groups differ"] = compared, compared.pooled
     if len(names) > 1 and len(spec.strata) > 1:
         for name in names:
@@ -177,23 +177,23 @@ def lack_of_fit_tests(spec: RegressionSpec, loglik: float) -> Iterator[RatioTest
     In that model only the parameters with a formula differ between conditions. A second test
     compares it with the saturated model, in which all parameters differ.
     """
-    if spec.plan.changes or spec.plan.strata_columns:
+    if spec.model_formula.changes or spec.model_formula.strata_columns:
         return
     # The other models have no counterpart of a fixed coefficient or of an acceleration factor.
-    modelled_or_fixed = {*spec.structure.predictors, *spec.fixed}
+    modelled_or_fixed = {*spec.coefficient_map.predictors, *spec.fixed}
     if not modelled_or_fixed <= set(spec.family.names):
         return
-    cells = distinct_conditions(spec.structure.frame, conditions.FEW)
+    cells = distinct_conditions(spec.coefficient_map.frame, conditions.MAX_CELLS)
     if cells is None or len(cells) < 2:
         return
 
-    cell_of_row = np.zeros(len(spec.sheet.failed))
+    cell_of_row = np.zeros(len(spec.model_frame.failed))
     for k, (_, rows) in enumerate(cells):
         cell_of_row[rows] = k
     by_cell = replace(
         spec,
-        plan=replace(spec.plan, formulas=(), by=_CELL),
-        sheet=ModelFrame(spec.sheet.data, {_CELL: cell_of_row}),
+        model_formula=replace(spec.model_formula, formulas=(), by=_CELL),
+        model_frame=ModelFrame(spec.model_frame.data, {_CELL: cell_of_row}),
     )
     common = [name for name in spec.family.names if name not in modelled_or_fixed]
     cell_model, saturated = by_cell.sharing(common), by_cell.sharing(())
@@ -223,7 +223,11 @@ def with_small_sample_caution(spec: RegressionSpec, fit: Fit) -> Fit:
     if bias < _NOTE_BIAS or not fit.tests:
         return fit
     text = "With so few failures in each group or mode, the tests' p-values are too small"
-    text += ", and the shared parameters are estimated with a bias." if spec.plan.share else "."
+    text += (
+        ", and the shared parameters are estimated with a bias."
+        if spec.model_formula.share
+        else "."
+    )
     if bias < _WARNING_BIAS:
         return replace(fit, notes=[*fit.notes, text])
     return replace(fit, warnings=[*fit.warnings, text])

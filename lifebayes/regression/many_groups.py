@@ -13,6 +13,7 @@ from lifebayes.inference.batch import BatchFit, SearchCache
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.numerics.linear import covariance
 from lifebayes.optimize.newton import Bounds, maximize
+from lifebayes.optimize.search import SearchPolicy
 from lifebayes.samples.sample import LikelihoodTerm, SampleBatch, log_likelihood
 
 # Above this many groups a batch is used. Fewer are fitted one by one, with the full diagnostics.
@@ -128,5 +129,6 @@ def profile_shared(
         optimum = replace(
             repeated, point=point, value=np.zeros(sample.n_replicates), hessian=hessian
         )
-        batches.append(BatchFit(SearchCache(model, sample), sample, {"mle": (model, optimum)}))
+        searches = SearchCache(model, sample, policy=SearchPolicy.for_sample(sample))
+        batches.append(BatchFit(searches, sample, {"mle": (model, optimum)}))
     return float(value[0]), batches

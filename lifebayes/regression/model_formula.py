@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from lifebayes.call_syntax import as_list, canonical
-from lifebayes.distributions.acceleration import time_scale
+from lifebayes.distributions.acceleration import time_scale_parameter
 from lifebayes.distributions.family import Family
 from lifebayes.errors import InputError, at_key, excerpt, unknown_name_error
 from lifebayes.formula.lexer import plain_name
@@ -93,7 +93,7 @@ def _increasing(times: Sequence[float]) -> tuple[float, ...]:
 def _life_parameter(family: Family) -> str:
     """Return the parameter that `life` stands for: the time scale, or else `acceleration`."""
     usual = (name for name in ("scale", "mu", "rate") if name in family.names)
-    return time_scale(family) or next(usual, ACCELERATION)
+    return time_scale_parameter(family) or next(usual, ACCELERATION)
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,7 @@ class ModelFrame:
         """Return the data for one competing risk: failures in other modes become right-censored."""
         right = np.where(self.frame[column] == mode, self.data.right, np.inf)
         seen = replace(self.data, right=right, floor=self.data.origin)
-        return ModelFrame(seen, self.frame).take(np.flatnonzero(seen.watched))
+        return ModelFrame(seen, self.frame).take(np.flatnonzero(seen.has_exposure))
 
     def strata(self, model_formula: ModelFormula) -> list[tuple[Condition, ModelFrame]]:
         """Return each stratum with its data. Every failure mode is a stratum in every group."""

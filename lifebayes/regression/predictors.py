@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lifebayes.call_syntax import text_of
+from lifebayes.call_syntax import covariate_text
 from lifebayes.errors import InputError, unknown_name_error
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.regression.terms import (
@@ -70,12 +70,14 @@ def level_named(name: str, text: object, levels: list[Level]) -> Level:
     """The level that a user means, whatever its case or its number of decimals."""
     word = str(text).strip()
     for normalize in (str, str.casefold):
-        if found := [level for level in levels if normalize(text_of(level)) == normalize(word)]:
+        if found := [
+            level for level in levels if normalize(covariate_text(level)) == normalize(word)
+        ]:
             return found[0]
     number = as_level(word)
     if number in levels:
         return number
-    raise unknown_name_error(f"value of {name}", word, list(map(text_of, levels[:40])))
+    raise unknown_name_error(f"value of {name}", word, list(map(covariate_text, levels[:40])))
 
 
 def frame_of(conditions: list[Condition]) -> dict[str, Array]:
@@ -120,7 +122,7 @@ class DesignColumn:
     @property
     def label(self) -> str:
         pairs = zip(self.term, self.levels, strict=True)
-        parts = (v.label + ("" if at is None else f"[{text_of(at)}]") for v, at in pairs)
+        parts = (v.label + ("" if at is None else f"[{covariate_text(at)}]") for v, at in pairs)
         return ":".join(parts) or INTERCEPT
 
     def values(self, frame: Frame, rows: int) -> Array:
@@ -149,7 +151,7 @@ class Predictor:
         for v in self.formula.variables:
             if v.kind == "factor" or (is_text(self.frame[v.column]) and v.label == v.column):
                 levels = levels_of(self.frame[v.column])
-                levels.sort(key=lambda level: text_of(level).lower() not in self.references)
+                levels.sort(key=lambda level: covariate_text(level).lower() not in self.references)
                 first = level_named(v.column, v.option, levels) if v.option else levels[0]
                 found[v] = [first, *(level for level in levels if level != first)]
         return found

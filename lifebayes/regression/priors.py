@@ -14,7 +14,7 @@ from lifebayes.regression.coefficient_map import CoefficientMap
 
 def by_coefficient(coefficient_map: CoefficientMap, given: Mapping[str, str]) -> dict[str, str]:
     """Expand a user's priors to one for each coefficient, and keep the default for the others."""
-    coefficients = coefficient_map.spread_over(
+    coefficients = coefficient_map.expand_names(
         {key: text for key, text in given.items() if key != OTHERS}
     )
     return coefficients | {key: text for key, text in given.items() if key == OTHERS}
@@ -35,18 +35,20 @@ def prior_of(coefficient_map: CoefficientMap, model: Model, given: Mapping[str, 
         "jeffreys is not defined for this model. Give each coefficient a prior: flat, "
         "normal(mean, sd), or extended_jeffreys(0.5) for 1/t."
     )
-    if coefficient_map.predictors or coefficient_map.plan.changes:
+    if coefficient_map.predictors or coefficient_map.model_formula.changes:
         raise refusal
     prior = joint_prior(model, {k: v for k, v in given.items() if k not in (*wanted, OTHERS)})
     log_density = ZERO
-    for name_suffix in dict.fromkeys(name_suffix for _, name_suffix in coefficient_map.copies):
+    for name_suffix in dict.fromkeys(
+        name_suffix for _, name_suffix in coefficient_map.by_parameter_and_stratum
+    ):
         coefficients = {
             n: c
-            for (n, t), (c,) in coefficient_map.copies.items()
+            for (n, t), (c,) in coefficient_map.by_parameter_and_stratum.items()
             if t == name_suffix and c.name in wanted
         }
         if coefficients:
-            part, table = jeffreys(model.single, list(coefficients))
+            part, table = jeffreys(model.one_sample_model, list(coefficients))
             symbols = {
                 coefficient_map.base.parameter(n).symbol: c.symbol for n, c in coefficients.items()
             }

@@ -12,7 +12,7 @@ import numpy as np
 
 from lifebayes.call_syntax import format_condition
 from lifebayes.distributions.family import Family
-from lifebayes.distributions.joint import Joint, in_series
+from lifebayes.distributions.joint import JointFamily, in_series
 from lifebayes.errors import InputError, KeyedError, at_key, unknown_name_error
 from lifebayes.expr.tape import evaluate_all
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
@@ -50,7 +50,7 @@ class SimulatedExperiment:
     one empty condition if there are none.
     """
 
-    plan: ModelFormula
+    model_formula: ModelFormula
     conditions: Sequence[Condition]
     samplings: Sequence[str | None]
     modes: Sequence[Condition]
@@ -95,24 +95,26 @@ class SimulatedExperiment:
         )
 
     @cached_property
-    def parts(self) -> list[tuple[Condition, Condition]]:
+    def subsamples(self) -> list[tuple[Condition, Condition]]:
         """The (stratum, covariates) of each subsample: one for each condition and failure mode."""
-        by = self.plan.by
+        by = self.model_formula.by
         return [
             ({**({by: at[by]} if by else {}), **mode}, {k: v for k, v in at.items() if k != by})
             for at in self.conditions
             for mode in self.modes
         ]
 
-    def structure(self, family: Family, held: Sequence[str]) -> CoefficientMap:
+    def coefficient_map(self, family: Family, held: Sequence[str]) -> CoefficientMap:
         """Return the model's coefficients. Parameters that are `held` at one value are shared."""
-        model_formula = self.plan.for_family(family)
+        model_formula = self.model_formula.for_family(family)
         frame = (
             model_formula.step_frame
             if model_formula.steps
-            else frame_of([at for _, at in self.parts])
+            else frame_of([at for _, at in self.subsamples])
         )
-        strata = list({format_condition(stratum): stratum for stratum, _ in self.parts}.values())
+        strata = list(
+            {format_condition(stratum): stratum for stratum, _ in self.subsamples}.values()
+        )
         return CoefficientMap(
             family,
             replace(model_formula, share=(*model_formula.share, *held)),
@@ -129,10 +131,10 @@ class SimulatedExperiment:
         """Check the true values, and set the model's data scales from the true quantiles."""
         distributions = [
             Population(distribution, values)
-            for distribution in coefficient_map.joint(self.parts).distributions
+            for distribution in coefficient_map.joint(self.subsamples).distributions
         ]
-        for (stratum, at), distribution in zip(self.parts, distributions, strict=True):
-            if problem := distribution.fault():
+        for (stratum, at), distribution in zip(self.subsamples, distributions, strict=True):
+            if problem := distribution.why_invalid():
                 raise KeyedError(
                     ("parameters",), f"at {format_condition({**stratum, **at})}, {problem}"
                 )
@@ -150,14 +152,14 @@ class SimulatedExperiment:
     def scheme(self, text: str, sizes: Sequence[int], population: Population) -> Scheme:
         """Return a scheme that draws each condition independently, with its size from `sizes`."""
         joint, count = population.family, len(self.modes)
-        assert isinstance(joint, Joint)
+        assert isinstance(joint, JointFamily)
         each = [
             _competing_risks(
                 own or text, n, joint.distributions[k * count : (k + 1) * count], population.values
             )
             for k, (own, n) in enumerate(zip(self.samplings, sizes, strict=True))
         ]
-        boundaries = np.cumsum([one.uniforms for one in each])
+        boundaries = np.cumsum([one.n_uniforms for one in each])
 
         def draw(population: Population, u: Array) -> SampleBatch:
             pairs = zip(each, np.split(u, boundaries[:-1], axis=1), strict=True)
@@ -187,7 +189,7 @@ def _competing_risks(
     whole = scheme(text, n, Population(system, truth))
 
     def draw(population: Population, u: Array) -> SampleBatch:
-        sample = whole.draw(Population(system, population.values), u[:, : whole.uniforms])
+        sample = whole.draw(Population(system, population.values), u[:, : whole.n_uniforms])
         if len(distributions) == 1:
             return SampleBatch.of_strata([sample])
         assert sample.events is not None
@@ -207,4 +209,4 @@ def _competing_risks(
         return replace(whole, draw=draw)
     if whole.records or whole.ranked or not whole.right_censored or system.support.discrete:
         raise InputError(f"modes need the exact time of each failure, which {text} does not give.")
-    return Scheme(whole.uniforms + n + 2, draw, has_spacings=False)
+    return Scheme(whole.n_uniforms + n + 2, draw, has_spacings=False)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from lifebayes.bayes.priors.prior import OTHERS, joint_prior
-from lifebayes.call_syntax import canonical, text_of
-from lifebayes.distributions.acceleration import time_power
+from lifebayes.call_syntax import canonical, covariate_text
+from lifebayes.distributions.acceleration import time_scale_exponent
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.model import Model
 from lifebayes.errors import KeyedError, at_key
@@ -50,8 +50,8 @@ class RegressionSpec:
     """
 
     family: Family
-    plan: ModelFormula
-    sheet: ModelFrame
+    model_formula: ModelFormula
+    model_frame: ModelFrame
     fix: Mapping[str, Any]
     priors: Mapping[str, Any]
     texts: Sequence[str]  # the estimands, as the user wrote them
@@ -65,55 +65,59 @@ class RegressionSpec:
         """Each stratum with its data."""
         if self.selected_strata is not None:
             return self.selected_strata
-        return self.sheet.strata(self.plan)
+        return self.model_frame.strata(self.model_formula)
 
     @cached_property
-    def structure(self) -> CoefficientMap:
+    def coefficient_map(self) -> CoefficientMap:
         """The coefficients of the model. A parameter that is held at one value counts as shared."""
         held = [name for name in self.family.names if canonical(name) in map(canonical, self.fix)]
-        formula = replace(self.plan, share=(*self.plan.share, *held))
-        frame = formula.step_frame if formula.steps else self.sheet.only(formula.covariates)
+        formula = replace(self.model_formula, share=(*self.model_formula.share, *held))
+        frame = formula.step_frame if formula.steps else self.model_frame.only(formula.covariates)
         strata = [stratum for stratum, _ in self.strata]
-        return CoefficientMap(self.family, formula, frame, strata, *self.sheet.data_scale)
+        return CoefficientMap(self.family, formula, frame, strata, *self.model_frame.data_scale)
 
     @cached_property
     def fixed(self) -> dict[str, float]:
         """The values of the coefficients that are held fixed."""
         with at_key("fix"):
-            return self.structure.checked(self.fix)
+            return self.coefficient_map.checked(self.fix)
 
     @cached_property
     def estimands(self) -> Estimands:
-        return Estimands(self.structure, self.texts, self.fixed, self.coefficients_only)
+        return Estimands(self.coefficient_map, self.texts, self.fixed, self.coefficients_only)
 
     @property
     def n_free(self) -> int:
         """The number of coefficients that are estimated."""
-        return len(self.structure.coefficients) - len(self.fixed)
+        return len(self.coefficient_map.coefficients) - len(self.fixed)
 
     @property
     def is_separable(self) -> bool:
         """Whether there are strata that share no free coefficient, so each can be fitted alone."""
-        coefficient_map = self.structure
-        shared = (c for name in coefficient_map.plan.share for c in coefficient_map.of(name, {}))
-        return bool(self.plan.strata_columns) and all(c.name in self.fixed for c in shared)
+        coefficient_map = self.coefficient_map
+        shared = (
+            c for name in coefficient_map.model_formula.share for c in coefficient_map.of(name, {})
+        )
+        return bool(self.model_formula.strata_columns) and all(c.name in self.fixed for c in shared)
 
     def of_stratum(self, given: Mapping[str, Any], stratum: Condition) -> dict[str, Any]:
         """Select the entries for one stratum's coefficients, and drop their names' suffix."""
-        own = [*(c.name for c in self.structure.in_stratum(stratum)), OTHERS]
+        own = [*(c.name for c in self.coefficient_map.in_stratum(stratum)), OTHERS]
         return {name.removesuffix(suffix(stratum)): given[name] for name in own if name in given}
 
     @cached_property
     def _priors(self) -> Mapping[str, Any]:
-        if not self.plan:
+        if not self.model_formula:
             return self.priors
         with at_key("prior"):
-            return by_coefficient(self.structure, self.priors)
+            return by_coefficient(self.coefficient_map, self.priors)
 
     def _texts_within_stratum(self) -> Sequence[str]:
         """Return the estimands that are computed from each stratum's own fit."""
-        texts = [text for text in self.texts if not (compared_groups(text) and self.plan.by)]
-        if not self.texts and (self.plan.modes or self.plan.at):
+        texts = [
+            text for text in self.texts if not (compared_groups(text) and self.model_formula.by)
+        ]
+        if not self.texts and (self.model_formula.modes or self.model_formula.at):
             return DEFAULT_ESTIMANDS
         return [text for text in texts if not self.estimands.is_automatic(text)]
 
@@ -121,9 +125,11 @@ class RegressionSpec:
     def per_stratum(self) -> list[RegressionSpec]:
         """A specification for each stratum as a sample of its own."""
         with at_key("at"):
-            requested = [conditions.checked(self.structure, at) for at in self.plan.at]
+            requested = [
+                conditions.checked(self.coefficient_map, at) for at in self.model_formula.at
+            ]
         texts = self._texts_within_stratum()
-        unstratified = replace(self.plan, by=None, modes=None, share=())
+        unstratified = replace(self.model_formula, by=None, modes=None, share=())
         specs = []
         for stratum, model_frame in self.strata:
             # The conditions that do not name another stratum, reduced to their covariates.
@@ -149,32 +155,34 @@ class RegressionSpec:
 
         Otherwise the stratum stays one subsample, which carries its design columns.
         """
-        if self.plan.steps or not self.plan.covariates:
+        if self.model_formula.steps or not self.model_formula.covariates:
             return [({}, model_frame.data)]
-        frame = model_frame.only(self.plan.covariates)
-        max_cells = max(1, min(conditions.FEW, model_frame.data.n // _MIN_UNITS_PER_CONDITION))
+        frame = model_frame.only(self.model_formula.covariates)
+        max_cells = max(
+            1, min(conditions.MAX_CELLS, model_frame.data.n // _MIN_UNITS_PER_CONDITION)
+        )
         cells = distinct_conditions(frame, max_cells)
         if cells:
             return [(condition, model_frame.data.take(rows)) for condition, rows in cells]
-        return [({}, replace(model_frame.data, columns=self.structure.columns_at(frame)))]
+        return [({}, replace(model_frame.data, covariates=self.coefficient_map.columns_at(frame)))]
 
     @cached_property
     def _model(self) -> tuple[Model, Observations]:
         """The joint model of all strata, and the data divided into the matching subsamples."""
-        if not self.plan:
-            return Model.of(self.family, self.fixed), self.sheet.data
+        if not self.model_formula:
+            return Model.of(self.family, self.fixed), self.model_frame.data
         parts = [
             (s, *part) for s, model_frame in self.strata for part in self._subsamples(model_frame)
         ]
-        joint = self.structure.joint([(stratum, at) for stratum, at, _ in parts])
-        data = replace(self.sheet.data, parts=tuple(data for *_, data in parts))
+        joint = self.coefficient_map.joint([(stratum, at) for stratum, at, _ in parts])
+        data = replace(self.model_frame.data, strata=tuple(data for *_, data in parts))
         return Model.of(joint, self.fixed), data
 
     def request_for(self, estimands: Sequence[Estimand], **more: Any) -> FitSpec:
         """Return the specification of an ordinary fit of the joint model, for these estimands."""
         model, data = self._model
         with at_key("prior"):
-            make = partial(prior_of, self.structure) if self.plan else joint_prior
+            make = partial(prior_of, self.coefficient_map) if self.model_formula else joint_prior
             prior = make(model, self._priors)
         return self.make_request(
             data, model, prior, [estimand.target for estimand in estimands], **more
@@ -185,7 +193,7 @@ class RegressionSpec:
         return self.request_for(self.estimands.all)
 
     @property
-    def leading(self) -> RegressionSpec:
+    def representative(self) -> RegressionSpec:
         """A specification like those that will really be fitted, on which to check the options.
 
         This avoids building a large joint model that the fit does not need.
@@ -196,19 +204,23 @@ class RegressionSpec:
 
     def check(self) -> None:
         """Raise any error in the names, priors and conditions before the fitting starts."""
-        conditions.wanted(self.structure)
+        conditions.reporting_conditions(self.coefficient_map)
         # Computing these cached properties validates the options behind them.
-        _ = self.fixed, self._priors, self.estimands.spanning, self.leading.request
+        _ = self.fixed, self._priors, self.estimands.spanning, self.representative.request
         for name, requirement in AUTOMATIC_ESTIMANDS.items():
             if not any(canonical(text).startswith(name) for text in self.texts):
                 continue
-            if not any(estimand.name.startswith(name) for estimand in self.leading.estimands.all):
+            if not any(
+                estimand.name.startswith(name) for estimand in self.representative.estimands.all
+            ):
                 raise KeyedError(("target",), f"{name} needs {requirement}.")
 
     def sharing(self, names: Sequence[str]) -> RegressionSpec:
         """Return the model with other parameters shared, for use in a likelihood-ratio test."""
-        model_formula = replace(self.plan, share=tuple(names), at=())
-        return replace(self, selected_strata=self.strata, plan=model_formula, priors={}, texts=())
+        model_formula = replace(self.model_formula, share=tuple(names), at=())
+        return replace(
+            self, selected_strata=self.strata, model_formula=model_formula, priors={}, texts=()
+        )
 
     def without(self, strata: Sequence[Condition]) -> RegressionSpec:
         """Return the model without some strata, and without the options that refer to them."""
@@ -216,29 +228,39 @@ class RegressionSpec:
             return self
         dropped = set(map(suffix, strata))
         kept = [pair for pair in self.strata if suffix(pair[0]) not in dropped]
-        levels = {text_of(level).casefold() for stratum, _ in kept for level in stratum.values()}
-        lost = {text_of(v).casefold() for stratum in strata for v in stratum.values()} - levels
+        levels = {
+            covariate_text(level).casefold() for stratum, _ in kept for level in stratum.values()
+        }
+        lost = {
+            covariate_text(v).casefold() for stratum in strata for v in stratum.values()
+        } - levels
         texts = [
             t for t in self.texts if not lost & {w.casefold() for w in compared_groups(t) or ()}
         ]
         at = [
             a
-            for a in self.plan.at
-            if not lost & {str(a[k]).casefold() for k in a if k in self.plan.strata_columns}
+            for a in self.model_formula.at
+            if not lost
+            & {str(a[k]).casefold() for k in a if k in self.model_formula.strata_columns}
         ]
         fix, priors = (
             {name: value for name, value in given.items() if not name.endswith(tuple(dropped))}
             for given in (self.fixed, self._priors)
         )
-        model_formula = replace(self.plan, at=tuple(at))
+        model_formula = replace(self.model_formula, at=tuple(at))
         return replace(
-            self, selected_strata=kept, plan=model_formula, fix=fix, priors=priors, texts=texts
+            self,
+            selected_strata=kept,
+            model_formula=model_formula,
+            fix=fix,
+            priors=priors,
+            texts=texts,
         )
 
     @cached_property
     def pooled(self) -> RegressionSpec:
         """The model in which all groups are pooled into one."""
-        model_frame, by = self.sheet, self.plan.by
+        model_frame, by = self.model_frame, self.model_formula.by
         if by is not None and self.selected_strata is not None:
             model_frame = model_frame.take(
                 np.flatnonzero(
@@ -246,7 +268,10 @@ class RegressionSpec:
                 )
             )
         model_formula = replace(
-            self.plan, by=None, at=(), share=self.plan.share if self.plan.modes else ()
+            self.model_formula,
+            by=None,
+            at=(),
+            share=self.model_formula.share if self.model_formula.modes else (),
         )
         return RegressionSpec(
             self.family,
@@ -259,15 +284,15 @@ class RegressionSpec:
         )
 
     @cached_property
-    def plain(self) -> FitSpec:
+    def base_request(self) -> FitSpec:
         """A request for the family alone with no estimands. It carries the user's options."""
         model = Model.of(self.family)
-        return self.make_request(self.sheet.data, model, joint_prior(model, {}), [])
+        return self.make_request(self.model_frame.data, model, joint_prior(model, {}), [])
 
     @property
     def has_many_groups(self) -> bool:
         """Whether there are many groups without covariates, which can be fitted as a batch."""
-        model_formula = self.plan
+        model_formula = self.model_formula
         plain = not (
             model_formula.formulas
             or model_formula.changes
@@ -288,12 +313,12 @@ class RegressionSpec:
 
         The likelihood of such a stratum has the supremum 1 and no maximum.
         """
-        coefficient_map, family = self.structure, self.structure.family
+        coefficient_map, family = self.coefficient_map, self.coefficient_map.family
         own = [
             p.name
             for p in family.parameters
-            if p.name not in coefficient_map.plan.share
-            and (time_power(family, p.name) or is_location(family, p.symbol))
+            if p.name not in coefficient_map.model_formula.share
+            and (time_scale_exponent(family, p.name) or is_location(family, p.symbol))
         ]
         return [
             stratum
@@ -308,19 +333,21 @@ class RegressionSpec:
     def notes(self) -> list[str]:
         """The assumptions and defaults that a reader of the fit should know."""
         found = []
-        if self.plan.modes:
+        if self.model_formula.modes:
             found.append(
                 "The modes are taken to be independent. A mode's own targets are those of a unit "
                 "that could fail in no other way. Targets without a mode are those of the system."
             )
-        if self.plan.modes and self.plan.by:
+        if self.model_formula.modes and self.model_formula.by:
             found.append("A shared or common parameter has one value for every mode and group.")
-        if self.plan.changes and not self.plan.steps:
+        if self.model_formula.changes and not self.model_formula.steps:
             found.append(
                 "The parameters and targets are those of the first stress, before any change."
             )
-        no_condition_given = self.plan.formulas and self.texts and not self.plan.at
-        if no_condition_given and not conditions.tested(self.structure):
+        no_condition_given = (
+            self.model_formula.formulas and self.texts and not self.model_formula.at
+        )
+        if no_condition_given and not conditions.tested(self.coefficient_map):
             found.append(
                 "Targets are given at the mean of each covariate. Choose other values with --at."
             )

@@ -20,11 +20,15 @@ def with_weibayes_bounds(spec: RegressionSpec, others: Fit, blank: Fit) -> Fit:
     interval implies. `blank` is returned unchanged unless exactly one positive parameter is shared
     and there are no covariates.
     """
-    shared = [e for e in others.estimates if e.target in spec.plan.share and e.se]
-    if spec.plan.formulas or len(shared) != 1 or len(spec.strata_without_failures) > MANY_GROUPS:
+    shared = [e for e in others.estimates if e.target in spec.model_formula.share and e.se]
+    if (
+        spec.model_formula.formulas
+        or len(shared) != 1
+        or len(spec.strata_without_failures) > MANY_GROUPS
+    ):
         return blank
     name, value, se = shared[0].target, shared[0].estimate, shared[0].se
-    if not (value and se and spec.structure.family.parameter(name).domain == "positive"):
+    if not (value and se and spec.coefficient_map.family.parameter(name).domain == "positive"):
         return blank
     prior, estimates = {name: f"lognormal({math.log(value)!r}, {se / value!r})"}, blank.estimates
     for (stratum, _), one in zip(spec.strata, spec.per_stratum, strict=True):

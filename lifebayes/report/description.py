@@ -105,11 +105,11 @@ def _report(description: Description, *, page: bool) -> Report:
     parts: list[Part] = [*lines, *equations, *_tables(description), _checks_table(description)]
     if page:
         from lifebayes.report.distribution_plots import curves_figure
-        from lifebayes.report.plots import picture
+        from lifebayes.report.plots import embed_figure
 
         distribution = description.distribution
         parts.append(
-            picture(
+            embed_figure(
                 "The functions of the distribution",
                 curves_figure([distribution], distribution.name),
             )
@@ -142,7 +142,7 @@ def as_json(description: Description) -> str:
     return json.dumps(content, indent=2, allow_nan=False)
 
 
-def rendered(description: Description, form: str) -> str:
+def render_description(description: Description, form: str) -> str:
     """Return the description in one of FORMATS."""
     if form in ("table", "json"):
         return (as_text if form == "table" else as_json)(description)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
-from lifebayes.report.plots import label, legend, literal, panels, style
+from lifebayes.report.plots import escape_label, label_axes, legend, line_style, panels
 
 CURVES = {
     "pdf": "Density",
@@ -27,7 +27,7 @@ def _plotted_range(distribution: Distribution) -> tuple[float, float]:
     A heavy tail is cut at a few times the width of the bulk, which would otherwise be invisible.
     """
     low, high = distribution.support()
-    probabilities = np.array([0.005, 0.2, 0.8, 0.995]) * (1 - distribution._never)
+    probabilities = np.array([0.005, 0.2, 0.8, 0.995]) * (1 - distribution._cure_fraction)
     lowest, q20, q80, highest = distribution.ppf(probabilities)
     start = low if low > -np.inf else max(lowest, q20 - 2 * (q80 - q20))
     stop = min(highest, start + 3 * (q80 - start))
@@ -49,9 +49,9 @@ def plotting_grid(distribution: Distribution, start: float, stop: float, count: 
 def curve_style(distribution: Distribution, k: int, *, steps: bool = False) -> dict[str, Any]:
     """Return the style of the k-th curve: a line or, if it is discrete, steps or points."""
     if not distribution._family.support.discrete:
-        return style(k)
+        return line_style(k)
     points = {"marker": "o", "markersize": 3, "linewidth": 0.5}
-    return style(k) | ({"drawstyle": "steps-post"} if steps else points)
+    return line_style(k) | ({"drawstyle": "steps-post"} if steps else points)
 
 
 def _limit_height(ax: Any, heights: Array) -> None:
@@ -76,8 +76,8 @@ def curves_figure(
         heights = np.array([getattr(one, curve)(times) for one in distributions])
         for k, one in enumerate(distributions):
             options = curve_style(one, k, steps=curve in _STEP_FUNCTIONS)
-            ax.plot(times, heights[k], label=literal(repr(one)), **options)
-        label(ax, "Mass" if discrete and curve == "pdf" else CURVES[curve], "x")
+            ax.plot(times, heights[k], label=escape_label(repr(one)), **options)
+        label_axes(ax, "Mass" if discrete and curve == "pdf" else CURVES[curve], "x")
         ax.set(xlim=(start - margin, stop + margin), ylim=(0, None))
         if not np.isfinite(heights).any():
             ax.text(0.5, 0.5, "infinite", ha="center", transform=ax.transAxes)

@@ -7,7 +7,7 @@ of selection bias. The notes say how many replicates were left out, and why.
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from lifebayes.optimize.divergence import NO_LIMIT_REASONS
+from lifebayes.inference.divergence import NO_LIMIT_REASONS
 from lifebayes.report.table import percent
 from lifebayes.simulation.design import DesignPoint, EstimatorKey
 from lifebayes.simulation.measures import MEDIANS, Row
@@ -32,10 +32,12 @@ def _worst_cases(results: Results, shown: Sequence[Row]) -> _WorstCases:
     """Find the worst case of each method for each status that excludes a replicate."""
     design = results.design
     worst: dict[tuple[str, Status], _WorstCase] = {}
-    for point, estimator in dict.fromkeys((row.cell, row.series) for row in shown):
-        counts = results.tally(point).statuses[design.series.index(estimator)]
+    for point, estimator in dict.fromkeys((row.cell, row.estimator_key) for row in shown):
+        counts = results.accumulator(point).statuses[design.estimator_keys.index(estimator)]
         # An estimate on the boundary counts in the averages, but may have no interval.
-        first_excluded = Status.BOUNDARY if design.kinds(estimator.method) else Status.FAILED
+        first_excluded = (
+            Status.BOUNDARY if design.interval_methods(estimator.method) else Status.FAILED
+        )
         for status in Status:
             if status < first_excluded or not counts[status]:
                 continue
@@ -48,8 +50,8 @@ def _worst_cases(results: Results, shown: Sequence[Row]) -> _WorstCases:
 
 def _limits_text(results: Results, case: _WorstCase) -> str:
     """List the limits to which the parameters diverged, each with its percentage of replicates."""
-    limits = results.slides(case.point, case.estimator)
-    replicates = results.tally(case.point).replicates
+    limits = results.divergence_counts(case.point, case.estimator)
+    replicates = results.accumulator(case.point).replicates
     named, others = limits[:_MAX_LIMITS_NAMED], limits[_MAX_LIMITS_NAMED:]
     parts = [f"{percent(count / replicates)} with {limit}" for limit, count in named]
     if remainder := sum(count for _, count in others):
@@ -69,10 +71,11 @@ def _count_notes(incomplete: Sequence[Row], worst: _WorstCases) -> list[str]:
         )
         notes[0] += f" In the worst cell: {causes}."
     if of_intervals := [row for row in incomplete if row.interval]:
-        fewest = min(of_intervals, key=lambda row: row.used / row.run)
+        fewest = min(of_intervals, key=lambda row: row.used / row.n_replicates)
         notes.append(
             "Coverage and width also leave out the replicates without an interval. For "
-            f"{fewest.interval} they are based on as few as {percent(fewest.used / fewest.run)}."
+            f"{fewest.interval} they are based on as few as "
+            f"{percent(fewest.used / fewest.n_replicates)}."
         )
     return notes
 
@@ -83,7 +86,7 @@ def _selection_notes(
     """Explain how averages and medians treat the samples for which no estimate exists."""
     averages = [row for row in incomplete if not (row.interval or row.measure in MEDIANS)]
     if averages:
-        fewest = min(row.used / row.run for row in averages)
+        fewest = min(row.used / row.n_replicates for row in averages)
         return [
             "Such an average covers only the samples that have an estimate, as few as "
             f"{percent(fewest)}, and these are not a random subset. Medians also include the "
@@ -105,7 +108,7 @@ def _selection_notes(
 def failed_replicates_notes(results: Results, shown: Sequence[Row]) -> list[str]:
     """Return the notes for a table that shows these results. A complete study has none."""
     worst = _worst_cases(results, shown)
-    incomplete = [row for row in shown if row.used < row.run]
+    incomplete = [row for row in shown if row.used < row.n_replicates]
     notes = _count_notes(incomplete, worst)
 
     limits = {}  # for each method whose criterion sometimes has no maximum

@@ -34,7 +34,7 @@ def fit_report(
     figures: Sequence[EmbeddedFigure],
 ) -> Report:
     """Assemble the report. `data` is the description of the data that the fit's JSON holds."""
-    parts: list[Part] = [fit_tables.reading(data), *map(WarningNote, warnings)]
+    parts: list[Part] = [fit_tables.data_description(data), *map(WarningNote, warnings)]
     if summary := data["summary"]:
         values = [significant(value, 4) for value in summary.values()]
         parts.append(Table("The data", plain_headings(*summary), [values], stubs=0))

@@ -20,12 +20,20 @@ from lifebayes.inference import nonparametric
 from lifebayes.inference.intervals import wald_band
 from lifebayes.inference.log_parameters import within_range
 from lifebayes.inference.nonparametric import Survival
-from lifebayes.inference.posterior_summaries import peak_of
+from lifebayes.inference.posterior_summaries import posterior_mode
 from lifebayes.inference.results import Fit
 from lifebayes.inference.specification import FitSpec
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.report.distribution_plots import curve_style, plotting_grid
-from lifebayes.report.plots import GREY, label, legend, literal, log_time_axis, panels, style
+from lifebayes.report.plots import (
+    GREY,
+    escape_label,
+    label_axes,
+    legend,
+    line_style,
+    log_time_axis,
+    panels,
+)
 from lifebayes.report.posterior_plots import Panel, posterior_panels
 from lifebayes.samples.observations import Observations
 
@@ -78,7 +86,7 @@ def _draw_curves(
         low, high = fitted.support()
         times = plotting_grid(fitted, start, x[-1]) if discrete else x
         y = function(fitted, times)
-        ax.plot(times, y, label=literal(name), **curve_style(fitted, k, steps=steps))
+        ax.plot(times, y, label=escape_label(name), **curve_style(fitted, k, steps=steps))
         inside = y[(times > (low - 1 if discrete else low)) & np.isfinite(y)]
         skip_first = 0 if discrete else len(y) // 40
         skip_last = 4 * skip_first if high < 2 * x[-1] - x[0] else 0
@@ -106,7 +114,7 @@ def _draw_density(ax: Any, curves: Curves, x: Array, curve: Survival | None, fai
         ax.stairs(heights, edges, fill=True, color="#D5D5D5")
     origin = _first_entry(curve)
     _draw_curves(ax, curves, x, lambda d, x: d.pdf(x) / d.sf(origin), heights.max())
-    label(ax, "Mass" if _is_discrete(curves) else "Density", "time")
+    label_axes(ax, "Mass" if _is_discrete(curves) else "Density", "time")
 
 
 def _draw_survival(ax: Any, curves: Curves, x: Array, curve: Survival | None, level: float) -> None:
@@ -125,12 +133,12 @@ def _draw_survival(ax: Any, curves: Curves, x: Array, curve: Survival | None, le
             ax.fill_between(times, *limits, step="post", alpha=0.18, linewidth=0, color=GREY)
         lowest = np.nanmin(np.r_[curve.after, [] if curve.band is None else curve.band[0]])
         ax.set_ylim(max(0, 1 - 1.3 * (1 - lowest)), 1 + 0.02 * (1 - lowest))
-    label(ax, f"Survival beyond {origin:g}" if origin > -np.inf else "Survival", "time")
+    label_axes(ax, f"Survival beyond {origin:g}" if origin > -np.inf else "Survival", "time")
 
 
 def _draw_hazard(ax: Any, curves: Curves, x: Array) -> None:
     _draw_curves(ax, curves, x, Distribution.hazard)
-    label(ax, "Hazard", "time")
+    label_axes(ax, "Hazard", "time")
 
 
 def _draw_bounds(ax: Any, x: Array, curve: Survival, spec: FitSpec, mle: Fit | None) -> None:
@@ -150,8 +158,8 @@ def _draw_bounds(ax: Any, x: Array, curve: Survival, spec: FitSpec, mle: Fit | N
         low, high = family.support.outer_bounds
         inside = np.where((low <= times) & (times < high), times, np.nan)
         band = wald_band(spec.batch, log_cumulative_hazard, inside, spec.level)
-        name = f"{100 * spec.level:g}% Wald bounds of {literal(mle.distribution)}"
-        ax.fill_between(x, *band, color=style(0)["color"], label=name, **shading)
+        name = f"{100 * spec.level:g}% Wald bounds of {escape_label(mle.distribution)}"
+        ax.fill_between(x, *band, color=line_style(0)["color"], label=name, **shading)
         return
     curve = _subsampled(curve)
     if curve.band is not None:
@@ -182,7 +190,9 @@ def set_weibull_axes(ax: Any, x: Array, y: Array) -> None:
     ax.set_yticks(np.log(-np.log1p(-_PERCENT_TICKS / 100)), [f"{p:g}" for p in _PERCENT_TICKS])
     ax.set_ylim(y.min() - 0.7, y.max() + 0.5)
     log_time_axis(ax, x[0], x[-1])
-    label(ax, f"{'Weibull' if x[0] > 0 else 'Extreme value'} probability plot", "time", "failed, %")
+    label_axes(
+        ax, f"{'Weibull' if x[0] > 0 else 'Extreme value'} probability plot", "time", "failed, %"
+    )
 
 
 def _draw_probability_plot(
@@ -198,7 +208,7 @@ def _draw_probability_plot(
     else:
         x = first + (last - first or 1) * np.linspace(-0.1, 1.1, 200)
     for k, fitted in enumerate(curves.values()):
-        ax.plot(x, np.log(fitted.logsf(_first_entry(curve)) - fitted.logsf(x)), **style(k))
+        ax.plot(x, np.log(fitted.logsf(_first_entry(curve)) - fitted.logsf(x)), **line_style(k))
     _draw_bounds(ax, x, curve, spec, mle)
     set_weibull_axes(ax, x, y)
 
@@ -208,7 +218,7 @@ def _draw_ttt(ax: Any, curve: Survival) -> None:
     proportion, area = nonparametric.total_time_on_test(_subsampled(curve))
     ax.plot([0, 1], [0, 1], color="#BBBBBB", linewidth=1)
     ax.plot(proportion, area, color=GREY, marker="o", markersize=2, linewidth=1)
-    label(ax, "Total time on test (concave: hazard rises)", "proportion of failures")
+    label_axes(ax, "Total time on test (concave: hazard rises)", "proportion of failures")
 
 
 def _time_grid(data: Observations) -> Array:
@@ -235,7 +245,7 @@ def _fitted_curves(
         name, values = f"{fit.distribution}, {fit.method}", fit.parameters
         proper = any(e.estimate is not None or e.lower is not None for e in fit.estimates)
         if fit.prior and proper and not values:  # as when a posterior mean is infinite
-            name, values = f"{fit.distribution}, posterior mode", peak_of(spec)
+            name, values = f"{fit.distribution}, posterior mode", posterior_mode(spec)
         if not values or len(curves) == _MAX_CURVES:
             continue
         if not fit.prior:

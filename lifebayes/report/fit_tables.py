@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from lifebayes.call_syntax import format_condition
-from lifebayes.distributions.catalogue import SAME, SCREENED
+from lifebayes.distributions.catalogue import DISTINCT_FAMILIES, REPARAMETERIZED_FAMILIES
 from lifebayes.errors import pluralize
 from lifebayes.inference.goodness_of_fit import CRITERIA
 from lifebayes.inference.results import Estimate, Fit, Frequency, Interval
@@ -20,7 +20,7 @@ _INCOMPLETE_KINDS = ("right_censored", "left_censored", "interval_censored", "le
 _MAX_INTERVAL_DIGITS = 12  # further digits of a limit may be rounding error
 
 
-def reading(data: Mapping[str, Any]) -> str:
+def data_description(data: Mapping[str, Any]) -> str:
     """Return a sentence on how the data were read: the columns used, and the units of each kind."""
     columns = ", ".join(
         f"'{name}'" if name == role else f"'{name}' as {role}"
@@ -208,8 +208,10 @@ def _ranking_notes(mles: Sequence[Fit]) -> list[str]:
             "are not ranked."
         )
     shown = {fit.distribution for fit in mles}
-    is_screening = len(shown) > len(SCREENED) / 2  # `--dist all` fits only one of two equal models
-    for equivalent, name in SAME.items():
+    is_screening = (
+        len(shown) > len(DISTINCT_FAMILIES) / 2
+    )  # `--dist all` fits only one of two equal models
+    for equivalent, name in REPARAMETERIZED_FAMILIES.items():
         if name in shown and (equivalent in shown or is_screening):
             notes.append(f"{equivalent} is {name} in other parameters, so it has the same fit.")
     return notes
@@ -235,7 +237,7 @@ def ranking_table(fits: Sequence[Fit]) -> Table | None:
     return Table("Ranked by AICc", headings, rows, notes=_ranking_notes(mles))
 
 
-def tables(data: Mapping[str, Any], fits: Sequence[Fit], level: float) -> list[Table]:
+def document_tables(data: Mapping[str, Any], fits: Sequence[Fit], level: float) -> list[Table]:
     """Return the tables for Markdown or LaTeX: any ranking, then each fit with its tests."""
     ranking = ranking_table(fits)
     found = [ranking] if ranking else []
@@ -244,7 +246,7 @@ def tables(data: Mapping[str, Any], fits: Sequence[Fit], level: float) -> list[T
         found.append(replace(estimates_table(fit, level), title=heading(fit), notes=notes))
         title = f"{fit.distribution} by {fit.method}: {'tests' if fit.model else 'goodness of fit'}"
         found += [replace(table, title=title) for table in test_tables(fit)]
-    return [*found[:-1], replace(found[-1], notes=[*found[-1].notes, reading(data)])]
+    return [*found[:-1], replace(found[-1], notes=[*found[-1].notes, data_description(data)])]
 
 
 def _csv_records(fit: Fit) -> Iterator[dict[str, str]]:

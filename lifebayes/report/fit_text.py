@@ -31,7 +31,7 @@ def _fit_text(fit: Fit, level: float) -> str:
 
 def as_text(data: Mapping[str, Any], fits: Sequence[Fit], level: float) -> str:
     """Return how the data were read and their summary, then any ranking, then each fit."""
-    opening = [writers.wrapped(fit_tables.reading(data))]
+    opening = [writers.wrapped(fit_tables.data_description(data))]
     if data["summary"] and not fits[0].model:
         keys = ("min", "q1", "median", "mean", "q3", "max", "sd", "skewness", "kurtosis")
         values = [f"{key}={significant(data['summary'][key], 4)}" for key in keys]

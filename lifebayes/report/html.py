@@ -20,7 +20,7 @@ from lifebayes.report.document import (
 )
 from lifebayes.report.judged_tables import JudgedTable, OutcomeTable
 from lifebayes.report.table import Span, Table
-from lifebayes.report.text import Verdict, runs_of
+from lifebayes.report.text import Verdict, segments_of
 from lifebayes.version import __version__
 
 # A longer text wraps, so it adds no more than this many characters to the width of its column.
@@ -70,7 +70,7 @@ def _width_in_characters(table: Table) -> int:
 
     def length(cell: str) -> int:
         total = 0
-        for segment in runs_of(cell):
+        for segment in segments_of(cell):
             if segment.check:  # It may show either number, followed by a mark.
                 total += max(len(segment.text), len(segment.check.printed)) + 1
             else:
@@ -114,7 +114,7 @@ def _templates() -> Any:
         tooltip=_tooltip,
         header_rows=_header_rows,
         width_in_characters=_width_in_characters,
-        segments=runs_of,
+        segments=segments_of,
         wrap_length=_WRAP_LENGTH,
     )
     environment.filters.update(printable=printable, base64=lambda data: b64encode(data).decode())

@@ -9,7 +9,7 @@ import re
 from collections.abc import Sequence
 
 from lifebayes.estimators.registry import ESTIMATORS
-from lifebayes.report.pivot import Key, TableLayout
+from lifebayes.io.table_layout import Key, TableLayout
 from lifebayes.report.text import GREEK, Number, StyledText, symbols
 
 SUM_OF_RANKS = "sum of ranks"  # the label of a line of totals

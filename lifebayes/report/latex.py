@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from lifebayes.errors import printable
 from lifebayes.report.table import Number, Table
-from lifebayes.report.text import ACCENTS, GREEK, Segment, runs_of
+from lifebayes.report.text import ACCENTS, GREEK, Segment, segments_of
 
 # The LaTeX for each character that cannot be written as it is.
 _SPECIAL = {c: f"\\{c}" for c in "&%$#_{}"} | {
@@ -91,7 +91,7 @@ def _segment(segment: Segment, is_number: bool) -> str:
 
 def latex_text(text: str) -> str:
     """Return styled text as LaTeX, with every special character escaped."""
-    return "".join(_segment(segment, isinstance(text, Number)) for segment in runs_of(text))
+    return "".join(_segment(segment, isinstance(text, Number)) for segment in segments_of(text))
 
 
 def _line(cells: Iterable[str]) -> str:

@@ -1,150 +1,151 @@
-"""The layout of a pivot table: which results it shows, and what runs down and across it.
+"""The pivot: arrange labelled cells into the rows, columns and blocks of a table layout.
 
-Every result has labels, such as {"n": "20", "method": "mle", "measure": "bias"}. The keys of the
-labels are called dimensions. A layout assigns some dimensions to the rows and others to the
-columns, so that the labels of a result determine its cell. Layouts serve both the results of a
-simulation study and the printed cells of a paper.
+The tables of simulation studies, of the papers and of audits are all built here.
 """
 
-from __future__ import annotations
+import math
+import re
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import NamedTuple, TypeVar
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
-from itertools import groupby
-from typing import Any, TypeVar
+from lifebayes.io.table_layout import Key, Labels, TableLayout, comparison_groups
+from lifebayes.report.labels import column_label, dimension_title, join_labels, row_label
+from lifebayes.report.table import Table
+from lifebayes.report.text import Number, Segment, StyledNumber, symbols
 
-from lifebayes.simulation.measures import Row, label_texts
+T = TypeVar("T", bound=Hashable)
 
-T = TypeVar("T")
-Key = tuple[str, ...]  # a sequence of dimensions, or the labels that an item has in them
-Labels = Mapping[str, str]  # an item's label in each dimension
-
-ESTIMATOR = ("method", "prior", "loss")  # the dimensions that together identify an estimator
+# Scores this close, relatively, are tied. Two routes to one estimator differ by rounding error.
+_TIE_TOLERANCE = 1e-9
 
 
-def within(labels: Labels, where: Mapping[str, Sequence[str]]) -> bool:
-    """Return whether the labels pass a filter, which lists the allowed values by dimension.
+class LabelledCell(NamedTuple):
+    """The text of one cell, and the labels that determine its row and column."""
 
-    An empty label always passes. A classical method has no prior or loss, so a filter on those
-    dimensions does not exclude it.
+    labels: Labels
+    text: str
+
+
+def two_value_cell(layout: TableLayout, first: str, second: str) -> str:
+    """Return a cell of two values in the layout's `form`, such as "0.52 (0.01)".
+
+    If the form has two lines, the plain text for a CSV file still has only one.
     """
-    return all(
-        labels[dimension] in allowed
-        for dimension, allowed in where.items()
-        if labels.get(dimension)
+    values = iter((first, second))
+    form = layout.form.replace("\\n", "\n")
+    pieces = filter(None, re.split(r"(\{\}|\n)", form))
+    parts = [next(values) if piece == "{}" else Segment(piece) for piece in pieces]
+    return StyledNumber(*parts, plain=f"{first} ({second})" if "\n" in form else None)
+
+
+def best_items(layout: TableLayout, scored: Iterable[tuple[Labels, T, float]]) -> set[T]:
+    """Return the items to set in bold, given (labels, item, score) for each candidate.
+
+    An item is compared with those that differ from it only in the dimensions `layout.among`, and
+    the lowest score is best. An item with nothing to be compared with is not bold.
+    """
+    candidates = [
+        (labels, (item, score))
+        for labels, item, score in scored
+        if labels.get("measure") in layout.best and math.isfinite(score)
+    ]
+    best = set()
+    for scores in map(dict, comparison_groups(candidates, layout.among)):
+        if len(scores) > 1:
+            lowest = min(scores.values())
+            limit = lowest + _TIE_TOLERANCE * abs(lowest)
+            best |= {item for item, score in scores.items() if score <= limit}
+    return best
+
+
+def _column_heading(layout: TableLayout, block: TableLayout, key: Key) -> Key:
+    """Return the levels of the heading over one column of a block, the outermost first."""
+    values = dict(zip(block.columns, key, strict=True))
+    levels = list(map(symbols, block.heading))
+    for group in layout.joined(block.columns):
+        labels = [level for d in group for level in column_label(layout, d, values[d])]
+        levels += [join_labels(labels)] if len(group) > 1 else labels
+    if not any(levels):  # the columns are priors or losses, and this method has neither
+        return ("classical",)
+    return tuple(filter(None, levels)) if layout.style == "journal" else tuple(levels)
+
+
+def _stub_cells(layout: TableLayout, key: Key) -> list[str]:
+    """Return the cells that label one row."""
+    values = dict(zip(layout.rows, key, strict=True))
+    cells = []
+    for group, width in layout.stub_widths.items():
+        labels = [cell for d in group for cell in row_label(layout, d, values[d])]
+        if len(group) > 1:
+            numeric = all(isinstance(label, Number) for label in labels)
+            labels = [join_labels(labels, "(", ")") if numeric else join_labels(labels)]
+        cells += [*labels, *[""] * width][:width]
+    return cells
+
+
+def _stub_headings(layout: TableLayout, column_headings: Sequence[Key]) -> list[Key]:
+    """Return the heading over each column of row labels."""
+    if layout.stubs:
+        return [tuple(map(symbols, levels)) or ("",) for levels in layout.stubs]
+    found: list[Key] = []
+    for group, width in layout.stub_widths.items():
+        titles = [dimension_title(layout, dimension) for dimension in group]
+        if len(group) > 1:
+            titles = [(join_labels([title[-1] for title in titles], "(", ")"),)]
+        elif titles[0] in column_headings and layout.style == "plain":
+            titles = [group]  # write true_theta, because a column of estimates is headed theta
+        found += [*titles, *[("",)] * (width - 1)]
+    return found
+
+
+def table_headings(layout: TableLayout, column_keys: Sequence[Key]) -> list[Key]:
+    """Return all the headings of a table without blocks, those of the row labels first."""
+    columns = [_column_heading(layout, layout, key) for key in column_keys]
+    return [*_stub_headings(layout, columns), *columns]
+
+
+def _row_key(labels: Labels, dimensions: Key, row_keys: Sequence[Key]) -> Key:
+    """Return a cell's row. If it lacks a row dimension, take the first row that fits the rest."""
+    key = tuple(labels.get(d, "") for d in dimensions)
+    known = [k for k, dimension in enumerate(dimensions) if dimension in labels]
+    if len(known) == len(key):
+        return key
+    return next((row for row in row_keys if all(row[k] == key[k] for k in known)), key)
+
+
+def pivot_table(
+    layout: TableLayout, blocks: Sequence[Sequence[LabelledCell]], title: str, notes: Sequence[str]
+) -> Table:
+    """Pivot entries into a table. `blocks` holds the entries of each of the layout's blocks."""
+    all_labels = (entry.labels for entries in blocks for entry in entries)
+    fully_labelled = (labels for labels in all_labels if labels.keys() >= set(layout.rows))
+    row_keys = layout.ordered(fully_labelled, layout.rows)
+
+    column_headings: list[Key] = []
+    columns: list[Mapping[Key, str]] = []  # the cells of each column, by row key
+    for block, entries in zip(layout.column_blocks, blocks, strict=True):
+        column_keys = block.ordered((entry.labels for entry in entries), block.columns)
+        cells: dict[Key, dict[Key, str]] = {key: {} for key in column_keys}
+        for labels, text in entries:
+            column_key = tuple(labels.get(d, "") for d in block.columns)
+            cells[column_key][_row_key(labels, layout.rows, row_keys)] = text
+        column_headings += [_column_heading(layout, block, key) for key in column_keys]
+        columns += cells.values()
+
+    # A cell that fitted none of the fully labelled rows gets a row of its own at the end.
+    all_row_keys = dict.fromkeys([*row_keys, *(key for column in columns for key in column)])
+    body = [
+        [*_stub_cells(layout, key), *(column.get(key, Number(layout.empty)) for column in columns)]
+        for key in all_row_keys
+    ]
+    stub_headings = _stub_headings(layout, column_headings)
+    journal = layout.style == "journal"
+    return Table(
+        title=symbols(title) if journal else title,
+        headings=[*stub_headings, *column_headings],
+        rows=body,
+        stubs=len(stub_headings),
+        notes=[symbols(layout.note), *notes] if layout.note else list(notes),
+        journal=journal,
+        sections=layout.sections,
     )
-
-
-def comparison_groups(labelled: Iterable[tuple[Labels, T]], among: Key) -> list[list[T]]:
-    """Group the items whose labels differ only in the dimensions `among`."""
-    groups = defaultdict(list)
-    for labels, item in labelled:
-        shared = frozenset(pair for pair in labels.items() if pair[0] not in among)
-        groups[shared].append(item)
-    return list(groups.values())
-
-
-def block_keys(table: Mapping[str, Any], block: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the config keys of a block of columns, which inherits those of its table.
-
-    A key that the block gives replaces the table's, except that the `where` filters are merged.
-    """
-    given = {key: value for key, value in block.items() if value is not None}
-    return {**table, **given, "where": table["where"] | block["where"], "blocks": ()}
-
-
-@dataclass(frozen=True)
-class TableLayout:
-    """One validated entry of a config's `tables`. docs/tables.md describes the fields.
-
-    A table may consist of several blocks of columns side by side. Each block is itself a layout,
-    and shares the rows of its table. A "stub" is a column of row labels.
-    """
-
-    name: str
-    title: str
-    rows: Key
-    columns: Key
-    where: Mapping[str, Sequence[str]]  # includes the config's `measures`, under "measure"
-    brackets: str | None = None
-    digits: int | None = None
-    ranks: bool | str = False
-    ties: bool = True
-    best: Sequence[str] = ()
-    among: Key = (*ESTIMATOR, "interval")
-    blocks: Sequence[TableLayout] = ()
-    heading: Sequence[str] = ()
-    form: str = "{} ({})"
-    style: str = "plain"
-    labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    stubs: Sequence[Sequence[str]] = ()
-    join: Sequence[str] = ()
-    sections: int = 0
-    note: str = ""
-    empty: str = ""
-    intervals_once: bool = False  # show coverage and width once, and not beside every loss
-
-    @classmethod
-    def of(cls, given: Mapping[str, Any], **resolved: Any) -> TableLayout:
-        """Build a layout from config keys. `resolved` overrides them, and None is the default."""
-        names = {one.name for one in fields(cls)}
-        keys = {**given, **resolved}
-        return cls(**{k: v for k, v in keys.items() if k in names and v is not None})
-
-    @property
-    def parts(self) -> Sequence[TableLayout]:
-        """The blocks of columns. A table that lists no blocks is its own single block."""
-        return self.blocks or [self]
-
-    def joined(self, dimensions: Key) -> list[Key]:
-        """Split dimensions into the groups that share one label: neighbours listed in `join`."""
-        groups = groupby(dimensions, lambda d: None if d in self.join else d)
-        return [tuple(group) for _, group in groups]
-
-    @property
-    def stub_widths(self) -> dict[Key, int]:
-        """The number of stub columns for each group of row dimensions.
-
-        It is one, unless `labels` replaces a value of the dimension by a list of texts.
-        """
-        widths = {}
-        for group in self.joined(self.rows):
-            widths[group] = 1
-            if len(group) == 1:
-                for key, texts in self.labels.items():
-                    if key.startswith(f"{group[0]}="):
-                        widths[group] = max(widths[group], len(texts))
-        return widths
-
-    def ordered(self, labelled: Iterable[Labels], dimensions: Key) -> list[Key]:
-        """Return the distinct combinations of labels in some dimensions, in display order.
-
-        The first dimension varies slowest. Within a dimension, the values listed in `where` come
-        first, and the others follow in order of first appearance.
-        """
-        keys = list(dict.fromkeys(tuple(one.get(d, "") for d in dimensions) for one in labelled))
-        positions = []
-        for dimension, *values in zip(dimensions, *keys, strict=True):
-            in_order = dict.fromkeys([*self.where.get(dimension, ()), *values])
-            positions.append({value: k for k, value in enumerate(in_order)})
-        return sorted(keys, key=lambda key: [p[v] for p, v in zip(positions, key, strict=True)])
-
-    def chosen(self, rows: Sequence[Row]) -> list[Row]:
-        """Return the rows of a study's summary that pass the `where` filter."""
-        measures = self.where.get("measure")
-        if measures is not None:  # this test is much cheaper than formatting every label
-            rows = [row for row in rows if row.measure in measures]
-        return [row for row in rows if within(label_texts(row), self.where)]
-
-    def arranged(
-        self, rows: Sequence[Row]
-    ) -> tuple[list[Key], list[Key], dict[tuple[Key, Key], Row]]:
-        """Return the row keys and column keys in order, and the result for each pair of them."""
-        chosen = self.chosen(rows)
-        labelled = list(map(label_texts, chosen))
-        cells = {
-            (tuple(labels[d] for d in self.rows), tuple(labels[d] for d in self.columns)): row
-            for labels, row in zip(labelled, chosen, strict=True)
-        }
-        return self.ordered(labelled, self.rows), self.ordered(labelled, self.columns), cells

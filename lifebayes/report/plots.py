@@ -44,20 +44,22 @@ _METADATA: dict[str, dict[str, str | None]] = {  # no dates, so that a rerun giv
 }
 
 
-def style(k: int) -> dict[str, Any]:
+def line_style(k: int) -> dict[str, Any]:
     """Return the colour and line style of the k-th curve, as keywords for matplotlib."""
     colour, dashes = COLOURS[k % len(COLOURS)], DASHES[k % len(DASHES)]
     return {"color": colour, "linestyle": dashes, "linewidth": 1.5}
 
 
-def literal(text: str) -> str:
+def escape_label(text: str) -> str:
     """Escape text. matplotlib reads $ as mathematics and hides a label that starts with _."""
     return printable(text).replace("$", r"\$").lstrip("_")
 
 
-def entitle(figure: Figure, title: str) -> None:
+def set_figure_title(figure: Figure, title: str) -> None:
     """Give a figure a title, wrapped to its width."""
-    figure.suptitle(textwrap.fill(literal(title), int(_TITLE_CHARACTERS * figure.get_figwidth())))
+    figure.suptitle(
+        textwrap.fill(escape_label(title), int(_TITLE_CHARACTERS * figure.get_figwidth()))
+    )
 
 
 def panels(count: int, columns: int = 3, title: str = "") -> tuple[Figure, list[Any]]:
@@ -71,14 +73,14 @@ def panels(count: int, columns: int = 3, title: str = "") -> tuple[Figure, list[
     for ax in axes:
         ax.spines[["top", "right"]].set_visible(False)
         ax.grid(alpha=0.2)
-    entitle(figure, title)
+    set_figure_title(figure, title)
     return figure, axes
 
 
-def label(ax: Any, title: str, x: str = "", y: str = "") -> None:
+def label_axes(ax: Any, title: str, x: str = "", y: str = "") -> None:
     """Set the title and the axis labels of one panel."""
-    ax.set_title(literal(title), fontsize=10, y=1)  # automatic placement is slow
-    ax.set(xlabel=literal(x), ylabel=literal(y))
+    ax.set_title(escape_label(title), fontsize=10, y=1)  # automatic placement is slow
+    ax.set(xlabel=escape_label(x), ylabel=escape_label(y))
 
 
 def log_ticks(axis: Any, first: float, last: float) -> None:
@@ -163,7 +165,7 @@ def _with_palette(pixels: Array) -> Image.Image:
     return image
 
 
-def picture(caption: str, figure: Figure, file: str = "") -> EmbeddedFigure:
+def embed_figure(caption: str, figure: Figure, file: str = "") -> EmbeddedFigure:
     """Render a figure as a PNG for a report. A palette makes the file a third of the size."""
     figure.set_dpi(_DPI)
     _fix_label_positions(figure)
@@ -176,7 +178,7 @@ def picture(caption: str, figure: Figure, file: str = "") -> EmbeddedFigure:
     return EmbeddedFigure(caption, buffer.getvalue(), file)
 
 
-def show_the_same(first: bytes, second: bytes) -> bool:
+def same_fingerprint(first: bytes, second: bytes) -> bool:
     """Return whether two PNG files carry the same fingerprint of their labels and data."""
     one, other = (re.search(rb"Shows\0(\w{16})", png) for png in (first, second))
     return one is not None and other is not None and one[1] == other[1]

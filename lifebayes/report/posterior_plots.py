@@ -10,7 +10,7 @@ from lifebayes.inference.posterior_summaries import Marginal, marginals, traces
 from lifebayes.inference.results import Fit
 from lifebayes.inference.specification import FitSpec
 from lifebayes.numerics.arrays import Array
-from lifebayes.report.plots import COLOURS, GREY, label
+from lifebayes.report.plots import COLOURS, GREY, label_axes
 
 Panel = Callable[[Any], None]  # a function that draws one panel on the given axes
 
@@ -34,14 +34,16 @@ def _draw_marginal(marginal: Marginal, name: str, level: float, ax: Any) -> None
         height = max(height, min(np.nanmax(prior), 1.5 * height))
     ax.set_ylim(0, 1.08 * height)
     title = f"Posterior, central {100 * level:g}% shaded"
-    label(ax, f"{title}, and prior" if marginal.prior else title, name)
+    label_axes(ax, f"{title}, and prior" if marginal.prior else title, name)
 
 
 def _draw_trace(draws: Array, name: str, ax: Any) -> None:
     """Draw the trace plot of one parameter. `draws` has the shape (chains, steps)."""
     for colour, chain in zip(COLOURS, draws[:_CHAINS_DRAWN], strict=False):
         ax.plot(chain, color=colour, linewidth=0.4, alpha=0.7)
-    label(ax, f"Trace of {_CHAINS_DRAWN} of the {len(draws)} chains", "step after warm-up", name)
+    label_axes(
+        ax, f"Trace of {_CHAINS_DRAWN} of the {len(draws)} chains", "step after warm-up", name
+    )
 
 
 def posterior_panels(fits: Sequence[Fit], specs: Sequence[FitSpec]) -> list[Panel]:

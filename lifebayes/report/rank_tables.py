@@ -10,13 +10,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from lifebayes.report.grid import Entry, grid_table
+from lifebayes.io.table_layout import (
+    ESTIMATOR,
+    Key,
+    Labels,
+    TableLayout,
+    comparison_groups,
+    passes_filter,
+)
 from lifebayes.report.labels import SUM_OF_RANKS
-from lifebayes.report.pivot import ESTIMATOR, Key, Labels, TableLayout, comparison_groups, within
+from lifebayes.report.pivot import LabelledCell, pivot_table
 from lifebayes.report.table import Table, significant
 from lifebayes.report.text import Number, Segment, StyledNumber
 from lifebayes.simulation.measures import Row, label_texts
-from lifebayes.simulation.ranks import RANKED, TIE, places, ranks
+from lifebayes.simulation.ranks import RANKED, TIE_STANDARD_ERRORS, overall_ranks, ranks
 from lifebayes.simulation.results import Results
 
 Ranks = Mapping[int, float]  # the rank of each result, by the id of its `Row`
@@ -27,8 +34,8 @@ _WITHIN_A_SETTING = ("measure", "target")
 
 def footnote_marks(row: Row) -> str:
     """Return * if some replicates were left out, and ~ if a few replicates dominate the value."""
-    marks = "*" if row.used < row.run else ""
-    return marks + "~" if row.unsteady else marks
+    marks = "*" if row.used < row.n_replicates else ""
+    return marks + "~" if row.heavy_tailed else marks
 
 
 def rank_text(rank: float) -> str:
@@ -46,9 +53,11 @@ def rank_estimators(results: Results, layout: TableLayout, rows: Sequence[Row]) 
     found: dict[int, float] = {}
     for group in comparison_groups(labelled, ESTIMATOR):
         first = group[0]
-        estimators = [design.estimators.index(row.series[:3]) for row in group]
-        target = design.targets.index(first.series.target)
-        in_group = ranks(results.tally(first.cell), target, first.measure, estimators, layout.ties)
+        estimators = [design.estimators.index(row.estimator_key[:3]) for row in group]
+        target = design.targets.index(first.estimator_key.target)
+        in_group = ranks(
+            results.accumulator(first.cell), target, first.measure, estimators, layout.ties
+        )
         found |= dict(zip(map(id, group), in_group, strict=True))
     return found
 
@@ -61,12 +70,14 @@ def _rank_sums(labelled: LabelledRanks, over: Key) -> list[tuple[Labels, float, 
         sums.append((labels, sum(rank for _, rank in group)))
     found: list[tuple[Labels, float, float]] = []
     for competing in comparison_groups(((pair[0], pair) for pair in sums), ESTIMATOR):
-        ranks_of_sums = places(np.array([total for _, total in competing]))
+        ranks_of_sums = overall_ranks(np.array([total for _, total in competing]))
         found += [(*pair, rank) for pair, rank in zip(competing, ranks_of_sums, strict=True)]
     return found
 
 
-def rank_sum_entries(block: TableLayout, rows: Sequence[Row], row_ranks: Ranks) -> list[Entry]:
+def rank_sum_entries(
+    block: TableLayout, rows: Sequence[Row], row_ranks: Ranks
+) -> list[LabelledCell]:
     """Return a block's cells for the line "sum of ranks" that follows each setting.
 
     The sum is over the measures and targets that lie on the other axis than the estimators. If
@@ -79,12 +90,12 @@ def rank_sum_entries(block: TableLayout, rows: Sequence[Row], row_ranks: Ranks) 
     # A result that two blocks show is counted once.
     labelled = {id(r): (label_texts(r), row_ranks[id(r)]) for r in rows if id(r) in row_ranks}
     return [
-        Entry(
+        LabelledCell(
             {**labels, over[0]: SUM_OF_RANKS},
             StyledNumber(rank_text(total), Segment(rank_text(rank), "rank")),
         )
         for labels, total, rank in _rank_sums(list(labelled.values()), over)
-        if within(labels, block.where) and not np.isnan(total)
+        if passes_filter(labels, block.where) and not np.isnan(total)
     ]
 
 
@@ -110,11 +121,11 @@ def _total_lines(
     sums = np.array(
         [sum(rank for labels, rank in labelled if column_of(labels) == key) for key in columns]
     )
-    incomplete = {column_of(label_texts(row)) for row in rows if row.used < row.run}
+    incomplete = {column_of(label_texts(row)) for row in rows if row.used < row.n_replicates}
     marks = ["*" if key in incomplete else "" for key in columns]
     names = ("Σ Ranks", "Overall rank") if table.journal else ("sum", "overall")
     lines = []
-    for name, values in zip(names, (sums, places(sums)), strict=True):
+    for name, values in zip(names, (sums, overall_ranks(sums)), strict=True):
         cells = [Number(rank_text(value) + mark) for value, mark in zip(values, marks, strict=True)]
         lines.append([name, *[""] * (table.stubs - 1), *cells])
     return lines
@@ -129,11 +140,11 @@ def rank_table(layout: TableLayout, rows: Sequence[Row], row_ranks: Ranks) -> Ta
         marks = [""] * len(labelled)
     tied = _tied(labelled)
     entries = [
-        Entry(labels, Number(rank_text(rank) + ("=" if k in tied else "") + marks[k]))
+        LabelledCell(labels, Number(rank_text(rank) + ("=" if k in tied else "") + marks[k]))
         for k, (labels, rank) in enumerate(labelled)
     ]
     title = f"{layout.title}: ranks" if layout.title else "Ranks"
-    table = grid_table(layout, [entries], title, [])
+    table = pivot_table(layout, [entries], title, [])
     return replace(table, rows=[*table.rows, *_total_lines(layout, table, labelled, rows)])
 
 
@@ -142,7 +153,7 @@ def rank_notes(layout: TableLayout, rows: Sequence[Row]) -> list[str]:
     if not layout.ranks:
         return []
     if layout.ties:
-        tie = f"the paired difference is within {TIE:g} Monte Carlo standard errors"
+        tie = f"the paired difference is within {TIE_STANDARD_ERRORS:g} Monte Carlo standard errors"
     else:
         tie = "the values are equal"
     if layout.ranks == "marks":
@@ -158,6 +169,6 @@ def rank_notes(layout: TableLayout, rows: Sequence[Row]) -> list[str]:
         ]
     else:
         notes = [f"1 is best. = marks a tie: {tie}."]
-    if any(row.used < row.run for row in rows):
+    if any(row.used < row.n_replicates for row in rows):
         notes.append("An estimator can gain in rank by failing on the hard samples.")
     return notes

@@ -26,7 +26,7 @@ def _point_labels(design: Design, point: DesignPoint) -> dict[str, str]:
     }
     if "sampling" in label_columns(design)[1]:
         labels["sampling"] = point.sampling
-    return labels | {"n": Number(point.size)}
+    return labels | {"n": Number(point.size_label)}
 
 
 def _outcome_names(design: Design) -> list[str]:
@@ -59,7 +59,7 @@ def csv_body(
 
     `rows` holds the indices of the replicates, from 0. The file numbers them from 1.
     """
-    for index, estimator in enumerate(design.series):
+    for index, estimator in enumerate(design.estimator_keys):
         labels = csv_lines([[*_point_labels(design, point).values(), *estimator]]).rstrip("\n")
         lines = zip(rows, *_outcome_columns(replicates, index), strict=True)
         yield "".join(f"{labels},{row + 1},{','.join(outcome)}\n" for row, *outcome in lines)
@@ -100,7 +100,7 @@ def _sample_notes(sample: SampleBatch, row: int) -> list[str]:
 
 def _data_notes(design: Design, point: DesignPoint, block: range, row: int) -> list[str]:
     """List a replicate's data. Under `random_stream: r_per_method`, each method has its own."""
-    method_by_stream = {streams.turn_of(design, method): method for method in design.methods}
+    method_by_stream = {streams.sample_set_of(design, method): method for method in design.methods}
     notes = []
     for stream, method in method_by_stream.items():
         prefix = f"{method}. " if len(method_by_stream) > 1 else ""
@@ -117,7 +117,7 @@ def _replay(design: Design, point: DesignPoint, number: int) -> Table:
     block = next(rows for rows in streams.blocks(point.n, design.replicates) if number - 1 in rows)
     replicates, row = run_block(design, point, block), block.index(number - 1)
     body = []
-    for index, estimator in enumerate(design.series):
+    for index, estimator in enumerate(design.estimator_keys):
         status, *numbers = (column[row] for column in _outcome_columns(replicates, index))
         body.append([*estimator, status, *map(Number, numbers)])
     names = [*EstimatorKey._fields, *_outcome_names(design)]
@@ -135,7 +135,7 @@ def _replay(design: Design, point: DesignPoint, number: int) -> Table:
     )
 
 
-def replayed(design: Design, number: int) -> list[Table]:
+def replay_tables(design: Design, number: int) -> list[Table]:
     """Return a table of the replicate with this number, from 1, for each design point."""
     if not 1 <= number <= design.replicates:
         raise InputError(f"--replay must be 1 to {design.replicates:,}, not {number}.")

@@ -8,9 +8,17 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from lifebayes.distributions.checks import spelled
+from lifebayes.distributions.checks import format_parameter_values
 from lifebayes.errors import unknown_name_error
-from lifebayes.report.plots import GREY, label, legend, literal, log_ticks, panels, style
+from lifebayes.report.plots import (
+    GREY,
+    escape_label,
+    label_axes,
+    legend,
+    line_style,
+    log_ticks,
+    panels,
+)
 from lifebayes.simulation.measures import Row
 from lifebayes.simulation.results import Results
 
@@ -25,8 +33,8 @@ def _draw_line(ax: Any, rows: Sequence[Row], name: str, k: int) -> None:
     """Draw one estimator in the k-th style. A point is hollow if replicates were left out."""
     rows = sorted(rows, key=lambda row: row.cell.n)
     n, value, se = np.array([(row.cell.n, row.value, row.mcse) for row in rows]).T
-    options, incomplete = style(k), np.array([row.used < row.run for row in rows])
-    ax.plot(n, value, marker="o", markersize=4, label=literal(name), **options)
+    options, incomplete = line_style(k), np.array([row.used < row.n_replicates for row in rows])
+    ax.plot(n, value, marker="o", markersize=4, label=escape_label(name), **options)
     ax.plot(
         n[incomplete], value[incomplete], "o", markersize=4.5, color=options["color"], mfc="white"
     )
@@ -65,10 +73,12 @@ def _lines_by_panel(
     in_name = {"method", *varying}
     groups: dict[tuple[str, str], dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for row in rows:
-        if measure == "coverage" and row.series.loss not in ("", first_loss):
+        if measure == "coverage" and row.estimator_key.loss not in ("", first_loss):
             continue  # an interval is the same under every loss
         name = " ".join(text for d, text in row.labels.items() if text and d in in_name)
-        groups[spelled(row.cell.scenario.values), row.labels["target"]][name].append(row)
+        groups[format_parameter_values(row.cell.scenario.values), row.labels["target"]][
+            name
+        ].append(row)
     return groups
 
 
@@ -88,7 +98,7 @@ def measure_figure(
     names = list(dict.fromkeys(name for lines in groups.values() for name in lines))
     title = title or results.design.family.name
     heading = f"{title}: {measure}, with bands of 2 Monte Carlo standard errors"
-    if any(row.used < row.run for row in rows):
+    if any(row.used < row.n_replicates for row in rows):
         heading += ". A hollow point is based on fewer replicates than were run"
     if len(groups) > MAX_PANELS:
         heading += f". The first {MAX_PANELS} of {len(groups)} panels"
@@ -101,6 +111,6 @@ def measure_figure(
                 _draw_line(ax, points, name, names.index(name))
         in_panel = [row for points in lines.values() for row in points]
         _set_axes(ax, measure, in_panel, results.design.config["level"])
-        label(ax, scenario, "n", f"{measure} of {target}" if target else measure)
+        label_axes(ax, scenario, "n", f"{measure} of {target}" if target else measure)
     legend(figure)
     return figure

@@ -5,10 +5,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
+from lifebayes.io.table_layout import TableLayout, comparison_groups
 from lifebayes.report.failed_replicates_note import failed_replicates_notes
-from lifebayes.report.grid import Entry, best_of, grid_table, paired
 from lifebayes.report.labels import label_cell
-from lifebayes.report.pivot import TableLayout, comparison_groups
+from lifebayes.report.pivot import LabelledCell, best_items, pivot_table, two_value_cell
 from lifebayes.report.rank_tables import (
     Ranks,
     footnote_marks,
@@ -54,17 +54,17 @@ def _caption(design: Design, layout: TableLayout, shown: Sequence[Row]) -> str:
         values = {one[dimension] for one in labels} - {"", "complete"}
         if dimension not in placed and len(values) == 1:
             parts.append(f"{dimension.removeprefix('true_')}: {values.pop()}")
-    fewest, most = min(row.run for row in shown), max(row.run for row in shown)
+    fewest, most = min(row.n_replicates for row in shown), max(row.n_replicates for row in shown)
     replicates = f"{fewest:,}" if fewest == most else f"{fewest:,} to {most:,}"
     return f"{', '.join(parts)}; {replicates} replicates."
 
 
 def _notes(results: Results, layout: TableLayout, shown: Sequence[Row]) -> list[str]:
     """Return the caption, followed by the explanations of the marks * and ~."""
-    measures = {measure for block in layout.parts for measure in block.where["measure"]}
+    measures = {measure for block in layout.column_blocks for measure in block.where["measure"]}
     notes = [_caption(results.design, layout, [row for row in shown if row.measure in measures])]
     notes += failed_replicates_notes(results, shown)
-    if any(row.unsteady for row in shown):
+    if any(row.heavy_tailed for row in shown):
         notes.append(
             "~ A few replicates dominate, so the true Monte Carlo error may be far larger."
         )
@@ -74,10 +74,10 @@ def _notes(results: Results, layout: TableLayout, shown: Sequence[Row]) -> list[
 def _legend(layout: TableLayout) -> list[str]:
     """Return the sentences that explain a cell's second value and the bold type."""
     sentences = []
-    measures = dict.fromkeys(block.brackets for block in layout.parts if block.brackets)
+    measures = dict.fromkeys(block.brackets for block in layout.column_blocks if block.brackets)
     if measures:
         names = " or ".join(m.replace("mcse", "the Monte Carlo standard error") for m in measures)
-        bracketed = all("({})" in block.form for block in layout.parts)
+        bracketed = all("({})" in block.form for block in layout.column_blocks)
         sentences.append(f"{'In brackets' if bracketed else 'Second value'}: {names}.")
     if layout.best:
         sentences.append("The best value is bold, or has a < in a terminal.")
@@ -86,7 +86,7 @@ def _legend(layout: TableLayout) -> list[str]:
 
 def _shown_rows(results: Results, layout: TableLayout) -> list[Row]:
     """Return the results that one block of a table shows."""
-    rows = layout.chosen(results.rows)
+    rows = layout.select(results.rows)
     if not layout.intervals_once:
         return rows
     # An interval does not depend on the loss, so keep the copy with the most valid replicates.
@@ -97,7 +97,7 @@ def _shown_rows(results: Results, layout: TableLayout) -> list[Row]:
 
 def _second_value(results: Results, block: TableLayout, row: Row) -> Row | None:
     """Return the measure that a block shows in brackets beside `row`, if it has one."""
-    return results.beside(row, block.brackets) if block.brackets and row.used else None
+    return results.related_row(row, block.brackets) if block.brackets and row.used else None
 
 
 def _best_rows(results: Results, layout: TableLayout, shown: Sequence[Row]) -> set[int]:
@@ -113,8 +113,8 @@ def _best_rows(results: Results, layout: TableLayout, shown: Sequence[Row]) -> s
         ideals = {"mean": row.truth, "median": row.truth, "coverage": level}
         return float(abs(row.value - ideals.get(row.measure, 0)))
 
-    eligible = (row for row in shown if 2 * row.used >= row.run)
-    return best_of(layout, ((label_texts(r), id(r), distance_from_ideal(r)) for r in eligible))
+    eligible = (row for row in shown if 2 * row.used >= row.n_replicates)
+    return best_items(layout, ((label_texts(r), id(r), distance_from_ideal(r)) for r in eligible))
 
 
 def _cell(
@@ -133,9 +133,9 @@ def _cell(
         return StyledNumber(value, footnote_marks(row))
 
     if block.brackets == "mcse" and row.used and not math.isnan(row.mcse):
-        return paired(block, annotated(row), number(row.mcse, _MCSE_DIGITS))
+        return two_value_cell(block, annotated(row), number(row.mcse, _MCSE_DIGITS))
     if second:
-        return paired(block, annotated(row), annotated(second))
+        return two_value_cell(block, annotated(row), annotated(second))
     return annotated(row)
 
 
@@ -143,7 +143,7 @@ def _values_table(results: Results, layout: TableLayout) -> Table:
     """Return a table of performance measures, with their ranks beside them if it asks for those."""
     pairs_by_block = [
         [(row, _second_value(results, block, row)) for row in _shown_rows(results, block)]
-        for block in layout.parts
+        for block in layout.column_blocks
     ]
     first_values = [first for pairs in pairs_by_block for first, _ in pairs]
     second_values = [second for pairs in pairs_by_block for _, second in pairs if second]
@@ -152,21 +152,22 @@ def _values_table(results: Results, layout: TableLayout) -> Table:
     ranks = rank_estimators(results, layout, first_values)
 
     entries = []
-    for block, pairs in zip(layout.parts, pairs_by_block, strict=True):
+    for block, pairs in zip(layout.column_blocks, pairs_by_block, strict=True):
         cells = [
-            Entry(label_texts(row), _cell(block, row, second, best, ranks)) for row, second in pairs
+            LabelledCell(label_texts(row), _cell(block, row, second, best, ranks))
+            for row, second in pairs
         ]
         entries.append(cells + rank_sum_entries(block, first_values, ranks))
     caption, *notes = _notes(results, layout, shown)
     notes = [" ".join([caption, *_legend(layout)]), *notes, *rank_notes(layout, first_values)]
-    return grid_table(layout, entries, layout.title or layout.name.capitalize(), notes)
+    return pivot_table(layout, entries, layout.title or layout.name.capitalize(), notes)
 
 
 def study_table(results: Results, layout: TableLayout) -> Table:
     """Return the table of values, or of ranks, that a layout describes."""
     if layout.ranks in (False, "marks"):
         return _values_table(results, layout)
-    rows = layout.chosen(results.rows)
+    rows = layout.select(results.rows)
     table = rank_table(layout, rows, rank_estimators(results, layout, rows))
     caption, *mark_notes = _notes(results, layout, rows)
     tie_note, *cautions = rank_notes(layout, rows)

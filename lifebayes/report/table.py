@@ -11,7 +11,7 @@ from itertools import groupby, zip_longest
 from typing import NamedTuple
 
 from lifebayes.report.text import Number as Number
-from lifebayes.report.text import StyledText, Verdict, lines_of, runs_of
+from lifebayes.report.text import StyledText, Verdict, lines_of, segments_of
 
 MISSING = "-"  # shown for a value that does not exist
 
@@ -133,7 +133,7 @@ class Table:
     @property
     def checks(self) -> list[Verdict]:
         """The audit verdicts that are attached to the cells."""
-        segments = (segment for row in self.rows for cell in row for segment in runs_of(cell))
+        segments = (segment for row in self.rows for cell in row for segment in segments_of(cell))
         return [segment.check for segment in segments if segment.check]
 
 

@@ -66,14 +66,14 @@ class Segment:
 class StyledText(str):
     """Text in several styles. As a `str` it is the plain text that a CSV file gets."""
 
-    runs: tuple[Segment, ...]
+    segments: tuple[Segment, ...]
 
     def __new__(cls, *parts: str | Segment, plain: str | None = None) -> Self:
-        segments = tuple(segment for part in parts for segment in runs_of(part))
+        segments = tuple(segment for part in parts for segment in segments_of(part))
         if plain is None:
             plain = "".join(segment.plain for segment in segments)
         self = super().__new__(cls, plain)
-        self.runs = segments
+        self.segments = segments
         return self
 
 
@@ -81,11 +81,11 @@ class StyledNumber(StyledText, Number):
     """A numeric cell with styles."""
 
 
-def runs_of(text: str | Segment) -> tuple[Segment, ...]:
+def segments_of(text: str | Segment) -> tuple[Segment, ...]:
     """Return the segments of any text. A plain string is one segment without a style."""
     if isinstance(text, Segment):
         return (text,)
-    return text.runs if isinstance(text, StyledText) else (Segment(text),)
+    return text.segments if isinstance(text, StyledText) else (Segment(text),)
 
 
 def lines_of(cell: str) -> list[str]:
@@ -93,7 +93,7 @@ def lines_of(cell: str) -> list[str]:
     if not isinstance(cell, StyledText):
         return [cell]
     lines: list[list[Segment]] = [[]]
-    for segment in cell.runs:
+    for segment in cell.segments:
         if segment.text == "\n":
             lines.append([])
         else:

@@ -16,7 +16,7 @@ from itertools import pairwise
 from lifebayes.errors import printable
 from lifebayes.report.latex import as_latex
 from lifebayes.report.table import Line, Number, Table
-from lifebayes.report.text import Segment, runs_of, width
+from lifebayes.report.text import Segment, segments_of, width
 
 WIDTH = 80  # of wrapped paragraphs, and of tables that are not written to a terminal
 _COLUMN_GAP = "  "
@@ -64,7 +64,7 @@ def _journal_headings(table: Table) -> list[list[str]]:
 
 def terminal_text(text: str) -> str:
     """Return styled text as plain characters. A terminal marks a best value with < for bold."""
-    parts = (s.plain + ("<" if s.style == "best" else "") + s.mark for s in runs_of(text))
+    parts = (s.plain + ("<" if s.style == "best" else "") + s.mark for s in segments_of(text))
     return printable("".join(parts))
 
 
@@ -158,7 +158,7 @@ def _markdown_segment(segment: Segment) -> str:
 
 def markdown_text(text: str) -> str:
     """Return styled text as inline Markdown, with every other special character escaped."""
-    return "".join(map(_markdown_segment, runs_of(text)))
+    return "".join(map(_markdown_segment, segments_of(text)))
 
 
 def markdown_paragraph(text: str) -> str:

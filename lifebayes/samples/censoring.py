@@ -62,7 +62,7 @@ class CensoringScheme:
             draw,
             has_spacings=not self.n_left_censored,
             right_censored=not self.n_left_censored,
-            running=self._max_running() if self.group_size == 1 else 0,
+            max_running=self._max_running() if self.group_size == 1 else 0,
         )
 
     def _max_running(self) -> int:

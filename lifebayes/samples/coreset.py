@@ -48,7 +48,7 @@ def _compress_term(term: LikelihoodTerm, step: float) -> LikelihoodTerm:
     width, sign = term.time.shape[1], 1 if (term.weights >= 0).all() else -1
     n_steps = np.ceil(np.log(width) / step)
     edges = np.round(width / (1 + np.exp(-step * np.arange(-n_steps, n_steps + 1)))).astype(np.intp)
-    time_only = term.upper is None and term.columns is None  # a function of the time alone
+    time_only = term.upper is None and term.covariates is None  # a function of the time alone
     if not time_only or (sign * term.weights < 0).any() or width < _ORDER * len(edges):
         return term
     if step in term.coresets:

@@ -33,8 +33,8 @@ class Observations:
     entry: Array
     records: Records | None = None
     floor: float | None = None  # the lower bound of the support, once a family has been chosen
-    columns: Array | None = None  # (covariates, rows)
-    parts: tuple[Observations, ...] = ()
+    covariates: Array | None = None  # (covariates, rows)
+    strata: tuple[Observations, ...] = ()
 
     @classmethod
     def complete(cls, times: Array, records: Records | None = None) -> Observations:
@@ -44,7 +44,7 @@ class Observations:
         left, right, count, entry = (
             a[rows] for a in (self.left, self.right, self.count, self.entry)
         )
-        columns = None if self.columns is None else self.columns[:, rows]
+        columns = None if self.covariates is None else self.covariates[:, rows]
         return Observations(left, right, count, entry, self.records, self.origin, columns)
 
     @cached_property
@@ -64,12 +64,12 @@ class Observations:
         return {}
 
     @property
-    def late(self) -> Array:
+    def enters_late(self) -> Array:
         """A mask of the left-truncated rows, which came under observation after the origin."""
         return self.entry > self.origin
 
     @property
-    def watched(self) -> Array:
+    def has_exposure(self) -> Array:
         """A mask of all rows but those censored at entry, which add nothing to the likelihood."""
         return ~(self.kinds["sf"] & (self.left <= np.maximum(self.entry, self.origin)))
 
@@ -95,25 +95,25 @@ class Observations:
     @property
     def truncated(self) -> int:
         """The number of left-truncated units."""
-        return int(self.count[self.late].sum())
+        return int(self.count[self.enters_late].sum())
 
     @property
     def is_right_censored(self) -> bool:
         """Whether this is one untruncated sample of exact and right-censored times."""
-        if self.parts or self.columns is not None:
+        if self.strata or self.covariates is not None:
             return False
         return not (self.records or self.truncated or self.units("cdf") or self.units("interval"))
 
     @property
     def is_complete(self) -> bool:
-        return self.is_right_censored and not self.count[self.kinds["sf"] & self.watched].any()
+        return self.is_right_censored and not self.count[self.kinds["sf"] & self.has_exposure].any()
 
     def weighted(self, counts: Array) -> tuple[LikelihoodTerm, ...]:
         """Return the likelihood terms of these rows under the given counts (replicates, rows).
 
         Left truncation divides the likelihood by S(entry), so it gives a term of negative weight.
         """
-        used = counts.any(0) & self.watched
+        used = counts.any(0) & self.has_exposure
         terms = []
         for kind, mask in self.kinds.items():
             rows = np.flatnonzero(mask & used)
@@ -121,7 +121,7 @@ class Observations:
                 time = (self.right if kind == "cdf" else self.left)[rows]
                 upper = self.right[rows] if kind == "interval" else None
                 terms.append(self._term(kind, rows, time, counts[:, rows], upper))
-        rows = np.flatnonzero(used & self.late)
+        rows = np.flatnonzero(used & self.enters_late)
         if rows.size:
             terms.append(self._term("sf", rows, self.entry[rows], -counts[:, rows]))
         return tuple(terms)
@@ -129,21 +129,21 @@ class Observations:
     def _term(
         self, kind: Kind, rows: Array, time: Array, weight: Array, upper: Array | None = None
     ) -> LikelihoodTerm:
-        if self.columns is None:
+        if self.covariates is None:
             return _merge_ties(kind, time, weight, upper)
         return LikelihoodTerm(
             kind,
             time[None],
             None if (weight == 1).all() else np.ascontiguousarray(weight),
             None if upper is None else upper[None],
-            self.columns.take(rows, axis=1),
+            self.covariates.take(rows, axis=1),
         )
 
     @cached_property
     def sample(self) -> SampleBatch:
         """The data as a batch of one replicate, independent of the order of the rows."""
-        if self.parts:
-            return SampleBatch.of_strata([stratum.sample for stratum in self.parts])
+        if self.strata:
+            return SampleBatch.of_strata([stratum.sample for stratum in self.strata])
         if self.records:
             return SampleBatch.of_records(self.left[None], self.records)
         terms = self.weighted(self.count[None])

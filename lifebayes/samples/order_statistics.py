@@ -55,7 +55,7 @@ class ConditionalOrderStatistic:
         if prediction.kind == "next_record":
             last = sample.terms[0].time[:, 0 if sample.records == "lower" else -1]
             return cls(family, prediction.rank, ones, last * ones, sample.records)
-        end, running = sample_end(sample)
+        end, running = end_of_test(sample)
         return cls(
             family, prediction.rank, np.where(running < prediction.rank, np.nan, running), end
         )
@@ -70,29 +70,33 @@ class ConditionalOrderStatistic:
         return ~np.isnan(self.units)
 
     @property
-    def falls(self) -> bool:
+    def is_lower_record(self) -> bool:
         return self.records == "lower"
 
     @property
-    def ends(self) -> tuple[Array, Array]:
+    def bounds(self) -> tuple[Array, Array]:
         """The bounds low < Y <= high that hold at any values of the parameters."""
         support = self.family.support
         low, high = (np.full(len(self.units), end) for end in support.outer_bounds)
         if self.origin is None:
             return low - support.discrete, high
-        return (low, self.origin) if self.falls else (self.origin, high)
+        return (low, self.origin) if self.is_lower_record else (self.origin, high)
 
     @property
     def _total_hazard(self) -> Expr:
         """The cumulative hazard -log S(x), or -log F(x) for lower records."""
-        return -(self.family.on_real_line.logcdf if self.falls else self.family.on_real_line.logsf)
+        return -(
+            self.family.on_real_line.logcdf
+            if self.is_lower_record
+            else self.family.on_real_line.logsf
+        )
 
     @property
-    def depth(self) -> Expr:
+    def cumulative_hazard(self) -> Expr:
         """The formula of the cumulative hazard that accrues from the last observed time to x."""
         if self.origin is None:
             return self._total_hazard
-        start = symbol(_LAST_TIME, sign=self.family.x.sign, wide=True)
+        start = symbol(_LAST_TIME, sign=self.family.x.sign, per_observation=True)
         return self._total_hazard - self.family.at(self._total_hazard, start)
 
     def inputs(self, y: Array) -> dict[str, Array]:
@@ -102,9 +106,9 @@ class ConditionalOrderStatistic:
         )
 
     @ignore_fp_errors
-    def depth_at(self, logit: Array) -> Array:
+    def hazard_quantile(self, logit: Array) -> Array:
         """Return the accrued cumulative hazard at the quantiles of Y with the given logit(p)."""
-        logit = -logit if self.falls else logit
+        logit = -logit if self.is_lower_record else logit
         r, early, tail_probability = self.rank, logit < 0, 1 / (1 + np.exp(np.abs(logit)))
         if self.records:
             lower = scipy.special.gammaincinv(r, tail_probability)
@@ -126,7 +130,7 @@ class ConditionalOrderStatistic:
     @ignore_fp_errors
     def quantile(self, values: Values, logit: Array) -> Array:
         """Return the quantiles of Y with the given logit(p), at these parameter values."""
-        hazard = self.depth_at(logit)
+        hazard = self.hazard_quantile(logit)
         if self.origin is not None:
             hazard = hazard + evaluate(
                 self._total_hazard, {**values, "x": _per_replicate(self.origin, logit)}
@@ -134,13 +138,13 @@ class ConditionalOrderStatistic:
         found = Population(self.family, values).at_cumulative_hazard(
             hazard, self.records or "upper"
         )
-        low, high = (_per_replicate(end, logit) for end in self.ends)
+        low, high = (_per_replicate(end, logit) for end in self.bounds)
         return np.clip(
             found, low + self.family.support.discrete, high
         )  # corrects only rounding error
 
     @ignore_fp_errors
-    def tails_at(self, hazard: Array) -> tuple[Array, Array]:
+    def tails_at_hazard(self, hazard: Array) -> tuple[Array, Array]:
         """Return P(Y <= y) and P(Y > y), given the cumulative hazard accrued at y."""
         r, hazard, units = self.rank, np.maximum(hazard, 0), _per_replicate(self.units, hazard)
         if r == 1:
@@ -156,17 +160,17 @@ class ConditionalOrderStatistic:
                 np.where(early, smaller_tail, 1 - smaller_tail),
                 np.where(early, 1 - smaller_tail, smaller_tail),
             )
-        return (above, below) if self.falls else (below, above)
+        return (above, below) if self.is_lower_record else (below, above)
 
     def tails(self, values: Values, y: Array) -> tuple[Array, Array]:
         """Return P(Y <= y) and P(Y > y), each accurate even when it is very small."""
-        hazard = evaluate(self.depth, {**values, **self.inputs(y)})
-        low, high = (_per_replicate(end, y) for end in self.ends)
-        first, last = (np.inf, 0.0) if self.falls else (0.0, np.inf)
-        return self.tails_at(np.where(y <= low, first, np.where(y >= high, last, hazard)))
+        hazard = evaluate(self.cumulative_hazard, {**values, **self.inputs(y)})
+        low, high = (_per_replicate(end, y) for end in self.bounds)
+        first, last = (np.inf, 0.0) if self.is_lower_record else (0.0, np.inf)
+        return self.tails_at_hazard(np.where(y <= low, first, np.where(y >= high, last, hazard)))
 
 
-def sample_end(sample: SampleBatch) -> tuple[Array, Array]:
+def end_of_test(sample: SampleBatch) -> tuple[Array, Array]:
     """Return the time at which each test ended, and the number of units still running then."""
     end, running = np.full(sample.n_replicates, -np.inf), np.zeros(sample.n_replicates)
     for term in sample.terms:

@@ -88,12 +88,12 @@ def listed_removals(call: Call) -> Array | None:
     return np.array(counts) if counts and plain else None
 
 
-def written_out(call: Call) -> Call:
+def with_removals_expanded(call: Call) -> Call:
     """List every removal, so that progressive(1*3) and progressive(1, 1, 1) compare equal."""
     counts = listed_removals(call) if call.name == "progressive" else None
     if counts is not None:
         return Call(call.name, tuple(counts.tolist()))
-    return call.with_each(written_out)
+    return call.with_each(with_removals_expanded)
 
 
 def _progressive(call: Call, n: int) -> CensoringScheme:
@@ -247,7 +247,7 @@ def _random(call: Call, n: int, population: Population) -> Scheme:
     (proportion,) = call.numbers(["share"])
     if not 1e-6 <= proportion <= 1 - 1e-6:
         raise InputError(f"in {call}, the proportion censored must lie between 0 and 1.")
-    return schemes.random(n, schemes.rate_for_share(population, proportion))
+    return schemes.random(n, schemes.rate_for_censored_proportion(population, proportion))
 
 
 def _inspections(call: Call, n: int, family: Family) -> Scheme:

@@ -16,7 +16,7 @@ import numpy as np
 
 from lifebayes.distributions.model import Model
 from lifebayes.expr.graph import ZERO, Expr
-from lifebayes.expr.objective import BLOCK, Objective
+from lifebayes.expr.objective import CACHE_BLOCK_SIZE, Objective
 from lifebayes.expr.tape import evaluate_all
 from lifebayes.numerics.arrays import Array, Numbers, chunks, ignore_fp_errors
 
@@ -83,13 +83,13 @@ class RowLikelihood:
         outputs = [self.function, *(self.function.diff(p.symbol) for p in predictors)]
         outputs += [self.function.diff(p.symbol).diff(q.symbol) for p, q in pairs]
         outputs = outputs[: (1, 1 + len(predictors), None)[len(derivatives) - 1]]
-        for rows in chunks(len(predictors[0].offset), BLOCK // point.shape[1]):
+        for rows in chunks(len(predictors[0].offset), CACHE_BLOCK_SIZE // point.shape[1]):
             inputs: dict[str, Numbers] = {name: a[rows] for name, a in self.data.items()}
             for p in predictors:
                 coefficients = point[p.indices].T
                 inputs[p.symbol.name] = (
                     coefficients @ p.design[:, rows] + p.offset[rows]
-                    if p.symbol.wide
+                    if p.symbol.per_observation
                     else coefficients
                 )
             found = evaluate_all(outputs, {**inputs, **self.fixed})

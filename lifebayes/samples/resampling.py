@@ -63,7 +63,7 @@ def lifetimes_given_entry(
         population.family.with_support_checks.logsf, {**population.values, "x": data.entry[rows]}
     )
     return population.at_cumulative_hazard(
-        -np.where(data.late[rows], log_s, 0) - np.log(uniforms), "upper"
+        -np.where(data.enters_late[rows], log_s, 0) - np.log(uniforms), "upper"
     )
 
 
@@ -97,17 +97,17 @@ def parametric(
     """Simulate samples from a fitted distribution, under the scheme or censoring of the data."""
 
     def run(scheme: schemes.Scheme) -> SampleBatch:
-        return scheme.draw(population, generator.random((n_resamples, scheme.uniforms)))
+        return scheme.draw(population, generator.random((n_resamples, scheme.n_uniforms)))
 
     if _has_scheme(data, population.family):
         return run(parse_scheme.scheme(data.sampling, data.on_test, population))
     if data.records:
         return run(schemes.records(data.n, data.records))
-    informative = np.flatnonzero(data.watched)
+    informative = np.flatnonzero(data.has_exposure)
     rows = informative[np.lexsort([a[informative] for a in (data.entry, data.right, data.left)])]
     rows = np.repeat(rows, data.count[rows].astype(np.intp))
     time, entry, failed = data.left[rows], data.entry[rows], data.kinds["pdf"][rows]
-    late, family = data.late[rows], population.family
+    late, family = data.enters_late[rows], population.family
     if not (late.any() or family.defective):
         if failed.all():
             return run(schemes.complete(len(rows)))

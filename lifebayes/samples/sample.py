@@ -15,7 +15,7 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from lifebayes.distributions.family import Family
-from lifebayes.distributions.joint import Indexed, Joint, column_symbol
+from lifebayes.distributions.joint import JointFamily, LinearPredictorFamily, column_symbol
 from lifebayes.distributions.model import Model
 from lifebayes.expr.functions import if_negative
 from lifebayes.expr.graph import Expr, combine, symbol
@@ -48,7 +48,7 @@ class LikelihoodTerm:
     time: Array
     weight: Array | None = None
     upper: Array | None = None
-    columns: Array | None = None
+    covariates: Array | None = None
 
     @property
     def weights(self) -> Array:
@@ -66,7 +66,7 @@ class LikelihoodTerm:
             time,
             _take_optional(self.weight, rows),
             _take_optional(self.upper, rows),
-            self.columns,
+            self.covariates,
         )
 
     def subsample(self, size: int) -> LikelihoodTerm:
@@ -77,7 +77,7 @@ class LikelihoodTerm:
         determine a tail index or a threshold.
         """
         width = self.time.shape[1]
-        if width <= size or self.columns is not None:
+        if width <= size or self.covariates is not None:
             return self
         steps = np.arange(size + 1)
         fraction = steps**3 / (steps**3 + steps[::-1] ** 3)
@@ -125,14 +125,14 @@ class RightCensoredData:
 
     time: Array
     failed: Array | None = None
-    survived: Array | None = None
+    censored: Array | None = None
 
     @property
     def counts(self) -> tuple[Array, Array]:
         """The numbers of failed and of censored units, both with the shape of `time`."""
         return (
             np.broadcast_to(1.0 if self.failed is None else self.failed, self.time.shape),
-            np.broadcast_to(0.0 if self.survived is None else self.survived, self.time.shape),
+            np.broadcast_to(0.0 if self.censored is None else self.censored, self.time.shape),
         )
 
     @cached_property
@@ -152,13 +152,13 @@ class RightCensoredData:
     def take(self, rows: Array) -> RightCensoredData:
         time = take_rows(self.time, rows)
         return RightCensoredData(
-            time, _take_optional(self.failed, rows), _take_optional(self.survived, rows)
+            time, _take_optional(self.failed, rows), _take_optional(self.censored, rows)
         )
 
     def sample(self) -> SampleBatch:
         terms = [LikelihoodTerm("pdf", self.time, self.failed)]
-        if self.survived is not None:
-            terms.append(LikelihoodTerm("sf", self.time, self.survived))
+        if self.censored is not None:
+            terms.append(LikelihoodTerm("sf", self.time, self.censored))
         return SampleBatch(len(self.time), tuple(terms), self)
 
 
@@ -250,11 +250,11 @@ class SampleBatch:
     def subsample(self, size: int) -> SampleBatch:
         """Return a weighted subsample with at most `size` observations in each term."""
         if self.strata:
-            if all(term.columns is not None for term in self.terms):
+            if all(term.covariates is not None for term in self.terms):
                 return self
             return SampleBatch.of_strata([stratum.subsample(size) for stratum in self.strata])
         events = self.events
-        if events and events.survived is None:
+        if events and events.censored is None:
             few = LikelihoodTerm("pdf", events.time, events.failed).subsample(size)
             events = RightCensoredData(few.time, few.weight)
         terms = tuple(term.subsample(size) for term in self.terms)
@@ -263,12 +263,12 @@ class SampleBatch:
 
 def with_data_scale(model: Model, sample: SampleBatch) -> Model:
     """Return the model with its data-scaled parameters measured from this sample."""
-    return replace(model, data_scale=sample.data_scale) if model.is_placed else model
+    return replace(model, data_scale=sample.data_scale) if model.is_data_scaled else model
 
 
 def data_symbol(name: str, sign: int = 0) -> Expr:
     """Return a symbol that has one value for each observation."""
-    return symbol(f"data {name}", sign=sign, wide=True)
+    return symbol(f"data {name}", sign=sign, per_observation=True)
 
 
 def _log_term(distribution: Family, kind: Kind, x: Expr, upper: Expr) -> Expr:
@@ -293,7 +293,7 @@ def _log_likelihood(family: Family, layout: tuple[tuple[Kind, int, bool, int], .
     whether it has weights, and its number of covariates.
     """
     support, sums = family.support, []
-    common_support = not (support.low.wide or support.high.wide)
+    common_support = not (support.low.per_observation or support.high.per_observation)
     distribution = (
         replace(family.with_support_checks, logpdf=family.logpdf)
         if common_support
@@ -338,13 +338,16 @@ def _sum_with_distinct_symbols(
     def renamed(k: int) -> Expr:
         own = (s for s in expressions[k].symbols if s.name in names[k])
         return expressions[k].substitute(
-            {s: symbol(f"{s.name} of part {k}", sign=s.sign, wide=s.wide) for s in own}
+            {
+                s: symbol(f"{s.name} of part {k}", sign=s.sign, per_observation=s.per_observation)
+                for s in own
+            }
         )
 
     return combine((renamed(k), 1.0) for k in range(len(expressions)))
 
 
-def summed(parts: Sequence[tuple[Expr, Mapping[str, T]]]) -> tuple[Expr, dict[str, T]]:
+def sum_over_strata(parts: Sequence[tuple[Expr, Mapping[str, T]]]) -> tuple[Expr, dict[str, T]]:
     """Add formulas that each have their own data. Return the sum and the inputs that it needs."""
     whole = _sum_with_distinct_symbols(
         tuple(one for one, _ in parts), tuple(tuple(data) for _, data in parts)
@@ -356,13 +359,13 @@ def summed(parts: Sequence[tuple[Expr, Mapping[str, T]]]) -> tuple[Expr, dict[st
 
 def likelihood_of(family: Family, sample: SampleBatch) -> tuple[Expr, dict[str, Array]]:
     """Return the log-likelihood as a formula in the family's parameters, and its data inputs."""
-    if isinstance(family, Joint):
-        return summed(list(map(likelihood_of, family.distributions, sample.strata)))
+    if isinstance(family, JointFamily):
+        return sum_over_strata(list(map(likelihood_of, family.distributions, sample.strata)))
     layout = []
     data: dict[str, Array] = {}
     for k, term in enumerate(sample.terms):
         first = next(j for j, other in enumerate(sample.terms) if other.time is term.time)
-        columns = () if term.columns is None else term.columns[:, None]
+        columns = () if term.covariates is None else term.covariates[:, None]
         layout.append((term.kind, first, term.weight is not None, len(columns)))
         arrays = {f"time {first}": term.time, f"weight {k}": term.weight, f"upper {k}": term.upper}
         arrays |= {f"column {j} of {first}": column for j, column in enumerate(columns)}
@@ -372,11 +375,13 @@ def likelihood_of(family: Family, sample: SampleBatch) -> tuple[Expr, dict[str, 
     return _log_likelihood(family, tuple(layout)), data
 
 
-def _row_likelihood(model: Model, indexed: Indexed, term: LikelihoodTerm) -> RowLikelihood | None:
+def _row_likelihood(
+    model: Model, indexed: LinearPredictorFamily, term: LikelihoodTerm
+) -> RowLikelihood | None:
     """Return a term with covariates as a sum over rows, or None if a predictor is nonlinear."""
-    assert term.columns is not None
+    assert term.covariates is not None
     x, upper = (data_symbol(name, sign=indexed.distribution.x.sign) for name in ("time", "upper"))
-    data = {column_symbol(k).name: column for k, column in enumerate(term.columns)}
+    data = {column_symbol(k).name: column for k, column in enumerate(term.covariates)}
     data |= {s.name: a[0] for s, a in ((x, term.time), (upper, term.upper)) if a is not None}
     function = _log_term(indexed.distribution.with_support_checks, term.kind, x, upper)
     weight = None if term.weight is None else term.weight[0]
@@ -394,7 +399,7 @@ def log_likelihood(model: Model, sample: SampleBatch) -> Objective:
     objective = with_data_scale(model, sample).objective(
         *likelihood_of(family, sample), sample.n_replicates
     )
-    if sample.n_replicates == 1 and isinstance(family, Joint) and family.indexed:
+    if sample.n_replicates == 1 and isinstance(family, JointFamily) and family.indexed:
         pairs = zip(family.indexed, sample.strata, strict=True)
         sums = [
             _row_likelihood(model, indexed, term)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lifebayes.distributions.checks import spelled
+from lifebayes.distributions.checks import format_parameter_values
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.integrals import integral
 from lifebayes.distributions.quantiles import invert_rows, invert_uniforms, quantile
@@ -42,21 +42,22 @@ class Population:
         numbers = {name: float(value) for name, value in self.values.items()}
         return invert_uniforms(self.family, numbers, uniforms)
 
-    def fault(self) -> str | None:
+    def why_invalid(self) -> str | None:
         """Return the reason why a study cannot use these true parameter values, or None."""
         family, values = self.family, {name: float(v) for name, v in self.values.items()}
-        if any(evaluate(mirror.order, values) < 0 for mirror in family.mirrors):
+        if any(evaluate(mirror.order, values) < 0 for mirror in family.label_swaps):
             return (
-                f"with {spelled(values)} the components are out of order, and their estimates "
+                f"with {format_parameter_values(values)} the components are out of order, and "
+                "their estimates "
                 "would be compared with each other's truth. Exchange the two."
             )
         first, last = self.lifetimes(np.array([1e-6, 1 - 1e-6]))
-        low, high = family.support.ends(values)
+        low, high = family.support.endpoints(values)
         if family.support.discrete:
             representable = np.isfinite(first) and (family.defective or last < 1e15)
         else:
             representable = low < first < last and (family.defective or last < high)
-        cause = f"with {spelled(values)} the lifetimes lie beyond what a double can hold"
+        cause = f"with {format_parameter_values(values)} the lifetimes overflow floating point"
         return None if representable else f"{cause}. Choose milder values."
 
     @ignore_fp_errors
@@ -74,7 +75,7 @@ class Scheme:
     count is fixed, a replicate does not depend on how the replicates are divided into batches.
     """
 
-    uniforms: int
+    n_uniforms: int
     draw: Callable[[Population, Array], SampleBatch]
     complete: bool = False
     has_spacings: bool = True  # whether the product of spacings is defined
@@ -82,9 +83,9 @@ class Scheme:
     ranked: bool = False  # whether the units are order statistics from ranked sets
     records: Records | None = None
     # For grouped data, the number of values of the CDF on which the likelihood depends.
-    shares: float = math.inf
+    n_cdf_values: float = math.inf
     # The largest number of units that can still be running when the test ends.
-    running: int = 0
+    max_running: int = 0
 
 
 def complete(n: int) -> Scheme:
@@ -124,7 +125,9 @@ def inspections(n: int, times: Array) -> Scheme:
         )
         return SampleBatch(len(u), tuple(term for term in terms if term.time.size))
 
-    return Scheme(n, draw, has_spacings=False, right_censored=False, shares=len(times), running=n)
+    return Scheme(
+        n, draw, has_spacings=False, right_censored=False, n_cdf_values=len(times), max_running=n
+    )
 
 
 def ranked_sample(lifetimes: Array, size: int) -> SampleBatch:
@@ -173,7 +176,7 @@ def random(n: int, rate: float) -> Scheme:
     return Scheme(2 * n, draw, has_spacings=False)
 
 
-def rate_for_share(population: Population, proportion: float) -> float:
+def rate_for_censored_proportion(population: Population, proportion: float) -> float:
     """Solve P(C < X) = proportion for the rate of an exponential censoring time C."""
     from scipy.optimize import brentq
 

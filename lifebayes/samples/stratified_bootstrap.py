@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lifebayes.distributions.joint import Joint, column_symbol
+from lifebayes.distributions.joint import JointFamily, column_symbol
 from lifebayes.numerics.arrays import ignore_fp_errors
 from lifebayes.samples import resampling
 from lifebayes.samples.observations import Observations
@@ -15,9 +15,13 @@ def _parametric_with_covariates(
     data: Observations, population: Population, n_resamples: int, generator: np.random.Generator
 ) -> SampleBatch:
     """Simulate new lifetimes, while each unit keeps its covariates and its age at entry."""
-    assert data.columns is not None
+    assert data.covariates is not None
     rows = np.repeat(np.arange(len(data.left)), data.count.astype(np.intp))
-    covariates, late, entry = data.columns.take(rows, axis=1), data.late[rows], data.entry[rows]
+    covariates, late, entry = (
+        data.covariates.take(rows, axis=1),
+        data.enters_late[rows],
+        data.entry[rows],
+    )
     covariate_values = {column_symbol(k).name: column for k, column in enumerate(covariates)}
     family, values = population.family, {**population.values, **covariate_values}
     u = generator.random((n_resamples, 2, len(rows)))
@@ -47,13 +51,13 @@ def parametric(
     in the data.
     """
     family = population.family
-    if isinstance(family, Joint):
+    if isinstance(family, JointFamily):
         strata = [
             parametric(stratum, Population(distribution, population.values), n_resamples, generator)
-            for stratum, distribution in zip(data.parts, family.distributions, strict=True)
+            for stratum, distribution in zip(data.strata, family.distributions, strict=True)
         ]
         return SampleBatch.of_strata(strata)
-    draw = resampling.parametric if data.columns is None else _parametric_with_covariates
+    draw = resampling.parametric if data.covariates is None else _parametric_with_covariates
     return draw(data, population, n_resamples, generator)
 
 
@@ -61,11 +65,11 @@ def by_resampling(
     data: Observations, n_resamples: int, generator: np.random.Generator
 ) -> SampleBatch:
     """Draw units with replacement within each stratum, together with their covariates."""
-    if data.parts:
+    if data.strata:
         return SampleBatch.of_strata(
-            [by_resampling(stratum, n_resamples, generator) for stratum in data.parts]
+            [by_resampling(stratum, n_resamples, generator) for stratum in data.strata]
         )
-    if data.columns is None:
+    if data.covariates is None:
         return resampling.by_resampling(data, n_resamples, generator)
     counts = generator.multinomial(data.n, data.count / data.n, n_resamples)
     return SampleBatch(n_resamples, data.weighted(counts.astype(float)))

@@ -26,7 +26,7 @@ def quantities(design: Design, truth: Array, replicates: Replicates) -> dict[str
     `truth` (K, 1) is the true value of each key's target, or NaN if it has none.
     """
     extras = dict(zip(extra_names(design), replicates.extras.swapaxes(0, 1), strict=True))
-    if design.forecasts:  # A prediction is compared with the lifetime that was then observed.
+    if design.predictions:  # A prediction is compared with the lifetime that was then observed.
         outcome = extras.pop("outcome")
         truth = np.where(np.isnan(outcome), truth, outcome)
         extras["estimate"] = replicates.estimate
@@ -49,7 +49,7 @@ def quantity_names(design: Design) -> list[str]:
     """The keys of `quantities`, in their order."""
     of_intervals = [f"{what} {kind}" for kind in design.intervals for what in ("covered", "width")]
     names = [*_ERRORS, "risk", *of_intervals, *design.extras]
-    if design.forecasts:
+    if design.predictions:
         names.append("estimate")
     return names
 
@@ -102,7 +102,7 @@ def _pair_sums(values: Array) -> Array:
     return np.array([np.einsum("...ar,...br->...ab", a, b) for a, b in pairs])
 
 
-def middles_of(replicates: Replicates, truth: Numbers) -> Array:
+def median_windows_of(replicates: Replicates, truth: Numbers) -> Array:
     """The median windows of the estimates (or their limits) and of their absolute errors."""
     return medians.window(
         np.array([replicates.estimate_or_limit, np.abs(replicates.estimate_or_limit - truth)])
@@ -132,13 +132,13 @@ class Accumulator:
     @classmethod
     @ignore_fp_errors
     def of(cls, design: Design, cell: DesignPoint, replicates: Replicates) -> Accumulator:
-        truth = np.array([[cell.scenario.truths[key.target]] for key in design.series])
+        truth = np.array([[cell.scenario.truths[key.target]] for key in design.estimator_keys])
         each = quantities(design, truth, replicates)
         values = np.array(list(each.values()))
         statuses = [np.bincount(row, minlength=len(Status)) for row in replicates.status]
         shape = len(design.targets), len(design.estimators), -1
         paired = np.array([each[name].reshape(shape) for name in PAIRED if name in each])
-        windows = middles_of(replicates, truth)
+        windows = median_windows_of(replicates, truth)
         diverged = np.nonzero(replicates.divergence_code)
         divergences = _merge_counts(
             np.c_[diverged[0], replicates.divergence_code[diverged], np.ones_like(diverged[0])]

@@ -68,7 +68,7 @@ class DesignPoint:
     sizes: tuple[int, ...] = ()  # With several samples, the size of each. Their sum is n.
 
     @property
-    def size(self) -> int | str:
+    def size_label(self) -> int | str:
         """The sample size as the config gave it: one number, or a list such as "(10, 20)"."""
         if len(set(self.sizes)) > 1:
             return f"({', '.join(map(str, self.sizes))})"
@@ -120,18 +120,18 @@ class Design:
         ]
 
     @cached_property
-    def series(self) -> list[EstimatorKey]:
+    def estimator_keys(self) -> list[EstimatorKey]:
         """Every estimator of every target, with the estimators varying fastest."""
         return [EstimatorKey(*one, target) for target in self.targets for one in self.estimators]
 
     @cached_property
-    def forecasts(self) -> dict[str, PredictionTarget]:
+    def predictions(self) -> dict[str, PredictionTarget]:
         """The targets that are predictions of a future lifetime, by name."""
-        return {t.name: t.forecast for t in self.cells[0].scenario.targets if t.forecast}
+        return {t.name: t.prediction for t in self.cells[0].scenario.targets if t.prediction}
 
-    def kinds(self, method: str, target: str = "") -> list[str]:
+    def interval_methods(self, method: str, target: str = "") -> list[str]:
         """The study's interval methods that apply to this estimation method (and target)."""
-        applicable = prediction.INTERVALS if target in self.forecasts else self.intervals
+        applicable = prediction.INTERVALS if target in self.predictions else self.intervals
         return [k for k in self.intervals if method in methods.INTERVALS[k] and k in applicable]
 
     @property
@@ -163,7 +163,9 @@ class Design:
         """
         if key.target != self.targets[0]:
             return []
-        return [name for name in self.extras if name in CDF_DISTANCES or key == self.series[0]]
+        return [
+            name for name in self.extras if name in CDF_DISTANCES or key == self.estimator_keys[0]
+        ]
 
     @property
     def warnings(self) -> list[str]:
@@ -213,7 +215,7 @@ def _why_not_applicable(method: str, design: Design, cell: DesignPoint) -> str |
     if method not in methods.BAYES:  # A prior can make up for a lack of identifiability.
         if reason := check_identifiable(model):
             return f"{method} has no single estimate, since {reason}. List one under known."
-        if len(model.free) > cell.scheme.shares:
+        if len(model.free) > cell.scheme.n_cdf_values:
             return (
                 f"{method} has no single estimate, since {cell.sampling} cannot identify "
                 f"{len(model.free)} parameters. Each needs an inspection: add one, or list a "
@@ -225,20 +227,20 @@ def _why_not_applicable(method: str, design: Design, cell: DesignPoint) -> str |
         cell.scheme,
         priors=list(cell.scenario.priors.values()),
         losses=design.losses,
-        predictions=list(design.forecasts.values()),
+        predictions=list(design.predictions.values()),
     )
 
 
 def _check_predictions(design: Design) -> None:
-    for forecast in design.forecasts.values():
+    for forecast in design.predictions.values():
         for cell in design.cells:
             cell_scheme = cell.scheme
             if reason := why_no_prediction(
-                forecast, bool(cell_scheme.records), cell_scheme.running
+                forecast, bool(cell_scheme.records), cell_scheme.max_running
             ):
                 raise KeyedError(("targets",), f"under {cell.sampling} at n = {cell.n}, {reason}")
     for kind in design.intervals:
-        if len(design.forecasts) == len(design.targets) and kind not in prediction.INTERVALS:
+        if len(design.predictions) == len(design.targets) and kind not in prediction.INTERVALS:
             applicable = ", ".join(prediction.INTERVALS)
             cause = f"{kind} does not apply to a prediction. Use {applicable}."
             raise KeyedError(("intervals",), cause)

@@ -28,7 +28,8 @@ def is_precise(rows: Sequence[Row], until: Mapping[str, Any]) -> bool:
     absolute, relative = (until[key] or math.inf for key in ("mcse", "relative_mcse"))
     watched = [row for row in rows if row.measure == until["measure"] and row.used]
     return all(
-        row.mcse <= min(absolute, relative * abs(row.value)) and not row.unsteady for row in watched
+        row.mcse <= min(absolute, relative * abs(row.value)) and not row.heavy_tailed
+        for row in watched
     )
 
 

@@ -8,10 +8,10 @@ from lifebayes.distributions.family import Family
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.prediction import PredictionTarget
 from lifebayes.expr.functions import exp
-from lifebayes.expr.objective import at_each
+from lifebayes.expr.objective import evaluate_per_observation
 from lifebayes.inference.batch import Estimates
 from lifebayes.numerics.arrays import Array
-from lifebayes.samples.order_statistics import ConditionalOrderStatistic, Values, sample_end
+from lifebayes.samples.order_statistics import ConditionalOrderStatistic, Values, end_of_test
 from lifebayes.samples.sample import SampleBatch
 from lifebayes.samples.schemes import Population
 
@@ -30,11 +30,13 @@ def length_of_test(sample: SampleBatch) -> dict[str, Array]:
     failures = sum(
         (t.weights.sum(1) for t in terms if t.kind != "sf"), np.zeros(sample.n_replicates)
     )
-    return {"duration": sample_end(sample)[0], "failures": failures}
+    return {"duration": end_of_test(sample)[0], "failures": failures}
 
 
 def _cdf(family: Family, values: Values, times: Array, size: int) -> Array:
-    return at_each(exp(family.on_real_line.logcdf_fast), {**values, "x": times}, size)
+    return evaluate_per_observation(
+        exp(family.on_real_line.logcdf_fast), {**values, "x": times}, size
+    )
 
 
 class TrueCdf:

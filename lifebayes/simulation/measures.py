@@ -28,7 +28,7 @@ from lifebayes.simulation.medians import median
 from lifebayes.status import Status
 
 # For each measure, the quantity from whose moments it is computed.
-SOURCES = {
+MEASURE_QUANTITIES = {
     "mean": "error",
     "bias": "error",
     "mae": "absolute",
@@ -41,9 +41,9 @@ SOURCES = {
     "width": "width",
 } | {name: name for name in EXTRAS}
 # The measures that are proportions of all the replicates.
-SHARES = ("failed", "boundary")
+PROPORTIONS = ("failed", "boundary")
 MEDIANS = ("median", "median_bias", "median_ae")
-MEASURES = (*SOURCES, *SHARES, *MEDIANS)
+MEASURES = (*MEASURE_QUANTITIES, *PROPORTIONS, *MEDIANS)
 _NEED_TRUTH = ("bias", "mae", "mre", "mse", "rmse", "coverage")
 # These need a true value that is the same in every replicate, which a prediction does not have.
 _NEED_CONSTANT = ("mre", "empirical_se")
@@ -57,7 +57,7 @@ def quantity_of(measure: str, interval: str, *, predicted: bool) -> str:
     """The name of a measure's quantity in `accumulator.quantities`."""
     if predicted and measure == "mean":
         return "estimate"
-    return f"{SOURCES[measure]} {interval}".strip()
+    return f"{MEASURE_QUANTITIES[measure]} {interval}".strip()
 
 
 @dataclass(frozen=True)
@@ -68,15 +68,15 @@ class Row:
     """
 
     cell: DesignPoint
-    series: EstimatorKey
+    estimator_key: EstimatorKey
     measure: str
     interval: str
     value: float
     mcse: float
     used: int
-    run: int
+    n_replicates: int
     # Whether a few replicates make up most of the variance, so that `mcse` is itself unreliable.
-    unsteady: bool = False
+    heavy_tailed: bool = False
 
     @cached_property
     def labels(self) -> Mapping[str, Any]:
@@ -84,11 +84,11 @@ class Row:
         truth = {f"true_{name}": value for name, value in self.cell.scenario.values.items()}
         rest = {"measure": self.measure, "sampling": self.cell.sampling, "interval": self.interval}
         blank = dict.fromkeys(_BLANK_LABELS.get(self.measure, ()), "")
-        return truth | {"n": self.cell.size} | self.series._asdict() | blank | rest
+        return truth | {"n": self.cell.size_label} | self.estimator_key._asdict() | blank | rest
 
     @property
     def truth(self) -> float:
-        return self.cell.scenario.truths[self.series.target]
+        return self.cell.scenario.truths[self.estimator_key.target]
 
 
 def label_texts(row: Row) -> dict[str, str]:
@@ -106,7 +106,7 @@ def label_columns(design: Design) -> tuple[list[str], list[str]]:
     ]
     several = {
         "sampling": len({cell.sampling for cell in design.cells}) > 1,
-        "interval": any(len(design.kinds(method)) > 1 for method in design.methods),
+        "interval": any(len(design.interval_methods(method)) > 1 for method in design.methods),
     }
     return usual, [name for name, needed in several.items() if needed]
 
@@ -131,8 +131,8 @@ def measure_of(measure: str, moments: Array, truth: float) -> tuple[Array, Array
 
 def _measures(design: Design, key: EstimatorKey, truth: float) -> Iterator[tuple[str, str]]:
     """Each (measure, interval method) that is computed from moments and applies to this key."""
-    need_truth = _NEED_CONSTANT if key.target in design.forecasts else _NEED_TRUTH
-    for measure in SOURCES:
+    need_truth = _NEED_CONSTANT if key.target in design.predictions else _NEED_TRUTH
+    for measure in MEASURE_QUANTITIES:
         if measure in need_truth and math.isnan(truth):
             continue
         if measure in EXTRAS and measure not in design.extras_of(key):
@@ -140,14 +140,14 @@ def _measures(design: Design, key: EstimatorKey, truth: float) -> Iterator[tuple
         if measure == "width" and design.config["bound"]:
             continue
         if measure in ("coverage", "width"):
-            yield from ((measure, kind) for kind in design.kinds(key.method, key.target))
+            yield from ((measure, kind) for kind in design.interval_methods(key.method, key.target))
         elif key.loss or measure != "posterior_risk":
             yield measure, ""
 
 
 def _medians(design: Design, key: EstimatorKey, truth: float) -> tuple[str, ...]:
     """The median measures that apply to this key."""
-    if key.target in design.forecasts:
+    if key.target in design.predictions:
         return ()
     return ("median",) if math.isnan(truth) else MEDIANS
 
@@ -176,10 +176,10 @@ def median_of(measure: str, median_windows: Array, truth: float) -> tuple[float,
 def cell_rows(design: Design, cell: DesignPoint, accumulator: Accumulator) -> list[Row]:
     """All the summary rows of one cell."""
     names, n_run, rows = quantity_names(design), accumulator.replicates, []
-    for index, key in enumerate(design.series):
+    for index, key in enumerate(design.estimator_keys):
         truth = cell.scenario.truths[key.target]
         for measure, kind in _measures(design, key, truth):
-            quantity = quantity_of(measure, kind, predicted=key.target in design.forecasts)
+            quantity = quantity_of(measure, kind, predicted=key.target in design.predictions)
             moments = accumulator.moments[:, names.index(quantity), index]
             value, mcse = map(float, measure_of(measure, moments, truth))
             # Coverage and the number of failed units are bounded, so they have no heavy tail.
@@ -189,7 +189,7 @@ def cell_rows(design: Design, cell: DesignPoint, accumulator: Accumulator) -> li
             accumulator.statuses[index, Status.FAILED :].sum(),
             accumulator.statuses[index, Status.BOUNDARY],
         )
-        for measure, count in zip(SHARES, counts, strict=True):
+        for measure, count in zip(PROPORTIONS, counts, strict=True):
             proportion = float(count / n_run)
             mcse = math.sqrt(proportion * (1 - proportion) / n_run)
             rows.append(Row(cell, key, measure, "", proportion, mcse, n_run, n_run))
@@ -204,10 +204,10 @@ def blank_rows(design: Design) -> list[Row]:
     return [
         Row(cell, key, measure, kind, math.nan, math.nan, 0, 0)
         for cell in design.cells
-        for key in design.series
+        for key in design.estimator_keys
         for measure, kind in (
             *_measures(design, key, cell.scenario.truths[key.target]),
-            *((proportion, "") for proportion in SHARES),
+            *((proportion, "") for proportion in PROPORTIONS),
             *((one, "") for one in _medians(design, key, cell.scenario.truths[key.target])),
         )
     ]

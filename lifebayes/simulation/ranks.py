@@ -5,11 +5,11 @@ import numpy as np
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.simulation.accumulator import PAIRED, Accumulator
 from lifebayes.simulation.design import CDF_DISTANCES
-from lifebayes.simulation.measures import SOURCES
+from lifebayes.simulation.measures import MEASURE_QUANTITIES
 
 RANKED = ("bias", "mae", "mre", "mse", "rmse", *CDF_DISTANCES)
 # A paired difference within this many standard errors is a tie, as in a paired t test at about 5%.
-TIE = 2.0
+TIE_STANDARD_ERRORS = 2.0
 # Measures that agree to this relative precision belong to one estimator under two names.
 _SAME_ESTIMATOR = 1e-7
 
@@ -25,13 +25,15 @@ def ranks(
     not differ significantly from the group's first member, on the replicates where both exist.
     Without `ties`, only equal values are tied.
     """
-    n, sums, squares, products = accumulator.pairs[:, PAIRED.index(SOURCES[measure]), target]
+    n, sums, squares, products = accumulator.pairs[
+        :, PAIRED.index(MEASURE_QUANTITIES[measure]), target
+    ]
     means = np.diag(sums) / np.diag(n)
     sign = np.where(means < 0, -1.0, 1.0)[:, None]
     difference = (sign * sums - (sign * sums).T) / n
     variance = (squares + squares.T - 2 * sign * sign.T * products) / n - difference**2
     same = np.abs(difference) <= _SAME_ESTIMATOR * np.abs(means)
-    tied = same | (ties & (difference**2 <= TIE**2 * variance / (n - 1)))
+    tied = same | (ties & (difference**2 <= TIE_STANDARD_ERRORS**2 * variance / (n - 1)))
     groups: list[list[int]] = []
     for k in sorted((k for k in among if not np.isnan(means[k])), key=lambda k: abs(means[k])):
         if groups and tied[k, groups[-1][0]]:
@@ -45,7 +47,7 @@ def ranks(
     return found[among]
 
 
-def places(sums: Array) -> Array:
+def overall_ranks(sums: Array) -> Array:
     """The overall mid-ranks, from each estimator's sum of ranks; NaN where that sum is NaN."""
     below, equal = ((compare(sums, sums[:, None])).sum(axis=1) for compare in (np.less, np.equal))
     return np.where(np.isnan(sums), np.nan, below + (equal + 1) / 2)

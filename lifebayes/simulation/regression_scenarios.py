@@ -37,7 +37,7 @@ def _scenario(
 ) -> Scenario:
     """The scenario for one set of true coefficients."""
     structure = experiment.at_truth(structure, values)
-    joint = structure.joint(experiment.parts)
+    joint = structure.joint(experiment.subsamples)
     model = Model.of(joint, {name: values[name] for name in known})
     with at_key("priors"):
         priors = named_priors(
@@ -46,7 +46,7 @@ def _scenario(
             lambda given: prior_of(structure, model, by_coefficient(structure, given)),
         )
     try:
-        estimands = Estimands(structure, config["targets"], known).asked
+        estimands = Estimands(structure, config["targets"], known).requested
     except KeyedError as error:
         raise KeyedError(("at" if error.keys[0] == "at" else "targets",), error.cause) from None
     # A target's full name includes its group or condition. Use the short name where that is
@@ -77,11 +77,13 @@ def regression_scenarios(config: Mapping[str, Any], formula: ModelFormula) -> li
     names = [*given, *(first if isinstance(first, Mapping) else ())]
     experiment = SimulatedExperiment.of(formula, config.get("conditions"), names)
     held = [name for name in config["known"] if name in family.names and name in names]
-    structure = experiment.structure(family, held)
+    structure = experiment.coefficient_map(family, held)
     with at_key("model"):
-        _ = structure.copies  # Computed now, so that any error is attributed to this key.
+        _ = (
+            structure.by_parameter_and_stratum
+        )  # Computed now, so that any error is attributed to this key.
     with at_key("known"):
-        known = list(structure.spread_over(dict.fromkeys(config["known"])))
+        known = list(structure.expand_names(dict.fromkeys(config["known"])))
     truths = true_values(grid, lambda point: _coefficients(structure, given | point))
     for name, predictor in structure.predictors.items():
         free = structure.free_columns(name, structure.strata[0], known)

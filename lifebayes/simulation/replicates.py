@@ -16,16 +16,15 @@ import numpy as np
 from lifebayes.bayes.posterior.base import N_PILOT_SAMPLES, Posterior
 from lifebayes.distributions.targets import Target, target
 from lifebayes.expr import jit
-from lifebayes.inference import prediction
+from lifebayes.inference import divergence, prediction
 from lifebayes.inference.batch import BatchFit, Estimates, SearchCache, bayes
 from lifebayes.inference.bootstrap import run_bootstrap
-from lifebayes.inference.bootstrap_intervals import source
+from lifebayes.inference.bootstrap_intervals import resample_source
 from lifebayes.inference.intervals import FROM_LIKELIHOOD
 from lifebayes.inference.methods import BAYES
 from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
-from lifebayes.optimize import divergence
 from lifebayes.optimize.pilot import N_PILOT
-from lifebayes.optimize.search import SearchPolicy, effort, pilot_size
+from lifebayes.optimize.search import SearchPolicy, pilot_size, search_cost
 from lifebayes.samples.parse_scheme import scheme
 from lifebayes.samples.sample import RightCensoredData, SampleBatch
 from lifebayes.samples.schemes import Population
@@ -69,7 +68,7 @@ class Replicates:
     def usable(self) -> Array:
         return self.status <= Status.BOUNDARY
 
-    def only(self, kept: Array) -> Replicates:
+    def masked(self, kept: Array) -> Replicates:
         """A copy in which the estimates and risks outside the mask `kept` are NaN."""
         estimate, risk = (np.where(kept, values, np.nan) for values in (self.estimate, self.risk))
         return replace(self, estimate=estimate, risk=risk)
@@ -77,7 +76,7 @@ class Replicates:
 
 def extra_names(design: Design) -> list[str]:
     """The names of `Replicates.extras`. The "outcome" is the lifetime that was being predicted."""
-    return ["outcome", *design.extras] if design.forecasts else design.extras
+    return ["outcome", *design.extras] if design.predictions else design.extras
 
 
 def draw(design: Design, cell: DesignPoint, rows: range, sample_set: int = 0) -> SampleBatch:
@@ -88,7 +87,7 @@ def draw(design: Design, cell: DesignPoint, rows: range, sample_set: int = 0) ->
 
 
 @lru_cache(maxsize=8)
-def _estimator(design: Design, cell: DesignPoint) -> SearchCache:
+def cell_search_cache(design: Design, cell: DesignPoint) -> SearchCache:
     """The optimiser's state for a cell, which is learnt from the cell's first samples."""
     start = cell.scenario.values if design.config["start"] == "truth" else None
     pilot = draw(design, cell, range(pilot_size(cell.n)))
@@ -109,7 +108,7 @@ def _small_samples(scenario: Scenario) -> BatchFit:
     lighter.
     """
     complete = scheme("complete", _SMALL_SAMPLE_SIZE, scenario.population)
-    uniforms = np.random.default_rng(0).random((N_PILOT_SAMPLES, complete.uniforms))
+    uniforms = np.random.default_rng(0).random((N_PILOT_SAMPLES, complete.n_uniforms))
     sample = complete.draw(scenario.population, uniforms)
     searches = SearchCache(scenario.model, sample, policy=SearchPolicy.for_sample(sample))
     return BatchFit(searches, sample)
@@ -129,7 +128,7 @@ def _resamples(
     """
     if origin == "bootstrap":
         population = Population(batch.model.family, prediction.fitted(batch, method, rows))
-        return cell.scheme.draw(population, rng.random((len(rows), cell.scheme.uniforms)))
+        return cell.scheme.draw(population, rng.random((len(rows), cell.scheme.n_uniforms)))
     return _redrawn(batch.sample, rows, rng)
 
 
@@ -150,13 +149,13 @@ def _bootstrap(
 
     A replicate without an estimate has no interval.
     """
-    targets, origin = cell.scenario.targets, source(kinds[0])
+    targets, origin = cell.scenario.targets, resample_source(kinds[0])
     rng = streams.generator(design, cell, block, origin, method)
     bounds = {kind: np.full((len(targets), 2, len(block)), np.nan) for kind in kinds}
     converged = np.flatnonzero(batch.optimum(method).converged)
     # The memory that one resample needs, counted in observations.
-    size = max(cell.n, cell.scheme.uniforms // 2)
-    if design.forecasts:
+    size = max(cell.n, cell.scheme.n_uniforms // 2)
+    if design.predictions:
         size = max(size, _PREDICTION_SIZE)
     for part in chunks(len(converged), _MAX_OBSERVATIONS // (size * design.resamples)):
         rows = converged[part]
@@ -169,7 +168,7 @@ def _bootstrap(
             draw=partial(_resamples, cell, batch, method, origin, rng),
             count=design.resamples,
             batch_size=_MAX_OBSERVATIONS // size,
-            searches=batch.estimator,
+            searches=batch.searches,
         ).intervals
         for kind, limits in bounds.items():
             limits[..., rows] = [refits.interval(kind, target, design.level) for target in targets]
@@ -180,15 +179,15 @@ def _classical(
     design: Design, cell: DesignPoint, batch: BatchFit, method: str, block: range
 ) -> dict[EstimatorKey, Estimates]:
     """The point estimates and intervals of one classical method, for every target."""
-    targets, level, kinds = cell.scenario.targets, design.level, design.kinds(method)
+    targets, level, kinds = cell.scenario.targets, design.level, design.interval_methods(method)
     bounds = {
         kind: np.array([prediction.from_likelihood(kind, batch, t, level) for t in targets])
         for kind in kinds
         if kind in FROM_LIKELIHOOD
     }
     drawn = [kind for kind in kinds if kind not in bounds]
-    for origin in dict.fromkeys(map(source, drawn)):
-        sharing = [kind for kind in drawn if source(kind) == origin]
+    for origin in dict.fromkeys(map(resample_source, drawn)):
+        sharing = [kind for kind in drawn if resample_source(kind) == origin]
         bounds |= _bootstrap(design, cell, batch, method, sharing, block)
     return {
         EstimatorKey(method, "", "", target.name): replace(
@@ -207,26 +206,26 @@ class _BlockRun:
     cell: DesignPoint
     rows: range
     _batches: dict[int, BatchFit] = field(default_factory=dict)
-    _divergences: dict[str, divergence.Paths] = field(default_factory=dict)
+    _divergences: dict[str, divergence.DivergenceInfo] = field(default_factory=dict)
     _posteriors: dict[tuple[int, str], Posterior] = field(default_factory=dict)
     _true_cdfs: dict[int, fit_metrics.TrueCdf] = field(default_factory=dict)
 
     def batch(self, method: str) -> BatchFit:
         design, cell = self.design, self.cell
-        sample_set = streams.turn_of(design, method)
+        sample_set = streams.sample_set_of(design, method)
         if sample_set not in self._batches:
             sample = draw(design, cell, self.rows, sample_set)
-            self._batches[sample_set] = BatchFit(_estimator(design, cell), sample)
+            self._batches[sample_set] = BatchFit(cell_search_cache(design, cell), sample)
         return self._batches[sample_set]
 
     def _posterior(self, method: str, name: str) -> Posterior:
         design, cell, prior = self.design, self.cell, self.cell.scenario.priors[name]
-        key = streams.turn_of(design, method), name
+        key = streams.sample_set_of(design, method), name
         if key not in self._posteriors:
             rng = streams.generator(design, cell, self.rows, "chains", name)
-            posterior = self.batch(method).problem(prior, rng)
+            posterior = self.batch(method).posterior(prior, rng)
             if cell.sampling == "complete" and not cell.sizes and cell.n >= 2 * _SMALL_SAMPLE_SIZE:
-                smaller = _small_samples(cell.scenario).problem(prior, rng)
+                smaller = _small_samples(cell.scenario).posterior(prior, rng)
                 posterior = replace(posterior, smaller=smaller)
             self._posteriors[key] = posterior
         return self._posteriors[key]
@@ -253,7 +252,7 @@ class _BlockRun:
             names = [name for name in scenario.model.names if name not in design.targets]
             parameters = [target(scenario.model.family, name) for name in names]
         if method in BAYES:
-            found = self._bayes(method, scenario.targets, design.kinds(method))
+            found = self._bayes(method, scenario.targets, design.interval_methods(method))
             if parameters:
                 found |= self._bayes(method, parameters, [])
             return found
@@ -273,10 +272,10 @@ class _BlockRun:
             return np.where(found.usable, found.value, np.nan), np.zeros(len(self.rows), np.int64)
         batch, scenario = self.batch(key.method), self.cell.scenario
         if key.method not in self._divergences:
-            self._divergences[key.method] = divergence.Paths.of(batch, key.method)
+            self._divergences[key.method] = divergence.DivergenceInfo.of(batch, key.method)
         paths = self._divergences[key.method]
         estimand = next(t for t in scenario.targets if t.name == key.target)
-        value = divergence.at_limit(scenario.model, estimand, paths.headed, found.value)
+        value = divergence.at_limit(scenario.model, estimand, paths.directions, found.value)
         extreme = (found.status == Status.UNDEFINED) & np.isinf(found.value)
         # A parameter that overflows or underflows a double still has a rank among the others.
         if estimand.name in scenario.model.names:
@@ -288,13 +287,13 @@ class _BlockRun:
         """The extra quantities that are stored under this key, by name."""
         design, scenario, each = self.design, self.cell.scenario, dict[str, Array]()
         sample = self.batch(key.method).sample
-        if forecast := design.forecasts.get(key.target):
+        if forecast := design.predictions.get(key.target):
             uniforms = streams.outcome_uniforms(design, self.cell, self.rows, key.target)
             each["outcome"] = fit_metrics.outcome(forecast, scenario.population, sample, uniforms)
         wanted = set(design.extras_of(key))
         if wanted & set(CDF_DISTANCES):
             estimates = {n: found[key._replace(target=n)] for n in scenario.model.names}
-            sample_set = streams.turn_of(design, key.method)
+            sample_set = streams.sample_set_of(design, key.method)
             if sample_set not in self._true_cdfs:
                 self._true_cdfs[sample_set] = fit_metrics.TrueCdf(scenario.population, sample)
             each |= self._true_cdfs[sample_set].distances(scenario.model, estimates)
@@ -305,7 +304,7 @@ class _BlockRun:
 
 def _work(design: Design, cell: DesignPoint) -> int:
     """Roughly how many observations are evaluated in all the replicates of a cell."""
-    passes, search = 0, effort(cell.scenario.model)
+    passes, search = 0, search_cost(cell.scenario.model)
     for method in design.methods:
         if method in BAYES:
             passes += len(cell.scenario.priors) * (
@@ -313,7 +312,7 @@ def _work(design: Design, cell: DesignPoint) -> int:
             )
         else:
             passes += search
-            if any(kind not in FROM_LIKELIHOOD for kind in design.kinds(method)):
+            if any(kind not in FROM_LIKELIHOOD for kind in design.interval_methods(method)):
                 passes += search * design.resamples
     return design.replicates * cell.n * passes
 
@@ -333,7 +332,7 @@ def _stacked_bounds(design: Design, results: Sequence[Estimates], n_replicates: 
 
 
 @ignore_fp_errors
-def raw_block(design: Design, cell: DesignPoint, rows: range) -> Replicates:
+def unmasked_block(design: Design, cell: DesignPoint, rows: range) -> Replicates:
     """Run a block, and keep every number, even one whose status says that it is not valid.
 
     An audit uses these to reproduce a study that did not check its estimates.
@@ -341,9 +340,9 @@ def raw_block(design: Design, cell: DesignPoint, rows: range) -> Replicates:
     block = _BlockRun(design, cell, rows)
     with jit.jit_if_work_exceeds(_work(design, cell)):
         found = {key: one for m in design.methods for key, one in block.estimates(m).items()}
-        limits = [block.estimate_or_limit(key, found[key]) for key in design.series]
-        extras = [block.extras(key, found) for key in design.series]
-    results = [found[key] for key in design.series]
+        limits = [block.estimate_or_limit(key, found[key]) for key in design.estimator_keys]
+        extras = [block.extras(key, found) for key in design.estimator_keys]
+    results = [found[key] for key in design.estimator_keys]
     missing, names = np.full(len(rows), np.nan), extra_names(design)
     return Replicates(
         estimate=np.array([one.value for one in results]),
@@ -361,5 +360,5 @@ def raw_block(design: Design, cell: DesignPoint, rows: range) -> Replicates:
 
 def run_block(design: Design, cell: DesignPoint, block: range) -> Replicates:
     """Run a block of replicates. An estimate that is not valid is NaN, with its status."""
-    raw = raw_block(design, cell, block)
-    return raw.only(raw.usable)
+    raw = unmasked_block(design, cell, block)
+    return raw.masked(raw.usable)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from lifebayes.optimize.divergence import BoundaryLimit
+from lifebayes.inference.divergence import BoundaryLimit
 from lifebayes.simulation.accumulator import Accumulator
 from lifebayes.simulation.design import Design, DesignPoint, EstimatorKey
 from lifebayes.simulation.measures import Row, cell_rows, label_columns
@@ -20,7 +20,7 @@ class Results:
     design: Design
     accumulators: Sequence[Accumulator]
 
-    def tally(self, cell: DesignPoint) -> Accumulator:
+    def accumulator(self, cell: DesignPoint) -> Accumulator:
         return self._by_cell[cell]
 
     @cached_property
@@ -47,22 +47,27 @@ class Results:
 
     @cached_property
     def _index(self) -> dict[tuple[object, ...], Row]:
-        return {(row.cell, row.series, row.measure, row.interval): row for row in self.rows}
+        return {(row.cell, row.estimator_key, row.measure, row.interval): row for row in self.rows}
 
-    def beside(self, row: Row, measure: str) -> Row | None:
+    def related_row(self, row: Row, measure: str) -> Row | None:
         """The row of another measure for the same cell and estimator, if there is one."""
-        kinds = (row.interval, "", *self.design.kinds(row.series.method))
+        kinds = (row.interval, "", *self.design.interval_methods(row.estimator_key.method))
         return next(
-            filter(None, (self._index.get((row.cell, row.series, measure, k)) for k in kinds)), None
+            filter(
+                None, (self._index.get((row.cell, row.estimator_key, measure, k)) for k in kinds)
+            ),
+            None,
         )
 
-    def slides(self, cell: DesignPoint, key: EstimatorKey) -> list[tuple[BoundaryLimit, int]]:
+    def divergence_counts(
+        self, cell: DesignPoint, key: EstimatorKey
+    ) -> list[tuple[BoundaryLimit, int]]:
         """For the replicates whose estimate does not exist, how the parameters diverged.
 
         Returns each limit with its number of replicates, the most frequent first.
         """
-        lines = self.tally(cell).divergences
-        counts = lines[lines[:, 0] == self.design.series.index(key), 1:].tolist()
+        lines = self.accumulator(cell).divergences
+        counts = lines[lines[:, 0] == self.design.estimator_keys.index(key), 1:].tolist()
         counts.sort(key=lambda line: -line[1])
         return [(BoundaryLimit.of(cell.scenario.model, code), count) for code, count in counts]
 
@@ -74,17 +79,17 @@ class Results:
         """
         records = []
         for cell, accumulator in self._by_cell.items():
-            for key, counts in zip(self.design.series, accumulator.statuses, strict=True):
+            for key, counts in zip(self.design.estimator_keys, accumulator.statuses, strict=True):
                 if not counts[Status.FAILED :].any():
                     continue
                 record: dict[str, Any] = {
                     "truth": cell.scenario.values,
                     "sampling": cell.sampling,
-                    "n": cell.size,
+                    "n": cell.size_label,
                     **key._asdict(),
                     **{status.word: int(counts[status]) for status in Status if counts[status]},
                 }
-                if limits := self.slides(cell, key):
+                if limits := self.divergence_counts(cell, key):
                     record["limits"] = {str(limit): count for limit, count in limits}
                 records.append(record)
         return records

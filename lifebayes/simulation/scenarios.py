@@ -9,7 +9,7 @@ from typing import Any
 
 from lifebayes.bayes.priors.prior import OTHERS, Prior, joint_prior
 from lifebayes.call_syntax import canonical
-from lifebayes.distributions.checks import sound_values
+from lifebayes.distributions.checks import validated_values
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.resolve import resolve
@@ -76,7 +76,7 @@ def _checked_point(
     for name, value in point.items():
         with at_key(name):  # so that the message names its line
             family.parameter(name).checked(value)
-    return sound_values(family, given | family.checked(point))
+    return validated_values(family, given | family.checked(point))
 
 
 def _is_joint_prior_name(prior: object) -> bool:
@@ -102,7 +102,10 @@ def named_priors(model: Model, given: object, make: Callable[[Any], Prior]) -> d
 
     def is_labelled_prior(name: str, value: object) -> bool:
         """Whether an entry is a labelled prior, as opposed to the prior of one parameter."""
-        names = {OTHERS, *map(canonical, (*model.family.names, *model.single.family.names))}
+        names = {
+            OTHERS,
+            *map(canonical, (*model.family.names, *model.one_sample_model.family.names)),
+        }
         parameters_named = names.intersection(map(canonical, name.split(",")))
         return isinstance(value, Mapping) or (_is_joint_prior_name(value) and not parameters_named)
 
@@ -123,7 +126,7 @@ def _truth(population: Population, model: Model, name: str) -> float:
     if model.family is not population.family and name in model.family.names:
         return math.nan
     true = target(population.family, name)
-    if true.forecast:
+    if true.prediction:
         return math.nan
     value = float(evaluate(true.value, population.values))
     if not math.isfinite(value):
@@ -151,7 +154,7 @@ def scenarios(config: Mapping[str, Any]) -> list[Scenario]:
     found = []
     for values in true_values(config["parameters"], partial(_checked_point, family, given)):
         population = Population(family, values)
-        if reason := population.fault():
+        if reason := population.why_invalid():
             raise KeyedError(("parameters",), reason)
         model = Model.of(fitted, {name: values[name] for name in known} | fixed)
         with at_key("priors"):

@@ -75,26 +75,26 @@ def _from_r(design: Design, cell: DesignPoint, rows: range, sample_set: int) -> 
     samples), the sample sizes and the replicates.
     """
     cells = [other for other in design.cells if other.scenario is cell.scenario]
-    widths = [other.scheme.uniforms for other in cells]
+    widths = [other.scheme.n_uniforms for other in cells]
     position = design.replicates * (sample_set * sum(widths) + sum(widths[: cells.index(cell)]))
-    position += rows.start * cell.scheme.uniforms
+    position += rows.start * cell.scheme.n_uniforms
     key = design.config["seed"], sample_set
     if key not in _r_streams or _r_streams[key].position > position:
         _r_streams[key] = RStream(design.config["seed"])
-    return _r_streams[key].read(position, len(rows) * cell.scheme.uniforms)
+    return _r_streams[key].read(position, len(rows) * cell.scheme.n_uniforms)
 
 
-def turn_of(design: Design, method: str) -> int:
+def sample_set_of(design: Design, method: str) -> int:
     """The index of the set of samples that a method sees. It is 0 unless each has its own."""
     return design.methods.index(method) if design.config["random_stream"] == "r_per_method" else 0
 
 
 def uniforms(design: Design, cell: DesignPoint, rows: range, sample_set: int = 0) -> Array:
     """The uniform numbers (replicates, width) behind the samples of these replicates."""
-    shape = len(rows), cell.scheme.uniforms
+    shape = len(rows), cell.scheme.n_uniforms
     if design.config["random_stream"] != "numpy":
         return _from_r(design, cell, rows, sample_set).reshape(shape)
-    return _uniforms_of_rows(_seed(design, cell), rows, cell.scheme.uniforms)
+    return _uniforms_of_rows(_seed(design, cell), rows, cell.scheme.n_uniforms)
 
 
 def _uniforms_of_rows(seed: int, rows: range, width: int) -> Array:

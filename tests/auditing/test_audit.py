@@ -18,9 +18,9 @@ from lifebayes.auditing.cells import Finding, PrintedCell
 from lifebayes.auditing.heavy_tails import draws_of_mean
 from lifebayes.auditing.multiplicity import misses
 from lifebayes.auditing.printed import Printed
-from lifebayes.auditing.simulations import averaged
+from lifebayes.auditing.simulations import mean_value
 from lifebayes.auditing.values import Value
-from lifebayes.auditing.verdicts import RECOVERED, judge
+from lifebayes.auditing.verdicts import REPRODUCED, judge
 from lifebayes.papers import PAPERS
 
 STUDY = {
@@ -37,7 +37,7 @@ STUDY = {
 def verdict(text, computed, reading=None):
     cell = PrintedCell({}, Printed.read(text), computed)
     if reading is not None:
-        cell.read_as(Finding("other", ""), reading)
+        cell.add_explanation(Finding("other", ""), reading)
     return judge(cell).verdict
 
 
@@ -70,7 +70,7 @@ def test_an_infinite_variance_hides_no_disagreement():
     rng = np.random.default_rng(0)
     ours = (3 / rng.gamma(3, size=5000) - 1) ** 2
     ours[0] = 30_000  # one run in 1,200 has a replicate this wild
-    value = averaged(ours, 5000)
+    value = mean_value(ours, 5000)
     assert replace(value, draws=None).admits(Printed.read("0.500"))
     assert not value.admits(Printed.read("0.500"))
     others = ((3 / rng.gamma(3, size=(300, 5000)) - 1) ** 2).mean(1)
@@ -127,7 +127,7 @@ def test_a_table_in_the_layout_of_the_config(cli, tmp_path):
     lifebayes.simulate(STUDY, out="own", seed=8)
     rows = audited(cli, tmp_path, (tmp_path / "own" / "table1.csv").read_text())
     assert Counter(row["measure"] for row in rows) == {"mean": 6, "mse": 6}
-    assert {row["verdict"] for row in rows} <= set(RECOVERED)
+    assert {row["verdict"] for row in rows} <= set(REPRODUCED)
 
 
 @pytest.mark.parametrize(
@@ -178,7 +178,7 @@ def test_a_finding_explains_a_cell_only_if_its_inputs_are_recovered():
         given, cell = (
             PrintedCell({}, Printed.read(text), Value(computed)) for text in ("1.234", "2.468")
         )
-        cell.read_as(Finding("twice", ""), 2 * given.printed.value, given)
+        cell.add_explanation(Finding("twice", ""), 2 * given.printed.value, given)
         assert (judge(cell).verdict, judge(cell).finding.name) == (expected, "twice")
 
 

@@ -10,7 +10,7 @@ import reference_tables as tables
 from scipy import stats
 
 import lifebayes
-from lifebayes.auditing.verdicts import FLAGGED, RECOVERED
+from lifebayes.auditing.verdicts import FLAGGED, REPRODUCED
 
 TIMES = np.random.default_rng(1).gamma(2.5, 1.7, 60)
 MODELS = ("weibull", "gamma", "lognormal")
@@ -38,7 +38,7 @@ def causes(result):
     return {
         (cell["distribution"], cell["quantity"]): (cell["verdict"], cell["finding"])
         for cell in result.cells
-        if cell["finding"] not in usual or cell["verdict"] not in RECOVERED
+        if cell["finding"] not in usual or cell["verdict"] not in REPRODUCED
     }
 
 
@@ -157,16 +157,16 @@ def test_a_table_as_it_is_printed(form, correct, cli, tmp_path):
     assert status == 0 and "survives" in output, errors
     with (tmp_path / "times-audit" / "audit.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
-    assert len(rows) == 14 and {row["verdict"] for row in rows} <= set(RECOVERED)
+    assert len(rows) == 14 and {row["verdict"] for row in rows} <= set(REPRODUCED)
 
 
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("Model,AIC\nWibble,1.5\n", "row 2: unknown distribution 'Wibble'.*--map 'Wibble="),
-        ("Model,Wobble\nweibull,1.5\n", "unknown quantity of weibull 'Wobble'.*--map 'Wobble="),
+        ("Model,AIC\nWibble,1.5\n", "row 2: unknown distribution 'Wibble'.*map='Wibble="),
+        ("Model,Wobble\nweibull,1.5\n", "unknown quantity of weibull 'Wobble'.*map='Wobble="),
         ("distribution,quantity,printed\nweibull,aic,abc\n", "row 2: 'abc' is not a number"),
-        ("Method,AIC\nMLE,1.5\n", "--map distribution="),
+        ("Method,AIC\nMLE,1.5\n", "map='distribution="),
     ],
 )
 def test_a_bad_table(text, cause):

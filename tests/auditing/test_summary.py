@@ -29,7 +29,7 @@ def cell_of(text, computed=math.nan, finding=None, **labels):
     value = computed if isinstance(computed, Value) else Value(computed)
     cell = PrintedCell(labels, Printed.read(text), value)
     if finding:
-        cell.read_as(finding, float(text))
+        cell.add_explanation(finding, float(text))
     return cell
 
 
@@ -60,12 +60,12 @@ def test_a_padding_zero_is_a_convention():
 
 def test_a_misprint_needs_a_value_that_is_known_to_the_last_digit():
     assert judge(cell_of("0.4661", 0.461)).cause == "misprint"
-    assert judge(cell_of("0.4661", Value(0.461, slack=0.0016))).verdict == "differs"
+    assert judge(cell_of("0.4661", Value(0.461, input_error=0.0016))).verdict == "differs"
 
 
 def test_a_convention_applied_to_an_erroneous_input_is_an_error():
     cell = cell_of("2.468", 4.0)
-    cell.read_as(CONVENTION, 2.468, KINDS["error"]())
+    cell.add_explanation(CONVENTION, 2.468, KINDS["error"]())
     assert (judge(cell).finding, judge(cell).cause) == (CONVENTION, "error")
 
 
@@ -114,7 +114,7 @@ def test_a_tables_notes_count_all_its_cells():
 def test_a_violated_identity_shows_its_number():
     """malik2019's first row: AIC = 2 * 50.780 + 2 * 3 = 107.56."""
     aic = cell_of("102.561", quantity="aic")
-    identities.equal(Finding("aic", ""), aic, lambda nll: 2 * nll + 6, cell_of("50.780"))
+    identities.check_equal(Finding("aic", ""), aic, lambda nll: 2 * nll + 6, cell_of("50.780"))
     (line,) = findings_list([judge(aic)]).lines
     assert "102.561" in line and "107.560" in line and "numbers fitted: 0" in line
 

@@ -115,7 +115,12 @@ def read(grid, config=CONFIG, **meanings):
 
 def cells(entries):
     return {
-        (e.row.cell.n, e.row.series.target, e.row.series.method, e.row.measure): e.printed.value
+        (
+            e.row.cell.n,
+            e.row.estimator_key.target,
+            e.row.estimator_key.method,
+            e.row.measure,
+        ): e.printed.value
         for e in entries
     }
 
@@ -143,7 +148,7 @@ def test_a_workbook_with_merged_cells_and_lost_zeros(tmp_path):
 def test_losses_under_a_heading_of_three_rows():
     config = CONFIG | {"methods": ["mle", "lindley"], "losses": ["self", "linex(1)", "linex(-1)"]}
     text = "Mean of θ\n,MLE,Bayes,,\n,,SELF,LINEX,\nn,,,c = 1,c = \u22121\n20,1.1,1.2,1.3,1.4\n"
-    found = {e.row.series.loss: e.printed.value for e in read(from_text(text), config)}
+    found = {e.row.estimator_key.loss: e.printed.value for e in read(from_text(text), config)}
     assert found == {"": 1.1, "self": 1.2, "linex(1)": 1.3, "linex(-1)": 1.4}
 
 
@@ -152,7 +157,7 @@ def test_an_unknown_heading_says_how_to_map_it():
     with pytest.raises(lifebayes.InputError, match=r"'Cheng' names nothing.*--map 'Cheng="):
         read(grid)
     assert cells(read(grid, Cheng="mps")) == EXPECTED
-    assert {e.row.series.method for e in read(grid, Cheng="skip")} == {"lse"}
+    assert {e.row.estimator_key.method for e in read(grid, Cheng="skip")} == {"lse"}
 
 
 @pytest.mark.parametrize("style", ["plain", "journal"])

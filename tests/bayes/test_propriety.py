@@ -7,7 +7,7 @@ from scipy import special, stats
 from support import close, fit
 
 from lifebayes.io.config import load_config
-from lifebayes.simulation.replicates import raw_block
+from lifebayes.simulation.replicates import unmasked_block
 from lifebayes.status import Status
 
 Z = stats.norm.ppf((np.arange(30) + 0.5) / 30)
@@ -131,5 +131,5 @@ def test_a_study_of_large_samples_knows_what_exists(delta, exists):
     config = {"distribution": "exponential", "parameters": {"rate": 1}, "sample_sizes": [60]}
     config |= {"methods": ["lindley"], "losses": [f"linex({delta})"], "replicates": 20}
     design = load_config(config).design
-    found = raw_block(design, design.cells[0], range(20))
+    found = unmasked_block(design, design.cells[0], range(20))
     assert ((found.status != Status.UNDEFINED) == exists).all()

@@ -63,10 +63,10 @@ def test_derivatives_up_to_the_third(node, exact, at):
 
 @pytest.mark.parametrize("t", [1, 7, 27.6])
 def test_a_hazard_keeps_its_digits_far_out(t):
-    gamma = special_functions.log_ratio(
+    gamma = special_functions.log_density_over_tail(
         A * T - exp(T) - special_functions.log_gamma(A), special_functions.log_gamma_q(A, T)
     )
-    normal = special_functions.log_ratio(
+    normal = special_functions.log_density_over_tail(
         -(B**2) / 2 - special_functions.LOG_ROOT_TWO_PI, special_functions.LOG_NDTR(-B)
     )
     with mp.workdps(50):

@@ -11,7 +11,7 @@ import lifebayes
 from lifebayes.distributions.generator_utils import log_add
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.resolve import resolve
-from lifebayes.estimators.criteria import CRITERIA
+from lifebayes.estimators.criteria import build_objective
 from lifebayes.expr import functions as fn
 from lifebayes.expr import jit
 from lifebayes.expr.graph import symbol
@@ -21,7 +21,7 @@ from lifebayes.expr.objective import Objective
 from lifebayes.expr.sums import total
 from lifebayes.samples.sample import LikelihoodTerm, RightCensoredData, SampleBatch, log_likelihood
 
-X, U = symbol("x", wide=True), symbol("u")
+X, U = symbol("x", per_observation=True), symbol("u")
 Z = X * U
 SIZES = np.r_[0, 5e-324, 1e-310, 10.0 ** np.arange(-300, 309, 7.3), 1, 709.7, 709.8, 745, np.inf]
 RANDOM = np.random.default_rng(0).normal(size=3000) * np.repeat([0.3, 3, 100], 1000)
@@ -81,7 +81,7 @@ def _case(name, n):
 )
 def test_a_criterion_and_its_derivatives_agree(name, method, n, loops):
     model, times, points, rows = _case(name, n)
-    objective = CRITERIA[method](model, RightCensoredData(times).sample())
+    objective = build_objective(method, model, RightCensoredData(times).sample())
     compiled, tape = both_ways(lambda: objective(points, rows))
     assert loops
     for ours, expected in zip(compiled, tape, strict=True):
@@ -122,7 +122,7 @@ def test_a_sum_of_log1mexp_keeps_its_digits_from_overflow_to_underflow(low, loop
 
 def test_a_function_that_only_scipy_has_stays_on_the_tape(loops):
     model, times, points, rows = _case("gamma", 20)
-    objective = CRITERIA["ade"](model, RightCensoredData(times).sample())
+    objective = build_objective("ade", model, RightCensoredData(times).sample())
     compiled, tape = both_ways(lambda: objective.value(points, rows))
     assert not loops and (compiled == tape).all()
 

@@ -107,7 +107,7 @@ def test_ambiguous_and_invalid_formulas_are_refused(text, message):
     ],
 )
 def test_functions_and_their_derivatives_are_those_of_mpmath(text, exact):
-    x = symbol("x", wide=True)
+    x = symbol("x", per_observation=True)
     node = expression(text, {"x": x})
     found = [float(evaluate(e, {"x": 0.3})) for e in (node, node.diff(x))]
     assert found == pytest.approx([float(mp.diff(exact, 0.3, k)) for k in (0, 1)], rel=1e-8)

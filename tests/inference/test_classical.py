@@ -125,7 +125,7 @@ def test_the_ire(data):
 def test_an_ire_without_a_maximum_names_its_limit():
     found = fit("data/ateeq2022/feeders_standin_no_mle.csv", "ire")
     assert (found.status, found["lambda"].estimate) == ("no_maximum", None)
-    assert re.search("lambda goes to 0.*inverse Rayleigh.*--dist inverse_rayleigh", found.message)
+    assert re.search("lambda goes to 0.*inverse Rayleigh.*dist='inverse_rayleigh'", found.message)
 
 
 @pytest.mark.parametrize("file", ["lower_records", "reciprocal"])

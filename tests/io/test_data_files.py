@@ -114,22 +114,22 @@ def test_python_objects():
 @pytest.mark.parametrize(
     ("content", "cause", "options", "expected"),
     [
-        (with_status("status", 2, 1), "--failure-code", {"failure_code": 2}, CENSORED),
+        (with_status("status", 2, 1), "failure_code=", {"failure_code": 2}, CENSORED),
         (
             "load,wear\n9,1.5\n7,2.25\n8,4\n9,10.5\n3,12.25\n",
-            "--column",
+            "column=",
             {"column": "wear"},
             COMPLETE,
         ),
-        ("Zeit;Status\n1.200;1\n800;1\n", "--decimal", {"decimal": "comma"}, 0.001),
+        ("Zeit;Status\n1.200;1\n800;1\n", "decimal=", {"decimal": "comma"}, 0.001),
         (
             "km,Mode\n1,wear\n2,crack\n5,Censored\n",
-            "--failure-code",
+            "failure_code=",
             {"failure_code": "wear,crack"},
             0.25,
         ),
-        ("km,Pumps\n1,3\n2,1\n5,4\n", "--count-column", {"count_column": "Pumps"}, 8 / 25),
-        ('time\n"1,500"\n"2,500"\n', "--decimal", {"decimal": "comma"}, 0.5),
+        ("km,Pumps\n1,3\n2,1\n5,4\n", "count_column=", {"count_column": "Pumps"}, 8 / 25),
+        ('time\n"1,500"\n"2,500"\n', "decimal=", {"decimal": "comma"}, 0.5),
     ],
 )
 def test_an_ambiguous_file_names_the_option_that_settles_it(

@@ -8,7 +8,7 @@ from lifebayes.estimators.criteria import build_objective
 from lifebayes.expr import jit
 from lifebayes.inference.batch import BatchFit
 from lifebayes.io.config import load_config
-from lifebayes.simulation.replicates import _estimator, draw
+from lifebayes.simulation.replicates import cell_search_cache, draw
 
 WEIBULL = {"shape": 1.5, "scale": 1}
 # The family, its true values, n, the method, and the number of samples.
@@ -36,7 +36,7 @@ def samples(study, count, seed=1):
     config = {"distribution": family, "parameters": truth, "sample_sizes": [n], "seed": seed}
     design = load_config(config | {"methods": [method], "replicates": count}).design
     cell = design.cells[0]
-    return cell.scenario.model, _estimator(design, cell), draw(design, cell, range(count))
+    return cell.scenario.model, cell_search_cache(design, cell), draw(design, cell, range(count))
 
 
 def optima(study, count, seed=1):

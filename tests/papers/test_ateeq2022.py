@@ -157,7 +157,9 @@ def test_the_bound_on_the_mle_of_theta_holds_for_every_possible_sample(new_paper
 def test_the_whole_paper(rebuild):
     paper, summary = rebuild("ateeq2022", replicates=100)
     simulated = paper.sheet.where(table=(1, 2), method=("mle", "lindley"))
-    agreeing = [cell for cell in simulated if any(e.admits(cell.printed) for e in cell.readings)]
+    agreeing = [
+        cell for cell in simulated if any(e.admits(cell.printed) for e in cell.explanations)
+    ]
     assert len(agreeing) >= 182  # An independent program has 185, and chance moves a few.
     assert {judge(c).verdict for c in paper.sheet.where(table=4, method="tk")} == {"explained"}
     misprint = judge(paper.sheet.one(table=1, n=50, method="lindley", loss="plf", stat="risk"))

@@ -66,7 +66,7 @@ def test_the_whole_paper(rebuild, monkeypatch):
     monkeypatch.setattr(simulations, "_SEARCH_REPLICATES", 60)
     paper, _ = rebuild("jabarali2024", replicates=60)
     bayes = paper.sheet.where(table=(3, 4, 5, 6))
-    following = [cell for cell in bayes if any(e.admits(cell.printed) for e in cell.readings)]
+    following = [cell for cell in bayes if any(e.admits(cell.printed) for e in cell.explanations)]
     assert len(following) >= 500  # An independent program has 509 of the 512.
     assert len(paper.tables["table2_other_start"].rows) == 32
     # No start is known to give this cell, which breaks the equivariance in scale.

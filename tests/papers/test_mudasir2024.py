@@ -90,4 +90,4 @@ def test_the_whole_paper(rebuild, monkeypatch):
     assert rayleigh.cell.computed.value == close(0.2268, 1e-3)
     assert "theta near 138" in rayleigh.finding.text
     # With 100 replicates the random numbers fall to other cells, so no replay may be claimed.
-    assert not any(one.replay for cell in paper.sheet for one in cell.readings)
+    assert not any(one.replay for cell in paper.sheet for one in cell.explanations)

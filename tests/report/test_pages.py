@@ -14,7 +14,7 @@ from lifebayes.papers import PAPERS
 from lifebayes.papers.unchanged_files import keep_unchanged_figure, keep_unchanged_texts
 from lifebayes.report.document import EmbeddedFigure, Equation, Heading, Items, Report, WarningNote
 from lifebayes.report.judged_tables import JudgedTable, OutcomeTable
-from lifebayes.report.plots import panels, picture
+from lifebayes.report.plots import embed_figure, panels
 from lifebayes.report.render import render
 from lifebayes.report.text import Number, Segment, StyledNumber, StyledText, Verdict, symbols
 from lifebayes.report.writers import as_text
@@ -92,7 +92,7 @@ def test_a_rebuild_keeps_a_figure_until_its_numbers_change(tmp_path):
         figure, (ax,) = panels(1)
         ax.plot([0, 1], [1, height])
         ax.set_title("A line", family=font)
-        return picture("", figure, "a.png")
+        return embed_figure("", figure, "a.png")
 
     (tmp_path / "a.png").write_bytes(old := drawn(2).png)
     elsewhere = drawn(2 + 1e-9, "serif")

@@ -24,7 +24,7 @@ PLANNED = {"removals": [2, 0, 3, 0, 0, 1]}
 
 def drawn(text, n, population, size=4000):
     own = scheme(text, n, population)
-    return own.draw(population, np.random.default_rng(1).random((size, own.uniforms)))
+    return own.draw(population, np.random.default_rng(1).random((size, own.n_uniforms)))
 
 
 def by_hand(rng, life, failures, removals=(), p=None, stop=math.inf, least=0, pause=math.inf, k=1):
@@ -130,10 +130,10 @@ def test_the_exponentials_order_statistics():
 def test_binomial_removals_take_a_proportion_of_what_can_be_spared():
     removals = drawn("progressive(failures=4, removals=binomial(0.3))", 14, EXPONENTIAL).events
     expected = 10 * np.array([0.3, 0.3 * 0.7, 0.3 * 0.7**2, 0.7**3])
-    assert removals.survived.mean(0) == pytest.approx(expected, abs=0.08)
+    assert removals.censored.mean(0) == pytest.approx(expected, abs=0.08)
     for p, turn in ((0, 3), (1, 0)):
         text = f"progressive(failures=4, removals=binomial({p}))"
-        assert (drawn(text, 14, EXPONENTIAL, 5).events.survived[:, turn] == 10).all()
+        assert (drawn(text, 14, EXPONENTIAL, 5).events.censored[:, turn] == 10).all()
 
 
 def test_a_study_gives_the_expected_length_and_failures():
@@ -163,7 +163,7 @@ def test_a_study_gives_the_expected_length_and_failures():
     "text", ["progressive(0*3, 8)", "progressive(3*0, 8)", "progressive([0, 0, 0, 8])"]
 )
 def test_removals_as_papers_write_them(text):
-    assert drawn(text, 12, WEIBULL, 1).events.survived.tolist() == [[0, 0, 0, 8]]
+    assert drawn(text, 12, WEIBULL, 1).events.censored.tolist() == [[0, 0, 0, 8]]
 
 
 @pytest.mark.parametrize(

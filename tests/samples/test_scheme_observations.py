@@ -84,7 +84,7 @@ def test_the_bootstrap_runs_the_same_scheme():
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"sampling": "type1(10)"}, "--on-test"),
+        ({"sampling": "type1(10)"}, "on_test="),
         ({"on_test": 12}, "needs the scheme"),
         ({"sampling": "type1(5)", "on_test": 12}, "6.5 comes after"),
         ({"sampling": "type2(5)", "on_test": 12}, "sees 5 failures, and the data have 8"),

@@ -13,7 +13,7 @@ from lifebayes.inference.batch import BatchFit, SearchCache, bayes
 from lifebayes.io.config import load_config
 from lifebayes.optimize.search import SearchPolicy
 from lifebayes.samples.sample import RightCensoredData
-from lifebayes.samples.schemes import rate_for_share
+from lifebayes.samples.schemes import rate_for_censored_proportion
 from lifebayes.simulation.replicates import draw, run_block
 from lifebayes.simulation.streams import RStream
 
@@ -135,7 +135,7 @@ def test_a_share_censored_of_lives_with_a_threshold(share):
     """A unit fails under watch with chance exp(-10 c) 2/(2 + c), at a censoring rate of c."""
     study = {"distribution": "shifted(exponential)", "parameters": {"rate": 2, "threshold": 10}}
     design = load_config(study, sample_sizes=[5], sampling=f"random(share={share})").design
-    rate = rate_for_share(design.cells[0].scenario.population, share)
+    rate = rate_for_censored_proportion(design.cells[0].scenario.population, share)
     assert math.exp(-10 * rate) * 2 / (2 + rate) == close(1 - share)
 
 
@@ -203,7 +203,7 @@ def test_credible_intervals_cover_when_the_truth_is_drawn_from_the_prior(method,
     ).design
     scenario, sample = design.cells[0].scenario, RightCensoredData(np.sort(times)).sample()
     searches = SearchCache(scenario.model, sample, policy=SearchPolicy.for_sample(sample))
-    problem = BatchFit(searches, sample).problem(*scenario.priors.values(), rng)
+    problem = BatchFit(searches, sample).posterior(*scenario.priors.values(), rng)
     found, _ = bayes(problem, method, scenario.targets, design.losses, ["credible", "hpd"], 0.8)
     for (name, _), estimates in found.items():
         for low, high in estimates.intervals.values():
@@ -235,7 +235,9 @@ def test_a_batch_gives_what_single_fits_give(config, keys):
     for row, times in enumerate(draw(design, cell, range(12)).events.time):
         options = {"prior": priors, "loss": loaded.resolved["losses"]}
         alone = {m: fit(times, design.family.name, method=m, **options) for m in design.methods}
-        expected = [alone[s.method][s.target, s.loss or None].estimate for s in design.series]
+        expected = [
+            alone[s.method][s.target, s.loss or None].estimate for s in design.estimator_keys
+        ]
         assert block.estimate[:, row] == pytest.approx(expected, rel=1e-4, abs=1e-4)
 
 

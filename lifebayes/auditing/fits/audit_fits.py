@@ -14,7 +14,7 @@ from lifebayes.auditing import identities
 from lifebayes.auditing.cells import Finding, PrintedCell, record_violation
 from lifebayes.auditing.evidence import check_explanation, check_explanations
 from lifebayes.auditing.fits import quantities
-from lifebayes.auditing.fits.fitted import DISTANCES, NEAR
+from lifebayes.auditing.fits.fitted import DISTANCES, NEAR_OPTIMUM
 from lifebayes.auditing.fits.parameterizations import Parameterization
 from lifebayes.auditing.fits.quantities import (
     CRITERIA,
@@ -30,7 +30,7 @@ from lifebayes.auditing.fits.rows import (
     CandidateStatistics,
     FitRow,
     Origin,
-    reading,
+    explanation_from,
 )
 from lifebayes.auditing.studies.explanations import COLUMNS, SHIFTED
 from lifebayes.auditing.values import Value
@@ -114,12 +114,12 @@ def _explain_by_own_point(row: FitRow) -> None:
             formulas = [formula(name)]
             finding = origin.finding_for(name) if origin else None
         # A p-value may agree with our bootstrap by chance, so the usual one is always tried.
-        if cell.open or (name == "p_value" and not cell.readings):
+        if cell.unexplained or (name == "p_value" and not cell.explanations):
             tried = [row.explain(cell, one, finding) for one in formulas]
-            cell.readings += [one for one in tried if one and one.admits(cell.printed)]
-        if origin and name in row.estimates and cell.open:
+            cell.explanations += [one for one in tried if one and one.admits(cell.printed)]
+        if origin and name in row.estimates and cell.unexplained:
             other_optimum = None if origin.optimum == row.best else origin.finding
-            cell.ascribe(finding or other_optimum or STOPPED_SHORT)
+            cell.attribute_to(finding or other_optimum or STOPPED_SHORT)
     if origin and row.fitted.method == "mle":
         _explain_standard_errors(row, origin)
 
@@ -128,15 +128,17 @@ def _explain_standard_errors(row: FitRow, origin: Origin) -> None:
     """Explain standard errors that differ from ours as much as a numerical Hessian would."""
     point, parameterization = origin.point, origin.parameterization
     for name, cell in row.cells.items():
-        if not (name.startswith("se(") and cell.open):
+        if not (name.startswith("se(") and cell.unexplained):
             continue
         exact = row.statistics(point, parameterization)[name]
         as_optim = row.errors(point, parameterization, row.fitted.covariance_by_differences(point))[
             name
         ]
         for value, tolerance in ((exact, _SE_TOLERANCE), (as_optim, _OPTIM_SE_TOLERANCE)):
-            cell.read_as(
-                NUMERICAL_HESSIAN, Value(value, slack=tolerance * value), *row.estimates.values()
+            cell.add_explanation(
+                NUMERICAL_HESSIAN,
+                Value(value, input_error=tolerance * value),
+                *row.estimates.values(),
             )
 
 
@@ -144,7 +146,7 @@ def _try_convention(rows: Sequence[FitRow], convention: Convention) -> None:
     """Test whether other formulas explain the whole table, a column or, if allowed, a row."""
     names, rows = list(convention.formulas), [row for row in rows if not row.is_unrelated_to_data]
     by_row = [[row.cells[name] for name in names if name in row.cells] for row in rows]
-    if not any(cell.open for cells in by_row for cell in cells):
+    if not any(cell.unexplained for cells in by_row for cell in cells):
         return
     explanations = {}
     for row in rows:
@@ -161,7 +163,9 @@ def _try_convention(rows: Sequence[FitRow], convention: Convention) -> None:
 
 def _column_exchanges(rows: Sequence[FitRow]) -> Iterable[Convention]:
     """Yield the exchange of each pair of columns that both have unexplained cells."""
-    names = dict.fromkeys(name for row in rows for name, cell in row.cells.items() if cell.open)
+    names = dict.fromkeys(
+        name for row in rows for name, cell in row.cells.items() if cell.unexplained
+    )
     for a, b in combinations(names, 2):
         yield Convention(COLUMNS, {a: formula(b), b: formula(a)}, by_row=True)
 
@@ -178,7 +182,7 @@ def _try_misplaced_rows(rows: Sequence[FitRow]) -> None:
 
     names = dict.fromkeys(name for row in rows for name in row.cells)
     columns = [[row.cells[name] for row in rows if name in row.cells] for name in names]
-    unexplained_rows = [row for row in rows if any(cell.open for cell in row.cells.values())]
+    unexplained_rows = [row for row in rows if any(cell.unexplained for cell in row.cells.values())]
     for a, b in combinations(unexplained_rows, 2):
         check_explanation(COLUMNS, values_from([(a, b), (b, a)]), columns)
     if len(rows) <= 2:
@@ -199,15 +203,19 @@ def _explain_by_implied_point(row: FitRow) -> None:
     if not optimum or (origin and origin.parameterization.finding):
         return
     neighbourhood = row.around(
-        STOPPED_SHORT, optimum, Parameterization(), NEAR * row.fitted.axes(optimum)
+        STOPPED_SHORT, optimum, Parameterization(), NEAR_OPTIMUM * row.fitted.axes(optimum)
     )
     near = {
         name: cell
         for name, cell in row.cells.items()
         if name not in CRITERIA and neighbourhood.value(formula(name)).matches(cell.printed)
     }
-    point = row.implied(optimum, near) if any(cell.open for cell in near.values()) else None
-    if point and row.fitted.distance(optimum, point) <= NEAR:
+    point = (
+        row.implied_point(optimum, near)
+        if any(cell.unexplained for cell in near.values())
+        else None
+    )
+    if point and row.fitted.distance(optimum, point) <= NEAR_OPTIMUM:
         row.candidates.insert(
             1, CandidateStatistics(finding or STOPPED_SHORT, row.statistics(point))
         )
@@ -221,14 +229,14 @@ def check_criteria(cells: dict[str, PrintedCell], sizes: dict[str, float]) -> No
     """
     for source, factor in LIKELIHOODS.items():
         given = cells.get(source)
-        if given is None or any(own.accepted for own in given.readings):
+        if given is None or any(own.accepted for own in given.explanations):
             continue
         for name in cells.keys() & CRITERIA:
 
             def expected(printed: float, name: str = name, factor: int = factor) -> float:
                 return quantities.criterion(name, sizes | {"loglik": printed / factor})
 
-            identities.equal(CRITERION, cells[name], expected, given)
+            identities.check_equal(CRITERION, cells[name], expected, given)
 
 
 def _check_ranges(row: FitRow) -> None:
@@ -239,7 +247,7 @@ def _check_ranges(row: FitRow) -> None:
     ranges |= dict.fromkeys(("ks", *P_VALUES), (0, 1))
     for name, cell in cells.items():
         if name not in (*LIKELIHOODS, *CRITERIA):
-            identities.within(cell, *ranges.get(name, (0, math.inf)), OUTSIDE)
+            identities.check_within(cell, *ranges.get(name, (0, math.inf)), OUTSIDE)
 
 
 def _check_against_maximum(row: FitRow) -> None:
@@ -253,7 +261,7 @@ def _check_against_maximum(row: FitRow) -> None:
     else:
         best, margin = dict(row.candidates[0].centre), 0.0
     for name, cell in row.cells.items():
-        if cell.open and name in (*LIKELIHOODS, *CRITERIA):
+        if cell.unexplained and name in (*LIKELIHOODS, *CRITERIA):
             attainable = formula(name)(best)
             improvement = (cell.printed.value - attainable) * LIKELIHOODS.get(name, -1)
             if improvement > margin:
@@ -265,7 +273,7 @@ def _describe_unexplained(row: FitRow) -> None:
     """Attach to each cell that is still unexplained a finding that says what it is not."""
     cells = row.cells
     for name, cell in cells.items():
-        if not cell.open:
+        if not cell.unexplained:
             continue
         if name in row.estimates:
             cell.remark = cell.remark or (NOT_THE_OPTIMUM if row.best else None)
@@ -273,7 +281,7 @@ def _describe_unexplained(row: FitRow) -> None:
             cell.remark = P_VALUE if "ks" in cells else None
         elif row.printed and cell.unpublished is not DEFINITION:
             own = [candidate for candidate in row.candidates if candidate.finding is OWN_POINT]
-            if row.best is None and reading(own, cell, formula(name)):
+            if row.best is None and explanation_from(own, cell, formula(name)):
                 record_violation(NOT_OF_THIS_FIT, [cell], firm=False)
             cell.remark = cell.remark or (NOT_OF_THIS_FIT if row.best else None)
 

@@ -14,7 +14,7 @@ from lifebayes.auditing.fits.fitted import DISTANCES
 from lifebayes.auditing.fits.quantities import CRITERIA, LIKELIHOODS, formula
 from lifebayes.auditing.fits.rows import OWN_POINT, FitRow
 from lifebayes.auditing.result import AuditOutcome
-from lifebayes.auditing.verdicts import RECOVERED, judge
+from lifebayes.auditing.verdicts import REPRODUCED, judge
 from lifebayes.report.table import Number, Table, plain_headings, significant
 
 _KEY = "The last column counts the row's other numbers that are correct at the printed estimates."
@@ -38,13 +38,13 @@ def _count_consistent(row: FitRow) -> str:
     """Return "k of m", where k of the row's m other numbers are correct at its estimates."""
     others = [cell for name, cell in row.cells.items() if name not in row.estimates]
     if row.origin:
-        own = sum(judge(cell).verdict in RECOVERED for cell in others)
+        own = sum(judge(cell).verdict in REPRODUCED for cell in others)
     else:
         inputs = list(row.estimates.values())
-        own = sum(any(list(r.inputs) == inputs for r in cell.readings) for cell in others)
+        own = sum(any(list(r.inputs) == inputs for r in cell.explanations) for cell in others)
         at_point = [candidate for candidate in row.candidates if candidate.finding is OWN_POINT]
         own += sum(
-            not cell.readings and candidate.value(formula(name)).matches(cell.printed)
+            not cell.explanations and candidate.value(formula(name)).matches(cell.printed)
             for candidate in at_point
             for name, cell in row.cells.items()
             if cell in others

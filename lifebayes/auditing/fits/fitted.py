@@ -10,13 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
-from lifebayes.auditing.simulations import share
+from lifebayes.auditing.simulations import proportion_value
 from lifebayes.auditing.values import Value
 from lifebayes.bayes.priors.prior import joint_prior
 from lifebayes.distributions.model import Model
 from lifebayes.expr.objective import Objective
 from lifebayes.inference import bootstrap
-from lifebayes.inference.batch import BatchFit, SearchCache
+from lifebayes.inference.batch import BatchFit
 from lifebayes.inference.comparison import fit_one, why_not_applicable
 from lifebayes.inference.methods import CLASSICAL
 from lifebayes.inference.results import Fit
@@ -28,7 +28,7 @@ from lifebayes.samples.sample import likelihood_of, log_likelihood
 
 # A point within this many standard errors of an optimum counts as that optimum. The difference has
 # no statistical importance: the log-likelihood is lower by only 0.00125.
-NEAR = 0.05
+NEAR_OPTIMUM = 0.05
 # The goodness-of-fit statistics that are based on the empirical distribution function.
 DISTANCES = ("ks", "ad", "cvm", "ad_star", "cvm_star")
 
@@ -117,7 +117,7 @@ class FittedModel:
         if self.fit is None or self.fit.status == "undefined" or not self.allows(start):
             return None
         sample = self.data.sample
-        result = BatchFit(SearchCache(self.model, sample, dict(start)), sample).optimum(self.method)
+        result = BatchFit.of(self.model, sample, dict(start)).optimum(self.method)
         return self._point(result.point) if result.converged[0] else None
 
     @cached_property
@@ -204,7 +204,7 @@ class FittedModel:
         found = fit_one(replace(self._fit_spec, resamples=None), self.method)
         used = found.diagnostics.get("resamples_used", 0)
         return {
-            name: share(test.p_value * used, used, used, min(used, _RESAMPLES))
+            name: proportion_value(test.p_value * used, used, used, min(used, _RESAMPLES))
             for name, test in (found.gof or {}).items()
             if test.p_value is not None
         }

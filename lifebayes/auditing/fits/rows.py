@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from lifebayes.auditing.cells import Explanation, Finding, PrintedCell
-from lifebayes.auditing.fits.fitted import NEAR, FittedModel, Point
+from lifebayes.auditing.fits.fitted import NEAR_OPTIMUM, FittedModel, Point
 from lifebayes.auditing.fits.parameterizations import (
     Parameterization,
     all_parameterizations,
@@ -87,7 +87,9 @@ class CandidateStatistics:
         """Evaluate a formula at the point, with a tolerance that sums the effect of each axis."""
         centre = statistic(self.centre)
         gaps = ([abs(statistic(edge) - centre) for edge in pair] for pair in self.edges)
-        return Value(centre, slack=sum(max(filter(math.isfinite, two), default=0) for two in gaps))
+        return Value(
+            centre, input_error=sum(max(filter(math.isfinite, two), default=0) for two in gaps)
+        )
 
 
 @dataclass(frozen=True)
@@ -122,8 +124,8 @@ class FitRow:
     name: str
     fitted: FittedModel
     cells: dict[str, PrintedCell]
-    peaks: Sequence[tuple[Finding, Point]] = ()
-    more: Sequence[CandidateStatistics] = ()
+    other_optima: Sequence[tuple[Finding, Point]] = ()
+    other_candidates: Sequence[CandidateStatistics] = ()
     candidates: list[CandidateStatistics] = field(default_factory=list)
     targets: Sequence[Target] = ()  # functions of the parameters that the row prints
 
@@ -153,7 +155,7 @@ class FitRow:
         Such a row has no known link to the data, so it is no evidence on any convention.
         """
         own = [cell for name, cell in self.cells.items() if name in self.estimates or name == "ks"]
-        return len(own) > 1 and "ks" in self.cells and all(cell.open for cell in own)
+        return len(own) > 1 and "ks" in self.cells and all(cell.unexplained for cell in own)
 
     @ignore_fp_errors
     def errors(
@@ -203,7 +205,7 @@ class FitRow:
                 k: c.printed.value + half_width * c.printed.unit * _SIDES for k, c in cells.items()
             }
             point = parameterization.read({k: float(np.clip(written[k], *ends[k])) for k in cells})
-            if self.fitted.distance(optimum, point) <= NEAR:
+            if self.fitted.distance(optimum, point) <= NEAR_OPTIMUM:
                 return point
         return None
 
@@ -217,7 +219,7 @@ class FitRow:
         )
         if self.best is not None:
             yield None, self.best, own[0]  # the first parameterisation is the identity
-        yield from ((finding, optimum, own[0]) for finding, optimum in self.peaks)
+        yield from ((finding, optimum, own[0]) for finding, optimum in self.other_optima)
         if self.best is not None:
             yield from (
                 (parameterization.finding, self.best, parameterization)
@@ -292,16 +294,16 @@ class FitRow:
         """Fill `candidates`. The first is the best optimum, which gives the correct values."""
         sizes = self.fitted.sizes
         best = self.statistics(self.best) if self.best is not None else sizes | {"loglik": math.nan}
-        own = [CandidateStatistics(None, best), *self.more, *self._at_points()]
-        self.candidates = own + bases_in(self.cells, sizes)
+        own = [CandidateStatistics(None, best), *self.other_candidates, *self._at_points()]
+        self.candidates = own + candidates_from_printed(self.cells, sizes)
 
     def explain(
         self, cell: PrintedCell, statistic: Formula, finding: Finding | None = None
     ) -> Explanation | None:
         """Return the explanation that a formula gives for a cell, at this row's candidates."""
-        return reading(self.candidates, cell, statistic, finding)
+        return explanation_from(self.candidates, cell, statistic, finding)
 
-    def implied(self, start: Point, cells: Mapping[str, PrintedCell]) -> Point | None:
+    def implied_point(self, start: Point, cells: Mapping[str, PrintedCell]) -> Point | None:
         """Return a point at which all these cells, or all but one, are correct; or else None.
 
         The point is found by nonlinear least squares from `start`, with each residual in units of
@@ -332,7 +334,9 @@ class FitRow:
         return None
 
 
-def bases_in(cells: Mapping[str, PrintedCell], sizes: Statistics) -> list[CandidateStatistics]:
+def candidates_from_printed(
+    cells: Mapping[str, PrintedCell], sizes: Statistics
+) -> list[CandidateStatistics]:
     """Return a candidate for each printed log-likelihood or KS statistic in a row.
 
     Information criteria and p-values may have been computed from these rounded numbers.
@@ -350,7 +354,7 @@ def bases_in(cells: Mapping[str, PrintedCell], sizes: Statistics) -> list[Candid
     return found
 
 
-def reading(
+def explanation_from(
     candidates: Sequence[CandidateStatistics],
     cell: PrintedCell,
     statistic: Formula,
@@ -364,14 +368,16 @@ def reading(
     found = []
     for candidate in candidates:
         reason = finding or candidate.finding
-        input_is_mislabelled = any(e.accepted for c in candidate.inputs for e in c.readings)
+        input_is_mislabelled = any(e.accepted for c in candidate.inputs for e in c.explanations)
         if candidate.finding is ROUNDED and input_is_mislabelled:
             continue
         if not reason or cell in candidate.inputs:
             continue
         value = candidate.value(statistic)
         if math.isfinite(value.value):
-            input_unexplained = reason is ROUNDED and any(one.open for one in candidate.inputs)
+            input_unexplained = reason is ROUNDED and any(
+                one.unexplained for one in candidate.inputs
+            )
             found.append(
                 Explanation(OWN_STATISTIC if input_unexplained else reason, value, candidate.inputs)
             )

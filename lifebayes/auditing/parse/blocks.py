@@ -17,7 +17,7 @@ from lifebayes.auditing.parse.glossary import key, untypeset
 from lifebayes.auditing.printed import is_blank, numbers_in
 from lifebayes.errors import InputError, pluralize
 from lifebayes.io.grid import Grid
-from lifebayes.io.numbers import Stored
+from lifebayes.io.numbers import StoredNumber
 
 # A table in a paper is far smaller than these limits, which keep a wrong file from hanging.
 MAX_CELLS = 200_000
@@ -57,7 +57,9 @@ def _restore_trailing_zeros(rows: Sequence[Sequence[str]]) -> list[tuple[str, ..
     """
 
     def restored(column: Sequence[str]) -> list[str]:
-        own = {t for t in column if isinstance(t, Stored) and re.fullmatch(r"-?\d+\.\d{1,8}", t)}
+        own = {
+            t for t in column if isinstance(t, StoredNumber) and re.fullmatch(r"-?\d+\.\d{1,8}", t)
+        }
         places = sorted(len(text.partition(".")[2]) for text in own)
         if not places or places[len(places) // 2] != places[-1] or places[-1] < 3:
             return list(column)

@@ -79,7 +79,7 @@ def _target(fitted: FittedModel, text: str) -> Target | None:
         found = target(family, text)
     except InputError:
         return None
-    return None if found.forecast or found.name in family.names else found
+    return None if found.prediction or found.name in family.names else found
 
 
 @dataclass

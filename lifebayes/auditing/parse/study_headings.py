@@ -22,10 +22,10 @@ from lifebayes.auditing.parse.glossary import (
     spelled_out,
 )
 from lifebayes.auditing.parse.removals import LISTED, schemes_with
-from lifebayes.auditing.simulations import DERIVED, behind
+from lifebayes.auditing.simulations import DERIVED, base_measure
 from lifebayes.call_syntax import number_text
 from lifebayes.inference.methods import BAYES
-from lifebayes.report.pivot_config import spelling
+from lifebayes.io.table_config import canonical_label
 from lifebayes.simulation.design import Design
 from lifebayes.simulation.index import RowIndex
 from lifebayes.simulation.measures import blank_rows
@@ -183,7 +183,7 @@ class Vocabulary:
                 yield dimension, tuple(own)
         if text.endswith(")"):
             for dimension in ("loss", "target", "sampling"):
-                spelt = spelling(self.design, dimension, text)
+                spelt = canonical_label(self.design, dimension, text)
                 if spelt in labels[dimension]:
                     yield dimension, (spelt,)
         methods = [*BAYES] if name in ("bayes", "bayesian", "be") else [METHODS.get(name)]
@@ -205,7 +205,7 @@ class Vocabulary:
         measures = _MEASURES.get(name, "").split() or [m for m in DERIVED if key(m) == name]
         yield (
             "measure",
-            tuple(measure for measure in measures if behind(measure) in labels["measure"]),
+            tuple(measure for measure in measures if base_measure(measure) in labels["measure"]),
         )
 
     def _assignment(self, name: str, number: str) -> Word:
@@ -283,7 +283,7 @@ class Vocabulary:
         if not (leniently or mapped):
             # A loss or a scheme in the config's syntax is matched whole, to keep its signs.
             for dimension in ("loss", "sampling"):
-                label = spelling(self.design, dimension, heading_text)
+                label = canonical_label(self.design, dimension, heading_text)
                 if label in self.labels[dimension]:
                     return [(HeadingMeaning(dimension, (label,)),)]
         found: list[Word] = []
@@ -333,7 +333,7 @@ class Vocabulary:
         k = _SAMPLE_INDEX.get(name, 0)
         place = slice(None) if len(numbers) > 1 else slice(k, k + 1)
         own = (c for c in self.design.cells if [*map(str, c.sizes[place])] == numbers)
-        return tuple(dict.fromkeys(str(cell.size) for cell in own if cell.sizes))
+        return tuple(dict.fromkeys(str(cell.size_label) for cell in own if cell.sizes))
 
     def labelled(self, heading: str, text: str) -> list[Word]:
         """Return the meanings of a row label, using its column's heading to resolve ambiguity."""

@@ -34,14 +34,14 @@ from lifebayes.auditing.parse.study_headings import (
     Word,
 )
 from lifebayes.auditing.printed import Printed, is_blank, numbers_in
-from lifebayes.auditing.simulations import behind
+from lifebayes.auditing.simulations import base_measure
 from lifebayes.call_syntax import number_text
 from lifebayes.errors import InputError, excerpt, unknown_name_error
 from lifebayes.inference.methods import BAYES
 from lifebayes.io.config import Config
 from lifebayes.io.grid import Grid
-from lifebayes.report.grid import headings
-from lifebayes.report.pivot import TableLayout
+from lifebayes.io.table_layout import TableLayout
+from lifebayes.report.pivot import table_headings
 from lifebayes.simulation.design import design_of
 from lifebayes.simulation.measures import Row, label_texts
 
@@ -126,9 +126,9 @@ class _StudyTableReader:
             example = self.vocabulary.labels["target"][0] if is_parameter_symbol(text) else "mse"
             names = "; ".join(", ".join(own) for own in self.vocabulary.examples().values())
             usual = [
-                ",".join(" ".join(filter(None, h)) for h in headings(one, across))
+                ",".join(" ".join(filter(None, h)) for h in table_headings(one, across))
                 for one in self.layouts[:1]
-                for across in [one.arranged(self.index.rows)[1]]
+                for across in [one.arrange(self.index.rows)[1]]
             ]
             raise InputError(
                 f"row {line}: {excerpt(text)} names nothing in the config. "
@@ -142,7 +142,7 @@ class _StudyTableReader:
         if term.dimension == "truth":
             truths = (number_text(row.truth) for row in self.index.rows)
             return {k for k, truth in enumerate(truths) if truth in term.labels}
-        labels = map(behind, term.labels) if term.dimension == "measure" else term.labels
+        labels = map(base_measure, term.labels) if term.dimension == "measure" else term.labels
         return set().union(*(self.index.places[term.dimension].get(text, ()) for text in labels))
 
     def find(
@@ -169,7 +169,7 @@ class _StudyTableReader:
             fitting = found & self._allowed_results(term)
             found = fitting if fitting or not term.weak else found
         rows = [self.index.rows[k] for k in sorted(found)]
-        selections = [(layout.chosen(rows), layout) for layout in layouts]
+        selections = [(layout.select(rows), layout) for layout in layouts]
         chosen = [(selected[0], layout) for selected, layout in selections if len(selected) == 1]
         if not rows:
             raise InputError(

@@ -17,7 +17,7 @@ from lifebayes.auditing.result import AuditOutcome
 from lifebayes.auditing.simulations import Simulation
 from lifebayes.auditing.studies import explanations, reruns
 from lifebayes.auditing.studies.cell_map import CellMap, Result
-from lifebayes.auditing.studies.failed_replicates import read_invalid
+from lifebayes.auditing.studies.failed_replicates import try_invalid_replicate_rules
 from lifebayes.auditing.values import Value
 from lifebayes.auditing.verdicts import judge
 from lifebayes.bayes.bayes_rule import APPROXIMATIONS
@@ -61,7 +61,9 @@ def check_identities(cell_map: CellMap) -> None:
         exact = result.method not in APPROXIMATIONS  # an approximation can give anything
         ends = (draws.range.low, draws.range.high) if exact else (-math.inf, math.inf)
         own = {
-            cell: cell_map.results[cell].measure for cell in cells if cell.open or not cell.missed
+            cell: cell_map.results[cell].measure
+            for cell in cells
+            if cell.unexplained or not cell.missed
         }
         for cell, measure in own.items():
             if (exact and result.series.loss not in user_losses) or measure != "posterior_risk":
@@ -71,9 +73,9 @@ def check_identities(cell_map: CellMap) -> None:
 
 def _try_explanations(cell_map: CellMap) -> None:
     """Test the explanations, the cheapest first, while more cells disagree than chance allows."""
-    read_invalid(cell_map)
+    try_invalid_replicate_rules(cell_map)
     steps = (
-        explanations.other_measures,
+        explanations.try_other_measures,
         lambda cell_map: reruns.try_reruns(cell_map, reruns.flipped_linex(cell_map.design)),
         explanations.try_exchanges,
         explanations.try_reciprocals,
@@ -82,7 +84,7 @@ def _try_explanations(cell_map: CellMap) -> None:
         lambda cell_map: reruns.try_reruns(cell_map, reruns.other_studies(cell_map.design)),
     )
     for step in steps:
-        if misses([c for c in cell_map.results if c.open or not c.missed]).beyond_chance:
+        if misses([c for c in cell_map.results if c.unexplained or not c.missed]).beyond_chance:
             step(cell_map)
 
 
@@ -158,7 +160,7 @@ def audit_simulation(
     """
     design, count = config.design, config.design.replicates
     affordable = max(
-        _MAX_STORED_ESTIMATES // (len(design.cells) * len(design.series)), _MIN_REPLICATES
+        _MAX_STORED_ESTIMATES // (len(design.cells) * len(design.estimator_keys)), _MIN_REPLICATES
     )
     replicates = min(max(_REPLICATE_FACTOR * count, _MIN_REPLICATES), affordable)
     printed = [entry.row.measure for entry in entries]

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from lifebayes.auditing.cells import Finding, PrintedCell
 from lifebayes.auditing.evidence import check_explanation
-from lifebayes.auditing.simulations import Draws, Simulation, behind
+from lifebayes.auditing.simulations import EstimatorReplicates, Simulation, base_measure
 from lifebayes.auditing.values import Value
 from lifebayes.simulation.design import Design, EstimatorKey
-from lifebayes.simulation.measures import SOURCES, Row
+from lifebayes.simulation.measures import MEASURE_QUANTITIES, Row
 
 Estimator = tuple[str, str, str]  # a method, a prior and a loss
 
@@ -53,8 +53,8 @@ class Result(NamedTuple):
 
     @classmethod
     def of(cls, row: Row, measure: str | None = None) -> Result:
-        method, prior, loss, target = row.series
-        setting = tuple(row.cell.scenario.values.values()), row.cell.sampling, row.cell.size
+        method, prior, loss, target = row.estimator_key
+        setting = tuple(row.cell.scenario.values.values()), row.cell.sampling, row.cell.size_label
         return cls(*setting, (method, prior, loss), target, measure or row.measure, row.interval)
 
     @property
@@ -81,20 +81,23 @@ class CellMap:
     @cached_property
     def _settings(self) -> dict[tuple[object, ...], int]:
         cells = enumerate(self.design.cells)
-        return {(tuple(c.scenario.values.values()), c.sampling, c.size): k for k, c in cells}
+        return {(tuple(c.scenario.values.values()), c.sampling, c.size_label): k for k, c in cells}
 
     def setting(self, result: Result) -> int:
         """Return the index of a result's design point: its true values, scheme and sample size."""
         return self._settings[result[:3]]
 
-    def draws(self, result: Result) -> Draws:
+    def draws(self, result: Result) -> EstimatorReplicates:
         """Return the estimates, replicate by replicate, from which a result is computed."""
         return self.simulation.draws(self.setting(result), result.series)
 
     def value(self, result: Result) -> Value:
         """Return a result with its Monte Carlo error, or NaN if the study does not have it."""
         if result not in self._values:
-            of_interval = SOURCES.get(behind(result.measure)) in ("covered", "width")
+            of_interval = MEASURE_QUANTITIES.get(base_measure(result.measure)) in (
+                "covered",
+                "width",
+            )
             exists = result[:3] in self._settings and of_interval == bool(result.interval)
             self._values[result] = (
                 self.draws(result).value(result.measure, result.interval)
@@ -105,7 +108,7 @@ class CellMap:
 
     def unexplained_results(self) -> dict[PrintedCell, Result]:
         """Return the cells that neither the computed value nor any explanation accounts for."""
-        return {cell: result for cell, result in self.results.items() if cell.open}
+        return {cell: result for cell, result in self.results.items() if cell.unexplained}
 
     def groups(self, *keys: str) -> list[list[PrintedCell]]:
         """Partition the cells by the named fields of their results."""
@@ -132,7 +135,7 @@ class CellMap:
         No group is split by the field `across`. An exchange of two methods, for example, must be
         tested on both together. `usual` is as in `check_explanations`.
         """
-        if any(cell.open and value.admits(cell.printed) for cell, value in values.items()):
+        if any(cell.unexplained and value.admits(cell.printed) for cell, value in values.items()):
             check_explanation(finding, values, self._groups_to_test(across), usual=usual)
 
     def try_other_results(
@@ -147,7 +150,7 @@ class CellMap:
             other = change(result)
             if other is not None:
                 others[cell] = other
-        if any(cell.open for cell in others):
+        if any(cell.unexplained for cell in others):
             self.try_values(
                 finding, {cell: self.value(own) for cell, own in others.items()}, across
             )

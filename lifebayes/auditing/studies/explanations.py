@@ -61,7 +61,7 @@ _MEASURES = (
 _MIN_SIGNS_EXPLAINED = 0.75
 
 
-def other_measures(cell_map: CellMap) -> None:
+def try_other_measures(cell_map: CellMap) -> None:
     """Test whether a column holds another measure than its heading names."""
     for named, printed, finding in _MEASURES:
 
@@ -82,7 +82,7 @@ def try_bias_signs(cell_map: CellMap) -> None:
         mean, bias = own.get("mean"), own.get("bias")
         if mean and bias:
             gap = mean.printed.value - cell_map.draws(cell_map.results[mean]).truth
-            value = Value(gap, slack=mean.printed.unit)
+            value = Value(gap, input_error=mean.printed.unit)
             if not value.matches(bias.printed):
                 found[bias] = value.times(-1), mean
     sign_flipped = {cell: own for cell, own in found.items() if own[0].matches(cell.printed)}
@@ -90,8 +90,8 @@ def try_bias_signs(cell_map: CellMap) -> None:
     if len(sign_flipped) < _MIN_SIGNS_EXPLAINED * len(found):
         return
     for cell, (value, mean) in sign_flipped.items():
-        if not any(explanation.value.agrees(cell.printed) for explanation in cell.readings):
-            cell.read_as(finding, value, mean)
+        if not any(explanation.value.agrees(cell.printed) for explanation in cell.explanations):
+            cell.add_explanation(finding, value, mean)
 
 
 def try_exchanges(cell_map: CellMap) -> None:
@@ -128,7 +128,7 @@ def try_reciprocals(cell_map: CellMap) -> None:
     for cells in cell_map.groups("target"):
         results = {cell: cell_map.results[cell] for cell in cells}
         first = cell_map.draws(results[cells[0]])
-        if first.range.domain == "positive" and any(cell.open for cell in cells):
+        if first.range.domain == "positive" and any(cell.unexplained for cell in cells):
             values = {
                 cell: cell_map.draws(own).inverted().value(own.measure, own.interval)
                 for cell, own in results.items()
@@ -166,7 +166,7 @@ def try_row_shifts(cell_map: CellMap) -> None:
 
 def try_size_shifts(cell_map: CellMap) -> None:
     """Test for a shift along the config's sample sizes, if the table lacks the first or last."""
-    sizes = list(dict.fromkeys(cell.size for cell in cell_map.design.cells))
+    sizes = list(dict.fromkeys(cell.size_label for cell in cell_map.design.cells))
     if len(sizes) <= 2:
         return
     for order in (sizes, sizes[::-1]):

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from lifebayes.auditing.cells import Finding, PrintedCell, record_violation
-from lifebayes.auditing.simulations import Draws
+from lifebayes.auditing.simulations import EstimatorReplicates
 from lifebayes.auditing.studies.cell_map import CellMap, Result
 from lifebayes.auditing.values import Value
 from lifebayes.numerics.arrays import Array
@@ -52,25 +52,29 @@ _MIN_WITHIN_RULES = 0.9
 _MIN_UNEXPLAINED = 0.03
 
 
-def _gave_a_number(draws: Draws) -> Array:
+def _gave_a_number(draws: EstimatorReplicates) -> Array:
     """Return a mask of the replicates that gave a number, whether valid or not."""
     return np.asarray(draws.raw.status[0] != Status.FAILED)
 
 
 def _all_valid(cell_map: CellMap, result: Result) -> Array:
     """Return a mask of the replicates that are valid for every loss and estimand of a method."""
-    own = [series for series in cell_map.design.series if series[:2] == result.estimator[:2]]
+    own = [
+        series for series in cell_map.design.estimator_keys if series[:2] == result.estimator[:2]
+    ]
     each = [cell_map.simulation.draws(cell_map.setting(result), series).kept for series in own]
     return np.asarray(np.all([kept for kept in each if kept.any()] or each, axis=0))
 
 
 def _between(cell: PrintedCell, values: list[Value]) -> bool:
     """Return whether a printed number lies in the range that the values and their errors span."""
-    ends = [end for v in values if np.isfinite(v.value) for end in v.window(cell.printed)]
+    ends = [
+        end for v in values if np.isfinite(v.value) for end in v.admitted_interval(cell.printed)
+    ]
     return bool(ends) and min(ends) <= cell.printed.value <= max(ends)
 
 
-def kept_value(draws: Draws, result: Result) -> Value:
+def kept_value(draws: EstimatorReplicates, result: Result) -> Value:
     """Return a result as it would be if invalid replicates were kept in the average."""
     return draws.keeping(_gave_a_number(draws)).value(result.measure, result.interval)
 
@@ -87,16 +91,18 @@ def _divergence_could_explain(cell_map: CellMap, cell: PrintedCell, result: Resu
     return abs(change) > abs(ours.value) and change * (cell.printed.value - ours.value) > 0
 
 
-def read_invalid(cell_map: CellMap) -> None:
+def try_invalid_replicate_rules(cell_map: CellMap) -> None:
     """Test each usual rule for invalid replicates on the cells of each method."""
-    rules: dict[Finding, Callable[[Draws, Result], Array]] = {
+    rules: dict[Finding, Callable[[EstimatorReplicates, Result], Array]] = {
         KEPT: lambda draws, _: _gave_a_number(draws),
         IN_RANGE: lambda draws, _: _gave_a_number(draws) & draws.range.contains(draws.estimates),
         TOGETHER: lambda _, result: _all_valid(cell_map, result),
     }
     for cells in cell_map.groups("method"):
         results = {cell: cell_map.results[cell] for cell in cells}
-        if not any(c.open and not _all_valid(cell_map, own).all() for c, own in results.items()):
+        if not any(
+            c.unexplained and not _all_valid(cell_map, own).all() for c, own in results.items()
+        ):
             continue
         tried = {cell: [cell.computed] for cell in cells}
         for finding, rule in rules.items():
@@ -117,7 +123,7 @@ def _mark_undecidable(cell_map: CellMap, tried: Mapping[PrintedCell, list[Value]
     """
     cells = list(tried)
     among = [cell for cell in cells if _between(cell, tried[cell])]
-    unexplained = [cell for cell in among if cell.open and not cell.unpublished]
+    unexplained = [cell for cell in among if cell.unexplained and not cell.unpublished]
     enough_unexplained = len(unexplained) >= max(2, _MIN_UNEXPLAINED * len(cells))
     if len(among) >= _MIN_WITHIN_RULES * len(cells) and enough_unexplained:
         for cell in unexplained:
@@ -126,5 +132,5 @@ def _mark_undecidable(cell_map: CellMap, tried: Mapping[PrintedCell, list[Value]
         kept = tried[cell][1]
         if not cell.computed.valid and kept.simulated and not kept.admits(cell.printed):
             record_violation(NONE_VALID, [cell], firm=False)
-        elif cell.open and _divergence_could_explain(cell_map, cell, cell_map.results[cell]):
+        elif cell.unexplained and _divergence_could_explain(cell_map, cell, cell_map.results[cell]):
             cell.unpublished = DIVERGED

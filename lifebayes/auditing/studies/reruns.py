@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from lifebayes.auditing.cells import Finding, PrintedCell
-from lifebayes.auditing.simulations import Draws, Simulation
+from lifebayes.auditing.simulations import EstimatorReplicates, Simulation
 from lifebayes.auditing.studies.cell_map import CellMap, Estimator, Result
 from lifebayes.auditing.studies.explanations import PARAMETERS, RECIPROCAL
 from lifebayes.auditing.studies.failed_replicates import kept_value
@@ -53,7 +53,7 @@ _MIN_REPLICATES = 1000
 _MIN_PILOT_HITS = 0.25
 
 # Takes the replicates of the variant and of the stated study, and returns what the paper averaged.
-View = Callable[[Draws, Draws], Draws]
+View = Callable[[EstimatorReplicates, EstimatorReplicates], EstimatorReplicates]
 
 
 @dataclass(frozen=True)
@@ -162,7 +162,7 @@ def _varied(
     return other, dict(zip(own, other.design.estimators, strict=True))
 
 
-def _is_same(other: Draws, own: Draws) -> bool:
+def _is_same(other: EstimatorReplicates, own: EstimatorReplicates) -> bool:
     """Return whether a variant gave the same estimates as the stated study."""
     first = own.estimates[: len(other.estimates)]
     return other.truth == own.truth and np.allclose(other.estimates, first, 1e-5, 0, equal_nan=True)
@@ -187,7 +187,7 @@ def _try_rerun(cell_map: CellMap, rerun: Rerun) -> None:
     other, estimators = _varied(cell_map, rerun, methods)
     results = {cell: own for cell, own in cell_map.results.items() if own.method in methods}
 
-    def as_reported(own: Result, view: View) -> Draws:
+    def as_reported(own: Result, view: View) -> EstimatorReplicates:
         series = EstimatorKey(*estimators[own.estimator], rerun.labels.get(own.target, own.target))
         return view(other.draws(cell_map.setting(own), series), cell_map.draws(own))
 
@@ -212,7 +212,9 @@ def _try_rerun(cell_map: CellMap, rerun: Rerun) -> None:
             continue  # a variant that changes no estimate explains nothing
         for kept in (False, True):
             hits = [
-                v.admits(c.printed) for c, v in values(pilot_cells, view, kept).items() if c.open
+                v.admits(c.printed)
+                for c, v in values(pilot_cells, view, kept).items()
+                if c.unexplained
             ]
             if sum(hits) >= max(1, _MIN_PILOT_HITS * len(hits)):
                 other.run(map(cell_map.setting, results.values()))

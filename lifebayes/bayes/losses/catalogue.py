@@ -23,7 +23,7 @@ from lifebayes.bayes.losses.risk_minimization import (
     minimize_separable,
 )
 from lifebayes.bayes.losses.user_defined import LossFormula
-from lifebayes.call_syntax import canonical, label, number_text, parse, split
+from lifebayes.call_syntax import canonical, label, number_text, parse, split_choices
 from lifebayes.errors import InputError, excerpt
 from lifebayes.expr import functions as fn
 from lifebayes.expr.functions import exp, log, power
@@ -151,7 +151,7 @@ class Loss:
     needs_quantiles: bool = False
     formula: LossFormula | None = None  # for a user-defined loss
     # A balanced loss is w L(MLE, d) + (1 - w) L(t, d), and this is w.
-    share: float = 0.0
+    balance_weight: float = 0.0
 
 
 _strictly_positive = partial(Loss, assumes_positive=True, singular_at_zero=True)
@@ -213,7 +213,7 @@ def _from_formula(text: str) -> Loss:
 def _balanced(text: str) -> Loss:
     """Parse balanced(loss, weight), the balanced loss of Jafari Jozani, Marchand and Parsian."""
     parentheses = re.fullmatch(r"[^(]*\((.*)\)\s*", text, re.DOTALL)
-    parts = split(parentheses[1]) if parentheses else []
+    parts = split_choices(parentheses[1]) if parentheses else []
     given = {}
     for name, part in zip(("loss", "weight", "surplus"), parts, strict=False):
         keyword = re.match(r"(\w+)\s*=(.*)", part, re.DOTALL)
@@ -229,7 +229,7 @@ def _balanced(text: str) -> Loss:
         )
     inner = loss(given["loss"].strip().strip("\"'"))
     name = f"balanced({inner.name}, {number_text(weight)})"
-    return replace(inner, name=name, share=weight, location_invariant=False)
+    return replace(inner, name=name, balance_weight=weight, location_invariant=False)
 
 
 @lru_cache(maxsize=256)

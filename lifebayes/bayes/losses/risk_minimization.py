@@ -111,7 +111,7 @@ def _minimize_over_quantiles(
         return quantiles.risk(loss, point_in_range(bounds, coordinates))
 
     below, centre, above = evaluate(
-        bounds.position, {"d": quantiles.at(np.array([[-1.0, 0, 1]]))}
+        bounds.inverse_transform, {"d": quantiles.at(np.array([[-1.0, 0, 1]]))}
     ).T
     unit = finite_or((above - below) / 2, 1)
     coordinates = finite_or(centre, 0) + np.where(unit > 0, unit, 1) * _SCAN_AROUND_MEDIAN[:, None]

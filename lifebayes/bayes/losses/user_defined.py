@@ -55,7 +55,7 @@ def _multiply(first: Terms, second: Terms) -> Terms:
     pairs = itertools.product(first.items(), second.items())
     return _add(
         *(
-            (_term(fn.gathered(a * p), fn.gathered(b * q)), v * w)
+            (_term(fn.merge_exponentials(a * p), fn.merge_exponentials(b * q)), v * w)
             for ((a, b), v), ((p, q), w) in pairs
         )
     )

@@ -58,7 +58,7 @@ class GammaPosterior:
     def of(cls, posterior: Posterior) -> GammaPosterior | None:
         """Return the gamma form of the posterior, or None if it has none."""
         model = posterior.model
-        if [parameter.domain for parameter in model.free] != ["positive"] or model.is_placed:
+        if [parameter.domain for parameter in model.free] != ["positive"] or model.is_data_scaled:
             return None
         objective, rows = (
             posterior.log_integrand(posterior.sample),

@@ -215,7 +215,7 @@ def are_linear(model: Model) -> Array:
     A tail that falls as a power of the parameter is exponential in a log coordinate, but remains a
     power in a linear one. So those coordinates must be followed much further.
     """
-    return np.array([p.value.diff(p.coordinate).diff(p.coordinate) is ZERO for p in model.free])
+    return np.array([p.transform.diff(p.coordinate).diff(p.coordinate) is ZERO for p in model.free])
 
 
 def _outside_sums(objective: Objective) -> list[bool]:

@@ -108,7 +108,7 @@ class _ChainRun:
     def adaptive(self, length: int, objective: Objective, rows: Array) -> tuple[Array, Array]:
         modes, rng = self.posterior.modes, self.posterior.generator
         sampler = AdaptiveMetropolis(
-            objective, modes.best.take(rows), modes.reach[..., rows], self.chains, rng
+            objective, modes.best.take(rows), modes.mode_box[..., rows], self.chains, rng
         )
         return sampler.run(length), np.ones(len(rows), dtype=bool)
 
@@ -155,7 +155,7 @@ def mcmc(posterior: Posterior, request: ExpectationRequest) -> ExpectationResult
     chains, first_length, lengths = _SINGLE_FIT_CHAINS if posterior.single_fit else _STUDY_CHAINS
     run = _ChainRun(posterior, request, result, chains)
     pending = request.proper & posterior.modes.best.converged
-    unimodal = np.ptp(posterior.modes.reach, axis=0).max(0) < _SAME_MODE
+    unimodal = np.ptp(posterior.modes.mode_box, axis=0).max(0) < _SAME_MODE
 
     def attempt(sampler: Sampler, length: int, eligible: Array, max_draws: int) -> None:
         rows = np.flatnonzero(eligible)

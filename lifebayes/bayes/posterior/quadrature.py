@@ -186,7 +186,7 @@ def quadrature(posterior: Posterior, request: ExpectationRequest) -> Expectation
     If its expectation fails on the common grid, it is tried again on a grid of its own.
     """
     modes, objective = posterior.modes, posterior.log_integrand(posterior.sample)
-    result = _integrate(posterior, objective, modes.best, np.ptp(modes.reach, axis=0), request)
+    result = _integrate(posterior, objective, modes.best, np.ptp(modes.mode_box, axis=0), request)
     missing = request.wanted & (result.status == Status.FAILED) & np.isfinite(result.log_evidence)
     for k, g in enumerate(request.functions):
         rows = np.flatnonzero(missing[k])

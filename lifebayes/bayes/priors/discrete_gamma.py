@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifebayes.call_syntax import Argument, Call
-from lifebayes.distributions.checks import spelled
+from lifebayes.distributions.checks import format_parameter_values
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.model import Model
 from lifebayes.errors import InputError
@@ -63,7 +63,8 @@ def _solve_shape_and_rate(u: Array, wanted: Array, others: dict[str, float]) -> 
     bracket = log_u[1] - 600, log_u[0] + 30
     if not excess(bracket[0]) < 0 < excess(bracket[1]):
         raise InputError(
-            f"no gamma prior gives these two reliabilities at {spelled(others)}: the logs of their "
+            f"no gamma prior gives these two reliabilities at {format_parameter_values(others)}: "
+            "the logs of their "
             f"tail probabilities have the ratio {ratio:.4g}, and a solution needs one from 1 to "
             f"{max_ratio:.4g}. Drop that value, or choose reliabilities that are closer together."
         )

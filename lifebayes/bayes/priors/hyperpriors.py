@@ -47,7 +47,7 @@ def integrate(
     Return the normalised weights on the grid, and the log of the integral, which is NaN where it
     fails its error check.
     """
-    values = {p.symbol: p.value for p in parameters}
+    values = {p.symbol: p.transform for p in parameters}
     density = log_density.substitute({X: _AT, **values}) + combine(
         (p.log_jacobian, 1) for p in parameters
     )

@@ -92,7 +92,11 @@ class _LogJeffreysPrior:
 
     def _discrete(self, values: dict[str, Numbers]) -> Array:
         """Sum the scores over the integers, which are grouped into cells if there are many."""
-        family, steps, start = self.family, np.arange(len(_CELLS)), symbol("start", wide=True)
+        family, steps, start = (
+            self.family,
+            np.arange(len(_CELLS)),
+            symbol("start", per_observation=True),
+        )
         ends = quantile_at_logit(family, values, _CELLS)
         ends = np.maximum.accumulate(ends - steps, axis=1) + steps
         starts = np.c_[ends[:, :1] - 1, ends[:, :-1]]
@@ -116,10 +120,10 @@ class _LogJeffreysPrior:
 
     def _is_representable(self, values: dict[str, Numbers]) -> Array:
         """Return a mask of the parameter values at which doubles can represent the lifetimes."""
-        family, transform = self.family, self.family.support.line(values)
+        family, transform = self.family, self.family.support.unconstrained_map(values)
         limit = 30.0 if family.support.discrete else 700.0
         first, last = (
-            transform.x(np.clip(end, *transform.reach(1e-15))) for end in (-limit, limit)
+            transform.x(np.clip(end, *transform.resolvable_range(1e-15))) for end in (-limit, limit)
         )
         below = evaluate(family.logcdf_fast, values | {"x": first}) > np.log(_MAX_LOST_MASS)
         above = evaluate(family.logsf_fast, values | {"x": last}) > np.log(_MAX_LOST_MASS)

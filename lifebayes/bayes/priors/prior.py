@@ -171,7 +171,7 @@ def _product(model: Model, factors: list[Prior]) -> Prior:
     if [factor.label for factor in factors] == ["jeffreys"]:
         texts = ["jeffreys"]
     # Exchangeable components are constrained to one order, which prevents label switching.
-    order = combine((if_negative(m.order, -math.inf, 0), 1.0) for m in model.mirrors)
+    order = combine((if_negative(m.order, -math.inf, 0), 1.0) for m in model.label_swaps)
     return Prior(
         "; ".join(texts) if any(factor.label != "flat" for factor in factors) else "flat",
         order + combine((factor.log_density, 1.0) for factor in factors),

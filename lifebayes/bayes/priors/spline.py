@@ -40,13 +40,17 @@ _EXPONENTIAL_SLOPE = 1e3
 
 def to_real_line(p: Parameter) -> Expr:
     """Return the formula that maps a parameter to the real line: a log, a logit or an asinh."""
-    return fn.ASINH(p.symbol) if p.domain == "real" else Parameter(p.name, p.low, p.high).position
+    return (
+        fn.ASINH(p.symbol)
+        if p.domain == "real"
+        else Parameter(p.name, p.low, p.high).inverse_transform
+    )
 
 
 def point_in_range(bounds: Parameter, coordinate: Array) -> Array:
     """Map points of the real line into an open range, by the inverse of its log or logit."""
     transformed = Parameter("point", bounds.low, bounds.high)
-    return evaluate(transformed.value, {transformed.coordinate.name: coordinate})
+    return evaluate(transformed.transform, {transformed.coordinate.name: coordinate})
 
 
 def from_real_line(p: Parameter, coordinate: Array) -> Array:

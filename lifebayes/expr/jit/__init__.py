@@ -30,7 +30,7 @@ def jit_if_work_exceeds(observations: float) -> Iterator[None]:
         _enabled.reset(token)
 
 
-def is_chosen() -> bool:
+def is_enabled() -> bool:
     """Whether the current job uses compiled code."""
     return _enabled.get()
 
@@ -41,7 +41,7 @@ def eigh(matrix: Array) -> tuple[Array, Array]:
     The m matrices are given as an array (d, d, m). A job that uses compiled code gets Jacobi's
     method, and any other job gets LAPACK.
     """
-    if is_chosen() and 2 <= len(matrix) <= _MAX_JACOBI_SIZE:
+    if is_enabled() and 2 <= len(matrix) <= _MAX_JACOBI_SIZE:
         from lifebayes.expr.jit import eigen
 
         return eigen.eigh(matrix)

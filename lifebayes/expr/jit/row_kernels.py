@@ -44,7 +44,7 @@ class _Loop:
             (term,) = slots[i].args
             if term in self._steps and uses[term] == 1 and slots[term].call in LOG_SUMS:
                 self._logs[i], self._steps[i] = slots[term].call, self._steps.pop(term)
-        self._sums = [i for i in wanted if not slots[i].wide]
+        self._sums = [i for i in wanted if not slots[i].per_observation]
         self._run = self._generate().compile()
 
     def _phases(self) -> list[list[int]]:
@@ -85,13 +85,15 @@ class _Loop:
         values = {i: code.constant(value) for i, value in self._tape.constants.items()}
         with code.loop("%count") as result_row:
             row, arrays = code.item("i64", "%rows", result_row), {}
-            for k, i in enumerate((*self._reads, *(i for i in self._wanted if slots[i].wide))):
+            for k, i in enumerate(
+                (*self._reads, *(i for i in self._wanted if slots[i].per_observation))
+            ):
                 start = code.item("ptr", "%source", 2 * k)
                 stride = code.item("i64", "%source", 2 * k + 1)
-                index = row if slots[i].wide and i in self._reads else result_row
+                index = row if slots[i].per_observation and i in self._reads else result_row
                 arrays[i] = code.address(start, index, stride)
             for i in self._reads:
-                if not slots[i].wide:
+                if not slots[i].per_observation:
                     values[i] = code.broadcast(code.item("double", arrays[i], 0))
             # One array holds the sums, since a loop over it compiles faster than code for each.
             partial_sums = PartialSums.filled(code, 0, max(1, len(self._sums)))
@@ -101,7 +103,9 @@ class _Loop:
             }
             calls = {i: s.add for i, s in sums.items()} | {i: s.step for i, s in increments.items()}
             with code.loop("%width", _TILE) as first:
-                here = {i: code.address(a, first) for i, a in arrays.items() if slots[i].wide}
+                here = {
+                    i: code.address(a, first) for i, a in arrays.items() if slots[i].per_observation
+                }
                 self._emit_tile(code, code.emit(f"sub i64 %width, {first}"), here, values, calls)
             for one in sums.values():
                 one.close()
@@ -157,13 +161,15 @@ class _Loop:
         slots, last_row = self._tape.slots, int(rows.max())
         arrays = [np.ascontiguousarray(values[i], dtype=float) for i in self._reads]
         for i, array in zip(self._reads, arrays, strict=True):  # Compiled code checks no bounds.
-            if len(array) != 1 and len(array) < (last_row + 1 if slots[i].wide else len(rows)):
+            if len(array) != 1 and len(array) < (
+                last_row + 1 if slots[i].per_observation else len(rows)
+            ):
                 raise IndexError("an input has too few rows")
         # A row's last vector spills into the next row, which is written later, or into spare room.
         kept = {
             i: np.empty(len(rows) * width + LANES)[:-LANES].reshape(-1, width)
             for i in self._wanted
-            if slots[i].wide
+            if slots[i].per_observation
         }
         out = np.empty((len(self._sums), len(rows), 1))
         # An array with one row has the stride 0, so that every row reads it.
@@ -188,7 +194,7 @@ class RowKernel:
         self._can_compile &= self._body.isdisjoint(self._counts.values())
         sources: dict[int, set[int]] = {}  # the per-observation inputs on which each slot depends
         for i in sorted(self._body):
-            observation_args = (arg for arg in slots[i].args if slots[arg].wide)
+            observation_args = (arg for arg in slots[i].args if slots[arg].per_observation)
             sources[i] = set().union(*(sources.get(arg, {arg}) for arg in observation_args))
         self._sources = {i: sources[i] for i in sorted(self._body.intersection(wanted))}
         self._loops: dict[tuple[int, ...], _Loop] = {}

@@ -30,7 +30,9 @@ from lifebayes.samples.observations import Observations
 
 __all__ = ["Dataset", "ReadOptions", "from_columns", "named_columns", "read_data"]
 
-Covariates = Callable[[list[str]], Sequence[str]]  # of a model, which is read by the headings
+CovariateSelector = Callable[
+    [list[str]], Sequence[str]
+]  # of a model, which is read by the headings
 
 
 @dataclass(frozen=True)
@@ -92,19 +94,19 @@ class Dataset:
             and ((len(word) == 1 and word.isalpha()) or parse_status(word) != CensoringType.RIGHT)
         ]
 
-    def fault(self, rows: Array, cause: str) -> InputError:
+    def error_for_rows(self, rows: Array, cause: str) -> InputError:
         """The error for some rows of the observations."""
         place = self.assignment.table.place(np.unique(self.rows[rows]))
         return InputError(f"{self.source}: {place}: {cause}")
 
 
-def _is_grouped(options: ReadOptions, wanted: Covariates | None) -> bool:
+def _is_grouped(options: ReadOptions, wanted: CovariateSelector | None) -> bool:
     """Whether each column is a group."""
     return options.column == "all" and bool(wanted and wanted([]))
 
 
 def _dataset(
-    table: DataTable, source: str, options: ReadOptions, wanted: Covariates | None
+    table: DataTable, source: str, options: ReadOptions, wanted: CovariateSelector | None
 ) -> Dataset:
     if wanted:
         options = replace(options, covariates=wanted([column.name for column in table.columns]))
@@ -140,7 +142,7 @@ def _garbage_collection_paused() -> Iterator[None]:
 
 
 def read_data(
-    path: str | Path, options: ReadOptions | None = None, wanted: Covariates | None = None
+    path: str | Path, options: ReadOptions | None = None, wanted: CovariateSelector | None = None
 ) -> Dataset:
     """Read a data file. `wanted` returns the covariates of a model, given the headings."""
     options = options or ReadOptions()
@@ -155,7 +157,7 @@ def read_data(
 
 
 def from_columns(
-    columns: Mapping[Any, Any], options: ReadOptions, wanted: Covariates | None = None
+    columns: Mapping[Any, Any], options: ReadOptions, wanted: CovariateSelector | None = None
 ) -> Dataset:
     """Data that a program holds, as lists or arrays by column name."""
     with in_file("the data"):

@@ -9,7 +9,7 @@ from lifebayes.errors import InputError, excerpt
 from lifebayes.io import datetimes
 from lifebayes.io.data.column_roles import ColumnRoles
 from lifebayes.io.data.columns import Column, without_unit
-from lifebayes.io.numbers import MISSING, Stored
+from lifebayes.io.numbers import MISSING, StoredNumber
 from lifebayes.numerics.arrays import Array
 
 _END = r"(\d[\d.,' ]*?|inf|\u221e)"
@@ -43,7 +43,7 @@ class TimeInterval:
 
 def _ends(cell: str) -> list[str]:
     for pattern, ends in _NOTATIONS:
-        if not isinstance(cell, Stored) and (match := pattern.fullmatch(cell)):
+        if not isinstance(cell, StoredNumber) and (match := pattern.fullmatch(cell)):
             return [end.strip() for end in match.expand(ends).split("|", 1)]
     return [cell, cell]
 

@@ -43,7 +43,9 @@ def effective_prior(stated: MixturePrior, printed_weights: Sequence[Printed]) ->
         weights = np.r_[first / second * others[0], others]
         differences = []
         for printed, weight in zip(printed_weights, weights / weights.sum(), strict=True):
-            scaled = printed.beside(weight)  # four of the printed weights have lost their exponent
+            scaled = printed.with_exponent_of(
+                weight
+            )  # four of the printed weights have lost their exponent
             differences.append((weight - scaled.value) / scaled.unit)
         return differences
 

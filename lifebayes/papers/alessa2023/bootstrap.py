@@ -114,7 +114,7 @@ def reproduce(paper: Paper) -> None:
         for name, value in _interval(parametric[group["target"]], level).items():
             cells[name].computed, cells[name].remark = value, UNIDENTIFIED
         limits = cells["lower"], cells["upper"]
-        identities.equal(LENGTH, cells["length"], lambda lower, upper: upper - lower, *limits)
+        identities.check_equal(LENGTH, cells["length"], lambda lower, upper: upper - lower, *limits)
     for cell in paper.sheet.where(table=4, method="bootstrap", stat="estimate"):
         cell.computed = _over_runs(parametric[cell["target"]], lambda runs: runs.mean(axis=1))
         cell.remark = UNIDENTIFIED

@@ -122,7 +122,7 @@ def _mle_row(cells: PrintedTable, records: Array) -> None:
     for cell in cells:
         cell.computed = Value(estimates[cell["target"]])
         if cell["target"] != "R":
-            cell.read_as(EXCHANGED, estimates[_ACTUAL_TARGET[cell["target"]]])
+            cell.add_explanation(EXCHANGED, estimates[_ACTUAL_TARGET[cell["target"]]])
 
 
 def _bayes_rows(cells: PrintedTable, stated: MixturePrior, published: MixturePrior) -> None:
@@ -180,7 +180,7 @@ def _error_columns(table: PrintedTable, text: PrintedTable, actual: dict[str, fl
         error.computed = replace(estimate.computed, value=correct_error)
         reference = references[pair["target"]]
         distance = Value(abs(estimate.printed.value - reference))
-        error.read_as(ERRORS, distance, estimate)
+        error.add_explanation(ERRORS, distance, estimate)
         if not distance.matches(error.printed):
             finding = Finding(
                 "error_contradicts_estimate",

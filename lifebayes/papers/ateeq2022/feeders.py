@@ -79,7 +79,7 @@ def _with_hessian_errors(maximum: Maximum) -> Iterator[Maximum]:
 def _unsigned_values(exact: Entries, perturbed: list[Entries]) -> dict[tuple[str, str, str], Value]:
     """Drop the signs, as the paper does, and allow for the sum of the perturbations' effects."""
     return {
-        key: Value(abs(value), slack=sum(abs(other[key] - value) for other in perturbed))
+        key: Value(abs(value), input_error=sum(abs(other[key] - value) for other in perturbed))
         for key, value in exact.items()
     }
 
@@ -138,7 +138,7 @@ def _table4(paper: Paper, times: Array) -> dict[PrintedCell, Explanation]:
         value = values[cell["method"]][entry_key(cell)]
         if cell["method"] == "mle" and entry_key(cell) != ("lambda", "", "risk"):
             _mark_used_to_infer(cell)
-            cell.read_as(USED_TO_INFER, value)
+            cell.add_explanation(USED_TO_INFER, value)
         else:
             explanations[cell] = Explanation(LINDLEY, value)
     return explanations

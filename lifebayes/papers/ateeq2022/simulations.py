@@ -7,7 +7,7 @@ import numpy as np
 import lifebayes
 from lifebayes.auditing import identities
 from lifebayes.auditing.cells import Explanation, Finding, PrintedCell, PrintedTable
-from lifebayes.auditing.simulations import Simulation, averaged
+from lifebayes.auditing.simulations import Simulation, mean_value
 from lifebayes.auditing.studies.audit_simulation import attach_values
 from lifebayes.auditing.studies.cell_map import Result
 from lifebayes.auditing.values import Value
@@ -93,18 +93,18 @@ def _published_explanations(cells: PrintedTable, replicates: int) -> dict[Printe
         for cell in row:
             finding = EXCHANGED_VARIANCES if cell["loss"] else MISSING_EXP
             # The paper drops a minus sign after it has averaged.
-            average = averaged(values[entry_key(cell)], replicates).unsigned()
+            average = mean_value(values[entry_key(cell)], replicates).unsigned()
             explanations[cell] = Explanation(finding, average)
     return explanations
 
 
 def _implied_risk(formula: Callable[..., float], estimates: list[float]) -> Value:
     risk = abs(formula(*estimates))
-    return Value(risk, slack=_RELATIVE_TOLERANCE * risk + _ABSOLUTE_TOLERANCE)
+    return Value(risk, input_error=_RELATIVE_TOLERANCE * risk + _ABSOLUTE_TOLERANCE)
 
 
 def _follows(cell: PrintedCell, risk: Value) -> bool:
-    return abs(cell.printed.value - risk.value) <= risk.slack
+    return abs(cell.printed.value - risk.value) <= risk.input_error
 
 
 def check_integer_digits(cells: PrintedTable) -> tuple[int, int, int]:
@@ -142,7 +142,7 @@ def check_integer_digits(cells: PrintedTable) -> tuple[int, int, int]:
     )
     for cell in following:
         risk, estimates = implied[cell]
-        cell.read_as(finding, risk, *estimates)
+        cell.add_explanation(finding, risk, *estimates)
     return len(implied), len(following), as_printed
 
 

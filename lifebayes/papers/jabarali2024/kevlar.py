@@ -44,7 +44,7 @@ def _table8(cells: PrintedTable, times: Array) -> None:
     for cell in cells:
         cell.computed = Value(summary[cell["stat"]])
     with_sample_sd = summary["skewness"] * (1 - 1 / len(times)) ** 1.5
-    cells.one(stat="skewness").read_as(SKEWNESS, with_sample_sd)
+    cells.one(stat="skewness").add_explanation(SKEWNESS, with_sample_sd)
 
 
 def _table9(paper: Paper, times: Array) -> None:
@@ -99,7 +99,7 @@ def _mean_time_to_failure(paper: Paper, times: Array) -> None:
     estimates = paper.sheet.where(table=10, m=-1, stat="estimate").by("target")
     distribution = at_printed("qted", estimates)
     if distribution is not None:
-        cell.read_as(PLUG_IN, distribution.mean(), *estimates.values())
+        cell.add_explanation(PLUG_IN, distribution.mean(), *estimates.values())
 
 
 def _draw_figures(paper: Paper, by_method: dict[str, Fit]) -> None:

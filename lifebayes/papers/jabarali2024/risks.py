@@ -28,7 +28,7 @@ def check_risks(cells: PrintedTable, *, one_sample: bool) -> None:
     risks = {loss_of(cell): cell for cell in cells.where(stat="risk")}
     for cell, formula, inputs in identities.risk_formulas(estimates, risks):
         implied = formula(*(one.printed.value for one in inputs))
-        cell.read_as(FROM_ESTIMATES, implied, *inputs)
+        cell.add_explanation(FROM_ESTIMATES, implied, *inputs)
         contradiction = Finding(
             identities.RISKS.name,
             f"The rule that gives the paper's other risks gives {implied:.4f} from the estimates "
@@ -36,4 +36,4 @@ def check_risks(cells: PrintedTable, *, one_sample: bool) -> None:
             inputs="the estimates of the same row",
             cause="misprint",
         )
-        identities.equal(contradiction, cell, formula, *inputs, firm=one_sample)
+        identities.check_equal(contradiction, cell, formula, *inputs, firm=one_sample)

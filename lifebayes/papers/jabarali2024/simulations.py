@@ -4,7 +4,7 @@ from functools import partial
 
 from lifebayes.auditing.cells import Explanation, Finding, PrintedCell, PrintedTable
 from lifebayes.auditing.evidence import check_explanation, check_explanations
-from lifebayes.auditing.simulations import Simulation, averaged
+from lifebayes.auditing.simulations import Simulation, mean_value
 from lifebayes.auditing.studies.audit_simulation import attach_values
 from lifebayes.auditing.studies.cell_map import CellMap, Result
 from lifebayes.auditing.studies.failed_replicates import kept_value
@@ -71,7 +71,7 @@ def _values_from_fitted_start(
         for cell in settings[index]:
             estimates = maxima[:, ("theta", "lambda").index(cell["target"])]
             squared_errors = (estimates - float(cell[cell["target"]])) ** 2
-            values[cell] = averaged(squared_errors if cell["stat"] == "mse" else estimates, count)
+            values[cell] = mean_value(squared_errors if cell["stat"] == "mse" else estimates, count)
     return {cell: values[cell] for cell in cells}
 
 
@@ -109,7 +109,7 @@ def _published_bayes(
     estimates = as_published.lindley_at_fixed_point(samples, *point)
     explanations = {}
     for cell in cells.where(stat="estimate"):
-        average = averaged(estimates[cell["target"]][loss_of(cell)], replicates)
+        average = mean_value(estimates[cell["target"]][loss_of(cell)], replicates)
         explanations[cell] = Explanation(FIXED_POINT, average, mean_mle.cells)
     return explanations
 

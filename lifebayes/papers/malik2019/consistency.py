@@ -76,7 +76,7 @@ def _from_loglik(row: PrintedTable, formula: Callable[[Statistics], float]) -> V
     printed = row.one(stat="negloglik").printed
     k = len(row.where(stat=PARAMETERS).cells)
     statistics = {"loglik": -printed.value, "k": k, "n": float(row["n"])}
-    return Value(formula(statistics), slack=2 * printed.unit)
+    return Value(formula(statistics), input_error=2 * printed.unit)
 
 
 def check_criteria(table: PrintedTable) -> None:
@@ -86,8 +86,8 @@ def check_criteria(table: PrintedTable) -> None:
             _record_implied_value(row.one(stat=name), _from_loglik(row, partial(criterion, name)))
         for name, finding, formula in _OTHER_FORMULAS:
             cell, value = row.one(stat=name), _from_loglik(row, formula)
-            if cell.open and value.matches(cell.printed):
-                cell.read_as(finding, value, row.one(stat="negloglik"))
+            if cell.unexplained and value.matches(cell.printed):
+                cell.add_explanation(finding, value, row.one(stat="negloglik"))
     aics = table.where(model="tapird", stat="aic")
     comparisons = ", ".join(
         f"{cell.computed.value:.2f} against {cell.printed.text} at n = {cell['n']}" for cell in aics
@@ -128,7 +128,7 @@ def implied_lambda(
     ratios = np.array([lambda_ratio(times, alpha, beta) for times in samples])
     printed = inverse_rayleigh.printed
     tolerance = _STANDARD_DEVIATIONS * ratios.std(ddof=1) * printed.value + printed.unit
-    return Value(float(ratios.mean() * printed.value), slack=float(tolerance))
+    return Value(float(ratios.mean() * printed.value), input_error=float(tolerance))
 
 
 def _shape(row: PrintedTable) -> tuple[float, float]:
@@ -195,7 +195,7 @@ def check_lambdas(table: PrintedTable, population: Distribution) -> Table:
         for model, cell in cells.items():
             _record_implied_value(cell, implied[model])
             label = "TRD, beta reversed" if implied[model] is opposite else model.upper()
-            numbers = decimals(implied[model].value, 3), decimals(implied[model].slack, 3)
+            numbers = decimals(implied[model].value, 3), decimals(implied[model].input_error, 3)
             rows.append([Number(n), label, Number(cell.printed.text), *numbers])
     _record_sign_of_beta(reversed_signs)
     note = (

@@ -3,7 +3,7 @@
 import lifebayes
 from lifebayes.auditing.cells import Explanation, Finding, PrintedCell
 from lifebayes.auditing.fits.audit_fits import judge_fits
-from lifebayes.auditing.fits.fitted import NEAR, Point
+from lifebayes.auditing.fits.fitted import NEAR_OPTIMUM, Point
 from lifebayes.auditing.fits.quantities import Convention
 from lifebayes.auditing.fits.rows import CandidateStatistics, FitRow
 from lifebayes.auditing.values import Value
@@ -20,7 +20,7 @@ _POWERS_OF_TEN = (1, 10, 100, 1000)  # the factors that a printed alpha may have
 
 def _show_value(cell: PrintedCell, finding: Finding, value: float) -> None:
     """Attribute a misprinted cell to a finding, with the value that the cell stands for."""
-    cell.readings.append(Explanation(finding, Value(value), accepted=True, passed=True))
+    cell.explanations.append(Explanation(finding, Value(value), accepted=True, passed=True))
 
 
 def _point_behind_row(row: FitRow, times: Array) -> Point | None:
@@ -45,7 +45,7 @@ def _point_behind_row(row: FitRow, times: Array) -> Point | None:
 
 
 def _is_the_maximum(row: FitRow, point: Point) -> bool:
-    return row.best is not None and row.fitted.distance(row.best, point) <= NEAR
+    return row.best is not None and row.fitted.distance(row.best, point) <= NEAR_OPTIMUM
 
 
 def _record_misprinted_estimates(row: FitRow, point: Point) -> None:
@@ -92,7 +92,7 @@ def _record_other_points(points: dict[FitRow, Point]) -> None:
         fitted=len(points),
     )
     for row, point in points.items():
-        row.more = [CandidateStatistics(finding, row.statistics(point))]
+        row.other_candidates = [CandidateStatistics(finding, row.statistics(point))]
         _show_value(row.cells["alpha"], finding, point["alpha"])
 
 

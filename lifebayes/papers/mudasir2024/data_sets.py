@@ -58,9 +58,9 @@ def _row(cells: PrintedTable, times: Array, dist: str, method: str = "mle") -> F
 def _check_rayleigh_statistics(row: FitRow) -> None:
     """Look for another theta that gives a Rayleigh row's test statistics, if the MLE does not."""
     cells = {name: row.cells[name] for name in ("ad_star", "cvm_star", "ks")}
-    if row.best is None or not all(cell.open for cell in cells.values()):
+    if row.best is None or not all(cell.unexplained for cell in cells.values()):
         return
-    point = row.implied({"theta": 10 * row.best["theta"]}, cells)
+    point = row.implied_point({"theta": 10 * row.best["theta"]}, cells)
     if point is None:
         return
     finding = Finding(
@@ -73,14 +73,14 @@ def _check_rayleigh_statistics(row: FitRow) -> None:
     )
     statistics = row.statistics(point)
     for name, cell in cells.items():
-        cell.read_as(finding, formula(name)(statistics))
-    row.cells["p_value"].read_as(finding, _asymptotic_p_value(statistics))
+        cell.add_explanation(finding, formula(name)(statistics))
+    row.cells["p_value"].add_explanation(finding, _asymptotic_p_value(statistics))
 
 
 def _add_number_to_contradicted_p_value(row: FitRow) -> None:
     """Say what an unexplained p-value would be by the rule that the paper uses elsewhere."""
     cell, ks = row.cells["p_value"], row.cells["ks"].printed
-    if cell.open and cell.remark is not None:
+    if cell.unexplained and cell.remark is not None:
         implied = _asymptotic_p_value({**row.fitted.sizes, "ks": ks.value})
         cell.remark = replace(
             cell.remark,
@@ -105,7 +105,7 @@ def check_tables(paper: Paper, data_set: PaperDataSet) -> None:
     methods = [_row(cells, times, "prd", cells["method"]) for cells in by_method]
     for row in methods:
         if row.fitted.method == "mps" and row.best is not None:
-            row.peaks = [(TIES, as_published.spacings_estimate(times, row.best))]
+            row.other_optima = [(TIES, as_published.spacings_estimate(times, row.best))]
     judge_fits(methods)
     for row in methods:
         _add_number_to_contradicted_p_value(row)

@@ -8,7 +8,7 @@ from lifebayes.auditing.evidence import check_explanations
 from lifebayes.auditing.simulations import Simulation
 from lifebayes.auditing.studies.audit_simulation import attach_values, check_identities
 from lifebayes.auditing.studies.cell_map import CellMap, Result
-from lifebayes.auditing.studies.explanations import other_measures
+from lifebayes.auditing.studies.explanations import try_other_measures
 from lifebayes.auditing.values import Value
 from lifebayes.papers.mudasir2024 import as_published
 from lifebayes.papers.paper import Paper
@@ -75,7 +75,7 @@ def _record_replay(values: Mapping[PrintedCell, Value]) -> None:
     )
     for cell, value in values.items():
         passed = distances[cell] <= _STOPPING_TOLERANCE * value.mcse
-        cell.readings.append(
+        cell.explanations.append(
             Explanation(finding, Value(value.value), accepted=True, replay=True, passed=passed)
         )
 
@@ -87,7 +87,7 @@ def _classical_tables(paper: Paper) -> None:
         claims = attach_values(
             study, {cell: _result(study, cell, _MEASURES_AS_DEFINED) for cell in cells}
         )
-        other_measures(claims)
+        try_other_measures(claims)
         check_identities(claims)
         replayed |= replayed_values(paper, table)
         paper.tabulate(f"table{table}_ranks", study, f"table{table}", 1)
@@ -124,7 +124,9 @@ def published_table4_row(
         # An estimate is proportional to 3^alpha, and alpha is rounded.
         estimate = estimates[cell["estimator"]]
         slack = estimate * math.log(as_published.SINGLE_OBSERVATION) * alpha.unit / 2
-        explanations[cell] = Explanation(SINGLE_NUMBER, Value(estimate, slack=slack), [mean_alpha])
+        explanations[cell] = Explanation(
+            SINGLE_NUMBER, Value(estimate, input_error=slack), [mean_alpha]
+        )
     for cell in row.where(stat="risk"):
         risk = Value(_risk_factor(cell) * losses[cell["estimator"]])
         explanations[cell] = Explanation(RISK_OF_THE_MLE, risk, [mean_alpha, mean_theta])

@@ -17,8 +17,15 @@ from lifebayes.call_syntax import canonical, number_text, parse
 from lifebayes.distributions.targets import target
 from lifebayes.errors import InputError, KeyedError, at_key, excerpt, pluralize, unknown_name_error
 from lifebayes.inference.methods import interval_name, method_name
-from lifebayes.report.pivot import ESTIMATOR, Key, Labels, TableLayout, block_keys, within
-from lifebayes.samples.parse_scheme import written_out
+from lifebayes.io.table_layout import (
+    ESTIMATOR,
+    Key,
+    Labels,
+    TableLayout,
+    inherited_block_keys,
+    passes_filter,
+)
+from lifebayes.samples.parse_scheme import with_removals_expanded
 from lifebayes.simulation.design import Design
 from lifebayes.simulation.measures import MEASURES, blank_rows, label_texts
 from lifebayes.simulation.ranks import RANKED
@@ -35,12 +42,12 @@ def _scheme_label(design: Design, text: str) -> str:
     given = parse(text)
     if str(given) not in labels:
         for label in labels:
-            if written_out(parse(label)) == written_out(given):
+            if with_removals_expanded(parse(label)) == with_removals_expanded(given):
                 return label
     return str(given)
 
 
-def spelling(design: Design, dimension: str, given: object) -> str:
+def canonical_label(design: Design, dimension: str, given: object) -> str:
     """Return the canonical form of a user's label, which is the form that results carry.
 
     For example, `MLE` becomes `mle`, and `linex(delta=1.50)` becomes `linex(1.5)`. A label that
@@ -76,7 +83,7 @@ def _values(design: Design, dimension: str, given: object, results: Sequence[Lab
     """Return one value or a list of them in canonical form. Each must occur in the study."""
     present = [value for value in dict.fromkeys(one[dimension] for one in results) if value]
     listed = given if isinstance(given, list) and given else [given]
-    values = [spelling(design, dimension, value) for value in listed]
+    values = [canonical_label(design, dimension, value) for value in listed]
     for value in values:
         if value not in present:
             raise unknown_name_error(f"{dimension} of this study", value, present)
@@ -163,14 +170,14 @@ def _label_keys(design: Design, word: str, present: Mapping[str, Mapping[str, No
     """
     keys = []
     for dimension, values in present.items():
-        if (value := spelling(design, dimension, word)) in values:
+        if (value := canonical_label(design, dimension, word)) in values:
             keys.append(f"{dimension}={value}")
     name, _, given_value = word.partition("=")
     with suppress(InputError):  # the word need not name a dimension
         for dimension in _dimensions(design, name.strip()):
             if not given_value:
                 keys.append(dimension)
-            elif (value := spelling(design, dimension, given_value)) in present[dimension]:
+            elif (value := canonical_label(design, dimension, given_value)) in present[dimension]:
                 keys.append(f"{dimension}={value}")
     return keys
 
@@ -221,7 +228,7 @@ def _single_block(
         raise KeyedError(("brackets",), str(cause))
     if given["ranks"]:
         _check_rankable(given["ranks"], where["measure"])
-    shown = [one for one in results if within(one, where)]
+    shown = [one for one in results if passes_filter(one, where)]
     if not shown:
         raise KeyedError(("where",), "no result meets all of these conditions. Remove one.")
     rows, columns = _axes(design, given, shown, across)
@@ -245,7 +252,7 @@ def _blocks(
         across += ESTIMATOR
     blocks = []
     for index, (block, where) in enumerate(zip(given["blocks"], filters, strict=True)):
-        keys = block_keys(given, block)
+        keys = inherited_block_keys(given, block)
         bayes_dimensions = where.keys() & {"prior", "loss"}
         if bayes_dimensions and "method" not in where:
             # A block for a prior or a loss leaves out the classical methods, which have neither.
@@ -260,7 +267,9 @@ def _blocks(
 
 def _best_measures(layout: TableLayout, given: Sequence[str]) -> list[str]:
     """Return the measures whose best value is bold. `best: true` means all that are shown."""
-    shown = {m for block in layout.parts for m in (*block.where["measure"], block.brackets) if m}
+    shown = {
+        m for block in layout.column_blocks for m in (*block.where["measure"], block.brackets) if m
+    }
     shown.discard("mcse")
     best = sorted(shown) if given == ["true"] else list(map(canonical, given))
     if missing := set(best) - shown:
@@ -344,7 +353,7 @@ def _default_tables(
     return tables
 
 
-def layouts_of(
+def table_layouts(
     design: Design, config: Mapping[str, Any], defaults: Mapping[str, Any]
 ) -> list[TableLayout]:
     """Return the layout of each table of a study. `defaults` has the default of each table key."""

@@ -56,7 +56,7 @@ def _bound_text(parameter: Parameter, upper: bool) -> str:
 def confounded_parameters(batch: BatchFit, method: str) -> list[str]:
     """Return the parameters that vary along a flat ridge, if a single fit ended on one."""
     model, result = batch.internal_result(method)
-    drift = np.abs(result.point - batch.estimator.origin(model)).max()
+    drift = np.abs(result.point - batch.searches.origin(model)).max()
     if not (np.isfinite(result.hessian).all() and drift < 2 * DIVERGENCE_DISTANCE):
         return []
     objective = build_objective(method, model, batch.sample)
@@ -85,9 +85,9 @@ def divergence_directions(batch: BatchFit, method: str, rows: Array) -> Array:
     """Return 1, -1 or 0 for each free parameter (d, rows): it diverged up, down or not at all."""
     model, result = batch.internal_result(method)
     point = result.point[:, rows]
-    origin = np.broadcast_to(batch.estimator.origin(model), point.shape)
+    origin = np.broadcast_to(batch.searches.origin(model), point.shape)
     model, path = model.take(rows), np.stack([origin, point], axis=-1)
-    change = np.diff([model.evaluate(p.position, path) for p in batch.model.free])[..., 0]
+    change = np.diff([model.evaluate(p.inverse_transform, path) for p in batch.model.free])[..., 0]
     # Otherwise a real parameter may be in the data's unit, and is judged in scaled coordinates.
     unit_free = not model.family.support.depends_on_parameters and model.family.x.sign
     drift, finite_limit = np.abs(change), _has_finite_limit(result.take(rows))
@@ -191,7 +191,11 @@ def threshold_singularities(batch: BatchFit, method: str) -> Iterator[ThresholdS
             continue
         for k, p in enumerate(model.free):
             moves_endpoint = endpoint.depends_on(model.family.parameter(p.name).symbol)
-            if not moves_endpoint or not p.value.depends_on(nearest) or p.axis.closed:
+            if (
+                not moves_endpoint
+                or not p.transform.depends_on(nearest)
+                or p.coordinate_range.closed
+            ):
                 continue
             point = result.point.copy()
             if not endpoint.name:
@@ -234,7 +238,7 @@ def _has_redundant_component(batch: BatchFit, method: str, rows: Array) -> Array
 
 
 @dataclass(frozen=True)
-class Paths:
+class DivergenceInfo:
     """How one estimator diverged in each replicate of a batch.
 
     Attributes:
@@ -243,13 +247,13 @@ class Paths:
         singularities: The endpoints at which some replicate's likelihood was unbounded.
     """
 
-    headed: Array
+    directions: Array
     code: Array
     singularities: list[ThresholdSingularity]
 
     @classmethod
     @ignore_fp_errors
-    def of(cls, batch: BatchFit, method: str) -> "Paths":
+    def of(cls, batch: BatchFit, method: str) -> "DivergenceInfo":
         model, n_replicates = batch.model, batch.sample.n_replicates
         directions = np.zeros((len(model.free), n_replicates), int)
         code = np.zeros(n_replicates, np.int64)
@@ -277,7 +281,7 @@ class Paths:
         """
         known = (self.code > 0) | ((self.code == MERGED) & (target.name not in model.names))
         for one in self.singularities:
-            determined = self.headed[[name == target.name for name in model.names]].any(0)
+            determined = self.directions[[name == target.name for name in model.names]].any(0)
             determined |= one.uncoupled | (target.name == one.endpoint)
             known |= determined & one.reached & (self.code != NO_FAILURE)
         return known
@@ -293,7 +297,7 @@ class BoundaryLimit:
         cause: If the parameters have no single limit, the reason.
     """
 
-    ends: dict[str, str]
+    bounds: dict[str, str]
     limit: tuple[str, str] | None
     cause: str = ""
 
@@ -311,5 +315,5 @@ class BoundaryLimit:
 
     def __str__(self) -> str:
         """Return the key under `limits` in run.json. It is stored, and so must not be reworded."""
-        paths = ", ".join(f"{name} to {bound}" for name, bound in self.ends.items())
+        paths = ", ".join(f"{name} to {bound}" for name, bound in self.bounds.items())
         return f"{paths} (the {self.limit[1]} law)" if self.limit else paths or self.cause
