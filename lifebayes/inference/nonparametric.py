@@ -99,7 +99,15 @@ def turnbull(data: Observations) -> Survival:
 
 
 def survival(data: Observations, level: float) -> Survival:
-    """Return Turnbull's estimate for left- or interval-censored data, or else Kaplan-Meier."""
+    """Return Turnbull's estimate for left- or interval-censored data, or else Kaplan-Meier.
+
+    Right-truncated data get a curve without steps. They say nothing of the proportion of units that
+    outlive the last truncation time, so no nonparametric estimate is comparable with a fitted S.
+    """
+    if data.right_truncated:
+        return Survival(
+            "none under right truncation", np.empty(0), np.empty(0), None, *_origin(data)
+        )
     inspected = data.units("cdf") or data.units("interval")
     return turnbull(data) if inspected else kaplan_meier(data, level)
 

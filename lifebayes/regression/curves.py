@@ -78,6 +78,7 @@ class FittedCurves:
 
         A residual is the fitted cumulative hazard at the observed time, and is censored as that
         time is. If the model is right, the residuals follow the unit exponential distribution.
+        For a right-truncated unit, the hazard is conditional on failing by its truncation time.
         """
         coefficient_map, data = self.coefficient_map, self.model_frame.data
         distribution = coefficient_map.distribution(self.stratum_in_spec, coefficient_map.symbols)
@@ -87,18 +88,23 @@ class FittedCurves:
                 self.model_frame.only(coefficient_map.model_formula.covariates)
             )
             values |= {column_symbol(k).name: column for k, column in enumerate(columns)}
-        left, right, entry = (
+        left, right, entry, at_limit = (
             np.select(
                 [x <= data.origin, x == np.inf],
                 [0, np.inf],
                 -evaluate(distribution.on_real_line.logsf, values | {"x": x}),
             )
-            for x in (data.left, data.right, data.entry)
+            for x in (data.left, data.right, data.entry, data.latest_observable)
         )
         if distribution.support.discrete:
             # The residual of a failure at k lies between the cumulative hazards at k - 1 and k.
             before = -evaluate(distribution.on_real_line.logsf, values | {"x": data.left - 1})
             left = np.where(data.kinds["pdf"], before, left)
+        if data.right_truncated:
+            left, right, entry = (
+                -np.log1p(-np.expm1(-hazard) / np.expm1(-at_limit))
+                for hazard in (left, right, entry)
+            )
         median = np.broadcast_to(quantile_at_logit(distribution, values, np.zeros(1)), left.shape)
         return Observations(left, right, data.count, entry, floor=0.0), median
 

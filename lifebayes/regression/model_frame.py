@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lifebayes.errors import InputError
 from lifebayes.numerics.arrays import Array
 from lifebayes.regression.model_formula import ModelFormula
 from lifebayes.regression.predictors import Condition, Frame, Level, levels_of
@@ -76,6 +77,11 @@ class ModelFrame:
             groups = [(group, self.take(rows)) for group, rows in found]
         if model_formula.modes is None:
             return groups
+        if self.data.right_truncated:
+            raise InputError(
+                "under right truncation the likelihood does not separate by failure mode, so the "
+                "modes cannot be fitted one by one. Drop --modes."
+            )
         modes = levels_of(self.frame[model_formula.modes][self.failed])
         return [
             ({**group, model_formula.modes: mode}, model_frame.of_mode(model_formula.modes, mode))

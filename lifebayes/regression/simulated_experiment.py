@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.call_syntax import format_condition
+from lifebayes.call_syntax import format_condition, parse
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.joint import JointFamily, in_series
 from lifebayes.errors import InputError, KeyedError, at_key, unknown_name_error
@@ -19,7 +19,8 @@ from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.regression.coefficient_map import CoefficientMap
 from lifebayes.regression.model_formula import ModelFormula, grid
 from lifebayes.regression.predictors import Condition, Level, as_level, frame_of
-from lifebayes.samples.parse_scheme import scheme
+from lifebayes.samples.joint_censoring import joint_progressive
+from lifebayes.samples.parse_scheme import JOINT_PROGRESSIVE, censoring_scheme, scheme
 from lifebayes.samples.sample import RightCensoredData, SampleBatch
 from lifebayes.samples.schemes import Population, Scheme
 
@@ -149,8 +150,29 @@ class SimulatedExperiment:
             coefficient_map, time=float(np.median(lives)), spread=float(lives.std()) or 1.0
         )
 
+    def _joint_scheme(self, text: str, sizes: Sequence[int], family: Family) -> Scheme:
+        """Return a scheme that puts the units of all conditions on one test."""
+        if len(sizes) < 2 or any(self.samplings):
+            raise InputError(
+                f"{JOINT_PROGRESSIVE} needs two or more groups, none with a scheme of its own. "
+                "For one sample, use progressive."
+            )
+        if family.support.discrete or family.defective:
+            raise InputError(
+                f"{JOINT_PROGRESSIVE} needs a continuous distribution under which every unit "
+                "fails. Use another scheme, such as type1(time)."
+            )
+        censoring = censoring_scheme(parse(text), sum(sizes))
+        assert censoring is not None
+        return joint_progressive(censoring, sizes, len(self.modes))
+
     def scheme(self, text: str, sizes: Sequence[int], population: Population) -> Scheme:
-        """Return a scheme that draws each condition independently, with its size from `sizes`."""
+        """Return the scheme of the whole experiment, in which each condition has one of `sizes`.
+
+        The conditions are tested independently, except under joint censoring.
+        """
+        if parse(text).name == JOINT_PROGRESSIVE:
+            return self._joint_scheme(text, sizes, population.family)
         joint, count = population.family, len(self.modes)
         assert isinstance(joint, JointFamily)
         each = [

@@ -27,6 +27,9 @@ class CensoringScheme:
     failures: int
     time: float = math.inf
     min_failures: int = 0
+    # Unified hybrid censoring, as a pair (r, t): the test also stops once both failure number r
+    # and the time t have been reached.
+    early_stop: tuple[int, float] | None = None
     # Progressive censoring: the number of units removed at each failure.
     removals: Array | None = None
     # Binomial removals: at each failure, each unit that can be spared leaves with this probability.
@@ -48,6 +51,17 @@ class CensoringScheme:
         """Whether the test ends even if no unit ever fails."""
         return self.time < math.inf and not self.min_failures
 
+    @property
+    def planned_failures(self) -> tuple[int, ...]:
+        """The numbers of the failures that the stopping rule names."""
+        early = self.early_stop[:1] if self.early_stop else ()
+        return (self.failures, self.min_failures, *early)
+
+    @property
+    def n_removal_uniforms(self) -> int:
+        """The uniform numbers that random removals need: one for each unit that can be spared."""
+        return 0 if self.removal_probability is None else self.n - self.failures
+
     def scheme(self, *, discrete: bool = False) -> Scheme:
         """Return the sampler of this scheme, for a continuous or a discrete distribution."""
         if discrete:
@@ -55,10 +69,8 @@ class CensoringScheme:
         else:
             n_uniforms = self.failures if self.is_progressive else self.n
             draw = self._draw_failures
-        if self.removal_probability is not None:  # one more for each unit that can be removed
-            n_uniforms += self.n - self.failures
         return Scheme(
-            n_uniforms,
+            n_uniforms + self.n_removal_uniforms,
             draw,
             has_spacings=not self.n_left_censored,
             right_censored=not self.n_left_censored,
@@ -73,7 +85,7 @@ class CensoringScheme:
         return self.n - fewest_failures - int(self.removals[:-1][:fewest_failures].sum())
 
     @ignore_fp_errors
-    def _draw_removals(self, uniforms: Array) -> tuple[Array, Array]:
+    def draw_removals(self, uniforms: Array) -> tuple[Array, Array]:
         """Return the removals (replicates or 1, failures) and the uniform numbers not yet used.
 
         Binomial removals are simulated by drawing, for each unit that can be spared, the
@@ -114,7 +126,7 @@ class CensoringScheme:
 
     def _draw_failures(self, population: Population, uniforms: Array) -> SampleBatch:
         """Simulate a batch of samples from a continuous distribution."""
-        removals, uniforms = self._draw_removals(uniforms)
+        removals, uniforms = self.draw_removals(uniforms)
         if not self.is_progressive and self.group_size == 1:
             lifetimes = np.sort(population.lifetimes(uniforms), axis=1)[:, : self.failures]
         else:
@@ -130,23 +142,29 @@ class CensoringScheme:
             )
         return self._with_left_censoring(self.observe(lifetimes, removals))
 
+    def time_limit(self, lifetimes: Array) -> Array:
+        """Return the time (replicates or 1, 1) at which a test with enough failures is stopped.
+
+        `lifetimes` (replicates, failures) are the failure times in order.
+        """
+        if self.early_stop is None:
+            return np.full((1, 1), self.time)
+        failure, earliest = self.early_stop
+        return np.clip(lifetimes[:, failure - 1, None], earliest, self.time)
+
     def observe(self, lifetimes: Array, removals: Array | None = None) -> RightCensoredData:
         """Apply the stopping rule, and return the failures and censored units that are observed.
 
         `lifetimes` (replicates, failures) are the failure times that would occur without a time
         limit. `removals` must be given if they are random.
         """
-        removals = self._draw_removals(np.empty((1, 0)))[0] if removals is None else removals
+        removals = self.draw_removals(np.empty((1, 0)))[0] if removals is None else removals
         failed = None
         if self.time < math.inf:
-            stop = (
-                np.maximum(lifetimes[:, self.min_failures - 1, None], self.time)
-                if self.min_failures
-                else self.time
-            )
-            failed = 1.0 * (
-                (lifetimes <= self.time) | (np.arange(self.failures) < self.min_failures)
-            )
+            stop = self.time_limit(lifetimes)
+            failed = 1.0 * ((lifetimes <= stop) | (np.arange(self.failures) < self.min_failures))
+            if self.min_failures:
+                stop = np.maximum(lifetimes[:, self.min_failures - 1, None], stop)
             lifetimes = np.minimum(lifetimes, stop)
         observed = np.ones((1, self.failures)) if failed is None else failed
         survived = self._adapted_removals(lifetimes, removals) * observed
@@ -176,7 +194,7 @@ class CensoringScheme:
         Discrete lifetimes can tie, so every unit is simulated. All the units that fail in one
         period are observed together, and a removal takes only units that have outlived that period.
         """
-        removals, uniforms = self._draw_removals(uniforms)
+        removals, uniforms = self.draw_removals(uniforms)
         units = population.lifetimes(uniforms)
         lifetimes = units.reshape(len(uniforms), self.n, self.group_size).min(2)
         censoring_times = np.full(lifetimes.shape, np.inf)
@@ -192,7 +210,7 @@ class CensoringScheme:
             running = (censoring_times == np.inf) & (lifetimes > time)
             removed = running.cumsum(1) <= self._adapted_removals(time, removals[:, k, None])
             censoring_times = np.where(running & removed, time, censoring_times)
-        stop = np.minimum(failure(self.failures - 1), np.floor(self.time))
+        stop = np.minimum(failure(self.failures - 1), np.floor(self.time_limit(np.sort(lifetimes))))
         stop = np.maximum(stop, failure(self.min_failures - 1)) if self.min_failures else stop
         censoring_times, first = (
             np.minimum(np.minimum(censoring_times, stop), lifetimes),

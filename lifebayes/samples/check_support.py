@@ -30,7 +30,7 @@ def _impossible_rows(data: Observations, family: Family) -> list[tuple[Array, st
     """
     support, (low, high) = family.support, family.support.outer_bounds
     left, right, exact = data.left, data.right, data.left == data.right
-    has_support = f"{family.name} lives on {support}".replace("{", "(").replace("}", ")")
+    has_support = f"the support of {family.name} is {support}".replace("{", "(").replace("}", ")")
     remedy = "Correct it, or use another family."
     negative = (right < 0) | ((left < 0) & (left > -np.inf) & (right == np.inf))
     checks = [
@@ -71,8 +71,8 @@ def restrict_to_support(data: Observations, family: Family) -> Observations | Su
     """Return the data as the family's likelihood needs them, or the rows that it cannot produce.
 
     An interval that begins below the support is left-censored, and an entry time below the support
-    is no truncation. Under a discrete distribution, right-censoring at t means X > t, and an
-    interval means left < X <= right.
+    is no truncation, nor is a right-truncation time above it. Under a discrete distribution,
+    right-censoring at t means X > t, and an interval means left < X <= right.
     """
     for rows, cause in _impossible_rows(data, family):
         found = np.flatnonzero(rows & (data.count > 0))
@@ -83,15 +83,20 @@ def restrict_to_support(data: Observations, family: Family) -> Observations | Su
             )
     (low, high), discrete = family.support.outer_bounds, family.support.discrete
     left, right, entry = data.left, data.right, data.entry
+    limit = data.latest_observable
     if discrete:
         left, right, entry = np.floor([left, right, np.where(entry > low, entry, -np.inf)])
+        limit = np.floor(limit)
     if high < np.inf:
+        limit = np.where(limit >= high, np.inf, limit)
         right = np.where((left < right) & (right >= high), np.inf, right)
     if (entry > low).any():  # a unit that was seen to enter had not failed before
         left = np.where(left < right, np.maximum(left, np.minimum(entry, right)), left)
     restricted = replace(data, left=left, right=right, entry=entry, floor=low - discrete)
-    same = all(map(np.array_equal, (left, right, entry), (data.left, data.right, data.entry)))
-    if not same:
+    if data.right_truncation is not None:
+        restricted = restricted.with_right_truncation(limit)
+    original = data.left, data.right, data.entry, data.latest_observable
+    if not all(map(np.array_equal, (left, right, entry, limit), original)):
         return restricted
     # Families with the same lower bound get the same object, and so share its cached likelihood
     # terms.

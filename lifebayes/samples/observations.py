@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,11 +17,14 @@ _MAX_EXPANDED_UNITS = 100_000
 
 @dataclass(frozen=True)
 class Observations:
-    """Exact, censored and left-truncated lifetimes, with `count` units in each row.
+    """Exact, censored and truncated lifetimes, with `count` units in each row.
 
     An exact failure has left = right, a right-censored unit has right = inf, and a left-censored
     unit has left = -inf. `entry` is the age at which a left-truncated unit came under observation,
     and -inf for other units. Any value up to `origin` means the same as -inf.
+
+    A right-truncated unit was seen only because it failed by its time in `right_truncation`. That
+    time is inf for other units, and the whole array is None if no unit is right-truncated.
 
     Data from several groups hold one `Observations` for each stratum, and the rows of a stratum may
     have covariates.
@@ -35,6 +38,7 @@ class Observations:
     floor: float | None = None  # the lower bound of the support, once a family has been chosen
     covariates: Array | None = None  # (covariates, rows)
     strata: tuple[Observations, ...] = ()
+    right_truncation: Array | None = None
 
     @classmethod
     def complete(cls, times: Array, records: Records | None = None) -> Observations:
@@ -45,7 +49,34 @@ class Observations:
             a[rows] for a in (self.left, self.right, self.count, self.entry)
         )
         columns = None if self.covariates is None else self.covariates[:, rows]
-        return Observations(left, right, count, entry, self.records, self.origin, columns)
+        taken = Observations(left, right, count, entry, self.records, self.origin, columns)
+        if self.right_truncation is None:
+            return taken
+        return taken.with_right_truncation(self.right_truncation[rows])
+
+    def with_right_truncation(self, times: Array) -> Observations:
+        """Return the data with each row's right-truncation time, which is inf where there is none.
+
+        No row may lie wholly beyond its time. A truncated unit has failed by then, so its interval
+        is cut off there.
+        """
+        if (times == np.inf).all():
+            return replace(self, right_truncation=None)
+        return replace(self, right=np.minimum(self.right, times), right_truncation=times)
+
+    def in_unit(self, unit: float) -> Observations:
+        """Return the data with every time divided by `unit`."""
+        scaled = replace(
+            self, left=self.left / unit, right=self.right / unit, entry=self.entry / unit
+        )
+        return scaled.with_right_truncation(self.latest_observable / unit)
+
+    @property
+    def latest_observable(self) -> Array:
+        """Each row's right-truncation time, or inf."""
+        if self.right_truncation is None:
+            return np.broadcast_to(np.inf, self.left.shape)
+        return self.right_truncation
 
     @cached_property
     def origin(self) -> float:
@@ -93,9 +124,19 @@ class Observations:
         return int(self.count[self.kinds[kind]].sum())
 
     @property
-    def truncated(self) -> int:
+    def left_truncated(self) -> int:
         """The number of left-truncated units."""
         return int(self.count[self.enters_late].sum())
+
+    @property
+    def right_truncated(self) -> int:
+        """The number of right-truncated units."""
+        return int(self.count[self.latest_observable < np.inf].sum())
+
+    @property
+    def truncated(self) -> int:
+        """The number of units that are truncated on either side."""
+        return int(self.count[self.enters_late | (self.latest_observable < np.inf)].sum())
 
     @property
     def is_right_censored(self) -> bool:
@@ -109,10 +150,7 @@ class Observations:
         return self.is_right_censored and not self.count[self.kinds["sf"] & self.has_exposure].any()
 
     def weighted(self, counts: Array) -> tuple[LikelihoodTerm, ...]:
-        """Return the likelihood terms of these rows under the given counts (replicates, rows).
-
-        Left truncation divides the likelihood by S(entry), so it gives a term of negative weight.
-        """
+        """Return the likelihood terms of these rows under the given counts (replicates, rows)."""
         used = counts.any(0) & self.has_exposure
         terms = []
         for kind, mask in self.kinds.items():
@@ -121,10 +159,28 @@ class Observations:
                 time = (self.right if kind == "cdf" else self.left)[rows]
                 upper = self.right[rows] if kind == "interval" else None
                 terms.append(self._term(kind, rows, time, counts[:, rows], upper))
-        rows = np.flatnonzero(used & self.enters_late)
-        if rows.size:
-            terms.append(self._term("sf", rows, self.entry[rows], -counts[:, rows]))
-        return tuple(terms)
+        return (*terms, *self.truncation_terms(counts))
+
+    def truncation_terms(self, counts: Array) -> list[LikelihoodTerm]:
+        """Return the terms of negative weight that condition on each unit having been observed.
+
+        The likelihood is divided by S(entry) under left truncation, by F(limit) under right
+        truncation, and by P(entry < X <= limit) under both.
+        """
+        used, limit = counts.any(0) & self.has_exposure, self.latest_observable
+        limited, terms = limit < np.inf, []
+        masks: dict[Kind, Array] = {
+            "sf": self.enters_late & ~limited,
+            "cdf": ~self.enters_late & limited,
+            "interval": self.enters_late & limited,
+        }
+        for kind, mask in masks.items():
+            rows = np.flatnonzero(mask & used)
+            if rows.size:
+                time = (limit if kind == "cdf" else self.entry)[rows]
+                upper = limit[rows] if kind == "interval" else None
+                terms.append(self._term(kind, rows, time, -counts[:, rows], upper))
+        return terms
 
     def _term(
         self, kind: Kind, rows: Array, time: Array, weight: Array, upper: Array | None = None

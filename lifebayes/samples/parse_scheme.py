@@ -12,12 +12,16 @@ from dataclasses import replace
 import numpy as np
 
 from lifebayes.call_syntax import Argument, Call, parse
+from lifebayes.distributions.checks import validated_values
 from lifebayes.distributions.family import Family
+from lifebayes.distributions.resolve import resolve
 from lifebayes.errors import InputError
 from lifebayes.numerics.arrays import Array
 from lifebayes.samples import schemes
 from lifebayes.samples.censoring import CensoringScheme
 from lifebayes.samples.schemes import Population, Scheme
+
+JOINT_PROGRESSIVE = "joint_progressive"
 
 # The name of each scheme, with the names of its arguments.
 SCHEMES = {
@@ -29,15 +33,25 @@ SCHEMES = {
     "hybrid": ("failures", "time"),
     "hybrid2": ("failures", "time"),
     "generalized_hybrid": ("least", "failures", "time"),
+    "unified_hybrid": ("k", "r", "t1", "t2"),
     "doubly": ("left", "right"),
     "progressive": ("r1", "...", "rm"),
     "adaptive": ("time", "scheme"),
     "progressive_hybrid": ("time", "scheme"),
+    "improved_adaptive": ("t1", "t2", "scheme"),
+    JOINT_PROGRESSIVE: ("r1", "...", "rm"),
     "first_failure": ("k", "scheme"),
-    "random": ("rate",),
+    "random": ("rate or distribution",),
     "inspections": ("t1", "...", "tk"),
     "ranked_set": ("size",),
 }
+
+# The schemes that take another scheme as an argument.
+_WRAPPERS = tuple(name for name, arguments in SCHEMES.items() if "scheme" in arguments)
+
+# A censoring distribution is refused if its quantile at this probability is a time that no unit
+# can have. Below it, such a time will not be drawn in a study of any feasible size.
+_NEGLIGIBLE_PROBABILITY = 1e-13
 
 # The notation for a repeated removal, as in 2*3 or 2^3 for three twos.
 _REPEATED_REMOVAL = re.compile(r"(\d{1,6}) *[*^] *(\d{1,6})", re.ASCII)
@@ -90,7 +104,7 @@ def listed_removals(call: Call) -> Array | None:
 
 def with_removals_expanded(call: Call) -> Call:
     """List every removal, so that progressive(1*3) and progressive(1, 1, 1) compare equal."""
-    counts = listed_removals(call) if call.name == "progressive" else None
+    counts = listed_removals(call) if call.name in ("progressive", JOINT_PROGRESSIVE) else None
     if counts is not None:
         return Call(call.name, tuple(counts.tolist()))
     return call.with_each(with_removals_expanded)
@@ -150,6 +164,24 @@ def _hybrid_type2(call: Call, n: int) -> CensoringScheme:
     return replace(censoring, min_failures=censoring.failures, failures=n)
 
 
+def _check_rising(call: Call, t1: float, t2: float) -> None:
+    if not t1 < t2:
+        raise InputError(f"in {call}, t1 must be less than t2. Correct the two times.")
+
+
+def _unified_hybrid(call: Call, n: int) -> CensoringScheme:
+    """Build unified hybrid censoring (Balakrishnan, Rasouli and Sanjari Farsipour 2008).
+
+    The test stops at max(x(k), min(max(x(r), t1), t2)), where x(i) is the time of failure i.
+    """
+    k, r, t1, t2 = call.numbers(SCHEMES[call.name])
+    min_failures, failures = _count(call, "k", k, n), _count(call, "r", r, n)
+    if min_failures >= failures:
+        raise InputError(f"in {call} at n = {n}, k must be less than r. Correct the two counts.")
+    _check_rising(call, t1, t2)
+    return CensoringScheme(n, n, t2, min_failures, early_stop=(failures, t1))
+
+
 def _doubly(call: Call, n: int) -> CensoringScheme:
     names = SCHEMES["doubly"]
     pairs = zip(names, call.numbers(names), strict=True)
@@ -164,11 +196,35 @@ def inner_scheme(call: Call) -> tuple[Mapping[str, Argument], Call]:
     optional = ["least"] if call.name == "progressive_hybrid" else []
     given = call.bind([*SCHEMES[call.name], *optional])
     inner = given.get("scheme", Call("complete") if call.name == "first_failure" else None)
-    first = SCHEMES[call.name][0]
-    if not (isinstance(inner, Call) and isinstance(given.get(first), float)):
-        raise InputError(f"write {call.name}({first}, progressive(...)), not {call}.")
+    numbers = SCHEMES[call.name][:-1]
+    if not (isinstance(inner, Call) and all(isinstance(given.get(x), float) for x in numbers)):
+        raise InputError(f"write {call.name}({', '.join(numbers)}, progressive(...)), not {call}.")
     inner.look_up("sampling scheme", SCHEMES)
+    if inner.name == JOINT_PROGRESSIVE:
+        raise InputError(f"{inner.name} cannot stand inside {call.name}. Use it by itself.")
     return given, inner
+
+
+def innermost_scheme(call: Call) -> tuple[Call, int]:
+    """Return the innermost of nested schemes, and the size of a first-failure group."""
+    if call.name not in _WRAPPERS:
+        return call, 1
+    given, inner = inner_scheme(call)
+    core, group = innermost_scheme(inner)
+    return core, group_size(call, "k", given["k"]) if "k" in given else group
+
+
+def fixed_size(call: Call) -> int | None:
+    """Return the n that a scheme implies by listing its removals, or None if it suits any n."""
+    call.look_up("sampling scheme", SCHEMES)
+    core = innermost_scheme(call)[0]
+    if core.name not in ("progressive", JOINT_PROGRESSIVE):
+        return None
+    removals = listed_removals(core)
+    if removals is None and core.keywords:  # as in progressive(failures=3, removals=[2, 0, 1])
+        pattern = dict(core.keywords).get("removals")
+        removals = listed_removals(Call(core.word, pattern)) if isinstance(pattern, tuple) else None
+    return None if removals is None else int(len(removals) + removals.sum())
 
 
 def _progressive_with_time(call: Call, n: int) -> CensoringScheme:
@@ -189,6 +245,20 @@ def _progressive_with_time(call: Call, n: int) -> CensoringScheme:
     return replace(censoring, **{field: given["time"]})  # type: ignore[arg-type]
 
 
+def _improved_adaptive(call: Call, n: int) -> CensoringScheme:
+    """Build improved adaptive progressive censoring (Yan, Li and Yu 2021).
+
+    No unit is removed after the time t1, and the test stops at t2 at the latest.
+    """
+    given, inner = inner_scheme(call)
+    t1, t2 = given["t1"], given["t2"]
+    assert isinstance(t1, float) and isinstance(t2, float)
+    _check_rising(call, t1, t2)
+    if inner.name != "progressive":
+        raise InputError(f"{call.name} changes a progressive(...) scheme, and {inner} is none.")
+    return replace(_progressive(inner, n), adaptive_time=t1, time=t2)
+
+
 def _first_failure(call: Call, n: int) -> CensoringScheme:
     given, inner = inner_scheme(call)
     censoring = censoring_scheme(inner, n)
@@ -207,7 +277,10 @@ _CENSORING_PARSERS: dict[str, Callable[[Call, int], CensoringScheme]] = {
     **dict.fromkeys(("adaptive", "progressive_hybrid"), _progressive_with_time),
     "hybrid2": _hybrid_type2,
     "doubly": _doubly,
+    "unified_hybrid": _unified_hybrid,
     "progressive": _progressive,
+    "improved_adaptive": _improved_adaptive,
+    JOINT_PROGRESSIVE: _progressive,
     "first_failure": _first_failure,
 }
 
@@ -240,14 +313,48 @@ def _check_above(bound: float, call: Call, name: str, value: float) -> float:
     return value
 
 
-def _random(call: Call, n: int, population: Population) -> Scheme:
-    """Build random censoring from its exponential rate or from the expected proportion censored."""
+def _censoring_distribution(call: Call) -> Callable[[Array], Array]:
+    """Return the inverse survival function of a fully specified distribution of censoring times."""
+    if call.name == "uniform":
+        low, high = call.numbers(["low", "high"])
+        _check_above(low, call, "high", high)
+        return lambda u: high - (high - low) * u
+    family, values = resolve(str(call))
+    if len(values) < len(family.names):
+        raise InputError(
+            f"the censoring distribution {call} needs a value for each of its parameters, "
+            "as in random(weibull(2, 5))."
+        )
+    censoring = Population(family, validated_values(family, values))
+    return lambda u: censoring.at_cumulative_hazard(-np.log(u), "upper")
+
+
+def _exponential_rate(call: Call, population: Population) -> float:
+    """Return the rate of exponential censoring: as given, or from the proportion censored."""
     if [key for key, _ in call.keywords] != ["share"]:
-        return schemes.random(n, _check_above(0, call, "rate", *call.numbers(["rate"])))
+        return _check_above(0, call, "rate", *call.numbers(["rate"]))
     (proportion,) = call.numbers(["share"])
     if not 1e-6 <= proportion <= 1 - 1e-6:
         raise InputError(f"in {call}, the proportion censored must lie between 0 and 1.")
-    return schemes.random(n, schemes.rate_for_censored_proportion(population, proportion))
+    return schemes.rate_for_censored_proportion(population, proportion)
+
+
+def _random(call: Call, n: int, population: Population) -> Scheme:
+    """Build random censoring from a distribution, an exponential rate or a proportion censored."""
+    arguments = [*call.positional, *(value for _, value in call.keywords)]
+    if not any(isinstance(value, Call) for value in arguments):
+        rate = _exponential_rate(call, population)
+        return schemes.random(n, lambda u: -np.log(u) / rate)
+    distribution = call.bind(["distribution"])["distribution"]
+    assert isinstance(distribution, Call)
+    censoring_times, support = _censoring_distribution(distribution), population.family.support
+    (earliest,) = censoring_times(np.array([1 - _NEGLIGIBLE_PROBABILITY]))
+    if support.outer_bounds[0] == 0 and (earliest < 0 or (earliest == 0 and not support.discrete)):
+        raise InputError(
+            f"{distribution} can censor a unit at a time that is not positive. Use a distribution "
+            "of positive times, such as weibull(2, 5) or uniform(0, 5)."
+        )
+    return schemes.random(n, censoring_times)
 
 
 def _inspections(call: Call, n: int, family: Family) -> Scheme:
@@ -278,6 +385,11 @@ def why_not_applicable(call: Call, n: int, family: Family) -> str | None:
 def scheme(text: str, n: int, population: Population) -> Scheme:
     """Return the sampler that `text` describes, for samples of n units from the population."""
     call, family = parse(text), population.family
+    if call.name == JOINT_PROGRESSIVE:
+        raise InputError(
+            f"{call.name} puts several groups on one test. Name their column with by, and give "
+            "the scheme to the whole study. For one sample, use progressive."
+        )
     if reason := why_not_applicable(call, n, family):
         raise InputError(reason)
     censoring = censoring_scheme(call, n)

@@ -6,6 +6,8 @@ import numpy as np
 
 from lifebayes.call_syntax import parse
 from lifebayes.distributions.family import Family
+from lifebayes.distributions.quantiles import quantile
+from lifebayes.expr.graph import Expr
 from lifebayes.expr.tape import evaluate
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.samples import parse_scheme, schemes
@@ -27,8 +29,10 @@ def can_simulate(data: Observations, family: Family) -> bool:
     """Whether the data say enough about their censoring for a parametric bootstrap.
 
     Left- or interval-censored data do not record all the inspection times, so they need a named
-    scheme.
+    scheme. Nor do right-truncated data say when such a unit would have been censored.
     """
+    if data.right_truncated and data.units("sf"):
+        return False
     return _has_scheme(data, family) or not (data.units("cdf") or data.units("interval"))
 
 
@@ -55,10 +59,35 @@ def censoring_times(data: Observations, rows: Array, uniforms: Array) -> Array:
     return np.where(censored, time, np.r_[distinct_times, np.inf][drawn])
 
 
-def lifetimes_given_entry(
+def _doubly_truncated_lifetimes(
     data: Observations, rows: Array, population: Population, uniforms: Array
 ) -> Array:
-    """Draw new lifetimes for these rows, conditional on survival to the age at entry."""
+    """Draw each lifetime from the interval (entry, right-truncation time].
+
+    F and S at the new lifetime are weighted means of their values at the two ends. Both are
+    computed in logarithms, so that an interval far out in either tail keeps its precision.
+    """
+    family, limit = population.family.with_support_checks, data.latest_observable[rows]
+
+    def weighted_mean(log_probability: Expr, at_origin: float, at_infinity: float) -> Array:
+        at_entry = evaluate(log_probability, {**population.values, "x": data.entry[rows]})
+        at_limit = evaluate(log_probability, {**population.values, "x": limit})
+        return np.logaddexp(
+            np.log(uniforms) + np.where(data.enters_late[rows], at_entry, at_origin),
+            np.log1p(-uniforms) + np.where(limit < np.inf, at_limit, at_infinity),
+        )
+
+    log_cdf = weighted_mean(family.logcdf, -np.inf, 0)
+    log_sf = weighted_mean(family.logsf, 0, -np.inf)
+    return np.minimum(quantile(population.family, population.values, log_cdf, log_sf), limit)
+
+
+def observable_lifetimes(
+    data: Observations, rows: Array, population: Population, uniforms: Array
+) -> Array:
+    """Draw new lifetimes for these rows, conditional on lying between their truncation times."""
+    if data.right_truncated:
+        return _doubly_truncated_lifetimes(data, rows, population, uniforms)
     log_s = evaluate(
         population.family.with_support_checks.logsf, {**population.values, "x": data.entry[rows]}
     )
@@ -103,11 +132,17 @@ def parametric(
         return run(parse_scheme.scheme(data.sampling, data.on_test, population))
     if data.records:
         return run(schemes.records(data.n, data.records))
+    sort_keys = data.latest_observable, data.entry, data.right, data.left
     informative = np.flatnonzero(data.has_exposure)
-    rows = informative[np.lexsort([a[informative] for a in (data.entry, data.right, data.left)])]
+    rows = informative[np.lexsort([a[informative] for a in sort_keys])]
     rows = np.repeat(rows, data.count[rows].astype(np.intp))
     time, entry, failed = data.left[rows], data.entry[rows], data.kinds["pdf"][rows]
     late, family = data.enters_late[rows], population.family
+    if data.right_truncated:  # every unit has failed, so nothing is censored
+        uniforms = generator.random((n_resamples, len(rows)))
+        failures = np.sort(observable_lifetimes(data, rows, population, uniforms))
+        truncation = data.truncation_terms(data.count[None])
+        return SampleBatch(n_resamples, (LikelihoodTerm("pdf", failures), *truncation))
     if not (late.any() or family.defective):
         if failed.all():
             return run(schemes.complete(len(rows)))
@@ -121,7 +156,7 @@ def parametric(
     if not late.any():
         return _censored_sample(population.lifetimes(u[:, 1]), limits)
     entries = np.sort(entry[late])[None]
-    terms = _censored_sample(lifetimes_given_entry(data, rows, population, u[:, 1]), limits).terms
+    terms = _censored_sample(observable_lifetimes(data, rows, population, u[:, 1]), limits).terms
     return SampleBatch(n_resamples, (*terms, LikelihoodTerm("sf", entries, -np.ones_like(entries))))
 
 
@@ -141,9 +176,11 @@ def by_resampling(
         if kind := data.records:
             return SampleBatch.of_records(times[:, ::-1] if kind == "lower" else times, kind)
         return RightCensoredData(times).sample()
-    rows, merged = np.unique(np.c_[data.left, data.right, data.entry], axis=0, return_inverse=True)
+    columns = np.c_[data.left, data.right, data.entry, data.latest_observable]
+    rows, merged = np.unique(columns, axis=0, return_inverse=True)
     count = np.bincount(merged.ravel(), data.count)
     distinct = Observations(rows[:, 0], rows[:, 1], count, rows[:, 2], floor=data.origin)
+    distinct = distinct.with_right_truncation(rows[:, 3])
     counts = generator.multinomial(data.n, count / data.n, n_resamples).astype(float)
     if data.is_complete:
         used = distinct.kinds["pdf"] & (count > 0)

@@ -21,8 +21,6 @@ from lifebayes.samples.observations import Observations
 from lifebayes.samples.sample import SampleBatch
 from lifebayes.samples.schemes import ranked_sample
 
-_WRAPPERS = ("first_failure", "adaptive", "progressive_hybrid")
-
 
 @dataclass(frozen=True, kw_only=True)
 class SchemeObservations(Observations):
@@ -62,26 +60,16 @@ def _failure_times(data: Observations) -> Array:
     return np.sort(np.repeat(data.left[exact], data.count[exact].astype(np.intp)))
 
 
-def _innermost_scheme(call: Call) -> tuple[Call, int]:
-    """Return the innermost of nested schemes, and the size of a first-failure group."""
-    if call.name not in _WRAPPERS:
-        return call, 1
-    given, inner = parse_scheme.inner_scheme(call)
-    core, group = _innermost_scheme(inner)
-    return core, parse_scheme.group_size(call, "k", given["k"]) if "k" in given else group
-
-
 def _number_on_test(call: Call, data: Observations, given: int | None) -> int:
     """Return the number of units, or groups, on test.
 
     Some schemes imply it, and so do data that list the censored units. Otherwise the user must give
     it.
     """
-    (core, group), only_failures = _innermost_scheme(call), data.n == data.units("pdf")
+    (core, group), only_failures = parse_scheme.innermost_scheme(call), data.n == data.units("pdf")
     implied = None if only_failures else data.n // group
-    removals = parse_scheme.listed_removals(core) if core.name == "progressive" else None
-    if removals is not None:
-        implied = int(len(removals) + removals.sum())
+    if fixed := parse_scheme.fixed_size(call):
+        implied = fixed
     elif only_failures and core.name in ("complete", "ranked_set"):
         implied = data.n
     elif only_failures and core.name == "doubly":
@@ -137,15 +125,16 @@ def _apply_censoring(call: Call, censoring: CensoringScheme, data: Observations)
             f"{call} sees {bound}{pluralize(most if len(times) > most else fewest, 'failure')}, "
             f"and the data have {len(times)}. List the observed failures, and only those."
         )
-    late = times[censoring.min_failures :][times[censoring.min_failures :] > censoring.time]
+    lifetimes = np.r_[
+        times[:1].repeat(censoring.n_left_censored), times, np.full(most - len(times), np.inf)
+    ]
+    beyond_minimum = times[censoring.min_failures :]
+    late = beyond_minimum[beyond_minimum > censoring.time_limit(lifetimes[None])[0]]
     if len(late):
         raise InputError(
             f"the failure at {late[0]:g} comes after {call} has stopped. "
             "List the observed failures, and only those."
         )
-    lifetimes = np.r_[
-        times[:1].repeat(censoring.n_left_censored), times, np.full(most - len(times), np.inf)
-    ]
     removals = (
         None
         if censoring.removal_probability is None
@@ -229,8 +218,15 @@ def under_scheme(data: Observations, text: str, on_test: int | None) -> SchemeOb
     call, size = parse(text), 1
     call.look_up("sampling scheme", parse_scheme.SCHEMES)
     only_failures = data.n == data.units("pdf")
+    if data.right_truncated:
+        raise InputError(f"{call} does not describe right-truncated data. Drop --sampling.")
     if data.truncated:
         raise InputError(f"under {call} every unit starts at once, and some entered late.")
+    if call.name == parse_scheme.JOINT_PROGRESSIVE:
+        raise InputError(
+            f"{call.name} does not determine how many units were removed from each group. List "
+            "those as censored units in the data, and give --by in place of --sampling."
+        )
     call = _with_default_failures(call, data.units("pdf"))
     if call.name == "random":
         if not data.is_right_censored or on_test not in (None, data.n):

@@ -165,11 +165,11 @@ def censor(lifetimes: Array, limits: Array) -> RightCensoredData:
     return RightCensoredData(np.take_along_axis(time, order, 1), failed, 1 - failed)
 
 
-def random(n: int, rate: float) -> Scheme:
-    """Random censoring by independent exponential times with the given rate."""
+def random(n: int, censoring_times: Callable[[Array], Array]) -> Scheme:
+    """Random censoring, by independent times that a function draws from uniform numbers."""
 
     def draw(population: Population, u: Array) -> SampleBatch:
-        limits = -np.log(u[:, n:]) / rate
+        limits = censoring_times(u[:, n:])
         limits = np.floor(limits) if population.family.support.discrete else limits
         return censor(population.lifetimes(u[:, :n]), limits).sample()
 

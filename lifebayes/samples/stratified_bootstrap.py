@@ -14,32 +14,23 @@ from lifebayes.samples.schemes import Population
 def _parametric_with_covariates(
     data: Observations, population: Population, n_resamples: int, generator: np.random.Generator
 ) -> SampleBatch:
-    """Simulate new lifetimes, while each unit keeps its covariates and its age at entry."""
+    """Simulate new lifetimes, while each unit keeps its covariates and its truncation times."""
     assert data.covariates is not None
     rows = np.repeat(np.arange(len(data.left)), data.count.astype(np.intp))
-    covariates, late, entry = (
-        data.covariates.take(rows, axis=1),
-        data.enters_late[rows],
-        data.entry[rows],
-    )
+    covariates = data.covariates.take(rows, axis=1)
     covariate_values = {column_symbol(k).name: column for k, column in enumerate(covariates)}
     family, values = population.family, {**population.values, **covariate_values}
     u = generator.random((n_resamples, 2, len(rows)))
     limits = resampling.censoring_times(data, rows, u[:, 0])
-    limits = np.minimum(limits, data.left.max()) if family.defective else limits
-    lifetimes = resampling.lifetimes_given_entry(data, rows, Population(family, values), u[:, 1])
+    if family.defective and not data.right_truncated:  # observation ends where the data end
+        limits = np.minimum(limits, data.left.max())
+    lifetimes = resampling.observable_lifetimes(data, rows, Population(family, values), u[:, 1])
     time, failed = np.minimum(lifetimes, limits), 1.0 * (lifetimes <= limits)
     terms = [
         LikelihoodTerm("pdf", time, failed, None, covariates),
         LikelihoodTerm("sf", time, 1 - failed, None, covariates),
     ]
-    if late.any():
-        terms.append(
-            LikelihoodTerm(
-                "sf", entry[None, late], -np.ones((1, late.sum())), None, covariates[:, late]
-            )
-        )
-    return SampleBatch(n_resamples, tuple(terms))
+    return SampleBatch(n_resamples, (*terms, *data.truncation_terms(data.count[None])))
 
 
 def parametric(
