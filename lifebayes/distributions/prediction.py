@@ -1,12 +1,38 @@
-"""Prediction targets: a future failure time or a future record value."""
+"""Prediction targets: a future failure time, a future record value, or a number of failures."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-from lifebayes.call_syntax import Call, label
+from lifebayes.call_syntax import Call, canonical, label, parse
 from lifebayes.errors import InputError
 
 # Each kind of prediction, with the names of its arguments.
 PREDICTION_TARGETS = {"future": ("r", "n"), "next_failure": ("k",), "next_record": ("k",)}
+
+# forecast(t) is the number of failures in the next t among the units that are still running. It
+# depends on the ages of those units, so it is computed after the fit and is not a `Target`.
+FORECAST = "forecast"
+
+
+def forecast_name(horizon: float) -> str:
+    return label(FORECAST, [horizon])
+
+
+def split_forecasts(targets: Iterable[str]) -> tuple[list[str], list[float]]:
+    """Separate the forecasts from a user's targets. Return the other targets, and the horizons."""
+    others, horizons = [], []
+    for text in targets:
+        if canonical(str(text).partition("(")[0]) != FORECAST:
+            others.append(text)
+            continue
+        (horizon,) = parse(text).numbers(["t"])
+        if horizon <= 0:
+            raise InputError(
+                f"{text} needs the length of the coming period, which is above 0 and in the time "
+                "unit of the data. For a year in days, write forecast(365)."
+            )
+        horizons.append(horizon)
+    return others, list(dict.fromkeys(horizons))
 
 
 @dataclass(frozen=True)

@@ -59,6 +59,9 @@ class RegressionSpec:
     # The strata to use, if they are not all those of the data.
     selected_strata: list[tuple[Condition, ModelFrame]] | None = None
     coefficients_only: bool = False
+    # The units that are still running, for forecasts. They include those of age 0, which add
+    # nothing to the likelihood and so are not among the data.
+    in_service: ModelFrame | None = None
 
     @cached_property
     def strata(self) -> list[tuple[Condition, ModelFrame]]:
@@ -338,6 +341,8 @@ class RegressionSpec:
                 "The modes are taken to be independent. A mode's own targets are those of a unit "
                 "that could fail in no other way. Targets without a mode are those of the system."
             )
+        if self.model_formula.modes and self.in_service:
+            found.append("A mode's forecast counts its failures while all the modes are acting.")
         if self.model_formula.modes and self.model_formula.by:
             found.append("A shared or common parameter has one value for every mode and group.")
         if self.model_formula.changes and not self.model_formula.steps:

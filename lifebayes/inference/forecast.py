@@ -1,0 +1,319 @@
+"""The target `forecast(t)`: the number of failures in the next t among the units still running.
+
+The estimate is the expected number under the fit. Its prediction interval allows both for the
+randomness of the failures and for the error of the estimates. Each interval method supplies a set
+of plausible values of the expected number, and the distribution of the count is averaged over them.
+With the bootstrap, this is the direct bootstrap of Tian, Meng, Nordman and Meeker (2022).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy
+
+from lifebayes.bayes.bayes_rule import BayesResults
+from lifebayes.bayes.losses.catalogue import loss
+from lifebayes.bayes.methods import estimate as bayes_estimate
+from lifebayes.distributions.failure_counts import UnitsInService, count_quantiles
+from lifebayes.distributions.parameter import Parameter
+from lifebayes.distributions.prediction import forecast_name
+from lifebayes.distributions.targets import Target, parameter_target, target_in_range
+from lifebayes.errors import InputError, pluralize
+from lifebayes.expr.special_functions import numerical
+from lifebayes.inference import bootstrap
+from lifebayes.inference.applicability import MAX_UNITS
+from lifebayes.inference.bootstrap_intervals import MIN_USABLE_PROPORTION
+from lifebayes.inference.classical import with_intervals
+from lifebayes.inference.methods import BAYES, INTERVALS
+from lifebayes.inference.results import Estimate, Fit, Interval
+from lifebayes.inference.specification import FitSpec
+from lifebayes.numerics.arrays import Array, Numbers, ignore_fp_errors
+from lifebayes.samples.observations import Observations
+from lifebayes.samples.resampling import can_simulate
+from lifebayes.samples.scheme_observations import SchemeObservations
+from lifebayes.status import Status
+
+# The interval methods for a forecast. An estimator's default is the first that applies to it.
+FORECAST_INTERVALS = ("wald", "bootstrap", "resampling", "credible")
+
+# A distribution of the expected number is represented by its quantiles at these probabilities.
+_PROBABILITIES = (np.arange(2000) + 0.5) / 2000
+# The effect of the estimation error is computed on at most this many rows of each group.
+_MAX_REPRESENTATIVES = 200
+_DIFFERENCE_STEP = 0.01  # of the central differences for the delta method, in standard errors
+# With fewer failures than this the interval covers less often than it should: see docs/schemes.md.
+_FEW_FAILURES = 10
+# A forecast gets a note if it takes units beyond this multiple of the longest time in the data.
+_FAR_EXTRAPOLATION = 2
+
+
+def still_running(data: Observations) -> Array:
+    """Return a mask of the rows whose units can still fail.
+
+    These are the right-censored rows. Under a scheme with removals, only those at the end count.
+    """
+    running = data.kinds["sf"] & (data.count > 0)
+    if isinstance(data, SchemeObservations) and not data.sampling.startswith("random"):
+        running &= data.left == data.left[running].max(initial=-np.inf)
+    return running
+
+
+def check_units_in_service(data: Observations, horizon: float) -> None:
+    """Raise an error if the data leave no unit whose failure could be forecast."""
+    if not still_running(data).any():
+        raise InputError(
+            f"{forecast_name(horizon)} counts failures among the units that are still running, and "
+            "the data have none. List them as censored units, or give --shipments."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class FailureCount:
+    """The number of failures within `horizon` among some groups of units.
+
+    `mode` is the index of the failure mode that is counted, or None for all modes. `at` labels the
+    estimate with its group or mode.
+    """
+
+    groups: Sequence[UnitsInService]
+    horizon: float
+    mode: int | None = None
+    at: dict[str, Any] | None = None
+
+    @property
+    def counts(self) -> Array:
+        """The number of units in each row of each group."""
+        return np.concatenate([group.count for group in self.groups])
+
+    def probabilities(self, values: Mapping[str, Numbers]) -> Array:
+        """Return the probabilities (parameter sets, rows) that a unit is counted."""
+        return np.hstack([g.probabilities(values, self.horizon, self.mode) for g in self.groups])
+
+    def reduced(self, values: Mapping[str, float]) -> FailureCount:
+        """Return the same count over few weighted rows, which agree with it at these parameters."""
+        groups = []
+        for group in self.groups:
+            (probabilities,) = group.probabilities(values, self.horizon, self.mode)
+            few = group.representatives(probabilities, _MAX_REPRESENTATIVES)
+            approximate = few.count @ few.probabilities(values, self.horizon, self.mode)[0]
+            correction = group.count @ probabilities / approximate if approximate > 0 else 1
+            groups.append(replace(few, count=few.count * correction))
+        return replace(self, groups=groups)
+
+
+def _expected_number(
+    spec: FitSpec, count: FailureCount, values: Mapping[str, float], name: str
+) -> Target:
+    """Return the expected number of failures as a target. `values` are estimates of the fit."""
+    reduced, parameters = count.reduced(values), spec.model.family.parameters
+    n_units = float(count.counts.sum())
+
+    def expected(*arguments: Array) -> Array:
+        arrays = np.broadcast_arrays(*arguments)
+        by_name = {p.name: array.ravel() for p, array in zip(parameters, arrays, strict=True)}
+        means = reduced.probabilities(by_name) @ reduced.counts
+        # The weights of the reduced rows need not add up to exactly the number of units.
+        return np.minimum(means, n_units).reshape(arrays[0].shape)
+
+    def step(value: Array) -> Array:
+        return 1e-4 * np.maximum(np.abs(value), 1e-8)
+
+    function = numerical(name, expected, [step] * len(parameters))
+    return target_in_range(
+        Parameter(name, 0, n_units, closed=True), function(*(p.symbol for p in parameters))
+    )
+
+
+@dataclass(frozen=True)
+class _Forecaster:
+    """Makes several forecasts from one fit, which share its resamples or its posterior.
+
+    `values` holds the fit's estimate of every parameter.
+    """
+
+    spec: FitSpec
+    method: str
+    values: Mapping[str, float]
+    counts: Sequence[FailureCount]
+    notes: list[str] = field(default_factory=list)
+    _refits: dict[str, bootstrap.BootstrapResult] = field(default_factory=dict)
+
+    @cached_property
+    def targets(self) -> list[Target]:
+        return [
+            _expected_number(self.spec, count, self.values, f"expected failures {k}")
+            for k, count in enumerate(self.counts)
+        ]
+
+    @property
+    def interval_methods(self) -> list[str]:
+        """The requested interval methods that apply, or else the default one."""
+        possible = [kind for kind in FORECAST_INTERVALS if self.method in INTERVALS[kind]]
+        return [kind for kind in self.spec.intervals if kind in possible] or possible[:1]
+
+    @cached_property
+    def posterior(self) -> BayesResults:
+        """The posterior mean and quantiles of each expected number."""
+        return bayes_estimate(
+            self.spec.posterior, self.method, self.targets, [loss("self")], _PROBABILITIES
+        )
+
+    def _wald_values(self, target: Target) -> Array | str:
+        """Return normal quantiles of log(-log(1 - proportion failing)), as expected numbers."""
+        batch, n_units = self.spec.batch, target.range.high
+        if not self.spec.model.free:
+            return batch.classical("mle", target).value
+        if not batch.regular[0]:
+            return "the maximum is not regular; use bootstrap"
+        model, mle = batch.internal_result("mle")
+        variances, directions = np.linalg.eigh(batch.covariance[..., 0])
+        steps = _DIFFERENCE_STEP * directions * np.sqrt(variances)
+        centre, above, below = (
+            np.log(-np.log1p(-model.evaluate(target.value, mle.point + shift) / n_units))
+            for shift in (0, steps, -steps)
+        )
+        if np.isinf(centre).all():  # Under the fit, no unit can fail, or every unit must.
+            return batch.classical("mle", target).value
+        standard_error = np.linalg.norm(above - below) / (2 * _DIFFERENCE_STEP)
+        link = centre + standard_error * scipy.special.ndtri(_PROBABILITIES)
+        return -n_units * np.expm1(-np.exp(link))
+
+    def _bootstrap_values(self, kind: str, target: Target) -> Array | str:
+        spec = self.spec
+        if spec.data.n > MAX_UNITS:
+            return f"there is no bootstrap beyond {MAX_UNITS:,} units; use wald"
+        source = kind if can_simulate(spec.data, spec.model.family) else "resampling"
+        if source not in self._refits:
+            count, asked = (
+                spec.resamples or bootstrap.RESAMPLES,
+                replace(spec, targets=self.targets),
+            )
+            self._refits[source] = bootstrap.refit(asked, self.method, source, count, [source])
+        (values,) = self._refits[source].intervals.values(source, target)
+        usable = values[~np.isnan(values)]
+        if len(usable) < MIN_USABLE_PROPORTION * len(values):
+            return f"only {len(usable)} of {len(values)} resamples gave an estimate; use wald"
+        if len(usable) < len(values):
+            lost = len(values) - len(usable)
+            self.notes.append(f"{lost} of {len(values)} resamples ({source}) gave no forecast.")
+        return usable
+
+    def _plausible_values(self, kind: str, target: Target) -> Array | str:
+        """Return equally likely values of an expected number, or the reason why there are none."""
+        if kind == "wald":
+            return self._wald_values(target)
+        if kind == "credible":
+            return np.clip(self.posterior.quantiles[target.name][0], 0, target.range.high)
+        return self._bootstrap_values(kind, target)
+
+    def _interval(self, kind: str, target: Target, count: FailureCount, p: Array) -> Interval:
+        means = self._plausible_values(kind, target)
+        if isinstance(means, str):
+            return Interval(None, None, means)
+        if np.isnan(means).any():
+            return Interval(None, None, "the error of the expected number could not be computed")
+        tail = (1 - self.spec.level) / 2
+        lower, upper = count_quantiles(p, count.counts, means, [tail, 1 - tail])
+        return Interval(float(lower), float(upper))
+
+    @ignore_fp_errors
+    def estimate(self, count: FailureCount, target: Target) -> Estimate:
+        name, loss_name = forecast_name(count.horizon), "self" if self.method in BAYES else None
+        (probabilities,) = count.probabilities(self.values)
+        expected = float(probabilities @ count.counts)
+        if self.method in BAYES:
+            outcome = self.posterior.estimates[target.name, "self"]
+            expected = float(outcome.value[0]) if outcome.usable[0] else np.nan
+        if np.isnan(expected):
+            return without_forecast(count, Status.FAILED, "The forecast could not be computed.")
+        intervals = {
+            kind: self._interval(kind, target, count, probabilities)
+            for kind in self.interval_methods
+        }
+        found = Estimate(name, loss_name, Status.OK.word, expected, at=count.at)
+        return with_intervals(found, intervals)
+
+
+def without_forecast(count: FailureCount, status: Status, reason: str) -> Estimate:
+    """Return the row of a forecast that cannot be given."""
+    return Estimate(forecast_name(count.horizon), None, status.word, message=reason, at=count.at)
+
+
+def add_counts(fit: Fit, spec: FitSpec, counts: Sequence[FailureCount]) -> Fit:
+    """Return the fit with an estimate of each count. `spec` is the model that gives them."""
+    method, reason = fit.method, None
+    if method in BAYES and method not in INTERVALS["credible"]:
+        reason = f"{method} gives no predictive distribution, which a forecast needs. Use exact."
+    elif method in BAYES:
+        values = _posterior_medians(spec, method)
+        if not np.isfinite(list(values.values())).all():
+            reason = "The posterior could not be computed, so there is no forecast."
+    elif spec.data.sample.terms and spec.batch.optimum(method).converged[0]:
+        values = spec.fitted(method)
+    else:
+        reason = "The model has no estimate, so there is no forecast."
+    if reason:
+        blanks = [without_forecast(count, Status.UNDEFINED, reason) for count in counts]
+        return replace(fit, estimates=[*fit.estimates, *blanks])
+    forecaster = _Forecaster(spec, method, values, counts)
+    estimates = list(map(forecaster.estimate, counts, forecaster.targets))
+    notes = list(dict.fromkeys([*fit.notes, *forecaster.notes]))
+    return replace(fit, estimates=[*fit.estimates, *estimates], notes=notes)
+
+
+def _posterior_medians(spec: FitSpec, method: str) -> dict[str, float]:
+    """Return the posterior median of each parameter, which exists even where the mean does not."""
+    targets = [parameter_target(p) for p in spec.prior.parameters]
+    decisions = bayes_estimate(spec.posterior, method, targets, [loss("absolute")])
+    medians = {name: float(one.value[0]) for (name, _), one in decisions.estimates.items()}
+    return dict(spec.model.fixed) | medians
+
+
+def with_assumptions(
+    fit: Fit, data: Observations, longest: float, horizons: Sequence[float], failures: int
+) -> Fit:
+    """Add the notes that say what a forecast counts, and when its interval is doubtful.
+
+    `longest` is the longest time in the data, and `failures` the smallest number of failures behind
+    any estimated distribution.
+    """
+    running = still_running(data)
+    notes = [
+        f"A forecast is the expected number of failures among the "
+        f"{pluralize(int(data.count[running].sum()), 'unit')} still running, which are taken to "
+        "stay in use. Its interval is a prediction interval for that number, and allows for the "
+        "error of the estimates. Replacements and new units are not counted."
+    ]
+    reach = data.left[running].max() + max(horizons)
+    if reach > _FAR_EXTRAPOLATION * longest:
+        notes.append(
+            f"The forecast takes units to the age {reach:.4g}, and the data end at {longest:.4g}. "
+            "It depends strongly on the choice of distribution, for which the interval does not "
+            "allow."
+        )
+    if failures < _FEW_FAILURES and fit.method not in BAYES:
+        notes.append(
+            f"With only {pluralize(failures, 'failure')} to estimate from, a forecast's interval "
+            "is a rough approximation."
+        )
+    return replace(fit, notes=[*fit.notes, *notes])
+
+
+def with_forecasts(fit: Fit, spec: FitSpec, horizons: Sequence[float]) -> Fit:
+    """Return the fit to one sample, with a forecast for each horizon."""
+    data = spec.data
+    check_units_in_service(data, horizons[0])
+    running = still_running(data)
+    units = UnitsInService.of([spec.model.family], data.left[running], data.count[running])
+    counts = [FailureCount([units], horizon) for horizon in horizons]
+    if not Status[fit.status.upper()].has_estimate and not fit.has_estimate:
+        reason = "The model has no estimate, so there is no forecast."
+        blanks = [without_forecast(count, Status[fit.status.upper()], reason) for count in counts]
+        return replace(fit, estimates=[*fit.estimates, *blanks])
+    fit = add_counts(fit, spec, counts)
+    return with_assumptions(fit, data, data.left.max(), horizons, data.n - data.units("sf"))
