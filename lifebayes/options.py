@@ -50,6 +50,17 @@ class InferenceOptions:
         return cls(float(level), side, _checked_resamples(resamples), int(seed))
 
     @property
+    def warnings(self) -> list[str]:
+        """A warning if the level looks like a significance level, as 0.05 does."""
+        if self.level >= 0.5:
+            return []
+        return [
+            f"the level {self.level:g} gives intervals that cover the true value "
+            f"{100 * self.level:g}% of the time. For {100 * (1 - self.level):g}% intervals, "
+            f"give the level {1 - self.level:g}."
+        ]
+
+    @property
     def two_sided_level(self) -> float:
         """The level at which to compute intervals: a 95% bound is one limit of a 90% interval."""
         return 2 * self.level - 1 if self.bound else self.level

@@ -6,7 +6,7 @@ line and the key.
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,14 +15,25 @@ from pydantic import ValidationError
 
 from lifebayes.call_syntax import canonical
 from lifebayes.errors import InputError, KeyedError, at_key, excerpt, unknown_name_error
-from lifebayes.io.config_keys import KEY_ALIASES, BlockLayout, Layout, StrictModel, Study, Until
+from lifebayes.inference.methods import INTERVALS
+from lifebayes.io.config_checks import config_warnings, contradictions
+from lifebayes.io.config_keys import (
+    KEY_ALIASES,
+    BlockLayout,
+    DesignRow,
+    Layout,
+    StrictModel,
+    Study,
+    Until,
+)
 from lifebayes.io.families import load_family
 from lifebayes.io.files import locate
 from lifebayes.io.table_config import table_layouts
 from lifebayes.io.table_layout import TableLayout
 from lifebayes.io.yaml_files import MAX_DEPTH, Document, read_yaml
-from lifebayes.simulation.design import Design, design_of
-from lifebayes.simulation.measures import MEASURES, blank_rows
+from lifebayes.simulation.design import Design, design_of, named_measures
+from lifebayes.simulation.measures import INTERVAL_MEASURES, MEASURES, blank_rows
+from lifebayes.simulation.omissions import omission_warnings
 from lifebayes.simulation.resource_check import check_results, check_work
 
 RUN_FORMAT = 1  # the version of the format of run.json
@@ -33,6 +44,7 @@ _NESTED_MODELS: dict[str, type[StrictModel]] = {
     "tables": Layout,
     "blocks": BlockLayout,
     "until": Until,
+    "designs": DesignRow,
 }
 _REPLICATES_WITH_UNTIL = 1_000_000  # the default upper limit for a study that has a stopping rule
 
@@ -42,12 +54,14 @@ class Config:
     """A validated study.
 
     `resolved` holds every key, with the defaults filled in and the contents of any distribution
-    files included, so that it repeats the study by itself.
+    files included, so that it repeats the study by itself. `warnings` tell the user of keys that
+    have no effect or look mistyped, and of requested rows that the study cannot give.
     """
 
     resolved: dict[str, Any]
     design: Design
     layouts: list[TableLayout]
+    warnings: list[str]
 
 
 def _as_yaml_data(value: Any, depth: int = 0) -> Any:
@@ -73,6 +87,8 @@ def _keyed_error(error: ValidationError) -> KeyedError:
         fields = _NESTED_MODELS[names.pop(0)].model_fields
     if first["type"] == "extra_forbidden":
         return KeyedError(keys, str(unknown_name_error("key", names[-1], fields)))
+    if first["type"] == "value_error":
+        return KeyedError(keys, f"{first['ctx']['error']}.")
     if first["type"] == "missing":
         problem = "it is missing"
     else:
@@ -90,8 +106,26 @@ def _check_until(config: Mapping[str, Any], design: Design) -> None:
         raise InputError("say when to stop, as in {measure: mse, relative_mcse: 0.01}.")
 
 
-def _validated(content: Mapping[str, Any], folder: Path) -> Config:
-    """Validate the keys of a config. Distribution files are looked for in `folder` first."""
+def _with_default_intervals(config: dict[str, Any]) -> list[str]:
+    """Add the usual intervals, with a warning, if `measures` needs some and none is given."""
+    wanted = [name for name in map(canonical, config["measures"]) if name in INTERVAL_MEASURES]
+    if config["intervals"] or not wanted:
+        return []
+    methods = set(design_of(config).methods)
+    config["intervals"] = [kind for kind in ("wald", "credible") if methods & set(INTERVALS[kind])]
+    if not config["intervals"]:
+        return []
+    return [
+        f"{wanted[0]} needs intervals, and the config names none, so it is measured for "
+        f"{' and '.join(config['intervals'])} intervals. Choose others under intervals."
+    ]
+
+
+def _validated(content: Mapping[str, Any], folder: Path, is_stored_run: bool) -> Config:
+    """Validate the keys of a config. Distribution files are looked for in `folder` first.
+
+    A contradiction is an error, except in the run.json of a study that has already been run.
+    """
     try:
         config = Study.model_validate(content).model_dump()
     except ValidationError as error:
@@ -105,7 +139,12 @@ def _validated(content: Mapping[str, Any], folder: Path) -> Config:
     for name in config["measures"]:
         if canonical(name) not in MEASURES:
             raise KeyedError(("measures",), str(unknown_name_error("measure", name, MEASURES)))
+    warnings = _with_default_intervals(config)
     design = design_of(config)
+    for contradiction in contradictions(config, design):
+        if not is_stored_run:
+            raise contradiction
+        warnings.append(str(contradiction))
     check_results(len(design.cells), len(design.estimators), len(design.targets))
     if config["until"]:
         with at_key("until"):
@@ -114,13 +153,21 @@ def _validated(content: Mapping[str, Any], folder: Path) -> Config:
         with at_key("replicates"):
             check_work(design.replicates, (cell.n for cell in design.cells))
     layouts = table_layouts(design, config, Layout().model_dump())
-    return Config(config, design, layouts)
+    named = named_measures(config)
+    warnings += [*design.warnings, *config_warnings(config, design)]
+    warnings += omission_warnings(design, [name for name in MEASURES if name in named])
+    return Config(config, design, layouts, warnings)
+
+
+def _is_stored_run(document: Document) -> bool:
+    """Whether a document is the run.json of an earlier study."""
+    return "format" in document.content and isinstance(document.content.get("config"), dict)
 
 
 def _study_keys(document: Document) -> dict[str, Any]:
     """Return the keys that a document gives. A run.json holds them under `config`."""
     content = document.content
-    if "format" in content and isinstance(content.get("config"), dict):
+    if _is_stored_run(document):
         if content["format"] != RUN_FORMAT:
             raise InputError(
                 "a later version of lifebayes wrote this run.json. Upgrade to read it."
@@ -164,8 +211,9 @@ def load_config(source: str | Path | Mapping[str, Any] | None, **overrides: Any)
         from_source = _study_keys(document)
         content = _without_aliases(from_source) | _without_aliases(keywords)
         try:
-            return _validated(content, folder)
+            config = _validated(content, folder, _is_stored_run(document))
         except KeyedError as error:  # name the key as the user wrote it
             written = {KEY_ALIASES.get(key, key): key for key in from_source | keywords}
             first = [written.get(str(key), key) for key in error.keys[:1]]
             raise KeyedError((*first, *error.keys[1:]), error.cause) from None
+    return replace(config, warnings=[*document.warnings, *config.warnings])

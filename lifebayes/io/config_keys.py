@@ -7,9 +7,10 @@ these models, so that an editor can complete and check a config.
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
 
 from lifebayes.call_syntax import canonical, split_choices
+from lifebayes.io.yaml_files import POINTED_THOUSANDS
 from lifebayes.options import BOUND_SIDES, MAX_RESAMPLES, MIN_RESAMPLES
 from lifebayes.simulation.design import DEFAULT_RESAMPLES
 
@@ -26,6 +27,14 @@ def _as_list(value: Any) -> Any:
     return [] if value is None else [value]
 
 
+def _schemes(value: Any) -> Any:
+    """Read a list of schemes. A bare list of removals, such as [5, 0*9], is a progressive one."""
+    items = _as_list(value.strip("()") if str(value).startswith("(") else value)
+    if items and all(str(item)[:1].isdigit() for item in items):
+        return [f"progressive({', '.join(map(str, items))})"] if len(items) > 1 else items
+    return items
+
+
 def _boolean_or_list(value: Any) -> Any:
     """Store `true` as the list ["true"], and `false` as the empty list."""
     if isinstance(value, bool):
@@ -38,6 +47,28 @@ def _no_boolean(value: Any) -> Any:
     return str(value) if isinstance(value, bool) else value
 
 
+def _whole_number(value: Any) -> Any:
+    """Refuse a text such as 1.000, which means one in English and a thousand in German."""
+    if isinstance(value, str) and POINTED_THOUSANDS.fullmatch(value.strip()):
+        raise ValueError(
+            f"{value} has a decimal point or a thousands separator. Write the whole number "
+            f"without it, as in {value.replace('.', '')}"
+        )
+    return _no_boolean(value)
+
+
+def _as_text(value: Any) -> Any:
+    """Accept a number where text is expected."""
+    return str(value) if isinstance(value, int | float) else value
+
+
+def _optional_text(value: Any) -> Any:
+    """Read `false`, or no value, as the absence of a text."""
+    if value is True:
+        raise ValueError("true is not a text. Write the words that should appear")
+    return "" if value is False or value is None else _as_text(value)
+
+
 def _any_of(*schemas: dict[str, Any]) -> WithJsonSchema:
     return WithJsonSchema({"anyOf": list(schemas)})
 
@@ -45,15 +76,18 @@ def _any_of(*schemas: dict[str, Any]) -> WithJsonSchema:
 _TEXT, _NUMBER, _MAPPING = ({"type": kind} for kind in ("string", "number", "object"))
 _GRID = _MAPPING | {"additionalProperties": {"type": ["number", "array"]}}
 _WORD = BeforeValidator(lambda value: canonical(value) if isinstance(value, str) else value)
-_AS_TEXT = BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)
+_AS_TEXT = BeforeValidator(_as_text)
+_OPTIONAL_TEXT = BeforeValidator(
+    _optional_text, json_schema_input_type=str | float | Literal[False] | None
+)
 _ALL_OR_SOME = BeforeValidator(_boolean_or_list, json_schema_input_type=list[str] | str | bool)
 _TWO_VALUES = r"^[^{}]*\{\}[^{}]*\{\}[^{}]*$"
 _BRACKETS = "a second value in brackets: mcse, or a measure"
 _FORM = 'a cell with {} for each of its two values, such as "{} ± {}"'
 
 Real = Annotated[float, BeforeValidator(_no_boolean)]
-Whole = Annotated[int, BeforeValidator(_no_boolean)]
-Size = Annotated[int, Field(ge=1, le=10**15), BeforeValidator(_no_boolean)]
+Whole = Annotated[int, BeforeValidator(_whole_number)]
+Size = Annotated[int, Field(ge=1, le=10**15), BeforeValidator(_whole_number)]
 Digits = Annotated[int, Field(ge=0, le=15), BeforeValidator(_no_boolean)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_no_boolean)]
 Names = Annotated[list[str], BeforeValidator(_as_list, json_schema_input_type=list[str] | str)]
@@ -104,13 +138,15 @@ class BlockLayout(StrictModel):
 class Layout(StrictModel):
     """The layout of one table of results."""
 
-    name: Annotated[str | None, _AS_TEXT] = key(
+    name: Annotated[str | None, _OPTIONAL_TEXT] = key(
         "the name of the table's files, such as table1", None
     )
-    title: Annotated[str | None, _AS_TEXT] = key("a caption", None)
+    title: Annotated[str | None, _OPTIONAL_TEXT] = key("a caption", None)
     optional: bool = key("true to leave the table out where the study lacks what it names", False)
-    note: Annotated[str, _AS_TEXT] = key("a line below the table", "")
-    empty: str = key("what stands in a cell that has no result, such as -", "")
+    note: Annotated[str, _OPTIONAL_TEXT] = key("a line below the table", "")
+    empty: Annotated[str, _OPTIONAL_TEXT] = key(
+        "what stands in a cell that has no result, such as -", ""
+    )
     rows: Names = key("what runs down the table, such as [n, target]", [])
     columns: Names = key("what runs across the table, such as [method, measure]", [])
     measures: Names = key("the measures to show, such as [bias, mse]", [])
@@ -154,10 +190,28 @@ class Until(StrictModel):
     )
 
 
+class DesignRow(StrictModel):
+    """One pair of sample size and sampling scheme, as a row of a paper's table of designs."""
+
+    n: Size | list[Size] | None = key("the number of units, or a list with one per group", None)
+    m: Size | None = key("the number of failures, which alone means type2(m)", None)
+    sampling: Annotated[
+        list[str], BeforeValidator(_schemes, json_schema_input_type=list[str | int] | str)
+    ] = key("a scheme or several, such as type2(20), or the removals, such as [5, 0*9]", [])
+
+    @model_validator(mode="before")
+    @classmethod
+    def _scheme_is_sampling(cls, row: Any) -> Any:
+        """Accept `scheme`, the word in papers' tables, for the key `sampling`."""
+        if isinstance(row, dict) and "sampling" not in row:
+            return {"sampling" if name == "scheme" else name: value for name, value in row.items()}
+        return row
+
+
 class Study(StrictModel):
     """A Monte Carlo study for `lifebayes simulate`."""
 
-    title: Annotated[str, _AS_TEXT] = key("a caption for the tables", "")
+    title: Annotated[str, _OPTIONAL_TEXT] = key("a caption for the tables", "")
     distribution: FamilySpec = key(
         "a name, nested generators, a YAML file, or such a file's mapping"
     )
@@ -167,7 +221,11 @@ class Study(StrictModel):
     known: Names = key("the parameters that are not estimated, such as [sigma]", [])
     fit: FamilySpec = key("the family that is fitted, if it is not the true one", None)
     sampling: Names = key("a scheme or several, such as type2(0.8)", ["complete"], min_length=1)
-    sample_sizes: Sizes = key("whole numbers from 1 up, such as [20, 50]", min_length=1)
+    sample_sizes: Sizes = key("whole numbers from 1 up, such as [20, 50]", [])
+    designs: Annotated[
+        list[DesignRow],
+        BeforeValidator(_as_list, json_schema_input_type=list[DesignRow] | DesignRow),
+    ] = key("pairs of size and scheme, such as [{n: 30, sampling: type2(20)}]", [])
     model: Unchecked = key("a formula or several, such as scale ~ arrhenius(temp)", None)
     by: Text | None = key("the name of the column of groups, such as group", None)
     modes: Text | None = key("the name of the column of failure modes, such as mode", None)

@@ -17,6 +17,7 @@ import yaml
 
 from lifebayes.call_syntax import NUMBER, has_unclosed_bracket
 from lifebayes.errors import InputError, KeyedError, excerpt
+from lifebayes.io.comma_lists import doubtful_comma
 from lifebayes.io.files import decode, display_name, read_bytes
 
 # These limits are far above any real config. They stop a file whose aliases expand exponentially.
@@ -43,6 +44,16 @@ _CONSTANTS = {
     "-.inf": -math.inf,
 }
 
+POINTED_THOUSANDS = re.compile(r"\d{1,3}(\.\d{3})+", re.A)
+# Under these keys a value is a count. One that is written like 1.000 is passed on as text, so that
+# the check of the config can refuse it.
+_COUNT_KEYS = frozenset({"replicates", "resamples", "sample_sizes", "designs", "seed"})
+# Under these keys a value is printed. It is kept as it was written, so 1.10 does not become 1.1.
+_LABEL_KEYS = frozenset({"heading", "labels", "stubs"})
+# These are printed too, but can also be switched off by one of the words below.
+_CAPTION_KEYS = frozenset({"title", "note", "name", "empty"})
+_SWITCHES = {"no": False, "off": False, "yes": True, "on": True}
+
 
 @dataclass(frozen=True)
 class Document:
@@ -51,6 +62,7 @@ class Document:
     name: str
     content: dict[str, Any]
     lines: dict[KeyPath, int]
+    warnings: tuple[str, ...] = ()  # about text that may not mean what its author intended
 
     @contextmanager
     def locating_errors(self) -> Iterator[None]:
@@ -67,11 +79,18 @@ class Document:
             raise InputError(f"{self.name}: {error}") from None
 
 
-def _scalar(node: yaml.ScalarNode) -> Any:
+def _scalar(node: yaml.ScalarNode, keys: KeyPath) -> Any:
     """Return a scalar as a number, a constant or text. A quoted scalar is always text."""
     text = node.value
     if node.style is not None:
         return text
+    if "parameters" not in keys:  # A distribution's parameter may have any name.
+        if _LABEL_KEYS.intersection(keys) and text:
+            return text
+        if _CAPTION_KEYS.intersection(keys[-1:]):
+            return (_CONSTANTS | _SWITCHES).get(text.lower(), text)
+        if _COUNT_KEYS.intersection(keys) and POINTED_THOUSANDS.fullmatch(text):
+            return text
     if _INTEGER.fullmatch(text):
         return int(text)
     return float(text) if NUMBER.fullmatch(text) else _CONSTANTS.get(text.lower(), text)
@@ -88,13 +107,16 @@ class _Builder:
     unclosed bracket is therefore joined to the next one.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.warnings: dict[str, None] = {}  # used as an ordered set
         self.lines: dict[KeyPath, int] = {}
         self.nodes = 0
+        self.depth_of_merges = 0
 
     def build(self, node: yaml.Node, keys: KeyPath) -> Any:
         self.nodes += 1
-        if len(keys) > MAX_DEPTH or self.nodes > MAX_NODES:
+        if len(keys) + self.depth_of_merges > MAX_DEPTH or self.nodes > MAX_NODES:
             raise _error_at(
                 node,
                 f"with its aliases expanded it exceeds {MAX_NODES:,} values or "
@@ -102,13 +124,37 @@ class _Builder:
             )
         if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
             raise _error_at(node, f"the tag {excerpt(node.tag)} is not allowed. Remove it.")
+        self.check_commas(node, keys)
         if isinstance(node, yaml.ScalarNode):
-            return _scalar(node)
+            return _scalar(node, keys)
         return (
             self.sequence(node, keys)
             if isinstance(node, yaml.SequenceNode)
             else self.mapping(node, keys)
         )
+
+    def check_commas(self, node: Any, keys: KeyPath) -> None:
+        """Refuse, or warn of, a list of numbers in which a comma may belong inside a number."""
+        if isinstance(node, yaml.MappingNode) or (_LABEL_KEYS | _CAPTION_KEYS).intersection(keys):
+            return
+        written = self.text[node.start_mark.index : node.end_mark.index]
+        comma = doubtful_comma(written.removeprefix("[").removesuffix("]"))
+        if comma is None:
+            return
+        if comma.is_likely_misread:
+            raise _error_at(node, comma.message)
+        self.warnings[str(_error_at(node, comma.message))] = None
+
+    def merged_mappings(self, node: yaml.Node, keys: KeyPath) -> dict[str, Any]:
+        """Return the entries that a `<<` key merges in. In a list, an earlier mapping wins."""
+        merged: dict[str, Any] = {}
+        for source in reversed(node.value if isinstance(node, yaml.SequenceNode) else [node]):
+            if not isinstance(source, yaml.MappingNode):
+                raise _error_at(node, "<< merges mappings. Write <<: *a, or <<: [*a, *b].")
+            self.depth_of_merges += 1
+            merged |= self.build(source, keys)
+            self.depth_of_merges -= 1
+        return merged
 
     def sequence(self, node: yaml.Node, keys: KeyPath) -> list[Any]:
         items: list[Any] = []
@@ -123,14 +169,23 @@ class _Builder:
     def mapping(self, node: yaml.Node, keys: KeyPath) -> dict[str, Any]:
         found: dict[str, Any] = {}
         merged: dict[str, Any] = {}
+        for key, value in node.value:  # Merges come first, so that the mapping's own keys win.
+            if key.value == "<<":
+                merged = self.merged_mappings(value, keys) | merged
         last = ""
         for key, value in node.value:
             if not isinstance(key, yaml.ScalarNode):
                 raise _error_at(key, "a key must be a plain word. Correct it.")
             if has_unclosed_bracket(found.get(last)) and value.value == "":
                 found[last] += f", {key.value}"
-            elif key.value == "<<" and isinstance(value, yaml.MappingNode):
-                merged |= self.build(value, (*keys, "<<"))
+            elif key.value == "<<":
+                continue
+            elif key.value.isdigit() and value.value == "" and isinstance(found.get(last), int):
+                raise _error_at(
+                    key,
+                    f"YAML ends the value of {excerpt(last)} at the comma before {key.value}. "
+                    "Write a number without commas, as in 1.5 or 1500, and a list in [brackets].",
+                )
             elif key.value in found:
                 first = self.lines[*keys, key.value]
                 raise _error_at(
@@ -175,13 +230,14 @@ def _quote_formula(line: re.Match[str]) -> str:
 
 def read_yaml(path: str | Path) -> Document:
     """Read a YAML file that holds a mapping, or raise an error that names the line."""
-    name, builder = display_name(path), _Builder()
+    name = display_name(path)
     text = decode(read_bytes(path, MAX_BYTES), name)
     if re.search(r"[:\[,] *[\u2018\u201c]", text):  # a word processor made the quotes curly
         text = re.sub("[\u2018\u2019]", "'", re.sub("[\u201c\u201d]", '"', text))
-    text = _FORMULA.sub(_quote_formula, text)
+    text = _FORMULA.sub(_quote_formula, text).expandtabs(2)
+    builder = _Builder(text)
     try:
-        root = _compose(text.expandtabs(2))
+        root = _compose(text)
         content = None if root is None else builder.build(root, ())
     except yaml.YAMLError as error:
         mark = getattr(error, "context_mark", None) or getattr(error, "problem_mark", None)
@@ -198,4 +254,4 @@ def read_yaml(path: str | Path) -> Document:
         raise InputError(
             f"{name}: it must hold lines of key: value. `lifebayes init` writes an example."
         )
-    return Document(name, content, builder.lines)
+    return Document(name, content, builder.lines, tuple(f"{name}, {w}" for w in builder.warnings))

@@ -14,11 +14,11 @@ from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, TypeVar
 
 from lifebayes.bayes.losses.catalogue import Loss, loss
-from lifebayes.call_syntax import canonical, parse
+from lifebayes.call_syntax import canonical
 from lifebayes.distributions.checks import check_identifiable
 from lifebayes.distributions.endpoints import density_jumps_at, estimated_endpoints
 from lifebayes.distributions.family import Family
-from lifebayes.distributions.prediction import PredictionTarget
+from lifebayes.distributions.prediction import PredictionTarget, split_forecasts
 from lifebayes.errors import InputError, KeyedError, at_key
 from lifebayes.inference import methods, prediction
 from lifebayes.inference.applicability import check_applicable
@@ -29,6 +29,7 @@ from lifebayes.samples.parse_scheme import scheme
 from lifebayes.samples.schemes import Scheme
 from lifebayes.simulation.regression_scenarios import regression_scenarios
 from lifebayes.simulation.resource_check import check_grid
+from lifebayes.simulation.sampling_plans import SamplingPlan, sampling_plans, size_label
 from lifebayes.simulation.scenarios import Scenario, scenarios
 
 T = TypeVar("T")
@@ -40,10 +41,11 @@ DEFAULT_RESAMPLES = 199
 _PRESENTATION_KEYS = ("title", "tables", "plots", "until", "$schema")
 
 # The extra measures, which concern no target: the distances of the fitted CDF from the true one,
-# and summaries of the life test itself.
+# summaries of the life test itself, and the criteria by which censoring plans are compared.
 CDF_DISTANCES = ("d_abs", "d_max")
 TEST_SUMMARIES = ("duration", "failures")
-EXTRAS = (*CDF_DISTANCES, *TEST_SUMMARIES)
+OPTIMALITY_CRITERIA = ("a_optimality", "d_optimality")
+EXTRAS = (*CDF_DISTANCES, *TEST_SUMMARIES, *OPTIMALITY_CRITERIA)
 # The config keys under which a measure may be named, at any depth.
 _KEYS_WITH_MEASURES = ("measures", "measure", "brackets", "tables", "blocks", "where", "until")
 
@@ -70,9 +72,7 @@ class DesignPoint:
     @property
     def size_label(self) -> int | str:
         """The sample size as the config gave it: one number, or a list such as "(10, 20)"."""
-        if len(set(self.sizes)) > 1:
-            return f"({', '.join(map(str, self.sizes))})"
-        return self.sizes[0] if self.sizes else self.n
+        return size_label(self.sizes or (self.n,))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +86,7 @@ class Design:
     losses: Sequence[Loss]
     intervals: Sequence[str]
     options: InferenceOptions
+    size_warnings: Sequence[str] = ()
 
     @property
     def family(self) -> Family:
@@ -142,6 +143,8 @@ class Design:
             possible += CDF_DISTANCES
         if not any(cell.scheme.records for cell in self.cells):  # Records come from no life test.
             possible += TEST_SUMMARIES
+        if "mle" in self.methods:
+            possible += OPTIMALITY_CRITERIA
         return possible
 
     @cached_property
@@ -158,18 +161,21 @@ class Design:
     def extras_of(self, key: EstimatorKey) -> list[str]:
         """The extra measures that are stored under this key.
 
-        Since they concern no target, an estimator's CDF distances go with its first target, and the
-        summaries of the test with the first key of all.
+        Since they concern no target, an estimator's CDF distances go with its first target, as do
+        the optimality criteria of the MLE. The summaries of the test go with the first key of all.
         """
         if key.target != self.targets[0]:
             return []
-        return [
-            name for name in self.extras if name in CDF_DISTANCES or key == self.estimator_keys[0]
-        ]
+        stored: tuple[str, ...] = CDF_DISTANCES
+        if key.method == "mle":
+            stored += OPTIMALITY_CRITERIA
+        if key == self.estimator_keys[0]:
+            stored += TEST_SUMMARIES
+        return [name for name in self.extras if name in stored]
 
     @property
     def warnings(self) -> list[str]:
-        return self._bayes_warnings + self._interval_warnings
+        return [*self.size_warnings, *self._bayes_warnings, *self._interval_warnings]
 
     @property
     def _interval_warnings(self) -> list[str]:
@@ -183,7 +189,7 @@ class Design:
             return []
         return [
             f"mle estimates an endpoint of {model.family.name} by an observation, so it has no "
-            f"{' or '.join(kinds)} intervals. Use profile or bootstrap."
+            f"{' or '.join(kinds)} intervals. Use profile."
         ]
 
     @property
@@ -250,6 +256,9 @@ def _check_extras(design: Design) -> None:
     impossible = sorted(set(design.config["measures"]) - set(design.extras))
     if not impossible:
         return
+    if impossible[0] in OPTIMALITY_CRITERIA:
+        cause = f"{impossible[0]} comes from the covariance of the MLE. Add mle to methods."
+        raise KeyedError(("measures",), cause)
     if impossible[0] in TEST_SUMMARIES:
         reason = "records come from no test"
     else:
@@ -287,40 +296,36 @@ def _check(design: Design) -> None:
         raise KeyedError(("seed",), "R's seeds lie below 2^31. Choose a smaller one.")
 
 
-def _cell(scenario: Scenario, sampling: str, sizes: tuple[int, ...]) -> DesignPoint:
-    if scenario.experiment is None:
-        return DesignPoint(
-            scenario, sampling, sizes[0], scheme(sampling, sizes[0], scenario.population)
-        )
-    combined = scenario.experiment.scheme(sampling, sizes, scenario.population)
-    return DesignPoint(scenario, sampling, sum(sizes), combined, sizes)
+def _cell(scenario: Scenario, plan: SamplingPlan) -> DesignPoint:
+    sampling, n = plan.sampling, sum(plan.sizes)
+    with at_key(*plan.keys):
+        if scenario.experiment is None:
+            return DesignPoint(scenario, sampling, n, scheme(sampling, n, scenario.population))
+        combined = scenario.experiment.scheme(sampling, plan.sizes, scenario.population)
+    return DesignPoint(scenario, sampling, n, combined, plan.sizes)
 
 
 @lru_cache(maxsize=8)
 def from_text(text: str) -> Design:
     """Build and check the design of a config in JSON. A worker does so once for all its tasks."""
     config = json.loads(text)
-    samplings = dict.fromkeys(_each(config, "sampling", lambda word: str(parse(word))))
-    sizes = dict.fromkeys(tuple(n) if isinstance(n, list) else (n,) for n in config["sample_sizes"])
+    with at_key("targets"):
+        if split_forecasts(config["targets"])[1]:
+            raise InputError(
+                "forecast is a target of `lifebayes fit`. To study predictions, use "
+                "next_failure(k) or future(r, n)."
+            )
     formula = ModelFormula.of(config)
     if config["conditions"] and not formula:
         raise KeyedError(("conditions",), "nothing depends on them. Give a model, by or modes.")
     all_scenarios = regression_scenarios(config, formula) if formula else scenarios(config)
     if not all_scenarios[0].model.free:
         raise KeyedError(("known",), "every parameter is known, so none is estimated. Free one.")
+    experiment = all_scenarios[0].experiment
+    plans, size_warnings = sampling_plans(config, experiment.samplings if experiment else [None])
     with at_key("sample_sizes"):
-        check_grid(len(all_scenarios) * len(samplings) * len(sizes), max(map(sum, sizes)))
-        count = len(all_scenarios[0].experiment.conditions) if all_scenarios[0].experiment else 1
-        if any(len(size) not in (1, count) for size in sizes):
-            raise InputError(f"a list of sizes needs one for each of the {count} conditions.")
-        sizes = dict.fromkeys(size * (count // len(size)) for size in sizes)
-    with at_key("sampling"):
-        cells = [
-            _cell(scenario, sampling, size)
-            for scenario in all_scenarios
-            for sampling in samplings
-            for size in sizes
-        ]
+        check_grid(len(all_scenarios) * len(plans), max(sum(plan.sizes) for plan in plans))
+    cells = [_cell(scenario, plan) for scenario in all_scenarios for plan in plans]
     intervals = list(dict.fromkeys(_each(config, "intervals", methods.interval_name)))
     options = {key: config[key] for key in ("level", "bound", "resamples", "seed")}
     design = Design(
@@ -331,26 +336,27 @@ def from_text(text: str) -> Design:
         list({s.name: s for s in _each(config, "losses", loss)}.values()),
         intervals,
         InferenceOptions.checked(**options, intervals=intervals),
+        size_warnings,
     )
     _check(design)
     return design
 
 
-def _named_extras(keys: object) -> set[str]:
-    """The extra measures that a config names under `measures`, in a table, or under `until`."""
+def named_measures(keys: object) -> set[str]:
+    """The words that a config gives where a measure may stand: in `measures`, tables or `until`."""
     if isinstance(keys, Mapping | list):
         inner = (
             [keys.get(key) for key in _KEYS_WITH_MEASURES] if isinstance(keys, Mapping) else keys
         )
-        return set().union(*map(_named_extras, inner))
-    return {canonical(str(keys))} & set(EXTRAS)
+        return set().union(*map(named_measures, inner))
+    return {canonical(str(keys))}
 
 
 def design_of(config: Mapping[str, Any]) -> Design:
     """The design of a config whose keys have been checked and given their defaults."""
     relevant = {key: value for key, value in config.items() if key not in _PRESENTATION_KEYS}
     try:
-        text = json.dumps(relevant | {"measures": sorted(_named_extras(config))})
+        text = json.dumps(relevant | {"measures": sorted(named_measures(config) & set(EXTRAS))})
     except (TypeError, ValueError) as error:
         raise InputError(
             f"a config holds only text, numbers, lists and mappings ({error})."

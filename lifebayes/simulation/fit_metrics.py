@@ -9,11 +9,12 @@ from lifebayes.distributions.model import Model
 from lifebayes.distributions.prediction import PredictionTarget
 from lifebayes.expr.functions import exp
 from lifebayes.expr.objective import evaluate_per_observation
-from lifebayes.inference.batch import Estimates
+from lifebayes.inference.batch import BatchFit, Estimates
 from lifebayes.numerics.arrays import Array
 from lifebayes.samples.order_statistics import ConditionalOrderStatistic, Values, end_of_test
 from lifebayes.samples.sample import SampleBatch
 from lifebayes.samples.schemes import Population
+from lifebayes.simulation.design import OPTIMALITY_CRITERIA
 
 
 def outcome(
@@ -31,6 +32,19 @@ def length_of_test(sample: SampleBatch) -> dict[str, Array]:
         (t.weights.sum(1) for t in terms if t.kind != "sf"), np.zeros(sample.n_replicates)
     )
     return {"duration": end_of_test(sample)[0], "failures": failures}
+
+
+def optimality_criteria(batch: BatchFit) -> dict[str, Array]:
+    """The trace and the determinant of the MLE's covariance matrix, or NaN where it has none.
+
+    The matrix is the inverse of the observed information for the free parameters, on their own
+    scale. The delta method carries it over from the coordinates in which the search ran.
+    """
+    model, mle = batch.internal_result("mle")
+    jacobian = np.array([model.derivatives(p.symbol, mle.point, 1)[1] for p in batch.model.free])
+    covariance = np.einsum("iar,abr,jbr->rij", jacobian, batch.covariance, jacobian)
+    criteria = np.trace(covariance, axis1=1, axis2=2), np.linalg.det(covariance)
+    return dict(zip(OPTIMALITY_CRITERIA, np.where(batch.regular, criteria, np.nan), strict=True))
 
 
 def _cdf(family: Family, values: Values, times: Array, size: int) -> Array:

@@ -19,6 +19,7 @@ from lifebayes.simulation.accumulator import Accumulator, quantity_names
 from lifebayes.simulation.design import (
     CDF_DISTANCES,
     EXTRAS,
+    OPTIMALITY_CRITERIA,
     TEST_SUMMARIES,
     Design,
     DesignPoint,
@@ -44,11 +45,12 @@ MEASURE_QUANTITIES = {
 PROPORTIONS = ("failed", "boundary")
 MEDIANS = ("median", "median_bias", "median_ae")
 MEASURES = (*MEASURE_QUANTITIES, *PROPORTIONS, *MEDIANS)
+INTERVAL_MEASURES = ("coverage", "width")
 _NEED_TRUTH = ("bias", "mae", "mre", "mse", "rmse", "coverage")
 # These need a true value that is the same in every replicate, which a prediction does not have.
 _NEED_CONSTANT = ("mre", "empirical_se")
 # The labels that are left blank in the rows of an extra measure.
-_BLANK_LABELS = dict.fromkeys(CDF_DISTANCES, ("target",)) | dict.fromkeys(
+_BLANK_LABELS = dict.fromkeys((*CDF_DISTANCES, *OPTIMALITY_CRITERIA), ("target",)) | dict.fromkeys(
     TEST_SUMMARIES, EstimatorKey._fields
 )
 
@@ -139,7 +141,7 @@ def _measures(design: Design, key: EstimatorKey, truth: float) -> Iterator[tuple
             continue
         if measure == "width" and design.config["bound"]:
             continue
-        if measure in ("coverage", "width"):
+        if measure in INTERVAL_MEASURES:
             yield from ((measure, kind) for kind in design.interval_methods(key.method, key.target))
         elif key.loss or measure != "posterior_risk":
             yield measure, ""

@@ -64,7 +64,9 @@ def _scenario(
         raise KeyedError(
             ("targets",), "name a target that is estimated, and has a finite true value."
         )
-    return Scenario(values, Population(joint, values), model, priors, wanted, truths, experiment)
+    omitted = tuple(t for t in config["targets"] if not Estimands(structure, [t], known).requested)
+    population = Population(joint, values)
+    return Scenario(values, population, model, priors, wanted, truths, experiment, omitted)
 
 
 def regression_scenarios(config: Mapping[str, Any], formula: ModelFormula) -> list[Scenario]:

@@ -38,6 +38,7 @@ class Scenario:
     targets: list[Target]
     truths: dict[str, float]
     experiment: SimulatedExperiment | None = None  # only with groups, covariates or failure modes
+    omitted_targets: tuple[str, ...] = ()  # those that the config names and the model lacks
 
 
 def family_at(config: Mapping[str, Any], key: str) -> tuple[Family, dict[str, float]]:
