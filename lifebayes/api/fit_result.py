@@ -1,17 +1,24 @@
 """The result of `lifebayes.fit`, and its output as text, JSON, a document or a figure."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from lifebayes.api.advice import errors_worded
+from lifebayes.api.data_frames import data_frame
+from lifebayes.errors import InputError
 from lifebayes.inference.results import Fit
 from lifebayes.report import fit_tables, fit_text, writers
 from lifebayes.report.document import Report, WarningNote
-from lifebayes.report.fit_page import fit_report
+from lifebayes.report.formats import FIT_PLOTS, plot_kinds
 from lifebayes.report.html import as_html
 from lifebayes.report.render import render
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,22 +56,75 @@ class FitResult:
         """Return the whole result as strict JSON, in which a missing value is null."""
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
-    def plot(self, file: str | Path | None = None) -> Any:
-        """Return a matplotlib figure of the fits against the data, and save it to `file`."""
-        from lifebayes.report.fit_plots import fit_figure
+    def to_pandas(self) -> Any:
+        """Return the estimates as a pandas data frame. Only this method needs pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each estimate, with the columns of `lifebayes fit --format csv`. The limits
+            are those of the first kind of interval. Any other kind has columns of its own, such
+            as ``profile_lower`` and ``profile_upper``.
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> frame = lifebayes.fit([10, 20, 30, 40], "exponential").to_pandas()
+        >>> frame[["distribution", "target", "estimate"]].round(3)
+          distribution target  estimate
+        0  exponential   rate      0.04
+        """
+        return data_frame(fit_tables.estimate_records(self.fits))
+
+    def plot(
+        self, file: str | Path | None = None, kind: str | Sequence[str] | None = None
+    ) -> "Figure":
+        """Draw the fits against the data.
+
+        Parameters
+        ----------
+        file : str or path, optional
+            Also save the figure there, as .png, .svg or .pdf.
+        kind : str or list of str, optional
+            Draw only these plots, in a style for print: "pdf", "cdf", "survival", "hazard",
+            "probability", "pp", "qq", "ttt", "profile", "contour", "posterior", "trace" or "acf".
+            The default is an overview.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A notebook displays it.
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> figure = lifebayes.fit([10, 20, 30, 40], "weibull").plot(kind="profile")
+        >>> [ax.get_xlabel() for ax in figure.axes]
+        ['shape', 'scale']
+        """
+        from lifebayes.report.fit_plots import fit_figure, fit_print_figure
         from lifebayes.report.plots import save
         from lifebayes.report.regression_plots import regression_figure
 
-        if self.fits[0].model:
-            figure = regression_figure(self.fits, self._specs)
-        else:
-            figure = fit_figure(self.fits, self._specs)
-        if file is not None:
-            save(figure, Path(file))
+        with errors_worded():
+            kinds = plot_kinds(kind, FIT_PLOTS)
+            if self.fits[0].model and kinds:
+                raise InputError(
+                    f"the {kinds[0]} plot is for one sample. With groups, covariates or failure "
+                    "modes, name no kind of plot, and the model's own figure is drawn."
+                )
+            if self.fits[0].model:
+                figure = regression_figure(self.fits, self._specs)
+            elif kinds:
+                figure = fit_print_figure(self.fits, self._specs, kinds)
+            else:
+                figure = fit_figure(self.fits, self._specs)
+            if file is not None:
+                save(figure, Path(file))
         return figure
 
-    def _rendered(self, form: str) -> str:
-        """Return the output of `lifebayes fit` in the format of this name."""
+    def _rendered(self, form: str, command: str = "") -> str:
+        """Return the output of `lifebayes fit` in this format. A page also shows the `command`."""
         if form == "table":
             return fit_text.as_text(self.data, self.fits, self.level)
         if form == "json":
@@ -74,10 +134,12 @@ class FitResult:
         if form != "html":
             tables = fit_tables.document_tables(self.data, self.fits, self.level)
             return render(Report("", [*map(WarningNote, self._warning_lines), *tables]), form)
-        from lifebayes.report.plots import embed_figure
+        from lifebayes.api.fit_html import fit_html
 
-        pictures = [embed_figure("The fits against the data", self.plot())]
-        return render(fit_report(self.data, self.fits, self.level, self.warnings, pictures), form)
+        first_spec, overview = self._specs[0], self.plot()
+        return fit_html(
+            self.data, self.fits, first_spec, self.level, self.warnings, overview, command
+        )
 
     @property
     def _warning_lines(self) -> list[str]:

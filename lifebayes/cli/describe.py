@@ -5,7 +5,7 @@ from typing import Annotated
 from lifebayes.cli import completion, options
 from lifebayes.cli.options import argument, output_option
 from lifebayes.cli.streams import print_output
-from lifebayes.report.formats import check_plot, output_format
+from lifebayes.report.formats import DISTRIBUTION_PLOTS, checked_plot, output_format
 
 EXAMPLES = options.examples(
     "lifebayes describe weibull shape=1.5 scale=100 --plot weibull.png",
@@ -26,6 +26,10 @@ def describe(
         list[str] | None, argument("NAME=VALUE...", "The values of the parameters.")
     ] = None,
     plot: options.Plot = None,
+    plot_kind: Annotated[
+        list[str] | None,
+        output_option("KIND", f"Plot only this, for print: {', '.join(DISTRIBUTION_PLOTS)}."),
+    ] = None,
     format_name: Annotated[
         str, output_option("NAME", "table (default), json, markdown, latex or html.", "--format")
     ] = "table",
@@ -37,13 +41,16 @@ def describe(
     from lifebayes.report.description import FORMATS, render_description
 
     format_name = output_format(format_name, FORMATS)
-    check_plot(plot)
+    kinds = checked_plot(plot, plot_kind, DISTRIBUTION_PLOTS)
     family, values_in_name = load_family(dist)
     stated_values = by_parameter("describe", values, f"{family.names[0]}=2")
     described = description.describe(family, values_in_name | family.checked(stated_values))
     print_output(render_description(described, format_name), format_name)
     if plot:
-        from lifebayes.report.distribution_plots import curves_figure
+        from lifebayes.report.distribution_plots import curves_figure, distribution_figure
         from lifebayes.report.plots import save
 
-        save(curves_figure([described.distribution], family.name), plot)
+        if kinds:
+            save(distribution_figure([described.distribution], kinds), plot)
+        else:
+            save(curves_figure([described.distribution], family.name), plot)

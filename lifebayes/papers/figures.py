@@ -1,6 +1,7 @@
 """The two kinds of numbered figure that the papers have: curves, and fits drawn over data."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers.paper import Paper
-from lifebayes.report.plots import GREY, label_axes, legend, line_style, panels
+from lifebayes.report.plots import GREY, label_axes, line_style, print_figure
 
 Models = Mapping[str, Distribution]  # the distributions to draw, keyed by their labels
 
@@ -47,8 +48,9 @@ def against_data(
 
     Each panel is a tuple of `histogram` or `empirical_cdf`, a title, the data and the models.
     """
-    figure, axes = panels(len(contents))
-    for ax, (draw, *arguments) in zip(axes, contents, strict=True):
-        draw(ax, *arguments)
-    legend(figure)
+    drawers = [
+        partial(draw, title=title, times=times, models=models)
+        for draw, title, times, models in contents
+    ]
+    figure = print_figure(drawers)
     paper.draw(f"figure{number}", f"Figure {number}. {caption}", figure)

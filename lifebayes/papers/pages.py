@@ -25,13 +25,15 @@ from lifebayes.auditing.verdicts import Judgement, multiplicity_note
 from lifebayes.papers.errata import Errata
 from lifebayes.papers.grids import grid_csv, paper_grids
 from lifebayes.papers.long_tables import long_table
+from lifebayes.papers.manuscript import MANUSCRIPT, ManuscriptSection, manuscript
 from lifebayes.papers.overview import OCR_CAVEAT, SUMMARY_FILE, PaperResult
 from lifebayes.papers.paper import Paper, PaperSummary
-from lifebayes.report.document import Heading, Items, Part, Report
+from lifebayes.papers.paper_file import PaperFile
+from lifebayes.report.document import EmbeddedFigure, Heading, Items, Part, Report
 from lifebayes.report.latex import as_latex
 from lifebayes.report.render import render
 from lifebayes.report.table import Number, Table, plain_headings
-from lifebayes.report.text import Segment, StyledText, link, symbols
+from lifebayes.report.text import Segment, StyledText, link, link_line, symbols
 from lifebayes.report.writers import as_csv, as_markdown, table_files
 
 # The file names of the tables and figures that the paper itself has. Any other is an addition.
@@ -77,17 +79,12 @@ def _display_name(table: str) -> str:
     return f"Table {table}" if table.isdigit() else "In the text"
 
 
-def _link_line(links: Sequence[Segment]) -> str:
-    parts = [part for one in links for part in (" · ", one)]
-    return StyledText(*parts[1:])
-
-
 def _format_links(name: str) -> list[Segment]:
     return [link("Markdown", f"{name}.md"), link("LaTeX", f"{name}.tex")]
 
 
 def _file_links(name: str) -> str:
-    return _link_line([*_format_links(name), link("CSV", f"{name}.csv")])
+    return link_line([*_format_links(name), link("CSV", f"{name}.csv")])
 
 
 def _with_values(grids: CellGrids) -> list[Table]:
@@ -102,6 +99,7 @@ def _with_values(grids: CellGrids) -> list[Table]:
 class PaperFolder:
     """A paper that has been recomputed and judged. `package` is the paper's own package."""
 
+    paper_file: PaperFile
     paper: Paper
     package: ModuleType
     summary: PaperSummary
@@ -136,7 +134,33 @@ class PaperFolder:
             )
             for key, cells in self._by_table.items()
         ]
-        return PaperResult(self.summary.title, self.summary.sentences, tables)
+        return PaperResult(self.paper_file.title, self.summary.sentences, tables)
+
+    @cached_property
+    def _own_tables(self) -> list[str]:
+        """The file names of the paper's own tables in its order, with any that print no result."""
+        names = {
+            *map(_file_name, self._by_table),
+            *filter(_IN_THE_PAPER.fullmatch, self.paper.tables),
+        }
+        return sorted(names, key=lambda name: (name == "text", len(name), name))
+
+    @cached_property
+    def _own_figures(self) -> dict[str, EmbeddedFigure]:
+        names = sorted(filter(_IN_THE_PAPER.fullmatch, self.paper.figures))
+        return {name: self.paper.figures[name] for name in names}
+
+    def _manuscript(self) -> str:
+        """Return paper.tex: the paper's own tables and figures, and then the additional ones."""
+        numbered = [name for name in self._own_tables if name != "text"]
+        tables = [name for name in (*self._own_tables, *self.paper.tables) if name not in numbered]
+        figures = {k: one for k, one in self.paper.figures.items() if k not in self._own_figures}
+        text = f"{self.package.CITATION}\n\n{' '.join(self.summary.sentences)} {OCR_CAVEAT}"
+        sections = [
+            ManuscriptSection("The paper's tables, recomputed", numbered, self._own_figures, text),
+            ManuscriptSection("Further tables and figures", tables, figures, is_supplement=True),
+        ]
+        return manuscript(self.paper_file, sections)
 
     def _opening(self, *, html: bool) -> Iterator[Part]:
         yield from self._result.summary()
@@ -145,10 +169,11 @@ class PaperFolder:
         links = [
             link("All papers", "../index.html" if html else "../README.md"),
             link("Every cell", "audit.csv"),
+            link("LaTeX", MANUSCRIPT),
         ]
         if not html:
             links += [link("Errata", "ERRATA.md"), link("As a page", "index.html")]
-        yield _link_line(links)
+        yield link_line(links)
 
     def _conclusions(self) -> Iterator[Part]:
         yield Heading("What this means for the paper's conclusions")
@@ -168,7 +193,7 @@ class PaperFolder:
             if len(violations.rows) > _MAX_VIOLATIONS:
                 notes.append(f"{name}.md lists all {len(violations.rows)}.")
             yield replace(violations, rows=violations.rows[:_MAX_VIOLATIONS], notes=notes)
-        yield _link_line(
+        yield link_line(
             [
                 link("Markdown, with the printed numbers", f"{name}.md"),
                 link("LaTeX", f"{name}.tex"),
@@ -181,17 +206,16 @@ class PaperFolder:
         """Yield the paper's tables in its order, with any that print no result, and its figures."""
         yield Heading("Tables")
         judged = {_file_name(key): key for key in self._by_table}
-        names = {*judged, *filter(_IN_THE_PAPER.fullmatch, self.paper.tables)}
-        for name in sorted(names, key=lambda name: (name == "text", len(name), name)):
+        for name in self._own_tables:
             if name in judged:
                 yield from self._judged_table(judged[name], html=html)
             else:
                 yield Heading(_display_name(name.removeprefix("table")), 3)
                 yield from (self.paper.tables[name], _file_links(name))
-        figures = [one for k, one in self.paper.figures.items() if _IN_THE_PAPER.fullmatch(k)]
-        if figures:
+        if self._own_figures:
             yield Heading("Figures")
-            yield from figures
+            for figure in self._own_figures.values():
+                yield from [figure] if html else [figure, figure.caption]
 
     def _verdicts(self) -> Iterator[Part]:
         yield from (Heading("Verdicts"), _verdict_counts(self._by_table))
@@ -249,7 +273,7 @@ class PaperFolder:
         return {
             f"{name}.csv": as_csv(long_table(self._by_table[key])),
             f"{name}.md": "\n".join(map(as_markdown, in_markdown)),
-            f"{name}.tex": as_latex([self._named(table) for table in tables]),
+            f"{name}.tex": as_latex([self._named(table) for table in tables], name),
             f"{name}_grid.csv": grid_csv(grids.plain_corrected()),
             f"{name}_as_published.csv": grid_csv(grids.plain_as_published()),
         }
@@ -266,6 +290,7 @@ class PaperFolder:
             files |= self._table_files(key)
         errata = [self.package.CITATION, *self.errata.parts(2)]
         return files | {
+            MANUSCRIPT: self._manuscript(),
             "audit.csv": _audit_csv(self.judgements),
             SUMMARY_FILE: self._result.to_json(),
             "ERRATA.md": render(Report(f"Errata for {self.paper.name}", errata), "markdown"),

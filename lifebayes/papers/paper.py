@@ -1,15 +1,16 @@
 """The state of one paper while it is rebuilt, and the library calls that the papers share.
 
-Each paper is a package. Its `reproduce(paper)` computes a value for each printed cell, records
-the evidence on that cell, and adds tables, figures and conclusions to the `Paper`. Its
-`summarize(paper)` then returns the `PaperSummary` with which the paper's page opens. A paper's
-package never sets a verdict: the audit derives verdicts from the evidence.
+Each paper has a paper file, configs/<paper>/paper.yaml, for the tables and figures that the
+ordinary commands make, and a package for what they cannot. The package's `reproduce(paper)`
+computes a value for each printed cell, records the evidence on that cell, and adds tables, figures
+and conclusions to the `Paper`. Its `summarize(paper)` then returns the `PaperSummary` with which
+the paper's page opens. A package never sets a verdict: the audit derives those from the evidence.
 """
 
 import csv
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import Any
 
@@ -32,12 +33,11 @@ from lifebayes.io.files import bundled
 from lifebayes.numerics.arrays import Array
 from lifebayes.report.distribution_plots import curves_figure
 from lifebayes.report.document import EmbeddedFigure
-from lifebayes.report.plots import embed_figure, set_figure_title
-from lifebayes.report.study_plots import measure_figure
-from lifebayes.report.study_tables import study_table
+from lifebayes.report.plots import paper_figure
 from lifebayes.report.table import Table
 from lifebayes.samples.observations import Observations
 from lifebayes.simulation.design import design_of
+from lifebayes.simulation.results import Results
 from lifebayes.simulation.workers import Workers
 
 _DEFAULT_CURVES = ("pdf", "cdf", "sf", "hazard")
@@ -59,12 +59,11 @@ class TableSummary:
 
 @dataclass(frozen=True)
 class PaperSummary:
-    """The paper's title, three or four plain sentences on the outcome, and each table's summary.
+    """Three or four plain sentences on the outcome, and each table's summary.
 
     The keys of `tables` are those of the column `table` in the paper's printed.csv.
     """
 
-    title: str
     sentences: Sequence[str]
     tables: Mapping[str, TableSummary]
 
@@ -92,6 +91,7 @@ class Paper:
     figures: dict[str, EmbeddedFigure] = field(default_factory=dict)
     conventions: list[str] = field(default_factory=list)
     conclusions: list[str] = field(default_factory=list)
+    _studies: dict[str, Simulation] = field(default_factory=dict)  # by the name of each config
 
     @cached_property
     def sheet(self) -> PrintedTable:
@@ -123,51 +123,25 @@ class Paper:
         def progress(_: str, done: float, total: float) -> None:
             self.progress(f"{self.name} {names[0]}", done, total)
 
-        return Simulation(design, design.replicates, self.workers, progress)
+        simulation = Simulation(design, design.replicates, self.workers, progress)
+        self._studies = dict.fromkeys(names, simulation) | self._studies
+        return simulation
 
-    def tabulate(self, name: str, simulation: Simulation, config: str, index: int = 0) -> None:
-        """Add table number `index` of a config, filled from a simulation that may be larger."""
-        loaded = self.config(config)
-        selection = {
-            "loss": [loss.name for loss in loaded.design.losses],
-            "target": loaded.design.targets,
-            "method": loaded.design.methods,
-        }
-        layout = loaded.layouts[index]
-        layout = replace(layout, where=selection | dict(layout.where))
-        self.tables[name] = study_table(simulation.results, layout)
+    def results_of(self, config: str) -> Results:
+        """Return the results of a config, from a study that has already run if one serves it."""
+        if config not in self._studies:
+            self.study(config)
+        return self._studies[config].results
 
     def draw(self, name: str, caption: str, figure: Any) -> None:
-        """Add a Matplotlib figure, with the caption as its title."""
-        set_figure_title(figure, caption)
-        self.figures[name] = embed_figure(caption, figure, f"{name}.png")
+        """Add a Matplotlib figure, which is saved as `name`.png and `name`.pdf."""
+        self.figures[name] = paper_figure(name, caption, figure)
 
     def draw_curves(
         self, name: str, caption: str, distributions: Sequence[Distribution], *curves: str
     ) -> None:
         """Add a figure with a panel for each named function, such as "pdf" or "hazard"."""
-        self.draw(name, caption, curves_figure(distributions, caption, curves or _DEFAULT_CURVES))
-
-    def compare(self, name: str, data_name: str, times: Array, dists: Sequence[str]) -> list[Fit]:
-        """Fit several families, add a figure of the fits, and return them in order of AICc."""
-        result = fits(times, dists)
-        self.draw(name, f"Fits to {data_name}", result.plot())
-        return list(result.fits)
-
-    def draw_mse(
-        self, name: str, title: str, simulation: Simulation, **labels: Sequence[str]
-    ) -> None:
-        """Add a figure of the MSE against n, for the estimators with the given labels.
-
-        A classical estimator has no loss, so a selection by loss always keeps it.
-        """
-        rows = [
-            row
-            for row in simulation.results.rows
-            if all(row.labels[key] in ("", *values) for key, values in labels.items())
-        ]
-        figure = measure_figure(simulation.results, "mse", title, rows)
-        self.figures[name] = embed_figure(f"{title}: MSE against n", figure, f"{name}.png")
+        self.draw(name, caption, curves_figure(distributions, "", curves or _DEFAULT_CURVES))
 
 
 def fits(times: Array, dist: str | Sequence[str], **options: Any) -> FitResult:

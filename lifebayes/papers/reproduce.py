@@ -10,10 +10,14 @@ from typing import Any, TypeVar
 
 from lifebayes.auditing.verdicts import judge
 from lifebayes.inference.specification import Progress, silent
+from lifebayes.io.files import bundled
 from lifebayes.io.storage import Content, output_folder
+from lifebayes.papers.manuscript import MANUSCRIPT, figure_files
 from lifebayes.papers.overview import SUMMARY_FILE, overview_files, results_in, terminal_counts
 from lifebayes.papers.pages import PaperFolder
 from lifebayes.papers.paper import Paper
+from lifebayes.papers.paper_file import PaperFile, load_paper
+from lifebayes.papers.sections import FinishedStudy, SimulateSection
 from lifebayes.papers.unchanged_files import keep_unchanged_figure, keep_unchanged_texts
 from lifebayes.report.table import Table
 from lifebayes.simulation.workers import Local, Workers
@@ -27,6 +31,7 @@ _PAGES = ("README.md", "index.html")
 _PAPER_FILES = (
     *_PAGES,
     "ERRATA.md",
+    MANUSCRIPT,
     "audit.csv",
     SUMMARY_FILE,
     "table*.tex",
@@ -35,19 +40,45 @@ _PAPER_FILES = (
 )
 
 
+@dataclass(frozen=True)
+class _SharedStudyRunner:
+    """Runs a bundled paper's sections. They share the studies with which its cells are judged."""
+
+    paper: Paper
+    progress: Progress
+    jobs: int | None = 1
+
+    def study(self, section: SimulateSection) -> FinishedStudy:
+        return FinishedStudy(self.paper.results_of(Path(section.source).stem))
+
+
+def _run_sections(paper_file: PaperFile, paper: Paper) -> dict[str, str]:
+    """Add the tables and figures of the paper file to `paper`, and return its CSV files."""
+    files = {}
+    with paper_file.in_its_folder():
+        for section in paper_file.sections:
+            output = section.run(_SharedStudyRunner(paper, paper.progress))
+            paper.tables |= output.tables
+            paper.figures |= output.figures
+            files |= {name: str(text) for name, text in output.files.items()}
+    return files
+
+
 def _paper_files(name: str, out: Path, workers: Workers, progress: Progress) -> dict[str, Content]:
     """Recompute one paper, and return the contents of its files by their paths within `out`."""
     package = import_module(f"lifebayes.papers.{name}")
     paper = Paper(name, workers, progress)
+    paper_file = load_paper(bundled(f"configs/{name}/paper.yaml"))
     package.reproduce(paper)
+    data_files = _run_sections(paper_file, paper)
     paper.figures = {
         key: keep_unchanged_figure(out / name, figure) for key, figure in paper.figures.items()
     }
     errata = import_module(f"lifebayes.papers.{name}.errata").errata(paper)
     judgements = [judge(cell) for cell in paper.sheet]
-    folder = PaperFolder(paper, package, package.summarize(paper), errata, judgements)
-    files: dict[str, Content] = {figure.file: figure.png for figure in paper.figures.values()}
-    files |= keep_unchanged_texts(out / name, folder.text_files())
+    folder = PaperFolder(paper_file, paper, package, package.summarize(paper), errata, judgements)
+    files: dict[str, Content] = {**figure_files(paper.figures)}
+    files |= keep_unchanged_texts(out / name, folder.text_files() | data_files)
     return {f"{name}/{file}": content for file, content in files.items()}
 
 
@@ -85,6 +116,7 @@ def reproduce(names: Sequence[str], out: Path, jobs: int | None, progress: Progr
     """
     whole_tasks = [name for name in names if name != _SLOWEST_PAPER and len(names) > 2]
     expected = [*_PAGES, "verdicts.png", *(f"{n}/{file}" for n in names for file in _PAPER_FILES)]
+    out = out.absolute()  # The sections of a paper run in another directory.
     with output_folder(out, expected) as folder:
         finished = itertools.count(1)
 

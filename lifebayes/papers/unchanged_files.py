@@ -36,7 +36,8 @@ def keep_unchanged_figure(folder: Path, figure: EmbeddedFigure) -> EmbeddedFigur
     with suppress(OSError):
         old = (folder / figure.file).read_bytes()
         if same_fingerprint(old, figure.png):
-            return replace(figure, png=old)
+            old_pdf = (folder / figure.file).with_suffix(".pdf").read_bytes() if figure.pdf else b""
+            return replace(figure, png=old, pdf=old_pdf)
     return figure
 
 

@@ -97,6 +97,12 @@ def _equation_with_mathml(name: str, formula: Any) -> Equation:
     return replace(equation, mathml=head + mathml(formula, printer="presentation"))
 
 
+def defining_equations(description: Description) -> list[Equation]:
+    """Return the CDF and the density or mass function, for a paper."""
+    formulas = _formulas(description)
+    return [_equation_with_mathml(name, formulas[name]) for name in ("F", "f")]
+
+
 def _report(description: Description, *, page: bool) -> Report:
     """Return the description as a report. An HTML `page` also gets MathML and a figure."""
     title, *lines = _opening_lines(description)

@@ -1,6 +1,7 @@
 """Plots of the density, CDF, hazard and other functions of one or more distributions."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,15 @@ from matplotlib.figure import Figure
 
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
-from lifebayes.report.plots import escape_label, label_axes, legend, line_style, panels
+from lifebayes.report.labels import parameter_symbol
+from lifebayes.report.plots import (
+    escape_label,
+    label_axes,
+    legend,
+    line_style,
+    panels,
+    print_figure,
+)
 
 CURVES = {
     "pdf": "Density",
@@ -18,6 +27,7 @@ CURVES = {
     "cumulative_hazard": "Cumulative hazard",
     "mean_residual_life": "Mean residual life",
 }
+_POINTS_AT_AN_END = 4  # of the 300 that are drawn
 _STEP_FUNCTIONS = ("cdf", "sf", "cumulative_hazard")  # for a discrete distribution
 
 
@@ -54,11 +64,44 @@ def curve_style(distribution: Distribution, k: int, *, steps: bool = False) -> d
     return line_style(k) | ({"drawstyle": "steps-post"} if steps else points)
 
 
-def _limit_height(ax: Any, heights: Array) -> None:
-    """Cut off a curve that is unbounded at either end, so that its interior stays visible."""
-    at_the_ends, interior = heights[:, [0, -1]].max(), heights[:, 4:-4].max()
-    if interior > 0 and at_the_ends > 2 * interior:
-        ax.set_ylim(0, 1.5 * interior)
+def _limit_height(
+    ax: Any, distributions: Sequence[Distribution], curve: str, times: Array, heights: Array
+) -> None:
+    """Cut off the curves that are unbounded, so that the shapes of all stay visible.
+
+    The panel shows each curve between its own 10% and 99.5% quantiles, and any peak that it has.
+    A hazard may be far higher where few units survive, and a density close to an endpoint.
+    """
+    needed = 0.0
+    for one, values in zip(distributions, heights, strict=True):
+        low, high = one.ppf(np.array([0.1, 0.995]) * (1 - one._cure_fraction))
+        shown = (low <= times) & (times <= high)
+        shown[:_POINTS_AT_AN_END] = shown[-_POINTS_AT_AN_END:] = False
+        shown[1:-1] |= (values[1:-1] > values[:-2]) & (values[1:-1] > values[2:])
+        needed = max(needed, values[shown & np.isfinite(values)].max(initial=0))
+    if needed > 0 and np.nanmax(heights) > 2 * needed:
+        ax.set_ylim(0, 1.3 * needed)
+
+
+def _draw_function(
+    distributions: Sequence[Distribution], names: Sequence[str], curve: str, ax: Any
+) -> None:
+    """Draw one of the `CURVES` for each distribution, under its name in the legend."""
+    ranges = np.array([_plotted_range(one) for one in distributions])
+    start, stop = ranges.min(), ranges.max()
+    discrete = distributions[0]._family.support.discrete
+    margin = 0.5 if discrete else 0.0
+    times = plotting_grid(distributions[0], start, stop)
+    heights = np.array([getattr(one, curve)(times) for one in distributions])
+    for k, one in enumerate(distributions):
+        options = curve_style(one, k, steps=curve in _STEP_FUNCTIONS)
+        ax.plot(times, heights[k], label=escape_label(names[k]), **options)
+    label_axes(ax, "Mass" if discrete and curve == "pdf" else CURVES[curve], "x")
+    ax.set(xlim=(start - margin, stop + margin), ylim=(0, None))
+    if not np.isfinite(heights).any():
+        ax.text(0.5, 0.5, "infinite", ha="center", transform=ax.transAxes)
+    elif not discrete and curve not in ("cdf", "sf"):
+        _limit_height(ax, distributions, curve, times, heights)
 
 
 @ignore_fp_errors
@@ -66,22 +109,22 @@ def curves_figure(
     distributions: Sequence[Distribution], title: str, curves: Sequence[str] = tuple(CURVES)
 ) -> Figure:
     """Return a figure with a panel for each of `curves`, and a line for each distribution."""
-    ranges = np.array([_plotted_range(one) for one in distributions])
-    start, stop = ranges.min(), ranges.max()
-    discrete = distributions[0]._family.support.discrete
-    margin = 0.5 if discrete else 0.0
-    times = plotting_grid(distributions[0], start, stop)
     figure, axes = panels(len(curves), 2 if len(curves) == 4 else 3, title)
     for ax, curve in zip(axes, curves, strict=True):
-        heights = np.array([getattr(one, curve)(times) for one in distributions])
-        for k, one in enumerate(distributions):
-            options = curve_style(one, k, steps=curve in _STEP_FUNCTIONS)
-            ax.plot(times, heights[k], label=escape_label(repr(one)), **options)
-        label_axes(ax, "Mass" if discrete and curve == "pdf" else CURVES[curve], "x")
-        ax.set(xlim=(start - margin, stop + margin), ylim=(0, None))
-        if not np.isfinite(heights).any():
-            ax.text(0.5, 0.5, "infinite", ha="center", transform=ax.transAxes)
-        elif not discrete:
-            _limit_height(ax, heights)
+        _draw_function(distributions, list(map(repr, distributions)), curve, ax)
     legend(figure)
     return figure
+
+
+@ignore_fp_errors
+def distribution_figure(distributions: Sequence[Distribution], kinds: Sequence[str]) -> Figure:
+    """Return a figure for print, with a panel for each kind of plot, such as "hazard".
+
+    The distributions belong to one family, so the legend gives only their parameters.
+    """
+    names = [
+        ", ".join(f"{parameter_symbol(name)} = {value:g}" for name, value in one.parameters.items())
+        for one in distributions
+    ]
+    curves = ["sf" if kind == "survival" else kind for kind in kinds]
+    return print_figure([partial(_draw_function, distributions, names, one) for one in curves])

@@ -42,11 +42,15 @@ class Equation:
 
 @dataclass(frozen=True)
 class EmbeddedFigure:
-    """A PNG image. HTML embeds it, whereas Markdown shows it only if it is saved as `file`."""
+    """A PNG image. HTML embeds it, whereas Markdown shows it only if it is saved as `file`.
+
+    A figure of a paper also has the contents of its PDF file.
+    """
 
     caption: str
     png: bytes
     file: str = ""
+    pdf: bytes = b""
 
 
 # A plain string is a paragraph.

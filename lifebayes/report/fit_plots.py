@@ -1,20 +1,24 @@
 """Diagnostic plots for one sample: the fitted distributions drawn against the data.
 
-The panels show the density over a histogram, the survival function over its nonparametric estimate
-(Kaplan-Meier or Turnbull), the hazard, a Weibull probability plot, and the total time on test
-(TTT). Throughout this module `curve` is that nonparametric estimate, and `curves` holds the fitted
+The overview shows the density over a histogram, the survival function over its nonparametric
+estimate (Kaplan-Meier or Turnbull), the hazard, a Weibull probability plot, and the total time on
+test (TTT). Each of those, and the other kinds in `FIT_PLOTS`, can also be drawn alone for print.
+
+Throughout this module `curve` is that nonparametric estimate, and `curves` holds the fitted
 distributions by their names in the legend. If all units are left-truncated, the fitted density and
 survival function are conditional on survival to the first entry, as the nonparametric estimate is.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from lifebayes.distributions.frozen import Distribution
+from lifebayes.errors import InputError
 from lifebayes.expr.functions import LOG
 from lifebayes.inference import nonparametric
 from lifebayes.inference.intervals import wald_band
@@ -24,22 +28,31 @@ from lifebayes.inference.posterior_summaries import posterior_mode
 from lifebayes.inference.results import Fit
 from lifebayes.inference.specification import FitSpec
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
+from lifebayes.report.comparison_table import model_name
 from lifebayes.report.distribution_plots import curve_style, plotting_grid
+from lifebayes.report.likelihood_plots import contour_panels, profile_panels
 from lifebayes.report.plots import (
+    DASHES,
     GREY,
+    Panel,
     escape_label,
     label_axes,
     legend,
     line_style,
     log_time_axis,
+    new_figure,
     panels,
+    print_figure,
 )
-from lifebayes.report.posterior_plots import Panel, posterior_panels
+from lifebayes.report.posterior_plots import posterior_panels
 from lifebayes.samples.observations import Observations
 
 Curves = dict[str, Distribution]
 
-_MAX_CURVES = 6  # the seventh colour is black, which is too like the grey of the data
+_MAX_OVERVIEW_CURVES = 6  # the seventh colour is black, which is too like the grey of the data
+MAX_CURVES = len(DASHES)
+_FULL_SIZE = (9.0, 6.5)  # inches, for the main figure of a page
+_B10 = 0.1  # the proportion that has failed at the B10 life
 _MAX_POINTS = 2000  # several for each pixel of a panel, so that more would look the same
 _PERCENT_TICKS = np.array(
     [*10.0 ** np.arange(-12, -2), 0.01, 0.1, 0.3, 1, 3, 10, 30, 50, 70, 90, 99]
@@ -136,6 +149,42 @@ def _draw_survival(ax: Any, curves: Curves, x: Array, curve: Survival | None, le
     label_axes(ax, f"Survival beyond {origin:g}" if origin > -np.inf else "Survival", "time")
 
 
+def _draw_cdf(ax: Any, curves: Curves, x: Array, curve: Survival | None) -> None:
+    """Draw the fitted CDFs over the nonparametric estimate."""
+    origin = _first_entry(curve)
+    highest = 1 - curve.after[-1] if curve else 1
+    _draw_curves(ax, curves, x, lambda d, x: 1 - d.sf(x) / d.sf(origin), highest, steps=True)
+    if curve:
+        name = "Empirical" if curve.band is not None and not curve.after[-1] else curve.name
+        curve = _subsampled(curve)
+        times = np.r_[max(origin, min(_left_edge(x), curve.time[0])), curve.time, x[-1]]
+        failed = 1 - np.r_[1, curve.after, curve.after[-1]]
+        ax.step(times, failed, where="post", linewidth=0.8, label=name, color=GREY, zorder=1)
+    label_axes(ax, f"CDF, given survival to {origin:g}" if origin > -np.inf else "CDF", "time")
+
+
+def _draw_against_diagonal(ax: Any, x: Array, y: Array) -> None:
+    """Draw points that lie on the diagonal if the model fits."""
+    ax.plot(x, y, "o", color=line_style(0)["color"], markersize=3, markerfacecolor="none")
+    both = np.r_[x, y]
+    ends = both[np.isfinite(both)].min(), both[np.isfinite(both)].max()
+    ax.plot(ends, ends, color=GREY, linewidth=0.8)
+
+
+def _draw_pp(name: str, fitted: Distribution, curve: Survival, ax: Any) -> None:
+    """Draw the fitted probability of failure by each failure time against the observed one."""
+    time, survival = _observed_survival(curve, fitted._family.support.discrete)
+    _draw_against_diagonal(ax, 1 - survival, 1 - fitted.sf(time) / fitted.sf(_first_entry(curve)))
+    label_axes(ax, name, "Empirical probability", "Fitted probability")
+
+
+def _draw_qq(name: str, fitted: Distribution, curve: Survival, ax: Any) -> None:
+    """Draw each failure time against the fitted quantile at its plotting position."""
+    time, survival = _observed_survival(curve, discrete=False)
+    _draw_against_diagonal(ax, fitted.isf(survival * fitted.sf(_first_entry(curve))), time)
+    label_axes(ax, name, "Fitted quantile", "Observed quantile")
+
+
 def _draw_hazard(ax: Any, curves: Curves, x: Array) -> None:
     _draw_curves(ax, curves, x, Distribution.hazard)
     label_axes(ax, "Hazard", "time")
@@ -167,8 +216,8 @@ def _draw_bounds(ax: Any, x: Array, curve: Survival, spec: FitSpec, mle: Fit | N
         ax.fill_between(curve.time, *heights, step="post", color=GREY, **shading)
 
 
-def plotting_positions(curve: Survival, discrete: bool) -> tuple[Array, Array]:
-    """Return the points of a Weibull probability plot: the failure times, and log(-log S).
+def _observed_survival(curve: Survival, discrete: bool) -> tuple[Array, Array]:
+    """Return the failure times, and the proportion S that is plotted as surviving each.
 
     S is taken halfway down each step of the nonparametric estimate. For discrete or inspection
     data the proportion surviving is observed at the step itself, so S is the value after it, unless
@@ -178,7 +227,13 @@ def plotting_positions(curve: Survival, discrete: bool) -> tuple[Array, Array]:
     if curve.band is None or discrete:
         middle = np.where(curve.after > 1e-9, curve.after, middle)
     points = _subsampled(replace(curve, after=middle, band=None))
-    return points.time, np.log(-np.log(points.after))
+    return points.time, points.after
+
+
+def plotting_positions(curve: Survival, discrete: bool) -> tuple[Array, Array]:
+    """Return the points of a Weibull probability plot: the failure times, and log(-log S)."""
+    time, survival = _observed_survival(curve, discrete)
+    return time, np.log(-np.log(survival))
 
 
 def set_weibull_axes(ax: Any, x: Array, y: Array) -> None:
@@ -196,19 +251,30 @@ def set_weibull_axes(ax: Any, x: Array, y: Array) -> None:
 
 
 def _draw_probability_plot(
-    ax: Any, curves: Curves, curve: Survival, spec: FitSpec, mle: Fit | None
+    ax: Any,
+    curves: Curves,
+    curve: Survival,
+    spec: FitSpec,
+    mle: Fit | None,
+    marked: tuple[float, float] | None = None,
 ) -> None:
-    """Draw the data and the fitted distributions on Weibull axes, with confidence bounds."""
+    """Draw the data and the fitted distributions on Weibull axes, with confidence bounds.
+
+    The axes also cover the point `marked`, which is a time and a value of log(-log S).
+    """
     time, y = plotting_positions(curve, _is_discrete(curves))
     first, last = curve.time[[0, -1]]
     ax.plot(time, y, "o", color=GREY, markersize=3)
+    if marked:
+        first, last, y = min(first, marked[0]), max(last, marked[0]), np.r_[y, marked[1]]
     if first > 0:
         margin = max(last / first, 1.001 if last > first else 50) ** 0.1
         x = np.geomspace(first / margin, last * margin, 200)
     else:
         x = first + (last - first or 1) * np.linspace(-0.1, 1.1, 200)
-    for k, fitted in enumerate(curves.values()):
-        ax.plot(x, np.log(fitted.logsf(_first_entry(curve)) - fitted.logsf(x)), **line_style(k))
+    for k, (name, fitted) in enumerate(curves.items()):
+        heights = np.log(fitted.logsf(_first_entry(curve)) - fitted.logsf(x))
+        ax.plot(x, heights, label=escape_label(name), **line_style(k))
     _draw_bounds(ax, x, curve, spec, mle)
     set_weibull_axes(ax, x, y)
 
@@ -218,7 +284,9 @@ def _draw_ttt(ax: Any, curve: Survival) -> None:
     proportion, area = nonparametric.total_time_on_test(_subsampled(curve))
     ax.plot([0, 1], [0, 1], color="#BBBBBB", linewidth=1)
     ax.plot(proportion, area, color=GREY, marker="o", markersize=2, linewidth=1)
-    label_axes(ax, "Total time on test (concave: hazard rises)", "proportion of failures")
+    label_axes(
+        ax, "Total time on test (concave: hazard rises)", "proportion of failures", "scaled TTT"
+    )
 
 
 def _time_grid(data: Observations) -> Array:
@@ -235,27 +303,6 @@ def _time_grid(data: Observations) -> Array:
     return np.linspace(start, high + 0.03 * (high - start), 401)[1:]
 
 
-def _fitted_curves(
-    fits: Sequence[Fit], specs: Sequence[FitSpec]
-) -> tuple[Curves, FitSpec, Fit | None]:
-    """Return the distributions to draw, the specification of the first, and its fit if an MLE."""
-    curves: Curves = {}
-    first_spec, first_mle = specs[0], None
-    for fit, spec in zip(fits, specs, strict=True):
-        name, values = f"{fit.distribution}, {fit.method}", fit.parameters
-        proper = any(e.estimate is not None or e.lower is not None for e in fit.estimates)
-        if fit.prior and proper and not values:  # as when a posterior mean is infinite
-            name, values = f"{fit.distribution}, posterior mode", posterior_mode(spec)
-        if not values or len(curves) == _MAX_CURVES:
-            continue
-        if not fit.prior:
-            spec = within_range(spec, fit.method)
-        if not curves:
-            first_spec, first_mle = spec, fit if fit.method == "mle" else None
-        curves[name] = Distribution(spec.model.family, values)
-    return curves, first_spec, first_mle
-
-
 def _nonparametric_estimate(data: Observations, level: float) -> Survival | None:
     """Return the estimated survival function, or None for records and data without failures."""
     if data.records:  # record values are not a random sample from the distribution
@@ -264,29 +311,168 @@ def _nonparametric_estimate(data: Observations, level: float) -> Survival | None
     return curve if len(curve.time) else None
 
 
+@dataclass(frozen=True)
+class _DrawnFit:
+    """A fit that has parameter values, so that its distribution can be drawn."""
+
+    name: str
+    distribution: Distribution
+    fit: Fit
+    spec: FitSpec
+
+
+def _drawn_fits(fits: Sequence[Fit], specs: Sequence[FitSpec], limit: int) -> list[_DrawnFit]:
+    """Return the first fits that can be drawn, at most `limit` of them."""
+    drawn: list[_DrawnFit] = []
+    only_mle = all(fit.method == "mle" for fit in fits)
+    for fit, spec in zip(fits, specs, strict=True):
+        name = model_name(fit) if only_mle else f"{model_name(fit)}, {fit.method}"
+        values = fit.parameters
+        proper = any(e.estimate is not None or e.lower is not None for e in fit.estimates)
+        if fit.prior and proper and not values:  # as when a posterior mean is infinite
+            name, values = f"{model_name(fit)}, posterior mode", posterior_mode(spec)
+        if values and len(drawn) < limit:
+            if not fit.prior:
+                spec = within_range(spec, fit.method)
+            drawn.append(_DrawnFit(name, Distribution(spec.model.family, values), fit, spec))
+    return drawn
+
+
+@dataclass(frozen=True)
+class _FitPanels:
+    """The panels of each kind for fits to one sample. `specs` has the specification of each fit."""
+
+    fits: Sequence[Fit]
+    specs: Sequence[FitSpec]
+    max_curves: int
+
+    @cached_property
+    def drawn(self) -> list[_DrawnFit]:
+        return _drawn_fits(self.fits, self.specs, self.max_curves)
+
+    @cached_property
+    def curve(self) -> Survival | None:
+        return _nonparametric_estimate(self.specs[0].data, self.specs[0].level)
+
+    def probability(self, ax: Any, marked: tuple[float, float] | None = None) -> None:
+        """Draw the probability plot. Its bounds belong to the first fit, if that is an MLE."""
+        assert self.curve is not None
+        spec, mle = self.specs[0], None
+        if self.drawn:
+            first = self.drawn[0]
+            spec, mle = first.spec, first.fit if first.fit.method == "mle" else None
+        curves = {one.name: one.distribution for one in self.drawn}
+        _draw_probability_plot(ax, curves, self.curve, spec, mle, marked)
+
+    def _of_likelihood(self, kind: str) -> list[Panel]:
+        """Return the profiles or the contours of the first model that has them."""
+        for one in self.drawn:
+            if one.fit.method == "mle":
+                drawers = (profile_panels if kind == "profile" else contour_panels)(one.spec)
+                if drawers:
+                    return drawers
+        return []
+
+    def of_kind(self, kind: str) -> list[Panel]:
+        """Return the panels of one of the `FIT_PLOTS`. There are none if it cannot be drawn."""
+        data, level, curve = self.specs[0].data, self.specs[0].level, self.curve
+        curves, x = {one.name: one.distribution for one in self.drawn}, _time_grid(data)
+        match kind:
+            case "pdf":
+                return [lambda ax: _draw_density(ax, curves, x, curve, data.n - data.units("sf"))]
+            case "cdf":
+                return [lambda ax: _draw_cdf(ax, curves, x, curve)]
+            case "survival":
+                return [lambda ax: _draw_survival(ax, curves, x, curve, level)]
+            case "hazard" if curves:
+                return [lambda ax: _draw_hazard(ax, curves, x)]
+            case "probability" if curve:
+                return [self.probability]
+            case "pp" | "qq" if curve:
+                draw = _draw_pp if kind == "pp" else _draw_qq
+                return [partial(draw, name, fitted, curve) for name, fitted in curves.items()]
+            case "ttt" if curve:
+                return [lambda ax: _draw_ttt(ax, curve)]
+            case "profile" | "contour":
+                return self._of_likelihood(kind)
+            case "posterior" | "trace" | "acf":
+                return posterior_panels(self.fits, self.specs, [kind])
+        return []
+
+
+_NEEDS_FAILURES = "failure times from a random sample, which record values are not"
+# What each kind of plot needs. It completes the message that the plot cannot be drawn.
+_REQUIREMENTS = {
+    "hazard": "a fit with an estimate",
+    "probability": _NEEDS_FAILURES,
+    "pp": f"a fit with an estimate, and {_NEEDS_FAILURES}",
+    "qq": f"a fit with an estimate, and {_NEEDS_FAILURES}",
+    "ttt": _NEEDS_FAILURES,
+    "profile": "an MLE, from --method mle",
+    "contour": "the MLE of a model with at least two free parameters",
+    "posterior": "a proper posterior, as from --method exact",
+    "trace": "the draws of --method mcmc",
+    "acf": "the draws of --method mcmc",
+}
+
+
 @ignore_fp_errors
 def fit_figure(fits: Sequence[Fit], specs: Sequence[FitSpec]) -> Figure:
-    """Return the figure for fits to one sample. `specs` holds the specification of each fit."""
-    data, level = specs[0].data, specs[0].level
-    posteriors = posterior_panels(fits, specs)
-    curves, first_spec, first_mle = _fitted_curves(fits, specs)
-    curve = _nonparametric_estimate(data, level)
-    x = _time_grid(data)
-
-    drawers: list[Panel] = [
-        lambda ax: _draw_density(ax, curves, x, curve, data.n - data.units("sf")),
-        lambda ax: _draw_survival(ax, curves, x, curve, level),
-    ]
-    if curves:  # the data alone give no estimate of the hazard
-        drawers.append(lambda ax: _draw_hazard(ax, curves, x))
-    if curve:
-        drawers.append(lambda ax: _draw_probability_plot(ax, curves, curve, first_spec, first_mle))
-        drawers.append(lambda ax: _draw_ttt(ax, curve))
-    drawers += posteriors
-
+    """Return the overview of fits to one sample. `specs` holds the specification of each fit."""
+    data, available = specs[0].data, _FitPanels(fits, specs, _MAX_OVERVIEW_CURVES)
+    kinds = ("pdf", "survival", "hazard", "probability", "ttt")
+    drawers = [draw for kind in kinds for draw in available.of_kind(kind)]
+    drawers += posterior_panels(fits, specs)
     title = f"n = {data.n:,} {data.records} records" if data.records else f"n = {data.n:,}"
     figure, axes = panels(len(drawers), title=title)
     for draw, ax in zip(drawers, axes, strict=True):
         draw(ax)
+    legend(figure)
+    return figure
+
+
+@ignore_fp_errors
+def fit_print_figure(fits: Sequence[Fit], specs: Sequence[FitSpec], kinds: Sequence[str]) -> Figure:
+    """Return a figure for print with the panels of these kinds, or say why one cannot be drawn."""
+    available, drawers = _FitPanels(fits, specs, MAX_CURVES), []
+    for kind in kinds:
+        of_kind = available.of_kind(kind)
+        if not of_kind:
+            raise InputError(f"the {kind} plot cannot be drawn. It needs {_REQUIREMENTS[kind]}.")
+        drawers += of_kind
+    return print_figure(drawers)
+
+
+@ignore_fp_errors
+def probability_figure(
+    fit: Fit, spec: FitSpec, annotation: Sequence[str], time_unit: str | None
+) -> Figure | None:
+    """Return a full-size probability plot of one fit, with the B10 life marked.
+
+    `annotation` holds lines of text for its corner. The result is None if there is no estimate, or
+    no failure to plot.
+    """
+    available = _FitPanels([fit], [spec], 1)
+    if not (available.drawn and available.curve):
+        return None
+    distribution = available.drawn[0].distribution
+    b10, origin = float(distribution.ppf(_B10)), _first_entry(available.curve)
+    # Under left truncation the plot is conditional, so the B10 life does not lie at 10%.
+    height = float(np.log(distribution.logsf(origin) - np.log1p(-_B10)))
+    marked = (b10, height) if np.isfinite(b10 + height) else None
+    figure, (ax,) = new_figure(_FULL_SIZE, 1, 1)
+    available.probability(ax, marked)
+    if marked:
+        (left, right), bottom = ax.get_xlim(), ax.get_ylim()[0]
+        ax.plot([left, b10, b10], [height, height, bottom], ":", color="black", linewidth=1)
+        ax.plot(b10, height, "D", color="black", markersize=6, label="B10 life")
+        ax.annotate("B10", marked, (-26, 6), textcoords="offset points")
+        ax.set_xlim(left, right)
+    box = {"facecolor": "white", "edgecolor": "#BBBBBB"}
+    text = "\n".join(map(escape_label, annotation))
+    ax.text(0.98, 0.03, text, ha="right", va="bottom", ma="left", bbox=box, transform=ax.transAxes)
+    ax.set_xlabel(escape_label(f"time, {time_unit}") if time_unit else "time")
+    if origin > -np.inf:
+        ax.set_ylabel(f"failed, % of those that survived to {origin:g}")
     legend(figure)
     return figure

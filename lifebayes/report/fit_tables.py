@@ -3,7 +3,8 @@
 The argument `data` is the description of the data that the fit's JSON holds under that key.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,11 +13,19 @@ from lifebayes.distributions.catalogue import DISTINCT_FAMILIES, REPARAMETERIZED
 from lifebayes.errors import pluralize
 from lifebayes.inference.goodness_of_fit import CRITERIA
 from lifebayes.inference.results import Estimate, Fit, Frequency, Interval
+from lifebayes.report.comparison_table import (
+    CRITERION_NAMES,
+    INCOMPLETE_KINDS,
+    TEST_NAMES,
+    compared_fits,
+    comparison_table,
+    data_summary_table,
+    model_name,
+)
+from lifebayes.report.labels import journal_label
 from lifebayes.report.table import Number, Table, decimals, in_full, plain_headings, significant
+from lifebayes.report.text import naming_parameters
 
-CRITERION_NAMES = dict(zip(CRITERIA, ("AIC", "AICc", "BIC", "HQIC"), strict=True))
-TEST_NAMES = {"ks": "KS", "ad": "AD", "cvm": "CvM", "ad_star": "A*", "cvm_star": "W*"}
-_INCOMPLETE_KINDS = ("right_censored", "left_censored", "interval_censored", "left_truncated")
 _MAX_INTERVAL_DIGITS = 12  # further digits of a limit may be rounding error
 
 
@@ -33,7 +42,7 @@ def data_description(data: Mapping[str, Any]) -> str:
     else:
         noun = "failure"
     counts = [pluralize(data["failures"], noun)]
-    counts += [f"{data[k]:,} {k.replace('_', '-')}" for k in _INCOMPLETE_KINDS if data[k]]
+    counts += [f"{data[k]:,} {k.replace('_', '-')}" for k in INCOMPLETE_KINDS if data[k]]
     if len(counts) == 1 and not data["records"]:
         counts.append("0 censored")
     notes = f" ({'; '.join(data['notes'])})" if data["notes"] else ""
@@ -67,7 +76,7 @@ def _interval_text(interval: Interval | None, digits: int) -> Number:
     return Number(f"[{significant(lower, digits)}, {significant(upper, digits)}]")
 
 
-def _condition(estimate: Estimate) -> str:
+def condition(estimate: Estimate) -> str:
     """Return the covariate values at which a target was estimated, such as "temp=40"."""
     return format_condition(estimate.at or {})
 
@@ -80,7 +89,7 @@ def remarks(fit: Fit) -> list[str]:
     found += [*fit.warnings, *fit.notes]
     if fit.status == "ok":  # otherwise the fit's own message explains the missing intervals
         for e in fit.estimates:
-            target = f"{e.target} at {_condition(e)}" if e.at else e.target
+            target = f"{e.target} at {condition(e)}" if e.at else e.target
             for kind, interval in e.intervals.items():
                 if interval.message not in (None, "not regular"):
                     found.append(f"{kind} for {target}: {interval.message}.")
@@ -106,9 +115,9 @@ def estimates_table(fit: Fit, level: float) -> Table:
         return Number(e.status) if e.estimate is None else significant(e.estimate)
 
     rows = fit.estimates
-    columns: dict[str, list[str]] = {"target": [e.target for e in rows]}
+    columns: dict[str, list[str]] = {"target": [naming_parameters(e.target) for e in rows]}
     if any(e.at for e in rows):
-        columns["at"] = list(map(_condition, rows))
+        columns["at"] = list(map(condition, rows))
     if fit.prior:
         columns["loss"] = [str(e.loss) for e in rows]
     stubs = len(columns)
@@ -126,6 +135,47 @@ def estimates_table(fit: Fit, level: float) -> Table:
         if set(cells) - {significant(None)} or name == "target"
     }
     return Table("", plain_headings(*columns), list(zip(*columns.values(), strict=True)), stubs)
+
+
+def _stacked(title: str, tables: Sequence[tuple[Fit, Table]]) -> Table:
+    """Join the tables of several fits into one, whose rows begin with the model and the method."""
+    stubs = dict.fromkeys(h for _, table in tables for h in table.flat_headings[: table.stubs])
+    names = [*stubs | dict.fromkeys(h for _, table in tables for h in table.flat_headings)]
+    rows = []
+    for fit, table in tables:
+        for row in table.rows:
+            cells = dict(zip(table.flat_headings, row, strict=True))
+            labels = model_name(fit), journal_label("method", fit.method)
+            rows.append([*labels, *(cells.get(name, "") for name in names)])
+    headings = ["Model", "Method", *(name[:1].upper() + name[1:] for name in names)]
+    headings = ["SE" if name == "Se" else name for name in headings]
+    return Table(title, plain_headings(*headings), rows, stubs=2 + len(stubs), journal=True)
+
+
+def all_estimates_table(fits: Sequence[Fit], level: float) -> Table:
+    """Return the estimates and intervals of all the fits in one table."""
+    return _stacked("Estimates", [(fit, estimates_table(fit, level)) for fit in fits])
+
+
+def all_tests_table(fits: Sequence[Fit]) -> Table | None:
+    """Return the likelihood-ratio and chi-square tests of all the fits, if they have any."""
+    tables = []
+    for fit in fits:
+        tests = [(one.name, one.statistic, one.df, one.p_value) for one in fit.tests]
+        if fit.chi_square:
+            pearson = fit.chi_square
+            tests.append(
+                ("Pearson's goodness of fit", pearson.statistic, pearson.df, pearson.p_value)
+            )
+        rows = [
+            [name, significant(statistic, 4), Number(df), significant(p_value, 3)]
+            for name, statistic, df, p_value in tests
+        ]
+        if rows:
+            tables.append(
+                (fit, Table("", plain_headings("test", "chi-square", "df", "p-value"), rows))
+            )
+    return _stacked("Tests", tables) if tables else None
 
 
 def criteria_lines(fit: Fit) -> list[str]:
@@ -238,9 +288,11 @@ def ranking_table(fits: Sequence[Fit]) -> Table | None:
 
 
 def document_tables(data: Mapping[str, Any], fits: Sequence[Fit], level: float) -> list[Table]:
-    """Return the tables for Markdown or LaTeX: any ranking, then each fit with its tests."""
+    """Return the tables for Markdown or LaTeX: those of the data and models, then each fit's."""
     ranking = ranking_table(fits)
-    found = [ranking] if ranking else []
+    found = [data_summary_table(data)]
+    if ranking:
+        found += [comparison_table(compared_fits(fits)), ranking]
     for fit in fits:
         notes = [fit.cdf, *criteria_lines(fit), *remarks(fit)]
         found.append(replace(estimates_table(fit, level), title=heading(fit), notes=notes))
@@ -249,36 +301,62 @@ def document_tables(data: Mapping[str, Any], fits: Sequence[Fit], level: float) 
     return [*found[:-1], replace(found[-1], notes=[*found[-1].notes, data_description(data)])]
 
 
-def _csv_records(fit: Fit) -> Iterator[dict[str, str]]:
-    """Yield the CSV cells, by column name, for each estimate and each of its intervals."""
-    ks = fit.gof["ks"] if fit.gof else None
-    overall = {"loglik": fit.loglik} | {name: (fit.criteria or {}).get(name) for name in CRITERIA}
-    overall |= {"delta_aicc": fit.delta_aicc, "weight": fit.weight}
-    of_ks = {"ks": "statistic", "ks_p_value": "p_value", "ks_p_naive": "p_naive"}
-    overall |= {name: getattr(ks, key, None) for name, key in of_ks.items()}
-    model = {"distribution": fit.distribution, "method": fit.method, "prior": fit.prior or ""}
-    for e in fit.estimates:
-        for kind, interval in (e.intervals or {"": Interval(None, None)}).items():
-            numbers = {
-                "estimate": e.estimate,
-                "se": e.se,
-                "lower": interval.lower,
-                "upper": interval.upper,
-            }
-            numbers |= {"risk": e.risk, "error_vs_exact": e.error_vs_exact, **overall}
-            yield (
-                model
-                | {"loss": e.loss or "", "target": e.target, "status": e.status, "interval": kind}
-                | {name: in_full(value) for name, value in numbers.items()}
-                | {"message": e.message or fit.message or interval.message or ""}
-                | ({"at": _condition(e)} if fit.model else {})
-            )
+def _record(fit: Fit, estimate: Estimate, kind: str) -> dict[str, str | float | None]:
+    """Return the values for one estimate and one kind of interval, by the name of their column."""
+    interval = estimate.intervals.get(kind, Interval(None, None))
+    tests = fit.gof or {}
+    ks = tests.get("ks")
+    return {
+        "distribution": fit.distribution,
+        "method": fit.method,
+        "prior": fit.prior or "",
+        "loss": estimate.loss or "",
+        "target": estimate.target,
+        "status": estimate.status,
+        "interval": kind,
+        "estimate": estimate.estimate,
+        "se": estimate.se,
+        "lower": interval.lower,
+        "upper": interval.upper,
+        "risk": estimate.risk,
+        "error_vs_exact": estimate.error_vs_exact,
+        "loglik": fit.loglik,
+        **{name: (fit.criteria or {}).get(name) for name in CRITERIA},
+        "delta_aicc": fit.delta_aicc,
+        "weight": fit.weight,
+        "ks": ks.statistic if ks else None,
+        "ks_p_value": ks.p_value if ks else None,
+        "ks_p_naive": ks.p_naive if ks else None,
+        "message": estimate.message or fit.message or interval.message or "",
+        **({"at": condition(estimate)} if fit.model else {}),
+        **{k: tests[k].statistic if k in tests else None for k in TEST_NAMES if k != "ks"},
+    }
 
 
 def long_table(fits: Sequence[Fit]) -> Table:
-    """Return the table for `--format csv`, which has every digit."""
-    records = [record for fit in fits for record in _csv_records(fit)]
-    blank = replace(
-        fits[0], estimates=[Estimate("", None, "")]
-    )  # gives the headings of an empty table
-    return Table("", plain_headings(*next(_csv_records(blank))), [[*r.values()] for r in records])
+    """Return the table for `--format csv`: a row for each estimate and interval, in full."""
+    records = [
+        _record(fit, estimate, kind)
+        for fit in fits
+        for estimate in fit.estimates
+        for kind in estimate.intervals or [""]
+    ]
+    rows = [[v if isinstance(v, str) else in_full(v) for v in one.values()] for one in records]
+    return Table("", plain_headings(*_record(fits[0], Estimate("", None, ""), "")), rows)
+
+
+def estimate_records(fits: Sequence[Fit]) -> list[dict[str, str | float]]:
+    """Return a record for each estimate, with NaN for a missing number.
+
+    `lower` and `upper` belong to the first kind of interval. Any other adds two columns.
+    """
+    records = []
+    for fit in fits:
+        for estimate in fit.estimates:
+            first, *others = estimate.intervals or [""]
+            record = _record(fit, estimate, first)
+            for kind in others:
+                interval = estimate.intervals[kind]
+                record |= {f"{kind}_lower": interval.lower, f"{kind}_upper": interval.upper}
+            records.append({k: math.nan if v is None else v for k, v in record.items()})
+    return records

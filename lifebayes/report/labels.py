@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from lifebayes.estimators.registry import ESTIMATORS
 from lifebayes.io.table_layout import Key, TableLayout
-from lifebayes.report.text import GREEK, Number, StyledText, symbols
+from lifebayes.report.text import GREEK, Number, StyledText, naming_parameters, symbols
 
 SUM_OF_RANKS = "sum of ranks"  # the label of a line of totals
 
@@ -39,6 +39,7 @@ _JOURNAL_LABELS = {
     "target": {"reliability": "R", "hazard": "h", "quantile": "Q"},
     "interval": {"wald": "Wald", "hpd": "HPD"},
 }
+_NAMING_PARAMETERS = ("target", "quantity")  # the dimensions whose values may be parameters
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 
 
@@ -53,7 +54,7 @@ def label_heading(dimension: str, text: str) -> str:
     return f"{dimension.removeprefix('true_')}={text}" if numeric else text
 
 
-def _parameter_symbol(name: str) -> str:
+def parameter_symbol(name: str) -> str:
     """Write a Greek name as its letter, with any trailing digits as a subscript."""
     letter = name.rstrip("0123456789")
     if letter not in GREEK:
@@ -62,7 +63,7 @@ def _parameter_symbol(name: str) -> str:
     return symbols(f"$\\{letter}_{{{subscript}}}$") if subscript else GREEK[name]
 
 
-def _journal_label(dimension: str, text: str) -> str:
+def journal_label(dimension: str, text: str) -> str:
     """Return a value in the journal style. Its arguments, as in linex(1), stay as they are."""
     if text == SUM_OF_RANKS:
         return "Σ Ranks"
@@ -71,7 +72,7 @@ def _journal_label(dimension: str, text: str) -> str:
         return _JOURNAL_LABELS[dimension][name] + bracket + arguments
     if dimension in ("method", "loss", "measure", "model") and name.isidentifier():
         return name.upper() + bracket + arguments
-    return _parameter_symbol(text) if dimension in ("target", "quantity") else text
+    return parameter_symbol(text) if dimension in _NAMING_PARAMETERS else text
 
 
 def dimension_title(layout: TableLayout, dimension: str) -> Key:
@@ -80,9 +81,9 @@ def dimension_title(layout: TableLayout, dimension: str) -> Key:
         return tuple(map(symbols, layout.labels[dimension])) or ("",)
     name = dimension.removeprefix("true_")
     if layout.style == "plain" or len(name) == 1:
-        return (name,)
+        return (naming_parameters(name),)
     is_parameter = name != dimension or name in GREEK
-    return (_parameter_symbol(name) if is_parameter else name.capitalize(),)
+    return (parameter_symbol(name) if is_parameter else name.capitalize(),)
 
 
 def _custom_label(layout: TableLayout, dimension: str, text: str) -> Key | None:
@@ -94,8 +95,11 @@ def row_label(layout: TableLayout, dimension: str, text: str) -> Key:
     """Return the cells that show one value of a dimension at the start of a row."""
     if custom := _custom_label(layout, dimension, text):
         return tuple(label_cell(dimension, label) for label in custom)
-    label = _journal_label(dimension, text) if layout.style == "journal" else text
-    return (label_cell(dimension, label),)
+    label = journal_label(dimension, text) if layout.style == "journal" else text
+    cell = label_cell(dimension, label)
+    if dimension in _NAMING_PARAMETERS and not isinstance(cell, Number | StyledText):
+        cell = naming_parameters(cell)
+    return (cell,)
 
 
 def column_label(layout: TableLayout, dimension: str, text: str) -> Key:

@@ -8,9 +8,12 @@ import io
 import math
 import re
 import textwrap
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -27,21 +30,43 @@ from lifebayes.report.formats import figure_format
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-DASHES = ("-", "--", "-.", ":")
+# Each curve also has its own pattern of dashes, so that a figure is legible in grey.
+DASHES = (
+    *("-", "--", "-.", ":"),
+    *((0, (8, 2)), (0, (5, 1.2, 1, 1.2, 1, 1.2)), (0, (2, 3)), (0, (9, 1.5, 3, 1.5))),
+    *((0, (1, 3)), (0, (4, 1, 4, 1, 1, 1))),
+)
 GREY = "#555555"
 
+Panel = Callable[[Any], None]  # a function that draws one panel on the given axes
+
 _DPI = 100
+PRINT_DPI = 150
+# The size in inches of a panel for print, by the number of columns. The whole figure is at most
+# about as wide as the text of an A4 page, so that its labels are printed at nearly their own size.
+_PRINT_PANEL_SIZES = {1: (5.0, 3.3), 2: (3.15, 2.6), 3: (2.3, 2.25)}
+_PRINT_FONT_SIZE = 9
+# Fonts are embedded as TrueType, because journals refuse Type 3.
+# Without the salt, SVG ids are random.
+_FILE_SETTINGS: dict[Any, Any] = {"pdf.fonttype": 42, "svg.hashsalt": "lifebayes"}
 _PANEL_WIDTH, _PANEL_HEIGHT = 4.0, 3.1  # inches
 _MIN_WIDTH, _TITLE_AND_LEGEND_HEIGHT, _LEGEND_LINE_HEIGHT = 5.5, 0.7, 0.2  # inches
 # About how many characters fit in an inch.
 _TITLE_CHARACTERS, _LEGEND_CHARACTERS = 9.5, 13
-_LEGEND_KEY_WIDTH = 8  # characters, for the sample of a line and the space around it
+_LEGEND_KEY_WIDTH = 10  # characters, for the sample of a line and the space around it
 
 _METADATA: dict[str, dict[str, str | None]] = {  # no dates, so that a rerun gives the same bytes
     "png": {"Software": FIGURE_MARK},
     "svg": {"Creator": FIGURE_MARK, "Date": None},
     "pdf": {"Creator": FIGURE_MARK, "CreationDate": None},
 }
+
+
+class NotebookFigure(Figure):
+    """A figure that a notebook displays even if pyplot has never been imported."""
+
+    def _repr_png_(self) -> bytes:
+        return file_contents(self, "png")
 
 
 def line_style(k: int) -> dict[str, Any]:
@@ -62,19 +87,46 @@ def set_figure_title(figure: Figure, title: str) -> None:
     )
 
 
+def new_figure(size: tuple[float, float], count: int, columns: int) -> tuple[Figure, list[Any]]:
+    """Return a figure of this width and height in inches, and its `count` empty axes."""
+    figure = NotebookFigure(figsize=size, layout="constrained")
+    axes = [figure.add_subplot(math.ceil(count / columns), columns, k + 1) for k in range(count)]
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.grid(alpha=0.2)
+    return figure, axes
+
+
 def panels(count: int, columns: int = 3, title: str = "") -> tuple[Figure, list[Any]]:
     """Return a new figure and its `count` axes, laid out in at most `columns` columns."""
     columns = min(count, columns)
     rows = math.ceil(count / columns)
     width = max(_PANEL_WIDTH * columns, _MIN_WIDTH)
     height = _PANEL_HEIGHT * rows + _TITLE_AND_LEGEND_HEIGHT
-    figure = Figure(figsize=(width, height), layout="constrained")
-    axes = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
-    for ax in axes:
-        ax.spines[["top", "right"]].set_visible(False)
-        ax.grid(alpha=0.2)
+    figure, axes = new_figure((width, height), count, columns)
     set_figure_title(figure, title)
     return figure, axes
+
+
+def print_figure(drawers: Sequence[Panel]) -> Figure:
+    """Return a figure for a paper, with these panels and a legend but no title.
+
+    The title of a panel that has no label on its vertical axis becomes that label.
+    """
+    columns = 2 if len(drawers) == 4 else min(len(drawers), 3)
+    width, height = _PRINT_PANEL_SIZES[columns]
+    size = width * columns, height * math.ceil(len(drawers) / columns) + _LEGEND_LINE_HEIGHT
+    figure, axes = new_figure(size, len(drawers), columns)
+    for draw, ax in zip(drawers, axes, strict=True):
+        draw(ax)
+        if not ax.get_ylabel():
+            ax.set(ylabel=ax.get_title(), title="")
+        ax.set_title(textwrap.fill(ax.get_title(), int(_TITLE_CHARACTERS * (width + 0.5))), y=1)
+        ax.tick_params(which="both", labelsize=_PRINT_FONT_SIZE - 1)
+        for text in (ax.title, ax.xaxis.label, ax.yaxis.label):
+            text.set_fontsize(_PRINT_FONT_SIZE)
+    legend(figure)
+    return figure
 
 
 def label_axes(ax: Any, title: str, x: str = "", y: str = "") -> None:
@@ -111,12 +163,15 @@ def legend(figure: Figure) -> None:
             figure.get_figheight() + _LEGEND_LINE_HEIGHT * (math.ceil(len(entries) / columns) - 1)
         )
         options: dict[str, Any] = {"ncols": columns, "frameon": False, "fontsize": 9}
+        options["handlelength"] = 3  # long enough to show a pattern of dashes
         figure.legend(entries.values(), entries, loc="outside lower center", **options)
 
 
-def _file_contents(figure: Figure, kind: str = "png") -> bytes:
+def file_contents(figure: Figure, kind: str) -> bytes:
+    """Return a figure as a file of the kind "png", "svg" or "pdf". A rerun gives the same bytes."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=_DPI, metadata=_METADATA[kind])
+    with matplotlib.rc_context(_FILE_SETTINGS):
+        figure.savefig(buffer, format=kind, dpi=_DPI, metadata=_METADATA[kind])
     return buffer.getvalue()
 
 
@@ -165,9 +220,9 @@ def _with_palette(pixels: Array) -> Image.Image:
     return image
 
 
-def embed_figure(caption: str, figure: Figure, file: str = "") -> EmbeddedFigure:
+def embed_figure(caption: str, figure: Figure, file: str = "", dpi: int = _DPI) -> EmbeddedFigure:
     """Render a figure as a PNG for a report. A palette makes the file a third of the size."""
-    figure.set_dpi(_DPI)
+    figure.set_dpi(dpi)
     _fix_label_positions(figure)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
@@ -178,6 +233,12 @@ def embed_figure(caption: str, figure: Figure, file: str = "") -> EmbeddedFigure
     return EmbeddedFigure(caption, buffer.getvalue(), file)
 
 
+def paper_figure(name: str, caption: str, figure: Figure, dpi: int = PRINT_DPI) -> EmbeddedFigure:
+    """Render a figure as the files `name`.png, for a page, and `name`.pdf, for LaTeX."""
+    pdf = file_contents(figure, "pdf")
+    return replace(embed_figure(caption, figure, f"{name}.png", dpi), pdf=pdf)
+
+
 def same_fingerprint(first: bytes, second: bytes) -> bool:
     """Return whether two PNG files carry the same fingerprint of their labels and data."""
     one, other = (re.search(rb"Shows\0(\w{16})", png) for png in (first, second))
@@ -186,4 +247,4 @@ def same_fingerprint(first: bytes, second: bytes) -> bool:
 
 def save(figure: Figure, path: Path) -> None:
     """Write a figure in the format that the file's extension names."""
-    write_figure(path, _file_contents(figure, figure_format(path)))
+    write_figure(path, file_contents(figure, figure_format(path)))

@@ -11,7 +11,7 @@ from lifebayes.report.document import (
     WarningNote,
 )
 from lifebayes.report.html import page
-from lifebayes.report.latex import latex_text
+from lifebayes.report.latex_text import latex_text
 from lifebayes.report.table import Table
 from lifebayes.report.writers import markdown_paragraph, markdown_text
 
@@ -34,24 +34,29 @@ def _markdown(part: Part) -> str:
     return markdown_paragraph(part)
 
 
-def _latex(part: Part) -> str:
-    """Return one part of a report as LaTeX. Figures are left out."""
+def latex_part(part: Part, labels: set[str]) -> str:
+    """Return one part of a report as LaTeX. `labels` collects the labels of its tables.
+
+    The notes that do not belong under a printed table follow it as paragraphs. Figures are left
+    out, because the report is a single file.
+    """
     match part:
         case Table():
-            return latex.environment(part)
+            table = latex.environment(part, latex.unique_label(part, labels))
+            printed = part.for_print().notes
+            others = [latex_text(note) for note in part.notes if note not in printed]
+            return "\n".join([table, "\n\n".join(others)])
         case Items(lines) if lines:
             items = "".join(f"\\item {latex_text(line)}\n" for line in lines)
             return f"\\begin{{itemize}}\n{items}\\end{{itemize}}"
         case Heading(text, level):
             return f"\\{'sub' * min(level - 1, 2)}section*{{{latex_text(text)}}}"
         case Equation():
-            return f"\\[ {part.latex} \\]"
+            formula = latex.within_line(f"$\\displaystyle {part.latex}$")
+            return f"\\begin{{center}}\n{formula}\n\\end{{center}}"
         case WarningNote(text) | str(text):
             return latex_text(text)
     return ""
-
-
-_WRITERS = {"markdown": _markdown, "latex": _latex}
 
 
 def render(report: Report, form: str) -> str:
@@ -59,8 +64,7 @@ def render(report: Report, form: str) -> str:
     if form == "html":
         return page(report)
     parts = [Heading(report.title, 1), *report.parts] if report.title else report.parts
-    texts = (_WRITERS[form](part).rstrip("\n") for part in parts)
-    body = "\n\n".join(filter(None, texts)) + "\n"
-    if form == "latex":
-        return latex.latex_file(body, [part for part in parts if isinstance(part, Table)])
-    return body
+    labels: set[str] = set()
+    texts = [latex_part(part, labels) if form == "latex" else _markdown(part) for part in parts]
+    body = "\n\n".join(text.rstrip("\n") for text in texts if text) + "\n"
+    return latex.latex_file(body) if form == "latex" else body

@@ -1,7 +1,8 @@
 """Plot a performance measure against n, with bands of two Monte Carlo standard errors."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.ticker import NullLocator
 
 from lifebayes.distributions.checks import format_parameter_values
 from lifebayes.errors import unknown_name_error
+from lifebayes.report.labels import journal_label, parameter_symbol
 from lifebayes.report.plots import (
     GREY,
     escape_label,
@@ -18,15 +20,24 @@ from lifebayes.report.plots import (
     line_style,
     log_ticks,
     panels,
+    print_figure,
 )
-from lifebayes.simulation.measures import Row
+from lifebayes.simulation.design import Design
+from lifebayes.simulation.measures import Row, blank_rows
 from lifebayes.simulation.results import Results
 
 PLOTTED = ("bias", "mse", "coverage")  # the measures that `plots: true` draws
 MAX_PANELS = 48  # twelve rows of four; a larger figure is too tall to read
+_PANELS_ON_A_PAGE = 12
 
 # These measures are positive, so they may be drawn on a logarithmic axis.
 _LOGARITHMIC = ("mse", "rmse", "mae", "mre", "empirical_se", "width")
+
+
+def plotted_measures(design: Design) -> list[str]:
+    """Return the measures that `plots: true` draws for a study."""
+    present = {row.measure for row in blank_rows(design)}
+    return [measure for measure in PLOTTED if measure in present] or ["mean"]
 
 
 def _draw_line(ax: Any, rows: Sequence[Row], name: str, k: int) -> None:
@@ -63,9 +74,12 @@ def _set_axes(ax: Any, measure: str, rows: Sequence[Row], level: float) -> None:
 
 
 def _lines_by_panel(
-    rows: Sequence[Row], measure: str, first_loss: str
+    rows: Sequence[Row], measure: str, first_loss: str, *, in_print: bool = False
 ) -> dict[tuple[str, str], dict[str, list[Row]]]:
-    """Group results by panel, which is a (scenario, target), and then by the name of their line."""
+    """Group results by panel, which is a (scenario, target), and then by the name of their line.
+
+    `in_print` asks for the names in the style of a journal.
+    """
     distinguishing = ["prior", "interval", "sampling"]
     if measure != "coverage":
         distinguishing.append("loss")
@@ -75,21 +89,52 @@ def _lines_by_panel(
     for row in rows:
         if measure == "coverage" and row.estimator_key.loss not in ("", first_loss):
             continue  # an interval is the same under every loss
-        name = " ".join(text for d, text in row.labels.items() if text and d in in_name)
-        groups[format_parameter_values(row.cell.scenario.values), row.labels["target"]][
-            name
-        ].append(row)
+        labels = {d: text for d, text in row.labels.items() if text and d in in_name}
+        values = row.cell.scenario.values
+        if in_print:
+            labels = {d: journal_label(d, text) for d, text in labels.items()}
+            values = {parameter_symbol(name): value for name, value in values.items()}
+        panel = format_parameter_values(values), row.labels["target"]
+        groups[panel][" ".join(labels.values())].append(row)
     return groups
 
 
-def measure_figure(
-    results: Results, measure: str, title: str = "", among: Sequence[Row] = ()
-) -> Figure:
-    """Return a figure with a panel for each scenario and target, and a line for each estimator.
+def _draw_panel(
+    ax: Any, lines: Mapping[str, Sequence[Row]], names: Sequence[str], measure: str, level: float
+) -> None:
+    """Draw the lines of one panel. Each has the style of its position among the `names`."""
+    for name, points in lines.items():
+        if any(row.used for row in points):
+            _draw_line(ax, points, name, names.index(name))
+    _set_axes(ax, measure, [row for points in lines.values() for row in points], level)
 
-    If `among` is given, only those results are drawn.
-    """
-    rows = [row for row in among or results.rows if row.measure == measure]
+
+def measure_print_figures(
+    results: Results, measure: str, among: Sequence[Row]
+) -> Iterator[tuple[str, Figure]]:
+    """Yield figures for print of one measure, as many as its panels need, each with its caption."""
+    rows = [row for row in among if row.measure == measure]
+    groups = _lines_by_panel(rows, measure, results.design.losses[0].name, in_print=True)
+    names = list(dict.fromkeys(name for lines in groups.values() for name in lines))
+    quantity = journal_label("measure", measure)
+
+    def draw(scenario: str, target: str, ax: Any) -> None:
+        _draw_panel(ax, groups[scenario, target], names, measure, results.design.config["level"])
+        of_target = f" of {journal_label('target', target)}" if target else ""
+        label_axes(ax, scenario, "n", quantity + of_target)
+
+    caption = f"{quantity} against n, with bands of two Monte Carlo standard errors"
+    if any(row.used < row.n_replicates for row in rows):
+        caption += ". A hollow point is based on fewer replicates than were run"
+    drawers = [partial(draw, *key) for key in groups]
+    for start in range(0, len(drawers), _PANELS_ON_A_PAGE):
+        figure = print_figure(drawers[start : start + _PANELS_ON_A_PAGE])
+        yield caption + (" (continued)" if start else ""), figure
+
+
+def measure_figure(results: Results, measure: str, title: str = "") -> Figure:
+    """Return a figure with a panel for each scenario and target, and a line for each estimator."""
+    rows = [row for row in results.rows if row.measure == measure]
     if not rows:
         raise unknown_name_error(
             "measure of this study", measure, dict.fromkeys(r.measure for r in results.rows)
@@ -106,11 +151,7 @@ def measure_figure(
     columns = n_targets if n_targets > 1 and len(groups) < 9 else 4
     figure, axes = panels(min(len(groups), MAX_PANELS), columns, heading)
     for ax, ((scenario, target), lines) in zip(axes, groups.items(), strict=False):
-        for name, points in lines.items():
-            if any(row.used for row in points):
-                _draw_line(ax, points, name, names.index(name))
-        in_panel = [row for points in lines.values() for row in points]
-        _set_axes(ax, measure, in_panel, results.design.config["level"])
+        _draw_panel(ax, lines, names, measure, results.design.config["level"])
         label_axes(ax, scenario, "n", f"{measure} of {target}" if target else measure)
     legend(figure)
     return figure

@@ -18,8 +18,16 @@ from lifebayes.report.rank_tables import (
     rank_table,
     rank_text,
 )
-from lifebayes.report.table import Table, decimals, in_full, plain_headings, significant
-from lifebayes.report.text import Segment, StyledNumber
+from lifebayes.report.table import (
+    LARGEST_FIXED_POINT_MEASURE,
+    Table,
+    decimals,
+    in_full,
+    percent,
+    plain_headings,
+    significant,
+)
+from lifebayes.report.text import Segment, StyledNumber, symbols
 from lifebayes.simulation.design import Design
 from lifebayes.simulation.measures import Row, label_texts
 from lifebayes.simulation.results import Results
@@ -71,7 +79,29 @@ def _notes(results: Results, layout: TableLayout, shown: Sequence[Row]) -> list[
     return notes
 
 
-def _legend(layout: TableLayout) -> list[str]:
+def _short_notes(layout: TableLayout, caption: str, shown: Sequence[Row]) -> list[str]:
+    """Return the notes for a paper: the caption, and one each on the marks and on the ranks.
+
+    The author's own note comes first. If that makes four, the last two are joined.
+    """
+    on_marks = []
+    incomplete = [row.used / row.n_replicates for row in shown if row.used < row.n_replicates]
+    if incomplete and layout.ranks != "partial":
+        on_marks.append(
+            "* Based only on the replicates that gave a result, as few as "
+            f"{percent(min(incomplete))}."
+        )
+    elif incomplete:
+        on_marks.append(f"As few as {percent(min(incomplete))} of the replicates gave a result.")
+    if any(row.heavy_tailed for row in shown) and layout.ranks != "partial":
+        on_marks.append("~ A few replicates dominate the value.")
+    on_ranks = rank_notes(layout, shown)[:1]
+    if layout.note:
+        return [symbols(layout.note), caption, " ".join([*on_marks, *on_ranks])]
+    return [caption, " ".join(on_marks), *on_ranks]
+
+
+def _legend(layout: TableLayout, *, in_print: bool = False) -> list[str]:
     """Return the sentences that explain a cell's second value and the bold type."""
     sentences = []
     measures = dict.fromkeys(block.brackets for block in layout.column_blocks if block.brackets)
@@ -80,7 +110,8 @@ def _legend(layout: TableLayout) -> list[str]:
         bracketed = all("({})" in block.form for block in layout.column_blocks)
         sentences.append(f"{'In brackets' if bracketed else 'Second value'}: {names}.")
     if layout.best:
-        sentences.append("The best value is bold, or has a < in a terminal.")
+        in_terminal = "" if in_print else ", or has a < in a terminal"
+        sentences.append(f"The best value is bold{in_terminal}.")
     return sentences
 
 
@@ -123,7 +154,9 @@ def _cell(
     """Format one cell: its value with any marks and rank, and any second value."""
 
     def number(value: float, digits: int) -> str:
-        return significant(value, digits) if block.digits is None else decimals(value, block.digits)
+        if block.digits is None:
+            return significant(value, digits)
+        return decimals(value, block.digits, LARGEST_FIXED_POINT_MEASURE)
 
     def annotated(row: Row) -> str:
         value = Segment(number(row.value, _VALUE_DIGITS), "best" if id(row) in best else "")
@@ -160,7 +193,9 @@ def _values_table(results: Results, layout: TableLayout) -> Table:
         entries.append(cells + rank_sum_entries(block, first_values, ranks))
     caption, *notes = _notes(results, layout, shown)
     notes = [" ".join([caption, *_legend(layout)]), *notes, *rank_notes(layout, first_values)]
-    return pivot_table(layout, entries, layout.title or layout.name.capitalize(), notes)
+    table = pivot_table(layout, entries, layout.title or layout.name.capitalize(), notes)
+    short_caption = " ".join([caption, *_legend(layout, in_print=True)])
+    return replace(table, short_notes=_short_notes(layout, short_caption, shown))
 
 
 def study_table(results: Results, layout: TableLayout) -> Table:
@@ -171,4 +206,5 @@ def study_table(results: Results, layout: TableLayout) -> Table:
     table = rank_table(layout, rows, rank_estimators(results, layout, rows))
     caption, *mark_notes = _notes(results, layout, rows)
     tie_note, *cautions = rank_notes(layout, rows)
-    return replace(table, notes=[*table.notes, caption, tie_note, *mark_notes, *cautions])
+    notes = [*table.notes, caption, tie_note, *mark_notes, *cautions]
+    return replace(table, notes=notes, short_notes=_short_notes(layout, caption, rows))

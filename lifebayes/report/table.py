@@ -5,8 +5,9 @@ the right, and a CSV file leaves it as it is. Any other cell may hold a user's t
 """
 
 import math
+import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby, zip_longest
 from typing import NamedTuple
 
@@ -15,7 +16,15 @@ from lifebayes.report.text import StyledText, Verdict, lines_of, segments_of
 
 MISSING = "-"  # shown for a value that does not exist
 
-_LARGEST_FIXED_POINT = 1e9  # larger values would widen a column, so they get an exponent
+# Larger values would widen a column, so they get an exponent. The first limit is for values whose
+# differences matter, such as log-likelihoods, and the second for those that are read by their size.
+_LARGEST_FIXED_POINT = 1e9
+LARGEST_FIXED_POINT_MEASURE = 1e6
+
+# A table in a paper has few and short notes, which make sense without the software at hand.
+_MAX_PRINTED_NOTES = 3
+_MAX_PRINTED_NOTE_LENGTH = 300  # characters, or about three lines
+_FILE_OR_OPTION = re.compile(r"\w\.(csv|json|ya?ml|md|html|txt|xlsx?)\b|`|(?<!\w)--[a-z]")
 
 
 class Span(NamedTuple):
@@ -50,6 +59,10 @@ class Table:
     `stubs` columns hold row labels. Of those, the first `sections` are not displayed as columns
     but as headings between the rows. A `journal` table displays a shared heading or a repeated row
     label only once. A CSV file ignores `sections` and `journal`, and has every label on every line.
+
+    A report shows all the `notes`. If they are too long for a paper, `short_notes` replace them
+    there. If the table is too wide for a page, it is best split before the columns whose indices
+    are `panel_starts`. By default those are the columns at which the outermost heading changes.
     """
 
     title: str
@@ -59,6 +72,17 @@ class Table:
     notes: Sequence[str] = ()
     journal: bool = False
     sections: int = 0
+    short_notes: Sequence[str] | None = None
+    panel_starts: Sequence[int] = ()
+
+    def for_print(self) -> "Table":
+        """Return the table with the notes for a paper: few, short, and naming no file or option."""
+        suitable = [
+            note
+            for note in (self.notes if self.short_notes is None else self.short_notes)
+            if 0 < len(note) <= _MAX_PRINTED_NOTE_LENGTH and not _FILE_OR_OPTION.search(note)
+        ]
+        return replace(self, notes=suitable[:_MAX_PRINTED_NOTES], short_notes=None)
 
     @property
     def flat_headings(self) -> list[str]:
@@ -149,14 +173,14 @@ def significant(value: float | None, digits: int = 6) -> Number:
     return Number(f"{value + 0.0:.{digits}g}")  # adding 0.0 turns -0.0 into 0.0
 
 
-def decimals(value: float | None, places: int) -> Number:
+def decimals(value: float | None, places: int, largest: float = _LARGEST_FIXED_POINT) -> Number:
     """Format a value to a number of decimal places.
 
-    Scientific notation is used for a nonzero value that would be shown as 0, and for a huge one.
+    Scientific notation is used for a nonzero value that would be shown as 0, and from `largest` on.
     """
     if value is None or not math.isfinite(value):
         return significant(value)
-    if value and not 0.5 * 10.0**-places <= abs(value) < _LARGEST_FIXED_POINT:
+    if value and not 0.5 * 10.0**-places <= abs(value) < largest:
         return Number(f"{value:.1e}" if abs(value) < 1 else f"{value:.3e}")
     return Number(f"{value + 0.0:.{places}f}")
 

@@ -5,6 +5,7 @@ A plain `str` is always literal text, which every writer escapes. Only a `Segmen
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -46,7 +47,8 @@ class Segment:
     """A piece of text in one style. A segment that is a newline begins a cell's next line.
 
     `style` is sub, sup, rank, best (bold) or code. The styles reassuring, warning and neutral
-    colour an outcome in a page, and the other formats ignore them.
+    colour an outcome in a page, and the other formats ignore them. The style parameters marks text
+    in which a word such as gamma is a parameter, so that LaTeX writes it as a Greek letter.
     """
 
     text: str
@@ -101,8 +103,19 @@ def lines_of(cell: str) -> list[str]:
     return [type(cell)(*line) for line in lines]
 
 
+def naming_parameters(text: str) -> str:
+    """Mark a text, such as an estimand, in which the names of Greek letters are parameters."""
+    return StyledText(Segment(text, "parameters"))
+
+
 def link(text: str, target: str) -> Segment:
     return Segment(text, link=target)
+
+
+def link_line(links: Sequence[Segment]) -> str:
+    """Return links on one line, with dots between them."""
+    parts = [part for one in links for part in (" · ", one)]
+    return StyledText(*parts[1:])
 
 
 def width(text: str) -> int:

@@ -194,9 +194,12 @@ def as_markdown(table: Table) -> str:
 
 
 def table_files(name: str, table: Table) -> dict[str, str]:
-    """Return the contents of a table's CSV, Markdown and LaTeX files, by file name."""
+    """Return the contents of a table's CSV, Markdown and LaTeX files, by file name.
+
+    They are meant for a paper, so they have only the short notes. The report has the others.
+    """
     return {
         f"{name}.csv": as_csv(table),
-        f"{name}.md": as_markdown(table),
-        f"{name}.tex": as_latex([table]),
+        f"{name}.md": as_markdown(table.for_print()),
+        f"{name}.tex": as_latex([table], name),
     }

@@ -33,9 +33,6 @@ class QuickPaper(Paper):
     def draw_curves(self, name, caption, distributions, *curves):
         self.figures[name] = caption
 
-    def draw_mse(self, name, title, simulation, **labels):
-        self.figures[name] = title
-
 
 @pytest.fixture
 def new_paper(monkeypatch):

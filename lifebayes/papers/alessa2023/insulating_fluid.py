@@ -207,7 +207,6 @@ def reproduce(paper: Paper) -> None:
     _complete_sample_mle(text, actual)
     _error_columns(table4, text, actual)
 
-    paper.draw("fits", "The inverse Weibull fitted to the 19 reciprocals", complete.plot())
     results = [fit(records, "iw", records="lower"), stated.posterior(), mle]
     title = "The inverse Weibull at the record MLE, the posterior mean and the complete-sample MLE"
     curves = [lifebayes.distribution("iw", **result.parameters) for result in results]

@@ -39,10 +39,6 @@ def reproduce(paper: Paper) -> None:
     weighted = cells.where(loss="wlinex")
     with_fitted_c = {cell: _mse(simulation, cell, _FITTED_C) for cell in weighted}
     check_explanation(C_IS_THREE, with_fitted_c, weighted.groups("table"))
-    for table in (1, 2):
-        paper.tabulate(f"table{table}_c3", simulation, f"table{table}_c3")
-    stated_losses = [loss.name for loss in paper.config("table1").design.losses]
-    paper.draw_mse("mse", "Lower records", simulation, loss=stated_losses)
     rows = cells.groups("table", "row")
     wins = sum(min(row, key=lambda cell: cell.computed.value)["loss"] == "wlinex" for row in rows)
     paper.conclusions.append(

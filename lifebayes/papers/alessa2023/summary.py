@@ -77,8 +77,6 @@ def summarize(paper: Paper) -> PaperSummary:
         "We ran the stated simulation with c = 3 in the weighted LINEX loss.",
     )
     return PaperSummary(
-        "Statistical inference based on lower record values for the inverse Weibull distribution "
-        "under the modified loss function",
         [
             "The simulations of Tables 1 and 2 reproduce, provided that the weighted LINEX loss "
             "has c = 3 instead of the stated c = 2.",

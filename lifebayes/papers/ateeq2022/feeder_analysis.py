@@ -160,8 +160,5 @@ def reproduce(paper: Paper) -> None:
     limit = fit(times, "inverse_rayleigh")
     paper.tables["published_and_correct_inferred"] = _published_beside_correct(paper, times, limit)
     _add_correct_tables(paper, "inferred", INFERRED_LABEL)
-    _add_conclusions(
-        paper, times, paper.compare("fits_inferred", INFERRED_LABEL, times, families), limit
-    )
+    _add_conclusions(paper, times, fits(times, families).fits, limit)
     _add_correct_tables(paper, "standin", _STAND_IN_LABEL)
-    paper.compare("fits_standin", _STAND_IN_LABEL, paper.data("feeders_standin"), families)

@@ -176,9 +176,6 @@ def reproduce(paper: Paper) -> dict[PrintedCell, Explanation]:
     check_integer_digits(tierney_kadane)
     for cell in tierney_kadane:
         cell.remark = OTHER_DESIGNS
-    for table in (1, 2):
-        paper.tabulate(f"table{table}_with_exact", simulation, f"table{table}")
-    paper.draw_mse("mse", "The IRE under SELF", simulation, loss=["self"])
     _add_conclusions(paper, simulation)
     agreeing = sum(cell.computed.agrees(cell.printed) for cell in cells)
     paper.conventions.append(

@@ -69,7 +69,6 @@ def summarize(paper: Paper) -> PaperSummary:
         "the two variances exchanged.",
     )
     return PaperSummary(
-        "Modeling and Bayesian Analysis of Time between the Breakdown of Electric Feeders",
         [
             "None of the paper's tables of estimates is reproduced by the methods that it states.",
             "A likelihood that lacks an exponential, samples from (0.6, 1) instead of (1.5, 4.5), "

@@ -57,7 +57,7 @@ def _table9(paper: Paper, times: Array) -> None:
             cells[our_names.get(name, name)] = cell
         rows.append(fit_row(times, _MODELS[row["model"]], cells))
     judge_fits(rows)
-    best, second, _ = paper.compare("fits", "the Kevlar data", times, list(_MODELS.values()))
+    best, second, _ = fits(times, list(_MODELS.values())).fits
     paper.conclusions.append(
         f"On the Kevlar data, {plain_name(best)} has the least AICc of the three models, "
         f"{nan_if_none(second.delta_aicc):.2f} below that of {plain_name(second)}."

@@ -169,9 +169,4 @@ def reproduce(paper: Paper) -> None:
     check_explanations(explanations, bayes.groups(*_SETTING))
     paper.conventions.append(_compare_with_described_method(bayes_claims, explanations))
 
-    for k in _BAYES_TABLES:
-        paper.tabulate(f"table{k}_exact_and_lindley", study, f"table{k}")
-    paper.draw_mse("mse_mle", "The global MLE", study, method=["mle"])
-    losses = ["self", "linex(-1)", "linex(1)"]
-    paper.draw_mse("mse_bayes", "The exact posterior", study, method=["exact"], loss=losses)
     _add_conclusions(paper, study)

@@ -77,8 +77,6 @@ def summarize(paper: Paper) -> PaperSummary:
         "printed mean MLE of Table 2, and formed each risk from the printed estimates.",
     )
     return PaperSummary(
-        "Lindley's Approximation in Bayesian Parameter Estimation for the Quadratic Transmuted "
-        "Exponential Model",
         [
             "The summary of the Kevlar data and the maximum likelihood fits to them reproduce.",
             "The simulated MLEs of Table 2 reproduce for a negative lambda, but for a positive "

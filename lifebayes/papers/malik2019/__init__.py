@@ -13,7 +13,7 @@ __all__ = ["CITATION", "COMMANDS", "TITLES", "reproduce", "summarize"]
 def reproduce(paper: Paper) -> None:
     simulations.reproduce(paper)
     data_sets.reproduce(paper)
-    supplements.add_tables_and_figures(paper)
+    supplements.add_tables(paper)
     paper.conventions.append(
         'The paper\'s "RD" is the inverse Rayleigh, and "TRD" is its transmuted form. Table 2 fits '
         "the glass fibres and Table 3 the guinea pigs, the reverse of what the text says. We "

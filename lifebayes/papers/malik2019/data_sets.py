@@ -11,7 +11,7 @@ from lifebayes.numerics.arrays import Array
 from lifebayes.papers import figures
 from lifebayes.papers.malik2019 import as_published
 from lifebayes.papers.malik2019.as_published import MODELS, PARAMETERS
-from lifebayes.papers.paper import Paper, fit, fit_row, nan_if_none, plain_name
+from lifebayes.papers.paper import Paper, fit, fit_row, fits, nan_if_none, plain_name
 
 DATA = {"2": "glass_fibres", "3": "guinea_pigs"}  # the data set behind each table
 
@@ -116,7 +116,7 @@ def check_tables(paper: Paper) -> None:
 
 def _compare_with_rayleigh(paper: Paper, name: str) -> None:
     times, words = paper.data(name), name.replace("_", " ")
-    best = paper.compare(f"fits_{name}", f"the {words}", times, list(MODELS.values()))[0]
+    best = fits(times, list(MODELS.values())).fits[0]
     best_aic = nan_if_none((best.criteria or {}).get("aic"))
     rayleigh_aic = nan_if_none((fit(times, "rayleigh").criteria or {}).get("aic"))
     paper.conclusions.append(

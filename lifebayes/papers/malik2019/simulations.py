@@ -47,9 +47,6 @@ def reproduce(paper: Paper) -> None:
     paper.tables["table1_consistency"] = consistency.check_lambdas(table, population)
     sizes = [int(block["n"]) for block in table.groups("n")]
     paper.tables["table1_own_samples"] = _fits_to_our_samples(population, sizes)
-    simulation = paper.study("table1")
-    paper.tabulate("table1_many_samples", simulation, "table1")
-    paper.draw_mse("mse", "The MLE of the TAPIR", simulation)
     winners = models_with_least_aic(table)
     paper.conclusions.append(
         "Table 1 is offered as support for the TAPIR. By its own log-likelihoods, the TAPIR has "

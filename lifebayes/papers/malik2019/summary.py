@@ -56,7 +56,6 @@ def summarize(paper: Paper) -> PaperSummary:
     winners = models_with_least_aic(paper.sheet.where(table=1))
     fibres = paper.sheet.one(table=2, model="tapird", stat="negloglik")
     return PaperSummary(
-        "Transmuted Alpha Power Inverse Rayleigh Distribution: Properties and Application",
         [
             "The fits to the guinea pigs in Table 3 reproduce, apart from misprints and one AICc.",
             "Three of the four fits to the glass fibres in Table 2 are not the maxima of their "

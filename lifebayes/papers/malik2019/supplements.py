@@ -1,4 +1,4 @@
-"""Figures 1 and 2, and tables for the paper's formulas, for which it prints no numbers."""
+"""Tables for the paper's formulas, for which it prints no numbers."""
 
 import math
 
@@ -8,7 +8,6 @@ from scipy.special import factorial
 import lifebayes
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.numerics.arrays import Array
-from lifebayes.papers import figures
 from lifebayes.papers.paper import Paper
 from lifebayes.report.table import Number, Table, plain_headings, significant
 
@@ -73,15 +72,7 @@ def _properties_table(tapir: Distribution) -> Table:
     return Table(f"Properties of {tapir!r}", plain_headings("property", "value"), rows)
 
 
-def add_tables_and_figures(paper: Paper) -> None:
+def add_tables(paper: Paper) -> None:
     tapir = simulated_distribution()
     paper.tables["properties"] = _properties_table(tapir)
     paper.tables["mixture"] = _mixture_table(tapir)
-    shapes = [tapir] + [
-        lifebayes.distribution("tapir", alpha=alpha, lambda_=scale, beta=beta)
-        for alpha, scale, beta in [(0.2, 3, 0.9), (20, 1, -0.8), (0.5, 1, -0.3)]
-    ]
-    caption = "The TAPIR at the simulated parameters, and at three sets of our choice"
-    paper.draw_curves("curves", caption, shapes)
-    figures.curves(paper, 1, caption, shapes, "pdf", "cdf")
-    figures.curves(paper, 2, caption, shapes, "hazard")

@@ -3,7 +3,6 @@
 That distribution (PRD) has the CDF 1 - exp(-y^(2 alpha) / (2 theta^2)), so it is a Weibull.
 """
 
-import lifebayes
 from lifebayes.papers.mudasir2024 import data_sets, simulations
 from lifebayes.papers.mudasir2024.summary import CITATION, COMMANDS, TITLES, summarize
 from lifebayes.papers.paper import Paper
@@ -14,6 +13,3 @@ __all__ = ["CITATION", "COMMANDS", "TITLES", "reproduce", "summarize"]
 def reproduce(paper: Paper) -> None:
     simulations.reproduce(paper)
     data_sets.reproduce(paper)
-    points = [paper.config(f"table{k}").design.cells[0].scenario.values for k in (1, 2, 3)]
-    curves = [lifebayes.distribution("power_rayleigh", **point) for point in points]
-    paper.draw_curves("curves", "The power Rayleigh at the simulated parameters", curves)

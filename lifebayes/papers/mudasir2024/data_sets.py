@@ -11,7 +11,7 @@ from lifebayes.auditing.fits.rows import FitRow
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers import figures
 from lifebayes.papers.mudasir2024 import as_published
-from lifebayes.papers.paper import Paper, fit, fit_row, nan_if_none, plain_name
+from lifebayes.papers.paper import Paper, fit, fit_row, fits, nan_if_none, plain_name
 
 
 class PaperDataSet(NamedTuple):
@@ -117,7 +117,7 @@ def reproduce(paper: Paper) -> None:
         check_tables(paper, data_set)
         times, words = paper.data(data_set.file), data_set.contents
         families = list(_MODELS.values())
-        best, second, *_ = paper.compare(f"fits_{data_set.file}", words, times, families)
+        best, second, *_ = fits(times, families).fits
         paper.conclusions.append(
             f"On {words}, {plain_name(best)} has the least AICc, "
             f"{nan_if_none(second.delta_aicc):.2f} below that of {plain_name(second)}."

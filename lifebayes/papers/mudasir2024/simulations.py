@@ -90,8 +90,6 @@ def _classical_tables(paper: Paper) -> None:
         try_other_measures(claims)
         check_identities(claims)
         replayed |= replayed_values(paper, table)
-        paper.tabulate(f"table{table}_ranks", study, f"table{table}", 1)
-        paper.draw_mse(f"mse{table}", f"Table {table}", study)
     _record_replay(replayed)
     groups = paper.sheet.where(table=(1, 2, 3), stat="mse").groups("table", "n", "target")
     printed = [min(group, key=lambda cell: cell.printed.value)["method"] for group in groups]
@@ -153,7 +151,6 @@ def _bayes_table(paper: Paper) -> None:
         means = paper.sheet.where(table=1, method="mle", n=row["n"], stat="mean").by("target")
         explanations |= published_table4_row(row, means["alpha"], means["theta"])
     check_explanations(explanations, cells.groups("row"))
-    paper.tabulate("table4_both_priors", simulation, "table4")
     printed = [cell.printed.value for cell in cells.where(stat="estimate")]
     computed = [cell.computed.value for cell in cells.where(stat="estimate")]
     paper.conventions.append("In Table 4 the SELF and entropy risks carry the factors c1 and c2.")

@@ -91,8 +91,6 @@ def summarize(paper: Paper) -> PaperSummary:
     )
     known_parameters = "We took the estimated parameters as known in the p-values"
     return PaperSummary(
-        "A Dual Approach to Parameter Estimation: Classical vs. Bayesian Methods in Power Rayleigh "
-        "Modelling",
         [
             "The simulations of Tables 1 to 3 reproduce almost digit for digit from R's random "
             'numbers, but their "bias" is the mean absolute error.',

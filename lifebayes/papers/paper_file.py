@@ -1,0 +1,140 @@
+"""Read a paper file: a title, and the sections that make the paper's tables and figures.
+
+Everything that can be checked is checked here. An error names the line, the section and the key.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, chdir
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from lifebayes.errors import InputError, KeyedError, excerpt, unknown_name_error
+from lifebayes.io.files import locate
+from lifebayes.io.yaml_files import Document, read_yaml
+from lifebayes.papers.sections import SECTION_TYPES, Section
+
+_TOP_KEYS = ("title", "authors", "abstract", "sections")
+# These characters are safe in a file name on any system, and in LaTeX's \input and \label.
+_FILE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,59}")
+_RESERVED_NAMES = ("paper", "readme", "index")
+_KEY_ALIASES = {"plot_kind": "plots", "plot": "plots"}
+
+
+@dataclass(frozen=True)
+class PaperFile:
+    """A validated paper file. `folder` holds it, and its paths are relative to that folder."""
+
+    title: str
+    authors: str
+    abstract: str
+    sections: Sequence[Section]
+    folder: Path
+
+    def in_its_folder(self) -> AbstractContextManager[None]:
+        """Return a context in which the paper's folder is the current directory."""
+        return chdir(self.folder)
+
+
+def _section(given: Any) -> Section:
+    """Return the section that an item of `sections` describes."""
+    commands = ", ".join(SECTION_TYPES)
+    if not isinstance(given, Mapping):
+        raise InputError(f"a section needs a name and one of the keys {commands}. Add them.")
+    keys: dict[str, Any] = {}
+    for written, value in given.items():
+        key = written.replace("-", "_")  # A key may be spelled as its option is, as in as-of.
+        key = _KEY_ALIASES.get(key, key)
+        if key in keys:
+            raise KeyedError((written,), f"it is another name for {key}. Keep one of the two.")
+        if value is not None:
+            keys[key] = value
+    # A study has a key `fit` of its own, for the family that it fits to the simulated samples.
+    named = [c for c in SECTION_TYPES if c in keys and not (c == "fit" and "simulate" in keys)]
+    if "audit" in keys:
+        raise KeyedError(("audit",), "to audit a simulate or fit section, give it printed: FILE.")
+    if len(named) > 1:
+        raise InputError(f"it has both {' and '.join(named)}. Make a section for each.")
+    if not named:
+        raise InputError(f"it has none of the keys {commands}. Add one, as in fit: data.csv.")
+    if "name" not in keys:
+        raise InputError("it has no name, which its files need. Add one, as in name: results.")
+    if not _FILE_NAME.fullmatch(str(keys["name"])):
+        raise KeyedError(
+            ("name",),
+            "it begins the names of files, so use up to 60 letters, digits, - and _. "
+            "A heading goes under title.",
+        )
+    if named == ["describe"] and "printed" in keys:
+        raise KeyedError(
+            ("printed",), "only a simulate or a fit section can be audited. Remove this key."
+        )
+    return SECTION_TYPES[named[0]](keys)
+
+
+def _check_file_names(section: Section, owners: dict[str, str]) -> None:
+    """Refuse a name that is unsafe or already taken. `owners` has the section of each name."""
+    names = [*filter(None, map(section.file_name, section.outputs()))]
+    names += [f"{section.name}_{audit}" for audit in section.audit_names()]
+    for name in names:
+        if not all(map(_FILE_NAME.fullmatch, filter(None, name.split("_")))):
+            raise InputError(f"{excerpt(name)} cannot name a file. Use letters, digits, - and _.")
+        if name.lower() in _RESERVED_NAMES:
+            raise InputError(
+                f"the name {excerpt(name)} is that of the paper's own files. Change it."
+            )
+        if name.lower() in owners:
+            raise InputError(
+                f"the files named {excerpt(name)} would be written twice, first by the section "
+                f"{excerpt(owners[name.lower()])}. Rename a section or a table."
+            )
+        owners[name.lower()] = section.name
+
+
+def _sections(document: Document) -> list[Section]:
+    sections: list[Section] = []
+    owners: dict[str, str] = {}
+    for index, given in enumerate(document.content["sections"]):
+        name = given.get("name") if isinstance(given, Mapping) else None
+        try:
+            if any(str(name).lower() == earlier.name.lower() for earlier in sections):
+                raise InputError("an earlier section has the same name. Rename one of them.")
+            sections.append(_section(given))
+            _check_file_names(sections[-1], owners)
+        except InputError as error:
+            keys = error.keys[:1] if isinstance(error, KeyedError) else ()
+            line = document.lines.get(("sections", index, *keys), document.lines["sections", index])
+            which = index + 1 if name is None else excerpt(name)
+            raise InputError(f"{document.name}, line {line}: section {which}: {error}") from None
+    return sections
+
+
+def load_paper(path: str | Path) -> PaperFile:
+    """Read and check a paper file, with every file that it names."""
+    document = read_yaml(path)
+    content = document.content
+    with document.locating_errors():
+        if "sections" not in content and "distribution" in content:
+            raise InputError(
+                f"this is a study, not a paper. Run it with: lifebayes simulate {path}"
+            )
+        for key in content:
+            if key not in _TOP_KEYS:
+                raise KeyedError((key,), str(unknown_name_error("key", key, _TOP_KEYS)))
+        if not (isinstance(content.get("sections"), list) and content["sections"]):
+            raise KeyedError(
+                ("sections",),
+                "give a list of sections. `lifebayes init --paper` writes an example.",
+            )
+    folder = locate(path).resolve().parent
+    with chdir(folder):
+        sections = _sections(document)
+    authors = content.get("authors") or ""
+    return PaperFile(
+        title=str(content.get("title") or Path(path).stem),
+        authors=", ".join(map(str, authors)) if isinstance(authors, list) else str(authors),
+        abstract=str(content.get("abstract") or ""),
+        sections=sections,
+        folder=folder,
+    )

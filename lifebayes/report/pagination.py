@@ -1,0 +1,208 @@
+"""Divide a table into pieces that fit the text area of an A4 page in LaTeX.
+
+A table that is too wide is first set in smaller type, and its long texts are wrapped. If that is
+not enough, it is split by columns into panels, each of which repeats the row labels. A table that
+is too long is split by rows, and each piece repeats the headings. The split is made here and not
+by LaTeX, so that a document needs no package but booktabs to include the table.
+
+All lengths are in points. Widths are estimated from those of the Computer Modern characters.
+"""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from lifebayes.report.table import Line, Table
+from lifebayes.report.text import GREEK, Number, segments_of
+
+TEXT_WIDTH = 450.0  # an A4 page with margins of one inch has 453 pt
+TEXT_HEIGHT = 590.0  # the article class has 598 pt on A4 with its default margins
+
+# The widths of characters, in digits. Any other character counts as a capital letter.
+_CHARACTER_WIDTHS = {
+    character: width
+    for characters, width in (
+        (" -", 0.67),
+        (".,:;'!|[]ijlf", 0.58),
+        ("()rstI", 0.79),
+        ("0123456789/*{}?_acegoz°†‡§", 1.0),
+        ("bdhknpquvxy" + "".join(filter(str.islower, GREEK.values())), 1.13),
+        ("m%MW∞", 1.9),
+    )
+    for character in characters
+}
+_CAPITAL_WIDTH = 1.56
+_STYLE_FACTORS = {"best": 1.15, "code": 1.1, "sub": 0.86, "sup": 0.86, "rank": 0.86}
+_MINUS_SIGN = re.compile(r"-(?=\d)")
+
+# A text that is wider than a limit is wrapped. These limits are tried in turn.
+_WRAP_WIDTHS = (300.0, 220.0, 160.0, 120.0, 90.0)
+_WRAPPING_WASTE = 1.15  # lines that break between words are not filled to their ends
+_RULE_HEIGHT = 6.0  # a rule of booktabs with the space around it
+_PANEL_GAP = 12.0
+_CAPTION_SPACE = 20.0  # above and below a caption
+
+
+class Font(NamedTuple):
+    """A size of type in a document of 10 pt, and the space on each side of a column."""
+
+    command: str
+    digit_width: float
+    line_height: float
+    column_padding: float
+
+
+_CAPTION_FONT = Font(r"\normalsize", 5.0, 12.0, 0.0)
+_SMALLEST_FONT = Font(r"\footnotesize", 4.25, 9.5, 3.0)
+_FONTS = (Font(r"\small", 4.63, 11.0, 6.0), Font(r"\small", 4.63, 11.0, 3.5), _SMALLEST_FONT)
+
+
+def text_width(text: str, font: Font) -> float:
+    """Estimate the width of one line of styled text."""
+
+    def digits(characters: str) -> float:
+        return sum(_CHARACTER_WIDTHS.get(c, _CAPITAL_WIDTH) for c in characters)
+
+    total = 0.0
+    for segment in segments_of(text):
+        characters = f"{{{segment.text}}}" if segment.style == "rank" else segment.text
+        if isinstance(text, Number):  # A minus sign and "x10" are wider than "-" and "e+".
+            characters = _MINUS_SIGN.sub("+", characters).replace("e+", "+10")
+        total += digits(characters) * _STYLE_FACTORS.get(segment.style, 1.0) + digits(segment.mark)
+    return total * font.digit_width
+
+
+def _text_height(text: str, font: Font, width: float = TEXT_WIDTH) -> float:
+    """Estimate the height of a text that is wrapped to a width."""
+    natural_width = text_width(text, font)
+    lines = 1 if natural_width <= width else math.ceil(_WRAPPING_WASTE * natural_width / width)
+    return lines * font.line_height
+
+
+@dataclass(frozen=True)
+class TablePiece:
+    """Some rows and columns of a table, which are set as one `tabular` environment."""
+
+    table: Table
+    font: Font
+    wrap_width: float
+
+    def is_wrapped(self, cell: str) -> bool:
+        return not isinstance(cell, Number) and text_width(cell, self.font) > self.wrap_width
+
+    def _cell_width(self, cell: str) -> float:
+        content = self.wrap_width if self.is_wrapped(cell) else text_width(cell, self.font)
+        return content + 2 * self.font.column_padding
+
+    @cached_property
+    def column_widths(self) -> list[float]:
+        """The width of each displayed column. As in TeX, a wide heading widens its last column."""
+        rows = [row for line in self.table.lines for row in line.stacked()]
+        columns = zip(self.table.heading_lines[-1], *rows, strict=True)
+        widths = [max(map(self._cell_width, column)) for column in columns]
+        for spans in reversed(self.table.spans[:-1]):
+            for text, start, count in spans:
+                excess = self._cell_width(text) - sum(widths[start : start + count])
+                widths[start + count - 1] += max(excess, 0)
+        return widths
+
+    @property
+    def width(self) -> float:
+        return sum(self.column_widths)
+
+    def _row_height(self, cells: Sequence[str]) -> float:
+        heights = (_text_height(c, self.font, self.wrap_width) for c in cells if self.is_wrapped(c))
+        return max(heights, default=self.font.line_height)
+
+    def line_height(self, line: Line) -> float:
+        """Return the height of one row, with any rule and section heading above it."""
+        height = sum(map(self._row_height, line.stacked())) + line.opens_group * _RULE_HEIGHT
+        return height + (_text_height(line.section, self.font) if line.section else 0)
+
+    @property
+    def head_height(self) -> float:
+        """The height of the headings and their rules, the bottom rule and the gap below it."""
+        lines = sum(self._row_height(line) + _RULE_HEIGHT for line in self.table.heading_lines)
+        return lines + 2 * _RULE_HEIGHT + _PANEL_GAP
+
+    @property
+    def height(self) -> float:
+        return self.head_height + sum(map(self.line_height, self.table.lines))
+
+    def with_columns(self, columns: Sequence[int]) -> "TablePiece":
+        """Return the piece with the row labels and these columns, by their indices in the table."""
+        kept = [*range(self.table.stubs), *columns]
+        headings = [self.table.headings[k] for k in kept]
+        rows = [[row[k] for k in kept] for row in self.table.rows]
+        return replace(self, table=replace(self.table, headings=headings, rows=rows))
+
+    def with_rows(self, rows: slice) -> "TablePiece":
+        return replace(self, table=replace(self.table, rows=self.table.rows[rows]))
+
+
+def _greedy_split(sizes: Sequence[float], may_start: Sequence[bool], limit: float) -> list[slice]:
+    """Split a sequence into consecutive parts whose sizes add up to at most `limit`.
+
+    A part ends before an item that `may_start` one, unless it would then be less than half full.
+    """
+    parts, start = [], 0
+    while start < len(sizes):
+        stop, total, preferred_stop = start + 1, sizes[start], None
+        while stop < len(sizes) and total + sizes[stop] <= limit:
+            total, stop = total + sizes[stop], stop + 1
+            if total >= limit / 2 and (stop == len(sizes) or may_start[stop]):
+                preferred_stop = stop
+        if stop < len(sizes) and preferred_stop:
+            stop = preferred_stop
+        parts.append(slice(start, stop))
+        start = stop
+    return parts
+
+
+def _balanced_split(sizes: Sequence[float], may_start: Sequence[bool], limit: float) -> list[slice]:
+    """Split as `_greedy_split` does, but so that the last part is not a small remainder."""
+    parts = _greedy_split(sizes, may_start, limit)
+    for fraction in (0.55, 0.65, 0.75, 0.85):
+        narrower = _greedy_split(sizes, may_start, fraction * limit)
+        splits_no_group = all(may_start[part.start] for part in narrower[1:])
+        if len(narrower) == len(parts) and splits_no_group:
+            return narrower
+    return parts
+
+
+def _panels(table: Table) -> list[TablePiece]:
+    """Return the whole table in the largest type that fits, or else its panels of columns."""
+    for wrap_width in _WRAP_WIDTHS:
+        for font in _FONTS:
+            whole = TablePiece(table, font, wrap_width)
+            if whole.width <= TEXT_WIDTH:
+                return [whole]
+    label_count = table.stubs - table.sections
+    widths, columns = whole.column_widths, range(table.stubs, len(table.headings))
+    if table.panel_starts:
+        starts_group = [k in table.panel_starts for k in columns]
+    else:
+        starts_group = [table.headings[k][0] != table.headings[k - 1][0] for k in columns]
+    available = TEXT_WIDTH - sum(widths[:label_count])
+    parts = _balanced_split(widths[label_count:], starts_group, available)
+    return [whole.with_columns(columns[part]) for part in parts] or [whole]
+
+
+def paginate(table: Table, notes: Sequence[str]) -> list[list[TablePiece]]:
+    """Return the pieces of a table for each page. Room is left for its caption and `notes`."""
+    available = TEXT_HEIGHT - _text_height(table.title, _CAPTION_FONT) - _CAPTION_SPACE
+    available -= sum(_text_height(note, _SMALLEST_FONT) + _RULE_HEIGHT for note in notes)
+    panels = _panels(table)
+    tallest = max(panels, key=lambda panel: panel.height)
+    lines = tallest.table.lines
+    labels = [row[: max(table.stubs - 1, 1)] for row in table.rows]
+    starts_group = [k == 0 or labels[k] != labels[k - 1] for k in range(len(labels))]
+    repeated_section = _RULE_HEIGHT + tallest.font.line_height if table.sections else 0
+    limit = available - tallest.head_height - repeated_section
+    row_parts = _balanced_split(list(map(tallest.line_height, lines)), starts_group, limit)
+    pieces = [panel.with_rows(rows) for rows in row_parts for panel in panels] or panels
+    pages = _greedy_split([piece.height for piece in pieces], [True] * len(pieces), available)
+    return [pieces[page] for page in pages]
