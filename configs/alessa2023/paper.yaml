@@ -7,24 +7,24 @@ title: >-
 
 sections:
   - name: stated
-    title: Lower records
+    caption: Lower records
     simulate: table1.yaml
     plots: [mse]
     plot_where: {loss: [self, linex(-1.5), linex(1.5), "wlinex(-1.5, 2)", "wlinex(1.5, 2)"]}
     files: {mse: mse}
 
   - name: rho
-    title: The estimators of rho with c = 3
+    caption: The estimators of rho with c = 3
     simulate: table1_c3.yaml
     files: {table1: table1_c3}
 
   - name: reliability
-    title: The estimators of the reliability with c = 3
+    caption: The estimators of the reliability with c = 3
     simulate: table2_c3.yaml
     files: {table2: table2_c3}
 
   - name: reciprocals
-    title: The 19 reciprocals
+    caption: The 19 reciprocals
     fit: data/alessa2023/insulating_fluid_34kv_reciprocal.csv
     dist: [iw]
     resamples: 0

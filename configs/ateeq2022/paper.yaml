@@ -6,7 +6,7 @@ title: >-
 
 sections:
   - name: shapes
-    title: At the stated parameters of the simulation, and at three sets of our choice
+    caption: At the stated parameters of the simulation, and at three sets of our choice
     describe: ire
     parameters: &shapes
       - {theta: 1.5, lambda: 4.5}
@@ -17,33 +17,33 @@ sections:
     files: {overview: curves}
 
   - name: figure1
-    title: Figure 1. At the stated parameters of the simulation, and at three sets of our choice
+    caption: Figure 1. At the stated parameters of the simulation, and at three sets of our choice
     describe: ire
     parameters: *shapes
     plots: [[pdf, cdf]]
     files: {pdf_cdf: figure1}
 
   - name: figure2
-    title: Figure 2. At the stated parameters of the simulation, and at three sets of our choice
+    caption: Figure 2. At the stated parameters of the simulation, and at three sets of our choice
     describe: ire
     parameters: *shapes
     plots: [[survival, hazard, cumulative_hazard]]
     files: {survival_hazard_cumulative_hazard: figure2}
 
   - name: theta
-    title: The IRE under squared error loss
+    caption: The IRE under squared error loss
     simulate: table1.yaml
     plots: [mse]
     plot_where: {loss: self}
     files: {table1: table1_with_exact, mse: mse}
 
   - name: lambda
-    title: The estimators of lambda
+    caption: The estimators of lambda
     simulate: table2.yaml
     files: {table2: table2_with_exact}
 
   - name: inferred
-    title: The inferred feeder data, which the authors did not supply
+    caption: The inferred feeder data, which the authors did not supply
     fit: data/ateeq2022/feeders_inferred.csv
     dist: [ire, exponential, rayleigh, inverse_rayleigh, eir, apeir]
     resamples: 0
@@ -51,7 +51,7 @@ sections:
     files: {overview: fits_inferred, comparison: comparison_inferred}
 
   - name: standin
-    title: A constructed stand-in, not the authors' data
+    caption: A constructed stand-in, not the authors' data
     fit: data/ateeq2022/feeders_standin.csv
     dist: [ire, exponential, rayleigh, inverse_rayleigh, eir, apeir]
     resamples: 0

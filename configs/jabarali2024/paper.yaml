@@ -7,36 +7,36 @@ title: >-
 
 sections:
   - name: mle
-    title: The global MLE
+    caption: The global MLE
     simulate: table2.yaml
     plots: [mse]
     plot_where: {method: mle}
     files: {mse: mse_mle}
 
   - name: table3
-    title: The exact posterior
+    caption: The exact posterior
     simulate: table3.yaml
     plots: [mse]
     plot_where: {method: exact}
     files: {table3: table3_exact_and_lindley, mse: mse_bayes}
 
   - name: table4
-    title: The design of Table 4
+    caption: The design of Table 4
     simulate: table4.yaml
     files: {table4: table4_exact_and_lindley}
 
   - name: table5
-    title: The design of Table 5
+    caption: The design of Table 5
     simulate: table5.yaml
     files: {table5: table5_exact_and_lindley}
 
   - name: table6
-    title: The design of Table 6
+    caption: The design of Table 6
     simulate: table6.yaml
     files: {table6: table6_exact_and_lindley}
 
   - name: kevlar
-    title: The Kevlar data
+    caption: The Kevlar data
     fit: data/jabarali2024/kevlar_373_epoxy.csv
     dist: [qted, exponential, ged]
     resamples: 0

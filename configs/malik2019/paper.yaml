@@ -6,7 +6,7 @@ title: >-
 
 sections:
   - name: shapes
-    title: At the stated parameters of the simulation, and at three sets of our choice
+    caption: At the stated parameters of the simulation, and at three sets of our choice
     describe: tapir
     parameters: &shapes
       - {alpha: 3, lambda: 3, beta: 0.3}
@@ -17,27 +17,27 @@ sections:
     files: {pdf_cdf_survival_hazard: curves}
 
   - name: figure1
-    title: Figure 1. At the stated parameters of the simulation, and at three sets of our choice
+    caption: Figure 1. At the stated parameters of the simulation, and at three sets of our choice
     describe: tapir
     parameters: *shapes
     plots: [[pdf, cdf]]
     files: {pdf_cdf: figure1}
 
   - name: figure2
-    title: Figure 2. At the stated parameters of the simulation, and at three sets of our choice
+    caption: Figure 2. At the stated parameters of the simulation, and at three sets of our choice
     describe: tapir
     parameters: *shapes
     plots: [hazard]
     files: {hazard: figure2}
 
   - name: mle
-    title: The MLE of the TAPIR
+    caption: The MLE of the TAPIR
     simulate: table1.yaml
     plots: [mse]
     files: {table1: table1_many_samples, mse: mse}
 
   - name: glass_fibres
-    title: The glass fibres
+    caption: The glass fibres
     fit: data/malik2019/glass_fibres.csv
     dist: [tapir, apir, inverse_rayleigh, transmuted_inverse_rayleigh]
     resamples: 0
@@ -45,7 +45,7 @@ sections:
     files: {overview: fits_glass_fibres, comparison: comparison_glass_fibres}
 
   - name: guinea_pigs
-    title: The guinea pigs
+    caption: The guinea pigs
     fit: data/malik2019/guinea_pigs.csv
     dist: [tapir, apir, inverse_rayleigh, transmuted_inverse_rayleigh]
     resamples: 0

@@ -7,7 +7,7 @@ title: >-
 
 sections:
   - name: shapes
-    title: At the simulated parameters
+    caption: At the simulated parameters
     describe: power_rayleigh
     parameters:
       - {alpha: 1.25, theta: 0.25}
@@ -17,30 +17,30 @@ sections:
     files: {pdf_cdf_survival_hazard: curves}
 
   - name: table1
-    title: The design of Table 1
+    caption: The design of Table 1
     simulate: table1.yaml
     plots: [mse]
     files: {ranks: table1_ranks, mse: mse1}
 
   - name: table2
-    title: The design of Table 2
+    caption: The design of Table 2
     simulate: table2.yaml
     plots: [mse]
     files: {ranks: table2_ranks, mse: mse2}
 
   - name: table3
-    title: The design of Table 3
+    caption: The design of Table 3
     simulate: table3.yaml
     plots: [mse]
     files: {ranks: table3_ranks, mse: mse3}
 
   - name: table4
-    title: The design of Table 4
+    caption: The design of Table 4
     simulate: table4.yaml
     files: {table4_both_priors: table4_both_priors}
 
   - name: carbon_fibres_20mm
-    title: The carbon fibres
+    caption: The carbon fibres
     fit: data/mudasir2024/carbon_fibres_20mm.csv
     dist: [prd, rayleigh, erd, wrd]
     resamples: 0
@@ -48,7 +48,7 @@ sections:
     files: {overview: fits_carbon_fibres_20mm, comparison: comparison_carbon_fibres_20mm}
 
   - name: turbochargers
-    title: The turbochargers
+    caption: The turbochargers
     fit: data/mudasir2024/turbochargers.csv
     dist: [prd, rayleigh, erd, wrd]
     resamples: 0

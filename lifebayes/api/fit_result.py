@@ -18,6 +18,7 @@ from lifebayes.report.html import as_html
 from lifebayes.report.render import render
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -56,7 +57,7 @@ class FitResult:
         """Return the whole result as strict JSON, in which a missing value is null."""
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pd.DataFrame":
         """Return the estimates as a pandas data frame. Only this method needs pandas.
 
         Returns

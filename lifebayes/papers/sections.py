@@ -53,7 +53,7 @@ from lifebayes.simulation.workers import Local
 
 OVERVIEW = "overview"  # the name of the figure that a command draws without --plot-kind
 
-_COMMON_KEYS = ("name", "title", "text", "plots", "files")
+_COMMON_KEYS = ("name", "title", "text", "caption", "plots", "files")
 _AUDIT_KEYS = ("printed", "map")
 _MAX_PARAMETER_SETS = 200
 
@@ -170,6 +170,7 @@ class Section:
         self.name = str(keys["name"])
         self.title = _text(keys, "title") or _capitalized(self.name.replace("_", " "))
         self.text = _text(keys, "text")
+        self.caption = _text(keys, "caption")
         self.source = keys[self.command]
         self.printed = [str(one) for one in as_list(keys.get("printed"))]
         self.check_options()
@@ -238,10 +239,8 @@ class Section:
         return {"_".join(kinds): kinds for kinds in figures if kinds}
 
     def _titled(self, text: str) -> str:
-        """Return a caption that begins with the section's title, if the author gave one."""
-        if "title" not in self.keys:
-            return _capitalized(text)
-        return StyledText(symbols(self.title), ": ", text)
+        """Return a caption that begins with the section's own words, if it has any."""
+        return StyledText(symbols(self.caption), ": ", text) if self.caption else _capitalized(text)
 
     def add_table(
         self, output: SectionOutput, name: str, table: Table, in_full: Table | None = None
@@ -457,6 +456,7 @@ class FitSection(Section):
         self.options = {key: self.keys[key] for key in self._fit_keywords() if key in self.keys}
         self.dists = choice_list(self.options.get("dist", self.options.get("distribution")))
         self.figures = self.figure_kinds(FIT_PLOTS)
+        self.caption = self.caption or self.title  # which tells the data sets of a paper apart
         _check_input(lifebayes.fit, self.source, **self.options)
 
     def outputs(self) -> list[str]:

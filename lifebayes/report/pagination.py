@@ -188,7 +188,12 @@ def _panels(table: Table) -> list[TablePiece]:
         starts_group = [table.headings[k][0] != table.headings[k - 1][0] for k in columns]
     available = TEXT_WIDTH - sum(widths[:label_count])
     parts = _balanced_split(widths[label_count:], starts_group, available)
-    return [whole.with_columns(columns[part]) for part in parts] or [whole]
+    panels = [whole.with_columns(columns[part]) for part in parts] or [whole]
+    for font in _FONTS:
+        enlarged = [replace(panel, font=font) for panel in panels]
+        if all(panel.width <= TEXT_WIDTH for panel in enlarged):
+            return enlarged
+    return panels
 
 
 def paginate(table: Table, notes: Sequence[str]) -> list[list[TablePiece]]:
