@@ -108,5 +108,6 @@ def tampered(family: Family, changes: Sequence[float], log_rates: Sequence[Expr]
         logcdf_fast=family.at(family.logcdf_fast, exposure),
         logsf_fast=family.at(family.logsf_fast, exposure),
         quantile=quantile,
+        switches=family.switches_at(exposure),
         mean=None if changes or not family.mean else family.mean * exp(-log_rates[0]),
     )

@@ -11,6 +11,7 @@ from functools import cache
 
 import numpy as np
 
+from lifebayes.distributions.extended_families import prentice_generalized_gamma, signed_gompertz
 from lifebayes.distributions.family import Family, from_formula, quantile_formula, symbols_of
 from lifebayes.distributions.generator_utils import log_add
 from lifebayes.distributions.generators import alpha_power, exponentiated, transmuted
@@ -20,25 +21,27 @@ from lifebayes.distributions.transforms import shifted
 from lifebayes.expr.functions import if_negative, log, log1mexp, power
 from lifebayes.expr.special_functions import LOG_NDTR, LOG_ROOT_TWO_PI
 from lifebayes.formula.compile import expression
+from lifebayes.names import synonyms
 
 
 @dataclass(frozen=True)
 class Baseline:
     """A family that is defined by the formula of its CDF."""
 
-    parameters: str  # separated by spaces; all are positive, except a mu that goes with a sigma
+    parameters: str  # separated by spaces; they are positive unless listed in `real_parameters`
     cdf: str
     quantile: str | None = None
     mean: str | None = None
     tail_index: str | None = None  # moments exist below this order
     limits: Mapping[str, str] = field(default_factory=dict)  # see `Family.limits`
     support: Support = POSITIVE
+    real_parameters: tuple[str, ...] = ()
     # Replaces formulas that would lose accuracy if they were derived from the text of the CDF.
     stabilize: Callable[[Family], Family] = lambda family: family
 
     def build(self, name: str) -> Family:
         names = self.parameters.split()
-        parameters = [real(p) if p == "mu" and "sigma" in names else Parameter(p) for p in names]
+        parameters = [real(p) if p in self.real_parameters else Parameter(p) for p in names]
         family = from_formula(name, parameters, "cdf", self.cdf, self.support)
         quantile = quantile_formula(self.quantile, parameters) if self.quantile else None
         return self.stabilize(replace(family, quantile=quantile))
@@ -173,6 +176,7 @@ CATALOGUE: dict[str, Baseline | Generated] = {
         cdf="Phi((log(x) - mu)/sigma)",
         quantile="exp(mu + sigma*Phi_inverse(p))",
         mean="exp(mu + sigma^2/2)",
+        real_parameters=("mu",),
     ),
     "loglogistic": Baseline(
         "shape scale",
@@ -199,6 +203,12 @@ CATALOGUE: dict[str, Baseline | Generated] = {
         cdf="1 - exp(-shape*(exp(rate*x) - 1))",
         quantile="log(1 - log(1 - p)/shape)/rate",
         limits={"rate to 0": "exponential"},
+    ),
+    "gompertz_signed": Baseline(
+        "shape rate",
+        cdf="1 - exp(-rate*(exp(shape*x) - 1)/shape)",
+        real_parameters=("shape",),
+        stabilize=signed_gompertz,
     ),
     "burr12": Baseline(
         "c k scale",
@@ -233,6 +243,13 @@ CATALOGUE: dict[str, Baseline | Generated] = {
         mean="scale*gamma(k + 1/shape)/gamma(k)",
         limits={"shape to 0": "lognormal"},
     ),
+    "gengamma_prentice": Baseline(
+        "mu sigma q",
+        cdf="if_less(q, 0, gamma_q(1/q^2, exp(q*(log(x) - mu)/sigma)/q^2), "
+        "if_less(0, q, gamma_p(1/q^2, exp(q*(log(x) - mu)/sigma)/q^2), Phi((log(x) - mu)/sigma)))",
+        real_parameters=("mu", "q"),
+        stabilize=prentice_generalized_gamma,
+    ),
     "chen": Baseline(
         "lambda beta",
         cdf="1 - exp(-lambda*(exp(x^beta) - 1))",
@@ -252,12 +269,20 @@ CATALOGUE: dict[str, Baseline | Generated] = {
         support=Support.of(Parameter("scale").symbol),
     ),
     "beta": Baseline("a b", cdf="beta_p(a, b, x)", mean="a/(a + b)", support=UNIT),
+    "kumaraswamy": Baseline(
+        "a b",
+        cdf="1 - (1 - x^a)^b",
+        quantile="(1 - (1 - p)^(1/b))^(1/a)",
+        mean="b*beta(1 + 1/a, b)",
+        support=UNIT,
+    ),
     "normal": Baseline(
         "mu sigma",
         cdf="Phi((x - mu)/sigma)",
         quantile="mu + sigma*Phi_inverse(p)",
         mean="mu",
         support=REAL,
+        real_parameters=("mu",),
     ),
     "logistic": Baseline(
         "mu sigma",
@@ -265,6 +290,7 @@ CATALOGUE: dict[str, Baseline | Generated] = {
         quantile="mu + sigma*log(p/(1 - p))",
         mean="mu",
         support=REAL,
+        real_parameters=("mu",),
     ),
     "gumbel": Baseline(
         "mu sigma",
@@ -272,6 +298,7 @@ CATALOGUE: dict[str, Baseline | Generated] = {
         quantile="mu - sigma*log(-log(p))",
         mean=f"mu + {np.euler_gamma}*sigma",
         support=REAL,
+        real_parameters=("mu",),
     ),
     "sev": Baseline(
         "mu sigma",
@@ -279,12 +306,21 @@ CATALOGUE: dict[str, Baseline | Generated] = {
         quantile="mu + sigma*log(-log(1 - p))",
         mean=f"mu - {np.euler_gamma}*sigma",
         support=REAL,
+        real_parameters=("mu",),
     ),
 }
 
-# Families that are another entry with different parameters. `--dist all` fits only the others.
+# Families that are another entry with different parameters.
 REPARAMETERIZED_FAMILIES = {"power_rayleigh": "weibull"}
-DISTINCT_FAMILIES = tuple(name for name in CATALOGUE if name not in REPARAMETERIZED_FAMILIES)
+# Families that are one half of a wider entry. Each has that entry's name, and what it adds.
+WIDER_FORMS = {
+    "generalized_gamma": ("gengamma_prentice", "continues through the lognormal to a negative q"),
+    "gompertz": ("gompertz_signed", "also allows a constant or a decreasing hazard"),
+}
+# `--dist all` leaves out the entries that would often repeat another's fit, and so count it twice
+# in the Akaike weights.
+_REPEATS = {*REPARAMETERIZED_FAMILIES, *(wider for wider, _ in WIDER_FORMS.values())}
+DISTINCT_FAMILIES = tuple(name for name in CATALOGUE if name not in _REPEATS)
 
 # Baselines that entries of the catalogue need, but that users cannot name.
 _BUILDING_BLOCKS = {
@@ -293,20 +329,13 @@ _BUILDING_BLOCKS = {
     )
 }
 
+# The synonyms of one word, which `lifebayes list` and shell completion offer.
 ALIASES = {
-    "iw": "inverse_weibull",
-    "prd": "power_rayleigh",
-    "tapird": "tapir",
-    "apird": "apir",
-    "eir": "exponentiated_inverse_rayleigh",
-    "erd": "exponentiated_rayleigh",
-    "wrd": "weighted_rayleigh",
-    "ged": "generalized_exponential",
-    "log_logistic": "loglogistic",
-    "log_normal": "lognormal",
-    "gengamma": "generalized_gamma",
-    "nh": "nadarajah_haghighi",
-}
+    synonym: name
+    for name in CATALOGUE
+    for synonym in synonyms("distribution", name)
+    if " " not in synonym
+} | {"log_logistic": "loglogistic", "log_normal": "lognormal"}
 
 
 @cache
@@ -315,7 +344,15 @@ def builtin(name: str) -> Family:
     entry = (CATALOGUE | _BUILDING_BLOCKS)[name]
     family = entry.build(name)
     symbols = symbols_of(family.parameters)
-    mean = expression(entry.mean, symbols) if entry.mean else None
+    mean = expression(entry.mean, symbols) if entry.mean else family.mean
     if mean and entry.tail_index:
         mean = if_negative(1 - expression(entry.tail_index, symbols), mean, math.inf)
-    return replace(family, mean=mean, limits=entry.limits)
+    return replace(family, mean=mean, limits=entry.limits).pickled_as(builtin, name)
+
+
+def wider_form_advice(family: Family) -> str | None:
+    """Return a sentence that recommends the wider form of a family, if the catalogue has one."""
+    if family.custom or family.name not in WIDER_FORMS:
+        return None
+    wider, addition = WIDER_FORMS[family.name]
+    return f"Try --dist {wider}, which contains this family and {addition}."

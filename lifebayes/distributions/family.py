@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import Any, SupportsIndex
 
 from lifebayes.call_syntax import canonical
 from lifebayes.distributions.parameter import Parameter
@@ -65,9 +66,24 @@ class Family:
     # The known limiting families, as in {"shape to infinity": "exponential"}.
     limits: Mapping[str, str] = field(default_factory=dict)
     support: Support = POSITIVE
-    defective: bool = False  # a proportion of the units never fails
+    defective: bool = False  # at some parameter values, a proportion of the units never fails
     has_components: bool = False  # a mixture or a series system, whose likelihood may be unbounded
     label_swaps: tuple[LabelSwap, ...] = ()
+    # Expressions in x at whose zeros a user's formula changes from one piece to another, as that of
+    # max(1 + k x, 0) does at the zero of 1 + k x. The density may have a jump or a pole there.
+    switches: tuple[Expr, ...] = ()
+
+    def pickled_as(self, build: Callable[..., Family], *arguments: object) -> Family:
+        """Record that `build(*arguments)` gives this family, and return the family.
+
+        Expressions cannot be pickled, so a family is pickled as that call. The record is not a
+        field, because a modified copy made by `dataclasses.replace` must not inherit it.
+        """
+        vars(self)["_construction"] = build, arguments
+        return self
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        return vars(self).get("_construction") or super().__reduce_ex__(protocol)
 
     @property
     def x(self) -> Expr:
@@ -76,6 +92,10 @@ class Family:
     def at(self, formula: Expr, x: Operand) -> Expr:
         """Substitute a number or an expression for x in one of the family's formulas."""
         return formula.substitute({self.x: fn.positive(wrap(x)) if self.x is X else x})
+
+    def switches_at(self, x: Expr) -> tuple[Expr, ...]:
+        """The `switches` after a change of variable."""
+        return tuple(self.at(switch, x) for switch in self.switches)
 
     def _extended(self, *, fixed_ends: bool) -> Family:
         guard, log_zero = partial(self.support.guard, fixed_ends=fixed_ends), -math.inf
@@ -187,6 +207,7 @@ class Family:
             mean=change(self.mean) if self.mean else None,
             support=self.support.mapped(change),
             label_swaps=tuple(replace(m, order=change(m.order)) for m in self.label_swaps),
+            switches=tuple(map(change, self.switches)),
         )
 
     def renamed(self, names: Mapping[str, str]) -> Family:

@@ -89,7 +89,7 @@ class Distribution:
     @property
     def _cure_fraction(self) -> float:
         """The cure fraction: the proportion of units that never fail."""
-        return float(self.sf(1e300)) if self._family.defective else 0.0
+        return float(functionals.cure_fraction(self._family, self.parameters))
 
     def logpdf(self, x: ArrayLike) -> Any:
         # Where the cumulative hazard has overflowed, the log density is inf - inf.

@@ -21,6 +21,7 @@ _CENTRE, _UNIT = symbol("centre of a moment"), symbol("unit of a moment", sign=1
 _ARGUMENT = symbol("argument of a property")
 # A batch, such as the nodes of a posterior, gets fewer quadrature panels than one distribution.
 _PANELS = 32
+_LATEST_TIME = 1e300  # This stands for infinity, at which most formulas would give NaN.
 
 
 def split_power(base: Expr, unit: Expr, order: int) -> tuple[Expr, Expr]:
@@ -51,13 +52,20 @@ def moment_about(
     )
 
 
+def cure_fraction(family: Family, values: Values) -> Array:
+    """The proportion of units that never fail, which is the limit of the survival function."""
+    if not family.defective:
+        return np.zeros(())
+    return np.exp(evaluate(family.on_real_line.logsf, {**values, "x": _LATEST_TIME}))
+
+
 def mean(family: Family, values: Values) -> Array:
     x = family.x
     log_magnitude = fn.LOG(x if x.sign else 1 + fn.absolute(x))
     value = integral(
         family, values, family.logpdf + log_magnitude, x / fn.exp(log_magnitude), panels=_PANELS
     )
-    return value + (np.inf if family.defective else 0)
+    return np.where(cure_fraction(family, values) > 0, np.inf, value)
 
 
 @ignore_fp_errors

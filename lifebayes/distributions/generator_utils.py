@@ -72,6 +72,7 @@ def combine_families(first: Family, second: Family) -> Family:
         defective=first.defective or second.defective,
         has_components=first.has_components or second.has_components,
         label_swaps=(*first.label_swaps, *second.label_swaps),
+        switches=(*first.switches, *second.switches),
     )
 
 

@@ -234,13 +234,15 @@ def odds(outer: Family, base: Family) -> Family:
         quantile,
         name=label,
         absolute_accuracy_only=outer.absolute_accuracy_only,
+        switches=(*base.switches, *outer.switches_at(exp(base.logit))),
     )
 
 
 def order_statistic(base: Family, r: int, n: int) -> Family:
     """The distribution of the r-th smallest of n independent lifetimes."""
     name, text = f"order statistic {r} of {n} from {base.name}", f"beta_p({r}, {n - r + 1}, G(x))"
-    return generated("", base, [], text, *_beta_weighted(base, r, n - r + 1), name=name)
+    family = generated("", base, [], text, *_beta_weighted(base, r, n - r + 1), name=name)
+    return family.pickled_as(order_statistic, base, r, n)
 
 
 GENERATORS: dict[str, Callable[..., Family]] = {

@@ -51,7 +51,11 @@ def with_coefficients_in_exponents(family: Family) -> Family:
             formula = formula.substitute(positive | pending)
         return formula
 
-    return family.rewritten(merge) if found else family
+    return (
+        family.rewritten(merge).pickled_as(with_coefficients_in_exponents, family)
+        if found
+        else family
+    )
 
 
 @lru_cache(maxsize=64)
@@ -67,7 +71,7 @@ def with_log_parameters(family: Family, names: tuple[str, ...]) -> Family:
         parameters=tuple(logs.get(p.name, p) for p in family.parameters),
         definition=tuple(word.sub(r"exp(log_\1)", line) for line in family.definition),
         label_swaps=(),
-    )
+    ).pickled_as(with_log_parameters, family, names)
 
 
 def format_from_log(log_value: float) -> str:

@@ -1,21 +1,26 @@
 """Find the family that a user means: a name, nested generators, a file or a mapping."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 from lifebayes.call_syntax import Argument, Call, parse
-from lifebayes.distributions.catalogue import ALIASES, CATALOGUE, builtin
+from lifebayes.distributions.catalogue import CATALOGUE, builtin
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.generators import ARGUMENTS, GENERATORS
 from lifebayes.distributions.user_defined import MAX_PARAMETERS, from_mapping
-from lifebayes.errors import InputError, unknown_name_error
+from lifebayes.errors import InputError, excerpt, unknown_name_error
+from lifebayes.names import MISLEADING_COMPOUNDS, standard_name
 
 MAX_GENERATORS = 6  # each level of nesting multiplies the size of the formulas
 # The arguments of generators that are numbers, with their defaults.
 _DEFAULT_LIMITS = {"low": -math.inf, "high": math.inf}
+# The generators whose name may stand before a family's, as in "transmuted Weibull".
+_PREFIX_GENERATORS = [name for name, arguments in ARGUMENTS.items() if len(arguments) == 1]
+_MAX_GENERATOR_WORDS = 3  # as in "alpha power transformed"
 
 Loader = Callable[[str], Family]  # reads a distribution file, given its path
 
@@ -27,9 +32,9 @@ def is_file_name(word: str) -> bool:
 @lru_cache(maxsize=256)
 def _apply(generator: str, bases: tuple[Family, ...], limits: tuple[float, ...]) -> Family:
     """Apply a generator. The cache lets repeated requests share one family and its kernels."""
-    return replace(
-        GENERATORS[generator](*bases, *limits), custom=any(base.custom for base in bases)
-    )
+    family = GENERATORS[generator](*bases, *limits)
+    family = replace(family, custom=any(base.custom for base in bases))
+    return family.pickled_as(_apply, generator, bases, limits)
 
 
 def _truncation_limit(given: Argument) -> float:
@@ -43,14 +48,57 @@ def _truncation_limit(given: Argument) -> float:
     return given
 
 
+def _from_words(words: list[str]) -> Call | None:
+    """Read words as a catalogue family, with the names of any generators before it."""
+    name = standard_name("distribution", " ".join(words), CATALOGUE)
+    if name:
+        return Call(name)
+    for length in range(min(len(words) - 1, _MAX_GENERATOR_WORDS), 0, -1):
+        generator = standard_name("generator", " ".join(words[:length]), _PREFIX_GENERATORS)
+        base = _from_words(words[length:]) if generator else None
+        if generator and base:
+            return Call(generator, (base,))
+    return None
+
+
+def _from_name(name: str) -> Call:
+    """Translate a name such as "Exponentiated Weibull" to a call, here exponentiated(weibull)."""
+    words = re.findall(r"[^\W_]+", re.sub(r"(?i)[\s_]distribution$", "", name))
+    call = _from_words(words) if len(words) <= _MAX_GENERATOR_WORDS * MAX_GENERATORS else None
+    if call is None:
+        raise unknown_name_error("distribution", name, dict.fromkeys([*CATALOGUE, *GENERATORS]))
+    for compound, cdf in MISLEADING_COMPOUNDS.items():
+        if compound in str(call):
+            raise InputError(
+                f"{excerpt(name)} is ambiguous, because in the literature it is usually not built "
+                f"on {compound}, but on the CDF {cdf}. Type that formula in a distribution file, "
+                f"or write {call} if you mean the generator."
+            )
+    return call
+
+
+def _generator_name(call: Call) -> str | None:
+    """Return the generator that a call applies, or None if the call names a family.
+
+    `kumaraswamy` and `beta` are generators if they are given a distribution, and otherwise
+    families.
+    """
+    arguments = [*call.positional, *(value for _, value in call.keywords)]
+    has_baseline = any(isinstance(argument, Call) for argument in arguments)
+    if not has_baseline and standard_name("distribution", call.word, CATALOGUE):
+        return None
+    return standard_name("generator", call.word, GENERATORS)
+
+
 def _family(call: Call, load: Loader | None) -> Family:
     """Build the family that a parsed call names, applying generators recursively."""
     if load and is_file_name(call.word):
         return load(call.word)
-    if call.name not in GENERATORS:
-        if call.name not in CATALOGUE | ALIASES:
-            raise unknown_name_error("distribution", call.word, [*CATALOGUE, *ALIASES, *GENERATORS])
-        return builtin(ALIASES.get(call.name, call.name))
+    generator = _generator_name(call)
+    if generator is None:
+        meaning = _from_name(call.word)
+        return _family(meaning, load) if meaning.positional else builtin(meaning.name)
+    call = replace(call, word=generator)
     names = ARGUMENTS[call.name]
     given = call.bind(names)
     limits = tuple(
@@ -67,7 +115,7 @@ def _family(call: Call, load: Loader | None) -> Family:
             f"For example, write {call.name}({example})."
         )
     for base in bases:
-        if base.name not in GENERATORS and (base.positional or base.keywords):
+        if not _generator_name(base) and (base.positional or base.keywords):
             raise InputError(
                 f"a generator takes a family without parameter values. Write {base.name} alone."
             )
@@ -92,4 +140,4 @@ def resolve(
     if str(call).count("(") > MAX_GENERATORS:
         raise InputError(f"at most {MAX_GENERATORS} generators may nest. Use fewer.")
     family = _family(call, load)
-    return family, {} if call.name in GENERATORS else family.checked(call.bind(family.names))
+    return family, {} if _generator_name(call) else family.checked(call.bind(family.names))

@@ -23,6 +23,7 @@ from lifebayes.expr.special_functions import numerical
 from lifebayes.expr.tape import evaluate
 from lifebayes.formula.compile import FUNCTIONS, expression
 from lifebayes.formula.lexer import plain_name
+from lifebayes.names import b_life_probability, standard_name, synonyms
 from lifebayes.numerics.arrays import Array
 
 Functional = Callable[..., Array]
@@ -199,12 +200,15 @@ PROPERTIES: dict[str, tuple[Callable[..., Target], tuple[str, ...]]] = {
     "renyi_entropy": (_entropy, ("order",)),
     "mean_residual_life": (partial(_at_valid_time, _residual_life, "mean_residual_life"), ("t",)),
 }
-_ALIASES = {"mttf": "mean", "mrl": "mean_residual_life", "survival": "reliability"}
 # The properties as help texts list them, such as "reliability(t)".
 FUNCTIONALS = tuple(
     f"{name}({args[0]})" if args else name for name, (_, args) in PROPERTIES.items()
 )
-_CALL = re.compile(rf"\b({'|'.join([*PROPERTIES, *_ALIASES])})\b(\s*\([^()]*\))?", re.I)
+# The names that a formula may use for a property. A synonym of one letter, such as the h in h(2),
+# is left out, because in a formula it could be a factor of a product.
+_WORDS = [word for name in PROPERTIES for word in (name, *synonyms("target", name))]
+_WORDS = [word for word in _WORDS if len(word) > 1 and " " not in word]
+_CALL = re.compile(rf"\b({'|'.join(_WORDS)})\b(\s*\([^()]*\))?", re.I)
 
 
 def _symbol_names(value: Expr) -> set[str]:
@@ -221,7 +225,7 @@ def _formula(family: Family, text: str, name: str) -> Target:
 
     def placeholder(call: re.Match[str]) -> str:
         """Replace a property in the text by a new name that stands for its expression."""
-        if call[0] in symbols:
+        if call[0] in symbols or (call[1] in symbols and call[1] not in PROPERTIES):
             return call[0]
         parts.append(target(family, call[0]))
         word = f"{call[1].lower()}_{len(parts)}"
@@ -261,11 +265,16 @@ def target(family: Family, text: str) -> Target:
     text = " ".join(str(text).split())
     if canonical(plain_name(text)) in map(canonical, family.names):
         return parameter_target(family.parameter(text))
+    probability = b_life_probability(text)
+    if probability is not None:
+        return _quantile(family, probability)
     named = re.fullmatch(r"([A-Za-z][\w-]*) ?(\([^()]*\))?", text)
     word = canonical(named[1]) if named else ""
     if word in PREDICTION_TARGETS:
         return _predicted(family, PredictionTarget.of(parse(text)))
-    word = _ALIASES.get(word, word)
+    # h(2) is a product if h is a parameter, and r-f is a difference if r is one.
+    if word.partition("_")[0] not in map(canonical, family.names):
+        word = standard_name("target", word, PROPERTIES) or word
     if word in PROPERTIES:
         make, arguments = PROPERTIES[word]
         return make(family, *parse(text).numbers(arguments))

@@ -49,6 +49,7 @@ def _decreasing_transform(
         quantile,
         absolute_accuracy_only=base.absolute_accuracy_only,
         support=support,
+        switches=base.switches_at(inverse_at_x),
     )
 
 
@@ -84,6 +85,7 @@ def power(base: Family) -> Family:
         root(base.quantile) if base.quantile else None,
         absolute_accuracy_only=base.absolute_accuracy_only,
         support=base.support.mapped(root),
+        switches=base.switches_at(exp(k * log(X))),
     )
 
 
@@ -102,6 +104,7 @@ def shifted(base: Family) -> Family:
         mean=base.mean + threshold if base.mean else None,
         absolute_accuracy_only=base.absolute_accuracy_only,
         support=base.support.mapped(lambda end: end + threshold),
+        switches=base.switches_at(SIGNED_X - threshold),
     )
 
 
@@ -182,4 +185,5 @@ def truncated(base: Family, low: float, high: float) -> Family:
         absolute_accuracy_only=True,
         support=support,
         defective=base.defective and above is None,
+        switches=base.switches_at(x),
     )

@@ -3,6 +3,7 @@
 `user_formulas` then builds the family from the formulas.
 """
 
+import copy
 import json
 import math
 import re
@@ -145,7 +146,7 @@ def _build(mapping: Mapping[str, Any]) -> Family:
 
 @lru_cache(maxsize=64)
 def _from_json(text: str) -> Family:
-    return _build(json.loads(text))
+    return _build(json.loads(text)).pickled_as(_from_json, text)
 
 
 def from_mapping(mapping: Mapping[str, Any]) -> Family:
@@ -153,5 +154,5 @@ def from_mapping(mapping: Mapping[str, Any]) -> Family:
     try:
         text = json.dumps(mapping)
     except (TypeError, ValueError):
-        return _build(mapping)
+        return _build(mapping).pickled_as(from_mapping, copy.deepcopy(dict(mapping)))
     return _from_json(text)

@@ -83,6 +83,12 @@ FAMILIES = {
     "lindley": ((0.7,), lambda x, t: 1 - (1 + t * x / (1 + t)) * exp(-t * x)),
     "lomax": ((2.5, 3), lomax),
     "gompertz": ((0.2, 0.5), lambda x, a, r: 1 - exp(-a * (exp(r * x) - 1))),
+    "gompertz_signed": ((0.5, 0.2), lambda x, a, r: 1 - exp(-r * (exp(a * x) - 1) / a)),
+    "gengamma_prentice": (
+        (1, 0.5, 0.7),
+        lambda x, m, s, q: gamma_p(q**-2, exp(q * (mp.log(x) - m) / s) / q**2),
+    ),
+    "kumaraswamy": ((2.5, 1.5), lambda x, a, b: 1 - (1 - x**a) ** b),
     "burr12": ((2, 1.5, 3), lambda x, c, k, s: 1 - (1 + (x / s) ** c) ** -k),
     "transmuted(lomax)": ((2.5, 3, -0.7), lambda x, a, s, b: transmuted(lomax(x, a, s), b)),
     "alpha_power(lomax)": ((2.5, 3, 4), lambda x, a, s, b: alpha_power(lomax(x, a, s), b)),
@@ -144,7 +150,7 @@ FAMILIES = {
 }
 SUPPORTS = {
     **dict.fromkeys(("normal", "logistic", "gumbel", "sev"), (-math.inf, math.inf)),
-    **dict.fromkeys(("beta", "unit(weibull)"), (0, 1)),
+    **dict.fromkeys(("beta", "kumaraswamy", "unit(weibull)"), (0, 1)),
     "weibull3": (-1, math.inf),
     "pareto": (3, math.inf),
     "shifted(exponential)": (4, math.inf),
@@ -160,6 +166,7 @@ SLOW = (
     "mixture(weibull, weibull)",
     "beta_g(exponential)",
     "generalized_gamma",
+    "gengamma_prentice",
     "gamma",
 )
 

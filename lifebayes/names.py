@@ -1,0 +1,303 @@
+"""The names that the literature uses for distributions, methods, losses, targets and measures.
+
+`fit`, `simulate` and `audit` all read the two tables here. Each maps a kind of choice to its
+standard names, and each standard name to a comma-separated list of other names. Names are compared
+without case, accents, spaces or punctuation, so "Cramér-von Mises" needs only one entry.
+
+The command-line help imports this module, so it must not import NumPy.
+"""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterable
+from functools import cache
+from typing import Literal
+
+NameKind = Literal["distribution", "generator", "method", "interval", "loss", "target", "measure"]
+
+# Names with only one meaning. They are accepted wherever the standard name is.
+SYNONYMS: dict[NameKind, dict[str, str]] = {
+    "distribution": {
+        "exponential": "exp, expon, negative exponential",
+        "weibull": "weibull 2p, two parameter weibull",
+        "weibull3": "weibull 3p, three parameter weibull",
+        "inverse_weibull": "iw, frechet",
+        "power_rayleigh": "prd",
+        "tapir": "tapird",
+        "apir": "apird",
+        "exponentiated_inverse_rayleigh": "eir",
+        "exponentiated_rayleigh": "erd, burr x, burr type x, burr 10",
+        "weighted_rayleigh": "wrd",
+        "generalized_exponential": "ged, exponentiated exponential",
+        "lognormal": "lnorm",
+        "loglogistic": "fisk, llogis",
+        "lomax": "pareto ii, pareto type ii, pareto 2",
+        "pareto": "pareto i, pareto type i, pareto 1",
+        "burr12": "burr xii, burr type xii, singh maddala",
+        "inverse_gaussian": "wald, invgauss, inverse normal",
+        "birnbaum_saunders": "fatigue life",
+        "generalized_gamma": "gengamma, stacy",
+        "gengamma_prentice": "generalized gamma prentice, prentice",
+        "nadarajah_haghighi": "nh",
+        "normal": "gaussian",
+        "gumbel": "largest extreme value, lev",
+        "sev": "smallest extreme value",
+    },
+    "generator": {
+        "alpha_power": "alpha power transformed, apt",
+        "marshall_olkin": "marshall olkin extended",
+        "kumaraswamy": "kw, kumaraswamy g",
+        "beta_g": "beta",
+        "inverse": "inverted",
+        "discretized": "discrete",
+    },
+    "method": {
+        "mle": "ml, maximum likelihood, max likelihood",
+        "mps": "mpse, msp, mspe, maximum product of spacings, maximum product spacing, "
+        "maximum product of spacing, maximum spacing",
+        "ade": "ad, anderson darling",
+        "rtade": "rade, rtad, rad, adr, right tail anderson darling",
+        "ltade": "lade, ltad, left tail anderson darling",
+        "cvm": "cvme, crvm, crvme, cramer von mises",
+        "lse": "olse, ls, ols, least squares, ordinary least squares",
+        "wlse": "wls, weighted least squares",
+        "pce": "pc, percentile, percentiles",
+        "rrx": "mrr, rank regression on x",
+        "rry": "rank regression on y",
+        "msade": "minimum spacing absolute distance",
+        "msalde": "minimum spacing absolute log distance",
+        "kse": "ks, minimum kolmogorov distance",
+        "mom": "mme, mome, moments, method of moments",
+        "lmom": "lme, lmome, l moments",
+        "pwm": "pwme, probability weighted moments",
+        "exact": "quadrature",
+        "lindley": "lindleys, lindley approximation, lindleys approximation",
+        "tk": "tierney kadane",
+        "mcmc": "mh, metropolis hastings",
+        "importance": "importance sampling",
+        "e_bayes": "e bayesian",
+    },
+    "interval": {
+        # Papers mean estimate +/- z se by an "approximate" or "asymptotic confidence interval".
+        "wald_plain": "aci, asymptotic, normal approximation",
+        "wald": "log aci, log transformed",
+        "profile": "profile likelihood, likelihood ratio",
+        "bootstrap": "parametric, boot p, bootstrap p, percentile, percentile bootstrap",
+        "bootstrap_t": "boot t, studentized",
+        "bca": "bootstrap bca",
+        "resampling": "bootstrap nonparametric",
+        "credible": "equal tailed, cri",
+        "hpd": "hdi, highest posterior density",
+    },
+    "loss": {
+        "self": "sel, squared error, squared error loss",
+        "linex": "llf, linear exponential",
+        "general_entropy": "ge, gel, gelf, generalized entropy",
+        "entropy": "elf",
+        "plf": "precautionary",
+        "qlf": "quadratic",
+        "wlf": "wself",
+        "absolute": "aelf, absolute error",
+        "squared_log": "slelf, squared log error",
+    },
+    "target": {
+        "reliability": "r, s, sf, rf, survival",
+        "hazard": "h, hf, hrf, hazard rate, failure rate",
+        "mean": "mttf",
+        "mean_residual_life": "mrl",
+        "cv": "coefficient of variation",
+    },
+    "measure": {
+        "mean": "ave, avg, average, avest, average estimate, average estimates, mean estimate, "
+        "average value",
+        "bias": "biases, average bias, mean bias, avb",
+        "mae": "mean absolute error",
+        "mre": "mres, are, mare, mean relative error",
+        "mse": "mses, amse, mean squared error, mean square error",
+        "rmse": "rmses, root mean squared error, root mean square error",
+        "empirical_se": "sd, ese, esd, std, standard deviation",
+        "variance": "var",
+        "coverage": "cp, cps, ecp, coverage probability",
+        "width": "al, aw, acl, ail, aiw, length, average length, average width",
+        "duration": "ett, etot, expected duration, expected test time, test time, total time",
+        "failures": "enf, expected failures, number of failures",
+    },
+}
+
+# Names that have several meanings in the literature. They are understood only as headings of a
+# printed table, where the study and the printed numbers show which meaning is intended. A key with
+# several standard names lists all that the heading may mean.
+TABLE_HEADINGS: dict[NameKind, dict[str, str]] = {
+    "method": {"cvm": "cme, cm", "pce": "pe", "mcmc": "gibbs", "tk": "t&k"},
+    "loss": {
+        "self": "se, sq, bs, bse",
+        "linex": "ll, lx, bl",
+        "general_entropy": "bg, bge",
+        "entropy": "el",
+    },
+    "measure": {
+        "mean": "ae, aes, av",
+        "bias abs_bias mae": "ab, abs, abias, abb",
+        "abs_bias mae": "|bias|, absolute bias, abs bias, average absolute bias, aab",
+        "relative_bias relative_abs_bias mre": "rb, rbias, relative bias, arb",
+        "relative_abs_bias mre": "rab, rabs, rabias, relative absolute bias, mrab",
+        "empirical_se": "se, standard error",
+        "posterior_risk": "pr, prs, risk, risks",
+        "coverage coverage_percent": "coverage, cp, cps, ecp, cov, coverage probability",
+    },
+}
+
+# These look like a generator's name followed by a family's, but the literature gives each of them
+# to a different distribution. The value is that distribution's CDF.
+MISLEADING_COMPOUNDS = {
+    "unit(lindley)": "1 - (1 + theta*x/((1 + theta)*(1 - x)))*exp(-theta*x/(1 - x))",
+    "power(lognormal)": "1 - Phi(-(log(x) - mu)/sigma)^a",
+    "power(normal)": "Phi((x - mu)/sigma)^a",
+    "exponentiated(gumbel)": "1 - (1 - exp(-exp(-(x - mu)/sigma)))^a",
+    "exponentiated(inverse_weibull)": "1 - (1 - exp(-rho*x^-sigma))^a",
+}
+
+# One typing error is allowed in a name of at least the first length, and two from the second.
+# Shorter names are mostly abbreviations, in which another letter gives another meaning.
+_LENGTHS_FOR_TYPING_ERRORS = (5, 9)
+_MIN_PREFIX_LENGTH = 4  # A shorter beginning, such as "log", says too little about the whole name.
+
+
+def name_key(text: str) -> str:
+    """Return the form in which names are compared: lower-case letters and digits alone.
+
+    >>> name_key("Fréchet"), name_key("Generalised Gamma")
+    ('frechet', 'generalizedgamma')
+    """
+    letters = "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text).lower()))
+    return letters.replace("ised", "ized")
+
+
+def synonyms(kind: NameKind, name: str) -> list[str]:
+    """Return the other names of one choice."""
+    listed = SYNONYMS[kind].get(name, "")
+    return listed.split(", ") if listed else []
+
+
+@cache
+def _meanings(kind: NameKind) -> dict[str, str]:
+    """Map the key of each synonym to its standard name."""
+    return {name_key(other): name for name in SYNONYMS[kind] for other in synonyms(kind, name)}
+
+
+def standard_name(kind: NameKind, text: str, known: Collection[str]) -> str | None:
+    """Return the one of the `known` standard names that the text means, or None.
+
+    >>> standard_name("loss", "GELF", ["self", "general_entropy"])
+    'general_entropy'
+    """
+    key = name_key(text)
+    for name in known:
+        if name_key(name) == key:
+            return name
+    meaning = _meanings(kind).get(key)
+    return meaning if meaning in known else None
+
+
+def printed_names(kind: NameKind) -> dict[str, str]:
+    """Return all the names that a printed table may use, in the form of the two tables.
+
+    The ambiguous names come last, so that they prevail when the result is inverted.
+    """
+    names = dict(SYNONYMS[kind])
+    for meaning, headings in TABLE_HEADINGS.get(kind, {}).items():
+        names[meaning] = f"{names[meaning]}, {headings}" if meaning in names else headings
+    return names
+
+
+def b_life_probability(text: str) -> float | None:
+    """Return the probability that a name such as "B10" or "B0.1 life" stands for, or None."""
+    match = re.fullmatch(r"b[ _]?(\d\d?(?:\.\d+)?)(?:[ _-]?life)?", text.strip().lower())
+    return float(f"{match[1]}e-2") if match else None
+
+
+def standard_prior(text: str, owners: Collection[str], parameters: Collection[str]) -> str:
+    """Rewrite the literature's spellings of a prior that is a power of the parameter.
+
+    They are `1/theta`, `1/theta^c`, `1/sqrt(theta)`, a product such as `1/(alpha*beta)`, and the
+    improper limits `gamma(a, 0)` and `inverse_gamma(a, 0)`. `owners` are the parameters that the
+    prior is for, and `parameters` all those of the model. The formula must name exactly the owners,
+    or use theta or x for any parameter. Other text is returned unchanged.
+
+    >>> standard_prior("1/theta", ["rate"], ["rate"])
+    'extended_jeffreys(0.5)'
+    """
+    if not isinstance(text, str):
+        return text
+    number = r"\d+\.?\d*|\.\d+"
+    compact = "".join(text.lower().split()).replace("\u03b8", "theta").replace("**", "^")
+    limit = re.fullmatch(rf"(inverse[_-])?gamma\(({number}),0\.?0*\)", compact)
+    root = re.fullmatch(r"1/sqrt\(([\w*]+)\)", compact)
+    power = re.fullmatch(rf"1/(\w+|\([\w*]+\))(?:\^({number}))?", compact)
+    if limit:
+        exponent = 1 + float(limit[2]) if limit[1] else 1 - float(limit[2])
+    elif reciprocal := root or power:
+        named = set(reciprocal[1].strip("()").split("*"))
+        placeholders = {"theta", "x"} - {name.lower() for name in parameters}
+        is_generic = len(named) == 1 and named <= placeholders
+        if not is_generic and named != {name.strip().lower() for name in owners}:
+            return text
+        exponent = float(power[2] or 1) if power else 0.5
+    else:
+        return text
+    return f"extended_jeffreys({exponent / 2:.15g})"
+
+
+def _edit_distance(first: str, second: str) -> int:
+    """The fewest insertions, deletions, substitutions and exchanges of adjacent characters."""
+    rows = [list(range(len(second) + 1))]
+    for i, a in enumerate(first, 1):
+        row = [i]
+        for j, b in enumerate(second, 1):
+            cost = min(rows[-1][j] + 1, row[-1] + 1, rows[-1][j - 1] + (a != b))
+            if i > 1 and j > 1 and (a, first[i - 2]) == (second[j - 2], b):
+                cost = min(cost, rows[-2][j - 2] + 1)
+            row.append(cost)
+        rows.append(row)
+    return rows[-1][-1]
+
+
+def _typing_errors(typed: str, name: str) -> int | None:
+    """Count the typing errors that would turn a name into `typed`, or None if that is unlikely."""
+    # Another number, as in burr3 and burr12, or another first letter, as in ltade and rtade, makes
+    # another name.
+    same_digits = re.findall(r"\d+", typed) == re.findall(r"\d+", name)
+    if not same_digits or typed[:1] != name[:1] or abs(len(typed) - len(name)) > 2:
+        return None
+    allowed = sum(max(len(typed), len(name)) >= length for length in _LENGTHS_FOR_TYPING_ERRORS)
+    if set(typed) == set(name):  # A letter that is doubled or out of place is a slip in any name.
+        allowed = max(allowed, 1)
+    distance = _edit_distance(typed, name)
+    return distance if distance <= allowed else None
+
+
+def probable_name(text: str, known: Iterable[str]) -> str | None:
+    """Return the one known name that the text probably means, or None if there is no such name.
+
+    The text may be a synonym of that name, a misspelling of the name or a synonym, or the name's
+    beginning. A name that merely looks similar is not suggested.
+
+    >>> probable_name("wiebull", ["weibull", "gamma"]), probable_name("gslf", ["self", "wlf"])
+    ('weibull', None)
+    """
+    typed = name_key(text)
+    # A choice may be listed with its arguments, as in "reliability(t)".
+    spellings = [(name_key(name.partition("(")[0]), name) for name in known]
+    beginnings = {name for key, name in spellings if key.startswith(typed)}
+    by_key = dict(spellings)
+    for kind in SYNONYMS:
+        for key, name in _meanings(kind).items():
+            if name_key(name) in by_key:
+                spellings.append((key, by_key[name_key(name)]))
+    errors = [(_typing_errors(typed, key), name) for key, name in spellings if key]
+    fewest = min((count for count, _ in errors if count is not None), default=None)
+    if fewest is not None:
+        candidates = {name for count, name in errors if count == fewest}
+    else:
+        candidates = beginnings if len(typed) >= _MIN_PREFIX_LENGTH else set()
+    return candidates.pop() if len(candidates) == 1 else None
