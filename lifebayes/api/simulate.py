@@ -10,9 +10,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 from lifebayes.api.advice import errors_worded, worded
+from lifebayes.api.data_frames import data_frame
+from lifebayes.atomic_files import is_windows_device
 from lifebayes.errors import InputError, pluralize
 from lifebayes.inference.specification import Progress, silent
 from lifebayes.io.config import RUN_FORMAT, Config, load_config
@@ -23,6 +25,7 @@ from lifebayes.report.study_page import study_report
 from lifebayes.report.study_tables import study_table, summary_table
 from lifebayes.report.table import Table
 from lifebayes.report.writers import as_csv, as_text, table_files
+from lifebayes.simulation.accumulator import Accumulator
 from lifebayes.simulation.checkpoints import Checkpoints
 from lifebayes.simulation.design import Design
 from lifebayes.simulation.engine import Engine, Sink, is_precise
@@ -34,6 +37,11 @@ from lifebayes.simulation.tasks import Task
 from lifebayes.simulation.workers import Local, Workers
 from lifebayes.version import __version__
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from distributed import Client
+    from matplotlib.figure import Figure
+
 
 @dataclass(frozen=True, repr=False)
 class StudyResult:
@@ -42,12 +50,21 @@ class StudyResult:
     Attributes
     ----------
     summary : list of dict
-        The rows of summary.csv. ``pandas.DataFrame(result.summary)`` makes a data frame of them.
+        The rows of summary.csv.
     run : dict
         The contents of run.json: the resolved config, the seed, the versions of the libraries, and
         the counts of the replicates that gave no estimate.
     warnings : list of str
         Anything about the design or the run that needs attention.
+
+    Examples
+    --------
+    >>> import lifebayes
+    >>> result = lifebayes.simulate(
+    ...     distribution="exponential", parameters={"rate": 2}, sample_sizes=[20], replicates=100
+    ... )
+    >>> result.run["seed"], result.summary[0]["target"]
+    (0, 'rate')
     """
 
     _config: Config
@@ -69,7 +86,16 @@ class StudyResult:
         record = {"format": RUN_FORMAT, "config": config, "seed": config["seed"]}
         return record | {"versions": versions, "failures": self._results.failures()}
 
-    def plot(self, file: str | Path | None = None, measure: str = "mse") -> Any:
+    def to_pandas(self) -> "pd.DataFrame":
+        """Return the summary as a data frame, with the rows and columns of summary.csv.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
+        return data_frame(self.summary)
+
+    def plot(self, file: str | Path | None = None, measure: str = "mse") -> "Figure":
         """Plot a measure against the sample size.
 
         Parameters
@@ -111,6 +137,10 @@ class StudyResult:
         report = study_report(self.run, list(self._tables.values()), self.warnings, pictures)
         return files | {"report.html": page(report)}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The design holds compiled formulas, so it is pickled as its config and built again.
+        return _unpickled, (self._config.resolved, list(self._results.accumulators), self.warnings)
+
     def __repr__(self) -> str:
         return "\n".join(map(as_text, self._tables.values()))
 
@@ -118,8 +148,15 @@ class StudyResult:
         return "".join(map(as_html, self._tables.values()))
 
 
+def _unpickled(
+    resolved: dict[str, Any], accumulators: list[Accumulator], warnings: list[str]
+) -> StudyResult:
+    config = load_config(resolved)
+    return StudyResult(config, Results(config.design, accumulators), warnings)
+
+
 @contextmanager
-def _workers(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
+def _workers(jobs: int | None, scheduler: "str | Client | None") -> Iterator[Workers]:
     if scheduler is None:
         yield Local(jobs)
     else:
@@ -177,6 +214,12 @@ def _run(config: Config, engine: Engine) -> StudyResult:
             f"the wanted Monte Carlo error was not reached in {config.design.replicates:,} "
             "replicates. Raise replicates, which is the most that until may run."
         )
+    for layout in config.layouts:
+        if engine.checkpoints and is_windows_device(layout.name):
+            warnings.append(
+                f"Windows reserves the name {layout.name!r}, so the files of that table cannot be "
+                "copied there. Give the table another name."
+            )
     if engine.checkpoints and engine.checkpoints.damaged:
         damaged = pluralize(engine.checkpoints.damaged, "damaged checkpoint")
         warnings.append(f"{damaged} had to be recomputed.")
@@ -213,7 +256,7 @@ def simulate(
     *,
     out: str | Path | None = None,
     jobs: int | None = None,
-    scheduler: str | None = None,
+    scheduler: "str | Client | None" = None,
     progress: Progress | None = None,
     **keys: Any,
 ) -> StudyResult:
@@ -229,8 +272,8 @@ def simulate(
     jobs : int, optional
         The number of worker processes, or -1 for all cores. By default a study starts in this
         process, and moves to all cores if it lasts. The results do not depend on it.
-    scheduler : str, optional
-        The address of a Dask scheduler, to run the study on a cluster.
+    scheduler : str or distributed.Client, optional
+        Run on a Dask cluster: give its scheduler's address, or a client, which stays open.
     progress : callable, optional
         Called as ``progress(task, done, total)`` with a description and two amounts of work.
     **keys

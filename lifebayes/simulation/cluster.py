@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -50,34 +51,60 @@ class Cluster:
 
 
 @contextmanager
-def connected(address: str) -> Iterator[Cluster]:
-    """Connect to a scheduler, and turn the failures of the cluster into `InputError`."""
+def _dask_logging_silenced() -> Iterator[None]:
+    """Hide Dask's own reports of the failures that we turn into messages, for a time."""
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
     try:
-        from concurrent.futures import CancelledError
+        yield
+    finally:
+        logger.setLevel(level)
 
-        from distributed import Client, KilledWorker
+
+@contextmanager
+def _client(scheduler: Any) -> Iterator[Any]:
+    """Yield the user's own client, which stays open, or a new client for an address."""
+    from distributed import Client
+
+    if isinstance(scheduler, Client):
+        if scheduler.status != "running":
+            raise InputError("the Dask client that was given as --scheduler is closed. Open one.")
+        yield scheduler
+        return
+    with _dask_logging_silenced():
+        try:
+            client = Client(scheduler, timeout=_CONNECT_TIMEOUT, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError):
+            raise InputError(
+                f"cannot reach a Dask scheduler at {excerpt(scheduler)}. Give the address that "
+                "`dask scheduler` printed, such as tcp://127.0.0.1:8786, or leave out --scheduler."
+            ) from None
+        try:
+            yield client
+        finally:
+            with suppress(OSError):
+                client.close(timeout=_CONNECT_TIMEOUT)
+
+
+@contextmanager
+def connected(scheduler: Any) -> Iterator[Cluster]:
+    """Use a scheduler's address or a Dask `Client`, and turn its failures into `InputError`."""
+    try:
+        from distributed import KilledWorker
     except ImportError:
         raise InputError("--scheduler needs Dask. Install it: pip install distributed.") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we report its failures ourselves
-    try:
-        client = Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError):
-        raise InputError(
-            f"cannot reach a Dask scheduler at {excerpt(address)}. Give the address that "
-            "`dask scheduler` printed, such as tcp://127.0.0.1:8786, or leave out --scheduler."
-        ) from None
-    try:
-        with client.as_current():
-            yield Cluster(client, address)
-    except (KilledWorker, ModuleNotFoundError):
-        cause = "a block failed on the cluster: its workers crashed, or do not have lifebayes"
-        raise InputError(f"{cause}. Check their logs. {_RESUME}") from None
-    except Exception as error:
-        # Only later versions of Dask have a class for what a closed client raises.
-        if not isinstance(error, OSError | CancelledError) and client.status == "running":
-            raise
-        cause = f"the connection to the scheduler at {address} was lost"
-        raise InputError(f"{cause}. {_RESUME}") from None
-    finally:
-        with suppress(OSError):
-            client.close(timeout=_CONNECT_TIMEOUT)
+    with _client(scheduler) as client:
+        address = client.scheduler.address
+        try:
+            with client.as_current():
+                yield Cluster(client, address)
+        except (KilledWorker, ModuleNotFoundError):
+            cause = "a block failed on the cluster: its workers crashed, or do not have lifebayes"
+            raise InputError(f"{cause}. Check their logs. {_RESUME}") from None
+        except Exception as error:
+            # Only later versions of Dask have a class for what a closed client raises.
+            if not isinstance(error, OSError | CancelledError) and client.status == "running":
+                raise
+            cause = f"the connection to the scheduler at {address} was lost"
+            raise InputError(f"{cause}. {_RESUME}") from None

@@ -1,12 +1,11 @@
 """Refuse, before it starts, a study that would exhaust the machine's memory, disk or time."""
 
-import os
 import shutil
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 
 from lifebayes.errors import InputError
+from lifebayes.simulation.machine import memory
 
 MAX_CELLS = 20_000  # The model and the summary rows of every cell are held in memory.
 SAMPLE_OVERHEAD = 50  # Work is counted in observations, and each sample costs this many more.
@@ -18,16 +17,6 @@ _BYTES_PER_KEY = 5_000  # the summary rows and tables of one estimator and targe
 _BYTES_PER_PAIR = 80  # the sums for comparing two estimators
 _BYTES_PER_BLOCK_KEY = 4000 * 400  # the working arrays of one key in a block of 4,000 replicates
 _BYTES_PER_KEPT_ESTIMATE = 200  # disk space, in a checkpoint and in replicates.csv
-
-
-def memory() -> float:
-    """The bytes of memory that this machine or its container has; infinite if that is unknown."""
-    found = [float("inf")]
-    with suppress(AttributeError, ValueError, OSError):
-        found.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(ValueError, OSError):
-        found.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(found)
 
 
 def _require(needed: float, what: str, remedy: str) -> None:

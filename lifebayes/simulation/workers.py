@@ -2,19 +2,26 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Integral
 from typing import Any, Protocol, TypeVar
 
 from lifebayes.errors import InputError
+from lifebayes.simulation.machine import cores
 
 T = TypeVar("T")
 
 # A study that ends within this many seconds would not repay the start-up time of a pool.
 _SECONDS_BEFORE_POOL = 1.5
+_SECONDS_BETWEEN_PARENT_CHECKS = 0.3
+_MAX_JOBS = 1024  # A larger number is far more likely to be a slip than a real machine.
 
 
 class Workers(Protocol):
@@ -27,16 +34,30 @@ class Workers(Protocol):
         """Yield each call's position and result, in any order."""
 
 
+def _wait_for_exit(parent: int) -> None:
+    """Return when the process with this id, which started this one, has ended."""
+    if sys.platform == "win32":
+        # On Windows getppid() keeps its value after the parent has ended, but a process can be
+        # waited for. The standard library's multiprocessing makes the same two calls.
+        import _winapi
+
+        with suppress(OSError):  # OpenProcess fails if the parent has already ended.
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:  # An orphan is given another parent.
+            time.sleep(_SECONDS_BETWEEN_PARENT_CHECKS)
+
+
 def _initialize_worker(parent: int) -> None:
     """Make a worker leave Ctrl-C to its parent, and exit when the parent does, even by kill -9."""
 
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.3)
+    def exit_with_parent() -> None:
+        _wait_for_exit(parent)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=exit_with_parent, daemon=True).start()
 
 
 def _numbered(index: int, call: Callable[[], T]) -> tuple[int, T]:
@@ -60,11 +81,6 @@ def _in_pool(calls: Sequence[tuple[int, Callable[[], T]]], jobs: int) -> Iterato
         ) from None
 
 
-def cores() -> int:
-    """The number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @dataclass
 class Local:
     """The `Workers` of this machine. `jobs` is the number of processes, or -1 for all cores.
@@ -78,10 +94,14 @@ class Local:
     def __post_init__(self) -> None:
         if self.jobs is None:
             return
-        if type(self.jobs) is not int or not (self.jobs == -1 or 1 <= self.jobs <= 1024):
-            raise InputError(f"--jobs must be 1 to 1024, or -1 for all cores, not {self.jobs}.")
+        is_whole_number = isinstance(self.jobs, Integral) and not isinstance(self.jobs, bool)
+        if not is_whole_number or not (self.jobs == -1 or 1 <= self.jobs <= _MAX_JOBS):
+            raise InputError(
+                f"--jobs must be 1 to {_MAX_JOBS}, or -1 for all cores, not {self.jobs!r}."
+            )
+        self.jobs = int(self.jobs)
 
-    @property
+    @cached_property
     def count(self) -> int:
         return self.jobs if self.jobs and self.jobs > 0 else cores()
 
@@ -89,7 +109,7 @@ class Local:
         numbered = list(enumerate(calls))
         for index, call in numbered:
             too_early = self.jobs is None and time.monotonic() < self._began + _SECONDS_BEFORE_POOL
-            if self.count > 1 and not too_early and index + 1 < len(calls):
+            if not too_early and index + 1 < len(calls) and self.count > 1:
                 yield from _in_pool(numbered[index:], self.count)
                 return
             yield index, call()

@@ -1,5 +1,6 @@
 """A real Dask scheduler and worker processes, started here on loopback."""
 
+import logging
 import socket
 import subprocess
 import sys
@@ -60,7 +61,26 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed():
 
 @pytest.mark.slow
 def test_an_unreachable_scheduler_is_a_clear_error():
+    level = logging.getLogger("distributed").level
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))  # ours, and not listening
         with pytest.raises(lifebayes.InputError, match="cannot reach a Dask scheduler"):
             lifebayes.simulate(STUDY, scheduler=f"tcp://127.0.0.1:{unused.getsockname()[1]}")
+    assert logging.getLogger("distributed").level == level
+
+
+@pytest.mark.slow
+def test_a_users_client_is_used_and_left_open():
+    small = STUDY | {"replicates": 200}
+    local_only = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, **local_only) as cluster,
+        Client(cluster) as client,
+    ):
+        level = logging.getLogger("distributed").level
+        result = lifebayes.simulate(small, scheduler=client)
+        assert client.run(lambda dask_worker: dask_worker.state.executed_count).popitem()[1] == 3
+        assert logging.getLogger("distributed").level == level
+    assert result.summary == lifebayes.simulate(small, jobs=1).summary
+    with pytest.raises(lifebayes.InputError, match="is closed"):
+        lifebayes.simulate(small, scheduler=client)

@@ -9,18 +9,25 @@ import hashlib
 import json
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from lifebayes.atomic_files import TEMPORARY_SUFFIX, Content, staged_files, write_files, writing
+from lifebayes.atomic_files import (
+    TEMPORARY_SUFFIX,
+    Content,
+    check_file_name,
+    staged_files,
+    write_files,
+    writing,
+)
 from lifebayes.errors import InputError
 from lifebayes.io.storage.legacy_v1 import recognised_files
+from lifebayes.io.storage.locks import folder_lock
 
 MANIFEST = ".lifebayes.json"
 FORMAT = 1
 
-_LOCK = ".lifebayes.lock"
 _ELSEWHERE = "Move it away, or choose another folder with --out."
 
 Manifest = dict[str, dict[str, list[str]]]  # job: {file name: checksums}
@@ -103,6 +110,7 @@ class Folder:
         with writing(self.path):
             manifest = _read_manifest(self.path)
             for pattern in names:
+                check_file_name(self.path / pattern)
                 paths = self.path.glob(pattern) if "*" in pattern else [self.path / pattern]
                 for path in sorted(filter(os.path.lexists, paths)):
                     name = path.relative_to(self.path).as_posix()
@@ -137,7 +145,13 @@ class Folder:
 
     def _remove(self, name: str) -> None:
         """Remove a file, and any subfolders that this leaves empty."""
-        (self.path / name).unlink()
+        try:
+            (self.path / name).unlink()
+        except OSError as error:
+            raise InputError(
+                f"the new results are written, but {self.path / name} is left from an earlier run "
+                f"and cannot be removed: {error.strerror or error}. Close it and delete it."
+            ) from None
         with suppress(OSError):  # a folder that is not empty stays
             for parent in Path(name).parents[:-1]:
                 (self.path / parent).rmdir()
@@ -149,28 +163,15 @@ def output_folder(
 ) -> Iterator[Folder]:
     """Create and lock an output folder, and check that the `expected` files can be written.
 
-    The check comes first so that no computing time is wasted. The operating system releases the
-    lock if the process dies.
+    The check comes first so that no computing time is wasted.
     """
-    from filelock import FileLock, Timeout
-
-    folder, lock = Folder(path, list(map(Path, inputs))), FileLock(path / _LOCK, timeout=0)
-    with writing(path):
-        path.mkdir(parents=True, exist_ok=True)
-        try:
-            lock.acquire()
-        except Timeout:
-            raise InputError(
-                f"another lifebayes run is writing to {path}. Wait for it to end, "
-                "or choose another folder with --out."
-            ) from None
-    try:
+    folder = Folder(path, list(map(Path, inputs)))
+    with ExitStack() as stack:
+        with writing(path):
+            path.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(folder_lock(path))
         folder.check(expected)
         with suppress(OSError):
             for temporary in path.glob(f".*{TEMPORARY_SUFFIX}"):  # left by a run that was killed
                 temporary.unlink()
         yield folder
-    finally:
-        with suppress(OSError):
-            (path / _LOCK).unlink()
-        lock.release()
