@@ -34,7 +34,7 @@ def drifts(old, new):
     for name in sorted(names[0] ^ names[1]):
         yield f"{name}: only in {old if name in names[0] else new}"
     for name in sorted(names[0] & names[1]):
-        if name.suffix not in (".png", ".json"):
+        if name.suffix not in (".png", ".pdf", ".json"):
             texts = ((top / name).read_text(encoding="utf-8").splitlines() for top in (old, new))
             for number, (before, after) in enumerate(zip_longest(*texts, fillvalue=""), 1):
                 if not same_line(before, after):

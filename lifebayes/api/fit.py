@@ -31,7 +31,7 @@ from lifebayes.inference.results import Fit
 from lifebayes.inference.specification import FitSpec, Progress
 from lifebayes.io.data import Dataset, ReadOptions
 from lifebayes.report.fit_tables import data_description
-from lifebayes.report.formats import check_plot
+from lifebayes.report.formats import FIT_PLOTS, checked_plot
 from lifebayes.samples.check_support import SupportViolation, restrict_to_support
 from lifebayes.samples.observations import Observations
 
@@ -141,6 +141,19 @@ def _fit_and_rank(
     return fits, specs
 
 
+def _with_forecasts(fits: list[Fit], specs: Sequence[Any], horizons: list[float]) -> list[Fit]:
+    """Add the targets `forecast(t)`, which are computed from the finished fits."""
+    from lifebayes.inference import forecast as one_sample
+    from lifebayes.regression import forecast as regression
+
+    return [
+        (one_sample if isinstance(spec, FitSpec) else regression).with_forecasts(
+            one, spec, horizons
+        )
+        for one, spec in zip(fits, specs, strict=True)
+    ]
+
+
 def _option_warnings(specs: Sequence[FitSpec], options: ModelOptions) -> list[str]:
     """Warn of the options that have no effect with the chosen methods, or that do not suit."""
     found = []
@@ -200,6 +213,7 @@ def fit(
     resamples: int | None = None,
     seed: int = 0,
     plot: str | Path | None = None,
+    plot_kind: Choices = None,
     status: Any = None,
     count: Any = None,
     entry: Any = None,
@@ -253,6 +267,7 @@ def fit(
         The loss functions of the Bayes estimates. "self" is squared error.
     target : str or list of str, optional
         The estimands, such as "quantile(0.1)" or "reliability(500)". The default is the parameters.
+        "forecast(t)" is the number of failures expected in the next t among the running units.
     fix : dict, optional
         The parameters that are known, with their values.
     records : {"lower", "upper"}, optional
@@ -272,6 +287,8 @@ def fit(
         The seed of the bootstrap and of MCMC.
     plot : path, optional
         Save a figure of the fits as .png, .svg or .pdf.
+    plot_kind : str or list of str, optional
+        Draw only these plots in that figure, such as "pp" or "profile". See `FitResult.plot`.
     status, count, entry : array_like, optional
         Beside a sequence of times: whether each unit failed (1) or was censored (0), the number of
         units at each time, and the age at which each came under observation.
@@ -372,7 +389,7 @@ def fit(
         "change_time": change_time,
         "step": step,
     }
-    check_plot(plot)
+    kinds = checked_plot(plot, plot_kind, FIT_PLOTS)
 
     is_regression = _is_regression(regression_keywords, source, model_options)
     if is_regression:
@@ -390,10 +407,13 @@ def fit(
         model_options.is_whole_catalogue and resamples is None and not is_regression
     )
     fits, specs = _fit_and_rank(prepared, model_options.methods, p_values_for_best_only)
+    if model_options.horizons:
+        fits = _with_forecasts(fits, specs, model_options.horizons)
     if interval_options.bound:
         fits = [one_sided(one, interval_options.bound) for one in fits]
 
     found = [*prepared.data_warnings, *_option_warnings(prepared.sample_specs, model_options)]
+    found += interval_options.warnings
     for one in fits:
         found += [f"{one.distribution} by {one.method}: {text}" for text in one.warnings]
     result = FitResult(
@@ -405,5 +425,5 @@ def fit(
         _specs=specs,
     )
     if plot is not None:
-        result.plot(plot)
+        result.plot(plot, kinds)
     return result

@@ -11,7 +11,7 @@ from lifebayes.call_syntax import as_list, canonical, has_unclosed_bracket, spli
 from lifebayes.distributions.catalogue import DISTINCT_FAMILIES
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.model import Model
-from lifebayes.distributions.prediction import PREDICTION_TARGETS
+from lifebayes.distributions.prediction import PREDICTION_TARGETS, split_forecasts
 from lifebayes.distributions.resolve import is_file_name
 from lifebayes.distributions.targets import Target, targets
 from lifebayes.errors import InputError, KeyedError, excerpt, in_file
@@ -98,6 +98,7 @@ class ModelOptions:
     fix: Mapping[str, Any]
     priors: Mapping[str, Any]
     targets: list[str]
+    horizons: list[float]  # the t of each target forecast(t), which is not among `targets`
     methods: list[str]
     losses: list[Loss]
     is_whole_catalogue: bool
@@ -115,7 +116,8 @@ class ModelOptions:
     ) -> "ModelOptions":
         """Parse the keywords of `lifebayes.fit`."""
         methods = list(dict.fromkeys(map(method_name, choice_list(method) or ["mle"])))
-        family_names, target_names = choice_list(dist), choice_list(target)
+        family_names = choice_list(dist)
+        target_names, horizons = split_forecasts(choice_list(target))
         loss_names = choice_list(losses)
         default_losses = ["self"]
         if any(target_name(text) in PREDICTION_TARGETS for text in target_names):
@@ -129,6 +131,7 @@ class ModelOptions:
             fix=fixed,
             priors=priors,
             targets=target_names,
+            horizons=horizons,
             methods=methods,
             losses=list(distinct_losses.values()),
             is_whole_catalogue=any(map(_is_all, family_names)),
@@ -193,6 +196,7 @@ class IntervalOptions:
     bound: str | None
     resamples: int | None
     seed: int
+    warnings: list[str]
 
     @classmethod
     def of(
@@ -207,11 +211,17 @@ class IntervalOptions:
         except KeyedError as error:
             raise InputError(f"--{error.keys[0]} {error.cause}") from None
         return cls(
-            intervals, checked.two_sided_level, checked.bound, checked.resamples, checked.seed
+            intervals,
+            checked.two_sided_level,
+            checked.bound,
+            checked.resamples,
+            checked.seed,
+            checked.warnings,
         )
 
     def spec_maker(
         self, losses: Sequence[Loss], progress: Progress | None
     ) -> Callable[..., FitSpec]:
         """Return a function of (data, model, prior, targets) that completes a `FitSpec`."""
-        return partial(FitSpec, losses=losses, progress=progress or silent, **vars(self))
+        options = {name: value for name, value in vars(self).items() if name != "warnings"}
+        return partial(FitSpec, losses=losses, progress=progress or silent, **options)

@@ -15,6 +15,7 @@ from lifebayes.api.fit_data import DataOptions
 from lifebayes.api.fit_options import ModelOptions
 from lifebayes.distributions.family import Family
 from lifebayes.errors import InputError, KeyedError, excerpt
+from lifebayes.inference.forecast import still_running
 from lifebayes.inference.results import Fit
 from lifebayes.inference.specification import FitSpec
 from lifebayes.io.data import Dataset
@@ -57,8 +58,6 @@ def _frame(dataset: Dataset, model_formula: ModelFormula, rows: Any) -> dict[str
             covariate_values(variable, frame)
         except UndefinedTermError as error:
             raise dataset.error_for_rows(rows[error.rows], str(error)) from None
-    if model_formula.modes and not (dataset.observations.right[rows] < np.inf).any():
-        raise InputError(f"{dataset.source}: no unit failed, so there is no mode. Drop --modes.")
     return frame
 
 
@@ -71,6 +70,7 @@ def _specification(
     held: Mapping[str, Any],
     options: ModelOptions,
     make_request: Callable[..., FitSpec],
+    in_service: ModelFrame | None,
 ) -> RegressionSpec:
     """Return the checked specification for one family, or raise why it does not suit."""
     supported = restrict_to_support(dataset.observations, family)
@@ -87,6 +87,7 @@ def _specification(
             family_options.priors,
             family_options.targets,
             make_request,
+            in_service=in_service,
         )
         spec.check()
     return spec
@@ -114,12 +115,20 @@ def prepare_regression(
     if not len(rows):
         raise InputError(f"{dataset.source}: no unit was observed for any length of time.")
     frame = _frame(dataset, formula, rows)
+    if formula.modes and not (data.right[rows] < np.inf).any():
+        raise InputError(f"{dataset.source}: no unit failed, so there is no mode. Drop --modes.")
+    in_service = None
+    if options.horizons:
+        running = np.flatnonzero(still_running(data))
+        in_service = ModelFrame(data.take(running), _frame(dataset, formula, running))
 
     specs, errors = [], []
     for family, held in options.families:
         try:
             specs.append(
-                _specification(dataset, rows, frame, formula, family, held, options, make_request)
+                _specification(
+                    dataset, rows, frame, formula, family, held, options, make_request, in_service
+                )
             )
         except InputError as error:
             errors.append(error)

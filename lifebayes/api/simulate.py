@@ -29,7 +29,6 @@ from lifebayes.simulation.accumulator import Accumulator
 from lifebayes.simulation.checkpoints import Checkpoints
 from lifebayes.simulation.design import Design
 from lifebayes.simulation.engine import Engine, Sink, is_precise
-from lifebayes.simulation.measures import blank_rows
 from lifebayes.simulation.replicates import Replicates
 from lifebayes.simulation.resource_check import check_disk
 from lifebayes.simulation.results import Results
@@ -130,8 +129,9 @@ class StudyResult:
         pictures = []
         if self._config.resolved["plots"]:
             from lifebayes.report.plots import embed_figure
+            from lifebayes.report.study_plots import plotted_measures
 
-            for measure in _plotted(self._config.design):
+            for measure in plotted_measures(self._config.design):
                 pictures.append(embed_figure(f"{measure} against n", self.plot(measure=measure)))
                 files[f"{measure}.png"] = pictures[-1].png
         report = study_report(self.run, list(self._tables.values()), self.warnings, pictures)
@@ -166,20 +166,14 @@ def _workers(jobs: int | None, scheduler: "str | Client | None") -> Iterator[Wor
             yield cluster
 
 
-def _plotted(design: Design) -> list[str]:
-    """The measures that get a plot in this study."""
-    from lifebayes.report.study_plots import PLOTTED
-
-    present = {row.measure for row in blank_rows(design)}
-    return [measure for measure in PLOTTED if measure in present] or ["mean"]
-
-
 def _file_names(config: Config) -> list[str]:
     """The files that a study will write, which the output folder checks before the run."""
     names = ["summary.csv", "run.json", "report.html"]
     names += [f"{one.name}.{kind}" for one in config.layouts for kind in ("csv", "md", "tex")]
     if config.resolved["plots"]:
-        names += [f"{measure}.png" for measure in _plotted(config.design)]
+        from lifebayes.report.study_plots import plotted_measures
+
+        names += [f"{measure}.png" for measure in plotted_measures(config.design)]
     return [*names, "replicates.csv"] if config.resolved["keep_replicates"] else names
 
 
@@ -207,7 +201,7 @@ def _sink(design: Design, folder: Path, file: IO[bytes]) -> Sink:
 
 
 def _run(config: Config, engine: Engine) -> StudyResult:
-    warnings, until = list(config.design.warnings), config.resolved["until"]
+    warnings, until = list(config.warnings), config.resolved["until"]
     results = Results(config.design, engine.run(config.design, until))
     if until and not is_precise(results.rows, until):
         warnings.append(

@@ -1,5 +1,6 @@
 """`lifebayes fit`: fit distributions to a file of lifetimes."""
 
+import shlex
 import sys
 import warnings
 from typing import Annotated
@@ -13,7 +14,7 @@ from lifebayes.cli.streams import print_output
 from lifebayes.cli.terminal import print_message, progress_bar
 from lifebayes.errors import DataWarning
 from lifebayes.inference.methods import BAYES, CLASSICAL, INTERVALS
-from lifebayes.report.formats import check_plot, output_format
+from lifebayes.report.formats import FIT_PLOTS, checked_plot, output_format
 
 EXAMPLES = options.examples(
     "lifebayes fit data.csv --dist weibull --target 'quantile(0.1)'",
@@ -57,7 +58,8 @@ def fit(
             "NAME",
             "What to estimate: a parameter, 'reliability(t)', 'hazard(t)', 'quantile(p)', median, "
             "mean, another property in 'lifebayes list', or a formula in these. Or what to "
-            "predict: 'future(r, n)', 'next_failure(k)', 'next_record(k)'. Default: the "
+            "predict: 'future(r, n)', 'next_failure(k)', 'next_record(k)', or 'forecast(t)' "
+            "for the failures in the next t among the running units. Default: the "
             "parameters.",
         ),
     ] = None,
@@ -142,6 +144,9 @@ def fit(
     sampling: options.Sampling = None,
     on_test: options.OnTest = None,
     plot: options.Plot = None,
+    plot_kind: Annotated[
+        Repeated, output_option("KIND", f"Plot only this, for print: {', '.join(FIT_PLOTS)}.")
+    ] = None,
     format_name: Annotated[
         str, output_option("NAME", f"{', '.join(FORMATS)}. Default: table.", "--format")
     ] = "table",
@@ -151,20 +156,21 @@ def fit(
     To ask for several distributions, methods, targets or intervals, repeat the option.
     """
     format_name = output_format(format_name, FORMATS)
-    check_plot(plot)
-    keywords = options.given_options(context, except_for=("plot", "format_name"))
+    kinds = checked_plot(plot, plot_kind, FIT_PLOTS)
+    keywords = options.given_options(context, except_for=("plot", "plot_kind", "format_name"))
     # The warnings are printed below the result, so Python's own display of them is turned off.
     with progress_bar() as progress, warnings.catch_warnings(action="ignore", category=DataWarning):
         result = lifebayes.fit(**keywords, progress=progress)
 
-    print_output(result._rendered(format_name), format_name)
+    command = shlex.join(["lifebayes", *sys.argv[1:]])
+    print_output(result._rendered(format_name, command), format_name)
     sys.stdout.flush()
     if format_name == "csv":  # A CSV table has no place to say how the file was read.
         print_message(result.data["reading"])
     for warning in result.warnings:
         print_message(f"Warning: {warning}")
     if plot:
-        result.plot(plot)
+        result.plot(plot, kinds)
     if not _has_result(result):
         raise typer.Exit(options.EXIT_NO_ESTIMATE)
 

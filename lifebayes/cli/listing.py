@@ -53,7 +53,7 @@ def list_choices() -> None:
         ],
         "Losses": [*_calls(SPELLINGS.items()), "or a formula in t and d"],
         "Targets": ["each parameter", *FUNCTIONALS],
-        "Predictions": _calls(PREDICTION_TARGETS.items()),
+        "Predictions": [*_calls(PREDICTION_TARGETS.items()), "forecast(t)"],
         "Intervals": INTERVALS,
         "Sampling": [*_calls(SCHEMES.items()), "progressive(failures=m,removals=binomial(p))"],
         "Measures": MEASURES,
