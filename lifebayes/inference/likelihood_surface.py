@@ -27,6 +27,7 @@ _MAX_STEPS = 60
 # A flat profile is followed no further than this in a logarithm or a logit: a factor of 1,000.
 _LARGEST_LOG_DISTANCE = 6.9
 _GRID_LINES_PER_SIDE = 18
+_STEP_GROWTH = 1.15  # from one grid line to the next, to reach the end of a skewed profile
 
 
 class ProfileCurve(NamedTuple):
@@ -142,6 +143,14 @@ class LikelihoodSurface:
         and resolves even a narrow ridge.
         """
         ridge = self.profile(first)
+        low, high = self._limits(second)
+        if ridge.points[second].min() >= low and ridge.points[second].max() <= high:
+            return self._grid_around(ridge, first, second)
+        # The second parameter diverges along that profile, so the two exchange their roles.
+        exchanged = self._grid_around(self.profile(second), second, first)
+        return ProfileGrid(exchanged.second, exchanged.first, exchanged.loglik)
+
+    def _grid_around(self, ridge: ProfileCurve, first: int, second: int) -> ProfileGrid:
         rows = np.zeros(len(ridge.loglik), np.intp)
         hessians = hold_coordinates(self._objective, first)(ridge.points, rows)[2]
         information = -np.moveaxis(np.nan_to_num(hessians), -1, 0)
@@ -149,15 +158,17 @@ class LikelihoodSurface:
         typical = np.median(variance[variance > 0]) if (variance > 0).any() else 1.0
         step = _ROOT_DROP_PER_STEP * np.sqrt(2 * np.where(variance > 0, variance, typical))
         low, high = self._limits(second)
-        low, high = np.minimum(low, ridge.points[second]), np.maximum(high, ridge.points[second])
+        step = np.minimum(step, (high - low) / _MAX_STEPS)
+        centre = ridge.points.copy()
+        centre[second] = np.clip(centre[second], low, high)
 
-        lines = [(ridge.points, ridge.loglik)]
+        lines = [self._maximised(centre, [first, second])]
+        centre = lines[0][0]
         for direction in (-1, 1):
-            points, side = ridge.points, []
+            points, side = centre, []
             for k in range(_GRID_LINES_PER_SIDE):
                 starts = points.copy()
-                # The steps grow, so that they reach the end of a skewed profile.
-                starts[second] = np.clip(points[second] + direction * step * 1.15**k, low, high)
+                starts[second] = np.clip(points[second] + direction * step * _STEP_GROWTH**k, low, high)
                 points, loglik = self._maximised(starts, [first, second])
                 side.append((points, loglik))
             lines = [*reversed(side), *lines] if direction < 0 else [*lines, *side]

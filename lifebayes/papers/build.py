@@ -187,4 +187,4 @@ def build_paper(
         for audit in output.audits
     ]
     warnings = [f"{one.name}: {text}" for one, output in finished for text in output.warnings]
-    return BuiltPaper(_contents(finished), verdicts, warnings, resumed)
+    return BuiltPaper(_contents(finished), verdicts, [*paper.warnings, *warnings], resumed)

@@ -31,6 +31,7 @@ class PaperFile:
     abstract: str
     sections: Sequence[Section]
     folder: Path
+    warnings: Sequence[str]  # about how the YAML was read
 
     def in_its_folder(self) -> AbstractContextManager[None]:
         """Return a context in which the paper's folder is the current directory."""
@@ -137,4 +138,5 @@ def load_paper(path: str | Path) -> PaperFile:
         abstract=str(content.get("abstract") or ""),
         sections=sections,
         folder=folder,
+        warnings=document.warnings,
     )

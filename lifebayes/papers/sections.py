@@ -405,7 +405,7 @@ class SimulateSection(Section):
 
     def compute(self, runner: Runner, output: SectionOutput) -> None:
         study, design = runner.study(self), self.config.design
-        output.warnings += study.warnings
+        output.warnings += dict.fromkeys([*self.config.warnings, *study.warnings])
         for name, content in study.files.items():
             self.add_data_file(output, name, content)
         # The results may be those of a larger study that serves several configs.

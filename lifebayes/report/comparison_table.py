@@ -29,7 +29,7 @@ _SUMMARY_NAMES = {
     "skewness": "Skewness",
     "kurtosis": "Kurtosis",
 }
-INCOMPLETE_KINDS = ("right_censored", "left_censored", "interval_censored", "left_truncated")
+INCOMPLETE_KINDS = ("right_censored", "left_censored", "interval_censored", "left_truncated", "right_truncated")
 
 
 def data_summary_table(data: Mapping[str, Any]) -> Table:
@@ -43,7 +43,7 @@ def data_summary_table(data: Mapping[str, Any]) -> Table:
             Number(data["failures"])
         )
         for kind in INCOMPLETE_KINDS:
-            if data[kind]:
+            if data.get(kind):
                 cells[kind.replace("_", "-").capitalize()] = Number(data[kind])
         note = "Sample moments are not given, because the data are not a complete random sample."
     return Table("Summary of the data", plain_headings(*cells), [[*cells.values()]], 0, [note])

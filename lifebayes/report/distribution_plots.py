@@ -1,5 +1,6 @@
 """Plots of the density, CDF, hazard and other functions of one or more distributions."""
 
+import statistics
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -27,6 +28,7 @@ CURVES = {
     "cumulative_hazard": "Cumulative hazard",
     "mean_residual_life": "Mean residual life",
 }
+_MAX_RANGE_RATIO = 4  # of the whole axis to the range of a typical distribution on it
 _POINTS_AT_AN_END = 4  # of the 300 that are drawn
 _STEP_FUNCTIONS = ("cdf", "sf", "cumulative_hazard")  # for a discrete distribution
 
@@ -88,7 +90,9 @@ def _draw_function(
 ) -> None:
     """Draw one of the `CURVES` for each distribution, under its name in the legend."""
     ranges = np.array([_plotted_range(one) for one in distributions])
-    start, stop = ranges.min(), ranges.max()
+    # One distribution with a far longer range must not squeeze all the others against the axis.
+    start, typical_stop = ranges.min(), statistics.median_low(ranges[:, 1])
+    stop = min(ranges.max(), start + _MAX_RANGE_RATIO * (typical_stop - start))
     discrete = distributions[0]._family.support.discrete
     margin = 0.5 if discrete else 0.0
     times = plotting_grid(distributions[0], start, stop)

@@ -304,7 +304,7 @@ def _time_grid(data: Observations) -> Array:
 
 
 def _nonparametric_estimate(data: Observations, level: float) -> Survival | None:
-    """Return the estimated survival function, or None for records and data without failures."""
+    """Return the estimated survival function, or None if the data do not give one."""
     if data.records:  # record values are not a random sample from the distribution
         return None
     curve = nonparametric.survival(data, level)
@@ -400,7 +400,7 @@ class _FitPanels:
         return []
 
 
-_NEEDS_FAILURES = "failure times from a random sample, which record values are not"
+_NEEDS_FAILURES = "failure times from a random sample, not record values or right-truncated data"
 # What each kind of plot needs. It completes the message that the plot cannot be drawn.
 _REQUIREMENTS = {
     "hazard": "a fit with an estimate",
@@ -424,6 +424,8 @@ def fit_figure(fits: Sequence[Fit], specs: Sequence[FitSpec]) -> Figure:
     drawers = [draw for kind in kinds for draw in available.of_kind(kind)]
     drawers += posterior_panels(fits, specs)
     title = f"n = {data.n:,} {data.records} records" if data.records else f"n = {data.n:,}"
+    if available.curve is None and data.units("sf") < data.n and not data.records:
+        title += ". There is no nonparametric estimate under right truncation"
     figure, axes = panels(len(drawers), title=title)
     for draw, ax in zip(drawers, axes, strict=True):
         draw(ax)

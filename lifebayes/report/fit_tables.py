@@ -42,7 +42,7 @@ def data_description(data: Mapping[str, Any]) -> str:
     else:
         noun = "failure"
     counts = [pluralize(data["failures"], noun)]
-    counts += [f"{data[k]:,} {k.replace('_', '-')}" for k in INCOMPLETE_KINDS if data[k]]
+    counts += [f"{data[k]:,} {k.replace('_', '-')}" for k in INCOMPLETE_KINDS if data.get(k)]
     if len(counts) == 1 and not data["records"]:
         counts.append("0 censored")
     notes = f" ({'; '.join(data['notes'])})" if data["notes"] else ""

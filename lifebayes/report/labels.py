@@ -35,6 +35,8 @@ _JOURNAL_LABELS = {
         "median_ae": "Median AE",
         "failed": "Failed",
         "boundary": "Boundary",
+        "a_optimality": "A-optimality",
+        "d_optimality": "D-optimality",
     },
     "target": {"reliability": "R", "hazard": "h", "quantile": "Q"},
     "interval": {"wald": "Wald", "hpd": "HPD"},

@@ -52,7 +52,8 @@ _FILE_SETTINGS: dict[Any, Any] = {"pdf.fonttype": 42, "svg.hashsalt": "lifebayes
 _PANEL_WIDTH, _PANEL_HEIGHT = 4.0, 3.1  # inches
 _MIN_WIDTH, _TITLE_AND_LEGEND_HEIGHT, _LEGEND_LINE_HEIGHT = 5.5, 0.7, 0.2  # inches
 # About how many characters fit in an inch.
-_TITLE_CHARACTERS, _LEGEND_CHARACTERS = 9.5, 13
+_TITLE_CHARACTERS, _PANEL_TITLE_CHARACTERS = 9.5, 12
+_CHARACTER_WIDTH = 0.56  # the average in a legend, as a proportion of the font size
 _LEGEND_KEY_WIDTH = 10  # characters, for the sample of a line and the space around it
 
 _METADATA: dict[str, dict[str, str | None]] = {  # no dates, so that a rerun gives the same bytes
@@ -121,11 +122,15 @@ def print_figure(drawers: Sequence[Panel]) -> Figure:
         draw(ax)
         if not ax.get_ylabel():
             ax.set(ylabel=ax.get_title(), title="")
-        ax.set_title(textwrap.fill(ax.get_title(), int(_TITLE_CHARACTERS * (width + 0.5))), y=1)
+        # A title is not broken within "name = value".
+        title = ax.get_title().replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
+        title = textwrap.fill(title, int(_PANEL_TITLE_CHARACTERS * width))
+        ax.set_title(title.replace("\N{NO-BREAK SPACE}", " "), y=1, fontsize=_PRINT_FONT_SIZE - 1)
         ax.tick_params(which="both", labelsize=_PRINT_FONT_SIZE - 1)
-        for text in (ax.title, ax.xaxis.label, ax.yaxis.label):
-            text.set_fontsize(_PRINT_FONT_SIZE)
-    legend(figure)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.label.set_fontsize(_PRINT_FONT_SIZE)
+            axis.get_offset_text().set_fontsize(_PRINT_FONT_SIZE - 1)
+    legend(figure, _PRINT_FONT_SIZE - 1)
     return figure
 
 
@@ -148,7 +153,7 @@ def log_time_axis(ax: Any, first: float, last: float) -> None:
         log_ticks(ax.xaxis, first, last)
 
 
-def legend(figure: Figure) -> None:
+def legend(figure: Figure, font_size: float = 9) -> None:
     """Add one legend for all the panels, below them, and make the figure taller to hold it."""
     entries = {
         name: handle
@@ -157,12 +162,12 @@ def legend(figure: Figure) -> None:
     }
     if entries:
         entry_width = max(map(len, entries)) + _LEGEND_KEY_WIDTH
-        per_line = int(figure.get_figwidth() * _LEGEND_CHARACTERS / entry_width)
+        per_line = int(72 * figure.get_figwidth() / (entry_width * _CHARACTER_WIDTH * font_size))
         columns = max(1, min(len(entries), per_line))
         figure.set_figheight(
             figure.get_figheight() + _LEGEND_LINE_HEIGHT * (math.ceil(len(entries) / columns) - 1)
         )
-        options: dict[str, Any] = {"ncols": columns, "frameon": False, "fontsize": 9}
+        options: dict[str, Any] = {"ncols": columns, "frameon": False, "fontsize": font_size}
         options["handlelength"] = 3  # long enough to show a pattern of dashes
         figure.legend(entries.values(), entries, loc="outside lower center", **options)
 

@@ -86,13 +86,11 @@ def _short_notes(layout: TableLayout, caption: str, shown: Sequence[Row]) -> lis
     """
     on_marks = []
     incomplete = [row.used / row.n_replicates for row in shown if row.used < row.n_replicates]
-    if incomplete and layout.ranks != "partial":
+    if incomplete:
         on_marks.append(
             "* Based only on the replicates that gave a result, as few as "
             f"{percent(min(incomplete))}."
         )
-    elif incomplete:
-        on_marks.append(f"As few as {percent(min(incomplete))} of the replicates gave a result.")
     if any(row.heavy_tailed for row in shown) and layout.ranks != "partial":
         on_marks.append("~ A few replicates dominate the value.")
     on_ranks = rank_notes(layout, shown)[:1]
