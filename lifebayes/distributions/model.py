@@ -11,6 +11,7 @@ import numpy as np
 from lifebayes.distributions.family import Family, LabelSwap
 from lifebayes.distributions.joint import JointFamily
 from lifebayes.distributions.parameter import DataScaledParameter, Parameter
+from lifebayes.distributions.ranges import Ranges
 from lifebayes.expr.graph import Expr, symbol
 from lifebayes.expr.objective import Objective
 from lifebayes.expr.tape import evaluate, evaluate_all
@@ -39,21 +40,29 @@ class Model:
     The transform of a `DataScaledParameter` involves statistics of the data. `data_scale` holds
     them, with one value for each replicate, and the second axis of a point then runs over the
     replicates.
+
+    `ranges` confines some free parameters to closed intervals that the user chose. Such a parameter
+    keeps its declared domain and its coordinate in `free`, so that a scale is still optimised in
+    logarithms. Its range becomes a pair of `bounds` on that coordinate.
     """
 
     family: Family
     fixed: Mapping[str, float]
     free: tuple[Parameter, ...]
     data_scale: Mapping[str, Array] = field(default_factory=dict)
+    ranges: Ranges = field(default_factory=dict)
 
     @classmethod
-    def of(cls, family: Family, fixed: Mapping[str, float] | None = None) -> Model:
+    def of(
+        cls, family: Family, fixed: Mapping[str, float] | None = None, ranges: Ranges | None = None
+    ) -> Model:
         """The model in which every parameter that is not `fixed` is free."""
         fixed = dict(fixed or {})
         ends = family.support.low, family.support.high
         # An endpoint is not transformed, because its estimate may equal an observation exactly.
         free = (replace(p, closed=True) if p.symbol in ends else p for p in family.parameters)
-        return cls(family, fixed, tuple(p for p in free if p.name not in fixed))
+        ranges = {name: limits for name, limits in (ranges or {}).items() if name not in fixed}
+        return cls(family, fixed, tuple(p for p in free if p.name not in fixed), ranges=ranges)
 
     @property
     def one_sample_model(self) -> Model:
@@ -79,6 +88,14 @@ class Model:
         shape = (-1,) + (1,) * (axes - 1) if axes else ()
         return {**self.fixed, **{name: a.reshape(shape) for name, a in self.data_scale.items()}}
 
+    @property
+    def restricted(self) -> tuple[Parameter, ...]:
+        """The free parameters, each with its domain narrowed to its range if it has one."""
+        limits = (self.ranges.get(p.name, (p.low, p.high)) for p in self.free)
+        return tuple(
+            replace(p, low=low, high=high) for p, (low, high) in zip(self.free, limits, strict=True)
+        )
+
     def with_free(self, free: Sequence[Parameter]) -> Model:
         return replace(self, free=tuple(free))
 
@@ -88,12 +105,14 @@ class Model:
 
     @property
     def label_swaps(self) -> list[LabelSwap]:
-        """The exchanges of components that leave the fixed parameters unchanged."""
+        """The exchanges of components that leave the fixed values and the ranges unchanged."""
+        constraints = {**self.ranges, **self.fixed}
         return [
             swap
             for swap in self.family.label_swaps
             if swap.weight not in self.fixed
-            and all(self.fixed.get(a) == self.fixed.get(b) for a, b in swap.pairs)
+            and sum(self.ranges.get(swap.weight or "", (0, 1))) == 1
+            and all(constraints.get(a) == constraints.get(b) for a, b in swap.pairs)
         ]
 
     @cached_property
@@ -102,12 +121,35 @@ class Model:
 
     @cached_property
     def bounds(self) -> Bounds | None:
-        """The lower and upper bounds (d, 1) of the coordinates, or None if all are unbounded."""
-        ranges = [parameter.coordinate_range for parameter in self.free]
-        if not any(one.closed for one in ranges):
+        """The lower and upper bounds of the coordinates, or None if all are unbounded.
+
+        Each has the shape (d, 1), or (d, replicates) if a data-scaled parameter has a range.
+        """
+        if not self.ranges and not any(p.coordinate_range.closed for p in self.free):
             return None
-        ends = np.array([(p.low, p.high) if p.closed else (-np.inf, np.inf) for p in ranges])
-        return ends[:, :1], ends[:, 1:]
+        limits = [limit for p in self.free for limit in self._coordinate_bounds(p)]
+        table = np.array(np.broadcast_arrays(*limits), dtype=float).reshape(len(self.free), 2, -1)
+        return table[:, 0], table[:, 1]
+
+    @ignore_fp_errors
+    def _coordinate_bounds(self, p: Parameter) -> tuple[Numbers, Numbers]:
+        """The bounds of a coordinate: those of its axis, narrowed to its parameter's range."""
+        low, high = (
+            (p.coordinate_range.low, p.coordinate_range.high)
+            if p.coordinate_range.closed
+            else (-np.inf, np.inf)
+        )
+        awaits_data = isinstance(p, DataScaledParameter) and not self.data_scale
+        if p.name not in self.ranges or awaits_data:
+            return low, high
+        constants = self._constants(1)
+        ends = [
+            evaluate(p.inverse_transform, {**constants, p.name: end}) for end in self.ranges[p.name]
+        ]
+        slope = evaluate(p.transform.diff(p.coordinate), {**constants, p.coordinate.name: 0.5})
+        lower, upper = ends[::-1] if np.any(slope < 0) else ends
+        # A limit has no coordinate, and gives NaN, if the data already keep the parameter from it.
+        return np.fmax(low, lower), np.fmin(high, upper)
 
     def in_unconstrained(self, expression: Expr) -> Expr:
         """Rewrite an expression in the parameters as one in the coordinates."""

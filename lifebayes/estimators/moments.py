@@ -23,7 +23,7 @@ from lifebayes.optimize.newton import OptimizeResult, maximize
 from lifebayes.optimize.search import SearchPolicy
 from lifebayes.optimize.starts import starts
 from lifebayes.samples.sample import SampleBatch
-from lifebayes.status import Status
+from lifebayes.status import Reason
 
 _CENTRE, _UNIT = symbol("centre of moments"), symbol("unit of moments", sign=1)
 _DIFFERENCE_STEP = 1e-6  # of the forward differences for the Jacobian
@@ -140,7 +140,7 @@ class _MomentEquations:
 
         With as many equations as unknowns, the resulting step is Newton's step towards a root.
         """
-        d, bounds = len(point), self.model.bounds
+        d, bounds = len(point), self.model.take(rows).bounds
         upper = bounds[1] if bounds else np.inf
         step = np.where(point + _DIFFERENCE_STEP > upper, -_DIFFERENCE_STEP, _DIFFERENCE_STEP)
         shifted = point[:, None] + step[:, None] * np.eye(d, d + 1)[..., None]
@@ -164,8 +164,8 @@ class _MomentEquations:
             return points
         shifts = np.kron(np.c_[np.eye(d), np.ones(d)], _TRIAL_SHIFTS)
         trials = points[:, infinite, None] + shifts[:, None]
-        if bounds := self.model.bounds:
-            trials = np.clip(trials, *(bound.reshape(-1, 1, 1) for bound in bounds))
+        if bounds := self.model.take(rows[infinite]).bounds:
+            trials = np.clip(trials, *(bound[..., None] for bound in bounds))
         owners = np.repeat(rows[infinite], shifts.shape[1])
         residuals = self.residuals(trials.reshape(d, -1), owners)
         squares = finite_or((residuals**2).sum(0), np.inf).reshape(trials.shape[1:])
@@ -176,13 +176,18 @@ class _MomentEquations:
         """Solve from each column of `start`. The status is UNDEFINED where no root is reached."""
         start = self.with_finite_moments(start, rows)
         result = maximize(
-            self.gauss_newton, start, rows, self.model.bounds, tolerance=1e-5, iterations=50
+            self.gauss_newton,
+            start,
+            rows,
+            self.model.take(rows).bounds,
+            tolerance=1e-5,
+            iterations=50,
         )
         worst = np.abs(self.residuals(result.point, rows)).max(0)
         solved = result.converged & (worst < _RESIDUAL_TOLERANCE)
-        status = np.where(solved, result.status, Status.UNDEFINED).astype(np.int8)
+        reason = np.where(solved, result.reason, Reason.NO_ROOT).astype(np.int8)
         hessian = np.full_like(result.hessian, np.nan)
-        return replace(result, value=-worst, hessian=hessian, status=status)
+        return replace(result, value=-worst, hessian=hessian, reason=reason)
 
 
 @ignore_fp_errors

@@ -20,10 +20,11 @@ from lifebayes.expr.objective import Objective
 from lifebayes.expr.sums import INCREMENT, total
 from lifebayes.numerics.arrays import Array, chunks, finite_or, ignore_fp_errors, take_rows
 from lifebayes.numerics.linear import covariance
-from lifebayes.optimize.newton import DIVERGENCE_DISTANCE, OptimizeResult, maximize
+from lifebayes.optimize.newton import OptimizeResult, maximize
 from lifebayes.optimize.search import SearchPolicy
+from lifebayes.optimize.tolerances import TOLERANCES
 from lifebayes.samples.sample import SampleBatch, data_symbol
-from lifebayes.status import Status
+from lifebayes.status import Reason
 
 _WIDTH, _OFFSET = symbol("width of smoothing", sign=1), symbol("level of smoothing")
 _ECDF, _WEIGHT, _IS_LAST = (data_symbol(name) for name in ("goal", "weight of a run", "last time"))
@@ -155,15 +156,15 @@ def _continuation(
         converged = result.converged | (converged & (np.abs(new_value - value) <= 10 * width))
         last_move = (result.point - point) * (stage > 0)
         point, value = result.point, new_value
-    diverged = np.abs(point - start).max(0) > DIVERGENCE_DISTANCE
-    status = np.select(
+    diverged = np.abs(point - start).max(0) > TOLERANCES.divergence_distance
+    reason = np.select(
         [result.converged, converged, diverged],
-        [result.status, Status.OK, Status.NO_MAXIMUM],
-        Status.FAILED,
+        [result.reason, Reason.INTERIOR_MAXIMUM, Reason.DIVERGED],
+        Reason.NOT_CONVERGED,
     )
     hessian = np.full_like(result.hessian, np.nan)
     return replace(
-        result, point=point, value=-value, hessian=hessian, status=status.astype(np.int8)
+        result, point=point, value=-value, hessian=hessian, reason=reason.astype(np.int8)
     )
 
 

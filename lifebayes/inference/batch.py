@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -21,12 +21,13 @@ from lifebayes.bayes.posterior.base import Posterior
 from lifebayes.bayes.priors.prior import Prior
 from lifebayes.distributions.endpoints import estimated_endpoints, is_regular
 from lifebayes.distributions.model import Model
-from lifebayes.distributions.parameter import Parameter
+from lifebayes.distributions.parameter import DataScaledParameter, Parameter
 from lifebayes.distributions.targets import Target
 from lifebayes.estimators.criteria import build_objective
 from lifebayes.estimators.registry import ESTIMATORS, WARM_START
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.numerics.linear import covariance
+from lifebayes.optimize.edges import continue_to_edges
 from lifebayes.optimize.local import LocalOptimizer
 from lifebayes.optimize.median_parameterization import retry_reparameterized
 from lifebayes.optimize.newton import OptimizeResult
@@ -36,9 +37,10 @@ from lifebayes.optimize.search import GlobalOptimizer, SearchPolicy
 from lifebayes.optimize.starts import starts
 from lifebayes.optimize.unbounded import may_be_unbounded
 from lifebayes.samples.sample import SampleBatch, with_data_scale
-from lifebayes.status import Status
+from lifebayes.status import Reason, Status
 
 _PASSED_OBSERVATIONS = 4  # An endpoint is tried beyond up to so many of the extreme observations.
+_EDGE_ROUNDING = 1e-12  # The relative error with which a coordinate reproduces an edge of a range.
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,8 @@ class BatchFit:
     sample: SampleBatch
     _internal_results: dict[str, tuple[Model, OptimizeResult]] = field(default_factory=dict)
     _optima: dict[str, OptimizeResult] = field(default_factory=dict)
+    _regular: dict[str, Array] = field(default_factory=dict)
+    _covariances: dict[str, Array] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -124,8 +128,29 @@ class BatchFit:
         """Return the data-scaled model that the search used, and the optima in its coordinates."""
         if method not in self._internal_results:
             run = self._solve if ESTIMATORS[method].solver else self._search
-            self._internal_results[method] = run(method)
+            model, best = self._internal_results[method] = run(method)
+            for name, (low, high) in model.ranges.items():
+                value = self._snapped(model, name, model.values(best.point)[name])
+                best.reason[(value < low) | (value > high)] = Reason.OUTSIDE_RANGES
         return self._internal_results[method]
+
+    def _snapped(self, model: Model, name: str, value: Array) -> Array:
+        """Remove the rounding error from the values of a parameter on an edge of its range."""
+        for edge in filter(np.isfinite, model.ranges.get(name, ())):
+            size: Array | float = abs(edge)
+            if isinstance(model.free[model.names.index(name)], DataScaledParameter):
+                size = size + np.abs(list(self.sample.data_scale.values())).max(0)
+            value = np.where(np.abs(value - edge) <= _EDGE_ROUNDING * size, edge, value)
+        return value
+
+    def values(self, method: str) -> dict[str, Array]:
+        """Return the value of every parameter, fixed or free, at a classical estimator's optima."""
+        values = self.model.values(self.optimum(method).point)
+        scaled_model, shape = self.internal_result(method)[0], self.sample.n_replicates
+        return {
+            name: self._snapped(scaled_model, name, np.broadcast_to(value, shape))
+            for name, value in values.items()
+        }
 
     def _solve(self, method: str) -> tuple[Model, OptimizeResult]:
         """Run an estimator that has its own solver."""
@@ -140,7 +165,7 @@ class BatchFit:
         search, sample = self.searches.search(method), self.sample
         model, near = search.model, None
         # In a study the MLE is a good start, if no bound can make the two coordinates differ.
-        unbounded = self.model.bounds is None and model.bounds is None
+        unbounded = not any(p.coordinate_range.closed for p in (*self.model.free, *model.free))
         in_study = search.policy is SearchPolicy.PILOT and search.start is None
         if method != "mle" and in_study and unbounded:
             near = self.internal_result("mle")[1]
@@ -153,6 +178,8 @@ class BatchFit:
         if may_pass_data and estimated_endpoints(model.family, model.fixed):
             model, best = self._with_free_endpoints(method, with_data_scale(model, sample), best)
         model = with_data_scale(model, sample)
+        if model.ranges:
+            continue_to_edges(criterion(model, sample), model, best)
         if method == "mle":
             best = profile_over_observations(model, sample, best)
         return model, self._with_ordered_components(method, model, best)
@@ -191,17 +218,33 @@ class BatchFit:
         best.put(rows, replace(best.take(rows), point=point, hessian=hessian))
         return best
 
-    @cached_property
-    def regular(self) -> Array:
-        """Whether each MLE is an interior maximum at which the usual asymptotic theory holds."""
-        mle, model = self.optimum("mle"), self.model
-        regular_model = is_regular(model.family, model.fixed, model.values(mle.point))
-        return (mle.status == Status.OK) & regular_model
+    def is_regular(self, method: str) -> Array:
+        """Whether each optimum is an interior maximum at which the usual asymptotics hold."""
+        if method not in self._regular:
+            best, model = self.optimum(method), self.model
+            regular_model = is_regular(model.family, model.fixed, model.values(best.point))
+            self._regular[method] = (best.status == Status.OK) & regular_model
+        return self._regular[method]
 
-    @cached_property
+    @property
+    def regular(self) -> Array:
+        """Whether each MLE is regular, in the sense of `is_regular`."""
+        return self.is_regular("mle")
+
+    @property
     def covariance(self) -> Array:
-        """The inverse of the observed information, in the coordinates of `internal_result`."""
-        return covariance(self.internal_result("mle")[1].hessian)
+        """The covariance of the MLE, as `covariance_of` gives it."""
+        return self.covariance_of("mle")
+
+    def covariance_of(self, method: str) -> Array:
+        """Return the inverse of minus the Hessian, in the coordinates of `internal_result`.
+
+        For the MLE this is the inverse of the observed information. The log product of spacings has
+        the same limit, and its maximiser the same asymptotic distribution (Cheng and Amin 1983).
+        """
+        if method not in self._covariances:
+            self._covariances[method] = covariance(self.internal_result(method)[1].hessian)
+        return self._covariances[method]
 
     @ignore_fp_errors
     def classical(self, method: str, target: Target) -> Estimates:
@@ -209,6 +252,7 @@ class BatchFit:
         optimum = self.optimum(method)
         value = self.model.evaluate(target.value, optimum.point)
         value = value + np.zeros(self.sample.n_replicates)
+        value = self._snapped(self.internal_result(method)[0], target.name, value)
         # At an optimum the target can be infinite, or beyond the range of a double.
         unusable = ~np.isfinite(value) | ((value == 0) & (target.range.domain == "positive"))
         may_be_infinite = target.may_diverge or self.model.family.defective

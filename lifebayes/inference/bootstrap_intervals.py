@@ -136,6 +136,10 @@ class BootstrapReplicates:
         joined = np.concatenate(batches, axis=1)
         return joined.reshape(len(joined), len(self.rows), -1)
 
+    def values(self, kind: str, target: Target) -> Array:
+        """Return a target's bootstrap values (R, B), with NaN where a resample gave none."""
+        return self._joined(self._statistics[kind, target.name])[0]
+
     def reaches_extreme(self, kind: str, target: Target, limits: Array) -> bool:
         """Whether a limit of a single interval is the smallest or the largest bootstrap value."""
         values = self._joined(self._statistics[kind, target.name])

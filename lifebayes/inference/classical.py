@@ -4,19 +4,33 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lifebayes.distributions.checks import check_cdf, check_identifiable
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.targets import Target
-from lifebayes.inference import bootstrap, goodness_of_fit, log_parameters, messages, prediction
+from lifebayes.inference import (
+    bootstrap,
+    goodness_of_fit,
+    log_parameters,
+    messages,
+    prediction,
+    supremum,
+)
 from lifebayes.inference.applicability import MAX_UNITS
+from lifebayes.inference.batch import BatchFit
 from lifebayes.inference.bootstrap_intervals import MIN_USABLE_PROPORTION, resample_source
 from lifebayes.inference.chi_square import chi_square_test
-from lifebayes.inference.intervals import FROM_LIKELIHOOD, is_endpoint_with_jump, value_and_se
+from lifebayes.inference.diagnosis import Diagnosis, diagnose
+from lifebayes.inference.intervals import (
+    FROM_LIKELIHOOD,
+    WALD,
+    is_endpoint_with_jump,
+    parameter_covariance,
+    value_and_se,
+)
 from lifebayes.inference.ks_distribution import ks_p_asymptotic, ks_p_exact
+from lifebayes.inference.methods import INTERVALS
 from lifebayes.inference.results import ChiSquare, Estimate, Fit, Interval, Test, finite_or_none
 from lifebayes.inference.specification import FitSpec
-from lifebayes.numerics.arrays import Array, ignore_fp_errors
-from lifebayes.numerics.linear import covariance
+from lifebayes.numerics.arrays import Array
 from lifebayes.samples.resampling import can_simulate
 from lifebayes.samples.sample import log_likelihood
 from lifebayes.samples.scheme_observations import SchemeObservations
@@ -34,6 +48,20 @@ def interval(limits: Array, missing: str) -> Interval:
     elif np.isinf(limits).any():
         message = "the interval is unbounded"
     return Interval(finite_or_none(limits[0]), finite_or_none(limits[1]), message)
+
+
+def likelihood_interval(
+    kind: str, batch: BatchFit, method: str, target: Target, level: float
+) -> Array:
+    """Return the limits (2, replicates) of an interval that needs no resampling.
+
+    All such intervals apply to mle. The Wald intervals also apply to mps, except for a prediction.
+    """
+    if method == "mle":
+        return prediction.from_likelihood(kind, batch, target, level)
+    if target.prediction:
+        return np.full((2, batch.sample.n_replicates), np.nan)
+    return WALD[kind](batch, target, level, method)
 
 
 def with_intervals(estimate: Estimate, intervals: dict[str, Interval]) -> Estimate:
@@ -89,16 +117,19 @@ class _FitBuilder:
             return "the target moves in steps; use bootstrap"
         if kind == "profile":
             return "the profile likelihood could not be followed"
-        if batch.optimum("mle").status[0] == Status.BOUNDARY:
+        if batch.optimum(self.method).status[0] == Status.BOUNDARY:
             return "no Wald interval on an edge"
-        return "the target is too extreme to bound" if batch.regular[0] else "not regular"
+        if target.prediction and self.method != "mle":
+            return "it needs mle for a prediction; use bootstrap"
+        is_regular = batch.is_regular(self.method)[0]
+        return "the target is too extreme to bound" if is_regular else "not regular"
 
     def _likelihood_interval(self, kind: str, target: Target) -> Interval:
         spec, level = self.spec, self.spec.level
         # The profile interval of an endpoint with a jump puts all its error on one side already.
         if spec.bound and kind == "profile" and is_endpoint_with_jump(spec.model, target):
             level = (1 + level) / 2
-        limits = prediction.from_likelihood(kind, spec.batch, target, level)[:, 0]
+        limits = likelihood_interval(kind, spec.batch, self.method, target, level)[:, 0]
         return interval(limits, self._why_no_likelihood_interval(kind, target))
 
     def _why_no_bootstrap(self, kind: str, target: Target) -> str | None:
@@ -165,8 +196,8 @@ class _FitBuilder:
                 cause = f"infinite under the fitted distribution; try {other}"
             return Estimate(target.name, None, status.word, message=f"{target.name} is {cause}.")
         se = None
-        if self.method == "mle" and target.smooth and not target.prediction:
-            se = value_and_se(batch, target.value)[1][0]
+        if self.method in INTERVALS["wald"] and target.smooth and not target.prediction:
+            se = value_and_se(batch, target.value, self.method)[1][0]
         intervals = {kind: self._interval(kind, target) for kind in self._interval_methods(target)}
         estimate = Estimate(
             target.name, None, status.word, finite_or_none(found.value[0]), finite_or_none(se)
@@ -229,6 +260,13 @@ class _FitBuilder:
             )
         return table
 
+    def covariance(self) -> list[list[float]] | None:
+        """Return the covariance matrix of the free parameters, if they have standard errors."""
+        if self.method not in INTERVALS["wald"] or not self.spec.model.free:
+            return None
+        matrix = parameter_covariance(self.spec.batch, self.method)[..., 0]
+        return matrix.tolist() if np.isfinite(matrix).all() else None
+
     def check_optimum(self, loglik: float) -> list[str]:
         """Add the notes that qualify this optimum, and return the warnings."""
         batch, warnings = self.spec.batch, list[str]()
@@ -240,62 +278,45 @@ class _FitBuilder:
         elif self.method == "mle":
             notes, warnings = messages.local_maximum(batch)
             self.notes.extend(notes)
-            if batch.optimum("mle").status[0] == Status.OK and not batch.regular[0]:
-                self._note(messages.IRREGULAR)
         elif loglik == -np.inf and batch.model.family.support.depends_on_parameters:
             warnings.append(
                 f"{self.method} puts an endpoint of the support past an observation, which is then "
                 "impossible under the fit. mps and ade cannot do so."
             )
+        is_interior = batch.optimum(self.method).status[0] == Status.OK
+        if (
+            self.method in INTERVALS["wald"]
+            and is_interior
+            and not batch.is_regular(self.method)[0]
+        ):
+            self._note(messages.irregular(self.method))
+        if note := messages.negative_threshold(self.spec, self.method):
+            self._note(note)
         return warnings
 
 
-@ignore_fp_errors
-def _is_clearly_identified(spec: FitSpec, method: str) -> bool:
-    """Whether the Hessian is so far from singular that no test of identifiability is needed."""
-    result = spec.batch.internal_result(method)[1]
-    variances, curvatures = covariance(result.hessian).diagonal(), -result.hessian.diagonal()
-    variance_inflation = variances * curvatures
-    well_conditioned = (curvatures > 1e-4) & (variance_inflation < 1e4)
-    return bool(result.status[0] == Status.OK and well_conditioned.all())
-
-
-def _why_no_estimate(spec: FitSpec, method: str) -> tuple[Status, str] | None:
-    """Return the status and the message of a fit that has no estimate, or None if it has one."""
-    model, data, batch = spec.model, spec.data, spec.batch
-    reason = None if _is_clearly_identified(spec, method) else check_identifiable(model)
-    if reason:
-        return Status.NO_MAXIMUM, f"No single estimate exists: {reason}. Hold one with --fix."
-    status = Status(batch.optimum(method).status[0])
-    if status.has_estimate:
-        message = messages.too_few_times(model, method, data)
-        if status == Status.OK and message:
-            return Status.NO_MAXIMUM, message
-        reason = check_cdf(model.family, spec.fitted(method)) if model.family.custom else None
-        if reason:
-            return Status.INVALID, (
-                f"At the optimum the formula is no CDF: {reason}. Narrow the parameters' domains."
-            )
-        return None
-    if status == Status.UNDEFINED:
-        return status, messages.no_solution(method, model)
-    if data.lack_of_information():
-        return Status.NO_MAXIMUM, messages.no_maximum(batch, method, data)
-    if message := messages.out_of_range(batch, method, data):
-        return Status.FAILED, message
+def _without_estimate(spec: FitSpec, method: str, diagnosis: Diagnosis) -> Fit:
+    """Return the result of a fit that has no estimate, with whatever does exist in its place."""
+    status, found, local = Status(diagnosis.status[0]), None, None
     if status == Status.NO_MAXIMUM:
-        return status, messages.no_maximum(batch, method, data)
-    return status, messages.not_converged(batch, method)
+        found = supremum.find_supremum(spec, method, diagnosis)
+        local = supremum.local_maximum(spec, method, diagnosis)
+    message = messages.explain(messages.Case(spec, method, diagnosis, found))
+    fit = spec.blank(method, status, message, bayes=False)
+    spurious = supremum.higher_spurious_maximum(spec, method)
+    notes = [messages.spurious_alternative(spurious)] if spurious else []
+    return replace(fit, supremum=found, local_maximum=local, spurious_maximum=spurious, notes=notes)
 
 
 def classical_fit(spec: FitSpec, method: str) -> Fit:
     """Fit by a classical estimator that is known to apply to the model and the data."""
     requested_model, spec = spec.model, log_parameters.within_range(spec, method)
-    if failure := _why_no_estimate(spec, method):
-        return spec.blank(method, *failure, bayes=False)
+    diagnosis = diagnose(spec.batch, method, spec.data)
+    status = Status(diagnosis.status[0])
+    if not status.has_estimate:
+        return _without_estimate(spec, method, diagnosis)
     model, optimum, builder = spec.model, spec.batch.optimum(method), _FitBuilder(spec, method)
-    status, values = Status(optimum.status[0]), spec.fitted(method)
-    loglik = float(optimum.value[0])
+    values, loglik = spec.fitted(method), float(optimum.value[0])
     if method != "mle":
         loglik = float(log_likelihood(model, spec.data.sample).value(optimum.point)[0])
     builder.notes.extend(log_parameters.notes_on_logs(requested_model, values))
@@ -310,7 +331,10 @@ def classical_fit(spec: FitSpec, method: str) -> Fit:
             "resamples": len(distances),
             "resamples_used": int(np.isfinite(distances).sum()),
         }
-    message = messages.boundary(model, values) if status == Status.BOUNDARY else None
+    spurious = supremum.higher_spurious_maximum(spec, method)
+    if spurious:
+        builder.notes.append(messages.spurious_alternative(spurious))
+    message = messages.explain(messages.Case(spec, method, diagnosis))
     return replace(
         spec.blank(method, status, message, bayes=False),
         parameters=values,
@@ -322,4 +346,6 @@ def classical_fit(spec: FitSpec, method: str) -> Fit:
         notes=builder.notes,
         warnings=warnings,
         chi_square=chi_square,
+        spurious_maximum=spurious,
+        covariance=builder.covariance(),
     )

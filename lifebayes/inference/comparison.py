@@ -34,7 +34,7 @@ def why_not_applicable(spec: FitSpec, method: str) -> str | None:
 def _check_support_covers_data(spec: FitSpec, bayes: bool) -> str | None:
     """Return a message if an observation is outside the support for every allowed parameter."""
     model, data, support = spec.model, spec.data, spec.model.family.support
-    ranges = {p.name: p for p in (spec.prior.parameters if bayes else model.free)}
+    ranges = {p.name: p for p in (spec.prior.parameters if bayes else model.restricted)}
     for endpoint, side, nearest in ((support.low, 1, EARLIEST), (support.high, -1, LATEST)):
         is_fixed = {node.name for node in endpoint.walk()} <= {"", *model.fixed}
         if endpoint.name in ranges:

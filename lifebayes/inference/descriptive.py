@@ -48,7 +48,8 @@ def describe_data(data: Observations) -> dict[str, Any]:
         "right_censored": data.units("sf"),
         "left_censored": data.units("cdf"),
         "interval_censored": data.units("interval"),
-        "left_truncated": data.truncated,
+        "left_truncated": data.left_truncated,
+        "right_truncated": data.right_truncated,
         "records": data.records,
         "summary": summary,
     }

@@ -2,13 +2,12 @@
 
 The parameters usually tend to the boundary of the parameter space, often towards a limiting
 distribution (an embedded model). An estimated endpoint of the support may instead tend to an
-observation, where the likelihood is unbounded. A fit turns this description into a message. A
+observation, where the likelihood is unbounded. `diagnosis` assembles this description. A
 simulation study counts the kinds of divergence, and uses the limiting values in its medians.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +18,11 @@ from lifebayes.distributions.endpoints import estimated_endpoints
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import DataScaledParameter, Parameter
 from lifebayes.distributions.targets import Target
-from lifebayes.estimators.criteria import build_objective
-from lifebayes.estimators.registry import ESTIMATORS, WARM_START
 from lifebayes.inference.batch import BatchFit
+from lifebayes.inference.limiting_distributions import in_words
 from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
-from lifebayes.optimize.identifiability import SHORT_RESTART, is_flat_along, weakest_direction
-from lifebayes.optimize.newton import DIVERGENCE_DISTANCE, OptimizeResult
+from lifebayes.optimize.newton import OptimizeResult
+from lifebayes.optimize.tolerances import TOLERANCES
 from lifebayes.samples.data_scale import EARLIEST, LATEST, SPREAD
 from lifebayes.samples.sample import log_likelihood
 from lifebayes.status import Status
@@ -41,31 +39,12 @@ NO_LIMIT_REASONS = {
 }
 
 _MAX_ENCODED = 30  # The number of parameters whose directions fit in one 64-bit code.
-_LEAST_DRIFT = 3  # A coordinate diverges if it has moved this far, or about the furthest of all.
-_NO_CURVATURE = 1e-6  # The criterion is constant along an eigenvector with a smaller eigenvalue.
-_SAME_SUPREMUM = 0.05  # A diverging run stops within this much of the limiting family's maximum.
 _SMALLEST_LOG_GAP = -25  # A smaller gap is lost when an endpoint is computed from the parameters.
 _LEAST_COUPLING = 1e-3  # A smaller mixed derivative with the log of the gap counts as zero.
 
 
-def _bound_text(parameter: Parameter, upper: bool) -> str:
+def bound_text(parameter: Parameter, upper: bool) -> str:
     return number_text(parameter.high if upper else parameter.low).replace("inf", "infinity")
-
-
-@ignore_fp_errors
-def confounded_parameters(batch: BatchFit, method: str) -> list[str]:
-    """Return the parameters that vary along a flat ridge, if a single fit ended on one."""
-    model, result = batch.internal_result(method)
-    drift = np.abs(result.point - batch.searches.origin(model)).max()
-    if not (np.isfinite(result.hessian).all() and drift < 2 * DIVERGENCE_DISTANCE):
-        return []
-    objective = build_objective(method, model, batch.sample)
-    # Far from the origin, a diverging run also looks flat over a short distance.
-    distances = (3, SHORT_RESTART) if drift < DIVERGENCE_DISTANCE else (3,)
-    if not is_flat_along(objective, result, np.zeros(1, np.intp), model.bounds, *distances).all():
-        return []
-    direction = weakest_direction(result.hessian)[1][:, 0]
-    return [name for name, part in zip(model.names, direction, strict=True) if abs(part) > 1e-3]
 
 
 def _has_finite_limit(runs: OptimizeResult) -> Array:
@@ -75,7 +54,7 @@ def _has_finite_limit(runs: OptimizeResult) -> Array:
     logarithm of another still counts as diverging.
     """
     eigenvalues, eigenvectors = np.linalg.eigh(finite_or(runs.hessian, 0).T)
-    flat = np.abs(eigenvalues) < _NO_CURVATURE
+    flat = np.abs(eigenvalues) < TOLERANCES.no_curvature
     loadings = (np.abs(eigenvectors) * flat[:, None]).sum(2).T
     return flat.any(1) & (loadings * np.abs(runs.point).max(0) < 0.02)
 
@@ -99,7 +78,7 @@ def divergence_directions(batch: BatchFit, method: str, rows: Array) -> Array:
             drift[k] = np.abs(point[k] - origin[k])
         if is_gap or not isinstance(p, DataScaledParameter):
             drift[k, finite_limit[k] & (drift[k] > 0)] = 0
-    diverged = drift >= np.minimum(_LEAST_DRIFT, 0.99 * drift.max(0))
+    diverged = drift >= np.minimum(TOLERANCES.least_drift, 0.99 * drift.max(0))
     return np.where(change > 0, 1, -1) * diverged
 
 
@@ -110,7 +89,7 @@ def _limiting_families(batch: BatchFit, method: str, rows: Array, directions: Ar
     """
     found, model = np.zeros(len(rows), dtype=np.int64), batch.model
     follows = {
-        f"{p.name} to {_bound_text(p, sign > 0)}": direction == sign
+        f"{p.name} to {bound_text(p, sign > 0)}": direction == sign
         for p, direction in zip(model.free, directions, strict=True)
         for sign in (1, -1)
     }
@@ -119,7 +98,7 @@ def _limiting_families(batch: BatchFit, method: str, rows: Array, directions: Ar
         if len(candidates):
             limit = BatchFit.of(Model.of(builtin(name)), batch.sample.take(rows[candidates]))
             difference = limit.optimum(method).value - batch.optimum(method).value[rows[candidates]]
-            found[candidates[np.abs(difference) < _SAME_SUPREMUM]] = position
+            found[candidates[np.abs(difference) < TOLERANCES.same_supremum]] = position
     return found
 
 
@@ -186,7 +165,9 @@ def threshold_singularities(batch: BatchFit, method: str) -> Iterator[ThresholdS
         nearest = EARLIEST if side > 0 else LATEST
         observation = data_scale[nearest.name]
         gap = np.abs(model.evaluate(endpoint, result.point) - observation)
-        reached = (gap < 1e-6 * data_scale[SPREAD.name]) & (result.status == Status.NO_MAXIMUM)
+        reached = (gap < TOLERANCES.closed_gap * data_scale[SPREAD.name]) & (
+            result.status == Status.NO_MAXIMUM
+        )
         if not reached.any():
             continue
         for k, p in enumerate(model.free):
@@ -209,82 +190,12 @@ def threshold_singularities(batch: BatchFit, method: str) -> Iterator[ThresholdS
             )
 
 
-def _is_undetermined(batch: BatchFit, rows: Array) -> Array:
-    """Whether a replicate has no failures, while more than one parameter is free."""
-    sample = batch.sample.take(rows)
-    failures = sum((term.weights > 0).sum(1) for term in sample.terms if term.kind != "sf")
-    return np.broadcast_to((failures == 0) & (len(batch.model.free) > 1), len(rows))
+class DivergenceInfo:  # TRANSITIONAL
+    @staticmethod
+    def of(batch, method):  # type: ignore
+        from lifebayes.inference.diagnosis import diagnose
 
-
-def _has_redundant_component(batch: BatchFit, method: str, rows: Array) -> Array:
-    """Whether a mixture fits equally well with a weight of 0 or 1.
-
-    It is then a matter of chance whether the search let a weight vanish or made two components
-    equal.
-    """
-    model, result = batch.internal_result(method)
-    redundant = np.zeros(len(rows), dtype=bool)
-    weights = [k for k, p in enumerate(model.free) if p.bounded and not p.closed]
-    if not model.family.has_components or not weights:
-        return redundant
-    smooth_method = method if ESTIMATORS[method].criterion else WARM_START
-    objective = build_objective(smooth_method, model, batch.sample)
-    attained = objective.value(result.point[:, rows], rows)
-    for k, logit in product(weights, (-50, 50)):
-        point = result.point[:, rows]
-        point[k] = logit
-        redundant |= np.abs(objective.value(point, rows) - attained) < 1e-6
-    return redundant
-
-
-@dataclass(frozen=True)
-class DivergenceInfo:
-    """How one estimator diverged in each replicate of a batch.
-
-    Attributes:
-        headed: The direction (d, replicates) in which each parameter diverged: 1, -1 or 0.
-        code: The divergence code, which is 0 for a replicate that did not diverge.
-        singularities: The endpoints at which some replicate's likelihood was unbounded.
-    """
-
-    directions: Array
-    code: Array
-    singularities: list[ThresholdSingularity]
-
-    @classmethod
-    @ignore_fp_errors
-    def of(cls, batch: BatchFit, method: str) -> "DivergenceInfo":
-        model, n_replicates = batch.model, batch.sample.n_replicates
-        directions = np.zeros((len(model.free), n_replicates), int)
-        code = np.zeros(n_replicates, np.int64)
-        rows = np.flatnonzero(batch.optimum(method).status == Status.NO_MAXIMUM)
-        if not len(rows):
-            return cls(directions, code, [])
-        directions[:, rows] = divergence_directions(batch, method, rows)
-        code[rows] = divergence_codes(batch, method, rows, directions[:, rows])
-        code[rows[_has_redundant_component(batch, method, rows)]] = MERGED
-        singularities = list(threshold_singularities(batch, method))
-        for one in singularities:
-            directions[:, one.reached] = one.directions[:, one.reached]
-            code[one.reached] = ON_FIRST if one.side > 0 else ON_LAST
-        if batch.sample.strata and estimated_endpoints(model.family, model.fixed):
-            code[rows] = UNFOLLOWED  # The endpoints of strata are not measured from the data.
-        code[rows[_is_undetermined(batch, rows)]] = NO_FAILURE
-        return cls(directions, code, singularities)
-
-    def has_limit(self, model: Model, target: Target) -> Array:
-        """Whether the target has a well-defined limit in each diverging replicate.
-
-        A mixture with a redundant component has a limiting distribution, but its parameters have no
-        limit. At a singularity, the endpoint has a limit, and so has a shape parameter that
-        strengthens the singularity. Other targets have one only if there is no such parameter.
-        """
-        known = (self.code > 0) | ((self.code == MERGED) & (target.name not in model.names))
-        for one in self.singularities:
-            determined = self.directions[[name == target.name for name in model.names]].any(0)
-            determined |= one.uncoupled | (target.name == one.endpoint)
-            known |= determined & one.reached & (self.code != NO_FAILURE)
-        return known
+        return diagnose(batch, method)
 
 
 @dataclass(frozen=True)
@@ -309,11 +220,21 @@ class BoundaryLimit:
         for p in model.free[:_MAX_ENCODED]:
             code, digit = divmod(code, 3)
             if digit:
-                bounds[p.name] = _bound_text(p, digit == 1)
+                bounds[p.name] = bound_text(p, digit == 1)
         known = [(path.split(" to ")[0], name) for path, name in model.family.limits.items()]
         return cls(bounds, known[code - 1] if code else None)
 
+    @property
+    def text(self) -> str:
+        """The divergence as a note describes it."""
+        return f"{self._paths} (the {in_words(self.limit[1])})" if self.limit else str(self)
+
+    @property
+    def _paths(self) -> str:
+        return ", ".join(f"{name} to {bound}" for name, bound in self.bounds.items())
+
     def __str__(self) -> str:
         """Return the key under `limits` in run.json. It is stored, and so must not be reworded."""
-        paths = ", ".join(f"{name} to {bound}" for name, bound in self.bounds.items())
-        return f"{paths} (the {self.limit[1]} law)" if self.limit else paths or self.cause
+        return (
+            f"{self._paths} (the {self.limit[1]} law)" if self.limit else self._paths or self.cause
+        )

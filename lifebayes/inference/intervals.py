@@ -39,19 +39,34 @@ def normal_quantile(level: float) -> float:
     return NormalDist().inv_cdf((1 + level) / 2)
 
 
-def standard_error(batch: BatchFit, gradient: Array) -> Array:
-    """Return the delta-method standard error of a function, or NaN where the MLE is irregular."""
+def standard_error(batch: BatchFit, gradient: Array, method: str = "mle") -> Array:
+    """Return the delta-method standard error of a function, or NaN where a fit is irregular."""
     size = np.abs(gradient).max(0, initial=1e-300)  # Its square might overflow.
-    variance = np.einsum("i...,ij...,j...->...", gradient / size, batch.covariance, gradient / size)
-    return np.where(batch.regular, size * np.sqrt(variance), np.nan)
+    variance = np.einsum(
+        "i...,ij...,j...->...", gradient / size, batch.covariance_of(method), gradient / size
+    )
+    return np.where(batch.is_regular(method), size * np.sqrt(variance), np.nan)
 
 
 @ignore_fp_errors
-def value_and_se(batch: BatchFit, function: Expr) -> tuple[Array, Array]:
-    """Return a function of the parameters at the MLE, and its standard error."""
-    model, mle = batch.internal_result("mle")
-    value, gradient = model.derivatives(function, mle.point, 1)
-    return value, standard_error(batch, gradient)
+def value_and_se(batch: BatchFit, function: Expr, method: str = "mle") -> tuple[Array, Array]:
+    """Return a function of the parameters at the optimum of mle or mps, and its standard error."""
+    model, best = batch.internal_result(method)
+    value, gradient = model.derivatives(function, best.point, 1)
+    return value, standard_error(batch, gradient, method)
+
+
+@ignore_fp_errors
+def parameter_covariance(batch: BatchFit, method: str) -> Array:
+    """Return the covariance (d, d, replicates) of the free parameters on their own scale.
+
+    It is NaN where a fit is irregular.
+    """
+    model, best = batch.internal_result(method)
+    symbols = [model.family.parameter(name).symbol for name in model.names]
+    jacobian = np.array([model.derivatives(symbol, best.point, 1)[1] for symbol in symbols])
+    matrix = np.einsum("ikr,klr,jlr->ijr", jacobian, batch.covariance_of(method), jacobian)
+    return np.where(batch.is_regular(method), (matrix + matrix.swapaxes(0, 1)) / 2, np.nan)
 
 
 @ignore_fp_errors
@@ -64,23 +79,25 @@ def wald_band(batch: BatchFit, function: Expr, x: Array, level: float) -> Array:
     return value + SIGNS * normal_quantile(level) * standard_error(batch, np.array(gradient))
 
 
-def _symmetric_limits(batch: BatchFit, target: Target, function: Expr, level: float) -> Array:
-    value, se = value_and_se(batch, function)
+def _symmetric_limits(
+    batch: BatchFit, target: Target, function: Expr, level: float, method: str
+) -> Array:
+    value, se = value_and_se(batch, function, method)
     if not target.smooth:
         return np.full((2, *np.shape(value + se)), np.nan)
     return value + SIGNS * normal_quantile(level) * se
 
 
 @ignore_fp_errors
-def wald(batch: BatchFit, target: Target, level: float) -> Array:
+def wald(batch: BatchFit, target: Target, level: float, method: str = "mle") -> Array:
     """The Wald interval on the log or logit scale, which stays within the target's range."""
-    return np.array(target.from_link(_symmetric_limits(batch, target, target.link, level)))
+    return np.array(target.from_link(_symmetric_limits(batch, target, target.link, level, method)))
 
 
 @ignore_fp_errors
-def plain_wald(batch: BatchFit, target: Target, level: float) -> Array:
+def plain_wald(batch: BatchFit, target: Target, level: float, method: str = "mle") -> Array:
     """The estimate plus or minus z standard errors."""
-    return _symmetric_limits(batch, target, target.value, level)
+    return _symmetric_limits(batch, target, target.value, level, method)
 
 
 def is_endpoint_with_jump(model: Model, target: Target) -> bool:
@@ -162,7 +179,11 @@ class _ProfileLimits:
         penalty = -_PENALTY_WEIGHT * (self.function - _CONSTRAINT_VALUE) ** 2
         objective = self.likelihood.select(rows).plus(model.in_unconstrained(penalty), **inputs)
         result = maximize(
-            objective, self.start[:, active], np.arange(len(rows)), model.bounds, iterations=200
+            objective,
+            self.start[:, active],
+            np.arange(len(rows)),
+            model.take(rows).bounds,
+            iterations=200,
         )
         root = self._deviance_root(result)
         if self.other_starts is not None and (np.abs(root - self.z) < _ROOT_TOLERANCE).any():
@@ -198,8 +219,10 @@ class _ProfileLimits:
         never_started = np.isinf(result.value) & (result.point == self.mle.point[:, rows]).all(0)
         value = model.evaluate(target.value, result.point)
         extreme = np.where(self.sign[active] > 0, target.range.high, target.range.low)
-        if any(e.name == target.name for e, _ in estimated_endpoints(model.family, model.fixed)):
-            # An endpoint that moves towards the data stops at the nearest observation.
+        endpoints = [end.name for end, _ in estimated_endpoints(model.family, model.fixed)]
+        if target.name in endpoints or model.ranges:
+            # An endpoint that moves towards the data stops at the nearest observation, and any
+            # target may be stopped by the edge of a range.
             moved = np.abs(model.evaluate(self.function, result.point) - estimate)
             extreme = np.where(moved < distance / 2, value, extreme)
         self.limit[active[solved]] = value[solved]
@@ -226,10 +249,11 @@ def profile(batch: BatchFit, target: Target, level: float) -> Array:
     return _ProfileLimits(batch, target, level).solve()
 
 
+# The interval methods that need only a standard error, which mps has too.
+WALD = {"wald": wald, "wald_plain": plain_wald}
 # The interval methods that need no resampling.
 FROM_LIKELIHOOD: dict[str, Callable[[BatchFit, Target, float], Array]] = {
-    "wald": wald,
-    "wald_plain": plain_wald,
+    **WALD,
     "profile": profile,
     "weibayes": weibayes,
 }

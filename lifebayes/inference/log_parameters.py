@@ -48,7 +48,8 @@ def within_range(spec: FitSpec, method: str) -> FitSpec:
     names = [f"log_{t.name}" if t.name in overflowing else t.name for t in spec.targets]
     targets = [target(family, name) for name in names]
     start = spec.fitted(method) | {f"log_{name}": point[name] for name in overflowing}
-    return replace(spec, model=Model.of(family, model.fixed), targets=targets, start=start)
+    ranges = {name: limits for name, limits in model.ranges.items() if name not in overflowing}
+    return replace(spec, model=Model.of(family, model.fixed, ranges), targets=targets, start=start)
 
 
 def notes_on_logs(requested: Model, values: dict[str, float]) -> list[str]:

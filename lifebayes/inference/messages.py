@@ -1,80 +1,280 @@
 """Messages that explain a missing or irregular classical estimate, and say what to try instead.
 
-Each function describes a single fit, so its batch has one sample.
+`explain` looks up the message for the `Reason` that `diagnosis` found. The other public functions
+give the notes that qualify an estimate. Each describes a single fit.
 """
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
+from lifebayes.distributions.checks import check_identifiable
 from lifebayes.distributions.endpoints import density_may_be_unbounded, estimated_endpoints
 from lifebayes.distributions.model import Model
+from lifebayes.distributions.ranges import range_text
 from lifebayes.errors import pluralize
 from lifebayes.estimators.registry import ESTIMATORS
-from lifebayes.inference import divergence
+from lifebayes.expr.tape import evaluate
 from lifebayes.inference.batch import BatchFit
-from lifebayes.numerics.arrays import ignore_fp_errors
-from lifebayes.optimize.nonsmooth import nonsmooth_parameters
-from lifebayes.optimize.starts import has_scale
-from lifebayes.optimize.unbounded import (
-    MAX_CONCENTRATION,
-    density_concentration,
-    find_singularity,
-    may_be_unbounded,
+from lifebayes.inference.diagnosis import (
+    Diagnosis,
+    concentration_at_failures,
+    is_scale_family,
+    natural_unit,
+    why_not_a_cdf,
 )
-from lifebayes.samples.data_scale import CENTRE
-from lifebayes.samples.observations import Observations
+from lifebayes.inference.divergence import bound_text
+from lifebayes.inference.limiting_distributions import in_words, spelling_for_dist
+from lifebayes.inference.results import LocalMaximum, Supremum
+from lifebayes.inference.specification import FitSpec
+from lifebayes.optimize.convergence import weakest_direction
+from lifebayes.optimize.nonsmooth import nonsmooth_parameters
+from lifebayes.optimize.spurious import mixing_weights
+from lifebayes.optimize.tolerances import TOLERANCES
+from lifebayes.optimize.unbounded import find_singularity, may_be_unbounded
+from lifebayes.samples.data_scale import EARLIEST
+from lifebayes.status import Reason
 
 BAYES_REMEDY = "a Bayes method with a proper prior (--method exact --prior ...)"
-IRREGULAR = (
-    "The density rises so steeply from the estimated endpoint of the support that the Fisher "
-    "information is infinite (for weibull3, a shape up to 2). So standard errors and Wald "
-    "intervals do not hold; try --method mps --interval bootstrap."
-)
-
-# If a parameter's logarithm exceeds this, overflow in a power of it may have stopped the search.
-_EXTREME_LOG = 100
 
 
-@ignore_fp_errors
-def _singularity(batch: BatchFit, method: str, trend: str) -> str | None:
-    """Return a message if the fitted density has concentrated on one observation."""
-    model, result = batch.internal_result(method)
-    if not may_be_unbounded(model):
-        return None
-    for found in divergence.threshold_singularities(batch, method):
-        if found.reached[0]:
-            endpoint = found.endpoint or "the endpoint of the support"
-            failure = "first" if found.side > 0 else "last"
-            return (
-                f"No estimate exists: {trend} as {endpoint} nears the {failure} failure, "
-                f"{found.observation[0]:g}, and has no interior maximum. Use --method mps, which "
-                "stays bounded there."
-            )
-    ratio = density_concentration(model, batch.sample, result.point, np.zeros(1, np.intp))[0]
-    if ratio.max() <= MAX_CONCENTRATION:
-        return None
-    time = next(term for term in batch.sample.terms if term.kind == "pdf").time[0, ratio.argmax()]
+@dataclass(frozen=True)
+class Case:
+    """What a message describes: one fit, its diagnosis, and its supremum if it has no maximum."""
+
+    spec: FitSpec
+    method: str
+    diagnosis: Diagnosis
+    supremum: Supremum | None = None
+
+    @property
+    def trend(self) -> str:
+        if self.method == "mle":
+            return "the likelihood keeps rising"
+        return f"the {self.method} criterion keeps improving"
+
+
+def _on_bound(case: Case) -> str:
+    model, values = case.spec.model, case.spec.fitted(case.method)
+    intervals = "profile or bootstrap" if case.method == "mle" else "bootstrap"
+    edges = [p.name for p in model.restricted if values[p.name] in (p.low, p.high)]
+    if edges:
+        text = " and ".join(f"{name} = {values[name]:g}" for name in edges)
+        caution = ""
+        if any(name in model.ranges for name in edges):
+            caution = " It depends on the range that was given."
+        return (
+            f"The optimum is on the edge {text}.{caution} The estimate stands, but standard errors "
+            f"and Wald intervals do not; --interval {intervals} gives bounds."
+        )
+    endpoints = " and ".join(
+        endpoint.name or "an endpoint"
+        for endpoint, _ in estimated_endpoints(model.family, model.fixed)
+    )
     return (
-        f"No estimate exists: {trend} as the density collapses onto the time {time:g}, and no "
-        "regular local maximum was found. Try a simpler family, or hold a parameter with --fix."
+        f"The support ends at an observation, where the likelihood jumps with {endpoints}. The "
+        "estimate stands, but standard errors and Wald intervals do not; --interval profile "
+        "gives bounds."
+    )
+
+
+def _at_cusp(case: Case) -> str:
+    name = nonsmooth_parameters(case.spec.model)[0]
+    return (
+        f"The likelihood has its maximum at a non-differentiable point, with {name} on an "
+        "observation, and may be constant from there to the next. The estimate stands, but "
+        "standard errors, Wald and profile intervals do not; --interval bootstrap gives bounds."
+    )
+
+
+def _not_converged(case: Case) -> str:
+    batch, advice = case.spec.batch, "Try a simpler family"
+    if not np.abs(batch.optimum(case.method).point).max() < TOLERANCES.overflow_log:
+        remedy = "another time unit" if is_scale_family(batch) else "a simpler family"
+        advice = f"The optimum may lie beyond the range of a double: try {remedy}"
+    return f"The search did not converge from any start. {advice}, or hold a parameter with --fix."
+
+
+def _overflow(case: Case) -> str:
+    return (
+        "In this time unit a parameter's estimate lies beyond the range of a double. "
+        f"Divide the times by {natural_unit(case.spec.batch):g}, and fit again."
+    )
+
+
+def _diverged(case: Case) -> str:
+    directions = zip(case.spec.model.restricted, case.diagnosis.directions[:, 0], strict=True)
+    paths = " and ".join(f"{p.name} goes to {bound_text(p, s > 0)}" for p, s in directions if s)
+    opening = f"No estimate exists: {case.trend} as {paths}."
+    if case.supremum and (limit := case.supremum.limit):
+        opening += f" The limit is the {in_words(limit)}."
+        if spelling := spelling_for_dist(limit):
+            return (
+                f"{opening} Try --dist {spelling}, bound a parameter with --range, or use "
+                f"{BAYES_REMEDY}."
+            )
+    return (
+        f"{opening} Try a simpler family, bound a parameter with --range, hold one with --fix, or "
+        f"use {BAYES_REMEDY}."
+    )
+
+
+def _flat_ridge(case: Case) -> str:
+    model, result = case.spec.batch.internal_result(case.method)
+    direction = np.abs(weakest_direction(result.hessian)[1][:, 0])
+    names = [
+        n for n, part in zip(model.names, direction, strict=True) if part > TOLERANCES.equal_point
+    ]
+    return (
+        f"No single estimate exists: many values of {' and '.join(names)} fit these data "
+        f"equally well. Try a simpler family, hold one with --fix, or use {BAYES_REMEDY}."
+    )
+
+
+def _not_identifiable(case: Case) -> str:
+    return f"No single estimate exists: {check_identifiable(case.spec.model)}. Hold one with --fix."
+
+
+def _singular_density(case: Case) -> str:
+    batch = case.spec.batch
+    times = next(term for term in batch.sample.terms if term.kind == "pdf").time[0]
+    time = times[concentration_at_failures(batch, case.method).argmax()]
+    return (
+        f"No estimate exists: {case.trend} as the density collapses onto the time {time:g}, and no "
+        "regular local maximum was found. Try a simpler family, bound a parameter with --range, or "
+        "hold one with --fix."
+    )
+
+
+def _singular_endpoint(case: Case) -> str:
+    found = next(one for one in case.diagnosis.singularities if one.reached[0])
+    endpoint = found.endpoint or "the endpoint of the support"
+    failure = "first" if found.side > 0 else "last"
+    return (
+        f"No estimate exists: {case.trend} as {endpoint} nears the {failure} failure, "
+        f"{found.observation[0]:g}, and has no interior maximum. Use --method mps, which "
+        "stays bounded there."
+    )
+
+
+def _spurious_maximum(case: Case) -> str:
+    return (
+        "No estimate exists: every maximum that was found is spurious, with a narrow component on "
+        "a few times that may be close by chance. Try a single component, or bound the components' "
+        "shapes with --range."
+    )
+
+
+def _redundant_component(case: Case) -> str:
+    return (
+        "No single estimate exists: the mixture fits these data no better than one of its "
+        "components, so many values of its parameters fit equally well. Try a simpler family."
+    )
+
+
+def _uninformative_data(case: Case) -> str:
+    return (
+        f"No estimate exists: {case.spec.data.lack_of_information()}. So {case.trend} without "
+        f"reaching a maximum. Add data, hold a parameter with --fix, or use {BAYES_REMEDY}."
+    )
+
+
+def _too_few_times(case: Case) -> str:
+    times = pluralize(case.spec.data.sample.n_obs, "different time")
+    return (
+        f"No single estimate exists: {case.method} cannot determine {len(case.spec.model.free)} "
+        f"parameters from {times}. Add data, or hold a parameter with --fix."
+    )
+
+
+def _not_a_cdf(case: Case) -> str:
+    violation = why_not_a_cdf(case.spec.batch, case.method)
+    return f"At the optimum the formula is no CDF: {violation}. Narrow the parameters' domains."
+
+
+def _no_root(case: Case) -> str:
+    model, moments = case.spec.model, ESTIMATORS[case.method].matched_moments
+    within = " within the ranges" if model.ranges else ""
+    return (
+        f"No estimate exists: no {model.family.name} distribution was found{within} whose first "
+        f"{len(model.free)} {moments} equal the sample's. The sample lies beyond what the family "
+        f"can give, or its {moments} are infinite there. Use mle, or another family."
+    )
+
+
+def _outside_ranges(case: Case) -> str:
+    ranges = ", ".join(f"{name} in {range_text(r)}" for name, r in case.spec.model.ranges.items())
+    return f"No distribution with {ranges} can have given these data. Widen --range."
+
+
+_MESSAGES: dict[Reason, Callable[[Case], str]] = {
+    Reason.ON_BOUND: _on_bound,
+    Reason.AT_CUSP: _at_cusp,
+    Reason.NOT_CONVERGED: _not_converged,
+    Reason.OVERFLOW: _overflow,
+    Reason.DIVERGED: _diverged,
+    Reason.ROUNDING_ERROR: _diverged,
+    Reason.POINT_MASS: _diverged,
+    Reason.FLAT_RIDGE: _flat_ridge,
+    Reason.NOT_IDENTIFIABLE: _not_identifiable,
+    Reason.SINGULAR_DENSITY: _singular_density,
+    Reason.SINGULAR_ENDPOINT: _singular_endpoint,
+    Reason.SPURIOUS_MAXIMUM: _spurious_maximum,
+    Reason.REDUNDANT_COMPONENT: _redundant_component,
+    Reason.UNINFORMATIVE_DATA: _uninformative_data,
+    Reason.TOO_FEW_TIMES: _too_few_times,
+    Reason.NOT_A_CDF: _not_a_cdf,
+    Reason.NO_ROOT: _no_root,
+    Reason.OUTSIDE_RANGES: _outside_ranges,
+}
+
+
+def explain(case: Case) -> str | None:
+    """Return the message for a fit's reason. An interior maximum needs none."""
+    reason = Reason(case.diagnosis.reason[0])
+    return None if reason == Reason.INTERIOR_MAXIMUM else _MESSAGES[reason](case)
+
+
+def _has_pole_within_ranges(model: Model) -> bool:
+    """Whether the density can be infinite at an estimated endpoint, for parameters in their ranges.
+
+    Each range is represented by its edges, unless one of them is an end of the parameter's domain.
+    """
+    endpoints = [end for end, _ in estimated_endpoints(model.family, model.fixed)]
+    edges = []
+    for name, limits in model.ranges.items():
+        p = model.family.parameter(name)
+        if not any(end.depends_on(p.symbol) for end in endpoints):
+            edges.append([{name: e} if p.contains(np.asarray(e)) else {} for e in limits])
+    corners = ({k: v for edge in corner for k, v in edge.items()} for corner in product(*edges))
+    return any(
+        density_may_be_unbounded(model.family, {**model.fixed, **corner}) for corner in corners
     )
 
 
 def local_maximum(batch: BatchFit) -> tuple[list[str], list[str]]:
     """Return the notes and the warnings that apply if the MLE is only a local maximum.
 
-    With a threshold parameter that is always so and well known, so it is only a note.
+    With a threshold parameter or in a mixture that is always so and well known, so it is only a
+    note.
     """
     model, result = batch.internal_result("mle")
     if not may_be_unbounded(model):
         return [], []
-    if density_may_be_unbounded(model.family, model.fixed):
+    if _has_pole_within_ranges(model):
         if not any(term.kind == "pdf" for term in batch.sample.terms):
             return [], []
         note = (
             "This is the interior, local maximum: the likelihood is unbounded as the endpoint of "
             "the support nears the data. --method mps is the usual check."
+        )
+        return [note], []
+    if mixing_weights(model.family):
+        note = (
+            "This is the highest local maximum found that is not spurious. A mixture's likelihood "
+            "can have many, and it is unbounded if a component can narrow onto one failure time."
         )
         return [note], []
     time = find_singularity(model, batch.sample, result.point)
@@ -93,118 +293,38 @@ def local_maximum(batch: BatchFit) -> tuple[list[str], list[str]]:
     return [], []
 
 
-def too_few_times(model: Model, method: str, data: Observations) -> str | None:
-    """Return a message if a distance has fewer distinct times than there are free parameters.
+def spurious_alternative(maximum: LocalMaximum) -> str:
+    """Return the note on a higher maximum of a mixture that was set aside."""
+    values = ", ".join(f"{name} = {value:.4g}" for name, value in maximum.parameters.items())
+    return (
+        f"A higher maximum (log L {maximum.loglik:.4f}, at {values}) was set aside as spurious: "
+        "one of its components is narrow and rests on a few times, which may be close by chance. "
+        "To choose the limit yourself, bound the shapes with --range."
+    )
 
-    A distance depends only on the CDF at the distinct times, so each determines one parameter.
-    """
-    if ESTIMATORS[method].is_likelihood or data.sample.n_obs >= len(model.free):
+
+def irregular(method: str) -> str:
+    """Return the note for an interior maximum at which the Fisher information is infinite."""
+    remedy = "--method mps --interval bootstrap" if method == "mle" else "--interval bootstrap"
+    return (
+        "The density rises so steeply from the estimated endpoint of the support that the Fisher "
+        "information is infinite (for weibull3, a shape up to 2). So standard errors and Wald "
+        f"intervals do not hold; try {remedy}."
+    )
+
+
+def negative_threshold(spec: FitSpec, method: str) -> str | None:
+    """Return a note if positive lifetimes were given a support that begins before time 0."""
+    family, values = spec.model.family, spec.fitted(method)
+    lower = [end for end, side in estimated_endpoints(family, spec.model.fixed) if side > 0]
+    if not lower or spec.data.strata or spec.data.sample.data_scale[EARLIEST.name][0] <= 0:
         return None
-    return (
-        f"No single estimate exists: {method} cannot determine {len(model.free)} parameters from "
-        f"{pluralize(data.sample.n_obs, 'different time')}. Add data, or hold a parameter with "
-        "--fix."
-    )
-
-
-def no_solution(method: str, model: Model) -> str:
-    """Return the message for moment equations that have no root."""
-    moments = ESTIMATORS[method].matched_moments
-    return (
-        f"No estimate exists: no {model.family.name} distribution was found whose first "
-        f"{len(model.free)} {moments} equal the sample's. The sample lies beyond what the family "
-        f"can give, or its {moments} are infinite there. Use mle, or another family."
-    )
-
-
-def no_maximum(batch: BatchFit, method: str, data: Observations) -> str:
-    """Return the most specific available reason why the criterion has no unique optimum."""
-    trend = f"the {method} criterion keeps improving"
-    if method == "mle":
-        trend = "the likelihood keeps rising"
-    if reason := data.lack_of_information():
-        return (
-            f"No estimate exists: {reason}. So {trend} without reaching a maximum. Add data, hold "
-            f"a parameter with --fix, or use {BAYES_REMEDY}."
-        )
-    if message := _singularity(batch, method, trend):
-        return message
-    if names := divergence.confounded_parameters(batch, method):
-        return (
-            f"No single estimate exists: many values of {' and '.join(names)} fit these data "
-            f"equally well. Try a simpler family, hold one with --fix, or use {BAYES_REMEDY}."
-        )
-    row = np.zeros(1, np.intp)
-    directions = divergence.divergence_directions(batch, method, row)
-    code = divergence.divergence_codes(batch, method, row, directions)[0]
-    found = divergence.BoundaryLimit.of(batch.model, int(code))
-    if found.limit:
-        parameter, name = found.limit
-        return (
-            f"No estimate exists: {trend} as {parameter} goes to {found.bounds[parameter]}. The "
-            f"limit is the {name.replace('_', ' ').replace('rayleigh', 'Rayleigh')} distribution. "
-            f"Try --dist {name}, or {BAYES_REMEDY}."
-        )
-    paths = " and ".join(f"{name} goes to {bound}" for name, bound in found.bounds.items())
-    return (
-        f"No estimate exists: {trend} as {paths}. Try a simpler family, hold a parameter with "
-        f"--fix, or use {BAYES_REMEDY}."
-    )
-
-
-def _is_scale_family(batch: BatchFit) -> bool:
-    # The coordinates of mps keep the endpoints strictly outside the data.
-    return has_scale(batch.searches.search("mps").model, batch.sample)
-
-
-def out_of_range(batch: BatchFit, method: str, data: Observations) -> str | None:
-    """Return a message if the search overflowed, and it succeeds on rescaled times."""
-    if not np.abs(batch.optimum(method).point).max() > _EXTREME_LOG or not _is_scale_family(batch):
+    threshold, name = float(evaluate(lower[0], values)), lower[0].name
+    if not -np.inf < threshold < 0:
         return None
-    unit = float(f"{abs(batch.sample.data_scale[CENTRE.name][0]) or 1:.2g}")
-    rescaled = replace(
-        data, left=data.left / unit, right=data.right / unit, entry=data.entry / unit
-    )
-    if not BatchFit.of(batch.model, rescaled.sample).optimum(method).converged[0]:
-        return None
+    before_zero = np.exp(evaluate(family.on_real_line.logcdf_fast, {**values, "x": 0.0}))
+    remedy = f" To rule that out, add --range '{name}=[0, inf]'." if name else ""
     return (
-        "In this time unit a parameter's estimate lies beyond the range of a double. "
-        f"Divide the times by {unit:g}, and fit again."
+        f"The threshold is negative ({threshold:.4g}), so the model allows failures before time 0, "
+        f"with probability {before_zero:.2g}.{remedy}"
     )
-
-
-def boundary(model: Model, values: dict[str, float]) -> str:
-    """Return the message for an estimate with the status BOUNDARY."""
-    on_bounds = [
-        f"{p.name} = {values[p.name]:g}" for p in model.free if values[p.name] in (p.low, p.high)
-    ]
-    if on_bounds:
-        return (
-            f"The optimum is on the edge {' and '.join(on_bounds)}. The estimate stands, but "
-            "standard errors and Wald intervals do not; --interval profile or bootstrap gives "
-            "bounds."
-        )
-    if names := nonsmooth_parameters(model):
-        return (
-            f"The likelihood has its maximum at a non-differentiable point, with {names[0]} on an "
-            "observation, and may be constant from there to the next. The estimate stands, but "
-            "standard errors, Wald and profile intervals do not; --interval bootstrap gives bounds."
-        )
-    endpoints = " and ".join(
-        endpoint.name or "an endpoint"
-        for endpoint, _ in estimated_endpoints(model.family, model.fixed)
-    )
-    return (
-        f"The support ends at an observation, where the likelihood jumps with {endpoints}. The "
-        "estimate stands, but standard errors and Wald intervals do not; --interval profile "
-        "gives bounds."
-    )
-
-
-def not_converged(batch: BatchFit, method: str) -> str:
-    """Return the message for a search with the status FAILED."""
-    advice = "Try a simpler family"
-    if not np.abs(batch.optimum(method).point).max() < _EXTREME_LOG:
-        remedy = "another time unit" if _is_scale_family(batch) else "a simpler family"
-        advice = f"The optimum may lie beyond the range of a double: try {remedy}"
-    return f"The search did not converge from any start. {advice}, or hold a parameter with --fix."

@@ -1,7 +1,7 @@
 """The results of a fit. The fields are the keys of `--format json`, and None means no value."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 
@@ -93,11 +93,42 @@ class ChiSquare:
 
 
 @dataclass(frozen=True)
+class Supremum:
+    """What a fit tends to when its criterion has no unique maximum.
+
+    Attributes:
+        loglik: The least upper bound of the log-likelihood. It is None if the likelihood is
+            unbounded, if the bound could not be found, or if the method is not mle.
+        criteria: The information criteria at that bound, counting every free parameter.
+        limit: The name of the limiting distribution, if it is a known one.
+        estimates: The targets that tend to a finite limit, each with that limit.
+    """
+
+    loglik: float | None = None
+    criteria: dict[str, float | None] | None = None
+    limit: str | None = None
+    estimates: list[Estimate] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class LocalMaximum:
+    """An interior local maximum that is not the estimate. `parameters` includes the fixed ones."""
+
+    parameters: dict[str, float]
+    loglik: float | None
+
+
+@dataclass(frozen=True)
 class Fit:
     """One distribution fitted by one method. `parameters` includes the fixed ones.
 
     `message` explains a status other than "ok". `notes` add information, and `warnings` are reasons
     to distrust an estimate that is given. `gof` holds the goodness-of-fit tests by name.
+
+    Under the status "no_maximum", `supremum` and `local_maximum` report what does exist.
+    `spurious_maximum` is a higher maximum of a mixture that was set aside as a chance cluster.
+    `covariance` is the covariance matrix of the free parameters, in their order and on their own
+    scale. `draws` holds a sample from the posterior, and is not part of the JSON.
     """
 
     distribution: str
@@ -123,6 +154,18 @@ class Fit:
     bound: str | None = None  # lower or upper, if the intervals are one-sided
     model: str | None = None  # the regression model, if there are groups or covariates
     tests: list[RatioTest] = field(default_factory=list)
+    supremum: Supremum | None = None
+    local_maximum: LocalMaximum | None = None
+    spurious_maximum: LocalMaximum | None = None
+    covariance: list[list[float]] | None = None
+    ranges: dict[str, list[float | None]] = field(default_factory=dict)  # None is no limit
+    draws: Any = field(default=None, compare=False, repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fit as plain dicts and lists, with the keys of the JSON output."""
+        fields = asdict(replace(self, draws=None))
+        del fields["draws"]
+        return fields
 
     @property
     def has_estimate(self) -> bool:

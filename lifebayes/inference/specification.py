@@ -13,7 +13,7 @@ from lifebayes.distributions.model import Model
 from lifebayes.distributions.targets import Target
 from lifebayes.inference.batch import BatchFit
 from lifebayes.inference.methods import INTERVALS
-from lifebayes.inference.results import Estimate, Fit
+from lifebayes.inference.results import Estimate, Fit, finite_or_none
 from lifebayes.samples.observations import Observations
 from lifebayes.status import Status
 
@@ -66,8 +66,7 @@ class FitSpec:
 
     def fitted(self, method: str) -> dict[str, float]:
         """Return the value of every parameter, fixed or free, at a classical method's optimum."""
-        values = self.model.values(self.batch.optimum(method).point[:, 0])
-        return {name: float(value) for name, value in values.items()}
+        return {name: float(value[0]) for name, value in self.batch.values(method).items()}
 
     def interval_methods(self, method: str) -> list[str]:
         """Return the requested interval methods that this method can give, or else its default."""
@@ -88,6 +87,7 @@ class FitSpec:
             message,
             cdf="; ".join(self.model.family.cdf_text),
             fixed=dict(self.model.fixed),
+            ranges={name: [*map(finite_or_none, ends)] for name, ends in self.model.ranges.items()},
             discrete=self.model.family.support.discrete,
             prior=self.prior.label if bayes else None,
             estimates=[

@@ -10,14 +10,10 @@ from lifebayes.distributions.model import Model
 from lifebayes.distributions.quantiles import quantile_at_logit
 from lifebayes.numerics.arrays import Array
 from lifebayes.optimize.newton import OptimizeResult
+from lifebayes.optimize.tolerances import TOLERANCES
 from lifebayes.samples.data_scale import EARLIEST, LATEST
 from lifebayes.samples.sample import SampleBatch, with_data_scale
 from lifebayes.status import Status
-
-_NEGLIGIBLE_MASS = 1e-4
-# A distribution counts as a point mass if its central range is below this fraction of its location.
-# With one free parameter the fixed ones may make it narrow, so only rounding level counts then.
-_POINT_MASS_WIDTH, _POINT_MASS_WIDTH_ONE_PARAMETER = 1e-4, 1e-11
 
 
 def _class_limits(sample: SampleBatch) -> Array:
@@ -52,16 +48,13 @@ def _on_two_classes(model: Model, sample: SampleBatch, runs: OptimizeResult, row
     below = np.exp(model.evaluate(family.logcdf_fast, point, x=low))
     above = np.exp(model.evaluate(family.logsf_fast, point, x=high))
     outside = np.where(low > -np.inf, below, 0) + np.where(high < np.inf, above, 0)
-    return suspects[outside < _NEGLIGIBLE_MASS]
+    return suspects[outside < TOLERANCES.negligible_mass]
 
 
-def find_point_masses(
+def _find_point_masses(
     model: Model, sample: SampleBatch, runs: OptimizeResult, rows: Array
 ) -> Array:
-    """Return the indices of the converged runs whose distribution has degenerated in this way.
-
-    Run j belongs to the replicate rows[j].
-    """
+    """Return the indices of the runs for which `is_point_mass` is true."""
     discrete = model.family.support.discrete
     grouped = discrete or all(term.kind != "pdf" for term in sample.terms)
     if grouped and len(model.free) > 1 and sample.terms and not sample.strata:
@@ -77,5 +70,17 @@ def find_point_masses(
         return suspects
     values = with_data_scale(model, sample).take(rows[suspects]).values(runs.point[:, suspects])
     low, high = quantile_at_logit(model.family, values, np.array([[-1.0], [1.0]]))
-    width = _POINT_MASS_WIDTH if len(model.free) > 1 else _POINT_MASS_WIDTH_ONE_PARAMETER
+    width = TOLERANCES.point_mass_width
+    if len(model.free) == 1:
+        width = TOLERANCES.point_mass_width_one_parameter
     return suspects[high - low <= width * np.abs(low)]
+
+
+def is_point_mass(model: Model, sample: SampleBatch, runs: OptimizeResult, rows: Array) -> Array:
+    """Whether each run has converged to a distribution that has degenerated in one of these ways.
+
+    Run j belongs to the replicate rows[j].
+    """
+    found = np.zeros(len(rows), dtype=bool)
+    found[_find_point_masses(model, sample, runs, rows)] = True
+    return found

@@ -11,29 +11,30 @@ from functools import partial
 import numpy as np
 
 from lifebayes.distributions.model import Model
-from lifebayes.distributions.parameter import DataScaledParameter
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
+from lifebayes.optimize.convergence import classify_runs, is_far_from
 from lifebayes.optimize.coreset_check import check_coreset
-from lifebayes.optimize.degenerate_samples import find_point_masses
+from lifebayes.optimize.degenerate_samples import is_point_mass
 from lifebayes.optimize.multistart import (
     MultistartResult,
     Pruner,
-    reject_roundoff_maxima,
+    discount_rounding_error,
     select_best,
 )
-from lifebayes.optimize.newton import DIVERGENCE_DISTANCE, OptimizeResult, maximize
+from lifebayes.optimize.newton import OptimizeResult, maximize, take_bounds
+from lifebayes.optimize.reparameterize import is_log_gap
+from lifebayes.optimize.spurious import is_spurious, mixing_weights
+from lifebayes.optimize.tolerances import TOLERANCES
 from lifebayes.optimize.unbounded import diverges_to_singularity, is_degenerate
 from lifebayes.samples.coreset import compress
 from lifebayes.samples.sample import SampleBatch, with_data_scale
-from lifebayes.status import Status
+from lifebayes.status import Reason, Status
 
 ObjectiveBuilder = Callable[[SampleBatch], Objective]
 
 # The width of a coreset's groups, in the logit of the rank. With it, 26 points replace 100.
 COARSE_CORESET = 2.5
-# An endpoint is remote if it lies more than exp(5), about 150, times the data's spread from them.
-_REMOTE_LOG_GAP = 5.0
 
 
 def is_unfinished(runs: OptimizeResult) -> Array:
@@ -42,9 +43,11 @@ def is_unfinished(runs: OptimizeResult) -> Array:
 
 
 def flag_divergent(runs: OptimizeResult, origin: Array) -> None:
-    """Change the status from FAILED to NO_MAXIMUM for runs that ended far from `origin`."""
-    far = np.abs(runs.point - origin).max(0) > DIVERGENCE_DISTANCE
-    runs.status[far & (runs.status == Status.FAILED)] = Status.NO_MAXIMUM
+    """Count the unconverged runs that ended far from `origin` as diverging.
+
+    A run that was continued in several stages may not have moved far in any one of them.
+    """
+    runs.reason[is_far_from(runs, origin) & (runs.reason == Reason.NOT_CONVERGED)] = Reason.DIVERGED
 
 
 @dataclass(frozen=True)
@@ -81,30 +84,31 @@ class LocalOptimizer:
         d, n_starts = len(model.free), points.shape[-1]
         points = np.broadcast_to(points, (d, sample.n_replicates, n_starts))
         rows = np.repeat(np.arange(sample.n_replicates), n_starts)
+        bounds = take_bounds(with_data_scale(model, sample).bounds, rows)
         is_singular = None
         if self.reject_degenerate:
             is_singular = partial(diverges_to_singularity, model)
-            if model.family.has_components:
+            if model.family.has_components or mixing_weights(model.family):
                 # Even a converged run may be rejected later, so no run is pruned for being lower.
                 margin = np.inf
-        pruner = Pruner(objective, points, model.bounds, sample.units, margin, is_singular)
+        pruner = Pruner(objective, points, bounds, sample.units, margin, is_singular)
         runs = maximize(
             objective,
             points.reshape(d, -1),
             rows,
-            model.bounds,
+            bounds,
             iterations=iterations,
             prune=pruner if n_starts > 1 else None,
             log_axes=[
                 k for k, p in enumerate(model.free) if p.coordinate_range.domain == "positive"
             ],
         )
-        diverged = pruner.travelled_far | self._has_remote_endpoint(runs)
-        runs.status[(runs.status == Status.FAILED) & diverged] = Status.NO_MAXIMUM
-        runs.status[find_point_masses(model, sample, runs, rows)] = Status.NO_MAXIMUM
+        moved_far = pruner.travelled_far | self._has_remote_endpoint(runs)
+        degenerate = self._degenerate_runs(sample, runs, rows)
+        runs.reason[:] = classify_runs(objective, runs, rows, moved_far, degenerate)
         if self.reject_degenerate:
-            self._reject_degenerate_runs(sample, runs, rows, pruner)
-        reject_roundoff_maxima(objective, runs, n_starts, pruner)
+            self._rank_degenerate_runs_last(sample, runs, rows, pruner)
+        discount_rounding_error(objective, runs, n_starts, pruner)
         return runs, pruner.pruned
 
     def _has_remote_endpoint(self, runs: OptimizeResult) -> Array:
@@ -112,24 +116,32 @@ class LocalOptimizer:
 
         The likelihood's ridge narrows as it does so, and a diverging run stalls early.
         """
-        is_log_gap = [
-            isinstance(p, DataScaledParameter) and bool(p.anchor) and not p.coordinate_range.closed
-            for p in self.model.free
-        ]
-        return np.asarray((runs.point[is_log_gap] > _REMOTE_LOG_GAP).any(0))
+        log_gaps = runs.point[[is_log_gap(p) for p in self.model.free]]
+        return np.asarray((log_gaps > TOLERANCES.remote_log_gap).any(0))
 
-    def _reject_degenerate_runs(
+    def _degenerate_runs(
+        self, sample: SampleBatch, runs: OptimizeResult, rows: Array
+    ) -> dict[Reason, Array]:
+        """Return a mask of the runs for each way in which their distributions have degenerated."""
+        found = {Reason.POINT_MASS: is_point_mass(self.model, sample, runs, rows)}
+        if self.reject_degenerate:
+            model = with_data_scale(self.model, sample)
+            concentrated = is_degenerate(model, sample, runs, rows)
+            spurious = is_spurious(model, sample, runs, rows) | (concentrated & runs.converged)
+            found |= {Reason.SPURIOUS_MAXIMUM: spurious, Reason.SINGULAR_DENSITY: concentrated}
+        return found
+
+    def _rank_degenerate_runs_last(
         self, sample: SampleBatch, runs: OptimizeResult, rows: Array, pruner: Pruner
     ) -> None:
-        """Mark degenerate runs as NO_MAXIMUM, and rank them below any run that converged."""
+        """Keep a degenerate run from being selected in place of a regular maximum."""
         # A pruned run may have been on its way to a singularity without showing it yet.
         runs.value[pruner.pruned] = -np.inf
-        model = with_data_scale(self.model, sample)
-        degenerate = is_degenerate(model, sample, runs, rows)
+        degenerate = np.isin(runs.reason, (Reason.SINGULAR_DENSITY, Reason.SPURIOUS_MAXIMUM))
         if earlier := pruner.last_reliable:
+            model = with_data_scale(self.model, sample)
             earlier.value[pruner.pruned | degenerate | runs.converged] = -np.inf
             earlier.value[is_degenerate(model, sample, earlier, rows)] = -np.inf
-        runs.status[degenerate] = Status.NO_MAXIMUM
         runs.value[degenerate & np.isin(rows, rows[runs.converged])] = -np.inf
 
     def run_on_coreset(self, sample: SampleBatch, points: Array) -> MultistartResult:
@@ -164,7 +176,8 @@ class LocalOptimizer:
         rows = rows[result.best_converged.converged[rows]]
         if len(rows):
             model = with_data_scale(self.model, sample)
-            rows = rows[is_degenerate(model, sample, best.take(rows), rows)]
+            spurious = best.reason[rows] == Reason.SPURIOUS_MAXIMUM
+            rows = rows[spurious | is_degenerate(model, sample, best.take(rows), rows)]
             best.put(rows, result.best_converged.take(rows))
             self.resume(sample, best, rows, 10)  # It may have converged only on a subsample.
 
@@ -176,6 +189,7 @@ class LocalOptimizer:
             return np.empty(0)
         old = best.take(rows)
         new = self.best_of_starts(sample.take(rows), old.point[..., None], iterations).best
-        new.status[~new.converged & (old.status == Status.NO_MAXIMUM)] = Status.NO_MAXIMUM
+        undecided = (new.status == Status.FAILED) & (old.status == Status.NO_MAXIMUM)
+        new.reason[undecided] = old.reason[undecided]
         best.put(rows, new)
         return np.asarray(new.value - old.value)

@@ -18,17 +18,16 @@ from lifebayes.expr import jit
 from lifebayes.expr.functions import positive
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
-from lifebayes.optimize.identifiability import weakest_direction
+from lifebayes.optimize.convergence import weakest_direction
 from lifebayes.optimize.local import LocalOptimizer
-from lifebayes.optimize.multistart import F_TOL
 from lifebayes.optimize.newton import OptimizeResult
 from lifebayes.optimize.reparameterize import back_transform, solve_for
+from lifebayes.optimize.tolerances import TOLERANCES
 from lifebayes.samples.data_scale import CENTRE, SPREAD
 from lifebayes.samples.sample import SampleBatch
-from lifebayes.status import Status
+from lifebayes.status import Reason, Status
 
 _NARROW_RIDGE = 1e-8  # The ratio of the least curvature to the greatest on a narrow ridge.
-_NO_CURVATURE = 1e-6  # A run that has stopped at a lower curvature is diverging, not stalled.
 _LARGEST_LOG = 700  # A parameter with a larger logarithm is at the limit of a double.
 
 
@@ -54,7 +53,11 @@ def _with_centre_as_coordinate(model: Model, curvatures: Array) -> Model | None:
         location = CENTRE + SPREAD * p.coordinate
         value = solve_for(centre, p.symbol, positive(location) if centre.sign > 0 else location)
         is_excluded = (
-            isinstance(p, DataScaledParameter) or p.bounded or p.closed or p.name in depended_on
+            isinstance(p, DataScaledParameter)
+            or p.bounded
+            or p.closed
+            or p.name in depended_on
+            or p.name in model.ranges
         )
         if value and not is_excluded:
             replacement = DataScaledParameter.of(p, value, (centre - CENTRE) / SPREAD)
@@ -68,7 +71,8 @@ def _stalled_on_ridge(best: OptimizeResult) -> Array:
     curvatures = np.linalg.eigvalsh(-best.hessian[..., rows].T)
     least = np.abs(curvatures[:, 0])
     narrow = least < _NARROW_RIDGE * curvatures[:, -1]
-    return rows[narrow & (best.hit_max_iter[rows] | (least > _NO_CURVATURE))]
+    # A run that has stopped where there is no curvature is diverging, not stalled.
+    return rows[narrow & (best.hit_max_iter[rows] | (least > TOLERANCES.no_curvature))]
 
 
 @ignore_fp_errors
@@ -98,7 +102,9 @@ def retry_reparameterized(
     new = back_transform(runs, centred, model)
     rounding = criterion(centred, sample).rounding(runs.point, np.arange(len(rows)))
     clearly_curved = weakest_direction(finite_or(runs.hessian, 0))[0] > 1000 * rounding
-    improved = np.flatnonzero(new.converged & clearly_curved & (new.value > old.value - F_TOL))
-    new.status[np.abs(new.point).max(0) > _LARGEST_LOG] = Status.FAILED
+    improved = np.flatnonzero(
+        new.converged & clearly_curved & (new.value > old.value - TOLERANCES.equal_value)
+    )
+    new.reason[np.abs(new.point).max(0) > _LARGEST_LOG] = Reason.NOT_CONVERGED
     best.put(rows[improved], new.take(improved))
     return best

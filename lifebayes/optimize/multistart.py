@@ -1,4 +1,4 @@
-"""Multistart bookkeeping: prune redundant runs, reject rounding artefacts, and select the best run.
+"""Multistart bookkeeping: prune redundant runs, allow for rounding error, and select the best run.
 
 The runs of a batch are stored replicate by replicate, so run j belongs to replicate j // n_starts.
 The runs of one replicate never affect those of another.
@@ -12,15 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifebayes.expr.objective import Objective
-from lifebayes.numerics.arrays import Array, Bounds, finite_or
-from lifebayes.numerics.linear import ldl_pivots
-from lifebayes.optimize.newton import DIVERGENCE_DISTANCE, OptimizeResult, coordinate_scale
-from lifebayes.status import Status
+from lifebayes.numerics.arrays import Array, Bounds
+from lifebayes.optimize.convergence import is_higher_only_by_rounding, rounding_error
+from lifebayes.optimize.newton import OptimizeResult
+from lifebayes.optimize.tolerances import TOLERANCES
+from lifebayes.status import Reason, Status
 
 # A mode this far below the best has exp(-20) = 2e-9 of its density, and carries no posterior mass.
 MODE_LOGLIK_WINDOW = 20.0
-F_TOL = 1e-7  # Values of a criterion that differ by less count as equal.
-X_TOL = 1e-3  # Converged runs that are closer than this have found the same maximum.
 
 # Two runs share a basin if they are this close in every coordinate, and if the quadratic form of
 # the Hessian in their difference is below the second number.
@@ -29,9 +28,8 @@ _RANKS_ABOVE = np.arange(1, 6)[:, None]  # Each run is compared with the five ra
 _HORIZON = 50  # A run must be able to catch up within so many reviews at its present rate.
 _MIN_REVIEWS = 3  # Before so many reviews, a run's rate of gain says little.
 _MAX_DEFICIT_PER_UNIT = 0.3  # A run further below the best than this does not fit the data at all.
-_VERY_FAR = 3 * DIVERGENCE_DISTANCE  # Beyond this distance, rounding error may dominate.
-_LOG_SQUARE_LIMIT = 300  # Beyond exp(300), the square of a parameter nears the range of a double.
-_FLAT_CURVATURE = 1e-3  # A maximum with less curvature is compared with its rounding error.
+# Beyond this distance, rounding error may dominate.
+_VERY_FAR = 3 * TOLERANCES.divergence_distance
 
 
 @dataclass(frozen=True)
@@ -70,7 +68,7 @@ class Pruner:
     Args:
         objective: The function being maximised.
         starts: The starting points, with shape (d, replicates, n_starts).
-        bounds: The bounds of the coordinates, if there are any.
+        bounds: The bounds of the coordinates, as (d, 1) or (d, runs), or None.
         units: The number of units in each replicate.
         margin: How far below the best a local maximum is still of interest.
         is_singular: If the likelihood may be unbounded, tells which runs approach a singularity.
@@ -78,7 +76,7 @@ class Pruner:
 
     Attributes:
         pruned: Whether each run was abandoned.
-        travelled_far: Whether a run that had moved further than `DIVERGENCE_DISTANCE` was pruned in
+        travelled_far: Whether a run that had moved far enough to diverge was pruned in
             favour of this one.
         last_reliable: The last state of each diverging run before it went very far. The value is
             -inf where there is none.
@@ -97,9 +95,9 @@ class Pruner:
         self._objective, self._n_starts, self._margin = objective, starts.shape[-1], margin
         self._starts, self._is_singular = starts.reshape(len(starts), -1), is_singular
         # In a closed range, local maxima are more common and lie closer together.
-        self._radius = (
-            _BASIN_RADIUS if bounds is None else np.minimum(1, (bounds[1] - bounds[0]) / 10)
-        )
+        self._radius = np.full(self._starts.shape, float(_BASIN_RADIUS))
+        if bounds is not None:
+            self._radius[:] = np.minimum(1, (bounds[1] - bounds[0]) / 10)
         self._median_start = np.sort(starts)[..., self._n_starts // 2]
         max_deficit = MODE_LOGLIK_WINDOW + margin + _MAX_DEFICIT_PER_UNIT * units
         self._max_deficit = np.broadcast_to(max_deficit, starts.shape[1])
@@ -137,8 +135,10 @@ class Pruner:
         if self.last_reliable is None:
             self.last_reliable = runs.take(np.arange(len(runs.value)))
             self.last_reliable.value[:] = -np.inf
-        diverging = active[(distance > DIVERGENCE_DISTANCE) & (distance < _VERY_FAR)]
+            self.last_reliable.reason[:] = Reason.DIVERGED
+        diverging = active[(distance > TOLERANCES.divergence_distance) & (distance < _VERY_FAR)]
         self.last_reliable.put(diverging, runs.take(diverging))
+        self.last_reliable.reason[diverging] = Reason.DIVERGED
 
     def _same_basin(
         self, runs: OptimizeResult, active: Array, higher: Array, offset: Array, next_points: Array
@@ -150,20 +150,21 @@ class Pruner:
         """
         point, hessian = runs.point.take(active, -1), runs.hessian.take(active, -1)
         travelled = np.abs(point - self._starts.take(active, -1)).max(0)
-        travelled_far = self.travelled_far[active] | (travelled > DIVERGENCE_DISTANCE)
+        travelled_far = self.travelled_far[active] | (travelled > TOLERANCES.divergence_distance)
         gap = runs.point.take(higher, -1) - point[:, None]
         quadratic_form = np.einsum("ikm,ijm,jkm->km", gap, hessian, gap)
         gap = gap.swapaxes(0, 1)  # (5, d, active)
+        radius = self._radius.take(active, -1)
         gap_size, offset_size, step = np.abs(gap), np.abs(offset), next_points - point
         # The step must point to within 60 degrees of the higher run, unless that is very close.
         norms = np.sqrt((gap * gap).sum(1) * (step * step).sum(0))
-        approaching = ((gap * step).sum(1) > norms / 2) | (gap_size < self._radius / 20).all(1)
-        close = (gap_size < self._radius).all(1) & (np.abs(quadratic_form) < _BASIN_QUADRATIC_FORM)
+        approaching = ((gap * step).sum(1) > norms / 2) | (gap_size < radius / 20).all(1)
+        close = (gap_size < radius).all(1) & (np.abs(quadratic_form) < _BASIN_QUADRATIC_FORM)
         # A diverging run follows another that is close relative to the distance they have come, or
         # that is further out in the same direction.
-        relatively_close = gap_size < np.maximum(offset_size / 2, self._radius)
+        relatively_close = gap_size < np.maximum(offset_size / 2, radius)
         further_out = (offset_size > _VERY_FAR) & (gap * offset > 0)
-        diverging = offset_size.max(0) > DIVERGENCE_DISTANCE
+        diverging = offset_size.max(0) > TOLERANCES.divergence_distance
         following = diverging & (relatively_close | further_out).all(1)
         merges = ((approaching & close) | following) & (higher != active)
         self.travelled_far[higher[merges & travelled_far]] = True
@@ -181,98 +182,45 @@ class Pruner:
             attainable = value + self._max_deficit[active // self._n_starts]
         if self._n_reviews >= _MIN_REVIEWS:
             rate = (value - self._earlier_values[0, active]) / 2
-            attainable = np.minimum(attainable, value + _HORIZON * rate + self._margin + F_TOL)
+            attainable = np.minimum(
+                attainable, value + _HORIZON * rate + self._margin + TOLERANCES.equal_value
+            )
         # Before a diverging run eliminates another, its value is reduced by its rounding error.
         eliminates = np.zeros(len(best_values), dtype=bool)
         eliminates[row[attainable < best_values[row]]] = True
         offset = runs.point[:, best_runs] - self._median_start[:, best_runs // self._n_starts]
-        suspect = eliminates & (np.abs(offset).max(0) > DIVERGENCE_DISTANCE)
+        suspect = eliminates & (np.abs(offset).max(0) > TOLERANCES.divergence_distance)
         if suspect.any():
-            best_values[suspect] -= _rounding_error(
-                self._objective, runs, best_runs[suspect], self._n_starts
+            far = best_runs[suspect]
+            best_values[suspect] -= rounding_error(
+                self._objective, runs.point[:, far], far // self._n_starts
             )
         return attainable < best_values[row]
 
 
-def _rounding_error(
-    objective: Objective, runs: OptimizeResult, which: Array, n_starts: int
-) -> Array:
-    """Return a generous bound on the rounding error in the values of some runs."""
-    return 10 * objective.rounding(runs.point[:, which], which // n_starts)
-
-
-def _higher_only_by_roundoff(
-    objective: Objective, runs: OptimizeResult, among: Array, maximum: Array, n_starts: int
-) -> Array:
-    """Return those of the runs `among` that exceed `maximum` by less than their rounding error.
-
-    Besides the bound from the sizes of the terms, the error is measured by perturbing the point.
-    """
-    excess = runs.value - maximum
-    suspects = among[(excess[among] > F_TOL) & (excess[among] < np.inf)]
-    if not len(suspects):
-        return suspects
-    perturbations = 1e-11 * np.arange(-3, 4)
-    point, rows = runs.point[:, suspects], suspects // n_starts
-    values = [objective.value(point + h, rows) for h in perturbations]
-    # The median ignores the single jump that occurs at the limit of the range of a double.
-    noise = np.median(finite_or(np.abs(np.diff(values, axis=0)), np.inf), axis=0)
-    error = np.maximum(200 * noise, _rounding_error(objective, runs, suspects, n_starts))
-    return np.asarray(suspects[~(error < excess[suspects])])
-
-
-def _hessian_inconsistent(objective: Objective, runs: OptimizeResult, n_starts: int) -> Array:
-    """Return the runs at extreme parameter values whose Hessian a second difference contradicts.
-
-    A term of the Hessian is lost where the square of a parameter underflows.
-    """
-    extreme = (runs.status == Status.OK) & (np.abs(runs.point) > _LOG_SQUARE_LIMIT)
-    axes, suspects = np.nonzero(extreme)
-    if not len(suspects):
-        return suspects
-    curvature, point = -runs.hessian[axes, axes, suspects], runs.point[:, suspects]
-    step = np.minimum(0.1, 0.03 / np.sqrt(curvature))
-    shift, rows = step * np.eye(len(point))[:, axes], suspects // n_starts
-    left, centre, right = (objective.value(point + k * shift, rows) for k in (-1, 0, 1))
-    expected = curvature * step**2
-    allowed = expected / 10 + _rounding_error(objective, runs, suspects, n_starts)
-    return np.asarray(suspects[np.abs(2 * centre - left - right - expected) > allowed])
-
-
-def reject_roundoff_maxima(
+def discount_rounding_error(
     objective: Objective, runs: OptimizeResult, n_starts: int, pruner: Pruner
 ) -> None:
-    """Keep rounding error from creating a maximum or from deciding which run is best.
+    """Keep rounding error from deciding which run is best, by correcting `runs` in place.
 
-    At extreme parameter values, huge terms can cancel to almost any number. The statuses and
-    values of `runs` are corrected in place.
+    At extreme parameter values, huge terms can cancel to almost any number.
     """
-    # A maximum must curve by more than the rounding error of its value.
-    converged = np.flatnonzero(runs.converged)
-    scale = coordinate_scale(runs.point[:, converged])
-    scaled_hessian = runs.hessian[..., converged] * scale * scale[:, None]
-    curvature = ldl_pivots(scaled_hessian).min(0, initial=np.inf)
-    flat = (curvature < _FLAT_CURVATURE) & (runs.status[converged] == Status.OK)
-    if flat.any():
-        error = _rounding_error(objective, runs, converged[flat], n_starts)
-        spurious = converged[flat][error > np.maximum(curvature[flat] / 3, 1e-8)]
-        runs.status[spurious] = Status.NO_MAXIMUM
-    runs.status[_hessian_inconsistent(objective, runs, n_starts)] = Status.NO_MAXIMUM
+    rows = np.arange(len(runs.value)) // n_starts
+    maximum = runs.converged_value.reshape(-1, n_starts).max(1).repeat(n_starts)
 
     # Where no run converged, the runs are compared after subtracting any large rounding error.
-    maximum = runs.converged_value.reshape(-1, n_starts).max(1).repeat(n_starts)
     without_maximum = np.flatnonzero((runs.value - maximum == np.inf) & ~pruner.pruned)
     if n_starts > 1 and len(without_maximum):
-        error = _rounding_error(objective, runs, without_maximum, n_starts)
+        error = rounding_error(objective, runs.point[:, without_maximum], rows[without_maximum])
         runs.value[without_maximum] -= np.where(error > 1e-2, error, 0)
 
     # If a diverging run reaches values where rounding error dominates, use its last reliable
     # iterate. If that is doubtful too, discard the run.
-    noisy = _higher_only_by_roundoff(objective, runs, np.arange(len(maximum)), maximum, n_starts)
+    noisy = np.flatnonzero(is_higher_only_by_rounding(objective, runs, rows, maximum))
     if len(noisy) and pruner.last_reliable:
-        runs.put(noisy, pruner.last_reliable.take(noisy))
-        runs.status[noisy] = Status.NO_MAXIMUM
-        noisy = _higher_only_by_roundoff(objective, runs, noisy, maximum, n_starts)
+        earlier = pruner.last_reliable.take(noisy)
+        runs.put(noisy, earlier)
+        noisy = noisy[is_higher_only_by_rounding(objective, earlier, rows[noisy], maximum[noisy])]
     runs.value[noisy] = -np.inf
 
 
@@ -291,12 +239,12 @@ def top_candidates(runs: OptimizeResult, pruned: Array, origin: Array, window: f
         a.reshape(points.shape[1:]) for a in (runs.value, runs.converged, pruned)
     )
     score = np.where(pruned | (value < value.max(1, keepdims=True) - window), -np.inf, value)
-    same_point = np.abs(points[..., None] - points[..., None, :]).max(0) < X_TOL
+    same_point = np.abs(points[..., None] - points[..., None, :]).max(0) < TOLERANCES.equal_point
     rank = np.argsort(-score).argsort()
     is_duplicate = (same_point & (rank[..., None] > rank[:, None])).any(-1)
     score[is_duplicate] = -np.inf
     chosen = (np.argsort(-score).argsort() < 3) & (score > -np.inf)
-    near_origin = np.abs(points - origin[..., None]).max(0) < DIVERGENCE_DISTANCE
+    near_origin = np.abs(points - origin[..., None]).max(0) < TOLERANCES.divergence_distance
     for group in (converged, near_origin):
         chosen |= group & (value == np.where(group, value, -np.inf).max(1, keepdims=True))
     order = np.lexsort((-value, ~chosen))[:, : max(1, chosen.sum(1).max())]
@@ -306,13 +254,13 @@ def top_candidates(runs: OptimizeResult, pruned: Array, origin: Array, window: f
 def select_best(runs: OptimizeResult, n_starts: int) -> MultistartResult:
     """Select the highest run of each replicate, whether or not it converged.
 
-    Among values that are equal within `F_TOL`, the order of preference is an interior maximum, a
-    maximum on the boundary, a diverging run and a failed run.
+    Among values that count as equal, the order of preference is an interior maximum, a maximum on
+    the boundary, a diverging run and a failed run.
     """
     preference = np.select(
         [runs.status == Status.OK, runs.converged, runs.status == Status.NO_MAXIMUM], [3, 2, 1], 0
     )
-    tolerance = F_TOL + 1e-13 * np.abs(runs.value)
+    tolerance = TOLERANCES.equal_value + 1e-13 * np.abs(runs.value)
     score = np.where(np.isfinite(runs.value), runs.value + preference * tolerance, -np.inf)
     best = runs.best_per_replicate(n_starts, score)
     maxima = runs.converged_value.reshape(-1, n_starts)

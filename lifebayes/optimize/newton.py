@@ -3,8 +3,8 @@
 Each column of the starting array begins one run, and all active runs advance together by array
 operations. Throughout this package d is the number of free parameters and m the number of runs, so
 that points have shape (d, m) and Hessians (d, d, m). A point is given in unconstrained
-coordinates, such as the logarithm of a positive parameter. Only a parameter with a closed range
-has bounds, which are handled by projection.
+coordinates, such as the logarithm of a positive parameter. Only a parameter with a closed domain,
+or with a range that the user gave, has bounds. They are handled by projection.
 
 Two additions help on the curved ridges of many-parameter likelihoods. A step that lowers the
 objective may be accepted on trial (the watchdog technique), and the step is lengthened where the
@@ -20,20 +20,18 @@ import numpy as np
 from lifebayes.expr.jit import eigh
 from lifebayes.numerics.arrays import LOG_MAX_FLOAT, Array, Bounds, ignore_fp_errors
 from lifebayes.numerics.linear import solve
-from lifebayes.status import Status
+from lifebayes.optimize.tolerances import TOLERANCES
+from lifebayes.status import Reason
 
 # Maps points (d, m) and their replicates (m) to values (m), gradients (d, m) and Hessians.
 ValueGradHess = Callable[[Array, Array], list[Array]]
 
-# A run that has moved this far without converging is taken to diverge. In the logarithm of a
-# parameter, 6 is a factor of 400.
-DIVERGENCE_DISTANCE = 6.0
+_STATUS_OF_REASON = np.array([reason.status for reason in Reason], dtype=np.int8)
 
 _INITIAL_RADIUS = 2.0
 _PRUNE_EVERY = 3  # The number of iterations between two calls of the pruner.
 _WATCHDOG_STEPS = 2  # The number of steps that a run has to recover from a decrease.
 _MAX_IDLE_STEPS = 4  # After so many long steps without a gain, the objective counts as flat.
-_NEGLIGIBLE = 1e-11  # A gain or a relative curvature that cannot be told from rounding error.
 _SHORT_STEP = 1e-2  # Over a step this short, the quadratic model is trusted.
 
 
@@ -42,23 +40,31 @@ class OptimizeResult:
     """The final state of m runs. The last axis of every array indexes the runs.
 
     A converged run takes one last Newton step without evaluating the objective again. The Hessian
-    belongs to the point before that step, and `last_step` is the step's length.
+    belongs to the point before that step, and `last_step` is the step's length. `reason` holds a
+    `Reason` for each run, from which its `status` follows.
     """
 
     point: Array
     value: Array
     hessian: Array
-    status: Array
+    reason: Array
     hit_max_iter: Array
     last_step: Array
 
     @property
     def parts(self) -> tuple[Array, ...]:
-        return self.point, self.value, self.hessian, self.status, self.hit_max_iter, self.last_step
+        return self.point, self.value, self.hessian, self.reason, self.hit_max_iter, self.last_step
+
+    @property
+    def status(self) -> Array:
+        """The `Status` of each run. It is read-only, since it follows from `reason`."""
+        status = _STATUS_OF_REASON.take(self.reason)
+        status.flags.writeable = False
+        return status
 
     @property
     def converged(self) -> Array:
-        return self.status <= Status.BOUNDARY
+        return self.reason <= Reason.AT_CUSP.value
 
     @property
     def converged_value(self) -> Array:
@@ -82,6 +88,13 @@ class OptimizeResult:
         """
         scores = (self.converged_value if score is None else score).reshape(-1, n_starts)
         return self.take(n_starts * np.arange(len(scores)) + scores.argmax(1))
+
+
+def take_bounds(bounds: Bounds | None, columns: Array) -> Bounds | None:
+    """Select the bounds of some replicates or runs. Bounds with one column are shared by all."""
+    if bounds is None or bounds[0].shape[1] == 1:
+        return bounds
+    return bounds[0].take(columns, 1), bounds[1].take(columns, 1)
 
 
 def hold_coordinates(objective: ValueGradHess, held: int | Sequence[int]) -> ValueGradHess:
@@ -134,7 +147,7 @@ def _step(
         gradient = np.where(held, 0.0, gradient)
         curvature = np.where(held | held[:, None], np.eye(len(point))[..., None], curvature)
     step, pivots = solve(curvature, gradient)
-    least_pivot = _NEGLIGIBLE * curvature.diagonal().T + 1e-9 / (1 + point * point)
+    least_pivot = TOLERANCES.negligible_gain * curvature.diagonal().T + 1e-9 / (1 + point * point)
     is_newton = ((pivots > np.abs(least_pivot)) & (np.abs(step) <= radius)).all(0)
     limited = (~is_newton).nonzero()[0]
     if len(limited):
@@ -183,7 +196,7 @@ class _ActiveRuns:
     loss, the run takes them before it falls back to `best`.
     """
 
-    def __init__(self, state: Array, d: int, radius: float) -> None:
+    def __init__(self, state: Array, d: int, radius: Array) -> None:
         m = state.shape[1]
         self.best = self.current = state
         self.index, self._d = np.arange(m), d
@@ -243,7 +256,7 @@ class _ActiveRuns:
         """Accept or reject the evaluated proposals `new`, and adjust the trust regions."""
         _, length, predicted, is_newton, _ = proposal
         gain, from_best = new[0] - self.best[0], self._watchdog_steps == 0
-        negligible = _NEGLIGIBLE * (1 + 1e-2 * np.abs(self.best[0]))
+        negligible = TOLERANCES.negligible_gain * (1 + 1e-2 * np.abs(self.best[0]))
         flat = (np.abs(gain) < negligible) & (length > _SHORT_STEP)
         # Close to the maximum the gain is lost in rounding error, and a Newton step is safe.
         short = length < _SHORT_STEP * coordinate_scale(new[1 : 1 + self._d]).max(0)
@@ -293,11 +306,14 @@ def _record_ended_runs(
     """Write the runs at the positions `ended` among the active ones into the result."""
     active.write_best(result, ended)
     index = active.index[ended]
-    moved_far = np.abs(result.point[:, index] - start[:, index]).max(0) > DIVERGENCE_DISTANCE
-    result.status[index[moved_far | active.is_idle[ended]]] = Status.NO_MAXIMUM
+    distance = np.abs(result.point[:, index] - start[:, index]).max(0)
+    diverged = (distance > TOLERANCES.divergence_distance) | active.is_idle[ended]
+    result.reason[index[diverged]] = Reason.DIVERGED
     done = ended[converged[ended]]
     index = active.index[done]
-    result.status[index] = np.where(proposal.at_bound[done], Status.BOUNDARY.value, Status.OK.value)
+    result.reason[index] = np.where(
+        proposal.at_bound[done], Reason.ON_BOUND.value, Reason.INTERIOR_MAXIMUM.value
+    )
     result.point[:, index] = proposal.point[:, done]
     result.last_step[index] = proposal.length[done]
     result.value[index] += proposal.predicted_gain[done]
@@ -322,7 +338,7 @@ def maximize(
         objective: Returns the value, gradient and Hessian.
         start: The starting points, with shape (d, m).
         rows: The replicate to which each run belongs, with shape (m).
-        bounds: The lower and upper bounds of the coordinates, if there are any.
+        bounds: The lower and upper bounds of the coordinates, as (d, 1) or (d, m), or None.
         tolerance: A run converges when its Hessian is negative definite and its Newton step is
             shorter than this. That step is taken, leaving an error of about the tolerance squared.
         iterations: The largest number of steps.
@@ -332,32 +348,33 @@ def maximize(
         log_axes: The coordinates that are logarithms, and so can exhaust the range of a double.
 
     Returns:
-        The status of a run is OK or BOUNDARY if it converged, NO_MAXIMUM if it moved further than
-        `DIVERGENCE_DISTANCE` or stopped gaining, and FAILED otherwise.
+        The reason of a run is INTERIOR_MAXIMUM or ON_BOUND if it converged, DIVERGED if it moved
+        far or stopped gaining, and NOT_CONVERGED otherwise.
     """
     point = start if bounds is None else np.clip(start, *bounds)
     derivatives = first or objective(point, rows)
     # A first step across the whole of a closed range would pass over the maxima inside it.
-    narrowest = np.inf if bounds is None else float((bounds[1] - bounds[0]).min(initial=np.inf))
-    active = _ActiveRuns(_pack(point, derivatives), len(point), min(_INITIAL_RADIUS, narrowest / 4))
+    narrowest = np.inf if bounds is None else (bounds[1] - bounds[0]).min(0, initial=np.inf)
+    radius = np.minimum(_INITIAL_RADIUS, narrowest / 4)
+    active = _ActiveRuns(_pack(point, derivatives), len(point), radius)
     finite = np.isfinite(active.best[0])
     result = OptimizeResult(
         point=point.copy(),
         value=np.where(finite, derivatives[0], -np.inf),
         hessian=derivatives[2].copy(),
-        status=np.full(len(rows), Status.FAILED, np.int8),
+        reason=np.full(len(rows), Reason.NOT_CONVERGED, np.int8),
         hit_max_iter=np.zeros_like(finite),
         last_step=np.full(len(finite), np.inf),
     )
     if not len(point):
-        result.status[finite] = Status.OK
+        result.reason[finite] = Reason.INTERIOR_MAXIMUM
         return result
     if not finite.all():
         active.keep(finite)
     for iteration in range(iterations + 1):
         if not len(active.index):
             break
-        proposal = active.propose(bounds)
+        proposal = active.propose(take_bounds(bounds, active.index))
         small = (proposal.length < tolerance) & (proposal.predicted_gain < 10 * tolerance**2)
         converged = proposal.is_newton & small
         ended = converged | active.is_stuck(proposal.point[log_axes or []])

@@ -20,10 +20,10 @@ from lifebayes.expr.objective import Objective
 from lifebayes.expr.tape import evaluate_all
 from lifebayes.numerics.arrays import Array, ignore_fp_errors, take_rows
 from lifebayes.numerics.linear import covariance
-from lifebayes.optimize.multistart import F_TOL
 from lifebayes.optimize.newton import OptimizeResult, hold_coordinates, maximize
+from lifebayes.optimize.tolerances import TOLERANCES
 from lifebayes.samples.sample import SampleBatch, log_likelihood
-from lifebayes.status import Status
+from lifebayes.status import Reason
 
 # The relative distance kept from a failure time, since a derivative may be 0/0 exactly there.
 _OFFSET = 1e-11
@@ -99,7 +99,8 @@ def _maximize_profile(
         held = np.concatenate([_beside_failures(times, ranks, is_jump, s) for s in sides], axis=1)
         rows = np.repeat(np.arange(n_replicates), held.shape[1])
         start = {k: v[rows] for k, v in values.items()} | {name: held.ravel()}
-        return maximize(objective, model.take(rows).to_unconstrained(start), rows, model.bounds)
+        own = model.take(rows)
+        return maximize(objective, own.to_unconstrained(start), rows, own.bounds)
 
     spacing = _REFINEMENT ** max(0, math.ceil(math.log((last + 1) / _GRID_SIZE, _REFINEMENT)))
     n_refined = _GRID_SIZE // _REFINEMENT
@@ -133,9 +134,11 @@ def profile_over_observations(
     for name in nonsmooth_parameters(model):
         at_cusp = _maximize_profile(model, sample, best, name, times)
         # An unconverged run has probably stalled at this very cusp, so a tie replaces it.
-        margin = np.where(best.converged, F_TOL, -F_TOL * sample.n_obs)
+        margin = np.where(
+            best.converged, TOLERANCES.equal_value, -TOLERANCES.equal_value * sample.n_obs
+        )
         rows = np.flatnonzero(at_cusp.converged & (at_cusp.value > best.value + margin))
-        at_cusp.status[:] = Status.BOUNDARY
+        at_cusp.reason[:] = Reason.AT_CUSP
         best.put(rows, at_cusp.take(rows))
     return best
 
@@ -169,6 +172,8 @@ def secant_hessian(model: Model, objective: Objective, stalled: OptimizeResult) 
         step = np.where(unsolved, step * np.exp(-damping * log_fall), step)
         previous_log_fall = log_fall
     is_mode = mode.converged & np.isfinite(covariance(mode.hessian)).all((0, 1)) & (fall > 0.3)
-    is_mode &= np.maximum(above[0], below[0]) < mode.value + F_TOL  # The mode may be a plateau.
+    is_mode &= (
+        np.maximum(above[0], below[0]) < mode.value + TOLERANCES.equal_value
+    )  # The mode may be a plateau.
     stalled.put(rows[is_mode], mode.take(rows[is_mode]))
     return stalled

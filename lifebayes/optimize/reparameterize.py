@@ -123,6 +123,11 @@ def _scale_endpoint(
     return DataScaledParameter.of(p, formula, inverse, axis, observation_and_offset)
 
 
+def is_log_gap(p: Parameter) -> bool:
+    """Whether a parameter is an endpoint whose coordinate is the log of its gap from the data."""
+    return isinstance(p, DataScaledParameter) and bool(p.anchor) and not p.coordinate_range.closed
+
+
 def is_location(family: Family, symbol: Expr) -> bool:
     """Whether a parameter is added to or subtracted from x in the family's formulas."""
     return any(
@@ -165,16 +170,27 @@ def _scale_coefficient(
     return None
 
 
+def _depends_on_others(model: Model, endpoint: Expr, p: Parameter) -> bool:
+    """Whether an endpoint involves a free parameter other than `p`."""
+    return any(s.name != p.name and s.name in model.names for s in endpoint.symbols)
+
+
 def _scaled_parameters(
     model: Model, policy: ThresholdPolicy, coefficients: bool
 ) -> Iterator[DataScaledParameter]:
-    """Yield the replacements: first for endpoints, and then for locations and coefficients."""
+    """Yield the replacements: first for endpoints, and then for locations and coefficients.
+
+    A parameter with a range does not get a coordinate that involves another parameter, because the
+    range would then not be a pair of bounds on that coordinate.
+    """
     family, remaining = model.family, {p.name: p for p in model.free}
     for endpoint, side in estimated_endpoints(family, model.fixed):
         own_policy = policy
         if policy == "inclusive" and not density_jumps_at(family, endpoint, model.fixed):
             own_policy = "strict"
         for p in sorted(remaining.values(), key=lambda p: p.low):
+            if p.name in model.ranges and _depends_on_others(model, endpoint, p):
+                continue
             declared = family.parameter(p.name)
             candidate = replace(p, closed=p.closed and declared.closed)
             if scaled := _scale_endpoint(candidate, declared.symbol, endpoint, side, own_policy):
@@ -187,7 +203,7 @@ def _scaled_parameters(
             yield DataScaledParameter.of(
                 p, CENTRE + SPREAD * p.coordinate, (p.symbol - CENTRE) / SPREAD
             )
-        elif coefficients:
+        elif coefficients and p.name not in model.ranges:
             scaled = _scale_coefficient(family, p, scaled_coefficients)
             if scaled:
                 scaled_coefficients.append(p.symbol)
@@ -200,10 +216,11 @@ def _scaled_model(
     family: Family,
     fixed: tuple[tuple[str, float], ...],
     free: tuple[Parameter, ...],
+    ranges: tuple[tuple[str, tuple[float, float]], ...],
     policy: ThresholdPolicy,
     coefficients: bool,
 ) -> Model:
-    model = Model(family, dict(fixed), free)
+    model = Model(family, dict(fixed), free, ranges=dict(ranges))
     scaled = {p.name: p for p in _scaled_parameters(model, policy, coefficients)}
     return model.with_free([scaled.get(p.name, p) for p in free])
 
@@ -229,7 +246,8 @@ def data_scaled(
         if merge and len(model.free) > 1
         else model.family
     )
-    scaled = _scaled_model(family, tuple(model.fixed.items()), model.free, policy, coefficients)
+    fixed, ranges = tuple(model.fixed.items()), tuple(model.ranges.items())
+    scaled = _scaled_model(family, fixed, model.free, ranges, policy, coefficients)
     return scaled if scaled.is_data_scaled else model
 
 

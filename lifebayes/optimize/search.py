@@ -13,7 +13,7 @@ run fails is searched again under the THOROUGH policy.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -24,7 +24,7 @@ from lifebayes.distributions.model import Model
 from lifebayes.expr import jit
 from lifebayes.expr.graph import Expr
 from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
-from lifebayes.optimize.identifiability import reject_flat_maxima, weakest_direction
+from lifebayes.optimize.convergence import is_on_flat_ridge, weakest_direction
 from lifebayes.optimize.local import (
     COARSE_CORESET,
     LocalOptimizer,
@@ -33,9 +33,7 @@ from lifebayes.optimize.local import (
     is_unfinished,
 )
 from lifebayes.optimize.multistart import (
-    F_TOL,
     MODE_LOGLIK_WINDOW,
-    X_TOL,
     MultistartResult,
     top_candidates,
 )
@@ -47,10 +45,11 @@ from lifebayes.optimize.pilot import (
     single_start_suffices_for_distance,
 )
 from lifebayes.optimize.reparameterize import data_scaled
-from lifebayes.optimize.starts import starts
+from lifebayes.optimize.starts import mixture_starts, starts
+from lifebayes.optimize.tolerances import TOLERANCES
 from lifebayes.samples.coreset import compress
 from lifebayes.samples.sample import SampleBatch, log_likelihood, with_data_scale
-from lifebayes.status import Status
+from lifebayes.status import Reason, Status
 
 # The allowance, per unit in the sample, for how much subsampling changes the difference in
 # log-likelihood between two maxima.
@@ -59,6 +58,7 @@ _SUBSAMPLING_ERROR = 0.005
 _FLAT_CURVATURE = 1.0
 # The distances from a flat maximum, along its flattest direction, at which runs are restarted.
 _RIDGE_OFFSETS = np.array([0, 3, -3, 12, -12, 48, -48])
+_MAX_LOCAL_MAXIMA = 5  # So many candidates for a local maximum are checked on the whole sample.
 _FINE_CORESET = 0.6  # The width of a coreset's groups, in the logit of the rank.
 _COARSE_SUBSAMPLE, _FINE_SUBSAMPLE = 1000, 32_000  # observations
 # After a last step this short, a further one would change neither the point nor its Hessian.
@@ -135,6 +135,8 @@ class GlobalOptimizer:
         cls, model: Model, pilot: SampleBatch, policy: SearchPolicy
     ) -> GlobalOptimizer:
         """Return an optimiser in the coordinates over which a posterior is integrated."""
+        # The prior has already narrowed each parameter's domain to its range.
+        model = replace(model, ranges={})
         return cls(data_scaled(model, "strict", coefficients=False), pilot, policy=policy)
 
     @ignore_fp_errors
@@ -160,8 +162,33 @@ class GlobalOptimizer:
         compressible = additive and not (family.has_components or family.support.discrete)
         result = self._search(build, sample, near, 0.0, compressible)
         if self.model.free and self.start is None:
-            reject_flat_maxima(build(sample), result.best, self.model.bounds)
+            bounds = with_data_scale(self.model, sample).bounds
+            flat = is_on_flat_ridge(build(sample), result.best, bounds)
+            result.best.reason[flat] = Reason.FLAT_RIDGE
         return result
+
+    @ignore_fp_errors
+    def local_maximum(
+        self, build: ObjectiveBuilder, sample: SampleBatch, reason: Reason
+    ) -> OptimizeResult | None:
+        """Return a single sample's highest local maximum of one kind, or None if none is found.
+
+        `reason` is INTERIOR_MAXIMUM or SPURIOUS_MAXIMUM. Unlike `maximise`, this abandons no run
+        for being lower than another.
+        """
+        local, row = LocalOptimizer(self.model, build, self.reject_degenerate), np.zeros(1, np.intp)
+        coarse = _subsample_if_large(sample, _COARSE_SUBSAMPLE)
+        runs, _ = local.run_all(coarse, self._thorough_starts(coarse), 100, np.inf)
+        points = runs.point[:, runs.reason == reason]
+        values = build(coarse).value(points, row.repeat(points.shape[1]))
+        # The values are rounded so that each maximum is tried once, the highest first.
+        _, distinct = np.unique(-values.round(5), return_index=True)
+        objective, bounds = build(sample), with_data_scale(self.model, sample).bounds
+        for k in distinct[:_MAX_LOCAL_MAXIMA]:
+            found = local.best_of_starts(sample, points[:, k, None, None]).best
+            if found.reason[0] == reason and not is_on_flat_ridge(objective, found, bounds)[0]:
+                return found
+        return None
 
     @ignore_fp_errors
     def find_modes(self, build: ObjectiveBuilder, sample: SampleBatch) -> MultistartResult:
@@ -233,6 +260,10 @@ class GlobalOptimizer:
             best.put(rows[higher], new.take(higher))
         return result
 
+    def _thorough_starts(self, sample: SampleBatch) -> Array:
+        points = starts(self.model, sample, self._n_starts.thorough)
+        return np.concatenate([points, mixture_starts(self.model, sample)], axis=-1)
+
     def _thorough_search(
         self, local: LocalOptimizer, sample: SampleBatch, margin: float, compressible: bool = False
     ) -> MultistartResult:
@@ -250,7 +281,7 @@ class GlobalOptimizer:
         if compressible and sample.n_obs > largest_uncompressed:
             coarse = compress(sample, group_width)
         coarse = fine = _subsample_if_large(coarse, _COARSE_SUBSAMPLE)
-        points = starts(self.model, coarse, self._n_starts.thorough)
+        points = self._thorough_starts(coarse)
         origin = points[..., 0]
         if coarse is not sample:
             window = MODE_LOGLIK_WINDOW + margin + _SUBSAMPLING_ERROR * sample.units.max()
@@ -303,7 +334,9 @@ class GlobalOptimizer:
                 points = self._shared_starts
                 again = self._multistart(local, sample.take(rows), points, margin, on_coreset)
                 result.put(rows, again)
-                kept = np.flatnonzero(single.converged & (single.value > again.best.value - F_TOL))
+                kept = np.flatnonzero(
+                    single.converged & (single.value > again.best.value - TOLERANCES.equal_value)
+                )
                 result.best.put(rows[kept], single.take(kept))
         local.polish(sample, result, np.flatnonzero(result.best.hit_max_iter))
         failed = np.flatnonzero(result.best.status == Status.FAILED)
@@ -333,7 +366,10 @@ class GlobalOptimizer:
             result = local.best_of_starts(
                 self._small_pilot, self._shared_starts, 40, MODE_LOGLIK_WINDOW
             )
-            unimodal = result.best.converged.all() and np.ptp(result.mode_box, axis=0).max() < X_TOL
+            unimodal = (
+                result.best.converged.all()
+                and np.ptp(result.mode_box, axis=0).max() < TOLERANCES.equal_point
+            )
             points = result.best.point
             distances = np.abs(points - np.median(points, axis=1, keepdims=True)).sum(0)
             self.pilot_cache[criterion] = (

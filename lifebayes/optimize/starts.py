@@ -20,11 +20,14 @@ from lifebayes.expr.tape import evaluate
 from lifebayes.numerics.arrays import Array, Numbers, finite_or, ignore_fp_errors, take_rows
 from lifebayes.numerics.linear import solve
 from lifebayes.optimize.reparameterize import data_scaled
+from lifebayes.optimize.spurious import mixing_weights, with_weight
 from lifebayes.samples import data_scale
 from lifebayes.samples.sample import LikelihoodTerm, RightCensoredData, SampleBatch, with_data_scale
 
 _N_QUANTILES = 9
 _MAX_STEP, _MIN_STEP = 4.0, 0.2  # Matching stops at a short step, since a start need not be exact.
+# The proportions of the sample on which a start places one component of a mixture.
+_COMPONENT_PROPORTIONS = (0.04, 0.08, 0.16, 0.3, 0.5)
 _DIFFERENCE_STEP = 1e-5  # in a coordinate, or in the logarithm of the time unit
 
 
@@ -168,9 +171,8 @@ def _logits_and_jacobian(
     One-sided differences are accurate enough, and avoid the time of deriving exact formulas.
     """
     step = np.full_like(points, side * _DIFFERENCE_STEP)
-    if model.bounds is not None:
-        outside = (points + step < model.bounds[0]) | (points + step > model.bounds[1])
-        step[outside] *= -1
+    if bounds := quantiles.attach_scale(model).bounds:
+        step[(points + step < bounds[0]) | (points + step > bounds[1])] *= -1
     shifts = np.eye(len(points), len(points) + 1, 1)[:, None] * step[..., None]
     logits = _fitted_logits(model, points[..., None] + shifts, quantiles).swapaxes(0, 1)
     return logits[0], (logits[1:] - logits[0]) / step[..., None]
@@ -209,7 +211,11 @@ def _ridge_penalties(model: Model) -> Array:
 
 
 def _match_quantiles(
-    model: Model, points: Array, quantiles: _EmpiricalQuantiles, steps_per_parameter: int = 2
+    model: Model,
+    points: Array,
+    quantiles: _EmpiricalQuantiles,
+    steps_per_parameter: int = 2,
+    min_step: float = _MIN_STEP,
 ) -> Array:
     """Move points (d, m) towards the empirical quantiles, by penalised Gauss-Newton steps.
 
@@ -233,12 +239,12 @@ def _match_quantiles(
         best[:, improved], least[improved] = trial[:, better], squares[better]
         step /= 4  # A point that did not improve tries a quarter of its last step.
         step[:, improved] = (proposal / np.maximum(length / _MAX_STEP, 1))[:, better]
-        rows = np.flatnonzero(np.abs(step).max(0) > _MIN_STEP)
+        rows = np.flatnonzero(np.abs(step).max(0) > min_step)
         if not len(rows):
             break
         trial = best[:, rows] + step[:, rows]
-        if model.bounds is not None:
-            trial = trial.clip(*model.bounds)
+        if bounds := quantiles.take(rows).attach_scale(model).bounds:
+            trial = trial.clip(*bounds)
     return best
 
 
@@ -333,6 +339,8 @@ def starts(model: Model, sample: SampleBatch, count: int, *, shared: bool = Fals
     steps = 5 if shared or len(model.free) > 3 else 2
     n_sets = len(quantiles.time)
     quantiles = quantiles.take(np.repeat(np.arange(n_sets), count))
+    # A range is in the data's own unit, and so is imposed only after the rescaling.
+    with_ranges, model = model, replace(model, ranges={})
     points = np.tile(_quasi_random(model, count), n_sets)
     if _is_scale_invariant(model.family.support):
         unit = _natural_unit(model, quantiles)
@@ -344,6 +352,10 @@ def starts(model: Model, sample: SampleBatch, count: int, *, shared: bool = Fals
             _guess_dimensions(model, points, quantiles),
             np.zeros(n_sets * count, bool),
         )
+    model = with_ranges
+    if model.ranges and (bounds := quantiles.attach_scale(model).bounds):
+        clipped = points.clip(*bounds)
+        points, matched = clipped, matched & (clipped == points).all(0)
     if not matched.all():
         rest = ~matched
         points[:, rest] = _match_quantiles(model, points[:, rest], quantiles.take(rest), steps)
@@ -351,11 +363,78 @@ def starts(model: Model, sample: SampleBatch, count: int, *, shared: bool = Fals
     return points.reshape(len(model.free), -1, count)
 
 
+def _window_quantiles(
+    model: Model, sample: SampleBatch, row: int
+) -> tuple[Array, _EmpiricalQuantiles, _EmpiricalQuantiles]:
+    """Slide windows of several sizes along one replicate's empirical distribution.
+
+    Returns:
+        The probability in each window, the quantiles inside it, and those of the rest.
+    """
+    events = _as_right_censored(sample, row, model.family.support.outer_bounds[0] == 0)
+    after, failed = events.kaplan_meier[0][0], events.counts[0][0] > 0
+    cdf, time = 1 - ((after + np.r_[1, after[:-1]]) / 2)[failed], events.time[0][failed]
+    if not failed.any():
+        cdf, time = np.full(1, 0.5), events.time[0, -1:]
+    windows = [
+        (first, size)
+        for size in _COMPONENT_PROPORTIONS
+        for first in np.linspace(0, 1 - size, round(2 / size) - 1)
+    ]
+    observed = max(1 - after[-1], cdf[-1])  # the probability that the failures cover
+    first, size = observed * np.array(windows).T[..., None]
+    levels = (np.arange(_N_QUANTILES) + 0.5) / _N_QUANTILES + 0 * size
+    rest = levels * (observed - size)
+    scale = np.tile(
+        [take_rows(a, np.array([row]))[0] for a in sample.data_scale.values()], (len(size), 1)
+    )
+
+    def quantiles(overall: Array, within_part: Array) -> _EmpiricalQuantiles:
+        logit = np.log(within_part / (1 - within_part))
+        return _EmpiricalQuantiles(np.interp(overall, cdf, time), logit, scale)
+
+    inside = quantiles(first + size * levels, levels)
+    return size[:, 0], inside, quantiles(rest + size * (rest > first), rest / (1 - size))
+
+
+@ignore_fp_errors
+def mixture_starts(model: Model, sample: SampleBatch) -> Array:
+    """Return starts (d, replicates, count) that split the sample between two components.
+
+    A mixture's likelihood has a local maximum for many ways of sharing out the observations, and
+    quasi-random starts find the narrower ones only by luck. Here one component is matched to a
+    window of consecutive observations and the other to the rest. The count is 0 unless the model is
+    a continuous mixture of two components with a free weight.
+    """
+    names, d, support = mixing_weights(model.family), len(model.free), model.family.support
+    if len(names) != 1 or names[0] not in model.names or support.discrete or sample.records:
+        return np.empty((d, sample.n_replicates, 0))
+    ends = (
+        (1.0,) if model.label_swaps else (1.0, 0.0)
+    )  # the weight that isolates the window's component
+    model, found = replace(model, ranges={}), []
+    for row, end in itertools.product(range(sample.n_replicates), ends):
+        size, inside, outside = _window_quantiles(model, sample, row)
+        points = np.tile(_quasi_random(model, 1), len(size))
+        for weight, quantiles in ((end, inside), (1 - end, outside)):
+            points = with_weight(model, points, names[0], weight)
+            unit = np.ones(len(size))
+            if _is_scale_invariant(support):
+                unit = _natural_unit(model, quantiles)
+            rescaled = quantiles.in_unit(unit)
+            # A narrow component must be placed more exactly than an ordinary start.
+            points = _match_quantiles(model, points, rescaled, 4, _MIN_STEP / 20)
+            points = _rescale(model, points, rescaled, unit)[0]
+        found.append(with_weight(model, points, names[0], size if end else 1 - size))
+    return np.concatenate(found, axis=1).reshape(d, sample.n_replicates, -1)
+
+
 @ignore_fp_errors
 def has_scale(model: Model, sample: SampleBatch) -> bool:
     """Whether the free parameters can compensate for a change of the time unit."""
     if not (model.free and _is_scale_invariant(model.family.support)):
         return False
+    model = replace(model, ranges={})
     quantiles = _empirical_quantiles(model, sample.subsample(1000))
     quantiles = quantiles.in_unit(_natural_unit(model, quantiles))
     point = _match_quantiles(model, _quasi_random(model, 1), quantiles)

@@ -12,14 +12,9 @@ from lifebayes.distributions.parameter import DataScaledParameter
 from lifebayes.expr.graph import symbol
 from lifebayes.numerics.arrays import Array, chunks, finite_or, ignore_fp_errors, take_rows
 from lifebayes.optimize.newton import OptimizeResult, maximize
+from lifebayes.optimize.tolerances import TOLERANCES
 from lifebayes.samples.sample import SampleBatch, log_likelihood
 
-# A fit is degenerate if `density_concentration` exceeds this: five times its value for a constant
-# density.
-MAX_CONCENTRATION = 2.5
-
-_SINGULAR_CONCENTRATION = 1e3  # The stricter limit, for stating that a singularity exists.
-_SINGULAR_LOG = 300  # A run towards a finite supremum stops long before a logarithm is this large.
 _N_NEIGHBOURS = 4
 # The extra weight of one failure in `find_singularity`, as a multiple of the sample size.
 _EXTRA_WEIGHTS = np.array([[0.3], [0.3], [3], [3]])
@@ -85,7 +80,9 @@ def diverges_to_singularity(model: Model, runs: OptimizeResult) -> Array:
     is ignored, since it can be that large in an ordinary fit.
     """
     transformed = [p.domain != "real" or isinstance(p, DataScaledParameter) for p in model.free]
-    return ~runs.converged & (np.abs(runs.point[transformed]).max(0, initial=0) > _SINGULAR_LOG)
+    return ~runs.converged & (
+        np.abs(runs.point[transformed]).max(0, initial=0) > TOLERANCES.extreme_log
+    )
 
 
 def is_degenerate(model: Model, sample: SampleBatch, runs: OptimizeResult, rows: Array) -> Array:
@@ -101,7 +98,7 @@ def is_degenerate(model: Model, sample: SampleBatch, runs: OptimizeResult, rows:
     concentrated = np.zeros(len(rows), dtype=bool)
     if len(suspects):
         ratio = density_concentration(model, sample, runs.point[:, suspects], rows[suspects])
-        concentrated[suspects] = ratio.max(1) > MAX_CONCENTRATION
+        concentrated[suspects] = ratio.max(1) > TOLERANCES.max_concentration
     return concentrated | diverges_to_singularity(model, runs)
 
 
@@ -127,7 +124,7 @@ def find_singularity(model: Model, sample: SampleBatch, estimate: Array) -> floa
     drawn = maximize(reweighted, estimate[:, rows], trials, model.bounds, iterations=40)
     released = maximize(likelihood, drawn.point, rows, model.bounds, iterations=60)
     ratio = density_concentration(model, small, released.point, rows)[trials, failures]
-    concentrated = finite_or(ratio, 0) > _SINGULAR_CONCENTRATION
+    concentrated = finite_or(ratio, 0) > TOLERANCES.singular_concentration
     singular = concentrated | diverges_to_singularity(model, released)
     confirmed = np.flatnonzero(~released.converged & np.isfinite(released.value) & singular)
     return float(times[failures[confirmed[0]]]) if len(confirmed) else None

@@ -7,7 +7,9 @@ of selection bias. The notes say how many replicates were left out, and why.
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from lifebayes.distributions.ranges import range_text
 from lifebayes.inference.divergence import NO_LIMIT_REASONS
+from lifebayes.inference.methods import BAYES
 from lifebayes.report.table import percent
 from lifebayes.simulation.design import DesignPoint, EstimatorKey
 from lifebayes.simulation.measures import MEDIANS, Row
@@ -15,6 +17,9 @@ from lifebayes.simulation.results import Results
 from lifebayes.status import Status
 
 _MAX_LIMITS_NAMED = 3  # for each method; run.json lists them all
+# From this proportion on, the replicates that are left out can move an average by more than its
+# Monte Carlo error in a study of usual size, so the note names the remedies.
+_MANY_WITHOUT_MAXIMUM = 0.01
 
 
 class _WorstCase(NamedTuple):
@@ -53,7 +58,7 @@ def _limits_text(results: Results, case: _WorstCase) -> str:
     limits = results.divergence_counts(case.point, case.estimator)
     replicates = results.accumulator(case.point).replicates
     named, others = limits[:_MAX_LIMITS_NAMED], limits[_MAX_LIMITS_NAMED:]
-    parts = [f"{percent(count / replicates)} with {limit}" for limit, count in named]
+    parts = [f"{percent(count / replicates)} with {limit.text}" for limit, count in named]
     if remainder := sum(count for _, count in others):
         parts.append(f"{percent(remainder / replicates)} with other limits")
     return "; ".join(parts)
@@ -81,18 +86,23 @@ def _count_notes(incomplete: Sequence[Row], worst: _WorstCases) -> list[str]:
 
 
 def _selection_notes(
-    shown: Sequence[Row], incomplete: Sequence[Row], limits: Mapping[str, str]
+    shown: Sequence[Row], incomplete: Sequence[Row], limits: Mapping[str, str], worst: _WorstCases
 ) -> list[str]:
     """Explain how averages and medians treat the samples for which no estimate exists."""
     averages = [row for row in incomplete if not (row.interval or row.measure in MEDIANS)]
     if averages:
-        fewest = min(row.used / row.n_replicates for row in averages)
-        return [
-            "Such an average covers only the samples that have an estimate, as few as "
-            f"{percent(fewest)}, and these are not a random subset. Medians also include the "
-            "samples whose estimate diverged to a limit: summary.csv has them, and "
-            f"`measures: [{', '.join(MEDIANS)}]` gives them a table."
-        ]
+        method = max(limits, key=lambda name: worst[name, Status.NO_MAXIMUM].proportion)
+        proportion = worst[method, Status.NO_MAXIMUM].proportion
+        note = (
+            f"The {method} estimate does not exist in up to {percent(proportion)} of the "
+            "replicates, and the rest are not a random subset."
+        )
+        if proportion >= _MANY_WITHOUT_MAXIMUM:
+            note += (
+                " To use them all, bound the search with `ranges`, report medians with "
+                f"`measures: [{', '.join(MEDIANS)}]`, or use a Bayes method with a proper prior."
+            )
+        return [note]
     if not any(row.measure in MEDIANS for row in shown):
         return []
     note = "A median includes a sample without a maximum, with each parameter at its limit."
@@ -105,11 +115,32 @@ def _selection_notes(
     return [note]
 
 
+def _range_notes(results: Results, shown: Sequence[Row]) -> list[str]:
+    """State the study's ranges, and how often each classical method's estimate is on an edge."""
+    design = results.design
+    ranges = design.cells[0].scenario.model.ranges
+    if not ranges:
+        return []
+    on_edge: dict[str, float] = {}
+    for point, estimator in dict.fromkeys((row.cell, row.estimator_key) for row in shown):
+        if estimator.method not in BAYES:
+            counts = results.accumulator(point).statuses[design.estimator_keys.index(estimator)]
+            proportion = counts[Status.BOUNDARY] / counts.sum()
+            on_edge[estimator.method] = max(proportion, on_edge.get(estimator.method, 0))
+    limits = ", ".join(f"{name} in {range_text(ends)}" for name, ends in ranges.items())
+    note = f"Estimation is restricted to {limits}."
+    if on_edge:
+        shares = ", ".join(f"{method} {percent(share)}" for method, share in on_edge.items())
+        where = ", in the worst cell" if len({row.cell for row in shown}) > 1 else ""
+        note += f" Estimates on an edge, which count in the averages{where}: {shares}."
+    return [note]
+
+
 def failed_replicates_notes(results: Results, shown: Sequence[Row]) -> list[str]:
-    """Return the notes for a table that shows these results. A complete study has none."""
+    """Return the notes for a table that shows these results."""
     worst = _worst_cases(results, shown)
     incomplete = [row for row in shown if row.used < row.n_replicates]
-    notes = _count_notes(incomplete, worst)
+    notes = _range_notes(results, shown) + _count_notes(incomplete, worst)
 
     limits = {}  # for each method whose criterion sometimes has no maximum
     for (method, status), case in worst.items():
@@ -118,7 +149,7 @@ def failed_replicates_notes(results: Results, shown: Sequence[Row]) -> list[str]
             if text:
                 limits[method] = text
     if limits:
-        notes += _selection_notes(shown, incomplete, limits)
+        notes += _selection_notes(shown, incomplete, limits, worst)
     where = ", in its worst cell" if len({row.cell for row in shown}) > 1 else ""
     for method, text in limits.items():
         notes.append(f"Samples without a maximum for {method}{where}: {text}.")

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import rosen, rosen_der, rosen_hess
 
 from lifebayes.optimize.newton import hold_coordinates, maximize
-from lifebayes.status import Status
+from lifebayes.status import Reason, Status
 
 
 def minus_rosenbrock(point, rows):
@@ -37,5 +37,5 @@ def test_the_best_run_is_chosen_within_each_replicate():
     starts, rows = np.array([[-1.0, 1, -1, 1]]), np.array([0, 0, 1, 1])
     runs, highest = maximize(tilted_double_well, starts, rows), np.roots([-4, 0, 4, 0.5]).max()
     assert runs.best_per_replicate(2).point[0] == pytest.approx([highest, -highest])
-    runs.status[1] = Status.FAILED  # A run that did not converge is passed over.
+    runs.reason[1] = Reason.NOT_CONVERGED  # A run that did not converge is passed over.
     assert runs.best_per_replicate(2).point[0, 0] < 0

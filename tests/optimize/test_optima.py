@@ -21,7 +21,7 @@ from support import ROOT, close, fit
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.resolve import resolve
 from lifebayes.expr import jit
-from lifebayes.optimize.identifiability import reject_flat_maxima
+from lifebayes.optimize.convergence import is_on_flat_ridge
 from lifebayes.optimize.local import LocalOptimizer
 from lifebayes.samples.sample import log_likelihood
 
@@ -301,8 +301,8 @@ def test_no_maximum_rests_on_a_hessian_that_has_underflowed():
         .best
     )
     with np.errstate(all="ignore"):
-        reject_flat_maxima(log_likelihood(model, sample), ends, None)
-    assert not ends.converged.any()
+        flat = is_on_flat_ridge(log_likelihood(model, sample), ends, None)
+    assert not (ends.converged & ~flat).any()
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,286 @@
+"""What exists when the MLE does not: the supremum, the limits of targets, and a local maximum.
+
+The likelihood rises along a path towards the boundary of the parameter space. The search follows
+that path until rounding error or overflow stops it. Here the path is traced as a profile likelihood
+in the coordinate that went furthest, at three points whose distances from the start form a
+geometric sequence. Aitken's delta-squared process then extrapolates the log-likelihood, the CDF and
+each target to their limits. If a known distribution, fitted to the same data, agrees with those
+limits, it is the limiting distribution and gives the supremum and the targets exactly.
+"""
+
+import re
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from lifebayes.distributions.checks import check_cdf
+from lifebayes.distributions.model import Model
+from lifebayes.distributions.targets import Target, target
+from lifebayes.errors import InputError
+from lifebayes.estimators.criteria import build_objective
+from lifebayes.estimators.registry import ESTIMATORS
+from lifebayes.expr.objective import Objective
+from lifebayes.inference.batch import BatchFit
+from lifebayes.inference.diagnosis import Diagnosis
+from lifebayes.inference.goodness_of_fit import information_criteria
+from lifebayes.inference.limiting_distributions import candidate_limits
+from lifebayes.inference.results import Estimate, LocalMaximum, Supremum, finite_or_none
+from lifebayes.inference.specification import FitSpec
+from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
+from lifebayes.optimize.convergence import rounding_error, weakest_direction
+from lifebayes.optimize.newton import hold_coordinates, maximize
+from lifebayes.optimize.spurious import mixing_weights
+from lifebayes.optimize.tolerances import TOLERANCES
+from lifebayes.samples.check_support import SupportViolation, restrict_to_support
+from lifebayes.samples.sample import SampleBatch, log_likelihood, with_data_scale
+from lifebayes.status import Reason, Status
+
+_ROW = np.zeros(1, np.intp)
+# The distances of the profile's points from the start, as fractions of the distance of its end. The
+# second and the fourth are only steps on the way.
+_FRACTIONS = 2 ** (-np.arange(5) / 4)
+# From one point to the next, the changes of a sequence that converges like 1/t shrink by the factor
+# 0.71. Those of one that diverges like log t do not shrink.
+_MAX_RATIO = 0.85
+_SETTLED = 1e-6  # A sequence whose last change is smaller than this has reached its limit.
+_MAX_TARGET_CORRECTION = 0.02  # A target is not extrapolated by more than this fraction.
+_SAME_CRITERION, _SAME_CDF = 1e-4, 2e-3  # These are added to the error of the extrapolation.
+_SCREENING_SIZE = 1000  # A candidate for the limit is first fitted to so many observations.
+_SCREENING_CDF = 0.1  # It is dropped if its CDF then differs from the path's by more than this.
+# The reasons under which the criterion is bounded, and has a path along which it can be followed.
+_RIDGES = (Reason.FLAT_RIDGE, Reason.NOT_IDENTIFIABLE, Reason.REDUNDANT_COMPONENT)
+
+
+def extrapolate(sequence: Array) -> tuple[Array, Array]:
+    """Return the limit of a sequence (..., 3) whose most advanced term is first, and its error.
+
+    The error is the size of Aitken's correction. It is infinite if the sequence does not converge.
+    """
+    last, earlier = sequence[..., 0] - sequence[..., 1], sequence[..., 1] - sequence[..., 2]
+    ratio = last / earlier
+    converges, settled = np.abs(ratio) < _MAX_RATIO, np.abs(last) < _SETTLED
+    correction = np.where(converges & ~settled, last * ratio / (1 - ratio), 0)
+    error = np.where(converges | settled, np.abs(correction), np.inf)
+    return sequence[..., 0] + correction, error
+
+
+def _profile(objective: Objective, model: Model, end: Array, k: int, levels: Array) -> Array:
+    """Return the points (d, levels) that maximise the objective with coordinate k at each level.
+
+    The first level is that of `end`. Each point is predicted from those before it.
+    """
+    held, points = hold_coordinates(objective, k), [end[:, 0]]
+    ridge = weakest_direction(finite_or(objective(end, _ROW)[2], 0))[1][:, 0]
+    for level in levels:
+        last = points[-1]
+        guesses = [last, last * level / last[k], last + ridge / ridge[k] * (level - last[k])]
+        if len(points) > 2:
+            step = last - points[-2]
+            guesses.append(last + step / step[k] * (level - last[k]))
+        starts = np.array(guesses).T
+        starts[k] = level
+        runs = maximize(held, starts, _ROW.repeat(len(guesses)), model.bounds)
+        # A run that has gone on to where rounding error dominates must not win by that error.
+        score = runs.value - rounding_error(objective, runs.point, _ROW.repeat(len(guesses)))
+        points.append(runs.point[:, finite_or(score, -np.inf).argmax()])
+    return np.array(points[1:]).T
+
+
+@dataclass(frozen=True)
+class _Path:
+    """Three points (d, 3) along a divergence or a ridge, the most advanced first."""
+
+    model: Model
+    objective: Objective
+    points: Array
+
+    @classmethod
+    def of(cls, batch: BatchFit, method: str, diagnosis: Diagnosis) -> "_Path":
+        model, end = batch.internal_result(method)
+        objective = build_objective(method, model, batch.sample)
+        if diagnosis.reason[0] in _RIDGES:
+            k = int(np.abs(weakest_direction(finite_or(end.hessian, 0))[1]).argmax())
+            levels = end.point[k] - np.copysign(np.linspace(0, 1, len(_FRACTIONS)), end.point[k])
+        else:
+            origin = batch.searches.origin(model)
+            k = int(np.abs(end.point - origin).argmax())
+            levels = origin[k] + (end.point[k] - origin[k]) * _FRACTIONS
+        return cls(model, objective, _profile(objective, model, end.point, k, levels)[:, ::2])
+
+    @property
+    def values(self) -> Array:
+        return self.objective.value(self.points, _ROW.repeat(3))
+
+    def flat_neighbours(self) -> Array:
+        """Return points (d, m) beside the end, along any flat directions that the path misses."""
+        end = self.points[:, :1]
+        curvatures, axes = np.linalg.eigh(finite_or(self.objective(end, _ROW)[2][..., 0], 0))
+        flat = axes[:, np.abs(curvatures) < TOLERANCES.no_curvature]
+        return end + (flat if flat.shape[1] > 1 else flat[:, :0]) / 100
+
+    def limit_of(self, wanted: Target) -> float | None:
+        """Return the limit of a target, or None if it has no finite one inside its range."""
+        # A probability may tend to 0 or 1. Any other target must settle on the log or logit scale.
+        on_own_scale = wanted.range.closed
+        function = wanted.value if on_own_scale else wanted.link
+        points = np.c_[self.points, self.flat_neighbours()]
+        values = np.broadcast_to(self.model.evaluate(function, points), points.shape[1])
+        unit = 1.0
+        if wanted.range.domain == "real":
+            unit = np.abs(values[0]) or 1.0
+        limit, error = extrapolate(values[:3] / unit)
+        varies = ~(np.abs(values[3:] - values[0]) < TOLERANCES.equal_point * unit)
+        if not error < _MAX_TARGET_CORRECTION or varies.any():
+            return None
+        value = limit * unit if on_own_scale else wanted.from_link(limit * unit)
+        # An extrapolation may pass the end of a closed range, and then has not found the limit.
+        return finite_or_none(value) if wanted.range.contains(np.asarray(value)) else None
+
+
+def _cdf(model: Model, points: Array, times: Array) -> Array:
+    """Return the CDF (times, points) of a model that carries a single sample's data scale."""
+    logcdf = model.family.on_real_line.logcdf_fast
+    return np.exp(model.evaluate(logcdf, points[..., None], x=times)).T
+
+
+def _central_times(sample: SampleBatch) -> Array:
+    """Return up to seven recorded times, without the extremes, where a limit may have a jump."""
+    times = np.unique(np.concatenate([term.time[0] for term in sample.terms]))
+    return np.quantile(times[np.isfinite(times)], np.linspace(0.1, 0.9, 7))
+
+
+def _limiting_fit(spec: FitSpec, method: str, path: _Path) -> tuple[str, BatchFit] | None:
+    """Return the name and the fit of the known distribution to which the path tends, if any."""
+    sample = spec.data.sample
+    times = _central_times(sample)
+    if spec.model.family.support.discrete:
+        times = np.floor(times)
+    cdfs, values = _cdf(path.model, path.points, times), path.values
+    (cdf, cdf_error), (value, value_error) = extrapolate(cdfs), extrapolate(values)
+    # Without an extrapolation, the limit may be as far from the end as the path's last stretch.
+    cdf_error = np.minimum(cdf_error, 2 * np.ptp(cdfs, axis=1)).max()
+    value_error = min(value_error, 2 * np.ptp(values))
+
+    def cdf_distance(fit: BatchFit) -> float:
+        model, best = fit.internal_result(method)
+        distance = np.abs(_cdf(model, best.point, times)[:, 0] - cdf).max()
+        return float(distance) if best.converged[0] else np.inf
+
+    for name, model in candidate_limits(spec.model):
+        if isinstance(restrict_to_support(spec.data, model.family), SupportViolation):
+            continue
+        if method == "mle" and sample.n_obs > 3 * _SCREENING_SIZE:
+            screened = BatchFit.of(model, sample.subsample(_SCREENING_SIZE))
+            if not cdf_distance(screened) < _SCREENING_CDF:
+                continue
+        fit = BatchFit.of(model, sample)
+        own_value = fit.optimum(method).value[0]
+        same_value = abs(own_value - value) < _SAME_CRITERION + value_error
+        is_upper_bound = own_value > values.max() - _SAME_CRITERION
+        if same_value and is_upper_bound and cdf_distance(fit) < _SAME_CDF + cdf_error:
+            return name, fit
+    return None
+
+
+def _limit_of_target(
+    spec: FitSpec,
+    method: str,
+    diagnosis: Diagnosis,
+    path: _Path,
+    fit: BatchFit | None,
+    wanted: Target,
+) -> float | None:
+    """Return a target's limit, from the `fit` of the limiting distribution if it has the target."""
+    model = spec.model
+    if wanted.prediction:
+        return None
+    if wanted.name in model.names:
+        is_ridge = diagnosis.reason[0] in _RIDGES
+        diverges = not is_ridge and diagnosis.directions[model.names.index(wanted.name), 0]
+        if diverges or diagnosis.reason[0] == Reason.REDUNDANT_COMPONENT:
+            return None
+    elif fit is not None and not _names_a_parameter(wanted.name, model):
+        try:
+            found = fit.classical(method, target(fit.model.family, wanted.name))
+        except InputError:  # The target's time is outside the support of the limit.
+            return path.limit_of(wanted)
+        return finite_or_none(found.value[0]) if found.usable[0] else None
+    # The search may have rewritten the family, so that it does not overflow on the path.
+    return path.limit_of(target(path.model.family, wanted.name))
+
+
+def _names_a_parameter(text: str, model: Model) -> bool:
+    return not set(re.findall(r"\w+", text)).isdisjoint(model.family.names)
+
+
+@ignore_fp_errors
+def find_supremum(spec: FitSpec, method: str, diagnosis: Diagnosis) -> Supremum:
+    """Return the supremum of a single fit whose status is NO_MAXIMUM."""
+    reason, data = diagnosis.reason[0], spec.data
+    # Without exact failure times the likelihood is a probability, and so is bounded.
+    uninformative = reason in (Reason.UNINFORMATIVE_DATA, Reason.POINT_MASS)
+    is_bounded = reason in (Reason.DIVERGED, *_RIDGES) or (uninformative and not data.units("pdf"))
+    if not is_bounded or not ESTIMATORS[method].criterion:
+        return Supremum()
+    path = _Path.of(spec.batch, method, diagnosis)
+    name, fit, estimates = None, None, []
+    if not (uninformative or data.sample.strata):
+        name, fit = _limiting_fit(spec, method, path) or (None, None)
+        for wanted in spec.targets:
+            value = _limit_of_target(spec, method, diagnosis, path, fit, wanted)
+            if value is not None:
+                estimates.append(Estimate(wanted.name, None, Status.NO_MAXIMUM.word, value))
+    found = Supremum(limit=name, estimates=estimates)
+    if method != "mle":
+        return found
+    loglik, error = extrapolate(path.values)
+    if fit is not None:
+        loglik = fit.optimum(method).value[0]
+    elif not np.isfinite(error):
+        return found
+    criteria = information_criteria(float(loglik), len(spec.model.free), data.n)
+    return replace(found, loglik=float(loglik), criteria=criteria)
+
+
+def _find_local_maximum(spec: FitSpec, method: str, reason: Reason) -> LocalMaximum | None:
+    """Return the highest local maximum of one kind, in the family's own parameters."""
+    search, sample = spec.batch.searches.search(method), spec.data.sample
+    found = search.local_maximum(partial(build_objective, method, search.model), sample, reason)
+    if found is None:
+        return None
+    model = with_data_scale(search.model, sample)
+    values = model.values(model.relabel_components(found.point))
+    parameters = {name: float(np.ravel(value)[0]) for name, value in values.items()}
+    if not all(p.contains(np.asarray(parameters[p.name])) for p in model.family.parameters):
+        return None  # A parameter lies beyond the range of a double.
+    if model.family.custom and check_cdf(spec.model.family, parameters):
+        return None
+    return LocalMaximum(
+        parameters, finite_or_none(log_likelihood(model, sample).value(found.point)[0])
+    )
+
+
+@ignore_fp_errors
+def local_maximum(spec: FitSpec, method: str, diagnosis: Diagnosis) -> LocalMaximum | None:
+    """Return the best interior local maximum of a fit whose status is NO_MAXIMUM, if it has one."""
+    reason = Reason(diagnosis.reason[0])
+    if not ESTIMATORS[method].criterion or reason not in (Reason.DIVERGED, Reason.FLAT_RIDGE):
+        return None
+    return _find_local_maximum(spec, method, Reason.INTERIOR_MAXIMUM)
+
+
+@ignore_fp_errors
+def higher_spurious_maximum(spec: FitSpec, method: str) -> LocalMaximum | None:
+    """Return the highest spurious maximum of a mixture's likelihood, if it exceeds the estimate."""
+    if method != "mle" or not spec.batch.searches.search(method).reject_degenerate:
+        return None
+    if not mixing_weights(spec.model.family):
+        return None
+    found, best = (
+        _find_local_maximum(spec, method, Reason.SPURIOUS_MAXIMUM),
+        spec.batch.optimum(method),
+    )
+    if found is None or found.loglik is None:
+        return None
+    return None if best.converged[0] and found.loglik <= best.value[0] else found
