@@ -19,11 +19,6 @@ LOG_MAX_FLOAT = 690
 P = ParamSpec("P")
 R = TypeVar("R")
 
-# The glibc allocator returns freed arrays to the operating system, and fetching the pages again
-# costs a fifth of a study's time. Once it has freed an array this large, it keeps smaller ones for
-# reuse.
-np.empty(30_000_000, dtype=np.uint8)
-
 
 def ignore_fp_errors(function: Callable[P, R]) -> Callable[P, R]:
     """Decorate a function that checks for inf and NaN itself, so NumPy does not warn of them."""
