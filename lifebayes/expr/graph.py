@@ -12,9 +12,10 @@ import math
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import lru_cache
 from operator import attrgetter
 from typing import Any, Literal
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -57,7 +58,7 @@ class Function:
         return _node("call", args, function=self, sign=self.sign(*args))
 
 
-@dataclass(slots=True, eq=False, repr=False)
+@dataclass(slots=True, weakref_slot=True, eq=False, repr=False)
 class Expr:
     """A node of the graph. Its `kind` is one of:
 
@@ -190,7 +191,9 @@ class Expr:
 
 Operand = Expr | float
 
-_NODES: dict[tuple[Any, ...], Expr] = {}
+# The nodes that are in use, by their content. An entry disappears with its node. A key holds only
+# the ids of the operands, since an operand refers to its derivatives and would keep them alive.
+_NODES: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
 _ORDER = attrgetter("order")
 
 
@@ -206,7 +209,7 @@ def _node(
     per_observation: bool = False,
 ) -> Expr:
     """Return the one node with this content, creating it if it is new."""
-    identity = (kind, args, weights, value, name, function, sign, per_observation)
+    identity = (kind, weights, value, name, id(function), sign, per_observation, *map(id, args))
     if (known := _NODES.get(identity)) is not None:
         return known
     symbols = frozenset[Expr]()
@@ -223,7 +226,7 @@ def _node(
     return _NODES.setdefault(identity, node)
 
 
-@cache
+@lru_cache(maxsize=1024)
 def _label(*words: object) -> int:
     """A hash of text that, unlike Python's own, is the same in every process."""
     return zlib.crc32(" ".join(map(str, words)).encode())
@@ -318,7 +321,7 @@ def _power_or_inf(number: float, power: float) -> float:
         return math.inf
 
 
-@cache
+@lru_cache(maxsize=1024)
 def _factor_out_number(total: Expr) -> tuple[float, Expr]:
     """Write a sum as a number times a sum, so that -2 - 2r and 1 + r cancel as factors."""
     numbers = [number for number in (total.value, *total.weights) if number]

@@ -25,9 +25,8 @@ from lifebayes.numerics.arrays import Array, Numbers, chunks, ignore_fp_errors, 
 if TYPE_CHECKING:
     from lifebayes.expr.jit.row_kernels import RowKernel
 
-CACHE_BLOCK_SIZE = (
-    15_000  # The number of values in a block. At 120 kB each, several arrays stay in the cache.
-)
+# The number of values in a block. At 120 kB each, several arrays stay in the cache.
+CACHE_BLOCK_SIZE = 15_000
 
 
 class _Stage:
@@ -64,10 +63,25 @@ class _Stage:
         """
         run(self.before, values)
         if self.body:
-            filled = may_compile and jit.is_enabled() and self._kernel.fill(values, rows)
-            if not filled:
+            remaining = None
+            if may_compile and jit.is_enabled():
+                with jit.disabled_on_failure():
+                    remaining = self._kernel.fill(values, rows)
+            if remaining is None:
                 values |= self._in_blocks(values, rows)
+            elif len(remaining):
+                self._replace_rows(values, rows, remaining)
         run(self.after, values)
+
+    def _replace_rows(self, values: dict[int, Any], rows: Array, positions: Array) -> None:
+        """Run the body with NumPy on `rows[positions]`, and overwrite their results in `values`."""
+        inputs = {
+            i: values[i] if i in self.observation_reads else take_rows(values[i], positions)
+            for i in self.body_reads
+        }
+        for i, result in self._in_blocks(inputs, rows[positions]).items():
+            if len(values[i]) == len(rows):  # The number of observations is not stored by row.
+                values[i][positions] = result
 
     def _in_blocks(self, values: dict[int, Any], rows: Array) -> dict[int, Any]:
         """Run the body with NumPy, on a few rows at a time."""

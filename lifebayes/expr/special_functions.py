@@ -1,13 +1,14 @@
 """Special functions as primitives of the expression graph: gamma, beta, normal, Bessel and others.
 
 A derivative is exact where a closed form exists. The others, such as that of the incomplete gamma
-function in its shape, are central finite differences of high order.
+function in its shape, are central finite differences of high order. Compiled code has exact
+derivatives of the incomplete gamma and beta functions: see `jit.special`.
 """
 
 import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import cache, partial, reduce
 
 import numpy as np
@@ -92,16 +93,17 @@ def numerical(
 
 
 @cache
-def _log_gamma(order: int) -> Function:
+def log_gamma_derivative(order: int) -> Function:
+    """The primitive for the derivative of this order of log Gamma."""
     return Function(
         f"log_gamma{order}",
         partial(special.log_gamma, order),
-        lambda node, d: _log_gamma(order + 1)(*node.args) * d(node.args[0]),
+        lambda node, d: log_gamma_derivative(order + 1)(*node.args) * d(node.args[0]),
     )
 
 
 def log_gamma(a: Operand) -> Expr:
-    return _log_gamma(0)(wrap(a))
+    return log_gamma_derivative(0)(wrap(a))
 
 
 def _shape_step(a: Array) -> Array:
@@ -122,6 +124,21 @@ def log_beta(a: Operand, b: Operand) -> Expr:
     return _LOG_BETA(wrap(a), wrap(b))
 
 
+@dataclass(frozen=True, eq=False)
+class TailDerivative:
+    """Evaluates an incomplete function, or its derivative of the given `orders` in the shapes.
+
+    The compiler recognises the function by `name` and `orders`, and substitutes its own version.
+    """
+
+    name: str
+    orders: tuple[int, ...]
+    with_numpy: Callable[..., Array]
+
+    def __call__(self, *args: Array) -> Array:
+        return self.with_numpy(*args)
+
+
 def _incomplete(
     name: str,
     shapes: int,
@@ -135,7 +152,7 @@ def _incomplete(
     Its arguments are `shapes` shape parameters and then the limit of integration. `tail` evaluates
     it, `log_density` builds the log of the integrand, and `complement` builds the other tail.
     `direction` is 1 for a lower tail and -1 for an upper one. Derivatives in the limit are exact,
-    and those in the shapes are finite differences.
+    and those in the shapes are finite differences, except in compiled code.
     """
     *shape_symbols, limit = (symbol(f"argument {k} of {name}") for k in range(shapes + 1))
 
@@ -154,11 +171,16 @@ def _incomplete(
             return combine((s * d(arg), 1) for s, arg in zip(slopes, node.args, strict=True))
 
         if not any(orders):
-            primitive = Function(
-                f"{name}0", tail, chain_rule, lambda *args: -1, complement=complement
+            return Function(
+                f"{name}0",
+                TailDerivative(name, orders, tail),
+                chain_rule,
+                lambda *args: -1,
+                complement=complement,
+                from_complement=TailDerivative(name, orders, partial(special.other_tail, tail)),
             )
-            return replace(primitive, from_complement=partial(special.other_tail, tail))
-        evaluate = partial(_differences, tail, (*orders, 0), (_shape_step,) * shapes)
+        differences = partial(_differences, tail, (*orders, 0), (_shape_step,) * shapes)
+        evaluate = TailDerivative(name, orders, differences)
         return Function(name + "".join(map(str, orders)), evaluate, chain_rule)
 
     return derived((0,) * shapes)

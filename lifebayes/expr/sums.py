@@ -6,7 +6,7 @@ computes them only once.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from lifebayes.expr.graph import ZERO, Expr, Function, combine, multiply
 from lifebayes.numerics.arrays import Array
 
 
-@cache
+@lru_cache(maxsize=2048)
 def total(term: Expr, along: Expr) -> Expr:
     """The sum of `term` over the observations in the data symbol `along`."""
     if not term.per_observation:

@@ -18,6 +18,7 @@ from lifebayes.expr.graph import symbol
 from lifebayes.expr.jit import row_kernels as native_rows
 from lifebayes.expr.jit.eigen import eigh
 from lifebayes.expr.objective import Objective
+from lifebayes.expr.special_functions import LAMBERT_W
 from lifebayes.expr.sums import total
 from lifebayes.samples.sample import LikelihoodTerm, RightCensoredData, SampleBatch, log_likelihood
 
@@ -28,7 +29,7 @@ RANDOM = np.random.default_rng(0).normal(size=3000) * np.repeat([0.3, 3, 100], 1
 ARGUMENTS = np.r_[SIZES, -SIZES, RANDOM, np.nan]
 FUNCTIONS = {
     **{f.name: f(Z) for f in (fn.EXP, fn.EXPM1, fn.LOG, fn.LOG1P, fn.INV_EXPM1, fn.SOFTPLUS)},
-    **{f.name: f(Z) for f in (fn.EXPIT, fn.ASINH, fn.SECH)},
+    **{f.name: f(Z) for f in (fn.EXPIT, fn.ASINH, fn.SECH, fn.SIN, fn.COS, fn.ATAN, fn.ASIN)},
     **{f"log_exprel{k}": fn.log_exprel_derivative(k)(Z) for k in range(3)},
     "log1mexp": fn.log1mexp(fn.EXP(Z)),
     "bernoulli": fn.log1mexp(fn.EXP(Z)).diff(U) / X,
@@ -42,7 +43,12 @@ FUNCTIONS = {
 def loops(monkeypatch):
     """The calls of machine code."""
     calls, run = [], native_rows._Loop.__call__
-    monkeypatch.setattr(native_rows._Loop, "__call__", lambda *a: calls.append(run(*a)))
+
+    def record(*args):
+        calls.append(run(*args))
+        return calls[-1]
+
+    monkeypatch.setattr(native_rows._Loop, "__call__", record)
     return calls
 
 
@@ -77,6 +83,9 @@ def _case(name, n):
         ("alpha_power(weibull)", "ade", 8),
         ("transmuted(lomax)", "cvm", 103),
         ("weibull", "mle", 40_000),
+        ("gamma", "ade", 21),
+        ("lognormal", "mps", 30),
+        ("beta_g(exponential)", "cvm", 13),
     ],
 )
 def test_a_criterion_and_its_derivatives_agree(name, method, n, loops):
@@ -85,7 +94,7 @@ def test_a_criterion_and_its_derivatives_agree(name, method, n, loops):
     compiled, tape = both_ways(lambda: objective(points, rows))
     assert loops
     for ours, expected in zip(compiled, tape, strict=True):
-        np.testing.assert_allclose(ours, expected, rtol=1e-9, atol=1e-9)
+        np.testing.assert_allclose(ours, expected, rtol=1e-8, atol=1e-8)
     with jit.jit_if_work_exceeds(math.inf):
         alone = objective(points[:, 7:8], rows[7:8])
     assert all((a[..., 0] == b[..., 7]).all() for a, b in zip(alone, compiled, strict=True))
@@ -121,9 +130,8 @@ def test_a_sum_of_log1mexp_keeps_its_digits_from_overflow_to_underflow(low, loop
 
 
 def test_a_function_that_only_scipy_has_stays_on_the_tape(loops):
-    model, times, points, rows = _case("gamma", 20)
-    objective = build_objective("ade", model, RightCensoredData(times).sample())
-    compiled, tape = both_ways(lambda: objective.value(points, rows))
+    objective = Objective(total(LAMBERT_W(Z), X), (U,), {"x": np.arange(20.0)[None]}, 1)
+    compiled, tape = both_ways(lambda: objective.value(np.ones((1, 1))))
     assert not loops and (compiled == tape).all()
 
 

@@ -3,11 +3,15 @@
 Compiled code rounds differently from NumPy. A job therefore decides before it starts, from its size
 and never from elapsed time, whether to compile, and its results are the same on every worker. This
 module holds that switch. The other modules of the package, and LLVM, are imported only when needed.
+
+llvmlite, which provides LLVM, is optional. If it is missing or fails, NumPy does all the work.
 """
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
+from importlib import import_module
 
 import numpy as np
 
@@ -18,6 +22,44 @@ _MIN_OBSERVATIONS = 5e6
 _MAX_JACOBI_SIZE = 8  # The compiled eigensolver is unrolled, so its code grows as the size cubed.
 
 _enabled = ContextVar("JIT compilation", default=False)
+_failures: list[Exception] = []  # After the first, this process does not try to compile again.
+
+
+class CompilationError(Exception):
+    """LLVM could not turn generated code into machine code."""
+
+
+def _give_up(error: Exception) -> None:
+    """Stop compiling, and say so. A worker process leaves that message to its parent."""
+    import logging
+    import multiprocessing
+
+    _failures.append(error)
+    if multiprocessing.parent_process() is None:
+        cause = str(error).strip().partition("\n")[0]
+        logging.getLogger("lifebayes").warning(
+            f"Note: llvmlite cannot be used ({cause}), so lifebayes computes with NumPy alone. The "
+            "results differ only by rounding, but long jobs are slower. Where llvmlite is "
+            "available, install it with: pip install --upgrade llvmlite"
+        )
+
+
+@contextmanager
+def disabled_on_failure() -> Iterator[None]:
+    """Leave this context early if compilation fails, so that the caller can go on with NumPy."""
+    try:
+        yield
+    except CompilationError as error:
+        _give_up(error)
+
+
+@cache
+def _load_llvm() -> None:
+    """Load LLVM and compile an empty function, so that a faulty installation shows at once."""
+    try:
+        import_module("lifebayes.expr.jit.codegen").Code().compile()
+    except Exception as error:  # A broken shared library can raise almost anything.
+        _give_up(error)
 
 
 @contextmanager
@@ -32,7 +74,10 @@ def jit_if_work_exceeds(observations: float) -> Iterator[None]:
 
 def is_enabled() -> bool:
     """Whether the current job uses compiled code."""
-    return _enabled.get()
+    if not _enabled.get():
+        return False
+    _load_llvm()
+    return not _failures
 
 
 def eigh(matrix: Array) -> tuple[Array, Array]:
@@ -44,6 +89,7 @@ def eigh(matrix: Array) -> tuple[Array, Array]:
     if is_enabled() and 2 <= len(matrix) <= _MAX_JACOBI_SIZE:
         from lifebayes.expr.jit import eigen
 
-        return eigen.eigh(matrix)
+        with disabled_on_failure():
+            return eigen.eigh(matrix)
     values, vectors = np.linalg.eigh(matrix.transpose(2, 0, 1))
     return values.T, vectors.transpose(1, 2, 0)

@@ -16,6 +16,8 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
+from lifebayes.expr.jit import CompilationError
+
 llvm.initialize_native_target()
 llvm.initialize_native_asmprinter()
 _FEATURES = llvm.get_host_cpu_features()
@@ -94,6 +96,15 @@ class Vector:
     def __rtruediv__(self, other: float) -> Vector:
         return self.like(other) / self
 
+    def __and__(self, other: Vector) -> Vector:
+        return self.apply("and", other)
+
+    def __or__(self, other: Vector) -> Vector:
+        return self.apply("or", other)
+
+    def __invert__(self) -> Vector:
+        return self.apply("xor", Vector(self.code, "splat (i1 true)", MASK))
+
     def __neg__(self) -> Vector:
         return self.code.vector(f"fneg {self}")
 
@@ -157,7 +168,14 @@ class Code:
 
     Every function has the same arguments: the integers %count and %width, and the pointers %rows,
     %source and %out.
+
+    Attributes:
+        left_to_numpy: Is 1 in each lane in which, since `begin_row`, a function has met an argument
+            that its vector version does not cover. The caller then evaluates that row with NumPy.
     """
+
+    left_to_numpy: StackVariable
+    _lanes_in_use: Vector
 
     def __init__(self) -> None:
         self.lines: list[str] = []
@@ -238,8 +256,55 @@ class Code:
         yield
         self.lines += [f"br label %after{k}", f"after{k}:"]
 
-    def compile(self) -> Callable[..., None]:
-        return _compiled("\n".join([_PREAMBLE, *self._variables, *self.lines, "ret void", "}"]))
+    @contextmanager
+    def repeat(self) -> Iterator[Callable[[Vector], None]]:
+        """Emit a loop that runs at least once, and yield the function that ends its body.
+
+        That function takes a mask, and the loop is repeated while it is true in some lane.
+        """
+        k = len(self.lines)
+        self.lines += [f"br label %again{k}", f"again{k}:"]
+
+        def repeat_while(mask: Vector) -> None:
+            test = mask.any()
+            self.lines += [f"br i1 {test}, label %again{k}, label %ended{k}", f"ended{k}:"]
+
+        yield repeat_while
+
+    def begin_row(self) -> None:
+        self.left_to_numpy = self.variable(self.constant(0))
+
+    def select_lanes(self, mask: Vector) -> None:
+        """Declare that the instructions that follow have real data only in these lanes."""
+        self._lanes_in_use = mask
+
+    def needed(self, mask: Vector) -> Vector:
+        """The mask, without the lanes that hold no real data."""
+        return mask & self._lanes_in_use
+
+    def leave_to_numpy(self, mask: Vector) -> None:
+        """Record that the compiled result is not valid in these lanes."""
+        self.left_to_numpy.set(self.needed(mask).where(1, self.left_to_numpy.get()))
+
+    def call_if_compiled(self, pointer_address: int, source: str, out: str) -> None:
+        """Call another generated function through a pointer in memory, unless that is null."""
+        function = self.emit(f"load ptr, ptr inttoptr (i64 {pointer_address} to ptr)")
+        test, k = self.emit(f"icmp ne ptr {function}, null"), len(self.lines)
+        self.lines += [
+            f"br i1 {test}, label %call{k}, label %returned{k}",
+            f"call{k}:",
+            f"call void {function}(i64 0, i64 0, ptr null, ptr {source}, ptr {out}) cold",
+            f"br label %returned{k}",
+            f"returned{k}:",
+        ]
+
+    def compile(self) -> Any:
+        """The function as machine code, which can be called from Python."""
+        text = "\n".join([_PREAMBLE, *self._variables, *self.lines, "ret void", "}"])
+        try:
+            return _compiled(text)
+        except Exception as error:  # llvmlite has no exception class of its own.
+            raise CompilationError(error) from error
 
 
 @lru_cache(maxsize=256)

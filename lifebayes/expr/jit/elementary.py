@@ -13,17 +13,22 @@ from typing import Any
 import numpy as np
 
 from lifebayes.expr import functions as fn
+from lifebayes.expr import lazy_branch
 from lifebayes.expr.jit.codegen import INTEGER, REAL, Vector
 from lifebayes.numerics import special
 
 # log 2 in two parts (Cody and Waite). The first has 32 bits, so its product with k is exact.
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+# pi/2 in three parts, of which the first two have 33 bits. So their products with the number of
+# quarter turns are exact for any angle up to the limit below.
+_HALF_PI_PARTS = 1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21
+_MAX_ANGLE = 1e6
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest bits
 # The bit patterns of the doubles sqrt(1/2) and 1.
 _ROOT_HALF_BITS, _ONE_BITS = 0x3FE6A09E667F3BCD, 0x3FF0000000000000
 
 
-def _polynomial(x: Vector, coefficients: Sequence[float]) -> Vector:
+def polynomial(x: Vector, coefficients: Sequence[float]) -> Vector:
     """Evaluate a polynomial, constant term first, by Estrin's scheme, whose steps can overlap."""
     terms = [x.like(c) for c in coefficients]
     while len(terms) > 1:
@@ -46,7 +51,7 @@ def _reduce_range(x: Vector, lowest: float) -> tuple[Vector, Vector]:
     rounded = x.times_plus(1 / math.log(2), _ROUNDER)
     k = rounded - _ROUNDER
     r = k.times_plus(-_LN2_LOW, k.times_plus(-_LN2_HIGH, x))
-    series = _polynomial(r, [1 / math.factorial(j) for j in range(2, 14)])
+    series = polynomial(r, [1 / math.factorial(j) for j in range(2, 14)])
     return rounded, series.times_plus(r * r, r)
 
 
@@ -83,7 +88,7 @@ def _log(x: Vector, k: Vector, f: Vector) -> Vector:
     """
     s = f / (2 + f)
     square = s * s
-    rest = _polynomial(square, [2 / j for j in range(3, 23, 2)]).times_plus(square, -f)
+    rest = polynomial(square, [2 / j for j in range(3, 23, 2)]).times_plus(square, -f)
     value = k.times_plus(math.log(2), s.times_plus(rest, f))
     outside = x.equals(0).where(-math.inf, math.nan)
     return (x > 0).where((x < math.inf).where(value, x), outside)
@@ -117,7 +122,7 @@ def _bernoulli(z: Vector, ratio: Vector, _: Vector) -> Vector:
     return z.equals(math.inf).where(0, (z < special.TINY).where(1, z * ratio))
 
 
-def _softplus(a: Vector) -> Vector:
+def softplus(a: Vector) -> Vector:
     return _maximum(a, 0) + log1p(exp(-abs(a)))
 
 
@@ -140,7 +145,7 @@ def _log_exprel(order: int, c: Vector) -> Vector:
         far = (c > 0).where(1 + (r - inverse), inverse - r)
     else:
         far = inverse * inverse - r * (1 + r)
-    even = _polynomial(c * c, special.log_exprel_series(order)[::-1].tolist())
+    even = polynomial(c * c, special.log_exprel_series(order)[::-1].tolist())
     return (size < special.EXPREL_SERIES_RADIUS).where(
         (even + c / 2, even * c + 0.5, even)[order], far
     )
@@ -150,6 +155,44 @@ def _asinh(a: Vector) -> Vector:
     size = abs(a)
     excess = (size > 1e150).where(size, size * size / (1 + (1 + size * size).call("sqrt")))
     return log1p(size + excess).call("copysign", a)
+
+
+def _sine_with_quarter_turns(quarter_turns: int, x: Vector) -> Vector:
+    """sin(x + quarter_turns pi/2), from the Taylor series of sin r and cos r for |r| <= pi/4."""
+    x.code.leave_to_numpy(abs(x) > _MAX_ANGLE)
+    rounded = x.times_plus(2 / math.pi, _ROUNDER)
+    k, r = rounded - _ROUNDER, x
+    for part in _HALF_PI_PARTS:
+        r = k.times_plus(-part, r)
+    square = r * r
+    taylor = [(-1) ** (j // 2) / math.factorial(j) for j in range(2, 18)]
+    sine = (polynomial(square, taylor[1::2]) * square).times_plus(r, r)
+    cosine = polynomial(square, taylor[::2]).times_plus(square, 1)
+    quadrant = rounded.cast(INTEGER).apply("add", quarter_turns)
+    is_odd, is_negative = (quadrant.apply("and", bit).apply("icmp ne", 0) for bit in (1, 2))
+    value = is_odd.where(cosine, sine)
+    return is_negative.where(-value, value)
+
+
+def _atan(x: Vector) -> Vector:
+    """arctan x. An addition formula brings the argument of the Taylor series below tan(pi/8)."""
+    size = abs(x)
+    large, medium = size > math.sqrt(2) + 1, size > math.sqrt(2) - 1
+    numerator = large.where(-1, medium.where(size - 1, size))
+    t = numerator / large.where(size, medium.where(size + 1, 1))
+    square = t * t
+    series = polynomial(square, [(-1) ** j / (2 * j + 1) for j in range(1, 21)])
+    offset = large.where(math.pi / 2, medium.where(math.pi / 4, 0))
+    return (offset + (series * square).times_plus(t, t)).call("copysign", x)
+
+
+def _asin(x: Vector) -> Vector:
+    return _atan(x / ((1 - x) * (1 + x)).call("sqrt"))
+
+
+def _accuracy_margin(value: Vector, error: Vector, if_infinite: Vector) -> Vector:
+    size = abs(value)
+    return size.equals(math.inf).where(if_infinite, lazy_branch.MIN_RETAINED * error - size)
 
 
 def _sech(a: Vector) -> Vector:
@@ -171,6 +214,8 @@ ARITHMETIC: dict[Any, Callable[..., Vector]] = {
     np.reciprocal: lambda a: 1 / a,
     np.abs: abs,
     np.asarray: lambda a: a,
+    np.ones_like: lambda a: a.like(1),
+    lazy_branch.ACCURACY_MARGIN.evaluate: _accuracy_margin,
     fn.BERNOULLI.evaluate: _bernoulli,
     fn.IF_NEGATIVE.evaluate: lambda test, then, otherwise: (test < 0).where(then, otherwise),
     fn.PAIRED.evaluate: lambda log_p, log_q: log_p,
@@ -183,9 +228,13 @@ PRIMITIVES: dict[Any, Callable[..., Vector]] = {
     np.log1p: log1p,
     np.logaddexp: _log_add,
     np.arcsinh: _asinh,
+    np.sin: partial(_sine_with_quarter_turns, 0),
+    np.cos: partial(_sine_with_quarter_turns, 1),
+    np.arctan: _atan,
+    np.arcsin: _asin,
     special.inv_expm1: lambda z: 1 / expm1(z),
     special.log1mexp: _log1mexp,
-    special.softplus: _softplus,
+    special.softplus: softplus,
     special.expit: lambda a: 1 / (1 + exp(-a)),
     special.log_mix: _log_mix,
     fn.SECH.evaluate: _sech,

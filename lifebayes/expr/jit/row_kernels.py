@@ -13,6 +13,7 @@ import numpy as np
 from lifebayes.expr.jit.codegen import LANES, Code, StackVariable, Vector
 from lifebayes.expr.jit.elementary import ARITHMETIC, FIRST_RARE_ARGUMENT, PRIMITIVES
 from lifebayes.expr.jit.reductions import LOG_SUMS, Increment, PartialSums, VectorStep, VectorSum
+from lifebayes.expr.jit.translate import Translator, can_compile, rare_branches
 from lifebayes.expr.sums import COUNT, INCREMENT, row_dots, row_sums
 from lifebayes.expr.tape import Tape
 from lifebayes.numerics.arrays import Array
@@ -45,6 +46,7 @@ class _Loop:
             if term in self._steps and uses[term] == 1 and slots[term].call in LOG_SUMS:
                 self._logs[i], self._steps[i] = slots[term].call, self._steps.pop(term)
         self._sums = [i for i in wanted if not slots[i].per_observation]
+        self._rare_branches = list(rare_branches(slots[i].call for i in self._steps))
         self._run = self._generate().compile()
 
     def _phases(self) -> list[list[int]]:
@@ -79,11 +81,12 @@ class _Loop:
 
         It processes %count rows of %width observations, whose numbers are in %rows. %source holds
         the address and stride of each input, and then of each per-observation result. The sums are
-        written to %out.
+        written to %out, and after them a number that is positive if a row is left to NumPy.
         """
         code, slots = Code(), self._tape.slots
         values = {i: code.constant(value) for i, value in self._tape.constants.items()}
         with code.loop("%count") as result_row:
+            code.begin_row()
             row, arrays = code.item("i64", "%rows", result_row), {}
             for k, i in enumerate(
                 (*self._reads, *(i for i in self._wanted if slots[i].per_observation))
@@ -109,6 +112,8 @@ class _Loop:
                 self._emit_tile(code, code.emit(f"sub i64 %width, {first}"), here, values, calls)
             for one in sums.values():
                 one.close()
+            address = code.address(code.address("%out", len(sums), "%count"), result_row)
+            code.lines.append(f"store double {code.left_to_numpy.get().total()}, ptr {address}")
             if sums:
                 with code.loop(len(sums)) as index:
                     address = code.address(code.address("%out", index, "%count"), result_row)
@@ -142,7 +147,9 @@ class _Loop:
         for k, phase in enumerate(phases):
             with code.loop(length, LANES) as column:
                 inside = code.within(column, length)
+                code.select_lanes(inside)
                 position = VectorStep.at(column, inside)
+                translator = Translator(self._tape.slots[i].call for i in phase)
                 for i in sorted(reads[k].intersection(arrays, self._reads)):
                     values[i] = code.load(code.address(arrays[i], column), inside)
                 for i in sorted(reads[k].intersection(stored)):
@@ -150,14 +157,15 @@ class _Loop:
                 for i in phase:
                     args = [values[arg] for arg in self._steps[i]]
                     call, update = self._tape.slots[i].call, stateful.get(i)
-                    values[i] = update(position, *args) if update else PRIMITIVES[call](*args)
+                    values[i] = update(position, *args) if update else translator(call, args)
                     if i in arrays:
                         code.store(values[i], code.address(arrays[i], column))
                 for i in sorted(set().union(*reads[k + 1 :]).intersection(phase)):
                     stored[i] = code.reserve(_TILE // LANES)
                     StackVariable(code, code.address(stored[i], column)).set(values[i])
 
-    def __call__(self, values: dict[int, Any], rows: Array, width: int) -> None:
+    def __call__(self, values: dict[int, Any], rows: Array, width: int) -> Array:
+        """Add the wanted slots to `values`. Returns a mask of the rows that are left to NumPy."""
         slots, last_row = self._tape.slots, int(rows.max())
         arrays = [np.ascontiguousarray(values[i], dtype=float) for i in self._reads]
         for i, array in zip(self._reads, arrays, strict=True):  # Compiled code checks no bounds.
@@ -171,14 +179,22 @@ class _Loop:
             for i in self._wanted
             if slots[i].per_observation
         }
-        out = np.empty((len(self._sums), len(rows), 1))
+        out = np.empty((len(self._sums) + 1, len(rows), 1))
         # An array with one row has the stride 0, so that every row reads it.
         buffers = (*arrays, *kept.values())
         table = np.array(
             [(a.ctypes.data, a.shape[1] if len(a) > 1 else 0) for a in buffers], np.int64
         )
-        self._run(len(rows), width, rows.ctypes.data, table.ctypes.data, out.ctypes.data)
-        values |= kept | dict(zip(self._sums, out, strict=True))
+        arguments = len(rows), width, rows.ctypes.data, table.ctypes.data, out.ctypes.data
+        self._run(*arguments)
+        pending = [branch for branch in self._rare_branches if branch.is_pending]
+        if pending and out[-1].any():
+            for branch in pending:
+                if branch.is_pending:  # It may be nested in one that has just been compiled.
+                    branch.compile()
+            self._run(*arguments)
+        values |= kept | dict(zip(self._sums, out[:-1], strict=True))
+        return out[-1, :, 0] > 0
 
 
 class RowKernel:
@@ -189,7 +205,7 @@ class RowKernel:
         self._counts = {i: slots[i].args[0] for i in body if slots[i].call is COUNT.evaluate}
         self._tape, self._body = tape, set(body).difference(self._counts)
         self._can_compile = all(
-            slots[i].call in _CHEAP or slots[i].call in PRIMITIVES for i in self._body
+            slots[i].call in _CHEAP or can_compile(slots[i].call) for i in self._body
         )
         self._can_compile &= self._body.isdisjoint(self._counts.values())
         sources: dict[int, set[int]] = {}  # the per-observation inputs on which each slot depends
@@ -199,22 +215,24 @@ class RowKernel:
         self._sources = {i: sources[i] for i in sorted(self._body.intersection(wanted))}
         self._loops: dict[tuple[int, ...], _Loop] = {}
 
-    def fill(self, values: dict[int, Any], rows: Array) -> bool:
-        """Add the wanted slots to `values`, or return False if they must be left to NumPy.
+    def fill(self, values: dict[int, Any], rows: Array) -> Array | None:
+        """Add the wanted slots to `values`, and return the positions of the rows left to NumPy.
 
-        That is the case if some call has no compiled version, as for SciPy's functions.
+        Such a row has an argument that a compiled function does not cover. The result is None, and
+        nothing is added, if some call has no compiled version at all, as for a Bessel function.
         """
+        if not self._can_compile:
+            return None
         groups: dict[int, list[int]] = {}
         for i, sources in self._sources.items():
             width, *others = {values[source].shape[1] for source in sources}
             if others or not width:
-                return False
+                return None
             groups.setdefault(width, []).append(i)
-        if not self._can_compile:
-            return False
         values |= {i: COUNT.evaluate(values[along]) for i, along in self._counts.items()}
+        rows, left_to_numpy = np.ascontiguousarray(rows, dtype=np.int64), np.zeros(len(rows), bool)
         for width, group in groups.items():
             if (key := tuple(group)) not in self._loops:
                 self._loops[key] = _Loop(self._tape, self._body, key)
-            self._loops[key](values, np.ascontiguousarray(rows, dtype=np.int64), width)
-        return True
+            left_to_numpy |= self._loops[key](values, rows, width)
+        return left_to_numpy.nonzero()[0]

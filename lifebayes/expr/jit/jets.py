@@ -1,0 +1,112 @@
+"""Forward-mode automatic differentiation inside a compiled loop.
+
+A series or a continued fraction has a number of terms that is known only when it runs, so the
+expression graph cannot differentiate it. Carrying a jet (a value with its first and second
+derivatives) through the same recurrence gives exact derivatives in one pass.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from lifebayes.expr.jit.codegen import Vector
+
+# The numbers of the variables to differentiate by, in increasing order. () is the value itself, and
+# (0, 1) is the mixed second derivative.
+Partial = tuple[int, ...]
+
+
+def _collected(terms: Iterable[tuple[Partial, Vector]]) -> dict[Partial, Vector]:
+    """Add up the terms that belong to the same partial derivative."""
+    sums: dict[Partial, Vector] = {}
+    for by, term in terms:
+        sums[by] = sums[by] + term if by in sums else term
+    return sums
+
+
+@dataclass(frozen=True)
+class Jet:
+    """A value with its partial derivatives up to `order`, which is at most 2.
+
+    A derivative that is known to be zero is left out of `parts`, so it costs no instructions.
+    """
+
+    parts: Mapping[Partial, Vector]
+    order: int
+
+    @classmethod
+    def variable(cls, value: Vector, number: int, order: int) -> Jet:
+        """The independent variable with this number."""
+        return cls({(): value, (number,): value.like(1)} if order else {(): value}, order)
+
+    @property
+    def value(self) -> Vector:
+        return self.parts[()]
+
+    def __getitem__(self, by: Partial) -> Vector:
+        return self.parts.get(by, self.value.like(0))
+
+    def like(self, other: Jet | Vector | float) -> Jet:
+        """Convert a constant to a jet."""
+        return other if isinstance(other, Jet) else Jet({(): self.value.like(other)}, self.order)
+
+    def __add__(self, other: Jet | Vector | float) -> Jet:
+        return Jet(_collected([*self.parts.items(), *self.like(other).parts.items()]), self.order)
+
+    def __neg__(self) -> Jet:
+        return Jet({by: -part for by, part in self.parts.items()}, self.order)
+
+    def __sub__(self, other: Jet | Vector | float) -> Jet:
+        return self + -other
+
+    def __mul__(self, other: Jet | Vector | float) -> Jet:
+        """The product, by Leibniz's rule."""
+        parts: dict[Partial, Vector] = {}
+        for left_by, left in self.parts.items():
+            for right_by, right in self.like(other).parts.items():
+                by = tuple(sorted(left_by + right_by))
+                if len(by) > self.order:
+                    continue
+                factor = 2 * left if left_by and left_by == right_by else left
+                parts[by] = factor.times_plus(right, parts[by]) if by in parts else factor * right
+        return Jet(parts, self.order)
+
+    def through(self, derivatives: Sequence[Vector]) -> Jet:
+        """f of this jet by the chain rule, given f, f' and f'' at its value, up to its order."""
+        terms = [(by, part * derivatives[1]) for by, part in self.parts.items() if by]
+        if self.order == 2:
+            slopes = [(by, part) for by, part in self.parts.items() if len(by) == 1]
+            terms += [
+                (i + j, derivatives[2] * left * right)
+                for i, left in slopes
+                for j, right in slopes
+                if i <= j
+            ]
+        return Jet({(): derivatives[0], **_collected(terms)}, self.order)
+
+    def reciprocal(self) -> Jet:
+        inverse = 1 / self.value
+        square = inverse * inverse
+        return self.through([inverse, -square, 2 * square * inverse])
+
+    def where(self, mask: Vector, otherwise: Jet | Vector | float) -> Jet:
+        """This jet in the lanes of the mask, and `otherwise` in the rest."""
+        other = self.like(otherwise)
+        partials = sorted({*self.parts, *other.parts})
+        return Jet({by: mask.where(self[by], other[by]) for by in partials}, self.order)
+
+
+class JetVariable:
+    """A jet in memory, which can change from one iteration of a loop to the next."""
+
+    def __init__(self, start: Jet, partials: Iterable[Partial]) -> None:
+        self._order = start.order
+        self._parts = {by: start.value.code.variable(start[by]) for by in partials}
+
+    def get(self) -> Jet:
+        return Jet({by: part.get() for by, part in self._parts.items()}, self._order)
+
+    def set(self, jet: Jet) -> None:
+        for by, part in self._parts.items():
+            part.set(jet[by])

@@ -1,0 +1,139 @@
+"""The compiled special functions against mpmath, and the rows that are left to NumPy."""
+
+import math
+
+import mpmath
+import numpy as np
+import pytest
+
+from lifebayes.expr import functions as fn
+from lifebayes.expr import jit, objective
+from lifebayes.expr import special_functions as special
+from lifebayes.expr.graph import symbol
+from lifebayes.expr.lazy_branch import where_lazy
+from lifebayes.expr.objective import Objective
+from lifebayes.expr.sums import total
+
+pytest.importorskip("llvmlite")
+
+X, A, B = symbol("x", per_observation=True), symbol("a"), symbol("b")
+
+
+@pytest.fixture
+def numpy_rows(monkeypatch):
+    """The rows whose sums NumPy computed in a compiled job."""
+    seen, in_blocks = [], objective._Stage._in_blocks
+
+    def record(stage, values, rows):
+        if jit.is_enabled() and stage.sums:
+            seen.extend(rows.tolist())
+        return in_blocks(stage, values, rows)
+
+    monkeypatch.setattr(objective._Stage, "_in_blocks", record)
+    return seen
+
+
+def compiled(term, free, point, x, order=2):
+    x = np.asarray(x, float).reshape(len(x), -1)
+    with jit.jit_if_work_exceeds(math.inf):
+        sums = Objective(total(term, X), free, {"x": x}, len(x))
+        return sums(np.array(point, float), np.arange(len(x)), order)
+
+
+def assert_agrees(found, function, point, tolerance):
+    """Compare a value, gradient and Hessian with mpmath's, in units of the shapes' logs."""
+    value, gradient, hessian = found
+    unit = np.eye(len(point), dtype=int)
+    scales = np.minimum(point, np.sqrt(point))
+    with mpmath.workdps(30):
+        size = abs(float(function(*map(mpmath.mpf, point))))
+        assert value == pytest.approx(-size, rel=tolerance, abs=0)
+        for i, first in enumerate(unit):
+            expected = float(mpmath.diff(function, point, first.tolist()))
+            assert gradient[i] == pytest.approx(expected, rel=1e-9, abs=1e-9 * size / scales[i])
+            for j, second in enumerate(unit[: i + 1]):
+                expected = float(mpmath.diff(function, point, (first + second).tolist()))
+                allowed = 1e-8 * size / (scales[i] * scales[j])
+                assert hessian[i, j] == pytest.approx(expected, rel=1e-8, abs=allowed)
+
+
+def log_of_first(tail, other):
+    return mpmath.log(tail) if tail < other else mpmath.log1p(-other)
+
+
+@pytest.mark.parametrize("upper", [False, True])
+def test_the_incomplete_gamma_function_and_its_derivatives(upper, numpy_rows):
+    shapes = np.repeat([0.011, 0.4, 1, 3, 27.5, 1900], 5)
+    z = (shapes + 1) * np.exp(np.tile([-9, -1, 0.1, 1.5, 4], 6) / np.sqrt(shapes + 1))
+    term = (special.log_gamma_q if upper else special.log_gamma_p)(A, X)
+    found = compiled(term, (A,), [shapes], np.log(z))
+    assert not numpy_rows
+    for k, limit in enumerate(z):
+
+        def exact(a, limit=limit):
+            tails = [mpmath.gammainc(a, *ends, regularized=True) for ends in ((0, limit), (limit,))]
+            return log_of_first(tails[upper], tails[not upper])
+
+        assert_agrees([part[..., k] for part in found], exact, [shapes[k]], 2e-11)
+
+
+def test_the_incomplete_beta_function_and_its_derivatives(numpy_rows):
+    pairs = [(0.02, 0.5), (1, 1), (2, 3), (0.7, 150.3), (40.2, 0.05), (80.5, 120.5)]
+    a, b = np.repeat(pairs, 4, axis=0).T
+    logit = np.log((a + 1) / (b + 1)) + np.tile([-9, -0.1, 0.3, 4], 6) * np.sqrt(
+        1 / (a + 1) + 1 / (b + 1)
+    )
+    term = special.log_beta_p(A, B, -fn.softplus(-X), -fn.softplus(X))
+    found = compiled(term, (A, B), [a, b], logit)
+    assert not numpy_rows
+    for k, z in enumerate(1 / (1 + np.exp(-logit))):
+
+        def exact(p, q, z=z):
+            lower = mpmath.betainc(p, q, 0, z, regularized=True)
+            return log_of_first(lower, mpmath.betainc(q, p, 0, 1 - mpmath.mpf(z), regularized=True))
+
+        assert_agrees([part[..., k] for part in found], exact, [a[k], b[k]], 2e-11)
+
+
+def test_log_gamma_and_its_derivatives(numpy_rows):
+    x = np.r_[10.0 ** np.arange(-90, 99, 9), np.linspace(0.1, 14, 40)]
+    found = compiled(special.log_gamma(X * A), (A,), [np.ones_like(x)], x)
+    assert not numpy_rows
+    exact = [[mpmath.loggamma(t), t * mpmath.psi(0, t), t * t * mpmath.psi(1, t)] for t in x]
+    for ours, expected in zip(found, np.array(exact, float).T, strict=True):
+        np.testing.assert_allclose(ours.ravel(), expected, rtol=1e-14, atol=1e-14)
+
+
+def test_the_normal_cdf_in_both_tails(numpy_rows):
+    z = np.r_[np.linspace(-37, 37, 201), -1e3, -1e9]
+    (found,) = compiled(special.LOG_NDTR(X * A), (A,), [np.ones_like(z)], z, order=0)
+    exact = [float(log_of_first(mpmath.ncdf(t), mpmath.ncdf(-t))) for t in z]
+    np.testing.assert_allclose(found, exact, rtol=5e-13)
+    (ends,) = compiled(special.LOG_NDTR(X * A), (A,), [[1, 1]], [-np.inf, np.inf], order=0)
+    assert ends.tolist() == [-np.inf, 0] and not numpy_rows
+
+
+def test_a_row_with_an_extreme_shape_is_left_to_numpy(numpy_rows):
+    shapes, x = np.array([[2, 1e-6, 3, 1e7]]), np.log(np.linspace(0.1, 9, 44).reshape(4, 11))
+    found = compiled(special.log_gamma_q(A, X), (A,), shapes, x)
+    assert numpy_rows == [1, 3]
+    plain = Objective(total(special.log_gamma_q(A, X), X), (A,), {"x": x}, 4)
+    for ours, expected in zip(found, plain(shapes, np.arange(4)), strict=True):
+        np.testing.assert_allclose(ours, expected, rtol=1e-8)
+
+
+def test_a_rare_branch_is_compiled_unless_it_has_no_vector_version(numpy_rows):
+    x, a = np.array([[0.1, 0.2, 0.3], [0.5, 1.5, 2.5]]), 1.1
+    nested = where_lazy(X * A - 2, fn.exp(X * A), (X * A) ** 3)
+    value, gradient, _ = compiled(where_lazy(X * A - 1, fn.SIN(X * A), nested), (A,), [[a, a]], x)
+    assert not numpy_rows
+    assert value[1] == pytest.approx(math.sin(0.5 * a) + math.exp(1.5 * a) + (2.5 * a) ** 3)
+    slope = 0.5 * math.cos(0.5 * a) + 1.5 * math.exp(1.5 * a) + 3 * 2.5**3 * a**2
+    assert gradient[0, 1] == pytest.approx(slope)
+
+    (value,) = compiled(
+        where_lazy(X * A - 1, X * A, special.LAMBERT_W(X * A)), (A,), [[a, a]], x, 0
+    )
+    assert numpy_rows == [1]
+    lambert = float(mpmath.lambertw(1.5 * a) + mpmath.lambertw(2.5 * a))
+    assert value == pytest.approx([0.6 * a, 0.5 * a + lambert])
