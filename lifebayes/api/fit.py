@@ -205,6 +205,7 @@ def fit(
     loss: Choices = None,
     target: Choices = None,
     fix: Settings = None,
+    range: Settings = None,
     records: str | None = None,
     sampling: str | None = None,
     on_test: int | None = None,
@@ -242,6 +243,7 @@ def fit(
     distribution: Any = None,
     methods: Choices = None,
     known: Settings = None,
+    ranges: Settings = None,
     progress: Progress | None = None,
 ) -> FitResult:
     """Fit lifetime distributions to data, by classical or Bayesian methods.
@@ -270,6 +272,9 @@ def fit(
         "forecast(t)" is the number of failures expected in the next t among the running units.
     fix : dict, optional
         The parameters that are known, with their values.
+    range : dict, optional
+        Limits for some parameters, as in ``{"shape": [0.1, 20]}``. They bound the search and
+        truncate the priors. An estimate on a limit has the status "boundary".
     records : {"lower", "upper"}, optional
         Treat the data as record values, extracting them from a longer series if necessary.
     sampling : str, optional
@@ -328,8 +333,8 @@ def fit(
         The times at which the stress was raised in a partially accelerated test.
     step : str or list of str, optional
         The steps of a step-stress test, as in "0: temp=85".
-    distribution, methods, known : optional
-        Other names for `dist`, `method` and `fix`, as a study's config spells them.
+    distribution, methods, known, ranges : optional
+        Other names for `dist`, `method`, `fix` and `range`, as a study's config spells them.
     progress : callable, optional
         Called as ``progress(task, done, total)`` while the work runs.
 
@@ -360,8 +365,9 @@ def fit(
     dist = _either("dist", dist, "distribution", distribution)
     method = _either("method", method, "methods", methods)
     fix = _either("fix", fix, "known", known)
+    ranges = _either("range", range, "ranges", ranges)
     interval_options = IntervalOptions.of(interval, level, bound, resamples, seed)
-    model_options = ModelOptions.of(dist, method, prior, loss, target, fix)
+    model_options = ModelOptions.of(dist, method, prior, loss, target, fix, ranges)
     read_options = ReadOptions.of(
         column=column,
         status_column=status_column,

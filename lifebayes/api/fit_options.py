@@ -12,6 +12,7 @@ from lifebayes.distributions.catalogue import DISTINCT_FAMILIES
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.prediction import PREDICTION_TARGETS, split_forecasts
+from lifebayes.distributions.ranges import checked_ranges
 from lifebayes.distributions.resolve import is_file_name
 from lifebayes.distributions.targets import Target, targets
 from lifebayes.errors import InputError, KeyedError, excerpt, in_file
@@ -96,6 +97,7 @@ class ModelOptions:
 
     families: list[tuple[Family, dict[str, float]]]
     fix: Mapping[str, Any]
+    ranges: Mapping[str, Any]
     priors: Mapping[str, Any]
     targets: list[str]
     horizons: list[float]  # the t of each target forecast(t), which is not among `targets`
@@ -113,6 +115,7 @@ class ModelOptions:
         losses: Choices,
         target: Choices,
         fix: Settings,
+        ranges: Settings = None,
     ) -> "ModelOptions":
         """Parse the keywords of `lifebayes.fit`."""
         methods = list(dict.fromkeys(map(method_name, choice_list(method) or ["mle"])))
@@ -129,6 +132,7 @@ class ModelOptions:
         return cls(
             families=_load_families(family_names or DEFAULT_FAMILIES),
             fix=fixed,
+            ranges=by_parameter("--range", ranges, "--range 'shape=[0.1, 20]'"),
             priors=priors,
             targets=target_names,
             horizons=horizons,
@@ -139,7 +143,7 @@ class ModelOptions:
         )
 
     def for_family(self, family: Family) -> "ModelOptions":
-        """Drop the fixed values, priors and targets that belong to other families.
+        """Drop the fixed values, ranges, priors and targets that belong to other families.
 
         A name that no family has is kept, so that it is reported as an error later.
         """
@@ -152,6 +156,7 @@ class ModelOptions:
         return replace(
             self,
             fix={key: value for key, value in self.fix.items() if applies(key)},
+            ranges={key: value for key, value in self.ranges.items() if applies(key)},
             priors={key: value for key, value in self.priors.items() if applies(key)},
             targets=[target for target in self.targets if applies(target)],
         )
@@ -162,7 +167,10 @@ class ModelOptions:
             options = self.for_family(family)
             with in_file("--fix"):
                 fixed = values_in_name | family.checked(options.fix)
-            model = Model.of(family, fixed)
+            try:
+                model = Model.of(family, fixed, checked_ranges(family, fixed, options.ranges))
+            except KeyedError as error:
+                raise InputError(f"--range {error.keys[0]}: {error.cause}") from None
             try:
                 prior = joint_prior(model, options.priors)
             except KeyedError as error:

@@ -18,6 +18,7 @@ from lifebayes.cli.options import examples
 from lifebayes.cli.streams import guarded_streams
 from lifebayes.cli.terminal import print_message
 from lifebayes.errors import InputError
+from lifebayes.numerics.allocator import keep_freed_memory
 from lifebayes.version import __version__
 
 EXIT_BAD_INPUT = 2
@@ -69,6 +70,7 @@ def _tune_process() -> None:
     # garbage collector takes a tenth of a run to look for them.
     gc.set_threshold(500_000)
     atexit.register(gc.freeze)
+    keep_freed_memory()
 
 
 def main() -> None:

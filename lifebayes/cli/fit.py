@@ -66,6 +66,12 @@ def fit(
     fix: Annotated[
         Repeated, model_option("PARAM=VALUE", "Hold a parameter at a known value.")
     ] = None,
+    range: Annotated[
+        Repeated,
+        model_option(
+            "PARAM=RANGE", "Bound a parameter and truncate its prior, as in 'shape=[0.1, 20]'."
+        ),
+    ] = None,
     model: Annotated[
         Repeated,
         model_option("FORMULA", "A regression, as in 'scale ~ arrhenius(temp) + supplier'."),

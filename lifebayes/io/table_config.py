@@ -220,7 +220,9 @@ def _single_block(
     present = {one["measure"] for one in results}
     where = _filter(design, given, results)
     if "measure" not in where:
-        defaults = ("mse",) if given["ranks"] else _DEFAULT_MEASURES
+        defaults: tuple[str, ...] = ("mse",) if given["ranks"] else _DEFAULT_MEASURES
+        if design.cells[0].scenario.model.ranges and not given["ranks"]:
+            defaults = (*defaults, "boundary")  # the proportion of estimates on an edge
         where["measure"] = [m for m in defaults if m in present and m != given["brackets"]]
     if given["brackets"] not in (None, "mcse", *present):
         allowed = ["mcse", *(measure for measure in MEASURES if measure in present)]

@@ -14,7 +14,11 @@ from numbers import Integral
 from typing import Any, Protocol, TypeVar
 
 from lifebayes.errors import InputError
+<<<<<<< ours
 from lifebayes.simulation.machine import cores
+=======
+from lifebayes.numerics.allocator import keep_freed_memory
+>>>>>>> theirs
 
 T = TypeVar("T")
 
@@ -56,6 +60,7 @@ def _initialize_worker(parent: int) -> None:
         _wait_for_exit(parent)
         os._exit(1)
 
+    keep_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=exit_with_parent, daemon=True).start()
 
