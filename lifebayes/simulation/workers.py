@@ -14,11 +14,8 @@ from numbers import Integral
 from typing import Any, Protocol, TypeVar
 
 from lifebayes.errors import InputError
-<<<<<<< ours
-from lifebayes.simulation.machine import cores
-=======
 from lifebayes.numerics.allocator import keep_freed_memory
->>>>>>> theirs
+from lifebayes.simulation.machine import cores
 
 T = TypeVar("T")
 
