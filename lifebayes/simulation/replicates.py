@@ -31,6 +31,7 @@ from lifebayes.samples.schemes import Population
 from lifebayes.simulation import fit_metrics, streams
 from lifebayes.simulation.design import (
     CDF_DISTANCES,
+    OPTIMALITY_CRITERIA,
     TEST_SUMMARIES,
     Design,
     DesignPoint,
@@ -297,6 +298,8 @@ class _BlockRun:
             if sample_set not in self._true_cdfs:
                 self._true_cdfs[sample_set] = fit_metrics.TrueCdf(scenario.population, sample)
             each |= self._true_cdfs[sample_set].distances(scenario.model, estimates)
+        if wanted & set(OPTIMALITY_CRITERIA):
+            each |= fit_metrics.optimality_criteria(self.batch(key.method))
         if wanted & set(TEST_SUMMARIES):
             each |= fit_metrics.length_of_test(sample)
         return each
