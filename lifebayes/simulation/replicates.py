@@ -20,7 +20,9 @@ from lifebayes.inference import divergence, prediction
 from lifebayes.inference.batch import BatchFit, Estimates, SearchCache, bayes
 from lifebayes.inference.bootstrap import run_bootstrap
 from lifebayes.inference.bootstrap_intervals import resample_source
-from lifebayes.inference.intervals import FROM_LIKELIHOOD
+from lifebayes.inference.classical import likelihood_interval
+from lifebayes.inference.diagnosis import Diagnosis, diagnose
+from lifebayes.inference.intervals import FROM_LIKELIHOOD, is_endpoint_with_jump
 from lifebayes.inference.methods import BAYES
 from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
 from lifebayes.optimize.pilot import N_PILOT
@@ -173,6 +175,10 @@ def _bootstrap(
         ).intervals
         for kind, limits in bounds.items():
             limits[..., rows] = [refits.interval(kind, target, design.level) for target in targets]
+    # Every refit of such an endpoint falls on one side of its estimate, so the coverage would be 0.
+    withheld = [method == "mle" and is_endpoint_with_jump(batch.model, t) for t in targets]
+    for limits in bounds.values():
+        limits[withheld] = np.nan
     return bounds
 
 
@@ -182,7 +188,7 @@ def _classical(
     """The point estimates and intervals of one classical method, for every target."""
     targets, level, kinds = cell.scenario.targets, design.level, design.interval_methods(method)
     bounds = {
-        kind: np.array([prediction.from_likelihood(kind, batch, t, level) for t in targets])
+        kind: np.array([likelihood_interval(kind, batch, method, t, level) for t in targets])
         for kind in kinds
         if kind in FROM_LIKELIHOOD
     }
@@ -207,7 +213,7 @@ class _BlockRun:
     cell: DesignPoint
     rows: range
     _batches: dict[int, BatchFit] = field(default_factory=dict)
-    _divergences: dict[str, divergence.DivergenceInfo] = field(default_factory=dict)
+    _divergences: dict[str, Diagnosis] = field(default_factory=dict)
     _posteriors: dict[tuple[int, str], Posterior] = field(default_factory=dict)
     _true_cdfs: dict[int, fit_metrics.TrueCdf] = field(default_factory=dict)
 
@@ -273,7 +279,7 @@ class _BlockRun:
             return np.where(found.usable, found.value, np.nan), np.zeros(len(self.rows), np.int64)
         batch, scenario = self.batch(key.method), self.cell.scenario
         if key.method not in self._divergences:
-            self._divergences[key.method] = divergence.DivergenceInfo.of(batch, key.method)
+            self._divergences[key.method] = diagnose(batch, key.method)
         paths = self._divergences[key.method]
         estimand = next(t for t in scenario.targets if t.name == key.target)
         value = divergence.at_limit(scenario.model, estimand, paths.directions, found.value)
