@@ -15,7 +15,7 @@ from lifebayes.options import BOUND_SIDES, MAX_RESAMPLES, MIN_RESAMPLES
 from lifebayes.simulation.design import DEFAULT_RESAMPLES
 
 # A config also accepts the names that `lifebayes fit` uses for the same things.
-KEY_ALIASES = {"dist": "distribution", "fix": "known", "method": "methods"}
+KEY_ALIASES = {"dist": "distribution", "fix": "known", "method": "methods", "range": "ranges"}
 
 
 def _as_list(value: Any) -> Any:
@@ -219,6 +219,9 @@ class Study(StrictModel):
         "the true values: lists make a grid, a list of mappings gives scenarios one by one", {}
     )
     known: Names = key("the parameters that are not estimated, such as [sigma]", [])
+    ranges: Annotated[dict[str, Any], _any_of(_MAPPING)] = key(
+        "limits that bound the search and truncate the priors, such as {shape: [0.1, 20]}", {}
+    )
     fit: FamilySpec = key("the family that is fitted, if it is not the true one", None)
     sampling: Names = key("a scheme or several, such as type2(0.8)", ["complete"], min_length=1)
     sample_sizes: Sizes = key("whole numbers from 1 up, such as [20, 50]", [])

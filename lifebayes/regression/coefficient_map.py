@@ -27,6 +27,7 @@ from lifebayes.distributions.joint import (
     normalized_coefficient_name,
 )
 from lifebayes.distributions.parameter import Parameter
+from lifebayes.distributions.ranges import Ranges, checked_ranges
 from lifebayes.errors import InputError, KeyedError, unknown_name_error
 from lifebayes.expr.functions import log
 from lifebayes.expr.graph import ZERO, Expr, Operand, combine, symbol, wrap
@@ -222,6 +223,16 @@ class CoefficientMap:
     @cached_property
     def coefficients(self) -> tuple[Coefficient, ...]:
         return tuple(itertools.chain(*self.by_parameter_and_stratum.values()))
+
+    def ranges_of_coefficients(self, given: Mapping[str, object]) -> Ranges:
+        """Check ranges for the family's parameters, and give each to its copy in every stratum."""
+        ranges = checked_ranges(self.family, (), given)
+        for name in ranges:
+            if name in self.predictors:
+                raise KeyedError(
+                    (name,), f"{name} has a model, so it cannot have a range. Drop it."
+                )
+        return self.expand_names(ranges)
 
     def expand_names(self, given: Mapping[str, T]) -> dict[str, T]:
         """Expand settings given by a user's names into a setting for each coefficient.

@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from lifebayes.call_syntax import format_condition
-from lifebayes.inference.results import Fit
+from lifebayes.inference.goodness_of_fit import information_criteria
+from lifebayes.inference.results import Fit, Supremum
 from lifebayes.regression.coefficient_map import suffix
 from lifebayes.regression.estimands import Estimand
 from lifebayes.regression.predictors import Condition
@@ -61,6 +62,29 @@ def merge_messages(texts: Sequence[tuple[Condition, str | None]], count: int) ->
     return [*lines[:_MAX_MESSAGES], f"{omitted:,} more like these are in --format json."]
 
 
+def _combined_supremum(spec: RegressionSpec, fits: Sequence[Fit]) -> Supremum | None:
+    """If some stratum has only a supremum, return the sum of the suprema and the maxima."""
+    if not any(fit.supremum for fit in fits):
+        return None
+    logliks = [fit.supremum.loglik if fit.supremum else fit.loglik for fit in fits]
+    if None in logliks:
+        return Supremum()
+    total = sum(filter(None, logliks))
+    return Supremum(total, information_criteria(total, spec.n_free, spec.model_frame.data.n))
+
+
+def _block_diagonal(fits: Sequence[Fit]) -> list[list[float]] | None:
+    """Return the covariance of the parameters of independent fits, stratum by stratum."""
+    blocks = [fit.covariance for fit in fits if fit.covariance is not None]
+    if len(blocks) < len(fits):
+        return None
+    size, rows = sum(map(len, blocks)), list[list[float]]()
+    for block in blocks:
+        before, after = [0.0] * len(rows), [0.0] * (size - len(rows) - len(block))
+        rows += [[*before, *row, *after] for row in block]
+    return rows
+
+
 def combine_fits(spec: RegressionSpec, fits: Sequence[Fit]) -> Fit:
     """Combine one fit for each stratum into a single fit.
 
@@ -94,6 +118,10 @@ def combine_fits(spec: RegressionSpec, fits: Sequence[Fit]) -> Fit:
         loglik=None if None in logliks else sum(filter(None, logliks)),
         gof=None,
         chi_square=None,
+        supremum=_combined_supremum(spec, fits),
+        local_maximum=None,
+        spurious_maximum=None,
+        covariance=_block_diagonal(fits),
         estimates=estimates,
         tests=[replace(t, name=t.name + suffix(s)) for s, fit in pairs for t in fit.tests],
         diagnostics={},

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -62,6 +62,7 @@ class RegressionSpec:
     # The units that are still running, for forecasts. They include those of age 0, which add
     # nothing to the likelihood and so are not among the data.
     in_service: ModelFrame | None = None
+    ranges: Mapping[str, Any] = field(default_factory=dict)  # for the family's own parameters
 
     @cached_property
     def strata(self) -> list[tuple[Condition, ModelFrame]]:
@@ -149,6 +150,7 @@ class RegressionSpec:
                 texts,
                 self.make_request,
                 coefficients_only=bool(requested) and not relevant,
+                ranges=self.ranges,
             )
             specs.append(spec)
         return specs
@@ -172,14 +174,16 @@ class RegressionSpec:
     @cached_property
     def _model(self) -> tuple[Model, Observations]:
         """The joint model of all strata, and the data divided into the matching subsamples."""
+        with at_key("range"):
+            ranges = self.coefficient_map.ranges_of_coefficients(self.ranges)
         if not self.model_formula:
-            return Model.of(self.family, self.fixed), self.model_frame.data
+            return Model.of(self.family, self.fixed, ranges), self.model_frame.data
         parts = [
             (s, *part) for s, model_frame in self.strata for part in self._subsamples(model_frame)
         ]
         joint = self.coefficient_map.joint([(stratum, at) for stratum, at, _ in parts])
         data = replace(self.model_frame.data, strata=tuple(data for *_, data in parts))
-        return Model.of(joint, self.fixed), data
+        return Model.of(joint, self.fixed, ranges), data
 
     def request_for(self, estimands: Sequence[Estimand], **more: Any) -> FitSpec:
         """Return the specification of an ordinary fit of the joint model, for these estimands."""
@@ -284,6 +288,7 @@ class RegressionSpec:
             {},
             self.estimands.single_distribution_texts,
             self.make_request,
+            ranges=self.ranges,
         )
 
     @cached_property
@@ -301,6 +306,7 @@ class RegressionSpec:
             or model_formula.changes
             or model_formula.modes
             or model_formula.at
+            or self.ranges
         )
         return (
             plain and len(self.strata) > MANY_GROUPS and set(self.fixed) <= set(self.family.names)

@@ -175,22 +175,47 @@ class Design:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.size_warnings, *self._bayes_warnings, *self._interval_warnings]
+        return [
+            *self.size_warnings,
+            *self._bayes_warnings,
+            *self._interval_warnings,
+            *self._range_warnings,
+        ]
+
+    @property
+    def _range_warnings(self) -> list[str]:
+        """Warn of a range that excludes a true value."""
+        names = dict.fromkeys(
+            name
+            for cell in self.cells
+            for name, (low, high) in cell.scenario.model.ranges.items()
+            if cell.scenario.model.family is cell.scenario.population.family
+            and not low <= cell.scenario.values[name] <= high
+        )
+        return [
+            f"the range of {name} excludes its true value, which no estimate can reach."
+            for name in names
+        ]
 
     @property
     def _interval_warnings(self) -> list[str]:
-        """Warn of intervals that need derivatives, if the MLE of an endpoint is an observation."""
-        kinds = [k for k in self.intervals if k in ("wald", "wald_plain", "bootstrap_t", "bca")]
-        if not kinds or "mle" not in self.methods:
-            return []
+        """Warn of the intervals that do not hold if the MLE of an endpoint is an observation."""
         model = self.cells[0].scenario.model
         endpoints = estimated_endpoints(model.family, model.fixed)
-        if not any(density_jumps_at(model.family, end, model.fixed) for end, _ in endpoints):
+        jumps = [end for end, _ in endpoints if density_jumps_at(model.family, end, model.fixed)]
+        if "mle" not in self.methods or not jumps:
             return []
-        return [
-            f"mle estimates an endpoint of {model.family.name} by an observation, so it has no "
-            f"{' or '.join(kinds)} intervals. Use profile."
-        ]
+        opening = f"mle estimates an endpoint of {model.family.name} by an observation, so"
+        found = []
+        asymptotic = ("wald", "wald_plain", "bootstrap_t", "bca")
+        if kinds := [k for k in self.intervals if k in asymptotic]:
+            found.append(f"{opening} it has no {' or '.join(kinds)} intervals. Use profile.")
+        if kinds := [k for k in self.intervals if k in ("bootstrap", "resampling")]:
+            found.append(
+                f"{opening} every refit falls on one side of it. The {' and '.join(kinds)} "
+                "interval of that endpoint is therefore withheld. Use profile."
+            )
+        return found
 
     @property
     def _bayes_warnings(self) -> list[str]:

@@ -38,7 +38,9 @@ def _scenario(
     """The scenario for one set of true coefficients."""
     structure = experiment.at_truth(structure, values)
     joint = structure.joint(experiment.subsamples)
-    model = Model.of(joint, {name: values[name] for name in known})
+    with at_key("ranges"):
+        ranges = structure.ranges_of_coefficients(config.get("ranges", {}))
+    model = Model.of(joint, {name: values[name] for name in known}, ranges)
     with at_key("priors"):
         priors = named_priors(
             model,

@@ -12,6 +12,7 @@ from lifebayes.call_syntax import canonical
 from lifebayes.distributions.checks import validated_values
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.model import Model
+from lifebayes.distributions.ranges import checked_ranges
 from lifebayes.distributions.resolve import resolve
 from lifebayes.distributions.targets import Target, target, targets
 from lifebayes.distributions.user_defined import from_mapping
@@ -152,12 +153,14 @@ def scenarios(config: Mapping[str, Any]) -> list[Scenario]:
         raise KeyedError(
             ("start",), "another family is fitted, which has no true values. Use data."
         )
+    with at_key("ranges"):
+        ranges = checked_ranges(fitted, [*known, *fixed], config.get("ranges", {}))
     found = []
     for values in true_values(config["parameters"], partial(_checked_point, family, given)):
         population = Population(family, values)
         if reason := population.why_invalid():
             raise KeyedError(("parameters",), reason)
-        model = Model.of(fitted, {name: values[name] for name in known} | fixed)
+        model = Model.of(fitted, {name: values[name] for name in known} | fixed, ranges)
         with at_key("priors"):
             priors = named_priors(model, config["priors"], partial(joint_prior, model))
         default_targets = model.names if fitted is family else [*model.names, "quantile(0.5)"]
