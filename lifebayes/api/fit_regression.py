@@ -88,6 +88,7 @@ def _specification(
             family_options.targets,
             make_request,
             in_service=in_service,
+            ranges=family_options.ranges,
         )
         spec.check()
     return spec

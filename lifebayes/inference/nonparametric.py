@@ -8,6 +8,13 @@ from lifebayes.inference.intervals import SIGNS, normal_quantile
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.samples.observations import Observations
 
+# EM converges slowly here, with an error that can fall as 1 / iterations. The change in the curve
+# since half as many iterations therefore estimates the error that is left.
+_TURNBULL_TOLERANCE = 1e-6  # an error in S at which the iteration stops
+_VISIBLE_ERROR = 0.005  # an error in S that can be seen in a plot, and is reported in the name
+_MAX_ITERATIONS = 4096
+_MAX_WORK = 30_000_000  # rows times iterations, which takes about a second
+
 
 @dataclass(frozen=True)
 class Survival:
@@ -70,8 +77,8 @@ def turnbull(data: Observations) -> Survival:
         np.searchsorted(cell_ends, data.entry) + 1,
     )
     mass = np.full(len(cell_ends), 1 / len(cell_ends))
-    # The number of iterations is fixed, and is reduced for large samples to limit the time.
-    for _ in range(max(50, min(3000, 20_000_000 // len(first)))):
+    earlier_cdf, error = mass.cumsum(), np.inf
+    for iteration in range(1, max(64, min(_MAX_ITERATIONS, _MAX_WORK // len(first))) + 1):
         total = np.r_[0, mass.cumsum()]
         seen = data.count / (total[last] - total[first])
         unseen = data.count / (1 - total[entered]) * data.enters_late
@@ -88,9 +95,13 @@ def turnbull(data: Observations) -> Survival:
         )
         mass = mass * np.cumsum(steps)[:-1]
         mass /= mass.sum()
+        if iteration.bit_count() == 1:  # a power of 2
+            error, earlier_cdf = np.abs(mass.cumsum() - earlier_cdf).max(), mass.cumsum()
+            if error < _TURNBULL_TOLERANCE:
+                break
     has_mass = (mass > 1e-6) & (cell_ends < np.inf)
     return Survival(
-        "Turnbull",
+        "Turnbull" if error < _VISIBLE_ERROR else "Turnbull (not converged)",
         cell_ends[has_mass],
         (mass[::-1].cumsum()[::-1] - mass)[has_mass],
         None,

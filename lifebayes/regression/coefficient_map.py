@@ -69,6 +69,12 @@ class CoefficientMap:
 
     Each stratum has its own copy of every parameter that is not shared, or of that parameter's
     regression coefficients. `base` is the family as the user named it.
+
+    A design matrix is stored transposed, with shape (design columns + 2, units). Its last two rows
+    have no coefficient: they hold the sum of the offsets, and the log temperature of Eyring terms.
+
+    `model_formula.changes` holds the times at which the stress changes. `model_formula.steps` holds
+    the stress in each period if that is known, and is empty in a partially accelerated test.
     """
 
     base: Family
@@ -134,10 +140,10 @@ class CoefficientMap:
 
     def free_columns(self, name: str, stratum: Condition, held: Collection[str]) -> list[int]:
         """Return the indices of the design columns whose coefficients are not in `held`."""
-        pairs = zip(self.of(name, stratum), self.columns_of(name), strict=True)
+        pairs = zip(self.coefficients_of(name, stratum), self.columns_of(name), strict=True)
         return [k for c, k in pairs if c.name not in held]
 
-    def unit(self, p: Parameter, distribution: Family | None = None) -> float:
+    def link_scale(self, p: Parameter, distribution: Family | None = None) -> float:
         """Return the scale of a parameter's link: that of the data for a location, otherwise 1."""
         is_shift = p.domain == "real" and is_location(distribution or self.family, p.symbol)
         return self.spread if is_shift else 1.0
@@ -156,34 +162,40 @@ class CoefficientMap:
         if (predictor := self.predictors.get(p.name)) is None:
             return [
                 Coefficient(
-                    p.name + name_suffix, p.low, p.high, p.closed, self.unit(p), start_offset=start
+                    p.name + name_suffix,
+                    p.low,
+                    p.high,
+                    p.closed,
+                    self.link_scale(p),
+                    start_offset=start,
                 )
             ]
         kept, level = self.columns_of(p.name), link(p).substitute({p.symbol: start})
         labels, design = [predictor.labels[k] for k in kept], predictor.design[kept]
         has_intercept = labels[:1] == [INTERCEPT]
         sizes = design.std(1) if has_intercept else np.sqrt((design**2).mean(1))
-        # `shares` is the combination of the columns that is closest to the constant 1.
+        # These weights give the combination of the columns that is closest to the constant 1.
         if has_intercept:
             constant_weights = np.eye(len(kept))[0]
         else:
             constant_weights = np.linalg.lstsq(design.T, np.ones(predictor.rows))[0]
-        found = []
+        coefficients = []
         for label, size, weight in zip(labels, sizes, constant_weights, strict=True):
-            unit = self.unit(p) / (size or 1)
-            name, seed = f"{p.name}:{label}{name_suffix}", weight * level + _START_OFFSET * unit
-            found.append(Coefficient(name, -np.inf, np.inf, unit=unit, start_offset=seed))
+            name, scale = f"{p.name}:{label}{name_suffix}", self.link_scale(p) / (size or 1)
+            start = weight * level + _START_OFFSET * scale
+            coefficients.append(Coefficient(name, -np.inf, np.inf, unit=scale, start_offset=start))
         if has_intercept:
             # The optimiser works with the linear predictor at the mean of the covariates, which
-            # is far less correlated with the slopes than the intercept is.
+            # is far less correlated with the slopes than the intercept is. The intercept is that
+            # value plus `origin`, which subtracts the mean effect of the slopes and offsets.
             slopes = combine(
-                (c.symbol, m) for c, m in zip(found[1:], design.mean(1)[1:], strict=True)
+                (c.symbol, m) for c, m in zip(coefficients[1:], design.mean(1)[1:], strict=True)
             )
             offset, eyring = predictor.design[-2:].mean(1)
             if eyring and self._time_power(p.name).value:
                 offset += eyring / self._time_power(p.name).value
-            found[0] = replace(found[0], origin=-slopes - offset)
-        return found
+            coefficients[0] = replace(coefficients[0], origin=-slopes - offset)
+        return coefficients
 
     def _time_power(self, name: str) -> Expr:
         """Return the power of a parameter to which lifetimes are proportional.
@@ -213,12 +225,12 @@ class CoefficientMap:
             (p.name, name_suffix): self._new_coefficients(p, name_suffix) for p, name_suffix in keys
         }
 
-    def of(self, name: str, stratum: Condition) -> list[Coefficient]:
+    def coefficients_of(self, name: str, stratum: Condition) -> list[Coefficient]:
         """Return the coefficients of one parameter in one stratum."""
         return self.by_parameter_and_stratum[name, suffix(self._owner(name, stratum))]
 
     def in_stratum(self, stratum: Condition) -> list[Coefficient]:
-        return [c for name in self.family.names for c in self.of(name, stratum)]
+        return [c for name in self.family.names for c in self.coefficients_of(name, stratum)]
 
     @cached_property
     def coefficients(self) -> tuple[Coefficient, ...]:
@@ -235,7 +247,7 @@ class CoefficientMap:
         return self.expand_names(ranges)
 
     def expand_names(self, given: Mapping[str, T]) -> dict[str, T]:
-        """Expand settings given by a user's names into a setting for each coefficient.
+        """Turn a mapping that is keyed by the user's names into one keyed by coefficient.
 
         A name without a stratum, such as `scale`, applies to every stratum. A name with one, such
         as `scale[A]`, overrides it.
@@ -277,7 +289,7 @@ class CoefficientMap:
         name = f"{ACCELERATION}:{predictor.labels[columns[0]]}"
         return name, float(np.log(Parameter(ACCELERATION).checked(setting[1])))
 
-    def checked(self, given: Mapping[str, object]) -> dict[str, float]:
+    def checked_values(self, given: Mapping[str, object]) -> dict[str, float]:
         """Return a user's values by coefficient, after checking that each lies in its range."""
         values = self.expand_names(dict(map(self._as_coefficient, given.items()))) if given else {}
         return {c.name: c.checked(values[c.name]) for c in self.coefficients if c.name in values}
@@ -312,7 +324,7 @@ class CoefficientMap:
     def _linear_predictor(self, name: str, stratum: Condition, columns: Sequence[Operand]) -> Expr:
         """Return a parameter's linear predictor for a design row as `Predictor.matrix` gives it."""
         *columns, offset, eyring = columns
-        pairs = zip(self.of(name, stratum), self.columns_of(name), strict=True)
+        pairs = zip(self.coefficients_of(name, stratum), self.columns_of(name), strict=True)
         linear = combine((c.symbol * columns[k], 1) for c, k in pairs) + offset
         if wrap(eyring) is ZERO:
             return linear
@@ -326,7 +338,7 @@ class CoefficientMap:
         return {
             p.symbol: from_link(p, links[p.name])
             if p.name in links
-            else self.of(p.name, stratum)[0].symbol
+            else self.coefficients_of(p.name, stratum)[0].symbol
             for p in self.family.parameters
             if p.name in links or p.name not in self.predictors
         }

@@ -157,7 +157,7 @@ class Estimands:
             for stratum in (
                 [{}] if p.name in coefficient_map.model_formula.share else coefficient_map.strata
             ):
-                for c in coefficient_map.of(p.name, stratum):
+                for c in coefficient_map.coefficients_of(p.name, stratum):
                     if c.name not in self.fixed:
                         name = c.name.removesuffix(suffix(stratum))
                         yield self._estimand(name, stratum, parameter_target(c), {}, [stratum])
@@ -208,7 +208,7 @@ class Estimands:
     def _exceedance(self, first: Sequence[Family], second: Sequence[Family]) -> Target:
         """Return P(X > Y), where X and Y are the lifetimes of two series systems."""
         units = {
-            p.name: self.coefficient_map.unit(p, distribution)
+            p.name: self.coefficient_map.link_scale(p, distribution)
             for distribution in (*first, *second)
             for p in distribution.parameters
             if distribution.logpdf.depends_on(p.symbol)
@@ -307,7 +307,7 @@ class Estimands:
                     label += f"({temperature.column})"
                 prefix = f"{name}:{temperature.label}"
                 for stratum in self.coefficient_map.strata:
-                    coefficients = self.coefficient_map.of(name, stratum)
+                    coefficients = self.coefficient_map.coefficients_of(name, stratum)
                     (slope,) = (c for c in coefficients if c.name.startswith(prefix))
                     energy = target_in_range(real(label), power * slope.symbol)
                     owner = {} if is_common else stratum

@@ -220,14 +220,21 @@ def _fit_many_groups_shared(spec: RegressionSpec) -> Fit | None:
     """
     request = spec.pooled.request
     keys, samples = zip(*many_groups.stack_samples(spec.samples), strict=True)
-    if request.interval_methods("mle") != ["wald"] or any(map(compared_groups, spec.texts)):
+    interval_methods, share = set(request.interval_methods("mle")), spec.model_formula.share
+    has_one_shared = sum(p.name in share for p in request.model.free) == 1
+    possible = {"wald", "wald_plain", "profile"} if has_one_shared else {"wald", "wald_plain"}
+    if not interval_methods <= possible or any(map(compared_groups, spec.texts)):
         return None
-    if (
-        found := many_groups.profile_shared(request.batch, samples, spec.model_formula.share)
-    ) is None:
+    found = many_groups.profile_shared(request.batch, samples, share)
+    if found is None:
+        return None
+    batches: list[BatchFit] | None = found[1]
+    if "profile" in interval_methods:
+        batches = many_groups.with_other_groups(found[1], request.level)
+    if batches is None:
         return None
     fits: dict[int, Fit] = {}
-    for own, batch in zip(keys, found[1], strict=True):
+    for own, batch in zip(keys, batches, strict=True):
         fits |= _from_batch(request, batch, own)
     if len(fits) < len(spec.strata):
         return None

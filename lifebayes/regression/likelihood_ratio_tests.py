@@ -94,7 +94,9 @@ def term_tests(spec: RegressionSpec) -> Iterator[RatioTest]:
             own = {
                 c.name
                 for stratum in coefficient_map.strata
-                for c, column in zip(coefficient_map.of(name, stratum), columns, strict=True)
+                for c, column in zip(
+                    coefficient_map.coefficients_of(name, stratum), columns, strict=True
+                )
                 if column.term == term and c.name not in spec.fixed
             }
             if own:

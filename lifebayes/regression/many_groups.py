@@ -8,8 +8,12 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
+from lifebayes.expr.functions import if_negative
+from lifebayes.expr.graph import ZERO, symbol
 from lifebayes.inference.batch import BatchFit, SearchCache
+from lifebayes.inference.intervals import normal_quantile
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.numerics.linear import covariance
 from lifebayes.optimize.newton import Bounds, maximize
@@ -18,6 +22,11 @@ from lifebayes.samples.sample import LikelihoodTerm, SampleBatch, log_likelihood
 
 # Above this many groups a batch is used. Fewer are fitted one by one, with the full diagnostics.
 MANY_GROUPS = 20
+
+# Each group's profile log-likelihood of a shared parameter is interpolated by a polynomial of this
+# degree. Its last two Chebyshev coefficients estimate the error, which must be below the tolerance.
+_PROFILE_DEGREE = 10
+_PROFILE_TOLERANCE = 1e-5
 
 
 def _padded(rows: Sequence[Array], blank: float | None = None) -> Array:
@@ -132,3 +141,62 @@ def profile_shared(
         searches = SearchCache(model, sample, policy=SearchPolicy.for_sample(sample))
         batches.append(BatchFit(searches, sample, {"mle": (model, optimum)}))
     return float(value[0]), batches
+
+
+def _group_profiles(batch: BatchFit, shared_values: Array) -> Array:
+    """Return each group's profile log-likelihood (values, groups) of the first parameter.
+
+    It is NaN where the group's own parameters have no maximum.
+    """
+    model, mle = batch.internal_result("mle")
+    n_groups = batch.sample.n_replicates
+    rows = np.tile(np.arange(n_groups), len(shared_values))
+    held = log_likelihood(model, batch.sample).select(rows, [shared_values.repeat(n_groups)])
+    bounds = _slice_bounds(model.bounds, slice(1, None))
+    best = maximize(held, mle.point[1:, rows], np.arange(len(rows)), bounds, iterations=200)
+    return np.where(best.converged, best.value, np.nan).reshape(-1, n_groups)
+
+
+@ignore_fp_errors
+def with_other_groups(batches: Sequence[BatchFit], level: float) -> list[BatchFit] | None:
+    """Prepare the batches of `profile_shared`, with one shared parameter, for profile intervals.
+
+    The other groups affect a group's profile intervals only through their profile log-likelihood of
+    the shared parameter. That is a smooth function of one variable, so a polynomial stands in for
+    it, and is added to the group's own log-likelihood.
+
+    Return None if the polynomial is not accurate over all the values that an interval may reach.
+    """
+    model, mle = batches[0].internal_result("mle")
+    z, estimate = normal_quantile(level), mle.point[0, 0]
+    half_width = 2 * z * np.sqrt(batches[0].covariance[0, 0, 0])
+    nodes = chebyshev.chebpts2(_PROFILE_DEGREE + 1)  # from -1 to 1, with 0 in the middle
+    profiles = [_group_profiles(batch, estimate + half_width * nodes) for batch in batches]
+    total = sum(profile.sum(1) for profile in profiles)
+    maximum = total[_PROFILE_DEGREE // 2]
+    if not np.isfinite(total).all() or 2 * (maximum - max(total[0], total[-1])) < z**2:
+        return None
+
+    position = (model.coordinates[0] - estimate) / half_width
+    inside = if_negative(position + 1, -1, if_negative(1 - position, 1, position))
+    names = [f"coefficient {k} of the other groups" for k in range(_PROFILE_DEGREE + 1)]
+    polynomial = ZERO
+    for name in reversed(names):  # Horner's rule
+        polynomial = polynomial * inside + symbol(name)
+    # Beyond the nodes, where no limit lies, a steep penalty turns the search back.
+    others = polynomial - 100 * z**2 * (position - inside) ** 2
+
+    prepared = []
+    for batch, own in zip(batches, profiles, strict=True):
+        values = total[:, None] - own
+        if (
+            np.abs(chebyshev.chebfit(nodes, values, _PROFILE_DEGREE)[-2:]).max()
+            > _PROFILE_TOLERANCE
+        ):
+            return None
+        coefficients = np.polynomial.polynomial.polyfit(nodes, values, _PROFILE_DEGREE)
+        inputs = dict(zip(names, coefficients[..., None], strict=True))
+        sample = replace(batch.sample, other_data=(others, inputs))
+        optimum = replace(batch.internal_result("mle")[1], value=np.full(own.shape[1], maximum))
+        prepared.append(BatchFit(batch.searches, sample, {"mle": (model, optimum)}))
+    return prepared

@@ -84,7 +84,7 @@ class RegressionSpec:
     def fixed(self) -> dict[str, float]:
         """The values of the coefficients that are held fixed."""
         with at_key("fix"):
-            return self.coefficient_map.checked(self.fix)
+            return self.coefficient_map.checked_values(self.fix)
 
     @cached_property
     def estimands(self) -> Estimands:
@@ -100,7 +100,9 @@ class RegressionSpec:
         """Whether there are strata that share no free coefficient, so each can be fitted alone."""
         coefficient_map = self.coefficient_map
         shared = (
-            c for name in coefficient_map.model_formula.share for c in coefficient_map.of(name, {})
+            c
+            for name in coefficient_map.model_formula.share
+            for c in coefficient_map.coefficients_of(name, {})
         )
         return bool(self.model_formula.strata_columns) and all(c.name in self.fixed for c in shared)
 
@@ -334,7 +336,8 @@ class RegressionSpec:
             for stratum, model_frame in self.strata
             if not model_frame.failed.any()
             and any(
-                all(c.name not in self.fixed for c in coefficient_map.of(n, stratum)) for n in own
+                all(c.name not in self.fixed for c in coefficient_map.coefficients_of(n, stratum))
+                for n in own
             )
         ]
 

@@ -175,6 +175,9 @@ class SampleBatch:
     full_sample: SampleBatch | None = field(default=None, compare=False)
     # For a joint family, one batch for each of its distributions.
     strata: tuple[SampleBatch, ...] = ()
+    # The log-likelihood of other data that share a parameter with each replicate: a formula in the
+    # model's unconstrained coordinates, and its inputs, with shape (replicates, 1).
+    other_data: tuple[Expr, Mapping[str, Array]] | None = field(default=None, compare=False)
 
     @classmethod
     def of_strata(cls, parts: Sequence[SampleBatch]) -> SampleBatch:
@@ -399,6 +402,8 @@ def log_likelihood(model: Model, sample: SampleBatch) -> Objective:
     objective = with_data_scale(model, sample).objective(
         *likelihood_of(family, sample), sample.n_replicates
     )
+    if sample.other_data:
+        return objective.plus(sample.other_data[0], **sample.other_data[1])
     if sample.n_replicates == 1 and isinstance(family, JointFamily) and family.indexed:
         pairs = zip(family.indexed, sample.strata, strict=True)
         sums = [

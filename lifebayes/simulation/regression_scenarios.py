@@ -22,7 +22,7 @@ from lifebayes.simulation.scenarios import Scenario, family_at, named_priors, tr
 
 def _coefficients(structure: CoefficientMap, point: Mapping[str, Any]) -> dict[str, float]:
     """Check one point of the grid of true values, which must give every coefficient."""
-    values = structure.checked(point)
+    values = structure.checked_values(point)
     if missing := [c.name for c in structure.coefficients if c.name not in values]:
         raise InputError(f"the model needs a value for {', '.join(missing)}. Add it.")
     return values

@@ -5,10 +5,10 @@ from functools import reduce
 import numpy as np
 import pytest
 from scipy import integrate, stats
+from support import close, fit
 
 import lifebayes
 from lifebayes.distributions.failure_counts import count_quantiles
-from tests.support import close, fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::lifebayes.errors.DataWarning")
 

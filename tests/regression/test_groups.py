@@ -211,3 +211,22 @@ def test_times_and_places_may_be_arrays():
     data, asked = {"time": A, "kv": np.resize([20, 30], 20)}, {"model": "scale ~ kv"}
     grids = [fit(data, "weibull", at={"kv": kind([22, 28])}, **asked) for kind in (list, np.array)]
     assert grids[0] == grids[1]
+
+
+def test_profile_intervals_of_many_groups_with_a_shared_shape():
+    """At each limit the deviance is 3.8415, by the Weibull's closed-form profile and SciPy."""
+    rng = np.random.default_rng(5)
+    times = rng.uniform(1, 9, (25, 1)) * rng.weibull(2, (25, 4))
+    data = {"time": times.ravel(), "lot": np.repeat([f"L{k}" for k in range(25)], 4)}
+    found = fit(data, "weibull", by="lot", share="shape", interval="profile")
+
+    def loglik(shape, first_scale=None):
+        scales = (times**shape).mean(1) ** (1 / shape)
+        scales[0] = first_scale or scales[0]
+        return stats.weibull_min.logpdf(times, shape, scale=scales[:, None]).sum()
+
+    shape, scale = found["shape"], found.at(lot="L0")["scale"]
+    at_limits = [loglik(shape.lower), loglik(shape.upper)]
+    for limit in (scale.lower, scale.upper):
+        at_limits.append(-optimize.minimize_scalar(lambda k, s=limit: -loglik(k, s), (1, 3)).fun)
+    assert 2 * (found.loglik - np.array(at_limits)) == close(stats.chi2(1).ppf(0.95), 1e-5)

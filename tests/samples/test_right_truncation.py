@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import optimize, stats
+from support import close
 
 from lifebayes.distributions.catalogue import builtin
 from lifebayes.distributions.model import Model
@@ -11,7 +12,6 @@ from lifebayes.inference.nonparametric import survival
 from lifebayes.samples import resampling
 from lifebayes.samples.observations import Observations
 from lifebayes.samples.schemes import Population
-from tests.support import close
 
 LIFE = stats.weibull_min(2, scale=100)
 WEIBULL = Population(builtin("weibull"), {"shape": 2.0, "scale": 100.0})
