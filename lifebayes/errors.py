@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from difflib import get_close_matches
+
+from lifebayes.names import probable_name
 
 
 class InputError(ValueError):
@@ -50,10 +51,10 @@ def in_file(name: str) -> Iterator[None]:
 
 
 def unknown_name_error(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """Return the error for a name that is not among `known`, with the nearest one suggested."""
+    """Return the error for a name that is not among `known`, and suggest one if it is likely."""
     choices = list(known)
-    close = get_close_matches(str(name).lower(), choices, n=1)
-    hint = f"Did you mean '{close[0]}'? " if close else ""
+    probable = probable_name(str(name), choices)
+    hint = f"Did you mean '{probable}'? " if probable else ""
     listed = f"Choose from: {', '.join(choices)}." if choices else "There is none to choose here."
     return InputError(f"unknown {kind} {excerpt(name)}. {hint}{listed}")
 
