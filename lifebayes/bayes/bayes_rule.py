@@ -8,7 +8,8 @@ result a status.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from enum import Enum
 from functools import partial
 
 import numpy as np
@@ -21,18 +22,26 @@ from lifebayes.bayes.posterior.base import (
     ExpectationRequest,
     ExpectationResult,
     Method,
+    Nodes,
     Posterior,
+    Region,
     is_missing,
 )
 from lifebayes.bayes.posterior.exact import components, exact
+from lifebayes.bayes.posterior.importance import importance
 from lifebayes.bayes.posterior.lindley import lindley
 from lifebayes.bayes.posterior.mcmc import mcmc
-from lifebayes.bayes.posterior.propriety import check_integrability, prior_is_inaccurate
+from lifebayes.bayes.posterior.propriety import (
+    Integrability,
+    TailCheck,
+    check_integrability,
+    prior_is_inaccurate,
+)
 from lifebayes.bayes.posterior.tierney_kadane import tierney_kadane
 from lifebayes.distributions.parameter import DataScaledParameter, Parameter, real
 from lifebayes.distributions.targets import Target, parameter_target, target_in_range
 from lifebayes.expr import jit
-from lifebayes.expr.graph import ZERO, Expr
+from lifebayes.expr.graph import ONE, ZERO, Expr
 from lifebayes.expr.tape import evaluate
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.samples.data_scale import CENTRE, SPREAD
@@ -44,12 +53,14 @@ METHODS: dict[str, Method] = {
     "lindley_diagonal": partial(lindley, diagonal=True),
     "tk": tierney_kadane,
     "mcmc": mcmc,
+    "importance": importance,
 }
 APPROXIMATIONS = ("lindley", "lindley_diagonal", "tk")
 
 # Tierney and Kadane's approximation measures a location from at most this many standard errors
 # away. Further out, its variance would be lost in rounding error beside its square.
 _MAX_ORIGIN_DISTANCE = 1000
+_MAX_KEPT_NODES = 300_000  # A single fit keeps at most this many points of its posterior.
 
 # Computes a request by a method, and returns the result and a mask of the improper posteriors.
 Compute = Callable[[Posterior, Method, ExpectationRequest], tuple[ExpectationResult, Array]]
@@ -63,6 +74,13 @@ class BayesResults:
     quantiles: dict[str, Array]  # (R, probabilities), by the name of the target
     improper: Array  # a mask of the replicates whose posterior is improper
     diagnostics: dict[str, Array]
+    # The remaining fields are for a single fit only. `regions` says where the first missing
+    # integral of an estimate diverges, or may do so.
+    regions: dict[tuple[str, str], Region] = field(default_factory=dict)
+    monte_carlo_errors: dict[tuple[str, str], float] = field(default_factory=dict)
+    nodes: Nodes | None = None  # the posterior as weighted points, if the method has them
+    has_means: bool = False  # Every parameter has a finite posterior mean.
+    has_variances: bool = False
 
 
 def restrict_to_prior(posterior: Posterior, target: Target) -> Target:
@@ -109,51 +127,76 @@ def _origin(posterior: Posterior, method: Method, loss: Loss, target: Target) ->
     return CENTRE - float(np.copysign(max_distance, centre)) * SPREAD if far else ZERO
 
 
-def _divergent(posterior: Posterior, functions: Sequence[Expr]) -> Array:
-    """Return a mask (1 + functions, R) of the improper posteriors and infinite expectations."""
+def _check_tails(
+    posterior: Posterior, functions: Sequence[Expr], off_axis: bool = True
+) -> TailCheck:
+    """Test the integrability of a posterior, or of each component under a discrete-gamma prior."""
     joint = posterior.prior.discrete
     parts = components(posterior, joint) if joint else [posterior]
-    return np.any([check_integrability(part, functions) for part in parts], axis=0)
+    checks = [check_integrability(part, functions, off_axis) for part in parts]
+    regions = {k: region for check in checks for k, region in check.regions.items()}
+    return TailCheck(np.max([check.answers for check in checks], axis=0), regions)
 
 
-def _pilot_diverges(posterior: Posterior, functions: Sequence[Expr]) -> bool:
-    """Whether any integral diverges in the pilot samples of a study. The answer is cached."""
-    if posterior.smaller and not _pilot_diverges(posterior.smaller, functions):
-        return False
+class _Extent(Enum):
+    """The paths along which the tails of every replicate's posterior must be checked."""
+
+    NONE = "none"
+    AXES = "the axes and profiles"
+    ALL = "all"
+
+
+def _extent_from_pilot(posterior: Posterior, functions: Sequence[Expr]) -> _Extent:
+    """Return the paths that show every divergence in a study's pilot samples. It is cached."""
+    if posterior.smaller and _extent_from_pilot(posterior.smaller, functions) is _Extent.NONE:
+        return _Extent.NONE
     key, cache = (posterior.prior, *functions), posterior.search.pilot_cache
     if key not in cache:
         with jit.jit_if_work_exceeds(0):  # So few samples are not worth compiling for.
-            cache[key] = _divergent(posterior.pilot, functions).any()
-    return bool(cache[key])
+            pilot = posterior.pilot
+            answers = _check_tails(pilot, functions).answers
+            if not answers.any():
+                cache[key] = _Extent.NONE
+            else:
+                on_axes = _check_tails(pilot, functions, off_axis=False).answers
+                cache[key] = _Extent.AXES if (on_axes == answers).all() else _Extent.ALL
+    return _Extent(cache[key])
 
 
 def compute_expectations(
     posterior: Posterior, method: Method, request: ExpectationRequest
 ) -> tuple[ExpectationResult, Array]:
-    """Run a posterior method, and mark as undefined the expectations whose integrals diverge.
+    """Run a posterior method, and withhold the expectations that are not known to be finite.
 
-    Return the result and a mask of the improper posteriors. The check for divergence is expensive,
-    and the samples of one study have similar tails. So a study checks its pilot samples, and checks
-    another sample only if a pilot sample diverges or its own integral fails.
+    An infinite expectation gets the status `undefined`, and an undecided one `failed`. Return the
+    result and a mask of the improper posteriors.
+
+    The check for divergence is expensive, and the samples of one study have similar tails. So a
+    study checks its pilot samples, and checks another sample only if a pilot sample diverges or its
+    own integral fails.
     """
     functions = request.functions
-    divergent = np.zeros((1 + len(functions), posterior.sample.n_replicates), dtype=bool)
-    improper, infinite = divergent[0], divergent[1:]  # views, which follow the updates below
-    check_all = posterior.single_fit or _pilot_diverges(posterior, functions)
-    if check_all:
-        divergent |= _divergent(posterior, functions)
+    extent = _Extent.ALL if posterior.single_fit else _extent_from_pilot(posterior, functions)
+    check = TailCheck(np.zeros((1 + len(functions), posterior.sample.n_replicates), np.int8), {})
+    if extent is not _Extent.NONE:
+        check = _check_tails(posterior, functions, off_axis=extent is _Extent.ALL)
+    answers = check.answers
+    finite = answers == Integrability.FINITE
     result = method(
-        posterior, replace(request, wanted=request.wanted & ~infinite, proper=~improper)
+        posterior, replace(request, wanted=request.wanted & finite[1:], proper=finite[0])
     )
     result.status[~request.wanted & (result.status != Status.UNDEFINED)] = Status.OK
-    failed = np.flatnonzero(is_missing(result.status).any(0))
-    if len(failed) and not check_all:
-        divergent[:, failed] = _divergent(posterior.take(failed), functions)
+    failed = np.flatnonzero((is_missing(result.status) & finite[1:]).any(0))
+    if len(failed) and extent is not _Extent.ALL:
+        answers[:, failed] = _check_tails(posterior.take(failed), functions).answers
     result.diagnostics["prior_inaccurate"] = inaccurate = prior_is_inaccurate(posterior)
     result.status[:, inaccurate] = Status.FAILED
-    result.status[infinite] = Status.UNDEFINED
-    result.quantiles[:, improper | inaccurate] = np.nan
-    return result, improper
+    result.status[answers[1:] == Integrability.UNDECIDED] = Status.FAILED
+    result.status[answers[1:] == Integrability.INFINITE] = Status.UNDEFINED
+    result.quantiles[:, (answers[0] != Integrability.FINITE) | inaccurate] = np.nan
+    for k, region in check.regions.items():
+        result.regions[functions[k - 1] if k else ONE] = region
+    return result, answers[0] == Integrability.INFINITE
 
 
 def _combined_status(statuses: Array, n_requested: int, risk_only: Array) -> Array:
@@ -211,6 +254,18 @@ def _apply_rule(
     return Estimates(estimate, status, risk, risk_status=statuses.max(0))
 
 
+def _responsible_region(expectations: PosteriorExpectations) -> Region | None:
+    """Return the region that makes a single fit's first missing expectation diverge, if any."""
+    result = expectations.result
+    assert result is not None
+    if ONE in result.regions:
+        return result.regions[ONE]
+    for g in (*expectations.requested, *expectations.checked):
+        if is_missing(result.status[expectations.functions.index(g), 0]):
+            return result.regions.get(g)
+    return None
+
+
 @dataclass(frozen=True)
 class _PendingEstimate:
     """One target under one loss, with the record of the expectations that its rule needs."""
@@ -220,6 +275,22 @@ class _PendingEstimate:
     origin: Expr
     bounds: Parameter
     recorded: PosteriorExpectations
+
+
+def _monte_carlo_error(
+    expectations: PosteriorExpectations, batches: ExpectationResult, task: _PendingEstimate, n_reported: int
+) -> float:
+    """Return the standard error of an estimate, from the same rule applied to each batch of draws.
+
+    The first `n_reported` quantiles are those for the intervals, and the rest those for the rule.
+    """
+    table = None
+    if task.loss.needs_quantiles:
+        table = batches.quantiles[task.target_index, :, n_reported:]
+        batches = replace(batches, diagnostics={"ess": np.zeros(len(table))})
+    in_batches = replace(expectations, result=batches, links=table, requested=[], checked=[])
+    values = task.loss.bayes_rule(in_batches, expectations.target.value - task.origin).value
+    return float(np.std(values, ddof=1) / np.sqrt(len(values)))
 
 
 def _record_task(
@@ -244,11 +315,14 @@ def bayes_estimates(
     losses: Sequence[Loss],
     probabilities: Array | None = None,
     compute: Compute = compute_expectations,
+    *,
+    describe_posterior: bool = False,
 ) -> BayesResults:
     """Estimate each target under each loss, and give its quantiles at any `probabilities`.
 
     Prediction passes its own `compute`, which takes expectations under the predictive distribution
-    instead of the posterior.
+    instead of the posterior. With `describe_posterior`, the result of a single fit also holds the
+    posterior's weighted points, and says whether the parameters have means and variances.
     """
     size = posterior.sample.n_replicates
     restricted = [restrict_to_prior(posterior, target) for target in targets]
@@ -261,19 +335,33 @@ def bayes_estimates(
 
     # The functions whose values are needed come first. The others are only checked for divergence.
     needed = dict.fromkeys(g for task in tasks for g in task.recorded.requested)
-    functions = list(needed | dict.fromkeys(g for task in tasks for g in task.recorded.checked))
+    means = [p.symbol for p in posterior.prior.parameters] if describe_posterior else []
+    squares = [t**2 for t in means]
+    checked = [*(g for task in tasks for g in task.recorded.checked), *means, *squares]
+    functions = list(needed | dict.fromkeys(checked))
     wanted = np.repeat(np.arange(len(functions))[:, None] < len(needed), size, axis=1)
     reported = np.empty(0) if probabilities is None else probabilities
     levels = np.r_[reported, LEVELS if any(loss.needs_quantiles for loss in losses) else []]
     links = [target.link for target in restricted] if len(levels) else []
     request = ExpectationRequest(functions, wanted, np.ones(size, dtype=bool), links, levels)
+    nodes: list[Nodes] = []  # A method that refines its points passes the best ones last.
+    if describe_posterior:
+        request = replace(request, on_nodes=nodes.append)
     result, improper = compute(posterior, method, request)
+
+    def all_finite(some: Sequence[Expr]) -> bool:
+        return bool(some) and not any(
+            g in result.regions or result.status[functions.index(g), 0] == Status.UNDEFINED
+            for g in some
+        )
 
     nan, undefined = np.full(size, np.nan), np.full(size, Status.UNDEFINED)
     not_applicable = Estimates(nan, undefined, nan, risk_status=undefined)
     estimates = {
         (target.name, loss.name): not_applicable for target in restricted for loss in losses
     }
+    regions: dict[tuple[str, str], Region] = {}
+    errors: dict[tuple[str, str], float] = {}
     for task in tasks:
         table = None
         if task.loss.needs_quantiles:
@@ -281,11 +369,25 @@ def bayes_estimates(
         expectations = replace(
             task.recorded, functions=functions, result=result, links=table, requested=[], checked=[]
         )
-        estimates[expectations.target.name, task.loss.name] = _apply_rule(
-            expectations, task.loss, task.origin, task.bounds
-        )
+        key = expectations.target.name, task.loss.name
+        estimates[key] = _apply_rule(expectations, task.loss, task.origin, task.bounds)
+        if region := _responsible_region(expectations):
+            regions[key] = region
+        if result.batches and estimates[key].usable[0]:
+            errors[key] = _monte_carlo_error(expectations, result.batches[0], task, len(reported))
     quantiles = {}
     if len(reported):
         for target, table in zip(restricted, result.quantiles, strict=True):
             quantiles[target.name] = target.from_link(table[:, : len(reported)])
-    return BayesResults(estimates, quantiles, improper, result.diagnostics)
+    is_proper = not (improper.any() or ONE in result.regions)
+    return BayesResults(
+        estimates,
+        quantiles,
+        improper,
+        result.diagnostics,
+        regions,
+        errors,
+        nodes[-1].thinned(_MAX_KEPT_NODES) if nodes and is_proper else None,
+        has_means=is_proper and all_finite(means),
+        has_variances=is_proper and all_finite(squares),
+    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from lifebayes.bayes.bayes_rule import APPROXIMATIONS, METHODS, BayesResults, bayes_estimates
 from lifebayes.bayes.e_bayes import MAX_HYPERPRIORS, e_bayes
@@ -10,6 +11,7 @@ from lifebayes.bayes.posterior.base import Posterior
 from lifebayes.bayes.posterior.quadrature import MAX_PARAMETERS
 from lifebayes.bayes.predictive import predict
 from lifebayes.bayes.priors.prior import Prior
+from lifebayes.bayes.sampler_settings import SAMPLERS, SamplerSettings, without_settings
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.targets import Target
 from lifebayes.numerics.arrays import Array
@@ -24,7 +26,7 @@ def estimate(
     losses: Sequence[Loss],
     probabilities: Array | None = None,
 ) -> BayesResults:
-    """Estimate or predict each target under each loss, by the method with this name.
+    """Estimate or predict each target under each loss, by a method such as `mcmc(draws=500)`.
 
     Functions of the parameters share one computation of the posterior, and each prediction has its
     own. If `probabilities` are given, the result includes the quantiles at them.
@@ -32,12 +34,20 @@ def estimate(
     if method == "e_bayes":
         return e_bayes(posterior, targets, losses)
     estimands = [target for target in targets if not target.prediction]
-    parts = []
+    parts, name = [], without_settings(method)
+    compute = METHODS[name]
+    if name in SAMPLERS:
+        compute = partial(compute, settings=SamplerSettings.of(method))  # type: ignore[call-arg]
     if estimands or not targets:
-        parts.append(bayes_estimates(posterior, METHODS[method], estimands, losses, probabilities))
+        describe = posterior.single_fit and bool(posterior.model.free)
+        parts.append(
+            bayes_estimates(
+                posterior, compute, estimands, losses, probabilities, describe_posterior=describe
+            )
+        )
     for target in targets:
         if target.prediction:
-            parts.append(predict(posterior, METHODS[method], target, losses, probabilities))
+            parts.append(predict(posterior, compute, target, losses, probabilities))
     return replace(
         parts[0],
         estimates={key: value for part in parts for key, value in part.estimates.items()},

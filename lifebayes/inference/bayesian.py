@@ -5,7 +5,6 @@ The computation is in the package `bayes`. This module turns its arrays and stat
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -17,11 +16,15 @@ from lifebayes.bayes.bayes_rule import (
 )
 from lifebayes.bayes.estimates import Estimates
 from lifebayes.bayes.losses.catalogue import Loss
-from lifebayes.bayes.posterior import mcmc
+from lifebayes.bayes.posterior.base import Region
+from lifebayes.bayes.posterior.draws import MIN_ESS
+from lifebayes.bayes.posterior.mcmc import MAX_R_HAT
 from lifebayes.bayes.posterior.quadrature import MAX_PARAMETERS
+from lifebayes.bayes.sampler_settings import SAMPLERS, without_settings
 from lifebayes.distributions.checks import check_identifiable
 from lifebayes.distributions.endpoints import estimated_endpoints
 from lifebayes.distributions.targets import Target
+from lifebayes.inference import posterior_diagnostics as described
 from lifebayes.inference.batch import bayes
 from lifebayes.inference.classical import interval, with_intervals
 from lifebayes.inference.intervals import value_and_se
@@ -39,17 +42,34 @@ def reference_method(spec: FitSpec) -> str:
     return "exact" if len(spec.model.free) <= MAX_PARAMETERS else "mcmc"
 
 
-def _improper_message(spec: FitSpec) -> str:
+def _improper_message(spec: FitSpec, region: Region | None) -> str:
     names = spec.prior.improper or spec.model.names
     missing_information = spec.data.lack_of_information()
     # The tails of a spline with several axes are extrapolated, so the conclusion is less certain.
     extrapolated = any(len(spline.coordinates) > 1 for spline in spec.prior.splines)
     return (
         f"The posterior {'seems' if extrapolated else 'is'} improper: under this prior on "
-        f"{' and '.join(names)} its mass is infinite"
+        f"{' and '.join(names)} its mass is infinite{f' {region.text}' if region else ''}"
         f"{f' ({missing_information})' if missing_information else ''}. Give a proper prior, as in "
         f"--prior '{names[-1]}=gamma(2, 1)' "
         "with numbers that suit your time unit."
+    )
+
+
+def _tail_remedy(loss: Loss, region: Region | None) -> str:
+    name = region.parameter if region else "NAME"
+    median = "" if loss.name == "absolute" else "the posterior median (--loss absolute) or "
+    return (
+        f"Use {median}the credible interval, or exclude that region with "
+        f"--range '{name}=[LOW, HIGH]'."
+    )
+
+
+def _infinite_message(target: Target, loss: Loss, region: Region | None) -> str:
+    cause = f"the integral diverges {region.text}" if region else "a tail is too heavy"
+    return (
+        f"A posterior expectation that {loss.name} needs for {target.name} is infinite: {cause}. "
+        f"{_tail_remedy(loss, region)}"
     )
 
 
@@ -82,8 +102,9 @@ def _why_no_estimate(
 ) -> str:
     """Return the message that says why this target has no estimate under this loss."""
     status = results.estimates[target.name, loss.name].status[0]
+    region = results.regions.get((target.name, loss.name))
     if results.improper[0]:
-        return _improper_message(spec)
+        return _improper_message(spec, region)
     if loss.balance_weight and not spec.batch.optimum("mle").converged[0]:
         return f"{loss.name} depends on the MLE, and the MLE does not exist. Use another loss."
     restricted = restrict_to_prior(spec.posterior, target)
@@ -106,10 +127,12 @@ def _why_no_estimate(
             f"{target.name} is infinite{unless}. Use the interval{median}."
         )
     if status == Status.UNDEFINED:
+        return _infinite_message(target, loss, region)
+    if status == Status.FAILED and region:
         return (
-            f"A posterior expectation that {loss.name} needs for {target.name} is infinite. "
-            "Use the credible interval, another loss, or uniform priors: the cause is a heavy "
-            "tail, or mass near a shape of 0."
+            f"It could not be decided whether a posterior expectation that {loss.name} needs for "
+            f"{target.name} is finite: its integrand does not clearly fall {region.text}. "
+            f"{_tail_remedy(loss, region)}"
         )
     if status == Status.INVALID:
         return _invalid_message(spec, method, results, (target.name, loss.name))
@@ -138,10 +161,19 @@ def _failed_message(spec: FitSpec, method: str, results: BayesResults, loss: Los
             f"The expected loss {loss.name} did not pass its error check: it may depend on the "
             "posterior's far tails. Give tighter priors, or use another loss."
         )
-    if method == "mcmc":
+    if not results.diagnostics.get("converged", [True])[0]:
+        needs = f"an effective sample size of {MIN_ESS}"
+        if "r_hat" in results.diagnostics:
+            return (
+                f"The chains did not converge (they need R-hat below {MAX_R_HAT} and {needs}). "
+                "Give tighter priors, use --fix, or run longer chains, as in "
+                "--method 'mcmc(draws=20000, chains=16)'."
+            )
+        return f"The importance weights are too uneven (they need {needs}). Use --method mcmc."
+    if without_settings(method) in SAMPLERS:
         return (
-            f"The chains did not converge (they need R-hat below {mcmc.MAX_R_HAT} and an effective "
-            f"size of {mcmc.MIN_ESS}), or a few draws dominate. Give tighter priors, or use --fix."
+            f"A few draws dominate an expectation that {loss.name} needs, so it has not converged. "
+            "Give tighter priors, or use another loss."
         )
     return "The quadrature did not pass its error check. Give tighter priors, or try --method mcmc."
 
@@ -190,17 +222,6 @@ def _lindley_warnings(spec: FitSpec, method: str, estimates: Sequence[Estimate])
     return [warning] if shifts[name] > _MAX_LINDLEY_SHIFT else []
 
 
-def _diagnostics(spec: FitSpec, results: BayesResults) -> dict[str, Any]:
-    """Return the convergence diagnostics, or the posterior weights of a discrete-gamma prior."""
-    found = results.diagnostics
-    if joint := spec.prior.discrete:
-        shown = {key: list(getattr(joint, key)) for key in ("values", "shapes", "rates")}
-        return shown | {
-            "posterior_weights": [finite_or_none(weight) for weight in found["weights"][0]]
-        }
-    return {key: finite_or_none(found[key][0]) for key in ("r_hat", "ess") if key in found}
-
-
 def bayes_fit(spec: FitSpec, method: str) -> Fit:
     """Estimate every target under every loss by one posterior method.
 
@@ -217,7 +238,8 @@ def bayes_fit(spec: FitSpec, method: str) -> Fit:
         for loss in spec.losses:
             one = found[target.name, loss.name]
             cause = None if one.usable[0] else _why_no_estimate(spec, method, results, target, loss)
-            estimates.append(_with_risk_message(results, _estimate(one, target, loss, cause)))
+            estimate = _with_risk_message(results, _estimate(one, target, loss, cause))
+            estimates.append(estimate)
     status = Status(min(one.status[0] for one in found.values()))
     causes = (e.message for e in estimates if e.status == status.word)
     message = None if status.has_estimate else next(causes)
@@ -226,11 +248,26 @@ def bayes_fit(spec: FitSpec, method: str) -> Fit:
     values = {name: first[name] for name in spec.model.names if name in first}
     all_estimated = len(values) == len(spec.model.free)
     unidentified = check_identifiable(spec.model)
+    notes = [f"{unidentified}, so only the prior tells them apart."] if unidentified else []
+    diagnostics = described.sampler_diagnostics(spec, results)
+    notes += described.sampler_notes(diagnostics)
+    warnings = _lindley_warnings(spec, method, estimates)
+    if status.has_estimate:
+        warnings += described.short_chain_warnings(method, diagnostics)
+    has_result = status.has_estimate or bool(diagnostics.get("ess"))
+    if has_result and (modes := described.reported_modes(spec)):
+        diagnostics["modes"] = modes
+        mode_notes, mode_warnings = described.mode_remarks(
+            method, modes, diagnostics.get("converged", True), reference_method(spec)
+        )
+        notes, warnings = notes + mode_notes, mode_warnings + warnings
     return replace(
         spec.blank(method, status, message, bayes=True),
         parameters=values | dict(spec.model.fixed) if all_estimated else {},
         estimates=estimates,
-        diagnostics=_diagnostics(spec, results),
-        notes=[f"{unidentified}, so only the prior tells them apart."] if unidentified else [],
-        warnings=_lindley_warnings(spec, method, estimates),
+        covariance=described.posterior_covariance(spec, method, results) if has_result else None,
+        draws=described.draws_by_name(spec, results),
+        diagnostics=diagnostics,
+        notes=notes,
+        warnings=warnings,
     )

@@ -1,10 +1,9 @@
-"""The data for the plots of a posterior: marginal quantiles, prior densities and MCMC traces."""
+"""The data for plots of a posterior: marginal quantiles, prior densities and autocorrelations."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lifebayes.bayes.bayes_rule import METHODS, bayes_estimates
 from lifebayes.bayes.methods import estimate
 from lifebayes.bayes.priors.hyperpriors import Hyperprior
 from lifebayes.bayes.priors.prior import Prior
@@ -90,13 +89,12 @@ def marginals(spec: FitSpec) -> dict[str, Marginal]:
     return found
 
 
-@ignore_fp_errors
-def traces(spec: FitSpec) -> dict[str, Array]:
-    """Return the MCMC draws (chains, length) of each free parameter, rerun from the fit's seed."""
-    # A copy of the specification has a fresh random generator, and so repeats the same draws.
-    posterior = replace(spec).posterior
-    draws = bayes_estimates(posterior, METHODS["mcmc"], [], []).diagnostics.get("draws")
-    if draws is None:
-        return {}
-    values = posterior.model.values(draws)
-    return {name: values[name][0] for name in posterior.model.names}
+def autocorrelations(draws: Array, max_lag: int) -> Array:
+    """Return the autocorrelations at the lags 0 to `max_lag`, averaged over the chains.
+
+    `draws` has the shape (chains, length). They are centred on the mean of all the chains, so that
+    chains which stay apart show as a correlation that does not die away.
+    """
+    centred, length = draws - draws.mean(), draws.shape[1]
+    sums = np.array([(centred[:, k:] * centred[:, : length - k]).sum() for k in range(max_lag + 1)])
+    return np.asarray(sums / (sums[0] or np.nan))

@@ -1,4 +1,4 @@
-"""The panels of a Bayes fit: each marginal posterior with its prior, and MCMC trace plots."""
+"""The panels of a Bayes fit: marginal posteriors, MCMC traces and autocorrelations."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.inference.posterior_summaries import Marginal, marginals, traces
+from lifebayes.inference.posterior_summaries import Marginal, autocorrelations, marginals
 from lifebayes.inference.results import Fit
 from lifebayes.inference.specification import FitSpec
 from lifebayes.numerics.arrays import Array
@@ -15,6 +15,7 @@ from lifebayes.report.plots import COLOURS, GREY, label_axes
 Panel = Callable[[Any], None]  # a function that draws one panel on the given axes
 
 _CHAINS_DRAWN = 4  # more would hide one another
+_MAX_LAG = 40
 
 
 def _draw_marginal(marginal: Marginal, name: str, level: float, ax: Any) -> None:
@@ -33,35 +34,56 @@ def _draw_marginal(marginal: Marginal, name: str, level: float, ax: Any) -> None
         # A prior that is far more concentrated is cut off, so that the posterior stays visible.
         height = max(height, min(np.nanmax(prior), 1.5 * height))
     ax.set_ylim(0, 1.08 * height)
-    title = f"Posterior, central {100 * level:g}% shaded"
-    label_axes(ax, f"{title}, and prior" if marginal.prior else title, name)
+    label_axes(ax, f"Posterior, central {100 * level:g}% shaded", name)
 
 
 def _draw_trace(draws: Array, name: str, ax: Any) -> None:
-    """Draw the trace plot of one parameter. `draws` has the shape (chains, steps)."""
-    for colour, chain in zip(COLOURS, draws[:_CHAINS_DRAWN], strict=False):
+    """Draw the trace plot of one parameter. `draws` has the shape (chains, length)."""
+    shown = draws[:_CHAINS_DRAWN]
+    for colour, chain in zip(COLOURS, shown, strict=False):
         ax.plot(chain, color=colour, linewidth=0.4, alpha=0.7)
-    label_axes(
-        ax, f"Trace of {_CHAINS_DRAWN} of the {len(draws)} chains", "step after warm-up", name
-    )
+    title = "Trace" if len(shown) == len(draws) else f"Trace, {len(shown)} of {len(draws)} chains"
+    label_axes(ax, title, "draw after burn-in", name)
 
 
-def posterior_panels(fits: Sequence[Fit], specs: Sequence[FitSpec]) -> list[Panel]:
-    """Return the panels for the first model that has a posterior.
+def _draw_autocorrelation(draws: Array, name: str, ax: Any) -> None:
+    """Draw the autocorrelation function of one parameter's draws (chains, length)."""
+    correlations = autocorrelations(draws, min(_MAX_LAG, draws.shape[1] // 2))
+    ax.vlines(np.arange(len(correlations)), 0, correlations, color=COLOURS[6], linewidth=1.5)
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    label_axes(ax, "Autocorrelation", "lag", name)
 
-    The chains are shown even if they did not converge, since their traces may show why.
-    """
-    pairs = list(zip(fits, specs, strict=True))
-    bayes_specs = {id(spec): spec for fit, spec in pairs if fit.prior}
+
+def _marginal_panels(fits: Sequence[Fit], specs: Sequence[FitSpec]) -> list[Panel]:
+    """Return a panel for each target of the first model that has a posterior."""
+    bayes_specs = {id(spec): spec for fit, spec in zip(fits, specs, strict=True) if fit.prior}
     for spec in bayes_specs.values():
-        family = spec.model.family.name
-        by_method = {fit.method: fit for fit, fit_spec in pairs if fit_spec is spec}
         found: list[Panel] = [
-            partial(_draw_marginal, marginal, f"{name} of {family}", spec.level)
+            partial(_draw_marginal, marginal, f"{name} of {spec.model.family.name}", spec.level)
             for name, marginal in marginals(spec).items()
         ]
-        if "mcmc" in by_method and by_method["mcmc"].diagnostics.get("r_hat"):
-            found += [partial(_draw_trace, draws, name) for name, draws in traces(spec).items()]
         if found:
             return found
     return []
+
+
+def _chain_panels(fits: Sequence[Fit], draw: Callable[[Array, str, Any], None]) -> list[Panel]:
+    """Return a panel for each parameter of the first fit that has MCMC draws."""
+    draws = next((fit.draws for fit in fits if fit.draws), {})
+    return [partial(draw, values, name) for name, values in draws.items()]
+
+
+def posterior_panels(
+    fits: Sequence[Fit], specs: Sequence[FitSpec], kinds: Sequence[str] = ("posterior", "trace")
+) -> list[Panel]:
+    """Return the panels of these kinds, which are `posterior`, `trace` and `acf`.
+
+    A kind that no fit can give has no panels. The chains are shown even if they did not converge,
+    since their traces may show why.
+    """
+    builders: dict[str, Callable[[], list[Panel]]] = {
+        "posterior": partial(_marginal_panels, fits, specs),
+        "trace": partial(_chain_panels, fits, _draw_trace),
+        "acf": partial(_chain_panels, fits, _draw_autocorrelation),
+    }
+    return [panel for kind in kinds for panel in builders[kind]()]

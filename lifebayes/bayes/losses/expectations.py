@@ -7,6 +7,7 @@ import numpy as np
 
 from lifebayes.bayes.losses.quantile_function import LEVELS, PosteriorQuantiles
 from lifebayes.bayes.posterior.base import ExpectationResult, Posterior, is_missing
+from lifebayes.bayes.posterior.draws import MIN_ESS
 from lifebayes.bayes.posterior.logsumexp import sign_and_log
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.distributions.targets import Target
@@ -96,7 +97,8 @@ class PosteriorExpectations:
         mle, ess = np.zeros(len(links)), np.full(len(links), np.inf)
         if self.result and self.mle_weight:
             sign, log_size = self._at_mle(self.target.value)
-            mle = sign * np.exp(log_size)
+            mle = np.broadcast_to(sign * np.exp(log_size), len(links))
         if self.result:
-            ess = self.result.diagnostics.get("ess", ess)
+            # Chains that the user made shorter than the limit still give their estimates.
+            ess = np.maximum(self.result.diagnostics.get("ess", ess), MIN_ESS)
         return PosteriorQuantiles(links, self.target.from_link, ess, mle, self.mle_weight)

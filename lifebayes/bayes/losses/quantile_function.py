@@ -14,7 +14,7 @@ from statistics import NormalDist
 import numpy as np
 
 from lifebayes.bayes.losses.user_defined import LossFormula
-from lifebayes.bayes.posterior.mcmc import MIN_KISH_ESS
+from lifebayes.bayes.posterior.draws import MIN_KISH_ESS
 from lifebayes.expr.graph import Expr
 from lifebayes.expr.tape import evaluate
 from lifebayes.numerics.arrays import Array, finite_or

@@ -9,20 +9,23 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from lifebayes.bayes.posterior import local_modes
+from lifebayes.bayes.posterior.local_modes import LocalModes
 from lifebayes.bayes.posterior.logsumexp import Points
 from lifebayes.bayes.priors.prior import Prior
 from lifebayes.distributions.model import Model
 from lifebayes.expr.graph import Expr, combine
 from lifebayes.expr.objective import Objective
-from lifebayes.numerics.arrays import Array, Numbers
+from lifebayes.numerics.arrays import Array, Numbers, chunks, ignore_fp_errors
 from lifebayes.optimize.multistart import MultistartResult
 from lifebayes.optimize.newton import OptimizeResult
-from lifebayes.optimize.nonsmooth import secant_hessian
+from lifebayes.optimize.nonsmooth import nonsmooth_parameters, secant_hessian
 from lifebayes.optimize.search import GlobalOptimizer, SearchPolicy
+from lifebayes.optimize.starts import starts
 from lifebayes.samples.sample import SampleBatch, likelihood_of, with_data_scale
 from lifebayes.status import Status
 
@@ -30,6 +33,15 @@ from lifebayes.status import Status
 # on the prior and the design, so a few samples are representative.
 N_PILOT_SAMPLES = 4
 _NEGLIGIBLE_LOG_WEIGHT = -45.0  # A weight of 3e-20 cannot change a sum of 1 in double precision.
+_SAME_MODE = 1e-2  # Local modes this close in every unconstrained coordinate are one mode.
+# The number of starting points of each kind, per parameter, in the search for all the local modes.
+_SINGLE_FIT_STARTS, _STUDY_STARTS = 12, 4
+_MIXTURE_FACTOR = 4  # A mixture has a mode for each way to divide the data, and gets more starts.
+# A model with more parameters, such as one of many groups, is searched only if it is a mixture.
+_MAX_SEARCHED_PARAMETERS = 8
+_MAX_SEARCHED_OBS = 1000  # A larger sample is first searched on a weighted subsample of this size.
+_MAX_SEARCHED_ROWS = 200  # The number of replicates searched at once, which bounds the memory.
+_THINNED_NODES = 20_000  # So many points give any summary to about 1% of a standard deviation.
 
 
 def log_jacobian(model: Model) -> Expr:
@@ -90,6 +102,70 @@ class Posterior:
         )
 
     @property
+    def _has_several_maxima(self) -> Array:
+        """A mask of the replicates in which the optimiser itself met more than one maximum."""
+        return np.asarray(np.ptp(self.modes.mode_box, axis=0).max(0, initial=0) >= _SAME_MODE)
+
+    def _rows_to_search(self) -> Array:
+        """Return the replicates that get the search for all local modes.
+
+        A study searches all of them only for a mixture, or if a pilot sample has several maxima.
+        """
+        model, best, cache = self.model, self.modes.best, self.search.pilot_cache
+        if model.family.has_components:
+            everywhere = True
+        elif self.single_fit:
+            everywhere = len(model.free) <= _MAX_SEARCHED_PARAMETERS
+        else:
+            key = (self.prior, "several maxima")
+            if key not in cache:
+                cache[key] = self.pilot._has_several_maxima.any()
+            everywhere = cache[key] or bool(nonsmooth_parameters(model))
+        suspect = everywhere | self._has_several_maxima | ~best.converged
+        return np.flatnonzero(suspect & np.isfinite(best.value) & bool(model.free))
+
+    def _search_modes(self, rows: Array) -> LocalModes:
+        """Search these replicates from points that fit the data, and from around the mode."""
+        own, best = self.take(rows), self.modes.best.take(rows)
+        count = len(own.model.free) * (_SINGLE_FIT_STARTS if self.single_fit else _STUDY_STARTS)
+        count *= _MIXTURE_FACTOR if own.model.family.has_components else 1
+        is_large = own.sample.n_obs > 2 * _MAX_SEARCHED_OBS
+        sample = own.sample.subsample(_MAX_SEARCHED_OBS) if is_large else own.sample
+        points = [
+            local_modes.starts_around(best.point, count),
+            starts(self.search.model, sample, count),
+        ]
+        search = partial(
+            local_modes.search,
+            accept_stalled=~best.converged | bool(nonsmooth_parameters(own.model)),
+            more=partial(local_modes.exchanged_components, own.model),
+        )
+        found = search(own.log_integrand(sample), np.concatenate(points, axis=-1))
+        if not is_large:
+            return found
+        if found.shares.shape[1] == 1:
+            return LocalModes.of_best(best)
+        points = [best.point[..., None], found.centres.transpose(2, 0, 1)]
+        return search(own.log_integrand(own.sample), np.concatenate(points, axis=-1))
+
+    @cached_property
+    @ignore_fp_errors
+    def local_modes(self) -> LocalModes:
+        """All the local modes that hold a share of the mass, as far as a search can find them."""
+        found, rows = LocalModes.of_best(self.modes.best), self._rows_to_search()
+        for part in chunks(len(rows), _MAX_SEARCHED_ROWS):
+            found = found.with_rows(rows[part], self._search_modes(rows[part]))
+        return found
+
+    @cached_property
+    def is_regular(self) -> Array:
+        """A mask of the replicates with one smooth mode, which the optimiser has found."""
+        best, found = self.modes.best, self.local_modes
+        same = np.abs(found.centres[:, 0].T - best.point).max(0, initial=0) < _SAME_MODE
+        smooth = not nonsmooth_parameters(self.model)
+        return np.asarray(best.converged & same & (found.other_share == 0) & smooth)
+
+    @property
     def pilot(self) -> Posterior:
         """The same posterior for the first few samples of its study."""
         pilot = self.search.pilot
@@ -123,6 +199,23 @@ class Nodes:
         values = model.values(np.where(relevant, points, heaviest))
         return cls(rows, values, np.where(relevant, np.exp(log_weight), 0))
 
+    def thinned(self, count: int = _THINNED_NODES) -> Nodes:
+        """Return at most `count` points, which represent the posterior of a single replicate.
+
+        If more than that many have any weight, they are drawn by systematic resampling.
+        """
+        (weights,) = self.weights
+        kept = np.flatnonzero(weights > 1e-12)
+        weights = weights[kept]
+        if len(kept) > count:
+            levels = (np.arange(count) + 0.5) / count * weights.sum()
+            kept, weights = np.unique(
+                kept[weights.cumsum().searchsorted(levels)], return_counts=True
+            )
+        shape = self.weights.shape
+        values = {name: np.broadcast_to(v, shape)[:, kept] for name, v in self.values.items()}
+        return Nodes(self.rows, values, weights[None] / weights.sum())
+
 
 @dataclass(frozen=True)
 class ExpectationRequest:
@@ -141,6 +234,18 @@ class ExpectationRequest:
     probabilities: Array = field(default_factory=lambda: np.empty(0))
     on_nodes: Callable[[Nodes], None] | None = None
 
+    def repeated(self, count: int) -> ExpectationRequest:
+        """Return the request of a single replicate for `count` copies of it."""
+        return replace(self, wanted=self.wanted.repeat(count, 1), proper=self.proper.repeat(count))
+
+
+@dataclass(frozen=True)
+class Region:
+    """The part of the parameter space that makes an integral infinite or undecided."""
+
+    parameter: str  # the parameter whose range should be narrowed
+    text: str  # a phrase such as "as shape approaches 0"
+
 
 @dataclass(frozen=True)
 class ExpectationResult:
@@ -156,6 +261,10 @@ class ExpectationResult:
     quantiles: Array  # (links, R, probabilities)
     log_evidence: Array  # (R,): the log normalising constant, if the method gives it
     diagnostics: dict[str, Array] = field(default_factory=dict)
+    # For a single fit, by function. The constant 1 stands for the posterior's own integral.
+    regions: dict[Expr, Region] = field(default_factory=dict)
+    # For a single fit by sampling, one result whose replicates are the batches of the draws.
+    batches: list[ExpectationResult] = field(default_factory=list)
 
     @classmethod
     def blank(

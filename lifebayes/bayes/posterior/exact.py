@@ -25,11 +25,11 @@ def exact(posterior: Posterior, request: ExpectationRequest) -> ExpectationResul
     if posterior.prior.discrete:
         return _discrete_mixture(posterior, request, posterior.prior.discrete)
     conjugate = GammaPosterior.of(posterior)
-    if conjugate is None or request.on_nodes:
+    if conjugate is None:
         return quadrature(posterior, request)
     result = ExpectationResult.blank(request)
     functions, links = conjugate.fill(request, result)
-    if functions or links:
+    if functions or links or request.on_nodes:
         remaining = replace(
             request,
             functions=[request.functions[k] for k in functions],
@@ -61,6 +61,8 @@ def _pass_mixture_nodes(
     """Pool each replicate's nodes over the components, weighted by (components, R)."""
     locations = [{row: (one, i) for one in own for i, row in enumerate(one.rows)} for own in nodes]
     for row in np.flatnonzero(np.isfinite(probabilities).all(0)):
+        if not all(row in place for place in locations):
+            continue
         parts = [place[row] for place in locations]
         values = {
             name: np.concatenate([one.values[name][i] for one, i in parts])[None]

@@ -1,36 +1,45 @@
 """Posterior expectations by Markov chain Monte Carlo, with automatic convergence checks.
 
-A unimodal posterior is first sampled by an independence sampler, which is cheap. A multimodal
-posterior, or one that the proposal does not match, is sampled by adaptive Metropolis chains. If
-those miss the limits on R-hat or the effective sample size, they are run again at four times the
-length. Chains that never converge give the status `failed`.
+A posterior with one smooth mode is first sampled by an independence sampler, which is cheap. If its
+proposal does not match, adaptive Metropolis chains are run. Any other posterior, and one on which
+those chains miss the limits on R-hat or the effective sample size, is sampled with a mixture
+proposal that covers all its modes, at increasing lengths.
+
+Chains that never converge give the status `failed`. If the user has made any setting, the last
+chains are used all the same, and the diagnostic `converged` is false.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from lifebayes.bayes.posterior.base import ExpectationRequest, ExpectationResult, Nodes, Posterior
+from lifebayes.bayes.posterior.base import ExpectationRequest, ExpectationResult, Posterior
 from lifebayes.bayes.posterior.convergence import r_hat_and_ess
-from lifebayes.bayes.posterior.logsumexp import weighted_terms
-from lifebayes.bayes.posterior.samplers import AdaptiveMetropolis, IndependenceSampler, log_density
+from lifebayes.bayes.posterior.draws import MIN_ESS, summarise
+from lifebayes.bayes.posterior.importance import STUDY_ADAPTATION, THOROUGH_ADAPTATION
+from lifebayes.bayes.posterior.mixture_proposal import adapted_proposal, log_density
+from lifebayes.bayes.posterior.samplers import (
+    AdaptiveMetropolis,
+    Chains,
+    IndependenceSampler,
+    MixtureMetropolis,
+    Schedule,
+)
+from lifebayes.bayes.sampler_settings import DEFAULT_CHAINS, SamplerSettings
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
 from lifebayes.samples.coreset import compress
 
-# The limits that Vehtari et al. (2021) recommend.
-MAX_R_HAT = 1.01
-MIN_ESS = 400
-# A mean is rejected if Kish's effective sample size of its terms is below this. A few draws then
-# dominate it, and it has not converged however well the chains mix.
-MIN_KISH_ESS = 50
+MAX_R_HAT = 1.01  # the limit that Vehtari et al. (2021) recommend
 
-# The number of chains, the length of the independence chains, and the lengths of adaptive chains.
+# The number of chains, the length of the independence chains, and the lengths of the other chains.
 _SINGLE_FIT_CHAINS = (64, 1100, (1000, 4000))
 _STUDY_CHAINS = (8, 320, (300, 1200, 4800))
-_SAME_MODE = 1e-2  # Local modes this close in every unconstrained coordinate are one mode.
+# The independence sampler accepts most proposals, so its chains soon forget their start. The other
+# samplers discard half as many iterations as they keep, up to the second number.
+_INDEPENDENCE_BURN_IN, _MAX_BURN_IN = 16, 2000
+_MAX_STRETCH = 4  # If the user asks only for fewer chains, they are made up to this much longer.
 _MAX_DRAWS = 3_000_000  # The number of draws held at once, which bounds the memory.
 _CACHED_DRAWS = 120_000  # The independence sampler takes this many at once, to fit the CPU cache.
 _MIN_OBS_FOR_CORESET = 400  # A coreset has about 100 points, so a smaller sample gains little.
@@ -39,33 +48,8 @@ _CORESET_STEPS = (1.2, 0.3)  # The block lengths of a coarse and a fine coreset;
 # is far below the Monte Carlo error.
 _CORESET_TOLERANCE = 1e-5
 
-# Given a log density and the indices of its replicates, a sampler returns draws (d, replicates,
-# chains, length) and a mask of the replicates whose draws may be used.
-Sampler = Callable[[Objective, Array], tuple[Array, Array]]
-
-
-def _summarise(
-    posterior: Posterior,
-    request: ExpectationRequest,
-    result: ExpectationResult,
-    rows: Array,
-    draws: Array,
-) -> None:
-    """Store the means and quantiles of converged draws in `result`."""
-    model, points = posterior.model.take(rows), draws.reshape(*draws.shape[:2], -1)
-    log_weight = np.full(points.shape[1:], -np.log(points.shape[-1]))
-    for k, (terms, shift) in enumerate(
-        weighted_terms(model, request.functions, points, log_weight, np.exp(log_weight))
-    ):
-        total, size = terms.sum(1), np.abs(terms).sum(1)
-        accurate = size**2 > MIN_KISH_ESS * np.einsum("rn,rn->r", terms, terms)
-        result.put(k, rows[accurate], total[accurate], shift[accurate])
-    for k, link in enumerate(request.links):
-        values = np.sort(model.evaluate(link, points), axis=1)
-        index = np.round(request.probabilities * (values.shape[1] - 1)).astype(np.intp)
-        result.quantiles[k, rows] = values[:, index]
-    if request.on_nodes:
-        request.on_nodes(Nodes.of(rows, model, points, log_weight))
+# Given a log density, the indices of its replicates and a schedule, a sampler returns its chains.
+Sampler = Callable[[Objective, Array, Schedule], Chains]
 
 
 def _coreset_agrees(coreset: Objective, full: Objective, draws: Array) -> Array:
@@ -98,21 +82,41 @@ class _ChainRun:
     posterior: Posterior
     request: ExpectationRequest
     result: ExpectationResult
-    chains: int
+    settings: SamplerSettings
 
-    def independent(self, length: int, objective: Objective, rows: Array) -> tuple[Array, Array]:
-        mode, pilot = self.posterior.modes.best.take(rows), self.chains * length // 8
-        sampler = IndependenceSampler(objective, mode, pilot, self.posterior.generator)
-        return sampler.run(self.chains, length), sampler.matched
+    @property
+    def defaults(self) -> tuple[int, int, tuple[int, ...]]:
+        return _SINGLE_FIT_CHAINS if self.posterior.single_fit else _STUDY_CHAINS
 
-    def adaptive(self, length: int, objective: Objective, rows: Array) -> tuple[Array, Array]:
-        modes, rng = self.posterior.modes, self.posterior.generator
-        sampler = AdaptiveMetropolis(
-            objective, modes.best.take(rows), modes.mode_box[..., rows], self.chains, rng
+    def schedule(self, length: int, burn_in: int | None = None) -> Schedule:
+        """Return the schedule that has the user's settings, and otherwise these defaults."""
+        settings, usual_chains = self.settings, self.defaults[0]
+        chains = settings.chains or (DEFAULT_CHAINS if settings.draws else usual_chains)
+        length = settings.draws or length * int(np.clip(usual_chains // chains, 1, _MAX_STRETCH))
+        if settings.burn_in is not None:
+            burn_in = settings.burn_in
+        elif burn_in is None:
+            burn_in = min(length // 2, _MAX_BURN_IN)
+        return Schedule(chains, length, burn_in, settings.thin or 1)
+
+    def independent(self, objective: Objective, rows: Array, schedule: Schedule) -> Chains:
+        mode, n_pilot = (
+            self.posterior.modes.best.take(rows),
+            self.defaults[0] * self.defaults[1] // 8,
         )
-        return sampler.run(length), np.ones(len(rows), dtype=bool)
+        return IndependenceSampler(objective, mode, n_pilot, self.posterior.generator).run(schedule)
 
-    def _draws(self, sampler: Sampler, rows: Array) -> tuple[Array, Array]:
+    def adaptive(self, objective: Objective, rows: Array, schedule: Schedule) -> Chains:
+        mode, rng = self.posterior.modes.best.take(rows), self.posterior.generator
+        return AdaptiveMetropolis(objective, mode, schedule.chains, rng).run(schedule)
+
+    def mixture(self, objective: Objective, rows: Array, schedule: Schedule) -> Chains:
+        modes, rng = self.posterior.local_modes.take(rows), self.posterior.generator
+        effort = THOROUGH_ADAPTATION if self.posterior.single_fit else STUDY_ADAPTATION
+        proposal = adapted_proposal(objective, modes, rng, **effort)
+        return MixtureMetropolis(objective, modes, proposal, schedule.chains, rng).run(schedule)
+
+    def _chains(self, sampler: Sampler, rows: Array, schedule: Schedule) -> Chains:
         """Sample the posterior of a coreset if that proves accurate, and otherwise the full one."""
         posterior, sample = self.posterior, self.posterior.sample.take(rows)
         full = posterior.log_integrand(sample)
@@ -122,47 +126,74 @@ class _ChainRun:
                 if compressed.n_obs >= sample.n_obs / 2:
                     continue
                 coreset = posterior.log_integrand(compressed)
-                draws, usable = sampler(coreset, rows)
-                if not usable.any() or _coreset_agrees(coreset, full, draws)[usable].all():
-                    return draws, usable
-        return sampler(full, rows)
+                chains = sampler(coreset, rows, schedule)
+                usable = chains.usable
+                if not usable.any() or _coreset_agrees(coreset, full, chains.draws)[usable].all():
+                    return chains
+        return sampler(full, rows, schedule)
 
-    def attempt(self, sampler: Sampler, rows: Array) -> Array:
-        """Run a sampler, store the results of the replicates that converge, and return those."""
-        draws, usable = self._draws(sampler, rows)
+    def attempt(self, sampler: Sampler, rows: Array, schedule: Schedule, keep_all: bool) -> Array:
+        """Run a sampler, store the results of the replicates that converge, and return those.
+
+        With `keep_all`, chains that suit the posterior are used even if they have not converged.
+        """
+        chains = self._chains(sampler, rows, schedule)
+        draws, usable = chains.draws, chains.usable
         if not usable.all():
             rows, draws = rows[usable], draws[:, usable]
         if not len(rows):
             return rows
         each_r_hat, each_ess = r_hat_and_ess(draws)
         r_hat, ess, diagnostics = each_r_hat.max(0), each_ess.min(0), self.result.diagnostics
-        diagnostics["r_hat"][rows], diagnostics["ess"][rows] = r_hat, ess
-        if self.posterior.single_fit:
-            diagnostics["draws"] = draws
         converged = (r_hat < MAX_R_HAT) & (ess >= MIN_ESS)
-        if converged.any():
-            _summarise(
-                self.posterior, self.request, self.result, rows[converged], draws[:, converged]
+        diagnostics["r_hat"][rows], diagnostics["ess"][rows] = r_hat, ess
+        diagnostics["converged"][rows] = converged
+        if self.posterior.single_fit:
+            diagnostics.update(
+                draws=draws,
+                each_r_hat=each_r_hat,
+                each_ess=each_ess,
+                acceptance=chains.acceptance,
+                burn_in=np.array([schedule.burn_in]),
+                thin=np.array([schedule.thin]),
             )
-        return rows[converged]
+        kept = converged | keep_all
+        if kept.any():
+            points = draws[:, kept].reshape(len(draws), kept.sum(), -1)
+            summarise(self.posterior, self.request, self.result, rows[kept], points)
+        return rows[kept]
 
 
 @ignore_fp_errors
-def mcmc(posterior: Posterior, request: ExpectationRequest) -> ExpectationResult:
+def mcmc(
+    posterior: Posterior, request: ExpectationRequest, settings: SamplerSettings | None = None
+) -> ExpectationResult:
     """Compute the requested expectations and quantiles, trying the cheapest sampler first."""
     result, size = ExpectationResult.blank(request), posterior.sample.n_replicates
-    result.diagnostics.update(r_hat=np.full(size, np.nan), ess=np.full(size, np.nan))
-    chains, first_length, lengths = _SINGLE_FIT_CHAINS if posterior.single_fit else _STUDY_CHAINS
-    run = _ChainRun(posterior, request, result, chains)
-    pending = request.proper & posterior.modes.best.converged
-    unimodal = np.ptp(posterior.modes.mode_box, axis=0).max(0) < _SAME_MODE
+    result.diagnostics.update(
+        r_hat=np.full(size, np.nan), ess=np.full(size, np.nan), converged=np.zeros(size, dtype=bool)
+    )
+    settings = settings or SamplerSettings()
+    run = _ChainRun(posterior, request, result, settings)
+    pending = request.proper & np.isfinite(posterior.modes.best.value)
+    if not pending.any():
+        return result
 
-    def attempt(sampler: Sampler, length: int, eligible: Array, max_draws: int) -> None:
+    def attempt(
+        sampler: Sampler, schedule: Schedule, eligible: Array, max_draws: int, keep_all: bool
+    ) -> None:
         rows = np.flatnonzero(eligible)
-        for part in chunks(len(rows), max_draws // (chains * length * len(posterior.model.free))):
-            pending[run.attempt(sampler, rows[part])] = False
+        per_row = schedule.chains * schedule.iterations * len(posterior.model.free)
+        for part in chunks(len(rows), max_draws // per_row):
+            pending[run.attempt(sampler, rows[part], schedule, keep_all)] = False
 
-    attempt(partial(run.independent, first_length), first_length, pending & unimodal, _CACHED_DRAWS)
+    _, first_length, lengths = run.defaults
+    fixed_length, regular = settings.draws is not None, posterior.is_regular
+    schedule = run.schedule(first_length, _INDEPENDENCE_BURN_IN)
+    attempt(run.independent, schedule, pending & regular, _CACHED_DRAWS, fixed_length)
+    attempt(run.adaptive, run.schedule(lengths[0]), pending & regular, _MAX_DRAWS, False)
+    lengths = lengths[:1] if fixed_length else lengths
     for length in lengths:
-        attempt(partial(run.adaptive, length), length, pending, _MAX_DRAWS)
+        keep_all = length == lengths[-1] and bool(settings.given)
+        attempt(run.mixture, run.schedule(length), pending, _MAX_DRAWS // 10, keep_all)
     return result

@@ -1,177 +1,244 @@
-"""Numerical checks that a posterior is proper and that its expectations are finite.
+"""Decide whether a posterior is proper, and whether its expectations are finite.
 
 A grid around the mode cannot show this, because the integrand may rise again far beyond a region of
-very low density. So the integrand is evaluated at two kinds of distant points:
+very low density. So the logarithm of the integrand is followed along the paths of `tail_paths`, for
+as long as it can be computed reliably, and is judged by its slope over the last points:
 
-- Along the profile of each parameter, a Laplace approximation of the marginal integrand must still
-  be decreasing.
-- At distant corners, where one or two parameters are extreme, the integrand must not exceed its
-  value at the mode, nor have a pole on the way there.
+- The integral is infinite if on some path that slope tends to a limit of 0 or more, or if the
+  function has a non-integrable pole or is infinite on a region (see `singularities`).
+- It is undecided if on some path the integrand is neither negligible nor clearly falling, but the
+  limit of the slope cannot be told.
+- Otherwise it is finite.
+
+A value that overflows or underflows only ends a path. It is never evidence of divergence.
 """
 
-import itertools
+from __future__ import annotations
+
+import math
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import cache
+from dataclasses import dataclass, replace
+from enum import IntEnum
 
 import numpy as np
 
-from lifebayes.bayes.posterior.base import Posterior
-from lifebayes.bayes.posterior.grid import are_linear, reordered
-from lifebayes.bayes.posterior.samplers import log_density
-from lifebayes.bayes.posterior.singularities import has_pole, log_function_ratios
+from lifebayes.bayes.posterior.base import Posterior, Region
+from lifebayes.bayes.posterior.singularities import Singularities, log_sizes
+from lifebayes.bayes.posterior.tail_paths import TailPaths, count_points, fixed_paths, profiles
 from lifebayes.distributions.model import Model
-from lifebayes.expr.graph import ONE, Expr
+from lifebayes.expr.functions import log
+from lifebayes.expr.graph import Expr
 from lifebayes.expr.objective import Objective
-from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
-from lifebayes.numerics.linear import covariance, ldl_pivots
-from lifebayes.optimize.newton import OptimizeResult, maximize
-from lifebayes.optimize.nonsmooth import secant_hessian
+from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
+from lifebayes.numerics.linear import covariance
+from lifebayes.optimize.newton import OptimizeResult
+from lifebayes.optimize.nonsmooth import nonsmooth_parameters
 from lifebayes.status import Status
 
-# The distances from the mode, in unconstrained coordinates, at which a profile is evaluated.
-_PROFILE_DISTANCES = (10.0, 30.0, 60.0)
-# Further distances for a linear coordinate. They are about exp(30) and exp(60), and so match the
-# last two distances of a log coordinate.
-_LINEAR_DISTANCES = (1e13, 1e26)
-# The offsets of the corners. The offset -20 is there for a quantile, which grows with a huge scale
-# only while shape * log(scale) is well above 1.
-_CORNERS = (-20.0, -30.0, 30.0, -300.0, 300.0, -1e12, 1e12)
-_NEARBY = 30  # Beyond this offset, an infinite value of a function is more likely an overflow.
 _MAX_OBS = 1000  # The tails are checked on a weighted subsample of this size, for speed.
-# A log integrand that falls by less than this between two distances is taken to be constant.
-_MIN_DECREASE = 1e-3
-# A corner shows divergence if the log integrand there exceeds that at the mode by this much, which
-# a missed local mode is unlikely to do.
+_MAX_VALUES = 400_000  # The number of coordinates held at once, which bounds the memory.
+# A log integrand is reliable if its rounding error is below the first number, or below the second
+# fraction of its distance from the value at the mode.
+_ABSOLUTE_ERROR, _RELATIVE_ERROR = 1e-4, 1e-6
+# A log integrand that changes by less than this between two points is taken to be constant.
+_MIN_CHANGE = 1e-3
+# The limit of the slope is extrapolated if each change of slope is at most this fraction of the one
+# before. It is 1/2 for a logarithmic factor, and much less for a power of the parameter.
+_MAX_RATIO = 0.7
+# A slope is close to 0 below the first number, and its limit is taken to be 0 below the second.
+_SMALL_SLOPE, _ZERO_SLOPE = 0.05, 3e-4
+# A short path shows divergence only if the log integrand ends this far above its value at the mode,
+# which a missed local mode is unlikely to do.
 _MIN_RISE = 100
-_COLLAPSE = 1e7  # A profile that has fallen this far in log density is followed no further.
+_NEGLIGIBLE_LOG_MASS = -20  # A path that ends below this cannot make an integral undecided.
 # A spline prior may have this error in its logarithm at the mode, and twice this at these numbers
 # of posterior standard deviations from it.
 _SPLINE_TOLERANCE, _SPLINE_CHECKS = 0.01, (-1.5, -0.7, 0.7, 1.5)
 
 
-def _conditional_mode(
-    model: Model, objective: Objective, start: Array, linear: Array
-) -> OptimizeResult:
-    """Maximise a conditional log posterior far from the joint mode.
+class Integrability(IntEnum):
+    """The three answers of the test. Where paths disagree, the largest applies."""
 
-    A `linear` coordinate is measured in its conditional standard deviations, because those are huge
-    when a scale parameter is huge.
+    FINITE = 0
+    UNDECIDED = 1
+    INFINITE = 2
+
+
+@dataclass(frozen=True)
+class TailCheck:
+    """The `Integrability` (1 + functions, R) of the posterior itself and of each function.
+
+    For a single fit, `regions` explains each row of `answers` that is not finite.
     """
-    rows = np.arange(objective.size)
-    first = objective(start, rows)
-    deviations = finite_or((-np.einsum("iir->ir", first[2])) ** -0.5, 1)
-    unit = np.where(linear[:, None], np.maximum(deviations, 1), 1)
 
-    def scaled(derivatives: list[Array], k: Array) -> list[Array]:
-        return [
-            derivatives[0],
-            derivatives[1] * unit[:, k],
-            derivatives[2] * unit[:, k] * unit[:, None, k],
-        ]
-
-    def derivatives(z: Array, k: Array) -> list[Array]:
-        return scaled(objective(z * unit[:, k], k), k)
-
-    maximum = maximize(
-        derivatives, start / unit, rows, tolerance=1e-3, iterations=20, first=scaled(first, rows)
-    )
-    maximum = replace(
-        maximum, point=maximum.point * unit, hessian=maximum.hessian / unit / unit[:, None]
-    )
-    return secant_hessian(model, objective, maximum)
+    answers: Array
+    regions: dict[int, Region]
 
 
-def _profile(
-    model: Model, objective: Objective, mode: OptimizeResult, j: int
-) -> tuple[Array, Array]:
-    """Follow the profile of coordinate j far out in both directions.
+@dataclass(frozen=True)
+class _PathEnds:
+    """The behaviour of a log integrand over the last reliable points of each path (R, P)."""
 
-    Return successive pairs of points (d, R, pairs, 2), and the Laplace approximation of the log
-    marginal density at each (R, pairs, 2). The density is per unit of the coordinate, except at the
-    further distances of a linear coordinate, where it is per unit of the logarithm. Either way, the
-    integral converges only if the density decreases.
-    """
-    size, count = mode.point.shape
-    order = [j, *(i for i in range(size) if i != j)]
-    objective, linear = reordered(objective, order), are_linear(model)[order]
-    # Each replicate has two columns, one for each direction. The first step follows the regression
-    # of the other coordinates on coordinate j at the mode.
-    rows, side = np.repeat(np.arange(count), 2), np.tile([-1.0, 1.0], count)
-    covariances = covariance(mode.hessian)[order, j][:, rows]
-    point, moved = mode.point[order][:, rows], side * finite_or(covariances / covariances[0], 0)
-    moved[0], active = side, np.arange(2 * count)
-    distances, points, log_marginals = [-1.0, 0.0], [], []
-    for distance in _PROFILE_DISTANCES + (_LINEAR_DISTANCES if linear[0] else ()):
-        # The starting value extrapolates the last two points of the profile.
-        last = np.array([*distances[-2:], distance])
-        beyond = distance in _LINEAR_DISTANCES
-        gaps = np.diff(np.where(beyond & ~linear[:, None], np.log(last), last))
-        start = point + moved * gaps[:, 1:] / gaps[:, :1]
-        conditional = objective.select(rows[active], [start[0, active]])
-        maximum = _conditional_mode(model, conditional, start[1:, active], linear[1:])
-        start[1:, active] = maximum.point
-        width = np.log(ldl_pivots(maximum.hessian)).sum(0) / 2 - beyond * np.log(distance)
-        log_marginals.append(np.full(2 * count, np.nan))
-        log_marginals[-1][active] = np.where(maximum.converged, maximum.value - width, np.nan)
-        active = active[maximum.value > mode.value[rows[active]] - _COLLAPSE]
-        point, moved = start, start - point
-        distances.append(distance)
-        points.append(start[np.argsort(order)])
-    # The first distance only served as a starting value. The others form pairs.
-    paired_points = np.stack(points[1:], -1).reshape(size, count, -1, 2)
-    return paired_points, np.stack(log_marginals[1:], -1).reshape(count, -1, 2)
+    value: Array
+    change: Array  # over the last step
+    slopes: Array  # (3, R, P): over the last three steps; the first may be NaN
+    is_long: Array
+
+    @classmethod
+    def of(cls, paths: TailPaths, logs: Array, error: Array) -> _PathEnds:
+        """Use the last run of three or more reliable points. Without one, all values are NaN."""
+        reliable = error < np.maximum(_ABSOLUTE_ERROR, _RELATIVE_ERROR * np.abs(logs))
+        reliable &= np.isfinite(logs)
+        ends_run = reliable[..., 2:] & reliable[..., 1:-1] & reliable[..., :-2]
+        last = logs.shape[-1] - 1 - ends_run[..., ::-1].argmax(-1)
+        index = last[..., None] + np.arange(-3, 1)
+        usable = np.take_along_axis(reliable, index, -1) & (index >= 0)
+        usable &= ends_run.any(-1, keepdims=True)
+        values = np.where(usable, np.take_along_axis(logs, index, -1), np.nan)
+        distances = np.take_along_axis(paths.distances[None], index, -1)
+        is_long = distances[..., -1] >= [route.long_distance for route in paths.routes]
+        slopes = np.moveaxis(np.diff(values) / np.diff(distances), -1, 0)
+        return cls(values[..., -1], values[..., -1] - values[..., -2], slopes, is_long)
+
+    def answers(self, central: Array) -> Array:
+        """Return the `Integrability` that each path shows.
+
+        `central` marks the paths that start at the mode and keep to high density. On the others a
+        decrease can be too slow to measure or begin too late, so there a constant or a negligible
+        integrand is no evidence.
+        """
+        first, second, last = self.slopes
+        ratio = (last - second) / (second - first)
+        settles = (ratio > 0) & (ratio < _MAX_RATIO)
+        # Aitken's extrapolation treats the changes of slope as a geometric series.
+        limit = np.where(settles, last + (last - second) * ratio / (1 - ratio), np.nan)
+        rises = self.change > _MIN_CHANGE
+        keeps_slope = (second - last) / last * self.change < _MIN_CHANGE + 1e-9 * self.change
+        keeps_rising = rises & (keeps_slope | (limit > last / 2))
+        flattens = settles & (np.abs(last) < _SMALL_SLOPE) & (limit > -np.abs(last) / 5)
+        is_level = np.abs(self.change) <= _MIN_CHANGE
+        is_level |= np.abs(last) < np.minimum(_ZERO_SLOPE, np.abs(second) / 10)
+        is_level |= flattens & (np.abs(limit) < _ZERO_SLOPE) & ((ratio < _MAX_RATIO / 2) | rises)
+        matters = self.value > _NEGLIGIBLE_LOG_MASS
+        infinite = keeps_rising & ((self.is_long & (central | matters)) | (self.value > _MIN_RISE))
+        infinite |= is_level & self.is_long & central
+        undecided = (rises | (flattens & central)) & matters
+        return np.select(
+            [infinite, undecided],
+            [Integrability.INFINITE, Integrability.UNDECIDED],
+            Integrability.FINITE,
+        )
 
 
-@cache
-def _corner_offsets(size: int) -> Array:
-    """Return offsets (size, m) that move one or two coordinates far out, nearest first."""
-    offsets = []
-    for moved in itertools.chain(*(itertools.combinations(range(size), k) for k in (1, 2))):
-        for distances in itertools.product(_CORNERS, repeat=len(moved)):
-            offsets.append(np.bincount(moved, distances, minlength=size))
-    return np.array(sorted(offsets, key=np.linalg.norm)).T
+def _motion(model: Model, j: int, start: Array, end: Array) -> str:
+    """Say where parameter j is heading on a path through these two points (d,)."""
+    parameter = model.free[j]
+    before, after = model.evaluate(parameter.symbol, np.c_[start, end][:, None]).ravel()
+    bound = parameter.high if after > before else parameter.low
+    if math.isfinite(bound):
+        return f"{parameter.name} approaches {bound:g}"
+    return f"{parameter.name} {'grows' if bound > 0 else 'decreases'} without bound"
+
+
+def _tail_region(model: Model, paths: TailPaths, answers: Array) -> Region:
+    """Describe the first path of a single fit that gives the largest of these answers (P,)."""
+    index = int(answers.argmax())
+    route, points = paths.routes[index], paths.points[:, 0, index]
+    text = f"as {_motion(model, route.lead, points[:, 0], points[:, 1])}"
+    responsible = route.lead
+    if route.other is not None and route.kind == "parallel":
+        other = model.free[route.other]
+        value = model.evaluate(other.symbol, points[:, None, :1]).item()
+        text, responsible = f"{text} with {other.name} near {value:.3g}", route.other
+    elif route.other is not None:
+        text += f" while {_motion(model, route.other, points[:, 0], points[:, 1])}"
+    return Region(model.names[responsible], text)
+
+
+def _singular_region(model: Model, found: Singularities) -> Region:
+    """Describe the singularity of a single fit by the parameter that moves most across it."""
+    if np.array_equal(found.inside, found.beyond):
+        return Region(model.names[0], "at the posterior mode itself")
+    parameter = model.free[int(np.abs(found.beyond - found.inside)[:, 0].argmax())]
+    inside, beyond = model.evaluate(parameter.symbol, np.stack([found.inside, found.beyond], -1))[0]
+    value = 0.0 if abs(inside) < 1e-9 * abs(beyond) else inside
+    relation = "is below" if beyond < inside else "is above"
+    relation = "passes through" if found.is_pole[0] else relation
+    return Region(parameter.name, f"where {parameter.name} {relation} {value:.3g}")
+
+
+def is_bounded(g: Expr) -> bool:
+    """Whether the signs in its formula prove that 0 < g < 1, so that its expectation is finite."""
+    return g.kind == "constant" or (g.sign > 0 and log(g).sign < 0)
+
+
+def _check_rows(
+    posterior: Posterior,
+    model: Model,
+    objective: Objective,
+    mode: OptimizeResult,
+    functions: Sequence[Expr],
+    off_axis: bool,
+) -> TailCheck:
+    """Make the test for the replicates that `model`, `objective` and `mode` describe."""
+    parts = [fixed_paths(model, objective, mode.point, off_axis)]
+    if len(model.free) > 1:  # With one parameter the profile is the axis.
+        parts += [profiles(model, objective, mode, j) for j in range(len(model.free))]
+    paths = TailPaths.joined(parts)
+    for spline in posterior.prior.splines:  # An extrapolated prior is no evidence of divergence.
+        extrapolated = ~spline.covers(model.values(paths.points)) & (paths.log_mass > 0)
+        paths.error[extrapolated & ~paths.of_kind("profile")[:, None]] = np.inf
+    central = ~paths.of_kind("parallel", "diagonal")
+    answers, regions = np.zeros((1 + len(functions), objective.size), dtype=np.int8), {}
+
+    by_path = _PathEnds.of(paths, paths.log_mass, paths.error).answers(central)
+    if posterior.prior.improper:
+        answers[0] = by_path.max(1)
+        if posterior.single_fit and answers[0, 0]:
+            regions[0] = _tail_region(model, paths, by_path[0])
+    # A proper posterior falls along every path. If it seems not to, rounding error is the cause.
+    paths.error[by_path != Integrability.FINITE] = np.inf
+
+    unbounded = [k for k, g in enumerate(functions, 1) if not is_bounded(g)]
+    sizes = log_sizes(model, [functions[k - 1] for k in unbounded], objective, paths)
+    for k, (log_size, singularities) in zip(unbounded, sizes, strict=True):
+        error = paths.error + 10 * np.finfo(float).eps * np.abs(log_size)
+        by_path = _PathEnds.of(paths, paths.log_mass + log_size, error).answers(central)
+        answers[k] = np.where(singularities.found, Integrability.INFINITE, by_path.max(1))
+        if posterior.single_fit and singularities.found[0]:
+            regions[k] = _singular_region(model, singularities)
+        elif posterior.single_fit and answers[k, 0]:
+            regions[k] = _tail_region(model, paths, by_path[0])
+    return TailCheck(answers, regions)
 
 
 @ignore_fp_errors
-def check_integrability(posterior: Posterior, functions: Sequence[Expr]) -> Array:
-    """Return a mask (1 + functions, R) of the integrals that diverge.
+def check_integrability(
+    posterior: Posterior, functions: Sequence[Expr], off_axis: bool = True
+) -> TailCheck:
+    """Decide for each replicate whether the posterior is proper and each expectation is finite.
 
-    The first row marks the improper posteriors, and the others the infinite expectations.
+    Without `off_axis` only the axes and the profiles are followed, which is much quicker. Under a
+    proper prior the posterior is taken to be proper.
     """
     model, mode = posterior.model, posterior.modes.best
-    size, count = mode.point.shape
+    answers = np.zeros((1 + len(functions), len(mode.value)), dtype=np.int8)
+    regions: dict[int, Region] = {}
+    if not model.free or (not posterior.prior.improper and all(map(is_bounded, functions))):
+        return TailCheck(answers, regions)
     objective = posterior.log_integrand(posterior.sample.subsample(_MAX_OBS))
-    each_profile = [_profile(model, objective, mode, j) for j in range(size)]
-    profiles = np.concatenate([points for points, _ in each_profile], axis=2)
-    log_marginal = np.hstack([values for _, values in each_profile])
-
-    offsets = _corner_offsets(size)
-    corners, nearby = mode.point[..., None] + offsets[:, None], np.abs(offsets).max(0) <= _NEARBY
-    log_ratio = log_density(objective, corners) - objective.value(mode.point)[:, None]
-    log_ratio[~((log_ratio > -1e299) & (log_ratio < 1e18))] = np.nan  # overflow or rounding error
-    for spline in posterior.prior.splines:  # An extrapolated prior is no evidence of divergence.
-        log_ratio[(log_ratio > 0) & ~spline.covers(model.values(corners))] = np.nan
-
-    def diverges(function_ratios: Array) -> Array:
-        """Whether a function's integral diverges, given its log ratios at all the points."""
-        at_corners, on_profiles = np.split(function_ratios, [len(nearby)], axis=1)
-        rise = np.diff(finite_or(log_marginal + on_profiles.reshape(log_marginal.shape), np.nan))
-        risen = (log_ratio + at_corners > _MIN_RISE) & (nearby | (at_corners < np.inf))
-        return risen.any(1) | (rise > -_MIN_DECREASE).any((1, 2))
-
-    probes = np.concatenate([corners, profiles.reshape(size, count, -1)], axis=-1)
-    constant, *ratios = log_function_ratios(model, [ONE, *functions], mode.point, probes)
-    improper = np.zeros(count, dtype=bool)
-    if posterior.prior.improper:
-        improper = diverges(constant) | (mode.status == Status.NO_MAXIMUM)
-    # Where the density itself exceeds that at the mode, a rise says nothing about a function.
-    log_ratio[log_ratio > 0] = np.nan
-    divergent = [improper]
-    for g, function_ratios in zip(functions, ratios, strict=True):
-        infinite = diverges(function_ratios) | has_pole(model, g, objective, mode.point, corners)
-        divergent.append(improper | (infinite & mode.converged))
-    return np.array(divergent)
+    with_density = np.flatnonzero(np.isfinite(mode.value))
+    values_per_row = count_points(model, off_axis) * len(model.free)
+    for part in chunks(len(with_density), _MAX_VALUES // values_per_row):
+        rows = with_density[part]
+        own = objective if len(rows) == objective.size else objective.select(rows)
+        centre = replace(mode.take(rows), value=own.value(mode.point[:, rows]))
+        found = _check_rows(posterior, model.take(rows), own, centre, functions, off_axis)
+        answers[:, rows], regions = found.answers, found.regions
+    if posterior.prior.improper and not nonsmooth_parameters(model):
+        # A smooth density of the unconstrained coordinates that has no maximum cannot fall to 0.
+        answers[0, mode.status == Status.NO_MAXIMUM] = Integrability.INFINITE
+    return TailCheck(np.maximum(answers, answers[0]), regions)
 
 
 def prior_is_inaccurate(posterior: Posterior) -> Array:
@@ -187,7 +254,7 @@ def prior_is_inaccurate(posterior: Posterior) -> Array:
         if len(spline.coordinates) > 1:
             covariances = covariance(mode.hessian)
             for column in covariances / np.sqrt(np.einsum("iir->ir", covariances))[:, None]:
-                points = mode.point[..., None] + finite_or(column, 0)[..., None] * _SPLINE_CHECKS
+                points = mode.point[..., None] + np.nan_to_num(column)[..., None] * _SPLINE_CHECKS
                 inaccurate |= mode.converged & (
                     spline.error(values(points)) > 2 * _SPLINE_TOLERANCE
                 ).any(1)

@@ -1,12 +1,13 @@
 """Posterior expectations by adaptive quadrature, for up to three parameters.
 
 Each axis of the grid is refined separately until the error check of `GridSum.error_flags` passes.
-An expectation that never passes has the status `failed`.
+A grid follows one smooth mode. A posterior that has several modes, or on which the grid fails, is
+integrated by `quasi_monte_carlo`. An expectation that passes neither check has the status `failed`.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,12 +22,14 @@ from lifebayes.bayes.posterior.grid import (
     nesting,
 )
 from lifebayes.bayes.posterior.grid_weights import COARSE, SHORT, GridWeights
+from lifebayes.bayes.posterior.importance import quasi_monte_carlo
 from lifebayes.expr.functions import log
 from lifebayes.expr.graph import Expr
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
 from lifebayes.numerics.quadrature_rules import SinhRule
 from lifebayes.optimize.newton import OptimizeResult, maximize
+from lifebayes.optimize.nonsmooth import nonsmooth_parameters
 from lifebayes.status import Status
 
 MAX_PARAMETERS = 3  # The cost of a product grid grows as a power of the number of parameters.
@@ -186,11 +189,22 @@ def quadrature(posterior: Posterior, request: ExpectationRequest) -> Expectation
     If its expectation fails on the common grid, it is tried again on a grid of its own.
     """
     modes, objective = posterior.modes, posterior.log_integrand(posterior.sample)
-    result = _integrate(posterior, objective, modes.best, np.ptp(modes.mode_box, axis=0), request)
+    centres = posterior.local_modes.centres.transpose(1, 2, 0)
+    span = np.ptp(np.concatenate([modes.mode_box, centres]), axis=0)
+    # A product grid converges too slowly across a cusp or a jump, unless it has only one axis.
+    suits_grid = len(span) == 1 or not nonsmooth_parameters(posterior.model)
+    on_grid = replace(request, proper=request.proper & suits_grid)
+    result = _integrate(posterior, objective, modes.best, span, on_grid)
     missing = request.wanted & (result.status == Status.FAILED) & np.isfinite(result.log_evidence)
     for k, g in enumerate(request.functions):
         rows = np.flatnonzero(missing[k])
         if g.sign > 0 and len(rows):
             shift = _log_integral_recentred(posterior, g, rows) - result.log_evidence[rows]
             result.put(k, rows[np.isfinite(shift)], 1.0, shift[np.isfinite(shift)])
+    failed = (request.wanted & (result.status == Status.FAILED)).any(0)
+    # The quantiles of a grid are interpolated between its lines, which jump from mode to mode.
+    doubtful = ~posterior.is_regular & (posterior.single_fit or bool(request.links))
+    again = failed | doubtful | np.isnan(result.log_evidence)
+    for row in np.flatnonzero(again & request.proper & np.isfinite(modes.best.value)):
+        quasi_monte_carlo(posterior, request, result, int(row))
     return result

@@ -1,12 +1,16 @@
-"""Two Metropolis-Hastings samplers, vectorised over all the chains of all the replicates.
+"""Three Metropolis-Hastings samplers, vectorised over all the chains of all the replicates.
 
 Draws have shape (d, R, chains, length), for d unconstrained coordinates and R replicates.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from lifebayes.bayes.posterior.local_modes import LocalModes
+from lifebayes.bayes.posterior.mixture_proposal import StudentMixture, log_density, matrix_root
 from lifebayes.expr.objective import Objective
-from lifebayes.numerics.arrays import Array, finite_or
+from lifebayes.numerics.arrays import Array
 from lifebayes.numerics.linear import covariance
 from lifebayes.optimize.newton import OptimizeResult
 
@@ -21,30 +25,43 @@ _MIN_EFFICIENCY, _MAX_WEIGHT = 0.8, 12.0
 # The draws seldom reach the far tails, so the weights are also checked at this many points, at this
 # range of distances in standard deviations, against this multiple of the mean weight.
 _N_TAIL_POINTS, _TAIL_DISTANCES, _MAX_TAIL_WEIGHT = 64, (3.5, 9.0), 4.0
-_WARM_UP = 16  # With such weights most proposals are accepted, so a chain soon forgets its start.
 
 # The random walk starts with the scale 2.38/sqrt(d), which is optimal for a normal posterior. It is
 # then adapted towards an acceptance rate between the optima for many dimensions (0.23) and for one
 # (0.44).
 _INITIAL_SCALE, _TARGET_ACCEPTANCE = 2.38, 0.3
+# The ends of the three stages of adaptation, as fractions of the burn-in.
+_STAGE_ENDS = (0.2, 0.52, 1.0)
+# The covariance is estimated again only after a stage with this many draws per coordinate.
+_MIN_STAGE_DRAWS = 40
 
 
-def _matrix_root(matrices: Array) -> Array:
-    """Return a square root of each covariance matrix (R, d, d), kept away from singularity."""
-    values, vectors = np.linalg.eigh(finite_or(matrices, 0))
-    return vectors * np.sqrt(np.maximum(values, 1e-14 * values[:, -1:] + 1e-300))[:, None]
+@dataclass(frozen=True)
+class Schedule:
+    """Each chain discards `burn_in` iterations, and then keeps `length` draws, `thin` apart."""
+
+    chains: int
+    length: int
+    burn_in: int
+    thin: int
+
+    @property
+    def iterations(self) -> int:
+        return self.burn_in + self.length * self.thin
+
+
+@dataclass(frozen=True)
+class Chains:
+    """The draws that a sampler kept, and two values for each replicate."""
+
+    draws: Array
+    acceptance: Array  # the fraction of the proposals after the burn-in that were accepted
+    usable: Array  # false if the sampler does not suit the posterior
 
 
 def _log_student(squares: Array, size: int, df: float) -> Array:
     """Return the multivariate t log density, up to a constant, at these squared distances."""
     return -(df + size) / 2 * np.log1p(squares / df)
-
-
-def log_density(objective: Objective, points: Array) -> Array:
-    """Evaluate at points (d, R, ...). Where the formula has no finite value, return -1e300."""
-    rows = np.repeat(np.arange(objective.size), points[0, 0].size)
-    values = objective.value(points.reshape(len(points), -1), rows)
-    return finite_or(values, -1e300).reshape(points.shape[1:])
 
 
 class IndependenceSampler:
@@ -60,14 +77,14 @@ class IndependenceSampler:
         self, objective: Objective, mode: OptimizeResult, n_pilot: int, rng: np.random.Generator
     ) -> None:
         self.objective, self.rng, self.centre = objective, rng, mode.point[..., None]
-        self.root = _matrix_root(covariance(mode.hessian).transpose(2, 0, 1))
+        self.root = matrix_root(covariance(mode.hessian).transpose(2, 0, 1))
         points, logs = self._propose(n_pilot)
         weights = np.exp(logs) / np.exp(logs).sum(1, keepdims=True)
         self.matched = n_pilot * (weights**2).sum(1) < 2 / _MIN_EFFICIENCY
         self.centre = (points * weights).sum(-1, keepdims=True)
         offsets = points - self.centre
         covariances = np.einsum("irn,jrn->rij", offsets * weights, offsets)
-        self.root = _matrix_root(covariances * (_INDEPENDENCE_DF - 1) / _INDEPENDENCE_DF)
+        self.root = matrix_root(covariances * (_INDEPENDENCE_DF - 1) / _INDEPENDENCE_DF)
         weights = np.exp(self._propose(2 * _N_TAIL_POINTS, _N_TAIL_POINTS)[1])
         self.matched &= weights[:, :_N_TAIL_POINTS].max(1) < _MAX_TAIL_WEIGHT * weights[
             :, _N_TAIL_POINTS:
@@ -90,9 +107,9 @@ class IndependenceSampler:
         logs -= _log_student(np.einsum("irn,irn->rn", standard, standard), size, _INDEPENDENCE_DF)
         return points, logs - logs.max(1, keepdims=True)
 
-    def run(self, chains: int, length: int) -> Array:
-        """Return the draws, and clear `matched` where their importance weights vary too much."""
-        steps = _WARM_UP + length
+    def run(self, schedule: Schedule) -> Chains:
+        """Run the chains. They are not usable where their importance weights vary too much."""
+        chains, steps = schedule.chains, schedule.iterations
         points, logs = self._propose(chains * steps)
         weights = np.exp(logs)
         mean = weights.mean(1)
@@ -110,37 +127,20 @@ class IndependenceSampler:
             )
         moves = accepted.T.ravel()
         state_index = np.flatnonzero(moves)[moves.cumsum() - 1].reshape(-1, chains, steps)
-        return points.reshape(len(points), -1).take(state_index[..., _WARM_UP:], axis=1)
+        kept = state_index[..., schedule.burn_in + schedule.thin - 1 :: schedule.thin]
+        acceptance = moves.reshape(-1, chains, steps)[..., schedule.burn_in :].mean((1, 2))
+        return Chains(points.reshape(len(points), -1).take(kept, axis=1), acceptance, self.matched)
 
 
-class AdaptiveMetropolis:
-    """An adaptive Metropolis sampler that alternates random-walk and independence proposals.
+class _AlternatingSampler:
+    """Chains whose every iteration makes one random-walk proposal and one independence proposal.
 
-    Both proposals are fitted to the pooled chains during the warm-up and are then held fixed, so
-    the retained draws come from a true Markov chain. The state has shape (R, chains, d).
+    The state has shape (R, chains, d).
     """
 
-    def __init__(
-        self,
-        objective: Objective,
-        mode: OptimizeResult,
-        mode_bounds: Array,
-        chains: int,
-        rng: np.random.Generator,
-    ) -> None:
-        self.objective, self.rng, self.centre = objective, rng, mode.point.T[:, None]
-        self.root = _matrix_root(covariance(mode.hessian).transpose(2, 0, 1))
-        self.step_size = np.full((objective.size, 1, 1), _INITIAL_SCALE / np.sqrt(len(mode.point)))
-        shape = (objective.size, chains, len(mode.point))
-        # The starting values are overdispersed and cover all the local modes, so that R-hat detects
-        # chains that are trapped in different modes.
-        low, high = (end.T[:, None] for end in mode_bounds)
-        between = low + (high - low) * rng.random(shape)
-        self.state = between + 1.5 * self._correlate(rng.standard_normal(shape))
-        self.value = log_density(objective, self.state.transpose(2, 0, 1))
-
-    def _correlate(self, standard: Array) -> Array:
-        return np.einsum("rij,rcj->rci", self.root, standard)
+    def __init__(self, objective: Objective, start: Array, rng: np.random.Generator) -> None:
+        self.objective, self.rng, self.state = objective, rng, start
+        self.value = log_density(objective, start.transpose(2, 0, 1))
 
     def _move(self, proposal: Array, correction: Array | float) -> Array:
         """Make one Metropolis-Hastings step. `correction` is the log proposal ratio."""
@@ -150,35 +150,104 @@ class AdaptiveMetropolis:
         self.value = np.where(accepted, value, self.value)
         return accepted
 
-    def _advance(self, length: int, *, adapt: bool) -> Array:
-        """Return the states (length, R, chains, d), each after one step of each kind."""
-        shape, inverse = self.state.shape, np.linalg.inv(self.root)
-        states = np.empty((length, *shape))
-        for i in range(length):
-            accepted = self._move(
-                self.state + self.step_size * self._correlate(self.rng.standard_normal(shape)), 0
-            )
-            if adapt:
-                self.step_size *= np.exp(0.2 * (accepted.mean(1) - _TARGET_ACCEPTANCE))[
-                    :, None, None
-                ]
-            standard_t = self.rng.standard_normal(shape)
-            standard_t /= np.sqrt(self.rng.chisquare(_ADAPTIVE_DF, (*shape[:2], 1)) / _ADAPTIVE_DF)
-            current = np.einsum("rij,rcj->rci", inverse, self.state - self.centre)
-            log_q_current, log_q_proposed = (
-                _log_student((z**2).sum(-1), shape[2], _ADAPTIVE_DF) for z in (current, standard_t)
-            )
-            self._move(self.centre + self._correlate(standard_t), log_q_current - log_q_proposed)
-            states[i] = self.state
-        return states
+    def _iterate(self) -> tuple[Array, Array]:
+        """Make both proposals, and return the masks (R, chains) of those that were accepted."""
+        raise NotImplementedError
 
-    def run(self, length: int) -> Array:
-        """Adapt the proposals in three warm-up stages, and then return the draws."""
-        for divisor in (10, 6, 4):
-            second_half = self._advance(length // divisor, adapt=True)[length // divisor // 2 :]
-            self.centre = second_half.mean((0, 2))[:, None]
-            offsets = second_half - self.centre
-            self.root = _matrix_root(
-                np.einsum("nrci,nrcj->rij", offsets, offsets) / offsets[:, 0, :, 0].size
-            )
-        return self._advance(length, adapt=False).transpose(3, 1, 2, 0)
+    def _burn_in(self, iterations: int) -> None:
+        for _ in range(iterations):
+            self._iterate()
+
+    def run(self, schedule: Schedule) -> Chains:
+        self._burn_in(schedule.burn_in)
+        states, accepted = (
+            np.empty((schedule.length, *self.state.shape)),
+            np.zeros(self.value.shape),
+        )
+        for i in range(schedule.length):
+            for _ in range(schedule.thin):
+                for mask in self._iterate():
+                    accepted += mask
+            states[i] = self.state
+        acceptance = accepted.mean(1) / (2 * schedule.length * schedule.thin)
+        return Chains(states.transpose(3, 1, 2, 0), acceptance, np.ones(len(accepted), dtype=bool))
+
+
+class AdaptiveMetropolis(_AlternatingSampler):
+    """A sampler for one mode, whose two proposals are fitted to the pooled chains in the burn-in.
+
+    They are then held fixed, so the retained draws come from a true Markov chain.
+    """
+
+    def __init__(
+        self, objective: Objective, mode: OptimizeResult, chains: int, rng: np.random.Generator
+    ) -> None:
+        self._set_proposal(mode.point.T[:, None], covariance(mode.hessian).transpose(2, 0, 1))
+        self.step_size = np.full((objective.size, 1, 1), _INITIAL_SCALE / np.sqrt(len(mode.point)))
+        # The starting values are overdispersed, so that R-hat detects chains that have not mixed.
+        noise = rng.standard_normal((objective.size, chains, len(mode.point)))
+        super().__init__(objective, self.centre + 1.5 * noise @ self.root, rng)
+
+    def _set_proposal(self, centre: Array, covariances: Array) -> None:
+        # The root is transposed, so that it multiplies a row vector from the right.
+        self.centre, self.root = centre, matrix_root(covariances).swapaxes(1, 2)
+        self.inverse_root = np.linalg.inv(self.root)
+
+    def _iterate(self) -> tuple[Array, Array]:
+        shape, rng = self.state.shape, self.rng
+        walked = self._move(self.state + self.step_size * rng.standard_normal(shape) @ self.root, 0)
+        standard_t = rng.standard_normal(shape)
+        standard_t /= np.sqrt(rng.chisquare(_ADAPTIVE_DF, (*shape[:2], 1)) / _ADAPTIVE_DF)
+        log_q_current, log_q_proposed = (
+            _log_student(np.einsum("rci,rci->rc", z, z), shape[2], _ADAPTIVE_DF)
+            for z in ((self.state - self.centre) @ self.inverse_root, standard_t)
+        )
+        proposal = self.centre + standard_t @ self.root
+        return walked, self._move(proposal, log_q_current - log_q_proposed)
+
+    def _burn_in(self, iterations: int) -> None:
+        """Adapt the step size throughout, and the proposals at the end of each stage."""
+        _, chains, size = self.state.shape
+        gain = 0.2 * min(1, chains / 8)  # The acceptance rate of a few chains is a noisy guide.
+        for length in np.diff(np.round(np.r_[0, _STAGE_ENDS] * iterations).astype(int)):
+            states = np.empty((length, *self.state.shape))
+            for i in range(length):
+                rate = self._iterate()[0].mean(1)
+                self.step_size *= np.exp(gain * (rate - _TARGET_ACCEPTANCE))[:, None, None]
+                states[i] = self.state
+            if length * chains >= _MIN_STAGE_DRAWS * size:
+                second_half = states[length // 2 :]
+                centre = second_half.mean((0, 2))[:, None]
+                offsets = second_half - centre
+                scatter = np.einsum("nrci,nrcj->rij", offsets, offsets)
+                self._set_proposal(centre, scatter / (len(offsets) * chains))
+
+
+class MixtureMetropolis(_AlternatingSampler):
+    """A sampler for several modes, whose independence proposal is a mixture that covers them all.
+
+    That proposal moves a chain from one mode to another, and the Metropolis-Hastings ratio gives
+    each mode its right weight. The random walk takes its covariance from a random component. The
+    chains start at all the modes in turn, so R-hat shows whether they do move between them.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        modes: LocalModes,
+        proposal: StudentMixture,
+        chains: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self.proposal = proposal
+        in_turn = np.arange(chains) % (modes.shares > 0).sum(1, keepdims=True)
+        super().__init__(objective, np.take_along_axis(modes.centres, in_turn[..., None], 1), rng)
+
+    def _iterate(self) -> tuple[Array, Array]:
+        (rows, chains, size), mixture = self.state.shape, self.proposal
+        roots = mixture.roots[mixture.choose(self.rng.random((rows, chains)))]
+        steps = np.einsum("rcij,rcj->rci", roots, self.rng.standard_normal(self.state.shape))
+        walked = self._move(self.state + _INITIAL_SCALE / np.sqrt(size) * steps, 0)
+        proposed = mixture.draw(chains, self.rng)
+        log_q = mixture.log_pdf(np.concatenate([self.state, proposed], axis=1))
+        return walked, self._move(proposed, log_q[:, :chains] - log_q[:, chains:])

@@ -1,21 +1,27 @@
-"""Distinguish a pole of a function of the parameters from a mere overflow.
+"""Evaluate functions of the parameters along tail paths, and tell a singularity from an overflow.
 
-A pole that is not integrable makes a posterior expectation infinite, as for the coefficient of
-variation of a normal distribution. An overflow does not. Both are located by bisection along the
-line from the posterior mode to a distant test point, which is called a probe.
+A posterior expectation is infinite if the function has a non-integrable pole, as the coefficient of
+variation of a normal distribution has at mu = 0. It is also infinite if the function is infinite on
+a region, as the log-logistic mean is for a shape below 1. A value that merely overflows or
+underflows shows neither. The cases are told apart by bisecting for the last point at which the
+function is finite, and examining how it behaves just before that point.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache, partial
 
 import numpy as np
 
 from lifebayes.bayes.posterior.logsumexp import sign_and_log
+from lifebayes.bayes.posterior.tail_paths import TailPaths
 from lifebayes.distributions.model import Model
-from lifebayes.expr.functions import LOG, POSITIVE, absolute
+from lifebayes.expr.functions import IF_NEGATIVE, LOG, POSITIVE, absolute
 from lifebayes.expr.graph import Expr, symbol
 from lifebayes.expr.objective import Objective
-from lifebayes.numerics.arrays import Array
+from lifebayes.numerics.arrays import Array, finite_or
 from lifebayes.numerics.roots import find_boundary
 
 _KEEP_ZEROS = (POSITIVE, absolute(symbol("t")).function)  # These are 0 where their argument is.
@@ -23,13 +29,42 @@ _KEEP_ZEROS = (POSITIVE, absolute(symbol("t")).function)  # These are 0 where th
 _POLE_OFFSETS = np.array([[-1e-4, -1e-6], [1e-4, 1e-6]])
 # A pole of this order or more is taken to be of order 1 or more, and so not integrable.
 _MIN_POLE_ORDER = 0.95
-_MAX_DISTANCE = 100  # An infinite value further than this from the mode is not examined.
+# Singularities are sought, and numerical integrals computed, only this far along a path.
+_MAX_DISTANCE = 21
+# The edge of a region is located by this many bisections, and approached to these distances.
+_BISECTIONS, _EDGE_GAPS = 24, np.array([1e-2, 1e-3, 1e-4])
+# Towards the edge of a region in which it is infinite, a function's logarithm must change over the
+# last of those steps by at least the first number, and by the second fraction of the step before.
+_MIN_EDGE_CHANGE, _MIN_EDGE_RATIO = 0.01, 0.6
 # An integral that overflows must first grow by at least this much in its logarithm.
 _MIN_GROWTH = 100
-# Towards a pole, the log of an integral rises each time the distance is divided by ten. The last
-# rise must exceed the first number, and be at least the second fraction of the rise before it.
-# Towards a finite limit each rise would be about a tenth of the one before.
-_MIN_POLE_RISE, _MIN_RISE_RATIO = 0.01, 0.6
+_NEAR_OVERFLOW = 1e250  # A term beyond this or its reciprocal is about to leave a double's range.
+
+
+@dataclass(frozen=True)
+class Singularities:
+    """The first singularity of one function that was found in each replicate, if any.
+
+    It lies at the point `inside` (d, R), and `beyond` is a point on its far side. If `is_pole` is
+    false, the function is infinite there.
+    """
+
+    found: Array
+    is_pole: Array
+    inside: Array
+    beyond: Array
+
+    @classmethod
+    def none(cls, mode: Array) -> Singularities:
+        found, is_pole = np.zeros((2, mode.shape[1]), dtype=bool)
+        return cls(found, is_pole, mode.copy(), mode.copy())
+
+    def add(self, rows: Array, inside: Array, beyond: Array, *, is_pole: bool = False) -> None:
+        """Record the first of these singularities in each replicate that has none yet."""
+        rows, first = np.unique(rows, return_index=True)
+        rows, first = rows[~self.found[rows]], first[~self.found[rows]]
+        self.found[rows], self.is_pole[rows] = True, is_pole
+        self.inside[:, rows], self.beyond[:, rows] = inside[:, first], beyond[:, first]
 
 
 def _vanishing_factors(g: Expr) -> set[Expr]:
@@ -69,84 +104,192 @@ def _is_pole(
     return root, ((growth > _MIN_POLE_ORDER * np.log(100)) & (growth < np.inf)).any((1, 2))
 
 
-def has_pole(model: Model, g: Expr, log_density: Objective, mode: Array, probes: Array) -> Array:
-    """Return a mask of the replicates in which g has a non-integrable pole of positive density.
-
-    The probes (d, R, m) must be in order of their distance from the mode.
-    """
-    found = np.zeros(mode.shape[1], dtype=bool)
+def _add_poles(
+    model: Model, g: Expr, log_density: Objective, paths: TailPaths, found: Singularities
+) -> None:
+    """Record the non-integrable poles of g on the axes at which the density is positive."""
+    axes, mode = paths.points[:, :, paths.of_kind("axis")], paths.points[:, :, 0, 0]
+    probes = axes.swapaxes(2, 3).reshape(*mode.shape, -1)  # in order of their distance
     for divisor in _divisors(g):
+        if any(map(_is_numerical, divisor.walk())):
+            probes = probes[..., : axes.shape[2] * (paths.distances[0] <= _MAX_DISTANCE).sum()]
         crossed = model.evaluate(divisor, probes) * model.evaluate(divisor, mode)[:, None] < 0
-        rows = np.flatnonzero(crossed.any(1))
+        rows = np.flatnonzero(crossed.any(1) & ~found.found)
         if len(rows):
             across = probes[:, rows, crossed[rows].argmax(1)]
             root, is_pole = _is_pole(model.take(rows), g, divisor, mode[:, rows], across)
-            found[rows] |= is_pole & (log_density.value(root, rows) > -np.inf)
-    return found
+            is_pole &= log_density.value(root, rows) > -np.inf
+            found.add(rows[is_pole], root[:, is_pole], across[:, is_pole], is_pole=True)
 
 
-def _extrapolated_integral(model: Model, log_integral: Expr, mode: Array, probes: Array) -> Array:
-    """Evaluate the log of a numerical integral at probes (d, R, m), and resolve infinite values.
+def _is_numerical(node: Expr) -> bool:
+    return node.function is not None and node.function.numerical
 
-    The last finite values on the way to such a probe show which of three cases holds:
+
+@dataclass(frozen=True)
+class _Edges:
+    """The places at which a function stops being finite, on m straight paths.
+
+    Each lies on path `path` of replicate `rows`, before the point with the index `step`. The points
+    `inside` and `outside` (d, m) enclose it closely, and `beyond` is that point of the path.
+    """
+
+    rows: Array
+    path: Array
+    step: Array
+    inside: Array
+    outside: Array
+    beyond: Array
+
+    @classmethod
+    def locate(
+        cls,
+        evaluate: Callable[[Model, Array], Array],
+        model: Model,
+        paths: TailPaths,
+        finite: Array,
+        candidates: Array,
+    ) -> _Edges | None:
+        """Bisect where a path's first value that is not `finite` is among the `candidates`."""
+        step = finite.argmin(-1)
+        eligible = candidates & (paths.distances <= _MAX_DISTANCE)
+        eligible[..., 1:] &= np.isfinite(paths.log_mass[..., :-1])
+        is_edge = np.take_along_axis(eligible, step[..., None], -1)[..., 0] & (step > 0)
+        rows, path = np.nonzero(is_edge & paths.of_kind("axis", "parallel", "diagonal"))
+        if not len(rows):
+            return None
+        step, model = step[rows, path], model.take(rows)
+        start, beyond = (paths.points[:, rows, path, step - k] for k in (1, 0))
+        bracket = find_boundary(
+            lambda point: np.isfinite(evaluate(model, point)), start, beyond, _BISECTIONS
+        )
+        return cls(rows, path, step, bracket.start, bracket.end, beyond)
+
+    def approach(self) -> Array:
+        """Return points (d, m, 3) at the distances `_EDGE_GAPS` before each edge."""
+        direction = self.beyond - self.inside
+        direction /= np.abs(direction).max(0)
+        return self.inside[..., None] - direction[..., None] * _EDGE_GAPS
+
+
+def _grows_without_bound(logs: Array) -> Array:
+    """Whether logs (m, 3) change by a similar amount each time a gap is divided by ten."""
+    earlier, later = np.diff(logs).T
+    return np.asarray((np.abs(later) > _MIN_EDGE_CHANGE) & (later / earlier > _MIN_EDGE_RATIO))
+
+
+def _integral_on_paths(
+    model: Model, integral: Expr, paths: TailPaths
+) -> tuple[Array, _Edges | None, Array]:
+    """Evaluate a numerical function, usually the log of an integral, and resolve infinite values.
+
+    The last finite values on a path show which of three cases holds:
 
     - The integral has grown smoothly to a huge value, and has overflowed. Its increments are then
       extrapolated as a geometric series.
-    - It grows by a similar amount each time the remaining distance is divided by ten. That is a
-      pole, and the value stays infinite.
+    - It grows without bound towards an edge, beyond which it is infinite.
     - Neither is true, so the quadrature has failed, and the value is NaN.
+
+    Return the values (R, P, points), the edges, and a mask of the edges of the second kind.
     """
-    values = model.evaluate(log_integral, probes).copy()
-    distances = np.abs(probes - mode[..., None]).max(0)
-    rows, k = np.nonzero(np.isinf(values) & (distances < _MAX_DISTANCE))
-    if not len(rows):
-        return values
-    model, start, end = model.take(rows), mode[:, rows], probes[:, rows, k]
+    near = paths.distances <= _MAX_DISTANCE
+    wanted = near & (np.isfinite(paths.log_mass) | np.isfinite(np.roll(paths.log_mass, 1, -1)))
+    values = np.full(wanted.shape, np.nan)
+    values[wanted] = model.take(np.nonzero(wanted)[0]).evaluate(integral, paths.points[:, wanted])
+    finite, at_mode = np.isfinite(values), values[:, 0, 0].copy()
+    edges = _Edges.locate(
+        lambda own, point: own.evaluate(integral, point), model, paths, finite, np.isinf(values)
+    )
+    signs = np.sign(values)
+    values[~finite] = np.nan
+    values[:, 0, 0] = at_mode
+    if edges is None:
+        return values, None, np.empty(0, dtype=bool)
 
-    def is_finite(point: Array) -> Array:
-        return np.isfinite(model.evaluate(log_integral, point))
-
-    # The integral is sampled along the segment on which it is finite: at the mode, at three equally
-    # spaced points, and at three distances from the far end that shrink tenfold.
-    segment = find_boundary(is_finite, start, end, 22).start - start
-    length = np.abs(segment).max(0)
-    near_end = [1 - gap / length for gap in (1e-2, 1e-3, 1e-4)]
-    fractions = np.broadcast_arrays(0, 0.7, 0.8, 0.9, *near_end)
-    points = start[..., None] + segment[..., None] * np.transpose(fractions)
-    at_mode, a, b, c, near, nearer, nearest = model.evaluate(log_integral, points).T
-
-    overflows = np.abs(nearest - at_mode) > np.maximum(_MIN_GROWTH, 10 * np.abs(nearest - near))
-    log_growth = np.log((c - b) / (b - a))
-    steps_to_probe = 10 * distances[rows, k] / length - 9  # from c, in tenths of the segment
-    extrapolated = c + (c - b) * np.expm1(steps_to_probe * log_growth) / -np.expm1(-log_growth)
-
-    last_rise = nearest - nearer
-    pole = (np.abs(last_rise) > _MIN_POLE_RISE) & (last_rise / (nearer - near) > _MIN_RISE_RATIO)
-    infinite = pole | np.isinf(at_mode)
-    values[rows, k] = np.select([overflows, infinite], [extrapolated, values[rows, k]], np.nan)
-    return values
+    rows, path = edges.rows, edges.path
+    origin = paths.points[:, rows, path, :1]
+    line = edges.inside[..., None] - origin
+    points = np.concatenate([origin + line * [0.7, 0.8, 0.9], edges.approach()], axis=-1)
+    known = model.take(rows).evaluate(integral, points)
+    (a, b, c, before, _, last), first = known.T[..., None], values[rows, path, :1]
+    growth = np.abs(last - first)
+    overflows = growth > np.minimum(
+        3 * _MIN_GROWTH, np.maximum(_MIN_GROWTH, 10 * np.abs(last - before))
+    )
+    is_infinite = ~overflows[:, 0] & _grows_without_bound(known[:, 3:])
+    travelled = np.abs(paths.points[:, rows, path] - origin).max(0) / np.abs(line).max(0)
+    rate = np.log((c - b) / (b - a))
+    extrapolated = c + (c - b) * np.expm1((10 * travelled - 9) * rate) / -np.expm1(-rate)
+    infinity = np.inf * signs[rows, path, edges.step, None]
+    later = np.select([overflows, is_infinite[:, None]], [extrapolated, infinity], np.nan)
+    is_later = near[path] & (np.arange(near.shape[1]) >= edges.step[:, None])
+    values[rows, path] = np.where(is_later, later, values[rows, path])
+    return values, edges, is_infinite
 
 
-def log_function_ratios(
-    model: Model, functions: Sequence[Expr], mode: Array, probes: Array
-) -> Iterator[Array]:
-    """Yield log|g(probe) / g(mode)| for each function g, at probes (d, R, m).
+def _log_size(g: Expr, model: Model, points: Array, **known: Array) -> Array:
+    return sign_and_log(model, g, points, **known)[1]
 
-    The ratio is also infinite where g has no value because an integral in it diverges.
+
+def _is_singular_edge(model: Model, g: Expr, edges: _Edges) -> Array:
+    """Return a mask of the edges beyond which g is truly infinite.
+
+    Either g grows without bound towards the edge, or its formula jumps there, to another branch or
+    another integer. In both cases no term of the formula may be near the limits of a double.
     """
-    probes, known = np.concatenate([mode[..., None], probes], axis=-1), dict[Expr, Array]()
+    model, nodes = model.take(edges.rows), [node for node in g.walk() if node.args]
+    tests = [node.args[0] for node in nodes if node.function is IF_NEGATIVE]
+    sides = np.stack([edges.inside, edges.outside], axis=-1)
+    inside, outside = np.moveaxis(
+        np.array(np.broadcast_arrays(sides[0], *model.evaluate_all([*tests, *nodes], sides))[1:]),
+        -1,
+        0,
+    )
+    both_finite = np.isfinite(inside - outside)
+    changes_branch = (both_finite & ((inside < 0) != (outside < 0)))[: len(tests)].any(0)
+    steps = (np.abs(inside - outside) == 1) & (inside % 1 == 0)
+    size = np.abs(finite_or(inside, 1))
+    out_of_range = (size > _NEAR_OVERFLOW) | ((size > 0) & (size < 1 / _NEAR_OVERFLOW))
+    jumps = (changes_branch | steps.any(0)) & (_log_size(g, model, edges.beyond) == np.inf)
+    grows = _grows_without_bound(_log_size(g, model, edges.approach()))
+    return np.asarray((jumps | grows) & ~out_of_range.any(0))
+
+
+def log_sizes(
+    model: Model, functions: Sequence[Expr], log_density: Objective, paths: TailPaths
+) -> Iterator[tuple[Array, Singularities]]:
+    """Yield log|g / g(mode)| on the paths, and the singularities, for each function g."""
+    resolved: dict[Expr, tuple[Array, _Edges | None, Array]] = {}
+    mode = paths.points[:, :, 0, 0]
+
+    def add(found: Singularities, edges: _Edges, singular: Array) -> None:
+        rows, inside = edges.rows[singular], edges.inside[:, singular]
+        positive = log_density.value(edges.outside[:, singular], rows) > -np.inf
+        found.add(rows[positive], inside[:, positive], edges.beyond[:, singular][:, positive])
+
     for g in functions:
-        integrals = [node for node in g.walk() if node.function and node.function.numerical]
-        known |= {
-            one: _extrapolated_integral(model, one, mode, probes)
-            for one in integrals
-            if one not in known
-        }
+        integrals = list(filter(_is_numerical, g.walk()))
+        for one in integrals:
+            if one not in resolved:
+                resolved[one] = _integral_on_paths(model, one, paths)
         names = {one: symbol(f"integral {k}") for k, one in enumerate(integrals)}
-        inputs = {name.name: known[one] for one, name in names.items()}
+        inputs = {name.name: resolved[one][0] for one, name in names.items()}
         # `substitute` only visits the nodes that contain a symbol of its table.
         names |= {s: s for one in integrals for s in one.symbols}
-        size = sign_and_log(model, g.substitute(names), probes, **inputs)[1]
-        log_ratio = size - size[:, :1]
-        log_ratio[np.isnan(log_ratio) & np.isinf([*inputs.values()]).any(0)] = np.inf
-        yield log_ratio[:, 1:]
+        logs = _log_size(g.substitute(names), model, paths.points, **inputs)
+        bounded_above, found = logs < np.inf, Singularities.none(mode)
+
+        at_mode = logs[:, 0, 0] == np.inf
+        candidates = ~bounded_above
+        for values, edges, is_infinite in map(resolved.__getitem__, integrals):
+            at_mode |= np.isinf(values[:, 0, 0]) & ~bounded_above[:, 0, 0]
+            candidates &= np.isfinite(values)
+            if edges:
+                add(found, edges, is_infinite & ~bounded_above[edges.rows, edges.path, edges.step])
+        found.found[at_mode] = True
+        candidates &= ~found.found[:, None, None]
+        edges = _Edges.locate(partial(_log_size, g), model, paths, bounded_above, candidates)
+        if edges:
+            add(found, edges, _is_singular_edge(model, g, edges))
+        _add_poles(model, g, log_density, paths, found)
+        yield logs - finite_or(logs[:, :1, :1], 0), found

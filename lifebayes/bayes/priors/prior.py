@@ -7,10 +7,12 @@ A prior is a formula for a log density, known up to a constant, together with it
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
+from lifebayes.bayes.priors import reciprocal
 from lifebayes.bayes.priors.discrete_gamma import DiscreteGamma, discrete_gamma
 from lifebayes.bayes.priors.elicitation import with_moments_matched
 from lifebayes.bayes.priors.families import PriorFamily, prior_family
@@ -93,7 +95,12 @@ def _number(family: PriorFamily, argument: Parameter, call: Call, given: Argumen
 @lru_cache(maxsize=256)
 def _univariate_prior(parameter: Parameter, call: Call) -> Prior:
     """Build the prior of one parameter, integrating out its hyperparameters if it has any."""
+    if power := reciprocal.improper_power(call, parameter.name):
+        prior = _univariate_prior(parameter, Call("extended_jeffreys", (power[1] / 2,)))
+        return replace(prior, label=power[0])
     family = prior_family(call)
+    if re.search(r"\btruth\b", str(call)):
+        raise InputError("truth is the true value in a simulation study. Give a number here.")
     given = with_moments_matched(family, call).bind(family.names)
     values: dict[Expr, Operand] = {}
     shown: list[Argument] = []
@@ -144,13 +151,13 @@ def _univariate_prior(parameter: Parameter, call: Call) -> Prior:
 
 def _jeffreys(model: Model, names: list[str]) -> Prior:
     log, spline = jeffreys(model, names)
-    restricted = tuple(replace(p, closed=False) for p in model.free if p.name in names)
+    restricted = tuple(replace(p, closed=False) for p in model.restricted if p.name in names)
     return Prior(
         "jeffreys", log, restricted, tuple(names), None, log, (), (spline,) if spline else ()
     )
 
 
-def _names(model: Model, key: str, taken: list[str]) -> list[str]:
+def parameters_of_key(model: Model, key: str, taken: list[str]) -> list[str]:
     """Return the free parameters that a key names, given those `taken` by other keys."""
     if key == OTHERS:
         return [name for name in model.names if name not in taken]
@@ -188,21 +195,32 @@ def joint_prior(model: Model, given: Mapping[str, str]) -> Prior:
 
     The priors are independent, and flat where none is given. A key may list several parameters, as
     in "a,b". Under `jeffreys` and `discrete_gamma` they have one joint prior, and otherwise each
-    has its own copy of the prior.
+    has its own copy of the prior. Each prior is truncated to the model's range for its parameter.
     """
     factors: list[Prior] = []
     taken: list[str] = []
-    free = {p.name: p for p in model.free}
+    free = {p.name: p for p in model.restricted}
     keys = [*(key for key in given if key != OTHERS), OTHERS]
     for key in keys:
         with at_key(key):
-            call = parse(given.get(key, "flat"))
+            text = given.get(key, "flat")
+            if isinstance(text, str) and reciprocal.is_reciprocal(text):
+                names = parameters_of_key(model, key, taken)
+                taken += names
+                texts = dict.fromkeys(names, text)
+                if key == OTHERS or len(names) > 1 or "(" in text:
+                    texts = dict(reciprocal.by_parameter(model, text, names))
+                factors += [_univariate_prior(free[name], parse(texts[name])) for name in names]
+                continue
+            call = parse(text)
             if call.name == "discrete_gamma":
                 if len(given) > 1:
                     raise InputError("discrete_gamma is a joint prior. Give no other beside it.")
+                if model.ranges:
+                    raise InputError("discrete_gamma cannot be truncated to a range. Drop one.")
                 joint = discrete_gamma(model, key, call)
                 return Prior(f"{key}={call}", ZERO, model.free, (), joint)
-            names = _names(model, key, taken)
+            names = parameters_of_key(model, key, taken)
             taken += names
             if call.name == "jeffreys":
                 call.numbers([])

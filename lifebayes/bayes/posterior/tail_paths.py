@@ -1,0 +1,263 @@
+"""Paths from the posterior mode to the boundary of the parameter space.
+
+An integral over the posterior is infinite if its integrand, times the volume that a point stands
+for, does not fall to zero along some path. `propriety` makes that test on the paths built here:
+
+- Axes: one coordinate goes to infinity, and the others stay at the mode.
+- Profiles: one coordinate goes to infinity, and the others are integrated out by Laplace's method.
+  A profile follows a narrow ridge that every straight line would leave.
+- Parallels: the same as an axis, with one other coordinate moved away from the mode.
+- Diagonals: two coordinates go to infinity together.
+- Hyperbolas: a parameter approaches a finite bound, and another coordinate grows as the reciprocal
+  of the remaining gap. They reveal a conditional expectation that has a pole at that bound.
+
+All coordinates are unconstrained. There are d of them, R replicates and P paths.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from lifebayes.bayes.posterior.grid import are_linear, reordered
+from lifebayes.distributions.model import Model
+from lifebayes.distributions.parameter import Parameter
+from lifebayes.expr.objective import Objective
+from lifebayes.numerics.arrays import Array, finite_or
+from lifebayes.numerics.linear import covariance, ldl_pivots
+from lifebayes.optimize.newton import OptimizeResult, maximize
+from lifebayes.optimize.nonsmooth import secant_hessian
+
+# The distances of the points of a path. They double, so that the change of slope along a path can
+# be extrapolated. The last four are far beyond the range of a double, and can be evaluated where
+# the formula needs only the logarithm of the parameter.
+_DISTANCES = np.r_[0, 1.25 * 2.0 ** np.arange(10), 2.0 ** np.arange(33, 37)]
+N_POINTS = len(_DISTANCES)
+# A linear coordinate, such as a location, moves by expm1 of these distances.
+_LINEAR_DISTANCES = np.r_[0, 240 / 2.0 ** np.arange(9, -1, -1), np.full(4, np.nan)]
+# A parameter can approach a bound other than 0 only to about exp(-23) before rounding takes over.
+_DISTANCES_TO_BOUND = 1.5 * np.arange(N_POINTS)
+_MIN_RELATIVE_GAP = 1e-10
+# A path shows the limiting behaviour of an integrand once it has come this far.
+_LONG_DISTANCE, _LONG_DISTANCE_TO_BOUND = 15.0, 9.0
+
+# The offsets of the parallels. A model with many parameters gets fewer, and no diagonals.
+_OFFSETS, _FEW_OFFSETS, _MANY_PARAMETERS = (1.0, 2.0, 4.0, 7.0, 12.0), (12.0,), 7
+
+_PROFILE_DISTANCES = (5.0, 10.0, 20.0, 40.0, 80.0)
+# The profile of a linear coordinate first gets its direction at these distances. It then continues
+# to the exponentials of the second three.
+_LINEAR_PROFILE_START, _LINEAR_PROFILE_DISTANCES = (10.0, 30.0, 60.0), (15.0, 30.0, 60.0)
+_COLLAPSE = 1e7  # A profile that has fallen this far in log density is followed no further.
+
+
+class Route(NamedTuple):
+    """Says which path this is. Coordinate `lead` goes to infinity, and `other` also moves."""
+
+    kind: Literal["axis", "profile", "parallel", "diagonal", "hyperbola"]
+    lead: int
+    other: int | None = None
+    long_distance: float = _LONG_DISTANCE
+
+
+@dataclass(frozen=True)
+class TailPaths:
+    """P paths of `N_POINTS` points each. A shorter path is padded with NaN.
+
+    `log_mass` is the log of the posterior density times the volume per unit of `distances`,
+    relative to the density at the mode. `error` bounds its rounding error.
+    """
+
+    routes: list[Route]
+    distances: Array  # (P, N_POINTS)
+    points: Array  # (d, R, P, N_POINTS)
+    log_mass: Array  # (R, P, N_POINTS)
+    error: Array
+
+    @classmethod
+    def joined(cls, parts: Sequence[TailPaths]) -> TailPaths:
+        """Return the paths of all the parts, in order."""
+        arrays = [(one.distances, one.points, one.log_mass, one.error) for one in parts]
+        return cls(
+            [route for one in parts for route in one.routes],
+            *(np.concatenate(same, axis=-2) for same in zip(*arrays, strict=True)),
+        )
+
+    def of_kind(self, *kinds: str) -> Array:
+        """Return a mask (P,) of the paths of these kinds."""
+        return np.array([route.kind in kinds for route in self.routes])
+
+
+def _nonzero_bounds(parameter: Parameter) -> list[float]:
+    return [end for end in (parameter.low, parameter.high) if math.isfinite(end) and end != 0]
+
+
+class _Ray(NamedTuple):
+    """The motion of one coordinate towards one of its ends."""
+
+    distances: Array
+    offsets: Array
+    log_volume: Array
+    to_bound: bool  # The parameter approaches a finite bound other than 0.
+
+
+def _ray(parameter: Parameter, linear: bool, side: int) -> _Ray:
+    if linear:
+        return _Ray(_LINEAR_DISTANCES, side * np.expm1(_LINEAR_DISTANCES), _LINEAR_DISTANCES, False)
+    to_bound = (parameter.high if side > 0 else parameter.low) in _nonzero_bounds(parameter)
+    distances = _DISTANCES_TO_BOUND if to_bound else _DISTANCES
+    return _Ray(distances, side * distances, np.zeros(N_POINTS), to_bound)
+
+
+@lru_cache(maxsize=64)
+def _fixed_paths(
+    free: tuple[Parameter, ...], linear: tuple[bool, ...], off_axis: bool
+) -> tuple[list[Route], Array, Array, Array]:
+    """Lay out the paths whose offsets from the mode do not depend on the data.
+
+    Return their routes, distances (P, N_POINTS), offsets (d, P, N_POINTS) and log volumes.
+    """
+    rays = {
+        (j, side): _ray(parameter, linear[j], side)
+        for j, parameter in enumerate(free)
+        for side in (-1, 1)
+    }
+    paths = []
+
+    def add(route: Route, ray: _Ray, other_offsets: Array | float, log_volume: Array) -> None:
+        offsets = np.zeros((len(free), N_POINTS))
+        offsets[route.lead] = ray.offsets
+        if route.other is not None:
+            offsets[route.other] = other_offsets
+        if ray.to_bound:
+            route = route._replace(long_distance=_LONG_DISTANCE_TO_BOUND)
+        paths.append((route, ray.distances, offsets, log_volume))
+
+    for (j, _), ray in rays.items():
+        add(Route("axis", j), ray, 0.0, ray.log_volume)
+    few_parameters = len(free) < _MANY_PARAMETERS
+    for ((j, _), ray), ((i, side), other) in itertools.product(rays.items(), repeat=2):
+        if i == j or not off_axis:
+            continue
+        for offset in _OFFSETS if few_parameters else _FEW_OFFSETS:
+            shift = side * (math.sinh(offset) if linear[i] else offset)
+            add(Route("parallel", j, i), ray, shift, ray.log_volume)
+        if few_parameters and j < i and ray.distances is other.distances:
+            add(Route("diagonal", j, i), ray, other.offsets, ray.log_volume + other.log_volume)
+        if ray.to_bound and not other.to_bound:
+            add(Route("hyperbola", j, i), ray, side * np.expm1(ray.distances), ray.distances)
+    routes, distances, offsets, log_volumes = zip(*paths, strict=True)
+    return list(routes), np.array(distances), np.stack(offsets, axis=1), np.array(log_volumes)
+
+
+def count_points(model: Model, off_axis: bool) -> int:
+    """Return the number of points on the straight paths and hyperbolas of one replicate."""
+    return _fixed_paths(model.free, tuple(are_linear(model)), off_axis)[1].size
+
+
+def _rounding_error(model: Model, objective: Objective, points: Array, known: Array) -> Array:
+    """Bound the rounding error of the log density at the points (d, R, ...) marked as `known`.
+
+    The bound is infinite where a parameter can hardly be told from a bound of its range.
+    """
+    error = np.full(known.shape, np.inf)
+    error[known] = 10 * objective.rounding(points[:, known], np.nonzero(known)[0])
+    for parameter in model.free:
+        for bound in _nonzero_bounds(parameter):
+            gap = np.abs(model.evaluate(parameter.symbol, points) - bound)
+            error[np.broadcast_to(gap < _MIN_RELATIVE_GAP * abs(bound), error.shape)] = np.inf
+    return error
+
+
+def fixed_paths(model: Model, objective: Objective, mode: Array, off_axis: bool) -> TailPaths:
+    """Return the axes and, with `off_axis`, the parallels, diagonals and hyperbolas."""
+    routes, distances, offsets, log_volumes = _fixed_paths(
+        model.free, tuple(are_linear(model)), off_axis
+    )
+    points = mode[..., None, None] + offsets[:, None]
+    rows = np.arange(objective.size).repeat(distances.size)
+    values = objective.value(points.reshape(len(mode), -1), rows).reshape(points.shape[1:])
+    log_mass = values - objective.value(mode)[:, None, None] + log_volumes
+    error = _rounding_error(model, objective, points, np.isfinite(log_mass))
+    return TailPaths(routes, distances, points, log_mass, error)
+
+
+def _conditional_mode(
+    model: Model, objective: Objective, start: Array, linear: Array
+) -> OptimizeResult:
+    """Maximise a conditional log posterior far from the joint mode.
+
+    A `linear` coordinate is measured in its conditional standard deviations, because those are huge
+    when a scale parameter is huge.
+    """
+    rows = np.arange(objective.size)
+    first = objective(start, rows)
+    deviations = finite_or((-np.einsum("iir->ir", first[2])) ** -0.5, 1)
+    unit = np.where(linear[:, None], np.maximum(deviations, 1), 1)
+
+    def scaled(derivatives: list[Array], k: Array) -> list[Array]:
+        return [
+            derivatives[0],
+            derivatives[1] * unit[:, k],
+            derivatives[2] * unit[:, k] * unit[:, None, k],
+        ]
+
+    def derivatives(z: Array, k: Array) -> list[Array]:
+        return scaled(objective(z * unit[:, k], k), k)
+
+    maximum = maximize(derivatives, start / unit, rows, iterations=20, first=scaled(first, rows))
+    maximum = replace(
+        maximum, point=maximum.point * unit, hessian=maximum.hessian / unit / unit[:, None]
+    )
+    return secant_hessian(model, objective, maximum)
+
+
+def profiles(model: Model, objective: Objective, mode: OptimizeResult, j: int) -> TailPaths:
+    """Follow the profile of coordinate j far out in both directions.
+
+    The log mass is the Laplace approximation of the marginal density of that coordinate, or of its
+    logarithm if the coordinate is linear.
+    """
+    size, count = mode.point.shape
+    order = [j, *(i for i in range(size) if i != j)]
+    with_lead_first, linear = reordered(objective, order), are_linear(model)[order]
+    rows, side = np.repeat(np.arange(count), 2), np.tile([-1.0, 1.0], count)
+    covariances = covariance(mode.hessian)[order, j][:, rows]
+    point, moved = mode.point[order][:, rows], side * finite_or(covariances / covariances[0], 0)
+    moved[0], active = side, np.arange(2 * count)
+    kept = _LINEAR_PROFILE_DISTANCES if linear[0] else _PROFILE_DISTANCES
+    steps = np.r_[-1, 0, (*_LINEAR_PROFILE_START, *np.exp(kept)) if linear[0] else kept]
+    first_kept = len(steps) - len(kept)
+    points = np.full((size, 2 * count, N_POINTS), np.nan)
+    log_mass = np.full((2 * count, N_POINTS), np.nan)
+    for k in range(2, len(steps)):
+        # The starting value extrapolates the last two points of the profile. Far out along a linear
+        # coordinate, a log coordinate is extrapolated against the logarithm of the distance.
+        last, far_out = steps[k - 2 : k + 1], linear[0] and k >= first_kept
+        gaps = np.diff(np.where(far_out & ~linear[:, None], np.log(last), last))
+        start = point + moved * gaps[:, 1:] / gaps[:, :1]
+        conditional = with_lead_first.select(rows[active], [start[0, active]])
+        maximum = _conditional_mode(model, conditional, start[1:, active], linear[1:])
+        start[1:, active] = maximum.point
+        height = maximum.value - mode.value[rows[active]]
+        if k >= first_kept:
+            log_width = far_out * np.log(steps[k]) - np.log(ldl_pivots(maximum.hessian)).sum(0) / 2
+            points[order, :, k - first_kept] = start
+            log_mass[active, k - first_kept] = np.where(
+                maximum.converged, height + log_width, np.nan
+            )
+        point, moved = start, start - point
+        # Three points are the fewest from which a path is judged.
+        active = active[height > (-_COLLAPSE if k >= first_kept + 2 else -np.inf)]
+        if not len(active):
+            break
+    points, log_mass = points.reshape(size, count, 2, -1), log_mass.reshape(count, 2, -1)
+    distances = np.tile(np.r_[kept, np.full(N_POINTS - len(kept), np.nan)], (2, 1))
+    error = _rounding_error(model, objective, points, np.isfinite(log_mass))
+    return TailPaths([Route("profile", j)] * 2, distances, points, log_mass, error)
