@@ -25,7 +25,7 @@ from lifebayes.call_syntax import as_list
 from lifebayes.errors import DataWarning, InputError
 from lifebayes.inference.comparison import fit_methods, ranked
 from lifebayes.inference.descriptive import describe_data
-from lifebayes.inference.methods import BAYES, INTERVALS, sign_warnings
+from lifebayes.inference.methods import BAYES, CLASSICAL, INTERVALS, sign_warnings
 from lifebayes.inference.one_sided import one_sided
 from lifebayes.inference.results import Fit
 from lifebayes.inference.specification import FitSpec, Progress
@@ -159,15 +159,15 @@ def _option_warnings(specs: Sequence[FitSpec], options: ModelOptions) -> list[st
     found = []
     for interval in specs[0].intervals:
         methods = INTERVALS[interval]
-        if set(methods).isdisjoint(options.methods):
+        if not any(method in methods for method in options.methods):
             needed = " or ".join(methods)
-            if len(methods) > 2:
+            if methods == CLASSICAL:
                 needed = f"a classical method such as {methods[0]}"
             found.append(f"{interval} intervals come from {needed}, which was not asked for.")
 
     # `units("sf")` counts the right-censored units, whose likelihood term is the survival function.
     has_failures = any(spec.data.units("sf") < spec.data.n for spec in specs)
-    if set(options.methods) & set(BAYES):
+    if any(method in BAYES for method in options.methods):
         for spec in specs:
             found += sign_warnings(spec.prior, spec.targets, spec.losses)
     elif options.has_bayes_options and has_failures:  # Without failures, Weibayes uses the prior.

@@ -7,6 +7,7 @@ from typing import Any
 
 from lifebayes.bayes.losses.catalogue import Loss, loss
 from lifebayes.bayes.priors.prior import OTHERS, Prior, joint_prior
+from lifebayes.bayes.priors.reciprocal import is_reciprocal
 from lifebayes.call_syntax import as_list, canonical, has_unclosed_bracket, split_choices
 from lifebayes.distributions.catalogue import DISTINCT_FAMILIES
 from lifebayes.distributions.family import Family
@@ -54,6 +55,8 @@ def by_parameter(option: str, given: Settings, example: str) -> dict[str, Any]:
         if option == "--prior" and canonical(text) == "jeffreys":
             # Jeffreys's prior is joint: it covers every parameter that has no prior of its own.
             name, equals, value = OTHERS, "=", "jeffreys"
+        if option == "--prior" and is_reciprocal(text):
+            name, equals, value = OTHERS, "=", text
         if not equals or has_unclosed_bracket(name):
             raise InputError(f"{option} {excerpt(text)} names no parameter. Write {example}.")
         if canonical(name) in map(canonical, values):

@@ -32,6 +32,7 @@ from lifebayes.simulation.engine import Engine, Sink, is_precise
 from lifebayes.simulation.replicates import Replicates
 from lifebayes.simulation.resource_check import check_disk
 from lifebayes.simulation.results import Results
+from lifebayes.simulation.sampler_warnings import short_chain_warnings
 from lifebayes.simulation.tasks import Task
 from lifebayes.simulation.workers import Local, Workers
 from lifebayes.version import __version__
@@ -201,7 +202,10 @@ def _sink(design: Design, folder: Path, file: IO[bytes]) -> Sink:
 
 
 def _run(config: Config, engine: Engine) -> StudyResult:
-    warnings, until = list(config.warnings), config.resolved["until"]
+    warnings, until = (
+        [*config.warnings, *short_chain_warnings(config.design)],
+        config.resolved["until"],
+    )
     results = Results(config.design, engine.run(config.design, until))
     if until and not is_precise(results.rows, until):
         warnings.append(

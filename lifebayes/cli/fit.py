@@ -3,11 +3,13 @@
 import shlex
 import sys
 import warnings
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import lifebayes
+from lifebayes.atomic_files import check_file_name, write_files
 from lifebayes.cli import completion, options
 from lifebayes.cli.options import argument, options_in, output_option
 from lifebayes.cli.streams import print_output
@@ -153,6 +155,9 @@ def fit(
     plot_kind: Annotated[
         Repeated, output_option("KIND", f"Plot only this, for print: {', '.join(FIT_PLOTS)}.")
     ] = None,
+    draws: Annotated[
+        Path | None, output_option("FILE", "Save the draws of mcmc to this CSV file.")
+    ] = None,
     format_name: Annotated[
         str, output_option("NAME", f"{', '.join(FORMATS)}. Default: table.", "--format")
     ] = "table",
@@ -163,7 +168,10 @@ def fit(
     """
     format_name = output_format(format_name, FORMATS)
     kinds = checked_plot(plot, plot_kind, FIT_PLOTS)
-    keywords = options.given_options(context, except_for=("plot", "plot_kind", "format_name"))
+    if draws:
+        check_file_name(draws)
+    output_options = ("plot", "plot_kind", "draws", "format_name")
+    keywords = options.given_options(context, except_for=output_options)
     # The warnings are printed below the result, so Python's own display of them is turned off.
     with progress_bar() as progress, warnings.catch_warnings(action="ignore", category=DataWarning):
         result = lifebayes.fit(**keywords, progress=progress)
@@ -177,6 +185,10 @@ def fit(
         print_message(f"Warning: {warning}")
     if plot:
         result.plot(plot, kinds)
+    if draws:
+        from lifebayes.report.posterior_draws import draws_csv
+
+        write_files({draws: draws_csv(result.fits)})
     if not _has_result(result):
         raise typer.Exit(options.EXIT_NO_ESTIMATE)
 
