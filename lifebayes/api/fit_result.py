@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ from lifebayes.api.advice import errors_worded
 from lifebayes.api.data_frames import data_frame
 from lifebayes.errors import InputError
 from lifebayes.inference.results import Fit
+from lifebayes.inference.specification import FitSpec, silent
 from lifebayes.report import fit_tables, fit_text, writers
 from lifebayes.report.document import Report, WarningNote
 from lifebayes.report.formats import FIT_PLOTS, plot_kinds
@@ -20,6 +22,13 @@ from lifebayes.report.render import render
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+
+def _without_run_state(spec: Any) -> Any:
+    """Return a fit's specification without its cached searches and its progress function."""
+    if isinstance(spec, FitSpec):
+        return replace(spec, progress=silent)
+    return replace(spec, make_request=partial(spec.make_request, progress=silent))
 
 
 @dataclass(frozen=True, repr=False)
@@ -145,6 +154,18 @@ class FitResult:
     @property
     def _warning_lines(self) -> list[str]:
         return [f"Warning: {text}" for text in self.warnings]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Return the state to pickle. It keeps the data and models, so that `plot` still works."""
+        from joblib import wrap_non_picklable_objects
+
+        # Targets, losses and priors hold functions made at run time, which need cloudpickle.
+        specs = {id(spec): _without_run_state(spec) for spec in self._specs}
+        in_order = [specs[id(spec)] for spec in self._specs]
+        return vars(self) | {"_specs": wrap_non_picklable_objects(in_order, keep_wrapper=False)}
+
+    def __copy__(self) -> "FitResult":
+        return replace(self)
 
     def __repr__(self) -> str:
         return "\n\n".join([self._rendered("table"), *map(writers.wrapped, self._warning_lines)])

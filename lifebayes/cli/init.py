@@ -13,7 +13,7 @@ from lifebayes.io.files import bundled
 
 EXAMPLES = examples("lifebayes init weibull_study.yaml", "lifebayes init --paper")
 SCHEMA_NAME = "study.schema.json"
-EXAMPLE_PAPER = "configs/examples/paper.yaml"
+EXAMPLE_PAPER = "configs/examples/paper.yml"
 
 
 def init(

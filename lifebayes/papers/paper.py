@@ -1,6 +1,6 @@
 """The state of one paper while it is rebuilt, and the library calls that the papers share.
 
-Each paper has a paper file, configs/<paper>/paper.yaml, for the tables and figures that the
+Each paper has a paper file, configs/<paper>/paper.yml, for the tables and figures that the
 ordinary commands make, and a package for what they cannot. The package's `reproduce(paper)`
 computes a value for each printed cell, records the evidence on that cell, and adds tables, figures
 and conclusions to the `Paper`. Its `summarize(paper)` then returns the `PaperSummary` with which

@@ -68,7 +68,7 @@ def _paper_files(name: str, out: Path, workers: Workers, progress: Progress) -> 
     """Recompute one paper, and return the contents of its files by their paths within `out`."""
     package = import_module(f"lifebayes.papers.{name}")
     paper = Paper(name, workers, progress)
-    paper_file = load_paper(bundled(f"configs/{name}/paper.yaml"))
+    paper_file = load_paper(bundled(f"configs/{name}/paper.yml"))
     package.reproduce(paper)
     data_files = _run_sections(paper_file, paper)
     paper.figures = {

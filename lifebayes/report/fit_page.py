@@ -7,6 +7,7 @@ the first fit follow, then the data and every fit in detail. Advice about option
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import PurePath
 from typing import Any
 
 from lifebayes.errors import pluralize
@@ -56,9 +57,9 @@ def _target_phrase(target: str, unit: str | None) -> tuple[str, bool]:
     if name == "quantile":
         return f"the B{100 * argument:g} life", True
     if name not in _TARGET_PHRASES:
-        return target, False
+        return f"the estimate of {target}", False
     phrase, is_time = _TARGET_PHRASES[name]
-    return phrase.format(f"{argument:,.10g} {unit}" if unit else f"{argument:,.10g}"), is_time
+    return phrase.format(f"{argument:,.10g} {unit or 'units of time'}"), is_time
 
 
 def _without_advice(text: str) -> str:
@@ -144,7 +145,7 @@ class FitPage:
             if len(others) > 1
             else ", and ".join([*others, last])
         )
-        sentence = f"By {model} fitted to {sample}, {listed}."
+        sentence = f"{listed[0].upper()}{listed[1:]}. This is from {model}, fitted to {sample}."
         ranked = [one for one in self.fits if one.rank]
         if len(ranked) > 1 and fit.rank == 1:
             sentence += f" This model has the lowest AICc of the {len(ranked)} that were compared."
@@ -160,14 +161,11 @@ class FitPage:
                 lines.append(f"B10 = {_quantity(one.estimate, self.time_unit)}")
         return lines
 
-    def _facts(self) -> Table:
-        rows = [
-            ["Data", str(self.data["source"])],
-            ["Time unit", self.time_unit or "that of the data, which do not state it"],
-        ]
-        if self.data.get("as_of"):
-            rows.append(["As-of date", self.data["as_of"]])
-        return Table("", plain_headings("", ""), rows)
+    def _time_sentence(self) -> str:
+        """State the time unit, and the date at which the running units were censored."""
+        unit = self.time_unit or "the unit of the data, which do not name it"
+        as_of = f" The data are as of {self.data['as_of']}." if self.data.get("as_of") else ""
+        return f"Times are in {unit}.{as_of}"
 
     def _percentile_table(self, fit: Fit) -> Table:
         estimates = []
@@ -215,11 +213,11 @@ class FitPage:
     def report(self, main: EmbeddedFigure | None, overview: EmbeddedFigure) -> Report:
         """Assemble the page. Without a `main` figure, the `overview` takes its place."""
         first = self.fits[0]
-        parts: list[Part] = [StyledText(Segment(self.opening(), "best"))]
+        parts: list[Part] = [StyledText(Segment(self.opening(), "best")), self._time_sentence()]
         cautions = [first.message] if first.status != "ok" and first.message else []
         for text in [*cautions, *self.warnings]:
             parts.append(WarningNote(_without_advice(text) or "See the advice at the end."))
-        parts += [self._facts(), main or overview, *self._main_tables()]
+        parts += [main or overview, *self._main_tables()]
 
         reading = fit_tables.data_description(self.data)
         parts += [Heading("The data"), reading, replace(data_summary_table(self.data), title="")]
@@ -240,4 +238,4 @@ class FitPage:
         advice = [text for text in dict.fromkeys(messages) if _OPTION.search(text)]
         if advice:
             parts += [Heading("Advice about options"), Items(advice)]
-        return Report(f"Fits to {self.data['source']}", parts)
+        return Report(f"Fits to {PurePath(self.data['source']).name}", parts)

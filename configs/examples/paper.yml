@@ -1,6 +1,6 @@
 # A whole paper on a new distribution. Build it with: lifebayes reproduce paper.yaml --pdf
 # Each section has a name, which begins the names of its files, and runs one command: describe,
-# simulate or fit. Its other keys are the options of that command. docs/tutorial.md explains them.
+# simulate or fit. Its other keys are the options of that command. docs/papers.md lists them.
 title: The sine Weibull distribution
 
 sections:

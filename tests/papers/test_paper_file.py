@@ -1,0 +1,141 @@
+"""A user's paper file: its outputs, its messages, its audits and its resumption."""
+
+import csv
+import math
+import re
+import subprocess
+
+import pytest
+from support import ROOT, close, needs_tool
+
+from lifebayes.papers import PAPERS, sections
+from lifebayes.papers.paper_file import load_paper
+
+SHAPES = "{name: shapes, describe: weibull, parameters: {shape: [1, 2], scale: 3}}"
+STUDY = "{distribution: exponential, parameters: {rate: 2}, sample_sizes: [10], replicates: 400}"
+FIT = "{name: data, fit: times.csv, dist: [weibull, exponential], resamples: 0}"
+
+
+@pytest.fixture
+def reproduce(cli, tmp_path):
+    """Return a function that builds a paper of some sections, kept in another directory."""
+    folder = tmp_path / "inputs"
+    folder.mkdir()
+    (folder / "times.csv").write_text("time\n1\n2\n3\n5\n9\n")
+
+    def run(*items, options=()):
+        text = "title: A & B\nsections:\n" + "".join(f"  - {item}\n" for item in items)
+        (folder / "paper.yaml").write_text(text, encoding="utf-8")
+        return cli("reproduce", "inputs/paper.yaml", "--out", "out", "--jobs", 1, *options)
+
+    return run
+
+
+def rows_of(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_the_properties_have_their_closed_forms(reproduce, tmp_path):
+    assert reproduce(SHAPES)[0] == 0
+    exponential, rayleigh = rows_of(tmp_path / "out/shapes_properties.csv")
+    expected = {"Mean": 3, "E(X^3)": 162, "Variance": 9, "Skewness": 2, "Kurtosis": 9, "Mode": 0}
+    expected |= {"Median": 3 * math.log(2), "Entropy": 1 + math.log(3)}
+    assert {name: float(exponential[name]) for name in expected} == close(expected)
+    assert float(rayleigh["Mode"]) == close(3 / math.sqrt(2))
+
+
+@pytest.mark.parametrize(
+    ("item", "message"),
+    [
+        ("{name: b, fit: times.csv, dists: weibull}", "'dists'.*Did you mean 'dist'"),
+        ("{name: b, fit: times.csv, dist: weibul}", "weibull"),
+        ("{name: b, fit: missing.csv}", "no such file"),
+        ("{name: b, fit: times.csv, plots: [qqq]}", "Did you mean 'qq'"),
+        ("{name: b, fit: times.csv, level: high}", "level"),
+        ("{name: b, fit: times.csv, printed: missing.csv}", "no such file"),
+        ("{name: b, fit: times.csv, files: {comparison: ../a}}", "cannot name a file"),
+        ("{name: b, fit: times.csv, files: {summary: shapes_properties}}", "written twice"),
+        ("{name: b, fit: times.csv, describe: weibull}", "Make a section for each"),
+        ("{name: b, describe: weibull, parameters: {shape: 1}}", "scale"),
+        ("{name: b, describe: weibull(1, 2), plots: [pp]}", "needs data"),
+        (f"{{name: b, simulate: {STUDY}, replicate: 5}}", "Did you mean 'replicates'"),
+        (f"{{name: b, simulate: {STUDY}, plots: [coverage]}}", "measure of this study"),
+        ("{name: b}", "none of the keys"),
+    ],
+)
+def test_a_mistake_is_refused_before_any_work(reproduce, tmp_path, item, message):
+    status, _, errors = reproduce(SHAPES, item)
+    assert status == 2
+    assert re.search(f"paper.yaml, line 4: section 'b': .*{message}", errors), errors
+    assert not (tmp_path / "out").exists()
+
+
+def test_an_interrupted_paper_resumes_with_its_audit(reproduce, tmp_path, monkeypatch):
+    # The MLE of the rate has the mean 2 n / (n - 1) = 2.22.
+    printed = tmp_path / "inputs/printed.csv"
+    printed.write_text("n,method,target,mean,bias\n10,mle,rate,2.22,0.22\n")
+    items = SHAPES, f"{{name: study, simulate: {STUDY}, printed: printed.csv}}", FIT
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    def interrupted_run():
+        with monkeypatch.context() as patch:
+            patch.setattr(sections.FitSection, "compute", interrupt)
+            assert reproduce(*items)[0] == 130
+
+    def outputs():
+        return {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+
+    assert "Reproduced with the correct method" in reproduce(*items)[1]
+    uninterrupted = outputs()
+    assert b"Audit of printed.csv" in uninterrupted["index.html"]
+    interrupted_run()
+    assert "had finished: shapes, study." in reproduce(*items)[2]
+    assert outputs() == uninterrupted
+
+    interrupted_run()
+    printed.write_text("n,method,target,mean,bias\n10,mle,rate,3.22,1.22\n")
+    assert "had finished: shapes." in reproduce(*items)[2]
+    assert rows_of(tmp_path / "out/study_audit.csv")[0]["verdict"] == "differs"
+
+
+def test_a_figure_that_cannot_be_drawn_does_not_stop_the_paper(reproduce, tmp_path):
+    status, _, errors = reproduce("{name: a, fit: times.csv, dist: exponential, plots: [contour]}")
+    assert status == 0
+    assert "Warning: a: the contour plot cannot be drawn" in errors
+    assert rows_of(tmp_path / "out/a_summary.csv")[0]["Mean"] == "4"
+
+
+@pytest.mark.slow
+@needs_tool("pdflatex")
+def test_a_paper_goes_from_a_formula_to_a_pdf_without_an_overfull_box(reproduce, tmp_path):
+    (tmp_path / "inputs/new.yaml").write_text(
+        "parameters: {gamma: positive, mu: positive}\ncdf: tanh((x/mu)^gamma)\n"
+    )
+    layout = "{name: all, rows: [n, measure, target], measures: [bias, mse, mae, mre], ranks: marks}"
+    status, _, errors = reproduce(
+        "{name: a, describe: new.yaml, parameters: {gamma: [0.1, 2], mu: 1}, plots: [hazard]}",
+        "{name: b, simulate: {distribution: new.yaml, parameters: {gamma: 2, mu: 1e5}}, "
+        "sample_sizes: [8, 9, 10, 11, 12, 13], replicates: 10, plots: [mse], "
+        f"methods: [mle, mps, lse, wlse, cvm, ade, rtade, ltade], tables: [{layout}]}}",
+        "{name: c, fit: times.csv, dist: [new.yaml, gamma], resamples: 9, plots: [qq, profile]}",
+        options=["--pdf"],
+    )
+    assert status == 0, errors
+    out = tmp_path / "out"
+    assert (out / "paper.pdf").read_bytes().startswith(b"%PDF")
+    manuscript = (out / "paper.tex").read_text()
+    for path in (*out.glob("?_*.tex"), *out.glob("?_*.pdf")):
+        assert f"{{{path.name}}}" in manuscript
+    assert "(continued)" in (out / "b_all.tex").read_text()
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper"]
+    log = subprocess.run(command, capture_output=True, cwd=out, check=True).stdout
+    assert not re.findall(b"Overfull.*|Float too large", log)
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_a_bundled_paper_has_a_valid_paper_file(name):
+    paper = load_paper(ROOT / "configs" / name / "paper.yml")
+    assert {"simulate", "fit"} <= {section.command for section in paper.sections}
