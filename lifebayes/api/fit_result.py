@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from html import escape
 from pathlib import Path
@@ -58,7 +58,7 @@ class FitResult:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the whole result as plain dicts and lists, with the keys of the JSON output."""
-        fits = [asdict(one) for one in self.fits]
+        fits = [one.to_dict() for one in self.fits]
         head = {"n": self.n, "data": self.data, "level": self.level}
         return head | {"fits": fits, "warnings": self.warnings}
 

@@ -60,7 +60,7 @@ def estimated_parameters(fit: Fit) -> dict[str, tuple[float, float | None]]:
     free = {name: value for name, value in fit.parameters.items() if name not in fit.fixed}
     errors = {e.target: e.se for e in fit.estimates if e.at is None}
     # If other targets were asked for, only the covariance matrix has the standard errors.
-    if getattr(fit, "covariance", None) is not None and len(fit.covariance) == len(free):
+    if fit.covariance is not None and len(fit.covariance) == len(free):
         for k, name in enumerate(free):
             variance = fit.covariance[k][k]
             errors.setdefault(name, None if variance is None else math.sqrt(variance))
@@ -69,7 +69,7 @@ def estimated_parameters(fit: Fit) -> dict[str, tuple[float, float | None]]:
 
 def _statistics(fit: Fit) -> dict[str, float | None]:
     """Return the criteria and the test statistics by heading. Without an MLE, use the supremum."""
-    likelihood = getattr(fit, "supremum", None) or fit
+    likelihood = fit.supremum or fit
     values = {_NEGATIVE_LOGLIK: None if likelihood.loglik is None else -likelihood.loglik}
     values |= {name: (likelihood.criteria or {}).get(k) for k, name in CRITERION_NAMES.items()}
     for key, name in TEST_NAMES.items():
@@ -94,7 +94,7 @@ def _column(heading: str, fits: Sequence[Fit], values: Sequence[float | None]) -
     competes.
     """
     all_discrete = all(fit.discrete for fit in fits)
-    competes = [not getattr(fit, "supremum", None) and fit.discrete == all_discrete for fit in fits]
+    competes = [not fit.supremum and fit.discrete == all_discrete for fit in fits]
     candidates = [v for v, ok in zip(values, competes, strict=True) if ok and v is not None]
     best = None
     if len(candidates) > 1:
@@ -102,7 +102,7 @@ def _column(heading: str, fits: Sequence[Fit], values: Sequence[float | None]) -
     cells: list[str] = []
     for fit, value, ok in zip(fits, values, competes, strict=True):
         text = _formatted(heading, value)
-        mark = _SUPREMUM_MARK if getattr(fit, "supremum", None) and value is not None else ""
+        mark = _SUPREMUM_MARK if fit.supremum and value is not None else ""
         cells.append(StyledNumber(Segment(text, "best" if ok and text == best else ""), mark))
     return cells
 
@@ -134,7 +134,7 @@ def _notes(fits: Sequence[Fit], headings: Sequence[str]) -> list[str]:
     }
     notes.append(" ".join(text for name, text in on_p_values.items() if name in headings))
     cautions = []
-    if any(getattr(fit, "supremum", None) for fit in fits):
+    if any(fit.supremum for fit in fits):
         cautions.append(
             f"{_SUPREMUM_MARK} The MLE does not exist. The value is that at the supremum of the "
             "likelihood, and is never bold."
@@ -193,6 +193,8 @@ def comparison_in_full(fits: Sequence[Fit]) -> Table:
         numbers = [number for name in names for number in parameters[k].get(name, (None, None))]
         numbers += _statistics(fit).values()
         rows.append([*(cells[k] for cells in labels.values()), fit.status, *map(in_full, numbers)])
+    # A spreadsheet would read a heading that begins with a minus sign as a formula.
+    of_statistics = [name.replace("-", "Minus ") for name in _statistics(fits[0])]
     of_estimates = [heading for name in names for heading in (name, f"{name} SE")]
-    headings = plain_headings(*labels, "Status", *of_estimates, *_statistics(fits[0]))
+    headings = plain_headings(*labels, "Status", *of_estimates, *of_statistics)
     return Table("", headings, rows)

@@ -10,9 +10,11 @@ from typing import Any
 
 from lifebayes.call_syntax import format_condition
 from lifebayes.distributions.catalogue import DISTINCT_FAMILIES, REPARAMETERIZED_FAMILIES
+from lifebayes.distributions.ranges import range_text
 from lifebayes.errors import pluralize
 from lifebayes.inference.goodness_of_fit import CRITERIA
 from lifebayes.inference.results import Estimate, Fit, Frequency, Interval
+from lifebayes.report import supremum_text
 from lifebayes.report.comparison_table import (
     CRITERION_NAMES,
     INCOMPLETE_KINDS,
@@ -53,6 +55,7 @@ def data_description(data: Mapping[str, Any]) -> str:
 def heading(fit: Fit) -> str:
     """Return the title of a fit: the model, the method, any prior, and the status."""
     fixed = "".join(f", {name} fixed at {value:g}" for name, value in fit.fixed.items())
+    fixed += "".join(f", {name} in {range_text(ends)}" for name, ends in fit.ranges.items())
     prior = f", prior {fit.prior}" if fit.prior else ""
     model = f" ({fit.model})" if fit.model else ""
     return f"{fit.distribution}{model} by {fit.method}{fixed}{prior}: {fit.status}"
@@ -86,7 +89,7 @@ def remarks(fit: Fit) -> list[str]:
     fit_message = fit.message or ""
     found = [fit_message]
     found += [e.message for e in fit.estimates if e.message and e.message not in fit_message]
-    found += [*fit.warnings, *fit.notes]
+    found += [*supremum_text.supremum_sentences(fit), *fit.warnings, *fit.notes]
     if fit.status == "ok":  # otherwise the fit's own message explains the missing intervals
         for e in fit.estimates:
             target = f"{e.target} at {condition(e)}" if e.at else e.target
@@ -247,7 +250,7 @@ def test_tables(fit: Fit) -> list[Table]:
 
 def _ranking_notes(mles: Sequence[Fit]) -> list[str]:
     """Explain which models are not ranked, and which are reparameterisations of others."""
-    notes = []
+    notes = supremum_text.supremum_notes(mles)
     if any(fit.criteria and fit.criteria["aicc"] is None for fit in mles):
         notes.append(
             "AICc needs more units than parameters plus one; a model with too few is not ranked."
@@ -273,7 +276,8 @@ def ranking_table(fits: Sequence[Fit]) -> Table | None:
     if len(mles) < 2:
         return None
     rows = [
-        [
+        supremum_text.supremum_row(fit, mles)
+        or [
             fit.distribution,
             decimals(fit.loglik, 2),
             decimals((fit.criteria or {}).get("aicc"), 2),
@@ -281,7 +285,7 @@ def ranking_table(fits: Sequence[Fit]) -> Table | None:
             Number("-" if fit.weight is None else f"{fit.weight:.3f}"),
             "" if fit.status == "ok" else fit.status,
         ]
-        for fit in mles
+        for fit in supremum_text.with_suprema_in_order(mles)
     ]
     headings = plain_headings("distribution", "log L", "AICc", "delta", "weight", "")
     return Table("Ranked by AICc", headings, rows, notes=_ranking_notes(mles))

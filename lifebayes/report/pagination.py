@@ -12,7 +12,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from lifebayes.report.table import Line, Table
@@ -60,18 +60,21 @@ _SMALLEST_FONT = Font(r"\footnotesize", 4.25, 9.5, 3.0)
 _FONTS = (Font(r"\small", 4.63, 11.0, 6.0), Font(r"\small", 4.63, 11.0, 3.5), _SMALLEST_FONT)
 
 
+@lru_cache(maxsize=4096)
+def _width_in_digits(characters: str) -> float:
+    return sum(_CHARACTER_WIDTHS.get(c, _CAPITAL_WIDTH) for c in characters)
+
+
 def text_width(text: str, font: Font) -> float:
     """Estimate the width of one line of styled text."""
-
-    def digits(characters: str) -> float:
-        return sum(_CHARACTER_WIDTHS.get(c, _CAPITAL_WIDTH) for c in characters)
 
     total = 0.0
     for segment in segments_of(text):
         characters = f"{{{segment.text}}}" if segment.style == "rank" else segment.text
         if isinstance(text, Number):  # A minus sign and "x10" are wider than "-" and "e+".
             characters = _MINUS_SIGN.sub("+", characters).replace("e+", "+10")
-        total += digits(characters) * _STYLE_FACTORS.get(segment.style, 1.0) + digits(segment.mark)
+        total += _width_in_digits(characters) * _STYLE_FACTORS.get(segment.style, 1.0)
+        total += _width_in_digits(segment.mark)
     return total * font.digit_width
 
 
@@ -175,11 +178,10 @@ def _balanced_split(sizes: Sequence[float], may_start: Sequence[bool], limit: fl
 
 def _panels(table: Table) -> list[TablePiece]:
     """Return the whole table in the largest type that fits, or else its panels of columns."""
-    for wrap_width in _WRAP_WIDTHS:
-        for font in _FONTS:
-            whole = TablePiece(table, font, wrap_width)
-            if whole.width <= TEXT_WIDTH:
-                return [whole]
+    whole = TablePiece(table, _SMALLEST_FONT, _WRAP_WIDTHS[-1])
+    if whole.width <= TEXT_WIDTH:
+        settings = (TablePiece(table, font, width) for width in _WRAP_WIDTHS for font in _FONTS)
+        return [next(piece for piece in settings if piece.width <= TEXT_WIDTH)]
     label_count = table.stubs - table.sections
     widths, columns = whole.column_widths, range(table.stubs, len(table.headings))
     if table.panel_starts:

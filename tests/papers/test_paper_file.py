@@ -120,7 +120,7 @@ def test_a_paper_goes_from_a_formula_to_a_pdf_without_an_overfull_box(reproduce,
         "{name: b, simulate: {distribution: new.yaml, parameters: {gamma: 2, mu: 1e5}}, "
         "sample_sizes: [8, 9, 10, 11, 12, 13], replicates: 10, plots: [mse], "
         f"methods: [mle, mps, lse, wlse, cvm, ade, rtade, ltade], tables: [{layout}]}}",
-        "{name: c, fit: times.csv, dist: [new.yaml, gamma], resamples: 9, plots: [qq, profile]}",
+        "{name: c, fit: times.csv, dist: [new.yaml, gamma], resamples: 19, plots: [qq, profile]}",
         options=["--pdf"],
     )
     assert status == 0, errors

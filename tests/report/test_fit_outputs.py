@@ -41,7 +41,7 @@ def test_the_comparison_agrees_with_scipy(result):
     expected = {
         "rate": 1 / TIMES.mean(),
         "rate SE": 1 / TIMES.mean() / math.sqrt(40),  # although the target is the median
-        "-log L": -loglik,
+        "Minus log L": -loglik,
         "BIC": math.log(40) - 2 * loglik,
         "KS": ks.statistic,
         "KS p naive": ks.pvalue,
@@ -132,7 +132,7 @@ def test_a_plot_that_cannot_be_drawn_is_explained(cli, tmp_path, options, remedy
         ("gamma(1.01, 5)", 0.01 / 5),
         ("beta(3, 1)", 1),
         ("beta(0.5, 0.5)", math.nan),
-        ("poisson(7.3)", 7),
+        ("geometric(0.3)", 0),
     ],
 )
 def test_the_mode(name, expected):

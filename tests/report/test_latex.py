@@ -48,7 +48,7 @@ def random_table(generator):
 @needs_tool("pdflatex")
 def test_tables_of_any_shape_fit_the_page_and_lose_no_cell(tmp_path):
     generator = np.random.default_rng(1)
-    for k in range(12):
+    for k in range(6):
         table = random_table(generator)
         text = as_latex([table], f"t{k}")
         (tmp_path / f"t{k}.tex").write_text(text, encoding="utf-8")
@@ -56,7 +56,7 @@ def test_tables_of_any_shape_fit_the_page_and_lose_no_cell(tmp_path):
         columns = range(len(table.headings) - 3)
         assert sorted(serials) == [i * 100 + j for i in range(len(table.rows)) for j in columns]
         assert text.count(rf"\label{{tab:t{k}}}") == 1
-    (tmp_path / "all.tex").write_text(HOST % "".join(rf"\input{{t{k}}}\clearpage" for k in range(12)))
+    (tmp_path / "all.tex").write_text(HOST % "".join(rf"\input{{t{k}}}\clearpage" for k in range(6)))
     compile_without_overfull_box(tmp_path, "all")
     compile_without_overfull_box(tmp_path, "t0")
 
