@@ -54,7 +54,9 @@ def _has_finite_limit(runs: OptimizeResult) -> Array:
     logarithm of another still counts as diverging.
     """
     eigenvalues, eigenvectors = np.linalg.eigh(finite_or(runs.hessian, 0).T)
-    flat = np.abs(eigenvalues) < TOLERANCES.no_curvature
+    # A small eigenvalue means nothing if it is below the rounding error of the largest.
+    error = np.finfo(float).eps * np.abs(eigenvalues).max(1, keepdims=True)
+    flat = np.abs(eigenvalues) + error < TOLERANCES.no_curvature
     loadings = (np.abs(eigenvectors) * flat[:, None]).sum(2).T
     return flat.any(1) & (loadings * np.abs(runs.point).max(0) < 0.02)
 

@@ -9,6 +9,7 @@ limits, it is the limiting distribution and gives the supremum and the targets e
 """
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -29,7 +30,7 @@ from lifebayes.inference.results import Estimate, LocalMaximum, Supremum, finite
 from lifebayes.inference.specification import FitSpec
 from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
 from lifebayes.optimize.convergence import rounding_error, weakest_direction
-from lifebayes.optimize.newton import hold_coordinates, maximize
+from lifebayes.optimize.newton import OptimizeResult, hold_coordinates, maximize
 from lifebayes.optimize.spurious import mixing_weights
 from lifebayes.optimize.tolerances import TOLERANCES
 from lifebayes.samples.check_support import SupportViolation, restrict_to_support
@@ -37,9 +38,11 @@ from lifebayes.samples.sample import SampleBatch, log_likelihood, with_data_scal
 from lifebayes.status import Reason, Status
 
 _ROW = np.zeros(1, np.intp)
-# The distances of the profile's points from the start, as fractions of the distance of its end. The
-# second and the fourth are only steps on the way.
-_FRACTIONS = 2 ** (-np.arange(5) / 4)
+# The profile is traced backwards from its end. Each step shrinks the distance from the start by
+# this factor, and every second point is kept.
+_STEP_FACTOR = 2**-0.25
+_MAX_STEPS = 12
+_MAX_ROUNDING = 1e-6  # A point whose value has a larger rounding error is too far out to be used.
 # From one point to the next, the changes of a sequence that converges like 1/t shrink by the factor
 # 0.71. Those of one that diverges like log t do not shrink.
 _MAX_RATIO = 0.85
@@ -65,10 +68,12 @@ def extrapolate(sequence: Array) -> tuple[Array, Array]:
     return sequence[..., 0] + correction, error
 
 
-def _profile(objective: Objective, model: Model, end: Array, k: int, levels: Array) -> Array:
-    """Return the points (d, levels) that maximise the objective with coordinate k at each level.
+def _profile(
+    objective: Objective, model: Model, end: Array, k: int, levels: Array
+) -> Iterator[tuple[OptimizeResult, float]]:
+    """Yield the maximum with coordinate k held at each level in turn, and its rounding error.
 
-    The first level is that of `end`. Each point is predicted from those before it.
+    The first level is that of the point `end`. Each maximum is predicted from those before it.
     """
     held, points = hold_coordinates(objective, k), [end[:, 0]]
     ridge = weakest_direction(finite_or(objective(end, _ROW)[2], 0))[1][:, 0]
@@ -78,13 +83,25 @@ def _profile(objective: Objective, model: Model, end: Array, k: int, levels: Arr
         if len(points) > 2:
             step = last - points[-2]
             guesses.append(last + step / step[k] * (level - last[k]))
-        starts = np.array(guesses).T
+        starts, rows = np.array(guesses).T, _ROW.repeat(len(guesses))
         starts[k] = level
-        runs = maximize(held, starts, _ROW.repeat(len(guesses)), model.bounds)
+        runs = maximize(held, starts, rows, model.bounds, iterations=200)
         # A run that has gone on to where rounding error dominates must not win by that error.
-        score = runs.value - rounding_error(objective, runs.point, _ROW.repeat(len(guesses)))
-        points.append(runs.point[:, finite_or(score, -np.inf).argmax()])
-    return np.array(points[1:]).T
+        error = rounding_error(objective, runs.point, rows)
+        score = runs.value - error + TOLERANCES.equal_value * runs.converged
+        best = finite_or(score, -np.inf).argmax(keepdims=True)
+        points.append(runs.point[:, best[0]])
+        yield runs.take(best), float(error[best[0]])
+
+
+def _reliable_stretch(profile: Iterator[tuple[OptimizeResult, float]]) -> list[OptimizeResult]:
+    """Return every second one of the first five consecutive points that rounding does not spoil."""
+    stretch: list[tuple[OptimizeResult, float]] = []
+    for point in profile:
+        stretch = [*stretch[-4:], point]
+        if len(stretch) == 5 and stretch[0][1] < _MAX_ROUNDING:
+            break
+    return [run for run, _ in stretch[::2]]
 
 
 @dataclass(frozen=True)
@@ -97,16 +114,26 @@ class _Path:
 
     @classmethod
     def of(cls, batch: BatchFit, method: str, diagnosis: Diagnosis) -> "_Path":
+        """Trace the path in the coordinate that went furthest, or in the next if that fails."""
         model, end = batch.internal_result(method)
-        objective = build_objective(method, model, batch.sample)
+        objective, point = build_objective(method, model, batch.sample), end.point[:, 0]
         if diagnosis.reason[0] in _RIDGES:
             k = int(np.abs(weakest_direction(finite_or(end.hessian, 0))[1]).argmax())
-            levels = end.point[k] - np.copysign(np.linspace(0, 1, len(_FRACTIONS)), end.point[k])
+            levels = {k: point[k] - np.copysign(np.linspace(0, 1, 5), point[k])}
         else:
-            origin = batch.searches.origin(model)
-            k = int(np.abs(end.point - origin).argmax())
-            levels = origin[k] + (end.point[k] - origin[k]) * _FRACTIONS
-        return cls(model, objective, _profile(objective, model, end.point, k, levels)[:, ::2])
+            origin = batch.searches.origin(model)[:, 0]
+            drift, fractions = np.abs(point - origin), _STEP_FACTOR ** np.arange(_MAX_STEPS + 1)
+            leading = [k for k in np.argsort(-drift)[:2] if drift[k] >= drift.max() / 4]
+            levels = {k: origin[k] + (point[k] - origin[k]) * fractions for k in leading}
+        stretches = []
+        for k, own_levels in levels.items():
+            stretches.append(
+                _reliable_stretch(_profile(objective, model, end.point, k, own_levels))
+            )
+            if all(run.converged[0] for run in stretches[-1]):
+                break
+        best = max(stretches, key=lambda runs: sum(run.converged[0] for run in runs))
+        return cls(model, objective, np.concatenate([run.point for run in best], axis=1))
 
     @property
     def values(self) -> Array:
@@ -167,6 +194,7 @@ def _limiting_fit(spec: FitSpec, method: str, path: _Path) -> tuple[str, BatchFi
         distance = np.abs(_cdf(model, best.point, times)[:, 0] - cdf).max()
         return float(distance) if best.converged[0] else np.inf
 
+    matches = []
     for name, model in candidate_limits(spec.model):
         if isinstance(restrict_to_support(spec.data, model.family), SupportViolation):
             continue
@@ -176,11 +204,14 @@ def _limiting_fit(spec: FitSpec, method: str, path: _Path) -> tuple[str, BatchFi
                 continue
         fit = BatchFit.of(model, sample)
         own_value = fit.optimum(method).value[0]
-        same_value = abs(own_value - value) < _SAME_CRITERION + value_error
+        value_mismatch = abs(own_value - value) / (_SAME_CRITERION + value_error)
+        cdf_mismatch = cdf_distance(fit) / (_SAME_CDF + cdf_error)
         is_upper_bound = own_value > values.max() - _SAME_CRITERION
-        if same_value and is_upper_bound and cdf_distance(fit) < _SAME_CDF + cdf_error:
-            return name, fit
-    return None
+        if is_upper_bound and value_mismatch < 1 and cdf_mismatch < 1:
+            matches.append((round(value_mismatch + cdf_mismatch, 3), name, fit))
+            if value_error < _SAME_CRITERION:  # The path is so exact that no other can be closer.
+                break
+    return min(matches, key=lambda match: match[0])[1:] if matches else None
 
 
 def _limit_of_target(
