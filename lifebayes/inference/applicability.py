@@ -11,7 +11,7 @@ from lifebayes.distributions.model import Model
 from lifebayes.distributions.prediction import PredictionTarget
 from lifebayes.estimators.criteria import has_spacings
 from lifebayes.estimators.registry import ESTIMATORS, DataRequirement, Estimator
-from lifebayes.inference.methods import BAYES
+from lifebayes.inference.methods import BAYES, WHOLE_POSTERIOR
 from lifebayes.samples.observations import Observations
 from lifebayes.samples.schemes import Scheme
 
@@ -122,7 +122,7 @@ def _check_censoring(estimator: Estimator, data: Observations | Scheme) -> str |
 def _check_bayes_prediction(
     method: str, prediction: PredictionTarget, losses: Sequence[Loss]
 ) -> str | None:
-    if method not in ("exact", "mcmc"):
+    if method not in WHOLE_POSTERIOR:
         return (
             f"{method} gives no predictive distribution, which {prediction.name} needs. "
             "Use exact or mcmc."

@@ -137,9 +137,11 @@ class BatchFit:
     def _snapped(self, model: Model, name: str, value: Array) -> Array:
         """Remove the rounding error from the values of a parameter on an edge of its range."""
         for edge in filter(np.isfinite, model.ranges.get(name, ())):
+            # The transform may add terms as large as its values at the coordinates 0 and 1.
+            p, shape = model.free[model.names.index(name)], (len(model.free), len(value))
             size: Array | float = abs(edge)
-            if isinstance(model.free[model.names.index(name)], DataScaledParameter):
-                size = size + np.abs(list(self.sample.data_scale.values())).max(0)
+            if isinstance(p, DataScaledParameter):
+                size += sum(np.abs(model.evaluate(p.transform, np.full(shape, u))) for u in (0, 1))
             value = np.where(np.abs(value - edge) <= _EDGE_ROUNDING * size, edge, value)
         return value
 

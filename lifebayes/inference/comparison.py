@@ -102,10 +102,10 @@ def ranked(fits: Sequence[Fit]) -> list[Fit]:
     A probability mass is not comparable with a density, so a discrete distribution is not ranked
     if continuous ones are present.
     """
-    mixed = len({fit.discrete for fit in fits if fit.criteria}) > 1
+    mixed = len({fit.discrete for fit in fits if fit.criteria and not fit.prior}) > 1
     aicc: dict[int, float] = {}
     for index, fit in enumerate(fits):
-        value = fit.criteria["aicc"] if fit.criteria else None
+        value = fit.criteria.get("aicc") if fit.criteria else None
         if value is not None and not (mixed and fit.discrete):
             aicc[index] = value
     deltas = {i: aicc[i] - min(aicc.values()) for i in sorted(aicc, key=aicc.__getitem__)}

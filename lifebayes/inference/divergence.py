@@ -192,14 +192,6 @@ def threshold_singularities(batch: BatchFit, method: str) -> Iterator[ThresholdS
             )
 
 
-class DivergenceInfo:  # TRANSITIONAL
-    @staticmethod
-    def of(batch, method):  # type: ignore
-        from lifebayes.inference.diagnosis import diagnose
-
-        return diagnose(batch, method)
-
-
 @dataclass(frozen=True)
 class BoundaryLimit:
     """A divergence code in words.

@@ -10,6 +10,7 @@ from itertools import product
 
 import numpy as np
 
+from lifebayes.distributions.catalogue import wider_form_advice
 from lifebayes.distributions.checks import check_identifiable
 from lifebayes.distributions.endpoints import density_may_be_unbounded, estimated_endpoints
 from lifebayes.distributions.model import Model
@@ -69,14 +70,9 @@ def _on_bound(case: Case) -> str:
             f"The optimum is on the edge {text}.{caution} The estimate stands, but standard errors "
             f"and Wald intervals do not; --interval {intervals} gives bounds."
         )
-    endpoints = " and ".join(
-        endpoint.name or "an endpoint"
-        for endpoint, _ in estimated_endpoints(model.family, model.fixed)
-    )
     return (
-        f"The support ends at an observation, where the likelihood jumps with {endpoints}. The "
-        "estimate stands, but standard errors and Wald intervals do not; --interval profile "
-        "gives bounds."
+        "The support ends at an observation, where the likelihood jumps to 0. The estimate stands, "
+        "but standard errors and Wald intervals do not; --interval profile gives bounds."
     )
 
 
@@ -91,6 +87,8 @@ def _at_cusp(case: Case) -> str:
 
 def _not_converged(case: Case) -> str:
     batch, advice = case.spec.batch, "Try a simpler family"
+    if wider := wider_form_advice(batch.model.family):
+        return f"The search did not converge from any start. {wider}"
     if not np.abs(batch.optimum(case.method).point).max() < TOLERANCES.overflow_log:
         remedy = "another time unit" if is_scale_family(batch) else "a simpler family"
         advice = f"The optimum may lie beyond the range of a double: try {remedy}"
@@ -108,13 +106,17 @@ def _diverged(case: Case) -> str:
     directions = zip(case.spec.model.restricted, case.diagnosis.directions[:, 0], strict=True)
     paths = " and ".join(f"{p.name} goes to {bound_text(p, s > 0)}" for p, s in directions if s)
     opening = f"No estimate exists: {case.trend} as {paths}."
-    if case.supremum and (limit := case.supremum.limit):
+    limit = case.supremum.limit if case.supremum else None
+    if limit:
         opening += f" The limit is the {in_words(limit)}."
-        if spelling := spelling_for_dist(limit):
-            return (
-                f"{opening} Try --dist {spelling}, bound a parameter with --range, or use "
-                f"{BAYES_REMEDY}."
-            )
+    if wider := wider_form_advice(case.spec.model.family):
+        return f"{opening} {wider}"
+    spelling = spelling_for_dist(limit) if limit else None
+    if spelling:
+        return (
+            f"{opening} Try --dist {spelling}, bound a parameter with --range, or use "
+            f"{BAYES_REMEDY}."
+        )
     return (
         f"{opening} Try a simpler family, bound a parameter with --range, hold one with --fix, or "
         f"use {BAYES_REMEDY}."

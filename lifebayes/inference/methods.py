@@ -8,65 +8,61 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from lifebayes.call_syntax import canonical
+from lifebayes.bayes.sampler_settings import SamplerSettings, without_settings
 from lifebayes.errors import unknown_name_error
 from lifebayes.estimators.registry import ESTIMATORS
+from lifebayes.names import NameKind, standard_name
 
 if TYPE_CHECKING:
     from lifebayes.bayes.losses.catalogue import Loss
     from lifebayes.bayes.priors.prior import Prior
     from lifebayes.distributions.targets import Target
 
+
+class MethodNames(tuple[str, ...]):
+    """Names of methods. `in` ignores settings, so `mcmc(draws=500)` is in a group with `mcmc`."""
+
+    def __contains__(self, method: object) -> bool:
+        return super().__contains__(without_settings(str(method)))
+
+
 CLASSICAL = tuple(ESTIMATORS)
-BAYES = ("exact", "lindley", "lindley_diagonal", "tk", "mcmc", "e_bayes")
-METHOD_ALIASES = {
-    **{alias: estimator.name for estimator in ESTIMATORS.values() for alias in estimator.aliases},
-    "quadrature": "exact",
-    "tierney_kadane": "tk",
-    "ebayes": "e_bayes",
-}
+BAYES = MethodNames(("exact", "lindley", "lindley_diagonal", "tk", "mcmc", "importance", "e_bayes"))
+# The Bayes methods that give the whole posterior, and so also intervals and predictions.
+WHOLE_POSTERIOR = MethodNames(("exact", "mcmc", "importance"))
 
 # For each interval method, the estimation methods that can give it.
 INTERVALS = {
-    "wald": ("mle",),
-    "wald_plain": ("mle",),
+    "wald": ("mle", "mps"),
+    "wald_plain": ("mle", "mps"),
     "profile": ("mle",),
     "weibayes": ("mle",),
     "bootstrap": CLASSICAL,
     "bootstrap_t": ("mle",),
     "bca": CLASSICAL,
     "resampling": CLASSICAL,
-    "credible": ("exact", "mcmc"),
-    "hpd": ("exact", "mcmc"),
-}
-INTERVAL_ALIASES = {
-    "equal_tailed": "credible",
-    "parametric": "bootstrap",
-    "boot_p": "bootstrap",
-    "bootstrap_p": "bootstrap",
-    "percentile": "bootstrap",
-    "boot_t": "bootstrap_t",
-    "studentized": "bootstrap_t",
-    "bootstrap_bca": "bca",
-    "bootstrap_nonparametric": "resampling",
+    "credible": WHOLE_POSTERIOR,
+    "hpd": WHOLE_POSTERIOR,
 }
 
 
-def _standard_name(kind: str, text: str, names: Sequence[str], aliases: dict[str, str]) -> str:
-    name = canonical(str(text))
-    if name not in (*names, *aliases):
+def _standard_name(kind: NameKind, text: str, names: Sequence[str]) -> str:
+    name = standard_name(kind, str(text), names)
+    if name is None:
         raise unknown_name_error(kind, text, names)
-    return aliases.get(name, name)
+    return name
 
 
 def method_name(text: str) -> str:
     """Return the standard name of an estimation method, or raise an error if it is unknown."""
-    return _standard_name("method", text, (*CLASSICAL, *BAYES), METHOD_ALIASES)
+    name = _standard_name("method", without_settings(str(text)), (*CLASSICAL, *BAYES))
+    _, bracket, settings = str(text).partition("(")
+    return SamplerSettings.of(name + bracket + settings).label(name)
 
 
 def interval_name(text: str) -> str:
     """Return the standard name of an interval method, or raise an error if it is unknown."""
-    return _standard_name("interval", text, tuple(INTERVALS), INTERVAL_ALIASES)
+    return _standard_name("interval", text, tuple(INTERVALS))
 
 
 def sign_warnings(prior: Prior, targets: Sequence[Target], losses: Sequence[Loss]) -> list[str]:

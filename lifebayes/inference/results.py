@@ -1,8 +1,12 @@
 """The results of a fit. The fields are the keys of `--format json`, and None means no value."""
 
 import math
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import InitVar, asdict, dataclass, field, replace
 from typing import Any
+
+from lifebayes.distributions.family import Family
+from lifebayes.distributions.frozen import Distribution
+from lifebayes.errors import InputError
 
 
 def finite_or_none(value: Any) -> float | None:
@@ -31,6 +35,7 @@ class Estimate:
         intervals: Each interval by the name of its method.
         error_vs_exact: The difference between an approximate Bayes estimate and that of `exact`.
         at: The group, failure mode or covariate values to which the estimate applies.
+        mcse: The Monte Carlo standard error of an estimate by `mcmc` or `importance`.
     """
 
     target: str
@@ -45,6 +50,7 @@ class Estimate:
     intervals: dict[str, Interval] = field(default_factory=dict)
     error_vs_exact: float | None = None
     at: dict[str, Any] | None = None
+    mcse: float | None = None
 
 
 @dataclass(frozen=True)
@@ -160,12 +166,55 @@ class Fit:
     covariance: list[list[float]] | None = None
     ranges: dict[str, list[float | None]] = field(default_factory=dict)  # None is no limit
     draws: Any = field(default=None, compare=False, repr=False)
+    # An InitVar stays out of the JSON. `dataclasses.replace` copies it, as it has a default.
+    _family: InitVar[Family | None] = None
+
+    def __post_init__(self, _family: Family | None) -> None:
+        object.__setattr__(self, "_family", _family)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fit as plain dicts and lists, with the keys of the JSON output."""
         fields = asdict(replace(self, draws=None))
         del fields["draws"]
         return fields
+
+    def frozen(self) -> Distribution:
+        """Return the fitted distribution: the family at the estimates of its parameters.
+
+        For a Bayes method these are the estimates under the first loss.
+
+        Returns
+        -------
+        Distribution
+
+        Raises
+        ------
+        InputError
+            If there is no estimate, or the model has groups or covariates.
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> fit = lifebayes.fit([1, 2, 3, 6], dist="exponential", resamples=0).fits[0]
+        >>> round(fit.frozen().mean(), 6)
+        3.0
+        """
+        family: Family | None = vars(self)["_family"]
+        if family is None or self.model:
+            raise InputError(
+                "a model with groups or covariates has a distribution for each condition. "
+                "Use the estimates of fit.at(...), or fit one group by itself."
+            )
+        first_loss = [e for e in self.estimates if e.loss == self.estimates[0].loss]
+        estimated = {e.target: e.estimate for e in first_loss if e.estimate is not None}
+        values = self.fixed | estimated | self.parameters
+        missing = [name for name in family.names if name not in values]
+        if missing:
+            raise InputError(
+                f"{self.distribution} by {self.method} has no estimate of {missing[0]} (status "
+                f"{self.status}). A Bayes fit has one only if the parameter is among its targets."
+            )
+        return Distribution(family, {name: values[name] for name in family.names})
 
     @property
     def has_estimate(self) -> bool:

@@ -95,13 +95,22 @@ def _profile(
 
 
 def _reliable_stretch(profile: Iterator[tuple[OptimizeResult, float]]) -> list[OptimizeResult]:
-    """Return every second one of the first five consecutive points that rounding does not spoil."""
-    stretch: list[tuple[OptimizeResult, float]] = []
-    for point in profile:
-        stretch = [*stretch[-4:], point]
-        if len(stretch) == 5 and stretch[0][1] < _MAX_ROUNDING:
-            break
-    return [run for run, _ in stretch[::2]]
+    """Return the most advanced three points, two steps apart, that converged with little error.
+
+    If there are no such points, the first three with little error are returned, or else the last.
+    """
+    runs: list[OptimizeResult] = []
+    errors: list[float] = []
+    for run, error in profile:
+        runs, errors = [*runs, run], [*errors, error]
+        if (
+            len(runs) >= 5
+            and errors[-5] < _MAX_ROUNDING
+            and all(r.converged[0] for r in runs[-5::2])
+        ):
+            return runs[-5::2]
+    first = next((j for j, e in enumerate(errors[:-5]) if e < _MAX_ROUNDING), len(runs) - 5)
+    return runs[first : first + 5 : 2]
 
 
 @dataclass(frozen=True)

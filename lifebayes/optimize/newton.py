@@ -130,7 +130,9 @@ def _trust_region_step(gradient: Array, curvature: Array, radius: Array) -> Arra
     eigenvalues, eigenvectors = eigh(curvature)
     slopes = (eigenvectors * gradient[:, None]).sum(0)
     lengths = slopes / np.maximum(np.abs(eigenvalues), np.abs(slopes) / radius + 1e-300)
-    return (eigenvectors * lengths).sum(1)
+    # Rounding error in the eigenvectors must not move a coordinate that is held.
+    held = (gradient == 0) & (np.abs(curvature).sum(0) == 1)
+    return np.where(held, 0, (eigenvectors * lengths).sum(1))
 
 
 def _step(

@@ -1,9 +1,10 @@
 """Data-dependent reparameterisation, which makes a search behave alike in every time unit.
 
-Three kinds of parameter get a coordinate that is measured from the sample:
+Four kinds of parameter get a coordinate that is measured from the sample:
 
 - an endpoint of the support, by its gap from the nearest observation;
 - a location, by its distance from the data's centre in units of their spread;
+- a rate that may have either sign, by its product with a typical time;
 - a coefficient c in a term such as c x^k, by the logarithm of that term at an extreme observation.
 
 A model without such parameters is left as it is.
@@ -87,12 +88,18 @@ def _gap_coordinate(
 
 
 def _scale_endpoint(
-    p: Parameter, declared: Expr, endpoint: Expr, side: int, policy: ThresholdPolicy
+    p: Parameter,
+    declared: Expr,
+    endpoint: Expr,
+    side: int,
+    policy: ThresholdPolicy,
+    solved: dict[Expr, Expr],
 ) -> DataScaledParameter | None:
     """Express a parameter through the gap between the data and an endpoint that depends on it.
 
     `declared` is the parameter's symbol, and `side` is 1 for the lower endpoint or -1 for the
     upper. The result is None if the endpoint's formula cannot be solved for the parameter.
+    `solved` holds the formula of the parameter, if any, that was solved from the other endpoint.
     """
     nearest = EARLIEST if side > 0 else LATEST
     if policy == "free":
@@ -104,7 +111,8 @@ def _scale_endpoint(
     else:
         outer_limit = 0 if side > 0 and endpoint.sign > 0 else -side * math.inf
         # The endpoint is recomputed from the parameters, and rounding must not move it past.
-        nearest -= side * _ENDPOINT_ROUNDING * fn.if_negative(nearest, -nearest, nearest)
+        magnitude = fn.absolute(nearest) + (LATEST - EARLIEST if solved else 0)
+        nearest -= side * _ENDPOINT_ROUNDING * magnitude
     max_gap = side * (nearest - outer_limit) if math.isfinite(outer_limit) else None
     axis, gap, inverse = _gap_coordinate(
         p,
@@ -116,7 +124,10 @@ def _scale_endpoint(
     value = nearest - side * gap
     if max_gap and not axis.closed:  # the same value, without cancellation near the outer limit
         value = outer_limit + side * max_gap * fn.EXPIT(-p.coordinate)
-    formula = solve_for(endpoint, declared, value)
+    # In [m - s, m + s] the lower endpoint gives m in terms of s. That m must be eliminated from the
+    # upper endpoint, or the two parameters would be defined by each other.
+    circular = {other: f for other, f in solved.items() if f.depends_on(declared)}
+    formula = solve_for(endpoint.substitute(circular), declared, value)
     if formula is None:
         return None
     observation_and_offset = (nearest, -side * gap) if endpoint is declared else None
@@ -136,6 +147,11 @@ def is_location(family: Family, symbol: Expr) -> bool:
         for formula in (family.logit, family.logpdf)
         for node in formula.walk()
     )
+
+
+def _is_rate(family: Family, symbol: Expr) -> bool:
+    """Whether a parameter times x alone is a term of the formulas, as in exp(shape x)."""
+    return symbol * family.x in family.logpdf.walk()
 
 
 def _is_x(family: Family, node: Expr) -> bool:
@@ -184,6 +200,7 @@ def _scaled_parameters(
     range would then not be a pair of bounds on that coordinate.
     """
     family, remaining = model.family, {p.name: p for p in model.free}
+    solved: dict[Expr, Expr] = {}
     for endpoint, side in estimated_endpoints(family, model.fixed):
         own_policy = policy
         if policy == "inclusive" and not density_jumps_at(family, endpoint, model.fixed):
@@ -193,7 +210,9 @@ def _scaled_parameters(
                 continue
             declared = family.parameter(p.name)
             candidate = replace(p, closed=p.closed and declared.closed)
-            if scaled := _scale_endpoint(candidate, declared.symbol, endpoint, side, own_policy):
+            scaled = _scale_endpoint(candidate, declared.symbol, endpoint, side, own_policy, solved)
+            if scaled:
+                solved[declared.symbol] = scaled.formula
                 yield scaled
                 del remaining[p.name]
                 break
@@ -203,6 +222,9 @@ def _scaled_parameters(
             yield DataScaledParameter.of(
                 p, CENTRE + SPREAD * p.coordinate, (p.symbol - CENTRE) / SPREAD
             )
+        elif p.domain == "real" and _is_rate(family, p.symbol):
+            time = fn.absolute(CENTRE) + SPREAD
+            yield DataScaledParameter.of(p, p.coordinate / time, p.symbol * time)
         elif coefficients and p.name not in model.ranges:
             scaled = _scale_coefficient(family, p, scaled_coefficients)
             if scaled:

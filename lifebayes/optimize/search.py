@@ -178,7 +178,11 @@ class GlobalOptimizer:
         """
         local, row = LocalOptimizer(self.model, build, self.reject_degenerate), np.zeros(1, np.intp)
         coarse = _subsample_if_large(sample, _COARSE_SUBSAMPLE)
-        runs, _ = local.run_all(coarse, self._thorough_starts(coarse), 100, np.inf)
+        # Which spurious maxima the quasi-random starts reach depends on rounding error.
+        points = mixture_starts(self.model, coarse)
+        if reason != Reason.SPURIOUS_MAXIMUM or not points.size:
+            points = self._thorough_starts(coarse)
+        runs, _ = local.run_all(coarse, points, 100, np.inf)
         points = runs.point[:, runs.reason == reason]
         values = build(coarse).value(points, row.repeat(points.shape[1]))
         # The values are rounded so that each maximum is tried once, the highest first.
