@@ -182,11 +182,10 @@ def compute_expectations(
         check = _check_tails(posterior, functions, off_axis=extent is _Extent.ALL)
     answers = check.answers
     finite = answers == Integrability.FINITE
-    result = method(
-        posterior, replace(request, wanted=request.wanted & finite[1:], proper=finite[0])
-    )
+    computed = request.restricted_to(finite[1:], proper=finite[0])
+    result = method(posterior, computed)
     result.status[~request.wanted & (result.status != Status.UNDEFINED)] = Status.OK
-    failed = np.flatnonzero((is_missing(result.status) & finite[1:]).any(0))
+    failed = np.flatnonzero((is_missing(result.status) & computed.wanted).any(0))
     if len(failed) and extent is not _Extent.ALL:
         answers[:, failed] = _check_tails(posterior.take(failed), functions).answers
     result.diagnostics["prior_inaccurate"] = inaccurate = prior_is_inaccurate(posterior)
@@ -293,6 +292,15 @@ def _monte_carlo_error(
     return float(np.std(values, ddof=1) / np.sqrt(len(values)))
 
 
+def _uses(tasks: Sequence[_PendingEstimate], functions: list[Expr]) -> list[list[int]]:
+    """Return `ExpectationRequest.uses`. The terms of a user's formula come in no set order."""
+    uses = []
+    for task in tasks:
+        indices = [functions.index(g) for g in task.recorded.requested]
+        uses += [[k] for k in indices] if task.loss.formula or not indices else [indices]
+    return uses
+
+
 def _record_task(
     posterior: Posterior, method: Method, index: int, target: Target, loss: Loss
 ) -> _PendingEstimate:
@@ -344,6 +352,7 @@ def bayes_estimates(
     levels = np.r_[reported, LEVELS if any(loss.needs_quantiles for loss in losses) else []]
     links = [target.link for target in restricted] if len(levels) else []
     request = ExpectationRequest(functions, wanted, np.ones(size, dtype=bool), links, levels)
+    request = replace(request, uses=_uses(tasks, functions))
     nodes: list[Nodes] = []  # A method that refines its points passes the best ones last.
     if describe_posterior:
         request = replace(request, on_nodes=nodes.append)

@@ -28,6 +28,7 @@ from lifebayes.errors import InputError, excerpt
 from lifebayes.expr import functions as fn
 from lifebayes.expr.functions import exp, log, power
 from lifebayes.expr.graph import Expr
+from lifebayes.names import standard_name
 
 
 def squared_error(posterior: PosteriorExpectations, t: Expr) -> Estimates:
@@ -185,6 +186,7 @@ _VARIABLE = re.compile(r"(?<![a-z_])[td]{1,2}(?![a-z_])")
 def _named_loss(text: str) -> Loss:
     """Look up a call such as linex(2), and bind its arguments."""
     call = parse(text)
+    call = replace(call, word=standard_name("loss", call.word, SPELLINGS) or call.word)
     call.look_up("loss", SPELLINGS)
     entry = LOSSES[call.name]
     values = call.numbers(entry.arguments)

@@ -233,6 +233,18 @@ class ExpectationRequest:
     links: Sequence[Expr] = ()
     probabilities: Array = field(default_factory=lambda: np.empty(0))
     on_nodes: Callable[[Nodes], None] | None = None
+    # The indices of the functions that each estimate uses. If the first has no finite expectation,
+    # the estimate does not exist and needs none of the others.
+    uses: Sequence[Sequence[int]] = ()
+
+    def restricted_to(self, finite: Array, proper: Array) -> ExpectationRequest:
+        """Return the request without what is useless, given a mask of the finite expectations."""
+        useful = np.ones_like(finite)
+        for indices in self.uses:
+            useful[list(indices)] = False
+        for indices in self.uses:
+            useful[list(indices)] |= finite[indices[0]]
+        return replace(self, wanted=self.wanted & finite & useful, proper=proper)
 
     def repeated(self, count: int) -> ExpectationRequest:
         """Return the request of a single replicate for `count` copies of it."""

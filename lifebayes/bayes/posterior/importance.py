@@ -44,6 +44,9 @@ _MAX_WORK = 200_000_000  # The larger set is used only if points times observati
 # Standard errors as fractions of the posterior standard deviation. The points are increased until
 # the first is reached, and a result is accepted at the second.
 _SINGLE_FIT_TOLERANCES, _STUDY_TOLERANCES = (3e-4, 3e-3), (5e-3, 1e-2)
+# A grid's expectation is replaced if it differs by this many posterior standard deviations. The
+# grid is better in the far tails, so only a difference that shows a missed mode counts.
+_MISSED_MASS = 0.02
 
 
 def _log_weights(objective: Objective, proposal: StudentMixture, points: Array) -> Array:
@@ -110,8 +113,8 @@ def _sobol_points(size: int, count: int) -> tuple[Array, Array]:
     return uniforms[None, :, 0], (scores[:, 1:] / divisors[:, None])[None]
 
 
-def _relative_error(terms: Array, weights: Array) -> tuple[float, float]:
-    """Return the standard error of the sum of weighted terms, and its ratio to their spread.
+def _error_and_spread(terms: Array, weights: Array) -> tuple[float, float]:
+    """Return the standard error of the sum of weighted terms, and the spread of the function.
 
     The spread is the posterior standard deviation of the function, or its mean absolute value if
     that is less.
@@ -122,7 +125,7 @@ def _relative_error(terms: Array, weights: Array) -> tuple[float, float]:
     deviations = terms[relevant] - weights[relevant] * terms.sum()
     sd, size = np.sqrt((deviations**2 / weights[relevant]).sum()), np.abs(terms).sum()
     # The last term allows for rounding error in a function that is constant.
-    return float(error), float(error / (min(sd, size) + 1e-12 * size + 1e-300))
+    return float(error), float(min(sd, size) + 1e-12 * size + 1e-300)
 
 
 def quasi_monte_carlo(
@@ -151,22 +154,22 @@ def quasi_monte_carlo(
         logs = normalised(unnormalised)
         weights = np.exp(logs)
         means = [
-            (terms.sum(), shift[0], *_relative_error(terms[0], weights[0]))
+            (terms.sum(), shift[0], *_error_and_spread(terms[0], weights[0]))
             for terms, shift in weighted_terms(model, functions, points, logs, weights)
         ]
         mass_error = weights.reshape(_SCRAMBLINGS, -1).sum(1).std(ddof=1) * np.sqrt(_SCRAMBLINGS)
-        precise = mass_error < goal and all(mean[-1] < goal for mean in means)
+        precise = mass_error < goal and all(error < goal * spread for *_, error, spread in means)
         if precise or more * _SCRAMBLINGS * objective.width > _MAX_WORK:
             break
     if not (mass_error < tolerance and unnormalised.max() > -1e299):
         return
     result.log_evidence[row] = unnormalised.max() - logs.max() - np.log(logs.size)
-    for k, (mean, shift, error, relative_error) in zip(needed, means, strict=True):
+    for k, (mean, shift, error, spread) in zip(needed, means, strict=True):
         on_grid = result.mantissa[k, row] * np.exp(result.shift[k, row] - shift)
-        if result.status[k, row] == Status.OK and abs(on_grid - mean) < 5 * error:
+        if result.status[k, row] == Status.OK and abs(on_grid - mean) < _MISSED_MASS * spread + 5 * error:
             continue
         result.status[k, row] = Status.FAILED
-        if relative_error < tolerance:
+        if error < tolerance * spread:
             result.put(k, rows, mean, shift)
     for k, link in enumerate(request.links):
         values = np.broadcast_to(model.evaluate(link, points), logs.shape)

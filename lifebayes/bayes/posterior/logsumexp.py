@@ -31,8 +31,9 @@ def signed_log(g: Expr, evaluate: Callable[[Expr], Array]) -> tuple[Numbers, Arr
     sign: Numbers = float(np.sign(number))
     log_size = np.log(abs(number))
     for base, power in factors:
-        if base.sign > 0:
-            log_size = log_size + power * evaluate(log(base))
+        if base.sign:
+            sign = sign * base.sign if power % 2 else sign
+            log_size = log_size + power * evaluate(log(base.sign * base))
         else:
             value = evaluate(base)
             sign = sign * np.sign(value) if power % 2 else sign

@@ -155,6 +155,16 @@ def _tempered(log_weights: Array) -> Array:
     return weights
 
 
+def _with_tails_stressed(weights: Array, points: Array) -> Array:
+    """Multiply weights by one plus the mean squared standard score, and normalise them again.
+
+    A variance depends on tails that hold little probability, so the proposal should cover them.
+    """
+    squares = (points - weights[:, None] @ points) ** 2
+    stressed = weights * (1 + finite_or(squares / (weights[:, None] @ squares), 0).mean(-1))
+    return np.asarray(stressed / stressed.sum(1, keepdims=True))
+
+
 def adapted_proposal(
     objective: Objective,
     modes: LocalModes,
@@ -188,6 +198,8 @@ def adapted_proposal(
         proposal = whole()
         points = proposal.draw(count, rng)
         weights = _tempered(log_importance_weights(objective, proposal, points))
+        if n_extra:
+            weights = _with_tails_stressed(weights, points)
         if k == 0 and n_extra:
             # Systematic resampling picks the starting points of the extra components.
             levels = (np.arange(n_extra) + 0.5) / n_extra

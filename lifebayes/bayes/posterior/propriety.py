@@ -83,6 +83,7 @@ class _PathEnds:
     change: Array  # over the last step
     slopes: Array  # (3, R, P): over the last three steps; the first may be NaN
     is_long: Array
+    cut_short: Array  # The path rises steeply, and ends before it has enough points to be judged.
 
     @classmethod
     def of(cls, paths: TailPaths, logs: Array, error: Array) -> _PathEnds:
@@ -97,8 +98,9 @@ class _PathEnds:
         values = np.where(usable, np.take_along_axis(logs, index, -1), np.nan)
         distances = np.take_along_axis(paths.distances[None], index, -1)
         is_long = distances[..., -1] >= [route.long_distance for route in paths.routes]
+        cut_short = ~ends_run.any(-1) & reliable[..., 1] & (logs[..., 1] > _MIN_RISE)
         slopes = np.moveaxis(np.diff(values) / np.diff(distances), -1, 0)
-        return cls(values[..., -1], values[..., -1] - values[..., -2], slopes, is_long)
+        return cls(values[..., -1], values[..., -1] - values[..., -2], slopes, is_long, cut_short)
 
     def answers(self, central: Array) -> Array:
         """Return the `Integrability` that each path shows.
@@ -123,6 +125,7 @@ class _PathEnds:
         infinite = keeps_rising & ((self.is_long & (central | matters)) | (self.value > _MIN_RISE))
         infinite |= is_level & self.is_long & central
         undecided = (rises | (flattens & central)) & matters
+        undecided |= self.cut_short & central
         return np.select(
             [infinite, undecided],
             [Integrability.INFINITE, Integrability.UNDECIDED],

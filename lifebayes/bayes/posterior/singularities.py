@@ -29,7 +29,8 @@ _KEEP_ZEROS = (POSITIVE, absolute(symbol("t")).function)  # These are 0 where th
 _POLE_OFFSETS = np.array([[-1e-4, -1e-6], [1e-4, 1e-6]])
 # A pole of this order or more is taken to be of order 1 or more, and so not integrable.
 _MIN_POLE_ORDER = 0.95
-# Singularities are sought, and numerical integrals computed, only this far along a path.
+# Singularities are sought, and numerical integrals computed, only this far along a path, and only on
+# paths that start within this distance of the mode.
 _MAX_DISTANCE = 21
 # The edge of a region is located by this many bisections, and approached to these distances.
 _BISECTIONS, _EDGE_GAPS = 24, np.array([1e-2, 1e-3, 1e-4])
@@ -194,6 +195,7 @@ def _integral_on_paths(
     """
     near = paths.distances <= _MAX_DISTANCE
     wanted = near & (np.isfinite(paths.log_mass) | np.isfinite(np.roll(paths.log_mass, 1, -1)))
+    wanted &= np.abs(paths.points[..., :1] - paths.points[:, :, :1, :1]).max(0) <= _MAX_DISTANCE
     values = np.full(wanted.shape, np.nan)
     values[wanted] = model.take(np.nonzero(wanted)[0]).evaluate(integral, paths.points[:, wanted])
     finite, at_mode = np.isfinite(values), values[:, 0, 0].copy()

@@ -205,7 +205,7 @@ def joint_prior(model: Model, given: Mapping[str, str]) -> Prior:
         with at_key(key):
             text = given.get(key, "flat")
             if isinstance(text, str) and reciprocal.is_reciprocal(text):
-                names = parameters_of_key(model, key, taken)
+                text, names = reciprocal.as_power(text), parameters_of_key(model, key, taken)
                 taken += names
                 texts = dict.fromkeys(names, text)
                 if key == OTHERS or len(names) > 1 or "(" in text:

@@ -10,13 +10,19 @@ from lifebayes.errors import InputError
 # These names stand for whichever parameter the prior is given to.
 _PLACEHOLDERS = ("theta", "t", "x")
 _POWER = re.compile(r"1\s*/\s*(\w+)(?:\s*(?:\^|\*\*)\s*(\d+\.?\d*))?")
+_ROOT = re.compile(r"^1\s*/\s*sqrt\s*\(\s*(\w+)\s*\)$")
 _PRODUCT = re.compile(r"1\s*/\s*\(([\w\s*]+)\)")
 _ZERO_GAMMA = re.compile(r"gamma\s*\(\s*0\.?0*\s*,\s*0\.?0*\s*\)", re.IGNORECASE)
 
 
+def as_power(text: str) -> str:
+    """Rewrite `1/sqrt(theta)` as `1/theta^0.5`, and spell out the Greek letter."""
+    return _ROOT.sub(r"1/\1^0.5", text.strip().replace("\u03b8", "theta"))
+
+
 def is_reciprocal(text: str) -> bool:
     """Whether the text is a reciprocal prior, which may be given without a parameter's name."""
-    return any(pattern.fullmatch(text.strip()) for pattern in (_POWER, _PRODUCT, _ZERO_GAMMA))
+    return any(pattern.fullmatch(as_power(text)) for pattern in (_POWER, _PRODUCT, _ZERO_GAMMA))
 
 
 def by_parameter(model: Model, text: str, names: list[str]) -> Mapping[str, str]:
