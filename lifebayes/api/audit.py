@@ -4,16 +4,20 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
+from html import escape
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lifebayes.api.advice import errors_worded, worded
+from lifebayes.api.data_frames import data_frame
 from lifebayes.api.fit_data import DataOptions
+from lifebayes.api.fit_options import Choices, Settings, by_parameter, choice_list
 from lifebayes.auditing.cell_text import finding_text
 from lifebayes.auditing.fits import conclusions
+from lifebayes.auditing.parse.aligned_text import grid_by_position
 from lifebayes.auditing.parse.fit_rows import FitRows
 from lifebayes.auditing.parse.fit_table import read_items
 from lifebayes.auditing.parse.glossary import Glossary
@@ -22,37 +26,44 @@ from lifebayes.auditing.report import audit_report
 from lifebayes.auditing.result import AuditOutcome
 from lifebayes.auditing.studies.audit_simulation import audit_simulation
 from lifebayes.auditing.verdicts import counts
+from lifebayes.bayes.losses.catalogue import loss as named_loss
 from lifebayes.errors import InputError, excerpt, in_file, unknown_name_error
 from lifebayes.inference.results import finite_or_none
 from lifebayes.inference.specification import Progress, silent
 from lifebayes.io.config import load_config
 from lifebayes.io.data import ReadOptions
-from lifebayes.io.files import display_name, locate
-from lifebayes.io.grid import Grid, from_text, read_grid
+from lifebayes.io.files import decode, display_name, locate, read_bytes
+from lifebayes.io.grid import MAX_BYTES, Grid, from_text, from_workbook
 from lifebayes.io.numbers import StoredNumber
 from lifebayes.io.storage import output_folder
+from lifebayes.io.workbooks import is_workbook
 from lifebayes.report import html
-from lifebayes.report.writers import as_csv, as_markdown, as_text
+from lifebayes.report.writers import as_csv, as_markdown, as_text, markdown_paragraph, wrapped
 from lifebayes.simulation.workers import Local
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _FILES = ("audit.csv", "audit.md", "report.html")
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _READ_OPTIONS = {one.name for one in fields(ReadOptions)} - {"covariates"}
-_DATA_KEYWORDS = sorted(
+DATA_KEYWORDS = sorted(
     _READ_OPTIONS | {one.name for one in fields(DataOptions)} - {"data", "options"}
 )
-# Recognises a study config by its required key, in a file whose name does not tell.
-_CONFIG = re.compile(rb"""(^|[{,])\s*["']?sample_sizes["']?\s*:""", re.MULTILINE)
+# Recognises a study config by these keys, in a file whose name does not tell.
+_CONFIG = re.compile(rb"""(^|[{,])\s*["']?(sample_sizes|designs|parameters)["']?\s*:""", re.M)
 
 
 @dataclass(frozen=True, repr=False)
 class AuditResult:
     """The verdict on each printed cell, and the findings behind the verdicts.
 
-    Printing the result shows the summary tables, which a notebook displays as HTML.
+    Printing the result shows its summary and tables, which a notebook displays as HTML.
 
     Attributes
     ----------
+    summary : str
+        The outcome in a few plain sentences, which can be quoted in a review.
     cells : list of dict
         The rows of audit.csv, one for each printed number.
     findings : list of dict
@@ -61,28 +72,49 @@ class AuditResult:
         The number of cells with each verdict.
     notes : list of str
         How the table was read, and whether more cells disagree than chance allows.
+
+    Examples
+    --------
+    >>> import lifebayes
+    >>> table = "Model,rate,AIC\\nExponential,0.4000,17.330"
+    >>> lifebayes.audit([1, 2, 3, 4], table).counts["match"]
+    2
     """
 
     _outcome: AuditOutcome
     _written: list[Path] = field(default_factory=list)
 
     @property
+    def summary(self) -> str:
+        """The outcome in a few plain sentences, which can be quoted in a review."""
+        return worded(self._outcome.summary)
+
+    @property
     def cells(self) -> list[dict[str, Any]]:
         """The rows of audit.csv. `printed` stays text, and a missing number is None."""
         outcome = self._outcome
-        return [
-            {name: shown[name] for name in outcome.given}
-            | {
-                "computed": finite_or_none(j.cell.computed.value),
-                "mcse": finite_or_none(j.cell.computed.mcse),
-                "z": finite_or_none(j.cell.computed.z(j.cell.printed)),
-                "verdict": j.verdict,
-                "finding": j.finding.name if j.finding else "",
-                "as_published": finite_or_none(j.as_published),
-                "cause": j.cause,
+        rows = []
+        for shown, judgement in zip(outcome.shown, outcome.judgements, strict=True):
+            printed, computed = judgement.cell.printed, judgement.cell.computed
+            value = finite_or_none(computed.reported)
+            low, high = computed.ordinary_range(printed)
+            added = {
+                "computed": value,
+                "mcse": None if value is None else finite_or_none(computed.mcse),
+                "z": finite_or_none(computed.z(printed)),
+                "verdict": judgement.verdict,
+                "finding": judgement.finding.name if judgement.finding else "",
+                "as_published": finite_or_none(judgement.as_published),
+                "range_low": finite_or_none(low),
+                "range_high": finite_or_none(high),
+                "cause": judgement.cause,
             }
-            for shown, j in zip(outcome.shown, outcome.judgements, strict=True)
-        ]
+            rows.append({name: shown[name] for name in outcome.given} | added)
+        return rows
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """Return `cells` as a data frame, with a row for each printed number. This needs pandas."""
+        return data_frame(self.cells)
 
     @property
     def findings(self) -> list[dict[str, Any]]:
@@ -105,16 +137,17 @@ class AuditResult:
         return [worded(note) for note in self._outcome.notes]
 
     def _files(self) -> dict[str, str]:
-        own = self._outcome
-        page = html.page(audit_report(own.title, own.judgements, own.tables))
-        contents = as_csv(own.table), "\n".join(map(as_markdown, own.tables)), page
-        return dict(zip(_FILES, contents, strict=True))
+        outcome = self._outcome
+        report = audit_report(outcome.title, outcome.judgements, outcome.tables)
+        page = html.page(replace(report, parts=[outcome.summary, *report.parts]))
+        markdown = [f"{markdown_paragraph(outcome.summary)}\n", *map(as_markdown, outcome.tables)]
+        return dict(zip(_FILES, (as_csv(outcome.table), "\n".join(markdown), page), strict=True))
 
     def __repr__(self) -> str:
-        return "\n".join(map(as_text, self._outcome.tables))
+        return "\n".join([f"{wrapped(self.summary)}\n", *map(as_text, self._outcome.tables)])
 
     def _repr_html_(self) -> str:
-        return "".join(map(html.as_html, self._outcome.tables))
+        return f"<p>{escape(self.summary)}</p>" + "".join(map(html.as_html, self._outcome.tables))
 
 
 def _is_path(given: Any) -> bool:
@@ -153,10 +186,16 @@ def _unindexed(frame: Any) -> list[list[Any]]:
 def _grid(printed: Any, sheet: str | None) -> Grid:
     """Read a file, pasted text, a data frame, a dict of columns, or a list of rows or dicts."""
     if isinstance(printed, str | PathLike):
+        name, text = _table_name(printed), str(printed)
         if _is_path(printed):
-            return read_grid(str(printed), sheet=sheet)
-        with in_file("printed"):
-            return from_text(str(printed))
+            content = read_bytes(text, MAX_BYTES)
+            if is_workbook(content):
+                with in_file(name):
+                    return from_workbook(content, sheet)
+            text = decode(content, name)
+        with in_file(name):
+            grid = from_text(text)
+        return (grid.delimiter is None and grid_by_position(text)) or grid
     rows: list[Any]
     try:
         if hasattr(printed, "itertuples") and _has_labels(printed.index):
@@ -205,9 +244,16 @@ def _prepare_fits(
     sheet: str | None,
     glossary: Glossary,
     data_options: dict[str, Any],
+    bayes: tuple[Settings, Choices],
     progress: Progress,
 ) -> Callable[[], AuditOutcome]:
-    """Read a data set and its printed table, and return the function that runs the audit."""
+    """Read a data set and its printed table, and return the function that runs the audit.
+
+    `bayes` holds the keywords `prior` and `loss`.
+    """
+    prior, loss = bayes
+    priors = by_parameter("--prior", prior, "--prior 'theta=gamma(2, 1)'") if any(bayes) else None
+    losses = [named_loss(name) for name in choice_list(loss) or ["self"]]
     if sheet and not str(printed).lower().endswith(_WORKBOOKS):
         # The table is not a workbook, so the sheet must be that of the data.
         data_options["sheet"], sheet = sheet, None
@@ -216,9 +262,11 @@ def _prepare_fits(
     data, grid = DataOptions(source, options, **data_options).load(), _grid(printed, sheet)
     folder = Path(printed).parent if _is_path(printed) else Path()
     data_notes = [f"The data: {data.observations.n:,} units.", *data.notes, *data.warnings]
-    reader = FitRows(data.observations, glossary, folder, progress, notes=data_notes)
+    reader = FitRows(
+        data.observations, glossary, folder, progress, priors, losses, notes=data_notes
+    )
     with in_file(_table_name(printed)):
-        items, table_notes = read_items(grid, glossary, folder)
+        items, table_notes = read_items(grid, glossary, folder, losses)
         rows = reader.of(items)
     title = f"Audit of the fits to {data.source}"
     return partial(
@@ -239,6 +287,8 @@ def audit(
     jobs: int | None = None,
     map: Mapping[str, str] | list[str] | str | None = None,
     sheet: str | None = None,
+    prior: Settings = None,
+    loss: Choices = None,
     progress: Progress | None = None,
     **reading: Any,
 ) -> AuditResult:
@@ -263,6 +313,12 @@ def audit(
         meaning "skip" leaves a row or a column out.
     sheet : str, optional
         The sheet of the workbook that holds the table or, if the table is not in one, the data.
+    prior : dict, str or list of str, optional
+        For Bayes estimates in a table of fits, the prior of each parameter as `fit` takes it, as in
+        ``{"rate": "gamma(2, 1)"}``. A parameter without one has a flat prior.
+    loss : str or list of str, optional
+        The loss of those estimates, where the table does not name it or its constants. The default
+        is squared error.
     progress : callable, optional
         A function that is called with the name of a task, the work done and the total work.
     **reading
@@ -276,20 +332,33 @@ def audit(
     ------
     InputError
         If the config, the data or the table cannot be read. A wrong number is not an error.
+
+    Examples
+    --------
+    >>> import lifebayes
+    >>> table = "Model,Method,rate\\nExponential,MLE,0.4000\\nExponential,Bayes,0.5455"
+    >>> result = lifebayes.audit([1, 2, 3, 4], table, prior={"rate": "gamma(2, 1)"})
+    >>> [cell["verdict"] for cell in result.cells]
+    ['match', 'match']
     """
     source, progress = config_or_data, progress or silent
     workers, glossary = Local(jobs), Glossary.of(map)
     reading = {word: value for word, value in reading.items() if value is not None}
-    if unknown := reading.keys() - set(_DATA_KEYWORDS):
-        raise unknown_name_error("keyword", min(unknown), _DATA_KEYWORDS)
+    if unknown := reading.keys() - set(DATA_KEYWORDS):
+        raise unknown_name_error("keyword", min(unknown), DATA_KEYWORDS)
     if _is_config(source):
+        if prior or loss:
+            raise InputError(
+                "--prior and --loss apply only to a data set. For a simulation, give priors and "
+                "losses in the config."
+            )
         if reading:
             raise InputError(
                 f"--{min(reading).replace('_', '-')} applies only to a data set. Leave it out."
             )
         run = _prepare_simulation(source, printed, sheet, glossary, workers, progress)
     else:
-        run = _prepare_fits(source, printed, sheet, glossary, reading, progress)
+        run = _prepare_fits(source, printed, sheet, glossary, reading, (prior, loss), progress)
     # The output folder is checked after the input, but before the long computation.
     inputs = [given for given in (source, printed) if _is_path(given)]
     with nullcontext() if out is None else output_folder(Path(out), _FILES, inputs) as folder:

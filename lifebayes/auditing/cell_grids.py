@@ -17,6 +17,7 @@ from lifebayes.auditing.cell_text import (
     implied_text,
     like_printed,
     printed_text,
+    range_text,
 )
 from lifebayes.auditing.cells import PrintedCell
 from lifebayes.auditing.digits import csv_numbers
@@ -38,6 +39,10 @@ _NO_PROCEDURE = "We know of no procedure that reproduces those printed numbers."
 _TOO_FEW_VALID = (
     "Too few replicates gave a valid estimate for their average to describe the design."
 )
+_DOMINATED = (
+    "A few extreme replicates decide the average, so that its Monte Carlo error is about as large "
+    "as the average itself."
+)
 _MOSTLY_INVALID_MARK = "*"
 # The findings for which tableN_grid.csv says "needs data".
 _DATA_UNPUBLISHED = ("data_unpublished", "no_seed")
@@ -45,6 +50,8 @@ _DATA_UNPUBLISHED = ("data_unpublished", "no_seed")
 
 def _why_no_correct_value(judgement: Judgement) -> str:
     cell = judgement.cell
+    if not math.isnan(cell.computed.value):
+        return _DOMINATED
     if cell.computed.valid < 1:
         return _TOO_FEW_VALID
     if cell.unpublished:
@@ -131,7 +138,7 @@ class CellGrids:
 
     @cached_property
     def _correct_values(self) -> Values:
-        return {j.cell: j.cell.computed.value for j in self.judgements}
+        return {j.cell: j.cell.computed.reported for j in self.judgements}
 
     @cached_property
     def _published_values(self) -> Values:
@@ -154,7 +161,7 @@ class CellGrids:
                 )
                 is_correct_method = agrees or j.cause in ("convention", "misprint")
                 use_correct = math.isnan(j.as_published) and is_correct_method
-                values[j.cell] = computed.value if use_correct else j.as_published
+                values[j.cell] = computed.reported if use_correct else j.as_published
         return values
 
     @cached_property
@@ -171,10 +178,12 @@ class CellGrids:
         facts = {"Printed in the paper": printed_text(printed)}
         if not math.isnan(j.as_published):
             facts[AS_THE_PAPER_DID.capitalize()] = like_printed(printed, j.as_published, digits)
-        if not math.isnan(computed.value):
-            facts[CORRECTLY.capitalize()] = like_printed(printed, computed.value, digits)
-        if computed.simulated:
-            facts["Monte Carlo error"] = csv_numbers(j)[1]
+        if not math.isnan(computed.reported):
+            facts[CORRECTLY.capitalize()] = like_printed(printed, computed.reported, digits)
+            if computed.simulated:
+                facts["Monte Carlo error"] = csv_numbers(j)[1]
+        if computed.alternatives:
+            facts["Range of ordinary procedures"] = range_text(j.cell)
         if computed.valid < 1:
             facts["Valid replicates"] = percent(computed.valid)
         if j.violation:
@@ -314,7 +323,7 @@ class CellGrids:
 
         def text(j: Judgement, digits: int | None) -> str:
             cell = j.cell
-            if math.isnan(cell.computed.value):
+            if math.isnan(cell.computed.reported):
                 needs_data = cell.unpublished and cell.unpublished.name in _DATA_UNPUBLISHED
                 return Number("needs data" if needs_data else MISSING)
             number = like_printed(cell.printed, cell.computed.value, digits)

@@ -35,6 +35,12 @@ def implied_text(judgement: Judgement) -> str:
     return f"{violation.bound} {like_printed(judgement.cell.printed, violation.implied)}".strip()
 
 
+def range_text(cell: PrintedCell) -> str:
+    """Return the range of the ordinary procedures, such as "3.02 to 1.5e+06", or "" if none."""
+    low, high = cell.computed.ordinary_range(cell.printed)
+    return "" if math.isnan(low) else f"{significant(low, 3)} to {significant(high, 3)}"
+
+
 def cell_name(cell: PrintedCell) -> str:
     """Identify a cell by its labels, as in "table 1, n=25, mle, mse"."""
     labels = dict(cell.labels)

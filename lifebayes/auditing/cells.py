@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from lifebayes.auditing.printed import Printed
 from lifebayes.auditing.values import Value
@@ -98,6 +99,25 @@ class Violation:
     bound: str = ""
 
 
+class SeriesPosition(NamedTuple):
+    """The place of a simulated cell in its series, which is one result at several sample sizes.
+
+    Attributes:
+        kind: The kind of measure. Measures of one kind, such as the mean and the bias, carry
+            nearly the same information.
+        target: The quantity that is estimated.
+        series: Identifies the series among those of this kind and target.
+        n: The sample size.
+        limit: The number that the result approaches, such as the true value for a mean estimate.
+    """
+
+    kind: str
+    target: str
+    series: Hashable
+    n: int
+    limit: float
+
+
 @dataclass(eq=False)
 class PrintedCell:
     """One printed number, with the evidence on it.
@@ -110,6 +130,7 @@ class PrintedCell:
         remark: The finding to report if the cell is neither reproduced nor impossible.
         given: The number is an input of our calculation, so agreement with it is no evidence.
         place: The line and the column of the cell in a table that a user supplied.
+        position: For a cell of a simulation table, its place in its series.
     """
 
     labels: Mapping[str, str]
@@ -121,6 +142,7 @@ class PrintedCell:
     remark: Finding | None = None
     given: bool = False
     place: tuple[int, int] = (0, 0)
+    position: SeriesPosition | None = None
 
     def __getitem__(self, key: str) -> str:
         return self.labels.get(key, "")
@@ -128,7 +150,8 @@ class PrintedCell:
     @property
     def missed(self) -> bool:
         """Whether there is a computed value, and the printed number is incompatible with it."""
-        return not (math.isnan(self.computed.value) or self.computed.admits(self.printed))
+        has_value = bool(self.computed.alternatives) or not math.isnan(self.computed.value)
+        return has_value and not self.computed.admits(self.printed)
 
     @property
     def unexplained(self) -> bool:

@@ -39,4 +39,12 @@ def csv_numbers(judgement: Judgement) -> tuple[Number, Number, Number]:
         return _formatted(value, max(fewest, needed))
 
     mcse = 0.0 if computed.mcse < _NEGLIGIBLE_MCSE * abs(computed.value) else computed.mcse
-    return formatted(computed.value), _formatted(mcse, 2), formatted(judgement.as_published)
+    if math.isnan(computed.reported):
+        mcse = math.nan
+    return formatted(computed.reported), _formatted(mcse, 2), formatted(judgement.as_published)
+
+
+def csv_range(judgement: Judgement) -> list[Number]:
+    """Format the ends of the range of ordinary procedures, which are empty if there is none."""
+    ends = judgement.cell.computed.ordinary_range(judgement.cell.printed)
+    return [_formatted(end, _SIMULATED_DIGITS) for end in ends]

@@ -1,10 +1,17 @@
-"""A significance test for explanations: does one fit a row or column better than chance allows?
+"""A significance test for the causes that may lie behind the wrong numbers of a published table.
 
-The null hypothesis is that the unexplained printed numbers are wrong for unrelated reasons. Such a
-number falls into the interval that an explanation admits with a probability that depends on the
-interval's width. The p-value is the probability that at least as many cells agree as were seen to.
-It is multiplied by the number of alternatives that were tried (the Bonferroni correction), and one
-agreement is discounted for each number that was fitted.
+A `Finding` names a possible cause, such as an RMSE printed under the heading MSE. Its `Explanation`
+for a cell is the value which that cell would then have. A cause is established only if both of
+these hold:
+
+- It holds for the cells that it would affect, apart from at most one in twenty.
+- Wrong numbers would seldom agree with it so well by chance.
+
+The second is a test with a p-value. For a simulation table the null hypothesis is that of
+`smooth_null`. For other tables it is that the unexplained numbers are wrong for unrelated reasons,
+so that each agrees with a probability that depends on the width of the interval admitted. The
+p-value is multiplied by the number of causes and of subsets of cells that were tried (the
+Bonferroni correction), and one agreement is discounted for each number that was fitted.
 """
 
 import math
@@ -14,9 +21,13 @@ from enum import IntEnum
 from statistics import median
 
 from lifebayes.auditing.cells import Explanation, Finding, PrintedCell
+from lifebayes.auditing.misprints import typo_between
 from lifebayes.auditing.multiplicity import probability_of_at_least
+from lifebayes.auditing.smooth_null import agreement_probabilities
 from lifebayes.auditing.values import Value
 
+# The next three numbers are choices and not estimates. benchmarks/calibration.py measures the rate
+# of false explanations that they give.
 # Under the null hypothesis the logarithm of a wrong number is uniform. Its range is this multiple
 # of its distance from the correct value, so that a slightly wrong number has a narrow range ...
 _RANGE_PER_DISTANCE = 6
@@ -24,12 +35,15 @@ _RANGE_PER_DISTANCE = 6
 _WIDEST_LOG_RANGE = 1.5
 # The probability, under the null hypothesis, that a wrong number also has the wrong sign.
 _WRONG_SIGN_PROBABILITY = 0.1
-# The p-values up to which a finding is shown, or suspected. The first is about the rate at which
-# a correct cell lies beyond three standard errors.
-_P_SHOWN, _P_SUSPECTED = 0.003, 0.1
-# Of the cells that discriminate between an explanation and the correct method, this proportion
-# must favour the explanation. It is below 1 so that a few misprints do not reject a true one.
-_MIN_AGREEMENT = 0.75
+# The p-values up to which a finding is established, or suspected. The first is about the rate at
+# which a correct cell lies beyond three standard errors.
+_P_ESTABLISHED, _P_SUSPECTED = 0.003, 0.1
+# At most this proportion of the affected cells may contradict a cause. It is not zero, because a
+# large table nearly always has a stray misprint. In a table of fewer than 20 cells, none may.
+MAX_CONTRADICTING = 0.05
+# A simulated cell contradicts a cause beyond this many standard errors. At three, chance alone
+# would reject a true cause in one table of 19 cells in twenty.
+_CONTRADICTING_Z = 4
 # One cell adds at most five standard errors, squared, to a chi-square, so that no outlier decides.
 _MAX_SQUARED_Z = 25
 # An explanation must improve on a constant factor by this much in chi-square: two standard errors.
@@ -38,9 +52,8 @@ _CHI_SQUARE_MARGIN = 4
 
 class EvidenceLevel(IntEnum):
     NONE = 0
-    POSSIBLE = 1
-    SUSPECTED = 2
-    SHOWN = 3
+    SUSPECTED = 1
+    ESTABLISHED = 2
 
 
 def _chance_probability(cell: PrintedCell, explanation: Explanation) -> float:
@@ -74,66 +87,98 @@ def _constant_factor_fits(explanations: Mapping[PrintedCell, Explanation]) -> bo
     return of_factor <= of_explanation + _CHI_SQUARE_MARGIN
 
 
-def evidence_level(explanations: Mapping[PrintedCell, Explanation]) -> EvidenceLevel:
-    """Test one finding on a group of cells, given the explanation that it offers for each."""
-    agreeing = {cell for cell, one in explanations.items() if one.admits(cell.printed)}
-    unexplained = [cell for cell in explanations if cell.unexplained]
-    hits = [cell for cell in unexplained if cell in agreeing]
-    n_disagreeing = len(explanations) - len(agreeing)
-    if not hits or len(hits) < _MIN_AGREEMENT * (len(hits) + n_disagreeing):
+def contradicts(cell: PrintedCell, value: Value) -> bool:
+    """Whether a printed number is evidence against a value, beyond chance or a simple misprint."""
+    if value.admits(cell.printed) or typo_between(cell.printed, value):
+        return False
+    return not abs(value.z(cell.printed)) <= _CONTRADICTING_Z
+
+
+def _p_value(
+    explanations: Mapping[PrintedCell, Explanation], unaffected: Sequence[PrintedCell]
+) -> tuple[float, float]:
+    """Return the null probability of all the agreements, and that of the least probable one.
+
+    Each fitted number can make one agreement certain, so that many of the least probable are
+    left out.
+    """
+    fitted = max(one.finding.fitted for one in explanations.values())
+    agreeing = {cell: one for cell, one in explanations.items() if one.admits(cell.printed)}
+    if all(cell.position for cell in explanations):
+        values = {cell: one.value for cell, one in agreeing.items()}
+        values |= {cell: cell.computed for cell in unaffected}
+        chances = sorted(agreement_probabilities(values))[fitted:]
+        return math.prod(chances), min(chances, default=1)
+    chance_of = {c: _chance_probability(c, one) for c, one in explanations.items() if c.unexplained}
+    chances = sorted(chance for cell, chance in chance_of.items() if cell in agreeing)[fitted:]
+    missing = [chance for cell, chance in chance_of.items() if cell not in agreeing]
+    return probability_of_at_least(len(chances), chances + missing), min(chances, default=1)
+
+
+def evidence_level(
+    explanations: Mapping[PrintedCell, Explanation],
+    tried: int = 1,
+    unaffected: Sequence[PrintedCell] = (),
+) -> EvidenceLevel:
+    """Test one finding on a group of cells, given the explanation that it offers for each.
+
+    The other arguments are those of `check_explanations`.
+    """
+    if not any(cell.unexplained and one.admits(cell.printed) for cell, one in explanations.items()):
+        return EvidenceLevel.NONE
+    contradicting = sum(
+        not one.passed and contradicts(cell, one.value) for cell, one in explanations.items()
+    )
+    if contradicting > MAX_CONTRADICTING * len(explanations):
         return EvidenceLevel.NONE
 
-    fitted = max(one.finding.fitted for one in explanations.values())
-    tried = max(one.finding.tried for one in explanations.values())
-    chances = {cell: _chance_probability(cell, explanations[cell]) for cell in unexplained}
-    # Each fitted number can make one cell agree, so the least probable agreements are set aside.
-    hits.sort(key=chances.__getitem__)
-    for cell in hits[:fitted]:
-        del chances[cell]
-    hits = hits[fitted:]
-    if not hits:
-        return EvidenceLevel.POSSIBLE
-
+    tried *= max(one.finding.tried for one in explanations.values())
+    of_all, of_least_probable = _p_value(explanations, unaffected)
     if _constant_factor_fits(explanations):
         # Cells that are all off by one factor are a single coincidence, however many they are.
-        p_value = tried * chances[hits[0]]
-        return EvidenceLevel.SHOWN if p_value <= _P_SHOWN else EvidenceLevel.POSSIBLE
-    p_value = tried * probability_of_at_least(len(hits), chances.values())
-    if p_value <= _P_SHOWN:
-        return EvidenceLevel.SHOWN
-    return EvidenceLevel.SUSPECTED if p_value <= _P_SUSPECTED else EvidenceLevel.POSSIBLE
+        is_significant = tried * of_least_probable <= _P_ESTABLISHED
+        return EvidenceLevel.ESTABLISHED if is_significant else EvidenceLevel.NONE
+    if tried * of_all <= _P_ESTABLISHED:
+        return EvidenceLevel.ESTABLISHED
+    return EvidenceLevel.SUSPECTED if tried * of_all <= _P_SUSPECTED else EvidenceLevel.NONE
 
 
 def check_explanations(
     explanations: Mapping[PrintedCell, Explanation],
     groups: Iterable[Iterable[PrintedCell]] = (),
     *,
-    usual: bool = False,
+    tried: int = 1,
+    unaffected: Sequence[PrintedCell] = (),
 ) -> None:
     """Test a finding on all its cells and then on each group, and record the result in the cells.
 
-    Where the finding is shown, each cell of the group gains its explanation. Where it is only
-    suspected, the cells gain a remark and keep their verdicts.
+    Where the finding is established, each cell gains its explanation. Where it is only suspected,
+    the cells gain a remark and keep their verdicts.
 
-    `usual` says that the procedure is an accepted practice. The cells that it may have produced
-    are then marked as impossible to check, even if the evidence for it is weak.
+    Args:
+        explanations: The explanation of every cell that the cause would affect.
+        groups: Subsets of those cells that were computed separately, so that the cause may hold
+            for one and not for another. The test of each allows for their number.
+        tried: The number of causes that are tried on this table.
+        unaffected: Cells of a simulation table that the cause leaves as they are, and that agree
+            with their correct values. Smooth numbers would have had to match these too.
     """
     remaining = {cell: one for cell, one in explanations.items() if math.isfinite(one.value.value)}
-    n_agreeing = sum(one.admits(cell.printed) for cell, one in remaining.items())
-    usual = usual and n_agreeing >= _MIN_AGREEMENT * len(remaining)
-    for group in (list(remaining), *groups):
-        tested = {cell: remaining[cell] for cell in group if cell in remaining}
-        level = evidence_level(tested)
-        if level == EvidenceLevel.NONE:
-            continue
+    subsets = [[cell for cell in group if cell in remaining] for group in groups]
+    subsets = [subset for subset in subsets if 0 < len(subset) < len(remaining)]
+    tests = [(list(remaining), tried), *((subset, tried * len(subsets)) for subset in subsets)]
+    for subset, comparisons in tests:
+        tested = {cell: remaining[cell] for cell in subset if cell in remaining}
+        level = evidence_level(tested, comparisons, unaffected)
         for cell, explanation in tested.items():
-            if level == EvidenceLevel.SHOWN:
+            if level == EvidenceLevel.ESTABLISHED:
                 cell.explanations.append(replace(remaining.pop(cell), accepted=True))
-            elif cell.unexplained and explanation.admits(cell.printed):
-                if usual:
-                    cell.unpublished = cell.unpublished or explanation.finding.suspected
-                elif level == EvidenceLevel.SUSPECTED:
-                    cell.remark = cell.remark or explanation.finding.suspected
+            elif (
+                level == EvidenceLevel.SUSPECTED
+                and cell.unexplained
+                and explanation.admits(cell.printed)
+            ):
+                cell.remark = cell.remark or explanation.finding.suspected
 
 
 def check_explanation(
@@ -142,11 +187,10 @@ def check_explanation(
     groups: Iterable[Iterable[PrintedCell]] = (),
     *,
     inputs: Sequence[PrintedCell] = (),
-    usual: bool = False,
 ) -> None:
     """Call `check_explanations` for one finding and the value that it gives to each cell."""
     explanations = {
         cell: Explanation(finding, value if isinstance(value, Value) else Value(value), inputs)
         for cell, value in values.items()
     }
-    check_explanations(explanations, groups, usual=usual)
+    check_explanations(explanations, groups)

@@ -27,6 +27,9 @@ _PRIOR_SCALE, _PRIOR_FLOOR = 0.15, 0.001
 _N_DRAWS = 8000
 # A tail has at least 20 values and is at most a fifth of the replicates, so it needs 100 of them.
 _MIN_TAIL_SIZE, _MIN_REPLICATES = 20, 100
+_TIE_TOLERANCE = 1e-9  # Values that differ by a smaller proportion than this are tied.
+# Simulated extremes are capped here, far beyond any printed number, so that their sum is finite.
+_LARGEST_EXTREME = 1e290
 _GRID_SIZE = 100  # points at which the Pareto likelihood is evaluated
 
 
@@ -51,7 +54,7 @@ def _fit_tail(distances: Array, size: int) -> _ParetoTail | None:
     """
     excesses = distances[-size:] - distances[-size - 1]
     quartile, largest = excesses[size // 4], excesses[-1]
-    if not quartile > 1e-9 * largest > 0:
+    if not quartile > _TIE_TOLERANCE * distances[-size - 1]:
         return None
     # The grid is over shape / scale, for each value of which the best shape has a closed form.
     steps = np.sqrt(_GRID_SIZE / (np.arange(_GRID_SIZE) + 0.5)) - 1
@@ -165,6 +168,7 @@ def draws_of_mean(
     extremes += abs(body[-1])  # the threshold
     extremes *= np.sign(deviations[-tail.size :])[inputs.sign_indices]
     extremes.clip(bounds[0] - median, bounds[1] - median, out=extremes)
+    extremes.clip(-_LARGEST_EXTREME, _LARGEST_EXTREME, out=extremes)
     starts, has_extremes = tail_counts.cumsum() - tail_counts, tail_counts > 0
     sums[has_extremes] += np.add.reduceat(extremes, starts[has_extremes])
     return np.sort(median + sums / count)

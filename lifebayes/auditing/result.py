@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from lifebayes.auditing.cell_text import range_text
 from lifebayes.auditing.cells import Finding
-from lifebayes.auditing.digits import csv_numbers
+from lifebayes.auditing.digits import csv_numbers, csv_range
 from lifebayes.auditing.multiplicity import misses
 from lifebayes.auditing.printed import table_cell
-from lifebayes.auditing.summary import count_sentence
+from lifebayes.auditing.summary import plain_summary
 from lifebayes.auditing.verdicts import (
     AGREEING,
     FLAGGED,
@@ -21,7 +22,17 @@ from lifebayes.auditing.verdicts import (
 from lifebayes.report.labels import label_heading
 from lifebayes.report.table import Number, Table, plain_headings, significant
 
-_ADDED_COLUMNS = ("computed", "mcse", "z", "verdict", "finding", "as_published", "cause")
+_ADDED_COLUMNS = (
+    "computed",
+    "mcse",
+    "z",
+    "verdict",
+    "finding",
+    "as_published",
+    "range_low",
+    "range_high",
+    "cause",
+)
 _MAX_LISTED_CELLS = 40  # About one screen. audit.csv has them all.
 
 
@@ -30,6 +41,7 @@ class AuditOutcome:
     """The judgements on one table.
 
     Attributes:
+        method: A sentence on how the numbers were recomputed.
         shown: For each cell, the columns that identify it in audit.csv.
         remarks: Notes on how the table was read.
         more: Further tables, which depend on the kind of audit.
@@ -37,6 +49,7 @@ class AuditOutcome:
     """
 
     title: str
+    method: str
     judgements: Sequence[Judgement]
     shown: Sequence[Mapping[str, str]]
     remarks: Sequence[str]
@@ -54,6 +67,12 @@ class AuditOutcome:
         return [*self.remarks, note]
 
     @property
+    def summary(self) -> str:
+        """The outcome in a few plain sentences, which can be quoted without the tables."""
+        conclusions = (finding.text for finding in self.conclusions)
+        return " ".join([self.method, plain_summary(self.judgements), *conclusions])
+
+    @property
     def given(self) -> list[str]:
         """The names of the columns that audit.csv repeats from the user's table."""
         return [name for name in self.shown[0] if name.lower() not in _ADDED_COLUMNS]
@@ -67,7 +86,8 @@ class AuditOutcome:
             z = Number(f"{j.cell.computed.z(j.cell.printed):.2f}".replace("nan", ""))
             finding = j.finding.name if j.finding else ""
             labels = [table_cell(shown[name]) for name in self.given]
-            rows.append([*labels, computed, mcse, z, j.verdict, finding, as_published, j.cause])
+            numbers = [computed, mcse, z, j.verdict, finding, as_published, *csv_range(j)]
+            rows.append([*labels, *numbers, j.cause])
         return Table("", plain_headings(*self.given, *_ADDED_COLUMNS), rows)
 
     @cached_property
@@ -93,10 +113,11 @@ class AuditOutcome:
         rows = []
         for j in flagged[:_MAX_LISTED_CELLS]:
             cell, computed = j.cell, j.cell.computed
+            digits = 4 if computed.simulated else 6
             row = [
                 " ".join(label_heading(d, cell[d]) for d in varying if cell[d]),
                 Number(cell.printed.text),
-                significant(computed.value, 4 if computed.simulated else 6),
+                Number(range_text(cell)) or significant(computed.reported, digits),
             ]
             if has_z:
                 row.append(significant(computed.z(cell.printed), 3))
@@ -111,7 +132,7 @@ class AuditOutcome:
     def tables(self) -> list[Table]:
         """The count of each verdict with the findings, and then the cells that do not hold."""
         rows = [[name, Number(count)] for name, count in counts(self.judgements).items() if count]
-        notes = [count_sentence(self.judgements), *self.notes]
+        notes = self.notes
         for finding, verdicts in self.findings.items():
             cells = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.items())
             notes.append(f"{finding.name} ({cells}): {finding.text}")

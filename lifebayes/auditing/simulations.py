@@ -154,10 +154,14 @@ class EstimatorReplicates:
         return draws
 
     @ignore_fp_errors
-    def value(self, measure: str, interval: str = "") -> Value:
-        """Compute a performance measure. Coverage and width need the name of the `interval`."""
+    def value(self, measure: str, interval: str = "", *, fit_tail: bool = True) -> Value:
+        """Compute a performance measure. Coverage and width need the name of the `interval`.
+
+        With `fit_tail=False` the sampling distribution is taken as normal, which is much quicker.
+        """
         if measure in DERIVED:
-            return DERIVED[measure][1](self.value(base_measure(measure), interval), self.truth)
+            source_value = self.value(base_measure(measure), interval, fit_tail=fit_tail)
+            return DERIVED[measure][1](source_value, self.truth)
         run, status = len(self.kept), self.raw.status[0]
         if measure in PROPORTIONS:
             hits = status >= Status.FAILED if measure == "failed" else status == Status.BOUNDARY
@@ -180,7 +184,7 @@ class EstimatorReplicates:
             return Value(math.nan, valid=used / run)
         if used < min(run, _MIN_VALID_REPLICATES):
             return Value(value, mcse, math.inf, valid=used / run)
-        draws = self._sampling_distribution(measure, each, source)
+        draws = self._sampling_distribution(measure, each, source) if fit_tail else None
         return Value(value, mcse, mcse * math.sqrt(run / self.count), valid=used / run, draws=draws)
 
 

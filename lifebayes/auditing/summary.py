@@ -19,6 +19,7 @@ from lifebayes.auditing.cell_text import (
     implied_text,
     like_printed,
     printed_text,
+    range_text,
 )
 from lifebayes.auditing.cells import Finding
 from lifebayes.auditing.multiplicity import misses
@@ -102,12 +103,7 @@ def _table_outcome(judgements: Sequence[Judgement]) -> tuple[str, str]:
     counts = Counter(map(category_of, judgements))
     correct, with_error, not_reproduced = counts_by_outcome(counts).values()
     flagged = [j for j in judgements if j.verdict in FLAGGED]
-    comparable = [j.cell for j in judgements if j.verdict in (*AGREEING, *FLAGGED)]
-    misses_are_chance = (
-        all(j.verdict == "differs" and j.cell.computed.simulated and j.cell.missed for j in flagged)
-        and not misses(comparable).beyond_chance
-    )
-    if flagged and not misses_are_chance:
+    if flagged and not _by_chance(judgements):
         if correct + with_error < _MIN_PARTLY_REPRODUCED * len(judgements):
             return "Not reproduced", "warning"
         if with_error > correct:
@@ -195,7 +191,8 @@ def outcome_table(results: Sequence[TableResult], links: Sequence[str]) -> Outco
 def _comparisons(judgement: Judgement) -> list[str]:
     """Return a clause for each distinct value with which the printed number is compared."""
     printed, computed = judgement.cell.printed, judgement.cell.computed
-    correct = like_printed(printed, computed.value) if computed.usable else ""
+    is_shown = computed.usable and not (computed.alternatives or math.isnan(computed.reported))
+    correct = like_printed(printed, computed.value) if is_shown else ""
     clauses = []
     if judgement.violation:
         if implied_text(judgement) != correct:
@@ -206,12 +203,19 @@ def _comparisons(judgement: Judgement) -> list[str]:
             clauses.append(f"the paper's procedure gives {as_published}")
     if correct:
         clauses.append(f"the correct method gives {correct}")
+    elif computed.alternatives:
+        clauses.append(f"ordinary procedures give {range_text(judgement.cell)}")
     return clauses
 
 
 def _example(judgements: Sequence[Judgement]) -> str:
     """Show the numbers behind a finding for one of its cells, or return "" if there are none."""
-    disputed = [j for j in judgements if j.verdict in ("explained", *FLAGGED) and _comparisons(j)]
+    disputed = [
+        j
+        for j in judgements
+        if (j.verdict in ("explained", *FLAGGED) or j.cell.computed.alternatives)
+        and _comparisons(j)
+    ]
     if not disputed:
         return ""
     example = min(disputed, key=lambda j: (j.verdict == "differs", not j.cell.computed.usable))
@@ -219,6 +223,67 @@ def _example(judgements: Sequence[Judgement]) -> str:
         f" For example, {printed_text(example.cell.printed)} is printed "
         f"({cell_name(example.cell)}), where {', and '.join(_comparisons(example))}."
     )
+
+
+def _by_chance(judgements: Sequence[Judgement]) -> bool:
+    """Whether the flagged cells are only as many misses of a simulation as chance would give."""
+    flagged = [j for j in judgements if j.verdict in FLAGGED]
+    comparable = [j.cell for j in judgements if j.verdict in (*AGREEING, *FLAGGED)]
+    return (
+        all(j.verdict == "differs" and j.cell.computed.simulated and j.cell.missed for j in flagged)
+        and not misses(comparable).beyond_chance
+    )
+
+
+def _for_cells(judgements: Sequence[Judgement], verb: str) -> str:
+    """Begin a sentence such as "3 cells are", given the plural verb."""
+    singular = {"are": "is", "differ": "differs"}.get(verb, verb)
+    return f"{pluralize(len(judgements), 'cell')} {singular if len(judgements) == 1 else verb}"
+
+
+def plain_summary(judgements: Sequence[Judgement]) -> str:
+    """Describe an audited table in sentences that need no knowledge of this program.
+
+    Every statement against the table has a numerical example. A cause that is only suspected is
+    left out.
+    """
+    sentences = [count_sentence(judgements)]
+    by_category: dict[str, list[Judgement]] = {category: [] for category in CATEGORIES}
+    for judgement in judgements:
+        by_category[category_of(judgement)].append(judgement)
+    with_cause = cells_by_finding(by_category["error"] + by_category["misprint"])
+    for finding, group in [
+        *with_cause.items(),
+        *cells_by_finding(by_category["convention"]).items(),
+    ]:
+        if finding.cause != "convention" or group[0].cell.computed.simulated:
+            cells = pluralize(len(group), "cell")
+            sentences.append(f"We found the cause of the difference in {cells}.")
+            sentences.append(finding.text + _example(group))
+    if impossible := by_category["impossible"]:
+        sentences.append(
+            f"{_for_cells(impossible, 'are')} impossible, whatever the data, because of a bound or "
+            f"of the other numbers in the table.{_example(impossible)}"
+        )
+    if differing := by_category["differs"]:
+        if _by_chance(judgements):
+            sentences.append(
+                f"{_for_cells(differing, 'differ')} from our simulation by more than three "
+                "standard errors, which is no more than chance allows in a table of this size."
+            )
+        else:
+            sentences.append(
+                f"{_for_cells(differing, 'differ')} from what we computed, and no cause is "
+                f"established.{_example(differing)}"
+            )
+    if by_category["uncheckable"]:
+        groups = cells_by_finding(by_category["uncheckable"])
+        finding, group = max(groups.items(), key=lambda item: len(item[1]))
+        sentences.append(
+            "A cell that cannot be checked is no evidence against the table. The commonest reason "
+            f"applies to {pluralize(len(group), 'cell')}. {finding.text}{_example(group)}"
+        )
+    return " ".join(sentences)
 
 
 def _places(judgements: Sequence[Judgement]) -> str:

@@ -32,6 +32,19 @@ HEAVY_TAIL = Finding(
     "distribution and not by a standard error. It cannot be checked where that distribution "
     "extends to half or twice the value.",
 )
+DEPENDS_ON_OPTIMISER = Finding(
+    "depends_on_optimiser",
+    "In some replicates the optimum does not exist or is very far from the true values, so the "
+    "average depends on the optimiser, and no single value is correct. The printed number lies in "
+    "the range that ordinary procedures give: a global or a local search, with or without an "
+    "iteration limit and bounds, and with failures kept, dropped or redrawn.",
+)
+OUTSIDE_RANGE = Finding(
+    "outside_ordinary_range",
+    "The average depends on the optimiser here, but the printed number lies outside the range that "
+    "ordinary procedures give: a global or a local search, with or without an iteration limit and "
+    "bounds, and with failures kept, dropped or redrawn.",
+)
 NOISE = Finding(
     "lost_in_noise",
     "The printed number is compatible with ours. But with the paper's number of replicates the "
@@ -107,6 +120,14 @@ def _explain(cell: PrintedCell) -> tuple[Finding | None, Explanation | None]:
         if explanation.passed or explanation.value.agrees(cell.printed):
             return explanation.finding, explanation
     for explanation in candidates:
+        # A value near zero cannot establish a cause, since twice the value would fit too. But once
+        # other cells have established it, it accounts for a cell that rejects the correct value.
+        value = explanation.value
+        is_precise = not value.is_heavy_tailed and value.paper_mcse < abs(cell.computed.reported)
+        fits = is_precise and value.usable and value.admits(cell.printed)
+        if explanation.accepted and cell.missed and fits:
+            return explanation.finding, explanation
+    for explanation in candidates:
         typo = _typo(cell, explanation.value) if explanation.accepted else None
         if typo:
             return typo, explanation
@@ -127,6 +148,8 @@ def _cause(finding: Finding, explanation: Explanation | None) -> str:
 
 def _why_unconfirmed(value: Value, cell: PrintedCell) -> Finding:
     """Say why a value that is compatible with the printed number does not confirm it."""
+    if value.alternatives:
+        return cell.unpublished or DEPENDS_ON_OPTIMISER
     if value.mostly_invalid:
         return MOSTLY_INVALID
     if value.draws is not None:
@@ -137,25 +160,33 @@ def _why_unconfirmed(value: Value, cell: PrintedCell) -> Finding:
 def _judge_unreproduced(
     cell: PrintedCell, violations: Sequence[Violation]
 ) -> tuple[str, Finding | None]:
-    """Choose among impossible, differs and uncheckable, and return the verdict with its finding."""
+    """Choose among impossible, differs and uncheckable, and return the verdict with its finding.
+
+    Evidence against a cell comes first. So a cell that breaks a bound, or that misses a simulated
+    value, is never uncheckable.
+    """
     computed = cell.computed
     compatible = next((one for one in cell.explanations if one.admits(cell.printed)), None)
-    if compatible and _inputs_are_reproduced(compatible):
-        return "uncheckable", _why_unconfirmed(compatible.value, cell)
-    if compatible and (violations or cell.missed):
-        # A known procedure gives the number, so it is not impossible. But its inputs are in doubt.
+    if compatible and (violations or (cell.missed and computed.simulated)):
+        # A known procedure may give the number, so it is not impossible, but it is not confirmed.
         return "differs", compatible.finding
     for violation in violations:
         if violation.firm:
             return "impossible", violation.finding
-    if computed.admits(cell.printed):
-        return "uncheckable", _why_unconfirmed(computed, cell)
     if violations:
         return "differs", violations[0].finding
-    if cell.unpublished:
+    if compatible and _inputs_are_reproduced(compatible):
+        return "uncheckable", _why_unconfirmed(compatible.value, cell)
+    if compatible and cell.missed:
+        return "differs", compatible.finding  # Its inputs are in doubt.
+    if computed.admits(cell.printed):
+        return "uncheckable", _why_unconfirmed(computed, cell)
+    if cell.unpublished and not (cell.missed and computed.simulated):
         return "uncheckable", cell.unpublished
     if not cell.missed:
         return "uncheckable", MOSTLY_INVALID if computed.mostly_invalid else NO_VALUE
+    if cell.remark is None and computed.alternatives:
+        return "differs", OUTSIDE_RANGE
     if cell.remark is None and (computed.mostly_invalid or computed.draws is not None):
         return "differs", _why_unconfirmed(computed, cell)
     return "differs", cell.remark
@@ -176,11 +207,11 @@ def judge(cell: PrintedCell) -> Judgement:
     """Give the verdict on a cell. docs/audit.md defines each verdict."""
     computed, printed = cell.computed, cell.printed
     as_published = _as_published(cell)
-    if cell.given and not (cell.missed and cell.unexplained):
+    violations = [one for one in cell.violations if cell in _blamed_cells(one)]
+    if cell.given and not violations and not (cell.missed and cell.unexplained):
         return Judgement(cell, "uncheckable", cell.remark or GIVEN, as_published)
 
     finding, explanation = _explain(cell)
-    violations = [one for one in cell.violations if cell in _blamed_cells(one)]
     # A number that cannot occur is not confirmed by lying within the Monte Carlo error.
     cannot_occur = computed.simulated and any(one.firm for one in violations)
     agrees = computed.agrees(printed) and not cannot_occur

@@ -32,6 +32,17 @@ def audit(
         list[str] | None,
         option("WORD=MEANING", "What a heading or label means, or 'skip'. Can be repeated."),
     ] = None,
+    prior: Annotated[
+        list[str] | None,
+        option(
+            "PARAM=PRIOR",
+            "The prior of the Bayes estimates in a table of fits, as for fit. Can be repeated.",
+        ),
+    ] = None,
+    loss: Annotated[
+        list[str] | None,
+        option("NAME", "Their loss, where the table does not give it. Default: squared error."),
+    ] = None,
     jobs: options.Jobs = None,
     column: options.TimeColumn = None,
     status_column: options.StatusColumn = None,

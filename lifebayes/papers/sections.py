@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
 import lifebayes
-from lifebayes.api.audit import _DATA_KEYWORDS, AuditResult
+from lifebayes.api.audit import DATA_KEYWORDS, AuditResult
 from lifebayes.api.fit_options import choice_list
 from lifebayes.api.fit_result import FitResult
 from lifebayes.auditing.report import audit_report
@@ -463,7 +463,7 @@ class FitSection(Section):
         return ["summary", "comparison", "estimates", "tests", *self.figures]
 
     def audit_arguments(self) -> tuple[Any, dict[str, Any]]:
-        reading = {key: value for key, value in self.options.items() if key in _DATA_KEYWORDS}
+        reading = {key: value for key, value in self.options.items() if key in DATA_KEYWORDS}
         # A printed table may call a distribution by the name that its file gives it.
         meanings = {
             load_family(dist)[0].name: str(Path(dist).resolve())

@@ -30,6 +30,34 @@ def factors(kind: str, cells: list[Cell], rng: np.random.Generator) -> list[floa
     return [random_factor() if kind == "random factor" else 1 + (kind == "doubled") for _ in cells]
 
 
+def invented(cells: list[Cell], truths: dict[str, float], rng: np.random.Generator) -> list[Cell]:
+    """Return a table of means, biases and MSEs that come from no simulation, but look plausible.
+
+    The MSE falls roughly as 1/n, from a level that is near the correct one at the largest sample
+    size. The bias is positive and falls at the same rate. Every number has a little noise.
+    """
+    sizes = [cell["n"] for cell in cells]
+    power, bias_in_rmses = rng.uniform(0.7, 1.3), rng.uniform(0.05, 0.3)
+    common_factor = rng.lognormal(0, 0.8)
+    last_mse = {
+        cell["target"]: cell["value"] * common_factor * rng.lognormal(0, 0.2)
+        for cell in cells
+        if cell["measure"] == "mse" and cell["n"] == max(sizes)
+    }
+    noise: dict[object, Any] = {}
+    table = []
+    for cell in cells:
+        estimator = tuple(cell.get(key) for key in ("n", "method", "loss", "target"))
+        of_bias, of_mse = noise.setdefault(estimator, rng.lognormal(0, 0.06, 2))
+        growth = (max(sizes) / cell["n"]) ** power
+        bias = bias_in_rmses * np.sqrt(last_mse[cell["target"]]) * growth * of_bias
+        mse = last_mse[cell["target"]] * growth * of_mse
+        numbers = {"mean": truths[cell["target"]] + bias, "bias": bias, "mse": mse}
+        if cell["measure"] in numbers:
+            table.append(cell | {"value": numbers[cell["measure"]]})
+    return table
+
+
 def verdicts(source: Any, cells: list[Cell], kind: str, seed: int) -> tuple[Counter[str], bool]:
     """Return the counts of verdicts, and whether the table's misses are said to exceed chance.
 

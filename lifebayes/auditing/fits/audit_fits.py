@@ -14,6 +14,7 @@ from lifebayes.auditing import identities
 from lifebayes.auditing.cells import Finding, PrintedCell, record_violation
 from lifebayes.auditing.evidence import check_explanation, check_explanations
 from lifebayes.auditing.fits import quantities
+from lifebayes.auditing.fits.bayes_estimates import attach_bayes_values
 from lifebayes.auditing.fits.fitted import DISTANCES, NEAR_OPTIMUM
 from lifebayes.auditing.fits.parameterizations import Parameterization
 from lifebayes.auditing.fits.quantities import (
@@ -50,7 +51,7 @@ NO_OPTIMUM = Finding(
     "no_optimum", "The criterion has no optimum on these data, so no estimates are the right ones."
 )
 NO_PRIOR = Finding(
-    "prior_unknown", "A Bayes estimate needs a prior and a loss, which are not given."
+    "prior_unknown", "A Bayes estimate needs a prior and a loss. Give them with --prior and --loss."
 )
 NOT_OF_THIS_FIT = Finding(
     "not_of_this_fit", "The number is correct neither at the optimum nor at the printed estimates."
@@ -275,6 +276,8 @@ def _describe_unexplained(row: FitRow) -> None:
     for name, cell in cells.items():
         if not cell.unexplained:
             continue
+        if cell.unpublished is DEFINITION and cell.computed.simulated:
+            cell.computed = Value(math.nan)  # Our p-value is of another test than the paper's.
         if name in row.estimates:
             cell.remark = cell.remark or (NOT_THE_OPTIMUM if row.best else None)
         elif name == "p_value":
@@ -291,6 +294,11 @@ def judge_fits(rows: Sequence[FitRow], also: Iterable[Convention] = ()) -> None:
 
     `also` holds conventions that are peculiar to one paper. They are tried first.
     """
+    for row in rows:
+        if row.fitted.prior:
+            attach_bayes_values(row)
+            _check_ranges(row)
+    rows = [row for row in rows if not row.fitted.prior]
     for row in rows:
         _attach_correct_values(row)
     for convention in also:

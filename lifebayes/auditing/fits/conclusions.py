@@ -12,9 +12,10 @@ from lifebayes.auditing.cells import Finding, PrintedCell
 from lifebayes.auditing.fits.audit_fits import judge_fits
 from lifebayes.auditing.fits.fitted import DISTANCES
 from lifebayes.auditing.fits.quantities import CRITERIA, LIKELIHOODS, formula
-from lifebayes.auditing.fits.rows import OWN_POINT, FitRow
+from lifebayes.auditing.fits.rows import OWN_POINT, THRESHOLD_AT_ZERO, FitRow
 from lifebayes.auditing.result import AuditOutcome
 from lifebayes.auditing.verdicts import REPRODUCED, judge
+from lifebayes.errors import pluralize
 from lifebayes.report.table import Number, Table, plain_headings, significant
 
 _KEY = "The last column counts the row's other numbers that are correct at the printed estimates."
@@ -27,6 +28,8 @@ def _describe_estimates(row: FitRow) -> str:
         if row.best:
             return "not the optimum"
         return "no optimum exists" if row.fitted.fit else "Bayes"
+    if origin.finding is THRESHOLD_AT_ZERO:
+        return "the optimum at threshold 0"
     if origin.optimum != row.best:
         return "another optimum"
     if origin.parameterization.finding:
@@ -57,7 +60,7 @@ def _estimates_table(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]
     lines, found = [], []
     for row in rows:
         printed = row.printed
-        if not printed:
+        if not printed or row.fitted.prior:
             continue
         fitted, optimum = row.fitted, row.best or row.fitted.limit
         point = row.origin.point if row.origin else printed
@@ -66,7 +69,9 @@ def _estimates_table(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]
         distance = fitted.distance(row.best, point) if row.best else math.nan
         numbers = (significant(round(value, 4), 3) for value in (gap, distance))
         lines.append([row.name, _describe_estimates(row), *numbers, Number(_count_consistent(row))])
-        if row.best and (row.origin is None or row.origin.optimum != row.best):
+        is_restricted = row.origin is not None and row.origin.finding is THRESHOLD_AT_ZERO
+        is_best = row.origin is not None and row.origin.optimum == row.best
+        if row.best and not (is_best or is_restricted):
             right = ", ".join(f"{name} = {value:.6g}" for name, value in row.best.items())
             by = f"{gap:.4g} in log-likelihood" if gap >= 0 else f"{distance:.3g} standard errors"
             by = f" by {by}" if math.isfinite(distance) else ""
@@ -80,7 +85,13 @@ def _estimates_table(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]
 
 
 def _correct_value(row: FitRow, name: str) -> float:
-    """Return a statistic at the optimum, or at the supremum if no optimum exists."""
+    """Return a statistic at the optimum, or at the supremum if no optimum exists.
+
+    If the paper uses another accepted definition of it, that definition is followed.
+    """
+    judgement = judge(row.cells[name])
+    if judgement.cause == "convention" and math.isfinite(judgement.as_published):
+        return judgement.as_published
     optimum = row.best or row.fitted.limit
     return math.nan if optimum is None else formula(name)(row.fitted.statistics(optimum))
 
@@ -137,4 +148,7 @@ def audit_fit_table(
     (estimates, missed), (ranking, ranked) = _estimates_table(rows), _ranking_table(rows)
     judgements = [judge(cell) for cell in shown]
     repeated = list(shown.values())
-    return AuditOutcome(title, judgements, repeated, notes, estimates + ranking, missed + ranked)
+    method = f"We refitted {pluralize(len(rows), 'model')} to the data."
+    return AuditOutcome(
+        title, method, judgements, repeated, notes, estimates + ranking, missed + ranked
+    )

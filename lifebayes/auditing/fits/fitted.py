@@ -10,18 +10,21 @@ from functools import cached_property
 
 import numpy as np
 
+from lifebayes.auditing.fits.adjusted_anderson_darling import adjusted_anderson_darling
 from lifebayes.auditing.simulations import proportion_value
 from lifebayes.auditing.values import Value
-from lifebayes.bayes.priors.prior import joint_prior
+from lifebayes.bayes.losses.catalogue import Loss
+from lifebayes.bayes.priors.prior import Prior, joint_prior
 from lifebayes.distributions.model import Model
 from lifebayes.expr.objective import Objective
+from lifebayes.expr.tape import evaluate
 from lifebayes.inference import bootstrap
 from lifebayes.inference.batch import BatchFit
 from lifebayes.inference.comparison import fit_one, why_not_applicable
 from lifebayes.inference.methods import CLASSICAL
 from lifebayes.inference.results import Fit
 from lifebayes.inference.specification import FitSpec, Progress, silent
-from lifebayes.numerics.arrays import Array, ignore_fp_errors
+from lifebayes.numerics.arrays import Array, Numbers, ignore_fp_errors
 from lifebayes.numerics.linear import covariance
 from lifebayes.samples.observations import Observations
 from lifebayes.samples.sample import likelihood_of, log_likelihood
@@ -49,12 +52,17 @@ Point = Mapping[str, float]
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
-    """A model, the data, and the estimation method that a printed row claims to use."""
+    """A model, the data, and the estimation method that a printed row claims to use.
+
+    `prior` and `loss` are those of a Bayes method, if the user has given them.
+    """
 
     data: Observations
     model: Model
     method: str = "mle"
     progress: Progress = silent
+    prior: Prior | None = None
+    loss: Loss | None = None
 
     def _request(self, model: Model, resamples: int | None = 0) -> FitSpec:
         prior = joint_prior(model, {})
@@ -71,7 +79,7 @@ class FittedModel:
 
     @cached_property
     def fit(self) -> Fit | None:
-        """Our fit. It is None for a Bayes method, because a table does not give its prior."""
+        """Our fit. It is None for a Bayes method, whose estimates are no optimum."""
         return fit_one(self._fit_spec, self.method) if self.method in CLASSICAL else None
 
     @property
@@ -191,7 +199,27 @@ class FittedModel:
             held = self._request(Model.of(self.model.family, {**self.model.fixed, **point}))
             own = bootstrap.statistics(held.batch, "mle")
             found |= {name: float(values[0]) for name, values in own.items()}
+        if self.data.is_complete and "ad" in found:
+            found["adjusted_ad"] = adjusted_anderson_darling(self._cdf_at_data(point))
         return found | self.sizes
+
+    def _cdf_at_data(self, point: Point) -> Array:
+        """Return the CDF at each time of a complete sample, in increasing order and with ties."""
+        events = self.data.sample.events
+        assert events is not None
+        times = np.repeat(
+            events.time[0], np.broadcast_to(events.counts[0], events.time.shape)[0].astype(int)
+        )
+        values: dict[str, Numbers] = {**self.model.fixed, **point, "x": times}
+        return np.exp(evaluate(self.model.family.logcdf, values))
+
+    def with_threshold_at_zero(self) -> Point | None:
+        """Return the optimum with the threshold held at zero, if ours has a negative threshold."""
+        name = self.model.family.support.low.name
+        if name not in self.model.names or (self.best and self.best[name] >= 0):
+            return None
+        held = replace(self, model=Model.of(self.model.family, {**self.model.fixed, name: 0.0}))
+        return held.best and {**held.best, name: 0.0}
 
     @property
     def sizes(self) -> dict[str, float]:

@@ -76,19 +76,32 @@ def sign_changes(model: Model) -> list[Parameterization]:
     ]
 
 
+def _reciprocals(model: Model) -> list[Parameterization]:
+    return [_power(RECIPROCAL, p.name, lambda _: -1) for p in model.free if p.domain == "positive"]
+
+
+def _powers(model: Model) -> list[Parameterization]:
+    positive = [p.name for p in model.free if p.domain == "positive"]
+    powers = [_power(POWER, name, lambda _: 2) for name in positive]
+    if {"shape", "scale"} <= set(positive):
+        powers.append(_power(POWER, "scale", lambda point: -point["shape"]))
+        powers.append(_power(POWER, "scale", lambda point: point["shape"]))
+    return powers
+
+
+def single_changes(model: Model) -> list[Parameterization]:
+    """Return the identity, and each parameterisation that changes one parameter."""
+    return sign_changes(model) + _reciprocals(model) + _powers(model)
+
+
 def all_parameterizations(model: Model) -> Iterator[Parameterization]:
     """Yield every parameterisation that we try, starting with the identity and the simplest."""
 
     def exchanged(a: str, b: str, point: Point) -> Point:
         return {**point, a: point[b], b: point[a]}
 
-    positive = [p.name for p in model.free if p.domain == "positive"]
-    singles = sign_changes(model) + [_power(RECIPROCAL, name, lambda _: -1) for name in positive]
+    singles = sign_changes(model) + _reciprocals(model)
     yield from singles
     for single, pair in itertools.product(singles, itertools.combinations(model.names, 2)):
         yield single.then(_involution(PARAMETERS, partial(exchanged, *pair)))
-    for name in positive:
-        yield _power(POWER, name, lambda _: 2)
-    if {"shape", "scale"} <= set(positive):
-        yield _power(POWER, "scale", lambda point: -point["shape"])
-        yield _power(POWER, "scale", lambda point: point["shape"])
+    yield from _powers(model)

@@ -52,6 +52,12 @@ PLAIN = Finding(
     "scores of Chen and Balakrishnan.",
     cause="convention",
 )
+ADJUSTED = Finding(
+    "adjusted_anderson_darling",
+    "The statistic is Minitab's adjusted Anderson-Darling, which takes median ranks in place of "
+    "the empirical distribution function.",
+    cause="convention",
+)
 NAIVE = Finding(
     "p_ignores_fitting",
     "The p-value takes the estimated parameters as known, which makes it too large. Ours allows "
@@ -137,6 +143,9 @@ def conventions(errors: list[str]) -> Iterator[Convention]:
     yield Convention(CONSISTENT, {"aicc": formula("caic")})
     yield Convention(STARRED, {"ad": formula("ad_star"), "cvm": formula("cvm_star")}, by_row=True)
     yield Convention(PLAIN, {"ad_star": formula("ad"), "cvm_star": formula("cvm")}, by_row=True)
+    yield Convention(
+        ADJUSTED, dict.fromkeys(("ad", "ad_star"), formula("adjusted_ad")), by_row=True
+    )
     # Stephens's small-sample factors, applied to the plain statistics.
     for_small_n: dict[str, Formula] = {
         "ad_star": lambda statistics: (

@@ -40,6 +40,12 @@ _JACOBIAN_STEP = 1e-6
 LOCAL = Finding(
     "local_maximum", "The row belongs to a local optimum. The criterion has a better or equal one."
 )
+THRESHOLD_AT_ZERO = Finding(
+    "threshold_at_zero",
+    "The row is the optimum among thresholds that are not negative, a restriction that most "
+    "reliability software makes. Without it a negative threshold fits better.",
+    cause="convention",
+)
 STOPPED_SHORT = Finding(
     "stopped_short",
     "The number is correct at a point within a twentieth of a standard error of the optimum. An "
@@ -227,6 +233,8 @@ class FitRow:
             )
         if not self.printed:
             return
+        if 0 in self.printed.values() and (restricted := self.fitted.with_threshold_at_zero()):
+            yield THRESHOLD_AT_ZERO, restricted, own[0]
         for parameterization in sign_changes(model):
             optimum = self.fitted.local_optimum(parameterization.read(self.printed))
             if optimum:
@@ -235,7 +243,8 @@ class FitRow:
     @cached_property
     def origin(self) -> Origin | None:
         """The optimum that the printed estimates represent, or None if none is found."""
-        coarse = any(10 * c.printed.unit > abs(c.printed.value) for c in self.estimates.values())
+        numbers = [cell.printed for cell in self.estimates.values()]
+        coarse = any(0 < abs(number.value) < 10 * number.unit for number in numbers)
         for finding, optimum, parameterization in self._optima_to_try():
             if finding and coarse:  # an estimate with one digit would fit almost any explanation
                 break

@@ -21,9 +21,18 @@ from lifebayes.auditing.parse.blocks import (
 )
 from lifebayes.auditing.parse.fit_headings import ERROR, ESTIMATE, ROLES, quantity
 from lifebayes.auditing.parse.fixed_width import CellTests, TextLine
-from lifebayes.auditing.parse.glossary import LIMITS_NOTE, SKIP, Glossary, is_limit, is_rank, key
+from lifebayes.auditing.parse.glossary import (
+    LIMITS_NOTE,
+    SKIP,
+    Glossary,
+    is_limit,
+    is_parameter_symbol,
+    is_rank,
+    key,
+)
 from lifebayes.auditing.parse.study_table import not_a_number_error
 from lifebayes.auditing.printed import Printed, is_blank, numbers_in
+from lifebayes.bayes.losses.catalogue import Loss
 from lifebayes.errors import InputError, excerpt
 from lifebayes.io.grid import Grid
 
@@ -70,11 +79,18 @@ def _split_heading(text: str) -> tuple[str, bool]:
     return text, False
 
 
+def _estimator(labels: Mapping[str, str]) -> str:
+    """Join the method and the loss of a row into one label, such as `Lindley LINEX(1)`."""
+    texts = (labels.get(role, "") for role in ("method", "loss"))
+    return " ".join(text for text in texts if not is_blank(text))
+
+
 def _long_format_items(
     line: int, record: Mapping[str, str], glossary: Glossary
 ) -> Iterator[PrintedFitValue]:
     """Yield the item in one row of a table in long format, unless the user skips that row."""
     own = {ROLES.get(key(glossary(word)), key(word)): text for word, text in record.items()}
+    own.setdefault("method", glossary.meanings.get("method", ""))
     name = own.get("quantity", own.get("parameter"))
     if name is None or "distribution" not in own:
         raise InputError(
@@ -86,7 +102,7 @@ def _long_format_items(
             raise not_a_number_error(own["printed"], line)
         named = _split_heading(glossary(name))
         yield PrintedFitValue(
-            own["distribution"], own.get("method", ""), *named, printed, (line, 0), record
+            own["distribution"], _estimator(own), *named, printed, (line, 0), record
         )
 
 
@@ -101,8 +117,9 @@ class _WideFitReader:
     from the user's glossary, or from the latest caption.
     """
 
-    def __init__(self, glossary: Glossary, folder: Path) -> None:
-        self.glossary, self.folder = glossary, folder
+    def __init__(self, glossary: Glossary, folder: Path, losses: Sequence[Loss]) -> None:
+        self.glossary, self.folder, self.losses = glossary, folder, losses
+        self.text_columns: dict[str, None] = {}  # the headings of columns that hold no numbers
         self.has_interval_limits = False  # whether the table has the limits of intervals
         self.context = {
             role: glossary.meanings.get(role, "") for role in ("distribution", "method")
@@ -110,16 +127,13 @@ class _WideFitReader:
 
     def role_of(self, texts: Sequence[str]) -> str | None:
         """Return "distribution" or "method" if all the texts name one, and otherwise None."""
-        readers = {
-            "distribution": lambda t: fit_headings.model(t, self.folder),
-            "method": fit_headings.method,
-        }
         texts = [self.glossary(text) for text in texts if text]
         texts = [text for text in texts if text != SKIP]
-        for role, read in readers.items():
-            with suppress(InputError):
-                if list(map(read, texts)):
-                    return role
+        with suppress(InputError):
+            if [fit_headings.model(text, self.folder) for text in texts]:
+                return "distribution"
+        if texts and all(fit_headings.estimator(text, self.losses) for text in texts):
+            return "method"
         return None
 
     def one_model_per_row(self, block: PrintedBlock) -> PrintedBlock:
@@ -151,7 +165,23 @@ class _WideFitReader:
                     role = "distribution"
                 if role:
                     stubs["parameter" if role == "quantity" else role] = k
+                elif not any(re.search(r"\d", cell) for cell in cells):
+                    stubs[f"text {k}"] = k
+                    self.text_columns[" ".join(heading)] = None
         return stubs
+
+    def _estimator_levels(self, heading: tuple[str, ...]) -> list[str]:
+        """Return the levels of a heading that name a method or a loss, as `MPS` or `LINEX` does.
+
+        A name such as `AD` or `KS` is taken as the statistic, and not as the method.
+        """
+        return [
+            text
+            for text in heading
+            if quantity(self.glossary(text)) in (None, ESTIMATE)
+            and not is_parameter_symbol(text)
+            and fit_headings.estimator(self.glossary(text), self.losses)
+        ]
 
     def _meaning(self, heading: tuple[str, ...]) -> tuple[str, bool]:
         """Return the quantity that a column holds, and whether it holds standard errors.
@@ -193,14 +223,23 @@ class _WideFitReader:
                 "--map distribution=weibull."
             )
         stub_labels = {role: fill_spans(block.column(k)) for role, k in stubs.items()}
-        meanings = {
-            k: self._meaning(h) for k, h in enumerate(block.headings) if k not in stubs.values()
-        }
+        # The meaning of each column of numbers, grouped by the estimator that its heading names.
+        meanings: dict[str, dict[int, tuple[str, bool]]] = {}
+        headings = {k: h for k, h in enumerate(block.headings) if k not in stubs.values()}
+        named = {k: self._estimator_levels(heading) for k, heading in headings.items()}
+        compares = any(quantity(self.glossary(t)) is None for ts in named.values() for t in ts)
+        for k, heading in headings.items():
+            levels = named[k] if compares else []
+            rest = tuple(text for text in heading if text not in levels)
+            estimator = " ".join(map(self.glossary, levels))
+            meanings.setdefault(estimator, {})[k] = self._meaning(rest)
         unnamed: Counter[tuple[str, str]] = Counter()
         for i, row in enumerate(block.rows):
             labels = self.context | {role: texts[i] for role, texts in stub_labels.items()}
             if SKIP not in map(self.glossary, labels.values()):
-                yield from _row_items(row, labels, meanings, unnamed)
+                for estimator, columns in meanings.items():
+                    method = f"{_estimator(labels)} {estimator}".strip()
+                    yield from _row_items(row, labels | {"method": method}, columns, unnamed)
 
 
 def _row_items(
@@ -250,10 +289,10 @@ def _p_value_of(test: str | None) -> str:
 
 
 def read_items(
-    grid: Grid, glossary: Glossary, folder: Path
+    grid: Grid, glossary: Glossary, folder: Path, losses: Sequence[Loss] = ()
 ) -> tuple[list[PrintedFitValue], list[str]]:
     """Return the table's numbers, and notes on how it was read."""
-    (lines, spaced), reader = lines_of(grid), _WideFitReader(glossary, folder)
+    (lines, spaced), reader = lines_of(grid), _WideFitReader(glossary, folder, losses)
     if (rows := long_format_rows(lines)) is not None:
         items = [
             item for line, record in rows for item in _long_format_items(line, record, glossary)
@@ -266,4 +305,7 @@ def read_items(
         items = [item for block in blocks for item in reader.items(block)]
     if not items:
         raise InputError("it holds no numbers. Type the paper's numbers below the headings.")
-    return items, [LIMITS_NOTE] if reader.has_interval_limits else []
+    notes = [f"The column {excerpt(name)} holds no numbers." for name in reader.text_columns]
+    if reader.has_interval_limits:
+        notes.append(LIMITS_NOTE)
+    return items, notes

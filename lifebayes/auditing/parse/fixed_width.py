@@ -20,6 +20,8 @@ _INNER_SPACE = re.compile(
     r"|(?<=[-\u2212\u2013]2) (?=log|ln|[l\u2113]\b)|(?:(?<=log)|(?<=ln)) (?=l\b|lik)",
     re.I,
 )
+# Matches the joint before a list of removals, which is a cell of its own and not a bracket.
+_BEFORE_SCHEME = re.compile(r"(?<=[\d)])\x00(?=\((?:[^().]*[*^]|[^(),]*,[^(),]*,))")
 _LOOSE_MINUS = re.compile(r"(?<!\S)\u2212 (?=\d)")
 # The most words in one heading, as in "root mean squared error".
 _MAX_HEADING_WORDS = 4
@@ -55,6 +57,7 @@ def rejoin_cells(line: TextLine, is_value: TextPredicate, *, signs: bool) -> Tex
         return line
     text = " ".join(line.cells)
     text = _INNER_SPACE.sub("\0", _LOOSE_MINUS.sub("\u2212", text) if signs else text)
+    text = _BEFORE_SCHEME.sub(" ", text)
     return TextLine(line.number, [cell.replace("\0", " ") for cell in text.split(" ")])
 
 

@@ -11,6 +11,8 @@ from lifebayes.estimators.registry import ESTIMATORS
 
 # The meaning that leaves a row or a column out of the audit.
 SKIP = "skip"
+# A file with more unknown words than this is probably not the intended table.
+_MAX_UNKNOWN_WORDS = 30
 LIMITS_NOTE = "The limits of intervals were not judged."
 
 _FONT = re.compile(
@@ -88,15 +90,51 @@ _METHODS = {
     "mcmc": "mh, metropolis hastings, gibbs",
 }
 METHODS = by_key(_METHODS)
+LOSSES = by_key(
+    {
+        "self": "se, sel, sq, bs, bse, squared error",
+        "linex": "llf, ll, lx, bl",
+        "general_entropy": "ge, gel, gelf, bg, bge",
+        "entropy": "elf, el",
+        "plf": "precautionary",
+        "qlf": "quadratic",
+        "wlf": "wself",
+    }
+)
 
 
-def remedy(text: str, example: str) -> str:
-    """Return the advice on how to define or skip a word that was not understood."""
-    word = text.replace("'", "")[:40]
-    return (
-        f"Say what it means with --map '{word}={example}', or leave it out with "
-        f"--map '{word}={SKIP}'"
-    )
+@dataclass
+class UnknownWords:
+    """Collects the words of a table that are not understood, so that one error reports them all.
+
+    The error suggests no meanings, because a wrong one would give a confident, wrong audit. Its
+    `--map` line skips each word, and so can be run as it stands.
+    """
+
+    _problems: dict[str, str] = field(default_factory=dict)
+    _choices: dict[str, None] = field(default_factory=dict)
+
+    def add(self, word: str, line: int, problem: str, *choices: str) -> None:
+        """Record a word, a sentence on what is wrong, and sentences that list possible meanings."""
+        self._problems.setdefault(word, f"row {line}: {problem}")
+        self._choices |= dict.fromkeys(choices)
+
+    def __bool__(self) -> bool:
+        return bool(self._problems)
+
+    def raise_if_any(self) -> None:
+        if not self._problems:
+            return
+        words = list(self._problems)[:_MAX_UNKNOWN_WORDS]
+        first, *rest = (self._problems[word] for word in words)
+        sentences = [first, *(problem[0].upper() + problem[1:] for problem in rest)]
+        if len(self._problems) > len(words):
+            sentences.append(f"There are {len(self._problems) - len(words):,} more.")
+        # `key` ignores apostrophes, so they can be left out of the quoted option.
+        quotable = (word.replace("'", "") for word in words)
+        options = " ".join(f"--map '{word}={SKIP}'" for word in quotable)
+        advice = f"In these options, replace {SKIP} by the meaning of each word that is needed:"
+        raise InputError(" ".join([*sentences, *self._choices, advice, f"{options}."]))
 
 
 @dataclass(frozen=True)
@@ -115,6 +153,8 @@ class Glossary:
         meanings = {}
         for text in as_list(given):
             word, equals, meaning = str(text).partition("=")
+            if meaning.endswith(f"={SKIP}"):  # The word is itself an assignment, such as n=25.
+                word, equals, meaning = str(text).rpartition("=")
             if not (equals and key(word)):
                 raise InputError(f"--map {excerpt(text)} maps nothing. Write --map 'AvB=bias'.")
             meanings[key(word)] = meaning.strip()

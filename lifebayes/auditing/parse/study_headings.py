@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from lifebayes.auditing.parse.glossary import (
+    LOSSES,
     METHODS,
     SKIP,
     Glossary,
@@ -21,6 +22,7 @@ from lifebayes.auditing.parse.glossary import (
     key,
     spelled_out,
 )
+from lifebayes.auditing.parse.numbered_cases import NumberedCases, is_case_heading, planned_failures
 from lifebayes.auditing.parse.removals import LISTED, schemes_with
 from lifebayes.auditing.simulations import DERIVED, base_measure
 from lifebayes.call_syntax import number_text
@@ -51,18 +53,9 @@ _MEASURES = by_key(
         "coverage coverage_percent": "coverage, cp, cps, ecp, cov, coverage probability",
         "width": "al, aw, acl, ail, aiw, length, average length, average width",
         "duration": "ett, etot, expected duration, expected test time, test time, total time",
+        "a_optimality": "a opt, trace",
+        "d_optimality": "d opt, det, determinant",
         "failures": "enf, expected failures, number of failures",
-    }
-)
-_LOSSES = by_key(
-    {
-        "self": "se, sel, sq, bs, bse, squared error",
-        "linex": "llf, ll, lx, bl",
-        "general_entropy": "ge, gel, gelf, bg, bge",
-        "entropy": "elf, el",
-        "plf": "precautionary",
-        "qlf": "quadratic",
-        "wlf": "wself",
     }
 )
 _TARGETS = by_key({"reliability": "r, s, sf, rf, survival", "hazard": "h, hf, hrf", "mean": "mttf"})
@@ -74,7 +67,7 @@ _DIMENSIONS = by_key(
         "measure": "measures, est, statistic, statistics, criterion, criteria, metric",
         "loss": "loss function, losses",
         "prior": "priors",
-        "sampling": "scheme, censoring, cs",
+        "sampling": "scheme, schemes, censoring, censoring scheme, cs, pcs, sc, removals, plan",
         "truth": "true, true value, true values, actual, actual value, initial, initial value",
         "any": "estimator, estimators, scenario",
     }
@@ -95,6 +88,10 @@ _NUMBERS = re.compile(r"-?\d*\.?\d+(?:e-?\d+)?")
 # Matches an assignment of tuples, such as `(a, b) = (1, 2)`.
 _TUPLES = re.compile(r"\(([^()=]+,[^()=]+)\)\s*=\s*\(?([^()=]+)\)?")
 _SIZES = re.compile(r"[nm]\d?(,[nm]\d?)*")
+# Pseudo-dimensions for the planned number of failures, which selects schemes, and for a column that
+# holds both the sample size and that number.
+FAILURES, SIZE_AND_FAILURES = "number of failures", "pair (n, m)"
+_FAILURES_HEADINGS = ("m", "r", "effectivesamplesize", "effectivesize")
 # The index of the sample whose size each heading gives, in a study of several samples.
 _SAMPLE_INDEX = {"m": 1} | {f"n{k + 1}": k for k in range(9)}
 # The most tokens that are tried as one name, which bounds the work on a long title.
@@ -149,6 +146,17 @@ class Vocabulary:
         self._dimensions = {key(d): d for d in self.labels} | _DIMENSIONS
         self._truths = {key(name): f"true_{name}" for name in design.family.names}
         self.symbols: dict[str, str] = {}
+        self.cases = NumberedCases(design)
+        self._schemes_by_failures: dict[str, tuple[str, ...]] = {}
+        for cell in design.cells:
+            for count in planned_failures(cell):
+                earlier = self._schemes_by_failures.get(count, ())
+                self._schemes_by_failures[count] = tuple(dict.fromkeys((*earlier, cell.sampling)))
+        if self._schemes_by_failures and not design.cells[0].sizes:
+            self.labels[FAILURES] = list(self._schemes_by_failures)
+            self._dimensions |= dict.fromkeys(_FAILURES_HEADINGS, FAILURES)
+            for pair in ("n,m", "n,r"):
+                self._dimensions |= dict.fromkeys((pair, f"({pair})"), SIZE_AND_FAILURES)
         self.has_interval_limits = False  # whether the table has the limits of intervals
         self._cache: dict[tuple[str, bool], list[Word]] = {}
 
@@ -156,11 +164,17 @@ class Vocabulary:
         """Return the dimension that a column of labels under this heading would hold, or None."""
         name = key(self.glossary(heading))
         sizes = "n" if self.design.cells[0].sizes and _SIZES.fullmatch(name.strip("()")) else None
-        return self._truths.get(name) or self._dimensions.get(name) or sizes
+        cases = "any" if len(name) > 1 and is_case_heading(name) else None
+        return self._truths.get(name) or self._dimensions.get(name) or sizes or cases
 
     def is_label(self, number: str) -> bool:
-        """Return whether a number is written exactly as a sample size or a true value is."""
-        return any(number in self.labels[d] for d in ("n", *self._truths.values()))
+        """Return whether a number is written as a size, a true value or a case's number is."""
+        if pair := re.fullmatch(r"\((\d+),(\d+)\)", number):
+            return pair[1] in self.labels["n"] and pair[2] in self.labels.get(FAILURES, ())
+        if len(number) == 1 and number.isdigit() and self.cases.has_several:
+            return True
+        dimensions = ("n", FAILURES, *self._truths.values())
+        return any(number in self.labels.get(dimension, ()) for dimension in dimensions)
 
     def _labels_with_arguments(
         self, dimension: str, name: str, numbers: list[str]
@@ -194,7 +208,7 @@ class Vocabulary:
             numbers = _NUMBERS.findall(call[2] or "")
             yield (
                 "loss",
-                self._labels_with_arguments("loss", _LOSSES.get(call[1], call[1]), numbers),
+                self._labels_with_arguments("loss", LOSSES.get(call[1], call[1]), numbers),
             )
             yield (
                 "target",
@@ -211,11 +225,15 @@ class Vocabulary:
     def _assignment(self, name: str, number: str) -> Word:
         """Interpret an assignment such as `n = 20`, `theta = 1.5`, or a loss's `c = -1`."""
         dimension, label = self.dimension(name), number_text(float(number))
+        if dimension == FAILURES:
+            schemes = self._schemes_by_failures.get(label)
+            return (HeadingMeaning("sampling", schemes),) if schemes else ()
         if dimension == "truth" or (dimension and label in self.labels.get(dimension, ())):
             return (HeadingMeaning(dimension, (label,)),)
         if dimension or not is_parameter_symbol(name):
             return ()
-        order = ("target", "loss") if key(name) in ("t", "x") else ("loss", "sampling", "target")
+        is_time = key(name) in ("t", "x")
+        order = ("target", "sampling", "loss") if is_time else ("loss", "sampling", "target")
         word = tuple(
             HeadingMeaning(d, own)
             for d in order
@@ -247,6 +265,8 @@ class Vocabulary:
         )
         if word:
             return [word]
+        if case := self.cases.labels(text):
+            return [(HeadingMeaning(dimension, labels),) for dimension, labels in case.items()]
         if text in self.labels["n"]:
             return [(HeadingMeaning("n", (text,)),)]
         if key(text) in _ESTIMATES:
@@ -311,6 +331,7 @@ class Vocabulary:
     def hints(self, prose: str) -> list[HeadingMeaning]:
         """Return the meanings in a title or note that no other word of it contradicts."""
         prose = re.sub(r"\bestimat\w*", "", prose[:2000], flags=re.I)
+        prose = re.sub(r"\b(case|set|scenario|scheme)[ -]*[\divx]+\b", "", prose, flags=re.I)
         terms = [word[0] for word in self.words(prose, leniently=True)]
         measures = [k for k, term in enumerate(terms) if term.dimension == "measure"]
         if measures and re.search("parenthes|bracket", prose, re.I):
@@ -338,6 +359,18 @@ class Vocabulary:
     def labelled(self, heading: str, text: str) -> list[Word]:
         """Return the meanings of a row label, using its column's heading to resolve ambiguity."""
         dimension = self.dimension(heading)
+        if heading and _NUMBERS.fullmatch(self.glossary(text)):  # as after --map II=2.5
+            text = self.glossary(text)
+        is_numeral = key(text) not in self.glossary.meanings and is_case_heading(heading)
+        if (
+            is_numeral
+            and dimension in ("sampling", "any")
+            and self.cases.labels(f"{heading} {text}")
+        ):
+            return self.words(f"{heading} {text}")
+        if dimension == SIZE_AND_FAILURES and len(numbers := re.findall(r"\d+", text)) == 2:
+            with suppress(UnknownWordError):
+                return self.words(f"n={numbers[0]}, m={numbers[1]}")
         if sizes := self._sizes(heading, text):
             return [(HeadingMeaning("n", sizes),), (HeadingMeaning("n", (text,), weak=True),)]
         if _NUMBERS.match(spelled_out(text).lstrip("(")) and heading:

@@ -7,7 +7,7 @@ Together these must select exactly one result.
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from lifebayes.auditing.parse.blocks import (
@@ -22,12 +22,13 @@ from lifebayes.auditing.parse.glossary import (
     LIMITS_NOTE,
     SKIP,
     Glossary,
-    is_parameter_symbol,
+    UnknownWords,
     key,
-    remedy,
 )
 from lifebayes.auditing.parse.study_headings import (
+    FAILURES,
     POWER,
+    SIZE_AND_FAILURES,
     HeadingMeaning,
     UnknownWordError,
     Vocabulary,
@@ -36,7 +37,7 @@ from lifebayes.auditing.parse.study_headings import (
 from lifebayes.auditing.printed import Printed, is_blank, numbers_in
 from lifebayes.auditing.simulations import base_measure
 from lifebayes.call_syntax import number_text
-from lifebayes.errors import InputError, excerpt, unknown_name_error
+from lifebayes.errors import InputError, excerpt
 from lifebayes.inference.methods import BAYES
 from lifebayes.io.config import Config
 from lifebayes.io.grid import Grid
@@ -111,39 +112,70 @@ class _StudyTableReader:
         self.layouts = [layout for layout in config.layouts if not layout.ranks]
         self.hints: list[HeadingMeaning] = []  # from the title and the notes
         self.unjudged = False  # whether any bracketed numbers were left out
+        self.unknown = UnknownWords()
+        self._allowed: dict[tuple[str, tuple[str, ...]], set[int]] = {}
 
-    @contextmanager
-    def reporting_unknown_words(self, line: int, heading: str = "") -> Iterator[None]:
-        """Turn an unknown word into a message that says how to map it."""
+    def _choices(self) -> str:
+        """List the config's labels, and the headings of its own layout if it has one."""
+        names = "; ".join(", ".join(labels) for labels in self.vocabulary.examples().values())
+        for layout in self.layouts[:1]:
+            columns = layout.arrange(self.index.rows)[1]
+            header = ",".join(" ".join(filter(None, h)) for h in table_headings(layout, columns))
+            names += f"; its layout is {excerpt(header, 200)}"
+        return f"The config has {names}."
+
+    def _words(self, text: str, line: int, heading: str | None = None) -> list[Word]:
+        """Interpret a heading, or a label under `heading`.
+
+        An unknown text is recorded and its cells are skipped, so that reading can go on and find
+        the other unknown texts.
+        """
+        vocabulary = self.vocabulary
         try:
-            yield
-        except UnknownWordError as error:
-            text, dimension = str(error), self.vocabulary.dimension(heading) or ""
-            if known := self.vocabulary.labels.get(dimension):
-                cause = unknown_name_error(f"{dimension} of this study", text, known)
-                more = "" if text[0].isdigit() else f" {remedy(text, known[0])}."
-                raise InputError(f"row {line}: {cause}{more}") from None
-            example = self.vocabulary.labels["target"][0] if is_parameter_symbol(text) else "mse"
-            names = "; ".join(", ".join(own) for own in self.vocabulary.examples().values())
-            usual = [
-                ",".join(" ".join(filter(None, h)) for h in table_headings(one, across))
-                for one in self.layouts[:1]
-                for across in [one.arrange(self.index.rows)[1]]
-            ]
-            raise InputError(
-                f"row {line}: {excerpt(text)} names nothing in the config. "
-                f"{remedy(text, example)}. The config has {names}"
-                + "".join(f"; its layout is {excerpt(one, 200)}" for one in usual)
-                + "."
-            ) from None
+            return vocabulary.words(text) if heading is None else vocabulary.labelled(heading, text)
+        except UnknownWordError:
+            dimension = vocabulary.dimension(heading or "") or ""
+            name = dimension.replace("true_", "true ")
+            if known := vocabulary.labels.get(dimension):
+                problem = f"unknown {name} of this study {excerpt(text)}."
+                self.unknown.add(text, line, problem, f"Its {name} may be {', '.join(known)}.")
+            else:
+                problem = f"{excerpt(text)} names nothing in the config."
+                self.unknown.add(text, line, problem, self._choices())
+            return [(HeadingMeaning(SKIP, ()),)]
 
     def _allowed_results(self, term: HeadingMeaning) -> set[int]:
         """Return the indices of the study's results that a meaning allows."""
-        if term.dimension == "truth":
-            truths = (number_text(row.truth) for row in self.index.rows)
-            return {k for k, truth in enumerate(truths) if truth in term.labels}
-        labels = map(base_measure, term.labels) if term.dimension == "measure" else term.labels
-        return set().union(*(self.index.places[term.dimension].get(text, ()) for text in labels))
+        if (term.dimension, term.labels) not in self._allowed:
+            if term.dimension == "truth":
+                truths = (number_text(row.truth) for row in self.index.rows)
+                allowed = {k for k, truth in enumerate(truths) if truth in term.labels}
+            else:
+                labels = (
+                    map(base_measure, term.labels) if term.dimension == "measure" else term.labels
+                )
+                places = self.index.places[term.dimension]
+                allowed = set().union(*(places.get(text, ()) for text in labels))
+            self._allowed[term.dimension, term.labels] = allowed
+        return self._allowed[term.dimension, term.labels]
+
+    def _selected(self, terms: Sequence[HeadingMeaning]) -> tuple[set[int], tuple[str, ...]]:
+        """Return the indices of the results that all the meanings allow, and the measures named."""
+        measures: tuple[str, ...] = ()
+        required: list[set[int]] = []
+        preferred: list[set[int]] = []
+        for term in sorted(terms, key=lambda term: term.weak):
+            if term.dimension == "measure":
+                if measures and term.weak:
+                    continue
+                measures, term = term.labels, replace(term, labels=term.labels[:1])
+            (preferred if term.weak else required).append(self._allowed_results(term))
+        # Starting from the smallest set keeps the work for one cell from growing with the table.
+        required.sort(key=len)
+        selected = set.intersection(*required) if required else set(range(len(self.index.rows)))
+        for allowed in preferred:
+            selected = (selected & allowed) or selected
+        return selected, measures
 
     def find(
         self, terms: Sequence[HeadingMeaning], line: int, layouts: Sequence[TableLayout] = ()
@@ -159,16 +191,8 @@ class _StudyTableReader:
         ):
             # A classical method has no prior or loss, even under a heading that names one.
             terms = [term for term in terms if term.dimension not in ("prior", "loss")]
-        found = set(range(len(self.index.rows)))
-        measures: tuple[str, ...] = ()
-        for term in sorted(terms, key=lambda term: term.weak):
-            if term.dimension == "measure":
-                if measures and term.weak:
-                    continue
-                measures, term = term.labels, replace(term, labels=term.labels[:1])
-            fitting = found & self._allowed_results(term)
-            found = fitting if fitting or not term.weak else found
-        rows = [self.index.rows[k] for k in sorted(found)]
+        selected, measures = self._selected(terms)
+        rows = [self.index.rows[k] for k in sorted(selected)]
         selections = [(layout.select(rows), layout) for layout in layouts]
         chosen = [(selected[0], layout) for selected, layout in selections if len(selected) == 1]
         if not rows:
@@ -190,10 +214,9 @@ class _StudyTableReader:
         words = []
         for heading, text in record.items():
             if text and self.vocabulary.dimension(heading) not in (None, "truth"):
-                with self.reporting_unknown_words(line, heading):
-                    words += self.vocabulary.labelled(heading, text)
+                words += self._words(text, line, heading)
         terms = _disambiguate(words)
-        if all(term.dimension != SKIP for term in terms):
+        if not self.unknown and all(term.dimension != SKIP for term in terms):
             text = next(text for heading, text in record.items() if key(heading) == "printed")
             row, measures, _ = self.find(terms, line)
             printed, _ = numbers_in(text) or (None, None)
@@ -217,7 +240,9 @@ class _StudyTableReader:
         if dimension and dimension.startswith("true_"):  # its true values, or estimates of it
             truths = self.vocabulary.labels[dimension]
             return len(heading) == 1 and all(number_text(n.value) in truths for n in numbers)
-        if dimension in ("n", "truth") or (not numbers and bool(cells)):
+        if dimension in ("n", "truth", SIZE_AND_FAILURES) or (not numbers and bool(cells)):
+            return True
+        if dimension in (FAILURES, "sampling", "any") and all(map(str.isdigit, cells)):
             return True
         with suppress(UnknownWordError):
             if any(self.vocabulary.words(level) for level in heading):
@@ -236,15 +261,14 @@ class _StudyTableReader:
         meaning = self.vocabulary.glossary("brackets")
         if meaning == "brackets":
             return None
-        with self.reporting_unknown_words(line):
-            return next(iter(_disambiguate(self.vocabulary.words(meaning))), None)
+        return next(iter(_disambiguate(self._words(meaning, line))), None)
 
     def _cell(
         self, words: Sequence[Word], text: str, place: tuple[int, int]
     ) -> Iterator[PrintedEntry]:
         """Yield the entries of one cell: its main number, and any number in brackets."""
         terms, line = _disambiguate(words), place[0]
-        if is_blank(text) or any(term.dimension == SKIP for term in terms):
+        if self.unknown or is_blank(text) or any(term.dimension == SKIP for term in terms):
             return
         pair = numbers_in(text)
         if pair is None:
@@ -287,11 +311,9 @@ class _StudyTableReader:
             if not is_skipped and self._holds_labels(heading, cells):
                 labels = stubs[heading or (str(k),)] = []
                 for row, text in zip(block.rows, fill_spans(cells), strict=True):
-                    with self.reporting_unknown_words(row.number, name):
-                        labels.append(self.vocabulary.labelled(name, text))
+                    labels.append(self._words(text, row.number, name))
                 continue
-            with self.reporting_unknown_words(block.head):
-                above = [word for level in heading for word in self.vocabulary.words(level)]
+            above = [word for level in heading for word in self._words(level, block.head)]
             for i, row in enumerate(block.rows):
                 own = [*above, *(word for labels in stubs.values() for word in labels[i])]
                 yield from self._cell([*captions, *own], cells[i], (row.number, k + 1))
@@ -314,8 +336,7 @@ class _StudyTableReader:
         captions: dict[str, list[Word]] = {}  # each holds until the next one of its dimension
         for block in blocks:
             for line, cells in block.captions:
-                with self.reporting_unknown_words(line):
-                    words = self.vocabulary.words(", ".join(dict.fromkeys(filter(None, cells))))
+                words = self._words(", ".join(dict.fromkeys(filter(None, cells))), line)
                 captions.pop(SKIP, None)
                 for dimension in {word[0].dimension for word in words}:
                     captions[dimension] = [w for w in words if w[0].dimension == dimension]
@@ -328,10 +349,18 @@ def read_entries(
     """Return the table's numbers, and notes on how it was read."""
     reader = _StudyTableReader(config, glossary)
     entries = list(reader.table(grid))
+    reader.unknown.raise_if_any()
+    if labels := reader.vocabulary.cases.in_doubt():
+        raise InputError(
+            f"it numbers only some of the config's cases ({', '.join(labels)}), so they cannot be "
+            "matched by their order. Leave the others out of the config, or define each, as in "
+            "--map 'I=shape=1.5, scale=2'."
+        )
     if not entries:
         raise InputError("it holds no numbers. Type the paper's numbers below the headings.")
     symbols = reader.vocabulary.symbols.items()
     notes = [f"We read {symbol} as {name}, by its true value." for symbol, name in symbols]
+    notes += reader.vocabulary.cases.notes()
     if reader.unjudged:
         notes.append(_UNJUDGED)
     if reader.vocabulary.has_interval_limits:

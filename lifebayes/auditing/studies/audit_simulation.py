@@ -45,7 +45,7 @@ def attach_values(simulation: Simulation, results: Mapping[PrintedCell, Result])
     cell_map = CellMap(simulation, dict(results))
     simulation.run(map(cell_map.setting, results.values()))
     for cell, result in results.items():
-        cell.computed = cell_map.value(result)
+        cell_map.assign(cell, result)
     return cell_map
 
 
@@ -105,6 +105,7 @@ def _choose_scales(cell_map: CellMap, entries: Mapping[PrintedCell, PrintedEntry
         factor = max((10.0**-power, 10.0**power, 1.0), key=partial(_closeness, own))
         for cell in own:
             cell.printed = cell.printed.times(factor)
+            cell_map.assign(cell, cell_map.results[cell])
         if factor != 1:
             notes.append(f"The printed {measures[0]} is taken in units of {factor:g}.")
     return notes
@@ -132,7 +133,10 @@ def _choose_measures(cell_map: CellMap, entries: Mapping[PrintedCell, PrintedEnt
     ):
         own = {cell: entry.row for cell, entry in entries.items() if entry.measures == measures}
         fits = [
-            sum(cell_map.value(Result.of(row, measure)).admits(c.printed) for c, row in own.items())
+            sum(
+                cell_map.value_for(cell, Result.of(row, measure)).admits(cell.printed)
+                for cell, row in own.items()
+            )
             for measure in measures
         ]
 
@@ -140,8 +144,7 @@ def _choose_measures(cell_map: CellMap, entries: Mapping[PrintedCell, PrintedEnt
             s for s, fit in zip(measures, fits, strict=True) if fit >= _NEARLY_BEST * max(fits)
         )
         for cell, row in own.items():
-            cell_map.results[cell] = Result.of(row, measure)
-            cell.computed = cell_map.value(cell_map.results[cell])
+            cell_map.assign(cell, Result.of(row, measure))
         if "coverage" not in measures:
             notes.append(f"A heading may mean {' or '.join(measures)}. It is taken as {measure}.")
     return notes
@@ -185,4 +188,8 @@ def audit_simulation(
         own = {name: cell[name] for name in names} | {"printed": cell.printed.text}
         shown.append(entry.record or own)
     title = config.resolved["title"] or f"A simulation of {design.family.name}"
-    return AuditOutcome(title, [judge(cell) for cell in entry_of], shown, notes)
+    method = (
+        f"We repeated the simulation study with {replicates:,} replicates, and allowed for the "
+        f"Monte Carlo error of these and of the paper's {count:,}."
+    )
+    return AuditOutcome(title, method, [judge(cell) for cell in entry_of], shown, notes)

@@ -3,36 +3,30 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from lifebayes.auditing.cells import Finding, PrintedCell
-from lifebayes.auditing.evidence import check_explanation
+from lifebayes.auditing.cells import Explanation, Finding, PrintedCell, SeriesPosition
+from lifebayes.auditing.evidence import MAX_CONTRADICTING, check_explanations, contradicts
 from lifebayes.auditing.simulations import EstimatorReplicates, Simulation, base_measure
+from lifebayes.auditing.studies.ordinary_procedures import OrdinaryProcedures
 from lifebayes.auditing.values import Value
 from lifebayes.simulation.design import Design, EstimatorKey
 from lifebayes.simulation.measures import MEASURE_QUANTITIES, Row
 
 Estimator = tuple[str, str, str]  # a method, a prior and a loss
 
-# An explanation is tested on each group of cells that agree in these fields of `Result`. The groups
-# are a table's usual columns, blocks and rows, with the largest first.
-_GROUPS = (
-    ("measure",),
-    ("method",),
-    ("target",),
-    ("truth",),
-    ("estimator",),
-    ("measure", "target"),
-    ("measure", "estimator"),
-    ("estimator", "target"),
-    ("truth", "estimator"),
-    ("measure", "estimator", "target"),
-    ("truth", "sampling", "n"),
-    ("truth", "measure", "estimator", "target"),
-    ("truth", "sampling", "n", "estimator"),
+# A paper may use separate code for each method and for each set of true values, so a cause may hold
+# for only some of those. A misprint may also be confined to a parameter or to a sample size. No
+# cause may hold for only some measures, priors or losses, which come from the same estimates.
+_SEPARATELY_COMPUTED = ("method", "truth")
+_SEPARATELY_TYPESET = (*_SEPARATELY_COMPUTED, "target", "n")
+
+# Measures of one kind carry nearly the same information. Any other measure is a kind of its own.
+_KINDS = dict.fromkeys(("mean", "bias", "median", "median_bias"), "bias") | dict.fromkeys(
+    ("mse", "rmse", "mae", "mre", "empirical_se", "median_ae"), "spread"
 )
 
 
@@ -73,6 +67,7 @@ class CellMap:
     simulation: Simulation
     results: dict[PrintedCell, Result]
     _values: dict[Result, Value] = field(default_factory=dict)
+    _ranges: dict[Result, Value] = field(default_factory=dict)
 
     @property
     def design(self) -> Design:
@@ -91,20 +86,60 @@ class CellMap:
         """Return the estimates, replicate by replicate, from which a result is computed."""
         return self.simulation.draws(self.setting(result), result.series)
 
+    def _has(self, result: Result) -> bool:
+        of_interval = MEASURE_QUANTITIES.get(base_measure(result.measure)) in ("covered", "width")
+        return result[:3] in self._settings and of_interval == bool(result.interval)
+
     def value(self, result: Result) -> Value:
         """Return a result with its Monte Carlo error, or NaN if the study does not have it."""
         if result not in self._values:
-            of_interval = MEASURE_QUANTITIES.get(base_measure(result.measure)) in (
-                "covered",
-                "width",
-            )
-            exists = result[:3] in self._settings and of_interval == bool(result.interval)
             self._values[result] = (
                 self.draws(result).value(result.measure, result.interval)
-                if exists
+                if self._has(result)
                 else Value(math.nan)
             )
         return self._values[result]
+
+    @cached_property
+    def _procedures(self) -> OrdinaryProcedures:
+        return OrdinaryProcedures(self.simulation)
+
+    def value_with_range(self, result: Result) -> Value:
+        """Return a result together with the least and the greatest that other procedures give."""
+        if result not in self._ranges:
+            value, others = self.value(result), []
+            if self._has(result):
+                others = self._procedures.draws(self.setting(result), result.series)
+            asked = result.measure, result.interval
+            rough = [(one.value(*asked, fit_tail=False), one) for one in others]
+            rough = [pair for pair in rough if math.isfinite(pair[0].value + pair[0].paper_mcse)]
+            rough.sort(key=lambda pair: pair[0].value)
+            extremes = rough[:1] + rough[1:][-1:]
+            self._ranges[result] = value.or_any_of(one.value(*asked) for _, one in extremes)
+        return self._ranges[result]
+
+    def value_for(self, cell: PrintedCell, result: Result) -> Value:
+        """Return the value with which a cell is compared, if it holds this result.
+
+        The range of the ordinary procedures is needed only if our own value does not confirm it.
+        """
+        value = self.value(result)
+        return value if value.agrees(cell.printed) else self.value_with_range(result)
+
+    def assign(self, cell: PrintedCell, result: Result) -> None:
+        """Record that a cell claims to be this result, and give it its computed value."""
+        self.results[cell] = result
+        cell.computed = self.value_for(cell, result)
+        measure = base_measure(result.measure)
+        limits = {"mean": self.draws(result).truth, "median": self.draws(result).truth}
+        limits |= {"coverage": 1, "coverage_percent": 100}
+        cell.position = SeriesPosition(
+            kind=_KINDS.get(measure, measure),
+            target=result.target,
+            series=(result.truth, result.sampling, result.estimator, result.interval),
+            n=self.design.cells[self.setting(result)].n,
+            limit=limits.get(result.measure, 0),
+        )
 
     def unexplained_results(self) -> dict[PrintedCell, Result]:
         """Return the cells that neither the computed value nor any explanation accounts for."""
@@ -117,10 +152,27 @@ class CellMap:
             found.setdefault(tuple(getattr(result, key) for key in keys), []).append(cell)
         return list(found.values())
 
-    def _groups_to_test(self, across: str) -> Iterator[list[PrintedCell]]:
-        skipped = {across, "method"} if across == "estimator" else {across}
-        for keys in _GROUPS:
-            yield from self.groups(*(key for key in keys if key not in skipped))
+    def _fitting_part(
+        self, values: Mapping[PrintedCell, Value], dimension: str
+    ) -> tuple[list[PrintedCell], int]:
+        """Find the labels in one dimension for which a cause holds, if it does not hold for all.
+
+        Return their cells, and the number of ways to choose that many labels. No cells are returned
+        unless the rest of the affected cells are accounted for without the cause.
+        """
+        parts: dict[object, list[PrintedCell]] = {}
+        for cell in values:
+            parts.setdefault(getattr(self.results[cell], dimension), []).append(cell)
+        chosen, rest = [], []
+        for part in parts.values():
+            is_needed = any(cell.unexplained and values[cell].admits(cell.printed) for cell in part)
+            if is_needed and _few(part, lambda cell: contradicts(cell, values[cell])):
+                chosen.append(part)
+            else:
+                rest += part
+        if not _few(rest, lambda cell: cell.unexplained and contradicts(cell, cell.computed)):
+            return [], 0
+        return [cell for part in chosen for cell in part], math.comb(len(parts), len(chosen))
 
     def try_values(
         self,
@@ -128,29 +180,72 @@ class CellMap:
         values: Mapping[PrintedCell, Value],
         across: str = "",
         *,
-        usual: bool = False,
+        tried: int = 1,
     ) -> None:
-        """Test an explanation, which gives the cells `values`, on each column, block and row.
+        """Test a cause, given the value that it implies for every cell that it would affect.
 
-        No group is split by the field `across`. An exchange of two methods, for example, must be
-        tested on both together. `usual` is as in `check_explanations`.
+        If it does not hold for all of them, it may still hold for a part of the table that was made
+        separately, provided that the other cells are correct. No part is defined by the field
+        `across`: an exchange of two methods, for example, must be tested on both together. `tried`
+        is the number of causes for which the significance test must allow.
         """
-        if any(cell.unexplained and value.admits(cell.printed) for cell, value in values.items()):
-            check_explanation(finding, values, self._groups_to_test(across), usual=usual)
+        values = {cell: value for cell, value in values.items() if math.isfinite(value.value)}
+        if not any(
+            cell.unexplained and value.admits(cell.printed) for cell, value in values.items()
+        ):
+            return
+        cells = list(values)
+        if not _few(cells, lambda cell: contradicts(cell, values[cell])):
+            allowed = _SEPARATELY_TYPESET if finding.cause == "misprint" else _SEPARATELY_COMPUTED
+            joined = (across, "method") if across == "estimator" else (across,)
+            parts = [self._fitting_part(values, one) for one in allowed if one not in joined]
+            cells, ways = max(parts, key=lambda part: len(part[0]))
+            tried *= ways * len(parts)
+        if cells:
+            explanations = {cell: Explanation(finding, values[cell]) for cell in cells}
+            check_explanations(explanations, tried=tried, unaffected=self._beside(set(cells)))
+
+    def _beside(self, affected: set[PrintedCell]) -> list[PrintedCell]:
+        """Return the other biases and errors of the same estimators, if they are correct.
+
+        If more than a few are wrong, those that are right are no evidence for a real simulation.
+        """
+        estimators = {self.results[cell][:4] for cell in affected}
+        beside = [
+            cell
+            for cell, result in self.results.items()
+            if cell not in affected
+            and result[:4] in estimators
+            and base_measure(result.measure) in _KINDS
+        ]
+        if not _few(beside, lambda cell: cell.unexplained and contradicts(cell, cell.computed)):
+            return []
+        return [cell for cell in beside if cell.computed.admits(cell.printed)]
 
     def try_other_results(
-        self, finding: Finding, change: Callable[[Result], Result | None], across: str = ""
+        self,
+        finding: Finding,
+        change: Callable[[Result], Result | None],
+        across: str = "",
+        *,
+        tried: int = 1,
+        among: Iterable[PrintedCell] | None = None,
     ) -> None:
         """Test the explanation that cells hold other results of the same study.
 
         `change` maps the claimed result to the other one, or to None if the cell is not affected.
+        If the affected cells are known, giving them as `among` saves looking at the others.
         """
         others = {}
-        for cell, result in self.results.items():
-            other = change(result)
+        for cell in self.results if among is None else among:
+            other = change(self.results[cell])
             if other is not None:
                 others[cell] = other
         if any(cell.unexplained for cell in others):
-            self.try_values(
-                finding, {cell: self.value(own) for cell, own in others.items()}, across
-            )
+            values = {cell: self.value_for(cell, other) for cell, other in others.items()}
+            self.try_values(finding, values, across, tried=tried)
+
+
+def _few(cells: list[PrintedCell], is_against: Callable[[PrintedCell], bool]) -> bool:
+    """Whether so few of the cells speak against a cause that it may still be accepted."""
+    return sum(map(is_against, cells)) <= MAX_CONTRADICTING * len(cells)

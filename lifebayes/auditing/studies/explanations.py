@@ -4,11 +4,13 @@ They need no further simulation. Those that do are in `reruns`.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from itertools import combinations, pairwise
+from functools import partial
+from itertools import combinations, islice, pairwise
 
 from lifebayes.auditing.cells import Finding, PrintedCell
+from lifebayes.auditing.evidence import MAX_CONTRADICTING
 from lifebayes.auditing.studies.cell_map import CellMap, Result
 from lifebayes.auditing.values import Value
 
@@ -56,19 +58,31 @@ _MEASURES = (
 )
 
 
-# The proportion of the biases that contradict their printed means which a change of sign must
-# explain. It is the proportion that `auditing.evidence` requires of any explanation.
-_MIN_SIGNS_EXPLAINED = 0.75
+# The significance level is shared among all the causes that are tried on a table, by the weighted
+# Bonferroni method. A wrong measure is the commonest mistake, so those causes share half of it.
+# The other half is shared equally by six kinds of cause: rules for invalid replicates, exchanges,
+# reciprocals, shifts, a reversed LINEX constant, and other variants of the study. Each kind divides
+# its share equally among its causes.
+WRONG_MEASURE_DIVISOR = 2
+OTHER_KIND_DIVISOR = 2 * 6
+# A shift is up or down, and along the printed column, the series or the config's sample sizes.
+_N_SHIFTS = 2 * 3
+# An exchange is dropped if it gives none of the first so many unexplained cells that it affects.
+_SCREENED_CELLS = 4
+
+Change = Callable[[Result], Result]
 
 
 def try_other_measures(cell_map: CellMap) -> None:
     """Test whether a column holds another measure than its heading names."""
-    for named, printed, finding in _MEASURES:
+    present = {result.measure for result in cell_map.results.values()}
+    mistakes = [mistake for mistake in _MEASURES if mistake[0] in present]
+    for named, printed, finding in mistakes:
 
         def change(result: Result, named: str = named, printed: str = printed) -> Result | None:
             return result._replace(measure=printed) if result.measure == named else None
 
-        cell_map.try_other_results(finding, change)
+        cell_map.try_other_results(finding, change, tried=WRONG_MEASURE_DIVISOR * len(mistakes))
 
 
 def try_bias_signs(cell_map: CellMap) -> None:
@@ -87,53 +101,76 @@ def try_bias_signs(cell_map: CellMap) -> None:
                 found[bias] = value.times(-1), mean
     sign_flipped = {cell: own for cell, own in found.items() if own[0].matches(cell.printed)}
     finding = REVERSED if any(cell.printed.value < 0 for cell in sign_flipped) else SIGNLESS
-    if len(sign_flipped) < _MIN_SIGNS_EXPLAINED * len(found):
+    if len(found) - len(sign_flipped) > MAX_CONTRADICTING * len(found):
         return
     for cell, (value, mean) in sign_flipped.items():
         if not any(explanation.value.agrees(cell.printed) for explanation in cell.explanations):
             cell.add_explanation(finding, value, mean)
 
 
+def _exchange(field: str, a: object, b: object, result: Result) -> Result:
+    """Return the result that has the label `b` in place of `a`, or the reverse."""
+    other = b if getattr(result, field) == a else a
+    return result._replace(**{field: other})  # type: ignore[arg-type]
+
+
+def _could_hold(cell_map: CellMap, cells: Sequence[PrintedCell], other: Change) -> bool:
+    """Screen an exchange on a few unexplained cells, before all its values are computed."""
+    unexplained = list(islice((cell for cell in cells if cell.unexplained), _SCREENED_CELLS))
+    return any(
+        cell_map.value_for(cell, other(cell_map.results[cell])).admits(cell.printed)
+        for cell in unexplained
+    )
+
+
+def _try_exchanged_estimates(
+    cell_map: CellMap, cells: Sequence[PrintedCell], other: Change, tried: int
+) -> None:
+    """Test whether two parameters' estimates were exchanged before their errors were computed."""
+    if not any(cell.unexplained for cell in cells):
+        return
+    values = {}
+    for cell in cells:
+        claimed = cell_map.results[cell]
+        exchanged = replace(cell_map.draws(other(claimed)), truth=cell_map.draws(claimed).truth)
+        values[cell] = exchanged.value(claimed.measure, claimed.interval)
+    cell_map.try_values(PARAMETERS, values, "target", tried=tried)
+
+
 def try_exchanges(cell_map: CellMap) -> None:
     """Test whether two estimands, measures, estimators or design points were exchanged."""
+    unexplained = cell_map.unexplained_results().values()
+    exchanges = []
     for field in ("target", "measure", "estimator", "truth", "n", "sampling"):
-        labels = dict.fromkeys(
-            getattr(result, field) for result in cell_map.unexplained_results().values()
-        )
+        labels = dict.fromkeys(getattr(result, field) for result in unexplained)
         if field == "target":
             labels |= dict.fromkeys(cell_map.design.targets)
+        cells_with = {getattr(cell_map.results[g[0]], field): g for g in cell_map.groups(field)}
         for a, b in combinations(labels, 2):
-
-            def change(
-                result: Result, field: str = field, a: object = a, b: object = b
-            ) -> Result | None:
-                other = {a: b, b: a}.get(getattr(result, field))
-                return None if other is None else result._replace(**{field: other})  # type: ignore[arg-type]
-
-            cell_map.try_other_results(PARAMETERS if field == "target" else COLUMNS, change, field)
-            if field == "target" and any(map(change, cell_map.unexplained_results().values())):
-                # The estimates may also have been exchanged before their errors were computed.
-                values = {
-                    cell: replace(cell_map.draws(other), truth=cell_map.draws(own).truth).value(
-                        own.measure, own.interval
-                    )
-                    for cell, own in cell_map.results.items()
-                    if (other := change(own))
-                }
-                cell_map.try_values(PARAMETERS, values, field)
+            exchanges.append((field, a, b, cells_with.get(a, []), cells_with.get(b, [])))
+    n_of_targets = sum(field == "target" for field, *_ in exchanges)  # Each is tried in two ways.
+    tried = OTHER_KIND_DIVISOR * (len(exchanges) + n_of_targets)
+    for field, a, b, with_a, with_b in exchanges:
+        cells, other = with_a + with_b, partial(_exchange, field, a, b)
+        if _could_hold(cell_map, cells, other):
+            finding = PARAMETERS if field == "target" else COLUMNS
+            cell_map.try_other_results(finding, other, field, tried=tried, among=cells)
+        if field == "target":
+            _try_exchanged_estimates(cell_map, cells, other, tried)
 
 
 def try_reciprocals(cell_map: CellMap) -> None:
     """Test whether the results for a positive estimand are those for its reciprocal."""
-    for cells in cell_map.groups("target"):
+    by_target = cell_map.groups("target")
+    for cells in by_target:
         results = {cell: cell_map.results[cell] for cell in cells}
         first = cell_map.draws(results[cells[0]])
         if first.range.domain == "positive" and any(cell.unexplained for cell in cells):
             values = {
-                cell: cell_map.draws(own).inverted().value(own.measure, own.interval)
-                for cell, own in results.items()
+                cell: cell_map.draws(result).inverted().value(result.measure, result.interval)
+                for cell, result in results.items()
             }
-            cell_map.try_values(RECIPROCAL, values)
+            cell_map.try_values(RECIPROCAL, values, tried=OTHER_KIND_DIVISOR * len(by_target))
 
 
 def _columns(cell_map: CellMap) -> list[list[PrintedCell]]:
@@ -161,7 +198,7 @@ def try_row_shifts(cell_map: CellMap) -> None:
                 end, other = column[0], column[-1].computed
                 if end.missed and math.isfinite(other.value) and other.admits(end.printed):
                     values[end] = other
-            cell_map.try_values(SHIFTED, values, "n")
+            cell_map.try_values(SHIFTED, values, "n", tried=OTHER_KIND_DIVISOR * _N_SHIFTS)
 
 
 def try_size_shifts(cell_map: CellMap) -> None:
@@ -176,4 +213,4 @@ def try_size_shifts(cell_map: CellMap) -> None:
             return result._replace(n=after[result.n]) if result.n in after else None
 
         if {own.n for own in cell_map.results.values()} == set(after):
-            cell_map.try_other_results(SHIFTED, change, "n")
+            cell_map.try_other_results(SHIFTED, change, "n", tried=OTHER_KIND_DIVISOR * _N_SHIFTS)

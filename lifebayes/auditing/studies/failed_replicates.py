@@ -10,6 +10,7 @@ import numpy as np
 from lifebayes.auditing.cells import Finding, PrintedCell, record_violation
 from lifebayes.auditing.simulations import EstimatorReplicates
 from lifebayes.auditing.studies.cell_map import CellMap, Result
+from lifebayes.auditing.studies.explanations import OTHER_KIND_DIVISOR
 from lifebayes.auditing.values import Value
 from lifebayes.numerics.arrays import Array
 from lifebayes.status import Status
@@ -33,23 +34,15 @@ TOGETHER = Finding(
 UNSTATED = Finding(
     "invalid_replicates_unstated",
     "The cell depends on which invalid replicates were left out. It lies among the values that "
-    "the usual rules give, and no single rule gives its column.",
+    "the usual rules give.",
 )
 NONE_VALID = Finding(
     "no_valid_replicate",
     "No replicate gives a valid number, and the average of the invalid ones is not this either.",
 )
-DIVERGED = Finding(
-    "replicates_without_optimum",
-    "In some replicates the criterion has no optimum. An average that keeps them depends on where "
-    "the optimiser stopped, and the printed number lies on that side of ours.",
-)
 
-
-# An unknown rule is suspected only if nearly all cells of a method lie within the range of the
-# known rules, and more of them are unexplained than chance would leave (0.3% at three errors).
+# The range of the known rules is used if at least this proportion of a method's cells lie in it.
 _MIN_WITHIN_RULES = 0.9
-_MIN_UNEXPLAINED = 0.03
 
 
 def _gave_a_number(draws: EstimatorReplicates) -> Array:
@@ -66,29 +59,9 @@ def _all_valid(cell_map: CellMap, result: Result) -> Array:
     return np.asarray(np.all([kept for kept in each if kept.any()] or each, axis=0))
 
 
-def _between(cell: PrintedCell, values: list[Value]) -> bool:
-    """Return whether a printed number lies in the range that the values and their errors span."""
-    ends = [
-        end for v in values if np.isfinite(v.value) for end in v.admitted_interval(cell.printed)
-    ]
-    return bool(ends) and min(ends) <= cell.printed.value <= max(ends)
-
-
 def kept_value(draws: EstimatorReplicates, result: Result) -> Value:
     """Return a result as it would be if invalid replicates were kept in the average."""
     return draws.keeping(_gave_a_number(draws)).value(result.measure, result.interval)
-
-
-def _divergence_could_explain(cell_map: CellMap, cell: PrintedCell, result: Result) -> bool:
-    """Return whether replicates without an optimum could account for the printed number.
-
-    Keeping them must change our value by more than its own size, and towards the printed one.
-    """
-    draws, ours = cell_map.draws(result), cell.computed
-    if not (draws.raw.status == Status.NO_MAXIMUM).any():
-        return False
-    change = kept_value(draws, result).value - ours.value
-    return abs(change) > abs(ours.value) and change * (cell.printed.value - ours.value) > 0
 
 
 def try_invalid_replicate_rules(cell_map: CellMap) -> None:
@@ -112,25 +85,29 @@ def try_invalid_replicate_rules(cell_map: CellMap) -> None:
                 same = np.array_equal(other.kept, draws.kept)
                 value = cell.computed if same else other.value(result.measure, result.interval)
                 tried[cell].append(value)
-            cell_map.try_values(finding, {cell: own[-1] for cell, own in tried.items()}, usual=True)
+            latest = {cell: values[-1] for cell, values in tried.items()}
+            cell_map.try_values(finding, latest, tried=OTHER_KIND_DIVISOR * len(rules))
         _mark_undecidable(cell_map, tried)
 
 
 def _mark_undecidable(cell_map: CellMap, tried: Mapping[PrintedCell, list[Value]]) -> None:
-    """Mark the cells of one method that depend on invalid replicates in a way no rule gives.
+    """Give the range of the rules to the cells of one method that no single rule explains.
 
     `tried` holds each cell's value under our own rule, with every number kept, and under the rest.
     """
-    cells = list(tried)
-    among = [cell for cell in cells if _between(cell, tried[cell])]
-    unexplained = [cell for cell in among if cell.unexplained and not cell.unpublished]
-    enough_unexplained = len(unexplained) >= max(2, _MIN_UNEXPLAINED * len(cells))
-    if len(among) >= _MIN_WITHIN_RULES * len(cells) and enough_unexplained:
-        for cell in unexplained:
-            cell.unpublished = UNSTATED
-    for cell in cells:
-        kept = tried[cell][1]
-        if not cell.computed.valid and kept.simulated and not kept.admits(cell.printed):
+    ranges = {
+        cell: cell.computed.or_any_of(value for value in values if value is not cell.computed)
+        for cell, values in tried.items()
+    }
+    within = {cell for cell, values in ranges.items() if values.admits(cell.printed)}
+    is_plausible = len(within) >= _MIN_WITHIN_RULES * len(tried)
+    for cell, (_, kept, *_) in tried.items():
+        is_confirmed = any(one.value.agrees(cell.printed) for one in cell.explanations)
+        if (
+            is_plausible
+            and cell in within
+            and not (is_confirmed or cell.computed.admits(cell.printed))
+        ):
+            cell.computed, cell.unpublished = ranges[cell], UNSTATED
+        elif not cell.computed.valid and kept.simulated and not kept.admits(cell.printed):
             record_violation(NONE_VALID, [cell], firm=False)
-        elif cell.unexplained and _divergence_could_explain(cell_map, cell, cell_map.results[cell]):
-            cell.unpublished = DIVERGED

@@ -15,7 +15,7 @@ import numpy as np
 from lifebayes.auditing.cells import Finding, PrintedCell
 from lifebayes.auditing.simulations import EstimatorReplicates, Simulation
 from lifebayes.auditing.studies.cell_map import CellMap, Estimator, Result
-from lifebayes.auditing.studies.explanations import PARAMETERS, RECIPROCAL
+from lifebayes.auditing.studies.explanations import OTHER_KIND_DIVISOR, PARAMETERS, RECIPROCAL
 from lifebayes.auditing.studies.failed_replicates import kept_value
 from lifebayes.auditing.values import Value
 from lifebayes.call_syntax import label, parse
@@ -45,7 +45,6 @@ PRIOR_SCALE = Finding(
     "prior_rate_for_scale", "A prior's rate is taken as a scale, or its scale as a rate."
 )
 
-# From the other study's replicates, and those of the stated one, to what the paper averaged.
 # A variant runs twice the paper's replicates, and at least this many, to limit the audit's cost.
 _MIN_REPLICATES = 1000
 
@@ -168,8 +167,8 @@ def _is_same(other: EstimatorReplicates, own: EstimatorReplicates) -> bool:
     return other.truth == own.truth and np.allclose(other.estimates, first, 1e-5, 0, equal_nan=True)
 
 
-def _try_rerun(cell_map: CellMap, rerun: Rerun) -> None:
-    """Test one variant of the study.
+def _try_rerun(cell_map: CellMap, rerun: Rerun, tried: int) -> None:
+    """Test one variant of the study, allowing for `tried` causes in all.
 
     The design point with the most unexplained cells is run first, as a pilot. The others are run
     only if the pilot is promising.
@@ -218,11 +217,14 @@ def _try_rerun(cell_map: CellMap, rerun: Rerun) -> None:
             ]
             if sum(hits) >= max(1, _MIN_PILOT_HITS * len(hits)):
                 other.run(map(cell_map.setting, results.values()))
-                cell_map.try_values(rerun.finding, values(results, view, kept))
+                cell_map.try_values(rerun.finding, values(results, view, kept), tried=tried)
 
 
 def try_reruns(cell_map: CellMap, reruns: Iterator[Rerun]) -> None:
     """Test each variant of the study, skipping those that are not valid designs."""
-    for rerun in reruns:
+    variants = list(reruns)
+    # Each view of a variant is tried with the invalid replicates dropped, and with them kept.
+    tried = OTHER_KIND_DIVISOR * 2 * sum(len(variant.views) for variant in variants)
+    for variant in variants:
         with suppress(InputError):
-            _try_rerun(cell_map, rerun)
+            _try_rerun(cell_map, variant, tried)
