@@ -122,10 +122,10 @@ def test_a_violated_identity_shows_its_number():
 @pytest.mark.parametrize(
     ("fitted", "tried", "expected"),
     [
-        (0, 1, EvidenceLevel.SHOWN),
+        (0, 1, EvidenceLevel.ESTABLISHED),
         (0, 300, EvidenceLevel.SUSPECTED),
         (1, 1, EvidenceLevel.SUSPECTED),
-        (2, 1, EvidenceLevel.POSSIBLE),
+        (2, 1, EvidenceLevel.NONE),
     ],
 )
 def test_fitted_numbers_and_tried_alternatives_weaken_the_evidence(fitted, tried, expected):

@@ -57,7 +57,7 @@ ROLES = by_key(
         "quantity": "quantity, statistic, statistics, measure, measures, criterion, criteria",
     }
 )
-_MODELS = by_key({"exponential": "exp", "burr12": "burr xii, burr", "lognormal": "ln, lnorm"})
+_MODELS = by_key({"burr12": "burr", "lognormal": "ln"})
 # Other distributions that papers and programs often mean by the name of one of ours.
 _OTHER_MEANINGS = {
     "gumbel": ("sev",),

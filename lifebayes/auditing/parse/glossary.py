@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from lifebayes.call_syntax import as_list
 from lifebayes.errors import InputError, excerpt
-from lifebayes.estimators.registry import ESTIMATORS
+from lifebayes.names import printed_names
 
 # The meaning that leaves a row or a column out of the audit.
 SKIP = "skip"
@@ -82,25 +82,8 @@ def by_key(names: Mapping[str, str]) -> dict[str, str]:
     return {key(name): meaning for meaning, own in names.items() for name in own.split(",")}
 
 
-# The names under which papers list each method. The classical ones come from their registry.
-_METHODS = {
-    **{e.name: ",".join((e.title, *e.aliases, *e.headings)) for e in ESTIMATORS.values()},
-    "lindley": "lindleys, lindley approximation, lindleys approximation",
-    "tk": "t&k, tierney kadane",
-    "mcmc": "mh, metropolis hastings, gibbs",
-}
-METHODS = by_key(_METHODS)
-LOSSES = by_key(
-    {
-        "self": "se, sel, sq, bs, bse, squared error",
-        "linex": "llf, ll, lx, bl",
-        "general_entropy": "ge, gel, gelf, bg, bge",
-        "entropy": "elf, el",
-        "plf": "precautionary",
-        "qlf": "quadratic",
-        "wlf": "wself",
-    }
-)
+METHODS = by_key(printed_names("method"))
+LOSSES = by_key(printed_names("loss"))
 
 
 @dataclass

@@ -28,37 +28,16 @@ from lifebayes.auditing.simulations import DERIVED, base_measure
 from lifebayes.call_syntax import number_text
 from lifebayes.inference.methods import BAYES
 from lifebayes.io.table_config import canonical_label
+from lifebayes.names import b_life_probability, printed_names
 from lifebayes.simulation.design import Design
 from lifebayes.simulation.index import RowIndex
 from lifebayes.simulation.measures import blank_rows
 
 # The names that papers use for each measure. An ambiguous name lists all its meanings, and the
 # printed numbers later decide among them.
-_MEASURES = by_key(
-    {
-        "mean": "ae, aes, ave, avg, av, average, avest, average estimate, average estimates, "
-        "mean estimate, average value",
-        "bias": "biases, average bias, mean bias, avb",
-        "bias abs_bias mae": "ab, abs, abias, abb",
-        "abs_bias mae": "|bias|, absolute bias, abs bias, average absolute bias, aab",
-        "relative_bias relative_abs_bias mre": "rb, rbias, relative bias, arb",
-        "relative_abs_bias mre": "rab, rabs, rabias, relative absolute bias, mrab",
-        "mae": "mean absolute error",
-        "mre": "mres, are, mare, mean relative error",
-        "mse": "mses, amse, mean squared error, mean square error",
-        "rmse": "rmses, root mean squared error, root mean square error",
-        "empirical_se": "sd, se, ese, esd, std, standard deviation, standard error",
-        "variance": "var",
-        "posterior_risk": "pr, prs, risk, risks",
-        "coverage coverage_percent": "coverage, cp, cps, ecp, cov, coverage probability",
-        "width": "al, aw, acl, ail, aiw, length, average length, average width",
-        "duration": "ett, etot, expected duration, expected test time, test time, total time",
-        "a_optimality": "a opt, trace",
-        "d_optimality": "d opt, det, determinant",
-        "failures": "enf, expected failures, number of failures",
-    }
-)
-_TARGETS = by_key({"reliability": "r, s, sf, rf, survival", "hazard": "h, hf, hrf", "mean": "mttf"})
+_MEASURES = by_key(printed_names("measure"))
+_TARGETS = by_key(printed_names("target"))
+_INTERVALS = by_key(printed_names("interval"))
 _DIMENSIONS = by_key(
     {
         "n": "sample size, sample sizes, size",
@@ -214,6 +193,10 @@ class Vocabulary:
                 "target",
                 self._labels_with_arguments("target", _TARGETS.get(call[1], call[1]), numbers),
             )
+        yield "interval", tuple(i for i in labels["interval"] if i == _INTERVALS.get(name))
+        probability = b_life_probability(name)
+        if probability is not None:
+            yield "target", self._labels_with_arguments("target", "quantile", [str(probability)])
         if name == "r":  # stress-strength reliability
             yield "target", self._labels_with_arguments("target", "exceeds", [])
         measures = _MEASURES.get(name, "").split() or [m for m in DERIVED if key(m) == name]
