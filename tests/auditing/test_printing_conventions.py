@@ -97,11 +97,19 @@ def test_the_mean_shows_the_sign_of_a_small_bias(biases, verdict, finding):
 
 
 def test_a_shift_from_a_size_that_the_table_lacks():
-    sizes = [10, 20, 50, 100]
-    rows = [f"{n},{0.25 / m:.5f},{0.125 / m:.5f}\n" for n, m in pairwise(sizes)]
-    result = audited("n,MSE(mu),MSE(sigma)\n" + "".join(rows), CONFIG | {"sample_sizes": sizes})
-    assert {cell["finding"] for cell in result.cells} == {"rows_shifted"}
-    assert result.notes[-1].endswith("Without the cells that are explained, they do not.")
+    """The MSEs of mu and sigma are 0.25/n and about 0.125/n. Only uneven steps show a shift."""
+
+    def findings(sizes):
+        rows = [f"{n},{0.25 / m:.5f},{0.125 / m:.5f}\n" for n, m in pairwise(sizes)]
+        table = "n,MSE(mu),MSE(sigma)\n" + "".join(rows)
+        result = audited(table, CONFIG | {"sample_sizes": sizes})
+        return {cell["finding"] for cell in result.cells}, result.notes[-1]
+
+    names, note = findings([10, 15, 50, 300])
+    assert names == {"rows_shifted"}
+    assert note.endswith("Without the cells that are explained, they do not.")
+    # These numbers are simply half the correct ones, which any mistake might give.
+    assert findings([10, 20, 40, 80])[0] == {""}
 
 
 def test_the_plain_wald_interval():

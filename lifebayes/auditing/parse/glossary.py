@@ -35,7 +35,7 @@ def untypeset(text: str) -> str:
     while count:
         text, count = _FONT.subn(r"\1", text)
     text = text.replace("\\times", "\u00d7").replace("\\cdot", "\u00d7").replace("\\pm", "±")
-    text = text.replace("{\\ell}", "l").replace("\\ell", "l")
+    text = text.replace("{\\ell}", "l").replace("\\ell", "l").replace("\\sim", "~")
     return " ".join(_STRONG.sub(r"\2", text).replace("\\", "").split()).removeprefix("'")
 
 

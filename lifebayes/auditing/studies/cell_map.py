@@ -205,6 +205,15 @@ class CellMap:
             explanations = {cell: Explanation(finding, values[cell]) for cell in cells}
             check_explanations(explanations, tried=tried, unaffected=self._beside(set(cells)))
 
+    def try_usual_practice(self, finding: Finding, values: Mapping[PrintedCell, Value]) -> None:
+        """Accept a practice that most papers follow, if it holds for all the cells that it affects.
+
+        It needs no significance test, because it is at least as plausible as our own definition.
+        """
+        if _few(list(values), lambda cell: contradicts(cell, values[cell])):
+            for cell, value in values.items():
+                cell.explanations.append(Explanation(finding, value, accepted=True))
+
     def _beside(self, affected: set[PrintedCell]) -> list[PrintedCell]:
         """Return the other biases and errors of the same estimators, if they are correct.
 

@@ -196,7 +196,9 @@ def try_row_shifts(cell_map: CellMap) -> None:
             for column in (column[::step] for column in columns if len(column) > 2):
                 values |= {cell: before.computed for before, cell in pairwise(column)}
                 end, other = column[0], column[-1].computed
-                if end.missed and math.isfinite(other.value) and other.admits(end.printed):
+                if not end.missed:
+                    values[end] = end.computed
+                elif math.isfinite(other.value) and other.admits(end.printed):
                     values[end] = other
             cell_map.try_values(SHIFTED, values, "n", tried=OTHER_KIND_DIVISOR * _N_SHIFTS)
 

@@ -217,7 +217,12 @@ def _try_rerun(cell_map: CellMap, rerun: Rerun, tried: int) -> None:
             ]
             if sum(hits) >= max(1, _MIN_PILOT_HITS * len(hits)):
                 other.run(map(cell_map.setting, results.values()))
-                cell_map.try_values(rerun.finding, values(results, view, kept), tried=tried)
+                implied = values(results, view, kept)
+                if rerun.finding is PLAIN_WALD:
+                    affected = {c: v for c, v in implied.items() if results[c].interval == "wald"}
+                    cell_map.try_usual_practice(rerun.finding, affected)
+                else:
+                    cell_map.try_values(rerun.finding, implied, tried=tried)
 
 
 def try_reruns(cell_map: CellMap, reruns: Iterator[Rerun]) -> None:
