@@ -50,6 +50,8 @@ class Function:
     reduces: bool = False
     # Whether it has no closed form, so that its derivatives are finite differences.
     numerical: bool = False
+    # Whether it sums a series for each value, and so costs far more than an elementary function.
+    iterative: bool = False
 
     def __call__(self, *args: Expr) -> Expr:
         if all(arg.kind == "constant" for arg in args):

@@ -8,6 +8,7 @@ compiled code in a long job.
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache, reduce
@@ -174,6 +175,33 @@ def evaluate_per_observation(expression: Expr, inputs: Mapping[str, Numbers], si
     program = _program(expression, (), 0)
     values = Objective(expression, (), inputs, size, np.arange(size)).prepared(program)
     return np.asarray(values[program.tape.outputs[0]])
+
+
+@lru_cache(maxsize=64)
+def _pointwise_stage(outputs: tuple[Expr, ...], along_rows: frozenset[str]) -> tuple[Tape, _Stage]:
+    tape = Tape(outputs, per_observation=along_rows)
+    calls = [i for i, slot in enumerate(tape.slots) if slot.call]
+    return tape, _Stage(tape, calls, set(tape.outputs))
+
+
+def evaluate_compiled(
+    outputs: Sequence[Expr], inputs: Mapping[str, Numbers], shape: tuple[int, ...]
+) -> list[Array]:
+    """The compiled version of `tape.evaluate_all`, for inputs that broadcast to `shape`.
+
+    The last axis is treated as a row of observations, and all the others as the rows.
+    """
+    n_rows, arrays = math.prod(shape[:-1]), {}
+    for name, value in inputs.items():
+        array = np.atleast_1d(np.asarray(value, dtype=float))
+        if array.size > array.shape[-1]:
+            array = np.broadcast_to(array, (*shape[:-1], array.shape[-1]))
+        arrays[name] = array.reshape(-1, array.shape[-1])
+    along_rows = frozenset(name for name, array in arrays.items() if array.shape[1] > 1)
+    tape, stage = _pointwise_stage(tuple(outputs), along_rows)
+    values = tape.constants | {slot: arrays[name] for name, slot in tape.inputs.items()}
+    stage(values, np.arange(n_rows))
+    return [np.broadcast_to(values[i], (n_rows, shape[-1])).reshape(shape) for i in tape.outputs]
 
 
 @dataclass(frozen=True)

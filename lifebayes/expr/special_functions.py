@@ -177,6 +177,7 @@ def _incomplete(
                 chain_rule,
                 lambda *args: -1,
                 complement=complement,
+                iterative=True,
                 from_complement=TailDerivative(name, orders, partial(special.other_tail, tail)),
             )
         differences = partial(_differences, tail, (*orders, 0), (_shape_step,) * shapes)
@@ -203,7 +204,7 @@ def log_beta_p(a: Operand, b: Operand, log_z: Expr, log_w: Expr | None = None) -
 
 def log_beta_q(a: Operand, b: Operand, log_z: Expr, log_w: Expr | None = None) -> Expr:
     """log(1 - I_z(a, b))."""
-    return log_beta_p(b, a, log_w or log1mexp(-log_z), log_z)
+    return _LOG_BETA_Q(wrap(a), wrap(b), log_z - (log_w or log1mexp(-log_z)))
 
 
 def _log_gamma_density(a: Expr, log_z: Expr) -> Expr:
@@ -216,12 +217,22 @@ _LOG_GAMMA_P = _incomplete(
 _LOG_GAMMA_Q = _incomplete(
     "log_gamma_q", 1, partial(special.log_gamma_tail, True), _log_gamma_density, log_gamma_p, -1
 )
+
+
+def _log_beta_density(a: Expr, b: Expr, logit: Expr) -> Expr:
+    return -a * softplus(-logit) - b * softplus(logit) - log_beta(a, b)
+
+
 _LOG_BETA_P: Function = _incomplete(
-    "log_beta_p",
+    "log_beta_p", 2, special.log_beta_tail, _log_beta_density, lambda *args: _LOG_BETA_Q(*args)
+)
+_LOG_BETA_Q: Function = _incomplete(
+    "log_beta_q",
     2,
-    special.log_beta_tail,
-    lambda a, b, logit: -a * softplus(-logit) - b * softplus(logit) - log_beta(a, b),
-    lambda a, b, logit: _LOG_BETA_P(b, a, -logit),
+    lambda a, b, logit: special.log_beta_tail(b, a, -logit),
+    _log_beta_density,
+    _LOG_BETA_P,
+    -1,
 )
 # The log of the standard normal CDF, and then its inverse.
 LOG_NDTR: Function = Function(

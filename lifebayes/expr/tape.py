@@ -3,15 +3,24 @@
 No source text is generated or executed, so a user's formula cannot run arbitrary code.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import math
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from lifebayes.expr import jit
 from lifebayes.expr.graph import Expr
 from lifebayes.expr.sums import TOTAL, row_dots, row_sums
 from lifebayes.numerics.arrays import Array, Numbers, ignore_fp_errors
+
+# A job that uses compiled code also compiles a formula that is evaluated at this many points at
+# once, for which NumPy would take about as long as the compiler.
+_MIN_POINTS_TO_COMPILE = 200_000
+# An iterative function, such as the incomplete gamma function, takes SciPy some hundred times as
+# long as an elementary one takes NumPy, and is usually evaluated repeatedly.
+_MIN_POINTS_TO_COMPILE_ITERATIVE = 1000
 
 
 class Slot(NamedTuple):
@@ -33,11 +42,17 @@ class Tape:
     `outputs` lists the slot of each expression, `inputs` maps a symbol's name to its slot, and
     `constants` maps a slot to its number. The `free` symbols are those that an optimiser varies.
     The operands of sums and products are grouped so that work on the data alone, or on the
-    parameters alone, gets slots of its own and need not be repeated.
+    parameters alone, gets slots of its own and need not be repeated. `per_observation` names the
+    inputs that vary along a row, if those are not the ones that their symbols declare.
     """
 
-    def __init__(self, outputs: Sequence[Expr], free: Iterable[Expr] = ()) -> None:
-        self._free = frozenset(free)
+    def __init__(
+        self,
+        outputs: Sequence[Expr],
+        free: Iterable[Expr] = (),
+        per_observation: Container[str] | None = None,
+    ) -> None:
+        self._free, self._per_observation = frozenset(free), per_observation
         self.slots: list[Slot] = []
         self.inputs: dict[str, int] = {}
         self.constants: dict[int, Any] = {}
@@ -90,7 +105,10 @@ class Tape:
         if node.kind == "constant":
             return self._constant(node.value)
         if node.kind == "symbol":
-            self.inputs[node.name] = self._add(node.name, Slot(None, (), *self._cost(node)))
+            per_observation, varies = self._cost(node)
+            if self._per_observation is not None:
+                per_observation = node.name in self._per_observation
+            self.inputs[node.name] = self._add(node.name, Slot(None, (), per_observation, varies))
             return self.inputs[node.name]
         if node.function is TOTAL:
             return self._total(node.args[0])
@@ -157,9 +175,22 @@ def run(steps: Sequence[Step], values: dict[int, Any]) -> None:
 
 
 @lru_cache(maxsize=1024)
-def _compiled(outputs: tuple[Expr, ...]) -> tuple[Tape, list[Step]]:
+def _tape_and_steps(outputs: tuple[Expr, ...]) -> tuple[Tape, list[Step]]:
     tape = Tape(outputs)
     return tape, tape.steps(range(len(tape.slots)), tape.outputs)
+
+
+@lru_cache(maxsize=256)
+def has_iterative_function(*formulas: Expr) -> bool:
+    """Whether some formula has a costly function, such as the incomplete gamma function."""
+    nodes = (node for formula in formulas for node in formula.walk())
+    return any(node.function and node.function.iterative for node in nodes)
+
+
+def _is_worth_compiling(outputs: Sequence[Expr], n_points: int) -> bool:
+    if n_points >= _MIN_POINTS_TO_COMPILE:
+        return True
+    return n_points >= _MIN_POINTS_TO_COMPILE_ITERATIVE and has_iterative_function(*outputs)
 
 
 _common_shape = lru_cache(maxsize=1024)(np.broadcast_shapes)
@@ -184,11 +215,15 @@ def evaluate_all(outputs: Sequence[Expr], inputs: Mapping[str, Numbers]) -> list
     `inputs` maps the names of symbols to values. The results are read-only, and have the shape to
     which all the inputs broadcast.
     """
-    tape, steps = _compiled(tuple(outputs))
+    shape = _common_shape(*map(np.shape, inputs.values()))
+    if _is_worth_compiling(outputs, math.prod(shape)) and jit.is_enabled():
+        from lifebayes.expr.objective import evaluate_compiled
+
+        return [_read_only_view(a, shape) for a in evaluate_compiled(outputs, inputs, shape)]
+    tape, steps = _tape_and_steps(tuple(outputs))
     values = {slot: np.asarray(inputs[name], dtype=float) for name, slot in tape.inputs.items()}
     values |= tape.constants
     run(steps, values)
-    shape = _common_shape(*map(np.shape, inputs.values()))
     return [_read_only_view(values[slot], shape) for slot in tape.outputs]
 
 

@@ -5,6 +5,7 @@ import math
 import mpmath
 import numpy as np
 import pytest
+import scipy.special
 
 from lifebayes.expr import functions as fn
 from lifebayes.expr import jit, objective
@@ -13,6 +14,7 @@ from lifebayes.expr.graph import symbol
 from lifebayes.expr.lazy_branch import where_lazy
 from lifebayes.expr.objective import Objective
 from lifebayes.expr.sums import total
+from lifebayes.expr.tape import evaluate
 
 pytest.importorskip("llvmlite")
 
@@ -120,6 +122,16 @@ def test_a_row_with_an_extreme_shape_is_left_to_numpy(numpy_rows):
     plain = Objective(total(special.log_gamma_q(A, X), X), (A,), {"x": x}, 4)
     for ours, expected in zip(found, plain(shapes, np.arange(4)), strict=True):
         np.testing.assert_allclose(ours, expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("shape_of_a", [(), (400,), (3, 1, 1), (2, 400)])
+def test_a_formula_is_compiled_for_inputs_of_any_shape(shape_of_a, monkeypatch):
+    rng = np.random.default_rng(0)
+    a, x = rng.uniform(0.2, 30, shape_of_a), rng.uniform(-2, 3, (3, 2, 400))
+    monkeypatch.setattr(objective._Stage, "_in_blocks", None)
+    with jit.jit_if_work_exceeds(math.inf):
+        found = evaluate(fn.exp(special.log_gamma_p(A, X)), {"a": a, "x": x})
+    np.testing.assert_allclose(found, scipy.special.gammainc(a, np.exp(x)), rtol=1e-12)
 
 
 def test_a_rare_branch_is_compiled_unless_it_has_no_vector_version(numpy_rows):

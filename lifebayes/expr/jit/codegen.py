@@ -7,8 +7,9 @@ only numbers and the names of instructions, and nothing that a user wrote.
 from __future__ import annotations
 
 import ctypes
+import itertools
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
@@ -180,10 +181,13 @@ class Code:
     def __init__(self) -> None:
         self.lines: list[str] = []
         self._variables: list[str] = []
+        self._numbers = itertools.count()  # for the names of values and labels
+        self._row_constants: set[Vector] = set()
+        self._row_preamble_end = 0  # the position in `lines` at which `once_per_row` inserts
 
     def emit(self, instruction: str) -> str:
         """Append an instruction, and return the name of its result."""
-        name = f"%v{len(self.lines)}"
+        name = f"%v{next(self._numbers)}"
         self.lines.append(f"{name} = {instruction}")
         return name
 
@@ -240,7 +244,7 @@ class Code:
         The index is kept in memory. In a register it would take a quarter of LLVM's compilation
         time, and the code would be no faster.
         """
-        k, counter = len(self.lines), self.reserve(1)
+        k, counter = next(self._numbers), self.reserve(1)
         self.lines += [f"store i64 0, ptr {counter}", f"br label %top{k}", f"top{k}:"]
         yield (index := self.emit(f"load i64, ptr {counter}"))
         following = self.emit(f"add i64 {index}, {step}")
@@ -251,7 +255,7 @@ class Code:
     @contextmanager
     def if_any(self, mask: Vector) -> Iterator[None]:
         """Emit a block that runs only if the mask is true in some lane."""
-        test, k = mask.any(), len(self.lines)
+        test, k = mask.any(), next(self._numbers)
         self.lines += [f"br i1 {test}, label %then{k}, label %after{k}", f"then{k}:"]
         yield
         self.lines += [f"br label %after{k}", f"after{k}:"]
@@ -262,7 +266,7 @@ class Code:
 
         That function takes a mask, and the loop is repeated while it is true in some lane.
         """
-        k = len(self.lines)
+        k = next(self._numbers)
         self.lines += [f"br label %again{k}", f"again{k}:"]
 
         def repeat_while(mask: Vector) -> None:
@@ -271,8 +275,23 @@ class Code:
 
         yield repeat_while
 
-    def begin_row(self) -> None:
+    def begin_row(self, row_constants: Iterable[Vector] = ()) -> None:
+        """Mark the start of a row's work. `row_constants` are the same for all its observations."""
         self.left_to_numpy = self.variable(self.constant(0))
+        self._row_constants, self._row_preamble_end = set(row_constants), len(self.lines)
+
+    @contextmanager
+    def once_per_row(self, *inputs: Vector) -> Iterator[None]:
+        """Emit code that reads only `inputs`. If they are row constants, it runs once for a row."""
+        if not self._row_constants.issuperset(inputs):
+            yield
+            return
+        lines, lanes_in_use = self.lines, self._lanes_in_use
+        self.lines, self._lanes_in_use = [], Vector(self, "splat (i1 true)", MASK)
+        yield
+        lines[self._row_preamble_end : self._row_preamble_end] = self.lines
+        self._row_preamble_end += len(self.lines)
+        self.lines, self._lanes_in_use = lines, lanes_in_use
 
     def select_lanes(self, mask: Vector) -> None:
         """Declare that the instructions that follow have real data only in these lanes."""
@@ -289,7 +308,7 @@ class Code:
     def call_if_compiled(self, pointer_address: int, source: str, out: str) -> None:
         """Call another generated function through a pointer in memory, unless that is null."""
         function = self.emit(f"load ptr, ptr inttoptr (i64 {pointer_address} to ptr)")
-        test, k = self.emit(f"icmp ne ptr {function}, null"), len(self.lines)
+        test, k = self.emit(f"icmp ne ptr {function}, null"), next(self._numbers)
         self.lines += [
             f"br i1 {test}, label %call{k}, label %returned{k}",
             f"call{k}:",

@@ -28,7 +28,7 @@ _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest b
 _ROOT_HALF_BITS, _ONE_BITS = 0x3FE6A09E667F3BCD, 0x3FF0000000000000
 
 
-def polynomial(x: Vector, coefficients: Sequence[float]) -> Vector:
+def polynomial(x: Vector, coefficients: Sequence[Vector | float]) -> Vector:
     """Evaluate a polynomial, constant term first, by Estrin's scheme, whose steps can overlap."""
     terms = [x.like(c) for c in coefficients]
     while len(terms) > 1:

@@ -10,7 +10,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from lifebayes.expr.jit.codegen import Vector
+from lifebayes.expr.jit.codegen import LANES, Code, StackVariable, Vector
+from lifebayes.expr.jit.elementary import polynomial
 
 # The numbers of the variables to differentiate by, in increasing order. () is the value itself, and
 # (0, 1) is the mixed second derivative.
@@ -110,3 +111,48 @@ class JetVariable:
     def set(self, jet: Jet) -> None:
         for by, part in self._parts.items():
             part.set(jet[by])
+
+
+class JetPolynomial:
+    """A polynomial whose coefficients are jets. They are appended while the compiled code runs."""
+
+    _GROUP = 8  # So many terms are summed in each iteration of the loop in `at`.
+
+    def __init__(self, code: Code, partials: Sequence[Partial], order: int, capacity: int) -> None:
+        self._code, self._order = code, order
+        self._arrays = {by: code.reserve(capacity + self._GROUP) for by in partials}
+        self._length = code.reserve(1)
+        code.lines.append(f"store i64 0, ptr {self._length}")
+
+    def _entry(self, by: Partial, index: str, offset: int = 0) -> StackVariable:
+        start = self._code.address(self._arrays[by], index, LANES)
+        return StackVariable(self._code, self._code.address(start, offset * LANES))
+
+    def append(self, coefficient: Jet) -> None:
+        length = self._code.item("i64", self._length, 0)
+        for by in self._arrays:
+            self._entry(by, length).set(coefficient[by])
+        longer = self._code.emit(f"add i64 {length}, 1")
+        self._code.lines.append(f"store i64 {longer}, ptr {self._length}")
+
+    def finish(self) -> None:
+        """Fill the last group of coefficients with zeros. Call this after the last `append`."""
+        length = self._code.item("i64", self._length, 0)
+        for by in self._arrays:
+            for offset in range(self._GROUP - 1):
+                self._entry(by, length, offset).set(self._code.constant(0))
+
+    def at(self, x: Vector) -> Jet:
+        code = self._code
+        total = JetVariable(Jet({(): code.constant(0)}, self._order), self._arrays)
+        power, step = code.variable(code.constant(1)), x
+        for _ in range(self._GROUP.bit_length() - 1):
+            step = step * step
+        with code.loop(code.item("i64", self._length, 0), self._GROUP) as first:
+            group = {
+                by: polynomial(x, [self._entry(by, first, k).get() for k in range(self._GROUP)])
+                for by in self._arrays
+            }
+            total.set(total.get() + Jet(group, self._order) * power.get())
+            power.set(power.get() * step)
+        return total.get()

@@ -13,7 +13,7 @@ import numpy as np
 from lifebayes.expr.jit.codegen import LANES, Code, StackVariable, Vector
 from lifebayes.expr.jit.elementary import ARITHMETIC, FIRST_RARE_ARGUMENT, PRIMITIVES
 from lifebayes.expr.jit.reductions import LOG_SUMS, Increment, PartialSums, VectorStep, VectorSum
-from lifebayes.expr.jit.translate import Translator, can_compile, rare_branches
+from lifebayes.expr.jit.translate import Translator, can_compile, compiled_arguments, rare_branches
 from lifebayes.expr.sums import COUNT, INCREMENT, row_dots, row_sums
 from lifebayes.expr.tape import Tape
 from lifebayes.numerics.arrays import Array
@@ -33,9 +33,9 @@ class _Loop:
         slots, needed = tape.slots, set(wanted)
         for i in sorted(body, reverse=True):
             if i in needed:
-                needed.update(slots[i].args)
+                needed.update(compiled_arguments(slots[i]))
         self._reads = sorted(needed.difference(body, tape.constants))
-        self._steps = {i: slots[i].args for i in sorted(needed.intersection(body))}
+        self._steps = {i: compiled_arguments(slots[i]) for i in sorted(needed.intersection(body))}
         uses = Counter([*wanted, *(arg for args in self._steps.values() for arg in args)])
         # A sum of logarithms that nothing else reads is computed from their arguments instead.
         self._logs = {}
@@ -86,7 +86,6 @@ class _Loop:
         code, slots = Code(), self._tape.slots
         values = {i: code.constant(value) for i, value in self._tape.constants.items()}
         with code.loop("%count") as result_row:
-            code.begin_row()
             row, arrays = code.item("i64", "%rows", result_row), {}
             for k, i in enumerate(
                 (*self._reads, *(i for i in self._wanted if slots[i].per_observation))
@@ -98,6 +97,7 @@ class _Loop:
             for i in self._reads:
                 if not slots[i].per_observation:
                     values[i] = code.broadcast(code.item("double", arrays[i], 0))
+            code.begin_row(values.values())
             # One array holds the sums, since a loop over it compiles faster than code for each.
             partial_sums = PartialSums.filled(code, 0, max(1, len(self._sums)))
             sums = {i: self._new_sum(i, partial_sums.of(k)) for k, i in enumerate(self._sums)}

@@ -16,7 +16,7 @@ import scipy
 
 from lifebayes.expr.jit.codegen import Vector
 from lifebayes.expr.jit.elementary import exp, expm1, log, log1p, polynomial, softplus
-from lifebayes.expr.jit.jets import Jet, JetVariable, Partial
+from lifebayes.expr.jit.jets import Jet, JetPolynomial, JetVariable, Partial
 from lifebayes.expr.special_functions import LOG_ROOT_TWO_PI
 from lifebayes.numerics.special import BERNOULLI_NUMBERS
 
@@ -24,10 +24,8 @@ from lifebayes.numerics.special import BERNOULLI_NUMBERS
 # is so near 1 that its complement loses digits. With a larger one, the terms of the log density
 # cancel.
 _SHAPE_RANGE = (0.01, 2000.0)
-_MAX_TERMS = 1000  # The number of terms grows as the root of the shape, and is 400 at the largest.
+_MAX_TERMS = 600  # The number of terms grows as the root of the shape, to 430 at the largest.
 _TOLERANCE = 1e-16  # A sum ends when a term and its derivatives are this small beside it.
-# The incomplete gamma function uses its series up to z = a + this, and a continued fraction beyond.
-_SERIES_MARGIN = 2.0
 _STIRLING_FROM = 10  # From this argument on, Stirling's series has full precision.
 # The centre and the degree of the approximation to erfcx (Shepherd and Laframboise 1981).
 _ERFCX_CENTRE, _ERFCX_DEGREE = 3.75, 23
@@ -90,11 +88,16 @@ def _partials(n_shapes: int, order: int) -> list[Partial]:
 
 
 def _series(
-    first: Jet, ratio: Callable[[Vector], Jet], wanted: Vector, partials: Sequence[Partial]
+    first: Jet,
+    ratio: Callable[[Vector], Jet],
+    wanted: Vector,
+    partials: Sequence[Partial],
+    record: Callable[[Jet], None] = lambda term: None,
 ) -> Jet:
     """Sum a series in the lanes `wanted`. `ratio(k)` gives term k over term k - 1, for k >= 1.
 
     A lane's terms are set to zero once it has converged, so its sum does not depend on the others.
+    Each term after the first is passed to `record`.
     """
     code = wanted.code
     total, term = JetVariable(first, partials), JetVariable(first.where(wanted, 0), partials)
@@ -102,6 +105,7 @@ def _series(
     with code.repeat() as repeat_while:
         count.set(k := count.get() + 1)
         new_term = term.get() * ratio(k)
+        record(new_term)
         total.set(new_total := total.get() + new_term)
         size = reduce(operator.add, map(abs, new_term.parts.values()))
         unfinished = size > _TOLERANCE * abs(new_total.value)
@@ -146,23 +150,41 @@ def _leave_extreme_arguments_to_numpy(shapes: Sequence[Vector], log_limit: Vecto
     log_limit.code.leave_to_numpy(reduce(operator.or_, extreme, abs(log_limit) > 1e100))
 
 
+def _gamma_series(a: Jet, partials: Sequence[Partial]) -> tuple[Vector, JetPolynomial]:
+    """The series of DLMF 8.7.1: the largest z at which it is used, and a polynomial in z over that.
+
+    The polynomial is much cheaper than the continued fraction. So it is used up to three standard
+    deviations above the mean, where Q = 1 - P loses three digits. For a large shape, whose P is
+    less precise, the distance is at most 10.
+    """
+    code, margin = a.value.code, 2 + 3 * a.value.call("sqrt")
+    limit = a.value + (margin > 10).where(10, margin)
+    series = JetPolynomial(code, partials, a.order, _MAX_TERMS + 1)
+    series.append(first := a.reciprocal())
+    wanted = code.needed(a.value < _SHAPE_RANGE[1] + 1)
+    _series(first, lambda k: (a + k).reciprocal() * limit, wanted, partials, series.append)
+    series.finish()
+    return limit, series
+
+
 def log_gamma_tails(order: int, shape: Vector, log_z: Vector) -> tuple[Jet, Jet]:
     """log P(a, z) and log Q(a, z), with their derivatives in the shape a up to this order."""
     code, partials, z = shape.code, _partials(1, order), exp(log_z)
     _leave_extreme_arguments_to_numpy([shape], log_z)
     code.leave_to_numpy(z > 1e100)
-    a, is_lower = Jet.variable(shape, 0, order), z < shape + _SERIES_MARGIN
-    factor = JetVariable(a.like(math.nan), partials)  # the tail over z^a exp(-z) / Gamma(a)
-    by_series, by_fraction = code.needed(is_lower), code.needed(~is_lower)
-    with code.if_any(by_series):  # DLMF 8.7.1
-        factor.set(_series(a.reciprocal(), lambda k: (a + k).reciprocal() * z, by_series, partials))
+    a = Jet.variable(shape, 0, order)
+    with code.once_per_row(shape):
+        log_gamma_a, (limit, series) = _log_gamma_jet(a), _gamma_series(a, partials)
+    is_lower = z < limit
+    factor = JetVariable(series.at(z / limit), partials)  # the tail over z^a exp(-z) / Gamma(a)
+    by_fraction = code.needed(~is_lower)
     with code.if_any(by_fraction):  # Legendre's fraction, the even part of DLMF 8.9.2
         first = -a + (z + 1)
         fraction = _continued_fraction(
             first, lambda k: ((a - k) * k, first + 2 * k), by_fraction, partials
         )
         factor.set(factor.get().where(is_lower, fraction))
-    return _both_tails(a * log_z - z - _log_gamma_jet(a) + _log_jet(factor.get()), is_lower)
+    return _both_tails(a * log_z - z - log_gamma_a + _log_jet(factor.get()), is_lower)
 
 
 def log_beta_tails(order: int, first: Vector, second: Vector, logit: Vector) -> tuple[Jet, Jet]:
@@ -173,11 +195,14 @@ def log_beta_tails(order: int, first: Vector, second: Vector, logit: Vector) -> 
     """
     code = logit.code
     _leave_extreme_arguments_to_numpy([first, second], logit)
-    is_lower = logit < log((first + 1) / (second + 1))
     shapes = Jet.variable(first, 0, order), Jet.variable(second, 1, order)
+    with code.once_per_row(first, second):
+        total, turning_point = shapes[0] + shapes[1], log((first + 1) / (second + 1))
+        log_beta = _log_gamma_jet(shapes[0]) + _log_gamma_jet(shapes[1]) - _log_gamma_jet(total)
+    is_lower = logit < turning_point
     a, b = shapes[0].where(is_lower, shapes[1]), shapes[1].where(is_lower, shapes[0])
     logit = is_lower.where(logit, -logit)
-    log_z, log_w, total = -softplus(-logit), -softplus(logit), shapes[0] + shapes[1]
+    log_z, log_w = -softplus(-logit), -softplus(logit)
     z = exp(log_z)
 
     def coefficients(k: Vector) -> tuple[Jet, Jet]:
@@ -190,5 +215,4 @@ def log_beta_tails(order: int, first: Vector, second: Vector, logit: Vector) -> 
     start = a - a * total * z * (a + 1).reciprocal()
     wanted = code.needed(logit.equals(logit))
     fraction = _continued_fraction(start, coefficients, wanted, _partials(2, order))
-    log_beta = _log_gamma_jet(shapes[0]) + _log_gamma_jet(shapes[1]) - _log_gamma_jet(total)
     return _both_tails(a * log_z + b * log_w - log_beta + _log_jet(fraction), is_lower)

@@ -16,7 +16,7 @@ from lifebayes.expr.jit.codegen import LANES, Code, StackVariable, Vector
 from lifebayes.expr.jit.jets import Jet
 from lifebayes.expr.lazy_branch import DeferredFormula
 from lifebayes.expr.special_functions import TailDerivative
-from lifebayes.expr.tape import Tape
+from lifebayes.expr.tape import Slot, Tape
 
 _MAX_ORDER = 2  # Higher derivatives of the special functions are left to NumPy.
 
@@ -33,6 +33,7 @@ _TAILS: dict[str, tuple[Callable[..., tuple[Jet, Jet]], bool]] = {
     "log_gamma_p": (special.log_gamma_tails, False),
     "log_gamma_q": (special.log_gamma_tails, True),
     "log_beta_p": (special.log_beta_tails, False),
+    "log_beta_q": (special.log_beta_tails, True),
 }
 
 
@@ -41,6 +42,13 @@ def can_compile(call: Any) -> bool:
     if isinstance(call, TailDerivative):
         return sum(call.orders) <= _MAX_ORDER
     return isinstance(call, DeferredFormula) or call in PRIMITIVES
+
+
+def compiled_arguments(slot: Slot) -> tuple[int, ...]:
+    """The arguments of a call's vector version. An incomplete function needs no complement."""
+    if isinstance(slot.call, TailDerivative):
+        return slot.args[-len(slot.call.orders) - 1 :]
+    return slot.args
 
 
 class RareBranch:
@@ -73,7 +81,7 @@ class RareBranch:
             translator = Translator(calls)
             for i, slot in enumerate(tape.slots):
                 if slot.call:
-                    values[i] = translator(slot.call, [values[arg] for arg in slot.args])
+                    values[i] = translator(slot.call, [values[k] for k in compiled_arguments(slot)])
             _vector_at(code, "%out", 0).set(values[tape.outputs[0]])
             _vector_at(code, "%out", 1).set(code.left_to_numpy.get())
             # The machine code is valid only for as long as these objects exist.
@@ -130,7 +138,6 @@ class Translator:
         if not isinstance(call, TailDerivative):
             return PRIMITIVES[call](*args)
         both_tails, is_upper = _TAILS[call.name]
-        args = args[-len(call.orders) - 1 :]  # without the complement, if that was given too
         if (key := (both_tails, *args)) not in self._tails:
             self._tails[key] = both_tails(self._order, *args)
         by = tuple(shape for shape, order in enumerate(call.orders) for _ in range(order))
