@@ -185,6 +185,7 @@ def compute_expectations(
     computed = request.restricted_to(finite[1:], proper=finite[0])
     result = method(posterior, computed)
     result.status[~request.wanted & (result.status != Status.UNDEFINED)] = Status.OK
+    result.status[request.wanted & ~computed.wanted] = Status.FAILED
     failed = np.flatnonzero((is_missing(result.status) & computed.wanted).any(0))
     if len(failed) and extent is not _Extent.ALL:
         answers[:, failed] = _check_tails(posterior.take(failed), functions).answers

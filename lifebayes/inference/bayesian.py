@@ -239,7 +239,8 @@ def bayes_fit(spec: FitSpec, method: str) -> Fit:
             one = found[target.name, loss.name]
             cause = None if one.usable[0] else _why_no_estimate(spec, method, results, target, loss)
             estimate = _with_risk_message(results, _estimate(one, target, loss, cause))
-            estimates.append(estimate)
+            error = results.monte_carlo_errors.get((target.name, loss.name))
+            estimates.append(replace(estimate, mcse=finite_or_none(error)))
     status = Status(min(one.status[0] for one in found.values()))
     causes = (e.message for e in estimates if e.status == status.word)
     message = None if status.has_estimate else next(causes)
@@ -265,6 +266,7 @@ def bayes_fit(spec: FitSpec, method: str) -> Fit:
         spec.blank(method, status, message, bayes=True),
         parameters=values | dict(spec.model.fixed) if all_estimated else {},
         estimates=estimates,
+        criteria=described.criteria(spec, results),
         covariance=described.posterior_covariance(spec, method, results) if has_result else None,
         draws=described.draws_by_name(spec, results),
         diagnostics=diagnostics,
