@@ -25,6 +25,8 @@ _FLAG = re.compile(
     r"""(?<![\w'"-])--(?P<flag>[a-z]+(?:-[a-z]+)*)\b"""
     r"""(?: (?P<next>'[^']*'|"[^"]*"|[\w-]+(?:[.=,/][\w-]+)*))?"""
 )
+# One flag that is repeated with quoted values, which in Python are one list.
+_REPEATED_FLAG = re.compile(r"--(?P<flag>[a-z-]+) '[^']*'(?: --(?P=flag) '[^']*')+")
 # The plain words that are values of options, apart from the names of methods and distributions.
 _VALUE_WORDS = {"all", "any", "none", "group", "dmy", "mdy", "point", "comma", "lower", "upper"}
 _NUMERIC_KEYWORDS = {"level", "resamples", "seed", "on_test", "jobs", "replicates", "failure_code"}
@@ -67,9 +69,16 @@ def _as_keyword(match: re.Match[str]) -> str:
     return f"{keyword}={following!r}"
 
 
+def _as_keyword_list(match: re.Match[str]) -> str:
+    values = re.findall(r"'[^']*'", match[0])
+    return f"{match['flag'].replace('-', '_')}=[{', '.join(values)}]"
+
+
 def worded(message: str) -> str:
     """Return the message with flags for the command line, and with keywords for Python."""
-    return message if _IS_COMMAND_LINE.get() else _FLAG.sub(_as_keyword, message)
+    if _IS_COMMAND_LINE.get():
+        return message
+    return _FLAG.sub(_as_keyword, _REPEATED_FLAG.sub(_as_keyword_list, message))
 
 
 @contextmanager

@@ -9,12 +9,12 @@ from typing import Annotated
 import typer
 
 import lifebayes
-from lifebayes.atomic_files import check_file_name, write_files
+from lifebayes.atomic_files import check_file_name, write_files, writing
 from lifebayes.cli import completion, options
 from lifebayes.cli.options import argument, options_in, output_option
 from lifebayes.cli.streams import print_output
 from lifebayes.cli.terminal import print_message, progress_bar
-from lifebayes.errors import DataWarning
+from lifebayes.errors import DataWarning, InputError
 from lifebayes.inference.methods import BAYES, CLASSICAL, INTERVALS
 from lifebayes.report.formats import FIT_PLOTS, checked_plot, output_format
 
@@ -23,6 +23,7 @@ EXAMPLES = options.examples(
     "lifebayes fit data.csv --dist ire --method exact --prior 'theta=gamma(2,1)'",
 )
 FORMATS = ("table", "json", "csv", "markdown", "latex", "html")
+DRAWS_HEADER = b"chain,draw,"
 
 model_option = options_in("Model")
 bayes_option = options_in("Bayes")
@@ -156,7 +157,8 @@ def fit(
         Repeated, output_option("KIND", f"Plot only this, for print: {', '.join(FIT_PLOTS)}.")
     ] = None,
     draws: Annotated[
-        Path | None, output_option("FILE", "Save the draws of mcmc to this CSV file.")
+        Path | None,
+        output_option("FILE", "Save the draws of mcmc to this CSV file.", readable=False),
     ] = None,
     format_name: Annotated[
         str, output_option("NAME", f"{', '.join(FORMATS)}. Default: table.", "--format")
@@ -169,7 +171,7 @@ def fit(
     format_name = output_format(format_name, FORMATS)
     kinds = checked_plot(plot, plot_kind, FIT_PLOTS)
     if draws:
-        check_file_name(draws)
+        _check_draws_file(draws)
     output_options = ("plot", "plot_kind", "draws", "format_name")
     keywords = options.given_options(context, except_for=output_options)
     # The warnings are printed below the result, so Python's own display of them is turned off.
@@ -191,6 +193,18 @@ def fit(
         write_files({draws: draws_csv(result.fits)})
     if not _has_result(result):
         raise typer.Exit(options.EXIT_NO_ESTIMATE)
+
+
+def _check_draws_file(path: Path) -> None:
+    """Refuse, before the fit, to replace any file other than the draws of an earlier run."""
+    check_file_name(path)
+    with writing(path):
+        if not path.exists():
+            return
+        with path.open("rb") as file:
+            holds_draws = file.read(len(DRAWS_HEADER)) == DRAWS_HEADER
+    if not holds_draws:
+        raise InputError(f"{path} exists and does not hold draws. Give --draws another name.")
 
 
 def _has_result(result: "lifebayes.FitResult") -> bool:

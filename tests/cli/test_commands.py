@@ -288,3 +288,12 @@ def test_audit_takes_the_option_that_the_reader_asks_for(cli, tmp_path):
     assert "--count-column 'Pumps'" in cli("audit", "a.csv", "t.csv")[2]
     status, out, _ = cli("audit", "a.csv", "t.csv", "--count-column", "Pumps")
     assert status == 0 and out.split()[3:5] == ["match", "1"]
+
+
+def test_draws_replace_earlier_draws_but_no_other_file(cli, tmp_path):
+    (tmp_path / "a.csv").write_text("time\n1\n2\n4\n")
+    command = ["fit", "a.csv", "--dist", "exponential", "--method", "mcmc(draws=300, chains=2)"]
+    assert cli(*command, "--draws", "a.csv")[0] == 2
+    assert (tmp_path / "a.csv").read_text() == "time\n1\n2\n4\n"
+    assert [cli(*command, "--draws", "d.csv")[0] for _ in range(2)] == [0, 0]
+    assert len((tmp_path / "d.csv").read_text().splitlines()) == 1 + 2 * 300
