@@ -32,7 +32,8 @@ def within_range(spec: FitSpec, method: str) -> FitSpec:
     if not result.converged[0]:
         return spec
     point = dict(zip(model.names, spec.batch.optimum(method).point[:, 0], strict=True))
-    log_sizes = {p: abs(point[p.name]) for p in scaled_model.free if p.domain == "positive"}
+    logarithmic = {p.name for p in model.free if p.domain == "positive"}
+    log_sizes = {p: abs(point[p.name]) for p in scaled_model.free if p.name in logarithmic}
     overflowing = tuple(p.name for p, size in log_sizes.items() if size > LOG_MAX_FLOAT)
     has_extreme_coefficient = scaled_model.family is not model.family and any(
         size >= _LARGE_LOG and isinstance(p, DataScaledParameter) and not p.anchor

@@ -5,11 +5,13 @@ from typing import Any
 
 from lifebayes.inference.results import Fit
 from lifebayes.report import fit_tables, writers
+from lifebayes.report.comparison_table import compared_fits, comparison_table
 from lifebayes.report.table import significant
 
 _INDENT = "  "
 # With more models than this, only the best is shown in full. All five default models are shown.
 _MAX_MODELS_IN_FULL = 5
+_MAX_FITS_COMPARED = 10  # in the table of comparison, which takes about four lines for each
 
 
 def _fit_text(fit: Fit, level: float) -> str:
@@ -30,7 +32,7 @@ def _fit_text(fit: Fit, level: float) -> str:
 
 
 def as_text(data: Mapping[str, Any], fits: Sequence[Fit], level: float) -> str:
-    """Return how the data were read and their summary, then any ranking, then each fit."""
+    """Return how the data were read, their summary, any ranking, each fit, and any comparison."""
     opening = [writers.wrapped(fit_tables.data_description(data))]
     if data["summary"] and not fits[0].model:
         keys = ("min", "q1", "median", "mean", "q3", "max", "sd", "skewness", "kurtosis")
@@ -39,7 +41,9 @@ def as_text(data: Mapping[str, Any], fits: Sequence[Fit], level: float) -> str:
     parts, closing = ["\n".join(opening)], []
     if ranking := fit_tables.ranking_table(fits):
         parts.append(writers.as_text(ranking).rstrip())
+        comparison = comparison_table(compared_fits(fits)[:_MAX_FITS_COMPARED])
+        closing.append(writers.as_text(comparison).rstrip())
         if len(ranking.rows) > _MAX_MODELS_IN_FULL:
             fits = [fit for fit in fits if fit.distribution == fits[0].distribution]
-            closing = ["Name another model with --dist to see it in full; --format json has all."]
+            closing += ["Name another model with --dist to see it in full; --format json has all."]
     return "\n\n".join([*parts, *(_fit_text(fit, level) for fit in fits), *closing])
