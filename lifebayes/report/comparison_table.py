@@ -124,10 +124,11 @@ def _estimate_cells(fit: Fit) -> list[str]:
     return [StyledText(*_lines(symbols)), StyledNumber(*_lines(estimates))]
 
 
-def _notes(fits: Sequence[Fit], headings: Sequence[str]) -> list[str]:
+def _notes(fits: Sequence[Fit], headings: Sequence[str], best: str) -> list[str]:
+    """Return the notes. `best` says how the best value is shown."""
     notes = ["Standard errors are in brackets."]
     if len(fits) > 1:
-        notes[0] += " The best value of each column is bold."
+        notes[0] += f" The best value of each column is {best}."
     on_p_values = {
         _BOOTSTRAP_P: "KS p is from a parametric bootstrap, which allows for the estimation.",
         _NAIVE_P: "KS p naive treats the parameters as known, so it is too large.",
@@ -179,7 +180,8 @@ def comparison_table(fits: Sequence[Fit]) -> Table:
         plain_headings(*headings),
         rows,
         stubs=len(labels),
-        notes=_notes(fits, headings),
+        notes=_notes(fits, headings, "bold, or has a < in a terminal"),
+        short_notes=_notes(fits, headings, "bold"),
         panel_starts=[headings.index("KS")] if "KS" in columns else [],
     )
 

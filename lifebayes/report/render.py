@@ -37,14 +37,14 @@ def _markdown(part: Part) -> str:
 def latex_part(part: Part, labels: set[str]) -> str:
     """Return one part of a report as LaTeX. `labels` collects the labels of its tables.
 
-    The notes that do not belong under a printed table follow it as paragraphs. Figures are left
-    out, because the report is a single file.
+    If a table has no short notes, the notes that do not belong under it follow as paragraphs.
+    Figures are left out, because the report is a single file.
     """
     match part:
         case Table():
             table = latex.environment(part, latex.unique_label(part, labels))
             printed = part.for_print().notes
-            others = [latex_text(note) for note in part.notes if note not in printed]
+            others = [latex_text(n) for n in part.notes if not (part.short_notes or n in printed)]
             return "\n".join([table, "\n\n".join(others)])
         case Items(lines) if lines:
             items = "".join(f"\\item {latex_text(line)}\n" for line in lines)
