@@ -118,20 +118,28 @@ class FitPage:
         return [one for one in estimates if one.target == _B10]
 
     def _main_results(self) -> list[Estimate]:
-        """Return the targets that were asked for, or else the B10 life, each under one loss."""
-        fit = self.fits[0]
-        asked = [one for one in fit.estimates if one.target not in fit.parameters]
+        """Return the B10 life and the targets that were asked for, each under one loss.
+
+        The B10 life is left out if another quantile was asked for.
+        """
+        by_default = {one.target for one in self.parameters.estimates} if self.parameters else set()
+        asked = [one for one in self.fits[0].estimates if one.target not in by_default]
+        if not any(one.target.startswith("quantile(") for one in asked):
+            asked = [*self._b10(), *asked]
         results: dict[tuple[str, str], Estimate] = {}
-        for one in asked or self._b10():
+        for one in asked:
             if (one.estimate, one.lower, one.upper) != (None, None, None):
                 results.setdefault((one.target, fit_tables.condition(one)), one)
-        # The results for the whole system come before those of single failure modes.
-        return sorted(results.values(), key=lambda one: bool(one.at))[:_MAX_RESULTS_IN_OPENING]
+        # If there are results for the whole system, those of single failure modes are left out.
+        overall = [one for one in results.values() if not one.at]
+        return (overall or list(results.values()))[:_MAX_RESULTS_IN_OPENING]
 
     def opening(self) -> str:
         fit, data = self.fits[0], self.data
         failed = data["units"] - data["right_censored"]
         sample = f"{pluralize(data['units'], 'unit')}, of which {failed:,} failed"
+        if failed == data["units"]:
+            sample = pluralize(failed, "failure")
         if data["records"]:
             sample = pluralize(data["units"], f"{data['records']} record")
         model, results = f"the {model_name(fit)} distribution", self._main_results()
