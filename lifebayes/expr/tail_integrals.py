@@ -34,13 +34,23 @@ Orders = tuple[int, ...]
 
 
 class TailIntegrals:
-    """The tail integrals of exp(log_density), a formula in `variable` and `parameters`."""
+    """The tail integrals of exp(log_density), a formula in `variable` and `parameters`.
+
+    If `is_density` is false the function may have any total, as a hazard has. Only the lower tail
+    is then available, and it is not normalised.
+    """
 
     def __init__(
-        self, log_density: Expr, variable: Expr, parameters: Sequence[Expr], axis: Axis
+        self,
+        log_density: Expr,
+        variable: Expr,
+        parameters: Sequence[Expr],
+        axis: Axis,
+        *,
+        is_density: bool = True,
     ) -> None:
         self.log_density, self.variable, self.parameters = log_density, variable, parameters
-        self.axis = axis
+        self.axis, self.is_density = axis, is_density
         self._function = cache(self._new_function)
         self._recent: dict[object, _TailTable] = {}
 
@@ -124,7 +134,13 @@ class _TailTable:
 
     def _at(self, formulas: Sequence[Expr], rows: Array, points: Array) -> list[Array]:
         inputs = {name: column[rows] for name, column in self.columns.items()}
-        return evaluate_all(formulas, inputs | {self.tails.variable.name: points})
+        log_density, *others = evaluate_all(formulas, inputs | {self.tails.variable.name: points})
+        if not self.tails.is_density:  # Leave out the panels beyond each row's last limit.
+            beyond = (points[:, :1] >= self.limits[rows, -1:]) & (
+                points[:, -1:] > self.limits[rows, -1:]
+            )
+            log_density = np.where(beyond, -np.inf, log_density)
+        return [log_density, *others]
 
     def _mean(self, by: Orders) -> Array:
         """The mean of `Tails.ratio` over each segment, computed for a whole order at once."""
@@ -142,6 +158,9 @@ class _TailTable:
             parts = (np.log(np.maximum(sign * self._mean(by), 0)) + logs for sign in (1, -1))
             positive, negative = (np.exp(_cumulative_logs(part, side) - tail) for part in parts)
             values_in_order = positive - negative
+        elif not self.tails.is_density:
+            correction = self.integrals.cutoff_correction(self.limits, side)
+            values_in_order = _cumulative_logs(logs, side) + correction
         else:
             this_tail, other_tail = (
                 _cumulative_logs(logs, k)
@@ -152,7 +171,9 @@ class _TailTable:
             values_in_order = np.where(
                 this_tail < other_tail, this_tail, np.log1p(-np.exp(other_tail))
             )
-        valid = (np.abs(self.log_total) < TOTAL_MASS_TOLERANCE) & ~np.isnan(self.limits)
+        valid = ~np.isnan(self.limits)
+        if self.tails.is_density:
+            valid &= np.abs(self.log_total) < TOTAL_MASS_TOLERANCE
         result = np.empty_like(values_in_order)
         np.put_along_axis(result, self.order, np.where(valid, values_in_order, math.nan), 1)
         return result.reshape(self.shape)

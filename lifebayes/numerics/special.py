@@ -27,6 +27,14 @@ _LOG_BETA_UNDERFLOW = (
 # For |c| below this, the closed forms of `log_exprel` cancel, and its Taylor series is used.
 EXPREL_SERIES_RADIUS = 0.3
 _LOG_BESSEL_ASYMPTOTIC = 20  # SciPy's Bessel functions return NaN from about z = 1e9 = exp(20.7).
+_BESSEL_TINY_ARGUMENT = 1e-5  # Below this, the series' second term is under 1e-11 of the first.
+# Debye's polynomials u_k(p)/p^k for k = 1 to 4, as coefficients in p^2 with the highest first.
+_DEBYE_SERIES = (
+    np.array([-5, 3]) / 24,
+    np.array([385, -462, 81]) / 1152,
+    np.array([-425425, 765765, -369603, 30375]) / 414720,
+    np.array([185910725, -446185740, 349922430, -94121676, 4465125]) / 39813120,
+)
 
 
 def inv_expm1(z: Array) -> Array:
@@ -213,7 +221,34 @@ def lambert_w(branch: int, z: Array) -> Array:
 
 
 def log_bessel(name: str, order: Array, log_z: Array) -> Array:
-    """The log of SciPy's scaled Bessel function `ive` or `kve`; asymptotic for very large z."""
-    far = (math.log(math.pi / 2) if name == "kve" else -math.log(2 * math.pi)) - log_z
-    direct = np.log(getattr(scipy.special, name)(order, np.exp(log_z)))
-    return np.where(log_z > _LOG_BESSEL_ASYMPTOTIC, far / 2, direct)
+    """The log of SciPy's scaled Bessel function `ive` or `kve`.
+
+    Where that underflows, overflows or gives up, the logarithm comes from an expansion.
+    """
+    order, log_z = np.broadcast_arrays(order, log_z)
+    values = np.array(np.log(getattr(scipy.special, name)(order, np.exp(log_z))))
+    lost = ~(np.abs(values) < -math.log(TINY)) | (log_z > _LOG_BESSEL_ASYMPTOTIC)
+    if lost.any():
+        values[lost] = _log_bessel_expansion(1 if name == "ive" else -1, order[lost], log_z[lost])
+    return values
+
+
+def _log_bessel_expansion(sign: int, order: Array, log_z: Array) -> Array:
+    """The log of I(order, z) exp(-z) if `sign` is 1, or of K(order, z) exp(z) if it is -1.
+
+    Debye's uniform expansion (DLMF 10.41) holds if the order or z is large. At a small order the
+    functions leave the range of a double only for a tiny z, where the leading power is exact.
+    """
+    v, z = np.abs(order), np.exp(log_z)
+    radius = np.hypot(v, z)
+    p2 = (v / radius) ** 2
+    series = sum(np.polyval(u, p2) * (sign / radius) ** k for k, u in enumerate(_DEBYE_SERIES, 1))
+    exponent = v * v / (radius + z) + v * (log_z - np.log(v + radius))
+    log_constant = math.log(math.pi / 2) if sign < 0 else -math.log(2 * math.pi)
+    log_radius = np.where(z < np.inf, np.log(radius), log_z)
+    debye = sign * np.where(z < np.inf, exponent, 0) + (log_constant - log_radius) / 2
+    if sign > 0:
+        leading = order * (log_z - math.log(2)) - scipy.special.gammaln(order + 1)
+    else:
+        leading = scipy.special.gammaln(v) - math.log(2) - v * (log_z - math.log(2))
+    return np.where(z < _BESSEL_TINY_ARGUMENT, leading - sign * z, debye + np.log1p(series))
