@@ -7,11 +7,33 @@ from lifebayes.names import probable_name
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the place, the cause and the remedy."""
+    """Input that cannot be used. The message names the place, the cause and the remedy.
+
+    Examples
+    --------
+    >>> import lifebayes
+    >>> try:
+    ...     lifebayes.fit([1, 2, 3], level=95)
+    ... except lifebayes.InputError as error:
+    ...     print(str(error)[:31])
+    level= must lie between 0 and 1
+    """
 
 
 class DataWarning(UserWarning):
-    """The data may have been misread, or may not suit the model. The fit was still made."""
+    """The data may have been misread, or may not suit the model. The fit was still made.
+
+    Examples
+    --------
+    To treat every such warning as an error:
+
+    >>> import warnings
+    >>> import lifebayes
+    >>> with warnings.catch_warnings(action="error", category=lifebayes.DataWarning):
+    ...     result = lifebayes.fit([1, 2, 4], "exponential")
+    >>> result.warnings
+    []
+    """
 
 
 class KeyedError(InputError):

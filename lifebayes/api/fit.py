@@ -12,12 +12,18 @@ from pathlib import Path
 from typing import Any
 
 from lifebayes.api.advice import errors_worded, messages_worded, worded
+from lifebayes.api.argument_types import (
+    Choices,
+    ColumnValues,
+    Conditions,
+    Data,
+    Distributions,
+    Settings,
+)
 from lifebayes.api.fit_data import DataOptions
 from lifebayes.api.fit_options import (
-    Choices,
     IntervalOptions,
     ModelOptions,
-    Settings,
     target_name,
 )
 from lifebayes.api.fit_result import FitResult
@@ -197,8 +203,8 @@ def _either(name: str, value: Any, alias: str, alias_value: Any) -> Any:
 
 @errors_worded()
 def fit(
-    data: Any,
-    dist: Any = None,
+    data: Data,
+    dist: Distributions = None,
     *,
     method: Choices = None,
     prior: Settings = None,
@@ -215,10 +221,10 @@ def fit(
     seed: int = 0,
     plot: str | Path | None = None,
     plot_kind: Choices = None,
-    status: Any = None,
-    count: Any = None,
-    entry: Any = None,
-    column: str | None = None,
+    status: ColumnValues | None = None,
+    count: ColumnValues | None = None,
+    entry: ColumnValues | None = None,
+    column: str | int | None = None,
     status_column: str | None = None,
     count_column: str | None = None,
     entry_column: str | None = None,
@@ -234,13 +240,13 @@ def fit(
     time_unit: str | None = None,
     bound: str | None = None,
     model: Choices = None,
-    at: Any = None,
+    at: Conditions = None,
     by: str | None = None,
     share: Choices = None,
     modes: str | None = None,
     change_time: float | Sequence[float] | None = None,
-    step: Any = None,
-    distribution: Any = None,
+    step: Choices | Mapping[float, Any] = None,
+    distribution: Distributions = None,
     methods: Choices = None,
     known: Settings = None,
     ranges: Settings = None,

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from lifebayes.api.argument_types import Choices, Settings
 from lifebayes.bayes.losses.catalogue import Loss, loss
 from lifebayes.bayes.priors.prior import OTHERS, Prior, joint_prior
 from lifebayes.bayes.priors.reciprocal import is_reciprocal
@@ -25,11 +26,6 @@ from lifebayes.options import InferenceOptions
 
 # The families that are compared when none is named.
 DEFAULT_FAMILIES = ("weibull", "lognormal", "gamma", "loglogistic", "exponential")
-
-# One choice, a comma list of choices, or a sequence of either.
-Choices = str | Sequence[str] | None
-# A value for each of some parameters, as a mapping or as "name=value" texts.
-Settings = Mapping[str, Any] | str | Sequence[str] | None
 
 
 def choice_list(given: Any) -> list[Any]:

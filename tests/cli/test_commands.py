@@ -277,8 +277,8 @@ def test_a_bayes_fit_without_every_estimate_is_still_drawn(target):
 def test_fit_has_an_option_for_each_keyword():
     options = {option.name for option in COMMANDS["fit"].params}
     keywords = set(inspect.signature(lifebayes.fit).parameters)
-    assert options - keywords == {"format_name"}
-    aliases = {"distribution", "methods", "known"}
+    assert options - keywords == {"format_name", "draws"}
+    aliases = {"distribution", "methods", "known", "ranges"}
     assert keywords - options == {"progress", "status", "count", "entry", *aliases}
 
 
