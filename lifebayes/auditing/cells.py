@@ -44,9 +44,8 @@ class Finding:
         if self.cause not in CAUSES:
             raise ValueError(f"the cause of {self.name} must be one of {', '.join(CAUSES)}")
 
-    @property
-    def suspected(self) -> Finding:
-        """The same finding, labelled as one for which the evidence is not sufficient."""
+    def as_suspected(self) -> Finding:
+        """Return the same finding, labelled as one for which the evidence is not sufficient."""
         return replace(
             self, name=f"suspected_{self.name}", text=f"Suspected, not shown. {self.text}"
         )
@@ -125,6 +124,8 @@ class PrintedCell:
     Attributes:
         labels: What the number is, such as {"n": "25", "method": "mle", "measure": "mse"}.
         computed: The value by the correct method, which is NaN if there is none.
+        explanations: The values that the cell would have under other procedures.
+        violations: The bounds and identities that it breaks, alone or with other cells.
         unpublished: Why the cell cannot be checked, for example because the data were not
             published.
         remark: The finding to report if the cell is neither reproduced nor impossible.

@@ -178,7 +178,7 @@ def check_explanations(
                 and cell.unexplained
                 and explanation.admits(cell.printed)
             ):
-                cell.remark = cell.remark or explanation.finding.suspected
+                cell.remark = cell.remark or explanation.finding.as_suspected()
 
 
 def check_explanation(

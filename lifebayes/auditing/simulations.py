@@ -231,6 +231,10 @@ class Simulation:
             joined = {name: np.concatenate([one[name] for one in own], -1) for name in own[0]}
             self._raw[k] = Replicates(**joined)
 
+    @property
+    def simulated_settings(self) -> list[int]:
+        return sorted(self._raw)
+
     def draws(self, setting: int, series: EstimatorKey) -> EstimatorReplicates:
         """Return the replicates of one estimator at one design point."""
         if setting not in self._raw:

@@ -125,6 +125,9 @@ class Value:
         """
         if not self.alternatives:
             return self._own_z(printed)
+        results = [one.value for one in self.procedures]
+        if min(results) <= printed.value <= max(results):
+            return 0.0
         lowest, highest = self._range_setters
         below = max(one._own_z(printed) for one in lowest)
         above = min(one._own_z(printed) for one in highest)
@@ -156,8 +159,8 @@ class Value:
             return self._own_interval(printed)
         lowest, highest = self._range_setters
         return (
-            min(one._own_interval(printed)[0] for one in lowest),
-            max(one._own_interval(printed)[1] for one in highest),
+            min(min(one.value, one._own_interval(printed)[0]) for one in lowest),
+            max(max(one.value, one._own_interval(printed)[1]) for one in highest),
         )
 
     def ordinary_range(self, printed: Printed) -> tuple[float, float]:

@@ -6,6 +6,7 @@ from lifebayes.auditing.cells import Finding
 from lifebayes.auditing.fits.rows import FitRow
 from lifebayes.auditing.values import Value
 from lifebayes.bayes.losses.catalogue import loss
+from lifebayes.bayes.sampler_settings import without_settings
 from lifebayes.distributions.targets import target
 from lifebayes.inference.comparison import fit_one
 from lifebayes.inference.specification import FitSpec
@@ -46,7 +47,7 @@ def attach_bayes_values(row: FitRow) -> None:
     spec = FitSpec(
         fitted.data, fitted.model, fitted.prior, targets, losses, progress=fitted.progress
     )
-    is_sampled = fitted.method in _SAMPLERS
+    is_sampled = without_settings(fitted.method) in _SAMPLERS
     fit = fit_one(spec, "exact" if is_sampled else fitted.method)
 
     def attach(name: str, value: float | None, sampling_error: float, why: str | None) -> None:

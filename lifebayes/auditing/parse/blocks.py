@@ -74,8 +74,22 @@ def _restore_trailing_zeros(rows: Sequence[Sequence[str]]) -> list[tuple[str, ..
     return list(zip(*map(restored, zip_longest(*rows, fillvalue="")), strict=True))
 
 
+def _rejoin_lists(row: Sequence[str]) -> list[str]:
+    """Rejoin a list such as (10, 0*19) that was cut at its commas, because it was not in quotes."""
+    cells: list[str] = []
+    for k, cell in enumerate(row):
+        is_open = bool(cells) and cells[-1].count("(") > cells[-1].count(")")
+        if is_open and any(")" in later for later in row[k:]):
+            cells[-1] += f", {cell}"
+        else:
+            cells.append(cell)
+    return cells
+
+
 def _respaced(grid: Grid) -> Grid:
-    """Split at spaces instead of commas, if commas occur only in titles and captions."""
+    """Split at spaces instead of commas, if commas occur only in titles, captions and lists."""
+    if grid.delimiter == ",":
+        grid = replace(grid, rows=list(map(_rejoin_lists, grid.rows)))
     cut = [", ".join(row) for row in grid.rows if row[1:]]
     if grid.delimiter != "," or not all("=" in text or _PROSE.search(text) for text in cut):
         return grid

@@ -148,7 +148,7 @@ class Vocabulary:
 
     def is_label(self, number: str) -> bool:
         """Return whether a number is written as a size, a true value or a case's number is."""
-        if pair := re.fullmatch(r"\((\d+),(\d+)\)", number):
+        if pair := re.fullmatch(r"\((\d+), ?(\d+)\)", number):
             return pair[1] in self.labels["n"] and pair[2] in self.labels.get(FAILURES, ())
         if len(number) == 1 and number.isdigit() and self.cases.has_several:
             return True

@@ -209,10 +209,13 @@ class CellMap:
         """Accept a practice that most papers follow, if it holds for all the cells that it affects.
 
         It needs no significance test, because it is at least as plausible as our own definition.
+        Where its value is too uncertain to confirm a cell, it still widens the range admitted.
         """
         if _few(list(values), lambda cell: contradicts(cell, values[cell])):
             for cell, value in values.items():
                 cell.explanations.append(Explanation(finding, value, accepted=True))
+                if cell.missed and value.is_heavy_tailed and not value.agrees(cell.printed):
+                    cell.computed, cell.unpublished = cell.computed.or_any_of([value]), finding
 
     def _beside(self, affected: set[PrintedCell]) -> list[PrintedCell]:
         """Return the other biases and errors of the same estimators, if they are correct.

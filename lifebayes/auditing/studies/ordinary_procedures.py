@@ -68,7 +68,7 @@ def _criterion(cell: DesignPoint, method: str, text: str, rows: range) -> Criter
     objective = build_objective(method, model, sample)
 
     def criterion(points: Array, samples: Array) -> Array:
-        pairs = list(zip(model.free, points, strict=True))
+        pairs = list(zip(model.restricted, points, strict=True))
         inside = np.all([parameter.contains(values) for parameter, values in pairs], axis=0)
         result = np.full(len(samples), np.inf)
         if inside.any():
@@ -87,7 +87,7 @@ def _search_block(text: str, setting: int, method: str, rows: range) -> Array:
     They are NaN in the replicates that a procedure drops.
     """
     cell = from_text(text).cells[setting]
-    free, criterion = cell.scenario.model.free, _criterion(cell, method, text, rows)
+    free, criterion = cell.scenario.model.restricted, _criterion(cell, method, text, rows)
     start = np.array([cell.scenario.values[parameter.name] for parameter in free])
     boxes = np.array([_box(*pair) for pair in zip(free, start, strict=True)])
     low, high = boxes[:, :1], boxes[:, 1:]
@@ -174,6 +174,28 @@ class OrdinaryProcedures:
             self._searches[setting, method] = np.concatenate(ordered, axis=-1)
         return self._searches[setting, method]
 
+    def _with_one_divergence(self, setting: int, series: EstimatorKey) -> list[EstimatorReplicates]:
+        """Return our replicates with one diverged estimate added, if the paper may have had one.
+
+        We run only a few times the paper's replicates. So it may well have had a replicate without
+        an optimum where we had none, if we had some with the same true values and another design.
+        """
+        simulation, cells = self.simulation, self.simulation.design.cells
+        ours = simulation.draws(setting, series)
+        if (ours.raw.status == Status.NO_MAXIMUM).any():
+            return []
+        diverged = []
+        for other in simulation.simulated_settings:
+            if cells[other].scenario is cells[setting].scenario:
+                theirs = simulation.draws(other, series)
+                estimates = theirs.estimates[theirs.raw.status[0] == Status.NO_MAXIMUM]
+                diverged += estimates[np.isfinite(estimates)].tolist()
+        if not diverged:
+            return []
+        estimates = np.where(ours.kept, ours.estimates, np.nan)[: simulation.count]
+        estimates[0] = np.median(diverged)
+        return [_with_estimates(ours, estimates)]
+
     @ignore_fp_errors
     def draws(self, setting: int, series: EstimatorKey) -> list[EstimatorReplicates]:
         """Return the replicates of one estimator by each procedure other than our own.
@@ -190,6 +212,7 @@ class OrdinaryProcedures:
         procedures.append(
             ours.keeping(ours.kept & ~_is_outside(ours.estimates, ours.range, ours.truth))
         )
+        procedures += self._with_one_divergence(setting, series)
         scenario = self.simulation.design.cells[setting].scenario
         target = next(target for target in scenario.targets if target.name == series.target)
         if ESTIMATORS[series.method].criterion and not target.prediction:

@@ -3,7 +3,7 @@
 Each variant of the study is simulated and compared with the printed table.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -48,8 +48,9 @@ PRIOR_SCALE = Finding(
 # A variant runs twice the paper's replicates, and at least this many, to limit the audit's cost.
 _MIN_REPLICATES = 1000
 
-# A variant is run in full only if it explains this proportion of the cells of one design point.
-_MIN_PILOT_HITS = 0.25
+# A variant is run in full only if, for some method, it gives this proportion of the unexplained
+# cells of one design point. It will have to give nearly all of them to be accepted.
+_MIN_PILOT_HITS = 0.75
 
 # Takes the replicates of the variant and of the stated study, and returns what the paper averaged.
 View = Callable[[EstimatorReplicates, EstimatorReplicates], EstimatorReplicates]
@@ -110,11 +111,11 @@ def _views(name: str) -> list[View]:
     """
 
     def of(view: View) -> View:
-        return lambda other, own: view(other, own) if own.range.name == name else other
+        return lambda other, stated: view(other, stated) if stated.range.name == name else other
 
     return [
         of(lambda other, _: other.inverted()),
-        of(lambda other, own: replace(other, truth=own.truth)),
+        of(lambda other, stated: replace(other, truth=stated.truth)),
         of(lambda other, _: other),
     ]
 
@@ -137,10 +138,10 @@ def other_studies(design: Design) -> Iterator[Rerun]:
         yield Rerun(PRIOR_SCALE, BAYES, {"priors": priors})
     truths = [scenario.values for scenario in dict.fromkeys(c.scenario for c in design.cells)]
     for name in (p.name for p in design.family.parameters if p.domain == "positive"):
-        if (others := [own | {name: 1 / own[name]} for own in truths]) != truths:
+        if (others := [truth | {name: 1 / truth[name]} for truth in truths]) != truths:
             yield Rerun(RECIPROCAL, design.methods, {"parameters": others}, views=_views(name))
     for a, b in combinations(design.family.names, 2):
-        if (others := [own | {a: own[b], b: own[a]} for own in truths]) != truths:
+        if (others := [truth | {a: truth[b], b: truth[a]} for truth in truths]) != truths:
             both = {a: b, b: a} if {a, b} <= set(design.targets) else {}
             yield Rerun(PARAMETERS, design.methods, {"parameters": others}, both)
 
@@ -152,19 +153,21 @@ def _varied(
     design, simulation = cell_map.design, cell_map.simulation
     keys = {"methods": list(methods), **rerun.keys}
     kinds = dict.fromkeys(rerun.labels.get(kind, kind) for kind in design.intervals)
-    keys["intervals"] = [kind for kind in kinds if set(INTERVALS[kind]) & set(keys["methods"])]
+    keys["intervals"] = [k for k in kinds if any(m in INTERVALS[k] for m in keys["methods"])]
     replicates = min(design.replicates, max(2 * simulation.count, _MIN_REPLICATES))
     other = simulation.varied(**keys, replicates=replicates)
-    own = [estimator for estimator in design.estimators if estimator[0] in methods]
-    if len(own) != len(other.design.estimators) or len(design.cells) != len(other.design.cells):
+    stated = [estimator for estimator in design.estimators if estimator[0] in methods]
+    if len(stated) != len(other.design.estimators) or len(design.cells) != len(other.design.cells):
         raise InputError("the other study has another shape")
-    return other, dict(zip(own, other.design.estimators, strict=True))
+    return other, dict(zip(stated, other.design.estimators, strict=True))
 
 
-def _is_same(other: EstimatorReplicates, own: EstimatorReplicates) -> bool:
+def _is_same(other: EstimatorReplicates, stated: EstimatorReplicates) -> bool:
     """Return whether a variant gave the same estimates as the stated study."""
-    first = own.estimates[: len(other.estimates)]
-    return other.truth == own.truth and np.allclose(other.estimates, first, 1e-5, 0, equal_nan=True)
+    first = stated.estimates[: len(other.estimates)]
+    return other.truth == stated.truth and np.allclose(
+        other.estimates, first, 1e-5, 0, equal_nan=True
+    )
 
 
 def _try_rerun(cell_map: CellMap, rerun: Rerun, tried: int) -> None:
@@ -174,48 +177,57 @@ def _try_rerun(cell_map: CellMap, rerun: Rerun, tried: int) -> None:
     only if the pilot is promising.
     """
     unexplained = {
-        cell: own
-        for cell, own in cell_map.unexplained_results().items()
-        if own.method in rerun.methods
+        cell: result
+        for cell, result in cell_map.unexplained_results().items()
+        if result.method in rerun.methods
     }
     if not unexplained:
         return
     methods = [
-        m for m in cell_map.design.methods if any(own.method == m for own in unexplained.values())
+        m
+        for m in cell_map.design.methods
+        if any(result.method == m for result in unexplained.values())
     ]
     other, estimators = _varied(cell_map, rerun, methods)
-    results = {cell: own for cell, own in cell_map.results.items() if own.method in methods}
+    results = {
+        cell: result for cell, result in cell_map.results.items() if result.method in methods
+    }
 
-    def as_reported(own: Result, view: View) -> EstimatorReplicates:
-        series = EstimatorKey(*estimators[own.estimator], rerun.labels.get(own.target, own.target))
-        return view(other.draws(cell_map.setting(own), series), cell_map.draws(own))
+    def as_reported(result: Result, view: View) -> EstimatorReplicates:
+        series = EstimatorKey(
+            *estimators[result.estimator], rerun.labels.get(result.target, result.target)
+        )
+        return view(other.draws(cell_map.setting(result), series), cell_map.draws(result))
 
     def values(
         cells: Mapping[PrintedCell, Result], view: View, kept: bool
     ) -> dict[PrintedCell, Value]:
-        found = {}
-        for cell, own in cells.items():
-            draws = as_reported(own, view)
-            own = own._replace(interval=rerun.labels.get(own.interval, own.interval))
-            found[cell] = kept_value(draws, own) if kept else draws.value(own.measure, own.interval)
-        return found
+        implied = {}
+        for cell, result in cells.items():
+            draws = as_reported(result, view)
+            result = result._replace(interval=rerun.labels.get(result.interval, result.interval))
+            implied[cell] = (
+                kept_value(draws, result) if kept else draws.value(result.measure, result.interval)
+            )
+        return implied
 
     ((first, _),) = Counter(map(cell_map.setting, unexplained.values())).most_common(1)
-    pilot_cells = {cell: own for cell, own in unexplained.items() if cell_map.setting(own) == first}
+    pilot_cells = {
+        cell: result for cell, result in unexplained.items() if cell_map.setting(result) == first
+    }
     for view in rerun.views:
         if all(
-            own.interval not in rerun.labels
-            and _is_same(as_reported(own, view), cell_map.draws(own))
-            for own in pilot_cells.values()
+            result.interval not in rerun.labels
+            and _is_same(as_reported(result, view), cell_map.draws(result))
+            for result in pilot_cells.values()
         ):
             continue  # a variant that changes no estimate explains nothing
         for kept in (False, True):
-            hits = [
-                v.admits(c.printed)
-                for c, v in values(pilot_cells, view, kept).items()
-                if c.unexplained
-            ]
-            if sum(hits) >= max(1, _MIN_PILOT_HITS * len(hits)):
+            hits = defaultdict(list)
+            for cell, value in values(pilot_cells, view, kept).items():
+                if cell.unexplained:
+                    hits[results[cell].method].append(value.admits(cell.printed))
+            if any(np.mean(of_method) >= _MIN_PILOT_HITS for of_method in hits.values()):
                 other.run(map(cell_map.setting, results.values()))
                 implied = values(results, view, kept)
                 if rerun.finding is PLAIN_WALD:

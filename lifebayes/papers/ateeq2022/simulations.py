@@ -61,7 +61,7 @@ OTHER_DESIGNS = Finding(
     inferred="three pairs of parameters, the starting value, and the prior of Table 4",
     cause="error",
     fitted=9,
-).suspected
+).as_suspected()
 
 
 def _stated_result(simulation: Simulation, cell: PrintedCell) -> Result:

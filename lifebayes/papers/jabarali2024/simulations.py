@@ -82,7 +82,7 @@ def _test_fitted_start(paper: Paper, cells: PrintedTable, count: int) -> None:
     rows = []
     for cell, value in values.items():
         agrees = value.admits(cell.printed)
-        cell.remark = cell.remark or (FITTED_START.suspected if agrees else UNKNOWN_START)
+        cell.remark = cell.remark or (FITTED_START.as_suspected() if agrees else UNKNOWN_START)
         numbers = decimals(value.value, 4), decimals(round(value.z(cell.printed), 1) + 0.0, 1)
         stub = [Number(cell["theta"]), Number(cell["n"]), cell["target"], cell["stat"]]
         rows.append([*stub, Number(cell.printed.text), *numbers])

@@ -1,0 +1,123 @@
+"""Honest heavy-tailed tables are not accused, and invented tables are given no cause.
+
+The Lomax and Weibull numbers come from R's `optim`, started at the truth, with 1,000 replicates.
+"""
+
+import pickle
+from collections import Counter
+
+import corrupted_tables
+import numpy as np
+import pytest
+import reference_tables as tables
+from hypothesis import given
+from hypothesis import strategies as st
+
+import lifebayes
+from lifebayes.auditing.cells import Explanation, Finding, PrintedCell
+from lifebayes.auditing.identities import check_within
+from lifebayes.auditing.printed import Printed
+from lifebayes.auditing.values import Value
+from lifebayes.auditing.verdicts import FLAGGED, judge
+
+LOMAX = {
+    "distribution": "lomax",
+    "parameters": {"shape": 2, "scale": 1.5},
+    "sample_sizes": [30],
+    "replicates": 500,
+}
+# By BFGS, without the replicates that did not converge.
+HONEST = """n,Parameter,Bias,MSE
+30,shape,1.3674,18.7262
+30,scale,1.5948,23.9984
+"""
+
+
+@pytest.fixture(scope="module")
+def honest():
+    return lifebayes.audit(LOMAX, HONEST, jobs=1)
+
+
+def test_a_number_that_depends_on_the_optimiser_is_uncheckable(honest):
+    for cell in honest.cells:
+        assert (cell["verdict"], cell["finding"]) == ("uncheckable", "depends_on_optimiser")
+        assert 0 < cell["range_low"] < float(cell["printed"]) < cell["range_high"]
+        assert cell["computed"] is None or cell["mcse"] <= cell["computed"] / 2
+    assert "ordinary procedures give" in honest.summary
+
+
+@pytest.mark.slow
+def test_an_mse_below_the_ordinary_range_differs():
+    """Even the asymptotic variance, shape^2 (shape + 1)^2 / n, is 1.2 at n = 30."""
+    (cell,) = lifebayes.audit(LOMAX, "n,Parameter,MSE\n30,shape,0.3502\n", jobs=1).cells
+    assert (cell["verdict"], cell["finding"]) == ("differs", "outside_ordinary_range")
+
+
+def test_a_result_can_be_pickled_displayed_and_converted(honest):
+    assert pickle.loads(pickle.dumps(honest)).cells == honest.cells
+    assert honest._repr_html_().startswith("<p>We repeated") and "<table" in honest._repr_html_()
+    assert list(honest.to_pandas()["verdict"]) == [cell["verdict"] for cell in honest.cells]
+
+
+def test_each_report_opens_with_the_summary(tmp_path):
+    table = "Model,rate,AIC\nExponential,0.4000,18.330\n"  # The AIC is 8 + 8 log(2.5) + 2 = 17.330.
+    summary = lifebayes.audit([1, 2, 3, 4], table, out=tmp_path).summary
+    assert "18.330 is printed" in summary and "17.330" in summary
+    assert (tmp_path / "audit.md").read_text().startswith(summary[:40])
+    page = (tmp_path / "report.html").read_text()
+    assert page.index(summary[:30]) < page.index("<table")
+
+
+@pytest.mark.slow
+def test_invented_numbers_are_given_no_cause():
+    study = tables.STUDIES["lognormal"]
+    correct, total = list(tables.table(study, 0)), Counter()
+    for seed in range(3):
+        cells = corrupted_tables.invented(correct, study.truths, np.random.default_rng(seed))
+        total += corrupted_tables.verdicts(study.config, cells, "correct", 0)[0]
+    assert total["explained"] == 0 and total["differs"] > total.total() / 3
+
+
+def test_a_cause_that_fits_only_some_losses_is_rejected():
+    """The MSEs are square roots under three losses, and wrong in another way under the fourth."""
+    study = tables.STUDIES["exponential"]
+
+    def findings(fourth_factor):
+        rows = [
+            {key: cell[key] for key in ("n", "method", "loss", "measure")}
+            | {"printed": f"{cell['value'] ** 0.5 * factor:.5f}"}
+            for cell in tables.table(study, 0)
+            for factor in [fourth_factor if cell["loss"] == "wlf" else 1]
+            if cell["measure"] == "mse" and cell["loss"]
+        ]
+        config = study.config | {"methods": ["exact"]}
+        return {cell["finding"] for cell in lifebayes.audit(config, rows, jobs=1).cells}
+
+    assert findings(1) == {"mse_is_rmse"}
+    assert "mse_is_rmse" not in findings(1.5)
+
+
+def test_exchanged_columns_explain_a_negative_mse():
+    config = {"distribution": "weibull", "parameters": {"shape": 1.5, "scale": 2}}
+    config |= {"sampling": ["progressive(10, 0*19)", "progressive(0*19, 10)"], "replicates": 1000}
+    table = """Scheme,Parameter,Bias,MSE
+"(10,0*19)",shape,0.0865,0.0986
+"(10,0*19)",scale,0.0896,-0.0003
+"(0*19,10)",shape,0.1394,0.1468
+"(0*19,10)",scale,0.0871,-0.0316
+"""
+    negative = [c for c in lifebayes.audit(config, table, jobs=1).cells if "-" in c["printed"]]
+    assert [cell["finding"] for cell in negative] == ["columns_exchanged"] * 2
+
+
+@given(st.floats(-1, 1), st.floats(0.001, 1), st.booleans(), st.booleans())
+def test_a_cell_that_misses_or_breaks_a_bound_is_never_uncheckable(
+    number, error, accepted, unpublished
+):
+    cell = PrintedCell({}, Printed.read(f"{number:.4f}"), Value(0.09, 0.002, 0.004))
+    other = Value(number, error, error, valid=0.3)
+    cell.explanations.append(Explanation(Finding("other", ""), other, accepted=accepted))
+    cell.unpublished = Finding("unpublished", "") if unpublished else None
+    check_within(cell, 0, np.inf)
+    if abs(number - 0.09) > 0.015:
+        assert judge(cell).verdict in FLAGGED
