@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from numbers import Integral
-from os import PathLike
+from os import PathLike, fspath
 from typing import Any
 
 import numpy as np
@@ -88,15 +88,22 @@ def _under_scheme(dataset: Dataset, sampling: str | None, on_test: object) -> Da
     times = np.where(censored.right < np.inf, censored.right, censored.left)
     rows = order[np.maximum(np.searchsorted(data.right[order], times, "right") - 1, 0)]
     notes = (*dataset.notes, censored.description)
-    return replace(dataset, observations=censored, notes=notes, rows=dataset.rows[rows])
+    warnings = tuple(text for text in dataset.warnings if text not in dataset.survivor_warnings)
+    return replace(
+        dataset, observations=censored, notes=notes, warnings=warnings, rows=dataset.rows[rows]
+    )
+
+
+def _is_open_file(data: Any) -> bool:
+    return callable(getattr(data, "read", None))
 
 
 @dataclass(frozen=True)
 class DataOptions:
     """Where the data are, and how to read them.
 
-    `data` is a path, or times in memory. In the second case `status`, `count` and `entry` may be
-    further columns of the same length.
+    `data` is a path, an open file, or times in memory. In the last case `status`, `count` and
+    `entry` may be further columns of the same length.
     """
 
     data: Any
@@ -114,7 +121,8 @@ class DataOptions:
         extra_columns = {
             name: column for name, column in extra_columns.items() if column is not None
         }
-        if not isinstance(self.data, str | PathLike):
+        is_path = isinstance(self.data, str | PathLike)
+        if not (is_path or _is_open_file(self.data)):
             dataset = from_columns(named_columns(self.data) | extra_columns, self.options, wanted)
         elif extra_columns:
             raise InputError(
@@ -122,7 +130,7 @@ class DataOptions:
                 "Add the column to the file."
             )
         else:
-            dataset = read_data(str(self.data), self.options, wanted)
+            dataset = read_data(fspath(self.data) if is_path else self.data, self.options, wanted)
         if self.records:
             dataset = _as_records(dataset, self.records)
         return _under_scheme(dataset, self.sampling, self.on_test)

@@ -31,6 +31,7 @@ DATE = re.compile(
     re.I,
 )
 _DURATION = re.compile(r"(?:(\d+) days?,? ?)?(?:(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?)?")
+_ISO_DURATION = re.compile(r"P(?:(\d+)D)?T(\d+)H(\d+)M(\d+(?:\.\d+)?)S")
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC).timestamp()
 
 
@@ -40,6 +41,15 @@ def duration(cell: str) -> float | None:
     if not cell or not match:
         return None
     parts = (float((part or "0").replace(",", ".")) for part in match.groups())
+    return sum(part * size for part, size in zip(parts, (86_400, 3600, 60, 1), strict=True))
+
+
+def iso_duration(text: str) -> float | None:
+    """Return the seconds in an ISO 8601 duration such as PT181H30M00S, or else None."""
+    match = _ISO_DURATION.fullmatch(text)
+    if not match:
+        return None
+    parts = (float(part or 0) for part in match.groups())
     return sum(part * size for part, size in zip(parts, (86_400, 3600, 60, 1), strict=True))
 
 

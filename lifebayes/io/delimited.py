@@ -164,6 +164,55 @@ def _is_one_column(sample: Sequence[str]) -> bool:
     return len(heads) < len(body) or (one_name and not numbered)
 
 
+def _field_starts(header: str, body: Sequence[str]) -> list[int]:
+    """Return the positions at which the fields of fixed-width text begin.
+
+    A field begins after a position that is blank in every line. A single blank position separates
+    two fields only if each has its own heading and its own values.
+    """
+    lines = [header, *body]
+    is_blank = (all(c == " " for c in column) for column in zip_longest(*lines, fillvalue=" "))
+    spans = [m.span() for m in re.finditer("x+", "".join(" " if b else "x" for b in is_blank))]
+
+    def is_field(start: int, end: int) -> bool:
+        return bool(header[start:end].strip()) and any(line[start:end].strip() for line in body)
+
+    fields = spans[:1]
+    for start, end in spans[1:]:
+        if start - fields[-1][1] == 1 and not (is_field(start, end) and is_field(*fields[-1])):
+            fields[-1] = fields[-1][0], end
+        else:
+            fields.append((start, end))
+    return [0, *(start for start, _ in fields[1:])]
+
+
+def _fixed_width_as_tabs(lines: list[str], sample: Sequence[str]) -> list[str] | None:
+    """Put tabs between the fields of fixed-width text whose cells may be empty or hold spaces.
+
+    Return None if the text is not of that kind, or if splitting it at spaces gives the same cells.
+    """
+    first = next((i for i, line in enumerate(sample) if re.search(r"\d.*\s\s|\s\s.*\d", line)), 0)
+    if first == 0 or any("\t" in line or '"' in line for line in sample):
+        return None
+    header, body = sample[first - 1], sample[first:]
+    starts = _field_starts(header, body)
+    if len(starts) < 2 or {len(line.split()) for line in body} == {len(starts)}:
+        return None
+
+    def cells(line: str) -> list[str]:
+        return [line[a:b].strip() for a, b in zip(starts, [*starts[1:], None], strict=True)]
+
+    has_joined_numbers = any(re.search(r"(^|\d) \s*\d+$", c) for line in body for c in cells(line))
+    if not all(cells(header)[1:]) or any(map(looks_numeric, cells(header))) or has_joined_numbers:
+        return None
+    top = lines.index(header)
+    # A later line that breaks the alignment is left whole, so that it is reported and not cut.
+    return lines[:top] + [
+        "\t".join(cells(line)) if all(line[a - 1 : a] in " " for a in starts[1:]) else line
+        for line in lines[top:]
+    ]
+
+
 def _prepare_spaced_columns(
     lines: list[str], sample: Sequence[str]
 ) -> tuple[list[str], str | None]:
@@ -172,13 +221,15 @@ def _prepare_spaced_columns(
     Return the lines and their delimiter: "" for one column, a tab where wide gaps align the
     columns, and otherwise None, for any whitespace.
     """
-    sample = [line.strip() for line in sample]
+    aligned, sample = sample, [line.strip() for line in sample]
     if len(sample) > 1 and any(" " in line for line in sample[1:]) and _is_one_column(sample):
         return lines, ""
     cell_counts = {len(_WIDE_GAP.split(line)) for line in sample}
     is_aligned = len(cell_counts) == 1 and min(cell_counts) > 1
-    if is_aligned and any(re.search(r"[^\W\d] \S", line) for line in sample):
+    if is_aligned and any(re.search(r"[^\W\d] \S|\S [^\W\d]", line) for line in sample):
         return [_WIDE_GAP.sub("\t", line.strip()) for line in lines], "\t"
+    if with_tabs := _fixed_width_as_tabs(lines, aligned):
+        return with_tabs, "\t"
     if '"' not in "".join(sample) and any(map(DATE.search, sample)):
         lines = [DATE.sub(r'"\g<0>"', line) for line in lines]
     return [line.replace("\t", " ").strip() for line in lines], None

@@ -3,14 +3,17 @@
 import codecs
 import re
 import sys
+from os import PathLike
 from pathlib import Path
 
-from lifebayes.errors import InputError
+from lifebayes.errors import InputError, excerpt
+from lifebayes.io.vocabulary import names_a_role
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # The Windows code pages for Western, Cyrillic, Central European, Greek, Hebrew, Arabic, Japanese,
 # Chinese and Korean text.
 _CODE_PAGES = ["cp1252", "cp1251", "cp1250", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949"]
+_SNIFFED_CHARACTERS = 2000
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -36,8 +39,11 @@ def locate(path: str | Path) -> Path:
         return path
 
 
-def display_name(path: str | Path) -> str:
-    """Return the name by which messages refer to an input."""
+def display_name(path: object) -> str:
+    """Return the name by which messages refer to an input, which is a path or an open file."""
+    if not isinstance(path, str | PathLike):
+        name = getattr(path, "name", None)
+        return name if isinstance(name, str) else "the open file"
     return "standard input" if str(path) == "-" else str(path)
 
 
@@ -74,42 +80,87 @@ def _unicode_encoding(content: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
-    head = content[:2000]  # in UTF-16, every other byte of Latin text is zero
+    head = content[:_SNIFFED_CHARACTERS]  # in UTF-16, every other byte of Latin text is zero
     for zeros, other, encoding in ((1, 0, "utf-16-le"), (0, 1, "utf-16-be")):
         if head[zeros::2].count(0) > len(head) / 4 > head[other::2].count(0):
             return encoding
     return "utf-8"
 
 
-def _decode_legacy(content: bytes) -> str:
-    """Decode a file that is not valid Unicode.
+def _count_known_headings(text: str) -> int:
+    """Count the words in a non-Latin script that the vocabulary knows as headings."""
+    words = set(re.findall(r"[^\W\d_]+", text[:_SNIFFED_CHARACTERS]))
+    return sum(names_a_role(word) for word in words if min(word) > "\u036f")
+
+
+def _decode_legacy(content: bytes) -> tuple[str, str | None]:
+    """Decode a file that is not valid Unicode. Return the text, and its code page if in doubt.
 
     Western text has accented letters one or two at a time, and is read as Windows-1252. Three
-    non-ASCII bytes in a row suggest another script, whose code page charset-normalizer detects.
+    non-ASCII bytes in a row suggest another script. A table has too little text to identify its
+    code page, unless a heading is a known word, so the guess of charset-normalizer is doubtful.
     """
     text = content.decode(errors="replace")
     if len(re.findall("[^\0-\x7f]", text)) > 4 * text.count("\ufffd"):  # UTF-8 with a stray byte
-        return text
-    if re.search(rb"[\x80-\xff]{3}", content):
-        from charset_normalizer import from_bytes
+        return text, None
+    if not re.search(rb"[\x80-\xff]{3}", content):
+        return content.decode("cp1252", errors="replace"), None
+    head = content[:_SNIFFED_CHARACTERS]
+    known = {page: _count_known_headings(head.decode(page, "replace")) for page in _CODE_PAGES}
+    best = [page for page in _CODE_PAGES if known[page] == max(known.values())]
+    if len(best) == 1:
+        return content.decode(best[0], errors="replace"), None
 
-        if (best := from_bytes(content, cp_isolation=_CODE_PAGES).best()) is not None:
-            return str(best)
-    return content.decode("cp1252", errors="replace")
+    from charset_normalizer import from_bytes
+
+    guess = from_bytes(content, cp_isolation=best).best()
+    code_page = best[0] if guess is None else guess.encoding
+    return content.decode(code_page, errors="replace"), code_page
 
 
-def decode(content: bytes, name: str) -> str:
-    """Decode a text file, and normalise its line endings, spaces and minus signs."""
+def _decode_as(content: bytes, name: str, encoding: str) -> str:
     try:
-        text = content.decode(_unicode_encoding(content))
-    except UnicodeDecodeError:
-        text = _decode_legacy(content)
+        return content.decode(encoding)
+    except UnicodeError:
+        raise InputError(
+            f"{name}: it is not text in the encoding {excerpt(encoding)}. Check --encoding."
+        ) from None
+    except (LookupError, ValueError):
+        raise InputError(
+            f"unknown --encoding {excerpt(encoding)}. Give a name such as utf-8, cp1252 or gbk."
+        ) from None
+
+
+def normalized(text: str, name: str) -> str:
+    """Return the text of a file with uniform line endings, spaces and minus signs."""
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{name}: this is not a text file. Save it as plain text (UTF-8).")
     text = text.rstrip("\0\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if not text.isascii():
-        text = re.sub(
-            "[\ufeff\u200b\u200e\u200f]", "", re.sub("[\xa0\u202f\u2009\u3000]", " ", text)
-        )
-        text = text.replace("\N{MINUS SIGN}", "-")
+        text = re.sub("[\xa0\u202f\u2009\u3000]", " ", text)
+        text = re.sub("[\ufeff\u200b\u200e\u200f]", "", text).replace("\N{MINUS SIGN}", "-")
     return text
+
+
+def decode_table(content: bytes, name: str, encoding: str | None) -> tuple[str, list[str]]:
+    """Decode a text file. Return its text, and a warning if its encoding is a doubtful guess."""
+    if encoding is not None:
+        return normalized(_decode_as(content, name, encoding), name), []
+    try:
+        text, doubtful = content.decode(_unicode_encoding(content)), None
+    except UnicodeDecodeError:
+        text, doubtful = _decode_legacy(content)
+    sample = re.search(r"[^\0-\x7f]+", text) if doubtful else None
+    if sample is None:
+        return normalized(text, name), []
+    warning = (
+        f"the file is not UTF-8, and its encoding was guessed to be {doubtful}. If "
+        f"{excerpt(sample[0], 20)} is garbled, give --encoding with the right one, such as gbk "
+        "(Chinese), cp932 (Japanese), cp1251 (Cyrillic) or cp1253 (Greek)."
+    )
+    return normalized(text, name), [warning]
+
+
+def decode(content: bytes, name: str) -> str:
+    """Decode a text file whose encoding is not given."""
+    return decode_table(content, name, None)[0]

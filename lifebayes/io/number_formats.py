@@ -1,4 +1,4 @@
-"""Read censoring marks from Excel number formats.
+"""Read censoring marks, and recognise durations, from Excel number formats.
 
 A cell may store 120 and display 120+ or >120, under a custom format such as 0"+". The mark says
 that the time is censored, so it is part of the data although only the format applies it. A format
@@ -46,6 +46,12 @@ def _displayed(section: list[str]) -> str:
 def may_show_censoring(number_format: str) -> bool:
     """Return whether any section of a format displays a censoring mark."""
     return any(any(censoring_marks(_displayed(section))) for section in _sections(number_format))
+
+
+def shows_only_time(number_format: str) -> bool:
+    """Return whether a format shows hours, minutes or seconds but no date, as h:mm:ss does."""
+    letters = {token.lower() for token in _sections(number_format)[0] if token.isalpha()}
+    return ":" in number_format and bool(letters & {"h", "s"}) and not letters & {"d", "y"}
 
 
 def with_censoring_marks(number_format: str, number: str) -> str:

@@ -14,7 +14,8 @@ from xml.etree import ElementTree
 
 from lifebayes.errors import InputError
 from lifebayes.io.cell_metadata import CellMetadata, Place
-from lifebayes.io.number_formats import censoring_marks, may_show_censoring
+from lifebayes.io.datetimes import SECONDS, as_duration
+from lifebayes.io.number_formats import censoring_marks, may_show_censoring, shows_only_time
 
 _FILLED_BEYOND_Z = re.compile(rb'<c [^>]*?r="([A-Z]{2,3})(\d+)"[^>]*(?<!/)>(?!</c>)')
 _HIDDEN_ROW = re.compile(rb'<row (?=[^>]*hidden="(?:1|true)")[^>]*?\br="(\d+)"')
@@ -22,7 +23,14 @@ _FORMULA_OR_ERROR = re.compile(
     rb'<c ((?:[^>]*t="e"[^>]*|[^>]*(?<!/)(?=><f)))>'
     rb"(?:<f[^>]*/>|<f[^>]*>([^<]*)</f>)?(?:<v>([^<]*)</v>)?"
 )
-_STYLED_CELL = re.compile(rb'<c(?=[^>]* s="(\d+)")[^>]* r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+_STYLED_NUMBER = re.compile(
+    rb'<c(?=[^>]* s="(\d+)")(?![^>]* t="[^n])[^>]* r="([A-Z]+)(\d+)"[^>]*(?<!/)>\s*'
+    rb"(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?\s*<v>(-?\d*\.?\d+(?:[eE][-+]?\d+)?)</v>"
+)
+_CALCULATE_ON_LOAD = re.compile(rb'fullCalcOnLoad="(1|true)"')
+# The built-in number formats, by their ids, that show a time without a date.
+_BUILT_IN_TIMES = dict.fromkeys(("18", "19", "20", "21", "45", "47"), "h:mm:ss")
+_MAX_DURATION_DAYS = 20_000  # A larger value is a date since 1954, of which only the time is shown.
 _SHOWS_MARK = rb"[+*S)]</text:p>|<text:p>(&[lg]t;|>|\xe2\x89)|(?i:susp|cens)"
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _MAX_SHEET_ROWS, _MAX_SHEET_COLUMNS = 1_048_576, 16_384  # the size of an Excel sheet
@@ -73,28 +81,48 @@ def _check_size(xml: bytes, limit: int) -> None:
             )
 
 
-def _xlsx_formats(archive: zipfile.ZipFile, xml: bytes) -> Iterator[tuple[Place, str]]:
-    """Yield the place and format of each cell whose format can display a censoring mark."""
+def _cell_formats(archive: zipfile.ZipFile) -> list[str]:
+    """Return the number format of each cell style of an xlsx file, or "" if it does not matter."""
     if "xl/styles.xml" not in archive.namelist():
-        return
+        return []
     styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
     custom = styles.iterfind("{*}numFmts/{*}numFmt")
-    codes = {one.get("numFmtId"): one.get("formatCode", "") for one in custom}
-    used = (codes.get(xf.get("numFmtId"), "") for xf in styles.iterfind("{*}cellXfs/{*}xf"))
-    formats = {
-        k: number_format
-        for k, number_format in enumerate(used)
-        if may_show_censoring(number_format)
-    }
+    codes = _BUILT_IN_TIMES | {one.get("numFmtId", ""): one.get("formatCode", "") for one in custom}
+    return [codes.get(xf.get("numFmtId", ""), "") for xf in styles.iterfind("{*}cellXfs/{*}xf")]
+
+
+def _matters(number_format: str) -> bool:
+    return may_show_censoring(number_format) or shows_only_time(number_format)
+
+
+def _add_format(metadata: CellMetadata, place: Place, number_format: str, value: float) -> None:
+    """Record a format that shows a censoring mark, or the duration that a time format stands for.
+
+    A duration of a day or more under h:mm:ss would otherwise be read as a date near 1900.
+    """
+    if not shows_only_time(number_format):
+        metadata.formats[place] = number_format
+    elif 1 <= value < _MAX_DURATION_DAYS:
+        metadata.texts[place] = as_duration(round(value * SECONDS["days"], 3))
+
+
+def _add_xlsx_formats(archive: zipfile.ZipFile, xml: bytes, metadata: CellMetadata) -> None:
+    formats = {k: code for k, code in enumerate(_cell_formats(archive)) if _matters(code)}
     if not formats:
         return
-    for style, letters, row in _STYLED_CELL.findall(xml):
+    for style, letters, row, value in _STYLED_NUMBER.findall(xml):
         if int(style) in formats:
-            yield (int(row) - 1, _column_index(letters.decode())), formats[int(style)]
+            place = int(row) - 1, _column_index(letters.decode())
+            _add_format(metadata, place, formats[int(style)], float(value))
 
 
-def _add_formulas_and_errors(xml: bytes, metadata: CellMetadata) -> None:
-    """Record the error values, uncalculated formulas and totals of an xlsx sheet."""
+def _add_formulas_and_errors(xml: bytes, metadata: CellMetadata, awaits_calculation: bool) -> None:
+    """Record the error values, uncalculated formulas and totals of an xlsx sheet.
+
+    Some libraries that write workbooks store 0 as the result of every formula, and ask the
+    spreadsheet program to calculate them on loading. `awaits_calculation` is that request.
+    """
+    formulas, results, uncalculated = {}, set(), set()
     for match in _FORMULA_OR_ERROR.finditer(xml):
         attributes, formula, value = (unescape((part or b"").decode()) for part in match.groups())
         reference = re.search(r'\br="([A-Z]+)(\d+)"', attributes)
@@ -103,10 +131,17 @@ def _add_formulas_and_errors(xml: bytes, metadata: CellMetadata) -> None:
         place = int(reference[2]) - 1, _column_index(reference[1])
         if 't="e"' in attributes:
             metadata.texts[place] = value or "#VALUE!"
-        elif not (value or 't="str"' in attributes or "inlineStr" in attributes):
-            metadata.texts[place] = f"={formula}"  # the formula was never calculated
+        else:
+            formulas[place] = formula
+            results.add(value)
+            if not (value or 't="str"' in attributes or "inlineStr" in attributes):
+                uncalculated.add(place)
         if _is_total(formula, place):
             metadata.totals.add(place)
+    metadata.uncalculated.update(
+        formulas if awaits_calculation and results == {"0"} else uncalculated
+    )
+    metadata.texts.update({place: f"={formulas[place]}" for place in metadata.uncalculated})
 
 
 def xlsx_metadata(archive: zipfile.ZipFile, name: str, limit: int) -> CellMetadata:
@@ -118,8 +153,9 @@ def xlsx_metadata(archive: zipfile.ZipFile, name: str, limit: int) -> CellMetada
     if b"hidden=" in xml:
         metadata.hidden.update(int(row) - 1 for row in _HIDDEN_ROW.findall(xml))
     if b"<f" in xml or b't="e"' in xml:
-        _add_formulas_and_errors(xml, metadata)
-    metadata.formats.update(_xlsx_formats(archive, xml))
+        awaits_calculation = bool(_CALCULATE_ON_LOAD.search(archive.read("xl/workbook.xml")))
+        _add_formulas_and_errors(xml, metadata, awaits_calculation)
+    _add_xlsx_formats(archive, xml, metadata)
     return metadata
 
 
@@ -171,15 +207,11 @@ def xls_metadata(content: bytes, name: str) -> CellMetadata:
     sheet = book.sheet_by_name(name)
     metadata = CellMetadata({i for i, row in sheet.rowinfo_map.items() if row.hidden})
     used = (book.format_map[xf.format_key].format_str or "" for xf in book.xf_list)
-    formats = {
-        k: number_format
-        for k, number_format in enumerate(used)
-        if may_show_censoring(number_format)
-    }
+    formats = {k: number_format for k, number_format in enumerate(used) if _matters(number_format)}
     for i in range(sheet.nrows):
         for j, cell in enumerate(sheet.row(i)):
             if cell.ctype == xlrd.XL_CELL_ERROR:
                 metadata.texts[i, j] = xlrd.error_text_from_code.get(cell.value, "#VALUE!")
-            elif cell.xf_index in formats:
-                metadata.formats[i, j] = formats[cell.xf_index]
+            elif cell.xf_index in formats and isinstance(cell.value, float):
+                _add_format(metadata, (i, j), formats[cell.xf_index], cell.value)
     return metadata

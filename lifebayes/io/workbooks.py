@@ -8,7 +8,7 @@ from typing import Any
 
 from lifebayes.errors import InputError
 from lifebayes.io.cell_metadata import CellMetadata
-from lifebayes.io.datetimes import as_duration
+from lifebayes.io.datetimes import as_duration, iso_duration
 from lifebayes.io.number_formats import with_censoring_marks
 from lifebayes.io.numbers import StoredNumber
 
@@ -24,6 +24,8 @@ def is_workbook(content: bytes) -> bool:
 def cell_text(value: object) -> str:
     """Return the value of a spreadsheet's or a data frame's cell as a text file would have it."""
     if isinstance(value, str):
+        if value.startswith("P") and (seconds := iso_duration(value)) is not None:
+            return as_duration(seconds)  # An ODS file stores a duration of a day or more so.
         return " ".join(value.split()).replace("\N{MINUS SIGN}", "-")
     if isinstance(value, float | int) and not isinstance(value, bool):
         return StoredNumber(str(value).removesuffix(".0"))

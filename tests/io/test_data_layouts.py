@@ -154,8 +154,8 @@ CLEAN = [
         "   removed  observed  censored  entrance  at_risk / event_at / 0.0  0  0  0  6  6 / 12.0  2  2  0  0  6 / 30.0  1  1  0  0  4 / 45.0  3  0  3  0  3",
     ),
     (
-        failed(12, 12, 30) + running(30, 30, 30),
-        "Call: survfit(formula = Surv(t, d) ~ 1) /  /  time n.risk n.event survival std.err lower 95% CI upper 95% CI / 12 6 2 0.667 0.192 0.379 1 / 30 4 1 0.5 0.204 0.225 1",
+        failed(12, 12, 30, 30, 30, 30),
+        "Call: survfit(formula = Surv(t, d) ~ 1) /  /  time n.risk n.event survival std.err lower 95% CI upper 95% CI / 12 6 2 0.667 0.192 0.379 1 / 30 4 4 0.0 NaN NA NA",
     ),
     (failed(12, 30, 45) + running(12, 12, 45), "x,R / 12,2 / 30,0 / 45,1"),
     (
@@ -356,15 +356,15 @@ def test_a_likely_interpretation_is_fitted_with_a_warning(text, named, read):
         ("Hours,Survival status / 12,1 / 30,0", "--failure-code"),
         ("Hours,Failed,Exclude / 12,1, / 30,1,x / 45,0,", "Exclude"),
         ("time,unit / 12,hours / 30,days", "different units"),
-        ("time,status,note / about 12,1, / 30,1,seen / 45,0,", "line 2.*neither a header"),
-        ("time,status,note / about 12,1, / 30,1, / 45,0,", "line 2.*neither a header"),
+        ("time,status,note / about 12,1, / 30,1,seen / 45,0,", "line 2.*'about 12' is not a number"),
+        ("time,status,note / about 12,1, / 30,1, / 45,0,", "line 2.*'about 12' is not a number"),
         ("time / 12 h / 30 min", "different units: h, min"),
         ("time / 1 / 5 / 3 / 8 / 2 / 9 / 28", "line 8.*sums up"),
         ('time,status,size / 12,1,"6 / 30,1,7 / 45,0,8"', "never closed"),
         ("left,right,status / 10,20,F / 5,30,S", "line 3.*two ages"),
         ("Installed,Failed / 2020-03-01,2020-01-13", "line 2.*before"),
         ("Installed,Failed / 13/01/2020,01/14/2020", "day first"),
-        ("time,failed,tested / 12,2,10 / 30,5,10 / 45,9,10", "tested.*left,right,count"),
+        ("time,failed,tested / 12,2,10 / 30,5,10 / 45,9,10", "--count-column 'tested'"),
     ],
 )
 def test_what_cannot_be_read_is_refused(text, cause, read):

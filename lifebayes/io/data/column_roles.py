@@ -1,153 +1,123 @@
-"""The user's reading options, and the role (time, status, count, ...) given to each column."""
+"""An assignment of roles (time, status, count and so on) to the columns of a data table."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
-from lifebayes.call_syntax import as_list
-from lifebayes.errors import InputError, excerpt, unknown_name_error
+from lifebayes.errors import InputError, excerpt
 from lifebayes.io.data.columns import Cells, Column, DataTable
-from lifebayes.io.datetimes import DATE_ORDERS, SECONDS
-from lifebayes.io.vocabulary import plain_name
+from lifebayes.io.data.read_options import ReadOptions, option_for
 from lifebayes.numerics.arrays import Array
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """The options by which a user says how to read a file. docs/data.md describes them."""
-
-    column: str | None = None
-    status_column: str | None = None
-    count_column: str | None = None
-    entry_column: str | None = None
-    left_column: str | None = None
-    right_column: str | None = None
-    survivors_column: str | None = None
-    ignore_column: Sequence[str] = ()
-    failure_code: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
-    as_of: str | None = None
-    date_order: str | None = None
-    time_unit: str | None = None
-    covariates: Sequence[str] = ()  # the columns that a model or a grouping reads
-    modes: str | None = None
-
-    def __post_init__(self) -> None:
-        choices = {"decimal": ("point", "comma"), "date_order": DATE_ORDERS, "time_unit": SECONDS}
-        for name, known in choices.items():
-            if (given := getattr(self, name)) is not None:
-                word = str(given).lower()
-                if not (found := [k for k in known if k in (word, f"{word}s")]):
-                    raise unknown_name_error(f"--{name.replace('_', '-')}", given, known)
-                object.__setattr__(self, name, found[0])
-
-    @classmethod
-    def of(cls, ignore_column: object = None, **given: object) -> "ReadOptions":
-        """From a program's values, in which a column may be a number and a day a date."""
-        texts: dict[str, Any] = {k: str(value) for k, value in given.items() if value is not None}
-        return cls(**texts, ignore_column=list(map(str, as_list(ignore_column))))
-
-    @property
-    def named(self) -> dict[str, str]:
-        """The heading that is given for each role; "none" says that no column has it."""
-        roles = ("status", "count", "entry", "left", "right", "survivors")
-        given = {role: getattr(self, f"{role}_column") for role in roles}
-        given["time"] = None if self.column == "all" else self.column
-        return {role: str(name) for role, name in given.items() if name is not None}
-
-
-def find(table: DataTable, wanted: str) -> Column:
-    """Return the column that a heading, or a number counted from 1, refers to."""
-    for spell in (str, str.lower, plain_name):
-        if len(found := [c for c in table.columns if spell(c.name) == spell(wanted)]) == 1:
-            return found[0]
-        if found and spell is str:
-            numbers = " or ".join(str(table.columns.index(column) + 1) for column in found)
-            raise InputError(
-                f"several columns are headed {excerpt(wanted)}. Give {numbers} instead."
-            )
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(table.columns):
-        return table.columns[int(wanted) - 1]
-    raise unknown_name_error(
-        "column", wanted, (column.name for column in table.columns if column.name)
-    )
 
 
 @dataclass
 class ColumnRoles:
-    """The roles assigned so far to the columns of a table, with notes and warnings on them."""
+    """The roles given so far to the columns of a table, and what the user must be told of them.
+
+    Each layout works on its own copy. `aside` holds the columns that have no role but need no
+    further check, such as those under --ignore-column. `questions` holds the ambiguities within
+    this assignment. They stop the fit only if its layout is the one chosen.
+    """
 
     table: DataTable
     options: ReadOptions
     roles: dict[str, Column] = field(default_factory=dict)
-    aside: set[Column] = field(default_factory=set)  # accounted for, though not used
+    aside: set[Column] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    questions: list[str] = field(default_factory=list)
+    also_used: set[Column] = field(default_factory=set)  # These are read, but share a role.
+    has_used_censored_at: bool = False  # This is set by a layout that applies --censored-at itself.
+    time_unit: str | None = None  # This is set when dates or durations are converted to numbers.
 
-    def __post_init__(self) -> None:
-        named = self.options.named.items()
-        self.roles |= {role: find(self.table, name) for role, name in named if name != "none"}
-        if len(set(self.roles.values())) < len(self.roles):
+    @classmethod
+    def from_options(cls, table: DataTable, options: ReadOptions) -> "ColumnRoles":
+        """Return the assignment that holds only the roles which the user has named."""
+        roles = {role: table.find(name) for role, name in options.named.items() if name != "none"}
+        if len(set(roles.values())) < len(roles):
             raise InputError("one column is given two roles. Name a different one for each.")
-        others = (*self.options.ignore_column, *self.options.covariates, self.options.modes)
-        self.aside |= {find(self.table, name) for name in others if name is not None}
+        others = (*options.ignore_column, *options.covariates, options.modes)
+        return cls(table, options, roles, {table.find(name) for name in others if name is not None})
+
+    def assign(self, roles: dict[str, Column], without: Sequence[str] = ()) -> "ColumnRoles":
+        """Return a copy that also has these roles, after removing the roles in `without`."""
+        kept = {role: column for role, column in self.roles.items() if role not in without}
+        return replace(
+            self,
+            roles=kept | roles,
+            aside=set(self.aside),
+            also_used=set(self.also_used),
+            notes=list(self.notes),
+            warnings=list(self.warnings),
+            questions=list(self.questions),
+        )
 
     def free(self, *hints: str) -> list[Column]:
-        """The columns that have no role yet; with `hints`, those whose heading has one of them."""
-        taken = self.aside | set(self.roles.values())
+        """Return the columns that have no role yet, or only those with one of some hints."""
+        taken = self.aside | self.also_used | set(self.roles.values())
         free = [c for c in self.table.columns if c not in taken and c.kind != "empty"]
         return [c for c in free if c.hints(*hints)] if hints else free
 
+    def free_numeric(self, *hints: str) -> list[Column]:
+        """Return those of the `free` columns that hold numbers or durations."""
+        return [c for c in self.free(*hints) if c.kind in ("number", "duration")]
+
     def is_open(self, role: str) -> bool:
-        """Whether a role is neither given nor ruled out."""
+        """Return whether a role is neither given to a column nor ruled out by the user."""
         return role not in self.roles and role not in self.options.named
 
     def choose(self, role: str, candidates: Sequence[Column]) -> Column | None:
-        """The column that has this role already, or else the only candidate."""
-        if self.is_open(role) and len(candidates) > 1:
-            option = "--column" if role == "time" else f"--{role}-column"
-            raise InputError(
-                f"both {candidates[0]} and {candidates[1]} could be the {role}. "
-                f"Choose one with {option}."
-            )
+        """Give an open role to the only candidate, and return the column that has the role.
+
+        If there are several candidates, a question is recorded, and the first stands in.
+        """
         if self.is_open(role) and candidates:
             self.roles[role] = candidates[0]
+            if len(candidates) > 1:
+                self.questions.append(
+                    f"both {candidates[0]} and {candidates[1]} could be the {role}. "
+                    f"Choose one with {option_for(role)}."
+                )
         return self.roles.get(role)
 
+    def stop_at_question(self) -> None:
+        """Raise the first recorded question, if there is one."""
+        if self.questions:
+            raise InputError(self.questions[0])
+
     def note(self, text: str) -> None:
+        """Add a remark to the line that says how the data were read."""
         if text not in self.notes:
             self.notes.append(text)
 
     def ask(self, column: Column, ambiguity: str, *answers: str) -> NoReturn:
-        """Stop with an error that states an ambiguity and its remedies, where {} is the column."""
+        """Stop with an ambiguity about a column. In the answers, {} stands for the column."""
         ways = [*answers, "--ignore-column {} to leave it out"]
         listed = ", or ".join(way.replace("{}", column.handle) for way in ways)
         raise InputError(f"{column} {ambiguity}. Give {listed}.")
 
-    def refuse(self, rows: Array, cause: str, column: Column | None = None) -> None:
-        """`cause` may show the first offending cell of a column, at {}."""
-        if len(where := np.flatnonzero(rows)):
-            cell = excerpt(column.cells[where[0]]) if column else ""
-            raise InputError(f"{self.table.place(where)}: {cause.replace('{}', cell)}")
+    def refuse(self, is_bad: Array, cause: str, column: Column | None = None) -> None:
+        """Stop if any row of the table is bad. In `cause`, {} stands for its cell in `column`."""
+        rows = np.flatnonzero(is_bad)
+        if len(rows):
+            cell = excerpt(column.cells[rows[0]]) if column else ""
+            raise InputError(f"{self.table.place(rows)}: {cause.replace('{}', cell)}")
 
-    def decimal(self, column: Column) -> str:
+    def numbers(self, column: Column, noun: str, cells: Cells | None = None) -> Array:
+        """Return the numbers in a column, or in `cells` in its place, with NaN where missing."""
+        column = column if cells is None else replace(column, cells=cells)
         mark = self.options.decimal or self.table.decimal(column)
         if mark == "comma":
             self.note("decimal commas")
-        return mark
-
-    def numbers(self, column: Column, noun: str, cells: Cells | None = None) -> Array:
-        """A column's values, NaN where one is missing."""
-        column = column if cells is None else replace(column, cells=cells)
-        values, unread = column.values(self.decimal(column))
+        values, is_unread = column.values(mark)
         remedy = "Correct it, or start the line with # if it is a remark."
-        self.refuse(unread, f"the {noun} {{}} is not a number. {remedy}", column)
+        self.refuse(is_unread, f"the {noun} {{}} is not a number. {remedy}", column)
         return values
 
     def counts(self, column: Column, blank: float | None = None) -> Array:
+        """Return the numbers of units in a column. An empty cell counts `blank`, if given."""
         values = self.numbers(column, "count")
         if blank is not None:
             values = np.where(np.isnan(values), blank, values)

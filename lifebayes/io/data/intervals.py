@@ -1,6 +1,7 @@
 """Parse a column as times or time intervals, from numbers, durations, dates or marks like 12+."""
 
 import re
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from lifebayes.io.numbers import MISSING, StoredNumber
 from lifebayes.numerics.arrays import Array
 
 _END = r"(\d[\d.,' ]*?|inf|\u221e)"
-# How a cell can say more than a number, and the two ends that it then has.
+# The ways to write a censored time in one cell, each with the two ends of its interval.
 _NOTATIONS = [
     (re.compile(pattern, re.I), ends)
     for pattern, ends in (
@@ -26,15 +27,20 @@ _NOTATIONS = [
         (rf"{_END} ?(?:[-\u2013]|to) ?{_END}", r"\1|\2"),
     )
 ]
+_CELLS_CHECKED_FOR_UNIT = 50
 
 
 @dataclass(frozen=True)
 class TimeInterval:
-    """Where each row lies in time. An end is NaN where its cell is empty."""
+    """The lower and the upper time of each row, before any status is applied.
+
+    An end is NaN where its cell is empty. If each row has one time, both ends are the same array.
+    `watched_to_upper` says that a survivor was observed until the upper end, and not the lower.
+    """
 
     lower: Array
     upper: Array
-    watched_to_upper: bool = False  # whether a survivor's age is the upper end
+    watched_to_upper: bool = False
 
     @property
     def has_intervals(self) -> bool:
@@ -42,57 +48,64 @@ class TimeInterval:
 
 
 def _ends(cell: str) -> list[str]:
-    for pattern, ends in _NOTATIONS:
-        if not isinstance(cell, StoredNumber) and (match := pattern.fullmatch(cell)):
-            return [end.strip() for end in match.expand(ends).split("|", 1)]
+    """Return the two ends of the interval that a cell stands for, as text."""
+    if not isinstance(cell, StoredNumber):
+        for pattern, ends in _NOTATIONS:
+            if match := pattern.fullmatch(cell):
+                return [end.strip() for end in match.expand(ends).split("|", 1)]
     return [cell, cell]
 
 
-def _in_unit(assignment: ColumnRoles, seconds: Array, usual: str, source: str) -> Array:
-    unit = assignment.options.time_unit or usual
-    assignment.note(f"{source} in {unit}")
-    return seconds / datetimes.SECONDS[unit]
+def _in_unit(assignment: ColumnRoles, seconds: Array, default_unit: str, source: str) -> Array:
+    """Convert seconds to the --time-unit, or else to a default unit, and note which was used."""
+    assignment.time_unit = assignment.options.time_unit or default_unit
+    assignment.note(f"{source} in {assignment.time_unit}")
+    return seconds / datetimes.SECONDS[assignment.time_unit]
 
 
-def _each(
+def _look_up(
     assignment: ColumnRoles, column: Column, values: dict[str, float | None], cause: str
 ) -> Array:
+    """Return the value of each cell of a column, and refuse the cells whose value is None."""
     assignment.refuse(np.array([values[cell] is None for cell in column.cells]), cause, column)
     return np.array([values[cell] for cell in column.cells], dtype=float)
 
 
+def _seconds_of_duration(cell: str) -> float | None:
+    if cell.lower() in MISSING:
+        return np.nan
+    return float(cell) if cell in ("inf", "-inf", "0") else datetimes.duration(cell)
+
+
 def times_in(assignment: ColumnRoles, column: Column, noun: str = "time") -> Array:
-    """Numbers, or durations in hours. NaN where a cell is empty."""
+    """Return the numbers or the durations in a column, with NaN where a cell is empty."""
     if column.kind == "duration":
-        values = {
-            cell: np.nan
-            if cell.lower() in MISSING
-            else float(cell)
-            if cell in ("inf", "-inf", "0")
-            else datetimes.duration(cell)
-            for cell in set(column.cells)
-        }
+        values = {cell: _seconds_of_duration(cell) for cell in set(column.cells)}
         cause = f"the {noun} {{}} is not a duration like the others. Write it as 155:30:00."
-        return _in_unit(
-            assignment, _each(assignment, column, values, cause), "hours", "durations (h:mm:ss)"
-        )
-    if isinstance(column.cells, np.ndarray) or not any(c[-1:].isalpha() for c in column.cells[:50]):
+        seconds = _look_up(assignment, column, values, cause)
+        return _in_unit(assignment, seconds, "hours", "durations (h:mm:ss)")
+    if isinstance(column.cells, np.ndarray):
+        return assignment.numbers(column, noun)
+    if not any(cell[-1:].isalpha() for cell in column.cells[:_CELLS_CHECKED_FOR_UNIT]):
         return assignment.numbers(column, noun)
     cells, unit = without_unit(column.cells)
     if unit:
         assignment.note(f"times in {unit}")
+        assignment.time_unit = unit
     return assignment.numbers(column, noun, cells)
 
 
 def intervals_in(assignment: ColumnRoles, column: Column) -> TimeInterval:
-    """A column of times, in which 12+ is a survivor, <12 is left-censored, and 10-20 a range."""
-    if isinstance(column.cells, np.ndarray) or (column.is_full and column.kind == "number"):
-        return TimeInterval(times := times_in(assignment, column), times)
-    ends = {cell: _ends(cell) for cell in set(column.cells)}
-    in_seconds = all(cell.endswith("s") for cell in ends)
+    """Read a column of times, in which 12+ is a survivor, <12 left-censored and 10-20 a range."""
+    ends = {}
+    if not (isinstance(column.cells, np.ndarray) or column.is_full):
+        ends = {cell: _ends(cell) for cell in set(column.cells)}
+    in_seconds = all(cell.endswith("s") for cell in ends)  # Then the s does not mean suspended.
     if in_seconds or all(own == [cell, cell] for cell, own in ends.items()):
-        return TimeInterval(times := times_in(assignment, column), times)
-    if starred := [cell for cell in column.cells if re.search(r"\d ?\*$", cell)]:
+        times = times_in(assignment, column)
+        return TimeInterval(times, times)
+    starred = [cell for cell in column.cells if re.search(r"\d ?\*$", cell)]
+    if starred:
         assignment.warnings.append(
             f"a time with a star, such as {excerpt(starred[0])}, was taken for a unit still "
             "running. Remove the stars if they mean something else."
@@ -102,35 +115,72 @@ def intervals_in(assignment: ColumnRoles, column: Column) -> TimeInterval:
     return TimeInterval(lower, upper, watched_to_upper=True)
 
 
-def _text(column: Column) -> Column:
+def as_text(column: Column) -> Column:
+    """Return a column whose cells are text, even if a program gave them as numbers."""
     if not isinstance(column.cells, np.ndarray):
         return column
-    return Column(column.name, [str(value).removesuffix(".0") for value in column.cells])
+    texts = [str(value).removesuffix(".0") for value in column.cells]
+    return Column(column.name, texts, column.position)
 
 
-def ages_at(
-    assignment: ColumnRoles, start: Column, ends: list[Column]
-) -> tuple[list[Array], Array | None]:
-    """The days from a date to each of some others, and to --as-of if it is given."""
-    options, columns = assignment.options, list(map(_text, (start, *ends)))
-    cells = {cell for column in columns for cell in column.cells}
-    order = options.date_order or datetimes.date_order({*cells, options.as_of or ""})
-    seconds = {c: np.nan if c.lower() in MISSING else datetimes.instant(c, order) for c in cells}
-    cause = "{} is not a date. Write it as 2024-01-31, or check --date-order."
-    begun, *ended = (_each(assignment, column, seconds, cause) for column in columns)
+class Calendar:
+    """Converts the dates of a table to seconds since 1970, all with one order of day and month.
+
+    The order is inferred from the table's date columns, --as-of and any `other_dates`. `as_of` is
+    the value of that option in seconds, or None.
+    """
+
+    def __init__(self, assignment: ColumnRoles, other_dates: Collection[str] = ()) -> None:
+        self._assignment, options = assignment, assignment.options
+        columns = [as_text(c) for c in assignment.roles.values() if c.kind == "date"]
+        cells = {cell for column in columns for cell in column.cells}
+        cells.update(other_dates, [options.as_of or ""])
+        self.order = options.date_order or datetimes.date_order(cells)
+        self.as_of = None
+        if options.as_of is not None:
+            self.as_of = datetimes.instant(options.as_of, self.order)
+            if self.as_of is None:
+                raise InputError(
+                    f"--as-of {excerpt(options.as_of)} is not a date. Write it as 2024-01-31."
+                )
+
+    def seconds(self, column: Column) -> Array:
+        """Return the dates in a column, with NaN where a cell is empty."""
+        column = as_text(column)
+        values = {
+            cell: np.nan if cell.lower() in MISSING else datetimes.instant(cell, self.order)
+            for cell in set(column.cells)
+        }
+        cause = "{} is not a date. Write it as 2024-01-31, or check --date-order."
+        return _look_up(self._assignment, column, values, cause)
+
+    def as_ages(self, seconds: Array) -> Array:
+        """Convert differences of dates to days, or to the --time-unit."""
+        return _in_unit(self._assignment, seconds, "days", "lifetimes from dates,")
+
+
+def ages_at(assignment: ColumnRoles, ends: Sequence[Column]) -> tuple[list[Array], Array | None]:
+    """Return each unit's age at the dates in some columns, and its age at --as-of if given."""
+    calendar, start = Calendar(assignment), assignment.roles["start"]
+    begun, ended = calendar.seconds(start), [calendar.seconds(column) for column in ends]
     assignment.refuse(np.isnan(begun), f"{start} is empty. Fill it in, or remove the row.")
-    for column, moment in zip(columns[1:], ended, strict=True):
+    for column, moment in zip(ends, ended, strict=True):
         assignment.refuse(moment < begun, f"the date {{}} is before {start}. Correct it.", column)
-    ages = [
-        _in_unit(assignment, moment - begun, "days", "lifetimes from dates,") for moment in ended
-    ]
-    if options.as_of is None:
+    ages = [calendar.as_ages(moment - begun) for moment in ended]
+    if calendar.as_of is None:
         return ages, None
-    if (now := datetimes.instant(options.as_of, order)) is None:
-        raise InputError(f"--as-of {excerpt(options.as_of)} is not a date. Write it as 2024-01-31.")
-    for column, moment in zip(columns, (begun, *ended), strict=True):
-        late = moment > now + (0 if column is columns[0] else datetimes.SECONDS["days"] - 1)
-        assignment.refuse(
-            late, "the date {} is after --as-of. Give a later one, or correct it.", column
-        )
-    return ages, _in_unit(assignment, now - begun, "days", "lifetimes from dates,")
+    too_late = "the date {} is after --as-of. Give a later one, or correct it."
+    assignment.refuse(begun > calendar.as_of, too_late, start)
+    for column, moment in zip(ends, ended, strict=True):
+        # A unit may fail at any time of day on the last day.
+        assignment.refuse(moment >= calendar.as_of + datetimes.SECONDS["days"], too_late, column)
+    return ages, calendar.as_ages(calendar.as_of - begun)
+
+
+def truncation_times(assignment: ColumnRoles, column: Column, noun: str) -> Array:
+    """Return a column of truncation times as ages. Dates are counted from each unit's start."""
+    start = assignment.roles.get("start")
+    if column.kind == "date" and start and start.kind == "date":
+        calendar = Calendar(assignment)
+        return calendar.as_ages(calendar.seconds(column) - calendar.seconds(start))
+    return times_in(assignment, column, noun)

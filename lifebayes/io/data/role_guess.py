@@ -9,128 +9,160 @@ from enum import IntEnum
 
 import numpy as np
 
-from lifebayes.io.data.columns import LEVELS, Column
-from lifebayes.io.vocabulary import (
-    NOTHING,
-    CensoringType,
-    is_status_like,
-    mentions_damage,
-    mentions_survival,
-    parse_status,
-)
+from lifebayes.io.data.columns import MAX_GROUPS, Column
+from lifebayes.io.vocabulary import NOTHING, CensoringType, cell_says, is_status_like, parse_status
 from lifebayes.numerics.arrays import Array
 
-_SMALL = 20  # the median of a likely count
+_MAX_MEDIAN_COUNT = 20  # Under an uninformative heading, larger numbers are measurements.
+_MAX_MISSING_SHARE = 0.1  # With more empty cells than this, an empty cell has a meaning.
+_MIN_DAMAGE_SHARE = 0.2  # Notes that report damage for this share of the units are a status.
+_MAX_MODE_WORDS = 4  # The name of a failure mode is a short phrase.
 
 
 class Confidence(IntEnum):
+    """How well the evidence supports a role for a column."""
+
     NONE = 0
-    POSSIBLE = 1  # which gives a warning
-    LIKELY = 2  # which stops the fit
+    POSSIBLE = 1  # This gives a warning.
+    LIKELY = 2  # This stops the fit with a question.
 
 
-def _has_status_words(column: Column) -> bool:
-    """Whether it has two words, which differ in what they say of a unit."""
+def _possible_if(condition: object) -> Confidence:
+    return Confidence.POSSIBLE if condition else Confidence.NONE
+
+
+def _mentions_damage(word: str) -> bool:
+    return cell_says("damage", word)
+
+
+def _has_opposite_words(column: Column) -> bool:
+    """Return whether a column has two words that differ in what they say about failure."""
     if len(column.levels) != 2 or "" in column.levels:
         return False
     short, long = sorted(column.levels, key=len)
-    censoring = {parse_status(word) if len(word) > 1 else None for word in (short, long)}
-    # A group may well be called active, and a note may say ok.
-    telling = (
-        {CensoringType.FAILED}
-        if column.hints("group", "note")
-        else {CensoringType.FAILED, CensoringType.RIGHT}
-    )
-    return long in (f"no {short}", f"not {short}") or (
-        len(censoring) > 1 and bool(censoring & telling)
-    )
+    if long in (f"no {short}", f"not {short}"):
+        return True
+    meanings = {parse_status(word) if len(word) > 1 else None for word in (short, long)}
+    decisive = {CensoringType.FAILED}
+    if not column.hints("group", "note"):  # A group may be called active, and a note may say ok.
+        decisive.add(CensoringType.RIGHT)
+    return len(meanings) > 1 and bool(meanings & decisive)
 
 
-def _outlasts(column: Column, times: Array) -> bool:
-    """Whether most rows with one of its values share the last time, as when a test is stopped."""
+def _marks_end_of_test(column: Column, times: Array) -> bool:
+    """Return whether most rows with one value share the largest time, as when a test is stopped."""
     which = column.coded[1]
-    last = np.bincount(which[times == times.max()])
-    own = last.argmax()  # one other row may be the failure that stopped the test
-    return bool(last[own] >= max(3, last.sum() - 1, np.count_nonzero(which == own) / 2))
+    at_end = np.bincount(which[times == times.max()])
+    value = at_end.argmax()
+    # One other row at that time may be the failure that stopped the test.
+    return bool(at_end[value] >= max(3, at_end.sum() - 1, np.count_nonzero(which == value) / 2))
 
 
-def _note_as_status(column: Column, times: Array) -> Confidence:
-    """Notes may say how each unit failed, and nothing of a survivor."""
+def _may_name_a_mode(note: str) -> bool:
+    is_short = len(note.split()) <= _MAX_MODE_WORDS
+    return note not in NOTHING and is_short and not cell_says("administrative", note)
+
+
+def _notes_as_status(column: Column, times: Array) -> Confidence:
+    """Judge a column of notes, which may say how each unit failed and be blank for survivors."""
     if not column.levels & NOTHING:
-        pair = len(column.levels) == 2 and column.has_groups
-        return Confidence(pair * (1 + _outlasts(column, times)))
-    written, damaged = column.share(lambda word: word not in NOTHING), column.share(mentions_damage)
-    if written and (damaged >= max(written / 2, 0.2) or _outlasts(column, times)):
+        if len(column.levels) == 2 and column.has_groups:
+            return Confidence.LIKELY if _marks_end_of_test(column, times) else Confidence.POSSIBLE
+        return Confidence.NONE
+    written, damaged = (
+        column.share(lambda word: word not in NOTHING),
+        column.share(_mentions_damage),
+    )
+    if not written:
+        return Confidence.NONE
+    if damaged >= max(written / 2, _MIN_DAMAGE_SHARE) or _marks_end_of_test(column, times):
         return Confidence.LIKELY
-    return Confidence(damaged > 0 or written >= 1 / 3)
+    modes = column.share(_may_name_a_mode)
+    has_modes = modes >= written / 2 and modes * len(column.cells) > 1.5
+    return _possible_if(damaged or has_modes or written >= 1 / 3)
+
+
+def _heading_suggests_status(column: Column) -> bool:
+    if column.hints("fail", "mode", "outcome", "status", "ended") and column.levels & NOTHING:
+        return True
+    if column.hints("mode") and column.hints("ended"):  # A reason for removal may be no failure.
+        return True
+    names_failed_part = column.hints("part") and column.kind == "text" and column.has_groups
+    return names_failed_part and "" in column.levels
+
+
+def _words_as_status(column: Column, times: Array) -> Confidence:
+    """Judge a column with a few distinct words, under a heading that says nothing."""
+    levels = column.levels
+    is_pair = len(levels) == 2 < len(column.cells) and not column.hints("mode")
+    are_names = all(len(word) <= 1 or word[-1].isdigit() for word in levels)  # such as A and B
+    names_survivors = CensoringType.RIGHT in map(parse_status, levels - {"right"})
+    signs = (
+        column.share(NOTHING.__contains__) >= _MAX_MISSING_SHARE,
+        is_pair and (column.words == "code" or sum(map(_mentions_damage, levels)) == 1),
+        names_survivors and not are_names,
+        _marks_end_of_test(column, times),
+    )
+    return Confidence.LIKELY if any(signs) else _possible_if(is_pair or levels & NOTHING)
 
 
 def as_status(column: Column, times: Array) -> Confidence:
-    """For want of another column that says which units failed."""
-    levels, text = column.levels, column.kind == "text"
-    if levels == {"left", "right"}:  # more often sides than kinds of censoring
-        return Confidence(not column.hints("group"))
-    if text and (any(map(mentions_survival, levels)) or _has_status_words(column)):
+    """Judge whether a column says which units failed, given that no other column does."""
+    levels, is_text = column.levels, column.kind == "text"
+    if levels == {"left", "right"}:  # These are more often sides than types of censoring.
+        return _possible_if(not column.hints("group"))
+    if is_text and (any(cell_says("survival", w) for w in levels) or _has_opposite_words(column)):
         return Confidence.LIKELY
     if len(levels) < 2 or column.is_index or column.hints("serial"):
         return Confidence.NONE
     if column.hints("note") and not column.hints("fail", "mode"):
-        return _note_as_status(column, times)
-    if (
-        (column.hints("fail", "mode", "outcome", "status", "ended") and levels & NOTHING)
-        or (column.hints("mode") and column.hints("ended"))  # a removal need be no failure
-        or (column.hints("part") and text and "" in levels and column.has_groups)  # that failed
-    ):
+        return _notes_as_status(column, times)
+    if _heading_suggests_status(column):
         return Confidence.LIKELY
-    if column.hints("group", "label") or not (text or column.kind == "number"):
+    if column.hints("group", "label") or column.kind not in ("text", "number"):
         return Confidence.NONE
-    if is_status_like(levels) or (column.hints("outcome") and len(levels) <= LEVELS):
+    if is_status_like(levels) or (column.hints("outcome") and len(levels) <= MAX_GROUPS):
         return Confidence.LIKELY
-    if not text or len(levels) > LEVELS:
-        return _note_as_status(column, times) if text else Confidence.NONE
-    names = all(len(word) <= 1 or word[-1].isdigit() for word in levels)  # such as A and B
-    pair = len(levels) == 2 < len(column.cells) and not column.hints("mode")
-    if (
-        column.share(NOTHING.__contains__) >= 0.1  # fewer may just be missing
-        or (pair and (column.words == "code" or sum(map(mentions_damage, levels)) == 1))
-        or (
-            not names
-            and any(parse_status(word) == CensoringType.RIGHT for word in levels - {"right"})
-        )
-        or _outlasts(column, times)
-    ):
+    if not is_text:
+        return Confidence.NONE
+    judge = _notes_as_status if len(levels) > MAX_GROUPS else _words_as_status
+    return judge(column, times)
+
+
+def _values_as_count(column: Column, left: Array, right: Array) -> Confidence:
+    """Judge small whole numbers. Counts vary from row to row, whereas groups come in runs."""
+    values, rows = column.known, len(column.cells)
+    levels, runs = len(np.unique(values)), 1 + np.count_nonzero(np.diff(values))
+    has_tied_times = len(np.unique(np.c_[left, right], axis=0)) <= 0.9 * rows
+    if runs == levels <= rows / 3 or has_tied_times:  # Counting would have merged tied times.
+        return Confidence.NONE
+    is_plural = column.words.endswith("s") and not column.words.endswith(
+        ("ss", "us", "is", "series")
+    )
+    if column.hints("label") or column.is_serial or not column.name:
+        if levels == rows:
+            return _possible_if(is_plural and rows <= MAX_GROUPS and values.max() > rows)
+        if not is_plural:
+            return _possible_if(not column.numbers_within_batches)
+    # A frequency table is in time order, with its survivors among or after the failures.
+    is_sorted = all((np.diff(left[own]) >= 0).all() for own in (right < np.inf, right == np.inf))
+    is_uneven = 2 * levels > rows or np.mean(values == 1) > 1.5 / levels
+    if (is_plural and (is_uneven or values.min() == 1)) or (is_sorted and is_uneven):
         return Confidence.LIKELY
-    return Confidence(pair or bool(levels & NOTHING))
+    return Confidence.POSSIBLE
 
 
 def as_count(column: Column, left: Array, right: Array) -> Confidence:
-    """Counts are small, and come with rows that differ. Groups come in runs, or evenly."""
+    """Judge whether a column counts the units in each row, whose lifetimes have these bounds."""
     if column.is_index or column.hints("serial", "note"):
         return Confidence.NONE
-    known, rows, words = column.known, len(column.cells), column.words
-    if not (column.is_whole and column.is_full and 0 < known.min() < known.max()):
+    values = column.known
+    if not (column.is_whole and column.is_full and 0 < values.min() < values.max()):
         return Confidence.NONE
-    if column.hints("number") or words.endswith(("batch size", "lot size", "group size")):
-        return (
-            Confidence.NONE
-            if column.hints("ordinal", "label") or column.is_serial
-            else Confidence.LIKELY
-        )
-    small = np.median(known) <= _SMALL or known.min() <= 2
-    if not small or column.hints("group", "mode", "time", "weight") or "(" in column.name:
+    if column.hints("number") or column.words.endswith(("batch size", "lot size", "group size")):
+        is_label = column.hints("ordinal", "label") or column.is_serial
+        return Confidence.NONE if is_label else Confidence.LIKELY
+    is_small = np.median(values) <= _MAX_MEDIAN_COUNT or values.min() <= 2
+    if not is_small or column.hints("group", "mode", "time", "weight") or "(" in column.name:
         return Confidence.NONE
-    levels, runs = len(np.unique(known)), 1 + np.count_nonzero(np.diff(known))
-    plural = words.endswith("s") and not words.endswith(("ss", "us", "is", "series"))
-    named = column.hints("label") or column.is_serial or not column.name
-    if runs == levels <= rows / 3 or (named and levels == rows and not (plural and rows <= LEVELS)):
-        return Confidence.NONE
-    if len(np.unique(np.c_[left, right], axis=0)) <= 0.9 * rows:
-        return Confidence.NONE
-    if named and (levels == rows or not plural):
-        return Confidence(
-            levels < rows or bool(known.max() > rows)
-        )  # or the rows' numbers, shuffled
-    # A frequency table is in time order, with its survivors among or after the failures.
-    ordered = all((np.diff(left[own]) >= 0).all() for own in (right < np.inf, right == np.inf))
-    uneven = 2 * levels > rows or np.mean(known == 1) > 1.5 / levels
-    return Confidence(1 + bool((plural and (uneven or known.min() == 1)) or (ordered and uneven)))
+    return _values_as_count(column, left, right)

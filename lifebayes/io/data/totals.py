@@ -6,44 +6,62 @@ import numpy as np
 
 from lifebayes.errors import InputError
 from lifebayes.io.data.column_roles import ColumnRoles
-from lifebayes.io.data.columns import DataTable
+from lifebayes.io.data.columns import Column, DataTable
 from lifebayes.io.delimited import N_SNIFFED_ROWS
-from lifebayes.io.vocabulary import SUMMARY
+from lifebayes.io.vocabulary import cell_says
+from lifebayes.numerics.arrays import Array
+
+_MAX_SUMMARY_ROWS = 8
+# With fewer terms than this, the last time may equal the sum or the mean of the others by chance.
+_MIN_TERMS = 6
+_MAX_TERMS_OF_MEAN = 1000  # Among more times than this, one may be close to the mean by chance.
 
 
-def _summary_rows(table: DataTable) -> list[int]:
-    """The last rows, if a label that no other row has says that they sum up the rest."""
-    return [
-        i
-        for column in table.columns
-        for i in range(max(len(table) - 8, 1), len(table))
-        if column.kind == "text" or column.position == 0
-        if SUMMARY.fullmatch(word := str(column.cells[i]).lower())
-        and not SUMMARY.fullmatch(str(column.cells[0]).lower())
-        and not (word[0] == "b" and re.match(r"[a-z]\d", str(column.cells[0]).lower()))
-        and list(column.cells[-N_SNIFFED_ROWS:]).count(column.cells[i]) == 1
-    ]
+def _is_summary_label(column: Column, row: int) -> bool:
+    """Return whether a cell names a summary, and is unlike the other cells of its column."""
+    label, first = str(column.cells[row]), str(column.cells[0])
+    if not cell_says("summary", label) or cell_says("summary", first):
+        return False
+    if label[0] in "Bb" and (re.match(r"[A-Za-z]\W?\d", first) or label[1] in "-_ "):
+        return False  # Among units named like A1, B10 is a unit and not the B10 life.
+    return list(column.cells[-N_SNIFFED_ROWS:]).count(column.cells[row]) == 1
+
+
+def _labelled_summaries(table: DataTable) -> list[int]:
+    last_rows = range(max(len(table) - _MAX_SUMMARY_ROWS, 1), len(table))
+    labels = [c for c in table.columns if c.position == 0 or c.kind == "text"]
+    return [row for column in labels for row in last_rows if _is_summary_label(column, row)]
+
+
+def _last_is_sum(times: Array) -> bool:
+    return np.count_nonzero(times[:-1]) > 2 and bool(
+        np.isclose(times[-1], times[:-1].sum(), 1e-9, 0)
+    )
+
+
+def _last_is_mean(times: Array) -> bool:
+    *others, last = times
+    if not _MIN_TERMS <= len(others) < _MAX_TERMS_OF_MEAN or last % 1 == 0 or last in others:
+        return False
+    return bool(abs(last - np.mean(others)) < 1e-4 * times.std())
 
 
 def check_for_totals(assignment: ColumnRoles) -> None:
-    """A row that sums up the others, by its label, its formula or its value."""
+    """Refuse a row that summarises the others, as its label, its formula or its value shows."""
     table, last = assignment.table, len(assignment.table) - 1
-    rows = [
-        i for c in assignment.roles.values() for i in c.totals if 2 * len(c.totals) < len(table)
-    ]
-    rows += _summary_rows(table)
-    known = assignment.roles["time"].known if "time" in assignment.roles else np.empty(0)
-    if len(known) == len(table) > 3:
-        terms = np.count_nonzero(known[:-1])
-        adds_up = terms > 2 and np.isclose(known[-1], known[:-1].sum(), 1e-9, 0)
-        # Among fewer, or with both signs, it may be chance.
-        rows += [last] * bool(adds_up and terms > 5 and known.min() >= 0)
-        unlike = 6 < len(known) < 1000 and known[-1] % 1 > 0 and known[-1] not in known[:-1]
-        averages = unlike and abs(known[-1] - known[:-1].mean()) < 1e-4 * known.std()
-        if adds_up or averages:
+    rows = set(_labelled_summaries(table))
+    for column in assignment.roles.values():
+        if 2 * len(column.totals) < len(table):  # Otherwise the formulas are a running total.
+            rows.update(column.totals)
+    time = assignment.roles.get("time")
+    if time and time.is_full and len(table) > 3:
+        is_sum = _last_is_sum(time.known)
+        if is_sum and np.count_nonzero(time.known[:-1]) >= _MIN_TERMS and time.known.min() >= 0:
+            rows.add(last)
+        elif is_sum or (len(table) <= _MAX_TERMS_OF_MEAN and _last_is_mean(time.known)):
             assignment.warnings.append(
-                f"{table.place([last])} is the {'sum' if adds_up else 'mean'} of the times above "
-                "it. Remove it if it is no unit."
+                f"{table.place([last])} is the {'sum' if is_sum else 'mean'} of the times above "
+                "it. Remove it if it is not a unit."
             )
     if rows:
-        raise InputError(f"{table.place(sorted(set(rows)))} sums up the others. Remove it.")
+        raise InputError(f"{table.place(sorted(rows))} sums up the others. Remove it.")

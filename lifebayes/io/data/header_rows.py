@@ -1,0 +1,179 @@
+"""Decide where the data of a table begin, and so which lines are titles and headings.
+
+A line is a title or a header only if it does not look like the rows below it. A row with a bad or
+missing time is therefore data wherever it stands, and its fault is reported.
+"""
+
+import re
+from collections.abc import Sequence
+from itertools import zip_longest
+
+from lifebayes.io.data.columns import kind_of
+from lifebayes.io.numbers import MISSING, looks_numeric
+from lifebayes.io.periods import is_period
+from lifebayes.io.vocabulary import (
+    CensoringType,
+    cell_says,
+    hints,
+    is_time_unit,
+    names_a_role,
+    parse_status,
+    status_word,
+)
+
+Row = list[str]
+
+_MAX_LINES_ABOVE_DATA = 50
+_MAX_NUMERIC_TITLES = 3  # A title such as "Lot, 7" can pass for data.
+_MISTYPED_NUMBER = re.compile(r"[-+<>~#]?[.,]?\d\S*( \S{1,5})?")
+_ERROR_VALUE = re.compile(r"#[A-Z/0]+[!?]|[-+]?inf(inity)?|\?+|=.+", re.I)
+
+
+def is_value(cell: str) -> bool:
+    """Return whether a cell is a number, a date or a duration."""
+    return kind_of(cell) in ("number", "date", "duration")
+
+
+def may_be_value(cell: str) -> bool:
+    """Return whether a cell is a value, or begins as a number does."""
+    return is_value(cell) or bool(_MISTYPED_NUMBER.fullmatch(cell))
+
+
+def _stands_for_no_value(cell: str) -> bool:
+    """Return whether a cell is a placeholder, such as N/A, #DIV/0! or "unknown"."""
+    if cell.lower() in MISSING or _ERROR_VALUE.fullmatch(cell):
+        return bool(cell)
+    return cell_says("no time", cell)
+
+
+def _is_unit(cell: str) -> bool:
+    return cell in ("", "-") or is_time_unit(cell.strip("()[]"))
+
+
+def _pattern(cell: str) -> str:
+    """Return a label with each number as 0, so that A7 and A12 have the same pattern."""
+    return re.sub(r"\d+", "0", cell)
+
+
+def _is_complete_header(row: Row, width: int) -> bool:
+    """Return whether a row gives each column its own name, and at least one name is a role."""
+    if len(row) < width or not all(row[1:]) or len(set(row)) < len(row):
+        return False
+    return any(map(names_a_role, row)) and not any(map(is_value, row))
+
+
+class _Body:
+    """The lower rows of a table, with which the lines above them are compared."""
+
+    def __init__(self, rows: Sequence[Row]) -> None:
+        self.columns = list(zip_longest(*rows, fillvalue=""))
+        self.is_numeric = [2 * sum(map(is_value, c)) >= sum(map(bool, c)) > 0 for c in self.columns]
+
+    def numeric_cells(self, row: Row) -> list[str]:
+        """Return the cells of a row that stand in the columns of numbers or dates."""
+        cells = zip_longest(row[: len(self.columns)], self.is_numeric, fillvalue="")
+        return [str(cell) for cell, is_numeric in cells if is_numeric]
+
+    def is_sound(self, row: Row) -> bool:
+        """Return whether a row has values where the others do, apart from a few bad cells."""
+        cells = self.numeric_cells(row)
+        words = sum(cell.lower() not in MISSING and not may_be_value(cell) for cell in cells)
+        if not words and any(map(may_be_value, row)):
+            return True
+        return sum(map(is_value, cells)) > max(words, 1)
+
+    def shares_a_cell(self, row: Row) -> bool:
+        """Return whether a cell of a row is of the same sort as those below it."""
+        for cell, column, is_numeric in zip(row, self.columns, self.is_numeric, strict=False):
+            if is_numeric and is_value(cell):
+                return True
+            if cell and not is_numeric and _pattern(cell) in map(_pattern, column):
+                return True
+        return False
+
+    def has_heading_over_numbers(self, row: Row, is_below_header: bool) -> bool:
+        """Return whether a row has a role's name where the others have numbers.
+
+        Below a header, a status word or a phrase with a number is more likely a bad value.
+        """
+        headings = [c for c in self.numeric_cells(row) if names_a_role(c)]
+        headings = [c for c in headings if not _stands_for_no_value(c)]
+        if not is_below_header:
+            return bool(headings)
+        if len(headings) > 1 and len(headings) == sum(self.is_numeric):
+            return not self.shares_a_cell(row)
+        return any(not (parse_status(status_word(c)) or re.search(r"\d", c)) for c in headings)
+
+
+def _is_bad_time_in_list(cell: str, above: Sequence[Row]) -> bool:
+    """Return whether the line just above a single column of times is one of them."""
+    heading = above[-1][0] if above and len(above[-1]) == 1 else ""
+    if not names_a_role(heading):
+        return bool(above and re.search(r"\d[.,]\d+$", cell)) and not names_a_role(cell)
+    if parse_status(status_word(cell)) == CensoringType.RIGHT and len(cell) > 1:
+        return True
+    if re.search(r"\d", cell):
+        return not names_a_role(cell) or bool(re.search(r"\d ?[a-z]+\W*$", cell))
+    is_only_a_time = "lifetime" in hints(heading) or len(heading.split("(")[0].split()) == 1
+    return is_only_a_time and not hints(cell)
+
+
+def _looks_like_data(rows: Sequence[Row], index: int) -> bool:
+    """Return whether a line that is not sound data is still a row of the table below it."""
+    row, above, body = rows[index], rows[:index], _Body(rows[index + 1 :])
+    width = len(body.columns)
+    if above and all(map(_is_unit, row)) and (width > 1 or row[0] != "-"):
+        return False
+    if width == 1:
+        return _stands_for_no_value(row[0]) or _is_bad_time_in_list(" ".join(row), above)
+    usual_width = sorted(map(len, rows[index + 1 :]))[(len(rows) - index - 1) // 2]
+    is_below_header = any(_is_complete_header(line, usual_width) for line in above)
+    if _is_nevada_header(row) or body.has_heading_over_numbers(row, is_below_header):
+        return False
+    if any(map(_stands_for_no_value, body.numeric_cells(row))):
+        return True
+    if is_below_header:
+        names_status = any(parse_status(status_word(cell)) for cell in row if len(cell) > 1)
+        return body.shares_a_cell(row) or names_status
+    # Without a header above, a short line is a title, and a line with role names is the header.
+    roles = [cell for cell in row if names_a_role(cell) and not parse_status(status_word(cell))]
+    if len(row) < usual_width or roles or len(row) > width:
+        return False
+    cells = zip(row, body.is_numeric, strict=False)
+    words = [
+        cell if not is_numeric and not hints(cell) & {"group"} else "" for cell, is_numeric in cells
+    ]
+    return looks_numeric(row[-1]) or body.shares_a_cell(words)
+
+
+def _is_nevada_header(row: Row) -> bool:
+    """Return whether a row names the number shipped, and then periods, which can look like data."""
+    for j, cell in enumerate(row[:-2]):
+        if hints(cell) & {"shipped", "count", "number"} and is_period(row[j + 1]):
+            return is_period(row[j + 2])
+    return False
+
+
+def first_data_row(rows: Sequence[Row]) -> int:
+    """Return the index of the first row of data, or the number of rows if there are no data."""
+    body = _Body(rows[len(rows) // 3 :])
+    start = next((i for i, row in enumerate(rows) if body.is_sound(row)), len(rows))
+
+    # Titles with numbers may have passed for data. They have if a header follows them.
+    for i in range(start, min(len(rows) - 1, _MAX_LINES_ABOVE_DATA)):
+        row = rows[i]
+        if len(row) > 1 and all(map(looks_numeric, row)):
+            break
+        is_wordy = any(map(names_a_role, row)) and not any(map(is_value, row))
+        if _is_nevada_header(row) or (is_wordy and not _looks_like_data(rows, i)):
+            is_below_header = any(_is_complete_header(line, len(row)) for line in rows[:start])
+            titles = sum(map(body.is_sound, rows[:i]))
+            if titles <= _MAX_NUMERIC_TITLES and not (
+                is_below_header and len(rows[start]) >= len(row)
+            ):
+                start = i + 1
+            break
+
+    while 0 < start < len(rows) and _looks_like_data(rows, start - 1):
+        start -= 1
+    return start

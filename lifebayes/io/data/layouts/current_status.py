@@ -1,0 +1,82 @@
+"""Current-status counts: the number of units inspected at each age, and the number found failed.
+
+Each unit is inspected once. A failed unit is left-censored at that age, and any other unit is
+right-censored.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lifebayes.errors import InputError
+from lifebayes.io.data.column_roles import ColumnRoles
+from lifebayes.io.data.columns import Column
+from lifebayes.io.data.intervals import TimeInterval
+from lifebayes.io.data.layouts.life_tables import count_columns, failure_counts, is_number_at_risk
+from lifebayes.io.data.layouts.proposals import Evidence, Proposal
+from lifebayes.io.data.lifetimes import Lifetimes, apply_censoring
+from lifebayes.io.vocabulary import CensoringType
+
+
+def _read(assignment: ColumnRoles, times: TimeInterval) -> Lifetimes:
+    inspected, failures = assignment.roles["inspected"], assignment.roles["failures"]
+    if times.has_intervals:
+        raise InputError(
+            f"with the numbers under {inspected}, each row needs one age at inspection, and not a "
+            "range. Give its midpoint. If the same units were followed, head that column 'at risk'."
+        )
+    total, failed = assignment.counts(inspected), assignment.counts(failures, 0)
+    assignment.refuse(failed > total, f"more units failed than there are under {inspected}.")
+    assignment.note("current-status data: each unit was inspected once")
+    count, row = np.r_[failed, total - failed], np.tile(np.arange(len(total)), 2)
+    censoring = np.repeat([CensoringType.LEFT, CensoringType.RIGHT], len(total))
+    used = count > 0
+    return apply_censoring(assignment, times, censoring[used], count[used], row[used])
+
+
+def _could_be_one_cohort(inspected: Column, failures: Column) -> bool:
+    """Return whether the same units could have been inspected in every row.
+
+    Their number is then constant, or it falls at least by the failures.
+    """
+    total, failed = inspected.by_row, np.nan_to_num(failures.by_row)
+    if (total == total[0]).all():
+        could_be_cumulative = (np.diff(failed) >= 0).all()
+        return bool(could_be_cumulative or failed.sum() <= total[0])
+    return bool((-np.diff(total) >= failed[:-1]).all())
+
+
+def propose(given: ColumnRoles) -> Iterator[Proposal]:
+    """Propose current-status counts. With --count-column, the user names the numbers inspected."""
+    failures, named = failure_counts(given), given.roles.get("count")
+    has_other_counts = count_columns(given, "at risk", "survive", "censor")
+    if len(failures) != 1 or has_other_counts or given.options.failure_code is not None:
+        return
+    failed = failures[0]
+    if named:
+        totals = [named]
+    else:
+        totals = [
+            c for c in given.free("tested", "number", "count") if c.is_whole and c is not failed
+        ]
+        totals = [c for c in totals if not c.hints("time", "fail", "cumulative", "ordinal")]
+    if len(totals) != 1 or np.mean(failed.by_row > totals[0].by_row) > 0.25:
+        return
+    inspected = totals[0]
+    # Beside a plain count, numbers from 0 to 3 are the codes of a status.
+    if failed.known.max() <= 3 and not inspected.hints("tested"):
+        return
+    if not named and inspected.hints("tested") and is_number_at_risk(inspected, failures):
+        return
+
+    assignment = given.assign({"inspected": inspected, "failures": failed}, without=["count"])
+    assignment.aside.update(assignment.free("share"))
+    is_clear = inspected.hints("tested") and not failed.hints("cumulative")
+    if not named and (not is_clear or _could_be_one_cohort(inspected, failed)):
+        assignment.questions.append(
+            f"{inspected} may count other units in each row, or the same ones. Give "
+            f"--count-column {inspected.handle} if each unit was inspected only once "
+            "(current-status data). If the same units were followed, give the number still "
+            "working before each row, headed 'at risk', and only the new failures."
+        )
+    yield Proposal(assignment, _read, Evidence.PATTERN)

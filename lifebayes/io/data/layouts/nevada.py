@@ -1,0 +1,135 @@
+"""Nevada charts of warranty data: the units shipped in each period, and their later returns.
+
+A return in the k-th period after shipment is interval-censored in (k - 1, k]. The units that were
+not returned are right-censored at the last period shown. The columns are either calendar periods,
+so that later shipments begin with empty cells, or periods in service, so that they end with them.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from lifebayes.errors import InputError
+from lifebayes.io.data.column_roles import ColumnRoles
+from lifebayes.io.data.columns import Column
+from lifebayes.io.data.intervals import as_text
+from lifebayes.io.data.layouts.proposals import Evidence, Proposal
+from lifebayes.io.data.lifetimes import Lifetimes
+from lifebayes.io.periods import is_period, period_numbers
+from lifebayes.io.vocabulary import cell_says
+from lifebayes.numerics.arrays import Array
+
+_UNIT_NAMES = {("months", 1): "months", ("months", 3): "quarters", ("months", 12): "years"}
+_UNIT_NAMES |= {("days", 1): "days", ("days", 7): "weeks"}
+
+
+def _periods_since_shipment(
+    assignment: ColumnRoles, periods: list[Column], is_filled: Array
+) -> tuple[Array, str]:
+    """Return, for each cell, the number of periods since its row's shipment, and their name.
+
+    The number is NaN for a cell beyond the periods in service that its row has completed.
+    """
+    labels, order = assignment.roles.get("period"), assignment.options.date_order
+    headings = [column.name for column in periods]
+    texts = list(as_text(labels).cells) if labels else []
+    together = period_numbers(texts, headings, order=order) if labels else None
+    alone = period_numbers(headings, order=order)
+    if alone is None and together is None:
+        raise InputError("the periods of the Nevada chart are not all written in the same way.")
+    scale, (*_, positions) = together or alone  # type: ignore[misc]
+    steps = np.unique(np.diff(positions))
+    if len(steps) != 1 or steps[0] <= 0:
+        raise InputError(
+            f"the periods from {periods[0]} to {periods[-1]} are not consecutive. Give a Nevada "
+            "chart one column for each period, in time order."
+        )
+    unit = _UNIT_NAMES.get((scale, steps[0]), "periods")
+
+    is_staircase = is_filled[:, 0].all() and not is_filled[:, -1].all()
+    if scale == "number" and positions[0] <= steps[0] and (is_staircase or together is None):
+        is_observed = np.logical_or.accumulate(is_filled[:, ::-1], axis=1)[:, ::-1]
+        if (is_observed & ~is_filled).any():
+            assignment.warnings.append(
+                "each shipment was taken to be observed until its last filled cell. Write 0 for "
+                "every completed period without returns."
+            )
+        assignment.note("its columns are the periods in service")
+        return np.where(is_observed, positions, np.nan), "periods"
+    if together is None:
+        raise InputError(
+            "the first column of the Nevada chart must give the period of each shipment, written "
+            f"like the heading {periods[0]}."
+        )
+    ages = (positions - together[1][0][:, None]) / steps[0]
+    assignment.refuse(
+        (ages % 1 != 0).any(1), "the shipment does not fall on one of the periods of the columns."
+    )
+    assignment.refuse(
+        ages[:, 0] > 1,
+        f"the returns before {periods[0]} are not shown. Add their columns, or remove the row.",
+    )
+    return ages, unit
+
+
+def _read(periods: list[Column], assignment: ColumnRoles) -> Lifetimes:
+    shipped = assignment.counts(assignment.roles["shipped"])
+    returns = np.transpose([assignment.counts(column, 0) for column in periods])
+    is_filled = np.transpose([~np.isnan(column.by_row) for column in periods])
+    assignment.note("a Nevada chart")
+    ages, unit = _periods_since_shipment(assignment, periods, is_filled)
+    assignment.note(f"lifetimes in {unit}")
+    assignment.time_unit = unit
+    assignment.refuse(((ages < 0) & (returns > 0)).any(1), "units are returned before shipment.")
+    survivors = shipped - returns.sum(1)
+    assignment.refuse(
+        survivors < 0,
+        "more units are returned than were shipped. Give the new returns of each period, and not "
+        "a running total.",
+    )
+    if returns[ages == 0].any():
+        assignment.warnings.append(
+            "some units were returned in the period of their shipment. They were counted with "
+            "the returns of the next period, as failures within the first period of service."
+        )
+
+    row, column = np.nonzero(returns)
+    width = np.nanmax(np.diff(ages, axis=1), initial=1)
+    upper = np.maximum(ages[row, column], width)
+    returned = Lifetimes.untruncated(upper - width, upper, returns[row, column], row)
+    last_age, rows = np.nanmax(ages, axis=1, initial=0), np.arange(len(shipped))
+    running = Lifetimes.untruncated(last_age, np.full(len(rows), np.inf), survivors, rows)
+    return returned.followed_by(running.take(survivors > 0))
+
+
+def _counts_shipments(column: Column, periods: list[Column]) -> bool:
+    """Return whether a column is headed as a number of units, and most rows exceed the returns."""
+    if not (column.hints("shipped", "count", "number") and column.is_whole):
+        return False
+    returns = np.nansum([period.by_row for period in periods], axis=0)
+    return bool(np.mean(column.by_row >= returns) > 0.5)
+
+
+def propose(given: ColumnRoles) -> Iterator[Proposal]:
+    """Propose a Nevada chart: a period, a number shipped, and a column for each later period."""
+    columns = [c for c in given.table.columns if c not in given.aside]
+    periods = [c for c in columns if is_period(c.name) and (c.is_whole or c.kind == "empty")]
+    if len(periods) < 2:
+        return
+    before = [c for c in columns if c.position < periods[0].position]
+    totals = [c for c in before if _counts_shipments(c, periods)]
+    shipped = given.roles.get("count") or (totals[-1] if totals else None)
+    if shipped is None:
+        return
+    last = periods[-1].position  # A column with a mistyped cell is still one of the periods.
+    periods = [c for c in columns if is_period(c.name) and shipped.position < c.position <= last]
+    assignment = given.assign({"shipped": shipped}, without=["count"])
+    labels = [c for c in before if c is not shipped and c.share(bool) > 0.5]
+    dated = [c for c in labels if is_period(as_text(c).cells[0])] or labels
+    if dated:
+        assignment.roles["period"] = dated[0]
+    assignment.roles |= {"first returns": periods[0], "last returns": periods[-1]}
+    assignment.also_used.update(periods)
+    assignment.aside.update(c for c in columns if cell_says("summary", c.name.split(" ")[0]))
+    yield Proposal(assignment, partial(_read, periods), Evidence.PATTERN)
