@@ -155,18 +155,17 @@ def hints_in(message):
     ]
 
 
-LIFE_AS_DIFFERENCE = failed(12, 30) + running(45)
 LATE_ENTRY = Counter([(112, 112, 100), (230, 230, 200), (95, inf, 50)])
 ALL_FAILED = failed(3, 8, 20, 50, 50, 50)
 # Each file has what each of its hints must give, in the order of the message.
 HINTS = [
     (
         "km at install,km at removal,Status / 100,112,F / 200,230,F / 50,95,S",
-        [LATE_ENTRY, LIFE_AS_DIFFERENCE, failed(112, 230) + running(95)],
+        [LATE_ENTRY, PLAIN, failed(112, 230) + running(95)],
     ),
     (
         "Start km,End km,Status / 100,112,F / 200,230,F / 50,95,S",
-        [None, LATE_ENTRY, LIFE_AS_DIFFERENCE],
+        [None, LATE_ENTRY, PLAIN],
     ),
     (
         "Installed,Failed / 100,112 / 200,230",
@@ -434,7 +433,7 @@ def test_rows_without_a_covariate_are_dropped_on_request():
         file = io.StringIO("t,status,kV\n12,1,5\n20,1,\n30,1,6\n33,0,NA\n45,0,7\n")
         return read_data(file, ReadOptions(covariates=["kV"], **options))
 
-    with pytest.raises(lifebayes.InputError, match="lines 3, 5.*--drop-missing"):
+    with pytest.raises(lifebayes.InputError, match=r"lines 3, 5.*--drop-missing"):
         read().covariate("kV")
     dataset = read(drop_missing=True)
     assert units(dataset) == PLAIN and list(dataset.covariate("kV")) == [5, 6, 7]
@@ -501,7 +500,7 @@ def test_data_from_other_libraries(tmp_path):
     for mode in ("r", "rb"):
         with open(tmp_path / "a.csv", mode) as file:
             assert load(file) == PLAIN
-            with pytest.raises(lifebayes.InputError, match="a.csv.*seek"):
+            with pytest.raises(lifebayes.InputError, match=r"a\.csv.*seek"):
                 load(file)
 
 
@@ -514,5 +513,5 @@ def test_a_pyarrow_table():
 def test_masked_durations():
     hours = np.array([12, 30, 45], "timedelta64[h]").astype("timedelta64[ns]")
     assert load(np.ma.array(hours)) == failed(12, 30, 45)
-    with pytest.raises(lifebayes.InputError, match="row 2.*missing"):
+    with pytest.raises(lifebayes.InputError, match=r"row 2.*missing"):
         load(np.ma.array(hours, mask=[0, 1, 0]))

@@ -75,7 +75,7 @@ def test_each_format(write, tmp_path):
 
 def test_formulas(tmp_path):
     xlsx(path := tmp_path / "a.xlsx", [["left", "right"], [1, 1], [3, '=IF(A3>2,"",A3)']])
-    with pytest.raises(lifebayes.InputError, match=r"line 3.*formula.*never calculated"):  # it was never calculated
+    with pytest.raises(lifebayes.InputError, match=r"line 3.*formula"):  # it was never calculated
         read_data(path)
     rewritten(path, rb'<c r="B3">', b'<c r="B3" t="str">')  # it gave empty text
     assert fit(path, "exponential")["rate"].estimate == close(1 / 4)

@@ -12,7 +12,6 @@ from lifebayes.io.data.columns import kind_of
 from lifebayes.io.numbers import MISSING, looks_numeric
 from lifebayes.io.periods import is_period
 from lifebayes.io.vocabulary import (
-    CensoringType,
     cell_says,
     hints,
     is_time_unit,
@@ -55,6 +54,13 @@ def _pattern(cell: str) -> str:
     return re.sub(r"\d+", "0", cell)
 
 
+def _describes_one_unit(cell: str) -> bool:
+    """Return whether a cell is a word such as "failed" or "lost", unlike the heading "failures"."""
+    word = status_word(cell)
+    is_status = parse_status(word) is not None or bool(hints(cell) & {"fail", "survive"})
+    return is_status and len(word) > 1 and not word.endswith("s") and "time" not in hints(cell)
+
+
 def _is_complete_header(row: Row, width: int) -> bool:
     """Return whether a row gives each column its own name, and at least one name is a role."""
     if len(row) < width or not all(row[1:]) or len(set(row)) < len(row):
@@ -94,15 +100,18 @@ class _Body:
     def has_heading_over_numbers(self, row: Row, is_below_header: bool) -> bool:
         """Return whether a row has a role's name where the others have numbers.
 
-        Below a header, a status word or a phrase with a number is more likely a bad value.
+        Below a header, a word such as "lost" or "3 days?" is more likely a bad value. There a line
+        is a second header only if it names a time, or has nothing in common with the data.
         """
         headings = [c for c in self.numeric_cells(row) if names_a_role(c)]
         headings = [c for c in headings if not _stands_for_no_value(c)]
         if not is_below_header:
             return bool(headings)
-        if len(headings) > 1 and len(headings) == sum(self.is_numeric):
-            return not self.shares_a_cell(row)
-        return any(not (parse_status(status_word(c)) or re.search(r"\d", c)) for c in headings)
+        if any("time" in hints(c) and not re.search(r"\d", c) for c in headings):
+            return True
+        names_every_column = len(headings) == sum(self.is_numeric)
+        is_status = all(map(_describes_one_unit, headings))
+        return names_every_column and not (is_status or self.shares_a_cell(row))
 
 
 def _is_bad_time_in_list(cell: str, above: Sequence[Row]) -> bool:
@@ -110,12 +119,12 @@ def _is_bad_time_in_list(cell: str, above: Sequence[Row]) -> bool:
     heading = above[-1][0] if above and len(above[-1]) == 1 else ""
     if not names_a_role(heading):
         return bool(above and re.search(r"\d[.,]\d+$", cell)) and not names_a_role(cell)
-    if parse_status(status_word(cell)) == CensoringType.RIGHT and len(cell) > 1:
+    if _describes_one_unit(cell):
         return True
     if re.search(r"\d", cell):
         return not names_a_role(cell) or bool(re.search(r"\d ?[a-z]+\W*$", cell))
     is_only_a_time = "lifetime" in hints(heading) or len(heading.split("(")[0].split()) == 1
-    return is_only_a_time and not hints(cell)
+    return is_only_a_time and not (names_a_role(cell) or hints(cell) & {"group", "label"})
 
 
 def _looks_like_data(rows: Sequence[Row], index: int) -> bool:
@@ -133,8 +142,7 @@ def _looks_like_data(rows: Sequence[Row], index: int) -> bool:
     if any(map(_stands_for_no_value, body.numeric_cells(row))):
         return True
     if is_below_header:
-        names_status = any(parse_status(status_word(cell)) for cell in row if len(cell) > 1)
-        return body.shares_a_cell(row) or names_status
+        return body.shares_a_cell(row) or any(map(_describes_one_unit, row))
     # Without a header above, a short line is a title, and a line with role names is the header.
     roles = [cell for cell in row if names_a_role(cell) and not parse_status(status_word(cell))]
     if len(row) < usual_width or roles or len(row) > width:

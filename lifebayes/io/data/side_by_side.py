@@ -6,6 +6,7 @@ aside. In the same way, each outcome of a clinical study has its own time and st
 """
 
 from dataclasses import replace
+from itertools import product
 
 from lifebayes.errors import InputError
 from lifebayes.io.data.column_roles import ColumnRoles
@@ -121,6 +122,10 @@ def keep_own_status(assignment: ColumnRoles) -> None:
     flags = [c for c in assignment.free() if c.has_few_values and is_status_like(c.levels)]
     flags = [c for c in flags if not c.hints("group", "count", "number")]
     own = [c for c in (*statuses, *flags) if _is_status_of(c, time)]
+    if own and "time" in assignment.options.named:  # The other outcomes need no warning then.
+        for other, flag in product(other_times, (*statuses, *flags)):
+            if flag not in own and _is_status_of(flag, other):
+                assignment.aside.update((other, flag))
     if len(own) == 1 and (own[0] not in statuses or len(statuses) > 1):
         assignment.aside.update(c for c in statuses if c is not own[0])
         set_statuses(assignment, own)

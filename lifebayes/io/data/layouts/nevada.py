@@ -108,7 +108,7 @@ def _counts_shipments(column: Column, periods: list[Column]) -> bool:
     if not (column.hints("shipped", "count", "number") and column.is_whole):
         return False
     returns = np.nansum([period.by_row for period in periods], axis=0)
-    return bool(np.mean(column.by_row >= returns) > 0.5)
+    return bool(np.mean(column.by_row >= returns) >= 0.5)
 
 
 def propose(given: ColumnRoles) -> Iterator[Proposal]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lifebayes.io.data.column_roles import ColumnRoles
+from lifebayes.io.data.columns import Column
 from lifebayes.io.data.intervals import truncation_times
 from lifebayes.io.data.lifetimes import Lifetimes
 
@@ -24,6 +25,12 @@ def claim_right_truncation(given: ColumnRoles) -> ColumnRoles:
     return assignment
 
 
+def _is_sum(total: Column, first: Column, second: Column) -> bool:
+    """Return whether one column is the sum of two others, apart from a few mistyped rows."""
+    adds_up = np.isclose(first.by_row + second.by_row, total.by_row)
+    return bool(adds_up.mean() > 0.9 and adds_up[first.by_row > 0].mean() > 0.5)
+
+
 def claim_entry(assignment: ColumnRoles) -> None:
     """Give its role to the column of ages at entry, and record any doubt about it."""
     if not assignment.is_open("entry"):
@@ -40,9 +47,11 @@ def claim_entry(assignment: ColumnRoles) -> None:
             f"or --ignore-column {entry.handle} to leave it out."
         )
     for other in assignment.table.columns:
-        # A few rows may be mistyped.
-        is_sum = np.mean(np.isclose(entry.by_row + time.by_row, other.by_row)) > 0.9
-        if is_sum and other not in (time, entry) and not np.allclose(other.by_row, time.by_row):
+        if other in (time, entry) or other.kind != "number" or not (entry.known > 0).any():
+            continue
+        if _is_sum(time, entry, other):
+            assignment.aside.add(other)  # It is the time since entry, which adds nothing.
+        elif _is_sum(other, entry, time):
             assignment.questions.append(
                 f"{time} is the time from {entry} to {other}, so it is not an age. Give "
                 f"--column {other.handle} to fit the ages, or --column {time.handle} "
