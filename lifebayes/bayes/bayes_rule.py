@@ -9,8 +9,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from enum import Enum
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -128,39 +128,48 @@ def _origin(posterior: Posterior, method: Method, loss: Loss, target: Target) ->
 
 
 def _check_tails(
-    posterior: Posterior, functions: Sequence[Expr], off_axis: bool = True
+    posterior: Posterior, functions: Sequence[Expr], off_axis: frozenset[int] | None = None
 ) -> TailCheck:
     """Test the integrability of a posterior, or of each component under a discrete-gamma prior."""
     joint = posterior.prior.discrete
     parts = components(posterior, joint) if joint else [posterior]
     checks = [check_integrability(part, functions, off_axis) for part in parts]
     regions = {k: region for check in checks for k, region in check.regions.items()}
-    return TailCheck(np.max([check.answers for check in checks], axis=0), regions)
+    answers = np.max([check.answers for check in checks], axis=0)
+    return replace(checks[0], answers=answers, regions=regions)
 
 
-class _Extent(Enum):
-    """The paths along which the tails of every replicate's posterior must be checked."""
-
-    NONE = "none"
-    AXES = "the axes and profiles"
-    ALL = "all"
-
-
-def _extent_from_pilot(posterior: Posterior, functions: Sequence[Expr]) -> _Extent:
-    """Return the paths that show every divergence in a study's pilot samples. It is cached."""
-    if posterior.smaller and _extent_from_pilot(posterior.smaller, functions) is _Extent.NONE:
-        return _Extent.NONE
+def _check_pilot(posterior: Posterior, functions: Sequence[Expr]) -> TailCheck:
+    """Test the integrability of a study's pilot samples. The result is cached."""
+    if posterior.smaller:
+        check = _check_pilot(posterior.smaller, functions)
+        if not check.answers.any():
+            return check
     key, cache = (posterior.prior, *functions), posterior.search.pilot_cache
     if key not in cache:
         with jit.jit_if_work_exceeds(0):  # So few samples are not worth compiling for.
-            pilot = posterior.pilot
-            answers = _check_tails(pilot, functions).answers
-            if not answers.any():
-                cache[key] = _Extent.NONE
-            else:
-                on_axes = _check_tails(pilot, functions, off_axis=False).answers
-                cache[key] = _Extent.AXES if (on_axes == answers).all() else _Extent.ALL
-    return _Extent(cache[key])
+            cache[key] = _check_tails(posterior.pilot, functions)
+    return cast(TailCheck, cache[key])
+
+
+def _check_replicates(posterior: Posterior, functions: Sequence[Expr]) -> tuple[TailCheck, Array]:
+    """Test a batch, and return the result and a mask of the replicates that were tested in full.
+
+    The full test is expensive, and the samples of one study have similar tails. So a study tests
+    its pilot samples. If an integral diverges there, every replicate is tested on the paths that
+    showed it, and in full unless it diverges in the same way.
+    """
+    size = posterior.sample.n_replicates
+    if posterior.single_fit:
+        return _check_tails(posterior, functions), np.ones(size, dtype=bool)
+    pilot = _check_pilot(posterior, functions)
+    if not pilot.answers.any():
+        return TailCheck(np.zeros((1 + len(functions), size), np.int8)), np.zeros(size, dtype=bool)
+    check = _check_tails(posterior, functions, pilot.decisive)
+    differs = (check.answers != pilot.answers.max(1, keepdims=True)).any(0)
+    if len(rows := np.flatnonzero(differs)):
+        check.answers[:, rows] = _check_tails(posterior.take(rows), functions).answers
+    return check, differs
 
 
 def compute_expectations(
@@ -168,26 +177,20 @@ def compute_expectations(
 ) -> tuple[ExpectationResult, Array]:
     """Run a posterior method, and withhold the expectations that are not known to be finite.
 
-    An infinite expectation gets the status `undefined`, and an undecided one `failed`. Return the
+    An infinite expectation gets the status `undefined`, and an undecided one `failed`. A replicate
+    whose own integral fails is tested in full, to learn whether divergence is the cause. Return the
     result and a mask of the improper posteriors.
-
-    The check for divergence is expensive, and the samples of one study have similar tails. So a
-    study checks its pilot samples, and checks another sample only if a pilot sample diverges or its
-    own integral fails.
     """
     functions = request.functions
-    extent = _Extent.ALL if posterior.single_fit else _extent_from_pilot(posterior, functions)
-    check = TailCheck(np.zeros((1 + len(functions), posterior.sample.n_replicates), np.int8), {})
-    if extent is not _Extent.NONE:
-        check = _check_tails(posterior, functions, off_axis=extent is _Extent.ALL)
+    check, tested_in_full = _check_replicates(posterior, functions)
     answers = check.answers
     finite = answers == Integrability.FINITE
     computed = request.restricted_to(finite[1:], proper=finite[0])
     result = method(posterior, computed)
     result.status[~request.wanted & (result.status != Status.UNDEFINED)] = Status.OK
     result.status[request.wanted & ~computed.wanted] = Status.FAILED
-    failed = np.flatnonzero((is_missing(result.status) & computed.wanted).any(0))
-    if len(failed) and extent is not _Extent.ALL:
+    failed = np.flatnonzero((is_missing(result.status) & computed.wanted).any(0) & ~tested_in_full)
+    if len(failed):
         answers[:, failed] = _check_tails(posterior.take(failed), functions).answers
     result.diagnostics["prior_inaccurate"] = inaccurate = prior_is_inaccurate(posterior)
     result.status[:, inaccurate] = Status.FAILED
@@ -278,7 +281,10 @@ class _PendingEstimate:
 
 
 def _monte_carlo_error(
-    expectations: PosteriorExpectations, batches: ExpectationResult, task: _PendingEstimate, n_reported: int
+    expectations: PosteriorExpectations,
+    batches: ExpectationResult,
+    task: _PendingEstimate,
+    n_reported: int,
 ) -> float:
     """Return the standard error of an estimate, from the same rule applied to each batch of draws.
 

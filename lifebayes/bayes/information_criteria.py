@@ -25,9 +25,9 @@ from lifebayes.samples.sample import SampleBatch, _log_term, data_symbol
 # The posterior is thinned until its points times the observations are about this many, but to no
 # fewer points than the second number.
 _MAX_WORK, _MIN_POINTS = 400_000, 2000
-# With more observations than this, a posterior with one smooth mode is so nearly normal that the
-# 2d points of the unscented transform give the criteria.
-_LARGE_SAMPLE = 1000
+# With more observations per parameter than this, a posterior with one smooth mode is so nearly
+# normal that the 2d points of the unscented transform give the criteria.
+_LARGE_SAMPLE = 200
 _BLOCK = 50_000  # The number of values computed at once, so that they fit the CPU cache.
 
 
@@ -93,7 +93,8 @@ def information_criteria(posterior: Posterior, nodes: Nodes) -> InformationCrite
     WAIC is NaN for truncated data and records, whose likelihood is not stored unit by unit.
     """
     model, sample = posterior.model, posterior.sample
-    if sample.n_obs > _LARGE_SAMPLE and not posterior.prior.discrete and posterior.is_regular[0]:
+    is_large = sample.n_obs > _LARGE_SAMPLE * len(model.free)
+    if is_large and not posterior.prior.discrete and posterior.is_regular[0]:
         nodes = _sigma_points(posterior, nodes)
     else:
         nodes = nodes.thinned(max(_MIN_POINTS, _MAX_WORK // sample.n_obs))

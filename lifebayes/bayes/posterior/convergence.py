@@ -10,12 +10,18 @@ import numpy as np
 
 from lifebayes.numerics.arrays import Array
 
+_N_KNOTS = 4000  # Interpolation between so many normal scores has an error below 1e-5.
+
 
 @lru_cache(maxsize=8)
 def _normal_scores(count: int) -> Array:
     """Return Blom's normal scores of the ranks 1, 1.5, 2, ..., count. Ties give half ranks."""
     probabilities = (np.arange(2, count + 2) / 2 - 0.375) / (count + 0.25)
-    lower = np.fromiter(map(NormalDist().inv_cdf, probabilities.tolist()), float)
+    # The quantile function is slow, and is a smooth function of the log probability.
+    knots = np.geomspace(probabilities[0], probabilities[-1], _N_KNOTS)
+    knots = probabilities if count <= _N_KNOTS else knots
+    scores = np.fromiter(map(NormalDist().inv_cdf, knots.tolist()), float)
+    lower = np.interp(np.log(probabilities), np.log(knots), scores)
     return np.r_[lower, -lower[-2::-1]]
 
 

@@ -1,10 +1,15 @@
 """Turn weighted draws from a posterior into expectations and quantiles."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import compress
+
 import numpy as np
 
 from lifebayes.bayes.posterior.base import ExpectationRequest, ExpectationResult, Nodes, Posterior
-from lifebayes.bayes.posterior.logsumexp import weighted_terms
+from lifebayes.bayes.posterior.logsumexp import as_inputs, numerical_parts, weighted_terms
 from lifebayes.bayes.posterior.mixture_proposal import effective_size, normalised
+from lifebayes.bayes.posterior.surrogate import at_draws
 from lifebayes.distributions.model import Model
 from lifebayes.numerics.arrays import Array
 
@@ -38,6 +43,7 @@ def _store(
     points: Array,
     log_weights: Array | None,
     min_kish_ess: float,
+    inputs: Mapping[str, Array],
 ) -> Array:
     """Store the means and quantiles of points (d, rows, m), and return their normalised logs."""
     equal = log_weights is None
@@ -45,13 +51,15 @@ def _store(
     if log_weights is not None:
         logs = normalised(log_weights)
     weights, needed = np.exp(logs), np.flatnonzero(request.wanted.any(1)).tolist()
-    means = weighted_terms(model, [request.functions[k] for k in needed], points, logs, weights)
+    means = weighted_terms(
+        model, [request.functions[k] for k in needed], points, logs, weights, **inputs
+    )
     for k, (terms, shift) in zip(needed, means, strict=True):
         # A function that is 0 at every draw has the mean 0, and no effective size.
         accurate = (effective_size(np.abs(terms)) > min_kish_ess) | ~terms.any(1)
         result.put(k, rows[accurate], terms.sum(1)[accurate], shift[accurate])
     for k, link in enumerate(request.links):
-        values = np.broadcast_to(model.evaluate(link, points), logs.shape)
+        values = np.broadcast_to(model.evaluate(link, points, **inputs), logs.shape)
         result.quantiles[k, rows] = quantiles_of_draws(
             values, None if equal else weights, request.probabilities
         )
@@ -73,7 +81,13 @@ def summarise(
     """
     model, count = posterior.model.take(rows), points.shape[-1]
     min_kish_ess = min(MIN_KISH_ESS, _MIN_KISH_FRACTION * count)
-    logs = _store(model, request, result, rows, points, log_weights, min_kish_ess)
+    # The integrals in the targets are computed once, for all the functions and quantiles.
+    n_functions, formulas = len(request.functions), [*request.functions, *request.links]
+    used = [*compress(request.functions, request.wanted.any(1)), *request.links]
+    parts = dict.fromkeys(part for g in used for part in numerical_parts(g))
+    formulas, inputs = as_inputs(formulas, {part: at_draws(model, part, points) for part in parts})
+    request = replace(request, functions=formulas[:n_functions], links=formulas[n_functions:])
+    logs = _store(model, request, result, rows, points, log_weights, min_kish_ess, inputs)
     if request.on_nodes:
         request.on_nodes(Nodes.of(rows, model, points, logs))
     if posterior.single_fit:
@@ -83,6 +97,7 @@ def summarise(
         points = points[:, 0, :used].reshape(len(points), n_batches, -1)
         if log_weights is not None:
             log_weights = log_weights[0, :used].reshape(n_batches, -1)
+        inputs = {name: a[0, :used].reshape(n_batches, -1) for name, a in inputs.items()}
         batches = ExpectationResult.blank(request.repeated(n_batches))
-        _store(model, request, batches, np.arange(n_batches), points, log_weights, 0)
+        _store(model, request, batches, np.arange(n_batches), points, log_weights, 0, inputs)
         result.batches[:] = [batches]

@@ -166,7 +166,10 @@ def quasi_monte_carlo(
     result.log_evidence[row] = unnormalised.max() - logs.max() - np.log(logs.size)
     for k, (mean, shift, error, spread) in zip(needed, means, strict=True):
         on_grid = result.mantissa[k, row] * np.exp(result.shift[k, row] - shift)
-        if result.status[k, row] == Status.OK and abs(on_grid - mean) < _MISSED_MASS * spread + 5 * error:
+        if (
+            result.status[k, row] == Status.OK
+            and abs(on_grid - mean) < _MISSED_MASS * spread + 5 * error
+        ):
             continue
         result.status[k, row] = Status.FAILED
         if error < tolerance * spread:

@@ -1,9 +1,12 @@
 """Posterior expectations by Markov chain Monte Carlo, with automatic convergence checks.
 
-A posterior with one smooth mode is first sampled by an independence sampler, which is cheap. If its
-proposal does not match, adaptive Metropolis chains are run. Any other posterior, and one on which
-those chains miss the limits on R-hat or the effective sample size, is sampled with a mixture
-proposal that covers all its modes, at increasing lengths.
+The samplers are tried in order of their cost, until one meets the limits on R-hat and the effective
+sample size:
+
+1. An independence sampler with a t proposal, if the posterior has one smooth mode.
+2. An independence sampler with an adapted mixture proposal that covers all the modes.
+3. Adaptive Metropolis chains, if the posterior has one smooth mode.
+4. Random-walk steps that alternate with the mixture proposal, at increasing lengths.
 
 Chains that never converge give the status `failed`. If the user has made any setting, the last
 chains are used all the same, and the diagnostic `converged` is false.
@@ -25,6 +28,7 @@ from lifebayes.bayes.posterior.samplers import (
     IndependenceSampler,
     MixtureMetropolis,
     Schedule,
+    mixture_independence_chains,
 )
 from lifebayes.bayes.sampler_settings import DEFAULT_CHAINS, SamplerSettings
 from lifebayes.expr.objective import Objective
@@ -39,6 +43,7 @@ _STUDY_CHAINS = (8, 320, (300, 1200, 4800))
 # The independence sampler accepts most proposals, so its chains soon forget their start. The other
 # samplers discard half as many iterations as they keep, up to the second number.
 _INDEPENDENCE_BURN_IN, _MAX_BURN_IN = 16, 2000
+_LIGHT_ADAPTATION = {"n_extra": 2, "rounds": 2, "count": 600}  # for a study's first mixture
 _MAX_STRETCH = 4  # If the user asks only for fewer chains, they are made up to this much longer.
 _MAX_DRAWS = 3_000_000  # The number of draws held at once, which bounds the memory.
 _CACHED_DRAWS = 120_000  # The independence sampler takes this many at once, to fit the CPU cache.
@@ -105,6 +110,12 @@ class _ChainRun:
             self.defaults[0] * self.defaults[1] // 8,
         )
         return IndependenceSampler(objective, mode, n_pilot, self.posterior.generator).run(schedule)
+
+    def independent_mixture(self, objective: Objective, rows: Array, schedule: Schedule) -> Chains:
+        modes, rng = self.posterior.local_modes.take(rows), self.posterior.generator
+        effort = THOROUGH_ADAPTATION if self.posterior.single_fit else _LIGHT_ADAPTATION
+        proposal = adapted_proposal(objective, modes, rng, **effort)
+        return mixture_independence_chains(objective, proposal, schedule, rng)
 
     def adaptive(self, objective: Objective, rows: Array, schedule: Schedule) -> Chains:
         mode, rng = self.posterior.modes.best.take(rows), self.posterior.generator
@@ -191,6 +202,7 @@ def mcmc(
     fixed_length, regular = settings.draws is not None, posterior.is_regular
     schedule = run.schedule(first_length, _INDEPENDENCE_BURN_IN)
     attempt(run.independent, schedule, pending & regular, _CACHED_DRAWS, fixed_length)
+    attempt(run.independent_mixture, schedule, pending, _CACHED_DRAWS, False)
     attempt(run.adaptive, run.schedule(lengths[0]), pending & regular, _MAX_DRAWS, False)
     lengths = lengths[:1] if fixed_length else lengths
     for length in lengths:

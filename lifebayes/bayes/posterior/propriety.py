@@ -17,7 +17,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
@@ -68,11 +68,13 @@ class Integrability(IntEnum):
 class TailCheck:
     """The `Integrability` (1 + functions, R) of the posterior itself and of each function.
 
-    For a single fit, `regions` explains each row of `answers` that is not finite.
+    For a single fit, `regions` explains each row of `answers` that is not finite. `decisive` holds
+    the indices of the paths that first showed each divergence.
     """
 
     answers: Array
-    regions: dict[int, Region]
+    regions: dict[int, Region] = field(default_factory=dict)
+    decisive: frozenset[int] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -181,12 +183,12 @@ def _check_rows(
     objective: Objective,
     mode: OptimizeResult,
     functions: Sequence[Expr],
-    off_axis: bool,
+    off_axis: frozenset[int] | None,
 ) -> TailCheck:
     """Make the test for the replicates that `model`, `objective` and `mode` describe."""
     parts = [fixed_paths(model, objective, mode.point, off_axis)]
-    if len(model.free) > 1:  # With one parameter the profile is the axis.
-        parts += [profiles(model, objective, mode, j) for j in range(len(model.free))]
+    if off_axis is None and len(model.free) > 1:  # With one parameter the profile is the axis.
+        parts.append(profiles(model, objective, mode))
     paths = TailPaths.joined(parts)
     for spline in posterior.prior.splines:  # An extrapolated prior is no evidence of divergence.
         extrapolated = ~spline.covers(model.values(paths.points)) & (paths.log_mass > 0)
@@ -195,8 +197,10 @@ def _check_rows(
     answers, regions = np.zeros((1 + len(functions), objective.size), dtype=np.int8), {}
 
     by_path = _PathEnds.of(paths, paths.log_mass, paths.error).answers(central)
+    decisive: set[int] = set()
     if posterior.prior.improper:
         answers[0] = by_path.max(1)
+        decisive.update(by_path.argmax(1).tolist())
         if posterior.single_fit and answers[0, 0]:
             regions[0] = _tail_region(model, paths, by_path[0])
     # A proper posterior falls along every path. If it seems not to, rounding error is the cause.
@@ -208,27 +212,28 @@ def _check_rows(
         error = paths.error + 10 * np.finfo(float).eps * np.abs(log_size)
         by_path = _PathEnds.of(paths, paths.log_mass + log_size, error).answers(central)
         answers[k] = np.where(singularities.found, Integrability.INFINITE, by_path.max(1))
+        decisive.update(by_path.argmax(1).tolist())
         if posterior.single_fit and singularities.found[0]:
             regions[k] = _singular_region(model, singularities)
         elif posterior.single_fit and answers[k, 0]:
             regions[k] = _tail_region(model, paths, by_path[0])
-    return TailCheck(answers, regions)
+    return TailCheck(answers, regions, frozenset(decisive))
 
 
 @ignore_fp_errors
 def check_integrability(
-    posterior: Posterior, functions: Sequence[Expr], off_axis: bool = True
+    posterior: Posterior, functions: Sequence[Expr], off_axis: frozenset[int] | None = None
 ) -> TailCheck:
     """Decide for each replicate whether the posterior is proper and each expectation is finite.
 
-    Without `off_axis` only the axes and the profiles are followed, which is much quicker. Under a
-    proper prior the posterior is taken to be proper.
+    Given `off_axis`, only the axes and the paths with those indices are followed, which is much
+    quicker. Under a proper prior the posterior is taken to be proper.
     """
     model, mode = posterior.model, posterior.modes.best
     answers = np.zeros((1 + len(functions), len(mode.value)), dtype=np.int8)
-    regions: dict[int, Region] = {}
+    found = TailCheck(answers)
     if not model.free or (not posterior.prior.improper and all(map(is_bounded, functions))):
-        return TailCheck(answers, regions)
+        return found
     objective = posterior.log_integrand(posterior.sample.subsample(_MAX_OBS))
     with_density = np.flatnonzero(np.isfinite(mode.value))
     values_per_row = count_points(model, off_axis) * len(model.free)
@@ -237,11 +242,11 @@ def check_integrability(
         own = objective if len(rows) == objective.size else objective.select(rows)
         centre = replace(mode.take(rows), value=own.value(mode.point[:, rows]))
         found = _check_rows(posterior, model.take(rows), own, centre, functions, off_axis)
-        answers[:, rows], regions = found.answers, found.regions
+        answers[:, rows] = found.answers
     if posterior.prior.improper and not nonsmooth_parameters(model):
         # A smooth density of the unconstrained coordinates that has no maximum cannot fall to 0.
         answers[0, mode.status == Status.NO_MAXIMUM] = Integrability.INFINITE
-    return TailCheck(np.maximum(answers, answers[0]), regions)
+    return replace(found, answers=np.maximum(answers, answers[0]))
 
 
 def prior_is_inaccurate(posterior: Posterior) -> Array:

@@ -1,4 +1,4 @@
-"""Three Metropolis-Hastings samplers, vectorised over all the chains of all the replicates.
+"""Metropolis-Hastings samplers, vectorised over all the chains of all the replicates.
 
 Draws have shape (d, R, chains, length), for d unconstrained coordinates and R replicates.
 """
@@ -8,7 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifebayes.bayes.posterior.local_modes import LocalModes
-from lifebayes.bayes.posterior.mixture_proposal import StudentMixture, log_density, matrix_root
+from lifebayes.bayes.posterior.mixture_proposal import (
+    StudentMixture,
+    effective_size,
+    log_density,
+    log_importance_weights,
+    matrix_root,
+)
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array
 from lifebayes.numerics.linear import covariance
@@ -22,6 +28,7 @@ _ADAPTIVE_DF, _INDEPENDENCE_DF = 4.0, 8.0
 # effective sample size must exceed the first fraction of the draws, and no weight may exceed the
 # second number times the mean weight.
 _MIN_EFFICIENCY, _MAX_WEIGHT = 0.8, 12.0
+_MIN_MIXTURE_EFFICIENCY = 0.5  # A mixture spends some of its draws on the tails by design.
 # The draws seldom reach the far tails, so the weights are also checked at this many points, at this
 # range of distances in standard deviations, against this multiple of the mean weight.
 _N_TAIL_POINTS, _TAIL_DISTANCES, _MAX_TAIL_WEIGHT = 64, (3.5, 9.0), 4.0
@@ -62,6 +69,34 @@ class Chains:
 def _log_student(squares: Array, size: int, df: float) -> Array:
     """Return the multivariate t log density, up to a constant, at these squared distances."""
     return -(df + size) / 2 * np.log1p(squares / df)
+
+
+def _are_even(log_weights: Array, min_efficiency: float) -> Array:
+    """Return a mask of the replicates whose importance weights (R, m) are nearly constant."""
+    weights = np.exp(log_weights - log_weights.max(1, keepdims=True))
+    efficient = effective_size(weights) > min_efficiency * weights.shape[1]
+    return np.asarray(efficient & (weights.mean(1) > 1 / _MAX_WEIGHT))
+
+
+def _independence_chains(
+    points: Array, logs: Array, schedule: Schedule, usable: Array, rng: np.random.Generator
+) -> Chains:
+    """Accept or reject independent proposals (d, R, m), given their log importance weights."""
+    chains, steps = schedule.chains, schedule.iterations
+    logs = logs.reshape(-1, steps).T.copy()
+    # A proposal is accepted if U < its weight over the current weight, and -log U is
+    # exponential.
+    log_thresholds = logs + rng.standard_exponential(logs.shape)
+    accepted, current = np.ones(logs.shape, dtype=bool), logs[0]
+    for i in range(1, steps):
+        current = np.where(
+            np.greater(log_thresholds[i], current, out=accepted[i]), logs[i], current
+        )
+    moves = accepted.T.ravel()
+    state_index = np.flatnonzero(moves)[moves.cumsum() - 1].reshape(-1, chains, steps)
+    kept = state_index[..., schedule.burn_in + schedule.thin - 1 :: schedule.thin]
+    acceptance = moves.reshape(-1, chains, steps)[..., schedule.burn_in :].mean((1, 2))
+    return Chains(points.reshape(len(points), -1).take(kept, axis=1), acceptance, usable)
 
 
 class IndependenceSampler:
@@ -109,27 +144,19 @@ class IndependenceSampler:
 
     def run(self, schedule: Schedule) -> Chains:
         """Run the chains. They are not usable where their importance weights vary too much."""
-        chains, steps = schedule.chains, schedule.iterations
-        points, logs = self._propose(chains * steps)
-        weights = np.exp(logs)
-        mean = weights.mean(1)
-        self.matched &= (mean > 1 / _MAX_WEIGHT) & (
-            mean**2 > _MIN_EFFICIENCY * (weights**2).mean(1)
-        )
-        logs = logs.reshape(-1, steps).T.copy()
-        # A proposal is accepted if U < its weight over the current weight, and -log U is
-        # exponential.
-        log_thresholds = logs + self.rng.standard_exponential(logs.shape)
-        accepted, current = np.ones(logs.shape, dtype=bool), logs[0]
-        for i in range(1, steps):
-            current = np.where(
-                np.greater(log_thresholds[i], current, out=accepted[i]), logs[i], current
-            )
-        moves = accepted.T.ravel()
-        state_index = np.flatnonzero(moves)[moves.cumsum() - 1].reshape(-1, chains, steps)
-        kept = state_index[..., schedule.burn_in + schedule.thin - 1 :: schedule.thin]
-        acceptance = moves.reshape(-1, chains, steps)[..., schedule.burn_in :].mean((1, 2))
-        return Chains(points.reshape(len(points), -1).take(kept, axis=1), acceptance, self.matched)
+        points, logs = self._propose(schedule.chains * schedule.iterations)
+        matched = self.matched & _are_even(logs, _MIN_EFFICIENCY)
+        return _independence_chains(points, logs, schedule, matched, self.rng)
+
+
+def mixture_independence_chains(
+    objective: Objective, proposal: StudentMixture, schedule: Schedule, rng: np.random.Generator
+) -> Chains:
+    """Run the independence sampler with an adapted mixture, whose wide component bounds weights."""
+    points = proposal.draw(schedule.chains * schedule.iterations, rng)
+    logs = log_importance_weights(objective, proposal, points)
+    matched = _are_even(logs, _MIN_MIXTURE_EFFICIENCY)
+    return _independence_chains(points.transpose(2, 0, 1), logs, schedule, matched, rng)
 
 
 class _AlternatingSampler:

@@ -15,7 +15,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from lifebayes.bayes.posterior.logsumexp import sign_and_log
+from lifebayes.bayes.posterior.logsumexp import as_inputs, numerical_parts, sign_and_log
 from lifebayes.bayes.posterior.tail_paths import TailPaths
 from lifebayes.distributions.model import Model
 from lifebayes.expr.functions import IF_NEGATIVE, LOG, POSITIVE, absolute
@@ -29,8 +29,8 @@ _KEEP_ZEROS = (POSITIVE, absolute(symbol("t")).function)  # These are 0 where th
 _POLE_OFFSETS = np.array([[-1e-4, -1e-6], [1e-4, 1e-6]])
 # A pole of this order or more is taken to be of order 1 or more, and so not integrable.
 _MIN_POLE_ORDER = 0.95
-# Singularities are sought, and numerical integrals computed, only this far along a path, and only on
-# paths that start within this distance of the mode.
+# Singularities are sought, and numerical integrals computed, only this far along a path, and only
+# on the paths that start within this distance of the mode.
 _MAX_DISTANCE = 21
 # The edge of a region is located by this many bisections, and approached to these distances.
 _BISECTIONS, _EDGE_GAPS = 24, np.array([1e-2, 1e-3, 1e-4])
@@ -112,7 +112,7 @@ def _add_poles(
     axes, mode = paths.points[:, :, paths.of_kind("axis")], paths.points[:, :, 0, 0]
     probes = axes.swapaxes(2, 3).reshape(*mode.shape, -1)  # in order of their distance
     for divisor in _divisors(g):
-        if any(map(_is_numerical, divisor.walk())):
+        if numerical_parts(divisor):
             probes = probes[..., : axes.shape[2] * (paths.distances[0] <= _MAX_DISTANCE).sum()]
         crossed = model.evaluate(divisor, probes) * model.evaluate(divisor, mode)[:, None] < 0
         rows = np.flatnonzero(crossed.any(1) & ~found.found)
@@ -121,10 +121,6 @@ def _add_poles(
             root, is_pole = _is_pole(model.take(rows), g, divisor, mode[:, rows], across)
             is_pole &= log_density.value(root, rows) > -np.inf
             found.add(rows[is_pole], root[:, is_pole], across[:, is_pole], is_pole=True)
-
-
-def _is_numerical(node: Expr) -> bool:
-    return node.function is not None and node.function.numerical
 
 
 @dataclass(frozen=True)
@@ -270,15 +266,12 @@ def log_sizes(
         found.add(rows[positive], inside[:, positive], edges.beyond[:, singular][:, positive])
 
     for g in functions:
-        integrals = list(filter(_is_numerical, g.walk()))
+        integrals = numerical_parts(g)
         for one in integrals:
             if one not in resolved:
                 resolved[one] = _integral_on_paths(model, one, paths)
-        names = {one: symbol(f"integral {k}") for k, one in enumerate(integrals)}
-        inputs = {name.name: resolved[one][0] for one, name in names.items()}
-        # `substitute` only visits the nodes that contain a symbol of its table.
-        names |= {s: s for one in integrals for s in one.symbols}
-        logs = _log_size(g.substitute(names), model, paths.points, **inputs)
+        (outer,), inputs = as_inputs([g], {one: resolved[one][0] for one in integrals})
+        logs = _log_size(outer, model, paths.points, **inputs)
         bounded_above, found = logs < np.inf, Singularities.none(mode)
 
         at_mode = logs[:, 0, 0] == np.inf

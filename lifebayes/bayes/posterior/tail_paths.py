@@ -32,7 +32,7 @@ from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, finite_or
 from lifebayes.numerics.linear import covariance, ldl_pivots
 from lifebayes.optimize.newton import OptimizeResult, maximize
-from lifebayes.optimize.nonsmooth import secant_hessian
+from lifebayes.optimize.nonsmooth import nonsmooth_parameters, secant_hessian
 
 # The distances of the points of a path. They double, so that the change of slope along a path can
 # be extrapolated. The last four are far beyond the range of a double, and can be evaluated where
@@ -52,9 +52,10 @@ _OFFSETS, _FEW_OFFSETS, _MANY_PARAMETERS = (1.0, 2.0, 4.0, 7.0, 12.0), (12.0,), 
 
 _PROFILE_DISTANCES = (5.0, 10.0, 20.0, 40.0, 80.0)
 # The profile of a linear coordinate first gets its direction at these distances. It then continues
-# to the exponentials of the second three.
-_LINEAR_PROFILE_START, _LINEAR_PROFILE_DISTANCES = (10.0, 30.0, 60.0), (15.0, 30.0, 60.0)
+# to the exponentials of the other three.
+_LINEAR_PROFILE_START, _LINEAR_PROFILE_DISTANCES = (10.0, 60.0), (15.0, 30.0, 60.0)
 _COLLAPSE = 1e7  # A profile that has fallen this far in log density is followed no further.
+_TOLERANCE, _ITERATIONS = 5e-4, 15  # of Newton's method at each point of a profile
 
 
 class Route(NamedTuple):
@@ -117,11 +118,12 @@ def _ray(parameter: Parameter, linear: bool, side: int) -> _Ray:
 
 @lru_cache(maxsize=64)
 def _fixed_paths(
-    free: tuple[Parameter, ...], linear: tuple[bool, ...], off_axis: bool
+    free: tuple[Parameter, ...], linear: tuple[bool, ...], off_axis: frozenset[int] | None
 ) -> tuple[list[Route], Array, Array, Array]:
     """Lay out the paths whose offsets from the mode do not depend on the data.
 
-    Return their routes, distances (P, N_POINTS), offsets (d, P, N_POINTS) and log volumes.
+    Return their routes, distances (P, N_POINTS), offsets (d, P, N_POINTS) and log volumes. The
+    axes come first. `off_axis` holds the indices of the other paths to keep, or is None for all.
     """
     rays = {
         (j, side): _ray(parameter, linear[j], side)
@@ -143,7 +145,7 @@ def _fixed_paths(
         add(Route("axis", j), ray, 0.0, ray.log_volume)
     few_parameters = len(free) < _MANY_PARAMETERS
     for ((j, _), ray), ((i, side), other) in itertools.product(rays.items(), repeat=2):
-        if i == j or not off_axis:
+        if i == j:
             continue
         for offset in _OFFSETS if few_parameters else _FEW_OFFSETS:
             shift = side * (math.sinh(offset) if linear[i] else offset)
@@ -152,11 +154,13 @@ def _fixed_paths(
             add(Route("diagonal", j, i), ray, other.offsets, ray.log_volume + other.log_volume)
         if ray.to_bound and not other.to_bound:
             add(Route("hyperbola", j, i), ray, side * np.expm1(ray.distances), ray.distances)
+    if off_axis is not None:
+        paths = [path for k, path in enumerate(paths) if k < len(rays) or k in off_axis]
     routes, distances, offsets, log_volumes = zip(*paths, strict=True)
     return list(routes), np.array(distances), np.stack(offsets, axis=1), np.array(log_volumes)
 
 
-def count_points(model: Model, off_axis: bool) -> int:
+def count_points(model: Model, off_axis: frozenset[int] | None) -> int:
     """Return the number of points on the straight paths and hyperbolas of one replicate."""
     return _fixed_paths(model.free, tuple(are_linear(model)), off_axis)[1].size
 
@@ -175,8 +179,10 @@ def _rounding_error(model: Model, objective: Objective, points: Array, known: Ar
     return error
 
 
-def fixed_paths(model: Model, objective: Objective, mode: Array, off_axis: bool) -> TailPaths:
-    """Return the axes and, with `off_axis`, the parallels, diagonals and hyperbolas."""
+def fixed_paths(
+    model: Model, objective: Objective, mode: Array, off_axis: frozenset[int] | None
+) -> TailPaths:
+    """Return the axes and the other paths of fixed shape: all, or those indexed by `off_axis`."""
     routes, distances, offsets, log_volumes = _fixed_paths(
         model.free, tuple(are_linear(model)), off_axis
     )
@@ -188,76 +194,110 @@ def fixed_paths(model: Model, objective: Objective, mode: Array, off_axis: bool)
     return TailPaths(routes, distances, points, log_mass, error)
 
 
-def _conditional_mode(
-    model: Model, objective: Objective, start: Array, linear: Array
+def _conditional_modes(
+    model: Model, objective: Objective, start: Array, rows: Array, held: Array
 ) -> OptimizeResult:
-    """Maximise a conditional log posterior far from the joint mode.
+    """Maximise from each column of `start`, over all but the coordinate that `held` (d, m) marks.
 
-    A `linear` coordinate is measured in its conditional standard deviations, because those are huge
-    when a scale parameter is huge.
+    A linear coordinate is measured in its conditional standard deviations, because those are huge
+    when a scale parameter is huge. The Hessian has -1 on the diagonal for the held coordinate.
     """
-    rows = np.arange(objective.size)
+    runs, identity = np.arange(len(rows)), np.eye(len(start))[..., None]
     first = objective(start, rows)
     deviations = finite_or((-np.einsum("iir->ir", first[2])) ** -0.5, 1)
-    unit = np.where(linear[:, None], np.maximum(deviations, 1), 1)
+    unit = np.where(are_linear(model)[:, None] & ~held, np.maximum(deviations, 1), 1)
+    units, crossed = unit * unit[:, None], held | held[:, None]
 
     def scaled(derivatives: list[Array], k: Array) -> list[Array]:
-        return [
-            derivatives[0],
-            derivatives[1] * unit[:, k],
-            derivatives[2] * unit[:, k] * unit[:, None, k],
-        ]
+        value, gradient, hessian = derivatives
+        gradient = np.where(held[:, k], 0, gradient * unit[:, k])
+        return [value, gradient, np.where(crossed[..., k], -identity, hessian * units[..., k])]
+
+    # The held coordinate is taken out of the point, since its size would affect the step lengths.
+    origin = np.where(held, start, 0)
 
     def derivatives(z: Array, k: Array) -> list[Array]:
-        return scaled(objective(z * unit[:, k], k), k)
+        return scaled(objective(origin[:, k] + z * unit[:, k], rows[k]), k)
 
-    maximum = maximize(derivatives, start / unit, rows, iterations=20, first=scaled(first, rows))
-    maximum = replace(
-        maximum, point=maximum.point * unit, hessian=maximum.hessian / unit / unit[:, None]
+    maximum = maximize(
+        derivatives,
+        (start - origin) / unit,
+        runs,
+        tolerance=_TOLERANCE,
+        iterations=_ITERATIONS,
+        first=scaled(first, runs),
     )
-    return secant_hessian(model, objective, maximum)
+    maximum = replace(maximum, point=origin + maximum.point * unit, hessian=maximum.hessian / units)
+    for j in range(len(start)) if nonsmooth_parameters(model) else ():
+        _allow_for_cusp(model, objective, maximum, rows, j, np.flatnonzero(held[j]))
+    return maximum
 
 
-def profiles(model: Model, objective: Objective, mode: OptimizeResult, j: int) -> TailPaths:
-    """Follow the profile of coordinate j far out in both directions.
+def _allow_for_cusp(
+    model: Model, objective: Objective, maximum: OptimizeResult, rows: Array, j: int, runs: Array
+) -> None:
+    """Apply `secant_hessian`, in place, to the `runs` in which coordinate j is held."""
+    if not len(runs):
+        return
+    others, own = np.delete(np.arange(len(maximum.point)), j), maximum.take(runs)
+    conditional = reordered(objective, [j, *others]).select(rows[runs], [own.point[j]])
+    block = np.ix_(others, others)
+    found = replace(own, point=own.point[others], hessian=own.hessian[block])
+    found = secant_hessian(model, conditional, found)
+    own.point[others], own.hessian[block] = found.point, found.hessian
+    maximum.put(runs, replace(found, point=own.point, hessian=own.hessian))
+
+
+def profiles(model: Model, objective: Objective, mode: OptimizeResult) -> TailPaths:
+    """Follow the profile of every coordinate far out in both directions, all in one batch.
 
     The log mass is the Laplace approximation of the marginal density of that coordinate, or of its
     logarithm if the coordinate is linear.
     """
-    size, count = mode.point.shape
-    order = [j, *(i for i in range(size) if i != j)]
-    with_lead_first, linear = reordered(objective, order), are_linear(model)[order]
-    rows, side = np.repeat(np.arange(count), 2), np.tile([-1.0, 1.0], count)
-    covariances = covariance(mode.hessian)[order, j][:, rows]
-    point, moved = mode.point[order][:, rows], side * finite_or(covariances / covariances[0], 0)
-    moved[0], active = side, np.arange(2 * count)
-    kept = _LINEAR_PROFILE_DISTANCES if linear[0] else _PROFILE_DISTANCES
-    steps = np.r_[-1, 0, (*_LINEAR_PROFILE_START, *np.exp(kept)) if linear[0] else kept]
-    first_kept = len(steps) - len(kept)
-    points = np.full((size, 2 * count, N_POINTS), np.nan)
-    log_mass = np.full((2 * count, N_POINTS), np.nan)
-    for k in range(2, len(steps)):
+    (size, count), linear = mode.point.shape, are_linear(model)
+    rows, lead, side = (a.ravel() for a in np.indices((count, size, 2)))
+    held, side = lead == np.arange(size)[:, None], 2.0 * side - 1
+    covariances = covariance(mode.hessian)[:, lead, rows]
+    regression = finite_or(covariances / covariances[lead, np.arange(len(rows))], 0)
+    point, moved = mode.point[:, rows], side * np.where(held, 1, regression)
+    # The offsets of the leading coordinate, after two that set the first direction.
+    steps = np.where(
+        linear[lead, None],
+        np.r_[-1, 0, _LINEAR_PROFILE_START, np.exp(_LINEAR_PROFILE_DISTANCES)],
+        np.r_[-1, 0, _PROFILE_DISTANCES],
+    )
+    points = np.full((size, len(rows), N_POINTS), np.nan)
+    log_mass, active = np.full((len(rows), N_POINTS), np.nan), np.arange(len(rows))
+    for k in range(len(_PROFILE_DISTANCES)):
         # The starting value extrapolates the last two points of the profile. Far out along a linear
         # coordinate, a log coordinate is extrapolated against the logarithm of the distance.
-        last, far_out = steps[k - 2 : k + 1], linear[0] and k >= first_kept
-        gaps = np.diff(np.where(far_out & ~linear[:, None], np.log(last), last))
-        start = point + moved * gaps[:, 1:] / gaps[:, :1]
-        conditional = with_lead_first.select(rows[active], [start[0, active]])
-        maximum = _conditional_mode(model, conditional, start[1:, active], linear[1:])
-        start[1:, active] = maximum.point
+        last, far_out = steps[:, k : k + 3], linear[lead] & (k >= len(_LINEAR_PROFILE_START))
+        gaps = np.diff(np.where((far_out & ~linear[:, None])[..., None], np.log(last), last))
+        start = point + moved * gaps[..., 1] / gaps[..., 0]
+        maximum = _conditional_modes(
+            model, objective, start[:, active], rows[active], held[:, active]
+        )
+        start[:, active] = maximum.point
         height = maximum.value - mode.value[rows[active]]
-        if k >= first_kept:
-            log_width = far_out * np.log(steps[k]) - np.log(ldl_pivots(maximum.hessian)).sum(0) / 2
-            points[order, :, k - first_kept] = start
-            log_mass[active, k - first_kept] = np.where(
-                maximum.converged, height + log_width, np.nan
-            )
+        log_width = (far_out * np.log(last[:, 2]))[active]
+        log_width -= np.log(ldl_pivots(maximum.hessian)).sum(0) / 2
+        is_judged = (far_out | ~linear[lead])[active]
+        points[..., k] = start
+        log_mass[active, k] = np.where(maximum.converged & is_judged, height + log_width, np.nan)
         point, moved = start, start - point
         # Three points are the fewest from which a path is judged.
-        active = active[height > (-_COLLAPSE if k >= first_kept + 2 else -np.inf)]
+        if k >= 2:
+            active = active[linear[lead[active]] | (maximum.converged & (height > -_COLLAPSE))]
         if not len(active):
             break
-    points, log_mass = points.reshape(size, count, 2, -1), log_mass.reshape(count, 2, -1)
-    distances = np.tile(np.r_[kept, np.full(N_POINTS - len(kept), np.nan)], (2, 1))
+    points = points.reshape(size, count, 2 * size, -1)
+    log_mass = log_mass.reshape(points.shape[1:])
+    distances = np.full((2 * size, N_POINTS), np.nan)
+    distances[:, : len(_PROFILE_DISTANCES)] = np.where(
+        linear.repeat(2)[:, None],
+        np.r_[np.log(_LINEAR_PROFILE_START), _LINEAR_PROFILE_DISTANCES],
+        _PROFILE_DISTANCES,
+    )
     error = _rounding_error(model, objective, points, np.isfinite(log_mass))
-    return TailPaths([Route("profile", j)] * 2, distances, points, log_mass, error)
+    routes = [Route("profile", j) for j in range(size) for _ in range(2)]
+    return TailPaths(routes, distances, points, log_mass, error)
