@@ -47,6 +47,13 @@ class FitResult:
         One fit for each distribution and method. The model with the lowest AICc comes first.
     warnings : list of str
         Reasons to distrust how the data were read, or an estimate.
+
+    Examples
+    --------
+    >>> import lifebayes
+    >>> result = lifebayes.fit([10, 20, 30, 40], ["exponential", "rayleigh"])
+    >>> result.n, [one.distribution for one in result.fits]
+    (4, ['rayleigh', 'exponential'])
     """
 
     n: int

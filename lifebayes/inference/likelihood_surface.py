@@ -168,7 +168,9 @@ class LikelihoodSurface:
             points, side = centre, []
             for k in range(_GRID_LINES_PER_SIDE):
                 starts = points.copy()
-                starts[second] = np.clip(points[second] + direction * step * _STEP_GROWTH**k, low, high)
+                starts[second] = np.clip(
+                    points[second] + direction * step * _STEP_GROWTH**k, low, high
+                )
                 points, loglik = self._maximised(starts, [first, second])
                 side.append((points, loglik))
             lines = [*reversed(side), *lines] if direction < 0 else [*lines, *side]

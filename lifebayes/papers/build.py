@@ -1,13 +1,15 @@
 """Run the sections of a user's paper file, and write its tables, figures, pages and paper.tex."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import lifebayes
 from lifebayes.auditing.summary import outcome_table
 from lifebayes.inference.specification import Progress
+from lifebayes.io.config import Config
 from lifebayes.io.storage import output_folder
 from lifebayes.papers.manuscript import (
     MANUSCRIPT,
@@ -20,7 +22,7 @@ from lifebayes.papers.manuscript import (
 )
 from lifebayes.papers.paper_file import PaperFile, load_paper
 from lifebayes.papers.section_checkpoints import SectionCheckpoints, input_files
-from lifebayes.papers.sections import FinishedStudy, Section, SectionOutput, SimulateSection
+from lifebayes.papers.sections import FinishedStudy, Section, SectionOutput
 from lifebayes.report.document import Heading, Items, Part, Report, WarningNote
 from lifebayes.report.html import anchor_of
 from lifebayes.report.judged_tables import JudgedTable
@@ -43,11 +45,11 @@ class _CheckpointedRunner:
     jobs: int | None
     progress: Progress
 
-    def study(self, section: SimulateSection) -> FinishedStudy:
-        out, options = self.folder / "study", {"jobs": self.jobs} | section.run_options
+    def study(self, config: Config, source: Any, options: Mapping[str, Any]) -> FinishedStudy:
+        out, options = self.folder / "study", {"jobs": self.jobs} | dict(options)
         # The section draws its own figures, for print.
         result = lifebayes.simulate(
-            section.config.resolved, out=out, plots=False, progress=self.progress, **options
+            config.resolved, out=out, plots=False, progress=self.progress, **options
         )
         paths = (out / name for name in _STUDY_DATA_FILES)
         files = {path.name: path.read_bytes() for path in paths if path.exists()}

@@ -114,8 +114,8 @@ def _count_rows(results: Mapping[str, PaperResult]) -> dict[str, list[str]]:
     if len(counts) > 1:
         counts["all"] = sum(counts.values(), Counter())
     return {
-        name: [Number(f"{n:,}") for n in (own.total(), *counts_by_outcome(own).values())]
-        for name, own in counts.items()
+        name: [Number(f"{n:,}") for n in (count.total(), *counts_by_outcome(count).values())]
+        for name, count in counts.items()
     }
 
 

@@ -1,7 +1,7 @@
 """Recomputes and judges the bundled papers in parallel, and writes their folders."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from lifebayes.auditing.verdicts import judge
 from lifebayes.inference.specification import Progress, silent
+from lifebayes.io.config import Config
 from lifebayes.io.files import bundled
 from lifebayes.io.storage import Content, output_folder
 from lifebayes.papers.manuscript import MANUSCRIPT, figure_files
@@ -17,7 +18,7 @@ from lifebayes.papers.overview import SUMMARY_FILE, overview_files, results_in, 
 from lifebayes.papers.pages import PaperFolder
 from lifebayes.papers.paper import Paper
 from lifebayes.papers.paper_file import PaperFile, load_paper
-from lifebayes.papers.sections import FinishedStudy, SimulateSection
+from lifebayes.papers.sections import FinishedStudy
 from lifebayes.papers.unchanged_files import keep_unchanged_figure, keep_unchanged_texts
 from lifebayes.report.table import Table
 from lifebayes.simulation.workers import Local, Workers
@@ -48,8 +49,8 @@ class _SharedStudyRunner:
     progress: Progress
     jobs: int | None = 1
 
-    def study(self, section: SimulateSection) -> FinishedStudy:
-        return FinishedStudy(self.paper.results_of(Path(section.source).stem))
+    def study(self, config: Config, source: Any, options: Mapping[str, Any]) -> FinishedStudy:
+        return FinishedStudy(self.paper.results_of(Path(source).stem))
 
 
 def _run_sections(paper_file: PaperFile, paper: Paper) -> dict[str, str]:

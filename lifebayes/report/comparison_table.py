@@ -29,7 +29,13 @@ _SUMMARY_NAMES = {
     "skewness": "Skewness",
     "kurtosis": "Kurtosis",
 }
-INCOMPLETE_KINDS = ("right_censored", "left_censored", "interval_censored", "left_truncated", "right_truncated")
+INCOMPLETE_KINDS = (
+    "right_censored",
+    "left_censored",
+    "interval_censored",
+    "left_truncated",
+    "right_truncated",
+)
 
 
 def data_summary_table(data: Mapping[str, Any]) -> Table:

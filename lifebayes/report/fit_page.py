@@ -20,7 +20,7 @@ from lifebayes.report.comparison_table import (
     model_name,
 )
 from lifebayes.report.document import EmbeddedFigure, Heading, Items, Part, Report, WarningNote
-from lifebayes.report.table import Table, plain_headings, significant
+from lifebayes.report.table import Table, significant
 from lifebayes.report.text import Segment, StyledText
 
 PERCENTILES = (0.01, 0.05, 0.1, 0.25, 0.5, 0.9)  # the proportions failed, in the table of lives

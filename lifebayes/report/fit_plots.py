@@ -329,8 +329,10 @@ def _drawn_fits(fits: Sequence[Fit], specs: Sequence[FitSpec], limit: int) -> li
         name = model_name(fit) if only_mle else f"{model_name(fit)}, {fit.method}"
         values = fit.parameters
         proper = any(e.estimate is not None or e.lower is not None for e in fit.estimates)
+        if fit.prior:  # The curve is that of the estimated parameters, not a posterior mean.
+            name += " (plug-in)"
         if fit.prior and proper and not values:  # as when a posterior mean is infinite
-            name, values = f"{model_name(fit)}, posterior mode", posterior_mode(spec)
+            name, values = f"{model_name(fit)}, posterior mode (plug-in)", posterior_mode(spec)
         if values and len(drawn) < limit:
             if not fit.prior:
                 spec = within_range(spec, fit.method)

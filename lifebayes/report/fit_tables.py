@@ -87,23 +87,23 @@ def condition(estimate: Estimate) -> str:
 def remarks(fit: Fit) -> list[str]:
     """Return all the messages, warnings, notes and MCMC diagnostics of a fit, each once."""
     fit_message = fit.message or ""
-    found = [fit_message]
-    found += [e.message for e in fit.estimates if e.message and e.message not in fit_message]
-    found += [*supremum_text.supremum_sentences(fit), *fit.warnings, *fit.notes]
+    texts = [fit_message]
+    texts += [e.message for e in fit.estimates if e.message and e.message not in fit_message]
+    texts += [*supremum_text.supremum_sentences(fit), *fit.warnings, *fit.notes]
     if fit.status == "ok":  # otherwise the fit's own message explains the missing intervals
         for e in fit.estimates:
             target = f"{e.target} at {condition(e)}" if e.at else e.target
             for kind, interval in e.intervals.items():
                 if interval.message not in (None, "not regular"):
-                    found.append(f"{kind} for {target}: {interval.message}.")
+                    texts.append(f"{kind} for {target}: {interval.message}.")
     diagnostics = fit.diagnostics
     r_hat, ess = diagnostics.get("r_hat"), diagnostics.get("ess")
     if r_hat and ess:
-        found.append(f"R-hat {r_hat:.3f}, effective sample size {ess:.0f}.")
+        texts.append(f"R-hat {r_hat:.3f}, effective sample size {ess:.0f}.")
     values, weights = diagnostics.get("values", ()), diagnostics.get("posterior_weights", ())
     for value, weight in zip(values, weights, strict=True):  # under a discrete prior
-        found.append(f"Posterior probability of the value {value:g}: {significant(weight, 4)}")
-    return list(dict.fromkeys(filter(None, found)))
+        texts.append(f"Posterior probability of the value {value:g}: {significant(weight, 4)}")
+    return list(dict.fromkeys(filter(None, texts)))
 
 
 def has_estimates(fit: Fit) -> bool:
@@ -127,6 +127,7 @@ def estimates_table(fit: Fit, level: float) -> Table:
     columns["estimate"] = [estimate_or_status(e) for e in rows]
     columns["se"] = [significant(e.se, 4) for e in rows]
     columns["risk"] = [significant(e.risk, 4) for e in rows]
+    columns["MC error"] = [significant(e.mcse, 2) for e in rows]
     columns["vs exact"] = [significant(e.error_vs_exact, 2) for e in rows]
     for kind in dict.fromkeys(kind for e in rows for kind in e.intervals):
         columns[f"{100 * level:g}% {kind}"] = [
@@ -183,6 +184,15 @@ def all_tests_table(fits: Sequence[Fit]) -> Table | None:
 
 def criteria_lines(fit: Fit) -> list[str]:
     """Return one line with the log-likelihood and information criteria, if the fit has them."""
+    if fit.prior:
+        criteria_by_name = fit.criteria or {}
+        parts = [
+            f"{name.upper()} {decimals(criteria_by_name[name], 2)} "
+            f"(effective parameters {decimals(criteria_by_name[f'p_{name}'], 2)})"
+            for name in ("dic", "waic")
+            if criteria_by_name.get(name) is not None
+        ]
+        return [", ".join(parts)] if parts else []
     if fit.loglik is None:
         return []
     criteria = (f"{CRITERION_NAMES[k]} {decimals(v, 2)}" for k, v in (fit.criteria or {}).items())
@@ -193,14 +203,14 @@ def _edf_tests_table(fit: Fit) -> Table | None:
     """Return the goodness-of-fit tests that are based on the empirical distribution function."""
     if not fit.gof:
         return None
-    found = fit.gof.values()
-    rows = [["statistic", *(significant(test.statistic, 4) for test in found)]]
-    if any(test.p_value for test in found):
+    tests = fit.gof.values()
+    rows = [["statistic", *(significant(test.statistic, 4) for test in tests)]]
+    if any(test.p_value for test in tests):
         label = f"p_value ({fit.diagnostics['resamples_used']} refits)"
-        rows.append([label, *(decimals(test.p_value, 3) for test in found)])
+        rows.append([label, *(decimals(test.p_value, 3) for test in tests)])
     ks = fit.gof["ks"]
     if ks.p_naive is not None:
-        blanks = [Number("")] * (len(found) - 1)
+        blanks = [Number("")] * (len(tests) - 1)
         rows.append(["p_naive (ignores fitting)", significant(ks.p_naive, 4), *blanks])
     return Table(
         "", plain_headings("goodness of fit", *(TEST_NAMES[name] for name in fit.gof)), rows
@@ -244,8 +254,8 @@ def _likelihood_ratio_table(fit: Fit) -> Table | None:
 
 def test_tables(fit: Fit) -> list[Table]:
     """Return a table for each kind of hypothesis test that the fit has."""
-    found = (_edf_tests_table(fit), _chi_square_table(fit), _likelihood_ratio_table(fit))
-    return [table for table in found if table]
+    tables = (_edf_tests_table(fit), _chi_square_table(fit), _likelihood_ratio_table(fit))
+    return [table for table in tables if table]
 
 
 def _ranking_notes(mles: Sequence[Fit]) -> list[str]:
@@ -294,15 +304,15 @@ def ranking_table(fits: Sequence[Fit]) -> Table | None:
 def document_tables(data: Mapping[str, Any], fits: Sequence[Fit], level: float) -> list[Table]:
     """Return the tables for Markdown or LaTeX: those of the data and models, then each fit's."""
     ranking = ranking_table(fits)
-    found = [data_summary_table(data)]
+    tables = [data_summary_table(data)]
     if ranking:
-        found += [comparison_table(compared_fits(fits)), ranking]
+        tables += [comparison_table(compared_fits(fits)), ranking]
     for fit in fits:
         notes = [fit.cdf, *criteria_lines(fit), *remarks(fit)]
-        found.append(replace(estimates_table(fit, level), title=heading(fit), notes=notes))
+        tables.append(replace(estimates_table(fit, level), title=heading(fit), notes=notes))
         title = f"{fit.distribution} by {fit.method}: {'tests' if fit.model else 'goodness of fit'}"
-        found += [replace(table, title=title) for table in test_tables(fit)]
-    return [*found[:-1], replace(found[-1], notes=[*found[-1].notes, data_description(data)])]
+        tables += [replace(table, title=title) for table in test_tables(fit)]
+    return [*tables[:-1], replace(tables[-1], notes=[*tables[-1].notes, data_description(data)])]
 
 
 def _record(fit: Fit, estimate: Estimate, kind: str) -> dict[str, str | float | None]:
@@ -334,6 +344,8 @@ def _record(fit: Fit, estimate: Estimate, kind: str) -> dict[str, str | float | 
         "message": estimate.message or fit.message or interval.message or "",
         **({"at": condition(estimate)} if fit.model else {}),
         **{k: tests[k].statistic if k in tests else None for k in TEST_NAMES if k != "ks"},
+        "mcse": estimate.mcse,
+        **{name: (fit.criteria or {}).get(name) for name in ("dic", "waic")},
     }
 
 

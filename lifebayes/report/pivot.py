@@ -87,15 +87,15 @@ def _stub_headings(layout: TableLayout, column_headings: Sequence[Key]) -> list[
     """Return the heading over each column of row labels."""
     if layout.stubs:
         return [tuple(map(symbols, levels)) or ("",) for levels in layout.stubs]
-    found: list[Key] = []
+    stub_headings: list[Key] = []
     for group, width in layout.stub_widths.items():
         titles = [dimension_title(layout, dimension) for dimension in group]
         if len(group) > 1:
             titles = [(join_labels([title[-1] for title in titles], "(", ")"),)]
         elif titles[0] in column_headings and layout.style == "plain":
             titles = [group]  # write true_theta, because a column of estimates is headed theta
-        found += [*titles, *[("",)] * (width - 1)]
-    return found
+        stub_headings += [*titles, *[("",)] * (width - 1)]
+    return stub_headings
 
 
 def table_headings(layout: TableLayout, column_keys: Sequence[Key]) -> list[Key]:

@@ -114,7 +114,9 @@ def test_a_paper_goes_from_a_formula_to_a_pdf_without_an_overfull_box(reproduce,
     (tmp_path / "inputs/new.yaml").write_text(
         "parameters: {gamma: positive, mu: positive}\ncdf: tanh((x/mu)^gamma)\n"
     )
-    layout = "{name: all, rows: [n, measure, target], measures: [bias, mse, mae, mre], ranks: marks}"
+    layout = (
+        "{name: all, rows: [n, measure, target], measures: [bias, mse, mae, mre], ranks: marks}"
+    )
     status, _, errors = reproduce(
         "{name: a, describe: new.yaml, parameters: {gamma: [0.1, 2], mu: 1}, plots: [hazard]}",
         "{name: b, simulate: {distribution: new.yaml, parameters: {gamma: 2, mu: 1e5}}, "

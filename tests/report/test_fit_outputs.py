@@ -83,9 +83,11 @@ def test_a_contour_is_maximised_over_the_third_parameter():
     assert list(fit.fits[0].parameters)[:2] == ["shape", "scale"]
     for at in ((10, 12), (25, 20)):
         best = optimize.minimize_scalar(
-            lambda u, at=at: -stats.exponweib.logpdf(
-                TIMES, np.exp(u), grid.first[at], scale=grid.second[at]
-            ).sum()
+            lambda u, at=at: (
+                -stats.exponweib.logpdf(
+                    TIMES, np.exp(u), grid.first[at], scale=grid.second[at]
+                ).sum()
+            )
         )
         assert grid.loglik[at] == close(-best.fun)
 
@@ -142,7 +144,18 @@ def test_the_mode(name, expected):
 def test_the_page_opens_with_the_result_and_ends_with_the_advice(cli, tmp_path):
     rows = ["2024-01-01,2024-01-11,a", "2024-01-01,2024-01-31,b", "2024-01-01,,a", "2024-01-11,,b"]
     (tmp_path / "pumps.csv").write_text("\n".join(["shipped,returned,site", *rows * 5]))
-    words = "fit pumps.csv --as-of 2024-02-10 --dist exponential --target B10 --format html".split()
+    words = [
+        "fit",
+        "pumps.csv",
+        "--as-of",
+        "2024-02-10",
+        "--dist",
+        "exponential",
+        "--target",
+        "B10",
+        "--format",
+        "html",
+    ]
     page = cli(*words)[1].partition("<main>")[2]
     # Ten failures in 550 days on test give a rate of 1/55.
     opening = f"<p><b>The B10 life is {-55 * math.log(0.9):.4g} days (95% confidence interval"

@@ -31,12 +31,19 @@ def random_table(generator):
     headings = [(words[k // 3 % 3], words[generator.integers(4)]) for k in range(n_columns)]
 
     def cell(serial):
-        value = Segment(f"-{serial}.{'5' * generator.integers(1, 5)}", generator.choice(["", "best"]))
+        value = Segment(
+            f"-{serial}.{'5' * generator.integers(1, 5)}", generator.choice(["", "best"])
+        )
         second = ["\n", significant(10.0 ** generator.integers(-9, 20))] if n_rows % 2 else []
         return StyledNumber(value, "*", Segment("2.5", "rank"), *second)
 
     rows = [
-        [words[i // 40], Number(i // 4), words[i % 4], *(cell(i * 100 + j) for j in range(n_columns))]
+        [
+            words[i // 40],
+            Number(i // 4),
+            words[i % 4],
+            *(cell(i * 100 + j) for j in range(n_columns)),
+        ]
         for i in range(n_rows)
     ]
     headings = [*plain_headings("scheme", "n", "method"), *headings]
@@ -56,7 +63,9 @@ def test_tables_of_any_shape_fit_the_page_and_lose_no_cell(tmp_path):
         columns = range(len(table.headings) - 3)
         assert sorted(serials) == [i * 100 + j for i in range(len(table.rows)) for j in columns]
         assert text.count(rf"\label{{tab:t{k}}}") == 1
-    (tmp_path / "all.tex").write_text(HOST % "".join(rf"\input{{t{k}}}\clearpage" for k in range(6)))
+    (tmp_path / "all.tex").write_text(
+        HOST % "".join(rf"\input{{t{k}}}\clearpage" for k in range(6))
+    )
     compile_without_overfull_box(tmp_path, "all")
     compile_without_overfull_box(tmp_path, "t0")
 

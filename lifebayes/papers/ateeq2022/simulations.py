@@ -1,4 +1,11 @@
-"""Tables 1 and 2: the simulation as the paper states it, and as its numbers were computed."""
+"""Tables 1 and 2: the simulation as the paper states it, and as its numbers were computed.
+
+Ateeq et al. (2022) simulate the inverse Rayleigh-exponential (IRE) distribution, whose CDF is
+exp(-theta / (exp(lambda x) - 1)^2). Table 1 has the average estimates of theta and their risks, and
+Table 2 those of lambda. The estimators are the MLE, and Bayes estimates under five losses by
+Lindley's and by Tierney and Kadane's approximations. The losses named here are squared error
+(SELF), quadratic (QLF) and modified type II (MIILF). Table 4 applies the same estimators to data.
+"""
 
 from collections.abc import Callable
 
@@ -18,9 +25,10 @@ from lifebayes.papers.paper import Paper
 
 # The parameters at which the printed cells were simulated. Both were fitted to Tables 1 and 2.
 SIMULATED_AT = {"theta": 0.6, "lambda": 1.0}
-# The size of the Tierney-Kadane estimates that the printed risks imply. Both were fitted.
+# The approximate values of the Tierney-Kadane estimates that the printed risks imply. Both were
+# fitted. For example, a printed estimate of theta of 1.53 would have the risks of 0.53.
 _IMPLIED_LEVELS = {"theta": 0.55, "lambda": 1.0}
-# The risks whose formulas depend on the size of the estimates, and not only on their differences.
+# The risks whose formulas depend on the estimates themselves, and not only on their differences.
 _LEVEL_DEPENDENT_LOSSES = ("self", "qlf", "miilf")
 # These formulas are exact for one sample but hold only roughly for averages of 1,000, which are
 # also rounded. So a risk may be off by this proportion, plus this absolute amount.
@@ -44,8 +52,8 @@ EXCHANGED_VARIANCES = Finding(
     "Lindley's approximation is taken about the maximum of a likelihood that lacks an exponential, "
     "on samples from theta = 0.6, lambda = 1 instead of the stated 1.5 and 4.5, and with the "
     "variances of theta and lambda exchanged. Its third derivative in lambda "
-    "has 2n/theta^3 for 2n/lambda^3 and lacks the terms in theta. The risk of theta under MIILF "
-    "has E[theta^-2] for E[theta^2]. Negative risks are printed without their sign.",
+    "has 2n/theta^3 in place of 2n/lambda^3 and lacks the terms in theta. The risk of theta under MIILF "
+    "has E[theta^-2] in place of E[theta^2]. Negative risks are printed without their sign.",
     inferred="these changes to the formulas, and theta = 0.6 and lambda = 1",
     cause="error",
     fitted=2,
@@ -180,7 +188,7 @@ def reproduce(paper: Paper) -> dict[PrintedCell, Explanation]:
     agreeing = sum(cell.computed.agrees(cell.printed) for cell in cells)
     paper.conventions.append(
         'In the correct simulation we take the "risk" of the MLE to be its MSE. That simulation '
-        f"agrees with {agreeing} of the {len(cells.cells)} cells of Tables 1 and 2. They are "
-        "isolated, so we regard them as coincidences."
+        f"agrees with {agreeing} of the {len(cells.cells)} cells of Tables 1 and 2. The agreeing "
+        "cells are scattered, so we regard them as coincidences."
     )
     return _published_explanations(cells.where(method=("mle", "lindley")), simulation.count)

@@ -1,0 +1,95 @@
+"""The `describe` section of a paper file: a distribution's formulas, properties and curves."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from lifebayes.call_syntax import as_list
+from lifebayes.distributions.checks import validated_values
+from lifebayes.distributions.description import describe
+from lifebayes.errors import (
+    InputError,
+    KeyedError,
+    at_key,
+    excerpt,
+)
+from lifebayes.io.families import load_family
+from lifebayes.papers.sections.base import (
+    OVERVIEW,
+    Runner,
+    Section,
+    SectionOutput,
+    plot_subjects,
+)
+from lifebayes.report.description import defining_equations
+from lifebayes.report.distribution_plots import curves_figure, distribution_figure
+from lifebayes.report.formats import DISTRIBUTION_PLOTS
+from lifebayes.report.plots import paper_figure
+from lifebayes.report.properties_table import QUARTILES, properties_tables
+
+_MAX_PARAMETER_SETS = 200
+
+
+class DescribeSection(Section):
+    """The formulas, properties and curves of one family at several sets of parameter values."""
+
+    command = "describe"
+
+    def option_names(self) -> Sequence[str]:
+        return "parameters", "quantiles"
+
+    def _parameter_sets(self) -> list[dict[str, Any]]:
+        """Return the sets of values. In each given set, lists of values are crossed."""
+        sets: list[dict[str, Any]] = []
+        for given in as_list(self.keys.get("parameters")) or [{}]:
+            if not isinstance(given, Mapping):
+                example = ", ".join(f"{name}: 1" for name in self.family.names)
+                raise InputError(f"{excerpt(given)} names no parameter. Write {{{example}}}.")
+            crossed = itertools.product(*(as_list(values) or [None] for values in given.values()))
+            for values in itertools.islice(crossed, _MAX_PARAMETER_SETS + 1):
+                sets.append(dict(zip(given, values, strict=True)))
+        if len(sets) > _MAX_PARAMETER_SETS:
+            raise InputError(f"there are more than {_MAX_PARAMETER_SETS} sets. Give fewer.")
+        return sets
+
+    def check_options(self) -> None:
+        with at_key(self.command):
+            self.family, in_name = load_family(self.source)
+        with at_key("parameters"):
+            self.values = [
+                validated_values(self.family, in_name | self.family.checked(given))
+                for given in self._parameter_sets()
+            ]
+        self.probabilities = as_list(self.keys.get("quantiles")) or QUARTILES
+        if not all(isinstance(p, float) and 0 < p < 1 for p in self.probabilities):
+            raise KeyedError(("quantiles",), "give numbers between 0 and 1, as in [0.1, 0.5].")
+        self.figures = self.figure_kinds(DISTRIBUTION_PLOTS)
+
+    def outputs(self) -> list[str]:
+        return ["properties", *self.figures]
+
+    def compute(self, runner: Runner, output: SectionOutput) -> None:
+        descriptions = []
+        for k, values in enumerate(self.values):
+            runner.progress("properties", k, len(self.values))
+            descriptions.append(describe(self.family, values))
+        for one in descriptions:
+            output.warnings += [
+                f"{one.distribution!r} fails the check of its {check.name}: {check.detail}."
+                for check in one.checks
+                if not check.passed
+            ]
+        output.equations += defining_equations(descriptions[0])
+        self.add_table(output, "properties", *properties_tables(descriptions, self.probabilities))
+
+        distributions = [one.distribution for one in descriptions]
+        for name, kinds in self.figures.items():
+            file_name = self.file_name(name)
+            if not file_name:
+                continue
+            if name == OVERVIEW:
+                figure, subject = curves_figure(distributions, ""), "functions"
+            else:
+                figure, subject = distribution_figure(distributions, kinds), plot_subjects(kinds)
+            caption = self.captioned(f"the {subject} of the {self.family.name} distribution")
+            output.figures[file_name] = paper_figure(file_name, caption, figure)

@@ -1,0 +1,143 @@
+"""The `fit` section of a paper file: the tables and figures of fits to one data set."""
+
+import inspect
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import lifebayes
+from lifebayes.api.audit import DATA_KEYWORDS
+from lifebayes.api.fit_options import choice_list
+from lifebayes.api.fit_result import FitResult
+from lifebayes.distributions.resolve import is_file_name
+from lifebayes.errors import (
+    DataWarning,
+    InputError,
+)
+from lifebayes.io.families import load_family
+from lifebayes.papers.sections.base import (
+    AUDIT_KEYS,
+    OVERVIEW,
+    Runner,
+    Section,
+    SectionOutput,
+    check_input,
+    plot_subjects,
+)
+from lifebayes.report import comparison_table, fit_tables
+from lifebayes.report.fit_plots import MAX_CURVES
+from lifebayes.report.formats import FIT_PLOTS
+from lifebayes.report.plots import paper_figure
+from lifebayes.report.table import Table
+
+_FITTED_CURVES = {"pdf", "cdf", "survival", "hazard", "probability", "pp", "qq"}
+
+
+class FitSection(Section):
+    """Fits to one data set. The section's keys are the keywords of `lifebayes.fit`."""
+
+    command = "fit"
+    # These keywords take arrays or functions, or write files outside the output folder.
+    _UNAVAILABLE = ("data", "status", "count", "entry", "progress", "plot", "plot_kind", "draws")
+
+    def _fit_keywords(self) -> list[str]:
+        return [
+            k for k in inspect.signature(lifebayes.fit).parameters if k not in self._UNAVAILABLE
+        ]
+
+    def option_names(self) -> Sequence[str]:
+        return *AUDIT_KEYS, *self._fit_keywords()
+
+    def check_options(self) -> None:
+        self.options = {key: self.keys[key] for key in self._fit_keywords() if key in self.keys}
+        self.dists = choice_list(self.options.get("dist", self.options.get("distribution")))
+        self.figures = self.figure_kinds(FIT_PLOTS)
+        self.caption = self.caption or self.title  # which tells the data sets of a paper apart
+        check_input(lifebayes.fit, self.source, **self.options)
+
+    def outputs(self) -> list[str]:
+        return ["summary", "comparison", "estimates", "tests", *self.figures]
+
+    def audit_arguments(self) -> tuple[Any, dict[str, Any]]:
+        reading = {key: value for key, value in self.options.items() if key in DATA_KEYWORDS}
+        # A printed table may call a distribution by the name that its file gives it.
+        meanings = {
+            load_family(dist)[0].name: str(Path(dist).resolve())
+            for dist in self.dists
+            if isinstance(dist, str) and is_file_name(dist) and Path(dist).is_file()
+        }
+        given = self.keys.get("map")
+        if given is None or isinstance(given, Mapping):
+            return self.source, reading | {"map": meanings | dict(given or {})}
+        return self.source, reading | {"map": given}
+
+    def _in_the_order_named(self, result: FitResult) -> FitResult:
+        """Put the fits in the order of `dist`, so that the proposed model is drawn first."""
+        names = [load_family(dist)[0].name for dist in self.dists if dist != "all"]
+
+        def position(k: int) -> int:
+            name = result.fits[k].distribution
+            return names.index(name) if name in names else len(names)
+
+        order = sorted(range(len(result.fits)), key=position)
+        fits, specs = [result.fits[k] for k in order], [result._specs[k] for k in order]
+        return replace(result, fits=fits, _specs=specs)
+
+    def _add_tables(self, result: FitResult, output: SectionOutput) -> None:
+        def add(name: str, table: Table | None, in_full: Table | None = None) -> None:
+            if table:
+                title = self.captioned(table.title[0].lower() + table.title[1:])
+                self.add_table(output, name, replace(table, title=title), in_full)
+
+        add("summary", comparison_table.data_summary_table(result.data))
+        compared = comparison_table.compared_fits(result.fits)
+        if compared:
+            in_full = comparison_table.comparison_in_full(compared)
+            add("comparison", comparison_table.comparison_table(compared), in_full)
+        # The comparison shows the classical estimates of the parameters, with standard errors.
+        asks_for_more = {"target", "interval", "bound", "level", "at"} & self.options.keys()
+        if asks_for_more or len(compared) < len(result.fits) or result.fits[0].model:
+            estimates = fit_tables.all_estimates_table(result.fits, result.level)
+            add("estimates", estimates, fit_tables.long_table(result.fits))
+        add("tests", fit_tables.all_tests_table(result.fits))
+
+    def _caption(self, kinds: Sequence[str], result: FitResult) -> str:
+        if kinds == [OVERVIEW]:
+            return self.captioned("the fits against the data")
+        fitted = "fitted " if set(kinds) <= {"pdf", "cdf", "survival", "hazard"} else ""
+        caption = f"the {fitted}{plot_subjects(kinds)}"
+        if _FITTED_CURVES.intersection(kinds):
+            missing = [one.distribution for one in result.fits if not (one.parameters or one.prior)]
+            if missing:
+                caption += f". There is no estimate to draw for {', '.join(dict.fromkeys(missing))}"
+            if len(result.fits) - len(missing) > MAX_CURVES:
+                caption += f". Only the first {MAX_CURVES} fits are drawn"
+        return self.captioned(caption)
+
+    def compute(self, runner: Runner, output: SectionOutput) -> None:
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            result = lifebayes.fit(self.source, **self.options, progress=runner.progress)
+        output.warnings += result.warnings
+        output.paragraphs.append(result.data["reading"])
+        for fit in result.fits:
+            output.paragraphs += [
+                f"{fit.distribution} by {fit.method}: {text}" for text in fit_tables.remarks(fit)
+            ]
+        self.add_data_file(output, "fits.json", result.to_json() + "\n")
+        self._add_tables(result, output)
+
+        ordered = self._in_the_order_named(result)
+        for name, kinds in self.figures.items():
+            file_name = self.file_name(name)
+            if not file_name:
+                continue
+            try:
+                figure = result.plot() if name == OVERVIEW else ordered.plot(kind=kinds)
+            except InputError as error:  # The rest of the paper is still wanted.
+                output.warnings.append(str(error))
+                continue
+            output.figures[file_name] = paper_figure(
+                file_name, self._caption(kinds, result), figure
+            )

@@ -1,0 +1,107 @@
+"""The `simulate` section of a paper file: the tables and figures of a Monte Carlo study."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from lifebayes.api.fit_options import choice_list
+from lifebayes.call_syntax import as_list
+from lifebayes.errors import (
+    InputError,
+    at_key,
+    unknown_name_error,
+)
+from lifebayes.io.config import Config, load_config
+from lifebayes.io.config_keys import KEY_ALIASES, Study
+from lifebayes.papers.sections.base import AUDIT_KEYS, COMMON_KEYS, Runner, Section, SectionOutput
+from lifebayes.report.plots import paper_figure
+from lifebayes.report.study_plots import measure_print_figures, plotted_measures
+from lifebayes.report.study_tables import study_table
+from lifebayes.simulation.measures import blank_rows
+from lifebayes.simulation.workers import Local
+
+
+class SimulateSection(Section):
+    """A Monte Carlo study. The section's own keys override those of the study's config."""
+
+    command = "simulate"
+    _RUN_KEYS = ("jobs", "scheduler")
+
+    def option_names(self) -> Sequence[str]:
+        study_keys = [key for key in (*Study.model_fields, *KEY_ALIASES) if key not in COMMON_KEYS]
+        return *AUDIT_KEYS, "plot_where", *self._RUN_KEYS, *study_keys
+
+    def check_options(self) -> None:
+        not_overrides = (self.command, *COMMON_KEYS, *AUDIT_KEYS, "plot_where", *self._RUN_KEYS)
+        overrides = {key: value for key, value in self.keys.items() if key not in not_overrides}
+        with at_key(self.command):
+            self.config: Config = load_config(self.source, **overrides)
+        self.run_options = {key: self.keys[key] for key in self._RUN_KEYS if key in self.keys}
+        with at_key("jobs"):
+            Local(self.run_options.get("jobs"))
+
+        rows = list(blank_rows(self.config.design))
+        plots = self.keys.get("plots", self.config.resolved["plots"])
+        if isinstance(plots, bool):
+            plots = plotted_measures(self.config.design) if plots else []
+        self.measures = [str(measure).lower() for measure in choice_list(plots)]
+        available = dict.fromkeys(row.measure for row in rows)
+        with at_key("plots"):
+            for measure in self.measures:
+                if measure not in available:
+                    raise unknown_name_error("measure of this study", measure, available)
+        with at_key("plot_where"):
+            self.plot_where = self._checked_selection([row.labels for row in rows])
+
+    def _checked_selection(self, labels: Sequence[Mapping[str, str]]) -> dict[str, list[str]]:
+        given = self.keys.get("plot_where", {})
+        if not isinstance(given, Mapping):
+            raise InputError("say which lines to draw, as in {method: [mle, mps]}.")
+        selection = {key: list(map(str, as_list(values))) for key, values in given.items()}
+        for dimension, values in selection.items():
+            if dimension not in labels[0]:
+                raise unknown_name_error("dimension", dimension, labels[0])
+            known = dict.fromkeys(one[dimension] for one in labels if one[dimension])
+            for value in values:
+                if value not in known:
+                    raise unknown_name_error(f"{dimension} of this study", value, known)
+        return selection
+
+    def outputs(self) -> list[str]:
+        return [*(layout.name for layout in self.config.layouts), *self.measures]
+
+    def audit_arguments(self) -> tuple[Any, dict[str, Any]]:
+        return self.config.resolved, {"map": self.keys.get("map")}
+
+    def compute(self, runner: Runner, output: SectionOutput) -> None:
+        study, design = runner.study(self.config, self.source, self.run_options), self.config.design
+        output.warnings += dict.fromkeys([*self.config.warnings, *study.warnings])
+        for name, content in study.files.items():
+            self.add_data_file(output, name, content)
+        # The results may be those of a larger study that serves several configs.
+        in_this_config = {
+            "loss": [loss.name for loss in design.losses],
+            "target": design.targets,
+            "method": design.methods,
+        }
+        for layout in self.config.layouts:
+            if study.results.design.text != design.text:
+                layout = replace(layout, where=in_this_config | dict(layout.where))
+            if self.file_name(layout.name):
+                self.add_table(output, layout.name, study_table(study.results, layout))
+
+        # A classical estimator has no loss, so a selection by loss always keeps it.
+        rows = [
+            row
+            for row in study.results.rows
+            if all(row.labels[key] in ("", *values) for key, values in self.plot_where.items())
+        ]
+        for measure in self.measures:
+            file_name = self.file_name(measure)
+            if not file_name:
+                continue
+            for k, (caption, figure) in enumerate(
+                measure_print_figures(study.results, measure, rows)
+            ):
+                name = f"{file_name}_{k + 1}" if k else file_name
+                output.figures[name] = paper_figure(name, self.captioned(caption), figure)
