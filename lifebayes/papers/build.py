@@ -46,7 +46,7 @@ class _CheckpointedRunner:
     progress: Progress
 
     def study(self, config: Config, source: Any, options: Mapping[str, Any]) -> FinishedStudy:
-        out, options = self.folder / "study", {"jobs": self.jobs} | dict(options)
+        out, options = self.folder / "study", {"jobs": self.jobs, **options}
         # The section draws its own figures, for print.
         result = lifebayes.simulate(
             config.resolved, out=out, plots=False, progress=self.progress, **options

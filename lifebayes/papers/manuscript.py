@@ -37,7 +37,7 @@ class ManuscriptSection:
 
 def figure_files(figures: Mapping[str, EmbeddedFigure]) -> dict[str, bytes]:
     """Return the contents of each figure's PNG and PDF files, by file name."""
-    files = {}
+    files: dict[str, bytes] = {}
     for name, figure in figures.items():
         files |= {f"{name}.png": figure.png, f"{name}.pdf": figure.pdf}
     return files

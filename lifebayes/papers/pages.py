@@ -215,7 +215,9 @@ class PaperFolder:
         if self._own_figures:
             yield Heading("Figures")
             for figure in self._own_figures.values():
-                yield from [figure] if html else [figure, figure.caption]
+                yield figure
+                if not html:  # Markdown shows an image without its caption.
+                    yield figure.caption
 
     def _verdicts(self) -> Iterator[Part]:
         yield from (Heading("Verdicts"), _verdict_counts(self._by_table))

@@ -55,7 +55,7 @@ class _SharedStudyRunner:
 
 def _run_sections(paper_file: PaperFile, paper: Paper) -> dict[str, str]:
     """Add the tables and figures of the paper file to `paper`, and return its CSV files."""
-    files = {}
+    files: dict[str, str] = {}
     with paper_file.in_its_folder():
         for section in paper_file.sections:
             output = section.run(_SharedStudyRunner(paper, paper.progress))

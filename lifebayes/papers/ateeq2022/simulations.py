@@ -52,8 +52,9 @@ EXCHANGED_VARIANCES = Finding(
     "Lindley's approximation is taken about the maximum of a likelihood that lacks an exponential, "
     "on samples from theta = 0.6, lambda = 1 instead of the stated 1.5 and 4.5, and with the "
     "variances of theta and lambda exchanged. Its third derivative in lambda "
-    "has 2n/theta^3 in place of 2n/lambda^3 and lacks the terms in theta. The risk of theta under MIILF "
-    "has E[theta^-2] in place of E[theta^2]. Negative risks are printed without their sign.",
+    "has 2n/theta^3 in place of 2n/lambda^3 and lacks the terms in theta. The risk of theta under "
+    "MIILF has E[theta^-2] in place of E[theta^2]. Negative risks are printed without their "
+    "sign.",
     inferred="these changes to the formulas, and theta = 0.6 and lambda = 1",
     cause="error",
     fitted=2,
