@@ -216,38 +216,6 @@ def b_life_probability(text: str) -> float | None:
     return float(f"{match[1]}e-2") if match else None
 
 
-def standard_prior(text: str, owners: Collection[str], parameters: Collection[str]) -> str:
-    """Rewrite the literature's spellings of a prior that is a power of the parameter.
-
-    They are `1/theta`, `1/theta^c`, `1/sqrt(theta)`, a product such as `1/(alpha*beta)`, and the
-    improper limits `gamma(a, 0)` and `inverse_gamma(a, 0)`. `owners` are the parameters that the
-    prior is for, and `parameters` all those of the model. The formula must name exactly the owners,
-    or use theta or x for any parameter. Other text is returned unchanged.
-
-    >>> standard_prior("1/theta", ["rate"], ["rate"])
-    'extended_jeffreys(0.5)'
-    """
-    if not isinstance(text, str):
-        return text
-    number = r"\d+\.?\d*|\.\d+"
-    compact = "".join(text.lower().split()).replace("\u03b8", "theta").replace("**", "^")
-    limit = re.fullmatch(rf"(inverse[_-])?gamma\(({number}),0\.?0*\)", compact)
-    root = re.fullmatch(r"1/sqrt\(([\w*]+)\)", compact)
-    power = re.fullmatch(rf"1/(\w+|\([\w*]+\))(?:\^({number}))?", compact)
-    if limit:
-        exponent = 1 + float(limit[2]) if limit[1] else 1 - float(limit[2])
-    elif reciprocal := root or power:
-        named = set(reciprocal[1].strip("()").split("*"))
-        placeholders = {"theta", "x"} - {name.lower() for name in parameters}
-        is_generic = len(named) == 1 and named <= placeholders
-        if not is_generic and named != {name.strip().lower() for name in owners}:
-            return text
-        exponent = float(power[2] or 1) if power else 0.5
-    else:
-        return text
-    return f"extended_jeffreys({exponent / 2:.15g})"
-
-
 def _edit_distance(first: str, second: str) -> int:
     """The fewest insertions, deletions, substitutions and exchanges of adjacent characters."""
     rows = [list(range(len(second) + 1))]

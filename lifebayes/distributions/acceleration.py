@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
@@ -20,6 +21,7 @@ from lifebayes.numerics.arrays import ignore_fp_errors
 
 # Two computed exponents that agree to this relative tolerance are equal up to rounding error.
 _SAME_EXPONENT = 1e-6
+_MAX_DENOMINATOR = 100_000  # A constant exponent is rounded to a fraction, such as exactly 1/2.
 
 
 def link(parameter: Parameter) -> Expr:
@@ -57,7 +59,7 @@ def time_scale_exponent(family: Family, name: str) -> Expr | None:
     if not (c.size and c.all() and np.allclose(c, c[:, :1], rtol=_SAME_EXPONENT, atol=0)):
         return None
     if np.allclose(c, c[0, 0], rtol=_SAME_EXPONENT, atol=0):
-        return wrap(1 / round(1 / c[0, 0], 6))
+        return wrap(float(Fraction(c[0, 0]).limit_denominator(_MAX_DENOMINATOR)))
     # The exponent depends on other parameters. Look for a form of it in which x cancels.
     forms = family.logsf_fast, family.logcdf_fast, logit, family.log_cumulative_hazard
     candidates = [exponent(g) for g in forms]

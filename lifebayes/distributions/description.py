@@ -16,6 +16,7 @@ from lifebayes.numerics.arrays import LOG_MAX_FLOAT, Array, ignore_fp_errors
 
 PROBABILITIES = (0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99)
 
+_HAZARD_LOGIT = 13.8  # the logit of 1 - 1e-6
 _FLAT_LOG_HAZARD = 1e-9  # a smaller step of the log hazard is rounding error
 _MIN_TAIL_POINTS = 60  # a tail that underflows within fewer points is lighter than any power
 # A moment whose order is this close to the estimated tail index may come out finite or infinite.
@@ -56,13 +57,23 @@ class Description:
     properties: dict[str, float]
     hazard_shape: str
     checks: list[DistributionCheck]
+    hazard_range: tuple[float, float]
+
+    @property
+    def hazard_note(self) -> str:
+        """A sentence that gives the hazard's shape, and the range for which that is known."""
+        first, last = self.hazard_range
+        return (
+            f"Hazard shape: {self.hazard_shape}. It was examined from x = {first:.4g} to "
+            f"{last:.4g}, and may turn outside that range."
+        )
 
 
 @ignore_fp_errors
-def hazard_shape(distribution: Distribution) -> str:
-    """Name the shape of the hazard between the quantiles 1e-6 and 1 - 1e-6."""
-    probabilities = (1 - distribution._cure_fraction) / (1 + np.exp(-np.linspace(-13.8, 13.8, 401)))
-    times = distribution.ppf(probabilities)
+def _hazard_grid(distribution: Distribution) -> Array:
+    """The times at which the hazard is examined, from the quantile 1e-6 to that at 1 - 1e-6."""
+    logits = np.linspace(-_HAZARD_LOGIT, _HAZARD_LOGIT, 401)
+    times = distribution.ppf((1 - distribution._cure_fraction) / (1 + np.exp(-logits)))
     if distribution._family.support.discrete:
         times = np.unique(times)
     else:
@@ -70,12 +81,24 @@ def hazard_shape(distribution: Distribution) -> str:
         # Close to a nonzero endpoint, rounding error would look like turning points.
         for end in filter(math.isfinite, distribution.support()):
             times = times[np.abs(times - end) >= 1e-6 * abs(end)]
-    steps = np.diff(distribution.log_hazard(times))
+    return np.asarray(times)
+
+
+@ignore_fp_errors
+def hazard_shape(distribution: Distribution) -> str:
+    """Name the shape of the hazard over `hazard_range`. It may still turn outside that range."""
+    steps = np.diff(distribution.log_hazard(_hazard_grid(distribution)))
     signs = np.sign(steps[np.abs(steps) > _FLAT_LOG_HAZARD])
     directions = tuple(int(sign) for sign, _ in groupby(signs))
     if directions in _SHAPES:
         return _SHAPES[directions]
     return ", then ".join("rises" if direction > 0 else "falls" for direction in directions)
+
+
+def hazard_range(distribution: Distribution) -> tuple[float, float]:
+    """The first and the last time at which `hazard_shape` examines the hazard."""
+    times = _hazard_grid(distribution)
+    return (float(times[0]), float(times[-1])) if len(times) else (math.nan, math.nan)
 
 
 def tail_index(distribution: Distribution) -> float:
@@ -212,7 +235,8 @@ def describe(family: Family, given: Mapping[str, object]) -> Description:
             dict(zip(columns, map(float, row), strict=True))
             for row in zip(*columns.values(), strict=True)
         ],
-        properties | {"entropy": distribution.entropy()},
+        properties | {"entropy": distribution.entropy(), "mode": distribution.mode()},
         hazard_shape(distribution),
         _run_checks(family, distribution),
+        hazard_range(distribution),
     )

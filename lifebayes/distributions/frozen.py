@@ -16,6 +16,7 @@ from lifebayes.distributions.checks import format_parameter_values
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.generators import order_statistic
 from lifebayes.distributions.integrals import PANELS, integral
+from lifebayes.distributions.mode import mode
 from lifebayes.errors import InputError
 from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import Expr, symbol
@@ -36,7 +37,24 @@ class Distribution:
     """A distribution with known parameters, as `lifebayes.distribution` returns it.
 
     Every function of x takes a number or an array. A moment that diverges is `inf`. For a discrete
-    distribution `pdf` is P(X = x), and `sf` is P(X > x).
+    distribution `pdf` is P(X = x), and `sf` is P(X > x). A distribution can be pickled, even if
+    it was defined by a formula.
+
+    Attributes
+    ----------
+    name : str
+        The name of the family.
+    parameters : mapping of str to float
+        The value of each parameter.
+
+    Examples
+    --------
+    >>> import lifebayes
+    >>> d = lifebayes.distribution("weibull", shape=2, scale=10)
+    >>> d
+    weibull(shape = 2, scale = 10)
+    >>> d.sf([5, 10]).round(4)
+    array([0.7788, 0.3679])
     """
 
     _family: Family
@@ -44,6 +62,7 @@ class Distribution:
 
     @property
     def name(self) -> str:
+        """The name of the family."""
         return self._family.name
 
     def __repr__(self) -> str:
@@ -92,47 +111,262 @@ class Distribution:
         return float(functionals.cure_fraction(self._family, self.parameters))
 
     def logpdf(self, x: ArrayLike) -> Any:
+        """The logarithm of the density, which stays finite where the density underflows.
+
+        Parameters
+        ----------
+        x : float or array_like
+            The times.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("exponential(rate=2)")
+        >>> round(float(d.logpdf(1000)), 4)
+        -1999.3069
+        """
         # Where the cumulative hazard has overflowed, the log density is inf - inf.
         values = self._evaluate_density(self._family.logpdf, x, -np.inf)
         lost = np.isnan(values) & (np.minimum(self.logsf(x), self.logcdf(x)) == -np.inf)
         return _scalar_or_array(np.where(lost, -np.inf, values))
 
     def logpmf(self, k: ArrayLike) -> Any:
-        """SciPy's name for the `logpdf` of a discrete distribution."""
+        """The logarithm of P(X = k). This is SciPy's name for a discrete `logpdf`.
+
+        Parameters
+        ----------
+        k : int or array_like
+            The integers.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("discretized(exponential)", rate=1)
+        >>> round(float(d.logpmf(2)), 4)
+        -2.4587
+        """
         return self.logpdf(k)
 
     def pmf(self, k: ArrayLike) -> Any:
+        """The probability P(X = k). This is SciPy's name for a discrete `pdf`.
+
+        Parameters
+        ----------
+        k : int or array_like
+            The integers.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("discretized(exponential)", rate=1)
+        >>> round(float(d.pmf(0)), 4)
+        0.6321
+        """
         return self.pdf(k)
 
     def logcdf(self, x: ArrayLike) -> Any:
+        """The logarithm of P(X <= x), which is accurate in both tails.
+
+        Parameters
+        ----------
+        x : float or array_like
+            The times.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("weibull(shape=2, scale=10)")
+        >>> round(float(d.logcdf(0.001)), 4)
+        -18.4207
+        """
         return self._evaluate(self._family.logcdf, x, -np.inf, 0)
 
     def logsf(self, x: ArrayLike) -> Any:
+        """The logarithm of P(X > x), which is accurate in both tails.
+
+        Parameters
+        ----------
+        x : float or array_like
+            The times.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("weibull(shape=2, scale=10)")
+        >>> round(float(d.logsf(1000)), 4)
+        -10000.0
+        """
         return self._evaluate(self._family.logsf, x, 0, -np.inf)
 
     def log_hazard(self, x: ArrayLike) -> Any:
+        """The logarithm of the hazard.
+
+        Parameters
+        ----------
+        x : float or array_like
+            The times.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("weibull(shape=2, scale=10)")
+        >>> round(float(d.log_hazard(5)), 4)
+        -2.3026
+        """
         return self._evaluate_density(self._family.log_hazard, x, np.nan)
 
     def log_cumulative_hazard(self, x: ArrayLike) -> Any:
+        """The logarithm of the cumulative hazard, which is the ordinate of a Weibull plot.
+
+        Parameters
+        ----------
+        x : float or array_like
+            The times.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("weibull(shape=2, scale=10)")
+        >>> round(float(d.log_cumulative_hazard(20)), 4)
+        1.3863
+        """
         return self._evaluate(self._family.log_cumulative_hazard, x, -np.inf, np.inf)
 
     @ignore_fp_errors
     def pdf(self, x: ArrayLike) -> Any:
+        """The density, or P(X = x) for a discrete distribution.
+
+        Parameters
+        ----------
+        x : float or array_like
+            The times.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("exponential(rate=2)")
+        >>> round(float(d.pdf(1)), 4)
+        0.2707
+        """
         return np.exp(self.logpdf(x))
 
     @ignore_fp_errors
     def cdf(self, x: ArrayLike) -> Any:
+        """The distribution function P(X <= x).
+
+        Parameters
+        ----------
+        x : float or array_like
+            The times.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("weibull(shape=2, scale=10)")
+        >>> round(float(d.cdf(10)), 4)
+        0.6321
+        """
         return np.exp(self.logcdf(x))
 
     @ignore_fp_errors
     def sf(self, x: ArrayLike) -> Any:
+        """The survival function, or reliability, P(X > x).
+
+        Parameters
+        ----------
+        x : float or array_like
+            The times.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("weibull(shape=2, scale=10)")
+        >>> round(float(d.sf(10)), 4)
+        0.3679
+        """
         return np.exp(self.logsf(x))
 
     @ignore_fp_errors
     def hazard(self, x: ArrayLike) -> Any:
+        """The hazard f(x)/S(x), or P(X = x | X >= x) for a discrete distribution.
+
+        Parameters
+        ----------
+        x : float or array_like
+            The times.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("weibull(shape=2, scale=10)")
+        >>> round(float(d.hazard(5)), 4)
+        0.1
+        """
         return np.exp(self.log_hazard(x))
 
     def cumulative_hazard(self, x: ArrayLike) -> Any:
+        """The cumulative hazard -log P(X > x).
+
+        Parameters
+        ----------
+        x : float or array_like
+            The times.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("weibull(shape=2, scale=10)")
+        >>> round(float(d.cumulative_hazard(20)), 4)
+        4.0
+        """
         return 0.0 - self.logsf(x)
 
     def _quantile(self, log_p: Array, log_q: Array) -> Any:
@@ -142,30 +376,145 @@ class Distribution:
 
     @ignore_fp_errors
     def ppf(self, q: ArrayLike) -> Any:
-        """The quantile function: the smallest x with P(X <= x) >= q."""
+        """The quantile function: the smallest x with P(X <= x) >= q.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Probabilities between 0 and 1.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("weibull(shape=2, scale=10)")
+        >>> round(float(d.ppf(0.1)), 4)
+        3.2459
+        """
         return self._quantile(np.log(q), np.log1p(np.negative(q)))
 
     @ignore_fp_errors
     def isf(self, q: ArrayLike) -> Any:
-        """The inverse survival function, `ppf(1 - q)`, which stays accurate for tiny q."""
+        """The inverse survival function, `ppf(1 - q)`, which stays accurate for tiny q.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Probabilities between 0 and 1.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("exponential(rate=2)")
+        >>> round(float(d.isf(1e-100)), 4)
+        115.1293
+        """
         return self._quantile(np.log1p(np.negative(q)), np.log(q))
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
-        """Random lifetimes. `random_state` is a seed or a NumPy generator."""
+        """Draw random lifetimes. A unit that never fails has the lifetime `inf`.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the result. By default it is one number.
+        random_state : int, Generator or RandomState, optional
+            A seed, or the NumPy generator to draw from.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("weibull(shape=2, scale=10)")
+        >>> d.rvs(size=(3, 5), random_state=1).shape
+        (3, 5)
+        """
         legacy = isinstance(random_state, np.random.RandomState)
         generator = random_state if legacy else np.random.default_rng(random_state)
         uniforms = np.asarray(generator.random(size))
         return _scalar_or_array(quantiles.invert_uniforms(self._family, self.parameters, uniforms))
 
     def support(self) -> tuple[float, float]:
+        """The lower and the upper endpoint of the support.
+
+        Returns
+        -------
+        tuple of float
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("pareto(shape=2, scale=3)")
+        >>> d.support()
+        (3.0, inf)
+        """
         low, high = self._family.support.endpoints(self.parameters)
         return float(low), float(high)
 
     def median(self) -> float:
+        """The median, `ppf(0.5)`.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("weibull(shape=2, scale=10)")
+        >>> round(float(d.median()), 4)
+        8.3255
+        """
         return float(self.ppf(0.5))
 
+    def mode(self) -> float:
+        """The point at which the density or the mass function is highest.
+
+        It may be an endpoint of the support. It is NaN if a density is equally high at separate
+        points, as a uniform one is. Of several integers with the same mass, it is the smallest.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("weibull(shape=2, scale=10)")
+        >>> round(float(d.mode()), 4)
+        7.0711
+        """
+        return mode(self._family, self.parameters, self.logpdf)
+
     def interval(self, confidence: float) -> tuple[float, float]:
-        """The equal-tailed interval that contains this proportion of the lifetimes."""
+        """The equal-tailed interval that contains this proportion of the lifetimes.
+
+        Parameters
+        ----------
+        confidence : float
+            The proportion, between 0 and 1.
+
+        Returns
+        -------
+        tuple of float
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("weibull(shape=2, scale=10)")
+        >>> [round(float(limit), 4) for limit in d.interval(0.9)]
+        [2.2648, 17.3082]
+        """
         tail = (1 - confidence) / 2
         return self.ppf(tail), self.isf(tail)
 
@@ -177,7 +526,24 @@ class Distribution:
         )
 
     def moment(self, order: ArrayLike) -> Any:
-        """The raw moment E[X^order]. The order may be any number if X is positive."""
+        """The raw moment E[X^order], which is `inf` if it diverges.
+
+        Parameters
+        ----------
+        order : float or array_like
+            Any number if X is positive, and otherwise 0, 1, 2 and so on.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("weibull(shape=2, scale=10)")
+        >>> round(float(d.moment(2)), 4)
+        100.0
+        """
         value = self.incomplete_moment(order, np.inf)
         if self._cure_fraction:
             return _scalar_or_array(
@@ -186,7 +552,26 @@ class Distribution:
         return value
 
     def incomplete_moment(self, order: ArrayLike, upper: ArrayLike) -> Any:
-        """The integral of x^order f(x) up to `upper`."""
+        """The integral of x^order f(x) up to `upper`.
+
+        Parameters
+        ----------
+        order : float or array_like
+            The power of x, as in `moment`.
+        upper : float or array_like
+            The upper limit of integration.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("exponential(rate=2)")
+        >>> round(float(d.incomplete_moment(1, 0.5)), 4)
+        0.1321
+        """
         family = self._family
         if self.support()[0] < 0:
             return _scalar_or_array(
@@ -209,6 +594,19 @@ class Distribution:
         )
 
     def mean(self) -> float:
+        """The mean, or mean time to failure, which is `inf` if it diverges.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("weibull(shape=2, scale=10)")
+        >>> round(float(d.mean()), 4)
+        8.8623
+        """
         closed_form = self._family.mean
         value = float(evaluate(closed_form, self.parameters)) if closed_form else math.nan
         return value if math.isfinite(value) else float(self.moment(1))
@@ -218,13 +616,56 @@ class Distribution:
         return self._moment_about(self.mean(), order) if math.isfinite(raw) else raw
 
     def var(self) -> float:
+        """The variance, which is `inf` if it diverges.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("exponential(rate=2)")
+        >>> round(float(d.var()), 4)
+        0.25
+        """
         return self._central_moment(2)
 
     def std(self) -> float:
+        """The standard deviation.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("exponential(rate=2)")
+        >>> round(float(d.std()), 4)
+        0.5
+        """
         return math.sqrt(self.var())
 
     def stats(self, moments: str = "mv") -> Any:
-        """Any of the mean, variance, skewness and excess kurtosis, chosen by the letters "mvsk"."""
+        """Any of the mean, the variance, the skewness and the excess kurtosis.
+
+        Parameters
+        ----------
+        moments : str, default "mv"
+            The letters m, v, s and k of those that are wanted. They are returned in that order.
+
+        Returns
+        -------
+        float or tuple of float
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("exponential(rate=2)")
+        >>> [round(value, 4) for value in d.stats("mvsk")]
+        [0.5, 0.25, 2.0, 6.0]
+        """
         statistics = {
             "m": self.mean,
             "v": self.var,
@@ -235,7 +676,24 @@ class Distribution:
         return found[0] if len(found) == 1 else found
 
     def mgf(self, t: ArrayLike) -> Any:
-        """The moment generating function E[exp(t X)]."""
+        """The moment generating function E[exp(t X)].
+
+        Parameters
+        ----------
+        t : float or array_like
+            The arguments. The result is `inf` where the expectation diverges.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("exponential(rate=2)")
+        >>> round(float(d.mgf(1)), 4)
+        2.0
+        """
         value = self._integral(self._family.logpdf + _ARGUMENT * self._family.x, t)
         if self._cure_fraction:
             return _scalar_or_array(
@@ -244,7 +702,24 @@ class Distribution:
         return value
 
     def cf(self, t: ArrayLike) -> Any:
-        """The characteristic function E[exp(i t X)]."""
+        """The characteristic function E[exp(i t X)].
+
+        Parameters
+        ----------
+        t : float or array_like
+            The arguments.
+
+        Returns
+        -------
+        complex or ndarray
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("exponential(rate=2)")
+        >>> complex(d.cf(2).round(4))
+        (0.5+0.5j)
+        """
         return _scalar_or_array(np.vectorize(self._characteristic, otypes=[complex])(t))
 
     def _characteristic(self, t: float) -> complex:
@@ -284,7 +759,24 @@ class Distribution:
 
     @ignore_fp_errors
     def mean_residual_life(self, t: ArrayLike) -> Any:
-        """The mean residual life E[X - t | X > t]."""
+        """The mean residual life E[X - t | X > t].
+
+        Parameters
+        ----------
+        t : float or array_like
+            The ages.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("weibull(shape=2, scale=10)")
+        >>> round(float(d.mean_residual_life(5)), 4)
+        5.4564
+        """
         t = np.asarray(t, dtype=float)
         return _scalar_or_array(
             functionals.mean_residual_life(self._family, self.parameters, t, PANELS)
@@ -292,25 +784,90 @@ class Distribution:
 
     @ignore_fp_errors
     def mean_waiting_time(self, t: ArrayLike) -> Any:
-        """The mean waiting time, or mean inactivity time, E[t - X | X <= t]."""
+        """The mean waiting time, or mean inactivity time, E[t - X | X <= t].
+
+        Parameters
+        ----------
+        t : float or array_like
+            The ages.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("weibull(shape=2, scale=10)")
+        >>> round(float(d.mean_waiting_time(5)), 4)
+        1.7504
+        """
         stop, logcdf = self._clip_to_support(t), self.logcdf(t)
         last = stop - 1 if self._family.support.discrete else stop
         waited = self._integral(self._family.logcdf_fast - _ARGUMENT, logcdf, upper=last)
         return _scalar_or_array(np.where(logcdf == -np.inf, np.nan, waited + (t - stop)))
 
     def entropy(self) -> float:
-        """The Shannon entropy, in nats."""
+        """The Shannon entropy, in nats.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("exponential(rate=2)")
+        >>> round(float(d.entropy()), 4)
+        0.3069
+        """
         return self.renyi_entropy(1)
 
     def renyi_entropy(self, order: float) -> float:
-        """The Renyi entropy of a positive order, in nats. It is NaN if some units never fail."""
+        """The Renyi entropy in nats, which is NaN if some units never fail.
+
+        Parameters
+        ----------
+        order : float
+            A positive number. The order 1 gives the Shannon entropy.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("exponential(rate=2)")
+        >>> round(float(d.renyi_entropy(0.5)), 4)
+        0.6931
+        """
         if not order > 0:
             raise InputError(f"the order of a Renyi entropy must be above 0, not {order}.")
         value = functionals.renyi_entropy(self._family, self.parameters, order, PANELS)
         return math.nan if self._cure_fraction else float(value)
 
     def order_statistic(self, r: int, n: int) -> Distribution:
-        """The distribution of the r-th smallest of n lifetimes."""
+        """The distribution of the r-th smallest of n lifetimes.
+
+        Parameters
+        ----------
+        r : int
+            The rank, from 1 for the first failure to n for the last.
+        n : int
+            The number of independent lifetimes.
+
+        Returns
+        -------
+        Distribution
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("exponential(rate=2)")
+        >>> round(float(d.order_statistic(1, 5).mean()), 4)
+        0.1
+        """
         if not 1 <= r <= n:
             raise InputError(f"an order statistic needs 1 <= r <= n, not r = {r} and n = {n}.")
         return Distribution(order_statistic(self._family, r, n), self.parameters)

@@ -4,15 +4,19 @@ The integral is taken over the unconstrained variable t of `UnconstrainedMap`, b
 Gauss-Legendre quadrature. The panels are narrowest at the median and widen geometrically away from
 it. Beyond the last node at which the integrand can be computed, its logarithm is extrapolated
 linearly in t. That accounts for heavy tails, and gives infinity for a divergent integral.
+
+A piecewise formula is integrated over each of its pieces in that way, with its own variable t.
 """
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lifebayes.distributions.breakpoints import breakpoints
 from lifebayes.distributions.family import Family
-from lifebayes.distributions.quantiles import quantile_at_logit
+from lifebayes.distributions.quantiles import quantile, quantile_at_logit
 from lifebayes.distributions.support import UnconstrainedMap
 from lifebayes.expr.graph import ONE, Expr
 from lifebayes.expr.tape import evaluate, evaluate_all
@@ -24,6 +28,10 @@ PANELS = 160  # for a single distribution. Callers with large batches ask for fe
 _ORDER = 12  # Gauss-Legendre nodes in each panel
 _PANELS_PER_CHUNK = 2000  # summed over the rows that are integrated together, to bound memory
 _PANEL_MASS_TOLERANCE = 1e-11  # a panel is split if it gets its probability wrong by more
+_CENTRAL_LOGITS = np.array([-1.0, 0.0, 1.0])  # of the quantiles that locate and scale the panels
+# A piece's probability is measured from this fraction of the distribution's spread inside its ends,
+# where rounding error cannot select the neighbouring piece of the formula.
+_PIECE_MARGIN = 1e-9
 
 # The largest |t| at which the integrand is evaluated. exp(650) is still short of overflow. A
 # discrete mass is a difference of CDF values, which rounding error swamps much sooner.
@@ -66,10 +74,12 @@ def integral(
     for rows in chunks(lower.size, _PANELS_PER_CHUNK // panels):
         low, high, *columns = (a.reshape(-1, 1)[rows] for a in (lower, upper, *arrays))
         inputs = dict(zip(values, columns, strict=True))
-        quartiles = quantile_at_logit(family, inputs, np.array([-1.0, 0.0, 1.0]))
+        quartiles = quantile_at_logit(family, inputs, _CENTRAL_LOGITS)
         integrand = _SupportIntegrand(family, inputs, log_size, factor, quartiles, panels)
         if family.support.discrete:
             result[rows] = integrand.sum(low, high)
+        elif family.switches:
+            result[rows] = integrand.integrate_piecewise(low, high)
         else:
             result[rows] = integrand.integrate(low, high)
     return result.reshape(lower.shape)
@@ -80,6 +90,7 @@ class _SupportIntegrand:
     """The integrand factor(x) exp(log_size(x)). Each array has a row for each set of values.
 
     `quartiles` holds the quantiles at 0.27, 0.5 and 0.73, which locate and scale the panels.
+    For one piece of a piecewise formula, `piece` has its ends, and the quantiles lie within it.
     """
 
     family: Family
@@ -88,6 +99,7 @@ class _SupportIntegrand:
     factor: Expr
     quartiles: Array
     panels: int
+    piece: UnconstrainedMap | None = None
 
     def _evaluate(self, expressions: Sequence[Expr], x: Array) -> list[Array]:
         return evaluate_all(expressions, self.inputs | {"x": x})
@@ -99,7 +111,9 @@ class _SupportIntegrand:
         centre, unit = finite_or(median, 0), finite_or(third - first, 1)
         if support.discrete:  # the quartiles may coincide
             return UnconstrainedMap(None, None, centre, unit + 1)
-        return replace(support.unconstrained_map(self.inputs), centre=centre, unit=unit)
+        return replace(
+            self.piece or support.unconstrained_map(self.inputs), centre=centre, unit=unit
+        )
 
     def sum(self, lower: Array, upper: Array) -> Array:
         """Sum over the integers from `lower` to `upper`, both included.
@@ -124,6 +138,51 @@ class _SupportIntegrand:
             if has_gap.any():
                 result += np.where(has_gap, self.integrate(start - 0.5, stop - 0.5), 0)
         return result
+
+    def _pieces(self) -> Iterator[UnconstrainedMap]:
+        """The intervals between the breakpoints, from left to right."""
+        whole = self._mapping
+        points = breakpoints(self.family, self.inputs, self.quartiles)
+        for low, high in itertools.pairwise([whole.low, *points.T[..., None], whole.high]):
+            yield replace(whole, low=low, high=high)
+
+    def _quartiles_within(self, piece: UnconstrainedMap) -> tuple[Array, Array]:
+        """The quantiles conditional on a piece, and a mask of the rows in which it has no mass."""
+        family, margin = self.family, _PIECE_MARGIN * piece.unit
+        log_tails = [family.logcdf_fast, family.logsf_fast]
+        at_low = (
+            [-np.inf, 0] if piece.low is None else self._evaluate(log_tails, piece.low + margin)
+        )
+        at_high = (
+            [0, -np.inf] if piece.high is None else self._evaluate(log_tails, piece.high - margin)
+        )
+        log_weight = -np.logaddexp(0, -_CENTRAL_LOGITS)
+        log_p, log_q = (
+            np.logaddexp(start + log_weight[::-1], stop + log_weight)
+            for start, stop in zip(at_low, at_high, strict=True)
+        )
+        quartiles = quantile(family, self.inputs, log_p, log_q)
+        # Where they do not lie inside the piece, any three points of it will do.
+        inside = np.isfinite(piece.t(quartiles)).all(1, keepdims=True)
+        is_bounded = piece.low is not None and piece.high is not None
+        offset = 0 if is_bounded else np.log(piece.unit) * (-1 if piece.low is None else 1)
+        no_mass = ((log_p == -np.inf) | (log_q == -np.inf)).all(-1)
+        return np.where(inside, quartiles, piece.x(_CENTRAL_LOGITS + offset)), no_mass
+
+    def integrate_piecewise(self, lower: Array, upper: Array) -> Array:
+        """Integrate from `lower` to `upper` over each piece of the formula, and add the results."""
+        total = np.zeros(len(lower))
+        for piece in self._pieces():
+            quartiles, no_mass = self._quartiles_within(piece)
+            part = replace(self, piece=piece, quartiles=quartiles).integrate(lower, upper)
+            # Beyond the last failure time the derivative of the formula may be 0 times infinity.
+            is_empty = no_mass & np.isnan(part)
+            if piece.low is not None and piece.high is not None:
+                is_empty |= np.ravel(
+                    piece.high - piece.low <= _ENDPOINT_RESOLUTION * np.abs(piece.low) * 2
+                )
+            total += np.where(is_empty, 0, part)
+        return total
 
     def _initial_edges(self, low: Array, high: Array) -> tuple[Array, Array]:
         """Return a centre and the panel edges in t, which widen geometrically away from it.
@@ -186,7 +245,7 @@ class _SupportIntegrand:
         start, stop = mapping.t(lower), mapping.t(upper)
         low, high = np.clip(start, first, last), np.clip(stop, first, last)
         centre, edges = self._initial_edges(low, high)
-        if not discrete and (self.panels == PANELS or self.family.has_components):
+        if not discrete and (self.panels == PANELS or self.family.has_components or self.piece):
             edges = refine_edges(edges, self._mass_errors, _PANEL_MASS_TOLERANCE)
         t, weights = composite_gauss_legendre(edges, _ORDER)
         log_size, factor = self._evaluate([self.log_size, self.factor], mapping.x(t))

@@ -59,7 +59,7 @@ def cdf(family: Family) -> Any:
     """The CDF as one SymPy expression, with the lines of the family's definition substituted."""
     x = _variable(family)
     names = {"pi": sympy.pi, "e": sympy.E, "inf": sympy.oo, "x": x} | symbols(family)
-    functions = ARITIES | dict.fromkeys(_ACCUMULATIONS, 2)
+    functions = ARITIES | dict.fromkeys(_ACCUMULATIONS, 2) | {"inverse_of": 1}
     lines: dict[str, Any] = {}
 
     def build(tree: SyntaxTree) -> Any:
@@ -71,6 +71,8 @@ def cdf(family: Family) -> Any:
         if tree.head in _ACCUMULATIONS:
             t = _variable(family, next(n for n in (*"tuvwyz", "x'") if n not in names))
             return _ACCUMULATIONS[tree.head](args[0].xreplace({x: t}), (t, args[1], x))
+        if tree.head == "inverse_of":  # the CDF of a family defined by its quantile function
+            return sympy.Function("inverse_of_Q")(x)
         if tree.head == "^" and all(arg.is_number for arg in args):
             return sympy.Pow(*args, evaluate=False)  # an exact power could be astronomically long
         return (_TO_SYMPY.get(tree.head) or getattr(sympy, tree.head))(*args)

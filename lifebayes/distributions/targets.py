@@ -13,20 +13,18 @@ from lifebayes.distributions import functionals
 from lifebayes.distributions.family import LOG_P, LOG_Q, Family, symbols_of
 from lifebayes.distributions.implicit_quantile import quantile_expression
 from lifebayes.distributions.model import Model
+from lifebayes.distributions.numerical_property import PropertyFunction, numerical_property
 from lifebayes.distributions.parameter import Parameter, real
 from lifebayes.distributions.prediction import PREDICTION_TARGETS, PredictionTarget
 from lifebayes.distributions.quantiles import quantile
 from lifebayes.errors import InputError, excerpt, unknown_name_error
 from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import Expr, symbol
-from lifebayes.expr.special_functions import numerical
 from lifebayes.expr.tape import evaluate
 from lifebayes.formula.compile import FUNCTIONS, expression
 from lifebayes.formula.lexer import plain_name
 from lifebayes.names import b_life_probability, standard_name, synonyms
 from lifebayes.numerics.arrays import Array
-
-Functional = Callable[..., Array]
 
 
 @dataclass(frozen=True)
@@ -75,39 +73,21 @@ def _positive(name: str, log_value: Expr) -> Target:
     return Target(Parameter(name), fn.positive(fn.exp(log_value)), log_value)
 
 
-def _numerical(family: Family, name: str, function: Callable[[dict[str, Array]], Array]) -> Expr:
-    """Wrap a numerical function of the parameters as an expression.
-
-    Its derivatives are finite differences, with a step that suits each parameter's domain.
-    """
-
-    def step(parameter: Parameter) -> Callable[[Array], Array]:
-        if parameter.domain == "positive":
-            return lambda value: 0.004 * value
-        relative_step = 1e-3 * min(parameter.high - parameter.low, 1)
-        return lambda value: relative_step * np.maximum(1, np.abs(value))
-
-    def value(*values: Array) -> Array:
-        return function(dict(zip(family.names, values, strict=True)))
-
-    primitive = numerical(name, value, [step(p) for p in family.parameters])
-    return primitive(*(p.symbol for p in family.parameters))
-
-
 def _lifetime(
-    family: Family, name: str, formula: Expr | None, function: Callable[[dict[str, Array]], Array]
+    family: Family, name: str, formula: Expr | None, function: PropertyFunction
 ) -> Target:
     """A target that is a point of the support. `function` computes it if there is no `formula`."""
     low, high = family.support.outer_bounds
     if (low, high) == (0, math.inf) and not family.support.discrete:
-        log_value = (
-            fn.log(formula) if formula else _numerical(family, name, lambda v: np.log(function(v)))
+        if formula:
+            return _positive(name, fn.log(formula))
+        log_value = numerical_property(
+            family, name, lambda v: np.log(function(v)), time_dimension=1
         )
         return _positive(name, log_value)
+    value = formula or numerical_property(family, name, function, is_logarithm=False)
     bounds = Parameter(name, low, high, closed=family.support.discrete)
-    return replace(
-        target_in_range(bounds, formula or _numerical(family, name, function)), lifetime=True
-    )
+    return replace(target_in_range(bounds, value), lifetime=True)
 
 
 def _reliability(family: Family, t: float) -> Target:
@@ -143,15 +123,16 @@ def _mean(family: Family) -> Target:
     return replace(found, may_diverge=True)
 
 
-def _integral(family: Family, name: str, function: Functional, *arguments: float) -> Target:
+def _integral(family: Family, name: str, function: PropertyFunction, time_dimension: int) -> Target:
     """A positive property that is found by quadrature."""
-    name = label(name, arguments)
-    log_value = _numerical(family, name, lambda v: np.log(function(family, v, *arguments)))
+    log_value = numerical_property(
+        family, name, lambda v: np.log(function(v)), time_dimension=time_dimension
+    )
     return replace(_positive(name, log_value), may_diverge=True)
 
 
 def _variance(family: Family) -> Target:
-    return _integral(family, "variance", functionals.variance)
+    return _integral(family, "variance", partial(functionals.variance, family), time_dimension=2)
 
 
 def _entropy(family: Family, *order: float) -> Target:
@@ -160,7 +141,8 @@ def _entropy(family: Family, *order: float) -> Target:
         raise InputError(f"{name} needs an order above 0.")
     if family.defective:
         raise InputError(f"{family.name} has no {name}: some of its units never fail.")
-    value = _numerical(family, name, lambda v: functionals.renyi_entropy(family, v, *order or [1]))
+    entropy = partial(functionals.renyi_entropy, family, order=order[0] if order else 1)
+    value = numerical_property(family, name, entropy, time_dimension=1)
     return replace(target_in_range(real(name), value), may_diverge=True)
 
 
@@ -180,7 +162,8 @@ def _at_valid_time(
 
 
 def _residual_life(family: Family, t: float) -> Target:
-    return _integral(family, "mean_residual_life", functionals.mean_residual_life, t)
+    function = partial(functionals.mean_residual_life, family, t=t)
+    return _integral(family, label("mean_residual_life", [t]), function, time_dimension=0)
 
 
 def _defined_by_formula(name: str, text: str, family: Family) -> Target:

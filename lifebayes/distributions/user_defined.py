@@ -16,7 +16,7 @@ from lifebayes.call_syntax import canonical
 from lifebayes.distributions.family import Family, symbols_of
 from lifebayes.distributions.parameter import Parameter, real
 from lifebayes.distributions.support import Support
-from lifebayes.distributions.user_formulas import DEFINING, DENSITIES, UserFormulas
+from lifebayes.distributions.user_formulas import DEFINING, DENSITIES, FORMULA_KEYS, UserFormulas
 from lifebayes.errors import InputError, KeyedError, at_key, excerpt, unknown_name_error
 from lifebayes.expr.graph import Operand
 from lifebayes.formula.compile import expression, read
@@ -25,7 +25,7 @@ from lifebayes.formula.statements import lists_integers
 
 MAX_PARAMETERS = 10
 MAX_NAME = 100
-KEYS = ("name", "parameters", *DEFINING, *DENSITIES, "quantile", "support", "discrete", "where")
+KEYS = ("name", "parameters", *FORMULA_KEYS, "support", "discrete", "where")
 _SUPPORTS = {"real": ("-inf", "inf"), "positive": (0, "inf"), "unit": (0, 1)}
 # A parameter with one of these names would be confused with the variable or with a target.
 _RESERVED = ("x", "mean", "mttf", "median")
@@ -97,16 +97,15 @@ def _canonical_formulas(
     mapping: Mapping[str, Any], parameters: Sequence[Parameter]
 ) -> dict[str, str]:
     """Parse each formula, and return its canonical text by key, with the defining one first."""
-    keys = [key for key in (*DEFINING, *DENSITIES) if key in mapping]
+    keys = [key for key in FORMULA_KEYS if key in mapping]
     if not keys or any(len(set(keys) & set(group)) > 1 for group in (DEFINING, DENSITIES)):
         raise InputError(
-            "a distribution needs exactly one of cdf, sf and cumulative_hazard, or a pdf alone."
+            "a distribution needs exactly one of cdf, sf and cumulative_hazard, "
+            "or else a pdf, a hazard or a quantile."
         )
     with at_key("where"):
         parts = _local_definitions(mapping.get("where", []))
     symbols, texts = symbols_of(parameters), {}
-    if "quantile" in mapping:
-        keys.append("quantile")
     for key in keys:
         variable = "p" if key == "quantile" else "x"
         with at_key(key):
@@ -135,6 +134,8 @@ def _build(mapping: Mapping[str, Any]) -> Family:
         low, high = _endpoint_texts(mapping.get("support", "positive"), parameters)
         support = Support.of(_endpoint(low, parameters), _endpoint(high, parameters), discrete)
     formulas = UserFormulas(name, parameters, texts, low)
+    if list(texts) == ["quantile"] and not ("support" in mapping or discrete):
+        support = formulas.quantile_support()
     try:
         return formulas.family(support)
     except InputError:

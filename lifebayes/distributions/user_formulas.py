@@ -1,16 +1,24 @@
 """Build a family from a user's formulas, stabilise its tails, and check that it is valid."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
 from lifebayes.call_syntax import number_text
-from lifebayes.distributions import checks
-from lifebayes.distributions.density import IntegratedDensity
-from lifebayes.distributions.family import Family, from_formula, quantile_formula, symbols_of
+from lifebayes.distributions import checks, implicit_cdf
+from lifebayes.distributions.breakpoints import switches_of
+from lifebayes.distributions.density import IntegratedDensity, check_not_negative, from_log_hazard
+from lifebayes.distributions.family import (
+    Family,
+    cdf_formula,
+    from_formula,
+    quantile_formula,
+    symbols_of,
+)
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.distributions.stable_tails import TailStabilizer
-from lifebayes.distributions.support import Support
+from lifebayes.distributions.support import REAL, Support
 from lifebayes.errors import InputError, at_key
 from lifebayes.expr.functions import IF_NEGATIVE, exp
 from lifebayes.expr.graph import ZERO, Expr
@@ -19,6 +27,8 @@ from lifebayes.numerics.arrays import ignore_fp_errors
 
 DEFINING = ("cdf", "sf", "cumulative_hazard")
 DENSITIES = ("pdf", "pmf")
+# Any one formula defines a distribution. Of several, the first in this order does.
+FORMULA_KEYS = (*DEFINING, *DENSITIES, "hazard", "quantile")
 _EXAMPLES = {False: "[0, 1], [scale, inf] or real", True: "[1, inf] or [0, 10]"}
 
 
@@ -69,19 +79,50 @@ class UserFormulas:
     @ignore_fp_errors
     def family(self, support: Support) -> Family:
         """Build the family from the first formula, and check the others against it."""
-        key = next(iter(self.texts))
+        key, *others = self.texts
+        build = {
+            **dict.fromkeys(DEFINING, self._by_cdf),
+            **dict.fromkeys(DENSITIES, self._by_density),
+            "hazard": self._by_hazard,
+            "quantile": self._by_quantile,
+        }[key]
         with at_key(key):
-            family = (self._by_cdf if key in DEFINING else self._by_density)(key, support)
-        for other in [*self.texts][1:]:
+            family = build(key, support)
+        for other in others:
             with at_key(other):
                 check = self._with_quantile if other == "quantile" else self._check_density
                 family = check(other, family)
         return replace(family, custom=True)
 
+    def _provisional(self, support: Support, definition: str, formula: Expr = ZERO) -> Family:
+        """A family that has its parameters, support and breakpoints, but no formulas yet."""
+        return Family(
+            self.name,
+            tuple(self.parameters),
+            (definition,),
+            logpdf=ZERO,
+            logcdf_fast=ZERO,
+            logsf_fast=ZERO,
+            support=support,
+            switches=switches_of(formula, support.x),
+        )
+
+    def _accumulated(self, text: str, support: Support) -> str:
+        """The text of the integral or sum of a formula from the lower endpoint to x."""
+        is_number = support.low.kind == "constant"
+        low = number_text(support.low.value) if is_number else self.low
+        return f"{'summation' if support.discrete else 'integral'}({text}, {low})"
+
+    def quantile_support(self) -> Support:
+        """The range of the quantile function, which is the support unless the user states one."""
+        quantile = quantile_formula(self.texts["quantile"], self.parameters)
+        return implicit_cdf.implied_support(self._provisional(REAL, ""), quantile)
+
     def _by_cdf(self, key: str, support: Support) -> Family:
         given = self.formula(key, support)
         cdf = given if key == "cdf" else 1 - (given if key == "sf" else exp(-given))
         plain = from_formula(self.name, self.parameters, key, self.texts[key], support)
+        plain = replace(plain, switches=switches_of(given, support.x))
         stabilizer = TailStabilizer(plain.rewritten(partial(_shift_zero_count, support)))
         family, cdf = stabilizer.stabilized_family(cdf), stabilizer.stable(cdf)
         _check_trials(
@@ -105,12 +146,7 @@ class UserFormulas:
     def _by_density(self, key: str, support: Support) -> Family:
         """Build the family from its density alone, with a CDF by numerical integration."""
         pdf = self.formula(key, support)
-        low = (
-            self.low if support.low.symbols or support.low.name else number_text(support.low.value)
-        )
-        line = f"{'summation' if support.discrete else 'integral'}({self.texts[key]}, {low})"
-        # Only the parameters and the support of this provisional family are used.
-        plain = Family(self.name, tuple(self.parameters), (line,), pdf, pdf, pdf, support=support)
+        plain = self._provisional(support, self._accumulated(self.texts[key], support), pdf)
         integrated = IntegratedDensity(
             replace(plain, logpdf=TailStabilizer(plain).log_density(pdf))
         )
@@ -123,13 +159,54 @@ class UserFormulas:
         )
         return self._check_first_mass(integrated.family, pdf)
 
+    def _by_hazard(self, key: str, support: Support) -> Family:
+        """Build the family from its hazard alone, by numerical integration."""
+        hazard, text = self.formula(key, support), self.texts[key]
+        terms = f"-log(1 - ({text}))" if support.discrete else text
+        definition = cdf_formula("cumulative_hazard", self._accumulated(terms, support))
+        plain = self._provisional(support, definition, hazard)
+        refusal = f"this is not a hazard on {support}"
+        _check_trials(
+            plain,
+            partial(check_not_negative, support, hazard),
+            f"{refusal}: <problem>. {_remedy(support)}",
+        )
+        family = from_log_hazard(plain, TailStabilizer(plain).log_density(hazard))
+        _check_trials(
+            family,
+            partial(checks.check_cdf, family),
+            f"{refusal}: the CDF that it gives must rise from 0 to 1, but <problem>. "
+            f"{_remedy(support)}",
+        )
+        return family
+
+    def _by_quantile(self, key: str, support: Support) -> Family:
+        """Build the family from its quantile function alone, by numerical inversion."""
+        if support.discrete:
+            raise InputError("a discrete distribution needs its cdf, sf, pmf or hazard. Give one.")
+        quantile = quantile_formula(self.texts[key], self.parameters)
+        in_x = re.sub(r"\bp\b", "x", self.texts[key])
+        plain = self._provisional(support, f"inverse_of({in_x})")
+        _check_trials(
+            plain,
+            partial(implicit_cdf.check_increasing, plain, quantile),
+            "this is not a quantile function: <problem>. "
+            "Correct the formula or the support, or narrow the parameters' domains.",
+        )
+        return implicit_cdf.from_quantile(plain, quantile)
+
     def _check_density(self, key: str, family: Family) -> Family:
+        """Check a density or a hazard that is stated beside the defining formula."""
         pdf = TailStabilizer(family).stable(self.formula(key, family.support))
+        stated = "density"
+        if key == "hazard":
+            stated = "hazard, times the survival function,"
+            pdf = pdf * exp(family.logpdf - family.log_hazard)
         derivative = "step" if family.support.discrete else "derivative"
         _check_trials(
             family,
             lambda values: checks.check_density(family, values, pdf),
-            f"the stated density is not the {derivative} of the CDF: <problem>. "
+            f"the stated {stated} is not the {derivative} of the CDF: <problem>. "
             "Correct it, or leave it out to have it derived from the CDF.",
         )
         return family

@@ -16,14 +16,10 @@ import numpy as np
 
 from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import ONE, ZERO, Expr, Function, combine, multiply, wrap
-from lifebayes.expr.lazy_branch import where_lazy
+from lifebayes.expr.lazy_branch import ACCURACY_MARGIN, where_lazy
 from lifebayes.formula import series
 from lifebayes.formula.endpoint_probe import EndpointProbe
-from lifebayes.numerics.arrays import Array
 
-# A value below this fraction of its `rounding_error` has lost five of its sixteen digits, and the
-# alternative form is used.
-MIN_RETAINED = 1e-5
 # An alternative form is built only for an expression that loses nine digits somewhere on the path
 # to the endpoint, and does so in more than this proportion of the trials.
 _SEVERE_CANCELLATION = 1e-9
@@ -52,20 +48,12 @@ def rounding_error(node: Expr) -> Expr:
     return combine(sizes, abs(node.value))
 
 
-def _accuracy_margin(value: Array, error: Array, if_infinite: Array) -> Array:
-    threshold, magnitude = MIN_RETAINED * error, np.abs(value)
-    return np.where(magnitude == np.inf, if_infinite, threshold - magnitude)
-
-
-_ACCURACY_MARGIN = Function("soundness", _accuracy_margin, lambda node, d: ZERO)
-
-
 def accuracy_test(node: Expr, diverges: bool = False) -> Expr:
     """An expression that is negative where a sum or a function call keeps enough digits.
 
     An infinite value is trusted, unless the node `diverges` as it loses digits, as log(1 - p) does.
     """
-    test = _ACCURACY_MARGIN(node, rounding_error(node), wrap(1 if diverges else -1))
+    test = ACCURACY_MARGIN(node, rounding_error(node), wrap(1 if diverges else -1))
     # A function that is exactly 0 passes the test. A sum does not, since its terms may have
     # underflowed.
     return test - 1e-300 if node.function else test

@@ -12,7 +12,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from operator import mul
 from typing import NamedTuple
 
@@ -60,7 +60,7 @@ def _expanded(node: Expr) -> Expr:
     return node
 
 
-@cache
+@lru_cache(maxsize=1024)
 def _derivative(function: Expr, order: int) -> Expr:
     return _expanded(_derivative(function, order - 1).diff(_ARGUMENT)) if order else function
 

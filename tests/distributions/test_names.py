@@ -87,22 +87,3 @@ def test_each_synonym_has_one_meaning_that_exists():
 def test_a_name_is_suggested_only_if_it_probably_means_the_same(text, expected):
     known = [*CATALOGUE, "mle", "rtade", "self", "general_entropy"]
     assert names.probable_name(text, known) == expected
-
-
-@pytest.mark.parametrize(
-    ("text", "owners", "c"),  # The density of extended_jeffreys(c) is theta^(-2c).
-    [
-        ("1/theta", "a", 0.5),
-        ("1/a^3", "a", 1.5),
-        ("1/sqrt(b)", "b", 0.25),
-        ("1 / (a*b)", "ab", 0.5),
-        ("gamma(0, 0)", "a", 0.5),
-        ("gamma(2, 0)", "a", -0.5),
-        ("inverse_gamma(1, 0)", "a", 1),
-        ("1/b", "a", None),
-        ("gamma(0, 0.01)", "a", None),
-    ],
-)
-def test_the_spellings_of_a_power_prior(text, owners, c):
-    expected = text if c is None else f"extended_jeffreys({c})"
-    assert names.standard_prior(text, list(owners), ["a", "b"]) == expected

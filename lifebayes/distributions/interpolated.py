@@ -1,0 +1,157 @@
+"""Piecewise Chebyshev interpolation of a costly function of a few parameters, such as a mean.
+
+A Bayes study needs such a function at millions of posterior draws or quadrature nodes, and one
+integral costs as much as hundreds of closed forms. The function is smooth, however, so it is
+interpolated instead.
+
+The space of the coordinates is divided into fixed cubic cells. A cell gets a tensor-product
+interpolant when enough of one call's points lie in it, and the interpolant is kept for later calls.
+It is accepted only if its highest coefficients show that it is accurate; otherwise the cell is
+halved along every axis. Points in no accepted cell, such as those near a pole, are computed
+directly. Which way a point is computed depends on the call alone and never on earlier calls, so a
+study gives the same numbers on any number of workers.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cache, lru_cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from lifebayes.expr.graph import Expr, Function, combine
+from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
+
+Orders = tuple[int, ...]  # the order of a derivative in each coordinate
+# The exact function, or one of its derivatives, at points of shape (coordinates, m).
+ExactFunction = Callable[[Orders, Array], Array]
+
+# The nodes along each axis of a cell, by the number of coordinates. With more coordinates than
+# these, one cell would cost more than the points that it serves.
+_NODES_PER_AXIS = {1: 16, 2: 14, 3: 11, 4: 8}
+MAX_COORDINATES = max(_NODES_PER_AXIS)
+_WIDEST_CELL = 2.0  # a factor of 7.4 in a positive parameter
+_MAX_HALVINGS = 4
+# The limit on an interpolant's coefficients of the highest degree, which bound its error. It is the
+# accuracy of the quadrature itself, and far below any Monte Carlo error.
+_TOLERANCE = 1e-7
+_MIN_POINTS = 32  # A smaller call, such as that for one estimate, is always computed directly.
+# A cell is interpolated if this many calls like the present one would repay the cost of its nodes.
+_EXPECTED_CALLS = 8
+_STENCIL_POINTS = 6  # A finite difference multiplies the cost of a point by this, for each axis.
+_MAX_CELLS = 4096  # that are kept, which bounds the memory
+_MAX_COORDINATE = 1000.0  # Beyond this a parameter has overflowed.
+_MAX_PRODUCTS = 200_000  # the size of the largest temporary array, which should fit in the cache
+
+
+def _group_by_cell(cells: Array) -> Iterator[Array]:
+    """Given the integer cell (coordinates, m) of each point, yield the points of each cell."""
+    offsets = cells - cells.min(1, keepdims=True)
+    extents = offsets.max(1) + 1
+    labels = np.ravel_multi_index(tuple(offsets), tuple(extents))
+    # NumPy sorts short integers in linear time.
+    labels = labels.astype(np.min_scalar_type(int(labels.max())))
+    order = np.argsort(labels, kind="stable")
+    yield from np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+
+
+def _evaluate_series(coefficients: Array, points: Array) -> Array:
+    """Evaluate a tensor-product Chebyshev series at points (coordinates, m) in [-1, 1]."""
+    result = np.empty(points.shape[1])
+    for part in chunks(len(result), _MAX_PRODUCTS // max(coefficients[0].size, len(coefficients))):
+        first, *others = (
+            chebyshev.chebvander(axis[part], size - 1).T
+            for axis, size in zip(points, coefficients.shape, strict=True)
+        )
+        partial_sums = np.tensordot(coefficients, first, (0, 0))
+        for basis in others:
+            partial_sums = np.einsum("i...m,im->...m", partial_sums, basis)
+        result[part] = partial_sums
+    return result
+
+
+class InterpolatedFunction:
+    """A function of unconstrained coordinates that is interpolated wherever it is much used.
+
+    If `is_logarithm`, the tolerance is absolute. Otherwise it is relative to the cell's largest
+    value. `primitive` is the function as a primitive of the expression graph.
+    """
+
+    def __init__(self, name: str, exact: ExactFunction, size: int, *, is_logarithm: bool) -> None:
+        self._name, self._exact, self._is_logarithm = name, exact, is_logarithm
+        self._size, self._nodes = size, _NODES_PER_AXIS.get(size, 0)
+        self._coefficients = lru_cache(maxsize=_MAX_CELLS)(self._interpolate)
+        self._derivative = cache(self._new_primitive)
+        self.primitive = self._derivative((0,) * size)
+
+    def _new_primitive(self, orders: Orders) -> Function:
+        def evaluate(*coordinates: Array) -> Array:
+            points = np.array(np.broadcast_arrays(*coordinates))
+            return self._values(orders, points.reshape(self._size, -1)).reshape(points.shape[1:])
+
+        def chain_rule(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
+            terms = []
+            for axis, coordinate in enumerate(node.args):
+                higher = (*orders[:axis], orders[axis] + 1, *orders[axis + 1 :])
+                terms.append((self._derivative(higher)(*node.args) * d(coordinate), 1))
+            return combine(terms)
+
+        return Function(f"{self._name}{orders}", evaluate, chain_rule, numerical=True)
+
+    def _interpolate(self, width: float, cell: tuple[int, ...]) -> Array | None:
+        """The Chebyshev coefficients of a cell, or None if they are not accurate.
+
+        A function that is infinite at every node, which include the corners, gives a constant.
+        """
+        nodes = chebyshev.chebpts2(self._nodes)
+        grid = np.array(np.meshgrid(*((k + (nodes + 1) / 2) * width for k in cell), indexing="ij"))
+        values = self._exact((0,) * self._size, grid.reshape(self._size, -1))
+        if np.isinf(values[0]) and (values == values[0]).all():
+            return values[:1].reshape((1,) * self._size)
+        coefficients = values.reshape(grid.shape[1:])
+        transform = np.linalg.inv(chebyshev.chebvander(nodes, self._nodes - 1))
+        for _ in cell:  # Each product transforms the first axis and moves it to the end.
+            coefficients = np.tensordot(coefficients, transform, (0, 1))
+        # The last two degrees are both examined, because an even function has no odd terms.
+        highest = [np.abs(coefficients.take([-2, -1], axis)) for axis in range(self._size)]
+        error = np.max([part.max() for part in highest])
+        scale = 1.0 if self._is_logarithm else np.abs(values).max()
+        return coefficients if np.isfinite(values).all() and error <= _TOLERANCE * scale else None
+
+    def _fill(
+        self, orders: Orders, points: Array, result: Array, rows: Array, width: float
+    ) -> Array:
+        """Put interpolated values in `result` for those `rows` whose cells allow it.
+
+        Return the rows whose cells were tried and found inaccurate.
+        """
+        cost_per_point = _STENCIL_POINTS ** np.count_nonzero(orders)
+        min_points = self._nodes**self._size / (_EXPECTED_CALLS * cost_per_point)
+        position = points[:, rows] / width
+        cells = np.floor(position).astype(np.intp)
+        inaccurate = [rows[:0]]
+        for members in _group_by_cell(cells):
+            if len(members) < min_points:
+                continue
+            cell = cells[:, members[0]]
+            coefficients = self._coefficients(width, tuple(cell.tolist()))
+            if coefficients is None:
+                inaccurate.append(rows[members])
+                continue
+            for axis, order in enumerate(orders):
+                coefficients = chebyshev.chebder(coefficients, order, 2 / width, axis)
+            within_cell = 2 * (position[:, members] - cell[:, None]) - 1
+            result[rows[members]] = _evaluate_series(coefficients, within_cell)
+        return np.concatenate(inaccurate)
+
+    @ignore_fp_errors
+    def _values(self, orders: Orders, points: Array) -> Array:
+        result = np.full(points.shape[1], np.nan)
+        if self._nodes and len(result) >= _MIN_POINTS:
+            rows = np.flatnonzero((np.abs(points) < _MAX_COORDINATE).all(0))
+            for halvings in range(_MAX_HALVINGS + 1):
+                if len(rows):
+                    rows = self._fill(orders, points, result, rows, _WIDEST_CELL / 2**halvings)
+        remaining = np.isnan(result) & ~np.isnan(points).any(0)
+        if remaining.any():
+            result[remaining] = self._exact(orders, points[:, remaining])
+        return result
