@@ -31,6 +31,7 @@ _ECDF, _WEIGHT, _IS_LAST = (data_symbol(name) for name in ("goal", "weight of a 
 _SHRINKAGE = 0.2
 _WIDTHS = _SHRINKAGE ** np.arange(12)  # The residuals are scaled to be of order 1.
 _FIRST_NARROW_STAGE = 2  # Wider smoothing would merge neighbouring local minima.
+_PATIENT_ITERATIONS = 1000  # for each width, in a second try at a single sample's best run
 _MAX_VALUES = 100_000  # The number of residuals held in memory at once.
 
 
@@ -137,7 +138,7 @@ def spacing_log_distance(model: Model, sample: SampleBatch) -> Residuals:
 
 
 def _continuation(
-    residuals: Residuals, model: Model, start: Array, first_stage: int
+    residuals: Residuals, model: Model, start: Array, first_stage: int, iterations: int = 60
 ) -> OptimizeResult:
     """Follow the minimum from `start` (d, replicates) as the smoothing width shrinks."""
     rows = np.arange(start.shape[1])
@@ -149,7 +150,9 @@ def _continuation(
         value_at_guess = residuals.value(model, guess, rows)
         guess = np.where(value_at_guess <= value, guess, point)
         objective = residuals.smoothed(model, len(rows), width, np.minimum(value_at_guess, value))
-        result = maximize(objective, guess, rows, model.bounds, tolerance=0.02, iterations=60)
+        result = maximize(
+            objective, guess, rows, model.bounds, tolerance=0.02, iterations=iterations
+        )
         new_value = residuals.value(model, result.point, rows)
         # The minimum may be flat, as when a tie determines the distance. Newton's method then
         # cannot converge, so an earlier convergence stands while the value stays the same.
@@ -223,6 +226,13 @@ def minimize_nonsmooth(
         margin = 1e-7 * (1.0 * run.converged - best.converged) - 1e-9
         better = np.flatnonzero(run.value + margin > best.value)
         best.put(better, run.take(better))
+    # In a long curved valley, the steps become short as the smoothing narrows.
+    slow = np.flatnonzero(best.reason == Reason.NOT_CONVERGED)
+    if len(slow) and policy is SearchPolicy.THOROUGH:
+        own = residuals.take(slow), model.take(slow)
+        runs = _continuation(*own, best.point[:, slow], _FIRST_NARROW_STAGE, _PATIENT_ITERATIONS)
+        better = np.flatnonzero(runs.value > best.value[slow] - TOLERANCES.equal_value)
+        best.put(slow[better], runs.take(better))
     return best
 
 

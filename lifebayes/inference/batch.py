@@ -31,7 +31,11 @@ from lifebayes.optimize.edges import continue_to_edges
 from lifebayes.optimize.local import LocalOptimizer
 from lifebayes.optimize.median_parameterization import retry_reparameterized
 from lifebayes.optimize.newton import OptimizeResult
-from lifebayes.optimize.nonsmooth import profile_over_observations
+from lifebayes.optimize.nonsmooth import (
+    nonsmooth_parameters,
+    polish_by_differences,
+    profile_over_observations,
+)
 from lifebayes.optimize.reparameterize import ThresholdPolicy, back_transform, data_scaled
 from lifebayes.optimize.search import GlobalOptimizer, SearchPolicy
 from lifebayes.optimize.starts import starts
@@ -180,6 +184,8 @@ class BatchFit:
         if may_pass_data and estimated_endpoints(model.family, model.fixed):
             model, best = self._with_free_endpoints(method, with_data_scale(model, sample), best)
         model = with_data_scale(model, sample)
+        if nonsmooth_parameters(model):
+            polish_by_differences(model, criterion(model, sample), best)
         if model.ranges:
             continue_to_edges(criterion(model, sample), model, best)
         if method == "mle":

@@ -20,15 +20,16 @@ from lifebayes.expr.objective import Objective
 from lifebayes.expr.tape import evaluate_all
 from lifebayes.numerics.arrays import Array, ignore_fp_errors, take_rows
 from lifebayes.numerics.linear import covariance
-from lifebayes.optimize.newton import OptimizeResult, hold_coordinates, maximize
+from lifebayes.optimize.newton import OptimizeResult, ValueGradHess, hold_coordinates, maximize
 from lifebayes.optimize.tolerances import TOLERANCES
 from lifebayes.samples.sample import SampleBatch, log_likelihood
-from lifebayes.status import Reason
+from lifebayes.status import Reason, Status
 
 # The relative distance kept from a failure time, since a derivative may be 0/0 exactly there.
 _OFFSET = 1e-11
 _GRID_SIZE = 200  # The number of failure times that are profiled in one round.
 _REFINEMENT = 5  # The factor by which the grid's spacing shrinks in each round.
+_DIFFERENCE_STEP = 1e-4  # Its square is well above the error of a numerical integral.
 _PROBES = np.array([-1e-7, -1e-9, 1e-9, 1e-7])  # relative distances from a suspected cusp
 
 
@@ -69,6 +70,43 @@ def _cusps(family: Family) -> dict[str, Cusp]:
 def nonsmooth_parameters(model: Model) -> list[str]:
     """Return the free parameters at which the density has a cusp or a jump."""
     return [name for name in model.names if name in _cusps(model.family)]
+
+
+def _with_differences(objective: Objective, axes: list[int], step: float) -> ValueGradHess:
+    """Return the objective with central differences for its derivatives in some coordinates."""
+
+    def differenced(point: Array, rows: Array) -> list[Array]:
+        value, gradient, hessian = objective(point, rows)
+        for k in axes:
+            shift = step * np.eye(len(point))[:, k, None]
+            above, below = (objective(point + side * shift, rows, 1) for side in (1, -1))
+            gradient[k] = (above[0] - below[0]) / (2 * step)
+            hessian[k] = hessian[:, k] = (above[1] - below[1]) / (2 * step)
+            hessian[k, k] = (above[0] - 2 * value + below[0]) / step**2
+        return [value, gradient, hessian]
+
+    return differenced
+
+
+@ignore_fp_errors
+def polish_by_differences(model: Model, objective: Objective, best: OptimizeResult) -> None:
+    """Finish the runs of `best` in place, without the symbolic derivatives in a cusp's position.
+
+    If the CDF is the numerical integral of a density with a cusp, differentiating under the
+    integral sign leaves out the term from the cusp's movement. Newton's method then stalls beside
+    the maximum, or converges with a wrong Hessian. The model must carry the sample's data scale.
+    """
+    axes = [model.names.index(name) for name in nonsmooth_parameters(model)]
+    rows = np.flatnonzero(best.status <= Status.FAILED)
+    if not axes or not len(rows):
+        return
+    differenced = _with_differences(objective, axes, _DIFFERENCE_STEP)
+    runs = maximize(differenced, best.point[:, rows], rows, model.take(rows).bounds, iterations=20)
+    # A difference that spans a cusp gives a curvature that depends on the step, and is not used.
+    wider = _with_differences(objective, axes, 3 * _DIFFERENCE_STEP)(runs.point, rows)[2]
+    consistent = np.isclose(wider[axes, axes], runs.hessian[axes, axes], rtol=0.05).all(0)
+    improved = np.flatnonzero(runs.converged & consistent)
+    best.put(rows[improved], runs.take(improved))
 
 
 def _beside_failures(times: Array, ranks: Array, is_jump: bool, side: int) -> Array:

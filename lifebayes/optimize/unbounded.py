@@ -8,7 +8,6 @@ reported in its place.
 import numpy as np
 
 from lifebayes.distributions.model import Model
-from lifebayes.distributions.parameter import DataScaledParameter
 from lifebayes.expr.graph import symbol
 from lifebayes.numerics.arrays import Array, chunks, finite_or, ignore_fp_errors, take_rows
 from lifebayes.optimize.newton import OptimizeResult, maximize
@@ -73,16 +72,17 @@ def density_concentration(model: Model, sample: SampleBatch, point: Array, rows:
     return np.nan_to_num(ratio)
 
 
-def diverges_to_singularity(model: Model, runs: OptimizeResult) -> Array:
-    """Whether each run is still gaining at parameter values so extreme that it must be singular.
+def diverges_to_singularity(
+    model: Model, sample: SampleBatch, rows: Array, runs: OptimizeResult
+) -> Array:
+    """Whether each run has reached extreme values without converging, and is degenerate there.
 
-    Rounding error can hide the concentration of the density there. An untransformed real parameter
-    is ignored, since it can be that large in an ordinary fit.
+    Extreme values alone prove nothing, since a run towards a finite supremum can reach them too.
     """
-    transformed = [p.domain != "real" or isinstance(p, DataScaledParameter) for p in model.free]
-    return ~runs.converged & (
-        np.abs(runs.point[transformed]).max(0, initial=0) > TOLERANCES.extreme_log
-    )
+    extreme = ~runs.converged & (np.abs(runs.point).max(0) > TOLERANCES.extreme_log)
+    suspects = np.flatnonzero(extreme)
+    extreme[suspects] = is_degenerate(model, sample, runs.take(suspects), rows[suspects])
+    return np.asarray(extreme)
 
 
 def is_degenerate(model: Model, sample: SampleBatch, runs: OptimizeResult, rows: Array) -> Array:
@@ -99,7 +99,7 @@ def is_degenerate(model: Model, sample: SampleBatch, runs: OptimizeResult, rows:
     if len(suspects):
         ratio = density_concentration(model, sample, runs.point[:, suspects], rows[suspects])
         concentrated[suspects] = ratio.max(1) > TOLERANCES.max_concentration
-    return concentrated | diverges_to_singularity(model, runs)
+    return concentrated
 
 
 @ignore_fp_errors
@@ -125,6 +125,5 @@ def find_singularity(model: Model, sample: SampleBatch, estimate: Array) -> floa
     released = maximize(likelihood, drawn.point, rows, model.bounds, iterations=60)
     ratio = density_concentration(model, small, released.point, rows)[trials, failures]
     concentrated = finite_or(ratio, 0) > TOLERANCES.singular_concentration
-    singular = concentrated | diverges_to_singularity(model, released)
-    confirmed = np.flatnonzero(~released.converged & np.isfinite(released.value) & singular)
+    confirmed = np.flatnonzero(~released.converged & np.isfinite(released.value) & concentrated)
     return float(times[failures[confirmed[0]]]) if len(confirmed) else None
