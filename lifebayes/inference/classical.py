@@ -301,7 +301,7 @@ def _without_estimate(spec: FitSpec, method: str, diagnosis: Diagnosis) -> Fit:
     if status == Status.NO_MAXIMUM:
         found = supremum.find_supremum(spec, method, diagnosis)
         local = supremum.local_maximum(spec, method, diagnosis)
-    message = messages.explain(messages.Case(spec, method, diagnosis, found))
+    message = messages.explain(messages.Case(spec, method, diagnosis, found, local))
     fit = spec.blank(method, status, message, bayes=False)
     spurious = supremum.higher_spurious_maximum(spec, method)
     notes = [messages.spurious_alternative(spurious)] if spurious else []

@@ -132,6 +132,16 @@ def concentration_at_failures(batch: BatchFit, method: str) -> Array:
     return density_concentration(model, batch.sample, result.point, _ONLY_ROW)[0]
 
 
+def _is_singular(batch: BatchFit, method: str) -> bool:
+    """Whether a single fit's likelihood grows because its density concentrates on a failure."""
+    model = batch.model
+    # With two parameters and a fixed support, that takes a sample that `lack_of_information` names.
+    is_flexible = may_be_unbounded(model) or (len(model.free) > 2 and not batch.sample.strata)
+    if model.family.support.discrete or not (is_flexible and ESTIMATORS[method].is_likelihood):
+        return False
+    return bool(concentration_at_failures(batch, method).max() > TOLERANCES.max_concentration)
+
+
 def is_scale_family(batch: BatchFit) -> bool:
     # The coordinates of mps keep the endpoints strictly outside the data.
     return has_scale(batch.searches.search("mps").model, batch.sample)
@@ -185,8 +195,7 @@ def _reasons_of_single_fit(
     if found in (Reason.SINGULAR_ENDPOINT, Reason.SPURIOUS_MAXIMUM, Reason.REDUNDANT_COMPONENT):
         yield found
     if found.status == Status.NO_MAXIMUM:
-        limit = TOLERANCES.max_concentration
-        if may_be_unbounded(model) and concentration_at_failures(batch, method).max() > limit:
+        if _is_singular(batch, method):
             yield Reason.SINGULAR_DENSITY
         if _is_on_ridge(batch, method):
             yield Reason.FLAT_RIDGE

@@ -21,9 +21,9 @@ _DEFINITIONS: dict[str, dict[str, object]] = {
         "cdf": "(x/scale)^shape",
     },
     "left_truncated_weibull": {
-        "parameters": {"shape": "positive", "scale": "positive", "threshold": "positive"},
+        "parameters": {"shape": "positive", "rate": "positive", "threshold": "positive"},
         "support": ["threshold", "inf"],
-        "cumulative_hazard": "(x/scale)^shape - (threshold/scale)^shape",
+        "cumulative_hazard": "rate*((x/threshold)^shape - 1)",
     },
 }
 # The candidates for every continuous family, the commonest first.

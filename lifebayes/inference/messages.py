@@ -43,12 +43,13 @@ BAYES_REMEDY = "a Bayes method with a proper prior (--method exact --prior ...)"
 
 @dataclass(frozen=True)
 class Case:
-    """What a message describes: one fit, its diagnosis, and its supremum if it has no maximum."""
+    """What a message describes: one fit, its diagnosis, and what it has in place of a maximum."""
 
     spec: FitSpec
     method: str
     diagnosis: Diagnosis
     supremum: Supremum | None = None
+    local_maximum: LocalMaximum | None = None
 
     @property
     def trend(self) -> str:
@@ -143,10 +144,10 @@ def _singular_density(case: Case) -> str:
     batch = case.spec.batch
     times = next(term for term in batch.sample.terms if term.kind == "pdf").time[0]
     time = times[concentration_at_failures(batch, case.method).argmax()]
+    local = "" if case.local_maximum else ", and no regular local maximum was found"
     return (
-        f"No estimate exists: {case.trend} as the density collapses onto the time {time:g}, and no "
-        "regular local maximum was found. Try a simpler family, bound a parameter with --range, or "
-        "hold one with --fix."
+        f"No estimate exists: {case.trend} as the density collapses onto the time {time:g}{local}. "
+        "Try a simpler family, bound a parameter with --range, or hold one with --fix."
     )
 
 

@@ -108,12 +108,15 @@ class Supremum:
         criteria: The information criteria at that bound, counting every free parameter.
         limit: The name of the limiting distribution, if it is a known one.
         estimates: The targets that tend to a finite limit, each with that limit.
+        error: How far `loglik` was extrapolated beyond the values that could be computed. It is
+            0 if the limiting distribution is known.
     """
 
     loglik: float | None = None
     criteria: dict[str, float | None] | None = None
     limit: str | None = None
     estimates: list[Estimate] = field(default_factory=list)
+    error: float | None = None
 
 
 @dataclass(frozen=True)

@@ -265,8 +265,15 @@ def find_supremum(spec: FitSpec, method: str, diagnosis: Diagnosis) -> Supremum:
         return Supremum()
     path = _Path.of(spec.batch, method, diagnosis)
     name, fit, estimates = None, None, []
-    if not (uninformative or data.sample.strata):
+    has_single_limit = not (uninformative or data.sample.strata)
+    if has_single_limit:
         name, fit = _limiting_fit(spec, method, path) or (None, None)
+    loglik, error = extrapolate(path.values)
+    if fit is not None:
+        loglik, error = fit.optimum(method).value[0], np.zeros(())
+    if not np.isfinite(error):
+        return Supremum()
+    if has_single_limit:
         for wanted in spec.targets:
             value = _limit_of_target(spec, method, diagnosis, path, fit, wanted)
             if value is not None:
@@ -274,13 +281,8 @@ def find_supremum(spec: FitSpec, method: str, diagnosis: Diagnosis) -> Supremum:
     found = Supremum(limit=name, estimates=estimates)
     if method != "mle":
         return found
-    loglik, error = extrapolate(path.values)
-    if fit is not None:
-        loglik = fit.optimum(method).value[0]
-    elif not np.isfinite(error):
-        return found
     criteria = information_criteria(float(loglik), len(spec.model.free), data.n)
-    return replace(found, loglik=float(loglik), criteria=criteria)
+    return replace(found, loglik=float(loglik), criteria=criteria, error=float(error))
 
 
 def _find_local_maximum(spec: FitSpec, method: str, reason: Reason) -> LocalMaximum | None:
@@ -305,7 +307,8 @@ def _find_local_maximum(spec: FitSpec, method: str, reason: Reason) -> LocalMaxi
 def local_maximum(spec: FitSpec, method: str, diagnosis: Diagnosis) -> LocalMaximum | None:
     """Return the best interior local maximum of a fit whose status is NO_MAXIMUM, if it has one."""
     reason = Reason(diagnosis.reason[0])
-    if not ESTIMATORS[method].criterion or reason not in (Reason.DIVERGED, Reason.FLAT_RIDGE):
+    possible = reason in (Reason.DIVERGED, Reason.FLAT_RIDGE, Reason.SINGULAR_DENSITY)
+    if not (possible and ESTIMATORS[method].criterion):
         return None
     return _find_local_maximum(spec, method, Reason.INTERIOR_MAXIMUM)
 

@@ -29,7 +29,8 @@ from lifebayes.status import Reason, Status
 _OFFSET = 1e-11
 _GRID_SIZE = 200  # The number of failure times that are profiled in one round.
 _REFINEMENT = 5  # The factor by which the grid's spacing shrinks in each round.
-_DIFFERENCE_STEP = 1e-4  # Its square is well above the error of a numerical integral.
+# The integral across a cusp has an error of about 1e-6, which the square of this step must exceed.
+_DIFFERENCE_STEP = 5e-3
 _PROBES = np.array([-1e-7, -1e-9, 1e-9, 1e-7])  # relative distances from a suspected cusp
 
 
@@ -98,15 +99,20 @@ def polish_by_differences(model: Model, objective: Objective, best: OptimizeResu
     """
     axes = [model.names.index(name) for name in nonsmooth_parameters(model)]
     rows = np.flatnonzero(best.status <= Status.FAILED)
-    if not axes or not len(rows):
+    is_integrated = any(n.function and n.function.numerical for n in objective.expression.walk())
+    if not (axes and is_integrated and len(rows)):
         return
-    differenced = _with_differences(objective, axes, _DIFFERENCE_STEP)
-    runs = maximize(differenced, best.point[:, rows], rows, model.take(rows).bounds, iterations=20)
-    # A difference that spans a cusp gives a curvature that depends on the step, and is not used.
-    wider = _with_differences(objective, axes, 3 * _DIFFERENCE_STEP)(runs.point, rows)[2]
-    consistent = np.isclose(wider[axes, axes], runs.hessian[axes, axes], rtol=0.05).all(0)
-    improved = np.flatnonzero(runs.converged & consistent)
-    best.put(rows[improved], runs.take(improved))
+    runs = maximize(
+        _with_differences(objective, axes, _DIFFERENCE_STEP),
+        best.point[:, rows],
+        rows,
+        model.take(rows).bounds,
+        tolerance=_DIFFERENCE_STEP / 5,
+        iterations=20,
+    )
+    finished = np.flatnonzero(runs.converged)
+    runs.value[:] = objective.value(runs.point, rows)
+    best.put(rows[finished], runs.take(finished))
 
 
 def _beside_failures(times: Array, ranks: Array, is_jump: bool, side: int) -> Array:

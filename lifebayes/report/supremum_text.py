@@ -6,15 +6,18 @@ from lifebayes.inference.results import Fit
 from lifebayes.report.table import Number, decimals, significant
 
 _MARK = "*"  # in the ranking, after a value that is a supremum and not a maximum
+_EXACT_ENOUGH = 1e-3  # A supremum that was extrapolated by less is given like any log-likelihood.
 
 
 def supremum_sentences(fit: Fit) -> list[str]:
     """Return what exists in place of the estimate: the supremum, limits and a local maximum."""
     found, supremum = [], fit.supremum
     if supremum and supremum.loglik is not None:
-        criteria = supremum.criteria or {}
+        criteria, value = supremum.criteria or {}, str(decimals(supremum.loglik, 4))
+        if (supremum.error or 0) > _EXACT_ENOUGH:
+            value = f"about {decimals(supremum.loglik, 2)}, by extrapolation"
         found.append(
-            f"The supremum of log L is {decimals(supremum.loglik, 4)} (AIC "
+            f"The supremum of log L is {value} (AIC "
             f"{decimals(criteria['aic'], 2)}, AICc {decimals(criteria['aicc'], 2)}, BIC "
             f"{decimals(criteria['bic'], 2)}, HQIC {decimals(criteria['hqic'], 2)})."
         )
