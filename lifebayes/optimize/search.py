@@ -23,6 +23,7 @@ import numpy as np
 from lifebayes.distributions.model import Model
 from lifebayes.expr import jit
 from lifebayes.expr.graph import Expr
+from lifebayes.expr.tape import has_iterative_function
 from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
 from lifebayes.optimize.convergence import is_on_flat_ridge, weakest_direction
 from lifebayes.optimize.local import (
@@ -63,6 +64,8 @@ _FINE_CORESET = 0.6  # The width of a coreset's groups, in the logit of the rank
 _COARSE_SUBSAMPLE, _FINE_SUBSAMPLE = 1000, 32_000  # observations
 # After a last step this short, a further one would change neither the point nor its Hessian.
 _NEGLIGIBLE_STEP = 1e-8
+# Without compiled code, an incomplete gamma or beta function makes a pass this much slower.
+_ITERATIVE_FUNCTION_COST = 30
 
 
 class SearchPolicy(Enum):
@@ -99,7 +102,16 @@ def pilot_size(n_obs: int) -> int:
 
 def search_cost(model: Model) -> int:
     """Return the rough cost of one replicate's search, in passes of a two-parameter model."""
-    return (0, 3, 5, 1000, 10_000)[min(len(model.free), 4)]
+    passes = (0, 3, 5, 1000, 10_000)[min(len(model.free), 4)]
+    if has_iterative_function(model.one_sample_model.family.logcdf_fast):
+        return _ITERATIVE_FUNCTION_COST * passes
+    return passes
+
+
+def _has_one_maximum(result: MultistartResult) -> bool:
+    """Whether each replicate has a maximum, and no other local maximum of similar height."""
+    extent = np.ptp(result.mode_box, axis=0).max()
+    return bool(result.best.converged.all() and extent < TOLERANCES.equal_point)
 
 
 def _subsample_if_large(sample: SampleBatch, size: int) -> SampleBatch:
@@ -361,19 +373,25 @@ class GlobalOptimizer:
         with jit.jit_if_work_exceeds(0):
             return starts(self.model, self._small_pilot, self._n_starts.pilot, shared=True)
 
+    @ignore_fp_errors
+    def is_unimodal(self, build: ObjectiveBuilder, sample: SampleBatch) -> bool:
+        """Whether the shared starts lead to exactly one local maximum in each of these samples."""
+        local = LocalOptimizer(self.model, build, self.reject_degenerate)
+        return _has_one_maximum(
+            self._pilot_runs(local, _subsample_if_large(sample, _COARSE_SUBSAMPLE))
+        )
+
+    def _pilot_runs(self, local: LocalOptimizer, sample: SampleBatch) -> MultistartResult:
+        return local.best_of_starts(sample, self._shared_starts, 40, MODE_LOGLIK_WINDOW)
+
     def _common_start(self, local: LocalOptimizer, criterion: Expr) -> Array | None:
         """Return the most central of the pilot's maxima, or None if a pilot sample is multimodal.
 
         The result is also None if a pilot sample has no maximum.
         """
         if criterion not in self.pilot_cache:
-            result = local.best_of_starts(
-                self._small_pilot, self._shared_starts, 40, MODE_LOGLIK_WINDOW
-            )
-            unimodal = (
-                result.best.converged.all()
-                and np.ptp(result.mode_box, axis=0).max() < TOLERANCES.equal_point
-            )
+            result = self._pilot_runs(local, self._small_pilot)
+            unimodal = _has_one_maximum(result)
             points = result.best.point
             distances = np.abs(points - np.median(points, axis=1, keepdims=True)).sum(0)
             self.pilot_cache[criterion] = (
