@@ -20,7 +20,7 @@ replicates: 1000
 seed: 1
 
 # Classical: mle, mps, ade, rtade, ltade, cvm, lse, wlse, pce, rrx, rry, msade, msalde, kse, mom,
-# lmom, pwm. Bayes: exact, lindley, lindley_diagonal, tk, mcmc, e_bayes.
+# lmom, pwm. Bayes: exact, lindley, lindley_diagonal, tk, mcmc, importance, e_bayes.
 methods: [mle, mps, exact]
 # Or jeffreys, "gamma(mean=2, variance=0.5)", or with a hyperprior: "gamma(2, uniform(0, 5))".
 priors: {shape: "gamma(2, 1)", scale: "gamma(2, 1)"}

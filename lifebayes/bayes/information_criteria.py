@@ -20,7 +20,7 @@ from lifebayes.distributions.family import Family
 from lifebayes.distributions.joint import JointFamily, column_symbol
 from lifebayes.expr.tape import evaluate
 from lifebayes.numerics.arrays import Array, Numbers, chunks, ignore_fp_errors
-from lifebayes.samples.sample import SampleBatch, _log_term, data_symbol
+from lifebayes.samples.sample import SampleBatch, data_symbol, log_term
 
 # The posterior is thinned until its points times the observations are about this many, but to no
 # fewer points than the second number.
@@ -73,7 +73,7 @@ def _pointwise(
         return
     x, upper = (data_symbol(name, sign=family.x.sign) for name in ("time", "upper"))
     for term in sample.terms:
-        formula = _log_term(family.with_support_checks, term.kind, x, upper)
+        formula = log_term(family.with_support_checks, term.kind, x, upper)
         data = {x.name: term.time[0]}
         if term.upper is not None:
             data[upper.name] = term.upper[0]

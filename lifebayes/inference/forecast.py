@@ -16,7 +16,6 @@ from typing import Any
 import numpy as np
 import scipy
 
-from lifebayes.bayes.bayes_rule import BayesResults
 from lifebayes.bayes.losses.catalogue import loss
 from lifebayes.bayes.methods import estimate as bayes_estimate
 from lifebayes.distributions.failure_counts import UnitsInService, count_quantiles
@@ -25,11 +24,13 @@ from lifebayes.distributions.prediction import forecast_name
 from lifebayes.distributions.targets import Target, parameter_target, target_in_range
 from lifebayes.errors import InputError, pluralize
 from lifebayes.expr.special_functions import numerical
+from lifebayes.expr.tape import evaluate
 from lifebayes.inference import bootstrap
 from lifebayes.inference.applicability import MAX_UNITS
 from lifebayes.inference.bootstrap_intervals import MIN_USABLE_PROPORTION
 from lifebayes.inference.classical import with_intervals
-from lifebayes.inference.methods import BAYES, INTERVALS
+from lifebayes.inference.methods import BAYES, INTERVALS, without_settings
+from lifebayes.inference.posterior_diagnostics import draws_by_name
 from lifebayes.inference.results import Estimate, Fit, Interval
 from lifebayes.inference.specification import FitSpec
 from lifebayes.numerics.arrays import Array, Numbers, ignore_fp_errors
@@ -45,11 +46,15 @@ FORECAST_INTERVALS = ("wald", "bootstrap", "resampling", "credible")
 _PROBABILITIES = (np.arange(2000) + 0.5) / 2000
 # The effect of the estimation error is computed on at most this many rows of each group.
 _MAX_REPRESENTATIVES = 200
+# Beyond this many parameters a quadrature grid has too many points at which to sum over the units.
+_MAX_QUADRATURE_PARAMETERS = 2
 _DIFFERENCE_STEP = 0.01  # of the central differences for the delta method, in standard errors
-# With fewer failures than this the interval covers less often than it should: see docs/schemes.md.
+# The coverage of the intervals has been measured down to about this many failures.
 _FEW_FAILURES = 10
 # A forecast gets a note if it takes units beyond this multiple of the longest time in the data.
 _FAR_EXTRAPOLATION = 2
+
+_NO_ESTIMATE = "The model has no estimate, so there is no forecast."
 
 
 def still_running(data: Observations) -> Array:
@@ -133,13 +138,15 @@ def _expected_number(
 class _Forecaster:
     """Makes several forecasts from one fit, which share its resamples or its posterior.
 
-    `values` holds the fit's estimate of every parameter.
+    `values` holds the fit's estimate of every parameter. `draws` holds posterior draws of every
+    parameter, if a Bayes forecast is computed from those and not by quadrature.
     """
 
     spec: FitSpec
     method: str
     values: Mapping[str, float]
     counts: Sequence[FailureCount]
+    draws: Mapping[str, Numbers] | None = None
     notes: list[str] = field(default_factory=list)
     _refits: dict[str, bootstrap.BootstrapResult] = field(default_factory=dict)
 
@@ -157,11 +164,18 @@ class _Forecaster:
         return [kind for kind in self.spec.intervals if kind in possible] or possible[:1]
 
     @cached_property
-    def posterior(self) -> BayesResults:
-        """The posterior mean and quantiles of each expected number."""
-        return bayes_estimate(
+    def posteriors(self) -> dict[str, tuple[float, Array]]:
+        """The posterior mean and equally likely values of each expected number, by its name."""
+        if self.draws is not None:
+            drawn = {target.name: evaluate(target.value, self.draws) for target in self.targets}
+            return {name: (float(values.mean()), values) for name, values in drawn.items()}
+        results = bayes_estimate(
             self.spec.posterior, self.method, self.targets, [loss("self")], _PROBABILITIES
         )
+        return {
+            name: (float(mean.value[0]) if mean.usable[0] else np.nan, results.quantiles[name][0])
+            for (name, _), mean in results.estimates.items()
+        }
 
     def _wald_values(self, target: Target) -> Array | str:
         """Return normal quantiles of log(-log(1 - proportion failing)), as expected numbers."""
@@ -208,7 +222,7 @@ class _Forecaster:
         if kind == "wald":
             return self._wald_values(target)
         if kind == "credible":
-            return np.clip(self.posterior.quantiles[target.name][0], 0, target.range.high)
+            return np.clip(self.posteriors[target.name][1], 0, target.range.high)
         return self._bootstrap_values(kind, target)
 
     def _interval(self, kind: str, target: Target, count: FailureCount, p: Array) -> Interval:
@@ -227,8 +241,7 @@ class _Forecaster:
         (probabilities,) = count.probabilities(self.values)
         expected = float(probabilities @ count.counts)
         if self.method in BAYES:
-            outcome = self.posterior.estimates[target.name, "self"]
-            expected = float(outcome.value[0]) if outcome.usable[0] else np.nan
+            expected = self.posteriors[target.name][0]
         if np.isnan(expected):
             return without_forecast(count, Status.FAILED, "The forecast could not be computed.")
         intervals = {
@@ -244,34 +257,47 @@ def without_forecast(count: FailureCount, status: Status, reason: str) -> Estima
     return Estimate(forecast_name(count.horizon), None, status.word, message=reason, at=count.at)
 
 
+def _bayes_forecaster(
+    spec: FitSpec, method: str, counts: Sequence[FailureCount]
+) -> _Forecaster | str:
+    """Compute the posterior, and return its forecaster or the reason why there is none."""
+    if method not in INTERVALS["credible"]:
+        return f"{method} gives no predictive distribution, which a forecast needs. Use exact."
+    by_quadrature = (
+        method == "exact"
+        and len(spec.model.free) <= _MAX_QUADRATURE_PARAMETERS
+        and all(count.mode is None for count in counts)
+    )
+    sampler, notes = method, []
+    if not by_quadrature and without_settings(method) != "mcmc":
+        sampler, notes = "mcmc", ["The forecast is computed from MCMC draws of this posterior."]
+    # The posterior medians serve as typical values, since they exist even where the means do not.
+    parameters = [parameter_target(p) for p in spec.prior.parameters]
+    results = bayes_estimate(spec.posterior, sampler, parameters, [loss("absolute")])
+    if not all(median.usable[0] for median in results.estimates.values()):
+        return "The posterior could not be computed, so there is no forecast."
+    medians = {name: float(median.value[0]) for (name, _), median in results.estimates.items()}
+    draws: dict[str, Numbers] | None = None
+    if chains := draws_by_name(spec, results):
+        draws = dict(spec.model.fixed)
+        for name, values in chains.items():
+            draws[name] = values.ravel()[(_PROBABILITIES * values.size).astype(np.intp)]
+    return _Forecaster(spec, method, {**spec.model.fixed, **medians}, counts, draws, notes)
+
+
 def add_counts(fit: Fit, spec: FitSpec, counts: Sequence[FailureCount]) -> Fit:
     """Return the fit with an estimate of each count. `spec` is the model that gives them."""
-    method, reason = fit.method, None
-    if method in BAYES and method not in INTERVALS["credible"]:
-        reason = f"{method} gives no predictive distribution, which a forecast needs. Use exact."
-    elif method in BAYES:
-        values = _posterior_medians(spec, method)
-        if not np.isfinite(list(values.values())).all():
-            reason = "The posterior could not be computed, so there is no forecast."
-    elif spec.data.sample.terms and spec.batch.optimum(method).converged[0]:
-        values = spec.fitted(method)
-    else:
-        reason = "The model has no estimate, so there is no forecast."
-    if reason:
-        blanks = [without_forecast(count, Status.UNDEFINED, reason) for count in counts]
+    forecaster: _Forecaster | str = _NO_ESTIMATE
+    if fit.method in BAYES:
+        forecaster = _bayes_forecaster(spec, fit.method, counts)
+    elif spec.batch.optimum(fit.method).converged[0]:
+        forecaster = _Forecaster(spec, fit.method, spec.fitted(fit.method), counts)
+    if isinstance(forecaster, str):
+        blanks = [without_forecast(count, Status.UNDEFINED, forecaster) for count in counts]
         return replace(fit, estimates=[*fit.estimates, *blanks])
-    forecaster = _Forecaster(spec, method, values, counts)
     estimates = list(map(forecaster.estimate, counts, forecaster.targets))
     notes = list(dict.fromkeys([*fit.notes, *forecaster.notes]))
     return replace(fit, estimates=[*fit.estimates, *estimates], notes=notes)
-
-
-def _posterior_medians(spec: FitSpec, method: str) -> dict[str, float]:
-    """Return the posterior median of each parameter, which exists even where the mean does not."""
-    targets = [parameter_target(p) for p in spec.prior.parameters]
-    decisions = bayes_estimate(spec.posterior, method, targets, [loss("absolute")])
-    medians = {name: float(one.value[0]) for (name, _), one in decisions.estimates.items()}
-    return dict(spec.model.fixed) | medians
 
 
 def with_assumptions(
@@ -312,8 +338,9 @@ def with_forecasts(fit: Fit, spec: FitSpec, horizons: Sequence[float]) -> Fit:
     units = UnitsInService.of([spec.model.family], data.left[running], data.count[running])
     counts = [FailureCount([units], horizon) for horizon in horizons]
     if not Status[fit.status.upper()].has_estimate and not fit.has_estimate:
-        reason = "The model has no estimate, so there is no forecast."
-        blanks = [without_forecast(count, Status[fit.status.upper()], reason) for count in counts]
+        blanks = [
+            without_forecast(count, Status[fit.status.upper()], _NO_ESTIMATE) for count in counts
+        ]
         return replace(fit, estimates=[*fit.estimates, *blanks])
     fit = add_counts(fit, spec, counts)
     return with_assumptions(fit, data, data.left.max(), horizons, data.n - data.units("sf"))

@@ -31,6 +31,7 @@ from lifebayes.io.files import locate
 from lifebayes.io.table_config import table_layouts
 from lifebayes.io.table_layout import TableLayout
 from lifebayes.io.yaml_files import MAX_DEPTH, Document, read_yaml
+from lifebayes.names import standard_name
 from lifebayes.simulation.design import Design, design_of, named_measures
 from lifebayes.simulation.measures import INTERVAL_MEASURES, MEASURES, blank_rows
 from lifebayes.simulation.omissions import omission_warnings
@@ -108,11 +109,13 @@ def _check_until(config: Mapping[str, Any], design: Design) -> None:
 
 def _with_default_intervals(config: dict[str, Any]) -> list[str]:
     """Add the usual intervals, with a warning, if `measures` needs some and none is given."""
-    wanted = [name for name in map(canonical, config["measures"]) if name in INTERVAL_MEASURES]
+    wanted = [name for name in config["measures"] if name in INTERVAL_MEASURES]
     if config["intervals"] or not wanted:
         return []
     methods = set(design_of(config).methods)
-    config["intervals"] = [kind for kind in ("wald", "credible") if methods & set(INTERVALS[kind])]
+    config["intervals"] = [
+        kind for kind in ("wald", "credible") if any(m in INTERVALS[kind] for m in methods)
+    ]
     if not config["intervals"]:
         return []
     return [
@@ -136,8 +139,9 @@ def _validated(content: Mapping[str, Any], folder: Path, is_stored_run: bool) ->
                 load_family(config[key], folder, config["distribution_files"])
     if config["until"] and "replicates" not in content:
         config["replicates"] = _REPLICATES_WITH_UNTIL
+    config["measures"] = [standard_name("measure", m, MEASURES) or m for m in config["measures"]]
     for name in config["measures"]:
-        if canonical(name) not in MEASURES:
+        if name not in MEASURES:
             raise KeyedError(("measures",), str(unknown_name_error("measure", name, MEASURES)))
     warnings = _with_default_intervals(config)
     design = design_of(config)

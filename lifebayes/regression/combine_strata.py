@@ -85,6 +85,13 @@ def _block_diagonal(fits: Sequence[Fit]) -> list[list[float]] | None:
     return rows
 
 
+def _bayes_criteria(fits: Sequence[Fit]) -> dict[str, float | None] | None:
+    """Add up DIC and WAIC over strata whose posteriors are independent."""
+    each = [fit.criteria or {} for fit in fits]
+    by_name = {name: [criteria.get(name) for criteria in each] for name in each[0]}
+    return {k: None if None in v else sum(filter(None, v)) for k, v in by_name.items()} or None
+
+
 def combine_fits(spec: RegressionSpec, fits: Sequence[Fit]) -> Fit:
     """Combine one fit for each stratum into a single fit.
 
@@ -125,6 +132,8 @@ def combine_fits(spec: RegressionSpec, fits: Sequence[Fit]) -> Fit:
         estimates=estimates,
         tests=[replace(t, name=t.name + suffix(s)) for s, fit in pairs for t in fit.tests],
         diagnostics={},
+        criteria=_bayes_criteria(fits) if fits[0].prior else fits[0].criteria,
+        draws=None,  # Each stratum has chains of its own.
         notes=gathered("notes"),
         warnings=gathered("warnings"),
     )

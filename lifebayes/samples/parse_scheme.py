@@ -367,11 +367,14 @@ def _inspections(call: Call, n: int, family: Family) -> Scheme:
     return schemes.inspections(n, times)
 
 
-def why_not_applicable(call: Call, n: int, family: Family) -> str | None:
-    """Return the reason why the family cannot be sampled under this scheme, or None."""
+def why_not_applicable(call: Call, n: int, family: Family, *, all_fail: bool) -> str | None:
+    """Return the reason why the family cannot be sampled under this scheme, or None.
+
+    `all_fail` says whether every unit fails in the end, which can depend on the parameters.
+    """
     censoring = censoring_scheme(call, n)
     always_ends = censoring.always_ends if censoring else call.name in ("random", "inspections")
-    if family.defective and not always_ends:
+    if not (all_fail or always_ends):
         return (
             f"under {family.name} some units never fail, so {call.name} might never end. "
             "Use a scheme that stops at a time, such as type1(time), or random(rate)."
@@ -390,7 +393,7 @@ def scheme(text: str, n: int, population: Population) -> Scheme:
             f"{call.name} puts several groups on one test. Name their column with by, and give "
             "the scheme to the whole study. For one sample, use progressive."
         )
-    if reason := why_not_applicable(call, n, family):
+    if reason := why_not_applicable(call, n, family, all_fail=population.all_fail):
         raise InputError(reason)
     censoring = censoring_scheme(call, n)
     if censoring and call.name != "complete":

@@ -21,7 +21,7 @@ from lifebayes.samples.schemes import Population
 def _has_scheme(data: Observations, family: Family) -> TypeGuard[SchemeObservations]:
     """Whether the data name a sampling scheme that can be simulated under this family."""
     return isinstance(data, SchemeObservations) and not parse_scheme.why_not_applicable(
-        parse(data.sampling), data.on_test, family
+        parse(data.sampling), data.on_test, family, all_fail=not family.defective
     )
 
 

@@ -274,7 +274,7 @@ def data_symbol(name: str, sign: int = 0) -> Expr:
     return symbol(f"data {name}", sign=sign, per_observation=True)
 
 
-def _log_term(distribution: Family, kind: Kind, x: Expr, upper: Expr) -> Expr:
+def log_term(distribution: Family, kind: Kind, x: Expr, upper: Expr) -> Expr:
     """Return the log-likelihood of one observation of this kind."""
     if kind == "interval":
         return distribution.log_mass(x, upper)
@@ -304,7 +304,7 @@ def _log_likelihood(family: Family, layout: tuple[tuple[Kind, int, bool, int], .
     )
     for k, (kind, times, weighted, columns) in enumerate(layout):
         x = data_symbol(f"time {times}", sign=family.x.sign)
-        term = _log_term(distribution, kind, x, data_symbol(f"upper {k}", sign=family.x.sign))
+        term = log_term(distribution, kind, x, data_symbol(f"upper {k}", sign=family.x.sign))
         if columns:
             covariates = {
                 column_symbol(j): data_symbol(f"column {j} of {times}") for j in range(columns)
@@ -386,7 +386,7 @@ def _row_likelihood(
     x, upper = (data_symbol(name, sign=indexed.distribution.x.sign) for name in ("time", "upper"))
     data = {column_symbol(k).name: column for k, column in enumerate(term.covariates)}
     data |= {s.name: a[0] for s, a in ((x, term.time), (upper, term.upper)) if a is not None}
-    function = _log_term(indexed.distribution.with_support_checks, term.kind, x, upper)
+    function = log_term(indexed.distribution.with_support_checks, term.kind, x, upper)
     weight = None if term.weight is None else term.weight[0]
     return RowLikelihood.of(model, function, indexed.predictors, data, weight)
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from lifebayes.distributions.checks import format_parameter_values
 from lifebayes.distributions.family import Family
+from lifebayes.distributions.functionals import cure_fraction
 from lifebayes.distributions.integrals import integral
 from lifebayes.distributions.quantiles import invert_rows, invert_uniforms, quantile
 from lifebayes.errors import InputError
@@ -33,6 +34,12 @@ class Population:
 
     family: Family
     values: Mapping[str, Numbers]
+
+    @property
+    @ignore_fp_errors
+    def all_fail(self) -> bool:
+        """Whether every unit fails in the end, so that there is no cured fraction."""
+        return not np.any(cure_fraction(self.family, self.values) > 0)
 
     @ignore_fp_errors
     def lifetimes(self, uniforms: Array) -> Array:

@@ -151,7 +151,7 @@ class Design:
     def extras(self) -> list[str]:
         """The extra measures to compute: those requested, and those that are useful and cheap."""
         wanted = set(self.config["measures"])
-        compared = len(self.methods) > 1 and not set(self.methods) & set(methods.BAYES)
+        compared = len(self.methods) > 1 and not any(m in methods.BAYES for m in self.methods)
         if compared or wanted & set(CDF_DISTANCES):  # One computation gives both.
             wanted.update(CDF_DISTANCES)
         if not all(cell.scheme.complete for cell in self.cells):
@@ -220,7 +220,7 @@ class Design:
     @property
     def _bayes_warnings(self) -> list[str]:
         scenario = self.cells[0].scenario
-        if not set(self.methods) & set(methods.BAYES):
+        if not any(m in methods.BAYES for m in self.methods):
             if self.config["priors"] or [one.name for one in self.losses] != ["self"]:
                 return ["priors and losses have no effect without a Bayes method."]
             return []
@@ -300,7 +300,7 @@ def _check_methods(design: Design) -> None:
 
 def _check_intervals(design: Design) -> None:
     for kind in design.intervals:
-        if not set(methods.INTERVALS[kind]) & set(design.methods):
+        if not any(method in methods.INTERVALS[kind] for method in design.methods):
             applicable = " or ".join(methods.INTERVALS[kind])
             raise KeyedError(
                 ("intervals",), f"{kind} intervals come from {applicable}. Add the method."

@@ -8,7 +8,7 @@ error or its squared error. The proportions come from the counts of statuses, an
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -83,19 +83,44 @@ class Row:
     @cached_property
     def labels(self) -> Mapping[str, Any]:
         """The values that identify this row, by the name of their column in summary.csv."""
-        truth = {f"true_{name}": value for name, value in self.cell.scenario.values.items()}
-        rest = {"measure": self.measure, "sampling": self.cell.sampling, "interval": self.interval}
-        blank = dict.fromkeys(_BLANK_LABELS.get(self.measure, ()), "")
-        return truth | {"n": self.cell.size_label} | self.estimator_key._asdict() | blank | rest
+        return _labels(_cell_labels(self.cell), self)
 
     @property
     def truth(self) -> float:
         return self.cell.scenario.truths[self.estimator_key.target]
 
 
+@lru_cache(maxsize=64)
+def _cell_labels(cell: DesignPoint) -> dict[str, Any]:
+    """The true values and the sample size, which all the rows of a cell share."""
+    truth = {f"true_{name}": value for name, value in cell.scenario.values.items()}
+    return truth | {"n": cell.size_label}
+
+
+@lru_cache(maxsize=64)
+def _cell_label_texts(cell: DesignPoint) -> dict[str, str]:
+    labels = _cell_labels(cell)
+    return {k: number_text(v) if isinstance(v, float) else str(v) for k, v in labels.items()}
+
+
+@lru_cache(maxsize=4096)
+def _measure_labels(
+    key: EstimatorKey, measure: str, sampling: str, interval: str
+) -> dict[str, str]:
+    """The other labels of a row, which recur in every cell."""
+    blank = dict.fromkeys(_BLANK_LABELS.get(measure, ()), "")
+    return key._asdict() | blank | {"measure": measure, "sampling": sampling, "interval": interval}
+
+
+def _labels(of_cell: dict[str, Any], row: Row) -> dict[str, Any]:
+    return of_cell | _measure_labels(
+        row.estimator_key, row.measure, row.cell.sampling, row.interval
+    )
+
+
 def label_texts(row: Row) -> dict[str, str]:
     """A row's labels as a table spells them."""
-    return {k: number_text(v) if isinstance(v, float) else str(v) for k, v in row.labels.items()}
+    return _labels(_cell_label_texts(row.cell), row)
 
 
 def label_columns(design: Design) -> tuple[list[str], list[str]]:

@@ -39,7 +39,7 @@ def _methods_without_intervals(design: Design) -> Iterator[str]:
 
 def _why_no_row(design: Design, measure: str, target: str) -> str:
     """Return the reason why no estimator of a target has this measure."""
-    if measure == "posterior_risk" and not set(design.methods) & set(BAYES):
+    if measure == "posterior_risk" and not any(method in BAYES for method in design.methods):
         return "it needs a Bayes method. Add one to methods, such as exact."
     if measure in INTERVAL_MEASURES and not any(
         design.interval_methods(m, target) for m in design.methods

@@ -6,8 +6,10 @@ The true values in such a study are those of the regression coefficients.
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
+from lifebayes.bayes.priors.truth import prior_at_truth
 from lifebayes.distributions.model import Model
 from lifebayes.errors import InputError, KeyedError, at_key
 from lifebayes.expr.tape import evaluate
@@ -45,7 +47,9 @@ def _scenario(
         priors = named_priors(
             model,
             config["priors"],
-            lambda given: prior_of(structure, model, by_coefficient(structure, given)),
+            lambda given: prior_at_truth(
+                partial(prior_of, structure, model), model, values, by_coefficient(structure, given)
+            ),
         )
     try:
         estimands = Estimands(structure, config["targets"], known).requested

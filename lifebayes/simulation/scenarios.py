@@ -8,6 +8,8 @@ from functools import partial
 from typing import Any
 
 from lifebayes.bayes.priors.prior import OTHERS, Prior, joint_prior
+from lifebayes.bayes.priors.reciprocal import is_reciprocal
+from lifebayes.bayes.priors.truth import prior_at_truth
 from lifebayes.call_syntax import canonical
 from lifebayes.distributions.checks import validated_values
 from lifebayes.distributions.family import Family
@@ -96,6 +98,8 @@ def named_priors(model: Model, given: object, make: Callable[[Any], Prior]) -> d
     def build(mapping: object) -> Prior:
         if mapping is None or _is_joint_prior_name(mapping):
             mapping = {OTHERS: mapping or "flat"}
+        if isinstance(mapping, str) and is_reciprocal(mapping):
+            mapping = {OTHERS: mapping}
         if not isinstance(mapping, Mapping):
             raise InputError(
                 f'name the parameter, as in {{{model.family.names[0]}: "gamma(2, 1)"}}.'
@@ -162,7 +166,9 @@ def scenarios(config: Mapping[str, Any]) -> list[Scenario]:
             raise KeyedError(("parameters",), reason)
         model = Model.of(fitted, {name: values[name] for name in known} | fixed, ranges)
         with at_key("priors"):
-            priors = named_priors(model, config["priors"], partial(joint_prior, model))
+            truth = values if fitted is family else {}
+            make = partial(prior_at_truth, partial(joint_prior, model), model, truth)
+            priors = named_priors(model, config["priors"], make)
         default_targets = model.names if fitted is family else [*model.names, "quantile(0.5)"]
         with at_key("targets"):
             wanted = targets(model, config["targets"] or default_targets)
