@@ -29,7 +29,8 @@ _FLAG = re.compile(
 _REPEATED_FLAG = re.compile(r"--(?P<flag>[a-z-]+) '[^']*'(?: --(?P=flag) '[^']*')+")
 # The plain words that are values of options, apart from the names of methods and distributions.
 _VALUE_WORDS = {"all", "any", "none", "group", "dmy", "mdy", "point", "comma", "lower", "upper"}
-_NUMERIC_KEYWORDS = {"level", "resamples", "seed", "on_test", "jobs", "replicates", "failure_code"}
+_NUMERIC_KEYWORDS = {"level", "resamples", "seed", "on_test", "jobs", "replicates"}
+_NUMERIC_KEYWORDS |= {"failure_code", "censored_at"}
 # The fields of a result that hold advice.
 _MESSAGE_FIELDS = {"message", "notes", "warnings"}
 
@@ -57,13 +58,17 @@ def _as_keyword(match: re.Match[str]) -> str:
     keyword, following = match["flag"].replace("-", "_"), match["next"]
     if (keyword, following) == ("format", "json"):
         return "to_dict()"
+    if keyword == "drop_missing":  # This flag takes no value.
+        return "drop_missing=True" if following is None else f"drop_missing=True {following}"
     if following is None:
         return f"{keyword}="
     if following.startswith("--"):
         return f"{keyword}= {worded(following)}"
     if not _is_value(following):
         return f"{keyword}= {following}"
-    is_number = keyword in _NUMERIC_KEYWORDS and (NUMBER.fullmatch(following) or following == "N")
+    is_number = keyword in _NUMERIC_KEYWORDS and (
+        NUMBER.fullmatch(following) or following.isupper()
+    )
     if is_number or following[0] in "'\"":
         return f"{keyword}={following}"
     return f"{keyword}={following!r}"

@@ -187,6 +187,7 @@ def _data_summary(prepared: _PreparedFits) -> dict[str, Any]:
     """Return `FitResult.data`: how the data were read, and their summary statistics."""
     dataset = prepared.dataset
     summary = {"source": dataset.source, "columns": dataset.columns, "notes": list(dataset.notes)}
+    summary |= {"time_unit": dataset.time_unit, "as_of": dataset.as_of}
     summary |= describe_data(prepared.observations)
     summary["reading"] = data_description(summary)
     return summary
@@ -233,6 +234,13 @@ def fit(
     sheet: str | None = None,
     left_column: str | None = None,
     right_column: str | None = None,
+    start_column: str | None = None,
+    end_column: str | None = None,
+    right_truncation_column: str | None = None,
+    censored_at: float | None = None,
+    shipments: str | Path | None = None,
+    encoding: str | None = None,
+    drop_missing: bool = False,
     survivors_column: str | None = None,
     ignore_column: Choices = None,
     as_of: str | date | None = None,
@@ -260,8 +268,9 @@ def fit(
     Parameters
     ----------
     data : path, array_like, data frame or dict
-        A text file or a spreadsheet, a sequence of times, or a table with the columns that a file
-        would have.
+        A text file or a spreadsheet (by name or open), a sequence of times, a
+        `scipy.stats.CensoredData`, or a pandas, polars or pyarrow table with the columns that a
+        file would have.
     dist : str, path, mapping or a list of them, optional
         The distributions: names, YAML files, the mappings that such files hold, or "all". The
         default is weibull, lognormal, gamma, loglogistic and exponential.
@@ -302,7 +311,8 @@ def fit(
         Draw only these plots in that figure, such as "pp" or "profile". See `FitResult.plot`.
     status, count, entry : array_like, optional
         Beside a sequence of times: whether each unit failed (1) or was censored (0), the number of
-        units at each time, and the age at which each came under observation.
+        units at each time, and the age at which each came under observation. pandas Series are
+        paired by their index.
     column, status_column, count_column, entry_column : str, optional
         In a table, the columns of times, statuses, counts and entry ages, if the guess is wrong.
     failure_code : str or int, optional
@@ -313,6 +323,20 @@ def fit(
         The sheet of a workbook.
     left_column, right_column : str, optional
         The columns with the ends of each censoring interval.
+    start_column, end_column : str, optional
+        The columns of dates or meter readings at which each life began and ended.
+    right_truncation_column : str, optional
+        The column of times before which a unit had to fail in order to be in the data.
+    censored_at : float, optional
+        Times equal to this one are censored. In a survival table or a table of inspections, the
+        remaining units were censored then.
+    shipments : str or path, optional
+        A file or a sheet with the dates and numbers shipped. Beside a list of returned units, it
+        gives the units that are still in service.
+    encoding : str, optional
+        The encoding of a text file, such as "gbk" or "cp1253", if the guess is wrong.
+    drop_missing : bool, default False
+        Drop the rows in which a covariate or a group is blank, and report their number.
     survivors_column : str, optional
         The column that counts or lists the right-censored units.
     ignore_column : str or list of str, optional
@@ -381,6 +405,13 @@ def fit(
         entry_column=entry_column,
         left_column=left_column,
         right_column=right_column,
+        start_column=start_column,
+        end_column=end_column,
+        right_truncation_column=right_truncation_column,
+        censored_at=censored_at,
+        shipments=shipments,
+        encoding=encoding,
+        drop_missing=drop_missing,
         survivors_column=survivors_column,
         ignore_column=ignore_column,
         failure_code=failure_code,

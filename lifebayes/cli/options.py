@@ -124,3 +124,37 @@ DecimalMark = Annotated[
     str | None, reading_option("point|comma", "The decimal mark, where it is ambiguous.")
 ]
 SheetName = Annotated[str | None, reading_option("NAME", "The sheet of a workbook.")]
+StartColumn = Annotated[
+    str | None, reading_option("NAME", "The column of dates or meter readings at which life began.")
+]
+EndColumn = Annotated[
+    str | None, reading_option("NAME", "The column of dates or meter readings at which life ended.")
+]
+RightTruncationColumn = Annotated[
+    str | None,
+    reading_option("NAME", "The column of times before which a unit had to fail to be seen."),
+]
+CensoredAt = Annotated[
+    float | None,
+    reading_option(
+        "TIME",
+        "Times equal to this one are censored. In a survival table, the remaining units were "
+        "censored then.",
+    ),
+]
+Shipments = Annotated[
+    str | None,
+    reading_option(
+        "FILE|SHEET", "The dates and numbers shipped, which go with a list of returned units."
+    ),
+]
+Encoding = Annotated[
+    str | None,
+    reading_option("NAME", "A text file's encoding, such as gbk or cp1253, if the guess is wrong."),
+]
+DropMissing = Annotated[
+    bool,
+    reading_option(
+        "", "Drop and count the rows in which a covariate or group is blank.", "--drop-missing"
+    ),
+]
