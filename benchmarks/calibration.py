@@ -2,7 +2,7 @@
 
 Run as `python benchmarks/calibration.py [SEEDS]`. For each seed, every reference study is simulated
 with shared and with independent samples, and with invalid replicates dropped and kept. Each seed
-also gives a table of fits to a new sample.
+also gives an invented table for each study, and a table of fits to a new sample.
 """
 
 import sys
@@ -10,22 +10,22 @@ from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
+
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "auditing"))
 
-from corrupted_tables import KINDS, verdicts
+from corrupted_tables import KINDS, invented, verdicts
 from reference_tables import STUDIES, fit_table, table
 
 
 def line(name: str, found: Counter[str]) -> str:
-    """Return one Markdown row with the proportion of each verdict."""
+    """Return one Markdown row with the number of cells that have each verdict."""
     groups: Iterable[tuple[str, ...]] = (
         ("match", "within_mc_error"),
         *((verdict,) for verdict in ("explained", "uncheckable", "differs", "impossible")),
     )
-    shares = (sum(found[verdict] for verdict in group) / found.total() for group in groups)
-    return (
-        f"| {name} | {found.total():,} | " + " | ".join(f"{share:.2%}" for share in shares) + " |"
-    )
+    counts = [found.total(), *(sum(found[verdict] for verdict in group) for group in groups)]
+    return f"| {name} | {' | '.join(f'{count:,}' for count in counts)} |"
 
 
 def main(seeds: int) -> None:
@@ -48,6 +48,10 @@ def main(seeds: int) -> None:
                     if kind == "correct" and not keep:
                         alarms.append(alarm)
                     print(name, shared, keep, kind, dict(found), file=sys.stderr)
+            cells = invented(cells, study.truths, np.random.default_rng([seed, len(name)]))
+            found, _ = verdicts(study.config | {"seed": seed}, cells, "correct", seed)
+            totals.setdefault("simulations, invented", Counter()).update(found)
+            print(name, "invented", dict(found), file=sys.stderr)
         times, cells = fit_table(seed)
         for kind in KINDS:
             found, _ = verdicts(times, cells, kind, seed)

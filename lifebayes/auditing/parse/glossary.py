@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from lifebayes.call_syntax import as_list
 from lifebayes.errors import InputError, excerpt
@@ -56,6 +57,7 @@ def spelled_out(text: str) -> str:
     return re.sub(r"\bvar(?=theta|phi|rho|sigma|epsilon)", "", text).strip()
 
 
+@lru_cache(maxsize=4096)  # A table repeats its few words in every row.
 def key(text: str) -> str:
     """Return the form in which names are compared: without case, spaces or punctuation."""
     return re.sub(

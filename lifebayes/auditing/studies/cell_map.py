@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 from lifebayes.auditing.cells import Explanation, Finding, PrintedCell, SeriesPosition
@@ -260,4 +261,5 @@ class CellMap:
 
 def _few(cells: list[PrintedCell], is_against: Callable[[PrintedCell], bool]) -> bool:
     """Whether so few of the cells speak against a cause that it may still be accepted."""
-    return sum(map(is_against, cells)) <= MAX_CONTRADICTING * len(cells)
+    allowed = int(MAX_CONTRADICTING * len(cells))
+    return len(list(islice(filter(is_against, cells), allowed + 1))) <= allowed

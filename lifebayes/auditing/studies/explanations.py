@@ -67,8 +67,11 @@ WRONG_MEASURE_DIVISOR = 2
 OTHER_KIND_DIVISOR = 2 * 6
 # A shift is up or down, and along the printed column, the series or the config's sample sizes.
 _N_SHIFTS = 2 * 3
-# An exchange is dropped if it gives none of the first so many unexplained cells that it affects.
-_SCREENED_CELLS = 4
+# An exchange is dropped unless it gives most of the first so many unexplained cells concerned.
+_SCREENED_CELLS = 5
+# Among more labels than this, only neighbours are exchanged, so that the work grows with the table
+# and not with its square.
+_MAX_LABELS_FOR_ALL_PAIRS = 12
 
 Change = Callable[[Result], Result]
 
@@ -117,10 +120,11 @@ def _exchange(field: str, a: object, b: object, result: Result) -> Result:
 def _could_hold(cell_map: CellMap, cells: Sequence[PrintedCell], other: Change) -> bool:
     """Screen an exchange on a few unexplained cells, before all its values are computed."""
     unexplained = list(islice((cell for cell in cells if cell.unexplained), _SCREENED_CELLS))
-    return any(
+    hits = sum(
         cell_map.value_for(cell, other(cell_map.results[cell])).admits(cell.printed)
         for cell in unexplained
     )
+    return 2 * hits > len(unexplained)
 
 
 def _try_exchanged_estimates(
@@ -146,7 +150,8 @@ def try_exchanges(cell_map: CellMap) -> None:
         if field == "target":
             labels |= dict.fromkeys(cell_map.design.targets)
         cells_with = {getattr(cell_map.results[g[0]], field): g for g in cell_map.groups(field)}
-        for a, b in combinations(labels, 2):
+        has_many = len(labels) > _MAX_LABELS_FOR_ALL_PAIRS
+        for a, b in pairwise(labels) if has_many else combinations(labels, 2):
             exchanges.append((field, a, b, cells_with.get(a, []), cells_with.get(b, [])))
     n_of_targets = sum(field == "target" for field, *_ in exchanges)  # Each is tried in two ways.
     tried = OTHER_KIND_DIVISOR * (len(exchanges) + n_of_targets)
