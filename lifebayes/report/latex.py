@@ -50,7 +50,9 @@ def _paragraph_box(text: str, width: float, alignment: str = r"\raggedright") ->
 
 
 def _cell(piece: TablePiece, text: str) -> str:
-    return _paragraph_box(text, piece.wrap_width) if piece.is_wrapped(text) else latex_text(text)
+    return (
+        _paragraph_box(text, piece.box_width(text)) if piece.is_wrapped(text) else latex_text(text)
+    )
 
 
 def _head(piece: TablePiece) -> Iterator[str]:

@@ -59,9 +59,10 @@ _GREEK_WORD_WITH_VALUE = re.compile(rf"(?<![\w\\])({_GREEK_NAMES})(?= ?=|: -?\d)
 _DISTRIBUTION_NAMES = ("gamma", "beta", "chi", "kappa")
 
 _ACCENTED = re.compile(rf"([A-Za-z{''.join(_GREEK_COMMANDS)}][{''.join(ACCENTS.values())}])")
+_PLAIN_NUMBER = re.compile(r"(?:-?[0-9]|[. ()])*")
 _EXPONENT = re.compile(r"(?<=\d)e([-+])0*(\d+)")
 # TeX cannot hyphenate a formula or a file name, so a longer word may break after any character.
-_LONGEST_UNBROKEN_WORD = 24
+LONGEST_UNBROKEN_WORD = 24
 _STYLES = {
     "best": r"\textbf{%s}",
     "code": r"\texttt{%s}",
@@ -91,7 +92,7 @@ def _character(c: str) -> str:
 
 
 def _word(word: str) -> str:
-    separator = r"\allowbreak{}" if len(word) > _LONGEST_UNBROKEN_WORD else ""
+    separator = r"\allowbreak{}" if len(word) > LONGEST_UNBROKEN_WORD else ""
     return separator.join(map(_character, word))
 
 
@@ -108,6 +109,8 @@ def _power_of_ten(exponent: re.Match[str]) -> str:
 
 def _number(text: str) -> str:
     """Return a numeric cell with minus signs, powers of ten and the sign for infinity."""
+    if _PLAIN_NUMBER.fullmatch(text):  # This shortcut serves most cells of a large table.
+        return text.replace("-", "$-$")
     escaped = _EXPONENT.sub(_power_of_ten, "".join(map(_character, text)))
     escaped = re.sub(r"-(?=\d|inf)", "$-$", escaped)
     return re.sub(r"\binf\b", r"$\\infty$", escaped)

@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
+from lifebayes.report.latex_text import LONGEST_UNBROKEN_WORD
 from lifebayes.report.table import Line, Table
 from lifebayes.report.text import GREEK, Number, segments_of
 
@@ -41,6 +42,7 @@ _MINUS_SIGN = re.compile(r"-(?=\d)")
 # A text that is wider than a limit is wrapped. These limits are tried in turn.
 _WRAP_WIDTHS = (300.0, 220.0, 160.0, 120.0, 90.0)
 _WRAPPING_WASTE = 1.15  # lines that break between words are not filled to their ends
+_WORD_MARGIN = 1.15  # allows for bold type, and for the error of the estimated width
 _RULE_HEIGHT = 6.0  # a rule of booktabs with the space around it
 _PANEL_GAP = 12.0
 _CAPTION_SPACE = 20.0  # above and below a caption
@@ -96,8 +98,14 @@ class TablePiece:
     def is_wrapped(self, cell: str) -> bool:
         return not isinstance(cell, Number) and text_width(cell, self.font) > self.wrap_width
 
+    def box_width(self, cell: str) -> float:
+        """Return the width of a wrapped cell, which must also hold its longest unbroken word."""
+        words = (word for word in cell.split() if len(word) <= LONGEST_UNBROKEN_WORD)
+        widest = max((text_width(word, self.font) for word in words), default=0)
+        return max(self.wrap_width, _WORD_MARGIN * widest)
+
     def _cell_width(self, cell: str) -> float:
-        content = self.wrap_width if self.is_wrapped(cell) else text_width(cell, self.font)
+        content = self.box_width(cell) if self.is_wrapped(cell) else text_width(cell, self.font)
         return content + 2 * self.font.column_padding
 
     @cached_property

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from lifebayes.io.table_layout import TableLayout, comparison_groups
@@ -40,10 +41,12 @@ _MCSE_DIGITS = 2
 def summary_table(results: Results) -> Table:
     """Return the contents of summary.csv: a row for each performance measure, with every digit."""
 
+    label = cache(label_cell)  # The same few labels recur in every cell.
+
     def cell(name: str, value: Any) -> str:
         if value is None or isinstance(value, float):
             return in_full(value)
-        return label_cell(name, str(value))
+        return label(name, str(value))
 
     rows = results.summary_rows()
     body = [[cell(name, value) for name, value in row.items()] for row in rows]

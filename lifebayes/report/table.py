@@ -76,13 +76,26 @@ class Table:
     panel_starts: Sequence[int] = ()
 
     def for_print(self) -> "Table":
-        """Return the table with the notes for a paper: few, short, and naming no file or option."""
+        """Return the table with the notes for a paper: few, short, and naming no file or option.
+
+        If there are too many, short neighbours are joined. If there are still too many, the first
+        ones are kept, and the last, which explains the marks of an audited table.
+        """
         suitable = [
             note
             for note in (self.notes if self.short_notes is None else self.short_notes)
             if 0 < len(note) <= _MAX_PRINTED_NOTE_LENGTH and not _FILE_OR_OPTION.search(note)
         ]
-        return replace(self, notes=suitable[:_MAX_PRINTED_NOTES], short_notes=None)
+        notes: list[str] = []
+        for k, note in enumerate(suitable):
+            too_many = len(notes) + len(suitable) - k > _MAX_PRINTED_NOTES
+            if too_many and notes and len(notes[-1]) + len(note) < _MAX_PRINTED_NOTE_LENGTH:
+                notes[-1] = StyledText(notes[-1], " ", note)
+            else:
+                notes.append(note)
+        if len(notes) > _MAX_PRINTED_NOTES:
+            notes = [*notes[: _MAX_PRINTED_NOTES - 1], notes[-1]]
+        return replace(self, notes=notes, short_notes=None)
 
     @property
     def flat_headings(self) -> list[str]:

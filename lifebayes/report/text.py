@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 # How a style is written where only plain text is possible.
@@ -58,7 +59,9 @@ class Segment:
 
     @property
     def plain(self) -> str:
-        return _PLAIN_FORMS.get(self.style, "{}").format(self.text)
+        if self.style not in _PLAIN_FORMS:
+            return self.text
+        return _PLAIN_FORMS[self.style].format(self.text)
 
     @property
     def mark(self) -> str:
@@ -71,12 +74,23 @@ class StyledText(str):
     segments: tuple[Segment, ...]
 
     def __new__(cls, *parts: str | Segment, plain: str | None = None) -> Self:
-        segments = tuple(segment for part in parts for segment in segments_of(part))
+        segments = tuple([segment for part in parts for segment in segments_of(part)])
         if plain is None:
-            plain = "".join(segment.plain for segment in segments)
+            plain = "".join([segment.plain for segment in segments])
         self = super().__new__(cls, plain)
         self.segments = segments
         return self
+
+    @cached_property
+    def lines(self) -> list[str]:
+        """The text split at its line breaks. Each writer asks for this several times."""
+        lines: list[list[Segment]] = [[]]
+        for segment in self.segments:
+            if segment.text == "\n":
+                lines.append([])
+            else:
+                lines[-1].append(segment)
+        return [type(self)(*line) for line in lines]
 
 
 class StyledNumber(StyledText, Number):
@@ -92,15 +106,7 @@ def segments_of(text: str | Segment) -> tuple[Segment, ...]:
 
 def lines_of(cell: str) -> list[str]:
     """Split a styled cell at its line breaks."""
-    if not isinstance(cell, StyledText):
-        return [cell]
-    lines: list[list[Segment]] = [[]]
-    for segment in cell.segments:
-        if segment.text == "\n":
-            lines.append([])
-        else:
-            lines[-1].append(segment)
-    return [type(cell)(*line) for line in lines]
+    return cell.lines if isinstance(cell, StyledText) else [cell]
 
 
 def naming_parameters(text: str) -> str:

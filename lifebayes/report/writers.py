@@ -131,7 +131,9 @@ def _escape_formula(cell: str) -> str:
     """Put an apostrophe before text that a spreadsheet would run as a formula (CSV injection)."""
     if isinstance(cell, Number):
         return cell
-    return f"'{printable(cell)}" if cell.lstrip().startswith(tuple("=+-@")) else printable(cell)
+    return (
+        f"'{printable(cell)}" if cell.lstrip().startswith(("=", "+", "-", "@")) else printable(cell)
+    )
 
 
 def csv_lines(rows: Iterable[Sequence[str]]) -> str:

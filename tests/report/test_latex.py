@@ -27,7 +27,7 @@ def compile_without_overfull_box(folder, name):
 def random_table(generator):
     """Return a table of random shape. Each numeric cell begins with its own serial number."""
     n_rows, n_columns = generator.integers(1, 130), generator.integers(1, 26)
-    words = ["MLE", "Weighted least squares", "progressive(failures=0.6, removals=first)", "WWMM"]
+    words = ["MLE", "Weighted least squares", "progressive(failures=0.6, removals=first)", "W" * 15]
     headings = [(words[k // 3 % 3], words[generator.integers(4)]) for k in range(n_columns)]
 
     def cell(serial):
@@ -78,7 +78,10 @@ def test_a_long_table_repeats_its_headings_and_keeps_its_number():
 
 def test_a_printed_table_has_three_short_notes_without_files_or_options():
     notes = ["See summary.csv.", "Add --plots.", "Use `ranks: true`.", "x" * 400, *"ABCD"]
-    assert Table("", [("a",)], [], notes=notes).for_print().notes == ["A", "B", "C"]
+    assert Table("", [("a",)], [], notes=notes).for_print().notes == ["A B", "C", "D"]
+    long_notes = [letter * 200 for letter in "ABCD"]
+    kept = Table("", [("a",)], [], notes=long_notes).for_print().notes
+    assert [note[0] for note in kept] == ["A", "B", "D"]
 
 
 @pytest.mark.parametrize(
