@@ -50,7 +50,7 @@ class _SharedStudyRunner:
     jobs: int | None = 1
 
     def study(self, config: Config, source: Any, options: Mapping[str, Any]) -> FinishedStudy:
-        return FinishedStudy(self.paper.results_of(Path(source).stem))
+        return FinishedStudy(self.paper.results_of(Path(source).stem), is_shared=True)
 
 
 def _run_sections(paper_file: PaperFile, paper: Paper) -> dict[str, str]:

@@ -55,7 +55,7 @@ def _tables(description: Description) -> list[Table]:
             "Quantiles",
             headings(quantiles[0]),
             [list(map(significant, row.values())) for row in quantiles],
-            notes=[f"Hazard shape: {description.hazard_shape}."],
+            notes=[description.hazard_note],
         ),
     ]
 
@@ -143,6 +143,7 @@ def as_json(description: Description) -> str:
         "properties": json_numbers(description.properties),
         "quantiles": list(map(json_numbers, description.quantiles)),
         "hazard_shape": description.hazard_shape,
+        "hazard_range": [end if math.isfinite(end) else None for end in description.hazard_range],
         "checks": list(map(asdict, description.checks)),
     }
     return json.dumps(content, indent=2, allow_nan=False)

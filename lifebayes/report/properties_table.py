@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from lifebayes.distributions.description import Description
-from lifebayes.distributions.mode import mode
 from lifebayes.report.labels import parameter_symbol
 from lifebayes.report.table import Table, in_full, plain_headings, significant
 from lifebayes.report.text import Number, symbols
@@ -29,7 +28,7 @@ def _properties(description: Description, probabilities: Sequence[float]) -> dic
     }
     for p in probabilities:
         values["Median" if p == 0.5 else f"Q({p:g})"] = float(distribution.ppf(p))
-    return values | {"Mode": mode(distribution), "Entropy": known["entropy"]}
+    return values | {"Mode": known["mode"], "Entropy": known["entropy"]}
 
 
 def properties_tables(

@@ -13,7 +13,6 @@ from scipy import optimize, stats
 from support import close
 
 import lifebayes
-from lifebayes.distributions.mode import mode
 from lifebayes.inference.likelihood_surface import LikelihoodSurface
 from lifebayes.report.comparison_table import comparison_in_full, comparison_table
 from lifebayes.report.plots import file_contents
@@ -122,23 +121,6 @@ def test_a_plot_that_cannot_be_drawn_is_explained(cli, tmp_path, options, remedy
     status, _, errors = cli("fit", "times.txt", "--dist", "exponential", "--resamples", 0, *options)
     assert status == 2
     assert remedy in errors
-
-
-@pytest.mark.parametrize(
-    ("name", "expected"),  # from the closed forms
-    [
-        ("weibull(3, 2)", 2 * (2 / 3) ** (1 / 3)),
-        ("weibull(0.99, 2)", 0),
-        ("exponential(2)", 0),
-        ("lognormal(1, 2)", math.exp(1 - 4)),
-        ("gamma(1.01, 5)", 0.01 / 5),
-        ("beta(3, 1)", 1),
-        ("beta(0.5, 0.5)", math.nan),
-        ("geometric(0.3)", 0),
-    ],
-)
-def test_the_mode(name, expected):
-    assert mode(lifebayes.distribution(name)) == pytest.approx(expected, rel=1e-5, nan_ok=True)
 
 
 def test_the_page_opens_with_the_result_and_ends_with_the_advice(cli, tmp_path):

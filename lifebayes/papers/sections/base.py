@@ -84,11 +84,15 @@ class SectionOutput:
 
 @dataclass(frozen=True)
 class FinishedStudy:
-    """The results of a study, with its summary.csv and other data files by name."""
+    """The results of a study, with its summary.csv and other data files by name.
+
+    A study that `is_shared` may serve several configs, and so have more results than one needs.
+    """
 
     results: Results
     files: Mapping[str, bytes] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+    is_shared: bool = False
 
 
 class Runner(Protocol):

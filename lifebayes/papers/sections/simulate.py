@@ -78,14 +78,13 @@ class SimulateSection(Section):
         output.warnings += dict.fromkeys([*self.config.warnings, *study.warnings])
         for name, content in study.files.items():
             self.add_data_file(output, name, content)
-        # The results may be those of a larger study that serves several configs.
         in_this_config = {
             "loss": [loss.name for loss in design.losses],
             "target": design.targets,
             "method": design.methods,
         }
         for layout in self.config.layouts:
-            if study.results.design.text != design.text:
+            if study.is_shared:
                 layout = replace(layout, where=in_this_config | dict(layout.where))
             if self.file_name(layout.name):
                 self.add_table(output, layout.name, study_table(study.results, layout))
