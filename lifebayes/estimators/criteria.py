@@ -57,6 +57,18 @@ def _ranks(sample: SampleBatch) -> tuple[Array, Array, Array]:
     return last - counts, last, last[:, -1:]
 
 
+def cumulative_counts(sample: SampleBatch) -> tuple[Array, Array, Array]:
+    """Return the times, the number of units below each, and the number at or below each."""
+    assert sample.events is not None
+    time, failed = sample.events.time, sample.events.counts[0]
+    cumulative = failed.cumsum(1)
+    opens_tie = np.diff(time, axis=1, prepend=-np.inf) > 0
+    closes_tie = np.diff(time, axis=1, append=np.inf) > 0
+    below = np.maximum.accumulate(np.where(opens_tie, cumulative - failed, 0), axis=1)
+    through = np.minimum.accumulate(np.where(closes_tie, cumulative, np.inf)[:, ::-1], 1)[:, ::-1]
+    return time, below, through
+
+
 def _logcdf_and_logsf(family: Family) -> tuple[Expr, Expr]:
     """Return log F and log S.
 
@@ -128,8 +140,16 @@ def _harmonic_sum(i: Array, j: Array) -> Array:
 
 
 def weighted_least_squares(model: Model, sample: SampleBatch) -> Objective:
-    """Least squares with the weights 1/Var F_k, which are proportional to 1/k + 1/(n + 1 - k)."""
+    """Least squares with the weights 1/Var F_k, which are proportional to 1/k + 1/(n + 1 - k).
+
+    For a discrete family, tied observations all take the position and weight of their mid-rank.
+    Otherwise the extreme ranks would dominate the first and last tie, however large the sample.
+    """
     i, j, n = _ranks(sample)
+    if model.family.support.discrete:
+        _, below, through = cumulative_counts(sample)
+        positions = (below + through + 1) / (2 * (n + 1))
+        return _squared_distance(model, sample, positions, (j - i) / (positions * (1 - positions)))
     below, above = _harmonic_sum(i, j), _harmonic_sum(n - j, n - i)
     positions = above / (below + above + 1e-300)  # the weighted mean of k / (n + 1)
     return _squared_distance(model, sample, positions, (n + 1) * (below + above))

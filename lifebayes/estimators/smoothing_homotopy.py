@@ -14,6 +14,7 @@ from functools import cache, partial
 import numpy as np
 
 from lifebayes.distributions.model import Model
+from lifebayes.estimators.criteria import cumulative_counts
 from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import Expr, combine, symbol
 from lifebayes.expr.objective import Objective
@@ -82,21 +83,9 @@ def _weighted(term: Expr, weight: Expr) -> Expr:
     return term if weight.kind == "constant" else fn.if_negative(-weight, weight * term, 0)
 
 
-def _cumulative_counts(sample: SampleBatch) -> tuple[Array, Array, Array]:
-    """Return the times, the number of units below each, and the number at or below each."""
-    assert sample.events is not None
-    time, failed = sample.events.time, sample.events.counts[0]
-    cumulative = failed.cumsum(1)
-    opens_tie = np.diff(time, axis=1, prepend=-np.inf) > 0
-    closes_tie = np.diff(time, axis=1, append=np.inf) > 0
-    below = np.maximum.accumulate(np.where(opens_tie, cumulative - failed, 0), axis=1)
-    through = np.minimum.accumulate(np.where(closes_tie, cumulative, np.inf)[:, ::-1], 1)[:, ::-1]
-    return time, below, through
-
-
 def kolmogorov_distance(model: Model, sample: SampleBatch) -> Residuals:
     """sqrt(n) times the largest gap between the two CDFs, just before each time and at it."""
-    time, below, through = _cumulative_counts(sample)
+    time, below, through = cumulative_counts(sample)
     family, n = model.family.on_real_line, through[:, -1:]
     before = time - 1 if family.support.discrete else time
     data = {"x": np.c_[before, time], _ECDF.name: np.c_[below, through] / n}
@@ -108,7 +97,7 @@ def _spacing_residuals(
     model: Model, sample: SampleBatch, residual: Callable[[Expr], Expr], *, ties_share: bool
 ) -> Residuals:
     """Apply `residual` to the log of each spacing over its expected value, 1/(n + 1)."""
-    time, below, through = _cumulative_counts(sample)
+    time, below, through = cumulative_counts(sample)
     logsf = model.family.with_support_checks.logsf
     is_new_time = np.diff(time, axis=1, prepend=-np.inf) > 0
     log_n_spacings = float(np.log(through.max() + 1))

@@ -184,7 +184,8 @@ class BatchFit:
         if may_pass_data and estimated_endpoints(model.family, model.fixed):
             model, best = self._with_free_endpoints(method, with_data_scale(model, sample), best)
         model = with_data_scale(model, sample)
-        if nonsmooth_parameters(model):
+        has_only_densities = method == "mle" and all(term.kind == "pdf" for term in sample.terms)
+        if nonsmooth_parameters(model) and not has_only_densities:
             polish_by_differences(model, criterion(model, sample), best)
         if model.ranges:
             continue_to_edges(criterion(model, sample), model, best)

@@ -27,15 +27,37 @@ class Interval:
 class Estimate:
     """The estimate of one target (estimand), under one loss if the method is Bayesian.
 
-    Attributes:
-        se: The standard error of the estimate.
-        lower: The lower limit of the first of `intervals`; `upper` is its upper limit.
-        risk: The posterior expected loss of a Bayes estimate.
-        message: The reason for a status other than "ok".
-        intervals: Each interval by the name of its method.
-        error_vs_exact: The difference between an approximate Bayes estimate and that of `exact`.
-        at: The group, failure mode or covariate values to which the estimate applies.
-        mcse: The Monte Carlo standard error of an estimate by `mcmc` or `importance`.
+    Attributes
+    ----------
+    target : str
+        The name of the quantity, such as "shape" or "quantile(0.1)".
+    loss : str or None
+        The loss function of a Bayes estimate.
+    status : str
+        "ok" or "boundary" if there is an estimate. Otherwise `message` says why there is none.
+    estimate, se : float or None
+        The estimate and its standard error.
+    lower, upper : float or None
+        The limits of the first of `intervals`.
+    risk : float or None
+        The posterior expected loss of a Bayes estimate.
+    message : str or None
+        The reason for a status other than "ok".
+    intervals : dict
+        Each interval by the name of its method.
+    error_vs_exact : float or None
+        The difference between an approximate Bayes estimate and that of `exact`.
+    at : dict or None
+        The group, failure mode or covariate values to which the estimate applies.
+    mcse : float or None
+        The Monte Carlo standard error of an estimate by `mcmc` or `importance`.
+
+    Examples
+    --------
+    >>> import lifebayes
+    >>> rate = lifebayes.fit([1, 2, 3, 4], dist="exponential", resamples=0).fits[0]["rate"]
+    >>> round(rate.estimate, 6), round(rate.se, 6)
+    (0.4, 0.2)
     """
 
     target: str
@@ -129,15 +151,51 @@ class LocalMaximum:
 
 @dataclass(frozen=True)
 class Fit:
-    """One distribution fitted by one method. `parameters` includes the fixed ones.
+    """One distribution fitted by one method. ``fit["shape"]`` is the `Estimate` of a target.
 
-    `message` explains a status other than "ok". `notes` add information, and `warnings` are reasons
-    to distrust an estimate that is given. `gof` holds the goodness-of-fit tests by name.
+    Attributes
+    ----------
+    distribution, method : str
+        The names of the family and of the estimation method.
+    status : str
+        "ok", "boundary", "no_maximum", "failed", "invalid" or "undefined".
+    message : str or None
+        The explanation of a status other than "ok".
+    parameters, fixed, ranges : dict
+        The value of every parameter, the values that were held fixed, and the user's ranges.
+    estimates : list of Estimate
+        One for each target, and for each loss if the method is Bayesian.
+    covariance : list of list of float, or None
+        The covariance matrix of the free parameters, in their order and on their own scale.
+    loglik : float or None
+        The log-likelihood at the estimate.
+    criteria : dict or None
+        The information criteria.
+    rank, delta_aicc, weight : number or None
+        The place by AICc among the fits with an MLE, the difference from the best, and the Akaike
+        weight.
+    gof : dict or None
+        The goodness-of-fit tests by name.
+    supremum : Supremum or None
+        Under "no_maximum": the least upper bound of the log-likelihood (`loglik`, `criteria`), the
+        limiting distribution (`limit`) and the targets that have a limit (`estimates`).
+    local_maximum : LocalMaximum or None
+        Under "no_maximum": the best interior local maximum (`parameters`, `loglik`), if any.
+    spurious_maximum : LocalMaximum or None
+        A higher maximum of a mixture that was set aside as a chance cluster.
+    notes, warnings : list of str
+        Further information, and reasons to distrust an estimate that is given.
+    draws : object or None
+        A sample from the posterior. It is not part of the JSON.
 
-    Under the status "no_maximum", `supremum` and `local_maximum` report what does exist.
-    `spurious_maximum` is a higher maximum of a mixture that was set aside as a chance cluster.
-    `covariance` is the covariance matrix of the free parameters, in their order and on their own
-    scale. `draws` holds a sample from the posterior, and is not part of the JSON.
+    Examples
+    --------
+    These times vary less than an exponential's, so the Lomax likelihood has no maximum.
+
+    >>> import lifebayes
+    >>> fit = lifebayes.fit([1, 2, 3, 4], dist="lomax").fits[0]
+    >>> fit.status, fit.supremum.limit, round(fit.supremum.loglik, 4)
+    ('no_maximum', 'exponential', -7.6652)
     """
 
     distribution: str
@@ -226,7 +284,27 @@ class Fit:
         return any(found) if found else self.loglik is not None
 
     def at(self, condition: dict[str, Any] | None = None, /, **more: Any) -> "Fit":
-        """The fit with only the estimates of one group, mode or condition."""
+        """Return the fit with only the estimates of one group, failure mode or condition.
+
+        Parameters
+        ----------
+        condition : dict, optional
+            The value of each column, as in ``{"temp": 40}``.
+        **more
+            The same, as keywords.
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> data = {"time": [1, 3, 2, 6], "lot": ["A", "A", "B", "B"]}
+        >>> fit = lifebayes.fit(data, dist="exponential", by="lot").fits[0]
+        >>> round(fit.at(lot="B")["rate"].estimate, 6)
+        0.25
+        """
         wanted = {**(condition or {}), **more}
         return replace(self, estimates=[e for e in self.estimates if (e.at or {}) == wanted])
 

@@ -16,9 +16,10 @@ from lifebayes.distributions.checks import trial_values
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.joint import JointFamily
 from lifebayes.distributions.model import Model
+from lifebayes.distributions.quantiles import quantile_at_logit
 from lifebayes.expr.objective import Objective
 from lifebayes.expr.tape import evaluate_all
-from lifebayes.numerics.arrays import Array, ignore_fp_errors, take_rows
+from lifebayes.numerics.arrays import Array, Numbers, ignore_fp_errors, take_rows
 from lifebayes.numerics.linear import covariance
 from lifebayes.optimize.newton import OptimizeResult, ValueGradHess, hold_coordinates, maximize
 from lifebayes.optimize.tolerances import TOLERANCES
@@ -73,6 +74,24 @@ def nonsmooth_parameters(model: Model) -> list[str]:
     return [name for name in model.names if name in _cusps(model.family)]
 
 
+@lru_cache(maxsize=64)
+def _has_exact_cdf_derivatives(family: Family) -> bool:
+    """Whether a second difference confirms the CDF's second derivative in each cusp's position."""
+    logsf, values = family.with_support_checks.logsf_fast, trial_values(family)[0]
+    x = quantile_at_logit(family, values, np.array([[-3.0], [3.0]]))
+    for name in _cusps(family):
+        symbol, step = family.parameter(name).symbol, _DIFFERENCE_STEP * (abs(values[name]) or 1)
+        inputs: dict[str, Numbers] = {
+            **values,
+            "x": x,
+            name: values[name] + step * np.arange(-1, 2),
+        }
+        logs, second = evaluate_all([logsf, logsf.diff(symbol).diff(symbol)], inputs)
+        if not np.allclose(np.diff(logs, 2)[:, 0] / step**2, second[:, 1], rtol=0.05, atol=0.05):
+            return False
+    return True
+
+
 def _with_differences(objective: Objective, axes: list[int], step: float) -> ValueGradHess:
     """Return the objective with central differences for its derivatives in some coordinates."""
 
@@ -99,8 +118,7 @@ def polish_by_differences(model: Model, objective: Objective, best: OptimizeResu
     """
     axes = [model.names.index(name) for name in nonsmooth_parameters(model)]
     rows = np.flatnonzero(best.status <= Status.FAILED)
-    is_integrated = any(n.function and n.function.numerical for n in objective.expression.walk())
-    if not (axes and is_integrated and len(rows)):
+    if not len(rows) or _has_exact_cdf_derivatives(model.family):
         return
     runs = maximize(
         _with_differences(objective, axes, _DIFFERENCE_STEP),
