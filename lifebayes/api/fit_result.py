@@ -1,9 +1,8 @@
 """The result of `lifebayes.fit`, and its output as text, JSON, a document or a figure."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,6 @@ from lifebayes.api.advice import errors_worded
 from lifebayes.api.data_frames import data_frame
 from lifebayes.errors import InputError
 from lifebayes.inference.results import Fit
-from lifebayes.inference.specification import FitSpec, silent
 from lifebayes.report import fit_tables, fit_text, writers
 from lifebayes.report.document import Report, WarningNote
 from lifebayes.report.formats import FIT_PLOTS, plot_kinds
@@ -24,11 +22,29 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _without_run_state(spec: Any) -> Any:
-    """Return a fit's specification without its cached searches and its progress function."""
-    if isinstance(spec, FitSpec):
-        return replace(spec, progress=silent)
-    return replace(spec, make_request=partial(spec.make_request, progress=silent))
+class PicklableSpecs(Sequence[Any]):
+    """The specification behind each fit, from which `FitResult.plot` draws.
+
+    A specification holds symbolic expressions, which cannot be pickled. A pickle therefore holds
+    only the function `rebuild`, which is called if the specifications are needed again.
+    """
+
+    def __init__(self, rebuild: Callable[[], list[Any]], specs: list[Any] | None = None) -> None:
+        self._rebuild, self._specs = rebuild, specs
+
+    def _built(self) -> list[Any]:
+        if self._specs is None:
+            self._specs = self._rebuild()
+        return self._specs
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._built()[index]
+
+    def __len__(self) -> int:
+        return len(self._built())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PicklableSpecs, (self._rebuild,)
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,7 +77,7 @@ class FitResult:
     level: float
     fits: list[Fit]
     warnings: list[str]
-    _specs: list[Any] = field(compare=False)  # The FitSpec or RegressionSpec behind each fit.
+    _specs: Sequence[Any] = field(compare=False)  # the FitSpec or RegressionSpec behind each fit.
 
     def to_dict(self) -> dict[str, Any]:
         """Return the whole result as plain dicts and lists, with the keys of the JSON output."""
@@ -161,18 +177,6 @@ class FitResult:
     @property
     def _warning_lines(self) -> list[str]:
         return [f"Warning: {text}" for text in self.warnings]
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Return the state to pickle. It keeps the data and models, so that `plot` still works."""
-        from joblib import wrap_non_picklable_objects
-
-        # Targets, losses and priors hold functions made at run time, which need cloudpickle.
-        specs = {id(spec): _without_run_state(spec) for spec in self._specs}
-        in_order = [specs[id(spec)] for spec in self._specs]
-        return vars(self) | {"_specs": wrap_non_picklable_objects(in_order, keep_wrapper=False)}
-
-    def __copy__(self) -> "FitResult":
-        return replace(self)
 
     def __repr__(self) -> str:
         return "\n\n".join([self._rendered("table"), *map(writers.wrapped, self._warning_lines)])
