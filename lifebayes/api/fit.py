@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,8 @@ from lifebayes.api.fit_options import (
     ModelOptions,
     target_name,
 )
-from lifebayes.api.fit_result import FitResult
+from lifebayes.api.fit_result import FitResult, PicklableSpecs
+from lifebayes.bayes.losses.catalogue import loss as parse_loss
 from lifebayes.call_syntax import as_list
 from lifebayes.errors import DataWarning, InputError
 from lifebayes.inference.comparison import fit_methods, ranked
@@ -98,6 +100,34 @@ def _prepare_regression(
     return _PreparedFits(
         dataset, dataset.observations, specs, sample_specs, fit_by_methods, data_warnings
     )
+
+
+@dataclass(frozen=True)
+class _LoadedData:
+    """Stands in for the `DataOptions` of data that have already been read."""
+
+    dataset: Dataset
+
+    def load(self, wanted: object = None) -> Dataset:
+        return self.dataset
+
+
+def _rebuilt_specs(
+    source: Any,
+    regression_keywords: Mapping[str, Any] | None,
+    options: ModelOptions,
+    loss_names: Sequence[str],
+    interval_options: IntervalOptions,
+    order: Sequence[int],
+) -> list[Any]:
+    """Build the specifications of an unpickled result again. `order` has the family of each fit."""
+    options = replace(options, losses=list(map(parse_loss, loss_names)))
+    make_spec = interval_options.spec_maker(options.losses, None)
+    if regression_keywords is None:
+        prepared = _prepare_one_sample(source, options, make_spec)
+    else:
+        prepared = _prepare_regression(source, regression_keywords, options, make_spec)
+    return [prepared.specs[family] for family in order]
 
 
 def _is_regression(keywords: Mapping[str, Any], source: DataOptions, options: ModelOptions) -> bool:
@@ -459,13 +489,25 @@ def fit(
     found += interval_options.warnings
     for one in fits:
         found += [f"{one.distribution} by {one.method}: {text}" for text in one.warnings]
+    family_of_spec = {id(spec): family for family, spec in enumerate(prepared.specs)}
+    # Copying the observations leaves behind their cached likelihood, which cannot be pickled.
+    dataset = replace(prepared.dataset, observations=replace(prepared.dataset.observations))
+    rebuild_specs = partial(
+        _rebuilt_specs,
+        _LoadedData(dataset),
+        regression_keywords if is_regression else None,
+        replace(model_options, losses=[]),
+        [one.name for one in model_options.losses],
+        interval_options,
+        [family_of_spec[id(spec)] for spec in specs],
+    )
     result = FitResult(
         n=prepared.dataset.observations.n,
         data=_data_summary(prepared),
         level=float(level),
         fits=messages_worded(fits),
         warnings=[worded(text) for text in dict.fromkeys(found)],
-        _specs=specs,
+        _specs=PicklableSpecs(rebuild_specs, specs),
     )
     if plot is not None:
         result.plot(plot, kinds)
