@@ -256,7 +256,7 @@ class Fit:
         Examples
         --------
         >>> import lifebayes
-        >>> fit = lifebayes.fit([1, 2, 3, 6], dist="exponential", resamples=0).fits[0]
+        >>> fit = lifebayes.fit([1, 2, 4, 5], dist="exponential", resamples=0).fits[0]
         >>> round(fit.frozen().mean(), 6)
         3.0
         """
@@ -300,7 +300,7 @@ class Fit:
         Examples
         --------
         >>> import lifebayes
-        >>> data = {"time": [1, 3, 2, 6], "lot": ["A", "A", "B", "B"]}
+        >>> data = {"time": [1, 2, 3, 5], "lot": ["A", "A", "B", "B"]}
         >>> fit = lifebayes.fit(data, dist="exponential", by="lot").fits[0]
         >>> round(fit.at(lot="B")["rate"].estimate, 6)
         0.25

@@ -30,8 +30,9 @@ from lifebayes.status import Reason, Status
 _OFFSET = 1e-11
 _GRID_SIZE = 200  # The number of failure times that are profiled in one round.
 _REFINEMENT = 5  # The factor by which the grid's spacing shrinks in each round.
-# The integral across a cusp has an error of about 1e-6, which the square of this step must exceed.
-_DIFFERENCE_STEP = 5e-3
+# The integral across a cusp can have an error of 1e-6, which the square of a step must exceed. The
+# shorter step is for a run that the longer one leaves unfinished, as among close observations.
+_DIFFERENCE_STEPS = (5e-3, 5e-4)
 _PROBES = np.array([-1e-7, -1e-9, 1e-9, 1e-7])  # relative distances from a suspected cusp
 
 
@@ -80,7 +81,10 @@ def _has_exact_cdf_derivatives(family: Family) -> bool:
     logsf, values = family.with_support_checks.logsf_fast, trial_values(family)[0]
     x = quantile_at_logit(family, values, np.array([[-3.0], [3.0]]))
     for name in _cusps(family):
-        symbol, step = family.parameter(name).symbol, _DIFFERENCE_STEP * (abs(values[name]) or 1)
+        symbol, step = (
+            family.parameter(name).symbol,
+            _DIFFERENCE_STEPS[0] * (abs(values[name]) or 1),
+        )
         inputs: dict[str, Numbers] = {
             **values,
             "x": x,
@@ -120,17 +124,14 @@ def polish_by_differences(model: Model, objective: Objective, best: OptimizeResu
     rows = np.flatnonzero(best.status <= Status.FAILED)
     if not len(rows) or _has_exact_cdf_derivatives(model.family):
         return
-    runs = maximize(
-        _with_differences(objective, axes, _DIFFERENCE_STEP),
-        best.point[:, rows],
-        rows,
-        model.take(rows).bounds,
-        tolerance=_DIFFERENCE_STEP / 5,
-        iterations=20,
-    )
-    finished = np.flatnonzero(runs.converged)
-    runs.value[:] = objective.value(runs.point, rows)
-    best.put(rows[finished], runs.take(finished))
+    for step in _DIFFERENCE_STEPS:
+        differenced, bounds = _with_differences(objective, axes, step), model.take(rows).bounds
+        start = best.point[:, rows]
+        runs = maximize(differenced, start, rows, bounds, tolerance=step / 5, iterations=20)
+        finished = np.flatnonzero(runs.converged)
+        runs.value[:] = objective.value(runs.point, rows)
+        best.put(rows[finished], runs.take(finished))
+        rows = rows[~runs.converged]
 
 
 def _beside_failures(times: Array, ranks: Array, is_jump: bool, side: int) -> Array:

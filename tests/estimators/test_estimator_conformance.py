@@ -82,10 +82,7 @@ def test_it_accepts_exactly_the_data_that_its_record_states(estimator):
 
 
 @every_estimator
-def test_it_fits_a_discrete_distribution_unless_its_record_forbids_it(estimator, request):
-    if estimator.name == "wlse":
-        reason = "a large tie gets a plotting position near its extreme rank, which biases wlse"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_it_fits_a_discrete_distribution_unless_its_record_forbids_it(estimator):
     counts = stats.geom(1 - np.exp(-0.2), loc=-1).ppf(np.arange(1, 201) / 201)
     if estimator.needs_continuous:
         with pytest.raises(lifebayes.InputError, match="continuous"):
