@@ -120,7 +120,7 @@ def prepare_regression(
         raise InputError(f"{dataset.source}: no unit failed, so there is no mode. Drop --modes.")
     in_service = None
     if options.horizons:
-        running = np.flatnonzero(still_running(data))
+        running = np.flatnonzero(still_running(data, dataset.out_of_service))
         in_service = ModelFrame(data.take(running), _frame(dataset, formula, running))
 
     specs, errors = [], []

@@ -21,6 +21,7 @@ from lifebayes.numerics.arrays import Array, Numbers, chunks, ignore_fp_errors
 # Under competing risks the period is cut at these fractions of its length. The steps are shortest
 # at its start, where the hazards of new units change fastest.
 _STEP_FRACTIONS = np.linspace(0, 1, 49) ** 3
+_CERTAIN_FAILURE = 1 - 1e-7
 _MAX_VALUES = 500_000  # the number of values of S that are held in memory at once
 # The logarithms of the factors by which all hazards are multiplied, to tabulate how the variance
 # of the count depends on its mean. They take the mean from nearly no unit to nearly every unit.
@@ -63,7 +64,12 @@ class UnitsInService:
     def _probabilities(
         self, values: Mapping[str, Numbers], horizon: float, mode: int | None
     ) -> Array:
-        fractions = np.array([0.0, 1.0]) if mode is None else _STEP_FRACTIONS
+        fractions = np.array([0.0, 1.0])
+        if mode is not None:
+            fractions = _STEP_FRACTIONS
+            # The steps would be too coarse if they ran on long after every unit had failed.
+            while (self._probabilities(values, horizon / 2, None) > _CERTAIN_FAILURE).all():
+                horizon /= 2
         times = self.age[:, None] + horizon * fractions
         log_survival = np.array([self._log_survival(one, values, times) for one in self.modes])
         # No unit outlives the end of a bounded support, so a finite floor changes no probability.

@@ -57,20 +57,23 @@ _FAR_EXTRAPOLATION = 2
 _NO_ESTIMATE = "The model has no estimate, so there is no forecast."
 
 
-def still_running(data: Observations) -> Array:
+def still_running(data: Observations, out_of_service: Array | None = None) -> Array:
     """Return a mask of the rows whose units can still fail.
 
-    These are the right-censored rows. Under a scheme with removals, only those at the end count.
+    These are the right-censored rows, except those in the mask `out_of_service`. Under a scheme
+    with removals, they are only the units that were on test at its end.
     """
     running = data.kinds["sf"] & (data.count > 0)
     if isinstance(data, SchemeObservations) and not data.sampling.startswith("random"):
         running &= data.left == data.left[running].max(initial=-np.inf)
+    elif out_of_service is not None:
+        running &= ~out_of_service
     return running
 
 
-def check_units_in_service(data: Observations, horizon: float) -> None:
+def check_units_in_service(in_service: Observations, horizon: float) -> None:
     """Raise an error if the data leave no unit whose failure could be forecast."""
-    if not still_running(data).any():
+    if not in_service.n:
         raise InputError(
             f"{forecast_name(horizon)} counts failures among the units that are still running, and "
             "the data have none. List them as censored units, or give --shipments."
@@ -181,18 +184,18 @@ class _Forecaster:
         """Return normal quantiles of log(-log(1 - proportion failing)), as expected numbers."""
         batch, n_units = self.spec.batch, target.range.high
         if not self.spec.model.free:
-            return batch.classical("mle", target).value
-        if not batch.regular[0]:
+            return batch.classical(self.method, target).value
+        if not batch.is_regular(self.method)[0]:
             return "the maximum is not regular; use bootstrap"
-        model, mle = batch.internal_result("mle")
-        variances, directions = np.linalg.eigh(batch.covariance[..., 0])
+        model, optimum = batch.internal_result(self.method)
+        variances, directions = np.linalg.eigh(batch.covariance_of(self.method)[..., 0])
         steps = _DIFFERENCE_STEP * directions * np.sqrt(variances)
         centre, above, below = (
-            np.log(-np.log1p(-model.evaluate(target.value, mle.point + shift) / n_units))
+            np.log(-np.log1p(-model.evaluate(target.value, optimum.point + shift) / n_units))
             for shift in (0, steps, -steps)
         )
         if np.isinf(centre).all():  # Under the fit, no unit can fail, or every unit must.
-            return batch.classical("mle", target).value
+            return batch.classical(self.method, target).value
         standard_error = np.linalg.norm(above - below) / (2 * _DIFFERENCE_STEP)
         link = centre + standard_error * scipy.special.ndtri(_PROBABILITIES)
         return -n_units * np.expm1(-np.exp(link))
@@ -301,21 +304,26 @@ def add_counts(fit: Fit, spec: FitSpec, counts: Sequence[FailureCount]) -> Fit:
 
 
 def with_assumptions(
-    fit: Fit, data: Observations, longest: float, horizons: Sequence[float], failures: int
+    fit: Fit, data: Observations, in_service: Observations, horizons: Sequence[float], failures: int
 ) -> Fit:
     """Add the notes that say what a forecast counts, and when its interval is doubtful.
 
-    `longest` is the longest time in the data, and `failures` the smallest number of failures behind
-    any estimated distribution.
+    `failures` is the smallest number of failures behind any estimated distribution.
     """
-    running = still_running(data)
     notes = [
         f"A forecast is the expected number of failures among the "
-        f"{pluralize(int(data.count[running].sum()), 'unit')} still running, which are taken to "
-        "stay in use. Its interval is a prediction interval for that number, and allows for the "
-        "error of the estimates. Replacements and new units are not counted."
+        f"{pluralize(in_service.n, 'unit')} still running, which are taken to stay in use. Its "
+        "interval is a prediction interval for that number, and allows for the error of the "
+        "estimates. Replacements and new units are not counted."
     ]
-    reach = data.left[running].max() + max(horizons)
+    censored, running = (
+        int(units.count[units.kinds["sf"] & units.has_exposure].sum())
+        for units in (data, in_service)
+    )
+    if censored > running:
+        removed = pluralize(censored - running, "censored unit")
+        notes.append(f"The forecast leaves out {removed} that the data show to be out of service.")
+    longest, reach = data.left.max(), in_service.left.max() + max(horizons)
     if reach > _FAR_EXTRAPOLATION * longest:
         notes.append(
             f"The forecast takes units to the age {reach:.4g}, and the data end at {longest:.4g}. "
@@ -330,12 +338,17 @@ def with_assumptions(
     return replace(fit, notes=[*fit.notes, *notes])
 
 
-def with_forecasts(fit: Fit, spec: FitSpec, horizons: Sequence[float]) -> Fit:
-    """Return the fit to one sample, with a forecast for each horizon."""
+def with_forecasts(
+    fit: Fit, spec: FitSpec, horizons: Sequence[float], out_of_service: Array | None = None
+) -> Fit:
+    """Return the fit to one sample, with a forecast for each horizon.
+
+    `out_of_service` is a mask of the rows whose censored units are known to run no longer.
+    """
     data = spec.data
-    check_units_in_service(data, horizons[0])
-    running = still_running(data)
-    units = UnitsInService.of([spec.model.family], data.left[running], data.count[running])
+    in_service = data.take(np.flatnonzero(still_running(data, out_of_service)))
+    check_units_in_service(in_service, horizons[0])
+    units = UnitsInService.of([spec.model.family], in_service.left, in_service.count)
     counts = [FailureCount([units], horizon) for horizon in horizons]
     if not Status[fit.status.upper()].has_estimate and not fit.has_estimate:
         blanks = [
@@ -343,4 +356,4 @@ def with_forecasts(fit: Fit, spec: FitSpec, horizons: Sequence[float]) -> Fit:
         ]
         return replace(fit, estimates=[*fit.estimates, *blanks])
     fit = add_counts(fit, spec, counts)
-    return with_assumptions(fit, data, data.left.max(), horizons, data.n - data.units("sf"))
+    return with_assumptions(fit, data, in_service, horizons, data.n - data.units("sf"))

@@ -109,5 +109,6 @@ def with_forecasts(fit: Fit, spec: RegressionSpec, horizons: Sequence[float]) ->
         return fit
     failures = [model_frame.failures for _, model_frame in spec.strata]
     fewest = min(failures) if spec.is_separable else sum(failures)
-    longest = spec.model_frame.data.left.max()
-    return forecast.with_assumptions(fit, spec.in_service.data, longest, horizons, fewest)
+    return forecast.with_assumptions(
+        fit, spec.model_frame.data, spec.in_service.data, horizons, fewest
+    )

@@ -65,18 +65,20 @@ def test_the_bayes_forecast_of_the_exponential_is_a_gamma_mixture_of_binomials()
     assert [found.lower, found.upper] == list(np.searchsorted(cdf, [0.025, 0.975]))
 
 
-def test_a_forecast_by_mode_is_the_cumulative_incidence():
+@pytest.mark.parametrize(("horizon", "tolerance"), [(365, 2e-4), (1_000_000, 1e-2)])
+def test_a_forecast_by_mode_is_the_cumulative_incidence(horizon, tolerance):
+    name = f"forecast({horizon})"
     data, _, mode = fleet(120)
-    found = fit(data | {"mode": mode}, "weibull", modes="mode", target=["forecast(365)", "shape"])
+    found = fit(data | {"mode": mode}, "weibull", modes="mode", target=[name, "shape"])
     early, wear = (weibull(found.parameters, f"[{name}]") for name in ("early", "wear"))
     ages = data["time"][data["status"] == 0]
 
     def density(t):
         return (early.pdf(ages + t) * wear.sf(ages + t) / early.sf(ages) / wear.sf(ages)).sum()
 
-    by_mode = [found.at(mode=name)["forecast(365)"].estimate for name in ("early", "wear")]
-    assert by_mode[0] == close(integrate.quad(density, 0, 365)[0], 2e-4)
-    assert sum(by_mode) == close(found["forecast(365)"].estimate)
+    by_mode = [found.at(mode=one)[name].estimate for one in ("early", "wear")]
+    assert by_mode[0] == close(integrate.quad(density, 0, min(horizon, 5000))[0], tolerance)
+    assert sum(by_mode) == close(found[name].estimate)
 
 
 @pytest.mark.parametrize("share", [None, "shape"])
