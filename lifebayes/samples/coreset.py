@@ -13,7 +13,7 @@ import numpy as np
 from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
 from lifebayes.samples.sample import LikelihoodTerm, SampleBatch
 
-_ORDER = 6  # The number of nodes for each block, which is exact up to degree 11.
+NODES_PER_BLOCK = 6  # A rule with this many nodes is exact up to degree 11.
 # On values scaled to [0, 1], a Lanczos residual below this is rounding error: the row has no
 # further distinct values.
 _LANCZOS_BREAKDOWN = 1e-9
@@ -43,21 +43,31 @@ def gauss_rule(values: Array, weights: Array, order: int) -> tuple[Array, Array]
     return low + width * np.clip(nodes, 0, 1), mass * vectors[:, 0] ** 2
 
 
+def _edges(width: int, step: float) -> Array:
+    n_steps = np.ceil(np.log(width) / step)
+    return np.round(width / (1 + np.exp(-step * np.arange(-n_steps, n_steps + 1)))).astype(np.intp)
+
+
+def block_slices(width: int, step: float) -> list[slice]:
+    """Return the blocks into which `compress` cuts a row of this many observations."""
+    edges = sorted({0, *_edges(width, step).tolist(), width})
+    return [slice(start, stop) for start, stop in pairwise(edges)]
+
+
 def _compress_term(term: LikelihoodTerm, step: float) -> LikelihoodTerm:
     """Return the coreset of one term, or the term itself if it is small or cannot be compressed."""
     width, sign = term.time.shape[1], 1 if (term.weights >= 0).all() else -1
-    n_steps = np.ceil(np.log(width) / step)
-    edges = np.round(width / (1 + np.exp(-step * np.arange(-n_steps, n_steps + 1)))).astype(np.intp)
+    edges = _edges(width, step)
     time_only = term.upper is None and term.covariates is None  # a function of the time alone
-    if not time_only or (sign * term.weights < 0).any() or width < _ORDER * len(edges):
+    if not time_only or (sign * term.weights < 0).any() or width < NODES_PER_BLOCK * len(edges):
         return term
     if step in term.coresets:
         return term.coresets[step]
     in_logs, blocks = (term.time > 0).all(), []
-    for start, stop in pairwise(sorted({0, *edges.tolist(), width})):
-        time, weight = term.time[:, start:stop], sign * term.weights[:, start:stop]
-        if stop - start > _ORDER:
-            nodes, weight = gauss_rule(np.log(time) if in_logs else time, weight, _ORDER)
+    for block in block_slices(width, step):
+        time, weight = term.time[:, block], sign * term.weights[:, block]
+        if time.shape[1] > NODES_PER_BLOCK:
+            nodes, weight = gauss_rule(np.log(time) if in_logs else time, weight, NODES_PER_BLOCK)
             time = np.exp(nodes) if in_logs else nodes
         blocks.append(np.broadcast_arrays(time, weight))
     time, weight = (np.concatenate(parts, axis=1) for parts in zip(*blocks, strict=True))
