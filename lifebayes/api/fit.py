@@ -177,15 +177,17 @@ def _fit_and_rank(
     return fits, specs
 
 
-def _with_forecasts(fits: list[Fit], specs: Sequence[Any], horizons: list[float]) -> list[Fit]:
+def _with_forecasts(
+    fits: list[Fit], specs: Sequence[Any], horizons: list[float], dataset: Dataset
+) -> list[Fit]:
     """Add the targets `forecast(t)`, which are computed from the finished fits."""
     from lifebayes.inference import forecast as one_sample
     from lifebayes.regression import forecast as regression
 
     return [
-        (one_sample if isinstance(spec, FitSpec) else regression).with_forecasts(
-            one, spec, horizons
-        )
+        one_sample.with_forecasts(one, spec, horizons, dataset.out_of_service)
+        if isinstance(spec, FitSpec)
+        else regression.with_forecasts(one, spec, horizons)
         for one, spec in zip(fits, specs, strict=True)
     ]
 
@@ -481,7 +483,7 @@ def fit(
     )
     fits, specs = _fit_and_rank(prepared, model_options.methods, p_values_for_best_only)
     if model_options.horizons:
-        fits = _with_forecasts(fits, specs, model_options.horizons)
+        fits = _with_forecasts(fits, specs, model_options.horizons, prepared.dataset)
     if interval_options.bound:
         fits = [one_sided(one, interval_options.bound) for one in fits]
 

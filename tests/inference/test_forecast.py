@@ -116,6 +116,12 @@ def test_units_removed_by_a_scheme_are_not_in_service():
     assert found["forecast(2)"].estimate == close(5 * -np.expm1(-2 * found.parameters["rate"]))
 
 
+def test_a_unit_that_was_removed_is_not_forecast():
+    data = {"time": [5, 10, 10], "status": ["failed", "running", "removed"], "count": [4, 50, 30]}
+    found = fit(data, "exponential(0.01)", target="forecast(20)")
+    assert found["forecast(20)"].estimate == close(50 * -np.expm1(-0.2))
+
+
 def test_a_forecast_needs_running_units_and_a_positive_period():
     with pytest.raises(lifebayes.InputError, match="shipments"):
         fit([1, 2, 3], "weibull", target="forecast(1)")
