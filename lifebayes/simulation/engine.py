@@ -4,17 +4,20 @@ import itertools
 import math
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+from lifebayes.expr import jit
 from lifebayes.inference.specification import Progress, silent
 from lifebayes.simulation import streams
 from lifebayes.simulation.accumulator import Accumulator
 from lifebayes.simulation.checkpoints import Checkpoints
 from lifebayes.simulation.design import Design
 from lifebayes.simulation.measures import Row, cell_rows
-from lifebayes.simulation.replicates import Replicates
+from lifebayes.simulation.pools import pools_of
+from lifebayes.simulation.replicates import Replicates, study_work
 from lifebayes.simulation.resource_check import SAMPLE_OVERHEAD
-from lifebayes.simulation.tasks import BlockResult, Task, code_fingerprint
+from lifebayes.simulation.tasks import BlockResult, Task, code_fingerprint, run_tasks
 from lifebayes.simulation.workers import Workers
 
 Sink = Callable[[Task, Replicates], None]
@@ -42,6 +45,15 @@ def _tasks(design: Design, stopped: Container[int]) -> Iterator[Task]:
             yield Task(design.text, code_fingerprint(), index, rows)
 
 
+def _grouped_by_pool(design: Design, tasks: Mapping[int, Task]) -> list[list[int]]:
+    """The keys of the tasks, in the groups that go to one worker since they share a pool's fits."""
+    groups: dict[object, list[int]] = {}
+    for position, task in tasks.items():
+        pool = pools_of(design).get(design.cells[task.cell])
+        groups.setdefault(pool or position, []).append(position)
+    return list(groups.values())
+
+
 def _tasks_per_worker(design: Design, may_stop_early: bool) -> int:
     """How many tasks to submit at once. A long queue keeps the workers busy."""
     if may_stop_early:
@@ -57,27 +69,27 @@ class Engine:
 
     workers: Workers
     checkpoints: Checkpoints | None = None
-    sink: Sink | None = (
-        None  # With keep_replicates, this receives each block's replicates in order.
-    )
+    # With keep_replicates, this receives each block's replicates in order.
+    sink: Sink | None = None
     progress: Progress = silent
 
     def _blocks(
-        self, tasks: Sequence[Task], advance: Callable[[Task], None]
+        self, design: Design, tasks: Sequence[Task], advance: Callable[[Task], None]
     ) -> Iterator[BlockResult]:
         """Yield the results of the tasks in order. Each is saved as soon as it arrives."""
         ready: dict[int, BlockResult] = {}
         if self.checkpoints:
             saved = map(self.checkpoints.load, tasks)
             ready = {k: block for k, block in enumerate(saved) if block}
-        missing = [k for k in range(len(tasks)) if k not in ready]
-        fresh = self.workers.run([tasks[k].run for k in missing])
+        groups = _grouped_by_pool(design, {k: t for k, t in enumerate(tasks) if k not in ready})
+        fresh = self.workers.run([partial(run_tasks, [tasks[k] for k in g]) for g in groups])
         for k, task in enumerate(tasks):
             while k not in ready:
-                index, block = next(fresh)
-                ready[missing[index]] = block
-                if self.checkpoints:
-                    self.checkpoints.save(tasks[missing[index]], block)
+                index, blocks = next(fresh)
+                for position, block in zip(groups[index], blocks, strict=True):
+                    ready[position] = block
+                    if self.checkpoints:
+                        self.checkpoints.save(tasks[position], block)
             advance(task)
             yield ready.pop(k)
         next(fresh, None)  # Exhaust the generator, so that the pool finishes normally.
@@ -94,11 +106,15 @@ class Engine:
             work_done += len(task.rows) * (design.cells[task.cell].n + SAMPLE_OVERHEAD)
             self.progress("simulating", work_done, work)
 
+        with jit.jit_if_work_exceeds(study_work(design)):
+            jit.is_enabled()  # If LLVM cannot be loaded, this process says so for all its workers.
         tasks = _tasks(design, stopped)
         per_worker = _tasks_per_worker(design, bool(until))
         self.progress("simulating", 0, work)
         while submitted := list(itertools.islice(tasks, per_worker * max(1, self.workers.count))):
-            for task, block in zip(submitted, self._blocks(submitted, advance), strict=True):
+            for task, block in zip(
+                submitted, self._blocks(design, submitted, advance), strict=True
+            ):
                 cell = task.cell
                 if cell in stopped:
                     continue

@@ -2,7 +2,10 @@
 
 All the samples of a block are fitted together as one batch. The optimiser's settings for a cell
 come from pilot samples, which are always the cell's first replicates. So every block of a cell is
-fitted in the same way, whichever worker runs it.
+fitted in the same way, whichever worker runs it. Many small cells share a batch: see `pools`.
+
+An estimator key is a method, a prior, a loss and a target. A classical method has neither a prior
+nor a loss, so those two are empty strings in its keys.
 """
 
 from __future__ import annotations
@@ -30,7 +33,7 @@ from lifebayes.optimize.search import SearchPolicy, pilot_size, search_cost
 from lifebayes.samples.parse_scheme import scheme
 from lifebayes.samples.sample import RightCensoredData, SampleBatch
 from lifebayes.samples.schemes import Population
-from lifebayes.simulation import fit_metrics, streams
+from lifebayes.simulation import fit_metrics, pools, streams
 from lifebayes.simulation.design import (
     CDF_DISTANCES,
     OPTIMALITY_CRITERIA,
@@ -47,8 +50,9 @@ from lifebayes.status import Status
 _MAX_OBSERVATIONS = 300_000
 # Calibrating a prediction interval takes about as much memory as this many observations.
 _PREDICTION_SIZE = 100
-# An expectation that is finite under the posterior from a sample of this size is taken to be finite
-# for samples at least twice as large. See `_small_samples`.
+# An expectation that is finite under the posterior from samples of this size is taken to be finite
+# for samples at least twice as large. The size is small enough for the check to be cheap, and
+# large enough for most posteriors to be proper. See `_small_samples`.
 _SMALL_SAMPLE_SIZE = 25
 # Roughly how often a Bayes method evaluates the likelihood, to decide whether to compile it.
 _POSTERIOR_PASSES = {"lindley": 5, "tk": 50}
@@ -103,12 +107,29 @@ def cell_search_cache(design: Design, cell: DesignPoint) -> SearchCache:
     return SearchCache(cell.scenario.model, pilot, start, draw_pilot_samples, policy=policy)
 
 
+@lru_cache(maxsize=pools.MAX_OPEN_POOLS)
+def _pool_optima(design: Design, pool: pools.Pool) -> list[pools.Optima]:
+    samples = [draw(design, cell, range(design.replicates)) for cell in pool]
+    return pools.fit_pool(design, pool, samples)
+
+
+def _batch_fit(design: Design, cell: DesignPoint, rows: range, sample_set: int) -> BatchFit:
+    """Draw the samples of a block, and return their fits, which are computed when first needed."""
+    searches, sample = cell_search_cache(design, cell), draw(design, cell, rows, sample_set)
+    pool = pools.pools_of(design).get(cell)
+    if pool is None or rows != range(design.replicates):
+        return BatchFit(searches, sample)
+    optima = _pool_optima(design, pool)[pool.index(cell)]
+    return pools.PooledBatchFit(searches, sample, pooled=optima)
+
+
 @lru_cache(maxsize=8)
 def _small_samples(scenario: Scenario) -> BatchFit:
     """Small pilot samples, on which to check that a posterior expectation is finite.
 
     More observations multiply the posterior by their likelihood, which only makes its tails
-    lighter.
+    lighter. The study's samples do not contain these ones, so they must be at least twice as large,
+    as a margin for the variation between samples.
     """
     complete = scheme("complete", _SMALL_SAMPLE_SIZE, scenario.population)
     uniforms = np.random.default_rng(0).random((N_PILOT_SAMPLES, complete.n_uniforms))
@@ -132,13 +153,17 @@ def _resamples(
     if origin == "bootstrap":
         population = Population(batch.model.family, prediction.fitted(batch, method, rows))
         return cell.scheme.draw(population, rng.random((len(rows), cell.scheme.n_uniforms)))
-    return _redrawn(batch.sample, rows, rng)
+    return _nonparametric_resamples(batch.sample, rows, rng)
 
 
-def _redrawn(sample: SampleBatch, rows: Array, rng: np.random.Generator) -> SampleBatch:
+def _nonparametric_resamples(
+    sample: SampleBatch, rows: Array, rng: np.random.Generator
+) -> SampleBatch:
     """Draw with replacement from each row's complete sample, separately in each stratum."""
     if sample.strata:
-        return SampleBatch.of_strata([_redrawn(part, rows, rng) for part in sample.strata])
+        return SampleBatch.of_strata(
+            [_nonparametric_resamples(part, rows, rng) for part in sample.strata]
+        )
     assert sample.events is not None
     n = sample.events.time.shape[1]
     units = np.sort(rng.integers(n, size=(len(rows), n)), axis=1)
@@ -192,9 +217,9 @@ def _classical(
         for kind in kinds
         if kind in FROM_LIKELIHOOD
     }
-    drawn = [kind for kind in kinds if kind not in bounds]
-    for origin in dict.fromkeys(map(resample_source, drawn)):
-        sharing = [kind for kind in drawn if resample_source(kind) == origin]
+    by_bootstrap = [kind for kind in kinds if kind not in bounds]
+    for origin in dict.fromkeys(map(resample_source, by_bootstrap)):
+        sharing = [kind for kind in by_bootstrap if resample_source(kind) == origin]
         bounds |= _bootstrap(design, cell, batch, method, sharing, block)
     return {
         EstimatorKey(method, "", "", target.name): replace(
@@ -218,11 +243,11 @@ class _BlockRun:
     _true_cdfs: dict[int, fit_metrics.TrueCdf] = field(default_factory=dict)
 
     def batch(self, method: str) -> BatchFit:
+        """The samples that a method sees, with their fits. Usually all the methods share them."""
         design, cell = self.design, self.cell
         sample_set = streams.sample_set_of(design, method)
         if sample_set not in self._batches:
-            sample = draw(design, cell, self.rows, sample_set)
-            self._batches[sample_set] = BatchFit(cell_search_cache(design, cell), sample)
+            self._batches[sample_set] = _batch_fit(design, cell, self.rows, sample_set)
         return self._batches[sample_set]
 
     def _posterior(self, method: str, name: str) -> Posterior:
@@ -231,7 +256,8 @@ class _BlockRun:
         if key not in self._posteriors:
             rng = streams.generator(design, cell, self.rows, "chains", name)
             posterior = self.batch(method).posterior(prior, rng)
-            if cell.sampling == "complete" and not cell.sizes and cell.n >= 2 * _SMALL_SAMPLE_SIZE:
+            is_one_complete_sample = cell.sampling == "complete" and not cell.sizes
+            if is_one_complete_sample and cell.n >= 2 * _SMALL_SAMPLE_SIZE:
                 smaller = _small_samples(cell.scenario).posterior(prior, rng)
                 posterior = replace(posterior, smaller=smaller)
             self._posteriors[key] = posterior
@@ -280,18 +306,21 @@ class _BlockRun:
         batch, scenario = self.batch(key.method), self.cell.scenario
         if key.method not in self._divergences:
             self._divergences[key.method] = diagnose(batch, key.method)
-        paths = self._divergences[key.method]
+        diagnosis = self._divergences[key.method]
         estimand = next(t for t in scenario.targets if t.name == key.target)
-        value = divergence.at_limit(scenario.model, estimand, paths.directions, found.value)
+        value = divergence.at_limit(scenario.model, estimand, diagnosis.directions, found.value)
         extreme = (found.status == Status.UNDEFINED) & np.isinf(found.value)
         # A parameter that overflows or underflows a double still has a rank among the others.
         if estimand.name in scenario.model.names:
             extreme |= batch.optimum(key.method).converged
-        kept = found.usable | extreme | paths.has_limit(scenario.model, estimand)
-        return np.where(kept, value, np.nan), paths.code
+        kept = found.usable | extreme | diagnosis.has_limit(scenario.model, estimand)
+        return np.where(kept, value, np.nan), diagnosis.code
 
     def extras(self, key: EstimatorKey, found: dict[EstimatorKey, Estimates]) -> dict[str, Array]:
-        """The extra quantities that are stored under this key, by name."""
+        """The quantities besides the estimate that are stored under this key, by name.
+
+        They are a predicted lifetime's outcome, and the measures of `Design.extras`.
+        """
         design, scenario, each = self.design, self.cell.scenario, dict[str, Array]()
         sample = self.batch(key.method).sample
         if forecast := design.predictions.get(key.target):
@@ -311,19 +340,21 @@ class _BlockRun:
         return each
 
 
-def _work(design: Design, cell: DesignPoint) -> int:
-    """Roughly how many observations are evaluated in all the replicates of a cell."""
-    passes, search = 0, search_cost(cell.scenario.model)
+@lru_cache(maxsize=8)
+def study_work(design: Design) -> int:
+    """Roughly how many observations a whole study evaluates. Its cells share the compiled code."""
+    scenario = design.cells[0].scenario
+    passes, search = 0, search_cost(scenario.model)
     for method in design.methods:
         if method in BAYES:
-            passes += len(cell.scenario.priors) * (
+            passes += len(scenario.priors) * (
                 search + _POSTERIOR_PASSES.get(method, _INTEGRATION_PASSES)
             )
         else:
             passes += search
             if any(kind not in FROM_LIKELIHOOD for kind in design.interval_methods(method)):
                 passes += search * design.resamples
-    return design.replicates * cell.n * passes
+    return design.replicates * sum(cell.n for cell in design.cells) * passes
 
 
 def _stacked_bounds(design: Design, results: Sequence[Estimates], n_replicates: int) -> Array:
@@ -347,7 +378,7 @@ def unmasked_block(design: Design, cell: DesignPoint, rows: range) -> Replicates
     An audit uses these to reproduce a study that did not check its estimates.
     """
     block = _BlockRun(design, cell, rows)
-    with jit.jit_if_work_exceeds(_work(design, cell)):
+    with jit.jit_if_work_exceeds(study_work(design)):
         found = {key: one for m in design.methods for key, one in block.estimates(m).items()}
         limits = [block.estimate_or_limit(key, found[key]) for key in design.estimator_keys]
         extras = [block.extras(key, found) for key in design.estimator_keys]

@@ -20,11 +20,16 @@ _FIRST_BLOCK, _LARGEST_BLOCK = 500, 4000
 _MAX_BLOCK_OBSERVATIONS = 600_000  # limits a block's memory where n is large
 
 
+def largest_block(n: int) -> int:
+    """The most replicates that are fitted as one batch, for samples of size n."""
+    return min(_LARGEST_BLOCK, max(1, _MAX_BLOCK_OBSERVATIONS // n))
+
+
 def blocks(n: int, replicates: int) -> Iterator[range]:
     """The replicate numbers of each block, for samples of size n."""
     start = 0
     while start < replicates:
-        size = min(max(start, _FIRST_BLOCK), _LARGEST_BLOCK, max(1, _MAX_BLOCK_OBSERVATIONS // n))
+        size = min(max(start, _FIRST_BLOCK), largest_block(n))
         yield range(start, min(start + size, replicates))
         start += size
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -58,3 +59,8 @@ class Task:
             replicates = run_block(design, design.cells[self.cell], self.rows)
             accumulator = Accumulator.of(design, design.cells[self.cell], replicates)
         return BlockResult(accumulator, replicates if design.config["keep_replicates"] else None)
+
+
+def run_tasks(tasks: Sequence[Task]) -> list[BlockResult]:
+    """Run some tasks on one worker."""
+    return [task.run() for task in tasks]
