@@ -111,6 +111,8 @@ def median_windows_of(replicates: Replicates, truth: Numbers) -> Array:
 
 def _merge_counts(rows: Array) -> Array:
     """Merge the rows of an array (L, 3) that have the same first two columns, adding the third."""
+    if not len(rows):
+        return rows
     distinct, which = np.unique(rows[:, :2], axis=0, return_inverse=True)
     return np.c_[distinct, np.bincount(which.ravel(), rows[:, 2]).astype(np.int64)]
 

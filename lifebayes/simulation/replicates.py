@@ -301,7 +301,7 @@ class _BlockRun:
         That value is the estimate, or its limit if the parameters diverged. It is NaN if the target
         has no limit.
         """
-        if key.method in BAYES:
+        if key.method in BAYES or found.usable.all():
             return np.where(found.usable, found.value, np.nan), np.zeros(len(self.rows), np.int64)
         batch, scenario = self.batch(key.method), self.cell.scenario
         if key.method not in self._divergences:
