@@ -1,11 +1,12 @@
 """LaTeX that fits A4. The tables are compiled, and an overfull box fails the test."""
 
 import re
+import shutil
 import subprocess
 
 import numpy as np
 import pytest
-from support import needs_tool
+from support import ROOT, needs_tool
 
 from lifebayes.report.latex import as_latex
 from lifebayes.report.latex_text import latex_text
@@ -101,3 +102,13 @@ def test_a_printed_table_has_three_short_notes_without_files_or_options():
 )
 def test_text(text, expected):
     assert latex_text(text) == expected
+
+
+@pytest.mark.slow
+@needs_tool("pdflatex")
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("results/*/paper.tex")), ids=lambda p: p.parent.name
+)
+def test_a_bundled_paper_fits_the_page(path, tmp_path):
+    shutil.copytree(path.parent, tmp_path / "paper")
+    compile_without_overfull_box(tmp_path / "paper", "paper")
