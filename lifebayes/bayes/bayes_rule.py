@@ -359,7 +359,10 @@ def bayes_estimates(
     levels = np.r_[reported, LEVELS if any(loss.needs_quantiles for loss in losses) else []]
     links = [target.link for target in restricted] if len(levels) else []
     request = ExpectationRequest(functions, wanted, np.ones(size, dtype=bool), links, levels)
-    request = replace(request, uses=_uses(tasks, functions))
+    steps = (
+        g for task in tasks if not task.recorded.target.smooth for g in task.recorded.requested
+    )
+    request = replace(request, uses=_uses(tasks, functions), step_functions=frozenset(steps))
     nodes: list[Nodes] = []  # A method that refines its points passes the best ones last.
     if describe_posterior:
         request = replace(request, on_nodes=nodes.append)

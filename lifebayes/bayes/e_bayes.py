@@ -18,12 +18,15 @@ import numpy as np
 from lifebayes.bayes.bayes_rule import BayesResults, bayes_estimates
 from lifebayes.bayes.estimates import Estimates
 from lifebayes.bayes.losses.catalogue import Loss
-from lifebayes.bayes.posterior.base import Posterior
+from lifebayes.bayes.posterior.base import ExpectationRequest, ExpectationResult, Method, Posterior
+from lifebayes.bayes.posterior.draws import MIN_ESS, summarise
 from lifebayes.bayes.posterior.exact import exact
+from lifebayes.bayes.posterior.importance import weighted_sobol_points
+from lifebayes.bayes.posterior.mixture_proposal import effective_size, normalised
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.targets import Target
 from lifebayes.expr.objective import Objective
-from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
+from lifebayes.numerics.arrays import Array, chunks, finite_or, ignore_fp_errors
 from lifebayes.optimize.multistart import MultistartResult
 from lifebayes.optimize.newton import OptimizeResult, maximize
 from lifebayes.samples.sample import SampleBatch
@@ -111,6 +114,41 @@ def _at_nodes(posterior: Posterior, rows: Array | None, nodes: Array) -> _Condit
     )
 
 
+class _Reweighting:
+    """A posterior method for conditional posteriors, which all share their replicate's points.
+
+    The points represent the hierarchical posterior. Multiplying their weights by the ratio of the
+    conditional to the marginal prior gives each conditional posterior. This serves a target that is
+    a step function, on which a grid fails. With common points, the error of the integration also
+    cancels when two rules for the hyperparameters are compared.
+    """
+
+    def __init__(self) -> None:
+        self._points: dict[int, tuple[Array, Array]] = {}
+
+    def __call__(self, posterior: Posterior, request: ExpectationRequest) -> ExpectationResult:
+        assert isinstance(posterior, _ConditionalPosterior)
+        result, hierarchical = ExpectationResult.blank(request), posterior.hierarchical
+        prior = hierarchical.prior
+        has_density = np.isfinite(hierarchical.modes.best.value)[posterior.replicates]
+        for row in np.flatnonzero(request.proper & has_density):
+            replicate = int(posterior.replicates[row])
+            if replicate not in self._points:
+                # The rows of one replicate are consecutive, so only its own points are kept.
+                self._points = {replicate: weighted_sobol_points(hierarchical, replicate)}
+            points, log_weights = self._points[replicate]
+            rows, names = np.array([row]), (one.parameter.name for one in prior.hyperpriors)
+            log_weights = log_weights + posterior.model.take(rows).evaluate(
+                prior.conditional - prior.log_density,
+                points,
+                **dict(zip(names, posterior.nodes[:, row], strict=True)),
+            )
+            log_weights = finite_or(log_weights, -np.inf)
+            if effective_size(np.exp(normalised(log_weights)))[0] >= MIN_ESS:
+                summarise(posterior, request, result, rows, points, log_weights)
+        return result
+
+
 def _product_rule(posterior: Posterior, order: int) -> tuple[Array, Array]:
     """Return the nodes (hyperparameters, m) and the weights of the product Gaussian rule."""
     each = [one.rule(order) for one in posterior.prior.hyperpriors]
@@ -167,11 +205,14 @@ def e_bayes(
         for loss in losses
     }
     improper, pending = np.zeros(size, dtype=bool), np.arange(size)
+    method: Method = exact if all(target.smooth for target in targets) else _Reweighting()
     for order in itertools.takewhile(lambda order: order**count <= _MAX_NODES, _ORDERS):
         (nodes, weights), converged = _product_rule(posterior, order), np.ones(size, dtype=bool)
         for part in chunks(len(pending), _MAX_VALUES // (len(weights) * posterior.sample.n_obs)):
             rows = pending[part]
-            conditional = bayes_estimates(_at_nodes(posterior, rows, nodes), exact, targets, losses)
+            conditional = bayes_estimates(
+                _at_nodes(posterior, rows, nodes), method, targets, losses
+            )
             improper[rows] |= conditional.improper.reshape(len(rows), -1).any(1)
             for key, averages in outcomes.items():
                 converged[rows] &= (

@@ -73,15 +73,15 @@ def short_chain_warnings(method: str, diagnostics: dict[str, Any]) -> list[str]:
     """Return a warning if estimates are given from draws that miss the limits."""
     if diagnostics.get("converged", True) or not SamplerSettings.of(method).given:
         return []
-    has, needs = f"an effective sample size of {diagnostics['ess'] or 0:.0f}", f"{MIN_ESS} or more"
-    if diagnostics.get("r_hat"):
-        has += f" and R-hat {diagnostics['r_hat']:.3f}"
-        needs += f" and below {MAX_R_HAT}"
-    elif (diagnostics["ess"] or 0) >= MIN_ESS:
-        needs = "a larger share of the draws"
+    ess, r_hat = diagnostics["ess"] or 0, diagnostics.get("r_hat")
+    found = f"The effective sample size is {ess:.0f} (it should be at least {MIN_ESS})"
+    if r_hat:
+        found += f", and R-hat is {r_hat:.3f} (it should be below {MAX_R_HAT})"
+    elif ess >= MIN_ESS:
+        found = f"The effective sample size, {ess:.0f}, is only a small share of the draws"
     return [
-        f"{method} has too few draws to be trusted: it has {has}, where it needs {needs}. "
-        f"Increase draws, or use plain {without_settings(method)}."
+        f"There are too few draws to trust these estimates. {found}. Increase draws, or use "
+        f"{without_settings(method)} without settings."
     ]
 
 

@@ -34,7 +34,7 @@ def _draw_marginal(marginal: Marginal, name: str, level: float, ax: Any) -> None
         # A prior that is far more concentrated is cut off, so that the posterior stays visible.
         height = max(height, min(np.nanmax(prior), 1.5 * height))
     ax.set_ylim(0, 1.08 * height)
-    label_axes(ax, f"Posterior, central {100 * level:g}% shaded", name)
+    label_axes(ax, f"Posterior, central {100 * level:g}% shaded", name, "density")
 
 
 def _draw_trace(draws: Array, name: str, ax: Any) -> None:

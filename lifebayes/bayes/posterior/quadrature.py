@@ -192,10 +192,14 @@ def quadrature(posterior: Posterior, request: ExpectationRequest) -> Expectation
     centres = posterior.local_modes.centres.transpose(1, 2, 0)
     span = np.ptp(np.concatenate([modes.mode_box, centres]), axis=0)
     # A product grid converges too slowly across a cusp or a jump, unless it has only one axis.
+    # For the same reason it is not used for step functions.
     suits_grid = len(span) == 1 or not nonsmooth_parameters(posterior.model)
-    on_grid = replace(request, proper=request.proper & suits_grid)
+    smooth = np.array([g not in request.step_functions for g in request.functions], dtype=bool)
+    on_grid = replace(
+        request, wanted=request.wanted & smooth[:, None], proper=request.proper & suits_grid
+    )
     result = _integrate(posterior, objective, modes.best, span, on_grid)
-    missing = request.wanted & (result.status == Status.FAILED) & np.isfinite(result.log_evidence)
+    missing = on_grid.wanted & (result.status == Status.FAILED) & np.isfinite(result.log_evidence)
     for k, g in enumerate(request.functions):
         rows = np.flatnonzero(missing[k])
         if g.sign > 0 and len(rows):
