@@ -172,7 +172,7 @@ def with_other_groups(batches: Sequence[BatchFit], level: float) -> list[BatchFi
     half_width = 2 * z * np.sqrt(batches[0].covariance[0, 0, 0])
     nodes = chebyshev.chebpts2(_PROFILE_DEGREE + 1)  # from -1 to 1, with 0 in the middle
     profiles = [_group_profiles(batch, estimate + half_width * nodes) for batch in batches]
-    total = sum(profile.sum(1) for profile in profiles)
+    total = np.hstack(profiles).sum(1)
     maximum = total[_PROFILE_DEGREE // 2]
     if not np.isfinite(total).all() or 2 * (maximum - max(total[0], total[-1])) < z**2:
         return None

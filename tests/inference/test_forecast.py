@@ -118,7 +118,7 @@ def test_units_removed_by_a_scheme_are_not_in_service():
 
 def test_a_unit_that_was_removed_is_not_forecast():
     data = {"time": [5, 10, 10], "status": ["failed", "running", "removed"], "count": [4, 50, 30]}
-    found = fit(data, "exponential(0.01)", target="forecast(20)")
+    found = fit(data, "exponential(0.01)", target="forecast(20)", failure_code="failed")
     assert found["forecast(20)"].estimate == close(50 * -np.expm1(-0.2))
 
 
