@@ -33,7 +33,7 @@ from lifebayes.inference.specification import Progress, silent
 from lifebayes.io.config import load_config
 from lifebayes.io.data import ReadOptions
 from lifebayes.io.files import decode, display_name, locate, read_bytes
-from lifebayes.io.grid import MAX_BYTES, Grid, from_text, from_workbook
+from lifebayes.io.grid import Grid, from_text, from_workbook
 from lifebayes.io.numbers import StoredNumber
 from lifebayes.io.storage import output_folder
 from lifebayes.io.workbooks import is_workbook
@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FILES = ("audit.csv", "audit.md", "report.html")
+MAX_TABLE_BYTES = 10_000_000  # A printed table is far smaller, so a larger file is a mistake.
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _READ_OPTIONS = {one.name for one in fields(ReadOptions)} - {"covariates"}
 DATA_KEYWORDS = sorted(
@@ -122,9 +123,11 @@ class AuditResult:
 
         That number is 0 for a conclusion about the whole table.
         """
-        found = {finding: own.total() for finding, own in self._outcome.findings.items()}
-        found |= dict.fromkeys(self._outcome.conclusions, 0)
-        return [{"name": f.name, "text": finding_text(f), "cells": n} for f, n in found.items()]
+        n_cells = {
+            finding: verdicts.total() for finding, verdicts in self._outcome.findings.items()
+        }
+        n_cells |= dict.fromkeys(self._outcome.conclusions, 0)
+        return [{"name": f.name, "text": finding_text(f), "cells": n} for f, n in n_cells.items()]
 
     @property
     def counts(self) -> dict[str, int]:
@@ -188,12 +191,14 @@ def _grid(printed: Any, sheet: str | None) -> Grid:
     if isinstance(printed, str | PathLike):
         name, text = _table_name(printed), str(printed)
         if _is_path(printed):
-            content = read_bytes(text, MAX_BYTES)
+            content = read_bytes(text, MAX_TABLE_BYTES)
             if is_workbook(content):
                 with in_file(name):
                     return from_workbook(content, sheet)
             text = decode(content, name)
         with in_file(name):
+            if len(text) > MAX_TABLE_BYTES:
+                raise InputError(f"it exceeds {MAX_TABLE_BYTES // 10**6} MB. Audit it in parts.")
             grid = from_text(text)
         return (grid.delimiter is None and grid_by_position(text)) or grid
     rows: list[Any]

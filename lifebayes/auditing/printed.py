@@ -100,14 +100,14 @@ def numbers_in(text: str) -> tuple[Printed | None, Printed | None] | None:
     parts = _NUMBER_WITH_BRACKETS.fullmatch(_PLUS_MINUS.sub(r"(\1)", bare))
     if parts is None:
         return None
-    found = []
+    numbers = []
     for part in (parts[1], parts[2] or ""):
         digits = re.sub(r"\s*%$", "e-2", part.strip())
         digits = digits.replace(",", "" if "." in digits else ".")
-        found.append(Printed.read(digits))
-        if found[-1] is None and not is_blank(part):
+        numbers.append(Printed.read(digits))
+        if numbers[-1] is None and not is_blank(part):
             return None
-    return found[0], found[1]
+    return numbers[0], numbers[1]
 
 
 def table_cell(text: str) -> str:

@@ -170,8 +170,8 @@ class EstimatorReplicates:
             middles = median_windows_of(self.raw, self.truth)[:, 0]
             value, mcse, used = median_of(measure, middles, self.truth)
             return Value(value, mcse, mcse * math.sqrt(run / self.count), valid=used / run)
-        found = quantities(self.design, np.array([[self.truth]]), self.raw.masked(self.kept))
-        each = {name: values[0] for name, values in found.items()}
+        by_name = quantities(self.design, np.array([[self.truth]]), self.raw.masked(self.kept))
+        each = {name: values[0] for name, values in by_name.items()}
         source = quantity_of(
             measure, interval, predicted=self.range.name in self.design.predictions
         )
@@ -227,8 +227,8 @@ class Simulation:
             blocks[index], done = vars(block), done + costs[index]
             self.progress("simulating", done, sum(costs))
         for k in wanted:
-            own = [blocks.pop(index) for index, task in enumerate(tasks) if task[0] == k]
-            joined = {name: np.concatenate([one[name] for one in own], -1) for name in own[0]}
+            parts = [blocks.pop(index) for index, task in enumerate(tasks) if task[0] == k]
+            joined = {name: np.concatenate([one[name] for one in parts], -1) for name in parts[0]}
             self._raw[k] = Replicates(**joined)
 
     @property

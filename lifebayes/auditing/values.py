@@ -141,8 +141,8 @@ class Value:
         its standard error may be as huge. Our own value counts for both if its tail was fitted.
         """
         ordered = sorted(self.procedures, key=lambda one: one.value)
-        own = [] if self.draws is None else [self]
-        return [ordered[0], *own], [ordered[-1], *own]
+        ours = [] if self.draws is None else [self]
+        return [ordered[0], *ours], [ordered[-1], *ours]
 
     def _own_interval(self, printed: Printed) -> tuple[float, float]:
         half_width = printed.with_exponent_of(self.value).unit + self.input_error

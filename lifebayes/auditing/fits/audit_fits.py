@@ -230,7 +230,7 @@ def check_criteria(cells: dict[str, PrintedCell], sizes: dict[str, float]) -> No
     """
     for source, factor in LIKELIHOODS.items():
         given = cells.get(source)
-        if given is None or any(own.accepted for own in given.explanations):
+        if given is None or any(explanation.accepted for explanation in given.explanations):
             continue
         for name in cells.keys() & CRITERIA:
 
@@ -283,8 +283,10 @@ def _describe_unexplained(row: FitRow) -> None:
         elif name == "p_value":
             cell.remark = P_VALUE if "ks" in cells else None
         elif row.printed and cell.unpublished is not DEFINITION:
-            own = [candidate for candidate in row.candidates if candidate.finding is OWN_POINT]
-            if row.best is None and explanation_from(own, cell, formula(name)):
+            at_printed_point = [
+                candidate for candidate in row.candidates if candidate.finding is OWN_POINT
+            ]
+            if row.best is None and explanation_from(at_printed_point, cell, formula(name)):
                 record_violation(NOT_OF_THIS_FIT, [cell], firm=False)
             cell.remark = cell.remark or (NOT_OF_THIS_FIT if row.best else None)
 

@@ -41,23 +41,23 @@ def _count_consistent(row: FitRow) -> str:
     """Return "k of m", where k of the row's m other numbers are correct at its estimates."""
     others = [cell for name, cell in row.cells.items() if name not in row.estimates]
     if row.origin:
-        own = sum(judge(cell).verdict in REPRODUCED for cell in others)
+        n_correct = sum(judge(cell).verdict in REPRODUCED for cell in others)
     else:
         inputs = list(row.estimates.values())
-        own = sum(any(list(r.inputs) == inputs for r in cell.explanations) for cell in others)
+        n_correct = sum(any(list(r.inputs) == inputs for r in cell.explanations) for cell in others)
         at_point = [candidate for candidate in row.candidates if candidate.finding is OWN_POINT]
-        own += sum(
+        n_correct += sum(
             not cell.explanations and candidate.value(formula(name)).matches(cell.printed)
             for candidate in at_point
             for name, cell in row.cells.items()
             if cell in others
         )
-    return f"{own} of {len(others)}" if others else ""
+    return f"{n_correct} of {len(others)}" if others else ""
 
 
 def _estimates_table(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]]:
     """Return the table that compares each row's estimates with the optimum, and its findings."""
-    lines, found = [], []
+    lines, findings = [], []
     for row in rows:
         printed = row.printed
         if not printed or row.fitted.prior:
@@ -76,12 +76,12 @@ def _estimates_table(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]
             by = f"{gap:.4g} in log-likelihood" if gap >= 0 else f"{distance:.3g} standard errors"
             by = f" by {by}" if math.isfinite(distance) else ""
             text = f"The estimates of {row.name} miss the optimum{by}. It is at {right}."
-            found.append(Finding("estimates_miss_the_optimum", text))
+            findings.append(Finding("estimates_miss_the_optimum", text))
     names = plain_headings("model", "estimates", "log L short by", "in SEs", "others correct")
-    notes = [_KEY, *(finding.text for finding in found)]
+    notes = [_KEY, *(finding.text for finding in findings)]
     if not lines:
         return [], []
-    return [Table("The printed estimates", names, lines, 2, notes)], found
+    return [Table("The printed estimates", names, lines, 2, notes)], findings
 
 
 def _correct_value(row: FitRow, name: str) -> float:
@@ -116,7 +116,7 @@ def _ranking_table(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]]:
             for a, b in permutations(correct, 2)
             if printed[a] < printed[b] and correct[a] > correct[b] + a.cells[name].printed.unit
         ]
-        orders = [sorted(own, key=own.__getitem__) for own in (printed, correct)]
+        orders = [sorted(values, key=values.__getitem__) for values in (printed, correct)]
         new_best = orders[0][0] in overtaken
         verdict = "the best changes" if new_best else "changes" if overtaken else "survives"
         lines.append([name, verdict, ", ".join(row.name for row in orders[1])])
@@ -126,12 +126,12 @@ def _ranking_table(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]]:
             displaced.append(f"By {name} the best is {orders[1][0].name}, not {orders[0][0].name}.")
     if not lines:
         return [], []
-    found = Finding("ranking_survives", "The printed ranking of the models survives.")
+    finding = Finding("ranking_survives", "The printed ranking of the models survives.")
     if changed:
         best = displaced[0] if displaced else "The best model stays the best."
-        found = Finding("ranking_changes", f"The ranking by {', '.join(changed)} changes. {best}")
+        finding = Finding("ranking_changes", f"The ranking by {', '.join(changed)} changes. {best}")
     names = plain_headings("by", "the printed ranking", "computed, best first")
-    return [Table("The ranking of the models", names, lines, notes=[found.text])], [found]
+    return [Table("The ranking of the models", names, lines, notes=[finding.text])], [finding]
 
 
 def audit_fit_table(

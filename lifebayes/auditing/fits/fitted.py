@@ -85,8 +85,8 @@ class FittedModel:
     @property
     def best(self) -> Point | None:
         """Our estimates, or None if there are none."""
-        found = self.fit.parameters if self.fit else {}
-        return {name: found[name] for name in self.model.names} if found else None
+        estimates = self.fit.parameters if self.fit else {}
+        return {name: estimates[name] for name in self.model.names} if estimates else None
 
     @property
     def is_global(self) -> bool:
@@ -172,8 +172,8 @@ class FittedModel:
         If the information is not positive definite, each step moves a single parameter.
         """
         try:
-            if np.isfinite(found := np.linalg.cholesky(self.covariance(point))).all():
-                return found.T
+            if np.isfinite(factor := np.linalg.cholesky(self.covariance(point))).all():
+                return factor.T
         except np.linalg.LinAlgError:
             pass
         conditional_se = 1 / np.sqrt(np.abs(np.diag(self._hessian(point)[..., 0])))
@@ -194,14 +194,14 @@ class FittedModel:
     @ignore_fp_errors
     def statistics(self, point: Point) -> dict[str, float]:
         """Return the log-likelihood and goodness-of-fit statistics at a point, and `sizes`."""
-        found = {**self.model.fixed, "loglik": self.loglik(point)}
-        if self.data.is_right_censored and math.isfinite(found["loglik"]):
+        statistics = {**self.model.fixed, "loglik": self.loglik(point)}
+        if self.data.is_right_censored and math.isfinite(statistics["loglik"]):
             held = self._request(Model.of(self.model.family, {**self.model.fixed, **point}))
-            own = bootstrap.statistics(held.batch, "mle")
-            found |= {name: float(values[0]) for name, values in own.items()}
-        if self.data.is_complete and "ad" in found:
-            found["adjusted_ad"] = adjusted_anderson_darling(self._cdf_at_data(point))
-        return found | self.sizes
+            distances = bootstrap.statistics(held.batch, "mle")
+            statistics |= {name: float(values[0]) for name, values in distances.items()}
+        if self.data.is_complete and "ad" in statistics:
+            statistics["adjusted_ad"] = adjusted_anderson_darling(self._cdf_at_data(point))
+        return statistics | self.sizes
 
     def _cdf_at_data(self, point: Point) -> Array:
         """Return the CDF at each time of a complete sample, in increasing order and with ties."""
@@ -229,10 +229,10 @@ class FittedModel:
     @cached_property
     def p_values(self) -> dict[str, Value]:
         """The goodness-of-fit p-values from a parametric bootstrap, which allows for fitting."""
-        found = fit_one(replace(self._fit_spec, resamples=None), self.method)
-        used = found.diagnostics.get("resamples_used", 0)
+        fit = fit_one(replace(self._fit_spec, resamples=None), self.method)
+        used = fit.diagnostics.get("resamples_used", 0)
         return {
             name: proportion_value(test.p_value * used, used, used, min(used, _RESAMPLES))
-            for name, test in (found.gof or {}).items()
+            for name, test in (fit.gof or {}).items()
             if test.p_value is not None
         }

@@ -133,8 +133,8 @@ def conventions(errors: list[str]) -> Iterator[Convention]:
 
     `errors` are the names of the standard errors that the table prints.
     """
-    for named, own in LIKELIHOODS.items():
-        for factor in {1, -1, -2, 2} - {own}:
+    for named, stated in LIKELIHOODS.items():
+        for factor in {1, -1, -2, 2} - {stated}:
             yield Convention(LIKELIHOOD, {named: partial(_multiple, factor)})
     yield criteria_with(HALVED, lambda statistics: {"loglik": statistics["loglik"] / 2})
     for extra in (1, -1, 2, -2):
@@ -155,7 +155,7 @@ def conventions(errors: list[str]) -> Iterator[Convention]:
     }
     yield Convention(PLAIN, for_small_n, by_row=True)
     squares = {
-        name: partial(lambda own, statistics: formula(own)(statistics) ** 2, name)
+        name: partial(lambda error, statistics: formula(error)(statistics) ** 2, name)
         for name in errors
     }
     yield Convention(VARIANCE, squares, by_row=True)

@@ -142,8 +142,8 @@ class FitRow:
     @property
     def printed(self) -> Point | None:
         """The printed estimates as a point, or None unless all of them are printed."""
-        own = {name: cell.printed.value for name, cell in self.estimates.items()}
-        return own if own and len(own) == len(self.fitted.model.free) else None
+        values = {name: cell.printed.value for name, cell in self.estimates.items()}
+        return values if values and len(values) == len(self.fitted.model.free) else None
 
     @cached_property
     def best(self) -> Point | None:
@@ -160,8 +160,10 @@ class FitRow:
 
         Such a row has no known link to the data, so it is no evidence on any convention.
         """
-        own = [cell for name, cell in self.cells.items() if name in self.estimates or name == "ks"]
-        return len(own) > 1 and "ks" in self.cells and all(cell.unexplained for cell in own)
+        cells = [
+            cell for name, cell in self.cells.items() if name in self.estimates or name == "ks"
+        ]
+        return len(cells) > 1 and "ks" in self.cells and all(cell.unexplained for cell in cells)
 
     @ignore_fp_errors
     def errors(
@@ -187,13 +189,13 @@ class FitRow:
     ) -> dict[str, float]:
         """Return everything that the row may print, computed at one point."""
         fitted, parameterization = self.fitted, parameterization or Parameterization()
-        found = fitted.statistics(point) | dict(parameterization.write(point))
+        statistics = fitted.statistics(point) | dict(parameterization.write(point))
         if self.targets and fitted.allows(point):
             values = {k: np.array([v]) for k, v in {**fitted.model.fixed, **point}.items()}
-            found |= {t.name: evaluate(t.value, values).item() for t in self.targets}
+            statistics |= {t.name: evaluate(t.value, values).item() for t in self.targets}
         if fitted.method == "mle" and any(name.startswith("se(") for name in self.cells):
-            found |= self.errors(point, parameterization, fitted.covariance(point))
-        return found
+            statistics |= self.errors(point, parameterization, fitted.covariance(point))
+        return statistics
 
     def _nearest(self, optimum: Point, parameterization: Parameterization) -> Point | None:
         """Return a point near an optimum that the printed estimates represent, or None.
@@ -218,23 +220,29 @@ class FitRow:
     def _optima_to_try(self) -> Iterator[tuple[Finding | None, Point, Parameterization]]:
         """Yield each (finding, optimum, parameterisation) to try, the most plausible first."""
         model = self.fitted.model
-        own = (
+        parameterizations = (
             list(all_parameterizations(model))
             if self.printed or len(self.estimates) > 1
             else [Parameterization()]
         )
         if self.best is not None:
-            yield None, self.best, own[0]  # the first parameterisation is the identity
-        yield from ((finding, optimum, own[0]) for finding, optimum in self.other_optima)
+            yield (
+                None,
+                self.best,
+                parameterizations[0],
+            )  # the first parameterisation is the identity
+        yield from (
+            (finding, optimum, parameterizations[0]) for finding, optimum in self.other_optima
+        )
         if self.best is not None:
             yield from (
                 (parameterization.finding, self.best, parameterization)
-                for parameterization in own[1:]
+                for parameterization in parameterizations[1:]
             )
         if not self.printed:
             return
         if 0 in self.printed.values() and (restricted := self.fitted.with_threshold_at_zero()):
-            yield THRESHOLD_AT_ZERO, restricted, own[0]
+            yield THRESHOLD_AT_ZERO, restricted, parameterizations[0]
         for parameterization in sign_changes(model):
             optimum = self.fitted.local_optimum(parameterization.read(self.printed))
             if optimum:
@@ -303,8 +311,8 @@ class FitRow:
         """Fill `candidates`. The first is the best optimum, which gives the correct values."""
         sizes = self.fitted.sizes
         best = self.statistics(self.best) if self.best is not None else sizes | {"loglik": math.nan}
-        own = [CandidateStatistics(None, best), *self.other_candidates, *self._at_points()]
-        self.candidates = own + candidates_from_printed(self.cells, sizes)
+        at_points = [CandidateStatistics(None, best), *self.other_candidates, *self._at_points()]
+        self.candidates = at_points + candidates_from_printed(self.cells, sizes)
 
     def explain(
         self, cell: PrintedCell, statistic: Formula, finding: Finding | None = None
@@ -328,11 +336,12 @@ class FitRow:
                 break
 
             def gaps(at: Array, used: Mapping[str, PrintedCell] = used) -> Array:
-                found = self.statistics(self.fitted.moved(start, at @ axes))
-                own = [
-                    (formula(k)(found) - c.printed.value) / c.printed.unit for k, c in used.items()
+                statistics = self.statistics(self.fitted.moved(start, at @ axes))
+                residuals = [
+                    (formula(k)(statistics) - c.printed.value) / c.printed.unit
+                    for k, c in used.items()
                 ]
-                return np.nan_to_num(own, nan=1e9, posinf=1e9, neginf=-1e9)
+                return np.nan_to_num(residuals, nan=1e9, posinf=1e9, neginf=-1e9)
 
             at = least_squares(gaps, np.zeros(len(start)), x_scale="jac", max_nfev=25).x
             # After a near miss, minimising sixth powers approximates the minimax solution.
@@ -350,17 +359,17 @@ def candidates_from_printed(
 
     Information criteria and p-values may have been computed from these rounded numbers.
     """
-    found = []
+    candidates = []
     for name, cell in cells.items():
         if name in LIKELIHOODS or name == "ks":
             key, factor = ("ks", 1) if name == "ks" else ("loglik", LIKELIHOODS[name])
             value, half = cell.printed.value, cell.printed.unit / 2
             centre, *edges = (
-                {"loglik": math.nan, **sizes, key: own / factor}
-                for own in (value, value - half, value + half)
+                {"loglik": math.nan, **sizes, key: number / factor}
+                for number in (value, value - half, value + half)
             )
-            found.append(CandidateStatistics(ROUNDED, centre, [edges], [cell]))
-    return found
+            candidates.append(CandidateStatistics(ROUNDED, centre, [edges], [cell]))
+    return candidates
 
 
 def explanation_from(
@@ -374,7 +383,7 @@ def explanation_from(
     If none matches, return the first that could be evaluated, since a failure is evidence too.
     `finding` replaces the candidates' own findings.
     """
-    found = []
+    explanations = []
     for candidate in candidates:
         reason = finding or candidate.finding
         input_is_mislabelled = any(e.accepted for c in candidate.inputs for e in c.explanations)
@@ -387,9 +396,9 @@ def explanation_from(
             input_unexplained = reason is ROUNDED and any(
                 one.unexplained for one in candidate.inputs
             )
-            found.append(
+            explanations.append(
                 Explanation(OWN_STATISTIC if input_unexplained else reason, value, candidate.inputs)
             )
             if value.matches(cell.printed):
-                return found[-1]
-    return found[0] if found else None
+                return explanations[-1]
+    return explanations[0] if explanations else None

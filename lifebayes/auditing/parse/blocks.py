@@ -57,19 +57,19 @@ def _restore_trailing_zeros(rows: Sequence[Sequence[str]]) -> list[tuple[str, ..
     """
 
     def restored(column: Sequence[str]) -> list[str]:
-        own = {
+        stored = {
             t for t in column if isinstance(t, StoredNumber) and re.fullmatch(r"-?\d+\.\d{1,8}", t)
         }
-        places = sorted(len(text.partition(".")[2]) for text in own)
+        places = sorted(len(text.partition(".")[2]) for text in stored)
         if not places or places[len(places) // 2] != places[-1] or places[-1] < 3:
             return list(column)
-        digits = max(len(text.replace(".", "").lstrip("-0")) for text in own)
+        digits = max(len(text.replace(".", "").lstrip("-0")) for text in stored)
 
         def padded(text: str) -> str:
             spare = digits - len(text.replace(".", "").lstrip("-0"))
             return text + "0" * min(places[-1] - len(text.partition(".")[2]), spare)
 
-        return [padded(text) if text in own else text for text in column]
+        return [padded(text) if text in stored else text for text in column]
 
     return list(zip(*map(restored, zip_longest(*rows, fillvalue="")), strict=True))
 
@@ -223,10 +223,10 @@ def _runs(
 
     words: list[TextLine] = []
     for numeric, run in groupby(lines, has_numbers):
-        own = list(run)
+        run_lines = list(run)
         if numeric:
-            yield words, own
-        words = [] if numeric else own
+            yield words, run_lines
+        words = [] if numeric else run_lines
     yield words, []
 
 
@@ -273,14 +273,14 @@ def _blocks(
         head = [line for line in words if line not in captions] or head
         if not head:
             raise InputError(f"row {rows[0].number}: there are no headings above it. Add them.")
-        own, rows = aligned(head, rows, kinds) if spaced else (head, rows)
-        width = max(len(line.cells) for line in own)
+        header, rows = aligned(head, rows, kinds) if spaced else (head, rows)
+        width = max(len(line.cells) for line in header)
         rows = _merge_bracket_rows([_padded(row, width) for row in rows])
         values = [any(is_value(row.cells[k]) for row in rows) for k in range(width)]
         first = values.index(True) if any(values) else width
         values = [
-            found or (k > first and all(is_blank(row.cells[k]) for row in rows))
-            for k, found in enumerate(values)
+            has_numbers or (k > first and all(is_blank(row.cells[k]) for row in rows))
+            for k, has_numbers in enumerate(values)
         ]
-        blocks.append(PrintedBlock(head[-1].number, _headings(own, values), captions, rows))
+        blocks.append(PrintedBlock(head[-1].number, _headings(header, values), captions, rows))
     return " ".join(text for line in around for text in dict.fromkeys(line.cells)), blocks

@@ -89,20 +89,20 @@ def _long_format_items(
     line: int, record: Mapping[str, str], glossary: Glossary
 ) -> Iterator[PrintedFitValue]:
     """Yield the item in one row of a table in long format, unless the user skips that row."""
-    own = {ROLES.get(key(glossary(word)), key(word)): text for word, text in record.items()}
-    own.setdefault("method", glossary.meanings.get("method", ""))
-    name = own.get("quantity", own.get("parameter"))
-    if name is None or "distribution" not in own:
+    by_role = {ROLES.get(key(glossary(word)), key(word)): text for word, text in record.items()}
+    by_role.setdefault("method", glossary.meanings.get("method", ""))
+    name = by_role.get("quantity", by_role.get("parameter"))
+    if name is None or "distribution" not in by_role:
         raise InputError(
             "a table of fits with a column printed needs distribution and quantity too."
         )
-    if SKIP not in map(glossary, own.values()):
-        printed, _ = numbers_in(own["printed"]) or (None, None)
+    if SKIP not in map(glossary, by_role.values()):
+        printed, _ = numbers_in(by_role["printed"]) or (None, None)
         if printed is None:
-            raise not_a_number_error(own["printed"], line)
+            raise not_a_number_error(by_role["printed"], line)
         named = _split_heading(glossary(name))
         yield PrintedFitValue(
-            own["distribution"], _estimator(own), *named, printed, (line, 0), record
+            by_role["distribution"], _estimator(by_role), *named, printed, (line, 0), record
         )
 
 

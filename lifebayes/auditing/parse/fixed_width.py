@@ -64,9 +64,9 @@ def rejoin_cells(line: TextLine, is_value: TextPredicate, *, signs: bool) -> Tex
 def _with_stubs(words: Sequence[str], kinds: CellTests) -> list[str]:
     """Join the words of a stub heading, such as `Sample size` or `KS statistic`."""
 
-    def is_one(own: Sequence[str]) -> bool:
-        text = " ".join(own)
-        return kinds.is_stub(text) or (kinds.is_stub(own[-1]) and kinds.is_name(text))
+    def is_one(phrase: Sequence[str]) -> bool:
+        text = " ".join(phrase)
+        return kinds.is_stub(text) or (kinds.is_stub(phrase[-1]) and kinds.is_name(text))
 
     cells: list[str] = []
     while words:
@@ -93,8 +93,8 @@ def _joinings(words: Sequence[str], count: int, is_name: TextPredicate) -> list[
             name = " ".join(words[start:end])
             if is_name(name) or start == end - 1:
                 for size, before in ways[start].items():
-                    found = ways[end].setdefault(size + 1, [])
-                    found += [[*way, name] for way in before][: 2 - len(found)]
+                    of_size = ways[end].setdefault(size + 1, [])
+                    of_size += [[*way, name] for way in before][: 2 - len(of_size)]
     return ways[-1].get(count, [])
 
 
@@ -126,27 +126,27 @@ def aligned(
     n_stubs = len(named) or max(map(n_labels, rows))
     body = []
     for row in rows:
-        own, numbers = row.cells[: n_labels(row)], row.cells[n_labels(row) :]
+        labels, numbers = row.cells[: n_labels(row)], row.cells[n_labels(row) :]
         if len(numbers) < count:
             raise InputError(
                 f"row {row.number}: it has {len(numbers)} numbers where another row has {count}, "
                 "and spaces do not show which are missing. Type - for each empty cell."
             )
-        extra = max(len(own) - n_stubs, 0)  # a name of several words
-        own = [" ".join(own[: extra + 1]), *own[extra + 1 :]] if own else []
-        body.append(TextLine(row.number, [""] * (n_stubs - len(own)) + own + numbers))
+        extra = max(len(labels) - n_stubs, 0)  # a name of several words
+        labels = [" ".join(labels[: extra + 1]), *labels[extra + 1 :]] if labels else []
+        body.append(TextLine(row.number, [""] * (n_stubs - len(labels)) + labels + numbers))
     levels = []
     for line in head:
-        own = [cell for cell in line.cells if not is_stub(cell)]
-        if own and count % len(own):
-            ways = _joinings(own, count, kinds.is_name)
+        headings = [cell for cell in line.cells if not is_stub(cell)]
+        if headings and count % len(headings):
+            ways = _joinings(headings, count, kinds.is_name)
             if len(ways) == 1:
-                own = ways[0]
-        if own and count % len(own):
+                headings = ways[0]
+        if headings and count % len(headings):
             raise InputError(
-                f"row {line.number}: {pluralize(len(own), 'heading')} cannot be shared among "
+                f"row {line.number}: {pluralize(len(headings), 'heading')} cannot be shared among "
                 f"{count} columns of numbers. Separate the cells with tabs or commas."
             )
-        across = [cell for cell in own for _ in range(count // len(own))]
+        across = [cell for cell in headings for _ in range(count // len(headings))]
         levels.append(TextLine(line.number, (named or [""] * n_stubs) + across))
     return levels, body

@@ -81,7 +81,7 @@ def is_limit(text: str) -> bool:
 
 def by_key(names: Mapping[str, str]) -> dict[str, str]:
     """Invert a table of {meaning: comma-separated names} into {key of a name: meaning}."""
-    return {key(name): meaning for meaning, own in names.items() for name in own.split(",")}
+    return {key(name): meaning for meaning, listed in names.items() for name in listed.split(",")}
 
 
 METHODS = by_key(printed_names("method"))

@@ -30,10 +30,12 @@ def schemes_with(listed: str, samplings: Iterable[str]) -> tuple[str, ...]:
     repeats of the item before or after it.
     """
     items = (re.findall("[0-9]+|[⁰¹²³⁴-⁹]+", item) for item in listed.split(","))
-    runs = [_counts(f"progressive({'*'.join(own).translate(_RAISED)})") for own in items]
+    runs = [_counts(f"progressive({'*'.join(parts).translate(_RAISED)})") for parts in items]
     if runs.count("") > 2:  # more ellipses could make the match backtrack for a long time
         return ()
     sides = ({*runs[max(k - 1, 0) : k + 2]} - {""} for k in range(len(runs)))
-    pattern = "".join(run or f"(?:{'|'.join(own)})*" for run, own in zip(runs, sides, strict=True))
+    pattern = "".join(
+        run or f"(?:{'|'.join(parts)})*" for run, parts in zip(runs, sides, strict=True)
+    )
     plain = (text for text in samplings if text.startswith("progressive("))
     return tuple(text for text in plain if _counts(text) and re.fullmatch(pattern, _counts(text)))

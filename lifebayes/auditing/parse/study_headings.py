@@ -121,7 +121,9 @@ class Vocabulary:
     def __init__(self, design: Design, glossary: Glossary) -> None:
         self.design, self.glossary = design, glossary
         self.index = RowIndex(blank_rows(design))
-        self.labels = {d: [text for text in own if text] for d, own in self.index.places.items()}
+        self.labels = {
+            d: [text for text in texts if text] for d, texts in self.index.places.items()
+        }
         self._dimensions = {key(d): d for d in self.labels} | _DIMENSIONS
         self._truths = {key(name): f"true_{name}" for name in design.family.names}
         self.symbols: dict[str, str] = {}
@@ -171,9 +173,9 @@ class Vocabulary:
         """Yield each dimension with the labels, if any, that a name may mean in it."""
         name, labels = key(text), self.labels
         for dimension in ("method", "measure", "target", "loss", "prior", "sampling", "interval"):
-            own = [label for label in labels[dimension] if key(label) == name]
+            matching = [label for label in labels[dimension] if key(label) == name]
             if not (dimension == "measure" and name in _MEASURES):
-                yield dimension, tuple(own)
+                yield dimension, tuple(matching)
         if text.endswith(")"):
             for dimension in ("loss", "target", "sampling"):
                 spelt = canonical_label(self.design, dimension, text)
@@ -218,9 +220,9 @@ class Vocabulary:
         is_time = key(name) in ("t", "x")
         order = ("target", "sampling", "loss") if is_time else ("loss", "sampling", "target")
         word = tuple(
-            HeadingMeaning(d, own)
+            HeadingMeaning(d, matching)
             for d in order
-            if (own := self._labels_with_arguments(d, "", [number]))
+            if (matching := self._labels_with_arguments(d, "", [number]))
         )
         owners = [d for d in self._truths.values() if label in self.labels[d]]
         # A Greek letter usually names a parameter, but these three often name a loss's constant.
@@ -270,8 +272,8 @@ class Vocabulary:
                 continue
             if key(part) in self.glossary.meanings:
                 return size, Vocabulary(self.design, Glossary()).words(self.glossary(part))
-            if (found := self._meanings(part)) is not None:
-                return size, found
+            if (words := self._meanings(part)) is not None:
+                return size, words
         return 1, None
 
     def words(self, heading_text: str, *, leniently: bool = False) -> list[Word]:
@@ -289,27 +291,27 @@ class Vocabulary:
                 label = canonical_label(self.design, dimension, heading_text)
                 if label in self.labels[dimension]:
                     return [(HeadingMeaning(dimension, (label,)),)]
-        found: list[Word] = []
+        meanings: list[Word] = []
         text = heading_text
         if not mapped:
             for match in LISTED.finditer(heading_text):
                 if schemes := schemes_with(match[1], self.labels["sampling"]):
-                    found.append((HeadingMeaning("sampling", schemes, weak=leniently),))
+                    meanings.append((HeadingMeaning("sampling", schemes, weak=leniently),))
                     text = text.replace(match[0], " ")
         text = _TUPLES.sub(_paired, spelled_out(text).lower())
-        found, text = [*found, *map(_power, _SCALED.finditer(text))], _SCALED.sub(" ", text)
+        meanings, text = [*meanings, *map(_power, _SCALED.finditer(text))], _SCALED.sub(" ", text)
         spans = [token.span() for token in _TOKEN.finditer(text)]
         while spans:
             (start, end), (size, words) = spans[0], self._longest(text, spans)
             if words is None and not leniently and any(map(str.isalnum, text[start:end])):
                 raise UnknownWordError(heading_text)
             inside = text[:start].count("(") > text[:start].count(")")
-            found += [
+            meanings += [
                 tuple(replace(t, bracketed=inside, weak=t.weak or leniently) for t in word)
                 for word in words or ()
             ]
             spans = spans[size:]
-        return self._cache.setdefault((heading_text, leniently), found)
+        return self._cache.setdefault((heading_text, leniently), meanings)
 
     def hints(self, prose: str) -> list[HeadingMeaning]:
         """Return the meanings in a title or note that no other word of it contradicts."""
@@ -336,8 +338,8 @@ class Vocabulary:
             return ()
         k = _SAMPLE_INDEX.get(name, 0)
         place = slice(None) if len(numbers) > 1 else slice(k, k + 1)
-        own = (c for c in self.design.cells if [*map(str, c.sizes[place])] == numbers)
-        return tuple(dict.fromkeys(str(cell.size_label) for cell in own if cell.sizes))
+        matching = (c for c in self.design.cells if [*map(str, c.sizes[place])] == numbers)
+        return tuple(dict.fromkeys(str(cell.size_label) for cell in matching if cell.sizes))
 
     def labelled(self, heading: str, text: str) -> list[Word]:
         """Return the meanings of a row label, using its column's heading to resolve ambiguity."""
@@ -360,8 +362,10 @@ class Vocabulary:
             with suppress(UnknownWordError):
                 return self.words(f"{heading}={text}")
         words = self.words(text)
-        own = [tuple(term for term in word if term.dimension == dimension) for word in words]
-        return [chosen or word for chosen, word in zip(own, words, strict=True)]
+        in_dimension = [
+            tuple(term for term in word if term.dimension == dimension) for word in words
+        ]
+        return [chosen or word for chosen, word in zip(in_dimension, words, strict=True)]
 
     def examples(self) -> Mapping[str, list[str]]:
         """Return the study's main labels, to list in an error message."""

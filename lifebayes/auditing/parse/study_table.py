@@ -96,18 +96,20 @@ def _labels_in(layouts: Sequence[TableLayout]) -> Iterator[tuple[str, str]]:
             numeric = dimension == "n" or dimension.startswith("true_")
             for text in (" ".join(levels), *levels[-1:]):
                 meanings.setdefault(key(text), set()).add(name if numeric else label or name)
-    return ((text, own.pop()) for text, own in meanings.items() if text and len(own) == 1)
+    return (
+        (text, possible.pop()) for text, possible in meanings.items() if text and len(possible) == 1
+    )
 
 
 class _StudyTableReader:
     """Reads one table against the results that a config's study can give."""
 
     def __init__(self, config: Config, glossary: Glossary) -> None:
-        own = Glossary({**dict(_labels_in(config.layouts)), **glossary.meanings})
+        combined = Glossary({**dict(_labels_in(config.layouts)), **glossary.meanings})
         with_all_measures = design_of(
             config.resolved | {"measures": [*config.design.possible_extras]}
         )
-        self.vocabulary = Vocabulary(with_all_measures, own)
+        self.vocabulary = Vocabulary(with_all_measures, combined)
         self.index = self.vocabulary.index
         self.layouts = [layout for layout in config.layouts if not layout.ranks]
         self.hints: list[HeadingMeaning] = []  # from the title and the notes
@@ -315,8 +317,8 @@ class _StudyTableReader:
                 continue
             above = [word for level in heading for word in self._words(level, block.head)]
             for i, row in enumerate(block.rows):
-                own = [*above, *(word for labels in stubs.values() for word in labels[i])]
-                yield from self._cell([*captions, *own], cells[i], (row.number, k + 1))
+                cell_words = [*above, *(word for labels in stubs.values() for word in labels[i])]
+                yield from self._cell([*captions, *cell_words], cells[i], (row.number, k + 1))
 
     def table(self, grid: Grid) -> Iterator[PrintedEntry]:
         lines, spaced = lines_of(grid)
@@ -340,7 +342,9 @@ class _StudyTableReader:
                 captions.pop(SKIP, None)
                 for dimension in {word[0].dimension for word in words}:
                     captions[dimension] = [w for w in words if w[0].dimension == dimension]
-            yield from self.read_block(block, [word for own in captions.values() for word in own])
+            yield from self.read_block(
+                block, [word for caption in captions.values() for word in caption]
+            )
 
 
 def read_entries(

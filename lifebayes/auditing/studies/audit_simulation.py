@@ -60,15 +60,17 @@ def check_identities(cell_map: CellMap) -> None:
         draws = cell_map.draws(result)
         exact = result.method not in APPROXIMATIONS  # an approximation can give anything
         ends = (draws.range.low, draws.range.high) if exact else (-math.inf, math.inf)
-        own = {
+        measure_of = {
             cell: cell_map.results[cell].measure
             for cell in cells
             if cell.unexplained or not cell.missed
         }
-        for cell, measure in own.items():
+        for cell, measure in measure_of.items():
             if (exact and result.series.loss not in user_losses) or measure != "posterior_risk":
                 identities.check_range(cell, measure, draws.truth, ends)
-        identities.check_measures({measure: cell for cell, measure in own.items()}, draws.truth)
+        identities.check_measures(
+            {measure: cell for cell, measure in measure_of.items()}, draws.truth
+        )
 
 
 def _try_explanations(cell_map: CellMap) -> None:
@@ -101,9 +103,9 @@ def _choose_scales(cell_map: CellMap, entries: Mapping[PrintedCell, PrintedEntry
             values = [cell_map.value(Result.of(entry.row, measure)) for measure in entry.measures]
             groups.setdefault((entry.power, entry.measures), {})[cell] = values
     notes = []
-    for (power, measures), own in groups.items():
-        factor = max((10.0**-power, 10.0**power, 1.0), key=partial(_closeness, own))
-        for cell in own:
+    for (power, measures), candidates in groups.items():
+        factor = max((10.0**-power, 10.0**power, 1.0), key=partial(_closeness, candidates))
+        for cell in candidates:
             cell.printed = cell.printed.times(factor)
             cell_map.assign(cell, cell_map.results[cell])
         if factor != 1:
@@ -116,13 +118,13 @@ def _closeness(values: Mapping[PrintedCell, Sequence[Value]], factor: float) -> 
     gaps = (
         [
             abs(math.log(abs(factor * c.printed.value / v.value)))
-            for v in own
+            for v in candidates
             if 0 < abs(v.value) < math.inf
         ]
-        for c, own in values.items()
+        for c, candidates in values.items()
         if c.printed.value
     )
-    return -sum(min(own, default=0) for own in gaps)
+    return -sum(min(of_cell, default=0) for of_cell in gaps)
 
 
 def _choose_measures(cell_map: CellMap, entries: Mapping[PrintedCell, PrintedEntry]) -> list[str]:
@@ -131,11 +133,11 @@ def _choose_measures(cell_map: CellMap, entries: Mapping[PrintedCell, PrintedEnt
     for measures in dict.fromkeys(
         entry.measures for entry in entries.values() if entry.measures[1:]
     ):
-        own = {cell: entry.row for cell, entry in entries.items() if entry.measures == measures}
+        row_of = {cell: entry.row for cell, entry in entries.items() if entry.measures == measures}
         fits = [
             sum(
                 cell_map.value_for(cell, Result.of(row, measure)).admits(cell.printed)
-                for cell, row in own.items()
+                for cell, row in row_of.items()
             )
             for measure in measures
         ]
@@ -143,7 +145,7 @@ def _choose_measures(cell_map: CellMap, entries: Mapping[PrintedCell, PrintedEnt
         measure = next(
             s for s, fit in zip(measures, fits, strict=True) if fit >= _NEARLY_BEST * max(fits)
         )
-        for cell, row in own.items():
+        for cell, row in row_of.items():
             cell_map.assign(cell, Result.of(row, measure))
         if "coverage" not in measures:
             notes.append(f"A heading may mean {' or '.join(measures)}. It is taken as {measure}.")
@@ -181,12 +183,12 @@ def audit_simulation(
     _try_explanations(cell_map)
     explanations.try_bias_signs(cell_map)
     check_identities(cell_map)
-    shown, names = [], [name for own in label_columns(design) for name in own]
+    shown, names = [], [name for group in label_columns(design) for name in group]
     for cell, entry in entry_of.items():
         measure = cell_map.results[cell].measure.removesuffix("_percent")
         cell.labels = {**cell.labels, "measure": measure}
-        own = {name: cell[name] for name in names} | {"printed": cell.printed.text}
-        shown.append(entry.record or own)
+        labels = {name: cell[name] for name in names} | {"printed": cell.printed.text}
+        shown.append(entry.record or labels)
     title = config.resolved["title"] or f"A simulation of {design.family.name}"
     method = (
         f"We repeated the simulation study with {replicates:,} replicates, and allowed for the "

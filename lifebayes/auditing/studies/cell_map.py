@@ -148,10 +148,10 @@ class CellMap:
 
     def groups(self, *keys: str) -> list[list[PrintedCell]]:
         """Partition the cells by the named fields of their results."""
-        found: dict[object, list[PrintedCell]] = {}
+        groups: dict[object, list[PrintedCell]] = {}
         for cell, result in self.results.items():
-            found.setdefault(tuple(getattr(result, key) for key in keys), []).append(cell)
-        return list(found.values())
+            groups.setdefault(tuple(getattr(result, key) for key in keys), []).append(cell)
+        return list(groups.values())
 
     def _fitting_part(
         self, values: Mapping[PrintedCell, Value], dimension: str

@@ -93,18 +93,20 @@ def try_bias_signs(cell_map: CellMap) -> None:
 
     This also works for a bias that is too small for our simulation to show its sign.
     """
-    found: dict[PrintedCell, tuple[Value, PrintedCell]] = {}
+    contradicted: dict[PrintedCell, tuple[Value, PrintedCell]] = {}
     for cells in cell_map.groups("truth", "sampling", "n", "estimator", "target"):
-        own = {cell_map.results[cell].measure: cell for cell in cells}
-        mean, bias = own.get("mean"), own.get("bias")
+        by_measure = {cell_map.results[cell].measure: cell for cell in cells}
+        mean, bias = by_measure.get("mean"), by_measure.get("bias")
         if mean and bias:
             gap = mean.printed.value - cell_map.draws(cell_map.results[mean]).truth
             value = Value(gap, input_error=mean.printed.unit)
             if not value.matches(bias.printed):
-                found[bias] = value.times(-1), mean
-    sign_flipped = {cell: own for cell, own in found.items() if own[0].matches(cell.printed)}
+                contradicted[bias] = value.times(-1), mean
+    sign_flipped = {
+        cell: pair for cell, pair in contradicted.items() if pair[0].matches(cell.printed)
+    }
     finding = REVERSED if any(cell.printed.value < 0 for cell in sign_flipped) else SIGNLESS
-    if len(found) - len(sign_flipped) > MAX_CONTRADICTING * len(found):
+    if len(contradicted) - len(sign_flipped) > MAX_CONTRADICTING * len(contradicted):
         return
     for cell, (value, mean) in sign_flipped.items():
         if not any(explanation.value.agrees(cell.printed) for explanation in cell.explanations):
@@ -219,5 +221,5 @@ def try_size_shifts(cell_map: CellMap) -> None:
         def change(result: Result, after: Mapping[int | str, int | str] = after) -> Result | None:
             return result._replace(n=after[result.n]) if result.n in after else None
 
-        if {own.n for own in cell_map.results.values()} == set(after):
+        if {result.n for result in cell_map.results.values()} == set(after):
             cell_map.try_other_results(SHIFTED, change, "n", tried=OTHER_KIND_DIVISOR * _N_SHIFTS)

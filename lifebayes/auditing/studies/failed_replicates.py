@@ -52,10 +52,10 @@ def _gave_a_number(draws: EstimatorReplicates) -> Array:
 
 def _all_valid(cell_map: CellMap, result: Result) -> Array:
     """Return a mask of the replicates that are valid for every loss and estimand of a method."""
-    own = [
+    keys = [
         series for series in cell_map.design.estimator_keys if series[:2] == result.estimator[:2]
     ]
-    each = [cell_map.simulation.draws(cell_map.setting(result), series).kept for series in own]
+    each = [cell_map.simulation.draws(cell_map.setting(result), series).kept for series in keys]
     return np.asarray(np.all([kept for kept in each if kept.any()] or each, axis=0))
 
 
@@ -74,7 +74,8 @@ def try_invalid_replicate_rules(cell_map: CellMap) -> None:
     for cells in cell_map.groups("method"):
         results = {cell: cell_map.results[cell] for cell in cells}
         if not any(
-            c.unexplained and not _all_valid(cell_map, own).all() for c, own in results.items()
+            c.unexplained and not _all_valid(cell_map, result).all()
+            for c, result in results.items()
         ):
             continue
         tried = {cell: [cell.computed] for cell in cells}
