@@ -9,8 +9,9 @@ from lifebayes.auditing.cell_text import range_text
 from lifebayes.auditing.cells import Finding
 from lifebayes.auditing.digits import csv_numbers, csv_range
 from lifebayes.auditing.multiplicity import misses
+from lifebayes.auditing.plain_summary import plain_summary
 from lifebayes.auditing.printed import table_cell
-from lifebayes.auditing.summary import plain_summary
+from lifebayes.auditing.summary import count_sentence
 from lifebayes.auditing.verdicts import (
     AGREEING,
     FLAGGED,
@@ -132,7 +133,7 @@ class AuditOutcome:
     def tables(self) -> list[Table]:
         """The count of each verdict with the findings, and then the cells that do not hold."""
         rows = [[name, Number(count)] for name, count in counts(self.judgements).items() if count]
-        notes = self.notes
+        notes = [count_sentence(self.judgements), *self.notes]
         for finding, verdicts in self.findings.items():
             cells = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.items())
             notes.append(f"{finding.name} ({cells}): {finding.text}")

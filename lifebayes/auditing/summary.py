@@ -23,7 +23,7 @@ from lifebayes.auditing.cell_text import (
 )
 from lifebayes.auditing.cells import Finding
 from lifebayes.auditing.multiplicity import misses
-from lifebayes.auditing.verdicts import AGREEING, FLAGGED, Judgement
+from lifebayes.auditing.verdicts import AGREEING, FLAGGED, HEAVY_TAIL, Judgement
 from lifebayes.errors import pluralize
 from lifebayes.report.document import Items
 from lifebayes.report.judged_tables import OutcomeTable
@@ -98,12 +98,22 @@ def count_sentence(judgements: Sequence[Judgement]) -> str:
     return f"{sentence}."
 
 
+def misses_are_chance(judgements: Sequence[Judgement]) -> bool:
+    """Whether the flagged cells are only as many misses of a simulation as chance would give."""
+    flagged = [j for j in judgements if j.verdict in FLAGGED]
+    comparable = [j.cell for j in judgements if j.verdict in (*AGREEING, *FLAGGED)]
+    return (
+        all(j.verdict == "differs" and j.cell.computed.simulated and j.cell.missed for j in flagged)
+        and not misses(comparable).beyond_chance
+    )
+
+
 def _table_outcome(judgements: Sequence[Judgement]) -> tuple[str, str]:
     """Describe a whole table in a few words, and choose the style that colours them."""
     counts = Counter(map(category_of, judgements))
     correct, with_error, not_reproduced = counts_by_outcome(counts).values()
     flagged = [j for j in judgements if j.verdict in FLAGGED]
-    if flagged and not _by_chance(judgements):
+    if flagged and not misses_are_chance(judgements):
         if correct + with_error < _MIN_PARTLY_REPRODUCED * len(judgements):
             return "Not reproduced", "warning"
         if with_error > correct:
@@ -140,7 +150,11 @@ def cells_by_finding(judgements: Iterable[Judgement]) -> dict[Finding, list[Judg
 def _main_reason(judgements: Sequence[Judgement]) -> str:
     """Give the most frequent finding among the cells that decide the table's outcome."""
     for categories in (("error", "misprint", *FLAGGED), ("uncheckable", "convention")):
-        findings = Counter(j.finding for j in judgements if category_of(j) in categories)
+        findings = Counter(
+            None if j.verdict == "differs" and j.finding is HEAVY_TAIL else j.finding
+            for j in judgements
+            if category_of(j) in categories
+        )
         if findings:
             ((finding, count),) = findings.most_common(1)
             cells = pluralize(count, "cell")
@@ -188,7 +202,7 @@ def outcome_table(results: Sequence[TableResult], links: Sequence[str]) -> Outco
     return OutcomeTable("", headings, rows)
 
 
-def _comparisons(judgement: Judgement) -> list[str]:
+def comparisons(judgement: Judgement) -> list[str]:
     """Return a clause for each distinct value with which the printed number is compared."""
     printed, computed = judgement.cell.printed, judgement.cell.computed
     is_shown = computed.usable and not (computed.alternatives or math.isnan(computed.reported))
@@ -213,77 +227,15 @@ def _example(judgements: Sequence[Judgement]) -> str:
     disputed = [
         j
         for j in judgements
-        if (j.verdict in ("explained", *FLAGGED) or j.cell.computed.alternatives)
-        and _comparisons(j)
+        if (j.verdict in ("explained", *FLAGGED) or j.cell.computed.alternatives) and comparisons(j)
     ]
     if not disputed:
         return ""
     example = min(disputed, key=lambda j: (j.verdict == "differs", not j.cell.computed.usable))
     return (
         f" For example, {printed_text(example.cell.printed)} is printed "
-        f"({cell_name(example.cell)}), where {', and '.join(_comparisons(example))}."
+        f"({cell_name(example.cell)}), where {', and '.join(comparisons(example))}."
     )
-
-
-def _by_chance(judgements: Sequence[Judgement]) -> bool:
-    """Whether the flagged cells are only as many misses of a simulation as chance would give."""
-    flagged = [j for j in judgements if j.verdict in FLAGGED]
-    comparable = [j.cell for j in judgements if j.verdict in (*AGREEING, *FLAGGED)]
-    return (
-        all(j.verdict == "differs" and j.cell.computed.simulated and j.cell.missed for j in flagged)
-        and not misses(comparable).beyond_chance
-    )
-
-
-def _for_cells(judgements: Sequence[Judgement], verb: str) -> str:
-    """Begin a sentence such as "3 cells are", given the plural verb."""
-    singular = {"are": "is", "differ": "differs"}.get(verb, verb)
-    return f"{pluralize(len(judgements), 'cell')} {singular if len(judgements) == 1 else verb}"
-
-
-def plain_summary(judgements: Sequence[Judgement]) -> str:
-    """Describe an audited table in sentences that need no knowledge of this program.
-
-    Every statement against the table has a numerical example. A cause that is only suspected is
-    left out.
-    """
-    sentences = [count_sentence(judgements)]
-    by_category: dict[str, list[Judgement]] = {category: [] for category in CATEGORIES}
-    for judgement in judgements:
-        by_category[category_of(judgement)].append(judgement)
-    with_cause = cells_by_finding(by_category["error"] + by_category["misprint"])
-    for finding, group in [
-        *with_cause.items(),
-        *cells_by_finding(by_category["convention"]).items(),
-    ]:
-        if finding.cause != "convention" or group[0].cell.computed.simulated:
-            cells = pluralize(len(group), "cell")
-            sentences.append(f"We found the cause of the difference in {cells}.")
-            sentences.append(finding.text + _example(group))
-    if impossible := by_category["impossible"]:
-        sentences.append(
-            f"{_for_cells(impossible, 'are')} impossible, whatever the data, because of a bound or "
-            f"of the other numbers in the table.{_example(impossible)}"
-        )
-    if differing := by_category["differs"]:
-        if _by_chance(judgements):
-            sentences.append(
-                f"{_for_cells(differing, 'differ')} from our simulation by more than three "
-                "standard errors, which is no more than chance allows in a table of this size."
-            )
-        else:
-            sentences.append(
-                f"{_for_cells(differing, 'differ')} from what we computed, and no cause is "
-                f"established.{_example(differing)}"
-            )
-    if by_category["uncheckable"]:
-        groups = cells_by_finding(by_category["uncheckable"])
-        finding, group = max(groups.items(), key=lambda item: len(item[1]))
-        sentences.append(
-            "A cell that cannot be checked is no evidence against the table. The commonest reason "
-            f"applies to {pluralize(len(group), 'cell')}. {finding.text}{_example(group)}"
-        )
-    return " ".join(sentences)
 
 
 def _places(judgements: Sequence[Judgement]) -> str:

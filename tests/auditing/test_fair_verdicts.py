@@ -62,7 +62,7 @@ def test_a_result_can_be_pickled_displayed_and_converted(honest):
 def test_each_report_opens_with_the_summary(tmp_path):
     table = "Model,rate,AIC\nExponential,0.4000,18.330\n"  # The AIC is 8 + 8 log(2.5) + 2 = 17.330.
     summary = lifebayes.audit([1, 2, 3, 4], table, out=tmp_path).summary
-    assert "18.330 is printed" in summary and "17.330" in summary
+    assert "is printed as 18.330" in summary and "17.330" in summary
     assert (tmp_path / "audit.md").read_text().startswith(summary[:40])
     page = (tmp_path / "report.html").read_text()
     assert page.index(summary[:30]) < page.index("<table")

@@ -148,7 +148,7 @@ def audit_fit_table(
     (estimates, missed), (ranking, ranked) = _estimates_table(rows), _ranking_table(rows)
     judgements = [judge(cell) for cell in shown]
     repeated = list(shown.values())
-    method = f"We refitted {pluralize(len(rows), 'model')} to the data."
+    method = f"We repeated the table's {pluralize(len(rows), 'fit')} on the same data."
     return AuditOutcome(
         title, method, judgements, repeated, notes, estimates + ranking, missed + ranked
     )

@@ -1,0 +1,116 @@
+"""The paragraph with which an audit opens, written so that a referee can quote it in a review.
+
+It uses none of the names of verdicts or findings. Every statement against the table has a numerical
+example, and a cause that is only suspected is left out.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from lifebayes.auditing.cell_text import printed_text
+from lifebayes.auditing.cells import PrintedCell
+from lifebayes.auditing.summary import (
+    category_of,
+    cells_by_finding,
+    comparisons,
+    misses_are_chance,
+)
+from lifebayes.auditing.verdicts import AGREEING, Judgement
+from lifebayes.errors import pluralize
+from lifebayes.report.labels import label_heading
+
+# What is said of the numbers in each group of categories: for one number, and for several.
+_OUTCOMES = {
+    (*AGREEING, "convention"): ("is reproduced", "are reproduced"),
+    ("misprint", "error"): (
+        "is reproduced only with a misprint or an error",
+        "are reproduced only with a misprint or an error",
+    ),
+    ("impossible",): ("is impossible", "are impossible"),
+    ("differs",): ("differs from our result", "differ from our results"),
+    ("uncheckable",): ("cannot be checked", "cannot be checked"),
+}
+_MEASURE_NAMES = {
+    "mean": "mean estimate",
+    "abs_bias": "absolute bias",
+    "mse": "MSE",
+    "rmse": "RMSE",
+    "mae": "mean absolute error",
+    "mre": "mean relative error",
+    "empirical_se": "standard deviation",
+    "width": "mean interval width",
+}
+
+
+def _counts(judgements: Sequence[Judgement]) -> str:
+    clauses = []
+    for categories, (singular, plural) in _OUTCOMES.items():
+        count = sum(category_of(judgement) in categories for judgement in judgements)
+        if count:
+            clauses.append(f"{count:,} {singular if count == 1 else plural}")
+    listed = f"{', '.join(clauses[:-1])} and {clauses[-1]}" if clauses[1:] else clauses[0]
+    return f"Of {pluralize(len(judgements), 'printed number')}, {listed}."
+
+
+def _describe(cell: PrintedCell, table: Sequence[Judgement]) -> str:
+    """Name a cell in words, such as "the MSE of shape (n=30)", without labels that all share."""
+    if cell["measure"]:
+        measure = _MEASURE_NAMES.get(cell["measure"], cell["measure"].replace("_", " "))
+        name = f"the {measure} of {cell['target']}" if cell["target"] else f"the {measure}"
+    else:
+        name = f"{cell['quantity']} for {cell['distribution']}"
+    details = [
+        label_heading(dimension, label)
+        for dimension, label in cell.labels.items()
+        if label
+        and dimension not in ("measure", "target", "quantity", "distribution")
+        and any(other.cell[dimension] != label for other in table)
+    ]
+    return f"{name} ({', '.join(details)})" if details else name
+
+
+def _example(group: Sequence[Judgement], table: Sequence[Judgement]) -> str:
+    """Give the numbers of the cell of a group that is furthest from our value, if any has some."""
+
+    def distance(judgement: Judgement) -> float:
+        z = judgement.cell.computed.z(judgement.cell.printed)
+        return 0 if math.isnan(z) else abs(z)
+
+    worst = max(filter(comparisons, group), key=distance, default=None)
+    if worst is None:
+        return ""
+    return (
+        f" For example, {_describe(worst.cell, table)} is printed as "
+        f"{printed_text(worst.cell.printed)}, where {', and '.join(comparisons(worst))}."
+    )
+
+
+def _sentences(table: Sequence[Judgement]) -> Iterator[str]:
+    def having(*categories: str) -> list[Judgement]:
+        return [judgement for judgement in table if category_of(judgement) in categories]
+
+    yield _counts(table)
+    for finding, group in cells_by_finding(having("error", "misprint")).items():
+        numbers = pluralize(len(group), "number")
+        yield f"The following cause accounts for {numbers}. {finding.text}{_example(group, table)}"
+    if impossible := having("impossible"):
+        yield (
+            "An impossible number breaks a bound, or contradicts other numbers of the table."
+            + _example(impossible, table)
+        )
+    if having("differs") and misses_are_chance(table):
+        yield "In a table of this size, so many differences can arise by chance."
+    elif differing := having("differs"):
+        yield "We could establish no cause for the differences." + _example(differing, table)
+    if uncheckable := cells_by_finding(having("uncheckable")):
+        finding, group = max(uncheckable.items(), key=lambda item: len(item[1]))
+        with_range = [judgement for judgement in group if judgement.cell.computed.alternatives]
+        yield (
+            "A number that cannot be checked is no evidence against the table. The main reason is "
+            f"the following. {finding.text}{_example(with_range, table)}"
+        )
+
+
+def plain_summary(table: Sequence[Judgement]) -> str:
+    """Describe the verdicts on a table in a few sentences."""
+    return " ".join(_sentences(table))
