@@ -185,16 +185,16 @@ class Family:
 
         With `complete`, every parameter must have a value.
         """
-        found = {}
+        numbers = {}
         for key, value in values.items():
             parameter = self.parameter(key)
-            found[parameter.name] = parameter.checked(value)
-        if len(found) < len(values):
+            numbers[parameter.name] = parameter.checked(value)
+        if len(numbers) < len(values):
             raise InputError(f"a parameter of {self.name} is given twice. Give each one once.")
-        missing = [name for name in self.names if name not in found]
+        missing = [name for name in self.names if name not in numbers]
         if complete and missing:
             raise InputError(f"{self.name} needs a value for {', '.join(missing)}. Add it.")
-        return {name: found[name] for name in self.names if name in found}
+        return {name: numbers[name] for name in self.names if name in numbers}
 
     def rewritten(self, change: Callable[[Expr], Expr]) -> Family:
         """Return the family with `change` applied to every one of its expressions."""

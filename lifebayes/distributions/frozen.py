@@ -672,8 +672,8 @@ class Distribution:
             "s": lambda: self._central_moment(3) / self.var() ** 1.5,
             "k": lambda: self._central_moment(4) / self.var() ** 2 - 3,
         }
-        found = tuple(statistic() for key, statistic in statistics.items() if key in moments)
-        return found[0] if len(found) == 1 else found
+        requested = tuple(statistic() for key, statistic in statistics.items() if key in moments)
+        return requested[0] if len(requested) == 1 else requested
 
     def mgf(self, t: ArrayLike) -> Any:
         """The moment generating function E[exp(t X)].

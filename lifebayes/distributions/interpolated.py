@@ -29,14 +29,16 @@ ExactFunction = Callable[[Orders, Array], Array]
 # these, one cell would cost more than the points that it serves.
 _NODES_PER_AXIS = {1: 16, 2: 14, 3: 11, 4: 8}
 MAX_COORDINATES = max(_NODES_PER_AXIS)
-_WIDEST_CELL = 2.0  # a factor of 7.4 in a positive parameter
-_MAX_HALVINGS = 4
+_WIDEST_CELL, _MAX_HALVINGS = 8.0, 6
+# The corner of the first cell. Parameters near 1, the commonest in studies, lie well inside a cell.
+_ORIGIN = -2.7
 # The limit on an interpolant's coefficients of the highest degree, which bound its error. It is the
-# accuracy of the quadrature itself, and far below any Monte Carlo error.
+# accuracy of the quadrature itself, and far below any Monte Carlo error. Where a logarithm is steep
+# the quadrature is less accurate, and the limit grows with the square of the slope.
 _TOLERANCE = 1e-7
 _MIN_POINTS = 32  # A smaller call, such as that for one estimate, is always computed directly.
 # A cell is interpolated if this many calls like the present one would repay the cost of its nodes.
-_EXPECTED_CALLS = 8
+_EXPECTED_CALLS = 2
 _STENCIL_POINTS = 6  # A finite difference multiplies the cost of a point by this, for each axis.
 _MAX_CELLS = 4096  # that are kept, which bounds the memory
 _MAX_COORDINATE = 1000.0  # Beyond this a parameter has overflowed.
@@ -100,12 +102,14 @@ class InterpolatedFunction:
     def _interpolate(self, width: float, cell: tuple[int, ...]) -> Array | None:
         """The Chebyshev coefficients of a cell, or None if they are not accurate.
 
-        A function that is infinite at every node, which include the corners, gives a constant.
+        A function that is infinite at all the nodes, or undefined at all, gives that constant.
         """
         nodes = chebyshev.chebpts2(self._nodes)
-        grid = np.array(np.meshgrid(*((k + (nodes + 1) / 2) * width for k in cell), indexing="ij"))
+        grid = np.array(
+            np.meshgrid(*(_ORIGIN + (k + (nodes + 1) / 2) * width for k in cell), indexing="ij")
+        )
         values = self._exact((0,) * self._size, grid.reshape(self._size, -1))
-        if np.isinf(values[0]) and (values == values[0]).all():
+        if np.isnan(values).all() or (np.isinf(values[0]) and (values == values[0]).all()):
             return values[:1].reshape((1,) * self._size)
         coefficients = values.reshape(grid.shape[1:])
         transform = np.linalg.inv(chebyshev.chebvander(nodes, self._nodes - 1))
@@ -114,44 +118,47 @@ class InterpolatedFunction:
         # The last two degrees are both examined, because an even function has no odd terms.
         highest = [np.abs(coefficients.take([-2, -1], axis)) for axis in range(self._size)]
         error = np.max([part.max() for part in highest])
-        scale = 1.0 if self._is_logarithm else np.abs(values).max()
+        slope = np.ptp(values) / width
+        scale = max(1.0, slope) ** 2 if self._is_logarithm else np.abs(values).max()
         return coefficients if np.isfinite(values).all() and error <= _TOLERANCE * scale else None
 
-    def _fill(
-        self, orders: Orders, points: Array, result: Array, rows: Array, width: float
-    ) -> Array:
-        """Put interpolated values in `result` for those `rows` whose cells allow it.
+    def _accurate_cells(
+        self, points: Array, rows: Array, min_points: float, halvings: int = 0
+    ) -> Iterator[tuple[Array, Array, Array, float]]:
+        """Find the accurate cells that hold at least `min_points` of the points in `rows`.
 
-        Return the rows whose cells were tried and found inaccurate.
+        Yield each one's rows, their positions in [-1, 1], its coefficients and its width.
         """
-        cost_per_point = _STENCIL_POINTS ** np.count_nonzero(orders)
-        min_points = self._nodes**self._size / (_EXPECTED_CALLS * cost_per_point)
-        position = points[:, rows] / width
+        if len(rows) < min_points or halvings > _MAX_HALVINGS:
+            return
+        width = _WIDEST_CELL / 2**halvings
+        position = (points[:, rows] - _ORIGIN) / width
         cells = np.floor(position).astype(np.intp)
-        inaccurate = [rows[:0]]
         for members in _group_by_cell(cells):
             if len(members) < min_points:
                 continue
             cell = cells[:, members[0]]
             coefficients = self._coefficients(width, tuple(cell.tolist()))
             if coefficients is None:
-                inaccurate.append(rows[members])
-                continue
-            for axis, order in enumerate(orders):
-                coefficients = chebyshev.chebder(coefficients, order, 2 / width, axis)
-            within_cell = 2 * (position[:, members] - cell[:, None]) - 1
-            result[rows[members]] = _evaluate_series(coefficients, within_cell)
-        return np.concatenate(inaccurate)
+                yield from self._accurate_cells(points, rows[members], min_points, halvings + 1)
+            else:
+                within_cell = 2 * (position[:, members] - cell[:, None]) - 1
+                yield rows[members], within_cell, coefficients, width
 
     @ignore_fp_errors
     def _values(self, orders: Orders, points: Array) -> Array:
-        result = np.full(points.shape[1], np.nan)
+        """The function or a derivative at points (coordinates, m)."""
+        result, remaining = np.full(points.shape[1], np.nan), ~np.isnan(points).any(0)
         if self._nodes and len(result) >= _MIN_POINTS:
-            rows = np.flatnonzero((np.abs(points) < _MAX_COORDINATE).all(0))
-            for halvings in range(_MAX_HALVINGS + 1):
-                if len(rows):
-                    rows = self._fill(orders, points, result, rows, _WIDEST_CELL / 2**halvings)
-        remaining = np.isnan(result) & ~np.isnan(points).any(0)
+            cost_per_point = _STENCIL_POINTS ** np.count_nonzero(orders)
+            min_points = self._nodes**self._size / (_EXPECTED_CALLS * cost_per_point)
+            in_range = np.flatnonzero((np.abs(points) < _MAX_COORDINATE).all(0))
+            for rows, within_cell, series, width in self._accurate_cells(
+                points, in_range, min_points
+            ):
+                for axis, order in enumerate(orders):
+                    series = chebyshev.chebder(series, order, 2 / width, axis)
+                result[rows], remaining[rows] = _evaluate_series(series, within_cell), False
         if remaining.any():
             result[remaining] = self._exact(orders, points[:, remaining])
         return result

@@ -44,16 +44,18 @@ def with_coefficients_in_exponents(family: Family) -> Family:
         rewritten = {node: _absorb_coefficients(node, among) for node in products}
         return {node: new for node, new in rewritten.items() if new is not None}
 
-    found = {f for node in changes(family.logit, positive) for f in node.args if f in positive}
+    coefficients = {
+        f for node in changes(family.logit, positive) for f in node.args if f in positive
+    }
 
     def merge(formula: Expr) -> Expr:
-        while pending := changes(formula, found):
+        while pending := changes(formula, coefficients):
             formula = formula.substitute(positive | pending)
         return formula
 
     return (
         family.rewritten(merge).pickled_as(with_coefficients_in_exponents, family)
-        if found
+        if coefficients
         else family
     )
 

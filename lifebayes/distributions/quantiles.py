@@ -78,8 +78,8 @@ def _discrete_quantile(family: Family, values: Mapping[str, Numbers], logit: Arr
 
     # A logit that is not finite gets an empty bracket, so it needs no search.
     below = np.full(shape, np.where(np.isfinite(logit), first - 1, last))
-    found = find_root(excess, below, np.full(shape, last), _MAX_INTEGER_STEPS, integer=True).end
-    return np.where(logit == -np.inf, first, np.where(np.isnan(logit), np.nan, found))
+    smallest = find_root(excess, below, np.full(shape, last), _MAX_INTEGER_STEPS, integer=True).end
+    return np.where(logit == -np.inf, first, np.where(np.isnan(logit), np.nan, smallest))
 
 
 @ignore_fp_errors

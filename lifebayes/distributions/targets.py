@@ -114,13 +114,13 @@ def _quantile(family: Family, p: float) -> Target:
     general = family.quantile if family.support.discrete else quantile_expression(family)
     formula = general.substitute({LOG_P: log_p, LOG_Q: log_q}) if general else None
     numerically = partial(quantile, family, log_p=np.array(log_p), log_q=np.array(log_q))
-    found = _lifetime(family, label("quantile", [p]), formula, numerically)
-    return replace(found, smooth=not family.support.discrete)
+    result = _lifetime(family, label("quantile", [p]), formula, numerically)
+    return replace(result, smooth=not family.support.discrete)
 
 
 def _mean(family: Family) -> Target:
-    found = _lifetime(family, "mean", family.mean, partial(functionals.mean, family))
-    return replace(found, may_diverge=True)
+    result = _lifetime(family, "mean", family.mean, partial(functionals.mean, family))
+    return replace(result, may_diverge=True)
 
 
 def _integral(family: Family, name: str, function: PropertyFunction, time_dimension: int) -> Target:
@@ -224,12 +224,12 @@ def _formula(family: Family, text: str, name: str) -> Target:
     if not _symbol_names(value):
         raise InputError(f"{excerpt(text)} contains no parameter, so there is nothing to estimate.")
     if value.sign <= 0:
-        found = target_in_range(real(name), value)
+        result = target_in_range(real(name), value)
     elif (1 - value).sign > 0 or fn.log(value).sign < 0:
-        found = target_in_range(Parameter(name, 0, 1, closed=True), value)
+        result = target_in_range(Parameter(name, 0, 1, closed=True), value)
     else:
-        found = _positive(name, fn.log(value))
-    return replace(found, smooth=all(part.smooth for part in parts), may_diverge=True)
+        result = _positive(name, fn.log(value))
+    return replace(result, smooth=all(part.smooth for part in parts), may_diverge=True)
 
 
 def _predicted(family: Family, prediction: PredictionTarget) -> Target:
@@ -272,11 +272,11 @@ def target(family: Family, text: str) -> Target:
 
 def targets(model: Model, texts: Sequence[str]) -> list[Target]:
     """Parse a list of targets and drop repeats. An empty list means the free parameters."""
-    found = {t.name: t for t in (target(model.family, text) for text in texts or model.names)}
-    for name, one in found.items():
+    by_name = {t.name: t for t in (target(model.family, text) for text in texts or model.names)}
+    for name, one in by_name.items():
         if name in model.fixed or (model.free and _symbol_names(one.value) <= {*model.fixed}):
             raise InputError(
                 f"{name} is held fixed, so it cannot be estimated. "
                 "Free it, or remove it from the targets."
             )
-    return list(found.values())
+    return list(by_name.values())

@@ -174,8 +174,8 @@ class EndpointExpansion:
 
     def _atom(self, node: Expr) -> LimitPlusRemainder:
         """Split a subexpression that has no series of its own."""
-        found = self.split(node)
-        return found if found.limit is not ZERO else LimitPlusRemainder(ZERO, self._stable(node))
+        parts = self.split(node)
+        return parts if parts.limit is not ZERO else LimitPlusRemainder(ZERO, self._stable(node))
 
     def _at_infinity(self, node: Expr, sign: int) -> LimitPlusRemainder:
         """Split a function call whose argument tends to infinity with this sign."""
@@ -256,13 +256,13 @@ class EndpointExpansion:
             # This provisional entry ends the recursion if a rewriting leads back to the node.
             self._cache[node] = LimitPlusRemainder(ZERO, node)
             if not node.per_observation:
-                found = LimitPlusRemainder(node, ZERO)
+                parts = LimitPlusRemainder(node, ZERO)
             elif node.kind == "symbol":
-                found = LimitPlusRemainder(self.probe.limit, self.probe.remainder)
+                parts = LimitPlusRemainder(self.probe.limit, self.probe.remainder)
             else:
                 rule = {"sum": self._sum, "product": self._product, "call": self._call}
-                found = rule[node.kind](node)
+                parts = rule[node.kind](node)
             self._cache[node] = LimitPlusRemainder(
-                self.probe.zero_if_negligible(found.limit), found.remainder
+                self.probe.zero_if_negligible(parts.limit), parts.remainder
             )
         return self._cache[node]

@@ -119,6 +119,6 @@ class EndpointProbe:
             return int(order) if is_integer and 1 <= order <= _MAX_ORDER else 1
 
         return {
-            atom: max(relative_order(own, other) for other in logs.values())
-            for atom, own in logs.items()
+            atom: max(relative_order(of_atom, other) for other in logs.values())
+            for atom, of_atom in logs.items()
         }

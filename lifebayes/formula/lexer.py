@@ -91,12 +91,12 @@ def _letter_name(character: str) -> str | None:
     if character.isascii():
         return character if character.isalpha() else None
     name = unicodedata.name(character, "").replace("LAMDA", "LAMBDA")
-    found = re.fullmatch(
+    match = re.fullmatch(
         r"(?:GREEK (SMALL|CAPITAL) LETTER|LATIN SMALL LETTER(?= ALPHA)) (\w+)", name
     )
-    if found is None:
+    if match is None:
         return None
-    return found[2].title() if found[1] == "CAPITAL" else found[2].lower()
+    return match[2].title() if match[1] == "CAPITAL" else match[2].lower()
 
 
 def _script_mark(character: str) -> str:

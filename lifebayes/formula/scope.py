@@ -128,11 +128,13 @@ class _NameResolver:
     def defined_call(self, name: Token, args: Sequence[SyntaxTree]) -> SyntaxTree:
         """Expand a local definition. Omitted arguments keep their names: G(x) is G(x; a, b)."""
         tree, arguments = self.definition(name), self.defined[name.text].arguments
-        own = [self.names.get(argument, argument) for argument in arguments]
-        extra = [arg for arg in args[len(own) :] if arg.args or arg.is_number]
-        if extra or not tree.names.isdisjoint(set(own[len(args) :]) - {*self.names.values()}):
+        local_names = [self.names.get(argument, argument) for argument in arguments]
+        extra = [arg for arg in args[len(local_names) :] if arg.args or arg.is_number]
+        if extra or not tree.names.isdisjoint(
+            set(local_names[len(args) :]) - {*self.names.values()}
+        ):
             raise self.error(name, f"write it as {name.text}({', '.join(arguments)}).")
-        return tree.substituted(dict(zip(own, args, strict=False)), name.position)
+        return tree.substituted(dict(zip(local_names, args, strict=False)), name.position)
 
 
 def read(
@@ -145,13 +147,13 @@ def read(
     """
     if len(text) > MAX_LENGTH:
         raise InputError(f"the formula is longer than {MAX_LENGTH} characters. Shorten it.")
-    found = statements(text, set(names), variable)
-    if len(found) > MAX_STATEMENTS:
+    formulas = statements(text, set(names), variable)
+    if len(formulas) > MAX_STATEMENTS:
         raise InputError(f"the formula defines more than {MAX_STATEMENTS} names. Use fewer.")
     scope = _NameResolver(text, {name: name for name in names}, functions)
-    scope.defined = {statement.name: statement for statement in found if statement.name}
-    main = _main_statement(scope, found)
-    scope.defined = _definitions(scope, [one for one in found if one is not main])
+    scope.defined = {statement.name: statement for statement in formulas if statement.name}
+    main = _main_statement(scope, formulas)
+    scope.defined = _definitions(scope, [one for one in formulas if one is not main])
     if not variable:
         return scope.parse(main)
     letters = [a for a in main.arguments[:1] if a not in names]
@@ -168,21 +170,24 @@ def read(
     return scope.parse(main)
 
 
-def _main_statement(scope: _NameResolver, found: Sequence[Statement]) -> Statement:
+def _main_statement(scope: _NameResolver, formulas: Sequence[Statement]) -> Statement:
     """Find the main formula: the one without a name, or else the first that no other uses."""
-    if len(found) == 1:
-        return found[0]
+    if len(formulas) == 1:
+        return formulas[0]
     used = {
-        t.text for statement in found for t in scope.tokens(statement) if t.text != statement.name
+        t.text
+        for statement in formulas
+        for t in scope.tokens(statement)
+        if t.text != statement.name
     }
-    candidates = [c for c in found if not c.name] + [c for c in found if c.name not in used]
-    return [*candidates, *found, Statement([])][0]
+    candidates = [c for c in formulas if not c.name] + [c for c in formulas if c.name not in used]
+    return [*candidates, *formulas, Statement([])][0]
 
 
-def _definitions(scope: _NameResolver, found: Sequence[Statement]) -> dict[str, Statement]:
+def _definitions(scope: _NameResolver, formulas: Sequence[Statement]) -> dict[str, Statement]:
     """Index the local definitions by name, and refuse a missing or repeated name."""
     defined: dict[str, Statement] = {}
-    for statement in found:
+    for statement in formulas:
         if not statement.name:
             cause = (
                 "a second formula starts here. Give only one, and write numbers with a "

@@ -2,7 +2,8 @@
 
 Each sum or function call that cancels at an endpoint gets a running error bound and an alternative
 form from `endpoint_expansion`. The alternative is evaluated only where the bound shows that the
-plain form has lost too many digits.
+plain form has lost too many digits. For example, 1 - (1 + x) exp(-x) cancels as x tends to 0, and
+there its alternative is the series x^2/2 - x^3/3 + ....
 """
 
 from collections.abc import Mapping, Sequence
@@ -22,12 +23,23 @@ from lifebayes.formula.endpoint_expansion import (
 from lifebayes.formula.endpoint_probe import EndpointProbe
 from lifebayes.numerics.arrays import Array
 
+# `rounding_error` is in units of machine epsilon, so it is about the size of the terms that cancel.
+# Two forms are compared where their value is between these fractions of that size: the plain form
+# has then lost between two and nine of its sixteen digits.
+_COMPARED_FRACTIONS = (1e-9, 1e-2)
+# There they must agree to this relative tolerance, apart from a generous multiple of the rounding
+# error. That includes a floor, for the rounding of the constants in the formula.
+_RELATIVE_TOLERANCE = 1e-6
+_ROUNDING_ALLOWANCE, _ROUNDING_FLOOR = 1e-11, 0.1
+
 
 class Stabilizer:
     """Builds the stable forms of expressions in x.
 
-    `probes` examine the endpoints, the lower one first. `inputs` holds the parameter values and the
-    x values at which two forms of an expression are compared.
+    `probes` has one probe for each endpoint, the lower one first. A probe evaluates an expression
+    at x values that approach its endpoint, and its `trend` is 1 if the expression diverges there,
+    -1 if it vanishes, and otherwise 0. `inputs` holds the parameter values and the x values at
+    which two forms of an expression are compared.
     """
 
     def __init__(self, probes: Sequence[EndpointProbe], inputs: Mapping[str, Array]) -> None:
@@ -58,8 +70,12 @@ class Stabilizer:
         `last_step` is the node's own operation applied to stable arguments, and `plain` is the same
         expression after simplification.
         """
+        # `split` writes the node as its limit at the endpoint plus a remainder that is free of
+        # cancellation. Their `total` is the alternative form.
         forms = {end: end.split(node).total for end in self._endpoints if end.cancels(last_step)}
-        forms = {end: form for end, form in forms.items() if self._agrees(form, last_step)}
+        forms = {
+            end: form for end, form in forms.items() if self._is_valid_alternative(form, last_step)
+        }
         if not forms:
             return plain
         ends = list(forms)
@@ -70,15 +86,17 @@ class Stabilizer:
         diverges = any(end.probe.trend(form) > 0 for end, form in forms.items())
         return where_lazy(accuracy_test(last_step, diverges), plain, nearer_form)
 
-    def _agrees(self, form: Expr, plain: Expr) -> bool:
+    def _is_valid_alternative(self, form: Expr, plain: Expr) -> bool:
         """Whether an alternative form differs from the plain one yet computes the same function.
 
         The two are compared where the plain form has lost between two and nine digits. The
         alternative should hold there, and the plain form is still good to about six digits.
         """
         old, new, error = (self.values(e) for e in (plain, form, rounding_error(plain)))
-        comparable = (1e-9 * error < np.abs(old)) & (np.abs(old) < 1e-2 * error)
-        differs = np.abs(new - old) > 1e-6 * np.abs(old) + 1e-11 * (error + 0.1)
+        least, most = _COMPARED_FRACTIONS
+        comparable = (least * error < np.abs(old)) & (np.abs(old) < most * error)
+        allowance = _ROUNDING_ALLOWANCE * (error + _ROUNDING_FLOOR)
+        differs = np.abs(new - old) > _RELATIVE_TOLERANCE * np.abs(old) + allowance
         return form is not plain and not (differs & comparable).any()
 
     def endpoint_forms(self, tail: Expr) -> list[Expr]:

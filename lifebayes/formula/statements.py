@@ -57,19 +57,21 @@ def statements(text: str, names: set[str], variable: str | None) -> list[Stateme
     tokens = _without_case_brace(list(scan(text)), text)
     parts = [part for part in split_at(tokens, set(_SEPARATORS) - names) if part]
     parts = [part[:-1] if part[-1].text == "." else part for part in parts]
-    found, has_condition = [], False
+    formulas, has_condition = [], False
     for part in join_pieces(text, [part for part in parts if part], names, variable or "x"):
         is_inequality = len(split_at(part, {"<"})) > 1
         if is_inequality or (variable and _starts_integer_list(part, tokens)):
             has_condition = True
         else:
-            found.append(_statement(text, part))
-    if has_condition and len(found) > 1:
-        first = found[0]
-        found = [one for one in found if not _belongs_to_condition(one, first)] or [first]
-        if first not in found and not found[0].name:  # `F(x) = 0` was dropped: keep its left side
-            found[0] = Statement(found[0].body, first.name, first.arguments)
-    return found
+            formulas.append(_statement(text, part))
+    if has_condition and len(formulas) > 1:
+        first = formulas[0]
+        formulas = [one for one in formulas if not _belongs_to_condition(one, first)] or [first]
+        if (
+            first not in formulas and not formulas[0].name
+        ):  # `F(x) = 0` was dropped: keep its left side
+            formulas[0] = Statement(formulas[0].body, first.name, first.arguments)
+    return formulas
 
 
 def lists_integers(text: str) -> bool:

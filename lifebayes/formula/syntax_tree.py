@@ -37,8 +37,8 @@ class SyntaxTree:
     @cached_property
     def names(self) -> frozenset[str]:
         """The names of all variables, parameters and constants in the tree."""
-        own = () if self.args or self.is_number else (self.head,)
-        return frozenset(own).union(*(arg.names for arg in self.args))
+        head_name = () if self.args or self.is_number else (self.head,)
+        return frozenset(head_name).union(*(arg.names for arg in self.args))
 
     def substituted(self, values: Mapping[str, SyntaxTree], position: int) -> SyntaxTree:
         """Replace names by subtrees, and give the other nodes this `position`."""
