@@ -17,6 +17,8 @@ from lifebayes.report.text import symbols
 
 MANUSCRIPT = "paper.tex"
 
+# This first line for pdflatex leaves out the date and the random id, so a rerun has the same bytes.
+_WITHOUT_DATES = rf"\pdfinfoomitdate=1 \pdftrailerid{{}}\input {MANUSCRIPT}"
 # Tables and figures that are added to a numbered paper are numbered S1, S2, and so on.
 _SUPPLEMENTARY_NUMBERS = (
     r"\renewcommand{\thetable}{S\arabic{table}}\renewcommand{\thefigure}{S\arabic{figure}}"
@@ -101,7 +103,9 @@ def compiled(files: Mapping[str, str | bytes]) -> bytes:
             "-halt-on-error",
             "-interaction=nonstopmode",
         ]
-        run = subprocess.run([*command, MANUSCRIPT], cwd=folder, capture_output=True, check=False)
+        run = subprocess.run(
+            [*command, _WITHOUT_DATES], cwd=folder, capture_output=True, check=False
+        )
         if run.returncode != 0:
             log = run.stdout.decode(errors="replace").splitlines()
             cause = next((line for line in log if line.startswith("!")), "no message")
