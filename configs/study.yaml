@@ -16,6 +16,7 @@ parameters: {shape: [0.8, 2], scale: 1}
 # adaptive, progressive_hybrid and first_failure wrap a scheme. A list compares several.
 sampling: complete
 sample_sizes: [20, 50]
+# designs: [{n: 30, sampling: type2(20)}, {n: 25, scheme: [10, 0*14]}]   # further pairs
 replicates: 1000
 seed: 1
 
@@ -30,9 +31,9 @@ losses: [self, linex(-0.1)]
 # Or reliability(1), hazard(1), quantile(0.1), mean, variance, cv, entropy, mean_residual_life(1);
 # a formula: "scale*gamma(1 + 1/shape)"; or "future(1, 5)", next_failure(1), next_record(1).
 targets: [shape, scale]
-# These add coverage and width. Also profile, bootstrap, bootstrap_t, bca, credible, hpd, ...
-intervals: [wald]
-# measures: [d_abs, d_max, duration, failures]   # of the fitted CDF, and of the test
+# These add coverage and width. Also profile, bootstrap, bootstrap_t, bca, hpd, ...
+intervals: [wald, credible]
+# measures: [d_abs, d_max, duration, failures, a_optimality]   # of the fit, and of the test
 
 # until: {measure: mse, relative_mcse: 0.02}   # stop early, with replicates as the limit
 # keep_replicates: true      # write every estimate to replicates.csv
@@ -46,5 +47,5 @@ tables:
     measures: [bias]
     brackets: mse
     digits: 4
-  - {name: coverage, rows: [shape, n], columns: [target], measures: [coverage], brackets: mcse}
+  - {name: coverage, rows: [shape, n, estimator], columns: [target], measures: [coverage], brackets: mcse}
   - {name: ranks, rows: [shape, n, target], ranks: true}

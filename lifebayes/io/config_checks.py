@@ -1,18 +1,22 @@
 """Find the keys of a valid config that contradict each other, have no effect, or look mistyped."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from lifebayes.call_syntax import number_text
+from lifebayes.call_syntax import number_text, parse
 from lifebayes.errors import KeyedError
 from lifebayes.inference.intervals import FROM_LIKELIHOOD
 from lifebayes.inference.methods import BAYES
+from lifebayes.samples.parse_scheme import censoring_scheme
 from lifebayes.simulation.design import DEFAULT_RESAMPLES, Design
 from lifebayes.simulation.scenarios import family_at
 
 # A relative Monte Carlo error from this size up is of no use, and was probably meant in percent.
 _IMPLAUSIBLE_RELATIVE_MCSE = 0.5
 _DEFAULT_LEVEL = 0.95
+# A first argument of 1.0 may be meant as 100%, and one of 2.000 as two thousand.
+_COUNT_WITH_POINT = re.compile(r"(?<=[(=])(1\.0+|[1-9]\d{0,2}\.000)(?=[,)])")
 
 
 def contradictions(config: Mapping[str, Any], design: Design) -> Iterator[KeyedError]:
@@ -51,9 +55,29 @@ def _keys_without_effect(config: Mapping[str, Any], design: Design) -> Iterator[
                 yield f"{name} has no effect on one sample. Give a model, by or modes."
 
 
+def _doubtful_counts(config: Mapping[str, Any], design: Design) -> Iterator[str]:
+    """Warn of a scheme such as type2(1.0), which stops at the first failure and not at 100%."""
+    texts = [*config["sampling"], *(text for row in config["designs"] for text in row["sampling"])]
+    for text in texts:
+        call = parse(text)
+        cell = next((cell for cell in design.cells if cell.sampling == str(call)), None)
+        if cell is None or cell.sizes or not (written := _COUNT_WITH_POINT.search(text)):
+            continue
+        censoring, count = censoring_scheme(call, cell.n), int(float(written[0]))
+        if censoring and count in censoring.planned_failures and count < cell.n:
+            yield (
+                f"{text} stops at failure number {count}. Write a count without a point, and a "
+                "proportion as a number below 1."
+            )
+
+
 def config_warnings(config: Mapping[str, Any], design: Design) -> list[str]:
     """Return warnings about keys that have no effect, and about values that look mistyped."""
-    warnings = [*_keys_without_effect(config, design), *design.options.warnings]
+    warnings = [
+        *_keys_without_effect(config, design),
+        *_doubtful_counts(config, design),
+        *design.options.warnings,
+    ]
     relative_mcse = (config["until"] or {}).get("relative_mcse") or 0
     if relative_mcse >= _IMPLAUSIBLE_RELATIVE_MCSE:
         warnings.append(

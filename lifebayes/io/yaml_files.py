@@ -52,7 +52,8 @@ _COUNT_KEYS = frozenset({"replicates", "resamples", "sample_sizes", "designs", "
 _LABEL_KEYS = frozenset({"heading", "labels", "stubs"})
 # These are printed too, but can also be switched off by one of the words below.
 _CAPTION_KEYS = frozenset({"title", "note", "name", "empty"})
-_SWITCHES = {"no": False, "off": False, "yes": True, "on": True}
+_NUMBER_SIGN = re.compile(r" #\S")
+_SWITCHES = {"no": False, "none": False, "off": False, "yes": True, "on": True}
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,8 @@ def _scalar(node: yaml.ScalarNode, keys: KeyPath) -> Any:
     if node.style is not None:
         return text
     if "parameters" not in keys:  # A distribution's parameter may have any name.
+        if keys[-1:] == ("heading",) and text.lower() == "false":
+            return []
         if _LABEL_KEYS.intersection(keys) and text:
             return text
         if _CAPTION_KEYS.intersection(keys[-1:]):
@@ -126,6 +129,7 @@ class _Builder:
             raise _error_at(node, f"the tag {excerpt(node.tag)} is not allowed. Remove it.")
         self.check_commas(node, keys)
         if isinstance(node, yaml.ScalarNode):
+            self.check_comment(node, keys)
             return _scalar(node, keys)
         return (
             self.sequence(node, keys)
@@ -144,6 +148,13 @@ class _Builder:
         if comma.is_likely_misread:
             raise _error_at(node, comma.message)
         self.warnings[str(_error_at(node, comma.message))] = None
+
+    def check_comment(self, node: Any, keys: KeyPath) -> None:
+        """Warn if a comment cuts a caption short, as in `title: Table #3`."""
+        is_caption = node.style is None and _CAPTION_KEYS.intersection(keys[-1:])
+        if is_caption and _NUMBER_SIGN.match(self.text, node.end_mark.index):
+            cause = "YAML takes the text from # onwards as a comment. To keep it, add quotes."
+            self.warnings[str(_error_at(node, cause))] = None
 
     def merged_mappings(self, node: yaml.Node, keys: KeyPath) -> dict[str, Any]:
         """Return the entries that a `<<` key merges in. In a list, an earlier mapping wins."""

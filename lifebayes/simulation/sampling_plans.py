@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from lifebayes.call_syntax import parse
+from lifebayes.call_syntax import as_list, parse
 from lifebayes.errors import InputError, KeyedError, at_key
 from lifebayes.samples.parse_scheme import JOINT_PROGRESSIVE, censoring_scheme, fixed_size
 
@@ -93,7 +93,9 @@ def _listed_plans(
     """Yield the plans from the key `designs`. A row inherits what it leaves out."""
     for index, row in enumerate(config["designs"]):
         with at_key("designs", index):
-            row_sizes = _expanded_sizes([row["n"]], len(conditions)) if row["n"] else []
+            # With several conditions, a list gives the size of each. Otherwise it gives several n.
+            given = [row["n"]] if row["n"] and len(conditions) > 1 else as_list(row["n"])
+            row_sizes = _expanded_sizes(given, len(conditions))
             default = [f"type2({row['m']})"] if row["m"] else config["sampling"]
             for text in row["sampling"] or default:
                 sampling = str(parse(text))

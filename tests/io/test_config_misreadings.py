@@ -54,6 +54,8 @@ def test_a_config_that_would_be_misread_is_refused(load, lines, message):
     [
         ("level: 0.05\nintervals: wald", "give the level 0.95"),
         ("level: 0.9", "level has no effect"),
+        ("sampling: type2(1.0)", "stops at failure number 1"),
+        ("title: Table #3", "add quotes"),
         ("bound: lower", "bound has no effect"),
         ("resamples: 5000", "set by replicates"),
         ("sample_sizes: [2,500]", "write 2500"),
@@ -79,6 +81,9 @@ def test_a_doubtful_key_or_an_omitted_row_gets_a_warning(load, lines, message):
         "sample_sizes: [100,50,200]",
         "sample_sizes: [50, 20, 100]",
         "replicates: 1e3",
+        "title: Table 3  # a comment",
+        "sampling: [type1(1.0), hybrid(5, 1.0)]",
+        "designs: [{n: [30, 50], sampling: type2(20)}]",
         "replicates: 1_000",
         "parameters: {shape: [0.5,1,1.5], scale: 1.000}",
         "parameters: {shape: [2,1,3], scale: 1}",

@@ -57,7 +57,7 @@ def test_an_audit_reads_the_extra_measures(tmp_path):
         ({"sampling": "inspections(1, 2)", "methods": "mps"}, "mps does not apply"),
         ({"sampling": "doubly(1, 2)", "methods": "rrx"}, "no ranks"),
         ({"sampling": "upper_records", "measures": "duration"}, "no test"),
-        ({"measures": "dabs"}, "d_abs"),
+        ({"measures": "d_absx"}, "d_abs"),
     ],
 )
 def test_a_study_without_meaning_is_refused(keys, words):
