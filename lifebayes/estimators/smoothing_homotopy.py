@@ -33,6 +33,7 @@ _SHRINKAGE = 0.2
 _WIDTHS = _SHRINKAGE ** np.arange(12)  # The residuals are scaled to be of order 1.
 _FIRST_NARROW_STAGE = 2  # Wider smoothing would merge neighbouring local minima.
 _PATIENT_ITERATIONS = 1000  # for each width, in a second try at a single sample's best run
+_LEAST_WIDTH_TO_SELECT, _N_SPREAD = 600, 30  # in residuals; see `Residuals.leading`
 _MAX_VALUES = 100_000  # The number of residuals held in memory at once.
 
 
@@ -73,6 +74,23 @@ class Residuals:
             smooth = total(combine((root, 1) for root in roots), x)
         inputs = {**self.data, _WIDTH.name: np.array([[width]]), _OFFSET.name: offset[:, None]}
         return model.objective(-smooth, inputs, n_replicates)
+
+    @ignore_fp_errors
+    def leading(self, model: Model, points: Array) -> "Residuals":
+        """Return a maximum over only those residuals that can matter near `points` (an active set).
+
+        They are the largest tenth, and an even spread of the others to keep a step from going far.
+        A small sample, or a sum of residuals, is returned whole.
+        """
+        width = self.data["x"].shape[1]
+        if not self.largest or width < _LEAST_WIDTH_TO_SELECT:
+            return self
+        size = np.abs(model.evaluate(self.parts[0][0], points[..., None], **self.data))
+        size[:, :: width // _N_SPREAD] = np.inf
+        count = width // 10 + _N_SPREAD
+        chosen = np.sort(np.argpartition(-size, count, axis=1)[:, :count], axis=1)
+        whole = {name: np.broadcast_to(a, size.shape) for name, a in self.data.items()}
+        return replace(self, data={n: np.take_along_axis(a, chosen, 1) for n, a in whole.items()})
 
     def take(self, rows: Array) -> "Residuals":
         return replace(self, data={name: take_rows(a, rows) for name, a in self.data.items()})
@@ -138,7 +156,10 @@ def _continuation(
         guess = point + last_move * _SHRINKAGE
         value_at_guess = residuals.value(model, guess, rows)
         guess = np.where(value_at_guess <= value, guess, point)
-        objective = residuals.smoothed(model, len(rows), width, np.minimum(value_at_guess, value))
+        active = (
+            residuals.leading(model, guess) if width < _WIDTHS[_FIRST_NARROW_STAGE] else residuals
+        )
+        objective = active.smoothed(model, len(rows), width, np.minimum(value_at_guess, value))
         result = maximize(
             objective, guess, rows, model.bounds, tolerance=0.02, iterations=iterations
         )

@@ -42,6 +42,8 @@ def statistics(batch: BatchFit, method: str) -> dict[str, Array]:
     events = batch.sample.events
     model, optimum = batch.internal_result(method)
     assert events is not None
+    if not model.family.support.discrete:
+        events = goodness_of_fit.with_censored_units_pooled(events)
     family, point = model.family.with_support_checks, optimum.point[..., None]
     logcdf, logsf = model.evaluate_all([family.logcdf, family.logsf], point, x=events.time)
     if family.support.discrete:

@@ -6,6 +6,7 @@ import numpy as np
 
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.targets import Target
+from lifebayes.estimators.registry import ESTIMATORS
 from lifebayes.inference import (
     bootstrap,
     goodness_of_fit,
@@ -37,7 +38,7 @@ from lifebayes.samples.scheme_observations import SchemeObservations
 from lifebayes.status import Status
 
 _LARGE_SAMPLE = 5000  # Beyond so many units the bootstrap is slow, and is run only on request.
-_FEWER_RESAMPLES = 199  # The default for p-values if every refit needs many starting values.
+_FEWER_RESAMPLES = 199  # The default for p-values if every refit needs many starts or steps.
 
 
 def interval(limits: Array, missing: str) -> Interval:
@@ -215,7 +216,8 @@ class _FitBuilder:
             )
             return 0
         has_closed_range = any(p.closed for p in model.family.parameters if p.name in model.names)
-        return _FEWER_RESAMPLES if len(model.free) > 2 or has_closed_range else bootstrap.RESAMPLES
+        is_costly = len(model.free) > 2 or has_closed_range or ESTIMATORS[self.method].solver
+        return _FEWER_RESAMPLES if is_costly else bootstrap.RESAMPLES
 
     def tests(self) -> dict[str, Test] | None:
         """Return the goodness-of-fit tests, which need complete or right-censored data."""

@@ -27,6 +27,28 @@ def information_criteria(loglik: float, k: int, n: int) -> dict[str, float | Non
     }
 
 
+def with_censored_units_pooled(events: RightCensoredData) -> RightCensoredData:
+    """Return data with the same EDF statistics and, if most units are censored, far fewer times.
+
+    The statistics depend only on the failure times, the last time and the numbers at risk. So each
+    censored unit can be moved back to the preceding time that is kept.
+    """
+    if events.censored is None:
+        return events
+    failed, censored = (np.broadcast_to(count, events.time.shape) for count in events.counts)
+    needed = failed > 0
+    needed[:, [0, -1]] = True
+    n_kept = needed.sum(1).max()
+    if 2 * n_kept > needed.shape[1]:
+        return events
+    kept = np.sort(np.argsort(~needed, axis=1, kind="stable")[:, :n_kept], axis=1)
+    censored_from = censored[:, ::-1].cumsum(1)[:, ::-1]
+    time, failed, censored_from = (
+        np.take_along_axis(a, kept, 1) for a in (events.time, failed, censored_from)
+    )
+    return RightCensoredData(time, failed, -np.diff(censored_from, axis=1, append=0))
+
+
 @ignore_fp_errors
 def edf_statistics(events: RightCensoredData, logcdf: Array, logsf: Array) -> dict[str, Array]:
     """Return the Kolmogorov-Smirnov, Anderson-Darling and Cramer-von Mises statistics.
