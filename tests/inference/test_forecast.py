@@ -65,6 +65,7 @@ def test_the_bayes_forecast_of_the_exponential_is_a_gamma_mixture_of_binomials()
     assert [found.lower, found.upper] == list(np.searchsorted(cdf, [0.025, 0.975]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("horizon", "tolerance"), [(365, 2e-4), (1_000_000, 1e-2)])
 def test_a_forecast_by_mode_is_the_cumulative_incidence(horizon, tolerance):
     name = f"forecast({horizon})"
@@ -81,6 +82,7 @@ def test_a_forecast_by_mode_is_the_cumulative_incidence(horizon, tolerance):
     assert sum(by_mode) == close(found[name].estimate)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [None, "shape"])
 def test_the_forecasts_of_groups_add_up_and_count_units_of_age_zero(share):
     data, plant, _ = fleet(120)
