@@ -57,6 +57,8 @@ _SMALL_SAMPLE_SIZE = 25
 # Roughly how often a Bayes method evaluates the likelihood, to decide whether to compile it.
 _POSTERIOR_PASSES = {"lindley": 5, "tk": 50}
 _INTEGRATION_PASSES = 1000  # for quadrature and MCMC
+# The formulas that users type are typically this many times as long as those of the catalogue.
+_USER_FORMULA_COST = 4
 
 
 @dataclass(frozen=True)
@@ -345,6 +347,8 @@ def study_work(design: Design) -> int:
     """Roughly how many observations a whole study evaluates. Its cells share the compiled code."""
     scenario = design.cells[0].scenario
     passes, search = 0, search_cost(scenario.model)
+    if scenario.model.family.custom:
+        search *= _USER_FORMULA_COST
     for method in design.methods:
         if method in BAYES:
             passes += len(scenario.priors) * (

@@ -1,15 +1,16 @@
 """The cyclic Jacobi eigenvalue method for many small symmetric matrices, one in each lane."""
 
 import itertools
+import operator
 from collections.abc import Callable
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 
 from lifebayes.expr.jit.codegen import LANES, Code, StackVariable, Vector
 from lifebayes.numerics.arrays import Array
 
-_SWEEPS = 10  # About five usually suffice. Later ones skip their rotations, and so cost little.
+_MAX_SWEEPS = 10  # About five usually suffice.
 
 
 def _needs_rotation(a: dict[tuple[int, int], StackVariable], p: int, q: int) -> Vector:
@@ -19,8 +20,8 @@ def _needs_rotation(a: dict[tuple[int, int], StackVariable], p: int, q: int) -> 
 
 def _rotate(
     a: dict[tuple[int, int], StackVariable], vectors: list[list[StackVariable]], p: int, q: int
-) -> None:
-    """Apply the rotation that makes a[p, q] zero. Lanes that do not need it stay unchanged."""
+) -> Vector:
+    """Apply the rotation that makes a[p, q] zero, in the lanes that need it. Returns those."""
     needed = _needs_rotation(a, p, q)
     with needed.code.if_any(needed):
         first, second, off = a[p, p].get(), a[q, q].get(), a[p, q].get()
@@ -37,6 +38,7 @@ def _rotate(
             x, y = left.get(), right.get()
             left.set(cosine * x - sine * y)
             right.set(sine * x + cosine * y)
+    return needed
 
 
 @cache
@@ -56,9 +58,11 @@ def _solver(size: int) -> Callable[..., None]:
         vectors = [[code.variable(code.constant(i == j)) for j in axes] for i in axes]
         # Pairs without a common axis follow each other, since the processor can overlap them.
         pairs = sorted(itertools.combinations(axes, 2), key=lambda pair: pair[0] ^ pair[1])
-        with code.loop(_SWEEPS):
-            for p, q in pairs:
-                _rotate(a, vectors, p, q)
+        sweeps = code.variable(code.constant(0))
+        with code.repeat() as repeat_while:
+            rotated = reduce(operator.or_, [_rotate(a, vectors, p, q) for p, q in pairs])
+            sweeps.set(sweeps.get() + 1)
+            repeat_while(rotated & (sweeps.get() < _MAX_SWEEPS))
         for row, result in enumerate(itertools.chain((a[i, i] for i in axes), *vectors)):
             code.store(result.get(), address_in("%out", row, "%width"))
     return code.compile()

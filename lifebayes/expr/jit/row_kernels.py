@@ -62,9 +62,8 @@ class _Loop:
             if i in always_read:
                 always_read.update(self._steps[i][: FIRST_RARE_ARGUMENT.get(calls[i])])
         ready: dict[int, int] = {}  # the first phase that may use each slot
-        rarely_read: dict[
-            int, set[int]
-        ] = {}  # for a slot that is seldom read, the steps that compute it
+        # For a slot that is seldom read, the steps that compute it.
+        rarely_read: dict[int, set[int]] = {}
         phases: dict[int, set[int]] = defaultdict(set)
         for i, args in self._steps.items():
             phase = max(ready.get(arg, 0) for arg in args)
@@ -169,9 +168,8 @@ class _Loop:
         slots, last_row = self._tape.slots, int(rows.max())
         arrays = [np.ascontiguousarray(values[i], dtype=float) for i in self._reads]
         for i, array in zip(self._reads, arrays, strict=True):  # Compiled code checks no bounds.
-            if len(array) != 1 and len(array) < (
-                last_row + 1 if slots[i].per_observation else len(rows)
-            ):
+            needed_rows = last_row + 1 if slots[i].per_observation else len(rows)
+            if len(array) != 1 and len(array) < needed_rows:
                 raise IndexError("an input has too few rows")
         # A row's last vector spills into the next row, which is written later, or into spare room.
         kept = {
@@ -212,7 +210,10 @@ class RowKernel:
         for i in sorted(self._body):
             observation_args = (arg for arg in slots[i].args if slots[arg].per_observation)
             sources[i] = set().union(*(sources.get(arg, {arg}) for arg in observation_args))
-        self._sources = {i: sources[i] for i in sorted(self._body.intersection(wanted))}
+        # The wanted slots, grouped by those inputs.
+        self._wanted: dict[frozenset[int], list[int]] = {}
+        for i in sorted(self._body.intersection(wanted)):
+            self._wanted.setdefault(frozenset(sources[i]), []).append(i)
         self._loops: dict[tuple[int, ...], _Loop] = {}
 
     def fill(self, values: dict[int, Any], rows: Array) -> Array | None:
@@ -224,11 +225,11 @@ class RowKernel:
         if not self._can_compile:
             return None
         groups: dict[int, list[int]] = {}
-        for i, sources in self._sources.items():
+        for sources, wanted in self._wanted.items():
             width, *others = {values[source].shape[1] for source in sources}
             if others or not width:
                 return None
-            groups.setdefault(width, []).append(i)
+            groups.setdefault(width, []).extend(wanted)
         values |= {i: COUNT.evaluate(values[along]) for i, along in self._counts.items()}
         rows, left_to_numpy = np.ascontiguousarray(rows, dtype=np.int64), np.zeros(len(rows), bool)
         for width, group in groups.items():
