@@ -184,7 +184,7 @@ def build_paper(
         checkpoints.discard()
 
     verdicts = [
-        f"{audit.result.name}: {audit.result.outcome}. {audit.parts[0]}"
+        f"{audit.result.name}: {audit.result.outcome}. {audit.counts}"
         for _, output in finished
         for audit in output.audits
     ]

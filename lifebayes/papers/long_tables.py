@@ -24,8 +24,8 @@ _IN_BRACKETS = (";stat=risk", ";stat=mse")
 def _texts(judgement: Judgement) -> dict[str, str]:
     """Return the text of a cell for each of the `_SOURCES`."""
     printed, computed = judgement.cell.printed, judgement.cell.computed
-    correct = like_printed(printed, computed.value)
-    if computed.valid < 1 and not math.isnan(computed.value):
+    correct = like_printed(printed, computed.reported)
+    if computed.valid < 1 and not math.isnan(computed.reported):
         correct += "*"
     marked = f"{printed_text(printed)} {_VERDICT_SIGNS.get(judgement.verdict, '')}".strip()
     texts = correct, like_printed(printed, judgement.as_published), marked

@@ -62,6 +62,7 @@ class SectionAudit:
     """The audit of one printed table: its row of the summary, and its details for the pages."""
 
     result: TableResult
+    counts: str  # a sentence with the numbers of cells that are and are not reproduced
     parts: Sequence[Part]
 
 
@@ -254,7 +255,9 @@ class Section:
         _, *details = audit_report(outcome.title, outcome.judgements, outcome.tables).parts
         parts = [replace(part, level=4) if isinstance(part, Heading) else part for part in details]
         result = TableResult.of(outcome.judgements, f"Audit of {Path(printed).name}", self.title)
-        output.audits.append(SectionAudit(result, [count_sentence(outcome.judgements), *parts]))
+        output.audits.append(
+            SectionAudit(result, count_sentence(outcome.judgements), [outcome.summary, *parts])
+        )
         output.files[f"{self.name}_{name}.csv"] = as_csv(outcome.table)
 
     def audit_names(self) -> list[str]:

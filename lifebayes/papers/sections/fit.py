@@ -61,7 +61,8 @@ class FitSection(Section):
         return ["summary", "comparison", "estimates", "tests", *self.figures]
 
     def audit_arguments(self) -> tuple[Any, dict[str, Any]]:
-        reading = {key: value for key, value in self.options.items() if key in DATA_KEYWORDS}
+        shared = (*DATA_KEYWORDS, "prior", "loss")
+        reading = {key: value for key, value in self.options.items() if key in shared}
         # A printed table may call a distribution by the name that its file gives it.
         meanings = {
             load_family(dist)[0].name: str(Path(dist).resolve())
