@@ -155,3 +155,15 @@ def test_tk_calls_no_finite_mean_infinite():
 def test_three_laplace_times_give_no_posterior_mean_of_the_scale():
     """The marginal of b falls as b^(1 - n)."""
     assert fit([1, 2.5, 6], CENTRED | LAPLACES[0], method="mcmc")["b"].status == "undefined"
+
+
+def test_a_censored_triangular_sample_has_its_maximum_beyond_the_data():
+    """With r failures and k survivors at t < c, the MLE is t^2 (r + k) / r."""
+    family = {
+        "parameters": {"c": [0, 1]},
+        "support": [0, 1],
+        "pdf": "2*x/c if x <= c; 2*(1 - x)/(1 - c) otherwise",
+    }
+    times = np.r_[0.5 * np.sqrt(np.arange(1, 11) / 11), [0.5] * 20]
+    found = fit(times, family, status=times < 0.5)
+    assert found.status == "ok" and found["c"].estimate == pytest.approx(0.75, abs=1e-3)
