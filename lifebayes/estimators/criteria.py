@@ -18,6 +18,7 @@ from lifebayes.distributions.family import Family
 from lifebayes.distributions.generator_utils import log_add
 from lifebayes.distributions.joint import JointFamily
 from lifebayes.distributions.model import Model
+from lifebayes.estimators.coreset_coefficients import at_nodes
 from lifebayes.estimators.registry import ESTIMATORS
 from lifebayes.expr.functions import exp, if_negative, log1mexp
 from lifebayes.expr.graph import Expr
@@ -35,24 +36,38 @@ from lifebayes.samples.sample import (
 
 # Placeholders for up to three coefficients that differ from one observation to the next.
 A, B, C = (data_symbol(f"coefficient {letter}") for letter in "abc")
+# For a smaller sample, a coreset saves little more time than it takes to build and to check.
+_MIN_SIZE_FOR_CORESET = 80
+
+
+def _ranked_data(sample: SampleBatch) -> RightCensoredData:
+    """Return the observations whose ranks count. A coreset has those of its full sample."""
+    events = sample.events or (sample.full_sample.events if sample.full_sample else None)
+    assert events is not None
+    return events
 
 
 def _sum_over_sample(
     model: Model, sample: SampleBatch, term: Expr, *coefficients: Array
 ) -> Objective:
-    """Return the sum of `term` over the observations, with `coefficients` as A, B and C."""
-    assert sample.events is not None
+    """Return the sum of `term` over the observations, with `coefficients` as A, B and C.
+
+    If the sample is a coreset, the term must be linear in the coefficients.
+    """
+    times = _ranked_data(sample).time
+    if sample.events is None:
+        nodes = sample.terms[0].time
+        times, coefficients = nodes, tuple(at_nodes(times, nodes, coefficients))
     data = {s.name: np.atleast_2d(c) for s, c in zip((A, B, C), coefficients, strict=False)}
-    data["x"] = sample.events.time
+    data["x"] = times
     scaled = with_data_scale(model, sample)
     return scaled.objective(total(term, model.family.x), data, sample.n_replicates)
 
 
 def _ranks(sample: SampleBatch) -> tuple[Array, Array, Array]:
     """Return (i, j, n), where each column holds the ranks i + 1, ..., j out of n."""
-    assert sample.events is not None
-    failed = sample.events.failed
-    counts = np.ones((1, sample.events.time.shape[1])) if failed is None else failed
+    events = _ranked_data(sample)
+    counts = np.ones((1, events.time.shape[1])) if events.failed is None else events.failed
     last = counts.cumsum(1)
     return last - counts, last, last[:, -1:]
 
@@ -88,6 +103,10 @@ def _squared_distance(
 ) -> Objective:
     """Return minus the weighted sum of squares of F(x) minus its plotting position."""
     logcdf, _ = _logcdf_and_logsf(model.family)
+    if sample.events is None:  # For a coreset, the square is expanded.
+        expanded = 2 * A * exp(logcdf) - B * exp(logcdf) ** 2 - C
+        coefficients = weights * positions, weights, weights * positions**2
+        return _sum_over_sample(model, sample, expanded, *coefficients)
     term = -((exp(logcdf) - A) ** 2)
     if (weights == 1).all():
         return _sum_over_sample(model, sample, term, positions)
@@ -222,6 +241,20 @@ def has_spacings(events: RightCensoredData | None) -> bool:
     failed, censored = events.counts
     removal_times = events.time[(censored > 0) & (events.time < events.time.max())]
     return bool(np.isin(removal_times, events.time[failed > 0]).all())
+
+
+def has_distance_coreset(method: str, sample: SampleBatch) -> bool:
+    """Whether an estimator minimises a distance that is worth searching on a coreset first."""
+    if sample.strata or sample.n_obs < _MIN_SIZE_FOR_CORESET:
+        return False
+    return ESTIMATORS[method].load_criterion() in (
+        anderson_darling,
+        right_tail_anderson_darling,
+        left_tail_anderson_darling,
+        cramer_von_mises,
+        least_squares,
+        weighted_least_squares,
+    )
 
 
 def build_objective(method: str, model: Model, sample: SampleBatch) -> Objective:

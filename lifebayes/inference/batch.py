@@ -23,7 +23,7 @@ from lifebayes.distributions.endpoints import estimated_endpoints, is_regular
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import DataScaledParameter, Parameter
 from lifebayes.distributions.targets import Target
-from lifebayes.estimators.criteria import build_objective
+from lifebayes.estimators.criteria import build_objective, has_distance_coreset
 from lifebayes.estimators.registry import ESTIMATORS, WARM_START
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.numerics.linear import covariance
@@ -176,9 +176,8 @@ class BatchFit:
         if method != "mle" and in_study and unbounded:
             near = self.internal_result("mle")[1]
         criterion = partial(build_objective, method)
-        best = search.maximise(
-            partial(criterion, model), sample, near, additive=method == "mle"
-        ).best
+        additive = method == "mle" or (in_study and has_distance_coreset(method, sample))
+        best = search.maximise(partial(criterion, model), sample, near, additive=additive).best
         best = retry_reparameterized(criterion, model, sample, best)
         may_pass_data = ESTIMATORS[method].threshold_policy == "free" and not sample.strata
         if may_pass_data and estimated_endpoints(model.family, model.fixed):

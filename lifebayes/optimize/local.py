@@ -35,6 +35,9 @@ ObjectiveBuilder = Callable[[SampleBatch], Objective]
 
 # The width of a coreset's groups, in the logit of the rank. With it, 26 points replace 100.
 COARSE_CORESET = 2.5
+# A run on a coreset is kept if it may come this close to the best, since the coreset's error could
+# have reversed their order.
+_CORESET_MARGIN = 1e-3
 
 
 def is_unfinished(runs: OptimizeResult) -> Array:
@@ -155,7 +158,7 @@ class LocalOptimizer:
         coreset = compress(sample, COARSE_CORESET)
         if 2 * coreset.n_obs > sample.n_obs:
             return self.best_of_starts(sample, points)
-        runs, _ = self.run_all(coreset, points, 100, 0.0)
+        runs, _ = self.run_all(coreset, points, 100, _CORESET_MARGIN)
         runs.hit_max_iter[runs.converged] = True
         result = select_best(runs, points.shape[-1])
         error, misled = check_coreset(self.build(coreset), self.build(sample), runs, result.best)

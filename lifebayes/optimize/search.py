@@ -167,8 +167,8 @@ class GlobalOptimizer:
             sample: The batch.
             near: Points close to the maxima, such as the MLEs of the same samples.
             additive: Whether the criterion is a sum over the observations, as the log-likelihood
-                is. A coreset can then replace the sample, unless the family is discrete or a
-                coreset could hide one of its components.
+                and most distances are. A coreset can then replace the sample, unless the family is
+                discrete or a coreset could hide one of its components.
         """
         family = self.model.family
         compressible = additive and not (family.has_components or family.support.discrete)
@@ -414,14 +414,17 @@ class GlobalOptimizer:
     ) -> bool:
         """Whether one start is enough even for replicates with a flat maximum.
 
-        A criterion that allows no coreset is more costly to test. If the likelihood is unimodal,
-        such a criterion is tested only on as many subsamples as cost about ten whole samples, and
-        not at all if the small pilot already had that many.
+        Any criterion but the log-likelihood on a coreset is costly to test. If the likelihood is
+        unimodal, such a criterion is tested only on as many subsamples as cost about ten whole
+        samples, and not at all if the small pilot already had that many.
         """
-        count = self.pilot.n_obs // 10 if self._likelihood_is_unimodal else N_PILOT
-        if compressible or self.draw_large_pilot is None or count <= self._small_pilot.n_replicates:
+        criterion = local.build(self._small_pilot).expression
+        if compressible and criterion is log_likelihood(self.model, self._small_pilot).expression:
             return self._likelihood_is_unimodal
-        key = (local.build(self._small_pilot).expression, "single start suffices")
+        count = self.pilot.n_obs // 10 if self._likelihood_is_unimodal else N_PILOT
+        if self.draw_large_pilot is None or count <= self._small_pilot.n_replicates:
+            return self._likelihood_is_unimodal
+        key = (criterion, "single start suffices")
         if key not in self.pilot_cache:
             samples = self.draw_large_pilot().take(np.arange(min(count, N_PILOT)))
             self.pilot_cache[key] = single_start_suffices_for_distance(
