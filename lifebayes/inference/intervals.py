@@ -142,6 +142,7 @@ class _ProfileLimits:
         # The bracket, as (distance, root of the deviance) inside and outside the interval.
         self.inside, self.outside = np.zeros((2, len(rows))), np.full((2, len(rows)), np.inf)
         self.start, self.limit = mle.point[:, rows], np.full(len(rows), np.nan)
+        self.furthest = np.full(len(rows), np.nan)  # the target's most extreme value so far
         # Newton's method cannot leave a maximum at a non-differentiable point.
         usable = mle.status == Status.OK if nonsmooth_parameters(model) else mle.converged
         self.active = np.flatnonzero((usable & np.isfinite(self.estimate) & target.smooth)[rows])
@@ -219,12 +220,18 @@ class _ProfileLimits:
         never_started = np.isinf(result.value) & (result.point == self.mle.point[:, rows]).all(0)
         value = model.evaluate(target.value, result.point)
         extreme = np.where(self.sign[active] > 0, target.range.high, target.range.low)
+        # The pull of the penalty weakens with the distance, so the last trial is not the furthest.
+        sign = self.sign[active]
+        furthest = sign * np.fmax(
+            sign * self.furthest[active], sign * np.where(root < self.z, value, np.nan)
+        )
+        self.furthest[active] = furthest
         endpoints = [end.name for end, _ in estimated_endpoints(model.family, model.fixed)]
         if target.name in endpoints or model.ranges:
             # An endpoint that moves towards the data stops at the nearest observation, and any
             # target may be stopped by the edge of a range.
             moved = np.abs(model.evaluate(self.function, result.point) - estimate)
-            extreme = np.where(moved < distance / 2, value, extreme)
+            extreme = np.where(moved < distance / 2, furthest, extreme)
         self.limit[active[solved]] = value[solved]
         self.limit[active[unbounded]] = extreme[unbounded]
         return np.asarray(solved | unbounded | never_started)

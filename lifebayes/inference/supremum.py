@@ -55,6 +55,7 @@ _SCREENING_CDF = 0.1  # It is dropped if its CDF then differs from the path's by
 _RIDGES = (Reason.FLAT_RIDGE, Reason.NOT_IDENTIFIABLE, Reason.REDUNDANT_COMPONENT)
 
 
+@ignore_fp_errors
 def extrapolate(sequence: Array) -> tuple[Array, Array]:
     """Return the limit of a sequence (..., 3) whose most advanced term is first, and its error.
 

@@ -15,7 +15,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from lifebayes.expr.objective import Objective
-from lifebayes.numerics.arrays import Array, Bounds, finite_or
+from lifebayes.numerics.arrays import Array, Bounds, finite_or, ignore_fp_errors
 from lifebayes.numerics.linear import ldl_pivots
 from lifebayes.optimize.newton import OptimizeResult, coordinate_scale, maximize, take_bounds
 from lifebayes.optimize.tolerances import TOLERANCES
@@ -56,7 +56,7 @@ def is_curved_only_by_rounding(objective: Objective, runs: OptimizeResult, rows:
 def has_inconsistent_hessian(objective: Objective, runs: OptimizeResult, rows: Array) -> Array:
     """Whether each run is a maximum at extreme values whose Hessian a second difference refutes.
 
-    A term of the Hessian is lost where the square of a parameter underflows.
+    A term of the Hessian is lost where a power of a parameter underflows.
     """
     found = np.zeros(len(rows), dtype=bool)
     interior = runs.reason == Reason.INTERIOR_MAXIMUM
@@ -144,6 +144,7 @@ def is_flat_along(
     return (moved & same_value).reshape(len(rows), 2, -1).any(2)
 
 
+@ignore_fp_errors
 def is_on_flat_ridge(objective: Objective, best: OptimizeResult, bounds: Bounds | None) -> Array:
     """Whether the best point of each replicate lies on a ridge of equal values.
 

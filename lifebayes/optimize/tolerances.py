@@ -51,9 +51,9 @@ class Tolerances:
 
     # The error in a value is taken to be this multiple of epsilon times the sum of its |terms|.
     rounding_factor: float = 10.0
-    # Beyond exp(300) the square of a parameter nears the range of a double, so that terms of the
+    # Beyond exp(200) the cube of a parameter nears the range of a double, so that terms of the
     # Hessian can be lost.
-    extreme_log: float = 300.0
+    extreme_log: float = 200.0
     # Beyond exp(100), overflow in a power of a parameter may have stopped the search.
     overflow_log: float = 100.0
 

@@ -54,7 +54,7 @@ def density_concentration(model: Model, sample: SampleBatch, point: Array, rows:
     """
     times = next((term.time for term in sample.terms if term.kind == "pdf"), None)
     if times is None:
-        return np.zeros((len(rows), 1))
+        return np.full((len(rows), 1), 0.5)
     family = model.family.with_support_checks
     low, high = model.family.support.outer_bounds
     replicates, position = np.unique(rows, return_inverse=True)
@@ -98,7 +98,10 @@ def is_degenerate(model: Model, sample: SampleBatch, runs: OptimizeResult, rows:
     concentrated = np.zeros(len(rows), dtype=bool)
     if len(suspects):
         ratio = density_concentration(model, sample, runs.point[:, suspects], rows[suspects])
-        concentrated[suspects] = ratio.max(1) > TOLERANCES.max_concentration
+        # At extreme values, overflow can turn the density at the spike itself into 0 or NaN.
+        extreme = np.abs(runs.point[:, suspects]).max(0) > TOLERANCES.extreme_log
+        hidden = extreme & ~runs.converged[suspects] & (ratio.min(1) == 0)
+        concentrated[suspects] = hidden | (ratio.max(1) > TOLERANCES.max_concentration)
     return concentrated
 
 

@@ -60,7 +60,7 @@ def exponential_power(x):
         z = (x / np.exp(u[1])) ** np.exp(u[0])
         return -(u[0] + np.log(z / x) + z + 1 - np.exp(z)).sum()
 
-    return -minimize(cost, [0, np.log(x.max())], method="Nelder-Mead", tol=1e-10).fun
+    return -minimize(cost, [0.5, np.log(x.max())], method="BFGS").fun
 
 
 def power_hazard_from_first_failure(x):

@@ -15,89 +15,16 @@ from lifebayes.inference.supremum import extrapolate
 from lifebayes.status import Reason
 
 # Aarset (1987), lifetimes of 50 devices.
-AARSET = np.array(
-    [
-        "0.1",
-        "0.2",
-        "1",
-        "1",
-        "1",
-        "1",
-        "1",
-        "2",
-        "3",
-        "6",
-        "7",
-        "11",
-        "12",
-        "18",
-        "18",
-        "18",
-        "18",
-        "18",
-        "21",
-        "32",
-        "36",
-        "40",
-        "45",
-        "46",
-        "47",
-        "50",
-        "55",
-        "60",
-        "63",
-        "63",
-        "67",
-        "67",
-        "67",
-        "67",
-        "72",
-        "75",
-        "79",
-        "82",
-        "82",
-        "83",
-        "84",
-        "84",
-        "84",
-        "85",
-        "85",
-        "85",
-        "85",
-        "85",
-        "86",
-        "86",
-    ],
-    dtype=float,
+AARSET = np.fromstring(
+    "0.1 0.2 1 1 1 1 1 2 3 6 7 11 12 18 18 18 18 18 21 32 36 40 45 46 47 50 55 60 63 63 67 67 "
+    "67 67 72 75 79 82 82 83 84 84 84 85 85 85 85 85 86 86 ",
+    sep=" ",
 )
 # Lieblein and Zelen (1956), endurance of 23 ball bearings.
-BEARINGS = np.array(
-    [
-        "17.88",
-        "28.92",
-        "33.00",
-        "41.52",
-        "42.12",
-        "45.60",
-        "48.80",
-        "51.84",
-        "51.96",
-        "54.12",
-        "55.56",
-        "67.80",
-        "68.64",
-        "68.64",
-        "68.88",
-        "84.12",
-        "93.12",
-        "98.64",
-        "105.12",
-        "105.84",
-        "127.92",
-        "128.04",
-        "173.40",
-    ],
-    dtype=float,
+BEARINGS = np.fromstring(
+    "17.88 28.92 33.00 41.52 42.12 45.60 48.80 51.84 51.96 54.12 55.56 67.80 68.64 68.64 68.88 "
+    "84.12 93.12 98.64 105.12 105.84 127.92 128.04 173.40 ",
+    sep=" ",
 )
 LEVELS = (np.arange(20) + 0.5) / 20
 
@@ -146,7 +73,7 @@ def test_the_supremum_is_the_maximum_of_the_limiting_distribution(k):
 
 
 def test_only_the_targets_that_converge_are_given():
-    """The Burr XII tends to SciPy's Weibull fit. Its c tends to that shape, while k and l diverge."""
+    """The Burr XII tends to SciPy's Weibull fit. Its c converges, while k and l diverge."""
     x = stats.beta.ppf(LEVELS, 2, 3)
     shape, _, scale = stats.weibull_min.fit(x, floc=0)
     limit = stats.weibull_min(shape, 0, scale)

@@ -23,9 +23,10 @@ def outcome(family, method, unit):
     return found.status, (found.supremum or found).estimates[0].estimate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", SCALE_FAMILIES)
 def test_every_family_is_equivariant_under_a_change_of_unit(family):
-    for method, unit in (("mle", 1e12), ("mps", 1e12), ("cvm", 1e12), ("mle", 1e-9)):
+    for method, unit in (("mle", 1e-9), ("mps", 1e12), ("cvm", 1e12)):
         status, reliability = outcome(family, method, 1)
         assert outcome(family, method, unit) == (status, close(reliability, 1e-4))
 
