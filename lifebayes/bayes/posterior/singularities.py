@@ -195,9 +195,15 @@ def _integral_on_paths(
     values = np.full(wanted.shape, np.nan)
     values[wanted] = model.take(np.nonzero(wanted)[0]).evaluate(integral, paths.points[:, wanted])
     finite, at_mode = np.isfinite(values), values[:, 0, 0].copy()
-    edges = _Edges.locate(
-        lambda own, point: own.evaluate(integral, point), model, paths, finite, np.isinf(values)
-    )
+    # An integral that has grown beyond this is known to overflow, so the bisection stops there. It
+    # then stays where the integral is smooth, and can be interpolated.
+    ceiling = np.abs(finite_or(at_mode, 0)).max() + 3.5 * _MIN_GROWTH
+
+    def below_ceiling(own: Model, point: Array) -> Array:
+        value = own.evaluate(integral, point)
+        return np.where(np.abs(value) < ceiling, value, np.inf)
+
+    edges = _Edges.locate(below_ceiling, model, paths, finite, np.isinf(values))
     signs = np.sign(values)
     values[~finite] = np.nan
     values[:, 0, 0] = at_mode
