@@ -262,11 +262,17 @@ def bayes_fit(spec: FitSpec, method: str) -> Fit:
             method, modes, diagnostics.get("converged", True), reference_method(spec)
         )
         notes, warnings = notes + mode_notes, mode_warnings + warnings
+    criteria = described.criteria(spec, results)
+    if criteria and (criteria["p_dic"] or 0) < 0:
+        notes.append(
+            "DIC has a negative effective number of parameters, because the posterior mean fits "
+            "the data poorly. Use WAIC."
+        )
     return replace(
         spec.blank(method, status, message, bayes=True),
         parameters=values | dict(spec.model.fixed) if all_estimated else {},
         estimates=estimates,
-        criteria=described.criteria(spec, results),
+        criteria=criteria,
         covariance=described.posterior_covariance(spec, method, results) if has_result else None,
         draws=described.draws_by_name(spec, results),
         diagnostics=diagnostics,

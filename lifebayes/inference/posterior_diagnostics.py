@@ -5,14 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.bayes.bayes_rule import APPROXIMATIONS, BayesResults
+from lifebayes.bayes.bayes_rule import APPROXIMATIONS, METHODS, BayesResults, bayes_estimates
 from lifebayes.bayes.information_criteria import information_criteria, moments
+from lifebayes.bayes.losses.catalogue import loss
+from lifebayes.bayes.posterior.base import ExpectationRequest, ExpectationResult, Method, Posterior
 from lifebayes.bayes.posterior.draws import MIN_ESS
 from lifebayes.bayes.posterior.mcmc import MAX_R_HAT
 from lifebayes.bayes.sampler_settings import SamplerSettings, without_settings
+from lifebayes.distributions.targets import target
 from lifebayes.inference.results import finite_or_none
 from lifebayes.inference.specification import FitSpec
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
+from lifebayes.numerics.linear import covariance
 from lifebayes.optimize.nonsmooth import nonsmooth_parameters
 
 # A mode is reported if it holds this share of the mass. A smaller one can still move a mean by a
@@ -123,24 +127,37 @@ def mode_remarks(
     return [f"{found} The estimates average over them, and may lie between them."], []
 
 
+def _approximate_covariance(posterior: Posterior, method: str) -> Array:
+    """Combine an approximation's own variances with the correlations at the posterior mode."""
+
+    def without_tail_test(
+        own: Posterior, compute: Method, request: ExpectationRequest
+    ) -> tuple[ExpectationResult, Array]:
+        return compute(own, request), np.zeros(1, dtype=bool)
+
+    model, mode = posterior.model, posterior.modes.best
+    parameters = [target(model.family, name) for name in model.names]
+    found = bayes_estimates(
+        posterior, METHODS[method], parameters, [loss("self")], None, without_tail_test
+    ).estimates.values()
+    variances = np.array([np.where(one.usable, np.asarray(one.risk), np.nan)[0] for one in found])
+    jacobian = np.array([model.derivatives(p.symbol, mode.point, 1)[1][:, 0] for p in model.free])
+    at_mode = jacobian @ covariance(mode.hessian)[..., 0] @ jacobian.T
+    factors = np.sqrt(variances / np.diag(at_mode))
+    return np.asarray(at_mode * np.outer(factors, factors))
+
+
 @ignore_fp_errors
 def posterior_covariance(
     spec: FitSpec, method: str, results: BayesResults
 ) -> list[list[float]] | None:
-    """Return the covariance matrix of the free parameters, or None if a variance is not finite.
-
-    `lindley` and `tk` give that of the normal approximation at the posterior mode.
-    """
+    """Return the covariance matrix of the free parameters, or None if a variance is not finite."""
     if not results.has_variances:
         return None
     if results.nodes:
         matrix = moments(results.nodes, spec.model.names)[1]
     elif method in APPROXIMATIONS and spec.posterior.modes.best.converged[0]:
-        model, mode = spec.posterior.model, spec.posterior.modes.best
-        jacobian = np.array(
-            [model.derivatives(p.symbol, mode.point, 1)[1][:, 0] for p in model.free]
-        )
-        matrix = jacobian @ np.linalg.pinv(-mode.hessian[..., 0]) @ jacobian.T
+        matrix = _approximate_covariance(spec.posterior, method)
     else:
         return None
     return matrix.tolist() if np.isfinite(matrix).all() else None

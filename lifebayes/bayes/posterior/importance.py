@@ -35,7 +35,8 @@ _QUICK_ADAPTATION = {"n_extra": 0, "rounds": 1, "count": 300}
 # Weights with a smaller effective size than this share of the draws may hide a missed region.
 _MIN_EFFICIENCY = 0.05
 _GOOD_EFFICIENCY = 0.5  # Below this share, the quick proposal is replaced.
-_MAX_DRAWS = 60_000  # The number of draws weighted at once, which bounds the memory.
+_MAX_DRAWS = 60_000  # The number of draws held at once, which bounds the memory.
+_CACHED_DRAWS = 4000  # This many are weighted at once, so that they fit the CPU cache.
 
 _SCRAMBLINGS = 8
 # The successive numbers of Sobol points in each scrambling, for a single fit and for a study.
@@ -50,7 +51,7 @@ _MISSED_MASS = 0.02
 
 
 def _log_weights(objective: Objective, proposal: StudentMixture, points: Array) -> Array:
-    parts = chunks(points.shape[1], _MAX_DRAWS // len(points))
+    parts = chunks(points.shape[1], _CACHED_DRAWS // len(points))
     return np.hstack([log_importance_weights(objective, proposal, points[:, k]) for k in parts])
 
 

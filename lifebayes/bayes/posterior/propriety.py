@@ -201,7 +201,12 @@ def _check_rows(
     if posterior.prior.improper:
         answers[0] = by_path.max(1)
         decisive.update(by_path.argmax(1).tolist())
-        if posterior.single_fit and answers[0, 0]:
+        # Paths from a point that is no mode do not show where the mass lies.
+        if (
+            posterior.single_fit
+            and answers[0, 0]
+            and (mode.converged[0] or answers[0, 0] == Integrability.UNDECIDED)
+        ):
             regions[0] = _tail_region(model, paths, by_path[0])
     # A proper posterior falls along every path. If it seems not to, rounding error is the cause.
     paths.error[by_path != Integrability.FINITE] = np.inf

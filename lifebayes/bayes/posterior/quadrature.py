@@ -193,7 +193,10 @@ def quadrature(posterior: Posterior, request: ExpectationRequest) -> Expectation
     span = np.ptp(np.concatenate([modes.mode_box, centres]), axis=0)
     # A product grid converges too slowly across a cusp or a jump, unless it has only one axis.
     # For the same reason it is not used for step functions.
-    suits_grid = len(span) == 1 or not nonsmooth_parameters(posterior.model)
+    suits_grid: Array | bool = len(span) == 1 or not nonsmooth_parameters(posterior.model)
+    if posterior.model.family.has_components and not posterior.single_fit:
+        # The distant modes of a mixture need the finest grid, which is too slow for a study.
+        suits_grid = posterior.is_regular & suits_grid
     smooth = np.array([g not in request.step_functions for g in request.functions], dtype=bool)
     on_grid = replace(
         request, wanted=request.wanted & smooth[:, None], proper=request.proper & suits_grid
