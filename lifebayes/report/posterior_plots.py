@@ -69,7 +69,7 @@ def _marginal_panels(fits: Sequence[Fit], specs: Sequence[FitSpec]) -> list[Pane
 
 def _chain_panels(fits: Sequence[Fit], draw: Callable[[Array, str, Any], None]) -> list[Panel]:
     """Return a panel for each parameter of the first fit that has MCMC draws."""
-    draws = next((fit.draws for fit in fits if fit.draws), {})
+    draws: dict[str, Array] = next((fit.draws for fit in fits if fit.draws), {})
     return [partial(draw, values, name) for name, values in draws.items()]
 
 

@@ -59,7 +59,7 @@ def at_draws(model: Model, function: Expr, points: Array) -> Array:
     is_check = np.zeros(chosen.shape[1], dtype=bool)
     is_check[np.linspace(0, len(ranks) - 1, _CHECK_DRAWS).astype(np.intp)] = True
     computed = model.evaluate(function, np.take_along_axis(points, chosen[None], -1))
-    values, accurate = np.empty((n_rows, count)), np.isfinite(computed).all(1)
+    values, accurate = np.empty((n_rows, count)), np.asarray(np.isfinite(computed).all(1))
     for k in np.flatnonzero(accurate):
         terms = _monomials(z[k], degree)
         design = terms[:, chosen[k, ~is_check]].T

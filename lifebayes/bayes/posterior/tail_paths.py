@@ -255,18 +255,18 @@ def profiles(model: Model, objective: Objective, mode: OptimizeResult) -> TailPa
     logarithm if the coordinate is linear.
     """
     (size, count), linear = mode.point.shape, are_linear(model)
-    rows, lead, side = (a.ravel() for a in np.indices((count, size, 2)))
+    rows, lead, side = np.indices((count, size, 2)).reshape(3, -1)
     held, side = lead == np.arange(size)[:, None], 2.0 * side - 1
     covariances = covariance(mode.hessian)[:, lead, rows]
     regression = finite_or(covariances / covariances[lead, np.arange(len(rows))], 0)
     point, moved = mode.point[:, rows], side * np.where(held, 1, regression)
     # The offsets of the leading coordinate, after two that set the first direction.
-    steps = np.where(
+    steps: Array = np.where(
         linear[lead, None],
         np.r_[-1, 0, _LINEAR_PROFILE_START, np.exp(_LINEAR_PROFILE_DISTANCES)],
         np.r_[-1, 0, _PROFILE_DISTANCES],
     )
-    points = np.full((size, len(rows), N_POINTS), np.nan)
+    points: Array = np.full((size, len(rows), N_POINTS), np.nan)
     log_mass, active = np.full((len(rows), N_POINTS), np.nan), np.arange(len(rows))
     for k in range(len(_PROFILE_DISTANCES)):
         # The starting value extrapolates the last two points of the profile. Far out along a linear
