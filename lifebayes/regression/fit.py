@@ -318,7 +318,7 @@ def _fit(spec: RegressionSpec, method: str) -> Fit:
         fit = _fit_stratified(spec, method)
     else:
         fit = _fit_unstratified(spec, method)
-    criteria = None
+    criteria = fit.criteria if fit.prior else None  # A Bayes fit has its DIC and WAIC.
     if method == "mle" and fit.loglik is not None:
         n = spec.model_frame.data.n
         criteria = goodness_of_fit.information_criteria(fit.loglik, spec.n_free, n)
