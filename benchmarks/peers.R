@@ -48,41 +48,6 @@ with_maxlik <- function(x) {
   mle
 }
 
-# What the author of a new family writes: one Nelder-Mead search from the true values.
-from_truth <- function(truth, cost) {
-  optim(truth, function(p) if (any(p <= 0)) Inf else cost(p))$par
-}
-
-with_exponentiated <- function(x) {
-  n <- length(x)
-  odd <- 2 * seq_len(n) - 1
-  cdf <- function(p) pweibull(x, p[1], p[2])^p[3]
-  costs <- list(
-    function(p) -sum(log(p[3] * dweibull(x, p[1], p[2]) * pweibull(x, p[1], p[2])^(p[3] - 1))),
-    function(p) -sum(log(diff(c(0, cdf(p), 1)))),
-    function(p) {
-      u <- cdf(p)
-      -n - sum(odd * (log(u) + log1p(-rev(u)))) / n
-    },
-    function(p) 1 / (12 * n) + sum((cdf(p) - odd / (2 * n))^2))
-  unlist(lapply(costs, from_truth, truth = c(1.5, 1, 2)))
-}
-
-with_kumaraswamy <- function(x) {
-  from_truth(c(1.5, 1, 2, 0.5), function(p) {
-    g <- pweibull(x, p[1], p[2])
-    -sum(log(p[3] * p[4] * dweibull(x, p[1], p[2]) * g^(p[3] - 1) * (1 - g^p[3])^(p[4] - 1)))
-  })
-}
-
-with_bootstrap <- function(x) {
-  mle <- function(x) from_truth(c(1.5, 1), function(p) -sum(dweibull(x, p[1], p[2], log = TRUE)))
-  fit <- mle(x)
-  refits <- replicate(199, mle(rweibull(length(x), fit[1], fit[2])))
-  apply(refits, 1, quantile, c(0.025, 0.975))
-  fit
-}
-
 suppressMessages({
   library(fitdistrplus)
   library(maxLik)

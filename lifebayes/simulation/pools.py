@@ -11,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def pools_of(design: Design) -> dict[DesignPoint, Pool]:
         if len(next(streams.blocks(cell.n, design.replicates))) == design.replicates:
             known_values = tuple(cell.scenario.model.fixed.values())
             alike.setdefault((cell.n, cell.sampling, known_values), []).append(cell)
-    pools = {}
+    pools: dict[DesignPoint, Pool] = {}
     for cells in alike.values():
         size = min(_MAX_CELLS, streams.largest_block(cells[0].n) // design.replicates)
         for part in chunks(len(cells), size):
@@ -79,7 +80,8 @@ def _concatenated(samples: Sequence[SampleBatch]) -> SampleBatch:
     """One batch with the replicates of all the given ones, which have the same layout."""
     first, joined = samples[0], dict[tuple[int, ...], Array]()
 
-    def join(*parts: Array | None) -> Array | None:
+    def join(*parts: Any) -> Any:
+        """Stack the arrays that the batches have in one position, which may all be None."""
         if parts[0] is None or all(len(p) == 1 and np.array_equal(p, parts[0]) for p in parts):
             return parts[0]
         # Terms that share an array go on sharing it, so that their common work is done once.
@@ -103,7 +105,7 @@ def fit_pool(design: Design, pool: Pool, samples: Sequence[SampleBatch]) -> list
     maxima or none.
     """
     size, first_rows = design.replicates, design.replicates * np.arange(len(pool))
-    if any(_layout(sample) != _layout(samples[0]) for sample in samples):
+    if samples[0].strata or any(_layout(sample) != _layout(samples[0]) for sample in samples):
         return [{} for _ in pool]
     sample = _concatenated(samples)
     tested = (first_rows + np.arange(min(size, _TESTED_PER_CELL))[:, None]).ravel()

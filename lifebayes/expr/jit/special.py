@@ -10,6 +10,7 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from functools import cache, reduce
+from typing import Any
 
 import numpy as np
 import scipy
@@ -66,7 +67,7 @@ def log_gamma(order: int, a: Vector) -> Vector:
 def _erfcx_coefficients() -> list[float]:
     """The polynomial in t = (x - c) / (x + c) that interpolates (1 + 2x) erfcx(x) for x >= 0."""
 
-    def scaled(t: np.ndarray) -> np.ndarray:
+    def scaled(t: Any) -> Any:
         x = _ERFCX_CENTRE * (1 + t) / (1 - t)
         return (1 + 2 * x) * scipy.special.erfcx(x)
 
