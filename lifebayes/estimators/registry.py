@@ -1,8 +1,8 @@
 """The registry of classical (non-Bayesian) estimators.
 
 Each estimator has one `Estimator` record. The command-line help, `lifebayes list`, table labels,
-the audit's recognition of headings, the applicability check and the conformance test all read
-these records. To add an estimator, write its criterion and add a record to `ESTIMATORS`.
+the applicability check and the conformance test all read these records. To add an estimator, write
+its criterion and add a record to `ESTIMATORS`. Its other spellings go in `lifebayes.names`.
 
 The help must appear quickly, so this module does not import NumPy. A record therefore names its
 function as "module:function", within the package `lifebayes`, and imports it when it is needed.
@@ -40,8 +40,6 @@ class Estimator:
     Attributes:
         name: The spelling in `--method`, in configs and in the output.
         title: The name in words.
-        aliases: Other spellings that a user may give in place of `name`.
-        headings: Further names under which published tables list the estimator.
         criterion: The objective function, if Newton's method can maximise it.
         solver: The algorithm for an estimator that has no smooth criterion.
         data: The most general kind of sample to which the estimator applies.
@@ -56,8 +54,6 @@ class Estimator:
 
     name: str
     title: str
-    aliases: tuple[str, ...] = ()
-    headings: tuple[str, ...] = ()
     criterion: str | None = None
     solver: str | None = None
     data: DataRequirement = "complete"
@@ -91,7 +87,6 @@ _RECORDS = (
     Estimator(
         name="mle",
         title="maximum likelihood",
-        headings=("ml", "max likelihood"),
         criterion="samples.sample:log_likelihood",
         data="any",
         threshold_policy="inclusive",
@@ -100,8 +95,6 @@ _RECORDS = (
     Estimator(
         name="mps",
         title="maximum product of spacings",
-        aliases=("mpse",),
-        headings=("msp", "mspe", "maximum product spacing"),
         criterion="estimators.criteria:product_of_spacings",
         data="spacings",
         is_likelihood=True,
@@ -109,51 +102,41 @@ _RECORDS = (
     Estimator(
         name="ade",
         title="Anderson-Darling",
-        headings=("ad",),
         criterion="estimators.criteria:anderson_darling",
     ),
     Estimator(
         name="rtade",
         title="right-tail Anderson-Darling",
-        aliases=("rade", "rtad"),
-        headings=("rad", "adr"),
         criterion="estimators.criteria:right_tail_anderson_darling",
         threshold_policy="free",
     ),
     Estimator(
         name="ltade",
         title="left-tail Anderson-Darling",
-        aliases=("lade", "ltad"),
         criterion="estimators.criteria:left_tail_anderson_darling",
         threshold_policy="free",
     ),
     Estimator(
         name="cvm",
         title="Cramer-von Mises",
-        aliases=("cvme",),
-        headings=("crvm", "crvme", "cme", "cm"),
         criterion="estimators.criteria:cramer_von_mises",
         threshold_policy="free",
     ),
     Estimator(
         name="lse",
         title="least squares",
-        aliases=("olse",),
-        headings=("ls", "ols", "ordinary least squares"),
         criterion="estimators.criteria:least_squares",
         threshold_policy="free",
     ),
     Estimator(
         name="wlse",
         title="weighted least squares",
-        headings=("wls",),
         criterion="estimators.criteria:weighted_least_squares",
         threshold_policy="free",
     ),
     Estimator(
         name="pce",
         title="percentiles",
-        headings=("pc", "pe", "percentile"),
         criterion="estimators.rank_regression:percentiles",
         threshold_policy="free",
         needs_continuous=True,
@@ -162,7 +145,6 @@ _RECORDS = (
     Estimator(
         name="rrx",
         title="rank regression on X",
-        aliases=("mrr",),
         criterion="estimators.rank_regression:time_on_rank",
         data="right_censored",
         threshold_policy="free",
@@ -193,14 +175,11 @@ _RECORDS = (
     Estimator(
         name="kse",
         title="minimum Kolmogorov distance",
-        aliases=("ks",),
         solver="estimators.smoothing_homotopy:minimize_kolmogorov_distance",
     ),
     Estimator(
         name="mom",
         title="method of moments",
-        aliases=("mme", "mome"),
-        headings=("moments",),
         solver="estimators.moments:match_raw_moments",
         needs_quantiles=True,
         matched_moments="moments",
@@ -208,7 +187,6 @@ _RECORDS = (
     Estimator(
         name="lmom",
         title="L-moments",
-        aliases=("lme", "lmome"),
         solver="estimators.moments:match_l_moments",
         needs_quantiles=True,
         matched_moments="L-moments",
@@ -216,7 +194,6 @@ _RECORDS = (
     Estimator(
         name="pwm",
         title="probability-weighted moments",
-        aliases=("pwme",),
         solver="estimators.moments:match_probability_weighted_moments",
         needs_quantiles=True,
         matched_moments="probability-weighted moments",

@@ -90,9 +90,7 @@ class LocalOptimizer:
         bounds = take_bounds(with_data_scale(model, sample).bounds, rows)
         is_singular = None
         if self.reject_degenerate:
-            is_singular = partial(
-                diverges_to_singularity, with_data_scale(model, sample), sample, rows
-            )
+            is_singular = partial(diverges_to_singularity, with_data_scale(model, sample), sample)
             if model.family.has_components or mixing_weights(model.family):
                 # Even a converged run may be rejected later, so no run is pruned for being lower.
                 margin = np.inf

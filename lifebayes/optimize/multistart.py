@@ -71,8 +71,9 @@ class Pruner:
         bounds: The bounds of the coordinates, as (d, 1) or (d, runs), or None.
         units: The number of units in each replicate.
         margin: How far below the best a local maximum is still of interest.
-        is_singular: If the likelihood may be unbounded, tells which runs approach a singularity.
-            Those are pruned, and only a converged run counts as the best.
+        is_singular: If the likelihood may be unbounded, tells which of some runs, with their
+            replicates, approach a singularity. Those are pruned, and only a converged run counts as
+            the best.
 
     Attributes:
         pruned: Whether each run was abandoned.
@@ -89,7 +90,7 @@ class Pruner:
         bounds: Bounds | None,
         units: Array,
         margin: float,
-        is_singular: Callable[[OptimizeResult], Array] | None = None,
+        is_singular: Callable[[OptimizeResult, Array], Array] | None = None,
     ) -> None:
         n_runs = starts[0].size
         self._objective, self._n_starts, self._margin = objective, starts.shape[-1], margin
@@ -125,7 +126,8 @@ class Pruner:
         self._n_reviews += 1
         if self._is_singular:
             values[~runs.converged[table]] = -np.inf
-            prune |= self._is_singular(runs)[active] & (values.max(1) > -np.inf)[row]
+            examined = np.flatnonzero(~prune & (values.max(1) > -np.inf)[row])
+            prune[examined] = self._is_singular(runs.take(active[examined]), replicate[examined])
         prune |= self._too_slow(runs, active, first_run + values.argmax(1), values.max(1), row)
         self._earlier_values[:, active] = self._earlier_values[1, active], runs.value[active]
         self.pruned[active[prune]] = True

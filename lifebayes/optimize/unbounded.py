@@ -31,17 +31,27 @@ def may_be_unbounded(model: Model) -> bool:
     return flexible and not family.support.discrete
 
 
-def _neighbour_distances(times: Array) -> Array:
-    """Return the distance from each time to the fourth nearest distinct time."""
-    distinct, which = np.unique(times, return_inverse=True)
-    k, m = min(_N_NEIGHBOURS, len(distinct) - 1), len(distinct)
-    padded = np.pad(distinct, k, constant_values=(-np.inf, np.inf))
+def _distances_among_distinct(times: Array) -> Array:
+    """`_neighbour_distances` for rows that are strictly increasing."""
+    k, m = min(_N_NEIGHBOURS, times.shape[1] - 1), times.shape[1]
+    if not k:
+        return np.abs(times) / 100
+    padded = np.pad(times, ((0, 0), (k, k)), constant_values=((0, 0), (-np.inf, np.inf)))
     # The k nearest neighbours fill one of the k + 1 windows of k + 1 consecutive times.
     window_radii = [
-        np.maximum(distinct - padded[j : j + m], padded[j + k : j + k + m] - distinct)
+        np.maximum(times - padded[:, j : j + m], padded[:, j + k : j + k + m] - times)
         for j in range(k + 1)
     ]
-    return np.min(window_radii, axis=0)[which] if k else np.abs(times) / 100
+    return np.min(window_radii, axis=0)
+
+
+def _neighbour_distances(times: Array) -> Array:
+    """Return the distance from each time to the fourth nearest distinct time in its row."""
+    distances = _distances_among_distinct(times)
+    for row in np.flatnonzero(~(np.diff(times) > 0).all(1)):
+        distinct, which = np.unique(times[row], return_inverse=True)
+        distances[row] = _distances_among_distinct(distinct[None])[0, which]
+    return distances
 
 
 @ignore_fp_errors
@@ -60,7 +70,7 @@ def density_concentration(model: Model, sample: SampleBatch, point: Array, rows:
     replicates, position = np.unique(rows, return_inverse=True)
     times = take_rows(times, replicates)
     distance_to_bound = np.minimum(times - low, high - times)
-    radii = np.minimum([_neighbour_distances(row) for row in times], 0.99 * distance_to_bound)
+    radii = np.minimum(_neighbour_distances(times), 0.99 * distance_to_bound)
     ratio = np.empty((len(rows), times.shape[1]))
     for part in chunks(len(rows), _MAX_VALUES // times.shape[1]):
         own, at = model.take(rows[part]), point[:, part, None]
@@ -73,7 +83,7 @@ def density_concentration(model: Model, sample: SampleBatch, point: Array, rows:
 
 
 def diverges_to_singularity(
-    model: Model, sample: SampleBatch, rows: Array, runs: OptimizeResult
+    model: Model, sample: SampleBatch, runs: OptimizeResult, rows: Array
 ) -> Array:
     """Whether each run has reached extreme values without converging, and is degenerate there.
 

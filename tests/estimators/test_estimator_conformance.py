@@ -28,12 +28,12 @@ SAMPLES = {
 def test_the_record_is_complete_and_its_names_resolve(estimator):
     assert (estimator.criterion is None) != (estimator.solver is None)
     assert callable(estimator.load_solver() if estimator.solver else estimator.load_criterion())
-    for name in (estimator.name, estimator.label, *estimator.aliases):
+    for name in (estimator.name, estimator.label):
         assert method_name(name) == estimator.name
 
 
 def test_no_spelling_belongs_to_two_methods():
-    names = [n for e in ESTIMATORS.values() for n in (e.name, e.title, *e.aliases, *e.headings)]
+    names = [n for e in ESTIMATORS.values() for n in (e.name, e.title)]
     assert len({*names, *BAYES}) == len(names) + len(BAYES)
     assert BAYES == NAMES
 
