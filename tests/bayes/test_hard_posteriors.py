@@ -49,6 +49,7 @@ def test_a_change_point(method):
     assert_matches(fit(x, CHANGE_POINT, method=method, prior=prior), "t", grid, logs)
 
 
+@pytest.mark.slow
 def test_a_prior_far_from_the_data():
     """With sigma integrated out, the likelihood of mu is its sum of squares to the power -n/2."""
     x, grid = np.array([39.7, 40, 40.1, 40.4]), np.linspace(-60, 100, 160_001)

@@ -106,6 +106,7 @@ def test_an_infinite_variance_gives_no_covariance():
     assert fit([1, 2.5, 6, 7], "normal", method="exact").covariance is None
 
 
+@pytest.mark.slow
 def test_the_command_saves_the_draws(tmp_path):
     np.savetxt(tmp_path / "times.txt", TIMES)
     method = "mcmc(draws=30, chains=2)"
@@ -151,6 +152,7 @@ def test_a_prior_is_centred_on_each_true_value():
         fit(TIMES, "exponential", method="exact", prior=priors)
 
 
+@pytest.mark.slow
 def test_e_bayes_for_a_discrete_median():
     """The Bayes estimates on a grid of rates, averaged over a grid of the hyperparameter."""
     counts, rate = np.array([0, 1, 1, 2, 3, 3, 5, 8, 9]), np.linspace(1e-3, 2, 100_001)

@@ -80,12 +80,20 @@ def _covariances(hessians: Array) -> Array:
     return np.asarray((vectors * variances[:, None]) @ vectors.swapaxes(1, 2))
 
 
+def standard_normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    """Draw by the Box-Muller method, since NumPy keeps only its uniform numbers across versions."""
+    radius, angle = rng.random((2, *shape))
+    return np.asarray(np.sqrt(-2 * np.log1p(-radius)) * np.cos(2 * np.pi * angle))
+
+
 def starts_around(mode: Array, count: int) -> Array:
     """Return starting points (d, R, m) along each axis from `mode`, and `count` scattered ones."""
     size = len(mode)
     along_axes = np.multiply.outer(np.eye(size), np.r_[_AXIS_OFFSETS, -_AXIS_OFFSETS])
     # The seed is fixed, so that `exact` gives the same result under every seed of the user's.
-    scattered = np.random.default_rng(0).standard_normal((size, count)) * np.resize(_SCATTER, count)
+    scattered = standard_normals(np.random.default_rng(0), (size, count)) * np.resize(
+        _SCATTER, count
+    )
     offsets = np.c_[np.zeros(size), along_axes.reshape(size, -1), scattered]
     return mode[..., None] + offsets[:, None]
 

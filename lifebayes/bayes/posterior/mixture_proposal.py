@@ -16,7 +16,7 @@ from math import lgamma, log, pi
 
 import numpy as np
 
-from lifebayes.bayes.posterior.local_modes import LocalModes
+from lifebayes.bayes.posterior.local_modes import LocalModes, standard_normals
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, finite_or
 
@@ -100,10 +100,11 @@ class StudentMixture:
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Return `count` independent draws for each replicate."""
         rows, _, size = self.centres.shape
-        standard = rng.standard_normal((rows, count, size))
-        standard /= np.sqrt(
-            rng.chisquare(DEGREES_OF_FREEDOM, (rows, count, 1)) / DEGREES_OF_FREEDOM
-        )
+        # A chi-square variable is the sum of one exponential variable per two degrees of freedom.
+        uniforms = rng.random((int(DEGREES_OF_FREEDOM) // 2, rows, count, 1))
+        chi_squares = -2 * np.log1p(-uniforms).sum(0)
+        standard = standard_normals(rng, (rows, count, size))
+        standard /= np.sqrt(chi_squares / DEGREES_OF_FREEDOM)
         return self.transform(rng.random((rows, count)), standard)
 
     def _terms(self, points: Array) -> tuple[Array, Array, Array]:
