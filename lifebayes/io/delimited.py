@@ -202,8 +202,11 @@ def _fixed_width_as_tabs(lines: list[str], sample: Sequence[str]) -> list[str] |
     def cells(line: str) -> list[str]:
         return [line[a:b].strip() for a, b in zip(starts, [*starts[1:], None], strict=True)]
 
-    has_joined_numbers = any(re.search(r"(^|\d) \s*\d+$", c) for line in body for c in cells(line))
-    if not all(cells(header)[1:]) or any(map(looks_numeric, cells(header))) or has_joined_numbers:
+    names = cells(header)
+    if not all(names[1:]) or any(looks_numeric(name) or name == "-" for name in names):
+        return None
+    # A cell with a wide gap or with two numbers in it is really two cells.
+    if any(re.search(r"\s\s|\d \d+$", cell) for line in body for cell in cells(line)):
         return None
     top = lines.index(header)
     # A later line that breaks the alignment is left whole, so that it is reported and not cut.

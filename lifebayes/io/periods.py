@@ -27,7 +27,7 @@ _MONTH_FORMS = [
     )
 ]
 _NUMBERED = re.compile(
-    r"(?:(?:month|week|period|quarter|year|mis|mo|wk|[mwpq])[ _.]?)?(\d{1,5})", re.I
+    r"(?:(?:month|week|period|quarter|year|returns?|mis|mo|wk|[mwpqr])[ _.]?)?(\d{1,5})", re.I
 )
 _SHORTEST_MONTH = 28  # days
 

@@ -93,6 +93,11 @@ CLEAN = [
     (NEVADA, nevada("2025-02-28,2025-03-31,2025-04-30", "2025-01-31", "2025-02-28", "2025-03-31")),
     (NEVADA, nevada("2025-01-13,2025-01-20,2025-01-27", "2025-01-06", "2025-01-13", "2025-01-20")),
     (NEVADA, nevada("2,3,4", 1, 2, 3)),
+    (
+        NEVADA,
+        "Monat;Flotte;2025-02;2025-03;2025-04 / 2025-01;100;1;2;4 / 2025-02;200;;1;3 / 2025-03;150;;;2",
+    ),
+    (Counter({(12, 12): 2, (45, inf): 1204}), 't,status,qty / 12,F,2 / 45,S,"1,204"'),
     (NEVADA, nevada("Week 12,Week 13,Week 14", "Week 11", "Week 12", "Week 13")),
     (NEVADA, nevada("2022,2023,2024", 2021, 2022, 2023)),
     (
@@ -252,6 +257,7 @@ def test_data_that_break_an_assumption_give_a_warning(text, words):
     [
         ("x,c,tr / 12,0,10 / 30,0,50", {}, "line 2.*before the unit's failure"),
         ("x,c,tr / 12,1,40 / 30,0,50", {}, "line 2.*still running"),
+        ("Start,End / 45000,45012 / 45010,", {}, "--start-column 'Start'.*dates"),
         ("a,b / 100,90 / 5,8", {"start_column": "a", "end_column": "b"}, "line 2.*below"),
         ("a,b / 100, / 5,8", {"start_column": "a", "end_column": "b"}, "line 2.*latest reading"),
         ("a,b / 1,2 / 5,8", {"start_column": "a", "left_column": "b"}, "no layout"),
@@ -273,6 +279,24 @@ def test_data_that_break_an_assumption_give_a_warning(text, words):
 def test_contradictions_are_refused(text, options, words):
     with pytest.raises(lifebayes.InputError, match=words):
         read_text(text, **options)
+
+
+@pytest.mark.parametrize(
+    ("header", "time"),
+    [
+        ("t_crack,crack,t_leak,failed", "t_crack"),
+        ("DFS,DFS status,OS,OS status", "DFS"),
+        ("Time to relapse,Relapsed,Time to death,Died", "Time to relapse"),
+        ("pfs_months,pfs_event,os_months,os_event", "pfs_months"),
+    ],
+)
+def test_each_outcome_has_its_own_status(header, time):
+    assert units(read_text(f"{header} / 12,1,50,0 / 30,1,60,1 / 45,0,45,1", column=time)) == PLAIN
+
+
+def test_a_covariate_after_the_time_is_not_its_status():
+    text = "stime,surgery,status,waiting time / 12,0,1,3 / 30,1,1,8 / 45,1,0,5"
+    assert units(read_text(text, column="stime")) == PLAIN
 
 
 def test_the_end_of_a_survival_table():

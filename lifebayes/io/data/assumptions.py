@@ -16,6 +16,8 @@ from lifebayes.numerics.arrays import Array
 _NEIGHBOURS = 4  # The ties at an extreme time are compared with those at this many next times.
 # If this many units entered service on different dates, it is unlikely that all have failed.
 _MIN_FLEET_SIZE = 20
+# Under an unknown heading, names are taken for systems only if they are many, with few rows each.
+_MIN_SYSTEMS, _MAX_REPAIRS = 5, 8
 _MIN_MEAN_COUNT = 2  # With this many failures at each time, the times are probably inspections.
 
 
@@ -183,11 +185,13 @@ def _logarithms(assignment: ColumnRoles, lifetimes: Lifetimes) -> str | None:
 
 def _is_repair_history(column: Column, lifetimes: Lifetimes) -> bool:
     """Return whether the units named in a column fail repeatedly, at rising ages."""
+    if len(set(column.cells)) == len(column.cells):
+        return False
     words, which = column.coded
     is_named = np.array([bool(word) for word in words])[which][lifetimes.row]
     unit = which[lifetimes.row][is_named]
     time, has_failed = lifetimes.last_time[is_named], ~lifetimes.survived[is_named]
-    if np.bincount(unit, has_failed, 1).max() < 2:
+    if len(words) < 2 or np.bincount(unit, has_failed, 1).max() < 2:
         return False
     order = np.argsort(unit, kind="stable")
     steps = np.diff(time[order])[np.diff(unit[order]) == 0]
@@ -202,30 +206,41 @@ def _is_repair_history(column: Column, lifetimes: Lifetimes) -> bool:
     all_have_an_end = bool((ends[unit] == 1).all()) and ends.sum() > 1
     if column.hints("serial"):
         return is_rising or all_have_an_end
-    # Other columns may name groups. Their times rise too, if the whole table is sorted.
-    is_sorted = (np.diff(time) >= 0).all()
-    return all_have_an_end or (is_rising and len(steps) > 3 and not is_sorted)
+    # Any other column may name groups, within which the times are often sorted too.
+    is_in_order = is_rising and len(steps) > 3 and not (np.diff(time) >= 0).all()
+    if column.hints("system"):
+        return all_have_an_end or is_in_order
+    has_many_short_runs = len(words) >= _MIN_SYSTEMS and len(unit) <= _MAX_REPAIRS * len(words)
+    return has_many_short_runs and (all_have_an_end or is_in_order)
+
+
+def _may_name_units(assignment: ColumnRoles, column: Column) -> bool:
+    if column in assignment.roles.values() or column.hints("time", "count", "ordinal", "mode"):
+        return False
+    if column.hints("group") and column.words != "machine":
+        return False
+    options = assignment.options
+    excluded = [*options.ignore_column, *(() if column.hints("serial") else options.covariates)]
+    if column in map(assignment.table.find, excluded):
+        return False
+    is_first_label = column.position == 0 and (column.kind == "text" or column.is_whole)
+    return column.hints("serial", "system") or (is_first_label and "count" not in assignment.roles)
 
 
 def repair_history_warning(assignment: ColumnRoles, lifetimes: Lifetimes) -> str | None:
-    """Check for recurrent events. The column of the units is set aside, as it names no groups."""
+    """Check for recurrent events. The column of the units is then set aside."""
     if len(lifetimes.row) != len(assignment.table) or "failures" in assignment.roles:
         return None
-    ignored = list(map(assignment.table.find, assignment.options.ignore_column))
     for column in assignment.table.columns:
-        names_units = column.hints("serial", "system") and not column.hints("time", "count")
-        if column in ignored or column in assignment.roles.values() or not names_units:
-            continue
-        is_group = column.hints("group") and column.words != "machine"
-        if not is_group and len(column.levels) > 1 and _is_repair_history(column, lifetimes):
+        if _may_name_units(assignment, column) and _is_repair_history(column, lifetimes):
             assignment.aside.add(column)
             return (
                 f"units under {column} fail more than once, at rising times, as in a repair "
                 "history. Each row was fitted as a separate new unit, which is wrong for such "
                 "data, and recurrent-event models are outside lifebayes. Keep each unit's first "
                 "row to fit the time to first failure, or give the times between failures if a "
-                f"repair makes a unit as good as new. If the rows are different units, give "
-                f"--ignore-column {column.handle}."
+                "repair makes a unit as good as new. If every row is a different unit, give "
+                f"--ignore-column {column.handle}, or use --by if the column names groups."
             )
     return None
 

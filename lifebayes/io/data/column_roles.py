@@ -116,9 +116,20 @@ class ColumnRoles:
         self.refuse(is_unread, f"the {noun} {{}} is not a number. {remedy}", column)
         return values
 
+    def _grouped_counts(self, column: Column) -> Array | None:
+        """Return counts such as 1,204, which are whole only if the comma separates thousands."""
+        if self.options.decimal or not column.has_commas or not column.is_whole:
+            return None
+        values, is_unread = column.values("point")
+        as_decimals = column.values("comma")[0]
+        has_fractions = (np.floor(as_decimals) < as_decimals).any()
+        return values if has_fractions and not is_unread.any() else None
+
     def counts(self, column: Column, blank: float | None = None) -> Array:
         """Return the numbers of units in a column. An empty cell counts `blank`, if given."""
-        values = self.numbers(column, "count")
+        values = self._grouped_counts(column)
+        if values is None:
+            values = self.numbers(column, "count")
         if blank is not None:
             values = np.where(np.isnan(values), blank, values)
         self.refuse(np.isnan(values), "the count is missing. Fill it in, or remove the row.")

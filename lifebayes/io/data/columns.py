@@ -25,6 +25,7 @@ MAX_GROUPS = 12  # A column of numbers with more distinct values is a measuremen
 MAX_STATUS_CODES = 8  # A column with more distinct values is not a status.
 _MAX_MEDIAN_COUNT = 1000  # Larger numbers count units only if the heading clearly says so.
 _MAX_WORDS = 10_000  # More distinct cells are names or measurements, and are not normalised.
+_RECENT_DAY_NUMBERS = (29_221, 55_153)  # A spreadsheet stores 1980 to 2050 as these numbers.
 _MAX_LISTED = 8  # A message names at most this many columns.
 _MAX_LISTED_ROWS = 5
 # Fewer numbers than this, such as the counts 2, 1, 3, may be a permutation of 1..n by chance.
@@ -87,6 +88,10 @@ def _parse_numbers(cells: Cells, decimal: str) -> tuple[Array, Array]:
     }
     values = [known[cell] for cell in cells]
     return np.array(values, dtype=float), np.array([value is None for value in values])
+
+
+def _are_integers(values: Array) -> bool:
+    return bool((np.isfinite(values) & (np.floor(values) == values)).all())
 
 
 def list_columns(columns: Sequence[Column]) -> str:
@@ -164,6 +169,12 @@ class Column:
             return bool(len(head)) and all(_COMPACT_DATE.fullmatch(f"{k:.10g}") for k in head)
         return False
 
+    @property
+    def is_in_range_of_dates(self) -> bool:
+        """Whether all the numbers could be a spreadsheet's day numbers for recent dates."""
+        first, last = _RECENT_DAY_NUMBERS
+        return bool(len(self.known) and first <= self.known.min() and self.known.max() <= last)
+
     @cached_property
     def _first_numbers(self) -> Array:
         return Column("", self.cells[:N_SNIFFED_ROWS]).known
@@ -192,6 +203,8 @@ class Column:
     @cached_property
     def known(self) -> Array:
         """The numbers of `by_row` without the gaps."""
+        if self.kind != "number":
+            return np.empty(0)
         return self.by_row[~np.isnan(self.by_row)]
 
     @cached_property
@@ -202,9 +215,7 @@ class Column:
     @cached_property
     def is_whole(self) -> bool:
         """Whether all the numbers are whole and not negative."""
-        known = self.known
-        is_whole = (known >= 0) & (known < np.inf) & (np.floor(known) == known)
-        return bool(len(known) and is_whole.all())
+        return bool(len(self.known) and _are_integers(self.known) and self.known.min() >= 0)
 
     @cached_property
     def coded(self) -> tuple[list[str], Array]:
@@ -274,7 +285,7 @@ class Column:
     def _is_consecutive(self) -> bool:
         """Whether the rows hold consecutive numbers, in any order unless they are few."""
         head = self._first_numbers
-        if not len(head) == len(self.cells[:N_SNIFFED_ROWS]) > 1 or (head % 1).any():
+        if not len(head) == len(self.cells[:N_SNIFFED_ROWS]) > 1 or not _are_integers(head):
             return False
         if (np.diff(head) == 1).all():
             return True
@@ -295,7 +306,7 @@ class Column:
         if self.is_index or self.kind != "number":
             return self.is_index
         head = self._first_numbers
-        if len(head) < 5 or (head % 1).any() or len(set(head)) < len(head):
+        if len(head) < 5 or not _are_integers(head) or len(set(head)) < len(head):
             return False
         # Lifetimes vary by far more than 2%, whereas serial numbers above 1000 often do not.
         are_close = head.min() > 1000 and np.ptp(head) < 0.02 * head.min()

@@ -10,7 +10,7 @@ from itertools import zip_longest
 
 from lifebayes.io.data.columns import kind_of
 from lifebayes.io.numbers import MISSING, looks_numeric
-from lifebayes.io.periods import is_period
+from lifebayes.io.periods import is_period, parse_month
 from lifebayes.io.vocabulary import (
     cell_says,
     hints,
@@ -97,6 +97,18 @@ class _Body:
                 return True
         return False
 
+    def is_nevada_header(self, row: Row) -> bool:
+        """Return whether a row names the number shipped and then periods, which look like data."""
+        for j, cell in enumerate(row[: min(len(self.columns), len(row) - 2)]):
+            if (
+                self.is_numeric[j]
+                and kind_of(cell) == "text"
+                and all(map(is_period, row[j + 1 : j + 3]))
+            ):
+                is_count = hints(cell) & {"shipped", "count", "number"}
+                return bool(is_count or all(map(parse_month, row[j + 1 : j + 3])))
+        return False
+
     def has_heading_over_numbers(self, row: Row, is_below_header: bool) -> bool:
         """Return whether a row has a role's name where the others have numbers.
 
@@ -136,30 +148,26 @@ def _looks_like_data(rows: Sequence[Row], index: int) -> bool:
     if width == 1:
         return _stands_for_no_value(row[0]) or _is_bad_time_in_list(" ".join(row), above)
     usual_width = sorted(map(len, rows[index + 1 :]))[(len(rows) - index - 1) // 2]
-    is_below_header = any(_is_complete_header(line, usual_width) for line in above)
-    if _is_nevada_header(row) or body.has_heading_over_numbers(row, is_below_header):
+    # A line with more cells than any row may be a title that was split into its words.
+    headers = [line for line in above if len(line) <= width or body.shares_a_cell(row)]
+    is_below_header = any(_is_complete_header(line, usual_width) for line in headers)
+    if body.is_nevada_header(row) or body.has_heading_over_numbers(row, is_below_header):
+        return False
+    if len(row) > width and any(map(names_a_role, row)):
         return False
     if any(map(_stands_for_no_value, body.numeric_cells(row))):
         return True
     if is_below_header:
-        return body.shares_a_cell(row) or any(map(_describes_one_unit, row))
+        return body.shares_a_cell(row) or any(map(_describes_one_unit, body.numeric_cells(row)))
     # Without a header above, a short line is a title, and a line with role names is the header.
     roles = [cell for cell in row if names_a_role(cell) and not parse_status(status_word(cell))]
-    if len(row) < usual_width or roles or len(row) > width:
+    if roles or not usual_width <= len(row) <= width:
         return False
     cells = zip(row, body.is_numeric, strict=False)
     words = [
         cell if not is_numeric and not hints(cell) & {"group"} else "" for cell, is_numeric in cells
     ]
     return looks_numeric(row[-1]) or body.shares_a_cell(words)
-
-
-def _is_nevada_header(row: Row) -> bool:
-    """Return whether a row names the number shipped, and then periods, which can look like data."""
-    for j, cell in enumerate(row[:-2]):
-        if hints(cell) & {"shipped", "count", "number"} and is_period(row[j + 1]):
-            return is_period(row[j + 2])
-    return False
 
 
 def first_data_row(rows: Sequence[Row]) -> int:
@@ -173,7 +181,7 @@ def first_data_row(rows: Sequence[Row]) -> int:
         if len(row) > 1 and all(map(looks_numeric, row)):
             break
         is_wordy = any(map(names_a_role, row)) and not any(map(is_value, row))
-        if _is_nevada_header(row) or (is_wordy and not _looks_like_data(rows, i)):
+        if body.is_nevada_header(row) or (is_wordy and not _looks_like_data(rows, i)):
             is_below_header = any(_is_complete_header(line, len(row)) for line in rows[:start])
             titles = sum(map(body.is_sound, rows[:i]))
             if titles <= _MAX_NUMERIC_TITLES and not (

@@ -78,7 +78,8 @@ def _notes_as_status(column: Column, times: Array) -> Confidence:
     if damaged >= max(written / 2, _MIN_DAMAGE_SHARE) or _marks_end_of_test(column, times):
         return Confidence.LIKELY
     modes = column.share(_may_name_a_mode)
-    has_modes = modes >= written / 2 and modes * len(column.cells) > 1.5
+    is_repeated = modes * len(column.cells) > 1.5  # One such note in a long table is a remark.
+    has_modes = modes >= written / 2 and (is_repeated or modes >= _MAX_MISSING_SHARE)
     return _possible_if(damaged or has_modes or written >= 1 / 3)
 
 

@@ -19,6 +19,7 @@ from lifebayes.io.vocabulary import is_status_like, outcome_name
 # A column with one of these hints completes a sample, and is not a sample of its own.
 _PARTS = ("lower", "upper", "last seen", "entry", "survive", "censor", "count", "number")
 _PARTS += ("right truncation",)
+_STEM_LENGTH = 5
 _STATUS_OR_COUNT = ("status", "fail", "survive", "censor", "outcome", "count", "number")
 
 
@@ -99,38 +100,62 @@ def one_sample(assignment: ColumnRoles) -> ColumnRoles:
 
 def _is_status_of(flag: Column, time: Column) -> bool:
     """Return whether two headings name one outcome, as ptime and pstat, or rtime and recur, do."""
-    outcome = outcome_name(time.name)
+    outcome, flag_outcome = outcome_name(time.name), outcome_name(flag.name)
     follows = flag.position == time.position + 1
-    if outcome == outcome_name(flag.name):
+    if outcome == flag_outcome:
         return bool(outcome) or follows
-    return bool(outcome) and follows and flag.words.replace(" ", "").startswith(outcome)
+    # "Relapsed" belongs to "time to relapse", since they have a word with the same stem.
+    stems = [{word[:_STEM_LENGTH] for word in _words(c) if len(word) > 3} for c in (flag, time)]
+    if flag_outcome and stems[0] & stems[1]:
+        return True
+    is_initial = bool(outcome) and outcome != time.words and flag.words.startswith(outcome)
+    return is_initial and follows
+
+
+def _other_outcome_times(
+    assignment: ColumnRoles, time: Column, flags: list[Column]
+) -> list[Column]:
+    """Return the columns that could be the times of other outcomes of the same units."""
+
+    def is_time(column: Column) -> bool:
+        if column.hints("time") or _words(column) & _words(time):
+            return True
+        # A follow-up time is never before an event, and equals the time of a censored one.
+        is_follow_up = (column.by_row >= time.by_row).all() and (column.by_row == time.by_row).any()
+        return is_follow_up or any(_is_status_of(flag, column) for flag in flags)
+
+    numeric = [c for c in assignment.table.columns if c.kind == "number" and not c.is_flag]
+    unused = [c for c in numeric if c not in assignment.roles.values() and not c.hints("group")]
+    return list(filter(is_time, unused))
 
 
 def keep_own_status(assignment: ColumnRoles) -> None:
     """If a table has several outcomes, keep the status that belongs to the chosen time."""
-    time, columns = assignment.roles.get("time"), assignment.table.columns
-    ignored = list(map(assignment.table.find, assignment.options.ignore_column))
-    other_times = [
-        c
-        for c in columns
-        if c.kind == "number" and c.hints("time") and not (c.hints("group") or c.is_flag)
-        if c not in assignment.roles.values()
-    ]
-    if time is None or not other_times:
+    time, statuses = assignment.roles.get("time"), status_columns(assignment)
+    if time is None:
         return
-    statuses = status_columns(assignment)
-    flags = [c for c in assignment.free() if c.has_few_values and is_status_like(c.levels)]
-    flags = [c for c in flags if not c.hints("group", "count", "number")]
-    own = [c for c in (*statuses, *flags) if _is_status_of(c, time)]
-    if own and "time" in assignment.options.named:  # The other outcomes need no warning then.
-        for other, flag in product(other_times, (*statuses, *flags)):
-            if flag not in own and _is_status_of(flag, other):
-                assignment.aside.update((other, flag))
-    if len(own) == 1 and (own[0] not in statuses or len(statuses) > 1):
-        assignment.aside.update(c for c in statuses if c is not own[0])
-        set_statuses(assignment, own)
-    elif not own and len(statuses) == 1 and "time" in assignment.options.named:
+    unheaded = [c for c in assignment.free() if c.has_few_values and is_status_like(c.levels)]
+    flags = [*statuses, *(c for c in unheaded if not c.hints("group", "count", "number"))]
+    other_times = _other_outcome_times(assignment, time, flags) if flags else []
+    if not other_times:
+        return
+    is_named = "time" in assignment.options.named
+    own = [flag for flag in flags if _is_status_of(flag, time)]
+    if not own and len(statuses) == 1 and is_named:
+        ignored = list(map(assignment.table.find, assignment.options.ignore_column))
         _check_status_is_shared(assignment, time, [c for c in other_times if c not in ignored])
+    if len(own) != 1:
+        return
+    pairs = [
+        (other, flag)
+        for other, flag in product(other_times, flags)
+        if flag not in own and (_is_status_of(flag, other) or flag.position == other.position + 1)
+    ]
+    if set(statuses) <= {*own, *(flag for _, flag in pairs)}:
+        assignment.aside.update(c for c in statuses if c not in own)
+        set_statuses(assignment, own)
+        if is_named:  # The user has chosen among the outcomes, so the others need no warning.
+            assignment.aside.update(*pairs)
 
 
 def _check_status_is_shared(assignment: ColumnRoles, time: Column, others: list[Column]) -> None:

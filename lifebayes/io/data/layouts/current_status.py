@@ -63,8 +63,9 @@ def propose(given: ColumnRoles) -> Iterator[Proposal]:
     if len(totals) != 1 or np.mean(failed.by_row > totals[0].by_row) > 0.25:
         return
     inspected = totals[0]
-    # Beside a plain count, numbers from 0 to 3 are the codes of a status.
-    if failed.known.max() <= 3 and not inspected.hints("tested"):
+    # The numbers 0 and 1 are the codes of a status. Beside a plain count, so are 2 and 3.
+    largest_code = 1 if inspected.hints("tested") else 3
+    if failed.known.max() <= largest_code and not failed.hints("number", "count"):
         return
     if not named and inspected.hints("tested") and is_number_at_risk(inspected, failures):
         return

@@ -18,15 +18,12 @@ from lifebayes.io.data.layouts.time_columns import (
 from lifebayes.io.data.read_options import ReadOptions
 from lifebayes.io.vocabulary import hints
 
-# A spreadsheet stores the dates from 1980 to 2050 as the day numbers in this range.
-_FIRST_DAY_NUMBER, _LAST_DAY_NUMBER = 29_221, 55_153
 
-
-def _may_be_day_numbers(column: Column) -> bool:
-    if column.hints("time", "lower", "upper", "serial", "count", "number"):
+def _may_be_day_numbers(column: Column, options: ReadOptions) -> bool:
+    """Return whether a column may hold dates. "Start" and "end" do only if --as-of is given."""
+    if column.hints("lower", "upper") and options.as_of is None:
         return False
-    known = column.known
-    return bool(len(known) and known.min() >= _FIRST_DAY_NUMBER and known.max() <= _LAST_DAY_NUMBER)
+    return column.is_in_range_of_dates and not column.hints("time", "serial", "count", "number")
 
 
 def mark_day_numbers(table: DataTable, options: ReadOptions) -> DataTable:
@@ -39,7 +36,7 @@ def mark_day_numbers(table: DataTable, options: ReadOptions) -> DataTable:
     headed = [
         c for c in table.columns if c.hints("begun", "ended", "fail") and c not in other_roles
     ]
-    numbers = list(filter(_may_be_day_numbers, headed))
+    numbers = [column for column in headed if _may_be_day_numbers(column, options)]
     dates = [*numbers, *(c for c in headed if c.kind == "date")]
     starts = [c for c in dates if _is_start(c)]
     if not numbers or not 0 < len(starts) < len(dates):

@@ -104,11 +104,13 @@ def _read(periods: list[Column], assignment: ColumnRoles) -> Lifetimes:
 
 
 def _counts_shipments(column: Column, periods: list[Column]) -> bool:
-    """Return whether a column is headed as a number of units, and most rows exceed the returns."""
-    if not (column.hints("shipped", "count", "number") and column.is_whole):
+    """Return whether a column exceeds the returns, and its heading or the chart's shape agrees."""
+    returns = np.array([period.by_row for period in periods])
+    is_triangular = len(periods) > 2 and len(set(np.isnan(returns).sum(0))) > 2
+    could_count = is_triangular and not column.hints("time", "label", "serial", "date")
+    if not (column.hints("shipped", "count", "number") or could_count):
         return False
-    returns = np.nansum([period.by_row for period in periods], axis=0)
-    return bool(np.mean(column.by_row >= returns) >= 0.5)
+    return bool(np.mean(column.by_row >= np.nansum(returns, axis=0)) >= 0.5)
 
 
 def propose(given: ColumnRoles) -> Iterator[Proposal]:

@@ -199,6 +199,8 @@ def _meanings_of_pair(assignment: ColumnRoles) -> set[str]:
         times = _read_bounds(assignment.assign({}))
     except InputError:  # Reading the chosen layout will report the bad cell.
         return {"bounds"}
+    if first.hints("begun") and first.is_in_range_of_dates and second.is_in_range_of_dates:
+        return {"bounds", "entry", "readings"}
     lower, upper = times.lower, times.upper
     has_open_or_exact_rows = not np.isfinite(upper - lower).all() or (lower == upper).any()
     is_headed_as_start = first.hints("begun", "entry") or first.words == "time 1"
@@ -229,7 +231,8 @@ def read_readings(assignment: ColumnRoles) -> TimeInterval:
     assignment.refuse(~np.isfinite(first), f"{start} is empty. Fill it in, or remove the row.")
     assignment.refuse(
         ~np.isfinite(last),
-        f"{end} is empty. If the unit is still running, give its latest reading and a status.",
+        f"{end} is empty. If the unit is still running, give its latest reading and a status, "
+        "or give --as-of if the numbers are a spreadsheet's dates.",
     )
     assignment.refuse(last < first, f"the reading {{}} is below {start}. Correct it.", end)
     assignment.note(f"lifetimes are {end} minus {start}")
@@ -259,7 +262,7 @@ def propose_meanings(
         "readings": (
             {"start": first, "end": second},
             read_readings,
-            f"--start-column {one} --end-column {two} if they are readings of a meter, and each "
+            f"--start-column {one} --end-column {two} if they are meter readings or dates, and each "
             "life is their difference",
         ),
     }
