@@ -115,6 +115,13 @@ def _delimiter_score(mark: str, header: str | None, body: Sequence[str]) -> tupl
     return 2 * numeric > len(rows), header is not None and header.count(mark) + 1 == width
 
 
+def _is_comma_header(line: str) -> bool:
+    """Return whether commas separate several headings in a line. "Time, h" is only one."""
+    first, *others = line.split(",")
+    are_headings = all(name[:1].isalpha() and names_a_role(name) for name in (first, *others))
+    return bool(others) and are_headings
+
+
 def _detect_delimiter(lines: Sequence[str], decimal: str | None) -> str | None:
     """Return the delimiter of some non-empty lines, or None if whitespace separates the columns.
 
@@ -139,6 +146,7 @@ def _detect_delimiter(lines: Sequence[str], decimal: str | None) -> str | None:
             decimal == "point"
             or any('"' in line and "," in line for line in lines[-3:])
             or (header is not None and header.count(",") > 1)
+            or any(map(_is_comma_header, masked[:start]))
             or not data
             or len(candidates) > 1
         )
@@ -194,16 +202,19 @@ def _fixed_width_as_tabs(lines: list[str], sample: Sequence[str]) -> list[str] |
     first = next((i for i, line in enumerate(sample) if re.search(r"\d.*\s\s|\s\s.*\d", line)), 0)
     if first == 0 or any("\t" in line or '"' in line for line in sample):
         return None
+    units = [word.strip("()[]") for word in sample[first - 1].split()]
+    if first > 1 and all(word == "-" or is_time_unit(word) for word in units):
+        first -= 1  # The header is above this line of units.
     header, body = sample[first - 1], sample[first:]
     starts = _field_starts(header, body)
-    if len(starts) < 2 or {len(line.split()) for line in body} == {len(starts)}:
+    if len(starts) < 2 or {len(line.split()) for line in (header, *body)} == {len(starts)}:
         return None
 
     def cells(line: str) -> list[str]:
         return [line[a:b].strip() for a, b in zip(starts, [*starts[1:], None], strict=True)]
 
     names = cells(header)
-    if not all(names[1:]) or any(looks_numeric(name) or name == "-" for name in names):
+    if not all(names[1:]) or any(looks_numeric(name) for name in names):
         return None
     # A cell with a wide gap or with two numbers in it is really two cells.
     if any(re.search(r"\s\s|\d \d+$", cell) for line in body for cell in cells(line)):

@@ -140,6 +140,11 @@ CLEAN = [
         PLAIN,
         "hours  censored  id /    12            A1 /    30            A2 /    45         x  A3",
     ),
+    (
+        PLAIN,
+        "Fan test / Operating hours  Has failed /              12           1 /              30           1 /              45           0",
+    ),
+    (PLAIN, "Operating hours censored / 12 0 / 30 0 / 45 1"),
     (PLAIN, "时间,状态 / 12,失效 / 30,失效 / 45,删失"),
 ]
 
@@ -258,6 +263,7 @@ def test_data_that_break_an_assumption_give_a_warning(text, words):
         ("x,c,tr / 12,0,10 / 30,0,50", {}, "line 2.*before the unit's failure"),
         ("x,c,tr / 12,1,40 / 30,0,50", {}, "line 2.*still running"),
         ("Start,End / 45000,45012 / 45010,", {}, "--start-column 'Start'.*dates"),
+        ("Part No Life status / 808 12 1 / 188 30 0", {}, "4 words for 3 columns"),
         ("a,b / 100,90 / 5,8", {"start_column": "a", "end_column": "b"}, "line 2.*below"),
         ("a,b / 100, / 5,8", {"start_column": "a", "end_column": "b"}, "line 2.*latest reading"),
         ("a,b / 1,2 / 5,8", {"start_column": "a", "left_column": "b"}, "no layout"),

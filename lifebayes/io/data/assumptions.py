@@ -36,8 +36,8 @@ def _failure_frequencies(lifetimes: Lifetimes) -> tuple[Array, Array]:
     return times, np.bincount(which, lifetimes.count[is_exact])
 
 
-def _is_round(time: float) -> bool:
-    return float(f"{time:.2g}") == time
+def _is_round(time: float, digits: int = 2) -> bool:
+    return float(f"{time:.{digits}g}") == time
 
 
 def _is_excess(times: Array, units: Array) -> bool:
@@ -49,7 +49,7 @@ def _is_excess(times: Array, units: Array) -> bool:
     if len(times) < 2:
         return False
     if units[0] == 2 and len(times) > _NEIGHBOURS and units[1:].max() == 1:
-        return _is_round(times[0]) and np.mean(list(map(_is_round, times[1:20]))) < 0.5
+        return _is_round(times[0]) and bool(np.mean(list(map(_is_round, times[1:20]))) < 0.5)
     return bool(units[0] > 2 * units[1 : 1 + _NEIGHBOURS].mean())
 
 
@@ -61,7 +61,8 @@ def _run_outs(assignment: ColumnRoles, lifetimes: Lifetimes) -> str | None:
     if not _is_excess(times[::-1], units[::-1]):
         return None
     is_frequency_table = assignment.roles.keys() & {"failures", "count"}
-    if is_frequency_table and units[-1] <= 2 * units[:-1].max():
+    is_likely_limit = units[-1] > 2 * units[:-1].max() and _is_round(times[-1], digits=3)
+    if is_frequency_table and not is_likely_limit:
         return None
     return (
         f"{units[-1]:,.0f} of the {lifetimes.count.sum():,.0f} times equal the largest, "

@@ -22,7 +22,7 @@ def _as_array(values: Any) -> np.ndarray:
     if values.dtype.kind in "biuf":
         return np.ma.filled(values.astype(float), np.nan)
     if values.dtype.kind in "mM":
-        return np.ma.filled(values, np.array("NaT", values.dtype))
+        return np.ma.filled(values, values.dtype.type("NaT"))
     return np.where(np.ma.getmaskarray(values), np.array(None), values.data)
 
 
@@ -103,7 +103,9 @@ def named_columns(data: Any) -> dict[Any, Any]:
 def _paired_by_index(columns: dict[str, Any]) -> dict[str, Any]:
     """Put every pandas Series in the order of the first, by the labels of their indexes."""
     series = {name: values for name, values in columns.items() if _pandas_index(values) is not None}
-    first_name, first = next(iter(series.items()), ("", None))
+    if not series:
+        return columns
+    first_name, first = next(iter(series.items()))
     paired = {}
     for name, values in series.items():
         if values.index.equals(first.index):

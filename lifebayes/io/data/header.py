@@ -9,7 +9,13 @@ import numpy as np
 
 from lifebayes.errors import InputError, excerpt, pluralize
 from lifebayes.io.data.columns import Cells, Column, DataTable, kind_of
-from lifebayes.io.data.header_rows import Row, first_data_row, is_value, may_be_value
+from lifebayes.io.data.header_rows import (
+    Row,
+    first_data_row,
+    is_row_of_units,
+    is_value,
+    may_be_value,
+)
 from lifebayes.io.delimited import N_SNIFFED_ROWS
 from lifebayes.io.grid import Grid
 from lifebayes.io.numbers import looks_numeric
@@ -88,6 +94,8 @@ def _header_among(above: Sequence[Row], width: int, is_spaced: bool) -> Row | No
         for i in last_two
         if any(map(names_a_role, above[i])) and len(above[i]) >= min(width - 1, 2)
     ]
+    if len(with_roles) == 2 and is_row_of_units(above[-1]):
+        with_roles.pop()
     index = with_roles[-1] if with_roles else len(above) - 1
     names, below = above[index], above[index + 1 :]
     if len(names) == width - 1 and [len(row) for row in below] == [1]:
@@ -100,6 +108,20 @@ def _header_among(above: Sequence[Row], width: int, is_spaced: bool) -> Row | No
     if len(names) in (width, width - 1) or has_empty_last_columns or roles > 1:
         return names
     return None
+
+
+def _match_words_to_columns(words: Row, width: int) -> Row:
+    """Return the headings of `width` columns, from a header that spaces split into more words."""
+    if all(hints(word) & {"note", "mode"} for word in words[width:]):
+        return words  # The last columns are empty.
+    # In "Operating hours status", the first heading ends with its word for the time.
+    is_time = ["time" in hints(word) for word in words]
+    if width == 2 and is_time[-2] and not is_time[-1] and hints(words[-1]):
+        return [" ".join(words[:-1]), words[-1]]
+    raise InputError(
+        f"the header {excerpt(' '.join(words))} has {len(words)} words for {width} columns. "
+        "Separate the columns by commas or tabs, or write each heading as one word."
+    )
 
 
 def _with_spanning_headings(upper: Row, names: Row) -> Row:
@@ -125,6 +147,8 @@ def _headings(grid: Grid, start: int) -> tuple[Row | None, list[str]]:
     if titles:
         last_title = excerpt(" ".join(dict.fromkeys(titles[-1])).strip(), 30)
         notes.append(f"skipped {pluralize(len(titles), 'line')} above the data: {last_title}")
+    if names and is_spaced and len(names) > widest:
+        return _match_words_to_columns(names, widest), notes
     first = [row[0] for row in body]
     if names and len(names) == usual - 1 and len(set(first)) == len(first):
         if _is_index(first) or not any(map(looks_numeric, first)):
@@ -221,9 +245,9 @@ def _check_width(grid: Grid) -> None:
 
 def _find_start(grid: Grid) -> int:
     start = first_data_row(grid.rows[:N_SNIFFED_ROWS])
-    if grid.rows[start : start + 1] == [["", "0"]]:  # pandas heads an unnamed Series so.
-        grid.rows[start] = ["", "time"]
-        return start + 1
+    if start == 0 and grid.rows[:1] == [["", "0"]]:  # pandas heads an unnamed Series so.
+        grid.rows[0] = ["", "time"]
+        return 1
     if start >= min(len(grid.rows), N_SNIFFED_ROWS):
         raise InputError("it holds no numbers. Give a table with one row for each unit or time.")
     return start

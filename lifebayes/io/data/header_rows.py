@@ -45,8 +45,9 @@ def _stands_for_no_value(cell: str) -> bool:
     return cell_says("no time", cell)
 
 
-def _is_unit(cell: str) -> bool:
-    return cell in ("", "-") or is_time_unit(cell.strip("()[]"))
+def is_row_of_units(row: Row) -> bool:
+    """Return whether a line gives only units of time, as the one below a header may."""
+    return all(cell in ("", "-") or is_time_unit(cell.strip("()[]")) for cell in row)
 
 
 def _pattern(cell: str) -> str:
@@ -58,7 +59,9 @@ def _describes_one_unit(cell: str) -> bool:
     """Return whether a cell is a word such as "failed" or "lost", unlike the heading "failures"."""
     word = status_word(cell)
     is_status = parse_status(word) is not None or bool(hints(cell) & {"fail", "survive"})
-    return is_status and len(word) > 1 and not word.endswith("s") and "time" not in hints(cell)
+    return (
+        is_status and len(word) > 1 and not word.endswith(("s", "al")) and "time" not in hints(cell)
+    )
 
 
 def _is_complete_header(row: Row, width: int) -> bool:
@@ -143,7 +146,7 @@ def _looks_like_data(rows: Sequence[Row], index: int) -> bool:
     """Return whether a line that is not sound data is still a row of the table below it."""
     row, above, body = rows[index], rows[:index], _Body(rows[index + 1 :])
     width = len(body.columns)
-    if above and all(map(_is_unit, row)) and (width > 1 or row[0] != "-"):
+    if above and is_row_of_units(row) and (width > 1 or row[0] != "-"):
         return False
     if width == 1:
         return _stands_for_no_value(row[0]) or _is_bad_time_in_list(" ".join(row), above)

@@ -71,13 +71,14 @@ def _claim_columns(shipments: Shipments, options: ReadOptions) -> ColumnRoles:
     return assignment
 
 
-def _dates(assignment: ColumnRoles, calendar: Calendar) -> Array:
+def _dates(assignment: ColumnRoles, order: str, as_of: float) -> Array:
+    """Return the day of each shipment, counted from 1970."""
     column = as_text(assignment.roles["date"])
-    seconds = [datetimes.instant(c, calendar.order) or _first_of_month(c) for c in column.cells]
+    seconds = [datetimes.instant(c, order) or _first_of_month(c) for c in column.cells]
     dates = np.array(seconds, dtype=float)
     assignment.refuse(np.isnan(dates), "{} is not a date. Write it as 2024-01-31.", column)
     late = "the shipment of {} is after --as-of. Remove it, or give a later date."
-    assignment.refuse(dates // _DAY > calendar.as_of // _DAY, late, column)  # type: ignore[operator]
+    assignment.refuse(dates // _DAY > as_of // _DAY, late, column)
     return dates // _DAY
 
 
@@ -119,13 +120,15 @@ def add_units_in_service(
             "--shipments gives no groups, covariates or entry times for the units in service. "
             "Fit each group with its own files, or list every unit in the data."
         )
-    if options.as_of is None:
-        raise InputError("--shipments needs --as-of, with the date on which the records end.")
 
     with in_file(shipments.source):
         shipped = _claim_columns(shipments, options)
-        calendar = Calendar(assignment, as_text(shipped.roles["date"]).cells)
-        days, which = np.unique(_dates(shipped, calendar), return_inverse=True)
+    calendar = Calendar(assignment, as_text(shipped.roles["date"]).cells)
+    as_of = calendar.as_of
+    if as_of is None:
+        raise InputError("--shipments needs --as-of, with the date on which the records end.")
+    with in_file(shipments.source):
+        days, which = np.unique(_dates(shipped, calendar.order, as_of), return_inverse=True)
         count_column = shipped.roles.get("count")
         sizes = np.bincount(which, shipped.counts(count_column) if count_column else None)
     return_days = (calendar.seconds(start) // _DAY)[returns.row]
@@ -143,7 +146,6 @@ def add_units_in_service(
             "more units of this shipment are listed in the data than were shipped. Correct it.",
         )
 
-    as_of = float(calendar.as_of or 0)
     middle = (first + np.minimum(after - 1, as_of // _DAY)) / 2
     assignment.note(
         f"{pluralize(int(in_service.sum()), 'unit')} in service from {shipments.source}"

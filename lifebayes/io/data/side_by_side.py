@@ -17,8 +17,17 @@ from lifebayes.io.data.statuses import set_statuses, status_columns
 from lifebayes.io.vocabulary import is_status_like, outcome_name
 
 # A column with one of these hints completes a sample, and is not a sample of its own.
-_PARTS = ("lower", "upper", "last seen", "entry", "survive", "censor", "count", "number")
-_PARTS += ("right truncation",)
+_PARTS = (
+    "lower",
+    "upper",
+    "last seen",
+    "entry",
+    "right truncation",
+    "survive",
+    "censor",
+    "count",
+    "number",
+)
 _STEM_LENGTH = 5
 _STATUS_OR_COUNT = ("status", "fail", "survive", "censor", "outcome", "count", "number")
 

@@ -34,9 +34,8 @@ def _labelled_summaries(table: DataTable) -> list[int]:
 
 
 def _last_is_sum(times: Array) -> bool:
-    return np.count_nonzero(times[:-1]) > 2 and bool(
-        np.isclose(times[-1], times[:-1].sum(), 1e-9, 0)
-    )
+    terms = times[:-1]
+    return bool(np.count_nonzero(terms) > 2 and np.isclose(times[-1], terms.sum(), 1e-9, 0))
 
 
 def _last_is_mean(times: Array) -> bool:

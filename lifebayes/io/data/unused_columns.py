@@ -225,7 +225,7 @@ def check_unused_columns(assignment: ColumnRoles, lifetimes: Lifetimes) -> None:
     relevant = [column for column in unused if not _is_irrelevant(assignment, column, times)]
     is_by_unit = not assignment.roles.keys() & {"failures", "shipped"}
     has_covariates = max(len(relevant), len(options.covariates)) >= _MANY_COVARIATES
-    warnings = {}
+    warnings: dict[Column, str] = {}
     if is_by_unit and assignment.is_open("count") and not has_covariates:
         columns = relevant if "entry" in assignment.roles else unused
         warnings |= _possible_counts(assignment, columns, lifetimes)

@@ -51,7 +51,7 @@ _ROW_LAYOUTS = (
     (life_tables.propose, {"count", "survivors"}),
     (unit_records.propose, {"count", "status"}),
 )
-_TIME_LAYOUTS = (
+_TIME_LAYOUTS: tuple[tuple[Callable[[ColumnRoles], Iterator[Proposal]], set[str]], ...] = (
     (differences.propose_dates, {"start", "end", "time"}),
     (differences.propose_readings, {"start", "end", "time"}),
     (time_columns.propose_surv_matrix, set()),

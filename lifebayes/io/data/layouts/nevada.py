@@ -35,10 +35,10 @@ def _periods_since_shipment(
     headings = [column.name for column in periods]
     texts = list(as_text(labels).cells) if labels else []
     together = period_numbers(texts, headings, order=order) if labels else None
-    alone = period_numbers(headings, order=order)
-    if alone is None and together is None:
+    numbered = together or period_numbers(headings, order=order)
+    if numbered is None:
         raise InputError("the periods of the Nevada chart are not all written in the same way.")
-    scale, (*_, positions) = together or alone  # type: ignore[misc]
+    scale, (*_, positions) = numbered
     steps = np.unique(np.diff(positions))
     if len(steps) != 1 or steps[0] <= 0:
         raise InputError(
@@ -81,7 +81,8 @@ def _read(periods: list[Column], assignment: ColumnRoles) -> Lifetimes:
     ages, unit = _periods_since_shipment(assignment, periods, is_filled)
     assignment.note(f"lifetimes in {unit}")
     assignment.time_unit = unit
-    assignment.refuse(((ages < 0) & (returns > 0)).any(1), "units are returned before shipment.")
+    too_early = np.where(ages < 0, returns, 0).sum(1)
+    assignment.refuse(too_early > 0, "units are returned before shipment. Correct the row.")
     survivors = shipped - returns.sum(1)
     assignment.refuse(
         survivors < 0,

@@ -262,8 +262,8 @@ def propose_meanings(
         "readings": (
             {"start": first, "end": second},
             read_readings,
-            f"--start-column {one} --end-column {two} if they are meter readings or dates, and each "
-            "life is their difference",
+            f"--start-column {one} --end-column {two} if they are meter readings or dates, and "
+            "each life is their difference",
         ),
     }
     for meaning, (roles, read, answer) in readings.items():
