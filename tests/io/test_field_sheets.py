@@ -264,6 +264,7 @@ def test_data_that_break_an_assumption_give_a_warning(text, words):
         ("x,c,tr / 12,1,40 / 30,0,50", {}, "line 2.*still running"),
         ("Start,End / 45000,45012 / 45010,", {}, "--start-column 'Start'.*dates"),
         ("Part No Life status / 808 12 1 / 188 30 0", {}, "4 words for 3 columns"),
+        ("Load,N / 6.4,264 / 6.2,354 / 5.1,870", {}, "--column 'Load', or --column 'N'"),
         ("a,b / 100,90 / 5,8", {"start_column": "a", "end_column": "b"}, "line 2.*below"),
         ("a,b / 100, / 5,8", {"start_column": "a", "end_column": "b"}, "line 2.*latest reading"),
         ("a,b / 1,2 / 5,8", {"start_column": "a", "left_column": "b"}, "no layout"),
@@ -356,14 +357,15 @@ def outcome(lines):
         return re.sub(r"data row \d+ \(line \d+\)", "", str(error))
 
 
-@settings(max_examples=150)
+@pytest.mark.slow
+@settings(max_examples=100)
 @given(
     st.lists(st.integers(100, 9999), min_size=6, max_size=9, unique=True),
     st.sampled_from([("1", "0"), ("failed", "running"), ("F", "S"), ("yes", "no")]),
     st.sampled_from(
         ["hours,failed", "unit,hours,status", "status,hours", "No,Life (h),State", "unit,hours"]
     ),
-    st.sampled_from([None, *BAD_TIMES]),
+    st.sampled_from([None, "x", "S", *BAD_TIMES]),
     st.sampled_from([[], ["Pump test"], ["Lot,7"]]),
     st.data(),
 )

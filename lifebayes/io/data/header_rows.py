@@ -24,6 +24,7 @@ Row = list[str]
 
 _MAX_LINES_ABOVE_DATA = 50
 _MAX_NUMERIC_TITLES = 3  # A title such as "Lot, 7" can pass for data.
+_STATUS_HINTS = {"status", "outcome", "fail", "survive", "censor"}
 _MISTYPED_NUMBER = re.compile(r"[-+<>~#]?[.,]?\d\S*( \S{1,5})?")
 _ERROR_VALUE = re.compile(r"#[A-Z/0]+[!?]|[-+]?inf(inity)?|\?+|=.+", re.I)
 
@@ -47,6 +48,8 @@ def _stands_for_no_value(cell: str) -> bool:
 
 def is_row_of_units(row: Row) -> bool:
     """Return whether a line gives only units of time, as the one below a header may."""
+    if "S" in row:  # A capital S is a suspension, and not seconds.
+        return False
     return all(cell in ("", "-") or is_time_unit(cell.strip("()[]")) for cell in row)
 
 
@@ -112,21 +115,11 @@ class _Body:
                 return bool(is_count or all(map(parse_month, row[j + 1 : j + 3])))
         return False
 
-    def has_heading_over_numbers(self, row: Row, is_below_header: bool) -> bool:
-        """Return whether a row has a role's name where the others have numbers.
-
-        Below a header, a word such as "lost" or "3 days?" is more likely a bad value. There a line
-        is a second header only if it names a time, or has nothing in common with the data.
-        """
-        headings = [c for c in self.numeric_cells(row) if names_a_role(c)]
-        headings = [c for c in headings if not _stands_for_no_value(c)]
-        if not is_below_header:
-            return bool(headings)
-        if any("time" in hints(c) and not re.search(r"\d", c) for c in headings):
-            return True
-        names_every_column = len(headings) == sum(self.is_numeric)
-        is_status = all(map(_describes_one_unit, headings))
-        return names_every_column and not (is_status or self.shares_a_cell(row))
+    def headings_over_numbers(self, row: Row) -> list[str]:
+        """Return the cells of a row that name a role where the other rows have numbers."""
+        return [
+            c for c in self.numeric_cells(row) if names_a_role(c) and not _stands_for_no_value(c)
+        ]
 
 
 def _is_bad_time_in_list(cell: str, above: Sequence[Row]) -> bool:
@@ -138,39 +131,64 @@ def _is_bad_time_in_list(cell: str, above: Sequence[Row]) -> bool:
         return True
     if re.search(r"\d", cell):
         return not names_a_role(cell) or bool(re.search(r"\d ?[a-z]+\W*$", cell))
-    is_only_a_time = "lifetime" in hints(heading) or len(heading.split("(")[0].split()) == 1
+    is_one_word = len(heading.split("(")[0].split()) == 1
+    is_only_a_time = "lifetime" in hints(heading) or is_one_word
+    is_only_a_time &= bool(hints(heading) & {"time", "measurement"})
     return is_only_a_time and not (names_a_role(cell) or hints(cell) & {"group", "label"})
+
+
+def _is_data_below_header(row: Row, header: Row, body: _Body) -> bool:
+    """Return whether a line between a header and the sound rows is a bad row of data.
+
+    Otherwise it is the true header, and the line above it is a title that looks like one.
+    """
+    headings = body.headings_over_numbers(row)
+    times = [c for c in headings if "time" in hints(c) and not re.search(r"\d", c)]
+    if any(len(heading) > 1 for heading in times):  # A lone x may also mark a missing time.
+        return False
+    has_status = any(
+        hints(heading) & _STATUS_HINTS and _describes_one_unit(cell)
+        for heading, cell in zip(header, row, strict=False)
+    )
+    if has_status or body.shares_a_cell(row):
+        return True
+    cells = body.numeric_cells(row)
+    return not times and any(_stands_for_no_value(c) or _describes_one_unit(c) for c in cells)
+
+
+def _is_data_without_header(row: Row, usual_width: int, body: _Body) -> bool:
+    """Return whether the first line of a table is a bad row of data, and not a title or header."""
+    if body.headings_over_numbers(row):
+        return False
+    if any(map(_stands_for_no_value, body.numeric_cells(row))):
+        return True
+    has_roles = any(names_a_role(cell) and not parse_status(status_word(cell)) for cell in row)
+    if has_roles or not usual_width <= len(row) <= len(body.columns):
+        return False
+    # A heading may be a number, or a word such as Batch that its own cells repeat.
+    cells = zip(row, body.is_numeric, strict=False)
+    labels = ["" if is_numeric or "group" in hints(cell) else cell for cell, is_numeric in cells]
+    return looks_numeric(row[-1]) or body.shares_a_cell(labels)
 
 
 def _looks_like_data(rows: Sequence[Row], index: int) -> bool:
     """Return whether a line that is not sound data is still a row of the table below it."""
-    row, above, body = rows[index], rows[:index], _Body(rows[index + 1 :])
-    width = len(body.columns)
-    if above and is_row_of_units(row) and (width > 1 or row[0] != "-"):
+    row, above, below = rows[index], rows[:index], rows[index + 1 :]
+    body = _Body(below)
+    width, usual_width = len(body.columns), sorted(map(len, below))[len(below) // 2]
+    has_unit_over_numbers = any(cell.strip("-") for cell in body.numeric_cells(row))
+    if above and is_row_of_units(row) and has_unit_over_numbers:
         return False
     if width == 1:
         return _stands_for_no_value(row[0]) or _is_bad_time_in_list(" ".join(row), above)
-    usual_width = sorted(map(len, rows[index + 1 :]))[(len(rows) - index - 1) // 2]
+    if body.is_nevada_header(row) or (len(row) > width and any(map(names_a_role, row))):
+        return False
+    headers = [line for line in above if _is_complete_header(line, usual_width)]
     # A line with more cells than any row may be a title that was split into its words.
-    headers = [line for line in above if len(line) <= width or body.shares_a_cell(row)]
-    is_below_header = any(_is_complete_header(line, usual_width) for line in headers)
-    if body.is_nevada_header(row) or body.has_heading_over_numbers(row, is_below_header):
-        return False
-    if len(row) > width and any(map(names_a_role, row)):
-        return False
-    if any(map(_stands_for_no_value, body.numeric_cells(row))):
-        return True
-    if is_below_header:
-        return body.shares_a_cell(row) or any(map(_describes_one_unit, body.numeric_cells(row)))
-    # Without a header above, a short line is a title, and a line with role names is the header.
-    roles = [cell for cell in row if names_a_role(cell) and not parse_status(status_word(cell))]
-    if roles or not usual_width <= len(row) <= width:
-        return False
-    cells = zip(row, body.is_numeric, strict=False)
-    words = [
-        cell if not is_numeric and not hints(cell) & {"group"} else "" for cell, is_numeric in cells
-    ]
-    return looks_numeric(row[-1]) or body.shares_a_cell(words)
+    headers = [line for line in headers if len(line) <= width or body.shares_a_cell(row)]
+    if headers:
+        return _is_data_below_header(row, headers[-1], body)
+    return _is_data_without_header(row, usual_width, body)
 
 
 def first_data_row(rows: Sequence[Row]) -> int:

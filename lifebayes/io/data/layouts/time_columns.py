@@ -56,6 +56,9 @@ def time_candidates(assignment: ColumnRoles) -> list[Column]:
     free = _without_temperatures(free)
     for sign in _SIGNS_OF_TIME:
         found = list(filter(sign, free))
+        if found and all(c.hints("group") and not c.hints("time") for c in found):
+            # Beside a stress or a load, a capital N is usually the cycles of a fatigue test.
+            return [c for c in free if c in found or c.name == "N"]
         if found:
             return found
     return free
