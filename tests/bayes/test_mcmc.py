@@ -63,7 +63,7 @@ def test_a_large_sample_is_compressed_without_loss(kind, monkeypatch):
 
 
 def test_an_inaccurate_coreset_is_not_used(monkeypatch):
-    monkeypatch.setattr("lifebayes.samples.coreset._ORDER", 1)
+    monkeypatch.setattr("lifebayes.samples.coreset.NODES_PER_BLOCK", 1)
     times = 2 * np.random.default_rng(4).weibull(0.8, 400)
     assert_near_exact(times, "weibull", prior=GAMMAS)
 
