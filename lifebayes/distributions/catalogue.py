@@ -23,6 +23,9 @@ from lifebayes.expr.special_functions import LOG_NDTR, LOG_ROOT_TWO_PI
 from lifebayes.formula.compile import expression
 from lifebayes.names import synonyms
 
+# Beyond this z, the normal tail is its density over z to within 1e-11 of its logarithm.
+_MILLS_RATIO_FROM = 1e3
+
 
 @dataclass(frozen=True)
 class Baseline:
@@ -77,11 +80,15 @@ def _inverse_gaussian(family: Family) -> Family:
     mean, shape = (parameter.symbol for parameter in family.parameters)
     z, reflected = (power(shape / X, 0.5) * (X / mean + sign) for sign in (-1, 1))
     second = 2 * shape / mean + LOG_NDTR(-reflected)
+    log_complement = log1mexp(LOG_NDTR(-z) - second)
+    # Far in the upper tail that difference cancels. By Mills's ratio, the second term is then
+    # z/reflected times the first.
+    far_out = log(2 * mean / (X + mean))
     return replace(
         family,
         logpdf=log(shape / X**3) / 2 - LOG_ROOT_TWO_PI - shape * (X / mean - 1) ** 2 / (2 * X),
         logcdf_fast=log_add(LOG_NDTR(z), second),
-        logsf_fast=LOG_NDTR(-z) + log1mexp(LOG_NDTR(-z) - second),
+        logsf_fast=LOG_NDTR(-z) + if_negative(_MILLS_RATIO_FROM - z, far_out, log_complement),
         absolute_accuracy_only=True,
     )
 

@@ -18,6 +18,7 @@ from lifebayes.expr.graph import Expr
 from lifebayes.formula.endpoint_probe import PATH_DISTANCES, EndpointProbe
 from lifebayes.formula.stabilize import Stabilizer
 from lifebayes.numerics.arrays import Array
+from lifebayes.numerics.special import TINY
 
 # A form must be accurate down to probabilities of exp(-300), about 1e-130, whose squares are still
 # representable.
@@ -82,6 +83,13 @@ class TailStabilizer(Stabilizer):
                 return form
         return accurate
 
+    def _exactly_zero(self, log_tail: Expr, log_other_tail: Expr) -> Expr:
+        """Make a log tail -inf on a piece where the other tail is exactly 1, if it is NaN there."""
+        if not (np.isnan(self.values(log_tail)) & (self.values(log_other_tail) == 0)).any():
+            return log_tail
+        where_undefined = if_negative(-log_other_tail - TINY, -math.inf, log_tail)
+        return if_negative(log_tail - 1, log_tail, where_undefined)  # NaN fails this test.
+
     def log_density(self, pdf: Expr) -> Expr:
         """An accurate logarithm of a density that the user has stated."""
         return self._simplest(log(self.stable(pdf)), np.asarray(True), log(pdf))
@@ -100,6 +108,8 @@ class TailStabilizer(Stabilizer):
         sf_forms = [*self.endpoint_forms(1 - cdf), stable_sf]
         logcdf = self._simplest(logcdf, required, family.logcdf_fast, *map(log, cdf_forms))
         logsf = self._simplest(logsf, required, family.logsf_fast, *map(log, sf_forms))
+        if family.switches:
+            logcdf, logsf = self._exactly_zero(logcdf, logsf), self._exactly_zero(logsf, logcdf)
         changed = logcdf is not family.logcdf_fast or logsf is not family.logsf_fast
         family = replace(
             family,

@@ -111,7 +111,8 @@ def _canonical_formulas(
         with at_key(key):
             if variable in symbols:
                 raise InputError("p is the probability in a quantile. Rename the parameter p.")
-            texts[key] = str(read(_text(mapping[key]) + parts, [variable, *symbols], variable))
+            text, names = _text(mapping[key]) + parts, [variable, *symbols]
+            texts[key] = str(read(text, names, variable, keep_constant_pieces=key == "hazard"))
     return texts
 
 

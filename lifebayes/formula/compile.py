@@ -94,13 +94,22 @@ _OPERATORS: dict[str, Callable[..., Expr]] = {
 }
 
 
-def read(text: str, names: Collection[str], variable: str | None = None) -> SyntaxTree:
+def read(
+    text: str,
+    names: Collection[str],
+    variable: str | None = None,
+    *,
+    keep_constant_pieces: bool = False,
+) -> SyntaxTree:
     """Parse a formula that may use these `names`, without compiling it.
 
     `str(tree)` shows how the text was interpreted, and `tree.names` lists the names that it uses.
     `variable` is the name of the independent variable, which the text may call by another letter.
+    A piece of a piecewise formula that is just 0 or 1 is dropped, unless `keep_constant_pieces`.
     """
-    return scope.read(text, [*CONSTANTS, *names], ARITIES, variable)
+    return scope.read(
+        text, [*CONSTANTS, *names], ARITIES, variable, keep_constant_pieces=keep_constant_pieces
+    )
 
 
 def expression(text: str, symbols: Mapping[str, Expr], variable: str | None = None) -> Expr:

@@ -13,6 +13,7 @@ from lifebayes.formula.lexer import Token, error_at, scan, split_at
 # The lexer normalises every relation to "<", so these patterns examine the original text.
 _GREATER = re.compile(r">|\\g|[\u2265\u2a7e]")
 _OR_EQUAL = re.compile(r"[<>]=|\\[lg]e|[\u2264\u2265\u2a7d\u2a7e]")
+_OTHERWISE = re.compile(r"[\s,&]*(\\\w+\s*\{\s*)?(otherwise|elsewhere)")
 _UNSUPPORTED = re.compile(r"!=|\\ne|\\in|[\u2260\u2208]")
 _INFINITE = ("infty", "inf", "\u221e")
 
@@ -72,7 +73,7 @@ def _is_condition(part: Tokens, variables: set[str]) -> bool:
     return words[1:2] == ["="] and words[0] in variables
 
 
-def _group_pieces(parts: Sequence[Tokens], variables: set[str]) -> list[list[Tokens]]:
+def _group_pieces(text: str, parts: Sequence[Tokens], variables: set[str]) -> list[list[Tokens]]:
     """Group the parts of a line into pieces of the form [formula, condition, further parts...].
 
     A formula that is followed by something other than a condition is the last piece. Its condition
@@ -81,8 +82,9 @@ def _group_pieces(parts: Sequence[Tokens], variables: set[str]) -> list[list[Tok
     pieces: list[list[Tokens]] = []
     for part, following in pairwise([*parts, []]):
         has_no_relation = len(split_at(part, {"<", "="})) == 1
+        is_last_piece = bool(part and _OTHERWISE.match(text, part[-1].stop))
         is_formula = has_no_relation and (
-            _is_condition(following, variables) or not is_list_item(part)
+            _is_condition(following, variables) or not is_list_item(part) or is_last_piece
         )
         if not pieces or is_formula:
             pieces.append([part])
@@ -93,19 +95,23 @@ def _group_pieces(parts: Sequence[Tokens], variables: set[str]) -> list[list[Tok
     return pieces
 
 
-def join_pieces(text: str, parts: list[Tokens], names: set[str], variable: str) -> list[Tokens]:
+def join_pieces(
+    text: str, parts: list[Tokens], names: set[str], variable: str, keep_constant_pieces: bool
+) -> list[Tokens]:
     """Merge the pieces among the comma-separated `parts` of a line into one formula.
 
     The result is that formula followed by the line's local definitions, or `parts` unchanged if the
-    line is not piecewise. A piece that is just 0 or 1 lies outside the support and is dropped.
+    line is not piecewise. A piece that is just 0 or 1 lies outside the support and is dropped,
+    unless `keep_constant_pieces` is set, as it must be for a hazard.
     """
     if len(parts) < 3:
         return parts
     *left_sides, first = split_at(parts[0], {"="})
     arguments = {token.text for side in left_sides for token in side[2:] if token.kind == "name"}
     variables = ({*arguments, "t", "y", "k"} - names) | {variable}
-    pieces = _group_pieces([first, *parts[1:]], variables)
-    kept = [piece for piece in pieces if [t.text for t in piece[0]] not in ([], ["0"], ["1"])]
+    pieces = _group_pieces(text, [first, *parts[1:]], variables)
+    dropped: list[list[str]] = [[]] if keep_constant_pieces else [[], ["0"], ["1"]]
+    kept = [piece for piece in pieces if [t.text for t in piece[0]] not in dropped]
     if len(kept) < 2 or not all(len(piece) > 1 and piece[1] for piece in kept[:-1]):
         return parts
     formula = kept[-1][0]

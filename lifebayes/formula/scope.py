@@ -138,7 +138,12 @@ class _NameResolver:
 
 
 def read(
-    text: str, names: Collection[str], functions: Mapping[str, int], variable: str | None = None
+    text: str,
+    names: Collection[str],
+    functions: Mapping[str, int],
+    variable: str | None = None,
+    *,
+    keep_constant_pieces: bool = False,
 ) -> SyntaxTree:
     """Parse a line that may use these `names` and `functions` (given with their arities).
 
@@ -147,7 +152,7 @@ def read(
     """
     if len(text) > MAX_LENGTH:
         raise InputError(f"the formula is longer than {MAX_LENGTH} characters. Shorten it.")
-    formulas = statements(text, set(names), variable)
+    formulas = statements(text, set(names), variable, keep_constant_pieces)
     if len(formulas) > MAX_STATEMENTS:
         raise InputError(f"the formula defines more than {MAX_STATEMENTS} names. Use fewer.")
     scope = _NameResolver(text, {name: name for name in names}, functions)

@@ -48,7 +48,9 @@ def _without_case_brace(tokens: list[Token], text: str) -> list[Token]:
     return tokens
 
 
-def statements(text: str, names: set[str], variable: str | None) -> list[Statement]:
+def statements(
+    text: str, names: set[str], variable: str | None, keep_constant_pieces: bool = False
+) -> list[Statement]:
     """Return the formulas and definitions of a line, and discard its conditions.
 
     If the line has a condition, a single name or number is taken to be part of it, as in `a, b > 0`
@@ -58,7 +60,9 @@ def statements(text: str, names: set[str], variable: str | None) -> list[Stateme
     parts = [part for part in split_at(tokens, set(_SEPARATORS) - names) if part]
     parts = [part[:-1] if part[-1].text == "." else part for part in parts]
     formulas, has_condition = [], False
-    for part in join_pieces(text, [part for part in parts if part], names, variable or "x"):
+    for part in join_pieces(
+        text, [part for part in parts if part], names, variable or "x", keep_constant_pieces
+    ):
         is_inequality = len(split_at(part, {"<"})) > 1
         if is_inequality or (variable and _starts_integer_list(part, tokens)):
             has_condition = True

@@ -8,6 +8,7 @@ import sys
 
 import mpmath as mp
 import pytest
+from scipy import stats
 from support import close
 
 import lifebayes
@@ -59,6 +60,11 @@ def test_the_mode_at_a_kink_a_pole_and_an_integer(dist, c, expected):
 def test_the_mode_of_a_mixture_is_its_higher_peak():
     values = {"mu": 0, "sigma": 1, "mu_2": 30, "sigma_2": 0.01, "weight": 0.9}
     assert lifebayes.distribution("mixture(normal, normal)", **values).mode() == close(30, 1e-9)
+
+
+def test_the_inverse_gaussians_median_follows_the_time_unit():
+    d = lifebayes.distribution("inverse_gaussian", mu=1.1242304665121694e-09, lambda_=1.445e-09)
+    assert d.median() * 1e9 == close(stats.invgauss(1.1242304665121694 / 1.445, 0, 1.445).median())
 
 
 def test_describe_states_where_it_examined_the_hazard():

@@ -45,6 +45,7 @@ CASES = {
     "GEV bounded below": (GEV, (0.2, 5, 2), stats.genextreme(-0.2, 5, 2)),
     "power": (POWER, (2, 3), stats.powerlaw(2, 0, 3)),
     "power with a nonlinear switch": (CLIPPED_POWER, (0.6, 3), stats.powerlaw(0.6, 0, 3)),
+    "Pareto": (typed("a s", cdf="1 - min((s/x)^a, 1)"), (3.5, 3), stats.pareto(3.5, 0, 3)),
     "interior pole": (DOUBLE_WEIBULL, (0.4, 0, 3), stats.dweibull(0.4, 0, 3)),
     "shifted interior pole": (DOUBLE_WEIBULL, (0.7, 2, 1e-2), stats.dweibull(0.7, 2, 1e-2)),
     "poles at both ends": (RDIST, (0.9,), stats.rdist(0.9)),
@@ -106,6 +107,12 @@ def test_a_censored_fit_equals_that_of_the_catalogues_family(mapping):
     assert (found["a"].estimate, found["a"].se) == close(
         (expected["shape"].estimate, expected["shape"].se), 1e-5
     )
+
+
+@pytest.mark.parametrize(("first", "rate"), [("a", 0.3), ("1", 1), ("0", 0)])
+def test_a_piecewise_constant_hazard_keeps_all_its_pieces(first, rate):
+    d = frozen(typed("a b t", hazard=f"{first} if x <= t; b otherwise"), (0.3, 2, 1.5))
+    assert d.cumulative_hazard([1, 4]) == close([rate, 1.5 * rate + 5], 1e-7)
 
 
 def test_a_discrete_hazard_gives_the_product_of_its_complements():
