@@ -3,12 +3,15 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 
 from lifebayes.distributions.breakpoints import linear_root
 from lifebayes.distributions.checks import most_readable, trial_values
 from lifebayes.distributions.family import Family
+from lifebayes.distributions.generator_utils import log_add
 from lifebayes.distributions.support import Support
 from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import ZERO, Expr, symbol
@@ -89,13 +92,20 @@ def _on_interval(family: Family, low: Expr, high: Expr) -> tuple[Expr, Expr]:
     return at(sinh, fn.softplus(2 * _T) - _T - math.log(2)), fn.ASINH(x)
 
 
-def _interior_pole(family: Family) -> Expr | None:
-    """A breakpoint inside the support at which the density can be infinite, as |x - m|^-0.5 is."""
+def _interior_breakpoints(family: Family) -> list[Expr]:
+    """The breakpoints that have a formula, and lie inside the support at every trial value."""
     low, high = family.support.low, family.support.high
-    for switch in family.switches:
-        point = linear_root(switch, family.x)
-        if point is None or not (_at_trials(family, (point - low) * (high - point)) > 0).all():
-            continue
+    points = dict.fromkeys(linear_root(switch, family.x) for switch in family.switches)
+    return [
+        point
+        for point in points
+        if point and (_at_trials(family, (point - low) * (high - point)) > 0).all()
+    ]
+
+
+def _interior_pole(family: Family) -> Expr | None:
+    """A breakpoint at which the density can be infinite, as |x - m|^-0.5 is at m."""
+    for point in _interior_breakpoints(family):
         log_density = family.logpdf.substitute({family.x: point + fn.exp(_T)})
         nearer, near = (_at_trials(family, log_density, t) for t in (-30.0, -20.0))
         if (nearer > near + 1e-3).any():
@@ -122,32 +132,52 @@ def _unconstrained_density(family: Family) -> tuple[Expr, Expr]:
     return log_density, fn.if_negative(family.x - pole, *variables)
 
 
-def _tail_integrals(family: Family, *, is_density: bool) -> tuple[TailIntegrals, Expr]:
-    """The integrals or sums of exp(family.logpdf), and their limit as a formula in x."""
-    support, symbols = family.support, [p.symbol for p in family.parameters]
+def _change_points(family: Family) -> list[Expr]:
+    """The breakpoints that depend on the parameters, in increasing order at any of their values."""
+    ordered: list[Expr] = []
+    for point in _interior_breakpoints(family):
+        if point.kind != "constant":
+            for k, other in enumerate(ordered):  # insertion sort, by formulas for min and max
+                ordered[k] = fn.if_negative(point - other, point, other)
+                point = fn.if_negative(point - other, other, point)
+            ordered.append(point)
+    return ordered
+
+
+def _log_accumulated(
+    family: Family, log_term: Expr, variable: Expr, axis: Axis, limit: Expr
+) -> Expr:
+    """The log of the integral or sum of exp(log_term) up to the limit."""
+    capped = fn.if_negative(_MAX_LOG_HAZARD - log_term, _MAX_LOG_HAZARD, log_term)
+    symbols = [p.symbol for p in family.parameters]
+    return TailIntegrals(capped, variable, symbols, axis, is_density=False).logs(limit)[0]
+
+
+def _log_cumulative_hazard(family: Family, log_hazard: Expr) -> Expr:
+    """The log of -log S. For a discrete hazard, -log S is the sum of -log(1 - hazard).
+
+    A continuous hazard is integrated separately between its change points. The derivative under
+    the integral sign would otherwise miss the effect of moving a jump.
+    """
+    x, support = family.x, family.support
     if support.discrete:
-        log_integrand, variable, limit = family.logpdf, family.x, family.x
-        axis = Axis(True, *support.outer_bounds)
-    else:
-        log_integrand, limit = _unconstrained_density(family)
-        variable, axis = _T, Axis()
-    if not is_density:
-        log_integrand = fn.if_negative(
-            _MAX_LOG_HAZARD - log_integrand, _MAX_LOG_HAZARD, log_integrand
-        )
-    return TailIntegrals(log_integrand, variable, symbols, axis, is_density=is_density), limit
+        log_term = fn.log(-fn.log1mexp(-log_hazard))
+        return _log_accumulated(family, log_term, x, Axis(True, *support.outer_bounds), x)
+    family, axis, pieces = replace(family, logpdf=log_hazard), Axis(), []
+    for low, high in pairwise([support.low, *_change_points(family), support.high]):
+        log_term, t = _on_interval(family, low, high)
+        if low is not support.low:
+            t = fn.if_negative(low - x, t, -axis.cutoff)
+        if high is not support.high:
+            t = fn.if_negative(x - high, t, axis.cutoff)
+        piece = _log_accumulated(family, log_term, _T, axis, t)
+        pieces.append(piece if low is support.low else fn.if_negative(low - x, piece, -math.inf))
+    return reduce(log_add, pieces)
 
 
 def from_log_hazard(family: Family, log_hazard: Expr) -> Family:
-    """Give a family, of which only the parameters and support count, this hazard function.
-
-    A discrete hazard is P(X = x | X >= x), so -log S is the sum of -log(1 - hazard).
-    """
-    log_terms = log_hazard
-    if family.support.discrete:
-        log_terms = fn.log(-fn.log1mexp(-log_hazard))
-    integrals, limit = _tail_integrals(replace(family, logpdf=log_terms), is_density=False)
-    log_cumulative_hazard = integrals.logs(limit)[0]
+    """Give a family, of which only the parameters and support count, this hazard function."""
+    log_cumulative_hazard = _log_cumulative_hazard(family, log_hazard)
     cumulative_hazard = fn.exp(log_cumulative_hazard)
     return replace(
         family,
@@ -172,7 +202,14 @@ class IntegratedDensity:
     """Integrates or sums a family's `logpdf`. The attribute `family` has the resulting CDF."""
 
     def __init__(self, family: Family) -> None:
-        self._tails, self._limit = _tail_integrals(family, is_density=True)
+        support, symbols = family.support, [p.symbol for p in family.parameters]
+        if support.discrete:
+            axis = Axis(True, *support.outer_bounds)
+            self._tails = TailIntegrals(family.logpdf, family.x, symbols, axis)
+            self._limit = family.x
+        else:
+            log_density, self._limit = _unconstrained_density(family)
+            self._tails = TailIntegrals(log_density, _T, symbols, Axis())
         logcdf, logsf = self._tails.logs(self._limit)
         self.family = replace(
             family, logcdf_fast=logcdf, logsf_fast=logsf, absolute_accuracy_only=True

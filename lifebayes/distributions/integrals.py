@@ -32,6 +32,9 @@ _CENTRAL_LOGITS = np.array([-1.0, 0.0, 1.0])  # of the quantiles that locate and
 # A piece's probability is measured from this fraction of the distribution's spread inside its ends,
 # where rounding error cannot select the neighbouring piece of the formula.
 _PIECE_MARGIN = 1e-9
+# If one node gives more than this share of an integral, the panels there are too wide. They are
+# centred on that node, as if the quartiles were the given distance in t from it.
+_MAX_SHARE_OF_ONE_NODE, _PEAK_HALF_WIDTH, _MAX_RECENTRINGS = 0.06, 0.5, 3
 
 # The largest |t| at which the integrand is evaluated. exp(650) is still short of overflow. A
 # discrete mass is a difference of CDF values, which rounding error swamps much sooner.
@@ -234,7 +237,27 @@ class _SupportIntegrand:
         return excess[:, -1] - excess[:, 0] < 1e-6
 
     def integrate(self, lower: Array, upper: Array) -> Array:
-        """Integrate from `lower` to `upper`, and add the extrapolated tails."""
+        """Integrate from `lower` to `upper`, with the panels centred where they are needed.
+
+        A moment of a very skewed distribution comes from far out in a tail, where the panels are
+        wide. It is then integrated again, with the panels centred on its largest term.
+        """
+        result, peak = self._integrate_once(lower, upper)
+        for _ in range(0 if self.family.support.discrete else _MAX_RECENTRINGS):
+            unresolved = np.isfinite(peak) & np.isfinite(result)
+            if not unresolved.any():
+                break
+            around_peak = self._mapping.x(peak[:, None] + _PEAK_HALF_WIDTH * _CENTRAL_LOGITS)
+            quartiles = np.where(unresolved[:, None], around_peak, self.quartiles)
+            again, peak = replace(self, quartiles=quartiles)._integrate_once(lower, upper)
+            result, peak = np.where(unresolved, again, result), np.where(unresolved, peak, np.nan)
+        return result
+
+    def _integrate_once(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """Integrate on one set of panels, and add the extrapolated tails.
+
+        Also return the t of the largest term where the nodes are too sparse there, and else NaN.
+        """
         mapping, discrete = self._mapping, self.family.support.discrete
         max_t, min_decay = (
             (_MAX_T_DISCRETE, _MIN_DECAY_DISCRETE) if discrete else (_MAX_T, _MIN_DECAY)
@@ -270,7 +293,10 @@ class _SupportIntegrand:
         result[out_of_range & np.isfinite(result)] = np.nan
         if not discrete:
             result[_has_interior_nan(log_size, log_max)] = np.nan
-        return np.where(start[:, 0] >= stop[:, 0], 0, result)
+        terms = np.where(counted, np.exp(log_size - log_max[:, None]) * weights, 0)
+        is_sparse = terms.max(1) > _MAX_SHARE_OF_ONE_NODE * terms.sum(1)
+        peak = np.where(is_sparse, t[np.arange(len(t)), terms.argmax(1)], np.nan)
+        return np.where(start[:, 0] >= stop[:, 0], 0, result), peak
 
 
 def _has_interior_nan(log_size: Array, log_max: Array) -> Array:

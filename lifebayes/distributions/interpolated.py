@@ -38,7 +38,8 @@ _ORIGIN = -2.7
 _TOLERANCE = 1e-7
 _MIN_POINTS = 32  # A smaller call, such as that for one estimate, is always computed directly.
 # A cell is interpolated if this many calls like the present one would repay the cost of its nodes.
-_EXPECTED_CALLS = 2
+# A large call is a quadrature grid or a set of draws, of which a study has many.
+_EXPECTED_CALLS, _EXPECTED_LARGE_CALLS, _LARGE_CALL = 2, 30, 30_000
 _STENCIL_POINTS = 6  # A finite difference multiplies the cost of a point by this, for each axis.
 _MAX_CELLS = 4096  # that are kept, which bounds the memory
 _MAX_COORDINATE = 1000.0  # Beyond this a parameter has overflowed.
@@ -49,11 +50,19 @@ def _group_by_cell(cells: Array) -> Iterator[Array]:
     """Given the integer cell (coordinates, m) of each point, yield the points of each cell."""
     offsets = cells - cells.min(1, keepdims=True)
     extents = offsets.max(1) + 1
-    labels = np.ravel_multi_index(tuple(offsets), tuple(extents))
+    labels = offsets[0]
+    for offset, extent in zip(offsets[1:], extents[1:], strict=True):
+        labels = labels * extent + offset
     # NumPy sorts short integers in linear time.
     labels = labels.astype(np.min_scalar_type(int(labels.max())))
     order = np.argsort(labels, kind="stable")
-    yield from np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+    yield from np.split(order, np.flatnonzero(np.diff(labels.take(order))) + 1)
+
+
+def _trimmed(coefficients: Array, negligible: float) -> Array:
+    """Drop the highest degrees along each axis, while all their coefficients are negligible."""
+    degrees = np.argwhere(np.abs(coefficients) > negligible).max(0, initial=0)
+    return coefficients[tuple(slice(degree + 1) for degree in degrees)].copy()
 
 
 def _evaluate_series(coefficients: Array, points: Array) -> Array:
@@ -120,7 +129,9 @@ class InterpolatedFunction:
         error = np.max([part.max() for part in highest])
         slope = np.ptp(values) / width
         scale = max(1.0, slope) ** 2 if self._is_logarithm else np.abs(values).max()
-        return coefficients if np.isfinite(values).all() and error <= _TOLERANCE * scale else None
+        if np.isfinite(values).all() and error <= _TOLERANCE * scale:
+            return _trimmed(coefficients, _TOLERANCE * scale / 100)
+        return None
 
     def _accurate_cells(
         self, points: Array, rows: Array, min_points: float, halvings: int = 0
@@ -132,7 +143,7 @@ class InterpolatedFunction:
         if len(rows) < min_points or halvings > _MAX_HALVINGS:
             return
         width = _WIDEST_CELL / 2**halvings
-        position = (points[:, rows] - _ORIGIN) / width
+        position = (points.take(rows, 1) - _ORIGIN) / width
         cells = np.floor(position).astype(np.intp)
         for members in _group_by_cell(cells):
             if len(members) < min_points:
@@ -142,7 +153,7 @@ class InterpolatedFunction:
             if coefficients is None:
                 yield from self._accurate_cells(points, rows[members], min_points, halvings + 1)
             else:
-                within_cell = 2 * (position[:, members] - cell[:, None]) - 1
+                within_cell = 2 * (position.take(members, 1) - cell[:, None]) - 1
                 yield rows[members], within_cell, coefficients, width
 
     @ignore_fp_errors
@@ -151,7 +162,8 @@ class InterpolatedFunction:
         result, remaining = np.full(points.shape[1], np.nan), ~np.isnan(points).any(0)
         if self._nodes and len(result) >= _MIN_POINTS:
             cost_per_point = _STENCIL_POINTS ** np.count_nonzero(orders)
-            min_points = self._nodes**self._size / (_EXPECTED_CALLS * cost_per_point)
+            calls = _EXPECTED_LARGE_CALLS if len(result) > _LARGE_CALL else _EXPECTED_CALLS
+            min_points = self._nodes**self._size / (calls * cost_per_point)
             in_range = np.flatnonzero((np.abs(points) < _MAX_COORDINATE).all(0))
             for rows, within_cell, series, width in self._accurate_cells(
                 points, in_range, min_points

@@ -42,6 +42,12 @@ def test_the_mean_is_infinite_exactly_beyond_its_pole():
     assert np.isfinite(found[c > 1.001]).all()
 
 
+def test_the_mean_of_a_very_skewed_distribution_comes_from_its_far_tail():
+    k = np.array([1e-4, 2e-3, 2e-2])
+    found = evaluate(target(load_family(DAGUM)[0], "mean").value, {"c": 6, "k": k, "s": 1})
+    assert found == close(special.gamma(k + 1 / 6) * special.gamma(5 / 6) / special.gamma(k), 1e-6)
+
+
 def test_the_variance_and_the_entropy_follow_the_scale():
     family, values = load_family("gamma")[0], draws(500, shape=3, rate=1e-4)
     a, rate = values.values()

@@ -14,6 +14,7 @@ import lifebayes
 from lifebayes.distributions import functionals
 from lifebayes.distributions.description import describe
 from lifebayes.errors import InputError
+from lifebayes.expr.tape import evaluate
 from lifebayes.io.families import load_family
 
 
@@ -113,6 +114,13 @@ def test_a_censored_fit_equals_that_of_the_catalogues_family(mapping):
 def test_a_piecewise_constant_hazard_keeps_all_its_pieces(first, rate):
     d = frozen(typed("a b t", hazard=f"{first} if x <= t; b otherwise"), (0.3, 2, 1.5))
     assert d.cumulative_hazard([1, 4]) == close([rate, 1.5 * rate + 5], 1e-7)
+
+
+def test_the_cumulative_hazard_has_the_derivative_of_a_moving_jump():
+    family = load_family(typed("a b t", hazard="a if x <= t; b otherwise"))[0]
+    slope = family.logsf.diff(family.parameter("t").symbol)
+    found = evaluate(slope, {"a": 0.3, "b": 2, "t": 1.5, "x": np.array([1.0, 4])})
+    assert found == pytest.approx([0, 2 - 0.3], abs=1e-7)
 
 
 def test_a_discrete_hazard_gives_the_product_of_its_complements():
