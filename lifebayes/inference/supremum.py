@@ -90,7 +90,7 @@ def _profile(
         # A run that has gone on to where rounding error dominates must not win by that error.
         error = rounding_error(objective, runs.point, rows)
         score = runs.value - error + TOLERANCES.equal_value * runs.converged
-        best = finite_or(score, -np.inf).argmax(keepdims=True)
+        best = finite_or(score, -np.inf).argmax(0, keepdims=True)
         points.append(runs.point[:, best[0]])
         yield runs.take(best), float(error[best[0]])
 

@@ -366,7 +366,7 @@ def starts(model: Model, sample: SampleBatch, count: int, *, shared: bool = Fals
 def _window_quantiles(
     model: Model, sample: SampleBatch, row: int
 ) -> tuple[Array, _EmpiricalQuantiles, _EmpiricalQuantiles]:
-    """Slide windows of several sizes along one replicate's empirical distribution.
+    """Move windows of several sizes along one replicate's empirical distribution.
 
     Returns:
         The probability in each window, the quantiles inside it, and those of the rest.
