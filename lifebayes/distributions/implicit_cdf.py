@@ -16,7 +16,7 @@ from lifebayes.distributions.support import INFINITY, MINUS_INFINITY, REAL, Supp
 from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import ONE, ZERO, Expr, Function, combine, symbol, wrap
 from lifebayes.expr.tape import evaluate, evaluate_all
-from lifebayes.numerics.arrays import Array, ignore_fp_errors
+from lifebayes.numerics.arrays import Array, Numbers, ignore_fp_errors
 from lifebayes.numerics.roots import find_root_newton
 
 _LOGIT = symbol("logit of the CDF", per_observation=True)
@@ -80,7 +80,7 @@ def implied_support(family: Family, quantile: Expr) -> Support:
 def check_increasing(family: Family, quantile: Expr, values: Mapping[str, float]) -> str | None:
     """Describe how a quantile function fails to rise through the support, or return None."""
     formula = _in_logit(quantile)
-    inputs = {**values, _LOGIT.name: _CHECKED_LOGITS}
+    inputs: dict[str, Numbers] = {**values, _LOGIT.name: _CHECKED_LOGITS}
     x, slope = evaluate_all([formula, formula.diff(_LOGIT)], inputs)
     low, high = family.support.endpoints(values)
     rounding = 1e-12 * np.abs(x)

@@ -104,8 +104,8 @@ class _SupportIntegrand:
     panels: int
     piece: UnconstrainedMap | None = None
 
-    def _evaluate(self, expressions: Sequence[Expr], x: Array) -> list[Array]:
-        return evaluate_all(expressions, self.inputs | {"x": x})
+    def _evaluate(self, expressions: Sequence[Expr], x: Numbers) -> list[Array]:
+        return evaluate_all(expressions, {**self.inputs, "x": x})
 
     @property
     def _mapping(self) -> UnconstrainedMap:

@@ -159,7 +159,8 @@ class InterpolatedFunction:
     @ignore_fp_errors
     def _values(self, orders: Orders, points: Array) -> Array:
         """The function or a derivative at points (coordinates, m)."""
-        result, remaining = np.full(points.shape[1], np.nan), ~np.isnan(points).any(0)
+        result = np.full(points.shape[1], np.nan)
+        remaining: Array = np.asarray(~np.isnan(points).any(0))
         if self._nodes and len(result) >= _MIN_POINTS:
             cost_per_point = _STENCIL_POINTS ** np.count_nonzero(orders)
             calls = _EXPECTED_LARGE_CALLS if len(result) > _LARGE_CALL else _EXPECTED_CALLS

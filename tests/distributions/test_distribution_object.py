@@ -73,6 +73,7 @@ def test_describe_states_where_it_examined_the_hazard():
     assert "from x = 1.016e-06 to 13.8" in description.hazard_note
 
 
+@pytest.mark.slow
 def test_distributions_unpickle_in_another_process(tmp_path):
     (tmp_path / "d.yaml").write_text("parameters: {c: positive}\ncdf: 1 - exp(-x^c)")
     typed = lifebayes.distribution(f"transmuted({tmp_path}/d.yaml)", c=2, beta=0.5)

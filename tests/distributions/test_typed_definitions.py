@@ -65,6 +65,7 @@ def frozen(mapping, values):
     return lifebayes.distribution(mapping, **dict(zip(mapping["parameters"], values, strict=True)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_probabilities_and_moments_agree_with_scipy(case):
     mapping, values, reference = CASES[case]
@@ -92,6 +93,7 @@ def test_generators_carry_the_breakpoints(tmp_path):
     assert (shifted.mean(), inverse.mean()) == close((6, 2 / 3), 1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mapping", "c"), [(RDIST, 0.1), (RDIST, 0.5), (DOUBLE_WEIBULL, 0.15)])
 def test_the_cdf_of_a_density_with_a_strong_pole(mapping, c):
     reference = stats.rdist(c) if mapping is RDIST else stats.dweibull(c, 0, 3)
@@ -99,6 +101,7 @@ def test_the_cdf_of_a_density_with_a_strong_pole(mapping, c):
     assert [d.cdf(one) for one in x] == close(reference.cdf(x), 1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mapping", [WEIBULL_HAZARD, WEIBULL_QUANTILE])
 def test_a_censored_fit_equals_that_of_the_catalogues_family(mapping):
     times = stats.weibull_min(1.7, 0, 50).rvs(30, random_state=3)
@@ -110,6 +113,7 @@ def test_a_censored_fit_equals_that_of_the_catalogues_family(mapping):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first", "rate"), [("a", 0.3), ("1", 1), ("0", 0)])
 def test_a_piecewise_constant_hazard_keeps_all_its_pieces(first, rate):
     d = frozen(typed("a b t", hazard=f"{first} if x <= t; b otherwise"), (0.3, 2, 1.5))
