@@ -64,8 +64,9 @@ _FINE_CORESET = 0.6  # The width of a coreset's groups, in the logit of the rank
 _COARSE_SUBSAMPLE, _FINE_SUBSAMPLE = 1000, 32_000  # observations
 # After a last step this short, a further one would change neither the point nor its Hessian.
 _NEGLIGIBLE_STEP = 1e-8
-# Without compiled code, an incomplete gamma or beta function makes a pass this much slower.
-_ITERATIVE_FUNCTION_COST = 30
+# An incomplete gamma or beta function makes a pass at least this much slower without compiled code.
+# With a larger factor, the p-values of a small gamma fit would lose time by compiling.
+_ITERATIVE_FUNCTION_COST = 10
 
 
 class SearchPolicy(Enum):

@@ -53,6 +53,7 @@ def lognormal(x):
     return stats.lognorm.logpdf(x, np.log(x).std(), 0, np.exp(np.log(x).mean())).sum()
 
 
+@np.errstate(all="ignore")
 def exponential_power(x):
     """The cumulative hazard is exp((x/s)^c) - 1. The program does not know this limit by name."""
 
