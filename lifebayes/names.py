@@ -21,12 +21,12 @@ SYNONYMS: dict[NameKind, dict[str, str]] = {
         "exponential": "exp, expon, negative exponential",
         "weibull": "weibull 2p, two parameter weibull",
         "weibull3": "weibull 3p, three parameter weibull",
-        "inverse_weibull": "iw, frechet",
+        "inverse_weibull": "iw, frechet, gumbel type ii, gumbel ii, gumbel type 2",
         "power_rayleigh": "prd",
         "tapir": "tapird",
         "apir": "apird",
         "exponentiated_inverse_rayleigh": "eir",
-        "exponentiated_rayleigh": "erd, burr x, burr type x, burr 10",
+        "exponentiated_rayleigh": "erd, burr x, burr type x, burr 10, generalized rayleigh",
         "weighted_rayleigh": "wrd",
         "generalized_exponential": "ged, exponentiated exponential",
         "lognormal": "lnorm",
@@ -34,6 +34,7 @@ SYNONYMS: dict[NameKind, dict[str, str]] = {
         "lomax": "pareto ii, pareto type ii, pareto 2",
         "pareto": "pareto i, pareto type i, pareto 1",
         "burr12": "burr xii, burr type xii, singh maddala",
+        "inverse(burr12)": "burr iii, burr type iii, burr 3, dagum, inverse burr",
         "inverse_gaussian": "wald, invgauss, inverse normal",
         "birnbaum_saunders": "fatigue life",
         "generalized_gamma": "gengamma, stacy",
@@ -103,7 +104,7 @@ SYNONYMS: dict[NameKind, dict[str, str]] = {
     "target": {
         "reliability": "r, s, sf, rf, survival",
         "hazard": "h, hf, hrf, hazard rate, failure rate",
-        "mean": "mttf",
+        "mean": "mttf, mtbf",
         "mean_residual_life": "mrl",
         "cv": "coefficient of variation",
     },
@@ -151,6 +152,12 @@ TABLE_HEADINGS: dict[NameKind, dict[str, str]] = {
 # to a different distribution. The value is that distribution's CDF.
 MISLEADING_COMPOUNDS = {
     "unit(lindley)": "1 - (1 + theta*x/((1 + theta)*(1 - x)))*exp(-theta*x/(1 - x))",
+    "inverse(kumaraswamy)": "(1 - (1 + x)^-a)^b",
+    "inverse(beta)": "beta_p(a, b, x/(1 + x))",
+    "inverse(pareto)": "(x/(x + scale))^shape",
+    "exponentiated(pareto)": "(1 - (1 + x)^-a)^b",
+    "discretized(pareto)": "1 - (x + 2)^-shape",
+    "power(exponential)": "1 - exp(1 - exp((x/scale)^shape))",
     "power(lognormal)": "1 - Phi(-(log(x) - mu)/sigma)^a",
     "power(normal)": "Phi((x - mu)/sigma)^a",
     "exponentiated(gumbel)": "1 - (1 - exp(-exp(-(x - mu)/sigma)))^a",
@@ -160,6 +167,7 @@ MISLEADING_COMPOUNDS = {
 # One typing error is allowed in a name of at least the first length, and two from the second.
 # Shorter names are mostly abbreviations, in which another letter gives another meaning.
 _LENGTHS_FOR_TYPING_ERRORS = (5, 9)
+_ROMAN_NUMERAL = re.compile(r"[\s_-][ivx]+$", re.IGNORECASE)
 _MIN_PREFIX_LENGTH = 4  # A shorter beginning, such as "log", says too little about the whole name.
 
 
@@ -211,8 +219,8 @@ def printed_names(kind: NameKind) -> dict[str, str]:
 
 
 def b_life_probability(text: str) -> float | None:
-    """Return the probability that a name such as "B10" or "B0.1 life" stands for, or None."""
-    match = re.fullmatch(r"b[ _]?(\d\d?(?:\.\d+)?)(?:[ _-]?life)?", text.strip().lower())
+    """Return the probability for which a name such as "B10" or "L0.1 life" stands, or None."""
+    match = re.fullmatch(r"[bl][ _]?(\d\d?(?:\.\d+)?)(?:[ _-]?life)?", text.strip().lower())
     return float(f"{match[1]}e-2") if match else None
 
 
@@ -263,6 +271,8 @@ def probable_name(text: str, known: Iterable[str]) -> str | None:
             if name_key(name) in by_key:
                 spellings.append((key, by_key[name_key(name)]))
     errors = [(_typing_errors(typed, key), name) for key, name in spellings if key]
+    if _ROMAN_NUMERAL.search(text):  # Burr III is not a misspelling of Burr XII.
+        errors = [(count, name) for count, name in errors if count == 0]
     fewest = min((count for count, _ in errors if count is not None), default=None)
     if fewest is not None:
         candidates = {name for count, name in errors if count == fewest}

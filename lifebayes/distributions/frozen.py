@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifebayes.distributions import functionals, quantiles
+from lifebayes.distributions import expectation, functionals, quantiles
 from lifebayes.distributions.checks import format_parameter_values
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.generators import order_statistic
@@ -674,6 +674,51 @@ class Distribution:
         }
         requested = tuple(statistic() for key, statistic in statistics.items() if key in moments)
         return requested[0] if len(requested) == 1 else requested
+
+    def expect(
+        self,
+        func: Callable[[float], float] | None = None,
+        lb: float = -math.inf,
+        ub: float = math.inf,
+        conditional: bool = False,
+    ) -> float:
+        """The expectation of a function of the lifetime, by adaptive quadrature or summation.
+
+        Unlike `moment`, it cannot tell that an expectation diverges. It is NaN if the outermost
+        1e-15 of the probability is not negligible, or if units that never fail are included.
+
+        Parameters
+        ----------
+        func : callable, optional
+            A function of one number. The default is the lifetime itself.
+        lb : float, optional
+            The lower limit of integration, which a sum includes.
+        ub : float, optional
+            The upper limit of integration, which a sum includes.
+        conditional : bool, default False
+            Whether to divide by the probability between the limits.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("exponential(rate=2)")
+        >>> round(d.expect(lambda x: x**2), 6), round(d.expect(lb=1, conditional=True), 6)
+        (0.5, 1.5)
+        """
+        if self._cure_fraction and ub == math.inf:
+            return math.nan
+        below = math.ceil(lb) - 1 if self._family.support.discrete and math.isfinite(lb) else lb
+        tails = np.array([[self.logcdf(limit), self.logsf(limit)] for limit in (below, ub)])
+        mean = expectation.conditional_mean(self._family, self.parameters, func or float, tails)
+        if conditional:
+            return mean
+        (f_low, s_low), (f_high, s_high) = np.exp(tails)
+        mass = float(f_high - f_low if f_high < s_low else s_low - s_high)
+        return mean * mass if mass > 0 else 0.0
 
     def mgf(self, t: ArrayLike) -> Any:
         """The moment generating function E[exp(t X)].

@@ -12,14 +12,15 @@ from lifebayes.distributions.catalogue import CATALOGUE, builtin
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.generators import ARGUMENTS, GENERATORS
 from lifebayes.distributions.user_defined import MAX_PARAMETERS, from_mapping
-from lifebayes.errors import InputError, excerpt, unknown_name_error
-from lifebayes.names import MISLEADING_COMPOUNDS, standard_name
+from lifebayes.errors import InputError, excerpt
+from lifebayes.names import MISLEADING_COMPOUNDS, SYNONYMS, probable_name, standard_name
 
 MAX_GENERATORS = 6  # each level of nesting multiplies the size of the formulas
 # The arguments of generators that are numbers, with their defaults.
 _DEFAULT_LIMITS = {"low": -math.inf, "high": math.inf}
 # The generators whose name may stand before a family's, as in "transmuted Weibull".
-_PREFIX_GENERATORS = [name for name, arguments in ARGUMENTS.items() if len(arguments) == 1]
+PREFIX_GENERATORS = [name for name, arguments in ARGUMENTS.items() if len(arguments) == 1]
+_NAMED_FAMILIES = [*CATALOGUE, *SYNONYMS["distribution"]]  # The latter include inverse(burr12).
 _MAX_GENERATOR_WORDS = 3  # as in "alpha power transformed"
 
 Loader = Callable[[str], Family]  # reads a distribution file, given its path
@@ -50,15 +51,26 @@ def _truncation_limit(given: Argument) -> float:
 
 def _from_words(words: list[str]) -> Call | None:
     """Read words as a catalogue family, with the names of any generators before it."""
-    name = standard_name("distribution", " ".join(words), CATALOGUE)
+    name = standard_name("distribution", " ".join(words), _NAMED_FAMILIES)
     if name:
-        return Call(name)
+        return parse(name)
     for length in range(min(len(words) - 1, _MAX_GENERATOR_WORDS), 0, -1):
-        generator = standard_name("generator", " ".join(words[:length]), _PREFIX_GENERATORS)
+        generator = standard_name("generator", " ".join(words[:length]), PREFIX_GENERATORS)
         base = _from_words(words[length:]) if generator else None
         if generator and base:
             return Call(generator, (base,))
     return None
+
+
+def _unknown_distribution(name: str) -> InputError:
+    probable = probable_name(name, [*_NAMED_FAMILIES, *GENERATORS])
+    hint = f"Did you mean '{probable}'? " if probable else ""
+    return InputError(
+        f"unknown distribution {excerpt(name)}. {hint}To define your own, give the path of a YAML "
+        "file with its parameters and its CDF, such as the lines 'parameters: {rate: positive}' "
+        f"and 'cdf: 1 - exp(-rate*x)'. The catalogue has: {', '.join(sorted(CATALOGUE))}. "
+        f"The generators are: {', '.join(GENERATORS)}."
+    )
 
 
 def _from_name(name: str) -> Call:
@@ -66,7 +78,7 @@ def _from_name(name: str) -> Call:
     words = re.findall(r"[^\W_]+", re.sub(r"(?i)[\s_]distribution$", "", name))
     call = _from_words(words) if len(words) <= _MAX_GENERATOR_WORDS * MAX_GENERATORS else None
     if call is None:
-        raise unknown_name_error("distribution", name, dict.fromkeys([*CATALOGUE, *GENERATORS]))
+        raise _unknown_distribution(name)
     for compound, cdf in MISLEADING_COMPOUNDS.items():
         if compound in str(call):
             raise InputError(

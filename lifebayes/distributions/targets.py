@@ -274,6 +274,11 @@ def targets(model: Model, texts: Sequence[str]) -> list[Target]:
     """Parse a list of targets and drop repeats. An empty list means the free parameters."""
     by_name = {t.name: t for t in (target(model.family, text) for text in texts or model.names)}
     for name, one in by_name.items():
+        if model.free and not _symbol_names(one.value):
+            raise InputError(
+                f"{name} has the same value for all parameters of {model.family.name}, so there is "
+                "nothing to estimate. Remove it from the targets."
+            )
         if name in model.fixed or (model.free and _symbol_names(one.value) <= {*model.fixed}):
             raise InputError(
                 f"{name} is held fixed, so it cannot be estimated. "

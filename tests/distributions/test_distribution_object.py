@@ -67,6 +67,17 @@ def test_the_inverse_gaussians_median_follows_the_time_unit():
     assert d.median() * 1e9 == close(stats.invgauss(1.1242304665121694 / 1.445, 0, 1.445).median())
 
 
+def test_expectations_of_a_python_function():
+    d, poisson = lifebayes.distribution("weibull(0.5, 1e6)"), lifebayes.distribution(POISSON, c=3)
+    assert d.expect(math.log) == close(math.log(1e6) - 2 * float(mp.euler), 1e-8)
+    assert d.expect(lambda x: 1, 1e6, 4e6) == close(math.exp(-1) - math.exp(-2), 1e-8)
+    assert poisson.expect(lambda k: k * k, 2, 4) == close(
+        stats.poisson(3).expect(lambda k: k * k, 2, 4)
+    )
+    assert poisson.expect() == close(3, 1e-9)
+    assert math.isnan(lifebayes.distribution("lomax(0.9, 1)").expect())
+
+
 def test_describe_states_where_it_examined_the_hazard():
     description = describe(load_family("exponential")[0], {"rate": 1})
     assert description.hazard_range == close((1e-6, 13.8), 0.02)

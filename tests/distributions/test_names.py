@@ -26,6 +26,8 @@ from lifebayes.io.families import load_family
         ("Kumaraswamy Weibull", "kumaraswamy(weibull)"),
         ("kumaraswamy(kumaraswamy)", "kumaraswamy(kumaraswamy)"),
         ("transmuted(Power Lindley)", "transmuted(power(lindley))"),
+        ("Burr III", "inverse(burr12)"),
+        ("transmuted Dagum", "transmuted(inverse(burr12))"),
         ("Generalised gamma", "generalized_gamma"),
     ],
 )
@@ -38,7 +40,7 @@ def test_values_may_follow_a_name():
     assert load_family("kumaraswamy(2, 3)")[1] == {"a": 2, "b": 3}
 
 
-@pytest.mark.parametrize("text", ["unit Lindley", "exponentiated Frechet", "power lognormal"])
+@pytest.mark.parametrize("text", ["unit Lindley", "exponentiated Frechet", "inverted Kumaraswamy"])
 def test_a_name_that_the_literature_uses_otherwise_is_refused(text):
     with pytest.raises(InputError, match="ambiguous"):
         load_family(text)
@@ -67,7 +69,11 @@ def test_each_synonym_has_one_meaning_that_exists():
     for kind, table in names.SYNONYMS.items():
         keys = [names.name_key(n) for name in table for n in (name, *names.synonyms(kind, name))]
         assert len(keys) == len(set(keys)), kind
-    known = {"distribution": CATALOGUE, "generator": GENERATORS, "target": PROPERTIES}
+    known = {
+        "distribution": [*CATALOGUE, "inverse(burr12)"],
+        "generator": GENERATORS,
+        "target": PROPERTIES,
+    }
     for kind, standard_names in known.items():
         assert set(names.SYNONYMS[kind]) <= set(standard_names)
 
@@ -81,7 +87,10 @@ def test_each_synonym_has_one_meaning_that_exists():
         ("birnbaum", "birnbaum_saunders"),
         ("mel", "mle"),
         ("gelf", "general_entropy"),
-        *((word, None) for word in ("belf", "burr3", "gamma3", "ltade", "dagum", "xlindley", "")),
+        *(
+            (word, None)
+            for word in ("belf", "Burr XI", "burr3", "gamma3", "ltade", "dagum", "xlindley", "")
+        ),
     ],
 )
 def test_a_name_is_suggested_only_if_it_probably_means_the_same(text, expected):
