@@ -30,6 +30,7 @@ _WITH_UNIT = re.compile(
     r"[\d.,]+ (h|hrs?|hours?|days?|min|weeks?|months?|years?|km|cycles|\(?[SCF]\)?)|[\d.,]+"
 )
 _LABEL = re.compile(r"\s*([^\W\d][\w ()]*?) *(?::|=|<-) *(?:c\(|[(\[{])?")
+_R_INTERVAL = re.compile(r"\[ *([\d.]+), +([\d.]+)\]")
 _WIDE_GAP = re.compile(r"\s{2,}")
 _INNER_NEWLINE = "\x1e"  # stands for the end of a line within a quoted cell
 
@@ -327,6 +328,14 @@ def _labelled_lists(lines: Sequence[str]) -> list[tuple[int, list[str]]]:
     return [(filled[0][0], row) for row in rows]
 
 
+def _printed_surv(lines: Sequence[str]) -> NumberedRows:
+    """Turn R's printed interval `Surv`, such as "4+ [2, 5] 3-", into a column of times."""
+    yield 1, ["time"]
+    for number, line in enumerate(lines, 1):
+        for cell in _R_INTERVAL.sub(r"[\1;\2]", line).split():
+            yield number, [cell]
+
+
 def split_text(text: str, decimal: str | None) -> tuple[NumberedRows, str | None, list[str]]:
     """Return the numbered rows, the delimiter and the comment lines of a text.
 
@@ -334,6 +343,8 @@ def split_text(text: str, decimal: str | None) -> tuple[NumberedRows, str | None
     if the user has named it.
     """
     lines = strip_markup(_join_quoted_lines(text))
+    if text.lstrip().startswith("[1] ") and _R_INTERVAL.search(text):
+        return _printed_surv(lines), "", []
     comments = _blank_comments(lines) if "#" in text else []
     if lists := _labelled_lists(lines):
         return iter(lists), ",", comments

@@ -100,16 +100,19 @@ def _decode_legacy(content: bytes) -> tuple[str, str | None]:
     non-ASCII bytes in a row suggest another script. A table has too little text to identify its
     code page, unless a heading is a known word, so the guess of charset-normalizer is doubtful.
     """
-    text = content.decode(errors="replace")
-    if len(re.findall("[^\0-\x7f]", text)) > 4 * text.count("\ufffd"):  # UTF-8 with a stray byte
+    text, head = content.decode(errors="replace"), content[:_SNIFFED_CHARACTERS]
+    # This holds for UTF-8 with a stray byte, but by chance also for some Chinese text.
+    is_mostly_utf8 = len(re.findall("[^\0-\x7f]", text)) > 4 * text.count("\ufffd")
+    if is_mostly_utf8 and "\ufffd" not in text.partition("\n")[0]:
         return text, None
-    if not re.search(rb"[\x80-\xff]{3}", content):
+    if not (is_mostly_utf8 or re.search(rb"[\x80-\xff]{3}", content)):
         return content.decode("cp1252", errors="replace"), None
-    head = content[:_SNIFFED_CHARACTERS]
     known = {page: _count_known_headings(head.decode(page, "replace")) for page in _CODE_PAGES}
     best = [page for page in _CODE_PAGES if known[page] == max(known.values())]
     if len(best) == 1:
         return content.decode(best[0], errors="replace"), None
+    if is_mostly_utf8:
+        return text, "damaged UTF-8"
 
     from charset_normalizer import from_bytes
 
@@ -154,7 +157,7 @@ def decode_table(content: bytes, name: str, encoding: str | None) -> tuple[str, 
     if sample is None:
         return normalized(text, name), []
     warning = (
-        f"the file is not UTF-8, and its encoding was guessed to be {doubtful}. If "
+        f"the file is not valid UTF-8, and its encoding was guessed to be {doubtful}. If "
         f"{excerpt(sample[0], 20)} is garbled, give --encoding with the right one, such as gbk "
         "(Chinese), cp932 (Japanese), cp1251 (Cyrillic) or cp1253 (Greek)."
     )

@@ -356,7 +356,10 @@ def test_a_likely_interpretation_is_fitted_with_a_warning(text, named, read):
         ("Hours,Survival status / 12,1 / 30,0", "--failure-code"),
         ("Hours,Failed,Exclude / 12,1, / 30,1,x / 45,0,", "Exclude"),
         ("time,unit / 12,hours / 30,days", "different units"),
-        ("time,status,note / about 12,1, / 30,1,seen / 45,0,", "line 2.*'about 12' is not a number"),
+        (
+            "time,status,note / about 12,1, / 30,1,seen / 45,0,",
+            "line 2.*'about 12' is not a number",
+        ),
         ("time,status,note / about 12,1, / 30,1, / 45,0,", "line 2.*'about 12' is not a number"),
         ("time / 12 h / 30 min", "different units: h, min"),
         ("time / 1 / 5 / 3 / 8 / 2 / 9 / 28", "line 8.*sums up"),

@@ -145,6 +145,10 @@ CLEAN = [
         "Fan test / Operating hours  Has failed /              12           1 /              30           1 /              45           0",
     ),
     (PLAIN, "Operating hours censored / 12 0 / 30 0 / 45 1"),
+    (CURRENT_STATUS, "Years,No. examined,No. corroded / 10,20,1 / 20,30,6 / 30,25,9"),
+    (Counter([(0, 4), (2, 5), (3, 3), (9, inf)]), "[1] 4.0-  [2.0, 5.0] / [3] 3.0  9.0+"),
+    (PLAIN, "t,Result / 12,Ruptured / 30,Ruptured / 45,Not ruptured"),
+    (PLAIN, "P-1,12,failed / P-2,30,failed / P-3,45,Still OK"),
     (PLAIN, "时间,状态 / 12,失效 / 30,失效 / 45,删失"),
 ]
 
@@ -244,6 +248,8 @@ def test_each_hint_gives_what_it_promises_or_another_question(text, outcomes):
         ),
         ("Truck,km / A,120 / A,340 / A,700 / B,90 / B,410 / C,300 / C,350", "repair history"),
         ("System,Age,Event / A,12,1 / B,20,1 / A,31,1 / B,40,0 / A,50,0", "recurrent-event"),
+        ("Lot,Sold,1,2,3 / A,100,1,2,4 / B,200,1,3,0 / C,150,2,0,0", "triangle of zeros"),
+        ("Serial,Hours / A1,12 / A2,30 / A3,45 / A2,30", "line 5.*entered twice"),
         ("Week,Failures / 1,4 / 2,9 / 3,7", "inspections"),
         ("From,To,Failures / 0,10,4 / 10,20,9 / 20,30,7", "last inspection"),
         ("Hours,Failed,Not failed / 10,1,19 / 20,6,24 / 30,9,16", "inspected only once"),
@@ -389,6 +395,24 @@ def test_moving_a_row_never_changes_how_a_file_is_read(times, codes, header, bad
 def test_a_bad_first_time_in_a_list_is_reported(bad_time):
     with pytest.raises(lifebayes.InputError, match="line 2"):
         read_text(f"hours / {bad_time} / 12 / 30 / 45")
+
+
+@pytest.mark.parametrize("first", ["missing,running", "see note,running", "no data,censored"])
+@pytest.mark.parametrize("codes", [(1, 0), ("failed", "running")])
+def test_a_bad_first_row_does_not_become_a_header(first, codes):
+    with pytest.raises(lifebayes.InputError, match=r"row 1 \(line 1\): the time"):
+        read_text(f"{first} / 12,{codes[0]} / 30,{codes[0]} / 45,{codes[1]}")
+
+
+def test_a_column_that_bounds_every_failure_may_be_right_truncation():
+    rows = " / ".join(f"{t},{100 + t % 7}" for t in range(5, 100, 9))
+    warnings = read_text(f"Delay,Window / {rows}", column="Delay").warnings
+    assert "--right-truncation-column 'Window'" in warnings[0]
+
+
+def test_chinese_text_that_is_mostly_valid_utf8():
+    text = "寿命(小时),状态\n" + "12,失效\n30,失效\n45,删失\n" * 10
+    assert read_data(io.BytesIO(text.encode("gbk"))).headings == ["寿命(小时)", "状态"]
 
 
 RETURNS = "Serial,Ship date,Return date / A1,2024-01-10,2024-01-22 / A2,2024-02-10,2024-03-11"

@@ -18,6 +18,7 @@ _NEIGHBOURS = 4  # The ties at an extreme time are compared with those at this m
 _MIN_FLEET_SIZE = 20
 # Under an unknown heading, names are taken for systems only if they are many, with few rows each.
 _MIN_SYSTEMS, _MAX_REPAIRS = 5, 8
+_MIN_BOUNDED_TIMES = 10  # Fewer times may all lie below another column by chance.
 _MIN_MEAN_COUNT = 2  # With this many failures at each time, the times are probably inspections.
 
 
@@ -67,8 +68,8 @@ def _run_outs(assignment: ColumnRoles, lifetimes: Lifetimes) -> str | None:
     return (
         f"{units[-1]:,.0f} of the {lifetimes.count.sum():,.0f} times equal the largest, "
         f"{times[-1]:.15g}, and were fitted as failures. If these are run-outs at a test limit, "
-        f"they are censored: give --censored-at {times[-1]:.15g}. If they failed, give "
-        "--status-column none."
+        f"they are censored: give --censored-at {times[-1]:.15g}. To confirm that every unit "
+        "failed, give --status-column none."
     )
 
 
@@ -117,8 +118,8 @@ def _returns_only(assignment: ColumnRoles, lifetimes: Lifetimes) -> str | None:
         )
     return (
         "every unit listed has failed, as in a list of returns. Without the units still in "
-        f"service, the fitted lives are too short. {remedy}. If there are no others, give "
-        "--status-column none."
+        f"service, the fitted lives are too short. {remedy}. To confirm that every unit "
+        "failed, give --status-column none."
     )
 
 
@@ -152,6 +153,8 @@ def _found_at_inspections(assignment: ColumnRoles, lifetimes: Lifetimes) -> str 
     roles = assignment.roles
     if "time" not in roles or roles.keys() & {"left", "inspected"}:
         return None
+    if _counts_at_inspections(assignment, lifetimes):  # That warning says the same, and more.
+        return None
     is_exact = lifetimes.left == lifetimes.right
     if not (is_exact.any() and any(column.hints("inspection") for column in roles.values())):
         return None
@@ -184,6 +187,58 @@ def _logarithms(assignment: ColumnRoles, lifetimes: Lifetimes) -> str | None:
     )
 
 
+def _duplicate_rows(assignment: ColumnRoles, lifetimes: Lifetimes) -> str | None:
+    """Check for rows that repeat an earlier one, although each should be a numbered unit."""
+    table, ignored = assignment.table, assignment.options.ignore_column
+    for column in table.columns:
+        if not column.hints("serial") or column in map(table.find, ignored):
+            continue
+        if not len(table) / 2 < len(set(column.cells)) < len(table):
+            continue
+        first_row: dict[tuple[object, ...], int] = {}
+        rows = enumerate(zip(*(c.cells for c in table.columns if not c.is_index), strict=True))
+        repeats = [i for i, row in rows if first_row.setdefault(row, i) != i and column.cells[i]]
+        if repeats:
+            return (
+                f"{table.place(repeats)}: the same as an earlier row, including the number under "
+                f"{column}, but fitted as another unit. Delete any row that was entered twice, or "
+                f"give --ignore-column {column.handle} if the units are different."
+            )
+    return None
+
+
+def _right_truncation(assignment: ColumnRoles, lifetimes: Lifetimes) -> str | None:
+    """Check for an unused column that bounds every failure time closely from above."""
+    table, times = assignment.table, lifetimes.right
+    if len(times) != len(table) or len(table) < _MIN_BOUNDED_TIMES:
+        return None
+    if not (assignment.is_open("right truncation") and is_assumed_complete(assignment, lifetimes)):
+        return None
+    options = assignment.options
+    excluded = [
+        *assignment.roles.values(),
+        *map(table.find, (*options.ignore_column, *options.covariates)),
+    ]
+    for column in table.columns:
+        if (
+            column in excluded
+            or not column.is_full
+            or column.is_label
+            or column.hints("group", "ended")
+        ):
+            continue
+        bounds = column.known[lifetimes.row]
+        # Some failures come close to a truncation time, and others are far below it.
+        is_bound = (times <= bounds).all() and (times > 0.8 * bounds).any()
+        if is_bound and (times < 0.5 * bounds).any():
+            return (
+                f"every failure is before the time under {column}. If a unit is in the data only "
+                f"because it failed by then, give --right-truncation-column {column.handle}. "
+                f"Otherwise give --ignore-column {column.handle}."
+            )
+    return None
+
+
 def _is_repair_history(column: Column, lifetimes: Lifetimes) -> bool:
     """Return whether the units named in a column fail repeatedly, at rising ages."""
     if len(set(column.cells)) == len(column.cells):
@@ -210,7 +265,7 @@ def _is_repair_history(column: Column, lifetimes: Lifetimes) -> bool:
     # Any other column may name groups, within which the times are often sorted too.
     is_in_order = is_rising and len(steps) > 3 and not (np.diff(time) >= 0).all()
     if column.hints("system"):
-        return all_have_an_end or is_in_order
+        return all_have_an_end or is_in_order or (is_rising and len(words) >= _MIN_SYSTEMS)
     has_many_short_runs = len(words) >= _MIN_SYSTEMS and len(unit) <= _MAX_REPAIRS * len(words)
     return has_many_short_runs and (all_have_an_end or is_in_order)
 
@@ -253,6 +308,12 @@ def missing_survivor_warnings(assignment: ColumnRoles, lifetimes: Lifetimes) -> 
 
 
 def measurement_warnings(assignment: ColumnRoles, lifetimes: Lifetimes) -> list[str]:
-    """Return the warnings that the recorded times may not be the lifetimes."""
-    checks = (_detection_limit, _found_at_inspections, _logarithms)
+    """Return the warnings that the rows may not record the lifetimes as they seem to."""
+    checks = (
+        _detection_limit,
+        _found_at_inspections,
+        _logarithms,
+        _duplicate_rows,
+        _right_truncation,
+    )
     return [text for check in checks if (text := check(assignment, lifetimes))]

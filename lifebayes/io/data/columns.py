@@ -312,6 +312,11 @@ class Column:
         are_close = head.min() > 1000 and np.ptp(head) < 0.02 * head.min()
         return bool(self._is_consecutive or (np.diff(head) == 1).all() or are_close)
 
+    @property
+    def is_long_serial(self) -> bool:
+        """Whether the values are consecutive numbers too large to be counts, such as 9001, 9002."""
+        return self.is_serial and self._is_consecutive and bool(self.known.min() > 100)
+
     @cached_property
     def numbers_within_batches(self) -> bool:
         """Whether the values are the numbers 1, 2, 3, ... of each of several batches.
@@ -331,8 +336,10 @@ class Column:
         """Whether the numbers identify the units, to judge by the heading or by the values."""
         if self.hints("serial"):
             return self.is_whole
-        if self.hints("time", "lower", "upper", "fail"):
+        if self.hints("time", "lower", "upper"):
             return False
+        if self.hints("fail"):
+            return self.hints("warranty") and self.is_long_serial  # These number the claims.
         return self.is_serial or (self.hints("label") and self.is_whole)
 
     @property

@@ -164,6 +164,9 @@ def _is_block_of_times(rows: list[Row], first_row: Row) -> bool:
     is_wide = len(rows) == 1 or max(widths) >= 4 or (max(widths) == 3 and len(widths) > 1)
     columns = zip(*rows, strict=False) if len(rows) > 1 else ()
     has_roles = any(_is_index(cells) or _is_status(cells) for cells in columns)
+    widest = [row for row in rows[:N_SNIFFED_ROWS] if len(row) == max(widths)]
+    if len(rows) > 1 and widest and not any(all(map(is_value, row)) for row in widest):
+        return False  # The rows are wide only because of words.
     return is_wide and not has_roles and "date" not in map(kind_of, first_row)
 
 
@@ -188,7 +191,11 @@ def _default_headings(cells: list[Cells], column: str | None) -> Row:
     if column is not None:
         return [str(j + 1) for j in range(len(cells))]
     is_time_and_status = len(cells) == 2 and _is_status(cells[1])
-    index = [""] if len(cells) > 1 and _is_index(cells[0]) and not is_time_and_status else []
+    first = Column("", cells[0])
+    is_label = first.is_index or (
+        first.kind == "text" and len(first.levels) == len(first.cells) > 2
+    )
+    index = [""] if len(cells) > 1 and is_label and not is_time_and_status else []
     rest = cells[len(index) :]
     if len(rest) == 1 or (len(rest) <= 3 and _is_status(rest[1])):
         return index + ["time", "status", "count"][: len(rest)]
@@ -196,7 +203,8 @@ def _default_headings(cells: list[Cells], column: str | None) -> Row:
         return [*index, "status", "time"]
     raise InputError(
         f"it has {len(cells):,} columns and no header. Add one (time,status or left,right), "
-        "or give --column 1 for the first column, or --column all if every number is a time."
+        "or give --column with the number of the column of times, or --column all if every "
+        "number is a time."
     )
 
 

@@ -158,10 +158,13 @@ def _is_data_below_header(row: Row, header: Row, body: _Body) -> bool:
 
 def _is_data_without_header(row: Row, usual_width: int, body: _Body) -> bool:
     """Return whether the first line of a table is a bad row of data, and not a title or header."""
-    if body.headings_over_numbers(row):
+    headings = body.headings_over_numbers(row)
+    if not all(map(_describes_one_unit, headings)):
         return False
     if any(map(_stands_for_no_value, body.numeric_cells(row))):
         return True
+    if headings:  # These are words such as "failed", which may be either headings or values.
+        return body.shares_a_cell(row)
     has_roles = any(names_a_role(cell) and not parse_status(status_word(cell)) for cell in row)
     if has_roles or not usual_width <= len(row) <= len(body.columns):
         return False

@@ -23,6 +23,7 @@ _NOTATIONS = [
         (r"([\d.,]+) ?\(?F\)?", r"\1|\1"),
         (r"(?:>=?|\u2265|over |above )(.+)", r"\1|inf"),
         (r"(?:<=?|\u2264|under |below )(.+)", r"-inf|\1"),
+        (r"([\d.]+)-", r"-inf|\1"),  # R prints a left-censored time so.
         (rf"[(\[]{_END}[,;] ?{_END}[)\]]", r"\1|\2"),
         (rf"{_END} ?(?:[-\u2013]|to) ?{_END}", r"\1|\2"),
     )

@@ -129,7 +129,7 @@ def _warn_of_other_codes(
     if doubtful:
         assignment.warnings.append(
             f"under {column}, {' and '.join(doubtful)} is not the --failure-code, so those units "
-            "count as still running. Correct the cells, or add the code, if they failed."
+            "count as right-censored. Correct the cells, or add the code, if they failed."
         )
 
 
@@ -215,7 +215,9 @@ def _coding_by_convention(assignment: ColumnRoles, column: Column) -> Coding:
     if not answers:
         return coding
     if column.hints("censor", "mode") and not column.hints("survive"):
-        raise ask_for_code(column, "looks like a status, but its sense is not clear")
+        raise ask_for_code(
+            column, "looks like a status, but it is not clear which value means a failure"
+        )
     if column.hints("below"):
         yes, no = LEFT, FAILED
     elif column.hints("survive"):

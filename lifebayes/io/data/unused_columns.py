@@ -44,6 +44,8 @@ def _is_identifier(assignment: ColumnRoles, column: Column) -> bool:
 
 def _is_irrelevant(assignment: ColumnRoles, column: Column, times: Array) -> bool:
     """Return whether leaving a column out needs no warning."""
+    if column.hints("mode") and len(column.levels - {""}) == 1:
+        return True
     if column.kind == "date" or _is_identifier(assignment, column) or len(column.levels) == 1:
         return True
     is_label = (
@@ -113,6 +115,8 @@ def _check_for_counts(assignment: ColumnRoles, column: Column) -> None:
 
 def _describe_values(column: Column) -> str:
     first_rows = np.unique(column.coded[1], return_index=True)[1]
+    if column.hints("mode"):  # A blank marks a survivor, and is not a mode.
+        first_rows = first_rows[np.array(column.coded[0]) != ""]
     shown = [excerpt(column.cells[i], 20) for i in first_rows[:_MAX_SHOWN_VALUES]]
     if len(first_rows) > len(shown):
         shown.append("...")

@@ -106,7 +106,8 @@ def _question(candidates: list[_Candidate]) -> InputError:
         answers.append(f"one of {len(candidates) - len(answers):,} other columns")
     return InputError(
         f"it is not clear which column holds the times. Give {', or '.join(answers)}. Name any "
-        "other column that matters with --count-column or --entry-column. For inspection "
+        "other column that matters with --count-column, --entry-column or "
+        "--right-truncation-column. For inspection "
         "intervals give --left-column and --right-column, and if each life is a difference give "
         "--start-column and --end-column."
     )

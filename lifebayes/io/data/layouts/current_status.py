@@ -15,7 +15,7 @@ from lifebayes.io.data.intervals import TimeInterval
 from lifebayes.io.data.layouts.life_tables import count_columns, failure_counts, is_number_at_risk
 from lifebayes.io.data.layouts.proposals import Evidence, Proposal
 from lifebayes.io.data.lifetimes import Lifetimes, apply_censoring
-from lifebayes.io.vocabulary import CensoringType
+from lifebayes.io.vocabulary import CensoringType, cell_says
 
 
 def _read(assignment: ColumnRoles, times: TimeInterval) -> Lifetimes:
@@ -46,9 +46,22 @@ def _could_be_one_cohort(inspected: Column, failures: Column) -> bool:
     return bool((-np.diff(total) >= failed[:-1]).all())
 
 
+def _other_counts(given: ColumnRoles, named: Column | None) -> list[Column]:
+    """Return the counts beside the numbers tested, which may be failures under another name."""
+    if not (given.free_numeric("tested") or (named and named.hints("tested"))):
+        return []
+    others = [c for c in count_columns(given) if not c.hints("tested", "group", "ordinal")]
+    return [c for c in others if c.hints("number", "count") or cell_says("damage", c.name)]
+
+
 def propose(given: ColumnRoles) -> Iterator[Proposal]:
     """Propose current-status counts. With --count-column, the user names the numbers inspected."""
-    failures, named = failure_counts(given), given.roles.get("count")
+    named = given.roles.get("count")
+    if named and not named.hints("tested") and given.free_numeric("tested"):
+        # The user has named the failures, which are counted among the units tested.
+        failures, named = [named], None
+    else:
+        failures = failure_counts(given) or _other_counts(given, named)
     has_other_counts = count_columns(given, "at risk", "survive", "censor")
     if len(failures) != 1 or has_other_counts or given.options.failure_code is not None:
         return
@@ -73,9 +86,15 @@ def propose(given: ColumnRoles) -> Iterator[Proposal]:
     assignment = given.assign({"inspected": inspected, "failures": failed}, without=["count"])
     assignment.aside.update(assignment.free("share"))
     is_clear = inspected.hints("tested") and not failed.hints("cumulative")
-    if not named and (not is_clear or _could_be_one_cohort(inspected, failed)):
+    is_named = failed is given.roles.get("count")
+    if not (is_named or failed.hints("fail") or cell_says("damage", failed.name)):
         assignment.questions.append(
-            f"{inspected} may count other units in each row, or the same ones. Give "
+            f"{failed} may count the failures among the units under {inspected}. Head it 'failed' "
+            f"if it does, or give --ignore-column {inspected.handle} if every unit failed."
+        )
+    elif not named and (not is_clear or _could_be_one_cohort(inspected, failed)):
+        assignment.questions.append(
+            f"{inspected} may count a new sample in each row, or one followed over time. Give "
             f"--count-column {inspected.handle} if each unit was inspected only once "
             "(current-status data). If the same units were followed, give the number still "
             "working before each row, headed 'at risk', and only the new failures."

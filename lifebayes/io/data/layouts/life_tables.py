@@ -23,7 +23,7 @@ def _could_count(column: Column) -> bool:
         return False
     if column.hints("mode", "date") and not column.words.endswith(("failures", "to date")):
         return False
-    return not (column.hints("label") and column.is_serial)
+    return not (column.is_long_serial or (column.hints("label") and column.is_serial))
 
 
 def count_columns(given: ColumnRoles, *hints: str) -> list[Column]:

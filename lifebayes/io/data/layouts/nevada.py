@@ -24,6 +24,14 @@ _UNIT_NAMES = {("months", 1): "months", ("months", 3): "quarters", ("months", 12
 _UNIT_NAMES |= {("days", 1): "days", ("days", 7): "weeks"}
 
 
+def _ends_in_triangle_of_zeros(periods: list[Column]) -> bool:
+    """Return whether the k-th shipment from the last has no returns after its k-th period."""
+    returns = np.transpose([column.by_row for column in periods])
+    periods_passed = np.arange(len(returns), 0, -1)[:, None]
+    is_future = np.arange(len(periods)) >= periods_passed
+    return len(returns) > 1 and not returns[is_future].any()
+
+
 def _periods_since_shipment(
     assignment: ColumnRoles, periods: list[Column], is_filled: Array
 ) -> tuple[Array, str]:
@@ -31,7 +39,7 @@ def _periods_since_shipment(
 
     The number is NaN for a cell beyond the periods in service that its row has completed.
     """
-    labels, order = assignment.roles.get("period"), assignment.options.date_order
+    labels, order = assignment.roles.get("period of shipment"), assignment.options.date_order
     headings = [column.name for column in periods]
     texts = list(as_text(labels).cells) if labels else []
     together = period_numbers(texts, headings, order=order) if labels else None
@@ -54,6 +62,12 @@ def _periods_since_shipment(
             assignment.warnings.append(
                 "each shipment was taken to be observed until its last filled cell. Write 0 for "
                 "every completed period without returns."
+            )
+        if is_filled.all() and _ends_in_triangle_of_zeros(periods):
+            assignment.warnings.append(
+                "the later shipments end in a triangle of zeros, which were taken for periods "
+                "without returns. If those periods have not yet passed, the fitted lives are too "
+                "long: leave the cells empty."
             )
         assignment.note("its columns are the periods in service")
         return np.where(is_observed, positions, np.nan), "periods"
@@ -131,8 +145,11 @@ def propose(given: ColumnRoles) -> Iterator[Proposal]:
     labels = [c for c in before if c is not shipped and c.share(bool) > 0.5]
     dated = [c for c in labels if is_period(as_text(c).cells[0])] or labels
     if dated:
-        assignment.roles["period"] = dated[0]
-    assignment.roles |= {"first returns": periods[0], "last returns": periods[-1]}
+        assignment.roles["period of shipment"] = dated[0]
+    assignment.roles |= {
+        "first period of returns": periods[0],
+        "last period of returns": periods[-1],
+    }
     assignment.also_used.update(periods)
     assignment.aside.update(c for c in columns if cell_says("summary", c.name.split(" ")[0]))
     yield Proposal(assignment, partial(_read, periods), Evidence.PATTERN)

@@ -107,7 +107,9 @@ def _claim_unheaded_status(assignment: ColumnRoles, times: TimeInterval) -> None
     if column.kind == "number" and column.levels == {"1", "2"}:
         ambiguity = "may be a status, a count or a group"
         assignment.ask(column, ambiguity, "--failure-code 2 or 1", "--count-column {}")
-    raise statuses.ask_for_code(column, "may say which units failed, but its sense is not clear")
+    raise statuses.ask_for_code(
+        column, "may be a status, but it is not clear which value means a failure"
+    )
 
 
 def _read(assignment: ColumnRoles, times: TimeInterval) -> Lifetimes:
