@@ -148,6 +148,11 @@ def resolve(
         return from_mapping(given), {}
     if load and isinstance(given, str) and is_file_name(given):
         return load(given), {}
+    if hasattr(given, "cdf"):
+        raise InputError(
+            "a distribution object, such as SciPy's, cannot be used, because lifebayes needs "
+            "the formula. Give a name, such as 'weibull', or a mapping with parameters and a cdf."
+        )
     call = parse(given)
     if str(call).count("(") > MAX_GENERATORS:
         raise InputError(f"at most {MAX_GENERATORS} generators may nest. Use fewer.")
