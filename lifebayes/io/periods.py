@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 
@@ -77,6 +77,12 @@ def _month_numbers(texts: Sequence[str], start: int | None) -> list[int] | None:
     return numbers
 
 
+def last_day_of(month_number: int) -> date | None:
+    """Return the last day of a month on the scale "months", or None if its year is unknown."""
+    year, months_passed = divmod(month_number, 12)
+    return date(year, months_passed + 1, 1) - timedelta(days=1) if 1000 < year <= 9999 else None
+
+
 def _date_numbers(lists: Sequence[Sequence[str]], order: str | None) -> tuple[str, list[Array]]:
     """Number dates by their months if the last list has at most one a month, or else by days."""
     order = order or datetimes.date_order({text for texts in lists for text in texts})
@@ -85,7 +91,7 @@ def _date_numbers(lists: Sequence[Sequence[str]], order: str | None) -> tuple[st
     if np.isnan(np.concatenate(days)).any() or (np.diff(days[-1]) < _SHORTEST_MONTH).any():
         return "days", days
     dates = [[datetime.fromtimestamp(moment, UTC) for moment in own] for own in seconds]
-    return "months", [np.array([12 * date.year + date.month for date in own]) for own in dates]
+    return "months", [np.array([12 * day.year + day.month for day in own]) for own in dates]
 
 
 def period_numbers(*lists: Sequence[str], order: str | None) -> tuple[str, list[Array]] | None:

@@ -159,6 +159,19 @@ def test_ordinary_sheets_are_read_quietly(expected, text):
     assert (units(dataset), dataset.warnings) == (expected, ())
 
 
+@pytest.mark.parametrize(
+    ("periods", "as_of"),
+    [
+        (("Oct-24,Nov-24,Dec-24", "Sep-24", "Oct-24", "Nov-24"), "2024-12-31"),
+        (("Q4 2024,Q1 2025,Q2 2025", "Q3 2024", "Q4 2024", "Q1 2025"), "2025-06-30"),
+        (("Dec,Jan,Feb", "Nov", "Dec", "Jan"), None),
+    ],
+)
+def test_a_nevada_chart_ends_with_its_last_period(periods, as_of):
+    dataset = read_text(nevada(*periods))
+    assert dataset.as_of == as_of and not dataset.out_of_service.any()
+
+
 def hints_in(message):
     """Return each run of options in a message, as the keywords that a user would copy from it."""
     option = r"--[a-z-]+ (?:'[^']*'|none|any|[\d.]*\d)"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import NoReturn
 
 import numpy as np
@@ -30,6 +31,7 @@ class ColumnRoles:
     questions: list[str] = field(default_factory=list)
     also_used: set[Column] = field(default_factory=set)  # These are read, but share a role.
     has_used_censored_at: bool = False  # This is set by a layout that applies --censored-at itself.
+    last_day: date | None = None  # This is set by a layout that shows when the records end.
     time_unit: str | None = None  # This is set when dates or durations are converted to numbers.
 
     @classmethod

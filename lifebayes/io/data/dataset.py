@@ -112,7 +112,7 @@ class Dataset:
         if "status" in roles and roles["status"].kind == "text":
             words, which = roles["status"].coded
             is_out |= np.array(list(map(_says_out_of_service, words)))[which]
-        if self.as_of is not None:
+        if self.as_of is not None and "end" in roles:
             calendar = Calendar(self.assignment)
             is_out |= calendar.seconds(roles["end"]) < calendar.as_of
         is_listed = self.rows != NOT_IN_TABLE
@@ -189,6 +189,8 @@ def _time_unit(assignment: ColumnRoles) -> str | None:
 
 
 def _as_of(assignment: ColumnRoles) -> str | None:
+    if assignment.last_day is not None:
+        return assignment.last_day.isoformat()
     start = assignment.roles.get("start")
     seconds = Calendar(assignment).as_of if start and start.kind == "date" else None
     return None if seconds is None else datetime.fromtimestamp(seconds, UTC).date().isoformat()

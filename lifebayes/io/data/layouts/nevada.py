@@ -16,7 +16,7 @@ from lifebayes.io.data.columns import Column
 from lifebayes.io.data.intervals import as_text
 from lifebayes.io.data.layouts.proposals import Evidence, Proposal
 from lifebayes.io.data.lifetimes import Lifetimes
-from lifebayes.io.periods import is_period, period_numbers
+from lifebayes.io.periods import is_period, last_day_of, parse_month, period_numbers
 from lifebayes.io.vocabulary import cell_says
 from lifebayes.numerics.arrays import Array
 
@@ -84,6 +84,9 @@ def _periods_since_shipment(
         ages[:, 0] > 1,
         f"the returns before {periods[0]} are not shown. Add their columns, or remove the row.",
     )
+    # A date that heads a quarter or a week could be its first day or its last.
+    if unit == "months" or (scale == "months" and parse_month(headings[-1])):
+        assignment.last_day = last_day_of(int(positions[-1] + steps[0]) - 1)
     return ages, unit
 
 
