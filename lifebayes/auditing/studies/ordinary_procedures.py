@@ -38,8 +38,8 @@ from lifebayes.simulation.design import DesignPoint, EstimatorKey, from_text
 from lifebayes.simulation.replicates import Replicates, draw
 from lifebayes.status import Status
 
-# The box ends at this multiple of the true value. It is the tightest that we count as ordinary, and
-# the results of any wider box lie between its results and those without a box.
+# The box ends at this multiple of the true value. It is the tightest that we count as ordinary. The
+# results of a wider box usually lie between its results and those without a box.
 BOX_FACTOR = 10
 # The local searches are run on at most this many replicates, which limits the cost of an audit.
 _MAX_REPLICATES = 1000

@@ -120,7 +120,7 @@ def _views(name: str) -> list[View]:
     ]
 
 
-def local_search(design: Design) -> Iterator[Rerun]:
+def _local_search(design: Design) -> Iterator[Rerun]:
     """Yield the variant in which every optimisation starts at the true values."""
     if design.config["start"] != "truth":
         yield Rerun(LOCAL, [*CLASSICAL, "lindley", "lindley_diagonal"], {"start": "truth"})
@@ -133,7 +133,7 @@ def other_studies(design: Design) -> Iterator[Rerun]:
         yield Rerun(DIAGONAL, ["lindley"], {"methods": ["lindley_diagonal"]})
     if "wald" in design.intervals:
         yield Rerun(PLAIN_WALD, INTERVALS["wald"], {}, {"wald": "wald_plain"})
-    yield from local_search(design)
+    yield from _local_search(design)
     if (priors := _exchange_rate_and_scale(config["priors"])) != config["priors"]:
         yield Rerun(PRIOR_SCALE, BAYES, {"priors": priors})
     truths = [scenario.values for scenario in dict.fromkeys(c.scenario for c in design.cells)]
