@@ -38,12 +38,12 @@ _WRONG_SIGN_PROBABILITY = 0.1
 # The p-values up to which a finding is established, or suspected. The first is about the rate at
 # which a correct cell lies beyond three standard errors.
 _P_ESTABLISHED, _P_SUSPECTED = 0.003, 0.1
-# At most this proportion of the affected cells may contradict a cause that the audit searches for in
-# a simulation table. It is not zero, because a large table nearly always has a stray misprint. In a
-# table of fewer than 20 cells, none may.
+# At most this proportion of the affected cells may contradict a cause that the audit searches for
+# in a simulation table. It is not zero, because a large table nearly always has a stray misprint.
+# In a table of fewer than 20 cells, none may.
 MAX_CONTRADICTING = 0.05
-# More misprints are tolerated if the cause gives exact values, or is a procedure that was worked out
-# for one paper. A chance fit is then too improbable for a few exceptions to cast doubt on it.
+# More misprints are tolerated if the cause gives exact values, or is a procedure that was worked
+# out for one paper. A chance fit is then too improbable for a few exceptions to cast doubt on it.
 _MAX_CONTRADICTING_IF_SPECIFIC = 0.2
 # A simulated cell contradicts a cause beyond this many standard errors. At three, chance alone
 # would reject a true cause in one table of 19 cells in twenty.
