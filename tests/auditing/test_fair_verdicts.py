@@ -65,7 +65,7 @@ def test_each_report_opens_with_the_summary(tmp_path):
     assert "is printed as 18.330" in summary and "17.330" in summary
     assert (tmp_path / "audit.md").read_text().startswith(summary[:40])
     page = (tmp_path / "report.html").read_text()
-    assert page.index(summary[:30]) < page.index("<table")
+    assert page.index("is printed as 18.330") < page.index("<table")
 
 
 @pytest.mark.slow
