@@ -357,9 +357,15 @@ def builtin(name: str) -> Family:
     return replace(family, mean=mean, limits=entry.limits).pickled_as(builtin, name)
 
 
-def wider_form_advice(family: Family) -> str | None:
-    """Return a sentence that recommends the wider form of a family, if the catalogue has one."""
+def wider_form_advice(family: Family, limit: str | None = None) -> str | None:
+    """Return a sentence that recommends the wider form of a family, if the catalogue has one.
+
+    `limit` names the distribution that a diverging fit approaches, if that is known. The wider form
+    continues only through the family's own declared limit.
+    """
     if family.custom or family.name not in WIDER_FORMS:
+        return None
+    if limit and limit not in family.limits.values():
         return None
     wider, addition = WIDER_FORMS[family.name]
     return f"Try --dist {wider}, which contains this family and {addition}."

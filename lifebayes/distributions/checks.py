@@ -116,7 +116,9 @@ def check_cdf(family: Family, values: Mapping[str, float], cdf: Expr | None = No
     f, logpdf = evaluate_all([cdf, family.logpdf], {**values, "x": x})
     computable = np.flatnonzero(~np.isnan(f) & ~_overflowed(1 - f) & ~_overflowed(f[::-1])[::-1])
     if not len(computable):
-        return f"it cannot be computed anywhere on {support}"
+        zeros = " or ".join(name for name, value in values.items() if value == 0)
+        hint = f", perhaps because it divides by {zeros}, which is 0" if zeros else ""
+        return f"it cannot be computed anywhere on {support}{hint}"
     first, last = computable[0], computable[-1]
     for verb, tail, inside, outside in (
         ("begins", cdf, first, first - 1),

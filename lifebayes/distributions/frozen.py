@@ -461,6 +461,24 @@ class Distribution:
         low, high = self._family.support.endpoints(self.parameters)
         return float(low), float(high)
 
+    def cure_fraction(self) -> float:
+        """The proportion of units that never fail, which is the limit of `sf` as x grows.
+
+        Those units have the lifetime `inf`, so `sf(inf)`, which is P(X > inf), is always 0.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import lifebayes
+        >>> d = lifebayes.distribution("gompertz_signed(shape=-0.2, rate=0.1)")
+        >>> round(d.cure_fraction(), 4)
+        0.6065
+        """
+        return self._cure_fraction
+
     def median(self) -> float:
         """The median, `ppf(0.5)`.
 
