@@ -29,7 +29,7 @@ check-results: .venv/.installed
 	$(BIN)/python tests/drift.py results "$$work/results"
 
 bench: .venv/.installed-bench
-	set -e; for name in suite studies optima mcmc kernel million_rows regression scale level; do \
+	set -e; for name in suite studies named_properties optima mcmc kernel million_rows regression scale level; do \
 		$(BIN)/python benchmarks/$$name.py; \
 	done
 
