@@ -23,6 +23,7 @@ from lifebayes.inference.diagnosis import Diagnosis, diagnose
 from lifebayes.inference.intervals import (
     FROM_LIKELIHOOD,
     WALD,
+    accepted_points,
     is_endpoint_with_jump,
     parameter_covariance,
     value_and_se,
@@ -262,6 +263,30 @@ class _FitBuilder:
             )
         return table
 
+    def profile_warnings(self, estimates: list[Estimate]) -> list[str]:
+        """Warn if the likelihood-ratio test also accepts values outside a profile interval."""
+        spec, model = self.spec, self.spec.batch.internal_result(self.method)[0]
+        profiled = [
+            (t, e.intervals["profile"])
+            for t, e in zip(spec.targets, estimates, strict=True)
+            if "profile" in e.intervals and t.smooth
+        ]
+        if not profiled or len(model.free) < 2 or spec.data.sample.strata:
+            return []
+        points, names = accepted_points(spec.batch, spec.level), []
+        for target, limits in profiled:
+            values = model.evaluate(target.value, points)
+            below = limits.lower is not None and (values < limits.lower).any()
+            if below or (limits.upper is not None and (values > limits.upper).any()):
+                names.append(target.name)
+        if not names:
+            return []
+        return [
+            f"The profile likelihood of {' and of '.join(names)} rises above the cut-off again "
+            "outside the interval. The confidence set therefore has a second part, which may be "
+            "unbounded, and the interval is only the part around the MLE."
+        ]
+
     def covariance(self) -> list[list[float]] | None:
         """Return the covariance matrix of the free parameters, if they have standard errors."""
         if self.method not in INTERVALS["wald"] or not self.spec.model.free:
@@ -306,7 +331,7 @@ def _without_estimate(spec: FitSpec, method: str, diagnosis: Diagnosis) -> Fit:
     message = messages.explain(messages.Case(spec, method, diagnosis, found, local))
     fit = spec.blank(method, status, message, bayes=False)
     spurious = supremum.higher_spurious_maximum(spec, method)
-    notes = [messages.spurious_alternative(spurious)] if spurious else []
+    notes = [messages.spurious_alternative(spurious, is_higher=False)] if spurious else []
     return replace(fit, supremum=found, local_maximum=local, spurious_maximum=spurious, notes=notes)
 
 
@@ -324,6 +349,7 @@ def classical_fit(spec: FitSpec, method: str) -> Fit:
     builder.notes.extend(log_parameters.notes_on_logs(requested_model, values))
     warnings, chi_square = builder.check_optimum(loglik), builder.chi_square()
     estimates = [builder.estimate(target) for target in spec.targets]
+    warnings += builder.profile_warnings(estimates)
     tests = builder.tests()
     criteria = goodness_of_fit.information_criteria(loglik, len(model.free), spec.data.n)
     diagnostics = {}
@@ -335,7 +361,7 @@ def classical_fit(spec: FitSpec, method: str) -> Fit:
         }
     spurious = supremum.higher_spurious_maximum(spec, method)
     if spurious:
-        builder.notes.append(messages.spurious_alternative(spurious))
+        builder.notes.append(messages.spurious_alternative(spurious, is_higher=True))
     message = messages.explain(messages.Case(spec, method, diagnosis))
     return replace(
         spec.blank(method, status, message, bayes=False),

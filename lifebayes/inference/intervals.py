@@ -5,6 +5,7 @@ An interval is an array of shape (2, replicates), with NaN where a limit could n
 
 import math
 from collections.abc import Callable
+from functools import partial
 from statistics import NormalDist
 
 import numpy as np
@@ -254,6 +255,20 @@ class _ProfileLimits:
 def profile(batch: BatchFit, target: Target, level: float) -> Array:
     """The values at which the profile log-likelihood, followed from the MLE, has fallen z^2/2."""
     return _ProfileLimits(batch, target, level).solve()
+
+
+@ignore_fp_errors
+def accepted_points(batch: BatchFit, level: float) -> Array:
+    """Return points (d, m) from a new multistart that a single fit's profile cut-off accepts.
+
+    One that lies outside a profile interval shows that the confidence set has a second part.
+    """
+    model, mle = batch.internal_result("mle")
+    search, fall = batch.searches.search("mle"), normal_quantile(level) ** 2 / 2
+    points = search.explore(partial(log_likelihood, search.model), batch.sample, fall)
+    values = log_likelihood(model, batch.sample).value(points, np.zeros(points.shape[1], np.intp))
+    # A value above the maximum is due to rounding error, or to a singularity.
+    return points[:, (mle.value - fall < values) & (values < mle.value)]
 
 
 # The interval methods that need only a standard error, which mps has too.

@@ -68,12 +68,12 @@ def _on_bound(case: Case) -> str:
         if any(name in model.ranges for name in edges):
             caution = " It depends on the range that was given."
         return (
-            f"The optimum is on the edge {text}.{caution} The estimate stands, but standard errors "
-            f"and Wald intervals do not; --interval {intervals} gives bounds."
+            f"The optimum is on the edge {text}.{caution} Standard errors and Wald intervals are "
+            f"not valid there; --interval {intervals} gives bounds."
         )
     return (
-        "The support ends at an observation, where the likelihood jumps to 0. The estimate stands, "
-        "but standard errors and Wald intervals do not; --interval profile gives bounds."
+        "The support ends at an observation, where the likelihood jumps to 0. Standard errors and "
+        "Wald intervals are not valid there; --interval profile gives bounds."
     )
 
 
@@ -81,8 +81,8 @@ def _at_cusp(case: Case) -> str:
     name = nonsmooth_parameters(case.spec.model)[0]
     return (
         f"The likelihood has its maximum at a non-differentiable point, with {name} on an "
-        "observation, and may be constant from there to the next. The estimate stands, but "
-        "standard errors, Wald and profile intervals do not; --interval bootstrap gives bounds."
+        "observation, and may be constant from there to the next. Standard errors, Wald and "
+        "profile intervals are not valid there; --interval bootstrap gives bounds."
     )
 
 
@@ -110,7 +110,9 @@ def _diverged(case: Case) -> str:
     limit = case.supremum.limit if case.supremum else None
     if limit:
         opening += f" The limit is the {in_words(limit)}."
-    if wider := wider_form_advice(case.spec.model.family):
+    wider = wider_form_advice(case.spec.model.family)
+    # A wider form continues through the limits that the family declares, and through no others.
+    if wider and limit in (None, *case.spec.model.family.limits.values()):
         return f"{opening} {wider}"
     spelling = spelling_for_dist(limit) if limit else None
     if spelling:
@@ -146,8 +148,9 @@ def _singular_density(case: Case) -> str:
     time = times[concentration_at_failures(batch, case.method).argmax()]
     local = "" if case.local_maximum else ", and no regular local maximum was found"
     return (
-        f"No estimate exists: {case.trend} as the density collapses onto the time {time:g}{local}. "
-        "Try a simpler family, bound a parameter with --range, or hold one with --fix."
+        f"No estimate exists: {case.trend} as the density concentrates on the time "
+        f"{time:g}{local}. Try a simpler family, bound a parameter with --range, or hold one with "
+        "--fix."
     )
 
 
@@ -166,7 +169,7 @@ def _spurious_maximum(case: Case) -> str:
     return (
         "No estimate exists: every maximum that was found is spurious, with a narrow component on "
         "a few times that may be close by chance. Try a single component, or bound the components' "
-        "shapes with --range."
+        "spreads with --range."
     )
 
 
@@ -270,39 +273,39 @@ def local_maximum(batch: BatchFit) -> tuple[list[str], list[str]]:
         if not any(term.kind == "pdf" for term in batch.sample.terms):
             return [], []
         note = (
-            "This is the interior, local maximum: the likelihood is unbounded as the endpoint of "
+            "This is only a local maximum: the likelihood is unbounded as the endpoint of "
             "the support nears the data. --method mps is the usual check."
         )
         return [note], []
     if mixing_weights(model.family):
         note = (
             "This is the highest local maximum found that is not spurious. A mixture's likelihood "
-            "can have many, and it is unbounded if a component can narrow onto one failure time."
+            "can have many, and it is unbounded if a component can concentrate on one failure time."
         )
         return [note], []
     time = find_singularity(model, batch.sample, result.point)
     if time is not None:
         warning = (
             "This is only a local maximum: the likelihood is unbounded, since the density can "
-            f"collapse onto the time {time:g}. It is the highest regular maximum found."
+            f"concentrate on the time {time:g}. It is the highest regular maximum found."
         )
         return [], [warning]
     if model.family.has_components:
         note = (
             "This is the highest local maximum found. With several components the likelihood can "
-            "have many, and it is unbounded if a component can narrow onto one failure time."
+            "have many, and it is unbounded if a component can concentrate on one failure time."
         )
         return [note], []
     return [], []
 
 
-def spurious_alternative(maximum: LocalMaximum) -> str:
-    """Return the note on a higher maximum of a mixture that was set aside."""
+def spurious_alternative(maximum: LocalMaximum, *, is_higher: bool) -> str:
+    """Return the note on a spurious maximum. `is_higher` says that it exceeds an estimate."""
     values = ", ".join(f"{name} = {value:.4g}" for name, value in maximum.parameters.items())
     return (
-        f"A higher maximum (log L {maximum.loglik:.4f}, at {values}) was set aside as spurious: "
-        "one of its components is narrow and rests on a few times, which may be close by chance. "
-        "To choose the limit yourself, bound the shapes with --range."
+        f"A {'higher' if is_higher else 'local'} maximum (log L {maximum.loglik:.4f}, at {values}) "
+        "was set aside as spurious: one of its components is narrow and covers only a few times, "
+        "which may be close by chance. To choose the least spread yourself, use --range."
     )
 
 

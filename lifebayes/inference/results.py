@@ -264,12 +264,18 @@ class Fit:
         if family is None or self.model:
             raise InputError(
                 "a model with groups or covariates has a distribution for each condition. "
-                "Use the estimates of fit.at(...), or fit one group by itself."
+                "Pass one condition's parameters to lifebayes.distribution(), or fit it by itself."
             )
         first_loss = [e for e in self.estimates if e.loss == self.estimates[0].loss]
         estimated = {e.target: e.estimate for e in first_loss if e.estimate is not None}
         values = self.fixed | estimated | self.parameters
         missing = [name for name in family.names if name not in values]
+        causes = [e.message for e in first_loss if e.target in missing and e.message]
+        if causes:
+            remedy = " A posterior median always exists: use loss='absolute'." if self.prior else ""
+            raise InputError(
+                f"{self.distribution} by {self.method} has no estimate. {causes[0]}{remedy}"
+            )
         if missing:
             raise InputError(
                 f"{self.distribution} by {self.method} has no estimate of {missing[0]} (status "

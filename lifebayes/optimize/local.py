@@ -145,7 +145,9 @@ class LocalOptimizer:
             model = with_data_scale(self.model, sample)
             earlier.value[pruner.pruned | degenerate | runs.converged] = -np.inf
             earlier.value[is_degenerate(model, sample, earlier, rows)] = -np.inf
-        runs.value[degenerate & np.isin(rows, rows[runs.converged])] = -np.inf
+        # An endpoint that recedes from the data leads to a regular limit, as for weibull3.
+        receding = self._has_remote_endpoint(runs) & ~degenerate & np.isfinite(runs.value)
+        runs.value[degenerate & np.isin(rows, rows[runs.converged | receding])] = -np.inf
 
     def run_on_coreset(self, sample: SampleBatch, points: Array) -> MultistartResult:
         """Optimise on a coreset, and again on the sample wherever the coreset may have misled.

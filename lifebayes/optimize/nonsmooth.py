@@ -6,6 +6,7 @@ Newton's method cannot converge. So the profile likelihood is evaluated at the f
 """
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
@@ -16,14 +17,18 @@ from lifebayes.distributions.checks import trial_values
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.joint import JointFamily
 from lifebayes.distributions.model import Model
+from lifebayes.distributions.parameter import DataScaledParameter
 from lifebayes.distributions.quantiles import quantile_at_logit
+from lifebayes.expr.functions import LOG, exp
+from lifebayes.expr.graph import Expr, symbol
 from lifebayes.expr.objective import Objective
-from lifebayes.expr.tape import evaluate_all
+from lifebayes.expr.tape import evaluate, evaluate_all
 from lifebayes.numerics.arrays import Array, Numbers, ignore_fp_errors, take_rows
 from lifebayes.numerics.linear import covariance
 from lifebayes.optimize.newton import OptimizeResult, ValueGradHess, hold_coordinates, maximize
 from lifebayes.optimize.tolerances import TOLERANCES
-from lifebayes.samples.sample import SampleBatch, log_likelihood
+from lifebayes.samples.data_scale import CENTRE, SPREAD
+from lifebayes.samples.sample import SampleBatch, log_likelihood, with_data_scale
 from lifebayes.status import Reason, Status
 
 # The relative distance kept from a failure time, since a derivative may be 0/0 exactly there.
@@ -33,14 +38,30 @@ _REFINEMENT = 5  # The factor by which the grid's spacing shrinks in each round.
 # The integral across a cusp can have an error of 1e-6, which the square of a step must exceed. The
 # shorter step is for a run that the longer one leaves unfinished, as among close observations.
 _DIFFERENCE_STEPS = (5e-3, 5e-4)
+_TIME = symbol("time of a cusp")
 _PROBES = np.array([-1e-7, -1e-9, 1e-9, 1e-7])  # relative distances from a suspected cusp
 
 
 class Cusp(NamedTuple):
     """Describes a point, set by a parameter, at which the log density is not smooth."""
 
-    at_exp: bool  # The point is exp(parameter), as in the log-Laplace distribution.
+    position: Expr  # The point, as a formula in the parameters.
     is_jump: bool  # The density itself is discontinuous.
+
+
+def _possible_positions(family: Family) -> Iterator[tuple[str, Expr]]:
+    """Yield the usual formulas for the position of a cusp, each with the parameter that moves it.
+
+    A position is a parameter or its exponential, or else a fraction of the way along the support,
+    as the mode of a triangular distribution may be.
+    """
+    for p in family.parameters:
+        yield from ((p.name, p.symbol), (p.name, exp(p.symbol)))
+    support = family.support
+    if support.depends_on_parameters and math.isfinite(support.high.value - support.low.value):
+        for p in family.parameters:
+            if (p.low, p.high) == (0, 1):
+                yield p.name, support.low + p.symbol * (support.high - support.low)
 
 
 @lru_cache(maxsize=64)
@@ -58,15 +79,15 @@ def _cusps(family: Family) -> dict[str, Cusp]:
         return bool(abs(at_probes[2] - at_probes[1]) > abs(at_probes[3] - at_probes[0]) / 2 + 1e-5)
 
     found: dict[str, Cusp] = {}
-    for values, name, at_exp in product(trial_values(family)[:5], family.names, (False, True)):
-        x = (np.exp(values[name]) if at_exp else values[name]) * (1 + _PROBES)
+    for values, (name, position) in product(trial_values(family)[:5], _possible_positions(family)):
+        x = evaluate(position, values) * (1 + _PROBES)
         logs, slopes, second, _ = np.broadcast_arrays(
             *evaluate_all(formulas, {**values, "x": x}), x
         )
         is_jump = is_discontinuous(logs)
         unbounded_curvature = abs(second[2]) > 1.5 * abs(second[3]) + 1
         if np.isfinite(logs).all() and (is_jump or is_discontinuous(slopes) or unbounded_curvature):
-            found.setdefault(name, Cusp(at_exp, is_jump))
+            found.setdefault(name, Cusp(position, is_jump))
     return found
 
 
@@ -81,7 +102,7 @@ def _has_exact_cdf_derivatives(family: Family) -> bool:
     logsf, values = family.with_support_checks.logsf_fast, trial_values(family)[0]
     x = quantile_at_logit(family, values, np.array([[-3.0], [3.0]]))
     for name in _cusps(family):
-        symbol, step = (
+        by, step = (
             family.parameter(name).symbol,
             _DIFFERENCE_STEPS[0] * (abs(values[name]) or 1),
         )
@@ -90,7 +111,7 @@ def _has_exact_cdf_derivatives(family: Family) -> bool:
             "x": x,
             name: values[name] + step * np.arange(-1, 2),
         }
-        logs, second = evaluate_all([logsf, logsf.diff(symbol).diff(symbol)], inputs)
+        logs, second = evaluate_all([logsf, logsf.diff(by).diff(by)], inputs)
         if not np.allclose(np.diff(logs, 2)[:, 0] / step**2, second[:, 1], rtol=0.05, atol=0.05):
             return False
     return True
@@ -134,6 +155,13 @@ def polish_by_differences(model: Model, objective: Objective, best: OptimizeResu
         rows = rows[~runs.converged]
 
 
+def _solved_for(position: Expr, parameter: Expr, time: Expr) -> Expr:
+    """Return the value of the parameter that puts a cusp at a time."""
+    if position is exp(parameter):
+        return LOG(time)
+    return (time - position.substitute({parameter: 0})) / position.diff(parameter)
+
+
 def _beside_failures(times: Array, ranks: Array, is_jump: bool, side: int) -> Array:
     """Return values just to one side of the failures with the given ranks (replicates, k).
 
@@ -154,16 +182,26 @@ def _maximize_profile(
     """
     n_replicates, last = sample.n_replicates, times.shape[1] - 1
     values = {k: np.broadcast_to(v, n_replicates) for k, v in model.values(best.point).items()}
-    at_exp, is_jump = _cusps(model.family)[name]
-    times = np.sort(np.log(times) if at_exp else times)
-    objective = hold_coordinates(log_likelihood(model, sample), model.names.index(name))
+    position, is_jump = _cusps(model.family)[name]
+    k, times, original = model.names.index(name), np.sort(times), model
+    parameter = _solved_for(position, model.family.parameter(name).symbol, _TIME)
+    if len(position.symbols) > 1:  # The position itself must be the coordinate that is held.
+        p, free = model.free[k], list(model.free)
+        formula = parameter.substitute({_TIME: CENTRE + SPREAD * p.coordinate})
+        free[k] = DataScaledParameter.of(p, formula, (position - CENTRE) / SPREAD)
+        model = with_data_scale(model.with_free(free), sample)
+    objective = hold_coordinates(log_likelihood(model, sample), k)
 
     def profile(ranks: Array, sides: tuple[int, ...]) -> OptimizeResult:
         held = np.concatenate([_beside_failures(times, ranks, is_jump, s) for s in sides], axis=1)
         rows = np.repeat(np.arange(n_replicates), held.shape[1])
-        start = {k: v[rows] for k, v in values.items()} | {name: held.ravel()}
+        start = {key: v[rows] for key, v in values.items()}
+        start[name] = evaluate(parameter, {**start, _TIME.name: held.ravel()})
         own = model.take(rows)
-        return maximize(objective, own.to_unconstrained(start), rows, own.bounds)
+        runs = maximize(objective, own.to_unconstrained(start), rows, own.bounds)
+        if model is not original:
+            runs.point[:] = original.take(rows).to_unconstrained(own.values(runs.point))
+        return runs
 
     spacing = _REFINEMENT ** max(0, math.ceil(math.log((last + 1) / _GRID_SIZE, _REFINEMENT)))
     n_refined = _GRID_SIZE // _REFINEMENT

@@ -33,6 +33,7 @@ from lifebayes.expr.graph import Expr, combine, multiply, wrap
 from lifebayes.expr.tape import evaluate
 from lifebayes.numerics.arrays import ignore_fp_errors
 from lifebayes.optimize.newton import OptimizeResult
+from lifebayes.optimize.nonsmooth import nonsmooth_parameters
 from lifebayes.samples.data_scale import CENTRE, EARLIEST, LATEST, SPREAD
 
 # Where an estimated endpoint of the support may lie. With "strict" every observation is strictly
@@ -205,7 +206,9 @@ def _scaled_parameters(
         own_policy = policy
         if policy == "inclusive" and not density_jumps_at(family, endpoint, model.fixed):
             own_policy = "strict"
-        for p in sorted(remaining.values(), key=lambda p: p.low):
+        # The position of a cusp keeps its own coordinate if it can, so that it can be held.
+        cusps = nonsmooth_parameters(model)
+        for p in sorted(remaining.values(), key=lambda p: (p.name in cusps, p.low)):
             if p.name in model.ranges and _depends_on_others(model, endpoint, p):
                 continue
             declared = family.parameter(p.name)

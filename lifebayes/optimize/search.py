@@ -216,6 +216,17 @@ class GlobalOptimizer:
         """
         return self._search(build, sample, None, MODE_LOGLIK_WINDOW, compressible=False)
 
+    @ignore_fp_errors
+    def explore(self, build: ObjectiveBuilder, sample: SampleBatch, window: float) -> Array:
+        """Return the ends (d, m) of many runs on a single sample, whether or not they converged.
+
+        Runs that stay more than `window` below the best are abandoned early.
+        """
+        local = LocalOptimizer(self.model, build, self.reject_degenerate)
+        coarse = _subsample_if_large(sample, _COARSE_SUBSAMPLE)
+        runs, _ = local.run_all(coarse, self._thorough_starts(coarse), 100, window)
+        return runs.point[:, np.isfinite(runs.value)]
+
     def _search(
         self,
         build: ObjectiveBuilder,

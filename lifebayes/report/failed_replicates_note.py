@@ -93,8 +93,9 @@ def _selection_notes(
     if averages:
         method = max(limits, key=lambda name: worst[name, Status.NO_MAXIMUM].proportion)
         proportion = worst[method, Status.NO_MAXIMUM].proportion
+        at_most = "up to " if len({row.cell for row in shown}) > 1 else ""
         note = (
-            f"The {method} estimate does not exist in up to {percent(proportion)} of the "
+            f"The {method} estimate does not exist in {at_most}{percent(proportion)} of the "
             "replicates, and the rest are not a random subset."
         )
         if proportion >= _MANY_WITHOUT_MAXIMUM:
@@ -133,6 +134,8 @@ def _range_notes(results: Results, shown: Sequence[Row]) -> list[str]:
         shares = ", ".join(f"{method} {percent(share)}" for method, share in on_edge.items())
         where = ", in the worst cell" if len({row.cell for row in shown}) > 1 else ""
         note += f" Estimates on an edge, which count in the averages{where}: {shares}."
+    if any(row.interval.startswith("wald") for row in shown):
+        note += " Wald intervals are not truncated to the ranges."
     return [note]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from lifebayes.inference.results import Fit
 from lifebayes.report.table import Number, decimals, significant
 
-_MARK = "*"  # in the ranking, after a value that is a supremum and not a maximum
+_MARK = "†"  # in the ranking, after a value that is a supremum and not a maximum
 _EXACT_ENOUGH = 1e-3  # A supremum that was extrapolated by less is given like any log-likelihood.
 
 

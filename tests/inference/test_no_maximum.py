@@ -120,7 +120,7 @@ def test_the_ranking_shows_a_supremum_that_beats_every_estimate():
         [-236, -219.89], abs=0.01
     )
     text = " ".join(repr(result).split())
-    assert "exponentiated(weibull) -219.89* 446.29* -38.34*" in text
+    assert "exponentiated(weibull) -219.89† 446.29† -38.34†" in text
     assert "beaten by the supremum of exponentiated(weibull) (by 38.34)" in text
 
 
@@ -164,3 +164,19 @@ def test_the_kolmogorov_distance_is_minimised_along_a_curved_valley():
     found = fit(BEARINGS, "exponentiated(weibull)", method="kse")
     shape, scale, a = found.parameters.values()
     assert stats.kstest(BEARINGS, stats.exponweib(a, shape, 0, scale).cdf).statistic < 0.08076
+
+
+def test_a_threshold_that_recedes_leads_to_the_extreme_value_limit():
+    x = 20 - stats.gamma.ppf(LEVELS, 2)
+    supremum = fit(x, "weibull3").supremum
+    assert supremum.limit == "sev"
+    assert supremum.loglik == close(stats.gumbel_l.logpdf(x, *stats.gumbel_l.fit(x)).sum())
+
+
+def test_a_confidence_set_in_two_parts_gets_a_warning():
+    """The model is almost symmetric in t, so the likelihood at -t is almost as high."""
+    family = {"parameters": {"t": "real", "s": "positive"}, "support": "real"}
+    family["cdf"] = "Phi((x - t^2)/s)*0.99 + 0.01*Phi((x - t^2 - t)/s)"
+    x = stats.gumbel_l.ppf(LEVELS, 1, 0.3)
+    assert "second part" in fit(x, family, interval="profile").warnings[0]
+    assert not fit(x + 5, "normal", interval="profile").warnings

@@ -167,3 +167,21 @@ def test_a_censored_triangular_sample_has_its_maximum_beyond_the_data():
     times = np.r_[0.5 * np.sqrt(np.arange(1, 11) / 11), [0.5] * 20]
     found = fit(times, family, status=times < 0.5)
     assert found.status == "ok" and found["c"].estimate == pytest.approx(0.75, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "end", "mode"),
+    [
+        ({"c": [0, 1], "b": "positive"}, "b", "c*b"),
+        ({"m": "positive", "w": "positive"}, "m + w", "m"),
+    ],
+)
+def test_a_triangular_mode_is_found_beside_an_estimated_endpoint(parameters, end, mode):
+    """Beside SciPy's density on a grid of endpoints, with the mode at each observation."""
+    x = stats.triang(0.4, scale=20).rvs(30, np.random.default_rng(2))
+    ends = x.max() + np.linspace(0.01, 8, 800)[:, None]
+    best = max(stats.triang.logpdf(x, m / ends, 0, ends).sum(1).max() for m in x)
+    b, m = f"({end})", f"({mode})"
+    cdf = f"x^2/({m}*{b}) if x <= {m}; 1 - ({b} - x)^2/(({b} - {m})*{b}) otherwise"
+    found = fit(x, {"parameters": parameters, "support": [0, end], "cdf": cdf})
+    assert found.loglik == pytest.approx(best, abs=1e-4)
