@@ -164,7 +164,7 @@ MISLEADING_COMPOUNDS = {
     "exponentiated(inverse_weibull)": "1 - (1 - exp(-rho*x^-sigma))^a",
 }
 
-# One typing error is allowed in a name of at least the first length, and two from the second.
+# One typing error is allowed in a name of 5 characters or more, and two from 9 characters on.
 # Shorter names are mostly abbreviations, in which another letter gives another meaning.
 _LENGTHS_FOR_TYPING_ERRORS = (5, 9)
 _ROMAN_NUMERAL = re.compile(r"[\s_-][ivx]+$", re.IGNORECASE)
@@ -208,9 +208,10 @@ def standard_name(kind: NameKind, text: str, known: Collection[str]) -> str | No
 
 
 def printed_names(kind: NameKind) -> dict[str, str]:
-    """Return all the names that a printed table may use, in the form of the two tables.
+    """Return, for each of our names, all those that a paper's table may use for it.
 
-    The ambiguous names come last, so that they prevail when the result is inverted.
+    The result has the form of `SYNONYMS`, with the names of `TABLE_HEADINGS` added. Those come
+    last, so that they prevail when a caller builds the reverse mapping, from heading to our name.
     """
     names = dict(SYNONYMS[kind])
     for meaning, headings in TABLE_HEADINGS.get(kind, {}).items():

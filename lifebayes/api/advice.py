@@ -27,8 +27,9 @@ _FLAG = re.compile(
 )
 # One flag that is repeated with quoted values, which in Python are one list.
 _REPEATED_FLAG = re.compile(r"--(?P<flag>[a-z-]+) '[^']*'(?: --(?P=flag) '[^']*')+")
-# The plain words that are values of options, apart from the names of methods and distributions.
+# The plain words that are values of options, apart from the names of methods, losses and families.
 _VALUE_WORDS = {"all", "any", "none", "group", "dmy", "mdy", "point", "comma", "lower", "upper"}
+_VALUE_WORDS |= {"flat", "jeffreys", "mean", "median"}
 _NUMERIC_KEYWORDS = {"level", "resamples", "seed", "on_test", "jobs", "replicates"}
 _NUMERIC_KEYWORDS |= {"failure_code", "censored_at"}
 # The fields of a result that hold advice.
@@ -47,11 +48,13 @@ def advice_names_flags() -> Iterator[None]:
 
 def _is_value(word: str) -> bool:
     """Tell the value in "--method exact" from the prose in "--level must lie below 1"."""
+    from lifebayes.bayes.losses.catalogue import SPELLINGS as LOSSES
     from lifebayes.distributions.catalogue import CATALOGUE
     from lifebayes.inference.methods import BAYES, CLASSICAL, INTERVALS
 
     is_plain_word = word.isalpha() and word.islower()
-    return not is_plain_word or word in {*_VALUE_WORDS, *CLASSICAL, *BAYES, *INTERVALS, *CATALOGUE}
+    choices = {*_VALUE_WORDS, *CLASSICAL, *BAYES, *INTERVALS, *CATALOGUE, *LOSSES}
+    return not is_plain_word or word in choices
 
 
 def _as_keyword(match: re.Match[str]) -> str:

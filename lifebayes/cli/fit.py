@@ -61,9 +61,9 @@ def fit(
             "NAME",
             "What to estimate: a parameter, 'reliability(t)', 'hazard(t)', 'quantile(p)', median, "
             "mean, another property in 'lifebayes list', or a formula in these. Or what to "
-            "predict: 'future(r, n)', 'next_failure(k)', 'next_record(k)', or 'forecast(t)' "
-            "for the failures in the next t among the running units. Default: the "
-            "parameters.",
+            "predict: 'future(r, n)', the r-th failure among n new units; 'next_failure(k)' or "
+            "'next_record(k)', the k-th one to come; 'forecast(t)', the number of running units "
+            "that fail within a time t. Default: the parameters.",
         ),
     ] = None,
     fix: Annotated[
@@ -161,7 +161,10 @@ def fit(
     on_test: options.OnTest = None,
     plot: options.Plot = None,
     plot_kind: Annotated[
-        Repeated, output_option("KIND", f"Plot only this, for print: {', '.join(FIT_PLOTS)}.")
+        Repeated,
+        output_option(
+            "KIND", f"Draw only this plot, in a style for journals: {', '.join(FIT_PLOTS)}."
+        ),
     ] = None,
     draws: Annotated[
         Path | None,

@@ -19,7 +19,7 @@ _RESUME = "Run the command again; it goes on where it stopped."
 
 @dataclass(frozen=True)
 class Cluster:
-    """The `Workers` of a connected Dask client."""
+    """Runs tasks through a Dask client, with the interface of `workers.Workers`."""
 
     client: Any
     address: str
@@ -100,7 +100,7 @@ def connected(scheduler: Any) -> Iterator[Cluster]:
             with client.as_current():
                 yield Cluster(client, address)
         except (KilledWorker, ModuleNotFoundError):
-            cause = "a block failed on the cluster: its workers crashed, or do not have lifebayes"
+            cause = "a task failed on the cluster: its workers crashed, or do not have lifebayes"
             raise InputError(f"{cause}. Check their logs. {_RESUME}") from None
         except Exception as error:
             # Only later versions of Dask have a class for what a closed client raises.

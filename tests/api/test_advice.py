@@ -20,6 +20,7 @@ from lifebayes.api.advice import worded
         ("Write --fix sigma=1.5.", "Write fix='sigma=1.5'."),
         ("Give --left-column --right-column", "Give left_column= right_column="),
         ("Add --map 'A=skip' --map 'B=bias'.", "Add map=['A=skip', 'B=bias']."),
+        ("Try --loss absolute, or --prior jeffreys", "Try loss='absolute', or prior='jeffreys'"),
         ("the cell '--none' is no time", "the cell '--none' is no time"),
     ],
 )

@@ -16,14 +16,19 @@ from lifebayes.numerics.arrays import Array
 _NEIGHBOURS = 4  # The ties at an extreme time are compared with those at this many next times.
 # If this many units entered service on different dates, it is unlikely that all have failed.
 _MIN_FLEET_SIZE = 20
-# Under an unknown heading, names are taken for systems only if they are many, with few rows each.
+# A column of labels may identify repairable systems, each with several failures, or merely groups.
+# If its heading does not say which, it is taken for systems only if it has at least this many
+# labels, with at most this many rows each on average.
 _MIN_SYSTEMS, _MAX_REPAIRS = 5, 8
 _MIN_BOUNDED_TIMES = 10  # Fewer times may all lie below another column by chance.
 _MIN_MEAN_COUNT = 2  # With this many failures at each time, the times are probably inspections.
 
 
 def is_assumed_complete(assignment: ColumnRoles, lifetimes: Lifetimes) -> bool:
-    """Return whether every unit was read as a failure only because nothing said otherwise."""
+    """Return whether every unit was read as a failure only because nothing said otherwise.
+
+    That is so if no column gives the status, and the user has not said that there is none.
+    """
     has_censoring = assignment.roles.keys() & {"survivors", "at risk", "left", "inspected"}
     is_exact = (lifetimes.left == lifetimes.right) | ("start" in assignment.roles)
     all_failed = bool(is_exact.all()) and not lifetimes.has_survivors
@@ -85,6 +90,7 @@ def _detection_limit(assignment: ColumnRoles, lifetimes: Lifetimes) -> str | Non
     most_nearby = units[1 : 1 + _NEIGHBOURS].max()
     # Rounding puts many times at the first step of its grid, if the density falls from zero.
     is_first_step = times[0] <= np.diff(times).min() * (1 + 1e-9)
+    # The limits on the ties are judgements; benchmarks/data_warnings.py measures their error rates.
     if units[0] < (3 * most_nearby + 3 if is_first_step else 2 * most_nearby + 1):
         return None
     return (
@@ -284,7 +290,10 @@ def _may_name_units(assignment: ColumnRoles, column: Column) -> bool:
 
 
 def repair_history_warning(assignment: ColumnRoles, lifetimes: Lifetimes) -> str | None:
-    """Check for recurrent events. The column of the units is then set aside."""
+    """Check for recurrent events.
+
+    If they are found, the column that identifies the units gets no second warning as unused.
+    """
     if len(lifetimes.row) != len(assignment.table) or "failures" in assignment.roles:
         return None
     for column in assignment.table.columns:

@@ -2,6 +2,9 @@
 
 A line is a title or a header only if it does not look like the rows below it. A row with a bad or
 missing time is therefore data wherever it stands, and its fault is reported.
+
+A cell "names a role" if it could head a column of times, statuses, counts or the like, as "Hours"
+and "Result" could.
 """
 
 import re
@@ -123,7 +126,12 @@ class _Body:
 
 
 def _is_bad_time_in_list(cell: str, above: Sequence[Row]) -> bool:
-    """Return whether the line just above a single column of times is one of them."""
+    """Return whether the line just above a single column of times is a mistyped time.
+
+    The alternative is that the line is the column's heading. It is taken for a time if an earlier
+    line is already a heading, and this one is a status ("failed"), holds a number ("12 hrs") or is
+    a word that names no role. Below a mere title, it must end in a decimal number ("ca. 1.5").
+    """
     heading = above[-1][0] if above and len(above[-1]) == 1 else ""
     if not names_a_role(heading):
         return bool(above and re.search(r"\d[.,]\d+$", cell)) and not names_a_role(cell)
@@ -199,7 +207,8 @@ def first_data_row(rows: Sequence[Row]) -> int:
     body = _Body(rows[len(rows) // 3 :])
     start = next((i for i, row in enumerate(rows) if body.is_sound(row)), len(rows))
 
-    # Titles with numbers may have passed for data. They have if a header follows them.
+    # A title that holds numbers, such as "Lot, 7", can be mistaken for the first row of data. So if
+    # a header comes a few lines further down, the data begin below that header.
     for i in range(start, min(len(rows) - 1, _MAX_LINES_ABOVE_DATA)):
         row = rows[i]
         if len(row) > 1 and all(map(looks_numeric, row)):

@@ -1,9 +1,10 @@
 """Choose the layout of a data table, and read its lifetimes.
 
 Every layout proposes a complete assignment of roles to the columns, or none if the table cannot
-have that layout. The proposal with the strongest evidence is used. If several are equally strong,
-the user is asked, and is given the options that select each. An option that names a column rules
-out the layouts that have no such role.
+have that layout. A role is what a column holds, such as the time, the status or a count. The
+proposal with the strongest evidence is used; `proposals.Evidence` lists the grades, from a mere
+default up to a telling pattern of values. If several are equally strong, an `InputError` gives the
+options that select each. An option that names a column rules out the layouts without that role.
 
 Most layouts combine two independent parts:
 
@@ -63,7 +64,10 @@ _TIME_LAYOUTS: tuple[tuple[Callable[[ColumnRoles], Iterator[Proposal]], set[str]
 
 @dataclass(frozen=True)
 class _Candidate:
-    """A complete proposal, with the evidence for its kind of row and then for its time columns."""
+    """A complete proposal, with the evidence for its kind of row and then for its time columns.
+
+    `answer` holds the command-line options that would select this proposal.
+    """
 
     assignment: ColumnRoles
     read: Callable[[ColumnRoles], Lifetimes]
@@ -126,5 +130,6 @@ def choose_layout(given: ColumnRoles) -> tuple[ColumnRoles, Callable[[ColumnRole
     best = [candidate for candidate in candidates if candidate.evidence == strongest]
     if len(best) > 1:
         raise _question(best)
+    # The chosen layout may itself have found an ambiguity, which is an error only now.
     best[0].assignment.stop_at_question()
     return best[0].assignment, best[0].read

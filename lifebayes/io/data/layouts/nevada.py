@@ -42,8 +42,9 @@ def _periods_since_shipment(
     labels, order = assignment.roles.get("period of shipment"), assignment.options.date_order
     headings = [column.name for column in periods]
     texts = list(as_text(labels).cells) if labels else []
-    together = period_numbers(texts, headings, order=order) if labels else None
-    numbered = together or period_numbers(headings, order=order)
+    # The shipment periods and the headings, numbered on one scale; None if that is not possible.
+    on_one_scale = period_numbers(texts, headings, order=order) if labels else None
+    numbered = on_one_scale or period_numbers(headings, order=order)
     if numbered is None:
         raise InputError("the periods of the Nevada chart are not all written in the same way.")
     scale, (*_, positions) = numbered
@@ -55,8 +56,12 @@ def _periods_since_shipment(
         )
     unit = _UNIT_NAMES.get((scale, steps[0]), "periods")
 
-    is_staircase = is_filled[:, 0].all() and not is_filled[:, -1].all()
-    if scale == "number" and positions[0] <= steps[0] and (is_staircase or together is None):
+    are_rows_cut_short = is_filled[:, 0].all() and not is_filled[:, -1].all()
+    if (
+        scale == "number"
+        and positions[0] <= steps[0]
+        and (are_rows_cut_short or on_one_scale is None)
+    ):
         is_observed = np.logical_or.accumulate(is_filled[:, ::-1], axis=1)[:, ::-1]
         if (is_observed & ~is_filled).any():
             assignment.warnings.append(
@@ -71,12 +76,13 @@ def _periods_since_shipment(
             )
         assignment.note("its columns are the periods in service")
         return np.where(is_observed, positions, np.nan), "periods"
-    if together is None:
+    if on_one_scale is None:
         raise InputError(
             "the first column of the Nevada chart must give the period of each shipment, written "
             f"like the heading {periods[0]}."
         )
-    ages = (positions - together[1][0][:, None]) / steps[0]
+    _, (shipment_positions, _) = on_one_scale
+    ages = (positions - shipment_positions[:, None]) / steps[0]
     assignment.refuse(
         (ages % 1 != 0).any(1), "the shipment does not fall on one of the periods of the columns."
     )
@@ -122,7 +128,11 @@ def _read(periods: list[Column], assignment: ColumnRoles) -> Lifetimes:
 
 
 def _counts_shipments(column: Column, periods: list[Column]) -> bool:
-    """Return whether a column exceeds the returns, and its heading or the chart's shape agrees."""
+    """Return whether a column holds the numbers shipped.
+
+    In most rows it must be at least the total of the returns. Its heading must also suggest a
+    count, unless the returns form the triangle that is typical of a Nevada chart.
+    """
     returns = np.array([period.by_row for period in periods])
     is_triangular = len(periods) > 2 and len(set(np.isnan(returns).sum(0))) > 2
     could_count = is_triangular and not column.hints("time", "label", "serial", "date")
@@ -133,6 +143,7 @@ def _counts_shipments(column: Column, periods: list[Column]) -> bool:
 
 def propose(given: ColumnRoles) -> Iterator[Proposal]:
     """Propose a Nevada chart: a period, a number shipped, and a column for each later period."""
+    # `aside` holds the columns that are already accounted for without a role, such as ignored ones.
     columns = [c for c in given.table.columns if c not in given.aside]
     periods = [c for c in columns if is_period(c.name) and (c.is_whole or c.kind == "empty")]
     if len(periods) < 2:
