@@ -13,6 +13,7 @@ from lifebayes.inference.specification import FitSpec, silent
 from lifebayes.report.fit_page import PERCENTILES, FitPage
 from lifebayes.report.fit_plots import probability_figure
 from lifebayes.report.plots import embed_figure
+from lifebayes.report.regression_plots import regression_probability_figure
 from lifebayes.report.render import render
 
 
@@ -59,11 +60,15 @@ def fit_html(
         parameters = fit
     percentiles = _with_targets(fit, first_spec, [f"quantile({p})" for p in PERCENTILES])
     page = FitPage(data, fits, level, warnings, parameters, percentiles, command)
-    figure = None
-    if not fit.model:
-        figure = probability_figure(fit, first_spec, page.annotation(), page.time_unit)
-    caption = (
-        "The failures and the fitted distribution. The band holds pointwise confidence bounds."
-    )
-    main = embed_figure(caption, figure) if figure else None
+    annotation, unit = page.annotation(), page.time_unit
+    if fit.model:
+        figure = regression_probability_figure(fit, first_spec, page.b10_lives(), annotation, unit)
+    else:
+        figure = probability_figure(fit, first_spec, annotation, unit)
+    main = None
+    if figure:
+        caption = "The points are the failures, and each line is a fitted distribution."
+        if figure.axes[0].collections:
+            caption += " Shading shows pointwise confidence bounds."
+        main = embed_figure(caption, figure)
     return render(page.report(main, embed_figure("The fits against the data", overview)), "html")

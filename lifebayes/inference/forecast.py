@@ -51,6 +51,7 @@ _MAX_QUADRATURE_PARAMETERS = 2
 _DIFFERENCE_STEP = 0.01  # of the central differences for the delta method, in standard errors
 # The coverage of the intervals has been measured down to about this many failures.
 _FEW_FAILURES = 10
+_CAUTION = "Caution: "  # begins each note that gives a reason to doubt a forecast
 # A forecast gets a note if it takes units beyond this multiple of the longest time in the data.
 _FAR_EXTRAPOLATION = 2
 
@@ -303,6 +304,11 @@ def add_counts(fit: Fit, spec: FitSpec, counts: Sequence[FailureCount]) -> Fit:
     return replace(fit, estimates=[*fit.estimates, *estimates], notes=notes)
 
 
+def cautions(fit: Fit) -> list[str]:
+    """Return the notes of a fit that give a reason to doubt its forecasts."""
+    return [note for note in fit.notes if note.startswith(_CAUTION)]
+
+
 def with_assumptions(
     fit: Fit, data: Observations, in_service: Observations, horizons: Sequence[float], failures: int
 ) -> Fit:
@@ -326,14 +332,14 @@ def with_assumptions(
     longest, reach = data.left.max(), in_service.left.max() + max(horizons)
     if reach > _FAR_EXTRAPOLATION * longest:
         notes.append(
-            f"The forecast takes units to the age {reach:.4g}, and the data end at {longest:.4g}. "
-            "It depends strongly on the choice of distribution, for which the interval does not "
-            "allow."
+            f"{_CAUTION}the forecast extrapolates far beyond the data. The greatest age observed "
+            f"is {longest:.4g}, and units will reach the age {reach:.4g}. The forecast therefore "
+            "depends strongly on the choice of distribution, for which its interval does not allow."
         )
     if failures < _FEW_FAILURES and fit.method not in BAYES:
         notes.append(
-            f"With only {pluralize(failures, 'failure')} to estimate from, a forecast's interval "
-            "is a rough approximation."
+            f"{_CAUTION}with only {pluralize(failures, 'failure')} to estimate from, a forecast's "
+            "interval is a rough approximation."
         )
     return replace(fit, notes=[*fit.notes, *notes])
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from lifebayes.distributions.joint import column_symbol, distribution_of
 from lifebayes.distributions.quantiles import quantile_at_logit
+from lifebayes.expr.graph import Expr
 from lifebayes.expr.tape import evaluate
 from lifebayes.inference.intervals import wald
 from lifebayes.inference.results import Fit
@@ -55,11 +56,13 @@ class FittedCurves:
         )
         return [(condition, self.model_frame.data.take(rows)) for condition, rows in found]
 
-    def cumulative_hazard(self, condition: Condition, x: Array, *, tested: bool = True) -> Array:
-        """Return the cumulative hazard at the times `x`, for a unit at one condition.
+    def cumulative_hazard(
+        self, condition: Condition, *, tested: bool = True, entry: float | None = None
+    ) -> Expr:
+        """Return the cumulative hazard of a unit at one condition, as a formula in the time x.
 
         The unit follows the test's changes of stress if `tested`, and otherwise stays at constant
-        stress.
+        stress. If an `entry` time is given, the hazard is accumulated from then on.
         """
         coefficient_map = self.coefficient_map
         row = coefficient_map.row(condition) if condition else coefficient_map.symbols
@@ -70,7 +73,8 @@ class FittedCurves:
                 coefficient_map.family, (), coefficient_map.values(self.stratum_in_spec, row)
             )
         )
-        return -evaluate(distribution.on_real_line.logsf, {**self.values, "x": x})
+        logsf = distribution.on_real_line.logsf
+        return -logsf if entry is None else distribution.at(logsf, entry) - logsf
 
     @ignore_fp_errors
     def residuals(self) -> tuple[Observations, Array]:

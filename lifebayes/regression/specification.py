@@ -348,7 +348,12 @@ class RegressionSpec:
         if self.model_formula.modes:
             found.append(
                 "The modes are taken to be independent. A mode's own targets are those of a unit "
-                "that could fail in no other way. Targets without a mode are those of the system."
+                "that could fail in no other way. Targets for all modes are those of the system, "
+                "which fails when its first mode does."
+            )
+            found.append(
+                "A mode's share is the probability that a unit eventually fails in that mode. It "
+                "may differ greatly from the mode's proportion of the failures so far."
             )
         if self.model_formula.modes and self.in_service:
             found.append("A mode's forecast counts its failures while all the modes are acting.")

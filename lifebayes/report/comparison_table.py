@@ -45,13 +45,18 @@ def data_summary_table(data: Mapping[str, Any]) -> Table:
         cells |= {name: significant(data["summary"][k], 4) for k, name in _SUMMARY_NAMES.items()}
         note = "The variance has the divisor n - 1. The kurtosis of a normal distribution is 3."
     else:
-        cells[f"{data['records'].capitalize()} records" if data["records"] else "Failures"] = (
-            Number(data["failures"])
-        )
+        has_inexact_failures = data.get("left_censored") or data.get("interval_censored")
+        if data["records"]:
+            heading = f"{data['records'].capitalize()} records"
+        else:
+            heading = "Exact failures" if has_inexact_failures else "Failures"
+        cells[heading] = Number(data["failures"])
         for kind in INCOMPLETE_KINDS:
             if data.get(kind):
                 cells[kind.replace("_", "-").capitalize()] = Number(data[kind])
         note = "Sample moments are not given, because the data are not a complete random sample."
+        if has_inexact_failures:
+            note = f"Left-censored and interval-censored units have also failed. {note}"
     return Table("Summary of the data", plain_headings(*cells), [[*cells.values()]], 0, [note])
 
 

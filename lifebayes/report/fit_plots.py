@@ -51,8 +51,8 @@ Curves = dict[str, Distribution]
 
 _MAX_OVERVIEW_CURVES = 6  # the seventh colour is black, which is too like the grey of the data
 MAX_CURVES = len(DASHES)
-_FULL_SIZE = (9.0, 6.5)  # inches, for the main figure of a page
-_B10 = 0.1  # the proportion that has failed at the B10 life
+FULL_SIZE = (9.0, 6.5)  # inches, for the main figure of a page
+B10 = 0.1  # the proportion that has failed at the B10 life
 _MAX_POINTS = 2000  # several for each pixel of a panel, so that more would look the same
 _PERCENT_TICKS = np.array(
     [*10.0 ** np.arange(-12, -2), 0.01, 0.1, 0.3, 1, 3, 10, 30, 50, 70, 90, 99]
@@ -279,6 +279,26 @@ def _draw_probability_plot(
     set_weibull_axes(ax, x, y)
 
 
+def annotate_probability_plot(
+    ax: Any, marks: Sequence[tuple[float, float]], lines: Sequence[str], time_unit: str | None
+) -> None:
+    """Mark the B10 lives, put `lines` of text in a corner, and name the time unit.
+
+    Each of the `marks` is a time and a value of log(-log S).
+    """
+    (left, right), bottom = ax.get_xlim(), ax.get_ylim()[0]
+    for life, height in marks:
+        ax.plot([left, life, life], [height, height, bottom], ":", color="black", linewidth=1)
+        ax.plot(life, height, "D", color="black", markersize=6, label="B10 life")
+    if marks:
+        ax.annotate("B10", min(marks), (-26, 6), textcoords="offset points")
+    ax.set_xlim(left, right)
+    box = {"facecolor": "white", "edgecolor": "#BBBBBB"}
+    text = "\n".join(map(escape_label, lines))
+    ax.text(0.98, 0.03, text, ha="right", va="bottom", ma="left", bbox=box, transform=ax.transAxes)
+    ax.set_xlabel(escape_label(f"time, {time_unit}") if time_unit else "time")
+
+
 def _draw_ttt(ax: Any, curve: Survival) -> None:
     """Draw the scaled total time on test. The diagonal corresponds to a constant hazard."""
     proportion, area = nonparametric.total_time_on_test(_subsampled(curve))
@@ -460,22 +480,13 @@ def probability_figure(
     if not (available.drawn and available.curve):
         return None
     distribution = available.drawn[0].distribution
-    b10, origin = float(distribution.ppf(_B10)), _first_entry(available.curve)
+    b10, origin = float(distribution.ppf(B10)), _first_entry(available.curve)
     # Under left truncation the plot is conditional, so the B10 life does not lie at 10%.
-    height = float(np.log(distribution.logsf(origin) - np.log1p(-_B10)))
+    height = float(np.log(distribution.logsf(origin) - np.log1p(-B10)))
     marked = (b10, height) if np.isfinite(b10 + height) else None
-    figure, (ax,) = new_figure(_FULL_SIZE, 1, 1)
+    figure, (ax,) = new_figure(FULL_SIZE, 1, 1)
     available.probability(ax, marked)
-    if marked:
-        (left, right), bottom = ax.get_xlim(), ax.get_ylim()[0]
-        ax.plot([left, b10, b10], [height, height, bottom], ":", color="black", linewidth=1)
-        ax.plot(b10, height, "D", color="black", markersize=6, label="B10 life")
-        ax.annotate("B10", marked, (-26, 6), textcoords="offset points")
-        ax.set_xlim(left, right)
-    box = {"facecolor": "white", "edgecolor": "#BBBBBB"}
-    text = "\n".join(map(escape_label, annotation))
-    ax.text(0.98, 0.03, text, ha="right", va="bottom", ma="left", bbox=box, transform=ax.transAxes)
-    ax.set_xlabel(escape_label(f"time, {time_unit}") if time_unit else "time")
+    annotate_probability_plot(ax, [marked] if marked else [], annotation, time_unit)
     if origin > -np.inf:
         ax.set_ylabel(f"failed, % of those that survived to {origin:g}")
     legend(figure)

@@ -10,6 +10,7 @@ from typing import Any
 
 from lifebayes.call_syntax import format_condition
 from lifebayes.distributions.catalogue import DISTINCT_FAMILIES, REPARAMETERIZED_FAMILIES
+from lifebayes.distributions.prediction import PREDICTION_TARGETS
 from lifebayes.distributions.ranges import range_text
 from lifebayes.errors import pluralize
 from lifebayes.inference.goodness_of_fit import CRITERIA
@@ -84,6 +85,41 @@ def condition(estimate: Estimate) -> str:
     return format_condition(estimate.at or {})
 
 
+def is_prediction(estimate: Estimate) -> bool:
+    """Return whether a target is a future observation, whose interval is a prediction interval."""
+    return estimate.target.partition("(")[0] in (*PREDICTION_TARGETS, "forecast")
+
+
+def strata_columns(fit: Fit) -> dict[str, str]:
+    """Return the columns that divide the data, under the keys "groups" and "modes"."""
+    strata, terms = fit.diagnostics.get("parts"), (fit.model or "").split("; ")
+    columns = strata[0]["at"] if strata else ()
+    return {"modes" if f"modes {name}" in terms else "groups": name for name in columns}
+
+
+def row_label(estimate: Estimate, columns: Mapping[str, str]) -> str:
+    """Return what an estimate applies to, such as "lot=A, all modes"."""
+    words = [condition(estimate)]
+    if not estimate.target.startswith("exceeds("):  # which names its own two groups
+        words += [f"all {k}" for k, name in columns.items() if name not in (estimate.at or {})]
+    return ", ".join(filter(None, words))
+
+
+def _interval_columns(rows: Sequence[Estimate], level: float) -> dict[str, list[str]]:
+    """Return a column for each kind of interval. Prediction intervals have columns of their own."""
+    columns: dict[str, list[str]] = {}
+    for predicted in (False, True):
+        intervals = [e.intervals if is_prediction(e) == predicted else {} for e in rows]
+        kinds = dict.fromkeys(kind for of_row in intervals for kind in of_row)
+        for kind in kinds:
+            name = kind
+            if predicted:
+                name = f"prediction ({kind})" if len(kinds) > 1 else "prediction"
+            cells: list[str] = [_interval_text(of_row.get(kind), 4) for of_row in intervals]
+            columns[f"{100 * level:g}% {name}"] = cells
+    return columns
+
+
 def remarks(fit: Fit) -> list[str]:
     """Return all the messages, warnings, notes and MCMC diagnostics of a fit, each once."""
     fit_message = fit.message or ""
@@ -120,7 +156,8 @@ def estimates_table(fit: Fit, level: float) -> Table:
     rows = fit.estimates
     columns: dict[str, list[str]] = {"target": [naming_parameters(e.target) for e in rows]}
     if any(e.at for e in rows):
-        columns["at"] = list(map(condition, rows))
+        strata = strata_columns(fit)
+        columns["at"] = [row_label(e, strata) for e in rows]
     if fit.prior:
         columns["loss"] = [str(e.loss) for e in rows]
     stubs = len(columns)
@@ -129,16 +166,22 @@ def estimates_table(fit: Fit, level: float) -> Table:
     columns["risk"] = [significant(e.risk, 4) for e in rows]
     columns["MC error"] = [significant(e.mcse, 2) for e in rows]
     columns["vs exact"] = [significant(e.error_vs_exact, 2) for e in rows]
-    for kind in dict.fromkeys(kind for e in rows for kind in e.intervals):
-        columns[f"{100 * level:g}% {kind}"] = [
-            _interval_text(e.intervals.get(kind), 4) for e in rows
-        ]
+    columns |= _interval_columns(rows, level)
     columns = {
         name: cells
         for name, cells in columns.items()
         if set(cells) - {significant(None)} or name == "target"
     }
     return Table("", plain_headings(*columns), list(zip(*columns.values(), strict=True)), stubs)
+
+
+def estimate_and_prediction_tables(fit: Fit, level: float) -> list[Table]:
+    """Return a table of the estimates and one of the predictions, each only if it has values."""
+    parts = [
+        replace(fit, estimates=[e for e in fit.estimates if is_prediction(e) == predicted])
+        for predicted in (False, True)
+    ]
+    return [estimates_table(part, level) for part in parts if has_estimates(part)]
 
 
 def _stacked(title: str, tables: Sequence[tuple[Fit, Table]]) -> Table:

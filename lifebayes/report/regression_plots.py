@@ -6,20 +6,34 @@ Cox-Snell residuals. `strata` holds the fitted curves of each group or failure m
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from lifebayes.call_syntax import format_condition
+from lifebayes.expr.functions import LOG
+from lifebayes.expr.graph import Expr
+from lifebayes.expr.tape import evaluate
 from lifebayes.inference import nonparametric
-from lifebayes.inference.results import Fit
+from lifebayes.inference.intervals import wald_band
+from lifebayes.inference.results import Estimate, Fit
+from lifebayes.inference.specification import FitSpec
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.regression import conditions
 from lifebayes.regression.curves import FittedCurves, fitted_curves
 from lifebayes.regression.predictors import Condition
 from lifebayes.regression.specification import RegressionSpec
-from lifebayes.report.fit_plots import drawn_indices, plotting_positions, set_weibull_axes
+from lifebayes.report.fit_plots import (
+    B10,
+    FULL_SIZE,
+    annotate_probability_plot,
+    drawn_indices,
+    plotting_positions,
+    set_weibull_axes,
+)
+from lifebayes.report.fit_tables import condition as condition_of
 from lifebayes.report.plots import (
     COLOURS,
     GREY,
@@ -28,6 +42,7 @@ from lifebayes.report.plots import (
     legend,
     line_style,
     log_time_axis,
+    new_figure,
     panels,
 )
 from lifebayes.samples.observations import Observations
@@ -35,6 +50,7 @@ from lifebayes.samples.observations import Observations
 # These limits keep the figure legible.
 _MAX_STRESS_PANELS = 3
 _MAX_USE_CONDITIONS = 3
+_MAX_BANDS = 6
 _MARKERS = "os^vD<>ph*PX"
 
 
@@ -60,51 +76,134 @@ def _time_grid(times: Array) -> Array:
     return np.asarray(first + (last - first or 1) * np.linspace(-0.1, 1.1, 200))
 
 
-def _draw_probability_plot(
-    ax: Any, spec: RegressionSpec, strata: Sequence[FittedCurves], level: float
-) -> None:
-    """Draw the data and a fitted line for each group, failure mode or tested stress.
+@dataclass(frozen=True)
+class _FittedLine:
+    """One line of the probability plot, for the group, mode or covariate values in `at`.
 
-    A thin grey line shows each use condition, and a thick one the system under competing risks.
+    `cumulative_hazard` is a formula in the time x and in the coefficients of `model`. `observed` is
+    the nonparametric estimate from the same units. A system and a use condition have none.
     """
-    cells = [(stratum, *cell) for stratum in strata for cell in stratum.cells()][
-        : conditions.MAX_CELLS
-    ]
-    plan = spec.model_formula
-    use_conditions = (
-        conditions.reporting_conditions(spec.coefficient_map)[:_MAX_USE_CONDITIONS]
-        if plan.at and plan.formulas
-        else []
-    )
-    # The time axis must also reach from the 5% to the 70% point under each use condition.
-    lives = [strata[0].quantiles([use], p, level)[0] for use in use_conditions for p in (0.05, 0.7)]
-    times = np.concatenate([_plotted_times(spec.model_frame.data), *lives])
-    x = _time_grid(times[np.isfinite(times)])
-    heights = [np.array([-2.0, 0.0])]  # the vertical axis covers at least 13% to 63% failed
-    for k, (stratum, condition, data) in enumerate(cells):
-        curve, colour = nonparametric.survival(data, level), line_style(k)["color"]
-        if len(curve.time):
-            points = plotting_positions(curve, spec.family.support.discrete)
-            ax.plot(*points, _MARKERS[k], color=colour, markersize=3.5)
-            heights.append(points[1])
-        # Under left truncation the line, like the points, is conditional on survival to entry.
-        start = stratum.cumulative_hazard(condition, np.array(curve.origin)) if curve.late else 0
-        name = escape_label(format_condition({**stratum.stratum, **condition})) or "fitted"
-        ax.plot(
-            x, np.log(stratum.cumulative_hazard(condition, x) - start), label=name, **line_style(k)
+
+    name: str
+    at: Condition
+    cumulative_hazard: Expr
+    model: FittedCurves
+    style: dict[str, Any]
+    observed: nonparametric.Survival | None = None
+    is_conditional: bool = False  # on survival to the first entry, under left truncation
+
+    def heights(self, x: Array) -> Array:
+        return np.log(evaluate(self.cumulative_hazard, {**self.model.values, "x": x}))
+
+    def bounds(self, x: Array, level: float) -> Array | None:
+        """Return pointwise Wald bounds for the heights, or None if there is no regular MLE."""
+        if not self.model.has_bounds:
+            return None
+        request: FitSpec = self.model.spec.request_for([], start=dict(self.model.values))
+        if not (request.model.free and request.batch.regular[0]):
+            return None
+        return wald_band(request.batch, LOG(self.cumulative_hazard), x, level)
+
+
+def _first_entry(observed: nonparametric.Survival | None) -> float | None:
+    """Return the earliest entry time, if all the units are left-truncated."""
+    return observed.origin if observed and observed.late else None
+
+
+def _lines_of_cells(strata: Sequence[FittedCurves], level: float) -> list[_FittedLine]:
+    """Return a line for each group, failure mode or tested stress."""
+    cells = [(stratum, *cell) for stratum in strata for cell in stratum.cells()]
+    lines = []
+    for k, (stratum, condition, data) in enumerate(cells[: conditions.MAX_CELLS]):
+        observed, at = nonparametric.survival(data, level), {**stratum.stratum, **condition}
+        entry, name = _first_entry(observed), format_condition(at) or "fitted"
+        hazard = stratum.cumulative_hazard(condition, entry=entry)
+        style = line_style(k)
+        lines.append(_FittedLine(name, at, hazard, stratum, style, observed, entry is not None))
+    return lines
+
+
+def _lines_of_systems(
+    spec: RegressionSpec, fit: Fit, cells: Sequence[_FittedLine]
+) -> list[_FittedLine]:
+    """Return a line for all the failure modes together, in each group or at each tested stress."""
+    formula, lines = spec.model_formula, list[_FittedLine]()
+    modes_by_system: dict[tuple[Any, ...], list[_FittedLine]] = {}
+    for cell in cells:
+        key = tuple(item for item in cell.at.items() if item[0] != formula.modes)
+        modes_by_system.setdefault(key, []).append(cell)
+    for key, modes in modes_by_system.items():
+        at, by = dict(key), formula.by
+        own = [s for s in spec.coefficient_map.strata if by is None or s[by] == at[by]]
+        if len(modes) < len(own):  # One of the modes has no estimate, or is not drawn.
+            continue
+        joint = spec
+        if spec.is_separable:
+            joint = spec.without([s for s in spec.coefficient_map.strata if s not in own])
+        model = replace(modes[0].model, spec=joint, values=fit.parameters)
+        covariates = {name: value for name, value in at.items() if name != by}
+        entry = _first_entry(modes[0].observed)
+        first, *others = (
+            replace(model, stratum_in_spec=mode).cumulative_hazard(covariates, entry=entry)
+            for mode in own
         )
-    if plan.modes and len(cells) == len(spec.strata) and not plan.by:
-        system_hazard = sum(
-            stratum.cumulative_hazard(condition, x) for stratum, condition, _ in cells
+        name = ", ".join(filter(None, [format_condition(at), "all modes"]))
+        style = line_style(len(lines)) | {"color": GREY, "linewidth": 2}
+        lines.append(
+            _FittedLine(name, at, sum(others, first), model, style, None, entry is not None)
         )
-        ax.plot(x, np.log(system_hazard), color=GREY, linewidth=2, label="system")
+    return lines
+
+
+def _use_conditions(spec: RegressionSpec) -> list[Condition]:
+    if not (spec.model_formula.at and spec.model_formula.formulas):
+        return []
+    return conditions.reporting_conditions(spec.coefficient_map)[:_MAX_USE_CONDITIONS]
+
+
+def _fitted_lines(
+    spec: RegressionSpec, fit: Fit, strata: Sequence[FittedCurves], level: float
+) -> list[_FittedLine]:
+    """Return the lines of the cells, then thick grey ones for systems and thin ones for use."""
+    lines = _lines_of_cells(strata, level)
+    if spec.model_formula.modes:
+        lines += _lines_of_systems(spec, fit, lines)
     if len(strata) == 1:
-        for use in use_conditions:
-            height = np.log(strata[0].cumulative_hazard(use, x, tested=False))
-            ax.plot(x, height, color=GREY, linewidth=1, label=escape_label(format_condition(use)))
-    for time in plan.changes:
+        for k, use in enumerate(_use_conditions(spec)):
+            hazard = strata[0].cumulative_hazard(use, tested=False)
+            style = line_style(k) | {"color": GREY, "linewidth": 1}
+            lines.append(_FittedLine(format_condition(use), use, hazard, strata[0], style))
+    return lines
+
+
+def _draw_probability_plot(
+    ax: Any,
+    spec: RegressionSpec,
+    lines: Sequence[_FittedLine],
+    marks: Sequence[tuple[float, float]] = (),
+) -> Array:
+    """Draw the data and the fitted lines on Weibull axes, and return the times that were used.
+
+    The axes also cover the `marks`, each of which is a time and a value of log(-log S).
+    """
+    first, level = lines[0].model, spec.base_request.level
+    # The time axis must also reach from the 5% to the 70% point under each use condition.
+    lives = [first.quantiles(_use_conditions(spec), p, level)[0] for p in (0.05, 0.7)]
+    marked_times, marked_heights = np.reshape(marks, (-1, 2)).T
+    times = np.concatenate([_plotted_times(spec.model_frame.data), *lives, marked_times])
+    x = _time_grid(times[np.isfinite(times)])
+    # Without marks, the vertical axis covers at least 13% to 63% failed.
+    heights = [marked_heights if len(marks) else np.array([-2.0, 0.0])]
+    for k, line in enumerate(lines):
+        if line.observed and len(line.observed.time):
+            points = plotting_positions(line.observed, spec.family.support.discrete)
+            ax.plot(*points, _MARKERS[k], color=line.style["color"], markersize=3.5)
+            heights.append(points[1])
+        ax.plot(x, line.heights(x), label=escape_label(line.name), **line.style)
+    for time in spec.model_formula.changes:
         ax.axvline(time, color=GREY, linewidth=0.6)
     set_weibull_axes(ax, x, np.concatenate(heights))
+    return x
 
 
 def _draw_life_against_stress(
@@ -178,6 +277,8 @@ def regression_figure(fits: Sequence[Fit], specs: Sequence[RegressionSpec]) -> F
     strata = list(itertools.islice(fitted_curves(spec, fit), conditions.MAX_CELLS))
     level = spec.base_request.level
     title = f"{fit.distribution} by {fit.method}: {fit.model}"
+    if modes := spec.model_formula.modes:
+        title = title.replace(f"modes {modes}", f"competing risks from the column '{modes}'")
     if not strata:
         return panels(1, title=f"{title}. There is no estimate to draw.")[0]
     if len(spec.strata) > conditions.MAX_CELLS:
@@ -191,9 +292,54 @@ def regression_figure(fits: Sequence[Fit], specs: Sequence[RegressionSpec]) -> F
     count = n_probability + len(stresses) + n_residual
     figure, axes = panels(count, columns=2 if count == 4 else 3, title=title)
     if n_probability:
-        _draw_probability_plot(axes[0], spec, strata, level)
+        _draw_probability_plot(axes[0], spec, _fitted_lines(spec, fit, strata, level))
     for ax, name in zip(axes[n_probability:], stresses, strict=False):
         _draw_life_against_stress(ax, spec, strata, name, level)
     _draw_residuals(axes[-n_residual:], strata, level)
+    legend(figure)
+    return figure
+
+
+@ignore_fp_errors
+def regression_probability_figure(
+    fit: Fit,
+    spec: RegressionSpec,
+    b10_lives: Sequence[Estimate],
+    annotation: Sequence[str],
+    time_unit: str | None,
+) -> Figure | None:
+    """Return a full-size probability plot with confidence bounds and with `b10_lives` marked.
+
+    `annotation` holds lines of text for its corner. The result is None if there is no estimate, or
+    if the covariates have too many values for a line each.
+    """
+    strata = list(itertools.islice(fitted_curves(spec, fit), conditions.MAX_CELLS))
+    if not (strata and strata[0].cells()):
+        return None
+    level = spec.base_request.level
+    lines = _fitted_lines(spec, fit, strata, level)
+    lives = {condition_of(one): one.estimate for one in b10_lives}
+    height, marks, marked_lines = float(np.log(-np.log1p(-B10))), [], []
+    for line in lines:
+        life = lives.get(format_condition(line.at))
+        # A line that is conditional, or that follows changes of stress, misses the B10 life.
+        follows_steps = line.observed and spec.model_formula.changes
+        if life is not None and not (line.is_conditional or follows_steps):
+            marks.append((life, height))
+            marked_lines.append(line)
+    figure, (ax,) = new_figure(FULL_SIZE, 1, 1)
+    x = _draw_probability_plot(ax, spec, lines, marks)
+    # Many bands would hide each other, so then only the marked lines get one, if those are few.
+    with_bands = next((one for one in (lines, marked_lines) if len(one) <= _MAX_BANDS), [])
+    for line in with_bands:
+        bounds = line.bounds(np.floor(x) if spec.family.support.discrete else x, level)
+        if bounds is not None:
+            shading = {"color": line.style["color"], "alpha": 0.15, "linewidth": 0}
+            ax.fill_between(x, *bounds, label=f"{100 * level:g}% Wald bounds", **shading)
+    annotate_probability_plot(ax, marks, annotation, time_unit)
+    if any(line.is_conditional for line in lines):
+        ax.set_ylabel("failed, % of those that survived to the first entry")
+    if len(spec.strata) > len(strata):
+        ax.set_title(f"{ax.get_title()} ({len(strata)} of the {len(spec.strata):,} fits)")
     legend(figure)
     return figure

@@ -174,3 +174,30 @@ def test_a_result_can_be_pickled_and_then_plotted(options):
     assert copy == fit
     assert copy.plot()._repr_png_().startswith(b"\x89PNG")
     assert "<table>" in copy._repr_html_()
+
+
+def test_the_page_by_failure_mode_leads_with_the_system(cli, tmp_path):
+    rows = ["10,1,seal", "20,1,seal", "30,1,seal", "40,1,board", "50,0,", "50,0,"]
+    (tmp_path / "pumps.csv").write_text("\n".join(["days,status,mode", *rows * 5]))
+    options = ["--dist", "exponential", "--modes", "mode", "--target", "forecast(100)"]
+    page = cli("fit", "pumps.csv", *options, "--format", "html")[1].partition("<main>")[2]
+    # Twenty failures in 1,000 days on test give the system a rate of 1/50.
+    assert f"modes acting, the B10 life is {-50 * math.log(0.9):.4g} days" in page
+    in_order = ["competing risks", "extrapolates", "confidence bounds", "Parameters of"]
+    positions = [page.index(text) for text in [*in_order, "95% prediction<", "Percentiles"]]
+    assert positions == sorted(positions)
+    parameters = page[positions[3] : positions[4]]
+    assert "quantile" not in parameters and "share" not in parameters
+    assert ">all modes<" in page and ">0.75<" in page  # The seal has 15 of the 20 failures.
+
+
+def test_the_bounds_of_a_system_agree_with_the_closed_form():
+    from lifebayes.report.regression_plots import regression_probability_figure
+
+    data = {"time": [10, 20, 30, 40, 50, 60], "mode": list("aabbab")}
+    result = lifebayes.fit(data, "exponential", modes="mode")
+    (ax,) = regression_probability_figure(result.fits[0], result._specs[0], [], [], None).axes
+    x, height = ax.collections[-1].get_paths()[0].vertices.T
+    # The log of the total rate, 6/210, has the standard error 1/sqrt(6).
+    distance = np.abs(height - np.log(x * 6 / 210))
+    assert np.allclose(distance, stats.norm.ppf(0.975) / math.sqrt(6), rtol=1e-5)
