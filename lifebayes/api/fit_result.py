@@ -136,7 +136,7 @@ class FitResult:
         ['shape', 'scale']
         """
         from lifebayes.report.fit_plots import fit_figure, fit_print_figure
-        from lifebayes.report.plots import save
+        from lifebayes.report.plots import escape_label, save
         from lifebayes.report.regression_plots import regression_figure
 
         with errors_worded():
@@ -152,9 +152,20 @@ class FitResult:
                 figure = fit_print_figure(self.fits, self._specs, kinds)
             else:
                 figure = fit_figure(self.fits, self._specs)
+            for ax in figure.axes:
+                if ax.get_xlabel() == "time":
+                    ax.set_xlabel(escape_label(self._time_label))
             if file is not None:
                 save(figure, Path(file))
         return figure
+
+    @property
+    def _time_label(self) -> str:
+        """The label of a time axis: the heading of the column of times, or else their unit."""
+        heading, unit = str(self.data["columns"].get("time", "")), self.data.get("time_unit")
+        if any(map(str.isalpha, heading)) and heading.lower() != "time":
+            return heading
+        return f"time, {unit}" if unit else "time"
 
     def _rendered(self, form: str, command: str = "") -> str:
         """Return the output of `lifebayes fit` in this format. A page also shows the `command`."""

@@ -23,7 +23,7 @@ def describe(
         ),
     ],
     values: Annotated[
-        list[str] | None, argument("NAME=VALUE...", "The values of the parameters.")
+        list[str] | None, argument("NAME=VALUE", "The values of the parameters.")
     ] = None,
     plot: options.Plot = None,
     plot_kind: Annotated[

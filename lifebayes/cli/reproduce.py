@@ -18,7 +18,7 @@ def reproduce(
     papers: Annotated[
         list[str] | None,
         argument(
-            "PAPER...",
+            "PAPER",
             f"A paper file, which 'lifebayes init --paper' writes; or any of {', '.join(PAPERS)}.",
             autocompletion=completion.paper_names,
         ),
@@ -39,7 +39,7 @@ def reproduce(
         bool, typer.Option("--pdf", help="Also compile a paper file's paper.tex, with pdflatex.")
     ] = False,
 ) -> None:
-    """Build a paper's tables and figures, and give a verdict on any printed cells.
+    """Build a paper's tables and figures from a YAML file, or check a published paper's.
 
     After an interruption, the same command resumes a paper file.
     """

@@ -1,7 +1,8 @@
 """The profile log-likelihood of one parameter along a line, and of two parameters on a grid.
 
 At each point the likelihood is maximised over the other parameters, starting from the solution at
-the neighbouring point. The profile therefore follows the ridge that passes through the MLE.
+the neighbouring point. The profile therefore follows the ridge that passes through the MLE. It ends
+where that maximisation fails, since the value found there is only a lower bound.
 """
 
 from collections.abc import Sequence
@@ -47,6 +48,14 @@ class ProfileGrid(NamedTuple):
     loglik: Array
 
 
+class _Maxima(NamedTuple):
+    """The results of several maximisations, with a column of `points` for each."""
+
+    points: Array
+    loglik: Array
+    converged: Array
+
+
 @dataclass(frozen=True)
 class LikelihoodSurface:
     """The log-likelihood around the MLE of one model. Parameters are given by their index."""
@@ -85,13 +94,13 @@ class LikelihoodSurface:
             return -np.inf, np.inf
         return centre - _LARGEST_LOG_DISTANCE, centre + _LARGEST_LOG_DISTANCE
 
-    def _maximised(self, starts: Array, held: Sequence[int]) -> tuple[Array, Array]:
-        """Maximise over all but the `held` coordinates. Return the points and their values."""
+    def _maximised(self, starts: Array, held: Sequence[int]) -> _Maxima:
+        """Maximise over all but the `held` coordinates, from each of the `starts`."""
         rows = np.zeros(starts.shape[1], np.intp)
         if len(held) == len(starts):
-            return starts, self._objective.value(starts, rows)
+            return _Maxima(starts, self._objective.value(starts, rows), np.ones(len(rows), bool))
         result = maximize(hold_coordinates(self._objective, held), starts, rows, self.model.bounds)
-        return result.point, result.value
+        return _Maxima(result.point, result.value, result.converged)
 
     def _first_step(self, index: int) -> float:
         """Return a step that is small beside the standard error of a coordinate."""
@@ -110,11 +119,11 @@ class LikelihoodSurface:
             start[index] = np.clip(point[index] + direction * step, low, high)
             if start[index, 0] == point[index, 0]:
                 break
-            new_point, (loglik,) = self._maximised(start, [index])
+            new_point, (loglik,), (converged,) = self._maximised(start, [index])
             new_root_drop = np.sqrt(max(self.maximum - loglik, 0))
             change = abs(new_root_drop - root_drop)
-            # The step has left the parameter space, or has lost the ridge.
-            if not np.isfinite(loglik) or change > 4 * _ROOT_DROP_PER_STEP:
+            # The step has left the parameter space, has lost the ridge, or found no maximum.
+            if not (np.isfinite(loglik) and converged) or change > 4 * _ROOT_DROP_PER_STEP:
                 step /= 3
                 continue
             path.append((new_point, float(loglik)))
@@ -162,7 +171,7 @@ class LikelihoodSurface:
         centre = ridge.points.copy()
         centre[second] = np.clip(centre[second], low, high)
 
-        lines = [self._maximised(centre, [first, second])]
+        lines = [self._maximised(centre, [first, second])[:2]]
         centre = lines[0][0]
         for direction in (-1, 1):
             points, side = centre, []
@@ -171,7 +180,7 @@ class LikelihoodSurface:
                 starts[second] = np.clip(
                     points[second] + direction * step * _STEP_GROWTH**k, low, high
                 )
-                points, loglik = self._maximised(starts, [first, second])
+                points, loglik, _ = self._maximised(starts, [first, second])
                 side.append((points, loglik))
             lines = [*reversed(side), *lines] if direction < 0 else [*lines, *side]
         return ProfileGrid(

@@ -87,7 +87,8 @@ def _keyed_error(error: ValidationError) -> KeyedError:
     while len(names) > 1 and names[0] in fields and names[0] in _NESTED_MODELS:
         fields = _NESTED_MODELS[names.pop(0)].model_fields
     if first["type"] == "extra_forbidden":
-        return KeyedError(keys, str(unknown_name_error("key", names[-1], fields)))
+        known = [*fields, "scheme"] if keys[0] == "designs" else fields  # Both names are accepted.
+        return KeyedError(keys, str(unknown_name_error("key", names[-1], known)))
     if first["type"] == "value_error":
         return KeyedError(keys, f"{first['ctx']['error']}.")
     if first["type"] == "missing":

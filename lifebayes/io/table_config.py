@@ -349,7 +349,11 @@ def _default_tables(
         estimates["sections"] += 2  # n and the target too, so that a section is one comparison
     tables = [estimates]
     if measures:
-        tables.append(estimates | {"name": "measures", "measures": measures, "optional": True})
+        further = estimates | {"name": "measures", "measures": measures, "optional": True}
+        # A measure of the whole experiment, such as its duration, has no target.
+        if not any(one["target"] for one in results if one["measure"] in measures):
+            further |= {"rows": ["n", "estimator"], "sections": sections}
+        tables.append(further)
     if len(design.estimators) > 1 and any(one["measure"] == "mse" for one in results):
         tables.append(common | {"name": "ranks", "rows": ["n", "target"], "ranks": True})
     return tables

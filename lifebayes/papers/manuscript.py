@@ -11,7 +11,7 @@ from lifebayes.errors import InputError, excerpt
 from lifebayes.papers.paper_file import PaperFile
 from lifebayes.report import latex
 from lifebayes.report.document import EmbeddedFigure, Equation
-from lifebayes.report.latex_text import latex_text
+from lifebayes.report.latex_text import latex_prose, latex_text
 from lifebayes.report.render import latex_part
 from lifebayes.report.text import symbols
 
@@ -45,16 +45,20 @@ def figure_files(figures: Mapping[str, EmbeddedFigure]) -> dict[str, bytes]:
     return files
 
 
+def _plain_paragraphs(text: str) -> list[str]:
+    return [" ".join(one.split()) for one in text.split("\n\n") if one.strip()]
+
+
 def paragraphs(text: str) -> list[str]:
     """Split an author's text into paragraphs, with the mathematics between dollar signs typeset."""
-    return [symbols(" ".join(one.split())) for one in text.split("\n\n") if one.strip()]
+    return list(map(symbols, _plain_paragraphs(text)))
 
 
 def _section_lines(section: ManuscriptSection) -> list[str]:
     lines = [rf"\section{{{latex_text(symbols(section.title))}}}"]
     if section.is_supplement:
         lines.append(_SUPPLEMENTARY_NUMBERS)
-    lines += map(latex_text, paragraphs(section.text))
+    lines += map(latex_prose, _plain_paragraphs(section.text))
     lines += [latex_part(equation, set()) for equation in section.equations]
     lines += [rf"\input{{{name}.tex}}" for name in section.tables]
     lines += [latex.figure_environment(name, one.caption) for name, one in section.figures.items()]
@@ -70,7 +74,7 @@ def manuscript(paper: PaperFile, sections: Sequence[ManuscriptSection]) -> str:
         r"\begin{document}" + "\n" + r"\maketitle",
     ]
     if paper.abstract:
-        abstract = "\n\n".join(map(latex_text, paragraphs(paper.abstract)))
+        abstract = "\n\n".join(map(latex_prose, _plain_paragraphs(paper.abstract)))
         lines.append(f"\\begin{{abstract}}\\noindent\n{abstract}\n\\end{{abstract}}")
     for section in sections:
         lines += _section_lines(section)

@@ -14,6 +14,7 @@ from lifebayes.errors import InputError, KeyedError, excerpt, unknown_name_error
 from lifebayes.io.files import locate
 from lifebayes.io.yaml_files import Document, read_yaml
 from lifebayes.papers.sections import SECTION_TYPES, Section
+from lifebayes.report.text import split_mathematics, unknown_commands
 
 _TOP_KEYS = ("title", "authors", "abstract", "sections")
 # These characters are safe in a file name on any system, and in LaTeX's \input and \label.
@@ -31,7 +32,7 @@ class PaperFile:
     abstract: str
     sections: Sequence[Section]
     folder: Path
-    warnings: Sequence[str]  # about how the YAML was read
+    warnings: Sequence[str]  # about how the YAML and its text were read
 
     def in_its_folder(self) -> AbstractContextManager[None]:
         """Return a context in which the paper's folder is the current directory."""
@@ -111,6 +112,20 @@ def _sections(document: Document) -> list[Section]:
     return sections
 
 
+def _mathematics_warnings(content: Mapping[str, Any], sections: Sequence[Section]) -> list[str]:
+    """Warn of the LaTeX commands in the author's text that will be printed as they were typed."""
+    texts = [str(content.get(key) or "") for key in ("title", "abstract")]
+    texts += [text for one in sections for text in (one.title, one.text, one.caption)]
+    formulas = [formula for text in texts for formula in split_mathematics(text)[1::2]]
+    unknown = dict.fromkeys(name for formula in formulas for name in unknown_commands(formula))
+    if not unknown:
+        return []
+    return [
+        f"lifebayes does not typeset {', '.join(unknown)}, which will be printed as plain text. "
+        "Write the formula without it, or edit paper.tex afterwards."
+    ]
+
+
 def load_paper(path: str | Path) -> PaperFile:
     """Read and check a paper file, with every file that it names."""
     document = read_yaml(path)
@@ -138,5 +153,5 @@ def load_paper(path: str | Path) -> PaperFile:
         abstract=str(content.get("abstract") or ""),
         sections=sections,
         folder=folder,
-        warnings=document.warnings,
+        warnings=[*document.warnings, *_mathematics_warnings(content, sections)],
     )

@@ -38,11 +38,19 @@ INCOMPLETE_KINDS = (
 )
 
 
-def data_summary_table(data: Mapping[str, Any]) -> Table:
+def _summary_statistic(value: float | None) -> Number:
+    """Format a statistic to four significant digits, or as a whole number if that has more."""
+    if value is not None and abs(value) >= 1000:
+        return decimals(value, 0)
+    return significant(value, 4)
+
+
+def data_summary_table(data: Mapping[str, Any], *, every_digit: bool = False) -> Table:
     """Return the summary statistics of a complete sample, or else the numbers of units by kind."""
     cells: dict[str, str] = {"n": Number(data["units"])}
     if data["summary"]:
-        cells |= {name: significant(data["summary"][k], 4) for k, name in _SUMMARY_NAMES.items()}
+        formatted = in_full if every_digit else _summary_statistic
+        cells |= {name: formatted(data["summary"][k]) for k, name in _SUMMARY_NAMES.items()}
         note = "The variance has the divisor n - 1. The kurtosis of a normal distribution is 3."
     else:
         has_inexact_failures = data.get("left_censored") or data.get("interval_censored")

@@ -9,11 +9,13 @@ from lifebayes.distributions import symbolic
 from lifebayes.distributions.description import Description
 from lifebayes.distributions.support import POSITIVE
 from lifebayes.report import writers
+from lifebayes.report.compact_formulas import compact
 from lifebayes.report.document import Equation, Part, Report
 from lifebayes.report.render import render
 from lifebayes.report.table import Table, plain_headings, significant
 
 FORMATS = ("table", "json", "markdown", "latex", "html")
+_OF_X = "<mrow><mo>(</mo><mi>x</mi><mo>)</mo></mrow>"  # "(x)" in MathML
 
 
 def _formulas(description: Description) -> dict[str, Any]:
@@ -93,14 +95,30 @@ def _equation_with_mathml(name: str, formula: Any) -> Equation:
     equation = _equation(name, formula)
     if formula.has(AppliedUndef, Integral, Sum):
         return equation
-    head = f"<mi>{name}</mi><mrow><mo>(</mo><mi>x</mi><mo>)</mo></mrow><mo>=</mo>"
+    head = f"<mi>{name}</mi>{_OF_X}<mo>=</mo>"
     return replace(equation, mathml=head + mathml(formula, printer="presentation"))
 
 
 def defining_equations(description: Description) -> list[Equation]:
-    """Return the CDF and the density or mass function, for a paper."""
+    """Return the CDF and the density or mass function, for a paper.
+
+    A long density is factorised, and followed by the definitions of any abbreviations in it.
+    """
     formulas = _formulas(description)
-    return [_equation_with_mathml(name, formulas[name]) for name in ("F", "f")]
+    density, abbreviations = compact(formulas["f"])
+    equations = [_equation_with_mathml("F", formulas["F"]), _equation_with_mathml("f", density)]
+    for symbol, meaning in reversed(abbreviations):
+        equation = _equation_with_mathml(symbol.name, meaning)
+        text, latex = (form.replace("(x)", "", 1) for form in (equation.text, equation.latex))
+        mathml = equation.mathml.replace(_OF_X, "", 1)
+        equations.append(
+            Equation(
+                f"where {text}",
+                rf"\text{{where }} {latex}",
+                mathml and f"<mtext>where\N{NO-BREAK SPACE}</mtext>{mathml}",
+            )
+        )
+    return equations
 
 
 def _report(description: Description, *, page: bool) -> Report:

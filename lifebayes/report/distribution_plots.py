@@ -29,6 +29,7 @@ CURVES = {
     "mean_residual_life": "Mean residual life",
 }
 _MAX_RANGE_RATIO = 4  # of the whole axis to the range of a typical distribution on it
+_MAX_LEGIBLE_SCALE_RATIO = 50  # of the widest distribution on an axis to the narrowest
 _POINTS_AT_AN_END = 4  # of the 300 that are drawn
 _STEP_FUNCTIONS = ("cdf", "sf", "cumulative_hazard")  # for a discrete distribution
 
@@ -48,6 +49,13 @@ def _plotted_range(distribution: Distribution) -> tuple[float, float]:
     if high - start < 3 * (stop - start):  # the upper endpoint is near enough to be shown
         return start, high
     return start, stop
+
+
+@ignore_fp_errors
+def have_different_scales(distributions: Sequence[Distribution]) -> bool:
+    """Return whether the distributions differ too much in scale for one axis to show them all."""
+    widths = [stop - start for start, stop in map(_plotted_range, distributions)]
+    return bool(max(widths) > _MAX_LEGIBLE_SCALE_RATIO * min(widths))
 
 
 def plotting_grid(distribution: Distribution, start: float, stop: float, count: int = 300) -> Array:
@@ -86,13 +94,19 @@ def _limit_height(
 
 
 def _draw_function(
-    distributions: Sequence[Distribution], names: Sequence[str], curve: str, ax: Any
+    distributions: Sequence[Distribution],
+    names: Sequence[str],
+    curve: str,
+    ax: Any,
+    x_range: Sequence[float] | None = None,
 ) -> None:
     """Draw one of the `CURVES` for each distribution, under its name in the legend."""
     ranges = np.array([_plotted_range(one) for one in distributions])
     # One distribution with a far longer range must not squeeze all the others against the axis.
     start, typical_stop = ranges.min(), statistics.median_low(ranges[:, 1])
     stop = min(ranges.max(), start + _MAX_RANGE_RATIO * (typical_stop - start))
+    if x_range:
+        start, stop = x_range
     discrete = distributions[0]._family.support.discrete
     margin = 0.5 if discrete else 0.0
     times = plotting_grid(distributions[0], start, stop)
@@ -121,7 +135,11 @@ def curves_figure(
 
 
 @ignore_fp_errors
-def distribution_figure(distributions: Sequence[Distribution], kinds: Sequence[str]) -> Figure:
+def distribution_figure(
+    distributions: Sequence[Distribution],
+    kinds: Sequence[str],
+    x_range: Sequence[float] | None = None,
+) -> Figure:
     """Return a figure for print, with a panel for each kind of plot, such as "hazard".
 
     The distributions belong to one family, so the legend gives only their parameters.
@@ -131,4 +149,6 @@ def distribution_figure(distributions: Sequence[Distribution], kinds: Sequence[s
         for one in distributions
     ]
     curves = ["sf" if kind == "survival" else kind for kind in kinds]
-    return print_figure([partial(_draw_function, distributions, names, one) for one in curves])
+    return print_figure(
+        [partial(_draw_function, distributions, names, one, x_range=x_range) for one in curves]
+    )

@@ -21,6 +21,7 @@ from lifebayes.report.comparison_table import (
     data_summary_table,
     model_name,
 )
+from lifebayes.report.distribution_titles import distribution_label, distribution_title
 from lifebayes.report.document import EmbeddedFigure, Heading, Items, Part, Report, WarningNote
 from lifebayes.report.table import Number, Table, plain_headings, significant
 from lifebayes.report.text import Segment, StyledText
@@ -30,6 +31,7 @@ PERCENTILES = (0.01, 0.05, 0.1, 0.25, 0.5, 0.9)  # the proportions failed, in th
 _MAX_TARGETS_IN_OPENING = 4
 _MAX_CONDITIONS_LISTED = 3  # With more groups than this, the opening gives a target's range.
 _MAX_ANNOTATION_LINES = 6  # for the parameters, and again for the B10 lives, in the plot's corner
+_MAX_LINE_LENGTH = 64  # characters, for a line there; a longer one would hide the data
 # A regression reports these without being asked, but they are not parameters.
 _DERIVED_BY_DEFAULT = ("quantile(", "acceleration_factor(")
 _SHARE = "share"  # the probability that a unit eventually fails in a given mode
@@ -89,11 +91,7 @@ def _listed(phrases: Sequence[str]) -> str:
 
 
 def _with_b_life_name(estimate: Estimate) -> Estimate:
-    """Rename the target quantile(0.1) as B10, and so on. Other targets are unchanged."""
-    call = _CALL.fullmatch(estimate.target)
-    if call and call[1] == "quantile":
-        return replace(estimate, target=f"B{100 * float(call[2]):g}")
-    return estimate
+    return replace(estimate, target=fit_tables.b_life_name(estimate.target))
 
 
 def _without_advice(text: str) -> str:
@@ -133,6 +131,12 @@ class FitPage:
         if lower is not None:
             return f"lower {level} limit {_quantity(lower, unit)}"
         return "" if upper is None else f"upper {level} limit {_quantity(upper, unit)}"
+
+    @property
+    def _distribution_name(self) -> str:
+        fit = self.fits[0]
+        titled = replace(fit, distribution=distribution_title(fit.distribution))
+        return f"{model_name(titled)} distribution"
 
     @property
     def _strata_columns(self) -> dict[str, str]:
@@ -218,9 +222,9 @@ class FitPage:
         return [estimates for estimates in results if estimates][:_MAX_TARGETS_IN_OPENING]
 
     def _model_phrase(self) -> str:
-        """Name the model, as in "a weibull distribution for each of the 3 groups in 'lot'"."""
+        """Name the model, as in "one Weibull distribution for each of the 3 groups in 'lot'"."""
         fit, columns = self.fits[0], self._strata_columns
-        name = f"{model_name(fit)} distribution"
+        name = self._distribution_name
         if not fit.model:
             return f"the {name}"
         strata, divisions = fit.diagnostics.get("parts", []), []
@@ -260,7 +264,7 @@ class FitPage:
     def annotation(self) -> list[str]:
         """Return the lines of text for the corner of the probability plot."""
         fit = self.fits[0]
-        lines = [f"{fit.distribution}, by {fit.method}"]
+        lines = [f"{distribution_label(fit.distribution)}, by {fit.method}"]
         values: dict[str, dict[str, float]] = {}
         if fit.model:
             for one in self._parameter_estimates():
@@ -279,7 +283,8 @@ class FitPage:
                 life = f"B10 = {_quantity(one.estimate, self.time_unit)}"
                 lives.append(f"{where}: {life}" if where else life)
         for block, subject in ((parameters, "parameters"), (lives, "B10 lives")):
-            fits_in_corner = len(block) <= _MAX_ANNOTATION_LINES
+            longest = max(map(len, block), default=0)
+            fits_in_corner = len(block) <= _MAX_ANNOTATION_LINES and longest <= _MAX_LINE_LENGTH
             lines += block if fits_in_corner else [f"The {subject} are in the tables below."]
         return lines
 
@@ -306,7 +311,7 @@ class FitPage:
     def _main_tables(self) -> list[Table]:
         """Return the first fit's parameters, the targets that were asked for, and percentiles."""
         fit, has_modes = self.fits[0], "modes" in self._strata_columns
-        title = f"Parameters of the {model_name(fit)} distribution"
+        title = f"Parameters of the {self._distribution_name}"
         formula = StyledText(Segment(fit.cdf, "code"))
         tables = self._table(title, "parameter", self._parameter_estimates(), [formula])
 

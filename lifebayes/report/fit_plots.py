@@ -305,7 +305,7 @@ def _draw_ttt(ax: Any, curve: Survival) -> None:
     ax.plot([0, 1], [0, 1], color="#BBBBBB", linewidth=1)
     ax.plot(proportion, area, color=GREY, marker="o", markersize=2, linewidth=1)
     label_axes(
-        ax, "Total time on test (concave: hazard rises)", "proportion of failures", "scaled TTT"
+        ax, "Total time on test (diagonal: constant hazard)", "proportion of failures", "scaled TTT"
     )
 
 
@@ -390,7 +390,9 @@ class _FitPanels:
         """Return the profiles or the contours of the first model that has them."""
         for one in self.drawn:
             if one.fit.method == "mle":
-                drawers = (profile_panels if kind == "profile" else contour_panels)(one.spec)
+                drawers = (profile_panels if kind == "profile" else contour_panels)(
+                    one.spec, one.name
+                )
                 if drawers:
                     return drawers
         return []

@@ -4,6 +4,7 @@ The argument `data` is the description of the data that the fit's JSON holds und
 """
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -83,6 +84,12 @@ def _interval_text(interval: Interval | None, digits: int) -> Number:
 def condition(estimate: Estimate) -> str:
     """Return the covariate values at which a target was estimated, such as "temp=40"."""
     return format_condition(estimate.at or {})
+
+
+def b_life_name(target: str) -> str:
+    """Return the name B10 for the target quantile(0.1), and so on. Other targets keep theirs."""
+    quantile = re.fullmatch(r"quantile\(([-+.\de]+)\)", target)
+    return f"B{100 * float(quantile[1]):g}" if quantile else target
 
 
 def is_prediction(estimate: Estimate) -> bool:
@@ -201,7 +208,18 @@ def _stacked(title: str, tables: Sequence[tuple[Fit, Table]]) -> Table:
 
 def all_estimates_table(fits: Sequence[Fit], level: float) -> Table:
     """Return the estimates and intervals of all the fits in one table."""
-    return _stacked("Estimates", [(fit, estimates_table(fit, level)) for fit in fits])
+    tables = []
+    for fit in fits:
+        estimates = [
+            replace(
+                e,
+                target=b_life_name(e.target),
+                intervals={journal_label("interval", k): v for k, v in e.intervals.items()},
+            )
+            for e in fit.estimates
+        ]
+        tables.append((fit, estimates_table(replace(fit, estimates=estimates), level)))
+    return _stacked("Estimates", tables)
 
 
 def all_tests_table(fits: Sequence[Fit]) -> Table | None:

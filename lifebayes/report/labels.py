@@ -39,7 +39,13 @@ _JOURNAL_LABELS = {
         "d_optimality": "D-optimality",
     },
     "target": {"reliability": "R", "hazard": "h", "quantile": "Q"},
-    "interval": {"wald": "Wald", "hpd": "HPD"},
+    "interval": {
+        "wald": "Wald",
+        "wald_plain": "untransformed Wald",
+        "bootstrap_t": "bootstrap-t",
+        "bca": "BCa",
+        "hpd": "HPD",
+    },
 }
 _NAMING_PARAMETERS = ("target", "quantity")  # the dimensions whose values may be parameters
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
@@ -72,6 +78,8 @@ def journal_label(dimension: str, text: str) -> str:
     name, bracket, arguments = text.partition("(")
     if name in _JOURNAL_LABELS.get(dimension, {}):
         return _JOURNAL_LABELS[dimension][name] + bracket + arguments
+    if dimension == "sampling":
+        return name.replace("_", " ") + bracket + arguments
     if dimension in ("method", "loss", "measure", "model") and name.isidentifier():
         return name.upper() + bracket + arguments
     return parameter_symbol(text) if dimension in _NAMING_PARAMETERS else text

@@ -2,9 +2,19 @@
 
 import re
 import unicodedata
+from itertools import accumulate
 
 from lifebayes.errors import printable
-from lifebayes.report.text import ACCENTS, GREEK, Number, Segment, segments_of
+from lifebayes.report.text import (
+    ACCENTS,
+    GREEK,
+    Number,
+    Segment,
+    segments_of,
+    split_mathematics,
+    symbols,
+    unknown_commands,
+)
 
 # The LaTeX for each ASCII character that cannot be written as it is, and for punctuation.
 _TEXT_CHARACTERS = {c: f"\\{c}" for c in "&%$#_{}"} | {
@@ -45,6 +55,7 @@ _MATH_CHARACTERS = _GREEK_COMMANDS | {
     "≈": r"\approx",
     "→": r"\to",
     "∞": r"\infty",
+    "∈": r"\in",
     "√": r"\surd",
 }
 # The other non-ASCII characters without an accent that pdflatex's default font encoding can set.
@@ -63,6 +74,10 @@ _PLAIN_NUMBER = re.compile(r"(?:-?[0-9]|[. ()])*")
 _EXPONENT = re.compile(r"(?<=\d)e([-+])0*(\d+)")
 # TeX cannot hyphenate a formula or a file name, so a longer word may break after any character.
 LONGEST_UNBROKEN_WORD = 24
+# The characters of a formula that can be given to LaTeX as it is. TeX reads ^^ as an escape.
+_PLAIN_FORMULA = re.compile(
+    r"(?!.*\^\^)(?:\\[A-Za-z]+|\\[,;{}%]|[\w +\-*/=<>()\[\]{}^.,;:!|'])+", re.A
+)
 _STYLES = {
     "best": r"\textbf{%s}",
     "code": r"\texttt{%s}",
@@ -147,3 +162,24 @@ def latex_text(text: str) -> str:
     return "".join(
         _segment(one, isinstance(text, Number), is_parameter) for one in segments_of(text)
     )
+
+
+def _can_be_typeset(formula: str) -> bool:
+    """Return whether a formula has only known commands, ordinary characters and paired braces."""
+    braces = re.findall(r"(?<!\\)[{}]", formula)
+    depths = [0, *accumulate(1 if brace == "{" else -1 for brace in braces)]
+    is_balanced = min(depths) == depths[-1] == 0
+    return is_balanced and bool(_PLAIN_FORMULA.fullmatch(formula)) and not unknown_commands(formula)
+
+
+def latex_prose(text: str) -> str:
+    """Return an author's text as LaTeX, in which formulas between dollar signs stay formulas."""
+    pieces = []
+    for k, piece in enumerate(split_mathematics(text)):
+        if k % 2 == 0:
+            pieces.append(latex_text(piece))
+        elif _can_be_typeset(piece):
+            pieces.append(f"${piece}$")
+        else:
+            pieces.append(latex_text(symbols(f"${piece}$")))
+    return "".join(pieces)

@@ -25,7 +25,7 @@ def _use_log_axis_if_wide(ax: Any, which: str, values: Array) -> None:
         log_ticks(getattr(ax, f"{which}axis"), low, high)
 
 
-def _draw_profile(surface: LikelihoodSurface, index: int, ax: Any) -> None:
+def _draw_profile(surface: LikelihoodSurface, title: str, index: int, ax: Any) -> None:
     """Draw one profile, with the level that gives the likelihood-ratio confidence interval."""
     curve, level = surface.profile(index), surface.spec.level
     ax.plot(curve.values, curve.loglik, **line_style(0))
@@ -36,10 +36,12 @@ def _draw_profile(surface: LikelihoodSurface, index: int, ax: Any) -> None:
     ax.ticklabel_format(axis="y", useOffset=False)
     _use_log_axis_if_wide(ax, "x", curve.values)
     symbol = parameter_symbol(surface.model.names[index])
-    label_axes(ax, surface.model.family.name, symbol, "Profile log-likelihood")
+    label_axes(ax, title, symbol, "Profile log-likelihood")
 
 
-def _draw_contours(surface: LikelihoodSurface, first: int, second: int, ax: Any) -> None:
+def _draw_contours(
+    surface: LikelihoodSurface, title: str, first: int, second: int, ax: Any
+) -> None:
     """Draw the joint likelihood-ratio confidence regions of two parameters."""
     grid = surface.grid(first, second)
     # Twice the drop is chi-square with two degrees of freedom. Its square root is nearly linear
@@ -67,17 +69,17 @@ def _draw_contours(surface: LikelihoodSurface, first: int, second: int, ax: Any)
         limits = scale.inverted().transform(np.array([low - margin, high + margin]))
         ax.set(**{f"{which}lim": limits})
     names = [parameter_symbol(surface.model.names[k]) for k in (first, second)]
-    label_axes(ax, surface.model.family.name, *names)
+    label_axes(ax, title, *names)
 
 
-def profile_panels(spec: FitSpec) -> list[Panel]:
+def profile_panels(spec: FitSpec, title: str) -> list[Panel]:
     """Return a panel for each free parameter of a model that has an MLE."""
     surface = LikelihoodSurface(spec)
-    return [partial(_draw_profile, surface, k) for k in range(len(spec.model.free))]
+    return [partial(_draw_profile, surface, title, k) for k in range(len(spec.model.free))]
 
 
-def contour_panels(spec: FitSpec) -> list[Panel]:
+def contour_panels(spec: FitSpec, title: str) -> list[Panel]:
     """Return a panel for each pair of free parameters of a model that has an MLE."""
     surface = LikelihoodSurface(spec)
     pairs = combinations(range(len(spec.model.free)), 2)
-    return [partial(_draw_contours, surface, *pair) for pair in pairs]
+    return [partial(_draw_contours, surface, title, *pair) for pair in pairs]

@@ -46,6 +46,7 @@ PRINT_DPI = 150
 # about as wide as the text of an A4 page, so that its labels are printed at nearly their own size.
 _PRINT_PANEL_SIZES = {1: (5.0, 3.3), 2: (3.15, 2.6), 3: (2.3, 2.25)}
 _PRINT_FONT_SIZE = 9
+_RANGE_WITHOUT_MULTIPLIER = (1e-4, 1e6)  # Beyond it, matplotlib writes a multiplier above an axis.
 # Fonts are embedded as TrueType, because journals refuse Type 3.
 # Without the salt, SVG ids are random.
 _FILE_SETTINGS: dict[Any, Any] = {"pdf.fonttype": 42, "svg.hashsalt": "lifebayes"}
@@ -109,6 +110,13 @@ def panels(count: int, columns: int = 3, title: str = "") -> tuple[Figure, list[
     return figure, axes
 
 
+def _write_exponents_on_ticks(ax: Any) -> None:
+    """Give huge or tiny ticks their own exponents, since a multiplier would overprint the title."""
+    smallest, largest = _RANGE_WITHOUT_MULTIPLIER
+    if ax.get_yscale() == "linear" and not smallest < np.abs(ax.get_ylim()).max() < largest:
+        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:.4g}"))
+
+
 def print_figure(drawers: Sequence[Panel]) -> Figure:
     """Return a figure for a paper, with these panels and a legend but no title.
 
@@ -122,6 +130,7 @@ def print_figure(drawers: Sequence[Panel]) -> Figure:
         draw(ax)
         if not ax.get_ylabel():
             ax.set(ylabel=ax.get_title(), title="")
+        _write_exponents_on_ticks(ax)
         # A title is not broken within "name = value".
         title = ax.get_title().replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
         title = textwrap.fill(title, int(_PANEL_TITLE_CHARACTERS * width))

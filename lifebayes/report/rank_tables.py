@@ -153,7 +153,10 @@ def rank_notes(layout: TableLayout, rows: Sequence[Row]) -> list[str]:
     if not layout.ranks:
         return []
     if layout.ties:
-        tie = f"the paired difference is within {TIE_STANDARD_ERRORS:g} Monte Carlo standard errors"
+        tie = (
+            f"the paired difference is within {TIE_STANDARD_ERRORS:g} Monte Carlo standard errors "
+            f"and within {2 * TIE_STANDARD_ERRORS:g} times the smaller of the values' own"
+        )
     else:
         tie = "the values are equal"
     if layout.ranks == "marks":

@@ -124,9 +124,12 @@ def _lines_of_cells(strata: Sequence[FittedCurves], level: float) -> list[_Fitte
 
 
 def _lines_of_systems(
-    spec: RegressionSpec, fit: Fit, cells: Sequence[_FittedLine]
+    spec: RegressionSpec, fit: Fit, cells: Sequence[_FittedLine], *, tested: bool = True
 ) -> list[_FittedLine]:
-    """Return a line for all the failure modes together, in each group or at each tested stress."""
+    """Return a line for all the failure modes together, in each group or at each stress.
+
+    `cells` holds the lines of the single modes. `tested` is false at use conditions.
+    """
     formula, lines = spec.model_formula, list[_FittedLine]()
     modes_by_system: dict[tuple[Any, ...], list[_FittedLine]] = {}
     for cell in cells:
@@ -144,11 +147,13 @@ def _lines_of_systems(
         covariates = {name: value for name, value in at.items() if name != by}
         entry = _first_entry(modes[0].observed)
         first, *others = (
-            replace(model, stratum_in_spec=mode).cumulative_hazard(covariates, entry=entry)
+            replace(model, stratum_in_spec=mode).cumulative_hazard(
+                covariates, tested=tested, entry=entry
+            )
             for mode in own
         )
         name = ", ".join(filter(None, [format_condition(at), "all modes"]))
-        style = line_style(len(lines)) | {"color": GREY, "linewidth": 2}
+        style = line_style(len(lines)) | {"color": GREY if tested else "black", "linewidth": 2}
         lines.append(
             _FittedLine(name, at, sum(others, first), model, style, None, entry is not None)
         )
@@ -164,16 +169,24 @@ def _use_conditions(spec: RegressionSpec) -> list[Condition]:
 def _fitted_lines(
     spec: RegressionSpec, fit: Fit, strata: Sequence[FittedCurves], level: float
 ) -> list[_FittedLine]:
-    """Return the lines of the cells, then thick grey ones for systems and thin ones for use."""
+    """Return the lines of the cells, and then those of any systems and use conditions."""
     lines = _lines_of_cells(strata, level)
+    at_use = []
+    for k, use in enumerate(_use_conditions(spec)):
+        covariates = {name: use[name] for name in spec.model_formula.covariates}
+        for stratum in strata:
+            at, style = (
+                {**stratum.stratum, **covariates},
+                line_style(k) | {"color": GREY, "linewidth": 1},
+            )
+            hazard = stratum.cumulative_hazard(covariates, tested=False)
+            at_use.append(_FittedLine(format_condition(at), at, hazard, stratum, style))
     if spec.model_formula.modes:
         lines += _lines_of_systems(spec, fit, lines)
-    if len(strata) == 1:
-        for k, use in enumerate(_use_conditions(spec)):
-            hazard = strata[0].cumulative_hazard(use, tested=False)
-            style = line_style(k) | {"color": GREY, "linewidth": 1}
-            lines.append(_FittedLine(format_condition(use), use, hazard, strata[0], style))
-    return lines
+        # A use condition may be listed once for each group or mode, but is drawn only once.
+        distinct = list({line.name: line for line in at_use}.values())
+        return [*lines, *_lines_of_systems(spec, fit, distinct, tested=False)]
+    return [*lines, *at_use] if len(strata) == 1 else lines
 
 
 def _draw_probability_plot(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
+from matplotlib.transforms import ScaledTranslation
 
 from lifebayes.distributions.checks import format_parameter_values
 from lifebayes.errors import unknown_name_error
@@ -29,6 +30,7 @@ from lifebayes.simulation.results import Results
 PLOTTED = ("bias", "mse", "coverage")  # the measures that `plots: true` draws
 MAX_PANELS = 48  # twelve rows of four; a larger figure is too tall to read
 _PANELS_ON_A_PAGE = 12
+_BAR_SPACING = 5  # points, between error bars that stand at the same sample size
 
 # These measures are positive, so they may be drawn on a logarithmic axis.
 _LOGARITHMIC = ("mse", "rmse", "mae", "mre", "empirical_se", "width")
@@ -40,26 +42,34 @@ def plotted_measures(design: Design) -> list[str]:
     return [measure for measure in PLOTTED if measure in present] or ["mean"]
 
 
-def _draw_line(ax: Any, rows: Sequence[Row], name: str, k: int) -> None:
-    """Draw one estimator in the k-th style. A point is hollow if replicates were left out."""
+def _draw_line(ax: Any, rows: Sequence[Row], name: str, k: int, shift: float) -> None:
+    """Draw one estimator in the k-th style. A point is hollow if replicates were left out.
+
+    With only one sample size it has an error bar, and is moved `shift` points to the right.
+    """
     rows = sorted(rows, key=lambda row: row.cell.n)
     n, value, se = np.array([(row.cell.n, row.value, row.mcse) for row in rows]).T
     options, incomplete = line_style(k), np.array([row.used < row.n_replicates for row in rows])
-    ax.plot(n, value, marker="o", markersize=4, label=escape_label(name), **options)
-    ax.plot(
-        n[incomplete], value[incomplete], "o", markersize=4.5, color=options["color"], mfc="white"
-    )
-    ax.fill_between(
-        n, value - 2 * se, value + 2 * se, color=options["color"], alpha=0.18, linewidth=0
-    )
+    colour, placed = options["color"], ax.transData
     if len(rows) == 1:
-        ax.errorbar(n, value, 2 * se, color=options["color"], capsize=3)
+        placed += ScaledTranslation(shift / 72, 0, ax.figure.dpi_scale_trans)
+        ax.update_datalim([(n[0], value[0] + sign * 2 * np.nan_to_num(se[0])) for sign in (-1, 1)])
+        bar = value + 2 * se * np.array([-1, 1])
+        ax.plot([n[0], n[0]], bar, marker="_", transform=placed, **options)
+        ax.autoscale_view()
+    else:
+        ax.fill_between(n, value - 2 * se, value + 2 * se, color=colour, alpha=0.18, linewidth=0)
+    label = escape_label(name)
+    ax.plot(n, value, marker="o", markersize=4, label=label, transform=placed, **options)
+    hollow = {"markersize": 4.5, "color": colour, "mfc": "white", "transform": placed}
+    ax.plot(n[incomplete], value[incomplete], "o", **hollow)
 
 
 def _set_axes(ax: Any, measure: str, rows: Sequence[Row], level: float) -> None:
     """Choose the scales of one panel, and draw the ideal value of bias or coverage as a line."""
     sizes = sorted({row.cell.n for row in rows})
     values = [row.value for row in rows if 0 < row.value < np.inf]
+    ax.margins(x=0.12)  # This leaves room for error bars that stand side by side.
     if sizes[-1] > 8 * sizes[0]:
         ax.set_xscale("log")
     ticks = sizes[:: 1 + len(sizes) // 7]  # at most seven
@@ -105,7 +115,10 @@ def _draw_panel(
     """Draw the lines of one panel. Each has the style of its position among the `names`."""
     for name, points in lines.items():
         if any(row.used for row in points):
-            _draw_line(ax, points, name, names.index(name))
+            sizes = [row.cell.n for row in points]
+            alike = [key for key, rows in lines.items() if [row.cell.n for row in rows] == sizes]
+            shift = _BAR_SPACING * (alike.index(name) - (len(alike) - 1) / 2)
+            _draw_line(ax, points, name, names.index(name), shift)
     _set_axes(ax, measure, [row for points in lines.values() for row in points], level)
 
 
@@ -123,7 +136,9 @@ def measure_print_figures(
         of_target = f" of {journal_label('target', target)}" if target else ""
         label_axes(ax, scenario, "n", quantity + of_target)
 
-    caption = f"{quantity} against n, with bands of two Monte Carlo standard errors"
+    lengths = {len(points) for lines in groups.values() for points in lines.values()}
+    marks = "bars" if lengths == {1} else "bands or bars" if 1 in lengths else "bands"
+    caption = f"{quantity} against n, with {marks} of two Monte Carlo standard errors"
     if any(row.used < row.n_replicates for row in rows):
         caption += ". A hollow point is based on fewer replicates than were run"
     drawers = [partial(draw, *key) for key in groups]

@@ -7,8 +7,9 @@ from functools import cache
 from typing import Any
 
 from lifebayes.io.table_layout import TableLayout, comparison_groups
+from lifebayes.report.distribution_titles import distribution_label, distribution_title
 from lifebayes.report.failed_replicates_note import failed_replicates_notes
-from lifebayes.report.labels import label_cell
+from lifebayes.report.labels import journal_label, label_cell, parameter_symbol
 from lifebayes.report.pivot import LabelledCell, best_items, pivot_table, two_value_cell
 from lifebayes.report.rank_tables import (
     Ranks,
@@ -57,14 +58,20 @@ def _caption(design: Design, layout: TableLayout, shown: Sequence[Row]) -> str:
     """State what all the cells have in common: the distribution, fixed labels and replicates."""
     placed = {*layout.rows, *layout.columns}
     labels = [label_texts(row) for row in shown]
-    parts = [design.family.name]
-    fitted = design.cells[0].scenario.model.family
-    if fitted is not design.family:
-        parts.append(f"fitted by {fitted.name}")
+    journal, model = layout.style == "journal", design.cells[0].scenario.model
+    parts = [distribution_label(design.family.name) if journal else design.family.name]
+    if model.family is not design.family:
+        name = model.family.name
+        parts.append(f"fitted by {distribution_title(name) if journal else name}")
     for dimension in labels[0]:
         values = {one[dimension] for one in labels} - {"", "complete"}
         if dimension not in placed and len(values) == 1:
-            parts.append(f"{dimension.removeprefix('true_')}: {values.pop()}")
+            value = values.pop()
+            if journal and dimension in ("interval", "sampling"):
+                value = journal_label(dimension, value)
+            parts.append(f"{dimension.removeprefix('true_')}: {value}")
+    if known := design.config["known"]:
+        parts.append(f"known: {' and '.join(map(parameter_symbol, known) if journal else known)}")
     fewest, most = min(row.n_replicates for row in shown), max(row.n_replicates for row in shown)
     replicates = f"{fewest:,}" if fewest == most else f"{fewest:,} to {most:,}"
     return f"{', '.join(parts)}; {replicates} replicates."

@@ -146,6 +146,26 @@ GREEK = {
 }
 ACCENTS = {"hat": "\u0302", "tilde": "\u0303", "bar": "\u0304"}
 
+# The LaTeX commands for other symbols that an author may use, with the characters that show them.
+MATH_SYMBOLS = {
+    **dict(zip(["le", "leq", "ge", "geq", "ne", "neq", "approx", "sim"], "≤≤≥≥≠≠≈~", strict=True)),
+    **dict(zip(["in", "infty", "to", "pm", "cdot", "mid", "sum", "surd"], "∈∞→±·|∑√", strict=True)),
+    **dict.fromkeys(["dots", "ldots", "cdots"], "..."),
+    **dict.fromkeys(["left", "right"], ""),
+    **{name: name for name in ("exp", "log", "ln", "sin", "cos", "tan", "min", "max", "Pr")},
+    "times": "\N{MULTIPLICATION SIGN}",
+    "ell": "\N{SCRIPT SMALL L}",
+}
+# The commands with arguments in braces, and how plain text shows them.
+_MATH_FUNCTIONS = {
+    re.compile(r"\\(?:mathrm|text)\{([^{}]*)\}"): r"\1",
+    re.compile(r"\\sqrt\{([^{}]*)\}"): r"√(\1)",
+    re.compile(r"\\frac\{([^{}]*)\}\{([^{}]*)\}"): r"(\1)/(\2)",
+}
+_KNOWN_COMMANDS = {*GREEK, *MATH_SYMBOLS, *ACCENTS, "widehat", "widetilde"}
+_KNOWN_COMMANDS |= {"mathrm", "text", "sqrt", "frac"}
+
+_MATHEMATICS = re.compile(r"\$(?!\s)([^$]+)(?<!\s)\$(?!\d)")
 _COMMAND = re.compile(r"\\([A-Za-z]+)")
 _ACCENT = re.compile(rf"\\(?:wide)?({'|'.join(ACCENTS)}) ?(?:\{{(\w)\}}|(\w))")
 _SCRIPT = re.compile(r"([_^])(?:\{([^{}]*)\}|([^\s{]))")
@@ -153,7 +173,9 @@ _SCRIPT = re.compile(r"([_^])(?:\{([^{}]*)\}|([^\s{]))")
 
 def _math_segments(text: str) -> list[Segment]:
     """Convert the Greek letters, accents, subscripts and superscripts of LaTeX mathematics."""
-    text = _COMMAND.sub(lambda match: GREEK.get(match[1], match[0]), text)
+    text = _COMMAND.sub(lambda match: (GREEK | MATH_SYMBOLS).get(match[1], match[0]), text)
+    for command, plain_form in _MATH_FUNCTIONS.items():
+        text = command.sub(plain_form, text)
     text = _ACCENT.sub(lambda match: (match[2] or match[3]) + ACCENTS[match[1]], text)
     segments, position = [], 0
     for match in _SCRIPT.finditer(text):
@@ -164,12 +186,22 @@ def _math_segments(text: str) -> list[Segment]:
     return [*segments, Segment(text[position:])]
 
 
+def split_mathematics(text: str) -> list[str]:
+    """Split text at its pairs of dollar signs. The pieces with an odd index are mathematics."""
+    return _MATHEMATICS.split(text)
+
+
+def unknown_commands(formula: str) -> list[str]:
+    """Return the LaTeX commands in a formula that lifebayes does not typeset."""
+    return [f"\\{name}" for name in _COMMAND.findall(formula) if name not in _KNOWN_COMMANDS]
+
+
 def symbols(label: str) -> str:
     r"""Typeset the mathematics in a label, such as `$\hat\theta_{ML}$`. Other commands stay text.
 
     A pair of dollar signs encloses mathematics by Pandoc's rule, which leaves "$5 and $6" alone.
     """
-    parts = re.split(r"\$(?!\s)([^$]+)(?<!\s)\$(?!\d)", label)
+    parts = split_mathematics(label)
     if len(parts) == 1:
         return label
     segments = []

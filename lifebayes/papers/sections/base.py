@@ -24,6 +24,7 @@ from lifebayes.errors import (
 )
 from lifebayes.inference.specification import Progress
 from lifebayes.io.config import Config
+from lifebayes.names import probable_name
 from lifebayes.report.document import EmbeddedFigure, Equation, Heading, Part
 from lifebayes.report.formats import plot_kinds
 from lifebayes.report.table import Table
@@ -35,6 +36,7 @@ OVERVIEW = "overview"  # the name of the figure that a command draws without --p
 
 COMMON_KEYS = ("name", "title", "text", "caption", "plots", "files")
 AUDIT_KEYS = ("printed", "map")
+_MAX_KEYS_LISTED = 15  # in the message about an unknown key
 
 # The subject of each kind of plot, for its caption.
 _PLOT_SUBJECTS = {
@@ -150,8 +152,7 @@ class Section:
         known = [self.command, *COMMON_KEYS, *self.option_names()]
         for key in keys:
             if key not in known:
-                error = unknown_name_error(f"key of a {self.command} section", key, known)
-                raise KeyedError((key,), str(error))
+                raise KeyedError((key,), self._unknown_key_message(key, known))
         self.keys = keys
         self.name = str(keys["name"])
         self.title = _text(keys, "title") or _capitalized(self.name.replace("_", " "))
@@ -164,10 +165,23 @@ class Section:
             self._file_names = self._checked_file_names(keys.get("files"))
         with at_key("printed"):
             for printed in self.printed:
-                source, keywords = self.audit_arguments()
+                source, keywords = self.audit_arguments(printed)
                 check_input(lifebayes.audit, source, printed, **keywords)
         if "map" in keys and not self.printed:
             raise KeyedError(("map",), "it explains a printed table's words. Add printed: FILE.")
+
+    def _unknown_key_message(self, key: str, known: Sequence[str]) -> str:
+        """Suggest the probable key. The keys of a command with many options are not all listed."""
+        kind = f"key of a {self.command} section"
+        if len(known) <= _MAX_KEYS_LISTED:
+            return str(unknown_name_error(kind, key, known))
+        probable = probable_name(key, known)
+        hint = f"Did you mean '{probable}'? " if probable else ""
+        own = "the options of 'lifebayes fit --help'"
+        if self.command == "simulate":
+            own = "the keys of a study, which 'lifebayes init' shows"
+        common = ", ".join((*COMMON_KEYS, *AUDIT_KEYS))
+        return f"unknown {kind} {excerpt(key)}. {hint}It takes {common}, and {own}."
 
     def option_names(self) -> Sequence[str]:
         """Return the keys that this kind of section takes besides the common ones."""
@@ -185,8 +199,8 @@ class Section:
         """Run the command, and add its tables and figures to `output`."""
         raise NotImplementedError
 
-    def audit_arguments(self) -> tuple[Any, dict[str, Any]]:
-        """Return the config or data of the section's audit, and the keywords that go with them."""
+    def audit_arguments(self, printed: str) -> tuple[Any, dict[str, Any]]:
+        """Return the config or data against which a printed table is audited, and the keywords."""
         raise NotImplementedError
 
     def _checked_file_names(self, given: Any) -> dict[str, str] | None:
@@ -218,12 +232,10 @@ class Section:
         figures = []
         with at_key("plots"):
             for item in as_list(given):
-                if item == OVERVIEW:
-                    figures.append([OVERVIEW])
-                elif isinstance(item, list):
+                if isinstance(item, list):
                     figures.append(plot_kinds(item, known))
                 else:
-                    figures += [[kind] for kind in plot_kinds(str(item), known)]
+                    figures += [[kind] for kind in plot_kinds(str(item), [*known, OVERVIEW])]
         return {"_".join(kinds): kinds for kinds in figures if kinds}
 
     def captioned(self, text: str) -> str:
@@ -246,7 +258,7 @@ class Section:
             output.files[f"{self.name}_{name}"] = content
 
     def _add_audit(self, output: SectionOutput, name: str, printed: str, runner: Runner) -> None:
-        source, keywords = self.audit_arguments()
+        source, keywords = self.audit_arguments(printed)
         audited = lifebayes.audit(
             source, printed, jobs=runner.jobs, progress=runner.progress, **keywords
         )

@@ -1,6 +1,7 @@
 """The `describe` section of a paper file: a distribution's formulas, properties and curves."""
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -22,7 +23,12 @@ from lifebayes.papers.sections.base import (
     plot_subjects,
 )
 from lifebayes.report.description import defining_equations
-from lifebayes.report.distribution_plots import curves_figure, distribution_figure
+from lifebayes.report.distribution_plots import (
+    curves_figure,
+    distribution_figure,
+    have_different_scales,
+)
+from lifebayes.report.distribution_titles import distribution_title
 from lifebayes.report.formats import DISTRIBUTION_PLOTS
 from lifebayes.report.plots import paper_figure
 from lifebayes.report.properties_table import QUARTILES, properties_tables
@@ -36,7 +42,7 @@ class DescribeSection(Section):
     command = "describe"
 
     def option_names(self) -> Sequence[str]:
-        return "parameters", "quantiles"
+        return "parameters", "quantiles", "x_range"
 
     def _parameter_sets(self) -> list[dict[str, Any]]:
         """Return the sets of values. In each given set, lists of values are crossed."""
@@ -64,6 +70,16 @@ class DescribeSection(Section):
         if not all(isinstance(p, float) and 0 < p < 1 for p in self.probabilities):
             raise KeyedError(("quantiles",), "give numbers between 0 and 1, as in [0.1, 0.5].")
         self.figures = self.figure_kinds(DISTRIBUTION_PLOTS)
+        self.x_range = self._checked_x_range()
+
+    def _checked_x_range(self) -> list[float] | None:
+        if "x_range" not in self.keys:
+            return None
+        ends = as_list(self.keys["x_range"])
+        are_numbers = all(isinstance(end, int | float) and math.isfinite(end) for end in ends)
+        if not (len(ends) == 2 and are_numbers and ends[0] < ends[1]):
+            raise KeyedError(("x_range",), "give the two ends of the x axis, as in [0, 5].")
+        return ends
 
     def outputs(self) -> list[str]:
         return ["properties", *self.figures]
@@ -83,6 +99,12 @@ class DescribeSection(Section):
         self.add_table(output, "properties", *properties_tables(descriptions, self.probabilities))
 
         distributions = [one.distribution for one in descriptions]
+        if self.figures and not self.x_range and have_different_scales(distributions):
+            output.warnings.append(
+                "the parameter sets differ so much in scale that some curves are squeezed against "
+                "an axis or lie outside the plot. Choose the axis, as in x_range: [0, 5], or put "
+                "the sets in separate sections."
+            )
         for name, kinds in self.figures.items():
             file_name = self.file_name(name)
             if not file_name:
@@ -90,6 +112,8 @@ class DescribeSection(Section):
             if name == OVERVIEW:
                 figure, subject = curves_figure(distributions, ""), "functions"
             else:
-                figure, subject = distribution_figure(distributions, kinds), plot_subjects(kinds)
-            caption = self.captioned(f"the {subject} of the {self.family.name} distribution")
+                figure = distribution_figure(distributions, kinds, self.x_range)
+                subject = plot_subjects(kinds)
+            title = distribution_title(self.family.name)
+            caption = self.captioned(f"the {subject} of the {title} distribution")
             output.figures[file_name] = paper_figure(file_name, caption, figure)

@@ -15,6 +15,9 @@ from lifebayes.distributions.resolve import is_file_name
 from lifebayes.errors import (
     DataWarning,
     InputError,
+    KeyedError,
+    at_key,
+    excerpt,
 )
 from lifebayes.io.families import load_family
 from lifebayes.papers.sections.base import (
@@ -27,12 +30,16 @@ from lifebayes.papers.sections.base import (
     plot_subjects,
 )
 from lifebayes.report import comparison_table, fit_tables
+from lifebayes.report.distribution_titles import distribution_label
 from lifebayes.report.fit_plots import MAX_CURVES
 from lifebayes.report.formats import FIT_PLOTS
 from lifebayes.report.plots import paper_figure
 from lifebayes.report.table import Table
 
 _FITTED_CURVES = {"pdf", "cdf", "survival", "hazard", "probability", "pp", "qq"}
+# An audit refuses this default method for any printed row that names no method of its own.
+_NO_DEFAULT_METHOD = "not stated in the table"
+_BAYES_KEYWORDS = ("prior", "loss")
 
 
 class FitSection(Section):
@@ -48,7 +55,7 @@ class FitSection(Section):
         ]
 
     def option_names(self) -> Sequence[str]:
-        return *AUDIT_KEYS, *self._fit_keywords()
+        return *AUDIT_KEYS, "labels", *self._fit_keywords()
 
     def check_options(self) -> None:
         self.options = {key: self.keys[key] for key in self._fit_keywords() if key in self.keys}
@@ -56,12 +63,56 @@ class FitSection(Section):
         self.figures = self.figure_kinds(FIT_PLOTS)
         self.caption = self.caption or self.title  # which tells the data sets of a paper apart
         check_input(lifebayes.fit, self.source, **self.options)
+        self.labels = self._checked_labels()
+
+    def _checked_labels(self) -> dict[str, str]:
+        """Return the author's name for each model that has one, by the name of its family."""
+        given = self.keys.get("labels", {})
+        if not isinstance(given, Mapping):
+            raise KeyedError(("labels",), "give each model its name, as in {weibull: W}.")
+        fitted, labels = [load_family(one)[0].name for one in self.dists if one != "all"], {}
+        with at_key("labels"):
+            for model, label in given.items():
+                name = model if model in fitted else load_family(model)[0].name
+                if fitted and "all" not in self.dists and name not in fitted:
+                    raise InputError(f"{excerpt(model)} is not in dist. Use: {', '.join(fitted)}.")
+                labels[name] = str(label)
+        return labels
+
+    def _as_printed(self, result: FitResult) -> FitResult:
+        """Give each fit the name of its distribution as a paper prints it."""
+        labels = {one.distribution: distribution_label(one.distribution) for one in result.fits}
+        labels |= self.labels
+        fits = [replace(one, distribution=labels[one.distribution]) for one in result.fits]
+        return replace(result, fits=fits)
 
     def outputs(self) -> list[str]:
         return ["summary", "comparison", "estimates", "tests", *self.figures]
 
-    def audit_arguments(self) -> tuple[Any, dict[str, Any]]:
-        shared = (*DATA_KEYWORDS, "prior", "loss")
+    def _has_bayes_rows(self, printed: str, keywords: Mapping[str, Any]) -> bool:
+        """Return whether a printed table has Bayes estimates, or ask if it does not say.
+
+        A paper with a prior usually prints maximum likelihood estimates too, so a row without a
+        method could be either.
+        """
+        meanings = keywords["map"]
+        if isinstance(meanings, Mapping):
+            meanings = {"method": _NO_DEFAULT_METHOD, **meanings}
+        try:
+            check_input(lifebayes.audit, self.source, printed, **{**keywords, "map": meanings})
+        except InputError as error:
+            if _NO_DEFAULT_METHOD in str(error):
+                raise InputError(
+                    f"{printed} has rows that name no method, and this section has a prior. Are "
+                    "they Bayes or maximum likelihood estimates? Add map: {method: bayes} or "
+                    "map: {method: mle}, or give the table a column Method."
+                ) from None
+            # Any other error is reported by the audit itself.
+            return "apply to Bayes estimates" not in str(error)
+        return True
+
+    def audit_arguments(self, printed: str) -> tuple[Any, dict[str, Any]]:
+        shared = (*DATA_KEYWORDS, *_BAYES_KEYWORDS)
         reading = {key: value for key, value in self.options.items() if key in shared}
         # A printed table may call a distribution by the name that its file gives it.
         meanings = {
@@ -71,8 +122,11 @@ class FitSection(Section):
         }
         given = self.keys.get("map")
         if given is None or isinstance(given, Mapping):
-            return self.source, reading | {"map": meanings | dict(given or {})}
-        return self.source, reading | {"map": given}
+            given = meanings | dict(given or {})
+        keywords = reading | {"map": given}
+        if keywords.keys() & _BAYES_KEYWORDS and not self._has_bayes_rows(printed, keywords):
+            keywords = {key: value for key, value in keywords.items() if key not in _BAYES_KEYWORDS}
+        return self.source, keywords
 
     def _in_the_order_named(self, result: FitResult) -> FitResult:
         """Put the fits in the order of `dist`, so that the proposed model is drawn first."""
@@ -92,17 +146,20 @@ class FitSection(Section):
                 title = self.captioned(table.title[0].lower() + table.title[1:])
                 self.add_table(output, name, replace(table, title=title), in_full)
 
-        add("summary", comparison_table.data_summary_table(result.data))
+        printed = self._as_printed(result).fits
+        summary = comparison_table.data_summary_table
+        add("summary", summary(result.data), summary(result.data, every_digit=True))
         compared = comparison_table.compared_fits(result.fits)
         if compared:
             in_full = comparison_table.comparison_in_full(compared)
-            add("comparison", comparison_table.comparison_table(compared), in_full)
+            table = comparison_table.comparison_table(comparison_table.compared_fits(printed))
+            add("comparison", table, in_full)
         # The comparison shows the classical estimates of the parameters, with standard errors.
         asks_for_more = {"target", "interval", "bound", "level", "at"} & self.options.keys()
         if asks_for_more or len(compared) < len(result.fits) or result.fits[0].model:
-            estimates = fit_tables.all_estimates_table(result.fits, result.level)
+            estimates = fit_tables.all_estimates_table(printed, result.level)
             add("estimates", estimates, fit_tables.long_table(result.fits))
-        add("tests", fit_tables.all_tests_table(result.fits))
+        add("tests", fit_tables.all_tests_table(printed))
 
     def _caption(self, kinds: Sequence[str], result: FitResult) -> str:
         if kinds == [OVERVIEW]:
@@ -129,7 +186,8 @@ class FitSection(Section):
         self.add_data_file(output, "fits.json", result.to_json() + "\n")
         self._add_tables(result, output)
 
-        ordered = self._in_the_order_named(result)
+        ordered = self._as_printed(self._in_the_order_named(result))
+        result = self._as_printed(result)
         for name, kinds in self.figures.items():
             file_name = self.file_name(name)
             if not file_name:

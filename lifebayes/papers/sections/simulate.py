@@ -13,12 +13,23 @@ from lifebayes.errors import (
 )
 from lifebayes.io.config import Config, load_config
 from lifebayes.io.config_keys import KEY_ALIASES, Study
+from lifebayes.io.table_layout import TableLayout
 from lifebayes.papers.sections.base import AUDIT_KEYS, COMMON_KEYS, Runner, Section, SectionOutput
+from lifebayes.report.labels import journal_label
 from lifebayes.report.plots import paper_figure
 from lifebayes.report.study_plots import measure_print_figures, plotted_measures
 from lifebayes.report.study_tables import study_table
 from lifebayes.simulation.measures import blank_rows
 from lifebayes.simulation.workers import Local
+
+
+def _for_a_journal(layout: TableLayout) -> TableLayout:
+    """Give one of a study's default tables the journal style, and a title that says what it is."""
+    title = layout.title
+    if not title and layout.name == "measures":
+        names = ", ".join(journal_label("measure", one) for one in layout.where["measure"])
+        title = names.replace("_", " ")
+    return replace(layout, style="journal", title=title)
 
 
 class SimulateSection(Section):
@@ -70,7 +81,7 @@ class SimulateSection(Section):
     def outputs(self) -> list[str]:
         return [*(layout.name for layout in self.config.layouts), *self.measures]
 
-    def audit_arguments(self) -> tuple[Any, dict[str, Any]]:
+    def audit_arguments(self, printed: str) -> tuple[Any, dict[str, Any]]:
         return self.config.resolved, {"map": self.keys.get("map")}
 
     def compute(self, runner: Runner, output: SectionOutput) -> None:
@@ -84,6 +95,8 @@ class SimulateSection(Section):
             "method": design.methods,
         }
         for layout in self.config.layouts:
+            if not self.config.resolved["tables"]:
+                layout = _for_a_journal(layout)
             if study.is_shared:
                 layout = replace(layout, where=in_this_config | dict(layout.where))
             if self.file_name(layout.name):
