@@ -105,7 +105,7 @@ def test_a_figure_that_cannot_be_drawn_does_not_stop_the_paper(reproduce, tmp_pa
     status, _, errors = reproduce("{name: a, fit: times.csv, dist: exponential, plots: [contour]}")
     assert status == 0
     assert "Warning: a: the contour plot cannot be drawn" in errors
-    assert rows_of(tmp_path / "out/a_summary.csv")[0]["Mean"] == "4"
+    assert rows_of(tmp_path / "out/a_summary.csv")[0]["Mean"] == "4.0"
 
 
 @pytest.mark.slow
