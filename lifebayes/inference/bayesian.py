@@ -57,20 +57,23 @@ def _improper_message(spec: FitSpec, region: Region | None) -> str:
 
 
 def _tail_remedy(loss: Loss, region: Region | None) -> str:
-    name = region.parameter if region else "NAME"
+    names = region.parameters if region else ("NAME",)
+    ranges = " and ".join(f"--range '{name}=[LOW, HIGH]'" for name in names)
     median = "" if loss.name == "absolute" else "the posterior median (--loss absolute) or "
-    return (
-        f"Use {median}the credible interval, or exclude that region with "
-        f"--range '{name}=[LOW, HIGH]'."
-    )
+    return f"Use {median}the credible interval, or exclude that region with {ranges}."
+
+
+def _needed_expectation(target: Target, loss: Loss) -> str:
+    """Name the expectation on which an estimate depends, without an article."""
+    if loss.name == "self":
+        return f"posterior mean of {target.name}"
+    return f"posterior expectation needed to estimate {target.name} under the loss {loss.name}"
 
 
 def _infinite_message(target: Target, loss: Loss, region: Region | None) -> str:
     cause = f"the integral diverges {region.text}" if region else "a tail is too heavy"
-    return (
-        f"A posterior expectation that {loss.name} needs for {target.name} is infinite: {cause}. "
-        f"{_tail_remedy(loss, region)}"
-    )
+    remedy = _tail_remedy(loss, region)
+    return f"The {_needed_expectation(target, loss)} is infinite: {cause}. {remedy}"
 
 
 def _invalid_message(
@@ -130,8 +133,8 @@ def _why_no_estimate(
         return _infinite_message(target, loss, region)
     if status == Status.FAILED and region:
         return (
-            f"It could not be decided whether a posterior expectation that {loss.name} needs for "
-            f"{target.name} is finite: its integrand does not clearly fall {region.text}. "
+            f"It could not be decided whether the {_needed_expectation(target, loss)} is finite: "
+            f"its integrand does not clearly fall {region.text}. "
             f"{_tail_remedy(loss, region)}"
         )
     if status == Status.INVALID:
@@ -199,7 +202,7 @@ def _with_risk_message(results: BayesResults, estimate: Estimate) -> Estimate:
         return estimate
     status = results.estimates[estimate.target, str(estimate.loss)].risk_status[0]
     cause = "is infinite" if status == Status.UNDEFINED else "could not be computed"
-    message = f"The posterior risk of {estimate.target} under {estimate.loss} {cause}."
+    message = f"The posterior risk of {estimate.target} under the loss {estimate.loss} {cause}."
     return replace(estimate, message=message)
 
 
@@ -251,7 +254,6 @@ def bayes_fit(spec: FitSpec, method: str) -> Fit:
     unidentified = check_identifiable(spec.model)
     notes = [f"{unidentified}, so only the prior tells them apart."] if unidentified else []
     diagnostics = described.sampler_diagnostics(spec, results)
-    notes += described.sampler_notes(diagnostics)
     warnings = _lindley_warnings(spec, method, estimates)
     if status.has_estimate:
         warnings += described.short_chain_warnings(method, diagnostics)
@@ -276,6 +278,6 @@ def bayes_fit(spec: FitSpec, method: str) -> Fit:
         covariance=described.posterior_covariance(spec, method, results) if has_result else None,
         draws=described.draws_by_name(spec, results),
         diagnostics=diagnostics,
-        notes=notes,
+        notes=notes + described.sampler_notes(diagnostics),
         warnings=warnings,
     )

@@ -22,6 +22,7 @@ from lifebayes.optimize.nonsmooth import nonsmooth_parameters
 # A mode is reported if it holds this share of the mass. A smaller one can still move a mean by a
 # posterior standard deviation or so, but only if it lies very far away.
 _MIN_REPORTED_SHARE = 0.005
+_MAX_LISTED_MODES = 3  # A message describes only the largest modes.
 
 
 def draws_by_name(spec: FitSpec, results: BayesResults) -> dict[str, Array] | None:
@@ -47,6 +48,7 @@ def sampler_diagnostics(spec: FitSpec, results: BayesResults) -> dict[str, Any]:
     if "draws" in found:
         diagnostics["chains"], diagnostics["draws"] = found["draws"].shape[-2:]
         diagnostics |= {key: int(found[key][0]) for key in ("burn_in", "thin")}
+        diagnostics["sampler"] = str(found["sampler"][0])
         diagnostics["acceptance_rate"] = float(found["acceptance"][0])
         diagnostics["by_parameter"] = {
             name: {key: finite_or_none(found[f"each_{key}"][j, 0]) for key in ("r_hat", "ess")}
@@ -62,6 +64,7 @@ def sampler_notes(diagnostics: dict[str, Any]) -> list[str]:
     if "chains" in diagnostics:
         chains = "1 chain" if diagnostics["chains"] == 1 else f"{diagnostics['chains']} chains"
         return [
+            f"{diagnostics['sampler']}: "
             f"{chains} of {diagnostics['draws']:,} draws, burn-in {diagnostics['burn_in']:,}, "
             f"thinning {diagnostics['thin']}, acceptance rate {diagnostics['acceptance_rate']:.2f}."
         ]
@@ -115,13 +118,14 @@ def mode_remarks(
     """Return the notes and the warnings about a posterior that has these modes."""
     if not modes:
         return [], []
-    second = ", ".join(f"{name} = {value:.3g}" for name, value in modes[1]["parameters"].items())
-    found = (
-        f"{len(modes)} modes were found. The second holds about {100 * modes[1]['share']:.2g}% of "
-        f"the posterior, near {second}."
+    listed = "; ".join(
+        f"about {mode['share']:.0%} near "
+        + ", ".join(f"{name} = {value:.3g}" for name, value in mode["parameters"].items())
+        for mode in modes[:_MAX_LISTED_MODES]
     )
+    found = f"The posterior has {len(modes)} modes: {listed}."
     if method in APPROXIMATIONS:
-        return [], [f"{method} uses one mode only, but {found} Use --method {remedy}."]
+        return [], [f"{found} {method} uses only one of them. Use --method {remedy}."]
     if not converged:
         return [], [f"{found} It could not be verified that the draws give each its right weight."]
     return [f"{found} The estimates average over them, and may lie between them."], []

@@ -40,7 +40,10 @@ def short_chain_warnings(design: Design) -> list[str]:
         sampled = ~np.isnan(ess)
         if converged[sampled].all():
             continue
-        needs, has = f"an effective size of {MIN_ESS}", f"a median of {np.median(ess[sampled]):.0f}"
+        needs, has = (
+            f"an effective size of {MIN_ESS}",
+            f"a median effective size of {np.median(ess[sampled]):.0f}",
+        )
         if "r_hat" in found[0]:
             r_hat = np.concatenate([one["r_hat"] for one in found])[sampled]
             needs += f" and R-hat below {MAX_R_HAT}"

@@ -157,6 +157,11 @@ GROUPS = [
     Group("lognormal", {"mu": "normal(0, 3)", "sigma": "normal(0, 0.8)"}, "mean", "self", "plf"),
     Group("lognormal", {"mu": "normal(0, 3)", "sigma": "normal(0, 0.3)"}, "variance", "self"),
     Group("lognormal", {"mu": "normal(0, 3)", "sigma": "normal(0, 0.8)"}, "variance", "", "self"),
+    # Under a flat prior on mu the integrand peaks at mu = sigma^2/n, and the condition becomes
+    # (1 + 1/n) s^2 < 1, or s < 0.976.
+    Group("lognormal", {"sigma": "normal(0, 0.96)"}, "mean", "self"),
+    Group("lognormal", {"sigma": "normal(0, 0.985)"}, "mean", "", "self"),
+    Group("lognormal", {"sigma": "normal(0, 1)"}, "mean", "", "self"),
     # Under flat priors mu is a Student t, and the density of sigma falls as sigma^-19.
     Group("normal", "flat", "mu", "self", "linex(0.1) linex(-0.1)"),
     Group(

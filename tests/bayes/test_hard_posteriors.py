@@ -36,6 +36,20 @@ def test_both_labellings_of_a_mixture(method):
 
 
 @pytest.mark.slow
+def test_different_priors_impose_no_order_on_a_mixture():
+    x = np.random.default_rng(0).exponential(np.resize([6, 0.5], 30))
+    slow, fast = np.linspace(0.005, 1.5, 300), np.linspace(0.02, 9, 300)
+    first, second = (stats.expon.pdf(x, scale=1 / rate[:, None]) for rate in (slow, fast))
+    logs = [np.log(w * first[:, None] + (1 - w) * second).sum(-1) for w in np.arange(0.5, 25) / 25]
+    logs = special.logsumexp(logs, axis=0) + stats.gamma.logpdf(fast, 4, scale=1 / 2)
+    logs += stats.gamma.logpdf(slow[:, None], 4, scale=1 / 20)
+    prior = {"rate": "gamma(4, 20)", "rate_2": "gamma(4, 2)"}
+    found = fit(x, "mixture(exponential, exponential)", method="mcmc", prior=prior)
+    assert_matches(found, "rate", slow, special.logsumexp(logs, axis=1))
+    assert_matches(found, "rate_2", fast, special.logsumexp(logs, axis=0))
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("method", TOLERANCES)
 def test_a_change_point(method):
     """Given the change point, both hazards have gamma posteriors and are integrated out."""

@@ -40,6 +40,12 @@ def test_no_case_from_theory_gets_the_wrong_answer(monkeypatch):
     assert count >= 150 and undecided <= 0.03 * count
 
 
+def test_rounding_error_is_not_a_constant_integrand():
+    """A normal prior gives mu a variance. The profile of sigma ends near a log density of -1e30."""
+    prior = {"mu": "normal(0, 2.2)", "sigma": "1/sigma"}
+    assert fit([9.8, 10.1, 10.3], "normal", method="tk", prior=prior)["mu"].risk > 0
+
+
 def test_the_reciprocal_of_a_reliability_that_underflows():
     """The value is from a separate grid over the shape and the rate."""
     options = {"prior": {"*": GAMMA}, "target": "reliability(1)", "loss": "entropy"}

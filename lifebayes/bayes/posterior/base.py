@@ -257,7 +257,7 @@ class ExpectationRequest:
 class Region:
     """The part of the parameter space that makes an integral infinite or undecided."""
 
-    parameter: str  # the parameter whose range should be narrowed
+    parameters: tuple[str, ...]  # the parameters whose ranges should be narrowed
     text: str  # a phrase such as "as shape approaches 0"
 
 

@@ -53,6 +53,14 @@ _CORESET_STEPS = (1.2, 0.3)  # The block lengths of a coarse and a fine coreset;
 # is far below the Monte Carlo error.
 _CORESET_TOLERANCE = 1e-5
 
+# How a report names each sampler of `_ChainRun`.
+_DESCRIPTIONS = {
+    "independent": "Independence Metropolis-Hastings with a t proposal",
+    "independent_mixture": "Independence Metropolis-Hastings with a mixture proposal",
+    "adaptive": "Adaptive Metropolis with random-walk and t proposals",
+    "mixture": "Metropolis-Hastings with random-walk and mixture proposals",
+}
+
 # Given a log density, the indices of its replicates and a schedule, a sampler returns its chains.
 Sampler = Callable[[Objective, Array, Schedule], Chains]
 
@@ -166,6 +174,7 @@ class _ChainRun:
                 each_ess=each_ess,
                 acceptance=chains.acceptance,
                 burn_in=np.array([schedule.burn_in]),
+                sampler=np.array([_DESCRIPTIONS[sampler.__name__]]),
                 thin=np.array([schedule.thin]),
             )
         kept = converged | keep_all

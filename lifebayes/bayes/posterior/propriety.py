@@ -24,7 +24,13 @@ import numpy as np
 
 from lifebayes.bayes.posterior.base import Posterior, Region
 from lifebayes.bayes.posterior.singularities import Singularities, log_sizes
-from lifebayes.bayes.posterior.tail_paths import TailPaths, count_points, fixed_paths, profiles
+from lifebayes.bayes.posterior.tail_paths import (
+    TailPaths,
+    count_points,
+    fixed_paths,
+    profiles,
+    tilted_profiles,
+)
 from lifebayes.distributions.model import Model
 from lifebayes.expr.functions import log
 from lifebayes.expr.graph import Expr
@@ -84,6 +90,7 @@ class _PathEnds:
     value: Array
     change: Array  # over the last step
     slopes: Array  # (3, R, P): over the last three steps; the first may be NaN
+    error: Array  # a bound on the rounding error of `change`
     is_long: Array
     cut_short: Array  # The path rises steeply, and ends before it has enough points to be judged.
 
@@ -101,8 +108,16 @@ class _PathEnds:
         distances = np.take_along_axis(paths.distances[None], index, -1)
         is_long = distances[..., -1] >= [route.long_distance for route in paths.routes]
         cut_short = ~ends_run.any(-1) & reliable[..., 1] & (logs[..., 1] > _MIN_RISE)
+        last_error = np.take_along_axis(error, index[..., -2:], -1).sum(-1)
         slopes = np.moveaxis(np.diff(values) / np.diff(distances), -1, 0)
-        return cls(values[..., -1], values[..., -1] - values[..., -2], slopes, is_long, cut_short)
+        return cls(
+            values[..., -1],
+            values[..., -1] - values[..., -2],
+            slopes,
+            last_error,
+            is_long,
+            cut_short,
+        )
 
     def answers(self, central: Array) -> Array:
         """Return the `Integrability` that each path shows.
@@ -116,7 +131,7 @@ class _PathEnds:
         settles = (ratio > 0) & (ratio < _MAX_RATIO)
         # Aitken's extrapolation treats the changes of slope as a geometric series.
         limit = np.where(settles, last + (last - second) * ratio / (1 - ratio), np.nan)
-        rises = self.change > _MIN_CHANGE
+        rises = self.change > _MIN_CHANGE + self.error
         keeps_slope = (second - last) / last * self.change < _MIN_CHANGE + 1e-9 * self.change
         keeps_rising = rises & (keeps_slope | (limit > last / 2))
         flattens = settles & (np.abs(last) < _SMALL_SLOPE) & (limit > -np.abs(last) / 5)
@@ -125,7 +140,7 @@ class _PathEnds:
         is_level |= flattens & (np.abs(limit) < _ZERO_SLOPE) & ((ratio < _MAX_RATIO / 2) | rises)
         matters = self.value > _NEGLIGIBLE_LOG_MASS
         infinite = keeps_rising & ((self.is_long & (central | matters)) | (self.value > _MIN_RISE))
-        infinite |= is_level & self.is_long & central
+        infinite |= is_level & (self.error < _MIN_CHANGE) & self.is_long & central
         undecided = (rises | (flattens & central)) & matters
         undecided |= self.cut_short & central
         return np.select(
@@ -150,26 +165,32 @@ def _tail_region(model: Model, paths: TailPaths, answers: Array) -> Region:
     index = int(answers.argmax())
     route, points = paths.routes[index], paths.points[:, 0, index]
     text = f"as {_motion(model, route.lead, points[:, 0], points[:, 1])}"
-    responsible = route.lead
     if route.other is not None and route.kind == "parallel":
         other = model.free[route.other]
         value = model.evaluate(other.symbol, points[:, None, :1]).item()
-        text, responsible = f"{text} with {other.name} near {value:.3g}", route.other
+        text += f" with {other.name} near {value:.3g}"
     elif route.other is not None:
         text += f" while {_motion(model, route.other, points[:, 0], points[:, 1])}"
-    return Region(model.names[responsible], text)
+    return Region(tuple(model.names[j] for j in (route.lead, route.other) if j is not None), text)
 
 
 def _singular_region(model: Model, found: Singularities) -> Region:
     """Describe the singularity of a single fit by the parameter that moves most across it."""
     if np.array_equal(found.inside, found.beyond):
-        return Region(model.names[0], "at the posterior mode itself")
+        return Region(tuple(model.names), "at the posterior mode itself")
     parameter = model.free[int(np.abs(found.beyond - found.inside)[:, 0].argmax())]
     inside, beyond = model.evaluate(parameter.symbol, np.stack([found.inside, found.beyond], -1))[0]
     value = 0.0 if abs(inside) < 1e-9 * abs(beyond) else inside
     relation = "is below" if beyond < inside else "is above"
     relation = "passes through" if found.is_pole[0] else relation
-    return Region(parameter.name, f"where {parameter.name} {relation} {value:.3g}")
+    return Region((parameter.name,), f"where {parameter.name} {relation} {value:.3g}")
+
+
+def _judge_tilted(model: Model, tilted: TailPaths, g: Expr, mode: Array) -> Array:
+    """Return the `Integrability` (R, P) that the tilted profiles of a positive function show."""
+    at_mode = model.evaluate(log(g), mode[..., None, None])
+    logs = tilted.log_mass + model.evaluate(log(g), tilted.points) - at_mode
+    return _PathEnds.of(tilted, logs, tilted.error).answers(tilted.of_kind("profile"))
 
 
 def is_bounded(g: Expr) -> bool:
@@ -222,6 +243,11 @@ def _check_rows(
             regions[k] = _singular_region(model, singularities)
         elif posterior.single_fit and answers[k, 0]:
             regions[k] = _tail_region(model, paths, by_path[0])
+        if tilted := tilted_profiles(model, objective, paths, functions[k - 1]):
+            by_path = _judge_tilted(model, tilted, functions[k - 1], mode.point)
+            if posterior.single_fit and by_path.max() > answers[k, 0]:
+                regions[k] = _tail_region(model, tilted, by_path[0])
+            answers[k] = np.maximum(answers[k], by_path.max(1))
     return TailCheck(answers, regions, frozenset(decisive))
 
 

@@ -26,8 +26,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from lifebayes.bayes.posterior.grid import are_linear, reordered
+from lifebayes.bayes.posterior.logsumexp import numerical_parts
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import Parameter
+from lifebayes.expr.functions import log
+from lifebayes.expr.graph import Expr
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, finite_or
 from lifebayes.numerics.linear import covariance, ldl_pivots
@@ -301,3 +304,33 @@ def profiles(model: Model, objective: Objective, mode: OptimizeResult) -> TailPa
     error = _rounding_error(model, objective, points, np.isfinite(log_mass))
     routes = [Route("profile", j) for j in range(size) for _ in range(2)]
     return TailPaths(routes, distances, points, log_mass, error)
+
+
+def tilted_profiles(
+    model: Model, objective: Objective, paths: TailPaths, g: Expr
+) -> TailPaths | None:
+    """Return the profiles moved towards the ridge of g times the posterior, if that is needed.
+
+    Where a scale parameter is huge, a location is so weakly held that a factor such as exp(mu)
+    moves the ridge far from the posterior's own. Each linear coordinate therefore takes one Newton
+    step, which is exact for a normal conditional posterior and an exponential factor.
+    """
+    if g.sign <= 0 or numerical_parts(g):
+        return None
+    tilt, linear = model.in_unconstrained(log(g)), are_linear(model)
+    moving = linear & [tilt.depends_on(u) for u in model.coordinates]
+    chosen = paths.of_kind("profile") & ~linear[[route.lead for route in paths.routes]]
+    if not (moving.any() and chosen.any()):
+        return None
+    points, log_mass = paths.points[:, :, chosen], paths.log_mass[:, chosen]
+    known = np.isfinite(log_mass) & np.isfinite(paths.error[:, chosen])
+    rows, start = np.nonzero(known)[0], points[:, known]
+    if not len(rows):
+        return None
+    value, _, hessian = objective(start, rows)
+    steps = -model.take(rows).derivatives(log(g), start, 1)[1] / np.einsum("iir->ir", hessian)
+    points[:, known] = start + np.where(moving[:, None], steps, 0)
+    log_mass[known] += objective.value(points[:, known], rows) - value
+    routes = list(itertools.compress(paths.routes, chosen))
+    error = _rounding_error(model, objective, points, known)
+    return TailPaths(routes, paths.distances[chosen], points, log_mass, error)

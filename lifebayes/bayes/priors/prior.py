@@ -12,6 +12,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
+import numpy as np
+
 from lifebayes.bayes.priors import reciprocal
 from lifebayes.bayes.priors.discrete_gamma import DiscreteGamma, discrete_gamma
 from lifebayes.bayes.priors.elicitation import with_moments_matched
@@ -20,12 +22,13 @@ from lifebayes.bayes.priors.hyperpriors import MAX_HYPERPRIORS_PER_PARAMETER, Hy
 from lifebayes.bayes.priors.jeffreys import jeffreys
 from lifebayes.bayes.priors.spline import LogDensitySpline
 from lifebayes.call_syntax import Argument, Call, parse
-from lifebayes.distributions.family import X
+from lifebayes.distributions.family import LabelSwap, X
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.errors import InputError, at_key
 from lifebayes.expr.functions import if_negative
 from lifebayes.expr.graph import ZERO, Expr, Operand, combine
+from lifebayes.expr.tape import evaluate
 
 OTHERS = "*"  # as a key: every free parameter that has no prior of its own
 
@@ -170,6 +173,27 @@ def parameters_of_key(model: Model, key: str, taken: list[str]) -> list[str]:
     return [name for name in model.names if name in names]
 
 
+def _is_exchangeable(swap: LabelSwap, factors: list[Prior]) -> bool:
+    """Whether the prior stays the same when two components of a mixture are exchanged."""
+    factor_of = {p.name: factor for factor in factors for p in factor.parameters}
+    range_of = {p.name: (p.low, p.high) for factor in factors for p in factor.parameters}
+
+    def kind(name: str) -> tuple[str, tuple[float, float]] | None:
+        # A reciprocal prior has its parameter's name in its label. A fixed parameter has no prior.
+        if name not in factor_of:
+            return None
+        return factor_of[name].label.replace(f"1/{name}", "1/t"), range_of[name]
+
+    if any(kind(a) != kind(b) for a, b in swap.pairs):
+        return False
+    if swap.weight not in factor_of or len(factor_of[swap.weight].parameters) > 1:
+        return True
+    low, high = range_of[swap.weight]
+    weights = low + (high - low) * np.array([0.1, 0.3, 0.7, 0.9])
+    logs = evaluate(factor_of[swap.weight].log_density, {swap.weight: weights}) + 0 * weights
+    return math.isclose(low + high, 1) and np.allclose(logs, logs[::-1])
+
+
 def _product(model: Model, factors: list[Prior]) -> Prior:
     """Combine independent priors into one joint prior."""
     factors = sorted(factors, key=lambda factor: model.names.index(factor.parameters[0].name))
@@ -177,8 +201,10 @@ def _product(model: Model, factors: list[Prior]) -> Prior:
     texts = [f"{','.join(p.name for p in factor.parameters)}={factor.label}" for factor in factors]
     if [factor.label for factor in factors] == ["jeffreys"]:
         texts = ["jeffreys"]
-    # Exchangeable components are constrained to one order, which prevents label switching.
-    order = combine((if_negative(m.order, -math.inf, 0), 1.0) for m in model.label_swaps)
+    # Exchangeable components are constrained to one order, which prevents label switching and loses
+    # nothing. If the priors tell the components apart, an order would change the posterior.
+    swaps = [swap for swap in model.label_swaps if _is_exchangeable(swap, factors)]
+    order = combine((if_negative(m.order, -math.inf, 0), 1.0) for m in swaps)
     return Prior(
         "; ".join(texts) if any(factor.label != "flat" for factor in factors) else "flat",
         order + combine((factor.log_density, 1.0) for factor in factors),

@@ -11,13 +11,15 @@ from lifebayes.errors import InputError
 _PLACEHOLDERS = ("theta", "t", "x")
 _POWER = re.compile(r"1\s*/\s*(\w+)(?:\s*(?:\^|\*\*)\s*(\d+\.?\d*))?")
 _ROOT = re.compile(r"^1\s*/\s*sqrt\s*\(\s*(\w+)\s*\)$")
+_NEGATIVE_POWER = re.compile(r"^(\w+)\s*(?:\^|\*\*)\s*\(?\s*-(\d+\.?\d*)\s*\)?$")
 _PRODUCT = re.compile(r"1\s*/\s*\(([\w\s*]+)\)")
-_ZERO_GAMMA = re.compile(r"gamma\s*\(\s*0\.?0*\s*,\s*0\.?0*\s*\)", re.IGNORECASE)
+_ZERO_GAMMA = re.compile(r"gamma\s*\(\s*(shape=)?0\.?0*\s*,\s*(rate=)?0\.?0*\s*\)", re.IGNORECASE)
 
 
 def as_power(text: str) -> str:
-    """Rewrite `1/sqrt(theta)` as `1/theta^0.5`, and spell out the Greek letter."""
-    return _ROOT.sub(r"1/\1^0.5", text.strip().replace("\u03b8", "theta"))
+    """Rewrite `1/sqrt(theta)` and `theta^-0.5` as `1/theta^0.5`, and spell out the Greek letter."""
+    text = _ROOT.sub(r"1/\1^0.5", text.strip().replace("\u03b8", "theta"))
+    return _NEGATIVE_POWER.sub(r"1/\1^\2", text)
 
 
 def is_reciprocal(text: str) -> bool:
