@@ -317,8 +317,9 @@ class _FitBuilder:
             and not batch.is_regular(self.method)[0]
         ):
             self._note(messages.irregular(self.method))
-        if note := messages.negative_threshold(self.spec, self.method):
-            self._note(note)
+        for explain in (messages.negative_threshold, messages.implied_cure):
+            if note := explain(self.spec, self.method):
+                self._note(note)
         return warnings
 
 

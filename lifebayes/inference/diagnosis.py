@@ -39,7 +39,12 @@ class Diagnosis:
     Attributes:
         reason: The `Reason` of each replicate.
         directions: The direction (d, replicates) in which each parameter diverged: 1, -1 or 0.
-        code: The divergence code, which is 0 for a replicate that did not diverge.
+        code: One integer for each replicate, by which a study counts the kinds of divergence. It is
+            0 without a divergence. A positive code encodes the directions and any limiting family.
+            A negative one says why the parameters have no single limit: there is no failure
+            (NO_FAILURE), an endpoint reached the first or last failure (ON_FIRST, ON_LAST), an
+            endpoint in a regression was not followed (UNFOLLOWED), or a component of a mixture is
+            redundant (MERGED).
         singularities: The endpoints at which some replicate's likelihood was unbounded.
     """
 
@@ -60,8 +65,10 @@ class Diagnosis:
         """Whether the target has a well-defined limit in each diverging replicate.
 
         A mixture with a redundant component has a limiting distribution, but its parameters have no
-        limit. At a singularity, the endpoint has a limit, and so has a shape parameter that
-        strengthens the singularity. Other targets have one only if there is no such parameter.
+        limit. Where an endpoint tends to an observation and the density there to infinity, the
+        endpoint has a limit. So has any parameter whose change makes that density grow faster, such
+        as the shape of weibull3, which tends to 0. The other targets have a limit only if there is
+        no such parameter, which `ThresholdSingularity.uncoupled` records.
         """
         known = self.code > 0
         if target.name not in model.names:
@@ -143,7 +150,11 @@ def _is_singular(batch: BatchFit, method: str) -> bool:
 
 
 def is_scale_family(batch: BatchFit) -> bool:
-    # The coordinates of mps keep the endpoints strictly outside the data.
+    """Whether a change of the time unit can be absorbed by the free parameters.
+
+    The test evaluates the CDF at the data. It borrows the parameterisation that mps uses, in which
+    every observation lies strictly inside the support, so that the CDF is never 0 or 1 there.
+    """
     return has_scale(batch.searches.search("mps").model, batch.sample)
 
 
@@ -225,7 +236,8 @@ def diagnose(batch: BatchFit, method: str, data: Observations | None = None) -> 
             reason[one.reached] = Reason.SINGULAR_ENDPOINT
             code[one.reached] = divergence.ON_FIRST if one.side > 0 else divergence.ON_LAST
         if batch.sample.strata and estimated_endpoints(model.family, model.fixed):
-            # The endpoints of strata are not measured from the data.
+            # With several samples the search cannot move an endpoint right up to an observation, so
+            # it cannot tell whether the likelihood is unbounded there.
             code[rows] = divergence.UNFOLLOWED
         empty = rows[_has_no_failures(batch, rows)]
         reason[empty], code[empty] = Reason.UNINFORMATIVE_DATA, divergence.NO_FAILURE

@@ -13,6 +13,7 @@ import numpy as np
 from lifebayes.distributions.catalogue import wider_form_advice
 from lifebayes.distributions.checks import check_identifiable
 from lifebayes.distributions.endpoints import density_may_be_unbounded, estimated_endpoints
+from lifebayes.distributions.functionals import cure_fraction
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.ranges import range_text
 from lifebayes.errors import pluralize
@@ -110,9 +111,7 @@ def _diverged(case: Case) -> str:
     limit = case.supremum.limit if case.supremum else None
     if limit:
         opening += f" The limit is the {in_words(limit)}."
-    wider = wider_form_advice(case.spec.model.family)
-    # A wider form continues through the limits that the family declares, and through no others.
-    if wider and limit in (None, *case.spec.model.family.limits.values()):
+    if wider := wider_form_advice(case.spec.model.family, limit):
         return f"{opening} {wider}"
     spelling = spelling_for_dist(limit) if limit else None
     if spelling:
@@ -317,6 +316,17 @@ def irregular(method: str) -> str:
         "information is infinite (for weibull3, a shape up to 2). So standard errors and Wald "
         f"intervals do not hold; try {remedy}."
     )
+
+
+def implied_cure(spec: FitSpec, method: str) -> str | None:
+    """Return a note if some units never fail under a fit that has no cure fraction parameter."""
+    family = spec.model.family
+    if spec.data.strata or any(name.startswith("cured") for name in family.names):
+        return None
+    fraction = float(cure_fraction(family, spec.fitted(method)))
+    if not fraction > 0:
+        return None
+    return f"Under this fit {100 * fraction:.3g}% of the units never fail, so the mean is infinite."
 
 
 def negative_threshold(spec: FitSpec, method: str) -> str | None:

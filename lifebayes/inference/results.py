@@ -251,7 +251,7 @@ class Fit:
         Raises
         ------
         InputError
-            If there is no estimate, or the model has groups or covariates.
+            If there is no estimate, or no single group or condition has been chosen with `at`.
 
         Examples
         --------
@@ -261,27 +261,29 @@ class Fit:
         3.0
         """
         family: Family | None = vars(self)["_family"]
-        if family is None or self.model:
+        if family is None or (self.model and not self._is_one_distribution(family)):
             raise InputError(
-                "a model with groups or covariates has a distribution for each condition. "
-                "Pass one condition's parameters to lifebayes.distribution(), or fit it by itself."
+                "this fit has a distribution for each group or condition. If the model acts on the "
+                "family's own parameters, choose one, as in fit.at(group='a').frozen()."
             )
-        first_loss = [e for e in self.estimates if e.loss == self.estimates[0].loss]
-        estimated = {e.target: e.estimate for e in first_loss if e.estimate is not None}
-        values = self.fixed | estimated | self.parameters
-        missing = [name for name in family.names if name not in values]
-        causes = [e.message for e in first_loss if e.target in missing and e.message]
-        if causes:
-            remedy = " A posterior median always exists: use loss='absolute'." if self.prior else ""
-            raise InputError(
-                f"{self.distribution} by {self.method} has no estimate. {causes[0]}{remedy}"
-            )
-        if missing:
-            raise InputError(
-                f"{self.distribution} by {self.method} has no estimate of {missing[0]} (status "
-                f"{self.status}). A Bayes fit has one only if the parameter is among its targets."
-            )
+        first_loss = {e.target: e for e in self.estimates if e.loss == self.estimates[0].loss}
+        estimated = {name: e.estimate for name, e in first_loss.items() if e.estimate is not None}
+        values = self.fixed | self.parameters | estimated
+        for name in family.names:
+            if name not in values:
+                cause = first_loss[name].message if name in first_loss else self.message
+                raise InputError(
+                    f"{self.distribution} by {self.method} has no estimate of {name}, and so no "
+                    f"fitted distribution. {cause or 'Include every parameter among the targets.'}"
+                )
         return Distribution(family, {name: values[name] for name in family.names})
+
+    def _is_one_distribution(self, family: Family) -> bool:
+        """Whether the estimates are for one condition, and all coefficients act on parameters."""
+        conditions = {str(e.at) for e in self.estimates if e.at}
+        owners = {name.partition(":")[0].partition("[")[0] for name in self.parameters}
+        same_family = self.distribution == family.name
+        return len(conditions) == 1 and same_family and owners <= set(family.names)
 
     @property
     def has_estimate(self) -> bool:

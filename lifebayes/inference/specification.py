@@ -9,7 +9,6 @@ import numpy as np
 from lifebayes.bayes.losses.catalogue import Loss
 from lifebayes.bayes.posterior.base import Posterior
 from lifebayes.bayes.priors.prior import Prior
-from lifebayes.distributions.joint import JointFamily
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.targets import Target
 from lifebayes.inference.batch import BatchFit
@@ -89,7 +88,7 @@ class FitSpec:
             cdf="; ".join(self.model.family.cdf_text),
             fixed=dict(self.model.fixed),
             ranges={name: [*map(finite_or_none, ends)] for name, ends in self.model.ranges.items()},
-            _family=None if isinstance(self.model.family, JointFamily) else self.model.family,
+            _family=self.model.one_sample_model.family,
             discrete=self.model.family.support.discrete,
             prior=self.prior.label if bayes else None,
             estimates=[

@@ -51,7 +51,8 @@ _MAX_TARGET_CORRECTION = 0.02  # A target is not extrapolated by more than this 
 _SAME_CRITERION, _SAME_CDF = 1e-4, 2e-3  # These are added to the error of the extrapolation.
 _SCREENING_SIZE = 1000  # A candidate for the limit is first fitted to so many observations.
 _SCREENING_CDF = 0.1  # It is dropped if its CDF then differs from the path's by more than this.
-# The reasons under which the criterion is bounded, and has a path along which it can be followed.
+# Under these reasons the best value is attained, but along a whole curve of parameter values (a
+# ridge). The path then follows that curve, instead of a divergence.
 _RIDGES = (Reason.FLAT_RIDGE, Reason.NOT_IDENTIFIABLE, Reason.REDUNDANT_COMPONENT)
 
 
@@ -176,7 +177,7 @@ class _Path:
 
 
 def _cdf(model: Model, points: Array, times: Array) -> Array:
-    """Return the CDF (times, points) of a model that carries a single sample's data scale."""
+    """Return the CDF at each time (rows) for each column of `points`, the search's coordinates."""
     logcdf = model.family.on_real_line.logcdf_fast
     return np.exp(model.evaluate(logcdf, points[..., None], x=times)).T
 
@@ -247,7 +248,8 @@ def _limit_of_target(
         except InputError:  # The target's time is outside the support of the limit.
             return path.limit_of(wanted)
         return finite_or_none(found.value[0]) if found.usable[0] else None
-    # The search may have rewritten the family, so that it does not overflow on the path.
+    # The search writes c x^k as exp(log c + k log x), with the same parameters. The target is built
+    # from those formulas, which do not overflow on the path.
     return path.limit_of(target(path.model.family, wanted.name))
 
 

@@ -8,6 +8,7 @@ combines the rules into one `Reason` for each run. `inference.diagnosis` then ex
 of each sample more closely.
 
 The runs of a batch are stored replicate by replicate, and run j belongs to replicate rows[j].
+Array shapes are written with d for the number of free parameters and m for the number of runs.
 """
 
 from collections.abc import Mapping
@@ -28,7 +29,11 @@ def rounding_error(objective: Objective, point: Array, rows: Array) -> Array:
 
 
 def weakest_direction(hessian: Array) -> tuple[Array, Array]:
-    """Return the least curvature (m) and its direction (d, m), scaled to a largest entry of 1."""
+    """Return the least eigenvalue of minus each Hessian, and its eigenvector.
+
+    `hessian` has the shape (d, d, m), and the results (m) and (d, m). Each eigenvector is scaled to
+    a largest entry of 1.
+    """
     curvatures, directions = np.linalg.eigh(-hessian.T)
     return curvatures[:, 0], directions[..., 0].T / np.abs(directions[..., 0]).max(1)
 
@@ -49,6 +54,7 @@ def is_curved_only_by_rounding(objective: Objective, runs: OptimizeResult, rows:
     if is_flat.any():
         flat = interior[is_flat]
         error = rounding_error(objective, runs.point[:, flat], rows[flat])
+        # Over a unit step the value falls by half the curvature. A similar error hides that.
         found[flat] = error > np.maximum(curvature[is_flat] / 3, TOLERANCES.equal_value / 10)
     return found
 
@@ -64,6 +70,7 @@ def has_inconsistent_hessian(objective: Objective, runs: OptimizeResult, rows: A
     if not len(suspects):
         return found
     curvature, point = -runs.hessian[axes, axes, suspects], runs.point[:, suspects]
+    # Over 0.03 standard errors the objective is quadratic, and changes by far more than rounding.
     step = np.minimum(0.1, 0.03 / np.sqrt(curvature))
     shift, rows = step * np.eye(len(point))[:, axes], rows[suspects]
     left, centre, right = (objective.value(point + k * shift, rows) for k in (-1, 0, 1))
@@ -88,6 +95,7 @@ def is_higher_only_by_rounding(
     values = [objective.value(point + h, rows) for h in 1e-11 * np.arange(-3, 4)]
     # The median ignores the single jump that occurs at the limit of the range of a double.
     noise = np.median(finite_or(np.abs(np.diff(values, axis=0)), np.inf), axis=0)
+    # The run has selected the largest of many errors, so a typical one gets a generous factor.
     error = np.maximum(200 * noise, rounding_error(objective, point, rows))
     found[suspects] = ~(error < excess[suspects])
     return found
@@ -106,7 +114,8 @@ def classify_runs(
         objective: The function that was maximised.
         runs: The runs, each with the reason for which Newton's method stopped.
         rows: The replicate of each run.
-        moved_far: Whether other evidence than its own path shows that each run went far.
+        moved_far: Whether each run is far from the starting values although it moved little itself:
+            a run that had moved far was pruned in its favour, or its endpoint is far from the data.
         degenerate: For each way in which a distribution can degenerate, a mask of those runs.
     """
     rules = [

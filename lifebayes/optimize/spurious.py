@@ -58,7 +58,7 @@ def mixing_weights(family: Family) -> tuple[str, ...]:
 
 
 def with_weight(model: Model, point: Array, name: str, weight: Numbers) -> Array:
-    """Return points (d, m) with a new value of one mixing weight, which may be 0 or 1."""
+    """Return points (parameters, runs) with a new value of one mixing weight, perhaps 0 or 1."""
     k, moved = model.names.index(name), point.copy()
     inside = np.clip(weight, _VANISHING_WEIGHT, 1 - _VANISHING_WEIGHT)
     moved[k] = evaluate(model.free[k].inverse_transform, {name: inside})
@@ -66,7 +66,7 @@ def with_weight(model: Model, point: Array, name: str, weight: Numbers) -> Array
 
 
 def _component_quartiles(family: Family, values: dict[str, Array], corners: Array) -> Array:
-    """Return the quartiles (corners, 2, m) of the component that each corner isolates.
+    """Return the quartiles (corners, 2, runs) of the component that each corner isolates.
 
     A corner is a value of 0 or 1 for each mixing weight.
     """
@@ -89,7 +89,8 @@ def _can_narrow(model: Model, corners: Array) -> Array:
 def is_spurious(model: Model, sample: SampleBatch, runs: OptimizeResult, rows: Array) -> Array:
     """Whether each run has converged to a spurious maximum, by the rule stated above.
 
-    The model must carry the sample's data scale, and run j belongs to the replicate rows[j].
+    The model must come from `with_data_scale`, which gives it the sample's centre, spread and
+    extremes. Run j belongs to the replicate rows[j].
     """
     found, names = np.zeros(len(rows), dtype=bool), mixing_weights(model.family)
     maxima = np.flatnonzero(runs.converged)

@@ -23,8 +23,8 @@ def _fit_text(fit: Fit, level: float) -> str:
     if unlisted and not fit.model:
         values = ", ".join(f"{name} = {significant(value)}" for name, value in unlisted.items())
         lines.append(writers.wrapped(f"with {values}", _INDENT))
-    if fit_tables.has_estimates(fit):
-        lines.append(writers.as_text(fit_tables.estimates_table(fit, level), _INDENT).rstrip())
+    for table in fit_tables.estimate_and_prediction_tables(fit, level):
+        lines.append(writers.as_text(table, _INDENT).rstrip())
     lines += [writers.wrapped(line, _INDENT) for line in fit_tables.criteria_lines(fit)]
     lines += [writers.as_text(table, _INDENT).rstrip() for table in fit_tables.test_tables(fit)]
     lines += [writers.wrapped(text, _INDENT) for text in fit_tables.remarks(fit)]
