@@ -44,12 +44,14 @@ FORECAST_INTERVALS = ("wald", "bootstrap", "resampling", "credible")
 
 # A distribution of the expected number is represented by its quantiles at these probabilities.
 _PROBABILITIES = (np.arange(2000) + 0.5) / 2000
-# The effect of the estimation error is computed on at most this many rows of each group.
+# A row holds the units that have the same age and covariates. For speed, the effect of the
+# estimation error is computed on at most this many representative rows of each group.
 _MAX_REPRESENTATIVES = 200
 # Beyond this many parameters a quadrature grid has too many points at which to sum over the units.
 _MAX_QUADRATURE_PARAMETERS = 2
 _DIFFERENCE_STEP = 0.01  # of the central differences for the delta method, in standard errors
-# The coverage of the intervals has been measured down to about this many failures.
+# benchmarks/forecast_coverage.py finds the nominal coverage down to about this many failures. Fewer
+# have not been studied.
 _FEW_FAILURES = 10
 _CAUTION = "Caution: "  # begins each note that gives a reason to doubt a forecast
 # A forecast gets a note if it takes units beyond this multiple of the longest time in the data.
@@ -104,7 +106,11 @@ class FailureCount:
         return np.hstack([g.probabilities(values, self.horizon, self.mode) for g in self.groups])
 
     def reduced(self, values: Mapping[str, float]) -> FailureCount:
-        """Return the same count over few weighted rows, which agree with it at these parameters."""
+        """Return an approximation of this count that is quick to compute at other parameters.
+
+        `UnitsInService.representatives` selects a few rows to stand for all. Their numbers of units
+        are then scaled, so that the expected number of failures is exact at these parameters.
+        """
         groups = []
         for group in self.groups:
             (probabilities,) = group.probabilities(values, self.horizon, self.mode)
@@ -182,7 +188,11 @@ class _Forecaster:
         }
 
     def _wald_values(self, target: Target) -> Array | str:
-        """Return normal quantiles of log(-log(1 - proportion failing)), as expected numbers."""
+        """Return quantiles of the expected number of failures, which reflect the estimation error.
+
+        With p the expected proportion that fails, log(-log(1 - p)) is taken as normal. Its mean is
+        its value at the estimates, and its standard deviation comes from the delta method.
+        """
         batch, n_units = self.spec.batch, target.range.high
         if not self.spec.model.free:
             return batch.classical(self.method, target).value

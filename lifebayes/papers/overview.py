@@ -52,11 +52,15 @@ _CATEGORY_DETAILS = {
     "convention": ("#A6DBD4", "It differs only by rounding, or by another accepted definition."),
     "misprint": (
         "#CC79A7",
-        "It is a known value, with a typographical error or in the wrong place.",
+        "It is a value that we computed, with a typographical error or in the wrong place.",
     ),
     "error": ("#E69F00", "It follows from a procedure that is wrong, or is not the one stated."),
     "impossible": ("#A82A1C", "No data and no ordinary procedure could give it."),
-    "differs": ("#F0E442", "No cause is shown, or only one that rests on unconfirmed numbers."),
+    "differs": (
+        "#F0E442",
+        "No cause is shown, or only one that needs constants which we tuned to the printed "
+        "numbers and which no other cell confirms.",
+    ),
     "uncheckable": (
         "#BBBBBB",
         "It needs data or a seed that was not published, is an input of our calculation, or is so "
@@ -202,8 +206,9 @@ def _report(
     parts += [
         Heading("How the cells are counted"),
         _definitions(results),
-        "A few correct cells miss a simulation by chance. Each paper's page says whether a table "
-        "has more misses than chance would give.",
+        "A few correct cells differ from our simulation by more than its Monte Carlo error allows, "
+        "purely by chance. Each paper's page says whether a table has more such cells than chance "
+        "would give.",
         chart,
         StyledText(Segment("make reproduce-all", "code"), closing),
     ]

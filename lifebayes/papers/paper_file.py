@@ -55,7 +55,9 @@ def _section(given: Any) -> Section:
     # A study has a key `fit` of its own, for the family that it fits to the simulated samples.
     named = [c for c in SECTION_TYPES if c in keys and not (c == "fit" and "simulate" in keys)]
     if "audit" in keys:
-        raise KeyedError(("audit",), "to audit a simulate or fit section, give it printed: FILE.")
+        raise KeyedError(
+            ("audit",), "to audit a simulate or fit section, add the key 'printed: FILE' to it."
+        )
     if len(named) > 1:
         raise InputError(f"it has both {' and '.join(named)}. Make a section for each.")
     if not named:
@@ -65,7 +67,8 @@ def _section(given: Any) -> Section:
     if not _FILE_NAME.fullmatch(str(keys["name"])):
         raise KeyedError(
             ("name",),
-            "it begins the names of files, so use up to 60 letters, digits, - and _. "
+            "the name is the prefix of the section's files, so use up to 60 letters, digits, "
+            "- and _. "
             "A heading goes under title.",
         )
     if named == ["describe"] and "printed" in keys:

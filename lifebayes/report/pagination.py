@@ -22,7 +22,8 @@ from lifebayes.report.text import GREEK, Number, segments_of
 TEXT_WIDTH = 450.0  # an A4 page with margins of one inch has 453 pt
 TEXT_HEIGHT = 590.0  # the article class has 598 pt on A4 with its default margins
 
-# The widths of characters, in digits. Any other character counts as a capital letter.
+# The widths of characters, as multiples of the width of a digit. Any other character counts as a
+# capital letter.
 _CHARACTER_WIDTHS = {
     character: width
     for characters, width in (
@@ -157,7 +158,8 @@ class TablePiece:
 def _greedy_split(sizes: Sequence[float], may_start: Sequence[bool], limit: float) -> list[slice]:
     """Split a sequence into consecutive parts whose sizes add up to at most `limit`.
 
-    A part ends before an item that `may_start` one, unless it would then be less than half full.
+    `may_start` marks the items at which it is best to begin a new part. A part ends just before
+    such an item, unless it would then be less than half full.
     """
     parts, start = [], 0
     while start < len(sizes):
@@ -190,6 +192,7 @@ def _panels(table: Table) -> list[TablePiece]:
     if whole.width <= TEXT_WIDTH:
         settings = (TablePiece(table, font, width) for width in _WRAP_WIDTHS for font in _FONTS)
         return [next(piece for piece in settings if piece.width <= TEXT_WIDTH)]
+    # Of the columns of row labels (`stubs`), the first `sections` are shown as headings instead.
     label_count = table.stubs - table.sections
     widths, columns = whole.column_widths, range(table.stubs, len(table.headings))
     if table.panel_starts:

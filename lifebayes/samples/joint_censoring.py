@@ -47,6 +47,11 @@ def joint_progressive(censoring: CensoringScheme, sizes: Sequence[int], n_modes:
     group_of_unit = np.repeat(np.arange(len(sizes)), sizes)
 
     def draw(population: Population, uniforms: Array) -> SampleBatch:
+        """Draw a sample from each row of uniform random numbers.
+
+        After those for any random removals, a row has n numbers for the lifetimes under each mode,
+        and then n that put the units in random order.
+        """
         assert isinstance(population.family, JointFamily)
         removals, uniforms = censoring.draw_removals(uniforms)
         replicates = np.arange(len(uniforms))[:, None]
@@ -73,4 +78,5 @@ def joint_progressive(censoring: CensoringScheme, sizes: Sequence[int], n_modes:
         return SampleBatch.of_strata(strata)
 
     n_uniforms = n * (n_modes + 1) + censoring.n_removal_uniforms
+    # The maximum product of spacings needs one ordered sample, so it does not apply here.
     return Scheme(n_uniforms, draw, has_spacings=False)

@@ -112,6 +112,10 @@ class FitSection(Section):
         return True
 
     def audit_arguments(self, printed: str) -> tuple[Any, dict[str, Any]]:
+        """Return the data file, and the keywords of `lifebayes.audit` for one printed table.
+
+        The audit reads the data as the fit does. Its `map` translates the printed table's words.
+        """
         shared = (*DATA_KEYWORDS, *_BAYES_KEYWORDS)
         reading = {key: value for key, value in self.options.items() if key in shared}
         # A printed table may call a distribution by the name that its file gives it.
@@ -129,7 +133,7 @@ class FitSection(Section):
         return self.source, keywords
 
     def _in_the_order_named(self, result: FitResult) -> FitResult:
-        """Put the fits in the order of `dist`, so that the proposed model is drawn first."""
+        """Put the fits in the order of `dist`, which usually begins with the paper's model."""
         names = [load_family(dist)[0].name for dist in self.dists if dist != "all"]
 
         def position(k: int) -> int:
