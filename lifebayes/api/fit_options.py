@@ -173,7 +173,8 @@ class ModelOptions:
             try:
                 prior = joint_prior(model, options.priors)
             except KeyedError as error:
-                name = str(error.keys[0]).replace(OTHERS, "jeffreys")
+                key = str(error.keys[0])
+                name = options.priors.get(OTHERS, key) if key == OTHERS else key
                 raise InputError(f"--prior {name}: {error.cause}") from None
             with in_file("--target"):
                 model_targets = targets(model, options.targets)
