@@ -61,7 +61,8 @@ def test_a_median_counts_a_lost_replicate_at_its_limit(tmp_path):
     assert rows["median_ae"]["value"] == pytest.approx(np.median(np.abs(at_limit - 4)), rel=1e-9)
     path = "shape to infinity, scale to infinity (the exponential law)"
     assert result.run["failures"][0]["limits"] == {path: lost}
-    assert f"{100 * lost / 700:.3g}% with {path}" in " ".join(str(result).split())
+    shown = path.replace("law", "distribution")
+    assert f"{100 * lost / 700:.3g}% with {shown}" in " ".join(str(result).split())
 
 
 def test_medians_that_are_asked_for_get_a_table(tmp_path):
