@@ -63,6 +63,8 @@ def _as_keyword(match: re.Match[str]) -> str:
         return "to_dict()"
     if keyword == "drop_missing":  # This flag takes no value.
         return "drop_missing=True" if following is None else f"drop_missing=True {following}"
+    if match.string[match.end() :].startswith(":"):  # The option only says where an error is.
+        return " ".join(filter(None, [keyword, following]))
     if following is None:
         return f"{keyword}="
     if following.startswith("--"):

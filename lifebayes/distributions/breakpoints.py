@@ -17,7 +17,9 @@ from lifebayes.numerics.arrays import Array
 from lifebayes.numerics.roots import find_boundary
 
 _ABS = absolute(symbol("argument of abs")).function
-_GRID_STEP = 16  # Every 16th point of the support's grid is searched for a change of sign.
+# `Support.grid` has 1,601 points covering the support on a log or logit scale. Every 16th of them,
+# 101 in all, is searched for a change of sign.
+_GRID_STEP = 16
 _BISECTIONS = 70  # enough to narrow a step of that grid to the resolution of a double
 
 

@@ -21,6 +21,7 @@ from lifebayes.api.advice import worded
         ("Give --left-column --right-column", "Give left_column= right_column="),
         ("Add --map 'A=skip' --map 'B=bias'.", "Add map=['A=skip', 'B=bias']."),
         ("Try --loss absolute, or --prior jeffreys", "Try loss='absolute', or prior='jeffreys'"),
+        ("--prior theta: unknown prior", "prior theta: unknown prior"),
         ("the cell '--none' is no time", "the cell '--none' is no time"),
     ],
 )
