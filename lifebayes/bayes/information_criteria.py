@@ -26,7 +26,7 @@ from lifebayes.samples.sample import SampleBatch, data_symbol, log_term
 # fewer points than the second number.
 _MAX_WORK, _MIN_POINTS = 400_000, 2000
 # With more observations per parameter than this, a posterior with one smooth mode is so nearly
-# normal that the 2d points of the unscented transform give the criteria.
+# normal that the unscented transform, with two points per parameter, gives the criteria.
 _LARGE_SAMPLE = 200
 _BLOCK = 50_000  # The number of values computed at once, so that they fit the CPU cache.
 
@@ -50,7 +50,7 @@ def moments(nodes: Nodes, names: list[str]) -> tuple[Array, Array]:
 
 
 def _sigma_points(posterior: Posterior, nodes: Nodes) -> Nodes:
-    """Return 2d equally weighted points that have the mean and the covariance of the nodes."""
+    """Return two equally weighted points per parameter, with the nodes' mean and covariance."""
     names = posterior.model.names
     mean, covariance = moments(nodes, names)
     sd = np.sqrt(np.diag(covariance))[:, None]
@@ -111,6 +111,7 @@ def information_criteria(posterior: Posterior, nodes: Nodes) -> InformationCrite
         variance += weights @ (logs - means) ** 2 @ counts
         highest = logs.max(0)
         predictive += (highest + np.log(weights @ np.exp(logs - highest))) @ counts
+        # Truncation enters the likelihood as separate terms with negative weights.
         by_unit &= bool((counts > 0).all())
     p_dic, p_waic = 2 * (at_mean - expected), variance if by_unit else np.nan
     return InformationCriteria(2 * (p_dic - at_mean), p_dic, 2 * (p_waic - predictive), p_waic)

@@ -27,8 +27,8 @@ from lifebayes.status import Status
 
 # The number of draws in a single fit and in a study.
 _SINGLE_FIT_DRAWS, _STUDY_DRAWS = 64_000, 2000
-# The effort that goes into the proposal, as arguments of `adapted_proposal`. A study first tries
-# the quick one.
+# The arguments of `adapted_proposal` for a single fit and for a simulation study. A study first
+# tries `_QUICK_ADAPTATION`, which is enough for a nearly normal posterior.
 THOROUGH_ADAPTATION = {"n_extra": 6, "rounds": 6, "count": 4000}
 STUDY_ADAPTATION = {"n_extra": 4, "rounds": 4, "count": 1000}
 _QUICK_ADAPTATION = {"n_extra": 0, "rounds": 1, "count": 300}
@@ -42,8 +42,9 @@ _SCRAMBLINGS = 8
 # The successive numbers of Sobol points in each scrambling, for a single fit and for a study.
 _SINGLE_FIT_POINTS, _STUDY_POINTS = (2**14, 2**17), (2**10, 2**13)
 _MAX_WORK = 200_000_000  # The larger set is used only if points times observations stay below this.
-# Standard errors as fractions of the posterior standard deviation. The points are increased until
-# the first is reached, and a result is accepted at the second.
+# Each pair is (goal, tolerance). More points are used if a standard error exceeds the goal, and a
+# result is rejected if one exceeds the tolerance. The error of an expectation is measured in
+# posterior standard deviations, and that of the normalising constant relative to its value.
 _SINGLE_FIT_TOLERANCES, _STUDY_TOLERANCES = (3e-4, 3e-3), (5e-3, 1e-2)
 # A grid's expectation is replaced if it differs by this many posterior standard deviations. The
 # grid is better in the far tails, so only a difference that shows a missed mode counts.
@@ -72,16 +73,18 @@ def importance(
         ess=np.full(size, np.nan), converged=np.zeros(size, bool), n_draws=np.full(size, count)
     )
     pending = request.proper & np.isfinite(posterior.modes.best.value)
-    efforts = (
+    adaptations = (
         [THOROUGH_ADAPTATION] if posterior.single_fit else [_QUICK_ADAPTATION, STUDY_ADAPTATION]
     )
-    for effort in efforts:
-        is_last = effort is efforts[-1]
+    for adaptation in adaptations:
+        is_last = adaptation is adaptations[-1]
         eligible = np.flatnonzero(pending & (is_last | posterior.is_regular))
-        for part in chunks(len(eligible), _MAX_DRAWS // max(count, effort["count"])):
+        for part in chunks(len(eligible), _MAX_DRAWS // max(count, adaptation["count"])):
             rows = eligible[part]
             objective = posterior.log_integrand(posterior.sample).select(rows)
-            proposal = adapted_proposal(objective, posterior.local_modes.take(rows), rng, **effort)
+            proposal = adapted_proposal(
+                objective, posterior.local_modes.take(rows), rng, **adaptation
+            )
             points = proposal.draw(count, rng)
             logs = _log_weights(objective, proposal, points)
             diagnostics["ess"][rows] = ess = effective_size(np.exp(normalised(logs)))
@@ -117,9 +120,9 @@ def _sobol_points(size: int, count: int) -> tuple[Array, Array]:
 def _sobol_proposal(posterior: Posterior, rows: Array) -> tuple[Objective, StudentMixture]:
     """Return the log posterior of one replicate, and a proposal that is adapted to it."""
     objective = posterior.log_integrand(posterior.sample).select(rows)
-    effort = THOROUGH_ADAPTATION if posterior.single_fit else STUDY_ADAPTATION
+    adaptation = THOROUGH_ADAPTATION if posterior.single_fit else STUDY_ADAPTATION
     modes, rng = posterior.local_modes.take(rows), np.random.default_rng(0)
-    return objective, adapted_proposal(objective, modes, rng, **effort)
+    return objective, adapted_proposal(objective, modes, rng, **adaptation)
 
 
 def weighted_sobol_points(posterior: Posterior, row: int) -> tuple[Array, Array]:
@@ -150,7 +153,10 @@ def quasi_monte_carlo(
 ) -> None:
     """Integrate one replicate's posterior, and store in `result` what passes the error check.
 
-    An expectation that a grid has already given is more precise, and is kept if the two agree.
+    It stores the log normalising constant, the expectation of each wanted function in the form
+    mantissa * exp(shift), and the quantiles of each of `request.links`. It also passes the weighted
+    points to `request.on_nodes`; `ExpectationRequest` describes both. An expectation that a grid
+    has already given is more precise, and is kept if the two agree.
     """
     rows, single_fit = np.array([row]), posterior.single_fit
     model, (objective, proposal) = posterior.model.take(rows), _sobol_proposal(posterior, rows)

@@ -21,8 +21,8 @@ MAX_MODES = 12  # Only so many modes are kept, in order of their mass.
 NEGLIGIBLE_SHARE = 1e-6
 # Two runs have reached the same mode if their squared Mahalanobis distance is below this.
 _SAME_MODE = 0.25
-# Runs start at these offsets from the highest mode along each coordinate. The long ones reach a
-# mode that a prior makes far from the data.
+# Runs start at these offsets from the highest mode along each coordinate. The long ones reach the
+# second mode that arises when a prior conflicts with the data.
 _AXIS_OFFSETS = np.array([1.0, 2.5, 6.0, 15.0, 40.0, 100.0])
 _SCATTER = (0.5, 1.0, 2.0)  # Further runs start at normal offsets with these standard deviations.
 _ITERATIONS = 50
@@ -90,7 +90,7 @@ def starts_around(mode: Array, count: int) -> Array:
     """Return starting points (d, R, m) along each axis from `mode`, and `count` scattered ones."""
     size = len(mode)
     along_axes = np.multiply.outer(np.eye(size), np.r_[_AXIS_OFFSETS, -_AXIS_OFFSETS])
-    # The seed is fixed, so that `exact` gives the same result under every seed of the user's.
+    # The seed is fixed, so that the Bayes method `exact` does not depend on the user's seed.
     scattered = standard_normals(np.random.default_rng(0), (size, count)) * np.resize(
         _SCATTER, count
     )

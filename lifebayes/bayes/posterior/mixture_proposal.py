@@ -5,7 +5,8 @@ so that no mode is ever lost. One very wide component bounds the importance weig
 1995). The others are fitted to the posterior by population Monte Carlo: draw from the mixture,
 weight the draws, and update it by weighted EM steps (Cappe, Douc, Guillin, Marin and Robert 2008).
 
-Points have the shape (R, m, d), for R replicates and d unconstrained coordinates.
+Points have the shape (R, m, d), for R replicates, m points and d unconstrained coordinates. Only
+`log_density` takes the coordinates first, as an objective function does.
 """
 
 from __future__ import annotations
@@ -86,7 +87,7 @@ class StudentMixture:
         return StudentMixture(*(np.concatenate(pair, axis=1) for pair in pairs))
 
     def choose(self, uniforms: Array) -> tuple[Array, Array]:
-        """Return the index of the component that each of the uniform numbers (R, m) selects."""
+        """Return indices (replicate, component) of what the uniform numbers (R, m) select."""
         edges = self.weights.cumsum(1)[:, :-1]
         return np.arange(len(edges))[:, None], (uniforms[:, None] > edges[..., None]).sum(1)
 
@@ -156,14 +157,14 @@ def _tempered(log_weights: Array) -> Array:
     return weights
 
 
-def _with_tails_stressed(weights: Array, points: Array) -> Array:
+def _with_tails_upweighted(weights: Array, points: Array) -> Array:
     """Multiply weights by one plus the mean squared standard score, and normalise them again.
 
     A variance depends on tails that hold little probability, so the proposal should cover them.
     """
     squares = (points - weights[:, None] @ points) ** 2
-    stressed = weights * (1 + finite_or(squares / (weights[:, None] @ squares), 0).mean(-1))
-    return np.asarray(stressed / stressed.sum(1, keepdims=True))
+    upweighted = weights * (1 + finite_or(squares / (weights[:, None] @ squares), 0).mean(-1))
+    return np.asarray(upweighted / upweighted.sum(1, keepdims=True))
 
 
 def adapted_proposal(
@@ -200,7 +201,7 @@ def adapted_proposal(
         points = proposal.draw(count, rng)
         weights = _tempered(log_importance_weights(objective, proposal, points))
         if n_extra:
-            weights = _with_tails_stressed(weights, points)
+            weights = _with_tails_upweighted(weights, points)
         if k == 0 and n_extra:
             # Systematic resampling picks the starting points of the extra components.
             levels = (np.arange(n_extra) + 0.5) / n_extra

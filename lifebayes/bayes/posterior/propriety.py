@@ -190,7 +190,8 @@ def _judge_tilted(model: Model, tilted: TailPaths, g: Expr, mode: Array) -> Arra
     """Return the `Integrability` (R, P) that the tilted profiles of a positive function show."""
     at_mode = model.evaluate(log(g), mode[..., None, None])
     logs = tilted.log_mass + model.evaluate(log(g), tilted.points) - at_mode
-    return _PathEnds.of(tilted, logs, tilted.error).answers(tilted.of_kind("profile"))
+    # The Newton step may overshoot the ridge, so these paths do not count as central.
+    return _PathEnds.of(tilted, logs, tilted.error).answers(np.zeros(len(tilted.routes), bool))
 
 
 def is_bounded(g: Expr) -> bool:

@@ -23,6 +23,7 @@ from lifebayes.bayes.posterior.grid import (
 )
 from lifebayes.bayes.posterior.grid_weights import COARSE, SHORT, GridWeights
 from lifebayes.bayes.posterior.importance import quasi_monte_carlo
+from lifebayes.bayes.posterior.logsumexp import numerical_parts
 from lifebayes.expr.functions import log
 from lifebayes.expr.graph import Expr
 from lifebayes.expr.objective import Objective
@@ -205,7 +206,8 @@ def quadrature(posterior: Posterior, request: ExpectationRequest) -> Expectation
     missing = on_grid.wanted & (result.status == Status.FAILED) & np.isfinite(result.log_evidence)
     for k, g in enumerate(request.functions):
         rows = np.flatnonzero(missing[k])
-        if g.sign > 0 and len(rows):
+        # A new grid needs derivatives, which are too slow for a function that is an integral.
+        if g.sign > 0 and len(rows) and not numerical_parts(g):
             shift = _log_integral_recentred(posterior, g, rows) - result.log_evidence[rows]
             result.put(k, rows[np.isfinite(shift)], 1.0, shift[np.isfinite(shift)])
     failed = (request.wanted & (result.status == Status.FAILED)).any(0)

@@ -1,7 +1,8 @@
 """Paths from the posterior mode to the boundary of the parameter space.
 
-An integral over the posterior is infinite if its integrand, times the volume that a point stands
-for, does not fall to zero along some path. `propriety` makes that test on the paths built here:
+An integral is infinite if, along some path to infinity, the integrand times the path's Jacobian
+does not fall to zero. The Jacobian is the volume of parameter space per unit of distance along the
+path. `propriety` makes that test on the paths built here:
 
 - Axes: one coordinate goes to infinity, and the others stay at the mode.
 - Profiles: one coordinate goes to infinity, and the others are integrated out by Laplace's method.
@@ -11,7 +12,10 @@ for, does not fall to zero along some path. `propriety` makes that test on the p
 - Hyperbolas: a parameter approaches a finite bound, and another coordinate grows as the reciprocal
   of the remaining gap. They reveal a conditional expectation that has a pole at that bound.
 
-All coordinates are unconstrained. There are d of them, R replicates and P paths.
+All coordinates are unconstrained. There are d of them, R replicates and P paths. A coordinate is
+"linear" if its parameter is a linear function of it, as a location is, and is otherwise a log or a
+logit. Distance along a linear coordinate is measured on a log scale, so that a tail which falls as
+a power has a constant slope in every kind of coordinate.
 """
 
 from __future__ import annotations
@@ -30,7 +34,7 @@ from lifebayes.bayes.posterior.logsumexp import numerical_parts
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.expr.functions import log
-from lifebayes.expr.graph import Expr
+from lifebayes.expr.graph import ZERO, Expr
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, finite_or
 from lifebayes.numerics.linear import covariance, ldl_pivots
@@ -42,20 +46,24 @@ from lifebayes.optimize.nonsmooth import nonsmooth_parameters, secant_hessian
 # the formula needs only the logarithm of the parameter.
 _DISTANCES = np.r_[0, 1.25 * 2.0 ** np.arange(10), 2.0 ** np.arange(33, 37)]
 N_POINTS = len(_DISTANCES)
-# A linear coordinate, such as a location, moves by expm1 of these distances.
+# A linear coordinate, such as a location, moves by expm1 of these distances. The last is 240,
+# so that the square of the offset is still within the range of a double.
 _LINEAR_DISTANCES = np.r_[0, 240 / 2.0 ** np.arange(9, -1, -1), np.full(4, np.nan)]
 # A parameter can approach a bound other than 0 only to about exp(-23) before rounding takes over.
 _DISTANCES_TO_BOUND = 1.5 * np.arange(N_POINTS)
 _MIN_RELATIVE_GAP = 1e-10
-# A path shows the limiting behaviour of an integrand once it has come this far.
+# A path shows the limiting behaviour of an integrand once it has come this far. The leading
+# term then exceeds the next by a factor such as exp(15) = 3e6, or exp(9) = 8e3 near a bound.
 _LONG_DISTANCE, _LONG_DISTANCE_TO_BOUND = 15.0, 9.0
 
-# The offsets of the parallels. A model with many parameters gets fewer, and no diagonals.
+# The offsets of the parallels. They are dense near the mode, and reach a factor of 160,000, since a
+# shape must be below 1/n for some integrals to diverge. A model with many parameters gets fewer,
+# and no diagonals.
 _OFFSETS, _FEW_OFFSETS, _MANY_PARAMETERS = (1.0, 2.0, 4.0, 7.0, 12.0), (12.0,), 7
 
 _PROFILE_DISTANCES = (5.0, 10.0, 20.0, 40.0, 80.0)
-# The profile of a linear coordinate first gets its direction at these distances. It then continues
-# to the exponentials of the other three.
+# The profile of a linear coordinate first visits the two offsets of the first tuple, only to get
+# good starting values. It is judged at the offsets exp(15), exp(30) and exp(60).
 _LINEAR_PROFILE_START, _LINEAR_PROFILE_DISTANCES = (10.0, 60.0), (15.0, 30.0, 60.0)
 _COLLAPSE = 1e7  # A profile that has fallen this far in log density is followed no further.
 _TOLERANCE, _ITERATIONS = 5e-4, 15  # of Newton's method at each point of a profile
@@ -74,7 +82,7 @@ class Route(NamedTuple):
 class TailPaths:
     """P paths of `N_POINTS` points each. A shorter path is padded with NaN.
 
-    `log_mass` is the log of the posterior density times the volume per unit of `distances`,
+    `log_mass` is the log of the posterior density times the Jacobian of the path,
     relative to the density at the mode. `error` bounds its rounding error.
     """
 
@@ -312,13 +320,15 @@ def tilted_profiles(
     """Return the profiles moved towards the ridge of g times the posterior, if that is needed.
 
     Where a scale parameter is huge, a location is so weakly held that a factor such as exp(mu)
-    moves the ridge far from the posterior's own. Each linear coordinate therefore takes one Newton
-    step, which is exact for a normal conditional posterior and an exponential factor.
+    moves the ridge far from the posterior's own. Each linear coordinate in which g is exponential
+    therefore takes one Newton step, which is exact for a normal conditional posterior.
     """
     if g.sign <= 0 or numerical_parts(g):
         return None
     tilt, linear = model.in_unconstrained(log(g)), are_linear(model)
-    moving = linear & [tilt.depends_on(u) for u in model.coordinates]
+    moving = linear & [
+        tilt.depends_on(u) and tilt.diff(u).diff(u) is ZERO for u in model.coordinates
+    ]
     chosen = paths.of_kind("profile") & ~linear[[route.lead for route in paths.routes]]
     if not (moving.any() and chosen.any()):
         return None
