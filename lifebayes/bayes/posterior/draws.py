@@ -83,7 +83,7 @@ def summarise(
     min_kish_ess = min(MIN_KISH_ESS, _MIN_KISH_FRACTION * count)
     # The integrals in the targets are computed once, for all the functions and quantiles.
     n_functions, formulas = len(request.functions), [*request.functions, *request.links]
-    used = [*compress(request.functions, request.wanted.any(1).tolist()), *request.links]
+    used = [*compress(request.functions, map(np.any, request.wanted)), *request.links]
     parts = dict.fromkeys(part for g in used for part in numerical_parts(g))
     formulas, inputs = as_inputs(formulas, {part: at_draws(model, part, points) for part in parts})
     request = replace(request, functions=formulas[:n_functions], links=formulas[n_functions:])

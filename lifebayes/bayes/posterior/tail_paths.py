@@ -266,16 +266,16 @@ def profiles(model: Model, objective: Objective, mode: OptimizeResult) -> TailPa
     logarithm if the coordinate is linear.
     """
     (size, count), linear = mode.point.shape, are_linear(model)
-    rows, lead, side = np.indices((count, size, 2)).reshape(3, -1)
-    held, side = lead == np.arange(size)[:, None], 2.0 * side - 1
+    indices: Array = np.indices((count, size, 2)).reshape(3, -1)
+    rows, lead, side = indices[0], indices[1], 2.0 * indices[2] - 1
+    held: Array = lead == np.arange(size)[:, None]
     covariances = covariance(mode.hessian)[:, lead, rows]
     regression = finite_or(covariances / covariances[lead, np.arange(len(rows))], 0)
     point, moved = mode.point[:, rows], side * np.where(held, 1, regression)
     # The offsets of the leading coordinate, after two that set the first direction.
-    steps: Array = np.where(
-        linear[lead, None],
-        np.r_[-1, 0, _LINEAR_PROFILE_START, np.exp(_LINEAR_PROFILE_DISTANCES)],
-        np.r_[-1, 0, _PROFILE_DISTANCES],
+    linear_steps = [-1, 0, *_LINEAR_PROFILE_START, *np.exp(_LINEAR_PROFILE_DISTANCES)]
+    steps: Array = np.array(
+        [linear_steps if linear[j] else [-1, 0, *_PROFILE_DISTANCES] for j in lead]
     )
     points: Array = np.full((size, len(rows), N_POINTS), np.nan)
     log_mass, active = np.full((len(rows), N_POINTS), np.nan), np.arange(len(rows))
@@ -290,7 +290,7 @@ def profiles(model: Model, objective: Objective, mode: OptimizeResult) -> TailPa
         )
         start[:, active] = maximum.point
         height = maximum.value - mode.value[rows[active]]
-        log_width = (far_out * np.log(last[:, 2]))[active]
+        log_width: Array = np.where(far_out, np.log(last[:, 2]), 0.0)[active]
         log_width -= np.log(ldl_pivots(maximum.hessian)).sum(0) / 2
         is_judged = (far_out | ~linear[lead])[active]
         points[..., k] = start
