@@ -16,6 +16,9 @@ _DECIMAL_NUMBER = re.compile(r"-?\d+\.\d+")
 _MIN_DISTINCT_DIGITS = 3
 # This many digits must follow an added or a lost digit, so that the correction can be tested.
 _MIN_FOLLOWING_DIGITS = 2
+# This many significant digits must remain after an extra digit is removed. With three, about one
+# in a hundred wrong numbers of the right size would pass as such a misprint.
+_MIN_REMAINING_DIGITS = 4
 
 
 def _corrections(text: str) -> Iterator[tuple[str, str]]:
@@ -25,8 +28,9 @@ def _corrections(text: str) -> Iterator[tuple[str, str]]:
         yield "a moved decimal point", f"{text}e{power}"
     if text.endswith("0"):
         yield PADDING_ZERO, text[:-1]
+    significant_digits = len(text.replace(".", "").lstrip("-0"))
     for i in range(text.index(".") + 1, len(text) - _MIN_FOLLOWING_DIGITS + 1):
-        if i + _MIN_FOLLOWING_DIGITS < len(text):
+        if i + _MIN_FOLLOWING_DIGITS < len(text) and significant_digits > _MIN_REMAINING_DIGITS:
             yield "an extra digit", text[:i] + text[i + 1 :]
         yield "a doubled digit printed once", text[: i + 1] + text[i:]
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 
 from lifebayes.auditing.cell_text import printed_text
 from lifebayes.auditing.cells import PrintedCell
+from lifebayes.auditing.fits.quantities import NAIVE
 from lifebayes.auditing.summary import (
     category_of,
     cells_by_finding,
@@ -40,6 +41,22 @@ _MEASURE_NAMES = {
     "empirical_se": "standard deviation",
     "width": "mean interval width",
 }
+_QUANTITY_NAMES = {
+    "loglik": "the log-likelihood",
+    "-loglik": "the negative log-likelihood",
+    "-2loglik": "-2 log L",
+    "aic": "the AIC",
+    "aicc": "the AICc",
+    "bic": "the BIC",
+    "caic": "the consistent AIC",
+    "hqic": "the HQIC",
+    "ks": "the Kolmogorov-Smirnov statistic",
+    "ad": "the Anderson-Darling statistic",
+    "cvm": "the Cramér-von Mises statistic",
+    "ad_star": "A*",
+    "cvm_star": "W*",
+    "p_value": "the p-value",
+}
 
 
 def _counts(judgements: Sequence[Judgement]) -> str:
@@ -58,7 +75,8 @@ def _describe(cell: PrintedCell, table: Sequence[Judgement]) -> str:
         measure = _MEASURE_NAMES.get(cell["measure"], cell["measure"].replace("_", " "))
         name = f"the {measure} of {cell['target']}" if cell["target"] else f"the {measure}"
     else:
-        name = f"{cell['quantity']} for {cell['distribution']}"
+        quantity = _QUANTITY_NAMES.get(cell["quantity"], cell["quantity"])
+        name = f"{quantity} for {cell['distribution']}"
     details = [
         label_heading(dimension, label)
         for dimension, label in cell.labels.items()
@@ -98,17 +116,23 @@ def _sentences(table: Sequence[Judgement]) -> Iterator[str]:
             "An impossible number breaks a bound, or contradicts other numbers of the table."
             + _example(impossible, table)
         )
-    if having("differs") and misses_are_chance(table):
-        yield "In a table of this size, so many differences can arise by chance."
-    elif differing := having("differs"):
+    differing = having("differs")
+    if differing and misses_are_chance(table):
+        yield (
+            f"Monte Carlo error alone can account for {pluralize(len(differing), 'difference')} "
+            "without a known cause in a table of this size." + _example(differing, table)
+        )
+    elif differing:
         yield "We could establish no cause for the differences." + _example(differing, table)
     if uncheckable := cells_by_finding(having("uncheckable")):
         finding, group = max(uncheckable.items(), key=lambda item: len(item[1]))
         with_range = [judgement for judgement in group if judgement.cell.computed.alternatives]
         yield (
-            "A number that cannot be checked is no evidence against the table. The main reason is "
-            f"the following. {finding.text}{_example(with_range, table)}"
+            "A number that cannot be checked is no evidence against the table. The most frequent "
+            f"obstacle to checking is the following. {finding.text}{_example(with_range, table)}"
         )
+    if any(judgement.finding is NAIVE for judgement in having("convention")):
+        yield "The p-values take the estimated parameters as known, which makes them too large."
 
 
 def plain_summary(table: Sequence[Judgement]) -> str:

@@ -83,23 +83,29 @@ def outcome_counts(judgements: Iterable[Judgement]) -> dict[str, int]:
 
 def count_sentence(judgements: Sequence[Judgement]) -> str:
     """State the three counts, which add up to all the cells. A count of zero is left out."""
+    counts = outcome_counts(judgements)
     clauses = [
         f"{count:,} {'is' if count == 1 else 'are'} {outcome}"
-        for outcome, count in outcome_counts(judgements).items()
+        for outcome, count in counts.items()
         if count
     ]
+    uncheckable = sum(j.verdict == "uncheckable" for j in judgements)
+    if uncheckable and uncheckable == counts[NOT_REPRODUCED]:
+        clauses[-1] = f"{uncheckable:,} cannot be checked"
+    elif uncheckable:
+        clauses[-1] += f", including {uncheckable:,} that cannot be checked"
     if len(clauses) > 1:
         clauses[-1] = f"and {clauses[-1]}"
     total = pluralize(len(judgements), "printed cell")
-    sentence = f"Of {total}, {', '.join(clauses)}"
-    uncheckable = sum(j.verdict == "uncheckable" for j in judgements)
-    if uncheckable:
-        sentence += f", including {uncheckable:,} that cannot be checked"
-    return f"{sentence}."
+    return f"Of {total}, {', '.join(clauses)}."
 
 
 def misses_are_chance(judgements: Sequence[Judgement]) -> bool:
-    """Whether the flagged cells are only as many misses of a simulation as chance would give."""
+    """Whether Monte Carlo error alone can account for all the cells that disagree with ours.
+
+    That requires that no cell is impossible, that each cell that differs is more than three
+    standard errors from a simulated value, and that chance would often give so many such cells.
+    """
     flagged = [j for j in judgements if j.verdict in FLAGGED]
     comparable = [j.cell for j in judgements if j.verdict in (*AGREEING, *FLAGGED)]
     return (
@@ -210,11 +216,17 @@ def comparisons(judgement: Judgement) -> list[str]:
     clauses = []
     if judgement.violation:
         if implied_text(judgement) != correct:
-            clauses.append(f"the finding implies {implied_text(judgement)}")
+            has_other_cells = judgement.violation.others or judgement.violation.suspects[1:]
+            source = "other printed numbers imply" if has_other_cells else "it must be"
+            clauses.append(f"{source} {implied_text(judgement)}")
     elif not math.isnan(judgement.as_published):
         as_published = like_printed(printed, judgement.as_published)
         if as_published != correct:
-            clauses.append(f"the paper's procedure gives {as_published}")
+            is_shown_procedure = any(one.accepted for one in judgement.cell.explanations)
+            if judgement.verdict == "explained" or is_shown_procedure:
+                clauses.append(f"the paper's procedure gives {as_published}")
+            else:
+                clauses.append(f"other printed numbers give {as_published}")
     if correct:
         clauses.append(f"the correct method gives {correct}")
     elif computed.alternatives:
@@ -245,9 +257,13 @@ def _places(judgements: Sequence[Judgement]) -> str:
 
 
 def findings_list(judgements: Sequence[Judgement]) -> Items:
-    """List each finding with its cells, the number of fitted values, and a numerical example."""
+    """List each finding with the cells that it concerns and a numerical example.
+
+    Each entry also says how many constants were adjusted to make the finding agree with the table.
+    """
     groups = cells_by_finding(judgements)
-    for judgement in judgements:  # A replay is worth reporting even if it decided no verdict.
+    # A simulation with the paper's own random numbers is reported even if it decided no verdict.
+    for judgement in judgements:
         for explanation in judgement.cell.explanations:
             if explanation.replay:
                 groups.setdefault(explanation.finding, [])
@@ -257,7 +273,7 @@ def findings_list(judgements: Sequence[Judgement]) -> Items:
         scope = [
             ", ".join(f"{category}: {pluralize(n, 'cell')}" for category, n in categories.items()),
             _places(group),
-            f"numbers fitted: {finding.fitted}",
+            f"numbers fitted to the printed table: {finding.fitted}",
         ]
         text = f" ({'; '.join(filter(None, scope))}). {finding_text(finding)}{_example(group)}"
         lines.append(StyledText(Segment(finding.name, "code"), text))

@@ -15,6 +15,10 @@ AGREEING = ("match", "within_mc_error")
 REPRODUCED = (*AGREEING, "explained")
 FLAGGED = ("impossible", "differs")
 
+# Of two cells that conflict, one that is this many standard errors from our simulation is blamed,
+# if the other is nearer.
+_DOUBTFUL_Z = 2
+
 MISPRINT = Finding(
     "misprint",
     "The printed number differs from an exactly known value by one typographical error: a lost "
@@ -91,11 +95,25 @@ class Judgement:
         return min(candidates, key=lambda one: one.finding != self.finding, default=None)
 
 
+def _distance_from_simulation(cell: PrintedCell) -> float:
+    """Return the number of standard errors between a cell and our simulation, or 0 if none."""
+    z = cell.computed.z(cell.printed) if cell.computed.simulated else math.nan
+    return 0 if math.isnan(z) else abs(z)
+
+
 def _blamed_cells(violation: Violation) -> Sequence[PrintedCell]:
-    """Return the cells at fault: by preference, those that the computed values contradict."""
+    """Return the cells at fault.
+
+    By preference they are those that the computed values contradict, and next those that are
+    clearly further from our simulation than the suspects are.
+    """
     suspects = [cell for cell in violation.suspects if not cell.computed.admits(cell.printed)]
     others = [cell for cell in violation.others if cell.missed]
-    return suspects or others or violation.suspects
+    if suspects or others:
+        return suspects or others
+    limit = max(_DOUBTFUL_Z, *map(_distance_from_simulation, violation.suspects))
+    doubtful = [cell for cell in violation.others if _distance_from_simulation(cell) > limit]
+    return doubtful or violation.suspects
 
 
 def _inputs_are_reproduced(explanation: Explanation) -> bool:

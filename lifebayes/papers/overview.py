@@ -52,14 +52,15 @@ _CATEGORY_DETAILS = {
     "convention": ("#A6DBD4", "It differs only by rounding, or by another accepted definition."),
     "misprint": (
         "#CC79A7",
-        "It is a value that we computed, with a typographical error or in the wrong place.",
+        "It is a value that we can compute to the last digit, but it has a typographical error or "
+        "stands in the wrong place.",
     ),
     "error": ("#E69F00", "It follows from a procedure that is wrong, or is not the one stated."),
     "impossible": ("#A82A1C", "No data and no ordinary procedure could give it."),
     "differs": (
         "#F0E442",
-        "No cause is shown, or only one that needs constants which we tuned to the printed "
-        "numbers and which no other cell confirms.",
+        "It disagrees with the correct value. Any cause is only suspected, or takes as its input "
+        "other printed numbers that we could not reproduce.",
     ),
     "uncheckable": (
         "#BBBBBB",
@@ -206,9 +207,9 @@ def _report(
     parts += [
         Heading("How the cells are counted"),
         _definitions(results),
-        "A few correct cells differ from our simulation by more than its Monte Carlo error allows, "
-        "purely by chance. Each paper's page says whether a table has more such cells than chance "
-        "would give.",
+        "By chance, a few correct cells lie more than three standard errors from our simulated "
+        "values. Each paper's page says whether a table has more such cells than chance would "
+        "give.",
         chart,
         StyledText(Segment("make reproduce-all", "code"), closing),
     ]

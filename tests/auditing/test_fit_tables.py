@@ -154,7 +154,7 @@ def test_a_table_as_it_is_printed(form, correct, cli, tmp_path):
     (tmp_path / "t.txt").write_text(FORMS[form].format(*numbers), encoding="utf-8")
     np.savetxt(tmp_path / "times.csv", TIMES)
     status, output, errors = cli("audit", "times.csv", "t.txt")
-    assert status == 0 and "survives" in output, errors
+    assert status == 0 and "is unchanged" in output, errors
     with (tmp_path / "times-audit" / "audit.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     assert len(rows) == 14 and {row["verdict"] for row in rows} <= set(REPRODUCED)

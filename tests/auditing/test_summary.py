@@ -116,7 +116,8 @@ def test_a_violated_identity_shows_its_number():
     aic = cell_of("102.561", quantity="aic")
     identities.check_equal(Finding("aic", ""), aic, lambda nll: 2 * nll + 6, cell_of("50.780"))
     (line,) = findings_list([judge(aic)]).lines
-    assert "102.561" in line and "107.560" in line and "numbers fitted: 0" in line
+    assert "102.561" in line and "107.560" in line
+    assert "numbers fitted to the printed table: 0" in line
 
 
 @pytest.mark.parametrize(

@@ -47,6 +47,12 @@ _OPTIM_SE_TOLERANCE = _SE_TOLERANCE / 10
 _SUPREMUM_MARGIN = 0.1
 
 NOT_THE_OPTIMUM = Finding("not_the_optimum", "The printed estimates are not the optimum.")
+UNKNOWN_PARAMETERIZATION = Finding(
+    "estimates_in_unknown_form",
+    "The row's log-likelihood is the maximum, so the model was fitted correctly. But the estimates "
+    "are not the optimum in any parameterisation that we know. The paper may use another one, or "
+    "they may be misprinted.",
+)
 NO_OPTIMUM = Finding(
     "no_optimum", "The criterion has no optimum on these data, so no estimates are the right ones."
 )
@@ -278,7 +284,9 @@ def _describe_unexplained(row: FitRow) -> None:
             continue
         if cell.unpublished is DEFINITION and cell.computed.simulated:
             cell.computed = Value(math.nan)  # Our p-value is of another test than the paper's.
-        if name in row.estimates:
+        if name in row.estimates and row.only_estimates_disagree:
+            cell.remark = cell.remark or UNKNOWN_PARAMETERIZATION
+        elif name in row.estimates:
             cell.remark = cell.remark or (NOT_THE_OPTIMUM if row.best else None)
         elif name == "p_value":
             cell.remark = P_VALUE if "ks" in cells else None

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from itertools import permutations
 
 from lifebayes.auditing.cells import Finding, PrintedCell
-from lifebayes.auditing.fits.audit_fits import judge_fits
+from lifebayes.auditing.fits.audit_fits import UNKNOWN_PARAMETERIZATION, judge_fits
 from lifebayes.auditing.fits.fitted import DISTANCES
 from lifebayes.auditing.fits.quantities import CRITERIA, LIKELIHOODS, formula
 from lifebayes.auditing.fits.rows import OWN_POINT, THRESHOLD_AT_ZERO, FitRow
@@ -62,8 +62,13 @@ def _estimates_table(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]
         printed = row.printed
         if not printed or row.fitted.prior:
             continue
+        if row.only_estimates_disagree:
+            lines.append([row.name, "in an unknown form, or misprinted", "", "", ""])
+            text = f"{row.name}: {UNKNOWN_PARAMETERIZATION.text}"
+            findings.append(Finding("estimates_contradict_likelihood", text))
+            continue
         fitted, optimum = row.fitted, row.best or row.fitted.limit
-        point = row.origin.point if row.origin else printed
+        point = row.origin.point if row.origin else row.printed_parameterization.read(printed)
         at_printed, best = fitted.loglik(point), fitted.loglik(optimum) if optimum else math.nan
         gap = max(best - at_printed, 0) if fitted.method == "mle" else math.nan
         distance = fitted.distance(row.best, point) if row.best else math.nan
@@ -75,7 +80,7 @@ def _estimates_table(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]
             right = ", ".join(f"{name} = {value:.6g}" for name, value in row.best.items())
             by = f"{gap:.4g} in log-likelihood" if gap >= 0 else f"{distance:.3g} standard errors"
             by = f" by {by}" if math.isfinite(distance) else ""
-            text = f"The estimates of {row.name} miss the optimum{by}. It is at {right}."
+            text = f"The estimates of {row.name} miss the optimum{by}. The optimum is at {right}."
             findings.append(Finding("estimates_miss_the_optimum", text))
     names = plain_headings("model", "estimates", "log L short by", "in SEs", "others correct")
     notes = [_KEY, *(finding.text for finding in findings)]
@@ -118,7 +123,7 @@ def _ranking_table(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]]:
         ]
         orders = [sorted(values, key=values.__getitem__) for values in (printed, correct)]
         new_best = orders[0][0] in overtaken
-        verdict = "the best changes" if new_best else "changes" if overtaken else "survives"
+        verdict = "the best changes" if new_best else "changes" if overtaken else "is unchanged"
         lines.append([name, verdict, ", ".join(row.name for row in orders[1])])
         if overtaken:
             changed.append(name)
@@ -126,7 +131,7 @@ def _ranking_table(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]]:
             displaced.append(f"By {name} the best is {orders[1][0].name}, not {orders[0][0].name}.")
     if not lines:
         return [], []
-    finding = Finding("ranking_survives", "The printed ranking of the models survives.")
+    finding = Finding("ranking_survives", "The correct values give the printed ranking.")
     if changed:
         best = displaced[0] if displaced else "The best model stays the best."
         finding = Finding("ranking_changes", f"The ranking by {', '.join(changed)} changes. {best}")

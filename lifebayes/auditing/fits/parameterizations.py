@@ -20,6 +20,26 @@ POWER = Finding(
     "scale^-shape for a scale.",
     cause="convention",
 )
+LOG_LOCATION_SCALE = Finding(
+    "log_location_scale",
+    "The parameters are printed as the location and the scale of the logarithm of time, which are "
+    "log(scale) and 1/shape.",
+    cause="convention",
+)
+MEDIAN = Finding(
+    "median_for_mu", "The lognormal's mu is printed as the median, exp(mu).", cause="convention"
+)
+FRECHET_SCALE = Finding(
+    "frechet_scale",
+    "The inverse Weibull's rho is printed as the scale rho^(1/sigma), or as its reciprocal.",
+    cause="convention",
+)
+RAYLEIGH_SCALE = Finding(
+    "rayleigh_without_factor_2",
+    "The Rayleigh distribution is written without the factor 2 of 1 - exp(-x^2/(2 theta^2)). So "
+    "its parameter is sqrt(2) theta, or the square or the reciprocal of that, or both.",
+    cause="convention",
+)
 
 Change = Callable[[Point], Point]
 
@@ -89,9 +109,48 @@ def _powers(model: Model) -> list[Parameterization]:
     return powers
 
 
+def _applied(name: str, function: Callable[[float], float], point: Point) -> Point:
+    """Apply a function to one parameter. The result is NaN where the function is undefined."""
+    try:
+        return {**point, name: function(point[name])}
+    except (ArithmeticError, ValueError):
+        return {**point, name: math.nan}
+
+
+def _transformed(
+    finding: Finding, name: str, write: Callable[[float], float], read: Callable[[float], float]
+) -> Parameterization:
+    return Parameterization(finding, partial(_applied, name, write), partial(_applied, name, read))
+
+
+def _forms_of_family(model: Model) -> list[Parameterization]:
+    """Return the other forms in which textbooks and programs write this particular family."""
+    family = "" if model.fixed else model.family.name
+    if family in ("weibull", "loglogistic"):
+        location = _transformed(LOG_LOCATION_SCALE, "scale", math.log, math.exp)
+        return [_power(LOG_LOCATION_SCALE, "shape", lambda _: -1).then(location)]
+    if family == "lognormal":
+        return [_transformed(MEDIAN, "mu", math.exp, math.log)]
+    if family == "inverse_weibull":
+        return [
+            _power(FRECHET_SCALE, "rho", lambda point: 1 / point["sigma"]),
+            _power(FRECHET_SCALE, "rho", lambda point: -1 / point["sigma"]),
+        ]
+    if family == "rayleigh":
+        root_2 = math.sqrt(2)
+        scale = _transformed(RAYLEIGH_SCALE, "theta", lambda t: t * root_2, lambda s: s / root_2)
+        return [
+            scale,
+            scale.then(_power(RAYLEIGH_SCALE, "theta", lambda _: 2)),
+            scale.then(_power(RAYLEIGH_SCALE, "theta", lambda _: -1)),
+            scale.then(_power(RAYLEIGH_SCALE, "theta", lambda _: -2)),
+        ]
+    return []
+
+
 def single_changes(model: Model) -> list[Parameterization]:
-    """Return the identity, and each parameterisation that changes one parameter."""
-    return sign_changes(model) + _reciprocals(model) + _powers(model)
+    """Return the identity, each change of one parameter, and the family's other usual forms."""
+    return sign_changes(model) + _reciprocals(model) + _powers(model) + _forms_of_family(model)
 
 
 def all_parameterizations(model: Model) -> Iterator[Parameterization]:
@@ -105,3 +164,4 @@ def all_parameterizations(model: Model) -> Iterator[Parameterization]:
     for single, pair in itertools.product(singles, itertools.combinations(model.names, 2)):
         yield single.then(_involution(PARAMETERS, partial(exchanged, *pair)))
     yield from _powers(model)
+    yield from _forms_of_family(model)

@@ -20,8 +20,9 @@ from lifebayes.auditing.fits.parameterizations import (
     Parameterization,
     all_parameterizations,
     sign_changes,
+    single_changes,
 )
-from lifebayes.auditing.fits.quantities import LIKELIHOODS, Formula, Statistics, formula
+from lifebayes.auditing.fits.quantities import CRITERIA, LIKELIHOODS, Formula, Statistics, formula
 from lifebayes.auditing.values import Value
 from lifebayes.distributions.targets import Target
 from lifebayes.expr.tape import evaluate
@@ -197,6 +198,10 @@ class FitRow:
             statistics |= self.errors(point, parameterization, fitted.covariance(point))
         return statistics
 
+    def _rounds_to_estimates(self, optimum: Point, parameterization: Parameterization) -> bool:
+        written = parameterization.write(optimum)
+        return all(Value(written[name]).matches(c.printed) for name, c in self.estimates.items())
+
     def _nearest(self, optimum: Point, parameterization: Parameterization) -> Point | None:
         """Return a point near an optimum that the printed estimates represent, or None.
 
@@ -204,7 +209,7 @@ class FitRow:
         then the printed estimates exactly.
         """
         written, cells = parameterization.write(optimum), self.estimates
-        if all(Value(written[name]).matches(cell.printed) for name, cell in cells.items()):
+        if self._rounds_to_estimates(optimum, parameterization):
             return optimum
         if not self.printed:
             return None
@@ -225,15 +230,15 @@ class FitRow:
             if self.printed or len(self.estimates) > 1
             else [Parameterization()]
         )
+        identity = parameterizations[0]
         if self.best is not None:
-            yield (
-                None,
-                self.best,
-                parameterizations[0],
-            )  # the first parameterisation is the identity
-        yield from (
-            (finding, optimum, parameterizations[0]) for finding, optimum in self.other_optima
-        )
+            # Another form that gives every digit is more plausible than ours that only comes near.
+            if self.printed and not self._has_one_digit_estimate:
+                for form in single_changes(model):
+                    if self._rounds_to_estimates(self.best, form):
+                        yield form.finding, self.best, form
+            yield None, self.best, identity
+        yield from ((finding, optimum, identity) for finding, optimum in self.other_optima)
         if self.best is not None:
             yield from (
                 (parameterization.finding, self.best, parameterization)
@@ -242,19 +247,23 @@ class FitRow:
         if not self.printed:
             return
         if 0 in self.printed.values() and (restricted := self.fitted.with_threshold_at_zero()):
-            yield THRESHOLD_AT_ZERO, restricted, parameterizations[0]
+            yield THRESHOLD_AT_ZERO, restricted, identity
         for parameterization in sign_changes(model):
             optimum = self.fitted.local_optimum(parameterization.read(self.printed))
             if optimum:
                 yield LOCAL, optimum, parameterization
 
+    @property
+    def _has_one_digit_estimate(self) -> bool:
+        """Whether an estimate has a single digit, and so would fit almost any explanation."""
+        numbers = [cell.printed for cell in self.estimates.values()]
+        return any(0 < abs(number.value) < 10 * number.unit for number in numbers)
+
     @cached_property
     def origin(self) -> Origin | None:
         """The optimum that the printed estimates represent, or None if none is found."""
-        numbers = [cell.printed for cell in self.estimates.values()]
-        coarse = any(0 < abs(number.value) < 10 * number.unit for number in numbers)
         for finding, optimum, parameterization in self._optima_to_try():
-            if finding and coarse:  # an estimate with one digit would fit almost any explanation
+            if finding and self._has_one_digit_estimate:
                 break
             if (point := self._nearest(optimum, parameterization)) is not None:
                 return Origin(finding, optimum, parameterization, point)
@@ -276,6 +285,51 @@ class FitRow:
         return CandidateStatistics(
             finding, at(0 * steps[0]), [(at(step), at(-step)) for step in steps], inputs
         )
+
+    def _at_printed_estimates(self, parameterization: Parameterization) -> CandidateStatistics:
+        """Return the statistics at the printed estimates, as read in one parameterisation."""
+        printed, estimates = self.printed, self.estimates
+        assert printed is not None
+
+        def at(point: Point) -> Statistics:
+            return self.statistics(parameterization.read(point), parameterization)
+
+        edges = [
+            [at({**printed, name: printed[name] + side * cell.printed.unit}) for side in (1, -1)]
+            for name, cell in estimates.items()
+        ]
+        return CandidateStatistics(OWN_POINT, at(printed), edges, list(estimates.values()))
+
+    def _gives_printed_likelihood(self, candidate: CandidateStatistics) -> bool:
+        """Whether a candidate gives the row's log-likelihood or an information criterion."""
+        return any(
+            candidate.value(formula(name)).matches(cell.printed)
+            for name, cell in self.cells.items()
+            if name in (*LIKELIHOODS, *CRITERIA)
+        )
+
+    @cached_property
+    @ignore_fp_errors
+    def printed_parameterization(self) -> Parameterization:
+        """The parameterisation of printed estimates that are no optimum.
+
+        It is ours, unless another one gives the row's log-likelihood and ours does not.
+        """
+        for form in single_changes(self.fitted.model):
+            if self._gives_printed_likelihood(self._at_printed_estimates(form)):
+                return form
+        return Parameterization()
+
+    @cached_property
+    @ignore_fp_errors
+    def only_estimates_disagree(self) -> bool:
+        """Whether the row's log-likelihood is the maximum, but its estimates do not give it."""
+        if self.origin or not (self.best and self.printed):
+            return False
+        at_best = CandidateStatistics(None, self.statistics(self.best))
+        at_printed = self._at_printed_estimates(self.printed_parameterization)
+        is_maximum = self._gives_printed_likelihood(at_best)
+        return is_maximum and not self._gives_printed_likelihood(at_printed)
 
     @ignore_fp_errors
     def _at_points(self) -> Iterator[CandidateStatistics]:
@@ -303,7 +357,7 @@ class FitRow:
                 other or STOPPED_SHORT, origin.point, origin.parameterization, steps, inputs
             )
         elif self.printed:
-            yield self.around(OWN_POINT, self.printed, Parameterization(), np.diag(units), inputs)
+            yield self._at_printed_estimates(self.printed_parameterization)
         if fitted.limit:
             yield CandidateStatistics(LIMIT, fitted.statistics(fitted.limit))
 

@@ -31,6 +31,9 @@ MAX_FITS = 200
 # CAIC is taken as the consistent AIC only if the printed number is this close to it.
 _CAIC_TOLERANCE = 0.1
 
+# Headings that name the role of a parameter. A family may have another name for that parameter.
+_PARAMETER_ROLES = ("shape", "scale", "rate", "location", "threshold")
+
 _QUANTITY_CHOICES = (
     f"A quantity is a parameter, se(parameter), or one of {', '.join((*QUANTITIES, *FUNCTIONALS))}."
 )
@@ -172,6 +175,11 @@ class FitRows:
     def _identify(self, fitted: FittedModel, items: Sequence[PrintedFitValue]) -> _PrintedFit:
         """Find the parameter, statistic or estimand that each printed name stands for."""
         parameters = {key(name): name for name in fitted.model.family.names}
+        roles = {item.name: key(self._meaning(item)) for item in items}
+        roles = {name: role for name, role in roles.items() if role in _PARAMETER_ROLES}
+        is_location_scale = set(roles.values()) == {"location", "scale"}
+        if is_location_scale and set(fitted.model.names) == {"shape", "scale"}:
+            del parameters["scale"]  # The printed scale is that of log time, and not ours.
         names, others = {}, {}
         for item in items:
             text = self._meaning(item)
@@ -187,7 +195,7 @@ class FitRows:
         symbols = {
             text: item.printed.value
             for text, item in others.items()
-            if is_parameter_symbol(text) and not item.error
+            if (is_parameter_symbol(text) or text in roles) and not item.error
         }
         if not len(symbols) <= n_unnamed <= MAX_MATCHED_PARAMETERS:
             symbols = {}
@@ -212,7 +220,7 @@ class FitRows:
         """Collect the names that would be unknown whatever the distribution is."""
         for item in items:
             text = self._meaning(item)
-            may_be_known = text in ("shape", "scale", "rate", "threshold") or "(" in text
+            may_be_known = key(text) in _PARAMETER_ROLES or "(" in text
             if not (may_be_known or quantity(text) or is_parameter_symbol(text)):
                 problem = f"unknown quantity {excerpt(item.name)}."
                 self._unknown.add(item.name, item.place[0], problem, _QUANTITY_CHOICES)

@@ -129,7 +129,8 @@ def aligned(
         labels, numbers = row.cells[: n_labels(row)], row.cells[n_labels(row) :]
         if len(numbers) < count:
             raise InputError(
-                f"row {row.number}: it has {len(numbers)} numbers where another row has {count}, "
+                f"row {row.number}: it has {pluralize(len(numbers), 'number')} where another row "
+                f"has {count}, "
                 "and spaces do not show which are missing. Type - for each empty cell."
             )
         extra = max(len(labels) - n_stubs, 0)  # a name of several words

@@ -19,7 +19,7 @@ SIGNLESS = Finding("bias_without_sign", "The bias has lost its sign.", cause="co
 REVERSED = Finding(
     "bias_sign_reversed", "The bias is the true value minus the mean estimate.", cause="convention"
 )
-RMSE = Finding("mse_is_rmse", "The MSE is its square root, the RMSE.")
+RMSE = Finding("mse_is_rmse", "The numbers headed MSE are its square root, the RMSE.")
 VARIANCE = Finding("mse_is_variance", "The MSE is the variance: it leaves out the squared bias.")
 UNROOTED = Finding("rmse_is_mse", "The RMSE is the MSE, without the square root.")
 SD = Finding("rmse_is_sd", "The RMSE is the standard deviation: it leaves out the bias.")

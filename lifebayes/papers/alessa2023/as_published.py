@@ -1,4 +1,13 @@
-"""The calculations that give the printed Tables 3 and 4. They are not correct estimators."""
+"""The calculations that give the printed Tables 3 and 4. They are not correct estimators.
+
+AL-Essa et al. (2023) observe lower records y_1 > ... > y_k from the inverse Weibull distribution,
+with CDF exp(-rho y^-sigma) and reliability R. The likelihood is (rho sigma)^k U exp(-rho T), where
+T = y_k^-sigma and U is the product of y_i^(-sigma - 1).
+
+The prior is a mixture of ten components. In component j, sigma has the fixed value sigma_j and rho
+has a gamma distribution. The posterior is a mixture of the same form, with the weights g_j that
+Table 3 prints.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,9 +20,11 @@ from lifebayes.auditing.printed import Printed
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers.alessa2023.prior import SIGMAS, MixturePrior
 
-# A gamma prior with this shape is practically a point mass, as the printed first prior is.
+# A gamma distribution with this shape is practically a point mass. So is the one that the paper
+# prints for the first component of the prior.
 _POINT_MASS_SHAPE = 1e7
-# The series has the terms s^i/i! times a factor below 1, so for |s| <= 7 later ones are negligible.
+# The series in `linex_reliability` has the terms s^i/i! times a factor below 1. With c = 5 and
+# |delta| = 2 in Table 4, |s| is at most 7, so the terms after this many are negligible.
 _SERIES_TERMS = 50
 
 

@@ -1,5 +1,7 @@
 """The texts that introduce the paper, and the commands that correspond to its sections."""
 
+from lifebayes.auditing.verdicts import counts, judge
+from lifebayes.errors import pluralize
 from lifebayes.papers.alessa2023.bootstrap import RECORDS
 from lifebayes.papers.paper import Paper, PaperSummary, TableSummary
 
@@ -66,20 +68,34 @@ COMMANDS = (
 )
 
 
+def _summarize_simulation(paper: Paper, table: int) -> TableSummary:
+    verdicts = counts(map(judge, paper.sheet.where(table=table)))
+    exceptions = []
+    if verdicts["differs"]:
+        exceptions.append(f"{pluralize(verdicts['differs'], 'cell')} that we could not reproduce")
+    if verdicts["uncheckable"]:
+        cells = pluralize(verdicts["uncheckable"], "cell")
+        exceptions.append(f"{cells} with too much Monte Carlo error to be checked")
+    reason = (
+        "The MLE, squared-error and LINEX columns reproduce, and the weighted LINEX columns are "
+        "those of c = 3 instead of the stated c = 2"
+    )
+    if exceptions:
+        reason += f", apart from {' and '.join(exceptions)}"
+    return TableSummary(
+        f"{reason}.", "We ran the stated simulation with c = 3 in the weighted LINEX loss."
+    )
+
+
 def summarize(paper: Paper) -> PaperSummary:
     first_weight = paper.sheet.one(table=3, j=1, quantity="g")
     prose = paper.sheet.where(table="text").by("target")
     sigma_limits = paper.sheet.where(table=5, target="sigma", level=95).by("stat")
     lower, upper = sigma_limits["lower"], sigma_limits["upper"]
-    simulation = TableSummary(
-        "The MLE, squared-error and LINEX columns reproduce, and the weighted LINEX columns are "
-        "those of c = 3 instead of the stated c = 2.",
-        "We ran the stated simulation with c = 3 in the weighted LINEX loss.",
-    )
     return PaperSummary(
         [
-            "The simulations of Tables 1 and 2 reproduce, provided that the weighted LINEX loss "
-            "has c = 3 instead of the stated c = 2.",
+            "The simulations of Tables 1 and 2 largely reproduce, provided that the weighted LINEX "
+            "loss has c = 3 instead of the stated c = 2.",
             "The Bayes analysis of the real data in Tables 3 and 4 is reproduced only with a sign "
             "error in the posterior weights, exchanged columns, and a factorial in the wrong place "
             "in a series.",
@@ -89,11 +105,12 @@ def summarize(paper: Paper) -> PaperSummary:
             "complete sample.",
         ],
         {
-            "1": simulation,
-            "2": simulation,
+            "1": _summarize_simulation(paper, 1),
+            "2": _summarize_simulation(paper, 2),
             "3": TableSummary(
-                "The priors reproduce except for the first, which does not exist, but U has a "
-                "sign error that carries into every posterior weight.",
+                "A sign error in the likelihood's factor U carries into every posterior weight, "
+                "the first of the ten gamma priors does not exist, and the other cells that are "
+                "not reproduced are inputs.",
                 "We took U as the product of y^(sigma - 1), and fitted the mean of the first prior "
                 "to the ten printed weights.",
             ),

@@ -1,12 +1,20 @@
 """The calculations that give the paper's printed numbers. They are not correct estimators.
 
-They were identified from the printed tables, and differ from the paper's text in these ways.
+Ateeq, Altaf and Aslam (2022) estimate the inverse Rayleigh-exponential distribution, whose CDF is
+exp(-theta / (exp(lambda x) - 1)^2). These calculations were identified from the printed tables,
+and differ from the paper's text in these ways.
 
-1. The last term of the log-likelihood has 1/(lambda x - 1)^2 for 1/(exp(lambda x) - 1)^2.
+1. The last term of the log-likelihood lacks an exponential: it has 1/(lambda x - 1)^2 in place of
+   1/(exp(lambda x) - 1)^2.
 2. Lindley's approximation exchanges the variances of the two MLEs, and omits terms from the third
    derivative in lambda.
-3. Tierney and Kadane's approximation lacks the exponential in a second term too. Three of its
-   moments of lambda take a point or a Hessian that belongs to another moment.
+3. Tierney and Kadane's approximation has the fault of item 1, and also lambda x - 1 in place of
+   log(exp(lambda x) - 1). Three of its moments of lambda take a point or a Hessian that belongs to
+   another moment.
+
+The five losses are the squared error (self), and the paper's weighted (wlf), quadratic (qlf),
+precautionary (plf) and modified II (miilf) losses. For an estimate d of t, they divide the squared
+error (t - d)^2 by 1, t, t^2, d and d^2 respectively.
 
 Every function takes one sample. The prior is proportional to
 lambda^-3 exp(-a theta - b/lambda^2). An information matrix is minus the Hessian, in the order
@@ -28,7 +36,8 @@ TIERNEY_KADANE_PRIOR = (1.5, 3.0)  # a and b as fitted to Table 4
 # The powers k of the posterior moments E[t^k] that the five losses need.
 _POWERS = (-2, -1, 1, 2)
 # The faulty likelihood has a pole at each lambda = 1/x. The printed estimates are the local
-# maximum beyond the last pole, which lies between these multiples of 1/min(x).
+# maximum beyond the last pole, which is sought between these multiples of 1/min(x). The upper one
+# is not a proved bound: Brent's method raises an error if the score keeps its sign up to there.
 _BRACKET = (1 + 1e-9, 6.0)
 
 # A table's entries for one sample, keyed by (parameter, loss, "estimate" or "risk"). The loss of

@@ -1,5 +1,6 @@
 """The texts that introduce the paper, and the commands that correspond to its sections."""
 
+from lifebayes.auditing.verdicts import counts, judge
 from lifebayes.papers.ateeq2022.simulations import EXCHANGED_VARIANCES, MISSING_EXP
 from lifebayes.papers.paper import Paper, PaperSummary, TableSummary, count_explained_by
 
@@ -60,10 +61,12 @@ COMMANDS = (
 def summarize(paper: Paper) -> PaperSummary:
     simulated = paper.sheet.where(table=(1, 2), method=("mle", "lindley"))
     agreeing = count_explained_by(simulated, MISSING_EXP.name, EXCHANGED_VARIANCES.name)
+    uncheckable = counts(map(judge, simulated))["uncheckable"]
     mean = paper.sheet.one(table=5, method="mle", stat="mean")
     simulation = TableSummary(
         "The MLE and Lindley columns come from a likelihood that lacks an exponential, at other "
-        "parameters than those stated, and we could not reproduce the Tierney-Kadane columns.",
+        "parameters than those stated, and the cause of the Tierney-Kadane columns is only "
+        "suspected.",
         "We drew 1,000 samples of each size at theta = 0.6 and lambda = 1, maximised the "
         "likelihood without the exponential in its last term, and applied Lindley's formula with "
         "the two variances exchanged.",
@@ -71,10 +74,12 @@ def summarize(paper: Paper) -> PaperSummary:
     return PaperSummary(
         [
             "None of the paper's tables of estimates is reproduced by the methods that it states.",
-            "A likelihood that lacks an exponential, samples from (0.6, 1) instead of (1.5, 4.5), "
-            f"and a Lindley formula with two variances exchanged agree with {agreeing} of the "
-            f"{len(simulated.cells)} MLE and Lindley cells of Tables 1 and 2, although some of "
-            "those have too few digits to count as reproduced.",
+            "A likelihood that lacks an exponential, samples from (theta, lambda) = (0.6, 1) "
+            "instead of (1.5, 4.5), and a Lindley formula with two variances exchanged agree with "
+            f"{agreeing} of the "
+            f"{len(simulated.cells)} MLE and Lindley cells of Tables 1 and 2, although "
+            f"{uncheckable} of those have too few digits or too much Monte Carlo error to count as "
+            "reproduced.",
             "The feeder data are unpublished, so we inferred them from Tables 3 and 4, and "
             "similar errors then give most of the other cells of Table 4.",
             "On the inferred data the correct likelihood has no maximum, and the proposed "

@@ -25,8 +25,8 @@ FITTED_START = Finding(
     "fitted_starting_values",
     "At a true lambda of 0.5, the cells of Table 2 are averages of local maxima from L-BFGS-B, "
     "started at 0.8 times the true theta and at the true lambda plus 0.1. That start was picked "
-    "from about 300, and is not the only one that fits. The test of this finding allows for that "
-    "search. A further table gives the values for all 32 cells.",
+    "from about 300, and is not the only one that fits. A further table gives the values for all "
+    "32 cells.",
     inferred="the two starting values",
     cause="error",
     fitted=2,

@@ -1,5 +1,6 @@
 """The texts that introduce the paper, and the commands that correspond to its sections."""
 
+from lifebayes.auditing.verdicts import REPRODUCED, judge
 from lifebayes.papers.jabarali2024.kevlar import KEVLAR
 from lifebayes.papers.jabarali2024.risks import FROM_ESTIMATES
 from lifebayes.papers.jabarali2024.simulations import FITTED_START, FIXED_POINT
@@ -65,34 +66,40 @@ COMMANDS = (
 def summarize(paper: Paper) -> PaperSummary:
     bayes_cells = paper.sheet.where(table=(3, 4, 5, 6))
     following = count_explained_by(bayes_cells, FIXED_POINT.name, FROM_ESTIMATES.name)
+    reproduced = sum(judge(cell).verdict in REPRODUCED for cell in bayes_cells)
     variance = paper.sheet.one(table=10, target="lambda", loss="self", stat="risk")
     mttf = paper.sheet.one(table="text")
-    start = "the true values"
+    # The evidence rule decides whether the fitted start is shown, or is only suspected.
     if count_explained_by(paper.sheet.where(table=2), FITTED_START.name):
-        start += " or, at lambda = 0.5, from the fitted start (0.8 theta, 0.6)"
+        start = "the true values at lambda = 1, and from (0.8 theta, 0.6) at lambda = 0.5"
+        at_one_half = "they are mostly local maxima from a start that we picked from about 300"
+    else:
+        start = "the true values at lambda = 1"
+        at_one_half = "we only suspect local maxima, from a start that we picked from about 300"
     bayes = TableSummary(
         "The estimates are Lindley's formula at Table 2's mean MLE instead of at each sample's "
-        "own, so a cell counts as reproduced only where that mean does.",
+        "own, and they count as reproduced only where that mean is, which excludes most cells at "
+        "lambda = 0.5 and some others.",
         "We applied Lindley's formula without cross terms to 1,000 samples, always about the "
         "printed mean MLE of Table 2, and formed each risk from the printed estimates.",
     )
     return PaperSummary(
         [
             "The summary of the Kevlar data and the maximum likelihood fits to them reproduce.",
-            "The simulated MLEs of Table 2 reproduce for a negative lambda, but for a positive "
-            "one they are local maxima, and at lambda = 0.5 we could only fit the starting values "
-            "afterwards.",
+            "The simulated MLEs of Table 2 nearly all reproduce for a negative lambda, at "
+            "lambda = 1 most are local instead of global maxima, and at lambda = 0.5 "
+            f"{at_one_half}.",
             f"Tables 3 to 6 are not averages of Bayes estimators: {following} of their "
             f"{len(bayes_cells.cells)} cells follow from a simplified Lindley formula at the "
-            "printed means of Table 2.",
+            f"printed means of Table 2, but only {reproduced} count as reproduced, because we "
+            "could not reproduce all of those means.",
             "On the Kevlar data that formula gives lambda a posterior variance of "
             f"{variance.printed.value:.4f}, against the exact {variance.computed.value:.4f}.",
         ],
         {
             "2": TableSummary(
-                "The rows with a negative lambda reproduce, those with lambda = 1 are local "
-                "maxima, and those with lambda = 0.5 mostly fit a start that was picked from "
-                "about 300.",
+                "Nearly all cells with a negative lambda reproduce, most with lambda = 1 are "
+                f"local maxima, and at lambda = 0.5 {at_one_half}.",
                 f"We kept the local maximum that a search reaches from {start}, instead of the "
                 "global maximum.",
             ),

@@ -54,16 +54,17 @@ COMMANDS = (
 def summarize(paper: Paper) -> PaperSummary:
     first_aic = paper.sheet.one(table=1, n=25, model="tapird", stat="aic")
     winners = models_with_least_aic(paper.sheet.where(table=1))
+    wins = winners.count("tapird") or "none"
     fibres = paper.sheet.one(table=2, model="tapird", stat="negloglik")
     return PaperSummary(
         [
             "The fits to the guinea pigs in Table 3 reproduce, apart from misprints and one AICc.",
-            "Three of the four fits to the glass fibres in Table 2 are not the maxima of their "
-            "likelihoods, although the proposed distribution is still the best at the true maxima.",
+            "Three of the four fits to the glass fibres in Table 2 are not the global maxima of "
+            "their likelihoods, although the proposed distribution is still the best of the four "
+            "at the global maxima.",
             "Table 1 cannot be recomputed, because its random samples are unpublished.",
             "Its information criteria contradict its own log-likelihoods, by which the proposed "
-            f"distribution has the least AIC in {winners.count('tapird')} of the {len(winners)} "
-            "samples.",
+            f"distribution has the least AIC in {wins} of the {len(winners)} samples.",
         ],
         {
             "1": TableSummary(
@@ -72,7 +73,8 @@ def summarize(paper: Paper) -> PaperSummary:
                 f"{first_aic.printed.value:.2f}.",
             ),
             "2": TableSummary(
-                "Only the RD row is a maximum: the TAPIRD's negative log-likelihood is "
+                "Only the inverse Rayleigh's row (RD) is a global maximum: the negative "
+                "log-likelihood of the proposed distribution (TAPIRD) is "
                 f"{fibres.computed.value:.2f} at its maximum, against the printed "
                 f"{fibres.printed.text}.",
                 "We held alpha at its printed digits times a power of ten, took the TRD's local "
@@ -80,8 +82,8 @@ def summarize(paper: Paper) -> PaperSummary:
                 "n = 72.",
             ),
             "3": TableSummary(
-                "All four fits are the maxima, but five estimates are misprinted and the RD's "
-                "AICc counts two parameters instead of one.",
+                "All four fits are the maxima, but five estimates are misprinted and the inverse "
+                "Rayleigh's AICc counts two parameters instead of one.",
                 "We exchanged the TRD's two estimates, dropped the signs of beta and counted two "
                 "parameters in the RD's AICc; the APIRD's estimates are shown without their "
                 "misprints.",

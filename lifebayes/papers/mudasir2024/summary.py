@@ -83,11 +83,14 @@ def summarize(paper: Paper) -> PaperSummary:
         "We used R's random numbers after set.seed(0), with new samples for each method, and took "
         "absolute values in the bias and the MRE.",
     )
-    estimators = TableSummary(
-        "Five of the six estimators reproduce up to the optimiser's stopping rule, the MPSE treats "
-        "ties incorrectly, and the p-values take the estimated parameters as known.",
+    stray_p_value = paper.sheet.one(table=9, method="mpse", stat="ks_p")
+    estimators = (
+        "Five of the six estimators reproduce up to the optimiser's stopping rule, the product of "
+        "spacings (MPSE) treats ties incorrectly, and"
+    )
+    estimators_method = (
         "We replaced each zero spacing by the CDF instead of the density, and took the parameters "
-        "as known in the p-values.",
+        "as known in the p-values."
     )
     known_parameters = "We took the estimated parameters as known in the p-values"
     return PaperSummary(
@@ -97,7 +100,7 @@ def summarize(paper: Paper) -> PaperSummary:
             "Table 4 is not a simulation: it is reproduced only with the single number 3 in place "
             "of each sample, and its risks are not those of the Bayes estimates.",
             "The fits to the two data sets reproduce, except for the Rayleigh's test statistics "
-            "in Table 6 and the treatment of ties in the product of spacings.",
+            "in Table 6 and the rows for the product of spacings in Tables 8 and 9.",
             "The printed KS p-values do not allow for the estimation of the parameters.",
         ],
         {
@@ -125,7 +128,14 @@ def summarize(paper: Paper) -> PaperSummary:
                 "parameters are exchanged for the turbochargers.",
                 "We exchanged the WRD's two parameters for the turbochargers.",
             ),
-            "8": estimators,
-            "9": estimators,
+            "8": TableSummary(
+                f"{estimators} the p-values take the estimated parameters as known.",
+                estimators_method,
+            ),
+            "9": TableSummary(
+                f"{estimators} its p-value of {stray_p_value.printed.text} does not follow from "
+                "its KS statistic.",
+                estimators_method,
+            ),
         },
     )
