@@ -266,7 +266,8 @@ def _prepare_fits(
     options = ReadOptions.of(**{name: data_options.pop(name) for name in names})
     data, grid = DataOptions(source, options, **data_options).load(), _grid(printed, sheet)
     folder = Path(printed).parent if _is_path(printed) else Path()
-    data_notes = [f"The data: {data.observations.n:,} units.", *data.notes, *data.warnings]
+    how_read = "; ".join([f"{data.observations.n:,} units", *data.notes]).removesuffix(".")
+    data_notes = [f"The data: {how_read}.", *data.warnings]
     reader = FitRows(
         data.observations, glossary, folder, progress, priors, losses, notes=data_notes
     )

@@ -15,8 +15,10 @@ from hypothesis import strategies as st
 
 import lifebayes
 from lifebayes.auditing.cells import Explanation, Finding, PrintedCell
-from lifebayes.auditing.identities import check_within
+from lifebayes.auditing.identities import check_measures, check_within
+from lifebayes.auditing.misprints import typo_between
 from lifebayes.auditing.printed import Printed
+from lifebayes.auditing.simulations import mean_value
 from lifebayes.auditing.values import Value
 from lifebayes.auditing.verdicts import FLAGGED, judge
 
@@ -121,3 +123,18 @@ def test_a_cell_that_misses_or_breaks_a_bound_is_never_uncheckable(
     check_within(cell, 0, np.inf)
     if abs(number - 0.09) > 0.015:
         assert judge(cell).verdict in FLAGGED
+
+
+def test_a_short_number_is_not_taken_for_one_with_an_extra_digit():
+    assert typo_between(Printed.read("0.1712"), Value(0.1120)) is None
+    assert typo_between(Printed.read("0.17123"), Value(0.1123)) == "an extra digit"
+
+
+def test_of_two_conflicting_cells_the_one_further_from_the_simulation_is_blamed():
+    errors = np.random.default_rng(0).normal(0.5, 1, 400)
+    errors += 0.5 - errors.mean()
+    # The standard error of a difference is about 0.07, so the mean is 2.6 of them from ours.
+    mean = PrintedCell({}, Printed.read("2.6800"), mean_value(errors + 2, 400))
+    bias = PrintedCell({}, Printed.read("0.4800"), mean_value(errors, 400))
+    check_measures({"mean": mean, "bias": bias}, truth=2)
+    assert (judge(mean).verdict, judge(bias).verdict) == ("impossible", "within_mc_error")

@@ -235,7 +235,11 @@ class FitRows:
             f"For {fits[0].items[0].distribution} we read {pairs}, by the log-likelihood that "
             "they give."
         )
-        return [_row(fit, {**fit.names, **matched}) for fit in fits], [note]
+        rows = [_row(fit, {**fit.names, **matched}) for fit in fits]
+        origin = None if rows[0].fitted.prior else rows[0].origin
+        if origin and origin.parameterization.finding:
+            note += f" The table uses another form. {origin.parameterization.finding.text}"
+        return rows, [note]
 
     def _rows_by_best_meaning(self, fits: Sequence[_PrintedFit]) -> list[FitRow]:
         """Build the rows of one distribution, under the meaning of its name that they fit.

@@ -130,8 +130,8 @@ def aligned(
         if len(numbers) < count:
             raise InputError(
                 f"row {row.number}: it has {pluralize(len(numbers), 'number')} where another row "
-                f"has {count}, "
-                "and spaces do not show which are missing. Type - for each empty cell."
+                f"has {count}, and spaces do not show which are missing. Type - for each empty "
+                "cell."
             )
         extra = max(len(labels) - n_stubs, 0)  # a name of several words
         labels = [" ".join(labels[: extra + 1]), *labels[extra + 1 :]] if labels else []
