@@ -60,7 +60,7 @@ def test_a_padding_zero_is_a_convention():
 
 def test_a_misprint_needs_a_value_that_is_known_to_the_last_digit():
     assert judge(cell_of("0.46613", 0.4613)).cause == "misprint"
-    assert judge(cell_of("0.4661", Value(0.461, input_error=0.0016))).verdict == "differs"
+    assert judge(cell_of("0.46613", Value(0.4613, input_error=0.0016))).verdict == "differs"
 
 
 def test_a_convention_applied_to_an_erroneous_input_is_an_error():
