@@ -216,8 +216,10 @@ def comparisons(judgement: Judgement) -> list[str]:
     clauses = []
     if judgement.violation:
         if implied_text(judgement) != correct:
-            has_other_cells = judgement.violation.others or judgement.violation.suspects[1:]
-            source = "other printed numbers imply" if has_other_cells else "it must be"
+            violation = judgement.violation
+            has_other_cells = violation.others or violation.suspects[1:]
+            is_fixed_bound = violation.bound and not has_other_cells
+            source = "it must be" if is_fixed_bound else "other printed numbers imply"
             clauses.append(f"{source} {implied_text(judgement)}")
     elif not math.isnan(judgement.as_published):
         as_published = like_printed(printed, judgement.as_published)

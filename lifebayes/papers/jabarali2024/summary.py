@@ -78,8 +78,8 @@ def summarize(paper: Paper) -> PaperSummary:
         at_one_half = "we only suspect local maxima, from a start that we picked from about 300"
     bayes = TableSummary(
         "The estimates are Lindley's formula at Table 2's mean MLE instead of at each sample's "
-        "own, and they count as reproduced only where that mean is, which excludes most cells at "
-        "lambda = 0.5 and some others.",
+        "own, but a cell is not counted as reproduced if we could not reproduce that mean, which "
+        "is mostly at lambda = 0.5.",
         "We applied Lindley's formula without cross terms to 1,000 samples, always about the "
         "printed mean MLE of Table 2, and formed each risk from the printed estimates.",
     )

@@ -63,8 +63,8 @@ def summarize(paper: Paper) -> PaperSummary:
             "their likelihoods, although the proposed distribution is still the best of the four "
             "at the global maxima.",
             "Table 1 cannot be recomputed, because its random samples are unpublished.",
-            "Its information criteria contradict its own log-likelihoods, by which the proposed "
-            f"distribution has the least AIC in {wins} of the {len(winners)} samples.",
+            "Many of its information criteria contradict its own log-likelihoods, by which the "
+            f"proposed distribution has the least AIC in {wins} of the {len(winners)} samples.",
         ],
         {
             "1": TableSummary(
