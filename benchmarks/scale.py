@@ -14,9 +14,9 @@ def ratio(what, ours, theirs):
 
 def main():
     ratio(
-        "--help, over importing click",
+        "--help, over importing typer",
         best(9, *LIFEBAYES, "--help"),
-        best(9, sys.executable, "-c", "import click"),
+        best(9, sys.executable, "-c", "import typer"),
     )
     if needs_r("A small fit against Rscript"):
         data = HERE.parent / "data" / "malik2019" / "glass_fibres.csv"

@@ -37,7 +37,7 @@ _MESSAGE_FIELDS = {"message", "notes", "warnings"}
 
 
 @contextmanager
-def advice_names_flags() -> Iterator[None]:
+def keeping_flags() -> Iterator[None]:
     """Leave messages as they are written, because the caller is the command line."""
     token = _IS_COMMAND_LINE.set(True)
     try:
@@ -68,7 +68,7 @@ def _as_keyword(match: re.Match[str]) -> str:
     if following is None:
         return f"{keyword}="
     if following.startswith("--"):
-        return f"{keyword}= {worded(following)}"
+        return f"{keyword}= {reword_for_caller(following)}"
     if not _is_value(following):
         return f"{keyword}= {following}"
     is_number = keyword in _NUMERIC_KEYWORDS and (
@@ -84,7 +84,7 @@ def _as_keyword_list(match: re.Match[str]) -> str:
     return f"{match['flag'].replace('-', '_')}=[{', '.join(values)}]"
 
 
-def worded(message: str) -> str:
+def reword_for_caller(message: str) -> str:
     """Return the message with flags for the command line, and with keywords for Python."""
     if _IS_COMMAND_LINE.get():
         return message
@@ -92,32 +92,34 @@ def worded(message: str) -> str:
 
 
 @contextmanager
-def errors_worded() -> Iterator[None]:
+def rewording_errors() -> Iterator[None]:
     """Reword any `InputError` that is raised inside. This can also decorate a function."""
     try:
         yield
     except InputError as error:
-        message = worded(str(error))
+        message = reword_for_caller(str(error))
         if message == str(error):
             raise
         raise InputError(message) from None
 
 
-def messages_worded(result: T, is_message: bool = False) -> T:
+def with_reworded_messages(result: T, is_message: bool = False) -> T:
     """Return a copy of a result in which every message, note and warning is reworded.
 
     `result` is a dataclass, or a list or dict of them, nested to any depth.
     """
     value: Any = result
     if isinstance(value, str) and is_message:
-        value = worded(value)
+        value = reword_for_caller(value)
     elif isinstance(value, list):
-        value = [messages_worded(item, is_message) for item in value]
+        value = [with_reworded_messages(item, is_message) for item in value]
     elif isinstance(value, dict):
-        value = {key: messages_worded(item) for key, item in value.items()}
+        value = {key: with_reworded_messages(item) for key, item in value.items()}
     elif is_dataclass(value) and not isinstance(value, type):
         changes = {
-            field.name: messages_worded(getattr(value, field.name), field.name in _MESSAGE_FIELDS)
+            field.name: with_reworded_messages(
+                getattr(value, field.name), field.name in _MESSAGE_FIELDS
+            )
             for field in fields(value)
         }
         value = replace(value, **changes)

@@ -11,7 +11,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lifebayes.api.advice import errors_worded, worded
+from lifebayes.api.advice import reword_for_caller, rewording_errors
 from lifebayes.api.data_frames import data_frame
 from lifebayes.api.fit_data import DataOptions
 from lifebayes.api.fit_options import Choices, Settings, by_parameter, choice_list
@@ -88,7 +88,7 @@ class AuditResult:
     @property
     def summary(self) -> str:
         """The outcome in a few plain sentences, which can be quoted in a review."""
-        return worded(self._outcome.summary)
+        return reword_for_caller(self._outcome.summary)
 
     @property
     def cells(self) -> list[dict[str, Any]]:
@@ -137,7 +137,7 @@ class AuditResult:
     @property
     def notes(self) -> list[str]:
         """How the table was read, and whether more cells disagree than chance allows."""
-        return [worded(note) for note in self._outcome.notes]
+        return [reword_for_caller(note) for note in self._outcome.notes]
 
     def _files(self) -> dict[str, str]:
         outcome = self._outcome
@@ -284,7 +284,7 @@ def _table_name(printed: Any) -> str:
     return display_name(printed) if _is_path(printed) else "printed"
 
 
-@errors_worded()
+@rewording_errors()
 def audit(
     config_or_data: Any,
     printed: Any,

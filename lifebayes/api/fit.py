@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from lifebayes.api.advice import errors_worded, messages_worded, worded
+from lifebayes.api.advice import reword_for_caller, rewording_errors, with_reworded_messages
 from lifebayes.api.argument_types import (
     Choices,
     ColumnValues,
@@ -218,7 +218,11 @@ def _option_warnings(specs: Sequence[FitSpec], options: ModelOptions) -> list[st
 def _data_summary(prepared: _PreparedFits) -> dict[str, Any]:
     """Return `FitResult.data`: how the data were read, and their summary statistics."""
     dataset = prepared.dataset
-    summary = {"source": dataset.source, "columns": dataset.columns, "notes": list(dataset.notes)}
+    summary: dict[str, Any] = {
+        "source": dataset.source,
+        "columns": dataset.columns,
+        "notes": list(dataset.notes),
+    }
     summary |= {"time_unit": dataset.time_unit, "as_of": dataset.as_of}
     summary |= describe_data(prepared.observations)
     summary["reading"] = data_description(summary)
@@ -234,7 +238,7 @@ def _either(name: str, value: Any, alias: str, alias_value: Any) -> Any:
     return alias_value
 
 
-@errors_worded()
+@rewording_errors()
 def fit(
     data: Data,
     dist: Distributions = None,
@@ -476,7 +480,9 @@ def fit(
     else:
         prepared = _prepare_one_sample(source, model_options, make_spec)
     for text in prepared.data_warnings:
-        warnings.warn(worded(text), DataWarning, stacklevel=3)  # The decorator adds one level.
+        warnings.warn(
+            reword_for_caller(text), DataWarning, stacklevel=3
+        )  # The decorator adds one level.
 
     p_values_for_best_only = (
         model_options.is_whole_catalogue and resamples is None and not is_regression
@@ -507,8 +513,8 @@ def fit(
         n=prepared.dataset.observations.n,
         data=_data_summary(prepared),
         level=float(level),
-        fits=messages_worded(fits),
-        warnings=[worded(text) for text in dict.fromkeys(found)],
+        fits=with_reworded_messages(fits),
+        warnings=[reword_for_caller(text) for text in dict.fromkeys(found)],
         _specs=PicklableSpecs(rebuild_specs, specs),
     )
     if plot is not None:

@@ -7,7 +7,7 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lifebayes.api.advice import errors_worded
+from lifebayes.api.advice import rewording_errors
 from lifebayes.api.data_frames import data_frame
 from lifebayes.errors import InputError
 from lifebayes.inference.results import Fit
@@ -139,7 +139,7 @@ class FitResult:
         from lifebayes.report.plots import escape_label, save
         from lifebayes.report.regression_plots import regression_figure
 
-        with errors_worded():
+        with rewording_errors():
             kinds = plot_kinds(kind, FIT_PLOTS)
             if self.fits[0].model and kinds:
                 raise InputError(

@@ -12,7 +12,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
-from lifebayes.api.advice import errors_worded, worded
+from lifebayes.api.advice import reword_for_caller, rewording_errors
 from lifebayes.api.data_frames import data_frame
 from lifebayes.atomic_files import is_windows_device
 from lifebayes.errors import InputError, pluralize
@@ -221,7 +221,7 @@ def _run(config: Config, engine: Engine) -> StudyResult:
     if engine.checkpoints and engine.checkpoints.damaged:
         damaged = pluralize(engine.checkpoints.damaged, "damaged checkpoint")
         warnings.append(f"{damaged} had to be recomputed.")
-    return StudyResult(config, results, [worded(warning) for warning in warnings])
+    return StudyResult(config, results, [reword_for_caller(warning) for warning in warnings])
 
 
 def _run_into(folder: Path, config: Config, workers: Workers, progress: Progress) -> StudyResult:
@@ -248,7 +248,7 @@ def _run_into(folder: Path, config: Config, workers: Workers, progress: Progress
     return result
 
 
-@errors_worded()
+@rewording_errors()
 def simulate(
     config: str | Path | Mapping[str, Any] | None = None,
     *,

@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from lifebayes.api.advice import advice_names_flags
+from lifebayes.api.advice import keeping_flags
 from lifebayes.cli import audit, describe, fit, init, listing, reproduce, simulate
 from lifebayes.cli.options import examples
 from lifebayes.cli.streams import guarded_streams
@@ -77,7 +77,7 @@ def main() -> None:
     """Run the command, and report bad input as one message without a traceback."""
     _tune_process()
     try:
-        with guarded_streams(), advice_names_flags():
+        with guarded_streams(), keeping_flags():
             app(prog_name="lifebayes", windows_expand_args=False)
     except InputError as error:
         print_message(f"Error: {error}")

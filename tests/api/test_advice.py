@@ -3,7 +3,7 @@
 import pytest
 
 import lifebayes
-from lifebayes.api.advice import worded
+from lifebayes.api.advice import reword_for_caller
 
 
 @pytest.mark.parametrize(
@@ -26,7 +26,7 @@ from lifebayes.api.advice import worded
     ],
 )
 def test_flags_become_keywords(written, expected):
-    assert worded(written) == expected
+    assert reword_for_caller(written) == expected
 
 
 def test_one_warning_in_both_interfaces(cli, tmp_path):

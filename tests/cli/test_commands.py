@@ -287,7 +287,7 @@ def test_audit_takes_the_option_that_the_reader_asks_for(cli, tmp_path):
     (tmp_path / "t.csv").write_text("Model,rate\nexponential,0.0500\n")  # 4 failures in 80 hours
     assert "--count-column 'Pumps'" in cli("audit", "a.csv", "t.csv")[2]
     status, out, _ = cli("audit", "a.csv", "t.csv", "--count-column", "Pumps")
-    assert status == 0 and out.split()[3:5] == ["match", "1"]
+    assert status == 0 and re.search(r"^match +1$", out, re.MULTILINE)
 
 
 def test_draws_replace_earlier_draws_but_no_other_file(cli, tmp_path):
