@@ -22,7 +22,7 @@ tables:
     measures: [mean]
     form: "{}\n{}"
     digits: 4
-    note: Below each estimate is its risk, which for the MLE is its MSE. The least in a row is bold.
+    note: Below each estimate is its risk. The MLE's correct risk is its MSE. The least in a row is bold.
     best: [mse, posterior_risk]
     among: [estimator, measure]
     blocks:

@@ -281,7 +281,8 @@ class CellGrids:
         if proportions:
             note = (
                 f"Invalid replicates are left out of {pluralize(len(proportions), 'value')}, and "
-                f"as few as {percent(min(proportions))} of the replicates remain."
+                f"as few as {percent(min(proportions))} of the replicates remain, counting any "
+                "column that is not shown."
             )
             if any(one.mostly_invalid and not math.isnan(one.value) for one in values):
                 note += (

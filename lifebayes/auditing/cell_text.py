@@ -58,7 +58,10 @@ def finding_text(finding: Finding) -> str:
     if finding.inferred:
         sentences.append(f"Inferred from the printed table: {finding.inferred}.")
     if finding.tried > 1:
-        sentences.append(f"The test against chance allows for {finding.tried:,} candidates.")
+        sentences.append(
+            f"We tried {finding.tried:,} candidates, and allowed for that number in testing "
+            "whether the agreement exceeds chance."
+        )
     if finding.inputs:
         sentences.append(f"Takes printed numbers as input: {finding.inputs}.")
     return " ".join(sentences)

@@ -53,7 +53,11 @@ CATEGORIES = {
     "misprint": Category(PAPERS_ERROR, "‡", "is a misprint"),
     "error": Category(PAPERS_ERROR, "†", "is reproduced only with the paper's error"),
     "impossible": Category(NOT_REPRODUCED, "!", "is impossible"),
-    "differs": Category(NOT_REPRODUCED, "?", "differs, and no cause is established"),
+    "differs": Category(
+        NOT_REPRODUCED,
+        "?",
+        "differs, and no cause is established for it or for a number that it depends on",
+    ),
     "uncheckable": Category(NOT_REPRODUCED, "°", "cannot be checked"),
 }
 

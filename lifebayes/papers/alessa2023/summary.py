@@ -91,7 +91,7 @@ def summarize(paper: Paper) -> PaperSummary:
     first_weight = paper.sheet.one(table=3, j=1, quantity="g")
     prose = paper.sheet.where(table="text").by("target")
     sigma_limits = paper.sheet.where(table=5, target="sigma", level=95).by("stat")
-    lower, upper = sigma_limits["lower"], sigma_limits["upper"]
+    lower = sigma_limits["lower"]
     return PaperSummary(
         [
             "The simulations of Tables 1 and 2 largely reproduce, provided that the weighted LINEX "
@@ -123,9 +123,9 @@ def summarize(paper: Paper) -> PaperSummary:
                 "numbers in the text.",
             ),
             "5": TableSummary(
-                "No bootstrap that we tried gives the whole table: the parametric 95% interval of "
-                f"sigma is [{lower.computed.value:.2f}, {upper.computed.value:.2f}], against the "
-                f"printed [{lower.printed.text}, {upper.printed.text}]."
+                "No bootstrap that we tried gives the whole table: the lower 95% limit of sigma by "
+                f"the parametric bootstrap is {lower.computed.value:.2f}, against the printed "
+                f"{lower.printed.text}."
             ),
             "text": TableSummary(
                 f"The MLE from the complete sample is rho = {prose['rho'].computed.value:.4f} and "

@@ -69,11 +69,14 @@ def summarize(paper: Paper) -> PaperSummary:
         "suspected.",
         "We drew 1,000 samples of each size at theta = 0.6 and lambda = 1, maximised the "
         "likelihood without the exponential in its last term, and applied Lindley's formula with "
-        "the two variances exchanged.",
+        "the two variances exchanged. The MLE's risk in this grid is the inverse observed "
+        "information.",
     )
     return PaperSummary(
         [
-            "None of the paper's tables of estimates is reproduced by the methods that it states.",
+            "None of the paper's tables of estimates for the inverse Rayleigh-exponential "
+            "distribution (IRE) is reproduced by the methods that it states, and the few single "
+            "cells that agree with those methods do so by coincidence.",
             "A likelihood that lacks an exponential, samples from (theta, lambda) = (0.6, 1) "
             "instead of (1.5, 4.5), and a Lindley formula with two variances exchanged agree with "
             f"{agreeing} of the "

@@ -84,9 +84,9 @@ def summarize(paper: Paper) -> PaperSummary:
             "3": TableSummary(
                 "All four fits are the maxima, but five estimates are misprinted and the inverse "
                 "Rayleigh's AICc counts two parameters instead of one.",
-                "We exchanged the TRD's two estimates, dropped the signs of beta and counted two "
-                "parameters in the RD's AICc; the APIRD's estimates are shown without their "
-                "misprints.",
+                "We exchanged the TRD's two estimates and counted two parameters in the RD's AICc. "
+                "The TAPIRD's beta is shown with the sign that the printed value lacks, and the "
+                "APIRD's estimates without their misprints.",
             ),
         },
     )
