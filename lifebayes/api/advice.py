@@ -47,7 +47,10 @@ def keeping_flags() -> Iterator[None]:
 
 
 def _is_value(word: str) -> bool:
-    """Tell the value in "--method exact" from the prose in "--level must lie below 1"."""
+    """Return whether the word after a flag is its value, rather than the rest of the sentence.
+
+    In "--method exact" it is a value, and in "--level must lie below 1" it is not.
+    """
     from lifebayes.bayes.losses.catalogue import SPELLINGS as LOSSES
     from lifebayes.distributions.catalogue import CATALOGUE
     from lifebayes.inference.methods import BAYES, CLASSICAL, INTERVALS
@@ -58,6 +61,7 @@ def _is_value(word: str) -> bool:
 
 
 def _as_keyword(match: re.Match[str]) -> str:
+    """Write one match of `_FLAG`, such as "--method exact", as a Python keyword argument."""
     keyword, following = match["flag"].replace("-", "_"), match["next"]
     if (keyword, following) == ("format", "json"):
         return "to_dict()"
@@ -93,7 +97,10 @@ def reword_for_caller(message: str) -> str:
 
 @contextmanager
 def rewording_errors() -> Iterator[None]:
-    """Reword any `InputError` that is raised inside. This can also decorate a function."""
+    """For a Python caller, replace the flags in an `InputError`'s message by keywords.
+
+    It applies to errors raised inside the `with` block, or inside a function that it decorates.
+    """
     try:
         yield
     except InputError as error:

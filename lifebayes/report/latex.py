@@ -102,11 +102,6 @@ def _tabular(piece: TablePiece) -> str:
     return within_line("\n".join(lines))
 
 
-def has_own_number(title: str) -> bool:
-    """Return whether a title, such as "Table 5. Risks", states its own number."""
-    return bool(_NUMBERED_TITLE.fullmatch(title))
-
-
 def _caption(counter: str, title: str, *, continued: bool = False) -> str:
     """Return the caption of a table or a figure, as `counter` says.
 
