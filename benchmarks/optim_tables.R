@@ -1,7 +1,7 @@
 # Simulation tables made as an honest author would make them, with R's optim started at the truth.
 #
 # Run as `Rscript benchmarks/optim_tables.R FOLDER [REPLICATES]`. It writes one CSV file for each
-# study that FOLDER does not have yet. benchmarks/optim_calibration.py audits these tables.
+# study and seed that FOLDER does not have yet. benchmarks/optim_calibration.py audits these tables.
 
 arguments <- commandArgs(TRUE)
 folder <- arguments[1]
@@ -71,7 +71,22 @@ studies <- list(
       log(p[1] * p[2] * p[4] / x) + p[1] * log(x / p[3]) - (p[2] + 1) * log_base +
         (p[4] - 1) * log(-expm1(-p[2] * log_base))
     },
-    quantile = function(u, p) p[3] * ((1 - u^(1 / p[4]))^(-1 / p[2]) - 1)^(1 / p[1]))
+    quantile = function(u, p) p[3] * ((1 - u^(1 / p[4]))^(-1 / p[2]) - 1)^(1 / p[1])),
+  gamma = list(
+    family = "gamma", truth = c(shape = 2.5, rate = 0.8), held_out = TRUE,
+    logpdf = function(x, p) dgamma(x, p[1], p[2], log = TRUE),
+    quantile = function(u, p) qgamma(u, p[1], p[2])),
+  lognormal_lse = list(
+    family = "lognormal", truth = c(mu = 2, sigma = 0.6), held_out = TRUE,
+    cdf = function(x, p) plnorm(x, p[1], p[2]),
+    quantile = function(u, p) qlnorm(u, p[1], p[2])),
+  kumaraswamy_exponential = list(
+    family = "kumaraswamy(exponential)", truth = c(rate = 1.2, a = 2.5, b = 0.9), held_out = TRUE,
+    logpdf = function(x, p) {
+      g <- -expm1(-p[1] * x)
+      log(p[1] * p[2] * p[3]) - p[1] * x + (p[2] - 1) * log(g) + (p[3] - 1) * log1p(-g^p[2])
+    },
+    quantile = function(u, p) qexp((1 - (1 - u)^(1 / p[3]))^(1 / p[2]), p[1]))
 )
 
 # Returns the estimates and optim's convergence code, or NAs if optim stops with an error.
@@ -100,11 +115,11 @@ summarise <- function(estimates, truth) {
     used = nrow(estimates), row.names = NULL)
 }
 
-for (index in seq_along(studies)) {
+for (seed in 1:2) for (index in seq_along(studies)) {
   study <- studies[[index]]
-  path <- file.path(folder, paste0(names(studies)[index], ".csv"))
+  path <- file.path(folder, paste0(names(studies)[index], "-", seed, ".csv"))
   if (file.exists(path)) next
-  set.seed(index)
+  set.seed(100 * (seed - 1) + index)
   rows <- NULL
   for (optimiser in c("Nelder-Mead", "BFGS", "L-BFGS-B")) for (n in sample_sizes) {
     fits <- t(replicate(replicates, {
