@@ -17,6 +17,7 @@ from lifebayes.api.fit_data import DataOptions
 from lifebayes.api.fit_options import Choices, Settings, by_parameter, choice_list
 from lifebayes.auditing.cell_text import finding_text
 from lifebayes.auditing.fits import conclusions
+from lifebayes.auditing.parse import fit_headings
 from lifebayes.auditing.parse.aligned_text import grid_by_position
 from lifebayes.auditing.parse.fit_rows import FitRows
 from lifebayes.auditing.parse.fit_table import read_items
@@ -39,7 +40,7 @@ from lifebayes.io.storage import output_folder
 from lifebayes.io.workbooks import is_workbook
 from lifebayes.report import html
 from lifebayes.report.writers import as_csv, as_markdown, as_text, markdown_paragraph, wrapped
-from lifebayes.simulation.workers import Local
+from lifebayes.simulation.workers import Local, Workers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -186,7 +187,7 @@ def _unindexed(frame: Any) -> list[list[Any]]:
     return [[*levels, *frame.columns], *([*label, *row] for label, row in rows)]
 
 
-def _grid(printed: Any, sheet: str | None) -> Grid:
+def read_printed_table(printed: Any, sheet: str | None = None) -> Grid:
     """Read a file, pasted text, a data frame, a dict of columns, or a list of rows or dicts."""
     if isinstance(printed, str | PathLike):
         name, text = _table_name(printed), str(printed)
@@ -233,11 +234,11 @@ def _prepare_simulation(
     printed: Any,
     sheet: str | None,
     glossary: Glossary,
-    workers: Local,
+    workers: Workers,
     progress: Progress,
 ) -> Callable[[], AuditOutcome]:
     """Read a config and its printed table, and return the function that runs the audit."""
-    config, grid = load_config(source), _grid(printed, sheet)
+    config, grid = load_config(source), read_printed_table(printed, sheet)
     with in_file(_table_name(printed)):
         entries, notes = read_entries(grid, config, glossary)
     return partial(audit_simulation, config, entries, notes, workers, progress)
@@ -264,7 +265,10 @@ def _prepare_fits(
         data_options["sheet"], sheet = sheet, None
     names = _READ_OPTIONS & set(data_options)
     options = ReadOptions.of(**{name: data_options.pop(name) for name in names})
-    data, grid = DataOptions(source, options, **data_options).load(), _grid(printed, sheet)
+    data, grid = (
+        DataOptions(source, options, **data_options).load(),
+        read_printed_table(printed, sheet),
+    )
     folder = Path(printed).parent if _is_path(printed) else Path()
     how_read = "; ".join([f"{data.observations.n:,} units", *data.notes]).removesuffix(".")
     data_notes = [f"The data: {how_read}.", *data.warnings]
@@ -280,8 +284,54 @@ def _prepare_fits(
     )
 
 
+def printed_methods(printed: str, meanings: Any, loss: Choices) -> set[str]:
+    """Return the methods that the rows of a table of fits name, with "" for a row without one.
+
+    `meanings` and `loss` are the keywords `map` and `loss` of `audit`. A method that is not known
+    is left out, because the audit itself reports it.
+    """
+    glossary, grid = Glossary.of(meanings), read_printed_table(printed)
+    losses = [named_loss(name) for name in choice_list(loss) or ["self"]]
+    with in_file(_table_name(printed)):
+        items, _ = read_items(grid, glossary, Path(printed).parent, losses)
+    methods = set()
+    for name in {glossary(item.method) for item in items}:
+        if not name:
+            methods.add("")
+        elif estimator := fit_headings.estimator(name, losses):
+            methods.add(estimator[0])
+    return methods
+
+
 def _table_name(printed: Any) -> str:
     return display_name(printed) if _is_path(printed) else "printed"
+
+
+def prepare_audit(
+    source: Any, printed: Any, options: Mapping[str, Any], workers: Workers, progress: Progress
+) -> Callable[[], AuditOutcome]:
+    """Read and check the input of an audit, and return the function that runs it on `workers`.
+
+    `options` holds the keywords of `audit` that say how the data and the table are read.
+    """
+    reading = dict(options)
+    glossary = Glossary.of(reading.pop("map", None))
+    sheet, prior, loss = (reading.pop(name, None) for name in ("sheet", "prior", "loss"))
+    reading = {word: value for word, value in reading.items() if value is not None}
+    if unknown := reading.keys() - set(DATA_KEYWORDS):
+        raise unknown_name_error("keyword", min(unknown), DATA_KEYWORDS)
+    if _is_config(source):
+        if prior or loss:
+            raise InputError(
+                "--prior and --loss apply only to a data set. For a simulation, give priors and "
+                "losses in the config."
+            )
+        if reading:
+            raise InputError(
+                f"--{min(reading).replace('_', '-')} applies only to a data set. Leave it out."
+            )
+        return _prepare_simulation(source, printed, sheet, glossary, workers, progress)
+    return _prepare_fits(source, printed, sheet, glossary, reading, (prior, loss), progress)
 
 
 @rewording_errors()
@@ -347,26 +397,10 @@ def audit(
     >>> [cell["verdict"] for cell in result.cells]
     ['match', 'match']
     """
-    source, progress = config_or_data, progress or silent
-    workers, glossary = Local(jobs), Glossary.of(map)
-    reading = {word: value for word, value in reading.items() if value is not None}
-    if unknown := reading.keys() - set(DATA_KEYWORDS):
-        raise unknown_name_error("keyword", min(unknown), DATA_KEYWORDS)
-    if _is_config(source):
-        if prior or loss:
-            raise InputError(
-                "--prior and --loss apply only to a data set. For a simulation, give priors and "
-                "losses in the config."
-            )
-        if reading:
-            raise InputError(
-                f"--{min(reading).replace('_', '-')} applies only to a data set. Leave it out."
-            )
-        run = _prepare_simulation(source, printed, sheet, glossary, workers, progress)
-    else:
-        run = _prepare_fits(source, printed, sheet, glossary, reading, (prior, loss), progress)
+    options = {"map": map, "sheet": sheet, "prior": prior, "loss": loss, **reading}
+    run = prepare_audit(config_or_data, printed, options, Local(jobs), progress or silent)
     # The output folder is checked after the input, but before the long computation.
-    inputs = [given for given in (source, printed) if _is_path(given)]
+    inputs = [given for given in (config_or_data, printed) if _is_path(given)]
     with nullcontext() if out is None else output_folder(Path(out), _FILES, inputs) as folder:
         result = AuditResult(run())
         if folder:

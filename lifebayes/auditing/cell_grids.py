@@ -128,6 +128,8 @@ class CellGrids:
         best: Selects the cells to set in bold, given the values that may compete.
         title: The table's title, to which each grid adds how it was computed.
         method: A sentence on the paper's procedure. By default its findings are named.
+        correctly: The words for how the second grid is computed, where its values do not come
+            from the data but, for example, from other printed numbers.
     """
 
     judgements: Sequence[Judgement]
@@ -135,6 +137,7 @@ class CellGrids:
     best: Callable[[Values], Collection[PrintedCell]] = lambda values: ()
     title: str = ""
     method: str = ""
+    correctly: str = CORRECTLY
 
     @cached_property
     def _correct_values(self) -> Values:
@@ -179,7 +182,8 @@ class CellGrids:
         if not math.isnan(j.as_published):
             facts[AS_THE_PAPER_DID.capitalize()] = like_printed(printed, j.as_published, digits)
         if not math.isnan(computed.reported):
-            facts[CORRECTLY.capitalize()] = like_printed(printed, computed.reported, digits)
+            name = self.correctly[0].upper() + self.correctly[1:]
+            facts[name] = like_printed(printed, computed.reported, digits)
             if computed.simulated:
                 facts["Monte Carlo error"] = csv_numbers(j)[1]
         if computed.alternatives:
@@ -252,7 +256,7 @@ class CellGrids:
         shown, missing = _without_empty_columns(whole, min_dashes=0 if correct else 0.5)
         table = replace(
             shown,
-            title=self._title(CORRECTLY if correct else AS_THE_PAPER_DID),
+            title=self._title(self.correctly if correct else AS_THE_PAPER_DID),
             notes=[*method, *missing, *notes, *whole.notes, self._legend],
         )
         return JudgedTable(
@@ -307,7 +311,7 @@ class CellGrids:
                 text += f" / {like_printed(j.cell.printed, values[j.cell], digits)}"
             return Number(text)
 
-        description = AS_THE_PAPER_DID if self.as_published else CORRECTLY
+        description = AS_THE_PAPER_DID if self.as_published else self.correctly
         notes = [self._legend]
         if any(map(math.isnan, values.values())):
             notes.append("A number that stands alone is the printed one.")
