@@ -22,9 +22,9 @@ from lifebayes.io.storage import Content, output_folder, writing
 from lifebayes.report import replicate_tables
 from lifebayes.report.html import as_html, page
 from lifebayes.report.study_page import study_report
-from lifebayes.report.study_tables import study_table, summary_table
+from lifebayes.report.study_tables import study_table, summary_csv
 from lifebayes.report.table import Table
-from lifebayes.report.writers import as_csv, as_text, table_files
+from lifebayes.report.writers import as_text, table_files
 from lifebayes.simulation.accumulator import Accumulator
 from lifebayes.simulation.checkpoints import Checkpoints
 from lifebayes.simulation.design import Design
@@ -123,7 +123,7 @@ class StudyResult:
 
     def _files(self) -> dict[str, Content]:
         """The contents of each output file, by its name."""
-        files: dict[str, Content] = {"summary.csv": as_csv(summary_table(self._results))}
+        files: dict[str, Content] = {"summary.csv": summary_csv(self._results)}
         files["run.json"] = json.dumps(self.run, indent=2) + "\n"
         for name, table in self._tables.items():
             files |= table_files(name, table)

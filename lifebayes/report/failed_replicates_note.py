@@ -39,6 +39,8 @@ def _worst_cases(results: Results, shown: Sequence[Row]) -> _WorstCases:
     worst: dict[tuple[str, Status], _WorstCase] = {}
     for point, estimator in dict.fromkeys((row.cell, row.estimator_key) for row in shown):
         counts = results.accumulator(point).statuses[design.estimator_keys.index(estimator)]
+        if not any(counts[Status.BOUNDARY :].tolist()):
+            continue
         # An estimate on the boundary counts in the averages, but may have no interval.
         first_excluded = (
             Status.BOUNDARY if design.interval_methods(estimator.method) else Status.FAILED

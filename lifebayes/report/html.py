@@ -1,13 +1,14 @@
-"""Reports as self-contained HTML pages, from the Jinja templates in `templates/`.
+"""Write tables and reports as self-contained HTML pages.
 
-Jinja escapes every text, so that nothing that a user wrote can become markup.
+Every text passes through `_escape`, so that nothing that a user wrote can become markup. The style
+sheet and the script are in `templates/`.
 """
 
 import re
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
-from functools import cache
-from typing import Any
+from functools import lru_cache
+from pathlib import Path
 
 from lifebayes.errors import printable
 from lifebayes.report.document import (
@@ -15,32 +16,80 @@ from lifebayes.report.document import (
     Equation,
     Heading,
     Items,
+    Part,
     Report,
     WarningNote,
 )
 from lifebayes.report.judged_tables import JudgedTable, OutcomeTable
 from lifebayes.report.table import Span, Table
-from lifebayes.report.text import Verdict, segments_of
+from lifebayes.report.text import (
+    Segment,
+    StyledText,
+    Verdict,
+    convert_cells,
+    is_plain_number,
+    segments_of,
+)
 from lifebayes.version import __version__
 
 # A longer text wraps, so it adds no more than this many characters to the width of its column.
 _WRAP_LENGTH = 30
 
-# The templates select by these tests, as in `part is heading`.
-_TYPE_TESTS = {
-    "heading": Heading,
-    "item_list": Items,
-    "warning": WarningNote,
-    "equation": Equation,
-    "figure": EmbeddedFigure,
-    "judged": JudgedTable,
-    "outcomes": OutcomeTable,
+_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&#34;", "'": "&#39;"})
+_STYLE_TAGS = {"sub": "sub", "sup": "sup", "rank": "sup", "best": "b", "code": "code"}
+_VIEWS = {
+    "computed": "Computed",
+    "printed": "Printed in the paper",
+    "both": "Printed above computed",
 }
+_FEWEST_LINKED_SECTIONS = 4  # a page with this many sections gets a list of links to them
+_TEMPLATES = Path(__file__).with_name("templates")
 
 
-def _tooltip(verdict: Verdict) -> str:
-    """List the facts about a cell, one to a line. select.js reads them back from the tooltip."""
-    return "\n".join(f"{label}: {printable(text)}" for label, text in verdict.facts)
+def _escape(text: str) -> str:
+    return printable(text).translate(_ENTITIES)
+
+
+def _class_attribute(name: str, applies: object = True) -> str:
+    return f' class="{_escape(name)}"' if applies else ""
+
+
+def _styled(segment: Segment) -> str:
+    """Return a piece of text with its style and its link."""
+    text = _escape(segment.text)
+    if tag := _STYLE_TAGS.get(segment.style):
+        text = f"<{tag}>{text}</{tag}>"
+    elif segment.style not in ("", "parameters"):
+        text = f'<span class="outcome {_escape(segment.style)}">{text}</span>'
+    return f'<a href="{_escape(segment.link)}">{text}</a>' if segment.link else text
+
+
+def _audited_cell(computed: str, verdict: Verdict) -> str:
+    """Return both numbers of an audited cell. The style sheet shows those that the reader selects.
+
+    The tooltip lists the facts about the cell, one to a line, and select.js reads them from there.
+    """
+    tooltip = "\n".join(_escape(f"{label}: {text}") for label, text in verdict.facts)
+    differs = _class_attribute("own", verdict.computed_mark != verdict.printed_mark)
+    return (
+        f'<span class="cell {_escape(verdict.category)}" tabindex="0" title="{tooltip}">'
+        f'<span class="printed">{_escape(verdict.printed)}'
+        f"<sup>{_escape(verdict.printed_mark)}</sup></span>"
+        f'<span class="computed">{computed}'
+        f"<sup{differs}>{_escape(verdict.computed_mark)}</sup></span></span>"
+    )
+
+
+@lru_cache(maxsize=4096)
+def _segment(segment: Segment) -> str:
+    if segment.text == "\n":
+        return "<br/>"
+    return _audited_cell(_styled(segment), segment.check) if segment.check else _styled(segment)
+
+
+def _html_text(text: str) -> str:
+    """Return styled text as inline HTML."""
+    return text if is_plain_number(text) else "".join(map(_segment, segments_of(text)))
 
 
 def _header_rows(table: Table) -> Iterator[list[tuple[Span, int]]]:
@@ -69,8 +118,10 @@ def _width_in_characters(table: Table) -> int:
     """Estimate a table's width, from which the print style chooses a font size that fits."""
 
     def length(cell: str) -> int:
+        if not isinstance(cell, StyledText):
+            return len(cell)
         total = 0
-        for segment in segments_of(cell):
+        for segment in cell.segments:
             if segment.check:  # It may show either number, followed by a mark.
                 total += max(len(segment.text), len(segment.check.printed)) + 1
             else:
@@ -78,8 +129,8 @@ def _width_in_characters(table: Table) -> int:
         return total
 
     longest_words = [max(text.split(), key=len, default="") for text in table.heading_lines[-1]]
-    rows = [longest_words, *(row for line in table.lines for row in line.stacked())]
-    widths = (min(max(map(length, column)), _WRAP_LENGTH) for column in zip(*rows, strict=True))
+    lengths = convert_cells(length, [longest_words, *table.text_rows])
+    widths = (min(max(column), _WRAP_LENGTH) for column in zip(*lengths, strict=True))
     return sum(width + 2 for width in widths)
 
 
@@ -98,37 +149,171 @@ def _anchors(parts: Sequence[object]) -> dict[int, str]:
     return anchors
 
 
-@cache
-def _templates() -> Any:
-    import jinja2
+def _header_lines(table: Table) -> Iterator[str]:
+    for row in _header_rows(table):
+        cells = []
+        for span, rowspan in row:
+            attributes = f' colspan="{span.columns}"' if span.columns > 1 else ""
+            attributes += f' rowspan="{rowspan}"' if rowspan > 1 else ""
+            attributes += _class_attribute("words", not table.numeric[span.start])
+            cells.append(f"<th{attributes}>{_html_text(span.text)}</th>")
+        yield f"<tr>{''.join(cells)}</tr>"
 
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("lifebayes.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        keep_trailing_newline=True,
-    )
-    environment.globals.update(
-        tooltip=_tooltip,
-        header_rows=_header_rows,
-        width_in_characters=_width_in_characters,
-        segments=segments_of,
-        wrap_length=_WRAP_LENGTH,
-    )
-    environment.filters.update(printable=printable, base64=lambda data: b64encode(data).decode())
-    for name, kind in _TYPE_TESTS.items():
-        environment.tests[name] = lambda part, kind=kind: isinstance(part, kind)
-    return environment
+
+def _body_column(table: Table, column: int, cells: Sequence[str]) -> list[str]:
+    """Return the elements for the cells of one displayed column."""
+    tag = "th" if column < table.stubs - table.sections else "td"
+    is_numeric = table.numeric[column]
+    heading = ""  # A narrow screen shows it beside each value of an OutcomeTable.
+    if isinstance(table, OutcomeTable):
+        heading = f' data-heading="{_escape(table.flat_headings[column])}"'
+
+    def element(cell: str) -> str:
+        if is_numeric:
+            return f"<{tag}{heading}>{_html_text(cell)}</{tag}>"
+        kind = "words long" if len(cell) > _WRAP_LENGTH else "words"
+        return f'<{tag} class="{kind}">{_html_text(cell)}</{tag}>'
+
+    return convert_cells(element, [cells])[0]
+
+
+def _body_lines(table: Table) -> Iterator[str]:
+    columns = zip(*(line.cells for line in table.lines), strict=True)
+    elements = [_body_column(table, k, cells) for k, cells in enumerate(columns)]
+    for line, row in zip(table.lines, zip(*elements, strict=True), strict=True):
+        if line.section:
+            heading = f'<th colspan="{len(row)}"><div>{_html_text(line.section)}</div></th>'
+            yield f'<tr class="section">{heading}</tr>'
+        group = _class_attribute("group", line.opens_group and not line.section)
+        yield f"<tr{group}>{''.join(row)}</tr>"
+
+
+def _grid_lines(table: Table, classes: str = "scroll") -> list[str]:
+    """Return the headings and cells of a table, in a box that scrolls if it is too wide."""
+    return [
+        f'<div class="{classes}" style="--characters: {_width_in_characters(table)}">',
+        *("<table>", "<thead>", *_header_lines(table), "</thead>"),
+        *("<tbody>", *_body_lines(table), "</tbody>", "</table>"),
+        "</div>",
+    ]
+
+
+def _note(text: str) -> str:
+    return f'<p class="note">{_html_text(text)}</p>'
+
+
+def _audited_table_lines(table: JudgedTable, name: str) -> Iterator[str]:
+    """Yield an audited table with its radio buttons, its key of colours and its findings.
+
+    `name` distinguishes this table's radio buttons from those of the other tables on the page.
+    """
+    yield '<div class="switch" role="radiogroup" aria-label="Values to show">'
+    for view, label in _VIEWS.items():
+        checked = ' checked="checked"' if view == table.first_view else ""
+        yield f'<label><input type="radio" name="{name}" value="{view}"{checked}/>{label}</label>'
+    yield "</div>"
+    if table.all_columns:
+        yield from _grid_lines(table, "scroll columns-with-values")
+        yield from _grid_lines(table.all_columns, "scroll all-columns")
+    else:
+        yield from _grid_lines(table)
+    yield from (_note(note) for note in table.notes if note != table.legend)
+    yield '<p class="note key">The printed number:'
+    for category, meaning in table.key:
+        yield f"<span{_class_attribute(category)}>{_escape(meaning)}</span>"
+    yield "</p>"
+    findings: dict[str, str] = {}  # the name of each finding, by its explanation
+    for verdict in (table.all_columns or table).checks:
+        if verdict.explanation:
+            findings.setdefault(verdict.explanation, verdict.finding)
+    if findings:
+        yield from ('<details class="note"><summary>Findings in this table</summary>', "<dl>")
+        for explanation, finding in findings.items():
+            yield f"<dt>{_html_text(finding)}</dt><dd>{_html_text(explanation)}</dd>"
+        yield from ("</dl>", "</details>")
+
+
+def _table_lines(table: Table, name: str) -> Iterator[str]:
+    classes = "table journal" if table.journal else "table"
+    yield f'<figure class="{classes}{" outcomes" if isinstance(table, OutcomeTable) else ""}">'
+    if table.title:
+        yield f"<figcaption>{_html_text(table.title)}</figcaption>"
+    if isinstance(table, JudgedTable):
+        yield from _audited_table_lines(table, name)
+    else:
+        yield from _grid_lines(table)
+        yield from map(_note, table.notes)
+    yield "</figure>"
 
 
 def as_html(table: Table) -> str:
     """Render one table without a style sheet, for display in a notebook."""
-    return str(_templates().get_template("parts.html").module.table(table, ""))
+    return "\n".join([*_table_lines(table, ""), ""])
+
+
+def _part_lines(part: Part, position: int, anchor: str) -> list[str]:
+    """Return one part of a report as lines of HTML."""
+    match part:
+        case Table():
+            return list(_table_lines(part, f"view{position + 1}"))
+        case Heading(text, level):
+            return [f'<h{level} id="{_escape(anchor)}">{_html_text(text)}</h{level}>']
+        case Items(lines):
+            return ["<ul>", *(f"<li>{_html_text(line)}</li>" for line in lines), "</ul>"]
+        case WarningNote(text):
+            return [f'<p class="caution">{_html_text(text)}</p>']
+        case Equation(text, _, mathml) if mathml:
+            formula = f'<math display="block" alttext="{_escape(text)}">{mathml}</math>'
+            return [f'<div class="scroll">{formula}</div>']
+        case Equation(text):
+            return [f"<p><code>{_html_text(text)}</code></p>"]
+        case EmbeddedFigure(caption, png):
+            source = f"data:image/png;base64,{b64encode(png).decode()}"
+            return [
+                f'<figure><img alt="{_escape(caption)}" src="{source}"/>',
+                f'<figcaption class="note">{_html_text(caption)}</figcaption></figure>',
+            ]
+    return [f"<p>{_html_text(part)}</p>"]
+
+
+def _report_lines(parts: Sequence[Part]) -> Iterator[str]:
+    """Yield the parts of a report. The links to its sections follow the opening summary."""
+    anchors = _anchors(parts)
+    sections = {
+        position: part.text
+        for position, part in enumerate(parts)
+        if isinstance(part, Heading) and part.level == 2
+    }
+    for position, part in enumerate(parts):
+        if len(sections) >= _FEWEST_LINKED_SECTIONS and position == min(sections):
+            yield "<nav>"
+            for start, title in sections.items():
+                yield f'<a href="#{_escape(anchors[start])}">{_escape(title)}</a>'
+            yield "</nav>"
+        yield from _part_lines(part, position, anchors.get(position, ""))
+
+
+def _template(name: str) -> str:
+    return (_TEMPLATES / name).read_text(encoding="utf-8").removesuffix("\n")
 
 
 def page(report: Report) -> str:
     """Render a report as a complete HTML document."""
-    template = _templates().get_template("page.html")
-    return template.render(report=report, anchors=_anchors(report.parts), version=__version__)
+    lines = [
+        *("<!DOCTYPE html>", '<html lang="en">', "<head>", '<meta charset="utf-8"/>'),
+        '<meta name="viewport" content="width=device-width, initial-scale=1"/>',
+        f"<title>{_escape(report.title)}</title>",
+        '<link rel="icon" href="data:,"/>',
+        *("<style>", _template("page.css"), "</style>", "</head>", "<body>", "<main>"),
+        f"<h1>{_html_text(report.title)}</h1>",
+        *_report_lines(report.parts),
+        f'<footer class="note">Made with lifebayes {__version__}.</footer>',
+        "</main>",
+    ]
+    if any(isinstance(part, JudgedTable) for part in report.parts):
+        lines += [
+            '<aside id="selected" aria-live="polite" hidden="hidden">'
+            '<button type="button">Close</button><dl></dl><p></p></aside>',
+            *("<script>", _template("select.js"), "</script>"),
+        ]
+    return "\n".join([*lines, "</body>", "</html>", ""])

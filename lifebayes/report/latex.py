@@ -5,10 +5,12 @@ Each file compiles by itself with pdflatex, and can also be included in a paper 
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 
 from lifebayes.report.latex_text import latex_text
 from lifebayes.report.pagination import TEXT_WIDTH, TablePiece, paginate, text_width
 from lifebayes.report.table import Table
+from lifebayes.report.text import convert_cells
 
 # Tables and figures stay where they are written, in the order of the text.
 PREAMBLE = r"""\documentclass[a4paper]{article}
@@ -78,14 +80,15 @@ def _section_heading(piece: TablePiece, text: str) -> str:
 
 def _body(piece: TablePiece) -> Iterator[str]:
     """Yield the rows of a table, with the rules and section headings between them."""
+    text_rows = iter(convert_cells(partial(_cell, piece), piece.table.text_rows))
     for line in piece.table.lines:
         if line.opens_group:
             yield r"\midrule"
         if line.section:
             heading = _section_heading(piece, line.section)
             yield _line([rf"\multicolumn{{{len(line.cells)}}}{{c}}{{{heading}}}"])
-        for row in line.stacked():
-            yield _line(_cell(piece, text) for text in row)
+        for _ in line.stacked():
+            yield _line(next(text_rows))
 
 
 def _tabular(piece: TablePiece) -> str:
@@ -136,7 +139,7 @@ def unique_label(table: Table, used: set[str], name: str = "") -> str:
 
 def environment(table: Table, label: str) -> str:
     """Return a `table` environment for each page of a table. Its label is `tab:` and `label`."""
-    notes = table.for_print().notes
+    notes = table.printed_notes
     pages, environments = paginate(table, notes), []
     for pieces in pages:
         font, is_first = pieces[0].font, pieces is pages[0]

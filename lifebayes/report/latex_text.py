@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from itertools import accumulate
 
 from lifebayes.errors import printable
@@ -10,6 +11,7 @@ from lifebayes.report.text import (
     GREEK,
     Number,
     Segment,
+    is_plain_number,
     segments_of,
     split_mathematics,
     symbols,
@@ -70,7 +72,6 @@ _GREEK_WORD_WITH_VALUE = re.compile(rf"(?<![\w\\])({_GREEK_NAMES})(?= ?=|: -?\d)
 _DISTRIBUTION_NAMES = ("gamma", "beta", "chi", "kappa")
 
 _ACCENTED = re.compile(rf"([A-Za-z{''.join(_GREEK_COMMANDS)}][{''.join(ACCENTS.values())}])")
-_PLAIN_NUMBER = re.compile(r"(?:-?[0-9]|[. ()])*")
 _EXPONENT = re.compile(r"(?<=\d)e([-+])0*(\d+)")
 # TeX cannot hyphenate a formula or a file name, so a longer word may break after any character.
 LONGEST_UNBROKEN_WORD = 24
@@ -124,7 +125,7 @@ def _power_of_ten(exponent: re.Match[str]) -> str:
 
 def _number(text: str) -> str:
     """Return a numeric cell with minus signs, powers of ten and the sign for infinity."""
-    if _PLAIN_NUMBER.fullmatch(text):  # This shortcut serves most cells of a large table.
+    if is_plain_number(Number(text)):
         return text.replace("-", "$-$")
     escaped = _EXPONENT.sub(_power_of_ten, "".join(map(_character, text)))
     escaped = re.sub(r"-(?=\d|inf)", "$-$", escaped)
@@ -142,6 +143,7 @@ def _prose(text: str, names_parameters: bool) -> str:
     return " ".join(map(_word, with_letters.split(" ")))
 
 
+@lru_cache(maxsize=4096)
 def _segment(segment: Segment, is_number: bool, names_parameters: bool) -> str:
     """Return the LaTeX for a piece of text in one style."""
 
@@ -158,6 +160,8 @@ def _segment(segment: Segment, is_number: bool, names_parameters: bool) -> str:
 
 def latex_text(text: str) -> str:
     """Return styled text as LaTeX, with every special character escaped."""
+    if is_plain_number(text):
+        return text.replace("-", "$-$")
     is_parameter = text in GREEK and text not in _DISTRIBUTION_NAMES
     return "".join(
         _segment(one, isinstance(text, Number), is_parameter) for one in segments_of(text)

@@ -10,14 +10,14 @@ All lengths are in points. Widths are estimated from those of the Computer Moder
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from lifebayes.report.latex_text import LONGEST_UNBROKEN_WORD
-from lifebayes.report.table import Line, Table
-from lifebayes.report.text import GREEK, Number, segments_of
+from lifebayes.report.table import Table
+from lifebayes.report.text import GREEK, Number, convert_cells, segments_of
 
 TEXT_WIDTH = 450.0  # an A4 page with margins of one inch has 453 pt
 TEXT_HEIGHT = 590.0  # the article class has 598 pt on A4 with its default margins
@@ -38,6 +38,7 @@ _CHARACTER_WIDTHS = {
 }
 _CAPITAL_WIDTH = 1.56
 _STYLE_FACTORS = {"best": 1.15, "code": 1.1, "sub": 0.86, "sup": 0.86, "rank": 0.86}
+_DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"000000000")
 _MINUS_SIGN = re.compile(r"-(?=\d)")
 
 # A text that is wider than a limit is wrapped. These limits are tried in turn.
@@ -64,21 +65,29 @@ _FONTS = (Font(r"\small", 4.63, 11.0, 6.0), Font(r"\small", 4.63, 11.0, 3.5), _S
 
 
 @lru_cache(maxsize=4096)
-def _width_in_digits(characters: str) -> float:
+def _width_in_digits(characters: str, is_number: bool = False) -> float:
+    if is_number:  # A minus sign and "x10" are wider than "-" and "e+".
+        characters = _MINUS_SIGN.sub("+", characters).replace("e+", "+10")
     return sum(_CHARACTER_WIDTHS.get(c, _CAPITAL_WIDTH) for c in characters)
 
 
 def text_width(text: str, font: Font) -> float:
     """Estimate the width of one line of styled text."""
-
-    total = 0.0
+    total, is_number = 0.0, isinstance(text, Number)
     for segment in segments_of(text):
         characters = f"{{{segment.text}}}" if segment.style == "rank" else segment.text
-        if isinstance(text, Number):  # A minus sign and "x10" are wider than "-" and "e+".
-            characters = _MINUS_SIGN.sub("+", characters).replace("e+", "+10")
-        total += _width_in_digits(characters) * _STYLE_FACTORS.get(segment.style, 1.0)
+        total += _width_in_digits(characters, is_number) * _STYLE_FACTORS.get(segment.style, 1.0)
         total += _width_in_digits(segment.mark)
     return total * font.digit_width
+
+
+def _distinct_by_width(cells: Iterable[str]) -> Iterable[str]:
+    """Leave out repeated labels, and numbers that differ from another only in their digits."""
+    distinct = {id(cell): cell for cell in cells}
+    return {
+        cell.encode().translate(_DIGITS_TO_ZERO) if type(cell) is Number else identity: cell
+        for identity, cell in distinct.items()
+    }.values()
 
 
 def _text_height(text: str, font: Font, width: float = TEXT_WIDTH) -> float:
@@ -112,9 +121,8 @@ class TablePiece:
     @cached_property
     def column_widths(self) -> list[float]:
         """The width of each displayed column. As in TeX, a wide heading widens its last column."""
-        rows = [row for line in self.table.lines for row in line.stacked()]
-        columns = zip(self.table.heading_lines[-1], *rows, strict=True)
-        widths = [max(map(self._cell_width, column)) for column in columns]
+        columns = zip(self.table.heading_lines[-1], *self.table.text_rows, strict=True)
+        widths = [max(map(self._cell_width, _distinct_by_width(column))) for column in columns]
         for spans in reversed(self.table.spans[:-1]):
             for text, start, count in spans:
                 excess = self._cell_width(text) - sum(widths[start : start + count])
@@ -125,24 +133,35 @@ class TablePiece:
     def width(self) -> float:
         return sum(self.column_widths)
 
-    def _row_height(self, cells: Sequence[str]) -> float:
-        heights = (_text_height(c, self.font, self.wrap_width) for c in cells if self.is_wrapped(c))
-        return max(heights, default=self.font.line_height)
+    def _cell_height(self, cell: str) -> float:
+        if self.is_wrapped(cell):
+            return _text_height(cell, self.font, self.wrap_width)
+        return self.font.line_height
 
-    def line_height(self, line: Line) -> float:
-        """Return the height of one row, with any rule and section heading above it."""
-        height = sum(map(self._row_height, line.stacked())) + line.opens_group * _RULE_HEIGHT
-        return height + (_text_height(line.section, self.font) if line.section else 0)
+    def _row_heights(self, rows: Sequence[Sequence[str]]) -> list[float]:
+        texts = [[cell for cell in row if not isinstance(cell, Number)] for row in rows]
+        heights = convert_cells(self._cell_height, texts)
+        return [max(row, default=self.font.line_height) for row in heights]
+
+    @cached_property
+    def line_heights(self) -> list[float]:
+        """The height of each row, with any rule and section heading above it."""
+        text_heights, heights = iter(self._row_heights(self.table.text_rows)), []
+        for line in self.table.lines:
+            height = sum(next(text_heights) for _ in line.stacked())
+            height += line.opens_group * _RULE_HEIGHT
+            heights.append(height + (_text_height(line.section, self.font) if line.section else 0))
+        return heights
 
     @property
     def head_height(self) -> float:
         """The height of the headings and their rules, the bottom rule and the gap below it."""
-        lines = sum(self._row_height(line) + _RULE_HEIGHT for line in self.table.heading_lines)
+        lines = sum(height + _RULE_HEIGHT for height in self._row_heights(self.table.heading_lines))
         return lines + 2 * _RULE_HEIGHT + _PANEL_GAP
 
     @property
     def height(self) -> float:
-        return self.head_height + sum(map(self.line_height, self.table.lines))
+        return self.head_height + sum(self.line_heights)
 
     def with_columns(self, columns: Sequence[int]) -> "TablePiece":
         """Return the piece with the row labels and these columns, by their indices in the table."""
@@ -215,12 +234,11 @@ def paginate(table: Table, notes: Sequence[str]) -> list[list[TablePiece]]:
     available -= sum(_text_height(note, _SMALLEST_FONT) + _RULE_HEIGHT for note in notes)
     panels = _panels(table)
     tallest = max(panels, key=lambda panel: panel.height)
-    lines = tallest.table.lines
     labels = [row[: max(table.stubs - 1, 1)] for row in table.rows]
     starts_group = [k == 0 or labels[k] != labels[k - 1] for k in range(len(labels))]
     repeated_section = _RULE_HEIGHT + tallest.font.line_height if table.sections else 0
     limit = available - tallest.head_height - repeated_section
-    row_parts = _balanced_split(list(map(tallest.line_height, lines)), starts_group, limit)
+    row_parts = _balanced_split(tallest.line_heights, starts_group, limit)
     pieces = [panel.with_rows(rows) for rows in row_parts for panel in panels] or panels
     pages = _greedy_split([piece.height for piece in pieces], [True] * len(pieces), available)
     return [pieces[page] for page in pages]

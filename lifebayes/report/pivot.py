@@ -6,17 +6,19 @@ The tables of simulation studies, of the papers and of audits are all built here
 import math
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import cache
 from typing import NamedTuple, TypeVar
 
 from lifebayes.io.table_layout import Key, Labels, TableLayout, comparison_groups
 from lifebayes.report.labels import column_label, dimension_title, join_labels, row_label
 from lifebayes.report.table import Table
-from lifebayes.report.text import Number, Segment, StyledNumber, symbols
+from lifebayes.report.text import Number, Segment, StyledNumber, StyledText, symbols
 
 T = TypeVar("T", bound=Hashable)
 
 # Scores this close, relatively, are tied. Two routes to one estimator differ by rounding error.
 _TIE_TOLERANCE = 1e-9
+_LINE_BREAK = re.compile(r"\n|\\n")  # YAML keeps the backslash unless the text has double quotes
 
 
 class LabelledCell(NamedTuple):
@@ -26,16 +28,28 @@ class LabelledCell(NamedTuple):
     text: str
 
 
+@cache
+def _form_segments(text: str) -> list[Segment]:
+    """Split the fixed text of a layout's `form` into its line breaks and the pieces between."""
+    pieces = re.split(r"(\n)", _LINE_BREAK.sub("\n", text))
+    return [Segment(piece) for piece in pieces if piece]
+
+
 def two_value_cell(layout: TableLayout, first: str, second: str) -> str:
     """Return a cell of two values in the layout's `form`, such as "0.52 (0.01)".
 
     If the form has two lines, the plain text for a CSV file still has only one.
     """
-    values = iter((first, second))
-    form = layout.form.replace("\\n", "\n")
-    pieces = filter(None, re.split(r"(\{\}|\n)", form))
-    parts = [next(values) if piece == "{}" else Segment(piece) for piece in pieces]
-    return StyledNumber(*parts, plain=f"{first} ({second})" if "\n" in form else None)
+    before, between, after = layout.form.split("{}")
+    text, has_two_lines = (
+        f"{before}{first}{between}{second}{after}",
+        _LINE_BREAK.search(layout.form),
+    )
+    if not (has_two_lines or isinstance(first, StyledText) or isinstance(second, StyledText)):
+        return Number(text)
+    parts = [*_form_segments(before), first, *_form_segments(between), second]
+    plain = f"{first} ({second})" if has_two_lines else None
+    return StyledNumber(*parts, *_form_segments(after), plain=plain)
 
 
 def best_items(layout: TableLayout, scored: Iterable[tuple[Labels, T, float]]) -> set[T]:
@@ -70,17 +84,28 @@ def _column_heading(layout: TableLayout, block: TableLayout, key: Key) -> Key:
     return tuple(filter(None, levels)) if layout.style == "journal" else tuple(levels)
 
 
-def _stub_cells(layout: TableLayout, key: Key) -> list[str]:
-    """Return the cells that label one row."""
-    values = dict(zip(layout.rows, key, strict=True))
-    cells = []
-    for group, width in layout.stub_widths.items():
-        labels = [cell for d in group for cell in row_label(layout, d, values[d])]
+def _stub_cells(layout: TableLayout, row_keys: Iterable[Key]) -> list[list[str]]:
+    """Return the cells that label each row."""
+
+    @cache
+    def group_cells(group: Key, width: int, values: Key) -> list[str]:
+        pairs = zip(group, values, strict=True)
+        labels = [
+            cell for dimension, value in pairs for cell in row_label(layout, dimension, value)
+        ]
         if len(group) > 1:
             numeric = all(isinstance(label, Number) for label in labels)
             labels = [join_labels(labels, "(", ")") if numeric else join_labels(labels)]
-        cells += [*labels, *[""] * width][:width]
-    return cells
+        return [*labels, *[""] * width][:width]
+
+    rows, widths = [], layout.stub_widths
+    for key in row_keys:
+        cells, start = [], 0
+        for group, width in widths.items():
+            cells += group_cells(group, width, key[start : start + len(group)])
+            start += len(group)
+        rows.append(cells)
+    return rows
 
 
 def _stub_headings(layout: TableLayout, column_headings: Sequence[Key]) -> list[Key]:
@@ -106,7 +131,9 @@ def table_headings(layout: TableLayout, column_keys: Sequence[Key]) -> list[Key]
 
 def _row_key(labels: Labels, dimensions: Key, row_keys: Sequence[Key]) -> Key:
     """Return a cell's row. If it lacks a row dimension, take the first row that fits the rest."""
-    key = tuple(labels.get(d, "") for d in dimensions)
+    key = tuple([labels.get(d, "") for d in dimensions])
+    if all(key):
+        return key
     known = [k for k, dimension in enumerate(dimensions) if dimension in labels]
     if len(known) == len(key):
         return key
@@ -118,7 +145,8 @@ def pivot_table(
 ) -> Table:
     """Pivot entries into a table. `blocks` holds the entries of each of the layout's blocks."""
     all_labels = (entry.labels for entries in blocks for entry in entries)
-    fully_labelled = (labels for labels in all_labels if labels.keys() >= set(layout.rows))
+    row_dimensions = set(layout.rows)
+    fully_labelled = (labels for labels in all_labels if labels.keys() >= row_dimensions)
     row_keys = layout.ordered(fully_labelled, layout.rows)
 
     column_headings: list[Key] = []
@@ -127,16 +155,17 @@ def pivot_table(
         column_keys = block.ordered((entry.labels for entry in entries), block.columns)
         cells: dict[Key, dict[Key, str]] = {key: {} for key in column_keys}
         for labels, text in entries:
-            column_key = tuple(labels.get(d, "") for d in block.columns)
+            column_key = tuple([labels.get(d, "") for d in block.columns])
             cells[column_key][_row_key(labels, layout.rows, row_keys)] = text
         column_headings += [_column_heading(layout, block, key) for key in column_keys]
         columns += cells.values()
 
     # A cell that fitted none of the fully labelled rows gets a row of its own at the end.
     all_row_keys = dict.fromkeys([*row_keys, *(key for column in columns for key in column)])
+    empty = Number(layout.empty)
     body = [
-        [*_stub_cells(layout, key), *(column.get(key, Number(layout.empty)) for column in columns)]
-        for key in all_row_keys
+        [*labels, *[column.get(key, empty) for column in columns]]
+        for key, labels in zip(all_row_keys, _stub_cells(layout, all_row_keys), strict=True)
     ]
     stub_headings = _stub_headings(layout, column_headings)
     journal = layout.style == "journal"

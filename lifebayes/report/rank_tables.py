@@ -5,6 +5,7 @@ The ranks can stand beside the values (`ranks: marks`) or replace them (`ranks: 
 sums are ranked. A setting is one combination of true parameters, censoring scheme and sample size.
 """
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
@@ -50,7 +51,7 @@ def rank_estimators(results: Results, layout: TableLayout, rows: Sequence[Row]) 
     design = results.design
     rankable = {id(row): row for row in rows if row.measure in RANKED}
     labelled = ((label_texts(row), row) for row in rankable.values())
-    found: dict[int, float] = {}
+    row_ranks: dict[int, float] = {}
     for group in comparison_groups(labelled, ESTIMATOR):
         first = group[0]
         estimators = [design.estimators.index(row.estimator_key[:3]) for row in group]
@@ -58,8 +59,8 @@ def rank_estimators(results: Results, layout: TableLayout, rows: Sequence[Row]) 
         in_group = ranks(
             results.accumulator(first.cell), target, first.measure, estimators, layout.ties
         )
-        found |= dict(zip(map(id, group), in_group, strict=True))
-    return found
+        row_ranks |= dict(zip(map(id, group), in_group, strict=True))
+    return row_ranks
 
 
 def _rank_sums(labelled: LabelledRanks, over: Key) -> list[tuple[Labels, float, float]]:
@@ -68,11 +69,11 @@ def _rank_sums(labelled: LabelledRanks, over: Key) -> list[tuple[Labels, float, 
     for group in comparison_groups(((pair[0], pair) for pair in labelled), over):
         labels = {**group[0][0], **dict.fromkeys(over, "")}
         sums.append((labels, sum(rank for _, rank in group)))
-    found: list[tuple[Labels, float, float]] = []
+    ranked_sums: list[tuple[Labels, float, float]] = []
     for competing in comparison_groups(((pair[0], pair) for pair in sums), ESTIMATOR):
         ranks_of_sums = overall_ranks(np.array([total for _, total in competing]))
-        found += [(*pair, rank) for pair, rank in zip(competing, ranks_of_sums, strict=True)]
-    return found
+        ranked_sums += [(*pair, rank) for pair, rank in zip(competing, ranks_of_sums, strict=True)]
+    return ranked_sums
 
 
 def rank_sum_entries(
@@ -85,7 +86,7 @@ def rank_sum_entries(
     """
     other_axis = block.rows if set(block.columns) & set(ESTIMATOR) else block.columns
     over = tuple(d for d in other_axis if d in _WITHIN_A_SETTING)
-    if not over:
+    if not (over and row_ranks):
         return []
     # A result that two blocks show is counted once.
     labelled = {id(r): (label_texts(r), row_ranks[id(r)]) for r in rows if id(r) in row_ranks}
@@ -103,8 +104,9 @@ def _tied(labelled: LabelledRanks) -> Collection[int]:
     """Return the positions of the ranks that another estimator in the same comparison shares."""
     tied = set()
     for group in comparison_groups(((pair[0], k) for k, pair in enumerate(labelled)), ESTIMATOR):
-        for k in group:
-            if sum(labelled[j][1] == labelled[k][1] for j in group) > 1:
+        ranks_in_group = [float(labelled[k][1]) for k in group]
+        for k, rank in zip(group, ranks_in_group, strict=True):
+            if not math.isnan(rank) and ranks_in_group.count(rank) > 1:
                 tied.add(k)
     return tied
 
@@ -118,9 +120,10 @@ def _total_lines(
         return tuple(labels[d] for d in layout.columns)
 
     columns = layout.ordered((labels for labels, _ in labelled), layout.columns)
-    sums = np.array(
-        [sum(rank for labels, rank in labelled if column_of(labels) == key) for key in columns]
-    )
+    totals = dict.fromkeys(columns, 0.0)
+    for labels, rank in labelled:
+        totals[column_of(labels)] += rank
+    sums = np.array(list(totals.values()))
     incomplete = {column_of(label_texts(row)) for row in rows if row.used < row.n_replicates}
     marks = ["*" if key in incomplete else "" for key in columns]
     names = ("Σ Ranks", "Overall rank") if table.journal else ("sum", "overall")

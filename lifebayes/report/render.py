@@ -43,7 +43,7 @@ def latex_part(part: Part, labels: set[str]) -> str:
     match part:
         case Table():
             table = latex.environment(part, latex.unique_label(part, labels))
-            printed = " ".join(part.for_print().notes)
+            printed = " ".join(part.printed_notes)
             others = [latex_text(n) for n in part.notes if not (part.short_notes or n in printed)]
             return "\n".join([table, "\n\n".join(others)])
         case Items(lines) if lines:

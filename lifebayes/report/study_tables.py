@@ -1,10 +1,8 @@
 """The results of a simulation study as tables: the long summary, and one table for each layout."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
-from functools import cache
-from typing import Any
 
 from lifebayes.io.table_layout import TableLayout, comparison_groups
 from lifebayes.report.distribution_titles import distribution_label, distribution_title
@@ -26,12 +24,12 @@ from lifebayes.report.table import (
     decimals,
     in_full,
     percent,
-    plain_headings,
     significant,
 )
-from lifebayes.report.text import Segment, StyledNumber, symbols
-from lifebayes.simulation.design import Design
-from lifebayes.simulation.measures import Row, label_texts
+from lifebayes.report.text import Number, Segment, StyledNumber, symbols
+from lifebayes.report.writers import csv_lines
+from lifebayes.simulation.design import Design, DesignPoint
+from lifebayes.simulation.measures import Row, label_columns, label_texts
 from lifebayes.simulation.results import Results
 
 # Significant digits, where a layout does not set `digits`.
@@ -39,19 +37,31 @@ _VALUE_DIGITS = 4
 _MCSE_DIGITS = 2
 
 
-def summary_table(results: Results) -> Table:
+def summary_csv(results: Results) -> str:
     """Return the contents of summary.csv: a row for each performance measure, with every digit."""
+    leading, trailing = label_columns(results.design)
+    of_cell, of_measure = leading[: leading.index("n") + 1], leading[leading.index("n") + 1 :]
 
-    label = cache(label_cell)  # The same few labels recur in every cell.
+    def csv_fields(row: Row, names: Sequence[str]) -> str:
+        """Return some labels of a row as CSV fields, each with a comma in front."""
+        labels = [(name, row.labels[name]) for name in names]
+        cells = [in_full(v) if isinstance(v, float) else label_cell(k, str(v)) for k, v in labels]
+        return csv_lines([["", *cells]]).removesuffix("\n") if cells else ""
 
-    def cell(name: str, value: Any) -> str:
-        if value is None or isinstance(value, float):
-            return in_full(value)
-        return label(name, str(value))
-
-    rows = results.summary_rows()
-    body = [[cell(name, value) for name, value in row.items()] for row in rows]
-    return Table("", plain_headings(*rows[0]), body)
+    # The labels of a design point recur in all its rows, and those of a measure at every point.
+    cell_fields: dict[DesignPoint, str] = {}
+    measure_fields: dict[Hashable, tuple[str, str]] = {}
+    lines = [csv_lines([[*leading, "value", "mcse", "used", *trailing]])]
+    for row in results.rows:
+        if row.cell not in cell_fields:
+            cell_fields[row.cell] = csv_fields(row, of_cell).removeprefix(",")
+        measure = (row.estimator_key, row.measure, row.interval, row.cell.sampling)
+        if measure not in measure_fields:
+            measure_fields[measure] = csv_fields(row, of_measure), csv_fields(row, trailing)
+        before, after = measure_fields[measure]
+        numbers = f"{in_full(row.value)},{in_full(row.mcse)},{row.used}"
+        lines.append(f"{cell_fields[row.cell]}{before},{numbers}{after}\n")
+    return "".join(lines)
 
 
 def _caption(design: Design, layout: TableLayout, shown: Sequence[Row]) -> str:
@@ -63,9 +73,9 @@ def _caption(design: Design, layout: TableLayout, shown: Sequence[Row]) -> str:
     if model.family is not design.family:
         name = model.family.name
         parts.append(f"fitted by {distribution_title(name) if journal else name}")
-    for dimension in labels[0]:
+    for dimension in [d for d in labels[0] if d not in placed]:
         values = {one[dimension] for one in labels} - {"", "complete"}
-        if dimension not in placed and len(values) == 1:
+        if len(values) == 1:
             value = values.pop()
             if journal and dimension in ("interval", "sampling"):
                 value = journal_label(dimension, value)
@@ -167,7 +177,10 @@ def _cell(
         return decimals(value, block.digits, LARGEST_FIXED_POINT_MEASURE)
 
     def annotated(row: Row) -> str:
-        value = Segment(number(row.value, _VALUE_DIGITS), "best" if id(row) in best else "")
+        text = number(row.value, _VALUE_DIGITS)
+        if id(row) not in best and id(row) not in ranks:
+            return Number(text + footnote_marks(row))
+        value = Segment(text, "best" if id(row) in best else "")
         if row.used and id(row) in ranks:
             rank = Segment(rank_text(ranks[id(row)]), "rank")
             return StyledNumber(value, footnote_marks(row), rank)

@@ -6,8 +6,9 @@ the right, and a CSV file leaves it as it is. Any other cell may hold a user's t
 
 import math
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby, zip_longest
 from typing import NamedTuple
 
@@ -46,9 +47,12 @@ class Line(NamedTuple):
     section: str = ""
     opens_group: bool = False
 
-    def stacked(self) -> Iterator[Sequence[str]]:
+    def stacked(self) -> list[Sequence[str]]:
         """Return the row as lines of text. There are several if a cell has a line break."""
-        return zip_longest(*map(lines_of, self.cells), fillvalue="")
+        for cell in self.cells:
+            if isinstance(cell, StyledText) and len(lines_of(cell)) > 1:
+                return list(zip_longest(*map(lines_of, self.cells), fillvalue=""))
+        return [self.cells]
 
 
 @dataclass(frozen=True)
@@ -75,8 +79,9 @@ class Table:
     short_notes: Sequence[str] | None = None
     panel_starts: Sequence[int] = ()
 
-    def for_print(self) -> "Table":
-        """Return the table with the notes for a paper: few, short, and naming no file or option.
+    @property
+    def printed_notes(self) -> list[str]:
+        """The notes for a paper: few, short, and naming no file or option.
 
         If there are too many, short neighbours are joined. If there are still too many, the first
         ones are kept, and the last, which explains the marks of an audited table.
@@ -95,7 +100,7 @@ class Table:
                 notes.append(note)
         if len(notes) > _MAX_PRINTED_NOTES:
             notes = [*notes[: _MAX_PRINTED_NOTES - 1], notes[-1]]
-        return replace(self, notes=notes, short_notes=None)
+        return notes
 
     @property
     def flat_headings(self) -> list[str]:
@@ -146,7 +151,7 @@ class Table:
             count += 1
         return count
 
-    @property
+    @cached_property
     def lines(self) -> list[Line]:
         """The rows as they are displayed, with their section headings and rules."""
         lines: list[Line] = []
@@ -161,7 +166,12 @@ class Table:
             lines.append(Line(cells[self.sections :], section, self.journal and new_group))
         return lines
 
-    @property
+    @cached_property
+    def text_rows(self) -> list[Sequence[str]]:
+        """The displayed cells, with a row for each line of text."""
+        return [row for line in self.lines for row in line.stacked()]
+
+    @cached_property
     def numeric(self) -> list[bool]:
         """Whether each displayed column holds numbers, and so is aligned to the right."""
         columns = range(self.sections, len(self.headings))

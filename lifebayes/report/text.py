@@ -5,13 +5,15 @@ A plain `str` is always literal text, which every writer escapes. Only a `Segmen
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self, TypeVar
+
+T = TypeVar("T")
 
 # How a style is written where only plain text is possible.
 _PLAIN_FORMS = {"sub": "_{}", "sup": "^{}", "rank": "{{{}}}"}
+_PLAIN_NUMBER = re.compile(r"[0-9. ()]*(?:-[0-9][0-9. ()]*)*")
 
 
 class Number(str):
@@ -43,8 +45,7 @@ class Verdict:
     why_missing: str = ""
 
 
-@dataclass(frozen=True)
-class Segment:
+class Segment(NamedTuple):
     """A piece of text in one style. A segment that is a newline begins a cell's next line.
 
     `style` is sub, sup, rank, best (bold) or code. The styles reassuring, warning and neutral
@@ -68,6 +69,9 @@ class Segment:
         return self.check.computed_mark if self.check else ""
 
 
+_LINE_BREAK = Segment("\n")
+
+
 class StyledText(str):
     """Text in several styles. As a `str` it is the plain text that a CSV file gets."""
 
@@ -80,17 +84,6 @@ class StyledText(str):
         self = super().__new__(cls, plain)
         self.segments = segments
         return self
-
-    @cached_property
-    def lines(self) -> list[str]:
-        """The text split at its line breaks. Each writer asks for this several times."""
-        lines: list[list[Segment]] = [[]]
-        for segment in self.segments:
-            if segment.text == "\n":
-                lines.append([])
-            else:
-                lines[-1].append(segment)
-        return [type(self)(*line) for line in lines]
 
 
 class StyledNumber(StyledText, Number):
@@ -106,7 +99,33 @@ def segments_of(text: str | Segment) -> tuple[Segment, ...]:
 
 def lines_of(cell: str) -> list[str]:
     """Split a styled cell at its line breaks."""
-    return cell.lines if isinstance(cell, StyledText) else [cell]
+    if not isinstance(cell, StyledText) or _LINE_BREAK not in cell.segments:
+        return [cell]
+    lines: list[list[Segment]] = [[]]
+    for segment in cell.segments:
+        if segment == _LINE_BREAK:
+            lines.append([])
+        else:
+            lines[-1].append(segment)
+    return [type(cell)(*line) for line in lines]
+
+
+def convert_cells(convert: Callable[[str], T], rows: Sequence[Sequence[str]]) -> list[list[T]]:
+    """Apply a function to every cell, but only once to a label that many rows share.
+
+    Cells are told apart by identity, because equal texts may have different styles.
+    """
+    distinct = {id(cell): cell for row in rows for cell in row}
+    converted = dict(zip(distinct, map(convert, distinct.values()), strict=True))
+    return [[converted[id(cell)] for cell in row] for row in rows]
+
+
+def is_plain_number(cell: str) -> bool:
+    """Return whether a cell has no style and holds only decimals, as "0.52 (0.01)" does.
+
+    Most cells of a large table are such, and no format needs to escape them.
+    """
+    return type(cell) is Number and _PLAIN_NUMBER.fullmatch(cell) is not None
 
 
 def naming_parameters(text: str) -> str:

@@ -10,13 +10,22 @@ import re
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
+from operator import add
 
 from lifebayes.errors import printable
 from lifebayes.report.latex import as_latex
 from lifebayes.report.table import Line, Number, Table
-from lifebayes.report.text import Segment, segments_of, width
+from lifebayes.report.text import (
+    Segment,
+    StyledText,
+    convert_cells,
+    is_plain_number,
+    segments_of,
+    width,
+)
 
 WIDTH = 80  # of wrapped paragraphs, and of tables that are not written to a terminal
 _COLUMN_GAP = "  "
@@ -45,13 +54,13 @@ def wrapped(text: str, indent: str = "") -> str:
 
 def _aligned(rows: Sequence[Sequence[str]], right_aligned: Sequence[bool]) -> list[list[str]]:
     """Pad every cell with spaces to the width of its column."""
-
-    def padded(cell: str, column_width: int, to_the_right: bool) -> str:
-        padding = " " * (column_width - width(cell))
-        return padding + cell if to_the_right else cell + padding
-
-    widths = [max(_MIN_COLUMN_WIDTH, *map(width, column)) for column in zip(*rows, strict=True)]
-    return [list(map(padded, row, widths, right_aligned)) for row in rows]
+    columns = []
+    for cells, to_the_right in zip(zip(*rows, strict=True), right_aligned, strict=True):
+        widths = list(map(len if "".join(cells).isascii() else width, cells))
+        column_width = max(_MIN_COLUMN_WIDTH, *widths)
+        paddings = [" " * (column_width - cell_width) for cell_width in widths]
+        columns.append(map(add, paddings, cells) if to_the_right else map(add, cells, paddings))
+    return list(map(list, zip(*columns, strict=True)))
 
 
 def _journal_headings(table: Table) -> list[list[str]]:
@@ -64,6 +73,8 @@ def _journal_headings(table: Table) -> list[list[str]]:
 
 def terminal_text(text: str) -> str:
     """Return styled text as plain characters. A terminal marks a best value with < for bold."""
+    if not isinstance(text, StyledText):
+        return printable(text)
     parts = (s.plain + ("<" if s.style == "best" else "") + s.mark for s in segments_of(text))
     return printable("".join(parts))
 
@@ -98,7 +109,7 @@ def _text_panels(table: Table, body: Sequence[Line], indent: str) -> list[str]:
     for line in body:
         section_above[len(rows)] = line.section
         rows += map(list, line.stacked())
-    aligned = _aligned([list(map(terminal_text, row)) for row in rows], table.numeric)
+    aligned = _aligned(convert_cells(terminal_text, rows), table.numeric)
     panels = _split_columns(list(map(width, aligned[0])), stubs, _available_width() - len(indent))
     section_starts = [k for k, line in enumerate(body) if k > 0 and line.section]
     if len(panels) > 1 and section_starts:
@@ -114,7 +125,7 @@ def _text_panels(table: Table, body: Sequence[Line], indent: str) -> list[str]:
             # Later panels of a plain table leave out the rows that have no value in them.
             always_shown = panel is panels[0] or table.journal or k < len(head)
             if always_shown or any(rows[k][j] for j in panel[stubs:]):
-                lines.append((indent + _COLUMN_GAP.join(row[j] for j in panel)).rstrip())
+                lines.append((indent + _COLUMN_GAP.join([row[j] for j in panel])).rstrip())
         texts.append("\n".join(lines))
     return texts
 
@@ -136,10 +147,10 @@ def _escape_formula(cell: str) -> str:
     )
 
 
-def csv_lines(rows: Iterable[Sequence[str]]) -> str:
+def csv_lines(rows: Sequence[Sequence[str]]) -> str:
     """Return rows of cells as lines of CSV."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_escape_formula, row) for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(convert_cells(_escape_formula, rows))
     return text.getvalue()
 
 
@@ -148,6 +159,7 @@ def as_csv(table: Table) -> str:
     return csv_lines([table.flat_headings, *table.rows])
 
 
+@lru_cache(maxsize=4096)
 def _markdown_segment(segment: Segment) -> str:
     text = printable(segment.text)
     if segment.style == "code" and "`" not in text:
@@ -160,6 +172,8 @@ def _markdown_segment(segment: Segment) -> str:
 
 def markdown_text(text: str) -> str:
     """Return styled text as inline Markdown, with every other special character escaped."""
+    if is_plain_number(text):
+        return text
     return "".join(map(_markdown_segment, segments_of(text)))
 
 
@@ -168,21 +182,21 @@ def markdown_paragraph(text: str) -> str:
     return _LIST_ITEM.sub(lambda match: match[0] + "\\", markdown_text(text), count=1)
 
 
-def as_markdown(table: Table) -> str:
-    """Return a table as Markdown, with its title and notes.
+def as_markdown(table: Table, *, for_print: bool = False) -> str:
+    """Return a table as Markdown, with its title and its notes, or only the notes for a paper.
 
     Markdown allows one line of headings, so a journal table's other levels begin the body.
     """
     right_aligned = table.numeric
     head = _journal_headings(table) if table.journal else [table.flat_headings[table.sections :]]
-    rows = [list(map(markdown_text, row)) for row in head]
+    rows: list[Sequence[str]] = list(head)
     sections = {}
     for line in table.lines:
         if line.section:
             sections[len(rows)] = f"*{markdown_text(line.section)}*"
             rows.append([""] * len(right_aligned))
-        rows += [list(map(markdown_text, row)) for row in line.stacked()]
-    aligned = _aligned(rows, right_aligned)
+        rows += line.stacked()
+    aligned = _aligned(convert_cells(markdown_text, rows), right_aligned)
     for k, section in sections.items():  # added after aligning, so as not to widen the column
         aligned[k][0] = section.ljust(len(aligned[k][0]))
     header, *body = aligned
@@ -192,7 +206,8 @@ def as_markdown(table: Table) -> str:
     ]
     grid = "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *body))
     title = [f"**{markdown_text(table.title)}**"] if table.title else []
-    return "\n\n".join([*title, grid, *map(markdown_paragraph, table.notes)]) + "\n"
+    notes = table.printed_notes if for_print else table.notes
+    return "\n\n".join([*title, grid, *map(markdown_paragraph, notes)]) + "\n"
 
 
 def table_files(name: str, table: Table) -> dict[str, str]:
@@ -202,6 +217,6 @@ def table_files(name: str, table: Table) -> dict[str, str]:
     """
     return {
         f"{name}.csv": as_csv(table),
-        f"{name}.md": as_markdown(table.for_print()),
+        f"{name}.md": as_markdown(table, for_print=True),
         f"{name}.tex": as_latex([table], name),
     }

@@ -79,9 +79,9 @@ def test_a_long_table_repeats_its_headings_and_keeps_its_number():
 
 def test_a_printed_table_has_three_short_notes_without_files_or_options():
     notes = ["See summary.csv.", "Add --plots.", "Use `ranks: true`.", "x" * 400, *"ABCD"]
-    assert Table("", [("a",)], [], notes=notes).for_print().notes == ["A B", "C", "D"]
+    assert Table("", [("a",)], [], notes=notes).printed_notes == ["A B", "C", "D"]
     long_notes = [letter * 200 for letter in "ABCD"]
-    kept = Table("", [("a",)], [], notes=long_notes).for_print().notes
+    kept = Table("", [("a",)], [], notes=long_notes).printed_notes
     assert [note[0] for note in kept] == ["A", "B", "D"]
 
 
