@@ -36,8 +36,9 @@ from lifebayes.inference.descriptive import describe_data
 from lifebayes.inference.methods import BAYES, CLASSICAL, INTERVALS, sign_warnings
 from lifebayes.inference.one_sided import one_sided
 from lifebayes.inference.results import Fit
-from lifebayes.inference.specification import FitSpec, Progress
+from lifebayes.inference.specification import FitSpec
 from lifebayes.io.data import Dataset, ReadOptions
+from lifebayes.progress import Progress
 from lifebayes.report.fit_tables import data_description
 from lifebayes.report.formats import FIT_PLOTS, checked_plot
 from lifebayes.samples.check_support import SupportViolation, restrict_to_support

@@ -9,7 +9,8 @@ from lifebayes.errors import InputError
 from lifebayes.inference.comparison import fit_one
 from lifebayes.inference.one_sided import one_sided
 from lifebayes.inference.results import Fit
-from lifebayes.inference.specification import FitSpec, silent
+from lifebayes.inference.specification import FitSpec
+from lifebayes.progress import silent
 from lifebayes.report.fit_page import PERCENTILES, FitPage
 from lifebayes.report.fit_plots import probability_figure
 from lifebayes.report.plots import embed_figure

@@ -20,9 +20,10 @@ from lifebayes.distributions.targets import Target, targets
 from lifebayes.errors import InputError, KeyedError, excerpt, in_file
 from lifebayes.inference.comparison import why_not_applicable
 from lifebayes.inference.methods import interval_name, method_name
-from lifebayes.inference.specification import FitSpec, Progress, silent
+from lifebayes.inference.specification import FitSpec
 from lifebayes.io.families import load_family
 from lifebayes.options import InferenceOptions
+from lifebayes.progress import Progress, silent
 
 # The families that are compared when none is named.
 DEFAULT_FAMILIES = ("weibull", "lognormal", "gamma", "loglogistic", "exponential")

@@ -16,9 +16,9 @@ from lifebayes.api.advice import reword_for_caller, rewording_errors
 from lifebayes.api.data_frames import data_frame
 from lifebayes.atomic_files import is_windows_device
 from lifebayes.errors import InputError, pluralize
-from lifebayes.inference.specification import Progress, silent
 from lifebayes.io.config import RUN_FORMAT, Config, load_config
 from lifebayes.io.storage import Content, output_folder, writing
+from lifebayes.progress import Progress, silent
 from lifebayes.report import replicate_tables
 from lifebayes.report.html import as_html, page
 from lifebayes.report.study_page import study_report
@@ -32,7 +32,6 @@ from lifebayes.simulation.engine import Engine, Sink, is_precise
 from lifebayes.simulation.replicates import Replicates
 from lifebayes.simulation.resource_check import check_disk
 from lifebayes.simulation.results import Results
-from lifebayes.simulation.sampler_warnings import short_chain_warnings
 from lifebayes.simulation.tasks import Task
 from lifebayes.simulation.workers import Local, Workers
 from lifebayes.version import __version__
@@ -202,10 +201,11 @@ def _sink(design: Design, folder: Path, file: IO[bytes]) -> Sink:
 
 
 def _run(config: Config, engine: Engine) -> StudyResult:
-    warnings, until = (
-        [*config.warnings, *short_chain_warnings(config.design)],
-        config.resolved["until"],
-    )
+    warnings, until = list(config.warnings), config.resolved["until"]
+    if config.design.has_bayes_method:
+        from lifebayes.simulation.sampler_warnings import short_chain_warnings
+
+        warnings += short_chain_warnings(config.design)
     results = Results(config.design, engine.run(config.design, until))
     if until and not is_precise(results.rows, until):
         warnings.append(

@@ -1,10 +1,10 @@
 """The check that a method applies to a model and its data, for both fits and studies."""
 
-from collections.abc import Sequence
+from __future__ import annotations
 
-from lifebayes.bayes import methods as bayes_methods
-from lifebayes.bayes.losses.catalogue import Loss
-from lifebayes.bayes.priors.prior import Prior
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.joint import JointFamily
 from lifebayes.distributions.model import Model
@@ -14,6 +14,10 @@ from lifebayes.estimators.registry import ESTIMATORS, DataRequirement, Estimator
 from lifebayes.inference.methods import BAYES, WHOLE_POSTERIOR
 from lifebayes.samples.observations import Observations
 from lifebayes.samples.schemes import Scheme
+
+if TYPE_CHECKING:
+    from lifebayes.bayes.losses.catalogue import Loss
+    from lifebayes.bayes.priors.prior import Prior
 
 # The largest sample whose units are expanded or drawn individually, which bounds the memory used.
 MAX_UNITS = 2_000_000
@@ -53,6 +57,8 @@ def check_applicable(
             or _check_family(estimator, model.family)
             or _check_censoring(estimator, data)
         )
+    from lifebayes.bayes import methods as bayes_methods
+
     for prediction in predictions:
         if reason := _check_bayes_prediction(method, prediction, losses):
             return reason

@@ -9,16 +9,11 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lifebayes.bayes import credible
-from lifebayes.bayes.bayes_rule import BayesResults
 from lifebayes.bayes.estimates import Estimates
-from lifebayes.bayes.losses.catalogue import Loss
-from lifebayes.bayes.methods import estimate
-from lifebayes.bayes.posterior.base import Posterior
-from lifebayes.bayes.priors.prior import Prior
 from lifebayes.distributions.endpoints import estimated_endpoints, is_regular
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import DataScaledParameter, Parameter
@@ -42,6 +37,12 @@ from lifebayes.optimize.starts import starts
 from lifebayes.optimize.unbounded import may_be_unbounded
 from lifebayes.samples.sample import SampleBatch, with_data_scale
 from lifebayes.status import Reason, Status
+
+if TYPE_CHECKING:
+    from lifebayes.bayes.bayes_rule import BayesResults
+    from lifebayes.bayes.losses.catalogue import Loss
+    from lifebayes.bayes.posterior.base import Posterior
+    from lifebayes.bayes.priors.prior import Prior
 
 _PASSED_OBSERVATIONS = 4  # An endpoint is tried beyond up to so many of the extreme observations.
 _EDGE_ROUNDING = 1e-12  # The relative error with which a coordinate reproduces an edge of a range.
@@ -269,6 +270,8 @@ class BatchFit:
 
     def posterior(self, prior: Prior, generator: np.random.Generator) -> Posterior:
         """Return the posterior of each sample under a prior."""
+        from lifebayes.bayes.posterior.base import Posterior
+
         search = self.searches.posterior_search(prior.parameters)
         return Posterior(
             prior, self.sample, search, lambda: (self.model, self.optimum("mle")), generator
@@ -288,6 +291,9 @@ def bayes(
     Returns:
         The estimates by (target name, loss name), and the posterior method's full output.
     """
+    from lifebayes.bayes import credible
+    from lifebayes.bayes.methods import estimate
+
     levels = credible.probabilities(level) if intervals else None
     decisions = estimate(posterior, method, targets, losses, levels)
     rules = {"credible": credible.equal_tailed, "hpd": credible.shortest}

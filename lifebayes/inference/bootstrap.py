@@ -4,9 +4,12 @@
 `bootstrap_intervals` computes the intervals from the refits.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,12 +19,14 @@ from lifebayes.inference import goodness_of_fit
 from lifebayes.inference.applicability import MAX_UNITS
 from lifebayes.inference.batch import BatchFit, SearchCache
 from lifebayes.inference.bootstrap_intervals import BootstrapReplicates
-from lifebayes.inference.specification import FitSpec
 from lifebayes.numerics.arrays import Array, chunks
 from lifebayes.optimize.search import SearchPolicy, search_cost
 from lifebayes.samples import stratified_bootstrap
 from lifebayes.samples.sample import SampleBatch
 from lifebayes.samples.schemes import Population
+
+if TYPE_CHECKING:
+    from lifebayes.inference.specification import FitSpec
 
 RESAMPLES = 999  # the default number
 

@@ -16,13 +16,11 @@ from lifebayes.inference import (
     supremum,
 )
 from lifebayes.inference.applicability import MAX_UNITS
-from lifebayes.inference.batch import BatchFit
 from lifebayes.inference.bootstrap_intervals import MIN_USABLE_PROPORTION, resample_source
 from lifebayes.inference.chi_square import chi_square_test
 from lifebayes.inference.diagnosis import Diagnosis, diagnose
 from lifebayes.inference.intervals import (
     FROM_LIKELIHOOD,
-    WALD,
     accepted_points,
     is_endpoint_with_jump,
     parameter_covariance,
@@ -50,20 +48,6 @@ def interval(limits: Array, missing: str) -> Interval:
     elif np.isinf(limits).any():
         message = "the interval is unbounded"
     return Interval(finite_or_none(limits[0]), finite_or_none(limits[1]), message)
-
-
-def likelihood_interval(
-    kind: str, batch: BatchFit, method: str, target: Target, level: float
-) -> Array:
-    """Return the limits (2, replicates) of an interval that needs no resampling.
-
-    All such intervals apply to mle. The Wald intervals also apply to mps, except for a prediction.
-    """
-    if method == "mle":
-        return prediction.from_likelihood(kind, batch, target, level)
-    if target.prediction:
-        return np.full((2, batch.sample.n_replicates), np.nan)
-    return WALD[kind](batch, target, level, method)
 
 
 def with_intervals(estimate: Estimate, intervals: dict[str, Interval]) -> Estimate:
@@ -131,7 +115,7 @@ class _FitBuilder:
         # The profile interval of an endpoint with a jump puts all its error on one side already.
         if spec.bound and kind == "profile" and is_endpoint_with_jump(spec.model, target):
             level = (1 + level) / 2
-        limits = likelihood_interval(kind, spec.batch, self.method, target, level)[:, 0]
+        limits = prediction.likelihood_interval(kind, spec.batch, self.method, target, level)[:, 0]
         return interval(limits, self._why_no_likelihood_interval(kind, target))
 
     def _why_no_bootstrap(self, kind: str, target: Target) -> str | None:

@@ -7,7 +7,6 @@ from functools import partial
 
 from lifebayes.expr.tape import evaluate
 from lifebayes.inference.applicability import check_applicable
-from lifebayes.inference.bayesian import bayes_fit
 from lifebayes.inference.classical import classical_fit
 from lifebayes.inference.methods import BAYES
 from lifebayes.inference.one_sided import without_failures
@@ -64,8 +63,11 @@ def fit_one(spec: FitSpec, method: str) -> Fit:
         return spec.blank(method, Status.NO_MAXIMUM, reason, bayes=bayes)
     if reason := _check_support_covers_data(spec, bayes):
         return spec.blank(method, Status.UNDEFINED, reason, bayes=bayes)
-    fit = bayes_fit(spec, method) if bayes else classical_fit(spec, method)
-    return without_failures(spec, fit)
+    if not bayes:
+        return without_failures(spec, classical_fit(spec, method))
+    from lifebayes.inference.bayesian import bayes_fit
+
+    return without_failures(spec, bayes_fit(spec, method))
 
 
 def _with_errors_vs_exact(fit: Fit, exact: Fit) -> Fit:

@@ -19,7 +19,7 @@ from lifebayes.distributions.joint import JointFamily
 from lifebayes.distributions.prediction import PredictionTarget
 from lifebayes.distributions.targets import Target
 from lifebayes.inference.batch import BatchFit
-from lifebayes.inference.intervals import FROM_LIKELIHOOD, standard_error
+from lifebayes.inference.intervals import FROM_LIKELIHOOD, WALD, standard_error
 from lifebayes.numerics.arrays import Array, chunks, finite_or, ignore_fp_errors
 from lifebayes.samples.observations import Observations
 from lifebayes.samples.order_statistics import (
@@ -216,3 +216,17 @@ def from_likelihood(kind: str, batch: BatchFit, target: Target, level: float) ->
     if kind != "wald":
         return np.full((2, batch.sample.n_replicates), np.nan)
     return _wald_interval(batch, target.prediction, level)
+
+
+def likelihood_interval(
+    kind: str, batch: BatchFit, method: str, target: Target, level: float
+) -> Array:
+    """Return the limits (2, replicates) of an interval that needs no resampling.
+
+    All such intervals apply to mle. The Wald intervals also apply to mps, except for a prediction.
+    """
+    if method == "mle":
+        return from_likelihood(kind, batch, target, level)
+    if target.prediction:
+        return np.full((2, batch.sample.n_replicates), np.nan)
+    return WALD[kind](batch, target, level, method)

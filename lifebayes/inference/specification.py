@@ -1,28 +1,27 @@
 """The specification of a fit: one model, one data set, and the quantities to estimate."""
 
-from collections.abc import Callable, Sequence
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lifebayes.bayes.losses.catalogue import Loss
-from lifebayes.bayes.posterior.base import Posterior
-from lifebayes.bayes.priors.prior import Prior
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.targets import Target
 from lifebayes.inference.batch import BatchFit
 from lifebayes.inference.methods import INTERVALS
 from lifebayes.inference.results import Estimate, Fit, finite_or_none
+from lifebayes.progress import Progress, silent
 from lifebayes.samples.observations import Observations
 from lifebayes.status import Status
 
-# A progress callback receives the name of a task, the amount done and the total amount.
-Progress = Callable[[str, float, float], None]
-
-
-def silent(task: str, done: float, total: float) -> None:
-    """A progress callback that does nothing."""
+if TYPE_CHECKING:
+    from lifebayes.bayes.losses.catalogue import Loss
+    from lifebayes.bayes.posterior.base import Posterior
+    from lifebayes.bayes.priors.prior import Prior
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ class FitSpec:
     def posterior(self) -> Posterior:
         return self.batch.posterior(self.prior, np.random.default_rng([self.seed, 1]))
 
-    def without_resamples(self) -> "FitSpec":
+    def without_resamples(self) -> FitSpec:
         """Return a copy that runs no bootstrap, and shares the optima already found."""
         copy = replace(self, resamples=0)
         vars(copy)["batch"] = self.batch

@@ -7,12 +7,14 @@ above by half a chi-square quantile with 2r + 2 degrees of freedom, and from bel
 1 - level.
 """
 
+from __future__ import annotations
+
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
 
-from lifebayes.bayes.priors.prior import Prior
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.targets import Target
 from lifebayes.expr.objective import Objective
@@ -20,6 +22,9 @@ from lifebayes.inference.batch import BatchFit
 from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
 from lifebayes.numerics.roots import find_boundary
 from lifebayes.samples.sample import SampleBatch, log_likelihood
+
+if TYPE_CHECKING:
+    from lifebayes.bayes.priors.prior import Prior
 
 _BRACKETING_GRID = np.sinh(np.linspace(-25, 25, 251))  # of the parameter's coordinate
 _N_SHAPES, _N_SCALES = 161, 120  # The size of the grid on which a prior is averaged.

@@ -12,7 +12,6 @@ from dataclasses import replace
 from itertools import takewhile
 from typing import Any
 
-from lifebayes.bayes.losses.catalogue import loss
 from lifebayes.call_syntax import canonical, number_text, parse
 from lifebayes.distributions.targets import target
 from lifebayes.errors import InputError, KeyedError, at_key, excerpt, pluralize, unknown_name_error
@@ -47,6 +46,12 @@ def _scheme_label(design: Design, text: str) -> str:
     return str(given)
 
 
+def _loss_label(text: str) -> str:
+    from lifebayes.bayes.losses.catalogue import loss
+
+    return loss(text).name
+
+
 def canonical_label(design: Design, dimension: str, given: object) -> str:
     """Return the canonical form of a user's label, which is the form that results carry.
 
@@ -56,7 +61,7 @@ def canonical_label(design: Design, dimension: str, given: object) -> str:
     parsers: dict[str, Callable[[str], str]] = {
         "method": method_name,
         "interval": interval_name,
-        "loss": lambda text: loss(text).name,
+        "loss": _loss_label,
         "target": lambda text: target(design.cells[0].scenario.model.family, text).name,
         "sampling": lambda text: _scheme_label(design, text),
         "measure": canonical,

@@ -12,9 +12,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from itertools import groupby
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from lifebayes.simulation.measures import Row, label_texts
+if TYPE_CHECKING:
+    from lifebayes.simulation.measures import Row
+
 
 T = TypeVar("T")
 Key = tuple[str, ...]  # a sequence of dimensions, or the labels that an item has in them
@@ -135,14 +137,14 @@ class TableLayout:
         measures = self.where.get("measure")
         if measures is not None:  # this test is much cheaper than formatting every label
             rows = [row for row in rows if row.measure in measures]
-        return [row for row in rows if passes_filter(label_texts(row), self.where)]
+        return [row for row in rows if passes_filter(row.label_texts(), self.where)]
 
     def arrange(
         self, rows: Sequence[Row]
     ) -> tuple[list[Key], list[Key], dict[tuple[Key, Key], Row]]:
         """Return the row keys and column keys in order, and the result for each pair of them."""
         chosen = self.select(rows)
-        labelled = list(map(label_texts, chosen))
+        labelled = [row.label_texts() for row in chosen]
         cells = {
             (tuple(labels[d] for d in self.rows), tuple(labels[d] for d in self.columns)): row
             for labels, row in zip(labelled, chosen, strict=True)

@@ -11,9 +11,8 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
-from lifebayes.bayes.losses.catalogue import Loss, loss
 from lifebayes.call_syntax import canonical
 from lifebayes.distributions.checks import check_identifiable
 from lifebayes.distributions.endpoints import density_jumps_at, estimated_endpoints
@@ -23,14 +22,15 @@ from lifebayes.errors import InputError, KeyedError, at_key
 from lifebayes.inference import methods, prediction
 from lifebayes.inference.applicability import check_applicable
 from lifebayes.options import InferenceOptions
-from lifebayes.regression.model_formula import ModelFormula
 from lifebayes.samples.order_statistics import why_no_prediction
 from lifebayes.samples.parse_scheme import scheme
 from lifebayes.samples.schemes import Scheme
-from lifebayes.simulation.regression_scenarios import regression_scenarios
 from lifebayes.simulation.resource_check import check_grid
 from lifebayes.simulation.sampling_plans import SamplingPlan, sampling_plans, size_label
 from lifebayes.simulation.scenarios import Scenario, scenarios
+
+if TYPE_CHECKING:
+    from lifebayes.bayes.losses.catalogue import Loss
 
 T = TypeVar("T")
 
@@ -39,6 +39,9 @@ DEFAULT_RESAMPLES = 199
 
 # The config keys that do not affect any replicate. Checkpoints stay valid when they change.
 _PRESENTATION_KEYS = ("title", "tables", "plots", "until", "$schema")
+
+# The config keys that `ModelFormula` reads.
+_REGRESSION_KEYS = ("model", "by", "modes", "share", "at", "change_time", "step")
 
 # The extra measures, which concern no target: the distances of the fitted CDF from the true one,
 # summaries of the life test itself, and the criteria by which censoring plans are compared.
@@ -83,7 +86,6 @@ class Design:
     config: Mapping[str, Any]
     cells: Sequence[DesignPoint]
     methods: Sequence[str]
-    losses: Sequence[Loss]
     intervals: Sequence[str]
     options: InferenceOptions
     size_warnings: Sequence[str] = ()
@@ -107,18 +109,30 @@ class Design:
         return self.options.resamples or DEFAULT_RESAMPLES
 
     @cached_property
+    def has_bayes_method(self) -> bool:
+        return any(method in methods.BAYES for method in self.methods)
+
+    @cached_property
+    def losses(self) -> list[Loss]:
+        from lifebayes.bayes.losses.catalogue import loss
+
+        return list({one.name: one for one in _each(self.config, "losses", loss)}.values())
+
+    @cached_property
     def targets(self) -> list[str]:
         return [target.name for target in self.cells[0].scenario.targets]
 
     @cached_property
     def estimators(self) -> list[tuple[str, str, str]]:
         """Each (method, prior, loss). A Bayes method has one for every prior and loss."""
-        bayes = [(prior, s.name) for prior in self.cells[0].scenario.priors for s in self.losses]
-        return [
-            (method, *choice)
-            for method in self.methods
-            for choice in (bayes if method in methods.BAYES else [("", "")])
-        ]
+        estimators: list[tuple[str, str, str]] = []
+        for method in self.methods:
+            if method in methods.BAYES:
+                priors = self.cells[0].scenario.priors
+                estimators += [(method, p, loss.name) for p in priors for loss in self.losses]
+            else:
+                estimators.append((method, "", ""))
+        return estimators
 
     @cached_property
     def estimator_keys(self) -> list[EstimatorKey]:
@@ -151,7 +165,7 @@ class Design:
     def extras(self) -> list[str]:
         """The extra measures to compute: those requested, and those that are useful and cheap."""
         wanted = set(self.config["measures"])
-        compared = len(self.methods) > 1 and not any(m in methods.BAYES for m in self.methods)
+        compared = len(self.methods) > 1 and not self.has_bayes_method
         if compared or wanted & set(CDF_DISTANCES):  # One computation gives both.
             wanted.update(CDF_DISTANCES)
         if not all(cell.scheme.complete for cell in self.cells):
@@ -218,10 +232,17 @@ class Design:
         return found
 
     @property
+    def _has_other_losses(self) -> bool:
+        """Whether the config lists a loss besides the default, under any of its names."""
+        if self.config["losses"] == ["self"]:
+            return False
+        return [loss.name for loss in self.losses] != ["self"]
+
+    @property
     def _bayes_warnings(self) -> list[str]:
         scenario = self.cells[0].scenario
-        if not any(m in methods.BAYES for m in self.methods):
-            if self.config["priors"] or [one.name for one in self.losses] != ["self"]:
+        if not self.has_bayes_method:
+            if self.config["priors"] or self._has_other_losses:
                 return ["priors and losses have no effect without a Bayes method."]
             return []
         each = (
@@ -243,23 +264,24 @@ def _each(config: Mapping[str, Any], key: str, read: Callable[[Any], T]) -> list
 def _why_not_applicable(method: str, design: Design, cell: DesignPoint) -> str | None:
     """The reason why a method cannot be used in a cell, or None if it can."""
     model = cell.scenario.model
-    if method not in methods.BAYES:  # A prior can make up for a lack of identifiability.
-        if reason := check_identifiable(model):
-            return f"{method} has no single estimate, since {reason}. List one under known."
-        if len(model.free) > cell.scheme.n_cdf_values:
-            return (
-                f"{method} has no single estimate, since {cell.sampling} cannot identify "
-                f"{len(model.free)} parameters. Each needs an inspection: add one, or list a "
-                "parameter under known."
-            )
-    return check_applicable(
-        method,
-        model,
-        cell.scheme,
-        priors=list(cell.scenario.priors.values()),
-        losses=design.losses,
-        predictions=list(design.predictions.values()),
-    )
+    if method in methods.BAYES:  # A prior can make up for a lack of identifiability.
+        return check_applicable(
+            method,
+            model,
+            cell.scheme,
+            priors=list(cell.scenario.priors.values()),
+            losses=design.losses,
+            predictions=list(design.predictions.values()),
+        )
+    if reason := check_identifiable(model):
+        return f"{method} has no single estimate, since {reason}. List one under known."
+    if len(model.free) > cell.scheme.n_cdf_values:
+        return (
+            f"{method} has no single estimate, since {cell.sampling} cannot identify "
+            f"{len(model.free)} parameters. Each needs an inspection: add one, or list a "
+            "parameter under known."
+        )
+    return check_applicable(method, model, cell.scheme)
 
 
 def _check_predictions(design: Design) -> None:
@@ -292,9 +314,9 @@ def _check_extras(design: Design) -> None:
 
 
 def _check_methods(design: Design) -> None:
-    for index, text in enumerate(design.config["methods"]):
+    for index, method in enumerate(map(methods.method_name, design.config["methods"])):
         for cell in design.cells:
-            if reason := _why_not_applicable(methods.method_name(text), design, cell):
+            if reason := _why_not_applicable(method, design, cell):
                 raise KeyedError(("methods", index), reason)
 
 
@@ -312,7 +334,16 @@ def _check_intervals(design: Design) -> None:
             raise KeyedError(("intervals",), cause)
 
 
+def _check_priors_and_losses(design: Design) -> None:
+    """Build the priors and losses that the config gives, so that a mistake in them shows now."""
+    if design.config["priors"]:
+        _ = [cell.scenario.priors for cell in design.cells]
+    if design.config["losses"] != ["self"]:
+        _ = design.losses
+
+
 def _check(design: Design) -> None:
+    _check_priors_and_losses(design)
     _check_predictions(design)
     _check_extras(design)
     _check_methods(design)
@@ -330,6 +361,19 @@ def _cell(scenario: Scenario, plan: SamplingPlan) -> DesignPoint:
     return DesignPoint(scenario, sampling, n, combined, plan.sizes)
 
 
+def _scenarios_of(config: Mapping[str, Any]) -> list[Scenario]:
+    """The scenarios of a study of one sample, or of one with groups, covariates or modes."""
+    if any(config.get(key) not in (None, []) for key in _REGRESSION_KEYS):
+        from lifebayes.regression.model_formula import ModelFormula
+        from lifebayes.simulation.regression_scenarios import regression_scenarios
+
+        if formula := ModelFormula.of(config):
+            return regression_scenarios(config, formula)
+    if config["conditions"]:
+        raise KeyedError(("conditions",), "nothing depends on them. Give a model, by or modes.")
+    return scenarios(config)
+
+
 @lru_cache(maxsize=8)
 def from_text(text: str) -> Design:
     """Build and check the design of a config in JSON. A worker does so once for all its tasks."""
@@ -340,10 +384,7 @@ def from_text(text: str) -> Design:
                 "forecast is a target of `lifebayes fit`. To study predictions, use "
                 "next_failure(k) or future(r, n)."
             )
-    formula = ModelFormula.of(config)
-    if config["conditions"] and not formula:
-        raise KeyedError(("conditions",), "nothing depends on them. Give a model, by or modes.")
-    all_scenarios = regression_scenarios(config, formula) if formula else scenarios(config)
+    all_scenarios = _scenarios_of(config)
     if not all_scenarios[0].model.free:
         raise KeyedError(("known",), "every parameter is known, so none is estimated. Free one.")
     experiment = all_scenarios[0].experiment
@@ -358,7 +399,6 @@ def from_text(text: str) -> Design:
         config,
         cells,
         list(dict.fromkeys(_each(config, "methods", methods.method_name))),
-        list({s.name: s for s in _each(config, "losses", loss)}.values()),
         intervals,
         InferenceOptions.checked(**options, intervals=intervals),
         size_warnings,

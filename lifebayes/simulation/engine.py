@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from lifebayes.expr import jit
-from lifebayes.inference.specification import Progress, silent
+from lifebayes.progress import Progress, silent
 from lifebayes.simulation import streams
 from lifebayes.simulation.accumulator import Accumulator
 from lifebayes.simulation.checkpoints import Checkpoints

@@ -3,23 +3,26 @@
 The true values in such a study are those of the regression coefficients.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from lifebayes.bayes.priors.truth import prior_at_truth
 from lifebayes.distributions.model import Model
 from lifebayes.errors import InputError, KeyedError, at_key
 from lifebayes.expr.tape import evaluate
 from lifebayes.regression.coefficient_map import CoefficientMap
 from lifebayes.regression.estimands import Estimands
 from lifebayes.regression.model_formula import ModelFormula
-from lifebayes.regression.priors import by_coefficient, prior_of
 from lifebayes.regression.simulated_experiment import SimulatedExperiment
 from lifebayes.samples.schemes import Population
-from lifebayes.simulation.scenarios import Scenario, family_at, named_priors, true_values
+from lifebayes.simulation.scenarios import Scenario, family_at, true_values
+
+if TYPE_CHECKING:
+    from lifebayes.bayes.priors.prior import Prior
 
 
 def _coefficients(structure: CoefficientMap, point: Mapping[str, Any]) -> dict[str, float]:
@@ -28,6 +31,21 @@ def _coefficients(structure: CoefficientMap, point: Mapping[str, Any]) -> dict[s
     if missing := [c.name for c in structure.coefficients if c.name not in values]:
         raise InputError(f"the model needs a value for {', '.join(missing)}. Add it.")
     return values
+
+
+def _priors(
+    structure: CoefficientMap, model: Model, given: object, truth: dict[str, float]
+) -> dict[str, Prior]:
+    """The priors of the coefficients, by their labels."""
+    from lifebayes.bayes.priors.truth import prior_at_truth
+    from lifebayes.regression.priors import by_coefficient, prior_of
+    from lifebayes.simulation.study_priors import named_priors
+
+    def make(mapping: Any) -> Prior:
+        joint_prior = partial(prior_of, structure, model)
+        return prior_at_truth(joint_prior, model, truth, by_coefficient(structure, mapping))
+
+    return named_priors(model, given, make)
 
 
 def _scenario(
@@ -43,14 +61,7 @@ def _scenario(
     with at_key("ranges"):
         ranges = structure.ranges_of_coefficients(config.get("ranges", {}))
     model = Model.of(joint, {name: values[name] for name in known}, ranges)
-    with at_key("priors"):
-        priors = named_priors(
-            model,
-            config["priors"],
-            lambda given: prior_at_truth(
-                partial(prior_of, structure, model), model, values, by_coefficient(structure, given)
-            ),
-        )
+    priors = partial(_priors, structure, model, config["priors"], values)
     try:
         estimands = Estimands(structure, config["targets"], known).requested
     except KeyedError as error:

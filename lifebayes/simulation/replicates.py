@@ -13,17 +13,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lifebayes.bayes.posterior.base import N_PILOT_SAMPLES, Posterior
 from lifebayes.distributions.targets import Target, target
 from lifebayes.expr import jit
 from lifebayes.inference import divergence, prediction
 from lifebayes.inference.batch import BatchFit, Estimates, SearchCache, bayes
 from lifebayes.inference.bootstrap import run_bootstrap
 from lifebayes.inference.bootstrap_intervals import resample_source
-from lifebayes.inference.classical import likelihood_interval
 from lifebayes.inference.diagnosis import Diagnosis, diagnose
 from lifebayes.inference.intervals import FROM_LIKELIHOOD, is_endpoint_with_jump
 from lifebayes.inference.methods import BAYES
@@ -44,6 +43,9 @@ from lifebayes.simulation.design import (
 )
 from lifebayes.simulation.scenarios import Scenario
 from lifebayes.status import Status
+
+if TYPE_CHECKING:
+    from lifebayes.bayes.posterior.base import Posterior
 
 # The most observations of pilot samples, or of bootstrap resamples, that are held in memory at
 # once.
@@ -133,6 +135,8 @@ def _small_samples(scenario: Scenario) -> BatchFit:
     lighter. The study's samples do not contain these ones, so they must be at least twice as large,
     as a margin for the variation between samples.
     """
+    from lifebayes.bayes.posterior.base import N_PILOT_SAMPLES
+
     complete = scheme("complete", _SMALL_SAMPLE_SIZE, scenario.population)
     uniforms = np.random.default_rng(0).random((N_PILOT_SAMPLES, complete.n_uniforms))
     sample = complete.draw(scenario.population, uniforms)
@@ -215,7 +219,9 @@ def _classical(
     """The point estimates and intervals of one classical method, for every target."""
     targets, level, kinds = cell.scenario.targets, design.level, design.interval_methods(method)
     bounds = {
-        kind: np.array([likelihood_interval(kind, batch, method, t, level) for t in targets])
+        kind: np.array(
+            [prediction.likelihood_interval(kind, batch, method, t, level) for t in targets]
+        )
         for kind in kinds
         if kind in FROM_LIKELIHOOD
     }

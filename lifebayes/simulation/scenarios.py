@@ -1,16 +1,14 @@
 """The true distributions of a study, each with the model that is fitted to its samples."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
-from lifebayes.bayes.priors.prior import OTHERS, Prior, joint_prior
-from lifebayes.bayes.priors.reciprocal import is_reciprocal
-from lifebayes.bayes.priors.truth import prior_at_truth
-from lifebayes.call_syntax import canonical
 from lifebayes.distributions.checks import validated_values
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.model import Model
@@ -20,9 +18,12 @@ from lifebayes.distributions.targets import Target, target, targets
 from lifebayes.distributions.user_defined import from_mapping
 from lifebayes.errors import InputError, KeyedError, at_key
 from lifebayes.expr.tape import evaluate
-from lifebayes.regression.simulated_experiment import SimulatedExperiment
 from lifebayes.samples.schemes import Population
 from lifebayes.simulation.resource_check import check_grid
+
+if TYPE_CHECKING:
+    from lifebayes.bayes.priors.prior import Prior
+    from lifebayes.regression.simulated_experiment import SimulatedExperiment
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,18 +31,24 @@ class Scenario:
     """One true distribution, and what is estimated from its samples.
 
     `values` holds the true parameters, and `truths` the true value of each target. That is NaN for
-    a prediction, and for a parameter of a fitted family other than the true one. `priors` holds the
-    priors to compare, by their labels.
+    a prediction, and for a parameter of a fitted family other than the true one. `build_priors` is
+    called only if the study has a use for `priors`.
     """
 
     values: dict[str, float]
     population: Population
     model: Model
-    priors: dict[str, Prior]
+    build_priors: Callable[[], dict[str, Prior]]
     targets: list[Target]
     truths: dict[str, float]
     experiment: SimulatedExperiment | None = None  # only with groups, covariates or failure modes
     omitted_targets: tuple[str, ...] = ()  # those that the config names and the model lacks
+
+    @cached_property
+    def priors(self) -> dict[str, Prior]:
+        """The priors to compare, by their labels."""
+        with at_key("priors"):
+            return self.build_priors()
 
 
 def family_at(config: Mapping[str, Any], key: str) -> tuple[Family, dict[str, float]]:
@@ -83,48 +90,10 @@ def _checked_point(
     return validated_values(family, given | family.checked(point))
 
 
-def _is_joint_prior_name(prior: object) -> bool:
-    """Whether this is a word that sets the prior of all the parameters at once."""
-    return isinstance(prior, str) and canonical(prior) in ("flat", "jeffreys")
+def _priors(model: Model, given: object, truth: dict[str, float]) -> dict[str, Prior]:
+    from lifebayes.simulation.study_priors import one_sample_priors
 
-
-def named_priors(model: Model, given: object, make: Callable[[Any], Prior]) -> dict[str, Prior]:
-    """The priors of a study by their labels. `make` builds one from a mapping by parameter.
-
-    `given` is either one prior, which is labelled by its own spelling, or a mapping from the user's
-    labels to priors.
-    """
-
-    def build(mapping: object) -> Prior:
-        if mapping is None or _is_joint_prior_name(mapping):
-            mapping = {OTHERS: mapping or "flat"}
-        if isinstance(mapping, str) and is_reciprocal(mapping):
-            mapping = {OTHERS: mapping}
-        if not isinstance(mapping, Mapping):
-            raise InputError(
-                f'name the parameter, as in {{{model.family.names[0]}: "gamma(2, 1)"}}.'
-            )
-        return make(mapping)
-
-    def is_labelled_prior(name: str, value: object) -> bool:
-        """Whether an entry is a labelled prior, as opposed to the prior of one parameter."""
-        names = {
-            OTHERS,
-            *map(canonical, (*model.family.names, *model.one_sample_model.family.names)),
-        }
-        parameters_named = names.intersection(map(canonical, name.split(",")))
-        return isinstance(value, Mapping) or (_is_joint_prior_name(value) and not parameters_named)
-
-    if not (isinstance(given, Mapping) and any(is_labelled_prior(*item) for item in given.items())):
-        prior = build(given)
-        return {prior.label: prior}
-    named = {}
-    for name, mapping in given.items():
-        with at_key(name):
-            if not name.strip():
-                raise InputError("a set of priors needs a name.")
-            named[name] = build(mapping)
-    return named
+    return one_sample_priors(model, given, truth)
 
 
 def _truth(population: Population, model: Model, name: str) -> float:
@@ -165,10 +134,7 @@ def scenarios(config: Mapping[str, Any]) -> list[Scenario]:
         if reason := population.why_invalid():
             raise KeyedError(("parameters",), reason)
         model = Model.of(fitted, {name: values[name] for name in known} | fixed, ranges)
-        with at_key("priors"):
-            truth = values if fitted is family else {}
-            make = partial(prior_at_truth, partial(joint_prior, model), model, truth)
-            priors = named_priors(model, config["priors"], make)
+        priors = partial(_priors, model, config["priors"], values if fitted is family else {})
         default_targets = model.names if fitted is family else [*model.names, "quantile(0.5)"]
         with at_key("targets"):
             wanted = targets(model, config["targets"] or default_targets)

@@ -27,7 +27,7 @@ def test_no_case_from_theory_gets_the_wrong_answer(monkeypatch):
         statuses[:] = [one.status[0] for one in results.estimates.values()]
         return spec.blank(method, Status.FAILED, "", bayes=True)
 
-    monkeypatch.setattr("lifebayes.inference.comparison.bayes_fit", record)
+    monkeypatch.setattr("lifebayes.inference.bayesian.bayes_fit", record)
     count, undecided, wrong = 0, 0, []
     for seed, group in enumerate(GROUPS):
         fit(sample(group.data, seed), group.dist, method="exact", **group.options)
