@@ -153,7 +153,7 @@ def _headings(grid: Grid, start: int) -> tuple[Row | None, list[str]]:
     if names and len(names) == usual - 1 and len(set(first)) == len(first):
         if _is_index(first) or not any(map(looks_numeric, first)):
             names = ["", *names]  # R's write.table gives the row names no heading.
-    elif names and len(above) > 1 and names is above[-1]:
+    elif names and len(above) > 1 and names is above[-1] and (names[0] or not _is_index(first)):
         names = _with_spanning_headings(above[-2], names)
     return names, notes
 
@@ -284,20 +284,21 @@ def table_of(grid: Grid, column: str | None, has_header: bool = False) -> DataTa
     body = grid.rows[start:]
     cells: dict[int, Cells] = dict(enumerate(zip_longest(*body, fillvalue="")))
     if not names:
-        cells = {j: own for j, own in cells.items() if any(own)}
+        cells = {j: values for j, values in cells.items() if any(values)}
         names = _default_headings(list(cells.values()), column)
         notes.append("no header")
         if "count" in names:
             warnings.append(
                 "its last column was taken for counts of units. Add a header to say so."
             )
-    elif (
-        grid.delimiter == ""
-    ):  # No delimiter can have split a sheet's cell, so extra ones are notes.
-        cells = {j: own for j, own in cells.items() if j < len(names) or any(own)}
+    elif grid.delimiter == "":
+        # No delimiter can have split the cell of a sheet, so the extra cells are notes.
+        cells = {j: values for j, values in cells.items() if j < len(names) or any(values)}
         names = [*names, *[""] * (len(cells) - len(names))]
     cells |= dict.fromkeys(range(len(cells), len(names)), ("",) * len(body))
-    columns = [Column(name, own, j) for name, (j, own) in zip(names, cells.items(), strict=False)]
+    columns = [
+        Column(name, values, j) for name, (j, values) in zip(names, cells.items(), strict=False)
+    ]
     remarks = (*(" ".join(row) for row in grid.rows[: max(start - 1, 0)]), *grid.comments)
     table = DataTable(
         columns, grid.lines[start:], grid.delimiter, tuple(notes), tuple(warnings), remarks

@@ -3,6 +3,10 @@
 A line is a title or a header only if it does not look like the rows below it. A row with a bad or
 missing time is therefore data wherever it stands, and its fault is reported.
 
+The first row with values in the numeric columns is found first. Each line above it is then judged
+by one rule: it is data if more of its cells look like data than like headings. A tie goes to the
+data only if the table already has a header further up.
+
 A cell "names a role" if it could head a column of times, statuses, counts or the like, as "Hours"
 and "Result" could.
 """
@@ -70,6 +74,11 @@ def _describes_one_unit(cell: str) -> bool:
     )
 
 
+def _is_heading_of_times(cell: str) -> bool:
+    """Return whether a cell is a heading such as "hours", unlike the bad times "3 days" and "x"."""
+    return "time" in hints(cell) and len(cell) > 1 and not re.search(r"\d", cell)
+
+
 def _is_complete_header(row: Row, width: int) -> bool:
     """Return whether a row gives each column its own name, and at least one name is a role."""
     if len(row) < width or not all(row[1:]) or len(set(row)) < len(row):
@@ -97,14 +106,11 @@ class _Body:
             return True
         return sum(map(is_value, cells)) > max(words, 1)
 
-    def shares_a_cell(self, row: Row) -> bool:
-        """Return whether a cell of a row is of the same sort as those below it."""
-        for cell, column, is_numeric in zip(row, self.columns, self.is_numeric, strict=False):
-            if is_numeric and is_value(cell):
-                return True
-            if cell and not is_numeric and _pattern(cell) in map(_pattern, column):
-                return True
-        return False
+    def is_like_column(self, cell: str, j: int) -> bool:
+        """Return whether a cell is of the same sort as those below it in column j."""
+        if self.is_numeric[j]:
+            return is_value(cell) or _stands_for_no_value(cell)
+        return bool(cell) and _pattern(cell) in map(_pattern, self.columns[j])
 
     def is_nevada_header(self, row: Row) -> bool:
         """Return whether a row names the number shipped and then periods, which look like data."""
@@ -117,12 +123,6 @@ class _Body:
                 is_count = hints(cell) & {"shipped", "count", "number"}
                 return bool(is_count or all(map(parse_month, row[j + 1 : j + 3])))
         return False
-
-    def headings_over_numbers(self, row: Row) -> list[str]:
-        """Return the cells of a row that name a role where the other rows have numbers."""
-        return [
-            c for c in self.numeric_cells(row) if names_a_role(c) and not _stands_for_no_value(c)
-        ]
 
 
 def _is_bad_time_in_list(cell: str, above: Sequence[Row]) -> bool:
@@ -145,41 +145,22 @@ def _is_bad_time_in_list(cell: str, above: Sequence[Row]) -> bool:
     return is_only_a_time and not (names_a_role(cell) or hints(cell) & {"group", "label"})
 
 
-def _is_data_below_header(row: Row, header: Row, body: _Body) -> bool:
-    """Return whether a line between a header and the sound rows is a bad row of data.
+def _count_cells(row: Row, header: Row, body: _Body) -> tuple[int, int]:
+    """Return how many cells of a line look like data, and how many look like headings.
 
-    Otherwise it is the true header, and the line above it is a title that looks like one.
+    A word such as "failed" could be either. It counts as data if `header`, which is the header
+    further up or else empty, gives its column to the status. A heading of times is the clearest
+    sign of a header, and counts twice.
     """
-    headings = body.headings_over_numbers(row)
-    times = [c for c in headings if "time" in hints(c) and not re.search(r"\d", c)]
-    if any(len(heading) > 1 for heading in times):  # A lone x may also mark a missing time.
-        return False
-    has_status = any(
-        hints(heading) & _STATUS_HINTS and _describes_one_unit(cell)
-        for heading, cell in zip(header, row, strict=False)
-    )
-    if has_status or body.shares_a_cell(row):
-        return True
-    cells = body.numeric_cells(row)
-    return not times and any(_stands_for_no_value(c) or _describes_one_unit(c) for c in cells)
-
-
-def _is_data_without_header(row: Row, usual_width: int, body: _Body) -> bool:
-    """Return whether the first line of a table is a bad row of data, and not a title or header."""
-    headings = body.headings_over_numbers(row)
-    if not all(map(_describes_one_unit, headings)):
-        return False
-    if any(map(_stands_for_no_value, body.numeric_cells(row))):
-        return True
-    if headings:  # These are words such as "failed", which may be either headings or values.
-        return body.shares_a_cell(row)
-    has_roles = any(names_a_role(cell) and not parse_status(status_word(cell)) for cell in row)
-    if has_roles or not usual_width <= len(row) <= len(body.columns):
-        return False
-    # A heading may be a number, or a word such as Batch that its own cells repeat.
-    cells = zip(row, body.is_numeric, strict=False)
-    labels = ["" if is_numeric or "group" in hints(cell) else cell for cell, is_numeric in cells]
-    return looks_numeric(row[-1]) or body.shares_a_cell(labels)
+    like_data = like_headings = 0
+    for j, (cell, heading) in enumerate(zip_longest(row, header[: len(row)], fillvalue="")):
+        if j < len(body.columns) and body.is_like_column(cell, j):
+            like_data += bool(header) or "group" not in hints(cell)  # "Batch" may head "Batch".
+        elif _describes_one_unit(cell):
+            like_data += bool(hints(heading) & _STATUS_HINTS) and "time" not in hints(heading)
+        elif names_a_role(cell):
+            like_headings += 2 if _is_heading_of_times(cell) else 1
+    return like_data, like_headings
 
 
 def _looks_like_data(rows: Sequence[Row], index: int) -> bool:
@@ -188,18 +169,18 @@ def _looks_like_data(rows: Sequence[Row], index: int) -> bool:
     body = _Body(below)
     width, usual_width = len(body.columns), sorted(map(len, below))[len(below) // 2]
     has_unit_over_numbers = any(cell.strip("-") for cell in body.numeric_cells(row))
-    if above and is_row_of_units(row) and has_unit_over_numbers:
+    if (above and is_row_of_units(row) and has_unit_over_numbers) or body.is_nevada_header(row):
         return False
-    if width == 1:
+    if width == 1:  # There is no second cell to compare.
         return _stands_for_no_value(row[0]) or _is_bad_time_in_list(" ".join(row), above)
-    if body.is_nevada_header(row) or (len(row) > width and any(map(names_a_role, row))):
-        return False
     headers = [line for line in above if _is_complete_header(line, usual_width)]
-    # A line with more cells than any row may be a title that was split into its words.
-    headers = [line for line in headers if len(line) <= width or body.shares_a_cell(row)]
-    if headers:
-        return _is_data_below_header(row, headers[-1], body)
-    return _is_data_without_header(row, usual_width, body)
+    like_data, like_headings = _count_cells(row, headers[-1] if headers else [], body)
+    if not headers:  # A line that is shorter or longer than the rows is then a title.
+        return like_data > like_headings and usual_width <= len(row) <= width
+    if like_data == like_headings == 0:
+        has_status_for_time = any(map(_describes_one_unit, body.numeric_cells(row)))
+        return has_status_for_time and len(headers[-1]) <= width
+    return like_data >= like_headings
 
 
 def first_data_row(rows: Sequence[Row]) -> int:
