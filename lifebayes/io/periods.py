@@ -27,7 +27,9 @@ _MONTH_FORMS = [
     )
 ]
 _NUMBERED = re.compile(
-    r"(?:(?:month|week|period|quarter|year|returns?|mis|mo|wk|[mwpqr])[ _.]?)?(\d{1,5})", re.I
+    r"(?:(?:month|week|period|quarter|year|returns?|mis|mo|wk|[mwpqr])[ _.]?)?\d{1,5}"
+    r"|\d{1,3} ?(?:mis|mos?|months?|wks?|weeks?)",  # MIS stands for months in service.
+    re.I,
 )
 _SHORTEST_MONTH = 28  # days
 

@@ -63,6 +63,8 @@ def load(data, **columns):
 PLAIN = failed(12, 30) + running(45)
 NEVADA = Counter({(0, 1): 4, (1, 2): 5, (2, 3): 4, (3, inf): 93, (2, inf): 196, (1, inf): 148})
 NEVADA_ROWS = "100,1,2,4 / {},200,,1,3 / {},150,,,2"
+ZERO_FILLED = "Lot,Sold,1,2,3 / A,100,1,2,4 / B,200,1,3,0 / C,150,2,0,0"
+ONE_COHORT = Counter({(0, 10): 1, (10, 20): 3, (20, 30): 6, (30, inf): 20})
 CURRENT_STATUS = Counter(
     {(0, 10): 1, (10, inf): 19, (0, 20): 6, (20, inf): 24, (0, 30): 9, (30, inf): 16}
 )
@@ -149,6 +151,15 @@ CLEAN = [
     (Counter([(0, 4), (2, 5), (3, 3), (9, inf)]), "[1] 4.0-  [2.0, 5.0] / [3] 3.0  9.0+"),
     (PLAIN, "t,Result / 12,Ruptured / 30,Ruptured / 45,Not ruptured"),
     (PLAIN, "P-1,12,failed / P-2,30,failed / P-3,45,Still OK"),
+    (NEVADA, "Month,Built,1 MIS,2 MIS,3 MIS / Jan-25,100,1,2,4 / Feb-25,200,1,3, / Mar-25,150,2,,"),
+    (ONE_COHORT, "Cycles,Pass,Fail / 10,29,1 / 20,26,3 / 30,20,6"),
+    (ONE_COHORT, "Readpoint (h),Sample size,Rejects / 10,30,1 / 20,29,3 / 30,26,6"),
+    (CURRENT_STATUS, "Age,Poles inspected,Poles rejected / 10,20,1 / 20,30,6 / 30,25,9"),
+    (PLAIN, "Hours,Failure?,Suspension? / 12,x, / 30,x, / 45,,x"),
+    (PLAIN, "Sample,Hours / S1,12 / S2,30 (failed) / S3,45 (no failure)"),
+    (PLAIN, "Failure times,hours / ,Months,State / 0,12,F / 1,30,F / 2,45,S"),
+    (PLAIN, "Failure times,hours / N,Broken / 12,1 / 30,1 / 45,0"),
+    (Counter({(3, 3): 8, (5, 5): 9, (9, inf): 700}), "Age,N,status / 3,8,F / 5,9,F / 9,700,S"),
     (PLAIN, "时间,状态 / 12,失效 / 30,失效 / 45,删失"),
 ]
 
@@ -170,6 +181,25 @@ def test_ordinary_sheets_are_read_quietly(expected, text):
 def test_a_nevada_chart_ends_with_its_last_period(periods, as_of):
     dataset = read_text(nevada(*periods))
     assert dataset.as_of == as_of and not dataset.out_of_service.any()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [ZERO_FILLED, "Month,Sold,1,2,3 / Mar-25,150,2,0,0 / Feb-25,200,1,3,0 / Jan-25,100,1,2,4"],
+)
+def test_the_age_of_the_newest_shipment_settles_a_zero_filled_chart(text):
+    assert units(read_text(text, censored_at=1)) == NEVADA
+    assert units(read_text(text, censored_at=3))[3, inf] == 93 + 196 + 148
+
+
+@pytest.mark.parametrize("header", ["value,Temp", "Age at failure,Load"])
+def test_a_stress_is_not_the_time(header):
+    assert units(read_text(f"{header} / 12,85 / 30,85 / 45,125 / 7,125")) == failed(12, 30, 45, 7)
+
+
+def test_a_word_in_place_of_an_end_date():
+    text = "Installed,Failed / 2024-01-01,2024-01-13 / 2024-01-01,still running"
+    assert units(read_text(text, as_of="2024-02-15")) == failed(12) + running(45)
 
 
 def hints_in(message):
@@ -203,6 +233,21 @@ HINTS = [
         [PLAIN, running(50) + failed(60, 45)],
     ),
     ("t1,d1,t2,d2 / 12,1,50,0 / 30,1,60,1 / 45,0,45,1", [PLAIN, running(50) + failed(60, 45)]),
+    (
+        "Hours,Passed,Failed / 10,19,1 / 20,24,6 / 30,16,9",
+        [
+            CURRENT_STATUS,
+            failed(10, *[20] * 6, *[30] * 9) + running(*[10] * 19, *[20] * 24, *[30] * 16),
+        ],
+    ),
+    (
+        "Weeks,OK,NOK / 4,9,1 / 8,6,4 / 12,3,7",
+        [Counter({(0, 4): 1, (4, inf): 9, (0, 8): 4, (8, inf): 6, (0, 12): 7, (12, inf): 3}), None],
+    ),
+    (
+        "Age,N,status / 50,12,F / 61,30,F / 47,20,F / 52,45,S",
+        [Counter({(50, 50): 12, (61, 61): 30, (47, 47): 20, (52, inf): 45}), PLAIN + failed(20)],
+    ),
     ("hours,n,failed / 10,20,1 / 20,30,6 / 30,25,9", [CURRENT_STATUS]),
     (
         "time,tested,failures / 5,10,2 / 9,10,7",
@@ -261,7 +306,8 @@ def test_each_hint_gives_what_it_promises_or_another_question(text, outcomes):
         ),
         ("Truck,km / A,120 / A,340 / A,700 / B,90 / B,410 / C,300 / C,350", "repair history"),
         ("System,Age,Event / A,12,1 / B,20,1 / A,31,1 / B,40,0 / A,50,0", "recurrent-event"),
-        ("Lot,Sold,1,2,3 / A,100,1,2,4 / B,200,1,3,0 / C,150,2,0,0", "triangle of zeros"),
+        ("Hours,Failed,Survived / 10,1,19 / 20,6,24 / 30,9,16", "inspected only once"),
+        ("hours,N,status / 36,95,F / 42,147,F / 30,378,F / 51,61,S", "taken for the number"),
         ("Serial,Hours / A1,12 / A2,30 / A3,45 / A2,30", "line 5.*entered twice"),
         ("Week,Failures / 1,4 / 2,9 / 3,7", "inspections"),
         ("From,To,Failures / 0,10,4 / 10,20,9 / 20,30,7", "last inspection"),
@@ -279,6 +325,9 @@ def test_data_that_break_an_assumption_give_a_warning(text, words):
 @pytest.mark.parametrize(
     ("text", "options", "words"),
     [
+        (ZERO_FILLED, {}, "triangle of zeros.*suggest is 1"),
+        (ZERO_FILLED, {"censored_at": 0}, "lines 2, 3, 4.*has not passed"),
+        ("Lot,Sold,1,2,3,4 / A,900,5,6,4,7 / B,900,4,7,5,0 / C,900,6,5,0,0", {}, "suggest is 2"),
         ("x,c,tr / 12,0,10 / 30,0,50", {}, "line 2.*before the unit's failure"),
         ("x,c,tr / 12,1,40 / 30,0,50", {}, "line 2.*still running"),
         ("Start,End / 45000,45012 / 45010,", {}, "--start-column 'Start'.*dates"),
@@ -477,6 +526,30 @@ def test_shipments_that_do_not_match_are_refused(shipments, as_of, words, tmp_pa
     (tmp_path / "s.csv").write_text(shipments.replace(" / ", "\n"))
     with pytest.raises(lifebayes.InputError, match=words):
         read_text(RETURNS, shipments=tmp_path / "s.csv", as_of=as_of)
+
+
+def test_shipments_by_group(tmp_path):
+    def read(shipments):
+        (tmp_path / "s.csv").write_text(shipments.replace(" / ", "\n"))
+        text = "Model,Ship date,Return date\nA,2024-01-10,2024-01-22\nB,2024-01-10,2024-02-09\n"
+        options = ReadOptions(
+            shipments=tmp_path / "s.csv", as_of="2024-03-31", covariates=["Model"]
+        )
+        return read_data(io.StringIO(text), options)
+
+    dataset = read("Date,model,Qty / 2024-01-10,B,30 / 2024-01-10,A,50 / 2024-02-10,A,20")
+    data = dataset.observations
+    assert sorted(zip(dataset.covariate("Model"), data.left, data.count, strict=True)) == [
+        ("A", 12, 1),
+        ("A", 50, 20),
+        ("A", 81, 49),
+        ("B", 30, 1),
+        ("B", 81, 29),
+    ]
+    with pytest.raises(lifebayes.InputError, match=r"line 3.*no shipment with the same 'Model'"):
+        read("Date,Model,Qty / 2024-01-10,A,50 / 2024-02-10,B,20")
+    with pytest.raises(lifebayes.InputError, match="one column with that heading"):
+        read("Date,Qty / 2024-01-10,50")
 
 
 @pytest.mark.slow

@@ -75,4 +75,4 @@ def drop_missing_covariates(assignment: ColumnRoles, lifetimes: Lifetimes) -> Li
     incomplete = [column for column in columns if blanks[column].any()]
     where = f" with no value under {list_columns(incomplete)}" if incomplete else ""
     assignment.note(f"dropped {pluralize(int(is_missing.sum()), 'row')}{where}")
-    return lifetimes.take(~is_missing[lifetimes.row])
+    return lifetimes.take(~np.isin(lifetimes.row, np.flatnonzero(is_missing)))

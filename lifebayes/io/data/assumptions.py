@@ -29,7 +29,13 @@ def is_assumed_complete(assignment: ColumnRoles, lifetimes: Lifetimes) -> bool:
 
     That is so if no column gives the status, and the user has not said that there is none.
     """
-    has_censoring = assignment.roles.keys() & {"survivors", "at risk", "left", "inspected"}
+    has_censoring = assignment.roles.keys() & {
+        "survivors",
+        "at risk",
+        "left",
+        "inspected",
+        "passed",
+    }
     is_exact = (lifetimes.left == lifetimes.right) | ("start" in assignment.roles)
     all_failed = bool(is_exact.all()) and not lifetimes.has_survivors
     return all_failed and assignment.is_open("status") and not has_censoring
@@ -104,7 +110,12 @@ def _detection_limit(assignment: ColumnRoles, lifetimes: Lifetimes) -> str | Non
 def _returns_only(assignment: ColumnRoles, lifetimes: Lifetimes) -> str | None:
     """Check for a list of returned units that leaves out those still in service."""
     roles = assignment.roles
-    if lifetimes.has_survivors or roles.keys() & {"right truncation", "shipped", "inspected"}:
+    if lifetimes.has_survivors or roles.keys() & {
+        "right truncation",
+        "shipped",
+        "inspected",
+        "passed",
+    }:
         return None
     if assignment.options.named.get("status") == "none":
         return None
@@ -134,7 +145,7 @@ def _counts_at_inspections(assignment: ColumnRoles, lifetimes: Lifetimes) -> str
     column = assignment.roles.get("failures") or assignment.roles.get("count")
     if column is None or not column.hints("fail") or lifetimes.has_survivors:
         return None
-    if assignment.roles.keys() & {"survivors", "at risk", "inspected", "status"}:
+    if assignment.roles.keys() & {"survivors", "at risk", "inspected", "passed", "status"}:
         return None
     count = lifetimes.count[lifetimes.count > 0]
     if (lifetimes.left == lifetimes.right).all():
@@ -157,7 +168,7 @@ def _counts_at_inspections(assignment: ColumnRoles, lifetimes: Lifetimes) -> str
 def _found_at_inspections(assignment: ColumnRoles, lifetimes: Lifetimes) -> str | None:
     """Check for a heading that says that the failures were only found at their times."""
     roles = assignment.roles
-    if "time" not in roles or roles.keys() & {"left", "inspected"}:
+    if "time" not in roles or roles.keys() & {"left", "inspected", "passed"}:
         return None
     if _counts_at_inspections(assignment, lifetimes):  # That warning says the same, and more.
         return None

@@ -30,6 +30,8 @@ class ColumnRoles:
     warnings: list[str] = field(default_factory=list)
     questions: list[str] = field(default_factory=list)
     also_used: set[Column] = field(default_factory=set)  # These are read, but share a role.
+    # For each column of the model, these are its cells for the units that --shipments adds.
+    cells_in_service: dict[Column, list[str]] = field(default_factory=dict)
     has_used_censored_at: bool = False  # This is set by a layout that applies --censored-at itself.
     last_day: date | None = None  # This is set by a layout that shows when the records end.
     time_unit: str | None = None  # This is set when dates or durations are converted to numbers.

@@ -37,6 +37,7 @@ _MARKED = re.compile(
     r"( ?to \S+|inf\)?\]?| ?\(?[SCF]\)?)?",
     re.I,
 )
+_WITH_STATUS = re.compile(r"([\d.,]+) ?\((\D+)\)")
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _WITH_UNIT = re.compile(r"([\d.,' ]+?) ?([a-zA-Z]+)\.?")
 # A stress with its unit. Temperatures are taken for degrees Celsius, so F and K are not accepted.
@@ -44,6 +45,15 @@ _STRESS = re.compile(
     r"([-+]?[\d.,]+) ?"
     r"((?:\u00b0|deg)? ?C|[km]?V|% ?(?:RH)?|[kMG]?Pa|k?N|[pk]si|bar|rpm|k?Hz|m?A|k?W|kg)"
 )
+
+
+def time_with_status(cell: str) -> tuple[str, bool] | None:
+    """Split a cell such as "1000 (no failure)" into its time and whether the unit survived."""
+    match = _WITH_STATUS.fullmatch(cell)
+    censoring = match and vocabulary.parse_status(vocabulary.status_word(match[2]))
+    if match and censoring in (vocabulary.CensoringType.FAILED, vocabulary.CensoringType.RIGHT):
+        return match[1], censoring == vocabulary.CensoringType.RIGHT
+    return None
 
 
 def kind_of(cell: str) -> Kind:
@@ -59,7 +69,7 @@ def kind_of(cell: str) -> Kind:
     with_unit = _WITH_UNIT.fullmatch(cell)
     if _MARKED.fullmatch(cell) or (with_unit and vocabulary.is_time_unit(with_unit[2])):
         return "number"
-    return "text"
+    return "number" if time_with_status(cell) else "text"
 
 
 def without_unit(cells: Sequence[str]) -> tuple[Sequence[str], str | None]:

@@ -16,10 +16,10 @@ from lifebayes.io.data.column_roles import ColumnRoles
 from lifebayes.io.data.columns import Column, DataTable, list_columns
 from lifebayes.io.data.frames import table_from
 from lifebayes.io.data.header import table_of
-from lifebayes.io.data.intervals import Calendar
+from lifebayes.io.data.intervals import Calendar, as_text
 from lifebayes.io.data.layouts.choice import choose_layout
 from lifebayes.io.data.layouts.differences import mark_day_numbers
-from lifebayes.io.data.lifetimes import NOT_IN_TABLE, Lifetimes
+from lifebayes.io.data.lifetimes import Lifetimes
 from lifebayes.io.data.read_options import ReadOptions
 from lifebayes.io.data.shipments import Shipments, add_units_in_service
 from lifebayes.io.data.side_by_side import one_sample, stack_groups
@@ -65,6 +65,15 @@ class Dataset:
         """Return the heading of the column that a name or a number refers to."""
         return self.assignment.table.find(name).name
 
+    def _column_of_model(self, name: str) -> Column:
+        """Return a column, followed by its cells for the units that --shipments has added.
+
+        The negative `rows` of those units then index its end.
+        """
+        column = self.assignment.table.find(name)
+        added = self.assignment.cells_in_service.get(column)
+        return replace(column, cells=[*as_text(column).cells, *added]) if added else column
+
     def covariate(self, name: str, measured: bool = False) -> Array:
         """Return a column's value for each observation, as numbers or else as text.
 
@@ -73,7 +82,7 @@ class Dataset:
         """
         assignment, is_mode = self.assignment, name == self.assignment.options.modes
         with in_file(self.source):
-            column = assignment.table.find(name)
+            column = self._column_of_model(name)
             if measured and column.stresses:
                 column = replace(column, cells=column.stresses)
             if column.kind == "number" and not (is_mode or column.stresses):
@@ -84,6 +93,7 @@ class Dataset:
                 is_missing = values == ""
             is_running = self.observations.right == np.inf
             is_needed = (self.observations.count > 0) & ~(is_running & is_mode)
+            is_needed &= self.rows >= 0
             remedy = "remove the row" if is_mode else "give --drop-missing to leave such rows out"
             assignment.refuse(
                 np.bincount(self.rows[is_missing[self.rows] & is_needed]),
@@ -96,7 +106,7 @@ class Dataset:
         column = self.assignment.table.find(str(self.assignment.options.modes))
         if self.assignment.roles.get("status", column) is column:
             return []  # The modes themselves say which units survived.
-        labels = column.labels[self.rows]
+        labels = self._column_of_model(str(self.assignment.options.modes)).labels[self.rows]
         has_failed = (self.observations.right < np.inf) & (self.observations.count > 0)
         unseen = set(labels[~has_failed].tolist()) - set(labels[has_failed].tolist())
         return sorted(filter(_names_a_mode, unseen))
@@ -115,12 +125,12 @@ class Dataset:
         if self.as_of is not None and "end" in roles:
             calendar = Calendar(self.assignment)
             is_out |= calendar.seconds(roles["end"]) < calendar.as_of
-        is_listed = self.rows != NOT_IN_TABLE
-        return is_out[self.rows] & is_listed & (self.observations.right == np.inf)
+        return np.isin(self.rows, np.flatnonzero(is_out)) & (self.observations.right == np.inf)
 
     def error_for_rows(self, rows: Array, cause: str) -> InputError:
         """Return the error for some of the observations, which names their rows in the table."""
-        in_table = np.setdiff1d(self.rows[rows], NOT_IN_TABLE)
+        in_table = np.unique(self.rows[rows])
+        in_table = in_table[in_table >= 0]
         place = self.assignment.table.place(in_table) if len(in_table) else "--shipments"
         return InputError(f"{self.source}: {place}: {cause}")
 

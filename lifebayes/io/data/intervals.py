@@ -9,8 +9,9 @@ import numpy as np
 from lifebayes.errors import InputError, excerpt
 from lifebayes.io import datetimes
 from lifebayes.io.data.column_roles import ColumnRoles
-from lifebayes.io.data.columns import Column, without_unit
+from lifebayes.io.data.columns import Column, time_with_status, without_unit
 from lifebayes.io.numbers import MISSING, StoredNumber
+from lifebayes.io.vocabulary import cell_says
 from lifebayes.numerics.arrays import Array
 
 _END = r"(\d[\d.,' ]*?|inf|\u221e)"
@@ -50,10 +51,14 @@ class TimeInterval:
 
 def _ends(cell: str) -> list[str]:
     """Return the two ends of the interval that a cell stands for, as text."""
-    if not isinstance(cell, StoredNumber):
-        for pattern, ends in _NOTATIONS:
-            if match := pattern.fullmatch(cell):
-                return [end.strip() for end in match.expand(ends).split("|", 1)]
+    if isinstance(cell, StoredNumber):
+        return [cell, cell]
+    for pattern, ends in _NOTATIONS:
+        if match := pattern.fullmatch(cell):
+            return [end.strip() for end in match.expand(ends).split("|", 1)]
+    if marked := time_with_status(cell):
+        time, has_survived = marked
+        return [time, "inf" if has_survived else time]
     return [cell, cell]
 
 
@@ -102,7 +107,7 @@ def intervals_in(assignment: ColumnRoles, column: Column) -> TimeInterval:
     if not (isinstance(column.cells, np.ndarray) or column.is_full):
         ends = {cell: _ends(cell) for cell in set(column.cells)}
     in_seconds = all(cell.endswith("s") for cell in ends)  # Then the s does not mean suspended.
-    if in_seconds or all(own == [cell, cell] for cell, own in ends.items()):
+    if in_seconds or all(pair == [cell, cell] for cell, pair in ends.items()):
         times = times_in(assignment, column)
         return TimeInterval(times, times)
     starred = [cell for cell in column.cells if re.search(r"\d ?\*$", cell)]
@@ -122,6 +127,11 @@ def as_text(column: Column) -> Column:
         return column
     texts = [str(value).removesuffix(".0") for value in column.cells]
     return Column(column.name, texts, column.position)
+
+
+def _has_no_date(cell: str) -> bool:
+    """Return whether a cell is empty, or says in place of a date that its unit is still running."""
+    return cell.lower() in MISSING or (cell[0].isalpha() and cell_says("in service", cell))
 
 
 class Calendar:
@@ -146,10 +156,10 @@ class Calendar:
                 )
 
     def seconds(self, column: Column) -> Array:
-        """Return the dates in a column, with NaN where a cell is empty."""
+        """Return the dates in a column, with NaN where a cell is empty or says "running"."""
         column = as_text(column)
         values = {
-            cell: np.nan if cell.lower() in MISSING else datetimes.instant(cell, self.order)
+            cell: np.nan if _has_no_date(cell) else datetimes.instant(cell, self.order)
             for cell in set(column.cells)
         }
         cause = "{} is not a date. Write it as 2024-01-31, or check --date-order."

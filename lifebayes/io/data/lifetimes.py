@@ -9,15 +9,14 @@ from lifebayes.io.data.intervals import TimeInterval
 from lifebayes.io.vocabulary import CensoringType
 from lifebayes.numerics.arrays import Array
 
-NOT_IN_TABLE = -1  # This is the row of the units in service that --shipments adds.
-
 
 @dataclass(frozen=True)
 class Lifetimes:
     """Groups of identical units, each with the bounds on its lifetime and its row of the table.
 
     The bounds, `count` and `entry` are as in `Observations`. `right_truncation` is inf for a group
-    that is not right-truncated. One row of a life table gives several groups.
+    that is not right-truncated. One row of a life table gives several groups. The units in service
+    that --shipments adds are not in the table, and their rows are negative.
     """
 
     left: Array

@@ -146,7 +146,7 @@ def _values_as_count(column: Column, left: Array, right: Array) -> Confidence:
         if not is_plural:
             return _possible_if(not column.numbers_within_batches)
     # A frequency table is in time order, with its survivors among or after the failures.
-    is_sorted = all((np.diff(left[own]) >= 0).all() for own in (right < np.inf, right == np.inf))
+    is_sorted = all((np.diff(left[part]) >= 0).all() for part in (right < np.inf, right == np.inf))
     is_uneven = 2 * levels > rows or np.mean(values == 1) > 1.5 / levels
     if (is_plural and (is_uneven or values.min() == 1)) or (is_sorted and is_uneven):
         return Confidence.LIKELY
@@ -163,6 +163,8 @@ def as_count(column: Column, left: Array, right: Array) -> Confidence:
     if column.hints("number") or column.words.endswith(("batch size", "lot size", "group size")):
         is_label = column.hints("ordinal", "label") or column.is_serial
         return Confidence.NONE if is_label else Confidence.LIKELY
+    if column.hints("tested"):  # A "sample size" may also be a dimension of the specimen.
+        return Confidence.POSSIBLE
     is_small = np.median(values) <= _MAX_MEDIAN_COUNT or values.min() <= 2
     if not is_small or column.hints("group", "mode", "time", "weight") or "(" in column.name:
         return Confidence.NONE

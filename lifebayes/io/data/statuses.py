@@ -238,6 +238,10 @@ def _coding_in_heading(column: Column) -> Coding | None:
     is_marked = "" in column.levels and len(levels) == 1 and levels <= YES | {"x", "*", "+"}
     if is_marked and column.hints("survive"):
         return {"": FAILED} | dict.fromkeys(levels, RIGHT)
+    if (
+        is_marked and column.hints("fail") and levels == {"x"}
+    ):  # Beside a 1, a blank may be unknown.
+        return {"": RIGHT, "x": FAILED}
     legend = legend_in(column.name)
     unexplained = levels - legend.keys()
     if len(legend) == 1 and len(unexplained) == 1:

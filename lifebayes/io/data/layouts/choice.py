@@ -49,6 +49,7 @@ _WHOLE_TABLE_LAYOUTS = (
 )
 _ROW_LAYOUTS = (
     (current_status.propose, {"count"}),
+    (current_status.propose_passed_and_failed, {"count"}),
     (life_tables.propose, {"count", "survivors"}),
     (unit_records.propose, {"count", "status"}),
 )

@@ -1,7 +1,7 @@
 """Current-status counts: the number of units inspected at each age, and the number found failed.
 
 Each unit is inspected once. A failed unit is left-censored at that age, and any other unit is
-right-censored.
+right-censored. The table may give the number that passed in place of the number inspected.
 """
 
 from collections.abc import Iterator
@@ -12,21 +12,33 @@ from lifebayes.errors import InputError
 from lifebayes.io.data.column_roles import ColumnRoles
 from lifebayes.io.data.columns import Column
 from lifebayes.io.data.intervals import TimeInterval
-from lifebayes.io.data.layouts.life_tables import count_columns, failure_counts, is_number_at_risk
+from lifebayes.io.data.layouts.life_tables import (
+    count_columns,
+    failure_counts,
+    is_number_at_risk,
+    may_be_inspected_once,
+)
 from lifebayes.io.data.layouts.proposals import Evidence, Proposal
 from lifebayes.io.data.lifetimes import Lifetimes, apply_censoring
 from lifebayes.io.vocabulary import CensoringType, cell_says
+from lifebayes.numerics.arrays import Array
 
 
 def _read(assignment: ColumnRoles, times: TimeInterval) -> Lifetimes:
-    inspected, failures = assignment.roles["inspected"], assignment.roles["failures"]
+    roles = assignment.roles
     if times.has_intervals:
         raise InputError(
-            f"with the numbers under {inspected}, each row needs one age at inspection, and not a "
-            "range. Give its midpoint. If the same units were followed, head that column 'at risk'."
+            f"with the numbers under {roles.get('inspected') or roles['passed']}, each row needs "
+            "one age at inspection, and not a range. Give its midpoint. If the same units were "
+            "followed, give the number still working before each row, headed 'at risk'."
         )
-    total, failed = assignment.counts(inspected), assignment.counts(failures, 0)
-    assignment.refuse(failed > total, f"more units failed than there are under {inspected}.")
+    failed = assignment.counts(roles["failures"], 0)
+    if "passed" in roles:
+        total = failed + assignment.counts(roles["passed"], 0)
+    else:
+        total = assignment.counts(roles["inspected"])
+        cause = f"more units failed than there are under {roles['inspected']}."
+        assignment.refuse(failed > total, cause)
     assignment.note("current-status data: each unit was inspected once")
     count, row = np.r_[failed, total - failed], np.tile(np.arange(len(total)), 2)
     censoring = np.repeat([CensoringType.LEFT, CensoringType.RIGHT], len(total))
@@ -34,12 +46,11 @@ def _read(assignment: ColumnRoles, times: TimeInterval) -> Lifetimes:
     return apply_censoring(assignment, times, censoring[used], count[used], row[used])
 
 
-def _could_be_one_cohort(inspected: Column, failures: Column) -> bool:
+def _could_be_one_cohort(total: Array, failed: Array) -> bool:
     """Return whether the same units could have been inspected in every row.
 
     Their number is then constant, or it falls at least by the failures.
     """
-    total, failed = inspected.by_row, np.nan_to_num(failures.by_row)
     if (total == total[0]).all():
         could_be_cumulative = (np.diff(failed) >= 0).all()
         return bool(could_be_cumulative or failed.sum() <= total[0])
@@ -62,7 +73,7 @@ def propose(given: ColumnRoles) -> Iterator[Proposal]:
         failures, named = [named], None
     else:
         failures = failure_counts(given) or _other_counts(given, named)
-    has_other_counts = count_columns(given, "at risk", "survive", "censor")
+    has_other_counts = count_columns(given, "at risk", "survive", "censor", "passed")
     if len(failures) != 1 or has_other_counts or given.options.failure_code is not None:
         return
     failed = failures[0]
@@ -87,16 +98,59 @@ def propose(given: ColumnRoles) -> Iterator[Proposal]:
     assignment.aside.update(assignment.free("share"))
     is_clear = inspected.hints("tested") and not failed.hints("cumulative")
     is_named = failed is given.roles.get("count")
-    if not (is_named or failed.hints("fail") or cell_says("damage", failed.name)):
+    if not (is_named or failed.hints("fail", "rejected") or cell_says("damage", failed.name)):
         assignment.questions.append(
             f"{failed} may count the failures among the units under {inspected}. Head it 'failed' "
             f"if it does, or give --ignore-column {inspected.handle} if every unit failed."
         )
-    elif not named and (not is_clear or _could_be_one_cohort(inspected, failed)):
+    elif not named and (
+        not is_clear or _could_be_one_cohort(inspected.by_row, np.nan_to_num(failed.by_row))
+    ):
         assignment.questions.append(
             f"{inspected} may count a new sample in each row, or one followed over time. Give "
             f"--count-column {inspected.handle} if each unit was inspected only once "
             "(current-status data). If the same units were followed, give the number still "
             "working before each row, headed 'at risk', and only the new failures."
+        )
+    yield Proposal(assignment, _read, Evidence.PATTERN)
+
+
+def propose_passed_and_failed(given: ColumnRoles) -> Iterator[Proposal]:
+    """Propose current-status counts that are given as the numbers that passed and that failed.
+
+    With --count-column, the user names the failures and confirms this layout.
+    """
+    named = given.roles.get("count")
+    if named and not named.hints("fail", "rejected"):
+        return
+    failures = [named] if named else failure_counts(given)
+    passes = [c for c in count_columns(given, "passed") if c not in failures]
+    if not len(failures) == len(passes) == 1 or given.options.failure_code is not None:
+        return
+    others = count_columns(given, "at risk", "survive", "censor", "lower", "upper")
+    if set(others) - set(passes) or failures[0].hints("cumulative"):
+        return
+    failed, passed = np.nan_to_num(failures[0].by_row), np.nan_to_num(passes[0].by_row)
+    total = failed + passed
+    are_flags = passed.max() <= 1 and failed.max() <= 1
+    is_one_cohort = len(total) > 2 and np.array_equal(total[1:], passed[:-1])
+    if are_flags or is_one_cohort or not may_be_inspected_once(passed, failed):
+        return
+
+    assignment = given.assign({"passed": passes[0], "failures": failures[0]}, without=["count"])
+    assignment.aside.update(assignment.free("share"))
+    assignment.aside.update(c for c in assignment.free() if np.array_equal(c.by_row, total))
+    once = f"--count-column {failures[0].handle} if each unit was inspected only once"
+    if named is None and _could_be_one_cohort(total, failed):
+        assignment.questions.append(
+            f"{passes[0]} and {failures[0]} may count a new sample in each row, or one followed "
+            f"over time. Give {once} (current-status data), or --survivors-column "
+            f"{passes[0].handle} if the same units were followed."
+        )
+    elif named is None:
+        assignment.warnings.append(
+            "each row was taken for a new sample, whose failures occurred at any time before its "
+            f"age. Give {once}, to confirm that. Give --survivors-column {passes[0].handle} if the "
+            "failure times are exact, and the other units were withdrawn then."
         )
     yield Proposal(assignment, _read, Evidence.PATTERN)

@@ -28,8 +28,8 @@ def _could_count(column: Column) -> bool:
 
 def count_columns(given: ColumnRoles, *hints: str) -> list[Column]:
     """Return the free columns that could count units. Cumulative ones are the last resort."""
-    found = list(filter(_could_count, given.free(*hints)))
-    return [c for c in found if not c.hints("cumulative")] or found
+    counts = list(filter(_could_count, given.free(*hints)))
+    return [c for c in counts if not c.hints("cumulative")] or counts
 
 
 def failure_counts(given: ColumnRoles) -> list[Column]:
@@ -41,9 +41,12 @@ def failure_counts(given: ColumnRoles) -> list[Column]:
     earlier += [
         c for c in given.free_numeric("begun") if not c.hints("time", "lower", "entry", "at risk")
     ]
+    counts = count_columns(given, "fail")
+    if not counts and any(c.hints("tested", "passed") for c in given.table.columns):
+        counts = count_columns(given, "rejected")
     return [
         column
-        for column in count_columns(given, "fail")
+        for column in counts
         if not column.hints("survive")
         if all(other is column or (column.by_row < other.by_row).any() for other in earlier)
     ]
@@ -53,15 +56,16 @@ def _survivor_counts(assignment: ColumnRoles) -> list[Column]:
     """Return the columns that could count withdrawals, and set aside those derived from them."""
     if not assignment.is_open("survivors"):
         return [assignment.roles["survivors"]] if "survivors" in assignment.roles else []
-    found = [c for c in count_columns(assignment, "survive", "censor") if not c.hints("cumulative")]
-    found += [
+    headed = count_columns(assignment, "survive", "censor", "passed")
+    counts = [c for c in headed if not c.hints("cumulative")]
+    counts += [
         c for c in count_columns(assignment) if c.words in _WITHDRAWAL_SYMBOLS and not c.known.all()
     ]
     # In the tables of lifelines, "removed" is the sum of the failures and the censored.
-    withdrawals = [c for c in found if c.words != "removed" and not c.hints("remaining")]
+    withdrawals = [c for c in counts if c.words != "removed" and not c.hints("remaining")]
     if withdrawals:
-        assignment.aside.update(c for c in found if c not in withdrawals)
-    return withdrawals or found
+        assignment.aside.update(c for c in counts if c not in withdrawals)
+    return withdrawals or counts
 
 
 def _are_counts(failures: list[Column], survivors: list[Column]) -> bool:
@@ -98,9 +102,9 @@ def _claim_counts(
     assignment.roles.pop("count", None)
     assignment.choose("survivors", survivors)
     entrants = count_columns(assignment, "entry") if at_risk else []
-    for role, found in (("failures", failures), ("at risk", at_risk), ("entrants", entrants)):
-        if found:
-            assignment.roles[role] = found[0]
+    for role, columns in (("failures", failures), ("at risk", at_risk), ("entrants", entrants)):
+        if columns:
+            assignment.roles[role] = columns[0]
     # The probabilities and the cumulative counts of a table are computed from its other columns.
     if at_risk:
         probabilities = [
@@ -176,6 +180,19 @@ def _inferred_withdrawals(
     return withdrawn
 
 
+def _is_number_still_working(survivors: Array, failed: Array) -> bool:
+    """Return whether the survivors fall from row to row by at least the failures."""
+    return len(survivors) > 2 and bool((-np.diff(survivors) >= failed[1:]).all())
+
+
+def may_be_inspected_once(survivors: Array, failed: Array) -> bool:
+    """Return whether counts look like the results of inspections, and not like withdrawals.
+
+    Nearly every row then has survivors, and the failures do not come one to a row.
+    """
+    return bool(np.mean(survivors > 0) > 0.75 and (failed != 1).any())
+
+
 def _withdrawals(assignment: ColumnRoles, failed: Array) -> Array:
     """Return the number of units that are right-censored in each row."""
     listed, at_risk = assignment.roles.get("survivors"), assignment.roles.get("at risk")
@@ -191,13 +208,14 @@ def _withdrawals(assignment: ColumnRoles, failed: Array) -> Array:
                 "tested at each age, replace the second column by the total, headed 'tested'. If "
                 "the failures are a running total, head them 'cumulative failures'."
             )
-        if (-np.diff(withdrawn) >= failed[1:]).all():
+        if _is_number_still_working(withdrawn, failed):
             return _inferred_withdrawals(assignment, failed, withdrawn + failed, listed)
-        if listed.hints("passed") and np.mean(withdrawn > 0) > 0.75:
+        is_named = "survivors" in assignment.options.named
+        if may_be_inspected_once(withdrawn, failed) and not (is_named or at_risk):
             assignment.warnings.append(
                 f"the failures were taken to occur exactly at each time, and the units under "
-                f"{listed} to be withdrawn then. If each unit was inspected only once, replace "
-                "that column by the total of each row, headed 'inspected'."
+                f"{listed} to be withdrawn then. Give --survivors-column {listed.handle} to "
+                "confirm that. If each unit was inspected only once, head that column 'passed'."
             )
     if at_risk and "entrants" not in assignment.roles:
         before = assignment.counts(at_risk)
@@ -254,10 +272,23 @@ def _censor_last_units(assignment: ColumnRoles, lifetimes: Lifetimes, failed: Ar
     return replace(lifetimes, left=np.where(is_last, end, lifetimes.left))
 
 
+def _are_repeated_inspections(assignment: ColumnRoles, ages: Array, failed: Array) -> bool:
+    """Return whether the same units were tested at rising ages, and passed or failed each time."""
+    survivors, at_risk = assignment.roles.get("survivors"), assignment.roles.get("at risk")
+    if (failed == 1).all() or ages[0] < 0 or (np.diff(ages) <= 0).any():
+        return False
+    if survivors and survivors.hints("passed"):
+        return _is_number_still_working(assignment.counts(survivors, 0), failed)
+    return at_risk is not None and at_risk.hints("tested")
+
+
 def _read(assignment: ColumnRoles, times: TimeInterval) -> Lifetimes:
     failed = _failures(assignment)
     withdrawn = _withdrawals(assignment, failed)
-    if times.has_intervals and withdrawn[np.isfinite(times.upper)].any():
+    if not times.has_intervals and _are_repeated_inspections(assignment, times.upper, failed):
+        assignment.note("each failure lies between its inspection and the one before")
+        times = TimeInterval(np.r_[0, times.upper[:-1]], times.upper)
+    elif times.has_intervals and withdrawn[np.isfinite(times.upper)].any():
         assignment.note("units censored in an interval are taken to last to its end")
     count, row = np.r_[failed, withdrawn], np.tile(np.arange(len(failed)), 2)
     censoring = np.repeat([CensoringType.WITHIN_BOUNDS, CensoringType.RIGHT], len(failed))

@@ -22,18 +22,71 @@ from lifebayes.numerics.arrays import Array
 
 _UNIT_NAMES = {("months", 1): "months", ("months", 3): "quarters", ("months", 12): "years"}
 _UNIT_NAMES |= {("days", 1): "days", ("days", 7): "weeks"}
+# Zeros where this many returns are expected have a probability of 5%, under a Poisson model.
+_MIN_EXPECTED_RETURNS = 3
 
 
-def _ends_in_triangle_of_zeros(periods: list[Column]) -> bool:
-    """Return whether the k-th shipment from the last has no returns after its k-th period."""
-    returns = np.transpose([column.by_row for column in periods])
-    periods_passed = np.arange(len(returns), 0, -1)[:, None]
-    is_future = np.arange(len(periods)) >= periods_passed
-    return len(returns) > 1 and not returns[is_future].any()
+def _triangle_of_zeros(returns: Array, shipped: Array) -> int | None:
+    """Look for zeros that stand for periods in service which have not yet passed.
+
+    If the last shipment has completed k periods, the one before it has completed k + 1, and so on.
+    Return the smallest k for which all later cells are zero, or None if chance explains them.
+    """
+    n_rows, n_periods = returns.shape
+    for completed in range(n_periods if n_rows > 1 else 0):
+        is_future = np.arange(n_periods) >= completed + np.arange(n_rows)[::-1, None]
+        if not returns[is_future].any():
+            # The last periods may have no completed cell, so all the periods share one rate.
+            exposure = np.broadcast_to(shipped[:, None], returns.shape)
+            expected = (
+                returns.sum() * exposure[is_future].sum() / max(exposure[~is_future].sum(), 1)
+            )
+            return completed if completed <= 1 or expected >= _MIN_EXPECTED_RETURNS else None
+    return None
+
+
+def _completed_periods(
+    assignment: ColumnRoles, returns: Array, positions: Array, is_newest_first: bool
+) -> Array:
+    """Return a mask of the cells whose period in service has passed, in a chart without blanks."""
+    oldest_first = slice(None, None, -1 if is_newest_first else 1)
+    step, newest_age = positions[1] - positions[0], assignment.options.censored_at
+    if newest_age is None:
+        shipped = assignment.counts(assignment.roles["shipped"])
+        completed = _triangle_of_zeros(returns[oldest_first], shipped[oldest_first])
+        if completed is None:
+            return np.ones(returns.shape, bool)
+        raise InputError(
+            "the later shipments end in a triangle of zeros, which may be periods that have not "
+            "yet passed. Leave such cells empty. Or, if the shipments are one period apart, give "
+            "--censored-at with the age of the newest, which the zeros suggest is "
+            f"{positions[0] + step * (completed - 1):g}. If every period has passed, give "
+            f"{positions[-1]:g}."
+        )
+    if newest_age < 0:
+        raise InputError("--censored-at is the age of the newest shipment, and cannot be negative.")
+    ages = newest_age + step * np.arange(len(returns))[::-1][oldest_first]
+    has_passed = positions <= ages[:, None]
+    assignment.refuse(
+        np.where(has_passed, 0, returns).any(1),
+        f"it has returns in a period that has not passed, if the newest shipment has the age "
+        f"{newest_age:g}. Give a larger --censored-at.",
+    )
+    assignment.note(
+        f"the newest shipment has the age {newest_age:g}, and each earlier one {step:g} more"
+    )
+    assignment.has_used_censored_at = True
+    return has_passed
+
+
+def _is_newest_first(shipments: list[str], order: str | None) -> bool:
+    """Return whether the names of the shipments are periods in reverse time order."""
+    numbered = period_numbers(shipments, order=order) if shipments else None
+    return numbered is not None and bool((np.diff(numbered[1][0]) < 0).all())
 
 
 def _periods_since_shipment(
-    assignment: ColumnRoles, periods: list[Column], is_filled: Array
+    assignment: ColumnRoles, periods: list[Column], returns: Array
 ) -> tuple[Array, str]:
     """Return, for each cell, the number of periods since its row's shipment, and their name.
 
@@ -41,6 +94,7 @@ def _periods_since_shipment(
     """
     labels, order = assignment.roles.get("period of shipment"), assignment.options.date_order
     headings = [column.name for column in periods]
+    is_filled = np.transpose([~np.isnan(column.by_row) for column in periods])
     texts = list(as_text(labels).cells) if labels else []
     # The shipment periods and the headings, numbered on one scale; None if that is not possible.
     on_one_scale = period_numbers(texts, headings, order=order) if labels else None
@@ -68,12 +122,9 @@ def _periods_since_shipment(
                 "each shipment was taken to be observed until its last filled cell. Write 0 for "
                 "every completed period without returns."
             )
-        if is_filled.all() and _ends_in_triangle_of_zeros(periods):
-            assignment.warnings.append(
-                "the later shipments end in a triangle of zeros, which were taken for periods "
-                "without returns. If those periods have not yet passed, the fitted lives are too "
-                "long: leave the cells empty."
-            )
+        if is_filled.all():
+            is_newest_first = _is_newest_first(texts, order)
+            is_observed = _completed_periods(assignment, returns, positions, is_newest_first)
         assignment.note("its columns are the periods in service")
         return np.where(is_observed, positions, np.nan), "periods"
     if on_one_scale is None:
@@ -99,9 +150,8 @@ def _periods_since_shipment(
 def _read(periods: list[Column], assignment: ColumnRoles) -> Lifetimes:
     shipped = assignment.counts(assignment.roles["shipped"])
     returns = np.transpose([assignment.counts(column, 0) for column in periods])
-    is_filled = np.transpose([~np.isnan(column.by_row) for column in periods])
     assignment.note("a Nevada chart")
-    ages, unit = _periods_since_shipment(assignment, periods, is_filled)
+    ages, unit = _periods_since_shipment(assignment, periods, returns)
     assignment.note(f"lifetimes in {unit}")
     assignment.time_unit = unit
     too_early = np.where(ages < 0, returns, 0).sum(1)

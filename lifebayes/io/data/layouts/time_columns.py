@@ -21,6 +21,7 @@ _SIGNS_OF_TIME: tuple[Callable[[Column], bool], ...] = (
     lambda c: c.hints("lifetime"),
     lambda c: (c.hints("time") or c.kind == "duration") and not c.hints("date", "lower", "group"),
     lambda c: c.hints("time") and not c.hints("group"),
+    lambda c: c.hints("time") and c.hints("fail") and not c.hints("date"),  # as in "Age at failure"
     lambda c: not (c.is_flag or c.may_count),
 )
 
@@ -29,17 +30,25 @@ def _is_calendar_year(column: Column) -> bool:
     return column.hints("date") and bool(((column.known > 1900) & (column.known < 2100)).all())
 
 
-def _without_temperatures(columns: list[Column]) -> list[Column]:
-    """Leave out a column headed T that has a few levels, if another is headed hours or the like."""
+def _has_stress_levels(column: Column) -> bool:
+    """Return whether a column repeats a few values, as a stress of an accelerated test does."""
+    return len(set(column.known)) <= min(_MAX_STRESS_LEVELS, len(column.cells) / 2)
+
+
+def _without_stresses(columns: list[Column]) -> list[Column]:
+    """Leave out the columns with a few levels, if another column is headed as the response.
+
+    That applies to a temperature or a load beside "strength" or "value", and to T beside "hours".
+    """
     timed = [c for c in columns if c.hints("time")]
     worded = [c for c in timed if not _SYMBOL.match(c.words) and not c.hints("group")]
+    stresses = []
+    if any(c.hints("measurement") for c in columns):
+        stresses += [c for c in columns if c.hints("group") and c not in timed]
     symbols = [c for c in timed if _SYMBOL.match(c.words)]
-    if not (symbols and any(len(set(c.known)) > _MAX_STRESS_LEVELS for c in worded)):
-        return columns
-    stresses = [
-        c for c in symbols if len(set(c.known)) <= min(_MAX_STRESS_LEVELS, len(c.cells) / 2)
-    ]
-    return [c for c in columns if c not in stresses]
+    if symbols and any(len(set(c.known)) > _MAX_STRESS_LEVELS for c in worded):
+        stresses += symbols
+    return [c for c in columns if not (c in stresses and _has_stress_levels(c))]
 
 
 def time_candidates(assignment: ColumnRoles) -> list[Column]:
@@ -53,14 +62,14 @@ def time_candidates(assignment: ColumnRoles) -> list[Column]:
         exits = [c for c in free if c.hints("exit")]
         if exits:
             return exits
-    free = _without_temperatures(free)
+    free = _without_stresses(free)
     for sign in _SIGNS_OF_TIME:
-        found = list(filter(sign, free))
-        if found and all(c.hints("group") and not c.hints("time") for c in found):
+        likely = list(filter(sign, free))
+        if likely and all(c.hints("group") and not c.hints("time") for c in likely):
             # Beside a stress or a load, a capital N is usually the cycles of a fatigue test.
-            return [c for c in free if c in found or c.name == "N"]
-        if found:
-            return found
+            return [c for c in free if c in likely or c.name == "N"]
+        if likely:
+            return likely
     return free
 
 

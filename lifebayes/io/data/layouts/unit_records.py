@@ -14,6 +14,7 @@ from lifebayes.io.data.role_guess import Confidence, as_status
 from lifebayes.io.data.side_by_side import keep_own_status
 
 _MIN_ROWS_FOR_NUMBERING = 5  # Fewer counts often rise by one from row to row by chance.
+_MAX_SMALL_COUNT = 5  # A fatigue test seldom has a life of so few cycles.
 
 
 def _counts_units(column: Column, is_before_times: bool) -> bool:
@@ -51,6 +52,19 @@ def _lists_individuals(assignment: ColumnRoles) -> bool:
     return bool(assignment.free("serial")) and len(covariates) > 1
 
 
+def _may_be_cycles(assignment: ColumnRoles, column: Column) -> bool:
+    """Return whether a column headed N may hold the cycles to failure, and not counts of units.
+
+    A frequency table nearly always has some small counts, or is in time order within each status.
+    """
+    time, status = assignment.roles.get("time"), assignment.roles.get("status")
+    if column.name != "N" or time is None or column.known.min() <= _MAX_SMALL_COUNT:
+        return False
+    codes = status.coded[1] if status else np.zeros(len(time.cells))
+    steps = np.concatenate([np.diff(time.by_row[codes == code]) for code in np.unique(codes)])
+    return bool((steps < 0).any() and (steps > 0).any())
+
+
 def claim_count(assignment: ColumnRoles) -> None:
     """Give its role to the column that says how many units each row stands for."""
     if not (assignment.is_open("count") and assignment.roles):
@@ -59,10 +73,13 @@ def claim_count(assignment: ColumnRoles) -> None:
     if assignment.choose("count", headed):
         return
     first = min(column.position for column in assignment.roles.values())
-    found = [c for c in assignment.free("number", "weight") if _counts_units(c, c.position < first)]
-    column = assignment.choose("count", found)
+    numbers = assignment.free("number", "weight")
+    column = assignment.choose(
+        "count", [c for c in numbers if _counts_units(c, c.position < first)]
+    )
     if column is None:
         return
+    may_be_cycles = "time" not in assignment.options.named and _may_be_cycles(assignment, column)
     if _may_number_the_units(column):
         assignment.questions.append(
             f"{column} may number the specimens within each batch, or count the units in each "
@@ -74,7 +91,18 @@ def claim_count(assignment: ColumnRoles) -> None:
             f"{column} may count the units in each row, or be a covariate. Give --count-column "
             f"{column.handle} if it counts them, or --count-column none if each row is one unit."
         )
-    elif column.hints("weight") or " " in column.words or _lists_individuals(assignment):
+    elif may_be_cycles and assignment.roles["time"].hints("group"):  # An age may be a covariate.
+        assignment.questions.append(
+            f"{column} may count the units in each row, or be the cycles to failure. Give "
+            f"--count-column {column.handle} if it counts them, or --column {column.handle} if it "
+            "holds the lifetimes."
+        )
+    elif (
+        may_be_cycles
+        or column.hints("weight")
+        or " " in column.words
+        or _lists_individuals(assignment)
+    ):
         assignment.warnings.append(
             f"{column} was taken for the number of units in each row. Give --count-column "
             f"{column.handle} to confirm that, or --count-column none if it is something else."
