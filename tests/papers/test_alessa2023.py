@@ -103,3 +103,15 @@ def test_the_whole_paper(rebuild):
     findings = {judge(cell).finding for cell in paper.sheet.where(table=1, loss="wlinex")}
     assert "c_is_3" in {finding.name for finding in findings if finding}
     assert "from 0.844 to 0.021" in " ".join(summary.sentences)
+
+
+def test_an_unexplained_linex_estimate_beyond_the_mean_is_impossible(new_paper):
+    """By Jensen's inequality, the estimate for a positive delta is at most the mean of 0.34."""
+    paper = new_paper("alessa2023")
+    cell = linex_reliabilities(paper).one(loss="linex", delta=2, stat="estimate")
+    cell.printed = Printed.read("0.4000")
+    insulating_fluid.reproduce(paper)
+    assert (judge(cell).verdict, judge(cell).finding.name) == (
+        "impossible",
+        "estimates_out_of_order",
+    )

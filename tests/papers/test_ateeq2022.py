@@ -10,7 +10,7 @@ import pytest
 from support import ROOT, close, reference
 
 from lifebayes.auditing.verdicts import judge
-from lifebayes.papers.ateeq2022 import as_published, feeder_analysis, feeders, simulations
+from lifebayes.papers.ateeq2022 import as_published, checks, feeder_analysis, feeders, simulations
 
 INFERRED = np.loadtxt(ROOT / "data/ateeq2022/feeders_inferred.csv", skiprows=1)
 LOSSES = ("self", "wlf", "qlf", "plf", "miilf")
@@ -168,3 +168,17 @@ def test_the_whole_paper(rebuild):
     assert "2.28" in summary.tables["5"].reason
     assert "rises towards -66.40" in " ".join(paper.conclusions)
     assert all("inferred" in t.title for key, t in paper.tables.items() if "inferred" in key)
+
+
+def test_only_unexplained_estimates_are_reported_as_out_of_order(new_paper):
+    """This row prints 3.9858 under PLF and 3.9626 under MIILF, although PLF <= MIILF."""
+    row = new_paper("ateeq2022").sheet.where(table=2, n=50, method="tk", stat="estimate")
+    checks.check_order(row)
+    reported = {c["loss"] for c in row if judge(c).finding.name == "estimates_out_of_order"}
+    assert reported == {"plf", "miilf"}
+    assert judge(row.one(loss="plf")).verdict == "differs"
+
+    row = new_paper("ateeq2022").sheet.where(table=2, n=50, method="tk", stat="estimate")
+    row.one(loss="plf").add_explanation(feeders.TIERNEY_KADANE, 3.9858)
+    checks.check_order(row)
+    assert not any(cell.violations for cell in row)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import lifebayes
+from lifebayes.auditing import identities
 from lifebayes.auditing.cells import Finding, PrintedTable, record_violation
 from lifebayes.auditing.evidence import check_explanation
 from lifebayes.auditing.values import Value
@@ -151,6 +152,13 @@ def _bayes_rows(cells: PrintedTable, stated: MixturePrior, published: MixturePri
             )
 
 
+def _check_order(cells: PrintedTable) -> None:
+    """Check each unexplained LINEX estimate against the posterior mean that is printed with it."""
+    for column in cells.groups("target"):
+        by_loss = {loss_of(c, _C): c for c in column if c.unexplained or c["loss"] == "self"}
+        identities.check_order(by_loss, exact=True, probability=column["target"] == "R")
+
+
 def _complete_sample_mle(text: PrintedTable, actual: dict[str, float]) -> None:
     """Check the two numbers that the paper's prose gives as the MLE from all 19 reciprocals."""
     printed = {cell["target"]: cell.printed.text for cell in text}
@@ -197,7 +205,9 @@ def reproduce(paper: Paper) -> None:
     records, table4 = paper.data(RECORDS), paper.sheet.where(table=4)
     stated, published = _table3(paper.sheet.where(table=3), records)
     _mle_row(table4.where(method="mle", stat="estimate"), records)
-    _bayes_rows(table4.where(method="", stat="estimate"), stated, published)
+    bayes_estimates = table4.where(method="", stat="estimate")
+    _bayes_rows(bayes_estimates, stated, published)
+    _check_order(bayes_estimates)
 
     reciprocals = paper.data("insulating_fluid_34kv_reciprocal")
     complete = fits(reciprocals, "iw", target=list(TARGETS.values()))

@@ -18,5 +18,6 @@ def reproduce(paper: Paper) -> None:
     mle_and_lindley = simulations.reproduce(paper) | feeders.reproduce(paper)
     check_explanations(mle_and_lindley, paper.sheet.groups("table"))
     checks.record_mismatches(mle_and_lindley)
+    checks.check_order(paper.sheet)
     feeder_analysis.reproduce(paper)
     figures.draw(paper)

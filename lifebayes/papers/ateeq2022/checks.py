@@ -2,7 +2,14 @@
 
 from collections.abc import Mapping
 
-from lifebayes.auditing.cells import Explanation, Finding, PrintedCell, record_violation
+from lifebayes.auditing import identities
+from lifebayes.auditing.cells import (
+    Explanation,
+    Finding,
+    PrintedCell,
+    PrintedTable,
+    record_violation,
+)
 
 
 def entry_key(cell: PrintedCell) -> tuple[str, str, str]:
@@ -14,6 +21,16 @@ def _describe(cell: PrintedCell) -> str:
     place = f"n = {cell['n']}" if cell["n"] else "the inferred data"
     estimator = cell["loss"].upper() or "MLE"
     return f"the {estimator} {cell['stat']} of {cell['target']} for {place}"
+
+
+def check_order(table: PrintedTable) -> None:
+    """Check that the unexplained Bayes estimates of each row increase in the order of the losses.
+
+    Only an exact posterior must keep that order, so a violation does not make a cell impossible.
+    """
+    estimates = table.where(method=("lindley", "tk"), stat="estimate")
+    for row in estimates.groups("table", "n", "target", "method"):
+        identities.check_order({c["loss"]: c for c in row if c.unexplained}, exact=False)
 
 
 def record_mismatches(explanations: Mapping[PrintedCell, Explanation]) -> None:
