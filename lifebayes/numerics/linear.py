@@ -4,9 +4,8 @@ import numpy as np
 
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 
-_MAX_LOOP_SIZE = (
-    8  # Up to this many unknowns, a Python loop over the entries is the fastest method.
-)
+# Up to this many unknowns, a Python loop over the entries is the fastest method.
+_MAX_LOOP_SIZE = 8
 
 
 def _gauss_jordan(matrix: Array, right: Array) -> tuple[Array, Array]:
@@ -42,7 +41,10 @@ def solve(matrix: Array, vector: Array) -> tuple[Array, Array]:
         for j in range(i + 1, size):
             solution[i] -= rows[i][j] * solution[j]
         solution[i] /= rows[i][i]
-    return solution, np.array([rows[i][i] for i in range(size)]).reshape(vector.shape)
+    pivots = np.empty_like(vector)
+    for i in range(size):
+        pivots[i] = rows[i][i]
+    return solution, pivots
 
 
 def ldl_pivots(hessian: Array) -> Array:

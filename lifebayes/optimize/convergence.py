@@ -18,7 +18,8 @@ import numpy as np
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, Bounds, finite_or, ignore_fp_errors
 from lifebayes.numerics.linear import ldl_pivots
-from lifebayes.optimize.newton import OptimizeResult, coordinate_scale, maximize, take_bounds
+from lifebayes.optimize.newton import OptimizeResult, maximize, take_bounds
+from lifebayes.optimize.newton_step import coordinate_scale
 from lifebayes.optimize.tolerances import TOLERANCES
 from lifebayes.status import Reason, Status
 

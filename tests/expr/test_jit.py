@@ -16,7 +16,7 @@ from lifebayes.expr import functions as fn
 from lifebayes.expr import jit
 from lifebayes.expr.graph import symbol
 from lifebayes.expr.jit import row_kernels as native_rows
-from lifebayes.expr.jit.eigen import eigh
+from lifebayes.expr.jit.tracing import call_compiled
 from lifebayes.expr.objective import Objective
 from lifebayes.expr.special_functions import LAMBERT_W
 from lifebayes.expr.sums import total
@@ -135,7 +135,35 @@ def test_a_function_that_only_scipy_has_stays_on_the_tape(loops):
     assert not loops and (compiled == tape).all()
 
 
-@pytest.mark.parametrize("size", [2, 3, 5])
+def values_above_vectors(matrix):
+    values, vectors = jit.eigh(matrix)
+    return np.concatenate([values, *vectors])
+
+
+def eigh(matrix):
+    result = call_compiled(values_above_vectors, matrix)
+    return result[: len(matrix)], result[len(matrix) :].reshape(matrix.shape)
+
+
+def every_traced_operation(a, b, *, power):
+    larger = np.maximum(a, b)
+    larger -= np.minimum(a, 0.5) * power
+    masks = [(a < b).all(0), (a >= b).any(0) & ~(a[0] == b[0]), (a <= 1).any(0) | (b[1] > 0)]
+    ratio = jit.replace_columns(a * 1, masks[0], lambda x, y: -x / y, a, b)
+    extremes = [np.abs(a).max(0), np.where(a > 0, a, 2).sum(0), b.min(0)]
+    return np.concatenate([larger, ratio, np.stack(masks), np.stack(extremes)])
+
+
+@pytest.mark.parametrize("count", [1, 7, 500])
+def test_a_traced_function_gives_the_same_bits_as_numpy(count):
+    special = [np.nan, np.inf, -np.inf, 0, 1, 0.5, -2.25, 1e-300, 3.1]
+    a, b = np.random.default_rng(count).choice(special, size=(2, 3, count))
+    with np.errstate(all="ignore"):
+        expected = every_traced_operation(a, b, power=3)
+    np.testing.assert_array_equal(call_compiled(every_traced_operation, a, b, power=3), expected)
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 5])
 def test_eigenvectors_agree_with_lapack_whatever_their_neighbours(size):
     rng = np.random.default_rng(size)
     half = rng.normal(size=(size, size, 203)) * 10 ** rng.uniform(-6, 6, (size, 1, 203))

@@ -7,11 +7,12 @@ module holds that switch. The other modules of the package, and LLVM, are import
 llvmlite, which provides LLVM, is optional. If it is missing or fails, NumPy does all the work.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, singledispatch
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,6 @@ from lifebayes.numerics.arrays import Array
 
 # Evaluating this many observations takes NumPy about as long as it takes to load LLVM.
 _MIN_OBSERVATIONS = 5e6
-_MAX_JACOBI_SIZE = 8  # The compiled eigensolver is unrolled, so its code grows as the size cubed.
 
 _enabled = ContextVar("JIT compilation", default=False)
 _failures: list[Exception] = []  # After the first, this process does not try to compile again.
@@ -80,16 +80,47 @@ def is_enabled() -> bool:
     return not _failures
 
 
+def columnwise(function: Callable[..., Array]) -> Callable[..., Array]:
+    """Return a version of a function that runs as compiled code if the current job uses that.
+
+    The function must treat each column of its arrays separately, where a column is one index of
+    the last axis. Its positional arguments are arrays of numbers, its keyword arguments are
+    constants, and its result is a matrix. It may use arithmetic, comparisons, `np.where`, sums and extremes over the first axis, `eigh` and
+    `replace_columns`, but it must not branch on the values in an array.
+    """
+    if not is_enabled():
+        return function
+    from lifebayes.expr.jit.tracing import call_compiled
+
+    def compiled(*arrays: Array, **constants: Any) -> Array:
+        if is_enabled():
+            with disabled_on_failure():
+                return call_compiled(function, *arrays, **constants)
+        return function(*arrays, **constants)
+
+    return compiled
+
+
+@singledispatch
+def replace_columns(
+    array: Array, mask: Array, function: Callable[..., Array], *arguments: Array
+) -> Array:
+    """Return `np.where(mask, function(*arguments), array)`, computing only the columns needed.
+
+    `array` may be overwritten.
+    """
+    columns = mask.nonzero()[0]
+    if len(columns):
+        array[..., columns] = function(*(argument.take(columns, -1) for argument in arguments))
+    return array
+
+
+@singledispatch
 def eigh(matrix: Array) -> tuple[Array, Array]:
     """The eigenvalues (d, m), in any order, and eigenvectors (d, d, m) of symmetric matrices.
 
-    The m matrices are given as an array (d, d, m). A job that uses compiled code gets Jacobi's
-    method, and any other job gets LAPACK.
+    The m matrices are given as an array (d, d, m). Compiled code uses Jacobi's method instead of
+    LAPACK.
     """
-    if is_enabled() and 2 <= len(matrix) <= _MAX_JACOBI_SIZE:
-        from lifebayes.expr.jit import eigen
-
-        with disabled_on_failure():
-            return eigen.eigh(matrix)
     values, vectors = np.linalg.eigh(matrix.transpose(2, 0, 1))
     return values.T, vectors.transpose(1, 2, 0)

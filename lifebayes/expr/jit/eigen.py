@@ -2,13 +2,9 @@
 
 import itertools
 import operator
-from collections.abc import Callable
-from functools import cache, reduce
+from functools import reduce
 
-import numpy as np
-
-from lifebayes.expr.jit.codegen import LANES, Code, StackVariable, Vector
-from lifebayes.numerics.arrays import Array
+from lifebayes.expr.jit.codegen import StackVariable, Vector
 
 _MAX_SWEEPS = 10  # About five usually suffice.
 
@@ -41,36 +37,18 @@ def _rotate(
     return needed
 
 
-@cache
-def _solver(size: int) -> Callable[..., None]:
-    """Compile the eigensolver for matrices of this size."""
-    code, axes = Code(), range(size)
-    with code.loop("%count", LANES) as first:
-        inside = code.within(first, "%count")
-
-        def address_in(array: str, row: int, stride: str) -> str:
-            return code.address(code.address(array, row, stride), first)
-
-        a = {}
-        for i, j in itertools.combinations_with_replacement(axes, 2):
-            entry = address_in("%source", i * size + j, "%count")
-            a[i, j] = a[j, i] = code.variable(code.load(entry, inside))
-        vectors = [[code.variable(code.constant(i == j)) for j in axes] for i in axes]
-        # Pairs without a common axis follow each other, since the processor can overlap them.
-        pairs = sorted(itertools.combinations(axes, 2), key=lambda pair: pair[0] ^ pair[1])
+def jacobi_eigh(matrix: list[list[Vector]]) -> tuple[list[Vector], list[list[Vector]]]:
+    """Emit the code for the eigenvalues, unsorted, and for the matrix of eigenvectors."""
+    code, axes = matrix[0][0].code, range(len(matrix))
+    a = {}
+    for i, j in itertools.combinations_with_replacement(axes, 2):
+        a[i, j] = a[j, i] = code.variable(matrix[i][j])
+    vectors = [[code.variable(code.constant(i == j)) for j in axes] for i in axes]
+    # Pairs without a common axis follow each other, since the processor can overlap them.
+    if pairs := sorted(itertools.combinations(axes, 2), key=lambda pair: pair[0] ^ pair[1]):
         sweeps = code.variable(code.constant(0))
         with code.repeat() as repeat_while:
             rotated = reduce(operator.or_, [_rotate(a, vectors, p, q) for p, q in pairs])
             sweeps.set(sweeps.get() + 1)
             repeat_while(rotated & (sweeps.get() < _MAX_SWEEPS))
-        for row, result in enumerate(itertools.chain((a[i, i] for i in axes), *vectors)):
-            code.store(result.get(), address_in("%out", row, "%width"))
-    return code.compile()
-
-
-def eigh(matrix: Array) -> tuple[Array, Array]:
-    """The eigenvalues (d, m), unsorted, and the eigenvectors (d, d, m) of matrices (d, d, m)."""
-    (size, _, count), matrix = matrix.shape, np.ascontiguousarray(matrix, dtype=float)
-    out = np.empty((size + 1, size, count + LANES))  # with room for a whole last vector
-    _solver(size)(count, count + LANES, None, matrix.ctypes.data, out.ctypes.data)
-    return out[0, :, :count], out[1:, :, :count]
+    return [a[i, i].get() for i in axes], [[entry.get() for entry in row] for row in vectors]
