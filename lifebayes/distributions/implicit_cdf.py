@@ -119,7 +119,7 @@ def _inverse(family: Family, formula: Expr, support: Support) -> Function:
             return (t - goal[rows]) / unit[rows], dt / unit[rows]
 
         limits = -_SEARCH_LIMIT, _SEARCH_LIMIT
-        u = find_root_newton(equation, len(solvable), limits, _NEWTON_TOLERANCE)
+        u = find_root_newton(equation, np.zeros(len(solvable)), limits, _NEWTON_TOLERANCE)
         logit = np.where(np.isinf(goal), goal, np.nan)
         logit[solvable] = np.where(np.abs(u) > _SEARCH_LIMIT - 1, u * np.inf, np.sinh(u))
         return logit.reshape(np.broadcast(*arguments).shape)

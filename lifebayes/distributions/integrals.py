@@ -6,6 +6,9 @@ it. Beyond the last node at which the integrand can be computed, its logarithm i
 linearly in t. That accounts for heavy tails, and gives infinity for a divergent integral.
 
 A piecewise formula is integrated over each of its pieces in that way, with its own variable t.
+
+A batch of smooth distributions is first given to the cheaper rule of `trapezoid`, and only the rows
+that fail its checks are integrated here.
 """
 
 import itertools
@@ -18,6 +21,7 @@ from lifebayes.distributions.breakpoints import breakpoints
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.quantiles import quantile, quantile_at_logit
 from lifebayes.distributions.support import UnconstrainedMap
+from lifebayes.distributions.trapezoid import Integrand, trapezoid_integrals
 from lifebayes.expr.graph import ONE, Expr
 from lifebayes.expr.tape import evaluate, evaluate_all
 from lifebayes.numerics.adaptive_quadrature import refine_edges
@@ -73,10 +77,19 @@ def integral(
     limits. It is infinite if the integral diverges, and NaN if it cannot be computed.
     """
     lower, upper, *arrays = np.broadcast_arrays(lower, upper, *values.values())
-    result = np.empty(lower.size)
-    for rows in chunks(lower.size, _PANELS_PER_CHUNK // panels):
-        low, high, *columns = (a.reshape(-1, 1)[rows] for a in (lower, upper, *arrays))
-        inputs = dict(zip(values, columns, strict=True))
+    shape = lower.shape
+    lower, upper, *arrays = (a.reshape(-1, 1) for a in (lower, upper, *arrays))
+    columns = dict(zip(values, arrays, strict=True))
+    result = np.full(lower.size, np.nan)
+    may_be_smooth = not (family.support.discrete or family.defective or family.switches)
+    if may_be_smooth and panels < PANELS and lower.size > 1 and (upper == np.inf).all():
+        start = None if (lower == -np.inf).all() else lower
+        result = trapezoid_integrals(family, columns, [Integrand(log_size, factor)], start)[0]
+    pending = np.flatnonzero(np.isnan(result))
+    for part in chunks(len(pending), _PANELS_PER_CHUNK // panels):
+        rows = pending[part]
+        low, high = lower[rows], upper[rows]
+        inputs = {name: column[rows] for name, column in columns.items()}
         quartiles = quantile_at_logit(family, inputs, _CENTRAL_LOGITS)
         integrand = _SupportIntegrand(family, inputs, log_size, factor, quartiles, panels)
         if family.support.discrete:
@@ -85,7 +98,7 @@ def integral(
             result[rows] = integrand.integrate_piecewise(low, high)
         else:
             result[rows] = integrand.integrate(low, high)
-    return result.reshape(lower.shape)
+    return result.reshape(shape)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """Quantiles for a batch of parameter values, and random lifetimes by inversion.
 
 A closed form is used where there is one. Otherwise the equation logit F(x) = logit p is solved for
-the unconstrained variable t of `UnconstrainedMap`, which is accurate in both tails.
+the unconstrained variable t of `UnconstrainedMap`, which is accurate in both tails. Many
+quantiles of one distribution, as a simulation needs, are interpolated in a table of such solutions.
 """
 
 from collections.abc import Mapping
@@ -20,15 +21,20 @@ from lifebayes.numerics.roots import find_root, find_root_newton
 LOG_RANGE = (-744.0, 709.0)  # the logarithms of the smallest and largest doubles, which bound t
 # One more Newton step follows once the error is below this, and that step roughly squares it.
 _NEWTON_TOLERANCE = 1e-9
+_APPROXIMATE_TOLERANCE = 0.05  # The last step then leaves an error near 0.001 in the logit.
 # A discrete CDF within this of the probability, on the logit scale, is taken to equal it. Rounding
 # error then cannot move a quantile to the next integer.
 _TIE_TOLERANCE = 1e-12
 _MAX_INTEGER_STEPS = 1100  # enough to double up to the largest double and then bisect
-# The knots of the interpolation table. They cover probabilities from 1e-7 to 1 - 1e-7.
-_TABLE_LOGITS = np.linspace(-16, 16, 641)
-# After interpolation one Newton step is enough, if it and the error in the logit are this small.
-_MAX_CORRECTION = 1e-7
-_MAX_LOGIT_ERROR = 1e-4
+# An interpolation table has a polynomial of this degree for each interval of logits of this width.
+_DEGREE, _INTERVAL_WIDTH = 7, 0.25
+# The largest |logit| in a table. The wide table, which is kept for the whole of a study, reaches
+# the probability 1e-7. The narrow one is built for each fitted distribution of a bootstrap.
+_WIDE_TABLE, _NARROW_TABLE = 16, 7
+# The limit on a polynomial's Chebyshev coefficient of the highest degree. The error in t, which is
+# the relative error of a lifetime, is typically a hundredth of that coefficient.
+_TABLE_TOLERANCE = 3e-12
+_MIN_QUANTILES_PER_TABLE = 1000  # Fewer than this do not repay the cost of a table.
 _P = symbol("probability", sign=1, per_observation=True)
 
 
@@ -45,13 +51,19 @@ def _logit_at(family: Family, values: Mapping[str, Numbers], t: Array) -> tuple[
     return logit_at_t, slope * np.exp(mapping.log_slope(t))
 
 
-def _solve(family: Family, values: Mapping[str, Numbers], logit: Array) -> Array:
-    """Find the t at which the CDF has each logit, by safeguarded Newton iteration.
+def _solve(
+    family: Family,
+    values: Mapping[str, Numbers],
+    logit: Array,
+    start: Numbers = 0.0,
+    tolerance: float = _NEWTON_TOLERANCE,
+) -> Array:
+    """Find the t at which the CDF has each logit, by safeguarded Newton iteration from `start`.
 
     Both sides of the equation are passed through asinh. In a light tail the logit grows
     exponentially in t, and its asinh is nearly linear.
     """
-    logit, *arrays = np.broadcast_arrays(logit, *values.values())
+    logit, starts, *arrays = np.broadcast_arrays(logit, start, *values.values())
     result = np.arcsinh(logit.ravel())  # an infinite or NaN logit is its own answer
     finite = np.isfinite(result)
     goal = result[finite]
@@ -61,7 +73,7 @@ def _solve(family: Family, values: Mapping[str, Numbers], logit: Array) -> Array
         logit_at_t, slope = _logit_at(family, {name: a[rows] for name, a in inputs.items()}, t)
         return np.arcsinh(logit_at_t) - goal[rows], slope / np.hypot(1, logit_at_t)
 
-    result[finite] = find_root_newton(equation, len(goal), LOG_RANGE, _NEWTON_TOLERANCE)
+    result[finite] = find_root_newton(equation, starts.ravel()[finite], LOG_RANGE, tolerance)
     # A search that ends at a limit means that the quantile is beyond the range of a double.
     result[result > LOG_RANGE[1] - 1e-6] = np.inf
     result[result < LOG_RANGE[0] + 1e-6] = -np.inf
@@ -85,10 +97,8 @@ def _discrete_quantile(family: Family, values: Mapping[str, Numbers], logit: Arr
 @ignore_fp_errors
 def quantile(family: Family, values: Mapping[str, Numbers], log_p: Array, log_q: Array) -> Array:
     """The x with log F(x) = log_p and log S(x) = log_q, broadcast against the parameter values."""
-    if family.support.discrete:
-        return _discrete_quantile(family, values, np.asarray(log_p - log_q))
-    if family.quantile is None:
-        return family.support.unconstrained_map(values).x(_solve(family, values, log_p - log_q))
+    if family.support.discrete or family.quantile is None:
+        return _numerical_quantile(family, values, np.asarray(log_p - log_q))
     return evaluate(family.quantile, {**values, LOG_P.name: log_p, LOG_Q.name: log_q})
 
 
@@ -98,43 +108,79 @@ def quantile_at_logit(family: Family, values: Mapping[str, Numbers], logit: Arra
     return quantile(family, values, -np.logaddexp(0, -logit), -np.logaddexp(0, logit))
 
 
-@lru_cache(maxsize=64)
-def _hermite_coefficients(family: Family, values: tuple[tuple[str, float], ...]) -> Array:
-    """Cubic Hermite interpolation of t between the table's logits.
-
-    The result has shape (4, intervals). It holds the coefficients, highest power first, of a cubic
-    in the relative position within each interval.
-    """
-    t = _solve(family, dict(values), _TABLE_LOGITS)
-    slope = _logit_at(family, dict(values), t)[1]
-    d, rise = (_TABLE_LOGITS[1] - _TABLE_LOGITS[0]) / slope, np.diff(t)
-    return np.array([d[:-1] + d[1:] - 2 * rise, 3 * rise - 2 * d[:-1] - d[1:], d[:-1], t[:-1]])
-
-
-def _interpolate(family: Family, values: Mapping[str, float], p: Array) -> Array:
-    """Invert the CDF at many probabilities, by interpolation in a table and one Newton step.
-
-    Wherever that step is large, the equation is solved in full.
-    """
-    logit = np.log(p / (1 - p))
-    position = (logit - _TABLE_LOGITS[0]) / (_TABLE_LOGITS[1] - _TABLE_LOGITS[0])
-    index = np.clip(position, 0, len(_TABLE_LOGITS) - 2).astype(np.intp)
-    a, b, c, d = (row.take(index) for row in _hermite_coefficients(family, tuple(values.items())))
-    position -= index
-    t = ((a * position + b) * position + c) * position + d
-    logit_at_t, slope = _logit_at(family, values, t)
-    step = (logit - logit_at_t) / slope
-    t += step
-    accurate = (np.abs(step) < _MAX_CORRECTION) & (np.abs(logit - logit_at_t) < _MAX_LOGIT_ERROR)
-    if not accurate.all():
-        t[~accurate] = _solve(family, values, logit[~accurate])
+@ignore_fp_errors
+def approximate_quantile(
+    family: Family, values: Mapping[str, Numbers], log_p: Array, log_q: Array
+) -> Array:
+    """A cheaper `quantile` that is accurate enough to place the nodes of a quadrature rule."""
+    if family.support.discrete or family.quantile is not None:
+        return quantile(family, values, log_p, log_q)
+    t = _solve(family, values, log_p - log_q, tolerance=_APPROXIMATE_TOLERANCE)
     return family.support.unconstrained_map(values).x(t)
 
 
-def _look_up(family: Family, values: Mapping[str, float], p: Array) -> Array:
+class _QuantileTable:
+    """Piecewise polynomial interpolation of t in the logit, for one or more distributions.
+
+    `values` has one number for each distribution, for each parameter. The table covers the logits
+    from -`reach` to `reach`.
+    """
+
+    def __init__(self, family: Family, values: Mapping[str, Array], reach: int) -> None:
+        self._family, self._values, self._reach = family, values, reach
+        self._n_intervals = round(2 * reach / _INTERVAL_WIDTH)
+        per_table = {name: column[:, None, None] for name, column in values.items()}
+        edges = np.linspace(-reach, reach, self._n_intervals + 1)[:, None]
+        at_edges = _solve(family, per_table, edges)
+        # The Chebyshev points of [0, 1] include both ends, so a jump cannot hide between intervals.
+        nodes = (1 - np.cos(np.linspace(0, np.pi, _DEGREE + 1))) / 2
+        left, right = at_edges[..., :-1, :], at_edges[..., 1:, :]
+        logits = edges[:-1] + _INTERVAL_WIDTH * nodes[1:-1]
+        inner = _solve(family, per_table, logits, left + (right - left) * nodes[1:-1])
+        rises = np.concatenate([inner, right], -1).reshape(-1, _DEGREE) - left.reshape(-1, 1)
+        # One row for each power of the position within an interval, the highest power first.
+        powers = nodes[1:, None] ** np.arange(_DEGREE, 0, -1)
+        self._coefficients = np.vstack([np.linalg.solve(powers, rises.T), left.ravel()])
+        highest_chebyshev = self._coefficients[0] / 2.0 ** (2 * _DEGREE - 1)
+        self._is_accurate = np.abs(highest_chebyshev) < _TABLE_TOLERANCE
+
+    def quantiles(self, logit: Array, distribution: Array) -> Array:
+        """The quantiles at logits (rows, n). `distribution` (rows, 1) says which each row uses.
+
+        Beyond the table, and where a polynomial is not accurate, the interpolated value is only the
+        start of Newton's method.
+        """
+        t, accurate = np.empty(logit.shape), np.abs(logit) < self._reach
+        for rows in chunks(len(logit), CACHE_BLOCK_SIZE // logit.shape[1]):
+            position = (logit[rows] + self._reach) / _INTERVAL_WIDTH
+            position = np.fmin(np.fmax(position, 0), self._n_intervals - 1e-13)
+            index = position.astype(np.intp)
+            position -= index
+            index += self._n_intervals * distribution[rows]
+            value = self._coefficients[0].take(index)
+            for coefficient in self._coefficients[1:]:
+                value *= position
+                value += coefficient.take(index)
+            t[rows] = value
+            accurate[rows] &= self._is_accurate.take(index)
+        values = {name: column[distribution] for name, column in self._values.items()}
+        if not accurate.all():
+            rest = np.nonzero(~accurate)
+            at_rest = {name: column[rest[0], 0] for name, column in values.items()}
+            t[rest] = _solve(self._family, at_rest, logit[rest], t[rest])
+        return self._family.support.unconstrained_map(values).x(t)
+
+
+@lru_cache(maxsize=64)
+def _wide_table(family: Family, values: tuple[tuple[str, float], ...]) -> _QuantileTable:
+    return _QuantileTable(family, {name: np.array([value]) for name, value in values}, _WIDE_TABLE)
+
+
+def _look_up(family: Family, values: Mapping[str, Numbers], logit: Array) -> Array:
     """Invert a discrete CDF by table look-up, and by a search beyond the end of the table."""
-    logit = np.log(p / (1 - p))
     first, last = _discrete_quantile(family, values, np.array([logit.min(), logit.max()]))
+    if not np.isfinite(first):
+        return _discrete_quantile(family, values, logit)
     table = first + np.arange(min(last - first, CACHE_BLOCK_SIZE))
     index = np.searchsorted(evaluate(family.logit, {**values, "x": table}), logit - _TIE_TOLERANCE)
     counts = first + index
@@ -150,26 +196,66 @@ def _of_probability(formula: Expr) -> Expr:
     return formula.substitute({LOG_P: fn.log(_P), LOG_Q: fn.LOG1P(-_P)})
 
 
+def _from_one_table(family: Family, values: Mapping[str, Numbers], logit: Array) -> Array:
+    """The quantiles of one distribution, from a table."""
+    if not logit.size:
+        return np.empty(logit.shape)
+    if family.support.discrete:
+        return _look_up(family, values, logit.ravel()).reshape(logit.shape)
+    table = _wide_table(family, tuple((name, float(value)) for name, value in values.items()))
+    rows = logit.reshape(-1, logit.shape[-1] if logit.ndim else 1)
+    return table.quantiles(rows, np.zeros((len(rows), 1), np.intp)).reshape(logit.shape)
+
+
+def _from_tables(family: Family, values: Mapping[str, Array], logit: Array, is_new: Array) -> Array:
+    """The quantiles at logits (rows, n), from one table for each run of rows with equal values.
+
+    `is_new` marks the first row of each run, and `values` holds the values of those rows.
+    """
+    if not family.support.discrete:
+        table = _QuantileTable(family, values, _NARROW_TABLE)
+        return table.quantiles(logit, is_new.cumsum()[:, None] - 1)
+    counts = [
+        _look_up(family, {name: column[k] for name, column in values.items()}, run)
+        for k, run in enumerate(np.split(logit, np.flatnonzero(is_new)[1:]))
+    ]
+    return np.vstack(counts)
+
+
+def _numerical_quantile(family: Family, values: Mapping[str, Numbers], logit: Array) -> Array:
+    """Invert the CDF: from tables if each distribution has many logits, and otherwise directly."""
+    shapes = set(map(np.shape, values.values())) - {()}
+    if logit.size >= _MIN_QUANTILES_PER_TABLE and not shapes:
+        return _from_one_table(family, values, logit)
+    if logit.size >= _MIN_QUANTILES_PER_TABLE and logit.ndim == 2 and shapes == {(len(logit), 1)}:
+        # The resamples of one fit are consecutive rows with the same parameter values.
+        columns = np.hstack(np.broadcast_arrays(*values.values()))
+        is_new = np.r_[True, (columns[1:] != columns[:-1]).any(1)]
+        if logit.size >= _MIN_QUANTILES_PER_TABLE * is_new.sum():
+            distinct = dict(zip(values, columns[is_new].T, strict=True))
+            return _from_tables(family, distinct, logit, is_new)
+    if family.support.discrete:
+        return _discrete_quantile(family, values, logit)
+    return family.support.unconstrained_map(values).x(_solve(family, values, logit))
+
+
 @ignore_fp_errors
 def invert_uniforms(family: Family, values: Mapping[str, float], uniforms: Array) -> Array:
     """Turn uniform random numbers into lifetimes, all at the same parameter values."""
-    flat, times = uniforms.reshape(-1), np.empty(uniforms.size)
+    if family.support.discrete or family.quantile is None:
+        return _from_one_table(family, values, np.log(uniforms / (1 - uniforms)))
+    formula, flat = _of_probability(family.quantile), uniforms.reshape(-1)
+    times = np.empty(uniforms.size)
     for block in chunks(len(flat), CACHE_BLOCK_SIZE):
-        if family.support.discrete:
-            times[block] = _look_up(family, values, flat[block])
-        elif family.quantile is None:
-            times[block] = _interpolate(family, values, flat[block])
-        else:
-            times[block] = evaluate(
-                _of_probability(family.quantile), {**values, _P.name: flat[block]}
-            )
+        times[block] = evaluate(formula, {**values, _P.name: flat[block]})
     return times.reshape(uniforms.shape)
 
 
+@ignore_fp_errors
 def invert_rows(family: Family, values: Mapping[str, Numbers], uniforms: Array) -> Array:
     """Turn uniform random numbers into lifetimes, where each row has its own parameter values."""
     if family.support.discrete or family.quantile is None:
-        return quantile(family, values, np.log(uniforms), np.log1p(-uniforms))
+        return _numerical_quantile(family, values, np.log(uniforms / (1 - uniforms)))
     return evaluate_per_observation(
         _of_probability(family.quantile), {**values, _P.name: uniforms}, len(uniforms)
     )

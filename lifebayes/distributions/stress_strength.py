@@ -1,10 +1,16 @@
 """The stress-strength reliability P(X > Y) of two independent lifetimes, as a target.
 
 The same quantity is the probability that one of two competing risks causes the failure.
+
+Without a closed form it is an integral. Its derivatives in the parameters are then found by
+differentiating under the integral sign, or by finite differences where that is not valid or the
+trapezoid rule fails.
 """
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache, lru_cache, partial, reduce
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -13,25 +19,21 @@ from lifebayes.distributions.integrals import integral
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.distributions.quantiles import quantile_at_logit
 from lifebayes.distributions.targets import Target
+from lifebayes.distributions.trapezoid import Integrand, central_range, trapezoid_integrals
 from lifebayes.expr import functions as fn
-from lifebayes.expr.graph import Expr
+from lifebayes.expr.graph import ONE, Expr, Function, combine
 from lifebayes.expr.special_functions import numerical
-from lifebayes.expr.tape import evaluate, evaluate_all
-from lifebayes.numerics.arrays import Array, chunks, finite_or, ignore_fp_errors
-from lifebayes.numerics.quadrature_rules import SinhRule
+from lifebayes.expr.tape import evaluate
+from lifebayes.numerics.arrays import Array, ignore_fp_errors
 
 Values = dict[str, Array]  # a column for each parameter
+# A partial derivative, as the sorted positions of the parameters by which it differentiates.
+Derivative = tuple[int, ...]
 
-# The nodes reach 45 interquartile ranges from the median, on the unconstrained scale.
-_RULE = SinhRule(121, 4.5)
-_ROWS = 120  # sets of parameter values that are integrated together, to bound memory
-# The rule's error is roughly squared when its step is halved, so the full rule is far more accurate
-# than its difference from the rule on every other node.
-_COARSE_RULE_TOLERANCE = 1e-3
-# P(X > Y) and P(X <= Y) are integrated separately and must add to 1. If the sinh rule misses the
-# first tolerance, the general quadrature is used. If that misses the second, the result is NaN.
-_SINH_TOTAL_TOLERANCE = 1e-8
+# P(X > Y) and P(X <= Y) are integrated separately. If they do not add to 1 within this tolerance,
+# the result is NaN.
 _TOTAL_TOLERANCE = 1e-5
+_MAX_EXACT_ORDER = 2  # Higher derivatives are finite differences.
 _CONSTANT_LOG_RATIO = 1e-9  # a log ratio that varies less than this is constant up to rounding
 
 
@@ -65,75 +67,155 @@ def _closed_logit(first: Family, second: Family, time: float) -> Expr | None:
     return None
 
 
-def _by_sinh_rule(over: Family, tails: list[Expr], values: Values, quartiles: Array) -> Array:
-    """The expectations (2, rows) of exp(tails) under a continuous distribution.
-
-    A row is NaN if the rule has not converged for it.
-    """
-    mapping = over.support.unconstrained_map(values)
-    unbounded = mapping.low is None and mapping.high is None
-    first, centre, third = np.split(quartiles if unbounded else mapping.t(quartiles), 3, axis=1)
-    t = centre + (third - first) * _RULE.nodes
-    x, slope = (t, 0.0) if unbounded else (mapping.x(t), mapping.log_slope(t))
-    density, *logs = evaluate_all([over.logpdf, *tails], {**values, "x": x})
-    weights = (third - first) * _RULE.weights
-    terms = finite_or(np.exp(density + slope + np.array(logs)) * weights, 0)
-    sums = terms.sum(-1)
-    converged = np.abs(2 * terms[..., ::2].sum(-1) - sums) <= _COARSE_RULE_TOLERANCE * sums
-    return np.where(
-        converged.all(0) & (np.abs(sums.sum(0) - 1) < _SINH_TOTAL_TOLERANCE), sums, np.nan
-    )
+def _tail_integrands(over: Family, other: Family) -> list[Expr]:
+    """The log integrands of P(other > over) and P(other <= over), in the lifetime of `over`."""
+    family = other.on_real_line
+    return [over.logpdf + family.at(tail, over.x) for tail in (family.logsf, family.logcdf)]
 
 
 def _log_odds(over: Family, other: Family, values: Values, quartiles: Array) -> Array:
-    """The log odds that a lifetime from `other` exceeds one from `over`.
-
-    The other's tail probabilities are integrated against the density of `over`.
-    """
-    family = other.on_real_line
-    tails = [family.at(tail, over.x) for tail in (family.logsf, family.logcdf)]
+    """The log odds that a lifetime from `other` exceeds one from `over`."""
+    log_integrands = _tail_integrands(over, other)
     sums = np.full((2, len(quartiles)), np.nan)
     if not (over.support.discrete or over.defective):
-        for part in chunks(len(quartiles), _ROWS):
-            subset = {name: a[part] for name, a in values.items()}
-            sums[:, part] = _by_sinh_rule(over, tails, subset, quartiles[part])
-    unresolved = np.flatnonzero(np.isnan(sums[0]) & ~np.isnan(quartiles[:, 1]))
+        integrands = [Integrand(one) for one in log_integrands]
+        sums = trapezoid_integrals(over, values, integrands, quartiles=quartiles)
+    unresolved = np.flatnonzero(np.isnan(sums[0]) & ~np.isnan(quartiles).any(1))
     if len(unresolved):
         subset = {name: a[unresolved, 0] for name, a in values.items()}
-        sums[:, unresolved] = [
-            integral(over, subset, over.logpdf + tail, panels=48) for tail in tails
-        ]
+        sums[:, unresolved] = [integral(over, subset, one, panels=48) for one in log_integrands]
     if not over.defective:
         sums[:, ~(np.abs(sums.sum(0) - 1) < _TOTAL_TOLERANCE)] = np.nan
     return np.asarray(np.log(sums[0]) - np.log(1 - sums[0] if over.defective else sums[1]))
 
 
-@ignore_fp_errors
-def _logit(first: Family, second: Family, values: Values) -> Array:
-    """The logit of P(X > Y) by quadrature.
+def _derivatives_up_to(order: int, n_parameters: int) -> list[Derivative]:
+    positions = range(n_parameters)
+    return [one for k in range(1, order + 1) for one in combinations_with_replacement(positions, k)]
 
-    The integral is over the narrower distribution, across which the other's tails change slowly.
-    """
-    a, b = (
-        quantile_at_logit(family, values, np.array([-1.0, 0.0, 1.0])) for family in (first, second)
-    )
-    over_first = (np.ptp(a, axis=1) < np.ptp(b, axis=1)) & (
-        not (first.support.discrete or first.defective)
-    )
-    if first.support.depends_on_parameters:
-        # Prefer the one that begins later, so that the other's threshold puts no kink in the range.
-        gap = np.ravel(
-            np.subtract(first.support.endpoints(values)[0], second.support.endpoints(values)[0])
+
+@lru_cache(maxsize=64)
+def _derivative_integrands(
+    over: Family, other: Family, symbols: tuple[Expr, ...], order: int
+) -> list[Integrand]:
+    """The integrand of each of the two probabilities, followed by those of its derivatives."""
+    integrands = []
+    for log_size in _tail_integrands(over, other):
+        factors: dict[Derivative, Expr] = {(): ONE}
+        for derivative in _derivatives_up_to(order, len(symbols)):
+            factor, by = factors[derivative[:-1]], symbols[derivative[-1]]
+            factors[derivative] = factor.diff(by) + factor * log_size.diff(by)
+        integrands += [Integrand(log_size, factor) for factor in factors.values()]
+    return integrands
+
+
+def _log_odds_derivatives(
+    symbols: tuple[Expr, ...],
+    order: int,
+    over: Family,
+    other: Family,
+    values: Values,
+    quartiles: Array,
+) -> Array:
+    """The derivatives (k, rows) of `_log_odds` up to this order; NaN where the quadrature fails."""
+    integrands = _derivative_integrands(over, other, symbols, order)
+    sums = trapezoid_integrals(over, values, integrands, quartiles=quartiles)
+    sums = sums.reshape(2, -1, len(quartiles))
+    of_logs = sums[:, 1:] / sums[:, :1]
+    for k, derivative in enumerate(_derivatives_up_to(order, len(symbols))):
+        if len(derivative) == 2:  # (log P)'' = P''/P - (log P)'(log P)'
+            of_logs[:, k] -= of_logs[:, derivative[0]] * of_logs[:, derivative[1]]
+    return np.asarray(of_logs[0] - of_logs[1])
+
+
+class _LogitByQuadrature:
+    """The logit of P(X > Y) and its derivatives, as primitives of the expression graph."""
+
+    def __init__(
+        self, name: str, first: Family, second: Family, units: Mapping[str, float]
+    ) -> None:
+        self._name, self._first, self._second = name, first, second
+        used = first.logpdf.symbols | second.logpdf.symbols
+        parameters = [p for p in first.parameters if p.symbol in used]
+        self._symbols = tuple(p.symbol for p in parameters)
+        steps = [_difference_step(p, units.get(p.name, 1.0)) for p in parameters]
+        self._differenced = numerical(name, self._value, steps)(*self._symbols)
+        # Differentiation under the integral sign needs a fixed range, and no jump that can move.
+        self._is_smooth = not any(
+            f.support.discrete or f.support.depends_on_parameters or f.defective or f.switches
+            for f in (first, second)
         )
-        over_first = np.where(gap == 0, over_first, gap > 0) & (not first.defective)
-    logit = np.empty(len(over_first))
-    for rows, over, other, quartiles, sign in (
-        (~over_first, second, first, b, 1),
-        (over_first, first, second, a, -1),
-    ):
-        subset = {name: column[rows] for name, column in values.items()}
-        logit[rows] = sign * _log_odds(over, other, subset, quartiles[rows])
-    return logit
+        # The results at the latest parameter values are kept, by the order of the derivatives. Each
+        # derivative is asked for separately, and a posterior evaluates the same nodes many times.
+        self._latest: dict[int, tuple[bytes, Array]] = {}
+        self._primitive = cache(self._new_primitive)
+        self.expression = self._primitive(())(*self._symbols)
+
+    def _new_primitive(self, derivative: Derivative) -> Function:
+        def chain_rule(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
+            return combine(
+                (self._primitive(tuple(sorted((*derivative, k))))(*node.args) * d(argument), 1)
+                for k, argument in enumerate(node.args)
+            )
+
+        function = partial(self._derivative, derivative) if derivative else self._value
+        return Function(f"{self._name}{derivative}", function, chain_rule, numerical=True)
+
+    @ignore_fp_errors
+    def _over_narrower(self, integrate: Callable[..., Array], points: Array) -> Array:
+        """Apply `integrate`, such as `_log_odds`, at the parameter values (parameters, rows).
+
+        The integral is over the narrower distribution, across which the other's tails change
+        slowly.
+        """
+        first, second = self._first, self._second
+        values = {s.name: row[:, None] for s, row in zip(self._symbols, points, strict=True)}
+        of_first, of_second = (central_range(f, values, np.zeros(1)) for f in (first, second))
+        over_first = (np.diff(of_first) < np.diff(of_second))[:, 0] & (not first.support.discrete)
+        if first.support.depends_on_parameters:
+            # Prefer the one that begins later, so that the other's threshold is no kink in range.
+            gap = np.ravel(np.subtract(*(f.support.endpoints(values)[0] for f in (first, second))))
+            over_first = np.where(gap == 0, over_first, gap > 0)
+        over_first &= not first.defective
+        parts = []
+        for rows, over, other, quartiles, sign in (
+            (~over_first, second, first, of_second, 1),
+            (over_first, first, second, of_first, -1),
+        ):
+            if rows.any():
+                subset = {name: column[rows] for name, column in values.items()}
+                parts.append(sign * np.atleast_2d(integrate(over, other, subset, quartiles[rows])))
+        result = np.empty((len(parts[0]), len(over_first)))
+        result[:, np.argsort(over_first, kind="stable")] = np.hstack(parts)
+        return result
+
+    def _all_of_order(self, order: int, points: Array) -> Array:
+        """The value, or all the derivatives up to this order, at points (parameters, rows)."""
+        key = points.tobytes()
+        if order not in self._latest or self._latest[order][0] != key:
+            integrate = partial(_log_odds_derivatives, self._symbols, order) if order else _log_odds
+            self._latest[order] = key, self._over_narrower(integrate, points)
+        return self._latest[order][1]
+
+    def _value(self, *arguments: Array) -> Array:
+        points = np.array(np.broadcast_arrays(*arguments))
+        if not points.size:
+            return np.empty(points.shape[1:])
+        return self._all_of_order(0, points.reshape(len(points), -1)).reshape(points.shape[1:])
+
+    def _derivative(self, derivative: Derivative, *arguments: Array) -> Array:
+        shape, order = np.broadcast(*arguments).shape, len(derivative)
+        points = np.reshape(np.broadcast_arrays(*arguments), (len(arguments), -1))
+        result = np.full(points.shape[1], np.nan)
+        if self._is_smooth and order <= _MAX_EXACT_ORDER and points.size:
+            position = _derivatives_up_to(order, len(points)).index(derivative)
+            result[:] = self._all_of_order(order, points)[position]
+        rest = np.flatnonzero(np.isnan(result) & ~np.isnan(points).any(0))
+        if len(rest):
+            formula = reduce(Expr.diff, [self._symbols[k] for k in derivative], self._differenced)
+            inputs = {s.name: row[rest] for s, row in zip(self._symbols, points, strict=True)}
+            result[rest] = evaluate(formula, inputs)
+        return result.reshape(shape)
 
 
 def _difference_step(parameter: Parameter, unit: float) -> Callable[[Array], Array]:
@@ -153,24 +235,5 @@ def stress_strength_target(
     """
     logit = _closed_logit(first, second, time)
     if logit is None:
-        symbols = first.logpdf.symbols | second.logpdf.symbols
-        used = [p for p in first.parameters if p.symbol in symbols]
-        # The latest result is kept, since a posterior evaluates the same nodes many times.
-        last: dict[bytes, Array] = {}
-
-        def function(*arrays: Array) -> Array:
-            stack = np.array(np.broadcast_arrays(*arrays))
-            flat = stack.reshape(len(used), -1, 1)
-            key = flat.tobytes()
-            if key not in last:
-                last.clear()
-                last[key] = _logit(
-                    first, second, {p.name: a for p, a in zip(used, flat, strict=True)}
-                )
-            return last[key].reshape(stack.shape[1:])
-
-        primitive = numerical(
-            name, function, [_difference_step(p, units.get(p.name, 1.0)) for p in used]
-        )
-        logit = primitive(*(p.symbol for p in used))
+        logit = _LogitByQuadrature(name, first, second, units).expression
     return Target(Parameter(name, 0, 1, closed=True), fn.EXPIT(logit), logit)

@@ -61,9 +61,9 @@ class UnconstrainedMap:
     def log_slope(self, t: Array) -> Array:
         """The log Jacobian, log dx/dt."""
         if self.low is not None and self.high is not None:
-            return np.log(self.high - self.low) - np.logaddexp(0, t) - np.logaddexp(0, -t)
+            return np.log(self.high - self.low) - np.abs(t) - 2 * np.log1p(np.exp(-np.abs(t)))
         if self.low is None and self.high is None:
-            return np.log(self.unit / 2) + np.logaddexp(t, -t)
+            return np.log(self.unit / 2) + np.abs(t) + np.log1p(np.exp(-2 * np.abs(t)))
         return -t if self.low is None else t
 
     def resolvable_range(self, resolution: float) -> tuple[Numbers, Numbers]:

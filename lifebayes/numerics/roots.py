@@ -105,22 +105,25 @@ def find_boundary(
 
 def find_root_newton(
     function: Callable[[Array, Array], tuple[Array, Array]],
-    size: int,
+    start: Array,
     limits: tuple[float, float],
     tolerance: float,
 ) -> Array:
-    """Solve `size` increasing equations by Newton's method, safeguarded by bisection.
+    """Solve increasing equations by Newton's method, safeguarded by bisection.
 
     `function(t, rows)` returns the values and the derivatives at `t` of the equations numbered
-    `rows`. Solved equations are left out of later calls. Every search starts at 0 and stays within
-    `limits`, so a root beyond a limit is reported as that limit. A search ends with one more Newton
-    step once the value is within `tolerance` of zero.
+    `rows`. Solved equations are left out of later calls. Each search begins at its element of
+    `start`, or at 0 if that is not within `limits`. It stays within them, so a root beyond a limit
+    is reported as that limit. It ends with one more Newton step once the value is within
+    `tolerance` of zero.
 
     A value of NaN is taken for an overflow, and the search turns back towards 0. The result is NaN
     where the search ends at such a value.
     """
+    size = len(start)
     roots, rows = np.full(size, np.nan), np.arange(size)
-    t, low, high = np.zeros(size), np.full(size, limits[0]), np.full(size, limits[1])
+    t = np.where((limits[0] < start) & (start < limits[1]), start, 0.0)
+    low, high = np.full(size, limits[0]), np.full(size, limits[1])
     previous_step = np.full(size, np.inf)
     for _ in range(_MAX_NEWTON_STEPS):
         if not len(rows):
@@ -140,8 +143,12 @@ def find_root_newton(
 
         done = accepted & (np.abs(value) < tolerance)
         done |= high - low <= _RESOLUTION * (1 + np.abs(t))
-        roots[rows[done]] = np.where(np.isnan(value), np.nan, t)[done]
-        rows, t, low, high, previous_step = (a[~done] for a in (rows, t, low, high, previous_step))
+        if done.any():
+            roots[rows[done]] = np.where(np.isnan(value), np.nan, t)[done]
+            rest = np.flatnonzero(~done)
+            rows, t, low, high, previous_step = (
+                a.take(rest) for a in (rows, t, low, high, previous_step)
+            )
     return roots
 
 

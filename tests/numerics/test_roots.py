@@ -48,14 +48,17 @@ def test_newton_converges_where_the_plain_iteration_diverges():
     def function(t, rows):
         return np.arctan(t - roots[rows]), 1 / (1 + (t - roots[rows]) ** 2)
 
-    found = find_root_newton(function, len(roots), (-500, 500), 1e-9)
+    found = find_root_newton(function, np.zeros(len(roots)), (-500, 500), 1e-9)
     assert found == pytest.approx(np.minimum(roots, 500), abs=1e-12)
 
 
 def test_newton_inverts_the_normal_cdf():
     p = np.array([0.001, 0.2, 0.5, 0.99])
     found = find_root_newton(
-        lambda t, rows: (special.ndtr(t) - p[rows], stats.norm.pdf(t)), 4, (-30, 30), 1e-11
+        lambda t, rows: (special.ndtr(t) - p[rows], stats.norm.pdf(t)),
+        np.zeros(4),
+        (-30, 30),
+        1e-11,
     )
     assert found == pytest.approx(special.ndtri(p), abs=1e-13)
 
