@@ -61,7 +61,8 @@ class Posterior:
     The model of `search` has each parameter restricted to the open range of its prior. `mle`
     returns the unrestricted model and its maximum likelihood fit, which only some methods and
     losses need. `smaller`, if given, is the same posterior for smaller samples, whose tails are at
-    least as heavy and cheaper to check.
+    least as heavy and cheaper to check. `n_pilot_samples` of the search's pilot samples stand for
+    the study in the checks that are too costly for every replicate.
     """
 
     prior: Prior
@@ -70,6 +71,7 @@ class Posterior:
     mle: Callable[[], tuple[Model, OptimizeResult]]
     generator: np.random.Generator
     smaller: Posterior | None = field(default=None, kw_only=True)
+    n_pilot_samples: int = field(default=N_PILOT_SAMPLES, kw_only=True)
 
     @cached_property
     def model(self) -> Model:
@@ -169,7 +171,8 @@ class Posterior:
     def pilot(self) -> Posterior:
         """The same posterior for the first few samples of its study."""
         pilot = self.search.pilot
-        return replace(self, sample=pilot.take(np.arange(min(N_PILOT_SAMPLES, pilot.n_replicates))))
+        rows = np.arange(min(self.n_pilot_samples, pilot.n_replicates))
+        return replace(self, sample=pilot.take(rows))
 
     def take(self, rows: Array) -> Posterior:
         """Return the posteriors of the replicates with these sorted, distinct indices."""
