@@ -6,7 +6,7 @@ that points have shape (d, m) and Hessians (d, d, m). A point is given in uncons
 coordinates, such as the logarithm of a positive parameter. Only a parameter with a closed domain,
 or with a range that the user gave, has bounds. They are handled by projection.
 
-The steps themselves are in `newton_step`. This module repeats them, and records each run as it ends.
+One iteration is in `newton_step`. This module repeats it, and records each run as it ends.
 """
 
 from collections.abc import Callable, Sequence
@@ -203,9 +203,8 @@ def maximize(
             _record_ended_runs(result, active[ended], RunState.unpacked(state[:, ended], d), start)
         going_on = (~ended).nonzero()[0]
         if prune and iteration and iteration % _PRUNE_EVERY == 0 and len(going_on):
-            _write_best(
-                result, active[going_on], Evaluation(*(a.take(going_on, -1) for a in runs.best))
-            )
+            best = Evaluation(*(part.take(going_on, -1) for part in runs.best))
+            _write_best(result, active[going_on], best)
             going_on = going_on[~prune(result, active[going_on], next_points.take(going_on, 1))]
         if not len(going_on):
             break

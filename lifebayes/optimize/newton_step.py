@@ -143,7 +143,7 @@ def _trust_region_step(gradient: Array, curvature: Array, radius: Array) -> Arra
 def _propose(origin: Evaluation, region: TrustRegion, bounds: tuple[Array, ...]) -> Step:
     """Return the next step from `origin`, which is the best point outside a watchdog phase.
 
-    It is the full Newton step if the Hessian is negative definite and the step is within the radius.
+    It is the full Newton step if the Hessian is negative definite and that step is short enough.
     """
     point, gradient, curvature = origin.point, origin.gradient, -origin.hessian
     from_best = region.watchdog_steps == 0

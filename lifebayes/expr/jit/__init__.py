@@ -85,8 +85,9 @@ def columnwise(function: Callable[..., Array]) -> Callable[..., Array]:
 
     The function must treat each column of its arrays separately, where a column is one index of
     the last axis. Its positional arguments are arrays of numbers, its keyword arguments are
-    constants, and its result is a matrix. It may use arithmetic, comparisons, `np.where`, sums and extremes over the first axis, `eigh` and
-    `replace_columns`, but it must not branch on the values in an array.
+    constants, and its result is a matrix. It may use arithmetic, comparisons, `np.where`, sums and
+    extremes over the first axis, `eigh` and `replace_columns`, but it must not branch on the values
+    in an array.
     """
     if not is_enabled():
         return function
