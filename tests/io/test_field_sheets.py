@@ -160,6 +160,10 @@ CLEAN = [
     (PLAIN, "Failure times,hours / ,Months,State / 0,12,F / 1,30,F / 2,45,S"),
     (PLAIN, "Failure times,hours / N,Broken / 12,1 / 30,1 / 45,0"),
     (Counter({(3, 3): 8, (5, 5): 9, (9, inf): 700}), "Age,N,status / 3,8,F / 5,9,F / 9,700,S"),
+    (PLAIN, "Hours,Pass/Fail / 12,F / 30,F / 45,P"),
+    (PLAIN, "Hours,Status / 12,NOK / 30,NOK / 45,OK"),
+    (PLAIN, "Unit,Failed at (h),Test duration (h) / 1,12,45 / 2,30,45 / 3,,45"),
+    (PLAIN, "Time,Failed at / 40,12 / 45,30 / 45,"),
     (PLAIN, "时间,状态 / 12,失效 / 30,失效 / 45,删失"),
 ]
 
@@ -195,6 +199,22 @@ def test_the_age_of_the_newest_shipment_settles_a_zero_filled_chart(text):
 @pytest.mark.parametrize("header", ["value,Temp", "Age at failure,Load"])
 def test_a_stress_is_not_the_time(header):
     assert units(read_text(f"{header} / 12,85 / 30,85 / 45,125 / 7,125")) == failed(12, 30, 45, 7)
+
+
+@pytest.mark.parametrize(
+    "text", ["t,Failed/Suspended / 12,1 / 30,1 / 45,0", "t,Pass/Fail / 12,0 / 30,0 / 45,1"]
+)
+def test_a_heading_with_both_outcomes_gives_1_to_the_first(text):
+    dataset = read_text(text)
+    assert units(dataset) == PLAIN and "both outcomes" in dataset.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["Month,Failed,Not failed / 1,2,50 / 2,3,80", "Miles,Failed,Passed / 0-1,2,50 / 1-2,3,80"],
+)
+def test_the_survivors_of_a_life_table_stay_withdrawals(text):
+    assert read_text(text).columns.keys() == {"time", "failures", "survivors"}
 
 
 def test_a_word_in_place_of_an_end_date():
@@ -309,6 +329,7 @@ def test_each_hint_gives_what_it_promises_or_another_question(text, outcomes):
         ("Hours,Failed,Survived / 10,1,19 / 20,6,24 / 30,9,16", "inspected only once"),
         ("hours,N,status / 36,95,F / 42,147,F / 30,378,F / 51,61,S", "taken for the number"),
         ("Serial,Hours / A1,12 / A2,30 / A3,45 / A2,30", "line 5.*entered twice"),
+        ("Hours,Death / 12, / 30, / 45,", "'Death' is empty"),
         ("Week,Failures / 1,4 / 2,9 / 3,7", "inspections"),
         ("From,To,Failures / 0,10,4 / 10,20,9 / 20,30,7", "last inspection"),
         ("Hours,Failed,Not failed / 10,1,19 / 20,6,24 / 30,9,16", "inspected only once"),
@@ -325,6 +346,9 @@ def test_data_that_break_an_assumption_give_a_warning(text, words):
 @pytest.mark.parametrize(
     ("text", "options", "words"),
     [
+        ("Cycles,Units remaining / 0,20 / 100,18 / 200,9 / 300,0", {}, "Add a column 'failed'"),
+        ("Hours,Tested,Passed / 100,50,48 / 200,60,55", {}, "Add a column 'failed'"),
+        ("Specimen,Cycles / A,120k / B,1.2M", {}, "'120k' is not a number"),
         (ZERO_FILLED, {}, "triangle of zeros.*suggest is 1"),
         (ZERO_FILLED, {"censored_at": 0}, "lines 2, 3, 4.*has not passed"),
         ("Lot,Sold,1,2,3,4 / A,900,5,6,4,7 / B,900,4,7,5,0 / C,900,6,5,0,0", {}, "suggest is 2"),

@@ -1,5 +1,6 @@
 """Find the columns that give the censoring status of each unit, and decode their values."""
 
+import re
 import shlex
 from collections.abc import Sequence
 
@@ -15,6 +16,7 @@ from lifebayes.io.vocabulary import (
     YES,
     CensoringType,
     cell_says,
+    hints,
     legend_in,
     parse_status,
     status_word,
@@ -42,6 +44,8 @@ def _coding_in_words(column: Column) -> Coding:
         coding.pop("f", None)
     if len(levels) > 1 and levels <= {*_INITIALS, "f", "s", "c"} and levels != {"l", "r"}:
         coding |= {word: _INITIALS[word] for word in levels if word in _INITIALS}
+    if levels == {"p", "f"} and column.hints("status", "fail", "outcome"):  # pass and fail
+        coding["p"] = RIGHT
     if column.hints("censor", "survive") and levels & {"left", "right", "interval"}:
         coding |= dict.fromkeys(levels & {"none", "no"}, EXACT)
     return coding
@@ -202,6 +206,13 @@ def _coding_of_software(assignment: ColumnRoles, column: Column, has_bounds: boo
     return None
 
 
+def _first_of_two_outcomes(column: Column) -> str | None:
+    """Return the first word of a heading such as "Pass/Fail" or "Failed or suspended"."""
+    outcomes = re.split(r"/| or ", column.name)
+    names_both = len(outcomes) == 2 and column.hints("fail") and column.hints("survive")
+    return outcomes[0].strip() if names_both else None
+
+
 def _coding_by_convention(assignment: ColumnRoles, column: Column) -> Coding:
     """Decode status words, and read yes or 1 as agreeing with the heading."""
     levels = column.levels - {""}
@@ -220,6 +231,12 @@ def _coding_by_convention(assignment: ColumnRoles, column: Column) -> Coding:
         )
     if column.hints("below"):
         yes, no = LEFT, FAILED
+    elif first_outcome := _first_of_two_outcomes(column):
+        yes, no = (FAILED, RIGHT) if "fail" in hints(first_outcome) else (RIGHT, FAILED)
+        assignment.warnings.append(
+            f"{column} names both outcomes, so 1 or yes was taken for the first, "
+            f"{excerpt(first_outcome)}. Give --failure-code to be sure."
+        )
     elif column.hints("survive"):
         yes, no = RIGHT, FAILED
     else:

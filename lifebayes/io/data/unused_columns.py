@@ -10,6 +10,7 @@ from lifebayes.errors import InputError, excerpt
 from lifebayes.io.data.assumptions import is_assumed_complete
 from lifebayes.io.data.column_roles import ColumnRoles
 from lifebayes.io.data.columns import Column, list_columns
+from lifebayes.io.data.layouts.life_tables import falls_steadily
 from lifebayes.io.data.lifetimes import Lifetimes
 from lifebayes.io.data.role_guess import Confidence, as_count, as_status
 from lifebayes.io.delimited import N_SNIFFED_ROWS
@@ -91,9 +92,23 @@ def _check_for_bound(assignment: ColumnRoles, column: Column) -> None:
         assignment.ask(column, "may be the end of an interval", "--right-column {} if it is")
 
 
+def _counts_units_still_working(assignment: ColumnRoles, column: Column) -> bool:
+    """Return whether a count of survivors falls with time, or stands beside the numbers tested."""
+    if not (column.hints("remaining", "passed") and column.is_whole and column.is_full):
+        return False
+    if not assignment.is_open("survivors") or "status" in assignment.roles:
+        return False
+    return falls_steadily(column) or bool(assignment.free_numeric("tested"))
+
+
 def _check_for_counts(assignment: ColumnRoles, column: Column) -> None:
     """Stop if a numeric column is headed as a number of failures, survivors or units tested."""
     roles = assignment.roles
+    if "failures" not in roles and _counts_units_still_working(assignment, column):
+        raise InputError(
+            f"{column} counts the units that were still working. Add a column 'failed', with the "
+            "number of failures found at each time."
+        )
     if column.hints("survive", "censor") and assignment.is_open("survivors") and column.known.any():
         assignment.ask(column, "may count or list survivors", "--survivors-column {} if it does")
     if column.hints("share") and column.hints("fail", "survive") and "status" not in roles:
@@ -203,6 +218,11 @@ def _warn_of_unused_layouts(assignment: ColumnRoles) -> None:
     """Warn of an empty status column, and of two dates that might have given the lifetimes."""
     for column in assignment.table.columns:
         is_needed = column.hints("status", "censor", "survive", "count")
+        is_needed |= column.hints("fail") and not assignment.roles.keys() & {
+            "status",
+            "end",
+            "failures",
+        }
         if column.kind == "empty" and is_needed and column not in assignment.aside:
             assignment.warnings.append(f"{column} is empty, so the fit was made without it.")
     time, dates = assignment.roles.get("time"), [c for c in assignment.free() if c.kind == "date"]

@@ -57,6 +57,7 @@ _TIME_LAYOUTS: tuple[tuple[Callable[[ColumnRoles], Iterator[Proposal]], set[str]
     (differences.propose_dates, {"start", "end", "time"}),
     (differences.propose_readings, {"start", "end", "time"}),
     (time_columns.propose_surv_matrix, set()),
+    (time_columns.propose_failure_or_end, set()),
     (time_columns.propose_last_inspection, {"time"}),
     (time_columns.propose_bounds, {"left", "right", "time"}),
     (time_columns.propose_one_time, {"time"}),

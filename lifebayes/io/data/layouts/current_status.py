@@ -130,6 +130,13 @@ def propose_passed_and_failed(given: ColumnRoles) -> Iterator[Proposal]:
     others = count_columns(given, "at risk", "survive", "censor", "lower", "upper")
     if set(others) - set(passes) or failures[0].hints("cumulative"):
         return
+    if not (passes[0].hints("test result") or failures[0].hints("rejected")):
+        return
+    ages = [
+        c for c in (*given.roles.values(), *given.free_numeric()) if c not in (*failures, *passes)
+    ]
+    if not any(c.is_full or c.kind == "duration" for c in ages):  # Ranges make it a life table.
+        return
     failed, passed = np.nan_to_num(failures[0].by_row), np.nan_to_num(passes[0].by_row)
     total = failed + passed
     are_flags = passed.max() <= 1 and failed.max() <= 1

@@ -68,10 +68,18 @@ def _survivor_counts(assignment: ColumnRoles) -> list[Column]:
     return withdrawals or counts
 
 
+def falls_steadily(column: Column) -> bool:
+    """Return whether a count never rises and lasts to the final row, as the units working do."""
+    steps = np.diff(column.known)
+    return bool(len(steps) > 1 and (steps <= 0).all() and steps.any() and column.known[:-1].all())
+
+
 def _are_counts(failures: list[Column], survivors: list[Column]) -> bool:
     """Return whether these columns count units, and are not the codes of a status."""
     if not failures:  # A progressively censored test has one failure in each row.
         if not survivors or survivors[0].words.startswith("c"):
+            return False
+        if survivors[0].hints("remaining", "passed") and falls_steadily(survivors[0]):
             return False
         return bool(survivors[0].known.max() > 1 and survivors[0].known.min() == 0)
     failed = failures[0]
@@ -193,7 +201,7 @@ def may_be_inspected_once(survivors: Array, failed: Array) -> bool:
     return bool(np.mean(survivors > 0) > 0.75 and (failed != 1).any())
 
 
-def _withdrawals(assignment: ColumnRoles, failed: Array) -> Array:
+def _withdrawals(assignment: ColumnRoles, failed: Array, times: TimeInterval) -> Array:
     """Return the number of units that are right-censored in each row."""
     listed, at_risk = assignment.roles.get("survivors"), assignment.roles.get("at risk")
     if listed is None:
@@ -210,8 +218,8 @@ def _withdrawals(assignment: ColumnRoles, failed: Array) -> Array:
             )
         if _is_number_still_working(withdrawn, failed):
             return _inferred_withdrawals(assignment, failed, withdrawn + failed, listed)
-        is_named = "survivors" in assignment.options.named
-        if may_be_inspected_once(withdrawn, failed) and not (is_named or at_risk):
+        is_clear = "survivors" in assignment.options.named or at_risk or times.has_intervals
+        if may_be_inspected_once(withdrawn, failed) and not is_clear:
             assignment.warnings.append(
                 f"the failures were taken to occur exactly at each time, and the units under "
                 f"{listed} to be withdrawn then. Give --survivors-column {listed.handle} to "
@@ -284,7 +292,7 @@ def _are_repeated_inspections(assignment: ColumnRoles, ages: Array, failed: Arra
 
 def _read(assignment: ColumnRoles, times: TimeInterval) -> Lifetimes:
     failed = _failures(assignment)
-    withdrawn = _withdrawals(assignment, failed)
+    withdrawn = _withdrawals(assignment, failed, times)
     if not times.has_intervals and _are_repeated_inspections(assignment, times.upper, failed):
         assignment.note("each failure lies between its inspection and the one before")
         times = TimeInterval(np.r_[0, times.upper[:-1]], times.upper)

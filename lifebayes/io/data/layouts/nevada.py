@@ -68,7 +68,7 @@ def _completed_periods(
     ages = newest_age + step * np.arange(len(returns))[::-1][oldest_first]
     has_passed = positions <= ages[:, None]
     assignment.refuse(
-        np.where(has_passed, 0, returns).any(1),
+        np.where(has_passed, 0, returns).sum(1) > 0,
         f"it has returns in a period that has not passed, if the newest shipment has the age "
         f"{newest_age:g}. Give a larger --censored-at.",
     )

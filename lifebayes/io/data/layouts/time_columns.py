@@ -77,10 +77,11 @@ def _possible_times(assignment: ColumnRoles) -> list[Column]:
     """Return the named or the likely time columns, or else one whose bad cells can be reported."""
     if "time" in assignment.roles:
         return [assignment.roles["time"]]
-    found, columns = time_candidates(assignment), assignment.table.columns
-    if not found and len(columns) == 1:
-        found = [c for c in assignment.free() if c.kind != "date" and not c.hints("serial")]
-    return found or [c for c in columns if c.hints("lifetime") and c.kind != "date"]
+    likely, columns = time_candidates(assignment), assignment.table.columns
+    if not likely and len(columns) == 1:
+        likely = [c for c in assignment.free() if c.kind != "date" and not c.hints("serial")]
+    headed = [c for c in columns if c.hints("lifetime") and c.kind != "date"]
+    return likely or headed or [c for c in assignment.free("time") if c.kind == "text"][:1]
 
 
 def read_one_time(assignment: ColumnRoles) -> TimeInterval:
@@ -134,6 +135,33 @@ def propose_last_inspection(given: ColumnRoles) -> Iterator[Proposal]:
         answer = f"--column {column.handle} if that column holds the times of the failures"
         assignment = partial.assign({"time": column})
         yield Proposal(assignment, _read_last_inspection, Evidence.HEADINGS, answer)
+
+
+def _read_failure_or_end(assignment: ColumnRoles) -> TimeInterval:
+    failure, end = assignment.roles["time"], assignment.roles["end of observation"]
+    failure_times, end_times = times_in(assignment, failure), times_in(assignment, end)
+    assignment.note(f"a unit with nothing under {failure} is censored at {end}")
+    has_survived = np.isnan(failure_times)
+    return TimeInterval(
+        np.where(has_survived, end_times, failure_times),
+        np.where(has_survived, np.inf, failure_times),
+    )
+
+
+def propose_failure_or_end(given: ColumnRoles) -> Iterator[Proposal]:
+    """Propose a failure time that is blank for survivors, beside each unit's time on test."""
+    if "status" in given.roles:
+        return
+    failures = [c for c in given.free_numeric("fail") if c.hints("time") or c.words.endswith(" at")]
+    for failure in (c for c in failures if "" in c.levels):
+        for end in given.free_numeric("time"):
+            is_other_time = end.hints("fail", "group", "date", "entry", "lower", "last seen")
+            if end.is_full and not is_other_time and not (failure.by_row > end.by_row).any():
+                assignment = given.assign({"time": failure, "end of observation": end})
+                others = [c for c in assignment.free_numeric("time") if c.is_full]
+                answer = " ".join(f"--ignore-column {c.handle}" for c in others)
+                answer += f" if the survivors ran until {end}"
+                yield Proposal(assignment, _read_failure_or_end, Evidence.HEADINGS, answer)
 
 
 def _read_surv_matrix(assignment: ColumnRoles) -> TimeInterval:
