@@ -7,7 +7,6 @@ expensive and seldom used, as is a series that replaces a formula near an endpoi
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -49,7 +48,6 @@ class DeferredFormula:
     formula: Expr
     symbols: tuple[Expr, ...]
     by: tuple[int, ...]
-    compiled: Any = None  # The compiler keeps its version of the formula here.
 
     def derivative(self) -> Expr:
         return reduce(Expr.diff, (self.symbols[i] for i in self.by), self.formula)

@@ -19,15 +19,16 @@ import numpy as np
 from lifebayes.expr import jit
 from lifebayes.expr.functions import absolute
 from lifebayes.expr.graph import Expr, combine
-from lifebayes.expr.sums import INCREMENT
+from lifebayes.expr.sums import COUNT, INCREMENT
 from lifebayes.expr.tape import Tape, run
 from lifebayes.numerics.arrays import Array, Numbers, chunks, ignore_fp_errors, take_rows
 
 if TYPE_CHECKING:
-    from lifebayes.expr.jit.row_kernels import RowKernel
+    from lifebayes.expr.jit.row_kernels import BoundArrays, RowKernel
 
 # The number of values in a block. At 120 kB each, several arrays stay in the cache.
 CACHE_BLOCK_SIZE = 15_000
+_MIN_ROWS = 8  # The widest vectors hold this many rows.
 
 
 class _Stage:
@@ -38,7 +39,8 @@ class _Stage:
     """
 
     def __init__(self, tape: Tape, members: list[int], keep: set[int]) -> None:
-        self._tape, slots = tape, tape.slots
+        self._tape, self._members, slots = tape, members, tape.slots
+        self._results = sorted(keep.intersection(members))
         body = {i for i in members if any(slots[arg].per_observation for arg in slots[i].args)}
         after: set[int] = set()
         for i in members:
@@ -56,33 +58,61 @@ class _Stage:
         # A long row is cut into blocks too, unless it is a result or its differences are needed.
         self.whole_rows = bool(self.kept) or any(s[0] is INCREMENT.evaluate for s in self.body)
 
-    def __call__(self, values: dict[int, Any], rows: Array, *, may_compile: bool = True) -> None:
+    def with_numpy(self, values: dict[int, Any], rows: Array) -> None:
         """Add this stage's results to `values`.
 
         The per-observation entries of `values` are whole arrays, from which `rows` selects. The
-        other entries already have one row for each of `rows`.
+        other entries already have one row for each of `rows`, or a single row for all.
         """
         run(self.before, values)
         if self.body:
-            remaining = None
-            if may_compile and jit.is_enabled():
-                with jit.disabled_on_failure():
-                    remaining = self._kernel.fill(values, rows)
-            if remaining is None:
-                values |= self._in_blocks(values, rows)
-            elif len(remaining):
-                self._replace_rows(values, rows, remaining)
+            values |= self._in_blocks(values, rows)
         run(self.after, values)
 
-    def _replace_rows(self, values: dict[int, Any], rows: Array, positions: Array) -> None:
-        """Run the body with NumPy on `rows[positions]`, and overwrite their results in `values`."""
-        inputs = {
-            i: values[i] if i in self.observation_reads else take_rows(values[i], positions)
-            for i in self.body_reads
-        }
-        for i, result in self._in_blocks(inputs, rows[positions]).items():
-            if len(values[i]) == len(rows):  # The number of observations is not stored by row.
-                values[i][positions] = result
+    def __call__(self, values: dict[int, Any], rows: Array) -> None:
+        """Do the same as `with_numpy`, but with compiled code if the job uses that."""
+        if self.body and len(rows) and jit.is_enabled():
+            with jit.disabled_on_failure():
+                if self._with_kernel(values, rows):
+                    return
+        self.with_numpy(values, rows)
+
+    @cached_property
+    def _kernel(self) -> tuple[RowKernel, list[int], list[int]]:
+        """The compiled stage, its per-row inputs, and its results with the per-row ones first.
+
+        A number of observations is among the inputs, since it is the same for all rows.
+        """
+        from lifebayes.expr.jit.row_kernels import RowKernel
+
+        slots = self._tape.slots
+        counts = {i for i in self._members if slots[i].call is COUNT.evaluate}
+        counts = {i for i in counts if slots[i].args[0] in self.reads}
+        reads = sorted((self.reads | counts).difference(self.constants))
+        row_inputs = [i for i in reads if not slots[i].per_observation]
+        results = [i for i in self._results if i not in counts]
+        results.sort(key=lambda i: slots[i].per_observation)
+        members = set(self._members) - counts
+        return RowKernel(self._tape, members, results, row_inputs), row_inputs, results
+
+    def _with_kernel(self, values: dict[int, Any], rows: Array) -> bool:
+        """Run the compiled stage, and return True, unless it needs a function that is missing."""
+        (kernel, row_inputs, results), slots = self._kernel, self._tape.slots
+        bound = kernel.bind(values)
+        if bound is None:
+            return False
+        for i in row_inputs:
+            if slots[i].call is COUNT.evaluate:
+                values[i] = COUNT.evaluate(values[slots[i].args[0]])
+        per_row, per_observation, left = kernel(bound, rows, *(values[i].T for i in row_inputs))
+        arrays = [*per_row[:, :, None].copy(), *per_observation]
+        if len(left):
+            rest = values | {i: take_rows(values[i], left) for i in row_inputs}
+            self.with_numpy(rest, rows[left])
+            for i, array in zip(results, arrays, strict=True):
+                array[left] = rest[i]
+        values.update(zip(results, arrays, strict=True))
+        return True
 
     def _in_blocks(self, values: dict[int, Any], rows: Array) -> dict[int, Any]:
         """Run the body with NumPy, on a few rows at a time."""
@@ -103,12 +133,6 @@ class _Stage:
             for i in per_row:
                 results[i][part] = block[i]
         return results
-
-    @cached_property
-    def _kernel(self) -> RowKernel:
-        from lifebayes.expr.jit.row_kernels import RowKernel
-
-        return RowKernel(self._tape, {step[2] for step in self.body}, (*self.sums, *self.kept))
 
     def _block(
         self, values: dict[int, Any], rows: Array, part: slice, width: int
@@ -138,10 +162,71 @@ class _Program:
         self.tape = tape = Tape(outputs, free)
         calls = [i for i, slot in enumerate(tape.slots) if slot.call]
         keep = set(tape.outputs)
-        self.varying = _Stage(tape, [i for i in calls if tape.slots[i].varies], keep)
+        self._varying_slots = [i for i in calls if tape.slots[i].varies]
+        self.varying = _Stage(tape, self._varying_slots, keep)
         self.precomputed = {i for i in self.varying.reads | keep if not tape.slots[i].varies}
         self.fixed = _Stage(tape, [i for i in calls if not tape.slots[i].varies], self.precomputed)
         self.free = [tape.inputs.get(symbol.name) for symbol in free]
+        # The precomputed slots that have one number for each row.
+        self.row_constants = [
+            i
+            for i in sorted(self.precomputed.difference(tape.constants))
+            if not tape.slots[i].per_observation
+        ]
+
+    @cached_property
+    def kernel(self) -> RowKernel:
+        """The compiled varying stage. Its per-row inputs are the point and the `row_constants`."""
+        from lifebayes.expr.jit.row_kernels import RowKernel
+
+        row_inputs = [*self.free, *self.row_constants]
+        return RowKernel(self.tape, self._varying_slots, self.tape.outputs, row_inputs)
+
+
+class _PreparedProgram:
+    """A program with the results of its fixed stage (`values`) for one batch of `size` rows."""
+
+    def __init__(self, program: _Program, values: dict[int, Any], size: int) -> None:
+        self._program, self._values, self._size = program, values, size
+
+    def __call__(self, point: Array, rows: Array) -> Array:
+        """The outputs (k, m) for each of `rows` (m) at its own column of `point` (d, m)."""
+        if jit.is_enabled() and self._bound is not None:
+            with jit.disabled_on_failure():
+                row_constants = self._row_constants.take(rows, axis=1)
+                outputs, _, left = self._program.kernel(self._bound, rows, point, row_constants)
+                if len(left):
+                    outputs[:, left] = self._with_numpy(point[:, left], rows[left])
+                return outputs
+        return self._with_numpy(point, rows)
+
+    @cached_property
+    def _bound(self) -> BoundArrays | None:
+        tape = self._program.tape
+        if any(tape.slots[i].per_observation for i in tape.outputs):
+            return None
+        return self._program.kernel.bind(self._values)
+
+    @cached_property
+    def _row_constants(self) -> Array:
+        matrix = np.empty((len(self._program.row_constants), self._size))
+        for line, slot in zip(matrix, self._program.row_constants, strict=True):
+            line[:, None] = self._values[slot]
+        return matrix
+
+    def _with_numpy(self, point: Array, rows: Array) -> Array:
+        program, values = self._program, dict(self._values)
+        for slot in program.row_constants:
+            if values[slot].ndim:
+                values[slot] = take_rows(values[slot], rows)
+        for free_slot, coordinate in zip(program.free, point, strict=True):
+            if free_slot is not None:
+                values[free_slot] = coordinate[:, None]
+        program.varying.with_numpy(values, rows)
+        outputs = np.empty((len(program.tape.outputs), len(rows), 1))
+        for k, slot in enumerate(program.tape.outputs):
+            outputs[k] = values[slot]
+        return outputs[..., 0]
 
 
 def _derivative_indices(size: int, order: int) -> list[tuple[int, ...]]:
@@ -197,11 +282,20 @@ def evaluate_compiled(
         if array.size > array.shape[-1]:
             array = np.broadcast_to(array, (*shape[:-1], array.shape[-1]))
         arrays[name] = array.reshape(-1, array.shape[-1])
+    if n_rows == 1:  # Compiled code works on several rows at once, so one row is cut into pieces.
+        n_rows = _MIN_ROWS
+        for name, array in arrays.items():
+            if array.size > 1:
+                arrays[name] = np.pad(array[0], (0, -array.size % n_rows), "edge").reshape(
+                    n_rows, -1
+                )
     along_rows = frozenset(name for name, array in arrays.items() if array.shape[1] > 1)
     tape, stage = _pointwise_stage(tuple(outputs), along_rows)
     values = tape.constants | {slot: arrays[name] for name, slot in tape.inputs.items()}
     stage(values, np.arange(n_rows))
-    return [np.broadcast_to(values[i], (n_rows, shape[-1])).reshape(shape) for i in tape.outputs]
+    size = math.prod(shape)
+    results = (np.broadcast_to(values[i], (n_rows, -(-size // n_rows))) for i in tape.outputs)
+    return [result.reshape(-1)[:size].reshape(shape) for result in results]
 
 
 @dataclass(frozen=True)
@@ -219,7 +313,7 @@ class Objective:
     inputs: Mapping[str, Numbers]
     size: int
     source: Array | None = None
-    _prepared: dict[int, dict[int, Any]] = field(default_factory=dict, compare=False)
+    _prepared: dict[int, _PreparedProgram] = field(default_factory=dict, compare=False)
 
     @ignore_fp_errors
     def __call__(self, point: Array, rows: Array, order: int = 2) -> list[Array]:
@@ -230,25 +324,11 @@ class Objective:
         """
         if not len(rows):
             return [np.empty((len(point),) * k + (0,)) for k in range(order + 1)]
-        program = _program(self.expression, self.free, order)
         if order not in self._prepared:
-            self._prepared[order] = self.prepared(program)
-        values = {
-            i: value
-            if program.tape.slots[i].per_observation or not value.ndim
-            else take_rows(value, rows)
-            for i, value in self._prepared[order].items()
-        }
-        for slot, coordinate in zip(program.free, point, strict=True):
-            if slot is not None:
-                values[slot] = coordinate[:, None]
-        program.varying(values, rows)
-        results = np.empty((len(program.tape.outputs), len(rows), 1))
-        for k, slot in enumerate(program.tape.outputs):
-            results[k] = values[slot]
-        return [
-            results[..., 0].take(positions, 0) for positions in _tensor_positions(len(point), order)
-        ]
+            program = _program(self.expression, self.free, order)
+            self._prepared[order] = _PreparedProgram(program, self.prepared(program), self.size)
+        outputs = self._prepared[order](point, rows)
+        return [outputs.take(positions, 0) for positions in _tensor_positions(len(point), order)]
 
     def value(self, point: Array, rows: Array | None = None) -> Array:
         """The value alone, by default for all the rows."""
@@ -273,10 +353,12 @@ class Objective:
             if not tape.slots[slot].varies:
                 values[slot] = np.atleast_2d(np.asarray(self.inputs[name], dtype=float))
         source = np.arange(self.size) if self.source is None else self.source
-        # Rows that were selected, such as the lines of a grid, are prepared often enough for
-        # compiled code to pay.
-        program.fixed(values, source, may_compile=self.source is not None)
-        if self.source is not None:
+        if self.source is None:
+            program.fixed.with_numpy(values, source)
+        else:
+            # Rows that were selected, such as the lines of a grid, are prepared often enough for
+            # compiled code to pay.
+            program.fixed(values, source)
             for slot in program.precomputed.intersection(tape.inputs.values()):
                 if tape.slots[slot].per_observation:
                     values[slot] = take_rows(values[slot], source)

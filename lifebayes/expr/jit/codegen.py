@@ -9,11 +9,10 @@ from __future__ import annotations
 import ctypes
 import itertools
 import struct
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
 
@@ -35,8 +34,8 @@ declare {REAL} @llvm.sqrt.{_V}({REAL})
 declare {REAL} @llvm.copysign.{_V}({REAL}, {REAL})
 declare {REAL} @llvm.masked.load.{_V}.p0(ptr, i32, {MASK}, {REAL})
 declare i64 @llvm.smin.i64(i64, i64)
-define void @run(i64 %count, i64 %width, ptr %rows, ptr %source, ptr noalias %out) {{
 """
+_DEFAULT_ARGUMENTS = "i64 %count, i64 %width, ptr %rows, ptr %source, ptr noalias %out"
 
 
 def _literal(kind: str, items: list[Any]) -> str:
@@ -164,22 +163,33 @@ class StackVariable:
         self.code.lines.append(f"store {value}, ptr {self.address}")
 
 
+@dataclass
+class Register:
+    """A vector that changes from one iteration of a `Code.fast_loop` to the next.
+
+    Unlike a `StackVariable`, it may not be assigned inside a conditional block.
+    """
+
+    value: Vector
+
+
 class Code:
     """The body of a function under construction. Scalars and addresses are named by strings.
 
-    Every function has the same arguments: the integers %count and %width, and the pointers %rows,
-    %source and %out.
+    Unless other `arguments` are declared, the function takes the integers %count and %width, and
+    the pointers %rows, %source and %out.
 
     Attributes:
-        left_to_numpy: Is 1 in each lane in which, since `begin_row`, a function has met an argument
-            that its vector version does not cover. The caller then evaluates that row with NumPy.
+        left_to_numpy: Is set to 1 in each lane in which a function meets an argument that its
+            vector version does not cover. The caller then evaluates that row with NumPy.
     """
 
     left_to_numpy: StackVariable
     _lanes_in_use: Vector
 
-    def __init__(self) -> None:
+    def __init__(self, arguments: str = _DEFAULT_ARGUMENTS) -> None:
         self.lines: list[str] = []
+        self._arguments = arguments
         self._variables: list[str] = []
         self._numbers = itertools.count()  # for the names of values and labels
         self._row_constants: set[Vector] = set()
@@ -253,12 +263,34 @@ class Code:
         self.lines += [f"br i1 {more}, label %top{k}, label %done{k}", f"done{k}:"]
 
     @contextmanager
-    def if_any(self, mask: Vector) -> Iterator[None]:
-        """Emit a block that runs only if the mask is true in some lane."""
-        test, k = mask.any(), next(self._numbers)
+    def fast_loop(
+        self, start: str | int, end: str, step: str | int, registers: Sequence[Register] = ()
+    ) -> Iterator[str]:
+        """Emit a loop like `loop`, but keep its index and the `registers` out of memory."""
+        k = next(self._numbers)
+        self.lines += [f"br label %enter{k}", f"enter{k}:", f"br label %top{k}", f"top{k}:"]
+        index = self.emit(f"phi i64 [{start}, %enter{k}], [%next{k}, %bottom{k}]")
+        for j, register in enumerate(registers):
+            sources = f"[{register.value.name}, %enter{k}], [%next{k}_{j}, %bottom{k}]"
+            register.value = self.vector(f"phi {REAL} {sources}")
+        yield index
+        self.lines += [f"br label %bottom{k}", f"bottom{k}:", f"%next{k} = add i64 {index}, {step}"]
+        for j, register in enumerate(registers):
+            self.lines.append(f"%next{k}_{j} = bitcast {register.value} to {REAL}")
+        more = self.emit(f"icmp slt i64 %next{k}, {end}")
+        self.lines += [f"br i1 {more}, label %top{k}, label %done{k}", f"done{k}:"]
+
+    @contextmanager
+    def only_if(self, test: str) -> Iterator[None]:
+        """Emit a block that runs only if a scalar test is true."""
+        k = next(self._numbers)
         self.lines += [f"br i1 {test}, label %then{k}, label %after{k}", f"then{k}:"]
         yield
         self.lines += [f"br label %after{k}", f"after{k}:"]
+
+    def if_any(self, mask: Vector) -> AbstractContextManager[None]:
+        """Emit a block that runs only if the mask is true in some lane."""
+        return self.only_if(mask.any())
 
     @contextmanager
     def repeat(self) -> Iterator[Callable[[Vector], None]]:
@@ -275,23 +307,24 @@ class Code:
 
         yield repeat_while
 
-    def begin_row(self, row_constants: Iterable[Vector] = ()) -> None:
-        """Mark the start of a row's work. `row_constants` are the same for all its observations."""
-        self.left_to_numpy = self.variable(self.constant(0))
+    def begin_row(self, row_constants: Iterable[Vector], left_to_numpy: StackVariable) -> None:
+        """Mark the point before a loop over observations, in which `row_constants` are fixed."""
         self._row_constants, self._row_preamble_end = set(row_constants), len(self.lines)
+        self._row_left_to_numpy = left_to_numpy
 
     @contextmanager
     def once_per_row(self, *inputs: Vector) -> Iterator[None]:
-        """Emit code that reads only `inputs`. If they are row constants, it runs once for a row."""
+        """Emit code that reads only `inputs`. If they are row constants, it precedes the loop."""
         if not self._row_constants.issuperset(inputs):
             yield
             return
-        lines, lanes_in_use = self.lines, self._lanes_in_use
+        lines, lanes_in_use, left_to_numpy = self.lines, self._lanes_in_use, self.left_to_numpy
         self.lines, self._lanes_in_use = [], Vector(self, "splat (i1 true)", MASK)
+        self.left_to_numpy = self._row_left_to_numpy
         yield
         lines[self._row_preamble_end : self._row_preamble_end] = self.lines
         self._row_preamble_end += len(self.lines)
-        self.lines, self._lanes_in_use = lines, lanes_in_use
+        self.lines, self._lanes_in_use, self.left_to_numpy = lines, lanes_in_use, left_to_numpy
 
     def select_lanes(self, mask: Vector) -> None:
         """Declare that the instructions that follow have real data only in these lanes."""
@@ -305,35 +338,42 @@ class Code:
         """Record that the compiled result is not valid in these lanes."""
         self.left_to_numpy.set(self.needed(mask).where(1, self.left_to_numpy.get()))
 
-    def call_if_compiled(self, pointer_address: int, source: str, out: str) -> None:
-        """Call another generated function through a pointer in memory, unless that is null."""
-        function = self.emit(f"load ptr, ptr inttoptr (i64 {pointer_address} to ptr)")
-        test, k = self.emit(f"icmp ne ptr {function}, null"), next(self._numbers)
-        self.lines += [
-            f"br i1 {test}, label %call{k}, label %returned{k}",
-            f"call{k}:",
-            f"call void {function}(i64 0, i64 0, ptr null, ptr {source}, ptr {out}) cold",
-            f"br label %returned{k}",
-            f"returned{k}:",
-        ]
+    def definition(self, name: str) -> str:
+        """The whole function as text."""
+        heading = f"define void @{name}({self._arguments}) nounwind {{"
+        return "\n".join([heading, *self._variables, *self.lines, "ret void", "}"])
 
     def compile(self) -> Any:
-        """The function as machine code, which can be called from Python."""
-        text = "\n".join([_PREAMBLE, *self._variables, *self.lines, "ret void", "}"])
-        try:
-            return _compiled(text)
-        except Exception as error:  # llvmlite has no exception class of its own.
-            raise CompilationError(error) from error
+        """A function with the default arguments as machine code, which Python can call."""
+        compiled = compile_together([self])
+        signature = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 2, *[ctypes.c_void_p] * 3)
+        function: Any = signature(compiled.addresses[0])
+        function.engine = compiled.engine
+        return function
 
 
-@lru_cache(maxsize=256)
-def _compiled(text: str) -> Callable[..., None]:
+class MachineCode(NamedTuple):
+    """The addresses of compiled functions. They are valid for as long as the `engine` exists."""
+
+    addresses: list[int]
+    engine: Any
+
+
+def compile_together(functions: Sequence[Code]) -> MachineCode:
+    """Compile several functions at once, which saves LLVM's fixed cost for all but one."""
+    names = [f"function{k}" for k in range(len(functions))]
+    text = "\n".join([_PREAMBLE, *map(Code.definition, functions, names)])
+    try:
+        engine = _compiled(text)
+    except Exception as error:  # llvmlite has no exception class of its own.
+        raise CompilationError(error) from error
+    return MachineCode([engine.get_function_address(name) for name in names], engine)
+
+
+def _compiled(text: str) -> Any:
     target = llvm.Target.from_triple(llvm.get_process_triple())
     host = {"cpu": llvm.get_host_cpu_name(), "features": _FEATURES.flatten()}
     machine = target.create_target_machine(**host, opt=1, jit=True)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(text), machine)
     engine.finalize_object()
-    signature = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 2, *[ctypes.c_void_p] * 3)
-    function: Any = signature(engine.get_function_address("run"))
-    function.engine = engine  # The engine owns the machine code, so it must stay alive.
-    return function
+    return engine

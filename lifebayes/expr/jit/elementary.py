@@ -38,6 +38,10 @@ def polynomial(x: Vector, coefficients: Sequence[Vector | float]) -> Vector:
     return terms[0]
 
 
+def identity(x: Vector) -> Vector:
+    return x
+
+
 def _maximum(x: Vector, low: Vector | float) -> Vector:
     return (x < low).where(low, x)
 
@@ -113,12 +117,12 @@ def _where_rare(mask: Vector, then: Callable[[], Vector], otherwise: Vector) -> 
     return result.get()
 
 
-def _log1mexp(z: Vector, ratio: Vector, log_z: Vector | None = None) -> Vector:
+def log1mexp(z: Vector, ratio: Vector, log_z: Vector | None = None) -> Vector:
     value = -log1p(ratio)
     return value if log_z is None else _where_rare(z < special.TINY, lambda: log_z, value)
 
 
-def _bernoulli(z: Vector, ratio: Vector, _: Vector) -> Vector:
+def _bernoulli(z: Vector, ratio: Vector) -> Vector:
     return z.equals(math.inf).where(0, (z < special.TINY).where(1, z * ratio))
 
 
@@ -130,7 +134,7 @@ def _log_add(a: Vector, b: Vector) -> Vector:
     return _maximum(a, b) + log1p(exp(a.equals(b).where(0, -abs(a - b))))
 
 
-def _log_mix(value: Vector, a: Vector, log_p: Vector, b: Vector, log_q: Vector) -> Vector:
+def log_mix(value: Vector, a: Vector, log_p: Vector, b: Vector, log_q: Vector) -> Vector:
     return _where_rare(
         value < special.TINY, lambda: _log_add(log(a) + log_p, log(b) + log_q), log(value)
     )
@@ -200,12 +204,6 @@ def _sech(a: Vector) -> Vector:
     return 2 * small / small.times_plus(small, 1)
 
 
-# For a call of the tape, the position from which its arguments are seldom or never read.
-FIRST_RARE_ARGUMENT: dict[Any, int] = {
-    special.log1mexp: 2,
-    fn.BERNOULLI.evaluate: 2,
-    special.log_mix: 1,
-}
 # The vector version of each call that a tape may make. ARITHMETIC holds the cheap ones.
 ARITHMETIC: dict[Any, Callable[..., Vector]] = {
     np.add: operator.add,
@@ -213,7 +211,7 @@ ARITHMETIC: dict[Any, Callable[..., Vector]] = {
     np.multiply: operator.mul,
     np.reciprocal: lambda a: 1 / a,
     np.abs: abs,
-    np.asarray: lambda a: a,
+    np.asarray: identity,
     np.ones_like: lambda a: a.like(1),
     lazy_branch.ACCURACY_MARGIN.evaluate: _accuracy_margin,
     fn.BERNOULLI.evaluate: _bernoulli,
@@ -233,10 +231,10 @@ PRIMITIVES: dict[Any, Callable[..., Vector]] = {
     np.arctan: _atan,
     np.arcsin: _asin,
     special.inv_expm1: lambda z: 1 / expm1(z),
-    special.log1mexp: _log1mexp,
+    special.log1mexp: log1mexp,
     special.softplus: softplus,
     special.expit: lambda a: 1 / (1 + exp(-a)),
-    special.log_mix: _log_mix,
+    special.log_mix: log_mix,
     fn.SECH.evaluate: _sech,
     **{fn.log_exprel_derivative(k).evaluate: partial(_log_exprel, k) for k in range(3)},
 }

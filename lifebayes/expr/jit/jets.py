@@ -7,6 +7,7 @@ derivatives) through the same recurrence gives exact derivatives in one pass.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -16,6 +17,13 @@ from lifebayes.expr.jit.elementary import polynomial
 # The numbers of the variables to differentiate by, in increasing order. () is the value itself, and
 # (0, 1) is the mixed second derivative.
 Partial = tuple[int, ...]
+
+
+def partials_up_to(order: int, n_variables: int) -> list[Partial]:
+    """The value and all the distinct partial derivatives up to this order."""
+    variables = range(n_variables)
+    each = (itertools.combinations_with_replacement(variables, k) for k in range(order + 1))
+    return list(itertools.chain(*each))
 
 
 def _collected(terms: Iterable[tuple[Partial, Vector]]) -> dict[Partial, Vector]:

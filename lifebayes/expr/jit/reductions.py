@@ -1,149 +1,128 @@
-"""Compiled steps that keep state along a row of observations: sums and first differences."""
+"""Compiled operations that keep state along a row of observations: sums and first differences.
+
+Each lane of a vector belongs to a different row, so a lane meets its row's observations one at a
+time and in order. The rounding therefore does not depend on the processor's vector length.
+"""
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
 
-import numpy as np
+from lifebayes.expr.jit import elementary
+from lifebayes.expr.jit.codegen import Register, StackVariable, Vector
+from lifebayes.numerics.special import TINY
 
-from lifebayes.expr.jit.codegen import LANES, Code, StackVariable, Vector
-from lifebayes.expr.jit.elementary import frexp, log, log1p
-from lifebayes.numerics.special import TINY, log1mexp, log_mix
-
-# Every processor keeps this many partial sums, whatever its vector length, so that all add the
-# observations in the same order and round alike.
-_N_PARTIAL_SUMS = 8
+# The observations of a row are processed in tiles of this many. An intermediate value then takes
+# 1 or 2 kB for a tile, so that a few dozen stay in the fastest cache.
+TILE = 32
 
 
-class VectorStep(NamedTuple):
-    """The position of one vector within a row of observations.
+class Scan:
+    """An operation that passes once over a row. An instance emits the code for one tile.
 
-    `offset` is the index of the partial sum that its first lane adds to. `inside` is the mask of
-    the lanes that lie within the row.
+    `state` holds what is carried from one tile to the next, and is 0 at the start of a row. The
+    `registers` hold what is carried from one observation to the next.
     """
 
-    offset: str
-    inside: Vector
+    registers: list[Register]
 
-    @classmethod
-    def at(cls, column: str, inside: Vector) -> "VectorStep":
-        return cls(inside.code.emit(f"urem i64 {column}, {_N_PARTIAL_SUMS}"), inside)
+    def __init__(self, state: StackVariable) -> None:
+        self._state = state
 
+    def step(self, *args: Vector) -> list[Vector]:
+        """Emit the work for one observation, and return the results for it, if there are any."""
+        raise NotImplementedError
 
-class PartialSums:
-    """Eight running values for each of some quantities. Column j updates value j mod 8."""
-
-    def __init__(self, code: Code, address: str) -> None:
-        self.code, self._address = code, address
-
-    @classmethod
-    def filled(cls, code: Code, start: float, count: int = 1) -> "PartialSums":
-        new = cls(code, code.reserve(count * _N_PARTIAL_SUMS // LANES))
-        with code.loop(count * _N_PARTIAL_SUMS, LANES) as offset:
-            new[offset].set(code.constant(start))
-        return new
-
-    def of(self, quantity: str | int) -> "PartialSums":
-        return PartialSums(self.code, self.code.address(self._address, quantity, _N_PARTIAL_SUMS))
-
-    def __getitem__(self, offset: str | int) -> StackVariable:
-        return StackVariable(self.code, self.code.address(self._address, offset))
-
-    def total(self) -> str:
-        first, *rest = (self[offset].get() for offset in range(0, _N_PARTIAL_SUMS, LANES))
-        return sum(rest, first).total()
+    def finish(self) -> None:
+        """Emit the update of the state at the end of a tile."""
+        raise NotImplementedError
 
 
-class Increment:
+class Increment(Scan):
     """The difference between each observation's value and that of the one before it."""
 
-    def __init__(self, code: Code) -> None:
-        self._previous = code.variable(code.constant(0))
+    def __init__(self, state: StackVariable) -> None:
+        super().__init__(state)
+        self._previous = Register(state.get())
+        self.registers = [self._previous]
 
-    def step(self, position: VectorStep, values: Vector) -> Vector:
-        shifted = self._previous.get().shuffled(values, list(range(LANES - 1, 2 * LANES - 1)))
-        self._previous.set(values)
-        return values - shifted
+    def step(self, *args: Vector) -> list[Vector]:
+        difference = args[0] - self._previous.value
+        self._previous.value = args[0]
+        return [difference]
 
-
-class VectorSum:
-    """The sum over a row of one value, or of the product of two."""
-
-    def __init__(self, sums: PartialSums) -> None:
-        self._sums = sums
-
-    def add(self, position: VectorStep, *args: Vector) -> None:
-        # Masking the sum instead of the terms would need a masked store, slow without AVX-512.
-        first, *second = (position.inside.where(arg, 0) for arg in args)
-        partial_sum = self._sums[position.offset]
-        old = partial_sum.get()
-        partial_sum.set(first.times_plus(second[0], old) if second else old + first)
-
-    def close(self) -> None:
-        """Finish the sum at the end of a row. A plain sum has nothing left to do."""
-
-    def _add_each(self, products: PartialSums, term: Callable[[Vector], Vector]) -> None:
-        with products.code.loop(_N_PARTIAL_SUMS, LANES) as offset:
-            partial_sum = self._sums[offset]
-            partial_sum.set(partial_sum.get() + term(products[offset].get()))
+    def finish(self) -> None:
+        self._state.set(self._previous.value)
 
 
-class SumOfLogs(VectorSum):
-    """A sum of logarithms, computed as the logarithm of a running product.
+class Sum(Scan):
+    """The sum over a row of one value, or of the product of two. The state is the sum."""
 
-    Powers of two are moved out of the product at each step, so it cannot overflow. `exact` computes
-    one term directly, and is used where the argument is extreme or not positive.
+    def __init__(self, state: StackVariable) -> None:
+        super().__init__(state)
+        self._running = Register(state.code.constant(0))
+        self.registers = [self._running]
+
+    def step(self, *args: Vector) -> list[Vector]:
+        old = self._running.value
+        self._running.value = args[0].times_plus(args[1], old) if args[1:] else old + args[0]
+        return []
+
+    def finish(self) -> None:
+        self._add(self._running.value)
+
+    def _add(self, term: Vector) -> None:
+        self._state.set(self._state.get() + term)
+
+
+class SumOfLogs(Sum):
+    """A sum of logarithms, which needs only one logarithm for a tile.
+
+    Each argument is split into a power of two and a factor near 1. The powers are added, and the
+    factors multiplied. `term` computes one logarithm directly, and is used where the argument is
+    extreme or not positive.
     """
 
-    def __init__(self, sums: PartialSums, exact: Callable[..., Vector]) -> None:
-        super().__init__(sums)
-        self._exact, self._products = exact, PartialSums.filled(sums.code, 1)
+    term = staticmethod(elementary.log)
 
-    def add(self, position: VectorStep, *args: Vector) -> None:
-        (offset, inside), x = position, args[0]
-        product, powers = self._products[offset], self._sums[offset]
-        usual = inside.apply("and", (x > TINY).apply("and", x < 1 / TINY))
-        k, f = frexp(product.get() * usual.where(x, 1))
-        product.set(1 + f)
-        powers.set(k.times_plus(math.log(2), powers.get()))
-        rare = inside.apply("xor", usual)
-        with x.code.if_any(rare):
-            super().add(VectorStep(offset, rare), self._exact(*args))
+    def __init__(self, state: StackVariable) -> None:
+        super().__init__(state)
+        self._product = Register(state.code.constant(1))
+        self.registers.append(self._product)
 
-    def close(self) -> None:
-        self._add_each(self._products, log)
+    def step(self, *args: Vector) -> list[Vector]:
+        x = args[0]
+        usual = (x > TINY) & (x < 1 / TINY)
+        power, excess = elementary.frexp(usual.where(x, 1))
+        self._running.value += power
+        self._product.value = self._product.value.times_plus(excess, self._product.value)
+        with x.code.if_any(~usual):
+            self._add(usual.where(0, self.term(*args)))
+        return []
+
+    def finish(self) -> None:
+        self._add(self._running.value.times_plus(math.log(2), elementary.log(self._product.value)))
 
 
-class SumOfLog1mexps(VectorSum):
+class SumOfLogMixtures(SumOfLogs):
+    """A sum of `log_mix` terms, each of which is the logarithm of its first argument."""
+
+    term = staticmethod(elementary.log_mix)  # type: ignore[assignment]
+
+
+class SumOfLog1mexps(Sum):
     """A sum of log1mexp terms. Each equals -log(1 + r), where r is its second argument.
 
     The running value is the product of the 1 + r, minus 1, so that a tiny sum keeps its precision.
-    `exact` computes one term directly, and is used where the product would overflow.
+    A term is computed directly if its r is so large that a tile's product might overflow.
     """
 
-    def __init__(self, sums: PartialSums, exact: Callable[..., Vector]) -> None:
-        super().__init__(sums)
-        self._exact, self._excesses = exact, PartialSums.filled(sums.code, 0)
-
-    def add(self, position: VectorStep, *args: Vector) -> None:
-        (offset, inside), r = position, args[1]
-        excess = self._excesses[offset]
-        old = excess.get()
-        fits = old.times_plus(r, old + r) < 1 / TINY
-        usual = inside.apply("and", r.apply("fcmp oge", 0).apply("and", fits))
+    def step(self, *args: Vector) -> list[Vector]:
+        r = args[1]
+        usual = r.apply("fcmp oge", 0) & (r < 1e300 ** (1 / TILE))
         r = usual.where(r, 0)
-        excess.set(old.times_plus(r, old + r))
-        rare = inside.apply("xor", usual)
-        with r.code.if_any(rare):
-            super().add(VectorStep(offset, rare), self._exact(*args))
+        self._running.value = self._running.value.times_plus(r, self._running.value + r)
+        with r.code.if_any(~usual):
+            self._add(usual.where(0, elementary.log1mexp(*args)))
+        return []
 
-    def close(self) -> None:
-        self._add_each(self._excesses, lambda excess: -log1p(excess))
-
-
-# The sums that need only one logarithm for a whole row, keyed by the call that gives their terms.
-LOG_SUMS: dict[Any, Callable[..., VectorSum]] = {
-    np.log: SumOfLogs,
-    log_mix: SumOfLogs,
-    log1mexp: SumOfLog1mexps,
-}
+    def finish(self) -> None:
+        self._add(-elementary.log1p(self._running.value))

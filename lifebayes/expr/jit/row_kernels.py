@@ -1,239 +1,242 @@
-"""Compile the part of a tape that runs over a row of observations into fused loops.
+"""Evaluate part of a tape for many rows in one call of compiled code.
 
-NumPy makes a temporary array for each operation. The compiled loops make none, and keep their
-intermediate values in registers or in a small buffer.
+NumPy makes a temporary array for each operation, and Python takes a microsecond to call it. A
+kernel keeps its intermediate values in the processor's cache. `translate` turns the tape into
+steps, `schedule` arranges those as a program, and `instructions` holds the machine code.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lifebayes.expr.jit.codegen import LANES, Code, StackVariable, Vector
-from lifebayes.expr.jit.elementary import ARITHMETIC, FIRST_RARE_ARGUMENT, PRIMITIVES
-from lifebayes.expr.jit.reductions import LOG_SUMS, Increment, PartialSums, VectorStep, VectorSum
-from lifebayes.expr.jit.translate import Translator, can_compile, compiled_arguments, rare_branches
-from lifebayes.expr.sums import COUNT, INCREMENT, row_dots, row_sums
-from lifebayes.expr.tape import Tape
+from lifebayes.expr.jit.codegen import LANES
+from lifebayes.expr.jit.instructions import SIGNATURE, TableEntry, assemble
+from lifebayes.expr.jit.schedule import TILE_STRIDE, Interface, schedule
+from lifebayes.expr.jit.translate import Translation, arguments_read, can_compile, slots_needed
+from lifebayes.expr.tape import Tape, run
 from lifebayes.numerics.arrays import Array
 
-_TILE = 128  # The observations that go through the phases together. A buffer for them takes 1 kB.
-_CHEAP = {*ARITHMETIC, INCREMENT.evaluate, row_sums, row_dots}
+# Fusing the arithmetic of a program takes about as long as it saves on this many observations. It
+# changes no result, so each process can decide for itself when the time has come.
+_MIN_OBSERVATIONS_TO_FUSE = 400_000
+_ALIGNMENT = 8  # in doubles, as the widest vectors require
+
+# For each length of row: the number of an array of that width, and the slots that run over it.
+Loops = tuple[tuple[int, tuple[int, ...]], ...]
 
 
-class _Loop:
-    """One compiled function, which fills the `wanted` slots from rows of the same length.
+class BoundArrays(NamedTuple):
+    """A kernel's per-observation inputs, checked and described once for any number of calls."""
 
-    The result for a row does not depend on which other rows are evaluated with it.
+    arrays: list[Array]
+    table: Array
+    loops: Loops
+    n_rows: int  # the number of rows that every input has, apart from those with a single row
+    total_width: int
+    result_widths: list[int]
+
+
+class KernelResults(NamedTuple):
+    """The wanted slots for m rows, in their order. Those of the rows `left_to_numpy` are not valid.
+
+    `per_row` has the shape (slots, m), and each of `per_observation` the shape (m, width).
     """
 
-    def __init__(self, tape: Tape, body: Collection[int], wanted: Sequence[int]) -> None:
-        self._tape, self._wanted = tape, wanted
-        slots, needed = tape.slots, set(wanted)
-        for i in sorted(body, reverse=True):
-            if i in needed:
-                needed.update(compiled_arguments(slots[i]))
-        self._reads = sorted(needed.difference(body, tape.constants))
-        self._steps = {i: compiled_arguments(slots[i]) for i in sorted(needed.intersection(body))}
-        uses = Counter([*wanted, *(arg for args in self._steps.values() for arg in args)])
-        # A sum of logarithms that nothing else reads is computed from their arguments instead.
-        self._logs = {}
-        for i in wanted:
-            if slots[i].call is not row_sums:
-                continue
-            (term,) = slots[i].args
-            if term in self._steps and uses[term] == 1 and slots[term].call in LOG_SUMS:
-                self._logs[i], self._steps[i] = slots[term].call, self._steps.pop(term)
-        self._sums = [i for i in wanted if not slots[i].per_observation]
-        self._rare_branches = list(rare_branches(slots[i].call for i in self._steps))
-        self._run = self._generate().compile()
+    per_row: Array
+    per_observation: list[Array]
+    left_to_numpy: Array  # positions, from 0 to m - 1
 
-    def _phases(self) -> list[list[int]]:
-        """Group the steps into phases, so that no slow call depends on another in its phase.
 
-        Each phase gets its own loop, whose iterations the processor can then overlap. A step that
-        is seldom read is repeated with each of its readers, where LLVM moves it into the branch
-        that needs it.
-        """
-        calls = {i: self._logs.get(i, self._tape.slots[i].call) for i in self._steps}
-        always_read = {*self._wanted, *(i for i in calls if calls[i] is INCREMENT.evaluate)}
-        for i in reversed(self._steps):
-            if i in always_read:
-                always_read.update(self._steps[i][: FIRST_RARE_ARGUMENT.get(calls[i])])
-        ready: dict[int, int] = {}  # the first phase that may use each slot
-        # For a slot that is seldom read, the steps that compute it.
-        rarely_read: dict[int, set[int]] = {}
-        phases: dict[int, set[int]] = defaultdict(set)
-        for i, args in self._steps.items():
-            phase = max(ready.get(arg, 0) for arg in args)
-            ready[i] = phase + (i in always_read and calls[i] not in _CHEAP)
-            steps = {i}.union(*(rarely_read.get(arg, ()) for arg in args))
-            if i in always_read:
-                phases[phase] |= steps
-            else:
-                rarely_read[i] = steps
-        return [sorted(phases[k]) for k in sorted(phases)]
+class _Executable:
+    """An assembled program. The result for a row does not depend on the other rows of a call."""
 
-    def _generate(self) -> Code:
-        """Generate the function.
-
-        It processes %count rows of %width observations, whose numbers are in %rows. %source holds
-        the address and stride of each input, and then of each per-observation result. The sums are
-        written to %out, and after them a number that is positive if a row is left to NumPy.
-        """
-        code, slots = Code(), self._tape.slots
-        values = {i: code.constant(value) for i, value in self._tape.constants.items()}
-        with code.loop("%count") as result_row:
-            row, arrays = code.item("i64", "%rows", result_row), {}
-            for k, i in enumerate(
-                (*self._reads, *(i for i in self._wanted if slots[i].per_observation))
-            ):
-                start = code.item("ptr", "%source", 2 * k)
-                stride = code.item("i64", "%source", 2 * k + 1)
-                index = row if slots[i].per_observation and i in self._reads else result_row
-                arrays[i] = code.address(start, index, stride)
-            for i in self._reads:
-                if not slots[i].per_observation:
-                    values[i] = code.broadcast(code.item("double", arrays[i], 0))
-            code.begin_row(values.values())
-            # One array holds the sums, since a loop over it compiles faster than code for each.
-            partial_sums = PartialSums.filled(code, 0, max(1, len(self._sums)))
-            sums = {i: self._new_sum(i, partial_sums.of(k)) for k, i in enumerate(self._sums)}
-            increments = {
-                i: Increment(code) for i in self._steps if slots[i].call is INCREMENT.evaluate
-            }
-            calls = {i: s.add for i, s in sums.items()} | {i: s.step for i, s in increments.items()}
-            with code.loop("%width", _TILE) as first:
-                here = {
-                    i: code.address(a, first) for i, a in arrays.items() if slots[i].per_observation
-                }
-                self._emit_tile(code, code.emit(f"sub i64 %width, {first}"), here, values, calls)
-            for one in sums.values():
-                one.close()
-            address = code.address(code.address("%out", len(sums), "%count"), result_row)
-            code.lines.append(f"store double {code.left_to_numpy.get().total()}, ptr {address}")
-            if sums:
-                with code.loop(len(sums)) as index:
-                    address = code.address(code.address("%out", index, "%count"), result_row)
-                    code.lines.append(
-                        f"store double {partial_sums.of(index).total()}, ptr {address}"
-                    )
-        return code
-
-    def _new_sum(self, slot: int, partial_sums: PartialSums) -> VectorSum:
-        if slot in self._logs:
-            log = self._logs[slot]
-            return LOG_SUMS[log](partial_sums, PRIMITIVES[log])
-        return VectorSum(partial_sums)
-
-    def _emit_tile(
+    def __init__(
         self,
-        code: Code,
-        remaining: str,
-        arrays: dict[int, str],
-        values: dict[int, Vector],
-        stateful: dict[int, Any],
+        translation: Translation,
+        interface: Interface,
+        loops: Mapping[int, Sequence[int]],
+        *,
+        fuse: bool,
     ) -> None:
-        """Emit the loops over the next tile of the `remaining` observations of a row.
+        program = schedule(translation, interface, loops, fuse=fuse)
+        words, self._fused_code = assemble(program.instruction)
+        self._words = np.array(words, np.int64)
+        self._start, self._function = self._words.ctypes.data, SIGNATURE(words[0])
+        self._constants = np.repeat(program.constants, TILE_STRIDE)
+        self._memory_size = program.n_tiles * TILE_STRIDE + _ALIGNMENT
+        self._spare_memory: list[tuple[Array, int]] = []  # Each thread that runs it takes its own.
 
-        Each phase stores the values that later phases read. `stateful` holds the update function of
-        each slot that is a sum or an increment.
-        """
-        phases, stored = self._phases(), dict[int, str]()
-        length = code.emit(f"call i64 @llvm.smin.i64(i64 {remaining}, i64 {_TILE})")
-        reads = [{arg for i in phase for arg in self._steps[i]} - {*phase} for phase in phases]
-        for k, phase in enumerate(phases):
-            with code.loop(length, LANES) as column:
-                inside = code.within(column, length)
-                code.select_lanes(inside)
-                position = VectorStep.at(column, inside)
-                translator = Translator(self._tape.slots[i].call for i in phase)
-                for i in sorted(reads[k].intersection(arrays, self._reads)):
-                    values[i] = code.load(code.address(arrays[i], column), inside)
-                for i in sorted(reads[k].intersection(stored)):
-                    values[i] = StackVariable(code, code.address(stored[i], column)).get()
-                for i in phase:
-                    args = [values[arg] for arg in self._steps[i]]
-                    call, update = self._tape.slots[i].call, stateful.get(i)
-                    values[i] = update(position, *args) if update else translator(call, args)
-                    if i in arrays:
-                        code.store(values[i], code.address(arrays[i], column))
-                for i in sorted(set().union(*reads[k + 1 :]).intersection(phase)):
-                    stored[i] = code.reserve(_TILE // LANES)
-                    StackVariable(code, code.address(stored[i], column)).set(values[i])
+    def _new_memory(self) -> tuple[Array, int]:
+        """Memory for the tiles with the constants filled in, and its address."""
+        memory = np.zeros(self._memory_size)
+        memory = memory[-(memory.ctypes.data // memory.itemsize) % _ALIGNMENT :]
+        memory[: len(self._constants)] = self._constants
+        return memory, memory.ctypes.data
 
-    def __call__(self, values: dict[int, Any], rows: Array, width: int) -> Array:
-        """Add the wanted slots to `values`. Returns a mask of the rows that are left to NumPy."""
-        slots, last_row = self._tape.slots, int(rows.max())
-        arrays = [np.ascontiguousarray(values[i], dtype=float) for i in self._reads]
-        for i, array in zip(self._reads, arrays, strict=True):  # Compiled code checks no bounds.
-            needed_rows = last_row + 1 if slots[i].per_observation else len(rows)
-            if len(array) != 1 and len(array) < needed_rows:
-                raise IndexError("an input has too few rows")
-        # A row's last vector spills into the next row, which is written later, or into spare room.
-        kept = {
-            i: np.empty(len(rows) * width + LANES)[:-LANES].reshape(-1, width)
-            for i in self._wanted
-            if slots[i].per_observation
-        }
-        out = np.empty((len(self._sums) + 1, len(rows), 1))
-        # An array with one row has the stride 0, so that every row reads it.
-        buffers = (*arrays, *kept.values())
-        table = np.array(
-            [(a.ctypes.data, a.shape[1] if len(a) > 1 else 0) for a in buffers], np.int64
-        )
-        arguments = len(rows), width, rows.ctypes.data, table.ctypes.data, out.ctypes.data
-        self._run(*arguments)
-        pending = [branch for branch in self._rare_branches if branch.is_pending]
-        if pending and out[-1].any():
-            for branch in pending:
-                if branch.is_pending:  # It may be nested in one that has just been compiled.
-                    branch.compile()
-            self._run(*arguments)
-        values |= kept | dict(zip(self._sums, out[:-1], strict=True))
-        return out[-1, :, 0] > 0
+    def __call__(self, table: Array) -> None:
+        try:
+            memory = self._spare_memory.pop()
+        except IndexError:
+            memory = self._new_memory()
+        self._function(self._start, memory[1], table.ctypes.data, 0, 0, 0)
+        self._spare_memory.append(memory)
 
 
 class RowKernel:
-    """The slots `body` of a tape as compiled code, with one function for each length of row."""
+    """Computes the `wanted` slots of a tape by evaluating the slots in `members`.
 
-    def __init__(self, tape: Tape, body: Collection[int], wanted: Collection[int]) -> None:
-        slots = tape.slots
-        self._counts = {i: slots[i].args[0] for i in body if slots[i].call is COUNT.evaluate}
-        self._tape, self._body = tape, set(body).difference(self._counts)
-        self._can_compile = all(
-            slots[i].call in _CHEAP or can_compile(slots[i].call) for i in self._body
+    The caller gives the values of `row_inputs` for each row, where None stands for a value that is
+    not used. The per-observation inputs are given to `bind`. A function without a vector version is
+    evaluated first with NumPy, provided that it depends on no observation.
+    """
+
+    def __init__(
+        self,
+        tape: Tape,
+        members: Collection[int],
+        wanted: Sequence[int],
+        row_inputs: Sequence[int | None],
+    ) -> None:
+        self._tape, self._wanted, self._row_inputs, slots = tape, wanted, row_inputs, tape.slots
+        members = slots_needed(tape, members, wanted).intersection(members)
+        with_numpy = {i for i in members if not can_compile(slots[i].call)}
+        for i in sorted(members, reverse=True):
+            if i in with_numpy:
+                with_numpy.update(members.intersection(slots[i].args))
+        self._members = members - with_numpy
+        read = slots_needed(tape, self._members, wanted)
+        self._numpy_results = sorted(read & with_numpy)
+        self._numpy_steps = tape.steps(with_numpy, keep=self._numpy_results)
+        self._array_inputs = [i for i in sorted(read - members) if slots[i].per_observation]
+        self._array_results = [i for i in wanted if slots[i].per_observation]
+        self._row_results = [i for i in wanted if not slots[i].per_observation]
+
+        sources = {i: frozenset([i]) for i in self._array_inputs}  # the arrays that each slot reads
+        needs_sums: set[int] = set()
+        for i in sorted(self._members):
+            args = arguments_read(slots[i])
+            arrays = [sources[arg] for arg in args if slots[arg].per_observation and arg in sources]
+            if arrays:
+                sources[i] = frozenset().union(*arrays)
+            if (arrays and not slots[i].per_observation) or not needs_sums.isdisjoint(args):
+                needs_sums.add(i)
+        # The results of the loops over observations, grouped by the arrays that they read.
+        self._by_sources: dict[frozenset[int], list[int]] = {}
+        for i, arrays_read in sources.items():
+            if not slots[i].per_observation or i in self._array_results:
+                self._by_sources.setdefault(arrays_read, []).append(i)
+        numpy_reads_arrays = any(
+            slots[arg].per_observation for i in with_numpy for arg in slots[i].args
         )
-        self._can_compile &= self._body.isdisjoint(self._counts.values())
-        sources: dict[int, set[int]] = {}  # the per-observation inputs on which each slot depends
-        for i in sorted(self._body):
-            observation_args = (arg for arg in slots[i].args if slots[arg].per_observation)
-            sources[i] = set().union(*(sources.get(arg, {arg}) for arg in observation_args))
-        # The wanted slots, grouped by those inputs.
-        self._wanted: dict[frozenset[int], list[int]] = {}
-        for i in sorted(self._body.intersection(wanted)):
-            self._wanted.setdefault(frozenset(sources[i]), []).append(i)
-        self._loops: dict[tuple[int, ...], _Loop] = {}
+        needs_second_pass = any(slots[i].per_observation for i in needs_sums)
+        self._can_compile = not (numpy_reads_arrays or needs_second_pass)
 
-    def fill(self, values: dict[int, Any], rows: Array) -> Array | None:
-        """Add the wanted slots to `values`, and return the positions of the rows left to NumPy.
+        self._translation: Translation | None = None
+        self._with_branches = False
+        self._n_observations = 0  # that have been evaluated so far
+        self._executables: dict[tuple[Loops, bool], _Executable] = {}
 
-        Such a row has an argument that a compiled function does not cover. The result is None, and
-        nothing is added, if some call has no compiled version at all, as for a Bessel function.
+    def bind(self, values: Mapping[int, Any]) -> BoundArrays | None:
+        """Describe the per-observation inputs, or return None if NumPy must do all the work.
+
+        That is so if some per-observation call has no vector version, as for a Bessel function.
         """
         if not self._can_compile:
             return None
-        groups: dict[int, list[int]] = {}
-        for sources, wanted in self._wanted.items():
-            width, *others = {values[source].shape[1] for source in sources}
+        arrays = {i: np.ascontiguousarray(values[i], dtype=float) for i in self._array_inputs}
+        loops: dict[int, tuple[int, list[int]]] = {}
+        for sources, results in self._by_sources.items():
+            width, *others = {arrays[source].shape[1] for source in sources}
             if others or not width:
                 return None
-            groups.setdefault(width, []).extend(wanted)
-        values |= {i: COUNT.evaluate(values[along]) for i, along in self._counts.items()}
-        rows, left_to_numpy = np.ascontiguousarray(rows, dtype=np.int64), np.zeros(len(rows), bool)
-        for width, group in groups.items():
-            if (key := tuple(group)) not in self._loops:
-                self._loops[key] = _Loop(self._tape, self._body, key)
-            left_to_numpy |= self._loops[key](values, rows, width)
-        return left_to_numpy.nonzero()[0]
+            loops.setdefault(width, (self._array_inputs.index(min(sources)), []))[1].extend(results)
+        width_of = {i: width for width, (_, results) in loops.items() for i in results}
+        table = [0] * TableEntry.ARRAYS
+        for (
+            array
+        ) in arrays.values():  # One with a single row has the stride 0, so all rows read it.
+            table += array.ctypes.data, array.shape[1] if len(array) != 1 else 0, array.shape[1]
+        return BoundArrays(
+            list(arrays.values()),
+            np.array(table + [0] * 3 * len(self._array_results), np.int64),
+            tuple((array, tuple(results)) for array, results in loops.values()),
+            min((len(a) for a in arrays.values() if len(a) != 1), default=np.iinfo(np.int64).max),
+            sum(loops),
+            [width_of[i] for i in self._array_results],
+        )
+
+    def _executable(self, loops: Loops) -> _Executable:
+        fuse = self._n_observations >= _MIN_OBSERVATIONS_TO_FUSE
+        if (loops, fuse) in self._executables:
+            return self._executables[loops, fuse]
+        if self._translation is None:
+            self._translation = Translation(
+                self._tape, self._members, self._wanted, with_branches=self._with_branches
+            )
+        step_of, lines = self._translation.step_of, [*self._row_inputs, *self._numpy_results]
+        inputs = [*enumerate(lines), *enumerate(self._array_inputs)]
+        results = [
+            *enumerate(self._row_results, len(lines)),
+            *enumerate(self._array_results, len(self._array_inputs)),
+        ]
+        interface = Interface(
+            {step_of[slot]: number for number, slot in inputs if slot in step_of},
+            [(step_of[slot], number) for number, slot in results],
+            len(lines) + len(self._row_results),
+        )
+        targets = {array: [step_of[slot] for slot in slots] for array, slots in loops}
+        executable = _Executable(self._translation, interface, targets, fuse=fuse)
+        return self._executables.setdefault((loops, fuse), executable)
+
+    def _row_matrix(self, row_values: Sequence[Array], count: int) -> Array:
+        """The matrix of per-row values, with the inputs filled in and room for the results.
+
+        The last row is repeated as often as it takes to fill the last vector.
+        """
+        n_inputs = len(self._row_inputs) + len(self._numpy_results)
+        matrix = np.empty((n_inputs + len(self._row_results) + 1, count + -count % LANES))
+        line = 0
+        for lines in row_values:
+            matrix[line : line + len(lines), :count] = lines
+            line += len(lines)
+        if self._numpy_results:
+            inputs = zip(self._row_inputs, matrix[:line, :count, None], strict=True)
+            values = self._tape.constants | {i: array for i, array in inputs if i is not None}
+            run(self._numpy_steps, values)
+            for k, slot in enumerate(self._numpy_results, line):
+                matrix[k, :count, None] = values[slot]
+        matrix[:n_inputs, count:] = matrix[:n_inputs, count - 1 : count]
+        return matrix
+
+    def __call__(self, bound: BoundArrays, rows: Array, *row_values: Array) -> KernelResults:
+        """Evaluate the given `rows` (m) of the bound arrays.
+
+        `row_values` are matrices with m columns, whose lines together are the `row_inputs`.
+        """
+        count = len(rows)
+        matrix = self._row_matrix(row_values, count)
+        n_padded = matrix.shape[1]
+        row_numbers = np.zeros(n_padded, np.uint64)
+        row_numbers[:count], row_numbers[count:] = rows, rows[-1]
+        if row_numbers.max() >= bound.n_rows:  # Compiled code checks no bounds.
+            raise IndexError("an input has too few rows")
+        table = bound.table.copy()
+        table[: TableEntry.FIRST_ROW] = n_padded, row_numbers.ctypes.data, matrix.ctypes.data
+        arrays = [np.empty((n_padded, width)) for width in bound.result_widths]
+        if arrays:
+            described = [(array.ctypes.data, array.shape[1], array.shape[1]) for array in arrays]
+            table[-3 * len(arrays) :] = np.ravel(described)
+        self._n_observations += count * bound.total_width
+        self._executable(bound.loops)(table)
+        left_to_numpy = matrix[-1, :count].nonzero()[0]
+        if len(left_to_numpy) and not self._with_branches:
+            self._with_branches = True
+            if self._translation and self._translation.has_branches:
+                self._translation, self._executables = None, {}
+                self._executable(bound.loops)(table)
+                left_to_numpy = matrix[-1, :count].nonzero()[0]
+        per_row = matrix[-1 - len(self._row_results) : -1, :count]
+        return KernelResults(per_row, [array[:count] for array in arrays], left_to_numpy)

@@ -5,7 +5,6 @@ jets through its series or continued fraction. Shapes outside `_SHAPE_RANGE` are
 DLMF is NIST's Digital Library of Mathematical Functions.
 """
 
-import itertools
 import math
 import operator
 from collections.abc import Callable, Sequence
@@ -17,7 +16,7 @@ import scipy
 
 from lifebayes.expr.jit.codegen import Vector
 from lifebayes.expr.jit.elementary import exp, expm1, log, log1p, polynomial, softplus
-from lifebayes.expr.jit.jets import Jet, JetPolynomial, JetVariable, Partial
+from lifebayes.expr.jit.jets import Jet, JetPolynomial, JetVariable, Partial, partials_up_to
 from lifebayes.expr.special_functions import LOG_ROOT_TWO_PI
 from lifebayes.numerics.special import BERNOULLI_NUMBERS
 
@@ -81,11 +80,6 @@ def log_ndtr(z: Vector) -> Vector:
     t = 1 - 2 * _ERFCX_CENTRE / (x + _ERFCX_CENTRE)
     half_erfcx, exponent = polynomial(t, _erfcx_coefficients()) / (2 + 4 * x), -0.5 * z * z
     return (z < 0).where(log(half_erfcx) + exponent, log1p(-half_erfcx * exp(exponent)))
-
-
-def _partials(n_shapes: int, order: int) -> list[Partial]:
-    each = (itertools.combinations_with_replacement(range(n_shapes), k) for k in range(order + 1))
-    return list(itertools.chain(*each))
 
 
 def _series(
@@ -170,7 +164,7 @@ def _gamma_series(a: Jet, partials: Sequence[Partial]) -> tuple[Vector, JetPolyn
 
 def log_gamma_tails(order: int, shape: Vector, log_z: Vector) -> tuple[Jet, Jet]:
     """log P(a, z) and log Q(a, z), with their derivatives in the shape a up to this order."""
-    code, partials, z = shape.code, _partials(1, order), exp(log_z)
+    code, partials, z = shape.code, partials_up_to(order, 1), exp(log_z)
     _leave_extreme_arguments_to_numpy([shape], log_z)
     code.leave_to_numpy(z > 1e100)
     a = Jet.variable(shape, 0, order)
@@ -215,5 +209,5 @@ def log_beta_tails(order: int, first: Vector, second: Vector, logit: Vector) -> 
 
     start = a - a * total * z * (a + 1).reciprocal()
     wanted = code.needed(logit.equals(logit))
-    fraction = _continued_fraction(start, coefficients, wanted, _partials(2, order))
+    fraction = _continued_fraction(start, coefficients, wanted, partials_up_to(order, 2))
     return _both_tails(a * log_z + b * log_w - log_beta + _log_jet(fraction), is_lower)

@@ -1,0 +1,338 @@
+"""The instructions of a small vector interpreter, and the machine code that carries each one out.
+
+LLVM needs far longer to compile a whole criterion than most studies need to evaluate it. So each
+primitive is compiled only once, as a loop over a tile of values, and a criterion is a list of calls
+of those loops. A criterion that is used heavily then has each run of its arithmetic compiled into
+one loop (loop fusion), which performs the same operations and so gives the same bits.
+
+The lanes of a vector belong to different rows. A per-row value is a tile with `TILE` vectors of
+rows. A per-observation value is a tile with `TILE` observations of one such vector of rows.
+
+An instruction is encoded as 64-bit integers: the address of its function, its own length, its
+`numbers`, two integers for each operand, and then any nested instructions. Every function takes:
+
+- %instruction, the address of that encoding;
+- %memory, which holds the tiles;
+- %table, which describes the NumPy arrays of the call (see `TableEntry`);
+- %first and %end, the range of positions in a tile on which to work;
+- %block, the position in a per-row tile of the rows whose observations are being processed.
+"""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+from lifebayes.expr.jit.codegen import (
+    LANES,
+    REAL,
+    Code,
+    MachineCode,
+    StackVariable,
+    Vector,
+    compile_together,
+)
+from lifebayes.expr.jit.reductions import TILE, Scan
+
+TILE_SIZE = TILE * LANES  # in doubles
+_ARGUMENTS = "ptr %instruction, ptr %memory, ptr %table, i64 %first, i64 %end, i64 %block"
+SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, *[ctypes.c_int64] * 3)
+_HEADER = 2  # the integers that precede an instruction's `numbers`
+
+
+class TableEntry(IntEnum):
+    """The positions in %table. From `ARRAYS` on, each array has its address, stride and width."""
+
+    N_ROWS = 0  # a multiple of LANES
+    ROW_NUMBERS = 1  # the address of the row that each reads from the per-observation inputs
+    ROW_VALUES = 2  # the address of a matrix with N_ROWS columns, for per-row inputs and results
+    FIRST_ROW = 3  # of the current tile of rows
+    FIRST_OBSERVATION = 4  # of the current tile of observations
+    ARRAYS = 5
+
+
+@dataclass(eq=False, slots=True)
+class Tile:
+    """The storage for one intermediate value, at `offset` doubles from the start of %memory."""
+
+    per_observation: bool
+    offset: int = -1
+
+
+class Operation(NamedTuple):
+    """A vector function with its operands. The first argument of a `Scan` is its state."""
+
+    call: Any
+    args: Sequence[Tile]
+    results: Sequence[Tile]
+
+
+@dataclass(eq=False, slots=True)
+class Instruction:
+    """One call of compiled code. Its operands are `reads` and then `writes`.
+
+    `function` is a generator of code from this module, followed by that generator's arguments.
+    An instruction that applies a single vector function also records it as its `operation`.
+    """
+
+    function: tuple[Any, ...]
+    reads: Sequence[Tile] = ()
+    writes: Sequence[Tile] = ()
+    numbers: Sequence[int] = ()
+    nested: list[Instruction] = field(default_factory=list)
+    operation: Operation | None = None
+
+
+class _Function(Code):
+    """The code for an instruction that has so many `numbers`."""
+
+    def __init__(self, n_numbers: int = 0) -> None:
+        super().__init__(_ARGUMENTS)
+        self._n_numbers = n_numbers
+
+    def integer(self, operation: str, left: str | int, right: str | int) -> str:
+        return self.emit(f"{operation} i64 {left}, {right}")
+
+    def at_most(self, value: str, limit: str | int) -> str:
+        return self.emit(f"call i64 @llvm.smin.i64(i64 {value}, i64 {limit})")
+
+    def number(self, k: int) -> str:
+        return self.item("i64", "%instruction", _HEADER + k)
+
+    def entry(self, position: TableEntry, element: str = "i64") -> str:
+        return self.item(element, "%table", int(position))
+
+    def set_integer(self, address: str, value: str | int) -> None:
+        self.lines.append(f"store i64 {value}, ptr {address}")
+
+    def array(self) -> tuple[str, str, str]:
+        """The address, stride and width of the array that the instruction's first number names."""
+        start = self.address(self.address("%table", int(TableEntry.ARRAYS)), self.number(0), 3)
+        return self.item("ptr", start, 0), self.item("i64", start, 1), self.item("i64", start, 2)
+
+    def operand(self, k: int) -> Callable[[str], StackVariable]:
+        """Decode an operand, and return the function that gives its vector at a position.
+
+        Its two integers are its offset and a bit mask. The mask is all ones if the operand changes
+        with the position, and 0 if it stays at %block.
+        """
+        offset, mask = (self.number(self._n_numbers + 2 * k + j) for j in range(2))
+        block = self.integer("and", "%block", self.integer("xor", mask, -1))
+        start = self.address("%memory", self.integer("add", offset, block))
+        return lambda at: StackVariable(self, self.address(start, self.integer("and", at, mask)))
+
+    def run_nested(self, n_operands: int, first: str | int, end: str, block: str | int) -> None:
+        """Emit the calls of the nested instructions, of which there is at least one."""
+        start, length = _HEADER + self._n_numbers + 2 * n_operands, self.number(-1)
+        with self.fast_loop(start, length, "%length") as position:
+            nested = self.address("%instruction", position)
+            self.lines.append(f"%length = load i64, ptr {self.address(nested, 1)}")
+            arguments = f"ptr %memory, ptr %table, i64 {first}, i64 {end}, i64 {block}"
+            self.lines.append(f"call void {self.item('ptr', nested, 0)}(ptr {nested}, {arguments})")
+
+
+def for_each_tile_of_rows() -> Code:
+    """The outermost instruction, which runs the nested ones on one tile of rows after another."""
+    code = _Function()
+    n_rows = code.entry(TableEntry.N_ROWS)
+    with code.loop(n_rows, TILE_SIZE) as first_row:
+        code.set_integer(code.address("%table", int(TableEntry.FIRST_ROW)), first_row)
+        code.run_nested(0, 0, code.at_most(code.integer("sub", n_rows, first_row), TILE_SIZE), 0)
+    return code
+
+
+def for_each_tile_of_observations() -> Code:
+    """Run the nested instructions along each vector of rows, as far as an array is wide."""
+    code = _Function(1)
+    width = code.array()[2]
+    with code.loop("%end", LANES) as block, code.loop(width, TILE) as first:
+        code.set_integer(code.address("%table", int(TableEntry.FIRST_OBSERVATION)), first)
+        length = code.at_most(code.integer("sub", width, first), TILE)
+        code.run_nested(0, 0, code.integer("mul", length, LANES), block)
+    return code
+
+
+def where_needed(condition: Callable[[Vector], Vector]) -> Code:
+    """Run the nested instructions from the first to the last position at which a condition holds.
+
+    The operands are the argument of the condition, the lanes in use, and the lanes that are in use
+    for the nested instructions, which this one writes. In a sorted sample, the observations that
+    need a rare branch are neighbours, so the range is usually short.
+    """
+    code = _Function()
+    argument, in_use, nested_in_use = map(code.operand, range(3))
+    first, end = code.reserve(1), code.reserve(1)
+    code.set_integer(first, "%end")
+    code.set_integer(end, 0)
+    with code.fast_loop("%first", "%end", LANES) as at:
+        needed = condition(argument(at).get()) & (in_use(at).get() > 0)
+        nested_in_use(at).set(needed.where(1, 0))
+        with code.if_any(needed):
+            code.set_integer(first, code.at_most(code.item("i64", first, 0), at))
+            code.set_integer(end, code.integer("add", at, LANES))
+    first, end = code.item("i64", first, 0), code.item("i64", end, 0)
+    with code.only_if(code.integer("icmp slt", first, end)):
+        code.run_nested(3, first, end, "%block")
+    return code
+
+
+def copy_rows(is_result: bool) -> Code:
+    """Copy one line of the matrix of per-row values to a tile, or a result to that line."""
+    code = _Function(1)
+    matrix = code.entry(TableEntry.ROW_VALUES, "ptr")
+    line = code.address(matrix, code.number(0), code.entry(TableEntry.N_ROWS))
+    line, tile = code.address(line, code.entry(TableEntry.FIRST_ROW)), code.operand(0)
+    with code.loop("%end", LANES) as at:
+        if is_result:
+            code.store(tile(at).get(), code.address(line, at))
+        else:
+            tile(at).set(code.vector(f"load {REAL}, ptr {code.address(line, at)}, align 8"))
+    return code
+
+
+def copy_observations(is_result: bool) -> Code:
+    """Copy the current observations from an array to a tile, or from a tile to an array."""
+    code = _Function(1)
+    (array, stride, _), tile = code.array(), code.operand(0)
+    array = code.address(array, code.entry(TableEntry.FIRST_OBSERVATION))
+    first_row = code.integer("add", code.entry(TableEntry.FIRST_ROW), "%block")
+    rows = [code.integer("add", first_row, lane) for lane in range(LANES)]
+    if not is_result:
+        rows = [code.item("i64", code.entry(TableEntry.ROW_NUMBERS, "ptr"), row) for row in rows]
+    starts = [code.address(array, row, stride) for row in rows]
+    with code.fast_loop(0, code.integer("udiv", "%end", LANES), 1) as column:
+        place = tile(code.integer("mul", column, LANES))
+        vector = place.get() if is_result else code.constant(0)
+        for lane, start in enumerate(starts):
+            if is_result:
+                number = code.emit(f"extractelement {vector}, i32 {lane}")
+                code.lines.append(f"store double {number}, ptr {code.address(start, column)}")
+            else:
+                number = code.item("double", start, column)
+                vector = code.vector(f"insertelement {vector}, double {number}, i32 {lane}")
+        if not is_result:
+            place.set(vector)
+    return code
+
+
+def _emit_operations(
+    code: _Function,
+    operations: Sequence[Operation],
+    stored: Collection[Tile],
+    place: Callable[[Tile, str], StackVariable],
+    row_constants: dict[Tile, Vector],
+    begin_iteration: Callable[[str], None] = lambda at: None,
+) -> None:
+    """Emit one loop that carries out the operations, and writes the results that are `stored`."""
+    scans: dict[int, Scan] = {
+        k: call(place(args[0], "%first"))
+        for k, (call, args, _) in enumerate(operations)
+        if isinstance(call, type)
+    }
+    registers = [register for scan in scans.values() for register in scan.registers]
+    with code.fast_loop("%first", "%end", LANES, registers) as at:
+        begin_iteration(at)
+        vectors = dict(row_constants)
+        for k, (call, args, results) in enumerate(operations):
+            tiles = args[1:] if k in scans else args
+            for tile in tiles:
+                if tile not in vectors:
+                    vectors[tile] = place(tile, at).get()
+            values = (scans[k].step if k in scans else call)(*(vectors[tile] for tile in tiles))
+            if isinstance(values, Vector):
+                values = [values]
+            for tile, value in zip(results, values, strict=True):
+                vectors[tile] = value
+                if tile in stored:
+                    place(tile, at).set(value)
+    for scan in scans.values():
+        scan.finish()
+
+
+def apply(call: Any, is_row_constant: Sequence[bool], n_results: int, may_fail: bool) -> Code:
+    """Apply one vector function to a tile. Every program that uses the function shares this code.
+
+    The operands are the arguments, then (if the function `may_fail` to cover its arguments) the
+    lanes in use and the marks of the rows that are left to NumPy, and then the results.
+    """
+    code = _Function()
+    args = [Tile(per_observation=not is_constant) for is_constant in is_row_constant]
+    checks = [Tile(per_observation=True) for _ in range(2 if may_fail else 0)]
+    results = [Tile(per_observation=True) for _ in range(n_results)]
+    operands = {tile: code.operand(k) for k, tile in enumerate((*args, *checks, *results))}
+    constants = {tile: operands[tile]("%first").get() for tile in args if not tile.per_observation}
+    if may_fail:
+        code.begin_row(constants.values(), operands[checks[1]]("%first"))
+
+    def begin_iteration(at: str) -> None:
+        if may_fail:
+            code.select_lanes(operands[checks[0]](at).get() > 0)
+            code.left_to_numpy = operands[checks[1]](at)
+
+    operation = Operation(call, args, results)
+    _emit_operations(
+        code, [operation], results, lambda tile, at: operands[tile](at), constants, begin_iteration
+    )
+    return code
+
+
+def fused(operations: Sequence[Operation], stored: Collection[Tile]) -> Code:
+    """One loop over observations for several operations, with their operands' offsets built in."""
+    code = _Function()
+    starts = {"%block": code.address("%memory", "%block")}
+
+    def place(tile: Tile, at: str) -> StackVariable:
+        position = at if tile.per_observation else "%block"
+        if position not in starts:
+            starts[position] = code.address("%memory", position)
+        return StackVariable(code, code.address(starts[position], tile.offset))
+
+    _emit_operations(code, operations, stored, place, {})
+    return code
+
+
+# The address of each function that programs share, and the machine code that holds them.
+_shared_addresses: dict[tuple[Any, ...], int] = {}
+_shared_code: list[MachineCode] = []
+
+
+def walk(instructions: Iterable[Instruction]) -> Iterable[Instruction]:
+    """Yield the instructions, each followed by those nested in it."""
+    for instruction in instructions:
+        yield instruction
+        yield from walk(instruction.nested)
+
+
+def assemble(program: Instruction) -> tuple[list[int], MachineCode | None]:
+    """Encode a program, and compile the functions that it lacks.
+
+    Also returns the machine code of its fused loops, which the caller must keep while it runs.
+    """
+    functions = dict.fromkeys(instruction.function for instruction in walk([program]))
+    missing = [f for f in functions if f not in _shared_addresses and f[0] is not fused]
+    if missing:
+        _shared_code.append(compile_together([generate(*args) for generate, *args in missing]))
+        _shared_addresses.update(zip(missing, _shared_code[-1].addresses, strict=True))
+    addresses, fused_code = dict(_shared_addresses), None
+    if loops := [f for f in functions if f[0] is fused]:
+        fused_code = compile_together([fused(*args) for _, *args in loops])
+        addresses.update(zip(loops, fused_code.addresses, strict=True))
+    words: list[int] = []
+
+    def encode(instruction: Instruction, in_observation_loop: bool) -> None:
+        start = len(words)
+        words.extend((addresses[instruction.function], 0, *instruction.numbers))
+        if instruction.function[0] is not fused:
+            for tile in (*instruction.reads, *instruction.writes):
+                stays = in_observation_loop and not tile.per_observation
+                words.extend((tile.offset, 0 if stays else -1))
+        in_observation_loop |= instruction.function[0] is for_each_tile_of_observations
+        for nested in instruction.nested:
+            encode(nested, in_observation_loop)
+        words[start + 1] = len(words) - start
+
+    encode(program, in_observation_loop=False)
+    return words, fused_code
