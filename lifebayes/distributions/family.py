@@ -136,6 +136,11 @@ class Family:
         return replace(self, logpdf=mass, quantile=None)
 
     @cached_property
+    def has_masses_from_cdf(self) -> bool:
+        """Whether the family is discrete, with masses that are differences of its CDF."""
+        return self.support.discrete and self.with_masses().logpdf is self.logpdf
+
+    @cached_property
     def logcdf(self) -> Expr:
         if self.absolute_accuracy_only:
             return _from_smaller_tail(self.logcdf_fast, self.logsf_fast)

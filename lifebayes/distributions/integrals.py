@@ -14,6 +14,7 @@ that fail its checks are integrated here.
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,7 +23,8 @@ from lifebayes.distributions.family import Family
 from lifebayes.distributions.quantiles import quantile, quantile_at_logit
 from lifebayes.distributions.support import UnconstrainedMap
 from lifebayes.distributions.trapezoid import Integrand, trapezoid_integrals
-from lifebayes.expr.graph import ONE, Expr
+from lifebayes.expr import functions as fn
+from lifebayes.expr.graph import ONE, Expr, symbol
 from lifebayes.expr.tape import evaluate, evaluate_all
 from lifebayes.numerics.adaptive_quadrature import refine_edges
 from lifebayes.numerics.arrays import Array, Numbers, chunks, finite_or, ignore_fp_errors
@@ -40,10 +42,16 @@ _PIECE_MARGIN = 1e-9
 # centred on that node, as if the quartiles were the given distance in t from it.
 _MAX_SHARE_OF_ONE_NODE, _PEAK_HALF_WIDTH, _MAX_RECENTRINGS = 0.06, 0.5, 3
 
-# The largest |t| at which the integrand is evaluated. exp(650) is still short of overflow. A
-# discrete mass is a difference of CDF values, which rounding error swamps much sooner.
-_MAX_T = 650.0
-_MAX_T_DISCRETE = 17.0
+_MAX_T = 650.0  # the largest |t| at which the integrand is evaluated; exp(650) does not overflow
+# Where a sum is replaced by an integral, a mass that is a difference of CDF values would be lost in
+# rounding error. It is averaged over a window of integers, whose half-width is this fraction of the
+# distance over which the masses change. The bias and the rounding error are then both near 1e-10.
+_WINDOW_FRACTION = 1e-5
+_HALF_WINDOW = symbol("half-width of a window of integers", per_observation=True)
+# Any other mass function may cancel in unknown ways, so it is evaluated only up to this many
+# interquartile ranges from the median. The tail beyond is taken to be a power of x. The result is
+# NaN if that tail exceeds the given share of the integral, and its exponent still changes so much.
+_MAX_SPREADS, _NEGLIGIBLE_TAIL, _MAX_EXPONENT_CHANGE = 1e7, 1e-6, 0.01
 _ENDPOINT_RESOLUTION = 1e-11  # the relative distance from a nonzero endpoint at which to stop
 # A log integrand that falls more slowly than this along t is flat up to rounding error, and its
 # integral diverges.
@@ -101,12 +109,22 @@ def integral(
     return result.reshape(shape)
 
 
+@lru_cache(maxsize=256)
+def _with_averaged_masses(family: Family, formula: Expr) -> Expr:
+    """Replace the log mass at x by the log of the mean mass from x - k to x + k, for a symbol k."""
+    x, k = family.x, _HALF_WINDOW
+    averaged = family.log_mass(x - 1 - k, x + k) - fn.LOG1P(2 * k)
+    # `substitute` only visits the nodes that contain a symbol of its table.
+    return formula.substitute({family.logpdf: averaged, x: x})
+
+
 @dataclass(frozen=True)
 class _SupportIntegrand:
     """The integrand factor(x) exp(log_size(x)). Each array has a row for each set of values.
 
     `quartiles` holds the quantiles at 0.27, 0.5 and 0.73, which locate and scale the panels.
     For one piece of a piecewise formula, `piece` has its ends, and the quantiles lie within it.
+    `averaged` says that the integrand's masses are those of `_with_averaged_masses`.
     """
 
     family: Family
@@ -116,20 +134,37 @@ class _SupportIntegrand:
     quartiles: Array
     panels: int
     piece: UnconstrainedMap | None = None
+    averaged: bool = False
 
     def _evaluate(self, expressions: Sequence[Expr], x: Numbers) -> list[Array]:
-        return evaluate_all(expressions, {**self.inputs, "x": x})
+        inputs = {**self.inputs, "x": x}
+        if self.averaged:
+            first, last = self.family.support.outer_bounds
+            from_bulk = np.abs(x - self._mapping.centre) + self._mapping.unit
+            distance = np.minimum(from_bulk, np.minimum(x - first, last - x))
+            inputs[_HALF_WINDOW.name] = np.floor(_WINDOW_FRACTION * np.maximum(distance, 0))
+        return evaluate_all(expressions, inputs)
 
     @property
     def _mapping(self) -> UnconstrainedMap:
-        """The change of variable. A discrete support is treated as part of the real line."""
+        """The change of variable. A discrete support is treated as a half-line, or as the line."""
         support, (first, median, third) = self.family.support, self.quartiles.T[..., None]
         centre, unit = finite_or(median, 0), finite_or(third - first, 1)
-        if support.discrete:  # the quartiles may coincide
-            return UnconstrainedMap(None, None, centre, unit + 1)
+        if support.discrete:
+            low = support.outer_bounds[0]
+            return UnconstrainedMap(low - 1 if np.isfinite(low) else None, None, centre, unit)
         return replace(
             self.piece or support.unconstrained_map(self.inputs), centre=centre, unit=unit
         )
+
+    def _between_blocks(self) -> "_SupportIntegrand":
+        """The integrand that replaces a sum where its terms change slowly."""
+        # The quartiles of a discrete distribution may coincide, so they are moved apart.
+        family, widened = self.family, replace(self, quartiles=self.quartiles + _CENTRAL_LOGITS / 2)
+        if not family.has_masses_from_cdf:
+            return widened
+        log_size, factor = (_with_averaged_masses(family, f) for f in (self.log_size, self.factor))
+        return replace(widened, log_size=log_size, factor=factor, averaged=True)
 
     def sum(self, lower: Array, upper: Array) -> Array:
         """Sum over the integers from `lower` to `upper`, both included.
@@ -149,10 +184,11 @@ class _SupportIntegrand:
         k = np.c_[head + np.arange(block), body + np.arange(2 * block)]
         log_size, factor = self._evaluate([self.log_size, self.factor], k)
         result = np.where((k <= high) & (log_size != -np.inf), factor * np.exp(log_size), 0).sum(1)
+        between = self._between_blocks()
         for start, stop in ((low, head), (head + block, body), (body + 2 * block, high + 1)):
             has_gap = (start < stop)[:, 0]
             if has_gap.any():
-                result += np.where(has_gap, self.integrate(start - 0.5, stop - 0.5), 0)
+                result += np.where(has_gap, between.integrate(start - 0.5, stop - 0.5), 0)
         return result
 
     def _pieces(self) -> Iterator[UnconstrainedMap]:
@@ -240,12 +276,13 @@ class _SupportIntegrand:
         beyond the range of a double. The density itself is not excused, because its integral is
         computed in order to check it.
         """
-        if self.log_size is self.family.logpdf and self.factor is ONE:
+        density = self.family.logpdf
+        if self.averaged:
+            density = _with_averaged_masses(self.family, density)
+        if self.log_size is density and self.factor is ONE:
             return np.zeros(len(outward), dtype=bool)
         last = outward[:, -_ORDER:]
-        log_size, logpdf = self._evaluate(
-            [self.log_size, self.family.logpdf], self._mapping.x(last)
-        )
+        log_size, logpdf = self._evaluate([self.log_size, density], self._mapping.x(last))
         excess = np.broadcast_to(log_size - logpdf, last.shape)
         return excess[:, -1] - excess[:, 0] < 1e-6
 
@@ -272,12 +309,13 @@ class _SupportIntegrand:
         Also return the t of the largest term where the nodes are too sparse there, and else NaN.
         """
         mapping, discrete = self._mapping, self.family.support.discrete
-        max_t, min_decay = (
-            (_MAX_T_DISCRETE, _MIN_DECAY_DISCRETE) if discrete else (_MAX_T, _MIN_DECAY)
-        )
-        first, last = (
-            np.clip(end, -max_t, max_t) for end in mapping.resolvable_range(_ENDPOINT_RESOLUTION)
-        )
+        min_decay = _MIN_DECAY_DISCRETE if discrete else _MIN_DECAY
+        is_range_short = discrete and not self.averaged
+        ends = mapping.resolvable_range(_ENDPOINT_RESOLUTION)
+        if is_range_short:
+            reach = _MAX_SPREADS * mapping.unit
+            ends = mapping.t(mapping.centre - reach), mapping.t(mapping.centre + reach)
+        first, last = (np.clip(end, -_MAX_T, _MAX_T) for end in ends)
         start, stop = mapping.t(lower), mapping.t(upper)
         low, high = np.clip(start, first, last), np.clip(stop, first, last)
         centre, edges = self._initial_edges(low, high)
@@ -298,6 +336,9 @@ class _SupportIntegrand:
             outward = side * t[:, ::side], log_size[:, ::side], factor[:, ::side]
             tail = _extrapolated_tail(log_max, side * centre, side * limit, *outward, min_decay)
             tail = np.where(unbounded[:, 0], tail, 0)
+            if is_range_short:
+                matters = np.abs(tail) > _NEGLIGIBLE_TAIL * np.abs(result)
+                tail[matters & _is_steepening(side * centre, *outward[:2])] = np.nan
             if np.isinf(tail).any():
                 spurious = np.isinf(tail) & self._is_bounded_by_density(t[:, ::side])
                 out_of_range |= spurious
@@ -319,6 +360,19 @@ def _has_interior_nan(log_size: Array, log_max: Array) -> Array:
     before_last = np.logical_or.accumulate(significant[:, ::-1], axis=1)[:, ::-1]
     is_nan = np.isnan(log_size)
     return np.asarray((is_nan & after_first & before_last).any(1) | is_nan.all(1))
+
+
+def _is_steepening(centre: Array, t: Array, log_size: Array) -> Array:
+    """Whether `log_size` falls ever faster in t, so that a straight line would overstate its tail.
+
+    The nodes `t` increase towards the tail. The slopes are measured over its last two fifths.
+    """
+    fractions = np.array([[[0.6]], [[0.8]], [[1.0]]])
+    index = (t < centre + fractions * (t[:, -1:] - centre)).sum(-1).clip(max=t.shape[1] - 1).T
+    earlier, later = (
+        np.diff(np.take_along_axis(log_size, index, 1)) / np.diff(np.take_along_axis(t, index, 1))
+    ).T
+    return np.asarray(earlier - later > _MAX_EXPONENT_CHANGE)
 
 
 def _extrapolated_tail(

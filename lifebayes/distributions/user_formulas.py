@@ -20,7 +20,7 @@ from lifebayes.distributions.parameter import Parameter
 from lifebayes.distributions.stable_tails import TailStabilizer
 from lifebayes.distributions.support import REAL, Support
 from lifebayes.errors import InputError, at_key
-from lifebayes.expr.functions import IF_NEGATIVE, exp
+from lifebayes.expr.functions import IF_NEGATIVE, exp, if_negative, positive
 from lifebayes.expr.graph import ZERO, Expr
 from lifebayes.formula.compile import expression
 from lifebayes.numerics.arrays import ignore_fp_errors
@@ -41,7 +41,7 @@ def _shift_zero_count(support: Support, formula: Expr) -> Expr:
         x = support.x
         tests = (node.args[0] for node in formula.walk() if node.function is IF_NEGATIVE)
         plain = {test: test for test in tests if test.kind == "sum" and x in test.args}
-        return formula.substitute(plain | {x: x + 1e-300})
+        return formula.substitute(plain | {x: positive(if_negative(x - 1e-300, 1e-300, x))})
     return formula
 
 

@@ -52,7 +52,7 @@ def refine_panels(
 
     A panel runs from `start` to `stop`, and `owner` is the number of the integral that it belongs
     to. `select(owner, start, stop)` returns a mask of those that are not yet accurate. With
-    `integer`, the cuts are rounded down. Returns the owner, start and stop of the final panels.
+    `integer`, the new cuts are rounded down. Returns the owner, start and stop of the final panels.
     """
     final = []
     for _ in range(max_rounds):
@@ -62,7 +62,7 @@ def refine_panels(
         final.append((owner[~split], start[~split], stop[~split]))
         cuts = np.linspace(start[split], stop[split], 5, axis=1)
         if integer:
-            cuts = np.floor(cuts)
+            cuts[:, 1:-1] = np.maximum(np.floor(cuts[:, 1:-1]), cuts[:, :1])
         owner, start, stop = owner[split].repeat(4), cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
     final.append((owner, start, stop))
     owner, start, stop = (np.concatenate(column) for column in zip(*final, strict=True))
@@ -147,7 +147,8 @@ class Axis:
         """The nodes, the weights and the coarser rule's weights of each panel (panels, nodes).
 
         A sum excludes `start` and includes `stop`. A short one is added up term by term, and a
-        long one by the Euler-Maclaurin formula.
+        long one by the Euler-Maclaurin formula. If its length is not a whole number, its last term
+        counts in part, so that a CDF is continuous between the integers.
         """
         start, length = start[:, None], (stop - start)[:, None]
         if not self.discrete:
@@ -158,7 +159,7 @@ class Axis:
         fine, coarse = (
             np.where(
                 short,
-                index < length,
+                np.clip(length - index, 0, 1),
                 np.einsum("ij,jk->ik", powers, _euler_maclaurin_weights(step)),
             )
             for step in (1, 2)
