@@ -107,6 +107,9 @@ class LocalOptimizer:
             ],
         )
         moved_far = pruner.travelled_far | self._has_remote_endpoint(runs)
+        if self.reject_degenerate:
+            # A pruned run may have been on its way to a singularity without showing it yet.
+            runs.value[pruner.pruned] = -np.inf
         degenerate = self._degenerate_runs(sample, runs, rows)
         runs.reason[:] = classify_runs(objective, runs, rows, moved_far, degenerate)
         if self.reject_degenerate:
@@ -138,8 +141,6 @@ class LocalOptimizer:
         self, sample: SampleBatch, runs: OptimizeResult, rows: Array, pruner: Pruner
     ) -> None:
         """Keep a degenerate run from being selected in place of a regular maximum."""
-        # A pruned run may have been on its way to a singularity without showing it yet.
-        runs.value[pruner.pruned] = -np.inf
         degenerate = np.isin(runs.reason, (Reason.SINGULAR_DENSITY, Reason.SPURIOUS_MAXIMUM))
         if earlier := pruner.last_reliable:
             model = with_data_scale(self.model, sample)
