@@ -2,7 +2,8 @@
 
 `fit`, `simulate` and `audit` all read the two tables here. Each maps a kind of choice to its
 standard names, and each standard name to a comma-separated list of other names. Names are compared
-without case, accents, spaces or punctuation, so "Cramér-von Mises" needs only one entry.
+without case, accents, spaces or punctuation, so "Cramér-von Mises" needs only one entry. Words that
+only say what kind of thing is named, such as "estimator" and "loss function", may be added to any.
 
 The command-line help imports this module, so it must not import NumPy.
 """
@@ -19,8 +20,15 @@ NameKind = Literal["distribution", "generator", "method", "interval", "loss", "t
 SYNONYMS: dict[NameKind, dict[str, str]] = {
     "distribution": {
         "exponential": "exp, expon, negative exponential",
-        "weibull": "weibull 2p, two parameter weibull",
-        "weibull3": "weibull 3p, three parameter weibull",
+        "weibull": "weibull 2p, two parameter weibull, 2 parameter weibull, weibull min",
+        "weibull3": "weibull 3p, three parameter weibull, 3 parameter weibull",
+        "shifted(exponential)": "exponential 2p, two parameter exponential, "
+        "2 parameter exponential",
+        "shifted(lognormal)": "lognormal 3p, three parameter lognormal, 3 parameter lognormal",
+        "shifted(gamma)": "gamma 3p, three parameter gamma, 3 parameter gamma",
+        "exponentiated(gompertz)": "generalized gompertz",
+        "inverse(generalized_exponential)": "generalized inverted exponential, "
+        "generalized inverse exponential",
         "inverse_weibull": "iw, frechet, gumbel type ii, gumbel ii, gumbel type 2",
         "power_rayleigh": "prd",
         "tapir": "tapird",
@@ -29,18 +37,18 @@ SYNONYMS: dict[NameKind, dict[str, str]] = {
         "exponentiated_rayleigh": "erd, burr x, burr type x, burr 10, generalized rayleigh",
         "weighted_rayleigh": "wrd",
         "generalized_exponential": "ged, exponentiated exponential",
-        "lognormal": "lnorm",
+        "lognormal": "lnorm, lognormal 2p",
         "loglogistic": "fisk, llogis",
-        "lomax": "pareto ii, pareto type ii, pareto 2",
+        "lomax": "pareto ii, pareto type ii, pareto 2, pareto of the second kind",
         "pareto": "pareto i, pareto type i, pareto 1",
-        "burr12": "burr xii, burr type xii, singh maddala",
+        "burr12": "burr xii, burr type xii, burr type 12, singh maddala",
         "inverse(burr12)": "burr iii, burr type iii, burr 3, dagum, inverse burr",
         "inverse_gaussian": "wald, invgauss, inverse normal",
         "birnbaum_saunders": "fatigue life",
         "generalized_gamma": "gengamma, stacy",
         "gengamma_prentice": "generalized gamma prentice, prentice",
         "nadarajah_haghighi": "nh",
-        "normal": "gaussian",
+        "normal": "gaussian, norm",
         "gumbel": "largest extreme value, lev",
         "sev": "smallest extreme value",
     },
@@ -55,51 +63,58 @@ SYNONYMS: dict[NameKind, dict[str, str]] = {
     "method": {
         "mle": "ml, maximum likelihood, max likelihood",
         "mps": "mpse, msp, mspe, maximum product of spacings, maximum product spacing, "
-        "maximum product of spacing, maximum spacing",
+        "maximum product of spacing, maximum product spacings, maximum spacing, "
+        "product of spacings",
         "ade": "ad, anderson darling",
-        "rtade": "rade, rtad, rad, adr, right tail anderson darling",
-        "ltade": "lade, ltad, left tail anderson darling",
+        "rtade": "rade, rtad, rad, adr, adrt, right tail anderson darling, "
+        "right tailed anderson darling, anderson darling right tail",
+        "ltade": "lade, ltad, left tail anderson darling, left tailed anderson darling",
         "cvm": "cvme, crvm, crvme, cramer von mises",
-        "lse": "olse, ls, ols, least squares, ordinary least squares",
-        "wlse": "wls, weighted least squares",
+        "lse": "olse, ls, ols, least squares, least square, ordinary least squares",
+        "wlse": "wls, weighted least squares, weighted least square",
         "pce": "pc, percentile, percentiles",
         "rrx": "mrr, rank regression on x",
         "rry": "rank regression on y",
-        "msade": "minimum spacing absolute distance",
-        "msalde": "minimum spacing absolute log distance",
-        "kse": "ks, minimum kolmogorov distance",
-        "mom": "mme, mome, moments, method of moments",
-        "lmom": "lme, lmome, l moments",
+        "msade": "msad, minimum spacing absolute distance",
+        "msalde": "msald, minimum spacing absolute log distance",
+        "kse": "ks, kolmogorov, kolmogorov smirnov, minimum kolmogorov distance",
+        "mom": "mme, mome, moment, moments, method of moments",
+        "lmom": "lme, lmome, l moment, l moments",
         "pwm": "pwme, probability weighted moments",
         "exact": "quadrature",
         "lindley": "lindleys, lindley approximation, lindleys approximation",
         "tk": "tierney kadane",
-        "mcmc": "mh, metropolis hastings",
+        "mcmc": "mh, metropolis hastings, markov chain monte carlo",
         "importance": "importance sampling",
-        "e_bayes": "e bayesian",
+        "e_bayes": "e bayesian, expected bayesian",
     },
     "interval": {
         # Papers mean estimate +/- z se by an "approximate" or "asymptotic confidence interval".
-        "wald_plain": "aci, asymptotic, normal approximation",
+        "wald_plain": "aci, asymptotic, approximate, normal approximation",
         "wald": "log aci, log transformed",
         "profile": "profile likelihood, likelihood ratio",
-        "bootstrap": "parametric, boot p, bootstrap p, percentile, percentile bootstrap",
-        "bootstrap_t": "boot t, studentized",
-        "bca": "bootstrap bca",
-        "resampling": "bootstrap nonparametric",
-        "credible": "equal tailed, cri",
-        "hpd": "hdi, highest posterior density",
+        "bootstrap": "parametric, boot p, bootstrap p, percentile, percentile bootstrap, "
+        "parametric bootstrap",
+        "bootstrap_t": "boot t, studentized, studentized bootstrap",
+        "bca": "bootstrap bca, bias corrected and accelerated",
+        "resampling": "bootstrap nonparametric, nonparametric bootstrap",
+        "credible": "equal tailed, cri, bci, equal tailed credible, bayesian credible",
+        "hpd": "hdi, highest posterior density, hpd credible",
     },
     "loss": {
-        "self": "sel, squared error, squared error loss",
+        "self": "sel, squared error, square error, squared error loss",
         "linex": "llf, linear exponential",
         "general_entropy": "ge, gel, gelf, generalized entropy",
-        "entropy": "elf",
+        "entropy": "elf, stein, steins",
         "plf": "precautionary",
-        "qlf": "quadratic",
-        "wlf": "wself",
+        "qlf": "quadratic, melf, minimum expected, scale invariant squared error",
+        "miilf": "degroot, dlf",
+        "k_loss": "klf",
+        "al_bayyati": "ablf",
+        "wlf": "wself, weighted squared error",
         "absolute": "aelf, absolute error",
-        "squared_log": "slelf, squared log error",
+        "squared_log": "slelf, sllf, squared log error",
+        "wlinex": "weighted linex",
     },
     "target": {
         "reliability": "r, s, sf, rf, survival",
@@ -107,6 +122,7 @@ SYNONYMS: dict[NameKind, dict[str, str]] = {
         "mean": "mttf, mtbf",
         "mean_residual_life": "mrl",
         "cv": "coefficient of variation",
+        "entropy": "shannon entropy",
     },
     "measure": {
         "mean": "ave, avg, average, avest, average estimate, average estimates, mean estimate, "
@@ -148,10 +164,20 @@ TABLE_HEADINGS: dict[NameKind, dict[str, str]] = {
     },
 }
 
+# Words before or after a name that only say what kind of thing it names.
+_GENERIC_WORDS: dict[NameKind, str] = {
+    "distribution": "the|distribution|model",
+    "method": "the|method of|method|estimators?|estimates?|estimation|approximation|algorithm",
+    "interval": "the|confidence|intervals?|ci",
+    "loss": "the|loss|function",
+    "target": "function",
+}
+
 # These look like a generator's name followed by a family's, but the literature gives each of them
 # to a different distribution. The value is that distribution's CDF.
 MISLEADING_COMPOUNDS = {
     "unit(lindley)": "1 - (1 + theta*x/((1 + theta)*(1 - x)))*exp(-theta*x/(1 - x))",
+    "unit(loglogistic)": "1/(1 + (x/(scale*(1 - x)))^-shape)",
     "inverse(kumaraswamy)": "(1 - (1 + x)^-a)^b",
     "inverse(beta)": "beta_p(a, b, x/(1 + x))",
     "inverse(pareto)": "(x/(x + scale))^shape",
@@ -163,6 +189,9 @@ MISLEADING_COMPOUNDS = {
     "exponentiated(gumbel)": "1 - (1 - exp(-exp(-(x - mu)/sigma)))^a",
     "exponentiated(inverse_weibull)": "1 - (1 - exp(-rho*x^-sigma))^a",
 }
+
+# These look like typing errors, but name other things: the modified MLE and the value at risk.
+_NOT_TYPING_ERRORS = ("mmle", "MMLE", "VaR")
 
 # One typing error is allowed in a name of 5 characters or more, and two from 9 characters on.
 # Shorter names are mostly abbreviations, in which another letter gives another meaning.
@@ -193,18 +222,29 @@ def _meanings(kind: NameKind) -> dict[str, str]:
     return {name_key(other): name for name in SYNONYMS[kind] for other in synonyms(kind, name)}
 
 
+def _without_generic_words(kind: NameKind, text: str) -> str:
+    """Remove words such as "estimator", and the plural ending of an abbreviation such as MLEs."""
+    if kind not in _GENERIC_WORDS:
+        return text
+    words = " ".join(re.split(r"[\s_-]+", re.sub(r"(?<=[A-Z]{2})s\b", "", text)))
+    return re.sub(rf"(?i)\b(?:{_GENERIC_WORDS[kind]})\b", "", words)
+
+
 def standard_name(kind: NameKind, text: str, known: Collection[str]) -> str | None:
     """Return the one of the `known` standard names that the text means, or None.
 
     >>> standard_name("loss", "GELF", ["self", "general_entropy"])
     'general_entropy'
+    >>> standard_name("method", "the Anderson-Darling estimator", ["mle", "ade"])
+    'ade'
     """
-    key = name_key(text)
-    for name in known:
-        if name_key(name) == key:
-            return name
-    meaning = _meanings(kind).get(key)
-    return meaning if meaning in known else None
+    for key in map(name_key, (text, _without_generic_words(kind, text))):
+        for name in known:
+            if name_key(name) == key:
+                return name
+        if _meanings(kind).get(key) in known:
+            return _meanings(kind)[key]
+    return None
 
 
 def printed_names(kind: NameKind) -> dict[str, str]:
@@ -262,6 +302,8 @@ def probable_name(text: str, known: Iterable[str]) -> str | None:
     >>> probable_name("wiebull", ["weibull", "gamma"]), probable_name("gslf", ["self", "wlf"])
     ('weibull', None)
     """
+    if text in _NOT_TYPING_ERRORS:
+        return None
     typed = name_key(text)
     # A choice may be listed with its arguments, as in "reliability(t)".
     spellings = [(name_key(name.partition("(")[0]), name) for name in known]
@@ -272,7 +314,8 @@ def probable_name(text: str, known: Iterable[str]) -> str | None:
             if name_key(name) in by_key:
                 spellings.append((key, by_key[name_key(name)]))
     errors = [(_typing_errors(typed, key), name) for key, name in spellings if key]
-    if _ROMAN_NUMERAL.search(text):  # Burr III is not a misspelling of Burr XII.
+    # Burr III is not a misspelling of Burr XII, and the beginning of Burr XII is none of Burr X.
+    if _ROMAN_NUMERAL.search(text) or (len(beginnings) == 1 and len(typed) >= _MIN_PREFIX_LENGTH):
         errors = [(count, name) for count, name in errors if count == 0]
     fewest = min((count for count, _ in errors if count is not None), default=None)
     if fewest is not None:

@@ -75,12 +75,12 @@ def _unknown_distribution(name: str) -> InputError:
 
 def _from_name(name: str) -> Call:
     """Translate a name such as "Exponentiated Weibull" to a call, here exponentiated(weibull)."""
-    words = re.findall(r"[^\W_]+", re.sub(r"(?i)[\s_]distribution$", "", name))
+    words = re.findall(r"[^\W_]+", re.sub(r"(?i)^the\s", "", name))
     call = _from_words(words) if len(words) <= _MAX_GENERATOR_WORDS * MAX_GENERATORS else None
     if call is None:
         raise _unknown_distribution(name)
     for compound, cdf in MISLEADING_COMPOUNDS.items():
-        if compound in str(call):
+        if re.search(rf"\b{re.escape(compound)}", str(call)):
             raise InputError(
                 f"{excerpt(name)} is ambiguous, because in the literature it is usually not built "
                 f"on {compound}, but on the CDF {cdf}. Type that formula in a distribution file, "

@@ -251,12 +251,12 @@ def target(family: Family, text: str) -> Target:
     probability = b_life_probability(text)
     if probability is not None:
         return _quantile(family, probability)
-    named = re.fullmatch(r"([A-Za-z][\w-]*) ?(\([^()]*\))?", text)
+    named = re.fullmatch(r"([A-Za-z][\w-]*(?: [A-Za-z]+)*) ?(\([^()]*\))?", text)
     word = canonical(named[1]) if named else ""
     if word in PREDICTION_TARGETS:
         return _predicted(family, PredictionTarget.of(parse(text)))
     # h(2) is a product if h is a parameter, and r-f is a difference if r is one.
-    if word.partition("_")[0] not in map(canonical, family.names):
+    if re.split("[_ ]", word)[0] not in map(canonical, family.names):
         word = standard_name("target", word, PROPERTIES) or word
     if word in PROPERTIES:
         make, arguments = PROPERTIES[word]
@@ -264,7 +264,7 @@ def target(family: Family, text: str) -> Target:
     try:
         return _formula(family, text, text)
     except InputError:
-        if named and "-" not in named[1] and named[1] not in FUNCTIONS:
+        if named and named[1].isidentifier() and named[1] not in FUNCTIONS:
             known = [*family.names, *FUNCTIONALS, *PREDICTION_TARGETS]
             raise unknown_name_error(f"target for {family.name}", named[1], known) from None
         raise

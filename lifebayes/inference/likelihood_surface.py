@@ -1,8 +1,9 @@
 """The profile log-likelihood of one parameter along a line, and of two parameters on a grid.
 
 At each point the likelihood is maximised over the other parameters, starting from the solution at
-the neighbouring point. The profile therefore follows the ridge that passes through the MLE. It ends
-where that maximisation fails, since the value found there is only a lower bound.
+the neighbouring point. The profile therefore follows the ridge that passes through the MLE. Where
+that maximisation fails, the value found is only a lower bound. A curve therefore ends there, and a
+grid has NaN.
 """
 
 from collections.abc import Sequence
@@ -41,7 +42,10 @@ class ProfileCurve(NamedTuple):
 
 
 class ProfileGrid(NamedTuple):
-    """The joint profile log-likelihood of two parameters. All three arrays have the same shape."""
+    """The joint profile log-likelihood of two parameters. All three arrays have the same shape.
+
+    `loglik` is NaN where the maximisation over the other parameters did not converge.
+    """
 
     first: Array
     second: Array
@@ -98,7 +102,8 @@ class LikelihoodSurface:
         """Maximise over all but the `held` coordinates, from each of the `starts`."""
         rows = np.zeros(starts.shape[1], np.intp)
         if len(held) == len(starts):
-            return _Maxima(starts, self._objective.value(starts, rows), np.ones(len(rows), bool))
+            loglik = self._objective.value(starts, rows)
+            return _Maxima(starts, loglik, ~np.isnan(loglik))
         result = maximize(hold_coordinates(self._objective, held), starts, rows, self.model.bounds)
         return _Maxima(result.point, result.value, result.converged)
 
@@ -171,7 +176,12 @@ class LikelihoodSurface:
         centre = ridge.points.copy()
         centre[second] = np.clip(centre[second], low, high)
 
-        lines = [self._maximised(centre, [first, second])[:2]]
+        def grid_line(starts: Array) -> tuple[Array, Array]:
+            """Return the points and values. A point that did not converge keeps its start."""
+            points, loglik, converged = self._maximised(starts, [first, second])
+            return np.where(converged, points, starts), np.where(converged, loglik, np.nan)
+
+        lines = [grid_line(centre)]
         centre = lines[0][0]
         for direction in (-1, 1):
             points, side = centre, []
@@ -180,7 +190,7 @@ class LikelihoodSurface:
                 starts[second] = np.clip(
                     points[second] + direction * step * _STEP_GROWTH**k, low, high
                 )
-                points, loglik, _ = self._maximised(starts, [first, second])
+                points, loglik = grid_line(starts)
                 side.append((points, loglik))
             lines = [*reversed(side), *lines] if direction < 0 else [*lines, *side]
         return ProfileGrid(

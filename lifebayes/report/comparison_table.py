@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from lifebayes.inference.results import Fit
-from lifebayes.report.labels import parameter_symbol
+from lifebayes.report.labels import journal_label, parameter_symbol
 from lifebayes.report.table import Table, decimals, in_full, plain_headings, significant
 from lifebayes.report.text import Number, Segment, StyledNumber, StyledText
 
@@ -15,6 +15,11 @@ TEST_NAMES = {"ks": "KS", "ad": "AD", "cvm": "CvM", "ad_star": "A*", "cvm_star":
 _NEGATIVE_LOGLIK = "-log L"
 _LIKELIHOOD_COLUMNS = (_NEGATIVE_LOGLIK, *CRITERION_NAMES.values())
 _BOOTSTRAP_P, _NAIVE_P = _P_VALUES = ("KS p", "KS p naive")
+# The headings of the printed table, where they differ from those of its CSV file.
+_PRINTED_HEADINGS = {
+    _BOOTSTRAP_P: ("KS p-value", "bootstrap"),
+    _NAIVE_P: ("KS p-value", "uncorrected"),
+}
 _SUPREMUM_MARK = "†"
 
 _SUMMARY_NAMES = {
@@ -149,8 +154,8 @@ def _notes(fits: Sequence[Fit], headings: Sequence[str], best: str) -> list[str]
     if len(fits) > 1:
         notes[0] += f" The best value of each column is {best}."
     on_p_values = {
-        _BOOTSTRAP_P: "KS p is from a parametric bootstrap, which allows for the estimation.",
-        _NAIVE_P: "KS p naive treats the parameters as known, so it is too large.",
+        _BOOTSTRAP_P: "The parametric bootstrap p-value allows for the estimation.",
+        _NAIVE_P: "The uncorrected p-value treats the parameters as known, so it is too large.",
     }
     notes.append(" ".join(text for name, text in on_p_values.items() if name in headings))
     cautions = []
@@ -184,6 +189,8 @@ def comparison_table(fits: Sequence[Fit]) -> Table:
     for k, fit in enumerate(fits):
         if fit.status == "boundary":
             labels["Model"][k] += " (boundary)"
+        if "Method" in labels:
+            labels["Method"][k] = journal_label("method", fit.method)
     columns = {
         heading: _column(heading, fits, [one[heading] for one in statistics])
         for heading in statistics[0]
@@ -196,7 +203,7 @@ def comparison_table(fits: Sequence[Fit]) -> Table:
     headings = [*labels, "Parameter", "Estimate (SE)", *columns]
     return Table(
         "Comparison of the models",
-        plain_headings(*headings),
+        [_PRINTED_HEADINGS.get(heading, (heading,)) for heading in headings],
         rows,
         stubs=len(labels),
         notes=_notes(fits, headings, "bold, or has a < in a terminal"),

@@ -21,6 +21,15 @@ _MAX_LIMITS_NAMED = 3  # for each method; run.json lists them all
 # Monte Carlo error in a study of usual size, so the note names the remedies.
 _MANY_WITHOUT_MAXIMUM = 0.01
 
+# What a status says of a method. Each completes a sentence that begins with the method's name.
+_OUTCOMES = {
+    Status.BOUNDARY: "gave an estimate on the boundary of the parameter space",
+    Status.FAILED: "failed to give a result",
+    Status.INVALID: "gave an impossible value",
+    Status.NO_MAXIMUM: "had no optimum",
+    Status.UNDEFINED: "gave an infinite or undefined value",
+}
+
 
 class _WorstCase(NamedTuple):
     """The design point and estimator at which a method most often ended with some status."""
@@ -60,23 +69,43 @@ def _limits_text(results: Results, case: _WorstCase) -> str:
     limits = results.divergence_counts(case.point, case.estimator)
     replicates = results.accumulator(case.point).replicates
     named, others = limits[:_MAX_LIMITS_NAMED], limits[_MAX_LIMITS_NAMED:]
-    parts = [f"{percent(count / replicates)} with {limit.text}" for limit, count in named]
+    parts = [f"{limit.text} in {percent(count / replicates)}" for limit, count in named]
     if remainder := sum(count for _, count in others):
-        parts.append(f"{percent(remainder / replicates)} with other limits")
+        parts.append(f"other limits in {percent(remainder / replicates)}")
     return "; ".join(parts)
 
 
-def _count_notes(incomplete: Sequence[Row], worst: _WorstCases) -> list[str]:
+def _listed(phrases: Sequence[str]) -> str:
+    """Join phrases as in "a, b and c"."""
+    *others, last = phrases
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _outcome_sentence(outcome: str, proportions: Mapping[str, float], at_most: str) -> str:
+    """Say how often each method had an outcome. `at_most` precedes each proportion."""
+    (method, proportion), *others = proportions.items()
+    clauses = [f"The method {method} {outcome} in {at_most}{percent(proportion)} of the replicates"]
+    clauses += [f"{other} in {at_most}{percent(share)}" for other, share in others]
+    return f"{_listed(clauses)}."
+
+
+def _at_most(shown: Sequence[Row]) -> str:
+    """Return the words before a proportion that is the largest over several settings."""
+    return "up to " if len({row.cell for row in shown}) > 1 else ""
+
+
+def _count_notes(incomplete: Sequence[Row], worst: _WorstCases, at_most: str) -> list[str]:
     """Explain the mark *, given the results that are based on only some of the replicates."""
     if not incomplete:
         return []
-    notes = ["* Based on fewer replicates than were run; summary.csv has the count."]
-    if worst:
-        causes = ", ".join(
-            f"{method} {status.word} {percent(case.proportion)}"
-            for (method, status), case in worst.items()
-        )
-        notes[0] += f" In the worst cell: {causes}."
+    sentences = [
+        "* The value is based on fewer replicates than were run; summary.csv has the count."
+    ]
+    for status, outcome in _OUTCOMES.items():
+        proportions = {key[0]: case.proportion for key, case in worst.items() if key[1] == status}
+        if proportions:
+            sentences.append(_outcome_sentence(outcome, proportions, at_most))
+    notes = [" ".join(sentences)]
     if of_intervals := [row for row in incomplete if row.interval]:
         fewest = min(of_intervals, key=lambda row: row.used / row.n_replicates)
         notes.append(
@@ -95,10 +124,9 @@ def _selection_notes(
     if averages:
         method = max(limits, key=lambda name: worst[name, Status.NO_MAXIMUM].proportion)
         proportion = worst[method, Status.NO_MAXIMUM].proportion
-        at_most = "up to " if len({row.cell for row in shown}) > 1 else ""
         note = (
-            f"The {method} estimate does not exist in {at_most}{percent(proportion)} of the "
-            "replicates, and the rest are not a random subset."
+            f"The {method} estimate does not exist in {_at_most(shown)}{percent(proportion)} of "
+            "the replicates, and the rest are not a random subset."
         )
         if proportion >= _MANY_WITHOUT_MAXIMUM:
             note += (
@@ -133,9 +161,9 @@ def _range_notes(results: Results, shown: Sequence[Row]) -> list[str]:
     limits = ", ".join(f"{name} in {range_text(ends)}" for name, ends in ranges.items())
     note = f"Estimation is restricted to {limits}."
     if on_edge:
-        shares = ", ".join(f"{method} {percent(share)}" for method, share in on_edge.items())
-        where = ", in the worst cell" if len({row.cell for row in shown}) > 1 else ""
-        note += f" Estimates on an edge, which count in the averages{where}: {shares}."
+        outcome = "gave an estimate on an edge of a range"
+        note += f" {_outcome_sentence(outcome, on_edge, _at_most(shown))}"
+        note += " Such estimates count in the averages."
     if any(row.interval.startswith("wald") for row in shown):
         note += " Wald intervals are not truncated to the ranges."
     return [note]
@@ -145,7 +173,7 @@ def failed_replicates_notes(results: Results, shown: Sequence[Row]) -> list[str]
     """Return the notes for a table that shows these results."""
     worst = _worst_cases(results, shown)
     incomplete = [row for row in shown if row.used < row.n_replicates]
-    notes = _range_notes(results, shown) + _count_notes(incomplete, worst)
+    notes = _range_notes(results, shown) + _count_notes(incomplete, worst, _at_most(shown))
 
     limits = {}  # for each method whose criterion sometimes has no maximum
     for (method, status), case in worst.items():
@@ -155,7 +183,10 @@ def failed_replicates_notes(results: Results, shown: Sequence[Row]) -> list[str]
                 limits[method] = text
     if limits:
         notes += _selection_notes(shown, incomplete, limits, worst)
-    where = ", in its worst cell" if len({row.cell for row in shown}) > 1 else ""
+    setting = " at its worst setting" if _at_most(shown) else ""
     for method, text in limits.items():
-        notes.append(f"Samples without a maximum for {method}{where}: {text}.")
+        notes.append(
+            f"Where {method} had no optimum{setting}, the search led to these limits, given with "
+            f"their percentages of all the replicates: {text}."
+        )
     return notes

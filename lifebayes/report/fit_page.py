@@ -23,6 +23,7 @@ from lifebayes.report.comparison_table import (
 )
 from lifebayes.report.distribution_titles import distribution_label, distribution_title
 from lifebayes.report.document import EmbeddedFigure, Heading, Items, Part, Report, WarningNote
+from lifebayes.report.labels import journal_label
 from lifebayes.report.table import Number, Table, plain_headings, significant
 from lifebayes.report.text import Segment, StyledText
 
@@ -37,7 +38,7 @@ _DERIVED_BY_DEFAULT = ("quantile(", "acceleration_factor(")
 _SHARE = "share"  # the probability that a unit eventually fails in a given mode
 _B10 = "quantile(0.1)"
 _FORECAST_NOTE = (
-    "forecast(t) is the expected number of failures in the next t units of time among the units in "
+    "Forecast(t) is the expected number of failures in the next t units of time among the units in "
     "service. Its prediction interval allows for chance and for the error of the estimates."
 )
 _MODE_FORECAST_NOTE = " A mode's forecast counts its failures while all the modes are acting."
@@ -264,7 +265,9 @@ class FitPage:
     def annotation(self) -> list[str]:
         """Return the lines of text for the corner of the probability plot."""
         fit = self.fits[0]
-        lines = [f"{distribution_label(fit.distribution)}, by {fit.method}"]
+        lines = [
+            f"{distribution_label(fit.distribution)}, by {journal_label('method', fit.method)}"
+        ]
         values: dict[str, dict[str, float]] = {}
         if fit.model:
             for one in self._parameter_estimates():
@@ -273,8 +276,10 @@ class FitPage:
                     of_condition.setdefault(one.target, one.estimate)
         common = values.pop("", {}) if fit.model else fit.parameters
         parameters = [f"{name} = {_quantity(value)}" for name, value in common.items()]
-        for where, own in values.items():
-            listed = ", ".join(f"{name} = {_quantity(value)}" for name, value in own.items())
+        for where, of_condition in values.items():
+            listed = ", ".join(
+                f"{name} = {_quantity(value)}" for name, value in of_condition.items()
+            )
             parameters.append(f"{where}: {listed}")
         lives = []
         for one in self.b10_lives():
@@ -305,15 +310,16 @@ class FitPage:
         if not fit_tables.has_estimates(fit):
             return []
         table = fit_tables.estimates_table(fit, self.level)
-        others = [("applies to",) if one == ("at",) else one for one in table.headings[1:]]
-        return [replace(table, title=title, headings=[(subject,), *others], notes=notes)]
+        return [
+            replace(table, title=title, headings=[(subject,), *table.headings[1:]], notes=notes)
+        ]
 
     def _main_tables(self) -> list[Table]:
         """Return the first fit's parameters, the targets that were asked for, and percentiles."""
         fit, has_modes = self.fits[0], "modes" in self._strata_columns
         title = f"Parameters of the {self._distribution_name}"
         formula = StyledText(Segment(fit.cdf, "code"))
-        tables = self._table(title, "parameter", self._parameter_estimates(), [formula])
+        tables = self._table(title, "Parameter", self._parameter_estimates(), [formula])
 
         lives = self.percentiles.estimates if self.percentiles else []
         lives = [one for one in lives if one.target.startswith("quantile(")]
@@ -325,15 +331,15 @@ class FitPage:
         notes = []
         if any(one.target.startswith("forecast(") for one in predictions):
             notes.append(_FORECAST_NOTE + (_MODE_FORECAST_NOTE if has_modes else ""))
-        tables += self._table("Predictions", "target", predictions, notes)
-        tables += self._table("Results", "target", results)
+        tables += self._table("Predictions", "Target", predictions, notes)
+        tables += self._table("Results", "Target", results)
 
         title = "Percentiles of life" + (f", in {self.time_unit}" if self.time_unit else "")
         note = _PERCENTILE_NOTE + (_MODE_PERCENTILE_NOTE if has_modes else "")
-        tables += self._table(title, "life", list(map(_with_b_life_name, lives)), [note])
+        tables += self._table(title, "Life", list(map(_with_b_life_name, lives)), [note])
         shares = list(filter(self._is_share, fit.estimates))
         title = "Probability of eventually failing in each mode"
-        return tables + self._table(title, "target", shares, [_SHARE_NOTE])
+        return tables + self._table(title, "Target", shares, [_SHARE_NOTE])
 
     def _strata_table(self) -> list[Table]:
         """Return the numbers of units and of failures in each group or mode, if there are any."""
@@ -341,7 +347,7 @@ class FitPage:
             [format_condition(one["at"]), Number(one["units"]), Number(one["failures"])]
             for one in self.fits[0].diagnostics.get("parts", [])
         ]
-        headings = plain_headings("group or mode", "units", "failures so far")
+        headings = plain_headings("Group or mode", "Units", "Failures so far")
         return [Table("", headings, rows)] if rows else []
 
     def _fit_section(self, fit: Fit) -> list[Part]:
@@ -356,7 +362,7 @@ class FitPage:
         if fit_tables.has_estimates(fit):
             criteria = fit_tables.criteria_lines(fit)
             parts.append(replace(fit_tables.estimates_table(fit, self.level), notes=criteria))
-        parts += fit_tables.test_tables(fit)
+        parts += map(fit_tables.with_printed_headings, fit_tables.test_tables(fit))
         return [*parts, Items(remarks)] if remarks else parts
 
     def report(self, main: EmbeddedFigure | None, overview: EmbeddedFigure) -> Report:
@@ -373,7 +379,8 @@ class FitPage:
         parts += self._strata_table()
         ranking = fit_tables.ranking_table(self.fits)
         if ranking:
-            parts += [Heading("The models"), ranking, comparison_table(compared_fits(self.fits))]
+            parts += [Heading("The models"), fit_tables.with_printed_headings(ranking)]
+            parts.append(comparison_table(compared_fits(self.fits)))
         parts.append(Heading("Each fit"))
         if main:
             parts.append(overview)

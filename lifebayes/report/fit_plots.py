@@ -30,6 +30,7 @@ from lifebayes.inference.specification import FitSpec
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.report.comparison_table import model_name
 from lifebayes.report.distribution_plots import curve_style, plotting_grid
+from lifebayes.report.labels import journal_label
 from lifebayes.report.likelihood_plots import contour_panels, profile_panels
 from lifebayes.report.plots import (
     DASHES,
@@ -127,7 +128,7 @@ def _draw_density(ax: Any, curves: Curves, x: Array, curve: Survival | None, fai
         ax.stairs(heights, edges, fill=True, color="#D5D5D5")
     origin = _first_entry(curve)
     _draw_curves(ax, curves, x, lambda d, x: d.pdf(x) / d.sf(origin), heights.max())
-    label_axes(ax, "Mass" if _is_discrete(curves) else "Density", "time")
+    label_axes(ax, "Mass" if _is_discrete(curves) else "Density", "Time")
 
 
 def _draw_survival(ax: Any, curves: Curves, x: Array, curve: Survival | None, level: float) -> None:
@@ -146,7 +147,7 @@ def _draw_survival(ax: Any, curves: Curves, x: Array, curve: Survival | None, le
             ax.fill_between(times, *limits, step="post", alpha=0.18, linewidth=0, color=GREY)
         lowest = np.nanmin(np.r_[curve.after, [] if curve.band is None else curve.band[0]])
         ax.set_ylim(max(0, 1 - 1.3 * (1 - lowest)), 1 + 0.02 * (1 - lowest))
-    label_axes(ax, f"Survival beyond {origin:g}" if origin > -np.inf else "Survival", "time")
+    label_axes(ax, f"Survival beyond {origin:g}" if origin > -np.inf else "Survival", "Time")
 
 
 def _draw_cdf(ax: Any, curves: Curves, x: Array, curve: Survival | None) -> None:
@@ -160,7 +161,7 @@ def _draw_cdf(ax: Any, curves: Curves, x: Array, curve: Survival | None) -> None
         times = np.r_[max(origin, min(_left_edge(x), curve.time[0])), curve.time, x[-1]]
         failed = 1 - np.r_[1, curve.after, curve.after[-1]]
         ax.step(times, failed, where="post", linewidth=0.8, label=name, color=GREY, zorder=1)
-    label_axes(ax, f"CDF, given survival to {origin:g}" if origin > -np.inf else "CDF", "time")
+    label_axes(ax, f"CDF, given survival to {origin:g}" if origin > -np.inf else "CDF", "Time")
 
 
 def _draw_against_diagonal(ax: Any, x: Array, y: Array) -> None:
@@ -187,7 +188,7 @@ def _draw_qq(name: str, fitted: Distribution, curve: Survival, ax: Any) -> None:
 
 def _draw_hazard(ax: Any, curves: Curves, x: Array) -> None:
     _draw_curves(ax, curves, x, Distribution.hazard)
-    label_axes(ax, "Hazard", "time")
+    label_axes(ax, "Hazard", "Time")
 
 
 def _draw_bounds(ax: Any, x: Array, curve: Survival, spec: FitSpec, mle: Fit | None) -> None:
@@ -246,7 +247,7 @@ def set_weibull_axes(ax: Any, x: Array, y: Array) -> None:
     ax.set_ylim(y.min() - 0.7, y.max() + 0.5)
     log_time_axis(ax, x[0], x[-1])
     label_axes(
-        ax, f"{'Weibull' if x[0] > 0 else 'Extreme value'} probability plot", "time", "failed, %"
+        ax, f"{'Weibull' if x[0] > 0 else 'Extreme value'} probability plot", "Time", "Failed (%)"
     )
 
 
@@ -296,7 +297,7 @@ def annotate_probability_plot(
     box = {"facecolor": "white", "edgecolor": "#BBBBBB"}
     text = "\n".join(map(escape_label, lines))
     ax.text(0.98, 0.03, text, ha="right", va="bottom", ma="left", bbox=box, transform=ax.transAxes)
-    ax.set_xlabel(escape_label(f"time, {time_unit}") if time_unit else "time")
+    ax.set_xlabel(escape_label(f"Time ({time_unit})") if time_unit else "Time")
 
 
 def _draw_ttt(ax: Any, curve: Survival) -> None:
@@ -305,7 +306,7 @@ def _draw_ttt(ax: Any, curve: Survival) -> None:
     ax.plot([0, 1], [0, 1], color="#BBBBBB", linewidth=1)
     ax.plot(proportion, area, color=GREY, marker="o", markersize=2, linewidth=1)
     label_axes(
-        ax, "Total time on test (diagonal: constant hazard)", "proportion of failures", "scaled TTT"
+        ax, "Total time on test (diagonal: constant hazard)", "Proportion of failures", "Scaled TTT"
     )
 
 
@@ -346,7 +347,11 @@ def _drawn_fits(fits: Sequence[Fit], specs: Sequence[FitSpec], limit: int) -> li
     drawn: list[_DrawnFit] = []
     only_mle = all(fit.method == "mle" for fit in fits)
     for fit, spec in zip(fits, specs, strict=True):
-        name = model_name(fit) if only_mle else f"{model_name(fit)}, {fit.method}"
+        name = (
+            model_name(fit)
+            if only_mle
+            else f"{model_name(fit)}, {journal_label('method', fit.method)}"
+        )
         values = fit.parameters
         proper = any(e.estimate is not None or e.lower is not None for e in fit.estimates)
         if fit.prior:  # The curve is that of the estimated parameters, not a posterior mean.
@@ -490,6 +495,6 @@ def probability_figure(
     available.probability(ax, marked)
     annotate_probability_plot(ax, [marked] if marked else [], annotation, time_unit)
     if origin > -np.inf:
-        ax.set_ylabel(f"failed, % of those that survived to {origin:g}")
+        ax.set_ylabel(f"Failed (% of those that survived to {origin:g})")
     legend(figure)
     return figure

@@ -5,7 +5,7 @@ The argument `data` is the description of the data that the fit's JSON holds und
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -28,9 +28,21 @@ from lifebayes.report.comparison_table import (
 )
 from lifebayes.report.labels import journal_label
 from lifebayes.report.table import Number, Table, decimals, in_full, plain_headings, significant
-from lifebayes.report.text import naming_parameters
+from lifebayes.report.text import StyledText, naming_parameters
 
 _MAX_INTERVAL_DIGITS = 12  # further digits of a limit may be rounding error
+# The other headings are only capitalised in print.
+_PRINTED_HEADINGS = {
+    "se": "SE",
+    "at": "Applies to",
+    "risk": "Posterior risk",
+    "vs exact": "Error against exact",
+    "df": "df",
+    "p-value": "p-value",
+    "log L": "log L",
+    "delta": "ΔAICc",
+    "weight": "Akaike weight",
+}
 
 
 def data_description(data: Mapping[str, Any]) -> str:
@@ -112,16 +124,18 @@ def row_label(estimate: Estimate, columns: Mapping[str, str]) -> str:
     return ", ".join(filter(None, words))
 
 
-def _interval_columns(rows: Sequence[Estimate], level: float) -> dict[str, list[str]]:
+def _interval_columns(
+    rows: Sequence[Estimate], level: float, label: Callable[[str, str], str]
+) -> dict[str, list[str]]:
     """Return a column for each kind of interval. Prediction intervals have columns of their own."""
     columns: dict[str, list[str]] = {}
     for predicted in (False, True):
         intervals = [e.intervals if is_prediction(e) == predicted else {} for e in rows]
         kinds = dict.fromkeys(kind for of_row in intervals for kind in of_row)
         for kind in kinds:
-            name = kind
+            name = label("interval", kind)
             if predicted:
-                name = f"prediction ({kind})" if len(kinds) > 1 else "prediction"
+                name = f"prediction ({name})" if len(kinds) > 1 else "prediction"
             cells: list[str] = [_interval_text(of_row.get(kind), 4) for of_row in intervals]
             columns[f"{100 * level:g}% {name}"] = cells
     return columns
@@ -154,41 +168,63 @@ def has_estimates(fit: Fit) -> bool:
     return any(e.estimate is not None or e.intervals for e in fit.estimates)
 
 
-def estimates_table(fit: Fit, level: float) -> Table:
-    """Return a row for each target, loss and condition. Empty columns are left out."""
+def estimates_table(fit: Fit, level: float, *, in_print: bool = True) -> Table:
+    """Return a row for each target, loss and condition. Empty columns are left out.
+
+    In print the labels are those of a journal. Otherwise they are the names that options take.
+    """
+
+    def label(dimension: str, text: str) -> str:
+        return journal_label(dimension, text) if in_print else text
 
     def estimate_or_status(e: Estimate) -> str:
-        return Number(e.status) if e.estimate is None else significant(e.estimate)
+        if e.estimate is not None:
+            return significant(e.estimate)
+        return Number(e.status.replace("_", " ") if in_print else e.status)
 
     rows = fit.estimates
-    columns: dict[str, list[str]] = {"target": [naming_parameters(e.target) for e in rows]}
+    targets = [label("target", e.target) for e in rows]
+    columns: dict[str, list[str]] = {
+        "target": [
+            one if isinstance(one, StyledText) else naming_parameters(one) for one in targets
+        ]
+    }
     if any(e.at for e in rows):
         strata = strata_columns(fit)
         columns["at"] = [row_label(e, strata) for e in rows]
     if fit.prior:
-        columns["loss"] = [str(e.loss) for e in rows]
+        columns["loss"] = [label("loss", str(e.loss)) for e in rows]
     stubs = len(columns)
     columns["estimate"] = [estimate_or_status(e) for e in rows]
     columns["se"] = [significant(e.se, 4) for e in rows]
     columns["risk"] = [significant(e.risk, 4) for e in rows]
     columns["MC error"] = [significant(e.mcse, 2) for e in rows]
     columns["vs exact"] = [significant(e.error_vs_exact, 2) for e in rows]
-    columns |= _interval_columns(rows, level)
+    columns |= _interval_columns(rows, level, label)
     columns = {
         name: cells
         for name, cells in columns.items()
         if set(cells) - {significant(None)} or name == "target"
     }
-    return Table("", plain_headings(*columns), list(zip(*columns.values(), strict=True)), stubs)
+    table = Table("", plain_headings(*columns), list(zip(*columns.values(), strict=True)), stubs)
+    return with_printed_headings(table) if in_print else table
+
+
+def with_printed_headings(table: Table) -> Table:
+    """Return a table with its headings as a journal prints them, such as SE for se."""
+    names = [
+        _PRINTED_HEADINGS.get(name, name[:1].upper() + name[1:]) for name in table.flat_headings
+    ]
+    return replace(table, headings=plain_headings(*names))
 
 
 def estimate_and_prediction_tables(fit: Fit, level: float) -> list[Table]:
-    """Return a table of the estimates and one of the predictions, each only if it has values."""
+    """Return the terminal's tables of the estimates and of the predictions, if they have values."""
     parts = [
         replace(fit, estimates=[e for e in fit.estimates if is_prediction(e) == predicted])
         for predicted in (False, True)
     ]
-    return [estimates_table(part, level) for part in parts if has_estimates(part)]
+    return [estimates_table(part, level, in_print=False) for part in parts if has_estimates(part)]
 
 
 def _stacked(title: str, tables: Sequence[tuple[Fit, Table]]) -> Table:
@@ -201,23 +237,15 @@ def _stacked(title: str, tables: Sequence[tuple[Fit, Table]]) -> Table:
             cells = dict(zip(table.flat_headings, row, strict=True))
             labels = model_name(fit), journal_label("method", fit.method)
             rows.append([*labels, *(cells.get(name, "") for name in names)])
-    headings = ["Model", "Method", *(name[:1].upper() + name[1:] for name in names)]
-    headings = ["SE" if name == "Se" else name for name in headings]
-    return Table(title, plain_headings(*headings), rows, stubs=2 + len(stubs), journal=True)
+    headings = plain_headings("Model", "Method", *names)
+    return Table(title, headings, rows, stubs=2 + len(stubs), journal=True)
 
 
 def all_estimates_table(fits: Sequence[Fit], level: float) -> Table:
     """Return the estimates and intervals of all the fits in one table."""
     tables = []
     for fit in fits:
-        estimates = [
-            replace(
-                e,
-                target=b_life_name(e.target),
-                intervals={journal_label("interval", k): v for k, v in e.intervals.items()},
-            )
-            for e in fit.estimates
-        ]
+        estimates = [replace(e, target=b_life_name(e.target)) for e in fit.estimates]
         tables.append((fit, estimates_table(replace(fit, estimates=estimates), level)))
     return _stacked("Estimates", tables)
 
@@ -238,7 +266,7 @@ def all_tests_table(fits: Sequence[Fit]) -> Table | None:
         ]
         if rows:
             tables.append(
-                (fit, Table("", plain_headings("test", "chi-square", "df", "p-value"), rows))
+                (fit, Table("", plain_headings("Test", "Chi-square", "df", "p-value"), rows))
             )
     return _stacked("Tests", tables) if tables else None
 
@@ -267,12 +295,12 @@ def _edf_tests_table(fit: Fit) -> Table | None:
     tests = fit.gof.values()
     rows = [["statistic", *(significant(test.statistic, 4) for test in tests)]]
     if any(test.p_value for test in tests):
-        label = f"p_value ({fit.diagnostics['resamples_used']} refits)"
+        label = f"p-value ({fit.diagnostics['resamples_used']} refits)"
         rows.append([label, *(decimals(test.p_value, 3) for test in tests)])
     ks = fit.gof["ks"]
     if ks.p_naive is not None:
         blanks = [Number("")] * (len(tests) - 1)
-        rows.append(["p_naive (ignores fitting)", significant(ks.p_naive, 4), *blanks])
+        rows.append(["uncorrected p-value", significant(ks.p_naive, 4), *blanks])
     return Table(
         "", plain_headings("goodness of fit", *(TEST_NAMES[name] for name in fit.gof)), rows
     )
@@ -309,7 +337,7 @@ def _likelihood_ratio_table(fit: Fit) -> Table | None:
         for test in fit.tests
     ]
     notes = [f"{test.name}: {test.message}." for test in fit.tests if test.message]
-    headings = plain_headings("likelihood-ratio test", "chi-square", "df", "p_value")
+    headings = plain_headings("likelihood-ratio test", "chi-square", "df", "p-value")
     return Table("", headings, rows, notes=notes) if rows else None
 
 
@@ -367,12 +395,12 @@ def document_tables(data: Mapping[str, Any], fits: Sequence[Fit], level: float) 
     ranking = ranking_table(fits)
     tables = [data_summary_table(data)]
     if ranking:
-        tables += [comparison_table(compared_fits(fits)), ranking]
+        tables += [comparison_table(compared_fits(fits)), with_printed_headings(ranking)]
     for fit in fits:
         notes = [fit.cdf, *criteria_lines(fit), *remarks(fit)]
         tables.append(replace(estimates_table(fit, level), title=heading(fit), notes=notes))
         title = f"{fit.distribution} by {fit.method}: {'tests' if fit.model else 'goodness of fit'}"
-        tables += [replace(table, title=title) for table in test_tables(fit)]
+        tables += [replace(with_printed_headings(one), title=title) for one in test_tables(fit)]
     return [*tables[:-1], replace(tables[-1], notes=[*tables[-1].notes, data_description(data)])]
 
 

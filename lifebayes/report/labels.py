@@ -22,6 +22,8 @@ _JOURNAL_LABELS = {
         "lindley": "Lindley",
         "lindley_diagonal": "Lindley, diagonal",
         "tk": "T-K",
+        "importance": "Importance sampling",
+        "e_bayes": "E-Bayes",
     },
     "measure": {
         "mean": "Mean",
@@ -37,15 +39,34 @@ _JOURNAL_LABELS = {
         "boundary": "Boundary",
         "a_optimality": "A-optimality",
         "d_optimality": "D-optimality",
+        "duration": "Duration",
+        "failures": "Failures",
     },
-    "target": {"reliability": "R", "hazard": "h", "quantile": "Q"},
+    "target": {
+        "reliability": "R",
+        "hazard": "h",
+        "quantile": "Q",
+        "mean_residual_life": "MRL",
+        "cv": "CV",
+        "renyi_entropy": "Rényi entropy",
+        **{
+            name: name.replace("_", " ").capitalize()
+            for name in (
+                *("mean", "median", "variance", "entropy", "acceleration_factor", "forecast"),
+                *("future", "next_failure", "next_record"),
+            )
+        },
+    },
+    "loss": {"general_entropy": "GELF", "al_bayyati": "Al-Bayyati", "k_loss": "K-loss"},
     "interval": {
         "wald": "Wald",
         "wald_plain": "untransformed Wald",
         "bootstrap_t": "bootstrap-t",
         "bca": "BCa",
         "hpd": "HPD",
+        "weibayes": "Weibayes",
     },
+    "sampling": {"type1": "Type-I", "type2": "Type-II", "hybrid2": "Type-II hybrid"},
 }
 _NAMING_PARAMETERS = ("target", "quantity")  # the dimensions whose values may be parameters
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
@@ -63,11 +84,11 @@ def label_heading(dimension: str, text: str) -> str:
 
 
 def parameter_symbol(name: str) -> str:
-    """Write a Greek name as its letter, with any trailing digits as a subscript."""
+    """Write a Greek name as its letter, with any trailing digits as a subscript, as in beta_1."""
     letter = name.rstrip("0123456789")
-    if letter not in GREEK:
+    subscript, letter = name[len(letter) :], letter.removesuffix("_")
+    if letter not in GREEK or (name.endswith("_") and not subscript):
         return name
-    subscript = name[len(letter) :]
     return symbols(f"$\\{letter}_{{{subscript}}}$") if subscript else GREEK[name]
 
 
@@ -78,10 +99,10 @@ def journal_label(dimension: str, text: str) -> str:
     name, bracket, arguments = text.partition("(")
     if name in _JOURNAL_LABELS.get(dimension, {}):
         return _JOURNAL_LABELS[dimension][name] + bracket + arguments
-    if dimension == "sampling":
+    if dimension in ("sampling", "interval"):
         return name.replace("_", " ") + bracket + arguments
     if dimension in ("method", "loss", "measure", "model") and name.isidentifier():
-        return name.upper() + bracket + arguments
+        return name.upper().replace("_", " ") + bracket + arguments
     return parameter_symbol(text) if dimension in _NAMING_PARAMETERS else text
 
 

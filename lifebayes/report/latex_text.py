@@ -72,6 +72,7 @@ _GREEK_WORD_WITH_VALUE = re.compile(rf"(?<![\w\\])({_GREEK_NAMES})(?= ?=|: -?\d)
 _DISTRIBUTION_NAMES = ("gamma", "beta", "chi", "kappa")
 
 _ACCENTED = re.compile(rf"([A-Za-z{''.join(_GREEK_COMMANDS)}][{''.join(ACCENTS.values())}])")
+_NEGATIVE_SIGN = re.compile(r"(?<![^\s(\[=])-(?=\d|log\b)")  # a hyphen that stands for a minus sign
 _EXPONENT = re.compile(r"(?<=\d)e([-+])0*(\d+)")
 # TeX cannot hyphenate a formula or a file name, so a longer word may break after any character.
 LONGEST_UNBROKEN_WORD = 24
@@ -140,7 +141,8 @@ def _prose(text: str, names_parameters: bool) -> str:
     """
     greek = _GREEK_WORD if names_parameters else _GREEK_WORD_WITH_VALUE
     with_letters = greek.sub(lambda match: GREEK[match[1]], text)
-    return " ".join(map(_word, with_letters.split(" ")))
+    with_signs = _NEGATIVE_SIGN.sub("\N{MINUS SIGN}", with_letters)
+    return " ".join(map(_word, with_signs.split(" ")))
 
 
 @lru_cache(maxsize=4096)

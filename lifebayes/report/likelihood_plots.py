@@ -5,6 +5,7 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from lifebayes.inference.intervals import normal_quantile
 from lifebayes.inference.likelihood_surface import LikelihoodSurface
@@ -42,14 +43,18 @@ def _draw_profile(surface: LikelihoodSurface, title: str, index: int, ax: Any) -
 def _draw_contours(
     surface: LikelihoodSurface, title: str, first: int, second: int, ax: Any
 ) -> None:
-    """Draw the joint likelihood-ratio confidence regions of two parameters."""
+    """Draw the joint likelihood-ratio confidence regions of two parameters.
+
+    No contour is drawn through a point at which the maximisation over the other parameters did not
+    converge. Crosses mark such points where they interrupt a region.
+    """
     grid = surface.grid(first, second)
     # Twice the drop is chi-square with two degrees of freedom. Its square root is nearly linear
     # in the distance from the MLE, so contours of the root are interpolated accurately.
     root_drop = np.sqrt(np.maximum(surface.maximum - grid.loglik, 0))
     levels = np.sqrt(-np.log1p(-np.array(CONTOUR_LEVELS)))
     outside = 2 * levels[-1]  # stands for a point at which the likelihood is zero
-    heights = np.where(np.isfinite(root_drop), root_drop, outside)
+    heights = np.where(np.isinf(root_drop), outside, root_drop)
     contours = ax.contour(grid.first, grid.second, heights, levels, colors=COLOURS[0])
     dashes = ("-", "--", "-.", ":")
     contours.set(linestyles=dashes, linewidths=1.2)
@@ -59,6 +64,11 @@ def _draw_contours(
     ax.plot(*mle, "o", color="black", markersize=4, label="MLE")
 
     within = heights <= levels[-1]
+    interrupting = np.isnan(heights) & binary_dilation(within)
+    if interrupting.any():
+        crosses = {"color": GREY, "markersize": 3, "markeredgewidth": 0.6}
+        name = "No maximum found over the other parameters"
+        ax.plot(grid.first[interrupting], grid.second[interrupting], "x", label=name, **crosses)
     outline = np.concatenate([[mle], *(path.vertices for path in contours.get_paths())])
     for which, values, column in (("x", grid.first, 0), ("y", grid.second, 1)):
         shown = np.r_[values[within], outline[:, column]]

@@ -253,7 +253,7 @@ def _draw_life_against_stress(
     if strata[0].has_bounds:
         title += f", {100 * level:g}% bounds"
     x_label = f"{name} (lines at {others})" if others else name
-    label_axes(ax, title, x_label, "life (triangles: censored)")
+    label_axes(ax, title, x_label, "Life (triangles: censored)")
 
 
 def _draw_residuals(axes: Sequence[Any], strata: Sequence[FittedCurves], level: float) -> None:
@@ -274,13 +274,13 @@ def _draw_residuals(axes: Sequence[Any], strata: Sequence[FittedCurves], level: 
         time, height = plotting_positions(curve, discrete=False)
         axes[0].plot(np.log(time), height, "o", color=GREY, markersize=2.5)
     axes[0].axline((0, 0), slope=1, color=COLOURS[0], linewidth=1)
-    label_axes(axes[0], "Probability plot of the residuals", "log Cox-Snell residual", "expected")
+    label_axes(axes[0], "Probability plot of the residuals", "Log Cox-Snell residual", "Expected")
     for ax in axes[1:]:
         medians = np.concatenate([median for _, median in by_stratum])
         _draw_units(ax, medians, np.log(_plotted_times(pooled)), right < np.inf, GREY, 2.5)
         ax.axhline(np.log(np.log(2)), color=COLOURS[0], linewidth=1)  # the expected median
         log_time_axis(ax, *ax.dataLim.intervalx)
-        label_axes(ax, "Residuals (triangles: censored)", "fitted median", "log Cox-Snell residual")
+        label_axes(ax, "Residuals (triangles: censored)", "Fitted median", "Log Cox-Snell residual")
 
 
 @ignore_fp_errors
@@ -351,7 +351,7 @@ def regression_probability_figure(
             ax.fill_between(x, *bounds, label=f"{100 * level:g}% Wald bounds", **shading)
     annotate_probability_plot(ax, marks, annotation, time_unit)
     if any(line.is_conditional for line in lines):
-        ax.set_ylabel("failed, % of those that survived to the first entry")
+        ax.set_ylabel("Failed (% of those that survived to the first entry)")
     if len(spec.strata) > len(strata):
         ax.set_title(f"{ax.get_title()} ({len(strata)} of the {len(spec.strata):,} fits)")
     legend(figure)

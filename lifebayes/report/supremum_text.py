@@ -11,26 +11,26 @@ _EXACT_ENOUGH = 1e-3  # A supremum that was extrapolated by less is given like a
 
 def supremum_sentences(fit: Fit) -> list[str]:
     """Return what exists in place of the estimate: the supremum, limits and a local maximum."""
-    found, supremum = [], fit.supremum
+    sentences, supremum = [], fit.supremum
     if supremum and supremum.loglik is not None:
         criteria, value = supremum.criteria or {}, str(decimals(supremum.loglik, 4))
         if (supremum.error or 0) > _EXACT_ENOUGH:
             value = f"about {decimals(supremum.loglik, 2)}, by extrapolation"
-        found.append(
+        sentences.append(
             f"The supremum of log L is {value} (AIC "
             f"{decimals(criteria['aic'], 2)}, AICc {decimals(criteria['aicc'], 2)}, BIC "
             f"{decimals(criteria['bic'], 2)}, HQIC {decimals(criteria['hqic'], 2)})."
         )
     if supremum and supremum.estimates:
         limits = ", ".join(f"{e.target} = {significant(e.estimate, 4)}" for e in supremum.estimates)
-        found.append(f"These targets have a limit: {limits}.")
+        sentences.append(f"These targets have a limit: {limits}.")
     if local := fit.local_maximum:
         free = (name for name in local.parameters if name not in fit.fixed)
         values = ", ".join(f"{name} = {significant(local.parameters[name], 5)}" for name in free)
-        found.append(
+        sentences.append(
             f"The best interior local maximum has log L {decimals(local.loglik, 4)}, at {values}."
         )
-    return found
+    return sentences
 
 
 def _supremum_aicc(fit: Fit) -> float | None:

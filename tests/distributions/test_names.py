@@ -29,10 +29,31 @@ from lifebayes.io.families import load_family
         ("Burr III", "inverse(burr12)"),
         ("transmuted Dagum", "transmuted(inverse(burr12))"),
         ("Generalised gamma", "generalized_gamma"),
+        ("the exponentiated Weibull model", "exponentiated(weibull)"),
+        ("alpha power exponential", "alpha_power(exponential)"),
+        ("two-parameter exponential", "shifted(exponential)"),
+        ("generalized inverted exponential", "inverse(generalized_exponential)"),
     ],
 )
 def test_a_distribution_is_found_by_its_name_in_the_literature(text, expected):
     assert load_family(text)[0].name == expected
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "expected"),
+    [
+        ("method", "maximum likelihood estimation", "mle"),
+        ("method", "WLSEs", "wlse"),
+        ("method", "method of L-moments", "lmom"),
+        ("method", "Tierney-Kadane approximation", "tk"),
+        ("method", "estimator", None),
+        ("loss", "general entropy loss function", "general_entropy"),
+        ("interval", "asymptotic confidence intervals", "wald_plain"),
+        ("interval", "HPD credible interval", "hpd"),
+    ],
+)
+def test_words_for_the_kind_of_thing_may_accompany_its_name(kind, text, expected):
+    assert names.standard_name(kind, text, names.SYNONYMS[kind]) == expected
 
 
 def test_values_may_follow_a_name():
@@ -70,7 +91,7 @@ def test_each_synonym_has_one_meaning_that_exists():
         keys = [names.name_key(n) for name in table for n in (name, *names.synonyms(kind, name))]
         assert len(keys) == len(set(keys)), kind
     known = {
-        "distribution": [*CATALOGUE, "inverse(burr12)"],
+        "distribution": [load_family(name)[0].name for name in names.SYNONYMS["distribution"]],
         "generator": GENERATORS,
         "target": PROPERTIES,
     }
@@ -85,6 +106,7 @@ def test_each_synonym_has_one_meaning_that_exists():
         ("frechett", "inverse_weibull"),
         ("gompert", "gompertz"),
         ("birnbaum", "birnbaum_saunders"),
+        ("burr", "burr12"),
         ("mel", "mle"),
         ("gelf", "general_entropy"),
         *(

@@ -13,11 +13,14 @@ from scipy import optimize, stats
 from support import close
 
 import lifebayes
+from lifebayes.inference import likelihood_surface
 from lifebayes.inference.likelihood_surface import LikelihoodSurface
 from lifebayes.report.comparison_table import comparison_in_full, comparison_table
-from lifebayes.report.plots import file_contents
+from lifebayes.report.likelihood_plots import contour_panels
+from lifebayes.report.plots import file_contents, new_figure
 from lifebayes.report.text import segments_of
 from lifebayes.report.writers import as_csv
+from lifebayes.status import Reason
 
 TIMES = np.sort(3 * np.random.default_rng(4).weibull(1.7, 40))
 
@@ -89,6 +92,40 @@ def test_a_contour_is_maximised_over_the_third_parameter():
             )
         )
         assert grid.loglik[at] == close(-best.fun)
+
+
+@pytest.fixture
+def unconverged_above_the_mle(monkeypatch):
+    """Fit three parameters, and make every later search fail if the shape is 20% above its MLE."""
+    fit = lifebayes.fit(TIMES, "exponentiated(weibull)", resamples=0)
+    limit, maximize = 1.2 * fit.fits[0].parameters["shape"], likelihood_surface.maximize
+    failure = next(reason for reason in Reason if reason.status.word == "failed")
+
+    def failing(*arguments):
+        result = maximize(*arguments)
+        fails = fit._specs[0].model.values(result.point)["shape"] > limit
+        result.reason[fails] = failure
+        return result
+
+    monkeypatch.setattr(likelihood_surface, "maximize", failing)
+    return fit, limit
+
+
+def test_a_profile_ends_where_the_maximisation_does_not_converge(unconverged_above_the_mle):
+    fit, limit = unconverged_above_the_mle
+    assert 0.99 * limit < LikelihoodSurface(fit._specs[0]).profile(0).values.max() <= limit
+
+
+def test_no_contour_passes_through_an_unconverged_point(unconverged_above_the_mle):
+    fit, limit = unconverged_above_the_mle
+    _, (ax,) = new_figure((4, 3), 1, 1)
+    contour_panels(fit._specs[0], "")[0](ax)  # the shape and the scale
+    vertices = np.concatenate([path.vertices for path in ax.collections[0].get_paths()])
+    assert len(vertices) > 20
+    assert vertices[:, 0].max() <= limit
+    grid = LikelihoodSurface(fit._specs[0]).grid(1, 0)
+    assert (grid.second > limit).any()
+    assert np.isnan(grid.loglik[grid.second > limit]).all()
 
 
 def test_pp_and_qq_plots_hold_the_textbook_points():
