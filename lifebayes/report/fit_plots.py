@@ -467,6 +467,8 @@ def fit_print_figure(fits: Sequence[Fit], specs: Sequence[FitSpec], kinds: Seque
     """Return a figure for print with the panels of these kinds, or say why one cannot be drawn."""
     available, drawers = _FitPanels(fits, specs, MAX_CURVES), []
     for kind in kinds:
+        if kind in ("life_stress", "residuals"):
+            raise InputError(f"the {kind} plot needs groups or covariates. Choose another kind.")
         of_kind = available.of_kind(kind)
         if not of_kind:
             raise InputError(f"the {kind} plot cannot be drawn. It needs {_REQUIREMENTS[kind]}.")

@@ -12,7 +12,7 @@ _FIGURE_FORMATS = ("png", "svg", "pdf")
 DISTRIBUTION_PLOTS = ("pdf", "cdf", "survival", "hazard", "cumulative_hazard", "mean_residual_life")
 FIT_PLOTS = (
     *("pdf", "cdf", "survival", "hazard", "probability", "pp", "qq", "ttt"),
-    *("profile", "contour", "posterior", "trace", "acf"),
+    *("profile", "contour", "posterior", "trace", "acf", "life_stress", "residuals"),
 )
 _PLOT_ALIASES = {
     "density": "pdf",

@@ -7,12 +7,14 @@ Cox-Snell residuals. `strata` holds the fitted curves of each group or failure m
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from lifebayes.call_syntax import format_condition
+from lifebayes.errors import InputError
 from lifebayes.expr.functions import LOG
 from lifebayes.expr.graph import Expr
 from lifebayes.expr.tape import evaluate
@@ -37,6 +39,7 @@ from lifebayes.report.fit_tables import condition as condition_of
 from lifebayes.report.plots import (
     COLOURS,
     GREY,
+    Panel,
     escape_label,
     label_axes,
     legend,
@@ -44,6 +47,7 @@ from lifebayes.report.plots import (
     log_time_axis,
     new_figure,
     panels,
+    print_figure,
 )
 from lifebayes.samples.observations import Observations
 
@@ -219,6 +223,30 @@ def _draw_probability_plot(
     return x
 
 
+def _draw_curves(ax: Any, spec: RegressionSpec, lines: Sequence[_FittedLine], kind: str) -> None:
+    """Draw each line's "survival" function or "cdf", over its nonparametric estimate."""
+    x = np.linspace(0, 1.05 * _plotted_times(spec.model_frame.data).max(), 301)[1:]
+
+    def shown(survival: Array) -> Array:
+        return survival if kind == "survival" else 1 - survival
+
+    for line in lines:
+        if line.observed and len(line.observed.time):
+            times = np.r_[line.observed.origin, line.observed.time]
+            steps = shown(np.r_[1, line.observed.after])
+            ax.step(times, steps, where="post", color=line.style["color"], linewidth=0.6)
+        survival = np.exp(-np.exp(line.heights(x)))
+        ax.plot(x, shown(survival), label=escape_label(line.name), **line.style)
+    label_axes(ax, "Survival" if kind == "survival" else "CDF", "time")
+
+
+def _stresses(spec: RegressionSpec) -> list[str]:
+    """Return the numerical covariates against which life is drawn."""
+    factors = conditions.levels(spec.coefficient_map)
+    numerical = [name for name in spec.model_formula.covariates if name not in factors]
+    return numerical[:_MAX_STRESS_PANELS]
+
+
 def _draw_life_against_stress(
     ax: Any, spec: RegressionSpec, strata: Sequence[FittedCurves], name: str, level: float
 ) -> None:
@@ -296,10 +324,7 @@ def regression_figure(fits: Sequence[Fit], specs: Sequence[RegressionSpec]) -> F
         return panels(1, title=f"{title}. There is no estimate to draw.")[0]
     if len(spec.strata) > conditions.MAX_CELLS:
         title += f" (the first {len(strata)} of {len(spec.strata):,})"
-    factors = conditions.levels(spec.coefficient_map)
-    stresses = [name for name in spec.model_formula.covariates if name not in factors][
-        :_MAX_STRESS_PANELS
-    ]
+    stresses = _stresses(spec)
     n_probability = 1 if strata[0].cells() else 0  # none if the conditions are too many
     n_residual = 2 if spec.model_formula.columns and spec.model_formula.formulas else 1
     count = n_probability + len(stresses) + n_residual
@@ -311,6 +336,35 @@ def regression_figure(fits: Sequence[Fit], specs: Sequence[RegressionSpec]) -> F
     _draw_residuals(axes[-n_residual:], strata, level)
     legend(figure)
     return figure
+
+
+@ignore_fp_errors
+def regression_print_figure(
+    fits: Sequence[Fit], specs: Sequence[RegressionSpec], kinds: Sequence[str]
+) -> Figure:
+    """Return a figure for print with these kinds of panel, for the first fit with an estimate."""
+    fit, spec = max(zip(fits, specs, strict=True), key=lambda pair: bool(pair[0].parameters))
+    strata = list(itertools.islice(fitted_curves(spec, fit), conditions.MAX_CELLS))
+    if not strata:
+        raise InputError(f"the {kinds[0]} plot cannot be drawn, because no fit has an estimate.")
+    level = spec.base_request.level
+    available: dict[str, list[Panel]] = {}
+    if strata[0].cells():  # There are none if the conditions are too many for a line each.
+        lines = _fitted_lines(spec, fit, strata, level)
+        available["probability"] = [partial(_draw_probability_plot, spec=spec, lines=lines)]
+        for kind in ("survival", "cdf"):
+            available[kind] = [partial(_draw_curves, spec=spec, lines=lines, kind=kind)]
+    for name in _stresses(spec):
+        draw = partial(_draw_life_against_stress, spec=spec, strata=strata, name=name, level=level)
+        available.setdefault("life_stress", []).append(draw)
+    available["residuals"] = [lambda ax: _draw_residuals([ax], strata, level)]
+    for kind in kinds:
+        if kind not in available:
+            raise InputError(
+                f"the {kind} plot cannot be drawn for the model {fit.model}. "
+                f"Choose from: {', '.join(available)}."
+            )
+    return print_figure([panel for kind in kinds for panel in available[kind]])
 
 
 @ignore_fp_errors
