@@ -36,19 +36,19 @@ def reproduce(
     ] = None,
     jobs: options.Jobs = None,
     pdf: Annotated[
-        bool, typer.Option("--pdf", help="Also compile a paper file's paper.tex, with pdflatex.")
+        bool, typer.Option("--pdf", help="Also compile paper.tex, with pdflatex.")
     ] = False,
 ) -> None:
     """Build a paper's tables and figures from a YAML file, or check a published paper's.
 
-    After an interruption, the same command resumes a paper file.
+    After an interruption, the same command resumes.
     """
     given = list(dict.fromkeys(papers or []))
     files = [name for name in given if Path(name).suffix.lower() in (".yaml", ".yml")]
     if files and (len(given) > 1 or all_papers):
         raise InputError(f"a paper file has an output folder of its own. Give {files[0]} alone.")
     if files:
-        _build_file(files[0], out or options.default_folder(files[0], "results"), jobs, pdf)
+        _build(files, out or options.default_folder(files[0], "results"), jobs, pdf)
         return
 
     names = list(dict.fromkeys(name.lower() for name in given))
@@ -59,36 +59,32 @@ def reproduce(
         raise InputError(
             f"no paper is named. Give a paper file, --all, or any of {', '.join(PAPERS)}."
         )
-    if pdf:
-        raise InputError("--pdf is for a paper file. Run pdflatex on a bundled paper's paper.tex.")
-    _rebuild_bundled(list(PAPERS) if all_papers else names, out or Path("results"), jobs)
+    _build(list(PAPERS) if all_papers else names, out or Path("results"), jobs, pdf)
 
 
-def _build_file(file: str, out: Path, jobs: int | None, pdf: bool) -> None:
-    from lifebayes.papers.build import build_paper
+def _build(sources: list[str], out: Path, jobs: int | None, pdf: bool) -> None:
+    """Build a paper file or some bundled papers, and report the outcome."""
+    from lifebayes.papers.build import build_papers
+    from lifebayes.papers.overview import PaperResult, terminal_counts
     from lifebayes.report.writers import as_text, wrapped
 
     with progress_bar() as progress:
         try:
-            built = build_paper(file, out, jobs, progress, pdf=pdf)
+            built = build_papers(sources, out, jobs, progress, pdf=pdf)
         except KeyboardInterrupt:
             print_message("Interrupted. Finished work is saved, and the same command resumes.")
             raise typer.Exit(options.EXIT_INTERRUPTED) from None
-    print(as_text(built.contents), end="")
-    for verdict in built.verdicts:
-        print(wrapped(verdict))
-    if built.resumed:
-        print_message(f"Resumed. An earlier run had finished: {', '.join(built.resumed)}.")
-    for warning in built.warnings:
-        print_message(f"Warning: {warning}")
-    print_message(f"Open {out / 'index.html'}, or {out / ('paper.pdf' if pdf else 'paper.tex')}")
-
-
-def _rebuild_bundled(names: list[str], out: Path, jobs: int | None) -> None:
-    from lifebayes.papers.reproduce import reproduce
-    from lifebayes.report.writers import as_text
-
-    with progress_bar() as progress:
-        table = reproduce(names, out, jobs, progress)
-    print(as_text(table), end="")
-    print_message(f"Start reading at {out / 'README.md'}, or open {out / 'index.html'}")
+    if "" in built:  # a user's paper
+        print(as_text(built[""].contents), end="")
+        for result, counts in built[""].audits:
+            print(wrapped(f"{result.name}: {result.outcome}. {counts}"))
+        for warning in built[""].warnings:
+            print_message(f"Warning: {warning}")
+        other_file = "paper.pdf" if pdf else "paper.tex"
+    else:
+        results = {name: PaperResult.of(paper) for name, paper in built.items()}
+        print(as_text(terminal_counts(results)), end="")
+        other_file = "README.md"
+    if any(paper.is_resumed for paper in built.values()):
+        print_message("Resumed from the work that an earlier run had saved.")
+    print_message(f"Open {out / 'index.html'}, or {out / other_file}")

@@ -1,192 +1,239 @@
-"""Run the sections of a user's paper file, and write its tables, figures, pages and paper.tex."""
+"""Run paper files, whether a user's or the bundled ones, and write their folders."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+import shutil
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import lifebayes
-from lifebayes.auditing.summary import outcome_table
-from lifebayes.inference.specification import Progress
+from lifebayes.inference.specification import Progress, silent
 from lifebayes.io.config import Config
-from lifebayes.io.storage import output_folder
-from lifebayes.papers.manuscript import (
-    MANUSCRIPT,
-    ManuscriptSection,
-    compiled,
-    figure_files,
-    find_pdflatex,
-    manuscript,
-    paragraphs,
-)
+from lifebayes.io.files import bundled
+from lifebayes.io.storage import Folder, output_folder
+from lifebayes.papers import PAPERS, overview
+from lifebayes.papers.checkpoints import Checkpoints, ResumingWorkers
+from lifebayes.papers.manuscript import MANUSCRIPT, compiled, find_pdflatex
+from lifebayes.papers.pages import PAGES, BuiltPaper, built_paper
 from lifebayes.papers.paper_file import PaperFile, load_paper
-from lifebayes.papers.section_checkpoints import SectionCheckpoints, input_files
-from lifebayes.papers.sections import FinishedStudy, Section, SectionOutput
-from lifebayes.report.document import Heading, Items, Part, Report, WarningNote
-from lifebayes.report.html import anchor_of
-from lifebayes.report.judged_tables import JudgedTable
-from lifebayes.report.render import render
-from lifebayes.report.table import Number, Table, plain_headings
-from lifebayes.report.text import link, link_line, symbols
-from lifebayes.report.writers import table_files
+from lifebayes.papers.procedure import Paper
+from lifebayes.papers.sections import STUDY_DATA_FILES, FinishedStudy
+from lifebayes.papers.unchanged_files import keep_unchanged_figure, keep_unchanged_texts
+from lifebayes.simulation.workers import Local, Workers
 
-_PDF = "paper.pdf"
-_STUDY_DATA_FILES = ("summary.csv", "run.json", "replicates.csv")
+T = TypeVar("T")
 
-FinishedSections = Sequence[tuple[Section, SectionOutput]]
+PDF = "paper.pdf"
+# This paper needs 32,000 exact posteriors, nearly as much work as the other four together.
+_SLOWEST_PAPER = "jabarali2024"
 
 
 @dataclass(frozen=True)
-class _CheckpointedRunner:
-    """Runs one section. Its study keeps its checkpoints in `folder`."""
+class PaperJob:
+    """A paper file to build in the output folder `out`.
 
-    folder: Path
+    A bundled paper has a `name`, which is that of its subfolder. A user's paper has none.
+    """
+
+    path: Path
+    out: Path
+    name: str = ""
+
+    @property
+    def folder(self) -> Path:
+        return self.out / self.name
+
+    def checkpoints(self) -> Checkpoints:
+        return Checkpoints(self.out / ".checkpoints" / (self.name or "paper"))
+
+
+@dataclass(frozen=True)
+class _SectionRunner:
+    """Gives a section its workers, its checkpoints and the results of the paper's procedure."""
+
+    checkpoints: Checkpoints
     jobs: int | None
+    workers: Workers
     progress: Progress
+    procedure: Paper | None
 
-    def study(self, config: Config, source: Any, options: Mapping[str, Any]) -> FinishedStudy:
-        out, options = self.folder / "study", {"jobs": self.jobs, **options}
+    def load_or_compute(self, inputs: bytes, compute: Callable[[], T]) -> T:
+        return self.checkpoints.load_or_compute(inputs, compute)
+
+    def study(self, config: Config, options: Mapping[str, Any]) -> FinishedStudy:
+        results = self.procedure.results_of(config) if self.procedure else None
+        if results:
+            return FinishedStudy(results, is_shared=True)
+        # `simulate` saves its own blocks in its output folder, and resumes from them.
+        out = self.checkpoints.path(repr(config.resolved).encode())
+        if out.exists():
+            self.checkpoints.reused += 1
+        options = {"jobs": self.jobs, **options}
         # The section draws its own figures, for print.
         result = lifebayes.simulate(
             config.resolved, out=out, plots=False, progress=self.progress, **options
         )
-        paths = (out / name for name in _STUDY_DATA_FILES)
+        paths = (out / name for name in STUDY_DATA_FILES)
         files = {path.name: path.read_bytes() for path in paths if path.exists()}
+        shutil.rmtree(out, ignore_errors=True)
         return FinishedStudy(result._results, files, result.warnings)
 
 
-@dataclass(frozen=True)
-class BuiltPaper:
-    """What the command prints: the numbers of each section's outputs, verdicts and warnings."""
+def _run_sections(job: PaperJob, paper: PaperFile, runner: _SectionRunner) -> BuiltPaper:
+    """Run the paper's procedure if it has one, and then its sections."""
+    # For the progress display, a procedure counts as much as all the sections together.
+    steps = len(paper.sections)
+    procedure_steps = steps if paper.procedure else 0
 
-    contents: Table
-    verdicts: Sequence[str]
-    warnings: Sequence[str]
-    resumed: Sequence[str]  # the names of the sections that an earlier run had finished
+    def progress_of(name: str, first_step: int, count: int) -> Progress:
+        def report(task: str, done: float, total: float) -> None:
+            position = first_step + count * (done / total if total else 0)
+            runner.progress(f"{name}: {task}", position, procedure_steps + steps)
 
+        report("starting", 0, 1)
+        return report
 
-def _section_parts(section: Section, output: SectionOutput, *, html: bool) -> Iterator[Part]:
-    yield Heading(symbols(section.title))
-    yield from paragraphs(section.text)
-    yield from map(WarningNote, output.warnings)
-    yield from output.equations
-    for name, table in output.tables.items():
-        formats = {"Markdown": "md", "LaTeX": "tex", "CSV": "csv"}
-        yield table
-        yield link_line([link(text, f"{name}.{suffix}") for text, suffix in formats.items()])
-    if output.paragraphs:
-        yield Items(output.paragraphs)
-    for name, figure in output.figures.items():
-        yield from (figure, link_line([link("PDF", f"{name}.pdf"), link("PNG", f"{name}.png")]))
-    data_files = [name for name in output.files if Path(name).stem not in output.tables]
-    if data_files:
-        yield link_line([link(name, name) for name in data_files])
-    for audit in output.audits:
-        yield Heading(audit.result.name, 3)
-        for part in audit.parts:
-            # Only a page can switch to the printed numbers of a grid that has no computed value.
-            if html or not isinstance(part, JudgedTable) or part.checks:
-                yield part
+    procedure = None
+    if paper.procedure:
+        procedure = Paper(paper.procedure, runner.workers, progress_of("procedure", 0, steps))
+        procedure.reproduce()
+    outputs = []
+    for index, section in enumerate(paper.sections):
+        progress = progress_of(section.name, procedure_steps + index, 1)
+        outputs.append(section.run(replace(runner, progress=progress, procedure=procedure)))
+    if job.name:
+        for output in outputs:
+            for name, figure in output.figures.items():
+                output.figures[name] = keep_unchanged_figure(job.folder, figure)
+    if procedure:
+        paper = replace(paper, abstract=procedure.filled(paper.abstract))
+    return built_paper(paper, outputs, job.name)
 
 
-def _report(paper: PaperFile, finished: FinishedSections, *, html: bool) -> Report:
-    """Return the paper as a report. It opens with the summary of any audits."""
-    parts: list[Part] = [paper.authors] if paper.authors else []
-    parts += paragraphs(paper.abstract)
-    results = [audit.result for _, output in finished for audit in output.audits]
-    if results:
-        parts.append(outcome_table(results, [f"#{anchor_of(one.name)}" for one in results]))
-    parts.append(link_line([link("Every table and figure, as LaTeX", MANUSCRIPT)]))
-    for section, output in finished:
-        parts += _section_parts(section, output, html=html)
-    return Report(symbols(paper.title), parts)
-
-
-def _files(paper: PaperFile, finished: FinishedSections) -> dict[str, str | bytes]:
-    files: dict[str, str | bytes] = {}
-    for _, output in finished:
-        for name, table in output.tables.items():
-            files |= table_files(name, table)
-        files |= figure_files(output.figures)
-        files |= output.files
-    sections = [
-        ManuscriptSection(
-            one.title, list(output.tables), output.figures, one.text, output.equations
-        )
-        for one, output in finished
-    ]
-    return files | {
-        MANUSCRIPT: manuscript(paper, sections),
-        "README.md": render(_report(paper, finished, html=False), "markdown"),
-        "index.html": render(_report(paper, finished, html=True), "html"),
-    }
-
-
-def _expected_files(paper: PaperFile) -> list[str]:
-    """Return the files that may be written, which the output folder checks before any work."""
-    names = [MANUSCRIPT, "README.md", "index.html"]
-    for section in paper.sections:
-        stems = [*filter(None, map(section.file_name, section.outputs()))]
-        names += [f"{stem}.{kind}" for stem in stems for kind in ("csv", "md", "tex", "png")]
-        others = [*_STUDY_DATA_FILES, "fits.json", *(f"{one}.csv" for one in section.audit_names())]
-        names += [f"{section.name}_{name}" for name in others]
-    return names
-
-
-def _contents(finished: FinishedSections) -> Table:
-    rows = [
-        [one.name, one.command, Number(len(output.tables)), Number(len(output.figures))]
-        for one, output in finished
-    ]
-    return Table("", plain_headings("section", "command", "tables", "figures"), rows)
-
-
-def build_paper(
-    path: str | Path, out: Path, jobs: int | None, progress: Progress, *, pdf: bool = False
+def _build(
+    job: PaperJob, paper: PaperFile, jobs: int | None, workers: Workers, progress: Progress
 ) -> BuiltPaper:
-    """Build the paper that the file at `path` describes, in the folder `out`.
+    """Compute the files of one paper, from whatever an interrupted run has saved."""
+    checkpoints = job.checkpoints()
+    runner = _SectionRunner(
+        checkpoints, jobs, ResumingWorkers(workers, checkpoints), progress, None
+    )
+    with paper.in_its_folder():
+        built = checkpoints.load_or_compute(
+            paper.inputs(), partial(_run_sections, job, paper, runner)
+        )
+    return replace(built, is_resumed=checkpoints.reused > 0)
 
-    Each section is saved when it ends, so that the same call resumes after an interruption. With
-    `pdf`, paper.tex is also compiled.
+
+def _build_in_worker(job: PaperJob) -> BuiltPaper:
+    return _build(job, load_paper(job.path), 1, Local(1), silent)
+
+
+def _write(job: PaperJob, built: BuiltPaper, folder: Folder, *, pdf: bool) -> None:
+    """Write the files of a paper. They are all in place before pdflatex is tried."""
+    files = dict(built.files)
+    if job.name:
+        files[overview.SUMMARY_FILE] = overview.PaperResult.of(built).to_json()
+        files |= keep_unchanged_texts(job.folder, files)
+
+    def write() -> None:
+        paths = {Path(job.name, name).as_posix(): content for name, content in files.items()}
+        folder.write(f"reproduce {job.name or 'paper'}", paths)
+
+    write()
+    if pdf:
+        files[PDF] = compiled(files)
+        write()
+
+
+@dataclass
+class _WorkersWithBacklog:
+    """A pool of workers that puts a backlog of long tasks ahead of the first tasks it is given.
+
+    The short tasks then fill the time that the long ones leave idle. The result of a task from the
+    backlog is passed to `on_result` with its index.
+    """
+
+    workers: Workers
+    backlog: list[Callable[[], Any]]
+    on_result: Callable[[int, Any], None]
+
+    @property
+    def count(self) -> int:
+        return self.workers.count
+
+    def run(self, calls: Sequence[Callable[[], T]]) -> Iterator[tuple[int, T]]:
+        backlog, self.backlog = self.backlog, []
+        for index, result in self.workers.run([*backlog, *calls]):
+            if index < len(backlog):
+                self.on_result(index, result)
+            else:
+                yield index - len(backlog), result
+
+
+def _expected_files(job: PaperJob, paper: PaperFile, *, pdf: bool) -> list[str]:
+    """Return the files that may be written, which the output folder checks before any work."""
+    names = [MANUSCRIPT, *PAGES, *(name for one in paper.sections for name in one.expected_files())]
+    if pdf:
+        names.append(PDF)
+    if not job.name:
+        return names
+    return [*overview.FILES, *(f"{job.name}/{name}" for name in (*names, overview.SUMMARY_FILE))]
+
+
+def build_papers(
+    sources: Sequence[str], out: Path, jobs: int | None, progress: Progress, *, pdf: bool = False
+) -> dict[str, BuiltPaper]:
+    """Build one paper file, or some bundled papers by name, in the folder `out`.
+
+    Work is saved as it is finished, so that the same call resumes after an interruption. With
+    `pdf`, each paper.tex is also compiled. The result has a user's paper under the name "".
+
+    With more than two papers and several workers, each paper but the slowest is one task for a
+    worker. Any other paper runs in this process, and gives its blocks of replicates to the workers.
     """
     if pdf:
         find_pdflatex()
-    paper = load_paper(path)
+    root = out.absolute()  # The sections of a paper run in another directory.
+    papers: dict[PaperJob, PaperFile] = {}
+    for source in sources:
+        job = PaperJob(Path(source), root)
+        if source in PAPERS:
+            job = PaperJob(bundled(f"configs/{source}/paper.yml"), root, source)
+        papers[job] = load_paper(job.path)
+    expected = [name for job in papers for name in _expected_files(job, papers[job], pdf=pdf)]
+    inputs = [path for paper in papers.values() for path in paper.input_files()]
+    pool = Local(jobs)
+    in_workers = []
+    if len(papers) > 2 and pool.count > 1:
+        in_workers = [job for job in papers if job.name != _SLOWEST_PAPER]
+        pool = Local(pool.count)
 
-    def report_progress(index: int, task: str, done: float, total: float) -> None:
-        fraction = done / total if total else 0
-        progress(f"{paper.sections[index].name}: {task}", index + fraction, len(paper.sections))
+    finished: dict[PaperJob, BuiltPaper] = {}
 
-    with paper.in_its_folder():
-        inputs = [file for section in paper.sections for file in input_files(section)]
-    expected = [*_expected_files(paper), *([_PDF] if pdf else [])]
-    finished, resumed = [], []
-    with output_folder(out, expected, [path, *inputs]) as folder:
-        checkpoints = SectionCheckpoints(out.resolve())
-        with paper.in_its_folder():
-            for index, section in enumerate(paper.sections):
-                report_progress(index, "starting", 0, 1)
-                saved_in = checkpoints.folder(section)
-                output = checkpoints.load(saved_in)
-                if output is None:
-                    runner = _CheckpointedRunner(saved_in, jobs, partial(report_progress, index))
-                    output = section.run(runner)
-                    checkpoints.save(saved_in, output)
-                else:
-                    resumed.append(section.name)
-                finished.append((section, output))
-        files = _files(paper, finished)
-        folder.write("reproduce paper", files)
-        if pdf:
-            progress("compiling", len(paper.sections), len(paper.sections))
-            folder.write("reproduce paper", files | {_PDF: compiled(files)})
-        checkpoints.discard()
+    def report(name: str, task: str, done: float, total: float) -> None:
+        progress(f"{name} {task}".strip(), len(finished) + done / total, len(papers))
 
-    verdicts = [
-        f"{audit.result.name}: {audit.result.outcome}. {audit.counts}"
-        for _, output in finished
-        for audit in output.audits
-    ]
-    warnings = [f"{one.name}: {text}" for one, output in finished for text in output.warnings]
-    return BuiltPaper(_contents(finished), verdicts, [*paper.warnings, *warnings], resumed)
+    with output_folder(out, expected, inputs) as folder:
+
+        def finish(job: PaperJob, built: BuiltPaper) -> None:
+            finished[job] = built
+            report(job.name, "compiling" if pdf else "writing", 0, 1)
+            _write(job, built, folder, pdf=pdf)
+
+        workers = _WorkersWithBacklog(
+            pool,
+            [partial(_build_in_worker, job) for job in in_workers],
+            lambda index, built: finish(in_workers[index], built),
+        )
+        for job, paper in papers.items():
+            if job not in in_workers:
+                finish(job, _build(job, paper, jobs, workers, partial(report, job.name)))
+        list(workers.run([]))  # Run the backlog, if no paper has done so.
+        if any(job.name for job in papers):
+            # The overview also covers the papers that earlier runs have put in the folder.
+            folder.write("reproduce", overview.overview_files(out, overview.results_in(out)))
+        for job in papers:
+            job.checkpoints().discard()
+    return {job.name: finished[job] for job in papers}

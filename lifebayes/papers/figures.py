@@ -8,7 +8,7 @@ import numpy as np
 
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.numerics.arrays import Array
-from lifebayes.papers.paper import Paper
+from lifebayes.papers.procedure import Paper
 from lifebayes.report.plots import GREY, label_axes, line_style, print_figure
 
 Models = Mapping[str, Distribution]  # the distributions to draw, keyed by their labels

@@ -1,22 +1,23 @@
 """The layout of a paper's judged cells in the rows and columns that the paper uses.
 
-The layout of a simulation table is the one named `grid` in the config of its study. The layouts of
-the other tables are in configs/<paper>/tables.yml.
+The layout of a simulation table is the one named `grid` in the config of its study. Any other
+table has its layout in the paper file.
 """
 
 from collections.abc import Mapping, Sequence
-from functools import cache
+from dataclasses import dataclass, replace
 from typing import Any
+
+from pydantic import ValidationError
 
 from lifebayes.auditing.cell_grids import CellGrids, CellText, Values
 from lifebayes.auditing.cells import PrintedCell
 from lifebayes.auditing.verdicts import Judgement
+from lifebayes.errors import InputError, KeyedError
+from lifebayes.io.config import Config
 from lifebayes.io.config_keys import Layout
-from lifebayes.io.files import bundled
 from lifebayes.io.table_config import canonical_label
 from lifebayes.io.table_layout import Labels, TableLayout, inherited_block_keys, passes_filter
-from lifebayes.io.yaml_files import read_yaml
-from lifebayes.papers.paper import config_of
 from lifebayes.report.pivot import LabelledCell, best_items, pivot_table, two_value_cell
 from lifebayes.report.table import Table
 from lifebayes.report.writers import csv_lines
@@ -29,7 +30,7 @@ _STUDY_NAMES = {"estimate": "mean", "risk": "posterior_risk", "cvme": "cvm", "mp
 
 
 def _layout_from(keys: Mapping[str, Any]) -> TableLayout:
-    """Build a layout from the keys of tables.yml, whose words are the labels of printed.csv."""
+    """Build a layout from its keys in a paper file, whose words are the labels of printed.csv."""
     where = dict(keys["where"])
     if keys["measures"]:
         where["measure"] = keys["measures"]
@@ -39,16 +40,10 @@ def _layout_from(keys: Mapping[str, Any]) -> TableLayout:
         rows=tuple(keys["rows"]),
         columns=tuple(keys["columns"]),
         blocks=[_layout_from(inherited_block_keys(keys, block)) for block in keys["blocks"]],
+        name="",
         title="",
         style="journal",
     )
-
-
-@cache
-def _data_layouts(paper: str) -> dict[str, TableLayout]:
-    """Read the layouts of the tables that do not come from a study, by file name."""
-    tables = read_yaml(bundled(f"configs/{paper}/tables.yml")).content["tables"]
-    return {one["name"]: _layout_from(Layout.model_validate(one).model_dump()) for one in tables}
 
 
 def _data_labels(cell: PrintedCell) -> Labels:
@@ -77,16 +72,6 @@ def _study_labels(cell: PrintedCell, design: Design) -> Labels:
     }
 
 
-def _layout_and_labels(
-    paper: str, name: str, judgements: Sequence[Judgement]
-) -> tuple[TableLayout, LabelledCells]:
-    if name in _data_layouts(paper):
-        return _data_layouts(paper)[name], [(_data_labels(j.cell), j) for j in judgements]
-    config = config_of(paper, name)
-    layout = next(layout for layout in config.layouts if layout.name == "grid")
-    return layout, [(_study_labels(j.cell, config.design), j) for j in judgements]
-
-
 def _entries(block: TableLayout, labelled: LabelledCells, text: CellText) -> list[LabelledCell]:
     """Return the entries of one block, each with the second measure that the layout adds to it."""
 
@@ -106,22 +91,47 @@ def _entries(block: TableLayout, labelled: LabelledCells, text: CellText) -> lis
     return entries
 
 
-def paper_grids(
-    paper: str, name: str, judgements: Sequence[Judgement], title: str = "", method: str = ""
-) -> CellGrids:
-    """Return the grids of the paper's table that has the file name `name`, such as "table1"."""
-    layout, labelled = _layout_and_labels(paper, name, judgements)
+@dataclass(frozen=True)
+class PrintedLayout:
+    """The layout of one printed table, with the `design` of its study if it is a simulation."""
 
-    def lay_out(text: CellText) -> Table:
-        return pivot_table(
-            layout, [_entries(one, labelled, text) for one in layout.column_blocks], "", []
-        )
+    layout: TableLayout
+    design: Design | None = None
 
-    def best(values: Values) -> set[PrintedCell]:
-        scored = ((labels, j.cell, values[j.cell]) for labels, j in labelled if j.cell in values)
-        return best_items(layout, scored)
+    @classmethod
+    def from_keys(cls, keys: Mapping[str, Any]) -> "PrintedLayout":
+        try:
+            return cls(_layout_from(Layout.model_validate(keys).model_dump()))
+        except ValidationError as error:
+            problem = error.errors()[0]
+            raise KeyedError(problem["loc"], f"{problem['msg']}. See docs/tables.md.") from None
 
-    return CellGrids(judgements, lay_out, best, title, method)
+    @classmethod
+    def of_study(cls, config: Config) -> "PrintedLayout":
+        for layout in config.layouts:
+            if layout.name == "grid":
+                return cls(layout, config.design)
+        raise InputError("the study has no table named grid. Add one, in the paper's layout.")
+
+    def grids(self, judgements: Sequence[Judgement], note: str = "") -> CellGrids:
+        """Return the grids of the table's judged cells, each with the `note` below it."""
+        layout = replace(self.layout, note=f"{self.layout.note} {note}".strip())
+        labelled = [
+            (_study_labels(j.cell, self.design) if self.design else _data_labels(j.cell), j)
+            for j in judgements
+        ]
+
+        def lay_out(text: CellText) -> Table:
+            entries = [_entries(block, labelled, text) for block in layout.column_blocks]
+            return pivot_table(layout, entries, "", [])
+
+        def best(values: Values) -> set[PrintedCell]:
+            scored = (
+                (labels, j.cell, values[j.cell]) for labels, j in labelled if j.cell in values
+            )
+            return best_items(layout, scored)
+
+        return CellGrids(judgements, lay_out, best)
 
 
 def grid_csv(table: Table) -> str:

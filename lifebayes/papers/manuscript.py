@@ -1,48 +1,29 @@
-"""The files of a paper's tables and figures, and the paper.tex that includes them all."""
+"""The file paper.tex, which includes all the tables and figures of a paper, and its compilation."""
 
 import shutil
 import subprocess
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from lifebayes.errors import InputError, excerpt
 from lifebayes.papers.paper_file import PaperFile
+from lifebayes.papers.sections import SectionOutput
 from lifebayes.report import latex
-from lifebayes.report.document import EmbeddedFigure, Equation
 from lifebayes.report.latex_text import latex_prose, latex_text
 from lifebayes.report.render import latex_part
 from lifebayes.report.text import symbols
 
 MANUSCRIPT = "paper.tex"
+SUPPLEMENT = "Further tables and figures"  # the heading of the supplement
 
 # This first line for pdflatex leaves out the date and the random id, so a rerun has the same bytes.
 _WITHOUT_DATES = rf"\pdfinfoomitdate=1 \pdftrailerid{{}}\input {MANUSCRIPT}"
-# Tables and figures that are added to a numbered paper are numbered S1, S2, and so on.
+# Supplementary tables and figures are numbered S1, S2, and so on.
 _SUPPLEMENTARY_NUMBERS = (
+    r"\setcounter{table}{0}\setcounter{figure}{0}"
     r"\renewcommand{\thetable}{S\arabic{table}}\renewcommand{\thefigure}{S\arabic{figure}}"
 )
-
-
-@dataclass(frozen=True)
-class ManuscriptSection:
-    """One section of paper.tex. `tables` and `figures` are named as their files are."""
-
-    title: str
-    tables: Sequence[str]
-    figures: Mapping[str, EmbeddedFigure]
-    text: str = ""
-    equations: Sequence[Equation] = ()
-    is_supplement: bool = False
-
-
-def figure_files(figures: Mapping[str, EmbeddedFigure]) -> dict[str, bytes]:
-    """Return the contents of each figure's PNG and PDF files, by file name."""
-    files: dict[str, bytes] = {}
-    for name, figure in figures.items():
-        files |= {f"{name}.png": figure.png, f"{name}.pdf": figure.pdf}
-    return files
 
 
 def _plain_paragraphs(text: str) -> list[str]:
@@ -54,19 +35,22 @@ def paragraphs(text: str) -> list[str]:
     return list(map(symbols, _plain_paragraphs(text)))
 
 
-def _section_lines(section: ManuscriptSection) -> list[str]:
-    lines = [rf"\section{{{latex_text(symbols(section.title))}}}"]
-    if section.is_supplement:
-        lines.append(_SUPPLEMENTARY_NUMBERS)
-    lines += map(latex_prose, _plain_paragraphs(section.text))
-    lines += [latex_part(equation, set()) for equation in section.equations]
-    lines += [rf"\input{{{name}.tex}}" for name in section.tables]
-    lines += [latex.figure_environment(name, one.caption) for name, one in section.figures.items()]
+def _section_body(output: SectionOutput) -> list[str]:
+    """Return a section's text, equations, tables and figures, each as a paragraph of LaTeX."""
+    if isinstance(output.text, str):
+        lines = list(map(latex_prose, _plain_paragraphs(output.text)))
+    else:
+        items = "".join(f"\\item{{}} {latex_prose(' '.join(one.split()))}\n" for one in output.text)
+        lines = [f"\\begin{{itemize}}\n{items}\\end{{itemize}}"] if items else []
+    lines += [latex_part(equation, set()) for equation in output.equations]
+    files = dict.fromkeys([*(f"{name}.tex" for name in output.tables), *output.files])
+    lines += [rf"\input{{{file}}}" for file in files if file.endswith(".tex")]
+    lines += [latex.figure_environment(name, one.caption) for name, one in output.figures.items()]
     return lines
 
 
-def manuscript(paper: PaperFile, sections: Sequence[ManuscriptSection]) -> str:
-    """Return the text of paper.tex."""
+def manuscript(paper: PaperFile, outputs: Sequence[SectionOutput]) -> str:
+    """Return the text of paper.tex. A section that has content only on the pages is left out."""
     title, authors = latex_text(symbols(paper.title)), latex_text(paper.authors)
     lines = [
         "% Written by lifebayes. Compile it with pdflatex, in this folder.\n" + latex.PREAMBLE,
@@ -76,8 +60,21 @@ def manuscript(paper: PaperFile, sections: Sequence[ManuscriptSection]) -> str:
     if paper.abstract:
         abstract = "\n\n".join(map(latex_prose, _plain_paragraphs(paper.abstract)))
         lines.append(f"\\begin{{abstract}}\\noindent\n{abstract}\n\\end{{abstract}}")
-    for section in sections:
-        lines += _section_lines(section)
+    lines += map(latex_prose, _plain_paragraphs(paper.citation))
+    # A published paper's own tables and figures have their numbers in their titles, so every
+    # other one is supplementary.
+    if paper.procedure:
+        lines.append(_SUPPLEMENTARY_NUMBERS)
+    for section, output in zip(paper.sections, outputs, strict=True):
+        if section is paper.first_of_supplement:
+            lines.append(rf"\section{{{SUPPLEMENT}}}")
+            if not paper.procedure:
+                lines.append(_SUPPLEMENTARY_NUMBERS)
+        body = _section_body(output)
+        if section.title and body:
+            command = "subsection" if section.in_supplement else "section"
+            lines.append(rf"\{command}{{{latex_text(symbols(section.title))}}}")
+        lines += body
     return "\n\n".join(line.rstrip("\n") for line in [*lines, r"\end{document}"]) + "\n"
 
 

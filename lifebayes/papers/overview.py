@@ -10,7 +10,6 @@ import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from importlib import import_module
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -25,6 +24,8 @@ from lifebayes.auditing.summary import (
 )
 from lifebayes.io.storage import Content
 from lifebayes.papers import PAPERS
+from lifebayes.papers.pages import PAGES, BuiltPaper
+from lifebayes.papers.procedure import OCR_CAVEAT, citation_of
 from lifebayes.papers.unchanged_files import keep_unchanged_figure
 from lifebayes.report.document import EmbeddedFigure, Heading, Part, Report
 from lifebayes.report.html import anchor_of
@@ -37,10 +38,8 @@ from lifebayes.report.text import Segment, StyledText, link, symbols
 SUMMARY_FILE = "summary.json"
 SUMMARY_FORMAT = 1
 
-OCR_CAVEAT = (
-    "We worked from OCR text, so a discrepancy may be due to the OCR and not to the authors. "
-    "No author has confirmed a finding."
-)
+_CHART = "verdicts.png"
+FILES = (*PAGES, _CHART)
 
 # Each category's colour in the chart, mostly from the palette of Okabe and Ito, and its definition.
 _CATEGORY_DETAILS = {
@@ -72,20 +71,22 @@ _CATEGORY_DETAILS = {
 
 @dataclass(frozen=True)
 class PaperResult:
-    """The summary of one paper, with which its own page and the overview both open."""
+    """The summary of one paper: the first paragraph of its abstract, and each table's outcome."""
 
     title: str
     sentences: Sequence[str]
     tables: Sequence[TableResult]
 
+    @classmethod
+    def of(cls, paper: BuiltPaper) -> PaperResult:
+        paragraph = " ".join(paper.abstract.split("\n\n")[0].split())
+        return cls(paper.title, [paragraph], [result for result, _ in paper.audits])
+
     @property
     def categories(self) -> Counter[str]:
         return sum((Counter(table.categories) for table in self.tables), Counter())
 
-    def heading(self, name: str) -> str:
-        return f"{self.title} ({name})"
-
-    def summary(self, page: str = "") -> list[Part]:
+    def summary(self, page: str) -> list[Part]:
         """Return the sentences and a row for each table, which links to that table in `page`."""
         links = [f"{page}#{anchor_of(table.name)}" for table in self.tables]
         return [symbols(" ".join(self.sentences)), outcome_table(self.tables, links)]
@@ -187,8 +188,8 @@ def _report(
         Heading("The papers"),
     ]
     for name, result in results.items():
-        citation = import_module(f"lifebayes.papers.{name}").CITATION
-        parts += [Heading(result.heading(name), 3), *result.summary(f"{name}/{page}")]
+        citation = citation_of(name)
+        parts += [Heading(f"{result.title} ({name})", 3), *result.summary(f"{name}/{page}")]
         parts.append(
             StyledText(link("Findings, tables and errata", f"{name}/{page}"), f". {citation}")
         )
@@ -218,12 +219,10 @@ def _report(
 
 def overview_files(folder: Path, results: Mapping[str, PaperResult]) -> dict[str, Content]:
     """Return the contents of the two overview pages and of their chart, by file name."""
-    chart = embed_figure("Verdicts by table", _chart(results), "verdicts.png")
+    chart = embed_figure("Verdicts by table", _chart(results), _CHART)
     chart = keep_unchanged_figure(folder, chart)
     outdated = [n for n in PAPERS if n not in results and (folder / n / "audit.csv").is_file()]
-    formats = {"README.md": "markdown", "index.html": "html"}
     pages = {
-        page: render(_report(results, outdated, chart, page), form)
-        for page, form in formats.items()
+        page: render(_report(results, outdated, chart, page), form) for page, form in PAGES.items()
     }
     return {**pages, chart.file: chart.png}

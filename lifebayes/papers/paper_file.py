@@ -10,13 +10,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from lifebayes.call_syntax import as_list
 from lifebayes.errors import InputError, KeyedError, excerpt, unknown_name_error
-from lifebayes.io.files import locate
+from lifebayes.io.files import bundled, locate
 from lifebayes.io.yaml_files import Document, read_yaml
-from lifebayes.papers.sections import SECTION_TYPES, Section
+from lifebayes.papers import PAPERS
+from lifebayes.papers.sections import SECTION_TYPES, Section, TextSection
+from lifebayes.papers.sections.base import checksums
 from lifebayes.report.text import split_mathematics, unknown_commands
 
-_TOP_KEYS = ("title", "authors", "abstract", "sections")
+_TOP_KEYS = ("title", "authors", "abstract", "citation", "procedure", "sections", "supplement")
 # These characters are safe in a file name on any system, and in LaTeX's \input and \label.
 _FILE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,59}")
 _RESERVED_NAMES = ("paper", "readme", "index")
@@ -25,23 +28,47 @@ _KEY_ALIASES = {"plot_kind": "plots", "plot": "plots"}
 
 @dataclass(frozen=True)
 class PaperFile:
-    """A validated paper file. `folder` holds it, and its paths are relative to that folder."""
+    """A validated paper file. The paths in it are relative to its own folder.
 
+    `procedure` names the bundled package that judges the paper's printed cells, if there is one.
+    `sections` ends with those of the supplement.
+    """
+
+    path: Path
     title: str
     authors: str
     abstract: str
+    citation: str
+    procedure: str
     sections: Sequence[Section]
-    folder: Path
     warnings: Sequence[str]  # about how the YAML and its text were read
+
+    @property
+    def first_of_supplement(self) -> Section | None:
+        return next((section for section in self.sections if section.in_supplement), None)
 
     def in_its_folder(self) -> AbstractContextManager[None]:
         """Return a context in which the paper's folder is the current directory."""
-        return chdir(self.folder)
+        return chdir(self.path.parent)
+
+    def input_files(self) -> list[Path]:
+        """Return the paper file, and every file that its sections or its procedure read."""
+        with self.in_its_folder():
+            files = [path for section in self.sections for path in section.input_files()]
+        if self.procedure:
+            for folder in ("configs", "data"):
+                files += sorted(bundled(f"{folder}/{self.procedure}").glob("*.*"))
+        return [self.path, *files]
+
+    def inputs(self) -> bytes:
+        """Return bytes that change with anything on which the paper's results depend."""
+        with self.in_its_folder():
+            return checksums(self.input_files()) + b"".join(one.inputs() for one in self.sections)
 
 
-def _section(given: Any) -> Section:
-    """Return the section that an item of `sections` describes."""
-    commands = ", ".join(SECTION_TYPES)
+def _section(given: Any, *, in_supplement: bool) -> Section:
+    """Return the section that an item of `sections` or `supplement` describes."""
+    commands = "describe, simulate, fit and text"
     if not isinstance(given, Mapping):
         raise InputError(f"a section needs a name and one of the keys {commands}. Add them.")
     keys: dict[str, Any] = {}
@@ -55,12 +82,10 @@ def _section(given: Any) -> Section:
     # A study has a key `fit` of its own, for the family that it fits to the simulated samples.
     named = [c for c in SECTION_TYPES if c in keys and not (c == "fit" and "simulate" in keys)]
     if "audit" in keys:
-        raise KeyedError(
-            ("audit",), "to audit a simulate or fit section, add the key 'printed: FILE' to it."
-        )
+        raise KeyedError(("audit",), "to audit a section, add the key 'printed: FILE' to it.")
     if len(named) > 1:
         raise InputError(f"it has both {' and '.join(named)}. Make a section for each.")
-    if not named:
+    if not named and "text" not in keys:
         raise InputError(f"it has none of the keys {commands}. Add one, as in fit: data.csv.")
     if "name" not in keys:
         raise InputError("it has no name, which its files need. Add one, as in name: results.")
@@ -71,18 +96,13 @@ def _section(given: Any) -> Section:
             "- and _. "
             "A heading goes under title.",
         )
-    if named == ["describe"] and "printed" in keys:
-        raise KeyedError(
-            ("printed",), "only a simulate or a fit section can be audited. Remove this key."
-        )
-    return SECTION_TYPES[named[0]](keys)
+    kind = SECTION_TYPES[named[0]] if named else TextSection
+    return kind(keys, in_supplement=in_supplement)
 
 
 def _check_file_names(section: Section, owners: dict[str, str]) -> None:
     """Refuse a name that is unsafe or already taken. `owners` has the section of each name."""
-    names = [*filter(None, map(section.file_name, section.outputs()))]
-    names += [f"{section.name}_{audit}" for audit in section.audit_names()]
-    for name in names:
+    for name in section.file_stems():
         if not all(map(_FILE_NAME.fullmatch, filter(None, name.split("_")))):
             raise InputError(f"{excerpt(name)} cannot name a file. Use letters, digits, - and _.")
         if name.lower() in _RESERVED_NAMES:
@@ -100,16 +120,27 @@ def _check_file_names(section: Section, owners: dict[str, str]) -> None:
 def _sections(document: Document) -> list[Section]:
     sections: list[Section] = []
     owners: dict[str, str] = {}
-    for index, given in enumerate(document.content["sections"]):
+    items = [
+        (part, index, given)
+        for part in ("sections", "supplement")
+        for index, given in enumerate(document.content.get(part) or [])
+    ]
+    for part, index, given in items:
         name = given.get("name") if isinstance(given, Mapping) else None
         try:
             if any(str(name).lower() == earlier.name.lower() for earlier in sections):
                 raise InputError("an earlier section has the same name. Rename one of them.")
-            sections.append(_section(given))
+            sections.append(_section(given, in_supplement=part == "supplement"))
+            if sections[-1].needs_procedure and not document.content.get("procedure"):
+                raise KeyedError(
+                    (sections[-1].command,),
+                    "it is for a bundled paper, which has a procedure. To audit a table of your "
+                    "own, add 'printed: FILE' to a describe, simulate or fit section.",
+                )
             _check_file_names(sections[-1], owners)
         except InputError as error:
             keys = error.keys[:1] if isinstance(error, KeyedError) else ()
-            line = document.lines.get(("sections", index, *keys), document.lines["sections", index])
+            line = document.lines.get((part, index, *keys), document.lines[part, index])
             which = index + 1 if name is None else excerpt(name)
             raise InputError(f"{document.name}, line {line}: section {which}: {error}") from None
     return sections
@@ -118,7 +149,7 @@ def _sections(document: Document) -> list[Section]:
 def _mathematics_warnings(content: Mapping[str, Any], sections: Sequence[Section]) -> list[str]:
     """Warn of the LaTeX commands in the author's text that will be printed as they were typed."""
     texts = [str(content.get(key) or "") for key in ("title", "abstract")]
-    texts += [text for one in sections for text in (one.title, one.text, one.caption)]
+    texts += [text for one in sections for text in (one.title, *as_list(one.text), one.caption)]
     formulas = [formula for text in texts for formula in split_mathematics(text)[1::2]]
     unknown = dict.fromkeys(name for formula in formulas for name in unknown_commands(formula))
     if not unknown:
@@ -146,15 +177,24 @@ def load_paper(path: str | Path) -> PaperFile:
                 ("sections",),
                 "give a list of sections. `lifebayes init --paper` writes an example.",
             )
-    folder = locate(path).resolve().parent
-    with chdir(folder):
+        if not isinstance(content.get("supplement") or [], list):
+            raise KeyedError(("supplement",), "give a list of sections, as under sections.")
+        procedure = str(content.get("procedure") or "")
+        if procedure and procedure not in PAPERS:
+            raise KeyedError(
+                ("procedure",), str(unknown_name_error("procedure", procedure, PAPERS))
+            )
+    located = locate(path).resolve()
+    with chdir(located.parent):
         sections = _sections(document)
     authors = content.get("authors") or ""
     return PaperFile(
+        path=located,
         title=str(content.get("title") or Path(path).stem),
         authors=", ".join(map(str, authors)) if isinstance(authors, list) else str(authors),
         abstract=str(content.get("abstract") or ""),
+        citation=str(content.get("citation") or ""),
+        procedure=procedure,
         sections=sections,
-        folder=folder,
         warnings=[*document.warnings, *_mathematics_warnings(content, sections)],
     )

@@ -41,8 +41,9 @@ def keep_unchanged_figure(folder: Path, figure: EmbeddedFigure) -> EmbeddedFigur
     return figure
 
 
-def keep_unchanged_texts(folder: Path, texts: Mapping[str, str]) -> dict[str, str]:
+def keep_unchanged_texts(folder: Path, files: Mapping[str, str | bytes]) -> dict[str, str]:
     """Replace each new text by the file of its name in `folder`, if only rounding differs."""
+    texts = {name: content for name, content in files.items() if isinstance(content, str)}
     kept = dict(texts)
     for name, new in texts.items():
         with suppress(OSError, UnicodeError):

@@ -1,14 +1,16 @@
 """Fixtures that rebuild a paper, or a part of one, more cheaply than `lifebayes reproduce`."""
 
 from dataclasses import dataclass
-from importlib import import_module
 
 import numpy as np
 import pytest
+from support import ROOT
 
+from lifebayes.call_syntax import as_list
 from lifebayes.inference import bootstrap
 from lifebayes.inference.specification import silent
-from lifebayes.papers.paper import Paper
+from lifebayes.papers.paper_file import load_paper
+from lifebayes.papers.procedure import Paper
 from lifebayes.simulation.workers import Local
 
 # NumPy may change the algorithm behind any other method, as 2.5 did for `binomial`.
@@ -60,15 +62,20 @@ def rebuild(new_paper, monkeypatch):
     )
 
     def rebuild_paper(name, replicates):
-        module, paper = import_module(f"lifebayes.papers.{name}"), new_paper(name, replicates)
-        module.reproduce(paper)
-        summary = module.summarize(paper)
-        assert len(summary.sentences) in (3, 4)
-        assert set(summary.tables) == set(module.TITLES) == {cell["table"] for cell in paper.sheet}
-        reasons = [table.reason for table in summary.tables.values()]
-        for text in (*summary.sentences, *reasons, *paper.conventions, *paper.conclusions):
-            assert "nan" not in text.replace(",", " ").replace(".", " ").split(), text
+        """Return the paper, and all the prose of its paper file with the results filled in."""
+        paper, paper_file = (
+            new_paper(name, replicates),
+            load_paper(ROOT / f"configs/{name}/paper.yml"),
+        )
+        paper.reproduce()
+        texts, shown = [paper_file.abstract], set()
+        for section in paper_file.sections:
+            texts += [*as_list(section.text), *map(section.text_of, ("reason", "method", "note"))]
+            shown.update(section.outputs())
+        prose = " ".join(" ".join(map(paper.filled, texts)).split())
+        assert not {"nan", "None"} & set(prose.replace(",", " ").replace(".", " ").split())
+        assert paper.tables.keys() | paper.figures.keys() <= shown
         assert methods_used - {"bit_generator"} <= STABLE_METHODS
-        return paper, summary
+        return paper, prose
 
     return rebuild_paper

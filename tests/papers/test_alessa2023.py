@@ -91,7 +91,7 @@ def test_the_resampling_bootstrap_has_the_exact_mean():
 @pytest.mark.slow
 def test_the_whole_paper(rebuild):
     replicates = 1000
-    paper, summary = rebuild("alessa2023", replicates)
+    paper, prose = rebuild("alessa2023", replicates)
     compared = 0
     for exact in reference("alessa2023")["exact_mse_tables_1_2"]:
         if exact["mc_se_5000"] is not None and exact["weight_c"] in (None, 2):
@@ -102,7 +102,7 @@ def test_the_whole_paper(rebuild):
     assert compared >= 10
     findings = {judge(cell).finding for cell in paper.sheet.where(table=1, loss="wlinex")}
     assert "c_is_3" in {finding.name for finding in findings if finding}
-    assert "from 0.844 to 0.021" in " ".join(summary.sentences)
+    assert "from 0.844 to 0.021" in prose
 
 
 def test_an_unexplained_linex_estimate_beyond_the_mean_is_impossible(new_paper):

@@ -155,7 +155,7 @@ def test_the_bound_on_the_mle_of_theta_holds_for_every_possible_sample(new_paper
 
 @pytest.mark.slow
 def test_the_whole_paper(rebuild):
-    paper, summary = rebuild("ateeq2022", replicates=100)
+    paper, prose = rebuild("ateeq2022", replicates=100)
     simulated = paper.sheet.where(table=(1, 2), method=("mle", "lindley"))
     agreeing = [
         cell for cell in simulated if any(e.admits(cell.printed) for e in cell.explanations)
@@ -165,8 +165,8 @@ def test_the_whole_paper(rebuild):
     misprint = judge(paper.sheet.one(table=1, n=50, method="lindley", loss="plf", stat="risk"))
     assert misprint.verdict == "differs"
     assert misprint.as_published == pytest.approx(0.0204, abs=0.001)
-    assert "2.28" in summary.tables["5"].reason
-    assert "rises towards -66.40" in " ".join(paper.conclusions)
+    assert "implies a mean of 2.28 days" in prose
+    assert "rises towards -66.40" in prose
     assert all("inferred" in t.title for key, t in paper.tables.items() if "inferred" in key)
 
 

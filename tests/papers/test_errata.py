@@ -12,7 +12,7 @@ from support import ROOT, close
 from lifebayes.papers import PAPERS
 from lifebayes.papers.alessa2023.supplements import plotting_positions, record_distribution
 from lifebayes.papers.malik2019.supplements import mixture_weights
-from lifebayes.papers.paper import Paper
+from lifebayes.papers.procedure import Paper
 from lifebayes.report.table import significant
 
 

@@ -53,7 +53,7 @@ def test_doubled_data_tables_recover_nothing(new_paper):
 
 @pytest.mark.slow
 def test_the_whole_paper(rebuild):
-    paper, summary = rebuild("malik2019", replicates=5)
+    paper, prose = rebuild("malik2019", replicates=5)
     for table, name in data_sets.DATA.items():
         for cell in paper.sheet.where(table=table):
             maximum = reference("malik2019")["fits"][name][cell["model"]]["global_maximum"]
@@ -69,7 +69,7 @@ def test_the_whole_paper(rebuild):
     misprint = "misprinted_estimates", "misprint"
     assert explanation(3, "apird", "alpha") == (*misprint, close(45_570))
     assert explanation(3, "apird", "lambda") == (*misprint, close(0.119154, 1e-3))
-    assert "107.56, not 102.56" in summary.tables["1"].reason
+    assert "107.56, not 102.56" in prose
 
 
 def test_the_tapird_criteria_of_table1_are_too_low_by_whole_numbers(new_paper):

@@ -4,12 +4,18 @@ import csv
 import math
 import re
 import subprocess
+from collections import Counter
+from functools import wraps
 
+import numpy as np
 import pytest
 from support import ROOT, close, needs_tool
 
+from lifebayes.auditing import simulations
 from lifebayes.papers import PAPERS, sections
+from lifebayes.papers.checkpoints import Checkpoints
 from lifebayes.papers.paper_file import load_paper
+from lifebayes.papers.procedure import Paper
 
 SHAPES = "{name: shapes, describe: weibull, parameters: {shape: [1, 2], scale: 3}}"
 STUDY = "{distribution: exponential, parameters: {rate: 2}, sample_sizes: [10], replicates: 400}"
@@ -25,7 +31,8 @@ def reproduce(cli, tmp_path):
 
     def run(*items, options=()):
         text = "title: A & B\nsections:\n" + "".join(f"  - {item}\n" for item in items)
-        (folder / "paper.yaml").write_text(text, encoding="utf-8")
+        if items:
+            (folder / "paper.yaml").write_text(text, encoding="utf-8")
         return cli("reproduce", "inputs/paper.yaml", "--out", "out", "--jobs", 1, *options)
 
     return run
@@ -61,6 +68,9 @@ def test_the_properties_have_their_closed_forms(reproduce, tmp_path):
         ("{name: b, describe: weibull(1, 2), plots: [pp]}", "needs data"),
         (f"{{name: b, simulate: {STUDY}, replicate: 5}}", "Did you mean 'replicates'"),
         (f"{{name: b, simulate: {STUDY}, plots: [coverage]}}", "measure of this study"),
+        ("{name: b, published: 1}", "for a bundled paper"),
+        ("{name: b, commands: [ls]}", "place, what and command"),
+        ("{name: b, describe: weibull(1, 2), printed: times.csv}", "name of a property"),
         ("{name: b}", "none of the keys"),
     ],
 )
@@ -77,28 +87,108 @@ def test_an_interrupted_paper_resumes_with_its_audit(reproduce, tmp_path, monkey
     printed.write_text("n,method,target,mean,bias\n10,mle,rate,2.22,0.22\n")
     items = SHAPES, f"{{name: study, simulate: {STUDY}, printed: printed.csv}}", FIT
 
+    calls = Counter()
+
+    def counted(owner, name):
+        function = getattr(owner, name)
+
+        @wraps(function)
+        def wrapper(*arguments, **keywords):
+            calls[name] += 1
+            return function(*arguments, **keywords)
+
+        monkeypatch.setattr(owner, name, wrapper)
+
+    counted(sections.SimulateSection, "compute")
+    counted(simulations, "unmasked_block")  # simulates one block of an audit
+
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    def interrupted_run():
+    def interrupted_run(owner, name):
         with monkeypatch.context() as patch:
-            patch.setattr(sections.FitSection, "compute", interrupt)
+            patch.setattr(owner, name, interrupt)
             assert reproduce(*items)[0] == 130
+        calls.clear()
 
     def outputs():
         return {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
 
-    assert "Reproduced with the correct method" in reproduce(*items)[1]
+    _, output, errors = reproduce(*items)
+    assert "Reproduced with the correct method" in output and "Resumed" not in errors
+    assert calls["compute"] and calls["unmasked_block"]
     uninterrupted = outputs()
     assert b"Audit of printed.csv" in uninterrupted["index.html"]
-    interrupted_run()
-    assert "had finished: shapes, study." in reproduce(*items)[2]
-    assert outputs() == uninterrupted
 
-    interrupted_run()
+    # The first interruption comes after the audit, and the second after its simulation.
+    for step in ((sections.FitSection, "compute"), (sections.base, "audit_report")):
+        interrupted_run(*step)
+        assert "Resumed" in reproduce(*items)[2]
+        assert not calls
+        assert outputs() == uninterrupted
+
+    interrupted_run(sections.FitSection, "compute")
     printed.write_text("n,method,target,mean,bias\n10,mle,rate,3.22,1.22\n")
-    assert "had finished: shapes." in reproduce(*items)[2]
+    assert reproduce(*items)[0] == 0
+    assert not calls["compute"]
     assert rows_of(tmp_path / "out/study_audit.csv")[0]["verdict"] == "differs"
+
+
+def test_a_damaged_checkpoint_is_computed_again(tmp_path):
+    checkpoints = Checkpoints(tmp_path)
+    checkpoints.save(b"inputs", {"estimates": np.arange(3.0)})
+    assert list(Checkpoints(tmp_path).load(b"inputs")["estimates"]) == [0, 1, 2]
+    assert checkpoints.load(b"other inputs") is None
+    path = checkpoints.path(b"inputs")
+    path.write_bytes(path.read_bytes().replace(np.float64(2).tobytes(), np.float64(3).tobytes()))
+    assert checkpoints.load_or_compute(b"inputs", lambda: "again") == "again"
+
+
+def test_text_and_a_supplement(reproduce, tmp_path):
+    (tmp_path / "inputs/paper.yaml").write_text(
+        "sections:\n  - {name: aims, text: ['{{ first }}', '[second]']}\n"
+        f"supplement:\n  - {SHAPES}\n"
+    )
+    assert reproduce()[0] == 0
+    page, manuscript = (
+        (tmp_path / "out" / name).read_text() for name in ("README.md", "paper.tex")
+    )
+    assert "## Aims\n\n- {{ first }}" in page and "### Shapes" in page
+    assert manuscript.index("S\\arabic{table}") < manuscript.index("shapes_properties.tex")
+
+
+# The Weibull with shape 1 and scale 3 is the exponential, whose mean is 3, variance 9, skewness 2
+# and kurtosis 9. With shape 2 the mean is 3 sqrt(pi)/2, the variance 9 (1 - pi/4), the kurtosis
+# 3.2451, and the p-quantile 3 sqrt(-log(1 - p)).
+@pytest.mark.parametrize(
+    ("table", "verdicts"),
+    [
+        ("shape,Mean,Var,Kurtosis\n1,3.000,9.000,6.000\n2,2.659,1.831,0.245", "mmmmdm"),
+        ("scale,shape,E(X^2),Q(0.9)\n3,1,18.00,6.908\n,2,9.000,45.52", "mmme"),
+        ("Moment,shape = 1,shape = 2\nmean,3.000,2.659\nmu2,9.000,1.931", "mmmm"),
+        ("Table 1. Moments for scale = 6\nshape  mean  skewness\n1  6.00  2.00", "mm"),
+        ('p,"(1, 3)"\n"(shape, scale)","(2, 3)"\n0.5,2.498', None),
+        ("u,shape=1,shape=2\n0.5,2.079,2.498\n0.9,6.908,4.552", "mmmm"),
+        ("Set,mean,sd\nI,3.000,3.000\nII,2.659,1.390", "mmmm"),
+        ("a,mean,sd\n1,3.0,3.0", None),
+    ],
+)
+def test_a_printed_table_of_properties_is_audited(reproduce, tmp_path, table, verdicts):
+    (tmp_path / "inputs/table.csv").write_text(table)
+    status, _, errors = reproduce(SHAPES[:-1] + ", printed: table.csv}")
+    if verdicts is None:
+        assert status == 2 and "unknown property or parameter" in errors
+        return
+    assert status == 0, errors
+    assert "".join(r["verdict"][0] for r in rows_of(tmp_path / "out/shapes_audit.csv")) == verdicts
+
+
+def test_a_printed_moment_that_is_infinite_is_impossible(reproduce, tmp_path):
+    # The Lomax has the mean scale/(shape - 1), and a variance only if its shape exceeds 2.
+    (tmp_path / "inputs/table.csv").write_text("mean,variance\n2.000,41.37")
+    section = "{name: a, describe: lomax, parameters: {shape: 1.5, scale: 1}, printed: table.csv}"
+    assert reproduce(section)[0] == 0
+    assert [r["verdict"] for r in rows_of(tmp_path / "out/a_audit.csv")] == ["match", "impossible"]
 
 
 def test_a_figure_that_cannot_be_drawn_does_not_stop_the_paper(reproduce, tmp_path):
@@ -140,4 +230,6 @@ def test_a_paper_goes_from_a_formula_to_a_pdf_without_an_overfull_box(reproduce,
 @pytest.mark.parametrize("name", PAPERS)
 def test_a_bundled_paper_has_a_valid_paper_file(name):
     paper = load_paper(ROOT / "configs" / name / "paper.yml")
+    published = {section.table for section in paper.sections if section.command == "published"}
+    assert {cell["table"] for cell in Paper(name, None, None).sheet} <= published
     assert {"simulate", "fit"} <= {section.command for section in paper.sections}

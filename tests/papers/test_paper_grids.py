@@ -3,7 +3,7 @@
 import csv
 import re
 import shlex
-from importlib import import_module
+from functools import cache
 
 import pytest
 from support import ROOT
@@ -11,8 +11,9 @@ from support import ROOT
 from lifebayes.auditing.values import Value
 from lifebayes.auditing.verdicts import Judgement
 from lifebayes.papers import PAPERS
-from lifebayes.papers.grids import grid_csv, paper_grids
-from lifebayes.papers.paper import Paper
+from lifebayes.papers.grids import grid_csv
+from lifebayes.papers.paper_file import load_paper
+from lifebayes.papers.procedure import Paper
 
 SHAPES = {  # table: (rows, columns with the labels, the first row as printed)
     "ateeq2022": {
@@ -53,8 +54,10 @@ SHAPES = {  # table: (rows, columns with the labels, the first row as printed)
 TABLES = [(p, t, *shape) for p in PAPERS for own, shape in SHAPES[p].items() for t in own.split()]
 
 
-def name_of(table):
-    return f"table{table}" if table.isdigit() else table
+@cache
+def sections_of(paper, command):
+    sections = load_paper(ROOT / f"configs/{paper}/paper.yml").sections
+    return [section for section in sections if section.command == command]
 
 
 @pytest.mark.parametrize(("paper", "table", "rows", "columns", "first"), TABLES)
@@ -63,7 +66,8 @@ def test_the_printed_numbers_fall_where_the_paper_has_them(paper, table, rows, c
     for cell in cells:
         cell.computed = Value(cell.printed.value)
     judgements = [Judgement(cell, "match", None, float("nan")) for cell in cells]
-    (grid,) = paper_grids(paper, name_of(table), judgements).grids
+    (section,) = (one for one in sections_of(paper, "published") if one.table == table)
+    (grid,) = section.layout.grids(judgements).grids
     head, *body = csv.reader(grid_csv(grid).splitlines())
     assert (len(body), len(set(head))) == (rows, columns)
     assert " ".join(body[0]).startswith(first or "")
@@ -80,8 +84,9 @@ def test_every_link_of_the_committed_pages_leads_somewhere(paper):
 
 
 @pytest.mark.parametrize("paper", PAPERS)
-def test_the_commands_of_a_map_run(paper, cli):
-    for *_, command in import_module(f"lifebayes.papers.{paper}").COMMANDS:
+def test_the_commands_for_each_part_run(paper, cli):
+    (section,) = sections_of(paper, "commands")
+    for command in (row["command"] for row in section.source):
         _, name, *words = shlex.split(command)
         words = words[: words.index("--plot")] if "--plot" in words else words
         if name == "simulate":  # test_configs.py runs these

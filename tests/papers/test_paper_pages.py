@@ -3,10 +3,11 @@
 import csv
 import re
 import shutil
+import subprocess
 from collections import Counter
 
 import pytest
-from support import ROOT
+from support import ROOT, needs_tool
 
 from lifebayes.papers import PAPERS
 from lifebayes.papers.overview import overview_files, results_in
@@ -60,6 +61,16 @@ def test_each_grid_has_an_as_published_csv_of_the_same_shape(paper):
         other = path.with_name(path.name.replace("_grid", "_as_published"))
         grid, published = (one.read_text(encoding="utf-8").splitlines() for one in (path, other))
         assert (grid[0], len(grid)) == (published[0], len(published))
+
+
+@pytest.mark.slow
+@needs_tool("pdflatex")
+@pytest.mark.parametrize("paper", PAPERS)
+def test_the_committed_manuscript_compiles_without_an_overfull_box(paper, tmp_path):
+    options = ["-draftmode", "-halt-on-error", "-interaction=nonstopmode"]
+    command = ["pdflatex", *options, f"-output-directory={tmp_path}", "paper"]
+    log = subprocess.run(command, capture_output=True, cwd=RESULTS / paper, check=True).stdout
+    assert not re.findall(b"Overfull.*|Float too large", log)
 
 
 @pytest.mark.parametrize("summary", [None, "{", '{"format": 1}'])

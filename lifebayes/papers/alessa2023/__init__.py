@@ -4,10 +4,7 @@ The distribution has the CDF exp(-rho y^-sigma).
 """
 
 from lifebayes.papers.alessa2023 import bootstrap, insulating_fluid, simulations, supplements
-from lifebayes.papers.alessa2023.summary import CITATION, COMMANDS, TITLES, summarize
-from lifebayes.papers.paper import Paper
-
-__all__ = ["CITATION", "COMMANDS", "TITLES", "reproduce", "summarize"]
+from lifebayes.papers.procedure import Paper
 
 
 def reproduce(paper: Paper) -> None:

@@ -13,7 +13,7 @@ from lifebayes.auditing import identities
 from lifebayes.auditing.cells import Finding
 from lifebayes.auditing.values import Value
 from lifebayes.numerics.arrays import Array
-from lifebayes.papers.paper import Paper
+from lifebayes.papers.procedure import Paper
 from lifebayes.report.table import Table, decimals, plain_headings
 
 RECORDS = "insulating_fluid_34kv_lower_records"

@@ -10,7 +10,7 @@ from lifebayes.numerics.arrays import Array
 from lifebayes.papers.alessa2023.bootstrap import RECORDS
 from lifebayes.papers.alessa2023.supplements import plotting_positions
 from lifebayes.papers.errata import Errata, Erratum
-from lifebayes.papers.paper import Paper, fit, nan_if_none
+from lifebayes.papers.procedure import Paper, fit, nan_if_none
 
 # The values, in the paper's notation, at which the Bayes formulas are evaluated.
 _SIGMA, _PHI, _THETA, _T, _DELTA, _C = 0.6, 1, 2, 0.4, 1.5, 2

@@ -17,7 +17,7 @@ from lifebayes.papers.alessa2023 import as_published
 from lifebayes.papers.alessa2023.bootstrap import MISSION_TIME, RECORDS, TARGETS
 from lifebayes.papers.alessa2023.prior import SIGMAS, MixturePrior
 from lifebayes.papers.alessa2023.simulations import loss_of
-from lifebayes.papers.paper import Paper, at_printed, fit, fits, nan_if_none
+from lifebayes.papers.procedure import Paper, at_printed, fit, fits, nan_if_none
 
 # The paper elicits each gamma prior from the prior mean of the reliability at two times.
 _ELICITED_TIMES, _ELICITED_RELIABILITIES = (0.027, 0.241), (0.78, 0.36)
@@ -221,14 +221,8 @@ def reproduce(paper: Paper) -> None:
     title = "The inverse Weibull at the record MLE, the posterior mean and the complete-sample MLE"
     curves = [lifebayes.distribution("iw", **result.parameters) for result in results]
     paper.draw_curves("curves", title, curves)
-    paper.conventions.append(
-        "No prior has the two elicited reliabilities at sigma = 0.5, so the correct posterior "
-        "takes that row's printed phi and Theta as given. Table 4 is computed with t = 0.4 and "
-        "c = 5, which are inferred from its cells."
-    )
-    paper.conclusions.append(
-        "The real-data example does not hold. The published weights give sigma = 0.5 a posterior "
-        f"probability of {published.posterior_weights[0]:.3f}. With the correct U it is "
-        f"{stated.posterior_weights[0]:.3f}, and the most probable value is sigma = "
-        f"{SIGMAS[stated.posterior_weights.argmax()]:g}."
-    )
+    paper.facts |= {
+        "published_weights": published.posterior_weights,
+        "correct_weights": stated.posterior_weights,
+        "most_probable_sigma": SIGMAS[stated.posterior_weights.argmax()],
+    }

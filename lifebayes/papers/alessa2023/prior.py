@@ -7,7 +7,7 @@ import numpy as np
 
 from lifebayes.inference.results import Fit
 from lifebayes.numerics.arrays import Array
-from lifebayes.papers.paper import fit
+from lifebayes.papers.procedure import fit
 
 SIGMAS = np.round(0.5 + 0.07 * np.arange(10), 2)
 

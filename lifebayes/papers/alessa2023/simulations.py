@@ -4,7 +4,8 @@ from lifebayes.auditing.cells import Finding, PrintedCell
 from lifebayes.auditing.evidence import check_explanation
 from lifebayes.auditing.simulations import Simulation
 from lifebayes.auditing.values import Value
-from lifebayes.papers.paper import Paper
+from lifebayes.auditing.verdicts import REPRODUCED, judge
+from lifebayes.papers.procedure import Paper
 
 # The constant c of the weighted LINEX loss, as stated and as fitted to the printed cells.
 _STATED_C, _FITTED_C = 2, 3
@@ -41,9 +42,7 @@ def reproduce(paper: Paper) -> None:
     check_explanation(C_IS_THREE, with_fitted_c, weighted.groups("table"))
     rows = cells.groups("table", "row")
     wins = sum(min(row, key=lambda cell: cell.computed.value)["loss"] == "wlinex" for row in rows)
-    paper.conclusions.append(
-        "The paper finds the least MSE under the weighted LINEX loss. With the stated c = 2 that "
-        f"is so in {wins} of the {len(rows)} rows. The weight pulls estimates towards zero, and "
-        "the prior's mean of 0.5 is at or near the true rho, so the ranking need not hold at "
-        "other parameters."
-    )
+    paper.facts |= {"simulated_rows": len(rows), "weighted_linex_has_least_mse": wins}
+    for table in cells.groups("table"):
+        exceptions = sum(judge(cell).verdict not in REPRODUCED for cell in table)
+        paper.facts[f"table{table['table']}_exceptions"] = exceptions

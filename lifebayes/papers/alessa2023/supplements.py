@@ -11,7 +11,7 @@ from lifebayes.papers.alessa2023.bootstrap import (
     percentile_limits,
     resampling_bootstrap,
 )
-from lifebayes.papers.paper import Paper
+from lifebayes.papers.procedure import Paper
 from lifebayes.report.table import Number, Table, decimals, plain_headings, significant
 
 _RESAMPLES = 10_000

@@ -5,11 +5,9 @@ estimates under five losses, by Lindley's and by Tierney and Kadane's approximat
 """
 
 from lifebayes.auditing.evidence import check_explanations
+from lifebayes.auditing.verdicts import counts, judge
 from lifebayes.papers.ateeq2022 import checks, feeder_analysis, feeders, figures, simulations
-from lifebayes.papers.ateeq2022.summary import CITATION, COMMANDS, TITLES, summarize
-from lifebayes.papers.paper import Paper
-
-__all__ = ["CITATION", "COMMANDS", "TITLES", "reproduce", "summarize"]
+from lifebayes.papers.procedure import Paper, count_explained_by
 
 
 def reproduce(paper: Paper) -> None:
@@ -21,3 +19,11 @@ def reproduce(paper: Paper) -> None:
     checks.check_order(paper.sheet)
     feeder_analysis.reproduce(paper)
     figures.draw(paper)
+
+    simulated = paper.sheet.where(table=(1, 2), method=("mle", "lindley"))
+    findings = simulations.MISSING_EXP.name, simulations.EXCHANGED_VARIANCES.name
+    paper.facts |= {
+        "simulated_cells": len(simulated.cells),
+        "simulated_cells_agreeing": count_explained_by(simulated, *findings),
+        "simulated_cells_uncheckable": counts(map(judge, simulated))["uncheckable"],
+    }

@@ -27,10 +27,12 @@ def check_order(table: PrintedTable) -> None:
     """Check that the unexplained Bayes estimates of each row increase in the order of the losses.
 
     Only an exact posterior must keep that order, so a violation does not make a cell impossible.
+    A cell that has been recorded as a mismatch is left out.
     """
     estimates = table.where(method=("lindley", "tk"), stat="estimate")
     for row in estimates.groups("table", "n", "target", "method"):
-        identities.check_order({c["loss"]: c for c in row if c.unexplained}, exact=False)
+        by_loss = {cell["loss"]: cell for cell in row if cell.unexplained and not cell.violations}
+        identities.check_order(by_loss, exact=False)
 
 
 def record_mismatches(explanations: Mapping[PrintedCell, Explanation]) -> None:

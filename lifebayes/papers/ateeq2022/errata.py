@@ -9,7 +9,7 @@ from scipy.integrate import simpson
 
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers.errata import Errata, Erratum
-from lifebayes.papers.paper import Paper, fit, nan_if_none
+from lifebayes.papers.procedure import Paper, fit, nan_if_none
 
 _A, _B = 5.5, 2.08  # the constants of the prior in the paper's simulation
 _PRIOR = {"theta": f"exponential({_A})", "lambda": f"inverse_rayleigh({_B})"}

@@ -13,7 +13,7 @@ from lifebayes.inference.descriptive import summarise
 from lifebayes.inference.results import Estimate, Fit
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers.ateeq2022.feeders import INFERRED
-from lifebayes.papers.paper import Paper, at_printed, fit, fits, nan_if_none, plain_name
+from lifebayes.papers.procedure import Paper, at_printed, fit, fits, plain_name
 from lifebayes.report.table import Number, Table, decimals, plain_headings
 
 # The IRE and its competitors in the paper's Figure 4: the paper's labels, and our families.
@@ -121,38 +121,24 @@ def least_mle_of_theta(summary: PrintedTable, rate: float) -> float:
     return float(n / np.sum(np.expm1(rate * np.array(least_times)) ** -2.0))
 
 
-def _add_conclusions(paper: Paper, times: Array, results: list[Fit], limit: Fit) -> None:
+def _add_facts(paper: Paper, times: Array, results: list[Fit], limit: Fit) -> None:
     printed = printed_fit(paper, "mle")
     if printed is not None:
         mle = paper.sheet.where(table=4, method="mle", stat="estimate").by("target")
         bound = least_mle_of_theta(paper.sheet.where(table=3), mle["lambda"].printed.low)
-        paper.conclusions.append(
-            "The printed estimates do not describe the feeders, whatever the exact data. The "
-            f"printed MLE puts {printed.cdf(times.min()):.0%} of the distribution below the "
-            f"smallest observation, and has a median of {printed.median():.2f} days against "
-            f"{np.median(times):g}. For any sample with the quartiles of Table 3, its lambda "
-            f"forces the MLE of theta to be at least {bound:.1f}, and {mle['theta'].printed.text} "
-            "is printed."
-        )
+        paper.facts["printed_mle"] = {
+            "below_least_time": printed.cdf(times.min()),
+            "median": printed.median(),
+            "least_theta": bound,
+        }
     posterior = posterior_mean_fit(paper, times)
-    others = ", ".join(
-        f"{nan_if_none((result.criteria or {}).get('aicc')):.2f} for {plain_name(result)}"
-        for result in results
-        if result.status == "ok"
-    )
-    paper.conclusions += [
-        "The paper concludes that the IRE fits the feeders better than its competitors. The "
-        "inferred data do not support that. The IRE's correct likelihood has no maximum on them: "
-        f"it rises towards {nan_if_none(limit.loglik):.2f} as lambda tends to 0, where the IRE "
-        "becomes the inverse Rayleigh. So the IRE's second parameter adds nothing to that "
-        f"competitor. The values of AICc are {others}. Twenty observations cannot separate the "
-        "leading models.",
-        "The paper prefers Lindley's estimates for the feeders. Correctly computed, they do not "
-        "exist on the inferred data, because there is no MLE to expand about. The exact posterior "
-        f"means under the stated prior are theta = {posterior.parameters['theta']:.2f} and lambda "
-        f"= {posterior.parameters['lambda']:.3f}. They give a mean time of {posterior.mean():.1f} "
-        f"days against the sample's {times.mean():.1f}, so the prior dominates the data.",
-    ]
+    converged = [result for result in results if result.status == "ok"]
+    paper.facts |= {
+        "feeders": summarise(times),
+        "supremum": limit.loglik,
+        "aicc": {plain_name(result): (result.criteria or {})["aicc"] for result in converged},
+        "posterior": {**posterior.parameters, "mean": posterior.mean()},
+    }
 
 
 def reproduce(paper: Paper) -> None:
@@ -160,5 +146,5 @@ def reproduce(paper: Paper) -> None:
     limit = fit(times, "inverse_rayleigh")
     paper.tables["published_and_correct_inferred"] = _published_beside_correct(paper, times, limit)
     _add_correct_tables(paper, "inferred", INFERRED_LABEL)
-    _add_conclusions(paper, times, fits(times, families).fits, limit)
+    _add_facts(paper, times, fits(times, families).fits, limit)
     _add_correct_tables(paper, "standin", _STAND_IN_LABEL)

@@ -19,7 +19,7 @@ from lifebayes.numerics.arrays import Array
 from lifebayes.papers.ateeq2022 import as_published
 from lifebayes.papers.ateeq2022.as_published import Entries, Maximum
 from lifebayes.papers.ateeq2022.checks import entry_key
-from lifebayes.papers.paper import Paper, at_printed, fit, nan_if_none
+from lifebayes.papers.procedure import Paper, at_printed, fit, nan_if_none
 
 INFERRED = "feeders_inferred"
 

@@ -5,7 +5,7 @@ from lifebayes.papers import figures
 from lifebayes.papers.ateeq2022 import feeder_analysis
 from lifebayes.papers.ateeq2022.feeder_analysis import INFERRED_LABEL, MODELS
 from lifebayes.papers.ateeq2022.feeders import INFERRED
-from lifebayes.papers.paper import Paper, fit
+from lifebayes.papers.procedure import Paper, fit
 
 
 def draw(paper: Paper) -> None:

@@ -8,6 +8,7 @@ Lindley's and by Tierney and Kadane's approximations. The losses named here are 
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from lifebayes.auditing.values import Value
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers.ateeq2022 import as_published
 from lifebayes.papers.ateeq2022.checks import entry_key
-from lifebayes.papers.paper import Paper
+from lifebayes.papers.procedure import Paper
 
 # The parameters at which the printed cells were simulated. Both were fitted to Tables 1 and 2.
 SIMULATED_AT = {"theta": 0.6, "lambda": 1.0}
@@ -95,14 +96,17 @@ def simulate_as_published(n: int, replicates: int) -> dict[tuple[str, str, str],
     return {key: np.array([entries[key] for entries in results]) for key in results[0]}
 
 
-def _published_explanations(cells: PrintedTable, replicates: int) -> dict[PrintedCell, Explanation]:
-    explanations = {}
-    for row in cells.groups("n"):
-        values = simulate_as_published(int(row["n"]), replicates)
+def _published_explanations(
+    paper: Paper, cells: PrintedTable, replicates: int
+) -> dict[PrintedCell, Explanation]:
+    rows, explanations = cells.groups("n"), {}
+    calls = [partial(simulate_as_published, int(row["n"]), replicates) for row in rows]
+    by_row = dict(paper.workers.run(calls))
+    for index, row in enumerate(rows):
         for cell in row:
             finding = EXCHANGED_VARIANCES if cell["loss"] else MISSING_EXP
             # The paper drops a minus sign after it has averaged.
-            average = mean_value(values[entry_key(cell)], replicates).unsigned()
+            average = mean_value(by_row[index][entry_key(cell)], replicates).unsigned()
             explanations[cell] = Explanation(finding, average)
     return explanations
 
@@ -155,7 +159,7 @@ def check_integer_digits(cells: PrintedTable) -> tuple[int, int, int]:
     return len(implied), len(following), as_printed
 
 
-def _add_conclusions(paper: Paper, simulation: Simulation) -> None:
+def _add_facts(paper: Paper, simulation: Simulation) -> None:
     sizes = [cell.n for cell in simulation.results.design.cells]
 
     def for_theta(n: int, measure: str, method: str) -> float:
@@ -163,18 +167,14 @@ def _add_conclusions(paper: Paper, simulation: Simulation) -> None:
         return simulation.row(n=n, target="theta", method=method, measure=measure, **labels).value
 
     bayes_wins = sum(for_theta(n, "mse", "exact") < for_theta(n, "mse", "mle") for n in sizes)
-    lindley_invalid = [for_theta(n, "failed", "lindley") for n in sizes]
-    tk_invalid = [row.value for row in simulation.rows(method="tk", measure="failed")]
-    paper.conclusions += [
-        "The paper prefers Lindley's approximation to Tierney and Kadane's. Under the stated "
-        f"design, Lindley's posterior variance of theta is invalid in {min(lindley_invalid):.0%} "
-        f"to {max(lindley_invalid):.0%} of the samples. Tierney and Kadane's approximation is "
-        f"invalid in at most {max(tk_invalid):.0%} of the samples behind any cell.",
-        "The paper finds the Bayes estimates better than the MLE. For theta the exact posterior "
-        f"mean has the smaller MSE at {bayes_wins} of the {len(sizes)} sample sizes. The prior's "
-        f"mean of 0.18 conflicts with the true 1.5: at n = {sizes[0]} the posterior mean averages "
-        f"{for_theta(sizes[0], 'mean', 'exact'):.2f}.",
-    ]
+    tierney_kadane_failures = simulation.rows(method="tk", measure="failed")
+    paper.facts |= {
+        "sample_sizes": sizes,
+        "bayes_has_smaller_mse": bayes_wins,
+        "mean_of_posterior_means": for_theta(sizes[0], "mean", "exact"),
+        "lindley_invalid": [for_theta(n, "failed", "lindley") for n in sizes],
+        "tierney_kadane_invalid": [row.value for row in tierney_kadane_failures],
+    }
 
 
 def reproduce(paper: Paper) -> dict[PrintedCell, Explanation]:
@@ -185,11 +185,9 @@ def reproduce(paper: Paper) -> dict[PrintedCell, Explanation]:
     check_integer_digits(tierney_kadane)
     for cell in tierney_kadane:
         cell.remark = OTHER_DESIGNS
-    _add_conclusions(paper, simulation)
-    agreeing = sum(cell.computed.agrees(cell.printed) for cell in cells)
-    paper.conventions.append(
-        'In the correct simulation we take the "risk" of the MLE to be its MSE. That simulation '
-        f"agrees with {agreeing} of the {len(cells.cells)} cells of Tables 1 and 2. The agreeing "
-        "cells are scattered, so we regard them as coincidences."
-    )
-    return _published_explanations(cells.where(method=("mle", "lindley")), simulation.count)
+    _add_facts(paper, simulation)
+    paper.facts |= {
+        "cells_of_stated_study": len(cells.cells),
+        "agreeing_with_stated_study": sum(cell.computed.agrees(cell.printed) for cell in cells),
+    }
+    return _published_explanations(paper, cells.where(method=("mle", "lindley")), simulation.count)

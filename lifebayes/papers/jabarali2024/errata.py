@@ -9,7 +9,7 @@ import numpy as np
 import lifebayes
 from lifebayes.papers.errata import Errata, Erratum
 from lifebayes.papers.jabarali2024.kevlar import KEVLAR
-from lifebayes.papers.paper import Paper, fit, nan_if_none
+from lifebayes.papers.procedure import Paper, fit, nan_if_none
 
 
 def errata(paper: Paper) -> Errata:

@@ -11,7 +11,15 @@ from lifebayes.inference.results import Fit
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers import figures
 from lifebayes.papers.jabarali2024.risks import check_risks, loss_of
-from lifebayes.papers.paper import Paper, at_printed, fit, fit_row, fits, nan_if_none, plain_name
+from lifebayes.papers.procedure import (
+    Paper,
+    at_printed,
+    fit,
+    fit_row,
+    fits,
+    nan_if_none,
+    two_best_models,
+)
 from lifebayes.report.table import Number, Table, decimals, plain_headings
 
 KEVLAR = "kevlar_373_epoxy"
@@ -57,11 +65,7 @@ def _table9(paper: Paper, times: Array) -> None:
             cells[our_names.get(name, name)] = cell
         rows.append(fit_row(times, _MODELS[row["model"]], cells))
     judge_fits(rows)
-    best, second, _ = fits(times, list(_MODELS.values())).fits
-    paper.conclusions.append(
-        f"On the Kevlar data, {plain_name(best)} has the least AICc of the three models, "
-        f"{nan_if_none(second.delta_aicc):.2f} below that of {plain_name(second)}."
-    )
+    paper.facts["kevlar"] = two_best_models(times, list(_MODELS.values()))
 
 
 def _table10(cells: PrintedTable, times: Array, by_method: dict[str, Fit]) -> None:
@@ -124,11 +128,6 @@ def reproduce(paper: Paper) -> None:
     paper.tables["table10_methods"] = _table_of_methods(by_method)
     _mean_time_to_failure(paper, times)
     _draw_figures(paper, by_method)
-    published = nan_if_none(by_method["lindley_diagonal"]["lambda", "self"].risk)
-    exact = nan_if_none(by_method["exact"]["lambda", "self"].risk)
-    mttf = paper.sheet.one(table="text")
-    paper.conclusions.append(
-        f"The published approximation puts the posterior variance of lambda at {published:.4f}, "
-        f"and the exact posterior puts it at {exact:.4f}. The posterior mean of the mean time to "
-        f"failure is {mttf.computed.value:.3f}, against the printed {mttf.printed.value:.3f}."
-    )
+    paper.facts["variance_of_lambda"] = {
+        method: result["lambda", "self"].risk for method, result in by_method.items()
+    }

@@ -11,9 +11,10 @@ from lifebayes.auditing.studies.cell_map import CellMap, Result
 from lifebayes.auditing.studies.failed_replicates import kept_value
 from lifebayes.auditing.studies.reruns import LOCAL
 from lifebayes.auditing.values import Value
+from lifebayes.auditing.verdicts import REPRODUCED, judge
 from lifebayes.papers.jabarali2024 import as_published
-from lifebayes.papers.jabarali2024.risks import check_risks, loss_of
-from lifebayes.papers.paper import Paper
+from lifebayes.papers.jabarali2024.risks import FROM_ESTIMATES, check_risks, loss_of
+from lifebayes.papers.procedure import Paper, count_explained_by
 from lifebayes.report.table import Number, Table, decimals, plain_headings
 
 _BAYES_TABLES = (3, 4, 5, 6)
@@ -130,40 +131,34 @@ def _published_bayes(
 
 def _compare_with_described_method(
     claims: CellMap, explanations: dict[PrintedCell, Explanation]
-) -> str:
-    """Say how many estimates the described procedure gives, and how many the actual one does."""
+) -> dict[str, int]:
+    """Count the estimates that the described procedure gives, and those of the actual one."""
     described = 0
     for cell in explanations:
         result = claims.results[cell]
         result = result._replace(estimator=("lindley_diagonal", *result.estimator[1:]))
         described += kept_value(claims.draws(result), result).admits(cell.printed)
     fixed = sum(explanation.admits(cell.printed) for cell, explanation in explanations.items())
-    return (
-        "The paper describes Lindley's formula without cross terms at each sample's own MLE, "
-        f"which the further tables also give. That agrees with {described} of the "
-        f"{len(explanations)} estimates of Tables 3-6. The same formula at the printed mean MLE "
-        f"agrees with {fixed}."
-    )
+    return {
+        "bayes_estimates": len(explanations),
+        "agreeing_at_own_mle": described,
+        "agreeing_at_mean_mle": fixed,
+    }
 
 
-def _add_conclusions(paper: Paper, study: Simulation) -> None:
-    at_one = paper.sheet.where(table=2, target="lambda", stat="estimate", **{"lambda": 1})
-    printed = [cell.printed.value for cell in at_one]
-    computed = [cell.computed.value for cell in at_one]
-    rows = study.rows(method="lindley", loss="self", target="lambda", measure="failed")
-    invalid = [row.value for row in rows]
-    paper.conclusions += [
-        f"At a true lambda of 1 the paper's mean MLEs are {min(printed):.2f} to "
-        f"{max(printed):.2f}. Those of the global maximum are {min(computed):.2f} to "
-        f"{max(computed):.2f}. The value lambda = 1 is not identified, because (theta, 1) and "
-        "(2 theta, 0) are the same distribution.",
-        "At each sample's own MLE, the full Lindley approximation gives no valid estimate of "
-        f"lambda in {min(invalid):.0%} to {max(invalid):.0%} of the samples, depending on the "
-        "setting. In those the MLE lies on the boundary, or the variance comes out negative.",
-        "The paper prefers LINEX because it has the least posterior risk. Risks under different "
-        "losses have different units, so they cannot rank the losses. The figure of the MSEs "
-        "compares the estimators on one scale.",
-    ]
+def _add_facts(paper: Paper, study: Simulation) -> None:
+    mle, bayes = paper.sheet.where(table=2), paper.sheet.where(table=_BAYES_TABLES)
+    at_one = mle.where(target="lambda", stat="estimate", **{"lambda": 1})
+    failures = study.rows(method="lindley", loss="self", target="lambda", measure="failed")
+    paper.facts |= {
+        "printed_means_at_one": [cell.printed.value for cell in at_one],
+        "computed_means_at_one": [cell.computed.value for cell in at_one],
+        "lindley_invalid": [row.value for row in failures],
+        "fitted_start_is_established": count_explained_by(mle, FITTED_START.name) > 0,
+        "bayes_cells": len(bayes.cells),
+        "bayes_cells_following": count_explained_by(bayes, FIXED_POINT.name, FROM_ESTIMATES.name),
+        "bayes_cells_reproduced": sum(judge(cell).verdict in REPRODUCED for cell in bayes),
+    }
 
 
 def reproduce(paper: Paper) -> None:
@@ -181,6 +176,5 @@ def reproduce(paper: Paper) -> None:
         for of_parameter in cells.groups("target"):
             check_risks(of_parameter, one_sample=False)
     check_explanations(explanations, bayes.groups(*_SETTING))
-    paper.conventions.append(_compare_with_described_method(bayes_claims, explanations))
-
-    _add_conclusions(paper, study)
+    paper.facts |= _compare_with_described_method(bayes_claims, explanations)
+    _add_facts(paper, study)

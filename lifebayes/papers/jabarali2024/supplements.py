@@ -2,7 +2,7 @@
 
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers.jabarali2024.kevlar import KEVLAR
-from lifebayes.papers.paper import Paper
+from lifebayes.papers.procedure import Paper
 from lifebayes.report.table import Number, Table, decimals, plain_headings
 from lifebayes.report.text import symbols
 

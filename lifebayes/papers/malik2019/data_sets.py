@@ -11,7 +11,7 @@ from lifebayes.numerics.arrays import Array
 from lifebayes.papers import figures
 from lifebayes.papers.malik2019 import as_published
 from lifebayes.papers.malik2019.as_published import MODELS, PARAMETERS
-from lifebayes.papers.paper import Paper, fit, fit_row, fits, nan_if_none, plain_name
+from lifebayes.papers.procedure import Paper, fit, fit_row, fits, nan_if_none, plain_name
 
 DATA = {"2": "glass_fibres", "3": "guinea_pigs"}  # the data set behind each table
 
@@ -115,15 +115,13 @@ def check_tables(paper: Paper) -> None:
 
 
 def _compare_with_rayleigh(paper: Paper, name: str) -> None:
-    times, words = paper.data(name), name.replace("_", " ")
+    times = paper.data(name)
     best = fits(times, list(MODELS.values())).fits[0]
-    best_aic = nan_if_none((best.criteria or {}).get("aic"))
-    rayleigh_aic = nan_if_none((fit(times, "rayleigh").criteria or {}).get("aic"))
-    paper.conclusions.append(
-        f"On the {words}, {plain_name(best)} is the best of the four models at their true maxima "
-        f"(AIC {best_aic:.2f}). The ordinary Rayleigh has an AIC of {rayleigh_aic:.2f}, so it fits "
-        f"{'better' if rayleigh_aic < best_aic else 'worse'}."
-    )
+    paper.facts[name] = {
+        "best_model": plain_name(best),
+        "best_aic": (best.criteria or {}).get("aic"),
+        "rayleigh_aic": (fit(times, "rayleigh").criteria or {}).get("aic"),
+    }
 
 
 def _draw_figure3(paper: Paper) -> None:

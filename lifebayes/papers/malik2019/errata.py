@@ -18,7 +18,7 @@ from lifebayes.papers.malik2019.supplements import (
     mixture_weights,
     simulated_distribution,
 )
-from lifebayes.papers.paper import Paper
+from lifebayes.papers.procedure import Paper
 
 
 def _closed_form_errata(paper: Paper) -> list[Erratum]:

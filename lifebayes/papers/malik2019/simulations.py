@@ -6,7 +6,7 @@ from lifebayes.distributions.frozen import Distribution
 from lifebayes.papers.malik2019 import consistency
 from lifebayes.papers.malik2019.as_published import MODELS, PARAMETERS
 from lifebayes.papers.malik2019.consistency import CRITERIA
-from lifebayes.papers.paper import Paper, fit, nan_if_none
+from lifebayes.papers.procedure import Paper, fit, nan_if_none
 from lifebayes.report.table import Number, Table, plain_headings, significant
 
 NO_SEED = Finding(
@@ -48,8 +48,8 @@ def reproduce(paper: Paper) -> None:
     sizes = [int(block["n"]) for block in table.groups("n")]
     paper.tables["table1_own_samples"] = _fits_to_our_samples(population, sizes)
     winners = models_with_least_aic(table)
-    paper.conclusions.append(
-        "Table 1 is offered as support for the TAPIR. By its own log-likelihoods, the TAPIR has "
-        f"the least AIC in {winners.count('tapird')} of the {len(winners)} blocks, and the "
-        f"inverse Rayleigh has it in {winners.count('rd')}."
-    )
+    paper.facts |= {
+        "table1_samples": len(winners),
+        "tapir_has_least_aic": winners.count("tapird"),
+        "rd_has_least_aic": winners.count("rd"),
+    }

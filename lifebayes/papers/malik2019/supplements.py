@@ -8,7 +8,7 @@ from scipy.special import factorial
 import lifebayes
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.numerics.arrays import Array
-from lifebayes.papers.paper import Paper
+from lifebayes.papers.procedure import Paper
 from lifebayes.report.table import Number, Table, plain_headings, significant
 
 # The formulas are evaluated at the parameters of the paper's simulation, and at this time.

@@ -4,10 +4,7 @@ That distribution (PRD) has the CDF 1 - exp(-y^(2 alpha) / (2 theta^2)), so it i
 """
 
 from lifebayes.papers.mudasir2024 import data_sets, simulations
-from lifebayes.papers.mudasir2024.summary import CITATION, COMMANDS, TITLES, summarize
-from lifebayes.papers.paper import Paper
-
-__all__ = ["CITATION", "COMMANDS", "TITLES", "reproduce", "summarize"]
+from lifebayes.papers.procedure import Paper
 
 
 def reproduce(paper: Paper) -> None:

@@ -12,7 +12,7 @@ from scipy.special import digamma
 
 import lifebayes
 from lifebayes.numerics.arrays import Array
-from lifebayes.papers.paper import fit, nan_if_none
+from lifebayes.papers.procedure import fit, nan_if_none
 
 LOSSES = {"self": "self", "plf": "plf", "elf": "entropy"}  # the paper's names, and ours
 SINGLE_OBSERVATION = 3  # Table 4 is computed from this one number in place of a sample.

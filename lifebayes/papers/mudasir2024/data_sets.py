@@ -11,7 +11,7 @@ from lifebayes.auditing.fits.rows import FitRow
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers import figures
 from lifebayes.papers.mudasir2024 import as_published
-from lifebayes.papers.paper import Paper, fit, fit_row, fits, nan_if_none, plain_name
+from lifebayes.papers.procedure import Paper, fit, fit_row, two_best_models
 
 
 class PaperDataSet(NamedTuple):
@@ -20,13 +20,12 @@ class PaperDataSet(NamedTuple):
     number: str  # its label in printed.csv
     title: str
     file: str
-    contents: str
     models_table: int
     methods_table: int
 
 
-CARBON_FIBRES = PaperDataSet("1", "Dataset I", "carbon_fibres_20mm", "the carbon fibres", 5, 8)
-TURBOCHARGERS = PaperDataSet("2", "Dataset II", "turbochargers", "the turbochargers", 6, 9)
+CARBON_FIBRES = PaperDataSet("1", "Dataset I", "carbon_fibres_20mm", 5, 8)
+TURBOCHARGERS = PaperDataSet("2", "Dataset II", "turbochargers", 6, 9)
 
 _MODELS = {"prd": "prd", "rd": "rayleigh", "erd": "erd", "wrd": "wrd"}  # the paper's, and ours
 # The labels in printed.csv, and the audit's names for the same quantities.
@@ -115,22 +114,11 @@ def reproduce(paper: Paper) -> None:
     panels = []
     for data_set in (CARBON_FIBRES, TURBOCHARGERS):
         check_tables(paper, data_set)
-        times, words = paper.data(data_set.file), data_set.contents
-        families = list(_MODELS.values())
-        best, second, *_ = fits(times, families).fits
-        paper.conclusions.append(
-            f"On {words}, {plain_name(best)} has the least AICc, "
-            f"{nan_if_none(second.delta_aicc):.2f} below that of {plain_name(second)}."
-        )
+        times = paper.data(data_set.file)
+        paper.facts[data_set.file] = two_best_models(times, list(_MODELS.values()))
         densities = {
             label.upper(): lifebayes.distribution(family, **fit(times, family).parameters)
             for label, family in _MODELS.items()
         }
         panels.append((figures.histogram, data_set.title, times, densities))
     figures.against_data(paper, 1, "Histograms, with the four fitted densities", *panels)
-    paper.conventions.append(
-        "The paper's SIC is the BIC, its CAIC is the AICc, and its LL is minus the log-likelihood. "
-        "A* and W* are Chen and Balakrishnan's statistics. Our KS p-values allow for the "
-        "estimation of the parameters, and the paper's do not. The power Rayleigh is a Weibull "
-        "with the shape 2 alpha."
-    )

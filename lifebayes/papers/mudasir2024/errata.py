@@ -10,7 +10,7 @@ from scipy.special import digamma
 import lifebayes
 from lifebayes.papers.errata import Errata, Erratum
 from lifebayes.papers.mudasir2024.data_sets import CARBON_FIBRES
-from lifebayes.papers.paper import Paper, fit, nan_if_none
+from lifebayes.papers.procedure import Paper, fit, nan_if_none
 
 # The known alpha and the constants of the two priors, at which the risks are evaluated.
 _ALPHA, _C, _A, _B = 1.6, 0.25, 4, 0.25

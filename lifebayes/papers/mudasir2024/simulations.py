@@ -1,6 +1,7 @@
 """Tables 1 to 4: six classical estimators, and the Bayes estimators of theta."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 
 from lifebayes.auditing.cells import Explanation, Finding, PrintedCell, PrintedTable
@@ -11,7 +12,7 @@ from lifebayes.auditing.studies.cell_map import CellMap, Result
 from lifebayes.auditing.studies.explanations import try_other_measures
 from lifebayes.auditing.values import Value
 from lifebayes.papers.mudasir2024 import as_published
-from lifebayes.papers.paper import Paper
+from lifebayes.papers.procedure import Paper
 
 # The paper defines its bias and MRE without absolute values, but prints means of absolute values.
 # These map its headings to our measures, where the two names differ.
@@ -94,12 +95,11 @@ def _classical_tables(paper: Paper) -> None:
     groups = paper.sheet.where(table=(1, 2, 3), stat="mse").groups("table", "n", "target")
     printed = [min(group, key=lambda cell: cell.printed.value)["method"] for group in groups]
     computed = [min(group, key=lambda cell: cell.computed.value)["method"] for group in groups]
-    paper.conclusions.append(
-        "The paper finds that maximum product of spacings mostly has the least MSE. It does in "
-        f"{printed.count('mpse')} of the {len(groups)} printed comparisons, and in "
-        f"{computed.count('mpse')} of ours, where all methods see the same samples. The MLE has "
-        f"the least MSE in {computed.count('mle')} of ours. The tables of ranks mark the ties."
-    )
+    paper.facts |= {
+        "mse_comparisons": len(groups),
+        "least_printed_mse": Counter(printed),
+        "least_computed_mse": Counter(computed),
+    }
 
 
 def _risk_factor(cell: PrintedCell) -> float:
@@ -151,14 +151,10 @@ def _bayes_table(paper: Paper) -> None:
         means = paper.sheet.where(table=1, method="mle", n=row["n"], stat="mean").by("target")
         explanations |= published_table4_row(row, means["alpha"], means["theta"])
     check_explanations(explanations, cells.groups("row"))
-    printed = [cell.printed.value for cell in cells.where(stat="estimate")]
-    computed = [cell.computed.value for cell in cells.where(stat="estimate")]
-    paper.conventions.append("In Table 4 the SELF and entropy risks carry the factors c1 and c2.")
-    paper.conclusions.append(
-        "Table 4 says nothing about the Bayes estimators. It prints estimates from "
-        f"{max(printed):.3f} down to {min(printed):.3f} for a true theta of 0.25. The simulation "
-        f"that it describes gives {min(computed):.3f} to {max(computed):.3f}."
-    )
+    paper.facts |= {
+        "table4_printed": [cell.printed.value for cell in cells.where(stat="estimate")],
+        "table4_computed": [cell.computed.value for cell in cells.where(stat="estimate")],
+    }
 
 
 def reproduce(paper: Paper) -> None:

@@ -4,15 +4,18 @@ A section is checked when it is created, so that every mistake in a paper file i
 any work starts. Paths are relative to the current directory, which is that of the paper file.
 """
 
+import hashlib
+import re
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, TypeVar
 
-import lifebayes
 from lifebayes.auditing.report import audit_report
+from lifebayes.auditing.result import AuditOutcome
 from lifebayes.auditing.summary import TableResult, count_sentence
 from lifebayes.call_syntax import as_list
 from lifebayes.errors import (
@@ -24,18 +27,26 @@ from lifebayes.errors import (
 )
 from lifebayes.inference.specification import Progress
 from lifebayes.io.config import Config
+from lifebayes.io.files import locate
 from lifebayes.names import probable_name
+from lifebayes.papers.procedure import Paper
 from lifebayes.report.document import EmbeddedFigure, Equation, Heading, Part
 from lifebayes.report.formats import plot_kinds
+from lifebayes.report.judged_tables import JudgedTable
 from lifebayes.report.table import Table
 from lifebayes.report.text import StyledText, symbols
 from lifebayes.report.writers import as_csv
 from lifebayes.simulation.results import Results
+from lifebayes.simulation.workers import Local, Workers
+
+T = TypeVar("T")
 
 OVERVIEW = "overview"  # the name of the figure that a command draws without --plot-kind
 
 COMMON_KEYS = ("name", "title", "text", "caption", "plots", "files")
 AUDIT_KEYS = ("printed", "map")
+STUDY_DATA_FILES = ("summary.csv", "run.json", "replicates.csv")
+_YAML_FILE = re.compile(r"[^\s(),=]+\.ya?ml")  # as in exponentiated(mine.yaml)
 _MAX_KEYS_LISTED = 15  # in the message about an unknown key
 
 # The subject of each kind of plot, for its caption.
@@ -55,6 +66,8 @@ _PLOT_SUBJECTS = {
     "posterior": "marginal posterior densities",
     "trace": "MCMC trace plots",
     "acf": "autocorrelations of the MCMC draws",
+    "life_stress": "life against stress",
+    "residuals": "Cox-Snell residuals",
     OVERVIEW: "overview",
 }
 
@@ -65,7 +78,8 @@ class SectionAudit:
 
     result: TableResult
     counts: str  # a sentence with the numbers of cells that are and are not reproduced
-    parts: Sequence[Part]
+    html_parts: Sequence[Part]
+    markdown_parts: Sequence[Part]
 
 
 @dataclass
@@ -73,10 +87,15 @@ class SectionOutput:
     """All that a section produces. The keys of its mappings are the names of their files.
 
     `tables` and `figures` are keyed without an extension. `files` holds any other file, and the
-    CSV file of a table if that is to have more digits than the printed table.
+    CSV file of a table if that is to have more digits than the printed table. `text` holds the
+    author's paragraphs, or the items of a list. Only the pages show the `page_parts`, the `remarks`
+    on the results, and the `links`, which give a file for each text.
     """
 
-    paragraphs: list[str] = field(default_factory=list)
+    text: str | list[str] = ""
+    page_parts: list[Part] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    links: dict[str, str] = field(default_factory=dict)
     equations: list[Equation] = field(default_factory=list)
     tables: dict[str, Table] = field(default_factory=dict)
     figures: dict[str, EmbeddedFigure] = field(default_factory=dict)
@@ -102,13 +121,22 @@ class Runner(Protocol):
     """What a section needs from the run of the whole paper."""
 
     @property
-    def jobs(self) -> int | None: ...
+    def workers(self) -> Workers: ...
 
     @property
     def progress(self) -> Progress: ...
 
-    def study(self, config: Config, source: Any, options: Mapping[str, Any]) -> FinishedStudy:
-        """Run the study that was loaded from `source`. `options` are keywords of `simulate`."""
+    @property
+    def procedure(self) -> Paper | None:
+        """The results of the paper's own procedure, if it has one."""
+        ...
+
+    def load_or_compute(self, inputs: bytes, compute: Callable[[], T]) -> T:
+        """Return what an interrupted run saved for these inputs, or else compute and save it."""
+        ...
+
+    def study(self, config: Config, options: Mapping[str, Any]) -> FinishedStudy:
+        """Run a study. `options` are keywords of `simulate`."""
         ...
 
 
@@ -126,11 +154,33 @@ def check_input(command: Callable[..., object], *arguments: Any, **keywords: Any
         command(*arguments, **keywords, progress=stop)
 
 
-def _text(keys: Mapping[str, Any], key: str) -> str:
-    value = keys.get(key, "")
-    if isinstance(value, bool | list | dict):
-        raise KeyedError((key,), f"{excerpt(value)} is not text. Put the text in quotes.")
-    return str(value)
+def _texts(value: Any) -> Iterator[str]:
+    """Yield every text in nested lists and mappings."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping):
+        yield from _texts(list(value.values()))
+    elif isinstance(value, list):
+        for item in value:
+            yield from _texts(item)
+
+
+def _named_files(keys: Mapping[str, Any]) -> list[Path]:
+    """Return the files that some keys name, and the distribution files beside a printed table."""
+    names = [name for one in _texts(keys) for name in (one, *_YAML_FILE.findall(one))]
+    paths = list(map(locate, names))
+    for printed in as_list(keys.get("printed")):
+        paths += sorted(locate(str(printed)).parent.glob("*.y*ml"))
+    files = []
+    for path in paths:
+        with suppress(OSError, ValueError):  # Most texts are not file names at all.
+            if path.is_file():
+                files.append(path.resolve())
+    return files
+
+
+def checksums(files: Sequence[Path]) -> bytes:
+    return b"".join(hashlib.sha256(path.read_bytes()).digest() for path in files)
 
 
 def _capitalized(text: str) -> str:
@@ -147,17 +197,22 @@ class Section:
     """The keys that all sections share. A subclass is named by its key `command`."""
 
     command: ClassVar[str]
+    data_files: ClassVar[Sequence[str]] = ()  # the files that are neither tables nor figures
+    needs_procedure: ClassVar[bool] = False
+    has_heading: ClassVar[bool] = True  # even if it is given no title
 
-    def __init__(self, keys: Mapping[str, Any]) -> None:
+    def __init__(self, keys: Mapping[str, Any], *, in_supplement: bool = False) -> None:
         known = [self.command, *COMMON_KEYS, *self.option_names()]
         for key in keys:
             if key not in known:
                 raise KeyedError((key,), self._unknown_key_message(key, known))
-        self.keys = keys
+        self.keys, self.in_supplement = keys, in_supplement
         self.name = str(keys["name"])
-        self.title = _text(keys, "title") or _capitalized(self.name.replace("_", " "))
-        self.text = _text(keys, "text")
-        self.caption = _text(keys, "caption")
+        self.title = self.text_of("title")
+        if "title" not in keys and self.has_heading:
+            self.title = self.name_in_words
+        self.text = self._checked_text()
+        self.caption = self.text_of("caption")
         self.source = keys[self.command]
         self.printed = [str(one) for one in as_list(keys.get("printed"))]
         self.check_options()
@@ -165,10 +220,26 @@ class Section:
             self._file_names = self._checked_file_names(keys.get("files"))
         with at_key("printed"):
             for printed in self.printed:
-                source, keywords = self.audit_arguments(printed)
-                check_input(lifebayes.audit, source, printed, **keywords)
+                check_input(self.prepare_audit, printed, Local(1))
         if "map" in keys and not self.printed:
             raise KeyedError(("map",), "it explains a printed table's words. Add printed: FILE.")
+
+    @property
+    def name_in_words(self) -> str:
+        return _capitalized(self.name.replace("_", " "))
+
+    def text_of(self, key: str) -> str:
+        """Return the value of a key that must be text, or "" if it is not given."""
+        value = self.keys.get(key, "")
+        if isinstance(value, bool | list | dict):
+            raise KeyedError((key,), f"{excerpt(value)} is not text. Put the text in quotes.")
+        return str(value)
+
+    def _checked_text(self) -> str | list[str]:
+        items = self.keys.get("text")
+        if isinstance(items, list) and all(isinstance(item, str) for item in items):
+            return items
+        return self.text_of("text")
 
     def _unknown_key_message(self, key: str, known: Sequence[str]) -> str:
         """Suggest the probable key. The keys of a command with many options are not all listed."""
@@ -177,49 +248,70 @@ class Section:
             return str(unknown_name_error(kind, key, known))
         probable = probable_name(key, known)
         hint = f"Did you mean '{probable}'? " if probable else ""
-        own = "the options of 'lifebayes fit --help'"
+        options = "the options of 'lifebayes fit --help'"
         if self.command == "simulate":
-            own = "the keys of a study, which 'lifebayes init' shows"
+            options = "the keys of a study, which 'lifebayes init' shows"
         common = ", ".join((*COMMON_KEYS, *AUDIT_KEYS))
-        return f"unknown {kind} {excerpt(key)}. {hint}It takes {common}, and {own}."
+        return f"unknown {kind} {excerpt(key)}. {hint}It takes {common}, and {options}."
 
     def option_names(self) -> Sequence[str]:
         """Return the keys that this kind of section takes besides the common ones."""
-        raise NotImplementedError
+        return ()
 
     def check_options(self) -> None:
         """Check the command's own keys and input files, and keep what `compute` needs."""
-        raise NotImplementedError
 
     def outputs(self) -> list[str]:
         """Return the names of the tables and figures that the section can produce."""
-        raise NotImplementedError
+        return []
 
     def compute(self, runner: Runner, output: SectionOutput) -> None:
         """Run the command, and add its tables and figures to `output`."""
         raise NotImplementedError
 
-    def audit_arguments(self, printed: str) -> tuple[Any, dict[str, Any]]:
-        """Return the config or data against which a printed table is audited, and the keywords."""
+    def prepare_audit(
+        self, printed: str, workers: Workers, progress: Progress
+    ) -> Callable[[], AuditOutcome]:
+        """Read and check a printed table, and return the function that audits it."""
         raise NotImplementedError
 
     def _checked_file_names(self, given: Any) -> dict[str, str] | None:
         if given is None:
             return None
         if not isinstance(given, Mapping):
-            raise InputError(
-                f"give each table or figure its name, as in {{{self.outputs()[0]}: a}}."
-            )
+            example = next(iter(self.outputs()), "comparison")
+            raise InputError(f"give each table or figure its name, as in {{{example}: a}}.")
         for output in given:
             if output not in self.outputs():
                 raise unknown_name_error("table or figure of this section", output, self.outputs())
         return {output: str(name) for output, name in given.items()}
 
+    def default_file_name(self, output: str) -> str:
+        return f"{self.name}_{output}"
+
     def file_name(self, output: str) -> str | None:
         """Return the file name, without an extension, of a table or figure, if it is wanted."""
         if self._file_names is None:
-            return f"{self.name}_{output}"
+            return self.default_file_name(output)
         return self._file_names.get(output)
+
+    def file_stems(self) -> list[str]:
+        """Return the names, without extensions, of the section's tables, figures and audits."""
+        return [*filter(None, map(self.file_name, self.outputs())), *self._audit_names()]
+
+    def expected_files(self) -> list[str]:
+        """Return the files that the section may write."""
+        suffixes = ("csv", "md", "tex", "png")
+        names = [f"{stem}.{suffix}" for stem in self.file_stems() for suffix in suffixes]
+        return [*names, *(f"{self.name}_{name}" for name in self.data_files)]
+
+    def input_files(self) -> list[Path]:
+        return _named_files(self.keys)
+
+    def inputs(self, *ignored: str) -> bytes:
+        """Return bytes that change with any key that is not `ignored`, and with its files."""
+        keys = {key: value for key, value in self.keys.items() if key not in ignored}
+        return repr(keys).encode() + checksums(_named_files(keys))
 
     def figure_kinds(self, known: Sequence[str]) -> dict[str, list[str]]:
         """Return the kinds of plot in each figure, by the figure's name.
@@ -255,30 +347,44 @@ class Section:
     def add_data_file(self, output: SectionOutput, name: str, content: str | bytes) -> None:
         """Add a file that is neither a table nor a figure, unless the section lists its files."""
         if self._file_names is None:
-            output.files[f"{self.name}_{name}"] = content
+            file = f"{self.name}_{name}"
+            output.files[file], output.links[file] = content, file
 
-    def _add_audit(self, output: SectionOutput, name: str, printed: str, runner: Runner) -> None:
-        source, keywords = self.audit_arguments(printed)
-        audited = lifebayes.audit(
-            source, printed, jobs=runner.jobs, progress=runner.progress, **keywords
-        )
-        outcome = audited._outcome
+    def _audit_names(self) -> list[str]:
+        """Return the names of the section's files of verdicts, one for each printed table."""
+        return [f"{self.name}_audit{k + 1 if k else ''}" for k in range(len(self.printed))]
+
+    def _audit(self, printed: str, runner: Runner) -> tuple[SectionAudit, str]:
+        """Audit a printed table. Return the result, and the CSV file of its verdicts."""
+        outcome = self.prepare_audit(printed, runner.workers, runner.progress)()
         # The report of an audit opens with its own summary, which the paper's summary replaces.
         _, *details = audit_report(outcome.title, outcome.judgements, outcome.tables).parts
         parts = [replace(part, level=4) if isinstance(part, Heading) else part for part in details]
-        result = TableResult.of(outcome.judgements, f"Audit of {Path(printed).name}", self.title)
-        output.audits.append(
-            SectionAudit(result, count_sentence(outcome.judgements), [outcome.summary, *parts])
-        )
-        output.files[f"{self.name}_{name}.csv"] = as_csv(outcome.table)
+        parts.insert(0, outcome.summary)
+        # Only the HTML page can switch to the printed numbers of a grid with no computed value.
+        in_markdown = [part for part in parts if not isinstance(part, JudgedTable) or part.checks]
+        title = self.title or self.name_in_words
+        result = TableResult.of(outcome.judgements, f"Audit of {Path(printed).name}", title)
+        audit = SectionAudit(result, count_sentence(outcome.judgements), parts, in_markdown)
+        return audit, as_csv(outcome.table)
 
-    def audit_names(self) -> list[str]:
-        """Return the names of the section's files of verdicts, one for each printed table."""
-        return [f"audit{k + 1}" if k else "audit" for k in range(len(self.printed))]
-
-    def run(self, runner: Runner) -> SectionOutput:
+    def _computed(self, runner: Runner) -> SectionOutput:
         output = SectionOutput()
         self.compute(runner, output)
-        for name, printed in zip(self.audit_names(), self.printed, strict=True):
-            self._add_audit(output, name, printed, runner)
+        return output
+
+    def run(self, runner: Runner) -> SectionOutput:
+        """Compute the section and audit its printed tables. Each of those steps is saved."""
+        if self.needs_procedure:  # The procedure has done the work, and has saved its blocks.
+            output = self._computed(runner)
+        else:
+            inputs = self.inputs("text", *AUDIT_KEYS)
+            output = runner.load_or_compute(inputs, partial(self._computed, runner))
+        for name, printed in zip(self._audit_names(), self.printed, strict=True):
+            inputs = self.inputs("text") + name.encode()
+            audit, verdicts = runner.load_or_compute(inputs, partial(self._audit, printed, runner))
+            output.audits.append(audit)
+            output.files[f"{name}.csv"], output.links[f"{name}.csv"] = verdicts, f"{name}.csv"
+        filled = runner.procedure.filled if runner.procedure else str
+        output.text = filled(self.text) if isinstance(self.text, str) else [*map(filled, self.text)]
         return output

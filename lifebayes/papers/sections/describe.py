@@ -2,9 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
+from lifebayes.api.audit import read_printed_table
+from lifebayes.auditing.parse.glossary import Glossary
+from lifebayes.auditing.property_tables import audit_properties, read_properties
+from lifebayes.auditing.result import AuditOutcome
 from lifebayes.call_syntax import as_list
 from lifebayes.distributions.checks import validated_values
 from lifebayes.distributions.description import describe
@@ -13,9 +18,12 @@ from lifebayes.errors import (
     KeyedError,
     at_key,
     excerpt,
+    in_file,
 )
+from lifebayes.inference.specification import Progress
 from lifebayes.io.families import load_family
 from lifebayes.papers.sections.base import (
+    AUDIT_KEYS,
     OVERVIEW,
     Runner,
     Section,
@@ -32,6 +40,7 @@ from lifebayes.report.distribution_titles import distribution_title
 from lifebayes.report.formats import DISTRIBUTION_PLOTS
 from lifebayes.report.plots import paper_figure
 from lifebayes.report.properties_table import QUARTILES, properties_tables
+from lifebayes.simulation.workers import Workers
 
 _MAX_PARAMETER_SETS = 200
 
@@ -42,7 +51,7 @@ class DescribeSection(Section):
     command = "describe"
 
     def option_names(self) -> Sequence[str]:
-        return "parameters", "quantiles", "x_range"
+        return *AUDIT_KEYS, "parameters", "quantiles", "x_range"
 
     def _parameter_sets(self) -> list[dict[str, Any]]:
         """Return the sets of values. In each given set, lists of values are crossed."""
@@ -83,6 +92,14 @@ class DescribeSection(Section):
 
     def outputs(self) -> list[str]:
         return ["properties", *self.figures]
+
+    def prepare_audit(
+        self, printed: str, workers: Workers, progress: Progress
+    ) -> Callable[[], AuditOutcome]:
+        grid, glossary = read_printed_table(printed), Glossary.of(self.keys.get("map"))
+        with in_file(printed):
+            properties = read_properties(grid, self.family, self.values, glossary)
+        return partial(audit_properties, properties, progress)
 
     def compute(self, runner: Runner, output: SectionOutput) -> None:
         descriptions = []

@@ -2,15 +2,16 @@
 
 import inspect
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import lifebayes
-from lifebayes.api.audit import DATA_KEYWORDS
+from lifebayes.api.audit import DATA_KEYWORDS, prepare_audit, printed_methods
 from lifebayes.api.fit_options import choice_list
 from lifebayes.api.fit_result import FitResult
+from lifebayes.auditing.result import AuditOutcome
 from lifebayes.distributions.resolve import is_file_name
 from lifebayes.errors import (
     DataWarning,
@@ -19,6 +20,8 @@ from lifebayes.errors import (
     at_key,
     excerpt,
 )
+from lifebayes.inference.methods import BAYES
+from lifebayes.inference.specification import Progress
 from lifebayes.io.families import load_family
 from lifebayes.papers.sections.base import (
     AUDIT_KEYS,
@@ -35,10 +38,9 @@ from lifebayes.report.fit_plots import MAX_CURVES
 from lifebayes.report.formats import FIT_PLOTS
 from lifebayes.report.plots import paper_figure
 from lifebayes.report.table import Table
+from lifebayes.simulation.workers import Workers
 
 _FITTED_CURVES = {"pdf", "cdf", "survival", "hazard", "probability", "pp", "qq"}
-# An audit refuses this default method for any printed row that names no method of its own.
-_NO_DEFAULT_METHOD = "not stated in the table"
 _BAYES_KEYWORDS = ("prior", "loss")
 
 
@@ -46,6 +48,7 @@ class FitSection(Section):
     """Fits to one data set. The section's keys are the keywords of `lifebayes.fit`."""
 
     command = "fit"
+    data_files = ("fits.json",)
     # These keywords take arrays or functions, or write files outside the output folder.
     _UNAVAILABLE = ("data", "status", "count", "entry", "progress", "plot", "plot_kind", "draws")
 
@@ -61,7 +64,8 @@ class FitSection(Section):
         self.options = {key: self.keys[key] for key in self._fit_keywords() if key in self.keys}
         self.dists = choice_list(self.options.get("dist", self.options.get("distribution")))
         self.figures = self.figure_kinds(FIT_PLOTS)
-        self.caption = self.caption or self.title  # which tells the data sets of a paper apart
+        # The caption tells the data sets of a paper apart.
+        self.caption = self.caption or self.title or self.name_in_words
         check_input(lifebayes.fit, self.source, **self.options)
         self.labels = self._checked_labels()
 
@@ -95,27 +99,19 @@ class FitSection(Section):
         A paper with a prior usually prints maximum likelihood estimates too, so a row without a
         method could be either.
         """
-        meanings = keywords["map"]
-        if isinstance(meanings, Mapping):
-            meanings = {"method": _NO_DEFAULT_METHOD, **meanings}
-        try:
-            check_input(lifebayes.audit, self.source, printed, **{**keywords, "map": meanings})
-        except InputError as error:
-            if _NO_DEFAULT_METHOD in str(error):
-                raise InputError(
-                    f"{printed} has rows that name no method, and this section has a prior. Are "
-                    "they Bayes or maximum likelihood estimates? Add map: {method: bayes} or "
-                    "map: {method: mle}, or give the table a column Method."
-                ) from None
-            # Any other error is reported by the audit itself.
-            return "apply to Bayes estimates" not in str(error)
-        return True
+        methods = printed_methods(printed, keywords["map"], keywords.get("loss"))
+        if "" in methods:
+            raise InputError(
+                f"{printed} has rows that name no method, and this section has a prior. Are "
+                "they Bayes or maximum likelihood estimates? Add map: {method: bayes} or "
+                "map: {method: mle}, or give the table a column Method."
+            )
+        return not methods.isdisjoint(BAYES)
 
-    def audit_arguments(self, printed: str) -> tuple[Any, dict[str, Any]]:
-        """Return the data file, and the keywords of `lifebayes.audit` for one printed table.
-
-        The audit reads the data as the fit does. Its `map` translates the printed table's words.
-        """
+    def prepare_audit(
+        self, printed: str, workers: Workers, progress: Progress
+    ) -> Callable[[], AuditOutcome]:
+        """Prepare an audit that reads the data as the fit does."""
         shared = (*DATA_KEYWORDS, *_BAYES_KEYWORDS)
         reading = {key: value for key, value in self.options.items() if key in shared}
         # A printed table may call a distribution by the name that its file gives it.
@@ -130,7 +126,7 @@ class FitSection(Section):
         keywords = reading | {"map": given}
         if keywords.keys() & _BAYES_KEYWORDS and not self._has_bayes_rows(printed, keywords):
             keywords = {key: value for key, value in keywords.items() if key not in _BAYES_KEYWORDS}
-        return self.source, keywords
+        return prepare_audit(self.source, printed, keywords, workers, progress)
 
     def _in_the_order_named(self, result: FitResult) -> FitResult:
         """Put the fits in the order of `dist`, which usually begins with the paper's model."""
@@ -182,9 +178,9 @@ class FitSection(Section):
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             result = lifebayes.fit(self.source, **self.options, progress=runner.progress)
         output.warnings += result.warnings
-        output.paragraphs.append(result.data["reading"])
+        output.remarks.append(result.data["reading"])
         for fit in result.fits:
-            output.paragraphs += [
+            output.remarks += [
                 f"{fit.distribution} by {fit.method}: {text}" for text in fit_tables.remarks(fit)
             ]
         self.add_data_file(output, "fits.json", result.to_json() + "\n")

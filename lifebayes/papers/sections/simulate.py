@@ -1,26 +1,35 @@
 """The `simulate` section of a paper file: the tables and figures of a Monte Carlo study."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
+from lifebayes.api.audit import prepare_audit
 from lifebayes.api.fit_options import choice_list
+from lifebayes.auditing.result import AuditOutcome
 from lifebayes.call_syntax import as_list
 from lifebayes.errors import (
     InputError,
     at_key,
     unknown_name_error,
 )
+from lifebayes.inference.specification import Progress
 from lifebayes.io.config import Config, load_config
 from lifebayes.io.config_keys import KEY_ALIASES, Study
 from lifebayes.io.table_layout import TableLayout
-from lifebayes.papers.sections.base import AUDIT_KEYS, COMMON_KEYS, Runner, Section, SectionOutput
+from lifebayes.papers.sections.base import (
+    AUDIT_KEYS,
+    COMMON_KEYS,
+    STUDY_DATA_FILES,
+    Runner,
+    Section,
+    SectionOutput,
+)
 from lifebayes.report.labels import journal_label
 from lifebayes.report.plots import paper_figure
 from lifebayes.report.study_plots import measure_print_figures, plotted_measures
 from lifebayes.report.study_tables import study_table
 from lifebayes.simulation.measures import blank_rows
-from lifebayes.simulation.workers import Local
+from lifebayes.simulation.workers import Local, Workers
 
 
 def _for_a_journal(layout: TableLayout) -> TableLayout:
@@ -36,6 +45,7 @@ class SimulateSection(Section):
     """A Monte Carlo study. The section's own keys override those of the study's config."""
 
     command = "simulate"
+    data_files = STUDY_DATA_FILES
     _RUN_KEYS = ("jobs", "scheduler")
 
     def option_names(self) -> Sequence[str]:
@@ -81,11 +91,18 @@ class SimulateSection(Section):
     def outputs(self) -> list[str]:
         return [*(layout.name for layout in self.config.layouts), *self.measures]
 
-    def audit_arguments(self, printed: str) -> tuple[Any, dict[str, Any]]:
-        return self.config.resolved, {"map": self.keys.get("map")}
+    def prepare_audit(
+        self, printed: str, workers: Workers, progress: Progress
+    ) -> Callable[[], AuditOutcome]:
+        options = {"map": self.keys.get("map")}
+        return prepare_audit(self.config.resolved, printed, options, workers, progress)
+
+    def inputs(self, *ignored: str) -> bytes:
+        # The resolved config also holds any distribution file that the study's own file names.
+        return super().inputs(*ignored) + repr(self.config.resolved).encode()
 
     def compute(self, runner: Runner, output: SectionOutput) -> None:
-        study, design = runner.study(self.config, self.source, self.run_options), self.config.design
+        study, design = runner.study(self.config, self.run_options), self.config.design
         output.warnings += dict.fromkeys([*self.config.warnings, *study.warnings])
         for name, content in study.files.items():
             self.add_data_file(output, name, content)

@@ -1,10 +1,13 @@
-"""The state of one paper while it is rebuilt, and the library calls that the papers share.
+"""The interface between a bundled paper's package and its paper file, and calls that papers share.
 
-Each paper has a paper file, configs/<paper>/paper.yml, for the tables and figures that the
-ordinary commands make, and a package for what they cannot. The package's `reproduce(paper)`
-computes a value for each printed cell, records the evidence on that cell, and adds tables, figures
-and conclusions to the `Paper`. Its `summarize(paper)` then returns the `PaperSummary` with which
-the paper's page opens. A package never sets a verdict: the audit derives those from the evidence.
+A paper file names its package with the key `procedure`. The package provides two functions:
+
+- `reproduce(paper)` computes a value for each cell of `paper.sheet`, and records the evidence on
+  that cell. It may add to `paper.tables` and `paper.figures`, which the paper file shows by name,
+  and to `paper.facts`, which its prose quotes. It never sets a verdict, because the audit derives
+  those from the evidence. It gives any long computation to `paper.study` or `paper.workers`, which
+  save the results so that an interrupted run resumes.
+- `errata.errata(paper)` returns the misprints in the paper's equations.
 """
 
 import csv
@@ -12,7 +15,11 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
+from importlib import import_module
 from typing import Any
+
+from jinja2 import StrictUndefined, TemplateError
+from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 import lifebayes
 from lifebayes.api.fit import FitResult
@@ -20,9 +27,11 @@ from lifebayes.auditing.cells import PrintedCell, PrintedTable
 from lifebayes.auditing.fits.fitted import FittedModel
 from lifebayes.auditing.fits.rows import FitRow
 from lifebayes.auditing.simulations import Simulation
+from lifebayes.auditing.summary import count_sentence
+from lifebayes.auditing.verdicts import Judgement, judge
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.model import Model
-from lifebayes.errors import InputError
+from lifebayes.errors import InputError, excerpt
 from lifebayes.inference.methods import method_name
 from lifebayes.inference.results import Fit
 from lifebayes.inference.specification import Progress
@@ -30,7 +39,9 @@ from lifebayes.io.config import Config, load_config
 from lifebayes.io.data import read_data
 from lifebayes.io.families import load_family
 from lifebayes.io.files import bundled
+from lifebayes.io.yaml_files import read_yaml
 from lifebayes.numerics.arrays import Array
+from lifebayes.papers.errata import Errata
 from lifebayes.report.distribution_plots import curves_figure
 from lifebayes.report.document import EmbeddedFigure
 from lifebayes.report.plots import paper_figure
@@ -43,29 +54,19 @@ from lifebayes.simulation.workers import Workers
 _DEFAULT_CURVES = ("pdf", "cdf", "sf", "hazard")
 _ABBREVIATIONS = ("apeir", "apir", "ire", "qted", "tapir")  # families that are named by initials
 
-
-@dataclass(frozen=True)
-class TableSummary:
-    """What a reader needs to know about one printed table.
-
-    `reason` is one sentence on why the table does or does not reproduce. `method` is one sentence
-    on how the grid that matches the paper was computed. It is empty if no procedure other than
-    the correct one is known to give the table.
-    """
-
-    reason: str
-    method: str = ""
+OCR_CAVEAT = (
+    "We worked from OCR text, so a discrepancy may be due to the OCR and not to the authors. "
+    "No author has confirmed a finding."
+)
 
 
-@dataclass(frozen=True)
-class PaperSummary:
-    """Three or four plain sentences on the outcome, and each table's summary.
+def citation_of(paper: str) -> str:
+    return str(read_yaml(bundled(f"configs/{paper}/paper.yml")).content["citation"])
 
-    The keys of `tables` are those of the column `table` in the paper's printed.csv.
-    """
 
-    sentences: Sequence[str]
-    tables: Mapping[str, TableSummary]
+def table_heading(table: str) -> str:
+    """Return the heading for a value of the column `table`, which is a number or "text"."""
+    return f"Table {table}" if table.isdigit() else "In the text"
 
 
 @cache
@@ -80,8 +81,7 @@ class Paper:
 
     `tables` and `figures` are keyed by their file names, without the extension. The paper's own
     result tables are not among them, because those are laid out from the printed cells.
-    `conventions` holds paragraphs on how we read the paper, and `conclusions` holds paragraphs on
-    what the results mean for the paper's conclusions.
+    `facts` holds the numbers and names that the prose of the paper file quotes.
     """
 
     name: str
@@ -89,8 +89,7 @@ class Paper:
     progress: Progress
     tables: dict[str, Table] = field(default_factory=dict)
     figures: dict[str, EmbeddedFigure] = field(default_factory=dict)
-    conventions: list[str] = field(default_factory=list)
-    conclusions: list[str] = field(default_factory=list)
+    facts: dict[str, Any] = field(default_factory=dict)
     _studies: dict[str, Simulation] = field(default_factory=dict)  # by the name of each config
 
     @cached_property
@@ -98,6 +97,44 @@ class Paper:
         """All the printed cells, read from data/<paper>/printed.csv."""
         with bundled(f"data/{self.name}/printed.csv").open(encoding="utf-8", newline="") as file:
             return PrintedTable.of(list(csv.DictReader(file)))
+
+    def reproduce(self) -> None:
+        import_module(f"lifebayes.papers.{self.name}").reproduce(self)
+
+    def errata(self) -> Errata:
+        errata: Errata = import_module(f"lifebayes.papers.{self.name}.errata").errata(self)
+        return errata
+
+    @cached_property
+    def judgements(self) -> list[Judgement]:
+        """The verdict on each cell. This must not be read until all the evidence is recorded."""
+        return [judge(cell) for cell in self.sheet]
+
+    @cached_property
+    def judgements_by_table(self) -> dict[str, list[Judgement]]:
+        tables: dict[str, list[Judgement]] = {}
+        for judgement in self.judgements:
+            tables.setdefault(judgement.cell["table"], []).append(judgement)
+        return {key: tables[key] for key in sorted(tables, key=lambda key: (len(key), key))}
+
+    def filled(self, text: str) -> str:
+        """Put the results into a text of the paper file, which is a Jinja template."""
+        environment = ImmutableSandboxedEnvironment(undefined=StrictUndefined)
+        environment.filters["decimals"] = lambda value, places: f"{value:.{places}f}"
+        environment.filters["percent"] = lambda value: f"{value:.0%}"
+        names = {
+            "printed": lambda **labels: self.sheet.one(**labels).printed.text,
+            "printed_value": lambda **labels: self.sheet.one(**labels).printed.value,
+            "computed": lambda **labels: self.sheet.one(**labels).computed.value,
+            "cell_counts": count_sentence(self.judgements),
+            "ocr_caveat": OCR_CAVEAT,
+        }
+        try:
+            return environment.from_string(text).render(names | self.facts).strip()
+        except (TemplateError, TypeError, ValueError) as error:
+            raise InputError(
+                f"the text {excerpt(text)} cannot be filled in: {error}. Correct its template."
+            ) from None
 
     def data(self, name: str) -> Array:
         """Return the complete sample in data/<paper>/<name>.csv, in the order of the file."""
@@ -121,17 +158,18 @@ class Paper:
             design = design_of({**design.config, **merged})
 
         def progress(_: str, done: float, total: float) -> None:
-            self.progress(f"{self.name} {names[0]}", done, total)
+            self.progress(names[0], done, total)
 
         simulation = Simulation(design, design.replicates, self.workers, progress)
         self._studies = dict.fromkeys(names, simulation) | self._studies
         return simulation
 
-    def results_of(self, config: str) -> Results:
-        """Return the results of a config, from a study that has already run if one serves it."""
-        if config not in self._studies:
-            self.study(config)
-        return self._studies[config].results
+    def results_of(self, config: Config) -> Results | None:
+        """Return the results of a study that the procedure has run, if one serves this config."""
+        for name, simulation in self._studies.items():
+            if self.config(name).resolved == config.resolved:
+                return simulation.results
+        return None
 
     def draw(self, name: str, caption: str, figure: Any) -> None:
         """Add a Matplotlib figure, which is saved as `name`.png and `name`.pdf."""
@@ -195,6 +233,16 @@ def plain_name(result: Fit) -> str:
     if result.distribution in _ABBREVIATIONS:
         return f"the {result.distribution.upper()}"
     return "the " + result.distribution.replace("_", " ").replace("rayleigh", "Rayleigh")
+
+
+def two_best_models(times: Array, families: Sequence[str]) -> dict[str, Any]:
+    """Return the two families with the least AICc, and the difference, as facts for the prose."""
+    best, second, *_ = fits(times, families).fits
+    return {
+        "best_model": plain_name(best),
+        "second_model": plain_name(second),
+        "aicc_difference": nan_if_none(second.delta_aicc),
+    }
 
 
 def nan_if_none(value: float | None) -> float:
