@@ -2,10 +2,9 @@
 
 import json
 import platform
-import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
@@ -18,6 +17,7 @@ from lifebayes.atomic_files import is_windows_device
 from lifebayes.errors import InputError, pluralize
 from lifebayes.io.config import RUN_FORMAT, Config, load_config
 from lifebayes.io.storage import Content, output_folder, writing
+from lifebayes.numerics.arrays import chunks
 from lifebayes.progress import Progress, silent
 from lifebayes.report import replicate_tables
 from lifebayes.report.html import as_html, page
@@ -28,11 +28,10 @@ from lifebayes.report.writers import as_text, table_files
 from lifebayes.simulation.accumulator import Accumulator
 from lifebayes.simulation.checkpoints import Checkpoints
 from lifebayes.simulation.design import Design
-from lifebayes.simulation.engine import Engine, Sink, is_precise
+from lifebayes.simulation.engine import Engine, is_precise
 from lifebayes.simulation.replicates import Replicates
 from lifebayes.simulation.resource_check import check_disk
 from lifebayes.simulation.results import Results
-from lifebayes.simulation.tasks import Task
 from lifebayes.simulation.workers import Local, Workers
 from lifebayes.version import __version__
 
@@ -40,6 +39,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from distributed import Client
     from matplotlib.figure import Figure
+
+_COPIED_BYTES = 2**20  # A large file is copied in pieces of this size.
 
 
 @dataclass(frozen=True, repr=False)
@@ -84,6 +85,10 @@ class StudyResult:
         config = json.loads(json.dumps(self._config.resolved), parse_constant=str)
         record = {"format": RUN_FORMAT, "config": config, "seed": config["seed"]}
         return record | {"versions": versions, "failures": self._results.failures()}
+
+    @property
+    def _has_estimate(self) -> bool:
+        return any(row.used for row in self._results.rows if row.measure == "mean")
 
     def to_pandas(self) -> "pd.DataFrame":
         """Return the summary as a data frame, with the rows and columns of summary.csv.
@@ -177,27 +182,38 @@ def _file_names(config: Config) -> list[str]:
     return [*names, "replicates.csv"] if config.resolved["keep_replicates"] else names
 
 
-@contextmanager
-def _spool(folder: Path) -> Iterator[IO[bytes]]:
-    """An unnamed temporary file. Closing it after the disk has filled raises no second error."""
-    file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
-    try:
-        yield file
-    finally:
-        with suppress(OSError):
-            file.close()
+class _ReplicatesSpool:
+    """Collects the lines of replicates.csv in an unnamed temporary file.
 
+    The blocks of pooled cells arrive interleaved, so the place of each block is recorded, and the
+    cells are put in order when the file is copied.
+    """
 
-def _sink(design: Design, folder: Path, file: IO[bytes]) -> Sink:
-    """The function that appends each block's replicates to the temporary CSV file."""
+    def __init__(self, design: Design, folder: Path) -> None:
+        self._design, self._path = design, folder / "replicates.csv"
+        with writing(folder):
+            self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+        self._blocks: list[tuple[int, int, int]] = []  # the cell, and the first and last offset
 
-    def write(task: Task, found: Replicates) -> None:
-        with writing(folder / "replicates.csv"):
-            texts = replicate_tables.csv_body(design, design.cells[task.cell], task.rows, found)
-            file.writelines(text.encode() for text in texts)
-            file.flush()
+    def add(self, cell: int, rows: range, replicates: Replicates) -> None:
+        design = self._design
+        with writing(self._path):
+            start = self._file.tell()
+            texts = replicate_tables.csv_body(design, design.cells[cell], rows, replicates)
+            self._file.writelines(text.encode() for text in texts)
+            self._file.flush()
+            self._blocks.append((cell, start, self._file.tell()))
 
-    return write
+    def copy_to(self, file: IO[bytes]) -> None:
+        file.write(replicate_tables.csv_head(self._design).encode())
+        for _, start, end in sorted(self._blocks):
+            self._file.seek(start)
+            for part in chunks(end - start, _COPIED_BYTES):
+                file.write(self._file.read(part.stop - part.start))
+
+    def close(self) -> None:
+        with suppress(OSError):  # After the disk has filled, closing would raise a second error.
+            self._file.close()
 
 
 def _run(config: Config, engine: Engine) -> StudyResult:
@@ -232,16 +248,8 @@ def _run_into(folder: Path, config: Config, workers: Workers, progress: Progress
         checkpoints = Checkpoints(folder, design)
         if config.resolved["keep_replicates"]:
             check_disk(folder, len(design.cells) * len(design.estimator_keys) * design.replicates)
-            with writing(folder):
-                spool = stack.enter_context(_spool(folder))
-                spool.write(replicate_tables.csv_head(design).encode())
-            sink = _sink(design, folder, spool)
-
-            def copy(file: IO[bytes]) -> None:
-                spool.seek(0)
-                shutil.copyfileobj(spool, file)
-
-            kept["replicates.csv"] = copy
+            spool = stack.enter_context(closing(_ReplicatesSpool(design, folder)))
+            sink, kept["replicates.csv"] = spool.add, spool.copy_to
         result = _run(config, Engine(workers, checkpoints, sink, progress))
         out.write("simulate", result._files() | kept)
         checkpoints.discard()

@@ -60,7 +60,7 @@ def simulate(
     for warning in result.warnings:
         print_message(f"Warning: {warning}")
     print_message(f"Results are in {out}")
-    if not any(row["used"] for row in result.summary if row["measure"] == "mean"):
+    if not result._has_estimate:
         print_message("No replicate gave an estimate. run.json counts the causes.")
         raise typer.Exit(options.EXIT_NO_ESTIMATE)
 

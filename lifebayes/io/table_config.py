@@ -25,8 +25,8 @@ from lifebayes.io.table_layout import (
     passes_filter,
 )
 from lifebayes.samples.parse_scheme import with_removals_expanded
-from lifebayes.simulation.design import Design
-from lifebayes.simulation.measures import MEASURES, blank_rows, label_texts
+from lifebayes.simulation.design import Design, DesignPoint
+from lifebayes.simulation.measures import MEASURES, blank_rows
 from lifebayes.simulation.ranks import RANKED
 
 _RESERVED_NAMES = ("summary", "run", "replicates", "audit", "readme")  # of other output files
@@ -364,11 +364,23 @@ def _default_tables(
     return tables
 
 
+def _cells_with_every_label(design: Design) -> list[DesignPoint]:
+    """Return a few cells among which every true value, sample size and scheme occurs."""
+    first_cell: dict[tuple[str, object], DesignPoint] = {}
+    for cell in design.cells:
+        labels = {f"true_{name}": value for name, value in cell.scenario.values.items()}
+        for label in (*labels.items(), ("n", cell.size_label), ("sampling", cell.sampling)):
+            first_cell.setdefault(label, cell)
+    return list(dict.fromkeys(first_cell.values()))
+
+
 def table_layouts(
     design: Design, config: Mapping[str, Any], defaults: Mapping[str, Any]
 ) -> list[TableLayout]:
     """Return the layout of each table of a study. `defaults` has the default of each table key."""
-    results = [label_texts(row) for row in blank_rows(design)]
+    # The default tables have no filter on the cells, so it is enough to see each label once.
+    cells = design.cells if config["tables"] else _cells_with_every_label(design)
+    results = [row.label_texts() for row in blank_rows(design, cells)]
     tables = config["tables"] or _default_tables(design, config["measures"], defaults, results)
     layouts, names_in_use = [], set(_RESERVED_NAMES)
     for index, given in enumerate(tables):

@@ -6,6 +6,7 @@ for the medians grow, as the square root of the number of replicates.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -117,6 +118,18 @@ def _merge_counts(rows: Array) -> Array:
     return np.c_[distinct, np.bincount(which.ravel(), rows[:, 2]).astype(np.int64)]
 
 
+def _divergence_counts(codes: Array) -> Array:
+    """The rows of `Accumulator.divergences`, from the divergence codes (K, R)."""
+    keys, rows = np.nonzero(codes)
+    return _merge_counts(np.column_stack([keys, codes[keys, rows], np.ones_like(keys)]))
+
+
+def truths_of(design: Design, cells: Sequence[DesignPoint]) -> Array:
+    """The true value (K, cells) of each estimator key's target, or NaN if it has none."""
+    by_target = [[cell.scenario.truths[target] for cell in cells] for target in design.targets]
+    return np.repeat(by_target, len(design.estimators), axis=0)
+
+
 @dataclass(frozen=True)
 class Accumulator:
     """The summary of some replicates of one cell. `+` merges two summaries."""
@@ -124,28 +137,40 @@ class Accumulator:
     moments: Array  # (5, quantities, K), from `moments_of`
     statuses: Array  # (K, statuses): the number of replicates with each status
     pairs: Array  # (4, PAIRED, targets, E, E), from `_pair_sums`
-    median_windows: (
-        Array  # (2, K, window), for the medians of the estimates and of their absolute errors
-    )
-    divergences: (
-        Array  # rows of: the index of a key, a divergence code, and its number of replicates
-    )
+    median_windows: Array  # (2, K, window): for the estimates, and for their absolute errors
+    divergences: Array  # Each row has a key's index, a divergence code and a count of replicates.
+
+    @classmethod
+    def of(cls, design: Design, cell: DesignPoint, replicates: Replicates) -> Accumulator:
+        return cls.of_cells(design, [cell], replicates)[0]
 
     @classmethod
     @ignore_fp_errors
-    def of(cls, design: Design, cell: DesignPoint, replicates: Replicates) -> Accumulator:
-        truth = np.array([[cell.scenario.truths[key.target]] for key in design.estimator_keys])
-        each = quantities(design, truth, replicates)
-        values = np.array(list(each.values()))
-        statuses = [np.bincount(row, minlength=len(Status)) for row in replicates.status]
-        shape = len(design.targets), len(design.estimators), -1
+    def of_cells(
+        cls, design: Design, cells: Sequence[DesignPoint], replicates: Replicates
+    ) -> list[Accumulator]:
+        """The summary of each of C cells, whose replicates stand one cell after another."""
+        size = replicates.status.shape[-1] // len(cells)
+        arrays = vars(replicates).values()
+        by_cell = Replicates(*(one.reshape(*one.shape[:-1], len(cells), size) for one in arrays))
+        truth = truths_of(design, cells)[..., None]
+        each = quantities(design, truth, by_cell)  # Each has the shape (K, C, R).
+        moments = moments_of(np.array(list(each.values())))
+        statuses = np.stack([(by_cell.status == status).sum(-1) for status in Status], -1)
+        shape = len(design.targets), len(design.estimators), len(cells), size
         paired = np.array([each[name].reshape(shape) for name in PAIRED if name in each])
-        windows = median_windows_of(replicates, truth)
-        diverged = np.nonzero(replicates.divergence_code)
-        divergences = _merge_counts(
-            np.c_[diverged[0], replicates.divergence_code[diverged], np.ones_like(diverged[0])]
-        )
-        return cls(moments_of(values), np.array(statuses), _pair_sums(paired), windows, divergences)
+        pairs = _pair_sums(np.moveaxis(paired, -2, 0))
+        windows = median_windows_of(by_cell, truth)
+        return [
+            cls(
+                moments[..., c],
+                statuses[:, c],
+                pairs[:, c],
+                windows[:, :, c],
+                _divergence_counts(by_cell.divergence_code[:, c]),
+            )
+            for c in range(len(cells))
+        ]
 
     @ignore_fp_errors
     def __add__(self, other: Accumulator) -> Accumulator:

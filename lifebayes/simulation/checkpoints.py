@@ -6,6 +6,7 @@ by a hash of the format, the design and the code, so blocks of different studies
 
 import hashlib
 import shutil
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
@@ -14,12 +15,31 @@ from typing import Any
 import numpy as np
 
 from lifebayes.atomic_files import write_files
+from lifebayes.numerics.arrays import Array
 from lifebayes.simulation.accumulator import Accumulator
 from lifebayes.simulation.design import Design
 from lifebayes.simulation.replicates import Replicates
 from lifebayes.simulation.tasks import BlockResult, Task, code_fingerprint
 
-FORMAT = 1
+FORMAT = 2
+
+# These arrays of an accumulator have one shape in all the cells of a block, and are stored stacked.
+_STACKED = ("moments", "statuses", "pairs", "median_windows")
+
+
+def _arrays_of(accumulators: Sequence[Accumulator]) -> dict[str, Array]:
+    arrays = {name: np.array([getattr(one, name) for one in accumulators]) for name in _STACKED}
+    divergences = [one.divergences for one in accumulators]
+    return arrays | {
+        "divergences": np.concatenate(divergences),
+        "divergence_ends": np.cumsum([len(rows) for rows in divergences]),
+    }
+
+
+def _accumulators_of(arrays: Mapping[str, Array]) -> list[Accumulator]:
+    divergences = np.split(arrays["divergences"], arrays["divergence_ends"][:-1])
+    by_cell = zip(*(arrays[name] for name in _STACKED), divergences, strict=True)
+    return [Accumulator(*one) for one in by_cell]
 
 
 class Checkpoints:
@@ -34,7 +54,7 @@ class Checkpoints:
         self.damaged = 0
 
     def _path(self, task: Task) -> Path:
-        return self._folder / f"cell{task.cell}-{task.rows.start}-{task.rows.stop}.npz"
+        return self._folder / f"cell{task.cells[0]}-{task.rows.start}-{task.rows.stop}.npz"
 
     def _stamp(self, task: Task) -> str:
         """The identity that a file stores, so that a renamed or misplaced file is rejected."""
@@ -44,7 +64,7 @@ class Checkpoints:
         arrays: dict[str, Any] = {
             "format": FORMAT,
             "stamp": self._stamp(task),
-            **vars(block.accumulator),
+            **_arrays_of(block.accumulators),
         }
         if block.replicates:
             arrays |= vars(block.replicates)
@@ -57,11 +77,11 @@ class Checkpoints:
         # Whatever is wrong with the file, the remedy is to compute its block again.
         with suppress(Exception), self._path(task).open("rb") as file, np.load(file) as arrays:
             if arrays.zip.testzip() is None and arrays["stamp"] == self._stamp(task):
-                accumulator = Accumulator(*(arrays[field.name] for field in fields(Accumulator)))
+                accumulators = _accumulators_of(arrays)
                 if not self._keeps_replicates:
-                    return BlockResult(accumulator, None)
+                    return BlockResult(accumulators, None)
                 replicates = Replicates(*(arrays[field.name] for field in fields(Replicates)))
-                return BlockResult(accumulator, replicates)
+                return BlockResult(accumulators, replicates)
         self.damaged += 1
         return None
 

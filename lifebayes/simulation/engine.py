@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 from lifebayes.expr import jit
@@ -13,14 +12,15 @@ from lifebayes.simulation import streams
 from lifebayes.simulation.accumulator import Accumulator
 from lifebayes.simulation.checkpoints import Checkpoints
 from lifebayes.simulation.design import Design
-from lifebayes.simulation.measures import Row, cell_rows
+from lifebayes.simulation.measures import Row, rows_of_cells
 from lifebayes.simulation.pools import pools_of
 from lifebayes.simulation.replicates import Replicates, study_work
 from lifebayes.simulation.resource_check import SAMPLE_OVERHEAD
-from lifebayes.simulation.tasks import BlockResult, Task, code_fingerprint, run_tasks
+from lifebayes.simulation.tasks import BlockResult, Task, code_fingerprint
 from lifebayes.simulation.workers import Workers
 
-Sink = Callable[[Task, Replicates], None]
+# A function that receives the index of a cell, the numbers of some replicates, and their results.
+Sink = Callable[[int, range, Replicates], None]
 
 # A Monte Carlo error is itself an estimate, so it may not stop a cell before this many replicates.
 _MIN_REPLICATES_TO_STOP = 500
@@ -38,20 +38,14 @@ def is_precise(rows: Sequence[Row], until: Mapping[str, Any]) -> bool:
 
 def _tasks(design: Design, stopped: Container[int]) -> Iterator[Task]:
     """The tasks in order. The caller may add cells to `stopped` while it iterates."""
-    for index, cell in enumerate(design.cells):
-        for rows in streams.blocks(cell.n, design.replicates):
-            if index in stopped:
+    index_of = {cell: index for index, cell in enumerate(design.cells)}
+    pool_of = pools_of(design)
+    for pool in (pool_of[cell] for cell in design.cells if pool_of[cell][0] is cell):
+        cells = tuple(index_of[cell] for cell in pool)
+        for rows in streams.blocks(pool[0].n, design.replicates):
+            if all(index in stopped for index in cells):
                 break
-            yield Task(design.text, code_fingerprint(), index, rows)
-
-
-def _grouped_by_pool(design: Design, tasks: Mapping[int, Task]) -> list[list[int]]:
-    """The keys of the tasks, in the groups that go to one worker since they share a pool's fits."""
-    groups: dict[object, list[int]] = {}
-    for position, task in tasks.items():
-        pool = pools_of(design).get(design.cells[task.cell])
-        groups.setdefault(pool or position, []).append(position)
-    return list(groups.values())
+            yield Task(design.text, code_fingerprint(), cells, rows)
 
 
 def _tasks_per_worker(design: Design, may_stop_early: bool) -> int:
@@ -69,27 +63,26 @@ class Engine:
 
     workers: Workers
     checkpoints: Checkpoints | None = None
-    # With keep_replicates, this receives each block's replicates in order.
+    # With keep_replicates, this receives the blocks of each cell in order.
     sink: Sink | None = None
     progress: Progress = silent
 
     def _blocks(
-        self, design: Design, tasks: Sequence[Task], advance: Callable[[Task], None]
+        self, tasks: Sequence[Task], advance: Callable[[Task], None]
     ) -> Iterator[BlockResult]:
         """Yield the results of the tasks in order. Each is saved as soon as it arrives."""
         ready: dict[int, BlockResult] = {}
         if self.checkpoints:
             saved = map(self.checkpoints.load, tasks)
             ready = {k: block for k, block in enumerate(saved) if block}
-        groups = _grouped_by_pool(design, {k: t for k, t in enumerate(tasks) if k not in ready})
-        fresh = self.workers.run([partial(run_tasks, [tasks[k] for k in g]) for g in groups])
+        missing = [k for k in range(len(tasks)) if k not in ready]
+        fresh = self.workers.run([tasks[k].run for k in missing])
         for k, task in enumerate(tasks):
             while k not in ready:
-                index, blocks = next(fresh)
-                for position, block in zip(groups[index], blocks, strict=True):
-                    ready[position] = block
-                    if self.checkpoints:
-                        self.checkpoints.save(tasks[position], block)
+                index, block = next(fresh)
+                ready[missing[index]] = block
+                if self.checkpoints:
+                    self.checkpoints.save(tasks[missing[index]], block)
             advance(task)
             yield ready.pop(k)
         next(fresh, None)  # Exhaust the generator, so that the pool finishes normally.
@@ -103,8 +96,27 @@ class Engine:
 
         def advance(task: Task) -> None:
             nonlocal work_done
-            work_done += len(task.rows) * (design.cells[task.cell].n + SAMPLE_OVERHEAD)
+            n_samples = len(task.cells) * len(task.rows)
+            work_done += n_samples * (design.cells[task.cells[0]].n + SAMPLE_OVERHEAD)
             self.progress("simulating", work_done, work)
+
+        def add(task: Task, block: BlockResult, position: int) -> None:
+            """Add the results of the cell at this position among the task's cells."""
+            cell, accumulator, size = (
+                task.cells[position],
+                block.accumulators[position],
+                len(task.rows),
+            )
+            if cell in stopped:
+                return
+            totals[cell] = totals[cell] + accumulator if cell in totals else accumulator
+            if self.sink and block.replicates:
+                part = slice(position * size, (position + 1) * size)
+                self.sink(cell, task.rows, block.replicates.take(part))
+            if until and task.rows.stop >= _MIN_REPLICATES_TO_STOP:
+                rows = rows_of_cells(design, [design.cells[cell]], [totals[cell]])
+                if is_precise(rows, until):
+                    stopped.add(cell)
 
         with jit.jit_if_work_exceeds(study_work(design)):
             jit.is_enabled()  # If LLVM cannot be loaded, this process says so for all its workers.
@@ -112,20 +124,7 @@ class Engine:
         per_worker = _tasks_per_worker(design, bool(until))
         self.progress("simulating", 0, work)
         while submitted := list(itertools.islice(tasks, per_worker * max(1, self.workers.count))):
-            for task, block in zip(
-                submitted, self._blocks(design, submitted, advance), strict=True
-            ):
-                cell = task.cell
-                if cell in stopped:
-                    continue
-                if cell in totals:
-                    totals[cell] += block.accumulator
-                else:
-                    totals[cell] = block.accumulator
-                if self.sink and block.replicates:
-                    self.sink(task, block.replicates)
-                if until and task.rows.stop >= _MIN_REPLICATES_TO_STOP:
-                    rows = cell_rows(design, design.cells[cell], totals[cell])
-                    if is_precise(rows, until):
-                        stopped.add(cell)
-        return list(totals.values())
+            for task, block in zip(submitted, self._blocks(submitted, advance), strict=True):
+                for position in range(len(task.cells)):
+                    add(task, block, position)
+        return [totals[index] for index in range(len(design.cells))]

@@ -60,16 +60,23 @@ class TrueCdf:
         if exact := [term for term in sample.terms if term.kind == "pdf"]:
             times, weights = exact[0].time, exact[0].weights
         else:
-            times = np.unique(np.concatenate([term.time for term in sample.terms], axis=1))[None]
-            weights = np.ones_like(times)
+            n_rows = max(len(term.time) for term in sample.terms)
+            times = np.sort(
+                np.hstack([t.time.repeat(n_rows // len(t.time), 0) for t in sample.terms])
+            )
+            weights = (np.diff(times, prepend=-np.inf) > 0).astype(float)  # Each time counts once.
         self._times, self._weights, self._size = times, weights, sample.n_replicates
         self._cdf = _cdf(population.family, population.values, times, sample.n_replicates)
 
     def distances(self, model: Model, estimates: Mapping[str, Estimates]) -> dict[str, Array]:
         """The mean and the maximum of |fitted F - true F|, from each parameter's estimates."""
         values: Values = {**model.fixed, **{n: one.value[:, None] for n, one in estimates.items()}}
-        fitted, weights = _cdf(model.family, values, self._times, self._size), self._weights
-        gaps = np.where(weights > 0, np.abs(fitted - self._cdf), 0)
-        usable = np.all([one.usable for one in estimates.values()], axis=0) & (weights.sum(1) > 0)
-        found = {"d_abs": (gaps * weights).sum(1) / weights.sum(1), "d_max": gaps.max(1)}
-        return {name: np.where(usable, value, np.nan) for name, value in found.items()}
+        gaps = _cdf(model.family, values, self._times, self._size) - self._cdf
+        gaps, weights = np.abs(gaps, out=gaps), self._weights
+        if not weights.all():
+            gaps = np.where(weights > 0, gaps, 0)
+        total_weight = weights.sum(1)
+        usable = np.all([one.usable for one in estimates.values()], axis=0) & (total_weight > 0)
+        weighted_sum = np.einsum("...i,...i", gaps, weights)
+        distances = {"d_abs": weighted_sum / total_weight, "d_max": gaps.max(1)}
+        return {name: np.where(usable, value, np.nan) for name, value in distances.items()}

@@ -6,16 +6,15 @@ error or its squared error. The proportions come from the counts of statuses, an
 """
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lifebayes.call_syntax import number_text
-from lifebayes.numerics.arrays import Array, ignore_fp_errors
-from lifebayes.simulation.accumulator import Accumulator, quantity_names
+from lifebayes.numerics.arrays import Array, Numbers, ignore_fp_errors
+from lifebayes.simulation.accumulator import Accumulator, quantity_names, truths_of
 from lifebayes.simulation.design import (
     CDF_DISTANCES,
     EXTRAS,
@@ -62,8 +61,7 @@ def quantity_of(measure: str, interval: str, *, predicted: bool) -> str:
     return f"{MEASURE_QUANTITIES[measure]} {interval}".strip()
 
 
-@dataclass(frozen=True)
-class Row:
+class Row(NamedTuple):
     """One measure of one estimator and target in one cell, with its Monte Carlo standard error.
 
     `used` is the number of replicates that contribute to it, out of all those that were run.
@@ -80,7 +78,7 @@ class Row:
     # Whether a few replicates make up most of the variance, so that `mcse` is itself unreliable.
     heavy_tailed: bool = False
 
-    @cached_property
+    @property
     def labels(self) -> Mapping[str, Any]:
         """The values that identify this row, by the name of their column in summary.csv."""
         return _labels(_cell_labels(self.cell), self)
@@ -141,7 +139,7 @@ def label_columns(design: Design) -> tuple[list[str], list[str]]:
 
 
 @ignore_fp_errors
-def measure_of(measure: str, moments: Array, truth: float) -> tuple[Array, Array]:
+def measure_of(measure: str, moments: Array, truth: Numbers) -> tuple[Array, Array]:
     """A measure and its standard error, from the result of `moments_of` for its quantity."""
     n, mean, m2, _, m4 = moments
     mean, variance = np.where(n > 0, mean, np.nan), np.where(n > 1, m2 / (n - 1), np.nan)
@@ -149,7 +147,8 @@ def measure_of(measure: str, moments: Array, truth: float) -> tuple[Array, Array
     if measure == "mean":
         return mean + np.nan_to_num(truth), se
     if measure == "mre":
-        return mean / (abs(truth) or np.nan), se / (abs(truth) or np.nan)
+        size = np.where(truth == 0, np.nan, np.abs(truth))
+        return mean / size, se / size
     if measure == "rmse":
         return np.sqrt(mean), se / (2 * np.sqrt(mean))  # by the delta method
     if measure == "empirical_se":  # This uses the fourth moment, as estimates are seldom normal.
@@ -181,7 +180,7 @@ def _medians(design: Design, key: EstimatorKey, truth: float) -> tuple[str, ...]
     return ("median",) if math.isnan(truth) else MEDIANS
 
 
-def _is_heavy_tailed(moments: Array) -> bool:
+def _is_heavy_tailed(moments: Array) -> Array:
     """Whether a few replicates make up most of the sum of squared deviations.
 
     If k replicates contribute equally and the rest nothing, then m4 / m2^2 is 1/k. So the limit 0.3
@@ -189,10 +188,8 @@ def _is_heavy_tailed(moments: Array) -> bool:
     chance, so the limit is higher below 100 replicates, and nothing is flagged below 20.
     """
     n, _, m2, _, m4 = moments
-    if n < 20:
-        return False
-    limit = 0.3 if n >= 100 else 0.8
-    return bool(m4 / m2 > limit * m2)
+    limit = np.where(n >= 100, 0.3, 0.8)
+    return np.asarray((n >= 20) & (m4 / m2 > limit * m2))
 
 
 def median_of(measure: str, median_windows: Array, truth: float) -> tuple[float, float, int]:
@@ -202,41 +199,64 @@ def median_of(measure: str, median_windows: Array, truth: float) -> tuple[float,
 
 
 @ignore_fp_errors
-def cell_rows(design: Design, cell: DesignPoint, accumulator: Accumulator) -> list[Row]:
-    """All the summary rows of one cell."""
-    names, n_run, rows = quantity_names(design), accumulator.replicates, []
-    for index, key in enumerate(design.estimator_keys):
-        truth = cell.scenario.truths[key.target]
-        for measure, kind in _measures(design, key, truth):
-            quantity = quantity_of(measure, kind, predicted=key.target in design.predictions)
-            moments = accumulator.moments[:, names.index(quantity), index]
-            value, mcse = map(float, measure_of(measure, moments, truth))
-            # Coverage and the number of failed units are bounded, so they have no heavy tail.
-            heavy = measure not in ("coverage", "failures") and _is_heavy_tailed(moments)
-            rows.append(Row(cell, key, measure, kind, value, mcse, int(moments[0]), n_run, heavy))
-        counts = (
-            accumulator.statuses[index, Status.FAILED :].sum(),
-            accumulator.statuses[index, Status.BOUNDARY],
+def rows_of_cells(
+    design: Design, cells: Sequence[DesignPoint], accumulators: Sequence[Accumulator]
+) -> list[Row]:
+    """The summary rows of one cell after another. A measure is computed for all cells at once."""
+    names, n_run = quantity_names(design), np.array([one.replicates for one in accumulators])
+    all_moments = np.stack([one.moments for one in accumulators], -1)
+    statuses = np.stack([one.statuses for one in accumulators], -1)
+    light_tailed = np.zeros(len(cells), bool)
+    by_measure: list[list[Row]] = []
+
+    def add(key: EstimatorKey, measure: str, kind: str, *columns: Array) -> None:
+        """Add a row for each cell. `columns` are the value, mcse, used and heavy_tailed."""
+        by_cell = zip(cells, n_run.tolist(), *(one.tolist() for one in columns), strict=True)
+        by_measure.append(
+            [
+                Row(cell, key, measure, kind, value, mcse, int(used), n, heavy_tailed)
+                for cell, n, value, mcse, used, heavy_tailed in by_cell
+            ]
         )
+
+    for index, (key, truth) in enumerate(
+        zip(design.estimator_keys, truths_of(design, cells), strict=True)
+    ):
+        for measure, kind in _measures(design, key, truth[0]):
+            quantity = quantity_of(measure, kind, predicted=key.target in design.predictions)
+            moments = all_moments[:, names.index(quantity), index]
+            # Coverage and the number of failed units are bounded, so they have no heavy tail.
+            is_bounded = measure in ("coverage", "failures")
+            heavy_tailed = light_tailed if is_bounded else _is_heavy_tailed(moments)
+            add(key, measure, kind, *measure_of(measure, moments, truth), moments[0], heavy_tailed)
+        counts = statuses[index, Status.FAILED :].sum(0), statuses[index, Status.BOUNDARY]
         for measure, count in zip(PROPORTIONS, counts, strict=True):
-            proportion = float(count / n_run)
-            mcse = math.sqrt(proportion * (1 - proportion) / n_run)
-            rows.append(Row(cell, key, measure, "", proportion, mcse, n_run, n_run))
-        for measure in _medians(design, key, truth):
-            value, mcse, used = median_of(measure, accumulator.median_windows[:, index], truth)
-            rows.append(Row(cell, key, measure, "", value, mcse, used, n_run))
-    return rows
+            proportion = count / n_run
+            mcse = np.sqrt(proportion * (1 - proportion) / n_run)
+            add(key, measure, "", proportion, mcse, n_run, light_tailed)
+        for measure in _medians(design, key, truth[0]):
+            medians = [
+                median_of(measure, one.median_windows[:, index], true_value)
+                for one, true_value in zip(accumulators, truth.tolist(), strict=True)
+            ]
+            add(key, measure, "", *np.transpose(medians), light_tailed)
+    return [row for rows in zip(*by_measure, strict=True) for row in rows]
 
 
-def blank_rows(design: Design) -> list[Row]:
-    """The rows that a study will have, with NaN for their values."""
-    return [
-        Row(cell, key, measure, kind, math.nan, math.nan, 0, 0)
-        for cell in design.cells
+def blank_rows(design: Design, cells: Sequence[DesignPoint] | None = None) -> list[Row]:
+    """The rows that a study will have in some cells or in all, with NaN for their values."""
+    truths = design.cells[0].scenario.truths  # A target has a true value in all cells or in none.
+    in_each_cell = [
+        (key, measure, kind)
         for key in design.estimator_keys
         for measure, kind in (
-            *_measures(design, key, cell.scenario.truths[key.target]),
+            *_measures(design, key, truths[key.target]),
             *((proportion, "") for proportion in PROPORTIONS),
-            *((one, "") for one in _medians(design, key, cell.scenario.truths[key.target])),
+            *((one, "") for one in _medians(design, key, truths[key.target])),
         )
+    ]
+    return [
+        Row(cell, *labels, math.nan, math.nan, 0, 0)
+        for cell in cells or design.cells
+        for labels in in_each_cell
     ]

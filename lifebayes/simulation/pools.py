@@ -1,63 +1,73 @@
-"""Fit the samples of many small cells as one batch.
+"""Group small cells into pools, whose samples are fitted as one batch.
 
-A cell's pilot test and the overhead of each Newton step cost as much as several thousand replicates
+A cell's pilot test and the overhead of each NumPy call cost as much as several thousand replicates
 of a simple design. So cells that have few replicates, and differ only in their true values, are
 pooled. Their samples stay the same, and their estimates agree with those of separate fits to within
-the optimiser's tolerance. A pool depends on the design alone, and never on the workers.
+the numerical tolerances. A pool depends on the design alone, and never on the workers.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from lifebayes.distributions.model import Model
 from lifebayes.estimators.criteria import build_objective
-from lifebayes.estimators.registry import ESTIMATORS
-from lifebayes.inference.batch import BatchFit, SearchCache
+from lifebayes.estimators.registry import ESTIMATORS, WARM_START
+from lifebayes.inference.batch import SearchCache
+from lifebayes.inference.intervals import FROM_LIKELIHOOD
+from lifebayes.inference.methods import BAYES
 from lifebayes.numerics.arrays import Array, chunks
-from lifebayes.optimize.newton import OptimizeResult
 from lifebayes.optimize.search import SearchPolicy, pilot_size
 from lifebayes.samples.sample import LikelihoodTerm, RightCensoredData, SampleBatch
 from lifebayes.simulation import streams
 from lifebayes.simulation.design import Design, DesignPoint
 
 Pool = tuple[DesignPoint, ...]
-# For each method, the data-scaled model and the optima, as `BatchFit.internal_result` gives them.
-Optima = Mapping[str, tuple[Model, OptimizeResult]]
 
-MAX_OPEN_POOLS = 32  # Cells run in order, so one pool is in use for each sample size and scheme.
 _MIN_CELLS, _MAX_CELLS = 5, 50  # in a pool. With fewer, little time would be saved.
 _MAX_FREE_PARAMETERS = 2  # With more, the right starting values differ too much between cells.
-_TESTED_PER_CELL = 4  # So many samples of each cell are tested for several local maxima.
+# With more replicates, the starting values from a cell's own pilot save more time than it costs.
+_MAX_REPLICATES = 2000
+# The pilot test covers one replicate in 25 from each cell of a pool, and at least four.
+_REPLICATES_PER_TESTED_SAMPLE, _MIN_TESTED_SAMPLES = 25, 4
+# The Bayes methods that use no random numbers. The others are seeded cell by cell.
+_DETERMINISTIC_BAYES = ("exact", "lindley", "lindley_diagonal", "tk")
+
+
+def _may_pool(design: Design) -> bool:
+    first = design.cells[0]
+    return (
+        not first.sizes
+        and len(first.scenario.model.free) <= _MAX_FREE_PARAMETERS
+        and design.replicates <= _MAX_REPLICATES
+        and design.config["start"] != "truth"
+        and design.config["random_stream"] == "numpy"
+    )
 
 
 @lru_cache(maxsize=8)
 def pools_of(design: Design) -> dict[DesignPoint, Pool]:
-    """The pool of each cell that belongs to one."""
-    first, config = design.cells[0], design.config
-    if (
-        first.sizes
-        or len(first.scenario.model.free) > _MAX_FREE_PARAMETERS
-        or config["start"] == "truth"
-        or config["random_stream"] != "numpy"
-        or len({(cell.n, cell.sampling) for cell in design.cells}) > MAX_OPEN_POOLS
-    ):
-        return {}
+    """The pool of each cell. A cell that is not pooled with others is a pool of one."""
+    pools: dict[DesignPoint, Pool] = {cell: (cell,) for cell in design.cells}
+    if not _may_pool(design):
+        return pools
     alike: dict[object, list[DesignPoint]] = {}
     for cell in design.cells:
-        if len(next(streams.blocks(cell.n, design.replicates))) == design.replicates:
-            known_values = tuple(cell.scenario.model.fixed.values())
-            alike.setdefault((cell.n, cell.sampling, known_values), []).append(cell)
-    pools: dict[DesignPoint, Pool] = {}
+        known_values = tuple(cell.scenario.model.fixed.values())
+        alike.setdefault((cell.n, cell.sampling, known_values), []).append(cell)
     for cells in alike.values():
-        size = min(_MAX_CELLS, streams.largest_block(cells[0].n) // design.replicates)
-        for part in chunks(len(cells), size):
-            if len(pool := tuple(cells[part])) >= _MIN_CELLS:
+        first_block = next(streams.blocks(cells[0].n, design.replicates))
+        most_cells = min(_MAX_CELLS, streams.largest_block(cells[0].n) // len(first_block))
+        if min(len(cells), most_cells) >= _MIN_CELLS:
+            n_pools = math.ceil(len(cells) / most_cells)
+            for part in chunks(len(cells), math.ceil(len(cells) / n_pools)):
+                pool = tuple(cells[part])
                 pools |= dict.fromkeys(pool, pool)
     return pools
 
@@ -76,9 +86,12 @@ def _layout(sample: SampleBatch) -> object:
     return [term.kind for term in sample.terms], widths
 
 
-def _concatenated(samples: Sequence[SampleBatch]) -> SampleBatch:
-    """One batch with the replicates of all the given ones, which have the same layout."""
+def concatenated(samples: Sequence[SampleBatch]) -> SampleBatch | None:
+    """One batch with the replicates of all the given ones, or None if their layouts differ."""
     first, joined = samples[0], dict[tuple[int, ...], Array]()
+    layout = _layout(first)
+    if any(_layout(sample) != layout for sample in samples[1:]):
+        return None
 
     def join(*parts: Any) -> Any:
         """Stack the arrays that the batches have in one position, which may all be None."""
@@ -98,40 +111,92 @@ def _concatenated(samples: Sequence[SampleBatch]) -> SampleBatch:
     )
 
 
-def fit_pool(design: Design, pool: Pool, samples: Sequence[SampleBatch]) -> list[Optima]:
-    """The optima of each cell's samples, by those methods for which the pool can be one batch.
+def _first_samples(sample: SampleBatch, pool: Pool, count: int) -> Array:
+    """The rows of a pool's batch that hold the first `count` replicates of each cell."""
+    rows = np.arange(sample.n_replicates).reshape(len(pool), -1)
+    return rows[:, :count].ravel()
 
-    A method is left out, and so fitted cell by cell, if a test sample of any cell has several local
-    maxima or none.
+
+def _search_cache(pool: Pool, sample: SampleBatch) -> SearchCache:
+    """The optimiser's state for a pool, learnt from the batch of its first block.
+
+    The pilot holds a few samples from every cell. The optimiser chooses its starting values from
+    the first of them, so those are spread over the whole pool.
     """
-    size, first_rows = design.replicates, design.replicates * np.arange(len(pool))
-    if samples[0].strata or any(_layout(sample) != _layout(samples[0]) for sample in samples):
-        return [{} for _ in pool]
-    sample = _concatenated(samples)
-    tested = (first_rows + np.arange(min(size, _TESTED_PER_CELL))[:, None]).ravel()
-    spread = np.linspace(0, len(tested) - 1, min(len(tested), pilot_size(pool[0].n)))
-    pilot = sample.take(np.sort(tested)[spread.astype(np.intp)])
-    searches = SearchCache(pool[0].scenario.model, pilot, policy=SearchPolicy.PILOT)
-    batch, optima = BatchFit(searches, sample), {}
-    # The other methods start from the MLE, so it is needed whether or not the study reports it.
-    smooth = [m for m in design.methods if m in ESTIMATORS and not ESTIMATORS[m].solver]
-    for method in dict.fromkeys(["mle", *smooth]):
-        search = searches.search(method)
-        if search.is_unimodal(partial(build_objective, method, search.model), sample.take(tested)):
-            optima[method] = batch.internal_result(method)
-        elif method == "mle":
-            break
-    return [
-        {method: (model.take(rows), best.take(rows)) for method, (model, best) in optima.items()}
-        for rows in first_rows[:, None] + np.arange(size)
-    ]
+    rows = _first_samples(sample, pool, _MIN_TESTED_SAMPLES)
+    count = min(len(rows), pilot_size(pool[0].n))
+    spread = np.linspace(0, len(rows) - 1, count).astype(np.intp)
+    pilot = sample.take(np.r_[rows[spread], np.delete(rows, spread)])
+    return SearchCache(pool[0].scenario.model, pilot, policy=SearchPolicy.PILOT)
+
+
+def _shares_one_posterior(design: Design, pool: Pool, searches: SearchCache, method: str) -> bool:
+    """Whether a Bayes method does the same computation in every cell of a pool."""
+    priors = pool[0].scenario.priors
+    if method not in _DETERMINISTIC_BAYES or design.predictions:
+        return False
+    if any(cell.scenario.priors != priors for cell in pool):  # A prior may depend on the truth.
+        return False
+    # Tierney and Kadane's approximation chooses the origin of a location from the pilot samples.
+    models = (searches.posterior_search(prior.parameters).model for prior in priors.values())
+    return method != "tk" or not any(model.is_data_scaled for model in models)
+
+
+def _has_bootstrap(design: Design, method: str) -> bool:
+    return any(kind not in FROM_LIKELIHOOD for kind in design.interval_methods(method))
+
+
+def _pooled_methods(design: Design, pool: Pool, searches: SearchCache) -> list[str]:
+    """The methods that can be applied to a pool as one batch. Random draws are seeded by cell."""
+    bayes = [m for m in design.methods if m in BAYES]
+    classical = [m for m in design.methods if m not in BAYES and not _has_bootstrap(design, m)]
+    return classical + [m for m in bayes if _shares_one_posterior(design, pool, searches, m)]
 
 
 @dataclass(frozen=True)
-class PooledBatchFit(BatchFit):
-    """The fits of one cell's samples, some of which have been found together with its pool."""
+class PoolPilot:
+    """The cells of a pool that passed its pilot test, and the methods that fit them as one batch.
 
-    pooled: Optima = field(kw_only=True)
+    The other cells and methods are fitted cell by cell.
+    """
 
-    def internal_result(self, method: str) -> tuple[Model, OptimizeResult]:
-        return self.pooled.get(method) or super().internal_result(method)
+    cells: Pool
+    methods: Sequence[str]
+    searches: SearchCache
+
+    def unimodal_cells(self, design: Design, sample: SampleBatch) -> Pool:
+        """The cells in whose test samples each criterion has exactly one local maximum."""
+        count = min(pilot_size(self.cells[0].n), design.replicates // _REPLICATES_PER_TESTED_SAMPLE)
+        tested = sample.take(_first_samples(sample, self.cells, max(count, _MIN_TESTED_SAMPLES)))
+        # The other methods start from the MLE, so it is tested whether or not the study reports it.
+        criteria = ["mle"]
+        criteria += [
+            WARM_START if ESTIMATORS[m].solver else m for m in self.methods if m not in BAYES
+        ]
+        passed = np.ones(tested.n_replicates, bool)
+        for method in dict.fromkeys(criteria):
+            search = self.searches.search(method)
+            passed &= search.is_unimodal(partial(build_objective, method, search.model), tested)
+        return tuple(itertools.compress(self.cells, passed.reshape(len(self.cells), -1).all(1)))
+
+
+def run_pilot(
+    design: Design, pool: Pool, first_block: Callable[[Pool], SampleBatch | None]
+) -> PoolPilot | None:
+    """Find the cells of a pool that one set of starting values suits, if there are enough of them.
+
+    `first_block` returns the samples of the first block of some cells, if they form one batch. When
+    cells fail the test, the starting values are chosen again from the rest, and tested again.
+    """
+    while len(pool) > 1:
+        sample = first_block(pool)
+        if sample is None:
+            return None
+        searches = _search_cache(pool, sample)
+        pilot = PoolPilot(pool, _pooled_methods(design, pool, searches), searches)
+        if not pilot.methods:
+            return None
+        pool = pilot.unimodal_cells(design, sample)
+        if pool == pilot.cells:
+            return pilot
+    return None

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -41,6 +41,7 @@ from lifebayes.simulation.design import (
     DesignPoint,
     EstimatorKey,
 )
+from lifebayes.simulation.pools import Pool
 from lifebayes.simulation.scenarios import Scenario
 from lifebayes.status import Status
 
@@ -79,6 +80,16 @@ class Replicates:
     def usable(self) -> Array:
         return self.status <= Status.BOUNDARY
 
+    def take(self, rows: slice) -> Replicates:
+        """The results of some of the replicates."""
+        return Replicates(*(array[..., rows] for array in vars(self).values()))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Replicates]) -> Replicates:
+        """The replicates of all the parts, one part after another."""
+        arrays = zip(*(vars(part).values() for part in parts), strict=True)
+        return parts[0] if len(parts) == 1 else cls(*(np.concatenate(one, -1) for one in arrays))
+
     def masked(self, kept: Array) -> Replicates:
         """A copy in which the estimates and risks outside the mask `kept` are NaN."""
         estimate, risk = (np.where(kept, values, np.nan) for values in (self.estimate, self.risk))
@@ -111,25 +122,21 @@ def cell_search_cache(design: Design, cell: DesignPoint) -> SearchCache:
     return SearchCache(cell.scenario.model, pilot, start, draw_pilot_samples, policy=policy)
 
 
-@lru_cache(maxsize=pools.MAX_OPEN_POOLS)
-def _pool_optima(design: Design, pool: pools.Pool) -> list[pools.Optima]:
-    samples = [draw(design, cell, range(design.replicates)) for cell in pool]
-    return pools.fit_pool(design, pool, samples)
-
-
-def _batch_fit(design: Design, cell: DesignPoint, rows: range, sample_set: int) -> BatchFit:
-    """Draw the samples of a block, and return their fits, which are computed when first needed."""
-    searches, sample = cell_search_cache(design, cell), draw(design, cell, rows, sample_set)
-    pool = pools.pools_of(design).get(cell)
-    if pool is None or rows != range(design.replicates):
-        return BatchFit(searches, sample)
-    optima = _pool_optima(design, pool)[pool.index(cell)]
-    return pools.PooledBatchFit(searches, sample, pooled=optima)
+@lru_cache(maxsize=2)
+def _pool_samples(design: Design, pool: Pool, rows: range) -> SampleBatch | None:
+    """The samples of these replicates in all the cells of a pool, if they form one batch."""
+    return pools.concatenated([draw(design, cell, rows) for cell in pool])
 
 
 @lru_cache(maxsize=8)
-def _small_samples(scenario: Scenario) -> BatchFit:
-    """Small pilot samples, on which to check that a posterior expectation is finite.
+def _pool_pilot(design: Design, pool: Pool) -> pools.PoolPilot | None:
+    rows = next(streams.blocks(pool[0].n, design.replicates))
+    return pools.run_pilot(design, pool, lambda cells: _pool_samples(design, cells, rows))
+
+
+@lru_cache(maxsize=8)
+def _small_samples(scenarios: tuple[Scenario, ...]) -> BatchFit:
+    """Small samples from each scenario, on which to check that posterior expectations are finite.
 
     More observations multiply the posterior by their likelihood, which only makes its tails
     lighter. The study's samples do not contain these ones, so they must be at least twice as large,
@@ -137,10 +144,11 @@ def _small_samples(scenario: Scenario) -> BatchFit:
     """
     from lifebayes.bayes.posterior.base import N_PILOT_SAMPLES
 
-    complete = scheme("complete", _SMALL_SAMPLE_SIZE, scenario.population)
+    complete = scheme("complete", _SMALL_SAMPLE_SIZE, scenarios[0].population)
     uniforms = np.random.default_rng(0).random((N_PILOT_SAMPLES, complete.n_uniforms))
-    sample = complete.draw(scenario.population, uniforms)
-    searches = SearchCache(scenario.model, sample, policy=SearchPolicy.for_sample(sample))
+    sample = pools.concatenated([complete.draw(one.population, uniforms) for one in scenarios])
+    assert sample is not None  # Complete samples all have one layout.
+    searches = SearchCache(scenarios[0].model, sample, policy=SearchPolicy.for_sample(sample))
     return BatchFit(searches, sample)
 
 
@@ -240,34 +248,68 @@ def _classical(
 
 @dataclass(frozen=True)
 class _BlockRun:
-    """The work on one block. It caches the samples and fits that several estimators share."""
+    """The work on one block of a cell, or of all the cells of a pool as one batch.
+
+    It caches the samples and fits that several estimators share. The cells of a pool differ only in
+    their true values, so `cell` stands for them all in everything else.
+    """
 
     design: Design
-    cell: DesignPoint
+    cells: Pool
     rows: range
     _batches: dict[int, BatchFit] = field(default_factory=dict)
     _divergences: dict[str, Diagnosis] = field(default_factory=dict)
     _posteriors: dict[tuple[int, str], Posterior] = field(default_factory=dict)
     _true_cdfs: dict[int, fit_metrics.TrueCdf] = field(default_factory=dict)
 
+    @property
+    def cell(self) -> DesignPoint:
+        return self.cells[0]
+
+    @property
+    def n_replicates(self) -> int:
+        return len(self.cells) * len(self.rows)
+
+    @cached_property
+    def population(self) -> Population:
+        """The true distribution of each replicate."""
+        first = self.cell.scenario.population
+        if len(self.cells) == 1:
+            return first
+        columns = {
+            name: np.repeat(
+                [[cell.scenario.values[name]] for cell in self.cells], len(self.rows), 0
+            )
+            for name in first.values
+        }
+        return Population(first.family, columns)
+
     def batch(self, method: str) -> BatchFit:
         """The samples that a method sees, with their fits. Usually all the methods share them."""
         design, cell = self.design, self.cell
         sample_set = streams.sample_set_of(design, method)
         if sample_set not in self._batches:
-            self._batches[sample_set] = _batch_fit(design, cell, self.rows, sample_set)
+            sample = draw(design, cell, self.rows, sample_set)
+            self._batches[sample_set] = BatchFit(cell_search_cache(design, cell), sample)
         return self._batches[sample_set]
 
     def _posterior(self, method: str, name: str) -> Posterior:
+        from lifebayes.bayes.posterior.base import N_PILOT_SAMPLES
+
         design, cell, prior = self.design, self.cell, self.cell.scenario.priors[name]
         key = streams.sample_set_of(design, method), name
         if key not in self._posteriors:
             rng = streams.generator(design, cell, self.rows, "chains", name)
-            posterior = self.batch(method).posterior(prior, rng)
+
+            def posterior_of(batch: BatchFit) -> Posterior:
+                n_pilot_samples = N_PILOT_SAMPLES * len(self.cells)
+                return replace(batch.posterior(prior, rng), n_pilot_samples=n_pilot_samples)
+
+            posterior = posterior_of(self.batch(method))
             is_one_complete_sample = cell.sampling == "complete" and not cell.sizes
             if is_one_complete_sample and cell.n >= 2 * _SMALL_SAMPLE_SIZE:
-                smaller = _small_samples(cell.scenario).posterior(prior, rng)
-                posterior = replace(posterior, smaller=smaller)
+                smaller = _small_samples(tuple(one.scenario for one in self.cells))
+                posterior = replace(posterior, smaller=posterior_of(smaller))
             self._posteriors[key] = posterior
         return self._posteriors[key]
 
@@ -310,7 +352,9 @@ class _BlockRun:
         has no limit.
         """
         if key.method in BAYES or found.usable.all():
-            return np.where(found.usable, found.value, np.nan), np.zeros(len(self.rows), np.int64)
+            return np.where(found.usable, found.value, np.nan), np.zeros(
+                self.n_replicates, np.int64
+            )
         batch, scenario = self.batch(key.method), self.cell.scenario
         if key.method not in self._divergences:
             self._divergences[key.method] = diagnose(batch, key.method)
@@ -332,20 +376,44 @@ class _BlockRun:
         design, scenario, each = self.design, self.cell.scenario, dict[str, Array]()
         sample = self.batch(key.method).sample
         if forecast := design.predictions.get(key.target):
-            uniforms = streams.outcome_uniforms(design, self.cell, self.rows, key.target)
-            each["outcome"] = fit_metrics.outcome(forecast, scenario.population, sample, uniforms)
+            uniforms = np.concatenate(
+                [streams.outcome_uniforms(design, one, self.rows, key.target) for one in self.cells]
+            )
+            each["outcome"] = fit_metrics.outcome(forecast, self.population, sample, uniforms)
         wanted = set(design.extras_of(key))
         if wanted & set(CDF_DISTANCES):
             estimates = {n: found[key._replace(target=n)] for n in scenario.model.names}
             sample_set = streams.sample_set_of(design, key.method)
             if sample_set not in self._true_cdfs:
-                self._true_cdfs[sample_set] = fit_metrics.TrueCdf(scenario.population, sample)
+                self._true_cdfs[sample_set] = fit_metrics.TrueCdf(self.population, sample)
             each |= self._true_cdfs[sample_set].distances(scenario.model, estimates)
         if wanted & set(OPTIMALITY_CRITERIA):
             each |= fit_metrics.optimality_criteria(self.batch(key.method))
         if wanted & set(TEST_SUMMARIES):
             each |= fit_metrics.length_of_test(sample)
         return each
+
+    def results(self, method: str) -> Replicates:
+        """The results of the estimator keys that belong to one method, in the design's order."""
+        design, size = self.design, self.n_replicates
+        keys = [key for key in design.estimator_keys if key.method == method]
+        by_key = self.estimates(method)
+        results = [by_key[key] for key in keys]
+        limits = [self.estimate_or_limit(key, by_key[key]) for key in keys]
+        extras = [self.extras(key, by_key) for key in keys]
+        missing, names = np.full(size, np.nan), extra_names(design)
+        return Replicates(
+            estimate=np.array([one.value for one in results]),
+            status=np.array([one.status for one in results], dtype=np.int8),
+            risk=np.array([missing if one.risk is None else one.risk for one in results]),
+            bounds=_stacked_bounds(design, results, size),
+            extras=np.reshape(
+                [[one.get(name, missing) for name in names] for one in extras],
+                (len(keys), len(names), size),
+            ),
+            estimate_or_limit=np.array([value for value, _ in limits]),
+            divergence_code=np.array([code for _, code in limits]),
+        )
 
 
 @lru_cache(maxsize=8)
@@ -381,31 +449,68 @@ def _stacked_bounds(design: Design, results: Sequence[Estimates], n_replicates: 
     return bounds
 
 
-@ignore_fp_errors
-def unmasked_block(design: Design, cell: DesignPoint, rows: range) -> Replicates:
-    """Run a block, and keep every number, even one whose status says that it is not valid.
+def _pooled_results(
+    design: Design, pool: Pool, rows: range
+) -> dict[tuple[DesignPoint, str], Replicates]:
+    """The results by cell and method, for those that can be computed as one batch.
 
-    An audit uses these to reproduce a study that did not check its estimates.
+    A result is left out if a search has failed or diverged, because starting values from the cell's
+    own pilot may do better.
     """
-    block = _BlockRun(design, cell, rows)
+    pilot = _pool_pilot(design, pool)
+    sample = _pool_samples(design, pilot.cells, rows) if pilot else None
+    if pilot is None or sample is None:
+        return {}
+    block = _BlockRun(design, pilot.cells, rows, {0: BatchFit(pilot.searches, sample)})
+    pooled = {}
+    for method in pilot.methods:
+        results = block.results(method)
+        unfinished = np.isin(results.status, (Status.FAILED, Status.NO_MAXIMUM)).any(0)
+        for cell, part in zip(pilot.cells, chunks(block.n_replicates, len(rows)), strict=True):
+            if not unfinished[part].any():
+                pooled[cell, method] = results.take(part)
+    return pooled
+
+
+def _in_key_order(design: Design, by_method: Sequence[Replicates]) -> Replicates:
+    """Merge the results of the methods. Among the estimator keys, the target varies slowest."""
+    merged = []
+    for arrays in zip(*(vars(one).values() for one in by_method), strict=True):
+        by_target = [np.split(array, len(design.targets)) for array in arrays]
+        merged.append(
+            np.concatenate([part for parts in zip(*by_target, strict=True) for part in parts])
+        )
+    return Replicates(*merged)
+
+
+@ignore_fp_errors
+def unmasked_pool_block(design: Design, pool: Pool, rows: range) -> Replicates:
+    """Run a block in each cell of a pool, and return the replicates of one cell after another."""
+    parts: dict[str, list[Replicates]] = {method: [] for method in design.methods}
     with jit.jit_if_work_exceeds(study_work(design)):
-        found = {key: one for m in design.methods for key, one in block.estimates(m).items()}
-        limits = [block.estimate_or_limit(key, found[key]) for key in design.estimator_keys]
-        extras = [block.extras(key, found) for key in design.estimator_keys]
-    results = [found[key] for key in design.estimator_keys]
-    missing, names = np.full(len(rows), np.nan), extra_names(design)
-    return Replicates(
-        estimate=np.array([one.value for one in results]),
-        status=np.array([one.status for one in results], dtype=np.int8),
-        risk=np.array([missing if one.risk is None else one.risk for one in results]),
-        bounds=_stacked_bounds(design, results, len(rows)),
-        extras=np.reshape(
-            [[one.get(name, missing) for name in names] for one in extras],
-            (len(results), len(names), len(rows)),
-        ),
-        estimate_or_limit=np.array([value for value, _ in limits]),
-        divergence_code=np.array([code for _, code in limits]),
-    )
+        pooled = _pooled_results(design, pool, rows)
+        for cell in pool:
+            alone = _BlockRun(design, (cell,), rows)
+            for method in design.methods:
+                parts[method].append(pooled.get((cell, method)) or alone.results(method))
+    return _in_key_order(design, [Replicates.joined(one) for one in parts.values()])
+
+
+# Callers of `unmasked_block` go through the cells in order, and so return to each pool many times.
+_cached_pool_block = lru_cache(maxsize=32)(unmasked_pool_block)
+
+
+def unmasked_block(design: Design, cell: DesignPoint, rows: range) -> Replicates:
+    """Run a block of one cell, and keep every number, even one whose status says it is not valid.
+
+    An audit uses these to reproduce a study that did not check its estimates. The numbers are those
+    of the study, so the block is run for the cell's whole pool.
+    """
+    pool = pools.pools_of(design)[cell]
+    if len(pool) == 1:
+        return unmasked_pool_block(design, pool, rows)
+    start = pool.index(cell) * len(rows)
+    return _cached_pool_block(design, pool, rows).take(slice(start, start + len(rows)))
 
 
 def run_block(design: Design, cell: DesignPoint, block: range) -> Replicates:

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from lifebayes.inference.divergence import BoundaryLimit
 from lifebayes.simulation.accumulator import Accumulator
 from lifebayes.simulation.design import Design, DesignPoint, EstimatorKey
-from lifebayes.simulation.measures import Row, cell_rows, label_columns
+from lifebayes.simulation.measures import Row, label_columns, rows_of_cells
 from lifebayes.status import Status
 
 
@@ -29,7 +31,7 @@ class Results:
 
     @cached_property
     def rows(self) -> list[Row]:
-        return [row for pair in self._by_cell.items() for row in cell_rows(self.design, *pair)]
+        return rows_of_cells(self.design, self.design.cells, self.accumulators)
 
     def summary_rows(self) -> list[dict[str, Any]]:
         """The rows of summary.csv, by column name. A value that does not exist is None."""
@@ -79,9 +81,8 @@ class Results:
         """
         records = []
         for cell, accumulator in self._by_cell.items():
-            for key, counts in zip(self.design.estimator_keys, accumulator.statuses, strict=True):
-                if not counts[Status.FAILED :].any():
-                    continue
+            for index in np.flatnonzero(accumulator.statuses[:, Status.FAILED :].any(1)):
+                key, counts = self.design.estimator_keys[index], accumulator.statuses[index]
                 record: dict[str, Any] = {
                     "truth": cell.scenario.values,
                     "sampling": cell.sampling,

@@ -43,8 +43,8 @@ def interrupted(folder, **keys):
 @pytest.fixture
 def computed(monkeypatch):
     """The blocks that get computed."""
-    blocks, original = [], tasks.run_block
-    monkeypatch.setattr(tasks, "run_block", lambda *args: blocks.append(args[2]) or original(*args))
+    blocks, original = [], tasks.Task.run
+    monkeypatch.setattr(tasks.Task, "run", lambda task: blocks.append(task.rows) or original(task))
     return blocks
 
 
@@ -59,10 +59,20 @@ def test_a_resumed_run_gives_the_files_of_an_unbroken_one(keep, tmp_path, comput
 
 
 @pytest.mark.slow
+def test_pooled_cells_resume_too(tmp_path, computed):
+    grid = {"parameters": {"shape": [1, 2, 3], "scale": [1, 2]}, "keep_replicates": True}
+    assert len(interrupted(tmp_path / "a", **grid)) == 4
+    lifebayes.simulate(STUDY, out=tmp_path / "a", jobs=1, **grid)
+    assert len(computed) == 6
+    lifebayes.simulate(STUDY, out=tmp_path / "b", jobs=1, **grid)
+    assert contents(tmp_path / "a") == contents(tmp_path / "b")
+
+
+@pytest.mark.slow
 def test_a_damaged_block_is_recomputed(tmp_path, computed):
     cut, flipped, *_ = interrupted(tmp_path)
     with np.load(cut, allow_pickle=False) as arrays:
-        assert arrays["format"] == 1
+        assert arrays["format"] == 2
     cut.write_bytes(cut.read_bytes()[:100])
     content = bytearray(flipped.read_bytes())
     content[len(content) // 3] ^= 1
