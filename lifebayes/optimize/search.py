@@ -46,7 +46,7 @@ from lifebayes.optimize.pilot import (
     single_start_suffices_for_distance,
 )
 from lifebayes.optimize.reparameterize import data_scaled
-from lifebayes.optimize.starts import mixture_starts, starts
+from lifebayes.optimize.starts import distinct_points, mixture_starts, starts
 from lifebayes.optimize.tolerances import TOLERANCES
 from lifebayes.samples.coreset import compress
 from lifebayes.samples.sample import SampleBatch, log_likelihood, with_data_scale
@@ -59,6 +59,7 @@ _SUBSAMPLING_ERROR = 0.005
 _FLAT_CURVATURE = 1.0
 # The distances from a flat maximum, along its flattest direction, at which runs are restarted.
 _RIDGE_OFFSETS = np.array([0, 3, -3, 12, -12, 48, -48])
+_MAX_DIVERGENT_POINTS = 4  # So many ends of the pilot's diverging runs become starting points.
 _MAX_LOCAL_MAXIMA = 5  # So many candidates for a local maximum are checked on the whole sample.
 _FINE_CORESET = 0.6  # The width of a coreset's groups, in the logit of the rank.
 _COARSE_SUBSAMPLE, _FINE_SUBSAMPLE = 1000, 32_000  # observations
@@ -79,6 +80,11 @@ class SearchPolicy(Enum):
     def for_sample(cls, sample: SampleBatch) -> SearchPolicy:
         """Return the policy for a batch that is its own pilot. One sample cannot be a pilot."""
         return cls.THOROUGH if sample.n_replicates == 1 else cls.PILOT
+
+
+# The least number of free parameters with which runs are restarted along a ridge. With three, the
+# ridge is a curve, and a study's starts already cover it as far as any pilot sample followed it.
+_MIN_SIZE_FOR_RESTARTS = {SearchPolicy.THOROUGH: 3, SearchPolicy.PILOT: 4}
 
 
 class _StartCounts(NamedTuple):
@@ -262,26 +268,19 @@ class GlobalOptimizer:
     ) -> MultistartResult:
         """Optimise from every point, and then look for a higher value beyond the best maximum.
 
-        With three or more parameters, a maximum may lie on a ridge that dips and then rises higher.
-        So runs are restarted along the ridge of a flat maximum, and from the points towards which
-        the runs on pilot samples diverged.
+        A maximum may lie on a ridge that dips and then rises higher, so runs are restarted along
+        the ridge of a flat maximum.
         """
         run = local.run_on_coreset if on_coreset else partial(local.best_of_starts, margin=margin)
         result = run(sample, points)
-        if margin or self.reject_degenerate or len(points) < 3:
+        if margin or self.reject_degenerate or len(points) < _MIN_SIZE_FOR_RESTARTS[self.policy]:
             return result
         best, rows = result.best, np.flatnonzero(result.best.converged)
         curvature, direction = weakest_direction(best.hessian[..., rows])
         flat = curvature < _FLAT_CURVATURE
-        restarts = best.point[:, rows, None] + (direction * flat)[..., None] * _RIDGE_OFFSETS
-        divergent = np.empty(0)
-        if self.policy is SearchPolicy.PILOT and len(rows):
-            divergent = self._divergent_points(local)
-        if divergent.size:
-            restarts = np.concatenate([restarts, divergent.repeat(len(rows), 1)], axis=-1)
-        else:
-            rows, restarts = rows[flat], restarts[:, flat]
+        rows, direction = rows[flat], direction[:, flat]
         if len(rows):
+            restarts = best.point[:, rows, None] + direction[..., None] * _RIDGE_OFFSETS
             old, new = best.take(rows), run(sample.take(rows), restarts).best
             flag_divergent(new, old.point)
             higher = np.flatnonzero(new.value > old.value + 1e-6)
@@ -343,8 +342,9 @@ class GlobalOptimizer:
             common = self._common_start(local, local.build(sample).expression)
         on_coreset = compressible and len(self.model.free) > 2  # With fewer it saves too little.
         if common is None:
-            count = self._n_starts.posterior if margin else self._n_starts.pilot
-            points = self._shared_starts[..., :count]
+            points = self._all_starts(local, margin)
+            if margin:
+                points = points[..., : self._n_starts.posterior]
             result = self._multistart(local, sample, points, margin, on_coreset)
         else:
             first = common if near is None else np.where(near.converged, near.point, common)
@@ -359,7 +359,7 @@ class GlobalOptimizer:
             rows = np.flatnonzero(suspect)
             if len(rows):
                 single = result.best.take(rows)
-                points = self._shared_starts
+                points = self._all_starts(local, margin)
                 again = self._multistart(local, sample.take(rows), points, margin, on_coreset)
                 result.put(rows, again)
                 kept = np.flatnonzero(
@@ -385,6 +385,11 @@ class GlobalOptimizer:
         with jit.jit_if_work_exceeds(0):
             return starts(self.model, self._small_pilot, self._n_starts.pilot, shared=True)
 
+    @cached_property
+    def _distinct_starts(self) -> Array:
+        """The shared starts, without those that nearly repeat an earlier one."""
+        return distinct_points(self.model, self._shared_starts)
+
     @ignore_fp_errors
     def is_unimodal(self, build: ObjectiveBuilder, sample: SampleBatch) -> bool:
         """Whether the shared starts lead to exactly one local maximum in each of these samples."""
@@ -394,7 +399,7 @@ class GlobalOptimizer:
         )
 
     def _pilot_runs(self, local: LocalOptimizer, sample: SampleBatch) -> MultistartResult:
-        return local.best_of_starts(sample, self._shared_starts, 40, MODE_LOGLIK_WINDOW)
+        return local.best_of_starts(sample, self._distinct_starts, 40, MODE_LOGLIK_WINDOW)
 
     def _common_start(self, local: LocalOptimizer, criterion: Expr) -> Array | None:
         """Return the most central of the pilot's maxima, or None if a pilot sample is multimodal.
@@ -419,7 +424,7 @@ class GlobalOptimizer:
         common = self._common_start(local, build(self._small_pilot).expression)
         if common is None or self.draw_large_pilot is None or self.model.family.support.discrete:
             return False
-        return single_start_suffices(local, self.draw_large_pilot(), common, self._shared_starts)
+        return single_start_suffices(local, self.draw_large_pilot(), common, self._distinct_starts)
 
     def _single_start_suffices(
         self, local: LocalOptimizer, common: Array, compressible: bool
@@ -440,14 +445,22 @@ class GlobalOptimizer:
         if key not in self.pilot_cache:
             samples = self.draw_large_pilot().take(np.arange(min(count, N_PILOT)))
             self.pilot_cache[key] = single_start_suffices_for_distance(
-                local, samples, common, self._shared_starts
+                local, samples, common, self._distinct_starts
             )
         return bool(self.pilot_cache[key])
 
     def _divergent_points(self, local: LocalOptimizer) -> Array:
-        """Return up to four points (d, 1, k) at which a pilot sample's best run was unconverged."""
+        """Return the points (d, 1, k) to which the pilot samples' best runs diverged, if any did."""
         key = (local.build(self._small_pilot).expression, "divergent points")
         if key not in self.pilot_cache:
-            best = local.best_of_starts(self._small_pilot, self._shared_starts, 15).best
-            self.pilot_cache[key] = best.point[:, None, ~best.converged][..., :4]
+            best = local.best_of_starts(self._small_pilot, self._distinct_starts, 15).best
+            points = distinct_points(self.model, best.point[:, None, ~best.converged])
+            self.pilot_cache[key] = points[..., :_MAX_DIVERGENT_POINTS]
         return np.asarray(self.pilot_cache[key])
+
+    def _all_starts(self, local: LocalOptimizer, margin: float) -> Array:
+        """Return the starting points (d, 1, count) for a replicate that may be multimodal."""
+        if margin or len(self.model.free) < 3:
+            return self._shared_starts
+        # Few quasi-random starts reach a distant limit, so runs also start near the known ones.
+        return np.concatenate([self._distinct_starts, self._divergent_points(local)], axis=-1)

@@ -28,6 +28,10 @@ _N_QUANTILES = 9
 _MAX_STEP, _MIN_STEP = 4.0, 0.2  # Matching stops at a short step, since a start need not be exact.
 # The proportions of the sample on which a start places one component of a mixture.
 _COMPONENT_PROPORTIONS = (0.04, 0.08, 0.16, 0.3, 0.5)
+# The distance within which two starts count as one, for 1, 2, 3, and 4 or more free parameters.
+# With three, the starts lie along a curve and most are redundant. With four, a distance of 0.5 was
+# measured to lose optima.
+_LEAST_SPACING = (0.1, 0.1, 1.0, 0.1)
 _DIFFERENCE_STEP = 1e-5  # in a coordinate, or in the logarithm of the time unit
 
 
@@ -361,6 +365,25 @@ def starts(model: Model, sample: SampleBatch, count: int, *, shared: bool = Fals
         points[:, rest] = _match_quantiles(model, points[:, rest], quantiles.take(rest), steps)
     points = quantiles.attach_scale(model).relabel_components(points)
     return points.reshape(len(model.free), -1, count)
+
+
+def distinct_points(model: Model, points: Array) -> Array:
+    """Drop each of the points (d, 1, count) that lies close to an earlier one that is kept.
+
+    Quantile matching draws many starts to nearly the same place, from which their runs would
+    coincide.
+    """
+    ranges = [p.coordinate_range for p in model.free]
+    spacing = _LEAST_SPACING[min(len(ranges), len(_LEAST_SPACING)) - 1]
+    # In a closed range, local maxima are more common and lie closer together.
+    spacings = [[min(spacing / 3, (r.high - r.low) / 10) if r.closed else spacing] for r in ranges]
+    scaled = points[:, 0] / spacings
+    close = np.abs(scaled[..., None] - scaled[:, None]).max(0) <= 1
+    kept: list[int] = []
+    for k in range(len(close)):
+        if not close[k, kept].any():
+            kept.append(k)
+    return points[..., kept]
 
 
 def _window_quantiles(
