@@ -115,10 +115,10 @@ def search_cost(model: Model) -> int:
     return passes
 
 
-def _has_one_maximum(result: MultistartResult) -> bool:
+def _has_one_maximum(result: MultistartResult) -> Array:
     """Whether each replicate has a maximum, and no other local maximum of similar height."""
-    extent = np.ptp(result.mode_box, axis=0).max()
-    return bool(result.best.converged.all() and extent < TOLERANCES.equal_point)
+    extent = np.ptp(result.mode_box, axis=0).max(0)
+    return np.asarray(result.best.converged & (extent < TOLERANCES.equal_point))
 
 
 def _subsample_if_large(sample: SampleBatch, size: int) -> SampleBatch:
@@ -391,7 +391,7 @@ class GlobalOptimizer:
         return distinct_points(self.model, self._shared_starts)
 
     @ignore_fp_errors
-    def is_unimodal(self, build: ObjectiveBuilder, sample: SampleBatch) -> bool:
+    def is_unimodal(self, build: ObjectiveBuilder, sample: SampleBatch) -> Array:
         """Whether the shared starts lead to exactly one local maximum in each of these samples."""
         local = LocalOptimizer(self.model, build, self.reject_degenerate)
         return _has_one_maximum(
@@ -408,7 +408,7 @@ class GlobalOptimizer:
         """
         if criterion not in self.pilot_cache:
             result = self._pilot_runs(local, self._small_pilot)
-            unimodal = _has_one_maximum(result)
+            unimodal = _has_one_maximum(result).all()
             points = result.best.point
             distances = np.abs(points - np.median(points, axis=1, keepdims=True)).sum(0)
             self.pilot_cache[criterion] = (
