@@ -11,7 +11,9 @@ from lifebayes.numerics.arrays import Array
 from lifebayes.numerics.linear import ldl_pivots
 from lifebayes.optimize.coreset_check import RECHECK_WINDOW
 from lifebayes.optimize.local import COARSE_CORESET, LocalOptimizer
+from lifebayes.optimize.multistart import MODE_LOGLIK_WINDOW, select_best
 from lifebayes.optimize.newton import OptimizeResult
+from lifebayes.optimize.tolerances import TOLERANCES
 from lifebayes.samples.coreset import compress
 from lifebayes.samples.sample import SampleBatch
 
@@ -23,6 +25,20 @@ _SHARP_CURVATURE = 10.0
 # The largest tolerated proportion of pilot samples with a lower maximum close to the best. More of
 # them suggest that the lower one wins in some replicates of the study.
 _MAX_CLOSE_PROPORTION = 0.03
+
+
+def examine_pilot(
+    local: LocalOptimizer, samples: SampleBatch, starts: Array
+) -> tuple[Array, Array]:
+    """Return each sample's best point, and whether it is the only maximum of about its height."""
+    runs, _ = local.run_all(samples, starts, 40, MODE_LOGLIK_WINDOW)
+    best = select_best(runs, starts.shape[-1]).best
+    # A sum of squares varies far less than a log-likelihood, so its own size sets its scale.
+    window = MODE_LOGLIK_WINDOW * min(1.0, np.abs(best.value).mean())
+    own_best = best.take(np.arange(samples.n_replicates).repeat(starts.shape[-1]))
+    elsewhere = np.abs(runs.point - own_best.point).max(0) > TOLERANCES.equal_point
+    competes = elsewhere & (runs.converged_value > own_best.value - window)
+    return best.point, best.converged & ~competes.reshape(samples.n_replicates, -1).any(1)
 
 
 def may_be_multimodal(runs: OptimizeResult) -> Array:

@@ -41,6 +41,7 @@ from lifebayes.optimize.multistart import (
 from lifebayes.optimize.newton import OptimizeResult, maximize
 from lifebayes.optimize.pilot import (
     N_PILOT,
+    examine_pilot,
     may_be_multimodal,
     single_start_suffices,
     single_start_suffices_for_distance,
@@ -115,12 +116,6 @@ def search_cost(model: Model) -> int:
     return passes
 
 
-def _has_one_maximum(result: MultistartResult) -> Array:
-    """Whether each replicate has a maximum, and no other local maximum of similar height."""
-    extent = np.ptp(result.mode_box, axis=0).max(0)
-    return np.asarray(result.best.converged & (extent < TOLERANCES.equal_point))
-
-
 def _subsample_if_large(sample: SampleBatch, size: int) -> SampleBatch:
     return sample.subsample(size) if sample.n_obs > 3 * size else sample
 
@@ -138,7 +133,7 @@ class GlobalOptimizer:
         draw_large_pilot: Draws `N_PILOT` samples for the test of multimodality, if that is
             affordable.
         policy: The search algorithm.
-        learnt: A cache of what has been computed from the pilot samples.
+        pilot_cache: A cache of what has been computed from the pilot samples.
     """
 
     model: Model
@@ -354,7 +349,8 @@ class GlobalOptimizer:
                 suspect[:] = False
             rows = np.flatnonzero(~result.best.converged & ~suspect)
             if len(rows):
-                again = local.best_of_starts(sample.take(rows), self._shared_starts, margin=margin)
+                points = self._all_starts(local, margin)
+                again = local.best_of_starts(sample.take(rows), points, margin=margin)
                 result.put(rows, again)
             rows = np.flatnonzero(suspect)
             if len(rows):
@@ -394,12 +390,8 @@ class GlobalOptimizer:
     def is_unimodal(self, build: ObjectiveBuilder, sample: SampleBatch) -> Array:
         """Whether the shared starts lead to exactly one local maximum in each of these samples."""
         local = LocalOptimizer(self.model, build, self.reject_degenerate)
-        return _has_one_maximum(
-            self._pilot_runs(local, _subsample_if_large(sample, _COARSE_SUBSAMPLE))
-        )
-
-    def _pilot_runs(self, local: LocalOptimizer, sample: SampleBatch) -> MultistartResult:
-        return local.best_of_starts(sample, self._distinct_starts, 40, MODE_LOGLIK_WINDOW)
+        small = _subsample_if_large(sample, _COARSE_SUBSAMPLE)
+        return examine_pilot(local, small, self._distinct_starts)[1]
 
     def _common_start(self, local: LocalOptimizer, criterion: Expr) -> Array | None:
         """Return the most central of the pilot's maxima, or None if a pilot sample is multimodal.
@@ -407,12 +399,10 @@ class GlobalOptimizer:
         The result is also None if a pilot sample has no maximum.
         """
         if criterion not in self.pilot_cache:
-            result = self._pilot_runs(local, self._small_pilot)
-            unimodal = _has_one_maximum(result).all()
-            points = result.best.point
+            points, unimodal = examine_pilot(local, self._small_pilot, self._distinct_starts)
             distances = np.abs(points - np.median(points, axis=1, keepdims=True)).sum(0)
             self.pilot_cache[criterion] = (
-                points[:, np.argmin(distances), None] if unimodal else None
+                points[:, np.argmin(distances), None] if unimodal.all() else None
             )
         return self.pilot_cache[criterion]
 
@@ -460,7 +450,9 @@ class GlobalOptimizer:
 
     def _all_starts(self, local: LocalOptimizer, margin: float) -> Array:
         """Return the starting points (d, 1, count) for a replicate that may be multimodal."""
-        if margin or len(self.model.free) < 3:
+        if margin:
             return self._shared_starts
+        if len(self.model.free) < 3:
+            return self._distinct_starts
         # Few quasi-random starts reach a distant limit, so runs also start near the known ones.
         return np.concatenate([self._distinct_starts, self._divergent_points(local)], axis=-1)
