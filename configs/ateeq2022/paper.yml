@@ -136,7 +136,7 @@ sections:
       The moments contradict Table 4: its printed MLE implies a mean of
       {{ computed(table=5, method="mle", stat="mean") | decimals(2) }} days, against the printed
       {{ printed(table=5, method="mle", stat="mean") }}.
-    computed: at the printed estimates of Table 4
+    computed: computed at the printed estimates of Table 4
     note: >-
       The column Data is that of the inferred sample. The other columns are the moments of the IRE
       at the estimates that Table 4 prints, and not at the correct estimates, which the further
@@ -156,6 +156,7 @@ sections:
 
   - name: figure1
     title: Figures
+    text: The IRE distribution has this CDF and this density.
     caption: Figure 1. At the stated parameters of the simulation, and at three sets of our choice
     describe: ire
     parameters: &shapes

@@ -57,7 +57,7 @@ sections:
       log-likelihood gives an AIC of
       {{ computed(table=1, n=25, model="tapird", stat="aic") | decimals(2) }}, not
       {{ printed_value(table=1, n=25, model="tapird", stat="aic") | decimals(2) }}.
-    computed: as implied by other printed cells
+    computed: computed from other printed cells
     note: >-
       The three criteria follow from the row's printed log-likelihood. Each lambda follows from the
       RD's printed lambda and the row's printed shape, so the RD has no value of its own. At n = 75
@@ -113,6 +113,7 @@ sections:
 
   - name: figure1
     title: Figures
+    text: The TAPIR distribution has this CDF and this density.
     caption: Figure 1. At the stated parameters of the simulation, and at three sets of our choice
     describe: tapir
     parameters: &shapes

@@ -325,7 +325,7 @@ def audit_properties(properties: Sequence[PrintedProperty], progress: Progress) 
     for index, (heading, column) in enumerate(columns.items()):
         progress("properties", index, len(columns))
         definition = _best_definition(column)
-        if len(column[0].definitions) > 1:
+        if definition is not column[0].definitions[0]:
             notes.append(f"The heading {excerpt(heading)} is taken as the {definition.name}.")
         for one in column:
             if definition.order and math.isinf(one.distribution.moment(definition.order)):

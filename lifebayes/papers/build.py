@@ -20,6 +20,8 @@ from lifebayes.papers.paper_file import PaperFile, load_paper
 from lifebayes.papers.procedure import Paper
 from lifebayes.papers.sections import STUDY_DATA_FILES, FinishedStudy
 from lifebayes.papers.unchanged_files import keep_unchanged_figure, keep_unchanged_texts
+from lifebayes.simulation.accumulator import Accumulator
+from lifebayes.simulation.results import Results
 from lifebayes.simulation.workers import Local, Workers
 
 T = TypeVar("T")
@@ -65,8 +67,16 @@ class _SectionRunner:
         results = self.procedure.results_of(config) if self.procedure else None
         if results:
             return FinishedStudy(results, is_shared=True)
-        # `simulate` saves its own blocks in its output folder, and resumes from them.
-        out = self.checkpoints.path(repr(config.resolved).encode())
+        inputs = repr(config.resolved).encode()
+        accumulators, files, warnings = self.load_or_compute(
+            inputs, partial(self._simulate, config, options, self.checkpoints.path(inputs + b"/"))
+        )
+        return FinishedStudy(Results(config.design, accumulators), files, warnings)
+
+    def _simulate(
+        self, config: Config, options: Mapping[str, Any], out: Path
+    ) -> tuple[list[Accumulator], dict[str, bytes], list[str]]:
+        """Run a study, which saves its own blocks in the folder `out` and resumes from them."""
         if out.exists():
             self.checkpoints.reused += 1
         options = {"jobs": self.jobs, **options}
@@ -77,7 +87,7 @@ class _SectionRunner:
         paths = (out / name for name in STUDY_DATA_FILES)
         files = {path.name: path.read_bytes() for path in paths if path.exists()}
         shutil.rmtree(out, ignore_errors=True)
-        return FinishedStudy(result._results, files, result.warnings)
+        return list(result._results.accumulators), files, result.warnings
 
 
 def _run_sections(job: PaperJob, paper: PaperFile, runner: _SectionRunner) -> BuiltPaper:
@@ -215,7 +225,8 @@ def build_papers(
     def report(name: str, task: str, done: float, total: float) -> None:
         progress(f"{name} {task}".strip(), len(finished) + done / total, len(papers))
 
-    with output_folder(out, expected, inputs) as folder:
+    # A paper from the backlog may be written while the current directory is that of another.
+    with output_folder(root if in_workers else out, expected, inputs) as folder:
 
         def finish(job: PaperJob, built: BuiltPaper) -> None:
             finished[job] = built

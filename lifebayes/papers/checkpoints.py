@@ -1,8 +1,8 @@
 """Finished work on disk, from which an interrupted paper resumes.
 
-Four kinds of work are saved: a block of simulated replicates, the tables and figures of a section,
-the audit of a printed table, and the files of a whole paper. Each is stored under a hash of its
-inputs and of the code, so it is computed again if any of those has changed.
+The pieces of work that are saved are a block of simulated replicates, a whole study, the tables
+and figures of a section, the audit of a printed table, and the files of a whole paper. Each is
+stored under a hash of its inputs and of the code, so it is computed again if those have changed.
 """
 
 import hashlib
@@ -23,6 +23,7 @@ from lifebayes.auditing.summary import TableResult
 from lifebayes.papers.pages import BuiltPaper
 from lifebayes.papers.sections import SectionAudit, SectionOutput
 from lifebayes.report import document, judged_tables, table, text
+from lifebayes.simulation.accumulator import Accumulator
 from lifebayes.simulation.replicates import Replicates
 from lifebayes.simulation.tasks import code_fingerprint
 from lifebayes.simulation.workers import Workers
@@ -33,7 +34,7 @@ T = TypeVar("T")
 _STORED_CLASSES = {
     (kind.__module__, kind.__name__): kind
     for kind in (
-        *(BuiltPaper, SectionOutput, SectionAudit, TableResult, Replicates),
+        *(BuiltPaper, SectionOutput, SectionAudit, TableResult, Replicates, Accumulator),
         *(table.Table, judged_tables.JudgedTable, judged_tables.OutcomeTable),
         *(text.Number, text.Segment, text.StyledText, text.StyledNumber, text.Verdict),
         *(document.Heading, document.Items, document.WarningNote),

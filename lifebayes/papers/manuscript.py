@@ -52,6 +52,8 @@ def _section_body(output: SectionOutput) -> list[str]:
 def manuscript(paper: PaperFile, outputs: Sequence[SectionOutput]) -> str:
     """Return the text of paper.tex. A section that has content only on the pages is left out."""
     title, authors = latex_text(symbols(paper.title)), latex_text(paper.authors)
+    if paper.procedure:  # The document must not be mistaken for the published paper.
+        title += r"\\(a recomputation of its tables)"
     lines = [
         "% Written by lifebayes. Compile it with pdflatex, in this folder.\n" + latex.PREAMBLE,
         rf"\title{{{title}}}\author{{{authors}}}\date{{}}",

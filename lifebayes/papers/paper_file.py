@@ -68,7 +68,7 @@ class PaperFile:
 
 def _section(given: Any, *, in_supplement: bool) -> Section:
     """Return the section that an item of `sections` or `supplement` describes."""
-    commands = "describe, simulate, fit and text"
+    commands = "describe, simulate and fit"
     if not isinstance(given, Mapping):
         raise InputError(f"a section needs a name and one of the keys {commands}. Add them.")
     keys: dict[str, Any] = {}
@@ -85,7 +85,8 @@ def _section(given: Any, *, in_supplement: bool) -> Section:
         raise KeyedError(("audit",), "to audit a section, add the key 'printed: FILE' to it.")
     if len(named) > 1:
         raise InputError(f"it has both {' and '.join(named)}. Make a section for each.")
-    if not named and "text" not in keys:
+    is_text_only = "text" in keys and keys.keys() <= {"name", "title", "text"}
+    if not (named or is_text_only):
         raise InputError(f"it has none of the keys {commands}. Add one, as in fit: data.csv.")
     if "name" not in keys:
         raise InputError("it has no name, which its files need. Add one, as in name: results.")

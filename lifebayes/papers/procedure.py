@@ -131,7 +131,7 @@ class Paper:
         }
         try:
             return environment.from_string(text).render(names | self.facts).strip()
-        except (TemplateError, TypeError, ValueError) as error:
+        except (TemplateError, ArithmeticError, TypeError, ValueError) as error:
             raise InputError(
                 f"the text {excerpt(text)} cannot be filled in: {error}. Correct its template."
             ) from None

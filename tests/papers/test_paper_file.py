@@ -2,18 +2,23 @@
 
 import csv
 import math
+import pickle
 import re
 import subprocess
 from collections import Counter
 from functools import wraps
+from pathlib import Path
 
 import numpy as np
 import pytest
 from support import ROOT, close, needs_tool
 
 from lifebayes.auditing import simulations
-from lifebayes.papers import PAPERS, sections
+from lifebayes.auditing.summary import TableResult
+from lifebayes.inference.specification import silent
+from lifebayes.papers import PAPERS, build, sections
 from lifebayes.papers.checkpoints import Checkpoints
+from lifebayes.papers.pages import BuiltPaper
 from lifebayes.papers.paper_file import load_paper
 from lifebayes.papers.procedure import Paper
 
@@ -81,6 +86,7 @@ def test_a_mistake_is_refused_before_any_work(reproduce, tmp_path, item, message
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_an_interrupted_paper_resumes_with_its_audit(reproduce, tmp_path, monkeypatch):
     # The MLE of the rate has the mean 2 n / (n - 1) = 2.22.
     printed = tmp_path / "inputs/printed.csv"
@@ -126,6 +132,13 @@ def test_an_interrupted_paper_resumes_with_its_audit(reproduce, tmp_path, monkey
         assert "Resumed" in reproduce(*items)[2]
         assert not calls
         assert outputs() == uninterrupted
+
+    # A study is kept even if the interruption comes while its tables are being laid out.
+    interrupted_run(sections.simulate, "study_table")
+    with monkeypatch.context() as patch:
+        patch.setattr(build._SectionRunner, "_simulate", interrupt)
+        assert reproduce(*items)[0] == 0
+    assert outputs() == uninterrupted
 
     interrupted_run(sections.FitSection, "compute")
     printed.write_text("n,method,target,mean,bias\n10,mle,rate,3.22,1.22\n")
@@ -233,3 +246,33 @@ def test_a_bundled_paper_has_a_valid_paper_file(name):
     published = {section.table for section in paper.sections if section.command == "published"}
     assert {cell["table"] for cell in Paper(name, None, None).sheet} <= published
     assert {"simulate", "fit"} <= {section.command for section in paper.sections}
+
+
+@pytest.mark.slow
+def test_bundled_papers_that_run_in_workers_are_written_and_resumed(tmp_path, monkeypatch):
+    """Two papers run as tasks of a stand-in pool, while the third is in its own directory."""
+    built = []
+
+    def run_sections(job, paper, runner):
+        list(runner.workers.run([]))
+        if job.name == "jabarali2024" and not (tmp_path / "resume").exists():
+            raise KeyboardInterrupt
+        built.append(job.name)
+        result = TableResult("Table 1", "", "Reproduced", "neutral", "", {"match": 3})
+        return BuiltPaper(paper.title, "", {"README.md": job.name}, [(result, "")], None, [])
+
+    def run_here(pool, calls):
+        return ((index, pickle.loads(pickle.dumps(call))()) for index, call in enumerate(calls))
+
+    monkeypatch.setattr(build, "_run_sections", run_sections)
+    monkeypatch.setattr(build.Local, "run", run_here)
+    monkeypatch.chdir(tmp_path)
+    names = ["malik2019", "jabarali2024", "alessa2023"]
+    with pytest.raises(KeyboardInterrupt):
+        build.build_papers(names, Path("out"), 2, silent)
+    assert (tmp_path / "out/malik2019/README.md").read_text() == "malik2019"
+    (tmp_path / "resume").touch()
+    assert build.build_papers(names, Path("out"), 2, silent)["malik2019"].is_resumed
+    assert built == ["malik2019", "alessa2023", "jabarali2024"]
+    assert all(name in (tmp_path / "out/README.md").read_text() for name in names)
+    assert not (tmp_path / "out/.checkpoints").exists()
