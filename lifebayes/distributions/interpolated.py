@@ -29,7 +29,8 @@ ExactFunction = Callable[[Orders, Array], Array]
 # these, one cell would cost more than the points that it serves.
 _NODES_PER_AXIS = {1: 16, 2: 14, 3: 11, 4: 8}
 MAX_COORDINATES = max(_NODES_PER_AXIS)
-_WIDEST_CELL, _MAX_HALVINGS = 8.0, 6
+# The first width that is tried, by the number of coordinates. A wider cell is seldom accurate.
+_WIDEST_CELL, _NARROWEST_CELL = {1: 8.0, 2: 4.0, 3: 2.0, 4: 1.0}, 0.125
 # The corner of the first cell. Parameters near 1, the commonest in studies, lie well inside a cell.
 _ORIGIN = -2.7
 # The limit on an interpolant's coefficients of the highest degree, which bound its error. It is the
@@ -39,11 +40,11 @@ _TOLERANCE = 1e-7
 _MIN_POINTS = 32  # A smaller call, such as that for one estimate, is always computed directly.
 # A cell is interpolated if this many calls like the present one would repay the cost of its nodes.
 # A large call is a quadrature grid or a set of draws, of which a study has many.
-_EXPECTED_CALLS, _EXPECTED_LARGE_CALLS, _LARGE_CALL = 2, 30, 30_000
+_EXPECTED_CALLS, _EXPECTED_LARGE_CALLS, _LARGE_CALL = 1, 30, 10_000
 _STENCIL_POINTS = 6  # A finite difference multiplies the cost of a point by this, for each axis.
 _MAX_CELLS = 4096  # that are kept, which bounds the memory
 _MAX_COORDINATE = 1000.0  # Beyond this a parameter has overflowed.
-_MAX_PRODUCTS = 200_000  # the size of the largest temporary array, which should fit in the cache
+_MAX_PRODUCTS = 60_000  # the size of the largest temporary array, which should fit in the cache
 
 
 def _group_by_cell(cells: Array) -> Iterator[Array]:
@@ -65,19 +66,30 @@ def _trimmed(coefficients: Array, negligible: float) -> Array:
     return coefficients[tuple(slice(degree + 1) for degree in degrees)].copy()
 
 
+def _chebyshev_basis(x: Array, size: int) -> Array:
+    """The first `size` Chebyshev polynomials (size, m) at x. This is faster than `chebvander`."""
+    basis, twice = np.empty((size, len(x))), 2 * x
+    basis[0], basis[1:2] = 1, x
+    for degree in range(2, size):
+        np.multiply(twice, basis[degree - 1], out=basis[degree])
+        basis[degree] -= basis[degree - 2]
+    return basis
+
+
 def _evaluate_series(coefficients: Array, points: Array) -> Array:
     """Evaluate a tensor-product Chebyshev series at points (coordinates, m) in [-1, 1]."""
     result = np.empty(points.shape[1])
     for part in chunks(len(result), _MAX_PRODUCTS // max(coefficients[0].size, len(coefficients))):
-        first, *others = (
-            chebyshev.chebvander(axis[part], size - 1).T
-            for axis, size in zip(points, coefficients.shape, strict=True)
-        )
+        first, *others = map(_chebyshev_basis, points[:, part], coefficients.shape)
         partial_sums = np.tensordot(coefficients, first, (0, 0))
         for basis in others:
             partial_sums = np.einsum("i...m,im->...m", partial_sums, basis)
         result[part] = partial_sums
     return result
+
+
+class InterpolatedPrimitive(Function):
+    """The primitive of an `InterpolatedFunction`, which is cheap at many nearby points."""
 
 
 class InterpolatedFunction:
@@ -106,7 +118,7 @@ class InterpolatedFunction:
                 terms.append((self._derivative(higher)(*node.args) * d(coordinate), 1))
             return combine(terms)
 
-        return Function(f"{self._name}{orders}", evaluate, chain_rule, numerical=True)
+        return InterpolatedPrimitive(f"{self._name}{orders}", evaluate, chain_rule, numerical=True)
 
     def _interpolate(self, width: float, cell: tuple[int, ...]) -> Array | None:
         """The Chebyshev coefficients of a cell, or None if they are not accurate.
@@ -134,15 +146,14 @@ class InterpolatedFunction:
         return None
 
     def _accurate_cells(
-        self, points: Array, rows: Array, min_points: float, halvings: int = 0
+        self, points: Array, rows: Array, min_points: float, width: float
     ) -> Iterator[tuple[Array, Array, Array, float]]:
         """Find the accurate cells that hold at least `min_points` of the points in `rows`.
 
         Yield each one's rows, their positions in [-1, 1], its coefficients and its width.
         """
-        if len(rows) < min_points or halvings > _MAX_HALVINGS:
+        if len(rows) < min_points or width < _NARROWEST_CELL:
             return
-        width = _WIDEST_CELL / 2**halvings
         position = (points.take(rows, 1) - _ORIGIN) / width
         cells = np.floor(position).astype(np.intp)
         for members in _group_by_cell(cells):
@@ -151,7 +162,7 @@ class InterpolatedFunction:
             cell = cells[:, members[0]]
             coefficients = self._coefficients(width, tuple(cell.tolist()))
             if coefficients is None:
-                yield from self._accurate_cells(points, rows[members], min_points, halvings + 1)
+                yield from self._accurate_cells(points, rows[members], min_points, width / 2)
             else:
                 within_cell = 2 * (position.take(members, 1) - cell[:, None]) - 1
                 yield rows[members], within_cell, coefficients, width
@@ -159,6 +170,18 @@ class InterpolatedFunction:
     @ignore_fp_errors
     def _values(self, orders: Orders, points: Array) -> Array:
         """The function or a derivative at points (coordinates, m)."""
+        if not _MIN_POINTS <= points.shape[1] <= _LARGE_CALL:
+            return self._interpolated_or_exact(orders, points)
+        # Points that differed only in the scale parameter are equal here, and are computed once.
+        order = np.lexsort(points)
+        is_new = np.r_[True, (np.diff(points[:, order]) != 0).any(0)]
+        result = np.empty(len(order))
+        result[order] = self._interpolated_or_exact(orders, points[:, order[is_new]])[
+            is_new.cumsum() - 1
+        ]
+        return result
+
+    def _interpolated_or_exact(self, orders: Orders, points: Array) -> Array:
         result = np.full(points.shape[1], np.nan)
         remaining: Array = np.asarray(~np.isnan(points).any(0))
         if self._nodes and len(result) >= _MIN_POINTS:
@@ -167,7 +190,7 @@ class InterpolatedFunction:
             min_points = self._nodes**self._size / (calls * cost_per_point)
             in_range = np.flatnonzero((np.abs(points) < _MAX_COORDINATE).all(0))
             for rows, within_cell, series, width in self._accurate_cells(
-                points, in_range, min_points
+                points, in_range, min_points, _WIDEST_CELL[self._size]
             ):
                 for axis, order in enumerate(orders):
                     series = chebyshev.chebder(series, order, 2 / width, axis)

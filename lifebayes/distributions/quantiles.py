@@ -34,6 +34,7 @@ _WIDE_TABLE, _NARROW_TABLE = 16, 7
 # The limit on a polynomial's Chebyshev coefficient of the highest degree. The error in t, which is
 # the relative error of a lifetime, is typically a hundredth of that coefficient.
 _TABLE_TOLERANCE = 3e-12
+_GUIDE_INTERVALS = 2048  # into which the logits of a discrete distribution's table are divided
 _MIN_QUANTILES_PER_TABLE = 1000  # Fewer than this do not repay the cost of a table.
 _P = symbol("probability", sign=1, per_observation=True)
 
@@ -171,23 +172,58 @@ class _QuantileTable:
         return self._family.support.unconstrained_map(values).x(t)
 
 
+class _CountTable:
+    """The counterpart of `_QuantileTable` for discrete distributions: a table of each one's CDF."""
+
+    def __init__(self, family: Family, values: Mapping[str, Array], reach: int) -> None:
+        self._family, self._values, self._reach = family, values, reach
+        columns = {name: column[:, None] for name, column in values.items()}
+        self._first, last = _discrete_quantile(family, columns, np.array([-reach, reach])).T
+        lengths = np.fmin(last - self._first + 1, CACHE_BLOCK_SIZE)
+        self._logits = [
+            evaluate(family.logit, {**self._of(k), "x": first + np.arange(length)}) + _TIE_TOLERANCE
+            for k, (first, length) in enumerate(zip(self._first, lengths, strict=True))
+        ]
+
+    def _of(self, distribution: int) -> dict[str, Array]:
+        return {name: column[distribution] for name, column in self._values.items()}
+
+    def _look_up(self, k: int, logit: Array) -> Array:
+        """The quantiles of distribution k, by the guide table method of Chen and Asau (1974).
+
+        The logits are divided into narrow intervals. Most of them contain no step of the CDF, and
+        so give the answer without a search.
+        """
+        table, reach = self._logits[k], self._reach
+        at_edges = np.searchsorted(table, np.linspace(-reach, reach, _GUIDE_INTERVALS + 1))
+        guide = np.r_[np.nan, np.where(np.diff(at_edges) == 0, at_edges[:-1], np.nan), np.nan]
+        guide[guide == len(table)] = np.nan
+        interval = logit * (_GUIDE_INTERVALS / (2 * reach)) + (_GUIDE_INTERVALS / 2 + 1)
+        index = guide.take(interval.astype(np.intp), mode="clip")
+        rest = np.flatnonzero(np.isnan(index))
+        index[rest] = np.searchsorted(table, logit[rest])
+        beyond = rest[(index[rest] == len(table)) | ~(np.abs(logit[rest]) < reach)]
+        counts = self._first[k] + index
+        if len(beyond):
+            counts[beyond] = _discrete_quantile(self._family, self._of(k), logit[beyond])
+        return counts
+
+    def quantiles(self, logit: Array, distribution: Array) -> Array:
+        """The quantiles at logits (rows, n). `distribution` (rows, 1) counts upwards from 0."""
+        runs = np.split(logit, np.flatnonzero(np.diff(distribution[:, 0])) + 1)
+        counts = [self._look_up(k, run.ravel()) for k, run in enumerate(runs)]
+        return np.concatenate(counts).reshape(logit.shape)
+
+
+def _table(family: Family, values: Mapping[str, Array], reach: int) -> _QuantileTable | _CountTable:
+    return (_CountTable if family.support.discrete else _QuantileTable)(family, values, reach)
+
+
 @lru_cache(maxsize=64)
-def _wide_table(family: Family, values: tuple[tuple[str, float], ...]) -> _QuantileTable:
-    return _QuantileTable(family, {name: np.array([value]) for name, value in values}, _WIDE_TABLE)
-
-
-def _look_up(family: Family, values: Mapping[str, Numbers], logit: Array) -> Array:
-    """Invert a discrete CDF by table look-up, and by a search beyond the end of the table."""
-    first, last = _discrete_quantile(family, values, np.array([logit.min(), logit.max()]))
-    if not np.isfinite(first):
-        return _discrete_quantile(family, values, logit)
-    table = first + np.arange(min(last - first, CACHE_BLOCK_SIZE))
-    index = np.searchsorted(evaluate(family.logit, {**values, "x": table}), logit - _TIE_TOLERANCE)
-    counts = first + index
-    beyond = index == CACHE_BLOCK_SIZE
-    if beyond.any():
-        counts[beyond] = _discrete_quantile(family, values, logit[beyond])
-    return counts
+def _wide_table(
+    family: Family, values: tuple[tuple[str, float], ...]
+) -> _QuantileTable | _CountTable:
+    return _table(family, {name: np.array([value]) for name, value in values}, _WIDE_TABLE)
 
 
 @lru_cache(maxsize=256)
@@ -200,26 +236,9 @@ def _from_one_table(family: Family, values: Mapping[str, Numbers], logit: Array)
     """The quantiles of one distribution, from a table."""
     if not logit.size:
         return np.empty(logit.shape)
-    if family.support.discrete:
-        return _look_up(family, values, logit.ravel()).reshape(logit.shape)
     table = _wide_table(family, tuple((name, float(value)) for name, value in values.items()))
     rows = logit.reshape(-1, logit.shape[-1] if logit.ndim else 1)
     return table.quantiles(rows, np.zeros((len(rows), 1), np.intp)).reshape(logit.shape)
-
-
-def _from_tables(family: Family, values: Mapping[str, Array], logit: Array, is_new: Array) -> Array:
-    """The quantiles at logits (rows, n), from one table for each run of rows with equal values.
-
-    `is_new` marks the first row of each run, and `values` holds the values of those rows.
-    """
-    if not family.support.discrete:
-        table = _QuantileTable(family, values, _NARROW_TABLE)
-        return table.quantiles(logit, is_new.cumsum()[:, None] - 1)
-    counts = [
-        _look_up(family, {name: column[k] for name, column in values.items()}, run)
-        for k, run in enumerate(np.split(logit, np.flatnonzero(is_new)[1:]))
-    ]
-    return np.vstack(counts)
 
 
 def _numerical_quantile(family: Family, values: Mapping[str, Numbers], logit: Array) -> Array:
@@ -233,7 +252,8 @@ def _numerical_quantile(family: Family, values: Mapping[str, Numbers], logit: Ar
         is_new = np.r_[True, (columns[1:] != columns[:-1]).any(1)]
         if logit.size >= _MIN_QUANTILES_PER_TABLE * is_new.sum():
             distinct = dict(zip(values, columns[is_new].T, strict=True))
-            return _from_tables(family, distinct, logit, is_new)
+            table = _table(family, distinct, _NARROW_TABLE)
+            return table.quantiles(logit, is_new.cumsum()[:, None] - 1)
     if family.support.discrete:
         return _discrete_quantile(family, values, logit)
     return family.support.unconstrained_map(values).x(_solve(family, values, logit))

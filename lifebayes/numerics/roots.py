@@ -123,7 +123,7 @@ def find_root_newton(
     size = len(start)
     roots, rows = np.full(size, np.nan), np.arange(size)
     t = np.where((limits[0] < start) & (start < limits[1]), start, 0.0)
-    low, high = np.full(size, limits[0]), np.full(size, limits[1])
+    low, high = np.full(size, -np.inf), np.full(size, np.inf)
     previous_step = np.full(size, np.inf)
     for _ in range(_MAX_NEWTON_STEPS):
         if not len(rows):
@@ -134,15 +134,18 @@ def find_root_newton(
 
         # A Newton step is accepted if it stays in the bracket and is under half the previous one.
         step = -value / slope
-        accepted = (low <= t + step) & (t + step <= high) & (np.abs(step) < previous_step / 2)
-        accepted &= np.isfinite(slope)
+        trial = t + step
+        accepted = (np.maximum(low, limits[0]) <= trial) & (trial <= np.minimum(high, limits[1]))
+        accepted &= (np.abs(step) < previous_step / 2) & np.isfinite(slope)
         # Bisection may at most double the distance from 0, since most roots lie near it.
-        bisection_step = np.clip((low + high) / 2 - t, -1 - np.abs(t), 1 + np.abs(t))
-        step = np.where(accepted, step, bisection_step)
-        t, previous_step = t + step, np.where(accepted, np.abs(step), np.inf)
+        reach = 1 + np.abs(t)
+        bisection = np.clip(np.clip((low + high) / 2, t - reach, t + reach), *limits)
+        t = np.where(accepted, trial, bisection)
+        previous_step = np.where(accepted, np.abs(step), np.inf)
 
         done = accepted & (np.abs(value) < tolerance)
-        done |= high - low <= _RESOLUTION * (1 + np.abs(t))
+        done |= (high - low <= _RESOLUTION * (1 + np.abs(t))) | (low >= limits[1])
+        done |= high <= limits[0]
         if done.any():
             roots[rows[done]] = np.where(np.isnan(value), np.nan, t)[done]
             rest = np.flatnonzero(~done)

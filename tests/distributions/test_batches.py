@@ -49,6 +49,13 @@ def test_each_run_of_resamples_gets_the_table_of_its_own_parameters():
     assert (counts == np.floor(weibull_quantile(u, c, 9))).all()
 
 
+@pytest.mark.parametrize(("c", "s"), [(0.4, 50), (1.5, 5), (30, 1e4), (9, 0.5)])
+def test_counts_from_a_table_equal_the_closed_form(c, s):
+    family, u = load_family("discretized(weibull)")[0], uniforms(100, 50)
+    counts = invert_uniforms(family, {"shape": c, "scale": s}, u)
+    assert (counts == np.floor(weibull_quantile(u, c, s))).all()
+
+
 def test_a_table_is_not_trusted_across_a_kink_or_a_gap_in_the_support():
     # The hazard is r up to x = 1, zero from 1 to 2, and 3 r from then on.
     family, u = typed("r", cumulative_hazard="r*(min(x, 1) + 3*max(x - 2, 0))"), uniforms(5000)

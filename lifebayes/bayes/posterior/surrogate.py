@@ -12,6 +12,7 @@ from math import comb
 import numpy as np
 
 from lifebayes.bayes.posterior.mixture_proposal import matrix_root
+from lifebayes.distributions.interpolated import InterpolatedPrimitive
 from lifebayes.distributions.model import Model
 from lifebayes.expr.graph import Expr
 from lifebayes.numerics.arrays import Array
@@ -23,6 +24,8 @@ _EXTREME_FRACTION = 0.03  # This fraction of the draws, the furthest from the ce
 # Carlo error of a mean at the least effective sample size that is accepted.
 _TOLERANCE = 0.005
 _MIN_SAVING = 3  # The polynomial is tried only if it saves this factor in evaluations.
+# A function of up to this many coordinates that is interpolated already is cheaper without it.
+_MAX_INTERPOLATED = 3
 
 
 def _monomials(z: Array, degree: int) -> Array:
@@ -44,6 +47,9 @@ def _at_distinct_draws(model: Model, function: Expr, points: Array) -> Array:
 
 def at_draws(model: Model, function: Expr, points: Array) -> Array:
     """Return the values (R, m) of a numerical function at draws (d, R, m)."""
+    primitive = function.function
+    if isinstance(primitive, InterpolatedPrimitive) and len(function.args) <= _MAX_INTERPOLATED:
+        return np.broadcast_to(model.evaluate(function, points), points.shape[1:])
     size, n_rows, count = points.shape
     degree = max(k for k in range(_MAX_DEGREE + 1) if comb(size + k, k) <= _MAX_TERMS)
     n_fitted = _DRAWS_PER_TERM * comb(size + degree, degree)
