@@ -28,6 +28,8 @@ _ROOT_DROP_PER_STEP = 0.1
 _MAX_STEPS = 60
 # A flat profile is followed no further than this in a logarithm or a logit: a factor of 1,000.
 _LARGEST_LOG_DISTANCE = 6.9
+# On an unbounded linear scale it is followed no further than this many standard errors.
+_LARGEST_STANDARD_ERRORS = 20
 _GRID_LINES_PER_SIDE = 18
 _STEP_GROWTH = 1.15  # from one grid line to the next, to reach the end of a skewed profile
 
@@ -92,11 +94,23 @@ class LikelihoodSurface:
     def _limits(self, index: int) -> tuple[float, float]:
         """Return the range of a coordinate over which its profile may be followed."""
         parameter, centre = self.model.free[index], self._mle[index, 0]
-        if parameter.closed:
-            return parameter.low, parameter.high
-        if parameter.domain == "real":
-            return -np.inf, np.inf
-        return centre - _LARGEST_LOG_DISTANCE, centre + _LARGEST_LOG_DISTANCE
+        if not (parameter.closed or parameter.domain == "real"):
+            return centre - _LARGEST_LOG_DISTANCE, centre + _LARGEST_LOG_DISTANCE
+        reach = _LARGEST_STANDARD_ERRORS * self._standard_errors[index]
+        low = parameter.low if np.isfinite(parameter.low) else centre - reach
+        return low, parameter.high if np.isfinite(parameter.high) else centre + reach
+
+    @cached_property
+    def _information(self) -> Array:
+        """The observed information of the coordinates at the MLE."""
+        return -self._objective(self._mle, np.zeros(1, np.intp))[2][..., 0]
+
+    @cached_property
+    def _standard_errors(self) -> Array:
+        """The standard errors of the coordinates, or infinity if the maximum is not regular."""
+        if not self.spec.batch.regular[0]:
+            return np.full(len(self._mle), np.inf)
+        return np.sqrt(np.diag(np.linalg.inv(self._information)))
 
     def _maximised(self, starts: Array, held: Sequence[int]) -> _Maxima:
         """Maximise over all but the `held` coordinates, from each of the `starts`."""
@@ -109,7 +123,7 @@ class LikelihoodSurface:
 
     def _first_step(self, index: int) -> float:
         """Return a step that is small beside the standard error of a coordinate."""
-        curvature = -self._objective(self._mle, np.zeros(1, np.intp))[2][index, index, 0]
+        curvature = self._information[index, index]
         if np.isfinite(curvature) and curvature > 0:
             return float(_ROOT_DROP_PER_STEP / np.sqrt(curvature))
         return 1e-3 * (abs(float(self._mle[index, 0])) or 1.0)

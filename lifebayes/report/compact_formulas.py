@@ -29,6 +29,16 @@ def _factorised(formula: Any) -> Any:
     return factors.xreplace({placeholder: part for part, placeholder in placeholders.items()})
 
 
+def with_normal_cdf(formula: Any) -> Any:
+    """Write erfc(-z/sqrt(2))/2 as Phi(z), the standard normal CDF, as papers do."""
+    root_two, phi = sympy.sqrt(2), sympy.Function("Phi")
+
+    def is_normal_cdf(part: Any) -> bool:
+        return isinstance(part, sympy.erfc) and root_two in sympy.Mul.make_args(part.args[0])
+
+    return formula.replace(is_normal_cdf, lambda part: 2 * phi(-root_two * part.args[0]))
+
+
 def compact(formula: Any) -> tuple[Any, list[tuple[Any, Any]]]:
     """Return a shorter form of a long formula, and the abbreviations that it uses.
 

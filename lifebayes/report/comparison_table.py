@@ -56,7 +56,8 @@ def data_summary_table(data: Mapping[str, Any], *, every_digit: bool = False) ->
     if data["summary"]:
         formatted = in_full if every_digit else _summary_statistic
         cells |= {name: formatted(data["summary"][k]) for k, name in _SUMMARY_NAMES.items()}
-        note = "The variance has the divisor n - 1. The kurtosis of a normal distribution is 3."
+        note = "The variance has the divisor n \N{MINUS SIGN} 1. "
+        note += "The kurtosis of a normal distribution is 3."
     else:
         has_inexact_failures = data.get("left_censored") or data.get("interval_censored")
         if data["records"]:
@@ -162,7 +163,7 @@ def _notes(fits: Sequence[Fit], headings: Sequence[str], best: str) -> list[str]
     if any(fit.supremum for fit in fits):
         cautions.append(
             f"{_SUPREMUM_MARK} The MLE does not exist. The value is that at the supremum of the "
-            "likelihood, and is never bold."
+            "likelihood, and never counts as the best."
         )
     if any(fit.status == "boundary" for fit in fits):
         cautions.append("(boundary) marks an estimate on the edge of the parameter space.")
@@ -183,7 +184,7 @@ def _labels(fits: Sequence[Fit]) -> dict[str, list[str]]:
     return labels
 
 
-def comparison_table(fits: Sequence[Fit]) -> Table:
+def comparison_table(fits: Sequence[Fit], *, in_terminal: bool = False) -> Table:
     """Return a row for each fit, with its estimates, information criteria and goodness of fit."""
     labels, statistics = _labels(fits), list(map(_statistics, fits))
     for k, fit in enumerate(fits):
@@ -201,13 +202,14 @@ def comparison_table(fits: Sequence[Fit]) -> Table:
         row = [*(cells[k] for cells in labels.values()), *_estimate_cells(fit)]
         rows.append([*row, *(cells[k] for cells in columns.values())])
     headings = [*labels, "Parameter", "Estimate (SE)", *columns]
+    notes = _notes(fits, headings, "marked <" if in_terminal else "bold")
     return Table(
         "Comparison of the models",
         [_PRINTED_HEADINGS.get(heading, (heading,)) for heading in headings],
         rows,
         stubs=len(labels),
-        notes=_notes(fits, headings, "bold, or has a < in a terminal"),
-        short_notes=_notes(fits, headings, "bold"),
+        notes=notes,
+        short_notes=notes,
         panel_starts=[headings.index("KS")] if "KS" in columns else [],
     )
 

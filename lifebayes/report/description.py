@@ -9,7 +9,7 @@ from lifebayes.distributions import symbolic
 from lifebayes.distributions.description import Description
 from lifebayes.distributions.support import POSITIVE
 from lifebayes.report import writers
-from lifebayes.report.compact_formulas import compact
+from lifebayes.report.compact_formulas import compact, with_normal_cdf
 from lifebayes.report.document import Equation, Part, Report
 from lifebayes.report.render import render
 from lifebayes.report.table import Table, plain_headings, significant
@@ -104,7 +104,7 @@ def defining_equations(description: Description) -> list[Equation]:
 
     A long density is factorised, and followed by the definitions of any abbreviations in it.
     """
-    formulas = _formulas(description)
+    formulas = {name: with_normal_cdf(one) for name, one in _formulas(description).items()}
     density, abbreviations = compact(formulas["f"])
     equations = [_equation_with_mathml("F", formulas["F"]), _equation_with_mathml("f", density)]
     for symbol, meaning in reversed(abbreviations):

@@ -16,6 +16,7 @@ from lifebayes.report.plots import (
     label_axes,
     legend,
     line_style,
+    marker,
     panels,
     print_figure,
 )
@@ -70,7 +71,7 @@ def curve_style(distribution: Distribution, k: int, *, steps: bool = False) -> d
     """Return the style of the k-th curve: a line or, if it is discrete, steps or points."""
     if not distribution._family.support.discrete:
         return line_style(k)
-    points = {"marker": "o", "markersize": 3, "linewidth": 0.5}
+    points = {"marker": marker(k), "markersize": 3, "linewidth": 0.5}
     return line_style(k) | ({"drawstyle": "steps-post"} if steps else points)
 
 
@@ -116,6 +117,7 @@ def _draw_function(
         ax.plot(times, heights[k], label=escape_label(names[k]), **options)
     label_axes(ax, "Mass" if discrete and curve == "pdf" else CURVES[curve], "x")
     ax.set(xlim=(start - margin, stop + margin), ylim=(0, None))
+    ax.locator_params(axis="x", integer=discrete)
     if not np.isfinite(heights).any():
         ax.text(0.5, 0.5, "infinite", ha="center", transform=ax.transAxes)
     elif not discrete and curve not in ("cdf", "sf"):

@@ -352,7 +352,7 @@ class FitPage:
 
     def _fit_section(self, fit: Fit) -> list[Part]:
         """Return the section on one fit. If it failed, the reason comes first, as a warning."""
-        parts: list[Part] = [Heading(fit_tables.heading(fit), 3)]
+        parts: list[Part] = [Heading(fit_tables.heading(fit, in_print=True), 3)]
         parts.append(StyledText(Segment(fit.cdf, "code")))
         if fit.parameters and not fit.model:
             parts.append(", ".join(f"{k} = {significant(v)}" for k, v in fit.parameters.items()))

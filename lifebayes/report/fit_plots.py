@@ -86,6 +86,13 @@ def _is_discrete(curves: Curves) -> bool:
     return any(fitted._family.support.discrete for fitted in curves.values())
 
 
+def _variable_name(curves: Curves) -> str:
+    """Return "Time", or "x" if the models suggest counts, proportions or values of either sign."""
+    supports = [fitted.support() for fitted in curves.values()]
+    has_lifetime_model = any(low > -np.inf and high != 1 for low, high in supports)
+    return "x" if curves and (_is_discrete(curves) or not has_lifetime_model) else "Time"
+
+
 def _draw_curves(
     ax: Any, curves: Curves, x: Array, function: Any, min_height: float = 0.0, steps: bool = False
 ) -> None:
@@ -107,6 +114,7 @@ def _draw_curves(
         height = max(height, inside[skip_first : len(inside) - skip_last].max(initial=0))
     margin = 0.5 if _is_discrete(curves) else 0.0
     ax.set(xlim=(start - margin, x[-1]), ylim=(0, 1.08 * height or 1))
+    ax.locator_params(axis="x", integer=_is_discrete(curves))
 
 
 def _draw_density(ax: Any, curves: Curves, x: Array, curve: Survival | None, failures: int) -> None:
@@ -128,7 +136,7 @@ def _draw_density(ax: Any, curves: Curves, x: Array, curve: Survival | None, fai
         ax.stairs(heights, edges, fill=True, color="#D5D5D5")
     origin = _first_entry(curve)
     _draw_curves(ax, curves, x, lambda d, x: d.pdf(x) / d.sf(origin), heights.max())
-    label_axes(ax, "Mass" if _is_discrete(curves) else "Density", "Time")
+    label_axes(ax, "Mass" if _is_discrete(curves) else "Density", _variable_name(curves))
 
 
 def _draw_survival(ax: Any, curves: Curves, x: Array, curve: Survival | None, level: float) -> None:
@@ -147,7 +155,11 @@ def _draw_survival(ax: Any, curves: Curves, x: Array, curve: Survival | None, le
             ax.fill_between(times, *limits, step="post", alpha=0.18, linewidth=0, color=GREY)
         lowest = np.nanmin(np.r_[curve.after, [] if curve.band is None else curve.band[0]])
         ax.set_ylim(max(0, 1 - 1.3 * (1 - lowest)), 1 + 0.02 * (1 - lowest))
-    label_axes(ax, f"Survival beyond {origin:g}" if origin > -np.inf else "Survival", "Time")
+    label_axes(
+        ax,
+        f"Survival beyond {origin:g}" if origin > -np.inf else "Survival",
+        _variable_name(curves),
+    )
 
 
 def _draw_cdf(ax: Any, curves: Curves, x: Array, curve: Survival | None) -> None:
@@ -161,7 +173,11 @@ def _draw_cdf(ax: Any, curves: Curves, x: Array, curve: Survival | None) -> None
         times = np.r_[max(origin, min(_left_edge(x), curve.time[0])), curve.time, x[-1]]
         failed = 1 - np.r_[1, curve.after, curve.after[-1]]
         ax.step(times, failed, where="post", linewidth=0.8, label=name, color=GREY, zorder=1)
-    label_axes(ax, f"CDF, given survival to {origin:g}" if origin > -np.inf else "CDF", "Time")
+    label_axes(
+        ax,
+        f"CDF, given survival to {origin:g}" if origin > -np.inf else "CDF",
+        _variable_name(curves),
+    )
 
 
 def _draw_against_diagonal(ax: Any, x: Array, y: Array) -> None:
@@ -188,7 +204,7 @@ def _draw_qq(name: str, fitted: Distribution, curve: Survival, ax: Any) -> None:
 
 def _draw_hazard(ax: Any, curves: Curves, x: Array) -> None:
     _draw_curves(ax, curves, x, Distribution.hazard)
-    label_axes(ax, "Hazard", "Time")
+    label_axes(ax, "Hazard", _variable_name(curves))
 
 
 def _draw_bounds(ax: Any, x: Array, curve: Survival, spec: FitSpec, mle: Fit | None) -> None:

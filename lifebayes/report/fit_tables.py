@@ -26,6 +26,7 @@ from lifebayes.report.comparison_table import (
     data_summary_table,
     model_name,
 )
+from lifebayes.report.distribution_titles import distribution_label
 from lifebayes.report.labels import journal_label
 from lifebayes.report.table import Number, Table, decimals, in_full, plain_headings, significant
 from lifebayes.report.text import StyledText, naming_parameters
@@ -66,13 +67,20 @@ def data_description(data: Mapping[str, Any]) -> str:
     return f"Read {data['source']}: column {columns}; {units}{notes}."
 
 
-def heading(fit: Fit) -> str:
-    """Return the title of a fit: the model, the method, any prior, and the status."""
+def heading(fit: Fit, *, in_print: bool = False) -> str:
+    """Return the title of a fit: the model, the method, any prior, and the status.
+
+    In print the names are those of a journal, and the status is given only if it is not "ok".
+    """
     fixed = "".join(f", {name} fixed at {value:g}" for name, value in fit.fixed.items())
     fixed += "".join(f", {name} in {range_text(ends)}" for name, ends in fit.ranges.items())
     prior = f", prior {fit.prior}" if fit.prior else ""
     model = f" ({fit.model})" if fit.model else ""
-    return f"{fit.distribution}{model} by {fit.method}{fixed}{prior}: {fit.status}"
+    name, method, status = fit.distribution, fit.method, f": {fit.status}"
+    if in_print:
+        name, method = distribution_label(name), journal_label("method", method)
+        status = "" if fit.status == "ok" else status.replace("_", " ")
+    return f"{name}{model} by {method}{fixed}{prior}{status}"
 
 
 def _interval_text(interval: Interval | None, digits: int) -> Number:
@@ -395,11 +403,14 @@ def document_tables(data: Mapping[str, Any], fits: Sequence[Fit], level: float) 
     ranking = ranking_table(fits)
     tables = [data_summary_table(data)]
     if ranking:
-        tables += [comparison_table(compared_fits(fits)), with_printed_headings(ranking)]
+        labelled = [replace(fit, distribution=distribution_label(fit.distribution)) for fit in fits]
+        tables += [comparison_table(compared_fits(labelled)), with_printed_headings(ranking)]
     for fit in fits:
         notes = [fit.cdf, *criteria_lines(fit), *remarks(fit)]
-        tables.append(replace(estimates_table(fit, level), title=heading(fit), notes=notes))
-        title = f"{fit.distribution} by {fit.method}: {'tests' if fit.model else 'goodness of fit'}"
+        title = heading(fit, in_print=True)
+        tables.append(replace(estimates_table(fit, level), title=title, notes=notes))
+        title = f"{distribution_label(fit.distribution)} by {journal_label('method', fit.method)}: "
+        title += "tests" if fit.model else "goodness of fit"
         tables += [replace(with_printed_headings(one), title=title) for one in test_tables(fit)]
     return [*tables[:-1], replace(tables[-1], notes=[*tables[-1].notes, data_description(data)])]
 

@@ -41,7 +41,7 @@ def as_text(data: Mapping[str, Any], fits: Sequence[Fit], level: float) -> str:
     parts, closing = ["\n".join(opening)], []
     if ranking := fit_tables.ranking_table(fits):
         parts.append(writers.as_text(ranking).rstrip())
-        comparison = comparison_table(compared_fits(fits)[:_MAX_FITS_COMPARED])
+        comparison = comparison_table(compared_fits(fits)[:_MAX_FITS_COMPARED], in_terminal=True)
         closing.append(writers.as_text(comparison).rstrip())
         if len(ranking.rows) > _MAX_MODELS_IN_FULL:
             fits = [fit for fit in fits if fit.distribution == fits[0].distribution]

@@ -15,6 +15,7 @@ from lifebayes.report.text import (
     segments_of,
     split_mathematics,
     symbols,
+    typographic_numbers,
     unknown_commands,
 )
 
@@ -62,6 +63,9 @@ _MATH_CHARACTERS = _GREEK_COMMANDS | {
 }
 # The other non-ASCII characters without an accent that pdflatex's default font encoding can set.
 _SETTABLE = "ßæÆœŒøØłŁ\N{LATIN SMALL LETTER DOTLESS I}\N{EN DASH}\N{EM DASH}"
+# LaTeX has no commands for the Greek letters that look like Latin ones.
+_GREEK_LIKE_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))  # noqa: RUF001
+_CODE_POINT_OPENING = "{[}U+"
 _LAST_LATIN = "\u017f"  # the end of the Unicode block Latin Extended-A
 _OGONEK = "\u0328"  # the one accent of that block that the default font encoding lacks
 
@@ -72,10 +76,9 @@ _GREEK_WORD_WITH_VALUE = re.compile(rf"(?<![\w\\])({_GREEK_NAMES})(?= ?=|: -?\d)
 _DISTRIBUTION_NAMES = ("gamma", "beta", "chi", "kappa")
 
 _ACCENTED = re.compile(rf"([A-Za-z{''.join(_GREEK_COMMANDS)}][{''.join(ACCENTS.values())}])")
-_NEGATIVE_SIGN = re.compile(r"(?<![^\s(\[=])-(?=\d|log\b)")  # a hyphen that stands for a minus sign
 _EXPONENT = re.compile(r"(?<=\d)e([-+])0*(\d+)")
 # TeX cannot hyphenate a formula or a file name, so a longer word may break after any character.
-LONGEST_UNBROKEN_WORD = 24
+_LONGEST_UNBROKEN_WORD = 24
 # The characters of a formula that can be given to LaTeX as it is. TeX reads ^^ as an escape.
 _PLAIN_FORMULA = re.compile(
     r"(?!.*\^\^)(?:\\[A-Za-z]+|\\[,;{}%]|[\w +\-*/=<>()\[\]{}^.,;:!|'])+", re.A
@@ -105,11 +108,27 @@ def _character(c: str) -> str:
         style = unicodedata.decomposition(c).partition(" ")[0]
         form = {"<super>": _STYLES["sup"], "<sub>": _STYLES["sub"]}.get(style, "%s")
         return form % "".join(map(_character, ordinary))
-    return f"{{[}}U+{ord(c):04X}]"
+    if c in _GREEK_LIKE_LATIN:
+        return _GREEK_LIKE_LATIN[c]
+    if accents and unicodedata.name(base, "").startswith("GREEK"):
+        return _character(base)
+    return f"{_CODE_POINT_OPENING}{ord(c):04X}]"
+
+
+def lacks_glyph(character: str) -> bool:
+    """Return whether a character is shown by its code point, as in [U+4E2D]."""
+    return not character.isascii() and _CODE_POINT_OPENING in _character(character)
+
+
+def is_breakable(word: str) -> bool:
+    """Return whether a line may break after any character of a word."""
+    if len(word) > _LONGEST_UNBROKEN_WORD:
+        return True
+    return not word.isascii() and any(map(lacks_glyph, word))
 
 
 def _word(word: str) -> str:
-    separator = r"\allowbreak{}" if len(word) > LONGEST_UNBROKEN_WORD else ""
+    separator = r"\allowbreak{}" if is_breakable(word) else ""
     return separator.join(map(_character, word))
 
 
@@ -141,8 +160,7 @@ def _prose(text: str, names_parameters: bool) -> str:
     """
     greek = _GREEK_WORD if names_parameters else _GREEK_WORD_WITH_VALUE
     with_letters = greek.sub(lambda match: GREEK[match[1]], text)
-    with_signs = _NEGATIVE_SIGN.sub("\N{MINUS SIGN}", with_letters)
-    return " ".join(map(_word, with_signs.split(" ")))
+    return " ".join(map(_word, with_letters.split(" ")))
 
 
 @lru_cache(maxsize=4096)
@@ -152,6 +170,8 @@ def _segment(segment: Segment, is_number: bool, names_parameters: bool) -> str:
     def escaped(text: str) -> str:
         if is_number:
             return _number(text)
+        if segment.style != "code":
+            text = typographic_numbers(text)
         return _prose(text, names_parameters or segment.style == "parameters")
 
     parts = _ACCENTED.split(printable(segment.text))

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-from lifebayes.report.latex_text import LONGEST_UNBROKEN_WORD
+from lifebayes.report.latex_text import is_breakable, lacks_glyph
 from lifebayes.report.table import Table
 from lifebayes.report.text import GREEK, Number, convert_cells, segments_of
 
@@ -37,6 +37,7 @@ _CHARACTER_WIDTHS = {
     for character in characters
 }
 _CAPITAL_WIDTH = 1.56
+_CODE_POINT_WIDTH = 9.5  # of a text such as [U+4E2D]
 _STYLE_FACTORS = {"best": 1.15, "code": 1.1, "sub": 0.86, "sup": 0.86, "rank": 0.86}
 _DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"000000000")
 _MINUS_SIGN = re.compile(r"-(?=\d)")
@@ -68,7 +69,10 @@ _FONTS = (Font(r"\small", 4.63, 11.0, 6.0), Font(r"\small", 4.63, 11.0, 3.5), _S
 def _width_in_digits(characters: str, is_number: bool = False) -> float:
     if is_number:  # A minus sign and "x10" are wider than "-" and "e+".
         characters = _MINUS_SIGN.sub("+", characters).replace("e+", "+10")
-    return sum(_CHARACTER_WIDTHS.get(c, _CAPITAL_WIDTH) for c in characters)
+    return sum(
+        _CODE_POINT_WIDTH if lacks_glyph(c) else _CHARACTER_WIDTHS.get(c, _CAPITAL_WIDTH)
+        for c in characters
+    )
 
 
 def text_width(text: str, font: Font) -> float:
@@ -110,7 +114,7 @@ class TablePiece:
 
     def box_width(self, cell: str) -> float:
         """Return the width of a wrapped cell, which must also hold its longest unbroken word."""
-        words = (word for word in cell.split() if len(word) <= LONGEST_UNBROKEN_WORD)
+        words = (word for word in cell.split() if not is_breakable(word))
         widest = max((text_width(word, self.font) for word in words), default=0)
         return max(self.wrap_width, _WORD_MARGIN * widest)
 
@@ -172,6 +176,11 @@ class TablePiece:
 
     def with_rows(self, rows: slice) -> "TablePiece":
         return replace(self, table=replace(self.table, rows=self.table.rows[rows]))
+
+    def without_empty_rows(self) -> "TablePiece":
+        """Leave out the rows that have labels, but no value in any column of this panel."""
+        rows = [row for row in self.table.rows if any(row[self.table.stubs :])]
+        return replace(self, table=replace(self.table, rows=rows))
 
 
 def _greedy_split(sizes: Sequence[float], may_start: Sequence[bool], limit: float) -> list[slice]:
@@ -240,5 +249,9 @@ def paginate(table: Table, notes: Sequence[str]) -> list[list[TablePiece]]:
     limit = available - tallest.head_height - repeated_section
     row_parts = _balanced_split(tallest.line_heights, starts_group, limit)
     pieces = [panel.with_rows(rows) for rows in row_parts for panel in panels] or panels
+    if len(panels) > 1:
+        # The first panel keeps every row, so that a row without any value is still listed.
+        pieces = [p.without_empty_rows() if k % len(panels) else p for k, p in enumerate(pieces)]
+        pieces = [piece for piece in pieces if piece.table.rows] or panels
     pages = _greedy_split([piece.height for piece in pieces], [True] * len(pieces), available)
     return [pieces[page] for page in pages]

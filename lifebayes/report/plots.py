@@ -18,7 +18,7 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, ScalarFormatter
 from matplotlib.transforms import ScaledTranslation
 from PIL import Image, PngImagePlugin
 
@@ -27,6 +27,7 @@ from lifebayes.io.storage import FIGURE_MARK, write_figure
 from lifebayes.numerics.arrays import Array
 from lifebayes.report.document import EmbeddedFigure
 from lifebayes.report.formats import figure_format
+from lifebayes.report.text import typographic_numbers
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -36,6 +37,7 @@ DASHES = (
     *((0, (8, 2)), (0, (5, 1.2, 1, 1.2, 1, 1.2)), (0, (2, 3)), (0, (9, 1.5, 3, 1.5))),
     *((0, (1, 3)), (0, (4, 1, 4, 1, 1, 1))),
 )
+MARKERS = ("o", "s", "^", "D", "v", "P", "<", "X", ">", "*")  # for curves that consist of points
 GREY = "#555555"
 
 Panel = Callable[[Any], None]  # a function that draws one panel on the given axes
@@ -46,7 +48,9 @@ PRINT_DPI = 150
 # about as wide as the text of an A4 page, so that its labels are printed at nearly their own size.
 _PRINT_PANEL_SIZES = {1: (5.0, 3.3), 2: (3.15, 2.6), 3: (2.3, 2.25)}
 _PRINT_FONT_SIZE = 9
-_RANGE_WITHOUT_MULTIPLIER = (1e-4, 1e6)  # Beyond it, matplotlib writes a multiplier above an axis.
+_RANGE_WITHOUT_MULTIPLIER = (1e-3, 1e5)  # Beyond it, the numbers on an axis would be too long.
+_GREEK_WITH_INDEX = re.compile(r"(?<=[\u0391-\u03c9])_(\d+)")
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 # Fonts are embedded as TrueType, because journals refuse Type 3.
 # Without the salt, SVG ids are random.
 _FILE_SETTINGS: dict[Any, Any] = {"pdf.fonttype": 42, "svg.hashsalt": "lifebayes"}
@@ -77,9 +81,18 @@ def line_style(k: int) -> dict[str, Any]:
     return {"color": colour, "linestyle": dashes, "linewidth": 1.5}
 
 
+def marker(k: int) -> str:
+    """Return the shape of the points of the k-th curve."""
+    return MARKERS[k % len(MARKERS)]
+
+
 def escape_label(text: str) -> str:
-    """Escape text. matplotlib reads $ as mathematics and hides a label that starts with _."""
-    return printable(text).replace("$", r"\$").lstrip("_")
+    """Escape text. matplotlib reads $ as mathematics and hides a label that starts with _.
+
+    Negative numbers, powers of ten and the indices of Greek letters are typeset.
+    """
+    text = _GREEK_WITH_INDEX.sub(lambda index: index[1].translate(_SUBSCRIPTS), printable(text))
+    return typographic_numbers(text).replace("$", r"\$").lstrip("_")
 
 
 def set_figure_title(figure: Figure, title: str) -> None:
@@ -110,11 +123,22 @@ def panels(count: int, columns: int = 3, title: str = "") -> tuple[Figure, list[
     return figure, axes
 
 
-def _write_exponents_on_ticks(ax: Any) -> None:
-    """Give huge or tiny ticks their own exponents, since a multiplier would overprint the title."""
+def _move_multiplier_to_label(axis: Any) -> None:
+    """Give a linear axis of huge or tiny values short ticks, and its power of ten in the label.
+
+    matplotlib would write the multiplier in a corner, where it overprints the title or the label.
+    """
     smallest, largest = _RANGE_WITHOUT_MULTIPLIER
-    if ax.get_yscale() == "linear" and not smallest < np.abs(ax.get_ylim()).max() < largest:
-        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:.4g}"))
+    size = np.abs(axis.get_view_interval()).max()
+    has_own_labels = not isinstance(axis.get_major_formatter(), ScalarFormatter)
+    if has_own_labels or smallest <= size <= largest:
+        return
+    multiplier = 10.0 ** math.floor(math.log10(size))
+    axis.set_major_formatter(
+        FuncFormatter(lambda x, _: typographic_numbers(f"{round(x / multiplier, 10) + 0.0:.10g}"))
+    )
+    power = typographic_numbers(f"{multiplier:.0e}")
+    axis.set_label_text(f"{axis.get_label_text()} (\N{MULTIPLICATION SIGN}{power})")
 
 
 def print_figure(drawers: Sequence[Panel]) -> Figure:
@@ -130,13 +154,13 @@ def print_figure(drawers: Sequence[Panel]) -> Figure:
         draw(ax)
         if not ax.get_ylabel():
             ax.set(ylabel=ax.get_title(), title="")
-        _write_exponents_on_ticks(ax)
         # A title is not broken within "name = value".
         title = ax.get_title().replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
         title = textwrap.fill(title, int(_PANEL_TITLE_CHARACTERS * width))
         ax.set_title(title.replace("\N{NO-BREAK SPACE}", " "), y=1, fontsize=_PRINT_FONT_SIZE - 1)
         ax.tick_params(which="both", labelsize=_PRINT_FONT_SIZE - 1)
         for axis in (ax.xaxis, ax.yaxis):
+            _move_multiplier_to_label(axis)
             axis.label.set_fontsize(_PRINT_FONT_SIZE)
             axis.get_offset_text().set_fontsize(_PRINT_FONT_SIZE - 1)
     legend(figure, _PRINT_FONT_SIZE - 1)
@@ -150,9 +174,13 @@ def label_axes(ax: Any, title: str, x: str = "", y: str = "") -> None:
 
 
 def log_ticks(axis: Any, first: float, last: float) -> None:
-    """Label a logarithmic axis in plain numbers, with ticks at 2 and 5 if its range is short."""
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if last < 100 * first else (1,)))
-    axis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
+    """Label a logarithmic axis in plain numbers, with ticks at 2 and 5 if there is room."""
+    smallest, largest = _RANGE_WITHOUT_MULTIPLIER
+    has_wide_labels = axis.axis_name == "x" and not smallest <= first <= last <= largest
+    is_short = last < (20 if has_wide_labels else 100) * first
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if is_short else (1,)))
+    axis.set_major_formatter(FuncFormatter(lambda x, _: typographic_numbers(f"{x:g}")))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def log_time_axis(ax: Any, first: float, last: float) -> None:

@@ -10,7 +10,7 @@ from lifebayes.inference.posterior_summaries import Marginal, autocorrelations, 
 from lifebayes.inference.results import Fit
 from lifebayes.inference.specification import FitSpec
 from lifebayes.numerics.arrays import Array
-from lifebayes.report.distribution_titles import distribution_title
+from lifebayes.report.distribution_titles import distribution_label
 from lifebayes.report.labels import journal_label, parameter_symbol
 from lifebayes.report.plots import COLOURS, GREY, Panel, label_axes
 
@@ -18,13 +18,14 @@ _CHAINS_DRAWN = 4  # more would hide one another
 _MAX_LAG = 40
 
 
-def _draw_marginal(marginal: Marginal, name: str, level: float, ax: Any) -> None:
+def _draw_marginal(marginal: Marginal, name: str, title: str, level: float, ax: Any) -> None:
     """Draw a marginal posterior density, found by differencing its quantiles, and its prior."""
     levels, quantiles, tail = marginal.levels, marginal.quantiles, (1 - level) / 2
     x, density = (quantiles[1:] + quantiles[:-1]) / 2, np.diff(levels) / np.diff(quantiles)
     ax.plot(x, density, color=COLOURS[6], linewidth=1.5, label="Posterior")
     central = (levels[1:] > tail) & (levels[:-1] < 1 - tail)
-    ax.fill_between(x, density, where=central, color=GREY, alpha=0.2, linewidth=0)
+    interval = f"Central {100 * level:g}% credible interval"
+    ax.fill_between(x, density, where=central, label=interval, color=GREY, alpha=0.2, linewidth=0)
     height = density[np.isfinite(density)].max(initial=1e-300)
     if marginal.prior:
         prior_x, prior, proper = marginal.prior
@@ -34,7 +35,7 @@ def _draw_marginal(marginal: Marginal, name: str, level: float, ax: Any) -> None
         # A prior that is far more concentrated is cut off, so that the posterior stays visible.
         height = max(height, min(np.nanmax(prior), 1.5 * height))
     ax.set_ylim(0, 1.08 * height)
-    label_axes(ax, f"Posterior, central {100 * level:g}% shaded", name, "Density")
+    label_axes(ax, title, name, "Density")
 
 
 def _draw_trace(draws: Array, name: str, ax: Any) -> None:
@@ -58,11 +59,9 @@ def _marginal_panels(fits: Sequence[Fit], specs: Sequence[FitSpec]) -> list[Pane
     """Return a panel for each target of the first model that has a posterior."""
     bayes_specs = {id(spec): spec for fit, spec in zip(fits, specs, strict=True) if fit.prior}
     for spec in bayes_specs.values():
-        model = distribution_title(spec.model.family.name)
+        model = distribution_label(spec.model.family.name)
         drawers: list[Panel] = [
-            partial(
-                _draw_marginal, marginal, f"{journal_label('target', name)} ({model})", spec.level
-            )
+            partial(_draw_marginal, marginal, journal_label("target", name), model, spec.level)
             for name, marginal in marginals(spec).items()
         ]
         if drawers:

@@ -20,6 +20,7 @@ from lifebayes.report.plots import (
     legend,
     line_style,
     log_ticks,
+    marker,
     panels,
     print_figure,
 )
@@ -30,6 +31,7 @@ from lifebayes.simulation.results import Results
 PLOTTED = ("bias", "mse", "coverage")  # the measures that `plots: true` draws
 MAX_PANELS = 48  # twelve rows of four; a larger figure is too tall to read
 _PANELS_ON_A_PAGE = 12
+_OPACITY_OF_ALL_BANDS = 0.4  # Where all bands overlap, the lines must still be legible in grey.
 _BAR_SPACING = 5  # points, between error bars that stand at the same sample size
 
 # These measures are positive, so they may be drawn on a logarithmic axis.
@@ -42,10 +44,13 @@ def plotted_measures(design: Design) -> list[str]:
     return [measure for measure in PLOTTED if measure in present] or ["mean"]
 
 
-def _draw_line(ax: Any, rows: Sequence[Row], name: str, k: int, shift: float) -> None:
+def _draw_line(
+    ax: Any, rows: Sequence[Row], name: str, k: int, shift: float, opacity: float
+) -> None:
     """Draw one estimator in the k-th style. A point is hollow if replicates were left out.
 
     With only one sample size it has an error bar, and is moved `shift` points to the right.
+    Otherwise it has a band of the given `opacity`.
     """
     rows = sorted(rows, key=lambda row: row.cell.n)
     n, value, se = np.array([(row.cell.n, row.value, row.mcse) for row in rows]).T
@@ -58,11 +63,11 @@ def _draw_line(ax: Any, rows: Sequence[Row], name: str, k: int, shift: float) ->
         ax.plot([n[0], n[0]], bar, marker="_", transform=placed, **options)
         ax.autoscale_view()
     else:
-        ax.fill_between(n, value - 2 * se, value + 2 * se, color=colour, alpha=0.18, linewidth=0)
+        ax.fill_between(n, value - 2 * se, value + 2 * se, color=colour, alpha=opacity, linewidth=0)
     label = escape_label(name)
-    ax.plot(n, value, marker="o", markersize=4, label=label, transform=placed, **options)
+    ax.plot(n, value, marker=marker(k), markersize=4, label=label, transform=placed, **options)
     hollow = {"markersize": 4.5, "color": colour, "mfc": "white", "transform": placed}
-    ax.plot(n[incomplete], value[incomplete], "o", **hollow)
+    ax.plot(n[incomplete], value[incomplete], marker=marker(k), linestyle="", **hollow)
 
 
 def _set_axes(ax: Any, measure: str, rows: Sequence[Row], level: float) -> None:
@@ -105,7 +110,7 @@ def _lines_by_panel(
             labels = {d: journal_label(d, text) for d, text in labels.items()}
             values = {parameter_symbol(name): value for name, value in values.items()}
         panel = format_parameter_values(values), row.labels["target"]
-        groups[panel][" ".join(labels.values())].append(row)
+        groups[panel][(", " if in_print else " ").join(labels.values())].append(row)
     return groups
 
 
@@ -113,12 +118,13 @@ def _draw_panel(
     ax: Any, lines: Mapping[str, Sequence[Row]], names: Sequence[str], measure: str, level: float
 ) -> None:
     """Draw the lines of one panel. Each has the style of its position among the `names`."""
+    opacity = min(0.18, _OPACITY_OF_ALL_BANDS / len(lines))
     for name, points in lines.items():
         if any(row.used for row in points):
             sizes = [row.cell.n for row in points]
             alike = [key for key, rows in lines.items() if [row.cell.n for row in rows] == sizes]
             shift = _BAR_SPACING * (alike.index(name) - (len(alike) - 1) / 2)
-            _draw_line(ax, points, name, names.index(name), shift)
+            _draw_line(ax, points, name, names.index(name), shift, opacity)
     _set_axes(ax, measure, [row for points in lines.values() for row in points], level)
 
 

@@ -64,6 +64,16 @@ def summary_csv(results: Results) -> str:
     return "".join(lines)
 
 
+def _common_label(dimension: str, value: str, *, journal: bool) -> str:
+    """Return the words for a label that all the cells of a table share."""
+    name = dimension.removeprefix("true_")
+    if not journal:
+        return f"{name}: {value}"
+    if name != dimension or name == "n":
+        return f"{parameter_symbol(name)} = {value}"
+    return f"{name}: {journal_label(dimension, value)}"
+
+
 def _caption(design: Design, layout: TableLayout, shown: Sequence[Row]) -> str:
     """State what all the cells have in common: the distribution, fixed labels and replicates."""
     placed = {*layout.rows, *layout.columns}
@@ -76,10 +86,7 @@ def _caption(design: Design, layout: TableLayout, shown: Sequence[Row]) -> str:
     for dimension in [d for d in labels[0] if d not in placed]:
         values = {one[dimension] for one in labels} - {"", "complete"}
         if len(values) == 1:
-            value = values.pop()
-            if journal and dimension in ("interval", "sampling"):
-                value = journal_label(dimension, value)
-            parts.append(f"{dimension.removeprefix('true_')}: {value}")
+            parts.append(_common_label(dimension, values.pop(), journal=journal))
     if known := design.config["known"]:
         parts.append(f"known: {' and '.join(map(parameter_symbol, known) if journal else known)}")
     fewest, most = min(row.n_replicates for row in shown), max(row.n_replicates for row in shown)
@@ -173,7 +180,8 @@ def _cell(
 
     def number(value: float, digits: int) -> str:
         if block.digits is None:
-            return significant(value, digits)
+            text = significant(value, digits)  # Below a million, 120 is clearer than 1.2e+02.
+            return Number(f"{float(text):g}") if "e+" in text else text
         return decimals(value, block.digits, LARGEST_FIXED_POINT_MEASURE)
 
     def annotated(row: Row) -> str:

@@ -13,6 +13,9 @@ T = TypeVar("T")
 
 # How a style is written where only plain text is possible.
 _PLAIN_FORMS = {"sub": "_{}", "sup": "^{}", "rank": "{{{}}}"}
+_SCIENTIFIC_NUMBER = re.compile(r"(?<![\w.])(\d+(?:\.\d+)?)e([-+]\d+)(?!\w|\.\w)")
+_NEGATIVE_SIGN = re.compile(r"(?<![^\s(\[=])-(?=\d|log\b)")  # a hyphen that stands for a minus sign
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _PLAIN_NUMBER = re.compile(r"[0-9. ()]*(?:-[0-9][0-9. ()]*)*")
 
 
@@ -126,6 +129,16 @@ def is_plain_number(cell: str) -> bool:
     Most cells of a large table are such, and no format needs to escape them.
     """
     return type(cell) is Number and _PLAIN_NUMBER.fullmatch(cell) is not None
+
+
+def typographic_numbers(text: str) -> str:
+    """Give the numbers within a label minus signs and powers of ten, in place of -1 and 5e-07."""
+
+    def power_of_ten(number: re.Match[str]) -> str:
+        factor = "" if number[1] == "1" else f"{number[1]}\N{MULTIPLICATION SIGN}"
+        return f"{factor}10{str(int(number[2])).translate(_SUPERSCRIPTS)}"
+
+    return _NEGATIVE_SIGN.sub("\N{MINUS SIGN}", _SCIENTIFIC_NUMBER.sub(power_of_ten, text))
 
 
 def naming_parameters(text: str) -> str:

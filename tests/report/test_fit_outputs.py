@@ -128,6 +128,18 @@ def test_no_contour_passes_through_an_unconverged_point(unconverged_above_the_ml
     assert np.isnan(grid.loglik[grid.second > limit]).all()
 
 
+def test_an_axis_of_tiny_values_has_its_power_of_ten_in_the_label():
+    (ax,) = lifebayes.fit(TIMES * 1e-8, "weibull", resamples=0).plot(kind="cdf").axes
+    assert ax.get_xlabel() == "Time (\N{MULTIPLICATION SIGN}10⁻⁸)"
+    assert ax.xaxis.get_major_formatter()(2.5e-8, 0) == "2.5"
+
+
+def test_a_document_has_the_labels_of_a_journal_and_the_terminal_those_of_the_options():
+    fit = lifebayes.fit(TIMES, "weibull", target="reliability(2)", resamples=0)
+    assert re.search(r"SE \| +95% Wald.*R\(2\)", fit._rendered("markdown"), re.DOTALL)
+    assert re.search(r"95% wald.*reliability\(2\)", repr(fit), re.DOTALL)
+
+
 def test_pp_and_qq_plots_hold_the_textbook_points():
     pp, qq = lifebayes.fit(TIMES, "exponential", resamples=0).plot(kind=["pp", "qq"]).axes
     positions, fitted = (np.arange(40) + 0.5) / 40, stats.expon(scale=TIMES.mean())

@@ -71,6 +71,23 @@ def test_tables_of_any_shape_fit_the_page_and_lose_no_cell(tmp_path):
     compile_without_overfull_box(tmp_path, "t0")
 
 
+@pytest.mark.slow
+@needs_tool("pdflatex")
+def test_a_name_that_pdflatex_has_no_font_for_stays_within_the_page(tmp_path):
+    name = "Дискретное распределение"
+    table = Table(name, plain_headings("Model", *"abcdef"), [[name, *[Number("1234.56")] * 6]])
+    (tmp_path / "t.tex").write_text(as_latex([table]), encoding="utf-8")
+    (tmp_path / "all.tex").write_text(HOST % r"\input{t}")
+    compile_without_overfull_box(tmp_path, "all")
+
+
+def test_a_later_panel_leaves_out_the_rows_that_have_no_value_in_it():
+    wide = Number("1234567890" * 6)
+    rows = [["both", wide, wide], ["first only", wide, Number("")]]
+    text = as_latex([Table("", plain_headings("row", "a", "b"), rows)])
+    assert (text.count("both"), text.count("first only")) == (2, 1)
+
+
 def test_a_long_table_repeats_its_headings_and_keeps_its_number():
     text = as_latex([Table("Long", plain_headings("row", "value"), [["a", Number(1)]] * 120)])
     assert text.count(r"\begin{table}") == text.count("row & value") == 3
