@@ -10,7 +10,7 @@ from lifebayes.inference.posterior_summaries import Marginal, autocorrelations, 
 from lifebayes.inference.results import Fit
 from lifebayes.inference.specification import FitSpec
 from lifebayes.numerics.arrays import Array
-from lifebayes.report.distribution_titles import distribution_label
+from lifebayes.report.distribution_titles import distribution_title
 from lifebayes.report.labels import journal_label, parameter_symbol
 from lifebayes.report.plots import COLOURS, GREY, Panel, label_axes
 
@@ -59,9 +59,9 @@ def _marginal_panels(fits: Sequence[Fit], specs: Sequence[FitSpec]) -> list[Pane
     """Return a panel for each target of the first model that has a posterior."""
     bayes_specs = {id(spec): spec for fit, spec in zip(fits, specs, strict=True) if fit.prior}
     for spec in bayes_specs.values():
-        model = distribution_label(spec.model.family.name)
+        title = f"Posterior, {distribution_title(spec.model.family.name)}"
         drawers: list[Panel] = [
-            partial(_draw_marginal, marginal, journal_label("target", name), model, spec.level)
+            partial(_draw_marginal, marginal, journal_label("target", name), title, spec.level)
             for name, marginal in marginals(spec).items()
         ]
         if drawers:

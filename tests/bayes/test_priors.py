@@ -216,7 +216,7 @@ def test_the_plot_shows_prior_posterior_and_chains():
     prior = {"rate": "gamma(2, 1)"}
     *_, density, trace = lifebayes.fit(TIMES, "exponential", method="mcmc", prior=prior).plot().axes
     curves = {line.get_label(): line.get_xydata().T for line in density.lines}
-    assert curves["Prior"][1] == close(stats.gamma.pdf(curves["prior"][0], 2))
+    assert curves["Prior"][1] == close(stats.gamma.pdf(curves["Prior"][0], 2))
     x, height = curves["Posterior"]
     assert height == close(stats.gamma.pdf(x, 2 + N, scale=1 / (1 + TOTAL)), 0.01)
     assert np.mean([line.get_ydata() for line in trace.lines]) == close((2 + N) / (1 + TOTAL), 0.03)

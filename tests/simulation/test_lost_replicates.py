@@ -62,7 +62,7 @@ def test_a_median_counts_a_lost_replicate_at_its_limit(tmp_path):
     path = "shape to infinity, scale to infinity (the exponential law)"
     assert result.run["failures"][0]["limits"] == {path: lost}
     shown = path.replace("law", "distribution")
-    assert f"{100 * lost / 700:.3g}% with {shown}" in " ".join(str(result).split())
+    assert f"{shown} in {100 * lost / 700:.3g}%" in " ".join(str(result).split())
 
 
 def test_medians_that_are_asked_for_get_a_table(tmp_path):
