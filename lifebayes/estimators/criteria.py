@@ -20,7 +20,7 @@ from lifebayes.distributions.joint import JointFamily
 from lifebayes.distributions.model import Model
 from lifebayes.estimators.coreset_coefficients import at_nodes
 from lifebayes.estimators.registry import ESTIMATORS
-from lifebayes.expr.functions import exp, if_negative, log1mexp
+from lifebayes.expr.functions import exp, if_negative, if_negative_as_usual, log1mexp
 from lifebayes.expr.graph import Expr
 from lifebayes.expr.objective import Objective
 from lifebayes.expr.sums import INCREMENT, total
@@ -38,6 +38,9 @@ from lifebayes.samples.sample import (
 A, B, C = (data_symbol(f"coefficient {letter}") for letter in "abc")
 # For a smaller sample, a coreset saves little more time than it takes to build and to check.
 _MIN_SIZE_FOR_CORESET = 80
+# Where log S has only absolute accuracy, a cumulative hazard below this would lose more than three
+# digits, and is computed from log F instead.
+_SMALL_HAZARD = 1e-3
 
 
 def _ranked_data(sample: SampleBatch) -> RightCensoredData:
@@ -188,8 +191,11 @@ def _spacing_terms(family: Family) -> tuple[Expr, Expr]:
     assigned to observation i. In the general term, A counts the spacings that end at the
     observation, B the densities and C the further factors S.
     """
-    hazard_increment = INCREMENT(-family.logsf)
-    spacing = family.logsf + log1mexp(hazard_increment)
+    logsf = family.logsf_fast
+    if family.absolute_accuracy_only:
+        logsf = if_negative_as_usual(logsf + _SMALL_HAZARD, logsf, log1mexp(-family.logcdf_fast))
+    hazard_increment = INCREMENT(-logsf)
+    spacing = logsf + log1mexp(hazard_increment)
     if _ties_share_a_spacing(family):
         # Only one of the A tied failures has its factor S_(i-1) replaced by S_i.
         shared = A * spacing + (A - 1) * hazard_increment

@@ -225,6 +225,14 @@ def if_negative(test: Expr, then: Operand, otherwise: Operand) -> Expr:
     return IF_NEGATIVE(test, then, otherwise)
 
 
+def if_negative_as_usual(test: Expr, usual: Expr, rare: Expr) -> Expr:
+    """`if_negative` for a test that is nearly always negative.
+
+    Compiled code evaluates `rare` only where it is needed.
+    """
+    return if_negative(USUALLY_NEGATIVE(test), usual, rare)
+
+
 def probability(log_p: Expr, log_q: Expr) -> Expr:
     """The probability p, built so that log(1 - p) becomes the given log q."""
     return EXP(PAIRED(log_p, log_q))
@@ -295,6 +303,8 @@ IF_NEGATIVE: Function = Function(
     lambda test, then, otherwise: then.sign if then.sign == otherwise.sign else 0,
     if_negative,
 )
+# It has the value of its argument, and marks the test of an `if_negative_as_usual`.
+USUALLY_NEGATIVE = Function("usually_negative", lambda test: test, _chain(lambda a, f: ONE))
 POSITIVE: Function = Function(
     "positive", np.asarray, _chain(lambda a, f: ONE), _always(1), positive
 )

@@ -334,7 +334,6 @@ class Objective:
         """The value alone, by default for all the rows."""
         return self(point, np.arange(self.size) if rows is None else rows, order=0)[0]
 
-    @jit.jit_if_work_exceeds(0)  # This is called too seldom to be worth compiling.
     def rounding(self, point: Array, rows: Array) -> Array:
         """The rounding error to expect in the value: epsilon times the sum of |terms|."""
         return float(np.finfo(float).eps) * self._absolute_terms.value(point, rows)
@@ -353,12 +352,8 @@ class Objective:
             if not tape.slots[slot].varies:
                 values[slot] = np.atleast_2d(np.asarray(self.inputs[name], dtype=float))
         source = np.arange(self.size) if self.source is None else self.source
-        if self.source is None:
-            program.fixed.with_numpy(values, source)
-        else:
-            # Rows that were selected, such as the lines of a grid, are prepared often enough for
-            # compiled code to pay.
-            program.fixed(values, source)
+        program.fixed(values, source)
+        if self.source is not None:
             for slot in program.precomputed.intersection(tape.inputs.values()):
                 if tape.slots[slot].per_observation:
                     values[slot] = take_rows(values[slot], source)

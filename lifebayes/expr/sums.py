@@ -51,7 +51,8 @@ def _increments(values: Array) -> Array:
 def _increment_derivative(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
     """If the derivative is the same for all observations, only the first increment changes."""
     if (slope := d(node.args[0])).per_observation:
-        return INCREMENT(slope)
+        number, factors = slope.factors()
+        return number * INCREMENT(multiply(factors))
     along = min((s for s in node.symbols if s.per_observation), key=lambda s: s.name)
     return slope * INCREMENT(_ONES(along))
 

@@ -17,7 +17,7 @@ from lifebayes.numerics.arrays import Array, Numbers, ignore_fp_errors
 
 # A job that uses compiled code also compiles a formula that is evaluated at this many points at
 # once, for which NumPy would take about as long as the compiler.
-_MIN_POINTS_TO_COMPILE = 200_000
+_MIN_POINTS_TO_COMPILE = 20_000
 # An iterative function, such as the incomplete gamma function, takes SciPy some hundred times as
 # long as an elementary one takes NumPy, and is usually evaluated repeatedly.
 _MIN_POINTS_TO_COMPILE_ITERATIVE = 1000
@@ -57,7 +57,12 @@ class Tape:
         self.inputs: dict[str, int] = {}
         self.constants: dict[int, Any] = {}
         self._known: dict[object, int] = {}
+        self._arguments: dict[int, Expr] = {}  # those of the functions of one argument, by slot
         self.outputs = [self._slot_of(output) for output in outputs]
+
+    def opposite(self, argument: int) -> int | None:
+        """The slot, if there is one, that holds the negative of a function's only argument."""
+        return self._known.get(-self._arguments[argument])
 
     def steps(self, wanted: Iterable[int], keep: Iterable[int]) -> list[Step]:
         """The calls that fill the wanted slots. Values not in `keep` are freed once used."""
@@ -114,6 +119,8 @@ class Tape:
             return self._total(node.args[0])
         if function := node.function:
             args = list(map(self._slot_of, node.args))
+            if len(args) == 1:
+                self._arguments[args[0]] = node.args[0]
             if function.from_complement and function.complement:
                 complement = function.complement(*node.args)
                 if complement in self._known:

@@ -3,7 +3,9 @@
 import math
 import subprocess
 import sys
+from functools import partial
 
+import mpmath
 import numpy as np
 import pytest
 
@@ -14,10 +16,10 @@ from lifebayes.distributions.resolve import resolve
 from lifebayes.estimators.criteria import build_objective
 from lifebayes.expr import functions as fn
 from lifebayes.expr import jit
-from lifebayes.expr.graph import symbol
+from lifebayes.expr.graph import combine, symbol
 from lifebayes.expr.jit import row_kernels as native_rows
 from lifebayes.expr.jit.tracing import call_compiled
-from lifebayes.expr.objective import Objective
+from lifebayes.expr.objective import Objective, evaluate_compiled
 from lifebayes.expr.special_functions import LAMBERT_W
 from lifebayes.expr.sums import total
 from lifebayes.samples.sample import LikelihoodTerm, RightCensoredData, SampleBatch, log_likelihood
@@ -36,6 +38,13 @@ FUNCTIONS = {
     "log_mix": fn.log_mix(2, Z, 3, 2 * Z),
     "log_add": log_add(Z, 2 * Z),
     "if_negative": fn.if_negative(Z, fn.absolute(Z), 3),
+}
+EXPONENTIALS = {
+    "exp": (fn.EXP, mpmath.exp),
+    "expm1": (fn.EXPM1, mpmath.expm1),
+    "inv_expm1": (fn.INV_EXPM1, lambda x: 1 / mpmath.expm1(x)),
+    "expit": (fn.EXPIT, lambda x: 1 / (1 + mpmath.exp(-x))),
+    "softplus": (fn.SOFTPLUS, lambda x: mpmath.log1p(mpmath.exp(x))),
 }
 
 
@@ -67,6 +76,31 @@ def test_a_primitive_agrees_over_the_whole_range_of_doubles(name, loops):
     assert loops
     cancels = "exprel" in name or name in ("log1mexp", "bernoulli", "log_mix", "log_add")
     np.testing.assert_allclose(compiled, tape, rtol=1e-12 if cancels else 1e-15, atol=1e-307)
+
+
+@pytest.mark.parametrize("name", EXPONENTIALS)
+def test_the_exponential_functions_of_x_and_minus_x_share_one_exp_and_agree_with_mpmath(name):
+    x = np.r_[RANDOM[::25], 1e-300, -1e-300, 40, -40, 700, -700]
+    outputs = [f(sign * X) for f, _ in EXPONENTIALS.values() for sign in (1, -1)]
+    first = 2 * list(EXPONENTIALS).index(name)
+    with jit.jit_if_work_exceeds(math.inf):
+        values = evaluate_compiled(outputs, {"x": x}, x.shape)[first : first + 2]
+    for sign, ours in zip((1, -1), values, strict=True):
+        exact = [float(EXPONENTIALS[name][1](mpmath.mpf(sign * t))) for t in x]
+        np.testing.assert_allclose(ours, exact, rtol=1e-15)
+
+
+def test_regrouped_arithmetic_gives_the_same_polynomials():
+    rng = np.random.default_rng(5)
+    atoms = [fn.SIN(Z), fn.COS(Z), Z + 1, U, X, 1 / (2 + Z**2)]
+    for _ in range(8):
+        products = [math.prod(atoms[k] for k in rng.integers(6, size=5)) for _ in range(4)]
+        weights = rng.choice([-2, -1, 1, 3], 4).tolist()
+        term = fn.SIN(combine(zip(products, weights, strict=True), -1))
+        objective = Objective(total(term, X), (U,), {"x": rng.random((3, 40))}, 3)
+        compiled, tape = both_ways(partial(objective, rng.random((1, 3)), np.arange(3)))
+        for ours, expected in zip(compiled, tape, strict=True):
+            np.testing.assert_allclose(ours, expected, rtol=1e-10)
 
 
 def _case(name, n):

@@ -27,6 +27,31 @@ _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest b
 # The bit patterns of the doubles sqrt(1/2) and 1.
 _ROOT_HALF_BITS, _ONE_BITS = 0x3FE6A09E667F3BCD, 0x3FF0000000000000
 
+# Chebyshev approximations, as computed by mpmath's `chebyfit`, with the constant term first. The
+# first is of (expm1(r) - r) / r^2 for |r| <= log(2) / 2. The second, a polynomial in s^2, is of
+# (2 atanh(s) / s - 2) / s^2 for |s| <= 3 - 2 sqrt(2).
+_EXPM1_COEFFICIENTS = (
+    0.5000000000000001,
+    0.16666666666666669,
+    0.04166666666662413,
+    0.008333333333330062,
+    0.0013888888917213717,
+    0.00019841269863053618,
+    2.4801521295954376e-05,
+    2.7557268459997064e-06,
+    2.7620088445409746e-07,
+    2.510038549551032e-08,
+)
+_ATANH_COEFFICIENTS = (
+    0.666666666666667,
+    0.39999999999899444,
+    0.2857142862600327,
+    0.22222211130259878,
+    0.18182889455674947,
+    0.15331710618210773,
+    0.14616585424888623,
+)
+
 
 def polynomial(x: Vector, coefficients: Sequence[Vector | float]) -> Vector:
     """Evaluate a polynomial, constant term first, by Estrin's scheme, whose steps can overlap."""
@@ -55,8 +80,7 @@ def _reduce_range(x: Vector, lowest: float) -> tuple[Vector, Vector]:
     rounded = x.times_plus(1 / math.log(2), _ROUNDER)
     k = rounded - _ROUNDER
     r = k.times_plus(-_LN2_LOW, k.times_plus(-_LN2_HIGH, x))
-    series = polynomial(r, [1 / math.factorial(j) for j in range(2, 14)])
-    return rounded, series.times_plus(r * r, r)
+    return rounded, polynomial(r, _EXPM1_COEFFICIENTS).times_plus(r * r, r)
 
 
 def _power_of_two(k: Vector, offset: int = 0) -> Vector:
@@ -64,18 +88,42 @@ def _power_of_two(k: Vector, offset: int = 0) -> Vector:
     return k.apply("add", 1023 + offset).apply("shl", 52).cast(REAL)
 
 
-def exp(x: Vector) -> Vector:
+def exp_and_expm1(x: Vector) -> list[Vector]:
+    """exp(x) and expm1(x), which together cost little more than one of them."""
     rounded, expm1_r = _reduce_range(x, -746)
     k = rounded.cast(INTEGER)
-    half = k.apply("lshr", 1)  # two factors, since 2^k itself may be out of range
-    first = _power_of_two(half)
-    return expm1_r.times_plus(first, first) * _power_of_two(k.apply("sub", half))
+    half = k.apply("lshr", 1)  # 2^k is split into two factors, since it may be out of range.
+    first, second = _power_of_two(half), _power_of_two(k.apply("sub", half))
+    inverse_of_second = _power_of_two(half.apply("sub", k))
+    return [
+        expm1_r.times_plus(first, first) * second,
+        (expm1_r.times_plus(first, first - inverse_of_second) * second).call("copysign", x),
+    ]
+
+
+def exp(x: Vector) -> Vector:
+    return exp_and_expm1(x)[0]  # LLVM removes the instructions for the other.
 
 
 def expm1(x: Vector) -> Vector:
-    rounded, expm1_r = _reduce_range(x, -40)
-    half = _power_of_two(rounded.cast(INTEGER), -1)
-    return (2 * expm1_r.times_plus(half, half - 0.5)).call("copysign", x)
+    return exp_and_expm1(x)[1]
+
+
+def expm1_of_opposite(expm1_x: Vector, exp_of_opposite: Vector) -> Vector:
+    """expm1(-x), from expm1(x) and exp(-x)."""
+    return (expm1_x > 1e20).where(-1, -expm1_x * exp_of_opposite)
+
+
+def reciprocal(x: Vector) -> Vector:
+    return 1 / x
+
+
+def minimum(x: Vector, y: Vector) -> Vector:
+    return (x < y).where(x, y)
+
+
+def positive_part(x: Vector) -> Vector:
+    return _maximum(x, 0)
 
 
 def frexp(x: Vector) -> tuple[Vector, Vector]:
@@ -92,7 +140,7 @@ def _log(x: Vector, k: Vector, f: Vector) -> Vector:
     """
     s = f / (2 + f)
     square = s * s
-    rest = polynomial(square, [2 / j for j in range(3, 23, 2)]).times_plus(square, -f)
+    rest = polynomial(square, _ATANH_COEFFICIENTS).times_plus(square, -f)
     value = k.times_plus(math.log(2), s.times_plus(rest, f))
     outside = x.equals(0).where(-math.inf, math.nan)
     return (x > 0).where((x < math.inf).where(value, x), outside)
@@ -107,6 +155,10 @@ def log(x: Vector) -> Vector:
 def log1p(x: Vector) -> Vector:
     k, f = frexp(total := 1 + x)
     return _log(total, k, k.equals(0).where(x, f))
+
+
+def if_negative(test: Vector, then: Vector, otherwise: Vector) -> Vector:
+    return (test < 0).where(then, otherwise)
 
 
 def _where_rare(mask: Vector, then: Callable[[], Vector], otherwise: Vector) -> Vector:
@@ -161,8 +213,8 @@ def _asinh(a: Vector) -> Vector:
     return log1p(size + excess).call("copysign", a)
 
 
-def _sine_with_quarter_turns(quarter_turns: int, x: Vector) -> Vector:
-    """sin(x + quarter_turns pi/2), from the Taylor series of sin r and cos r for |r| <= pi/4."""
+def sine_and_cosine(x: Vector) -> list[Vector]:
+    """sin x and cos x, from the Taylor series of sin r and cos r for |r| <= pi/4."""
     x.code.leave_to_numpy(abs(x) > _MAX_ANGLE)
     rounded = x.times_plus(2 / math.pi, _ROUNDER)
     k, r = rounded - _ROUNDER, x
@@ -172,10 +224,13 @@ def _sine_with_quarter_turns(quarter_turns: int, x: Vector) -> Vector:
     taylor = [(-1) ** (j // 2) / math.factorial(j) for j in range(2, 18)]
     sine = (polynomial(square, taylor[1::2]) * square).times_plus(r, r)
     cosine = polynomial(square, taylor[::2]).times_plus(square, 1)
-    quadrant = rounded.cast(INTEGER).apply("add", quarter_turns)
-    is_odd, is_negative = (quadrant.apply("and", bit).apply("icmp ne", 0) for bit in (1, 2))
-    value = is_odd.where(cosine, sine)
-    return is_negative.where(-value, value)
+    results = []
+    for quarter_turns in range(2):  # cos x = sin(x + pi/2)
+        quadrant = rounded.cast(INTEGER).apply("add", quarter_turns)
+        is_odd, is_negative = (quadrant.apply("and", bit).apply("icmp ne", 0) for bit in (1, 2))
+        value = is_odd.where(cosine, sine)
+        results.append(is_negative.where(-value, value))
+    return results
 
 
 def _atan(x: Vector) -> Vector:
@@ -209,31 +264,23 @@ ARITHMETIC: dict[Any, Callable[..., Vector]] = {
     np.add: operator.add,
     np.subtract: operator.sub,
     np.multiply: operator.mul,
-    np.reciprocal: lambda a: 1 / a,
+    np.negative: operator.neg,
+    np.reciprocal: reciprocal,
     np.abs: abs,
-    np.asarray: identity,
     np.ones_like: lambda a: a.like(1),
     lazy_branch.ACCURACY_MARGIN.evaluate: _accuracy_margin,
     fn.BERNOULLI.evaluate: _bernoulli,
-    fn.IF_NEGATIVE.evaluate: lambda test, then, otherwise: (test < 0).where(then, otherwise),
-    fn.PAIRED.evaluate: lambda log_p, log_q: log_p,
+    fn.IF_NEGATIVE.evaluate: if_negative,
 }
 PRIMITIVES: dict[Any, Callable[..., Vector]] = {
     **ARITHMETIC,
-    np.exp: exp,
-    np.expm1: expm1,
     np.log: log,
     np.log1p: log1p,
     np.logaddexp: _log_add,
     np.arcsinh: _asinh,
-    np.sin: partial(_sine_with_quarter_turns, 0),
-    np.cos: partial(_sine_with_quarter_turns, 1),
     np.arctan: _atan,
     np.arcsin: _asin,
-    special.inv_expm1: lambda z: 1 / expm1(z),
     special.log1mexp: log1mexp,
-    special.softplus: softplus,
-    special.expit: lambda a: 1 / (1 + exp(-a)),
     special.log_mix: log_mix,
     fn.SECH.evaluate: _sech,
     **{fn.log_exprel_derivative(k).evaluate: partial(_log_exprel, k) for k in range(3)},

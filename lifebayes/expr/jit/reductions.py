@@ -5,6 +5,7 @@ time and in order. The rounding therefore does not depend on the processor's vec
 """
 
 import math
+from collections.abc import Callable
 
 from lifebayes.expr.jit import elementary
 from lifebayes.expr.jit.codegen import Register, StackVariable, Vector
@@ -108,20 +109,33 @@ class SumOfLogMixtures(SumOfLogs):
     term = staticmethod(elementary.log_mix)  # type: ignore[assignment]
 
 
-class SumOfLog1mexps(Sum):
-    """A sum of log1mexp terms. Each equals -log(1 + r), where r is its second argument.
+class SumOfLog1ps(Sum):
+    """A sum of terms log(1 + r), which needs only one logarithm for a tile.
 
     The running value is the product of the 1 + r, minus 1, so that a tiny sum keeps its precision.
-    A term is computed directly if its r is so large that a tile's product might overflow.
+    A term is computed directly if r is negative, or so large that a tile's product might overflow.
     """
 
     def step(self, *args: Vector) -> list[Vector]:
-        r = args[1]
+        self._include(args[0], lambda: elementary.log1p(args[0]))
+        return []
+
+    def _include(self, r: Vector, term: Callable[[], Vector]) -> None:
         usual = r.apply("fcmp oge", 0) & (r < 1e300 ** (1 / TILE))
         r = usual.where(r, 0)
         self._running.value = self._running.value.times_plus(r, self._running.value + r)
         with r.code.if_any(~usual):
-            self._add(usual.where(0, elementary.log1mexp(*args)))
+            self._add(usual.where(0, term()))
+
+    def finish(self) -> None:
+        self._add(elementary.log1p(self._running.value))
+
+
+class SumOfLog1mexps(SumOfLog1ps):
+    """A sum of log1mexp terms. Each equals -log(1 + r), where r is its second argument."""
+
+    def step(self, *args: Vector) -> list[Vector]:
+        self._include(args[1], lambda: elementary.log1mexp(*args))
         return []
 
     def finish(self) -> None:

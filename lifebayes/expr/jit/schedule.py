@@ -19,7 +19,8 @@ from lifebayes.expr.jit.translate import (
     BothTails,
     ResultOf,
     Translation,
-    deferred_value,
+    n_results,
+    rare_branch,
 )
 
 # The distance between tiles, in doubles. The extra cache line keeps the same position of different
@@ -137,8 +138,9 @@ class _Block:
             if number not in self._rare_tiles:
                 self._compute_rare_arguments(number, slow_steps)
             args += self._rare_tiles[number]
-        n_results = len(step.call.results) if isinstance(step.call, BothTails) else 1
-        results = self.tiles[number] = [Tile(self._per_observation) for _ in range(n_results)]
+        results = self.tiles[number] = [
+            Tile(self._per_observation) for _ in range(n_results(step.call))
+        ]
         if step.is_scan:
             self.states.append(state := Tile(per_observation=False))
             args.insert(0, state)
@@ -153,8 +155,8 @@ class _Block:
         """
         steps, step = self._steps, self._steps[number]
         readers = [number]
-        if step.call is deferred_value:
-            readers += [k for k in slow_steps if steps[k].call is deferred_value]
+        if step.call is rare_branch:
+            readers += [k for k in slow_steps if steps[k].call is rare_branch]
             readers = [k for k in readers if steps[k].args[0] == step.args[0]]
         targets = [arg for reader in readers for arg in steps[reader].rare_args]
         # Scans and inputs always take a whole tile.
@@ -206,13 +208,13 @@ def schedule(
             arg for k in in_loop for arg in steps[k].args if not steps[arg].per_observation
         )
         body = rows.inner(constants[one], per_observation=True)
-        body.compute([*targets, *(k for k in in_loop if steps[k].is_scan or not steps[k].call)])
+        body.compute(k for k in in_loop if k in targets or steps[k].is_scan or not steps[k].call)
         for step, number in interface.results:
             if step in targets and steps[step].per_observation:
                 body.store(body.tiles[step][0], number)
         for state in body.states:
             rows.apply(elementary.identity, tiles[zero], [state])
-        tiles |= {k: body.tiles[k] for k in targets if not steps[k].per_observation}
+        tiles |= {k: body.tiles[k] for k in in_loop if not steps[k].per_observation}
         nested = _fused(body.instructions) if fuse else body.instructions
         function = (instructions.for_each_tile_of_observations,)
         rows.instructions.append(Instruction(function, numbers=[array], nested=nested))

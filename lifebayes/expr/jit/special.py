@@ -12,7 +12,6 @@ from functools import cache, reduce
 from typing import Any
 
 import numpy as np
-import scipy
 
 from lifebayes.expr.jit.codegen import Vector
 from lifebayes.expr.jit.elementary import exp, expm1, log, log1p, polynomial, softplus
@@ -62,24 +61,35 @@ def log_gamma(order: int, a: Vector) -> Vector:
     return _log_gamma_jet(Jet.variable(a, 0, order))[(0,) * order]
 
 
+def _erfcx(x: float) -> float:
+    """exp(x^2) erfc(x) for x >= 0, without the slow import of SciPy."""
+    if x < 2:
+        return math.exp(x * x) * math.erfc(x)
+    denominator = x  # Laplace's continued fraction (DLMF 7.9.1), evaluated from its far end
+    for k in range(100, 0, -1):
+        denominator = x + k / 2 / denominator
+    return 1 / (math.sqrt(math.pi) * denominator)
+
+
 @cache
 def _erfcx_coefficients() -> list[float]:
     """The polynomial in t = (x - c) / (x + c) that interpolates (1 + 2x) erfcx(x) for x >= 0."""
 
     def scaled(t: Any) -> Any:
         x = _ERFCX_CENTRE * (1 + t) / (1 - t)
-        return (1 + 2 * x) * scipy.special.erfcx(x)
+        return (1 + 2 * x) * np.array([_erfcx(value) for value in x])
 
     chebyshev = np.polynomial.chebyshev
     return chebyshev.cheb2poly(chebyshev.chebinterpolate(scaled, _ERFCX_DEGREE)).tolist()
 
 
-def log_ndtr(z: Vector) -> Vector:
-    """The log of the standard normal CDF. The smaller tail is erfcx(x) exp(-x^2) / 2."""
+def log_normal_tails(z: Vector) -> list[Vector]:
+    """The log of the standard normal CDF at z and -z. The smaller is erfcx(x) exp(-x^2) / 2."""
     x = abs(z) * math.sqrt(0.5)
     t = 1 - 2 * _ERFCX_CENTRE / (x + _ERFCX_CENTRE)
     half_erfcx, exponent = polynomial(t, _erfcx_coefficients()) / (2 + 4 * x), -0.5 * z * z
-    return (z < 0).where(log(half_erfcx) + exponent, log1p(-half_erfcx * exp(exponent)))
+    smaller, larger = log(half_erfcx) + exponent, log1p(-half_erfcx * exp(exponent))
+    return [(z < 0).where(smaller, larger), (z < 0).where(larger, smaller)]
 
 
 def _series(

@@ -1,14 +1,16 @@
 """Translate the slots of a tape into steps, whose calls are vector functions.
 
-Most calls of a tape have a vector version of their own. Three kinds need more:
+Most calls of a tape have a vector version of their own. The others are rewritten to save work:
 
-- All the derivatives of an incomplete gamma or beta function come from one evaluation.
+- The exponential functions of x and of -x share one evaluation of exp. So do a sine and a cosine,
+  the two tails of a distribution, and all the derivatives of an incomplete gamma or beta function.
 - A sum of logarithms is computed from the arguments of the logarithms.
-- The rare branch of a `where_lazy` becomes steps of its own, which run only where they are needed.
+- A rare branch becomes steps that run only where they are needed.
 """
 
 from __future__ import annotations
 
+import operator
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
@@ -20,12 +22,13 @@ from lifebayes.expr import functions as fn
 from lifebayes.expr import special_functions
 from lifebayes.expr.jit import elementary, reductions, special
 from lifebayes.expr.jit.codegen import Vector
+from lifebayes.expr.jit.factoring import factored
 from lifebayes.expr.jit.jets import Jet, partials_up_to
 from lifebayes.expr.lazy_branch import DeferredFormula
 from lifebayes.expr.special_functions import TailDerivative
 from lifebayes.expr.sums import INCREMENT, row_dots, row_sums
 from lifebayes.expr.tape import Slot, Tape
-from lifebayes.numerics.special import TINY, log1mexp, log_mix
+from lifebayes.numerics.special import TINY, expit, inv_expm1, log1mexp, log_mix, softplus
 
 _MAX_ORDER = 2  # Higher derivatives of the special functions are left to NumPy.
 
@@ -34,15 +37,20 @@ _PRIMITIVES: dict[Any, Any] = {
     row_sums: reductions.Sum,
     row_dots: reductions.Sum,
     INCREMENT.evaluate: reductions.Increment,
-    special_functions.LOG_NDTR.evaluate: special.log_ndtr,
     **{
         special_functions.log_gamma_derivative(k).evaluate: partial(special.log_gamma, k)
         for k in range(_MAX_ORDER + 1)
     },
 }
+# The calls whose value is their first argument.
+_IDENTITIES = {np.asarray, fn.PAIRED.evaluate, fn.USUALLY_NEGATIVE.evaluate}
+_FROM_EXP, _FROM_EXPM1 = {np.exp, expit, softplus}, {np.expm1, inv_expm1}
+_LOG_NDTR = special_functions.LOG_NDTR.evaluate
+_REWRITTEN = {*_IDENTITIES, *_FROM_EXP, *_FROM_EXPM1, _LOG_NDTR, np.sin, np.cos}
 # The sums that need few logarithms, keyed by the call that gives their terms.
 _LOG_SUMS: dict[Any, Any] = {
     np.log: reductions.SumOfLogs,
+    np.log1p: reductions.SumOfLog1ps,
     log_mix: reductions.SumOfLogMixtures,
     log1mexp: reductions.SumOfLog1mexps,
 }
@@ -59,13 +67,15 @@ def can_compile(call: Any) -> bool:
     """Whether a call of a tape has a vector version."""
     if isinstance(call, TailDerivative):
         return sum(call.orders) <= _MAX_ORDER
-    return isinstance(call, DeferredFormula) or call in _PRIMITIVES
+    return isinstance(call, DeferredFormula) or call in _PRIMITIVES or call in _REWRITTEN
 
 
 def arguments_read(slot: Slot) -> tuple[int, ...]:
     """The arguments that the vector version of a call reads."""
     if isinstance(slot.call, TailDerivative):  # It does not use the value of the other tail.
         return slot.args[-len(slot.call.orders) - 1 :]
+    if slot.call in _IDENTITIES:
+        return slot.args[:1]
     return slot.args[:2] if slot.call is fn.BERNOULLI.evaluate else slot.args
 
 
@@ -102,9 +112,17 @@ class ResultOf(NamedTuple):
     position: int
 
 
-def deferred_value(test: Vector, branch: Vector) -> Vector:
-    """The value of a rare branch, which is 0 where it is not needed."""
-    return (test < 0).where(0, branch)
+def n_results(call: Any) -> int:
+    """The number of results of a vector function."""
+    if isinstance(call, BothTails):
+        return len(call.results)
+    pairs = elementary.exp_and_expm1, elementary.sine_and_cosine, special.log_normal_tails
+    return 2 if call in pairs else 1
+
+
+def rare_branch(test: Vector, usual: Vector, rare: Vector) -> Vector:
+    """An `if_negative` whose last argument is computed only where it is needed."""
+    return elementary.if_negative(test, usual, rare)
 
 
 def _left_to_numpy(test: Vector) -> Vector:
@@ -133,10 +151,19 @@ RARE_ARGUMENTS: dict[Any, RareArguments] = {
     reductions.SumOfLog1mexps: RareArguments(2, _is_tiny),
     elementary.log_mix: RareArguments(1, _is_tiny),
     reductions.SumOfLogMixtures: RareArguments(1, _is_tiny),
-    deferred_value: RareArguments(1, _is_not_negative),
+    rare_branch: RareArguments(2, _is_not_negative),
 }
 # The calls that take only a few machine instructions.
-CHEAP = {*elementary.ARITHMETIC.values(), reductions.Sum, reductions.Increment, deferred_value}
+CHEAP = {
+    *elementary.ARITHMETIC.values(),
+    elementary.identity,
+    elementary.expm1_of_opposite,
+    elementary.minimum,
+    elementary.positive_part,
+    reductions.Sum,
+    reductions.Increment,
+    rare_branch,
+}
 
 
 class Step(NamedTuple):
@@ -177,7 +204,7 @@ class Translation:
     def __init__(
         self, tape: Tape, members: Collection[int], wanted: Sequence[int], *, with_branches: bool
     ) -> None:
-        self._with_branches, self.has_branches = with_branches, False
+        self.with_branches, self.has_branches = with_branches, False
         self.steps: list[Step] = []
         self.constants: dict[int, float] = {}
         self._numbers: dict[object, int] = {}
@@ -186,7 +213,7 @@ class Translation:
             i: self._add(("slot", i), Step(None, (), tape.slots[i].per_observation))
             for i in sorted(needed.difference(members, tape.constants))
         }
-        self.step_of = self._translate(tape, needed, wanted, inputs)
+        self.step_of = _TapeTranslator(self, tape, needed, wanted, inputs).step_of
 
     def _add(self, key: object, step: Step) -> int:
         number = self._numbers.setdefault(key, len(self.steps))
@@ -194,7 +221,8 @@ class Translation:
             self.steps.append(step)
         return number
 
-    def _call(self, call: Any, args: Iterable[int], per_observation: bool) -> int:
+    def call(self, call: Any, args: Iterable[int], per_observation: bool) -> int:
+        """The number of the step with this content, which is added if it is new."""
         step = Step(call, tuple(args), per_observation)
         return self._add(step, step)
 
@@ -203,57 +231,145 @@ class Translation:
         self.constants[number] = value
         return number
 
-    def _translate(
+
+class _TapeTranslator:
+    """Adds to a translation the steps for the `needed` slots of one tape, given its `inputs`.
+
+    `step_of` maps those slots to their steps. In a rare branch that is evaluated `in_loop`, every
+    step is a per-observation one, even if all the observations of a row share its value.
+    """
+
+    def __init__(
         self,
+        translation: Translation,
         tape: Tape,
         needed: set[int],
         wanted: Sequence[int],
         inputs: Mapping[int, int],
+        *,
         in_loop: bool = False,
-    ) -> dict[int, int]:
-        """Add the steps for the `needed` slots. All are per-observation steps if `in_loop`."""
-        slots = {i: tape.slots[i] for i in sorted(needed.difference(inputs, tape.constants))}
-        step_of = {i: self.constant(tape.constants[i]) for i in needed.intersection(tape.constants)}
-        step_of |= inputs
-        n_readers = Counter([*wanted, *(arg for slot in slots.values() for arg in slot.args)])
-        tail_calls = [slot.call for slot in slots.values() if isinstance(slot.call, TailDerivative)]
-        order = max((sum(call.orders) for call in tail_calls), default=0)
+    ) -> None:
+        self._translation, self._tape = translation, tape
+        calls = sorted(needed.difference(inputs, tape.constants))
+        slots = {i: tape.slots[i]._replace(args=arguments_read(tape.slots[i])) for i in calls}
+        self._slots = slots = factored(tape, slots, wanted)
+        self._n_readers = Counter([*wanted, *(arg for slot in slots.values() for arg in slot.args)])
+        tails = [slot.call for slot in slots.values() if isinstance(slot.call, TailDerivative)]
+        self._tail_order = max((sum(call.orders) for call in tails), default=0)
+        # For each argument x of an exponential function or a normal CDF, the first of x and -x that
+        # occurs as such an argument; and for each of those, the calls that are made on either.
+        self._representative: dict[int, int] = {}
+        self._calls_on: dict[int, set[tuple[Any, int]]] = {}
+        for call, (x, *_), _, _ in slots.values():
+            if call in _FROM_EXP or call in _FROM_EXPM1 or call is _LOG_NDTR:
+                if x not in self._representative:
+                    opposite = tape.opposite(x)
+                    self._representative[x] = opposite if opposite in self._calls_on else x
+                self._calls_on.setdefault(self._representative[x], set()).add((call, x))
+
+        constants = needed.intersection(tape.constants)
+        self.step_of = {i: translation.constant(tape.constants[i]) for i in sorted(constants)}
+        self.step_of |= inputs
         for i, slot in slots.items():
-            call, args = slot.call, [step_of[arg] for arg in arguments_read(slot)]
-            per_observation = slot.per_observation or in_loop
-            term = slots.get(slot.args[0]) if call is row_sums else None
-            if isinstance(call, DeferredFormula):
-                branch = self._branch(call, args[0], args[1:], per_observation)
-                step_of[i] = self._call(deferred_value, (args[0], branch), per_observation)
-            elif isinstance(call, TailDerivative):
-                step_of[i] = self._tail(call, order, args, per_observation)
-            elif term and term.call in _LOG_SUMS and n_readers[slot.args[0]] == 1:
-                step_of[i] = self._call(_LOG_SUMS[term.call], self.steps[args[0]].args, False)
-            else:
-                step_of[i] = self._call(_PRIMITIVES[call], args, per_observation)
-        return step_of
+            self._per_observation = slot.per_observation or in_loop
+            self.step_of[i] = self._translated(slot)
 
-    def _tail(
-        self, call: TailDerivative, order: int, args: Sequence[int], per_observation: bool
-    ) -> int:
+    def _call(self, call: Any, *args: int) -> int:
+        return self._translation.call(call, args, self._per_observation)
+
+    def _translated(self, slot: Slot) -> int:
+        call, args = slot.call, [self.step_of[arg] for arg in slot.args]
+        first_argument = self._slots.get(slot.args[0])
+        if call in _IDENTITIES:
+            return args[0]
+        if isinstance(call, DeferredFormula):
+            zero = self._translation.constant(0.0)
+            return self._call(rare_branch, args[0], zero, self._branch(call, args[0], args[1:]))
+        if isinstance(call, TailDerivative):
+            return self._incomplete_function(call, args)
+        if call in _FROM_EXP or call in _FROM_EXPM1:
+            return self._exponential_function(call, slot.args[0])
+        if call is _LOG_NDTR:
+            x = self._representative[slot.args[0]]
+            tails = self._call(special.log_normal_tails, self.step_of[x])
+            return self._call(ResultOf(0 if x == slot.args[0] else 1), tails)
+        if call in (np.sin, np.cos):
+            both = self._call(elementary.sine_and_cosine, *args)
+            return self._call(ResultOf(0 if call is np.sin else 1), both)
+        if first_argument:
+            if (
+                call is fn.IF_NEGATIVE.evaluate
+                and first_argument.call is fn.USUALLY_NEGATIVE.evaluate
+            ):
+                return self._call(rare_branch, *args)
+            if call is row_sums and self._n_readers[slot.args[0]] == 1:
+                return self._sum(first_argument.call, args[0])
+        return self._call(_PRIMITIVES[call], *args)
+
+    def _sum(self, call: Any, term: int) -> int:
+        """The sum of a step that nothing else reads, and that stands for this call of the tape."""
+        steps = self._translation.steps
+        if call is softplus:
+            positive_part, logarithm = steps[term].args
+            first = self._call(reductions.Sum, positive_part)
+            return self._call(operator.add, first, self._sum(np.log1p, logarithm))
+        if call in _LOG_SUMS:
+            return self._call(_LOG_SUMS[call], *steps[term].args)
+        return self._call(reductions.Sum, term)
+
+    def _exponential_function(self, call: Any, argument: int) -> int:
+        """A function of exp(x) or expm1(x), from one evaluation for both x and -x."""
+        x = self._representative[argument]
+        exponentials = [pair for pair in self._calls_on[x] if pair[0] is not _LOG_NDTR]
+        if all(pair in ((np.expm1, x), (inv_expm1, x)) for pair in exponentials):
+            expm1 = self._call(elementary.expm1, self.step_of[x])
+            return expm1 if call is np.expm1 else self._call(elementary.reciprocal, expm1)
+        if any(other in _FROM_EXPM1 for other, _ in exponentials):
+            both = self._call(elementary.exp_and_expm1, self.step_of[x])
+            exp, expm1 = (self._call(ResultOf(k), both) for k in range(2))
+        else:
+            exp = self._call(elementary.exp, self.step_of[x])
+        exp_of_opposite = self._call(elementary.reciprocal, exp)
+        if call in _FROM_EXPM1:
+            if argument != x:
+                expm1 = self._call(elementary.expm1_of_opposite, expm1, exp_of_opposite)
+            return expm1 if call is np.expm1 else self._call(elementary.reciprocal, expm1)
+        if argument != x:
+            exp, exp_of_opposite = exp_of_opposite, exp
+        if call is expit:
+            one_plus = self._call(operator.add, self._translation.constant(1.0), exp_of_opposite)
+            return self._call(elementary.reciprocal, one_plus)
+        if call is softplus:
+            logarithm = self._call(
+                elementary.log1p, self._call(elementary.minimum, exp, exp_of_opposite)
+            )
+            positive_part = self._call(elementary.positive_part, self.step_of[argument])
+            return self._call(operator.add, positive_part, logarithm)
+        return exp
+
+    def _incomplete_function(self, call: TailDerivative, args: Sequence[int]) -> int:
         tails, is_upper = _TAILS[call.name]
-        both = BothTails(tails, len(call.orders), order)
+        both = BothTails(tails, len(call.orders), self._tail_order)
         by = tuple(shape for shape, times in enumerate(call.orders) for _ in range(times))
-        pick = ResultOf(both.results.index((is_upper, by)))
-        return self._call(pick, [self._call(both, args, per_observation)], per_observation)
+        return self._call(ResultOf(both.results.index((is_upper, by))), self._call(both, *args))
 
-    def _branch(
-        self, formula: DeferredFormula, test: int, symbols: Sequence[int], per_observation: bool
-    ) -> int:
-        """The step that gives the value of a rare branch where `test` is not negative."""
-        self.has_branches = True
-        if self._with_branches:
+    def _branch(self, formula: DeferredFormula, test: int, symbols: Sequence[int]) -> int:
+        """The step that gives the value of a deferred formula where `test` is not negative."""
+        self._translation.has_branches = True
+        if self._translation.with_branches:
             tape = Tape([formula.derivative()])
             calls = [i for i, slot in enumerate(tape.slots) if slot.call]
             if all(can_compile(tape.slots[i].call) for i in calls):
                 by_name = dict(zip((s.name for s in formula.symbols), symbols, strict=True))
                 inputs = {slot: by_name[name] for name, slot in tape.inputs.items()}
                 needed = slots_needed(tape, calls, tape.outputs)
-                step_of = self._translate(tape, needed, tape.outputs, inputs, per_observation)
-                return step_of[tape.outputs[0]]
-        return self._call(_left_to_numpy, [test], per_observation)
+                branch = _TapeTranslator(
+                    self._translation,
+                    tape,
+                    needed,
+                    tape.outputs,
+                    inputs,
+                    in_loop=self._per_observation,
+                )
+                return branch.step_of[tape.outputs[0]]
+        return self._call(_left_to_numpy, test)
