@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 from lifebayes.api.advice import rewording_errors
 from lifebayes.api.data_frames import data_frame
-from lifebayes.errors import InputError
 from lifebayes.inference.results import Fit
 from lifebayes.report import fit_tables, fit_text, writers
 from lifebayes.report.document import Report, WarningNote
@@ -121,6 +120,8 @@ class FitResult:
         kind : str or list of str, optional
             Draw only these plots, in a style for print: "pdf", "cdf", "survival", "hazard",
             "probability", "pp", "qq", "ttt", "profile", "contour", "posterior", "trace" or "acf".
+            With groups, covariates or failure modes, the kinds are "probability", "survival",
+            "cdf", "life_stress" and "residuals".
             The default is an overview.
 
         Returns
@@ -137,16 +138,13 @@ class FitResult:
         """
         from lifebayes.report.fit_plots import fit_figure, fit_print_figure
         from lifebayes.report.plots import escape_label, save
-        from lifebayes.report.regression_plots import regression_figure
+        from lifebayes.report.regression_plots import regression_figure, regression_print_figure
 
         with rewording_errors():
             kinds = plot_kinds(kind, FIT_PLOTS)
             if self.fits[0].model and kinds:
-                raise InputError(
-                    f"the {kinds[0]} plot is for one sample. With groups, covariates or failure "
-                    "modes, name no kind of plot, and the model's own figure is drawn."
-                )
-            if self.fits[0].model:
+                figure = regression_print_figure(self.fits, self._specs, kinds)
+            elif self.fits[0].model:
                 figure = regression_figure(self.fits, self._specs)
             elif kinds:
                 figure = fit_print_figure(self.fits, self._specs, kinds)
