@@ -35,6 +35,11 @@ _WRAPPER = re.compile(
     rf"\\(?:multirow{_OPTION}\{{[^{{}}]*\}}\{{[^{{}}]*\}}|text(?:bf|it|rm|sc)?|math(?:bf|rm|it)"
     rf"|emph|underline|mbox|boldsymbol|bm|num){_GROUP}"
 )
+# A cell of several lines: \makecell, \shortstack, or a tabular of one column after an ampersand.
+_MULTILINE_CELL = re.compile(
+    rf"\\(?:makecell|shortstack|thead){_OPTION}{_GROUP}"
+    rf"|(?<=&)\s*\\begin\{{tabular\}}{_OPTION}{_GROUP}([^&]*?)\\end\{{tabular\}}"
+)
 
 
 def _inside_fence(lines: list[str]) -> list[str]:
@@ -97,6 +102,7 @@ def _latex_cells(cell: str) -> list[str]:
 def latex_rows(text: str) -> list[tuple[int, list[str]]]:
     """Return (line number, cells) for each row of every tabular in a text."""
     text = re.sub(r"(?<!\\)%.*", "", text)
+    text = _MULTILINE_CELL.sub(lambda cell: (cell[1] or cell[3] or "").replace("\\\\", " "), text)
     rows = []
     for start in [match.end() for match in _BEGIN.finditer(text)] or [0]:
         end = _END.search(text, start)
