@@ -366,7 +366,8 @@ def fit(
         The column of times before which a unit had to fail in order to be in the data.
     censored_at : float, optional
         Times equal to this one are censored. In a survival table or a table of inspections, the
-        remaining units were censored then.
+        remaining units were censored then. In a zero-filled Nevada chart, it is the age of the
+        newest shipment.
     shipments : str or path, optional
         A file or a sheet with the dates and numbers shipped. Beside a list of returned units, it
         gives the units that are still in service.

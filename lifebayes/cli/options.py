@@ -139,7 +139,7 @@ CensoredAt = Annotated[
     reading_option(
         "TIME",
         "Times equal to this one are censored. In a survival table, the remaining units were "
-        "censored then.",
+        "censored then. In a zero-filled Nevada chart, it is the age of the newest shipment.",
     ),
 ]
 Shipments = Annotated[
