@@ -12,7 +12,11 @@ import numpy as np
 
 from lifebayes.distributions.catalogue import wider_form_advice
 from lifebayes.distributions.checks import check_identifiable
-from lifebayes.distributions.endpoints import density_may_be_unbounded, estimated_endpoints
+from lifebayes.distributions.endpoints import (
+    density_may_be_unbounded,
+    estimated_endpoints,
+    has_pole_at_implied_endpoint,
+)
 from lifebayes.distributions.functionals import cure_fraction
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.ranges import range_text
@@ -266,9 +270,13 @@ def local_maximum(batch: BatchFit) -> tuple[list[str], list[str]]:
     note.
     """
     model, result = batch.internal_result("mle")
-    if not may_be_unbounded(model):
+    # A fixed value, a range or a censored time may keep an implied endpoint away from the failures.
+    is_complete = all(term.kind == "pdf" for term in batch.sample.terms)
+    is_unrestricted = is_complete and not (model.fixed or model.ranges)
+    has_implied_pole = is_unrestricted and has_pole_at_implied_endpoint(model.family)
+    if not (has_implied_pole or may_be_unbounded(model)):
         return [], []
-    if _has_pole_within_ranges(model):
+    if has_implied_pole or _has_pole_within_ranges(model):
         if not any(term.kind == "pdf" for term in batch.sample.terms):
             return [], []
         note = (

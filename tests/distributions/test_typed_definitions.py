@@ -169,3 +169,16 @@ def test_a_formula_that_defines_no_distribution_is_refused(keys, message):
 def test_the_checks_of_describe_pass(case):
     d = frozen(*CASES[case][:2])
     assert [c for c in describe(d._family, d.parameters).checks if not c.passed] == []
+
+
+def test_a_pole_at_an_endpoint_that_the_formula_implies_is_noted():
+    # The generalized Pareto density is infinite at its upper endpoint for k < -1 (Smith 1985).
+    times = stats.genpareto(0.2).ppf(np.linspace(0.01, 0.99, 40))
+
+    def is_noted(distribution, **options):
+        notes = lifebayes.fit(times, distribution, resamples=0, **options).fits[0].notes
+        return any("the likelihood is unbounded" in note for note in notes)
+
+    assert is_noted(GPD)
+    assert not is_noted(GPD, fix={"k": 0.2})
+    assert not is_noted({"parameters": {"b": "positive"}, "sf": "max(1 - x/b, 0)^3"})
