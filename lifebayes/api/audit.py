@@ -155,8 +155,10 @@ class AuditResult:
 
 
 def _is_path(given: Any) -> bool:
-    """Return whether an argument names a file. A string of several lines is pasted text."""
-    return isinstance(given, PathLike) or (isinstance(given, str) and "\n" not in given)
+    """Return whether an argument names a file. Several lines, or HTML, are pasted text."""
+    if isinstance(given, str):
+        return "\n" not in given and not given.startswith("<table")
+    return isinstance(given, PathLike)
 
 
 def _is_config(given: Any) -> bool:

@@ -63,6 +63,8 @@ class Explanation:
         replay: The value was computed from the paper's own random numbers.
         passed: The finding gives no value, but has passed a test of its own. That test takes the
             place of agreement with the printed number.
+        relabels: The finding says that the cell holds another result than its heading names. Once
+            that is accepted, it applies even to a cell that is also near the correct value.
     """
 
     finding: Finding
@@ -71,6 +73,7 @@ class Explanation:
     accepted: bool = False
     replay: bool = False
     passed: bool = False
+    relabels: bool = False
 
     def admits(self, printed: Printed) -> bool:
         """Whether the printed number is compatible with this explanation."""
@@ -132,6 +135,7 @@ class PrintedCell:
         given: The number is an input of our calculation, so agreement with it is no evidence.
         place: The line and the column of the cell in a table that a user supplied.
         position: For a cell of a simulation table, its place in its series.
+        symbol: The paper's own name for the parameter that the cell concerns, if it has one.
     """
 
     labels: Mapping[str, str]
@@ -144,6 +148,7 @@ class PrintedCell:
     given: bool = False
     place: tuple[int, int] = (0, 0)
     position: SeriesPosition | None = None
+    symbol: str = ""
 
     def __getitem__(self, key: str) -> str:
         return self.labels.get(key, "")

@@ -1,7 +1,8 @@
 """Find the layout of a printed table: its title, its header rows, and its blocks of numbers."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import groupby, zip_longest
@@ -30,6 +31,12 @@ _HEADER_ROWS = 10
 _PROSE = re.compile(r"^\W*(table\b|notes?\b)|\b(for|the|under|when|with|based|using)\b", re.I)
 # Matches the name of a scenario before its values, as in `Case II: a = 1`.
 _SCENARIO_NAME = re.compile(r"^(set|case|scenario|combination)[ -]*[\divx]+\b[ :.]*(?=.*=)", re.I)
+
+# Takes the header rows and the data rows of text in which spaces separate the cells, and returns
+# them with their cells in matching columns.
+Aligner = Callable[
+    [list[TextLine], list[TextLine], CellTests], tuple[list[TextLine], list[TextLine]]
+]
 
 
 @dataclass(frozen=True)
@@ -198,6 +205,24 @@ def _is_prose(line: TextLine) -> bool:
     return bool(_PROSE.search(" ".join(line.cells)))
 
 
+def first_data_row(lines: Sequence[TextLine], is_value: TextPredicate) -> int:
+    """Return the index of the first line of numbers below the title, or 0 if there is none."""
+    has_numbers = (any(map(is_value, line.cells)) and not _is_prose(line) for line in lines)
+    return next((k for k, is_data in enumerate(has_numbers) if is_data), 0)
+
+
+def _is_title(words: Sequence[TextLine]) -> bool:
+    """Return whether the first of the text rows above a table is a title, and not a header row.
+
+    A single word further right spans columns. So do the assignments in `a = 1  b = 2`, if the only
+    row below them has a set of headings for each, as in `Bias MSE Bias MSE`.
+    """
+    first = words[0]
+    repeats = max(Counter(filter(None, words[1].cells)).values())
+    spans_columns = len(words) == 2 and 1 < repeats == len(first.cells)
+    return _is_prose(first) or bool(first.cells[0] and _is_caption(first) and not spans_columns)
+
+
 def _merge_bracket_rows(rows: Sequence[TextLine]) -> list[TextLine]:
     """Merge each row that holds only bracketed numbers into the row above it."""
     joined: list[TextLine] = []
@@ -231,7 +256,7 @@ def _runs(
 
 
 def blocks_of(
-    lines: Sequence[TextLine], kinds: CellTests, *, spaced: bool
+    lines: Sequence[TextLine], kinds: CellTests, *, spaced: bool, align: Aligner = aligned
 ) -> tuple[str, list[PrintedBlock]]:
     """Return the text of the title and notes, and the table's blocks.
 
@@ -239,18 +264,14 @@ def blocks_of(
     rows then do not line up, it is read as an empty cell.
     """
     if not spaced:
-        return _blocks(lines, kinds, spaced=False)
+        return _blocks(lines, kinds)
     with suppress(InputError):
-        return _blocks(
-            [rejoin_cells(n, kinds.is_value, signs=True) for n in lines], kinds, spaced=True
-        )
-    return _blocks(
-        [rejoin_cells(n, kinds.is_value, signs=False) for n in lines], kinds, spaced=True
-    )
+        return _blocks([rejoin_cells(n, kinds.is_value, signs=True) for n in lines], kinds, align)
+    return _blocks([rejoin_cells(n, kinds.is_value, signs=False) for n in lines], kinds, align)
 
 
 def _blocks(
-    lines: Sequence[TextLine], kinds: CellTests, *, spaced: bool
+    lines: Sequence[TextLine], kinds: CellTests, align: Aligner | None = None
 ) -> tuple[str, list[PrintedBlock]]:
     """Divide the lines into blocks. A block without a header of its own keeps the previous one."""
     is_value = kinds.is_value
@@ -261,11 +282,8 @@ def _blocks(
         if not rows:
             around += words
             break
-        if not head:  # titles come first, and a single word further right spans columns
-            while words[1:] and (
-                _is_prose(words[0]) or (words[0].cells[0] and _is_caption(words[0]))
-            ):
-                around.append(words.pop(0))
+        while not head and words[1:] and _is_title(words):
+            around.append(words.pop(0))
         captions = [w for w in words if _is_prose(w) or _is_caption(w)]
         if not head:
             last = max((w.number for w in words if w not in captions), default=0)
@@ -273,7 +291,7 @@ def _blocks(
         head = [line for line in words if line not in captions] or head
         if not head:
             raise InputError(f"row {rows[0].number}: there are no headings above it. Add them.")
-        header, rows = aligned(head, rows, kinds) if spaced else (head, rows)
+        header, rows = align(head, rows, kinds) if align else (head, rows)
         width = max(len(line.cells) for line in header)
         rows = _merge_bracket_rows([_padded(row, width) for row in rows])
         values = [any(is_value(row.cells[k]) for row in rows) for k in range(width)]

@@ -39,7 +39,7 @@ _NAMES = {key(name): name for name in (*CRITERIA, *DISTANCES, *P_VALUES)} | by_k
         "p_value": "p, pv, pval, p values, ks p, ks p value, ks pv, p value(ks), p(ks)",
         "p_value(ad)": "ad p, ad p value, ad pv, p(ad)",
         "p_value(cvm)": "cvm p, cvm p value, cvm pv, p(cvm)",
-        "ad": "ad(adj), anderson darling(adj), adjusted ad, a2, anderson darling",
+        "ad": "(adj), ad(adj), anderson darling(adj), adjusted ad, a2, anderson darling",
         "cvm": "w, w2, cm, crvm, cramer von mises",
         "ad_star": "a*, ad*, a star, a2*",
         "cvm_star": "w*, cvm*, cm*, w star, w2*",
@@ -69,6 +69,9 @@ _OTHER_MEANINGS = {
 _PARAMETER_COUNT = re.compile(r"[\s_(-]+(\d)\s?p\)?$|^(\d)[\s-]?p(?:arameters?)?\s+", re.I)
 _BAYES_WORD = re.compile(r"\b(bayes(ian)?( estimat\w+)?|under|loss)\b", re.I)
 _KIND = re.compile(r"((test)?statistic|test|distance|informationcriteri(on|a))$")
+_BRACKETED = re.compile(r"(.*?)\s*\(([^()]*)\)")
+# Matches the abbreviation that a paper defines beside a name, as in `Exponentiated Weibull (EW)`.
+_ABBREVIATION = re.compile(r"\s+\([A-Z][A-Za-z-]{0,7}\)$")
 _SYMBOLS = re.compile(r"\s*\(([^()=]*)\)$")
 
 
@@ -80,6 +83,24 @@ def quantity(text: str) -> str | None:
             (bool(loglik[1]), bool(loglik[2]))
         )
     return _NAMES.get(name) or _NAMES.get(_KIND.sub("", name))
+
+
+def split_heading(text: str) -> tuple[str, bool]:
+    """Return the quantity that a heading names, and whether it means its standard error.
+
+    `se(shape)` is a standard error. In `shape (SE)` or `KS (p-value)`, the bracket only describes
+    the bracketed numbers below, and is dropped.
+    """
+    if quantity(text) is not None:
+        return text, False
+    if parts := _BRACKETED.fullmatch(text):
+        if quantity(parts[1]) == ERROR:
+            return parts[2], True
+        if quantity(parts[2]) in (ERROR, "p_value"):
+            return parts[1], False
+    if parts := re.fullmatch(r"se[ _](.+)|(.+)[ _]se", text, re.I):
+        return parts[1] or parts[2], True
+    return text, False
 
 
 def _method(text: str) -> str | None:
@@ -155,6 +176,9 @@ def model(text: str, folder: Path) -> Model:
     paper writes it, such as `Log-normal` or `Weibull(a, b) distribution`.
     """
     words = re.sub(r"\s+(distribution|model)\b", "", text, flags=re.I)
+    if _ABBREVIATION.search(words):
+        with suppress(InputError):
+            return model(_ABBREVIATION.sub("", words), folder)
     if count := _PARAMETER_COUNT.search(words):
         name = _PARAMETER_COUNT.sub("", words)
         return _with_parameter_count(name, int(count[1] or count[2]), folder)

@@ -43,6 +43,11 @@ _METHOD_CHOICES = (
 )
 
 
+def _is_same_merged_cell(item: PrintedFitValue, earlier: PrintedFitValue) -> bool:
+    """Whether a statistic is repeated only because its cell spans the rows of several estimates."""
+    return quantity(item.name) is not None and replace(item, place=earlier.place) == earlier
+
+
 def _group_by_fit(items: Sequence[PrintedFitValue]) -> list[list[PrintedFitValue]]:
     """Group the items into fits. A quantity that is repeated for a model starts a new fit."""
     fits: list[list[PrintedFitValue]] = []
@@ -50,6 +55,8 @@ def _group_by_fit(items: Sequence[PrintedFitValue]) -> list[list[PrintedFitValue
     for item in items:
         model = (item.distribution, item.method)
         fit = latest.get(model)
+        if fit and any(_is_same_merged_cell(item, earlier) for earlier in fit):
+            continue
         if fit is None or any((one.name, one.error) == (item.name, item.error) for one in fit):
             fit = []
             fits.append(fit)
@@ -328,6 +335,8 @@ def _row(fit: _PrintedFit, names: Mapping[str, str]) -> FitRow:
             )
         labels = {"distribution": distribution, "method": fitted.method, "quantity": name}
         cells[name] = PrintedCell(labels, item.printed, place=item.place)
+        if item.name in fit.symbols and not item.name.startswith("parameter"):
+            cells[name].symbol = item.name
         cells[name].given = name in fitted.model.fixed
     label = distribution if fitted.method == "mle" else f"{distribution} by {fitted.method}"
     targets = [estimand for name in cells if (estimand := _target(fitted, name))]

@@ -9,17 +9,21 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
+from lifebayes.auditing.fits.fitted import DISTANCES
 from lifebayes.auditing.parse import fit_headings
 from lifebayes.auditing.parse.blocks import (
     PrintedBlock,
     blocks_of,
     fill_spans,
+    first_data_row,
     lines_of,
     long_format_rows,
 )
-from lifebayes.auditing.parse.fit_headings import ERROR, ESTIMATE, ROLES, quantity
+from lifebayes.auditing.parse.fit_headings import ERROR, ESTIMATE, ROLES, quantity, split_heading
+from lifebayes.auditing.parse.fit_lines import aligned_fits, models_of_lines
 from lifebayes.auditing.parse.fixed_width import CellTests, TextLine
 from lifebayes.auditing.parse.glossary import (
     LIMITS_NOTE,
@@ -38,9 +42,9 @@ from lifebayes.io.grid import Grid
 
 # Matches each assignment in a cell such as `shape = 2.3, scale = 1.1`.
 _NAMED = re.compile(r"([^\s=,;]+)\s*=\s*(.+?)(?=[\s,;]+[^\s=,;]+\s*=|[\s,;]*$)")
-_BRACKETED = re.compile(r"(.*?)\s*\(([^()]*)\)")
+# Matches the separators in `2.3 (0.2), 1.1 (0.1)`, but not a comma within brackets.
+_LIST_SEPARATOR = re.compile(r"(?<=[\d)])[,;] (?![^(\[]*[)\]])")
 _INTERVAL = re.compile(r"(\d\d%)?(a?ci|confidenceinterval)s?(\(\d\d%\))?")
-_TESTS = ("ks", "ad", "cvm", "ad_star", "cvm_star")
 
 
 @dataclass(frozen=True)
@@ -59,24 +63,6 @@ class PrintedFitValue:
     printed: Printed
     place: tuple[int, int]
     record: Mapping[str, str] | None = None
-
-
-def _split_heading(text: str) -> tuple[str, bool]:
-    """Return the quantity that a heading names, and whether it means its standard error.
-
-    `se(shape)` is a standard error. In `shape (SE)` or `KS (p-value)`, the bracket only describes
-    the bracketed numbers below, and is dropped.
-    """
-    if quantity(text) is not None:
-        return text, False
-    if parts := _BRACKETED.fullmatch(text):
-        if quantity(parts[1]) == ERROR:
-            return parts[2], True
-        if quantity(parts[2]) in (ERROR, "p_value"):
-            return parts[1], False
-    if parts := re.fullmatch(r"se[ _](.+)|(.+)[ _]se", text, re.I):
-        return parts[1] or parts[2], True
-    return text, False
 
 
 def _estimator(labels: Mapping[str, str]) -> str:
@@ -100,14 +86,19 @@ def _long_format_items(
         printed, _ = numbers_in(by_role["printed"]) or (None, None)
         if printed is None:
             raise not_a_number_error(by_role["printed"], line)
-        named = _split_heading(glossary(name))
+        named = split_heading(glossary(name))
         yield PrintedFitValue(
             by_role["distribution"], _estimator(by_role), *named, printed, (line, 0), record
         )
 
 
+def _parts(text: str, heading: str = "") -> list[tuple[str, str]]:
+    """Return the name and the text of each number in a cell, which may list several."""
+    return _NAMED.findall(text) or [(heading, part) for part in _LIST_SEPARATOR.split(text)]
+
+
 def _is_value(text: str) -> bool:
-    return any(any(numbers_in(part) or ()) for _, part in _NAMED.findall(text) or [("", text)])
+    return any(any(numbers_in(part) or ()) for _, part in _parts(text))
 
 
 class _WideFitReader:
@@ -136,6 +127,12 @@ class _WideFitReader:
             return "method"
         return None
 
+    def parameter_count(self, text: str) -> int | None:
+        """Return the number of parameters of the model that a label names, or None."""
+        with suppress(InputError):
+            return len(fit_headings.model(self.glossary(text), self.folder).free)
+        return None
+
     def one_model_per_row(self, block: PrintedBlock) -> PrintedBlock:
         """Return the block with one model in each row, transposing it if necessary."""
         first, tops = block.column(0), ["".join(heading[-1:]) for heading in block.headings[1:]]
@@ -150,6 +147,25 @@ class _WideFitReader:
         return PrintedBlock(
             block.head, [(role,), *((text,) for text in first)], block.captions, rows
         )
+
+    def with_names_as_rows(self, lines: Sequence[TextLine]) -> list[TextLine]:
+        """Mark a model's name as a row of the table, if it is centred between its parameters.
+
+        A name on a line of its own is otherwise a caption for the lines below it. The names are
+        centred if the first line of numbers neither has one nor follows one.
+        """
+        first = first_data_row(lines, _is_value)
+        is_name = [
+            not any(map(_is_value, line.cells)) and self.parameter_count(" ".join(line.cells))
+            for line in lines
+        ]
+        first_word = lines[first].cells[0].partition("=")[0]
+        if any(is_name[:first]) or not (is_parameter_symbol(first_word) or first_word.islower()):
+            return list(lines)
+        return [
+            TextLine(line.number, [*line.cells, "-"]) if is_marked else line
+            for line, is_marked in zip(lines, is_name, strict=True)
+        ]
 
     def _stubs(self, block: PrintedBlock) -> dict[str, int]:
         """Return the index of each column of row labels (a stub column), by its role."""
@@ -189,7 +205,7 @@ class _WideFitReader:
         The lowest level of the heading that names a quantity decides. Ranks and the limits of
         intervals give SKIP.
         """
-        levels = [_split_heading(self.glossary(text)) for text in heading]
+        levels = [split_heading(self.glossary(text)) for text in heading]
         limits = any(is_limit(name) or _INTERVAL.fullmatch(key(name)) for name, _ in levels)
         self.has_interval_limits |= limits
         if limits or any(is_rank(name) for name, _ in levels):
@@ -233,6 +249,13 @@ class _WideFitReader:
             rest = tuple(text for text in heading if text not in levels)
             estimator = " ".join(map(self.glossary, levels))
             meanings.setdefault(estimator, {})[k] = self._meaning(rest)
+        if "distribution" in stubs and not all(models := block.column(stubs["distribution"])):
+            of_estimates = [
+                k for columns in meanings.values() for k, (name, _) in columns.items() if not name
+            ]
+            has_estimate = [any(_is_value(r.cells[k]) for k in of_estimates) for r in block.rows]
+            by_count = models_of_lines(models, has_estimate, self.parameter_count)
+            stub_labels["distribution"] = by_count or stub_labels["distribution"]
         unnamed: Counter[tuple[str, str]] = Counter()
         for i, row in enumerate(block.rows):
             labels = self.context | {role: texts[i] for role, texts in stub_labels.items()}
@@ -261,7 +284,7 @@ def _row_items(
         text = row.cells[k]
         if heading == SKIP or is_blank(text):
             continue
-        for name, part in _NAMED.findall(text) or [(heading, text)]:
+        for name, part in _parts(text, heading):
             pair = numbers_in(part)
             if pair is None:
                 raise not_a_number_error(part, row.number)
@@ -272,13 +295,17 @@ def _row_items(
             elif not name:
                 unnamed[fit] += 1
                 name = f"parameter {unnamed[fit]}"
-            if quantity(name) == "p_value" and not only_ks_p_value and quantity(previous) in _TESTS:
+            if (
+                quantity(name) == "p_value"
+                and not only_ks_p_value
+                and quantity(previous) in DISTANCES
+            ):
                 name = _p_value_of(quantity(previous))
             place, previous = (row.number, k + 1), name
             main, bracketed = pair
             if main:
                 yield PrintedFitValue(*fit, name, is_error, main, place)
-            if bracketed and quantity(name) in _TESTS:
+            if bracketed and quantity(name) in DISTANCES:
                 yield PrintedFitValue(*fit, _p_value_of(quantity(name)), False, bracketed, place)
             elif bracketed:
                 yield PrintedFitValue(*fit, name, True, bracketed, place)
@@ -301,7 +328,10 @@ def read_items(
         kinds = CellTests(
             _is_value, lambda t: key(t) in ROLES, lambda t: bool(quantity(glossary(t)))
         )
-        _, blocks = blocks_of(lines, kinds, spaced=spaced)
+        if spaced:
+            lines = reader.with_names_as_rows(lines)
+        align = partial(aligned_fits, count=reader.parameter_count)
+        _, blocks = blocks_of(lines, kinds, spaced=spaced, align=align)
         items = [item for block in blocks for item in reader.items(block)]
     if not items:
         raise InputError("it holds no numbers. Type the paper's numbers below the headings.")

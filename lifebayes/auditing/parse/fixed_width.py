@@ -24,7 +24,7 @@ _INNER_SPACE = re.compile(
 _BEFORE_SCHEME = re.compile(r"(?<=[\d)])\x00(?=\((?:[^().]*[*^]|[^(),]*,[^(),]*,))")
 _LOOSE_MINUS = re.compile(r"(?<!\S)\u2212 (?=\d)")
 # The most words in one heading, as in "root mean squared error".
-_MAX_HEADING_WORDS = 4
+MAX_HEADING_WORDS = 4
 # A longer line is not a header of a printed table, and is not searched.
 _MAX_HEADER_WORDS = 100
 
@@ -40,12 +40,33 @@ class CellTests(NamedTuple):
     """The tests by which the layout code tells kinds of cell apart.
 
     `is_value` recognises a printed result, `is_stub` the heading of a column of row labels, and
-    `is_name` a complete name of one or more words.
+    `is_name` a complete name of one or more words. `belongs_under` takes a row label and the
+    heading of a column of labels.
     """
 
     is_value: TextPredicate
     is_stub: TextPredicate
     is_name: TextPredicate
+    belongs_under: Callable[[str, str], bool] = lambda label, heading: False
+
+
+def is_bracket_line(line: TextLine, is_value: TextPredicate) -> bool:
+    """Return whether a line holds only numbers in brackets, and perhaps dashes for empty cells."""
+    cells = [cell for cell in line.cells if not is_blank(cell)]
+    return bool(cells) and all(cell.startswith("(") and is_value(cell) for cell in cells)
+
+
+def split_labels(row: TextLine, is_value: TextPredicate) -> tuple[list[str], list[str]]:
+    """Return the labels with which a row begins, and its remaining cells."""
+    first = next(k for k, cell in enumerate(row.cells) if is_value(cell) or is_blank(cell))
+    return row.cells[:first], row.cells[first:]
+
+
+def missing_cells_error(line: int, count: int, expected: int) -> InputError:
+    return InputError(
+        f"row {line}: it has {pluralize(count, 'number')} where another row has {expected}, and "
+        "spaces do not show which are missing. Type - for each empty cell."
+    )
 
 
 def rejoin_cells(line: TextLine, is_value: TextPredicate, *, signs: bool) -> TextLine:
@@ -53,7 +74,7 @@ def rejoin_cells(line: TextLine, is_value: TextPredicate, *, signs: bool) -> Tex
 
     With `signs`, a minus sign on its own is joined to the following number.
     """
-    if all(cell.startswith("(") and is_value(cell) for cell in line.cells):
+    if is_bracket_line(line, is_value):
         return line
     text = " ".join(line.cells)
     text = _INNER_SPACE.sub("\0", _LOOSE_MINUS.sub("\u2212", text) if signs else text)
@@ -68,9 +89,12 @@ def _with_stubs(words: Sequence[str], kinds: CellTests) -> list[str]:
         text = " ".join(phrase)
         return kinds.is_stub(text) or (kinds.is_stub(phrase[-1]) and kinds.is_name(text))
 
+    stub, bracket, rest = words[0].partition(" (")
+    if len(words) == 1 and bracket and kinds.is_stub(stub):
+        return [stub, f"({rest}"]  # Minitab's `Distribution (adj)` is two headings.
     cells: list[str] = []
     while words:
-        sizes = (k for k in range(_MAX_HEADING_WORDS, 1, -1) if is_one(words[:k]))
+        sizes = (k for k in range(MAX_HEADING_WORDS, 1, -1) if is_one(words[:k]))
         size = next(sizes, 1)
         cells.append(" ".join(words[:size]))
         words = words[size:]
@@ -89,7 +113,7 @@ def _joinings(words: Sequence[str], count: int, is_name: TextPredicate) -> list[
     ways: list[dict[int, list[list[str]]]] = [{0: [[]]}]
     for end in range(1, len(words) + 1):
         ways.append({})
-        for start in range(max(end - _MAX_HEADING_WORDS, 0), end):
+        for start in range(max(end - MAX_HEADING_WORDS, 0), end):
             name = " ".join(words[start:end])
             if is_name(name) or start == end - 1:
                 for size, before in ways[start].items():
@@ -105,6 +129,24 @@ def _is_numbered(head: Sequence[TextLine], rows: Sequence[TextLine]) -> bool:
     return counting and len(head) == 1 and {len(r.cells) for r in rows} == {len(head[0].cells) + 1}
 
 
+def _placed_by_meaning(labels: Sequence[str], stubs: Sequence[str], kinds: CellTests) -> list[str]:
+    """Put each label of a row under its heading, or return no cells if that is ambiguous."""
+    placed = [""] * len(stubs)
+    for label in labels:
+        columns = [k for k, stub in enumerate(stubs) if kinds.belongs_under(label, stub)]
+        if len(columns) != 1 or placed[columns[0]]:
+            return []
+        placed[columns[0]] = label
+    return placed
+
+
+def _placed_at_right(labels: Sequence[str], n_stubs: int) -> list[str]:
+    """Put the labels of a row in the last columns. Surplus words belong to the first label."""
+    surplus = max(len(labels) - n_stubs, 0)
+    joined = [" ".join(labels[: surplus + 1]), *labels[surplus + 1 :]] if labels else []
+    return [""] * (n_stubs - len(joined)) + joined
+
+
 def aligned(
     head: list[TextLine], rows: list[TextLine], kinds: CellTests
 ) -> tuple[list[TextLine], list[TextLine]]:
@@ -113,29 +155,21 @@ def aligned(
     The numbers of each row are aligned at the right. The headings of each header row are spread
     evenly over the columns of numbers.
     """
-    is_value, is_stub, _ = kinds
+    is_value, is_stub = kinds.is_value, kinds.is_stub
     head = [TextLine(line.number, _with_stubs(line.cells, kinds)) for line in head]
     if _is_numbered(head, rows):
         rows = [TextLine(row.number, row.cells[1:]) for row in rows]
 
-    def n_labels(row: TextLine) -> int:
-        return next(k for k, cell in enumerate(row.cells) if is_value(cell) or is_blank(cell))
-
-    count = max(len(row.cells) - n_labels(row) for row in rows)
+    divided = [split_labels(row, is_value) for row in rows]
+    count = max(len(numbers) for _, numbers in divided)
     named = [cell for line in head for cell in line.cells if is_stub(cell)]
-    n_stubs = len(named) or max(map(n_labels, rows))
+    n_stubs = len(named) or max(len(labels) for labels, _ in divided)
     body = []
-    for row in rows:
-        labels, numbers = row.cells[: n_labels(row)], row.cells[n_labels(row) :]
+    for row, (labels, numbers) in zip(rows, divided, strict=True):
         if len(numbers) < count:
-            raise InputError(
-                f"row {row.number}: it has {pluralize(len(numbers), 'number')} where another row "
-                f"has {count}, and spaces do not show which are missing. Type - for each empty "
-                "cell."
-            )
-        extra = max(len(labels) - n_stubs, 0)  # a name of several words
-        labels = [" ".join(labels[: extra + 1]), *labels[extra + 1 :]] if labels else []
-        body.append(TextLine(row.number, [""] * (n_stubs - len(labels)) + labels + numbers))
+            raise missing_cells_error(row.number, len(numbers), count)
+        placed = _placed_by_meaning(labels, named, kinds) or _placed_at_right(labels, n_stubs)
+        body.append(TextLine(row.number, placed + numbers))
     levels = []
     for line in head:
         headings = [cell for cell in line.cells if not is_stub(cell)]

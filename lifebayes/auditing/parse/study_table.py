@@ -9,20 +9,23 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from statistics import mode
 
 from lifebayes.auditing.parse.blocks import (
     PrintedBlock,
     blocks_of,
     fill_spans,
+    first_data_row,
     lines_of,
     long_format_rows,
 )
-from lifebayes.auditing.parse.fixed_width import CellTests
+from lifebayes.auditing.parse.fixed_width import CellTests, TextLine
 from lifebayes.auditing.parse.glossary import (
     LIMITS_NOTE,
     SKIP,
     Glossary,
     UnknownWords,
+    is_parameter_symbol,
     key,
 )
 from lifebayes.auditing.parse.study_headings import (
@@ -58,6 +61,7 @@ class PrintedEntry:
     `measures` lists the measures that its heading may mean. `place` is its line and column, and the
     column is negative for a number in brackets. `record` is its whole row if the table is in long
     format. `power` is the exponent of ten by which a heading or the title says it is scaled.
+    `symbol` is the paper's own name for the estimand, if it has one.
     """
 
     row: Row
@@ -66,6 +70,7 @@ class PrintedEntry:
     place: tuple[int, int]
     record: Mapping[str, str] | None = None
     power: int = 0
+    symbol: str = ""
 
 
 def not_a_number_error(text: str, line: int) -> InputError:
@@ -81,6 +86,12 @@ def _disambiguate(words: Sequence[Word]) -> list[HeadingMeaning]:
         taken = {term.dimension for term in terms if not term.weak and len(term.labels) == 1}
         terms.append(next((term for term in word if term.dimension not in taken), word[0]))
     return terms
+
+
+def _decimals(text: str) -> int:
+    """Return the number of decimals of the first decimal number in a cell, or 0 if it has none."""
+    digits = re.search(r"\.(\d+)", text)
+    return len(digits[1]) if digits else 0
 
 
 def _power(terms: Sequence[HeadingMeaning]) -> int:
@@ -114,6 +125,7 @@ class _StudyTableReader:
         self.layouts = [layout for layout in config.layouts if not layout.ranks]
         self.hints: list[HeadingMeaning] = []  # from the title and the notes
         self.unjudged = False  # whether any bracketed numbers were left out
+        self.usual_decimals = 0  # the number of decimals that most of the table's numbers have
         self.unknown = UnknownWords()
         self._allowed: dict[tuple[str, tuple[str, ...]], set[int]] = {}
 
@@ -228,6 +240,8 @@ class _StudyTableReader:
 
     def is_value(self, text: str) -> bool:
         """Return whether a cell is a printed result, and not a sample size or a true value."""
+        if re.fullmatch(r"-?\d+\.\d+", text) and _decimals(text) < self.usual_decimals:
+            text = number_text(float(text))  # A true value of 2 may be printed as 2.0.
         return (
             any(numbers_in(text) or ())
             and not self.vocabulary.is_label(text)
@@ -301,8 +315,20 @@ class _StudyTableReader:
         row, measures, _ = self.find([*same_result, replace(second, weak=False)], line)
         yield PrintedEntry(row, measures, bracketed, (line, -place[1]), power=_power(terms))
 
+    def _define_symbols(self, block: PrintedBlock) -> None:
+        """Match the paper's symbols to parameters, if a column beside them has the true values."""
+        columns = {
+            self.vocabulary.dimension("".join(heading[-1:])): block.column(k)
+            for k, heading in enumerate(block.headings)
+        }
+        for symbol, truth in zip(columns.get("target", ()), columns.get("truth", ()), strict=False):
+            if is_parameter_symbol(symbol) and not self.vocabulary.is_name(symbol):
+                with suppress(UnknownWordError):
+                    self.vocabulary.words(f"{symbol}={truth}")
+
     def read_block(self, block: PrintedBlock, captions: Sequence[Word]) -> Iterator[PrintedEntry]:
         """Yield the entries of one block. A column of labels applies to the columns after it."""
+        self._define_symbols(block)
         # A later column of labels replaces an earlier one with the same heading.
         stubs: dict[tuple[str, ...], list[list[Word]]] = {}
         for k, heading in enumerate(block.headings):
@@ -320,6 +346,37 @@ class _StudyTableReader:
                 cell_words = [*above, *(word for labels in stubs.values() for word in labels[i])]
                 yield from self._cell([*captions, *cell_words], cells[i], (row.number, k + 1))
 
+    def _dimension_of(self, label: str) -> str:
+        """Return the dimension of a row label such as `20` or `MLE`, or "" if it is not clear."""
+        if "=" not in label and self.vocabulary.is_name(label):
+            dimensions = {term.dimension for word in self.vocabulary.words(label) for term in word}
+            if len(dimensions) == 1:
+                return dimensions.pop()
+        return ""
+
+    def _belongs_under(self, label: str, heading: str) -> bool:
+        dimension = self.vocabulary.dimension(heading) or ""
+        is_listed = label in self.vocabulary.labels.get(dimension, ())
+        return is_listed or self._dimension_of(label) == dimension
+
+    def _with_centred_labels_joined(self, lines: Sequence[TextLine]) -> list[TextLine]:
+        """Join a label to the row above it, if it was centred beside an even number of rows.
+
+        Text from a PDF has such a label on a line of its own. It is not a caption for the rows
+        below, because then the first row would have had one too.
+        """
+        first = first_data_row(lines, self.is_value)
+        joined = list(lines[: first + 1])
+        above = [cell for line in joined for cell in line.cells]
+        given = {"", *map(self._dimension_of, above)}
+        given |= {self.vocabulary.dimension(c.partition("=")[0]) or "" for c in above if "=" in c}
+        for line in lines[first + 1 :]:
+            if given.isdisjoint(map(self._dimension_of, line.cells)):
+                joined[-1] = TextLine(joined[-1].number, line.cells + joined[-1].cells)
+            else:
+                joined.append(line)
+        return joined
+
     def table(self, grid: Grid) -> Iterator[PrintedEntry]:
         lines, spaced = lines_of(grid)
         if (rows := long_format_rows(lines)) is not None:
@@ -327,12 +384,17 @@ class _StudyTableReader:
                 entry for line, record in rows for entry in self.read_long_row(line, record)
             )
             return
+        decimals = [_decimals(cell) for line in lines for cell in line.cells]
+        self.usual_decimals = mode([count for count in decimals if count] or [0])
         stub = self.vocabulary.dimension
         kinds = CellTests(
             self.is_value,
             lambda text: not (stub(text) or "true_").startswith("true_"),
             self.vocabulary.is_name,
+            self._belongs_under,
         )
+        if spaced:
+            lines = self._with_centred_labels_joined(lines)
         prose, blocks = blocks_of(lines, kinds, spaced=spaced)
         self.hints = self.vocabulary.hints(prose)
         captions: dict[str, list[Word]] = {}  # each holds until the next one of its dimension
@@ -364,6 +426,9 @@ def read_entries(
         raise InputError("it holds no numbers. Type the paper's numbers below the headings.")
     symbols = reader.vocabulary.symbols.items()
     notes = [f"We read {symbol} as {name}, by its true value." for symbol, name in symbols]
+    meanings = {**glossary.meanings, **reader.vocabulary.symbols}
+    symbol_of = {name: word for word, name in meanings.items() if is_parameter_symbol(word)}
+    entries = [replace(e, symbol=symbol_of.get(e.row.estimator_key.target, "")) for e in entries]
     notes += reader.vocabulary.cases.notes()
     if reader.unjudged:
         notes.append(_UNJUDGED)
