@@ -115,6 +115,8 @@ def _without_empty_columns(table: Table, min_dashes: float) -> tuple[Table, list
             notes.append(f"A dash stands for a missing value. {reason}")
     removed = {column for columns in empty_columns.values() for column in columns}
     kept = [k for k in range(len(table.headings)) if k not in removed]
+    if not kept:  # A table without row labels would have no column left.
+        return table, notes
     rows = [[row[k] for k in kept] for row in table.rows]
     return replace(table, headings=[table.headings[k] for k in kept], rows=rows), notes
 

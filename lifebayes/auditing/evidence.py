@@ -4,7 +4,7 @@ A `Finding` names a possible cause, such as an RMSE printed under the heading MS
 for a cell is the value which that cell would then have. A cause is established only if both of
 these hold:
 
-- It holds for the cells that it would affect, apart from stray misprints.
+- It holds for every cell that it would affect, apart from isolated misprints (`max_misprints`).
 - Wrong numbers would seldom agree with it so well by chance.
 
 The second is a test with a p-value. For a simulation table the null hypothesis is that of
@@ -22,7 +22,7 @@ from statistics import median
 
 from lifebayes.auditing.cells import Explanation, Finding, PrintedCell
 from lifebayes.auditing.misprints import typo_between
-from lifebayes.auditing.multiplicity import probability_of_at_least
+from lifebayes.auditing.multiplicity import TABLE_SIGNIFICANCE_LEVEL, probability_of_at_least
 from lifebayes.auditing.smooth_null import agreement_probabilities
 from lifebayes.auditing.values import Value
 
@@ -38,13 +38,9 @@ _WRONG_SIGN_PROBABILITY = 0.1
 # The p-values up to which a finding is established, or suspected. The first is about the rate at
 # which a correct cell lies beyond three standard errors.
 _P_ESTABLISHED, _P_SUSPECTED = 0.003, 0.1
-# At most this proportion of the affected cells may contradict a cause that the audit searches for
-# in a simulation table. It is not zero, because a large table nearly always has a stray misprint.
-# In a table of fewer than 20 cells, none may.
-MAX_CONTRADICTING = 0.05
-# More misprints are tolerated if the cause gives exact values, or is a procedure that was worked
-# out for one paper. A chance fit is then too improbable for a few exceptions to cast doubt on it.
-_MAX_CONTRADICTING_IF_SPECIFIC = 0.2
+# The probability that a cell is misprinted, independently of the others. In the five bundled
+# papers, about one cell in a hundred is wrong where its neighbours are reproduced. We allow double.
+_MISPRINT_RATE = 0.02
 # A simulated cell contradicts a cause beyond this many standard errors. At three, chance alone
 # would reject a true cause in one table of 19 cells in twenty.
 _CONTRADICTING_Z = 4
@@ -98,6 +94,29 @@ def contradicts(cell: PrintedCell, value: Value) -> bool:
     return not abs(value.z(cell.printed)) <= _CONTRADICTING_Z
 
 
+def _probability_of_misprints(count: int, n_cells: int) -> float:
+    """Return the probability that at least `count` of so many cells are misprinted."""
+    from scipy.special import bdtrc
+
+    return float(bdtrc(count - 1, n_cells, _MISPRINT_RATE))
+
+
+def max_misprints(n_cells: int) -> int:
+    """Return how many of the cells that a cause would affect may contradict it.
+
+    It is the most that a binomial test accepts as isolated misprints, and always a minority.
+
+    >>> [max_misprints(n_cells) for n_cells in (2, 5, 20, 100, 1000)]
+    [0, 1, 2, 6, 31]
+    """
+    count = 0
+    while 2 * (count + 1) < n_cells:
+        if _probability_of_misprints(count + 1, n_cells) < TABLE_SIGNIFICANCE_LEVEL:
+            break
+        count += 1
+    return count
+
+
 def _p_value(
     explanations: Mapping[PrintedCell, Explanation], unaffected: Sequence[PrintedCell]
 ) -> tuple[float, float]:
@@ -133,18 +152,20 @@ def evidence_level(
     contradicting = sum(
         not one.passed and contradicts(cell, one.value) for cell, one in explanations.items()
     )
-    if contradicting > _MAX_CONTRADICTING_IF_SPECIFIC * len(explanations):
+    if contradicting > max_misprints(len(explanations)):
         return EvidenceLevel.NONE
 
     tried *= max(one.finding.tried for one in explanations.values())
-    of_all, of_least_probable = _p_value(explanations, unaffected)
+    # A cause that needs misprints is less plausible, in proportion to the probability of so many.
+    correction = tried / _probability_of_misprints(contradicting, len(explanations))
+    of_all, of_least_probable = (correction * p for p in _p_value(explanations, unaffected))
     if _constant_factor_fits(explanations):
         # Cells that are all off by one factor are a single coincidence, however many they are.
-        is_significant = tried * of_least_probable <= _P_ESTABLISHED
+        is_significant = of_least_probable <= _P_ESTABLISHED
         return EvidenceLevel.ESTABLISHED if is_significant else EvidenceLevel.NONE
-    if tried * of_all <= _P_ESTABLISHED:
+    if of_all <= _P_ESTABLISHED:
         return EvidenceLevel.ESTABLISHED
-    return EvidenceLevel.SUSPECTED if tried * of_all <= _P_SUSPECTED else EvidenceLevel.NONE
+    return EvidenceLevel.SUSPECTED if of_all <= _P_SUSPECTED else EvidenceLevel.NONE
 
 
 def check_explanations(

@@ -14,7 +14,8 @@ from lifebayes.auditing.cells import PrintedCell
 from lifebayes.auditing.values import FALSE_ALARM_RATE
 from lifebayes.errors import pluralize
 
-_SIGNIFICANCE_LEVEL = 0.01
+# The level of every test that concerns a table as a whole.
+TABLE_SIGNIFICANCE_LEVEL = 0.01
 # A normal deviate exceeds this with probability 6e-7, so one such miss is significant in a table
 # of up to 17,000 cells.
 _GROSS_Z = 5.0
@@ -91,9 +92,9 @@ def misses(cells: Sequence[PrintedCell]) -> Misses:
         len(set(map(_design_point, missed))),
         (1 - (1 - FALSE_ALARM_RATE) ** count for count in cells_per_point),
     )
-    markov_limit = len(compared) * FALSE_ALARM_RATE / _SIGNIFICANCE_LEVEL
+    markov_limit = len(compared) * FALSE_ALARM_RATE / TABLE_SIGNIFICANCE_LEVEL
     beyond_chance = (
-        p_value < _SIGNIFICANCE_LEVEL
+        p_value < TABLE_SIGNIFICANCE_LEVEL
         or len(missed) >= max(_MIN_MISSES, markov_limit)
         or any(abs(cell.computed.z(cell.printed)) > _GROSS_Z for cell in missed)
     )

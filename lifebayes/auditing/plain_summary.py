@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 
 from lifebayes.auditing.cell_text import printed_text
 from lifebayes.auditing.cells import PrintedCell
+from lifebayes.auditing.fits.audit_fits import NOT_THE_OPTIMUM, UNKNOWN_PARAMETERIZATION
 from lifebayes.auditing.fits.quantities import NAIVE
 from lifebayes.auditing.summary import (
     category_of,
@@ -16,7 +17,7 @@ from lifebayes.auditing.summary import (
     comparisons,
     misses_are_chance,
 )
-from lifebayes.auditing.verdicts import AGREEING, Judgement
+from lifebayes.auditing.verdicts import AGREEING, DEPENDS_ON_OPTIMISER, NOISE, Judgement
 from lifebayes.errors import pluralize
 from lifebayes.report.labels import label_heading
 
@@ -57,6 +58,14 @@ _QUANTITY_NAMES = {
     "cvm_star": "W*",
     "p_value": "the p-value",
 }
+# Each completes "... cannot be checked, because". Any other finding is quoted in full.
+_OBSTACLES = {
+    DEPENDS_ON_OPTIMISER: (
+        "in some replicates the estimate does not exist or is extreme, so that the average depends "
+        "on the optimiser and on how its failures were treated"
+    ),
+    NOISE: "the Monte Carlo error is so large that half or twice the value would agree too",
+}
 
 
 def _counts(judgements: Sequence[Judgement]) -> str:
@@ -65,6 +74,8 @@ def _counts(judgements: Sequence[Judgement]) -> str:
         count = sum(category_of(judgement) in categories for judgement in judgements)
         if count:
             clauses.append(f"{count:,} {singular if count == 1 else plural}")
+    if len(clauses) == 1 and len(judgements) > 1:
+        return f"All {clauses[0].replace(' ', ' printed numbers ', 1)}."
     listed = f"{', '.join(clauses[:-1])} and {clauses[-1]}" if clauses[1:] else clauses[0]
     return f"Of {pluralize(len(judgements), 'printed number')}, {listed}."
 
@@ -73,9 +84,15 @@ def _describe(cell: PrintedCell, table: Sequence[Judgement]) -> str:
     """Name a cell in words, such as "the MSE of shape (n=30)", without labels that all share."""
     if cell["measure"]:
         measure = _MEASURE_NAMES.get(cell["measure"], cell["measure"].replace("_", " "))
-        name = f"the {measure} of {cell['target']}" if cell["target"] else f"the {measure}"
+        target = cell.symbol or cell["target"]
+        name = f"the {measure} of {target}" if target else f"the {measure}"
     else:
         quantity = _QUANTITY_NAMES.get(cell["quantity"], cell["quantity"])
+        parameter = cell.symbol or quantity.removeprefix("se(").removesuffix(")")
+        if quantity.startswith("se("):
+            quantity = f"the standard error of {parameter}"
+        elif cell["quantity"] not in _QUANTITY_NAMES and not quantity.startswith("p_value"):
+            quantity = f"the estimate of {cell.symbol or quantity}"
         name = f"{quantity} for {cell['distribution']}"
     details = [
         label_heading(dimension, label)
@@ -116,21 +133,26 @@ def _sentences(table: Sequence[Judgement]) -> Iterator[str]:
             "An impossible number breaks a bound, or contradicts other numbers of the table."
             + _example(impossible, table)
         )
-    differing = having("differs")
+    # Estimates in an unknown form have no correct value to quote. The conclusions describe them.
+    differing = [one for one in having("differs") if one.finding != UNKNOWN_PARAMETERIZATION]
     if differing and misses_are_chance(table):
         yield (
             f"Monte Carlo error alone can account for {pluralize(len(differing), 'difference')} "
             "without a known cause in a table of this size." + _example(differing, table)
         )
+    elif any(one.finding == NOT_THE_OPTIMUM for one in differing):
+        yield "Some printed estimates are not the optimum." + _example(differing, table)
     elif differing:
         yield "We could establish no cause for the differences." + _example(differing, table)
     if uncheckable := cells_by_finding(having("uncheckable")):
         finding, group = max(uncheckable.items(), key=lambda item: len(item[1]))
         with_range = [judgement for judgement in group if judgement.cell.computed.alternatives]
-        yield (
-            "A number that cannot be checked is no evidence against the table. The most frequent "
-            f"obstacle to checking is the following. {finding.text}{_example(with_range, table)}"
-        )
+        numbers = pluralize(len(group), "number")
+        reason = f"for the following reason. {finding.text}"
+        if finding in _OBSTACLES:
+            reason = f"because {_OBSTACLES[finding]}."
+        yield f"We could not check {numbers}, {reason}{_example(with_range, table)}"
+        yield "A number that cannot be checked is no evidence against the table."
     if any(judgement.finding is NAIVE for judgement in having("convention")):
         yield "The p-values take the estimated parameters as known, which makes them too large."
 

@@ -105,12 +105,17 @@ def _blamed_cells(violation: Violation) -> Sequence[PrintedCell]:
     """Return the cells at fault.
 
     By preference they are those that the computed values contradict, and next those that are
-    clearly further from our simulation than the suspects are.
+    clearly further from our simulation than the suspects are. If the cells depend on the optimiser,
+    our simulation cannot tell which is wrong, so all those that it does not confirm are at fault.
     """
     suspects = [cell for cell in violation.suspects if not cell.computed.admits(cell.printed)]
     others = [cell for cell in violation.others if cell.missed]
     if suspects or others:
         return suspects or others
+    involved = (*violation.suspects, *violation.others)
+    if any(cell.computed.alternatives for cell in involved):
+        unconfirmed = [cell for cell in involved if not cell.computed.agrees(cell.printed)]
+        return unconfirmed or violation.suspects
     limit = max(_DOUBTFUL_Z, *map(_distance_from_simulation, violation.suspects))
     doubtful = [cell for cell in violation.others if _distance_from_simulation(cell) > limit]
     return doubtful or violation.suspects
@@ -134,6 +139,9 @@ def _explain(cell: PrintedCell) -> tuple[Finding | None, Explanation | None]:
     explanation is None.
     """
     candidates = [one for one in cell.explanations if _inputs_are_reproduced(one)]
+    for explanation in candidates:
+        if explanation.accepted and explanation.relabels and explanation.admits(cell.printed):
+            return explanation.finding, explanation
     for explanation in candidates:
         if explanation.passed or explanation.value.agrees(cell.printed):
             return explanation.finding, explanation
@@ -216,7 +224,7 @@ def _as_published(cell: PrintedCell) -> float:
     by_preference = [
         *(one for one in accepted if one.replay),
         *(one for one in cell.explanations if one.value.agrees(cell.printed)),
-        *(one for one in accepted if one.value.usable),
+        *(one for one in accepted if one.value.usable and not one.value.alternatives),
     ]
     return by_preference[0].value.value if by_preference else math.nan
 
@@ -232,7 +240,8 @@ def judge(cell: PrintedCell) -> Judgement:
     finding, explanation = _explain(cell)
     # A number that cannot occur is not confirmed by lying within the Monte Carlo error.
     cannot_occur = computed.simulated and any(one.firm for one in violations)
-    agrees = computed.agrees(printed) and not cannot_occur
+    is_relabelled = explanation is not None and explanation.relabels
+    agrees = computed.agrees(printed) and not (cannot_occur or is_relabelled)
     # Agreement with an exact explanation, to the last digit, is stronger evidence than agreement
     # within the Monte Carlo error. A replay of the correct method is not a different explanation.
     is_explained_exactly = (

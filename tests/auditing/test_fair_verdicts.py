@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 import lifebayes
 from lifebayes.auditing.cells import Explanation, Finding, PrintedCell
+from lifebayes.auditing.evidence import check_explanation
 from lifebayes.auditing.identities import check_measures, check_within
 from lifebayes.auditing.misprints import typo_between
 from lifebayes.auditing.printed import Printed
@@ -110,6 +111,46 @@ def test_exchanged_columns_explain_a_negative_mse():
 """
     negative = [c for c in lifebayes.audit(config, table, jobs=1).cells if "-" in c["printed"]]
     assert [cell["finding"] for cell in negative] == ["columns_exchanged"] * 2
+
+
+def test_a_column_of_rmses_gets_one_verdict_even_where_the_mse_is_near_one():
+    """The MLE of a rate of 2 has the MSE 4 (n + 2) / ((n - 1) (n - 2)), which is 1.05 at n = 8."""
+    sizes = [8, 20, 50, 100, 200]
+    config = {"distribution": "exponential", "parameters": {"rate": 2}, "sample_sizes": sizes}
+    rows = [
+        {"n": n, "bias": f"{2 / (n - 1):.4f}", "mse": f"{mse**0.5:.4f}"}
+        for n in sizes
+        for mse in [4 * (n + 2) / ((n - 1) * (n - 2))]
+    ]
+    cells = lifebayes.audit(config | {"replicates": 3000}, rows, jobs=1).cells
+    assert {cell["finding"] for cell in cells if cell["measure"] == "mse"} == {"mse_is_rmse"}
+
+
+@pytest.mark.parametrize(("misprinted", "is_accepted"), [(0, True), (2, True), (4, False)])
+def test_a_cause_may_have_isolated_exceptions_only(misprinted, is_accepted):
+    """Of 20 cells, two are misprinted with probability 0.06, and four with probability 0.0006."""
+    values = {
+        PrintedCell({}, Printed.read(f"{k + (k <= misprinted) / 3:.4f}"), Value(3.0 * k)): float(k)
+        for k in range(1, 21)
+    }
+    check_explanation(Finding("thirds", "The numbers are a third of the correct ones."), values)
+    explained = sum(judge(cell).verdict == "explained" for cell in values)
+    assert explained == (20 - misprinted if is_accepted else 0)
+
+
+def test_conflicting_cells_that_depend_on_the_optimiser_are_both_flagged():
+    def depending(text, value):
+        return PrintedCell({}, Printed.read(text), Value(value, 0.1, 0.2).or_any_of([huge]))
+
+    huge = Value(1e9, 1e8, 2e8)
+    mean, bias = depending("6.2000", 3.0), depending("1.1000", 1.0)
+    check_measures({"mean": mean, "bias": bias}, truth=2)
+    assert judge(mean).verdict == judge(bias).verdict == "impossible"
+
+
+def test_a_table_without_any_computed_value_has_a_report(tmp_path):
+    table = "distribution,method,quantity,printed\nexponential,exact,rate,0.5\n"  # with no prior
+    assert lifebayes.audit([1, 2, 3, 4], table, out=tmp_path).counts["uncheckable"] == 1
 
 
 @given(st.floats(-1, 1), st.floats(0.001, 1), st.booleans(), st.booleans())

@@ -64,3 +64,16 @@ def test_a_miss_is_measured_in_the_form_that_gives_the_printed_likelihood():
     loglik = stats.gamma.logpdf(TIMES, 2.1, scale=15.3).sum()
     result = audit_row("Gamma", alpha=2.1, beta=15.3, logL=loglik)
     assert f"miss the optimum by {fit(stats.gamma)[-1] - loglik:.4g} " in result.summary
+
+
+def test_a_miss_in_an_unknown_form_is_measured_by_the_printed_likelihood():
+    shape, scale, loglik = fit(stats.gamma)
+    summary = audit_row("Gamma", alpha=shape * scale, beta=shape**-0.5, logL=loglik - 0.35).summary
+    assert "is 0.35 below the maximum" in summary and "miss the optimum by" not in summary
+
+
+def test_the_summary_uses_the_papers_symbols():
+    shape, scale, _ = fit(stats.gamma)
+    loglik = stats.gamma.logpdf(TIMES, 2.1, scale=15.3).sum()
+    summary = audit_row("Gamma", alpha=2.1, beta=15.3, logL=loglik).summary
+    assert f"alpha = {shape:.6g}, beta = {scale:.6g}" in summary and "shape" not in summary

@@ -162,7 +162,9 @@ def _try_convention(rows: Sequence[FitRow], convention: Convention) -> None:
                 explanation = row.explain(cell, convention.formulas[name], convention.finding)
                 if explanation:
                     explanations[cell] = explanation
-    groups = [[row.cells[name] for row in rows if name in row.cells] for name in names]
+    groups = []
+    if convention.by_column:
+        groups += [[row.cells[name] for row in rows if name in row.cells] for name in names]
     if convention.by_row:
         groups += by_row
     check_explanations(explanations, groups)
@@ -174,7 +176,7 @@ def _column_exchanges(rows: Sequence[FitRow]) -> Iterable[Convention]:
         name for row in rows for name, cell in row.cells.items() if cell.unexplained
     )
     for a, b in combinations(names, 2):
-        yield Convention(COLUMNS, {a: formula(b), b: formula(a)}, by_row=True)
+        yield Convention(COLUMNS, {a: formula(b), b: formula(a)}, by_row=True, by_column=False)
 
 
 def _try_misplaced_rows(rows: Sequence[FitRow]) -> None:

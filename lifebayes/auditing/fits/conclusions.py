@@ -8,14 +8,16 @@ import math
 from collections.abc import Mapping, Sequence
 from itertools import permutations
 
+import numpy as np
+
 from lifebayes.auditing.cells import Finding, PrintedCell
 from lifebayes.auditing.fits.audit_fits import UNKNOWN_PARAMETERIZATION, judge_fits
-from lifebayes.auditing.fits.fitted import DISTANCES
+from lifebayes.auditing.fits.fitted import DISTANCES, Point
+from lifebayes.auditing.fits.parameterizations import single_changes
 from lifebayes.auditing.fits.quantities import CRITERIA, LIKELIHOODS, formula
 from lifebayes.auditing.fits.rows import OWN_POINT, THRESHOLD_AT_ZERO, FitRow
 from lifebayes.auditing.result import AuditOutcome
 from lifebayes.auditing.verdicts import REPRODUCED, judge
-from lifebayes.errors import pluralize
 from lifebayes.report.table import Number, Table, plain_headings, significant
 
 _KEY = "The last column counts the row's other numbers that are correct at the printed estimates."
@@ -55,6 +57,49 @@ def _count_consistent(row: FitRow) -> str:
     return f"{n_correct} of {len(others)}" if others else ""
 
 
+def _most_favourable_reading(row: FitRow, printed: Point) -> Point:
+    """Return the printed estimates in our parameters.
+
+    If nothing in the row shows the paper's parameterisation, the one with the greatest likelihood
+    is used, so that a miss of the optimum is not overstated.
+    """
+    if row.origin:
+        return row.origin.point
+    if row.printed_parameterization:
+        return row.printed_parameterization.read(printed)
+    points = [form.read(printed) for form in single_changes(row.fitted.model)]
+    return max(points, key=lambda point: np.nan_to_num(row.fitted.loglik(point), nan=-math.inf))
+
+
+def _optimum_text(row: FitRow, optimum: Point) -> str:
+    """List the optimum, in the paper's own symbols and parameterisation if it has them."""
+    symbols = {name: cell.symbol for name, cell in row.estimates.items() if cell.symbol}
+    form = row.origin.parameterization if row.origin else row.printed_parameterization
+    if symbols and form:
+        values = {symbols.get(name, name): value for name, value in form.write(optimum).items()}
+        return ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
+    return ", ".join(f"{name} = {value:.6g}" for name, value in optimum.items())
+
+
+def _shortfall_finding(row: FitRow, best: Point) -> Finding | None:
+    """Describe a row whose log-likelihood is below the maximum, and is not that of its estimates.
+
+    The estimates may be in a parameterisation that we do not know. So only the printed
+    log-likelihood says by how much the optimum is missed.
+    """
+    shortfall = row.fitted.loglik(best) - row.printed_loglik
+    if row.origin or row.printed_parameterization or row.fitted.method != "mle":
+        return None
+    if not shortfall > 0:
+        return None
+    return Finding(
+        "estimates_miss_the_optimum",
+        f"The log-likelihood in the row of {row.name} is {shortfall:.4g} below the maximum. Its "
+        "estimates do not give that log-likelihood in any parameterisation that we know. The "
+        f"optimum is at {_optimum_text(row, best)}.",
+    )
+
+
 def _estimates_table(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]]:
     """Return the table that compares each row's estimates with the optimum, and its findings."""
     lines, findings = [], []
@@ -67,8 +112,12 @@ def _estimates_table(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]
             text = f"{row.name}: {UNKNOWN_PARAMETERIZATION.text}"
             findings.append(Finding("estimates_contradict_likelihood", text))
             continue
+        if row.best and (finding := _shortfall_finding(row, row.best)):
+            lines.append([row.name, "not those of the row's log-likelihood", "", "", ""])
+            findings.append(finding)
+            continue
         fitted, optimum = row.fitted, row.best or row.fitted.limit
-        point = row.origin.point if row.origin else row.printed_parameterization.read(printed)
+        point = _most_favourable_reading(row, printed)
         at_printed, best = fitted.loglik(point), fitted.loglik(optimum) if optimum else math.nan
         gap = max(best - at_printed, 0) if fitted.method == "mle" else math.nan
         distance = fitted.distance(row.best, point) if row.best else math.nan
@@ -77,8 +126,10 @@ def _estimates_table(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]
         is_restricted = row.origin is not None and row.origin.finding is THRESHOLD_AT_ZERO
         is_best = row.origin is not None and row.origin.optimum == row.best
         if row.best and not (is_best or is_restricted):
-            right = ", ".join(f"{name} = {value:.6g}" for name, value in row.best.items())
+            right = _optimum_text(row, row.best)
             by = f"{gap:.4g} in log-likelihood" if gap >= 0 else f"{distance:.3g} standard errors"
+            if not (row.origin or row.printed_parameterization):
+                by += ", in the most favourable parameterisation that we know"
             by = f" by {by}" if math.isfinite(distance) else ""
             text = f"The estimates of {row.name} miss the optimum{by}. The optimum is at {right}."
             findings.append(Finding("estimates_miss_the_optimum", text))
@@ -131,7 +182,7 @@ def _ranking_table(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]]:
             displaced.append(f"By {name} the best is {orders[1][0].name}, not {orders[0][0].name}.")
     if not lines:
         return [], []
-    finding = Finding("ranking_survives", "The correct values give the printed ranking.")
+    finding = Finding("ranking_survives", "Our values rank the models as the table does.")
     if changed:
         best = displaced[0] if displaced else "The best model stays the best."
         finding = Finding("ranking_changes", f"The ranking by {', '.join(changed)} changes. {best}")
@@ -153,7 +204,8 @@ def audit_fit_table(
     (estimates, missed), (ranking, ranked) = _estimates_table(rows), _ranking_table(rows)
     judgements = [judge(cell) for cell in shown]
     repeated = list(shown.values())
-    method = f"We repeated the table's {pluralize(len(rows), 'fit')} on the same data."
+    fits = "fit" if len(rows) == 1 else f"{len(rows)} fits"
+    method = f"We repeated the table's {fits} on the same data."
     return AuditOutcome(
         title, method, judgements, repeated, notes, estimates + ranking, missed + ranked
     )

@@ -94,12 +94,14 @@ def formula(quantity: str) -> Formula:
 class Convention:
     """Other formulas for some quantities, with the finding that reports them.
 
-    Normally they must explain a whole column. If `by_row` is true, one row is enough.
+    Normally they must explain a whole column. If `by_row` is true, one row is enough. If
+    `by_column` is false, they must explain all their quantities together.
     """
 
     finding: Finding
     formulas: Mapping[str, Formula]
     by_row: bool = False
+    by_column: bool = True
 
 
 def criteria_with(finding: Finding, change: Callable[[Statistics], Statistics]) -> Convention:

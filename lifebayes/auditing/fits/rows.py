@@ -310,15 +310,25 @@ class FitRow:
 
     @cached_property
     @ignore_fp_errors
-    def printed_parameterization(self) -> Parameterization:
-        """The parameterisation of printed estimates that are no optimum.
+    def printed_parameterization(self) -> Parameterization | None:
+        """The first parameterisation in which the printed estimates give the row's log-likelihood.
 
-        It is ours, unless another one gives the row's log-likelihood and ours does not.
+        It is None if there is none, or if the row prints no log-likelihood or criterion.
         """
         for form in single_changes(self.fitted.model):
             if self._gives_printed_likelihood(self._at_printed_estimates(form)):
                 return form
-        return Parameterization()
+        return None
+
+    @property
+    def printed_loglik(self) -> float:
+        """The log-likelihood that the row prints or that its first criterion implies, or NaN."""
+        penalty_only = self.fitted.sizes | {"loglik": 0.0}
+        for name in (*LIKELIHOODS, *CRITERIA):
+            if name in self.cells:
+                multiple = self.cells[name].printed.value - formula(name)(penalty_only)
+                return multiple / LIKELIHOODS.get(name, -2)
+        return math.nan
 
     @cached_property
     @ignore_fp_errors
@@ -327,9 +337,7 @@ class FitRow:
         if self.origin or not (self.best and self.printed):
             return False
         at_best = CandidateStatistics(None, self.statistics(self.best))
-        at_printed = self._at_printed_estimates(self.printed_parameterization)
-        is_maximum = self._gives_printed_likelihood(at_best)
-        return is_maximum and not self._gives_printed_likelihood(at_printed)
+        return self._gives_printed_likelihood(at_best) and not self.printed_parameterization
 
     @ignore_fp_errors
     def _at_points(self) -> Iterator[CandidateStatistics]:
@@ -357,7 +365,7 @@ class FitRow:
                 other or STOPPED_SHORT, origin.point, origin.parameterization, steps, inputs
             )
         elif self.printed:
-            yield self._at_printed_estimates(self.printed_parameterization)
+            yield self._at_printed_estimates(self.printed_parameterization or Parameterization())
         if fitted.limit:
             yield CandidateStatistics(LIMIT, fitted.statistics(fitted.limit))
 

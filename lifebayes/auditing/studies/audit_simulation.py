@@ -171,7 +171,9 @@ def audit_simulation(
     printed = [entry.row.measure for entry in entries]
     larger = design_of(config.resolved | {"replicates": replicates, "measures": printed})
     entry_of = {
-        PrintedCell(label_texts(entry.row), entry.printed, place=entry.place): entry
+        PrintedCell(
+            label_texts(entry.row), entry.printed, place=entry.place, symbol=entry.symbol
+        ): entry
         for entry in entries
     }
     cell_map = attach_values(

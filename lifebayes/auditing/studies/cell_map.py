@@ -10,7 +10,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from lifebayes.auditing.cells import Explanation, Finding, PrintedCell, SeriesPosition
-from lifebayes.auditing.evidence import MAX_CONTRADICTING, check_explanations, contradicts
+from lifebayes.auditing.evidence import check_explanations, contradicts, max_misprints
 from lifebayes.auditing.simulations import EstimatorReplicates, Simulation, base_measure
 from lifebayes.auditing.studies.ordinary_procedures import OrdinaryProcedures
 from lifebayes.auditing.values import Value
@@ -182,13 +182,15 @@ class CellMap:
         across: str = "",
         *,
         tried: int = 1,
+        relabels: bool = False,
     ) -> None:
         """Test a cause, given the value that it implies for every cell that it would affect.
 
         If it does not hold for all of them, it may still hold for a part of the table that was made
         separately, provided that the other cells are correct. No part is defined by the field
         `across`: an exchange of two methods, for example, must be tested on both together. `tried`
-        is the number of causes for which the significance test must allow.
+        is the number of causes for which the significance test must allow. `relabels` is the
+        attribute of `Explanation`.
         """
         values = {cell: value for cell, value in values.items() if math.isfinite(value.value)}
         if not any(
@@ -203,7 +205,7 @@ class CellMap:
             cells, ways = max(parts, key=lambda part: len(part[0]))
             tried *= ways * len(parts)
         if cells:
-            explanations = {cell: Explanation(finding, values[cell]) for cell in cells}
+            explanations = {c: Explanation(finding, values[c], relabels=relabels) for c in cells}
             check_explanations(explanations, tried=tried, unaffected=self._beside(set(cells)))
 
     def try_usual_practice(self, finding: Finding, values: Mapping[PrintedCell, Value]) -> None:
@@ -256,10 +258,11 @@ class CellMap:
                 others[cell] = other
         if any(cell.unexplained for cell in others):
             values = {cell: self.value_for(cell, other) for cell, other in others.items()}
-            self.try_values(finding, values, across, tried=tried)
+            relabels = finding.cause != "convention"
+            self.try_values(finding, values, across, tried=tried, relabels=relabels)
 
 
 def _few(cells: list[PrintedCell], is_against: Callable[[PrintedCell], bool]) -> bool:
     """Whether so few of the cells speak against a cause that it may still be accepted."""
-    allowed = int(MAX_CONTRADICTING * len(cells))
+    allowed = max_misprints(len(cells))
     return len(list(islice(filter(is_against, cells), allowed + 1))) <= allowed

@@ -10,7 +10,7 @@ from functools import partial
 from itertools import combinations, islice, pairwise
 
 from lifebayes.auditing.cells import Finding, PrintedCell
-from lifebayes.auditing.evidence import MAX_CONTRADICTING
+from lifebayes.auditing.evidence import max_misprints
 from lifebayes.auditing.studies.cell_map import CellMap, Result
 from lifebayes.auditing.values import Value
 
@@ -106,7 +106,7 @@ def try_bias_signs(cell_map: CellMap) -> None:
         cell: pair for cell, pair in contradicted.items() if pair[0].matches(cell.printed)
     }
     finding = REVERSED if any(cell.printed.value < 0 for cell in sign_flipped) else SIGNLESS
-    if len(contradicted) - len(sign_flipped) > MAX_CONTRADICTING * len(contradicted):
+    if len(contradicted) - len(sign_flipped) > max_misprints(len(contradicted)):
         return
     for cell, (value, mean) in sign_flipped.items():
         if not any(explanation.value.agrees(cell.printed) for explanation in cell.explanations):

@@ -8,6 +8,7 @@ the usual ways, so that a printed number can be compared with the range of the r
 - The search is ours, or is the Nelder-Mead or the BFGS method from the true values.
 - A replicate that does not converge is kept where the search stopped, or is dropped.
 - The search is unbounded, or stays in a box. A replicate that reaches the box is kept or dropped.
+- The search stops with an error where the estimate is small, and those replicates are dropped.
 
 Redrawing a failed replicate gives the same expected value as dropping it, with a smaller Monte
 Carlo error, so it lies within the same range.
@@ -16,6 +17,7 @@ Carlo error, so it lies within the same range.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -45,6 +47,8 @@ BOX_FACTOR = 10
 _MAX_REPLICATES = 1000
 # A local search has found our own optimum if the estimates agree to this relative difference.
 _SAME_ESTIMATE = 0.01
+# The position, among the results of `_search_block`, of BFGS with its failures kept.
+_BFGS_WITH_FAILURES = 2
 
 
 def _box(allowed: Parameter, truth: float) -> tuple[float, float]:
@@ -134,6 +138,21 @@ def _with_estimates(ours: EstimatorReplicates, estimates: Array) -> EstimatorRep
     return replace(ours, raw=raw, kept=kept)
 
 
+def _without_smallest(searches: Sequence[Array]) -> Array:
+    """Return the estimates of BFGS, with the smallest dropped as often as any search fails.
+
+    A search may stop with an error when a density underflows. Which replicates do so depends on how
+    the paper wrote its formula, and so cannot be imitated. This gives the greatest mean that so
+    many failures can leave (the trimming bound of Horowitz and Manski). There is no need to drop
+    the largest estimates in the same way, because the box does that.
+    """
+    failure_rate = max(np.isnan(estimates).mean() for estimates in searches)
+    estimates = searches[_BFGS_WITH_FAILURES]
+    if np.isnan(estimates).all():
+        return estimates
+    return np.where(estimates >= np.nanquantile(estimates, failure_rate), estimates, np.nan)
+
+
 @dataclass(frozen=True)
 class OrdinaryProcedures:
     """Repeats the design points of a simulation by the ordinary procedures, when first asked."""
@@ -216,10 +235,11 @@ class OrdinaryProcedures:
         scenario = self.simulation.design.cells[setting].scenario
         target = next(target for target in scenario.targets if target.name == series.target)
         if ESTIMATORS[series.method].criterion and not target.prediction:
-            model = scenario.model
+            model, searches = scenario.model, []
             for points in self._local_estimates(setting, series.method):
                 values = {**model.fixed, **dict(zip(model.names, points, strict=True))}
                 dropped = np.isnan(points).any(0)
-                estimates = np.where(dropped, np.nan, evaluate(target.value, values))
-                procedures.append(_with_estimates(ours, estimates))
+                searches.append(np.where(dropped, np.nan, evaluate(target.value, values)))
+            searches.append(_without_smallest(searches))
+            procedures += [_with_estimates(ours, estimates) for estimates in searches]
         return procedures
