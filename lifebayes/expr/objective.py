@@ -19,6 +19,7 @@ import numpy as np
 from lifebayes.expr import jit
 from lifebayes.expr.functions import absolute
 from lifebayes.expr.graph import Expr, combine
+from lifebayes.expr.rounding import N_EVALUATIONS, estimate_rounding_error
 from lifebayes.expr.sums import COUNT, INCREMENT
 from lifebayes.expr.tape import Tape, run
 from lifebayes.numerics.arrays import Array, Numbers, chunks, ignore_fp_errors, take_rows
@@ -228,6 +229,22 @@ class _PreparedProgram:
             outputs[k] = values[slot]
         return outputs[..., 0]
 
+    def rounding_error(self, point: Array, rows: Array, width: int) -> Array:
+        """The rounding error (m) in the first output, for rows of `width` observations."""
+        program, errors = self._program, np.zeros(len(rows))
+        stage, output = program.varying, program.tape.outputs[0]
+        if not program.tape.slots[output].varies:
+            return errors
+        steps, width = [*stage.before, *stage.body, *stage.after], width if stage.body else 1
+        for part in chunks(len(rows), CACHE_BLOCK_SIZE // (N_EVALUATIONS * width)):
+            repeated = np.tile(rows[part], N_EVALUATIONS)
+            values = {i: take_rows(v, repeated) if v.ndim else v for i, v in self._values.items()}
+            for free_slot, coordinate in zip(program.free, point[:, part], strict=True):
+                if free_slot is not None:
+                    values[free_slot] = np.tile(coordinate, N_EVALUATIONS)[:, None]
+            errors[part] = estimate_rounding_error(steps, values, output, width)
+        return errors
+
 
 def _derivative_indices(size: int, order: int) -> list[tuple[int, ...]]:
     """The distinct partial derivatives up to an order: (), (0,), (1,), (0, 0), (0, 1), ..."""
@@ -324,18 +341,31 @@ class Objective:
         """
         if not len(rows):
             return [np.empty((len(point),) * k + (0,)) for k in range(order + 1)]
+        outputs = self._prepared_program(order)(point, rows)
+        return [outputs.take(positions, 0) for positions in _tensor_positions(len(point), order)]
+
+    def _prepared_program(self, order: int) -> _PreparedProgram:
         if order not in self._prepared:
             program = _program(self.expression, self.free, order)
             self._prepared[order] = _PreparedProgram(program, self.prepared(program), self.size)
-        outputs = self._prepared[order](point, rows)
-        return [outputs.take(positions, 0) for positions in _tensor_positions(len(point), order)]
+        return self._prepared[order]
 
     def value(self, point: Array, rows: Array | None = None) -> Array:
         """The value alone, by default for all the rows."""
         return self(point, np.arange(self.size) if rows is None else rows, order=0)[0]
 
+    @ignore_fp_errors
+    def propagated_rounding(self, point: Array, rows: Array) -> Array:
+        """The typical rounding error in the value, from all its operations (`expr.rounding`)."""
+        if not len(rows):
+            return np.empty(0)
+        return self._prepared_program(0).rounding_error(point, rows, self.width)
+
     def rounding(self, point: Array, rows: Array) -> Array:
-        """The rounding error to expect in the value: epsilon times the sum of |terms|."""
+        """The rounding error of the outermost sum alone: epsilon times the sum of its |terms|.
+
+        This takes a fifth of the time of `propagated_rounding`, but misses inner cancellation.
+        """
         return float(np.finfo(float).eps) * self._absolute_terms.value(point, rows)
 
     @cached_property

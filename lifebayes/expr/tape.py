@@ -182,7 +182,7 @@ def run(steps: Sequence[Step], values: dict[int, Any]) -> None:
 
 
 @lru_cache(maxsize=1024)
-def _tape_and_steps(outputs: tuple[Expr, ...]) -> tuple[Tape, list[Step]]:
+def tape_and_steps(outputs: tuple[Expr, ...]) -> tuple[Tape, list[Step]]:
     tape = Tape(outputs)
     return tape, tape.steps(range(len(tape.slots)), tape.outputs)
 
@@ -227,7 +227,7 @@ def evaluate_all(outputs: Sequence[Expr], inputs: Mapping[str, Numbers]) -> list
         from lifebayes.expr.objective import evaluate_compiled
 
         return [_read_only_view(a, shape) for a in evaluate_compiled(outputs, inputs, shape)]
-    tape, steps = _tape_and_steps(tuple(outputs))
+    tape, steps = tape_and_steps(tuple(outputs))
     values = {slot: np.asarray(inputs[name], dtype=float) for name, slot in tape.inputs.items()}
     values |= tape.constants
     run(steps, values)
