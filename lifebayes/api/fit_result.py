@@ -137,7 +137,7 @@ class FitResult:
         ['shape', 'scale']
         """
         from lifebayes.report.fit_plots import fit_figure, fit_print_figure
-        from lifebayes.report.plots import escape_label, save
+        from lifebayes.report.plots import rename_x_axes, save
         from lifebayes.report.regression_plots import regression_figure, regression_print_figure
 
         with rewording_errors():
@@ -150,20 +150,21 @@ class FitResult:
                 figure = fit_print_figure(self.fits, self._specs, kinds)
             else:
                 figure = fit_figure(self.fits, self._specs)
-            for ax in figure.axes:
-                if ax.get_xlabel() == "time":
-                    ax.set_xlabel(escape_label(self._time_label))
+            if self._time_label:
+                # In a regression, an axis named x could be that of a covariate.
+                generic_labels = ["Time"] if self.fits[0].model else ["Time", "x"]
+                rename_x_axes(figure, generic_labels, self._time_label)
             if file is not None:
                 save(figure, Path(file))
         return figure
 
     @property
     def _time_label(self) -> str:
-        """The label of a time axis: the heading of the column of times, or else their unit."""
+        """The label of a time axis: the heading of the column of times, or else any unit."""
         heading, unit = str(self.data["columns"].get("time", "")), self.data.get("time_unit")
         if any(map(str.isalpha, heading)) and heading.lower() != "time":
             return heading
-        return f"time, {unit}" if unit else "time"
+        return f"Time ({unit})" if unit else ""
 
     def _rendered(self, form: str, command: str = "") -> str:
         """Return the output of `lifebayes fit` in this format. A page also shows the `command`."""

@@ -41,13 +41,10 @@ def two_value_cell(layout: TableLayout, first: str, second: str) -> str:
     If the form has two lines, the plain text for a CSV file still has only one.
     """
     before, between, after = layout.form.split("{}")
-    text, has_two_lines = (
-        f"{before}{first}{between}{second}{after}",
-        _LINE_BREAK.search(layout.form),
-    )
+    has_two_lines = bool(_LINE_BREAK.search(layout.form))
     if not (has_two_lines or isinstance(first, StyledText) or isinstance(second, StyledText)):
-        return Number(text)
-    parts = [*_form_segments(before), first, *_form_segments(between), second]
+        return Number(f"{before}{first}{between}{second}{after}")
+    parts: list[str | Segment] = [*_form_segments(before), first, *_form_segments(between), second]
     plain = f"{first} ({second})" if has_two_lines else None
     return StyledNumber(*parts, *_form_segments(after), plain=plain)
 

@@ -173,6 +173,14 @@ def label_axes(ax: Any, title: str, x: str = "", y: str = "") -> None:
     ax.set(xlabel=escape_label(x), ylabel=escape_label(y))
 
 
+def rename_x_axes(figure: Figure, old_labels: Sequence[str], label: str) -> None:
+    """Give a new label to each horizontal axis that has one of the old. Its multiplier stays."""
+    for ax in figure.axes:
+        name, bracket, multiplier = ax.get_xlabel().partition(" (\N{MULTIPLICATION SIGN}")
+        if name in old_labels:
+            ax.set_xlabel(escape_label(label) + bracket + multiplier)
+
+
 def log_ticks(axis: Any, first: float, last: float) -> None:
     """Label a logarithmic axis in plain numbers, with ticks at 2 and 5 if there is room."""
     smallest, largest = _RANGE_WITHOUT_MULTIPLIER

@@ -237,7 +237,7 @@ def _draw_curves(ax: Any, spec: RegressionSpec, lines: Sequence[_FittedLine], ki
             ax.step(times, steps, where="post", color=line.style["color"], linewidth=0.6)
         survival = np.exp(-np.exp(line.heights(x)))
         ax.plot(x, shown(survival), label=escape_label(line.name), **line.style)
-    label_axes(ax, "Survival" if kind == "survival" else "CDF", "time")
+    label_axes(ax, "Survival" if kind == "survival" else "CDF", "Time")
 
 
 def _stresses(spec: RegressionSpec) -> list[str]:
@@ -351,7 +351,11 @@ def regression_print_figure(
     available: dict[str, list[Panel]] = {}
     if strata[0].cells():  # There are none if the conditions are too many for a line each.
         lines = _fitted_lines(spec, fit, strata, level)
-        available["probability"] = [partial(_draw_probability_plot, spec=spec, lines=lines)]
+
+        def draw_probability_plot(ax: Any) -> None:
+            _draw_probability_plot(ax, spec, lines)
+
+        available["probability"] = [draw_probability_plot]
         for kind in ("survival", "cdf"):
             available[kind] = [partial(_draw_curves, spec=spec, lines=lines, kind=kind)]
     for name in _stresses(spec):

@@ -132,6 +132,8 @@ def test_an_axis_of_tiny_values_has_its_power_of_ten_in_the_label():
     (ax,) = lifebayes.fit(TIMES * 1e-8, "weibull", resamples=0).plot(kind="cdf").axes
     assert ax.get_xlabel() == "Time (\N{MULTIPLICATION SIGN}10⁻⁸)"
     assert ax.xaxis.get_major_formatter()(2.5e-8, 0) == "2.5"
+    (ax,) = lifebayes.fit({"Cycles": TIMES * 1e6}, "weibull", resamples=0).plot(kind="cdf").axes
+    assert ax.get_xlabel() == "Cycles (\N{MULTIPLICATION SIGN}10⁶)"
 
 
 def test_a_document_has_the_labels_of_a_journal_and_the_terminal_those_of_the_options():
