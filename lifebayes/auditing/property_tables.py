@@ -120,18 +120,20 @@ _CHOICES = (
     "A property is one of mean, variance, sd, cv, index of dispersion, skewness, kurtosis, median, "
     "mode, iqr and entropy, a moment such as E(X^2), or a quantile such as Q(0.9)."
 )
+_ONE_BLOCK = "Put each block of the table in a file of its own, and list the files under printed."
 # The headings of columns that hold no result.
 _LABELS = frozenset(map(key, ("set", "case", "no", "scenario", "hazard shape")))
 # The headings above a column of probabilities, in a table with a row for each quantile.
 _PROBABILITY_HEADINGS = ("p", "q", "u", "probability", "quantile")
 _MOMENT = re.compile(r"e[(\[][xty](\d)[)\]]|(?:mu|m)\u2032?(\d)\u2032?")
-_QUANTILE = re.compile(r"[qx]\(?(0?\.\d+)\)?|(\d\d?(?:\.\d+)?)%")
+_QUANTILE = re.compile(r"(?:[qx]\(?|[pqu]=)(0?\.\d+)\)?|(\d\d?(?:\.\d+)?)%")
 _ASSIGNMENT = re.compile(r"(\w+)\s*=\s*([-+]?(?:\d*\.\d+|\d+)(?:e[-+]?\d+)?)(?![\d/]|\.\d)")
 _INFINITE = ("inf", "infinite", "infinity", "infty", "∞", "undefined")
 
 
 def _definitions(heading: str) -> list[Definition]:
     """Return the meanings of a heading, or an empty list if it names no property."""
+    heading = heading.replace("prime", "'")  # from LaTeX's \prime
     word = key(heading)
     if word in _HEADINGS:
         return _PROPERTIES[_HEADINGS[word]]
@@ -175,11 +177,13 @@ class _PropertyReader:
         return {key(name): name for name in self.family.names}.get(key(self.glossary(text)))
 
     def definitions(self, text: str) -> list[Definition]:
-        return [] if self.parameter(text) else _definitions(self.glossary(text))
+        return [] if self.parameter(text.partition("=")[0]) else _definitions(self.glossary(text))
 
     def read_assignments(self, text: str, line: int) -> bool:
         """Take the values in a text such as "a = 1, b = 2". Return whether there were any."""
         assignments = _ASSIGNMENT.findall(spelled_out(text))
+        if len(dict(assignments)) < len(set(assignments)):
+            raise InputError(f"row {line}: it gives a parameter several values. {_ONE_BLOCK}")
         for word, number in assignments:
             if name := self.parameter(word):
                 self.values[name] = float(number)
@@ -222,6 +226,12 @@ class _PropertyReader:
                     )
                 results.append((heading, printed, place))
             elif key(heading) not in _LABELS and re.search(r"\d", text):
+                if text.startswith("(") and "," in text:
+                    names = ", ".join(self.family.names)
+                    raise InputError(
+                        f"row {place[0]}: the values {text} have no names. Head them with the "
+                        f"parameters in their order, as in ({names})."
+                    )
                 if not heading:
                     raise InputError(f"row {place[0]}: {excerpt(text)} has no heading. Add one.")
                 self._add_unknown(heading, place[0])
@@ -256,7 +266,7 @@ def _rows(grid: Grid, reader: _PropertyReader) -> list[_Row]:
     titles = [row for row in rows if len(row) == 1]
     body = [row for row in rows if len(row) > 1]
     if any(body[0][0][1] < row[0][1] < body[-1][0][1] for row in titles):
-        raise InputError("it has several blocks of columns. Put each in a file of its own.")
+        raise InputError(f"a line of text divides the table. {_ONE_BLOCK}")
     return [*titles, *map(list, zip_longest(*body, fillvalue=("", (0, 0))))]
 
 
@@ -276,6 +286,9 @@ def read_properties(
         is_title = len(texts) == 1 or re.match(r"(?i)table\b|notes?\b", texts[0])
         if not is_title and any(map(reader.definitions, texts)):
             headings = texts
+            named = [key(text) for text in texts if reader.definitions(text)]
+            if len(set(named)) < len(named):
+                raise InputError(f"row {row[0][1][0]}: a property appears twice. {_ONE_BLOCK}")
         elif is_title or not headings:
             reader.read_assignments(" ".join(texts), row[0][1][0])
         elif results := reader.results(headings, row):

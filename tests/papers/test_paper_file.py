@@ -180,17 +180,20 @@ def test_text_and_a_supplement(reproduce, tmp_path):
         ("scale,shape,E(X^2),Q(0.9)\n3,1,18.00,6.908\n,2,9.000,45.52", "mmme"),
         ("Moment,shape = 1,shape = 2\nmean,3.000,2.659\nmu2,9.000,1.931", "mmmm"),
         ("Table 1. Moments for scale = 6\nshape  mean  skewness\n1  6.00  2.00", "mm"),
-        ('p,"(1, 3)"\n"(shape, scale)","(2, 3)"\n0.5,2.498', None),
+        ("shape,p=0.5,p=0.9\n1,2.079,6.908", "mm"),
+        (",scale=3,scale=6\nshape,mean,sd\n1,3.0,6.0", "refused: several values"),
+        ("shape,mean,shape,mean\n1,3.000,2,2.659", "refused: appears twice"),
+        ('Moment,"(1, 3)"\nmean,3.000\nsd,3.000', "refused: have no names"),
         ("u,shape=1,shape=2\n0.5,2.079,2.498\n0.9,6.908,4.552", "mmmm"),
         ("Set,mean,sd\nI,3.000,3.000\nII,2.659,1.390", "mmmm"),
-        ("a,mean,sd\n1,3.0,3.0", None),
+        ("a,mean,sd\n1,3.0,3.0", "refused: unknown property or parameter"),
     ],
 )
 def test_a_printed_table_of_properties_is_audited(reproduce, tmp_path, table, verdicts):
     (tmp_path / "inputs/table.csv").write_text(table)
     status, _, errors = reproduce(SHAPES[:-1] + ", printed: table.csv}")
-    if verdicts is None:
-        assert status == 2 and "unknown property or parameter" in errors
+    if verdicts.startswith("refused: "):
+        assert status == 2 and verdicts.removeprefix("refused: ") in " ".join(errors.split())
         return
     assert status == 0, errors
     assert "".join(r["verdict"][0] for r in rows_of(tmp_path / "out/shapes_audit.csv")) == verdicts
@@ -276,3 +279,16 @@ def test_bundled_papers_that_run_in_workers_are_written_and_resumed(tmp_path, mo
     assert built == ["malik2019", "alessa2023", "jabarali2024"]
     assert all(name in (tmp_path / "out/README.md").read_text() for name in names)
     assert not (tmp_path / "out/.checkpoints").exists()
+
+
+@pytest.mark.slow
+def test_a_regression_has_figures_of_its_own_kinds(reproduce, tmp_path):
+    rows = [f"{life * 200 // stress},{stress}" for stress in (20, 40) for life in (3, 5, 6, 9, 14)]
+    (tmp_path / "inputs/test.csv").write_text("\n".join(["time,stress", *rows]))
+    status, _, errors = reproduce(
+        "{name: a, fit: test.csv, dist: weibull, model: scale ~ stress, "
+        "plots: [[probability, survival, life_stress, residuals], ttt]}"
+    )
+    assert status == 0
+    assert (tmp_path / "out/a_probability_survival_life_stress_residuals.pdf").exists()
+    assert "the ttt plot cannot be drawn for the model" in errors
