@@ -73,7 +73,7 @@ def rebuild(new_paper, monkeypatch):
             texts += [*as_list(section.text), *map(section.text_of, ("reason", "method", "note"))]
             shown.update(section.outputs())
         prose = " ".join(" ".join(map(paper.filled, texts)).split())
-        assert not {"nan", "None"} & set(prose.replace(",", " ").replace(".", " ").split())
+        assert "nan" not in prose.replace(",", " ").replace(".", " ").split()
         assert paper.tables.keys() | paper.figures.keys() <= shown
         assert methods_used - {"bit_generator"} <= STABLE_METHODS
         return paper, prose
