@@ -50,6 +50,8 @@ class Estimator:
         needs_quantiles: Whether it compares times instead of probabilities. It then needs finite
             quantiles and moments, and expands grouped failures into individual ones.
         matched_moments: For a method of moments, the kind of moments in words.
+        relative_cost: Roughly how many likelihood searches one fit costs. A job uses this to decide
+            whether compiling will pay.
     """
 
     name: str
@@ -62,6 +64,7 @@ class Estimator:
     needs_continuous: bool = False
     needs_quantiles: bool = False
     matched_moments: str | None = None
+    relative_cost: int = 1
 
     @property
     def label(self) -> str:
@@ -82,6 +85,8 @@ def _load(path: str | None) -> Any:
     module, name = path.split(":")
     return getattr(import_module(f"lifebayes.{module}"), name)
 
+
+_HOMOTOPY_COST = 100  # Several runs take a few Newton steps at each of a dozen widths.
 
 _RECORDS = (
     Estimator(
@@ -164,18 +169,21 @@ _RECORDS = (
         name="msade",
         title="minimum spacing absolute distance",
         solver="estimators.smoothing_homotopy:minimize_spacing_distance",
+        relative_cost=_HOMOTOPY_COST,
         needs_continuous=True,
     ),
     Estimator(
         name="msalde",
         title="minimum spacing absolute log distance",
         solver="estimators.smoothing_homotopy:minimize_spacing_log_distance",
+        relative_cost=_HOMOTOPY_COST,
         needs_continuous=True,
     ),
     Estimator(
         name="kse",
         title="minimum Kolmogorov distance",
         solver="estimators.smoothing_homotopy:minimize_kolmogorov_distance",
+        relative_cost=_HOMOTOPY_COST,
     ),
     Estimator(
         name="mom",

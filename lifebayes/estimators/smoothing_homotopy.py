@@ -34,7 +34,7 @@ _WIDTHS = _SHRINKAGE ** np.arange(12)  # The residuals are scaled to be of order
 _FIRST_NARROW_STAGE = 2  # Wider smoothing would merge neighbouring local minima.
 _PATIENT_ITERATIONS = 1000  # for each width, in a second try at a single sample's best run
 _LEAST_WIDTH_TO_SELECT, _N_SPREAD = 600, 30  # in residuals; see `Residuals.leading`
-_MAX_VALUES = 100_000  # The number of residuals held in memory at once.
+_MAX_VALUES = 400_000  # The number of residuals held in memory at once.
 
 
 @dataclass(frozen=True)
@@ -48,16 +48,16 @@ class Residuals:
     @ignore_fp_errors
     def value(self, model: Model, points: Array, rows: Array) -> Array:
         """Return the unsmoothed criterion at points (d, m) for the replicates `rows` (m)."""
+        size = combine((_weighted(fn.absolute(r), weight), 1) for r, weight in self.parts)
+        if not self.largest:
+            objective = model.objective(total(size, model.family.x), self.data, len(self.data["x"]))
+            return finite_or(objective.value(points, rows), np.inf)
         values = np.empty(len(rows))
         for part in chunks(len(rows), _MAX_VALUES // self.data["x"].shape[1]):
             data = {name: take_rows(array, rows[part]) for name, array in self.data.items()}
-            terms = sum(
-                model.take(rows[part]).evaluate(
-                    _weighted(fn.absolute(residual), weight), points[:, part, None], **data
-                )
-                for residual, weight in self.parts
+            values[part] = (
+                model.take(rows[part]).evaluate(size, points[:, part, None], **data).max(1)
             )
-            values[part] = np.max(terms, 1) if self.largest else np.sum(terms, 1)
         return finite_or(values, np.inf)
 
     def smoothed(self, model: Model, n_replicates: int, width: float, offset: Array) -> Objective:

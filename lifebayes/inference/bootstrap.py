@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lifebayes.distributions.targets import Target
+from lifebayes.estimators.registry import ESTIMATORS
 from lifebayes.expr import jit
 from lifebayes.inference import goodness_of_fit
 from lifebayes.inference.applicability import MAX_UNITS
@@ -104,9 +105,8 @@ def run_bootstrap(
         refits = BatchFit(searches, sample)
         compilation: AbstractContextManager[object] = nullcontext()
         if standalone:
-            compilation = jit.jit_if_work_exceeds(
-                len(owners) * sample.n_obs * search_cost(fits.model)
-            )
+            cost = search_cost(fits.model) * ESTIMATORS[method].relative_cost
+            compilation = jit.jit_if_work_exceeds(len(owners) * sample.n_obs * cost)
         with compilation:
             replicates.add(refits, owners[part])
             if with_statistics:

@@ -440,7 +440,7 @@ class GlobalOptimizer:
         return bool(self.pilot_cache[key])
 
     def _divergent_points(self, local: LocalOptimizer) -> Array:
-        """Return the points (d, 1, k) to which the pilot samples' best runs diverged, if any did."""
+        """Return the points (d, 1, k) to which the best runs on pilot samples diverged."""
         key = (local.build(self._small_pilot).expression, "divergent points")
         if key not in self.pilot_cache:
             best = local.best_of_starts(self._small_pilot, self._distinct_starts, 15).best

@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lifebayes.distributions.targets import Target, target
+from lifebayes.estimators.registry import ESTIMATORS
 from lifebayes.expr import jit
 from lifebayes.inference import divergence, prediction
 from lifebayes.inference.batch import BatchFit, Estimates, SearchCache, bayes
@@ -429,9 +430,9 @@ def study_work(design: Design) -> int:
                 search + _POSTERIOR_PASSES.get(method, _INTEGRATION_PASSES)
             )
         else:
-            passes += search
-            if any(kind not in FROM_LIKELIHOOD for kind in design.interval_methods(method)):
-                passes += search * design.resamples
+            resampled = any(kind not in FROM_LIKELIHOOD for kind in design.interval_methods(method))
+            n_fits = 1 + design.resamples if resampled else 1
+            passes += n_fits * search * ESTIMATORS[method].relative_cost
     return design.replicates * sum(cell.n for cell in design.cells) * passes
 
 
