@@ -16,7 +16,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from lifebayes.expr.objective import Objective
-from lifebayes.numerics.arrays import Array, Bounds, finite_or, ignore_fp_errors
+from lifebayes.numerics.arrays import Array, Bounds, ignore_fp_errors
 from lifebayes.numerics.linear import ldl_pivots
 from lifebayes.optimize.newton import OptimizeResult, maximize, take_bounds
 from lifebayes.optimize.newton_step import coordinate_scale
@@ -26,7 +26,7 @@ from lifebayes.status import Reason, Status
 
 def rounding_error(objective: Objective, point: Array, rows: Array) -> Array:
     """Return a generous bound on the rounding error in the objective's value at each point."""
-    return TOLERANCES.rounding_factor * objective.rounding(point, rows)
+    return TOLERANCES.rounding_factor * objective.propagated_rounding(point, rows)
 
 
 def weakest_direction(hessian: Array) -> tuple[Array, Array]:
@@ -78,27 +78,6 @@ def has_inconsistent_hessian(objective: Objective, runs: OptimizeResult, rows: A
     expected = curvature * step**2
     allowed = expected / 10 + rounding_error(objective, point, rows)
     found[suspects[np.abs(2 * centre - left - right - expected) > allowed]] = True
-    return found
-
-
-def is_higher_only_by_rounding(
-    objective: Objective, runs: OptimizeResult, rows: Array, reference: Array
-) -> Array:
-    """Whether each run exceeds its `reference` value, but by less than its own rounding error.
-
-    Besides the bound from the sizes of the terms, the error is measured by perturbing the point.
-    """
-    found, excess = np.zeros(len(rows), dtype=bool), runs.value - reference
-    suspects = np.flatnonzero((excess > TOLERANCES.equal_value) & (excess < np.inf))
-    if not len(suspects):
-        return found
-    point, rows = runs.point[:, suspects], rows[suspects]
-    values = [objective.value(point + h, rows) for h in 1e-11 * np.arange(-3, 4)]
-    # The median ignores the single jump that occurs at the limit of the range of a double.
-    noise = np.median(finite_or(np.abs(np.diff(values, axis=0)), np.inf), axis=0)
-    # The run has selected the largest of many errors, so a typical one gets a generous factor.
-    error = np.maximum(200 * noise, rounding_error(objective, point, rows))
-    found[suspects] = ~(error < excess[suspects])
     return found
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array
+from lifebayes.optimize.convergence import rounding_error
 from lifebayes.optimize.newton import OptimizeResult
 
 # Runs that end within this much log-likelihood of the best are evaluated on the whole sample.
@@ -39,7 +40,7 @@ def check_coreset(
     overtakes = error - error_at_best[rows] > deficit[leading] + _LEAST_DIFFERENCE
     misordered = (runs.converged[leading] | best.converged[rows]) & overtakes
     suspects = np.flatnonzero((inaccurate | misordered) & np.isfinite(approximate))
-    rounding = 10 * on_sample.rounding(points[:, suspects], rows[suspects])
+    rounding = rounding_error(on_sample, points[:, suspects], rows[suspects])
     explained = rounding > np.maximum(np.abs(error), np.abs(error_at_best[rows]))[suspects]
     misled = np.union1d(rows[suspects[~explained]], np.flatnonzero(~np.isfinite(error_at_best)))
     return error_at_best, misled

@@ -16,13 +16,9 @@ from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.optimize.convergence import classify_runs, is_far_from
 from lifebayes.optimize.coreset_check import check_coreset
 from lifebayes.optimize.degenerate_samples import is_point_mass
-from lifebayes.optimize.multistart import (
-    MultistartResult,
-    Pruner,
-    discount_rounding_error,
-    select_best,
-)
-from lifebayes.optimize.newton import OptimizeResult, maximize, take_bounds
+from lifebayes.optimize.multistart import MultistartResult, Pruner, select_best
+from lifebayes.optimize.newton import History, OptimizeResult, maximize, take_bounds
+from lifebayes.optimize.reliable_iterates import revert_unreliable_runs
 from lifebayes.optimize.reparameterize import is_log_gap
 from lifebayes.optimize.spurious import is_spurious, mixing_weights
 from lifebayes.optimize.tolerances import TOLERANCES
@@ -95,6 +91,7 @@ class LocalOptimizer:
                 # Even a converged run may be rejected later, so no run is pruned for being lower.
                 margin = np.inf
         pruner = Pruner(objective, points, bounds, sample.units, margin, is_singular)
+        history: History = []
         runs = maximize(
             objective,
             points.reshape(d, -1),
@@ -105,6 +102,7 @@ class LocalOptimizer:
             log_axes=[
                 k for k, p in enumerate(model.free) if p.coordinate_range.domain == "positive"
             ],
+            history=history,
         )
         moved_far = pruner.travelled_far | self._has_remote_endpoint(runs)
         if self.reject_degenerate:
@@ -114,7 +112,13 @@ class LocalOptimizer:
         runs.reason[:] = classify_runs(objective, runs, rows, moved_far, degenerate)
         if self.reject_degenerate:
             self._rank_degenerate_runs_last(sample, runs, rows, pruner)
-        discount_rounding_error(objective, runs, n_starts, pruner)
+        reverted = revert_unreliable_runs(objective, runs, n_starts, history)
+        if self.reject_degenerate and len(reverted):
+            # Rounding error may have hidden that a run was degenerate.
+            reverted = reverted[np.isin(rows[reverted], rows[runs.converged])]
+            scaled = with_data_scale(model, sample)
+            concentrated = is_degenerate(scaled, sample, runs.take(reverted), rows[reverted])
+            runs.value[reverted[concentrated]] = -np.inf
         return runs, pruner.pruned
 
     def _has_remote_endpoint(self, runs: OptimizeResult) -> Array:
@@ -142,10 +146,6 @@ class LocalOptimizer:
     ) -> None:
         """Keep a degenerate run from being selected in place of a regular maximum."""
         degenerate = np.isin(runs.reason, (Reason.SINGULAR_DENSITY, Reason.SPURIOUS_MAXIMUM))
-        if earlier := pruner.last_reliable:
-            model = with_data_scale(self.model, sample)
-            earlier.value[pruner.pruned | degenerate | runs.converged] = -np.inf
-            earlier.value[is_degenerate(model, sample, earlier, rows)] = -np.inf
         # An endpoint that recedes from the data leads to a regular limit, as for weibull3.
         receding = self._has_remote_endpoint(runs) & ~degenerate & np.isfinite(runs.value)
         runs.value[degenerate & np.isin(rows, rows[runs.converged | receding])] = -np.inf

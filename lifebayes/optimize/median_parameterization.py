@@ -100,7 +100,7 @@ def retry_reparameterized(
     slow_but_not_diverging = runs.hit_max_iter & (runs.status == Status.FAILED)
     local.resume(sample, runs, np.flatnonzero(slow_but_not_diverging), 30)
     new = back_transform(runs, centred, model)
-    rounding = criterion(centred, sample).rounding(runs.point, np.arange(len(rows)))
+    rounding = criterion(centred, sample).propagated_rounding(runs.point, np.arange(len(rows)))
     clearly_curved = weakest_direction(finite_or(runs.hessian, 0))[0] > 1000 * rounding
     improved = np.flatnonzero(
         new.converged & clearly_curved & (new.value > old.value - TOLERANCES.equal_value)

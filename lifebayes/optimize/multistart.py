@@ -1,4 +1,4 @@
-"""Multistart bookkeeping: prune redundant runs, allow for rounding error, and select the best run.
+"""Multistart bookkeeping: prune redundant runs, and select the best run.
 
 The runs of a batch are stored replicate by replicate, so run j belongs to replicate j // n_starts.
 The runs of one replicate never affect those of another.
@@ -13,10 +13,10 @@ import numpy as np
 
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, Bounds
-from lifebayes.optimize.convergence import is_higher_only_by_rounding, rounding_error
 from lifebayes.optimize.newton import OptimizeResult
+from lifebayes.optimize.reliable_iterates import value_lower_bound
 from lifebayes.optimize.tolerances import TOLERANCES
-from lifebayes.status import Reason, Status
+from lifebayes.status import Status
 
 # A mode this far below the best has exp(-20) = 2e-9 of its density, and carries no posterior mass.
 MODE_LOGLIK_WINDOW = 20.0
@@ -28,7 +28,7 @@ _RANKS_ABOVE = np.arange(1, 6)[:, None]  # Each run is compared with the five ra
 _HORIZON = 50  # A run must be able to catch up within so many reviews at its present rate.
 _MIN_REVIEWS = 3  # Before so many reviews, a run's rate of gain says little.
 _MAX_DEFICIT_PER_UNIT = 0.3  # A run further below the best than this does not fit the data at all.
-# Beyond this distance, rounding error may dominate.
+# Beyond this distance, a run follows any other that is further out in the same direction.
 _VERY_FAR = 3 * TOLERANCES.divergence_distance
 
 
@@ -79,8 +79,6 @@ class Pruner:
         pruned: Whether each run was abandoned.
         travelled_far: Whether a run that had moved far enough to diverge was pruned in
             favour of this one.
-        last_reliable: The last state of each diverging run before it went very far. The value is
-            -inf where there is none.
     """
 
     def __init__(
@@ -106,7 +104,8 @@ class Pruner:
         self._n_reviews = 0
         self.pruned = np.zeros(n_runs, dtype=bool)
         self.travelled_far = np.zeros(n_runs, dtype=bool)
-        self.last_reliable: OptimizeResult | None = None
+        self._lower_bounds = np.full(n_runs, -np.inf)  # of the values, allowing for rounding error
+        self._unreliable = np.zeros(n_runs, dtype=bool)  # whether rounding error dominates a run
 
     def __call__(self, runs: OptimizeResult, active: Array, next_points: Array) -> Array:
         """Return a mask of the runs to abandon, among those with the sorted indices `active`."""
@@ -115,14 +114,13 @@ class Pruner:
         opens_row = np.concatenate([[True], replicate[1:] != replicate[:-1]])
         first_run, row = replicate[opens_row] * self._n_starts, opens_row.cumsum() - 1
         table = first_run[:, None] + np.arange(self._n_starts)
-        values = np.where(self.pruned[table], -np.inf, runs.value[table])
+        values = np.where(self.pruned[table] | self._unreliable[table], -np.inf, runs.value[table])
         order = np.argsort(-values, axis=1, kind="stable")
         rank = order.argsort(1)[row, active % self._n_starts]
         higher = first_run[row] + order[row, np.maximum(rank - _RANKS_ABOVE, 0)]
 
         offset = runs.point.take(active, -1) - self._median_start.take(replicate, -1)
         prune = self._same_basin(runs, active, higher, offset, next_points)
-        self._remember_reliable(runs, active, np.abs(offset).max(0))
         self._n_reviews += 1
         if self._is_singular:
             values[~runs.converged[table]] = -np.inf
@@ -130,17 +128,11 @@ class Pruner:
             prune[examined] = self._is_singular(runs.take(active[examined]), replicate[examined])
         prune |= self._too_slow(runs, active, first_run + values.argmax(1), values.max(1), row)
         self._earlier_values[:, active] = self._earlier_values[1, active], runs.value[active]
-        self.pruned[active[prune]] = True
-        return prune
-
-    def _remember_reliable(self, runs: OptimizeResult, active: Array, distance: Array) -> None:
-        if self.last_reliable is None:
-            self.last_reliable = runs.take(np.arange(len(runs.value)))
-            self.last_reliable.value[:] = -np.inf
-            self.last_reliable.reason[:] = Reason.DIVERGED
-        diverging = active[(distance > TOLERANCES.divergence_distance) & (distance < _VERY_FAR)]
-        self.last_reliable.put(diverging, runs.take(diverging))
-        self.last_reliable.reason[diverging] = Reason.DIVERGED
+        # An unreliable run is stopped but does not count as pruned, since its earlier iterates may
+        # be the best of all.
+        unreliable = self._unreliable[active]
+        self.pruned[active[prune & ~unreliable]] = True
+        return np.asarray(prune | unreliable)
 
     def _same_basin(
         self, runs: OptimizeResult, active: Array, higher: Array, offset: Array, next_points: Array
@@ -187,43 +179,25 @@ class Pruner:
             attainable = np.minimum(
                 attainable, value + _HORIZON * rate + self._margin + TOLERANCES.equal_value
             )
-        # Before a diverging run eliminates another, its value is reduced by its rounding error.
-        eliminates = np.zeros(len(best_values), dtype=bool)
-        eliminates[row[attainable < best_values[row]]] = True
+        # Unless it is a maximum near the starts, a run eliminates others only by a lower bound of
+        # its value. The bound is computed again only if the value itself would eliminate more runs.
         offset = runs.point[:, best_runs] - self._median_start[:, best_runs // self._n_starts]
-        suspect = eliminates & (np.abs(offset).max(0) > TOLERANCES.divergence_distance)
-        if suspect.any():
-            far = best_runs[suspect]
-            best_values[suspect] -= rounding_error(
-                self._objective, runs.point[:, far], far // self._n_starts
+        is_far = np.abs(offset).max(0) > TOLERANCES.divergence_distance
+        needs_bound = is_far | ~runs.converged[best_runs]
+        undecided = (attainable < best_values[row]) & (
+            attainable >= self._lower_bounds[best_runs[row]]
+        )
+        outdated = best_runs[np.unique(row[undecided & needs_bound[row]])]
+        if len(outdated):
+            bounds = value_lower_bound(
+                self._objective,
+                runs.point[:, outdated],
+                runs.value[outdated],
+                outdated // self._n_starts,
             )
-        return attainable < best_values[row]
-
-
-def discount_rounding_error(
-    objective: Objective, runs: OptimizeResult, n_starts: int, pruner: Pruner
-) -> None:
-    """Keep rounding error from deciding which run is best, by correcting `runs` in place.
-
-    At extreme parameter values, huge terms can cancel to almost any number.
-    """
-    rows = np.arange(len(runs.value)) // n_starts
-    maximum = runs.converged_value.reshape(-1, n_starts).max(1).repeat(n_starts)
-
-    # Where no run converged, the runs are compared after subtracting any large rounding error.
-    without_maximum = np.flatnonzero((runs.value - maximum == np.inf) & ~pruner.pruned)
-    if n_starts > 1 and len(without_maximum):
-        error = rounding_error(objective, runs.point[:, without_maximum], rows[without_maximum])
-        runs.value[without_maximum] -= np.where(error > 1e-2, error, 0)
-
-    # If a diverging run reaches values where rounding error dominates, use its last reliable
-    # iterate. If that is doubtful too, discard the run.
-    noisy = np.flatnonzero(is_higher_only_by_rounding(objective, runs, rows, maximum))
-    if len(noisy) and pruner.last_reliable:
-        earlier = pruner.last_reliable.take(noisy)
-        runs.put(noisy, earlier)
-        noisy = noisy[is_higher_only_by_rounding(objective, earlier, rows[noisy], maximum[noisy])]
-    runs.value[noisy] = -np.inf
+            self._lower_bounds[outdated], self._unreliable[outdated] = bounds, bounds == -np.inf
+        bounded = np.minimum(best_values, self._lower_bounds[best_runs])
+        return np.asarray(attainable < np.where(needs_bound, bounded, best_values)[row])
 
 
 def top_candidates(runs: OptimizeResult, pruned: Array, origin: Array, window: float) -> Array:

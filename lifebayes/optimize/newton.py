@@ -23,6 +23,9 @@ from lifebayes.status import Reason
 
 # Maps points (d, m) and their replicates (m) to values (m), gradients (d, m) and Hessians.
 ValueGradHess = Callable[[Array, Array], list[Array]]
+# For each iteration, the sorted indices of the active runs, and an array (1 + d, active) that holds
+# the best value of each so far above its point.
+History = list[tuple[Array, Array]]
 
 _STATUS_OF_REASON = np.array([reason.status for reason in Reason], dtype=np.int8)
 
@@ -144,6 +147,7 @@ def maximize(
     first: list[Array] | None = None,
     prune: Callable[[OptimizeResult, Array, Array], Array] | None = None,
     log_axes: list[int] | None = None,
+    history: History | None = None,
 ) -> OptimizeResult:
     """Maximise the objective from each column of `start`.
 
@@ -159,6 +163,7 @@ def maximize(
         prune: Is called every few iterations with the state of all runs, the indices of the active
             ones and their next points. It returns a mask of the active runs to abandon.
         log_axes: The coordinates that are logarithms, and so can exhaust the range of a double.
+        history: A list to which the iterates are appended.
 
     Returns:
         The reason of a run is INTERIOR_MAXIMUM or ON_BOUND if it converged, DIVERGED if it moved
@@ -196,6 +201,8 @@ def maximize(
         state = step_all(state, *derivatives, *(limit.take(active, 1) for limit in limits))
         runs = RunState.unpacked(state, d)
         ended, next_points = runs.has_ended, runs.step.point
+        if history is not None:
+            history.append((active, np.concatenate([runs.best.value[None], runs.best.point])))
         if iteration == iterations:
             result.hit_max_iter[active] = ~ended
             ended[:] = True

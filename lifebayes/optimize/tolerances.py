@@ -49,8 +49,11 @@ class Tolerances:
 
     # Rounding error
 
-    # The error in a value is taken to be this multiple of epsilon times the sum of its |terms|.
+    # The error in a value is taken to be this multiple of its estimated typical size.
     rounding_factor: float = 10.0
+    # A value with a larger error is not used at all. The estimate of the error is of first order,
+    # and can be far too small beyond this.
+    max_rounding_error: float = 1e-4
     # Beyond exp(200) the cube of a parameter nears the range of a double, so that terms of the
     # Hessian can be lost.
     extreme_log: float = 200.0

@@ -62,13 +62,6 @@ def test_a_curvature_within_rounding_error_makes_no_maximum(large, reason):
     assert convergence.classify_runs(objective, runs, ROW, NO, {}) == Reason[reason]
 
 
-@pytest.mark.parametrize(("large", "by_rounding"), [(1, False), (1e14, True)])
-def test_a_lead_within_rounding_error_does_not_count(large, by_rounding):
-    objective, runs = run(LARGE - U**2 - V**2, (0, 0), large=large)
-    found = convergence.is_higher_only_by_rounding(objective, runs, ROW, runs.value - 0.05)
-    assert found == by_rounding
-
-
 def test_a_wrong_hessian_at_extreme_values_is_detected():
     objective, runs = run(-((U - 400) ** 2) - V**2, (400, 0))
     assert not convergence.has_inconsistent_hessian(objective, runs, ROW)
