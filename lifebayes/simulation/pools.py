@@ -11,9 +11,9 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,7 +31,8 @@ from lifebayes.simulation.design import Design, DesignPoint
 Pool = tuple[DesignPoint, ...]
 
 _MIN_CELLS, _MAX_CELLS = 5, 50  # in a pool. With fewer, little time would be saved.
-_MAX_FREE_PARAMETERS = 2  # With more, the right starting values differ too much between cells.
+# With more free parameters, shared starting values miss optima that a cell's own pilot finds.
+_MAX_FREE_PARAMETERS = 2
 # With more replicates, the starting values from a cell's own pilot save more time than it costs.
 _MAX_REPLICATES = 2000
 # The pilot test covers one replicate in 25 from each cell of a pool, and at least four.
@@ -42,9 +43,12 @@ _DETERMINISTIC_BAYES = ("exact", "lindley", "lindley_diagonal", "tk")
 
 def _may_pool(design: Design) -> bool:
     first = design.cells[0]
+    model = first.scenario.model
     return (
         not first.sizes
-        and len(first.scenario.model.free) <= _MAX_FREE_PARAMETERS
+        and len(model.free) <= _MAX_FREE_PARAMETERS
+        # A closed range often has a second maximum on its edge, so its samples get many starts.
+        and not any(model.family.parameter(name).closed for name in model.names)
         and design.replicates <= _MAX_REPLICATES
         and design.config["start"] != "truth"
         and design.config["random_stream"] == "numpy"
@@ -153,50 +157,46 @@ def _pooled_methods(design: Design, pool: Pool, searches: SearchCache) -> list[s
     return classical + [m for m in bayes if _shares_one_posterior(design, pool, searches, m)]
 
 
-@dataclass(frozen=True)
-class PoolPilot:
-    """The cells of a pool that passed its pilot test, and the methods that fit them as one batch.
-
-    The other cells and methods are fitted cell by cell.
-    """
+class JointFit(NamedTuple):
+    """Some cells of a pool, the methods that fit them as one batch, and the optimiser's state."""
 
     cells: Pool
     methods: Sequence[str]
     searches: SearchCache
 
-    def unimodal_cells(self, design: Design, sample: SampleBatch) -> Pool:
-        """The cells in whose test samples each criterion has exactly one local maximum."""
-        count = min(pilot_size(self.cells[0].n), design.replicates // _REPLICATES_PER_TESTED_SAMPLE)
-        tested = sample.take(_first_samples(sample, self.cells, max(count, _MIN_TESTED_SAMPLES)))
-        # The other methods start from the MLE, so it is tested whether or not the study reports it.
-        criteria = ["mle"]
-        criteria += [
-            WARM_START if ESTIMATORS[m].solver else m for m in self.methods if m not in BAYES
-        ]
-        passed = np.ones(tested.n_replicates, bool)
-        for method in dict.fromkeys(criteria):
-            search = self.searches.search(method)
-            passed &= search.is_unimodal(partial(build_objective, method, search.model), tested)
-        return tuple(itertools.compress(self.cells, passed.reshape(len(self.cells), -1).all(1)))
+
+def _unimodal_cells(design: Design, joint: JointFit, sample: SampleBatch) -> Pool:
+    """The cells in whose test samples each criterion has exactly one local maximum."""
+    cells, methods, searches = joint
+    count = min(pilot_size(cells[0].n), design.replicates // _REPLICATES_PER_TESTED_SAMPLE)
+    tested = sample.take(_first_samples(sample, cells, max(count, _MIN_TESTED_SAMPLES)))
+    criteria = [WARM_START if ESTIMATORS[m].solver else m for m in methods if m not in BAYES]
+    passed = np.ones(tested.n_replicates, bool)
+    # The other methods start from the MLE, so it is tested whether or not the study reports it.
+    for method in dict.fromkeys(["mle", *criteria]):
+        search = searches.search(method)
+        passed &= search.is_unimodal(partial(build_objective, method, search.model), tested)
+    return tuple(itertools.compress(cells, passed.reshape(len(cells), -1).all(1)))
 
 
-def run_pilot(
+def joint_fit(
     design: Design, pool: Pool, first_block: Callable[[Pool], SampleBatch | None]
-) -> PoolPilot | None:
-    """Find the cells of a pool that one set of starting values suits, if there are enough of them.
+) -> JointFit | None:
+    """Find by a pilot test the cells of a pool for which one starting value is enough.
 
     `first_block` returns the samples of the first block of some cells, if they form one batch. When
-    cells fail the test, the starting values are chosen again from the rest, and tested again.
+    cells fail the test, the starting values are chosen again from the rest, and tested again. A
+    cell that fails is fitted by itself, because shared starting values can miss its best maximum.
     """
     while len(pool) > 1:
         sample = first_block(pool)
         if sample is None:
             return None
         searches = _search_cache(pool, sample)
-        pilot = PoolPilot(pool, _pooled_methods(design, pool, searches), searches)
-        if not pilot.methods:
+        joint = JointFit(pool, _pooled_methods(design, pool, searches), searches)
+        if not joint.methods:
             return None
-        pool = pilot.unimodal_cells(design, sample)
-        if pool == pilot.cells:
-            return pilot
+        pool = _unimodal_cells(design, joint, sample)
+        if pool == joint.cells:
+            return joint
     return None

@@ -130,9 +130,9 @@ def _pool_samples(design: Design, pool: Pool, rows: range) -> SampleBatch | None
 
 
 @lru_cache(maxsize=8)
-def _pool_pilot(design: Design, pool: Pool) -> pools.PoolPilot | None:
+def _joint_fit(design: Design, pool: Pool) -> pools.JointFit | None:
     rows = next(streams.blocks(pool[0].n, design.replicates))
-    return pools.run_pilot(design, pool, lambda cells: _pool_samples(design, cells, rows))
+    return pools.joint_fit(design, pool, lambda cells: _pool_samples(design, cells, rows))
 
 
 @lru_cache(maxsize=8)
@@ -453,23 +453,17 @@ def _stacked_bounds(design: Design, results: Sequence[Estimates], n_replicates: 
 def _pooled_results(
     design: Design, pool: Pool, rows: range
 ) -> dict[tuple[DesignPoint, str], Replicates]:
-    """The results by cell and method, for those that can be computed as one batch.
-
-    A result is left out if a search has failed or diverged, because starting values from the cell's
-    own pilot may do better.
-    """
-    pilot = _pool_pilot(design, pool)
-    sample = _pool_samples(design, pilot.cells, rows) if pilot else None
-    if pilot is None or sample is None:
+    """The results by cell and method, for those that can be computed together with others."""
+    joint = _joint_fit(design, pool)
+    sample = _pool_samples(design, joint.cells, rows) if joint else None
+    if joint is None or sample is None:
         return {}
-    block = _BlockRun(design, pilot.cells, rows, {0: BatchFit(pilot.searches, sample)})
+    block = _BlockRun(design, joint.cells, rows, {0: BatchFit(joint.searches, sample)})
     pooled = {}
-    for method in pilot.methods:
+    for method in joint.methods:
         results = block.results(method)
-        unfinished = np.isin(results.status, (Status.FAILED, Status.NO_MAXIMUM)).any(0)
-        for cell, part in zip(pilot.cells, chunks(block.n_replicates, len(rows)), strict=True):
-            if not unfinished[part].any():
-                pooled[cell, method] = results.take(part)
+        for cell, part in zip(joint.cells, chunks(block.n_replicates, len(rows)), strict=True):
+            pooled[cell, method] = results.take(part)
     return pooled
 
 
