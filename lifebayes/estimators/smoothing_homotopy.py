@@ -55,9 +55,8 @@ class Residuals:
         values = np.empty(len(rows))
         for part in chunks(len(rows), _MAX_VALUES // self.data["x"].shape[1]):
             data = {name: take_rows(array, rows[part]) for name, array in self.data.items()}
-            values[part] = (
-                model.take(rows[part]).evaluate(size, points[:, part, None], **data).max(1)
-            )
+            sizes = model.take(rows[part]).evaluate(size, points[:, part, None], **data)
+            values[part] = sizes.max(1)
         return finite_or(values, np.inf)
 
     def smoothed(self, model: Model, n_replicates: int, width: float, offset: Array) -> Objective:

@@ -264,10 +264,6 @@ HINTS = [
         "Weeks,OK,NOK / 4,9,1 / 8,6,4 / 12,3,7",
         [Counter({(0, 4): 1, (4, inf): 9, (0, 8): 4, (8, inf): 6, (0, 12): 7, (12, inf): 3}), None],
     ),
-    (
-        "Age,N,status / 50,12,F / 61,30,F / 47,20,F / 52,45,S",
-        [Counter({(50, 50): 12, (61, 61): 30, (47, 47): 20, (52, inf): 45}), PLAIN + failed(20)],
-    ),
     ("hours,n,failed / 10,20,1 / 20,30,6 / 30,25,9", [CURRENT_STATUS]),
     (
         "time,tested,failures / 5,10,2 / 9,10,7",
@@ -327,6 +323,7 @@ def test_each_hint_gives_what_it_promises_or_another_question(text, outcomes):
         ("Truck,km / A,120 / A,340 / A,700 / B,90 / B,410 / C,300 / C,350", "repair history"),
         ("System,Age,Event / A,12,1 / B,20,1 / A,31,1 / B,40,0 / A,50,0", "recurrent-event"),
         ("Hours,Failed,Survived / 10,1,19 / 20,6,24 / 30,9,16", "inspected only once"),
+        ("Age,N,status / 50,12,F / 61,30,F / 47,20,F / 52,45,S", "taken for the number"),
         ("hours,N,status / 36,95,F / 42,147,F / 30,378,F / 51,61,S", "taken for the number"),
         ("Serial,Hours / A1,12 / A2,30 / A3,45 / A2,30", "line 5.*entered twice"),
         ("Hours,Death / 12, / 30, / 45,", "'Death' is empty"),

@@ -91,12 +91,6 @@ def claim_count(assignment: ColumnRoles) -> None:
             f"{column} may count the units in each row, or be a covariate. Give --count-column "
             f"{column.handle} if it counts them, or --count-column none if each row is one unit."
         )
-    elif may_be_cycles and assignment.roles["time"].hints("group"):  # An age may be a covariate.
-        assignment.questions.append(
-            f"{column} may count the units in each row, or be the cycles to failure. Give "
-            f"--count-column {column.handle} if it counts them, or --column {column.handle} if it "
-            "holds the lifetimes."
-        )
     elif (
         may_be_cycles
         or column.hints("weight")
