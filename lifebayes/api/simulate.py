@@ -251,6 +251,7 @@ def _run_into(folder: Path, config: Config, workers: Workers, progress: Progress
             spool = stack.enter_context(closing(_ReplicatesSpool(design, folder)))
             sink, kept["replicates.csv"] = spool.add, spool.copy_to
         result = _run(config, Engine(workers, checkpoints, sink, progress))
+        progress("writing the results", 1, 1)
         out.write("simulate", result._files() | kept)
         checkpoints.discard()
     return result

@@ -5,6 +5,7 @@ from typing import Annotated
 from lifebayes.cli import completion, options
 from lifebayes.cli.options import argument, output_option
 from lifebayes.cli.streams import print_output
+from lifebayes.cli.terminal import progress_bar
 from lifebayes.report.formats import DISTRIBUTION_PLOTS, checked_plot, output_format
 
 EXAMPLES = options.examples(
@@ -42,11 +43,15 @@ def describe(
 
     format_name = output_format(format_name, FORMATS)
     kinds = checked_plot(plot, plot_kind, DISTRIBUTION_PLOTS)
-    family, values_in_name = load_family(dist)
-    stated_values = by_parameter("describe", values, f"{family.names[0]}=2")
-    described = description.describe(family, values_in_name | family.checked(stated_values))
-    print_output(render_description(described, format_name), format_name)
-    if plot:
+    with progress_bar("computing the properties"):
+        family, values_in_name = load_family(dist)
+        stated_values = by_parameter("describe", values, f"{family.names[0]}=2")
+        described = description.describe(family, values_in_name | family.checked(stated_values))
+        text = render_description(described, format_name)
+    print_output(text, format_name)
+    if not plot:
+        return
+    with progress_bar("drawing"):
         from lifebayes.report.distribution_plots import curves_figure, distribution_figure
         from lifebayes.report.plots import save
 

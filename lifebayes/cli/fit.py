@@ -189,14 +189,17 @@ def fit(
         result = lifebayes.fit(**keywords, progress=progress)
 
     command = shlex.join(["lifebayes", *sys.argv[1:]])
-    print_output(result._rendered(format_name, command), format_name)
+    with progress_bar("writing the report"):  # An HTML report draws its plots.
+        text = result._rendered(format_name, command)
+    print_output(text, format_name)
     sys.stdout.flush()
     if format_name == "csv":  # A CSV table has no place to say how the file was read.
         print_message(result.data["reading"])
     for warning in result.warnings:
         print_message(f"Warning: {warning}")
     if plot:
-        result.plot(plot, kinds)
+        with progress_bar("drawing"):
+            result.plot(plot, kinds)
     if draws:
         from lifebayes.report.posterior_draws import draws_csv
 

@@ -71,5 +71,7 @@ def _print_replicate(config: str, number: int, replicates: int | None, seed: int
     from lifebayes.report.replicate_tables import replay_tables
     from lifebayes.report.writers import as_text
 
-    design = load_config(config, replicates=replicates, seed=seed).design
-    print("\n".join(map(as_text, replay_tables(design, number))), end="")
+    with progress_bar("simulating"):
+        design = load_config(config, replicates=replicates, seed=seed).design
+        tables = replay_tables(design, number)
+    print("\n".join(map(as_text, tables)), end="")

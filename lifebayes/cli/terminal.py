@@ -28,12 +28,13 @@ def _new_bar() -> Any:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[str, float, float], None]]:
+def progress_bar(first_task: str = "reading") -> Iterator[Callable[[str, float, float], None]]:
     """Yield a function `report(task, done, total)` that updates a progress bar on a terminal.
 
-    A timer thread starts the bar, so it also appears during one long step that reports nothing.
+    A timer thread starts the bar, so it also appears during one long step that reports nothing. A
+    task of one step has no percentage, so its bar only moves to and fro beside the elapsed time.
     """
-    latest: dict[str, Any] = {"description": "reading", "completed": 0, "total": None}
+    latest: dict[str, Any] = {"description": first_task, "completed": 0, "total": None}
     bar: Any = None
 
     def show() -> None:
@@ -44,8 +45,10 @@ def progress_bar() -> Iterator[Callable[[str, float, float], None]]:
         bar = started
 
     def report(task: str, done: float, total: float) -> None:
-        latest.update(description=printable(task), completed=done, total=total)
+        known_total = None if total == 1 and done in (0, 1) else total
+        latest.update(description=printable(task), completed=done, total=known_total)
         if bar is not None:
+            bar.tasks[0].total = known_total  # `update` would take None to mean no change.
             bar.update(bar.task_ids[0], **latest)
 
     timer = threading.Timer(SECONDS_BEFORE_PROGRESS_BAR, show)

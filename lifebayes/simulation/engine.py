@@ -2,12 +2,14 @@
 
 import itertools
 import math
+import time
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from lifebayes.expr import jit
-from lifebayes.progress import Progress, silent
+from lifebayes.progress import Progress, reporting_steps, silent
 from lifebayes.simulation import streams
 from lifebayes.simulation.accumulator import Accumulator
 from lifebayes.simulation.checkpoints import Checkpoints
@@ -24,6 +26,7 @@ Sink = Callable[[int, range, Replicates], None]
 
 # A Monte Carlo error is itself an estimate, so it may not stop a cell before this many replicates.
 _MIN_REPLICATES_TO_STOP = 500
+_SECONDS_BETWEEN_REPORTS = 1.0  # of the progress within a block
 
 
 def is_precise(rows: Sequence[Row], until: Mapping[str, Any]) -> bool:
@@ -57,6 +60,34 @@ def _tasks_per_worker(design: Design, may_stop_early: bool) -> int:
     return 48
 
 
+class _WorkDone:
+    """Reports a study's progress after each block, and within a block that takes long."""
+
+    def __init__(self, design: Design, progress: Progress) -> None:
+        self._design, self._progress = design, progress
+        self._total = design.replicates * sum(cell.n + SAMPLE_OVERHEAD for cell in design.cells)
+        self._finished = 0
+        self._report(0)
+
+    def _report(self, done: float) -> None:
+        self._reported, self._reported_at = done, time.monotonic()
+        self._progress("simulating", done, self._total)
+
+    def _work(self, task: Task) -> int:
+        n_samples = len(task.cells) * len(task.rows)
+        return n_samples * (self._design.cells[task.cells[0]].n + SAMPLE_OVERHEAD)
+
+    def advance_within(self, task: Task, fraction: float) -> None:
+        done = self._finished + fraction * self._work(task)
+        is_due = time.monotonic() > self._reported_at + _SECONDS_BETWEEN_REPORTS
+        if is_due and done > self._reported and fraction < 1:
+            self._report(done)
+
+    def finish(self, task: Task) -> None:
+        self._finished += self._work(task)
+        self._report(self._finished)
+
+
 @dataclass(frozen=True)
 class Engine:
     """Runs designs on some workers, saving and reusing checkpoints if it has them."""
@@ -67,9 +98,7 @@ class Engine:
     sink: Sink | None = None
     progress: Progress = silent
 
-    def _blocks(
-        self, tasks: Sequence[Task], advance: Callable[[Task], None]
-    ) -> Iterator[BlockResult]:
+    def _blocks(self, tasks: Sequence[Task], work_done: _WorkDone) -> Iterator[BlockResult]:
         """Yield the results of the tasks in order. Each is saved as soon as it arrives."""
         ready: dict[int, BlockResult] = {}
         if self.checkpoints:
@@ -79,11 +108,12 @@ class Engine:
         fresh = self.workers.run([tasks[k].run for k in missing])
         for k, task in enumerate(tasks):
             while k not in ready:
-                index, block = next(fresh)
+                with reporting_steps(partial(work_done.advance_within, task)):
+                    index, block = next(fresh)
                 ready[missing[index]] = block
                 if self.checkpoints:
                     self.checkpoints.save(tasks[missing[index]], block)
-            advance(task)
+            work_done.finish(task)
             yield ready.pop(k)
         next(fresh, None)  # Exhaust the generator, so that the pool finishes normally.
 
@@ -91,14 +121,6 @@ class Engine:
         """The accumulator of each cell. With `until`, a cell stops once it is precise enough."""
         totals: dict[int, Accumulator] = {}
         stopped: set[int] = set()
-        work_done = 0
-        work = design.replicates * sum(cell.n + SAMPLE_OVERHEAD for cell in design.cells)
-
-        def advance(task: Task) -> None:
-            nonlocal work_done
-            n_samples = len(task.cells) * len(task.rows)
-            work_done += n_samples * (design.cells[task.cells[0]].n + SAMPLE_OVERHEAD)
-            self.progress("simulating", work_done, work)
 
         def add(task: Task, block: BlockResult, position: int) -> None:
             """Add the results of the cell at this position among the task's cells."""
@@ -122,9 +144,9 @@ class Engine:
             jit.is_enabled()  # If LLVM cannot be loaded, this process says so for all its workers.
         tasks = _tasks(design, stopped)
         per_worker = _tasks_per_worker(design, bool(until))
-        self.progress("simulating", 0, work)
+        work_done = _WorkDone(design, self.progress)
         while submitted := list(itertools.islice(tasks, per_worker * max(1, self.workers.count))):
-            for task, block in zip(submitted, self._blocks(submitted, advance), strict=True):
+            for task, block in zip(submitted, self._blocks(submitted, work_done), strict=True):
                 for position in range(len(task.cells)):
                     add(task, block, position)
         return [totals[index] for index in range(len(design.cells))]

@@ -30,6 +30,7 @@ from lifebayes.inference.methods import BAYES
 from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
 from lifebayes.optimize.pilot import N_PILOT
 from lifebayes.optimize.search import SearchPolicy, pilot_size, search_cost
+from lifebayes.progress import steps
 from lifebayes.samples.parse_scheme import scheme
 from lifebayes.samples.sample import RightCensoredData, SampleBatch
 from lifebayes.samples.schemes import Population
@@ -200,7 +201,7 @@ def _bootstrap(
     size = max(cell.n, cell.scheme.n_uniforms // 2)
     if design.predictions:
         size = max(size, _PREDICTION_SIZE)
-    for part in chunks(len(converged), _MAX_OBSERVATIONS // (size * design.resamples)):
+    for part in steps(chunks(len(converged), _MAX_OBSERVATIONS // (size * design.resamples))):
         rows = converged[part]
         refits = run_bootstrap(
             batch,
@@ -318,7 +319,7 @@ class _BlockRun:
         self, method: str, targets: Sequence[Target], kinds: Sequence[str]
     ) -> dict[EstimatorKey, Estimates]:
         design, found = self.design, dict[EstimatorKey, Estimates]()
-        for name in self.cell.scenario.priors:
+        for name in steps(self.cell.scenario.priors):
             asked = targets, design.losses, kinds, design.level
             estimates, _ = bayes(self._posterior(method, name), method, *asked)
             found |= {EstimatorKey(method, name, s, t): one for (t, s), one in estimates.items()}
@@ -484,9 +485,9 @@ def unmasked_pool_block(design: Design, pool: Pool, rows: range) -> Replicates:
     parts: dict[str, list[Replicates]] = {method: [] for method in design.methods}
     with jit.jit_if_work_exceeds(study_work(design)):
         pooled = _pooled_results(design, pool, rows)
-        for cell in pool:
+        for cell in steps(pool):
             alone = _BlockRun(design, (cell,), rows)
-            for method in design.methods:
+            for method in steps(design.methods):
                 parts[method].append(pooled.get((cell, method)) or alone.results(method))
     return _in_key_order(design, [Replicates.joined(one) for one in parts.values()])
 

@@ -29,10 +29,9 @@ def contents(folder):
 
 def interrupted(folder, **keys):
     """Stop after four of the six blocks."""
-    calls = iter(range(4))
 
     def progress(*_):
-        if next(calls, None) is None:
+        if len(list(folder.rglob("*.npz"))) == 4:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
@@ -98,6 +97,19 @@ def test_changed_code_never_meets_old_blocks(tmp_path, computed, monkeypatch):
         monkeypatch.setattr(f"lifebayes.simulation.{module}.code_fingerprint", lambda: "another")
     lifebayes.simulate(STUDY, out=tmp_path, jobs=1)
     assert len(computed) == 4 + 6
+
+
+def test_a_slow_block_reports_its_progress_after_each_method(monkeypatch):
+    monkeypatch.setattr("lifebayes.simulation.engine._SECONDS_BETWEEN_REPORTS", -1)
+    fractions = []
+    lifebayes.simulate(
+        STUDY,
+        sample_sizes=[10],
+        replicates=20,
+        jobs=1,
+        progress=lambda _, done, total: fractions.append(done / total),
+    )
+    assert fractions == [0, 0.5, 1]
 
 
 def test_a_second_run_in_the_folder_is_refused(tmp_path):
