@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from multimodal_studies import optima
 
 from lifebayes.expr.functions import LOG, exp
 from lifebayes.expr.graph import symbol
@@ -44,3 +45,20 @@ def test_the_highest_reliable_iterate_counts():
 @pytest.mark.parametrize("last", [(90, 36), (0.5 + 2e-7, 21)])
 def test_a_lead_that_is_rounding_error_does_not_count(last):
     assert two_runs(0.5, [(0.4, 10), last]).value.tolist() == [0.5, -np.inf]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("cdf", "method"),
+    [
+        ("G/(a + (1 - a)*G), where G = 1 - exp(-(x/s)^k)", "ade"),
+        ("(exp(a*G) - 1)/(exp(a) - 1), where G = 1 - (1 + x^k)^(-s)", "rtade"),
+    ],
+)
+def test_no_distance_in_a_study_of_a_typed_family_is_negative(cdf, method):
+    """Both statistics are integrals of squares. The criteria omit their constant terms."""
+    truth, n = {"a": 2, "k": 2, "s": 1.5}, 30
+    family = {"parameters": dict.fromkeys(truth, "positive"), "cdf": cdf}
+    best = optima((family, truth, n, method, None), 60)
+    statistics = {"ade": -n, "rtade": n / 2}[method] - np.array(best["value"])
+    assert statistics.min() > 0.02
