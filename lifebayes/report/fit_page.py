@@ -16,8 +16,6 @@ from lifebayes.inference import forecast
 from lifebayes.inference.results import Estimate, Fit
 from lifebayes.report import fit_tables
 from lifebayes.report.comparison_table import (
-    compared_fits,
-    comparison_table,
     data_summary_table,
     model_name,
 )
@@ -379,8 +377,8 @@ class FitPage:
         parts += self._strata_table()
         ranking = fit_tables.ranking_table(self.fits)
         if ranking:
-            parts += [Heading("The models"), fit_tables.with_printed_headings(ranking)]
-            parts.append(comparison_table(compared_fits(self.fits)))
+            parts += [Heading("The models"), fit_tables.ranking_in_print(ranking)]
+            parts.append(fit_tables.comparison_in_print(self.fits))
         parts.append(Heading("Each fit"))
         if main:
             parts.append(overview)

@@ -398,13 +398,27 @@ def ranking_table(fits: Sequence[Fit]) -> Table | None:
     return Table("Ranked by AICc", headings, rows, notes=_ranking_notes(mles))
 
 
+def ranking_in_print(ranking: Table) -> Table:
+    """Return the table of `ranking_table` with the headings and names of a journal."""
+    rows = [
+        [distribution_label(name), *values, status.replace("_", " ")]
+        for name, *values, status in ranking.rows
+    ]
+    return with_printed_headings(replace(ranking, rows=rows))
+
+
+def comparison_in_print(fits: Sequence[Fit]) -> Table:
+    """Return the comparison of the classical fits, with the names that a journal gives them."""
+    labelled = [replace(fit, distribution=distribution_label(fit.distribution)) for fit in fits]
+    return comparison_table(compared_fits(labelled))
+
+
 def document_tables(data: Mapping[str, Any], fits: Sequence[Fit], level: float) -> list[Table]:
     """Return the tables for Markdown or LaTeX: those of the data and models, then each fit's."""
     ranking = ranking_table(fits)
     tables = [data_summary_table(data)]
     if ranking:
-        labelled = [replace(fit, distribution=distribution_label(fit.distribution)) for fit in fits]
-        tables += [comparison_table(compared_fits(labelled)), with_printed_headings(ranking)]
+        tables += [comparison_in_print(fits), ranking_in_print(ranking)]
     for fit in fits:
         notes = [fit.cdf, *criteria_lines(fit), *remarks(fit)]
         title = heading(fit, in_print=True)
