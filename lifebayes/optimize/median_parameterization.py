@@ -14,7 +14,6 @@ import numpy as np
 from lifebayes.distributions.family import LOG_P, LOG_Q
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import DataScaledParameter
-from lifebayes.expr import jit
 from lifebayes.expr.functions import positive
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
@@ -76,7 +75,6 @@ def _stalled_on_ridge(best: OptimizeResult) -> Array:
 
 
 @ignore_fp_errors
-@jit.jit_if_work_exceeds(0)  # Too few replicates get here to repay compilation.
 def retry_reparameterized(
     criterion: Callable[[Model, SampleBatch], Objective],
     model: Model,

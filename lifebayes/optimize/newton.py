@@ -11,7 +11,6 @@ One iteration is in `newton_step`. This module repeats it, and records each run 
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -186,28 +185,28 @@ def maximize(
     if not d or not len(active):
         return result
     radius = np.full(len(rows), _INITIAL_RADIUS)
-    limits = [np.broadcast_to(limit, point.shape) for limit in bounds or ()]
+    limits = [limit + np.zeros_like(point) for limit in bounds or ()]
     if limits:
         # A first step across the whole of a closed range would pass over the maxima inside it.
         radius = np.minimum(radius, (limits[1] - limits[0]).min(0) / 4)
     state = initial_state(trial, radius).take(active, 1)
     derivatives = [part.take(active, -1) for part in trial[1:]]
-    step_all = partial(
-        jit.columnwise(advance) if d <= _MAX_COMPILED_SIZE else advance,
-        tolerance=tolerance,
-        log_axes=tuple(log_axes or ()),
-    )
+    advance_all = jit.columnwise(advance) if d <= _MAX_COMPILED_SIZE else advance
     for iteration in range(iterations + 1):
-        state = step_all(state, *derivatives, *(limit.take(active, 1) for limit in limits))
+        active_limits = [limit.take(active, 1) for limit in limits]
+        state = advance_all(state, *derivatives, *active_limits, tolerance=tolerance)
         runs = RunState.unpacked(state, d)
         ended, next_points = runs.has_ended, runs.step.point
+        if log_axes:
+            ended |= runs.is_stalled_by_overflow(log_axes)
         if history is not None:
             history.append((active, np.concatenate([runs.best.value[None], runs.best.point])))
         if iteration == iterations:
             result.hit_max_iter[active] = ~ended
             ended[:] = True
         if ended.any():
-            _record_ended_runs(result, active[ended], RunState.unpacked(state[:, ended], d), start)
+            ended_runs = RunState.unpacked(state.compress(ended, 1), d)
+            _record_ended_runs(result, active[ended], ended_runs, start)
         going_on = (~ended).nonzero()[0]
         if prune and iteration and iteration % _PRUNE_EVERY == 0 and len(going_on):
             best = Evaluation(*(part.take(going_on, -1) for part in runs.best))

@@ -105,6 +105,13 @@ class RunState(NamedTuple):
     def is_idle(self) -> Array:
         return self.region.idle_steps >= _MAX_IDLE_STEPS
 
+    def is_stalled_by_overflow(self, log_axes: list[int]) -> Array:
+        """Whether only short steps are left, because a parameter is at the limit of a double."""
+        stalled: Array = self.region.radius < _SHORT_STEP
+        if stalled.any():
+            stalled &= np.abs(self.step.point[log_axes]).max(0) > LOG_MAX_FLOAT
+        return stalled
+
 
 def initial_state(start: Evaluation, radius: Array) -> Array:
     """Return a packed state from which `advance` accepts the starting points, however low."""
@@ -212,12 +219,11 @@ def advance(
     hessian: Array,
     *bounds: Array,
     tolerance: float,
-    log_axes: tuple[int, ...],
 ) -> Array:
     """Return the next packed state, given the objective at the points that the steps lead to.
 
     `bounds` are the lower and the upper bounds (d, m), if there are any. `newton.maximize`
-    describes the last two arguments.
+    describes the tolerance.
     """
     runs = RunState.unpacked(state, len(gradient))
     trial = Evaluation(runs.step.point, value, gradient, hessian)
@@ -227,8 +233,4 @@ def advance(
     small = (step.length < tolerance) & (step.predicted_gain < 10 * tolerance**2)
     converged = step.is_newton & small
     stuck = (region.idle_steps >= _MAX_IDLE_STEPS) | (region.radius < 1e-13)
-    if log_axes:
-        # At the limit of the range of a double, short steps would go on gaining almost nothing.
-        near_overflow = np.abs(step.point[list(log_axes)]).max(0) > LOG_MAX_FLOAT
-        stuck = stuck | (near_overflow & (region.radius < _SHORT_STEP))
     return RunState(best, region, step, converged, converged | stuck).packed()

@@ -115,11 +115,14 @@ def _compile(
 ) -> tuple[Callable[..., None], int]:
     """Return the machine code for columns of these shapes, and the number of rows in its result.
 
-    The code reads the address of each array from %source, and writes rows of the length %width to
-    %out. A truth value is written as 1 or 0.
+    The code reads the address of each array from %source, and writes the result to %out. A truth
+    value is written as 1 or 0. The columns are taken from the last to the first, because a row's
+    last vector spills into the start of the next row, which must then be written later.
     """
     code = Code()
-    with code.loop("%count", LANES) as first:
+    last_vector = code.emit(f"and i64 {code.emit('sub i64 %count, 1')}, -{LANES}")
+    with code.loop("%count", LANES) as n_done:
+        first = code.emit(f"sub i64 {last_vector}, {n_done}")
         inside, arrays = code.within(first, "%count"), []
         for k, shape in enumerate(shapes):
             start = code.address(code.item("ptr", "%source", k), first)
@@ -128,7 +131,7 @@ def _compile(
         result, start = function(*arrays, **dict(constants)), code.address("%out", first)
         for row, vector in enumerate(result.flat):
             number = vector.where(1, 0) if vector.kind == MASK else vector
-            code.store(number, code.address(start, row, "%width"))
+            code.store(number, code.address(start, row, "%count"))
     return code.compile(), len(result)
 
 
@@ -138,8 +141,7 @@ def call_compiled(function: Callable[..., Array], *arrays: Array, **constants: A
     (count,) = {array.shape[-1] for array in arrays}  # Compiled code checks no bounds.
     shapes = tuple(array.shape[:-1] for array in arrays)
     run, n_rows = _compile(function, shapes, tuple(constants.items()))
-    # With room for a whole last vector, a row cannot spill into the next.
-    out = np.empty((n_rows, count + LANES))
+    out = np.empty(n_rows * count + LANES)  # with room for the last row's spill
     addresses = (ctypes.c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
-    run(count, count + LANES, None, addresses, out.ctypes.data)
-    return out[:, :count]
+    run(count, 0, None, addresses, out.ctypes.data)
+    return out[:-LANES].reshape(n_rows, count)
