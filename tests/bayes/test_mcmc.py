@@ -8,7 +8,7 @@ from scipy import signal, stats
 from support import close
 
 import lifebayes
-from lifebayes.bayes.posterior import mcmc
+from lifebayes.bayes.posterior import mcmc, samplers
 from lifebayes.bayes.posterior.convergence import r_hat_and_ess
 from lifebayes.samples.coreset import gauss_rule
 
@@ -70,3 +70,15 @@ def test_an_inaccurate_coreset_is_not_used(monkeypatch):
 
 def test_a_posterior_that_no_student_t_matches():
     assert_near_exact([0.4, 1.9, 1.1], "weibull", prior=GAMMAS)
+
+
+@pytest.mark.parametrize(("steps", "spread"), [(300, 1), (1234, 1), (1234, 30)])
+def test_a_chain_that_is_run_in_segments_equals_the_sequential_chain(steps, spread):
+    rng = np.random.default_rng(4)
+    logs = spread * rng.standard_normal((steps, 3))
+    thresholds = logs + rng.standard_exponential(logs.shape)
+    expected, current = np.ones(logs.shape, dtype=bool), logs[0]
+    for i in range(1, steps):
+        expected[i] = thresholds[i] > current
+        current = np.where(expected[i], logs[i], current)
+    assert (samplers._acceptances(logs, thresholds) == expected).all()

@@ -5,7 +5,8 @@ sample size:
 
 1. An independence sampler with a t proposal, if the posterior has one smooth mode.
 2. An independence sampler with an adapted mixture proposal that covers all the modes.
-3. Adaptive Metropolis chains, if the posterior has one smooth mode.
+3. For a single fit, adaptive Metropolis chains, if the posterior has one smooth mode. For a study,
+   whose first mixture was adapted only briefly, an independence sampler with a better one.
 4. Random-walk steps that alternate with the mixture proposal, at increasing lengths.
 
 Chains that never converge give the status `failed`. If the user has made any setting, the last
@@ -21,7 +22,7 @@ from lifebayes.bayes.posterior.base import ExpectationRequest, ExpectationResult
 from lifebayes.bayes.posterior.convergence import r_hat_and_ess
 from lifebayes.bayes.posterior.draws import MIN_ESS, summarise
 from lifebayes.bayes.posterior.importance import STUDY_ADAPTATION, THOROUGH_ADAPTATION
-from lifebayes.bayes.posterior.mixture_proposal import adapted_proposal, log_density
+from lifebayes.bayes.posterior.mixture_proposal import StudentMixture, adapted_proposal, log_density
 from lifebayes.bayes.posterior.samplers import (
     AdaptiveMetropolis,
     Chains,
@@ -44,10 +45,11 @@ _STUDY_CHAINS = (8, 320, (300, 1200, 4800))
 # samplers discard half as many iterations as they keep, up to the second number.
 _INDEPENDENCE_BURN_IN, _MAX_BURN_IN = 16, 2000
 _LIGHT_ADAPTATION = {"n_extra": 2, "rounds": 2, "count": 600}  # for a study's first mixture
+_BETTER_MIXTURE_LENGTH = 480  # A posterior that needs it has more autocorrelated chains.
 _MAX_STRETCH = 4  # If the user asks only for fewer chains, they are made up to this much longer.
 _MAX_DRAWS = 3_000_000  # The number of draws held at once, which bounds the memory.
 _CACHED_DRAWS = 120_000  # The independence sampler takes this many at once, to fit the CPU cache.
-_MIN_OBS_FOR_CORESET = 400  # A coreset has about 100 points, so a smaller sample gains little.
+_MIN_OBS_FOR_CORESET = 150  # A smaller sample gains too little from a coreset.
 _CORESET_STEPS = (1.2, 0.3)  # The block lengths of a coarse and a fine coreset; see `compress`.
 # The error allowed in a coreset's log posterior, and so the relative error in any probability. It
 # is far below the Monte Carlo error.
@@ -119,11 +121,20 @@ class _ChainRun:
         )
         return IndependenceSampler(objective, mode, n_pilot, self.posterior.generator).run(schedule)
 
-    def independent_mixture(self, objective: Objective, rows: Array, schedule: Schedule) -> Chains:
+    def _mixture_proposal(
+        self, objective: Objective, rows: Array, effort_in_study: dict[str, int]
+    ) -> StudentMixture:
         modes, rng = self.posterior.local_modes.take(rows), self.posterior.generator
-        effort = THOROUGH_ADAPTATION if self.posterior.single_fit else _LIGHT_ADAPTATION
-        proposal = adapted_proposal(objective, modes, rng, **effort)
-        return mixture_independence_chains(objective, proposal, schedule, rng)
+        effort = THOROUGH_ADAPTATION if self.posterior.single_fit else effort_in_study
+        return adapted_proposal(objective, modes, rng, **effort)
+
+    def independent_mixture(self, objective: Objective, rows: Array, schedule: Schedule) -> Chains:
+        proposal = self._mixture_proposal(objective, rows, _LIGHT_ADAPTATION)
+        return mixture_independence_chains(objective, proposal, schedule, self.posterior.generator)
+
+    def better_mixture(self, objective: Objective, rows: Array, schedule: Schedule) -> Chains:
+        proposal = self._mixture_proposal(objective, rows, STUDY_ADAPTATION)
+        return mixture_independence_chains(objective, proposal, schedule, self.posterior.generator)
 
     def adaptive(self, objective: Objective, rows: Array, schedule: Schedule) -> Chains:
         mode, rng = self.posterior.modes.best.take(rows), self.posterior.generator
@@ -131,8 +142,7 @@ class _ChainRun:
 
     def mixture(self, objective: Objective, rows: Array, schedule: Schedule) -> Chains:
         modes, rng = self.posterior.local_modes.take(rows), self.posterior.generator
-        effort = THOROUGH_ADAPTATION if self.posterior.single_fit else STUDY_ADAPTATION
-        proposal = adapted_proposal(objective, modes, rng, **effort)
+        proposal = self._mixture_proposal(objective, rows, STUDY_ADAPTATION)
         return MixtureMetropolis(objective, modes, proposal, schedule.chains, rng).run(schedule)
 
     def _chains(self, sampler: Sampler, rows: Array, schedule: Schedule) -> Chains:
@@ -212,9 +222,13 @@ def mcmc(
     schedule = run.schedule(first_length, _INDEPENDENCE_BURN_IN)
     attempt(run.independent, schedule, pending & regular, _CACHED_DRAWS, fixed_length)
     attempt(run.independent_mixture, schedule, pending, _CACHED_DRAWS, False)
-    attempt(run.adaptive, run.schedule(lengths[0]), pending & regular, _MAX_DRAWS, False)
+    if posterior.single_fit:
+        attempt(run.adaptive, run.schedule(lengths[0]), pending & regular, _MAX_DRAWS, False)
+    else:
+        schedule = run.schedule(_BETTER_MIXTURE_LENGTH, _INDEPENDENCE_BURN_IN)
+        attempt(run.better_mixture, schedule, pending, _CACHED_DRAWS, False)
     lengths = lengths[:1] if fixed_length else lengths
     for length in lengths:
         keep_all = length == lengths[-1] and bool(settings.given)
-        attempt(run.mixture, run.schedule(length), pending, _MAX_DRAWS // 10, keep_all)
+        attempt(run.mixture, run.schedule(length), pending, _MAX_DRAWS // 3, keep_all)
     return result

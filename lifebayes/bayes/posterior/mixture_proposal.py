@@ -13,7 +13,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import lgamma, log, pi
+from math import lgamma, log, pi, prod
 
 import numpy as np
 
@@ -33,9 +33,14 @@ _SHRINKAGE_DRAWS = 5.0
 _MIN_EFFICIENCY = 0.02
 
 
-def log_density(objective: Objective, points: Array) -> Array:
-    """Evaluate at points (d, R, ...). Where the formula has no finite value, return -1e300."""
-    rows = np.repeat(np.arange(objective.size), points[0, 0].size)
+def log_density(objective: Objective, points: Array, replicates: Array | None = None) -> Array:
+    """Evaluate at points (d, R, ...). Where the formula has no finite value, return -1e300.
+
+    The points belong to the given `replicates` of the objective, and by default to all of them.
+    """
+    if replicates is None:
+        replicates = np.arange(objective.size)
+    rows = np.repeat(replicates, prod(points.shape[2:]))
     values = objective.value(points.reshape(len(points), -1), rows)
     return finite_or(values, -1e300).reshape(points.shape[1:])
 
@@ -114,9 +119,15 @@ class StudentMixture:
         offsets = points.swapaxes(1, 2)[:, None] - self.centres[..., None]
         white = inverses @ offsets
         squares = np.einsum("rkin,rkin->rkn", white, white)
-        exponent = (DEGREES_OF_FREEDOM + points.shape[-1]) / 2
-        logs = log_factors[..., None] - exponent * np.log1p(squares / DEGREES_OF_FREEDOM)
-        return offsets, squares, np.exp(logs - log_factors.max(1)[:, None, None])
+        # The t density is proportional to this ratio to the power (df + d)/2. Multiplication is
+        # several times as fast as a general power.
+        ratio = DEGREES_OF_FREEDOM / (DEGREES_OF_FREEDOM + squares)
+        whole_power, has_half = divmod(int(DEGREES_OF_FREEDOM) + points.shape[-1], 2)
+        factors = np.exp(log_factors - log_factors.max(1, keepdims=True))[..., None]
+        densities = factors * (ratio * np.sqrt(ratio) if has_half else ratio)
+        for _ in range(whole_power - 1):
+            densities *= ratio
+        return offsets, squares, densities
 
     def log_pdf(self, points: Array) -> Array:
         """Return the log density (R, m)."""

@@ -32,6 +32,8 @@ _MIN_MIXTURE_EFFICIENCY = 0.5  # A mixture spends some of its draws on the tails
 # The draws seldom reach the far tails, so the weights are also checked at this many points, at this
 # range of distances in standard deviations, against this multiple of the mean weight.
 _N_TAIL_POINTS, _TAIL_DISTANCES, _MAX_TAIL_WEIGHT = 64, (3.5, 9.0), 4.0
+# An independence chain with more steps than the first number is cut into segments of the second.
+_MAX_UNCUT_STEPS, _SEGMENT_STEPS = 500, 100
 
 # The random walk starts with the scale 2.38/sqrt(d), which is optimal for a normal posterior. It is
 # then adapted towards an acceptance rate between the optima for many dimensions (0.23) and for one
@@ -78,21 +80,40 @@ def _are_even(log_weights: Array, min_efficiency: float) -> Array:
     return np.asarray(efficient & (weights.mean(1) > 1 / _MAX_WEIGHT))
 
 
+def _acceptances(logs: Array, log_thresholds: Array) -> Array:
+    """Return the mask (steps, chains) of the proposals whose threshold exceeds the current log.
+
+    A long chain is cut into segments, which run side by side, at first from a guess of their
+    starting state. They are run again from the states at which their predecessors ended, until
+    those no longer change. Two passes usually suffice, because a chain soon forgets its start.
+    """
+    steps, chains = logs.shape
+    length = steps if steps <= _MAX_UNCUT_STEPS else _SEGMENT_STEPS
+    padding = ((0, -steps % length), (0, 0))
+    logs, log_thresholds = (
+        np.pad(a, padding).reshape(-1, length, chains).swapaxes(0, 1).copy()
+        for a in (logs, log_thresholds)
+    )
+    accepted, starts = np.empty(logs.shape, dtype=bool), np.full(logs.shape[1:], -np.inf)
+    while True:
+        current = starts.copy()
+        for log, threshold, is_accepted in zip(logs, log_thresholds, accepted, strict=True):
+            np.greater(threshold, current, out=is_accepted)
+            np.putmask(current, is_accepted, log)
+        if (starts[1:] == current[:-1]).all():
+            accepted[0, 0] = True  # A chain starts at its first proposal, whatever its weight.
+            return accepted.swapaxes(0, 1).reshape(-1, chains)[:steps]
+        starts[1:] = current[:-1]
+
+
 def _independence_chains(
     points: Array, logs: Array, schedule: Schedule, usable: Array, rng: np.random.Generator
 ) -> Chains:
     """Accept or reject independent proposals (d, R, m), given their log importance weights."""
     chains, steps = schedule.chains, schedule.iterations
-    logs = logs.reshape(-1, steps).T.copy()
-    # A proposal is accepted if U < its weight over the current weight, and -log U is
-    # exponential.
-    log_thresholds = logs + rng.standard_exponential(logs.shape)
-    accepted, current = np.ones(logs.shape, dtype=bool), logs[0]
-    for i in range(1, steps):
-        current = np.where(
-            np.greater(log_thresholds[i], current, out=accepted[i]), logs[i], current
-        )
-    moves = accepted.T.ravel()
+    logs = logs.reshape(-1, steps).T
+    # A proposal is accepted if U < its weight over the current weight, and -log U is exponential.
+    moves = _acceptances(logs, logs + rng.standard_exponential(logs.shape)).T.ravel()
     state_index = np.flatnonzero(moves)[moves.cumsum() - 1].reshape(-1, chains, steps)
     kept = state_index[..., schedule.burn_in + schedule.thin - 1 :: schedule.thin]
     acceptance = moves.reshape(-1, chains, steps)[..., schedule.burn_in :].mean((1, 2))
@@ -125,10 +146,13 @@ class IndependenceSampler:
             :, _N_TAIL_POINTS:
         ].mean(1)
 
-    def _propose(self, count: int, n_tail_points: int = 0) -> tuple[Array, Array]:
+    def _propose(
+        self, count: int, n_tail_points: int = 0, needed: Array | None = None
+    ) -> tuple[Array, Array]:
         """Return points (d, R, count) and their log importance weights, scaled to a maximum of 0.
 
-        The first `n_tail_points` are moved far out into the tails, in random directions.
+        The first `n_tail_points` are moved far out into the tails, in random directions. The
+        posterior density is computed only for the replicates in the mask `needed`, if one is given.
         """
         size, rows = self.centre.shape[:2]
         standard = self.rng.standard_normal((size, rows, count))
@@ -138,13 +162,17 @@ class IndependenceSampler:
             far, axis=0
         )
         points = self.centre + np.einsum("rij,jrn->irn", self.root, standard)
-        logs = log_density(self.objective, points)
+        if needed is None or needed.all():
+            logs = log_density(self.objective, points)
+        else:
+            logs = np.zeros((rows, count))
+            logs[needed] = log_density(self.objective, points[:, needed], np.flatnonzero(needed))
         logs -= _log_student(np.einsum("irn,irn->rn", standard, standard), size, _INDEPENDENCE_DF)
         return points, logs - logs.max(1, keepdims=True)
 
     def run(self, schedule: Schedule) -> Chains:
         """Run the chains. They are not usable where their importance weights vary too much."""
-        points, logs = self._propose(schedule.chains * schedule.iterations)
+        points, logs = self._propose(schedule.chains * schedule.iterations, needed=self.matched)
         matched = self.matched & _are_even(logs, _MIN_EFFICIENCY)
         return _independence_chains(points, logs, schedule, matched, self.rng)
 
