@@ -107,9 +107,14 @@ class InterpolatedFunction:
         self.primitive = self._derivative((0,) * size)
 
     def _new_primitive(self, orders: Orders) -> Function:
+        latest: list[Array] = []  # The last points and values: a grid is evaluated repeatedly.
+
         def evaluate(*coordinates: Array) -> Array:
             points = np.array(np.broadcast_arrays(*coordinates))
-            return self._values(orders, points.reshape(self._size, -1)).reshape(points.shape[1:])
+            if not (latest and np.array_equal(points, latest[0])):
+                values = self._values(orders, points.reshape(self._size, -1))
+                latest[:] = points, values.reshape(points.shape[1:])
+            return latest[1].copy()
 
         def chain_rule(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
             terms = []
@@ -146,26 +151,29 @@ class InterpolatedFunction:
         return None
 
     def _accurate_cells(
-        self, points: Array, rows: Array, min_points: float, width: float
+        self, points: Array, min_points: float, max_cells: float
     ) -> Iterator[tuple[Array, Array, Array, float]]:
-        """Find the accurate cells that hold at least `min_points` of the points in `rows`.
+        """Find the accurate cells that hold at least `min_points` of the points.
 
-        Yield each one's rows, their positions in [-1, 1], its coefficients and its width.
+        At most `max_cells` are tried, the widest and the fullest first. Yield each one's rows,
+        their positions in [-1, 1], its coefficients and its width.
         """
-        if len(rows) < min_points or width < _NARROWEST_CELL:
-            return
-        position = (points.take(rows, 1) - _ORIGIN) / width
-        cells = np.floor(position).astype(np.intp)
-        for members in _group_by_cell(cells):
-            if len(members) < min_points:
-                continue
-            cell = cells[:, members[0]]
-            coefficients = self._coefficients(width, tuple(cell.tolist()))
-            if coefficients is None:
-                yield from self._accurate_cells(points, rows[members], min_points, width / 2)
-            else:
-                within_cell = 2 * (position.take(members, 1) - cell[:, None]) - 1
-                yield rows[members], within_cell, coefficients, width
+        rows = np.flatnonzero((np.abs(points) < _MAX_COORDINATE).all(0))
+        width, n_tried = _WIDEST_CELL[self._size], 0
+        while len(rows) >= min_points and width >= _NARROWEST_CELL:
+            position = (points.take(rows, 1) - _ORIGIN) / width
+            cells, unresolved = np.floor(position).astype(np.intp), [rows[:0]]
+            for members in sorted(_group_by_cell(cells), key=len, reverse=True):
+                if len(members) < min_points or n_tried >= max_cells:
+                    break
+                cell, n_tried = cells[:, members[0]], n_tried + 1
+                coefficients = self._coefficients(width, tuple(cell.tolist()))
+                if coefficients is None:
+                    unresolved.append(rows[members])
+                else:
+                    within_cell = 2 * (position.take(members, 1) - cell[:, None]) - 1
+                    yield rows[members], within_cell, coefficients, width
+            rows, width = np.concatenate(unresolved), width / 2
 
     @ignore_fp_errors
     def _values(self, orders: Orders, points: Array) -> Array:
@@ -187,11 +195,10 @@ class InterpolatedFunction:
         if self._nodes and len(result) >= _MIN_POINTS:
             cost_per_point = _STENCIL_POINTS ** np.count_nonzero(orders)
             calls = _EXPECTED_LARGE_CALLS if len(result) > _LARGE_CALL else _EXPECTED_CALLS
-            min_points = self._nodes**self._size / (calls * cost_per_point)
-            in_range = np.flatnonzero((np.abs(points) < _MAX_COORDINATE).all(0))
-            for rows, within_cell, series, width in self._accurate_cells(
-                points, in_range, min_points, _WIDEST_CELL[self._size]
-            ):
+            cell_cost = self._nodes**self._size / cost_per_point  # in points computed directly
+            # The cells may cost no more than this one call would cost without them.
+            cells = self._accurate_cells(points, cell_cost / calls, len(result) / cell_cost)
+            for rows, within_cell, series, width in cells:
                 for axis, order in enumerate(orders):
                     series = chebyshev.chebder(series, order, 2 / width, axis)
                 result[rows], remaining[rows] = _evaluate_series(series, within_cell), False
