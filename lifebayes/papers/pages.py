@@ -4,10 +4,12 @@ README.md and index.html have the same content, except that only the HTML page c
 the printed numbers, and that README.md links to the tables of the supplement.
 """
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from lifebayes.auditing.summary import TableResult, outcome_table
+from lifebayes.errors import excerpt
 from lifebayes.papers.manuscript import MANUSCRIPT, SUPPLEMENT, manuscript, paragraphs
 from lifebayes.papers.paper_file import PaperFile
 from lifebayes.papers.sections import Section, SectionOutput
@@ -19,6 +21,8 @@ from lifebayes.report.text import StyledText, link, link_line, symbols
 from lifebayes.report.writers import table_files
 
 PAGES = {"README.md": "markdown", "index.html": "html"}  # the format of each page
+# LaTeX files have such a code point in place of a character that pdflatex cannot print.
+_CODE_POINT = re.compile(r"\{\[\}U\+(10[0-9A-F]{4}|[0-9A-F]{4,5})\]")
 
 FinishedSections = Sequence[tuple[Section, SectionOutput]]
 
@@ -109,6 +113,18 @@ def _contents(finished: FinishedSections) -> Table:
     return Table("", plain_headings("section", "command", "tables", "figures"), rows)
 
 
+def _missing_glyph_warnings(files: Mapping[str, str | bytes]) -> list[str]:
+    """Warn of the characters that the LaTeX files can show only by their code points."""
+    latex = "".join(str(content) for name, content in files.items() if name.endswith(".tex"))
+    characters = dict.fromkeys(chr(int(code, 16)) for code in _CODE_POINT.findall(latex))
+    if not characters:
+        return []
+    return [
+        f"pdflatex cannot print the characters {excerpt(''.join(characters))}, so {MANUSCRIPT} "
+        "shows their code points. Use Latin or Greek letters in titles, names and labels."
+    ]
+
+
 def built_paper(paper: PaperFile, outputs: Sequence[SectionOutput], name: str) -> BuiltPaper:
     """Assemble the outputs of all the sections. `name` is empty unless the paper is bundled."""
     finished = list(zip(paper.sections, outputs, strict=True))
@@ -128,6 +144,7 @@ def built_paper(paper: PaperFile, outputs: Sequence[SectionOutput], name: str) -
         files[page] = render(_report(paper, finished, name, page), form)
     audits = [(audit.result, audit.counts) for output in outputs for audit in output.audits]
     warnings = [f"{one.name}: {text}" for one, output in finished for text in output.warnings]
+    warnings += _missing_glyph_warnings(files)
     return BuiltPaper(
         paper.title,
         paper.abstract,

@@ -187,10 +187,16 @@ def _capitalized(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def plot_subjects(kinds: Sequence[str]) -> str:
-    """Return the words for some kinds of plot, such as "density and hazard function"."""
-    *others, last = (_PLOT_SUBJECTS[kind] for kind in kinds)
+def in_words(items: Sequence[str]) -> str:
+    """Join some items as a sentence does, as in "a, b and c"."""
+    *others, last = items
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def plot_subjects(kinds: Sequence[str], *, discrete: bool) -> str:
+    """Return the words for some kinds of plot, such as "density and hazard function"."""
+    subjects = _PLOT_SUBJECTS | ({"pdf": "mass function"} if discrete else {})
+    return in_words([subjects[kind] for kind in kinds])
 
 
 class Section:

@@ -130,7 +130,7 @@ class DescribeSection(Section):
                 figure, subject = curves_figure(distributions, ""), "functions"
             else:
                 figure = distribution_figure(distributions, kinds, self.x_range)
-                subject = plot_subjects(kinds)
+                subject = plot_subjects(kinds, discrete=self.family.support.discrete)
             title = distribution_title(self.family.name)
             caption = self.captioned(f"the {subject} of the {title} distribution")
             output.figures[file_name] = paper_figure(file_name, caption, figure)

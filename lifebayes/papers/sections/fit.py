@@ -30,6 +30,7 @@ from lifebayes.papers.sections.base import (
     Section,
     SectionOutput,
     check_input,
+    in_words,
     plot_subjects,
 )
 from lifebayes.report import comparison_table, fit_tables
@@ -165,11 +166,13 @@ class FitSection(Section):
         if kinds == [OVERVIEW]:
             return self.captioned("the fits against the data")
         fitted = "fitted " if set(kinds) <= {"pdf", "cdf", "survival", "hazard"} else ""
-        caption = f"the {fitted}{plot_subjects(kinds)}"
+        caption = f"the {fitted}{plot_subjects(kinds, discrete=result.fits[0].discrete)}"
         if _FITTED_CURVES.intersection(kinds):
             missing = [one.distribution for one in result.fits if not (one.parameters or one.prior)]
             if missing:
-                caption += f". There is no estimate to draw for {', '.join(dict.fromkeys(missing))}"
+                caption += (
+                    f". There is no estimate to draw for {in_words([*dict.fromkeys(missing)])}"
+                )
             if len(result.fits) - len(missing) > MAX_CURVES:
                 caption += f". Only the first {MAX_CURVES} fits are drawn"
         return self.captioned(caption)
