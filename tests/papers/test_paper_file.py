@@ -295,6 +295,9 @@ def test_a_regression_has_figures_of_its_own_kinds(reproduce, tmp_path):
 
 
 def test_a_discrete_caption_and_a_title_that_latex_cannot_print(reproduce, tmp_path):
-    _, _, errors = reproduce("{name: a, title: 寿命, describe: geometric(0.3), plots: [pdf]}")
+    _, _, errors = reproduce(
+        "{name: a, title: 寿命, describe: discretized(exponential), parameters: {rate: 1}, "
+        "plots: [pdf]}"
+    )
     assert "pdflatex cannot print the characters '寿命'" in errors
     assert "The mass function of" in (tmp_path / "out/paper.tex").read_text()
