@@ -77,7 +77,7 @@ def revert_unreliable_runs(
     """Correct the runs in place that could be selected only because of rounding error.
 
     The highest run of a replicate is examined if it has not converged. It stands if its value is
-    reliable, and exceeds every local maximum by more than its rounding error. Otherwise it goes
+    precise, and exceeds every local maximum by more than its rounding error. Otherwise it goes
     back to an earlier iterate, and so does every other run that is then higher.
 
     Returns:
@@ -90,7 +90,8 @@ def revert_unreliable_runs(
         return rows
     leaders = rows * n_starts + values[rows].argmax(1)
     bounds = value_lower_bound(objective, runs.point[:, leaders], runs.value[leaders], rows)
-    unreliable = bounds <= best_maximum[rows]
+    is_precise = runs.value[leaders] - bounds < TOLERANCES.noticeable_rounding_error
+    unreliable = ~is_precise | (bounds <= best_maximum[rows])
     rows, leaders = rows[unreliable], leaders[unreliable]
     if not len(rows):
         return rows

@@ -53,7 +53,10 @@ class Tolerances:
     rounding_factor: float = 10.0
     # A value with a larger error is not used at all. The estimate of the error is of first order,
     # and can be far too small beyond this.
-    max_rounding_error: float = 1e-4
+    max_rounding_error: float = 1e-2
+    # A diverging run that ends with a larger error goes back to a more precise iterate. This is far
+    # below the limit above, because the run's end may serve as a start for other samples.
+    noticeable_rounding_error: float = 1e-4
     # Beyond exp(200) the cube of a parameter nears the range of a double, so that terms of the
     # Hessian can be lost.
     extreme_log: float = 200.0

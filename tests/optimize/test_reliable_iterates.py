@@ -42,6 +42,11 @@ def test_the_highest_reliable_iterate_counts():
     assert runs.value == pytest.approx([0.5, 0.7], abs=1e-6) and runs.point[0, 1] == 15
 
 
+def test_a_lead_far_above_a_noticeable_error_counts():
+    """The run has no precise iterate, as when it starts where another sample's run diverged."""
+    assert two_runs(0.5, [(0.7, 27)]).value == pytest.approx([0.5, 0.7], abs=0.01)
+
+
 @pytest.mark.parametrize("last", [(90, 36), (0.5 + 2e-7, 21)])
 def test_a_lead_that_is_rounding_error_does_not_count(last):
     assert two_runs(0.5, [(0.4, 10), last]).value.tolist() == [0.5, -np.inf]
