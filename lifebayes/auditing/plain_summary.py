@@ -74,7 +74,7 @@ def _counts(judgements: Sequence[Judgement]) -> str:
         count = sum(category_of(judgement) in categories for judgement in judgements)
         if count:
             clauses.append(f"{count:,} {singular if count == 1 else plural}")
-    if len(clauses) == 1 and len(judgements) > 1:
+    if len(clauses) == 1 and len(judgements) > 2 and judgements[0].verdict != "uncheckable":
         return f"All {clauses[0].replace(' ', ' printed numbers ', 1)}."
     listed = f"{', '.join(clauses[:-1])} and {clauses[-1]}" if clauses[1:] else clauses[0]
     return f"Of {pluralize(len(judgements), 'printed number')}, {listed}."
@@ -147,7 +147,9 @@ def _sentences(table: Sequence[Judgement]) -> Iterator[str]:
     if uncheckable := cells_by_finding(having("uncheckable")):
         finding, group = max(uncheckable.items(), key=lambda item: len(item[1]))
         with_range = [judgement for judgement in group if judgement.cell.computed.alternatives]
-        numbers = pluralize(len(group), "number")
+        numbers = pluralize(len(having("uncheckable")), "number")
+        if len(uncheckable) > 1:
+            numbers = f"{len(group):,} of those {numbers}"
         reason = f"for the following reason. {finding.text}"
         if finding in _OBSTACLES:
             reason = f"because {_OBSTACLES[finding]}."

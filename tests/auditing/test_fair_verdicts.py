@@ -138,6 +138,20 @@ def test_a_cause_may_have_isolated_exceptions_only(misprinted, is_accepted):
     assert explained == (20 - misprinted if is_accepted else 0)
 
 
+@pytest.mark.parametrize(("mse_factor", "is_named"), [(1, True), (3, False)])
+def test_an_exception_is_excused_only_among_correct_numbers(mse_factor, is_named):
+    """The MLE of a lognormal's mu is normal, so its mean absolute error is sqrt(2 / (pi n))."""
+    sizes = [10, 20, 50, 100, 200]
+    config = {"distribution": "lognormal", "parameters": {"mu": 1, "sigma": 1}, "replicates": 2000}
+    rows = [
+        {"n": n, "target": "mu", "bias": f"{mae:.4f}", "mse": f"{mse_factor / n:.4f}"}
+        for n in sizes
+        for mae in [(2 / (np.pi * n)) ** 0.5 * (1.6 if n == 50 else 1)]
+    ]
+    cells = lifebayes.audit(config | {"sample_sizes": sizes}, rows, jobs=1).cells
+    assert ("bias_is_mae" in {cell["finding"] for cell in cells}) == is_named
+
+
 def test_conflicting_cells_that_depend_on_the_optimiser_are_both_flagged():
     def depending(text, value):
         return PrintedCell({}, Printed.read(text), Value(value, 0.1, 0.2).or_any_of([huge]))

@@ -204,9 +204,16 @@ class CellMap:
             parts = [self._fitting_part(values, one) for one in allowed if one not in joined]
             cells, ways = max(parts, key=lambda part: len(part[0]))
             tried *= ways * len(parts)
-        if cells:
-            explanations = {c: Explanation(finding, values[c], relabels=relabels) for c in cells}
-            check_explanations(explanations, tried=tried, unaffected=self._beside(set(cells)))
+        beside = self._beside(set(cells))
+        if not _few(beside, lambda cell: cell.unexplained and contradicts(cell, cell.computed)):
+            # Among many wrong numbers, an exception is not an isolated misprint, and the numbers
+            # that are right are no evidence for a real simulation.
+            if any(contradicts(cell, values[cell]) for cell in cells):
+                return
+            beside = []
+        explanations = {c: Explanation(finding, values[c], relabels=relabels) for c in cells}
+        correct = [cell for cell in beside if cell.computed.admits(cell.printed)]
+        check_explanations(explanations, tried=tried, unaffected=correct)
 
     def try_usual_practice(self, finding: Finding, values: Mapping[PrintedCell, Value]) -> None:
         """Accept a practice that most papers follow, if it holds for all the cells that it affects.
@@ -221,21 +228,15 @@ class CellMap:
                     cell.computed, cell.unpublished = cell.computed.or_any_of([value]), finding
 
     def _beside(self, affected: set[PrintedCell]) -> list[PrintedCell]:
-        """Return the other biases and errors of the same estimators, if they are correct.
-
-        If more than a few are wrong, those that are right are no evidence for a real simulation.
-        """
+        """Return the other biases and errors of the estimators that a cause affects."""
         estimators = {self.results[cell][:4] for cell in affected}
-        beside = [
+        return [
             cell
             for cell, result in self.results.items()
             if cell not in affected
             and result[:4] in estimators
             and base_measure(result.measure) in _KINDS
         ]
-        if not _few(beside, lambda cell: cell.unexplained and contradicts(cell, cell.computed)):
-            return []
-        return [cell for cell in beside if cell.computed.admits(cell.printed)]
 
     def try_other_results(
         self,
