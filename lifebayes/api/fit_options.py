@@ -1,5 +1,6 @@
 """Parse and check the keywords of `lifebayes.fit` that choose the models and the intervals."""
 
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -30,10 +31,10 @@ DEFAULT_FAMILIES = ("weibull", "lognormal", "gamma", "loglogistic", "exponential
 
 
 def choice_list(given: Any) -> list[Any]:
-    """Flatten `Choices` into a list. A file's name is never split at its commas."""
+    """Flatten `Choices` into a list. The name of an existing file is not split at its commas."""
     choices: list[Any] = []
     for item in as_list(given):
-        if isinstance(item, str) and not is_file_name(item):
+        if isinstance(item, str) and not (is_file_name(item) and os.path.isfile(item)):
             choices += split_choices(item)
         else:
             choices.append(item)
