@@ -64,11 +64,11 @@ def reproduce(
 
 def _build(sources: list[str], out: Path, jobs: int | None, pdf: bool) -> None:
     """Build a paper file or some bundled papers, and report the outcome."""
-    from lifebayes.papers.build import build_papers
-    from lifebayes.papers.overview import PaperResult, terminal_counts
-    from lifebayes.report.writers import as_text, wrapped
-
     with progress_bar() as progress:
+        from lifebayes.papers.build import build_papers
+        from lifebayes.papers.overview import PaperResult, terminal_counts
+        from lifebayes.report.writers import as_text, wrapped
+
         try:
             built = build_papers(sources, out, jobs, progress, pdf=pdf)
         except KeyboardInterrupt:

@@ -7,7 +7,6 @@ from os import PathLike
 from pathlib import Path
 
 from lifebayes.errors import InputError, excerpt
-from lifebayes.io.vocabulary import names_a_role
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # The Windows code pages for Western, Cyrillic, Central European, Greek, Hebrew, Arabic, Japanese,
@@ -89,6 +88,8 @@ def _unicode_encoding(content: bytes) -> str:
 
 def _count_known_headings(text: str) -> int:
     """Count the words in a non-Latin script that the vocabulary knows as headings."""
+    from lifebayes.io.vocabulary import names_a_role
+
     words = set(re.findall(r"[^\W\d_]+", text[:_SNIFFED_CHARACTERS]))
     return sum(names_a_role(word) for word in words if min(word) > "\u036f")
 

@@ -26,7 +26,7 @@ from lifebayes.io.table_layout import (
 )
 from lifebayes.samples.parse_scheme import with_removals_expanded
 from lifebayes.simulation.design import Design, DesignPoint
-from lifebayes.simulation.measures import MEASURES, blank_rows
+from lifebayes.simulation.measures import MEASURES, blank_rows, label_texts
 from lifebayes.simulation.ranks import RANKED
 
 _RESERVED_NAMES = ("summary", "run", "replicates", "audit", "readme")  # of other output files
@@ -380,7 +380,7 @@ def table_layouts(
     """Return the layout of each table of a study. `defaults` has the default of each table key."""
     # The default tables have no filter on the cells, so it is enough to see each label once.
     cells = design.cells if config["tables"] else _cells_with_every_label(design)
-    results = [row.label_texts() for row in blank_rows(design, cells)]
+    results = [label_texts(row) for row in blank_rows(design, cells)]
     tables = config["tables"] or _default_tables(design, config["measures"], defaults, results)
     layouts, names_in_use = [], set(_RESERVED_NAMES)
     for index, given in enumerate(tables):

@@ -137,14 +137,18 @@ class TableLayout:
         measures = self.where.get("measure")
         if measures is not None:  # this test is much cheaper than formatting every label
             rows = [row for row in rows if row.measure in measures]
-        return [row for row in rows if passes_filter(row.label_texts(), self.where)]
+        from lifebayes.simulation.measures import label_texts
+
+        return [row for row in rows if passes_filter(label_texts(row), self.where)]
 
     def arrange(
         self, rows: Sequence[Row]
     ) -> tuple[list[Key], list[Key], dict[tuple[Key, Key], Row]]:
         """Return the row keys and column keys in order, and the result for each pair of them."""
+        from lifebayes.simulation.measures import label_texts
+
         chosen = self.select(rows)
-        labelled = [row.label_texts() for row in chosen]
+        labelled = list(map(label_texts, chosen))
         cells = {
             (tuple(labels[d] for d in self.rows), tuple(labels[d] for d in self.columns)): row
             for labels, row in zip(labelled, chosen, strict=True)

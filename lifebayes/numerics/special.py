@@ -3,6 +3,9 @@
 These evaluate the primitives of the expression graph. Where a probability would underflow, its
 logarithm comes from a series or a continued fraction. The caller must silence NumPy's
 floating-point warnings, because the usual formula is tried first and then corrected.
+
+Importing `scipy.special` takes longer than many fits. So the library imports only `scipy`, here and
+elsewhere, and writes `scipy.special.name` in each call. SciPy then loads it on its first use.
 """
 
 import math

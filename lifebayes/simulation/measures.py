@@ -83,10 +83,6 @@ class Row(NamedTuple):
         """The values that identify this row, by the name of their column in summary.csv."""
         return _labels(_cell_labels(self.cell), self)
 
-    def label_texts(self) -> dict[str, str]:
-        """The labels as a table spells them."""
-        return _labels(_cell_label_texts(self.cell), self)
-
     @property
     def truth(self) -> float:
         return self.cell.scenario.truths[self.estimator_key.target]
@@ -120,7 +116,9 @@ def _labels(of_cell: dict[str, Any], row: Row) -> dict[str, Any]:
     )
 
 
-label_texts = Row.label_texts
+def label_texts(row: Row) -> dict[str, str]:
+    """A row's labels as a table spells them."""
+    return _labels(_cell_label_texts(row.cell), row)
 
 
 def label_columns(design: Design) -> tuple[list[str], list[str]]:

@@ -8,7 +8,6 @@ the numerical tolerances. A pool depends on the design alone, and never on the w
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -176,7 +175,8 @@ def _unimodal_cells(design: Design, joint: JointFit, sample: SampleBatch) -> Poo
     for method in dict.fromkeys(["mle", *criteria]):
         search = searches.search(method)
         passed &= search.is_unimodal(partial(build_objective, method, search.model), tested)
-    return tuple(itertools.compress(cells, passed.reshape(len(cells), -1).all(1)))
+    by_cell = passed.reshape(len(cells), -1)
+    return tuple(cell for cell, samples in zip(cells, by_cell, strict=True) if samples.all())
 
 
 def joint_fit(

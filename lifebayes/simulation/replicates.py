@@ -22,17 +22,15 @@ from lifebayes.estimators.registry import ESTIMATORS
 from lifebayes.expr import jit
 from lifebayes.inference import divergence, prediction
 from lifebayes.inference.batch import BatchFit, Estimates, SearchCache, bayes
-from lifebayes.inference.bootstrap import run_bootstrap
-from lifebayes.inference.bootstrap_intervals import resample_source
 from lifebayes.inference.diagnosis import Diagnosis, diagnose
-from lifebayes.inference.intervals import FROM_LIKELIHOOD, is_endpoint_with_jump
+from lifebayes.inference.intervals import FROM_LIKELIHOOD
 from lifebayes.inference.methods import BAYES
 from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
 from lifebayes.optimize.pilot import N_PILOT
 from lifebayes.optimize.search import SearchPolicy, pilot_size, search_cost
 from lifebayes.progress import steps
 from lifebayes.samples.parse_scheme import scheme
-from lifebayes.samples.sample import RightCensoredData, SampleBatch
+from lifebayes.samples.sample import SampleBatch
 from lifebayes.samples.schemes import Population
 from lifebayes.simulation import fit_metrics, pools, streams
 from lifebayes.simulation.design import (
@@ -50,11 +48,8 @@ from lifebayes.status import Status
 if TYPE_CHECKING:
     from lifebayes.bayes.posterior.base import Posterior
 
-# The most observations of pilot samples, or of bootstrap resamples, that are held in memory at
-# once.
+# The most observations of pilot samples that are held in memory at once.
 _MAX_OBSERVATIONS = 300_000
-# Calibrating a prediction interval takes about as much memory as this many observations.
-_PREDICTION_SIZE = 100
 # An expectation that is finite under the posterior from samples of this size is taken to be finite
 # for samples at least twice as large. The size is small enough for the check to be cheap, and
 # large enough for most posteriors to be proper. See `_small_samples`.
@@ -154,75 +149,6 @@ def _small_samples(scenarios: tuple[Scenario, ...]) -> BatchFit:
     return BatchFit(searches, sample)
 
 
-def _resamples(
-    cell: DesignPoint,
-    batch: BatchFit,
-    method: str,
-    origin: str,
-    rng: np.random.Generator,
-    rows: Array,
-) -> SampleBatch:
-    """One bootstrap resample for each entry of `rows`, which numbers replicates of the batch.
-
-    `origin` is "bootstrap" for the parametric bootstrap, or "resampling" for the nonparametric one.
-    """
-    if origin == "bootstrap":
-        population = Population(batch.model.family, prediction.fitted(batch, method, rows))
-        return cell.scheme.draw(population, rng.random((len(rows), cell.scheme.n_uniforms)))
-    return _nonparametric_resamples(batch.sample, rows, rng)
-
-
-def _nonparametric_resamples(
-    sample: SampleBatch, rows: Array, rng: np.random.Generator
-) -> SampleBatch:
-    """Draw with replacement from each row's complete sample, separately in each stratum."""
-    if sample.strata:
-        return SampleBatch.of_strata(
-            [_nonparametric_resamples(part, rows, rng) for part in sample.strata]
-        )
-    assert sample.events is not None
-    n = sample.events.time.shape[1]
-    units = np.sort(rng.integers(n, size=(len(rows), n)), axis=1)
-    return RightCensoredData(sample.events.time[rows[:, None], units]).sample()
-
-
-def _bootstrap(
-    design: Design, cell: DesignPoint, batch: BatchFit, method: str, kinds: list[str], block: range
-) -> dict[str, Array]:
-    """The limits (targets, 2, R) of the interval methods `kinds`, which share their resamples.
-
-    A replicate without an estimate has no interval.
-    """
-    targets, origin = cell.scenario.targets, resample_source(kinds[0])
-    rng = streams.generator(design, cell, block, origin, method)
-    bounds = {kind: np.full((len(targets), 2, len(block)), np.nan) for kind in kinds}
-    converged = np.flatnonzero(batch.optimum(method).converged)
-    # The memory that one resample needs, counted in observations.
-    size = max(cell.n, cell.scheme.n_uniforms // 2)
-    if design.predictions:
-        size = max(size, _PREDICTION_SIZE)
-    for part in steps(chunks(len(converged), _MAX_OBSERVATIONS // (size * design.resamples))):
-        rows = converged[part]
-        refits = run_bootstrap(
-            batch,
-            rows,
-            method,
-            targets,
-            kinds,
-            draw=partial(_resamples, cell, batch, method, origin, rng),
-            count=design.resamples,
-            batch_size=_MAX_OBSERVATIONS // size,
-            searches=batch.searches,
-        ).intervals
-        for kind, limits in bounds.items():
-            limits[..., rows] = [refits.interval(kind, target, design.level) for target in targets]
-    # Every refit of such an endpoint falls on one side of its estimate, so the coverage would be 0.
-    withheld = [method == "mle" and is_endpoint_with_jump(batch.model, t) for t in targets]
-    for limits in bounds.values():
-        limits[withheld] = np.nan
-    return bounds
-
-
 def _classical(
     design: Design, cell: DesignPoint, batch: BatchFit, method: str, block: range
 ) -> dict[EstimatorKey, Estimates]:
@@ -235,10 +161,10 @@ def _classical(
         for kind in kinds
         if kind in FROM_LIKELIHOOD
     }
-    by_bootstrap = [kind for kind in kinds if kind not in bounds]
-    for origin in dict.fromkeys(map(resample_source, by_bootstrap)):
-        sharing = [kind for kind in by_bootstrap if resample_source(kind) == origin]
-        bounds |= _bootstrap(design, cell, batch, method, sharing, block)
+    if by_bootstrap := [kind for kind in kinds if kind not in bounds]:
+        from lifebayes.simulation.study_bootstrap import bootstrap_limits
+
+        bounds |= bootstrap_limits(design, cell, batch, method, by_bootstrap, block)
     return {
         EstimatorKey(method, "", "", target.name): replace(
             prediction.point(batch, method, target),
@@ -318,12 +244,13 @@ class _BlockRun:
     def _bayes(
         self, method: str, targets: Sequence[Target], kinds: Sequence[str]
     ) -> dict[EstimatorKey, Estimates]:
-        design, found = self.design, dict[EstimatorKey, Estimates]()
+        design, by_key = self.design, dict[EstimatorKey, Estimates]()
         for name in steps(self.cell.scenario.priors):
-            asked = targets, design.losses, kinds, design.level
-            estimates, _ = bayes(self._posterior(method, name), method, *asked)
-            found |= {EstimatorKey(method, name, s, t): one for (t, s), one in estimates.items()}
-        return found
+            posterior = self._posterior(method, name)
+            estimates, _ = bayes(posterior, method, targets, design.losses, kinds, design.level)
+            for (estimand, loss), results in estimates.items():
+                by_key[EstimatorKey(method, name, loss, estimand)] = results
+        return by_key
 
     def estimates(self, method: str) -> dict[EstimatorKey, Estimates]:
         """The results of one method, for every target.
@@ -337,24 +264,24 @@ class _BlockRun:
             names = [name for name in scenario.model.names if name not in design.targets]
             parameters = [target(scenario.model.family, name) for name in names]
         if method in BAYES:
-            found = self._bayes(method, scenario.targets, design.interval_methods(method))
+            by_key = self._bayes(method, scenario.targets, design.interval_methods(method))
             if parameters:
-                found |= self._bayes(method, parameters, [])
-            return found
+                by_key |= self._bayes(method, parameters, [])
+            return by_key
         batch = self.batch(method)
-        found = {
+        by_key = {
             EstimatorKey(method, "", "", t.name): batch.classical(method, t) for t in parameters
         }
-        return found | _classical(design, self.cell, batch, method, self.rows)
+        return by_key | _classical(design, self.cell, batch, method, self.rows)
 
-    def estimate_or_limit(self, key: EstimatorKey, found: Estimates) -> tuple[Array, Array]:
+    def estimate_or_limit(self, key: EstimatorKey, estimates: Estimates) -> tuple[Array, Array]:
         """The value that each replicate contributes to a median, and its divergence code.
 
         That value is the estimate, or its limit if the parameters diverged. It is NaN if the target
         has no limit.
         """
-        if key.method in BAYES or found.usable.all():
-            return np.where(found.usable, found.value, np.nan), np.zeros(
+        if key.method in BAYES or estimates.usable.all():
+            return np.where(estimates.usable, estimates.value, np.nan), np.zeros(
                 self.n_replicates, np.int64
             )
         batch, scenario = self.batch(key.method), self.cell.scenario
@@ -362,15 +289,15 @@ class _BlockRun:
             self._divergences[key.method] = diagnose(batch, key.method)
         diagnosis = self._divergences[key.method]
         estimand = next(t for t in scenario.targets if t.name == key.target)
-        value = divergence.at_limit(scenario.model, estimand, diagnosis.directions, found.value)
-        extreme = (found.status == Status.UNDEFINED) & np.isinf(found.value)
+        value = divergence.at_limit(scenario.model, estimand, diagnosis.directions, estimates.value)
+        extreme = (estimates.status == Status.UNDEFINED) & np.isinf(estimates.value)
         # A parameter that overflows or underflows a double still has a rank among the others.
         if estimand.name in scenario.model.names:
             extreme |= batch.optimum(key.method).converged
-        kept = found.usable | extreme | diagnosis.has_limit(scenario.model, estimand)
+        kept = estimates.usable | extreme | diagnosis.has_limit(scenario.model, estimand)
         return np.where(kept, value, np.nan), diagnosis.code
 
-    def extras(self, key: EstimatorKey, found: dict[EstimatorKey, Estimates]) -> dict[str, Array]:
+    def extras(self, key: EstimatorKey, by_key: dict[EstimatorKey, Estimates]) -> dict[str, Array]:
         """The quantities besides the estimate that are stored under this key, by name.
 
         They are a predicted lifetime's outcome, and the measures of `Design.extras`.
@@ -384,7 +311,7 @@ class _BlockRun:
             each["outcome"] = fit_metrics.outcome(forecast, self.population, sample, uniforms)
         wanted = set(design.extras_of(key))
         if wanted & set(CDF_DISTANCES):
-            estimates = {n: found[key._replace(target=n)] for n in scenario.model.names}
+            estimates = {n: by_key[key._replace(target=n)] for n in scenario.model.names}
             sample_set = streams.sample_set_of(design, key.method)
             if sample_set not in self._true_cdfs:
                 self._true_cdfs[sample_set] = fit_metrics.TrueCdf(self.population, sample)

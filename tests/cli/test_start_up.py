@@ -40,10 +40,12 @@ NOT_NEEDED = {
         "lifebayes.bayes.losses",
         "lifebayes.bayes.posterior",
         "lifebayes.bayes.priors",
+        "lifebayes.inference.bootstrap",
         "lifebayes.inference.results",
+        "lifebayes.io.vocabulary",
         "lifebayes.io.data",
     ),
-    "fit data.csv --dist weibull": ("jinja2", "yaml", "lifebayes.simulation"),
+    "fit data.csv --dist weibull": ("yaml", "lifebayes.simulation"),
 }
 
 
