@@ -33,11 +33,24 @@ _MIN_CELLS, _MAX_CELLS = 5, 50  # in a pool. With fewer, little time would be sa
 # With more free parameters, shared starting values miss optima that a cell's own pilot finds.
 _MAX_FREE_PARAMETERS = 2
 # With more replicates, the starting values from a cell's own pilot save more time than it costs.
-_MAX_REPLICATES = 2000
+_MAX_REPLICATES, _MAX_REPLICATES_OF_QUADRATURE = 2000, 500
 # The pilot test covers one replicate in 25 from each cell of a pool, and at least four.
 _REPLICATES_PER_TESTED_SAMPLE, _MIN_TESTED_SAMPLES = 25, 4
-# The Bayes methods that use no random numbers. The others are seeded cell by cell.
-_DETERMINISTIC_BAYES = ("exact", "lindley", "lindley_diagonal", "tk")
+_POOLED_BAYES = ("exact", "lindley", "lindley_diagonal", "tk")
+
+
+def _max_replicates(design: Design, method: str) -> int:
+    """The most replicates that a cell may have if it is to be pooled under this method.
+
+    A pool runs on one worker. So the slow methods, which gain little from pooling, are left free to
+    run cell by cell on many workers. The bootstrap and the samplers are also seeded by cell.
+    """
+    if method in BAYES:
+        if method not in _POOLED_BAYES:
+            return 0
+        return _MAX_REPLICATES_OF_QUADRATURE if method == "exact" else _MAX_REPLICATES
+    has_bootstrap = any(kind not in FROM_LIKELIHOOD for kind in design.interval_methods(method))
+    return 0 if has_bootstrap else _MAX_REPLICATES
 
 
 def _may_pool(design: Design) -> bool:
@@ -48,7 +61,7 @@ def _may_pool(design: Design) -> bool:
         and len(model.free) <= _MAX_FREE_PARAMETERS
         # A closed range often has a second maximum on its edge, so its samples get many starts.
         and not any(model.family.parameter(name).closed for name in model.names)
-        and design.replicates <= _MAX_REPLICATES
+        and all(design.replicates <= _max_replicates(design, m) for m in design.methods)
         and design.config["start"] != "truth"
         and design.config["random_stream"] == "numpy"
     )
@@ -136,7 +149,7 @@ def _search_cache(pool: Pool, sample: SampleBatch) -> SearchCache:
 def _shares_one_posterior(design: Design, pool: Pool, searches: SearchCache, method: str) -> bool:
     """Whether a Bayes method does the same computation in every cell of a pool."""
     priors = pool[0].scenario.priors
-    if method not in _DETERMINISTIC_BAYES or design.predictions:
+    if design.predictions:
         return False
     if any(cell.scenario.priors != priors for cell in pool):  # A prior may depend on the truth.
         return False
@@ -145,15 +158,13 @@ def _shares_one_posterior(design: Design, pool: Pool, searches: SearchCache, met
     return method != "tk" or not any(model.is_data_scaled for model in models)
 
 
-def _has_bootstrap(design: Design, method: str) -> bool:
-    return any(kind not in FROM_LIKELIHOOD for kind in design.interval_methods(method))
-
-
 def _pooled_methods(design: Design, pool: Pool, searches: SearchCache) -> list[str]:
-    """The methods that can be applied to a pool as one batch. Random draws are seeded by cell."""
-    bayes = [m for m in design.methods if m in BAYES]
-    classical = [m for m in design.methods if m not in BAYES and not _has_bootstrap(design, m)]
-    return classical + [m for m in bayes if _shares_one_posterior(design, pool, searches, m)]
+    """The methods that can be applied to a pool as one batch."""
+    return [
+        method
+        for method in design.methods
+        if method not in BAYES or _shares_one_posterior(design, pool, searches, method)
+    ]
 
 
 class JointFit(NamedTuple):

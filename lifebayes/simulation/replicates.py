@@ -10,7 +10,7 @@ nor a loss, so those two are empty strings in its keys.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING
@@ -406,34 +406,39 @@ def _in_key_order(design: Design, by_method: Sequence[Replicates]) -> Replicates
     return Replicates(*merged)
 
 
-@ignore_fp_errors
-def unmasked_pool_block(design: Design, pool: Pool, rows: range) -> Replicates:
-    """Run a block in each cell of a pool, and return the replicates of one cell after another."""
+def _results_of_cells(
+    design: Design, cells: Pool, rows: range, pooled: Mapping[tuple[DesignPoint, str], Replicates]
+) -> Replicates:
+    """The replicates of one cell after another. What `pooled` lacks is computed cell by cell."""
     parts: dict[str, list[Replicates]] = {method: [] for method in design.methods}
-    with jit.jit_if_work_exceeds(study_work(design)):
-        pooled = _pooled_results(design, pool, rows)
-        for cell in steps(pool):
-            alone = _BlockRun(design, (cell,), rows)
-            for method in steps(design.methods):
-                parts[method].append(pooled.get((cell, method)) or alone.results(method))
+    for cell in steps(cells):
+        alone = _BlockRun(design, (cell,), rows)
+        for method in steps(design.methods):
+            parts[method].append(pooled.get((cell, method)) or alone.results(method))
     return _in_key_order(design, [Replicates.joined(one) for one in parts.values()])
 
 
+@ignore_fp_errors
+def unmasked_pool_block(design: Design, pool: Pool, rows: range) -> Replicates:
+    """Run a block in each cell of a pool, and return the replicates of one cell after another."""
+    with jit.jit_if_work_exceeds(study_work(design)):
+        return _results_of_cells(design, pool, rows, _pooled_results(design, pool, rows))
+
+
 # Callers of `unmasked_block` go through the cells in order, and so return to each pool many times.
-_cached_pool_block = lru_cache(maxsize=32)(unmasked_pool_block)
+_cached_pooled_results = lru_cache(maxsize=32)(_pooled_results)
 
 
+@ignore_fp_errors
 def unmasked_block(design: Design, cell: DesignPoint, rows: range) -> Replicates:
     """Run a block of one cell, and keep every number, even one whose status says it is not valid.
 
     An audit uses these to reproduce a study that did not check its estimates. The numbers are those
-    of the study, so the block is run for the cell's whole pool.
+    of the study, so the fits that the cell shares with its pool are run for the whole pool.
     """
-    pool = pools.pools_of(design)[cell]
-    if len(pool) == 1:
-        return unmasked_pool_block(design, pool, rows)
-    start = pool.index(cell) * len(rows)
-    return _cached_pool_block(design, pool, rows).take(slice(start, start + len(rows)))
+    with jit.jit_if_work_exceeds(study_work(design)):
+        pooled = _cached_pooled_results(design, pools.pools_of(design)[cell], rows)
+        return _results_of_cells(design, (cell,), rows, pooled)
 
 
 def run_block(design: Design, cell: DesignPoint, block: range) -> Replicates:

@@ -76,8 +76,11 @@ def test_the_replicates_of_pooled_cells_are_written_cell_by_cell(tmp_path):
     assert len(cells) == 12 * 2 * 510 and cells == sorted(cells)
 
 
-def test_cells_with_different_known_values_do_not_share_a_pool():
-    pools = pools_of(load_config(STUDY | {"known": ["shape"]}).design)
+@pytest.mark.parametrize(
+    "changes", [{"known": ["shape"]}, {"intervals": ["bootstrap"]}, {"methods": ["mle", "mcmc"]}]
+)
+def test_cells_with_different_known_values_or_random_draws_do_not_share_a_pool(changes):
+    pools = pools_of(load_config(STUDY | changes).design)
     assert {len(pool) for pool in pools.values()} == {1}
 
 
