@@ -260,11 +260,19 @@ def quantile_formula(text: str, parameters: Sequence[Parameter]) -> Expr:
 
 
 def from_formula(
-    name: str, parameters: Sequence[Parameter], key: str, text: str, support: Support = POSITIVE
+    name: str,
+    parameters: Sequence[Parameter],
+    key: str,
+    text: str,
+    support: Support = POSITIVE,
+    rewrite: Callable[[Expr], Expr] = lambda formula: formula,
 ) -> Family:
-    """Derive a family from a formula. `key` is "cdf", "sf" or "cumulative_hazard"."""
+    """Derive a family from a formula. `key` is "cdf", "sf" or "cumulative_hazard".
+
+    `rewrite` may replace the compiled formula by an equivalent one.
+    """
     x = support.x
-    given = expression(text, symbols_of(parameters) | {"x": x})
+    given = rewrite(expression(text, symbols_of(parameters) | {"x": x}))
     if key == "cdf":
         logcdf, logsf, logpdf = fn.log(given), fn.log(1 - given), fn.log(given.diff(x))
     else:

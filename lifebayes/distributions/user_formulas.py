@@ -23,6 +23,7 @@ from lifebayes.errors import InputError, at_key
 from lifebayes.expr.functions import IF_NEGATIVE, exp, if_negative, positive
 from lifebayes.expr.graph import ZERO, Expr
 from lifebayes.formula.compile import expression
+from lifebayes.formula.stabilize import with_collected_exponentials
 from lifebayes.numerics.arrays import ignore_fp_errors
 
 DEFINING = ("cdf", "sf", "cumulative_hazard")
@@ -119,12 +120,14 @@ class UserFormulas:
         return implicit_cdf.implied_support(self._provisional(REAL, ""), quantile)
 
     def _by_cdf(self, key: str, support: Support) -> Family:
-        given = self.formula(key, support)
+        rewrite = TailStabilizer(self._provisional(support, "")).with_weighted_averages
+        given = rewrite(self.formula(key, support))
         cdf = given if key == "cdf" else 1 - (given if key == "sf" else exp(-given))
-        plain = from_formula(self.name, self.parameters, key, self.texts[key], support)
+        plain = from_formula(self.name, self.parameters, key, self.texts[key], support, rewrite)
         plain = replace(plain, switches=switches_of(given, support.x))
         stabilizer = TailStabilizer(plain.rewritten(partial(_shift_zero_count, support)))
         family, cdf = stabilizer.stabilized_family(cdf), stabilizer.stable(cdf)
+        family = family.rewritten(with_collected_exponentials)
         _check_trials(
             family,
             lambda values: checks.check_cdf(family, values, cdf),

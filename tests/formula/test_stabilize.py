@@ -118,3 +118,25 @@ def test_derivatives_in_the_parameters_hold_where_the_series_is_used():
             expected = mp.diff(lambda a, b, x=x: mp.log(function(x, a=a, b=b)), (0.6, 1.7), (1, 2))
         found = evaluate(family.logcdf_fast.diff(a).diff(b).diff(b), values | {"x": x})
         assert found == pytest.approx(float(expected), rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("cdf", "a", "x"),
+    [
+        ("G/(a + (1 - a)*G)", 1e17, 6.0),
+        ("G/(1 - (1 - a)*(1 - G))", 1e-17, 1e-9),
+        ("1 - a*(1 - G)/(1 - (1 - a)*(1 - G))", 1e17, 6.5),
+        ("a*G/(1 + (a - 1)*G)", 1e-17, 6.0),
+        ("(exp(a*G) - 1)/(exp(a) - 1)", 1e15, 5.9),
+    ],
+)
+def test_a_sum_that_cancels_at_an_extreme_parameter_keeps_its_digits(cdf, a, x):
+    cdf = cdf.replace("G", "(1 - exp(-x^b))")
+    family, values = user_defined(cdf, AB)._family, {"a": a, "b": 2.0}
+    with mp.workdps(160):
+        function = exact(cdf, values)
+        expected = [function(x), 1 - function(x), mp.diff(function, x)]
+        expected = [float(mp.log(value)) for value in expected]
+    formulas = family.logcdf_fast, family.logsf_fast, family.logpdf
+    computed = [float(evaluate(formula, values | {"x": x})) for formula in formulas]
+    assert computed == pytest.approx(expected, abs=1e-9)
