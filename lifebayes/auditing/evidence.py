@@ -138,6 +138,16 @@ def _p_value(
     return probability_of_at_least(len(chances), chances + missing), min(chances, default=1)
 
 
+def _count_contradicting(explanations: Mapping[PrintedCell, Explanation]) -> int:
+    return sum(not one.passed and contradicts(c, one.value) for c, one in explanations.items())
+
+
+def _holds(explanations: Mapping[PrintedCell, Explanation]) -> bool:
+    """Whether a cause is needed for some of these cells, and fits all but isolated misprints."""
+    is_needed = any(c.unexplained and one.admits(c.printed) for c, one in explanations.items())
+    return is_needed and _count_contradicting(explanations) <= max_misprints(len(explanations))
+
+
 def evidence_level(
     explanations: Mapping[PrintedCell, Explanation],
     tried: int = 1,
@@ -147,17 +157,13 @@ def evidence_level(
 
     The other arguments are those of `check_explanations`.
     """
-    if not any(cell.unexplained and one.admits(cell.printed) for cell, one in explanations.items()):
+    if not _holds(explanations):
         return EvidenceLevel.NONE
-    contradicting = sum(
-        not one.passed and contradicts(cell, one.value) for cell, one in explanations.items()
-    )
-    if contradicting > max_misprints(len(explanations)):
-        return EvidenceLevel.NONE
-
     tried *= max(one.finding.tried for one in explanations.values())
     # A cause that needs misprints is less plausible, in proportion to the probability of so many.
-    correction = tried / _probability_of_misprints(contradicting, len(explanations))
+    correction = tried / _probability_of_misprints(
+        _count_contradicting(explanations), len(explanations)
+    )
     of_all, of_least_probable = (correction * p for p in _p_value(explanations, unaffected))
     if _constant_factor_fits(explanations):
         # Cells that are all off by one factor are a single coincidence, however many they are.
@@ -175,10 +181,11 @@ def check_explanations(
     tried: int = 1,
     unaffected: Sequence[PrintedCell] = (),
 ) -> None:
-    """Test a finding on all its cells and then on each group, and record the result in the cells.
+    """Test a finding, and record the result in the cells.
 
-    Where the finding is established, each cell gains its explanation. Where it is only suspected,
-    the cells gain a remark and keep their verdicts.
+    It is tested on all its cells, then on all the groups for which it holds taken together, and
+    then on each group alone. Where the finding is established, each cell gains its explanation.
+    Where it is only suspected, the cells gain a remark and keep their verdicts.
 
     Args:
         explanations: The explanation of every cell that the cause would affect.
@@ -191,7 +198,14 @@ def check_explanations(
     remaining = {cell: one for cell, one in explanations.items() if math.isfinite(one.value.value)}
     subsets = [[cell for cell in group if cell in remaining] for group in groups]
     subsets = [subset for subset in subsets if 0 < len(subset) < len(remaining)]
-    tests = [(list(remaining), tried), *((subset, tried * len(subsets)) for subset in subsets)]
+    tests = [(list(remaining), tried)]
+    holding = [subset for subset in subsets if _holds({cell: remaining[cell] for cell in subset})]
+    if 1 < len(holding) < len(subsets):
+        pooled = [cell for subset in holding for cell in subset]
+        # The correction counts every choice of so many groups, but must not overflow a float.
+        ways = min(math.comb(len(subsets), len(holding)), 10**200)
+        tests.append((pooled, tried * len(subsets) * ways))
+    tests += [(subset, tried * len(subsets)) for subset in subsets]
     for subset, comparisons in tests:
         tested = {cell: remaining[cell] for cell in subset if cell in remaining}
         level = evidence_level(tested, comparisons, unaffected)

@@ -138,6 +138,17 @@ def test_a_cause_may_have_isolated_exceptions_only(misprinted, is_accepted):
     assert explained == (20 - misprinted if is_accepted else 0)
 
 
+def test_the_groups_for_which_a_cause_holds_are_tested_together():
+    """Each of two groups is too small to establish the cause alone, and a third contradicts it."""
+    printed = ["1.1", "1.2", "1.3", "1.4", "1.5", "1.6", "2.7", "2.8", "2.9"]
+    cells = [PrintedCell({}, Printed.read(text), Value(9.0)) for text in printed]
+    values = {cell: 1.1 + k / 10 for k, cell in enumerate(cells)}
+    check_explanation(
+        Finding("other", "Another formula."), values, [cells[:3], cells[3:6], cells[6:]]
+    )
+    assert [judge(cell).verdict for cell in cells] == ["explained"] * 6 + ["differs"] * 3
+
+
 @pytest.mark.parametrize(("mse_factor", "is_named"), [(1, True), (3, False)])
 def test_an_exception_is_excused_only_among_correct_numbers(mse_factor, is_named):
     """The MLE of a lognormal's mu is normal, so its mean absolute error is sqrt(2 / (pi n))."""

@@ -22,6 +22,8 @@ _INNER_SPACE = re.compile(
 )
 # Matches the joint before a list of removals, which is a cell of its own and not a bracket.
 _BEFORE_SCHEME = re.compile(r"(?<=[\d)])\x00(?=\((?:[^().]*[*^]|[^(),]*,[^(),]*,))")
+# Matches words in brackets, as in the heading `Estimates (standard errors)`.
+_BRACKETED_WORDS = re.compile(r"\([A-Za-z. ]+\)")
 _LOOSE_MINUS = re.compile(r"(?<!\S)\u2212 (?=\d)")
 # The most words in one heading, as in "root mean squared error".
 MAX_HEADING_WORDS = 4
@@ -79,6 +81,7 @@ def rejoin_cells(line: TextLine, is_value: TextPredicate, *, signs: bool) -> Tex
     text = " ".join(line.cells)
     text = _INNER_SPACE.sub("\0", _LOOSE_MINUS.sub("\u2212", text) if signs else text)
     text = _BEFORE_SCHEME.sub(" ", text)
+    text = _BRACKETED_WORDS.sub(lambda words: words[0].replace(" ", "\0"), text)
     return TextLine(line.number, [cell.replace("\0", " ") for cell in text.split(" ")])
 
 
