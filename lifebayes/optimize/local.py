@@ -34,6 +34,12 @@ COARSE_CORESET = 2.5
 # A run on a coreset is kept if it may come this close to the best, since the coreset's error could
 # have reversed their order.
 _CORESET_MARGIN = 1e-3
+COARSE_SUBSAMPLE = 1000  # The number of observations on which a large sample is first explored.
+
+
+def subsample_if_large(sample: SampleBatch, size: int) -> SampleBatch:
+    """Return a weighted subsample of this size, unless that would save too little time."""
+    return sample.subsample(size) if sample.n_obs > 3 * size else sample
 
 
 def is_unfinished(runs: OptimizeResult) -> Array:

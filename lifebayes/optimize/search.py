@@ -6,8 +6,8 @@ sample is first explored on a coreset or a subsample.
 Under the PILOT policy, which simulation studies and the bootstrap use, a smaller set of starting
 values is first tried on a few pilot samples. If each of those has a single maximum, every replicate
 is optimised from one start; otherwise from all of them. A replicate with a flat maximum also gets
-all the starts, unless the larger test in `pilot` finds that unnecessary. A replicate on which every
-run fails is searched again under the THOROUGH policy.
+all the starts, unless a larger pilot test finds that unnecessary (see `pilot`). A replicate on which
+every run fails is searched again under the THOROUGH policy.
 """
 
 from __future__ import annotations
@@ -21,17 +21,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lifebayes.distributions.model import Model
-from lifebayes.expr import jit
-from lifebayes.expr.graph import Expr
 from lifebayes.expr.tape import has_iterative_function
 from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
 from lifebayes.optimize.convergence import is_on_flat_ridge, weakest_direction
 from lifebayes.optimize.local import (
     COARSE_CORESET,
+    COARSE_SUBSAMPLE,
     LocalOptimizer,
     ObjectiveBuilder,
     flag_divergent,
     is_unfinished,
+    subsample_if_large,
 )
 from lifebayes.optimize.multistart import (
     MODE_LOGLIK_WINDOW,
@@ -39,18 +39,12 @@ from lifebayes.optimize.multistart import (
     top_candidates,
 )
 from lifebayes.optimize.newton import OptimizeResult, maximize
-from lifebayes.optimize.pilot import (
-    N_PILOT,
-    examine_pilot,
-    may_be_multimodal,
-    single_start_suffices,
-    single_start_suffices_for_distance,
-)
+from lifebayes.optimize.pilot import PilotTest, may_be_multimodal
 from lifebayes.optimize.reparameterize import data_scaled
-from lifebayes.optimize.starts import distinct_points, mixture_starts, starts
+from lifebayes.optimize.starts import mixture_starts, starts
 from lifebayes.optimize.tolerances import TOLERANCES
 from lifebayes.samples.coreset import compress
-from lifebayes.samples.sample import SampleBatch, log_likelihood, with_data_scale
+from lifebayes.samples.sample import SampleBatch, with_data_scale
 from lifebayes.status import Reason, Status
 
 # The allowance, per unit in the sample, for how much subsampling changes the difference in
@@ -60,10 +54,9 @@ _SUBSAMPLING_ERROR = 0.005
 _FLAT_CURVATURE = 1.0
 # The distances from a flat maximum, along its flattest direction, at which runs are restarted.
 _RIDGE_OFFSETS = np.array([0, 3, -3, 12, -12, 48, -48])
-_MAX_DIVERGENT_POINTS = 4  # So many ends of the pilot's diverging runs become starting points.
 _MAX_LOCAL_MAXIMA = 5  # So many candidates for a local maximum are checked on the whole sample.
 _FINE_CORESET = 0.6  # The width of a coreset's groups, in the logit of the rank.
-_COARSE_SUBSAMPLE, _FINE_SUBSAMPLE = 1000, 32_000  # observations
+_FINE_SUBSAMPLE = 32_000  # observations
 # After a last step this short, a further one would change neither the point nor its Hessian.
 _NEGLIGIBLE_STEP = 1e-8
 # An incomplete gamma or beta function makes a pass at least this much slower without compiled code.
@@ -103,21 +96,12 @@ _START_COUNTS = (  # for 1, 2, 3, 4, and 5 or more free parameters
 )
 
 
-def pilot_size(n_obs: int) -> int:
-    """Return the number of pilot samples. Small samples are cheaper and more often multimodal."""
-    return int(np.clip(1200 // max(n_obs, 1), 2, 48))
-
-
 def search_cost(model: Model) -> int:
     """Return the rough cost of one replicate's search, in passes of a two-parameter model."""
     passes = (0, 3, 5, 1000, 10_000)[min(len(model.free), 4)]
     if has_iterative_function(model.one_sample_model.family.logcdf_fast):
         return _ITERATIVE_FUNCTION_COST * passes
     return passes
-
-
-def _subsample_if_large(sample: SampleBatch, size: int) -> SampleBatch:
-    return sample.subsample(size) if sample.n_obs > 3 * size else sample
 
 
 @dataclass(frozen=True)
@@ -133,7 +117,7 @@ class GlobalOptimizer:
         draw_large_pilot: Draws `N_PILOT` samples for the test of multimodality, if that is
             affordable.
         policy: The search algorithm.
-        pilot_cache: A cache of what has been computed from the pilot samples.
+        pilot_cache: A cache for what the Bayes methods compute from the pilot samples.
     """
 
     model: Model
@@ -191,7 +175,7 @@ class GlobalOptimizer:
         for being lower than another.
         """
         local, row = LocalOptimizer(self.model, build, self.reject_degenerate), np.zeros(1, np.intp)
-        coarse = _subsample_if_large(sample, _COARSE_SUBSAMPLE)
+        coarse = subsample_if_large(sample, COARSE_SUBSAMPLE)
         # Which spurious maxima the quasi-random starts reach depends on rounding error.
         points = mixture_starts(self.model, coarse)
         if reason != Reason.SPURIOUS_MAXIMUM or not points.size:
@@ -224,7 +208,7 @@ class GlobalOptimizer:
         Runs that stay more than `window` below the best are abandoned early.
         """
         local = LocalOptimizer(self.model, build, self.reject_degenerate)
-        coarse = _subsample_if_large(sample, _COARSE_SUBSAMPLE)
+        coarse = subsample_if_large(sample, COARSE_SUBSAMPLE)
         runs, _ = local.run_all(coarse, self._thorough_starts(coarse), 100, window)
         return runs.point[:, np.isfinite(runs.value)]
 
@@ -302,7 +286,7 @@ class GlobalOptimizer:
         coarse = sample
         if compressible and sample.n_obs > largest_uncompressed:
             coarse = compress(sample, group_width)
-        coarse = fine = _subsample_if_large(coarse, _COARSE_SUBSAMPLE)
+        coarse = fine = subsample_if_large(coarse, COARSE_SUBSAMPLE)
         points = self._thorough_starts(coarse)
         origin = points[..., 0]
         if coarse is not sample:
@@ -311,7 +295,7 @@ class GlobalOptimizer:
             fine = sample = sample.with_weights
             if compressible and sample.n_obs > 32 * largest_uncompressed:
                 fine = compress(sample, _FINE_CORESET)
-            fine = _subsample_if_large(fine, _FINE_SUBSAMPLE)
+            fine = subsample_if_large(fine, _FINE_SUBSAMPLE)
         result = self._multistart(local, fine, points, margin)
         best = result.best
         local.polish(sample, result, np.flatnonzero(is_unfinished(best) | (fine is not sample)))
@@ -330,33 +314,30 @@ class GlobalOptimizer:
         compressible: bool,
     ) -> MultistartResult:
         """Optimise each replicate from one start or from many, as the pilot samples suggest."""
-        # A closed range often has a second maximum on its boundary.
-        has_closed_range = any(self.model.family.parameter(n).closed for n in self.model.names)
-        common = None
-        if not has_closed_range:
-            common = self._common_start(local, local.build(sample).expression)
+        pilot = self._pilot_test
         on_coreset = compressible and len(self.model.free) > 2  # With fewer it saves too little.
+
+        def all_starts() -> Array:
+            return pilot.shared_starts if margin else pilot.starts_for_maximum(local.build)
+
+        common = pilot.common_start(local.build)
         if common is None:
-            points = self._all_starts(local, margin)
-            if margin:
-                points = points[..., : self._n_starts.posterior]
+            points = all_starts()[..., : self._n_starts.posterior if margin else None]
             result = self._multistart(local, sample, points, margin, on_coreset)
         else:
             first = common if near is None else np.where(near.converged, near.point, common)
             result = local.best_of_starts(sample, first[..., None], iterations=25)
             suspect = may_be_multimodal(near or result.best)
-            if suspect.any() and self._single_start_suffices(local, common, compressible):
+            if suspect.any() and pilot.single_start_suffices(local.build, compressible):
                 suspect[:] = False
             rows = np.flatnonzero(~result.best.converged & ~suspect)
             if len(rows):
-                points = self._all_starts(local, margin)
-                again = local.best_of_starts(sample.take(rows), points, margin=margin)
+                again = local.best_of_starts(sample.take(rows), all_starts(), margin=margin)
                 result.put(rows, again)
             rows = np.flatnonzero(suspect)
             if len(rows):
                 single = result.best.take(rows)
-                points = self._all_starts(local, margin)
-                again = self._multistart(local, sample.take(rows), points, margin, on_coreset)
+                again = self._multistart(local, sample.take(rows), all_starts(), margin, on_coreset)
                 result.put(rows, again)
                 kept = np.flatnonzero(
                     single.converged & (single.value > again.best.value - TOLERANCES.equal_value)
@@ -370,89 +351,16 @@ class GlobalOptimizer:
         return result
 
     @cached_property
-    def _small_pilot(self) -> SampleBatch:
-        rows = np.arange(min(self.pilot.n_replicates, pilot_size(self.pilot.n_obs)))
-        return _subsample_if_large(self.pilot.take(rows), _COARSE_SUBSAMPLE)
-
-    @cached_property
-    def _shared_starts(self) -> Array:
-        """The starting points (d, 1, count) that all replicates use."""
-        # They are never compiled, so that jobs of every size get the same points.
-        with jit.jit_if_work_exceeds(0):
-            return starts(self.model, self._small_pilot, self._n_starts.pilot, shared=True)
-
-    @cached_property
-    def _distinct_starts(self) -> Array:
-        """The shared starts, without those that nearly repeat an earlier one."""
-        return distinct_points(self.model, self._shared_starts)
+    def _pilot_test(self) -> PilotTest:
+        return PilotTest(
+            self.model,
+            self.pilot,
+            self._n_starts.pilot,
+            self.reject_degenerate,
+            self.draw_large_pilot,
+        )
 
     @ignore_fp_errors
     def is_unimodal(self, build: ObjectiveBuilder, sample: SampleBatch) -> Array:
         """Whether the shared starts lead to exactly one local maximum in each of these samples."""
-        local = LocalOptimizer(self.model, build, self.reject_degenerate)
-        small = _subsample_if_large(sample, _COARSE_SUBSAMPLE)
-        return examine_pilot(local, small, self._distinct_starts)[1]
-
-    def _common_start(self, local: LocalOptimizer, criterion: Expr) -> Array | None:
-        """Return the most central of the pilot's maxima, or None if a pilot sample is multimodal.
-
-        The result is also None if a pilot sample has no maximum.
-        """
-        if criterion not in self.pilot_cache:
-            points, unimodal = examine_pilot(local, self._small_pilot, self._distinct_starts)
-            distances = np.abs(points - np.median(points, axis=1, keepdims=True)).sum(0)
-            self.pilot_cache[criterion] = (
-                points[:, np.argmin(distances), None] if unimodal.all() else None
-            )
-        return self.pilot_cache[criterion]
-
-    @cached_property
-    def _likelihood_is_unimodal(self) -> bool:
-        """Whether one start finds the maximum of the likelihood in the large pilot."""
-        build = partial(log_likelihood, self.model)
-        local = LocalOptimizer(self.model, build, self.reject_degenerate)
-        common = self._common_start(local, build(self._small_pilot).expression)
-        if common is None or self.draw_large_pilot is None or self.model.family.support.discrete:
-            return False
-        return single_start_suffices(local, self.draw_large_pilot(), common, self._distinct_starts)
-
-    def _single_start_suffices(
-        self, local: LocalOptimizer, common: Array, compressible: bool
-    ) -> bool:
-        """Whether one start is enough even for replicates with a flat maximum.
-
-        Any criterion but the log-likelihood on a coreset is costly to test. If the likelihood is
-        unimodal, such a criterion is tested only on as many subsamples as cost about ten whole
-        samples, and not at all if the small pilot already had that many.
-        """
-        criterion = local.build(self._small_pilot).expression
-        if compressible and criterion is log_likelihood(self.model, self._small_pilot).expression:
-            return self._likelihood_is_unimodal
-        count = self.pilot.n_obs // 10 if self._likelihood_is_unimodal else N_PILOT
-        if self.draw_large_pilot is None or count <= self._small_pilot.n_replicates:
-            return self._likelihood_is_unimodal
-        key = (criterion, "single start suffices")
-        if key not in self.pilot_cache:
-            samples = self.draw_large_pilot().take(np.arange(min(count, N_PILOT)))
-            self.pilot_cache[key] = single_start_suffices_for_distance(
-                local, samples, common, self._distinct_starts
-            )
-        return bool(self.pilot_cache[key])
-
-    def _divergent_points(self, local: LocalOptimizer) -> Array:
-        """Return the points (d, 1, k) to which the best runs on pilot samples diverged."""
-        key = (local.build(self._small_pilot).expression, "divergent points")
-        if key not in self.pilot_cache:
-            best = local.best_of_starts(self._small_pilot, self._distinct_starts, 15).best
-            points = distinct_points(self.model, best.point[:, None, ~best.converged])
-            self.pilot_cache[key] = points[..., :_MAX_DIVERGENT_POINTS]
-        return np.asarray(self.pilot_cache[key])
-
-    def _all_starts(self, local: LocalOptimizer, margin: float) -> Array:
-        """Return the starting points (d, 1, count) for a replicate that may be multimodal."""
-        if margin:
-            return self._shared_starts
-        if len(self.model.free) < 3:
-            return self._distinct_starts
-        # Few quasi-random starts reach a distant limit, so runs also start near the known ones.
-        return np.concatenate([self._distinct_starts, self._divergent_points(local)], axis=-1)
+        return self._pilot_test.examine(build, sample)[1]

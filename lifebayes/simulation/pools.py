@@ -22,7 +22,8 @@ from lifebayes.inference.batch import SearchCache
 from lifebayes.inference.intervals import FROM_LIKELIHOOD
 from lifebayes.inference.methods import BAYES
 from lifebayes.numerics.arrays import Array, chunks
-from lifebayes.optimize.search import SearchPolicy, pilot_size
+from lifebayes.optimize.pilot import pilot_size
+from lifebayes.optimize.search import SearchPolicy
 from lifebayes.samples.sample import LikelihoodTerm, RightCensoredData, SampleBatch
 from lifebayes.simulation import streams
 from lifebayes.simulation.design import Design, DesignPoint

@@ -26,8 +26,8 @@ from lifebayes.inference.diagnosis import Diagnosis, diagnose
 from lifebayes.inference.intervals import FROM_LIKELIHOOD
 from lifebayes.inference.methods import BAYES
 from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
-from lifebayes.optimize.pilot import N_PILOT
-from lifebayes.optimize.search import SearchPolicy, pilot_size, search_cost
+from lifebayes.optimize.pilot import N_PILOT, pilot_size
+from lifebayes.optimize.search import SearchPolicy, search_cost
 from lifebayes.progress import steps
 from lifebayes.samples.parse_scheme import scheme
 from lifebayes.samples.sample import SampleBatch
