@@ -2,7 +2,7 @@
 
 A derivative is exact where a closed form exists. The others, such as that of the incomplete gamma
 function in its shape, are central finite differences of high order. Compiled code has exact
-derivatives of the incomplete gamma and beta functions: see `jit.special`.
+derivatives of the incomplete gamma and beta functions: see `jit.incomplete`.
 """
 
 import itertools

@@ -115,6 +115,15 @@ def test_the_normal_cdf_in_both_tails(numpy_rows):
     assert ends.tolist() == [-np.inf, 0] and not numpy_rows
 
 
+def test_the_normal_quantile_inverts_mpmaths_cdf(numpy_rows):
+    z = np.r_[np.linspace(-37, 37, 200), -1e3, -1e9]
+    log_p = [float(log_of_first(mpmath.ncdf(t), mpmath.ncdf(-t))) for t in z]
+    log_p, z = np.r_[log_p, -np.inf, 0], np.r_[z, -np.inf, np.inf]
+    (found,) = compiled(special.NDTRI_EXP(X * A), (A,), [np.ones_like(z)], log_p, order=0)
+    np.testing.assert_allclose(found, z, rtol=1e-13)
+    assert not numpy_rows
+
+
 def test_a_row_with_an_extreme_shape_is_left_to_numpy(numpy_rows):
     shapes, x = np.array([[2, 1e-6, 3, 1e7]]), np.log(np.linspace(0.1, 9, 44).reshape(4, 11))
     found = compiled(special.log_gamma_q(A, X), (A,), shapes, x)

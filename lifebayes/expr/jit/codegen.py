@@ -30,6 +30,7 @@ _V = f"v{LANES}f64"
 _PREAMBLE = f"""
 declare {REAL} @llvm.fmuladd.{_V}({REAL}, {REAL}, {REAL})
 declare {REAL} @llvm.fabs.{_V}({REAL})
+declare {REAL} @llvm.floor.{_V}({REAL})
 declare {REAL} @llvm.sqrt.{_V}({REAL})
 declare {REAL} @llvm.copysign.{_V}({REAL}, {REAL})
 declare {REAL} @llvm.masked.load.{_V}.p0(ptr, i32, {MASK}, {REAL})

@@ -267,6 +267,7 @@ ARITHMETIC: dict[Any, Callable[..., Vector]] = {
     np.negative: operator.neg,
     np.reciprocal: reciprocal,
     np.abs: abs,
+    np.floor: lambda a: a.call("floor"),
     np.ones_like: lambda a: a.like(1),
     lazy_branch.ACCURACY_MARGIN.evaluate: _accuracy_margin,
     fn.BERNOULLI.evaluate: _bernoulli,

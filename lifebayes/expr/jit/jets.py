@@ -132,35 +132,46 @@ class JetPolynomial:
         self._length = code.reserve(1)
         code.lines.append(f"store i64 0, ptr {self._length}")
 
-    def _entry(self, by: Partial, index: str, offset: int = 0) -> StackVariable:
-        start = self._code.address(self._arrays[by], index, LANES)
-        return StackVariable(self._code, self._code.address(start, offset * LANES))
+    def _group(self, by: Partial, first: str) -> list[Vector]:
+        """Load one derivative of the coefficients in the group that begins at `first`."""
+        code, start = self._code, self._code.address(self._arrays[by], first, LANES)
+        return [
+            StackVariable(code, code.address(start, k * LANES)).get() for k in range(self._GROUP)
+        ]
 
     def append(self, coefficient: Jet) -> None:
         length = self._code.item("i64", self._length, 0)
         for by in self._arrays:
-            self._entry(by, length).set(coefficient[by])
+            self._code.store(coefficient[by], self._code.address(self._arrays[by], length, LANES))
         longer = self._code.emit(f"add i64 {length}, 1")
         self._code.lines.append(f"store i64 {longer}, ptr {self._length}")
 
     def finish(self) -> None:
-        """Fill the last group of coefficients with zeros. Call this after the last `append`."""
-        length = self._code.item("i64", self._length, 0)
-        for by in self._arrays:
-            for offset in range(self._GROUP - 1):
-                self._entry(by, length, offset).set(self._code.constant(0))
+        """Append a group of zeros, at which every sum ends. Call this after the last `append`."""
+        with self._code.loop(self._GROUP):
+            self.append(Jet({(): self._code.constant(0)}, self._order))
 
-    def at(self, x: Vector) -> Jet:
+    def at(self, x: Vector, tolerance: float) -> Jet:
+        """The value at an x between 0 and 1. The terms must be positive, and rise before they fall.
+
+        A lane's sum ends with the first group whose last term is within the relative `tolerance`.
+        """
         code = self._code
         total = JetVariable(Jet({(): code.constant(0)}, self._order), self._arrays)
-        power, step = code.variable(code.constant(1)), x
+        power, step, last_power = code.variable(code.constant(1)), x, x.like(1)
         for _ in range(self._GROUP.bit_length() - 1):
-            step = step * step
-        with code.loop(code.item("i64", self._length, 0), self._GROUP) as first:
-            group = {
-                by: polynomial(x, [self._entry(by, first, k).get() for k in range(self._GROUP)])
-                for by in self._arrays
-            }
-            total.set(total.get() + Jet(group, self._order) * power.get())
-            power.set(power.get() * step)
+            last_power, step = last_power * step, step * step
+        code.lines.append(f"store i64 0, ptr {(position := code.reserve(1))}")
+        with code.repeat() as repeat_while:
+            first = code.item("i64", position, 0)
+            groups = {by: self._group(by, first) for by in self._arrays}
+            sums = {by: polynomial(x, group) for by, group in groups.items()}
+            total.set(new_total := total.get() + Jet(sums, self._order) * power.get())
+            unfinished = groups[()][-1] * last_power * power.get() > tolerance * abs(
+                new_total.value
+            )
+            power.set(unfinished.where(power.get() * step, 0))
+            following = code.emit(f"add i64 {first}, {self._GROUP}")
+            code.lines.append(f"store i64 {following}, ptr {position}")
+            repeat_while(unfinished)
         return total.get()

@@ -12,11 +12,11 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from lifebayes.expr.jit import elementary, instructions
+from lifebayes.expr.jit.incomplete import Factor
 from lifebayes.expr.jit.instructions import TILE_SIZE, Instruction, Operation, Tile, walk
 from lifebayes.expr.jit.translate import (
     CHEAP,
     RARE_ARGUMENTS,
-    BothTails,
     ResultOf,
     Translation,
     n_results,
@@ -103,7 +103,7 @@ class _Block:
     def apply(self, call: object, args: Sequence[Tile], results: Sequence[Tile]) -> None:
         """Append the instruction that applies a vector function to some tiles."""
         is_row_constant = [False] * len(args)
-        if isinstance(call, BothTails) and self._per_observation:
+        if isinstance(call, Factor) and self._per_observation:
             is_row_constant = [not tile.per_observation for tile in args]
         may_fail = call not in CHEAP
         function = instructions.apply, call, tuple(is_row_constant), len(results), may_fail

@@ -13,17 +13,19 @@ from __future__ import annotations
 import operator
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from functools import partial
+from functools import cache, partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lifebayes.expr import functions as fn
 from lifebayes.expr import special_functions
-from lifebayes.expr.jit import elementary, reductions, special
+from lifebayes.expr.graph import Expr
+from lifebayes.expr.jit import elementary, incomplete, reductions, special
 from lifebayes.expr.jit.codegen import Vector
 from lifebayes.expr.jit.factoring import factored
-from lifebayes.expr.jit.jets import Jet, partials_up_to
+from lifebayes.expr.jit.incomplete import Factor, FactorDerivative
+from lifebayes.expr.jit.jets import partials_up_to
 from lifebayes.expr.lazy_branch import DeferredFormula
 from lifebayes.expr.special_functions import TailDerivative
 from lifebayes.expr.sums import INCREMENT, row_dots, row_sums
@@ -37,6 +39,7 @@ _PRIMITIVES: dict[Any, Any] = {
     row_sums: reductions.Sum,
     row_dots: reductions.Sum,
     INCREMENT.evaluate: reductions.Increment,
+    special_functions.NDTRI_EXP.evaluate: special.normal_quantile_of_log,
     **{
         special_functions.log_gamma_derivative(k).evaluate: partial(special.log_gamma, k)
         for k in range(_MAX_ORDER + 1)
@@ -55,11 +58,11 @@ _LOG_SUMS: dict[Any, Any] = {
     log1mexp: reductions.SumOfLog1mexps,
 }
 # For each incomplete function: what computes both its tails, and whether it is the upper one.
-_TAILS: dict[str, tuple[Callable[..., tuple[Jet, Jet]], bool]] = {
-    "log_gamma_p": (special.log_gamma_tails, False),
-    "log_gamma_q": (special.log_gamma_tails, True),
-    "log_beta_p": (special.log_beta_tails, False),
-    "log_beta_q": (special.log_beta_tails, True),
+_TAILS: dict[str, tuple[Callable[[int], tuple[Expr, Expr]], bool]] = {
+    "log_gamma_p": (incomplete.log_gamma_tails, False),
+    "log_gamma_q": (incomplete.log_gamma_tails, True),
+    "log_beta_p": (incomplete.log_beta_tails, False),
+    "log_beta_q": (incomplete.log_beta_tails, True),
 }
 
 
@@ -67,7 +70,11 @@ def can_compile(call: Any) -> bool:
     """Whether a call of a tape has a vector version."""
     if isinstance(call, TailDerivative):
         return sum(call.orders) <= _MAX_ORDER
-    return isinstance(call, DeferredFormula) or call in _PRIMITIVES or call in _REWRITTEN
+    return (
+        isinstance(call, DeferredFormula | FactorDerivative)
+        or call in _PRIMITIVES
+        or call in _REWRITTEN
+    )
 
 
 def arguments_read(slot: Slot) -> tuple[int, ...]:
@@ -88,24 +95,6 @@ def slots_needed(tape: Tape, members: Collection[int], wanted: Iterable[int]) ->
     return needed
 
 
-class BothTails(NamedTuple):
-    """A call with many results: the derivatives up to `order` of the lower and the upper tail."""
-
-    tails: Callable[..., tuple[Jet, Jet]]
-    n_shapes: int
-    order: int
-
-    @property
-    def results(self) -> list[tuple[bool, tuple[int, ...]]]:
-        """For each result, whether it is of the upper tail, and which derivative it is."""
-        partials = partials_up_to(self.order, self.n_shapes)
-        return [(is_upper, by) for is_upper in (False, True) for by in partials]
-
-    def __call__(self, *args: Vector) -> list[Vector]:
-        tails = self.tails(self.order, *args)
-        return [tails[is_upper][by] for is_upper, by in self.results]
-
-
 class ResultOf(NamedTuple):
     """A call that picks one of the results of its argument."""
 
@@ -114,8 +103,8 @@ class ResultOf(NamedTuple):
 
 def n_results(call: Any) -> int:
     """The number of results of a vector function."""
-    if isinstance(call, BothTails):
-        return len(call.results)
+    if isinstance(call, Factor):
+        return len(call.partials)
     pairs = elementary.exp_and_expm1, elementary.sine_and_cosine, special.log_normal_tails
     return 2 if call in pairs else 1
 
@@ -249,7 +238,8 @@ class _TapeTranslator:
         *,
         in_loop: bool = False,
     ) -> None:
-        self._translation, self._tape = translation, tape
+        self._translation, self._in_loop = translation, in_loop
+        self._tail_steps: dict[tuple[object, ...], list[int]] = {}
         calls = sorted(needed.difference(inputs, tape.constants))
         slots = {i: tape.slots[i]._replace(args=arguments_read(tape.slots[i])) for i in calls}
         self._slots = slots = factored(tape, slots, wanted)
@@ -287,6 +277,9 @@ class _TapeTranslator:
             return self._call(rare_branch, args[0], zero, self._branch(call, args[0], args[1:]))
         if isinstance(call, TailDerivative):
             return self._incomplete_function(call, args)
+        if isinstance(call, FactorDerivative):
+            derivatives = self._call(call.factor, *args)
+            return self._call(ResultOf(call.factor.partials.index(call.by)), derivatives)
         if call in _FROM_EXP or call in _FROM_EXPM1:
             return self._exponential_function(call, slot.args[0])
         if call is _LOG_NDTR:
@@ -334,42 +327,61 @@ class _TapeTranslator:
             if argument != x:
                 expm1 = self._call(elementary.expm1_of_opposite, expm1, exp_of_opposite)
             return expm1 if call is np.expm1 else self._call(elementary.reciprocal, expm1)
+        smaller = self._call(elementary.minimum, exp, exp_of_opposite)  # exp(-|x|)
         if argument != x:
             exp, exp_of_opposite = exp_of_opposite, exp
         if call is expit:
             one_plus = self._call(operator.add, self._translation.constant(1.0), exp_of_opposite)
             return self._call(elementary.reciprocal, one_plus)
         if call is softplus:
-            logarithm = self._call(
-                elementary.log1p, self._call(elementary.minimum, exp, exp_of_opposite)
-            )
+            logarithm = self._call(elementary.log1p, smaller)
             positive_part = self._call(elementary.positive_part, self.step_of[argument])
             return self._call(operator.add, positive_part, logarithm)
         return exp
 
+    def _inlined(self, tape: Tape, inputs: Mapping[str, int], *, in_loop: bool) -> list[int]:
+        """The steps for the outputs of another tape, given the steps of its inputs by name."""
+        calls = [i for i, slot in enumerate(tape.slots) if slot.call]
+        needed = slots_needed(tape, calls, tape.outputs)
+        steps = {slot: inputs[name] for name, slot in tape.inputs.items()}
+        other = _TapeTranslator(
+            self._translation, tape, needed, tape.outputs, steps, in_loop=in_loop
+        )
+        return [other.step_of[slot] for slot in tape.outputs]
+
     def _incomplete_function(self, call: TailDerivative, args: Sequence[int]) -> int:
-        tails, is_upper = _TAILS[call.name]
-        both = BothTails(tails, len(call.orders), self._tail_order)
+        """One of the derivatives of a tail, all of which are translated together."""
+        (tails, is_upper), n_shapes = _TAILS[call.name], len(call.orders)
+        partials = partials_up_to(self._tail_order, n_shapes)
+        if (key := (tails, *args)) not in self._tail_steps:
+            symbols = (*incomplete.SHAPES[:n_shapes], incomplete.LIMIT)
+            inputs = {s.name: arg for s, arg in zip(symbols, args, strict=True)}
+            steps = self._translation.steps
+            varying = frozenset(name for name, k in inputs.items() if steps[k].per_observation)
+            tape = _tape_of_tails(tails, n_shapes, self._tail_order, varying)
+            self._tail_steps[key] = self._inlined(tape, inputs, in_loop=self._in_loop)
         by = tuple(shape for shape, times in enumerate(call.orders) for _ in range(times))
-        return self._call(ResultOf(both.results.index((is_upper, by))), self._call(both, *args))
+        return self._tail_steps[key][is_upper * len(partials) + partials.index(by)]
 
     def _branch(self, formula: DeferredFormula, test: int, symbols: Sequence[int]) -> int:
         """The step that gives the value of a deferred formula where `test` is not negative."""
         self._translation.has_branches = True
         if self._translation.with_branches:
             tape = Tape([formula.derivative()])
-            calls = [i for i, slot in enumerate(tape.slots) if slot.call]
-            if all(can_compile(tape.slots[i].call) for i in calls):
-                by_name = dict(zip((s.name for s in formula.symbols), symbols, strict=True))
-                inputs = {slot: by_name[name] for name, slot in tape.inputs.items()}
-                needed = slots_needed(tape, calls, tape.outputs)
-                branch = _TapeTranslator(
-                    self._translation,
-                    tape,
-                    needed,
-                    tape.outputs,
-                    inputs,
-                    in_loop=self._per_observation,
-                )
-                return branch.step_of[tape.outputs[0]]
+            if all(can_compile(slot.call) for slot in tape.slots if slot.call):
+                inputs = {s.name: step for s, step in zip(formula.symbols, symbols, strict=True)}
+                return self._inlined(tape, inputs, in_loop=self._per_observation)[0]
         return self._call(_left_to_numpy, test)
+
+
+@cache
+def _tape_of_tails(
+    tails: Callable[[int], tuple[Expr, Expr]], n_shapes: int, order: int, varying: frozenset[str]
+) -> Tape:
+    """The derivatives of the lower tail and then of the upper. `varying` inputs change in a row."""
+    outputs = [
+        reduce(Expr.diff, (incomplete.SHAPES[k] for k in by), tail)
+        for tail in tails(order)
+        for by in partials_up_to(order, n_shapes)
+    ]
+    return Tape(outputs, per_observation=varying)

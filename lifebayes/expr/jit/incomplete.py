@@ -1,0 +1,227 @@
+"""The incomplete gamma and beta functions in compiled code, with exact derivatives in the shapes.
+
+One tail is the density times a factor, which a series or a continued fraction gives, and the other
+tail is its complement. Only that factor needs code of its own, in which jets carry the derivatives
+through the recurrence. The rest is written as an expression. Shapes outside `_SHAPE_RANGE` are left
+to SciPy. DLMF is NIST's Digital Library of Mathematical Functions.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from functools import cache, reduce
+from typing import NamedTuple, NoReturn
+
+from lifebayes.expr import functions as fn
+from lifebayes.expr.graph import Expr, Function, combine, symbol
+from lifebayes.expr.jit.codegen import Vector
+from lifebayes.expr.jit.jets import Jet, JetPolynomial, JetVariable, Partial, partials_up_to
+from lifebayes.expr.lazy_branch import where_lazy
+from lifebayes.expr.special_functions import log_gamma
+
+# In this range the tails have a relative error below about 1e-11. With a smaller shape, one tail
+# is so near 1 that its complement loses digits. With a larger one, the terms of the log density
+# cancel.
+_SHAPE_RANGE = (0.01, 2000.0)
+_MAX_TERMS = 600  # The number of terms grows as the root of the shape, to 430 at the largest.
+_TOLERANCE = 1e-16  # A sum ends when a term and its derivatives are this small beside it.
+# Beyond this z, or this sum of the shapes, the beta series would need more than some 200 terms.
+_MAX_BETA_SERIES_Z, _MAX_BETA_SERIES_SHAPES = 0.75, 200
+
+# The arguments of the expressions below. The limit of integration is log z or logit z.
+SHAPES = symbol("first shape", sign=1), symbol("second shape", sign=1)
+LIMIT = symbol("limit of integration", per_observation=True)
+
+
+def _series(
+    first: Jet,
+    ratio: Callable[[Vector], Jet],
+    wanted: Vector,
+    partials: Sequence[Partial],
+    record: Callable[[Jet], None] = lambda term: None,
+) -> Jet:
+    """Sum a series in the lanes `wanted`. `ratio(k)` gives term k over term k - 1, for k >= 1.
+
+    A lane's terms are set to zero once it has converged, so its sum does not depend on the others.
+    Each term after the first is passed to `record`.
+    """
+    code = wanted.code
+    total, term = JetVariable(first, partials), JetVariable(first.where(wanted, 0), partials)
+    count = code.variable(code.constant(0))
+    with code.repeat() as repeat_while:
+        count.set(k := count.get() + 1)
+        new_term = term.get() * ratio(k)
+        record(new_term)
+        total.set(new_total := total.get() + new_term)
+        size = reduce(operator.add, map(abs, new_term.parts.values()))
+        unfinished = size > _TOLERANCE * abs(new_total.value)
+        term.set(new_term.where(unfinished, 0))
+        repeat_while(unfinished & (k < _MAX_TERMS))
+    code.leave_to_numpy(unfinished)
+    return total.get()
+
+
+def _continued_fraction(
+    first_denominator: Jet,
+    coefficients: Callable[[Vector], tuple[Jet, Jet]],
+    wanted: Vector,
+    partials: Sequence[Partial],
+) -> Jet:
+    """1 / (b_0 + a_1 / (b_1 + a_2 / (b_2 + ...))), where `coefficients(k)` gives a_k and b_k.
+
+    Steed's algorithm (DLMF 3.10.iii) sums the differences between successive convergents.
+    """
+    first = first_denominator.reciprocal()
+    quotient = JetVariable(first, partials)  # of the last two convergents' denominators
+
+    def ratio(k: Vector) -> Jet:
+        numerator, denominator = coefficients(k)
+        carried = numerator * quotient.get()
+        quotient.set(new_quotient := (denominator + carried).reciprocal())
+        return -(carried * new_quotient)
+
+    return _series(first, ratio, wanted, partials)
+
+
+def _power_series(
+    shapes: Sequence[Jet], ratio: Callable[[Vector], Jet], z: Vector, reach: Vector, limit: Vector
+) -> Jet:
+    """A power series in z that begins with 1 / shapes[0], and is used for z below `reach`.
+
+    `ratio(k)` gives coefficient k over coefficient k - 1. The coefficients are computed once for
+    all the observations of a row, as far as the series needs them at the end of its reach.
+    """
+    code, order = z.code, shapes[0].order
+    low, high = _SHAPE_RANGE
+    partials = partials_up_to(order, len(shapes))
+    with code.once_per_row(reach, *(shape.value for shape in shapes)):
+        outside = reduce(operator.or_, ((s.value < low) | (s.value > high) for s in shapes))
+        series = JetPolynomial(code, partials, order, _MAX_TERMS + 1)
+        series.append(first := shapes[0].reciprocal())
+        _series(first, lambda k: ratio(k) * reach, code.needed(~outside), partials, series.append)
+        series.finish()
+        scale = 1 / reach
+    code.leave_to_numpy(outside | (abs(limit) > 1e100) | (z > 1e100))
+    return series.at((z < reach).where(z * scale, 0), _TOLERANCE)
+
+
+def _gamma_series(a: Jet, z: Vector, reach: Vector, limit: Vector) -> Jet:
+    """P(a, z) over z^a exp(-z) / Gamma(a), by DLMF 8.7.1."""
+    return _power_series([a], lambda k: (a + k).reciprocal(), z, reach, limit)
+
+
+def _gamma_fraction(a: Jet, z: Vector) -> Jet:
+    """Q(a, z) over z^a exp(-z) / Gamma(a), by Legendre's fraction (the even part of DLMF 8.9.2)."""
+    first, wanted = -a + (z + 1), z.code.needed(z < 1e100)
+    return _continued_fraction(
+        first, lambda k: ((a - k) * k, first + 2 * k), wanted, partials_up_to(a.order, 1)
+    )
+
+
+def _beta_series(a: Jet, b: Jet, z: Vector, reach: Vector, limit: Vector) -> Jet:
+    """I_z(a, b) over z^a (1 - z)^b / B(a, b), by DLMF 8.17.8."""
+    return _power_series(
+        [a, b], lambda k: (a + b + (k - 1)) * (a + k).reciprocal(), z, reach, limit
+    )
+
+
+def _beta_fraction(a: Jet, b: Jet, z: Vector) -> Jet:
+    """The same ratio as `_beta_series`, by the continued fraction of DLMF 8.17.22."""
+    total = a + b
+
+    def coefficients(k: Vector) -> tuple[Jet, Jet]:
+        """Two steps at once, in the form of DiDonato and Morris (1992)."""
+        below, above = (a + (2 * k - 1)).reciprocal(), (a + (2 * k + 1)).reciprocal()
+        even = (b - k) * (k * z) * below
+        numerator = (a + (k - 1)) * (total + (k - 1)) * z * below * even
+        return numerator, even + a + 2 * k - (a + k) * (total + k) * z * above
+
+    start, wanted = a - a * total * z * (a + 1).reciprocal(), z.code.needed(z.equals(z))
+    return _continued_fraction(start, coefficients, wanted, partials_up_to(a.order, 2))
+
+
+class Factor(NamedTuple):
+    """A vector function whose results are a factor's derivatives in the shapes, up to `order`."""
+
+    function: Callable[..., Jet]
+    n_shapes: int
+    order: int
+
+    @property
+    def partials(self) -> list[Partial]:
+        return partials_up_to(self.order, self.n_shapes)
+
+    def __call__(self, *args: Vector) -> list[Vector]:
+        shapes = [Jet.variable(args[k], k, self.order) for k in range(self.n_shapes)]
+        jet = self.function(*shapes, *args[self.n_shapes :])
+        return [jet[by] for by in self.partials]
+
+
+class FactorDerivative(NamedTuple):
+    """One of the results of a `Factor`, as a call of a tape."""
+
+    factor: Factor
+    by: Partial
+
+    def __call__(self, *args: object) -> NoReturn:
+        raise NotImplementedError("this function exists only in compiled code")
+
+
+@cache
+def _primitive(factor: Factor, by: Partial = ()) -> Function:
+    """The primitive for a derivative of a factor. Only the shapes are differentiated."""
+
+    def chain_rule(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
+        return combine(
+            (_primitive(factor, tuple(sorted((*by, k))))(*node.args) * d(node.args[k]), 1)
+            for k in range(factor.n_shapes)
+        )
+
+    return Function(f"{factor.function.__name__}{by}", FactorDerivative(factor, by), chain_rule)
+
+
+def _minimum(a: Expr, b: float) -> Expr:
+    return fn.if_negative(a - b, a, b)
+
+
+def _both_tails(log_tail: Expr, side: Expr) -> tuple[Expr, Expr]:
+    """The logs of the lower and the upper tail, from one that is the lower where `side` < 0."""
+    other = fn.log1mexp(-log_tail)
+    return fn.if_negative(side, log_tail, other), fn.if_negative(side, other, log_tail)
+
+
+def log_gamma_tails(order: int) -> tuple[Expr, Expr]:
+    """log P(a, z) and log Q(a, z), as expressions that can be differentiated `order` times in a.
+
+    The series is much cheaper than the continued fraction. So it is used up to three standard
+    deviations above the mean, where Q = 1 - P loses three digits. For a large shape, whose P is
+    less precise, the distance is at most 10.
+    """
+    a, z = SHAPES[0], fn.exp(LIMIT)
+    reach = a + _minimum(2 + 3 * fn.power(a, 0.5), 10)
+    series = _primitive(Factor(_gamma_series, 1, order))(a, z, reach, LIMIT)
+    fraction = _primitive(Factor(_gamma_fraction, 1, order))(a, z)
+    factor = fn.if_negative_as_usual(z - reach, series, fraction)
+    return _both_tails(a * LIMIT - z - log_gamma(a) + fn.LOG(factor), z - reach)
+
+
+def log_beta_tails(order: int) -> tuple[Expr, Expr]:
+    """log I_z(a, b) and its complement, as expressions that can be differentiated `order` times.
+
+    The series and the continued fraction converge quickly below z = (a + 1) / (a + b + 2).
+    Above it, I_z(a, b) = 1 - I_(1-z)(b, a) is used.
+    """
+
+    def lower_factor(a: Expr, b: Expr, z: Expr) -> Expr:
+        reach = _minimum((a + 1) / (a + b + 2), _MAX_BETA_SERIES_Z)
+        reach = fn.if_negative(a + b - _MAX_BETA_SERIES_SHAPES, reach, 1e-300)
+        series = _primitive(Factor(_beta_series, 2, order))(a, b, z, reach, LIMIT)
+        return where_lazy(z - reach, series, _primitive(Factor(_beta_fraction, 2, order))(a, b, z))
+
+    (a, b), z, complement = SHAPES, fn.EXPIT(LIMIT), fn.EXPIT(-LIMIT)
+    side = LIMIT - fn.LOG((a + 1) / (b + 1))
+    # The factor of the side that is not used is evaluated at 0, where it costs least.
+    below = lower_factor(a, b, fn.if_negative(side, z, 0))
+    above = lower_factor(b, a, fn.if_negative(side, 0, complement))
+    log_beta = log_gamma(a) + log_gamma(b) - log_gamma(a + b)
+    log_density = -a * fn.softplus(-LIMIT) - b * fn.softplus(LIMIT) - log_beta
+    return _both_tails(log_density + fn.LOG(fn.if_negative(side, below, above)), side)
