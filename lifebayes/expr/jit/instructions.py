@@ -5,8 +5,9 @@ primitive is compiled only once, as a loop over a tile of values, and a criterio
 of those loops. A criterion that is used heavily then has each run of its arithmetic compiled into
 one loop (loop fusion), which performs the same operations and so gives the same bits.
 
-The lanes of a vector belong to different rows. A per-row value is a tile with `TILE` vectors of
-rows. A per-observation value is a tile with `TILE` observations of one such vector of rows.
+The lanes of a vector belong to different rows. A tile is an array of vectors. The tile of a per-row
+value holds consecutive vectors of rows, and that of a per-observation value holds up to `TILE`
+observations for one of those vectors.
 
 An instruction is encoded as 64-bit integers: the address of its function, its own length, its
 `numbers`, two integers for each operand, and then any nested instructions. Every function takes:
@@ -38,6 +39,7 @@ from lifebayes.expr.jit.codegen import (
 from lifebayes.expr.jit.reductions import TILE, Scan
 
 TILE_SIZE = TILE * LANES  # in doubles
+_ROWS_IN_TILE = 32 * LANES  # Per-row values are many, so they use only the start of their tiles.
 _ARGUMENTS = "ptr %instruction, ptr %memory, ptr %table, i64 %first, i64 %end, i64 %block"
 SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, *[ctypes.c_int64] * 3)
 _HEADER = 2  # the integers that precede an instruction's `numbers`
@@ -138,9 +140,11 @@ def for_each_tile_of_rows() -> Code:
     """The outermost instruction, which runs the nested ones on one tile of rows after another."""
     code = _Function()
     n_rows = code.entry(TableEntry.N_ROWS)
-    with code.loop(n_rows, TILE_SIZE) as first_row:
+    with code.loop(n_rows, _ROWS_IN_TILE) as first_row:
         code.set_integer(code.address("%table", int(TableEntry.FIRST_ROW)), first_row)
-        code.run_nested(0, 0, code.at_most(code.integer("sub", n_rows, first_row), TILE_SIZE), 0)
+        code.run_nested(
+            0, 0, code.at_most(code.integer("sub", n_rows, first_row), _ROWS_IN_TILE), 0
+        )
     return code
 
 

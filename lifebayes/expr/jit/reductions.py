@@ -11,9 +11,9 @@ from lifebayes.expr.jit import elementary
 from lifebayes.expr.jit.codegen import Register, StackVariable, Vector
 from lifebayes.numerics.special import TINY
 
-# The observations of a row are processed in tiles of this many. An intermediate value then takes
-# 1 or 2 kB for a tile, so that a few dozen stay in the fastest cache.
-TILE = 32
+# The observations of a row are processed in tiles of this many. A shorter tile repeats the work
+# that is done once for each, and a longer one no longer stays in the processor's cache.
+TILE = 128
 
 
 class Scan:
@@ -113,7 +113,7 @@ class SumOfLog1ps(Sum):
     """A sum of terms log(1 + r), which needs only one logarithm for a tile.
 
     The running value is the product of the 1 + r, minus 1, so that a tiny sum keeps its precision.
-    A term is computed directly if r is negative, or so large that a tile's product might overflow.
+    A term is computed directly if r is negative, or if the product might overflow.
     """
 
     def step(self, *args: Vector) -> list[Vector]:
@@ -121,7 +121,7 @@ class SumOfLog1ps(Sum):
         return []
 
     def _include(self, r: Vector, term: Callable[[], Vector]) -> None:
-        usual = r.apply("fcmp oge", 0) & (r < 1e300 ** (1 / TILE))
+        usual = r.apply("fcmp oge", 0) & (r < 1e50) & (self._running.value < 1e250)
         r = usual.where(r, 0)
         self._running.value = self._running.value.times_plus(r, self._running.value + r)
         with r.code.if_any(~usual):
