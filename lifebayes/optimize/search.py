@@ -6,8 +6,8 @@ sample is first explored on a coreset or a subsample.
 Under the PILOT policy, which simulation studies and the bootstrap use, a smaller set of starting
 values is first tried on a few pilot samples. If each of those has a single maximum, every replicate
 is optimised from one start; otherwise from all of them. A replicate with a flat maximum also gets
-all the starts, unless a larger pilot test finds that unnecessary (see `pilot`). A replicate on which
-every run fails is searched again under the THOROUGH policy.
+all the starts, unless a larger pilot test finds that unnecessary (see `pilot`). A replicate on
+which every run fails is searched again under the THOROUGH policy.
 """
 
 from __future__ import annotations

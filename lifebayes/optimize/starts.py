@@ -29,9 +29,9 @@ _MAX_STEP, _MIN_STEP = 4.0, 0.2  # Matching stops at a short step, since a start
 # The proportions of the sample on which a start places one component of a mixture.
 _COMPONENT_PROPORTIONS = (0.04, 0.08, 0.16, 0.3, 0.5)
 # The distance within which two starts count as one, for 1, 2, 3, and 4 or more free parameters.
-# With up to three, the starts lie along a curve and most are redundant. With four, a distance of
-# 0.5 was measured to lose optima.
-_LEAST_SPACING = (0.5, 1.0, 1.0, 0.1)
+# With up to three, the starts lie along a curve and many are redundant. A distance of 1 with three
+# parameters, or of 0.5 with four, was measured to lose optima.
+_LEAST_SPACING = (0.5, 1.0, 0.5, 0.1)
 _DIFFERENCE_STEP = 1e-5  # in a coordinate, or in the logarithm of the time unit
 
 

@@ -1,10 +1,15 @@
-"""Studies whose first few samples have one maximum each, though later ones have two."""
+"""The pilot test, which chooses the starting values of a study."""
+
+from functools import partial
 
 import numpy as np
 import pytest
 from multimodal_studies import WEIBULL, optima, samples
 from scipy import stats
 from scipy.optimize import minimize
+
+from lifebayes.estimators.criteria import build_objective
+from lifebayes.optimize.starts import distinct_points
 
 
 def test_no_maximum_is_reported_below_the_frechet_limit():
@@ -31,3 +36,33 @@ def test_the_higher_of_two_maxima_is_found():
         starts = [0.6, 1.5, -12], [0.7, 0.8, -4], [0.4, 0, 1], [0, -0.6, 5], [-0.5, -2, 12]
         expected.append(-min(minimize(cost, u, method="Nelder-Mead", tol=1e-8).fun for u in starts))
     assert optima(study, 20, 41)["value"] == pytest.approx(expected, abs=1e-6)
+
+
+def test_near_duplicate_starts_are_dropped_and_the_others_kept_in_order():
+    model = samples(("exponentiated(weibull)", WEIBULL | {"a": 2}, 20, "mle", 2), 2)[0]
+    points = np.array([[0, 0, 0], [0.2, -0.3, 0.4], [0, 0, 3], [0.1, 0, 2.9], [0, 9, 0]]).T[:, None]
+    assert distinct_points(model, points)[:, 0].T.tolist() == [[0, 0, 0], [0, 0, 3], [0, 9, 0]]
+
+
+def test_a_far_worse_optimum_of_a_sum_of_squares_does_not_force_many_starts():
+    """Some of these samples have a local minimum near n/4, where the fitted CDF is almost a step.
+
+    The study then uses one start, and still agrees with SciPy's Nelder-Mead on the textbook CDF.
+    """
+    family = {
+        "parameters": {"alpha": "positive", "theta": "positive"},
+        "cdf": "1 - (1 + theta*x^alpha/(1 + theta))*exp(-theta*x^alpha)",
+    }
+    study = (family, {"alpha": 0.8, "theta": 1.2}, 20, "cvm", 48)
+    _, searches, sample = samples(study, 48)
+    search = searches.search("cvm")
+    assert search.is_unimodal(partial(build_objective, "cvm", search.model), sample).all()
+    positions = (np.arange(20) + 0.5) / 20
+    for x, value in zip(sample.events.time[:5], optima(study, 48)["value"], strict=False):
+
+        def squares(u, x=x):
+            z, theta = np.exp(u[1]) * x ** np.exp(u[0]), np.exp(u[1])
+            return ((1 - (1 + z / (1 + theta)) * np.exp(-z) - positions) ** 2).sum()
+
+        least = minimize(squares, [0, 0], method="Nelder-Mead", tol=1e-9).fun
+        assert -value == pytest.approx(least, abs=1e-8)
