@@ -14,9 +14,9 @@ abstract: |
   {{ simulated_cells_agreeing }} of the {{ simulated_cells }} MLE and Lindley cells of Tables 1 and
   2, although {{ simulated_cells_uncheckable }} of those have too few digits or too much Monte Carlo
   error to count as reproduced. The feeder data are unpublished, so we inferred them from Tables 3
-  and 4, and similar errors then give most of the other cells of Table 4. On the inferred data the
-  correct likelihood has no maximum, and the proposed distribution fits no better than the simpler
-  inverse Rayleigh.
+  and 4, and similar errors then give the Tierney-Kadane cells of Table 4 and some of its Lindley
+  cells. On the inferred data the correct likelihood has no maximum, and the proposed distribution
+  fits no better than the simpler inverse Rayleigh.
 
   {{ cell_counts }} {{ ocr_caveat }}
 
@@ -113,11 +113,13 @@ sections:
     caption: >-
       Estimates from the feeder data, with their risks (our values are from the inferred data)
     reason: >-
-      On the inferred data most Bayes cells follow from a likelihood that lacks an exponential, and
-      three MLE cells were used to infer those data.
+      On the inferred data the Tierney-Kadane cells follow from a likelihood that lacks an
+      exponential. That likelihood also gives {{ feeder_cells_agreeing }} of the {{ feeder_cells }}
+      Lindley and MLE cells that were not used to infer those data, which is too few to establish it
+      as their cause.
     method: >-
-      We applied the faulty likelihood and the paper's altered Lindley and Tierney-Kadane formulas
-      to the inferred data, the latter with a = 1.5 and b = 3.
+      We applied the faulty likelihood and the paper's altered Tierney-Kadane formula to the
+      inferred data, with a = 1.5 and b = 3.
     layout:
       rows: [target]
       measures: [estimate]

@@ -27,12 +27,19 @@ def check_order(table: PrintedTable) -> None:
     """Check that the unexplained Bayes estimates of each row increase in the order of the losses.
 
     Only an exact posterior must keep that order, so a violation does not make a cell impossible.
-    A cell that has been recorded as a mismatch is left out.
+    A cell that has been recorded as a mismatch, or with a suspected cause, is left out.
     """
     estimates = table.where(method=("lindley", "tk"), stat="estimate")
     for row in estimates.groups("table", "n", "target", "method"):
         by_loss = {cell["loss"]: cell for cell in row if cell.unexplained and not cell.violations}
         identities.check_order(by_loss, exact=False)
+
+
+def record_suspected(explanations: Mapping[PrintedCell, Explanation]) -> None:
+    """Record a procedure as suspected where it gives a cell, but has not been established."""
+    for cell, explanation in explanations.items():
+        if cell.unexplained and explanation.admits(cell.printed):
+            record_violation(explanation.finding.as_suspected(), [cell], firm=False)
 
 
 def record_mismatches(explanations: Mapping[PrintedCell, Explanation]) -> None:
