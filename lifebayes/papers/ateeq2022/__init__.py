@@ -12,12 +12,11 @@ from lifebayes.papers.procedure import Paper, count_explained_by
 
 def reproduce(paper: Paper) -> None:
     # Tables 1, 2 and 4 have one and the same procedure for their MLE and Lindley cells, so the
-    # evidence for it is tested on all of them together. Failing that, it is tested on the one
-    # simulation that gives both Tables 1 and 2, and separately on the feeder data.
+    # evidence for it is tested on all of them together.
     mle_and_lindley = simulations.reproduce(paper) | feeders.reproduce(paper)
     simulated = paper.sheet.where(table=(1, 2), method=("mle", "lindley"))
     from_data = {cell: one for cell, one in mle_and_lindley.items() if cell["table"] == "4"}
-    check_explanations(mle_and_lindley, [simulated, from_data])
+    check_explanations(mle_and_lindley, paper.sheet.groups("table"))
     checks.record_mismatches(mle_and_lindley)
     checks.record_suspected(from_data)
     checks.check_order(paper.sheet)
