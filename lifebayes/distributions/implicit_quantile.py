@@ -6,7 +6,7 @@ from functools import lru_cache
 from lifebayes.distributions.family import LOG_P, LOG_Q, Family
 from lifebayes.distributions.quantiles import logit_and_slope, quantile
 from lifebayes.expr.graph import Expr, Function, combine
-from lifebayes.numerics.arrays import Array
+from lifebayes.numerics.arrays import Array, remember_recent
 
 
 @lru_cache(maxsize=64)
@@ -21,6 +21,7 @@ def quantile_expression(family: Family) -> Expr:
     symbols = [parameter.symbol for parameter in family.parameters]
     logit, slope = logit_and_slope(family)
 
+    @remember_recent
     def solve(log_p: Array, log_q: Array, *values: Array) -> Array:
         return quantile(family, dict(zip(family.names, values, strict=True)), log_p, log_q)
 

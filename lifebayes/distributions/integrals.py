@@ -63,8 +63,8 @@ _LOG_UNDERFLOW = -700  # a smaller term underflows
 _LOG_NEGLIGIBLE = -40  # a smaller term is below the rounding error of the sum
 _LOG_SIGNIFICANT = -20  # a NaN between two larger terms invalidates the integral
 
-# A sum is taken term by term over blocks of this many integers. The short block is enough if the
-# survival probability is negligible that far beyond the median.
+# A sum is taken term by term over blocks of this many integers. The short block is used if the
+# survival probability is negligible that far beyond the median, or for a batch of smooth terms.
 _SHORT_BLOCK, _LONG_BLOCK = 64, 1000
 
 
@@ -107,6 +107,13 @@ def integral(
         else:
             result[rows] = integrand.integrate(low, high)
     return result.reshape(shape)
+
+
+@lru_cache(maxsize=256)
+def _has_smooth_terms(family: Family) -> bool:
+    """Whether a discrete family has one component, and a formula without pieces or a floor."""
+    functions = {node.function.name for node in family.logpdf.walk() if node.function}
+    return not (family.has_components or family.switches or "floor" in functions)
 
 
 @lru_cache(maxsize=256)
@@ -170,7 +177,7 @@ class _SupportIntegrand:
         """Sum over the integers from `lower` to `upper`, both included.
 
         One block at the start and two around the median are summed term by term. Elsewhere the
-        terms change slowly, and an integral with a continuity correction replaces their sum.
+        terms change slowly, and their sum is an integral with the first Euler-Maclaurin correction.
         """
         first, last = self.family.support.outer_bounds
         low, high = np.maximum(np.ceil(lower), first), np.minimum(np.floor(upper), last)
@@ -178,18 +185,28 @@ class _SupportIntegrand:
         logsf = evaluate(
             self.family.on_real_line.logsf_fast, self.inputs | {"x": median + _SHORT_BLOCK}
         )
-        block = _SHORT_BLOCK if (logsf < _LOG_NEGLIGIBLE).all() else _LONG_BLOCK
+        is_batch = self.panels < PANELS and (high == np.inf).all()
+        is_short = (logsf < _LOG_NEGLIGIBLE).all() or (is_batch and _has_smooth_terms(self.family))
+        block = _SHORT_BLOCK if is_short else _LONG_BLOCK
         head = np.where(np.isfinite(low), low, median - 2 * block)
         body = np.maximum(head + block, finite_or(median, 0) - block)
         k = np.c_[head + np.arange(block), body + np.arange(2 * block)]
-        log_size, factor = self._evaluate([self.log_size, self.factor], k)
-        result = np.where((k <= high) & (log_size != -np.inf), factor * np.exp(log_size), 0).sum(1)
+        result = np.where(k <= high, self._terms(k), 0).sum(1)
         between = self._between_blocks()
         for start, stop in ((low, head), (head + block, body), (body + 2 * block, high + 1)):
             has_gap = (start < stop)[:, 0]
             if has_gap.any():
-                result += np.where(has_gap, between.integrate(start - 0.5, stop - 0.5), 0)
+                # The correction needs the slope of the terms at each end that adjoins a block.
+                ends = np.c_[start, stop]
+                slopes = np.diff(self._terms(np.c_[start - 1, start, stop - 1, stop]))[:, ::2]
+                slopes = np.where((low < ends) & (ends <= high), finite_or(slopes, 0), 0)
+                total = between.integrate(start - 0.5, stop - 0.5) - np.diff(slopes)[:, 0] / 24
+                result += np.where(has_gap, total, 0)
         return result
+
+    def _terms(self, k: Array) -> Array:
+        log_size, factor = self._evaluate([self.log_size, self.factor], k)
+        return np.where(log_size != -np.inf, factor * np.exp(log_size), 0)
 
     def _pieces(self) -> Iterator[UnconstrainedMap]:
         """The intervals between the breakpoints, from left to right."""

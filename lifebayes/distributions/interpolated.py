@@ -19,7 +19,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from lifebayes.expr.graph import Expr, Function, combine
-from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
+from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors, remember_recent
 
 Orders = tuple[int, ...]  # the order of a derivative in each coordinate
 # The exact function, or one of its derivatives, at points of shape (coordinates, m).
@@ -107,14 +107,10 @@ class InterpolatedFunction:
         self.primitive = self._derivative((0,) * size)
 
     def _new_primitive(self, orders: Orders) -> Function:
-        latest: list[Array] = []  # The last points and values: a grid is evaluated repeatedly.
-
+        @remember_recent
         def evaluate(*coordinates: Array) -> Array:
             points = np.array(np.broadcast_arrays(*coordinates))
-            if not (latest and np.array_equal(points, latest[0])):
-                values = self._values(orders, points.reshape(self._size, -1))
-                latest[:] = points, values.reshape(points.shape[1:])
-            return latest[1].copy()
+            return self._values(orders, points.reshape(self._size, -1)).reshape(points.shape[1:])
 
         def chain_rule(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
             terms = []

@@ -6,7 +6,7 @@ dimension fewer.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 
 import numpy as np
@@ -16,9 +16,9 @@ from lifebayes.distributions.family import Family
 from lifebayes.distributions.interpolated import MAX_COORDINATES, InterpolatedFunction, Orders
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.expr import functions as fn
-from lifebayes.expr.graph import ZERO, Expr, symbol
+from lifebayes.expr.graph import ZERO, Expr
 from lifebayes.expr.special_functions import numerical
-from lifebayes.expr.tape import evaluate
+from lifebayes.expr.tape import evaluate, evaluate_all
 from lifebayes.numerics.arrays import Array
 
 PropertyFunction = Callable[[dict[str, Array]], Array]  # of the parameters' values, by name
@@ -27,19 +27,41 @@ PropertyFunction = Callable[[dict[str, Array]], Array]  # of the parameters' val
 _LOG_STEP, _OTHER_STEP = 0.004, 0.001
 
 
-def _coordinate(p: Parameter) -> tuple[Expr, Callable[[Array], Array], float]:
+def _coordinate(p: Parameter) -> tuple[Expr, Expr, float]:
     """Choose a scale for a parameter on which a property varies slowly.
 
-    Return the coordinate, the inverse function, and the finite-difference step. A limit that the
-    parameter can attain has a finite coordinate.
+    Return the coordinate, the parameter as a formula in `p.coordinate`, and the finite-difference
+    step. A limit that the parameter can attain has a finite coordinate.
     """
+    u = p.coordinate
     if p.domain == "positive":
-        return fn.log(p.symbol), np.exp, _LOG_STEP
+        return fn.log(p.symbol), fn.exp(u), _LOG_STEP
     if p.bounded:
         half = (p.high - p.low) / 2
-        return (p.symbol - p.low) / half, lambda u: p.low + half * u, _OTHER_STEP
+        return (p.symbol - p.low) / half, p.low + half * u, _OTHER_STEP
     origin = next((end for end in (p.low, p.high) if math.isfinite(end)), 0.0)
-    return fn.ASINH(p.symbol - origin), lambda u: origin + np.sinh(u), _OTHER_STEP
+    return fn.ASINH(p.symbol - origin), origin + (fn.expm1(u) - fn.expm1(-u)) / 2, _OTHER_STEP
+
+
+def _interpolated(
+    name: str, in_coordinates: Expr, parameters: Sequence[Parameter], *, is_logarithm: bool
+) -> Expr:
+    """Interpolate a formula in the coordinates, and return it as a formula in the parameters."""
+    symbols = [p.coordinate for p in parameters]
+
+    def exact(orders: Orders, points: Array) -> Array:
+        by = [s for s, order in zip(symbols, orders, strict=True) for _ in range(order)]
+        inputs = {s.name: values for s, values in zip(symbols, points, strict=True)}
+        return evaluate(reduce(Expr.diff, by, in_coordinates), inputs)
+
+    function = InterpolatedFunction(name, exact, len(parameters), is_logarithm=is_logarithm)
+    return function.primitive(*(_coordinate(p)[0] for p in parameters))
+
+
+def interpolated_logarithm(name: str, formula: Expr, parameters: Sequence[Parameter]) -> Expr:
+    """Interpolate a costly formula in the parameters that is a logarithm or a logit."""
+    in_coordinates = formula.substitute({p.symbol: _coordinate(p)[1] for p in parameters})
+    return _interpolated(name, in_coordinates, parameters, is_logarithm=True)
 
 
 def _scale_parameter(family: Family) -> tuple[Parameter, Expr] | None:
@@ -80,20 +102,13 @@ def numerical_property(
     others = [p for p in family.parameters if p.name not in held]
     if not others:
         return log_factor + float(function(held))
-    coordinates, inverses, steps = zip(*map(_coordinate, others), strict=True)
+    _, inverses, steps = zip(*map(_coordinate, others), strict=True)
 
     def at_coordinates(*point: Array) -> Array:
-        values = {p.name: f(u) for p, f, u in zip(others, inverses, point, strict=True)}
-        return function(held | values)
+        inputs = {p.coordinate.name: u for p, u in zip(others, point, strict=True)}
+        values = zip(others, evaluate_all(inverses, inputs), strict=True)
+        return function(held | {p.name: value for p, value in values})
 
-    symbols = [symbol(f"coordinate {k} of a property") for k in range(len(others))]
     step_functions = [partial(np.full_like, fill_value=step) for step in steps]
-    differenced = numerical(name, at_coordinates, step_functions)(*symbols)
-
-    def exact(orders: Orders, points: Array) -> Array:
-        by = [s for s, order in zip(symbols, orders, strict=True) for _ in range(order)]
-        inputs = {s.name: values for s, values in zip(symbols, points, strict=True)}
-        return evaluate(reduce(Expr.diff, by, differenced), inputs)
-
-    interpolated = InterpolatedFunction(name, exact, len(others), is_logarithm=is_logarithm)
-    return log_factor + interpolated.primitive(*coordinates)
+    differenced = numerical(name, at_coordinates, step_functions)(*(p.coordinate for p in others))
+    return log_factor + _interpolated(name, differenced, others, is_logarithm=is_logarithm)

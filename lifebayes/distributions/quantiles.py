@@ -185,14 +185,14 @@ class _CountTable:
             for k, (first, length) in enumerate(zip(self._first, lengths, strict=True))
         ]
 
-    def _of(self, distribution: int) -> dict[str, Array]:
+    def _of(self, distribution: int | Array) -> dict[str, Array]:
         return {name: column[distribution] for name, column in self._values.items()}
 
     def _look_up(self, k: int, logit: Array) -> Array:
         """The quantiles of distribution k, by the guide table method of Chen and Asau (1974).
 
         The logits are divided into narrow intervals. Most of them contain no step of the CDF, and
-        so give the answer without a search.
+        so give the answer without a search. The result is NaN beyond the table.
         """
         table, reach = self._logits[k], self._reach
         at_edges = np.searchsorted(table, np.linspace(-reach, reach, _GUIDE_INTERVALS + 1))
@@ -202,17 +202,18 @@ class _CountTable:
         index = guide.take(interval.astype(np.intp), mode="clip")
         rest = np.flatnonzero(np.isnan(index))
         index[rest] = np.searchsorted(table, logit[rest])
-        beyond = rest[(index[rest] == len(table)) | ~(np.abs(logit[rest]) < reach)]
-        counts = self._first[k] + index
-        if len(beyond):
-            counts[beyond] = _discrete_quantile(self._family, self._of(k), logit[beyond])
-        return counts
+        index[rest[(index[rest] == len(table)) | ~(np.abs(logit[rest]) < reach)]] = np.nan
+        return self._first[k] + index
 
     def quantiles(self, logit: Array, distribution: Array) -> Array:
         """The quantiles at logits (rows, n). `distribution` (rows, 1) counts upwards from 0."""
         runs = np.split(logit, np.flatnonzero(np.diff(distribution[:, 0])) + 1)
-        counts = [self._look_up(k, run.ravel()) for k, run in enumerate(runs)]
-        return np.concatenate(counts).reshape(logit.shape)
+        counts = np.concatenate([self._look_up(k, run.ravel()) for k, run in enumerate(runs)])
+        beyond = np.flatnonzero(np.isnan(counts))
+        if len(beyond):
+            values = self._of(distribution[beyond // logit.shape[1], 0])
+            counts[beyond] = _discrete_quantile(self._family, values, logit.take(beyond))
+        return counts.reshape(logit.shape)
 
 
 def _table(family: Family, values: Mapping[str, Array], reach: int) -> _QuantileTable | _CountTable:

@@ -16,6 +16,7 @@ import numpy as np
 
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.integrals import integral
+from lifebayes.distributions.numerical_property import interpolated_logarithm
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.distributions.quantiles import quantile_at_logit
 from lifebayes.distributions.targets import Target
@@ -24,7 +25,7 @@ from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import ONE, Expr, Function, combine
 from lifebayes.expr.special_functions import numerical
 from lifebayes.expr.tape import evaluate
-from lifebayes.numerics.arrays import Array, ignore_fp_errors
+from lifebayes.numerics.arrays import Array, ignore_fp_errors, remember_recent
 
 Values = dict[str, Array]  # a column for each parameter
 # A partial derivative, as the sorted positions of the parameters by which it differentiates.
@@ -33,6 +34,7 @@ Derivative = tuple[int, ...]
 # P(X > Y) and P(X <= Y) are integrated separately. If they do not add to 1 within this tolerance,
 # the result is NaN.
 _TOTAL_TOLERANCE = 1e-5
+_MAX_INTERPOLATED = 3  # With more parameters, an interpolant costs more than it saves.
 _MAX_EXACT_ORDER = 2  # Higher derivatives are finite differences.
 _CONSTANT_LOG_RATIO = 1e-9  # a log ratio that varies less than this is constant up to rounding
 
@@ -145,11 +147,15 @@ class _LogitByQuadrature:
             f.support.discrete or f.support.depends_on_parameters or f.defective or f.switches
             for f in (first, second)
         )
-        # The results at the latest parameter values are kept, by the order of the derivatives. Each
-        # derivative is asked for separately, and a posterior evaluates the same nodes many times.
-        self._latest: dict[int, tuple[bytes, Array]] = {}
+        # All the derivatives of one order are computed together, but each is asked for separately.
+        self._all_of_order = [
+            remember_recent(partial(self._over_narrower, order))
+            for order in range(_MAX_EXACT_ORDER + 1)
+        ]
         self._primitive = cache(self._new_primitive)
         self.expression = self._primitive(())(*self._symbols)
+        if self._is_smooth and len(parameters) <= _MAX_INTERPOLATED:
+            self.expression = interpolated_logarithm(name, self.expression, parameters)
 
     def _new_primitive(self, derivative: Derivative) -> Function:
         def chain_rule(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
@@ -162,19 +168,21 @@ class _LogitByQuadrature:
         return Function(f"{self._name}{derivative}", function, chain_rule, numerical=True)
 
     @ignore_fp_errors
-    def _over_narrower(self, integrate: Callable[..., Array], points: Array) -> Array:
-        """Apply `integrate`, such as `_log_odds`, at the parameter values (parameters, rows).
+    def _over_narrower(self, order: int, points: Array) -> Array:
+        """The logit, or all its derivatives up to a positive order, at points (parameters, rows).
 
         The integral is over the narrower distribution, across which the other's tails change
         slowly.
         """
         first, second = self._first, self._second
+        integrate = partial(_log_odds_derivatives, self._symbols, order) if order else _log_odds
         values = {s.name: row[:, None] for s, row in zip(self._symbols, points, strict=True)}
         of_first, of_second = (central_range(f, values, np.zeros(1)) for f in (first, second))
         over_first = (np.diff(of_first) < np.diff(of_second))[:, 0] & (not first.support.discrete)
         if first.support.depends_on_parameters:
             # Prefer the one that begins later, so that the other's threshold is no kink in range.
-            gap = np.ravel(np.subtract(*(f.support.endpoints(values)[0] for f in (first, second))))
+            first_start, second_start = (f.support.endpoints(values)[0] for f in (first, second))
+            gap = np.ravel(first_start - second_start)
             over_first = np.where(gap == 0, over_first, gap > 0)
         over_first &= not first.defective
         parts = []
@@ -189,19 +197,11 @@ class _LogitByQuadrature:
         result[:, np.argsort(over_first, kind="stable")] = np.hstack(parts)
         return result
 
-    def _all_of_order(self, order: int, points: Array) -> Array:
-        """The value, or all the derivatives up to this order, at points (parameters, rows)."""
-        key = points.tobytes()
-        if order not in self._latest or self._latest[order][0] != key:
-            integrate = partial(_log_odds_derivatives, self._symbols, order) if order else _log_odds
-            self._latest[order] = key, self._over_narrower(integrate, points)
-        return self._latest[order][1]
-
     def _value(self, *arguments: Array) -> Array:
         points = np.array(np.broadcast_arrays(*arguments))
         if not points.size:
             return np.empty(points.shape[1:])
-        return self._all_of_order(0, points.reshape(len(points), -1)).reshape(points.shape[1:])
+        return self._all_of_order[0](points.reshape(len(points), -1)).reshape(points.shape[1:])
 
     def _derivative(self, derivative: Derivative, *arguments: Array) -> Array:
         shape, order = np.broadcast(*arguments).shape, len(derivative)
@@ -209,7 +209,7 @@ class _LogitByQuadrature:
         result = np.full(points.shape[1], np.nan)
         if self._is_smooth and order <= _MAX_EXACT_ORDER and points.size:
             position = _derivatives_up_to(order, len(points)).index(derivative)
-            result[:] = self._all_of_order(order, points)[position]
+            result[:] = self._all_of_order[order](points)[position]
         rest = np.flatnonzero(np.isnan(result) & ~np.isnan(points).any(0))
         if len(rest):
             formula = reduce(Expr.diff, [self._symbols[k] for k in derivative], self._differenced)

@@ -20,7 +20,7 @@ from lifebayes.distributions.parameter import Parameter
 from lifebayes.distributions.stable_tails import TailStabilizer
 from lifebayes.distributions.support import REAL, Support
 from lifebayes.errors import InputError, at_key
-from lifebayes.expr.functions import IF_NEGATIVE, exp, if_negative, positive
+from lifebayes.expr.functions import IF_NEGATIVE, LOG, exp
 from lifebayes.expr.graph import ZERO, Expr
 from lifebayes.formula.compile import expression
 from lifebayes.formula.stabilize import with_collected_exponentials
@@ -31,6 +31,8 @@ DENSITIES = ("pdf", "pmf")
 # Any one formula defines a distribution. Of several, the first in this order does.
 FORMULA_KEYS = (*DEFINING, *DENSITIES, "hazard", "quantile")
 _EXAMPLES = {False: "[0, 1], [scale, inf] or real", True: "[1, inf] or [0, 10]"}
+# The usual simplification of log(x + 1e-300) has the term 1e300 x, which overflows at x = 2e8.
+_UNSIMPLIFIED_LOG = replace(LOG, name="unsimplified_log", build=None)
 
 
 def _shift_zero_count(support: Support, formula: Expr) -> Expr:
@@ -42,7 +44,7 @@ def _shift_zero_count(support: Support, formula: Expr) -> Expr:
         x = support.x
         tests = (node.args[0] for node in formula.walk() if node.function is IF_NEGATIVE)
         plain = {test: test for test in tests if test.kind == "sum" and x in test.args}
-        return formula.substitute(plain | {x: positive(if_negative(x - 1e-300, 1e-300, x))})
+        return formula.substitute(plain | {x: x + 1e-300, LOG(x): _UNSIMPLIFIED_LOG(x + 1e-300)})
     return formula
 
 

@@ -1,5 +1,6 @@
 """Array type aliases, small array utilities, and the handling of floating-point warnings."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
@@ -15,6 +16,7 @@ Bounds = tuple[Array, Array]
 # The largest logarithm that is treated as representable. exp overflows at 709.8; the margin leaves
 # room for the products in which the value is used.
 LOG_MAX_FLOAT = 690
+_N_RECENT = 3  # the number of results that `remember_recent` keeps
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -27,6 +29,25 @@ def ignore_fp_errors(function: Callable[P, R]) -> Callable[P, R]:
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
         with np.errstate(all="ignore"):
             return function(*args, **kwargs)
+
+    return wrapper
+
+
+def remember_recent(function: Callable[..., Array]) -> Callable[..., Array]:
+    """Keep a costly function's results for its last few sets of array arguments.
+
+    The same posterior draws or nodes are evaluated for each loss, and again for the intervals.
+    """
+    recent: deque[tuple[list[Array], Array]] = deque(maxlen=_N_RECENT)
+
+    @wraps(function)
+    def wrapper(*arguments: Array) -> Array:
+        for earlier, result in tuple(recent):
+            if all(map(np.array_equal, arguments, earlier)):
+                return result.copy()
+        result = np.asarray(function(*arguments))
+        recent.append(([np.array(argument) for argument in arguments], result.copy()))
+        return result
 
     return wrapper
 

@@ -84,12 +84,9 @@ def find_root(
 
 def _integer_between(low: Array, high: Array) -> Array:
     """The midpoint, rounded down. Towards an infinite end, a step of the finite end's size."""
-    step = 1 + np.abs(np.where(np.isinf(low), high, low))
-    return np.select(
-        [np.isinf(low) & np.isinf(high), np.isinf(low), np.isinf(high)],
-        [0.0, high - step, low + step],
-        np.floor(low / 2 + high / 2),
-    )
+    from_below = np.where(np.isinf(high), low + (1 + np.abs(low)), np.floor(low / 2 + high / 2))
+    from_above = np.where(np.isinf(high), 0.0, high - (1 + np.abs(high)))
+    return np.where(np.isinf(low), from_above, from_below)
 
 
 def find_boundary(

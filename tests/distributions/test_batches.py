@@ -113,3 +113,17 @@ def test_stress_strength_reliability_and_its_derivatives_equal_the_normal_closed
         (reliability.diff(m1).diff(s2), density * (z**2 - 1) * 2 / sd**3),
     ):
         assert evaluate(formula, values) == close(expected, 1e-7)
+
+
+def test_an_interpolated_stress_strength_reliability_equals_the_closed_form():
+    # For two lognormals with a common sigma, R = Phi((m1 - m2)/(sigma sqrt(2))).
+    lognormal, parameters = load_family("lognormal")[0], [real("m1"), real("m2"), Parameter("s")]
+    m1, m2, s = (p.symbol for p in parameters)
+    mu, sigma = (p.symbol for p in lognormal.parameters)
+    first, second = (distribution_of(lognormal, parameters, {mu: m, sigma: s}) for m in (m1, m2))
+    reliability = stress_strength_target("R", first, second, 1.0, {}).value
+    draws = np.random.default_rng(5).uniform([0, 0, 0.8], [1, 1, 2], (3000, 3)).T
+    values, scale = dict(zip(("m1", "m2", "s"), draws, strict=True)), draws[2] * np.sqrt(2)
+    z = (draws[0] - draws[1]) / scale
+    assert evaluate(reliability, values) == close(stats.norm.cdf(z), 1e-6)
+    assert evaluate(reliability.diff(m1), values) == close(stats.norm.pdf(z) / scale, 1e-5)

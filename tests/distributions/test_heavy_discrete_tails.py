@@ -36,6 +36,16 @@ def test_the_moments_of_a_discrete_weibull_with_a_small_shape(shape, scale):
     assert means == close([mean, 1 / math.expm1(1 / scale)], 1e-8)
 
 
+def test_a_batch_of_moments_equals_the_direct_sums():
+    family, k = load_family("discretized(weibull)")[0], np.arange(100_000)[:, None]
+    shape, scale = np.array([0.6, 1, 1, 2, 3, 30, 8]), np.array([20, 15, 300, 100, 150, 900, 300])
+    masses = -np.diff(np.exp(-((k / scale) ** shape)), axis=0)
+    mean = (k[:-1] * masses).sum(0)
+    variance = ((k[:-1] - mean) ** 2 * masses).sum(0)
+    assert functionals.mean(family, {"shape": shape, "scale": scale}) == close(mean, 1e-8)
+    assert functionals.variance(family, {"shape": shape, "scale": scale}) == close(variance, 1e-7)
+
+
 def test_the_mean_of_a_power_tail_is_infinite_exactly_from_the_exponent_1():
     # With P(X >= k) = (1 + k)^-a, the mean is zeta(a) - 1.
     family = load_family({"parameters": {"a": "positive"}, "sf": "(2 + x)^-a", "discrete": True})[0]
