@@ -80,9 +80,9 @@ def test_the_incomplete_gamma_function_and_its_derivatives(upper, numpy_rows):
 
 
 def test_the_incomplete_beta_function_and_its_derivatives(numpy_rows):
-    pairs = [(0.02, 0.5), (1, 1), (2, 3), (0.7, 150.3), (40.2, 0.05), (80.5, 120.5)]
+    pairs = [(0.02, 0.5), (1, 1), (2, 3), (0.7, 150.3), (40.2, 0.05), (80.5, 120.5), (140.2, 55.5)]
     a, b = np.repeat(pairs, 4, axis=0).T
-    logit = np.log((a + 1) / (b + 1)) + np.tile([-9, -0.1, 0.3, 4], 6) * np.sqrt(
+    logit = np.log((a + 1) / (b + 1)) + np.tile([-9, -0.1, 0.3, 4], 7) * np.sqrt(
         1 / (a + 1) + 1 / (b + 1)
     )
     term = special.log_beta_p(A, B, -fn.softplus(-X), -fn.softplus(X))
@@ -122,6 +122,14 @@ def test_the_normal_quantile_inverts_mpmaths_cdf(numpy_rows):
     (found,) = compiled(special.NDTRI_EXP(X * A), (A,), [np.ones_like(z)], log_p, order=0)
     np.testing.assert_allclose(found, z, rtol=1e-13)
     assert not numpy_rows
+
+
+def test_the_incomplete_gamma_function_at_zero(numpy_rows):
+    lower, upper = (
+        compiled(tail(A, X), (A,), [[2.5]], [-np.inf])
+        for tail in (special.log_gamma_p, special.log_gamma_q)
+    )
+    assert lower[0] == -np.inf and not np.any([part.ravel() for part in upper]) and not numpy_rows
 
 
 def test_a_row_with_an_extreme_shape_is_left_to_numpy(numpy_rows):

@@ -132,19 +132,6 @@ class Vector:
         """Reinterpret the same bits as another type."""
         return self.code.vector(f"bitcast {self} to {kind}", kind)
 
-    def shuffled(self, other: Vector, lanes: list[int]) -> Vector:
-        """Pick lanes by number from the concatenation of this vector and the other."""
-        order = f"<{LANES} x i32> {_literal('i32', lanes)}"
-        return self.code.vector(f"shufflevector {self}, {other}, {order}", self.kind)
-
-    def total(self) -> str:
-        """The sum of the lanes, as a scalar."""
-        vector, half = self, LANES // 2
-        while half:
-            vector += vector.shuffled(vector, [half + lane % half for lane in range(LANES)])
-            half //= 2
-        return self.code.emit(f"extractelement {vector}, i32 0")
-
     def any(self) -> str:
         """Whether this mask is true in any lane, as a scalar."""
         return self.code.emit(f"icmp ne i{LANES} {self.cast(f'i{LANES}').name}, 0")
@@ -212,7 +199,7 @@ class Code:
         """A vector with this scalar in every lane."""
         kind = f"<{LANES} x {element}>"
         first = self.vector(f"insertelement {kind} poison, {element} {scalar}, i32 0", kind)
-        return first.shuffled(first, [0] * LANES)
+        return self.vector(f"shufflevector {first}, {first}, <{LANES} x i32> zeroinitializer", kind)
 
     def variable(self, value: Vector) -> StackVariable:
         variable = StackVariable(self, self.reserve(1))

@@ -185,7 +185,7 @@ class _Writer:
         return self._slot_of[node]
 
 
-def factored(tape: Tape, slots: Mapping[int, Slot], wanted: Collection[int]) -> dict[int, Slot]:
+def factored(tape: Tape, slots: dict[int, Slot], wanted: Collection[int]) -> dict[int, Slot]:
     """Regroup the arithmetic of some `slots` of a tape, which are in an order of evaluation.
 
     So is the result. Its new slots have negative numbers, and those that it no longer needs are

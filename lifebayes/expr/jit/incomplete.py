@@ -6,10 +6,11 @@ through the recurrence. The rest is written as an expression. Shapes outside `_S
 to SciPy. DLMF is NIST's Digital Library of Mathematical Functions.
 """
 
+import math
 import operator
 from collections.abc import Callable, Sequence
 from functools import cache, reduce
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple
 
 from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import Expr, Function, combine, symbol
@@ -22,6 +23,7 @@ from lifebayes.expr.special_functions import log_gamma
 # is so near 1 that its complement loses digits. With a larger one, the terms of the log density
 # cancel.
 _SHAPE_RANGE = (0.01, 2000.0)
+_MAX_LIMIT = 1e100  # With a larger limit of integration, or logarithm of it, jets could overflow.
 _MAX_TERMS = 600  # The number of terms grows as the root of the shape, to 430 at the largest.
 _TOLERANCE = 1e-16  # A sum ends when a term and its derivatives are this small beside it.
 # Beyond this z, or this sum of the shapes, the beta series would need more than some 200 terms.
@@ -100,7 +102,7 @@ def _power_series(
         _series(first, lambda k: ratio(k) * reach, code.needed(~outside), partials, series.append)
         series.finish()
         scale = 1 / reach
-    code.leave_to_numpy(outside | (abs(limit) > 1e100) | (z > 1e100))
+    code.leave_to_numpy(outside | (abs(limit) > _MAX_LIMIT) | (z > _MAX_LIMIT))
     return series.at((z < reach).where(z * scale, 0), _TOLERANCE)
 
 
@@ -111,7 +113,7 @@ def _gamma_series(a: Jet, z: Vector, reach: Vector, limit: Vector) -> Jet:
 
 def _gamma_fraction(a: Jet, z: Vector) -> Jet:
     """Q(a, z) over z^a exp(-z) / Gamma(a), by Legendre's fraction (the even part of DLMF 8.9.2)."""
-    first, wanted = -a + (z + 1), z.code.needed(z < 1e100)
+    first, wanted = -a + (z + 1), z.code.needed(z < _MAX_LIMIT)
     return _continued_fraction(
         first, lambda k: ((a - k) * k, first + 2 * k), wanted, partials_up_to(a.order, 1)
     )
@@ -162,7 +164,7 @@ class FactorDerivative(NamedTuple):
     factor: Factor
     by: Partial
 
-    def __call__(self, *args: object) -> NoReturn:
+    def __call__(self, *args: object) -> Vector:
         raise NotImplementedError("this function exists only in compiled code")
 
 
@@ -196,12 +198,14 @@ def log_gamma_tails(order: int) -> tuple[Expr, Expr]:
     deviations above the mean, where Q = 1 - P loses three digits. For a large shape, whose P is
     less precise, the distance is at most 10.
     """
-    a, z = SHAPES[0], fn.exp(LIMIT)
+    margin = LIMIT + _MAX_LIMIT  # negative at z = 0, which a discrete family reaches
+    a, z, log_z = SHAPES[0], fn.exp(LIMIT), fn.if_negative(margin, -_MAX_LIMIT, LIMIT)
     reach = a + _minimum(2 + 3 * fn.power(a, 0.5), 10)
-    series = _primitive(Factor(_gamma_series, 1, order))(a, z, reach, LIMIT)
+    series = _primitive(Factor(_gamma_series, 1, order))(a, z, reach, log_z)
     fraction = _primitive(Factor(_gamma_fraction, 1, order))(a, z)
     factor = fn.if_negative_as_usual(z - reach, series, fraction)
-    return _both_tails(a * LIMIT - z - log_gamma(a) + fn.LOG(factor), z - reach)
+    lower, upper = _both_tails(a * log_z - z - log_gamma(a) + fn.LOG(factor), z - reach)
+    return fn.if_negative(margin, -math.inf, lower), upper
 
 
 def log_beta_tails(order: int) -> tuple[Expr, Expr]:
