@@ -59,6 +59,23 @@ class LikelihoodTerm:
         """A cache of this term's coresets by their block length, which all families share."""
         return {}
 
+    @cached_property
+    def with_ties_merged(self) -> LikelihoodTerm:
+        """The same term with each distinct time listed once, and the weight of all its ties.
+
+        A row with fewer distinct times than another repeats its last one, with zero weight.
+        """
+        if self.upper is not None or self.covariates is not None or not self.time.size:
+            return self
+        time, weights = np.broadcast_arrays(self.time, self.weights)
+        column = np.cumsum(np.diff(time, axis=1, prepend=time[:, :1]) != 0, axis=1)
+        n_rows, width = len(time), int(column[:, -1].max()) + 1
+        cell = (column + width * np.arange(n_rows)[:, None]).ravel()
+        distinct = np.repeat(time[:, -1], width)
+        distinct[cell] = time.ravel()
+        merged = np.bincount(cell, weights.ravel(), minlength=distinct.size)
+        return LikelihoodTerm(self.kind, distinct.reshape(-1, width), merged.reshape(-1, width))
+
     def take(self, rows: Array) -> LikelihoodTerm:
         time = take_rows(self.time, rows)
         return LikelihoodTerm(
@@ -366,8 +383,11 @@ def likelihood_of(family: Family, sample: SampleBatch) -> tuple[Expr, dict[str, 
         return sum_over_strata(list(map(likelihood_of, family.distributions, sample.strata)))
     layout = []
     data: dict[str, Array] = {}
-    for k, term in enumerate(sample.terms):
-        first = next(j for j, other in enumerate(sample.terms) if other.time is term.time)
+    terms = sample.terms
+    if family.has_masses_from_cdf:  # Such masses are costly, and discrete samples have many ties.
+        terms = tuple(term.with_ties_merged for term in terms)
+    for k, term in enumerate(terms):
+        first = next(j for j, other in enumerate(terms) if other.time is term.time)
         columns = () if term.covariates is None else term.covariates[:, None]
         layout.append((term.kind, first, term.weight is not None, len(columns)))
         arrays = {f"time {first}": term.time, f"weight {k}": term.weight, f"upper {k}": term.upper}
