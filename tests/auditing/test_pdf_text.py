@@ -41,6 +41,8 @@ def fitted_numbers():
         "Model Parameter Estimate\nshape {a}\nGamma\nrate {b}\nExponential rate {r}",
         "Model Estimates AIC\nGamma (G) {a} {b} {Ag}\nExponential (E) {r} {Ae}\n({s})",
         "Model shape rate -logL AIC\nGamma {a} {b} {Lg} {Ag}\nExponential {r} {Le} {Ae}\n({s})",
+        "No. Model a b AIC\n1 Gamma {a} {b} {Ag}",
+        "Model Estimates (standard errors) AIC\nGamma {a} {b} {Ag}\nExponential {r} ({s}) {Ae}",
         "Model\tMLEs\tAIC\nGamma\t{a}, {b}\t{Ag}",
         "<table><tr><th>Model</th><th>Parameter</th><th>MLE</th><th>AIC</th></tr>"
         "<tr><td rowspan=2>Gamma</td><td>a</td><td>{a}</td><td rowspan=2>{Ag}</td></tr>"

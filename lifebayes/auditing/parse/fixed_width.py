@@ -24,6 +24,7 @@ _INNER_SPACE = re.compile(
 _BEFORE_SCHEME = re.compile(r"(?<=[\d)])\x00(?=\((?:[^().]*[*^]|[^(),]*,[^(),]*,))")
 # Matches words in brackets, as in the heading `Estimates (standard errors)`.
 _BRACKETED_WORDS = re.compile(r"\([A-Za-z. ]+\)")
+_SERIAL_NUMBER_HEADING = re.compile(r"(s[lr]?\.?)?no\.?", re.I)
 _LOOSE_MINUS = re.compile(r"(?<!\S)\u2212 (?=\d)")
 # The most words in one heading, as in "root mean squared error".
 MAX_HEADING_WORDS = 4
@@ -160,7 +161,12 @@ def aligned(
     """
     is_value, is_stub = kinds.is_value, kinds.is_stub
     head = [TextLine(line.number, _with_stubs(line.cells, kinds)) for line in head]
-    if _is_numbered(head, rows):
+    has_serial_numbers = bool(_SERIAL_NUMBER_HEADING.fullmatch(head[0].cells[0])) and all(
+        row.cells[0].removesuffix(".").isdigit() for row in rows
+    )
+    if has_serial_numbers:
+        head[0] = TextLine(head[0].number, head[0].cells[1:])
+    if has_serial_numbers or _is_numbered(head, rows):
         rows = [TextLine(row.number, row.cells[1:]) for row in rows]
 
     divided = [split_labels(row, is_value) for row in rows]

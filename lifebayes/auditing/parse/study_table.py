@@ -357,7 +357,8 @@ class _StudyTableReader:
     def _belongs_under(self, label: str, heading: str) -> bool:
         dimension = self.vocabulary.dimension(heading) or ""
         is_listed = label in self.vocabulary.labels.get(dimension, ())
-        return is_listed or self._dimension_of(label) == dimension
+        is_symbol = dimension == "target" and is_parameter_symbol(label)
+        return is_listed or is_symbol or self._dimension_of(label) == dimension
 
     def _with_centred_labels_joined(self, lines: Sequence[TextLine]) -> list[TextLine]:
         """Join a label to the row above it, if it was centred beside an even number of rows.
