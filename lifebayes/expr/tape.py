@@ -15,8 +15,8 @@ from lifebayes.expr.graph import Expr
 from lifebayes.expr.sums import TOTAL, row_dots, row_sums
 from lifebayes.numerics.arrays import Array, Numbers, ignore_fp_errors
 
-# A job that uses compiled code also compiles a formula that is evaluated at this many points at
-# once, for which NumPy would take about as long as the compiler.
+# A job that uses compiled code also uses it for a formula that is evaluated at this many points at
+# once, for which NumPy would take about as long as it takes to translate the formula.
 _MIN_POINTS_TO_COMPILE = 20_000
 # An iterative function, such as the incomplete gamma function, takes SciPy some hundred times as
 # long as an elementary one takes NumPy, and is usually evaluated repeatedly.

@@ -141,8 +141,8 @@ def test_fused_loops_give_the_same_bits(name, method, monkeypatch):
     points, rows = rng.normal(0, 2.5, (len(model.free), 301)), rng.integers(5, size=301)
     objective = build_objective(method, model, RightCensoredData(times).sample())
     results = []
-    for threshold in (math.inf, 0):
-        monkeypatch.setattr(native_rows, "_MIN_OBSERVATIONS_TO_FUSE", threshold)
+    for fuse in (False, True):
+        monkeypatch.setattr(native_rows, "_is_worth_fusing", lambda *counts, fuse=fuse: fuse)
         with jit.jit_if_work_exceeds(math.inf):
             results.append(objective(points, rows)[2])
     np.testing.assert_array_equal(*results)

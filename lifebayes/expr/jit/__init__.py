@@ -4,6 +4,9 @@ Compiled code rounds differently from NumPy. A job therefore decides before it s
 and never from elapsed time, whether to compile, and its results are the same on every worker. This
 module holds that switch. The other modules of the package, and LLVM, are imported only when needed.
 
+`row_kernels` evaluates criteria and formulas, and `tracing` compiles the Newton step. Both generate
+their code with `codegen`.
+
 llvmlite, which provides LLVM, is optional. If it is missing or fails, NumPy does all the work.
 """
 

@@ -9,6 +9,7 @@ to SciPy. DLMF is NIST's Digital Library of Mathematical Functions.
 import math
 import operator
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cache, reduce
 from typing import NamedTuple
 
@@ -158,7 +159,8 @@ class Factor(NamedTuple):
         return [jet[by] for by in self.partials]
 
 
-class FactorDerivative(NamedTuple):
+@dataclass(frozen=True)
+class FactorDerivative:
     """One of the results of a `Factor`, as a call of a tape."""
 
     factor: Factor

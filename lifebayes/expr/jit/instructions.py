@@ -39,7 +39,7 @@ from lifebayes.expr.jit.codegen import (
 from lifebayes.expr.jit.reductions import TILE, Scan
 
 TILE_SIZE = TILE * LANES  # in doubles
-_ROWS_IN_TILE = 32 * LANES  # Per-row values are many, so they use only the start of their tiles.
+ROWS_IN_TILE = 32 * LANES  # Per-row values are many, so they use only the start of their tiles.
 _ARGUMENTS = "ptr %instruction, ptr %memory, ptr %table, i64 %first, i64 %end, i64 %block"
 SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, *[ctypes.c_int64] * 3)
 _HEADER = 2  # the integers that precede an instruction's `numbers`
@@ -140,11 +140,9 @@ def for_each_tile_of_rows() -> Code:
     """The outermost instruction, which runs the nested ones on one tile of rows after another."""
     code = _Function()
     n_rows = code.entry(TableEntry.N_ROWS)
-    with code.loop(n_rows, _ROWS_IN_TILE) as first_row:
+    with code.loop(n_rows, ROWS_IN_TILE) as first_row:
         code.set_integer(code.address("%table", int(TableEntry.FIRST_ROW)), first_row)
-        code.run_nested(
-            0, 0, code.at_most(code.integer("sub", n_rows, first_row), _ROWS_IN_TILE), 0
-        )
+        code.run_nested(0, 0, code.at_most(code.integer("sub", n_rows, first_row), ROWS_IN_TILE), 0)
     return code
 
 

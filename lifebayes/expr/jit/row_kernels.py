@@ -8,20 +8,21 @@ steps, `schedule` arranges those as a program, and `instructions` holds the mach
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lifebayes.expr.jit.codegen import LANES
-from lifebayes.expr.jit.instructions import SIGNATURE, TableEntry, assemble
+from lifebayes.expr.jit.instructions import ROWS_IN_TILE, SIGNATURE, TableEntry, assemble
 from lifebayes.expr.jit.schedule import TILE_STRIDE, Interface, schedule
 from lifebayes.expr.jit.translate import Translation, arguments_read, can_compile, slots_needed
 from lifebayes.expr.tape import Tape, run
 from lifebayes.numerics.arrays import Array
 
-# Fusing the arithmetic of a program takes about as long as it saves on this many observations. It
-# changes no result, so each process can decide for itself when the time has come.
-_MIN_OBSERVATIONS_TO_FUSE = 400_000
+# Loop fusion takes LLVM about as long as it saves on this many observations, and on this many
+# further operations. It changes no result, so each process decides for itself when to do it.
+_FUSION_COST_IN_OBSERVATIONS, _FUSION_COST_IN_OPERATIONS = 400_000, 20_000_000
 _ALIGNMENT = 8  # in doubles, as the widest vectors require
 
 # For each length of row: the number of an array of that width, and the slots that run over it.
@@ -50,6 +51,28 @@ class KernelResults(NamedTuple):
     left_to_numpy: Array  # positions, from 0 to m - 1
 
 
+def _is_worth_fusing(n_observations: int, operations_for_each: int) -> bool:
+    """Whether a kernel that has evaluated so many observations should have its loops fused."""
+    n_operations = (n_observations - _FUSION_COST_IN_OBSERVATIONS) * operations_for_each
+    return n_operations >= _FUSION_COST_IN_OPERATIONS
+
+
+# Memory for tiles that no kernel is using, with its address. A thread takes one while it runs.
+_spare_memory: list[tuple[Array, int]] = []
+
+
+def _take_memory(n_tiles: int) -> tuple[Array, int]:
+    """An aligned array with a line for each of at least so many tiles, and its address."""
+    with suppress(IndexError):
+        tiles, address = _spare_memory.pop()
+        if len(tiles) >= n_tiles:
+            return tiles, address
+    memory = np.zeros(n_tiles * TILE_STRIDE + _ALIGNMENT)
+    start = -(memory.ctypes.data // memory.itemsize) % _ALIGNMENT
+    tiles = memory[start : start + n_tiles * TILE_STRIDE].reshape(n_tiles, TILE_STRIDE)
+    return tiles, tiles.ctypes.data
+
+
 class _Executable:
     """An assembled program. The result for a row does not depend on the other rows of a call."""
 
@@ -65,24 +88,42 @@ class _Executable:
         words, self._fused_code = assemble(program.instruction)
         self._words = np.array(words, np.int64)
         self._start, self._function = self._words.ctypes.data, SIGNATURE(words[0])
-        self._constants = np.repeat(program.constants, TILE_STRIDE)
-        self._memory_size = program.n_tiles * TILE_STRIDE + _ALIGNMENT
-        self._spare_memory: list[tuple[Array, int]] = []  # Each thread that runs it takes its own.
-
-    def _new_memory(self) -> tuple[Array, int]:
-        """Memory for the tiles with the constants filled in, and its address."""
-        memory = np.zeros(self._memory_size)
-        memory = memory[-(memory.ctypes.data // memory.itemsize) % _ALIGNMENT :]
-        memory[: len(self._constants)] = self._constants
-        return memory, memory.ctypes.data
+        self._constants, self._n_tiles = np.array(program.constants)[:, None], program.n_tiles
 
     def __call__(self, table: Array) -> None:
-        try:
-            memory = self._spare_memory.pop()
-        except IndexError:
-            memory = self._new_memory()
-        self._function(self._start, memory[1], table.ctypes.data, 0, 0, 0)
-        self._spare_memory.append(memory)
+        """Run the program on the arrays that the table describes (see `TableEntry`)."""
+        tiles, address = _take_memory(self._n_tiles)
+        tiles[: len(self._constants), :ROWS_IN_TILE] = self._constants
+        self._function(self._start, address, table.ctypes.data, 0, 0, 0)
+        _spare_memory.append((tiles, address))
+
+
+def _slots_for_numpy(tape: Tape, members: set[int]) -> set[int]:
+    """The members that have no vector version, and the members that those need."""
+    with_numpy = {i for i in members if not can_compile(tape.slots[i].call)}
+    for i in sorted(members, reverse=True):
+        if i in with_numpy:
+            with_numpy.update(members.intersection(tape.slots[i].args))
+    return with_numpy
+
+
+def _arrays_read(tape: Tape, members: set[int], arrays: Sequence[int]) -> dict[int, frozenset[int]]:
+    """For each sum and each per-observation slot, the input `arrays` on which it depends."""
+    sources = {i: frozenset([i]) for i in arrays}
+    for i in sorted(members):
+        args = [arg for arg in arguments_read(tape.slots[i]) if tape.slots[arg].per_observation]
+        if args:
+            sources[i] = frozenset().union(*(sources.get(arg, ()) for arg in args))
+    return sources
+
+
+def _needs_second_pass(tape: Tape, members: set[int], sums: Collection[int]) -> bool:
+    """Whether some per-observation slot depends on one of the sums."""
+    dependent = set(sums)
+    for i in sorted(members):
+        if not dependent.isdisjoint(tape.slots[i].args):
+            dependent.add(i)
+    return any(tape.slots[i].per_observation for i in dependent)
 
 
 class RowKernel:
@@ -102,10 +143,7 @@ class RowKernel:
     ) -> None:
         self._tape, self._wanted, self._row_inputs, slots = tape, wanted, row_inputs, tape.slots
         members = slots_needed(tape, members, wanted).intersection(members)
-        with_numpy = {i for i in members if not can_compile(slots[i].call)}
-        for i in sorted(members, reverse=True):
-            if i in with_numpy:
-                with_numpy.update(members.intersection(slots[i].args))
+        with_numpy = _slots_for_numpy(tape, members)
         self._members = members - with_numpy
         read = slots_needed(tape, self._members, wanted)
         self._numpy_results = sorted(read & with_numpy)
@@ -114,26 +152,19 @@ class RowKernel:
         self._array_results = [i for i in wanted if slots[i].per_observation]
         self._row_results = [i for i in wanted if not slots[i].per_observation]
 
-        sources = {i: frozenset([i]) for i in self._array_inputs}  # the arrays that each slot reads
-        needs_sums: set[int] = set()
-        for i in sorted(self._members):
-            args = arguments_read(slots[i])
-            arrays = [sources[arg] for arg in args if slots[arg].per_observation and arg in sources]
-            if arrays:
-                sources[i] = frozenset().union(*arrays)
-            if (arrays and not slots[i].per_observation) or not needs_sums.isdisjoint(args):
-                needs_sums.add(i)
+        sources = _arrays_read(tape, members, self._array_inputs)
+        sums = [i for i in sources if not slots[i].per_observation]
         # The results of the loops over observations, grouped by the arrays that they read.
         self._by_sources: dict[frozenset[int], list[int]] = {}
-        for i, arrays_read in sources.items():
-            if not slots[i].per_observation or i in self._array_results:
-                self._by_sources.setdefault(arrays_read, []).append(i)
-        numpy_reads_arrays = any(
-            slots[arg].per_observation for i in with_numpy for arg in slots[i].args
+        for i in (*sums, *self._array_results):
+            self._by_sources.setdefault(sources[i], []).append(i)
+        numpy_args = (arg for i in with_numpy for arg in slots[i].args)
+        self._can_compile = not (
+            any(slots[arg].per_observation for arg in numpy_args)
+            or _needs_second_pass(tape, self._members, sums)
         )
-        needs_second_pass = any(slots[i].per_observation for i in needs_sums)
-        self._can_compile = not (numpy_reads_arrays or needs_second_pass)
 
+        self._operations_per_observation = len(sources)
         self._translation: Translation | None = None
         self._with_branches = False
         self._n_observations = 0  # that have been evaluated so far
@@ -169,7 +200,8 @@ class RowKernel:
         )
 
     def _executable(self, loops: Loops) -> _Executable:
-        fuse = self._n_observations >= _MIN_OBSERVATIONS_TO_FUSE
+        """The program for these loops, which is built if it is new."""
+        fuse = _is_worth_fusing(self._n_observations, self._operations_per_observation)
         if (loops, fuse) in self._executables:
             return self._executables[loops, fuse]
         if self._translation is None:
@@ -232,7 +264,7 @@ class RowKernel:
         self._n_observations += count * bound.total_width
         self._executable(bound.loops)(table)
         left_to_numpy = matrix[-1, :count].nonzero()[0]
-        if len(left_to_numpy) and not self._with_branches:
+        if len(left_to_numpy) and not self._with_branches:  # A rare branch may be the cause.
             self._with_branches = True
             if self._translation and self._translation.has_branches:
                 self._translation, self._executables = None, {}

@@ -14,14 +14,8 @@ from typing import NamedTuple
 from lifebayes.expr.jit import elementary, instructions
 from lifebayes.expr.jit.incomplete import Factor
 from lifebayes.expr.jit.instructions import TILE_SIZE, Instruction, Operation, Tile, walk
-from lifebayes.expr.jit.translate import (
-    CHEAP,
-    RARE_ARGUMENTS,
-    ResultOf,
-    Translation,
-    n_results,
-    rare_branch,
-)
+from lifebayes.expr.jit.steps import CHEAP, RARE_ARGUMENTS, ResultOf, n_results, rare_branch
+from lifebayes.expr.jit.translate import Translation
 
 # The distance between tiles, in doubles. The extra cache line keeps the same position of different
 # tiles from competing for one set of the cache.
@@ -116,7 +110,30 @@ class _Block:
         copy = instructions.copy_observations if tile.per_observation else instructions.copy_rows
         self.instructions.append(Instruction((copy, True), reads=[tile], numbers=[number]))
 
+    def loop_over_observations(
+        self, array: int, targets: Sequence[int], zero: Tile, *, fuse: bool
+    ) -> None:
+        """Append a loop as wide as an array, for the sums and arrays that the targets need."""
+        steps = self._steps
+        needed = self.missing(targets, with_rare=True)
+        in_loop = [k for k in needed if steps[k].per_observation or steps[k].is_scan]
+        self.compute(
+            arg for k in in_loop for arg in steps[k].args if not steps[arg].per_observation
+        )
+        body = self.inner(self._checks[0], per_observation=True)
+        body.compute(k for k in in_loop if k in targets or steps[k].is_scan or not steps[k].call)
+        for step, number in self._interface.results:
+            if step in targets and steps[step].per_observation:
+                body.store(body.tiles[step][0], number)
+        for state in body.states:
+            self.apply(elementary.identity, [zero], [state])
+        self.tiles |= {k: body.tiles[k] for k in in_loop if not steps[k].per_observation}
+        nested = _fused(body.instructions) if fuse else body.instructions
+        function = (instructions.for_each_tile_of_observations,)
+        self.instructions.append(Instruction(function, numbers=[array], nested=nested))
+
     def _load(self, number: int) -> None:
+        """Append the instruction that reads an input."""
         copy = instructions.copy_observations if self._per_observation else instructions.copy_rows
         tiles = self.tiles[number] = [Tile(self._per_observation)]
         source = self._interface.inputs[number]
@@ -192,7 +209,7 @@ def schedule(
     """Build the program for a translation.
 
     `loops` has an entry for each length of row. It maps the number of an array of that width to the
-    sums and per-observation results that run over it.
+    sums and per-observation results that run over it. `fuse` asks for loop fusion.
     """
     steps, zero, one = translation.steps, translation.constant(0.0), translation.constant(1.0)
     constants = {k: Tile(False, j * TILE_STRIDE) for j, k in enumerate(translation.constants)}
@@ -202,22 +219,7 @@ def schedule(
     rows = _Block(translation, interface, tiles, checks, per_observation=False)
     rows.apply(elementary.identity, tiles[zero], [left_to_numpy])
     for array, targets in loops.items():
-        needed = rows.missing(targets, with_rare=True)
-        in_loop = [k for k in needed if steps[k].per_observation or steps[k].is_scan]
-        rows.compute(
-            arg for k in in_loop for arg in steps[k].args if not steps[arg].per_observation
-        )
-        body = rows.inner(constants[one], per_observation=True)
-        body.compute(k for k in in_loop if k in targets or steps[k].is_scan or not steps[k].call)
-        for step, number in interface.results:
-            if step in targets and steps[step].per_observation:
-                body.store(body.tiles[step][0], number)
-        for state in body.states:
-            rows.apply(elementary.identity, tiles[zero], [state])
-        tiles |= {k: body.tiles[k] for k in in_loop if not steps[k].per_observation}
-        nested = _fused(body.instructions) if fuse else body.instructions
-        function = (instructions.for_each_tile_of_observations,)
-        rows.instructions.append(Instruction(function, numbers=[array], nested=nested))
+        rows.loop_over_observations(array, targets, tiles[zero][0], fuse=fuse)
     for step, line in interface.results:
         if not steps[step].per_observation:
             rows.compute([step])

@@ -14,7 +14,7 @@ import operator
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cache, partial, reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -22,15 +22,15 @@ from lifebayes.expr import functions as fn
 from lifebayes.expr import special_functions
 from lifebayes.expr.graph import Expr
 from lifebayes.expr.jit import elementary, incomplete, reductions, special
-from lifebayes.expr.jit.codegen import Vector
 from lifebayes.expr.jit.factoring import factored
-from lifebayes.expr.jit.incomplete import Factor, FactorDerivative
+from lifebayes.expr.jit.incomplete import FactorDerivative
 from lifebayes.expr.jit.jets import partials_up_to
+from lifebayes.expr.jit.steps import ResultOf, Step, left_to_numpy, rare_branch
 from lifebayes.expr.lazy_branch import DeferredFormula
 from lifebayes.expr.special_functions import TailDerivative
 from lifebayes.expr.sums import INCREMENT, row_dots, row_sums
 from lifebayes.expr.tape import Slot, Tape
-from lifebayes.numerics.special import TINY, expit, inv_expm1, log1mexp, log_mix, softplus
+from lifebayes.numerics.special import expit, inv_expm1, log1mexp, log_mix, softplus
 
 _MAX_ORDER = 2  # Higher derivatives of the special functions are left to NumPy.
 
@@ -95,88 +95,6 @@ def slots_needed(tape: Tape, members: Collection[int], wanted: Iterable[int]) ->
     return needed
 
 
-class ResultOf(NamedTuple):
-    """A call that picks one of the results of its argument."""
-
-    position: int
-
-
-def n_results(call: Any) -> int:
-    """The number of results of a vector function."""
-    if isinstance(call, Factor):
-        return len(call.partials)
-    pairs = elementary.exp_and_expm1, elementary.sine_and_cosine, special.log_normal_tails
-    return 2 if call in pairs else 1
-
-
-def rare_branch(test: Vector, usual: Vector, rare: Vector) -> Vector:
-    """An `if_negative` whose last argument is computed only where it is needed."""
-    return elementary.if_negative(test, usual, rare)
-
-
-def _left_to_numpy(test: Vector) -> Vector:
-    """Stands for a rare branch that has not been translated, or cannot be."""
-    test.code.leave_to_numpy(_is_not_negative(test))
-    return test
-
-
-def _is_tiny(x: Vector) -> Vector:
-    return x < TINY
-
-
-def _is_not_negative(x: Vector) -> Vector:
-    return ~(x < 0)
-
-
-class RareArguments(NamedTuple):
-    """The arguments from position `start` on matter only where `condition(first argument)`."""
-
-    start: int
-    condition: Callable[[Vector], Vector]
-
-
-RARE_ARGUMENTS: dict[Any, RareArguments] = {
-    elementary.log1mexp: RareArguments(2, _is_tiny),
-    reductions.SumOfLog1mexps: RareArguments(2, _is_tiny),
-    elementary.log_mix: RareArguments(1, _is_tiny),
-    reductions.SumOfLogMixtures: RareArguments(1, _is_tiny),
-    rare_branch: RareArguments(2, _is_not_negative),
-}
-# The calls that take only a few machine instructions.
-CHEAP = {
-    *elementary.ARITHMETIC.values(),
-    elementary.identity,
-    elementary.expm1_of_opposite,
-    elementary.minimum,
-    elementary.positive_part,
-    reductions.Sum,
-    reductions.Increment,
-    rare_branch,
-}
-
-
-class Step(NamedTuple):
-    """A vector function and the numbers of the steps that it reads. An input has no function."""
-
-    call: Any
-    args: tuple[int, ...]
-    per_observation: bool
-
-    @property
-    def usual_args(self) -> tuple[int, ...]:
-        """The arguments that are needed for every observation."""
-        rare = RARE_ARGUMENTS.get(self.call)
-        return self.args[: rare.start] if rare else self.args
-
-    @property
-    def rare_args(self) -> tuple[int, ...]:
-        return self.args[len(self.usual_args) :]
-
-    @property
-    def is_scan(self) -> bool:
-        return isinstance(self.call, type)
-
-
 class Translation:
     """The steps that compute the `wanted` slots of a tape from the slots that are not `members`.
 
@@ -216,9 +134,30 @@ class Translation:
         return self._add(step, step)
 
     def constant(self, value: float) -> int:
+        """The number of the input step that holds this constant."""
         number = self._add(value, Step(None, (), per_observation=False))
         self.constants[number] = value
         return number
+
+
+def _calls_by_argument(
+    tape: Tape, slots: Iterable[Slot]
+) -> tuple[dict[int, int], dict[int, set[tuple[Any, int]]]]:
+    """Find the exponential functions and normal CDFs whose arguments are equal or opposite.
+
+    The first mapping gives, for each argument x, whichever of x and -x occurs first. The second
+    gives, for that representative, the pairs (call, argument) of all the calls on either.
+    """
+    representative: dict[int, int] = {}
+    calls_on: dict[int, set[tuple[Any, int]]] = {}
+    for slot in slots:
+        if slot.call in _FROM_EXP or slot.call in _FROM_EXPM1 or slot.call is _LOG_NDTR:
+            (x,) = slot.args
+            if x not in representative:
+                opposite = tape.opposite(x)
+                representative[x] = opposite if opposite in calls_on else x
+            calls_on.setdefault(representative[x], set()).add((slot.call, x))
+    return representative, calls_on
 
 
 class _TapeTranslator:
@@ -246,17 +185,7 @@ class _TapeTranslator:
         self._n_readers = Counter([*wanted, *(arg for slot in slots.values() for arg in slot.args)])
         tails = [slot.call for slot in slots.values() if isinstance(slot.call, TailDerivative)]
         self._tail_order = max((sum(call.orders) for call in tails), default=0)
-        # For each argument x of an exponential function or a normal CDF, the first of x and -x that
-        # occurs as such an argument; and for each of those, the calls that are made on either.
-        self._representative: dict[int, int] = {}
-        self._calls_on: dict[int, set[tuple[Any, int]]] = {}
-        for call, (x, *_), _, _ in slots.values():
-            if call in _FROM_EXP or call in _FROM_EXPM1 or call is _LOG_NDTR:
-                if x not in self._representative:
-                    opposite = tape.opposite(x)
-                    self._representative[x] = opposite if opposite in self._calls_on else x
-                self._calls_on.setdefault(self._representative[x], set()).add((call, x))
-
+        self._representative, self._calls_on = _calls_by_argument(tape, slots.values())
         constants = needed.intersection(tape.constants)
         self.step_of = {i: translation.constant(tape.constants[i]) for i in sorted(constants)}
         self.step_of |= inputs
@@ -265,11 +194,12 @@ class _TapeTranslator:
             self.step_of[i] = self._translated(slot)
 
     def _call(self, call: Any, *args: int) -> int:
+        """Add a step that belongs to the slot which is being translated."""
         return self._translation.call(call, args, self._per_observation)
 
     def _translated(self, slot: Slot) -> int:
+        """Add the steps for one slot, and return the number of the one that has its value."""
         call, args = slot.call, [self.step_of[arg] for arg in slot.args]
-        first_argument = self._slots.get(slot.args[0])
         if call in _IDENTITIES:
             return args[0]
         if isinstance(call, DeferredFormula):
@@ -289,14 +219,11 @@ class _TapeTranslator:
         if call in (np.sin, np.cos):
             both = self._call(elementary.sine_and_cosine, *args)
             return self._call(ResultOf(0 if call is np.sin else 1), both)
-        if first_argument:
-            if (
-                call is fn.IF_NEGATIVE.evaluate
-                and first_argument.call is fn.USUALLY_NEGATIVE.evaluate
-            ):
-                return self._call(rare_branch, *args)
-            if call is row_sums and self._n_readers[slot.args[0]] == 1:
-                return self._sum(first_argument.call, args[0])
+        inner_call = self._slots[slot.args[0]].call if slot.args[0] in self._slots else None
+        if call is fn.IF_NEGATIVE.evaluate and inner_call is fn.USUALLY_NEGATIVE.evaluate:
+            return self._call(rare_branch, *args)
+        if call is row_sums and self._n_readers[slot.args[0]] == 1:
+            return self._sum(inner_call, args[0])
         return self._call(_PRIMITIVES[call], *args)
 
     def _sum(self, call: Any, term: int) -> int:
@@ -310,34 +237,41 @@ class _TapeTranslator:
             return self._call(_LOG_SUMS[call], *steps[term].args)
         return self._call(reductions.Sum, term)
 
+    def _exponentials(self, x: int) -> tuple[int, int]:
+        """The steps for exp(x) and expm1(x), which share one call if both are needed."""
+        calls = {(call, argument) for call, argument in self._calls_on[x] if call is not _LOG_NDTR}
+        needs_exp = any(call in _FROM_EXP or argument != x for call, argument in calls)
+        needs_expm1 = any(call in _FROM_EXPM1 for call, _ in calls)
+        step = self.step_of[x]
+        if needs_exp and needs_expm1:
+            both = self._call(elementary.exp_and_expm1, step)
+            return self._call(ResultOf(0), both), self._call(ResultOf(1), both)
+        return self._call(elementary.exp, step), self._call(elementary.expm1, step)
+
     def _exponential_function(self, call: Any, argument: int) -> int:
-        """A function of exp(x) or expm1(x), from one evaluation for both x and -x."""
+        """One of the exponential functions, from the exponentials of its representative argument.
+
+        Steps that turn out not to be needed cost nothing, since they are never scheduled.
+        """
         x = self._representative[argument]
-        exponentials = [pair for pair in self._calls_on[x] if pair[0] is not _LOG_NDTR]
-        if all(pair in ((np.expm1, x), (inv_expm1, x)) for pair in exponentials):
-            expm1 = self._call(elementary.expm1, self.step_of[x])
-            return expm1 if call is np.expm1 else self._call(elementary.reciprocal, expm1)
-        if any(other in _FROM_EXPM1 for other, _ in exponentials):
-            both = self._call(elementary.exp_and_expm1, self.step_of[x])
-            exp, expm1 = (self._call(ResultOf(k), both) for k in range(2))
-        else:
-            exp = self._call(elementary.exp, self.step_of[x])
-        exp_of_opposite = self._call(elementary.reciprocal, exp)
-        if call in _FROM_EXPM1:
-            if argument != x:
-                expm1 = self._call(elementary.expm1_of_opposite, expm1, exp_of_opposite)
-            return expm1 if call is np.expm1 else self._call(elementary.reciprocal, expm1)
-        smaller = self._call(elementary.minimum, exp, exp_of_opposite)  # exp(-|x|)
+        exp, expm1 = self._exponentials(x)
+        inverse = self._call(elementary.reciprocal, exp)
+        smaller = self._call(elementary.minimum, exp, inverse)  # exp(-|x|)
         if argument != x:
-            exp, exp_of_opposite = exp_of_opposite, exp
+            exp, inverse, expm1 = (
+                inverse,
+                exp,
+                self._call(elementary.expm1_of_opposite, expm1, inverse),
+            )
+        if call is inv_expm1:
+            return self._call(elementary.reciprocal, expm1)
         if call is expit:
-            one_plus = self._call(operator.add, self._translation.constant(1.0), exp_of_opposite)
-            return self._call(elementary.reciprocal, one_plus)
+            one = self._translation.constant(1.0)
+            return self._call(elementary.reciprocal, self._call(operator.add, one, inverse))
         if call is softplus:
-            logarithm = self._call(elementary.log1p, smaller)
             positive_part = self._call(elementary.positive_part, self.step_of[argument])
-            return self._call(operator.add, positive_part, logarithm)
-        return exp
+            return self._call(operator.add, positive_part, self._call(elementary.log1p, smaller))
+        return exp if call is np.exp else expm1
 
     def _inlined(self, tape: Tape, inputs: Mapping[str, int], *, in_loop: bool) -> list[int]:
         """The steps for the outputs of another tape, given the steps of its inputs by name."""
@@ -371,7 +305,7 @@ class _TapeTranslator:
             if all(can_compile(slot.call) for slot in tape.slots if slot.call):
                 inputs = {s.name: step for s, step in zip(formula.symbols, symbols, strict=True)}
                 return self._inlined(tape, inputs, in_loop=self._per_observation)[0]
-        return self._call(_left_to_numpy, test)
+        return self._call(left_to_numpy, test)
 
 
 @cache
