@@ -76,6 +76,22 @@ class LikelihoodTerm:
         merged = np.bincount(cell, weights.ravel(), minlength=distinct.size)
         return LikelihoodTerm(self.kind, distinct.reshape(-1, width), merged.reshape(-1, width))
 
+    @cached_property
+    def without_zero_weights(self) -> LikelihoodTerm:
+        """The same term without its times of zero weight, if they are three quarters of each row.
+
+        Under type II censoring, for example, units are censored only at the last failure. Every row
+        keeps as many times as the one with the most nonzero weights.
+        """
+        if self.weight is None or self.upper is not None or self.covariates is not None:
+            return self
+        width = max(1, int(np.count_nonzero(self.weight, axis=1).max(initial=0)))
+        if 4 * width > self.time.shape[1]:
+            return self
+        columns = np.sort(np.argsort(self.weight == 0, axis=1, kind="stable")[:, :width], axis=1)
+        time, weight = (np.take_along_axis(a, columns, axis=1) for a in (self.time, self.weight))
+        return LikelihoodTerm(self.kind, time, weight)
+
     def take(self, rows: Array) -> LikelihoodTerm:
         time = take_rows(self.time, rows)
         return LikelihoodTerm(
@@ -383,7 +399,7 @@ def likelihood_of(family: Family, sample: SampleBatch) -> tuple[Expr, dict[str, 
         return sum_over_strata(list(map(likelihood_of, family.distributions, sample.strata)))
     layout = []
     data: dict[str, Array] = {}
-    terms = sample.terms
+    terms = tuple(term.without_zero_weights for term in sample.terms)
     if family.has_masses_from_cdf:  # Such masses are costly, and discrete samples have many ties.
         terms = tuple(term.with_ties_merged for term in terms)
     for k, term in enumerate(terms):

@@ -1,4 +1,4 @@
-"""The likelihood of a discrete family evaluates each distinct time only once."""
+"""A likelihood skips times of zero weight, and in a discrete family merges tied times."""
 
 import numpy as np
 
@@ -18,3 +18,15 @@ def test_merging_ties_keeps_the_likelihood_of_censored_discrete_weibull_samples(
     expected = np.log(np.where(failed, at_least - beyond, beyond)).sum(1)
     assert objective.width < 20
     np.testing.assert_allclose(objective.value(point), expected, rtol=1e-13)
+
+
+def test_dropping_zero_weights_keeps_the_likelihood_of_censored_weibull_samples():
+    times = np.sort(np.random.default_rng(4).weibull(1.5, (3, 20)), axis=1)
+    censored = np.zeros((3, 20))
+    censored[0, -1], censored[1, [3, 11]] = 5, 2  # The third sample is complete.
+    model = Model.of(resolve("weibull")[0])
+    sample = RightCensoredData(times, None, censored).sample()
+    point = np.repeat(model.to_unconstrained({"shape": 2.0, "scale": 1.0}), 3, axis=1)
+    expected = (np.log(2 * times) - (1 + censored) * times**2).sum(1)  # the closed form
+    assert sample.terms[1].without_zero_weights.time.shape == (3, 2)
+    np.testing.assert_allclose(log_likelihood(model, sample).value(point), expected, rtol=1e-13)
