@@ -32,6 +32,7 @@ from lifebayes.optimize.starts import distinct_points, starts
 from lifebayes.optimize.tolerances import TOLERANCES
 from lifebayes.samples.coreset import compress
 from lifebayes.samples.sample import SampleBatch, log_likelihood
+from lifebayes.status import Reason
 
 N_PILOT = 100
 
@@ -87,7 +88,7 @@ class PilotTest:
         self._samples = subsample_if_large(samples.take(rows), COARSE_SUBSAMPLE)
         # The results for each criterion, by its expression.
         self._common_starts: dict[Expr, Array | None] = {}
-        self._divergent_points: dict[Expr, Array] = {}
+        self._short_searches: dict[Expr, OptimizeResult] = {}
         self._single_start_suffices: dict[Expr, bool] = {}
 
     @cached_property
@@ -109,12 +110,17 @@ class PilotTest:
         """
         if len(self._model.free) < 3:
             return self._distinct_starts
+        best = self._short_search(build)
+        ends = distinct_points(self._model, best.point[:, None, ~best.converged])
+        return np.concatenate([self._distinct_starts, ends[..., :_MAX_DIVERGENT_POINTS]], axis=-1)
+
+    def _short_search(self, build: ObjectiveBuilder) -> OptimizeResult:
+        """Return each pilot sample's best run, stopped before a diverging one can overflow."""
         criterion = build(self._samples).expression
-        if criterion not in self._divergent_points:
-            best = self._local(build).best_of_starts(self._samples, self._distinct_starts, 15).best
-            ends = distinct_points(self._model, best.point[:, None, ~best.converged])
-            self._divergent_points[criterion] = ends[..., :_MAX_DIVERGENT_POINTS]
-        return np.concatenate([self._distinct_starts, self._divergent_points[criterion]], axis=-1)
+        if criterion not in self._short_searches:
+            result = self._local(build).best_of_starts(self._samples, self._distinct_starts, 15)
+            self._short_searches[criterion] = result.best
+        return self._short_searches[criterion]
 
     def examine(self, build: ObjectiveBuilder, samples: SampleBatch) -> tuple[Array, Array]:
         """Return each sample's best point, and whether it is the only maximum of similar height."""
@@ -135,6 +141,9 @@ class PilotTest:
         parameter has a closed range, on whose boundary there is often a second maximum.
         """
         if any(self._model.family.parameter(name).closed for name in self._model.names):
+            return None
+        # With four parameters some pilot sample usually diverges, which a short search shows.
+        if len(self._model.free) > 3 and Reason.DIVERGED in self._short_search(build).reason:
             return None
         criterion = build(self._samples).expression
         if criterion not in self._common_starts:
