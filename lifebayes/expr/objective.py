@@ -156,14 +156,37 @@ class _Stage:
         return sums
 
 
+def _data_products_to_repeat(tape: Tape) -> set[int]:
+    """The products of data, such as x log x, that compiled code should compute in every pass.
+
+    It loads an array more slowly than it multiplies, so it does better to load only their factors,
+    provided that those are fewer.
+    """
+    slots = tape.slots
+    read = {arg for slot in slots if slot.varies for arg in slot.args}
+    arrays = {i for i in read if slots[i].per_observation and not slots[i].varies}
+    products, factors, waiting = set(), set(), list(arrays)
+    while waiting:
+        i = waiting.pop()
+        if slots[i].call is np.multiply:
+            products.add(i)
+            waiting += [arg for arg in slots[i].args if slots[arg].per_observation]
+        else:
+            factors.add(i)
+    return products if len(factors) < len(arrays) else set()
+
+
 class _Program:
     """A tape in two stages: `fixed` is run once, and `varying` for each value of the parameters."""
 
-    def __init__(self, outputs: tuple[Expr, ...], free: tuple[Expr, ...]) -> None:
+    def __init__(
+        self, outputs: tuple[Expr, ...], free: tuple[Expr, ...], *, compiled: bool
+    ) -> None:
         self.tape = tape = Tape(outputs, free)
         calls = [i for i, slot in enumerate(tape.slots) if slot.call]
         keep = set(tape.outputs)
-        self._varying_slots = [i for i in calls if tape.slots[i].varies]
+        repeated = _data_products_to_repeat(tape) if compiled else set()
+        self._varying_slots = [i for i in calls if tape.slots[i].varies or i in repeated]
         self.varying = _Stage(tape, self._varying_slots, keep)
         self.precomputed = {i for i in self.varying.reads | keep if not tape.slots[i].varies}
         self.fixed = _Stage(tape, [i for i in calls if not tape.slots[i].varies], self.precomputed)
@@ -263,18 +286,18 @@ def _tensor_positions(size: int, order: int) -> list[Array]:
 
 
 @lru_cache(maxsize=512)
-def _program(expression: Expr, free: tuple[Expr, ...], order: int) -> _Program:
+def _program(expression: Expr, free: tuple[Expr, ...], order: int, *, compiled: bool) -> _Program:
     outputs = [
         reduce(Expr.diff, (free[i] for i in index), expression)
         for index in _derivative_indices(len(free), order)
     ]
-    return _Program(tuple(outputs), free)
+    return _Program(tuple(outputs), free, compiled=compiled)
 
 
 @ignore_fp_errors
 def evaluate_per_observation(expression: Expr, inputs: Mapping[str, Numbers], size: int) -> Array:
     """Evaluate an expression at each observation. The inputs are those of an `Objective`."""
-    program = _program(expression, (), 0)
+    program = _program(expression, (), 0, compiled=False)
     values = Objective(expression, (), inputs, size, np.arange(size)).prepared(program)
     return np.asarray(values[program.tape.outputs[0]])
 
@@ -346,7 +369,7 @@ class Objective:
 
     def _prepared_program(self, order: int) -> _PreparedProgram:
         if order not in self._prepared:
-            program = _program(self.expression, self.free, order)
+            program = _program(self.expression, self.free, order, compiled=jit.is_enabled())
             self._prepared[order] = _PreparedProgram(program, self.prepared(program), self.size)
         return self._prepared[order]
 
