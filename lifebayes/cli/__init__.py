@@ -14,7 +14,7 @@ import typer
 
 from lifebayes.api.advice import keeping_flags
 from lifebayes.cli import audit, describe, fit, init, listing, reproduce, simulate
-from lifebayes.cli.options import examples
+from lifebayes.cli.options import examples, flag
 from lifebayes.cli.streams import guarded_streams
 from lifebayes.cli.terminal import print_message
 from lifebayes.errors import InputError
@@ -49,9 +49,7 @@ def _print_version(requested: bool) -> None:
 def _top_level(
     version: Annotated[
         bool,
-        typer.Option(
-            "--version", help="Show the version and exit.", callback=_print_version, is_eager=True
-        ),
+        flag("--version", "Show the version and exit.", callback=_print_version, is_eager=True),
     ] = False,
 ) -> None:
     """Fit lifetime distributions, run Monte Carlo studies, and audit printed tables.

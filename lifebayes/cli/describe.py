@@ -19,20 +19,27 @@ def describe(
         str,
         argument(
             "DIST",
-            "A name, a generator applied to one, or a YAML file.",
+            "A distribution from 'lifebayes list', or a YAML file that defines one.",
             autocompletion=completion.distribution_names,
         ),
     ],
     values: Annotated[
-        list[str] | None, argument("NAME=VALUE", "The values of the parameters.")
+        list[str] | None,
+        argument("NAME=VALUE", "The values of the parameters. Default: example values."),
     ] = None,
     plot: options.Plot = None,
     plot_kind: Annotated[
         list[str] | None,
-        output_option("KIND", f"Plot only this, for print: {', '.join(DISTRIBUTION_PLOTS)}."),
+        output_option(
+            "KIND",
+            f"Draw only this plot, in a style for journals: {', '.join(DISTRIBUTION_PLOTS)}.",
+        ),
     ] = None,
     format_name: Annotated[
-        str, output_option("NAME", "table (default), json, markdown, latex or html.", "--format")
+        str,
+        output_option(
+            "NAME", "The format: table, json, markdown, latex or html. Default: table.", "--format"
+        ),
     ] = "table",
 ) -> None:
     """Show a distribution's formulas and properties, and check that it is valid."""

@@ -95,7 +95,7 @@ def fit(
     ] = None,
     change_time: Annotated[
         Repeated,
-        model_option("TIME", "When the stress was raised in a partially accelerated test."),
+        model_option("TIME", "The time at which a partially accelerated test raised the stress."),
     ] = None,
     step: Annotated[
         Repeated, model_option("TIME:STRESS", "A step of a step-stress test, as in '0: temp=85'.")
@@ -104,23 +104,25 @@ def fit(
         Repeated,
         bayes_option(
             "PARAM=PRIOR",
-            "jeffreys, or as in 'theta=gamma(2, 1)', 'theta=gamma(mean=2, variance=0.5)' or "
-            "'theta=gamma(2, uniform(0, 5))'. Default: flat.",
+            "A parameter's prior, as in 'theta=gamma(2, 1)', 'theta=gamma(mean=2, variance=0.5)' "
+            "or 'theta=gamma(2, uniform(0, 5))'. Or jeffreys, for all parameters. Default: flat.",
         ),
     ] = None,
     loss: Annotated[
         Repeated,
         bayes_option(
             "NAME",
-            "self (squared error, the default), absolute, 'linex(1)', another in 'lifebayes list', "
-            "or a formula in the target t and the estimate d, such as '(d - t)^2/t'.",
+            "The loss function: self (squared error), absolute, 'linex(1)', another in 'lifebayes "
+            "list', or a formula in the target t and the estimate d, such as '(d - t)^2/t'. "
+            "Default: self.",
         ),
     ] = None,
     interval: Annotated[
         Repeated,
         interval_option(
             "KIND",
-            f"{', '.join(INTERVALS)}. Default: wald, or credible for a posterior.",
+            f"The kind of interval: {', '.join(INTERVALS)}. Default: wald for mle and mps, and "
+            "credible for exact, mcmc and importance.",
             autocompletion=completion.interval_names,
         ),
     ] = None,
@@ -132,9 +134,15 @@ def fit(
     ] = None,
     resamples: Annotated[
         int | None,
-        interval_option("N", "Bootstrap resamples. Default: 999. With 0, p-values are skipped."),
+        interval_option(
+            "N",
+            "The number of bootstrap resamples. With 0, p-values are skipped. Default: 999, or "
+            "199 for the p-values of a slow fit.",
+        ),
     ] = None,
-    seed: Annotated[int, interval_option("N", "Seeds the bootstrap and mcmc. Default: 0.")] = 0,
+    seed: Annotated[
+        int, interval_option("N", "The seed of the bootstrap, mcmc and importance. Default: 0.")
+    ] = 0,
     column: options.TimeColumn = None,
     status_column: options.StatusColumn = None,
     count_column: options.CountColumn = None,
@@ -171,7 +179,7 @@ def fit(
         output_option("FILE", "Save the draws of mcmc to this CSV file.", readable=False),
     ] = None,
     format_name: Annotated[
-        str, output_option("NAME", f"{', '.join(FORMATS)}. Default: table.", "--format")
+        str, output_option("NAME", f"The format: {', '.join(FORMATS)}. Default: table.", "--format")
     ] = "table",
 ) -> None:
     """Fit distributions to a file of lifetimes.

@@ -3,10 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from lifebayes.atomic_files import write_files, writing
-from lifebayes.cli.options import argument, examples
+from lifebayes.cli.options import argument, examples, flag
 from lifebayes.cli.terminal import print_message
 from lifebayes.errors import InputError
 from lifebayes.io.files import bundled
@@ -22,7 +20,7 @@ def init(
         argument("FILE", "The file to write. Default: study.yaml or paper.yaml.", readable=False),
     ] = None,
     paper: Annotated[
-        bool, typer.Option("--paper", help="Write a paper file, for 'lifebayes reproduce'.")
+        bool, flag("--paper", "Write a paper file, for 'lifebayes reproduce'.")
     ] = False,
 ) -> None:
     """Write a commented study config with its JSON Schema for editors, or a paper file."""

@@ -34,6 +34,11 @@ def options_in(panel: str | None) -> Callable[..., Any]:
     return option
 
 
+def flag(name: str, text: str, **settings: Any) -> Any:
+    """Declare an option that takes no value. Without an empty metavar, typer shows `<bool>`."""
+    return typer.Option(name, metavar="", help=text, **settings)
+
+
 def argument(metavar: str, text: str, **settings: Any) -> Any:
     """Declare a positional argument."""
     return typer.Argument(metavar=metavar, help=text, show_default=False, **settings)
@@ -71,7 +76,9 @@ Jobs = Annotated[
 
 RecordType = Annotated[
     str | None,
-    reading_option("lower|upper", "Treat the data as record values, or extract the records."),
+    reading_option(
+        "lower|upper", "The data are record values, or a series from which to take them."
+    ),
 ]
 Sampling = Annotated[
     str | None,
@@ -118,12 +125,18 @@ TimeUnit = Annotated[
 ]
 FailureCode = Annotated[
     str | None,
-    reading_option("VALUE", "The status that means a failure, a comma list of them, or 'any'."),
+    reading_option(
+        "VALUE",
+        "The status that means a failure, several separated by commas, or 'any' "
+        "if every status but a blank does.",
+    ),
 ]
 DecimalMark = Annotated[
     str | None, reading_option("point|comma", "The decimal mark, where it is ambiguous.")
 ]
-SheetName = Annotated[str | None, reading_option("NAME", "The sheet of a workbook.")]
+SheetName = Annotated[
+    str | None, reading_option("NAME", "The sheet of the workbook that holds the data.")
+]
 StartColumn = Annotated[
     str | None, reading_option("NAME", "The column of dates or meter readings at which life began.")
 ]

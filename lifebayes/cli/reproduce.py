@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from lifebayes.cli import completion, options
-from lifebayes.cli.options import argument, option
+from lifebayes.cli.options import argument, flag, option
 from lifebayes.cli.terminal import print_message, progress_bar
 from lifebayes.errors import InputError, unknown_name_error
 from lifebayes.papers import PAPERS
@@ -23,9 +23,7 @@ def reproduce(
             autocompletion=completion.paper_names,
         ),
     ] = None,
-    all_papers: Annotated[
-        bool, typer.Option("--all", help="Rebuild all five bundled papers.")
-    ] = False,
+    all_papers: Annotated[bool, flag("--all", "Rebuild all five bundled papers.")] = False,
     out: Annotated[
         Path | None,
         option(
@@ -35,9 +33,7 @@ def reproduce(
         ),
     ] = None,
     jobs: options.Jobs = None,
-    pdf: Annotated[
-        bool, typer.Option("--pdf", help="Also compile paper.tex, with pdflatex.")
-    ] = False,
+    pdf: Annotated[bool, flag("--pdf", "Also compile paper.tex, with pdflatex.")] = False,
 ) -> None:
     """Build a paper's tables and figures from a YAML file, or check a published paper's.
 

@@ -7,7 +7,7 @@ import typer
 
 import lifebayes
 from lifebayes.cli import options
-from lifebayes.cli.options import argument, option
+from lifebayes.cli.options import argument, flag, option
 from lifebayes.cli.terminal import print_message, progress_bar
 
 EXAMPLES = options.examples(
@@ -27,9 +27,7 @@ def simulate(
     ] = None,
     seed: Annotated[int | None, option("N", "The seed, in place of the config's.")] = None,
     scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask cluster.")] = None,
-    plots: Annotated[
-        bool, typer.Option("--plots", help="Also plot bias, MSE and coverage.")
-    ] = False,
+    plots: Annotated[bool, flag("--plots", "Also plot bias, MSE and coverage.")] = False,
     replay: Annotated[
         int | None, option("N", "Show the samples and estimates of replicate N, and stop.")
     ] = None,
