@@ -148,6 +148,20 @@ def test_fused_loops_give_the_same_bits(name, method, monkeypatch):
     np.testing.assert_array_equal(*results)
 
 
+def test_the_spacings_of_a_typed_family_are_accurate_far_into_the_lower_tail(loops):
+    cdf = "(2^(1 - exp(-theta*x)) - 1)"
+    model = Model.of(resolve({"cdf": cdf, "parameters": {"theta": "positive"}})[0])
+    assert model.family.absolute_accuracy_only
+    times = np.array([[1e-14, 3e-14, 1e-7, 1e-3, 2e-3, 0.5, 4]])
+    objective = build_objective("mps", model, RightCensoredData(times).sample())
+    with mpmath.workdps(50):
+        levels = [0, *(2 ** (1 - mpmath.exp(-mpmath.mpf(t))) - 1 for t in times[0]), 1]
+        expected = float(sum(map(mpmath.log, np.diff(levels))))
+    for value in both_ways(lambda: objective.value(np.zeros((1, 1)))):
+        assert value[0] == pytest.approx(expected, rel=1e-13)
+    assert loops
+
+
 def test_terms_of_different_widths_and_shared_rows(loops):
     model, times, points, rows = _case("exponentiated(weibull)", 30)
     terms = (
