@@ -13,6 +13,8 @@ study gives the same numbers on any number of workers.
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache, lru_cache
 
 import numpy as np
@@ -39,12 +41,27 @@ _ORIGIN = -2.7
 _TOLERANCE = 1e-7
 _MIN_POINTS = 32  # A smaller call, such as that for one estimate, is always computed directly.
 # A cell is interpolated if this many calls like the present one would repay the cost of its nodes.
-# A large call is a quadrature grid or a set of draws, of which a study has many.
-_EXPECTED_CALLS, _EXPECTED_LARGE_CALLS, _LARGE_CALL = 1, 30, 10_000
+# A large call is a set of draws, of which a study has many. See also `calls_will_recur`.
+_EXPECTED_CALLS, _EXPECTED_RECURRING_CALLS, _LARGE_CALL = 1, 30, 10_000
 _STENCIL_POINTS = 6  # A finite difference multiplies the cost of a point by this, for each axis.
 _MAX_CELLS = 4096  # that are kept, which bounds the memory
 _MAX_COORDINATE = 1000.0  # Beyond this a parameter has overflowed.
 _MAX_PRODUCTS = 60_000  # the size of the largest temporary array, which should fit in the cache
+
+_will_recur = ContextVar("calls will recur", default=False)
+
+
+@contextmanager
+def calls_will_recur(is_true: bool) -> Iterator[None]:
+    """Declare that even a small call in this context is one of many at similar points.
+
+    That holds for the quadrature grids of a study, whose outer nodes are sparse and costly.
+    """
+    token = _will_recur.set(is_true)
+    try:
+        yield
+    finally:
+        _will_recur.reset(token)
 
 
 def _group_by_cell(cells: Array) -> Iterator[Array]:
@@ -190,10 +207,12 @@ class InterpolatedFunction:
         remaining: Array = np.asarray(~np.isnan(points).any(0))
         if self._nodes and len(result) >= _MIN_POINTS:
             cost_per_point = _STENCIL_POINTS ** np.count_nonzero(orders)
-            calls = _EXPECTED_LARGE_CALLS if len(result) > _LARGE_CALL else _EXPECTED_CALLS
+            recurs = _will_recur.get() or len(result) > _LARGE_CALL
+            calls = _EXPECTED_RECURRING_CALLS if recurs else _EXPECTED_CALLS
             cell_cost = self._nodes**self._size / cost_per_point  # in points computed directly
-            # The cells may cost no more than this one call would cost without them.
-            cells = self._accurate_cells(points, cell_cost / calls, len(result) / cell_cost)
+            # Unless more calls are certain, the cells may cost no more than this call without them.
+            max_cells = np.inf if _will_recur.get() else len(result) / cell_cost
+            cells = self._accurate_cells(points, cell_cost / calls, max_cells)
             for rows, within_cell, series, width in cells:
                 for axis, order in enumerate(orders):
                     series = chebyshev.chebder(series, order, 2 / width, axis)

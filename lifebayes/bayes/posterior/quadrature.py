@@ -24,6 +24,7 @@ from lifebayes.bayes.posterior.grid import (
 from lifebayes.bayes.posterior.grid_weights import COARSE, SHORT, GridWeights
 from lifebayes.bayes.posterior.importance import quasi_monte_carlo
 from lifebayes.bayes.posterior.logsumexp import numerical_parts
+from lifebayes.distributions.interpolated import calls_will_recur
 from lifebayes.expr.functions import log
 from lifebayes.expr.graph import Expr
 from lifebayes.expr.objective import Objective
@@ -202,7 +203,8 @@ def quadrature(posterior: Posterior, request: ExpectationRequest) -> Expectation
     on_grid = replace(
         request, wanted=request.wanted & smooth[:, None], proper=request.proper & suits_grid
     )
-    result = _integrate(posterior, objective, modes.best, span, on_grid)
+    with calls_will_recur(not posterior.single_fit):
+        result = _integrate(posterior, objective, modes.best, span, on_grid)
     missing = on_grid.wanted & (result.status == Status.FAILED) & np.isfinite(result.log_evidence)
     for k, g in enumerate(request.functions):
         rows = np.flatnonzero(missing[k])
