@@ -9,7 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from lifebayes.bayes.posterior.grid import QuadratureGrid
-from lifebayes.bayes.posterior.logsumexp import clipped_exp, weighted_terms
+from lifebayes.bayes.posterior.logsumexp import (
+    as_inputs,
+    clipped_exp,
+    numerical_parts,
+    weighted_terms,
+)
 from lifebayes.distributions.model import Model
 from lifebayes.expr.graph import Expr
 from lifebayes.numerics.arrays import Array, finite_or
@@ -25,6 +30,9 @@ def _sum_lines(terms: Array) -> Array:
 def _margin(terms: Array, axis: int) -> Array:
     """Sum over every axis but the replicates and this one."""
     return np.einsum(terms, range(terms.ndim), [0, axis])
+
+
+_NEGLIGIBLE_LOG_WEIGHT = -100  # An integral is not computed at a node of less weight than this.
 
 
 @dataclass(frozen=True)
@@ -112,13 +120,33 @@ class GridWeights:
             lines, across = _sum_lines(terms), _margin(terms, terms.ndim - 1)
         return GridSum(lines, across, (np.abs(terms) if signed else lines).reshape(rows, -1).sum(1))
 
+    def _where_needed(self, model: Model, integral: Expr) -> Array:
+        """Evaluate a function that is itself an integral, except at nodes of negligible weight.
+
+        Those are most of a grid, and their extreme parameters are the slowest to integrate at. They
+        get the value at the heaviest node, which leaves their terms negligible.
+        """
+        logs = self.logs.reshape(len(self.logs), -1)
+        rows, nodes = np.nonzero(logs > _NEGLIGIBLE_LOG_WEIGHT)
+        points = [
+            np.broadcast_to(at, self.logs.shape).reshape(logs.shape)[rows, nodes]
+            for at in self.grid.points
+        ]
+        values = np.full(logs.shape, np.nan)
+        values[rows, nodes] = model.take(rows).evaluate(integral, points)
+        at_heaviest = np.take_along_axis(values, logs.argmax(1)[:, None], 1)
+        return np.where(logs > _NEGLIGIBLE_LOG_WEIGHT, values, at_heaviest).reshape(self.logs.shape)
+
     def means(self, model: Model, functions: Sequence[Expr]) -> Iterator[tuple[GridSum, Array]]:
         """Yield a sum and a shift for each function, whose mean is total * exp(shift)."""
         points = self.grid.points
         (inner,) = (u for u, at in zip(model.coordinates, points, strict=True) if at.shape[-1] > 1)
         varying = [g for g in functions if model.in_unconstrained(g).depends_on(inner)]
         constant_on_lines = [g for g in functions if g not in varying]
-        by_node = weighted_terms(model, varying, points, self.logs, self.weights)
+        parts = dict.fromkeys(part for g in varying for part in numerical_parts(g))
+        costly = [part for part in parts if model.in_unconstrained(part).depends_on(inner)]
+        formulas, known = as_inputs(varying, {p: self._where_needed(model, p) for p in costly})
+        by_node = weighted_terms(model, formulas, points, self.logs, self.weights, **known)
         firsts = [at[..., :1] for at in points]
         by_line = weighted_terms(
             model, constant_on_lines, firsts, self.log_line_weights, self.line_weights
