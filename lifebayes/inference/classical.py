@@ -253,7 +253,7 @@ class _FitBuilder:
         profiled = [
             (t, e.intervals["profile"])
             for t, e in zip(spec.targets, estimates, strict=True)
-            if "profile" in e.intervals and t.smooth
+            if "profile" in e.intervals and t.smooth and not t.prediction
         ]
         if not profiled or len(model.free) < 2 or spec.data.sample.strata:
             return []

@@ -178,3 +178,9 @@ def test_an_interval_is_withheld_when_most_refits_fail():
     found = fitted(x[:18], "weibull3", **keys)["next_failure(2)"]
     assert found.estimate > x[17]
     assert "fewer than 90%" in found.intervals["bootstrap"].message
+
+
+def test_a_profile_interval_is_given_for_a_parameter_and_declined_for_a_prediction():
+    fit = fitted(dist="weibull", target=["shape", "future(1, 5)"], interval="profile", resamples=0)
+    assert fit["shape"].lower < fit["shape"].estimate < fit["shape"].upper
+    assert "does not apply to a prediction" in fit["future(1, 5)"].intervals["profile"].message
