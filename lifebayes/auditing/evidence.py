@@ -7,11 +7,19 @@ these hold:
 - It holds for every cell that it would affect, apart from isolated misprints (`max_misprints`).
 - Wrong numbers would seldom agree with it so well by chance.
 
-The second is a test with a p-value. For a simulation table the null hypothesis is that of
-`smooth_null`. For other tables it is that the unexplained numbers are wrong for unrelated reasons,
-so that each agrees with a probability that depends on the width of the interval admitted. The
-p-value is multiplied by the number of causes and of subsets of cells that were tried (the
-Bonferroni correction), and one agreement is discounted for each number that was fitted.
+The second is a test with a p-value. For a simulation table, the null hypothesis is that the printed
+numbers are arbitrary but plausible: they are near the correct ones and vary smoothly with the
+sample size (see `smooth_null.py`). For other tables it is that the unexplained numbers are wrong
+for unrelated reasons. Each then agrees with the explanation with a probability that depends on the
+width of the acceptance interval around the explanation's value.
+
+The p-value is multiplied by the number of causes and of subsets of cells that were tried (the
+Bonferroni correction). If the explanation has free constants that were estimated from the printed
+numbers, one agreement is discounted for each of them, like a lost degree of freedom.
+
+A value "admits" a printed number that lies in its acceptance interval, which allows for rounding
+and Monte Carlo error. A cell is "unexplained" if neither its correct value nor any explanation
+recorded so far admits it.
 """
 
 import math
@@ -41,8 +49,8 @@ _P_ESTABLISHED, _P_SUSPECTED = 0.003, 0.1
 # The probability that a cell is misprinted, independently of the others. In the five bundled
 # papers, about one cell in a hundred is wrong where its neighbours are reproduced. We allow double.
 _MISPRINT_RATE = 0.02
-# A simulated cell contradicts a cause beyond this many standard errors. At three, chance alone
-# would reject a true cause in one table of 19 cells in twenty.
+# A simulated cell contradicts a cause beyond this many standard errors. With a limit of three,
+# a table of 19 cells would have a 5% probability of contradicting a true cause by chance.
 _CONTRADICTING_Z = 4
 # One cell adds at most five standard errors, squared, to a chi-square, so that no outlier decides.
 _MAX_SQUARED_Z = 25
@@ -64,9 +72,11 @@ def _chance_probability(cell: PrintedCell, explanation: Explanation) -> float:
     if ratio > 0:
         log_range = min(log_range, _RANGE_PER_DISTANCE * abs(math.log(ratio)))
     sign_probability = _WRONG_SIGN_PROBABILITY if ratio < 0 else 1.0
-    if low * high * log_range > 0:
+    excludes_zero = low * high > 0
+    if excludes_zero and log_range > 0:
         return sign_probability * min(1, abs(math.log(high / low)) / log_range)
-    return sign_probability  # The admitted interval contains zero, so it has no width in logs.
+    # An interval that contains zero has no finite width on the log scale.
+    return sign_probability
 
 
 def _chi_square(values: Mapping[PrintedCell, Value]) -> float:
@@ -82,15 +92,16 @@ def _constant_factor_fits(explanations: Mapping[PrintedCell, Explanation]) -> bo
     if not ratios or median(ratios) <= 0:
         return False
     factor = median(ratios)
-    of_factor = _chi_square({cell: cell.computed.times(factor) for cell in cells})
-    of_explanation = _chi_square({cell: explanations[cell].value for cell in cells})
-    return of_factor <= of_explanation + _CHI_SQUARE_MARGIN
+    factor_chi_square = _chi_square({cell: cell.computed.times(factor) for cell in cells})
+    explanation_chi_square = _chi_square({cell: explanations[cell].value for cell in cells})
+    return factor_chi_square <= explanation_chi_square + _CHI_SQUARE_MARGIN
 
 
 def contradicts(cell: PrintedCell, value: Value) -> bool:
     """Whether a printed number is evidence against a value, beyond chance or a simple misprint."""
     if value.admits(cell.printed) or typo_between(cell.printed, value):
         return False
+    # The z-score of an exact value is NaN, and this form counts that as a contradiction.
     return not abs(value.z(cell.printed)) <= _CONTRADICTING_Z
 
 
@@ -122,11 +133,12 @@ def _p_value(
 ) -> tuple[float, float]:
     """Return the null probability of all the agreements, and that of the least probable one.
 
-    Each fitted number can make one agreement certain, so that many of the least probable are
-    left out.
+    Each constant that was estimated from the printed numbers can make one agreement certain. If
+    there are k such constants, the k least probable agreements are therefore left out.
     """
     fitted = max(one.finding.fitted for one in explanations.values())
     agreeing = {cell: one for cell, one in explanations.items() if one.admits(cell.printed)}
+    # Only the cells of a simulation table have a position in a series of sample sizes.
     if all(cell.position for cell in explanations):
         values = {cell: one.value for cell, one in agreeing.items()}
         values |= {cell: cell.computed for cell in unaffected}
@@ -134,11 +146,13 @@ def _p_value(
         return math.prod(chances), min(chances, default=1)
     chance_of = {c: _chance_probability(c, one) for c, one in explanations.items() if c.unexplained}
     chances = sorted(chance for cell, chance in chance_of.items() if cell in agreeing)[fitted:]
-    missing = [chance for cell, chance in chance_of.items() if cell not in agreeing]
-    return probability_of_at_least(len(chances), chances + missing), min(chances, default=1)
+    disagreeing = [chance for cell, chance in chance_of.items() if cell not in agreeing]
+    joint_probability = probability_of_at_least(len(chances), chances + disagreeing)
+    return joint_probability, min(chances, default=1)
 
 
 def _count_contradicting(explanations: Mapping[PrintedCell, Explanation]) -> int:
+    """Count the contradicting cells, except where the explanation `passed` a separate test."""
     return sum(not one.passed and contradicts(c, one.value) for c, one in explanations.items())
 
 
@@ -164,14 +178,14 @@ def evidence_level(
     correction = tried / _probability_of_misprints(
         _count_contradicting(explanations), len(explanations)
     )
-    of_all, of_least_probable = (correction * p for p in _p_value(explanations, unaffected))
+    joint_p_value, smallest_p_value = (correction * p for p in _p_value(explanations, unaffected))
     if _constant_factor_fits(explanations):
         # Cells that are all off by one factor are a single coincidence, however many they are.
-        is_significant = of_least_probable <= _P_ESTABLISHED
+        is_significant = smallest_p_value <= _P_ESTABLISHED
         return EvidenceLevel.ESTABLISHED if is_significant else EvidenceLevel.NONE
-    if of_all <= _P_ESTABLISHED:
+    if joint_p_value <= _P_ESTABLISHED:
         return EvidenceLevel.ESTABLISHED
-    return EvidenceLevel.SUSPECTED if of_all <= _P_SUSPECTED else EvidenceLevel.NONE
+    return EvidenceLevel.SUSPECTED if joint_p_value <= _P_SUSPECTED else EvidenceLevel.NONE
 
 
 def check_explanations(
@@ -193,7 +207,8 @@ def check_explanations(
             for one and not for another. The test of each allows for their number.
         tried: The number of causes that are tried on this table.
         unaffected: Cells of a simulation table that the cause leaves as they are, and that agree
-            with their correct values. Smooth numbers would have had to match these too.
+            with their correct values. Under the null hypothesis these agreements are also due to
+            chance, so they count as evidence.
     """
     remaining = {cell: one for cell, one in explanations.items() if math.isfinite(one.value.value)}
     subsets = [[cell for cell in group if cell in remaining] for group in groups]

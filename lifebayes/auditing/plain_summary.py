@@ -59,7 +59,7 @@ _QUANTITY_NAMES = {
     "p_value": "the p-value",
 }
 # Each completes "... cannot be checked, because". Any other finding is quoted in full.
-_OBSTACLES = {
+_REASONS_NOT_CHECKED = {
     DEPENDS_ON_OPTIMISER: (
         "in some replicates the estimate does not exist or is extreme, so that the average depends "
         "on the optimiser and on how its failures were treated"
@@ -75,7 +75,8 @@ def _counts(judgements: Sequence[Judgement]) -> str:
         if count:
             clauses.append(f"{count:,} {singular if count == 1 else plural}")
     if len(clauses) == 1 and len(judgements) > 2 and judgements[0].verdict != "uncheckable":
-        return f"All {clauses[0].replace(' ', ' printed numbers ', 1)}."
+        number, outcome = clauses[0].split(" ", 1)
+        return f"All {number} printed numbers {outcome}."
     listed = f"{', '.join(clauses[:-1])} and {clauses[-1]}" if clauses[1:] else clauses[0]
     return f"Of {pluralize(len(judgements), 'printed number')}, {listed}."
 
@@ -105,7 +106,10 @@ def _describe(cell: PrintedCell, table: Sequence[Judgement]) -> str:
 
 
 def _example(group: Sequence[Judgement], table: Sequence[Judgement]) -> str:
-    """Give the numbers of the cell of a group that is furthest from our value, if any has some."""
+    """Return a sentence that quotes the cell of a group with the largest absolute z-score.
+
+    The result is empty if no cell has a value or a bound with which it can be compared.
+    """
 
     def distance(judgement: Judgement) -> float:
         z = judgement.cell.computed.z(judgement.cell.printed)
@@ -133,7 +137,8 @@ def _sentences(table: Sequence[Judgement]) -> Iterator[str]:
             "An impossible number breaks a bound, or contradicts other numbers of the table."
             + _example(impossible, table)
         )
-    # Estimates in an unknown form have no correct value to quote. The conclusions describe them.
+    # Estimates in a parameterisation that we cannot identify have no correct value to quote. The
+    # report's conclusions about the fits describe them instead.
     differing = [one for one in having("differs") if one.finding != UNKNOWN_PARAMETERIZATION]
     if differing and misses_are_chance(table):
         yield (
@@ -151,10 +156,11 @@ def _sentences(table: Sequence[Judgement]) -> Iterator[str]:
         if len(uncheckable) > 1:
             numbers = f"{len(group):,} of those {numbers}"
         reason = f"for the following reason. {finding.text}"
-        if finding in _OBSTACLES:
-            reason = f"because {_OBSTACLES[finding]}."
+        if finding in _REASONS_NOT_CHECKED:
+            reason = f"because {_REASONS_NOT_CHECKED[finding]}."
         yield f"We could not check {numbers}, {reason}{_example(with_range, table)}"
         yield "A number that cannot be checked is no evidence against the table."
+    # NAIVE is the finding that a goodness-of-fit p-value ignores the estimation of the parameters.
     if any(judgement.finding is NAIVE for judgement in having("convention")):
         yield "The p-values take the estimated parameters as known, which makes them too large."
 

@@ -68,6 +68,7 @@ def _bowley_skewness(distribution: Distribution) -> float:
 
 
 def _moors_kurtosis(distribution: Distribution) -> float:
+    """Return the kurtosis of Moors, in which e_k is the k-th octile, the quantile at k/8."""
     e1, e2, e3, e5, e6, e7 = distribution.ppf([k / 8 for k in (1, 2, 3, 5, 6, 7)])
     return float((e7 - e5 + e3 - e1) / (e6 - e2))
 
@@ -125,8 +126,11 @@ _ONE_BLOCK = "Put each block of the table in a file of its own, and list the fil
 _LABELS = frozenset(map(key, ("set", "case", "no", "scenario", "hazard shape")))
 # The headings above a column of probabilities, in a table with a row for each quantile.
 _PROBABILITY_HEADINGS = ("p", "q", "u", "probability", "quantile")
+# This matches a normalised heading such as e(x2), mu2 or m2, and captures the order of the moment.
 _MOMENT = re.compile(r"e[(\[][xty](\d)[)\]]|(?:mu|m)\u2032?(\d)\u2032?")
+# This matches q(0.9), x0.9 or p=0.9 and captures the probability, or 90% and the percentage.
 _QUANTILE = re.compile(r"(?:[qx]\(?|[pqu]=)(0?\.\d+)\)?|(\d\d?(?:\.\d+)?)%")
+# This matches "shape = 2.5" and captures the name and the number, but not a fraction such as 1/2.
 _ASSIGNMENT = re.compile(r"(\w+)\s*=\s*([-+]?(?:\d*\.\d+|\d+)(?:e[-+]?\d+)?)(?![\d/]|\.\d)")
 _INFINITE = ("inf", "infinite", "infinity", "infty", "∞", "undefined")
 
@@ -164,6 +168,12 @@ _Place = tuple[int, int]
 _Row = list[tuple[str, _Place]]
 
 
+def _line_number(row: _Row) -> int:
+    """Return the line of the file on which the first cell of a row stands."""
+    _, (line, _) = row[0]
+    return line
+
+
 @dataclass
 class _PropertyReader:
     """Reads the rows in order. `values` holds the latest printed value of each parameter."""
@@ -182,7 +192,8 @@ class _PropertyReader:
     def read_assignments(self, text: str, line: int) -> bool:
         """Take the values in a text such as "a = 1, b = 2". Return whether there were any."""
         assignments = _ASSIGNMENT.findall(spelled_out(text))
-        if len(dict(assignments)) < len(set(assignments)):
+        distinct_names = {name for name, _ in assignments}
+        if len(distinct_names) < len(set(assignments)):
             raise InputError(f"row {line}: it gives a parameter several values. {_ONE_BLOCK}")
         for word, number in assignments:
             if name := self.parameter(word):
@@ -240,32 +251,36 @@ class _PropertyReader:
 
 def _rows(grid: Grid, reader: _PropertyReader) -> list[_Row]:
     """Return the table with a row for each set of values, transposing it if necessary."""
-    lines, spaced = lines_of(grid)
+    lines, is_space_separated = lines_of(grid)
     rows: list[_Row] = []
     width = 0  # of the latest row of headings
     for number, cells in lines:
-        if spaced and "=" in "".join(cells):  # Spaces have split each assignment.
+        if is_space_separated and "=" in "".join(cells):  # Spaces have split each assignment.
             cells[:] = re.sub(r"\s*=\s*", "=", " ".join(cells)).split()
         if any(map(reader.definitions, cells[1:])):
             width = len(cells)
-        elif spaced and all(map(Printed.read, cells)):
+        elif is_space_separated and all(map(Printed.read, cells)):
             # In pasted text, the blanks under a repeated value have left no trace.
             cells[:0] = [""] * (width - len(cells))
         rows.append([(text, (number, k)) for k, text in enumerate(cells)])
 
-    corner = next((key(row[0][0]) for row in rows if len(row) > 1), "")
-    if corner in _PROBABILITY_HEADINGS and not reader.parameter(corner):
+    top_left_heading = next((key(row[0][0]) for row in rows if len(row) > 1), "")
+    if top_left_heading in _PROBABILITY_HEADINGS and not reader.parameter(top_left_heading):
         for row in rows:
             text, place = row[0]
             if re.fullmatch(r"0?\.\d+", text):
                 row[0] = f"Q({text})", place
-    down = sum(bool(reader.definitions(row[0][0])) for row in rows if len(row) > 1)
-    across = max(sum(bool(reader.definitions(text)) for text, _ in row) for row in rows)
-    if across > 1 or not down:
+    properties_in_first_column = sum(
+        bool(reader.definitions(row[0][0])) for row in rows if len(row) > 1
+    )
+    most_properties_in_a_row = max(
+        sum(bool(reader.definitions(text)) for text, _ in row) for row in rows
+    )
+    if most_properties_in_a_row > 1 or not properties_in_first_column:
         return rows
     titles = [row for row in rows if len(row) == 1]
     body = [row for row in rows if len(row) > 1]
-    if any(body[0][0][1] < row[0][1] < body[-1][0][1] for row in titles):
+    if any(_line_number(body[0]) < _line_number(row) < _line_number(body[-1]) for row in titles):
         raise InputError(f"a line of text divides the table. {_ONE_BLOCK}")
     return [*titles, *map(list, zip_longest(*body, fillvalue=("", (0, 0))))]
 
@@ -279,7 +294,8 @@ def read_properties(
     does not give, if that is the same in all the sets. If the table gives no value at all, its rows
     are taken to be those sets in their order.
     """
-    reader, read = _PropertyReader(family, glossary), []
+    reader = _PropertyReader(family, glossary)
+    parsed_rows = []  # Each item holds the parameter values of a row, and its printed results.
     headings: list[str] = []
     for row in _rows(grid, reader):
         texts = [text for text, _ in row]
@@ -288,21 +304,24 @@ def read_properties(
             headings = texts
             named = [key(text) for text in texts if reader.definitions(text)]
             if len(set(named)) < len(named):
-                raise InputError(f"row {row[0][1][0]}: a property appears twice. {_ONE_BLOCK}")
+                raise InputError(f"row {_line_number(row)}: a property appears twice. {_ONE_BLOCK}")
         elif is_title or not headings:
-            reader.read_assignments(" ".join(texts), row[0][1][0])
+            reader.read_assignments(" ".join(texts), _line_number(row))
         elif results := reader.results(headings, row):
-            read.append((dict(reader.values), results))
+            parsed_rows.append((dict(reader.values), results))
     reader.unknown.raise_if_any()
-    if not read:
+    if not parsed_rows:
         raise InputError(f"it has no numbers under the name of a property. {_CHOICES}")
 
     constant = {k: value for k, value in sets[0].items() if all(s[k] == value for s in sets)}
-    if not reader.values and len(read) == len(sets):
-        read = [(dict(values), results) for values, (_, results) in zip(sets, read, strict=True)]
+    if not reader.values and len(parsed_rows) == len(sets):
+        parsed_rows = [
+            (dict(values), results) for values, (_, results) in zip(sets, parsed_rows, strict=True)
+        ]
     properties = []
-    for values, results in read:
-        with in_file(f"row {results[0][2][0]}"):
+    for values, results in parsed_rows:
+        _, _, (line, _) = results[0]
+        with in_file(f"row {line}"):
             missing = [name for name in family.names if name not in constant | values]
             if missing:
                 raise InputError(f"it gives no value of {missing[0]}. Add a column for it.")
@@ -316,7 +335,10 @@ def read_properties(
 
 
 def _best_definition(column: Sequence[PrintedProperty]) -> Definition:
-    """Return the usual definition, unless another gives more of a column, and over half of it."""
+    """Choose the definition of a column's heading that the paper appears to have used.
+
+    It is the usual one, unless another reproduces more of the cells and over half of them.
+    """
 
     def matches(definition: Definition) -> int:
         return sum(
@@ -325,8 +347,8 @@ def _best_definition(column: Sequence[PrintedProperty]) -> Definition:
         )
 
     usual, *others = column[0].definitions
-    to_beat = max(matches(usual), len(column) // 2) if others else 0
-    return next((other for other in others if matches(other) > to_beat), usual)
+    matches_to_exceed = max(matches(usual), len(column) // 2) if others else 0
+    return next((other for other in others if matches(other) > matches_to_exceed), usual)
 
 
 def audit_properties(properties: Sequence[PrintedProperty], progress: Progress) -> AuditOutcome:

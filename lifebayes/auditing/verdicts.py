@@ -1,4 +1,18 @@
-"""The rules that turn the evidence on a printed cell into a verdict, for any paper."""
+"""The rules that turn the evidence on a printed cell into a verdict, for any paper.
+
+A cell is one number of a published table. The rules compare it with a computed `Value` in three
+ways, which `values.py` defines:
+
+- The value `matches` the printed number if they differ by at most one unit in the last digit.
+- It `admits` the number if it matches, or if the difference is within the Monte Carlo error. A cell
+  has `missed` if it has a correct value, and that value does not admit it.
+- It `agrees` with the number if it admits it, and the comparison is precise enough to confirm it.
+
+A value has `alternatives` if it depends on the optimiser, and `draws` if its sampling distribution
+was simulated because of a heavy tail. A `Violation` is a bound or identity that some cells break.
+Its `suspects` are the cells most likely to be wrong, and it is `firm` if no data and no usual
+approximation could produce it. `cells.py` defines the other attributes of cells and explanations.
+"""
 
 import math
 from collections import Counter
@@ -19,6 +33,8 @@ FLAGGED = ("impossible", "differs")
 # if the other is nearer.
 _DOUBTFUL_Z = 2
 
+# These findings can apply to any table. Each has an identifier for audit.csv, and then the text
+# that the report shows, which also defines it.
 MISPRINT = Finding(
     "misprint",
     "The printed number differs from an exactly known value by one typographical error: a lost "
@@ -92,6 +108,7 @@ class Judgement:
             for violation in self.cell.violations
             if violation.suspects[0] is self.cell and not math.isnan(violation.implied)
         ]
+        # Prefer the violation that gave the verdict its finding, since False sorts before True.
         return min(candidates, key=lambda one: one.finding != self.finding, default=None)
 
 
@@ -137,6 +154,13 @@ def _explain(cell: PrintedCell) -> tuple[Finding | None, Explanation | None]:
 
     Both are None if nothing accounts for it. For a misprint of the correct value, only the
     explanation is None.
+
+    The first of these that applies is chosen:
+
+    1. An established explanation by which the cell holds another quantity than its heading names.
+    2. An explanation that confirms the printed number, or that has passed a separate test.
+    3. An established explanation that is compatible with the number, when the correct value is not.
+    4. A typographical error in the value of an established explanation, or in the correct value.
     """
     candidates = [one for one in cell.explanations if _inputs_are_reproduced(one)]
     for explanation in candidates:
@@ -180,7 +204,9 @@ def _why_unconfirmed(value: Value, cell: PrintedCell) -> Finding:
         return MOSTLY_INVALID
     if value.draws is not None:
         return HEAVY_TAIL
-    return NOISE if 2 * value.paper_mcse > cell.printed.unit else FEW_DIGITS
+    # Rounding changes a number by at most half a unit in its last digit.
+    monte_carlo_error_exceeds_rounding = 2 * value.paper_mcse > cell.printed.unit
+    return NOISE if monte_carlo_error_exceeds_rounding else FEW_DIGITS
 
 
 def _judge_unreproduced(
@@ -243,13 +269,16 @@ def judge(cell: PrintedCell) -> Judgement:
     is_relabelled = explanation is not None and explanation.relabels
     agrees = computed.agrees(printed) and not (cannot_occur or is_relabelled)
     # Agreement with an exact explanation, to the last digit, is stronger evidence than agreement
-    # within the Monte Carlo error. A replay of the correct method is not a different explanation.
+    # within the Monte Carlo error. Running the correct method on the paper's own random numbers (a
+    # `replay`) does not count as a different explanation.
     is_explained_exactly = (
         explanation is not None
         and not explanation.value.simulated
         and (finding in (MISPRINT, PADDED) or not explanation.replay)
     )
     if agrees and computed.matches(printed) and not (computed.simulated and is_explained_exactly):
+        # A value of at most two units in the last printed digit matches almost any small number.
+        # `scaled` is False if the exponent is illegible, so that the size of a unit is unknown.
         has_few_digits = printed.scaled and 0 < abs(computed.value) <= 2 * printed.unit
         return Judgement(cell, "match", FEW_DIGITS if has_few_digits else None, as_published)
     if agrees and not is_explained_exactly:

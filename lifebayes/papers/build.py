@@ -1,4 +1,8 @@
-"""Run paper files, whether a user's or the bundled ones, and write their folders."""
+"""Run paper files, whether a user's or the bundled ones, and write their folders.
+
+A bundled paper also has a "procedure": a Python package that recomputes the numbers which the paper
+prints (see `procedure.py`). It runs before the sections of the paper file.
+"""
 
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -68,15 +72,18 @@ class _SectionRunner:
         if results:
             return FinishedStudy(results, is_shared=True)
         inputs = repr(config.resolved).encode()
+        # The suffix gives the folder of the unfinished study a different name from the checkpoint
+        # of its finished result.
+        study_folder = self.checkpoints.path(inputs + b"/")
         accumulators, files, warnings = self.load_or_compute(
-            inputs, partial(self._simulate, config, options, self.checkpoints.path(inputs + b"/"))
+            inputs, partial(self._simulate, config, options, study_folder)
         )
         return FinishedStudy(Results(config.design, accumulators), files, warnings)
 
     def _simulate(
         self, config: Config, options: Mapping[str, Any], out: Path
     ) -> tuple[list[Accumulator], dict[str, bytes], list[str]]:
-        """Run a study, which saves its own blocks in the folder `out` and resumes from them."""
+        """Run a study. It saves each block of replicates in `out`, and resumes from there."""
         if out.exists():
             self.checkpoints.reused += 1
         options = {"jobs": self.jobs, **options}
@@ -153,6 +160,7 @@ def _write(job: PaperJob, built: BuiltPaper, folder: Folder, *, pdf: bool) -> No
 
     write()
     if pdf:
+        # The files are written again with the PDF, so a failure of pdflatex loses no result.
         files[PDF] = compiled(files)
         write()
 
@@ -215,9 +223,10 @@ def build_papers(
     expected = [name for job in papers for name in _expected_files(job, papers[job], pdf=pdf)]
     inputs = [path for paper in papers.values() for path in paper.input_files()]
     pool = Local(jobs)
-    in_workers = []
+    built_by_workers = []
     if len(papers) > 2 and pool.count > 1:
-        in_workers = [job for job in papers if job.name != _SLOWEST_PAPER]
+        built_by_workers = [job for job in papers if job.name != _SLOWEST_PAPER]
+        # An explicit number of workers starts them at once, without first timing the work.
         pool = Local(pool.count)
 
     finished: dict[PaperJob, BuiltPaper] = {}
@@ -226,7 +235,7 @@ def build_papers(
         progress(f"{name} {task}".strip(), len(finished) + done / total, len(papers))
 
     # A paper from the backlog may be written while the current directory is that of another.
-    with output_folder(root if in_workers else out, expected, inputs) as folder:
+    with output_folder(root if built_by_workers else out, expected, inputs) as folder:
 
         def finish(job: PaperJob, built: BuiltPaper) -> None:
             finished[job] = built
@@ -235,11 +244,11 @@ def build_papers(
 
         workers = _WorkersWithBacklog(
             pool,
-            [partial(_build_in_worker, job) for job in in_workers],
-            lambda index, built: finish(in_workers[index], built),
+            [partial(_build_in_worker, job) for job in built_by_workers],
+            lambda index, built: finish(built_by_workers[index], built),
         )
         for job, paper in papers.items():
-            if job not in in_workers:
+            if job not in built_by_workers:
                 finish(job, _build(job, paper, jobs, workers, partial(report, job.name)))
         list(workers.run([]))  # Run the backlog, if no paper has done so.
         if any(job.name for job in papers):

@@ -61,7 +61,7 @@ class PaperFile:
         return [self.path, *files]
 
     def inputs(self) -> bytes:
-        """Return bytes that change with anything on which the paper's results depend."""
+        """Return the key of the paper's checkpoint, which changes if any input file or key does."""
         with self.in_its_folder():
             return checksums(self.input_files()) + b"".join(one.inputs() for one in self.sections)
 
@@ -80,13 +80,15 @@ def _section(given: Any, *, in_supplement: bool) -> Section:
         if value is not None:
             keys[key] = value
     # A study has a key `fit` of its own, for the family that it fits to the simulated samples.
-    named = [c for c in SECTION_TYPES if c in keys and not (c == "fit" and "simulate" in keys)]
+    given_commands = [command for command in SECTION_TYPES if command in keys]
+    if "simulate" in keys and "fit" in keys:
+        given_commands.remove("fit")
     if "audit" in keys:
         raise KeyedError(("audit",), "to audit a section, add the key 'printed: FILE' to it.")
-    if len(named) > 1:
-        raise InputError(f"it has both {' and '.join(named)}. Make a section for each.")
+    if len(given_commands) > 1:
+        raise InputError(f"it has both {' and '.join(given_commands)}. Make a section for each.")
     is_text_only = "text" in keys and keys.keys() <= {"name", "title", "text"}
-    if not (named or is_text_only):
+    if not (given_commands or is_text_only):
         raise InputError(f"it has none of the keys {commands}. Add one, as in fit: data.csv.")
     if "name" not in keys:
         raise InputError("it has no name, which its files need. Add one, as in name: results.")
@@ -97,12 +99,15 @@ def _section(given: Any, *, in_supplement: bool) -> Section:
             "- and _. "
             "A heading goes under title.",
         )
-    kind = SECTION_TYPES[named[0]] if named else TextSection
+    kind = SECTION_TYPES[given_commands[0]] if given_commands else TextSection
     return kind(keys, in_supplement=in_supplement)
 
 
-def _check_file_names(section: Section, owners: dict[str, str]) -> None:
-    """Refuse a name that is unsafe or already taken. `owners` has the section of each name."""
+def _check_file_names(section: Section, section_by_file: dict[str, str]) -> None:
+    """Refuse a name that is unsafe or already taken.
+
+    `section_by_file` maps each name taken so far to its section. This function adds to it.
+    """
     for name in section.file_stems():
         if not all(map(_FILE_NAME.fullmatch, filter(None, name.split("_")))):
             raise InputError(f"{excerpt(name)} cannot name a file. Use letters, digits, - and _.")
@@ -110,17 +115,17 @@ def _check_file_names(section: Section, owners: dict[str, str]) -> None:
             raise InputError(
                 f"the name {excerpt(name)} is that of the paper's own files. Change it."
             )
-        if name.lower() in owners:
+        if name.lower() in section_by_file:
             raise InputError(
                 f"the files named {excerpt(name)} would be written twice, first by the section "
-                f"{excerpt(owners[name.lower()])}. Rename a section or a table."
+                f"{excerpt(section_by_file[name.lower()])}. Rename a section or a table."
             )
-        owners[name.lower()] = section.name
+        section_by_file[name.lower()] = section.name
 
 
 def _sections(document: Document) -> list[Section]:
     sections: list[Section] = []
-    owners: dict[str, str] = {}
+    section_by_file: dict[str, str] = {}
     items = [
         (part, index, given)
         for part in ("sections", "supplement")
@@ -138,7 +143,7 @@ def _sections(document: Document) -> list[Section]:
                     "it is for a bundled paper, which has a procedure. To audit a table of your "
                     "own, add 'printed: FILE' to a describe, simulate or fit section.",
                 )
-            _check_file_names(sections[-1], owners)
+            _check_file_names(sections[-1], section_by_file)
         except InputError as error:
             keys = error.keys[:1] if isinstance(error, KeyedError) else ()
             line = document.lines.get((part, index, *keys), document.lines[part, index])
@@ -151,6 +156,7 @@ def _mathematics_warnings(content: Mapping[str, Any], sections: Sequence[Section
     """Warn of the LaTeX commands in the author's text that will be printed as they were typed."""
     texts = [str(content.get(key) or "") for key in ("title", "abstract")]
     texts += [text for one in sections for text in (one.title, *as_list(one.text), one.caption)]
+    # The pieces with an odd index are those that stood between dollar signs.
     formulas = [formula for text in texts for formula in split_mathematics(text)[1::2]]
     unknown = dict.fromkeys(name for formula in formulas for name in unknown_commands(formula))
     if not unknown:

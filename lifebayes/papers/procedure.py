@@ -1,5 +1,9 @@
 """The interface between a bundled paper's package and its paper file, and calls that papers share.
 
+A cell is one number that the paper prints. The evidence on a cell consists of its correct value,
+its values under other methods of calculation, and any bounds that it violates (see
+`auditing.cells.PrintedCell`).
+
 A paper file names its package with the key `procedure`. The package provides two functions:
 
 - `reproduce(paper)` computes a value for each cell of `paper.sheet`, and records the evidence on
@@ -79,6 +83,9 @@ def config_of(paper: str, name: str) -> Config:
 class Paper:
     """The printed cells of one paper, and the results that its package has added so far.
 
+    It is the working state of a procedure. A `PaperFile` holds the settings that were read from
+    YAML, and a `BuiltPaper` holds the finished files.
+
     `tables` and `figures` are keyed by their file names, without the extension. The paper's own
     result tables are not among them, because those are laid out from the printed cells.
     `facts` holds the numbers and names that the prose of the paper file quotes.
@@ -94,7 +101,7 @@ class Paper:
 
     @cached_property
     def sheet(self) -> PrintedTable:
-        """All the printed cells, read from data/<paper>/printed.csv."""
+        """The printed cells of all the paper's tables, read from data/<paper>/printed.csv."""
         with bundled(f"data/{self.name}/printed.csv").open(encoding="utf-8", newline="") as file:
             return PrintedTable.of(list(csv.DictReader(file)))
 
@@ -115,10 +122,11 @@ class Paper:
         tables: dict[str, list[Judgement]] = {}
         for judgement in self.judgements:
             tables.setdefault(judgement.cell["table"], []).append(judgement)
+        # Sorting by length first puts table "2" before table "10", and "text" last.
         return {key: tables[key] for key in sorted(tables, key=lambda key: (len(key), key))}
 
     def filled(self, text: str) -> str:
-        """Put the results into a text of the paper file, which is a Jinja template."""
+        """Render a text of the paper file as a Jinja template, with the results as variables."""
         environment = ImmutableSandboxedEnvironment(undefined=StrictUndefined)
         environment.filters["decimals"] = lambda value, places: f"{value:.{places}f}"
         environment.filters["percent"] = lambda value: f"{value:.0%}"
@@ -138,6 +146,7 @@ class Paper:
 
     def data(self, name: str) -> Array:
         """Return the complete sample in data/<paper>/<name>.csv, in the order of the file."""
+        # An exact observation is stored as an interval whose left and right ends are equal.
         return read_data(str(bundled(f"data/{self.name}/{name}.csv"))).observations.left
 
     def config(self, name: str) -> Config:
@@ -183,7 +192,7 @@ class Paper:
 
 
 def fits(times: Array, dist: str | Sequence[str], **options: Any) -> FitResult:
-    """Call `lifebayes.fit` without the bootstrap p-values, which none of the papers has."""
+    """Fit one or more families, without bootstrap p-values, which none of the papers prints."""
     return lifebayes.fit(times, dist, resamples=0, **options)
 
 
@@ -206,7 +215,10 @@ def fit_row(
 
 
 def at_printed(dist: str, cells: Mapping[str, PrintedCell]) -> Distribution | None:
-    """Return the distribution at printed estimates, or None if they are outside its domain."""
+    """Return the distribution whose parameters are the printed estimates.
+
+    The result is None if the estimates lie outside the parameter space.
+    """
     estimates = {name: cell.printed.value for name, cell in cells.items()}
     try:
         return lifebayes.distribution(dist, **estimates)

@@ -34,9 +34,14 @@ from lifebayes.version import __version__
 
 # A longer text wraps, so it adds no more than this many characters to the width of its column.
 _WRAP_LENGTH = 30
+# The space between two columns, in characters.
+_COLUMN_GAP = 2
 
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&#34;", "'": "&#39;"})
+# The HTML tag for each style of a `Segment`. A "rank" is the superscript that ranks an estimator,
+# and "best" marks the best value of a comparison.
 _STYLE_TAGS = {"sub": "sub", "sup": "sup", "rank": "sup", "best": "b", "code": "code"}
+# The labels of the radio buttons that select which numbers an audited table shows.
 _VIEWS = {
     "computed": "Computed",
     "printed": "Printed in the paper",
@@ -70,13 +75,15 @@ def _audited_cell(computed: str, verdict: Verdict) -> str:
     The tooltip lists the facts about the cell, one to a line, and select.js reads them from there.
     """
     tooltip = "\n".join(_escape(f"{label}: {text}") for label, text in verdict.facts)
-    differs = _class_attribute("own", verdict.computed_mark != verdict.printed_mark)
+    # A mark is the superscript symbol for a verdict. When both numbers are shown, the style sheet
+    # hides the mark of the computed one unless it differs from that of the printed one ("own").
+    mark_class = _class_attribute("own", verdict.computed_mark != verdict.printed_mark)
     return (
         f'<span class="cell {_escape(verdict.category)}" tabindex="0" title="{tooltip}">'
         f'<span class="printed">{_escape(verdict.printed)}'
         f"<sup>{_escape(verdict.printed_mark)}</sup></span>"
         f'<span class="computed">{computed}'
-        f"<sup{differs}>{_escape(verdict.computed_mark)}</sup></span></span>"
+        f"<sup{mark_class}>{_escape(verdict.computed_mark)}</sup></span></span>"
     )
 
 
@@ -84,6 +91,7 @@ def _audited_cell(computed: str, verdict: Verdict) -> str:
 def _segment(segment: Segment) -> str:
     if segment.text == "\n":
         return "<br/>"
+    # `check` is the verdict on an audited cell, and is None for any other text.
     return _audited_cell(_styled(segment), segment.check) if segment.check else _styled(segment)
 
 
@@ -98,6 +106,7 @@ def _header_rows(table: Table) -> Iterator[list[tuple[Span, int]]]:
     A heading with nothing below it extends down to the body of the table.
     """
     levels = table.heading_lines
+    # These are the pairs (header row, column) that a heading from a higher row extends over.
     covered: set[tuple[int, int]] = set()
     for level, spans in enumerate(table.spans):
         row = []
@@ -131,7 +140,7 @@ def _width_in_characters(table: Table) -> int:
     longest_words = [max(text.split(), key=len, default="") for text in table.heading_lines[-1]]
     lengths = convert_cells(length, [longest_words, *table.text_rows])
     widths = (min(max(column), _WRAP_LENGTH) for column in zip(*lengths, strict=True))
-    return sum(width + 2 for width in widths)
+    return sum(width + _COLUMN_GAP for width in widths)
 
 
 def anchor_of(heading: str) -> str:
@@ -162,7 +171,9 @@ def _header_lines(table: Table) -> Iterator[str]:
 
 def _body_column(table: Table, column: int, cells: Sequence[str]) -> list[str]:
     """Return the elements for the cells of one displayed column."""
-    tag = "th" if column < table.stubs - table.sections else "td"
+    # Of the columns of row labels (`stubs`), the first `sections` are shown as subheadings instead.
+    label_columns = table.stubs - table.sections
+    tag = "th" if column < label_columns else "td"
     is_numeric = table.numeric[column]
     heading = ""  # A narrow screen shows it beside each value of an OutcomeTable.
     if isinstance(table, OutcomeTable):

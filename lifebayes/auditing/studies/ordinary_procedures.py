@@ -3,11 +3,14 @@
 If the optimum is sometimes missing or very far away, a paper's average depends on choices that
 papers seldom state: the optimiser, its iteration limit, its bounds, and what is done with the
 replicates that fail. No single value is then correct. This module repeats a design point in each of
-the usual ways, so that a printed number can be compared with the range of the results.
+the usual ways, so that a printed number can be compared with the range of the results. These
+ways are called the "ordinary procedures". A design point is one combination of true parameter
+values, sample size and censoring scheme, and `setting` is its index in the design.
 
-- The search is ours, or is the Nelder-Mead or the BFGS method from the true values.
+- The search is the global one of lifebayes, or Nelder-Mead or BFGS started at the true values.
 - A replicate that does not converge is kept where the search stopped, or is dropped.
-- The search is unbounded, or stays in a box. A replicate that reaches the box is kept or dropped.
+- The search is unbounded, or has box constraints, which are a lower and an upper bound on each
+  parameter. A replicate whose estimate reaches a bound is kept or dropped.
 - The search stops with an error where the estimate is small, and those replicates are dropped.
 
 Redrawing a failed replicate gives the same expected value as dropping it, with a smaller Monte
@@ -40,8 +43,8 @@ from lifebayes.simulation.design import DesignPoint, EstimatorKey, from_text
 from lifebayes.simulation.replicates import Replicates, draw
 from lifebayes.status import Status
 
-# The box ends at this multiple of the true value. It is the tightest that we count as ordinary. The
-# results of a wider box usually lie between its results and those without a box.
+# The box constraints bound each parameter at this multiple of its true value. We assume that no
+# author uses tighter bounds. Wider ones usually give results between these and the unbounded ones.
 BOX_FACTOR = 10
 # The local searches are run on at most this many replicates, which limits the cost of an audit.
 _MAX_REPLICATES = 1000
@@ -53,11 +56,11 @@ _BFGS_WITH_FAILURES = 2
 
 def _box(allowed: Parameter, truth: float) -> tuple[float, float]:
     """Return the bounds that an author might put on a quantity whose range is unbounded."""
-    reach = BOX_FACTOR * abs(truth)
+    bound = BOX_FACTOR * abs(truth)
     if allowed.low < 0:  # A quantity of either sign may have a true value near zero.
-        reach = max(reach, BOX_FACTOR)
-    low = allowed.low if math.isfinite(allowed.low) else -reach
-    return low, allowed.high if math.isfinite(allowed.high) else reach
+        bound = max(bound, BOX_FACTOR)
+    low = allowed.low if math.isfinite(allowed.low) else -bound
+    return low, allowed.high if math.isfinite(allowed.high) else bound
 
 
 def _is_outside(values: Array, allowed: Parameter, truth: float) -> Array:
@@ -65,13 +68,14 @@ def _is_outside(values: Array, allowed: Parameter, truth: float) -> Array:
     return np.asarray((values < low) | (values > high))
 
 
-def _criterion(cell: DesignPoint, method: str, text: str, rows: range) -> Criterion:
+def _criterion(design_point: DesignPoint, method: str, design_text: str, rows: range) -> Criterion:
     """Return what a paper minimises for a block of replicates, in the family's own parameters."""
-    design, model = from_text(text), cell.scenario.model
-    sample = draw(design, cell, rows, streams.sample_set_of(design, method))
+    design, model = from_text(design_text), design_point.scenario.model
+    sample = draw(design, design_point, rows, streams.sample_set_of(design, method))
     objective = build_objective(method, model, sample)
 
     def criterion(points: Array, samples: Array) -> Array:
+        # `restricted` lists the free parameters, with any range that the study imposes on them.
         pairs = list(zip(model.restricted, points, strict=True))
         inside = np.all([parameter.contains(values) for parameter, values in pairs], axis=0)
         result = np.full(len(samples), np.inf)
@@ -84,15 +88,17 @@ def _criterion(cell: DesignPoint, method: str, text: str, rows: range) -> Criter
 
 
 @ignore_fp_errors
-def _search_block(text: str, setting: int, method: str, rows: range) -> Array:
+def _search_block(design_text: str, setting: int, method: str, rows: range) -> Array:
     """Run the local searches on a block of replicates, in a worker.
 
+    `design_text` is the serialised design, and `rows` holds the indices of the replicates.
     Return the estimates of each procedure, with the shape (procedures, parameters, replicates).
     They are NaN in the replicates that a procedure drops.
     """
-    cell = from_text(text).cells[setting]
-    free, criterion = cell.scenario.model.restricted, _criterion(cell, method, text, rows)
-    start = np.array([cell.scenario.values[parameter.name] for parameter in free])
+    design_point = from_text(design_text).cells[setting]
+    free = design_point.scenario.model.restricted
+    criterion = _criterion(design_point, method, design_text, rows)
+    start = np.array([design_point.scenario.values[parameter.name] for parameter in free])
     boxes = np.array([_box(*pair) for pair in zip(free, start, strict=True)])
     low, high = boxes[:, :1], boxes[:, 1:]
     samples = np.arange(len(rows))
@@ -126,6 +132,7 @@ def _with_estimates(ours: EstimatorReplicates, estimates: Array) -> EstimatorRep
     """
     count = len(estimates)
     raw = Replicates(**{name: array[..., :count] for name, array in vars(ours.raw).items()})
+    # `ours` holds the replicates as estimated by the global search of lifebayes.
     same = np.isclose(estimates, raw.estimate[0], rtol=_SAME_ESTIMATE, atol=0)
     kept = np.isfinite(estimates)
     raw = replace(
@@ -193,21 +200,27 @@ class OrdinaryProcedures:
             self._searches[setting, method] = np.concatenate(ordered, axis=-1)
         return self._searches[setting, method]
 
-    def _with_one_divergence(self, setting: int, series: EstimatorKey) -> list[EstimatorReplicates]:
-        """Return our replicates with one diverged estimate added, if the paper may have had one.
+    def _with_one_divergence(
+        self, setting: int, estimator: EstimatorKey
+    ) -> list[EstimatorReplicates]:
+        """Return our replicates with one diverged estimate, if the paper may have had one.
 
-        We run only a few times the paper's replicates. So it may well have had a replicate without
-        an optimum where we had none, if we had some with the same true values and another design.
+        An estimate diverges if its criterion has no optimum. We run only a few times as many
+        replicates as the paper, so it may have met this rare event where we did not. We allow for
+        that if we met it at another design point with the same true values. The median of the
+        diverged estimates there then replaces our first estimate here.
         """
         simulation, cells = self.simulation, self.simulation.design.cells
-        ours = simulation.draws(setting, series)
+        ours = simulation.draws(setting, estimator)
         if (ours.raw.status == Status.NO_MAXIMUM).any():
             return []
         diverged = []
         for other in simulation.simulated_settings:
             if cells[other].scenario is cells[setting].scenario:
-                theirs = simulation.draws(other, series)
-                estimates = theirs.estimates[theirs.raw.status[0] == Status.NO_MAXIMUM]
+                other_replicates = simulation.draws(other, estimator)
+                estimates = other_replicates.estimates[
+                    other_replicates.raw.status[0] == Status.NO_MAXIMUM
+                ]
                 diverged += estimates[np.isfinite(estimates)].tolist()
         if not diverged:
             return []
@@ -216,27 +229,28 @@ class OrdinaryProcedures:
         return [_with_estimates(ours, estimates)]
 
     @ignore_fp_errors
-    def draws(self, setting: int, series: EstimatorKey) -> list[EstimatorReplicates]:
+    def draws(self, setting: int, estimator: EstimatorKey) -> list[EstimatorReplicates]:
         """Return the replicates of one estimator by each procedure other than our own.
 
         The list is empty if the procedure makes no difference.
         """
-        if not self.depends_on_optimiser(setting, series.method):
+        if not self.depends_on_optimiser(setting, estimator.method):
             return []
-        ours = self.simulation.draws(setting, series)
-        stopped = (ours.raw.status[0] == Status.NO_MAXIMUM) | ours.kept
-        procedures = [ours.keeping(stopped)]
-        if series.method not in ESTIMATORS:
+        ours = self.simulation.draws(setting, estimator)
+        # The first procedure also keeps each diverging replicate, where its search stopped.
+        kept_or_diverged = (ours.raw.status[0] == Status.NO_MAXIMUM) | ours.kept
+        procedures = [ours.keeping(kept_or_diverged)]
+        if estimator.method not in ESTIMATORS:
             return procedures
         procedures.append(
             ours.keeping(ours.kept & ~_is_outside(ours.estimates, ours.range, ours.truth))
         )
-        procedures += self._with_one_divergence(setting, series)
+        procedures += self._with_one_divergence(setting, estimator)
         scenario = self.simulation.design.cells[setting].scenario
-        target = next(target for target in scenario.targets if target.name == series.target)
-        if ESTIMATORS[series.method].criterion and not target.prediction:
+        target = next(target for target in scenario.targets if target.name == estimator.target)
+        if ESTIMATORS[estimator.method].criterion and not target.prediction:
             model, searches = scenario.model, []
-            for points in self._local_estimates(setting, series.method):
+            for points in self._local_estimates(setting, estimator.method):
                 values = {**model.fixed, **dict(zip(model.names, points, strict=True))}
                 dropped = np.isnan(points).any(0)
                 searches.append(np.where(dropped, np.nan, evaluate(target.value, values)))

@@ -88,8 +88,9 @@ class SectionOutput:
 
     `tables` and `figures` are keyed without an extension. `files` holds any other file, and the
     CSV file of a table if that is to have more digits than the printed table. `text` holds the
-    author's paragraphs, or the items of a list. Only the pages show the `page_parts`, the `remarks`
-    on the results, and the `links`, which give a file for each text.
+    author's paragraphs, or the items of a list. The `page_parts`, the `remarks` on the results and
+    the `links` appear in index.html and README.md (the "pages"), but not in paper.tex. `links` maps
+    the text of each hyperlink to the file that it opens.
     """
 
     text: str | list[str] = ""
@@ -200,7 +201,13 @@ def plot_subjects(kinds: Sequence[str], *, discrete: bool) -> str:
 
 
 class Section:
-    """The keys that all sections share. A subclass is named by its key `command`."""
+    """The base class of the sections of a paper file, which handles the keys that they all have.
+
+    Attributes:
+        command: The YAML key that selects the subclass, such as "fit" or "simulate".
+        source: The value of that key, such as the name of a data file.
+        printed: The files of the published tables that are audited against this section.
+    """
 
     command: ClassVar[str]
     data_files: ClassVar[Sequence[str]] = ()  # the files that are neither tables nor figures
@@ -315,7 +322,10 @@ class Section:
         return _named_files(self.keys)
 
     def inputs(self, *ignored: str) -> bytes:
-        """Return bytes that change with any key that is not `ignored`, and with its files."""
+        """Return the key of a checkpoint of this section.
+
+        It changes with each YAML key that is not `ignored`, and with the files that those name.
+        """
         keys = {key: value for key, value in self.keys.items() if key not in ignored}
         return repr(keys).encode() + checksums(_named_files(keys))
 
@@ -358,7 +368,8 @@ class Section:
 
     def _audit_names(self) -> list[str]:
         """Return the names of the section's files of verdicts, one for each printed table."""
-        return [f"{self.name}_audit{k + 1 if k else ''}" for k in range(len(self.printed))]
+        numbers = range(1, len(self.printed) + 1)
+        return [f"{self.name}_audit{number if number > 1 else ''}" for number in numbers]
 
     def _audit(self, printed: str, runner: Runner) -> tuple[SectionAudit, str]:
         """Audit a printed table. Return the result, and the CSV file of its verdicts."""
@@ -367,7 +378,8 @@ class Section:
         _, *details = audit_report(outcome.title, outcome.judgements, outcome.tables).parts
         parts = [replace(part, level=4) if isinstance(part, Heading) else part for part in details]
         parts.insert(0, outcome.summary)
-        # Only the HTML page can switch to the printed numbers of a grid with no computed value.
+        # Markdown shows computed values only, so it omits a table that has none. The HTML page
+        # keeps such a table, because the reader can switch it to the printed numbers.
         in_markdown = [part for part in parts if not isinstance(part, JudgedTable) or part.checks]
         title = self.title or self.name_in_words
         result = TableResult.of(outcome.judgements, f"Audit of {Path(printed).name}", title)
@@ -391,6 +403,7 @@ class Section:
             audit, verdicts = runner.load_or_compute(inputs, partial(self._audit, printed, runner))
             output.audits.append(audit)
             output.files[f"{name}.csv"], output.links[f"{name}.csv"] = verdicts, f"{name}.csv"
+        # The text is a template only in a paper with a procedure. Otherwise `str` leaves it as is.
         filled = runner.procedure.filled if runner.procedure else str
         output.text = filled(self.text) if isinstance(self.text, str) else [*map(filled, self.text)]
         return output
