@@ -10,7 +10,7 @@ import lifebayes
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.resolve import resolve
 from lifebayes.expr import jit
-from lifebayes.expr.objective import CACHE_BLOCK_SIZE
+from lifebayes.expr.stages import CACHE_BLOCK_SIZE
 from lifebayes.samples.sample import RightCensoredData, log_likelihood
 
 CASES = {

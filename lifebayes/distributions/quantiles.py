@@ -13,7 +13,8 @@ import numpy as np
 from lifebayes.distributions.family import LOG_P, LOG_Q, Family
 from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import Expr, symbol
-from lifebayes.expr.objective import CACHE_BLOCK_SIZE, evaluate_per_observation
+from lifebayes.expr.objective import evaluate_per_observation
+from lifebayes.expr.stages import CACHE_BLOCK_SIZE
 from lifebayes.expr.tape import evaluate, evaluate_all
 from lifebayes.numerics.arrays import Array, Numbers, chunks, ignore_fp_errors
 from lifebayes.numerics.roots import find_root, find_root_newton

@@ -24,7 +24,7 @@ from lifebayes.distributions.family import Family
 from lifebayes.distributions.quantiles import approximate_quantile
 from lifebayes.distributions.support import UnconstrainedMap
 from lifebayes.expr.graph import ONE, Expr
-from lifebayes.expr.objective import CACHE_BLOCK_SIZE
+from lifebayes.expr.stages import CACHE_BLOCK_SIZE
 from lifebayes.expr.tape import evaluate, evaluate_all
 from lifebayes.numerics.arrays import Array, chunks, finite_or, ignore_fp_errors
 

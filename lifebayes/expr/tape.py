@@ -224,7 +224,7 @@ def evaluate_all(outputs: Sequence[Expr], inputs: Mapping[str, Numbers]) -> list
     """
     shape = _common_shape(*map(np.shape, inputs.values()))
     if _is_worth_compiling(outputs, math.prod(shape)) and jit.is_enabled():
-        from lifebayes.expr.objective import evaluate_compiled
+        from lifebayes.expr.stages import evaluate_compiled
 
         return [_read_only_view(a, shape) for a in evaluate_compiled(outputs, inputs, shape)]
     tape, steps = tape_and_steps(tuple(outputs))

@@ -1,11 +1,17 @@
 """Pilot test for multimodality: decide whether a study needs one start per replicate, or many.
 
-The test has two stages. First, a few pilot samples are optimised from all the starting values. If
-each has a single maximum, the most central of those maxima becomes the common start.
+A run is one optimisation of a criterion, such as the log-likelihood, from one starting point. The
+"shared starts" are a set of starting points that serve all the replicates of a multistart search.
+The "common start" is a single point that replaces them if the criterion appears to be unimodal.
 
-With three or more parameters, a flat maximum often has a competitor that is too rare to show in so
-few samples. So the second stage compares the run from the common start with the runs from all the
-starts on `N_PILOT` samples.
+The test has two stages. First, a few pilot samples are optimised from all the shared starts. If
+each has a single maximum, the maximum nearest to their componentwise median is the common start.
+
+With three or more parameters, a criterion that has little curvature at its maximum may have a
+second maximum in too few samples for the first stage to find it. So the second stage compares the
+run from the common start with the runs from all the shared starts, on up to `N_PILOT` samples.
+
+In the shapes of arrays, d is the number of free parameters.
 """
 
 from collections.abc import Callable
@@ -34,20 +40,44 @@ from lifebayes.samples.coreset import compress
 from lifebayes.samples.sample import SampleBatch, log_likelihood
 from lifebayes.status import Reason
 
-N_PILOT = 100
+N_PILOT = 100  # The largest number of samples in the second stage.
+
+# The samples of the first stage have about this many observations in total, provided that their
+# number lies between the two limits.
+_FIRST_STAGE_OBSERVATIONS = 1200
+_MIN_FIRST_STAGE_SAMPLES, _MAX_FIRST_STAGE_SAMPLES = 2, 48
+# For a criterion other than the likelihood, the second stage reduces each sample to a weighted
+# subsample of this size. If the likelihood is unimodal, the subsamples together have at most as
+# many observations as the given number of whole samples.
+_SUBSAMPLE_SIZE = 100
+_BUDGET_IN_WHOLE_SAMPLES = 10
+
+# The limits on the number of Newton iterations. The short search has the lowest, so that a
+# diverging run stops before it overflows.
+_SHORT_SEARCH_ITERATIONS = 15
+_COMMON_START_ITERATIONS = 25
+_MULTISTART_ITERATIONS = 40
 
 # A maximum is assumed to be the only one if its curvature exceeds this in every direction, so
 # that all standard errors are below about 0.3.
 _SHARP_CURVATURE = 10.0
-# The largest tolerated proportion of pilot samples with a lower maximum close to the best. More of
-# them suggest that the lower one wins in some replicates of the study.
+# In the second stage, two runs have found different maxima if a coordinate differs by more than
+# this. The runs may not have converged, so the distance is far larger than the usual tolerance.
+_DISTINCT_MAXIMA_DISTANCE = 1
+# This is the largest tolerated proportion of pilot samples whose second maximum is almost as high
+# as the best. A larger one suggests that the second is the higher in some replicates of the study.
 _MAX_CLOSE_PROPORTION = 0.03
-_MAX_DIVERGENT_POINTS = 4  # So many ends of the pilot's diverging runs become starting points.
+# At most this many final points of the pilot's diverging runs are added to the starting points.
+_MAX_DIVERGENT_POINTS = 4
 
 
 def pilot_size(n_obs: int) -> int:
-    """Return the number of pilot samples. Small samples are cheaper and more often multimodal."""
-    return int(np.clip(1200 // max(n_obs, 1), 2, 48))
+    """Return the number of samples of size `n_obs` in the first stage of the test.
+
+    More are used if they are small, since small samples are cheaper and more often multimodal.
+    """
+    count = _FIRST_STAGE_OBSERVATIONS // max(n_obs, 1)
+    return int(np.clip(count, _MIN_FIRST_STAGE_SAMPLES, _MAX_FIRST_STAGE_SAMPLES))
 
 
 def may_be_multimodal(runs: OptimizeResult) -> Array:
@@ -55,6 +85,8 @@ def may_be_multimodal(runs: OptimizeResult) -> Array:
     d = len(runs.point)
     if d < 3:
         return np.zeros_like(runs.converged)
+    # These are the pivots of -(Hessian + c I). They are all positive if and only if every
+    # eigenvalue of minus the Hessian exceeds c.
     pivots = ldl_pivots(runs.hessian + _SHARP_CURVATURE * np.eye(d)[..., None])
     return np.asarray(~(runs.converged & (pivots > 0).all(0)))
 
@@ -69,8 +101,9 @@ class PilotTest:
         model: The model, in the coordinates of the search.
         samples: The pilot samples of the first stage.
         n_starts: The number of quasi-random starting points.
-        reject_degenerate: As in `LocalOptimizer`.
-        draw_large_pilot: Draws the samples of the second stage, if that is affordable.
+        reject_degenerate: Whether to reject runs that approach a degenerate distribution.
+        draw_large_pilot: A function that draws the samples of the second stage, or None to omit
+            that stage.
     """
 
     def __init__(
@@ -94,7 +127,8 @@ class PilotTest:
     @cached_property
     def shared_starts(self) -> Array:
         """The starting points (d, 1, count), which are the same for all the replicates."""
-        # They are never compiled, so that jobs of every size get the same points.
+        # Declaring zero work switches compilation off. Compiled code rounds differently, and the
+        # points must not depend on the size of the study.
         with jit.jit_if_work_exceeds(0):
             return starts(self._model, self._samples, self._n_starts, shared=True)
 
@@ -105,8 +139,9 @@ class PilotTest:
     def starts_for_maximum(self, build: ObjectiveBuilder) -> Array:
         """Return the starting points (d, 1, count) for a replicate that may be multimodal.
 
-        With three or more parameters, few of the shared starts reach a distant limit. So runs also
-        start at the points to which the best runs on the pilot samples diverged.
+        With three or more parameters, the criterion may increase towards a limiting distribution
+        that few runs from the shared starts approach. So runs also start at the points to which
+        the best runs on the pilot samples diverged.
         """
         if len(self._model.free) < 3:
             return self._distinct_starts
@@ -118,27 +153,39 @@ class PilotTest:
         """Return each pilot sample's best run, stopped before a diverging one can overflow."""
         criterion = build(self._samples).expression
         if criterion not in self._short_searches:
-            result = self._local(build).best_of_starts(self._samples, self._distinct_starts, 15)
+            result = self._local(build).best_of_starts(
+                self._samples, self._distinct_starts, _SHORT_SEARCH_ITERATIONS
+            )
             self._short_searches[criterion] = result.best
         return self._short_searches[criterion]
 
-    def examine(self, build: ObjectiveBuilder, samples: SampleBatch) -> tuple[Array, Array]:
-        """Return each sample's best point, and whether it is the only maximum of similar height."""
+    def search_for_other_maxima(
+        self, build: ObjectiveBuilder, samples: SampleBatch
+    ) -> tuple[Array, Array]:
+        """Optimise each sample from all the shared starts, and test it for unimodality.
+
+        Returns the best point of each sample, and a mask of the samples whose best run converged
+        and that have no other maximum of similar height.
+        """
         samples, points = subsample_if_large(samples, COARSE_SUBSAMPLE), self._distinct_starts
-        runs, _ = self._local(build).run_all(samples, points, 40, MODE_LOGLIK_WINDOW)
+        local = self._local(build)
+        runs, _ = local.run_all(samples, points, _MULTISTART_ITERATIONS, MODE_LOGLIK_WINDOW)
         best = select_best(runs, points.shape[-1]).best
-        # A sum of squares varies far less than a log-likelihood, so its own size sets its scale.
-        window = MODE_LOGLIK_WINDOW * min(1.0, np.abs(best.value).mean())
-        winners = best.take(np.arange(samples.n_replicates).repeat(points.shape[-1]))
-        elsewhere = np.abs(runs.point - winners.point).max(0) > TOLERANCES.equal_point
-        competes = elsewhere & (runs.converged_value > winners.value - window)
-        return best.point, best.converged & ~competes.reshape(samples.n_replicates, -1).any(1)
+        # A sum of squares varies far less than a log-likelihood. So the margin within which two
+        # heights count as similar is reduced in proportion if the criterion is smaller than 1.
+        margin = MODE_LOGLIK_WINDOW * min(1.0, np.abs(best.value).mean())
+        best_for_run = best.take(np.arange(samples.n_replicates).repeat(points.shape[-1]))
+        is_distinct = np.abs(runs.point - best_for_run.point).max(0) > TOLERANCES.equal_point
+        is_other_maximum = is_distinct & (runs.converged_value > best_for_run.value - margin)
+        has_other_maximum = is_other_maximum.reshape(samples.n_replicates, -1).any(1)
+        return best.point, best.converged & ~has_other_maximum
 
     def common_start(self, build: ObjectiveBuilder) -> Array | None:
-        """Return the most central of the pilot's maxima (d, 1), if one start may be enough.
+        """Return the common start (d, 1), or None if one starting point is not enough.
 
-        The result is None if a pilot sample has several maxima or none. It is also None if a
-        parameter has a closed range, on whose boundary there is often a second maximum.
+        This is the first stage of the test. The result is None if a pilot sample has several maxima
+        or none. It is also None if the range of a parameter includes an endpoint, because there is
+        often a second maximum at that endpoint.
         """
         if any(self._model.family.parameter(name).closed for name in self._model.names):
             return None
@@ -147,35 +194,42 @@ class PilotTest:
             return None
         criterion = build(self._samples).expression
         if criterion not in self._common_starts:
-            points, unimodal = self.examine(build, self._samples)
+            points, unimodal = self.search_for_other_maxima(build, self._samples)
             distances = np.abs(points - np.median(points, axis=1, keepdims=True)).sum(0)
             central = points[:, np.argmin(distances), None]
             self._common_starts[criterion] = central if unimodal.all() else None
         return self._common_starts[criterion]
 
     def single_start_suffices(self, build: ObjectiveBuilder, compressible: bool) -> bool:
-        """Whether the common start is enough even for the replicates with a flat maximum.
+        """Whether the common start is enough even for the replicates that `may_be_multimodal`.
 
-        Any criterion but the log-likelihood on a coreset is costly to test. If the likelihood is
-        unimodal, such a criterion is tested only on as many subsamples as cost about ten whole
-        samples, and not at all if the first stage already had that many.
+        This is the second stage of the test. `compressible` says that a sample may be replaced by
+        a coreset, which is a few weighted points with nearly the same likelihood. The
+        log-likelihood is then cheap to test.
+
+        Any other criterion is tested on subsamples. If the likelihood is unimodal, fewer of them
+        are used, and the test is omitted unless they outnumber the samples of the first stage.
         """
         criterion = build(self._samples).expression
         if compressible and criterion is log_likelihood(self._model, self._samples).expression:
             return self._likelihood_is_unimodal
-        count = self._n_obs // 10 if self._likelihood_is_unimodal else N_PILOT
+        count = N_PILOT
+        if self._likelihood_is_unimodal:
+            count = _BUDGET_IN_WHOLE_SAMPLES * self._n_obs // _SUBSAMPLE_SIZE
         if self._draw_large_pilot is None or count <= self._samples.n_replicates:
             return self._likelihood_is_unimodal
         if criterion not in self._single_start_suffices:
             samples = self._draw_large_pilot().take(np.arange(min(count, N_PILOT)))
-            # A distance has no natural scale on which to judge whether another maximum is close.
-            advantage = self._advantage_of_common_start(build, samples.subsample(100), 0)
+            # Unlike a log-likelihood, a distance between CDFs has no standard scale on which two
+            # maxima could be called almost equally high. So only a higher maximum fails the test.
+            subsamples = samples.subsample(_SUBSAMPLE_SIZE)
+            advantage = self._advantage_of_common_start(build, subsamples, margin=0)
             self._single_start_suffices[criterion] = bool(advantage.min() > 0)
         return self._single_start_suffices[criterion]
 
     @cached_property
     def _likelihood_is_unimodal(self) -> bool:
-        """Whether no other start does better than the common one, and hardly any comes close."""
+        """Whether the common start finds the best maximum, and another is rarely almost as high."""
         build = partial(log_likelihood, self._model)
         if self._draw_large_pilot is None or self._model.family.support.discrete:
             return False
@@ -189,16 +243,19 @@ class PilotTest:
     def _advantage_of_common_start(
         self, build: ObjectiveBuilder, samples: SampleBatch, margin: float
     ) -> Array:
-        """Return how far its run ends above every run that ends elsewhere, for each sample.
+        """Return, for each sample, how much higher the common start leads than any other start.
 
-        The advantage is infinite if the run from the common start does not converge, or if no run
-        within `margin` of the best ends elsewhere.
+        This advantage is the value that the run from the common start reaches, minus the highest
+        value of the runs that end at a different point. It is infinite if the first run does not
+        converge, or if there is no other such run. Runs that cannot come within `margin` of the
+        best are abandoned and not counted.
         """
         local, common, points = self._local(build), self.common_start(build), self._distinct_starts
         assert common is not None
-        single = local.best_of_starts(samples, common[..., None], iterations=25).best
-        runs, pruned = local.run_all(samples, points, 40, margin)
+        single = local.best_of_starts(samples, common[..., None], _COMMON_START_ITERATIONS).best
+        runs, pruned = local.run_all(samples, points, _MULTISTART_ITERATIONS, margin)
         single = single.take(np.arange(samples.n_replicates).repeat(points.shape[-1]))
-        elsewhere = single.converged & ~pruned & (np.abs(runs.point - single.point).max(0) > 1)
-        advantage = np.where(elsewhere, single.value - runs.value, np.inf)
+        is_distinct = np.abs(runs.point - single.point).max(0) > _DISTINCT_MAXIMA_DISTANCE
+        is_compared = single.converged & ~pruned & is_distinct
+        advantage = np.where(is_compared, single.value - runs.value, np.inf)
         return advantage.reshape(samples.n_replicates, -1).min(1)

@@ -363,4 +363,4 @@ class GlobalOptimizer:
     @ignore_fp_errors
     def is_unimodal(self, build: ObjectiveBuilder, sample: SampleBatch) -> Array:
         """Whether the shared starts lead to exactly one local maximum in each of these samples."""
-        return self._pilot_test.examine(build, sample)[1]
+        return self._pilot_test.search_for_other_maxima(build, sample)[1]

@@ -16,7 +16,8 @@ import numpy as np
 
 from lifebayes.distributions.model import Model
 from lifebayes.expr.graph import ZERO, Expr
-from lifebayes.expr.objective import CACHE_BLOCK_SIZE, Objective
+from lifebayes.expr.objective import Objective
+from lifebayes.expr.stages import CACHE_BLOCK_SIZE
 from lifebayes.expr.tape import evaluate_all
 from lifebayes.numerics.arrays import Array, Numbers, chunks, ignore_fp_errors
 

@@ -1,18 +1,23 @@
-"""Group small cells into pools, whose samples are fitted as one batch.
+"""Group the small cells of a simulation study, so that their samples are fitted as one batch.
 
-A cell's pilot test and the overhead of each NumPy call cost as much as several thousand replicates
-of a simple design. So cells that have few replicates, and differ only in their true values, are
-pooled. Their samples stay the same, and their estimates agree with those of separate fits to within
-the numerical tolerances. A pool depends on the design alone, and never on the workers.
+A cell is one combination of true parameter values, sample size and sampling scheme. Its replicates
+are run in blocks, which are shared out among the worker processes.
+
+Each cell has a fixed cost: its pilot test for multimodality (`optimize.pilot`), and the overhead of
+each NumPy call. That cost equals the cost of several thousand replicates of a simple design. So
+cells that have few replicates, and differ only in their true values, form a group called a pool.
+
+No data are pooled in the statistical sense. Every sample stays the same and gets its own estimates,
+which agree with those of separate fits to within the numerical tolerances. The pools depend on the
+design alone, and never on the number of workers.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,19 +29,23 @@ from lifebayes.inference.methods import BAYES
 from lifebayes.numerics.arrays import Array, chunks
 from lifebayes.optimize.pilot import pilot_size
 from lifebayes.optimize.search import SearchPolicy
-from lifebayes.samples.sample import LikelihoodTerm, RightCensoredData, SampleBatch
+from lifebayes.samples.sample import SampleBatch
 from lifebayes.simulation import streams
 from lifebayes.simulation.design import Design, DesignPoint
 
 Pool = tuple[DesignPoint, ...]
 
-_MIN_CELLS, _MAX_CELLS = 5, 50  # in a pool. With fewer, little time would be saved.
-# With more free parameters, shared starting values miss optima that a cell's own pilot finds.
+# The limits on the number of cells in a pool. With fewer, little time would be saved.
+_MIN_CELLS, _MAX_CELLS = 5, 50
+# With more free parameters, shared starting values miss optima that a cell's own pilot test finds.
 _MAX_FREE_PARAMETERS = 2
-# With more replicates, the starting values from a cell's own pilot save more time than it costs.
-_MAX_REPLICATES, _MAX_REPLICATES_OF_QUADRATURE = 2000, 500
+# A cell with more replicates is not pooled. Its own pilot test gives it better starting values, and
+# over so many replicates those save more time than the test takes.
+_MAX_REPLICATES = 2000
+_MAX_REPLICATES_OF_QUADRATURE = 500  # This lower limit applies to the Bayes method "exact".
 # The pilot test covers one replicate in 25 from each cell of a pool, and at least four.
 _REPLICATES_PER_TESTED_SAMPLE, _MIN_TESTED_SAMPLES = 25, 4
+# The Bayes methods that allow pooling: quadrature, Lindley's and Tierney and Kadane's.
 _POOLED_BAYES = ("exact", "lindley", "lindley_diagonal", "tk")
 
 
@@ -55,15 +64,21 @@ def _max_replicates(design: Design, method: str) -> int:
 
 
 def _may_pool(design: Design) -> bool:
+    """Whether the model and the settings of a study allow any pooling."""
     first = design.cells[0]
     model = first.scenario.model
+    has_several_samples = bool(first.sizes)
+    # If a parameter's range includes an endpoint, there is often a second maximum at that endpoint,
+    # so that every sample needs many starting values.
+    has_closed_range = any(model.family.parameter(name).closed for name in model.names)
     return (
-        not first.sizes
+        not has_several_samples
         and len(model.free) <= _MAX_FREE_PARAMETERS
-        # A closed range often has a second maximum on its edge, so its samples get many starts.
-        and not any(model.family.parameter(name).closed for name in model.names)
+        and not has_closed_range
         and all(design.replicates <= _max_replicates(design, m) for m in design.methods)
+        # The cells of a pool share their starting values, but have different true values.
         and design.config["start"] != "truth"
+        # The other streams reproduce R scripts, and one gives each method samples of its own.
         and design.config["random_stream"] == "numpy"
     )
 
@@ -74,58 +89,22 @@ def pools_of(design: Design) -> dict[DesignPoint, Pool]:
     pools: dict[DesignPoint, Pool] = {cell: (cell,) for cell in design.cells}
     if not _may_pool(design):
         return pools
-    alike: dict[object, list[DesignPoint]] = {}
+    compatible_cells: dict[object, list[DesignPoint]] = {}
     for cell in design.cells:
         known_values = tuple(cell.scenario.model.fixed.values())
-        alike.setdefault((cell.n, cell.sampling, known_values), []).append(cell)
-    for cells in alike.values():
+        compatible_cells.setdefault((cell.n, cell.sampling, known_values), []).append(cell)
+    for cells in compatible_cells.values():
+        # A pool's batch may have no more replicates than the largest block of a single cell.
         first_block = next(streams.blocks(cells[0].n, design.replicates))
-        most_cells = min(_MAX_CELLS, streams.largest_block(cells[0].n) // len(first_block))
-        if min(len(cells), most_cells) >= _MIN_CELLS:
-            n_pools = math.ceil(len(cells) / most_cells)
-            for part in chunks(len(cells), math.ceil(len(cells) / n_pools)):
+        max_pool_size = min(_MAX_CELLS, streams.largest_block(cells[0].n) // len(first_block))
+        if min(len(cells), max_pool_size) >= _MIN_CELLS:
+            # Use as few pools as possible, and make their sizes about equal.
+            n_pools = math.ceil(len(cells) / max_pool_size)
+            pool_size = math.ceil(len(cells) / n_pools)
+            for part in chunks(len(cells), pool_size):
                 pool = tuple(cells[part])
                 pools |= dict.fromkeys(pool, pool)
     return pools
-
-
-def _arrays(sample: SampleBatch) -> list[Array | None]:
-    """All the arrays of a batch, in a fixed order."""
-    arrays = [array for term in sample.terms for array in (term.time, term.weight, term.upper)]
-    if events := sample.events:
-        arrays += [events.time, events.failed, events.censored]
-    return arrays
-
-
-def _layout(sample: SampleBatch) -> object:
-    """What must be equal for two batches to be joined: the kinds and widths of their terms."""
-    widths = [None if array is None else array.shape[1] for array in _arrays(sample)]
-    return [term.kind for term in sample.terms], widths
-
-
-def concatenated(samples: Sequence[SampleBatch]) -> SampleBatch | None:
-    """One batch with the replicates of all the given ones, or None if their layouts differ."""
-    first, joined = samples[0], dict[tuple[int, ...], Array]()
-    layout = _layout(first)
-    if any(_layout(sample) != layout for sample in samples[1:]):
-        return None
-
-    def join(*parts: Any) -> Any:
-        """Stack the arrays that the batches have in one position, which may all be None."""
-        if parts[0] is None or all(len(p) == 1 and np.array_equal(p, parts[0]) for p in parts):
-            return parts[0]
-        # Terms that share an array go on sharing it, so that their common work is done once.
-        key, shape = tuple(map(id, parts)), (first.n_replicates, parts[0].shape[1])
-        if key not in joined:
-            joined[key] = np.concatenate([np.broadcast_to(part, shape) for part in parts])
-        return joined[key]
-
-    arrays = list(map(join, *map(_arrays, samples)))
-    terms = [LikelihoodTerm(t.kind, *arrays[3 * k : 3 * k + 3]) for k, t in enumerate(first.terms)]
-    events = RightCensoredData(*arrays[-3:]) if first.events else None
-    return replace(
-        first, n_replicates=len(samples) * first.n_replicates, terms=tuple(terms), events=events
-    )
 
 
 def _first_samples(sample: SampleBatch, pool: Pool, count: int) -> Array:
@@ -135,20 +114,24 @@ def _first_samples(sample: SampleBatch, pool: Pool, count: int) -> Array:
 
 
 def _search_cache(pool: Pool, sample: SampleBatch) -> SearchCache:
-    """The optimiser's state for a pool, learnt from the batch of its first block.
+    """Return the optimiser's state for a pool, given the samples of the pool's first block.
 
-    The pilot holds a few samples from every cell. The optimiser chooses its starting values from
-    the first of them, so those are spread over the whole pool.
+    The pilot samples are the first few of every cell. The optimiser chooses its starting values
+    from the leading pilot samples only. So they are reordered to begin with a selection that is
+    evenly spaced over all the cells.
     """
     rows = _first_samples(sample, pool, _MIN_TESTED_SAMPLES)
     count = min(len(rows), pilot_size(pool[0].n))
-    spread = np.linspace(0, len(rows) - 1, count).astype(np.intp)
-    pilot = sample.take(np.r_[rows[spread], np.delete(rows, spread)])
+    evenly_spaced = np.linspace(0, len(rows) - 1, count).astype(np.intp)
+    pilot = sample.take(np.concatenate([rows[evenly_spaced], np.delete(rows, evenly_spaced)]))
     return SearchCache(pool[0].scenario.model, pilot, policy=SearchPolicy.PILOT)
 
 
-def _shares_one_posterior(design: Design, pool: Pool, searches: SearchCache, method: str) -> bool:
-    """Whether a Bayes method does the same computation in every cell of a pool."""
+def _may_pool_bayes_method(design: Design, pool: Pool, searches: SearchCache, method: str) -> bool:
+    """Whether a Bayes method does the same computation in every cell of a pool.
+
+    Bayesian prediction is always done cell by cell.
+    """
     priors = pool[0].scenario.priors
     if design.predictions:
         return False
@@ -164,11 +147,11 @@ def _pooled_methods(design: Design, pool: Pool, searches: SearchCache) -> list[s
     return [
         method
         for method in design.methods
-        if method not in BAYES or _shares_one_posterior(design, pool, searches, method)
+        if method not in BAYES or _may_pool_bayes_method(design, pool, searches, method)
     ]
 
 
-class JointFit(NamedTuple):
+class PoolPlan(NamedTuple):
     """Some cells of a pool, the methods that fit them as one batch, and the optimiser's state."""
 
     cells: Pool
@@ -176,11 +159,13 @@ class JointFit(NamedTuple):
     searches: SearchCache
 
 
-def _unimodal_cells(design: Design, joint: JointFit, sample: SampleBatch) -> Pool:
+def _unimodal_cells(design: Design, plan: PoolPlan, sample: SampleBatch) -> Pool:
     """The cells in whose test samples each criterion has exactly one local maximum."""
-    cells, methods, searches = joint
+    cells, methods, searches = plan
     count = min(pilot_size(cells[0].n), design.replicates // _REPLICATES_PER_TESTED_SAMPLE)
     tested = sample.take(_first_samples(sample, cells, max(count, _MIN_TESTED_SAMPLES)))
+    # An estimator with a `solver` has no smooth criterion. It starts from the estimate of the
+    # method `WARM_START`, whose criterion is therefore tested in its place.
     criteria = [WARM_START if ESTIMATORS[m].solver else m for m in methods if m not in BAYES]
     passed = np.ones(tested.n_replicates, bool)
     # The other methods start from the MLE, so it is tested whether or not the study reports it.
@@ -191,9 +176,9 @@ def _unimodal_cells(design: Design, joint: JointFit, sample: SampleBatch) -> Poo
     return tuple(cell for cell, samples in zip(cells, by_cell, strict=True) if samples.all())
 
 
-def joint_fit(
+def plan_pool(
     design: Design, pool: Pool, first_block: Callable[[Pool], SampleBatch | None]
-) -> JointFit | None:
+) -> PoolPlan | None:
     """Find by a pilot test the cells of a pool for which one starting value is enough.
 
     `first_block` returns the samples of the first block of some cells, if they form one batch. When
@@ -205,10 +190,10 @@ def joint_fit(
         if sample is None:
             return None
         searches = _search_cache(pool, sample)
-        joint = JointFit(pool, _pooled_methods(design, pool, searches), searches)
-        if not joint.methods:
+        plan = PoolPlan(pool, _pooled_methods(design, pool, searches), searches)
+        if not plan.methods:
             return None
-        pool = _unimodal_cells(design, joint, sample)
-        if pool == joint.cells:
-            return joint
+        pool = _unimodal_cells(design, plan, sample)
+        if pool == plan.cells:
+            return plan
     return None

@@ -1,5 +1,8 @@
 """Draw one block of replicates and apply every estimator to it.
 
+A cell is one combination of true parameter values, sample size and sampling scheme. A block is a
+range of its replicates, and a target is a parameter or another quantity that is estimated.
+
 All the samples of a block are fitted together as one batch. The optimiser's settings for a cell
 come from pilot samples, which are always the cell's first replicates. So every block of a cell is
 fitted in the same way, whichever worker runs it. Many small cells share a batch: see `pools`.
@@ -29,6 +32,7 @@ from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
 from lifebayes.optimize.pilot import N_PILOT, pilot_size
 from lifebayes.optimize.search import SearchPolicy, search_cost
 from lifebayes.progress import steps
+from lifebayes.samples.concatenate import concatenated
 from lifebayes.samples.parse_scheme import scheme
 from lifebayes.samples.sample import SampleBatch
 from lifebayes.samples.schemes import Population
@@ -75,6 +79,7 @@ class Replicates:
 
     @property
     def usable(self) -> Array:
+        """Whether each estimate is valid, which includes an estimate on a boundary."""
         return self.status <= Status.BOUNDARY
 
     def take(self, rows: slice) -> Replicates:
@@ -122,13 +127,14 @@ def cell_search_cache(design: Design, cell: DesignPoint) -> SearchCache:
 @lru_cache(maxsize=2)
 def _pool_samples(design: Design, pool: Pool, rows: range) -> SampleBatch | None:
     """The samples of these replicates in all the cells of a pool, if they form one batch."""
-    return pools.concatenated([draw(design, cell, rows) for cell in pool])
+    return concatenated([draw(design, cell, rows) for cell in pool])
 
 
 @lru_cache(maxsize=8)
-def _joint_fit(design: Design, pool: Pool) -> pools.JointFit | None:
+def _pool_plan(design: Design, pool: Pool) -> pools.PoolPlan | None:
+    """The cells and methods of a pool that are fitted as one batch, or None if there are none."""
     rows = next(streams.blocks(pool[0].n, design.replicates))
-    return pools.joint_fit(design, pool, lambda cells: _pool_samples(design, cells, rows))
+    return pools.plan_pool(design, pool, lambda cells: _pool_samples(design, cells, rows))
 
 
 @lru_cache(maxsize=8)
@@ -143,7 +149,7 @@ def _small_samples(scenarios: tuple[Scenario, ...]) -> BatchFit:
 
     complete = scheme("complete", _SMALL_SAMPLE_SIZE, scenarios[0].population)
     uniforms = np.random.default_rng(0).random((N_PILOT_SAMPLES, complete.n_uniforms))
-    sample = pools.concatenated([complete.draw(one.population, uniforms) for one in scenarios])
+    sample = concatenated([complete.draw(one.population, uniforms) for one in scenarios])
     assert sample is not None  # Complete samples all have one layout.
     searches = SearchCache(scenarios[0].model, sample, policy=SearchPolicy.for_sample(sample))
     return BatchFit(searches, sample)
@@ -222,6 +228,7 @@ class _BlockRun:
         return self._batches[sample_set]
 
     def _posterior(self, method: str, name: str) -> Posterior:
+        """The posteriors of the block's samples under the prior with this name."""
         from lifebayes.bayes.posterior.base import N_PILOT_SAMPLES
 
         design, cell, prior = self.design, self.cell, self.cell.scenario.priors[name]
@@ -244,6 +251,7 @@ class _BlockRun:
     def _bayes(
         self, method: str, targets: Sequence[Target], kinds: Sequence[str]
     ) -> dict[EstimatorKey, Estimates]:
+        """The results of one Bayes method, for every prior, loss and target."""
         design, by_key = self.design, dict[EstimatorKey, Estimates]()
         for name in steps(self.cell.scenario.priors):
             posterior = self._posterior(method, name)
@@ -281,9 +289,8 @@ class _BlockRun:
         has no limit.
         """
         if key.method in BAYES or estimates.usable.all():
-            return np.where(estimates.usable, estimates.value, np.nan), np.zeros(
-                self.n_replicates, np.int64
-            )
+            no_divergence = np.zeros(self.n_replicates, np.int64)
+            return np.where(estimates.usable, estimates.value, np.nan), no_divergence
         batch, scenario = self.batch(key.method), self.cell.scenario
         if key.method not in self._divergences:
             self._divergences[key.method] = diagnose(batch, key.method)
@@ -381,16 +388,16 @@ def _stacked_bounds(design: Design, results: Sequence[Estimates], n_replicates: 
 def _pooled_results(
     design: Design, pool: Pool, rows: range
 ) -> dict[tuple[DesignPoint, str], Replicates]:
-    """The results by cell and method, for those that can be computed together with others."""
-    joint = _joint_fit(design, pool)
-    sample = _pool_samples(design, joint.cells, rows) if joint else None
-    if joint is None or sample is None:
+    """The results by cell and method, for the cells and methods that are fitted as one batch."""
+    plan = _pool_plan(design, pool)
+    sample = _pool_samples(design, plan.cells, rows) if plan else None
+    if plan is None or sample is None:
         return {}
-    block = _BlockRun(design, joint.cells, rows, {0: BatchFit(joint.searches, sample)})
+    block = _BlockRun(design, plan.cells, rows, {0: BatchFit(plan.searches, sample)})
     pooled = {}
-    for method in joint.methods:
+    for method in plan.methods:
         results = block.results(method)
-        for cell, part in zip(joint.cells, chunks(block.n_replicates, len(rows)), strict=True):
+        for cell, part in zip(plan.cells, chunks(block.n_replicates, len(rows)), strict=True):
             pooled[cell, method] = results.take(part)
     return pooled
 

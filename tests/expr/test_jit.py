@@ -19,8 +19,9 @@ from lifebayes.expr import jit
 from lifebayes.expr.graph import combine, symbol
 from lifebayes.expr.jit import row_kernels as native_rows
 from lifebayes.expr.jit.tracing import call_compiled
-from lifebayes.expr.objective import Objective, evaluate_compiled
+from lifebayes.expr.objective import Objective
 from lifebayes.expr.special_functions import LAMBERT_W
+from lifebayes.expr.stages import evaluate_compiled
 from lifebayes.expr.sums import total
 from lifebayes.samples.sample import LikelihoodTerm, RightCensoredData, SampleBatch, log_likelihood
 

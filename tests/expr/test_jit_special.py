@@ -8,11 +8,12 @@ import pytest
 import scipy.special
 
 from lifebayes.expr import functions as fn
-from lifebayes.expr import jit, objective
+from lifebayes.expr import jit
 from lifebayes.expr import special_functions as special
 from lifebayes.expr.graph import symbol
 from lifebayes.expr.lazy_branch import where_lazy
 from lifebayes.expr.objective import Objective
+from lifebayes.expr.stages import Stage
 from lifebayes.expr.sums import total
 from lifebayes.expr.tape import evaluate
 
@@ -24,14 +25,14 @@ X, A, B = symbol("x", per_observation=True), symbol("a"), symbol("b")
 @pytest.fixture
 def numpy_rows(monkeypatch):
     """The rows whose sums NumPy computed in a compiled job."""
-    seen, in_blocks = [], objective._Stage._in_blocks
+    seen, in_blocks = [], Stage._in_blocks
 
     def record(stage, values, rows):
         if jit.is_enabled() and stage.sums:
             seen.extend(rows.tolist())
         return in_blocks(stage, values, rows)
 
-    monkeypatch.setattr(objective._Stage, "_in_blocks", record)
+    monkeypatch.setattr(Stage, "_in_blocks", record)
     return seen
 
 
@@ -145,7 +146,7 @@ def test_a_row_with_an_extreme_shape_is_left_to_numpy(numpy_rows):
 def test_a_formula_is_compiled_for_inputs_of_any_shape(shape_of_a, monkeypatch):
     rng = np.random.default_rng(0)
     a, x = rng.uniform(0.2, 30, shape_of_a), rng.uniform(-2, 3, (3, 2, 400))
-    monkeypatch.setattr(objective._Stage, "_in_blocks", None)
+    monkeypatch.setattr(Stage, "_in_blocks", None)
     with jit.jit_if_work_exceeds(math.inf):
         found = evaluate(fn.exp(special.log_gamma_p(A, X)), {"a": a, "x": x})
     np.testing.assert_allclose(found, scipy.special.gammainc(a, np.exp(x)), rtol=1e-12)

@@ -38,8 +38,8 @@ def test_a_pooled_cell_has_the_results_that_it_has_alone(changes):
     design = load_config(STUDY | changes).design
     pool = pools_of(design)[design.cells[0]]
     assert len(pool) == 6
-    joint = replicates._joint_fit(design, pool)
-    assert (joint.cells, set(joint.methods)) == (pool, set(design.methods))
+    plan = replicates._pool_plan(design, pool)
+    assert (plan.cells, set(plan.methods)) == (pool, set(design.methods))
     for cell in (pool[0], pool[-1]):
         alone = load_config(STUDY | changes | {"parameters": cell.scenario.values}).design
         pooled = replicates.run_block(design, cell, range(30))
@@ -53,8 +53,8 @@ def test_a_pooled_cell_has_the_results_that_it_has_alone(changes):
 def test_cells_whose_samples_may_have_no_maximum_are_fitted_apart_from_the_others():
     study = STUDY | {"distribution": "lomax", "methods": ["mle"], "sample_sizes": [60]}
     design = load_config(study | {"parameters": {"shape": [0.4, 0.6, 50], "scale": [1, 2]}}).design
-    joint = replicates._joint_fit(design, pools_of(design)[design.cells[0]])
-    assert joint.cells == tuple(design.cells[:4])
+    plan = replicates._pool_plan(design, pools_of(design)[design.cells[0]])
+    assert plan.cells == tuple(design.cells[:4])
     alone = load_config(study | {"parameters": design.cells[-1].scenario.values}).design
     pooled = replicates.run_block(design, design.cells[-1], range(30))
     expected = replicates.run_block(alone, alone.cells[0], range(30))
@@ -65,7 +65,7 @@ def test_cells_whose_samples_may_have_no_maximum_are_fitted_apart_from_the_other
 def test_a_prior_that_depends_on_the_truth_is_applied_cell_by_cell():
     bayes = {"methods": ["mle", "lindley"], "priors": {"shape": "gamma(mean=truth, sd=1)"}}
     design = load_config(STUDY | bayes).design
-    assert replicates._joint_fit(design, pools_of(design)[design.cells[0]]).methods == ["mle"]
+    assert replicates._pool_plan(design, pools_of(design)[design.cells[0]]).methods == ["mle"]
 
 
 def test_the_replicates_of_pooled_cells_are_written_cell_by_cell(tmp_path):

@@ -1,5 +1,7 @@
 """Just-in-time (JIT) compilation of the inner loops of long jobs, with LLVM.
 
+A job is one piece of work, such as a simulation study or a bootstrap.
+
 Compiled code rounds differently from NumPy. A job therefore decides before it starts, from its size
 and never from elapsed time, whether to compile, and its results are the same on every worker. This
 module holds that switch. The other modules of the package, and LLVM, are imported only when needed.
@@ -8,6 +10,26 @@ module holds that switch. The other modules of the package, and LLVM, are import
 their code with `codegen`.
 
 llvmlite, which provides LLVM, is optional. If it is missing or fails, NumPy does all the work.
+
+The modules of this package use the following terms.
+
+- A tape is a formula written as a list of NumPy calls, and a slot is one of its intermediate values
+  (see `expr.tape`). A step is the counterpart of a slot in compiled code (see `steps`).
+- A row is one sample of a batch. A per-row value, such as a parameter or a log-likelihood, is one
+  number for each sample. A per-observation value is one number for each observation. The width of
+  an array is the number of observations in each of its rows.
+- A vector is a group of 4 or 8 numbers on which the processor operates at once (SIMD), and a lane
+  is one position in it. Each lane belongs to a different row. A vector function is a Python
+  function that generates the code for one operation, such as exp, on vectors.
+- A tile is a short array of vectors that holds one intermediate value for some rows or
+  observations. Tiles are small enough to stay in the processor's cache.
+- A scan is an operation that passes along a row and carries a state, such as a running sum.
+- A rare branch is an alternative formula that few observations need, such as one for the far tail.
+  The arguments of a step that only such a formula uses are its rare arguments, and the others are
+  its usual arguments.
+- A row is left to NumPy if compiled code cannot evaluate it, for example because an argument is
+  outside the range of a vector function. The caller then recomputes that row with NumPy.
+- A kernel is a compiled routine that evaluates part of a tape for many rows.
 """
 
 from collections.abc import Callable, Iterator
@@ -67,7 +89,11 @@ def _load_llvm() -> None:
 
 @contextmanager
 def jit_if_work_exceeds(observations: float) -> Iterator[None]:
-    """Use compiled code inside this context if so many evaluations make it worth compiling."""
+    """Use compiled code inside this context if the work is large enough to repay compilation.
+
+    `observations` is the expected work, as a number of evaluations at one observation. So 0
+    switches compilation off, and infinity switches it on.
+    """
     token = _enabled.set(observations >= _MIN_OBSERVATIONS)
     try:
         yield

@@ -1,5 +1,7 @@
 """Regroup the sums and products of a tape, so that they need fewer multiplications.
 
+A tape is a formula written as a list of calls, and a slot is one of its intermediate values.
+
 Symbolic differentiation gives sums of long products that have most of their factors in common. Two
 greedy rules shorten them:
 
@@ -34,7 +36,10 @@ class _Term(NamedTuple):
 
 
 class _Factoring:
-    """Plans the regrouped arithmetic. Its new nodes are numbered from the end of the tape.
+    """A plan for the regrouped arithmetic, as a graph whose nodes are identified by numbers.
+
+    A number below the length of the tape is an existing slot. A higher one is a new sum or product.
+    `wanted` holds the slots whose values the caller needs.
 
     Attributes:
         sums: The terms of each new sum, as pairs of a sign and a node.
@@ -74,6 +79,7 @@ class _Factoring:
         return [self.term(number), *reversed(terms)]
 
     def _node(self, key: object) -> int:
+        """Return the number of the new node with this key. Equal keys get the same number."""
         return self._nodes.setdefault(key, len(self._tape.slots) + len(self._nodes))
 
     def product(self, factors: Sequence[int]) -> int:
@@ -95,31 +101,36 @@ class _Factoring:
         return node
 
     def _with_common_factors_out(self, terms: list[_Term]) -> list[_Term]:
+        """Repeatedly take the most frequent factor out of the terms that contain it."""
         while len(terms) > 1:
             counts = Counter(factor for term in terms for factor in dict.fromkeys(term.factors))
-            ((commonest, count),) = counts.most_common(1)
+            ((most_frequent, count),) = counts.most_common(1)
             if count < 2:
                 break
-            sharing = [term for term in terms if commonest in term.factors]
+            sharing = [term for term in terms if most_frequent in term.factors]
             common = Counter(sharing[0].factors)
             for term in sharing[1:]:
                 common &= Counter(term.factors)
             rest = [tuple((Counter(term.factors) - common).elements()) for term in sharing]
             if not all(rest):  # In a + ab, taking out the factor saves nothing.
-                alone = sharing[rest.index(())]
-                terms.remove(alone)
-                return [alone, *self._with_common_factors_out(terms)]
+                term_without_cofactor = sharing[rest.index(())]
+                terms.remove(term_without_cofactor)
+                return [term_without_cofactor, *self._with_common_factors_out(terms)]
             sign = sharing[0].sign
-            bracket = self.sum(
+            remaining_sum = self.sum(
                 [_Term(sign * t.sign, r) for t, r in zip(sharing, rest, strict=True)]
             )
             position = terms.index(sharing[0])
-            terms = [term for term in terms if commonest not in term.factors]
-            terms.insert(position, _Term(sign, (*common.elements(), bracket)))
+            terms = [term for term in terms if most_frequent not in term.factors]
+            terms.insert(position, _Term(sign, (*common.elements(), remaining_sum)))
         return terms
 
     def share_pairs(self) -> None:
-        """Replace each product's commonest pair of factors by one node, until none is shared."""
+        """Multiply only once each pair of factors that occurs in several products.
+
+        In each pass, a product's most frequent pair is replaced by one node. To need few passes,
+        this is done at once for all pairs that are at least half as frequent as the most frequent.
+        """
         while True:
             pairs = {
                 node: list(dict.fromkeys(itertools.combinations(factors, 2)))
@@ -162,16 +173,21 @@ class _Writer:
         return reduce(partial(self._call, np.multiply), ordered)
 
     def _sum(self, signed_nodes: Sequence[tuple[int, int]]) -> int:
+        """Add signed nodes, beginning with those that all the observations of a row share.
+
+        While all the terms so far are negative, their sum is held with the opposite sign. A later
+        positive term then needs only a subtraction, and no negation.
+        """
         terms = [(sign, self.write(node)) for sign, node in signed_nodes]
-        (first_sign, result), *rest = sorted(
+        (result_sign, result), *rest = sorted(
             terms, key=lambda term: self._is_per_observation(term[1])
         )
         for sign, term in rest:
-            if first_sign < 0 < sign:
-                first_sign, result = 1, self._call(np.subtract, term, result)
+            if result_sign < 0 < sign:
+                result_sign, result = 1, self._call(np.subtract, term, result)
             else:
-                result = self._call(np.add if sign == first_sign else np.subtract, result, term)
-        return result if first_sign > 0 else self._call(np.negative, result)
+                result = self._call(np.add if sign == result_sign else np.subtract, result, term)
+        return result if result_sign > 0 else self._call(np.negative, result)
 
     def write(self, node: int) -> int:
         """The number of the slot that holds a node."""
@@ -186,10 +202,10 @@ class _Writer:
 
 
 def factored(tape: Tape, slots: dict[int, Slot], wanted: Collection[int]) -> dict[int, Slot]:
-    """Regroup the arithmetic of some `slots` of a tape, which are in an order of evaluation.
+    """Return slots that compute the `wanted` ones as `slots` do, but with fewer multiplications.
 
-    So is the result. Its new slots have negative numbers, and those that it no longer needs are
-    left out.
+    Both `slots` and the result are in an order of evaluation. New slots have negative numbers, and
+    slots that are no longer needed are left out.
     """
     plan, needed = _Factoring(tape, slots, wanted), set(wanted)
     node_of: dict[int, int] = {}
@@ -201,7 +217,7 @@ def factored(tape: Tape, slots: dict[int, Slot], wanted: Collection[int]) -> dic
             terms = plan.terms(number)
             node_of[number] = plan.sum(terms)
             args = tuple(factor for term in terms for factor in term.factors)
-        elif slot.call is row_dots:
+        elif slot.call is row_dots:  # This is the sum of a product over the observations of a row.
             first, second = map(plan.term, args)
             if first.sign == second.sign:
                 args = first.factors + second.factors
@@ -217,6 +233,7 @@ def factored(tape: Tape, slots: dict[int, Slot], wanted: Collection[int]) -> dic
             *rest, last = plan.products[node_of[number]]
             call, args = row_dots, (writer.product(rest), writer.write(last))
         else:
+            # The slot keeps its number, and becomes the identity function of the new node.
             call, args = np.asarray, (writer.write(node_of[number]),)
         if number in needed:
             writer.slots[number] = slot._replace(call=call, args=args)

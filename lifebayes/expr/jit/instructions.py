@@ -1,22 +1,25 @@
 """The instructions of a small vector interpreter, and the machine code that carries each one out.
 
-LLVM needs far longer to compile a whole criterion than most studies need to evaluate it. So each
-primitive is compiled only once, as a loop over a tile of values, and a criterion is a list of calls
-of those loops. A criterion that is used heavily then has each run of its arithmetic compiled into
-one loop (loop fusion), which performs the same operations and so gives the same bits.
+The docstring of the package defines row, vector, lane, tile, scan and rare branch.
 
-The lanes of a vector belong to different rows. A tile is an array of vectors. The tile of a per-row
-value holds consecutive vectors of rows, and that of a per-observation value holds up to `TILE`
-observations for one of those vectors.
+The LLVM compiler needs far longer to compile a whole formula, such as a log-likelihood with its
+derivatives, than most studies need to evaluate it. So each basic operation is compiled only once,
+as a loop over a tile, and a formula is a list of calls of those loops. If a formula is used
+heavily, each sequence of its arithmetic is later compiled into one loop (loop fusion). That loop
+performs the same operations, so its results are exactly the same.
+
+The tile of a per-row value holds consecutive vectors of rows. That of a per-observation value holds
+up to `OBSERVATIONS_IN_TILE` observations for one of those vectors of rows.
 
 An instruction is encoded as 64-bit integers: the address of its function, its own length, its
-`numbers`, two integers for each operand, and then any nested instructions. Every function takes:
+`immediates`, two integers for each operand, and then any nested instructions. Every compiled
+function takes the following arguments, whose names begin with % as all local names do in LLVM.
 
-- %instruction, the address of that encoding;
-- %memory, which holds the tiles;
-- %table, which describes the NumPy arrays of the call (see `TableEntry`);
-- %first and %end, the range of positions in a tile on which to work;
-- %block, the position in a per-row tile of the rows whose observations are being processed.
+- %instruction is the address of that encoding.
+- %memory holds the tiles.
+- %table describes the NumPy arrays of the call (see `TableEntry`).
+- %first and %end are the range of positions in a tile on which to work.
+- %block is the position, in a per-row tile, of the rows whose observations are being processed.
 """
 
 from __future__ import annotations
@@ -36,23 +39,41 @@ from lifebayes.expr.jit.codegen import (
     Vector,
     compile_together,
 )
-from lifebayes.expr.jit.reductions import TILE, Scan
+from lifebayes.expr.jit.reductions import OBSERVATIONS_IN_TILE, Scan
 
-TILE_SIZE = TILE * LANES  # in doubles
-ROWS_IN_TILE = 32 * LANES  # Per-row values are many, so they use only the start of their tiles.
+TILE_SIZE = OBSERVATIONS_IN_TILE * LANES  # The number of doubles in a tile.
+# A formula has many per-row values. To save space in the cache, each uses only the first 32 vectors
+# of its tile.
+ROWS_IN_TILE = 32 * LANES
+UNALLOCATED = -1  # The offset of a tile that has not been given memory yet.
+ENTRIES_PER_ARRAY = 3  # %table has the address, the stride and the width of each array.
 _ARGUMENTS = "ptr %instruction, ptr %memory, ptr %table, i64 %first, i64 %end, i64 %block"
 SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, *[ctypes.c_int64] * 3)
-_HEADER = 2  # the integers that precede an instruction's `numbers`
+# An encoded instruction begins with two integers, of which the second is its length.
+_HEADER, _LENGTH_POSITION = 2, 1
+# The bit masks of an operand that moves with the position in the loop, and of one that does not.
+_MOVING_OPERAND, _FIXED_OPERAND = -1, 0
 
 
 class TableEntry(IntEnum):
-    """The positions in %table. From `ARRAYS` on, each array has its address, stride and width."""
+    """The positions in %table, the array of integers that describes the data of a call.
 
-    N_ROWS = 0  # a multiple of LANES
-    ROW_NUMBERS = 1  # the address of the row that each reads from the per-observation inputs
-    ROW_VALUES = 2  # the address of a matrix with N_ROWS columns, for per-row inputs and results
-    FIRST_ROW = 3  # of the current tile of rows
-    FIRST_OBSERVATION = 4  # of the current tile of observations
+    Attributes:
+        N_ROWS: The number of rows to evaluate, rounded up to a multiple of `LANES`.
+        ROW_NUMBERS: The address of an array that says which row of the per-observation inputs each
+            evaluated row reads.
+        ROW_VALUES: The address of the matrix of per-row inputs and results, with `N_ROWS` columns.
+        FIRST_ROW: The first row of the current tile of rows.
+        FIRST_OBSERVATION: The first observation of the current tile of observations.
+        ARRAYS: The start of the descriptions of the per-observation arrays. Each has an address, a
+            stride (the distance between its rows, in doubles) and a width.
+    """
+
+    N_ROWS = 0
+    ROW_NUMBERS = 1
+    ROW_VALUES = 2
+    FIRST_ROW = 3
+    FIRST_OBSERVATION = 4
     ARRAYS = 5
 
 
@@ -61,7 +82,7 @@ class Tile:
     """The storage for one intermediate value, at `offset` doubles from the start of %memory."""
 
     per_observation: bool
-    offset: int = -1
+    offset: int = UNALLOCATED
 
 
 class Operation(NamedTuple):
@@ -78,41 +99,51 @@ class Instruction:
 
     `function` is a generator of code from this module, followed by that generator's arguments.
     An instruction that applies a single vector function also records it as its `operation`.
+    `immediates` are integers that are stored in the instruction, such as the number of an array.
     """
 
     function: tuple[Any, ...]
     reads: Sequence[Tile] = ()
     writes: Sequence[Tile] = ()
-    numbers: Sequence[int] = ()
+    immediates: Sequence[int] = ()
     nested: list[Instruction] = field(default_factory=list)
     operation: Operation | None = None
 
 
 class _Function(Code):
-    """The code for an instruction that has so many `numbers`."""
+    """The code of an instruction's function, for an instruction with this many `immediates`.
 
-    def __init__(self, n_numbers: int = 0) -> None:
+    The methods emit LLVM code. Most return the name of the LLVM variable that holds their result.
+    """
+
+    def __init__(self, n_immediates: int = 0) -> None:
         super().__init__(_ARGUMENTS)
-        self._n_numbers = n_numbers
+        self._n_immediates = n_immediates
 
     def integer(self, operation: str, left: str | int, right: str | int) -> str:
+        """Emit an operation on two integers, such as "add"."""
         return self.emit(f"{operation} i64 {left}, {right}")
 
     def at_most(self, value: str, limit: str | int) -> str:
+        """Emit the minimum of two integers."""
         return self.emit(f"call i64 @llvm.smin.i64(i64 {value}, i64 {limit})")
 
     def number(self, k: int) -> str:
+        """Load the k-th integer after the header of the instruction."""
         return self.item("i64", "%instruction", _HEADER + k)
 
     def entry(self, position: TableEntry, element: str = "i64") -> str:
+        """Load an entry of %table."""
         return self.item(element, "%table", int(position))
 
     def set_integer(self, address: str, value: str | int) -> None:
+        """Store an integer at an address."""
         self.lines.append(f"store i64 {value}, ptr {address}")
 
     def array(self) -> tuple[str, str, str]:
-        """The address, stride and width of the array that the instruction's first number names."""
-        start = self.address(self.address("%table", int(TableEntry.ARRAYS)), self.number(0), 3)
+        """Load the address, stride and width of the array whose number is the first immediate."""
+        arrays = self.address("%table", int(TableEntry.ARRAYS))
+        start = self.address(arrays, self.number(0), ENTRIES_PER_ARRAY)
         return self.item("ptr", start, 0), self.item("i64", start, 1), self.item("i64", start, 2)
 
     def operand(self, k: int) -> Callable[[str], StackVariable]:
@@ -121,17 +152,18 @@ class _Function(Code):
         Its two integers are its offset and a bit mask. The mask is all ones if the operand changes
         with the position, and 0 if it stays at %block.
         """
-        offset, mask = (self.number(self._n_numbers + 2 * k + j) for j in range(2))
+        offset, mask = (self.number(self._n_immediates + 2 * k + j) for j in range(2))
         block = self.integer("and", "%block", self.integer("xor", mask, -1))
         start = self.address("%memory", self.integer("add", offset, block))
         return lambda at: StackVariable(self, self.address(start, self.integer("and", at, mask)))
 
     def run_nested(self, n_operands: int, first: str | int, end: str, block: str | int) -> None:
         """Emit the calls of the nested instructions, of which there is at least one."""
-        start, length = _HEADER + self._n_numbers + 2 * n_operands, self.number(-1)
+        start = _HEADER + self._n_immediates + 2 * n_operands
+        length = self.item("i64", "%instruction", _LENGTH_POSITION)
         with self.fast_loop(start, length, "%length") as position:
             nested = self.address("%instruction", position)
-            self.lines.append(f"%length = load i64, ptr {self.address(nested, 1)}")
+            self.lines.append(f"%length = load i64, ptr {self.address(nested, _LENGTH_POSITION)}")
             arguments = f"ptr %memory, ptr %table, i64 {first}, i64 {end}, i64 {block}"
             self.lines.append(f"call void {self.item('ptr', nested, 0)}(ptr {nested}, {arguments})")
 
@@ -147,12 +179,15 @@ def for_each_tile_of_rows() -> Code:
 
 
 def for_each_tile_of_observations() -> Code:
-    """Run the nested instructions along each vector of rows, as far as an array is wide."""
+    """For each vector of rows, run the nested instructions on each tile of its observations.
+
+    The number of observations is the width of the array that the instruction names.
+    """
     code = _Function(1)
     width = code.array()[2]
-    with code.loop("%end", LANES) as block, code.loop(width, TILE) as first:
+    with code.loop("%end", LANES) as block, code.loop(width, OBSERVATIONS_IN_TILE) as first:
         code.set_integer(code.address("%table", int(TableEntry.FIRST_OBSERVATION)), first)
-        length = code.at_most(code.integer("sub", width, first), TILE)
+        length = code.at_most(code.integer("sub", width, first), OBSERVATIONS_IN_TILE)
         code.run_nested(0, 0, code.integer("mul", length, LANES), block)
     return code
 
@@ -160,9 +195,10 @@ def for_each_tile_of_observations() -> Code:
 def where_needed(condition: Callable[[Vector], Vector]) -> Code:
     """Run the nested instructions from the first to the last position at which a condition holds.
 
-    The operands are the argument of the condition, the lanes in use, and the lanes that are in use
-    for the nested instructions, which this one writes. In a sorted sample, the observations that
-    need a rare branch are neighbours, so the range is usually short.
+    There are three operands. The first is the argument of the condition, and the second is positive
+    in the lanes whose values matter. This instruction writes the third, which is 1 where a lane
+    matters and the condition holds. In a sorted sample, the observations that need a rare branch
+    are neighbours, so the range is usually short.
     """
     code = _Function()
     argument, in_use, nested_in_use = map(code.operand, range(3))
@@ -182,7 +218,7 @@ def where_needed(condition: Callable[[Vector], Vector]) -> Code:
 
 
 def copy_rows(is_result: bool) -> Code:
-    """Copy one line of the matrix of per-row values to a tile, or a result to that line."""
+    """Copy a per-row input from the matrix of per-row values to a tile, or a result back to it."""
     code = _Function(1)
     matrix = code.entry(TableEntry.ROW_VALUES, "ptr")
     line = code.address(matrix, code.number(0), code.entry(TableEntry.N_ROWS))
@@ -228,7 +264,16 @@ def _emit_operations(
     row_constants: dict[Tile, Vector],
     begin_iteration: Callable[[str], None] = lambda at: None,
 ) -> None:
-    """Emit one loop that carries out the operations, and writes the results that are `stored`."""
+    """Emit one loop over a tile that carries out the operations.
+
+    Args:
+        code: The function to which the loop is added.
+        operations: The operations, in order. A call that is a class is a `Scan`.
+        stored: The results that are written to memory. The others stay in registers.
+        place: Returns the memory that holds a tile's vector at a position.
+        row_constants: The operands that do not change in the loop and have already been loaded.
+        begin_iteration: Emits any code that starts an iteration, given the position.
+    """
     scans: dict[int, Scan] = {
         k: call(place(args[0], "%first"))
         for k, (call, args, _) in enumerate(operations)
@@ -257,22 +302,24 @@ def _emit_operations(
 def apply(call: Any, is_row_constant: Sequence[bool], n_results: int, may_fail: bool) -> Code:
     """Apply one vector function to a tile. Every program that uses the function shares this code.
 
-    The operands are the arguments, then (if the function `may_fail` to cover its arguments) the
-    lanes in use and the marks of the rows that are left to NumPy, and then the results.
+    `may_fail` says that the function cannot handle all arguments. Its operands then include two
+    more tiles between the arguments and the results. The first is positive in the lanes whose
+    values matter, and in the second the function flags the rows that NumPy must recompute.
+    `is_row_constant` says of each argument whether it is the same for all observations of a row.
     """
     code = _Function()
     args = [Tile(per_observation=not is_constant) for is_constant in is_row_constant]
-    checks = [Tile(per_observation=True) for _ in range(2 if may_fail else 0)]
+    flags = [Tile(per_observation=True) for _ in range(2 if may_fail else 0)]
     results = [Tile(per_observation=True) for _ in range(n_results)]
-    operands = {tile: code.operand(k) for k, tile in enumerate((*args, *checks, *results))}
+    operands = {tile: code.operand(k) for k, tile in enumerate((*args, *flags, *results))}
     constants = {tile: operands[tile]("%first").get() for tile in args if not tile.per_observation}
     if may_fail:
-        code.begin_row(constants.values(), operands[checks[1]]("%first"))
+        code.begin_row(constants.values(), operands[flags[1]]("%first"))
 
     def begin_iteration(at: str) -> None:
         if may_fail:
-            code.select_lanes(operands[checks[0]](at).get() > 0)
-            code.left_to_numpy = operands[checks[1]](at)
+            code.select_lanes(operands[flags[0]](at).get() > 0)
+            code.left_to_numpy = operands[flags[1]](at)
 
     operation = Operation(call, args, results)
     _emit_operations(
@@ -309,9 +356,10 @@ def walk(instructions: Iterable[Instruction]) -> Iterable[Instruction]:
 
 
 def assemble(program: Instruction) -> tuple[list[int], MachineCode | None]:
-    """Encode a program, and compile the functions that it lacks.
+    """Encode a program as integers, and compile those of its functions that are not compiled yet.
 
-    Also returns the machine code of its fused loops, which the caller must keep while it runs.
+    Also returns the machine code of the fused loops. The caller must keep a reference to it for as
+    long as the program may run.
     """
     functions = dict.fromkeys(instruction.function for instruction in walk([program]))
     missing = [f for f in functions if f not in _shared_addresses and f[0] is not fused]
@@ -326,15 +374,15 @@ def assemble(program: Instruction) -> tuple[list[int], MachineCode | None]:
 
     def encode(instruction: Instruction, in_observation_loop: bool) -> None:
         start = len(words)
-        words.extend((addresses[instruction.function], 0, *instruction.numbers))
+        words.extend((addresses[instruction.function], 0, *instruction.immediates))
         if instruction.function[0] is not fused:
             for tile in (*instruction.reads, *instruction.writes):
-                stays = in_observation_loop and not tile.per_observation
-                words.extend((tile.offset, 0 if stays else -1))
+                is_fixed = in_observation_loop and not tile.per_observation
+                words.extend((tile.offset, _FIXED_OPERAND if is_fixed else _MOVING_OPERAND))
         in_observation_loop |= instruction.function[0] is for_each_tile_of_observations
         for nested in instruction.nested:
             encode(nested, in_observation_loop)
-        words[start + 1] = len(words) - start
+        words[start + _LENGTH_POSITION] = len(words) - start
 
     encode(program, in_observation_loop=False)
     return words, fused_code

@@ -11,9 +11,9 @@ from lifebayes.expr.jit import elementary
 from lifebayes.expr.jit.codegen import Register, StackVariable, Vector
 from lifebayes.numerics.special import TINY
 
-# The observations of a row are processed in tiles of this many. A shorter tile repeats the work
-# that is done once for each, and a longer one no longer stays in the processor's cache.
-TILE = 128
+# The observations of a row are processed in tiles of this many. Shorter tiles would incur the fixed
+# cost of a tile more often, and longer ones would no longer stay in the processor's cache.
+OBSERVATIONS_IN_TILE = 128
 
 
 class Scan:

@@ -1,8 +1,10 @@
 """Evaluate part of a tape for many rows in one call of compiled code.
 
+The docstring of the package defines tape, slot, row, tile, kernel and rare branch.
+
 NumPy makes a temporary array for each operation, and Python takes a microsecond to call it. A
-kernel keeps its intermediate values in the processor's cache. `translate` turns the tape into
-steps, `schedule` arranges those as a program, and `instructions` holds the machine code.
+kernel instead keeps its intermediate values in the processor's cache. `translate` turns the tape
+into steps, `schedule` arranges those as a program, and `instructions` holds the machine code.
 """
 
 from __future__ import annotations
@@ -14,41 +16,62 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lifebayes.expr.jit.codegen import LANES
-from lifebayes.expr.jit.instructions import ROWS_IN_TILE, SIGNATURE, TableEntry, assemble
+from lifebayes.expr.jit.instructions import (
+    ENTRIES_PER_ARRAY,
+    ROWS_IN_TILE,
+    SIGNATURE,
+    TableEntry,
+    assemble,
+)
 from lifebayes.expr.jit.schedule import TILE_STRIDE, Interface, schedule
 from lifebayes.expr.jit.translate import Translation, arguments_read, can_compile, slots_needed
 from lifebayes.expr.tape import Tape, run
 from lifebayes.numerics.arrays import Array
 
-# Loop fusion takes LLVM about as long as it saves on this many observations, and on this many
-# further operations. It changes no result, so each process decides for itself when to do it.
-_FUSION_COST_IN_OBSERVATIONS, _FUSION_COST_IN_OPERATIONS = 400_000, 20_000_000
-_ALIGNMENT = 8  # in doubles, as the widest vectors require
+# The cost of compiling fused loops is expressed as the work on which fusion saves as much time. One
+# part grows with the formula, and equals its evaluation at this many observations. The other part
+# is fixed, and equals this many single operations. Fusion changes no result, so each process
+# decides for itself when to do it.
+_FUSION_COST_IN_OBSERVATIONS = 400_000
+_FUSION_COST_IN_OPERATIONS = 20_000_000
+_ALIGNMENT = 8  # The widest vectors need an address that is a multiple of this many doubles.
 
-# For each length of row: the number of an array of that width, and the slots that run over it.
+# There is one loop over observations for each distinct width of the input arrays. It is described
+# by the number of one array of that width, and by the slots that it computes.
 Loops = tuple[tuple[int, tuple[int, ...]], ...]
 
 
 class BoundArrays(NamedTuple):
-    """A kernel's per-observation inputs, checked and described once for any number of calls."""
+    """The per-observation inputs that `RowKernel.bind` has prepared for any number of calls.
+
+    Attributes:
+        arrays: The inputs. They must stay in memory, because `table` holds their addresses.
+        table: The description of the arrays that compiled code reads (see `TableEntry`).
+        loops: The loops over observations.
+        n_rows: The least number of rows of an input, ignoring those with a single, shared row.
+        total_width: The number of observations in a row, summed over the loops.
+        result_widths: The number of columns of each per-observation result.
+    """
 
     arrays: list[Array]
     table: Array
     loops: Loops
-    n_rows: int  # the number of rows that every input has, apart from those with a single row
+    n_rows: int
     total_width: int
     result_widths: list[int]
 
 
 class KernelResults(NamedTuple):
-    """The wanted slots for m rows, in their order. Those of the rows `left_to_numpy` are not valid.
+    """The values of the wanted slots for m rows, in the order in which they were asked for.
 
     `per_row` has the shape (slots, m), and each of `per_observation` the shape (m, width).
+    `left_to_numpy` lists the rows, from 0 to m - 1, whose values are not valid and must be
+    recomputed with NumPy.
     """
 
     per_row: Array
     per_observation: list[Array]
-    left_to_numpy: Array  # positions, from 0 to m - 1
+    left_to_numpy: Array
 
 
 def _is_worth_fusing(n_observations: int, operations_for_each: int) -> bool:
@@ -62,7 +85,7 @@ _spare_memory: list[tuple[Array, int]] = []
 
 
 def _take_memory(n_tiles: int) -> tuple[Array, int]:
-    """An aligned array with a line for each of at least so many tiles, and its address."""
+    """Return an aligned array that holds at least `n_tiles` tiles, and its address."""
     with suppress(IndexError):
         tiles, address = _spare_memory.pop()
         if len(tiles) >= n_tiles:
@@ -99,7 +122,7 @@ class _Executable:
 
 
 def _slots_for_numpy(tape: Tape, members: set[int]) -> set[int]:
-    """The members that have no vector version, and the members that those need."""
+    """Return the members that cannot be compiled, and the members on which those depend."""
     with_numpy = {i for i in members if not can_compile(tape.slots[i].call)}
     for i in sorted(members, reverse=True):
         if i in with_numpy:
@@ -127,11 +150,17 @@ def _needs_second_pass(tape: Tape, members: set[int], sums: Collection[int]) -> 
 
 
 class RowKernel:
-    """Computes the `wanted` slots of a tape by evaluating the slots in `members`.
+    """Compiled code that computes some slots of a tape for many rows.
 
-    The caller gives the values of `row_inputs` for each row, where None stands for a value that is
-    not used. The per-observation inputs are given to `bind`. A function without a vector version is
-    evaluated first with NumPy, provided that it depends on no observation.
+    A function that cannot be compiled is evaluated beforehand with NumPy, provided that it depends
+    on no observation. The per-observation inputs are given to `bind`.
+
+    Args:
+        tape: The tape.
+        members: The slots that the kernel may compute. Any other slot that it reads is an input.
+        wanted: The slots whose values are returned.
+        row_inputs: The per-row input slots, in the order in which each call gives their values.
+            None stands for a value that is given but not used.
     """
 
     def __init__(
@@ -143,6 +172,7 @@ class RowKernel:
     ) -> None:
         self._tape, self._wanted, self._row_inputs, slots = tape, wanted, row_inputs, tape.slots
         members = slots_needed(tape, members, wanted).intersection(members)
+        # Divide the calls between NumPy and compiled code, and classify the inputs and results.
         with_numpy = _slots_for_numpy(tape, members)
         self._members = members - with_numpy
         read = slots_needed(tape, self._members, wanted)
@@ -166,37 +196,43 @@ class RowKernel:
 
         self._operations_per_observation = len(sources)
         self._translation: Translation | None = None
-        self._with_branches = False
-        self._n_observations = 0  # that have been evaluated so far
+        self._with_branches = False  # Rare branches are compiled only after a row has needed one.
+        self._n_observations = 0  # This counts the observations that have been evaluated so far.
         self._executables: dict[tuple[Loops, bool], _Executable] = {}
 
     def bind(self, values: Mapping[int, Any]) -> BoundArrays | None:
         """Describe the per-observation inputs, or return None if NumPy must do all the work.
 
-        That is so if some per-observation call has no vector version, as for a Bessel function.
+        NumPy must do so if a per-observation call cannot be compiled, as for a Bessel function, or
+        if a per-observation value depends on a sum. It must also if an array has no columns, or if
+        arrays of different widths are combined.
         """
         if not self._can_compile:
             return None
         arrays = {i: np.ascontiguousarray(values[i], dtype=float) for i in self._array_inputs}
         loops: dict[int, tuple[int, list[int]]] = {}
         for sources, results in self._by_sources.items():
-            width, *others = {arrays[source].shape[1] for source in sources}
-            if others or not width:
+            width, *other_widths = {arrays[source].shape[1] for source in sources}
+            if other_widths or not width:
                 return None
-            loops.setdefault(width, (self._array_inputs.index(min(sources)), []))[1].extend(results)
+            if width not in loops:
+                loops[width] = self._array_inputs.index(min(sources)), []
+            loops[width][1].extend(results)
         width_of = {i: width for width, (_, results) in loops.items() for i in results}
         table = [0] * TableEntry.ARRAYS
-        for (
-            array
-        ) in arrays.values():  # One with a single row has the stride 0, so all rows read it.
-            table += array.ctypes.data, array.shape[1] if len(array) != 1 else 0, array.shape[1]
+        for array in arrays.values():
+            # An array with a single row has the stride 0, so that all rows read the same values.
+            stride = 0 if len(array) == 1 else array.shape[1]
+            table += array.ctypes.data, stride, array.shape[1]
+        table += [0] * ENTRIES_PER_ARRAY * len(self._array_results)  # Each call fills these in.
+        row_counts = [len(array) for array in arrays.values() if len(array) != 1]
         return BoundArrays(
-            list(arrays.values()),
-            np.array(table + [0] * 3 * len(self._array_results), np.int64),
-            tuple((array, tuple(results)) for array, results in loops.values()),
-            min((len(a) for a in arrays.values() if len(a) != 1), default=np.iinfo(np.int64).max),
-            sum(loops),
-            [width_of[i] for i in self._array_results],
+            arrays=list(arrays.values()),
+            table=np.array(table, np.int64),
+            loops=tuple((array, tuple(results)) for array, results in loops.values()),
+            n_rows=min(row_counts, default=np.iinfo(np.int64).max),
+            total_width=sum(loops),
+            result_widths=[width_of[i] for i in self._array_results],
         )
 
     def _executable(self, loops: Loops) -> _Executable:
@@ -208,45 +244,48 @@ class RowKernel:
             self._translation = Translation(
                 self._tape, self._members, self._wanted, with_branches=self._with_branches
             )
-        step_of, lines = self._translation.step_of, [*self._row_inputs, *self._numpy_results]
-        inputs = [*enumerate(lines), *enumerate(self._array_inputs)]
+        step_of = self._translation.step_of
+        row_inputs = [*self._row_inputs, *self._numpy_results]
+        inputs = [*enumerate(row_inputs), *enumerate(self._array_inputs)]
         results = [
-            *enumerate(self._row_results, len(lines)),
+            *enumerate(self._row_results, len(row_inputs)),
             *enumerate(self._array_results, len(self._array_inputs)),
         ]
         interface = Interface(
-            {step_of[slot]: number for number, slot in inputs if slot in step_of},
-            [(step_of[slot], number) for number, slot in results],
-            len(lines) + len(self._row_results),
+            inputs={step_of[slot]: number for number, slot in inputs if slot in step_of},
+            results=[(step_of[slot], number) for number, slot in results],
+            left_to_numpy=len(row_inputs) + len(self._row_results),
         )
         targets = {array: [step_of[slot] for slot in slots] for array, slots in loops}
         executable = _Executable(self._translation, interface, targets, fuse=fuse)
         return self._executables.setdefault((loops, fuse), executable)
 
     def _row_matrix(self, row_values: Sequence[Array], count: int) -> Array:
-        """The matrix of per-row values, with the inputs filled in and room for the results.
+        """Return the matrix of per-row values, which has a column for each of `count` samples.
 
-        The last row is repeated as often as it takes to fill the last vector.
+        From the top, it holds the inputs, room for the results, and room for the flags of the
+        samples that are left to NumPy. The last sample is repeated to fill the last vector.
         """
         n_inputs = len(self._row_inputs) + len(self._numpy_results)
-        matrix = np.empty((n_inputs + len(self._row_results) + 1, count + -count % LANES))
-        line = 0
-        for lines in row_values:
-            matrix[line : line + len(lines), :count] = lines
-            line += len(lines)
+        n_padding = -count % LANES
+        matrix = np.empty((n_inputs + len(self._row_results) + 1, count + n_padding))
+        n_filled = 0
+        for part in row_values:
+            matrix[n_filled : n_filled + len(part), :count] = part
+            n_filled += len(part)
         if self._numpy_results:
-            inputs = zip(self._row_inputs, matrix[:line, :count, None], strict=True)
+            inputs = zip(self._row_inputs, matrix[:n_filled, :count, None], strict=True)
             values = self._tape.constants | {i: array for i, array in inputs if i is not None}
             run(self._numpy_steps, values)
-            for k, slot in enumerate(self._numpy_results, line):
+            for k, slot in enumerate(self._numpy_results, n_filled):
                 matrix[k, :count, None] = values[slot]
         matrix[:n_inputs, count:] = matrix[:n_inputs, count - 1 : count]
         return matrix
 
     def __call__(self, bound: BoundArrays, rows: Array, *row_values: Array) -> KernelResults:
-        """Evaluate the given `rows` (m) of the bound arrays.
+        """Evaluate the m given `rows` of the arrays that `bind` has prepared.
 
-        `row_values` are matrices with m columns, whose lines together are the `row_inputs`.
+        `row_values` are matrices with m columns. Stacked, they are the values of the `row_inputs`.
         """
         count = len(rows)
         matrix = self._row_matrix(row_values, count)
@@ -260,15 +299,17 @@ class RowKernel:
         arrays = [np.empty((n_padded, width)) for width in bound.result_widths]
         if arrays:
             described = [(array.ctypes.data, array.shape[1], array.shape[1]) for array in arrays]
-            table[-3 * len(arrays) :] = np.ravel(described)
+            table[-ENTRIES_PER_ARRAY * len(arrays) :] = np.ravel(described)
         self._n_observations += count * bound.total_width
         self._executable(bound.loops)(table)
-        left_to_numpy = matrix[-1, :count].nonzero()[0]
-        if len(left_to_numpy) and not self._with_branches:  # A rare branch may be the cause.
+        per_row = matrix[-1 - len(self._row_results) : -1, :count]
+        flags = matrix[-1, :count]
+        left_to_numpy = flags.nonzero()[0]
+        if len(left_to_numpy) and not self._with_branches:
+            # These rows may need a rare branch. If there are any, compile them and run again.
             self._with_branches = True
             if self._translation and self._translation.has_branches:
                 self._translation, self._executables = None, {}
                 self._executable(bound.loops)(table)
-                left_to_numpy = matrix[-1, :count].nonzero()[0]
-        per_row = matrix[-1 - len(self._row_results) : -1, :count]
+                left_to_numpy = flags.nonzero()[0]
         return KernelResults(per_row, [array[:count] for array in arrays], left_to_numpy)

@@ -1,7 +1,12 @@
-"""Arrange the steps of a translation as a program for the interpreter in `instructions`.
+"""Arrange the steps of a formula as a program for the interpreter in `instructions`.
+
+The steps come from `translate`. The docstring of the package defines step, row, tile, lane, scan
+and rare argument.
 
 For each tile of rows, the program computes the per-row values that need no sum, then runs over the
-observations, and then computes the values that need the sums.
+observations, and then computes the values that need the sums. `schedule` puts the instructions in
+that order, optionally merges consecutive arithmetic into single loops (loop fusion), and finally
+assigns memory to the tiles.
 """
 
 from __future__ import annotations
@@ -13,21 +18,34 @@ from typing import NamedTuple
 
 from lifebayes.expr.jit import elementary, instructions
 from lifebayes.expr.jit.incomplete import Factor
-from lifebayes.expr.jit.instructions import TILE_SIZE, Instruction, Operation, Tile, walk
+from lifebayes.expr.jit.instructions import (
+    TILE_SIZE,
+    UNALLOCATED,
+    Instruction,
+    Operation,
+    Tile,
+    walk,
+)
 from lifebayes.expr.jit.steps import CHEAP, RARE_ARGUMENTS, ResultOf, n_results, rare_branch
 from lifebayes.expr.jit.translate import Translation
 
+_CACHE_LINE = 8  # The number of doubles in a cache line of 64 bytes.
 # The distance between tiles, in doubles. The extra cache line keeps the same position of different
 # tiles from competing for one set of the cache.
-TILE_STRIDE = TILE_SIZE + 8
+TILE_STRIDE = TILE_SIZE + _CACHE_LINE
 _MIN_OPERATIONS_TO_FUSE = 4  # For fewer, a loop of their own saves less than it costs to compile.
 
 
 class Interface(NamedTuple):
-    """The steps that are a program's inputs and results.
+    """Where a program reads its inputs and writes its results.
 
-    A per-row step maps to its line in the matrix of per-row values, and a per-observation step to
-    the number of its array. `left_to_numpy` is the line that marks the rows left to NumPy.
+    The location of a per-observation step is the number of its array. All the per-row steps share
+    one matrix, which has a column for each sample, and their location is a first index of it.
+
+    Attributes:
+        inputs: The location of each input step.
+        results: The pairs of a result step and its location.
+        left_to_numpy: The location of the per-row flag that says that NumPy must recompute a row.
     """
 
     inputs: Mapping[int, int]
@@ -35,11 +53,25 @@ class Interface(NamedTuple):
     left_to_numpy: int
 
 
-class _Block:
-    """A list of instructions under construction, with the tiles of the steps computed so far.
+class _Flags(NamedTuple):
+    """The two tiles with which a vector function reports arguments that it cannot handle.
 
-    `in_use` is positive in the lanes whose values matter. `left_to_numpy` is the tile in which a
-    function marks a row whose arguments it does not cover.
+    Attributes:
+        in_use: This is positive in the lanes whose values matter. Other lanes are never reported.
+        left_to_numpy: The function sets this to 1 for a row that NumPy must recompute.
+    """
+
+    in_use: Tile
+    left_to_numpy: Tile
+
+
+class _InstructionList:
+    """A list of instructions under construction, such as the body of a loop.
+
+    Attributes:
+        tiles: The tiles that hold the results of each step that has been computed so far.
+        instructions: The instructions so far.
+        states: The tiles for the states of the scans, which must be 0 at the start of a row.
     """
 
     def __init__(
@@ -47,30 +79,32 @@ class _Block:
         translation: Translation,
         interface: Interface,
         tiles: dict[int, Sequence[Tile]],
-        checks: tuple[Tile, Tile],
+        flags: _Flags,
         *,
         per_observation: bool,
     ) -> None:
         self._translation, self._interface, self._steps = translation, interface, translation.steps
-        self._checks, self._per_observation = checks, per_observation
+        self._flags, self._per_observation = flags, per_observation
         self.tiles = tiles
         self.instructions: list[Instruction] = []
-        self.states: list[Tile] = []  # of the scans; they must be 0 at the start of a row
+        self.states: list[Tile] = []
         self._rare_tiles: dict[int, list[Tile]] = {}  # the rare arguments of a step, once computed
 
-    def inner(self, in_use: Tile, *, per_observation: bool) -> _Block:
-        """A block that can read this one's tiles, but whose own tiles this one does not see."""
-        checks = in_use, self._checks[1]
-        return _Block(
+    def nested_list(self, in_use: Tile, *, per_observation: bool) -> _InstructionList:
+        """Return a nested list. It can read this list's tiles, but not the other way round."""
+        return _InstructionList(
             self._translation,
             self._interface,
             dict(self.tiles),
-            checks,
+            self._flags._replace(in_use=in_use),
             per_observation=per_observation,
         )
 
-    def missing(self, targets: Iterable[int], *, with_rare: bool = False) -> list[int]:
-        """The steps that the targets need and that have no tile yet, in order of evaluation."""
+    def uncomputed_steps(self, targets: Iterable[int], *, with_rare: bool = False) -> list[int]:
+        """Return the steps that the target steps need and that have no tile yet, in order.
+
+        Rare arguments are followed only if `with_rare` is true.
+        """
         missing, waiting = set(), list(targets)
         while waiting:
             number = waiting.pop()
@@ -81,15 +115,16 @@ class _Block:
         return sorted(missing)
 
     def compute(self, targets: Iterable[int]) -> None:
-        """Append the instructions for the targets.
+        """Append the instructions that compute the target steps.
 
-        The slow functions come as early as they can, so that most of the arithmetic forms one run.
+        Costly functions, such as exp and log, come as early as they can. Most of the cheap
+        arithmetic is then consecutive, so that it can be fused into one loop.
         """
-        needed = self.missing(targets)
+        needed = self.uncomputed_steps(targets)
         steps = self._steps
         slow = [k for k in needed if steps[k].call not in CHEAP or steps[k].call in RARE_ARGUMENTS]
         for number in slow:
-            for earlier in self.missing([number]):
+            for earlier in self.uncomputed_steps([number]):
                 self._append(earlier, slow)
         for number in needed:
             self._append(number, slow)
@@ -101,26 +136,31 @@ class _Block:
             is_row_constant = [not tile.per_observation for tile in args]
         may_fail = call not in CHEAP
         function = instructions.apply, call, tuple(is_row_constant), len(results), may_fail
-        reads = [*args, *self._checks] if may_fail else args
+        reads = [*args, *self._flags] if may_fail else args
         operation = Operation(call, args, results)
         self.instructions.append(Instruction(function, reads, results, operation=operation))
 
     def store(self, tile: Tile, number: int) -> None:
-        """Append the instruction that writes a result to the array or line with this number."""
+        """Append the instruction that writes a result to its location (see `Interface`)."""
         copy = instructions.copy_observations if tile.per_observation else instructions.copy_rows
-        self.instructions.append(Instruction((copy, True), reads=[tile], numbers=[number]))
+        is_result = True
+        self.instructions.append(Instruction((copy, is_result), reads=[tile], immediates=[number]))
 
     def loop_over_observations(
-        self, array: int, targets: Sequence[int], zero: Tile, *, fuse: bool
+        self, array_number: int, targets: Sequence[int], zero: Tile, *, fuse: bool
     ) -> None:
-        """Append a loop as wide as an array, for the sums and arrays that the targets need."""
+        """Append a loop that computes the target steps, which are sums or per-observation values.
+
+        The loop has one iteration for each column of the input array with this number. `zero` is
+        the tile of the constant 0, with which the states of the scans are initialised.
+        """
         steps = self._steps
-        needed = self.missing(targets, with_rare=True)
+        needed = self.uncomputed_steps(targets, with_rare=True)
         in_loop = [k for k in needed if steps[k].per_observation or steps[k].is_scan]
         self.compute(
             arg for k in in_loop for arg in steps[k].args if not steps[arg].per_observation
         )
-        body = self.inner(self._checks[0], per_observation=True)
+        body = self.nested_list(self._flags.in_use, per_observation=True)
         body.compute(k for k in in_loop if k in targets or steps[k].is_scan or not steps[k].call)
         for step, number in self._interface.results:
             if step in targets and steps[step].per_observation:
@@ -130,14 +170,15 @@ class _Block:
         self.tiles |= {k: body.tiles[k] for k in in_loop if not steps[k].per_observation}
         nested = _fused(body.instructions) if fuse else body.instructions
         function = (instructions.for_each_tile_of_observations,)
-        self.instructions.append(Instruction(function, numbers=[array], nested=nested))
+        self.instructions.append(Instruction(function, immediates=[array_number], nested=nested))
 
     def _load(self, number: int) -> None:
         """Append the instruction that reads an input."""
         copy = instructions.copy_observations if self._per_observation else instructions.copy_rows
         tiles = self.tiles[number] = [Tile(self._per_observation)]
         source = self._interface.inputs[number]
-        self.instructions.append(Instruction((copy, False), writes=tiles, numbers=[source]))
+        is_result = False
+        self.instructions.append(Instruction((copy, is_result), writes=tiles, immediates=[source]))
 
     def _append(self, number: int, slow_steps: Sequence[int]) -> None:
         """Append the instructions for a step whose usual arguments have been computed."""
@@ -176,15 +217,16 @@ class _Block:
             readers += [k for k in slow_steps if steps[k].call is rare_branch]
             readers = [k for k in readers if steps[k].args[0] == step.args[0]]
         targets = [arg for reader in readers for arg in steps[reader].rare_args]
-        # Scans and inputs always take a whole tile.
-        needed = self.missing(targets, with_rare=True)
+        # A scan must see every observation, and an input is loaded as a whole tile. So both are
+        # computed outside the conditional block.
+        needed = self.uncomputed_steps(targets, with_rare=True)
         self.compute(k for k in needed if steps[k].is_scan or not steps[k].call)
         in_use = Tile(self._per_observation)
-        inner = self.inner(in_use, per_observation=self._per_observation)
+        inner = self.nested_list(in_use, per_observation=self._per_observation)
         inner.compute(targets)
         if inner.instructions:
             function = instructions.where_needed, RARE_ARGUMENTS[step.call].condition
-            reads = [self.tiles[step.args[0]][0], self._checks[0]]
+            reads = [self.tiles[step.args[0]][0], self._flags.in_use]
             guard = Instruction(function, reads, [in_use], nested=inner.instructions)
             self.instructions.append(guard)
         for reader in readers:
@@ -208,22 +250,23 @@ def schedule(
 ) -> Program:
     """Build the program for a translation.
 
-    `loops` has an entry for each length of row. It maps the number of an array of that width to the
-    sums and per-observation results that run over it. `fuse` asks for loop fusion.
+    `loops` has an entry for each distinct width of the input arrays. Its key is the number of one
+    array of that width, and its value lists the sums and per-observation results that are computed
+    from such arrays. `fuse` asks for loop fusion.
     """
     steps, zero, one = translation.steps, translation.constant(0.0), translation.constant(1.0)
     constants = {k: Tile(False, j * TILE_STRIDE) for j, k in enumerate(translation.constants)}
     left_to_numpy = Tile(per_observation=False)
-    checks = constants[one], left_to_numpy
+    flags = _Flags(in_use=constants[one], left_to_numpy=left_to_numpy)
     tiles: dict[int, Sequence[Tile]] = {k: [tile] for k, tile in constants.items()}
-    rows = _Block(translation, interface, tiles, checks, per_observation=False)
-    rows.apply(elementary.identity, tiles[zero], [left_to_numpy])
-    for array, targets in loops.items():
-        rows.loop_over_observations(array, targets, tiles[zero][0], fuse=fuse)
-    for step, line in interface.results:
+    rows = _InstructionList(translation, interface, tiles, flags, per_observation=False)
+    rows.apply(elementary.identity, tiles[zero], [left_to_numpy])  # No row is flagged at first.
+    for array_number, targets in loops.items():
+        rows.loop_over_observations(array_number, targets, tiles[zero][0], fuse=fuse)
+    for step, location in interface.results:
         if not steps[step].per_observation:
             rows.compute([step])
-            rows.store(tiles[step][0], line)
+            rows.store(tiles[step][0], location)
     rows.store(left_to_numpy, interface.left_to_numpy)
     program = Instruction((instructions.for_each_tile_of_rows,), nested=rows.instructions)
     n_tiles = _allocate(program, set(constants.values()))
@@ -235,7 +278,10 @@ def _is_cheap(instruction: Instruction) -> bool:
 
 
 def _fused(body: Sequence[Instruction]) -> list[Instruction]:
-    """Replace each long run of cheap operations by one instruction."""
+    """Replace each long sequence of cheap operations by one instruction with a single loop.
+
+    A result of the sequence is written to memory only if an instruction outside it reads it.
+    """
     n_readers = Counter(tile for instruction in walk(body) for tile in instruction.reads)
     result: list[Instruction] = []
     for is_cheap, group in itertools.groupby(body, _is_cheap):
@@ -258,7 +304,7 @@ def _fused(body: Sequence[Instruction]) -> list[Instruction]:
 
 
 def _accesses(instruction: Instruction) -> Iterator[Sequence[Tile]]:
-    """The tiles that are used together, in the order of execution."""
+    """Yield the groups of tiles that must be in memory together, in the order of execution."""
     yield (*instruction.reads, *instruction.writes)
     inside = [tiles for nested in instruction.nested for tiles in _accesses(nested)]
     yield from inside
@@ -277,7 +323,7 @@ def _allocate(program: Instruction, constants: Collection[Tile]) -> int:
     n_tiles, free = len(constants), list[int]()
     for time, tiles in enumerate(accesses):
         for tile in tiles:
-            if tile.offset < 0:
+            if tile.offset == UNALLOCATED:
                 if not free:
                     free.append(n_tiles * TILE_STRIDE)
                     n_tiles += 1

@@ -32,7 +32,7 @@ def rare_branch(test: Vector, usual: Vector, rare: Vector) -> Vector:
 
 
 def left_to_numpy(test: Vector) -> Vector:
-    """Stands for a rare branch that has not been translated, or cannot be."""
+    """Replace a rare branch that is not compiled, by flagging the rows that need it for NumPy."""
     test.code.leave_to_numpy(_is_not_negative(test))
     return test
 

@@ -1,5 +1,7 @@
 """Translate the slots of a tape into steps, whose calls are vector functions.
 
+The docstring of the package defines tape, slot, step, vector function and rare branch.
+
 Most calls of a tape have a vector version of their own. The others are rewritten to save work:
 
 - The exponential functions of x and of -x share one evaluation of exp. So do a sine and a cosine,
@@ -87,7 +89,7 @@ def arguments_read(slot: Slot) -> tuple[int, ...]:
 
 
 def slots_needed(tape: Tape, members: Collection[int], wanted: Iterable[int]) -> set[int]:
-    """The wanted slots and all that they read, followed back as far as the `members` reach."""
+    """Return the wanted slots and those that they read, directly or through the `members`."""
     needed = set(wanted)
     for i in sorted(members, reverse=True):
         if i in needed:
@@ -96,10 +98,11 @@ def slots_needed(tape: Tape, members: Collection[int], wanted: Iterable[int]) ->
 
 
 class Translation:
-    """The steps that compute the `wanted` slots of a tape from the slots that are not `members`.
+    """The steps that compute the `wanted` slots of a tape.
 
-    A rare branch is translated only `with_branches`, since building it can take long. Otherwise a
-    row that needs one is left to NumPy.
+    `members` are the slots that may be computed, and any other slot that is read is an input. A
+    rare branch can take long to build, so it is translated only if `with_branches` is true.
+    Otherwise a row that needs one is left to NumPy.
 
     Attributes:
         steps: The distinct steps, in an order of evaluation.
