@@ -35,6 +35,7 @@ from lifebayes.io.config import load_config
 from lifebayes.io.data import ReadOptions
 from lifebayes.io.files import decode, display_name, locate, read_bytes
 from lifebayes.io.grid import Grid, from_text, from_workbook
+from lifebayes.io.markup_tables import latex_caption
 from lifebayes.io.numbers import StoredNumber
 from lifebayes.io.storage import output_folder
 from lifebayes.io.workbooks import is_workbook
@@ -54,6 +55,9 @@ DATA_KEYWORDS = sorted(
 )
 # Recognises a study config by these keys, in a file whose name does not tell.
 _CONFIG = re.compile(rb"""(^|[{,])\s*["']?(sample_sizes|designs|parameters)["']?\s*:""", re.M)
+
+# Matches a line of headings that stand far apart, unless it is a title.
+_SPANNING_HEADINGS = re.compile(r"(?!table\b).*\S   +\S", re.I)
 
 
 @dataclass(frozen=True, repr=False)
@@ -189,6 +193,19 @@ def _unindexed(frame: Any) -> list[list[Any]]:
     return [[*levels, *frame.columns], *([*label, *row] for label, row in rows)]
 
 
+def _grid_of_text(text: str) -> Grid:
+    """Split text into cells, keeping a LaTeX caption and the headings that span columns."""
+    grid = from_text(text)
+    if caption := latex_caption(text):
+        return replace(grid, rows=[[f"Table: {caption}"], *grid.rows], lines=[1, *grid.lines])
+    is_aligned = grid.delimiter == "\t" and "\t" not in text
+    if is_aligned and any(len(row) == 1 and _SPANNING_HEADINGS.match(row[0]) for row in grid.rows):
+        # The reader of data files keeps such a line whole, as it would a title.
+        lines = text.split("\n")
+        grid = replace(grid, rows=[lines[k - 1].split() for k in grid.lines], delimiter=None)
+    return (grid.delimiter is None and grid_by_position(text)) or grid
+
+
 def read_printed_table(printed: Any, sheet: str | None = None) -> Grid:
     """Read a file, pasted text, a data frame, a dict of columns, or a list of rows or dicts."""
     if isinstance(printed, str | PathLike):
@@ -202,8 +219,7 @@ def read_printed_table(printed: Any, sheet: str | None = None) -> Grid:
         with in_file(name):
             if len(text) > MAX_TABLE_BYTES:
                 raise InputError(f"it exceeds {MAX_TABLE_BYTES // 10**6} MB. Audit it in parts.")
-            grid = from_text(text)
-        return (grid.delimiter is None and grid_by_position(text)) or grid
+            return _grid_of_text(text)
     rows: list[Any]
     try:
         if hasattr(printed, "itertuples") and _has_labels(printed.index):

@@ -88,6 +88,14 @@ def is_latex(text: str) -> bool:
     return "\\\\" in text and bool(_BEGIN.search(text) or re.search(r"&.*\\\\", text[:2000]))
 
 
+def latex_caption(text: str) -> str:
+    """Return the caption of a LaTeX table, or "" if the text has none or has several."""
+    if not is_latex(text):
+        return ""
+    captions = re.findall(rf"\\caption{_OPTION}{_GROUP}", re.sub(r"(?<!\\)%.*", "", text))
+    return _latex_cells(captions[0])[0] if len(captions) == 1 else ""
+
+
 def _latex_cells(cell: str) -> list[str]:
     """Return a LaTeX cell without its formatting, once for each column that it spans."""
     span = _SPAN.fullmatch(cell)

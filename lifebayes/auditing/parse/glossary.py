@@ -20,7 +20,8 @@ _FONT = re.compile(
     r"\\(?:text\w*|math\w*|bm|boldsymbol|emph|underline|(?:wide)?(?:hat|tilde)|bar|overline)"
     r"\s*\{([^{}]*)\}"
 )
-_NOISE = re.compile(r"\$|\\(?:bf(?:series)?|it|left|right|(?:wide)?hat)\b|\\[,;! ]|</?(?:b|i)>")
+_NOISE = re.compile(r"\$|\\(?:bf(?:series)?|it|left|right)\b|\\[,;! ]|</?(?:b|i)>")
+_HAT = re.compile(r"\\(?:wide)?hat\b")
 _LETTER = re.compile(
     r"([a-z]|alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|rho|sigma|tau|phi"
     r"|psi|omega|par(ameter)?)\d?"
@@ -35,6 +36,7 @@ def untypeset(text: str) -> str:
     text, count = _NOISE.sub("", re.sub("<br>|</?sub>", " ", text)), 1
     while count:
         text, count = _FONT.subn(r"\1", text)
+    text = _HAT.sub("", text).replace("\\ast", "*")
     text = text.replace("\\times", "\u00d7").replace("\\cdot", "\u00d7").replace("\\pm", "±")
     text = text.replace("{\\ell}", "l").replace("\\ell", "l").replace("\\sim", "~")
     return " ".join(_STRONG.sub(r"\2", text).replace("\\", "").split()).removeprefix("'")

@@ -11,7 +11,7 @@ from lifebayes.samples.parse_scheme import listed_removals
 
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
 _DOTS = r"(?:\.\.\.|…|[lc]?dots)"
-_TIMES = r"[*^\u00d7\u2217]+\s*\{?\*?[0-9]{1,6}\}?|[⁰¹²³⁴-⁹]{1,6}"
+_TIMES = r"[*^\u00d7\u2217]+\s*(?:\{\*\}|\{?\*?)[0-9]{1,6}\}?|[⁰¹²³⁴-⁹]{1,6}"
 _ITEM = rf"\s*(?:[0-9]{{1,6}}(?:\s*(?:{_TIMES}))?|{_DOTS})\s*"
 _NAME = r"(?:progressive|\b(?:r|scheme)\s*=)\s*"
 LISTED = re.compile(rf"(?:{_NAME}|(?<!\w))[(\[]({_ITEM}(?:,{_ITEM})*+)[)\]]", re.I)
