@@ -13,6 +13,8 @@ from lifebayes.errors import InputError, excerpt
 
 # Why an explained cell differs from the correct value, from the mildest to the most serious.
 CAUSES = ("convention", "misprint", "error")
+# The beginning of the text of a finding for which the evidence is not sufficient.
+SUSPECTED = "Suspected, not shown. "
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,7 @@ class Finding:
 
     def as_suspected(self) -> Finding:
         """Return the same finding, labelled as one for which the evidence is not sufficient."""
-        return replace(
-            self, name=f"suspected_{self.name}", text=f"Suspected, not shown. {self.text}"
-        )
+        return replace(self, name=f"suspected_{self.name}", text=SUSPECTED + self.text)
 
 
 @dataclass(frozen=True)
@@ -136,6 +136,7 @@ class PrintedCell:
         place: The line and the column of the cell in a table that a user supplied.
         position: For a cell of a simulation table, its place in its series.
         symbol: The paper's own name for the parameter that the cell concerns, if it has one.
+        estimator: The paper's own name for the estimator, in a table of fits.
     """
 
     labels: Mapping[str, str]
@@ -149,6 +150,7 @@ class PrintedCell:
     place: tuple[int, int] = (0, 0)
     position: SeriesPosition | None = None
     symbol: str = ""
+    estimator: str = ""
 
     def __getitem__(self, key: str) -> str:
         return self.labels.get(key, "")

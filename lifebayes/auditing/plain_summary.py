@@ -1,16 +1,19 @@
 """The paragraph with which an audit opens, written so that a referee can quote it in a review.
 
 It uses none of the names of verdicts or findings. Every statement against the table has a numerical
-example, and a cause that is only suspected is left out.
+example, and a cause that is only suspected is said to be so.
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from lifebayes.auditing.cell_text import printed_text
-from lifebayes.auditing.cells import PrintedCell
+from lifebayes.auditing.cell_text import implied_text, printed_text
+from lifebayes.auditing.cells import SUSPECTED, PrintedCell
 from lifebayes.auditing.fits.audit_fits import NOT_THE_OPTIMUM, UNKNOWN_PARAMETERIZATION
-from lifebayes.auditing.fits.quantities import NAIVE
+from lifebayes.auditing.fits.bayes_estimates import NO_ESTIMATE
+from lifebayes.auditing.fits.quantities import NAIVE, QUANTITY_NAMES
+from lifebayes.auditing.measure_names import measure_name
 from lifebayes.auditing.summary import (
     category_of,
     cells_by_finding,
@@ -32,40 +35,17 @@ _OUTCOMES = {
     ("differs",): ("differs from our result", "differ from our results"),
     ("uncheckable",): ("cannot be checked", "cannot be checked"),
 }
-_MEASURE_NAMES = {
-    "mean": "mean estimate",
-    "abs_bias": "absolute bias",
-    "mse": "MSE",
-    "rmse": "RMSE",
-    "mae": "mean absolute error",
-    "mre": "mean relative error",
-    "empirical_se": "standard deviation",
-    "width": "mean interval width",
-}
-_QUANTITY_NAMES = {
-    "loglik": "the log-likelihood",
-    "-loglik": "the negative log-likelihood",
-    "-2loglik": "-2 log L",
-    "aic": "the AIC",
-    "aicc": "the AICc",
-    "bic": "the BIC",
-    "caic": "the consistent AIC",
-    "hqic": "the HQIC",
-    "ks": "the Kolmogorov-Smirnov statistic",
-    "ad": "the Anderson-Darling statistic",
-    "cvm": "the Cramér-von Mises statistic",
-    "ad_star": "A*",
-    "cvm_star": "W*",
-    "p_value": "the p-value",
-}
 # Each completes "... cannot be checked, because". Any other finding is quoted in full.
 _REASONS_NOT_CHECKED = {
-    DEPENDS_ON_OPTIMISER: (
+    DEPENDS_ON_OPTIMISER.name: (
         "in some replicates the estimate does not exist or is extreme, so that the average depends "
         "on the optimiser and on how its failures were treated"
     ),
-    NOISE: "the Monte Carlo error is so large that half or twice the value would agree too",
+    NOISE.name: "the Monte Carlo error is so large that half or twice the value would agree too",
+    NO_ESTIMATE: "under this prior and loss the Bayes estimate does not exist or is not computable",
 }
+# A range that reaches this many times the printed number has no upper end in practice.
+_UNBOUNDED_RATIO = 100
 
 
 def _counts(judgements: Sequence[Judgement]) -> str:
@@ -84,17 +64,20 @@ def _counts(judgements: Sequence[Judgement]) -> str:
 def _describe(cell: PrintedCell, table: Sequence[Judgement]) -> str:
     """Name a cell in words, such as "the MSE of shape (n=30)", without labels that all share."""
     if cell["measure"]:
-        measure = _MEASURE_NAMES.get(cell["measure"], cell["measure"].replace("_", " "))
+        measure = measure_name(cell["measure"])
         target = cell.symbol or cell["target"]
         name = f"the {measure} of {target}" if target else f"the {measure}"
     else:
-        quantity = _QUANTITY_NAMES.get(cell["quantity"], cell["quantity"])
+        quantity = QUANTITY_NAMES.get(cell["quantity"], cell["quantity"])
         parameter = cell.symbol or quantity.removeprefix("se(").removesuffix(")")
         if quantity.startswith("se("):
             quantity = f"the standard error of {parameter}"
-        elif cell["quantity"] not in _QUANTITY_NAMES and not quantity.startswith("p_value"):
+        elif cell["quantity"] not in QUANTITY_NAMES and not quantity.startswith("p_value"):
             quantity = f"the estimate of {cell.symbol or quantity}"
         name = f"{quantity} for {cell['distribution']}"
+        if cell.estimator:
+            has_others = any(other.cell.estimator != cell.estimator for other in table)
+            return f"{name} by {cell.estimator}" if has_others else name
     details = [
         label_heading(dimension, label)
         for dimension, label in cell.labels.items()
@@ -103,6 +86,29 @@ def _describe(cell: PrintedCell, table: Sequence[Judgement]) -> str:
         and any(other.cell[dimension] != label for other in table)
     ]
     return f"{name} ({', '.join(details)})" if details else name
+
+
+def _neighbour(cell: PrintedCell) -> str:
+    """Name another cell of the same estimator or fit, as in "the bias of 0.12 beside it"."""
+    name = QUANTITY_NAMES.get(cell["quantity"]) or f"the {measure_name(cell['measure'])}"
+    return f"{name} of {printed_text(cell.printed)} beside it"
+
+
+def _comparison_clauses(judgement: Judgement) -> list[str]:
+    """Return the clauses of `comparisons`, with the bound or the contradicting number named."""
+    cell, clauses = judgement.cell, comparisons(judgement, procedure="this explanation")
+    violation = judgement.violation
+    if violation is None:
+        if judgement.verdict == "impossible" and cell.violations:
+            return [f"{_neighbour(cell.violations[0].suspects[0])} contradicts it", *clauses]
+        return clauses
+    implied = implied_text(judgement)
+    if violation.others:
+        of_correct_value = [clause for clause in clauses if not clause.startswith("other printed")]
+        return [f"{_neighbour(violation.others[0])} implies {implied}", *of_correct_value]
+    if (violation.bound, violation.implied) == ("at least", 0):
+        return ["a negative value cannot occur", *clauses[1:]]
+    return clauses
 
 
 def _example(group: Sequence[Judgement], table: Sequence[Judgement]) -> str:
@@ -118,10 +124,26 @@ def _example(group: Sequence[Judgement], table: Sequence[Judgement]) -> str:
     worst = max(filter(comparisons, group), key=distance, default=None)
     if worst is None:
         return ""
-    return (
-        f" For example, {_describe(worst.cell, table)} is printed as "
-        f"{printed_text(worst.cell.printed)}, where {', and '.join(comparisons(worst))}."
+    printed = worst.cell.printed
+    example = (
+        f" For example, {_describe(worst.cell, table)} is printed as {printed_text(printed)}, "
+        f"where {', and '.join(_comparison_clauses(worst))}."
     )
+    _, high = worst.cell.computed.ordinary_range(printed)
+    if worst.verdict == "uncheckable" and high > _UNBOUNDED_RATIO * abs(printed.value):
+        example += " With so wide a range, only a number that is too small could be detected."
+    return example
+
+
+def _suspicion(flagged: Sequence[Judgement]) -> Iterator[str]:
+    """Yield the cause that is suspected, if it would account for most of the flagged cells."""
+    remarks = Counter(judgement.cell.remark for judgement in flagged)
+    for finding, count in remarks.items():
+        if finding and finding.text.startswith(SUSPECTED) and 2 * count > len(flagged):
+            yield (
+                f"We suspect the following cause for {pluralize(count, 'number')}, but the "
+                f"evidence does not establish it. {finding.text.removeprefix(SUSPECTED)}"
+            )
 
 
 def _sentences(table: Sequence[Judgement]) -> Iterator[str]:
@@ -149,15 +171,16 @@ def _sentences(table: Sequence[Judgement]) -> Iterator[str]:
         yield "Some printed estimates are not the optimum." + _example(differing, table)
     elif differing:
         yield "We could establish no cause for the differences." + _example(differing, table)
+    yield from _suspicion(having("impossible", "differs"))
     if uncheckable := cells_by_finding(having("uncheckable")):
         finding, group = max(uncheckable.items(), key=lambda item: len(item[1]))
         with_range = [judgement for judgement in group if judgement.cell.computed.alternatives]
         numbers = pluralize(len(having("uncheckable")), "number")
-        if len(uncheckable) > 1:
+        if len(uncheckable) > 1 and {one.name for one in uncheckable} != {NO_ESTIMATE}:
             numbers = f"{len(group):,} of those {numbers}"
         reason = f"for the following reason. {finding.text}"
-        if finding in _REASONS_NOT_CHECKED:
-            reason = f"because {_REASONS_NOT_CHECKED[finding]}."
+        if finding.name in _REASONS_NOT_CHECKED:
+            reason = f"because {_REASONS_NOT_CHECKED[finding.name]}."
         yield f"We could not check {numbers}, {reason}{_example(with_range, table)}"
         yield "A number that cannot be checked is no evidence against the table."
     # NAIVE is the finding that a goodness-of-fit p-value ignores the estimation of the parameters.

@@ -212,8 +212,11 @@ def outcome_table(results: Sequence[TableResult], links: Sequence[str]) -> Outco
     return OutcomeTable("", headings, rows)
 
 
-def comparisons(judgement: Judgement) -> list[str]:
-    """Return a clause for each distinct value with which the printed number is compared."""
+def comparisons(judgement: Judgement, procedure: str = "the paper's procedure") -> list[str]:
+    """Return a clause for each distinct value with which the printed number is compared.
+
+    `procedure` is the name for an accepted explanation of the number.
+    """
     printed, computed = judgement.cell.printed, judgement.cell.computed
     is_shown = computed.usable and not (computed.alternatives or math.isnan(computed.reported))
     correct = like_printed(printed, computed.value) if is_shown else ""
@@ -230,7 +233,7 @@ def comparisons(judgement: Judgement) -> list[str]:
         if as_published != correct:
             is_shown_procedure = any(one.accepted for one in judgement.cell.explanations)
             if judgement.verdict == "explained" or is_shown_procedure:
-                clauses.append(f"the paper's procedure gives {as_published}")
+                clauses.append(f"{procedure} gives {as_published}")
             else:
                 clauses.append(f"other printed numbers give {as_published}")
     if correct:

@@ -11,6 +11,7 @@ import pytest
 from scipy import integrate, stats
 
 import lifebayes
+from lifebayes.api.audit import read_printed_table
 from lifebayes.auditing.parse.aligned_text import grid_by_position
 from lifebayes.auditing.parse.glossary import Glossary
 from lifebayes.auditing.parse.study_table import read_entries
@@ -158,3 +159,44 @@ def test_bayes_estimates_on_data(table, loss):
 def test_a_prior_for_no_parameter_is_refused():
     with pytest.raises(lifebayes.InputError, match="'rat' names no parameter"):
         lifebayes.audit(FEW, "Model,rate\nExponential,0.5\n", prior="rat=gamma(2, 1)")
+
+
+ONE_CASE = {"distribution": "weibull", "parameters": {"shape": 2.5, "scale": 1.5}}
+
+
+def targets_read(text, config):
+    entries, _ = read_entries(read_printed_table(text), load_config(config), Glossary())
+    return [(entry.row.estimator_key.target, entry.printed.text) for entry in entries]
+
+
+def test_aligned_text_with_spanning_headings_and_numbered_schemes():
+    text = (
+        "                           shape             scale\n"
+        "n    m    Scheme        AE       MSE      AE       MSE\n"
+        "30   20   I             2.6145   0.1188   1.4930   0.0254\n"
+        "          II            2.7287   0.2225   1.4825   0.0176\n"
+    )
+    entries = targets_read(text, ONE_CASE | {"sampling": SCHEMES[:2]})
+    assert ("shape", "0.2225") in entries and ("scale", "1.4825") in entries
+
+
+def test_a_latex_caption_gives_the_true_values():
+    text = r"""\begin{table}\caption{MSEs for $\alpha=1.5$, $\beta=2.5$}
+    \begin{tabular}{ccc} $n$ & $\hat{\alpha}$ & $\widehat\beta$ \\
+    25 & 0.0458 & 0.2580 \\ \end{tabular}\end{table}"""
+    entries = targets_read(text, ONE_CASE | {"sample_sizes": [25]})
+    assert entries == [("scale", "0.0458"), ("shape", "0.2580")]
+
+
+@pytest.mark.parametrize("scheme", ["0^{*}19", r"0^{\ast}19", "0^{*19}", r"0\ast 19"])
+def test_a_raised_asterisk_in_a_scheme(scheme):
+    entries, _ = read(f"n & Scheme & MSE \\\\\n30 & $({scheme},10)$ & 0.1 \\\\", PAIRED)
+    assert entries[0].row.cell.sampling == SCHEMES[1]
+
+
+def test_an_abbreviation_is_accepted_only_if_the_numbers_confirm_it():
+    times = stats.exponweib.rvs(3, 1, scale=2, size=40, random_state=1)
+    shape, _, _, scale = stats.exponweib.fit(times, fc=1, floc=0)
+    assert is_reproduced(lifebayes.audit(times, f"Model,θ,λ\nGE,{shape:.3f},{1 / scale:.3f}"))
+    with pytest.raises(lifebayes.InputError, match="often means generalized_exponential"):
+        lifebayes.audit(times, "Model,θ,λ\nGE,0.712,0.031")

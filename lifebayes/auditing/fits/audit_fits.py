@@ -14,13 +14,13 @@ from lifebayes.auditing import identities
 from lifebayes.auditing.cells import Finding, PrintedCell, record_violation
 from lifebayes.auditing.evidence import check_explanation, check_explanations
 from lifebayes.auditing.fits import quantities
-from lifebayes.auditing.fits.bayes_estimates import attach_bayes_values
 from lifebayes.auditing.fits.fitted import DISTANCES, NEAR_OPTIMUM
 from lifebayes.auditing.fits.parameterizations import Parameterization
 from lifebayes.auditing.fits.quantities import (
     CRITERIA,
     LIKELIHOODS,
     P_VALUES,
+    QUANTITY_NAMES,
     Convention,
     Formula,
     formula,
@@ -33,7 +33,7 @@ from lifebayes.auditing.fits.rows import (
     Origin,
     explanation_from,
 )
-from lifebayes.auditing.studies.explanations import COLUMNS, SHIFTED
+from lifebayes.auditing.studies.explanations import SHIFTED, exchange_of
 from lifebayes.auditing.values import Value
 from lifebayes.samples.scheme_observations import SchemeObservations
 
@@ -176,7 +176,8 @@ def _column_exchanges(rows: Sequence[FitRow]) -> Iterable[Convention]:
         name for row in rows for name, cell in row.cells.items() if cell.unexplained
     )
     for a, b in combinations(names, 2):
-        yield Convention(COLUMNS, {a: formula(b), b: formula(a)}, by_row=True, by_column=False)
+        finding = exchange_of("columns", *(QUANTITY_NAMES.get(name, name) for name in (a, b)))
+        yield Convention(finding, {a: formula(b), b: formula(a)}, by_row=True, by_column=False)
 
 
 def _try_misplaced_rows(rows: Sequence[FitRow]) -> None:
@@ -193,7 +194,9 @@ def _try_misplaced_rows(rows: Sequence[FitRow]) -> None:
     columns = [[row.cells[name] for row in rows if name in row.cells] for name in names]
     unexplained_rows = [row for row in rows if any(cell.unexplained for cell in row.cells.values())]
     for a, b in combinations(unexplained_rows, 2):
-        check_explanation(COLUMNS, values_from([(a, b), (b, a)]), columns)
+        check_explanation(
+            exchange_of("rows", a.name, b.name), values_from([(a, b), (b, a)]), columns
+        )
     if len(rows) <= 2:
         return
     for order in (list(rows), list(rows)[::-1]):
@@ -307,10 +310,9 @@ def judge_fits(rows: Sequence[FitRow], also: Iterable[Convention] = ()) -> None:
     `also` holds conventions that are peculiar to one paper. They are tried first.
     """
     for row in rows:
-        if row.fitted.prior:
-            attach_bayes_values(row)
+        if row.fitted.loss:  # `bayes_estimates` has gathered the other evidence on such a row.
             _check_ranges(row)
-    rows = [row for row in rows if not row.fitted.prior]
+    rows = [row for row in rows if not row.fitted.loss]
     for row in rows:
         _attach_correct_values(row)
     for convention in also:

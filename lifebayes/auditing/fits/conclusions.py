@@ -14,7 +14,7 @@ from lifebayes.auditing.cells import Finding, PrintedCell
 from lifebayes.auditing.fits.audit_fits import UNKNOWN_PARAMETERIZATION, judge_fits
 from lifebayes.auditing.fits.fitted import DISTANCES, Point
 from lifebayes.auditing.fits.parameterizations import single_changes
-from lifebayes.auditing.fits.quantities import CRITERIA, LIKELIHOODS, formula
+from lifebayes.auditing.fits.quantities import CRITERIA, LIKELIHOODS, QUANTITY_NAMES, formula
 from lifebayes.auditing.fits.rows import OWN_POINT, THRESHOLD_AT_ZERO, FitRow
 from lifebayes.auditing.result import AuditOutcome
 from lifebayes.auditing.verdicts import REPRODUCED, judge
@@ -105,7 +105,7 @@ def _estimates_table(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]
     lines, findings = [], []
     for row in rows:
         printed = row.printed
-        if not printed or row.fitted.prior:
+        if not printed or row.fitted.loss:
             continue
         if row.only_estimates_disagree:
             lines.append([row.name, "in an unknown form, or misprinted", "", "", ""])
@@ -177,15 +177,19 @@ def _ranking_table(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]]:
         verdict = "the best changes" if new_best else "changes" if overtaken else "is unchanged"
         lines.append([name, verdict, ", ".join(row.name for row in orders[1])])
         if overtaken:
-            changed.append(name)
+            changed.append(QUANTITY_NAMES[name])
         if new_best:
-            displaced.append(f"By {name} the best is {orders[1][0].name}, not {orders[0][0].name}.")
+            printed_best, correct_best = (order[0].name for order in orders)
+            displaced.append(
+                f"By {QUANTITY_NAMES[name]} the best is {correct_best}, not {printed_best}."
+            )
     if not lines:
         return [], []
     finding = Finding("ranking_survives", "Our values rank the models as the table does.")
     if changed:
         best = displaced[0] if displaced else "The best model stays the best."
-        finding = Finding("ranking_changes", f"The ranking by {', '.join(changed)} changes. {best}")
+        text = f"With our values, the ranking of the models by {' and '.join(changed)} changes."
+        finding = Finding("ranking_changes", f"{text} {best}")
     names = plain_headings("by", "the printed ranking", "computed, best first")
     return [Table("The ranking of the models", names, lines, notes=[finding.text])], [finding]
 
@@ -206,6 +210,11 @@ def audit_fit_table(
     repeated = list(shown.values())
     fits = "fit" if len(rows) == 1 else f"{len(rows)} fits"
     method = f"We repeated the table's {fits} on the same data."
+    n_models = len({cell["distribution"] for cell in shown})
+    n_estimators = len({(cell["method"], cell["loss"]) for cell in shown})
+    if n_estimators > 1:
+        models = "model" if n_models == 1 else f"{n_models} models"
+        method = f"We fitted the table's {models} to the same data by {n_estimators} estimators."
     return AuditOutcome(
         title, method, judgements, repeated, notes, estimates + ranking, missed + ranked
     )

@@ -14,7 +14,7 @@ from lifebayes.auditing.fits.adjusted_anderson_darling import adjusted_anderson_
 from lifebayes.auditing.simulations import proportion_value
 from lifebayes.auditing.values import Value
 from lifebayes.bayes.losses.catalogue import Loss
-from lifebayes.bayes.priors.prior import Prior, joint_prior
+from lifebayes.bayes.priors.prior import joint_prior
 from lifebayes.distributions.model import Model
 from lifebayes.expr.objective import Objective
 from lifebayes.expr.tape import evaluate
@@ -54,14 +54,13 @@ Point = Mapping[str, float]
 class FittedModel:
     """A model, the data, and the estimation method that a printed row claims to use.
 
-    `prior` and `loss` are those of a Bayes method, if the user has given them.
+    `loss` is that of a Bayes method. It is None unless the user has given a prior or a loss.
     """
 
     data: Observations
     model: Model
     method: str = "mle"
     progress: Progress = silent
-    prior: Prior | None = None
     loss: Loss | None = None
 
     def _request(self, model: Model, resamples: int | None = 0) -> FitSpec:

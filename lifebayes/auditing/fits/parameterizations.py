@@ -5,11 +5,14 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from lifebayes.auditing.cells import Finding
 from lifebayes.auditing.fits.fitted import Point
 from lifebayes.auditing.studies.explanations import PARAMETERS, RECIPROCAL
 from lifebayes.distributions.model import Model
+from lifebayes.expr import functions as fn
+from lifebayes.expr.graph import Expr
 
 LOST_SIGN = Finding(
     "parameter_without_sign", "A parameter has the opposite sign.", cause="misprint"
@@ -49,7 +52,7 @@ class Parameterization:
     """A one-to-one change of parameters, with the finding that reports it.
 
     `write` maps our parameters to the printed ones, and `read` is its inverse. The default is the
-    identity, which has no finding.
+    identity, which has no finding. Both functions accept expressions as well as numbers.
     """
 
     finding: Finding | None = None
@@ -65,10 +68,22 @@ class Parameterization:
         )
 
 
+def _exp(value: Any) -> Any:
+    return fn.exp(value) if isinstance(value, Expr) else math.exp(value)
+
+
+def _log(value: Any) -> Any:
+    return fn.log(value) if isinstance(value, Expr) else math.log(value)
+
+
+def _pow(base: Any, exponent: Any) -> Any:
+    return fn.power(base, exponent) if isinstance(base, Expr) else math.pow(base, exponent)
+
+
 def _raised(name: str, power: Callable[[Point], float], direction: int, point: Point) -> Point:
     """Raise one parameter to a power (`direction` 1) or take that root (`direction` -1)."""
     try:
-        return {**point, name: math.pow(point[name], power(point) ** direction)}
+        return {**point, name: _pow(point[name], power(point) ** direction)}
     except (ArithmeticError, ValueError):
         return {**point, name: math.nan}
 
@@ -127,10 +142,10 @@ def _forms_of_family(model: Model) -> list[Parameterization]:
     """Return the other forms in which textbooks and programs write this particular family."""
     family = "" if model.fixed else model.family.name
     if family in ("weibull", "loglogistic"):
-        location = _transformed(LOG_LOCATION_SCALE, "scale", math.log, math.exp)
+        location = _transformed(LOG_LOCATION_SCALE, "scale", _log, _exp)
         return [_power(LOG_LOCATION_SCALE, "shape", lambda _: -1).then(location)]
     if family == "lognormal":
-        return [_transformed(MEDIAN, "mu", math.exp, math.log)]
+        return [_transformed(MEDIAN, "mu", _exp, _log)]
     if family == "inverse_weibull":
         return [
             _power(FRECHET_SCALE, "rho", lambda point: 1 / point["sigma"]),

@@ -22,6 +22,24 @@ CRITERIA = (*goodness_of_fit.CRITERIA, "caic")  # the last is Bozdogan's consist
 # The statistic to which each p-value belongs.
 P_VALUES = {"p_value": "ks"} | {f"p_value({name})": name for name in DISTANCES[1:]}
 
+# The name of each statistic in a sentence.
+QUANTITY_NAMES = {
+    "loglik": "the log-likelihood",
+    "-loglik": "the negative log-likelihood",
+    "-2loglik": "-2 log L",
+    "aic": "the AIC",
+    "aicc": "the AICc",
+    "bic": "the BIC",
+    "caic": "the consistent AIC",
+    "hqic": "the HQIC",
+    "ks": "the Kolmogorov-Smirnov statistic",
+    "ad": "the Anderson-Darling statistic",
+    "cvm": "the Cramér-von Mises statistic",
+    "ad_star": "A*",
+    "cvm_star": "W*",
+    "p_value": "the p-value",
+}
+
 _R_FLOOR = 2.2e-16  # R prints any smaller p-value as this
 
 LIKELIHOOD = Finding(

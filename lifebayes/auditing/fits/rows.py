@@ -135,6 +135,7 @@ class FitRow:
     other_candidates: Sequence[CandidateStatistics] = ()
     candidates: list[CandidateStatistics] = field(default_factory=list)
     targets: Sequence[Target] = ()  # functions of the parameters that the row prints
+    symbols: Mapping[str, str] = field(default_factory=dict)  # our name for each of the paper's
 
     @property
     def estimates(self) -> dict[str, PrintedCell]:

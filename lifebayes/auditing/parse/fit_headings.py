@@ -58,6 +58,19 @@ ROLES = by_key(
     }
 )
 _MODELS = by_key({"burr12": "burr", "lognormal": "ln"})
+# The usual meanings of abbreviations that papers also use for other distributions. Each is accepted
+# only if the printed estimates are an optimum of that distribution.
+USUAL_ABBREVIATIONS = by_key(
+    {
+        "exponential": "e, ed",
+        "weibull": "w, wd",
+        "gamma": "g, ga",
+        "generalized_exponential": "ge, ee, eed, gen exp",
+        "exponentiated_weibull": "ew, ewd",
+        "generalized_gamma": "gg, ggd",
+        "loglogistic": "ll, lld",
+    }
+)
 # Other distributions that papers and programs often mean by the name of one of ours.
 _OTHER_MEANINGS = {
     "gumbel": ("sev",),

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from lifebayes.auditing.cells import PrintedCell
+from lifebayes.auditing.fits.bayes_estimates import check_bayes_estimates
 from lifebayes.auditing.fits.fitted import FittedModel
+from lifebayes.auditing.fits.printed_priors import applicable_priors
 from lifebayes.auditing.fits.quantities import LIKELIHOODS, formula
 from lifebayes.auditing.fits.rows import FitRow
 from lifebayes.auditing.parse import fit_headings
@@ -16,10 +18,9 @@ from lifebayes.auditing.parse.fit_table import PrintedFitValue
 from lifebayes.auditing.parse.glossary import Glossary, UnknownWords, is_parameter_symbol, key
 from lifebayes.auditing.parse.symbols import MAX_MATCHED_PARAMETERS, PrintedEstimates, match_symbols
 from lifebayes.bayes.losses.catalogue import Loss
-from lifebayes.bayes.priors.prior import OTHERS, Prior, joint_prior
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.targets import FUNCTIONALS, Target, target
-from lifebayes.errors import InputError, KeyedError, excerpt, in_file, pluralize
+from lifebayes.errors import InputError, excerpt, in_file, pluralize
 from lifebayes.inference.methods import BAYES, CLASSICAL
 from lifebayes.inference.specification import Progress
 from lifebayes.samples.check_support import SupportViolation, restrict_to_support
@@ -113,6 +114,7 @@ class FitRows:
 
     While it does so, it fills `shown` with the columns that audit.csv repeats for each cell, and
     `notes` with how the table was read. `priors` is None unless the user gave a prior or a loss.
+    Bayes estimates are computed here, because their values show how the rows are to be read.
     """
 
     data: Observations
@@ -131,6 +133,8 @@ class FitRows:
         except InputError as error:
             if "unknown distribution" not in str(error):
                 raise
+        if usual := fit_headings.USUAL_ABBREVIATIONS.get(key(self.glossary(item.distribution))):
+            return fit_headings.model(usual, self.folder)  # `_check_abbreviation` confirms it.
         problem = f"unknown distribution {excerpt(item.distribution)}."
         self._unknown.add(item.distribution, item.place[0], problem, _DISTRIBUTION_CHOICES)
         return None
@@ -144,19 +148,6 @@ class FitRows:
             self._unknown.add(item.method, item.place[0], problem, _METHOD_CHOICES)
         return estimator
 
-    def _prior(self, model: Model, priors: Mapping[str, str]) -> Prior:
-        """Return a model's prior, from those of the user's priors that name its parameters."""
-        parameters = set(map(key, model.names))
-        applicable = {
-            names: prior
-            for names, prior in priors.items()
-            if names == OTHERS or set(map(key, names.split(","))) <= parameters
-        }
-        try:
-            return joint_prior(model, applicable)
-        except KeyedError as error:
-            raise InputError(f"--prior {error.keys[0]}: {error.cause}") from None
-
     def _fitted(self, model: Model, method: str, loss: Loss | None) -> FittedModel:
         """Apply a model and a method to the data."""
         data = restrict_to_support(self.data, model.family)
@@ -169,7 +160,7 @@ class FitRows:
                     "it does not say which of the losses was used. Name the loss beside the "
                     "method, as in 'Bayes linex(1)', or give one --loss."
                 )
-            fitted = replace(fitted, prior=self._prior(model, self.priors), loss=loss)
+            fitted = replace(fitted, loss=loss)
         if reason := fitted.why_not_applicable:
             raise InputError(reason)
         return fitted
@@ -243,7 +234,7 @@ class FitRows:
             "they give."
         )
         rows = [_row(fit, {**fit.names, **matched}) for fit in fits]
-        origin = None if rows[0].fitted.prior else rows[0].origin
+        origin = None if rows[0].fitted.loss else rows[0].origin
         if origin and origin.parameterization.finding:
             note += f" The table uses another form. {origin.parameterization.finding.text}"
         return rows, [note]
@@ -271,25 +262,48 @@ class FitRows:
         self.notes += notes
         return rows
 
-    def _check_priors_are_used(self, rows: Sequence[FitRow]) -> None:
-        """Refuse a prior that applies to no row, because its name is probably misspelt."""
-        models = [row.fitted.model for row in rows if row.fitted.prior]
-        if self.priors is not None and not models:
+    def _check_bayes_rows(self, groups: Sequence[Sequence[FitRow]]) -> None:
+        """Check the Bayes estimates in each group of rows that share a model and its symbols.
+
+        A prior that applies to no row is refused, because its name is probably misspelt.
+        """
+        if self.priors is None:
+            return
+        priors = {self.glossary(words): text for words, text in self.priors.items()}
+        checks, choices = [], {}
+        for rows in groups:
+            if bayes := [row for row in rows if row.fitted.loss]:
+                model, symbols = bayes[0].fitted.model, bayes[0].symbols
+                classical = [row for row in rows if row.fitted.method in CLASSICAL]
+                checks.append((bayes, classical, applicable_priors(priors, model, symbols)))
+                choices |= dict.fromkeys((*model.names, *symbols))
+        if not checks:
             raise InputError(
                 "--prior and --loss apply to Bayes estimates, and the table has none. Leave them "
                 "out, or give --map method=bayes."
             )
-        parameters = list(dict.fromkeys(name for model in models for name in model.names))
-        for names in self.priors or ():
-            if names != OTHERS and not set(map(key, names.split(","))) <= set(map(key, parameters)):
+        for words in priors:
+            if not any(words in applicable for _, _, applicable in checks):
                 raise InputError(
-                    f"--prior {excerpt(names)} names no parameter of its Bayes fits. Choose from: "
-                    f"{', '.join(parameters)}."
+                    f"--prior {excerpt(words)} names no parameter of its Bayes fits. Choose from: "
+                    f"{', '.join(choices)}."
                 )
-        described = (
-            f"{r.fitted.model.family.name}: {p.label}" for r in rows if (p := r.fitted.prior)
-        )
-        self.notes += [f"The prior of {text}." for text in dict.fromkeys(described)]
+        notes = [note for check in checks for note in check_bayes_estimates(*check)]
+        self.notes += dict.fromkeys(notes)
+
+    def _check_abbreviation(self, fits: Sequence[_PrintedFit], rows: Sequence[FitRow]) -> None:
+        """Refuse an abbreviation such as GE, unless a row is an optimum under its usual meaning."""
+        item, family = fits[0].items[0], fits[0].fitted.model.family.name
+        if key(self.glossary(item.distribution)) not in fit_headings.USUAL_ABBREVIATIONS:
+            return
+        if any(row.printed and row.origin for row in rows):
+            self.notes.append(f"{item.distribution} is taken as {family}, whose optimum it gives.")
+        else:
+            problem = (
+                f"unknown distribution {excerpt(item.distribution)}. It often means {family}, but "
+                "the row's numbers do not confirm that."
+            )
+            self._unknown.add(item.distribution, item.place[0], problem, _DISTRIBUTION_CHOICES)
 
     def of(self, items: Sequence[PrintedFitValue]) -> list[FitRow]:
         """Return a row for each fit, and fill `shown`, both in the order of the printed table."""
@@ -300,14 +314,15 @@ class FitRows:
             alike[
                 fit.items[0].distribution, *sorted(fit.symbols), *sorted(fit.estimates.named)
             ].append(fit)
-        built = [
-            pair
-            for group in alike.values()
-            for pair in zip(group, self._rows_by_best_meaning(group), strict=True)
-        ]
+        groups = [self._rows_by_best_meaning(group) for group in alike.values()]
+        built: list[tuple[_PrintedFit, FitRow]] = []
+        for group, group_rows in zip(alike.values(), groups, strict=True):
+            self._check_abbreviation(group, group_rows)
+            built += zip(group, group_rows, strict=True)
+        self._unknown.raise_if_any()
+        self._check_bayes_rows(groups)
         built.sort(key=lambda pair: pair[0].items[0].place)
         rows = [row for _, row in built]
-        self._check_priors_are_used(rows)
         has_losses = any(row.fitted.loss for row in rows)
         for fit, row in built:
             for item, cell in zip(fit.items, row.cells.values(), strict=True):
@@ -334,13 +349,18 @@ def _row(fit: _PrintedFit, names: Mapping[str, str]) -> FitRow:
                 "Leave it out."
             )
         labels = {"distribution": distribution, "method": fitted.method, "quantity": name}
-        cells[name] = PrintedCell(labels, item.printed, place=item.place)
+        cells[name] = PrintedCell(labels, item.printed, place=item.place, estimator=item.method)
         if item.name in fit.symbols and not item.name.startswith("parameter"):
             cells[name].symbol = item.name
         cells[name].given = name in fitted.model.fixed
     label = distribution if fitted.method == "mle" else f"{distribution} by {fitted.method}"
     targets = [estimand for name in cells if (estimand := _target(fitted, name))]
-    return FitRow(label, fitted, cells, targets=targets)
+    symbols = {
+        cell.symbol: name
+        for name, cell in cells.items()
+        if cell.symbol and name in fitted.model.names
+    }
+    return FitRow(label, fitted, cells, targets=targets, symbols=symbols)
 
 
 def _is_consistent_aic(fitted: FittedModel, item: PrintedFitValue) -> bool:

@@ -4,6 +4,7 @@ They need no further simulation. Those that do are in `reruns`.
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,17 +12,19 @@ from itertools import combinations, islice, pairwise
 
 from lifebayes.auditing.cells import Finding, PrintedCell
 from lifebayes.auditing.evidence import max_misprints
+from lifebayes.auditing.measure_names import measure_name
 from lifebayes.auditing.studies.cell_map import CellMap, Result
 from lifebayes.auditing.values import Value
+from lifebayes.report.labels import label_heading
 
 MAE = Finding("bias_is_mae", "The bias is the mean absolute error.")
 SIGNLESS = Finding("bias_without_sign", "The bias has lost its sign.", cause="convention")
 REVERSED = Finding(
     "bias_sign_reversed", "The bias is the true value minus the mean estimate.", cause="convention"
 )
-RMSE = Finding("mse_is_rmse", "The numbers headed MSE are its square root, the RMSE.")
+RMSE = Finding("mse_is_rmse", "The column headed MSE contains the RMSE.")
 VARIANCE = Finding("mse_is_variance", "The MSE is the variance: it leaves out the squared bias.")
-UNROOTED = Finding("rmse_is_mse", "The RMSE is the MSE, without the square root.")
+UNROOTED = Finding("rmse_is_mse", "The column headed RMSE contains the MSE.")
 SD = Finding("rmse_is_sd", "The RMSE is the standard deviation: it leaves out the bias.")
 RELATIVE = Finding(
     "mre_is_relative_bias", "The mean relative error is the bias divided by the true value."
@@ -31,7 +34,6 @@ RISK = Finding(
     "The risk is the MSE over the replicates, not the posterior risk.",
     cause="convention",
 )
-COLUMNS = Finding("columns_exchanged", "Two columns or blocks are exchanged.", cause="misprint")
 PARAMETERS = Finding("parameters_exchanged", "Two parameters are exchanged.", cause="misprint")
 RECIPROCAL = Finding(
     "rate_for_scale",
@@ -74,6 +76,12 @@ _SCREENED_CELLS = 5
 _MAX_LABELS_FOR_ALL_PAIRS = 12
 
 Change = Callable[[Result], Result]
+
+
+def exchange_of(parts: str, first: str, second: str) -> Finding:
+    """Return the finding that two parts of a table, such as two "columns", are exchanged."""
+    text = f"The {parts} for {first} and {second} are exchanged."
+    return Finding("columns_exchanged", text, cause="misprint")
 
 
 def try_other_measures(cell_map: CellMap) -> None:
@@ -119,6 +127,30 @@ def _exchange(field: str, a: object, b: object, result: Result) -> Result:
     return result._replace(**{field: other})  # type: ignore[arg-type]
 
 
+def _label_text(field: str, cell: PrintedCell) -> str:
+    """Name in words the label that a cell has in one field of its result."""
+    if field == "measure":
+        return f"the {measure_name(cell['measure'])}"
+    if field == "target":
+        return cell.symbol or cell["target"]
+    dimensions = {
+        "estimator": ["method", "prior", "loss"],
+        "truth": [dimension for dimension in cell.labels if dimension.startswith("true_")],
+    }.get(field, [field])
+    return ", ".join(label_heading(d, cell[d]) for d in dimensions if cell[d])
+
+
+def _only_wrong_measure(cell_map: CellMap, cells: Sequence[PrintedCell]) -> list[PrintedCell]:
+    """Return the cells of one measure if there are other measures, and all those are correct."""
+    wrong = Counter(cell_map.results[cell].measure for cell in cells if cell.unexplained)
+    if not wrong:
+        return []
+    ((measure, count),) = wrong.most_common(1)
+    of_measure = [cell for cell in cells if cell_map.results[cell].measure == measure]
+    n_others = len(cells) - len(of_measure)
+    return of_measure if n_others and wrong.total() - count <= max_misprints(n_others) else []
+
+
 def _could_hold(cell_map: CellMap, cells: Sequence[PrintedCell], other: Change) -> bool:
     """Screen an exchange on a few unexplained cells, before all its values are computed."""
     unexplained = list(islice((cell for cell in cells if cell.unexplained), _SCREENED_CELLS))
@@ -157,13 +189,27 @@ def try_exchanges(cell_map: CellMap) -> None:
             exchanges.append((field, a, b, cells_with.get(a, []), cells_with.get(b, [])))
     n_of_targets = sum(field == "target" for field, *_ in exchanges)  # Each is tried in two ways.
     tried = OTHER_KIND_DIVISOR * (len(exchanges) + n_of_targets)
+    n_measures = len(cell_map.groups("measure"))
     for field, a, b, with_a, with_b in exchanges:
         cells, other = with_a + with_b, partial(_exchange, field, a, b)
         if _could_hold(cell_map, cells, other):
-            finding = PARAMETERS if field == "target" else COLUMNS
+            finding = PARAMETERS
+            if field != "target":
+                labels_in_words = (_label_text(field, part[0]) for part in (with_a, with_b))
+                finding = exchange_of("numbers", *labels_in_words)
             cell_map.try_other_results(finding, other, field, tried=tried, among=cells)
         if field == "target":
             _try_exchanged_estimates(cell_map, cells, other, tried)
+        if field in ("target", "estimator") and with_a and with_b:
+            # Two single columns may be exchanged, such as the MSEs of two parameters.
+            columns = _only_wrong_measure(cell_map, cells)
+            if columns and _could_hold(cell_map, columns, other):
+                labels_in_words = (_label_text(field, part[0]) for part in (with_a, with_b))
+                parts = f"columns of {_label_text('measure', columns[0])}"
+                finding = exchange_of(parts, *labels_in_words)
+                cell_map.try_other_results(
+                    finding, other, field, tried=tried * n_measures, among=columns
+                )
 
 
 def try_reciprocals(cell_map: CellMap) -> None:

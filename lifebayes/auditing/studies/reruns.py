@@ -72,24 +72,25 @@ class Rerun:
     views: Sequence[View] = (lambda other, _: other,)
 
 
+def reverse_linex_sign(name: str) -> str:
+    """Return the name of a LINEX loss with the opposite constant. Other losses are unchanged."""
+    if not name.startswith(("linex(", "wlinex(")):
+        return name
+    choice = parse(name)
+    return str(replace(choice, positional=(-choice.positional[0], *choice.positional[1:])))  # type: ignore[operator]
+
+
 def flipped_linex(design: Design) -> Iterator[Rerun]:
     """Yield the variant in which every LINEX constant has the opposite sign, if there is one."""
-
-    def flipped(name: str) -> str:
-        if not name.startswith(("linex(", "wlinex(")):
-            return name
-        choice = parse(name)
-        return str(replace(choice, positional=(-choice.positional[0], *choice.positional[1:])))  # type: ignore[operator]
-
     names = [loss.name for loss in design.losses]
-    if (losses := list(map(flipped, names))) != names:
+    if (losses := list(map(reverse_linex_sign, names))) != names:
         yield Rerun(FLIPPED, BAYES, {"losses": losses})
 
 
-def _exchange_rate_and_scale(priors: Any) -> Any:
+def exchange_rate_and_scale(priors: Any) -> Any:
     """Return a config's priors with each rate read as a scale, and each scale as a rate."""
     if isinstance(priors, Mapping):
-        return {name: _exchange_rate_and_scale(prior) for name, prior in priors.items()}
+        return {name: exchange_rate_and_scale(prior) for name, prior in priors.items()}
     names = {
         "gamma": ("shape", "rate"),
         "exponential": ("rate",),
@@ -134,7 +135,7 @@ def other_studies(design: Design) -> Iterator[Rerun]:
     if "wald" in design.intervals:
         yield Rerun(PLAIN_WALD, INTERVALS["wald"], {}, {"wald": "wald_plain"})
     yield from _local_search(design)
-    if (priors := _exchange_rate_and_scale(config["priors"])) != config["priors"]:
+    if (priors := exchange_rate_and_scale(config["priors"])) != config["priors"]:
         yield Rerun(PRIOR_SCALE, BAYES, {"priors": priors})
     truths = [scenario.values for scenario in dict.fromkeys(c.scenario for c in design.cells)]
     for name in (p.name for p in design.family.parameters if p.domain == "positive"):

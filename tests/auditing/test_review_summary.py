@@ -1,0 +1,69 @@
+"""The summary names what is wrong in the paper's terms. The tables are simulated with NumPy."""
+
+import numpy as np
+import pytest
+
+import lifebayes
+
+SIZES = (20, 50, 120)
+SCENARIOS = [{"mu": 1, "sigma": 2}, {"mu": 3, "sigma": 0.5}]
+CONFIG = {
+    "distribution": "normal",
+    "parameters": SCENARIOS,
+    "sample_sizes": list(SIZES),
+    "replicates": 1000,
+}
+
+
+def audit(change):
+    """Audit the MLEs' means and MSEs, after `change` has altered each row of four numbers."""
+    rng, lines = np.random.default_rng(3), [",,mu,,sigma,", "Case,n,Mean,MSE,Mean,MSE"]
+    for case, truth in zip(("I", "II"), SCENARIOS, strict=True):
+        for n in SIZES:
+            x = rng.normal(truth["mu"], truth["sigma"], (1000, n))
+            row = []
+            for name, estimates in (("mu", x.mean(1)), ("sigma", x.std(1))):
+                row += [estimates.mean(), ((estimates - truth[name]) ** 2).mean()]
+            lines.append(f"{case},{n}," + ",".join(f"{value:.5f}" for value in change(*row)))
+    return lifebayes.audit(CONFIG, "\n".join(lines), jobs=1)
+
+
+def test_two_exchanged_columns_of_one_measure_are_named():
+    result = audit(lambda a, b, c, d: (a, d, c, b))
+    assert {c["finding"] for c in result.cells if c["measure"] == "mse"} == {"columns_exchanged"}
+    assert "The columns of the MSE for mu and sigma are exchanged." in result.summary
+    assert "paper's procedure" not in result.summary
+
+
+def test_they_are_not_accepted_beside_other_wrong_numbers():
+    result = audit(lambda a, b, c, d: (1.2 * a, d, 1.2 * c, b))
+    assert "explained" not in {cell["verdict"] for cell in result.cells}
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda a, b, c, d: (a, -b / 7, c, d), "a negative value cannot occur"),
+        (lambda a, b, c, d: (a, b, c + 1, d), "beside it contradicts it"),
+        (lambda a, b, c, d: (a, b, c, d / 500), "beside it implies at least"),
+        (lambda a, b, c, d: (a, b**0.5, c, d**0.5), "The column headed MSE contains the RMSE."),
+    ],
+)
+def test_the_fault_is_stated(change, words):
+    assert words in audit(change).summary
+
+
+def test_an_exchange_in_a_table_of_fits_names_its_columns():
+    # For the exponential on 1, 2, 3, 4, -2 log L is 15.3303. The AIC adds 2 and the BIC log 4.
+    result = lifebayes.audit([1, 2, 3, 4], "Model,rate,AIC,BIC\nExponential,0.4000,16.7166,17.3303")
+    assert "The columns for the AIC and the BIC are exchanged." in result.summary
+
+
+def test_a_suspected_cause_is_called_so():
+    rows = "25,shape,2.6644,0.2580,0.1644\n25,scale,1.5077,0.0458,0.0077\n"
+    rows += "60,shape,2.5510,0.0773,0.0510\n60,scale,1.5005,0.0185,0.0005\n"
+    rows += "150,shape,2.5279,0.0274,0.0279\n150,scale,1.4947,0.0072,-0.0053\n"
+    config = {"distribution": "loglogistic", "parameters": {"shape": 2.5, "scale": 1.5}}
+    config |= {"sample_sizes": [25, 60, 150], "replicates": 500}
+    summary = lifebayes.audit(config, "n,Parameter,Mean,Bias,MSE\n" + rows, jobs=1).summary
+    assert "We suspect" in summary and "the bias and the MSE are exchanged" in summary
