@@ -48,6 +48,11 @@ _REASONS_NOT_CHECKED = {
 _UNBOUNDED_RATIO = 100
 
 
+def in_a_list(phrases: Sequence[str]) -> str:
+    """Join phrases as in "a, b and c"."""
+    return f"{', '.join(phrases[:-1])} and {phrases[-1]}" if phrases[1:] else phrases[0]
+
+
 def _counts(judgements: Sequence[Judgement]) -> str:
     clauses = []
     for categories, (singular, plural) in _OUTCOMES.items():
@@ -57,8 +62,7 @@ def _counts(judgements: Sequence[Judgement]) -> str:
     if len(clauses) == 1 and len(judgements) > 2 and judgements[0].verdict != "uncheckable":
         number, outcome = clauses[0].split(" ", 1)
         return f"All {number} printed numbers {outcome}."
-    listed = f"{', '.join(clauses[:-1])} and {clauses[-1]}" if clauses[1:] else clauses[0]
-    return f"Of {pluralize(len(judgements), 'printed number')}, {listed}."
+    return f"Of {pluralize(len(judgements), 'printed number')}, {in_a_list(clauses)}."
 
 
 def _describe(cell: PrintedCell, table: Sequence[Judgement]) -> str:
@@ -107,7 +111,7 @@ def _comparison_clauses(judgement: Judgement) -> list[str]:
         of_correct_value = [clause for clause in clauses if not clause.startswith("other printed")]
         return [f"{_neighbour(violation.others[0])} implies {implied}", *of_correct_value]
     if (violation.bound, violation.implied) == ("at least", 0):
-        return ["a negative value cannot occur", *clauses[1:]]
+        return ["no negative value can occur", *clauses[1:]]
     return clauses
 
 

@@ -43,7 +43,7 @@ def test_they_are_not_accepted_beside_other_wrong_numbers():
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda a, b, c, d: (a, -b / 7, c, d), "a negative value cannot occur"),
+        (lambda a, b, c, d: (a, -b / 7, c, d), "no negative value can occur"),
         (lambda a, b, c, d: (a, b, c + 1, d), "beside it contradicts it"),
         (lambda a, b, c, d: (a, b, c, d / 500), "beside it implies at least"),
         (lambda a, b, c, d: (a, b**0.5, c, d**0.5), "The column headed MSE contains the RMSE."),

@@ -16,6 +16,7 @@ from lifebayes.auditing.fits.fitted import DISTANCES, Point
 from lifebayes.auditing.fits.parameterizations import single_changes
 from lifebayes.auditing.fits.quantities import CRITERIA, LIKELIHOODS, QUANTITY_NAMES, formula
 from lifebayes.auditing.fits.rows import OWN_POINT, THRESHOLD_AT_ZERO, FitRow
+from lifebayes.auditing.plain_summary import in_a_list
 from lifebayes.auditing.result import AuditOutcome
 from lifebayes.auditing.verdicts import REPRODUCED, judge
 from lifebayes.report.table import Number, Table, plain_headings, significant
@@ -188,7 +189,7 @@ def _ranking_table(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]]:
     finding = Finding("ranking_survives", "Our values rank the models as the table does.")
     if changed:
         best = displaced[0] if displaced else "The best model stays the best."
-        text = f"With our values, the ranking of the models by {' and '.join(changed)} changes."
+        text = f"With our values, the ranking of the models by {in_a_list(changed)} changes."
         finding = Finding("ranking_changes", f"{text} {best}")
     names = plain_headings("by", "the printed ranking", "computed, best first")
     return [Table("The ranking of the models", names, lines, notes=[finding.text])], [finding]

@@ -270,7 +270,8 @@ class FitRows:
         if self.priors is None:
             return
         priors = {self.glossary(words): text for words, text in self.priors.items()}
-        checks, choices = [], {}
+        checks = []
+        choices: dict[str, None] = {}
         for rows in groups:
             if bayes := [row for row in rows if row.fitted.loss]:
                 model, symbols = bayes[0].fitted.model, bayes[0].symbols
