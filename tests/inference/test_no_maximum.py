@@ -152,6 +152,17 @@ def test_a_likelihood_that_is_unbounded_is_still_said_to_be():
     assert found.status == "ok" and "unbounded" in found.warnings[0]
 
 
+def test_rounding_error_is_no_evidence_that_a_likelihood_is_unbounded(tmp_path):
+    """The CDF rounds to 1 as the exponent nears exp(40), and the computed likelihood then rises.
+
+    A profile in stable arithmetic, with SciPy, peaks at -121.924 and falls on both sides.
+    """
+    path = tmp_path / "sine.yaml"
+    path.write_text("parameters: {b: positive, c: positive}\ncdf: sin(pi/2*(1 - exp(-c*x^b)))\n")
+    found = fit("data/jabarali2024/kevlar_373_epoxy.csv", f"exponentiated({path})")
+    assert found.loglik == pytest.approx(-121.924, abs=1e-3) and not found.warnings
+
+
 def test_a_negative_threshold_gets_a_note():
     x = stats.weibull_min.ppf(LEVELS, 5, -30, 100)
     assert "failures before time 0" in fit(x, "weibull3").notes[-1]
