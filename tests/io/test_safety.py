@@ -109,18 +109,45 @@ def test_a_released_study_opens_and_its_folder_is_ours(released):
     assert result.summary[0]["value"] == pytest.approx(float(before[1].split(",")[-3]), rel=1e-6)
 
 
+def stored_column(path, name):
+    with path.open() as file:
+        return [row[name] for row in csv.DictReader(file)]
+
+
+def stored_values(path):
+    return pytest.approx([float(value) for value in stored_column(path, "value")], rel=1e-5)
+
+
 @pytest.mark.slow
-def test_folders_with_a_released_manifest_open_and_are_ours(tmp_path):
-    stored = shutil.copytree(TESTS / "released" / "1.1", tmp_path / "released")
-    with (stored / "study/summary.csv").open() as file:
-        before = [float(row["value"]) for row in csv.DictReader(file)]
+@pytest.mark.parametrize("version", ["1.1", "1.2"])
+def test_folders_with_a_released_manifest_open_and_are_ours(version, tmp_path):
+    stored = shutil.copytree(TESTS / "released" / version, tmp_path / "released")
+    before = stored_values(stored / "study/summary.csv")
     for config in ("study/run.json", "study.yaml"):
         result = lifebayes.simulate(stored / config, out=stored / "study")
-        assert [row["value"] for row in result.summary] == pytest.approx(before, rel=1e-5)
-    with (stored / "audit/audit.csv").open() as file:
-        verdicts = [row["verdict"] for row in csv.DictReader(file)]
+        assert [row["value"] for row in result.summary] == before
+    verdicts = stored_column(stored / "audit/audit.csv", "verdict")
     audit = lifebayes.audit(stored / "study.yaml", stored / "printed.csv", out=stored / "audit")
     assert [cell["verdict"] for cell in audit.cells] == verdicts
+
+
+@pytest.mark.parametrize("version", ["1.1", "1.2"])
+def test_a_study_that_a_release_left_unfinished_gives_that_releases_results(version, tmp_path):
+    stored = TESTS / "released" / version
+    shutil.copytree(stored / "checkpoints", tmp_path / ".checkpoints")
+    result = lifebayes.simulate(stored / "study.yaml", out=tmp_path)
+    assert [row["value"] for row in result.summary] == stored_values(stored / "study/summary.csv")
+
+
+@pytest.mark.slow
+def test_a_released_paper_file_rebuilds_its_folder(cli, tmp_path):
+    original = TESTS / "released" / "1.2"
+    stored = shutil.copytree(original, tmp_path / "released")
+    assert cli("reproduce", stored / "paper.yaml", "--out", stored / "paper")[0] == 0
+    assert names(stored / "paper") >= names(original / "paper")
+    summary = "paper/estimators_summary.csv"
+    values = [float(value) for value in stored_column(stored / summary, "value")]
+    assert values == stored_values(original / summary)
 
 
 @pytest.mark.parametrize("folder", ["audit", "results"])

@@ -1,0 +1,2 @@
+parameters: {a: positive, b: positive}
+hazard: a + b*x
