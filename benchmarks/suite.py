@@ -4,7 +4,9 @@
 
 It prints the Markdown table of docs/performance.md, with the geometric mean of the ratios and the
 worst of them. Both sides run on one core and are measured in CPU time. The time of lifebayes is
-that of the whole command, with its start-up and its output files. R's start-up is left out.
+that of the whole command, with its start-up and its output files. R's start-up is left out. The
+last column leaves out our fixed costs too, by comparing the study with one that is three times as
+long.
 """
 
 import compileall
@@ -20,21 +22,31 @@ ROUNDS = 2
 
 
 def seconds_per_replicate(name):
-    """The CPU seconds that lifebayes and R take for one replicate of a design."""
-    config, ours, theirs = DESIGNS[name].config, [], []
+    """The CPU seconds for one replicate: in lifebayes, for a further one in lifebayes, and in R."""
+    config, ours, longer, theirs = DESIGNS[name].config, [], [], []
+    count = config["replicates"]
     for _ in range(ROUNDS):
-        ours.append(simulate(config).cpu / config["replicates"])
+        ours.append(simulate(config).cpu / count)
+        longer.append(simulate(config | {"replicates": 3 * count}).cpu / count)
         theirs.append(float(run("Rscript", HERE / "suite.R", name, PEER_SECONDS).output))
-    return min(ours), min(theirs)
+    return min(ours), (min(longer) - min(ours)) / 2, min(theirs)
 
 
-def table_row(name, ours, theirs):
+def table_row(name, ours, further, theirs):
     title, config = DESIGNS[name]
     sizes = [" + ".join(map(str, n)) if isinstance(n, list) else n for n in config["sample_sizes"]]
     return (
         f"| {title} | {', '.join(map(str, sizes))} | {config['replicates']:,} "
-        f"| {1e3 * ours:.3g} | {1e3 * theirs:.3g} | {theirs / ours:.3g} |"
+        f"| {1e3 * ours:.3g} | {1e3 * theirs:.3g} | {theirs / ours:.3g} "
+        f"| {theirs / further:.3g} |"
     )
+
+
+def local_search_ratio(name):
+    """The ratio to R if lifebayes also makes only one local search from the true values."""
+    config = DESIGNS[name].config | {"start": "truth"}
+    ours = simulate(config, times=ROUNDS).cpu / config["replicates"]
+    return float(run("Rscript", HERE / "suite.R", name, PEER_SECONDS).output) / ours
 
 
 def many_cells():
@@ -49,17 +61,21 @@ def many_cells():
 def main(names):
     # An installed package has its bytecode, so compiling that is no part of the start-up.
     compileall.compile_dir(HERE.parent / "lifebayes", quiet=1)
-    print("| Design | n | Replicates | lifebayes (ms) | R (ms) | Ratio |")
-    print("|---|---|--:|--:|--:|--:|")
-    ratios = {}
+    print("| Design | n | Replicates | lifebayes (ms) | R (ms) | Ratio | For further replicates |")
+    print("|---|---|--:|--:|--:|--:|--:|")
+    ratios, further_ratios = [], []
     for name in names or DESIGNS:
-        ours, theirs = seconds_per_replicate(name)
-        ratios[name] = theirs / ours
-        print(table_row(name, ours, theirs), flush=True)
-    print(f"| **Geometric mean** | | | | | **{geometric_mean(ratios.values()):.3g}** |")
-    print(f"| **Worst case** | | | | | **{min(ratios.values()):.3g}** |")
+        ours, further, theirs = seconds_per_replicate(name)
+        ratios.append(theirs / ours)
+        further_ratios.append(theirs / further)
+        print(table_row(name, ours, further, theirs), flush=True)
+    for title, summary in (("Geometric mean", geometric_mean), ("Worst case", min)):
+        whole, further = summary(ratios), summary(further_ratios)
+        print(f"| **{title}** | | | | | **{whole:.3g}** | {further:.3g} |")
     if not names:
         print(f"\n400 cells of 100 replicates cost {many_cells():.2g} times one cell of 40,000.")
+        for name in ("typed_four", "kumaraswamy"):
+            print(f"With `start: truth`, {name} has the ratio {local_search_ratio(name):.3g}.")
 
 
 if __name__ == "__main__":
