@@ -5,6 +5,20 @@ from contextlib import contextmanager
 
 from lifebayes.names import probable_name
 
+# The words that an author may write in place of a key. They are suggested, but not accepted.
+_WORDS_FOR_KEYS = {
+    "dist": "models distributions families competitors",
+    "replicates": "iterations replications repetitions reps runs simulations nsim",
+    "sample_sizes": "n sizes",
+    "methods": "estimators",
+    "sampling": "censoring scheme schemes",
+    "measures": "metrics criteria",
+    "parameters": "params true_values",
+    "plots": "figures figure graphs",
+    "x_range": "xlim",
+    "bins": "breaks",
+}
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the place, the cause and the remedy.
@@ -79,6 +93,20 @@ def unknown_name_error(kind: str, name: object, known: Iterable[str]) -> InputEr
     hint = f"Did you mean '{probable}'? " if probable else ""
     listed = f"Choose from: {', '.join(choices)}." if choices else "There is none to choose here."
     return InputError(f"unknown {kind} {excerpt(name)}. {hint}{listed}")
+
+
+def unknown_key_error(
+    keys: tuple[object, ...], known: Iterable[str], choices: str = ""
+) -> KeyedError:
+    """Return the error for a path of YAML keys whose last is not among `known`.
+
+    `choices` describes the known keys, if they are too many to list.
+    """
+    written, known = str(keys[-1]), list(known)
+    meanings = [key for key in known if written.lower() in _WORDS_FOR_KEYS.get(key, "").split()]
+    probable = meanings[0] if meanings else probable_name(written, known)
+    hint = f"Did you mean '{probable}'? " if probable else ""
+    return KeyedError(keys, f"unknown key. {hint}Choose from: {choices or ', '.join(known)}.")
 
 
 def excerpt(value: object, width: int = 60) -> str:

@@ -106,9 +106,9 @@ sections:
       All four fits are the maxima, but five estimates are misprinted and the inverse Rayleigh's
       AICc counts two parameters instead of one.
     method: >-
-      We exchanged the TRD's two estimates and counted two parameters in the RD's AICc. The TAPIRD's
-      beta is shown with the sign that the printed value lacks, and the APIRD's estimates without
-      their misprints.
+      We exchanged the TRD's two estimates and counted two parameters in the RD's AICc. Unlike the
+      grid of Table 2, this one does not copy misprints: the TAPIRD's beta has the minus sign that
+      the printed value lacks, and the APIRD's two estimates are corrected.
     layout: *layout2
 
   - name: figure1

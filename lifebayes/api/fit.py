@@ -199,10 +199,13 @@ def _option_warnings(specs: Sequence[FitSpec], options: ModelOptions) -> list[st
     for interval in specs[0].intervals:
         methods = INTERVALS[interval]
         if not any(method in methods for method in options.methods):
-            needed = " or ".join(methods)
+            needed = f"one of the methods {', '.join(methods)}" if methods[1:] else methods[0]
             if methods == CLASSICAL:
                 needed = f"a classical method such as {methods[0]}"
-            found.append(f"{interval} intervals come from {needed}, which was not asked for.")
+            found.append(
+                f"no {interval} intervals are given, because they need {needed}. "
+                f"Add --method {methods[0]}."
+            )
 
     # `units("sf")` counts the right-censored units, whose likelihood term is the survival function.
     has_failures = any(spec.data.units("sf") < spec.data.n for spec in specs)

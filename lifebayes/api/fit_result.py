@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from lifebayes.report.fit_plots import AxisOptions
+
 
 class PicklableSpecs(Sequence[Any]):
     """The specification behind each fit, from which `FitResult.plot` draws.
@@ -136,26 +138,32 @@ class FitResult:
         >>> [ax.get_xlabel() for ax in figure.axes]
         ['shape', 'scale']
         """
-        from lifebayes.report.fit_plots import fit_figure, fit_print_figure
-        from lifebayes.report.plots import rename_x_axes, save
-        from lifebayes.report.regression_plots import regression_figure, regression_print_figure
+        from lifebayes.report.plots import save
 
         with rewording_errors():
-            kinds = plot_kinds(kind, FIT_PLOTS)
-            if self.fits[0].model and kinds:
-                figure = regression_print_figure(self.fits, self._specs, kinds)
-            elif self.fits[0].model:
-                figure = regression_figure(self.fits, self._specs)
-            elif kinds:
-                figure = fit_print_figure(self.fits, self._specs, kinds)
-            else:
-                figure = fit_figure(self.fits, self._specs)
-            if self._time_label:
-                # In a regression, an axis named x could be that of a covariate.
-                generic_labels = ["Time"] if self.fits[0].model else ["Time", "x"]
-                rename_x_axes(figure, generic_labels, self._time_label)
+            figure = self._figure(plot_kinds(kind, FIT_PLOTS))
             if file is not None:
                 save(figure, Path(file))
+        return figure
+
+    def _figure(self, kinds: Sequence[str], axes: "AxisOptions | None" = None) -> "Figure":
+        """Return a figure with these kinds of plot, or the overview if there are none."""
+        from lifebayes.report.fit_plots import fit_figure, fit_print_figure
+        from lifebayes.report.plots import rename_x_axes
+        from lifebayes.report.regression_plots import regression_figure, regression_print_figure
+
+        if self.fits[0].model and kinds:
+            figure = regression_print_figure(self.fits, self._specs, kinds)
+        elif self.fits[0].model:
+            figure = regression_figure(self.fits, self._specs)
+        elif kinds:
+            figure = fit_print_figure(self.fits, self._specs, kinds, axes)
+        else:
+            figure = fit_figure(self.fits, self._specs, axes)
+        if self._time_label:
+            # In a regression, an axis named x could be that of a covariate.
+            generic_labels = ["Time"] if self.fits[0].model else ["Time", "x"]
+            rename_x_axes(figure, generic_labels, self._time_label)
         return figure
 
     @property

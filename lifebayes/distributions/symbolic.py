@@ -98,9 +98,17 @@ def formulas(family: Family) -> dict[str, Any]:
     return {"F": distribution, "S": 1 - distribution, "f": density, "h": hazard}
 
 
+def with_factored_angles(formula: Any) -> Any:
+    """Restore an angle such as pi*(1 - u)/2, which SymPy rewrites as pi*(1/2 - u/2)."""
+    return formula.replace(
+        lambda part: isinstance(part, sympy.sin | sympy.cos | sympy.tan) and part.has(sympy.pi),
+        lambda part: part.func(sympy.factor_terms(part.args[0]), evaluate=False),
+    )
+
+
 def as_text(formula: Any) -> str:
-    return str(formula).replace("**", "^")
+    return str(with_factored_angles(formula)).replace("**", "^")
 
 
 def as_latex(formula: Any) -> str:
-    return str(sympy.latex(formula))
+    return str(sympy.latex(with_factored_angles(formula)))

@@ -266,7 +266,7 @@ def target(family: Family, text: str) -> Target:
     except InputError:
         if named and named[1].isidentifier() and named[1] not in FUNCTIONS:
             known = [*family.names, *FUNCTIONALS, *PREDICTION_TARGETS]
-            raise unknown_name_error(f"target for {family.name}", named[1], known) from None
+            raise unknown_name_error("target", named[1], known) from None
         raise
 
 

@@ -17,7 +17,13 @@ from lifebayes.distributions.family import Family, symbols_of
 from lifebayes.distributions.parameter import Parameter, real
 from lifebayes.distributions.support import Support
 from lifebayes.distributions.user_formulas import DEFINING, DENSITIES, FORMULA_KEYS, UserFormulas
-from lifebayes.errors import InputError, KeyedError, at_key, excerpt, unknown_name_error
+from lifebayes.errors import (
+    InputError,
+    KeyedError,
+    at_key,
+    excerpt,
+    unknown_key_error,
+)
 from lifebayes.expr.graph import Operand
 from lifebayes.formula.compile import expression, read
 from lifebayes.formula.lexer import plain_name, unescaped
@@ -119,7 +125,7 @@ def _canonical_formulas(
 def _build(mapping: Mapping[str, Any]) -> Family:
     for key in mapping:
         if key not in KEYS:
-            raise KeyedError((key,), str(unknown_name_error("key", key, KEYS)))
+            raise unknown_key_error((key,), KEYS)
     name = str(mapping.get("name", "custom"))
     if not 0 < len(name.strip()) <= MAX_NAME:
         raise KeyedError(("name",), f"give a name of 1 to {MAX_NAME} characters.")

@@ -122,7 +122,8 @@ def _meets(data: Observations | Scheme, requirement: DataRequirement) -> bool:
 def _check_censoring(estimator: Estimator, data: Observations | Scheme) -> str | None:
     if _meets(data, estimator.data):
         return None
-    return f"{estimator.name} {_UNSUITABLE_DATA[estimator.data]} Use mle or a Bayes method."
+    classical = "mle, mps" if _meets(data, "spacings") else "mle"
+    return f"{estimator.name} {_UNSUITABLE_DATA[estimator.data]} Use {classical} or a Bayes method."
 
 
 def _check_bayes_prediction(

@@ -14,11 +14,19 @@ from typing import Any
 from pydantic import ValidationError
 
 from lifebayes.call_syntax import canonical
-from lifebayes.errors import InputError, KeyedError, at_key, excerpt, unknown_name_error
+from lifebayes.errors import (
+    InputError,
+    KeyedError,
+    at_key,
+    excerpt,
+    unknown_key_error,
+    unknown_name_error,
+)
 from lifebayes.inference.methods import INTERVALS
 from lifebayes.io.config_checks import config_warnings, contradictions
 from lifebayes.io.config_keys import (
     KEY_ALIASES,
+    SCHEME_ALIASES,
     BlockLayout,
     DesignRow,
     Layout,
@@ -87,8 +95,8 @@ def _keyed_error(error: ValidationError) -> KeyedError:
     while len(names) > 1 and names[0] in fields and names[0] in _NESTED_MODELS:
         fields = _NESTED_MODELS[names.pop(0)].model_fields
     if first["type"] == "extra_forbidden":
-        known = [*fields, "scheme"] if keys[0] == "designs" else fields  # Both names are accepted.
-        return KeyedError(keys, str(unknown_name_error("key", names[-1], known)))
+        known = [*fields, *SCHEME_ALIASES] if keys[0] == "designs" else list(fields)
+        return unknown_key_error(keys, known)
     if first["type"] == "value_error":
         return KeyedError(keys, f"{first['ctx']['error']}.")
     if first["type"] == "missing":

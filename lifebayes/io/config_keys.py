@@ -16,6 +16,8 @@ from lifebayes.simulation.design import DEFAULT_RESAMPLES
 
 # A config also accepts the names that `lifebayes fit` uses for the same things.
 KEY_ALIASES = {"dist": "distribution", "fix": "known", "method": "methods", "range": "ranges"}
+# In a row of `designs`, these headings of papers' tables stand for the key `sampling`.
+SCHEME_ALIASES = ("scheme", "R")
 
 
 def _as_list(value: Any) -> Any:
@@ -201,11 +203,17 @@ class DesignRow(StrictModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _scheme_is_sampling(cls, row: Any) -> Any:
-        """Accept `scheme`, the word in papers' tables, for the key `sampling`."""
-        if isinstance(row, dict) and "sampling" not in row:
-            return {"sampling" if name == "scheme" else name: value for name, value in row.items()}
-        return row
+    def _as_papers_write_it(cls, row: Any) -> Any:
+        """Accept a row as the list [n, m, scheme], [n, m] or [n, scheme], and `SCHEME_ALIASES`."""
+        if isinstance(row, list) and len(row) == 2:
+            return {"n": row[0], "m" if isinstance(row[1], int) else "sampling": row[1]}
+        if isinstance(row, list) and len(row) == 3:
+            return dict(zip(("n", "m", "sampling"), row, strict=True))
+        if not isinstance(row, dict):
+            return row
+        if len(row.keys() & {"sampling", *SCHEME_ALIASES}) > 1:
+            raise ValueError("sampling, scheme and R are names for the same key. Keep one of them")
+        return {"sampling" if name in SCHEME_ALIASES else name: item for name, item in row.items()}
 
 
 class Study(StrictModel):

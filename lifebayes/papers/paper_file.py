@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from lifebayes.call_syntax import as_list
-from lifebayes.errors import InputError, KeyedError, excerpt, unknown_name_error
+from lifebayes.errors import InputError, KeyedError, excerpt, unknown_key_error, unknown_name_error
 from lifebayes.io.files import bundled, locate
 from lifebayes.io.yaml_files import Document, read_yaml
 from lifebayes.papers import PAPERS
@@ -178,7 +178,7 @@ def load_paper(path: str | Path) -> PaperFile:
             )
         for key in content:
             if key not in _TOP_KEYS:
-                raise KeyedError((key,), str(unknown_name_error("key", key, _TOP_KEYS)))
+                raise unknown_key_error((key,), _TOP_KEYS)
         if not (isinstance(content.get("sections"), list) and content["sections"]):
             raise KeyedError(
                 ("sections",),

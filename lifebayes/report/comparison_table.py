@@ -6,7 +6,14 @@ from typing import Any
 
 from lifebayes.inference.results import Fit
 from lifebayes.report.labels import journal_label, parameter_symbol
-from lifebayes.report.table import Table, decimals, in_full, plain_headings, significant
+from lifebayes.report.table import (
+    Table,
+    decimals,
+    in_full,
+    plain_headings,
+    significant,
+    with_trailing_zeros,
+)
 from lifebayes.report.text import Number, Segment, StyledNumber, StyledText
 
 CRITERION_NAMES = {"aic": "AIC", "aicc": "AICc", "bic": "BIC", "hqic": "HQIC"}
@@ -142,7 +149,7 @@ def _estimate_cells(fit: Fit) -> list[str]:
     if not parameters:
         return ["", Number("" if fit.status == "ok" else fit.status.replace("_", " "))]
     estimates = [
-        f"{significant(value, 4)} ({significant(se, 3)})" if se else significant(value, 4)
+        with_trailing_zeros(value, 4) + (f" ({with_trailing_zeros(se, 3)})" if se else "")
         for value, se in parameters.values()
     ]
     symbols = list(map(parameter_symbol, parameters))

@@ -96,7 +96,8 @@ def _equation_with_mathml(name: str, formula: Any) -> Equation:
     if formula.has(AppliedUndef, Integral, Sum):
         return equation
     head = f"<mi>{name}</mi>{_OF_X}<mo>=</mo>"
-    return replace(equation, mathml=head + mathml(formula, printer="presentation"))
+    body = mathml(symbolic.with_factored_angles(formula), printer="presentation")
+    return replace(equation, mathml=head + body)
 
 
 def defining_equations(description: Description) -> list[Equation]:

@@ -24,7 +24,7 @@ from lifebayes.report.plots import (
 CURVES = {
     "pdf": "Density",
     "cdf": "CDF",
-    "sf": "Reliability",
+    "sf": "Survival",
     "hazard": "Hazard",
     "cumulative_hazard": "Cumulative hazard",
     "mean_residual_life": "Mean residual life",
@@ -114,7 +114,10 @@ def _draw_function(
     heights = np.array([getattr(one, curve)(times) for one in distributions])
     for k, one in enumerate(distributions):
         options = curve_style(one, k, steps=curve in _STEP_FUNCTIONS)
-        ax.plot(times, heights[k], label=escape_label(names[k]), **options)
+        name = names[k]
+        if np.isposinf(heights[k]).all():
+            name += f": infinite {CURVES[curve].lower()}"
+        ax.plot(times, heights[k], label=escape_label(name), **options)
     label_axes(ax, "Mass" if discrete and curve == "pdf" else CURVES[curve], "x")
     ax.set(xlim=(start - margin, stop + margin), ylim=(0, None))
     ax.locator_params(axis="x", integer=discrete)
@@ -136,6 +139,12 @@ def curves_figure(
     return figure
 
 
+def parameter_values_label(distribution: Distribution) -> str:
+    """Return the values of the parameters as a legend gives them, as in "shape = 2, scale = 1"."""
+    values = distribution.parameters
+    return ", ".join(f"{parameter_symbol(name)} = {value:g}" for name, value in values.items())
+
+
 @ignore_fp_errors
 def distribution_figure(
     distributions: Sequence[Distribution],
@@ -146,10 +155,7 @@ def distribution_figure(
 
     The distributions belong to one family, so the legend gives only their parameters.
     """
-    names = [
-        ", ".join(f"{parameter_symbol(name)} = {value:g}" for name, value in one.parameters.items())
-        for one in distributions
-    ]
+    names = list(map(parameter_values_label, distributions))
     curves = ["sf" if kind == "survival" else kind for kind in kinds]
     return print_figure(
         [partial(_draw_function, distributions, names, one, x_range=x_range) for one in curves]

@@ -30,6 +30,7 @@ from lifebayes.inference.specification import FitSpec
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.report.comparison_table import model_name
 from lifebayes.report.distribution_plots import curve_style, plotting_grid
+from lifebayes.report.histogram import MAX_DEFAULT_BARS, bar_edges
 from lifebayes.report.labels import journal_label
 from lifebayes.report.likelihood_plots import contour_panels, profile_panels
 from lifebayes.report.plots import (
@@ -46,6 +47,7 @@ from lifebayes.report.plots import (
     print_figure,
 )
 from lifebayes.report.posterior_plots import posterior_panels
+from lifebayes.report.table import percent
 from lifebayes.samples.observations import Observations
 
 Curves = dict[str, Distribution]
@@ -58,6 +60,14 @@ _MAX_POINTS = 2000  # several for each pixel of a panel, so that more would look
 _PERCENT_TICKS = np.array(
     [*10.0 ** np.arange(-12, -2), 0.01, 0.1, 0.3, 1, 3, 10, 30, 50, 70, 90, 99]
 )
+
+
+@dataclass(frozen=True)
+class AxisOptions:
+    """An author's choices for the plots of the density, CDF, survival function and hazard."""
+
+    x_range: Sequence[float] | None = None  # the two ends of the time axis
+    bins: int | None = None  # the number of bars of the histogram
 
 
 def drawn_indices(count: int) -> Array:
@@ -117,26 +127,40 @@ def _draw_curves(
     ax.locator_params(axis="x", integer=_is_discrete(curves))
 
 
-def _draw_density(ax: Any, curves: Curves, x: Array, curve: Survival | None, failures: int) -> None:
-    """Draw the fitted densities over a histogram.
+def _draw_density(
+    ax: Any, curves: Curves, x: Array, curve: Survival | None, failures: int, axes: AxisOptions
+) -> None:
+    """Draw the fitted densities over a histogram, and state the share of any data beyond it.
 
-    The bars hold the steps of the nonparametric estimate, so they allow for censoring. `failures`
-    is the number of units that are known to have failed, and sets the number of bars.
+    `failures` is the number of units that are known to have failed.
     """
     heights = np.zeros(1)
     if curve:
-        bins = int(np.clip(np.sqrt(min(failures, 4 * len(curve.time))), 4, 40))
-        bin_range = min(_left_edge(x), curve.time[0]), curve.time[-1]
-        edges = np.histogram_bin_edges(curve.time, bins, bin_range)
+        steps = curve.before - curve.after
         if _is_discrete(curves):
-            width = np.ceil((curve.time[-1] - curve.time[0] + 1) / 60)
+            width = np.ceil((curve.time[-1] - curve.time[0] + 1) / (axes.bins or MAX_DEFAULT_BARS))
             edges = np.arange(curve.time[0] - 0.5, curve.time[-1] + width, width)
-        mass = np.histogram(curve.time, edges, weights=curve.before - curve.after)[0]
-        heights = mass / np.diff(edges)
+        else:
+            start = min(_left_edge(x), curve.time[0])
+            edges = bar_edges(curve, failures, start, axes.bins, axes.x_range)
+        heights = np.histogram(curve.time, edges, weights=steps)[0] / np.diff(edges)
         ax.stairs(heights, edges, fill=True, color="#D5D5D5")
+        outside = steps[(curve.time < edges[0]) | (curve.time > edges[-1])].sum()
+        if curve.time[-1] > edges[-1]:
+            outside += curve.after[-1]  # the units that outlive the last failure
+        if outside > 0:
+            x = np.linspace(edges[0], edges[-1], len(x) + 1)[1:]
+            remark = f"{percent(outside)} of the data lie beyond the axis"
+            ax.text(0.98, 0.98, remark, ha="right", va="top", fontsize=7, transform=ax.transAxes)
     origin = _first_entry(curve)
     _draw_curves(ax, curves, x, lambda d, x: d.pdf(x) / d.sf(origin), heights.max())
     label_axes(ax, "Mass" if _is_discrete(curves) else "Density", _variable_name(curves))
+
+
+def _step_times(curve: Survival, x: Array) -> Array:
+    """Return the times of the steps of the nonparametric estimate, extended to cover the grid x."""
+    start = max(_first_entry(curve), min(_left_edge(x), curve.time[0]))
+    return np.r_[start, curve.time, max(x[-1], curve.time[-1])]
 
 
 def _draw_survival(ax: Any, curves: Curves, x: Array, curve: Survival | None, level: float) -> None:
@@ -146,7 +170,7 @@ def _draw_survival(ax: Any, curves: Curves, x: Array, curve: Survival | None, le
     ax.ticklabel_format(axis="y", useOffset=False)
     if curve:
         curve = _subsampled(curve)
-        times = np.r_[max(origin, min(_left_edge(x), curve.time[0])), curve.time, x[-1]]
+        times = _step_times(curve, x)
         band = "" if curve.band is None else f" with its {100 * level:g}% band"
         after = np.r_[1, curve.after, curve.after[-1]]
         ax.step(times, after, where="post", linewidth=1, label=curve.name + band, color=GREY)
@@ -170,7 +194,7 @@ def _draw_cdf(ax: Any, curves: Curves, x: Array, curve: Survival | None) -> None
     if curve:
         name = "Empirical" if curve.band is not None and not curve.after[-1] else curve.name
         curve = _subsampled(curve)
-        times = np.r_[max(origin, min(_left_edge(x), curve.time[0])), curve.time, x[-1]]
+        times = _step_times(curve, x)
         failed = 1 - np.r_[1, curve.after, curve.after[-1]]
         ax.step(times, failed, where="post", linewidth=0.8, label=name, color=GREY, zorder=1)
     label_axes(
@@ -388,6 +412,7 @@ class _FitPanels:
     fits: Sequence[Fit]
     specs: Sequence[FitSpec]
     max_curves: int
+    axes: AxisOptions = AxisOptions()
 
     @cached_property
     def drawn(self) -> list[_DrawnFit]:
@@ -422,9 +447,12 @@ class _FitPanels:
         """Return the panels of one of the `FIT_PLOTS`. There are none if it cannot be drawn."""
         data, level, curve = self.specs[0].data, self.specs[0].level, self.curve
         curves, x = {one.name: one.distribution for one in self.drawn}, _time_grid(data)
+        if self.axes.x_range:
+            x = np.linspace(self.axes.x_range[0], self.axes.x_range[1], len(x) + 1)[1:]
         match kind:
             case "pdf":
-                return [lambda ax: _draw_density(ax, curves, x, curve, data.n - data.units("sf"))]
+                failures = data.n - data.units("sf")
+                return [lambda ax: _draw_density(ax, curves, x, curve, failures, self.axes)]
             case "cdf":
                 return [lambda ax: _draw_cdf(ax, curves, x, curve)]
             case "survival":
@@ -462,26 +490,36 @@ _REQUIREMENTS = {
 
 
 @ignore_fp_errors
-def fit_figure(fits: Sequence[Fit], specs: Sequence[FitSpec]) -> Figure:
+def fit_figure(
+    fits: Sequence[Fit], specs: Sequence[FitSpec], axes: AxisOptions | None = None
+) -> Figure:
     """Return the overview of fits to one sample. `specs` holds the specification of each fit."""
-    data, available = specs[0].data, _FitPanels(fits, specs, _MAX_OVERVIEW_CURVES)
+    data, available = (
+        specs[0].data,
+        _FitPanels(fits, specs, _MAX_OVERVIEW_CURVES, axes or AxisOptions()),
+    )
     kinds = ("pdf", "survival", "hazard", "probability", "ttt")
     drawers = [draw for kind in kinds for draw in available.of_kind(kind)]
     drawers += posterior_panels(fits, specs)
     title = f"n = {data.n:,} {data.records} records" if data.records else f"n = {data.n:,}"
     if available.curve is None and data.units("sf") < data.n and not data.records:
         title += ". There is no nonparametric estimate under right truncation"
-    figure, axes = panels(len(drawers), title=title)
-    for draw, ax in zip(drawers, axes, strict=True):
+    figure, empty_panels = panels(len(drawers), title=title)
+    for draw, ax in zip(drawers, empty_panels, strict=True):
         draw(ax)
     legend(figure)
     return figure
 
 
 @ignore_fp_errors
-def fit_print_figure(fits: Sequence[Fit], specs: Sequence[FitSpec], kinds: Sequence[str]) -> Figure:
+def fit_print_figure(
+    fits: Sequence[Fit],
+    specs: Sequence[FitSpec],
+    kinds: Sequence[str],
+    axes: AxisOptions | None = None,
+) -> Figure:
     """Return a figure for print with the panels of these kinds, or say why one cannot be drawn."""
-    available, drawers = _FitPanels(fits, specs, MAX_CURVES), []
+    available, drawers = _FitPanels(fits, specs, MAX_CURVES, axes or AxisOptions()), []
     for kind in kinds:
         if kind in ("life_stress", "residuals"):
             raise InputError(f"the {kind} plot needs groups or covariates. Choose another kind.")

@@ -23,6 +23,7 @@ from lifebayes.report.document import (
 from lifebayes.report.judged_tables import JudgedTable, OutcomeTable
 from lifebayes.report.table import Span, Table
 from lifebayes.report.text import (
+    Number,
     Segment,
     StyledText,
     Verdict,
@@ -37,6 +38,7 @@ _WRAP_LENGTH = 30
 # The space between two columns, in characters.
 _COLUMN_GAP = 2
 
+_INFINITY = re.compile(r"\binf\b")
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&#34;", "'": "&#39;"})
 # The HTML tag for each style of a `Segment`. A "rank" is the superscript that ranks an estimator,
 # and "best" marks the best value of a comparison.
@@ -97,7 +99,12 @@ def _segment(segment: Segment) -> str:
 
 def _html_text(text: str) -> str:
     """Return styled text as inline HTML."""
-    return text if is_plain_number(text) else "".join(map(_segment, segments_of(text)))
+    if is_plain_number(text):
+        return text
+    segments = segments_of(text)
+    if isinstance(text, Number):
+        segments = tuple(one._replace(text=_INFINITY.sub("∞", one.text)) for one in segments)
+    return "".join(map(_segment, segments))
 
 
 def _header_rows(table: Table) -> Iterator[list[tuple[Span, int]]]:

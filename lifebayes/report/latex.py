@@ -10,7 +10,7 @@ from functools import partial
 from lifebayes.report.latex_text import latex_text
 from lifebayes.report.pagination import TEXT_WIDTH, TablePiece, paginate, text_width
 from lifebayes.report.table import Table
-from lifebayes.report.text import convert_cells
+from lifebayes.report.text import convert_cells, lines_of
 
 # Tables and figures stay where they are written, in the order of the text.
 PREAMBLE = r"""\documentclass[a4paper]{article}
@@ -87,8 +87,12 @@ def _body(piece: TablePiece) -> Iterator[str]:
         if line.section:
             heading = _section_heading(piece, line.section)
             yield _line([rf"\multicolumn{{{len(line.cells)}}}{{c}}{{{heading}}}"])
-        for _ in line.stacked():
-            yield _line(next(text_rows))
+        rows = [list(next(text_rows)) for _ in line.stacked()]
+        for k, cell in enumerate(line.cells):
+            # A wrapped label extends beside the lines below it, and does not push them down.
+            if len(rows) > 1 and len(lines_of(cell)) == 1 and piece.wraps_within(cell, len(rows)):
+                rows[0][k] = rf"\smash{{{rows[0][k]}}}"
+        yield from map(_line, rows)
 
 
 def _tabular(piece: TablePiece) -> str:
@@ -151,9 +155,8 @@ def environment(table: Table, label: str) -> str:
         if is_first:
             lines.append(rf"\label{{tab:{label}}}")
         lines.append("\n\\par\\bigskip\n".join(map(_tabular, pieces)))
-        if pieces is pages[-1]:
-            for note in notes:
-                lines.append(rf"\par\smallskip{{\footnotesize\raggedright {latex_text(note)}\par}}")
+        for note in notes:  # Each page has the notes, because each has the marks that they explain.
+            lines.append(rf"\par\smallskip{{\footnotesize\raggedright {latex_text(note)}\par}}")
         environments.append("\n".join([*lines, r"\end{table}", ""]))
     return "\n".join(environments)
 

@@ -60,6 +60,10 @@ _MATH_CHARACTERS = _GREEK_COMMANDS | {
     "∞": r"\infty",
     "∈": r"\in",
     "√": r"\surd",
+    "∫": r"\int",
+    "∏": r"\prod",
+    "∂": r"\partial",
+    "∝": r"\propto",
 }
 # The other non-ASCII characters without an accent that pdflatex's default font encoding can set.
 _SETTABLE = "ßæÆœŒøØłŁ\N{LATIN SMALL LETTER DOTLESS I}\N{EN DASH}\N{EM DASH}"

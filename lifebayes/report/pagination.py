@@ -112,6 +112,15 @@ class TablePiece:
     def is_wrapped(self, cell: str) -> bool:
         return not isinstance(cell, Number) and text_width(cell, self.font) > self.wrap_width
 
+    def wraps_within(self, cell: str, lines: int) -> bool:
+        """Return whether a cell is wrapped, and is sure to take no more than this many lines."""
+        if not self.is_wrapped(cell):
+            return False
+        words = cell.replace("-", " ").split()
+        if len(words) <= lines and not any(map(is_breakable, words)):
+            return True
+        return self._cell_height(cell) < lines * self.font.line_height  # with a line to spare
+
     def box_width(self, cell: str) -> float:
         """Return the width of a wrapped cell, which must also hold its longest unbroken word."""
         words = (word for word in cell.split() if not is_breakable(word))

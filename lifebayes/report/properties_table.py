@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from lifebayes.distributions.description import Description
 from lifebayes.report.labels import parameter_symbol
-from lifebayes.report.table import Table, in_full, plain_headings, significant
+from lifebayes.report.table import Table, in_full, plain_headings, with_trailing_zeros
 from lifebayes.report.text import Number, symbols
 
 QUARTILES = (0.25, 0.5, 0.75)
@@ -88,7 +88,9 @@ def properties_tables(
     names = list(first.parameters)
     rounded = list(map(_without_rounding_error, descriptions, properties))
     printed = table(
-        list(map(parameter_symbol, names)), rounded, lambda value: significant(value, _DIGITS)
+        list(map(parameter_symbol, names)),
+        rounded,
+        lambda value: with_trailing_zeros(value, _DIGITS),
     )
     first_quantile = len(names) + list(properties[0]).index("Kurtosis") + 1
     printed = replace(printed, stubs=len(names), notes=notes, panel_starts=[first_quantile])

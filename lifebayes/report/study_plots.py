@@ -32,6 +32,7 @@ PLOTTED = ("bias", "mse", "coverage")  # the measures that `plots: true` draws
 MAX_PANELS = 48  # twelve rows of four; a larger figure is too tall to read
 _PANELS_ON_A_PAGE = 12
 _OPACITY_OF_ALL_BANDS = 0.4  # Where all bands overlap, the lines must still be legible in grey.
+_MAX_BANDS_IN_PRINT = 4  # In grey, more bands cannot be told apart, and they hide the lines.
 _BAR_SPACING = 5  # points, between error bars that stand at the same sample size
 
 # These measures are positive, so they may be drawn on a logarithmic axis.
@@ -62,7 +63,7 @@ def _draw_line(
         bar = value + 2 * se * np.array([-1, 1])
         ax.plot([n[0], n[0]], bar, marker="_", transform=placed, **options)
         ax.autoscale_view()
-    else:
+    elif opacity:
         ax.fill_between(n, value - 2 * se, value + 2 * se, color=colour, alpha=opacity, linewidth=0)
     label = escape_label(name)
     ax.plot(n, value, marker=marker(k), markersize=4, label=label, transform=placed, **options)
@@ -115,10 +116,16 @@ def _lines_by_panel(
 
 
 def _draw_panel(
-    ax: Any, lines: Mapping[str, Sequence[Row]], names: Sequence[str], measure: str, level: float
+    ax: Any,
+    lines: Mapping[str, Sequence[Row]],
+    names: Sequence[str],
+    measure: str,
+    level: float,
+    *,
+    bands: bool = True,
 ) -> None:
     """Draw the lines of one panel. Each has the style of its position among the `names`."""
-    opacity = min(0.18, _OPACITY_OF_ALL_BANDS / len(lines))
+    opacity = min(0.18, _OPACITY_OF_ALL_BANDS / len(lines)) if bands else 0.0
     for name, points in lines.items():
         if any(row.used for row in points):
             sizes = [row.cell.n for row in points]
@@ -136,15 +143,21 @@ def measure_print_figures(
     groups = _lines_by_panel(rows, measure, results.design.losses[0].name, in_print=True)
     names = list(dict.fromkeys(name for lines in groups.values() for name in lines))
     quantity = journal_label("measure", measure)
+    level = results.design.config["level"]
+    bands = all(len(lines) <= _MAX_BANDS_IN_PRINT for lines in groups.values())
 
     def draw(scenario: str, target: str, ax: Any) -> None:
-        _draw_panel(ax, groups[scenario, target], names, measure, results.design.config["level"])
+        _draw_panel(ax, groups[scenario, target], names, measure, level, bands=bands)
         of_target = f" of {journal_label('target', target)}" if target else ""
         label_axes(ax, scenario, "n", quantity + of_target)
 
     lengths = {len(points) for lines in groups.values() for points in lines.values()}
-    marks = "bars" if lengths == {1} else "bands or bars" if 1 in lengths else "bands"
-    caption = f"{quantity} against n, with {marks} of two Monte Carlo standard errors"
+    marks = ["bands"] if bands and lengths != {1} else []
+    if 1 in lengths:
+        marks.append("bars")
+    caption = f"{quantity} against n"
+    if marks:
+        caption += f", with {' or '.join(marks)} of two Monte Carlo standard errors"
     if any(row.used < row.n_replicates for row in rows):
         caption += ". A hollow point is based on fewer replicates than were run"
     drawers = [partial(draw, *key) for key in groups]

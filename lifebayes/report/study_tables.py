@@ -1,11 +1,14 @@
 """The results of a simulation study as tables: the long summary, and one table for each layout."""
 
 import math
-from collections.abc import Collection, Hashable, Sequence
+import re
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 
+from lifebayes.call_syntax import parse
+from lifebayes.errors import InputError
 from lifebayes.io.table_layout import TableLayout, comparison_groups
-from lifebayes.report.distribution_titles import distribution_label, distribution_title
+from lifebayes.report.distribution_titles import distribution_title
 from lifebayes.report.failed_replicates_note import failed_replicates_notes
 from lifebayes.report.labels import journal_label, label_cell, parameter_symbol
 from lifebayes.report.pivot import LabelledCell, best_items, pivot_table, two_value_cell
@@ -20,11 +23,13 @@ from lifebayes.report.rank_tables import (
 )
 from lifebayes.report.table import (
     LARGEST_FIXED_POINT_MEASURE,
+    MAX_PRINTED_NOTE_LENGTH,
     Table,
     decimals,
     in_full,
     percent,
     significant,
+    with_trailing_zeros,
 )
 from lifebayes.report.text import Number, Segment, StyledNumber, symbols
 from lifebayes.report.writers import csv_lines
@@ -35,6 +40,11 @@ from lifebayes.simulation.results import Results
 # Significant digits, where a layout does not set `digits`.
 _VALUE_DIGITS = 4
 _MCSE_DIGITS = 2
+
+# The words for a dimension in a sentence, where they differ from its key in a config.
+_DIMENSION_WORDS = {"sampling": "sampling scheme", "target": "estimand", "at": "use condition"}
+_CALL_WITH_NUMBERS = re.compile(r"(\w+)\(([-+.\de, ]+)\)")  # as gamma(2, 0.5) is
+_PARAMETER_OF_PRIOR = re.compile(r"(?:^|(?<=; ))(\w+)=")  # as in shape=flat; scale=flat
 
 
 def summary_csv(results: Results) -> str:
@@ -64,33 +74,62 @@ def summary_csv(results: Results) -> str:
     return "".join(lines)
 
 
-def _common_label(dimension: str, value: str, *, journal: bool) -> str:
-    """Return the words for a label that all the cells of a table share."""
-    name = dimension.removeprefix("true_")
-    if not journal:
-        return f"{name}: {value}"
-    if name != dimension or name == "n":
-        return f"{parameter_symbol(name)} = {value}"
-    return f"{name}: {journal_label(dimension, value)}"
+def _with_argument_names(call: re.Match[str]) -> str:
+    """Write a prior such as gamma(2, 3) as gamma(shape 2, rate 3), which is not ambiguous."""
+    from lifebayes.bayes.priors.families import prior_family
+
+    try:
+        names = prior_family(parse(call[0])).names
+    except InputError:  # It is a name that the author chose, or not a prior density.
+        return call[0]
+    values = [value.strip() for value in call[2].split(",")]
+    if len(names) != len(values):
+        return call[0]
+    return f"{call[1]}({', '.join(map(' '.join, zip(names, values, strict=True)))})"
+
+
+def _journal_caption(design: Design, common: Mapping[str, str], replicates: str) -> str:
+    """Describe a study in sentences. `common` holds the labels that all the cells share."""
+    values, sentences = [], []
+    for dimension, label in common.items():
+        name = dimension.removeprefix("true_")
+        if name != dimension or name == "n":
+            values.append(f"{parameter_symbol(name)} = {label}")
+            continue
+        if dimension == "prior":
+            label = _CALL_WITH_NUMBERS.sub(_with_argument_names, label)
+            label = _PARAMETER_OF_PRIOR.sub(lambda name: f"{parameter_symbol(name[1])} ~ ", label)
+        words = _DIMENSION_WORDS.get(dimension, dimension)
+        sentences.append(f"The {words} is {journal_label(dimension, label)}.")
+    opening = f"Based on {replicates} replicates from the {distribution_title(design.family.name)}"
+    opening += f" distribution with {', '.join(values)}." if values else " distribution."
+    fitted, known = design.cells[0].scenario.model.family, design.config["known"]
+    if fitted is not design.family:
+        opening += f" The fitted model is {distribution_title(fitted.name)}."
+    if known:
+        verb = "is" if len(known) == 1 else "are"
+        opening += f" In the fits, {' and '.join(map(parameter_symbol, known))} {verb} known."
+    return " ".join([opening, *sentences])
 
 
 def _caption(design: Design, layout: TableLayout, shown: Sequence[Row]) -> str:
     """State what all the cells have in common: the distribution, fixed labels and replicates."""
     placed = {*layout.rows, *layout.columns}
-    labels = [label_texts(row) for row in shown]
-    journal, model = layout.style == "journal", design.cells[0].scenario.model
-    parts = [distribution_label(design.family.name) if journal else design.family.name]
-    if model.family is not design.family:
-        name = model.family.name
-        parts.append(f"fitted by {distribution_title(name) if journal else name}")
+    labels, common = [label_texts(row) for row in shown], {}
     for dimension in [d for d in labels[0] if d not in placed]:
         values = {one[dimension] for one in labels} - {"", "complete"}
         if len(values) == 1:
-            parts.append(_common_label(dimension, values.pop(), journal=journal))
-    if known := design.config["known"]:
-        parts.append(f"known: {' and '.join(map(parameter_symbol, known) if journal else known)}")
+            common[dimension] = values.pop()
     fewest, most = min(row.n_replicates for row in shown), max(row.n_replicates for row in shown)
     replicates = f"{fewest:,}" if fewest == most else f"{fewest:,} to {most:,}"
+    if layout.style == "journal":
+        return _journal_caption(design, common, replicates)
+    parts, fitted = [design.family.name], design.cells[0].scenario.model.family
+    if fitted is not design.family:
+        parts.append(f"fitted by {fitted.name}")
+    parts += [f"{dimension.removeprefix('true_')}: {label}" for dimension, label in common.items()]
+    if design.config["known"]:
+        parts.append(f"known: {' and '.join(design.config['known'])}")
     return f"{', '.join(parts)}; {replicates} replicates."
 
 
@@ -121,9 +160,13 @@ def _short_notes(layout: TableLayout, caption: str, shown: Sequence[Row]) -> lis
     if any(row.heavy_tailed for row in shown) and layout.ranks != "partial":
         on_marks.append("~ A few replicates dominate the value.")
     on_ranks = rank_notes(layout, shown)[:1]
+    # A note that is too long would not be printed, so a long caption is given sentence by sentence.
+    captions = (
+        re.split(r"(?<=\.) ", caption) if len(caption) > MAX_PRINTED_NOTE_LENGTH else [caption]
+    )
     if layout.note:
-        return [symbols(layout.note), caption, " ".join([*on_marks, *on_ranks])]
-    return [caption, " ".join(on_marks), *on_ranks]
+        return [symbols(layout.note), *captions, " ".join([*on_marks, *on_ranks])]
+    return [*captions, " ".join(on_marks), *on_ranks]
 
 
 def _legend(layout: TableLayout, *, in_print: bool = False) -> list[str]:
@@ -179,6 +222,8 @@ def _cell(
     """Format one cell: its value with any marks and rank, and any second value."""
 
     def number(value: float, digits: int) -> str:
+        if block.digits is None and block.style == "journal":
+            return with_trailing_zeros(value, digits)
         if block.digits is None:
             text = significant(value, digits)  # Below a million, 120 is clearer than 1.2e+02.
             return Number(f"{float(text):g}") if "e+" in text else text

@@ -24,7 +24,7 @@ LARGEST_FIXED_POINT_MEASURE = 1e6
 
 # A table in a paper has few and short notes, which make sense without the software at hand.
 _MAX_PRINTED_NOTES = 3
-_MAX_PRINTED_NOTE_LENGTH = 300  # characters, or about three lines
+MAX_PRINTED_NOTE_LENGTH = 300  # characters, or about three lines
 _FILE_OR_OPTION = re.compile(r"\w\.(csv|json|ya?ml|md|html|txt|xlsx?)\b|`|(?<!\w)--[a-z]")
 
 
@@ -89,12 +89,12 @@ class Table:
         suitable = [
             note
             for note in (self.notes if self.short_notes is None else self.short_notes)
-            if 0 < len(note) <= _MAX_PRINTED_NOTE_LENGTH and not _FILE_OR_OPTION.search(note)
+            if 0 < len(note) <= MAX_PRINTED_NOTE_LENGTH and not _FILE_OR_OPTION.search(note)
         ]
         notes: list[str] = []
         for k, note in enumerate(suitable):
             too_many = len(notes) + len(suitable) - k > _MAX_PRINTED_NOTES
-            if too_many and notes and len(notes[-1]) + len(note) < _MAX_PRINTED_NOTE_LENGTH:
+            if too_many and notes and len(notes[-1]) + len(note) < MAX_PRINTED_NOTE_LENGTH:
                 notes[-1] = StyledText(notes[-1], " ", note)
             else:
                 notes.append(note)
@@ -194,6 +194,16 @@ def significant(value: float | None, digits: int = 6) -> Number:
     if value is None or math.isnan(value):
         return Number(MISSING)
     return Number(f"{value + 0.0:.{digits}g}")  # adding 0.0 turns -0.0 into 0.0
+
+
+def with_trailing_zeros(value: float | None, digits: int) -> Number:
+    """Format significant digits as a journal does: 0.200 and 1310, not 0.2 and 1.31e+03."""
+    if not value or not math.isfinite(value):
+        return significant(value)
+    text = f"{value:#.{digits}g}"
+    if "e+" in text and abs(float(text)) < LARGEST_FIXED_POINT_MEASURE:
+        return Number(f"{float(text):.0f}")
+    return Number(text.removesuffix("."))
 
 
 def decimals(value: float | None, places: int, largest: float = _LARGEST_FIXED_POINT) -> Number:

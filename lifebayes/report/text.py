@@ -185,17 +185,25 @@ MATH_SYMBOLS = {
     **dict.fromkeys(["dots", "ldots", "cdots"], "..."),
     **dict.fromkeys(["left", "right"], ""),
     **{name: name for name in ("exp", "log", "ln", "sin", "cos", "tan", "min", "max", "Pr")},
+    **{name: name for name in ("sinh", "cosh", "tanh", "arcsin", "arccos", "arctan", "cot", "sec")},
+    **{name: name for name in ("lim", "sup", "inf", "det", "arg")},
+    **{f"var{name}": GREEK[name] for name in ("epsilon", "theta", "phi", "rho")},
+    "int": "∫",
+    "prod": "∏",
+    "partial": "∂",
+    "propto": "∝",
+    "quad": " ",
     "times": "\N{MULTIPLICATION SIGN}",
     "ell": "\N{SCRIPT SMALL L}",
 }
 # The commands with arguments in braces, and how plain text shows them.
 _MATH_FUNCTIONS = {
-    re.compile(r"\\(?:mathrm|text)\{([^{}]*)\}"): r"\1",
+    re.compile(r"\\(?:mathrm|mathit|mathbf|mathcal|operatorname|text)\{([^{}]*)\}"): r"\1",
     re.compile(r"\\sqrt\{([^{}]*)\}"): r"√(\1)",
     re.compile(r"\\frac\{([^{}]*)\}\{([^{}]*)\}"): r"(\1)/(\2)",
 }
 _KNOWN_COMMANDS = {*GREEK, *MATH_SYMBOLS, *ACCENTS, "widehat", "widetilde"}
-_KNOWN_COMMANDS |= {"mathrm", "text", "sqrt", "frac"}
+_KNOWN_COMMANDS |= {"mathrm", "mathit", "mathbf", "mathcal", "operatorname", "text", "sqrt", "frac"}
 
 _MATHEMATICS = re.compile(r"\$(?!\s)([^$]+)(?<!\s)\$(?!\d)")
 _COMMAND = re.compile(r"\\([A-Za-z]+)")

@@ -5,6 +5,7 @@ any work starts. Paths are relative to the current directory, which is that of t
 """
 
 import hashlib
+import math
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -23,12 +24,12 @@ from lifebayes.errors import (
     KeyedError,
     at_key,
     excerpt,
+    unknown_key_error,
     unknown_name_error,
 )
 from lifebayes.inference.specification import Progress
 from lifebayes.io.config import Config
 from lifebayes.io.files import locate
-from lifebayes.names import probable_name
 from lifebayes.papers.procedure import Paper
 from lifebayes.report.document import EmbeddedFigure, Equation, Heading, Part
 from lifebayes.report.formats import plot_kinds
@@ -218,7 +219,7 @@ class Section:
         known = [self.command, *COMMON_KEYS, *self.option_names()]
         for key in keys:
             if key not in known:
-                raise KeyedError((key,), self._unknown_key_message(key, known))
+                raise self._unknown_key_error(key, known)
         self.keys, self.in_supplement = keys, in_supplement
         self.name = str(keys["name"])
         self.title = self.text_of("title")
@@ -254,18 +255,17 @@ class Section:
             return items
         return self.text_of("text")
 
-    def _unknown_key_message(self, key: str, known: Sequence[str]) -> str:
+    def _unknown_key_error(self, key: str, known: Sequence[str]) -> KeyedError:
         """Suggest the probable key. The keys of a command with many options are not all listed."""
-        kind = f"key of a {self.command} section"
-        if len(known) <= _MAX_KEYS_LISTED:
-            return str(unknown_name_error(kind, key, known))
-        probable = probable_name(key, known)
-        hint = f"Did you mean '{probable}'? " if probable else ""
-        options = "the options of 'lifebayes fit --help'"
-        if self.command == "simulate":
-            options = "the keys of a study, which 'lifebayes init' shows"
-        common = ", ".join((*COMMON_KEYS, *AUDIT_KEYS))
-        return f"unknown {kind} {excerpt(key)}. {hint}It takes {common}, and {options}."
+        choices = ""
+        if len(known) > _MAX_KEYS_LISTED:
+            options = "the options of 'lifebayes fit --help'"
+            if self.command == "simulate":
+                options = "the keys of a study, which 'lifebayes init' shows"
+            own_keys = ("labels", "x_range", "bins", "plot_where")
+            listed = [one for one in (*COMMON_KEYS, *AUDIT_KEYS, *own_keys) if one in known]
+            choices = f"{', '.join(listed)}, and {options}"
+        return unknown_key_error((key,), known, choices)
 
     def option_names(self) -> Sequence[str]:
         """Return the keys that this kind of section takes besides the common ones."""
@@ -345,6 +345,16 @@ class Section:
                 else:
                     figures += [[kind] for kind in plot_kinds(str(item), [*known, OVERVIEW])]
         return {"_".join(kinds): kinds for kinds in figures if kinds}
+
+    def checked_x_range(self) -> list[float] | None:
+        """Return the ends of the plots' x axis, if the section gives them."""
+        if "x_range" not in self.keys:
+            return None
+        ends = as_list(self.keys["x_range"])
+        are_numbers = all(isinstance(end, int | float) and math.isfinite(end) for end in ends)
+        if not (len(ends) == 2 and are_numbers and ends[0] < ends[1]):
+            raise KeyedError(("x_range",), "give the two ends of the x axis, as in [0, 5].")
+        return ends
 
     def captioned(self, text: str) -> str:
         """Return a caption that begins with the section's own words, if it has any."""

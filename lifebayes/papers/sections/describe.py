@@ -12,7 +12,7 @@ from lifebayes.auditing.property_tables import audit_properties, read_properties
 from lifebayes.auditing.result import AuditOutcome
 from lifebayes.call_syntax import as_list
 from lifebayes.distributions.checks import validated_values
-from lifebayes.distributions.description import describe
+from lifebayes.distributions.description import Description, describe
 from lifebayes.errors import (
     InputError,
     KeyedError,
@@ -28,6 +28,7 @@ from lifebayes.papers.sections.base import (
     Runner,
     Section,
     SectionOutput,
+    in_words,
     plot_subjects,
 )
 from lifebayes.report.description import defining_equations
@@ -35,14 +36,29 @@ from lifebayes.report.distribution_plots import (
     curves_figure,
     distribution_figure,
     have_different_scales,
+    parameter_values_label,
 )
 from lifebayes.report.distribution_titles import distribution_title
 from lifebayes.report.formats import DISTRIBUTION_PLOTS
 from lifebayes.report.plots import paper_figure
 from lifebayes.report.properties_table import QUARTILES, properties_tables
+from lifebayes.report.text import StyledText
 from lifebayes.simulation.workers import Workers
 
 _MAX_PARAMETER_SETS = 200
+
+
+def _infinite_mean_remark(descriptions: Sequence[Description]) -> str:
+    """Return the end of a caption, which names the sets that have no mean residual life to draw."""
+    sets = [
+        f"({parameter_values_label(one.distribution)})"
+        for one in descriptions
+        if one.properties["mean"] == math.inf
+    ]
+    if not sets:
+        return ""
+    which = "every set" if len(sets) == len(descriptions) > 1 else in_words(sets)
+    return f". The mean residual life is infinite for {which}, and is not drawn there"
 
 
 class DescribeSection(Section):
@@ -79,16 +95,7 @@ class DescribeSection(Section):
         if not all(isinstance(p, float) and 0 < p < 1 for p in self.probabilities):
             raise KeyedError(("quantiles",), "give numbers between 0 and 1, as in [0.1, 0.5].")
         self.figures = self.figure_kinds(DISTRIBUTION_PLOTS)
-        self.x_range = self._checked_x_range()
-
-    def _checked_x_range(self) -> list[float] | None:
-        if "x_range" not in self.keys:
-            return None
-        ends = as_list(self.keys["x_range"])
-        are_numbers = all(isinstance(end, int | float) and math.isfinite(end) for end in ends)
-        if not (len(ends) == 2 and are_numbers and ends[0] < ends[1]):
-            raise KeyedError(("x_range",), "give the two ends of the x axis, as in [0, 5].")
-        return ends
+        self.x_range = self.checked_x_range()
 
     def outputs(self) -> list[str]:
         return ["properties", *self.figures]
@@ -133,4 +140,6 @@ class DescribeSection(Section):
                 subject = plot_subjects(kinds, discrete=self.family.support.discrete)
             title = distribution_title(self.family.name)
             caption = self.captioned(f"the {subject} of the {title} distribution")
+            if name == OVERVIEW or "mean_residual_life" in kinds:
+                caption = StyledText(caption, _infinite_mean_remark(descriptions))
             output.figures[file_name] = paper_figure(file_name, caption, figure)

@@ -35,13 +35,14 @@ from lifebayes.papers.sections.base import (
 )
 from lifebayes.report import comparison_table, fit_tables
 from lifebayes.report.distribution_titles import distribution_label
-from lifebayes.report.fit_plots import MAX_CURVES
+from lifebayes.report.fit_plots import MAX_CURVES, AxisOptions
 from lifebayes.report.formats import FIT_PLOTS
 from lifebayes.report.plots import paper_figure
 from lifebayes.report.table import Table
 from lifebayes.simulation.workers import Workers
 
 _FITTED_CURVES = {"pdf", "cdf", "survival", "hazard", "probability", "pp", "qq"}
+_MAX_BINS = 500
 _BAYES_KEYWORDS = ("prior", "loss")
 
 
@@ -59,7 +60,7 @@ class FitSection(Section):
         ]
 
     def option_names(self) -> Sequence[str]:
-        return *AUDIT_KEYS, "labels", *self._fit_keywords()
+        return *AUDIT_KEYS, "labels", "x_range", "bins", *self._fit_keywords()
 
     def check_options(self) -> None:
         self.options = {key: self.keys[key] for key in self._fit_keywords() if key in self.keys}
@@ -68,7 +69,23 @@ class FitSection(Section):
         # The caption tells the data sets of a paper apart.
         self.caption = self.caption or self.title or self.name_in_words
         check_input(lifebayes.fit, self.source, **self.options)
-        self.labels = self._checked_labels()
+        self.labels = self._names_as_written() | self._checked_labels()
+        self.axes = AxisOptions(self.checked_x_range(), self._checked_bins())
+
+    def _checked_bins(self) -> int | None:
+        bins = self.keys.get("bins")
+        if bins is not None and not (type(bins) is int and 1 <= bins <= _MAX_BINS):
+            cause = f"give the number of bars of the histogram, from 1 to {_MAX_BINS}."
+            raise KeyedError(("bins",), cause)
+        return bins
+
+    def _names_as_written(self) -> dict[str, str]:
+        """Keep the names in `dist` that are written as a paper prints them, such as Frechet."""
+        return {
+            load_family(dist)[0].name: dist
+            for dist in self.dists
+            if isinstance(dist, str) and dist[:1].isupper() and not set(dist) & set("_(.")
+        }
 
     def _checked_labels(self) -> dict[str, str]:
         """Return the author's name for each model that has one, by the name of its family."""
@@ -188,6 +205,10 @@ class FitSection(Section):
             ]
         self.add_data_file(output, "fits.json", result.to_json() + "\n")
         self._add_tables(result, output)
+        if result.fits[0].model and self.axes != AxisOptions():
+            output.warnings.append(
+                "x_range and bins have no effect with groups, covariates or failure modes."
+            )
 
         ordered = self._as_printed(self._in_the_order_named(result))
         result = self._as_printed(result)
@@ -196,7 +217,10 @@ class FitSection(Section):
             if not file_name:
                 continue
             try:
-                figure = result.plot() if name == OVERVIEW else ordered.plot(kind=kinds)
+                if name == OVERVIEW:
+                    figure = result._figure([], self.axes)
+                else:
+                    figure = ordered._figure(kinds, self.axes)
             except InputError as error:  # The rest of the paper is still wanted.
                 output.warnings.append(str(error))
                 continue

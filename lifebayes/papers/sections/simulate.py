@@ -23,6 +23,7 @@ from lifebayes.papers.sections.base import (
     Runner,
     Section,
     SectionOutput,
+    in_words,
 )
 from lifebayes.report.labels import journal_label
 from lifebayes.report.plots import paper_figure
@@ -32,13 +33,20 @@ from lifebayes.simulation.measures import blank_rows
 from lifebayes.simulation.workers import Local, Workers
 
 
-def _for_a_journal(layout: TableLayout) -> TableLayout:
-    """Give one of a study's default tables the journal style, and a title that says what it is."""
-    title = layout.title
-    if not title and layout.name == "measures":
-        names = ", ".join(journal_label("measure", one) for one in layout.where["measure"])
-        title = names.replace("_", " ")
-    return replace(layout, style="journal", title=title)
+def _default_caption(layout: TableLayout) -> str:
+    """Return a caption that says what a table shows, as "simulated bias and MSE" does."""
+    measures = dict.fromkeys(
+        one for block in layout.column_blocks for one in block.where["measure"]
+    )
+    names = in_words([_in_a_sentence(journal_label("measure", one)) for one in measures])
+    if layout.ranks in (False, "marks"):
+        return f"simulated {names}"
+    return f"ranks of the estimators by {names}"
+
+
+def _in_a_sentence(heading: str) -> str:
+    """Remove the capital of a heading such as Bias, but not that of MSE or A-optimality."""
+    return heading[0].lower() + heading[1:] if heading[1:2].islower() else heading
 
 
 class SimulateSection(Section):
@@ -56,7 +64,10 @@ class SimulateSection(Section):
         not_overrides = (self.command, *COMMON_KEYS, *AUDIT_KEYS, "plot_where", *self._RUN_KEYS)
         overrides = {key: value for key, value in self.keys.items() if key not in not_overrides}
         with at_key(self.command):
-            self.config: Config = load_config(self.source, **overrides)
+            try:
+                self.config: Config = load_config(self.source, **overrides)
+            except InputError as error:  # A study that is written in the section has no file name.
+                raise InputError(str(error).removeprefix("config: ")) from None
         self.run_options = {key: self.keys[key] for key in self._RUN_KEYS if key in self.keys}
         with at_key("jobs"):
             Local(self.run_options.get("jobs"))
@@ -113,11 +124,14 @@ class SimulateSection(Section):
         }
         for layout in self.config.layouts:
             if not self.config.resolved["tables"]:
-                layout = _for_a_journal(layout)
+                layout = replace(layout, style="journal")
             if study.is_shared:
                 layout = replace(layout, where=in_this_config | dict(layout.where))
             if self.file_name(layout.name):
-                self.add_table(output, layout.name, study_table(study.results, layout))
+                table = study_table(study.results, layout)
+                if not layout.title:
+                    table = replace(table, title=self.captioned(_default_caption(layout)))
+                self.add_table(output, layout.name, table)
 
         # A classical estimator has no loss, so a selection by loss always keeps it.
         rows = [
