@@ -68,7 +68,8 @@ SYNONYMS: dict[NameKind, dict[str, str]] = {
         "ade": "ad, anderson darling",
         "rtade": "rade, rtad, rad, adr, adrt, right tail anderson darling, "
         "right tailed anderson darling, anderson darling right tail",
-        "ltade": "lade, ltad, left tail anderson darling, left tailed anderson darling",
+        "ltade": "lade, ltad, adl, adlt, left tail anderson darling, "
+        "left tailed anderson darling, anderson darling left tail",
         "cvm": "cvme, crvm, crvme, cramer von mises",
         "lse": "olse, ls, ols, least squares, least square, ordinary least squares",
         "wlse": "wls, weighted least squares, weighted least square",
@@ -257,6 +258,18 @@ def printed_names(kind: NameKind) -> dict[str, str]:
     for meaning, headings in TABLE_HEADINGS.get(kind, {}).items():
         names[meaning] = f"{names[meaning]}, {headings}" if meaning in names else headings
     return names
+
+
+def meanings_of_heading(kind: NameKind, text: str) -> list[str]:
+    """Return all that an abbreviation may mean as the heading of a printed table.
+
+    >>> meanings_of_heading("measure", "RAB")
+    ['relative_abs_bias', 'mre']
+    """
+    for meanings, headings in TABLE_HEADINGS.get(kind, {}).items():
+        if name_key(text) in map(name_key, headings.split(",")):
+            return meanings.split()
+    return []
 
 
 def b_life_probability(text: str) -> float | None:

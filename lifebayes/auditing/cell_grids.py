@@ -107,7 +107,7 @@ def _without_empty_columns(table: Table, min_dashes: float) -> tuple[Table, list
     notes: list[str] = []
     for reason, columns in empty_columns.items():
         names = _column_names(table.headings, columns)
-        notes.append(StyledText("We give no values under ", names, f". {reason}"))
+        notes.append(StyledText("We leave out the columns headed ", names, f". {reason}"))
     for reason in dict.fromkeys(reasons_for_dashes):
         if [reason] == list(empty_columns):
             notes.append("A dash stands for a value that is missing for the same reason.")
@@ -349,4 +349,11 @@ class CellGrids:
         if not rows:
             return None
         headings = plain_headings("Cell", "Printed in the paper", "Should be", "Finding")
-        return Table("Printed numbers that violate a bound or an identity", headings, rows)
+        notes = []
+        if any(j.violation and j.violation.finding != j.finding for j in self.judgements):
+            notes.append(
+                "Some of these numbers have a possible cause too. The list of findings counts them "
+                "under that cause, and not under the violation."
+            )
+        title = "Printed numbers that violate a bound or an identity"
+        return Table(title, headings, rows, notes=notes)

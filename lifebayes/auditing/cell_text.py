@@ -43,7 +43,7 @@ def range_text(cell: PrintedCell) -> str:
 
 def cell_name(cell: PrintedCell) -> str:
     """Identify a cell by its labels, as in "table 1, n=25, mle, mse"."""
-    labels = dict(cell.labels)
+    labels = {dimension: cell.shown(dimension) for dimension in cell.labels}
     words = []
     if cell["row"] and cell["column"]:  # The cell of a bundled paper.
         labels = labels_in(cell["row"]) | labels_in(cell["column"])
@@ -63,5 +63,5 @@ def finding_text(finding: Finding) -> str:
             "whether the agreement exceeds chance."
         )
     if finding.inputs:
-        sentences.append(f"Takes printed numbers as input: {finding.inputs}.")
+        sentences.append(f"This calculation starts from printed numbers: {finding.inputs}.")
     return " ".join(sentences)

@@ -14,7 +14,7 @@ from lifebayes.errors import InputError, excerpt
 # Why an explained cell differs from the correct value, from the mildest to the most serious.
 CAUSES = ("convention", "misprint", "error")
 # The beginning of the text of a finding for which the evidence is not sufficient.
-SUSPECTED = "Suspected, not shown. "
+SUSPECTED = "The following cause is suspected, but not established. "
 
 
 @dataclass(frozen=True)
@@ -137,6 +137,7 @@ class PrintedCell:
         position: For a cell of a simulation table, its place in its series.
         symbol: The paper's own name for the parameter that the cell concerns, if it has one.
         estimator: The paper's own name for the estimator, in a table of fits.
+        heading: The paper's own name for a statistic or a property, such as K-S or Median.
     """
 
     labels: Mapping[str, str]
@@ -151,9 +152,14 @@ class PrintedCell:
     position: SeriesPosition | None = None
     symbol: str = ""
     estimator: str = ""
+    heading: str = ""
 
     def __getitem__(self, key: str) -> str:
         return self.labels.get(key, "")
+
+    def shown(self, key: str) -> str:
+        """Return a label for display, with the paper's own heading for the quantity."""
+        return self.heading if key == "quantity" and self.heading else self[key]
 
     @property
     def missed(self) -> bool:

@@ -224,6 +224,13 @@ def check_explanations(
     for subset, comparisons in tests:
         tested = {cell: remaining[cell] for cell in subset if cell in remaining}
         level = evidence_level(tested, comparisons, unaffected)
+        n_explained = sum(c.unexplained and one.admits(c.printed) for c, one in tested.items())
+        if (
+            level == EvidenceLevel.SUSPECTED
+            and n_explained == 1
+            and all(c.position for c in tested)
+        ):
+            continue  # Among so many causes, one often fits a single simulated cell by chance.
         for cell, explanation in tested.items():
             if level == EvidenceLevel.ESTABLISHED:
                 cell.explanations.append(replace(remaining.pop(cell), accepted=True))

@@ -59,8 +59,8 @@ class Misses:
                 f"simulated, {counts}"
             )
         return (
-            f"The table has {pluralize(self.total, 'cell')}: {counts}. Chance would put about "
-            f"{self.compared * FALSE_ALARM_RATE:.1f} that far away. "
+            f"The table has {pluralize(self.total, 'cell')}: {counts}. In a correct table, the "
+            f"expected number of such misses is {self.compared * FALSE_ALARM_RATE:.2g}. "
             f"The misses {'exceed' if self.beyond_chance else 'do not exceed'} chance."
         )
 

@@ -76,6 +76,8 @@ def _describe(cell: PrintedCell, table: Sequence[Judgement]) -> str:
         parameter = cell.symbol or quantity.removeprefix("se(").removesuffix(")")
         if quantity.startswith("se("):
             quantity = f"the standard error of {parameter}"
+        elif cell.heading and cell["quantity"] not in QUANTITY_NAMES:  # an exact property
+            quantity = f"the value under {cell.heading}"
         elif cell["quantity"] not in QUANTITY_NAMES and not quantity.startswith("p_value"):
             quantity = f"the estimate of {cell.symbol or quantity}"
         name = f"{quantity} for {cell['distribution']}"
@@ -159,10 +161,14 @@ def _sentences(table: Sequence[Judgement]) -> Iterator[str]:
         numbers = pluralize(len(group), "number")
         yield f"The following cause accounts for {numbers}. {finding.text}{_example(group, table)}"
     if impossible := having("impossible"):
-        yield (
-            "An impossible number breaks a bound, or contradicts other numbers of the table."
-            + _example(impossible, table)
-        )
+        if example := _example(impossible, table):
+            yield "An impossible number breaks a bound, or contradicts other numbers of the table."
+            yield example.lstrip()
+        else:  # There is no value to compare with, as for an infinite moment.
+            cell, violated = impossible[0].cell, impossible[0].finding
+            yield f"It is impossible that {_describe(cell, table)} is {printed_text(cell.printed)}."
+            if violated:
+                yield violated.text
     # Estimates in a parameterisation that we cannot identify have no correct value to quote. The
     # report's conclusions about the fits describe them instead.
     differing = [one for one in having("differs") if one.finding != UNKNOWN_PARAMETERIZATION]

@@ -328,7 +328,7 @@ def read_properties(
             distribution = Distribution(family, validated_values(family, constant | values))
         for heading, printed, place in results:
             labels = {"distribution": repr(distribution), "quantity": heading}
-            cell = PrintedCell(labels, printed, place=place)
+            cell = PrintedCell(labels, printed, place=place, heading=heading)
             definitions = reader.definitions(heading)
             properties.append(PrintedProperty(cell, heading, definitions, distribution))
     return properties

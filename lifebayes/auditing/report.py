@@ -42,7 +42,7 @@ def _lay_out(judgements: Sequence[Judgement], text: CellText) -> Table:
     occurrences: Counter[Key] = Counter()
     entries = []
     for j in judgements:
-        labels = {d: j.cell[d] for d in dimensions}
+        labels = {d: j.cell.shown(d) for d in dimensions}
         key = tuple(labels.values())
         occurrences[key] += 1
         entries.append(LabelledCell(labels | {"repeat": str(occurrences[key])}, text(j, None)))
@@ -52,7 +52,7 @@ def _lay_out(judgements: Sequence[Judgement], text: CellText) -> Table:
     shared = [d for d in dimensions if first[d] and d not in (*varying, *columns)]
     note = ", ".join(f"{d.removeprefix('true_')}: {first[d]}" for d in shared)
     from_left_to_right = sorted(judgements, key=lambda j: j.cell.place[1])
-    order = {d: [j.cell[d] for j in from_left_to_right] for d in columns}
+    order = {d: [j.cell.shown(d) for j in from_left_to_right] for d in columns}
     layout = TableLayout("", "", rows, columns, order, style="journal")
     return pivot_table(layout, [entries], "", [note] if note else [])
 

@@ -116,7 +116,7 @@ class AuditOutcome:
             cell, computed = j.cell, j.cell.computed
             digits = 4 if computed.simulated else 6
             row = [
-                " ".join(label_heading(d, cell[d]) for d in varying if cell[d]),
+                " ".join(label_heading(d, cell.shown(d)) for d in varying if cell[d]),
                 Number(cell.printed.text),
                 Number(range_text(cell)) or significant(computed.reported, digits),
             ]

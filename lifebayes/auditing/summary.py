@@ -56,7 +56,7 @@ CATEGORIES = {
     "differs": Category(
         NOT_REPRODUCED,
         "?",
-        "differs, and no cause is established for it or for a number that it depends on",
+        "differs without an established cause, or follows from a number that is not reproduced",
     ),
     "uncheckable": Category(NOT_REPRODUCED, "°", "cannot be checked"),
 }
@@ -166,8 +166,13 @@ def _main_reason(judgements: Sequence[Judgement]) -> str:
             if category_of(j) in categories
         )
         if findings:
-            ((finding, count),) = findings.most_common(1)
+            # Of equally frequent findings, one with impossible cells is the more serious.
+            impossible = {j.finding for j in judgements if j.verdict == "impossible"}
+            finding = max(findings, key=lambda one: (findings[one], one in impossible))
+            count, total = findings[finding], findings.total()
             cells = pluralize(count, "cell")
+            if count < total and "error" in categories:
+                cells = f"{count:,} of the {total:,} cells that disagree"
             if finding is None:
                 return f"We found no cause for the difference in {cells}."
             return f"The main finding concerns {cells}. {finding.text}"
@@ -268,7 +273,7 @@ def _places(judgements: Sequence[Judgement]) -> str:
 def findings_list(judgements: Sequence[Judgement]) -> Items:
     """List each finding with the cells that it concerns and a numerical example.
 
-    Each entry also says how many constants were adjusted to make the finding agree with the table.
+    An entry also says if constants were adjusted to make the finding agree with the table.
     """
     groups = cells_by_finding(judgements)
     # A simulation with the paper's own random numbers is reported even if it decided no verdict.
@@ -282,8 +287,9 @@ def findings_list(judgements: Sequence[Judgement]) -> Items:
         scope = [
             ", ".join(f"{category}: {pluralize(n, 'cell')}" for category, n in categories.items()),
             _places(group),
-            f"numbers fitted to the printed table: {finding.fitted}",
         ]
+        if finding.fitted:
+            scope.append(f"{pluralize(finding.fitted, 'constant')} chosen to agree with the table")
         text = f" ({'; '.join(filter(None, scope))}). {finding_text(finding)}{_example(group)}"
         lines.append(StyledText(Segment(finding.name, "code"), text))
     without_finding = [j for j in judgements if j.verdict == "differs" and not j.finding]

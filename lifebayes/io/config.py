@@ -39,7 +39,7 @@ from lifebayes.io.files import locate
 from lifebayes.io.table_config import table_layouts
 from lifebayes.io.table_layout import TableLayout
 from lifebayes.io.yaml_files import MAX_DEPTH, Document, read_yaml
-from lifebayes.names import standard_name
+from lifebayes.names import meanings_of_heading, standard_name
 from lifebayes.simulation.design import Design, design_of, named_measures
 from lifebayes.simulation.measures import INTERVAL_MEASURES, MEASURES, blank_rows
 from lifebayes.simulation.omissions import omission_warnings
@@ -151,7 +151,14 @@ def _validated(content: Mapping[str, Any], folder: Path, is_stored_run: bool) ->
     config["measures"] = [standard_name("measure", m, MEASURES) or m for m in config["measures"]]
     for name in config["measures"]:
         if name not in MEASURES:
-            raise KeyedError(("measures",), str(unknown_name_error("measure", name, MEASURES)))
+            cause = str(unknown_name_error("measure", name, MEASURES))
+            meanings = meanings_of_heading("measure", name)
+            if len(meanings) > 1 and (available := [one for one in meanings if one in MEASURES]):
+                cause = (
+                    f"papers use {name} for several measures ({', '.join(meanings)}). Write "
+                    f"{' or '.join(available)} if that is meant. The others follow from the bias."
+                )
+            raise KeyedError(("measures",), cause)
     warnings = _with_default_intervals(config)
     design = design_of(config)
     for contradiction in contradictions(config, design):

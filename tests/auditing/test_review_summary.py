@@ -67,3 +67,24 @@ def test_a_suspected_cause_is_called_so():
     config |= {"sample_sizes": [25, 60, 150], "replicates": 500}
     summary = lifebayes.audit(config, "n,Parameter,Mean,Bias,MSE\n" + rows, jobs=1).summary
     assert "We suspect" in summary and "the bias and the MSE are exchanged" in summary
+
+
+def test_single_wrong_cells_get_no_far_fetched_cause():
+    # For the exponential rate 2, the bias is 2/(n - 1) and the MSE 4(n + 2)/((n - 1)(n - 2)).
+    config = {"distribution": "exponential", "parameters": {"rate": 2}, "replicates": 2000}
+    printed = "n,bias,mse\n10,-0.222,0.667\n20,0.105,0.124\n38,0.054,0.120"
+    result = lifebayes.audit(config | {"sample_sizes": [10, 20, 38]}, printed, jobs=1)
+    flagged = [cell["finding"] for cell in result.cells if cell["verdict"] == "differs"]
+    assert flagged == ["suspected_bias_has_wrong_sign", ""]
+
+
+def test_the_report_keeps_the_papers_headings(tmp_path):
+    table = "Model,rate,K-S,A*\nExponential,0.4000,0.9,7.5"
+    result = lifebayes.audit([1, 2, 3, 4], table, out=tmp_path)
+    assert [cell["quantity"] for cell in result.cells] == ["rate", "ks", "ad_star"]
+    assert "K-S" in repr(result) and "ad_star" not in (tmp_path / "report.html").read_text()
+
+
+def test_an_ambiguous_measure_in_a_config_is_explained():
+    with pytest.raises(lifebayes.InputError, match=r"several measures.*Write mre"):
+        lifebayes.simulate(CONFIG | {"measures": ["RAB"], "methods": ["ADLT"]})

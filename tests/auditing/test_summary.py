@@ -117,7 +117,7 @@ def test_a_violated_identity_shows_its_number():
     identities.check_equal(Finding("aic", ""), aic, lambda nll: 2 * nll + 6, cell_of("50.780"))
     (line,) = findings_list([judge(aic)]).lines
     assert "102.561" in line and "107.560" in line
-    assert "numbers fitted to the printed table: 0" in line
+    assert "chosen to agree" not in line
 
 
 @pytest.mark.parametrize(
@@ -149,7 +149,7 @@ def test_the_report_opens_with_the_summary_and_shows_the_papers_grid_first():
     as_published, corrected = (part for part in report.parts if isinstance(part, JudgedTable))
     assert list(as_published.rows[0]) == ["10", "1.234", "0.500"]
     assert [list(row) for row in corrected.rows] == [["10", "2.000"], ["20", "5.000"], ["30", "-"]]
-    assert any("no values under MSE" in note for note in corrected.notes)
+    assert any("columns headed MSE" in note for note in corrected.notes)
     markdown = render(report, "markdown")
     assert "2.000†" in markdown and re.search(r"5\.000\\?\* ", markdown)
     assert not re.search(r"[-*][*†?!°]", markdown.replace("**", ""))

@@ -176,7 +176,8 @@ def _ranking_table(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]]:
         orders = [sorted(values, key=values.__getitem__) for values in (printed, correct)]
         new_best = orders[0][0] in overtaken
         verdict = "the best changes" if new_best else "changes" if overtaken else "is unchanged"
-        lines.append([name, verdict, ", ".join(row.name for row in orders[1])])
+        heading = orders[0][0].cells[name].shown("quantity")
+        lines.append([heading, verdict, ", ".join(row.name for row in orders[1])])
         if overtaken:
             changed.append(QUANTITY_NAMES[name])
         if new_best:

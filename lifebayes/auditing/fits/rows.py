@@ -39,7 +39,8 @@ _LOGLIK_ROUNDING = 1e-6
 _JACOBIAN_STEP = 1e-6
 
 LOCAL = Finding(
-    "local_maximum", "The row belongs to a local optimum. The criterion has a better or equal one."
+    "local_maximum",
+    "The row's estimates are a local optimum. Other parameter values fit at least as well.",
 )
 THRESHOLD_AT_ZERO = Finding(
     "threshold_at_zero",

@@ -10,7 +10,7 @@ from lifebayes.auditing.cells import PrintedCell
 from lifebayes.auditing.fits.bayes_estimates import check_bayes_estimates
 from lifebayes.auditing.fits.fitted import FittedModel
 from lifebayes.auditing.fits.printed_priors import applicable_priors
-from lifebayes.auditing.fits.quantities import LIKELIHOODS, formula
+from lifebayes.auditing.fits.quantities import LIKELIHOODS, QUANTITY_NAMES, formula
 from lifebayes.auditing.fits.rows import FitRow
 from lifebayes.auditing.parse import fit_headings
 from lifebayes.auditing.parse.fit_headings import ERROR, ESTIMATE, QUANTITIES, quantity
@@ -353,6 +353,8 @@ def _row(fit: _PrintedFit, names: Mapping[str, str]) -> FitRow:
         cells[name] = PrintedCell(labels, item.printed, place=item.place, estimator=item.method)
         if item.name in fit.symbols and not item.name.startswith("parameter"):
             cells[name].symbol = item.name
+        if name in QUANTITY_NAMES and item.name != "p_value":
+            cells[name].heading = item.name
         cells[name].given = name in fitted.model.fixed
     label = distribution if fitted.method == "mle" else f"{distribution} by {fitted.method}"
     targets = [estimand for name in cells if (estimand := _target(fitted, name))]

@@ -22,6 +22,9 @@ SIGNLESS = Finding("bias_without_sign", "The bias has lost its sign.", cause="co
 REVERSED = Finding(
     "bias_sign_reversed", "The bias is the true value minus the mean estimate.", cause="convention"
 )
+WRONG_SIGN = Finding(
+    "bias_has_wrong_sign", "The bias has the right size but the wrong sign.", cause="misprint"
+)
 RMSE = Finding("mse_is_rmse", "The column headed MSE contains the RMSE.")
 VARIANCE = Finding("mse_is_variance", "The MSE is the variance: it leaves out the squared bias.")
 UNROOTED = Finding("rmse_is_mse", "The column headed RMSE contains the MSE.")
@@ -99,12 +102,15 @@ def try_other_measures(cell_map: CellMap) -> None:
 def try_bias_signs(cell_map: CellMap) -> None:
     """Test whether biases have lost or reversed their signs, by comparison with the printed means.
 
-    This also works for a bias that is too small for our simulation to show its sign.
+    This also works for a bias that is too small for our simulation to show its sign. Without a
+    printed mean, a wrong sign in a single cell is only suspected.
     """
     contradicted: dict[PrintedCell, tuple[Value, PrintedCell]] = {}
     for cells in cell_map.groups("truth", "sampling", "n", "estimator", "target"):
         by_measure = {cell_map.results[cell].measure: cell for cell in cells}
         mean, bias = by_measure.get("mean"), by_measure.get("bias")
+        if bias and bias.unexplained and bias.computed.times(-1).admits(bias.printed):
+            bias.remark = bias.remark or WRONG_SIGN.as_suspected()
         if mean and bias:
             gap = mean.printed.value - cell_map.draws(cell_map.results[mean]).truth
             value = Value(gap, input_error=mean.printed.unit)
