@@ -101,6 +101,12 @@ exponentiated <- function() {
   classical(qweibull(sqrt(sort(runif(100))), 1.5), c(1.5, 1, 2), pdf, cdf, 4)
 }
 
+beta_generated <- function() {
+  cdf <- function(x, p) pbeta(pexp(x, p[1]), p[2], p[3])
+  pdf <- function(x, p) dbeta(pexp(x, p[1]), p[2], p[3]) * dexp(x, p[1])
+  classical(qexp(sort(rbeta(80, 0.8, 1.5)), 2), c(2, 0.8, 1.5), pdf, cdf, 4)
+}
+
 kumaraswamy <- function() {
   x <- qweibull(sqrt(1 - runif(100)^2), 1.5)
   from_truth(c(1.5, 1, 2, 0.5), function(p) {

@@ -87,6 +87,10 @@ DESIGNS = {
         "`exponentiated(weibull)`; four methods",
         study("exponentiated(weibull)", WEIBULL | {"a": 2}, [100], FOUR_METHODS, 4000),
     ),
+    "beta_generated": SuiteDesign(
+        "`beta_g(exponential)`; four methods",
+        study("beta_g(exponential)", {"rate": 2, "a": 0.8, "b": 1.5}, [80], FOUR_METHODS, 500),
+    ),
     "kumaraswamy": SuiteDesign(
         "`kumaraswamy(weibull)`; `mle`",
         study("kumaraswamy(weibull)", WEIBULL | {"a": 2, "b": 0.5}, [100], ["mle"], 1000),

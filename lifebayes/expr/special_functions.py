@@ -14,14 +14,16 @@ from functools import cache, partial, reduce
 import numpy as np
 import scipy
 
-from lifebayes.expr.functions import LOG, exp, if_negative, log1mexp, softplus
+from lifebayes.expr.functions import LOG, LOG1P, exp, if_negative, log1mexp, softplus
 from lifebayes.expr.graph import ZERO, Expr, Function, Operand, combine, symbol, wrap
+from lifebayes.expr.lazy_branch import where_lazy
 from lifebayes.numerics import special
 from lifebayes.numerics.arrays import Array
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 # Below this many values the overhead of a call dominates, so all the shifted points go in one call.
 _MAX_STACKED_VALUES = 2_000
+_STIRLING_SHAPE = 100  # From here on, three terms of Stirling's series have full precision.
 _LOG_TAIL_UNDERFLOW = -700  # A probability with a smaller log is about to underflow.
 
 # Central differences on seven points, for derivatives of order 0 to 3 (Fornberg 1988).
@@ -111,13 +113,27 @@ def _shape_step(a: Array) -> Array:
     return 0.02 * np.minimum(a, np.sqrt(a))
 
 
-def _log_beta_derivative(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
-    a, b = node.args
-    return d(log_gamma(a) + log_gamma(b) - log_gamma(a + b))
+def _stirling_remainder(x: Expr) -> Expr:
+    """log Gamma(x) minus Stirling's formula, to rounding error for x above `_STIRLING_SHAPE`."""
+    return 1 / (12 * x) - 1 / (360 * x**3) + 1 / (1260 * x**5)
 
 
-# This is a primitive because the sum of three log gammas cancels where one shape is very large.
-_LOG_BETA = Function("log_beta", partial(_from_scipy, "betaln"), _log_beta_derivative)
+def log_beta_from_gammas(a: Expr, b: Expr) -> Expr:
+    """log B(a, b), as an expression that can be differentiated and compiled.
+
+    If one shape is large, two of the three log gammas nearly cancel, and so do their derivatives.
+    Their difference is then taken from Stirling's series.
+    """
+    small, large, total = if_negative(a - b, a, b), if_negative(a - b, b, a), a + b
+    difference = small - (large - 0.5) * LOG1P(small / large) - small * LOG(total)
+    difference += _stirling_remainder(large) - _stirling_remainder(total)
+    plain = log_gamma(a) + log_gamma(b) - log_gamma(total)
+    return where_lazy(large - _STIRLING_SHAPE, plain, log_gamma(small) + difference)
+
+
+_LOG_BETA = Function(
+    "log_beta", partial(_from_scipy, "betaln"), lambda node, d: d(log_beta_from_gammas(*node.args))
+)
 
 
 def log_beta(a: Operand, b: Operand) -> Expr:

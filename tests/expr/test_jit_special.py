@@ -98,6 +98,55 @@ def test_the_incomplete_beta_function_and_its_derivatives(numpy_rows):
         assert_agrees([part[..., k] for part in found], exact, [a[k], b[k]], 2e-11)
 
 
+def tail_by_quadrature(log_density, mode, spread, limit):
+    """The log of the lower tail of an unnormalised unimodal density, by mpmath's quadrature."""
+
+    def density(t):
+        return mpmath.exp(log_density(t) - log_density(mode))
+
+    below = mpmath.quad(density, [limit - k * spread for k in (40, 10, 3, 0)])
+    above = mpmath.quad(density, [limit + k * spread for k in (0, 3, 10, 40)])
+    return -mpmath.log1p(above / below)
+
+
+@pytest.mark.parametrize("shapes", [(2001,), (1e9,), (2001, 2500), (1e8, 2100), (30, 1e12)])
+def test_large_shapes_stay_in_compiled_code(shapes, numpy_rows):
+    """A diverging run reaches such shapes, where SciPy is a hundred times slower."""
+
+    def exact(limit, a, b=None):
+        if b is None:
+            return tail_by_quadrature(lambda t: a * t - mpmath.exp(t), mode, spread, limit)
+        return tail_by_quadrature(
+            lambda t: a * t - (a + b) * mpmath.log1p(mpmath.exp(t)), mode, spread, limit
+        )
+
+    is_gamma = len(shapes) == 1
+    mode = math.log(shapes[0] if is_gamma else shapes[0] / shapes[1])
+    spread = math.sqrt(sum(1 / shape for shape in shapes))
+    limits = mode + spread * np.array([-4, 0, 1.5])
+    beta = special.log_beta_p(A, B, -fn.softplus(-X), -fn.softplus(X))
+    term, free = (special.log_gamma_p(A, X), (A,)) if is_gamma else (beta, (A, B))
+    value, gradient, _ = compiled(term, free, np.repeat([shapes], 3, axis=0).T, limits)
+    assert not numpy_rows
+    with mpmath.workdps(30):
+        first, step = mpmath.mpf(shapes[0]), shapes[0] * spread * 1e-6
+        for k, limit in enumerate(map(mpmath.mpf, limits)):
+            low, high = (exact(limit, first + h, *shapes[1:]) for h in (-step, step))
+            assert value[k] == pytest.approx(float((low + high) / 2), rel=1e-8)
+            assert gradient[0, k] == pytest.approx(float((high - low) / (2 * step)), rel=1e-7)
+
+
+@pytest.mark.parametrize("b", [3.0, 101.0, 1e6, 1e13])
+def test_the_derivatives_of_log_beta_do_not_cancel_for_a_large_shape(b):
+    slope, bend = special.log_beta(A, B).diff(B), special.log_beta(A, B).diff(B).diff(B)
+    with mpmath.workdps(50):
+        total_shape = mpmath.mpf(b) + 0.75
+        for order, derivative in enumerate((slope, bend)):
+            expected = float(mpmath.psi(order, b) - mpmath.psi(order, total_shape))
+            found = evaluate(derivative, {"a": 0.75, "b": b})
+            assert found == pytest.approx(expected, rel=1e-12, abs=0)
+
+
 def test_log_gamma_and_its_derivatives(numpy_rows):
     x = np.r_[10.0 ** np.arange(-90, 99, 9), np.linspace(0.1, 14, 40)]
     found = compiled(special.log_gamma(X * A), (A,), [np.ones_like(x)], x)
@@ -134,9 +183,9 @@ def test_the_incomplete_gamma_function_at_zero(numpy_rows):
 
 
 def test_a_row_with_an_extreme_shape_is_left_to_numpy(numpy_rows):
-    shapes, x = np.array([[2, 1e-6, 3, 1e7]]), np.log(np.linspace(0.1, 9, 44).reshape(4, 11))
+    shapes, x = np.array([[1e-6, 2, 3, 1e-60]]), np.log(np.linspace(0.1, 9, 44).reshape(4, 11))
     found = compiled(special.log_gamma_q(A, X), (A,), shapes, x)
-    assert numpy_rows == [1, 3]
+    assert numpy_rows == [0, 3]
     plain = Objective(total(special.log_gamma_q(A, X), X), (A,), {"x": x}, 4)
     for ours, expected in zip(found, plain(shapes, np.arange(4)), strict=True):
         np.testing.assert_allclose(ours, expected, rtol=1e-8)

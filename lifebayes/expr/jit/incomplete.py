@@ -2,8 +2,8 @@
 
 One tail is the density times a factor, which a series or a continued fraction gives, and the other
 tail is its complement. Only that factor needs code of its own, in which jets carry the derivatives
-through the recurrence. The rest is written as an expression. Shapes outside `_SHAPE_RANGE` are left
-to SciPy. DLMF is NIST's Digital Library of Mathematical Functions.
+through the recurrence. The rest is written as an expression. Large shapes get the approximation in
+`saddlepoint`. DLMF is NIST's Digital Library of Mathematical Functions.
 """
 
 import math
@@ -14,18 +14,22 @@ from functools import cache, reduce
 from typing import NamedTuple
 
 from lifebayes.expr import functions as fn
-from lifebayes.expr.graph import Expr, Function, combine, symbol
+from lifebayes.expr.graph import ZERO, Expr, Function, combine, symbol
 from lifebayes.expr.jit.codegen import Vector
 from lifebayes.expr.jit.jets import Jet, JetPolynomial, JetVariable, Partial, partials_up_to
+from lifebayes.expr.jit.saddlepoint import beta_normal_score, gamma_normal_score
 from lifebayes.expr.lazy_branch import where_lazy
-from lifebayes.expr.special_functions import log_gamma
+from lifebayes.expr.special_functions import LOG_NDTR, log_beta_from_gammas, log_gamma
 
-# In this range the tails have a relative error below about 1e-11. With a smaller shape, one tail
-# is so near 1 that its complement loses digits. With a larger one, the terms of the log density
-# cancel.
-_SHAPE_RANGE = (0.01, 2000.0)
+# If every shape exceeds this, the terms of the log density cancel and the series are long, so the
+# saddlepoint approximation is used.
+_LARGE_SHAPE = 2000.0
+_SHAPE_RANGE = (1e-50, 1e50)  # Outside it, jets could overflow, and the sample is left to SciPy.
+# With a tiny shape, the tail that is computed directly can be so near 1 that its complement loses
+# five digits. Such a sample is left to SciPy too.
+_LEAST_COMPLEMENT = 1e-5
 _MAX_LIMIT = 1e100  # With a larger limit of integration, or logarithm of it, jets could overflow.
-_MAX_TERMS = 600  # The number of terms grows as the root of the shape, to 430 at the largest.
+_MAX_TERMS = 600  # The number of terms grows as the root of the shape, to 430 at 2,000.
 _TOLERANCE = 1e-16  # A sum ends when a term and its derivatives are this small beside it.
 # Beyond this z, or this sum of the shapes, the beta series would need more than some 200 terms.
 _MAX_BETA_SERIES_Z, _MAX_BETA_SERIES_SHAPES = 0.75, 200
@@ -127,18 +131,21 @@ def _beta_series(a: Jet, b: Jet, z: Vector, reach: Vector, limit: Vector) -> Jet
     )
 
 
-def _beta_fraction(a: Jet, b: Jet, z: Vector) -> Jet:
-    """The same ratio as `_beta_series`, by the continued fraction of DLMF 8.17.22."""
-    total = a + b
+def _beta_fraction(a: Jet, b: Jet, z: Vector, complement: Vector) -> Jet:
+    """The same ratio as `_beta_series`, by the continued fraction of DLMF 8.17.22.
+
+    `complement` is 1 - z. With it, no terms cancel where a is very large and z is near 1.
+    """
+    total, below_mean = a + b, a * complement - b * z
 
     def coefficients(k: Vector) -> tuple[Jet, Jet]:
         """Two steps at once, in the form of DiDonato and Morris (1992)."""
         below, above = (a + (2 * k - 1)).reciprocal(), (a + (2 * k + 1)).reciprocal()
         even = (b - k) * (k * z) * below
         numerator = (a + (k - 1)) * (total + (k - 1)) * z * below * even
-        return numerator, even + a + 2 * k - (a + k) * (total + k) * z * above
+        return numerator, even + k + (a + k) * above * (below_mean + (k * (1 + complement) + 1))
 
-    start, wanted = a - a * total * z * (a + 1).reciprocal(), z.code.needed(z.equals(z))
+    start, wanted = a * (a + 1).reciprocal() * (below_mean + 1), z.code.needed(z.equals(z))
     return _continued_fraction(start, coefficients, wanted, partials_up_to(a.order, 2))
 
 
@@ -183,14 +190,36 @@ def _primitive(factor: Factor, by: Partial = ()) -> Function:
     return Function(f"{factor.function.__name__}{by}", FactorDerivative(factor, by), chain_rule)
 
 
+def require_negative(test: Vector) -> Vector:
+    """Return 0, and leave each sample in which the test is positive to NumPy."""
+    test.code.leave_to_numpy(test > 0)
+    return test.like(0)
+
+
+_REQUIRE_NEGATIVE = Function("require negative", require_negative, lambda node, d: ZERO)
+
+
 def _minimum(a: Expr, b: float) -> Expr:
     return fn.if_negative(a - b, a, b)
 
 
 def _both_tails(log_tail: Expr, side: Expr) -> tuple[Expr, Expr]:
     """The logs of the lower and the upper tail, from one that is the lower where `side` < 0."""
-    other = fn.log1mexp(-log_tail)
+    other = fn.log1mexp(-log_tail) + _REQUIRE_NEGATIVE(log_tail + _LEAST_COMPLEMENT)
     return fn.if_negative(side, log_tail, other), fn.if_negative(side, other, log_tail)
+
+
+def _with_saddlepoint(
+    least_shape: Expr, tails: tuple[Expr, Expr], score: Expr
+) -> tuple[Expr, Expr]:
+    """The log tails, replaced by those of a normal `score` where even the least shape is large."""
+    test = least_shape - _LARGE_SHAPE
+    return where_lazy(test, tails[0], LOG_NDTR(score)), where_lazy(test, tails[1], LOG_NDTR(-score))
+
+
+def _if_small(least_shape: Expr, shape: Expr) -> Expr:
+    """The shape, or 1 where the series is not used, so that it stays short."""
+    return fn.if_negative(least_shape - _LARGE_SHAPE, shape, 1)
 
 
 def log_gamma_tails(order: int) -> tuple[Expr, Expr]:
@@ -201,12 +230,15 @@ def log_gamma_tails(order: int) -> tuple[Expr, Expr]:
     less precise, the distance is at most 10.
     """
     margin = LIMIT + _MAX_LIMIT  # negative at z = 0, which a discrete family reaches
-    a, z, log_z = SHAPES[0], fn.exp(LIMIT), fn.if_negative(margin, -_MAX_LIMIT, LIMIT)
+    z, log_z = fn.exp(LIMIT), fn.if_negative(margin, -_MAX_LIMIT, LIMIT)
+    a = _if_small(SHAPES[0], SHAPES[0])
     reach = a + _minimum(2 + 3 * fn.power(a, 0.5), 10)
     series = _primitive(Factor(_gamma_series, 1, order))(a, z, reach, log_z)
     fraction = _primitive(Factor(_gamma_fraction, 1, order))(a, z)
     factor = fn.if_negative_as_usual(z - reach, series, fraction)
     lower, upper = _both_tails(a * log_z - z - log_gamma(a) + fn.LOG(factor), z - reach)
+    score = _primitive(Factor(gamma_normal_score, 1, order))(SHAPES[0], log_z)
+    lower, upper = _with_saddlepoint(SHAPES[0], (lower, upper), score)
     return fn.if_negative(margin, -math.inf, lower), upper
 
 
@@ -217,17 +249,21 @@ def log_beta_tails(order: int) -> tuple[Expr, Expr]:
     Above it, I_z(a, b) = 1 - I_(1-z)(b, a) is used.
     """
 
-    def lower_factor(a: Expr, b: Expr, z: Expr) -> Expr:
+    def lower_factor(a: Expr, b: Expr, z: Expr, complement: Expr) -> Expr:
         reach = _minimum((a + 1) / (a + b + 2), _MAX_BETA_SERIES_Z)
         reach = fn.if_negative(a + b - _MAX_BETA_SERIES_SHAPES, reach, 1e-300)
         series = _primitive(Factor(_beta_series, 2, order))(a, b, z, reach, LIMIT)
-        return where_lazy(z - reach, series, _primitive(Factor(_beta_fraction, 2, order))(a, b, z))
+        fraction = _primitive(Factor(_beta_fraction, 2, order))(a, b, z, complement)
+        return where_lazy(z - reach, series, fraction)
 
-    (a, b), z, complement = SHAPES, fn.EXPIT(LIMIT), fn.EXPIT(-LIMIT)
+    least = fn.if_negative(SHAPES[0] - SHAPES[1], *SHAPES)
+    a, b = (_if_small(least, shape) for shape in SHAPES)
+    z, complement = fn.EXPIT(LIMIT), fn.EXPIT(-LIMIT)
     side = LIMIT - fn.LOG((a + 1) / (b + 1))
     # The factor of the side that is not used is evaluated at 0, where it costs least.
-    below = lower_factor(a, b, fn.if_negative(side, z, 0))
-    above = lower_factor(b, a, fn.if_negative(side, 0, complement))
-    log_beta = log_gamma(a) + log_gamma(b) - log_gamma(a + b)
-    log_density = -a * fn.softplus(-LIMIT) - b * fn.softplus(LIMIT) - log_beta
-    return _both_tails(log_density + fn.LOG(fn.if_negative(side, below, above)), side)
+    below = lower_factor(a, b, fn.if_negative(side, z, 0), fn.if_negative(side, complement, 1))
+    above = lower_factor(b, a, fn.if_negative(side, 0, complement), fn.if_negative(side, 1, z))
+    log_density = -a * fn.softplus(-LIMIT) - b * fn.softplus(LIMIT) - log_beta_from_gammas(a, b)
+    tails = _both_tails(log_density + fn.LOG(fn.if_negative(side, below, above)), side)
+    score = _primitive(Factor(beta_normal_score, 2, order))(*SHAPES, LIMIT)
+    return _with_saddlepoint(least, tails, score)

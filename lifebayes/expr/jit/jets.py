@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from lifebayes.expr.jit.codegen import LANES, Code, StackVariable, Vector
-from lifebayes.expr.jit.elementary import polynomial
+from lifebayes.expr.jit.elementary import log, polynomial
 
 # The numbers of the variables to differentiate by, in increasing order. () is the value itself, and
 # (0, 1) is the mixed second derivative.
@@ -98,6 +98,10 @@ class Jet:
         inverse = 1 / self.value
         square = inverse * inverse
         return self.through([inverse, -square, 2 * square * inverse])
+
+    def log(self) -> Jet:
+        inverse = 1 / self.value
+        return self.through([log(self.value), inverse, -inverse * inverse])
 
     def where(self, mask: Vector, otherwise: Jet | Vector | float) -> Jet:
         """This jet in the lanes of the mask, and `otherwise` in the rest."""

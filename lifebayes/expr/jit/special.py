@@ -21,11 +21,6 @@ _STIRLING_FROM = 10  # From this argument on, Stirling's series has full precisi
 _ERFCX_CENTRE, _ERFCX_DEGREE = 3.75, 23
 
 
-def _log_jet(x: Jet) -> Jet:
-    inverse = 1 / x.value
-    return x.through([log(x.value), inverse, -inverse * inverse])
-
-
 def _log_gamma_jet(a: Jet) -> Jet:
     """log Gamma(a) for a > 0, by Stirling's series (DLMF 5.11.1) after an upward recurrence."""
     small = a.value < _STIRLING_FROM
@@ -42,7 +37,7 @@ def _log_gamma_jet(a: Jet) -> Jet:
         log_x - inverse / 2 - square * polynomial(square, [b / (2 * k) for k, b in numbers]),
         inverse + square / 2 + inverse * square * polynomial(square, BERNOULLI_NUMBERS),
     ]
-    return a.through(stirling) - _log_jet(rising_factorial.where(small, 1))
+    return a.through(stirling) - rising_factorial.where(small, 1).log()
 
 
 def log_gamma(order: int, a: Vector) -> Vector:

@@ -15,7 +15,7 @@ from __future__ import annotations
 import operator
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from functools import cache, partial, reduce
+from functools import cache, lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,7 @@ _MAX_ORDER = 2  # Higher derivatives of the special functions are left to NumPy.
 
 _PRIMITIVES: dict[Any, Any] = {
     **elementary.PRIMITIVES,
+    incomplete.require_negative: incomplete.require_negative,
     row_sums: reductions.Sum,
     row_dots: reductions.Sum,
     INCREMENT.evaluate: reductions.Increment,
@@ -304,11 +305,16 @@ class _TapeTranslator:
         """The step that gives the value of a deferred formula where `test` is not negative."""
         self._translation.has_branches = True
         if self._translation.with_branches:
-            tape = Tape([formula.derivative()])
+            tape = _tape_of_branch(formula.derivative())
             if all(can_compile(slot.call) for slot in tape.slots if slot.call):
                 inputs = {s.name: step for s, step in zip(formula.symbols, symbols, strict=True)}
                 return self._inlined(tape, inputs, in_loop=self._per_observation)[0]
         return self._call(left_to_numpy, test)
+
+
+@lru_cache(maxsize=256)
+def _tape_of_branch(formula: Expr) -> Tape:
+    return Tape([formula])
 
 
 @cache
