@@ -266,7 +266,10 @@ def target(family: Family, text: str) -> Target:
     except InputError:
         if named and named[1].isidentifier() and named[1] not in FUNCTIONS:
             known = [*family.names, *FUNCTIONALS, *PREDICTION_TARGETS]
-            raise unknown_name_error("target", named[1], known) from None
+            raise InputError(
+                f"{unknown_name_error('target', named[1], known)} A target may also be a formula, "
+                "such as sqrt(variance) for the standard deviation."
+            ) from None
         raise
 
 

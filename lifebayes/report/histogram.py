@@ -27,8 +27,8 @@ def _default_width(curve: Survival, failures: int, data_range: float) -> float:
     if first == last:
         return width
     middle_half = curve.time[first : last + 1]
-    # Eight bars across the middle half show its shape, however large the sample is.
-    freedman_diaconis = np.ptp(middle_half) * max(2 / max(size, 1) ** (1 / 3), 1 / 8)
+    # Four bars across the middle half show its shape, however large the sample is.
+    freedman_diaconis = np.ptp(middle_half) * max(2 / max(size, 1) ** (1 / 3), 1 / 4)
     # A bar that is narrower than the spacing of rounded times would leave false gaps.
     return float(min(width, max(freedman_diaconis, np.median(np.diff(middle_half)))))
 
