@@ -4,9 +4,7 @@
 
 It prints the Markdown table of docs/performance.md, with the geometric mean of the ratios and the
 worst of them. Both sides run on one core and are measured in CPU time. The time of lifebayes is
-that of the whole command, with its start-up and its output files. R's start-up is left out. The
-last column leaves out our fixed costs too, by comparing the study with one that is three times as
-long.
+that of the whole command, with its start-up and its output files. R's start-up is left out.
 """
 
 import compileall
@@ -18,27 +16,24 @@ from timing import HERE, has_r, report, run, simulate
 
 PEER_SECONDS = 1.5  # R repeats a replicate for this long.
 # Each side counts at its best of this many alternating runs, since a shared machine is noisy.
-ROUNDS = 2
+ROUNDS = 3
 
 
 def seconds_per_replicate(name):
-    """The CPU seconds for one replicate: in lifebayes, for a further one in lifebayes, and in R."""
-    config, ours, longer, theirs = DESIGNS[name].config, [], [], []
-    count = config["replicates"]
+    """The CPU seconds that lifebayes and R take for one replicate of a design."""
+    config, ours, theirs = DESIGNS[name].config, [], []
     for _ in range(ROUNDS):
-        ours.append(simulate(config).cpu / count)
-        longer.append(simulate(config | {"replicates": 3 * count}).cpu / count)
+        ours.append(simulate(config).cpu / config["replicates"])
         theirs.append(float(run("Rscript", HERE / "suite.R", name, PEER_SECONDS).output))
-    return min(ours), (min(longer) - min(ours)) / 2, min(theirs)
+    return min(ours), min(theirs)
 
 
-def table_row(name, ours, further, theirs):
+def table_row(name, ours, theirs):
     title, config = DESIGNS[name]
     sizes = [" + ".join(map(str, n)) if isinstance(n, list) else n for n in config["sample_sizes"]]
     return (
         f"| {title} | {', '.join(map(str, sizes))} | {config['replicates']:,} "
-        f"| {1e3 * ours:.3g} | {1e3 * theirs:.3g} | {theirs / ours:.3g} "
-        f"| {theirs / further:.3g} |"
+        f"| {1e3 * ours:.3g} | {1e3 * theirs:.3g} | {theirs / ours:.3g} |"
     )
 
 
@@ -61,17 +56,15 @@ def many_cells():
 def main(names):
     # An installed package has its bytecode, so compiling that is no part of the start-up.
     compileall.compile_dir(HERE.parent / "lifebayes", quiet=1)
-    print("| Design | n | Replicates | lifebayes (ms) | R (ms) | Ratio | For further replicates |")
-    print("|---|---|--:|--:|--:|--:|--:|")
-    ratios, further_ratios = [], []
+    print("| Design | n | Replicates | lifebayes (ms) | R (ms) | Ratio |")
+    print("|---|---|--:|--:|--:|--:|")
+    ratios = {}
     for name in names or DESIGNS:
-        ours, further, theirs = seconds_per_replicate(name)
-        ratios.append(theirs / ours)
-        further_ratios.append(theirs / further)
-        print(table_row(name, ours, further, theirs), flush=True)
-    for title, summary in (("Geometric mean", geometric_mean), ("Worst case", min)):
-        whole, further = summary(ratios), summary(further_ratios)
-        print(f"| **{title}** | | | | | **{whole:.3g}** | {further:.3g} |")
+        ours, theirs = seconds_per_replicate(name)
+        ratios[name] = theirs / ours
+        print(table_row(name, ours, theirs), flush=True)
+    print(f"| **Geometric mean** | | | | | **{geometric_mean(ratios.values()):.3g}** |")
+    print(f"| **Worst case** | | | | | **{min(ratios.values()):.3g}** |")
     if not names:
         print(f"\n400 cells of 100 replicates cost {many_cells():.2g} times one cell of 40,000.")
         for name in ("typed_four", "kumaraswamy"):
