@@ -10,9 +10,15 @@ from collections.abc import Iterator, Sequence
 
 from lifebayes.auditing.cell_text import implied_text, printed_text
 from lifebayes.auditing.cells import SUSPECTED, PrintedCell
-from lifebayes.auditing.fits.audit_fits import NOT_THE_OPTIMUM, UNKNOWN_PARAMETERIZATION
-from lifebayes.auditing.fits.bayes_estimates import NO_ESTIMATE
+from lifebayes.auditing.fits.audit_fits import (
+    NO_PRIOR,
+    NOT_THE_OPTIMUM,
+    NUMERICAL_HESSIAN,
+    UNKNOWN_PARAMETERIZATION,
+)
+from lifebayes.auditing.fits.bayes_estimates import NO_ESTIMATE, NOT_ONE_SAMPLE, POSTERIOR_SAMPLE
 from lifebayes.auditing.fits.quantities import NAIVE, QUANTITY_NAMES
+from lifebayes.auditing.fits.rows import ROUNDED, STOPPED_SHORT
 from lifebayes.auditing.measure_names import measure_name
 from lifebayes.auditing.summary import (
     category_of,
@@ -20,7 +26,7 @@ from lifebayes.auditing.summary import (
     comparisons,
     misses_are_chance,
 )
-from lifebayes.auditing.verdicts import AGREEING, DEPENDS_ON_OPTIMISER, NOISE, Judgement
+from lifebayes.auditing.verdicts import AGREEING, DEPENDS_ON_OPTIMISER, NOISE, PADDED, Judgement
 from lifebayes.errors import pluralize
 from lifebayes.report.labels import label_heading
 
@@ -43,7 +49,11 @@ _REASONS_NOT_CHECKED = {
     ),
     NOISE.name: "the Monte Carlo error is so large that half or twice the value would agree too",
     NO_ESTIMATE: "under this prior and loss the Bayes estimate does not exist or is not computable",
+    NO_PRIOR.name: "a Bayes estimate depends on the prior and the loss, which we were not given",
+    UNKNOWN_PARAMETERIZATION.name: "we did not recognise the parameterisation",
 }
+# These conventions change only the last digits of a number, so a review need not mention them.
+_MINOR_CONVENTIONS = (PADDED, ROUNDED, STOPPED_SHORT, NUMERICAL_HESSIAN)
 # A range that reaches this many times the printed number has no upper end in practice.
 _UNBOUNDED_RATIO = 100
 
@@ -152,11 +162,36 @@ def _suspicion(flagged: Sequence[Judgement]) -> Iterator[str]:
             )
 
 
+def _conventions(explained: Sequence[Judgement], table: Sequence[Judgement]) -> Iterator[str]:
+    """Yield a statement of each convention or assumption without which numbers would differ."""
+    for finding, group in cells_by_finding(explained).items():
+        if finding is NAIVE:  # A goodness-of-fit p-value ignores the estimation of the parameters.
+            yield "The p-values take the estimated parameters as known, which makes them too large."
+        elif finding not in _MINOR_CONVENTIONS:
+            numbers = pluralize(len(group), "number") + _shared_subject(group, table)
+            kind = "assumption" if finding is POSTERIOR_SAMPLE else "convention"
+            yield f"We reproduced {numbers} only under the following {kind}. {finding.text}"
+
+
+def _shared_subject(group: Sequence[Judgement], table: Sequence[Judgement]) -> str:
+    """Name the measure or the model that a group shares, as in " (for the bias)", or return "".
+
+    Nothing is named if the whole table shares it too.
+    """
+    for dimension in ("measure", "distribution"):
+        label, *others = {judgement.cell[dimension] for judgement in group}
+        if label and not others and any(one.cell[dimension] != label for one in table):
+            subject = f"the {measure_name(label)}" if dimension == "measure" else label
+            return f" (for {subject})"
+    return ""
+
+
 def _sentences(table: Sequence[Judgement]) -> Iterator[str]:
     def having(*categories: str) -> list[Judgement]:
         return [judgement for judgement in table if category_of(judgement) in categories]
 
     yield _counts(table)
+    yield from _conventions(having("convention"), table)
     for finding, group in cells_by_finding(having("error", "misprint")).items():
         numbers = pluralize(len(group), "number")
         yield f"The following cause accounts for {numbers}. {finding.text}{_example(group, table)}"
@@ -172,6 +207,9 @@ def _sentences(table: Sequence[Judgement]) -> Iterator[str]:
     # Estimates in a parameterisation that we cannot identify have no correct value to quote. The
     # report's conclusions about the fits describe them instead.
     differing = [one for one in having("differs") if one.finding != UNKNOWN_PARAMETERIZATION]
+    if contradictory := [one for one in differing if one.finding == NOT_ONE_SAMPLE]:
+        yield NOT_ONE_SAMPLE.text + _example(contradictory, table)
+        differing = [one for one in differing if one.finding != NOT_ONE_SAMPLE]
     if differing and misses_are_chance(table):
         yield (
             f"Monte Carlo error alone can account for {pluralize(len(differing), 'difference')} "
@@ -188,14 +226,13 @@ def _sentences(table: Sequence[Judgement]) -> Iterator[str]:
         numbers = pluralize(len(having("uncheckable")), "number")
         if len(uncheckable) > 1 and {one.name for one in uncheckable} != {NO_ESTIMATE}:
             numbers = f"{len(group):,} of those {numbers}"
+        numbers += _shared_subject(group, table)
         reason = f"for the following reason. {finding.text}"
         if finding.name in _REASONS_NOT_CHECKED:
             reason = f"because {_REASONS_NOT_CHECKED[finding.name]}."
         yield f"We could not check {numbers}, {reason}{_example(with_range, table)}"
-        yield "A number that cannot be checked is no evidence against the table."
-    # NAIVE is the finding that a goodness-of-fit p-value ignores the estimation of the parameters.
-    if any(judgement.finding is NAIVE for judgement in having("convention")):
-        yield "The p-values take the estimated parameters as known, which makes them too large."
+        if finding != UNKNOWN_PARAMETERIZATION:  # The conclusions say that it may be a misprint.
+            yield "A number that cannot be checked is no evidence against the table."
 
 
 def plain_summary(table: Sequence[Judgement]) -> str:

@@ -89,6 +89,37 @@ def test_usual_mistakes_are_named(sign, prior_rate, finding):
     assert bayes_outcomes(result) == {("explained", finding)}
 
 
+def under_three_losses(draws):
+    return {
+        "SELF": draws.mean(),
+        "LINEX(2)": -np.log(np.exp(-2 * draws).mean()) / 2,
+        "GELF(0.5)": (draws**-0.5).mean() ** -2,
+    }
+
+
+def audit_rates(values, method):
+    values = {f"{method}{loss}": value for loss, value in values.items()}
+    return lifebayes.audit(TIMES, table("Exponential", {"rate": values}), prior="rate=gamma(3,4)")
+
+
+@pytest.mark.parametrize("method", ["", "MCMC "])
+@pytest.mark.parametrize("seed", range(3))
+def test_estimates_from_a_posterior_sample_are_judged_together(seed, method):
+    values = under_three_losses(np.random.default_rng(seed).gamma(N + 3, 1 / (TOTAL + 4), 500))
+    honest = audit_rates(values, method)
+    assert not honest.counts["differs"] and "size of 500" in honest.summary
+    # By Jensen's inequality, no sample has a LINEX(2) estimate above its mean.
+    mean = (N + 3) / (TOTAL + 4)
+    invented = audit_rates(values | {"SELF": mean - 0.004, "LINEX(2)": mean - 0.003}, method)
+    assert bayes_outcomes(invented) == {("differs", "not_from_one_posterior_sample")}
+
+
+def test_exchanged_losses_are_named():
+    linex = (N + 3) / 2 * np.log1p(2 / (TOTAL + 4))
+    result = audit_rates({"SELF": linex, "LINEX(2)": (N + 3) / (TOTAL + 4)}, "")
+    assert bayes_outcomes(result) == {("explained", "columns_exchanged")}
+
+
 def test_the_summary_gives_no_advice_on_options():
     printed = "Model,Parameter,LINEX(-500)\nExponential,rate,0.4100"
     summary = lifebayes.audit(TIMES, printed, prior="rate=gamma(3, 4)").summary

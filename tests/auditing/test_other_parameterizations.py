@@ -44,6 +44,14 @@ def findings(result):
             "log_location_scale",
         ),
         ("Rayleigh", stats.rayleigh, lambda b: {"sigma": 2**0.5 * b}, "rayleigh_without_factor_2"),
+        ("Gamma", stats.gamma, lambda a, b: {"alpha": a, "mu": a * b}, "other_parameterisation"),
+        ("Gamma", stats.gamma, lambda a, b: {"a": a**-0.5, "b": b}, "other_parameterisation"),
+        (
+            "Weibull",
+            stats.weibull_min,
+            lambda a, b: {"mu": stats.weibull_min.mean(a, scale=b), "k": a},
+            "other_parameterisation",
+        ),
     ],
 )
 def test_a_fit_in_another_form_is_reproduced(model, distribution, estimates, finding):
@@ -56,8 +64,14 @@ def test_a_fit_in_another_form_is_reproduced(model, distribution, estimates, fin
 def test_a_row_with_the_maximum_likelihood_is_not_said_to_miss_the_optimum():
     shape, scale, loglik = fit(stats.gamma)
     result = audit_row("Gamma", alpha=shape * scale, beta=shape**-0.5, logL=loglik)  # mean and CV
-    assert "estimates_in_unknown_form" in findings(result)
+    assert "estimates_in_unknown_form" in findings(result) and not result.counts["differs"]
+    assert "did not recognise the parameterisation" in result.summary
     assert "estimates_miss_the_optimum" not in findings(result)
+
+
+def test_a_wrong_estimate_under_our_own_name_still_differs():
+    shape, scale, loglik = fit(stats.weibull_min)
+    assert audit_row("Weibull", shape=shape, scale=1.3 * scale, logL=loglik).counts["differs"] == 1
 
 
 def test_a_miss_is_measured_in_the_form_that_gives_the_printed_likelihood():

@@ -59,6 +59,37 @@ def test_an_exchange_in_a_table_of_fits_names_its_columns():
     assert "The columns for the AIC and the BIC are exchanged." in result.summary
 
 
+def exponential_table(labels, rates, sign=1):
+    """Give the exact mean, bias and MSE of the exponential MLE for each labelled rate."""
+    lines = ["Case,n,Mean,Bias,MSE"]
+    for label, rate in zip(labels, rates, strict=True):
+        for n in (10, 20):
+            bias, mse = rate / (n - 1), rate**2 * (n + 2) / ((n - 1) * (n - 2))
+            lines.append(f"{label},{n},{rate + bias:.4f},{sign * bias:.4f},{mse:.4f}")
+    config = {"distribution": "exponential", "parameters": [{"rate": r} for r in (1, 2, 4)]}
+    config |= {"sample_sizes": [10, 20], "replicates": 1000}
+    return lifebayes.audit(config, "\n".join(lines), jobs=1)
+
+
+def test_a_convention_that_was_needed_is_stated():
+    summary = exponential_table(("I", "II", "III"), (1, 2, 4), sign=-1).summary
+    assert "The bias is the true value minus the mean estimate." in summary
+    assert "order" not in summary
+
+
+@pytest.mark.parametrize("rates", [(2, 1, 4), (2, 4, 1)])
+def test_another_order_of_numbered_cases_is_no_fault_of_the_table(rates):
+    result = exponential_table(("I", "II", "III"), rates)
+    assert {c["verdict"] for c in result.cells} <= {"match", "within_mc_error", "uncheckable"}
+    assert [float(cell["true_rate"]) for cell in result.cells[:6:2]] == list(rates)
+    assert "rate=2 in place of rate=1" in result.summary
+
+
+def test_cases_that_the_table_defines_are_not_reordered():
+    result = exponential_table(("I (rate=1)", "II (rate=2)", "III (rate=4)"), (2, 1, 4))
+    assert "in place of" not in result.summary and "are exchanged" in result.summary
+
+
 def test_a_suspected_cause_is_called_so():
     rows = "25,shape,2.6644,0.2580,0.1644\n25,scale,1.5077,0.0458,0.0077\n"
     rows += "60,shape,2.5510,0.0773,0.0510\n60,scale,1.5005,0.0185,0.0005\n"

@@ -49,9 +49,9 @@ _SUPREMUM_MARGIN = 0.1
 NOT_THE_OPTIMUM = Finding("not_the_optimum", "The printed estimates are not the optimum.")
 UNKNOWN_PARAMETERIZATION = Finding(
     "estimates_in_unknown_form",
-    "The row's log-likelihood is the maximum, so the model was fitted correctly. But the estimates "
-    "are not the optimum in any parameterisation that we know. The paper may use another one, or "
-    "they may be misprinted.",
+    "The row's log-likelihood is the maximum, so the model was fitted correctly. But we did not "
+    "recognise the parameterisation of its estimates, so we can neither confirm them nor rule out "
+    "a misprint.",
 )
 NO_OPTIMUM = Finding(
     "no_optimum", "The criterion has no optimum on these data, so no estimates are the right ones."

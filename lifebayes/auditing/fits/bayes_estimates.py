@@ -2,12 +2,14 @@
 
 The rows of one model are checked together, because they share a parameterisation and a prior. We
 first decide which parameters are printed and which have the priors. For the cells that then
-disagree, we test a reversed LINEX constant and a prior's rate used as its scale.
+disagree, we test a reversed LINEX constant, a prior's rate used as its scale, and exchanged losses.
+Last we allow for the error of a posterior sample, which the estimates of one quantity must share.
 """
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import NamedTuple
 
 from lifebayes.auditing.cells import Explanation, Finding, PrintedCell
@@ -23,13 +25,14 @@ from lifebayes.auditing.fits.printed_priors import (
     usual_forms,
 )
 from lifebayes.auditing.fits.rows import FitRow
+from lifebayes.auditing.studies.explanations import exchange_of
 from lifebayes.auditing.studies.reruns import (
     FLIPPED,
     PRIOR_SCALE,
     exchange_rate_and_scale,
     reverse_linex_sign,
 )
-from lifebayes.auditing.values import Value
+from lifebayes.auditing.values import Z_LIMIT, Value
 from lifebayes.bayes.losses.catalogue import loss
 from lifebayes.bayes.priors.prior import Prior, joint_prior
 from lifebayes.bayes.sampler_settings import without_settings
@@ -52,9 +55,21 @@ _EFFECTIVE_DRAWS = 500
 
 POSTERIOR_SAMPLE = Finding(
     "from_posterior_sample",
-    "The number is not exact, but lies within the Monte Carlo error of a posterior sample with an "
-    f"effective size of {_EFFECTIVE_DRAWS}.",
+    "The Bayes estimate is not exact. We assumed that it comes from a posterior sample with an "
+    f"effective size of {_EFFECTIVE_DRAWS}, and it lies within the Monte Carlo error of such a "
+    "sample.",
     cause="convention",
+)
+NOT_ONE_SAMPLE = Finding(
+    "not_from_one_posterior_sample",
+    "The Bayes estimates of one quantity are each near the exact value, but they cannot all come "
+    f"from one posterior sample with an effective size of {_EFFECTIVE_DRAWS}. The error of a "
+    "sample moves the estimates under all losses by nearly the same amount, and the printed "
+    "differences between the losses are too far from the exact ones.",
+)
+ASSUMED_SAMPLE_SIZE = (
+    "For estimates from a posterior sample, we allowed for the Monte Carlo error of an assumed "
+    f"effective sample size of {_EFFECTIVE_DRAWS}."
 )
 NOT_THE_BAYES_ESTIMATE = Finding(
     "not_the_bayes_estimate", "The number is not the Bayes estimate under this prior and loss."
@@ -72,12 +87,14 @@ NO_ESTIMATE = "no_bayes_estimate"  # The text of this finding says why there is 
 class _Estimate(NamedTuple):
     """The value of one cell, and the same value with the error of a posterior sample.
 
-    If there is no value, both are NaN and `message` says why.
+    If there is no value, both are NaN and `message` says why. `error_about_mean` is the standard
+    error of a sample's estimate minus the same sample's mean. It is infinite if it is not known.
     """
 
     value: Value
     sampled: Value
     message: str = ""
+    error_about_mean: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -116,6 +133,24 @@ class _Reading:
         return targets
 
 
+def _error_about_mean(distance: float, sd: float) -> float:
+    """Return the Monte Carlo error of a Bayes estimate minus the mean of the same posterior sample.
+
+    `distance` is the exact value of that difference, and `sd` the posterior standard deviation.
+    For a normal posterior and a LINEX constant c, the distance is -c sd^2 / 2. By the delta method
+    one draw then contributes the variance sd^2 (exp(u) - 1 - u) / u, where u = (c sd)^2. Any other
+    smooth loss is treated as the LINEX loss that gives the same distance. The variance is doubled,
+    which allows for a posterior with a kurtosis of 5.
+    """
+    if distance == 0:
+        return 0.0
+    try:
+        u = (2 * distance / sd) ** 2
+        return sd * math.sqrt(2 * (math.expm1(u) - u) / u / _EFFECTIVE_DRAWS)
+    except ArithmeticError:  # A few draws decide such an estimate.
+        return math.inf
+
+
 def _estimates(row: FitRow, reading: _Reading, loss_name: str = "") -> dict[PrintedCell, _Estimate]:
     """Compute a row's estimates and posterior standard deviations, by default under its loss."""
     fitted, squared_error, targets = row.fitted, loss("self"), reading.targets(row)
@@ -148,6 +183,12 @@ def _estimates(row: FitRow, reading: _Reading, loss_name: str = "") -> dict[Prin
         sd = None if mean.risk is None else math.sqrt(mean.risk)
         error_of_mean = math.inf if sd is None else sd / math.sqrt(_EFFECTIVE_DRAWS)
         estimates[name] = estimate_of(estimate.estimate, error_of_mean, estimate.message)
+        # A posterior quantile, or an estimate that is weighted with the MLE, follows the sample's
+        # mean less closely.
+        follows_mean = not (row_loss.needs_quantiles or row_loss.balance_weight)
+        if follows_mean and sd and estimate.estimate is not None and mean.estimate is not None:
+            error = _error_about_mean(estimate.estimate - mean.estimate, sd)
+            estimates[name] = estimates[name]._replace(error_about_mean=error)
         # For normal draws the error of the standard deviation is smaller by a factor of sqrt(2),
         # but a posterior with a kurtosis of 5 brings it to the same size.
         estimates[f"se({name})"] = estimate_of(sd, error_of_mean, mean.message)
@@ -212,37 +253,131 @@ def _best_reading(
     return tried[0]
 
 
+def _try_mistake(
+    finding: Finding, variants: Sequence[tuple[FitRow, _Reading, str]], tried: int
+) -> None:
+    """Test one mistake, given each row that it affects with the reading and the loss it implies."""
+    cells = [cell for row, _, _ in variants for cell in row.cells.values()]
+    if any(cell.unexplained and cell.unpublished is not OTHER_STATISTIC for cell in cells):
+        explanations = {
+            cell: Explanation(finding, estimate.value)
+            for variant in variants
+            for cell, estimate in _estimates(*variant).items()
+        }
+        check_explanations(explanations, tried=tried)
+
+
 def _try_mistakes(rows: Sequence[FitRow], reading: _Reading) -> None:
-    """Test whether the LINEX constants were reversed, or the priors' rates were used as scales."""
-    mistakes: dict[Finding, list[tuple[FitRow, _Reading, str]]] = {FLIPPED: [], PRIOR_SCALE: []}
-    exchanged = reading.priors._replace(texts=exchange_rate_and_scale(reading.priors.texts))
+    """Test whether the LINEX constants were reversed, or the priors' rates were used as scales.
+
+    The second mistake is tried for all the priors together, and then for each alone.
+    """
+    n_kinds = 2
+    reversed_rows = []
     for row in rows:
         assert row.fitted.loss is not None
         reversed_loss = reverse_linex_sign(row.fitted.loss.name)
         if reversed_loss != row.fitted.loss.name:
-            mistakes[FLIPPED].append((row, reading, reversed_loss))
-        if exchanged.texts != reading.priors.texts:
-            mistakes[PRIOR_SCALE].append((row, replace(reading, priors=exchanged), ""))
-    for finding, variants in mistakes.items():
-        cells = [cell for row, _, _ in variants for cell in row.cells.values()]
-        if any(cell.unexplained and cell.unpublished is not OTHER_STATISTIC for cell in cells):
-            explanations = {
-                cell: Explanation(finding, estimate.value)
-                for variant in variants
-                for cell, estimate in _estimates(*variant).items()
-            }
-            check_explanations(explanations, tried=len(mistakes))
+            reversed_rows.append((row, reading, reversed_loss))
+    _try_mistake(FLIPPED, reversed_rows, n_kinds)
+
+    def try_priors(finding: Finding, mistaken: Mapping[str, str], tried: int) -> None:
+        priors = reading.priors._replace(texts={**stated, **mistaken})
+        _try_mistake(finding, [(row, replace(reading, priors=priors), "") for row in rows], tried)
+
+    stated = reading.priors.texts
+    exchanged = exchange_rate_and_scale(stated)
+    affected = [name for name in stated if exchanged[name] != stated[name]]
+    if affected:
+        try_priors(PRIOR_SCALE, exchanged, n_kinds)
+    if len(affected) > 1:
+        symbol_of = {name: symbol for symbol, name in rows[0].symbols.items()}
+        for name in affected:
+            symbol = symbol_of.get(name, name)
+            text = f"{PRIOR_SCALE.text} This applies only to the prior of {symbol}."
+            finding = replace(PRIOR_SCALE, text=text)
+            try_priors(finding, {name: exchanged[name]}, n_kinds * len(affected))
+
+
+def _pairs_of_losses(
+    rows: Sequence[FitRow], estimates: Mapping[PrintedCell, _Estimate]
+) -> Iterator[dict[str, tuple[PrintedCell, PrintedCell]]]:
+    """For each two rows that differ only in their loss, yield their two cells for each quantity."""
+    for first, second in combinations(rows, 2):
+        losses = {row.fitted.loss.name for row in (first, second) if row.fitted.loss}
+        if first.fitted.method != second.fitted.method or len(losses) < 2:
+            continue
+        pairs = {
+            name: (cell, second.cells[name])
+            for name, cell in first.cells.items()
+            if cell in estimates and name in second.cells and not name.startswith("se(")
+        }
+        if pairs:
+            yield pairs
+
+
+def _not_from_one_sample(
+    rows: Sequence[FitRow], estimates: Mapping[PrintedCell, _Estimate]
+) -> set[PrintedCell]:
+    """Return the estimates that a posterior sample could give one at a time, but not together.
+
+    Estimates of one quantity under two losses are strongly correlated, so their difference has a
+    much smaller error than either. If one difference is wrong, we cannot tell which estimate is at
+    fault, and all the estimates of that quantity by that method are returned.
+    """
+    possible = {
+        cell
+        for cell, estimate in estimates.items()
+        if estimate.sampled.simulated and estimate.sampled.admits(cell.printed)
+    }
+    contradicted = set()
+    for pairs in _pairs_of_losses(rows, estimates):
+        for name, (a, b) in pairs.items():
+            if a not in possible or b not in possible:
+                continue
+            exact = estimates[a].value.value - estimates[b].value.value
+            error = math.hypot(estimates[a].error_about_mean, estimates[b].error_about_mean)
+            tolerance = Z_LIMIT * error + a.printed.unit + b.printed.unit
+            if abs(a.printed.value - b.printed.value - exact) > tolerance:
+                contradicted.add((a["method"], name))
+    return {
+        cell
+        for row in rows
+        for name, cell in row.cells.items()
+        if cell in possible and (cell["method"], name) in contradicted
+    }
+
+
+def _try_exchanged_losses(
+    rows: Sequence[FitRow], estimates: Mapping[PrintedCell, _Estimate]
+) -> None:
+    """Test whether the estimates under two losses were exchanged."""
+    exchanges = [list(pairs.values()) for pairs in _pairs_of_losses(rows, estimates)]
+    for pairs in exchanges:
+        finding = exchange_of("estimates", *(cell.estimator or cell["loss"] for cell in pairs[0]))
+        explanations = {}
+        for a, b in pairs:
+            explanations[a] = Explanation(finding, b.computed)
+            explanations[b] = Explanation(finding, a.computed)
+        check_explanations(explanations, tried=len(exchanges))
 
 
 def _notes(row: FitRow, reading: _Reading) -> list[str]:
     """Say which prior was used, and in which parameterisation the estimates were checked."""
     model, name = row.fitted.model, row.fitted.model.family.name
-    notes = [f"The prior of {name}: {reading.prior(model)[1].label}."]
-    if form := reading.priors.form.finding:
+    is_printed_form = reading.priors.form is reading.printed
+    label = reading.prior(model)[1].label
+    if is_printed_form:
+        symbol_of = {parameter: symbol for symbol, parameter in row.symbols.items()}
+        priors = (text.partition("=") for text in label.split("; "))
+        label = "; ".join(symbol_of.get(on, on) + equals + text for on, equals, text in priors)
+    notes = [f"The prior of {name}: {label}."]
+    if form := reading.printed.finding:
+        subject = "prior and the Bayes estimates" if is_printed_form else "Bayes estimates"
+        notes.append(f"The {subject} of {name} are in the table's parameterisation. {form.text}")
+    if not is_printed_form and (form := reading.priors.form.finding):
         changed = " and ".join(changed_parameters(model, reading.priors.form))
         notes[0] += f" It is a prior on {changed} in another form. {form.text}"
-    if form := reading.printed.finding:
-        notes.append(f"The Bayes estimates of {name} are computed in the table's form. {form.text}")
     return notes
 
 
@@ -269,9 +404,15 @@ def check_bayes_estimates(
             cell.unpublished = Finding(NO_ESTIMATE, estimates[cell].message)
         else:
             cell.computed = estimates[cell].value
+    contradictory = _not_from_one_sample(rows, estimates)
+    for cell in contradictory:
+        cell.computed = Value(cell.computed.value)  # No sampling error is allowed for.
     _try_mistakes(rows, reading)
+    _try_exchanged_losses(rows, estimates)
     for cell, estimate in estimates.items():
-        if cell.unexplained and estimate.sampled.admits(cell.printed):
+        if cell in contradictory:
+            cell.remark = cell.remark or NOT_ONE_SAMPLE
+        elif cell.unexplained and estimate.sampled.admits(cell.printed):
             cell.add_explanation(POSTERIOR_SAMPLE, estimate.sampled)
         cell.remark = cell.remark or NOT_THE_BAYES_ESTIMATE
     notes = _notes(rows[0], reading)

@@ -12,6 +12,7 @@ import numpy as np
 
 from lifebayes.auditing.cells import Finding, PrintedCell
 from lifebayes.auditing.fits.audit_fits import UNKNOWN_PARAMETERIZATION, judge_fits
+from lifebayes.auditing.fits.bayes_estimates import ASSUMED_SAMPLE_SIZE
 from lifebayes.auditing.fits.fitted import DISTANCES, Point
 from lifebayes.auditing.fits.parameterizations import single_changes
 from lifebayes.auditing.fits.quantities import CRITERIA, LIKELIHOODS, QUANTITY_NAMES, formula
@@ -109,7 +110,7 @@ def _estimates_table(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]
         if not printed or row.fitted.loss:
             continue
         if row.only_estimates_disagree:
-            lines.append([row.name, "in an unknown form, or misprinted", "", "", ""])
+            lines.append([row.name, "in a form not recognised", "", "", ""])
             text = f"{row.name}: {UNKNOWN_PARAMETERIZATION.text}"
             findings.append(Finding("estimates_contradict_likelihood", text))
             continue
@@ -196,6 +197,19 @@ def _ranking_table(rows: Sequence[FitRow]) -> tuple[list[Table], list[Finding]]:
     return [Table("The ranking of the models", names, lines, notes=[finding.text])], [finding]
 
 
+def _mark_unrecognised_form(row: FitRow) -> None:
+    """Mark as uncheckable the estimates and standard errors of a correct fit in an unknown form.
+
+    A symbol such as beta may stand for any function of the parameters. An estimate that the table
+    itself calls the shape, the scale or the rate is still compared with ours.
+    """
+    for name, estimate in row.estimates.items():
+        if estimate.symbol or name not in ("shape", "scale", "rate"):
+            for cell in (estimate, row.cells.get(f"se({name})")):
+                if cell and cell.unexplained:
+                    cell.unpublished = UNKNOWN_PARAMETERIZATION
+
+
 def audit_fit_table(
     title: str,
     rows: Sequence[FitRow],
@@ -207,16 +221,23 @@ def audit_fit_table(
     `shown` holds, for each cell, the identifying columns that audit.csv repeats.
     """
     judge_fits(rows)
+    for row in rows:
+        if not row.fitted.loss and row.only_estimates_disagree:
+            _mark_unrecognised_form(row)
     (estimates, missed), (ranking, ranked) = _estimates_table(rows), _ranking_table(rows)
     judgements = [judge(cell) for cell in shown]
     repeated = list(shown.values())
     fits = "fit" if len(rows) == 1 else f"{len(rows)} fits"
     method = f"We repeated the table's {fits} on the same data."
     n_models = len({cell["distribution"] for cell in shown})
-    n_estimators = len({(cell["method"], cell["loss"]) for cell in shown})
+    n_estimators = len({(cell["method"], cell["loss"] or cell.estimator) for cell in shown})
     if n_estimators > 1:
         models = "model" if n_models == 1 else f"{n_models} models"
         method = f"We fitted the table's {models} to the same data by {n_estimators} estimators."
+    if any(
+        row.fitted.loss and cell.computed.simulated for row in rows for cell in row.cells.values()
+    ):
+        method += f" {ASSUMED_SAMPLE_SIZE}"
     return AuditOutcome(
         title, method, judgements, repeated, notes, estimates + ranking, missed + ranked
     )

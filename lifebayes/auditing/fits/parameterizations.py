@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,16 +12,12 @@ from lifebayes.auditing.fits.fitted import Point
 from lifebayes.auditing.studies.explanations import PARAMETERS, RECIPROCAL
 from lifebayes.distributions.model import Model
 from lifebayes.expr import functions as fn
-from lifebayes.expr.graph import Expr
+from lifebayes.expr.graph import Expr, wrap
+from lifebayes.expr.tape import evaluate
+from lifebayes.numerics.arrays import ignore_fp_errors
 
 LOST_SIGN = Finding(
     "parameter_without_sign", "A parameter has the opposite sign.", cause="misprint"
-)
-POWER = Finding(
-    "other_parameterisation",
-    "A parameter is printed as a power of ours, such as a variance for a standard deviation, or "
-    "scale^-shape for a scale.",
-    cause="convention",
 )
 LOG_LOCATION_SCALE = Finding(
     "log_location_scale",
@@ -43,6 +39,12 @@ RAYLEIGH_SCALE = Finding(
     "its parameter is sqrt(2) theta, or the square or the reciprocal of that, or both.",
     cause="convention",
 )
+
+# The powers of a positive parameter that `rarer_forms` tries, each with the way it is written.
+_SIMPLE_POWERS = {-1: "1/{}", 2: "{}^2", 0.5: "sqrt({})", -2: "1/{}^2", -0.5: "1/sqrt({})"}
+# A rarer form is considered only if it gives every printed estimate to this relative error. That is
+# a quick screen, and the row's own test is much stricter.
+_SCREENING_TOLERANCE = 0.05
 
 Change = Callable[[Point], Point]
 
@@ -115,12 +117,32 @@ def _reciprocals(model: Model) -> list[Parameterization]:
     return [_power(RECIPROCAL, p.name, lambda _: -1) for p in model.free if p.domain == "positive"]
 
 
+def _printed_instead(formulas: Mapping[str, str]) -> Finding:
+    """Return the finding that a table prints these formulas in place of these parameters."""
+    changes = (f"{formula} in place of our parameter {name}" for name, formula in formulas.items())
+    text = f"The table gives {', and '.join(changes)}."
+    return Finding("other_parameterisation", text, cause="convention")
+
+
+def _simple_powers(exponents: Mapping[str, float]) -> Parameterization:
+    """Return the form in which each of these parameters is raised to one of `_SIMPLE_POWERS`."""
+
+    def raised(direction: int, point: Point) -> Point:
+        for name, exponent in exponents.items():
+            point = _applied(name, partial(_pow, exponent=exponent**direction), point)
+        return point
+
+    formulas = {name: _SIMPLE_POWERS[exponent].format(name) for name, exponent in exponents.items()}
+    return Parameterization(_printed_instead(formulas), partial(raised, 1), partial(raised, -1))
+
+
 def _powers(model: Model) -> list[Parameterization]:
     positive = [p.name for p in model.free if p.domain == "positive"]
-    powers = [_power(POWER, name, lambda _: 2) for name in positive]
+    powers = [_simple_powers({name: 2}) for name in positive]
     if {"shape", "scale"} <= set(positive):
-        powers.append(_power(POWER, "scale", lambda point: -point["shape"]))
-        powers.append(_power(POWER, "scale", lambda point: point["shape"]))
+        as_rate, as_power = (_printed_instead({"scale": f"scale^{s}shape"}) for s in ("-", ""))
+        powers.append(_power(as_rate, "scale", lambda point: -point["shape"]))
+        powers.append(_power(as_power, "scale", lambda point: point["shape"]))
     return powers
 
 
@@ -168,8 +190,64 @@ def single_changes(model: Model) -> list[Parameterization]:
     return sign_changes(model) + _reciprocals(model) + _powers(model) + _forms_of_family(model)
 
 
+@ignore_fp_errors
+def _mean(model: Model, point: Point) -> Any:
+    """Return the distribution's mean at a point, whose values may be numbers or expressions."""
+    mean = model.family.mean
+    assert mean is not None
+    if any(isinstance(value, Expr) for value in point.values()):
+        return mean.substitute({p.symbol: wrap(point[p.name]) for p in model.free})
+    value = float(evaluate(mean, {**model.fixed, **point}))
+    return value if 0 < value < math.inf else math.nan
+
+
+def _mean_in_place_of(name: str, model: Model, optimum: Point) -> Parameterization | None:
+    """Return the form that has the mean for one parameter, if it is proportional to a power of it.
+
+    That holds for every scale or rate parameter. The result is None for any other parameter.
+    """
+    at_1, at_2, at_4 = (_mean(model, {**optimum, name: value}) for value in (1.0, 2.0, 4.0))
+    if at_1 == at_2 or not math.isclose(at_2 / at_1, at_4 / at_2):
+        return None
+    exponent = math.log2(at_2 / at_1)
+
+    def read(point: Point) -> Point:
+        at_unit_value = _mean(model, {**point, name: 1.0})
+        return _applied(name, lambda mean: _pow(mean / at_unit_value, 1 / exponent), point)
+
+    return Parameterization(
+        _printed_instead({name: "the mean of the distribution"}),
+        lambda point: {**point, name: _mean(model, point)},
+        read,
+    )
+
+
+def rarer_forms(model: Model, optimum: Point, printed: Collection[float]) -> list[Parameterization]:
+    """Return the less usual forms in which the optimum is close to the printed estimates.
+
+    In these forms the mean replaces one parameter, or one or two parameters are raised to simple
+    powers. The estimates may be in any order.
+    """
+    if len(printed) != len(optimum):
+        return []
+    positive = [p.name for p in model.free if p.domain == "positive"]
+    forms = []
+    if model.family.mean is not None:
+        forms += [form for name in positive if (form := _mean_in_place_of(name, model, optimum))]
+    for count in (1, 2):
+        for names in itertools.combinations(positive, count):
+            for exponents in itertools.product(_SIMPLE_POWERS, repeat=count):
+                forms.append(_simple_powers(dict(zip(names, exponents, strict=True))))
+
+    def is_close(form: Parameterization) -> bool:
+        pairs = zip(sorted(form.write(optimum).values()), sorted(printed), strict=True)
+        return all(math.isclose(a, b, rel_tol=_SCREENING_TOLERANCE) for a, b in pairs)
+
+    return list(filter(is_close, forms))
+
+
 def all_parameterizations(model: Model) -> Iterator[Parameterization]:
-    """Yield every parameterisation that we try, starting with the identity and the simplest."""
+    """Yield every usual parameterisation, starting with the identity and the simplest."""
 
     def exchanged(a: str, b: str, point: Point) -> Point:
         return {**point, a: point[b], b: point[a]}

@@ -19,6 +19,7 @@ from lifebayes.auditing.fits.fitted import NEAR_OPTIMUM, FittedModel, Point
 from lifebayes.auditing.fits.parameterizations import (
     Parameterization,
     all_parameterizations,
+    rarer_forms,
     sign_changes,
     single_changes,
 )
@@ -254,6 +255,20 @@ class FitRow:
             optimum = self.fitted.local_optimum(parameterization.read(self.printed))
             if optimum:
                 yield LOCAL, optimum, parameterization
+        if self.best is None:
+            return
+        # There are many rarer forms, so one estimate near its value is not enough to show one.
+        for form in rarer_forms(model, self.best, self.printed.values()):
+            gives_every_digit = len(self.printed) > 1 and self._rounds_to_estimates(self.best, form)
+            if gives_every_digit or self._prints_the_maximum:
+                yield form.finding, self.best, form
+
+    @property
+    def _prints_the_maximum(self) -> bool:
+        """Whether the row's log-likelihood, or one of its criteria, is that of the optimum."""
+        if self.best is None:
+            return False
+        return self._gives_printed_likelihood(CandidateStatistics(None, self.statistics(self.best)))
 
     @property
     def _has_one_digit_estimate(self) -> bool:
@@ -338,8 +353,7 @@ class FitRow:
         """Whether the row's log-likelihood is the maximum, but its estimates do not give it."""
         if self.origin or not (self.best and self.printed):
             return False
-        at_best = CandidateStatistics(None, self.statistics(self.best))
-        return self._gives_printed_likelihood(at_best) and not self.printed_parameterization
+        return self._prints_the_maximum and not self.printed_parameterization
 
     @ignore_fp_errors
     def _at_points(self) -> Iterator[CandidateStatistics]:

@@ -9,7 +9,8 @@ from pathlib import Path
 from lifebayes.auditing.cells import PrintedCell
 from lifebayes.auditing.fits.bayes_estimates import check_bayes_estimates
 from lifebayes.auditing.fits.fitted import FittedModel
-from lifebayes.auditing.fits.printed_priors import applicable_priors
+from lifebayes.auditing.fits.parameterizations import Parameterization
+from lifebayes.auditing.fits.printed_priors import applicable_priors, changed_parameters
 from lifebayes.auditing.fits.quantities import LIKELIHOODS, QUANTITY_NAMES, formula
 from lifebayes.auditing.fits.rows import FitRow
 from lifebayes.auditing.parse import fit_headings
@@ -228,15 +229,20 @@ class FitRows:
         if not fits[0].symbols:
             return [_row(fit, fit.names) for fit in fits], []
         matched = match_symbols([fit.estimates for fit in fits])
-        pairs = ", ".join(f"{symbol} as {name}" for symbol, name in matched.items())
+        rows = [_row(fit, {**fit.names, **matched}) for fit in fits]
+        origin = None if rows[0].fitted.loss else rows[0].origin
+        form = origin.parameterization if origin else Parameterization()
+        changed = changed_parameters(rows[0].fitted.model, form)
+        pairs = ", ".join(
+            f"{symbol} as a function of {name}" if name in changed else f"{symbol} as {name}"
+            for symbol, name in matched.items()
+        )
         note = (
             f"For {fits[0].items[0].distribution} we read {pairs}, by the log-likelihood that "
             "they give."
         )
-        rows = [_row(fit, {**fit.names, **matched}) for fit in fits]
-        origin = None if rows[0].fitted.loss else rows[0].origin
-        if origin and origin.parameterization.finding:
-            note += f" The table uses another form. {origin.parameterization.finding.text}"
+        if form.finding:
+            note += f" {form.finding.text}"
         return rows, [note]
 
     def _rows_by_best_meaning(self, fits: Sequence[_PrintedFit]) -> list[FitRow]:

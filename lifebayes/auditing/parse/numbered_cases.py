@@ -2,7 +2,8 @@
 
 Papers often number their sets of true values or their censoring schemes I, II, III, and define them
 in the text. The numbers are taken to follow the order of the config. That is assumed only if the
-table uses as many numbers as the config has cases, and a note reports it.
+table uses as many numbers as the config has cases, and a note reports it. If the numbers need
+another order, `studies/case_order.py` corrects it.
 """
 
 import re

@@ -66,6 +66,8 @@ _TOKEN = re.compile(r"-?\d+\.?\d*(?:e-?\d+)?|[^\W\d_]+|\S")
 _NUMBERS = re.compile(r"-?\d*\.?\d+(?:e-?\d+)?")
 # Matches an assignment of tuples, such as `(a, b) = (1, 2)`.
 _TUPLES = re.compile(r"\(([^()=]+,[^()=]+)\)\s*=\s*\(?([^()=]+)\)?")
+# Matches the numeral in `II (a = 1, b = 2)`, where the values themselves define the case.
+_NUMERAL_BEFORE_VALUES = re.compile(r"^\s*[IVX]+(?=[\s,]*[(:][^=]+=)")
 _SIZES = re.compile(r"[nm]\d?(,[nm]\d?)*")
 # Pseudo-dimensions for the planned number of failures, which selects schemes, and for a column that
 # holds both the sample size and that number.
@@ -82,13 +84,15 @@ class HeadingMeaning:
     """One meaning of a name: the labels that it allows in one dimension.
 
     A `weak` meaning is ignored if it would leave no result. A `bracketed` one was printed in
-    brackets, and so may describe the bracketed numbers.
+    brackets, and so may describe the bracketed numbers. An `assumed` one is that of a numbered
+    case, which we took to follow the order of the config.
     """
 
     dimension: str
     labels: tuple[str, ...]
     weak: bool = False
     bracketed: bool = False
+    assumed: bool = False
 
 
 # The possible meanings of one name, with the likeliest first.
@@ -251,7 +255,10 @@ class Vocabulary:
         if word:
             return [word]
         if case := self.cases.labels(text):
-            return [(HeadingMeaning(dimension, labels),) for dimension, labels in case.items()]
+            return [
+                (HeadingMeaning(dimension, labels, assumed=True),)
+                for dimension, labels in case.items()
+            ]
         if text in self.labels["n"]:
             return [(HeadingMeaning("n", (text,)),)]
         if key(text) in _ESTIMATES:
@@ -298,6 +305,7 @@ class Vocabulary:
                 if schemes := schemes_with(match[1], self.labels["sampling"]):
                     meanings.append((HeadingMeaning("sampling", schemes, weak=leniently),))
                     text = text.replace(match[0], " ")
+        text = _NUMERAL_BEFORE_VALUES.sub("", text)
         text = _TUPLES.sub(_paired, spelled_out(text).lower())
         meanings, text = [*meanings, *map(_power, _SCALED.finditer(text))], _SCALED.sub(" ", text)
         spans = [token.span() for token in _TOKEN.finditer(text)]

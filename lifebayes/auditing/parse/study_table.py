@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from statistics import mode
 
 from lifebayes.auditing.parse.blocks import (
@@ -61,7 +62,8 @@ class PrintedEntry:
     `measures` lists the measures that its heading may mean. `place` is its line and column, and the
     column is negative for a number in brackets. `record` is its whole row if the table is in long
     format. `power` is the exponent of ten by which a heading or the title says it is scaled.
-    `symbol` is the paper's own name for the estimand, if it has one.
+    `symbol` is the paper's own name for the estimand, if it has one. If the number belongs to a
+    numbered case, `possible_cases` holds the results that it could be if the cases had any order.
     """
 
     row: Row
@@ -71,6 +73,7 @@ class PrintedEntry:
     record: Mapping[str, str] | None = None
     power: int = 0
     symbol: str = ""
+    possible_cases: tuple[Row, ...] = ()
 
 
 def not_a_number_error(text: str, line: int) -> InputError:
@@ -191,6 +194,17 @@ class _StudyTableReader:
             selected = (selected & allowed) or selected
         return selected, measures
 
+    @staticmethod
+    def _applicable(terms: Sequence[HeadingMeaning]) -> list[HeadingMeaning]:
+        """Return the meanings that take part in selecting a result."""
+        ignored = {POWER}
+        if any(
+            t.dimension == "method" and not t.weak and {*BAYES}.isdisjoint(t.labels) for t in terms
+        ):
+            # A classical method has no prior or loss, even under a heading that names one.
+            ignored |= {"prior", "loss"}
+        return [term for term in terms if term.dimension not in ignored]
+
     def find(
         self, terms: Sequence[HeadingMeaning], line: int, layouts: Sequence[TableLayout] = ()
     ) -> tuple[Row, tuple[str, ...], TableLayout | None]:
@@ -199,13 +213,7 @@ class _StudyTableReader:
         If several results remain, the config's `layouts` may decide. The third item returned is the
         layout that holds the result, or None.
         """
-        terms = [term for term in terms if term.dimension != POWER]
-        if any(
-            t.dimension == "method" and not t.weak and {*BAYES}.isdisjoint(t.labels) for t in terms
-        ):
-            # A classical method has no prior or loss, even under a heading that names one.
-            terms = [term for term in terms if term.dimension not in ("prior", "loss")]
-        selected, measures = self._selected(terms)
+        selected, measures = self._selected(self._applicable(terms))
         rows = [self.index.rows[k] for k in sorted(selected)]
         selections = [(layout.select(rows), layout) for layout in layouts]
         chosen = [(selected[0], layout) for selected, layout in selections if len(selected) == 1]
@@ -223,6 +231,13 @@ class _StudyTableReader:
         row, holder = chosen[0] if chosen else (rows[0], None)
         return row, measures or (row.measure,), holder
 
+    def _possible_cases(self, terms: Sequence[HeadingMeaning]) -> tuple[Row, ...]:
+        """Return the results that the meanings allow without the assumed order of the cases."""
+        if not any(term.assumed for term in terms):
+            return ()
+        selected, _ = self._selected([t for t in self._applicable(terms) if not t.assumed])
+        return tuple(self.index.rows[k] for k in sorted(selected))
+
     def read_long_row(self, line: int, record: Mapping[str, str]) -> Iterator[PrintedEntry]:
         """Read one row of a table in long format. Unknown columns are only copied to the output."""
         words = []
@@ -236,7 +251,8 @@ class _StudyTableReader:
             printed, _ = numbers_in(text) or (None, None)
             if printed is None:
                 raise not_a_number_error(text, line)
-            yield PrintedEntry(row, measures, printed, (line, 0), record, _power(terms))
+            entry = PrintedEntry(row, measures, printed, (line, 0), record, _power(terms))
+            yield replace(entry, possible_cases=self._possible_cases(terms))
 
     def is_value(self, text: str) -> bool:
         """Return whether a cell is a printed result, and not a sample size or a true value."""
@@ -298,8 +314,11 @@ class _StudyTableReader:
             terms = [term for term in terms if term != second]
             terms.append(HeadingMeaning("measure", ("mean",), weak=True))
         row, measures, layout = self.find(terms, line, self.layouts)
+        entry = partial(
+            PrintedEntry, power=_power(terms), possible_cases=self._possible_cases(terms)
+        )
         if main:
-            yield PrintedEntry(row, measures, main, place, power=_power(terms))
+            yield entry(row, measures, main, place)
         if not bracketed:
             return
         if second is None and layout and layout.brackets and layout.brackets != "mcse":
@@ -313,7 +332,7 @@ class _StudyTableReader:
             if dimension != "measure"
         ]
         row, measures, _ = self.find([*same_result, replace(second, weak=False)], line)
-        yield PrintedEntry(row, measures, bracketed, (line, -place[1]), power=_power(terms))
+        yield entry(row, measures, bracketed, (line, -place[1]))
 
     def _define_symbols(self, block: PrintedBlock) -> None:
         """Match the paper's symbols to parameters, if a column beside them has the true values."""

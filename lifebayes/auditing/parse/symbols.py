@@ -11,7 +11,7 @@ from itertools import permutations
 from typing import NamedTuple
 
 from lifebayes.auditing.fits.fitted import FittedModel, Point
-from lifebayes.auditing.fits.parameterizations import single_changes
+from lifebayes.auditing.fits.parameterizations import rarer_forms, single_changes
 from lifebayes.numerics.arrays import ignore_fp_errors
 
 # Every permutation is tried, and 7 parameters have 5,040.
@@ -38,6 +38,8 @@ def _misfits(row: PrintedEstimates, assignments: Sequence[Mapping[str, str]]) ->
     fitted = row.fitted
     ours = fitted.best or fitted.limit or dict.fromkeys(fitted.model.names, 1.0)
     changes = single_changes(fitted.model)
+    if fitted.best:
+        changes += rarer_forms(fitted.model, ours, [*row.named.values(), *row.by_symbol.values()])
     logliks = []
     for assignment in assignments:
         printed = {**row.named, **{assignment[s]: value for s, value in row.by_symbol.items()}}

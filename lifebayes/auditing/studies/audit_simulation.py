@@ -16,6 +16,7 @@ from lifebayes.auditing.parse.study_table import PrintedEntry
 from lifebayes.auditing.result import AuditOutcome
 from lifebayes.auditing.simulations import Simulation
 from lifebayes.auditing.studies import explanations, reruns
+from lifebayes.auditing.studies.case_order import correct_case_order
 from lifebayes.auditing.studies.cell_map import CellMap, Result
 from lifebayes.auditing.studies.failed_replicates import try_invalid_replicate_rules
 from lifebayes.auditing.values import Value
@@ -133,11 +134,15 @@ def _choose_measures(cell_map: CellMap, entries: Mapping[PrintedCell, PrintedEnt
     for measures in dict.fromkeys(
         entry.measures for entry in entries.values() if entry.measures[1:]
     ):
-        row_of = {cell: entry.row for cell, entry in entries.items() if entry.measures == measures}
+        results = {
+            cell: cell_map.results[cell]
+            for cell, entry in entries.items()
+            if entry.measures == measures
+        }
         fits = [
             sum(
-                cell_map.value_for(cell, Result.of(row, measure)).admits(cell.printed)
-                for cell, row in row_of.items()
+                cell_map.value_for(cell, result._replace(measure=measure)).admits(cell.printed)
+                for cell, result in results.items()
             )
             for measure in measures
         ]
@@ -145,8 +150,8 @@ def _choose_measures(cell_map: CellMap, entries: Mapping[PrintedCell, PrintedEnt
         measure = next(
             s for s, fit in zip(measures, fits, strict=True) if fit >= _NEARLY_BEST * max(fits)
         )
-        for cell, row in row_of.items():
-            cell_map.assign(cell, Result.of(row, measure))
+        for cell, result in results.items():
+            cell_map.assign(cell, result._replace(measure=measure))
         if "coverage" not in measures:
             notes.append(f"A heading may mean {' or '.join(measures)}. It is taken as {measure}.")
     return notes
@@ -181,6 +186,8 @@ def audit_simulation(
         {cell: Result.of(entry.row, entry.measures[0]) for cell, entry in entry_of.items()},
     )
     notes = [f"We ran {replicates:,} replicates.", *notes, *_choose_scales(cell_map, entry_of)]
+    reordered = correct_case_order(cell_map, entry_of)
+    notes += [finding.text for finding in reordered]
     notes += _choose_measures(cell_map, entry_of)
     _try_explanations(cell_map)
     explanations.try_bias_signs(cell_map)
@@ -196,4 +203,5 @@ def audit_simulation(
         f"We repeated the simulation study with {replicates:,} replicates, and allowed for the "
         f"Monte Carlo error of these and of the paper's {count:,}."
     )
-    return AuditOutcome(title, method, [judge(cell) for cell in entry_of], shown, notes)
+    judgements = [judge(cell) for cell in entry_of]
+    return AuditOutcome(title, method, judgements, shown, notes, conclusions=reordered)
