@@ -59,6 +59,9 @@ class LikelihoodTerm:
         """A cache of this term's coresets by their block length, which all families share."""
         return {}
 
+    # A cached property must not return the term itself. That reference cycle would keep every
+    # block of a study in memory until the garbage collector ran, so they return copies.
+
     @cached_property
     def with_ties_merged(self) -> LikelihoodTerm:
         """The same term with each distinct time listed once, and the weight of all its ties.
@@ -66,7 +69,7 @@ class LikelihoodTerm:
         A row with fewer distinct times than another repeats its last one, with zero weight.
         """
         if self.upper is not None or self.covariates is not None or not self.time.size:
-            return self
+            return replace(self)
         time, weights = np.broadcast_arrays(self.time, self.weights)
         column = np.cumsum(np.diff(time, axis=1, prepend=time[:, :1]) != 0, axis=1)
         n_rows, width = len(time), int(column[:, -1].max()) + 1
@@ -84,10 +87,10 @@ class LikelihoodTerm:
         keeps as many times as the one with the most nonzero weights.
         """
         if self.weight is None or self.upper is not None or self.covariates is not None:
-            return self
+            return replace(self)
         width = max(1, int(np.count_nonzero(self.weight, axis=1).max(initial=0)))
         if 4 * width > self.time.shape[1]:
-            return self
+            return replace(self)
         columns = np.sort(np.argsort(self.weight == 0, axis=1, kind="stable")[:, :width], axis=1)
         time, weight = (np.take_along_axis(a, columns, axis=1) for a in (self.time, self.weight))
         return LikelihoodTerm(self.kind, time, weight)
