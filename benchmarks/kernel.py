@@ -37,7 +37,7 @@ def main():
             model.to_unconstrained(truth)[:, 0 * rows],
         )
         whole = nanoseconds(lambda f=objective, p=point, r=rows: f(p, r), times.size)
-        with jit.jit_if_work_exceeds(np.inf):
+        with jit.jit_if_worthwhile(np.inf):
             compiled = nanoseconds(lambda f=objective, p=point, r=rows: f(p, r), times.size)
         bare = sum(nanoseconds(lambda f=call: f(block), CACHE_BLOCK_SIZE) for call in calls)
         report(

@@ -34,7 +34,7 @@ def compare_with_earlier(file, seed):
     lines = Path(file).read_text()
     counts = Counter()
     for study, line in zip(STUDIES, lines.splitlines(), strict=True):
-        with jit.jit_if_work_exceeds(math.inf):
+        with jit.jit_if_worthwhile(math.inf):
             new = optima(study, study[-1], seed)
         counts.update(verdicts(study, json.loads(line), new, seed))
     for verdict, count in counts.most_common():

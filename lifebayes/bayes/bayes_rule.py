@@ -147,7 +147,7 @@ def _check_pilot(posterior: Posterior, functions: Sequence[Expr]) -> TailCheck:
             return check
     key, cache = (posterior.prior, *functions), posterior.search.pilot_cache
     if key not in cache:
-        with jit.jit_if_work_exceeds(0):  # So few samples are not worth compiling for.
+        with jit.without_jit():  # So few samples are not worth compiling for.
             cache[key] = _check_tails(posterior.pilot, functions)
     return cast(TailCheck, cache[key])
 

@@ -106,7 +106,7 @@ def run_bootstrap(
         compilation: AbstractContextManager[object] = nullcontext()
         if standalone:
             cost = search_cost(fits.model) * ESTIMATORS[method].relative_cost
-            compilation = jit.jit_if_work_exceeds(len(owners) * sample.n_obs * cost)
+            compilation = jit.jit_if_worthwhile(len(owners) * sample.n_obs * cost)
         with compilation:
             replicates.add(refits, owners[part])
             if with_statistics:

@@ -129,7 +129,7 @@ class PilotTest:
         """The starting points (d, 1, count), which are the same for all the replicates."""
         # Declaring zero work switches compilation off. Compiled code rounds differently, and the
         # points must not depend on the size of the study.
-        with jit.jit_if_work_exceeds(0):
+        with jit.without_jit():
             return starts(self._model, self._samples, self._n_starts, shared=True)
 
     @cached_property

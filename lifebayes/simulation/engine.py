@@ -140,7 +140,7 @@ class Engine:
                 if is_precise(rows, until):
                     stopped.add(cell)
 
-        with jit.jit_if_work_exceeds(study_work(design)):
+        with jit.jit_if_worthwhile(study_work(design)):
             jit.is_enabled()  # If LLVM cannot be loaded, this process says so for all its workers.
         tasks = _tasks(design, stopped)
         per_worker = _tasks_per_worker(design, bool(until))

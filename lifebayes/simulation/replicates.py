@@ -428,7 +428,7 @@ def _results_of_cells(
 @ignore_fp_errors
 def unmasked_pool_block(design: Design, pool: Pool, rows: range) -> Replicates:
     """Run a block in each cell of a pool, and return the replicates of one cell after another."""
-    with jit.jit_if_work_exceeds(study_work(design)):
+    with jit.jit_if_worthwhile(study_work(design)):
         return _results_of_cells(design, pool, rows, _pooled_results(design, pool, rows))
 
 
@@ -443,7 +443,7 @@ def unmasked_block(design: Design, cell: DesignPoint, rows: range) -> Replicates
     An audit uses these to reproduce a study that did not check its estimates. The numbers are those
     of the study, so the fits that the cell shares with its pool are run for the whole pool.
     """
-    with jit.jit_if_work_exceeds(study_work(design)):
+    with jit.jit_if_worthwhile(study_work(design)):
         pooled = _cached_pooled_results(design, pools.pools_of(design)[cell], rows)
         return _results_of_cells(design, (cell,), rows, pooled)
 

@@ -6,9 +6,11 @@ import sys
 import pytest
 
 # The command runs as usual, and the names of the loaded modules are printed when it exits.
+# Those that typer loads are left out, since some of its versions load rich.
 RUN_AND_LIST_MODULES = """
-import atexit, sys
-atexit.register(lambda: print(*sys.modules))
+import atexit, sys, typer
+loaded_by_typer = set(sys.modules)
+atexit.register(lambda: print(*set(sys.modules) - loaded_by_typer))
 from lifebayes.cli import main
 main()
 """

@@ -63,7 +63,7 @@ def loops(monkeypatch):
 
 
 def both_ways(call):
-    with jit.jit_if_work_exceeds(math.inf):
+    with jit.jit_if_worthwhile(math.inf):
         compiled = call()
     return compiled, call()
 
@@ -84,7 +84,7 @@ def test_the_exponential_functions_of_x_and_minus_x_share_one_exp_and_agree_with
     x = np.r_[RANDOM[::25], 1e-300, -1e-300, 40, -40, 700, -700]
     outputs = [f(sign * X) for f, _ in EXPONENTIALS.values() for sign in (1, -1)]
     first = 2 * list(EXPONENTIALS).index(name)
-    with jit.jit_if_work_exceeds(math.inf):
+    with jit.jit_if_worthwhile(math.inf):
         values = evaluate_compiled(outputs, {"x": x}, x.shape)[first : first + 2]
     for sign, ours in zip((1, -1), values, strict=True):
         exact = [float(EXPONENTIALS[name][1](mpmath.mpf(sign * t))) for t in x]
@@ -130,7 +130,7 @@ def test_a_criterion_and_its_derivatives_agree(name, method, n, loops):
     assert loops
     for ours, expected in zip(compiled, tape, strict=True):
         np.testing.assert_allclose(ours, expected, rtol=1e-8, atol=1e-8)
-    with jit.jit_if_work_exceeds(math.inf):
+    with jit.jit_if_worthwhile(math.inf):
         alone = objective(points[:, 7:8], rows[7:8])
     assert all((a[..., 0] == b[..., 7]).all() for a, b in zip(alone, compiled, strict=True))
 
@@ -144,7 +144,7 @@ def test_fused_loops_give_the_same_bits(name, method, monkeypatch):
     results = []
     for fuse in (False, True):
         monkeypatch.setattr(native_rows, "_is_worth_fusing", lambda *counts, fuse=fuse: fuse)
-        with jit.jit_if_work_exceeds(math.inf):
+        with jit.jit_if_worthwhile(math.inf):
             results.append(objective(points, rows)[2])
     np.testing.assert_array_equal(*results)
 

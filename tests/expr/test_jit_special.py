@@ -38,7 +38,7 @@ def numpy_rows(monkeypatch):
 
 def compiled(term, free, point, x, order=2):
     x = np.asarray(x, float).reshape(len(x), -1)
-    with jit.jit_if_work_exceeds(math.inf):
+    with jit.jit_if_worthwhile(math.inf):
         sums = Objective(total(term, X), free, {"x": x}, len(x))
         return sums(np.array(point, float), np.arange(len(x)), order)
 
@@ -196,7 +196,7 @@ def test_a_formula_is_compiled_for_inputs_of_any_shape(shape_of_a, monkeypatch):
     rng = np.random.default_rng(0)
     a, x = rng.uniform(0.2, 30, shape_of_a), rng.uniform(-2, 3, (3, 2, 400))
     monkeypatch.setattr(Stage, "_in_blocks", None)
-    with jit.jit_if_work_exceeds(math.inf):
+    with jit.jit_if_worthwhile(math.inf):
         found = evaluate(fn.exp(special.log_gamma_p(A, X)), {"a": a, "x": x})
     np.testing.assert_allclose(found, scipy.special.gammainc(a, np.exp(x)), rtol=1e-12)
 

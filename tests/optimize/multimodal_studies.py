@@ -83,7 +83,7 @@ def verdicts(study, old, new, seed=1):
 def differences_from_fit(study, count, seed):
     """Yield the samples on which a study and a single fit differ."""
     model, _, sample = samples(study, count, seed)
-    with jit.jit_if_work_exceeds(math.inf):
+    with jit.jit_if_worthwhile(math.inf):
         batch = optima(study, count, seed)
     for row, (found, value) in enumerate(zip(batch["found"], batch["value"], strict=True)):
         one = sample.take(np.array([row]))

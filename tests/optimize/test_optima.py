@@ -32,7 +32,7 @@ RELEASED = (ROOT / "tests/released/1.0/optima.jsonl").read_text().splitlines()
 @pytest.mark.parametrize("k", range(len(STUDIES)))
 @pytest.mark.slow
 def test_no_optimum_of_the_released_search_is_lost(k):
-    with jit.jit_if_work_exceeds(math.inf if k % 2 else 0):
+    with jit.jit_if_worthwhile(math.inf if k % 2 else 0):
         new = optima(STUDIES[k], 30)
     found = set(verdicts(STUDIES[k], json.loads(RELEASED[k]), new))
     assert "same maximum" in found and not found & {"LOST", "maximum below old divergence"}

@@ -33,7 +33,7 @@ The modules of this package use the following terms.
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import cache, singledispatch
 from importlib import import_module
@@ -88,17 +88,21 @@ def _load_llvm() -> None:
 
 
 @contextmanager
-def jit_if_work_exceeds(observations: float) -> Iterator[None]:
+def jit_if_worthwhile(observations: float) -> Iterator[None]:
     """Use compiled code inside this context if the work is large enough to repay compilation.
 
-    `observations` is the expected work, as a number of evaluations at one observation. So 0
-    switches compilation off, and infinity switches it on.
+    `observations` is the expected work, as a number of evaluations at one observation.
     """
     token = _enabled.set(observations >= _MIN_OBSERVATIONS)
     try:
         yield
     finally:
         _enabled.reset(token)
+
+
+def without_jit() -> AbstractContextManager[None]:
+    """Use NumPy alone inside this context, even in a job that compiles."""
+    return jit_if_worthwhile(0)
 
 
 def is_enabled() -> bool:
