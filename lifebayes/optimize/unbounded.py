@@ -10,8 +10,8 @@ import numpy as np
 from lifebayes.distributions.model import Model
 from lifebayes.expr.graph import symbol
 from lifebayes.numerics.arrays import Array, chunks, finite_or, ignore_fp_errors, take_rows
-from lifebayes.optimize.newton import History, OptimizeResult, maximize
-from lifebayes.optimize.reliable_iterates import revert_unreliable_runs, value_lower_bound
+from lifebayes.optimize.newton import OptimizeResult, maximize
+from lifebayes.optimize.reliable_iterates import value_lower_bound
 from lifebayes.optimize.tolerances import TOLERANCES
 from lifebayes.samples.sample import SampleBatch, log_likelihood
 
@@ -122,7 +122,7 @@ def find_singularity(model: Model, sample: SampleBatch, estimate: Array) -> floa
 
     The first and the last failure are each given a large extra weight, which draws the fit from
     `estimate` onto them if the family allows it. The weight is then removed, and the singularity
-    is confirmed if the run goes on diverging, at values that rounding error does not dominate.
+    is confirmed if the run goes on diverging.
     """
     small = sample.subsample(500)
     times = next((term.time[0] for term in small.terms if term.kind == "pdf"), None)
@@ -136,13 +136,12 @@ def find_singularity(model: Model, sample: SampleBatch, estimate: Array) -> floa
         model.in_unconstrained(weight * family.at(family.logpdf, x)), **inputs
     )
     drawn = maximize(reweighted, estimate[:, rows], trials, model.bounds, iterations=40)
-    unweighted, history = likelihood.select(rows), History()
-    released = maximize(
-        unweighted, drawn.point, trials, model.bounds, iterations=60, history=history
-    )
-    revert_unreliable_runs(unweighted, released, 1, history)
-    reliable = np.isfinite(value_lower_bound(unweighted, released.point, released.value, trials))
+    released = maximize(likelihood, drawn.point, rows, model.bounds, iterations=60)
+    # A run that is led by rounding error stalls once its digits are lost. A run towards a true
+    # singularity also loses digits, but goes on until a parameter is close to overflow.
+    reliable = np.isfinite(value_lower_bound(likelihood, released.point, released.value, rows))
+    credible = reliable | (np.abs(released.point).max(0) > TOLERANCES.overflow_log)
     ratio = density_concentration(model, small, released.point, rows)[trials, failures]
     concentrated = finite_or(ratio, 0) > TOLERANCES.singular_concentration
-    confirmed = np.flatnonzero(~released.converged & reliable & concentrated)
+    confirmed = np.flatnonzero(~released.converged & credible & concentrated)
     return float(times[failures[confirmed[0]]]) if len(confirmed) else None
