@@ -59,8 +59,8 @@ class LikelihoodTerm:
         """A cache of this term's coresets by their block length, which all families share."""
         return {}
 
-    # A cached property must not return the term itself. That reference cycle would keep every
-    # block of a study in memory until the garbage collector ran, so they return copies.
+    # The next two properties return a copy even if nothing changes. A term that cached itself
+    # would form a reference cycle, and stay in memory until the garbage collector ran.
 
     @cached_property
     def with_ties_merged(self) -> LikelihoodTerm:

@@ -199,7 +199,7 @@ def require_negative(test: Vector) -> Vector:
 _REQUIRE_NEGATIVE = Function("require negative", require_negative, lambda node, d: ZERO)
 
 
-def _minimum(a: Expr, b: float) -> Expr:
+def _minimum(a: Expr, b: Expr | float) -> Expr:
     return fn.if_negative(a - b, a, b)
 
 
@@ -212,13 +212,21 @@ def _both_tails(log_tail: Expr, side: Expr) -> tuple[Expr, Expr]:
 def _with_saddlepoint(
     least_shape: Expr, tails: tuple[Expr, Expr], score: Expr
 ) -> tuple[Expr, Expr]:
-    """The log tails, replaced by those of a normal `score` where even the least shape is large."""
+    """Return the log lower and upper tails, using the saddlepoint approximation for large shapes.
+
+    Where the least shape exceeds `_LARGE_SHAPE`, the `tails` from the series are replaced by the
+    standard normal tails at the z-score `score`.
+    """
     test = least_shape - _LARGE_SHAPE
     return where_lazy(test, tails[0], LOG_NDTR(score)), where_lazy(test, tails[1], LOG_NDTR(-score))
 
 
 def _if_small(least_shape: Expr, shape: Expr) -> Expr:
-    """The shape, or 1 where the series is not used, so that it stays short."""
+    """Return the shape at which to evaluate the series.
+
+    Where the saddlepoint approximation applies, the series is still evaluated, although its value
+    is not used. The shape is then replaced by 1, for which few terms are needed.
+    """
     return fn.if_negative(least_shape - _LARGE_SHAPE, shape, 1)
 
 
@@ -256,7 +264,7 @@ def log_beta_tails(order: int) -> tuple[Expr, Expr]:
         fraction = _primitive(Factor(_beta_fraction, 2, order))(a, b, z, complement)
         return where_lazy(z - reach, series, fraction)
 
-    least = fn.if_negative(SHAPES[0] - SHAPES[1], *SHAPES)
+    least = _minimum(*SHAPES)
     a, b = (_if_small(least, shape) for shape in SHAPES)
     z, complement = fn.EXPIT(LIMIT), fn.EXPIT(-LIMIT)
     side = LIMIT - fn.LOG((a + 1) / (b + 1))
