@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 from lifebayes.auditing.cell_text import range_text
@@ -20,6 +19,7 @@ from lifebayes.auditing.verdicts import (
     counts,
     multiplicity_note,
 )
+from lifebayes.dataclass import dataclass
 from lifebayes.report.labels import label_heading
 from lifebayes.report.table import Number, Table, plain_headings, significant
 

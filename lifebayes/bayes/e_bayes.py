@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,7 @@ from lifebayes.bayes.posterior.draws import MIN_ESS, summarise
 from lifebayes.bayes.posterior.exact import exact
 from lifebayes.bayes.posterior.importance import weighted_sobol_points
 from lifebayes.bayes.posterior.mixture_proposal import effective_size, normalised
+from lifebayes.dataclass import dataclass
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.targets import Target
 from lifebayes.expr.objective import Objective

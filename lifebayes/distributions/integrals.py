@@ -13,11 +13,12 @@ that fail its checks are integrated here.
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
+from lifebayes.dataclass import dataclass
 from lifebayes.distributions.breakpoints import breakpoints
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.quantiles import quantile, quantile_at_logit

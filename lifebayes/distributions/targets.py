@@ -3,12 +3,13 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
 
 from lifebayes.call_syntax import canonical, label, parse
+from lifebayes.dataclass import dataclass
 from lifebayes.distributions import functionals
 from lifebayes.distributions.family import LOG_P, LOG_Q, Family, symbols_of
 from lifebayes.distributions.implicit_quantile import quantile_expression

@@ -8,11 +8,12 @@ the best of many random points.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 
+from lifebayes.dataclass import dataclass
 from lifebayes.distributions.model import Model
 from lifebayes.estimators.criteria import cumulative_counts
 from lifebayes.expr import functions as fn

@@ -1,6 +1,8 @@
 """What a spreadsheet records about its cells besides their values."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
+
+from lifebayes.dataclass import dataclass
 
 Place = tuple[int, int]  # the row and the column of a cell, counted from 0
 

@@ -10,9 +10,11 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import field, fields
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, TypeVar
+
+from lifebayes.dataclass import dataclass
 
 if TYPE_CHECKING:
     from lifebayes.simulation.measures import Row

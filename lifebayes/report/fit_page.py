@@ -6,11 +6,12 @@ the first fit follow, then the data and every fit in detail. Advice about option
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
 from lifebayes.call_syntax import format_condition
+from lifebayes.dataclass import dataclass
 from lifebayes.errors import pluralize
 from lifebayes.inference import forecast
 from lifebayes.inference.results import Estimate, Fit

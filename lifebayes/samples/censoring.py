@@ -6,10 +6,11 @@ of observed failures.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from lifebayes.dataclass import dataclass
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.samples.sample import LikelihoodTerm, RightCensoredData, SampleBatch
 from lifebayes.samples.schemes import Population, Scheme, censor

@@ -1,9 +1,10 @@
 """Check data against the support of a family, and express their censoring in terms of it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from lifebayes.dataclass import dataclass
 from lifebayes.distributions.endpoints import density_jumps_at
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.support import POSITIVE

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +14,7 @@ from lifebayes.bayes.posterior.logsumexp import (
     numerical_parts,
     weighted_terms,
 )
+from lifebayes.dataclass import dataclass
 from lifebayes.distributions.model import Model
 from lifebayes.expr.graph import Expr
 from lifebayes.numerics.arrays import Array, finite_or

@@ -14,7 +14,6 @@ chains are used all the same, and the diagnostic `converged` is false.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -32,6 +31,7 @@ from lifebayes.bayes.posterior.samplers import (
     mixture_independence_chains,
 )
 from lifebayes.bayes.sampler_settings import DEFAULT_CHAINS, SamplerSettings
+from lifebayes.dataclass import dataclass
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
 from lifebayes.samples.coreset import compress

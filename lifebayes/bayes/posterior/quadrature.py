@@ -7,7 +7,7 @@ integrated by `quasi_monte_carlo`. An expectation that passes neither check has 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from lifebayes.bayes.posterior.grid import (
 from lifebayes.bayes.posterior.grid_weights import COARSE, SHORT, GridWeights
 from lifebayes.bayes.posterior.importance import quasi_monte_carlo
 from lifebayes.bayes.posterior.logsumexp import numerical_parts
+from lifebayes.dataclass import dataclass
 from lifebayes.distributions.interpolated import calls_will_recur
 from lifebayes.expr.functions import log
 from lifebayes.expr.graph import Expr

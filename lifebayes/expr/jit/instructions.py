@@ -26,10 +26,11 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from enum import IntEnum
 from typing import Any, NamedTuple
 
+from lifebayes.dataclass import dataclass
 from lifebayes.expr.jit.codegen import (
     LANES,
     REAL,

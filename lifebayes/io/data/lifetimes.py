@@ -1,9 +1,10 @@
 """The lifetimes that a layout reads from a table, and their bounds under each censoring type."""
 
-from dataclasses import dataclass, fields
+from dataclasses import fields
 
 import numpy as np
 
+from lifebayes.dataclass import dataclass
 from lifebayes.io.data.column_roles import ColumnRoles
 from lifebayes.io.data.intervals import TimeInterval
 from lifebayes.io.vocabulary import CensoringType

@@ -1,10 +1,11 @@
 """The record in which a layout proposes how to read a table."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 from enum import IntEnum
 from typing import Any
 
+from lifebayes.dataclass import dataclass
 from lifebayes.io.data.column_roles import ColumnRoles
 
 
