@@ -9,7 +9,7 @@ the best of many random points.
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, partial, reduce
 
 import numpy as np
 
@@ -30,11 +30,12 @@ from lifebayes.status import Reason
 
 _WIDTH, _OFFSET = symbol("width of smoothing", sign=1), symbol("level of smoothing")
 _ECDF, _WEIGHT, _IS_LAST = (data_symbol(name) for name in ("goal", "weight of a run", "last time"))
+_ECDF_BEFORE = data_symbol("goal before a time")
 _SHRINKAGE = 0.2
 _WIDTHS = _SHRINKAGE ** np.arange(12)  # The residuals are scaled to be of order 1.
 _FIRST_NARROW_STAGE = 2  # Wider smoothing would merge neighbouring local minima.
 _PATIENT_ITERATIONS = 1000  # for each width, in a second try at a single sample's best run
-_LEAST_WIDTH_TO_SELECT, _N_SPREAD = 600, 30  # in residuals; see `Residuals.leading`
+_MIN_TIMES_TO_SELECT, _N_SPREAD = 300, 30  # See `Residuals.value_and_active_set`.
 _MAX_VALUES = 400_000  # The number of residuals held in memory at once.
 
 
@@ -47,17 +48,22 @@ class Residuals:
     largest: bool = False
 
     @ignore_fp_errors
+    def _largest_at_each_time(self, model: Model, points: Array, rows: Array) -> Array:
+        """Return the largest absolute residual (m, times) at points (d, m) of the replicates."""
+        data = {name: take_rows(array, rows) for name, array in self.data.items()}
+        sizes = [fn.absolute(residual) for residual, _ in self.parts]
+        return reduce(np.maximum, model.take(rows).evaluate_all(sizes, points[..., None], **data))
+
+    @ignore_fp_errors
     def value(self, model: Model, points: Array, rows: Array) -> Array:
         """Return the unsmoothed criterion at points (d, m) for the replicates `rows` (m)."""
-        size = combine((_weighted(fn.absolute(r), weight), 1) for r, weight in self.parts)
         if not self.largest:
+            size = combine((_weighted(fn.absolute(r), weight), 1) for r, weight in self.parts)
             objective = model.objective(total(size, model.family.x), self.data, len(self.data["x"]))
             return finite_or(objective.value(points, rows), np.inf)
         values = np.empty(len(rows))
         for part in chunks(len(rows), _MAX_VALUES // self.data["x"].shape[1]):
-            data = {name: take_rows(array, rows[part]) for name, array in self.data.items()}
-            sizes = model.take(rows[part]).evaluate(size, points[:, part, None], **data)
-            values[part] = sizes.max(1)
+            values[part] = self._largest_at_each_time(model, points[:, part], rows[part]).max(1)
         return finite_or(values, np.inf)
 
     def smoothed(self, model: Model, n_replicates: int, width: float, offset: Array) -> Objective:
@@ -75,22 +81,24 @@ class Residuals:
         inputs = {**self.data, _WIDTH.name: np.array([[width]]), _OFFSET.name: offset[:, None]}
         return model.objective(-smooth, inputs, n_replicates)
 
-    @ignore_fp_errors
-    def leading(self, model: Model, points: Array) -> "Residuals":
-        """Return a maximum over only those residuals that can matter near `points` (an active set).
+    def value_and_active_set(self, model: Model, points: Array) -> tuple[Array, "Residuals"]:
+        """Return the criterion at each replicate's point, and the residuals that matter near it.
 
-        They are the largest tenth, and an even spread of the others to keep a step from going far.
-        A small sample, or a sum of residuals, is returned whole.
+        For a maximum, those are the largest tenth, and an even spread of the others to keep a step
+        from going far. Their maximum is a lower bound on the criterion at every point. For a small
+        sample, or a sum of residuals, the active set is `self`.
         """
-        width = self.data["x"].shape[1]
-        if not self.largest or width < _LEAST_WIDTH_TO_SELECT:
-            return self
-        size = np.abs(model.evaluate(self.parts[0][0], points[..., None], **self.data))
-        size[:, :: width // _N_SPREAD] = np.inf
-        count = width // 10 + _N_SPREAD
+        rows, n_times = np.arange(points.shape[1]), self.data["x"].shape[1]
+        if not self.largest or n_times < _MIN_TIMES_TO_SELECT:
+            return self.value(model, points, rows), self
+        size = self._largest_at_each_time(model, points, rows)
+        value = finite_or(size.max(1), np.inf)
+        size[:, :: n_times // _N_SPREAD] = np.inf
+        count = n_times // 10 + _N_SPREAD
         chosen = np.sort(np.argpartition(-size, count, axis=1)[:, :count], axis=1)
         whole = {name: np.broadcast_to(a, size.shape) for name, a in self.data.items()}
-        return replace(self, data={n: np.take_along_axis(a, chosen, 1) for n, a in whole.items()})
+        active = {name: np.take_along_axis(a, chosen, 1) for name, a in whole.items()}
+        return value, replace(self, data=active)
 
     def take(self, rows: Array) -> "Residuals":
         return replace(self, data={name: take_rows(a, rows) for name, a in self.data.items()})
@@ -105,10 +113,13 @@ def kolmogorov_distance(model: Model, sample: SampleBatch) -> Residuals:
     """sqrt(n) times the largest gap between the two CDFs, just before each time and at it."""
     time, below, through = cumulative_counts(sample)
     family, n = model.family.on_real_line, through[:, -1:]
-    before = time - 1 if family.support.discrete else time
-    data = {"x": np.c_[before, time], _ECDF.name: np.c_[below, through] / n}
-    residual = float(np.sqrt(n.max())) * (fn.exp(family.logcdf_fast) - _ECDF)
-    return Residuals([(residual, fn.wrap(1))], data, largest=True)
+    cdf = cdf_before = fn.exp(family.logcdf_fast)
+    if family.support.discrete:
+        cdf_before = cdf.substitute({family.x: family.x - 1})
+    data = {"x": time, _ECDF_BEFORE.name: below / n, _ECDF.name: through / n}
+    gaps = cdf_before - _ECDF_BEFORE, cdf - _ECDF
+    root_n = float(np.sqrt(n.max()))
+    return Residuals([(root_n * gap, fn.wrap(1)) for gap in gaps], data, largest=True)
 
 
 def _spacing_residuals(
@@ -150,20 +161,20 @@ def _continuation(
     """Follow the minimum from `start` (d, replicates) as the smoothing width shrinks."""
     rows = np.arange(start.shape[1])
     point, last_move = start, np.zeros_like(start)
-    value, converged = residuals.value(model, start, rows), np.zeros(len(rows), dtype=bool)
+    value, active = residuals.value_and_active_set(model, start)
+    converged = np.zeros(len(rows), dtype=bool)
     for stage, width in enumerate(_WIDTHS[first_stage:]):
+        if width >= _WIDTHS[_FIRST_NARROW_STAGE]:
+            active = residuals
         # The minimum moves almost linearly with the width, so extrapolate the last move.
         guess = point + last_move * _SHRINKAGE
-        value_at_guess = residuals.value(model, guess, rows)
+        value_at_guess = active.value(model, guess, rows) if last_move.any() else value
         guess = np.where(value_at_guess <= value, guess, point)
-        active = (
-            residuals.leading(model, guess) if width < _WIDTHS[_FIRST_NARROW_STAGE] else residuals
-        )
         objective = active.smoothed(model, len(rows), width, np.minimum(value_at_guess, value))
         result = maximize(
             objective, guess, rows, model.bounds, tolerance=0.02, iterations=iterations
         )
-        new_value = residuals.value(model, result.point, rows)
+        new_value, active = residuals.value_and_active_set(model, result.point)
         # The minimum may be flat, as when a tie determines the distance. Newton's method then
         # cannot converge, so an earlier convergence stands while the value stays the same.
         converged = result.converged | (converged & (np.abs(new_value - value) <= 10 * width))
@@ -205,8 +216,20 @@ def _random_starts(
     if model.bounds is not None:
         points = np.clip(points, *(bound[..., None] for bound in model.bounds))
     rows = np.repeat(np.arange(n_replicates), n_tried)
-    values = residuals.value(model, points.reshape(d, -1), rows).reshape(n_replicates, n_tried)
-    return np.take_along_axis(points, np.argsort(values, axis=1)[None, :, :n_kept], 2)
+    active = residuals.value_and_active_set(model, centre)[1]
+    values = active.value(model, points.reshape(d, -1), rows).reshape(n_replicates, n_tried)
+    # The active set gives lower bounds. The lowest are replaced by the criterion itself, until no
+    # bound is left among the points that are kept.
+    is_bound = np.full(values.shape, active is not residuals)
+    while True:
+        order = np.argsort(values, axis=1)
+        unsettled = np.take_along_axis(is_bound, order[:, :n_kept], 1).any(1)
+        if not unsettled.any():
+            return np.take_along_axis(points, order[None, :, :n_kept], 2)
+        lowest = np.argsort(np.where(is_bound, values, np.nan)[unsettled], axis=1)[:, :n_kept]
+        rows, trials = np.flatnonzero(unsettled).repeat(n_kept), lowest.ravel()
+        values[rows, trials] = residuals.value(model, points[:, rows, trials], rows)
+        is_bound[rows, trials] = False
 
 
 @ignore_fp_errors
