@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 RESAMPLES = 999  # the default number
 
 _MAX_VALUES = 300_000  # The number of resampled observations held in memory at once.
+_MERGED_UNITS_PER_VALUE = 4  # Drawing so many units needs about the memory of fitting one.
 _MAX_BATCH = 500  # The number of resamples between two reports of progress.
 
 
@@ -133,6 +134,9 @@ def refit(
             return stratified_bootstrap.parametric(data, population, len(owners), generator)
         return stratified_bootstrap.by_resampling(data, len(owners), generator)
 
+    # Units that are censored together are merged, and take memory only while they are being drawn.
+    n_merged = data.n - data.units("sf") + len(data.left)
+    n_values = min(data.n, MAX_UNITS, max(int(n_merged), data.n // _MERGED_UNITS_PER_VALUE))
     return run_bootstrap(
         spec.batch,
         np.zeros(1, np.intp),
@@ -141,7 +145,7 @@ def refit(
         kinds,
         draw=draw,
         count=count,
-        batch_size=min(_MAX_BATCH, _MAX_VALUES // min(data.n, MAX_UNITS)),
+        batch_size=min(_MAX_BATCH, _MAX_VALUES // n_values),
         with_statistics=parametric and data.is_right_censored,
         progress=lambda done: spec.progress(f"{family.name} {method} {source}", done, count),
     )

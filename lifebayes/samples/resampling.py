@@ -17,6 +17,8 @@ from lifebayes.samples.sample import LikelihoodTerm, RightCensoredData, SampleBa
 from lifebayes.samples.scheme_observations import SchemeObservations
 from lifebayes.samples.schemes import Population
 
+_CDF_ERROR = 1e-6  # A generous bound on the disagreement between a CDF and its numerical inverse.
+
 
 def _has_scheme(data: Observations, family: Family) -> TypeGuard[SchemeObservations]:
     """Whether the data name a sampling scheme that can be simulated under this family."""
@@ -52,11 +54,12 @@ def censoring_times(data: Observations, rows: Array, uniforms: Array) -> Array:
     cumulative_hazard = np.r_[
         0, -np.log1p(-n_censored / (still_at_risk + n_censored) * (1 - 1e-15)).cumsum()
     ]
-    drawn = np.searchsorted(
-        cumulative_hazard[1:],
-        cumulative_hazard[np.searchsorted(distinct_times, time)] - np.log(uniforms),
-    )
-    return np.where(censored, time, np.r_[distinct_times, np.inf][drawn])
+    hazard_at_failure = cumulative_hazard[np.searchsorted(distinct_times, time[~censored])]
+    new_hazard = hazard_at_failure - np.log(uniforms[:, ~censored])
+    drawn = np.searchsorted(cumulative_hazard[1:], new_hazard)
+    limits = np.tile(time, (len(uniforms), 1))
+    limits[:, ~censored] = np.r_[distinct_times, np.inf][drawn]
+    return limits
 
 
 def _doubly_truncated_lifetimes(
@@ -96,27 +99,49 @@ def observable_lifetimes(
     )
 
 
+def _lifetimes_within(limits: Array, population: Population, uniforms: Array) -> Array:
+    """Invert the uniform numbers, but give infinity for a unit that is sure to outlive its limit.
+
+    In field data nearly all units do so, and the quantile function is the costliest step.
+    """
+    latest, family = limits.max(0), population.family.on_real_line
+    cdf = np.exp(evaluate(family.logcdf_fast, {**population.values, "x": latest}))
+    may_fail = ~(uniforms > np.where(latest < np.inf, cdf, 1) + _CDF_ERROR)
+    lifetimes = np.full(uniforms.shape, np.inf)
+    if may_fail.any():
+        lifetimes[may_fail] = population.lifetimes(uniforms[may_fail])
+    return lifetimes
+
+
 def _censored_sample(lifetimes: Array, limits: Array) -> SampleBatch:
     """Censor each lifetime at its own limit, and return the batch of samples.
 
     Field data have few failures and few distinct censoring times, so units that are censored at the
     same time are merged into one weighted term.
     """
-    events = schemes.censor(lifetimes, limits)
-    distinct_times = np.unique(limits[limits < np.inf])
-    fails = lifetimes <= limits
+    size, possible_limits = len(limits), np.unique(np.r_[limits[0], limits[limits != limits[0]]])
+    distinct_times = possible_limits[possible_limits < np.inf]
     if not len(distinct_times):
-        return events.sample()
-    times = np.sort(np.where(fails, lifetimes, np.inf), axis=1)[:, : max(1, fails.sum(1).max())]
-    failures = LikelihoodTerm("pdf", np.minimum(times, events.time[:, -1:]), 1.0 * (times < np.inf))
-    censored_counts = np.zeros((len(lifetimes), len(distinct_times)))
-    np.add.at(
-        censored_counts, (np.nonzero(~fails)[0], np.searchsorted(distinct_times, limits[~fails])), 1
-    )
-    reached = np.minimum(distinct_times, events.time[:, -1:])
-    return SampleBatch(
-        len(lifetimes), (failures, LikelihoodTerm("sf", reached, censored_counts)), events
-    )
+        return schemes.censor(lifetimes, limits).sample()
+    fails, last = lifetimes <= limits, np.minimum(lifetimes, limits).max(1, keepdims=True)
+    # Rows are padded to the same length with their last time, at zero weight.
+    n_failures = fails.sum(1, keepdims=True)
+    is_failure = np.arange(max(1, n_failures.max())) < n_failures
+    failure_times = np.repeat(last, is_failure.shape[1], axis=1)
+    failure_times[is_failure] = lifetimes[fails]
+    failures = LikelihoodTerm("pdf", np.sort(failure_times), 1.0 * is_failure)
+    # The units that fail are counted in a last column, which is then dropped.
+    width = len(distinct_times) + 1
+    column = np.where(fails, width - 1, np.searchsorted(distinct_times, limits))
+    counts = np.bincount((column + width * np.arange(size)[:, None]).ravel(), None, size * width)
+    n_censored = 1.0 * counts.reshape(size, width)[:, :-1]
+    censored = LikelihoodTerm("sf", np.minimum(distinct_times, last), n_censored)
+
+    time = np.c_[failures.time, censored.time]
+    order = np.argsort(time, axis=1, kind="stable")  # In a tie, the failures come first.
+    columns = time, np.c_[is_failure, 0 * n_censored], np.c_[0 * is_failure, n_censored]
+    events = RightCensoredData(*(np.take_along_axis(a, order, 1) for a in columns))
+    return SampleBatch(size, (failures, censored), events)
 
 
 @ignore_fp_errors
@@ -154,7 +179,7 @@ def parametric(
     if family.defective:  # some units never fail, so observation ends where the data end
         limits = np.minimum(limits, time.max())
     if not late.any():
-        return _censored_sample(population.lifetimes(u[:, 1]), limits)
+        return _censored_sample(_lifetimes_within(limits, population, u[:, 1]), limits)
     entries = np.sort(entry[late])[None]
     terms = _censored_sample(observable_lifetimes(data, rows, population, u[:, 1]), limits).terms
     return SampleBatch(n_resamples, (*terms, LikelihoodTerm("sf", entries, -np.ones_like(entries))))
