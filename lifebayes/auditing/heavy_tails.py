@@ -30,6 +30,7 @@ _MIN_TAIL_SIZE, _MIN_REPLICATES = 20, 100
 _TIE_TOLERANCE = 1e-9  # Values that differ by a smaller proportion than this are tied.
 # Simulated extremes are capped here, far beyond any printed number, so that their sum is finite.
 _LARGEST_EXTREME = 1e290
+_LARGEST_LOG = 700  # The logarithm of a double with full precision is smaller than this.
 _GRID_SIZE = 100  # points at which the Pareto likelihood is evaluated
 
 
@@ -59,7 +60,13 @@ def _fit_tail(distances: Array, size: int) -> _ParetoTail | None:
     # The grid is over shape / scale, for each value of which the best shape has a closed form.
     steps = np.sqrt(_GRID_SIZE / (np.arange(_GRID_SIZE) + 0.5)) - 1
     ratios = steps / (3 * quartile) - 1 / largest
-    shapes = np.log1p(np.outer(ratios, excesses)).mean(1)
+    factors = 1 + np.outer(excesses, ratios)
+    # One logarithm of a product is far quicker than a sum of logarithms, if it is in range.
+    products = factors.prod(0)
+    log_products = np.log(products)
+    out_of_range = ~(np.abs(log_products) < _LARGEST_LOG)
+    log_products[out_of_range] = np.log(factors[:, out_of_range]).sum(0)
+    shapes = log_products / size
     profile_loglik = size * (np.log(ratios / shapes) - shapes)
     weights = np.exp(profile_loglik - profile_loglik.max())
     weights *= np.exp(-((np.maximum(shapes, 0) / _PRIOR_SCALE) ** 2) / 2) + _PRIOR_FLOOR
@@ -133,7 +140,6 @@ def _random_inputs(count: int, tail_size: int, body_size: int) -> _RandomInputs:
     return _RandomInputs(for_shape, tail_counts, ndtri(for_body), exponentials, sign_indices)
 
 
-@ignore_fp_errors
 def draws_of_mean(
     values: Array, count: int, bounds: tuple[float, float] = (-math.inf, math.inf)
 ) -> Array | None:
@@ -145,6 +151,14 @@ def draws_of_mean(
     """
     if len(values) < _MIN_REPLICATES or not np.isfinite(values).all():
         return None
+    return _draws_of_mean(np.asarray(values, float).tobytes(), count, bounds)
+
+
+# The explanations that an audit tries often lead to the same replicates, so the draws are cached.
+@lru_cache(maxsize=512)
+@ignore_fp_errors
+def _draws_of_mean(as_bytes: bytes, count: int, bounds: tuple[float, float]) -> Array | None:
+    values = np.frombuffer(as_bytes)
     median = float(np.median(values))
     deviations = (values - median)[np.argsort(np.abs(values - median))]
     tail = _select_tail(np.abs(deviations))
@@ -167,8 +181,10 @@ def draws_of_mean(
     extremes *= (tail.scales / tail.shapes)[grid_points].repeat(tail_counts)
     extremes += abs(body[-1])  # the threshold
     extremes *= np.sign(deviations[-tail.size :])[inputs.sign_indices]
-    extremes.clip(bounds[0] - median, bounds[1] - median, out=extremes)
-    extremes.clip(-_LARGEST_EXTREME, _LARGEST_EXTREME, out=extremes)
+    limits = np.clip(np.subtract(bounds, median), -_LARGEST_EXTREME, _LARGEST_EXTREME)
+    extremes.clip(limits[0], limits[1], out=extremes)
     starts, has_extremes = tail_counts.cumsum() - tail_counts, tail_counts > 0
     sums[has_extremes] += np.add.reduceat(extremes, starts[has_extremes])
-    return np.sort(median + sums / count)
+    draws = np.sort(median + sums / count)
+    draws.flags.writeable = False
+    return draws

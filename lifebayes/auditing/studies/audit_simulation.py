@@ -174,7 +174,8 @@ def audit_simulation(
     )
     replicates = min(max(_REPLICATE_FACTOR * count, _MIN_REPLICATES), affordable)
     printed = [entry.row.measure for entry in entries]
-    larger = design_of(config.resolved | {"replicates": replicates, "measures": printed})
+    changes = {"replicates": replicates, "measures": printed, "requested_measures_only": True}
+    larger = design_of(config.resolved | changes)
     entry_of = {
         PrintedCell(
             label_texts(entry.row), entry.printed, place=entry.place, symbol=entry.symbol
