@@ -24,6 +24,7 @@ LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 # Below this many values the overhead of a call dominates, so all the shifted points go in one call.
 _MAX_STACKED_VALUES = 2_000
 _STIRLING_SHAPE = 100  # From here on, three terms of Stirling's series have full precision.
+_NEGLIGIBLE_RATIO = 1e-20  # A ratio of two shapes that is far below the rounding error.
 _LOG_TAIL_UNDERFLOW = -700  # A probability with a smaller log is about to underflow.
 
 # Central differences on seven points, for derivatives of order 0 to 3 (Fornberg 1988).
@@ -125,7 +126,9 @@ def log_beta_from_gammas(a: Expr, b: Expr) -> Expr:
     Their difference is then taken from Stirling's series.
     """
     small, large, total = if_negative(a - b, a, b), if_negative(a - b, b, a), a + b
-    difference = small - (large - 0.5) * LOG1P(small / large) - small * LOG(total)
+    # The correction is dropped where it is negligible, since its derivatives could underflow.
+    correction = small - (large - 0.5) * LOG1P(small / large)
+    difference = if_negative(small - _NEGLIGIBLE_RATIO * large, 0, correction) - small * LOG(total)
     difference += _stirling_remainder(large) - _stirling_remainder(total)
     plain = log_gamma(a) + log_gamma(b) - log_gamma(total)
     return where_lazy(large - _STIRLING_SHAPE, plain, log_gamma(small) + difference)

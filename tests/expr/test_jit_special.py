@@ -82,8 +82,9 @@ def test_the_incomplete_gamma_function_and_its_derivatives(upper, numpy_rows):
 
 def test_the_incomplete_beta_function_and_its_derivatives(numpy_rows):
     pairs = [(0.02, 0.5), (1, 1), (2, 3), (0.7, 150.3), (40.2, 0.05), (80.5, 120.5), (140.2, 55.5)]
+    pairs += [(390.5, 135.2), (3.3, 1500.5)]
     a, b = np.repeat(pairs, 4, axis=0).T
-    logit = np.log((a + 1) / (b + 1)) + np.tile([-9, -0.1, 0.3, 4], 7) * np.sqrt(
+    logit = np.log((a + 1) / (b + 1)) + np.tile([-9, -0.1, 0.3, 4], 9) * np.sqrt(
         1 / (a + 1) + 1 / (b + 1)
     )
     term = special.log_beta_p(A, B, -fn.softplus(-X), -fn.softplus(X))
@@ -96,6 +97,66 @@ def test_the_incomplete_beta_function_and_its_derivatives(numpy_rows):
             return log_of_first(lower, mpmath.betainc(q, p, 0, 1 - mpmath.mpf(z), regularized=True))
 
         assert_agrees([part[..., k] for part in found], exact, [a[k], b[k]], 2e-11)
+
+
+def assert_agrees_in_log_shapes(found, function, point):
+    """Compare with mpmath's derivatives in the logs of the shapes, which may be extreme."""
+    value, gradient, hessian = found
+    point, unit = np.array(point, float), np.eye(len(point), dtype=int)
+    slopes = gradient * point
+    bends = hessian * point * point[:, None] + np.diag(slopes)
+
+    def of_logs(*logs):
+        return function(*(mpmath.exp(t) * shape for t, shape in zip(logs, point, strict=True)))
+
+    def exact(orders):
+        return float(mpmath.diff(of_logs, [0] * len(point), orders.tolist(), h=1e-15))
+
+    with mpmath.workdps(200):
+        assert value == pytest.approx(exact(0 * unit[0]), rel=2e-11)
+        for i, first in enumerate(unit):
+            assert slopes[i] == pytest.approx(exact(first), rel=1e-10, abs=1e-11)
+            for j, second in enumerate(unit[: i + 1]):
+                assert bends[i, j] == pytest.approx(exact(first + second), rel=1e-9, abs=1e-10)
+
+
+@pytest.mark.parametrize("a", [4e-6, 1e-9, 1e-120])
+@pytest.mark.parametrize("z", [1e-4, 0.7, 1.9, 6])
+def test_the_upper_gamma_tail_for_a_tiny_shape(a, z, numpy_rows):
+    found = compiled(special.log_gamma_q(A, X), (A,), [[a]], [math.log(z)])
+    assert not numpy_rows
+
+    def exact(shape):
+        return mpmath.log1p(-mpmath.gammainc(shape, 0, z, regularized=True))
+
+    assert_agrees_in_log_shapes([part[..., 0] for part in found], exact, [a])
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "logit"),
+    [
+        (1e-6, 1.25, -1),
+        (3e-6, 0.4, -0.5),
+        (1e-5, 5e4, -11.5),
+        (1e-12, 1e-5, -3),
+        (1e-120, 2e-120, -1e120),
+        (1e-120, 2.5, -2),
+        (2.5, 1e120, -276),
+        (2.5, 1e120, -274),
+    ],
+)
+def test_the_beta_tails_for_extreme_shapes(a, b, logit, numpy_rows):
+    def exact(p, q):
+        z = 1 / (1 + mpmath.exp(-mpmath.mpf(logit)))
+        return mpmath.log1p(-mpmath.betainc(p, q, 0, z, regularized=True))
+
+    log_z, log_complement = -fn.softplus(-X), -fn.softplus(X)
+    upper = special.log_beta_q(A, B, log_z, log_complement)
+    reflected = special.log_beta_p(B, A, log_complement, log_z)
+    for term in (upper, reflected):
+        found = compiled(term, (A, B), [[a], [b]], [logit])
+        assert not numpy_rows
+        assert_agrees_in_log_shapes([part[..., 0] for part in found], exact, [a, b])
 
 
 def tail_by_quadrature(log_density, mode, spread, limit):
@@ -148,7 +209,7 @@ def test_the_derivatives_of_log_beta_do_not_cancel_for_a_large_shape(b):
 
 
 def test_log_gamma_and_its_derivatives(numpy_rows):
-    x = np.r_[10.0 ** np.arange(-90, 99, 9), np.linspace(0.1, 14, 40)]
+    x = np.r_[10.0 ** np.arange(-144, 150, 9), np.linspace(0.1, 14, 40)]
     found = compiled(special.log_gamma(X * A), (A,), [np.ones_like(x)], x)
     assert not numpy_rows
     exact = [[mpmath.loggamma(t), t * mpmath.psi(0, t), t * t * mpmath.psi(1, t)] for t in x]
@@ -183,7 +244,7 @@ def test_the_incomplete_gamma_function_at_zero(numpy_rows):
 
 
 def test_a_row_with_an_extreme_shape_is_left_to_numpy(numpy_rows):
-    shapes, x = np.array([[1e-6, 2, 3, 1e-60]]), np.log(np.linspace(0.1, 9, 44).reshape(4, 11))
+    shapes, x = np.array([[1e-305, 2, 3, 1e-302]]), np.log(np.linspace(0.1, 9, 44).reshape(4, 11))
     found = compiled(special.log_gamma_q(A, X), (A,), shapes, x)
     assert numpy_rows == [0, 3]
     plain = Objective(total(special.log_gamma_q(A, X), X), (A,), {"x": x}, 4)

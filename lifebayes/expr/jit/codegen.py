@@ -168,8 +168,8 @@ class Code:
     the pointers %rows, %source and %out.
 
     Attributes:
-        left_to_numpy: Is set to 1 in each lane in which a function meets an argument that its
-            vector version does not cover. The caller then evaluates that row with NumPy.
+        left_to_numpy: Is made positive in each lane in which a function meets an argument that
+            its vector version does not cover. The caller then evaluates that row with NumPy.
     """
 
     left_to_numpy: StackVariable
@@ -322,9 +322,10 @@ class Code:
         """The mask, without the lanes that hold no real data."""
         return mask & self._lanes_in_use
 
-    def leave_to_numpy(self, mask: Vector) -> None:
-        """Record that the compiled result is not valid in these lanes."""
-        self.left_to_numpy.set(self.needed(mask).where(1, self.left_to_numpy.get()))
+    def leave_to_numpy(self, mask: Vector, reason: Vector | float = 1) -> None:
+        """Flag these lanes' results as invalid. Of several reasons, the largest is kept."""
+        old = self.left_to_numpy.get()
+        self.left_to_numpy.set((self.needed(mask) & (old < reason)).where(reason, old))
 
     def definition(self, name: str) -> str:
         """The whole function as text."""

@@ -24,6 +24,7 @@ _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _HALF_PI_PARTS = 1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21
 _MAX_ANGLE = 1e6
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest bits
+_EXPONENT_BIAS = 1023  # The exponent field of a double holds its power of two plus this.
 # The bit patterns of the doubles sqrt(1/2) and 1.
 _ROOT_HALF_BITS, _ONE_BITS = 0x3FE6A09E667F3BCD, 0x3FF0000000000000
 
@@ -71,34 +72,34 @@ def _maximum(x: Vector, low: Vector | float) -> Vector:
     return (x < low).where(low, x)
 
 
-def _reduce_range(x: Vector, lowest: float) -> tuple[Vector, Vector]:
-    """Write x = k log 2 + r, and return k + _ROUNDER and expm1(r).
+def _reduce_range(x: Vector, lowest: float, bias: int) -> tuple[Vector, Vector]:
+    """Write x = k log 2 + r. Return integers whose lowest bits are k + `bias`, and expm1(r).
 
     x is first limited to the range from `lowest` to 710, outside which the result does not change.
     """
     x = _maximum((x > 710).where(710, x), lowest)
-    rounded = x.times_plus(1 / math.log(2), _ROUNDER)
-    k = rounded - _ROUNDER
+    rounded = x.times_plus(1 / math.log(2), _ROUNDER + bias)
+    k = rounded - (_ROUNDER + bias)
     r = k.times_plus(-_LN2_LOW, k.times_plus(-_LN2_HIGH, x))
-    return rounded, polynomial(r, _EXPM1_COEFFICIENTS).times_plus(r * r, r)
+    return rounded.cast(INTEGER), polynomial(r, _EXPM1_COEFFICIENTS).times_plus(r * r, r)
 
 
-def _power_of_two(k: Vector, offset: int = 0) -> Vector:
-    """2^(k + offset), made by writing the exponent field of a double."""
-    return k.apply("add", 1023 + offset).apply("shl", 52).cast(REAL)
+def _power_of_two(exponent: Vector) -> Vector:
+    """2^(exponent - _EXPONENT_BIAS), made by writing the exponent field of a double."""
+    return exponent.apply("shl", 52).cast(REAL)
 
 
 def exp_and_expm1(x: Vector) -> list[Vector]:
     """exp(x) and expm1(x), which together cost little more than one of them."""
-    rounded, expm1_r = _reduce_range(x, -746)
-    k = rounded.cast(INTEGER)
-    half = k.apply("lshr", 1)  # 2^k is split into two factors, since it may be out of range.
-    first, second = _power_of_two(half), _power_of_two(k.apply("sub", half))
-    inverse_of_second = _power_of_two(half.apply("sub", k))
-    return [
-        expm1_r.times_plus(first, first) * second,
-        (expm1_r.times_plus(first, first - inverse_of_second) * second).call("copysign", x),
-    ]
+    exponents, expm1_r = _reduce_range(x, -746, 2 * _EXPONENT_BIAS)
+    # 2^k is split into two factors, since it may be out of range.
+    first_exponent = exponents.apply("lshr", 1)
+    first = _power_of_two(first_exponent)
+    second = _power_of_two(exponents.apply("sub", first_exponent))
+    # expm1(x) = 2^k expm1(r) + (2^k - 1), unless 2^k overflows or is too large for the 1 to matter.
+    exp_x, power = expm1_r.times_plus(first, first) * second, first * second
+    expm1_x = (x > 700).where(exp_x, expm1_r.times_plus(power, power - 1))
+    return [exp_x, expm1_x.call("copysign", x)]
 
 
 def exp(x: Vector) -> Vector:
@@ -106,7 +107,10 @@ def exp(x: Vector) -> Vector:
 
 
 def expm1(x: Vector) -> Vector:
-    return exp_and_expm1(x)[1]
+    """expm1(x) = 2 (h expm1(r) + (h - 1/2)), where h = 2^(k - 1) cannot overflow."""
+    exponent, expm1_r = _reduce_range(x, -40, _EXPONENT_BIAS - 1)
+    half_power = _power_of_two(exponent)
+    return (2 * expm1_r.times_plus(half_power, half_power - 0.5)).call("copysign", x)
 
 
 def expm1_of_opposite(expm1_x: Vector, exp_of_opposite: Vector) -> Vector:
@@ -170,8 +174,7 @@ def _where_rare(mask: Vector, then: Callable[[], Vector], otherwise: Vector) -> 
 
 
 def log1mexp(z: Vector, ratio: Vector, log_z: Vector | None = None) -> Vector:
-    value = -log1p(ratio)
-    return value if log_z is None else _where_rare(z < special.TINY, lambda: log_z, value)
+    return -log1p(ratio) if log_z is None else (z < special.TINY).where(log_z, -log1p(ratio))
 
 
 def _bernoulli(z: Vector, ratio: Vector) -> Vector:

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from lifebayes.dataclass import dataclass
 from lifebayes.expr.jit.codegen import LANES, Code, StackVariable, Vector
-from lifebayes.expr.jit.elementary import log, polynomial
+from lifebayes.expr.jit.elementary import log, log1p, polynomial
 
 # The numbers of the variables to differentiate by, in increasing order. () is the value itself, and
 # (0, 1) is the mixed second derivative.
@@ -32,6 +32,12 @@ def _collected(terms: Iterable[tuple[Partial, Vector]]) -> dict[Partial, Vector]
     for by, term in terms:
         sums[by] = sums[by] + term if by in sums else term
     return sums
+
+
+def _add_product(parts: dict[Partial, Vector], by: Partial, left: Vector, right: Vector) -> None:
+    """Add a product to one partial derivative, whose variables may be given in any order."""
+    by = tuple(sorted(by))
+    parts[by] = left.times_plus(right, parts[by]) if by in parts else left * right
 
 
 @dataclass(frozen=True)
@@ -74,11 +80,25 @@ class Jet:
         parts: dict[Partial, Vector] = {}
         for left_by, left in self.parts.items():
             for right_by, right in self.like(other).parts.items():
-                by = tuple(sorted(left_by + right_by))
-                if len(by) > self.order:
-                    continue
-                factor = 2 * left if left_by and left_by == right_by else left
-                parts[by] = factor.times_plus(right, parts[by]) if by in parts else factor * right
+                if len(left_by + right_by) <= self.order:
+                    factor = 2 * left if left_by and left_by == right_by else left
+                    _add_product(parts, left_by + right_by, factor, right)
+        return Jet(parts, self.order)
+
+    def __truediv__(self, other: Jet) -> Jet:
+        """The quotient q, found by solving Leibniz's rule for self = q * other, lowest order first.
+
+        No power of the divisor is formed, so a derivative overflows only if its true value does.
+        """
+        inverse, remainders = 1 / other.value, dict(self.parts)
+        parts: dict[Partial, Vector] = {}
+        while remainders:
+            lowest = min(remainders, key=len)
+            parts[lowest] = part = remainders.pop(lowest) * inverse
+            for by, right in other.parts.items():
+                if by and len(lowest + by) <= self.order:
+                    factor = -2 * part if by == lowest else -part
+                    _add_product(remainders, lowest + by, factor, right)
         return Jet(parts, self.order)
 
     def through(self, derivatives: Sequence[Vector]) -> Jet:
@@ -95,19 +115,31 @@ class Jet:
         return Jet({(): derivatives[0], **_collected(terms)}, self.order)
 
     def reciprocal(self) -> Jet:
-        inverse = 1 / self.value
-        square = inverse * inverse
-        return self.through([inverse, -square, 2 * square * inverse])
+        return self.like(1) / self
 
     def log(self) -> Jet:
-        inverse = 1 / self.value
-        return self.through([log(self.value), inverse, -inverse * inverse])
+        return self._logarithm(log(self.value), 1 / self.value)
+
+    def log1p(self) -> Jet:
+        return self._logarithm(log1p(self.value), 1 / (1 + self.value))
+
+    def _logarithm(self, value: Vector, slope: Vector) -> Jet:
+        """The log with this value and slope. The slope is not squared, which could overflow."""
+        return (self * slope).through([value, value.like(1), value.like(-1)])
 
     def where(self, mask: Vector, otherwise: Jet | Vector | float) -> Jet:
         """This jet in the lanes of the mask, and `otherwise` in the rest."""
         other = self.like(otherwise)
         partials = sorted({*self.parts, *other.parts})
         return Jet({by: mask.where(self[by], other[by]) for by in partials}, self.order)
+
+
+def jet_polynomial(x: Jet, coefficients: Sequence[Jet | float]) -> Jet:
+    """Evaluate a polynomial in a jet by Horner's scheme. The constant term is given first."""
+    result = x.like(coefficients[-1])
+    for coefficient in reversed(coefficients[:-1]):
+        result = result * x + coefficient
+    return result
 
 
 class JetVariable:
@@ -156,26 +188,30 @@ class JetPolynomial:
             self.append(Jet({(): self._code.constant(0)}, self._order))
 
     def at(self, x: Vector, tolerance: float) -> Jet:
-        """The value at an x between 0 and 1. The terms must be positive, and rise before they fall.
+        """1 + c_1 x + c_2 x^2 + ..., for the appended coefficients c_k and an x between 0 and 1.
 
-        A lane's sum ends with the first group whose last term is within the relative `tolerance`.
+        The terms must be positive, and rise before they fall. A lane's sum ends with the first
+        group whose last term is within the relative `tolerance`.
         """
         code = self._code
-        total = JetVariable(Jet({(): code.constant(0)}, self._order), self._arrays)
-        power, step, last_power = code.variable(code.constant(1)), x, x.like(1)
-        for _ in range(self._GROUP.bit_length() - 1):
-            last_power, step = last_power * step, step * step
-        code.lines.append(f"store i64 0, ptr {(position := code.reserve(1))}")
-        with code.repeat() as repeat_while:
-            first = code.item("i64", position, 0)
-            groups = {by: self._group(by, first) for by in self._arrays}
-            sums = {by: polynomial(x, group) for by, group in groups.items()}
-            total.set(new_total := total.get() + Jet(sums, self._order) * power.get())
-            unfinished = groups[()][-1] * last_power * power.get() > tolerance * abs(
-                new_total.value
-            )
-            power.set(unfinished.where(power.get() * step, 0))
-            following = code.emit(f"add i64 {first}, {self._GROUP}")
-            code.lines.append(f"store i64 {following}, ptr {position}")
-            repeat_while(unfinished)
+        total = JetVariable(Jet({(): code.constant(1)}, self._order), self._arrays)
+        with code.if_any(x > 0):
+            power, step, last_power = code.variable(x), x, x.like(1)
+            for _ in range(self._GROUP.bit_length() - 1):
+                last_power, step = last_power * step, step * step
+            code.lines.append(f"store i64 0, ptr {(position := code.reserve(1))}")
+            with code.repeat() as repeat_while:
+                first, first_power = code.item("i64", position, 0), power.get()
+                groups = {by: self._group(by, first) for by in self._arrays}
+                old_total = total.get()
+                sums = {
+                    by: polynomial(x, group).times_plus(first_power, old_total[by])
+                    for by, group in groups.items()
+                }
+                total.set(Jet(sums, self._order))
+                unfinished = groups[()][-1] * last_power * first_power > tolerance * sums[()]
+                power.set(unfinished.where(first_power * step, 0))
+                following = code.emit(f"add i64 {first}, {self._GROUP}")
+                code.lines.append(f"store i64 {following}, ptr {position}")
+                repeat_while(unfinished)
         return total.get()

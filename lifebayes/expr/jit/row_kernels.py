@@ -107,6 +107,7 @@ class _Executable:
         *,
         fuse: bool,
     ) -> None:
+        self.translation = translation
         program = schedule(translation, interface, loops, fuse=fuse)
         words, self._fused_code = assemble(program.instruction)
         self._words = np.array(words, np.int64)
@@ -196,7 +197,6 @@ class RowKernel:
 
         self._operations_per_observation = len(sources)
         self._translation: Translation | None = None
-        self._with_branches = False  # Rare branches are compiled only after a row has needed one.
         self._n_observations = 0  # This counts the observations that have been evaluated so far.
         self._executables: dict[tuple[Loops, bool], _Executable] = {}
 
@@ -241,9 +241,7 @@ class RowKernel:
         if (loops, fuse) in self._executables:
             return self._executables[loops, fuse]
         if self._translation is None:
-            self._translation = Translation(
-                self._tape, self._members, self._wanted, with_branches=self._with_branches
-            )
+            self._translation = Translation(self._tape, self._members, self._wanted)
         step_of = self._translation.step_of
         row_inputs = [*self._row_inputs, *self._numpy_results]
         inputs = [*enumerate(row_inputs), *enumerate(self._array_inputs)]
@@ -301,15 +299,14 @@ class RowKernel:
             described = [(array.ctypes.data, array.shape[1], array.shape[1]) for array in arrays]
             table[-ENTRIES_PER_ARRAY * len(arrays) :] = np.ravel(described)
         self._n_observations += count * bound.total_width
-        self._executable(bound.loops)(table)
         per_row = matrix[-1 - len(self._row_results) : -1, :count]
         flags = matrix[-1, :count]
-        left_to_numpy = flags.nonzero()[0]
-        if len(left_to_numpy) and not self._with_branches:
-            # These rows may need a rare branch. If there are any, compile them and run again.
-            self._with_branches = True
-            if self._translation and self._translation.has_branches:
-                self._translation, self._executables = None, {}
-                self._executable(bound.loops)(table)
-                left_to_numpy = flags.nonzero()[0]
+        while True:
+            executable = self._executable(bound.loops)
+            executable(table)
+            left_to_numpy = flags.nonzero()[0]
+            if not executable.translation.request_branches(set(flags[left_to_numpy].tolist())):
+                break
+            # Some rows need rare branches that were not compiled. Include those, and run again.
+            self._translation, self._executables = None, {}
         return KernelResults(per_row, [array[:count] for array in arrays], left_to_numpy)

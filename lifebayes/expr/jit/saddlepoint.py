@@ -11,11 +11,10 @@ distribution is the limit as p tends to 0.
 """
 
 import math
-from collections.abc import Sequence
 
 from lifebayes.expr.jit import elementary
 from lifebayes.expr.jit.codegen import Vector
-from lifebayes.expr.jit.jets import Jet
+from lifebayes.expr.jit.jets import Jet, jet_polynomial
 
 # Within this distance of the mode the closed forms cancel, and Taylor series replace them.
 _SERIES_RADIUS = 0.01
@@ -23,21 +22,9 @@ _SERIES_RADIUS = 0.01
 _LOG1P_SERIES = [(-1) ** k / (k + 1) for k in range(7)]
 
 
-def _polynomial(x: Jet, coefficients: Sequence[Jet | float]) -> Jet:
-    result = x.like(coefficients[-1])
-    for coefficient in reversed(coefficients[:-1]):
-        result = result * x + coefficient
-    return result
-
-
 def _expm1(x: Jet) -> Jet:
     exponential = elementary.exp(x.value)
     return x.through([elementary.expm1(x.value), exponential, exponential])
-
-
-def _log1p(x: Jet) -> Jet:
-    inverse = 1 / (1 + x.value)
-    return x.through([elementary.log1p(x.value), inverse, -inverse * inverse])
 
 
 def _inverse_root(x: Jet) -> Jet:
@@ -51,21 +38,21 @@ def _modified_root(curvature: Jet, p: Jet, t: Jet, k: Jet, k_slope: Jet) -> Jet:
     variance, skew = p - p * p, p * -2 + 1
     cumulants = [  # the third to the seventh, over the second
         skew,
-        _polynomial(variance, [1, -6]),
-        _polynomial(variance, [1, -12]) * skew,
-        _polynomial(variance, [1, -30, 120]),
-        _polynomial(variance, [1, -60, 360]) * skew,
+        jet_polynomial(variance, [1, -6]),
+        jet_polynomial(variance, [1, -12]) * skew,
+        jet_polynomial(variance, [1, -30, 120]),
+        jet_polynomial(variance, [1, -60, 360]) * skew,
     ]
     # Near the mode, 2 K / t^2 = 1 + t * of_root and K' / t = 1 + t * of_score.
-    of_root = _polynomial(t, [c * (2 / math.factorial(j)) for j, c in enumerate(cumulants, 3)])
-    of_score = _polynomial(t, [c * (1 / math.factorial(j)) for j, c in enumerate(cumulants, 2)])
+    of_root = jet_polynomial(t, [c * (2 / math.factorial(j)) for j, c in enumerate(cumulants, 3)])
+    of_score = jet_polynomial(t, [c * (1 / math.factorial(j)) for j, c in enumerate(cumulants, 2)])
     near, inverse_t = abs(t.value) < _SERIES_RADIUS, t.reciprocal()
     squared_root = (t * of_root + 1).where(near, k * inverse_t * inverse_t * 2)
     t_over_root = _inverse_root(squared_root)
     # This is the log of the score K' over the signed root of 2 K, divided by t.
     log_ratio = (
-        of_score * _polynomial(t * of_score, _LOG1P_SERIES)
-        - of_root * _polynomial(t * of_root, _LOG1P_SERIES) * 0.5
+        of_score * jet_polynomial(t * of_score, _LOG1P_SERIES)
+        - of_root * jet_polynomial(t * of_root, _LOG1P_SERIES) * 0.5
     ).where(near, (k_slope * inverse_t * t_over_root).log() * inverse_t)
     next_order = skew * ((variance * 23 + 1) * (1 / 540) + skew * skew * (1 / 162))
     spread = _inverse_root(curvature)
@@ -83,10 +70,10 @@ def gamma_normal_score(a: Jet, log_z: Vector) -> Jet:
 def beta_normal_score(a: Jet, b: Jet, logit: Vector) -> Jet:
     """The z-score whose normal CDF is I_z(a, b), at the z with this logit."""
     # K loses digits as p nears 1, so the distribution is reflected if necessary.
-    is_unreflected, inverse_total = a.value < b.value, (a + b).reciprocal()
-    sign, p = is_unreflected.where(1, -1), a.where(is_unreflected, b) * inverse_total
-    t = ((b * a.reciprocal()).log() + logit) * sign
+    is_unreflected, total = a.value < b.value, a + b
+    sign, smaller = is_unreflected.where(1, -1), a.where(is_unreflected, b)
+    p = smaller / total
+    t = ((b / a).log() + logit) * sign
     growth = _expm1(t)
-    k = (_log1p(p * growth) * p.reciprocal() - t) * (-p + 1).reciprocal()
-    k_slope = growth * (p * growth + 1).reciprocal()
-    return _modified_root(a * b * inverse_total, p, t, k, k_slope) * sign
+    k = ((p * growth).log1p() / p - t) / (-p + 1)
+    return _modified_root(smaller * (-p + 1), p, t, k, growth / (p * growth + 1)) * sign

@@ -58,7 +58,7 @@ class _Flags(NamedTuple):
 
     Attributes:
         in_use: This is positive in the lanes whose values matter. Other lanes are never reported.
-        left_to_numpy: The function sets this to 1 for a row that NumPy must recompute.
+        left_to_numpy: The function makes this positive for a row that NumPy must recompute.
     """
 
     in_use: Tile

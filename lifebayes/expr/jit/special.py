@@ -12,9 +12,9 @@ import numpy as np
 
 from lifebayes.expr.jit.codegen import Vector
 from lifebayes.expr.jit.elementary import exp, expm1, log, log1p, polynomial
-from lifebayes.expr.jit.jets import Jet
+from lifebayes.expr.jit.jets import Jet, JetVariable, jet_polynomial, partials_up_to
 from lifebayes.expr.special_functions import LOG_ROOT_TWO_PI
-from lifebayes.numerics.special import BERNOULLI_NUMBERS
+from lifebayes.numerics.special import BERNOULLI_NUMBERS, TINY
 
 _STIRLING_FROM = 10  # From this argument on, Stirling's series has full precision.
 # The centre and the degree of the approximation to erfcx (Shepherd and Laframboise 1981).
@@ -40,11 +40,31 @@ def _log_gamma_jet(a: Jet) -> Jet:
     return a.through(stirling) - rising_factorial.where(small, 1).log()
 
 
-def log_gamma(order: int, a: Vector) -> Vector:
-    """The derivative of this order (0 to 2) of log Gamma(a)."""
+def log_gamma(a: Vector) -> list[Vector]:
+    """log Gamma(a) and its first two derivatives, which share most of their work."""
     # Negative arguments need the reflection formula, and very large or small ones would overflow.
-    a.code.leave_to_numpy((a < 1e-100) | (a > 1e100))
-    return _log_gamma_jet(Jet.variable(a, 0, order))[(0,) * order]
+    a.code.leave_to_numpy((a < TINY) | (a > 1 / TINY))
+    jet = _log_gamma_jet(Jet.variable(a, 0, order=2))
+    return [jet[by] for by in partials_up_to(2, 1)]
+
+
+def log_rising_factorial(x: Jet, a: Jet) -> Jet:
+    """log Gamma(x + a) - log Gamma(x), with a small relative error for 0 < a < 0.001.
+
+    After an upward recurrence, the leading terms of Stirling's series are subtracted analytically,
+    and the difference of the rest is a times its derivative at the midpoint.
+    """
+    code, partials = a.value.code, partials_up_to(a.order, 2)
+    recurrence, step = JetVariable(a.like(0), partials), code.variable(code.constant(0))
+    with code.loop(_STIRLING_FROM):
+        recurrence.set(recurrence.get() + (a / (x + step.get())).log1p())
+        step.set(step.get() + 1)
+    x = x + _STIRLING_FROM
+    inverse = (x + a * 0.5).reciprocal()
+    square = inverse * inverse
+    slope = jet_polynomial(square, [-b / (2 * k) for k, b in enumerate(BERNOULLI_NUMBERS, 1)])
+    leading = (x - 0.5) * (a / x).log1p() + a * ((x + a).log() - 1)
+    return leading + a * square * slope - recurrence.get()
 
 
 def _erfcx(x: float) -> float:

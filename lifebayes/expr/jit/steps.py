@@ -22,6 +22,8 @@ def n_results(call: Any) -> int:
     """The number of results of a vector function."""
     if isinstance(call, Factor):
         return len(call.partials)
+    if call is special.log_gamma:
+        return 3
     pairs = elementary.exp_and_expm1, elementary.sine_and_cosine, special.log_normal_tails
     return 2 if call in pairs else 1
 
@@ -31,9 +33,9 @@ def rare_branch(test: Vector, usual: Vector, rare: Vector) -> Vector:
     return elementary.if_negative(test, usual, rare)
 
 
-def left_to_numpy(test: Vector) -> Vector:
-    """Replace a rare branch that is not compiled, by flagging the rows that need it for NumPy."""
-    test.code.leave_to_numpy(_is_not_negative(test))
+def missing_branch(test: Vector, reason: Vector) -> Vector:
+    """Stand in for a rare branch that is not compiled, and flag the rows that need it."""
+    test.code.leave_to_numpy(_is_not_negative(test), reason)
     return test
 
 

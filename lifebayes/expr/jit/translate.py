@@ -5,7 +5,8 @@ The docstring of the package defines tape, slot, step, vector function and rare 
 Most calls of a tape have a vector version of their own. The others are rewritten to save work:
 
 - The exponential functions of x and of -x share one evaluation of exp. So do a sine and a cosine,
-  the two tails of a distribution, and all the derivatives of an incomplete gamma or beta function.
+  the two tails of a distribution, and all the derivatives of log gamma or of an incomplete gamma or
+  beta function.
 - A sum of logarithms is computed from the arguments of the logarithms.
 - A rare branch becomes steps that run only where they are needed.
 """
@@ -15,8 +16,9 @@ from __future__ import annotations
 import operator
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from functools import cache, lru_cache, partial, reduce
+from functools import cache, lru_cache, reduce
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
 
@@ -27,7 +29,7 @@ from lifebayes.expr.jit import elementary, incomplete, reductions, special
 from lifebayes.expr.jit.factoring import factored
 from lifebayes.expr.jit.incomplete import FactorDerivative
 from lifebayes.expr.jit.jets import partials_up_to
-from lifebayes.expr.jit.steps import ResultOf, Step, left_to_numpy, rare_branch
+from lifebayes.expr.jit.steps import ResultOf, Step, missing_branch, rare_branch
 from lifebayes.expr.lazy_branch import DeferredFormula
 from lifebayes.expr.special_functions import TailDerivative
 from lifebayes.expr.sums import INCREMENT, row_dots, row_sums
@@ -38,21 +40,25 @@ _MAX_ORDER = 2  # Higher derivatives of the special functions are left to NumPy.
 
 _PRIMITIVES: dict[Any, Any] = {
     **elementary.PRIMITIVES,
-    incomplete.require_negative: incomplete.require_negative,
     row_sums: reductions.Sum,
     row_dots: reductions.Sum,
     INCREMENT.evaluate: reductions.Increment,
     special_functions.NDTRI_EXP.evaluate: special.normal_quantile_of_log,
-    **{
-        special_functions.log_gamma_derivative(k).evaluate: partial(special.log_gamma, k)
-        for k in range(_MAX_ORDER + 1)
-    },
 }
 # The calls whose value is their first argument.
 _IDENTITIES = {np.asarray, fn.PAIRED.evaluate, fn.USUALLY_NEGATIVE.evaluate}
 _FROM_EXP, _FROM_EXPM1 = {np.exp, expit, softplus}, {np.expm1, inv_expm1}
 _LOG_NDTR = special_functions.LOG_NDTR.evaluate
-_REWRITTEN = {*_IDENTITIES, *_FROM_EXP, *_FROM_EXPM1, _LOG_NDTR, np.sin, np.cos}
+# The calls that are one of several results of a vector function, with that function and position.
+_JOINT_RESULTS: dict[Any, tuple[Any, int]] = {
+    np.sin: (elementary.sine_and_cosine, 0),
+    np.cos: (elementary.sine_and_cosine, 1),
+    **{
+        special_functions.log_gamma_derivative(order).evaluate: (special.log_gamma, order)
+        for order in range(_MAX_ORDER + 1)
+    },
+}
+_REWRITTEN = {*_IDENTITIES, *_FROM_EXP, *_FROM_EXPM1, _LOG_NDTR, *_JOINT_RESULTS}
 # The sums that need few logarithms, keyed by the call that gives their terms.
 _LOG_SUMS: dict[Any, Any] = {
     np.log: reductions.SumOfLogs,
@@ -67,6 +73,11 @@ _TAILS: dict[str, tuple[Callable[[int], tuple[Expr, Expr]], bool]] = {
     "log_beta_p": (incomplete.log_beta_tails, False),
     "log_beta_q": (incomplete.log_beta_tails, True),
 }
+# The formulas of the rare branches that some row has needed in this process.
+_needed_branches: WeakSet[Expr] = WeakSet()
+# A row is flagged with 1 if it must go to NumPy, and with a number from this one on if it needs a
+# rare branch that has not been translated yet.
+_FIRST_BRANCH_FLAG = 2
 
 
 def can_compile(call: Any) -> bool:
@@ -102,20 +113,18 @@ class Translation:
     """The steps that compute the `wanted` slots of a tape.
 
     `members` are the slots that may be computed, and any other slot that is read is an input. A
-    rare branch can take long to build, so it is translated only if `with_branches` is true.
-    Otherwise a row that needs one is left to NumPy.
+    rare branch can take long to build, so it is translated only after some row has needed it.
+    Until then, the steps flag the rows that need it (see `request_branches`).
 
     Attributes:
         steps: The distinct steps, in an order of evaluation.
         step_of: The number of the step for each slot.
         constants: The value of each input step that is a constant.
-        has_branches: Whether the tape has a rare branch.
+        missing_branches: The flag for the formula of each rare branch that is not translated.
     """
 
-    def __init__(
-        self, tape: Tape, members: Collection[int], wanted: Sequence[int], *, with_branches: bool
-    ) -> None:
-        self.with_branches, self.has_branches = with_branches, False
+    def __init__(self, tape: Tape, members: Collection[int], wanted: Sequence[int]) -> None:
+        self.missing_branches: dict[Expr, int] = {}
         self.steps: list[Step] = []
         self.constants: dict[int, float] = {}
         self._numbers: dict[object, int] = {}
@@ -125,6 +134,12 @@ class Translation:
             for i in sorted(needed.difference(members, tape.constants))
         }
         self.step_of = _TapeTranslator(self, tape, needed, wanted, inputs).step_of
+
+    def request_branches(self, flags: Collection[float]) -> bool:
+        """Have later translations include the branches with these flags. Say if there are any."""
+        formulas = [formula for formula, flag in self.missing_branches.items() if flag in flags]
+        _needed_branches.update(formulas)
+        return bool(formulas)
 
     def _add(self, key: object, step: Step) -> int:
         number = self._numbers.setdefault(key, len(self.steps))
@@ -220,9 +235,9 @@ class _TapeTranslator:
             x = self._representative[slot.args[0]]
             tails = self._call(special.log_normal_tails, self.step_of[x])
             return self._call(ResultOf(0 if x == slot.args[0] else 1), tails)
-        if call in (np.sin, np.cos):
-            both = self._call(elementary.sine_and_cosine, *args)
-            return self._call(ResultOf(0 if call is np.sin else 1), both)
+        if call in _JOINT_RESULTS:
+            function, position = _JOINT_RESULTS[call]
+            return self._call(ResultOf(position), self._call(function, *args))
         inner_call = self._slots[slot.args[0]].call if slot.args[0] in self._slots else None
         if call is fn.IF_NEGATIVE.evaluate and inner_call is fn.USUALLY_NEGATIVE.evaluate:
             return self._call(rare_branch, *args)
@@ -303,13 +318,15 @@ class _TapeTranslator:
 
     def _branch(self, formula: DeferredFormula, test: int, symbols: Sequence[int]) -> int:
         """The step that gives the value of a deferred formula where `test` is not negative."""
-        self._translation.has_branches = True
-        if self._translation.with_branches:
+        flag, missing = 1, self._translation.missing_branches
+        if formula.formula in _needed_branches:
             tape = _tape_of_branch(formula.derivative())
             if all(can_compile(slot.call) for slot in tape.slots if slot.call):
                 inputs = {s.name: step for s, step in zip(formula.symbols, symbols, strict=True)}
                 return self._inlined(tape, inputs, in_loop=self._per_observation)[0]
-        return self._call(left_to_numpy, test)
+        else:
+            flag = missing.setdefault(formula.formula, _FIRST_BRANCH_FLAG + len(missing))
+        return self._call(missing_branch, test, self._translation.constant(float(flag)))
 
 
 @lru_cache(maxsize=256)
