@@ -120,7 +120,7 @@ def assert_agrees_in_log_shapes(found, function, point):
                 assert bends[i, j] == pytest.approx(exact(first + second), rel=1e-9, abs=1e-10)
 
 
-@pytest.mark.parametrize("a", [4e-6, 1e-9, 1e-120])
+@pytest.mark.parametrize("a", [1e-6, 1e-9, 1e-120])
 @pytest.mark.parametrize("z", [1e-4, 0.7, 1.9, 6])
 def test_the_upper_gamma_tail_for_a_tiny_shape(a, z, numpy_rows):
     found = compiled(special.log_gamma_q(A, X), (A,), [[a]], [math.log(z)])
