@@ -6,7 +6,7 @@ quantiles of one distribution, as a simulation needs, are interpolated in a tabl
 """
 
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -26,7 +26,7 @@ _APPROXIMATE_TOLERANCE = 0.05  # The last step then leaves an error near 0.001 i
 # A discrete CDF within this of the probability, on the logit scale, is taken to equal it. Rounding
 # error then cannot move a quantile to the next integer.
 _TIE_TOLERANCE = 1e-12
-_MAX_INTEGER_STEPS = 1100  # enough to double up to the largest double and then bisect
+_INTEGER_STEPS_PER_ROUND = 6  # enough to find any quantile up to 7
 # An interpolation table has a polynomial of this degree for each interval of logits of this width.
 _DEGREE, _INTERVAL_WIDTH = 7, 0.25
 # The largest |logit| in a table. The wide table, which is kept for the whole of a study, reaches
@@ -86,13 +86,22 @@ def _discrete_quantile(family: Family, values: Mapping[str, Numbers], logit: Arr
     """Find the smallest integer at which the CDF reaches each logit."""
     first, last = family.support.outer_bounds
     shape = np.broadcast_shapes(logit.shape, *map(np.shape, values.values()))
+    goal, *arrays = (a.ravel() for a in np.broadcast_arrays(logit, *values.values()))
+    below, above = np.full((2, len(goal)), [[first - 1.0], [last]])
 
-    def excess(k: Array) -> Array:
-        return evaluate(family.logit, {**values, "x": k}) - (logit - _TIE_TOLERANCE)
+    def excess(rows: Array, k: Array) -> Array:
+        inputs = {name: array[rows] for name, array in zip(values, arrays, strict=True)}
+        return evaluate(family.logit, {**inputs, "x": k}) - (goal[rows] - _TIE_TOLERANCE)
 
-    # A logit that is not finite gets an empty bracket, so it needs no search.
-    below = np.full(shape, np.where(np.isfinite(logit), first - 1, last))
-    smallest = find_root(excess, below, np.full(shape, last), _MAX_INTEGER_STEPS, integer=True).end
+    # The search goes in rounds, so that a few huge quantiles do not prolong it for all the others.
+    rows = np.flatnonzero(np.isfinite(goal))
+    while len(rows):
+        search = partial(excess, rows), below[rows], above[rows], _INTEGER_STEPS_PER_ROUND
+        start, end, _ = find_root(*search, integer=True)
+        is_open = ((start != below[rows]) | (end != above[rows])) & (end - start > 1)
+        below[rows], above[rows] = start, end
+        rows = rows[is_open]
+    smallest = above.reshape(shape)
     return np.where(logit == -np.inf, first, np.where(np.isnan(logit), np.nan, smallest))
 
 

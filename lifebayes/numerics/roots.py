@@ -17,6 +17,7 @@ _GOLDEN_RATIO = (np.sqrt(5) - 1) / 2  # 0.618, the factor by which each step sho
 _RESOLUTION = 4e-16  # two units in the last place: a bracket this narrow cannot be halved usefully
 # Enough for a search that doubles its way out to a bracket and then bisects it to the last digit.
 _MAX_NEWTON_STEPS = 150
+_LARGE_INTEGER = 1000  # Beyond this, a search for an integer squares its trial instead of doubling.
 
 
 class Bracket(NamedTuple):
@@ -83,8 +84,17 @@ def find_root(
 
 
 def _integer_between(low: Array, high: Array) -> Array:
-    """The midpoint, rounded down. Towards an infinite end, a step of the finite end's size."""
+    """The midpoint, rounded down. Towards an infinite end, a step of the finite end's size.
+
+    A large positive end is squared instead, and the wide bracket is then halved on a log scale.
+    """
     from_below = np.where(np.isinf(high), low + (1 + np.abs(low)), np.floor(low / 2 + high / 2))
+    is_wide = (low > _LARGE_INTEGER) & (high / 4 > low)
+    if is_wide.any():
+        start = np.where(is_wide, low, 1)
+        squared = np.minimum(start, np.sqrt(np.finfo(float).max)) ** 2
+        geometric = np.where(np.isinf(high), squared, np.sqrt(start) * np.sqrt(np.abs(high)))
+        from_below = np.where(is_wide, np.floor(geometric), from_below)
     from_above = np.where(np.isinf(high), 0.0, high - (1 + np.abs(high)))
     return np.where(np.isinf(low), from_above, from_below)
 
