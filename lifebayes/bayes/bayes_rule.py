@@ -61,6 +61,7 @@ APPROXIMATIONS = ("lindley", "lindley_diagonal", "tk")
 # Tierney and Kadane's approximation measures a location from at most this many standard errors
 # away. Further out, its variance would be lost in rounding error beside its square.
 _MAX_ORIGIN_DISTANCE = 1000
+_SUM_ROUNDING_ERROR = 1e-13  # This bounds the relative rounding error of a sum over a posterior.
 _MAX_KEPT_NODES = 300_000  # A single fit keeps at most this many points of its posterior.
 
 # Computes a request by a method, and returns the result and a mask of the improper posteriors.
@@ -221,6 +222,17 @@ def _combined_status(statuses: Array, n_requested: int, risk_only: Array) -> Arr
     return status
 
 
+def _without_rounding_error(estimate: Array, risk: Array) -> tuple[Array, Array]:
+    """Return an integer and the risk 0 where a discrete quantile is certain to have one value.
+
+    Rounding error could otherwise make that risk negative, or put the estimate outside its range.
+    """
+    nearest = np.round(estimate)
+    error = _SUM_ROUNDING_ERROR * np.maximum(nearest**2, 1)
+    is_certain = (np.abs(estimate - nearest) < error) & (np.abs(risk) < error) & (error < 1e-3)
+    return np.where(is_certain, nearest, estimate), np.where(is_certain, 0, risk)
+
+
 def _apply_rule(
     expectations: PosteriorExpectations, loss: Loss, origin: Expr, bounds: Parameter
 ) -> Estimates:
@@ -229,6 +241,9 @@ def _apply_rule(
     rule = loss.bayes_rule(expectations, expectations.target.value - origin)
     assert result is not None and rule.risk is not None
     estimate, risk = rule.value + evaluate(origin, posterior.model.data_scale), rule.risk
+    is_smooth = expectations.target.smooth
+    if not is_smooth:
+        estimate, risk = _without_rounding_error(estimate, risk)
 
     used = [
         expectations.functions.index(g) for g in (*expectations.requested, *expectations.checked)
@@ -249,7 +264,7 @@ def _apply_rule(
     if not loss.assumes_positive or bounds.low >= 0:
         possible &= (bounds.low <= estimate) & (estimate <= bounds.high)
     for g, k, absent in zip(expectations.requested, used, missing, strict=False):
-        if g.sign > 0:
+        if g.sign > 0 and is_smooth:  # A discrete quantile can be 0 with probability 1.
             possible &= (result.mantissa[k] > 0) | absent
     status = np.where((status == Status.OK) & ~possible, Status.INVALID, status)
     if loss.balance_weight:
@@ -360,10 +375,7 @@ def bayes_estimates(
     levels = np.r_[reported, LEVELS if any(loss.needs_quantiles for loss in losses) else []]
     links = [target.link for target in restricted] if len(levels) else []
     request = ExpectationRequest(functions, wanted, np.ones(size, dtype=bool), links, levels)
-    steps = (
-        g for task in tasks if not task.recorded.target.smooth for g in task.recorded.requested
-    )
-    request = replace(request, uses=_uses(tasks, functions), step_functions=frozenset(steps))
+    request = replace(request, uses=_uses(tasks, functions))
     nodes: list[Nodes] = []  # A method that refines its points passes the best ones last.
     if describe_posterior:
         request = replace(request, on_nodes=nodes.append)

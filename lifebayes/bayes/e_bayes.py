@@ -18,16 +18,13 @@ import numpy as np
 from lifebayes.bayes.bayes_rule import BayesResults, bayes_estimates
 from lifebayes.bayes.estimates import Estimates
 from lifebayes.bayes.losses.catalogue import Loss
-from lifebayes.bayes.posterior.base import ExpectationRequest, ExpectationResult, Method, Posterior
-from lifebayes.bayes.posterior.draws import MIN_ESS, summarise
+from lifebayes.bayes.posterior.base import Posterior
 from lifebayes.bayes.posterior.exact import exact
-from lifebayes.bayes.posterior.importance import weighted_sobol_points
-from lifebayes.bayes.posterior.mixture_proposal import effective_size, normalised
 from lifebayes.dataclass import dataclass
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.targets import Target
 from lifebayes.expr.objective import Objective
-from lifebayes.numerics.arrays import Array, chunks, finite_or, ignore_fp_errors
+from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
 from lifebayes.optimize.multistart import MultistartResult
 from lifebayes.optimize.newton import OptimizeResult, maximize
 from lifebayes.samples.sample import SampleBatch
@@ -41,6 +38,9 @@ MAX_HYPERPRIORS = 6  # The error check needs successive rules, and 3^6 nodes fit
 _SINGLE_FIT_TOLERANCE, _STUDY_TOLERANCE, _RISK_FACTOR = 1e-4, 3e-4, 10
 # A single fit with one or two hyperparameters is cheap, so it is refined towards this change.
 _PRECISE_GOAL = 1e-6
+# The estimate or the risk of a discrete quantile can be 0 or nearly so. Below this size, its change
+# is measured on an absolute scale.
+_MIN_STEP_SIZE = 1e-4
 _MAX_VALUES = 600_000  # The number of observations held at once, which bounds the memory.
 
 
@@ -115,41 +115,6 @@ def _at_nodes(posterior: Posterior, rows: Array | None, nodes: Array) -> _Condit
     )
 
 
-class _Reweighting:
-    """A posterior method for conditional posteriors, which all share their replicate's points.
-
-    The points represent the hierarchical posterior. Multiplying their weights by the ratio of the
-    conditional to the marginal prior gives each conditional posterior. This serves a target that is
-    a step function, on which a grid fails. With common points, the error of the integration also
-    cancels when two rules for the hyperparameters are compared.
-    """
-
-    def __init__(self) -> None:
-        self._points: dict[int, tuple[Array, Array]] = {}
-
-    def __call__(self, posterior: Posterior, request: ExpectationRequest) -> ExpectationResult:
-        assert isinstance(posterior, _ConditionalPosterior)
-        result, hierarchical = ExpectationResult.blank(request), posterior.hierarchical
-        prior = hierarchical.prior
-        has_density = np.isfinite(hierarchical.modes.best.value)[posterior.replicates]
-        for row in np.flatnonzero(request.proper & has_density):
-            replicate = int(posterior.replicates[row])
-            if replicate not in self._points:
-                # The rows of one replicate are consecutive, so only its own points are kept.
-                self._points = {replicate: weighted_sobol_points(hierarchical, replicate)}
-            points, log_weights = self._points[replicate]
-            rows, names = np.array([row]), (one.parameter.name for one in prior.hyperpriors)
-            log_weights = log_weights + posterior.model.take(rows).evaluate(
-                prior.conditional - prior.log_density,
-                points,
-                **dict(zip(names, posterior.nodes[:, row], strict=True)),
-            )
-            log_weights = finite_or(log_weights, -np.inf)
-            if effective_size(np.exp(normalised(log_weights)))[0] >= MIN_ESS:
-                summarise(posterior, request, result, rows, points, log_weights)
-        return result
-
-
 def _product_rule(posterior: Posterior, order: int) -> tuple[Array, Array]:
     """Return the nodes (hyperparameters, m) and the weights of the product Gaussian rule."""
     each = [one.rule(order) for one in posterior.prior.hyperpriors]
@@ -160,12 +125,18 @@ def _product_rule(posterior: Posterior, order: int) -> tuple[Array, Array]:
 
 
 def _update(
-    averages: Estimates, rows: Array, conditional: Estimates, weights: Array, tolerance: float
+    averages: Estimates,
+    rows: Array,
+    conditional: Estimates,
+    weights: Array,
+    tolerance: float,
+    min_size: float,
 ) -> Array:
     """Store this rule's averages in place, and return their relative change from the last rule's.
 
-    The status is `failed` while the change exceeds the tolerance. Where a conditional estimate is
-    missing, the change is returned as 0, because a finer rule would not help.
+    The change is relative to the average, or to `min_size` if that is greater. The status is
+    `failed` while it exceeds the tolerance. Where a conditional estimate is missing, the change is
+    returned as 0, because a finer rule would not help.
     """
     assert averages.risk is not None and conditional.risk is not None
     estimates, risks, status, risk_status = (
@@ -174,8 +145,8 @@ def _update(
     )
     estimate, risk, size = ((a * weights).sum(1) for a in (estimates, risks, np.abs(estimates)))
     status, risk_status = status.max(1), risk_status.max(1)
-    change = np.abs(estimate - averages.value[rows]) / size
-    risk_change = np.abs(risk / averages.risk[rows] - 1)
+    change = np.abs(estimate - averages.value[rows]) / np.maximum(size, min_size)
+    risk_change = np.abs(risk - averages.risk[rows]) / np.maximum(np.abs(risk), min_size)
     averages.value[rows], averages.risk[rows] = estimate, risk
     averages.status[rows] = np.where(change <= tolerance, status, np.maximum(status, Status.FAILED))
     averages.risk_status[rows] = np.where(
@@ -194,7 +165,8 @@ def e_bayes(
     """Average the exact Bayes estimates by rules of increasing order, until two in a row agree."""
     size, count = posterior.sample.n_replicates, len(posterior.prior.hyperpriors)
     tolerance = _SINGLE_FIT_TOLERANCE if posterior.single_fit else _STUDY_TOLERANCE
-    goal = _PRECISE_GOAL if posterior.single_fit and count <= 2 else tolerance
+    is_cheap = posterior.single_fit and count <= 2 and all(target.smooth for target in targets)
+    goal = _PRECISE_GOAL if is_cheap else tolerance
     outcomes = {
         (target.name, loss.name): Estimates(
             value=np.full(size, np.nan),
@@ -205,20 +177,18 @@ def e_bayes(
         for target in targets
         for loss in losses
     }
+    min_sizes = {target.name: 0 if target.smooth else _MIN_STEP_SIZE for target in targets}
     improper, pending = np.zeros(size, dtype=bool), np.arange(size)
-    method: Method = exact if all(target.smooth for target in targets) else _Reweighting()
     for order in itertools.takewhile(lambda order: order**count <= _MAX_NODES, _ORDERS):
         (nodes, weights), converged = _product_rule(posterior, order), np.ones(size, dtype=bool)
         for part in chunks(len(pending), _MAX_VALUES // (len(weights) * posterior.sample.n_obs)):
             rows = pending[part]
-            conditional = bayes_estimates(
-                _at_nodes(posterior, rows, nodes), method, targets, losses
-            )
+            conditional = bayes_estimates(_at_nodes(posterior, rows, nodes), exact, targets, losses)
             improper[rows] |= conditional.improper.reshape(len(rows), -1).any(1)
             for key, averages in outcomes.items():
-                converged[rows] &= (
-                    _update(averages, rows, conditional.estimates[key], weights, tolerance) <= goal
-                )
+                estimates, min_size = conditional.estimates[key], min_sizes[key[0]]
+                change = _update(averages, rows, estimates, weights, tolerance, min_size)
+                converged[rows] &= change <= goal
         pending = np.flatnonzero(~converged)
     for averages in outcomes.values():
         assert averages.risk is not None

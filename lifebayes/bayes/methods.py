@@ -16,8 +16,6 @@ from lifebayes.distributions.model import Model
 from lifebayes.distributions.targets import Target
 from lifebayes.numerics.arrays import Array
 
-NAMES = (*METHODS, "e_bayes")
-
 
 def estimate(
     posterior: Posterior,

@@ -11,13 +11,13 @@ import numpy as np
 from lifebayes.call_syntax import canonical, label, parse
 from lifebayes.dataclass import dataclass
 from lifebayes.distributions import functionals
+from lifebayes.distributions.discrete_quantile import discrete_quantile
 from lifebayes.distributions.family import LOG_P, LOG_Q, Family, symbols_of
 from lifebayes.distributions.implicit_quantile import quantile_expression
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.numerical_property import PropertyFunction, numerical_property
 from lifebayes.distributions.parameter import Parameter, real
 from lifebayes.distributions.prediction import PREDICTION_TARGETS, PredictionTarget
-from lifebayes.distributions.quantiles import quantile
 from lifebayes.errors import InputError, excerpt, unknown_name_error
 from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import Expr, symbol
@@ -74,21 +74,17 @@ def _positive(name: str, log_value: Expr) -> Target:
     return Target(Parameter(name), fn.positive(fn.exp(log_value)), log_value)
 
 
-def _lifetime(
-    family: Family, name: str, formula: Expr | None, function: PropertyFunction
-) -> Target:
-    """A target that is a point of the support. `function` computes it if there is no `formula`."""
+def _lifetime(family: Family, name: str, value: Expr) -> Target:
+    """A target that is a point of the support."""
     low, high = family.support.outer_bounds
-    if (low, high) == (0, math.inf) and not family.support.discrete:
-        if formula:
-            return _positive(name, fn.log(formula))
-        log_value = numerical_property(
-            family, name, lambda v: np.log(function(v)), time_dimension=1
-        )
-        return _positive(name, log_value)
-    value = formula or numerical_property(family, name, function, is_logarithm=False)
+    if _is_positive(family):
+        return _positive(name, fn.log(value))
     bounds = Parameter(name, low, high, closed=family.support.discrete)
     return replace(target_in_range(bounds, value), lifetime=True)
+
+
+def _is_positive(family: Family) -> bool:
+    return family.support.outer_bounds == (0, math.inf) and not family.support.discrete
 
 
 def _reliability(family: Family, t: float) -> Target:
@@ -111,17 +107,19 @@ def _hazard(family: Family, t: float) -> Target:
 def _quantile(family: Family, p: float) -> Target:
     if not 0 < p < 1:
         raise InputError(f"quantile({p:g}) needs 0 < p < 1. The B10 life is quantile(0.1).")
-    log_p, log_q = math.log(p), math.log1p(-p)
-    general = family.quantile if family.support.discrete else quantile_expression(family)
-    formula = general.substitute({LOG_P: log_p, LOG_Q: log_q}) if general else None
-    numerically = partial(quantile, family, log_p=np.array(log_p), log_q=np.array(log_q))
-    result = _lifetime(family, label("quantile", [p]), formula, numerically)
-    return replace(result, smooth=not family.support.discrete)
+    name = label("quantile", [p])
+    if family.support.discrete:
+        return replace(_lifetime(family, name, discrete_quantile(family, p)), smooth=False)
+    at_p = {LOG_P: math.log(p), LOG_Q: math.log1p(-p)}
+    return _lifetime(family, name, quantile_expression(family).substitute(at_p))
 
 
 def _mean(family: Family) -> Target:
-    result = _lifetime(family, "mean", family.mean, partial(functionals.mean, family))
-    return replace(result, may_diverge=True)
+    function = partial(functionals.mean, family)
+    if not family.mean and _is_positive(family):
+        return _integral(family, "mean", function, time_dimension=1)
+    value = family.mean or numerical_property(family, "mean", function, is_logarithm=False)
+    return replace(_lifetime(family, "mean", value), may_diverge=True)
 
 
 def _integral(family: Family, name: str, function: PropertyFunction, time_dimension: int) -> Target:

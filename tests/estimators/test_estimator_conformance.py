@@ -9,7 +9,7 @@ from scipy import stats
 from support import close, fit
 
 import lifebayes
-from lifebayes.bayes.methods import NAMES
+from lifebayes.bayes.bayes_rule import METHODS
 from lifebayes.estimators.registry import ESTIMATORS
 from lifebayes.inference.methods import BAYES, interval_name, method_name
 
@@ -35,7 +35,7 @@ def test_the_record_is_complete_and_its_names_resolve(estimator):
 def test_no_spelling_belongs_to_two_methods():
     names = [n for e in ESTIMATORS.values() for n in (e.name, e.title)]
     assert len({*names, *BAYES}) == len(names) + len(BAYES)
-    assert BAYES == NAMES
+    assert (*METHODS, "e_bayes") == BAYES
 
 
 def test_the_standard_terms_are_aliases():

@@ -240,8 +240,6 @@ class ExpectationRequest:
     # The indices of the functions that each estimate uses. If the first has no finite expectation,
     # the estimate does not exist and needs none of the others.
     uses: Sequence[Sequence[int]] = ()
-    # The functions that are steps in the parameters, as a quantile of a discrete distribution is.
-    step_functions: frozenset[Expr] = frozenset()
 
     def restricted_to(self, finite: Array, proper: Array) -> ExpectationRequest:
         """Return the request without what is useless, given a mask of the finite expectations."""

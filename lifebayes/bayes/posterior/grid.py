@@ -58,6 +58,11 @@ class QuadratureGrid:
     points: Sequence[Array]
     logs: Array
 
+    @property
+    def innermost(self) -> int:
+        """The index of the coordinate that changes along a line."""
+        return next(j for j, u in enumerate(self.points) if u.shape[-1] > 1)
+
     def take(self, rows: Array | slice) -> QuadratureGrid:
         return QuadratureGrid([u[rows] for u in self.points], self.logs[rows])
 
@@ -130,6 +135,14 @@ def _conditional_modes(
     return modes
 
 
+def log_integrand_at(objective: Objective, points: Array, rows: Array) -> Array:
+    """Return the log integrand at points (d, m) of these rows, or -inf where it has no value."""
+    values = np.empty(len(rows))
+    for part in chunks(len(rows), _CACHED_NODES):
+        values[part] = objective.value(points[:, part], rows[part])
+    return np.where(values < np.inf, values, -np.inf)
+
+
 def _evaluate_lines(
     objective: Objective, mode: OptimizeResult, nodes: Array, rule: SinhRule, floor: Array | None
 ) -> Array:
@@ -147,10 +160,9 @@ def _evaluate_lines(
     lines = np.flatnonzero(~negligible)
     if negligible.any():
         objective = objective.select(lines)
-    for part in chunks(len(lines), _CACHED_NODES // rule.size):
-        rows = np.arange(part.start, part.stop).repeat(rule.size)
-        values = objective.value(nodes[lines[part]].reshape(1, -1), rows)
-        logs[lines[part]] = np.where(values < np.inf, values, -np.inf).reshape(-1, rule.size)
+    rows = np.arange(len(lines)).repeat(rule.size)
+    values = log_integrand_at(objective, nodes[lines].reshape(1, -1), rows)
+    logs[lines] = values.reshape(-1, rule.size)
     return logs
 
 
@@ -225,13 +237,14 @@ def _outside_sums(objective: Objective) -> list[bool]:
     return [not any(node.depends_on(u) for node in sums) for u in objective.free]
 
 
-def nesting(objective: Objective, bounded: Array) -> Array:
+def nesting(objective: Objective, bounded: Array, innermost: int | None = None) -> Array:
     """Return the order of the coordinates, from the outermost axis inwards.
 
-    Coordinates that can be taken out of the sums over the data go innermost, where a whole line
-    then costs only one pass over the data.
+    Unless `innermost` is given, coordinates that can be taken out of the sums over the data go
+    there, because a whole line then costs only one pass over the data.
     """
-    return np.lexsort(np.array([bounded, _outside_sums(objective)]))
+    is_chosen = [j == innermost for j in range(len(bounded))]
+    return np.lexsort(np.array([bounded, _outside_sums(objective), is_chosen]))
 
 
 def grid(
@@ -241,19 +254,22 @@ def grid(
     bounded: Array,
     rules: Sequence[SinhRule],
     approximate_tails: bool,
+    innermost: int | None = None,
 ) -> QuadratureGrid:
     """Build the grid for exp(objective), with one rule for each axis from the outermost inwards.
 
     `span` (d, R) is the distance between the furthest local modes, which the grid must cover, and
     `bounded` (d,) marks the parameters with two finite bounds. With `approximate_tails`, lines of
     negligible mass get their normal approximation, and most conditional modes are interpolated.
+    `innermost` chooses the coordinate that changes along a line.
     """
-    order = nesting(objective, bounded)
+    order = nesting(objective, bounded, innermost)
     ordered = replace(mode, point=mode.point[order], hessian=mode.hessian[np.ix_(order, order)])
     floor = None
     if approximate_tails:
         # If a line costs only one pass over the data, approximating it would save nothing.
-        floor = mode.value - (np.inf if any(_outside_sums(objective)) else NEGLIGIBLE_LOG_MASS)
+        is_cheap = _outside_sums(objective)[order[-1]]
+        floor = mode.value - (np.inf if is_cheap else NEGLIGIBLE_LOG_MASS)
     *points, logs = _nest(
         reordered(objective, order), ordered, span[order], bounded[order], rules, floor
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -32,7 +33,9 @@ def _margin(terms: Array, axis: int) -> Array:
     return np.einsum(terms, range(terms.ndim), [0, axis])
 
 
-_NEGLIGIBLE_LOG_WEIGHT = -100  # An integral is not computed at a node of less weight than this.
+NEGLIGIBLE_LOG_WEIGHT = -100  # An integral is not computed at a node of less weight than this.
+# A step function that is almost certainly constant is checked as if it varied by this fraction.
+_MIN_RELATIVE_DEVIATION = 1e-4
 
 
 @dataclass(frozen=True)
@@ -120,14 +123,30 @@ class GridWeights:
             lines, across = _sum_lines(terms), _margin(terms, terms.ndim - 1)
         return GridSum(lines, across, (np.abs(terms) if signed else lines).reshape(rows, -1).sum(1))
 
-    def _where_needed(self, model: Model, integral: Expr) -> Array:
-        """Evaluate a function that is itself an integral, except at nodes of negligible weight.
+    def step_error_flags(self, terms: Array, tolerance: float) -> Array:
+        """Return the error flags (d, R) of a step function's terms, on a grid cut at its jumps.
+
+        A quantile near 100 may vary only by 1, so the error is measured against the function's mean
+        absolute deviation. The step of the innermost axis is not checked, because that axis has a
+        Gauss-Legendre rule between nodes that have passed the check of the posterior itself.
+        """
+        whole = self.sum(terms, signed=True)
+        weights = self.line_weights if terms.shape[-1] == 1 else self.weights
+        mean = whole.total.reshape(-1, *[1] * (terms.ndim - 1))
+        deviations = self.sum(terms - mean * weights, signed=True)
+        size = np.maximum(deviations.size, _MIN_RELATIVE_DEVIATION * whole.size)
+        flags = replace(deviations, size=size).error_flags(tolerance)
+        flags[-1] &= SHORT
+        return flags
+
+    def where_needed(self, model: Model, integral: Expr) -> Array:
+        """Evaluate a function that has no closed form, except at nodes of negligible weight.
 
         Those are most of a grid, and their extreme parameters are the slowest to integrate at. They
         get the value at the heaviest node, which leaves their terms negligible.
         """
         logs = self.logs.reshape(len(self.logs), -1)
-        rows, nodes = np.nonzero(logs > _NEGLIGIBLE_LOG_WEIGHT)
+        rows, nodes = np.nonzero(logs > NEGLIGIBLE_LOG_WEIGHT)
         points = [
             np.broadcast_to(at, self.logs.shape).reshape(logs.shape)[rows, nodes]
             for at in self.grid.points
@@ -135,22 +154,20 @@ class GridWeights:
         values = np.full(logs.shape, np.nan)
         values[rows, nodes] = model.take(rows).evaluate(integral, points)
         at_heaviest = np.take_along_axis(values, logs.argmax(1)[:, None], 1)
-        return np.where(logs > _NEGLIGIBLE_LOG_WEIGHT, values, at_heaviest).reshape(self.logs.shape)
+        return np.where(logs > NEGLIGIBLE_LOG_WEIGHT, values, at_heaviest).reshape(self.logs.shape)
 
-    def means(self, model: Model, functions: Sequence[Expr]) -> Iterator[tuple[GridSum, Array]]:
-        """Yield a sum and a shift for each function, whose mean is total * exp(shift)."""
-        points = self.grid.points
-        (inner,) = (u for u, at in zip(model.coordinates, points, strict=True) if at.shape[-1] > 1)
+    def terms(self, model: Model, functions: Sequence[Expr]) -> Iterator[tuple[Array, Array]]:
+        """Yield weighted terms and a shift for each function, whose mean is sum * exp(shift)."""
+        points, inner = self.grid.points, model.coordinates[self.grid.innermost]
         varying = [g for g in functions if model.in_unconstrained(g).depends_on(inner)]
         constant_on_lines = [g for g in functions if g not in varying]
         parts = dict.fromkeys(part for g in varying for part in numerical_parts(g))
         costly = [part for part in parts if model.in_unconstrained(part).depends_on(inner)]
-        formulas, known = as_inputs(varying, {p: self._where_needed(model, p) for p in costly})
+        formulas, known = as_inputs(varying, {p: self.where_needed(model, p) for p in costly})
         by_node = weighted_terms(model, formulas, points, self.logs, self.weights, **known)
         firsts = [at[..., :1] for at in points]
         by_line = weighted_terms(
             model, constant_on_lines, firsts, self.log_line_weights, self.line_weights
         )
         for g in functions:
-            terms, shift = next(by_node if g in varying else by_line)
-            yield self.sum(terms, signed=g.sign <= 0), shift
+            yield next(by_node if g in varying else by_line)

@@ -117,22 +117,6 @@ def _sobol_points(size: int, count: int) -> tuple[Array, Array]:
     return uniforms[None, :, 0], (scores[:, 1:] / divisors[:, None])[None]
 
 
-def _sobol_proposal(posterior: Posterior, rows: Array) -> tuple[Objective, StudentMixture]:
-    """Return the log posterior of one replicate, and a proposal that is adapted to it."""
-    objective = posterior.log_integrand(posterior.sample).select(rows)
-    adaptation = THOROUGH_ADAPTATION if posterior.single_fit else STUDY_ADAPTATION
-    modes, rng = posterior.local_modes.take(rows), np.random.default_rng(0)
-    return objective, adapted_proposal(objective, modes, rng, **adaptation)
-
-
-def weighted_sobol_points(posterior: Posterior, row: int) -> tuple[Array, Array]:
-    """Return points (d, 1, m) and log weights (1, m) that represent one replicate's posterior."""
-    objective, proposal = _sobol_proposal(posterior, np.array([row]))
-    count = (_SINGLE_FIT_POINTS if posterior.single_fit else _STUDY_POINTS)[0]
-    draws = proposal.transform(*_sobol_points(len(posterior.model.free), count))
-    return draws.transpose(2, 0, 1), _log_weights(objective, proposal, draws)
-
-
 def _error_and_spread(terms: Array, weights: Array) -> tuple[float, float]:
     """Return the standard error of the sum of weighted terms, and the spread of the function.
 
@@ -159,7 +143,11 @@ def quasi_monte_carlo(
     has already given is more precise, and is kept if the two agree.
     """
     rows, single_fit = np.array([row]), posterior.single_fit
-    model, (objective, proposal) = posterior.model.take(rows), _sobol_proposal(posterior, rows)
+    model = posterior.model.take(rows)
+    objective = posterior.log_integrand(posterior.sample).select(rows)
+    adaptation = THOROUGH_ADAPTATION if single_fit else STUDY_ADAPTATION
+    modes, rng = posterior.local_modes.take(rows), np.random.default_rng(0)
+    proposal = adapted_proposal(objective, modes, rng, **adaptation)
     goal, tolerance = _SINGLE_FIT_TOLERANCES if single_fit else _STUDY_TOLERANCES
     needed = np.flatnonzero(request.wanted[:, row]).tolist()
     functions = [request.functions[k] for k in needed]

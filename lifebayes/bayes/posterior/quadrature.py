@@ -8,11 +8,14 @@ integrated by `quasi_monte_carlo`. An expectation that passes neither check has 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from lifebayes.bayes.credible import grid_quantiles
 from lifebayes.bayes.posterior.base import ExpectationRequest, ExpectationResult, Nodes, Posterior
+from lifebayes.bayes.posterior.draws import quantiles_of_draws
 from lifebayes.bayes.posterior.grid import (
     NEGLIGIBLE_LOG_MASS,
     QuadratureGrid,
@@ -24,7 +27,13 @@ from lifebayes.bayes.posterior.grid import (
 from lifebayes.bayes.posterior.grid_weights import COARSE, SHORT, GridWeights
 from lifebayes.bayes.posterior.importance import quasi_monte_carlo
 from lifebayes.bayes.posterior.logsumexp import numerical_parts
+from lifebayes.bayes.posterior.step_functions import (
+    cut_at_jumps,
+    is_piecewise_constant,
+    steepest_coordinate,
+)
 from lifebayes.dataclass import dataclass
+from lifebayes.distributions.discrete_quantile import discrete_quantiles_in
 from lifebayes.distributions.interpolated import calls_will_recur
 from lifebayes.expr.functions import log
 from lifebayes.expr.graph import Expr
@@ -50,8 +59,13 @@ _POWER_TAIL_LEVEL: dict[int, list[tuple[int, float]]] = {1: [(8193, 55)], 2: [(6
 _APPROXIMATE_BELOW_LEVEL = 3
 # The tolerances of the error check. The error of an accepted sum is about their square.
 _SINGLE_FIT_TOLERANCE, _STUDY_TOLERANCE = 2e-4, 1e-3
+# A step function is checked against its spread, which is stricter, so its tolerance is larger.
+_STEP_FACTOR = 5
 # Lines that were or nearly were approximated may hold at most this fraction of an expectation.
 _MAX_APPROXIMATED_FRACTION = 1e-5
+# The lines of one posterior are cut into about this many pieces at most, at the jumps of a discrete
+# quantile. With two parameters, a study then finds up to 12 jumps in each standard deviation.
+_SINGLE_FIT_PIECES, _STUDY_PIECES = 200_000, 5000
 _MAX_NODES = 900_000  # The number of nodes laid out at once, which bounds the memory.
 _CACHED_NODES = 120_000  # This many nodes are summed at once, so that they fit the CPU cache.
 
@@ -66,30 +80,71 @@ class _Integration:
     span: Array
     request: ExpectationRequest
     result: ExpectationResult
+    quantiles: Sequence[Expr]  # the discrete quantiles that occur in the request
 
     @property
     def bounded(self) -> Array:
         return np.array([p.bounded for p in self.posterior.model.free])
 
+    @cached_property
+    def innermost(self) -> int | None:
+        """The coordinate that must change along the lines of the grid, if it matters."""
+        if not self.quantiles:
+            return None
+        return steepest_coordinate(self.posterior.model, self.quantiles, self.mode)
+
+    @property
+    def tolerance(self) -> float:
+        return _SINGLE_FIT_TOLERANCE if self.posterior.single_fit else _STUDY_TOLERANCE
+
     def _sum(self, rows: Array, nodes: QuadratureGrid, approximate_tails: bool) -> Array:
         """Store the results that are accurate on this grid, and return the flags (d, rows)."""
-        request, result, single_fit = self.request, self.result, self.posterior.single_fit
-        tolerance = _SINGLE_FIT_TOLERANCE if single_fit else _STUDY_TOLERANCE
         weights = GridWeights.of(nodes)
-        flags = weights.sum(weights.line_weights).error_flags(tolerance)
+        flags = weights.sum(weights.line_weights).error_flags(self.tolerance)
         accurate = np.flatnonzero(~flags.any(0))  # the rows whose normalising constant is accurate
         if not len(accurate):
             return flags
         rows, weights = rows[accurate], weights.take(accurate)
-        result.log_evidence[rows], model = weights.log_integral, self.posterior.model.take(rows)
-        if request.on_nodes:
-            request.on_nodes(Nodes.of(rows, model, weights.grid.points, weights.logs))
-        pending = request.wanted[:, rows] & (result.status[:, rows] != Status.OK)
-        needed = np.flatnonzero(pending.any(1)).tolist()
-        means = weights.means(model, [request.functions[k] for k in needed])
+        self.result.log_evidence[rows] = weights.log_integral
+        model = self.posterior.model.take(rows)
+        if self.request.on_nodes:
+            self.request.on_nodes(Nodes.of(rows, model, weights.grid.points, weights.logs))
+        flags[:, accurate] |= self._means(rows, weights, approximate_tails, of_steps=False)
+        for k, link in enumerate(self.request.links):
+            if not discrete_quantiles_in(link):
+                values = model.evaluate(link, weights.grid.points)
+                self.result.quantiles[k, rows] = grid_quantiles(
+                    values, weights.weights, self.request.probabilities, self.posterior.single_fit
+                )
+        if self.quantiles:
+            max_pieces = _SINGLE_FIT_PIECES if self.posterior.single_fit else _STUDY_PIECES
+            cut = cut_at_jumps(
+                weights, model, self.objective.select(rows), self.quantiles, max_pieces
+            )
+            flags[:, accurate] |= self._means(rows, cut, approximate_tails, of_steps=True)
+            flags[:, accurate] |= self._step_quantiles(rows, cut)
+        return flags
+
+    def _means(
+        self, rows: Array, weights: GridWeights, approximate_tails: bool, *, of_steps: bool
+    ) -> Array:
+        """Store the accurate means of the smooth or the step functions, and return the flags."""
+        functions, result = self.request.functions, self.result
+        pending = self.request.wanted[:, rows] & (result.status[:, rows] != Status.OK)
+        needed = [
+            k
+            for k, g in enumerate(functions)
+            if pending[k].any() and bool(discrete_quantiles_in(g)) == of_steps
+        ]
+        all_terms = weights.terms(self.posterior.model.take(rows), [functions[k] for k in needed])
         approximated = weights.log_line_weights.reshape(len(rows), -1) < 5 - NEGLIGIBLE_LOG_MASS
-        for k, (mean, shift) in zip(needed, means, strict=True):
-            mean_flags = mean.error_flags(tolerance)
+        flags = np.zeros((len(self.span), len(rows)), dtype=int)
+        for k, (terms, shift) in zip(needed, all_terms, strict=True):
+            mean = weights.sum(terms, signed=functions[k].sign <= 0)
+            if of_steps:
+                mean_flags = weights.step_error_flags(terms, _STEP_FACTOR * self.tolerance)
+            else:
+                mean_flags = mean.error_flags(self.tolerance)
             if approximate_tails:
                 # A function that is large in the tails needs those lines to be computed exactly.
                 sizes = np.abs(mean.lines).reshape(approximated.shape)
@@ -99,10 +154,25 @@ class _Integration:
             done = pending[k] & ~mean_flags.any(0)
             result.put(k, rows[done], mean.total[done], shift[done])
             # A finer rule cannot help where the function itself is not finite.
-            flags[:, accurate] |= mean_flags * (pending[k] & np.isfinite(shift))
-        for k, link in enumerate(request.links):
-            values, levels = model.evaluate(link, weights.grid.points), request.probabilities
-            result.quantiles[k, rows] = grid_quantiles(values, weights.weights, levels, single_fit)
+            flags |= mean_flags * (pending[k] & np.isfinite(shift))
+        return flags
+
+    def _step_quantiles(self, rows: Array, cut: GridWeights) -> Array:
+        """Store the accurate posterior quantiles of the step functions, and return the flags."""
+        model, weights = self.posterior.model.take(rows), cut.weights.reshape(len(rows), -1)
+        flags = np.zeros((len(self.span), len(rows)), dtype=int)
+        for k, link in enumerate(self.request.links):
+            if not is_piecewise_constant(link):
+                continue
+            values = cut.where_needed(model, link).reshape(weights.shape)
+            found = quantiles_of_draws(values, weights, np.r_[0.5, self.request.probabilities])
+            # The check is that of the probabilities on the two sides of the median.
+            sides = 1.0 * (values > found[:, :1]) - (values < found[:, :1])
+            terms = ((2 + sides) * weights).reshape(cut.weights.shape)
+            link_flags = cut.step_error_flags(terms, _STEP_FACTOR * self.tolerance)
+            done = ~link_flags.any(0)
+            self.result.quantiles[k, rows[done]] = found[done, 1:]
+            flags |= link_flags
         return flags
 
     def attempt(self, rows: Array, rules: Sequence[SinhRule], approximate_tails: bool) -> Array:
@@ -110,7 +180,7 @@ class _Integration:
 
         def build_grid(rows: Array, *rules: SinhRule) -> QuadratureGrid:
             around = self.objective.select(rows), self.mode.take(rows), self.span[:, rows]
-            return grid(*around, self.bounded, rules, approximate_tails)
+            return grid(*around, self.bounded, rules, approximate_tails, self.innermost)
 
         def sum_grid(rows: Array, nodes: QuadratureGrid) -> Array:
             parts = chunks(len(rows), _CACHED_NODES // nodes.logs[0].size)
@@ -136,11 +206,14 @@ def _integrate(
     request: ExpectationRequest,
 ) -> ExpectationResult:
     """Refine each axis of each replicate until it passes its check or reaches its finest rule."""
-    work = _Integration(posterior, objective, mode, span, request, ExpectationResult.blank(request))
+    wanted = compress(request.functions, request.wanted.any(1))
+    quantiles = discrete_quantiles_in(*wanted, *filter(is_piecewise_constant, request.links))
+    result = ExpectationResult.blank(request)
+    work = _Integration(posterior, objective, mode, span, request, result, quantiles)
     n_axes = len(span)
     all_rules = [grid_rule(*one) for one in _REFINEMENT_LEVELS[n_axes] + _POWER_TAIL_LEVEL[n_axes]]
     finest = len(_REFINEMENT_LEVELS[n_axes]) - 1
-    linear = are_linear(posterior.model)[nesting(objective, work.bounded), None]
+    linear = are_linear(posterior.model)[nesting(objective, work.bounded, work.innermost), None]
     levels = np.full(span.shape, _first_level(posterior))
     pending = np.flatnonzero(request.proper & mode.converged)
     while len(pending):
@@ -164,7 +237,7 @@ def _integrate(
         raised = np.minimum(current + (failing | exhausted), highest)
         levels[:, pending] = raised
         pending = pending[(raised > current).any(0)]
-    return work.result
+    return result
 
 
 def _first_level(posterior: Posterior) -> int:
@@ -195,15 +268,11 @@ def quadrature(posterior: Posterior, request: ExpectationRequest) -> Expectation
     centres = posterior.local_modes.centres.transpose(1, 2, 0)
     span = np.ptp(np.concatenate([modes.mode_box, centres]), axis=0)
     # A product grid converges too slowly across a cusp or a jump, unless it has only one axis.
-    # For the same reason it is not used for step functions.
     suits_grid: Array | bool = len(span) == 1 or not nonsmooth_parameters(posterior.model)
     if posterior.model.family.has_components and not posterior.single_fit:
         # The distant modes of a mixture need the finest grid, which is too slow for a study.
         suits_grid = posterior.is_regular & suits_grid
-    smooth = np.array([g not in request.step_functions for g in request.functions], dtype=bool)
-    on_grid = replace(
-        request, wanted=request.wanted & smooth[:, None], proper=request.proper & suits_grid
-    )
+    on_grid = replace(request, proper=request.proper & suits_grid)
     with calls_will_recur(not posterior.single_fit):
         result = _integrate(posterior, objective, modes.best, span, on_grid)
     missing = on_grid.wanted & (result.status == Status.FAILED) & np.isfinite(result.log_evidence)
@@ -217,6 +286,10 @@ def quadrature(posterior: Posterior, request: ExpectationRequest) -> Expectation
     # The quantiles of a grid are interpolated between its lines, which jump from mode to mode.
     doubtful = ~posterior.is_regular & (posterior.single_fit or bool(request.links))
     again = failed | doubtful | np.isnan(result.log_evidence)
-    for row in np.flatnonzero(again & request.proper & np.isfinite(modes.best.value)):
-        quasi_monte_carlo(posterior, request, result, int(row))
+    of_steps = np.array([bool(discrete_quantiles_in(link)) for link in request.links], dtype=bool)
+    lacks_quantiles = np.isnan(result.quantiles[of_steps]).any((0, 2))
+    remaining = replace(request, wanted=request.wanted & again)
+    has_posterior = request.proper & np.isfinite(modes.best.value)
+    for row in np.flatnonzero((again | lacks_quantiles) & has_posterior):
+        quasi_monte_carlo(posterior, remaining, result, int(row))
     return result

@@ -17,8 +17,9 @@ import numpy as np
 from lifebayes.bayes.posterior.logsumexp import as_inputs, numerical_parts, sign_and_log
 from lifebayes.bayes.posterior.tail_paths import TailPaths
 from lifebayes.dataclass import dataclass
+from lifebayes.distributions.discrete_quantile import DiscreteQuantile, discrete_quantiles_in
 from lifebayes.distributions.model import Model
-from lifebayes.expr.functions import IF_NEGATIVE, LOG, POSITIVE, absolute
+from lifebayes.expr.functions import ASINH, IF_NEGATIVE, LOG, POSITIVE, absolute, exp
 from lifebayes.expr.graph import Expr, symbol
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, finite_or
@@ -235,6 +236,29 @@ def _log_size(g: Expr, model: Model, points: Array, **known: Array) -> Array:
     return sign_and_log(model, g, points, **known)[1]
 
 
+def _log_size_given(g: Expr, model: Model, points: Array, parts: dict[Expr, Array]) -> Array:
+    """Return log|g|, given the values of its integrals and the asinh of its discrete quantiles."""
+    quantiles = discrete_quantiles_in(g)
+    integers = {one: np.round(np.sinh(parts[one])) for one in quantiles}
+    (outer,), inputs = as_inputs([g], parts | integers)
+    logs = _log_size(outer, model, points, **inputs)
+    if not quantiles:
+        return logs
+    # A quantile of 0 must not end a path as an underflow does. So where g is 0 it gets its value at
+    # the mode. That adds a bounded function, which cannot change whether the integral is finite.
+    is_zero = (logs == -np.inf) & np.isfinite(list(integers.values())).all(0)
+    logs = np.where(is_zero, finite_or(logs[:, :1, :1], 0), logs)
+    # Where a quantile is beyond the range of a double, g is computed from the logarithms instead.
+    names = dict(zip(parts, inputs, strict=True))
+    overflows = np.zeros(logs.shape, dtype=bool)
+    for one in quantiles:
+        is_huge = (integers[one] == np.inf) & (parts[one] < np.inf)
+        inputs[names[one]] = np.where(is_huge, parts[one] - np.log(2), np.log(integers[one]))
+        outer = outer.substitute({symbol(names[one]): exp(symbol(names[one]))})
+        overflows |= is_huge
+    return np.where(overflows, _log_size(outer, model, points, **inputs), logs)
+
+
 def _is_singular_edge(model: Model, g: Expr, edges: _Edges) -> Array:
     """Return a mask of the edges beyond which g is truly infinite.
 
@@ -275,9 +299,10 @@ def log_sizes(
         integrals = numerical_parts(g)
         for one in integrals:
             if one not in resolved:
-                resolved[one] = _integral_on_paths(model, one, paths)
-        (outer,), inputs = as_inputs([g], {one: resolved[one][0] for one in integrals})
-        logs = _log_size(outer, model, paths.points, **inputs)
+                # A quantile soon overflows, so it is followed on a logarithmic scale.
+                is_quantile = isinstance(one.function, DiscreteQuantile)
+                resolved[one] = _integral_on_paths(model, ASINH(one) if is_quantile else one, paths)
+        logs = _log_size_given(g, model, paths.points, {one: resolved[one][0] for one in integrals})
         bounded_above, found = logs < np.inf, Singularities.none(mode)
 
         at_mode = logs[:, 0, 0] == np.inf

@@ -12,6 +12,7 @@ from math import comb
 import numpy as np
 
 from lifebayes.bayes.posterior.mixture_proposal import matrix_root
+from lifebayes.distributions.discrete_quantile import DiscreteQuantile
 from lifebayes.distributions.interpolated import InterpolatedPrimitive
 from lifebayes.distributions.model import Model
 from lifebayes.expr.graph import Expr
@@ -54,6 +55,8 @@ def at_draws(model: Model, function: Expr, points: Array) -> Array:
     degree = max(k for k in range(_MAX_DEGREE + 1) if comb(size + k, k) <= _MAX_TERMS)
     n_fitted = _DRAWS_PER_TERM * comb(size + degree, degree)
     n_extreme = int(_EXTREME_FRACTION * count)
+    if isinstance(primitive, DiscreteQuantile):
+        degree = 0  # No polynomial is close to a step function.
     if degree < 2 or _MIN_SAVING * (n_fitted + n_extreme + _CHECK_DRAWS) > count:
         return _at_distinct_draws(model, function, points)
     offsets = (points - points.mean(-1, keepdims=True)).swapaxes(0, 1)
