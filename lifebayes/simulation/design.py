@@ -166,6 +166,8 @@ class Design:
         """The extra measures to compute: those requested, and those that are useful and cheap."""
         wanted = set(self.config["measures"])
         compared = len(self.methods) > 1 and not self.has_bayes_method
+        # An audit sets this internal key, since it reads only the measures that were printed.
+        compared &= not self.config.get("requested_measures_only")
         if compared or wanted & set(CDF_DISTANCES):  # One computation gives both.
             wanted.update(CDF_DISTANCES)
         if not all(cell.scheme.complete for cell in self.cells):
