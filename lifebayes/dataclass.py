@@ -24,12 +24,12 @@ def _compared_fields(cls: type) -> Callable[[Any], tuple[Any, ...]]:
 def _equals(self: Any, other: Any) -> Any:
     if type(other) is not type(self):
         return NotImplemented
-    compared = _compared_fields(type(self))
+    compared = _compared_fields(self.__class__)
     return compared(self) == compared(other)
 
 
 def _hash(self: Any) -> int:
-    return hash(_compared_fields(type(self))(self)[1:])  # A class's hash differs between runs.
+    return hash(_compared_fields(self.__class__)(self)[1:])  # A class's hash differs between runs.
 
 
 def _repr(self: Any) -> str:

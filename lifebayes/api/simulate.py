@@ -19,7 +19,6 @@ from lifebayes.io.config import RUN_FORMAT, Config, load_config
 from lifebayes.io.storage import Content, output_folder, writing
 from lifebayes.numerics.arrays import chunks
 from lifebayes.progress import Progress, silent
-from lifebayes.report import replicate_tables
 from lifebayes.report.html import as_html, page
 from lifebayes.report.study_page import study_report
 from lifebayes.report.study_tables import study_table, summary_csv
@@ -196,16 +195,20 @@ class _ReplicatesSpool:
         self._blocks: list[tuple[int, int, int]] = []  # the cell, and the first and last offset
 
     def add(self, cell: int, rows: range, replicates: Replicates) -> None:
+        from lifebayes.report.replicate_tables import csv_body
+
         design = self._design
         with writing(self._path):
             start = self._file.tell()
-            texts = replicate_tables.csv_body(design, design.cells[cell], rows, replicates)
+            texts = csv_body(design, design.cells[cell], rows, replicates)
             self._file.writelines(text.encode() for text in texts)
             self._file.flush()
             self._blocks.append((cell, start, self._file.tell()))
 
     def copy_to(self, file: IO[bytes]) -> None:
-        file.write(replicate_tables.csv_head(self._design).encode())
+        from lifebayes.report.replicate_tables import csv_head
+
+        file.write(csv_head(self._design).encode())
         for _, start, end in sorted(self._blocks):
             self._file.seek(start)
             for part in chunks(end - start, _COPIED_BYTES):

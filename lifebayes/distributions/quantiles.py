@@ -5,13 +5,14 @@ the unconstrained variable t of `UnconstrainedMap`, which is accurate in both ta
 quantiles of one distribution, as a simulation needs, are interpolated in a table of such solutions.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial
 
 import numpy as np
 
 from lifebayes.distributions.family import LOG_P, LOG_Q, Family
 from lifebayes.expr import functions as fn
+from lifebayes.expr import jit
 from lifebayes.expr.graph import Expr, symbol
 from lifebayes.expr.objective import evaluate_per_observation
 from lifebayes.expr.stages import CACHE_BLOCK_SIZE
@@ -232,9 +233,11 @@ def _table(family: Family, values: Mapping[str, Array], reach: int) -> _Quantile
 
 @lru_cache(maxsize=64)
 def _wide_table(
-    family: Family, values: tuple[tuple[str, float], ...]
+    family: Family, names: tuple[str, ...], points: tuple[tuple[float, ...], ...]
 ) -> _QuantileTable | _CountTable:
-    return _table(family, {name: np.array([value]) for name, value in values}, _WIDE_TABLE)
+    """The table of the distributions whose parameters, in the order of `names`, are `points`."""
+    with jit.without_jit():  # The table must not depend on which job first asks for it.
+        return _table(family, dict(zip(names, np.array(points).T, strict=True)), _WIDE_TABLE)
 
 
 @lru_cache(maxsize=256)
@@ -243,13 +246,22 @@ def _of_probability(formula: Expr) -> Expr:
     return formula.substitute({LOG_P: fn.log(_P), LOG_Q: fn.LOG1P(-_P)})
 
 
-def _from_one_table(family: Family, values: Mapping[str, Numbers], logit: Array) -> Array:
-    """The quantiles of one distribution, from a table."""
+def _from_one_table(
+    family: Family,
+    values: Mapping[str, Numbers],
+    logit: Array,
+    tabulated_with: Sequence[Mapping[str, float]] = (),
+) -> Array:
+    """The quantiles of one distribution, from a table that it may share with others."""
     if not logit.size:
         return np.empty(logit.shape)
-    table = _wide_table(family, tuple((name, float(value)) for name, value in values.items()))
+    is_shared = values in tabulated_with and not family.support.discrete
+    distributions = tabulated_with if is_shared else [values]
+    points = tuple(tuple(float(one[name]) for name in values) for one in distributions)
+    table = _wide_table(family, tuple(values), points)
     rows = logit.reshape(-1, logit.shape[-1] if logit.ndim else 1)
-    return table.quantiles(rows, np.zeros((len(rows), 1), np.intp)).reshape(logit.shape)
+    position = np.full((len(rows), 1), distributions.index(values))
+    return table.quantiles(rows, position).reshape(logit.shape)
 
 
 def _numerical_quantile(family: Family, values: Mapping[str, Numbers], logit: Array) -> Array:
@@ -271,10 +283,19 @@ def _numerical_quantile(family: Family, values: Mapping[str, Numbers], logit: Ar
 
 
 @ignore_fp_errors
-def invert_uniforms(family: Family, values: Mapping[str, float], uniforms: Array) -> Array:
-    """Turn uniform random numbers into lifetimes, all at the same parameter values."""
+def invert_uniforms(
+    family: Family,
+    values: Mapping[str, float],
+    uniforms: Array,
+    tabulated_with: Sequence[Mapping[str, float]] = (),
+) -> Array:
+    """Turn uniform random numbers into lifetimes, all at the same parameter values.
+
+    `tabulated_with` may list several sets of parameter values, among them `values`. If they need
+    tables of quantiles, those are built together, which is faster than one by one.
+    """
     if family.support.discrete or family.quantile is None:
-        return _from_one_table(family, values, np.log(uniforms / (1 - uniforms)))
+        return _from_one_table(family, values, np.log(uniforms / (1 - uniforms)), tabulated_with)
     formula, flat = _of_probability(family.quantile), uniforms.reshape(-1)
     times = np.empty(uniforms.size)
     for block in chunks(len(flat), CACHE_BLOCK_SIZE):

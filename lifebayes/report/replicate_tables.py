@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from lifebayes.call_syntax import number_text
+from lifebayes.call_syntax import format_condition, number_text
 from lifebayes.errors import InputError
 from lifebayes.numerics.arrays import Array, take_rows
 from lifebayes.report.table import Number, Table, in_full, plain_headings
@@ -74,12 +74,6 @@ def _sample_notes(sample: SampleBatch, row: int) -> list[str]:
     def of_replicate(array: Array) -> Array:
         return take_rows(array, slice(row, row + 1))[0]
 
-    if sample.strata:
-        return [
-            f"Stratum {k}. {note}"
-            for k, stratum in enumerate(sample.strata, 1)
-            for note in _sample_notes(stratum, row)
-        ]
     if sample.records:
         times = of_replicate(sample.terms[0].time)
         return [f"Records: {listed(times[::-1] if sample.records == 'lower' else times)}"]
@@ -98,13 +92,24 @@ def _sample_notes(sample: SampleBatch, row: int) -> list[str]:
     return notes
 
 
+def _labelled_subsamples(point: DesignPoint, sample: SampleBatch) -> list[tuple[str, SampleBatch]]:
+    """Split a sample by group, test condition and failure mode, and name each part."""
+    experiment = point.scenario.experiment
+    if experiment is None:
+        return [("", sample)]
+    conditions = [{**stratum, **covariates} for stratum, covariates in experiment.subsamples]
+    labels = [f"{format_condition(one)}. " if one else "" for one in conditions]
+    return list(zip(labels, sample.strata, strict=True))
+
+
 def _data_notes(design: Design, point: DesignPoint, block: range, row: int) -> list[str]:
     """List a replicate's data. Under `random_stream: r_per_method`, each method has its own."""
     method_by_stream = {streams.sample_set_of(design, method): method for method in design.methods}
     notes = []
     for stream, method in method_by_stream.items():
         prefix = f"{method}. " if len(method_by_stream) > 1 else ""
-        notes += [prefix + note for note in _sample_notes(draw(design, point, block, stream), row)]
+        for label, sample in _labelled_subsamples(point, draw(design, point, block, stream)):
+            notes += [prefix + label + note for note in _sample_notes(sample, row)]
     return notes
 
 

@@ -7,7 +7,7 @@ schemes with removals or a stopping rule are in `samples.censoring`.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -30,10 +30,12 @@ class Population:
     """The distribution that is sampled.
 
     Each parameter is a number, or a column that has one value for each replicate.
+    `tabulated_with` lists the true values of a study whose tables of quantiles are built together.
     """
 
     family: Family
     values: Mapping[str, Numbers]
+    tabulated_with: Sequence[Mapping[str, float]] = ()
 
     @property
     @ignore_fp_errors
@@ -47,7 +49,7 @@ class Population:
         if any(np.ndim(value) for value in self.values.values()):
             return invert_rows(self.family, self.values, uniforms)
         numbers = {name: float(value) for name, value in self.values.items()}
-        return invert_uniforms(self.family, numbers, uniforms)
+        return invert_uniforms(self.family, numbers, uniforms, self.tabulated_with)
 
     def why_invalid(self) -> str | None:
         """Return the reason why a study cannot use these true parameter values, or None."""
@@ -165,10 +167,13 @@ def ranked_set(n: int, size: int) -> Scheme:
 
 
 def censor(lifetimes: Array, limits: Array) -> RightCensoredData:
-    """Right-censor each lifetime at its own limit, and sort each replicate by time."""
-    time = np.minimum(lifetimes, limits)
-    order = np.argsort(time, axis=1)
-    failed = np.take_along_axis(lifetimes <= limits, order, 1).astype(float)
+    """Right-censor each lifetime at its own limit, and sort each replicate by time.
+
+    A failure comes before a unit that is censored at the same time, since that was still at risk.
+    """
+    time, is_failure = np.minimum(lifetimes, limits), lifetimes <= limits
+    order = np.argsort(np.where(is_failure, time, np.nextafter(time, np.inf)), axis=1)
+    failed = np.take_along_axis(is_failure, order, 1).astype(float)
     return RightCensoredData(np.take_along_axis(time, order, 1), failed, 1 - failed)
 
 

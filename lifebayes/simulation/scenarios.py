@@ -25,6 +25,9 @@ if TYPE_CHECKING:
     from lifebayes.bayes.priors.prior import Prior
     from lifebayes.regression.simulated_experiment import SimulatedExperiment
 
+# The tables of quantiles of this many true distributions fill the processor's cache.
+_TABLES_BUILT_TOGETHER = 16
+
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
@@ -129,8 +132,10 @@ def scenarios(config: Mapping[str, Any]) -> list[Scenario]:
     with at_key("ranges"):
         ranges = checked_ranges(fitted, [*known, *fixed], config.get("ranges", {}))
     found = []
-    for values in true_values(config["parameters"], partial(_checked_point, family, given)):
-        population = Population(family, values)
+    points = true_values(config["parameters"], partial(_checked_point, family, given))
+    for index, values in enumerate(points):
+        first = index - index % _TABLES_BUILT_TOGETHER
+        population = Population(family, values, points[first : first + _TABLES_BUILT_TOGETHER])
         if reason := population.why_invalid():
             raise KeyedError(("parameters",), reason)
         model = Model.of(fitted, {name: values[name] for name in known} | fixed, ranges)

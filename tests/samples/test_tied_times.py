@@ -5,6 +5,7 @@ import numpy as np
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.resolve import resolve
 from lifebayes.samples.sample import RightCensoredData, log_likelihood
+from lifebayes.samples.schemes import censor
 
 
 def test_merging_ties_keeps_the_likelihood_of_censored_discrete_weibull_samples():
@@ -30,3 +31,9 @@ def test_dropping_zero_weights_keeps_the_likelihood_of_censored_weibull_samples(
     expected = (np.log(2 * times) - (1 + censored) * times**2).sum(1)  # the closed form
     assert sample.terms[1].without_zero_weights.time.shape == (3, 2)
     np.testing.assert_allclose(log_likelihood(model, sample).value(point), expected, rtol=1e-13)
+
+
+def test_a_simulated_failure_precedes_the_units_censored_at_its_time():
+    lifetimes = np.tile([[5.0, 3.0]], 20)
+    failed, _ = censor(lifetimes, np.full((1, 1), 3.0)).counts
+    assert failed.tolist() == [[1.0] * 20 + [0.0] * 20]

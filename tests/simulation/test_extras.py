@@ -5,6 +5,8 @@ import pytest
 from support import pick
 
 import lifebayes
+from lifebayes.io.config import load_config
+from lifebayes.simulation.replicates import draw
 
 STUDY = {"distribution": "exponential", "parameters": {"rate": 2}, "sample_sizes": 10}
 
@@ -96,3 +98,23 @@ def test_a_replay_shows_what_was_seen(cli, tmp_path):
     status, out, _ = cli("simulate", "a.yaml", "--replay", "1")
     assert status == 0
     assert [out.count(word) for word in ("Failed by:", "Found at:", "Records:")] == [2, 1, 0]
+
+
+def test_a_replay_names_the_groups(cli, tmp_path):
+    keys = "distribution: exponential\nby: lot\nsample_sizes: [[3, 4]]\nreplicates: 5\n"
+    (tmp_path / "a.yaml").write_text(keys + 'parameters: {"rate[new]": 1, "rate[old]": 2}')
+    status, out, _ = cli("simulate", "a.yaml", "--replay", "1")
+    assert status == 0
+    new, old = out.split("lot=new. Failures:")[1].split("lot=old. Failures:")
+    assert [len(times.split(",")) for times in (new, old)] == [3, 4]
+
+
+def test_a_sample_does_not_depend_on_the_other_true_values_of_a_study():
+    """The gamma has no closed-form quantile, so its tables are built for several cells at once."""
+    study = {"distribution": "gamma", "sample_sizes": 5, "replicates": 3}
+    shapes = [0.2 * k for k in range(1, 20)]
+    grid = load_config(study, parameters={"shape": shapes, "rate": 2}).design
+    for k in (0, 7, 18):
+        alone = load_config(study, parameters={"shape": shapes[k], "rate": 2}).design
+        times = draw(grid, grid.cells[k], range(3)).events.time
+        assert times == pytest.approx(draw(alone, alone.cells[0], range(3)).events.time, rel=1e-13)
