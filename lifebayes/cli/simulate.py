@@ -70,6 +70,5 @@ def _print_replicate(config: str, number: int, replicates: int | None, seed: int
     from lifebayes.report.writers import as_text
 
     with progress_bar("simulating"):
-        design = load_config(config, replicates=replicates, seed=seed).design
-        tables = replay_tables(design, number)
+        tables = replay_tables(load_config(config, replicates=replicates, seed=seed), number)
     print("\n".join(map(as_text, tables)), end="")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from lifebayes.call_syntax import format_condition, number_text
 from lifebayes.errors import InputError
+from lifebayes.io.config import Config
 from lifebayes.numerics.arrays import Array, take_rows
 from lifebayes.report.table import Number, Table, in_full, plain_headings
 from lifebayes.report.writers import csv_lines
@@ -13,6 +14,7 @@ from lifebayes.simulation import streams
 from lifebayes.simulation.design import Design, DesignPoint, EstimatorKey
 from lifebayes.simulation.measures import label_columns
 from lifebayes.simulation.replicates import Replicates, draw, run_block
+from lifebayes.simulation.workload import blocks_of
 from lifebayes.status import Status
 
 # How the times of each kind of likelihood term are introduced when a sample is listed.
@@ -113,13 +115,14 @@ def _data_notes(design: Design, point: DesignPoint, block: range, row: int) -> l
     return notes
 
 
-def _replay(design: Design, point: DesignPoint, number: int) -> Table:
+def _replay(design: Design, point: DesignPoint, number: int, may_stop_early: bool) -> Table:
     """Return the data and the estimates of one replicate at one design point.
 
     The whole block that holds the replicate is run again, because its replicates share starting
     values. This makes the estimates exactly those of the study.
     """
-    block = next(rows for rows in streams.blocks(point.n, design.replicates) if number - 1 in rows)
+    blocks = blocks_of(design, point, may_stop_early)
+    block = next(rows for rows in blocks if number - 1 in rows)
     replicates, row = run_block(design, point, block), block.index(number - 1)
     body = []
     for index, estimator in enumerate(design.estimator_keys):
@@ -140,8 +143,9 @@ def _replay(design: Design, point: DesignPoint, number: int) -> Table:
     )
 
 
-def replay_tables(design: Design, number: int) -> list[Table]:
+def replay_tables(config: Config, number: int) -> list[Table]:
     """Return a table of the replicate with this number, from 1, for each design point."""
+    design, may_stop_early = config.design, bool(config.resolved["until"])
     if not 1 <= number <= design.replicates:
         raise InputError(f"--replay must be 1 to {design.replicates:,}, not {number}.")
-    return [_replay(design, point, number) for point in design.cells]
+    return [_replay(design, point, number, may_stop_early) for point in design.cells]

@@ -21,6 +21,7 @@ from lifebayes.distributions.prediction import PredictionTarget, split_forecasts
 from lifebayes.errors import InputError, KeyedError, at_key
 from lifebayes.inference import methods, prediction
 from lifebayes.inference.applicability import check_applicable
+from lifebayes.inference.intervals import FROM_LIKELIHOOD
 from lifebayes.options import InferenceOptions
 from lifebayes.samples.order_statistics import why_no_prediction
 from lifebayes.samples.parse_scheme import scheme
@@ -173,6 +174,10 @@ class Design:
         if not all(cell.scheme.complete for cell in self.cells):
             wanted.update(TEST_SUMMARIES)
         return [name for name in self.possible_extras if name in wanted]
+
+    def is_bootstrapped(self, method: str) -> bool:
+        """Whether some interval of a classical method needs the bootstrap."""
+        return any(kind not in FROM_LIKELIHOOD for kind in self.interval_methods(method))
 
     def extras_of(self, key: EstimatorKey) -> list[str]:
         """The extra measures that are stored under this key.

@@ -10,16 +10,16 @@ from typing import Any
 from lifebayes.dataclass import dataclass
 from lifebayes.expr import jit
 from lifebayes.progress import Progress, reporting_steps, silent
-from lifebayes.simulation import streams
 from lifebayes.simulation.accumulator import Accumulator
 from lifebayes.simulation.checkpoints import Checkpoints
 from lifebayes.simulation.design import Design
 from lifebayes.simulation.measures import Row, rows_of_cells
 from lifebayes.simulation.pools import pools_of
-from lifebayes.simulation.replicates import Replicates, study_work
+from lifebayes.simulation.replicates import Replicates
 from lifebayes.simulation.resource_check import SAMPLE_OVERHEAD
 from lifebayes.simulation.tasks import BlockResult, Task, code_fingerprint
 from lifebayes.simulation.workers import Workers
+from lifebayes.simulation.workload import blocks_of, study_work
 
 # A function that receives the index of a cell, the numbers of some replicates, and their results.
 Sink = Callable[[int, range, Replicates], None]
@@ -39,13 +39,13 @@ def is_precise(rows: Sequence[Row], until: Mapping[str, Any]) -> bool:
     )
 
 
-def _tasks(design: Design, stopped: Container[int]) -> Iterator[Task]:
+def _tasks(design: Design, may_stop_early: bool, stopped: Container[int]) -> Iterator[Task]:
     """The tasks in order. The caller may add cells to `stopped` while it iterates."""
     index_of = {cell: index for index, cell in enumerate(design.cells)}
     pool_of = pools_of(design)
     for pool in (pool_of[cell] for cell in design.cells if pool_of[cell][0] is cell):
         cells = tuple(index_of[cell] for cell in pool)
-        for rows in streams.blocks(pool[0].n, design.replicates):
+        for rows in blocks_of(design, pool[0], may_stop_early):
             if all(index in stopped for index in cells):
                 break
             yield Task(design.text, code_fingerprint(), cells, rows)
@@ -142,7 +142,7 @@ class Engine:
 
         with jit.jit_if_worthwhile(study_work(design)):
             jit.is_enabled()  # If LLVM cannot be loaded, this process says so for all its workers.
-        tasks = _tasks(design, stopped)
+        tasks = _tasks(design, bool(until), stopped)
         per_worker = _tasks_per_worker(design, bool(until))
         work_done = _WorkDone(design, self.progress)
         while submitted := list(itertools.islice(tasks, per_worker * max(1, self.workers.count))):

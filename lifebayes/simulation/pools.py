@@ -24,7 +24,6 @@ import numpy as np
 from lifebayes.estimators.criteria import build_objective
 from lifebayes.estimators.registry import ESTIMATORS, WARM_START
 from lifebayes.inference.batch import SearchCache
-from lifebayes.inference.intervals import FROM_LIKELIHOOD
 from lifebayes.inference.methods import BAYES
 from lifebayes.numerics.arrays import Array, chunks
 from lifebayes.optimize.pilot import pilot_size
@@ -59,8 +58,7 @@ def _max_replicates(design: Design, method: str) -> int:
         if method not in _POOLED_BAYES:
             return 0
         return _MAX_REPLICATES_OF_QUADRATURE if method == "exact" else _MAX_REPLICATES
-    has_bootstrap = any(kind not in FROM_LIKELIHOOD for kind in design.interval_methods(method))
-    return 0 if has_bootstrap else _MAX_REPLICATES
+    return 0 if design.is_bootstrapped(method) else _MAX_REPLICATES
 
 
 def _may_pool(design: Design) -> bool:

@@ -22,7 +22,6 @@ import numpy as np
 
 from lifebayes.dataclass import dataclass
 from lifebayes.distributions.targets import Target, target
-from lifebayes.estimators.registry import ESTIMATORS
 from lifebayes.expr import jit
 from lifebayes.inference import divergence, prediction
 from lifebayes.inference.batch import BatchFit, Estimates, SearchCache, bayes
@@ -31,7 +30,7 @@ from lifebayes.inference.intervals import FROM_LIKELIHOOD
 from lifebayes.inference.methods import BAYES
 from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
 from lifebayes.optimize.pilot import N_PILOT, pilot_size
-from lifebayes.optimize.search import SearchPolicy, search_cost
+from lifebayes.optimize.search import SearchPolicy
 from lifebayes.progress import steps
 from lifebayes.samples.concatenate import concatenated
 from lifebayes.samples.parse_scheme import scheme
@@ -48,6 +47,7 @@ from lifebayes.simulation.design import (
 )
 from lifebayes.simulation.pools import Pool
 from lifebayes.simulation.scenarios import Scenario
+from lifebayes.simulation.workload import study_work
 from lifebayes.status import Status
 
 if TYPE_CHECKING:
@@ -59,11 +59,6 @@ _MAX_OBSERVATIONS = 300_000
 # for samples at least twice as large. The size is small enough for the check to be cheap, and
 # large enough for most posteriors to be proper. See `_small_samples`.
 _SMALL_SAMPLE_SIZE = 25
-# Roughly how often a Bayes method evaluates the likelihood, to decide whether to compile it.
-_POSTERIOR_PASSES = {"lindley": 5, "tk": 50}
-_INTEGRATION_PASSES = 1000  # for quadrature and MCMC
-# The formulas that users type are typically this many times as long as those of the catalogue.
-_USER_FORMULA_COST = 4
 
 
 @dataclass(frozen=True)
@@ -351,25 +346,6 @@ class _BlockRun:
             estimate_or_limit=np.array([value for value, _ in limits]),
             divergence_code=np.array([code for _, code in limits]),
         )
-
-
-@lru_cache(maxsize=8)
-def study_work(design: Design) -> int:
-    """Roughly how many observations a whole study evaluates. Its cells share the compiled code."""
-    scenario = design.cells[0].scenario
-    passes, search = 0, search_cost(scenario.model)
-    if scenario.model.family.custom:
-        search *= _USER_FORMULA_COST
-    for method in design.methods:
-        if method in BAYES:
-            passes += len(scenario.priors) * (
-                search + _POSTERIOR_PASSES.get(method, _INTEGRATION_PASSES)
-            )
-        else:
-            resampled = any(kind not in FROM_LIKELIHOOD for kind in design.interval_methods(method))
-            n_fits = 1 + design.resamples if resampled else 1
-            passes += n_fits * search * ESTIMATORS[method].relative_cost
-    return design.replicates * sum(cell.n for cell in design.cells) * passes
 
 
 def _stacked_bounds(design: Design, results: Sequence[Estimates], n_replicates: int) -> Array:

@@ -25,11 +25,14 @@ def largest_block(n: int) -> int:
     return min(_LARGEST_BLOCK, max(1, _MAX_BLOCK_OBSERVATIONS // n))
 
 
-def blocks(n: int, replicates: int) -> Iterator[range]:
-    """The replicate numbers of each block, for samples of size n."""
+def blocks(n: int, replicates: int, smallest: int = 0) -> Iterator[range]:
+    """The replicate numbers of each block, for samples of size n.
+
+    A block has at least `smallest` replicates, as far as there are that many and memory allows.
+    """
     start = 0
     while start < replicates:
-        size = min(max(start, _FIRST_BLOCK), largest_block(n))
+        size = min(max(start, _FIRST_BLOCK, smallest), largest_block(n))
         yield range(start, min(start + size, replicates))
         start += size
 

@@ -23,6 +23,16 @@ STUDY = {
 }
 
 
+@pytest.fixture(autouse=True)
+def small_blocks(monkeypatch, request):
+    """Divide this quick study into blocks as a slow one would be.
+
+    That cannot be done in another process, with which the test of signals compares its results.
+    """
+    if "signal" not in request.node.originalname:
+        monkeypatch.setattr("lifebayes.simulation.workload._QUICK_BLOCK_WORK", 0)
+
+
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
 

@@ -1,0 +1,64 @@
+"""A rough estimate of a study's work, which decides on compilation and on the sizes of its blocks.
+
+Work is counted in evaluations at one observation. It is estimated from the design and never from
+the clock, so that a study gives the same numbers on any machine.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+from lifebayes.estimators.registry import ESTIMATORS
+from lifebayes.inference.methods import BAYES
+from lifebayes.optimize.search import search_cost
+from lifebayes.simulation import streams
+from lifebayes.simulation.design import Design, DesignPoint
+from lifebayes.simulation.pools import pools_of
+
+# Roughly how often a Bayes method evaluates the likelihood, to decide whether to compile it.
+_POSTERIOR_PASSES = {"lindley": 5, "tk": 50}
+_INTEGRATION_PASSES = 1000  # for quadrature and MCMC
+# The formulas that users type are typically this many times as long as those of the catalogue.
+_USER_FORMULA_COST = 4
+# A block with this much work takes about half a second, so it need not be divided for the sake of
+# checkpoints or workers.
+_QUICK_BLOCK_WORK = 50_000_000
+
+
+@lru_cache(maxsize=8)
+def _passes(design: Design) -> int:
+    """Roughly how many times the methods of a study, together, evaluate each observation."""
+    scenario = design.cells[0].scenario
+    passes, search = 0, search_cost(scenario.model)
+    if scenario.model.family.custom:
+        search *= _USER_FORMULA_COST
+    for method in design.methods:
+        if method in BAYES:
+            passes += len(scenario.priors) * (
+                search + _POSTERIOR_PASSES.get(method, _INTEGRATION_PASSES)
+            )
+        else:
+            n_fits = 1 + design.resamples if design.is_bootstrapped(method) else 1
+            passes += n_fits * search * ESTIMATORS[method].relative_cost
+    return passes
+
+
+def study_work(design: Design) -> int:
+    """Roughly how many observations a whole study evaluates. Its cells share the compiled code."""
+    return design.replicates * sum(cell.n for cell in design.cells) * _passes(design)
+
+
+def blocks_of(design: Design, cell: DesignPoint, may_stop_early: bool) -> Iterator[range]:
+    """The replicate numbers of each block of a cell.
+
+    Each block has a fixed cost, so a quick study begins with large blocks. It does not if a
+    stopping rule is tested after each block, if the cell shares its batch with a pool, or if a
+    Bayes method or the bootstrap is used, since their results can depend on the blocks.
+    """
+    needs_small_blocks = (
+        may_stop_early
+        or len(pools_of(design)[cell]) > 1
+        or design.has_bayes_method
+        or any(map(design.is_bootstrapped, design.methods))
+    )
+    smallest = 0 if needs_small_blocks else _QUICK_BLOCK_WORK // (cell.n * _passes(design))
+    return streams.blocks(cell.n, design.replicates, smallest)
