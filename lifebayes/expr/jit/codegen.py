@@ -329,7 +329,7 @@ class Code:
 
     def definition(self, name: str) -> str:
         """The whole function as text."""
-        heading = f"define void @{name}({self._arguments}) nounwind {{"
+        heading = f"define void @{name}({self._arguments}) nounwind alignstack(64) {{"
         return "\n".join([heading, *self._variables, *self.lines, "ret void", "}"])
 
     def compile(self) -> Any:
