@@ -19,18 +19,23 @@ _LEAST_DIFFERENCE = 1e-6  # Two log-likelihoods that differ by less are not coun
 
 
 def check_coreset(
-    on_coreset: Objective, on_sample: Objective, runs: OptimizeResult, best: OptimizeResult
+    on_coreset: Objective,
+    on_sample: Objective,
+    runs: OptimizeResult,
+    merged: Array,
+    best: OptimizeResult,
 ) -> tuple[Array, Array]:
     """Return the coreset's error at each best point, and the replicates to optimise again.
 
     A replicate is optimised again if, at one of its leading runs, the coreset's error is large or
     reverses the order of that run and the best. An error that rounding can explain is ignored.
+    The runs that were `merged` into others are not checked, since those others are.
     """
     owners = np.arange(len(best.value)).repeat(len(runs.value) // len(best.value))
     deficit = best.value[owners] - runs.value
     # A run that was rejected as degenerate may have concentrated on a point of the coreset that is
     # not an observation, so it is checked too.
-    leading = np.flatnonzero((deficit < RECHECK_WINDOW) | np.isinf(runs.value))
+    leading = np.flatnonzero(((deficit < RECHECK_WINDOW) | np.isinf(runs.value)) & ~merged)
     points, rows = runs.point[:, leading], owners[leading]
     approximate = on_coreset.value(points, rows)
     error = on_sample.value(points, rows) - approximate

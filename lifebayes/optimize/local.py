@@ -83,8 +83,8 @@ class LocalOptimizer:
 
     def run_all(
         self, sample: SampleBatch, points: Array, iterations: int, margin: float
-    ) -> tuple[OptimizeResult, Array]:
-        """Return the result of every run, replicate by replicate, and a mask of the pruned runs."""
+    ) -> tuple[OptimizeResult, Pruner]:
+        """Return the result of every run, replicate by replicate, and the record of the pruning."""
         model, objective = self.model, self.build(sample)
         d, n_starts = len(model.free), points.shape[-1]
         points = np.broadcast_to(points, (d, sample.n_replicates, n_starts))
@@ -125,7 +125,7 @@ class LocalOptimizer:
             scaled = with_data_scale(model, sample)
             concentrated = is_degenerate(scaled, sample, runs.take(reverted), rows[reverted])
             runs.value[reverted[concentrated]] = -np.inf
-        return runs, pruner.pruned
+        return runs, pruner
 
     def _has_remote_endpoint(self, runs: OptimizeResult) -> Array:
         """Whether an estimated endpoint of the support has moved far away from the data.
@@ -165,10 +165,12 @@ class LocalOptimizer:
         coreset = compress(sample, COARSE_CORESET)
         if 2 * coreset.n_obs > sample.n_obs:
             return self.best_of_starts(sample, points)
-        runs, _ = self.run_all(coreset, points, 100, _CORESET_MARGIN)
+        runs, pruner = self.run_all(coreset, points, 100, _CORESET_MARGIN)
         runs.hit_max_iter[runs.converged] = True
         result = select_best(runs, points.shape[-1])
-        error, misled = check_coreset(self.build(coreset), self.build(sample), runs, result.best)
+        error, misled = check_coreset(
+            self.build(coreset), self.build(sample), runs, pruner.merged, result.best
+        )
         result.best.value[:] += error
         if len(misled):
             own_points = points if points.shape[1] == 1 else points[:, misled]

@@ -38,8 +38,8 @@ class MultistartResult:
 
     Attributes:
         best: The run with the highest value, which need not have converged.
-        reach: The lower and upper corner (2, d, replicates) of the box that contains the best point
-            and all local maxima within `MODE_LOGLIK_WINDOW` of it.
+        mode_box: The lower and upper corner (2, d, replicates) of the box that contains the best
+            point and all local maxima within `MODE_LOGLIK_WINDOW` of it.
         best_converged: The highest run that converged, if any did.
     """
 
@@ -57,6 +57,26 @@ class MultistartResult:
         self.best.put(rows, other.best)
         self.mode_box[..., rows] = other.mode_box
         self.best_converged.put(rows, other.best_converged)
+
+
+def _is_approaching(gap: Array, step: Array, hessian: Array, radius: Array) -> Array:
+    """Whether each run is in the basin of a higher run, which is at the short distance `gap`."""
+    quadratic_form = np.einsum("im,ijm,jm->m", gap, hessian, gap)
+    # The step must point to within 60 degrees of the higher run, unless that is very close.
+    norms = np.sqrt((gap * gap).sum(0) * (step * step).sum(0))
+    heads_for_it = ((gap * step).sum(0) > norms / 2) | (np.abs(gap) < radius / 20).all(0)
+    return np.asarray(heads_for_it & (np.abs(quadratic_form) < _BASIN_QUADRATIC_FORM))
+
+
+def _is_following(gap: Array, offset: Array, radius: Array) -> Array:
+    """Whether each diverging run follows the higher run that is at the distance `gap` from it.
+
+    It does if that run is close relative to the distance `offset` that they have come from the
+    median start, or is further out in the same direction.
+    """
+    relatively_close = np.abs(gap) < np.maximum(np.abs(offset) / 2, radius)
+    further_out = (np.abs(offset) > _VERY_FAR) & (gap * offset > 0)
+    return np.asarray((relatively_close | further_out).all(0))
 
 
 class Pruner:
@@ -77,6 +97,7 @@ class Pruner:
 
     Attributes:
         pruned: Whether each run was abandoned.
+        merged: Whether that was because it would end where another run does.
         travelled_far: Whether a run that had moved far enough to diverge was pruned in
             favour of this one.
     """
@@ -103,6 +124,7 @@ class Pruner:
         self._earlier_values = np.full((2, n_runs), -np.inf)  # at the last two reviews
         self._n_reviews = 0
         self.pruned = np.zeros(n_runs, dtype=bool)
+        self.merged = np.zeros(n_runs, dtype=bool)
         self.travelled_far = np.zeros(n_runs, dtype=bool)
         self._lower_bounds = np.full(n_runs, -np.inf)  # of the values, allowing for rounding error
         self._unreliable = np.zeros(n_runs, dtype=bool)  # whether rounding error dominates a run
@@ -116,11 +138,13 @@ class Pruner:
         table = first_run[:, None] + np.arange(self._n_starts)
         values = np.where(self.pruned[table] | self._unreliable[table], -np.inf, runs.value[table])
         order = np.argsort(-values, axis=1, kind="stable")
-        rank = order.argsort(1)[row, active % self._n_starts]
+        ranks = np.empty_like(order)
+        np.put_along_axis(ranks, order, np.arange(self._n_starts), axis=1)
+        rank = ranks[row, active % self._n_starts]
         higher = first_run[row] + order[row, np.maximum(rank - _RANKS_ABOVE, 0)]
 
-        offset = runs.point.take(active, -1) - self._median_start.take(replicate, -1)
-        prune = self._same_basin(runs, active, higher, offset, next_points)
+        prune = self._same_basin(runs, active, higher, next_points)
+        self.merged[active] = prune
         self._n_reviews += 1
         if self._is_singular:
             values[~runs.converged[table]] = -np.inf
@@ -135,32 +159,30 @@ class Pruner:
         return np.asarray(prune | unreliable)
 
     def _same_basin(
-        self, runs: OptimizeResult, active: Array, higher: Array, offset: Array, next_points: Array
+        self, runs: OptimizeResult, active: Array, higher: Array, next_points: Array
     ) -> Array:
         """Whether each active run will end where one of the runs `higher` (5, active) does.
 
-        `offset` is each active run's displacement from the median start. Closeness is not enough,
-        since a valley may lie between two runs: the lower must also be moving towards the higher.
+        Closeness is not enough, since a valley may lie between two runs: the lower must also be
+        moving towards the higher.
         """
-        point, hessian = runs.point.take(active, -1), runs.hessian.take(active, -1)
+        point, radius = runs.point.take(active, -1), self._radius.take(active, -1)
+        offset = point - self._median_start.take(active // self._n_starts, -1)
+        gap = runs.point.take(higher, -1) - point[:, None]  # (d, 5, active)
+        is_other = higher != active
+        merges = (np.abs(gap) < radius[:, None]).all(0) & is_other
+        rank, k = merges.nonzero()
+        merges[rank, k] = _is_approaching(
+            gap[:, rank, k],
+            next_points[:, k] - point[:, k],
+            runs.hessian.take(active[k], -1),
+            radius[:, k],
+        )
+        k = np.flatnonzero(np.abs(offset).max(0) > TOLERANCES.divergence_distance)
+        following = _is_following(gap[..., k], offset[:, None, k], radius[:, None, k])
+        merges[:, k] |= following & is_other[:, k]
         travelled = np.abs(point - self._starts.take(active, -1)).max(0)
         travelled_far = self.travelled_far[active] | (travelled > TOLERANCES.divergence_distance)
-        gap = runs.point.take(higher, -1) - point[:, None]
-        quadratic_form = np.einsum("ikm,ijm,jkm->km", gap, hessian, gap)
-        gap = gap.swapaxes(0, 1)  # (5, d, active)
-        radius = self._radius.take(active, -1)
-        gap_size, offset_size, step = np.abs(gap), np.abs(offset), next_points - point
-        # The step must point to within 60 degrees of the higher run, unless that is very close.
-        norms = np.sqrt((gap * gap).sum(1) * (step * step).sum(0))
-        approaching = ((gap * step).sum(1) > norms / 2) | (gap_size < radius / 20).all(1)
-        close = (gap_size < radius).all(1) & (np.abs(quadratic_form) < _BASIN_QUADRATIC_FORM)
-        # A diverging run follows another that is close relative to the distance they have come, or
-        # that is further out in the same direction.
-        relatively_close = gap_size < np.maximum(offset_size / 2, radius)
-        further_out = (offset_size > _VERY_FAR) & (gap * offset > 0)
-        diverging = offset_size.max(0) > TOLERANCES.divergence_distance
-        following = diverging & (relatively_close | further_out).all(1)
-        merges = ((approaching & close) | following) & (higher != active)
         self.travelled_far[higher[merges & travelled_far]] = True
         return np.asarray(merges.any(0))
 

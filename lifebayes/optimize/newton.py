@@ -112,20 +112,24 @@ def hold_coordinates(objective: ValueGradHess, held: int | Sequence[int]) -> Val
     return restricted
 
 
-def _write_best(result: OptimizeResult, index: Array, best: Evaluation) -> None:
-    """Copy the best states of some runs into their entries `index` of the result."""
-    result.value[index], result.point[:, index] = best.value, best.point
-    result.hessian[..., index] = best.hessian
+def _write_best(result: OptimizeResult, active: Array, best: Evaluation, chosen: Array) -> None:
+    """Copy the best states of the `chosen` ones among the active runs into the result."""
+    index = active[chosen]
+    result.value[index], result.point[:, index] = best.value[chosen], best.point.take(chosen, -1)
+    result.hessian[..., index] = best.hessian.take(chosen, -1)
 
 
-def _record_ended_runs(result: OptimizeResult, index: Array, runs: RunState, start: Array) -> None:
-    """Write runs that have ended, with their reasons, into their entries `index` of the result."""
-    _write_best(result, index, runs.best)
-    distance = np.abs(runs.best.point - start[:, index]).max(0)
-    diverged = (distance > TOLERANCES.divergence_distance) | runs.is_idle
+def _record_ended_runs(
+    result: OptimizeResult, active: Array, runs: RunState, ended: Array, start: Array
+) -> None:
+    """Write the `ended` ones among the active runs, with their reasons, into the result."""
+    _write_best(result, active, runs.best, ended)
+    index = active[ended]
+    distance = np.abs(runs.best.point.take(ended, -1) - start.take(index, -1)).max(0)
+    diverged = (distance > TOLERANCES.divergence_distance) | runs.is_idle[ended]
     result.reason[index[diverged]] = Reason.DIVERGED
-    converged, step = runs.converged.nonzero()[0], runs.step
-    index = index[converged]
+    converged, step = ended[runs.converged[ended]], runs.step
+    index = active[converged]
     result.reason[index] = np.where(
         step.at_bound[converged], Reason.ON_BOUND.value, Reason.INTERIOR_MAXIMUM.value
     )
@@ -204,13 +208,11 @@ def maximize(
         if iteration == iterations:
             result.hit_max_iter[active] = ~ended
             ended[:] = True
-        if ended.any():
-            ended_runs = RunState.unpacked(state.compress(ended, 1), d)
-            _record_ended_runs(result, active[ended], ended_runs, start)
         going_on = (~ended).nonzero()[0]
+        if len(going_on) < len(active):
+            _record_ended_runs(result, active, runs, ended.nonzero()[0], start)
         if prune and iteration and iteration % _PRUNE_EVERY == 0 and len(going_on):
-            best = Evaluation(*(part.take(going_on, -1) for part in runs.best))
-            _write_best(result, active[going_on], best)
+            _write_best(result, active, runs.best, going_on)
             going_on = going_on[~prune(result, active[going_on], next_points.take(going_on, 1))]
         if not len(going_on):
             break

@@ -253,9 +253,9 @@ class PilotTest:
         local, common, points = self._local(build), self.common_start(build), self._distinct_starts
         assert common is not None
         single = local.best_of_starts(samples, common[..., None], _COMMON_START_ITERATIONS).best
-        runs, pruned = local.run_all(samples, points, _MULTISTART_ITERATIONS, margin)
+        runs, pruner = local.run_all(samples, points, _MULTISTART_ITERATIONS, margin)
         single = single.take(np.arange(samples.n_replicates).repeat(points.shape[-1]))
         is_distinct = np.abs(runs.point - single.point).max(0) > _DISTINCT_MAXIMA_DISTANCE
-        is_compared = single.converged & ~pruned & is_distinct
+        is_compared = single.converged & ~pruner.pruned & is_distinct
         advantage = np.where(is_compared, single.value - runs.value, np.inf)
         return advantage.reshape(samples.n_replicates, -1).min(1)

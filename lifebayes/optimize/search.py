@@ -292,7 +292,8 @@ class GlobalOptimizer:
         origin = points[..., 0]
         if coarse is not sample:
             window = MODE_LOGLIK_WINDOW + margin + _SUBSAMPLING_ERROR * sample.units.max()
-            points = top_candidates(*local.run_all(coarse, points, 30, window), origin, window)
+            runs, pruner = local.run_all(coarse, points, 30, window)
+            points = top_candidates(runs, pruner.pruned, origin, window)
             fine = sample = sample.with_weights
             if compressible and sample.n_obs > 32 * largest_uncompressed:
                 fine = compress(sample, _FINE_CORESET)
