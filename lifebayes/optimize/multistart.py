@@ -171,16 +171,19 @@ class Pruner:
         gap = runs.point.take(higher, -1) - point[:, None]  # (d, 5, active)
         is_other = higher != active
         merges = (np.abs(gap) < radius[:, None]).all(0) & is_other
-        rank, k = merges.nonzero()
-        merges[rank, k] = _is_approaching(
-            gap[:, rank, k],
-            next_points[:, k] - point[:, k],
-            runs.hessian.take(active[k], -1),
-            radius[:, k],
+        close_pairs = np.flatnonzero(merges)
+        lower = close_pairs % len(active)
+        merges.ravel()[close_pairs] = _is_approaching(
+            gap.reshape(len(gap), -1).take(close_pairs, -1),
+            (next_points - point).take(lower, -1),
+            runs.hessian.take(active[lower], -1),
+            radius.take(lower, -1),
         )
-        k = np.flatnonzero(np.abs(offset).max(0) > TOLERANCES.divergence_distance)
-        following = _is_following(gap[..., k], offset[:, None, k], radius[:, None, k])
-        merges[:, k] |= following & is_other[:, k]
+        far = np.flatnonzero(np.abs(offset).max(0) > TOLERANCES.divergence_distance)
+        following = _is_following(
+            gap.take(far, -1), offset.take(far, -1)[:, None], radius.take(far, -1)[:, None]
+        )
+        merges[:, far] |= following & is_other.take(far, -1)
         travelled = np.abs(point - self._starts.take(active, -1)).max(0)
         travelled_far = self.travelled_far[active] | (travelled > TOLERANCES.divergence_distance)
         self.travelled_far[higher[merges & travelled_far]] = True
