@@ -1,10 +1,11 @@
 """The entry point of a process that runs one command: `lifebayes`, or `python -m lifebayes`."""
 
 import atexit
-import gc
 import os
 import sys
 from contextlib import suppress
+
+from lifebayes.cli import main
 
 
 def run() -> None:
@@ -23,11 +24,6 @@ def run() -> None:
                 with suppress(OSError):  # The command has already reported a failed stream.
                     stream.flush()
             os._exit(status)
-
-    # Imports and expression graphs leave few reference cycles, and at its default threshold the
-    # garbage collector takes a tenth of a run to look for them.
-    gc.set_threshold(500_000)
-    from lifebayes.cli import main
 
     try:
         main()

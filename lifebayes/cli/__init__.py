@@ -4,6 +4,7 @@ Each subcommand imports the library inside its function, so that `--help` and sh
 never wait for NumPy or SciPy.
 """
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -62,6 +63,9 @@ def _tune_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Otherwise pydantic reads the metadata of every installed package to look for plugins.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
+    # Imports and expression graphs leave few reference cycles, and at its default threshold the
+    # garbage collector takes a tenth of a run to look for them.
+    gc.set_threshold(500_000)
     keep_freed_memory()
 
 
