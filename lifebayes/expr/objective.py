@@ -24,7 +24,7 @@ from lifebayes.expr.functions import absolute
 from lifebayes.expr.graph import Expr, combine
 from lifebayes.expr.rounding import N_EVALUATIONS, estimate_rounding_error
 from lifebayes.expr.stages import CACHE_BLOCK_SIZE, Stage
-from lifebayes.expr.tape import Tape
+from lifebayes.expr.tape import Tape, has_iterative_function
 from lifebayes.numerics.arrays import Array, Numbers, chunks, ignore_fp_errors, take_rows
 
 if TYPE_CHECKING:
@@ -55,13 +55,15 @@ class _Program:
     """A tape in two stages: `fixed` is run once, and `varying` for each value of the parameters.
 
     `precomputed` holds the slots that are stored between evaluations. `free` gives the slot of each
-    free parameter, or None for one on which the outputs do not depend.
+    free parameter, or None for one on which the outputs do not depend. `is_iterative` says whether
+    the formula has a function that sums a series, such as the incomplete gamma function.
     """
 
     def __init__(
         self, outputs: tuple[Expr, ...], free: tuple[Expr, ...], *, compiled: bool
     ) -> None:
         self.tape = tape = Tape(outputs, free)
+        self.is_iterative = has_iterative_function(outputs[0])
         calls = [i for i, slot in enumerate(tape.slots) if slot.call]
         keep = set(tape.outputs)
         repeated = _data_products_to_repeat(tape) if compiled else set()
@@ -96,16 +98,27 @@ class _PreparedProgram:
         """The outputs (k, m) for each of `rows` (m) at its own column of `point` (d, m)."""
         if jit.is_enabled() and self._bound is not None:
             with jit.disabled_on_failure():
-                row_constants = self._row_constants.take(rows, axis=1)
-                outputs, _, numpy_rows = self._program.kernel(
-                    self._bound, rows, point, row_constants
-                )
-                if len(numpy_rows):
-                    outputs[:, numpy_rows] = self._with_numpy(
-                        point[:, numpy_rows], rows[numpy_rows]
-                    )
-                return outputs
+                if self._program.is_iterative and len(point):
+                    return self._in_order_of_similarity(self._bound, point, rows)
+                return self._with_kernel(self._bound, point, rows)
         return self._with_numpy(point, rows)
+
+    def _in_order_of_similarity(self, bound: BoundArrays, point: Array, rows: Array) -> Array:
+        """Evaluate the rows in the order of the coordinate that varies most between them.
+
+        The rows that share a vector all take as long as the one whose series needs the most terms.
+        Rows with similar parameters need similar numbers of terms. The order changes no result.
+        """
+        order = point[np.ptp(point, axis=1).argmax()].argsort()
+        outputs = self._with_kernel(bound, point.take(order, axis=1), rows[order])
+        return outputs.take(order.argsort(), axis=1)
+
+    def _with_kernel(self, bound: BoundArrays, point: Array, rows: Array) -> Array:
+        row_constants = self._row_constants.take(rows, axis=1)
+        outputs, _, numpy_rows = self._program.kernel(bound, rows, point, row_constants)
+        if len(numpy_rows):
+            outputs[:, numpy_rows] = self._with_numpy(point[:, numpy_rows], rows[numpy_rows])
+        return outputs
 
     @cached_property
     def _bound(self) -> BoundArrays | None:

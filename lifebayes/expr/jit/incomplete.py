@@ -272,7 +272,7 @@ def log_gamma_tails(order: int) -> tuple[Expr, Expr]:
     log_divisor = fn.if_negative(z - reach, log_gamma(a + 1), log_gamma(a))
     log_tail = fn.if_negative(margin, -1, a * log_z - z - log_divisor + fn.LOG(factor))
     if_near_one = _primitive(Factor(_log_gamma_of_tiny_shape, 1, order))(a, z, log_z)
-    lower, upper = _both_tails(log_tail, if_near_one, z - reach)
+    lower, upper = _both_tails(log_tail, if_near_one, fn.USUALLY_NEGATIVE(z - reach))
     score = _primitive(Factor(gamma_normal_score, 1, order))(SHAPES[0], log_z)
     lower, upper = _with_saddlepoint(SHAPES[0], (lower, upper), score)
     return fn.if_negative(margin, -math.inf, lower), fn.if_negative(margin, 0, upper)

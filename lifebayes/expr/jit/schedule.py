@@ -124,8 +124,12 @@ class _InstructionList:
         steps = self._steps
         slow = [k for k in needed if steps[k].call not in CHEAP or steps[k].call in RARE_ARGUMENTS]
         for number in slow:
-            for earlier in self.uncomputed_steps([number]):
+            # Of a rare branch, only the alternative is costly. The selection can come later.
+            is_branch = steps[number].call is rare_branch
+            for earlier in self.uncomputed_steps([steps[number].args[0] if is_branch else number]):
                 self._append(earlier, slow)
+            if is_branch and number not in self._rare_tiles and number not in self.tiles:
+                self._compute_rare_arguments(number, slow)
         for number in needed:
             self._append(number, slow)
 

@@ -128,12 +128,12 @@ class Translation:
         self.steps: list[Step] = []
         self.constants: dict[int, float] = {}
         self._numbers: dict[object, int] = {}
-        needed = slots_needed(tape, members, wanted)
+        arithmetic = _arithmetic(tape, frozenset(members), tuple(wanted))
         inputs = {
             i: self._add(("slot", i), Step(None, (), tape.slots[i].per_observation))
-            for i in sorted(needed.difference(members, tape.constants))
+            for i in arithmetic.inputs
         }
-        self.step_of = _TapeTranslator(self, tape, needed, wanted, inputs).step_of
+        self.step_of = _TapeTranslator(self, arithmetic, inputs).step_of
 
     def request_branches(self, flags: Collection[float]) -> bool:
         """Have later translations include the branches with these flags. Say if there are any."""
@@ -179,36 +179,54 @@ def _calls_by_argument(
     return representative, calls_on
 
 
-class _TapeTranslator:
-    """Adds to a translation the steps for the `needed` slots of one tape, given its `inputs`.
+class _Arithmetic:
+    """The regrouped calls that compute the `wanted` slots of a tape from its `members`.
 
-    `step_of` maps those slots to their steps. In a rare branch that is evaluated `in_loop`, every
+    Attributes:
+        inputs: The slots that are read but not computed, other than the `constants`.
+        slots: The calls, in an order of evaluation (see `factoring`).
+        n_readers: The number of times that each slot is read.
+        tail_order: The highest order of a derivative of an incomplete gamma or beta function.
+        representative, calls_on: The results of `_calls_by_argument`.
+    """
+
+    def __init__(self, tape: Tape, members: frozenset[int], wanted: tuple[int, ...]) -> None:
+        needed = slots_needed(tape, members, wanted)
+        self.inputs = sorted(needed.difference(members, tape.constants))
+        self.constants = {i: tape.constants[i] for i in sorted(needed) if i in tape.constants}
+        calls = sorted(needed & members)
+        slots = {i: tape.slots[i]._replace(args=arguments_read(tape.slots[i])) for i in calls}
+        self.slots = slots = factored(tape, slots, wanted)
+        self.n_readers = Counter([*wanted, *(arg for slot in slots.values() for arg in slot.args)])
+        tails = [slot.call for slot in slots.values() if isinstance(slot.call, TailDerivative)]
+        self.tail_order = max((sum(call.orders) for call in tails), default=0)
+        self.representative, self.calls_on = _calls_by_argument(tape, slots.values())
+
+
+# A tape is translated again when a rare branch is added, and criteria share the tapes of branches.
+_arithmetic = lru_cache(maxsize=256)(_Arithmetic)
+
+
+class _TapeTranslator:
+    """Adds to a translation the steps for the arithmetic of one tape, given those of its `inputs`.
+
+    `step_of` maps the slots to their steps. In a rare branch that is evaluated `in_loop`, every
     step is a per-observation one, even if all the observations of a row share its value.
     """
 
     def __init__(
         self,
         translation: Translation,
-        tape: Tape,
-        needed: set[int],
-        wanted: Sequence[int],
+        arithmetic: _Arithmetic,
         inputs: Mapping[int, int],
         *,
         in_loop: bool = False,
     ) -> None:
-        self._translation, self._in_loop = translation, in_loop
+        self._translation, self._arithmetic, self._in_loop = translation, arithmetic, in_loop
         self._tail_steps: dict[tuple[object, ...], list[int]] = {}
-        calls = sorted(needed.difference(inputs, tape.constants))
-        slots = {i: tape.slots[i]._replace(args=arguments_read(tape.slots[i])) for i in calls}
-        self._slots = slots = factored(tape, slots, wanted)
-        self._n_readers = Counter([*wanted, *(arg for slot in slots.values() for arg in slot.args)])
-        tails = [slot.call for slot in slots.values() if isinstance(slot.call, TailDerivative)]
-        self._tail_order = max((sum(call.orders) for call in tails), default=0)
-        self._representative, self._calls_on = _calls_by_argument(tape, slots.values())
-        constants = needed.intersection(tape.constants)
-        self.step_of = {i: translation.constant(tape.constants[i]) for i in sorted(constants)}
+        self.step_of = {i: translation.constant(c) for i, c in arithmetic.constants.items()}
         self.step_of |= inputs
-        for i, slot in slots.items():
+        for i, slot in arithmetic.slots.items():
             self._per_observation = slot.per_observation or in_loop
             self.step_of[i] = self._translated(slot)
 
@@ -232,16 +250,23 @@ class _TapeTranslator:
         if call in _FROM_EXP or call in _FROM_EXPM1:
             return self._exponential_function(call, slot.args[0])
         if call is _LOG_NDTR:
-            x = self._representative[slot.args[0]]
+            x = self._arithmetic.representative[slot.args[0]]
             tails = self._call(special.log_normal_tails, self.step_of[x])
             return self._call(ResultOf(0 if x == slot.args[0] else 1), tails)
         if call in _JOINT_RESULTS:
             function, position = _JOINT_RESULTS[call]
             return self._call(ResultOf(position), self._call(function, *args))
-        inner_call = self._slots[slot.args[0]].call if slot.args[0] in self._slots else None
-        if call is fn.IF_NEGATIVE.evaluate and inner_call is fn.USUALLY_NEGATIVE.evaluate:
-            return self._call(rare_branch, *args)
-        if call is row_sums and self._n_readers[slot.args[0]] == 1:
+        inner = self._arithmetic.slots.get(slot.args[0])
+        inner_call = inner.call if inner else None
+        if call is fn.IF_NEGATIVE.evaluate:
+            otherwise = self._translation.steps[args[2]]
+            is_branch = otherwise.call is rare_branch and otherwise.args[0] == args[0]
+            if is_branch and otherwise.per_observation == self._per_observation:
+                # The two selections have the same test, so one is enough.
+                return self._call(rare_branch, *args[:2], otherwise.args[2])
+            if inner_call is fn.USUALLY_NEGATIVE.evaluate:
+                return self._call(rare_branch, *args)
+        if call is row_sums and self._arithmetic.n_readers[slot.args[0]] == 1:
             return self._sum(inner_call, args[0])
         return self._call(_PRIMITIVES[call], *args)
 
@@ -258,7 +283,7 @@ class _TapeTranslator:
 
     def _exponentials(self, x: int) -> tuple[int, int]:
         """The steps for exp(x) and expm1(x), which share one call if both are needed."""
-        calls = {(call, argument) for call, argument in self._calls_on[x] if call is not _LOG_NDTR}
+        calls = {pair for pair in self._arithmetic.calls_on[x] if pair[0] is not _LOG_NDTR}
         needs_exp = any(call in _FROM_EXP or argument != x for call, argument in calls)
         needs_expm1 = any(call in _FROM_EXPM1 for call, _ in calls)
         step = self.step_of[x]
@@ -272,7 +297,7 @@ class _TapeTranslator:
 
         Steps that turn out not to be needed cost nothing, since they are never scheduled.
         """
-        x = self._representative[argument]
+        x = self._arithmetic.representative[argument]
         exp, expm1 = self._exponentials(x)
         inverse = self._call(elementary.reciprocal, exp)
         smaller = self._call(elementary.minimum, exp, inverse)  # exp(-|x|)
@@ -294,24 +319,23 @@ class _TapeTranslator:
 
     def _inlined(self, tape: Tape, inputs: Mapping[str, int], *, in_loop: bool) -> list[int]:
         """The steps for the outputs of another tape, given the steps of its inputs by name."""
-        calls = [i for i, slot in enumerate(tape.slots) if slot.call]
-        needed = slots_needed(tape, calls, tape.outputs)
+        calls = frozenset(i for i, slot in enumerate(tape.slots) if slot.call)
+        arithmetic = _arithmetic(tape, calls, tuple(tape.outputs))
         steps = {slot: inputs[name] for name, slot in tape.inputs.items()}
-        other = _TapeTranslator(
-            self._translation, tape, needed, tape.outputs, steps, in_loop=in_loop
-        )
+        other = _TapeTranslator(self._translation, arithmetic, steps, in_loop=in_loop)
         return [other.step_of[slot] for slot in tape.outputs]
 
     def _incomplete_function(self, call: TailDerivative, args: Sequence[int]) -> int:
         """One of the derivatives of a tail, all of which are translated together."""
         (tails, is_upper), n_shapes = _TAILS[call.name], len(call.orders)
-        partials = partials_up_to(self._tail_order, n_shapes)
+        order = self._arithmetic.tail_order
+        partials = partials_up_to(order, n_shapes)
         if (key := (tails, *args)) not in self._tail_steps:
             symbols = (*incomplete.SHAPES[:n_shapes], incomplete.LIMIT)
             inputs = {s.name: arg for s, arg in zip(symbols, args, strict=True)}
             steps = self._translation.steps
             varying = frozenset(name for name, k in inputs.items() if steps[k].per_observation)
-            tape = _tape_of_tails(tails, n_shapes, self._tail_order, varying)
+            tape = _tape_of_tails(tails, n_shapes, order, varying)
             self._tail_steps[key] = self._inlined(tape, inputs, in_loop=self._in_loop)
         by = tuple(shape for shape, times in enumerate(call.orders) for _ in range(times))
         return self._tail_steps[key][is_upper * len(partials) + partials.index(by)]
