@@ -8,6 +8,7 @@ from lifebayes.dataclass import dataclass
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.targets import Target
 from lifebayes.estimators.registry import ESTIMATORS
+from lifebayes.expr import jit
 from lifebayes.inference import (
     bootstrap,
     goodness_of_fit,
@@ -32,12 +33,15 @@ from lifebayes.inference.methods import INTERVALS
 from lifebayes.inference.results import ChiSquare, Estimate, Fit, Interval, Test, finite_or_none
 from lifebayes.inference.specification import FitSpec
 from lifebayes.numerics.arrays import Array
+from lifebayes.optimize.local import COARSE_SUBSAMPLE
+from lifebayes.optimize.search import thorough_search_cost
 from lifebayes.samples.resampling import can_simulate
 from lifebayes.samples.sample import log_likelihood
 from lifebayes.samples.scheme_observations import SchemeObservations
 from lifebayes.status import Status
 
 _LARGE_SAMPLE = 5000  # Beyond so many units the bootstrap is slow, and is run only on request.
+_HOMOTOPY_SEARCHES = 10  # A smoothing homotopy costs about as much as so many smooth searches.
 _FEWER_RESAMPLES = 199  # The default for p-values if every refit needs many starts or steps.
 
 
@@ -321,8 +325,19 @@ def _without_estimate(spec: FitSpec, method: str, diagnosis: Diagnosis) -> Fit:
     return replace(fit, supremum=found, local_maximum=local, spurious_maximum=spurious, notes=notes)
 
 
+def _search_work(spec: FitSpec, method: str) -> int:
+    """Return roughly how many observations the search for one estimate evaluates."""
+    if method == "mle":  # Its starts are run on a coreset, whose size hardly grows.
+        return 0
+    # Beyond this size the starts are run on a subsample.
+    work = min(spec.data.sample.n_obs, 3 * COARSE_SUBSAMPLE) * thorough_search_cost(spec.model)
+    return work * _HOMOTOPY_SEARCHES if ESTIMATORS[method].relative_cost > 1 else work
+
+
 def classical_fit(spec: FitSpec, method: str) -> Fit:
     """Fit by a classical estimator that is known to apply to the model and the data."""
+    with jit.jit_if_worthwhile(_search_work(spec, method)):
+        spec.batch.internal_result(method)
     requested_model, spec = spec.model, log_parameters.within_range(spec, method)
     diagnosis = diagnose(spec.batch, method, spec.data)
     status = Status(diagnosis.status[0])

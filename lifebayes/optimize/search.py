@@ -63,6 +63,7 @@ _NEGLIGIBLE_STEP = 1e-8
 # An incomplete gamma or beta function makes a pass at least this much slower without compiled code.
 # With a larger factor, the p-values of a small gamma fit would lose time by compiling.
 _ITERATIVE_FUNCTION_COST = 10
+_THOROUGH_PASSES_PER_PARAMETER = 300  # about 20 starts, each with 15 iterations
 
 
 class SearchPolicy(Enum):
@@ -100,9 +101,17 @@ _START_COUNTS = (  # for 1, 2, 3, 4, and 5 or more free parameters
 def search_cost(model: Model) -> int:
     """Return the rough cost of one replicate's search, in passes of a two-parameter model."""
     passes = (0, 3, 5, 1000, 10_000)[min(len(model.free), 4)]
-    if has_iterative_function(model.one_sample_model.family.logcdf_fast):
-        return _ITERATIVE_FUNCTION_COST * passes
-    return passes
+    return passes * _pass_cost(model)
+
+
+def thorough_search_cost(model: Model) -> int:
+    """Return the rough cost of a THOROUGH search without a coreset, in the same unit."""
+    return _THOROUGH_PASSES_PER_PARAMETER * len(model.free) * _pass_cost(model)
+
+
+def _pass_cost(model: Model) -> int:
+    is_iterative = has_iterative_function(model.one_sample_model.family.logcdf_fast)
+    return _ITERATIVE_FUNCTION_COST if is_iterative else 1
 
 
 @dataclass(frozen=True)
