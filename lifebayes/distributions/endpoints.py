@@ -11,7 +11,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from lifebayes.distributions.breakpoints import linear_root
 from lifebayes.distributions.checks import trial_values
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.quantiles import quantile_at_logit
@@ -22,12 +21,11 @@ from lifebayes.numerics.arrays import Array, Numbers, ignore_fp_errors
 # The exponent k is a numerical estimate, so each comparison allows for its error.
 _JUMP_TOLERANCE = 0.01
 _REGULAR_ABOVE = 2.001
-_UNBOUNDED_BELOW = 0.95
-# A pole may need a shape beyond the usual trial values, so they are also multiplied by these.
-_TRIAL_MULTIPLES = np.array([[0.2], [1], [5]])
+UNBOUNDED_BELOW = 0.95
 
 
-def _trials(family: Family, fixed: Mapping[str, float]) -> dict[str, Numbers]:
+def trial_arrays(family: Family, fixed: Mapping[str, float]) -> dict[str, Numbers]:
+    """The trial values of each free parameter as one array, beside the fixed values."""
     trials = trial_values(family)
     return {**{name: np.array([one[name] for one in trials]) for name in family.names}, **fixed}
 
@@ -37,7 +35,7 @@ def density_jumps_at(family: Family, end: Expr, fixed: Mapping[str, float]) -> b
 
     The Pareto density is an example.
     """
-    values = _trials(family, fixed)
+    values = trial_arrays(family, fixed)
     if end.kind not in ("constant", "symbol"):
         # A computed endpoint is rounded, so the density cannot be evaluated exactly on it.
         return bool((np.abs(endpoint_exponent(family, fixed, values) - 1) < _JUMP_TOLERANCE).all())
@@ -76,35 +74,6 @@ def is_regular(family: Family, fixed: Mapping[str, float], values: Mapping[str, 
 
 def density_may_be_unbounded(family: Family, fixed: Mapping[str, float]) -> bool:
     """Whether the density, and so the likelihood, can be infinite at an estimated endpoint."""
-    return bool((endpoint_exponent(family, fixed, _trials(family, fixed)) < _UNBOUNDED_BELOW).any())
-
-
-@ignore_fp_errors
-def has_pole_at_implied_endpoint(family: Family) -> bool:
-    """Whether the density can be infinite at an endpoint that a piecewise formula implies.
-
-    An example is x = -s/k in the generalized Pareto's max(1 + k x/s, 0)^(-1/k), for k < -1.
-    """
-    if family.support.discrete or not family.switches:
-        return False
-    values = {}
-    for parameter in family.parameters:
-        trials = _trials(family, {})[parameter.name]
-        multiples = trials * _TRIAL_MULTIPLES
-        values[parameter.name] = np.where(parameter.contains(multiples), multiples, trials)
-    low, high = family.support.endpoints(values)
-    for switch in family.switches:
-        root = linear_root(switch, family.x)
-        if root is None or root.kind == "constant":
-            continue
-        point = evaluate(root, values)
-        inside = (low < point) & (point < high)
-        for side, tail in ((1, family.logcdf_fast), (-1, family.logsf_fast)):
-            near, nearer, beyond = (
-                evaluate(tail, {**values, "x": point + side * distance * np.abs(point)})
-                for distance in (1e-4, 1e-6, -1e-6)
-            )
-            exponent = (near - nearer) / np.log(100)
-            if (inside & (beyond == -np.inf) & (exponent < _UNBOUNDED_BELOW)).any():
-                return True
-    return False
+    return bool(
+        (endpoint_exponent(family, fixed, trial_arrays(family, fixed)) < UNBOUNDED_BELOW).any()
+    )

@@ -17,6 +17,7 @@ from lifebayes.distributions.family import (
     quantile_formula,
     symbols_of,
 )
+from lifebayes.distributions.implied_endpoints import with_implied_support
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.distributions.stable_tails import TailStabilizer
 from lifebayes.distributions.support import REAL, Support
@@ -96,6 +97,8 @@ class UserFormulas:
             with at_key(other):
                 check = self._with_quantile if other == "quantile" else self._check_density
                 family = check(other, family)
+        if key != "quantile":  # The range of a quantile function has been examined already.
+            family = with_implied_support(family)
         return replace(family, custom=True)
 
     def _provisional(self, support: Support, definition: str, formula: Expr = ZERO) -> Family:

@@ -23,6 +23,7 @@ from lifebayes.inference.limiting_distributions import in_words
 from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
 from lifebayes.optimize.newton import OptimizeResult
 from lifebayes.optimize.tolerances import TOLERANCES
+from lifebayes.optimize.unbounded import reaches_implied_pole
 from lifebayes.samples.data_scale import EARLIEST, LATEST, SPREAD
 from lifebayes.samples.sample import log_likelihood
 from lifebayes.status import Status
@@ -162,7 +163,14 @@ def threshold_singularities(batch: BatchFit, method: str) -> Iterator[ThresholdS
     if method != "mle" or batch.sample.strata:
         return
     model, result = batch.internal_result(method)
-    data_scale = batch.sample.data_scale
+    data_scale, rows = batch.sample.data_scale, np.arange(batch.sample.n_replicates)
+    for side, nearest in ((1, EARLIEST), (-1, LATEST)):
+        reached = reaches_implied_pole(model, batch.sample, result.point, rows, side)
+        reached = reached & (result.status == Status.NO_MAXIMUM)
+        if reached.any():  # Such an endpoint has no coordinate, so no parameter's limit is known.
+            unknown, coupled = np.zeros_like(result.point), np.zeros_like(reached)
+            observation = data_scale[nearest.name]
+            yield ThresholdSingularity("", side, observation, reached, unknown, coupled)
     for endpoint, side in estimated_endpoints(model.family, model.fixed):
         nearest = EARLIEST if side > 0 else LATEST
         observation = data_scale[nearest.name]
@@ -183,7 +191,7 @@ def threshold_singularities(batch: BatchFit, method: str) -> Iterator[ThresholdS
             point = result.point.copy()
             if not endpoint.name:
                 point[k] = np.maximum(point[k], _SMALLEST_LOG_GAP)
-            coupling = log_likelihood(model, batch.sample)(point, np.arange(len(reached)))[2][k]
+            coupling = log_likelihood(model, batch.sample)(point, rows)[2][k]
             coupling[k] = 0
             directions = np.where(np.abs(coupling) > _LEAST_COUPLING, -np.sign(coupling), 0)
             uncoupled = (np.abs(coupling) <= _LEAST_COUPLING).all(0)

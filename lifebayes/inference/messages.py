@@ -15,9 +15,9 @@ from lifebayes.distributions.checks import check_identifiable
 from lifebayes.distributions.endpoints import (
     density_may_be_unbounded,
     estimated_endpoints,
-    has_pole_at_implied_endpoint,
 )
 from lifebayes.distributions.functionals import cure_fraction
+from lifebayes.distributions.implied_endpoints import has_pole_at_implied_endpoint
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.ranges import range_text
 from lifebayes.errors import pluralize
@@ -273,8 +273,8 @@ def local_maximum(batch: BatchFit) -> tuple[list[str], list[str]]:
     # A fixed value, a range or a censored time may keep an implied endpoint away from the failures.
     is_complete = all(term.kind == "pdf" for term in batch.sample.terms)
     is_unrestricted = is_complete and not (model.fixed or model.ranges)
-    has_implied_pole = is_unrestricted and has_pole_at_implied_endpoint(model.family)
-    if not (has_implied_pole or may_be_unbounded(model)):
+    has_implied_pole = is_unrestricted and has_pole_at_implied_endpoint(model)
+    if not may_be_unbounded(model):
         return [], []
     if has_implied_pole or _has_pole_within_ranges(model):
         if not any(term.kind == "pdf" for term in batch.sample.terms):

@@ -7,12 +7,14 @@ reported in its place.
 
 import numpy as np
 
+from lifebayes.distributions.implied_endpoints import ends_before, has_pole_at_implied_endpoint
 from lifebayes.distributions.model import Model
 from lifebayes.expr.graph import symbol
 from lifebayes.numerics.arrays import Array, chunks, finite_or, ignore_fp_errors, take_rows
 from lifebayes.optimize.newton import OptimizeResult, maximize
 from lifebayes.optimize.reliable_iterates import value_lower_bound
 from lifebayes.optimize.tolerances import TOLERANCES
+from lifebayes.samples.data_scale import EARLIEST, LATEST, SPREAD
 from lifebayes.samples.sample import SampleBatch, log_likelihood
 
 _N_NEIGHBOURS = 4
@@ -28,6 +30,7 @@ def may_be_unbounded(model: Model) -> bool:
         family.has_components
         or family.support.depends_on_parameters
         or (family.custom and len(model.free) > 2)
+        or has_pole_at_implied_endpoint(model)
     )
     return flexible and not family.support.discrete
 
@@ -83,6 +86,21 @@ def density_concentration(model: Model, sample: SampleBatch, point: Array, rows:
     return np.nan_to_num(ratio)
 
 
+def reaches_implied_pole(
+    model: Model, sample: SampleBatch, point: Array, rows: Array, side: int
+) -> Array:
+    """Whether each point (d, m) has an undeclared endpoint on the first (1) or last (-1) time.
+
+    Only a model whose density can be infinite there is examined. See `implied_endpoints`.
+    """
+    if sample.strata or not has_pole_at_implied_endpoint(model):
+        return np.zeros(len(rows), dtype=bool)
+    nearest = EARLIEST if side > 0 else LATEST
+    time, spread = (take_rows(sample.data_scale[s.name], rows) for s in (nearest, SPREAD))
+    values = model.take(rows).values(point)
+    return ends_before(model.family, values, time - side * TOLERANCES.closed_gap * spread, side)
+
+
 def diverges_to_singularity(
     model: Model, sample: SampleBatch, runs: OptimizeResult, rows: Array
 ) -> Array:
@@ -99,8 +117,8 @@ def diverges_to_singularity(
 def is_degenerate(model: Model, sample: SampleBatch, runs: OptimizeResult, rows: Array) -> Array:
     """Whether the density of each run has concentrated on an observation.
 
-    A converged run is examined only if the family has components, where it can be a spurious
-    maximum.
+    A converged run counts only if the family has components, where it can be a spurious maximum, or
+    if it has stopped at a pole, beside which Newton's steps become very short.
     """
     if sample.strata:  # The singularity could be in any stratum, so no unconverged run is trusted.
         return ~runs.converged
@@ -113,6 +131,8 @@ def is_degenerate(model: Model, sample: SampleBatch, runs: OptimizeResult, rows:
         extreme = np.abs(runs.point[:, suspects]).max(0) > TOLERANCES.extreme_log
         hidden = extreme & ~runs.converged[suspects] & (ratio.min(1) == 0)
         concentrated[suspects] = hidden | (ratio.max(1) > TOLERANCES.max_concentration)
+    for side in (1, -1):
+        concentrated |= reaches_implied_pole(model, sample, runs.point, rows, side)
     return concentrated
 
 
