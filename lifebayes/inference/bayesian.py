@@ -137,6 +137,11 @@ def _why_no_estimate(
             f"its integrand does not clearly fall {region.text}. "
             f"{_tail_remedy(loss, region)}"
         )
+    if status == Status.INVALID and method in APPROXIMATIONS and not target.smooth:
+        return (
+            f"{method} needs derivatives, and {target.name} of a discrete distribution is a step "
+            f"function of the parameters. Use --method {reference_method(spec)}."
+        )
     if status == Status.INVALID:
         return _invalid_message(spec, method, results, (target.name, loss.name))
     if status == Status.NO_MAXIMUM:
