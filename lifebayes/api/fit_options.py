@@ -235,4 +235,6 @@ class IntervalOptions:
     ) -> Callable[..., FitSpec]:
         """Return a function of (data, model, prior, targets) that completes a `FitSpec`."""
         options = {name: value for name, value in vars(self).items() if name != "warnings"}
-        return partial(FitSpec, losses=losses, progress=progress or silent, **options)
+        return partial(
+            FitSpec, losses=losses, progress=progress or silent, known_fits={}, **options
+        )

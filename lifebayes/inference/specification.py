@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -35,6 +35,7 @@ class FitSpec:
         resamples: The size of the bootstrap. With None it depends on the size of the problem.
         start: Parameter values from which to search locally instead of globally.
         bound: "lower" or "upper", if only that limit of each interval is wanted.
+        known_fits: The fits to the data so far, which the families of one comparison share.
     """
 
     data: Observations
@@ -49,9 +50,18 @@ class FitSpec:
     progress: Progress = silent
     start: dict[str, float] | None = None
     bound: str | None = None
+    known_fits: dict[object, BatchFit] = field(default_factory=dict)
+
+    def batch_of(self, model: Model) -> BatchFit:
+        """Return a model's fits to the data. A limiting distribution is often fitted already."""
+        # The stored fit holds the sample, so that no other sample can take its id.
+        key = id(self.data.sample), model.family, model.free, str((model.fixed, model.ranges))
+        return self.known_fits.setdefault(key, BatchFit.of(model, self.data.sample))
 
     @cached_property
     def batch(self) -> BatchFit:
+        if self.start is None:
+            return self.batch_of(self.model)
         return BatchFit.of(self.model, self.data.sample, self.start)
 
     @cached_property

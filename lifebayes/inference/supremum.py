@@ -11,7 +11,7 @@ limits, it is the limiting distribution and gives the supremum and the targets e
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -31,10 +31,12 @@ from lifebayes.inference.results import Estimate, LocalMaximum, Supremum, finite
 from lifebayes.inference.specification import FitSpec
 from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
 from lifebayes.optimize.convergence import rounding_error, weakest_direction
+from lifebayes.optimize.local import LocalOptimizer
 from lifebayes.optimize.newton import OptimizeResult, hold_coordinates, maximize
 from lifebayes.optimize.spurious import mixing_weights
 from lifebayes.optimize.tolerances import TOLERANCES
 from lifebayes.samples.check_support import SupportViolation, restrict_to_support
+from lifebayes.samples.coreset import compress
 from lifebayes.samples.sample import SampleBatch, log_likelihood, with_data_scale
 from lifebayes.status import Reason, Status
 
@@ -50,8 +52,9 @@ _MAX_RATIO = 0.85
 _SETTLED = 1e-6  # A sequence whose last change is smaller than this has reached its limit.
 _MAX_TARGET_CORRECTION = 0.02  # A target is not extrapolated by more than this fraction.
 _SAME_CRITERION, _SAME_CDF = 1e-4, 2e-3  # These are added to the error of the extrapolation.
-_SCREENING_SIZE = 1000  # A candidate for the limit is first fitted to so many observations.
-_SCREENING_CDF = 0.1  # It is dropped if its CDF then differs from the path's by more than this.
+# The likelihood of a larger sample is followed on a coreset. Its groups have the width, in the
+# logit of the rank, that the search uses for its fine coreset, so that both can share it.
+_LARGEST_UNCOMPRESSED, _CORESET_WIDTH = 500, 0.6
 # Under these reasons the best value is attained, but along a whole curve of parameter values (a
 # ridge). The path then follows that curve, instead of a divergence.
 _RIDGES = (Reason.FLAT_RIDGE, Reason.NOT_IDENTIFIABLE, Reason.REDUNDANT_COMPONENT)
@@ -69,6 +72,15 @@ def extrapolate(sequence: Array) -> tuple[Array, Array]:
     correction = np.where(converges & ~settled, last * ratio / (1 - ratio), 0)
     error = np.where(converges | settled, np.abs(correction), np.inf)
     return sequence[..., 0] + correction, error
+
+
+def _coreset(batch: BatchFit, method: str) -> SampleBatch | None:
+    """Return a few weighted times with nearly the same likelihood, if the sample is large."""
+    family, sample = batch.model.family, batch.sample
+    is_smooth = not (family.has_components or family.support.discrete)
+    if method == "mle" and is_smooth and sample.n_obs > _LARGEST_UNCOMPRESSED:
+        return compress(sample, _CORESET_WIDTH)
+    return None
 
 
 def _profile(
@@ -126,9 +138,21 @@ class _Path:
 
     @classmethod
     def of(cls, batch: BatchFit, method: str, diagnosis: Diagnosis) -> "_Path":
+        """Trace the path on a coreset, or on the sample if the coreset is not accurate there."""
+        if coreset := _coreset(batch, method):
+            rough = cls._traced(batch, method, diagnosis, coreset)
+            path = replace(rough, objective=build_objective(method, rough.model, batch.sample))
+            if (np.abs(path.values - rough.values) < _SETTLED).all():
+                return path
+        return cls._traced(batch, method, diagnosis, batch.sample)
+
+    @classmethod
+    def _traced(
+        cls, batch: BatchFit, method: str, diagnosis: Diagnosis, sample: SampleBatch
+    ) -> "_Path":
         """Trace the path in the coordinate that went furthest, or in the next if that fails."""
         model, end = batch.internal_result(method)
-        objective, point = build_objective(method, model, batch.sample), end.point[:, 0]
+        objective, point = build_objective(method, model, sample), end.point[:, 0]
         if diagnosis.reason[0] in _RIDGES:
             k = int(np.abs(weakest_direction(finite_or(end.hessian, 0))[1]).argmax())
             levels = {k: point[k] - np.copysign(np.linspace(0, 1, 5), point[k])}
@@ -147,7 +171,7 @@ class _Path:
         best = max(stretches, key=lambda runs: sum(run.converged[0] for run in runs))
         return cls(model, objective, np.concatenate([run.point for run in best], axis=1))
 
-    @property
+    @cached_property
     def values(self) -> Array:
         return self.objective.value(self.points, _ROW.repeat(3))
 
@@ -210,11 +234,7 @@ def _limiting_fit(spec: FitSpec, method: str, path: _Path) -> tuple[str, BatchFi
     for name, model in candidate_limits(spec.model):
         if isinstance(restrict_to_support(spec.data, model.family), SupportViolation):
             continue
-        if method == "mle" and sample.n_obs > 3 * _SCREENING_SIZE:
-            screened = BatchFit.of(model, sample.subsample(_SCREENING_SIZE))
-            if not cdf_distance(screened) < _SCREENING_CDF:
-                continue
-        fit = BatchFit.of(model, sample)
+        fit = spec.batch_of(model)
         own_value = fit.optimum(method).value[0]
         value_mismatch = abs(own_value - value) / (_SAME_CRITERION + value_error)
         cdf_mismatch = cdf_distance(fit) / (_SAME_CDF + cdf_error)
@@ -292,8 +312,12 @@ def find_supremum(spec: FitSpec, method: str, diagnosis: Diagnosis) -> Supremum:
 def _find_local_maximum(spec: FitSpec, method: str, reason: Reason) -> LocalMaximum | None:
     """Return the highest local maximum of one kind, in the family's own parameters."""
     search, sample = spec.batch.searches.search(method), spec.data.sample
-    found = search.local_maximum(partial(build_objective, method, search.model), sample, reason)
-    if found is None:
+    build, coreset = partial(build_objective, method, search.model), _coreset(spec.batch, method)
+    found = search.local_maximum(build, coreset or sample, reason)
+    if found is not None and coreset:
+        local = LocalOptimizer(search.model, build, search.reject_degenerate)
+        found = local.best_of_starts(sample, found.point[..., None]).best
+    if found is None or found.reason[0] != reason:
         return None
     model = with_data_scale(search.model, sample)
     values = model.values(model.relabel_components(found.point))

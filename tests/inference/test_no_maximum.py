@@ -191,3 +191,11 @@ def test_a_confidence_set_in_two_parts_gets_a_warning():
     x = stats.gumbel_l.ppf(LEVELS, 1, 0.3)
     assert "second part" in fit(x, family, interval="profile").warnings[0]
     assert not fit(x + 5, "normal", interval="profile").warnings
+
+
+def test_the_supremum_for_a_large_sample_is_that_of_the_sample_and_not_of_its_coreset():
+    # The coefficient of variation is below 1, so the Lomax tends to the exponential distribution.
+    times = stats.weibull_min(1.5).ppf(np.random.default_rng(0).random(5000))
+    supremum = fit(times, "lomax").supremum
+    assert supremum.limit == "exponential"
+    assert supremum.loglik == close(-len(times) * (np.log(times.mean()) + 1), 1e-10)
