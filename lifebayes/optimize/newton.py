@@ -18,6 +18,7 @@ from lifebayes.expr import jit
 from lifebayes.numerics.arrays import Array, Bounds, ignore_fp_errors
 from lifebayes.optimize.newton_step import Evaluation, RunState, advance, initial_state
 from lifebayes.optimize.tolerances import TOLERANCES
+from lifebayes.progress import report_activity
 from lifebayes.status import Reason
 
 # Maps points (d, m) and their replicates (m) to values (m), gradients (d, m) and Hessians.
@@ -197,6 +198,7 @@ def maximize(
     derivatives = [part.take(active, -1) for part in trial[1:]]
     advance_all = jit.columnwise(advance) if d <= _MAX_COMPILED_SIZE else advance
     for iteration in range(iterations + 1):
+        report_activity()
         active_limits = [limit.take(active, 1) for limit in limits]
         state = advance_all(state, *derivatives, *active_limits, tolerance=tolerance)
         runs = RunState.unpacked(state, d)
