@@ -45,7 +45,8 @@ def attach_values(simulation: Simulation, results: Mapping[PrintedCell, Result])
     """Run the design points that the cells need, and give each cell its computed value."""
     cell_map = CellMap(simulation, dict(results))
     simulation.run(map(cell_map.setting, results.values()))
-    for cell, result in results.items():
+    for done, (cell, result) in enumerate(results.items()):
+        simulation.progress("comparing the cells", done, len(results))
         cell_map.assign(cell, result)
     return cell_map
 
@@ -86,8 +87,9 @@ def _try_explanations(cell_map: CellMap) -> None:
         explanations.try_row_shifts,
         lambda cell_map: reruns.try_reruns(cell_map, reruns.other_studies(cell_map.design)),
     )
-    for step in steps:
+    for done, step in enumerate(steps):
         if misses([c for c in cell_map.results if c.unexplained or not c.missed]).beyond_chance:
+            cell_map.simulation.progress("testing explanations", done, len(steps))
             step(cell_map)
 
 
