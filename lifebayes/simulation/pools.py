@@ -35,7 +35,7 @@ from lifebayes.simulation.design import Design, DesignPoint
 Pool = tuple[DesignPoint, ...]
 
 # The limits on the number of cells in a pool. With fewer, little time would be saved.
-_MIN_CELLS, _MAX_CELLS = 5, 50
+_MIN_CELLS, _MAX_CELLS = 3, 50
 # With more free parameters, shared starting values miss optima that a cell's own pilot test finds.
 _MAX_FREE_PARAMETERS = 2
 # A cell with more replicates is not pooled. Its own pilot test gives it better starting values, and
