@@ -109,7 +109,7 @@ def test_changed_code_never_meets_old_blocks(tmp_path, computed, monkeypatch):
     assert len(computed) == 4 + 6
 
 
-def test_a_slow_block_reports_its_progress_after_each_method(monkeypatch):
+def test_a_slow_block_reports_its_progress_within_each_method(monkeypatch):
     monkeypatch.setattr("lifebayes.simulation.engine._SECONDS_BETWEEN_REPORTS", -1)
     fractions = []
     lifebayes.simulate(
@@ -119,7 +119,8 @@ def test_a_slow_block_reports_its_progress_after_each_method(monkeypatch):
         jobs=1,
         progress=lambda _, done, total: fractions.append(done / total),
     )
-    assert fractions == [0, 0.5, 1]
+    assert fractions == sorted(fractions) and {0, 0.5, 1} <= set(fractions)
+    assert any(0 < one < 0.5 for one in fractions) and any(0.5 < one < 1 for one in fractions)
 
 
 def test_a_second_run_in_the_folder_is_refused(tmp_path):
