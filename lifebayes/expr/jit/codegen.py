@@ -221,6 +221,14 @@ class Code:
         """Load one scalar of the LLVM type `element` from an array."""
         return self.emit(f"load {element}, ptr {self.address(start, index, stride)}")
 
+    def integer(self, operation: str, left: str | int, right: str | int) -> str:
+        """Emit an operation on two integers, such as "add"."""
+        return self.emit(f"{operation} i64 {left}, {right}")
+
+    def set_integer(self, address: str, value: str | int) -> None:
+        """Store an integer at an address."""
+        self.lines.append(f"store i64 {value}, ptr {address}")
+
     def within(self, first: str, end: str) -> Vector:
         """The mask of the lanes that come before `end`, when they are numbered from `first`."""
         lanes = Vector(self, _literal("i64", list(range(LANES))), INTEGER)
@@ -295,24 +303,24 @@ class Code:
 
         yield repeat_while
 
-    def begin_row(self, row_constants: Iterable[Vector], left_to_numpy: StackVariable) -> None:
+    def begin_row(self, row_constants: Iterable[Vector]) -> None:
         """Mark the point before a loop over observations, in which `row_constants` are fixed."""
         self._row_constants, self._row_preamble_end = set(row_constants), len(self.lines)
-        self._row_left_to_numpy = left_to_numpy
 
     @contextmanager
     def once_per_row(self, *inputs: Vector) -> Iterator[None]:
-        """Emit code that reads only `inputs`. If they are row constants, it precedes the loop."""
+        """Emit code that reads only `inputs`. If they are row constants, it precedes the loop.
+
+        That code must not call `needed` or `leave_to_numpy`, which refer to an observation.
+        """
         if not self._row_constants.issuperset(inputs):
             yield
             return
-        lines, lanes_in_use, left_to_numpy = self.lines, self._lanes_in_use, self.left_to_numpy
-        self.lines, self._lanes_in_use = [], Vector(self, "splat (i1 true)", MASK)
-        self.left_to_numpy = self._row_left_to_numpy
+        lines, self.lines = self.lines, []
         yield
         lines[self._row_preamble_end : self._row_preamble_end] = self.lines
         self._row_preamble_end += len(self.lines)
-        self.lines, self._lanes_in_use, self.left_to_numpy = lines, lanes_in_use, left_to_numpy
+        self.lines = lines
 
     def select_lanes(self, mask: Vector) -> None:
         """Declare that the instructions that follow have real data only in these lanes."""

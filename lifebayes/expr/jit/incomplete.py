@@ -17,7 +17,7 @@ from lifebayes.dataclass import dataclass
 from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import Expr, Function, combine, symbol
 from lifebayes.expr.jit.codegen import Vector
-from lifebayes.expr.jit.jets import Jet, JetPolynomial, JetVariable, Partial, partials_up_to
+from lifebayes.expr.jit.jets import Jet, JetVariable, Partial, PowerSeries, partials_up_to
 from lifebayes.expr.jit.saddlepoint import beta_normal_score, gamma_normal_score
 from lifebayes.expr.jit.special import log_rising_factorial
 from lifebayes.expr.lazy_branch import where_lazy
@@ -47,12 +47,10 @@ def _series(
     ratio: Callable[[Vector], Jet],
     wanted: Vector,
     partials: Sequence[Partial],
-    record: Callable[[Jet], None] = lambda term: None,
 ) -> Jet:
     """Sum a series in the lanes `wanted`. `ratio(k)` gives term k over term k - 1, for k >= 1.
 
     A lane's terms are set to zero once it has converged, so its sum does not depend on the others.
-    Each term after the first is passed to `record`.
     """
     code = wanted.code
     total, term = JetVariable(first, partials), JetVariable(first.where(wanted, 0), partials)
@@ -60,7 +58,6 @@ def _series(
     with code.repeat() as repeat_while:
         count.set(k := count.get() + 1)
         new_term = term.get() * ratio(k)
-        record(new_term)
         total.set(new_total := total.get() + new_term)
         size = reduce(operator.add, map(abs, new_term.parts.values()))
         unfinished = size > _TOLERANCE * abs(new_total.value)
@@ -98,16 +95,13 @@ def _power_series(
     """A power series in z / `reach` that begins with 1, and is used for z below `reach`.
 
     `ratio(k)` gives coefficient k over coefficient k - 1. The coefficients are computed once for
-    all the observations of a row, as far as the series needs them at the end of its reach.
+    all the observations of a row.
     """
     code, order = z.code, shapes[0].order
     partials = partials_up_to(order, len(shapes))
     with code.once_per_row(reach, *(shape.value for shape in shapes)):
         outside = reduce(operator.or_, ((s.value < 1 / _HUGE) | (s.value > _HUGE) for s in shapes))
-        series = JetPolynomial(code, partials, order, _MAX_TERMS)
-        _series(shapes[0].like(1), ratio, code.needed(~outside), partials, series.append)
-        series.finish()
-        scale = 1 / reach
+        series, scale = PowerSeries(code, ratio, partials, _MAX_TERMS), 1 / reach
     code.leave_to_numpy(outside | (abs(limit) > _HUGE) | (z > _HUGE))
     return series.at((z < reach).where(z * scale, 0), _TOLERANCE)
 

@@ -121,10 +121,6 @@ class _Function(Code):
         super().__init__(_ARGUMENTS)
         self._n_immediates = n_immediates
 
-    def integer(self, operation: str, left: str | int, right: str | int) -> str:
-        """Emit an operation on two integers, such as "add"."""
-        return self.emit(f"{operation} i64 {left}, {right}")
-
     def at_most(self, value: str, limit: str | int) -> str:
         """Emit the minimum of two integers."""
         return self.emit(f"call i64 @llvm.smin.i64(i64 {value}, i64 {limit})")
@@ -136,10 +132,6 @@ class _Function(Code):
     def entry(self, position: TableEntry, element: str = "i64") -> str:
         """Load an entry of %table."""
         return self.item(element, "%table", int(position))
-
-    def set_integer(self, address: str, value: str | int) -> None:
-        """Store an integer at an address."""
-        self.lines.append(f"store i64 {value}, ptr {address}")
 
     def array(self) -> tuple[str, str, str]:
         """Load the address, stride and width of the array whose number is the first immediate."""
@@ -314,8 +306,7 @@ def apply(call: Any, is_row_constant: Sequence[bool], n_results: int, may_fail: 
     results = [Tile(per_observation=True) for _ in range(n_results)]
     operands = {tile: code.operand(k) for k, tile in enumerate((*args, *flags, *results))}
     constants = {tile: operands[tile]("%first").get() for tile in args if not tile.per_observation}
-    if may_fail:
-        code.begin_row(constants.values(), operands[flags[1]]("%first"))
+    code.begin_row(constants.values())
 
     def begin_iteration(at: str) -> None:
         if may_fail:

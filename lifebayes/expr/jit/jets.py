@@ -8,7 +8,7 @@ derivatives) through the same recurrence gives exact derivatives in one pass.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from lifebayes.dataclass import dataclass
 from lifebayes.expr.jit.codegen import LANES, Code, StackVariable, Vector
@@ -157,61 +157,67 @@ class JetVariable:
             part.set(jet[by])
 
 
-class JetPolynomial:
-    """A polynomial whose coefficients are jets. They are appended while the compiled code runs."""
+class PowerSeries:
+    """The series 1 + c_1 x + c_2 x^2 + ..., whose coefficients are jets with these `partials`.
+
+    `ratio(k)` gives c_k / c_(k-1). The compiled code computes a coefficient when a sum first needs
+    it, and keeps it for the later sums. There is room for `max_terms` of them.
+    """
 
     _GROUP = 8  # So many terms are summed in each iteration of the loop in `at`.
 
-    def __init__(self, code: Code, partials: Sequence[Partial], order: int, capacity: int) -> None:
-        self._code, self._order = code, order
-        self._arrays = {by: code.reserve(capacity + self._GROUP) for by in partials}
+    def __init__(
+        self, code: Code, ratio: Callable[[Vector], Jet], partials: list[Partial], max_terms: int
+    ) -> None:
+        self._code, self._ratio, self._max_terms = code, ratio, max_terms
+        self._one = Jet({(): code.constant(1)}, order=len(partials[-1]))
+        self._arrays = {by: code.reserve(max_terms + self._GROUP) for by in partials}
+        # The last coefficient so far, and its index both as a vector and as an integer.
+        self._last, self._k = JetVariable(self._one, partials), code.variable(code.constant(0))
         self._length = code.reserve(1)
-        code.lines.append(f"store i64 0, ptr {self._length}")
+        code.set_integer(self._length, 0)
 
-    def _group(self, by: Partial, first: str) -> list[Vector]:
-        """Load one derivative of the coefficients in the group that begins at `first`."""
-        code, start = self._code, self._code.address(self._arrays[by], first, LANES)
-        return [
-            StackVariable(code, code.address(start, k * LANES)).get() for k in range(self._GROUP)
-        ]
-
-    def append(self, coefficient: Jet) -> None:
-        length = self._code.item("i64", self._length, 0)
-        for by in self._arrays:
-            self._code.store(coefficient[by], self._code.address(self._arrays[by], length, LANES))
-        longer = self._code.emit(f"add i64 {length}, 1")
-        self._code.lines.append(f"store i64 {longer}, ptr {self._length}")
-
-    def finish(self) -> None:
-        """Append a group of zeros, at which every sum ends. Call this after the last `append`."""
-        with self._code.loop(self._GROUP):
-            self.append(Jet({(): self._code.constant(0)}, self._order))
+    def _group(self, first: str) -> dict[Partial, list[Vector]]:
+        """Load the group of coefficients that follows c_first, and compute it if it is new."""
+        code = self._code
+        starts = {by: code.address(array, first, LANES) for by, array in self._arrays.items()}
+        with code.only_if(code.integer("icmp eq", first, code.item("i64", self._length, 0))):
+            with code.loop(self._GROUP * LANES, LANES) as position:
+                self._k.set(k := self._k.get() + 1)
+                self._last.set(coefficient := self._last.get() * self._ratio(k))
+                for by, start in starts.items():
+                    code.store(coefficient[by], code.address(start, position))
+            code.set_integer(self._length, code.integer("add", first, self._GROUP))
+        positions = range(0, self._GROUP * LANES, LANES)
+        return {
+            by: [StackVariable(code, code.address(start, at)).get() for at in positions]
+            for by, start in starts.items()
+        }
 
     def at(self, x: Vector, tolerance: float) -> Jet:
-        """1 + c_1 x + c_2 x^2 + ..., for the appended coefficients c_k and an x between 0 and 1.
+        """The sum at an x between 0 and 1. The terms must be positive, and rise before they fall.
 
-        The terms must be positive, and rise before they fall. A lane's sum ends with the first
-        group whose last term is within the relative `tolerance`.
+        A lane's sum ends with the first group whose last term is within the relative `tolerance`.
+        A row that would need too many terms is left to NumPy.
         """
-        code = self._code
-        total = JetVariable(Jet({(): code.constant(1)}, self._order), self._arrays)
+        code, total = self._code, JetVariable(self._one, self._arrays)
         with code.if_any(x > 0):
             power, step, last_power = code.variable(x), x, x.like(1)
             for _ in range(self._GROUP.bit_length() - 1):
                 last_power, step = last_power * step, step * step
-            code.lines.append(f"store i64 0, ptr {(position := code.reserve(1))}")
+            code.set_integer(position := code.reserve(1), 0)
             with code.repeat() as repeat_while:
-                first, first_power = code.item("i64", position, 0), power.get()
-                groups = {by: self._group(by, first) for by in self._arrays}
-                old_total = total.get()
+                first = code.item("i64", position, 0)
+                groups, first_power, old_total = self._group(first), power.get(), total.get()
                 sums = {
                     by: polynomial(x, group).times_plus(first_power, old_total[by])
                     for by, group in groups.items()
                 }
-                total.set(Jet(sums, self._order))
+                total.set(Jet(sums, self._one.order))
                 unfinished = groups[()][-1] * last_power * first_power > tolerance * sums[()]
                 power.set(unfinished.where(first_power * step, 0))
-                following = code.emit(f"add i64 {first}, {self._GROUP}")
-                code.lines.append(f"store i64 {following}, ptr {position}")
-                repeat_while(unfinished)
+                code.set_integer(position, n_terms := code.integer("add", first, self._GROUP))
+                has_room = code.integer("icmp slt", n_terms, self._max_terms)
+                repeat_while(unfinished & code.broadcast(has_room, "i1"))
+            code.leave_to_numpy(unfinished)
         return total.get()
