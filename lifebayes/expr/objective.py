@@ -11,7 +11,7 @@ parameters, m the number of rows that are evaluated, and k the number of outputs
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import field
 from functools import cache, cached_property, lru_cache, reduce
 from typing import TYPE_CHECKING, Any
@@ -29,6 +29,10 @@ from lifebayes.numerics.arrays import Array, Numbers, chunks, ignore_fp_errors, 
 
 if TYPE_CHECKING:
     from lifebayes.expr.jit.row_kernels import BoundArrays, RowKernel
+
+# If only part of a tape can be compiled, the results of the other part are stored for this many
+# observations at a time.
+_MAX_PARTLY_COMPILED = 120_000
 
 
 def _data_products_to_repeat(tape: Tape) -> set[int]:
@@ -96,7 +100,9 @@ class _PreparedProgram:
 
     def __call__(self, point: Array, rows: Array) -> Array:
         """The outputs (k, m) for each of `rows` (m) at its own column of `point` (d, m)."""
-        if jit.is_enabled() and self._bound is not None:
+        if jit.is_enabled():
+            if self._bound is None:
+                return self._partly_compiled(point, rows)
             with jit.disabled_on_failure():
                 if self._program.is_iterative and len(point):
                     return self._in_order_of_similarity(self._bound, point, rows)
@@ -136,7 +142,22 @@ class _PreparedProgram:
             line[:, None] = self._values[slot]
         return matrix
 
+    def _partly_compiled(self, point: Array, rows: Array) -> Array:
+        stage = self._program.varying
+        width = max([1, *(self._values[i].shape[1] for i in stage.observation_reads)])
+        outputs = [
+            self._in_stages(stage.partly_compiled, point[:, part], rows[part])
+            for part in chunks(len(rows), _MAX_PARTLY_COMPILED // width)
+        ]
+        return np.hstack(outputs)
+
     def _with_numpy(self, point: Array, rows: Array) -> Array:
+        return self._in_stages(self._program.varying.with_numpy, point, rows)
+
+    def _in_stages(
+        self, run: Callable[[dict[int, Any], Array], None], point: Array, rows: Array
+    ) -> Array:
+        """The outputs, where `run` is a method that evaluates the varying stage."""
         program, values = self._program, dict(self._values)
         for slot in program.row_constants:
             if values[slot].ndim:
@@ -144,7 +165,7 @@ class _PreparedProgram:
         for free_slot, coordinate in zip(program.free, point, strict=True):
             if free_slot is not None:
                 values[free_slot] = coordinate[:, None]
-        program.varying.with_numpy(values, rows)
+        run(values, rows)
         outputs = np.empty((len(program.tape.outputs), len(rows), 1))
         for k, slot in enumerate(program.tape.outputs):
             outputs[k] = values[slot]

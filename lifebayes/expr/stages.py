@@ -17,7 +17,7 @@ import numpy as np
 from lifebayes.expr import jit
 from lifebayes.expr.graph import Expr
 from lifebayes.expr.sums import COUNT, INCREMENT
-from lifebayes.expr.tape import Tape, run
+from lifebayes.expr.tape import Step, Tape, run
 from lifebayes.numerics.arrays import Array, Numbers, chunks, take_rows
 
 if TYPE_CHECKING:
@@ -90,6 +90,27 @@ class Stage:
                     return
         self.with_numpy(values, rows)
 
+    def partly_compiled(self, values: dict[int, Any], rows: Array) -> None:
+        """Do the same as `with_numpy`, for a stage with calls that cannot be compiled.
+
+        NumPy makes those calls, such as a numerical integral, and the calls on which they depend.
+        Compiled code does the rest. The per-observation entries of `values` are overwritten.
+        """
+        for i in self.observation_reads:
+            values[i] = take_rows(values[i], rows)
+        numpy_steps, rest = self._parts
+        run(numpy_steps, values)
+        rest(values, np.arange(len(rows)))
+
+    @cached_property
+    def _parts(self) -> tuple[list[Step], Stage]:
+        """The calls of `partly_compiled` that NumPy makes, and a stage for the rest."""
+        from lifebayes.expr.jit.row_kernels import slots_for_numpy
+
+        with_numpy, keep = slots_for_numpy(self._tape, set(self._members)), set(self._results)
+        rest = Stage(self._tape, [i for i in self._members if i not in with_numpy], keep)
+        return self._tape.steps(with_numpy, keep | rest.reads), rest
+
     @cached_property
     def _kernel(self) -> tuple[RowKernel, list[int], list[int]]:
         """The compiled stage, its per-row inputs, and its results with the per-row ones first.
@@ -119,7 +140,7 @@ class Stage:
         if bound is None:
             return False
         for i in row_inputs:
-            if slots[i].call is COUNT.evaluate:
+            if slots[i].call is COUNT.evaluate and i not in self.reads:
                 values[i] = COUNT.evaluate(values[slots[i].args[0]])
         per_row, per_observation, numpy_rows = kernel(
             bound, rows, *(values[i].T for i in row_inputs)
@@ -180,6 +201,18 @@ def _pointwise_stage(outputs: tuple[Expr, ...], along_rows: frozenset[str]) -> t
     tape = Tape(outputs, per_observation=along_rows)
     calls = [i for i, slot in enumerate(tape.slots) if slot.call]
     return tape, Stage(tape, calls, set(tape.outputs))
+
+
+def evaluate_sums(outputs: Sequence[Expr], inputs: Mapping[str, Array], size: int) -> list[Array]:
+    """Evaluate sums over the observations in each of `size` rows, with compiled code if enabled.
+
+    The inputs are those of an `Objective`, and each result has the shape (size).
+    """
+    along_rows = frozenset(name for name, array in inputs.items() if array.shape[1] > 1)
+    tape, stage = _pointwise_stage(tuple(outputs), along_rows)
+    values = tape.constants | {slot: inputs[name] for name, slot in tape.inputs.items()}
+    stage(values, np.arange(size))
+    return [np.broadcast_to(values[i], (size, 1))[:, 0] for i in tape.outputs]
 
 
 def evaluate_compiled(

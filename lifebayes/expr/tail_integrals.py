@@ -4,7 +4,8 @@ They are primitives of the expression graph, so a distribution that is defined b
 can be fitted like any other. The limits that share their parameter values are sorted, and each
 segment between two of them is integrated to its own relative precision. Cumulative sums from either
 side are then precise far into the tails. A derivative in the parameters is obtained by
-differentiating under the integral sign, on the same panels.
+differentiating under the integral sign, on the same panels. The sums over a panel's nodes are
+themselves expressions, so a long job compiles them.
 
 Throughout, `side` is 0 for the lower tail and 1 for the upper tail.
 """
@@ -15,13 +16,16 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from lifebayes.expr.functions import exp
-from lifebayes.expr.graph import ONE, Expr, Function, combine
-from lifebayes.expr.tape import evaluate_all
-from lifebayes.numerics.adaptive_quadrature import Axis, LogIntegrals
+from lifebayes.expr.functions import absolute, exp, if_negative
+from lifebayes.expr.graph import ONE, Expr, Function, combine, symbol
+from lifebayes.expr.stages import evaluate_sums
+from lifebayes.expr.sums import total
+from lifebayes.expr.tape import evaluate
+from lifebayes.numerics.adaptive_quadrature import Axis, LogIntegrals, Panels
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 
 # If the total mass differs from 1 by more than this, the formula is not a density at those
@@ -31,6 +35,12 @@ TOTAL_MASS_TOLERANCE = 1e-6
 # The positions of the parameters to differentiate by. (0, 0, 1) is twice by the first and once by
 # the second.
 Orders = tuple[int, ...]
+
+_FINE, _COARSE = (symbol(f"{rule} weight", per_observation=True) for rule in ("fine", "coarse"))
+_LOG_DIVISOR = symbol("log of a panel's divisor")
+_FINITE = 1e300  # A term that is not below this, such as NaN, is left out of a sum.
+_MIN_TAIL = 1e-280  # A smaller fraction of a row's largest segment is summed in logarithms.
+_N_RECENT_TABLES = 3
 
 
 class TailIntegrals:
@@ -52,7 +62,8 @@ class TailIntegrals:
         self.log_density, self.variable, self.parameters = log_density, variable, parameters
         self.axis, self.is_density = axis, is_density
         self._function = cache(self._new_function)
-        self._recent: dict[object, _TailTable] = {}
+        self._recent: list[tuple[object, _TailTable]] = []
+        self.panel_sums = cache(self._panel_sums)
 
     def logs(self, limit: Expr) -> tuple[Expr, Expr]:
         """The logs of the mass up to the limit, and of the mass beyond it."""
@@ -62,7 +73,9 @@ class TailIntegrals:
     @ignore_fp_errors
     def total(self, limits: Array, values: Sequence[float]) -> float:
         """The total mass at these parameter values. The limits say where the mass is expected."""
-        return float(np.exp(_TailTable(self, limits, *map(np.asarray, values)).log_total[0, 0]))
+        return float(
+            np.exp(_TailTable(self, limits, *np.array(values, dtype=float)).log_total[0, 0])
+        )
 
     def ratio(self, by: Orders) -> Expr:
         """A derivative of the density, divided by the density."""
@@ -70,6 +83,17 @@ class TailIntegrals:
         for parameter in (self.parameters[i] for i in by):
             result = result.diff(parameter) + result * self.log_density.diff(parameter)
         return result
+
+    def _panel_sums(self, group: tuple[Orders, ...]) -> list[Expr]:
+        """The sums over a panel's nodes that integrate these derivatives of the density.
+
+        Without any derivative, they integrate the density by the fine and by the coarse rule.
+        """
+        density = if_negative(self.log_density - _FINITE, exp(self.log_density - _LOG_DIVISOR), 0)
+        if not group:
+            return [total(weight * density, _FINE) for weight in (_FINE, _COARSE)]
+        terms = (_FINE * density * self.ratio(by) for by in group)
+        return [total(if_negative(absolute(term) - _FINITE, term, 0), _FINE) for term in terms]
 
     def _node(self, side: int, by: Orders, *args: Expr) -> Expr:
         return self._function(side, tuple(sorted(by)))(*args)
@@ -93,22 +117,64 @@ class TailIntegrals:
             return combine((s * d(arg), 1) for s, arg in zip(slopes, node.args, strict=True))
 
         name = f"tail {side} {by} of {self.log_density.order}"
-        return Function(name, partial(self._values, side, by), chain_rule)
+        return Function(name, partial(self._values, side, by), chain_rule, iterative=True)
 
     def _values(self, side: int, by: Orders, *args: Array) -> Array:
         """Evaluate a primitive. Recent tables are kept, as each serves several primitives."""
-        key = tuple((np.shape(arg), np.asarray(arg).tobytes()) for arg in args)
-        if (table := self._recent.get(key)) is None:
-            table = _TailTable(self, *map(np.asarray, args))
-            self._recent = dict([*self._recent.items(), (key, table)][-3:])
+        key = [(np.shape(arg), np.asarray(arg).tobytes()) for arg in args]
+        table = next((table for known, table in self._recent if known == key), None)
+        if table is None:
+            table = _TailTable(self, *(np.asarray(arg, dtype=float) for arg in args))
+            self._recent = [*self._recent, (key, table)][-_N_RECENT_TABLES:]
         return table.result(side, by)
 
 
-def _cumulative_logs(logs: Array, side: int) -> Array:
-    """For each limit, the log of the sum over the segments below it or above it."""
+def _accumulated(operation: np.ufunc, segments: Array, side: int) -> Array:
+    """For each limit, the sum of the segments (..., n + 1) below it or above it."""
     if side:
-        return np.logaddexp.accumulate(logs[:, :0:-1], axis=1)[:, ::-1]
-    return np.logaddexp.accumulate(logs[:, :-1], axis=1)
+        return operation.accumulate(segments[..., :0:-1], axis=-1)[..., ::-1]
+    return operation.accumulate(segments[..., :-1], axis=-1)
+
+
+def _tail_means(logs: Array, means: Array, side: int) -> Array:
+    """Means (k, rows, n) over the tails, from the segments' means and the logs of their masses."""
+    masses = np.exp(logs - logs.max(1, keepdims=True))
+    tails = _accumulated(np.add, masses, side)
+    result = _accumulated(np.add, means * masses, side) / tails
+    extreme = np.flatnonzero(~(tails > _MIN_TAIL).all(1))
+    if len(extreme):
+        logs, means = logs[extreme], means[:, extreme]
+        log_tails = _accumulated(np.logaddexp, logs, side)
+        positive, negative = (
+            np.exp(_accumulated(np.logaddexp, np.log(np.maximum(part, 0)) + logs, side) - log_tails)
+            for part in (means, -means)
+        )
+        result[:, extreme] = positive - negative
+    return result
+
+
+class _Density(NamedTuple):
+    """The `Integrand` of `LogIntegrals`. `columns` has each parameter's value in every row."""
+
+    tails: TailIntegrals
+    columns: dict[str, Array]
+
+    def _inputs(self, row: Array, points: Array) -> dict[str, Array]:
+        values = {name: column.take(row)[:, None] for name, column in self.columns.items()}
+        return values | {self.tails.variable.name: points}
+
+    def logs(self, row: Array, points: Array) -> Array:
+        return evaluate(self.tails.log_density, self._inputs(row, points))
+
+    def integrals(
+        self, panels: Panels, log_divisor: Array, group: tuple[Orders, ...] = ()
+    ) -> list[Array]:
+        """The integrals in `TailIntegrals.panel_sums` of each panel, over exp(log_divisor)."""
+        inputs = self._inputs(panels.row, panels.points)
+        inputs |= {_FINE.name: panels.fine, _COARSE.name: panels.coarse}
+        inputs[_LOG_DIVISOR.name] = log_divisor[:, None]
+        sums = evaluate_sums(self.tails.panel_sums(group), inputs, len(panels.row))
+        return [panels.length[:, 0] * one for one in sums]
 
 
 class _TailTable:
@@ -117,63 +183,66 @@ class _TailTable:
     def __init__(self, tails: TailIntegrals, limits: Array, *values: Array) -> None:
         self.tails, self.shape = tails, np.broadcast(limits, *values).shape
         limits, *full = np.broadcast_arrays(limits, *values)
-        # Find the longest rows within which the parameters are constant.
+        # Find the longest rows within which the parameters are constant. Their bits are compared,
+        # so that NaN equals NaN.
         for width in (limits.size, *self.shape[-1:], 1):
             rows = [value.reshape(-1, max(width, 1)) for value in full]
-            if all((row == row[:, :1]).all() for row in rows):
+            if all((row.view(np.int64) == row[:, :1].view(np.int64)).all() for row in rows):
                 break
-        self.columns = {p.name: row[:, :1] for p, row in zip(tails.parameters, rows, strict=True)}
-        limits = limits.reshape(-1, max(width, 1))
-        self.order = np.argsort(limits, axis=1)
-        self.limits = np.take_along_axis(limits, self.order, 1)
+        self.columns = {
+            p.name: row[:, 0].copy() for p, row in zip(tails.parameters, rows, strict=True)
+        }
+        self.limits, self.order = limits.reshape(-1, max(width, 1)).copy(), None
+        if not (self.limits[:, :-1] <= self.limits[:, 1:]).all():
+            self.order = np.argsort(self.limits, axis=1)
+            self.limits = np.take_along_axis(self.limits, self.order, 1)
+        self.integrand = _Density(tails, self.columns)
         self.integrals = LogIntegrals(
-            tails.axis, self.limits, partial(self._at, [tails.log_density])
+            tails.axis, self.limits, self.integrand, upper_tail=tails.is_density
         )
-        self.log_total = np.logaddexp.reduce(self.integrals.logs, axis=1, keepdims=True)
-        self.means: dict[Orders, Array] = {}
+        self.log_tails = [
+            _accumulated(np.logaddexp, self.integrals.logs, side)
+            for side in range(1 + tails.is_density)
+        ]
+        self.log_total = np.logaddexp(self.log_tails[0][:, -1:], self.integrals.logs[:, -1:])
+        self.is_invalid = np.isnan(self.limits)
+        if tails.is_density:
+            self.is_invalid |= ~(np.abs(self.log_total) < TOTAL_MASS_TOLERANCE)
+        self._segment_means: dict[tuple[Orders, ...], Array] = {}
+        self._tail_means: dict[tuple[int, Orders], Array] = {}
 
-    def _at(self, formulas: Sequence[Expr], rows: Array, points: Array) -> list[Array]:
-        inputs = {name: column[rows] for name, column in self.columns.items()}
-        log_density, *others = evaluate_all(formulas, inputs | {self.tails.variable.name: points})
-        if not self.tails.is_density:  # Leave out the panels beyond each row's last limit.
-            beyond = (points[:, :1] >= self.limits[rows, -1:]) & (
-                points[:, -1:] > self.limits[rows, -1:]
+    def _mean(self, side: int, by: Orders) -> Array:
+        """The mean of `TailIntegrals.ratio` over each tail.
+
+        All the derivatives of the first and second order are computed together, since Newton's
+        method needs both. So are all those of any one higher order.
+        """
+        if (side, by) not in self._tail_means:
+            group = tuple(
+                orders
+                for k in ((1, 2) if len(by) <= 2 else (len(by),))
+                for orders in itertools.combinations_with_replacement(range(len(self.columns)), k)
             )
-            log_density = np.where(beyond, -np.inf, log_density)
-        return [log_density, *others]
+            if group not in self._segment_means:
+                sums = partial(self.integrand.integrals, group=group)
+                self._segment_means[group] = self.integrals.means(sums)
+            means = _tail_means(self.integrals.logs, self._segment_means[group], side)
+            self._tail_means |= zip(((side, orders) for orders in group), means, strict=True)
+        return self._tail_means[side, by]
 
-    def _mean(self, by: Orders) -> Array:
-        """The mean of `Tails.ratio` over each segment, computed for a whole order at once."""
-        if by not in self.means:
-            group = list(itertools.combinations_with_replacement(range(len(self.columns)), len(by)))
-            formulas = [self.tails.log_density, *map(self.tails.ratio, group)]
-            self.means |= zip(group, self.integrals.means(partial(self._at, formulas)), strict=True)
-        return self.means[by]
+    def _log_tail(self, side: int) -> Array:
+        return self.log_tails[side] + self.integrals.cutoff_correction(self.limits, side)
 
     def result(self, side: int, by: Orders) -> Array:
         """One primitive of `TailIntegrals`, in the shape and order of the limits given."""
-        logs = self.integrals.logs
         if by:
-            tail = _cumulative_logs(logs, side)
-            parts = (np.log(np.maximum(sign * self._mean(by), 0)) + logs for sign in (1, -1))
-            positive, negative = (np.exp(_cumulative_logs(part, side) - tail) for part in parts)
-            values_in_order = positive - negative
+            values = self._mean(side, by)
         elif not self.tails.is_density:
-            correction = self.integrals.cutoff_correction(self.limits, side)
-            values_in_order = _cumulative_logs(logs, side) + correction
+            values = self._log_tail(side)
         else:
-            this_tail, other_tail = (
-                _cumulative_logs(logs, k)
-                - self.log_total
-                + self.integrals.cutoff_correction(self.limits, k)
-                for k in (side, 1 - side)
-            )
-            values_in_order = np.where(
-                this_tail < other_tail, this_tail, np.log1p(-np.exp(other_tail))
-            )
-        valid = ~np.isnan(self.limits)
-        if self.tails.is_density:
-            valid &= np.abs(self.log_total) < TOTAL_MASS_TOLERANCE
-        result = np.empty_like(values_in_order)
-        np.put_along_axis(result, self.order, np.where(valid, values_in_order, math.nan), 1)
+            this_tail, other_tail = (self._log_tail(k) - self.log_total for k in (side, 1 - side))
+            values = np.where(this_tail < other_tail, this_tail, np.log1p(-np.exp(other_tail)))
+        result = np.where(self.is_invalid, math.nan, values)
+        if self.order is not None:
+            np.put_along_axis(result, self.order, result.copy(), 1)
         return result.reshape(self.shape)

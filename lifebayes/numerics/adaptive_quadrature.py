@@ -12,6 +12,7 @@ is left. It is used with two estimates of a panel's error:
 import math
 from collections.abc import Callable, Iterator
 from functools import cache
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev
@@ -33,11 +34,35 @@ _LOG_ROUNDING = 1e-13  # the relative error assumed in the logarithm of an integ
 _NEGLIGIBLE_LOG = 45  # a panel below exp(-45) = 3e-20 of its segment cannot change the sum
 # A tail that does not decay is infinite if its logarithm exceeds this, and is otherwise ignored.
 _NEGLIGIBLE_TAIL_LOG = -50
-_PANELS_AT_ONCE = 1500  # limits the size of the temporary arrays
+# If the logarithm of a segment's integral is within this of that of the terms' divisor, no term
+# overflows, and any that underflows is negligible.
+_MODERATE_LOG = 600
+_PANELS_AT_ONCE = 8000  # limits the size of the temporary arrays
 
-# Given the row of each of m panels and the points (m, nodes), an integrand returns a list: the
-# logarithm of the function, followed by any quantities that are to be averaged against it.
-Integrand = Callable[[Array, Array], list[Array]]
+
+class Panels(NamedTuple):
+    """Two nested quadrature rules on each of m panels.
+
+    `row` (m) says which function a panel belongs to, and `points` (m, nodes) are its nodes. The
+    weights are `length` (m, 1) times `fine`, or times `coarse` for the rule on every other node.
+    Those two have the shape of `points`, or a single row that serves all the panels.
+    """
+
+    row: Array
+    points: Array
+    length: Array
+    fine: Array
+    coarse: Array
+
+
+class Integrand(Protocol):
+    """A batch of positive functions. A value that cannot be computed counts as 0."""
+
+    def logs(self, row: Array, points: Array) -> Array:
+        """The logarithms of the functions numbered `row` (m), at points (m, k)."""
+
+    def integrals(self, panels: Panels, log_divisor: Array) -> list[Array]:
+        """Each panel's integral by the fine and by the coarse rule, over exp(log_divisor) (m)."""
 
 
 def refine_panels(
@@ -143,8 +168,8 @@ class Axis:
             return np.r_[_N_NODES * 3.0 ** np.arange(17), math.inf]
         return np.array([0.5, 1.5, 4, 10, 25, 70, 200, math.inf])
 
-    def rule(self, start: Array, stop: Array) -> tuple[Array, Array, Array]:
-        """The nodes, the weights and the coarser rule's weights of each panel (panels, nodes).
+    def rule(self, row: Array, start: Array, stop: Array) -> Panels:
+        """The two nested rules on each panel.
 
         A sum excludes `start` and includes `stop`. A short one is added up term by term, and a
         long one by the Euler-Maclaurin formula. If its length is not a whole number, its last term
@@ -152,8 +177,8 @@ class Axis:
         """
         start, length = start[:, None], (stop - start)[:, None]
         if not self.discrete:
-            fine, coarse = (length * _euler_maclaurin_weights(step)[0] for step in (1, 2))
-            return start + length * _NODES, fine, coarse
+            fine, coarse = (_euler_maclaurin_weights(step)[:1] for step in (1, 2))
+            return Panels(row, start + length * _NODES, length, fine, coarse)
         short, index = length <= _N_NODES, np.arange(_N_NODES)
         powers = np.maximum(length - 1, 1) ** np.array([1.0, 0, -1, -3, -5, -7, -9, -11])
         fine, coarse = (
@@ -165,7 +190,7 @@ class Axis:
             for step in (1, 2)
         )
         offsets = np.where(short, np.minimum(index, length - 1), (length - 1) * _NODES)
-        return start + 1 + offsets, fine, coarse
+        return Panels(row, start + 1 + offsets, np.ones_like(length), fine, coarse)
 
 
 class LogIntegrals:
@@ -173,57 +198,85 @@ class LogIntegrals:
 
     Each row of `limits` (rows, n) is sorted, and cuts the axis into n + 1 segments. `logs`
     (rows, n + 1) holds the result. Each segment has its own relative precision, however small it
-    is beside the others.
+    is beside the others. Without `upper_tail` the last segment is left out, and counts as empty.
     """
 
-    def __init__(self, axis: Axis, limits: Array, integrand: Integrand) -> None:
+    def __init__(
+        self, axis: Axis, limits: Array, integrand: Integrand, *, upper_tail: bool = True
+    ) -> None:
         rows, n_limits = limits.shape
         self.axis, self.n_segments = axis, n_limits + 1
         low, high = max(axis.low - 1, -axis.cutoff), min(axis.high, axis.cutoff)
         limits = np.clip(np.nan_to_num(limits, nan=high), low, high)
         offsets = axis.tail_offsets
         edges = np.c_[limits[:, :1] - offsets[::-1], limits, limits[:, -1:] + offsets]
-        edges = np.clip(edges, low, high)
+        edges = np.clip(edges, low, high if upper_tail else limits[:, -1:])
         segment = np.clip(np.arange(edges.shape[1] - 1) - len(offsets) + 1, 0, n_limits)
         owner = (self.n_segments * np.arange(rows)[:, None] + segment).ravel()
         self.logs = np.full((rows, self.n_segments), -np.inf)
         self._integrate(owner, edges[:, :-1].ravel(), edges[:, 1:].ravel(), integrand)
         self._logs_within_cutoff = self.logs.copy()
-        self._decay_rates = [self._add_tail(side, integrand) for side in (0, 1)]
+        self._decay_rates = [self._add_tail(side, integrand) for side in range(1 + upper_tail)]
 
-    def _evaluate(
-        self, owner: Array, start: Array, stop: Array, integrand: Integrand
-    ) -> Iterator[tuple[slice, list[Array], Array, Array]]:
-        """For each chunk of panels: its slice, the integrand's values, and both sets of weights."""
+    def _in_chunks(self, owner: Array, start: Array, stop: Array) -> Iterator[tuple[slice, Panels]]:
         for part in chunks(len(owner), _PANELS_AT_ONCE):
-            points, fine, coarse = self.axis.rule(start[part], stop[part])
-            logs, *others = integrand(owner[part] // self.n_segments, points)
-            yield part, [finite_or(logs, -np.inf), *others], fine, coarse
+            yield part, self.axis.rule(owner[part] // self.n_segments, start[part], stop[part])
 
-    def _log_values_and_errors(
+    def _scaled_by_maxima(
         self, owner: Array, start: Array, stop: Array, integrand: Integrand
     ) -> tuple[Array, Array]:
-        """The logarithms of each panel's integral, and of the coarser rule's error in it."""
-        value, error = np.empty((2, len(owner)))
-        for part, (logs,), fine, coarse in self._evaluate(owner, start, stop, integrand):
-            largest = finite_or(logs.max(1), 0)
-            scaled = np.exp(logs - largest[:, None])
-            value[part] = largest + np.log(np.abs((scaled * fine).sum(1)))
-            error[part] = largest + np.log(np.abs((scaled * (fine - coarse)).sum(1)))
-        return value, error
+        """`_log_values_and_errors`, with the terms of each panel divided by the largest."""
+        maxima = np.empty(len(owner))
+        for part, panels in self._in_chunks(owner, start, stop):
+            maxima[part] = finite_or(integrand.logs(panels.row, panels.points), -np.inf).max(1)
+        value, error = self._log_values_and_errors(owner, start, stop, integrand, maxima)
+        # The rounding error of a huge logarithm can itself cause overflow or underflow. The
+        # integral's logarithm then equals the largest term's, to within that error.
+        is_finite = np.isfinite(value)
+        return np.where(is_finite, value, maxima), np.where(is_finite, error, -np.inf)
+
+    def _log_values_and_errors(
+        self, owner: Array, start: Array, stop: Array, integrand: Integrand, log_divisor: Array
+    ) -> tuple[Array, Array]:
+        """The logarithms of each panel's integral, and of the coarser rule's error in it.
+
+        The terms are divided by exp(log_divisor) while they are summed.
+        """
+        fine, coarse = np.empty((2, len(owner)))
+        for part, panels in self._in_chunks(owner, start, stop):
+            fine[part], coarse[part] = integrand.integrals(panels, log_divisor[part])
+        return log_divisor + np.log(np.abs(fine)), log_divisor + np.log(np.abs(fine - coarse))
 
     def _integrate(self, owner: Array, start: Array, stop: Array, integrand: Integrand) -> None:
         """Fill `logs`, refining each panel until its error is negligible within its segment."""
         totals = self.logs.reshape(-1)
         accepted: list[tuple[Array, Array, Array]] = []  # the panels of each round
+        sizes = np.zeros(len(totals))  # the logarithm of each segment's largest known part
+
+        def measure(owner: Array, start: Array, stop: Array) -> tuple[Array, Array]:
+            """Update `sizes`, and return the panels' `_log_values_and_errors`.
+
+            The terms are scaled by the earlier size of their segment. Where that proves far off,
+            they are summed again, and scaled by the largest term of their panel.
+            """
+            scale = finite_or(sizes[owner], 0)
+            value, error = self._log_values_and_errors(owner, start, stop, integrand, scale)
+            sizes[:] = totals
+            np.maximum.at(sizes, owner, value)
+            again = np.flatnonzero(~(np.abs(sizes[owner] - scale) < _MODERATE_LOG))
+            if len(again):
+                value[again], error[again] = self._scaled_by_maxima(
+                    owner[again], start[again], stop[again], integrand
+                )
+                sizes[owner[again]] = totals[owner[again]]
+                np.maximum.at(sizes, owner[again], value[again])
+            return value, error
 
         def select(owner: Array, start: Array, stop: Array) -> Array:
             nonempty = start < stop
             owner, start, stop = owner[nonempty], start[nonempty], stop[nonempty]
-            value, error = self._log_values_and_errors(owner, start, stop, integrand)
-            estimate = totals.copy()
-            np.maximum.at(estimate, owner, value)
-            size = estimate[owner]
+            value, error = measure(owner, start, stop)
+            size = sizes[owner]
             inaccurate = error > size + np.log(_COARSE_TOLERANCE + _LOG_ROUNDING * np.abs(size))
             inaccurate &= np.bincount(owner, inaccurate, len(totals))[owner] <= _MAX_INACCURATE
             if len(accepted) == _MAX_ROUNDS:
@@ -250,7 +303,7 @@ class LogIntegrals:
         points = (2 * side - 1) * axis.cutoff * np.array([[0.5, 1]])
         coordinate = self._tail_coordinate(points)
         log_jacobian = coordinate if axis.discrete else 0
-        near, far = finite_or(integrand(rows, points)[0] + log_jacobian, -np.inf).T
+        near, far = finite_or(integrand.logs(rows, points) + log_jacobian, -np.inf).T
         decay = (near - far) / np.ptp(coordinate)
         without_decay = np.where(far > _NEGLIGIBLE_TAIL_LOG, np.inf, -np.inf)
         tail = np.where(decay > 0, far - np.log(decay), without_decay)
@@ -263,16 +316,21 @@ class LogIntegrals:
         applies = ((2 * side - 1) * limits > 0) & (beyond > 0)
         return np.where(applies, -self._decay_rates[side] * beyond, 0)
 
-    def means(self, integrand: Integrand) -> list[Array]:
-        """The means (rows, n + 1) of the integrand's further results, weighted by the function."""
+    def means(self, weighted_sums: Callable[[Panels, Array], list[Array]]) -> Array:
+        """The means (k, rows, n + 1) of k quantities over each segment, weighted by the function.
+
+        `weighted_sums(panels, log_divisor)` gives the integrals (k, m) of each quantity times the
+        function, where the function is divided by exp(log_divisor) on each of the m panels.
+        """
         owner, start, stop = self._panels
-        totals, sums = self._logs_within_cutoff.reshape(-1), []
+        totals = self._logs_within_cutoff.reshape(-1)
         if not len(owner):  # There is no mass anywhere, but one call must tell the number of means.
             owner, start, stop = np.zeros(1, int), np.zeros(1), np.ones(1)
-        for part, (logs, *others), fine, _ in self._evaluate(owner, start, stop, integrand):
-            weights = fine * np.exp(logs - totals[owner[part], None])
-            sums.append([finite_or(weights * other, 0).sum(1) for other in others])
-        return [
-            np.bincount(owner, column, len(totals)).reshape(self.logs.shape)
-            for column in np.concatenate(sums, axis=1)
-        ]
+        sums = np.hstack(
+            [
+                weighted_sums(panels, totals[owner[part]])
+                for part, panels in self._in_chunks(owner, start, stop)
+            ]
+        )
+        means = np.array([np.bincount(owner, column, len(totals)) for column in sums])
+        return means.reshape(-1, *self.logs.shape)

@@ -192,10 +192,11 @@ def test_a_sum_of_log1mexp_keeps_its_digits_from_overflow_to_underflow(low, loop
     np.testing.assert_allclose(compiled, tape, rtol=1e-13)
 
 
-def test_a_function_that_only_scipy_has_stays_on_the_tape(loops):
+def test_a_function_that_only_scipy_has_is_evaluated_before_the_compiled_sum(loops):
     objective = Objective(total(LAMBERT_W(Z), X), (U,), {"x": np.arange(20.0)[None]}, 1)
     compiled, tape = both_ways(lambda: objective.value(np.ones((1, 1))))
-    assert not loops and (compiled == tape).all()
+    assert loops
+    np.testing.assert_allclose(compiled, tape, rtol=1e-14)
 
 
 def values_above_vectors(matrix):

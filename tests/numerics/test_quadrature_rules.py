@@ -32,14 +32,28 @@ def test_refinement_finds_a_narrow_mode_that_the_first_nodes_miss():
     assert (weights * nodes * normal.pdf(nodes)).sum(1) == pytest.approx([1.234, -7.7], rel=1e-9)
 
 
+class OneFunction:
+    """The `Integrand` with this logarithm in every row."""
+
+    def __init__(self, log_function):
+        self.log_function = log_function
+
+    def logs(self, row, points):
+        return self.log_function(points)
+
+    def integrals(self, panels, log_divisor):
+        terms = panels.length * np.exp(self.log_function(panels.points) - log_divisor[:, None])
+        return [(terms * weights).sum(1) for weights in (panels.fine, panels.coarse)]
+
+
 @np.errstate(all="ignore")
 def test_far_tails_keep_their_relative_precision():
-    result = LogIntegrals(Axis(), np.array([[-30.0, 25]]), lambda _, x: [stats.norm.logpdf(x)])
-    expected = [stats.norm.logcdf(-30), 0, stats.norm.logsf(25)]
-    assert result.logs[0] == pytest.approx(expected, abs=1e-10)
+    result = LogIntegrals(Axis(), np.array([[-300.0, 25]]), OneFunction(stats.norm.logpdf))
+    expected = [stats.norm.logcdf(-300), 0, stats.norm.logsf(25)]
+    assert result.logs[0] == pytest.approx(expected, rel=1e-13, abs=1e-10)
 
 
 @np.errstate(all="ignore")
 def test_a_slowly_converging_sum():
-    result = LogIntegrals(Axis(True, 1), np.array([[1.0]]), lambda _, k: [-2 * np.log(k)])
+    result = LogIntegrals(Axis(True, 1), np.array([[1.0]]), OneFunction(lambda k: -2 * np.log(k)))
     assert np.exp(result.logs[0]) == pytest.approx([1, np.pi**2 / 6 - 1], rel=1e-10)

@@ -122,7 +122,7 @@ class _Executable:
         _spare_memory.append((tiles, address))
 
 
-def _slots_for_numpy(tape: Tape, members: set[int]) -> set[int]:
+def slots_for_numpy(tape: Tape, members: set[int]) -> set[int]:
     """Return the members that cannot be compiled, and the members on which those depend."""
     with_numpy = {i for i in members if not can_compile(tape.slots[i].call)}
     for i in sorted(members, reverse=True):
@@ -174,7 +174,7 @@ class RowKernel:
         self._tape, self._wanted, self._row_inputs, slots = tape, wanted, row_inputs, tape.slots
         members = slots_needed(tape, members, wanted).intersection(members)
         # Divide the calls between NumPy and compiled code, and classify the inputs and results.
-        with_numpy = _slots_for_numpy(tape, members)
+        with_numpy = slots_for_numpy(tape, members)
         self._members = members - with_numpy
         read = slots_needed(tape, self._members, wanted)
         self._numpy_results = sorted(read & with_numpy)
