@@ -1,33 +1,103 @@
 """The quantile function as a differentiable expression, even where it has no closed form."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
+from itertools import islice
 
-from lifebayes.distributions.family import LOG_P, LOG_Q, Family
-from lifebayes.distributions.quantiles import logit_and_slope, quantile
+import numpy as np
+
+from lifebayes.distributions.checks import trial_values
+from lifebayes.distributions.family import LOG_P, LOG_Q, Family, symbols_of
+from lifebayes.distributions.quantiles import logit_and_slope, quantile, quantile_from_guess
+from lifebayes.errors import InputError
+from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import Expr, Function, combine
-from lifebayes.numerics.arrays import Array, remember_recent
+from lifebayes.expr.tape import evaluate
+from lifebayes.formula import scope
+from lifebayes.formula.compile import ARITIES, CONSTANTS
+from lifebayes.formula.inversion import solutions
+from lifebayes.formula.syntax_tree import SyntaxTree
+from lifebayes.numerics.arrays import Array, ignore_fp_errors, remember_recent
+
+# A derived formula is checked at these logits, which cover the plotting positions of any sample of
+# up to 160,000, and it must give the numerical quantiles to this relative error.
+_CHECKED_LOGITS = np.linspace(-12, 12, 9)
+_DERIVED_TOLERANCE = 1e-8
+_MAX_CANDIDATES = 8  # Each quadratic equation doubles their number.
+
+
+def _cdf_tree(family: Family) -> SyntaxTree:
+    """The CDF as one syntax tree, with the lines of the family's definition substituted."""
+    lines: dict[str, SyntaxTree] = {}
+
+    def expanded(tree: SyntaxTree) -> SyntaxTree:
+        args = tuple(map(expanded, tree.args))
+        if args and tree.head in lines:
+            return lines[tree.head].substituted({"x": args[0]}, 0)
+        return SyntaxTree(tree.head, args, 0)
+
+    for k, line in enumerate(family.definition, 1):
+        tree = scope.read(line, [*CONSTANTS, "x", *family.names], ARITIES | dict.fromkeys(lines, 1))
+        lines[f"G{k}"] = expanded(tree)
+    return lines[f"G{len(lines)}"]
+
+
+@ignore_fp_errors
+def _inverts_cdf(family: Family, formula: Expr) -> bool:
+    """Whether a formula gives the quantiles at every trial value of the parameters."""
+    trials = trial_values(family)
+    values = {name: np.array([[one[name]] for one in trials]) for name in family.names}
+    log_p, log_q = -np.logaddexp(0, -_CHECKED_LOGITS), -np.logaddexp(0, _CHECKED_LOGITS)
+    derived = evaluate(formula, values | {LOG_P.name: log_p, LOG_Q.name: log_q})
+    expected = quantile_from_guess(family, values, log_p, log_q, derived)
+    return np.allclose(derived, expected, rtol=_DERIVED_TOLERANCE, atol=1e-300)
+
+
+def derived_quantile(family: Family) -> Expr | None:
+    """A quantile function that is found by inverting the CDF's formula, or None.
+
+    It may lose digits in the far tails, so it serves only for plotting positions.
+    """
+    with suppress(InputError):  # The CDF is an integral, or has no text in its own parameters.
+        cdf, p = _cdf_tree(family), fn.probability(LOG_P, LOG_Q)
+        for formula in islice(solutions(cdf, p, symbols_of(family.parameters)), _MAX_CANDIDATES):
+            if _inverts_cdf(family, formula):
+                return formula
+    return None
+
+
+def _numerical_inverse(family: Family, solver: Callable[..., Array], *guess: Expr) -> Expr:
+    """The quantile as a primitive, with derivatives by the implicit function theorem.
+
+    Its value is solver(family, parameter values, log p, log q, *guess).
+    """
+    symbols, names = [parameter.symbol for parameter in family.parameters], family.names
+    logit, slope = logit_and_slope(family)
+
+    @remember_recent
+    def solve(*arguments: Array) -> Array:
+        return solver(family, dict(zip(names, arguments, strict=False)), *arguments[len(names) :])
+
+    def derivative(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
+        at = dict(zip(symbols, node.args, strict=False)) | {family.x: node}
+        return combine(((logit.diff(s) / slope).substitute(at) * d(at[s]), -1) for s in symbols)
+
+    inverse = Function(f"quantile of {family.name}", solve, derivative, lambda *_: family.x.sign)
+    return inverse(*symbols, LOG_P, LOG_Q, *guess)
 
 
 @lru_cache(maxsize=64)
 def quantile_expression(family: Family) -> Expr:
-    """The quantile function of a continuous family, in LOG_P, LOG_Q and the parameters.
+    """The quantile function of a continuous family, in LOG_P, LOG_Q and the parameters."""
+    return family.quantile or _numerical_inverse(family, quantile)
 
-    Without a closed form its value comes from numerical inversion, and its derivatives in the
-    parameters from the implicit function theorem.
+
+@lru_cache(maxsize=64)
+def fitted_order_statistic(family: Family) -> Expr:
+    """The quantile at the plotting position (LOG_P, LOG_Q) of an observed time x.
+
+    If it has no formula, the search for it starts at x, which is near it in any good fit.
     """
-    if family.quantile is not None:
-        return family.quantile
-    symbols = [parameter.symbol for parameter in family.parameters]
-    logit, slope = logit_and_slope(family)
-
-    @remember_recent
-    def solve(log_p: Array, log_q: Array, *values: Array) -> Array:
-        return quantile(family, dict(zip(family.names, values, strict=True)), log_p, log_q)
-
-    def derivative(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
-        at = dict(zip(symbols, node.args[2:], strict=True)) | {family.x: node}
-        return combine(((logit.diff(s) / slope).substitute(at) * d(at[s]), -1) for s in symbols)
-
-    inverse = Function(f"quantile of {family.name}", solve, derivative, lambda *_: family.x.sign)
-    return inverse(LOG_P, LOG_Q, *symbols)
+    formula = family.quantile or derived_quantile(family)
+    return formula or _numerical_inverse(family, quantile_from_guess, family.x)

@@ -5,6 +5,7 @@ the unconstrained variable t of `UnconstrainedMap`, which is accurate in both ta
 quantiles of one distribution, as a simulation needs, are interpolated in a table of such solutions.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial
 
@@ -15,14 +16,16 @@ from lifebayes.expr import functions as fn
 from lifebayes.expr import jit
 from lifebayes.expr.graph import Expr, symbol
 from lifebayes.expr.objective import evaluate_per_observation
-from lifebayes.expr.stages import CACHE_BLOCK_SIZE
+from lifebayes.expr.stages import CACHE_BLOCK_SIZE, evaluate_compiled
 from lifebayes.expr.tape import evaluate, evaluate_all
-from lifebayes.numerics.arrays import Array, Numbers, chunks, ignore_fp_errors
+from lifebayes.numerics.arrays import Array, Numbers, chunks, finite_or, ignore_fp_errors, take_rows
 from lifebayes.numerics.roots import find_root, find_root_newton
 
 LOG_RANGE = (-744.0, 709.0)  # the logarithms of the smallest and largest doubles, which bound t
 # One more Newton step follows once the error is below this, and that step roughly squares it.
 _NEWTON_TOLERANCE = 1e-9
+# A step of Halley's method cubes the error instead, provided that the density is smooth.
+_HALLEY_TOLERANCE, _MAX_HALLEY_STEPS = 1e-5, 6
 _APPROXIMATE_TOLERANCE = 0.05  # The last step then leaves an error near 0.001 in the logit.
 # A discrete CDF within this of the probability, on the logit scale, is taken to equal it. Rounding
 # error then cannot move a quantile to the next integer.
@@ -39,6 +42,7 @@ _TABLE_TOLERANCE = 3e-12
 _GUIDE_INTERVALS = 2048  # into which the logits of a discrete distribution's table are divided
 _MIN_QUANTILES_PER_TABLE = 1000  # Fewer than this do not repay the cost of a table.
 _P = symbol("probability", sign=1, per_observation=True)
+_GOAL = symbol("asinh of the wanted logit", per_observation=True)
 
 
 @lru_cache(maxsize=256)
@@ -81,6 +85,87 @@ def _solve(
     result[result > LOG_RANGE[1] - 1e-6] = np.inf
     result[result < LOG_RANGE[0] + 1e-6] = -np.inf
     return result.reshape(logit.shape)
+
+
+@lru_cache(maxsize=64)
+def _halley_formulas(family: Family) -> tuple[Expr, Expr]:
+    """The residual at x of the equation in `_solve`, and the step in t of Halley's method."""
+    x, low, high = family.x, family.support.low, family.support.high
+    distances = [distance for distance in (x - low, high - x) if math.isfinite(distance.value)]
+    if len(distances) == 2:
+        dx_dt = (x - low) * (high - x) / (high - low)
+    else:
+        dx_dt = distances[0] if distances else fn.power(1 + x**2, 0.5)
+    logit, slope = logit_and_slope(family)
+    residual, asinh_slope = fn.ASINH(logit) - _GOAL, fn.power(1 + logit**2, -0.5)
+    newton_step = -residual / (asinh_slope * slope * dx_dt)
+    # The ratio of the residual's second derivative to its first, in x and then in t.
+    ratio = family.logpdf.diff(x) + slope * (2 * fn.EXPIT(logit) - 1 - logit * asinh_slope**2)
+    correction = newton_step * (ratio * dx_dt + dx_dt.diff(x)) / 2
+    # Far from the root the correction is large and unreliable, and Newton's step is taken.
+    return residual, newton_step / (1 + fn.if_negative(correction**2 - 0.5, correction, 0))
+
+
+def _halley(
+    family: Family, values: Mapping[str, Array], logit: Array, start: Array
+) -> tuple[Array, Array]:
+    """Apply Halley's method to whole rows of t. Return the last t, and where it has converged.
+
+    The parameter values are columns, so work on the parameters alone is done once for each row.
+    """
+    is_smooth = not (family.switches or family.has_components)
+    tolerance = _HALLEY_TOLERANCE if is_smooth else _NEWTON_TOLERANCE
+    t, solved, goal = start.copy(), np.zeros(start.shape, dtype=bool), np.arcsinh(logit)
+    rows = np.arange(len(t))
+    for iteration in range(_MAX_HALLEY_STEPS):
+        inputs, old_t = {name: take_rows(a, rows) for name, a in values.items()}, t[rows]
+        inputs["x"] = family.support.unconstrained_map(inputs).x(old_t)
+        inputs[_GOAL.name] = take_rows(goal, rows)
+        residual, step = evaluate_compiled(_halley_formulas(family), inputs, old_t.shape)
+        t[rows] = old_t + np.clip(step, -(2.0**iteration), 2.0**iteration)
+        solved[rows] = is_solved = (np.abs(residual) < tolerance) & (np.abs(step) < 1)
+        rows = rows[~(is_solved.all(1) | np.isnan(step).any(1))]
+        if not len(rows):
+            break
+    return t, solved
+
+
+def _interpolated_roots(family: Family, values: Mapping[str, Array], logit: Array) -> Array:
+    """Solve for t at both ends and the middle of each row of logits, and interpolate linearly."""
+    least, greatest = logit.min(1, keepdims=True), logit.max(1, keepdims=True)
+    middle = (least + greatest) / 2
+    logits = np.hstack([least, middle, greatest])
+    roots = _solve(family, values, logits, tolerance=_APPROXIMATE_TOLERANCE)
+    first, centre, last = roots.T[..., None]
+    fraction = (logit - middle) / (greatest - middle)
+    return centre + fraction * np.where(fraction < 0, centre - first, last - centre)
+
+
+@ignore_fp_errors
+def quantile_from_guess(
+    family: Family, values: Mapping[str, Array], log_p: Array, log_q: Array, guess: Array
+) -> Array:
+    """The quantiles (rows, n) of a continuous family, given a guess at each.
+
+    Halley's method starts from the guesses. If it fails in a row, as it may where the guesses are
+    far out in a tail, it starts again from `_interpolated_roots`. `_solve` finds any that remain.
+    """
+    logit = np.atleast_2d(log_p - log_q)
+    values = {name: np.atleast_2d(column) for name, column in values.items()}
+    mapping = family.support.unconstrained_map(values)
+    start = np.broadcast_arrays(finite_or(mapping.t(guess), 0), logit, *values.values())[0]
+    t, solved = _halley(family, values, logit, start)
+    rows = np.flatnonzero(~solved.all(1))
+    if len(rows):
+        of_rows = {name: take_rows(column, rows) for name, column in values.items()}
+        logits = np.broadcast_to(logit, t.shape)[rows]
+        start = _interpolated_roots(family, of_rows, logits)
+        t[rows], solved[rows] = _halley(family, of_rows, logits, start)
+    if not solved.all():
+        rest = np.nonzero(~solved)
+        logit, *columns = (np.broadcast_to(a, t.shape)[rest] for a in (logit, *values.values()))
+        t[rest] = _solve(family, dict(zip(values, columns, strict=True)), logit, t[rest])
+    return mapping.x(t)
 
 
 def _discrete_quantile(family: Family, values: Mapping[str, Numbers], logit: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from lifebayes.distributions.checks import trial_values
 from lifebayes.distributions.family import LOG_P, LOG_Q, Family
-from lifebayes.distributions.implicit_quantile import quantile_expression
+from lifebayes.distributions.implicit_quantile import fitted_order_statistic
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.quantiles import quantile_at_logit
 from lifebayes.expr import functions as fn
@@ -120,7 +120,7 @@ def _relative_time_residuals(family: Family, abscissa: Expr) -> Expr:
     Dividing by the variance makes the criterion independent of the time unit. Where the axis
     depends on a threshold, maximising the criterion then maximises the plot's correlation.
     """
-    x, fitted = family.x, family.at(abscissa, quantile_expression(family))
+    x, fitted = family.x, family.at(abscissa, fitted_order_statistic(family))
     offset, count = abscissa - family.at(abscissa, _FIRST), total(_WEIGHT, x)
     variance = total(_WEIGHT * offset**2, x) / count - (total(_WEIGHT * offset, x) / count) ** 2
     magnitude = family.at(abscissa, _FIRST) ** 2 + 1e-300  # the divisor if all failures are tied
