@@ -50,6 +50,7 @@ def progress_bar(first_task: str = "reading") -> Iterator[Callable[[str, float, 
         if bar is not None:
             bar.tasks[0].total = known_total  # `update` would take None to mean no change.
             bar.update(bar.task_ids[0], **latest)
+            bar.tasks[0].finished_time = None  # Otherwise the clock stops after the first task.
 
     timer = threading.Timer(SECONDS_BEFORE_PROGRESS_BAR, show)
     timer.name = "lifebayes progress"
