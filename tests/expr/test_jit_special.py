@@ -277,3 +277,19 @@ def test_a_rare_branch_is_compiled_unless_it_has_no_vector_version(numpy_rows):
     assert numpy_rows == [1]
     lambert = float(mpmath.lambertw(1.5 * a) + mpmath.lambertw(2.5 * a))
     assert value == pytest.approx([0.6 * a, 0.5 * a + lambert])
+
+
+def test_a_row_is_the_same_whichever_rare_branches_other_rows_have_needed(monkeypatch):
+    needed = set()
+    monkeypatch.setattr("lifebayes.expr.jit.translate._needed_branches", needed)
+    term = special.log_beta_p(A, B, -fn.softplus(-1.25 * X), -fn.softplus(1.25 * X))
+    # The rows need no rare branch, a continued fraction, a tiny shape and the saddlepoint.
+    shapes = np.array([[2, 1.5, 1e-8, 3000], [3, 90, 2, 4000]])
+    x = np.tile(np.linspace(-3, 1, 9), (4, 1))
+    alone, n_needed = [], []
+    for k in range(4):
+        alone.append(compiled(term, (A, B), shapes[:, [k]], x[[k]]))
+        n_needed.append(len(needed))
+    assert n_needed[0] == 0 and (np.diff(n_needed) > 0).all()
+    for order, together in enumerate(compiled(term, (A, B), shapes, x)):
+        np.testing.assert_array_equal(together, np.concatenate([row[order] for row in alone], -1))

@@ -305,7 +305,8 @@ class RowKernel:
             executable = self._executable(bound.loops)
             executable(table)
             left_to_numpy = flags.nonzero()[0]
-            if not executable.translation.request_branches(set(flags[left_to_numpy].tolist())):
+            reasons = set(flags[left_to_numpy].tolist())
+            if not reasons or not executable.translation.request_branches(reasons):
                 break
             # Some rows need rare branches that were not compiled. Include those, and run again.
             self._translation, self._executables = None, {}
