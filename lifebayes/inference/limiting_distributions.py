@@ -6,6 +6,7 @@ each candidate is fitted to the same data, and `supremum` compares that fit with
 
 from collections.abc import Iterator
 from functools import cache
+from typing import Any
 
 from lifebayes.call_syntax import Call, parse
 from lifebayes.distributions.model import Model
@@ -14,7 +15,7 @@ from lifebayes.distributions.user_defined import from_mapping
 from lifebayes.errors import InputError
 
 # The common limits that have no name in the catalogue, as a distribution file would define them.
-_DEFINITIONS: dict[str, dict[str, object]] = {
+_DEFINITIONS: dict[str, dict[str, Any]] = {
     "power_function": {
         "parameters": {"shape": "positive", "scale": "positive"},
         "support": [0, "scale"],
@@ -77,17 +78,18 @@ def _baselines(call: Call) -> Iterator[str]:
             yield from _baselines(argument)
 
 
-def candidate_limits(model: Model) -> list[tuple[str, Model]]:
-    """Return the name and the model of each possible limit, those with fewest parameters first."""
+def candidate_limits(model: Model) -> Iterator[tuple[str, Model]]:
+    """Yield the name and the model of each possible limit, those with fewest parameters first."""
     family = model.family
     names = [*family.limits.values(), *(_DISCRETE if family.support.discrete else _CONTINUOUS)]
     if not family.custom:
         names += _baselines(parse(family.name))
-    candidates = []
-    for name in dict.fromkeys(names):
-        limit = _model(name)
-        if limit is None or limit.family.support.discrete != family.support.discrete:
-            continue
-        if len(limit.free) < len(model.free):
-            candidates.append((name, limit))
-    return sorted(candidates, key=lambda candidate: len(candidate[1].free))
+    for size in range(len(model.free)):
+        for name in dict.fromkeys(names):
+            if name in _DEFINITIONS and len(_DEFINITIONS[name]["parameters"]) != size:
+                continue  # Building it takes longer than a fit, and it may never be needed.
+            limit = _model(name)
+            if limit is None or limit.family.support.discrete != family.support.discrete:
+                continue
+            if len(limit.free) == size:
+                yield name, limit
