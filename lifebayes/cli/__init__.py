@@ -4,6 +4,7 @@ Each subcommand imports the library inside its function, so that `--help` and sh
 never wait for NumPy or SciPy.
 """
 
+import atexit
 import gc
 import os
 import sys
@@ -66,6 +67,7 @@ def _tune_process() -> None:
     # Imports and expression graphs leave few reference cycles, and at its default threshold the
     # garbage collector takes a tenth of a run to look for them.
     gc.set_threshold(500_000)
+    atexit.register(gc.freeze)
     keep_freed_memory()
 
 
