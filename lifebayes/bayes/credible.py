@@ -107,7 +107,11 @@ def _row_quantiles(values: Array, weights: Array, levels: Array, fine: bool) -> 
     z = np.clip(_interpolate_lines(z[used], factor), -_RANGE, _RANGE)
     cells = np.linspace(-_RANGE - 0.1, _RANGE + 0.1, n_cells)
     cdf = _piecewise_uniform_cdf(z, np.maximum(_interpolate_lines(weights[used], factor), 0), cells)
-    return centre + scale * np.sinh(np.interp(np.clip(levels, 1e-9, 1 - 1e-9), cdf, cells))
+    found = centre + scale * np.sinh(np.interp(np.clip(levels, 1e-9, 1 - 1e-9), cdf, cells))
+    if (values[bulk] == np.inf).any():
+        # A mean can be infinite on a region. Its values there were only limited to the range.
+        found[found > values[np.isfinite(values)].max()] = np.inf
+    return found
 
 
 def grid_quantiles(values: Array, weights: Array, levels: Array, fine: bool) -> Array:

@@ -31,6 +31,7 @@ ExactFunction = Callable[[Orders, Array], Array]
 # these, one cell would cost more than the points that it serves.
 _NODES_PER_AXIS = {1: 16, 2: 14, 3: 11, 4: 8}
 MAX_COORDINATES = max(_NODES_PER_AXIS)
+_TRIAL_NODES = 4  # on each axis, to learn cheaply whether the function is finite in a cell
 # The first width that is tried, by the number of coordinates. A wider cell is seldom accurate.
 _WIDEST_CELL, _NARROWEST_CELL = {1: 8.0, 2: 4.0, 3: 2.0, 4: 1.0}, 0.125
 # The corner of the first cell. Parameters near 1, the commonest in studies, lie well inside a cell.
@@ -138,19 +139,29 @@ class InterpolatedFunction:
 
         return InterpolatedPrimitive(f"{self._name}{orders}", evaluate, chain_rule, numerical=True)
 
+    def _on_grid(self, width: float, cell: tuple[int, ...], nodes: Array) -> Array:
+        """The exact function on the product grid of these nodes. The cell runs from -1 to 1."""
+        axes = (_ORIGIN + (k + (nodes + 1) / 2) * width for k in cell)
+        grid = np.array(np.meshgrid(*axes, indexing="ij"))
+        values = self._exact((0,) * self._size, grid.reshape(self._size, -1))
+        return values.reshape(grid.shape[1:])
+
     def _interpolate(self, width: float, cell: tuple[int, ...]) -> Array | None:
         """The Chebyshev coefficients of a cell, or None if they are not accurate.
 
-        A function that is infinite at all the nodes, or undefined at all, gives that constant.
+        A few nodes on each axis, including the corners, are computed first. A function that is
+        infinite at all of those, or undefined at all, gives that constant. If it is finite at only
+        some, the cell is rejected at once.
         """
         nodes = chebyshev.chebpts2(self._nodes)
-        grid = np.array(
-            np.meshgrid(*(_ORIGIN + (k + (nodes + 1) / 2) * width for k in cell), indexing="ij")
-        )
-        values = self._exact((0,) * self._size, grid.reshape(self._size, -1))
-        if np.isnan(values).all() or (np.isinf(values[0]) and (values == values[0]).all()):
-            return values[:1].reshape((1,) * self._size)
-        coefficients = values.reshape(grid.shape[1:])
+        values = self._on_grid(width, cell, np.linspace(-1, 1, _TRIAL_NODES))
+        if np.isnan(values).all() or (
+            np.isinf(values.flat[0]) and (values == values.flat[0]).all()
+        ):
+            return np.full((1,) * self._size, values.flat[0])
+        if not np.isfinite(values).all():
+            return None
+        coefficients = values = self._on_grid(width, cell, nodes)
         transform = np.linalg.inv(chebyshev.chebvander(nodes, self._nodes - 1))
         for _ in cell:  # Each product transforms the first axis and moves it to the end.
             coefficients = np.tensordot(coefficients, transform, (0, 1))

@@ -35,6 +35,12 @@ def quantiles_of_draws(values: Array, weights: Array | None, probabilities: Arra
     return found
 
 
+def _normalised_logs(points: Array, log_weights: Array | None) -> Array:
+    if log_weights is None:
+        return np.full(points.shape[1:], -np.log(points.shape[-1]))
+    return normalised(log_weights)
+
+
 def _store(
     model: Model,
     request: ExpectationRequest,
@@ -46,10 +52,7 @@ def _store(
     inputs: Mapping[str, Array],
 ) -> Array:
     """Store the means and quantiles of points (d, rows, m), and return their normalised logs."""
-    equal = log_weights is None
-    logs = np.full(points.shape[1:], -np.log(points.shape[-1]))
-    if log_weights is not None:
-        logs = normalised(log_weights)
+    equal, logs = log_weights is None, _normalised_logs(points, log_weights)
     weights, needed = np.exp(logs), np.flatnonzero(request.wanted.any(1)).tolist()
     means = weighted_terms(
         model, [request.functions[k] for k in needed], points, logs, weights, **inputs
@@ -85,7 +88,10 @@ def summarise(
     n_functions, formulas = len(request.functions), [*request.functions, *request.links]
     used = [*compress(request.functions, map(np.any, request.wanted)), *request.links]
     parts = dict.fromkeys(part for g in used for part in numerical_parts(g))
-    formulas, inputs = as_inputs(formulas, {part: at_draws(model, part, points) for part in parts})
+    values = {
+        part: at_draws(model, part, points, _normalised_logs(points, log_weights)) for part in parts
+    }
+    formulas, inputs = as_inputs(formulas, values)
     request = replace(request, functions=formulas[:n_functions], links=formulas[n_functions:])
     logs = _store(model, request, result, rows, points, log_weights, min_kish_ess, inputs)
     if request.on_nodes:

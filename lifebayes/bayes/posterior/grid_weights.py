@@ -10,9 +10,11 @@ import numpy as np
 
 from lifebayes.bayes.posterior.grid import QuadratureGrid
 from lifebayes.bayes.posterior.logsumexp import (
+    NEGLIGIBLE_LOG_WEIGHT,
     as_inputs,
     clipped_exp,
     numerical_parts,
+    sign_and_log,
     weighted_terms,
 )
 from lifebayes.dataclass import dataclass
@@ -33,7 +35,11 @@ def _margin(terms: Array, axis: int) -> Array:
     return np.einsum(terms, range(terms.ndim), [0, axis])
 
 
-NEGLIGIBLE_LOG_WEIGHT = -100  # An integral is not computed at a node of less weight than this.
+# The far tails begin this far below the log weight of the heaviest node. They hold about 1e-9 of a
+# normal posterior, and may be omitted if they hold at most the given share of an expectation.
+_LOG_WEIGHT_OF_FAR_TAILS, _MAX_OMITTED_SHARE = -22, 1e-7
+# That share is estimated from this many nodes of each replicate, if it has ten times as many.
+_SAMPLED_NODES, _MIN_STRIDE = 300, 10
 # A step function that is almost certainly constant is checked as if it varied by this fraction.
 _MIN_RELATIVE_DEVIATION = 1e-4
 
@@ -139,22 +145,45 @@ class GridWeights:
         flags[-1] &= SHORT
         return flags
 
-    def where_needed(self, model: Model, integral: Expr) -> Array:
-        """Evaluate a function that has no closed form, except at nodes of negligible weight.
+    def _points_at(self, nodes: Array) -> list[Array]:
+        """Return the coordinates of the nodes with these indices in the flattened grid."""
+        return [at.take(nodes // (self.logs.size // at.size)) for at in self.grid.points]
 
-        Those are most of a grid, and their extreme parameters are the slowest to integrate at. They
-        get the value at the heaviest node, which leaves their terms negligible.
+    def _nodes_that_matter(self, model: Model, functions: Sequence[Expr]) -> Array:
+        """Return a mask of the nodes at which these costly functions must be computed.
+
+        Most of a large grid lies in the far tails. Those are left out if a systematic sample of the
+        nodes shows that they hold a negligible share of every expectation.
         """
-        logs = self.logs.reshape(len(self.logs), -1)
-        rows, nodes = np.nonzero(logs > NEGLIGIBLE_LOG_WEIGHT)
-        points = [
-            np.broadcast_to(at, self.logs.shape).reshape(logs.shape)[rows, nodes]
-            for at in self.grid.points
-        ]
-        values = np.full(logs.shape, np.nan)
-        values[rows, nodes] = model.take(rows).evaluate(integral, points)
-        at_heaviest = np.take_along_axis(values, logs.argmax(1)[:, None], 1)
-        return np.where(logs > NEGLIGIBLE_LOG_WEIGHT, values, at_heaviest).reshape(self.logs.shape)
+        axes = tuple(range(1, self.logs.ndim))
+        relevant = self.logs > NEGLIGIBLE_LOG_WEIGHT
+        flat = np.flatnonzero(relevant)
+        stride = len(flat) // (_SAMPLED_NODES * len(relevant))
+        if stride < _MIN_STRIDE:
+            return relevant
+        in_bulk = self.logs > self.logs.max(axes, keepdims=True) + _LOG_WEIGHT_OF_FAR_TAILS
+        nodes = flat[::stride]
+        rows, points = nodes // relevant[0].size, self._points_at(nodes)
+        can_omit = np.ones(len(relevant), dtype=bool)
+        for g in functions:
+            log_terms = self.logs.take(nodes) + sign_and_log(model.take(rows), g, points)[1]
+            log_sums = np.full((2, len(relevant)), -np.inf)  # of the far tails, and of the bulk
+            np.logaddexp.at(log_sums, (in_bulk.take(nodes).astype(np.intp), rows), log_terms)
+            can_omit &= log_sums[0] - log_sums[1] < np.log(_MAX_OMITTED_SHARE)
+        return np.where(np.expand_dims(can_omit, axes), in_bulk, relevant)
+
+    def values_at(self, model: Model, function: Expr, needed: Array) -> Array:
+        """Evaluate a function that has no closed form, but only at the nodes marked as `needed`.
+
+        The others are most of a grid, and their extreme parameters are the slowest to compute at.
+        They get the value at the heaviest node, which leaves their terms negligible.
+        """
+        nodes, size = np.flatnonzero(needed), needed[0].size
+        computed = model.take(nodes // size).evaluate(function, self._points_at(nodes))
+        heaviest = self.logs.reshape(-1, size).argmax(1) + size * np.arange(len(needed))
+        values = computed[nodes.searchsorted(heaviest)].repeat(size)
+        values[nodes] = computed
+        return values.reshape(needed.shape)
 
     def terms(self, model: Model, functions: Sequence[Expr]) -> Iterator[tuple[Array, Array]]:
         """Yield weighted terms and a shift for each function, whose mean is sum * exp(shift)."""
@@ -163,7 +192,11 @@ class GridWeights:
         constant_on_lines = [g for g in functions if g not in varying]
         parts = dict.fromkeys(part for g in varying for part in numerical_parts(g))
         costly = [part for part in parts if model.in_unconstrained(part).depends_on(inner)]
-        formulas, known = as_inputs(varying, {p: self.where_needed(model, p) for p in costly})
+        values = {}
+        if costly:
+            needed = self._nodes_that_matter(model, [g for g in varying if numerical_parts(g)])
+            values = {part: self.values_at(model, part, needed) for part in costly}
+        formulas, known = as_inputs(varying, values)
         by_node = weighted_terms(model, formulas, points, self.logs, self.weights, **known)
         firsts = [at[..., :1] for at in points]
         by_line = weighted_terms(

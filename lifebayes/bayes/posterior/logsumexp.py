@@ -13,10 +13,12 @@ Points = Sequence[Array] | Array
 
 # A function within this factor of 1 cannot overflow in a sum, so it is summed without logarithms.
 _MAX_DIRECT = 1e100
-# A node at which a function has no value is ignored if its log weight is below the first number, or
-# if even the largest value of the function would leave its term the second number below the largest
-# log term.
-_NEGLIGIBLE_LOG_WEIGHT, _NEGLIGIBLE_LOG_RATIO = -100, 25
+# A function without a closed form is not computed at a point of less log weight than this, and any
+# function may lack a value there.
+NEGLIGIBLE_LOG_WEIGHT = -100
+# A point without a value is also ignored if even the function's largest value would leave its log
+# term this far below the largest.
+_NEGLIGIBLE_LOG_RATIO = 25
 _MAX_VALUES = 1_000_000  # The number of values held at once, which bounds the memory.
 
 
@@ -78,7 +80,7 @@ def _terms_from_logs(
             undefined
             & (
                 log_weight
-                < np.fmax(_NEGLIGIBLE_LOG_WEIGHT, largest_term - largest - _NEGLIGIBLE_LOG_RATIO)
+                < np.fmax(NEGLIGIBLE_LOG_WEIGHT, largest_term - largest - _NEGLIGIBLE_LOG_RATIO)
             )
         ] = -np.inf
     shift = logs.max(axes, keepdims=True)

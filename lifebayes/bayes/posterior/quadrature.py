@@ -164,7 +164,8 @@ class _Integration:
         for k, link in enumerate(self.request.links):
             if not is_piecewise_constant(link):
                 continue
-            values = cut.where_needed(model, link).reshape(weights.shape)
+            needed = cut.logs > -NEGLIGIBLE_LOG_MASS
+            values = cut.values_at(model, link, needed).reshape(weights.shape)
             found = quantiles_of_draws(values, weights, np.r_[0.5, self.request.probabilities])
             # The check is that of the probabilities on the two sides of the median.
             sides = 1.0 * (values > found[:, :1]) - (values < found[:, :1])
@@ -183,7 +184,10 @@ class _Integration:
             return grid(*around, self.bounded, rules, approximate_tails, self.innermost)
 
         def sum_grid(rows: Array, nodes: QuadratureGrid) -> Array:
-            parts = chunks(len(rows), _CACHED_NODES // nodes.logs[0].size)
+            # A call of a numerical function has a large fixed cost, so it gets all the nodes.
+            is_costly = not self.quantiles and any(map(numerical_parts, self.request.functions))
+            n_nodes = _MAX_NODES if is_costly else _CACHED_NODES
+            parts = chunks(len(rows), n_nodes // nodes.logs[0].size)
             return np.hstack(
                 [self._sum(rows[part], nodes.take(part), approximate_tails) for part in parts]
             )
@@ -206,7 +210,7 @@ def _integrate(
     request: ExpectationRequest,
 ) -> ExpectationResult:
     """Refine each axis of each replicate until it passes its check or reaches its finest rule."""
-    wanted = compress(request.functions, request.wanted.any(1))
+    wanted = compress(request.functions, map(np.any, request.wanted))
     quantiles = discrete_quantiles_in(*wanted, *filter(is_piecewise_constant, request.links))
     result = ExpectationResult.blank(request)
     work = _Integration(posterior, objective, mode, span, request, result, quantiles)

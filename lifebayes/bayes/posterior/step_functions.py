@@ -12,8 +12,8 @@ from typing import cast
 import numpy as np
 
 from lifebayes.bayes.posterior.grid import NEGLIGIBLE_LOG_MASS, QuadratureGrid, log_integrand_at
-from lifebayes.bayes.posterior.grid_weights import NEGLIGIBLE_LOG_WEIGHT, GridWeights
-from lifebayes.bayes.posterior.logsumexp import as_inputs
+from lifebayes.bayes.posterior.grid_weights import GridWeights
+from lifebayes.bayes.posterior.logsumexp import NEGLIGIBLE_LOG_WEIGHT, as_inputs
 from lifebayes.distributions.discrete_quantile import DiscreteQuantile, discrete_quantiles_in
 from lifebayes.distributions.model import Model
 from lifebayes.expr.graph import Expr, symbol
