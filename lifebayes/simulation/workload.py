@@ -19,6 +19,9 @@ _POSTERIOR_PASSES = {"lindley": 5, "tk": 50}
 _INTEGRATION_PASSES = 1000  # for quadrature and MCMC
 # The formulas that users type are typically this many times as long as those of the catalogue.
 _USER_FORMULA_COST = 4
+# Without compiled code, the derivatives of the incomplete beta function are differences over a grid
+# in two shapes. They take this many times as long as those of the incomplete gamma function.
+_INCOMPLETE_BETA_COST = 10
 # A block with this much work takes about half a second, so it need not be divided for the sake of
 # checkpoints or workers.
 _QUICK_BLOCK_WORK = 50_000_000
@@ -42,9 +45,21 @@ def _passes(design: Design) -> int:
     return passes
 
 
+def _needs_incomplete_beta(design: Design) -> bool:
+    """Whether some method of a study differentiates a CDF that has the incomplete beta function."""
+    family = design.cells[0].scenario.model.one_sample_model.family
+    functions = (node.function for node in family.logcdf_fast.walk() if node.function)
+    if not any(f.iterative and f.name.startswith("log_beta") for f in functions):
+        return False
+    is_censored = not all(cell.scheme.complete for cell in design.cells)
+    return is_censored or any(method != "mle" for method in design.methods)
+
+
+@lru_cache(maxsize=8)
 def study_work(design: Design) -> int:
     """Roughly how many observations a whole study evaluates. Its cells share the compiled code."""
-    return design.replicates * sum(cell.n for cell in design.cells) * _passes(design)
+    work = design.replicates * sum(cell.n for cell in design.cells) * _passes(design)
+    return work * _INCOMPLETE_BETA_COST if _needs_incomplete_beta(design) else work
 
 
 def blocks_of(design: Design, cell: DesignPoint, may_stop_early: bool) -> Iterator[range]:
