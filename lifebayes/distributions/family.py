@@ -141,6 +141,15 @@ class Family:
         """Whether the family is discrete, with masses that are differences of its CDF."""
         return self.support.discrete and self.with_masses().logpdf is self.logpdf
 
+    @property
+    def has_smooth_integrals(self) -> bool:
+        """Whether an expectation may be differentiated under the integral sign.
+
+        That needs a continuous distribution with a fixed range, and no jump that can move.
+        """
+        is_irregular = self.support.discrete or self.support.depends_on_parameters
+        return not (is_irregular or self.defective or self.switches)
+
     @cached_property
     def logcdf(self) -> Expr:
         if self.absolute_accuracy_only:

@@ -7,8 +7,8 @@ linearly in t. That accounts for heavy tails, and gives infinity for a divergent
 
 A piecewise formula is integrated over each of its pieces in that way, with its own variable t.
 
-A batch of smooth distributions is first given to the cheaper rule of `trapezoid`, and only the rows
-that fail its checks are integrated here.
+A batch of smooth distributions is first given to the cheaper rule of `trapezoid`, and a batch of
+discrete ones to `direct_sums`. Only the rows that fail their checks are integrated here.
 """
 
 import itertools
@@ -20,6 +20,7 @@ import numpy as np
 
 from lifebayes.dataclass import dataclass
 from lifebayes.distributions.breakpoints import breakpoints
+from lifebayes.distributions.direct_sums import direct_sums
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.quantiles import quantile, quantile_at_logit
 from lifebayes.distributions.support import UnconstrainedMap
@@ -69,7 +70,6 @@ _LOG_SIGNIFICANT = -20  # a NaN between two larger terms invalidates the integra
 _SHORT_BLOCK, _LONG_BLOCK = 64, 1000
 
 
-@ignore_fp_errors
 def integral(
     family: Family,
     values: Mapping[str, Numbers],
@@ -85,29 +85,45 @@ def integral(
     any other symbol of the integrand, and the result has the broadcast shape of those and the
     limits. It is infinite if the integral diverges, and NaN if it cannot be computed.
     """
+    return integrals(family, values, [Integrand(log_size, factor)], lower, upper, panels)[0, ...]
+
+
+@ignore_fp_errors
+def integrals(
+    family: Family,
+    values: Mapping[str, Numbers],
+    integrands: Sequence[Integrand],
+    lower: Numbers = -np.inf,
+    upper: Numbers = np.inf,
+    panels: int = PANELS,
+) -> Array:
+    """The `integral` of each integrand, along a new first axis. They share their quantiles."""
     lower, upper, *arrays = np.broadcast_arrays(lower, upper, *values.values())
     shape = lower.shape
     lower, upper, *arrays = (a.reshape(-1, 1) for a in (lower, upper, *arrays))
     columns = dict(zip(values, arrays, strict=True))
-    result = np.full(lower.size, np.nan)
-    may_be_smooth = not (family.support.discrete or family.defective or family.switches)
-    if may_be_smooth and panels < PANELS and lower.size > 1 and (upper == np.inf).all():
+    results = np.full((len(integrands), lower.size), np.nan)
+    if panels < PANELS and lower.size > 1 and (upper == np.inf).all() and not family.defective:
         start = None if (lower == -np.inf).all() else lower
-        result = trapezoid_integrals(family, columns, [Integrand(log_size, factor)], start)[0]
-    pending = np.flatnonzero(np.isnan(result))
+        if not (family.support.discrete or family.switches):
+            results = trapezoid_integrals(family, columns, integrands, start)
+        elif family.support.discrete and start is None and np.isfinite(family.support.low.value):
+            results = direct_sums(family, columns, integrands)
+    pending = np.flatnonzero(np.isnan(results[0]))
     for part in chunks(len(pending), _PANELS_PER_CHUNK // panels):
         rows = pending[part]
         low, high = lower[rows], upper[rows]
         inputs = {name: column[rows] for name, column in columns.items()}
         quartiles = quantile_at_logit(family, inputs, _CENTRAL_LOGITS)
-        integrand = _SupportIntegrand(family, inputs, log_size, factor, quartiles, panels)
-        if family.support.discrete:
-            result[rows] = integrand.sum(low, high)
-        elif family.switches:
-            result[rows] = integrand.integrate_piecewise(low, high)
-        else:
-            result[rows] = integrand.integrate(low, high)
-    return result.reshape(shape)
+        for result, (log_size, factor) in zip(results, integrands, strict=True):
+            integrand = _SupportIntegrand(family, inputs, log_size, factor, quartiles, panels)
+            if family.support.discrete:
+                result[rows] = integrand.sum(low, high)
+            elif family.switches:
+                result[rows] = integrand.integrate_piecewise(low, high)
+            else:
+                result[rows] = integrand.integrate(low, high)
+    return results.reshape(len(integrands), *shape)
 
 
 @lru_cache(maxsize=256)

@@ -142,11 +142,7 @@ class _LogitByQuadrature:
         self._symbols = tuple(p.symbol for p in parameters)
         steps = [_difference_step(p, units.get(p.name, 1.0)) for p in parameters]
         self._differenced = numerical(name, self._value, steps)(*self._symbols)
-        # Differentiation under the integral sign needs a fixed range, and no jump that can move.
-        self._is_smooth = not any(
-            f.support.discrete or f.support.depends_on_parameters or f.defective or f.switches
-            for f in (first, second)
-        )
+        self._is_smooth = first.has_smooth_integrals and second.has_smooth_integrals
         # All the derivatives of one order are computed together, but each is asked for separately.
         self._all_of_order = [
             remember_recent(partial(self._over_narrower, order))

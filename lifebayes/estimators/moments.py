@@ -8,15 +8,16 @@ method.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from lifebayes.dataclass import dataclass
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.functionals import split_power
-from lifebayes.distributions.integrals import integral
+from lifebayes.distributions.integrals import integrals
 from lifebayes.distributions.model import Model
+from lifebayes.distributions.trapezoid import Integrand, trapezoid_integrals
 from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import ONE, Expr, combine, symbol
 from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
@@ -103,7 +104,7 @@ class _MomentEquations:
     """The moment equations of every replicate in a batch."""
 
     model: Model
-    integrands: Sequence[tuple[Expr, Expr]]  # each as (the log of one factor, the other factor)
+    integrands: Sequence[Integrand]
     standardization: dict[str, Array]
     sample_moments: Array  # (orders, replicates)
 
@@ -119,34 +120,71 @@ class _MomentEquations:
         z, orders = (family.x - _CENTRE) / _UNIT, range(1, len(model.free) + 1)
         powers = {r: split_power(z, ONE, moments.power(r)) for r in orders}
         integrands = [
-            (family.logpdf + log_growth, factor * moments.weight(family, r))
+            Integrand(family.logpdf + log_growth, factor * moments.weight(family, r))
             for r, (log_growth, factor) in powers.items()
         ]
         standardized = (time - mean[:, None]) / unit[:, None]
         sample_moments = np.array([moments.in_sample(standardized, r) for r in orders])
         return cls(model, integrands, {_CENTRE.name: mean, _UNIT.name: unit}, sample_moments)
 
+    def _values(self, point: Array, rows: Array) -> dict[str, Array]:
+        """The values of the integrands' symbols other than x."""
+        standardization = {name: value[rows] for name, value in self.standardization.items()}
+        return self.model.take(rows).values(point) | standardization
+
     def residuals(self, point: Array, rows: Array) -> Array:
         """Return the distribution's moments minus the sample's, with shape (orders, m).
 
         Both sides are transformed by asinh, so that a huge moment does not dominate the step.
         """
-        model = self.model.take(rows)
-        values = model.values(point) | {k: v[rows] for k, v in self.standardization.items()}
-        moments = [integral(model.family, values, *parts, panels=24) for parts in self.integrands]
+        family, values = self.model.family, self._values(point, rows)
+        moments = integrals(family, values, self.integrands, panels=24)
         return np.arcsinh(moments) - np.arcsinh(self.sample_moments[:, rows])
+
+    def _by_differences(self, point: Array, rows: Array) -> tuple[Array, Array]:
+        """Return the residuals, and their Jacobian (orders, d, m) by forward differences."""
+        d, bounds = len(point), self.model.take(rows).bounds
+        upper = bounds[1] if bounds else np.inf
+        step = np.where(point + _DIFFERENCE_STEP > upper, -_DIFFERENCE_STEP, _DIFFERENCE_STEP)
+        shifted = point[:, None] + step[:, None] * np.eye(d, d + 1)[..., None]
+        values = self.residuals(shifted.reshape(d, -1), np.tile(rows, d + 1)).reshape(d, d + 1, -1)
+        return values[:, -1], (values[:, :-1] - values[:, -1:]) / step
+
+    @cached_property
+    def _with_derivatives(self) -> list[Integrand]:
+        """Each moment's integrand, followed by its derivative in each free parameter."""
+        integrands = []
+        for log_size, factor in self.integrands:
+            integrands.append(Integrand(log_size, factor))
+            for s in (p.symbol for p in self.model.free):
+                integrands.append(Integrand(log_size, factor.diff(s) + factor * log_size.diff(s)))
+        return integrands
+
+    def _under_integral_sign(self, point: Array, rows: Array) -> tuple[Array, Array]:
+        """Return the residuals and their Jacobian from one set of nodes, or NaN if that fails."""
+        d, model = len(point), self.model.take(rows)
+        columns = {name: value[:, None] for name, value in self._values(point, rows).items()}
+        sums = trapezoid_integrals(model.family, columns, self._with_derivatives)
+        sums = sums.reshape(d, d + 1, -1)
+        moments, by_parameter = sums[:, 0], sums[:, 1:]
+        by_coordinate = np.array([model.derivatives(p.symbol, point, 1)[1] for p in model.free])
+        slopes = np.einsum("kpm,pim->kim", by_parameter, by_coordinate)
+        residuals = np.arcsinh(moments) - np.arcsinh(self.sample_moments[:, rows])
+        return residuals, slopes / np.hypot(1, moments)[:, None]
 
     def gauss_newton(self, point: Array, rows: Array) -> list[Array]:
         """Return minus half the sum of squares, its gradient and its Gauss-Newton Hessian.
 
         With as many equations as unknowns, the resulting step is Newton's step towards a root.
         """
-        d, bounds = len(point), self.model.take(rows).bounds
-        upper = bounds[1] if bounds else np.inf
-        step = np.where(point + _DIFFERENCE_STEP > upper, -_DIFFERENCE_STEP, _DIFFERENCE_STEP)
-        shifted = point[:, None] + step[:, None] * np.eye(d, d + 1)[..., None]
-        values = self.residuals(shifted.reshape(d, -1), np.tile(rows, d + 1)).reshape(d, d + 1, -1)
-        residuals, jacobian = values[:, -1], (values[:, :-1] - values[:, -1:]) / step
+        if self.model.family.has_smooth_integrals:
+            residuals, jacobian = self._under_integral_sign(point, rows)
+            rest = np.flatnonzero(np.isnan(residuals[0]))
+            if len(rest):
+                differences = self._by_differences(point[:, rest], rows[rest])
+                residuals[:, rest], jacobian[..., rest] = differences
+        else:
+            residuals, jacobian = self._by_differences(point, rows)
         return [
             -_OBJECTIVE_SCALE * (residuals**2).sum(0) / 2,
             -_OBJECTIVE_SCALE * np.einsum("kim,km->im", jacobian, residuals),

@@ -179,6 +179,9 @@ class Axis:
         if not self.discrete:
             fine, coarse = (_euler_maclaurin_weights(step)[:1] for step in (1, 2))
             return Panels(row, start + length * _NODES, length, fine, coarse)
+        # Most panels have one of a few lengths, so the rules are computed once for each length.
+        lengths, which = np.unique(stop - start[:, 0], return_inverse=True)
+        length = lengths[:, None]
         short, index = length <= _N_NODES, np.arange(_N_NODES)
         powers = np.maximum(length - 1, 1) ** np.array([1.0, 0, -1, -3, -5, -7, -9, -11])
         fine, coarse = (
@@ -186,11 +189,13 @@ class Axis:
                 short,
                 np.clip(length - index, 0, 1),
                 np.einsum("ij,jk->ik", powers, _euler_maclaurin_weights(step)),
-            )
+            ).take(which, axis=0)
             for step in (1, 2)
         )
         offsets = np.where(short, np.minimum(index, length - 1), (length - 1) * _NODES)
-        return Panels(row, start + 1 + offsets, np.ones_like(length), fine, coarse)
+        return Panels(
+            row, start + 1 + offsets.take(which, axis=0), np.ones_like(start), fine, coarse
+        )
 
 
 class LogIntegrals:

@@ -6,6 +6,7 @@ from scipy import special, stats
 from support import close
 
 from lifebayes.distributions import functionals
+from lifebayes.distributions.direct_sums import direct_sums
 from lifebayes.distributions.joint import distribution_of
 from lifebayes.distributions.parameter import Parameter, real
 from lifebayes.distributions.quantiles import invert_rows, invert_uniforms, quantile
@@ -127,3 +128,24 @@ def test_an_interpolated_stress_strength_reliability_equals_the_closed_form():
     z = (draws[0] - draws[1]) / scale
     assert evaluate(reliability, values) == close(stats.norm.cdf(z), 1e-6)
     assert evaluate(reliability.diff(m1), values) == close(stats.norm.pdf(z) / scale, 1e-5)
+
+
+def test_direct_sums_give_the_moments_of_a_mass_function():
+    """The negative binomial has the mean r m and the variance r m (1 + m)."""
+    pmf = "gamma(x + r)/(gamma(r)*gamma(x + 1))*(1/(1 + m))^r*(m/(1 + m))^x"
+    family = typed("rm", pmf=pmf)
+    r, m = np.exp(np.random.default_rng(5).uniform(-3, 1.5, (2, 200, 1)))
+    integrands = [Integrand(family.logpdf, family.x**order) for order in (1, 2)]
+    mean, square = direct_sums(family, {"r": r, "m": m}, integrands)[..., None]
+    assert mean == close(r * m, 1e-12)
+    assert square == close(r * m * (1 + m) + (r * m) ** 2, 1e-12)
+
+
+def test_direct_sums_decline_a_sum_that_diverges_far_out_or_misses_mass():
+    zeta = typed("s", pmf="x^(-s - 1)/zeta(s + 1)", support=[1, "inf"])
+    generating_function = Integrand(zeta.logpdf + 1e-3 * zeta.x)
+    assert np.isnan(direct_sums(zeta, {"s": np.array([[30.0]])}, [generating_function])).all()
+    poisson = typed("m", pmf="exp(-m)*m^x/gamma(x + 1)")
+    mean = Integrand(poisson.logpdf, poisson.x)
+    found = direct_sums(poisson, {"m": np.array([[3.0], [2500.0]])}, [mean])[0]
+    assert found[0] == close(3, 1e-13) and np.isnan(found[1])
