@@ -51,10 +51,16 @@ def logit_and_slope(family: Family) -> tuple[Expr, Expr]:
     return family.logit, fn.exp(family.logpdf - family.logcdf_fast - family.logsf_fast)
 
 
-def _logit_at(family: Family, values: Mapping[str, Numbers], t: Array) -> tuple[Array, Array]:
+def _logit_at(
+    family: Family, values: Mapping[str, Numbers], t: Array, is_repeated: bool
+) -> tuple[Array, Array]:
     """The logit of the CDF at the unconstrained variable t, and its derivative in t."""
     mapping = family.support.unconstrained_map(values)
-    logit_at_t, slope = evaluate_all(logit_and_slope(family), {**values, "x": mapping.x(t)})
+    formulas, inputs = logit_and_slope(family), {**values, "x": mapping.x(t)}
+    if is_repeated and jit.is_enabled():
+        logit_at_t, slope = evaluate_compiled(formulas, inputs, t.shape)
+    else:
+        logit_at_t, slope = evaluate_all(formulas, inputs)
     return logit_at_t, slope * np.exp(mapping.log_slope(t))
 
 
@@ -64,11 +70,14 @@ def _solve(
     logit: Array,
     start: Numbers = 0.0,
     tolerance: float = _NEWTON_TOLERANCE,
+    *,
+    is_repeated: bool = False,
 ) -> Array:
     """Find the t at which the CDF has each logit, by safeguarded Newton iteration from `start`.
 
     Both sides of the equation are passed through asinh. In a light tail the logit grows
-    exponentially in t, and its asinh is nearly linear.
+    exponentially in t, and its asinh is nearly linear. `is_repeated` says that the caller solves so
+    often that even a few equations repay compiled code.
     """
     logit, starts, *arrays = np.broadcast_arrays(logit, start, *values.values())
     result = np.arcsinh(logit.ravel())  # an infinite or NaN logit is its own answer
@@ -77,7 +86,8 @@ def _solve(
     inputs = {name: array.ravel()[finite] for name, array in zip(values, arrays, strict=True)}
 
     def equation(t: Array, rows: Array) -> tuple[Array, Array]:
-        logit_at_t, slope = _logit_at(family, {name: a[rows] for name, a in inputs.items()}, t)
+        of_rows = {name: array[rows] for name, array in inputs.items()}
+        logit_at_t, slope = _logit_at(family, of_rows, t, is_repeated)
         return np.arcsinh(logit_at_t) - goal[rows], slope / np.hypot(1, logit_at_t)
 
     result[finite] = find_root_newton(equation, starts.ravel()[finite], LOG_RANGE, tolerance)
@@ -135,7 +145,7 @@ def _interpolated_roots(family: Family, values: Mapping[str, Array], logit: Arra
     least, greatest = logit.min(1, keepdims=True), logit.max(1, keepdims=True)
     middle = (least + greatest) / 2
     logits = np.hstack([least, middle, greatest])
-    roots = _solve(family, values, logits, tolerance=_APPROXIMATE_TOLERANCE)
+    roots = _solve(family, values, logits, tolerance=_APPROXIMATE_TOLERANCE, is_repeated=True)
     first, centre, last = roots.T[..., None]
     fraction = (logit - middle) / (greatest - middle)
     return centre + fraction * np.where(fraction < 0, centre - first, last - centre)
@@ -164,7 +174,8 @@ def quantile_from_guess(
     if not solved.all():
         rest = np.nonzero(~solved)
         logit, *columns = (np.broadcast_to(a, t.shape)[rest] for a in (logit, *values.values()))
-        t[rest] = _solve(family, dict(zip(values, columns, strict=True)), logit, t[rest])
+        at_rest = dict(zip(values, columns, strict=True))
+        t[rest] = _solve(family, at_rest, logit, t[rest], is_repeated=True)
     return mapping.x(t)
 
 

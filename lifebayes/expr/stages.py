@@ -228,19 +228,17 @@ def evaluate_compiled(
         if array.size > array.shape[-1]:
             array = np.broadcast_to(array, (*shape[:-1], array.shape[-1]))
         arrays[name] = array.reshape(-1, array.shape[-1])
+    size, width = math.prod(shape), math.prod(shape[-1:])
     if n_rows == 1:
-        # Compiled code works on several rows at once, so a single row is cut into equal pieces.
-        # Its last value is repeated to fill the last piece, and the extra results are dropped.
-        n_rows = _MIN_ROWS
-        for name, array in arrays.items():
-            if array.size > 1:
-                padded = np.pad(array[0], (0, -array.size % n_rows), "edge")
-                arrays[name] = padded.reshape(n_rows, -1)
+        # Compiled code works on several rows at once, so a single row is cut into equal pieces of
+        # at least two values. The last value is repeated to fill them, and the extra results are
+        # dropped.
+        n_rows, width = _MIN_ROWS, max(2, math.ceil(size / _MIN_ROWS))
+        index = np.minimum(np.arange(n_rows * width), size - 1).reshape(n_rows, width)
+        arrays = {name: a[0].take(index) if a.size == size else a for name, a in arrays.items()}
     along_rows = frozenset(name for name, array in arrays.items() if array.shape[1] > 1)
     tape, stage = _pointwise_stage(tuple(outputs), along_rows)
     values = tape.constants | {slot: arrays[name] for name, slot in tape.inputs.items()}
     stage(values, np.arange(n_rows))
-    size = math.prod(shape)
-    padded_shape = n_rows, math.ceil(size / n_rows)
-    results = (np.broadcast_to(values[i], padded_shape) for i in tape.outputs)
+    results = (np.broadcast_to(values[i], (n_rows, width)) for i in tape.outputs)
     return [result.reshape(-1)[:size].reshape(shape) for result in results]
