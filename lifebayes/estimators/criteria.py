@@ -36,8 +36,6 @@ from lifebayes.samples.sample import (
 
 # Placeholders for up to three coefficients that differ from one observation to the next.
 A, B, C = (data_symbol(f"coefficient {letter}") for letter in "abc")
-# For a smaller sample, a coreset saves little more time than it takes to build and to check.
-_MIN_SIZE_FOR_CORESET = 80
 # Where log S has only absolute accuracy, a cumulative hazard below this would lose more than three
 # digits, and is computed from log F instead.
 _SMALL_HAZARD = 1e-3
@@ -250,8 +248,8 @@ def has_spacings(events: RightCensoredData | None) -> bool:
 
 
 def has_distance_coreset(method: str, sample: SampleBatch) -> bool:
-    """Whether an estimator minimises a distance that is worth searching on a coreset first."""
-    if sample.strata or sample.n_obs < _MIN_SIZE_FOR_CORESET:
+    """Whether an estimator minimises a distance that can be evaluated on a coreset."""
+    if sample.strata:
         return False
     return ESTIMATORS[method].load_criterion() in (
         anderson_darling,
