@@ -63,7 +63,8 @@ def is_curved_only_by_rounding(objective: Objective, runs: OptimizeResult, rows:
 def has_inconsistent_hessian(objective: Objective, runs: OptimizeResult, rows: Array) -> Array:
     """Whether each run is a maximum at extreme values whose Hessian a second difference refutes.
 
-    A term of the Hessian is lost where a power of a parameter underflows.
+    A term of the Hessian is lost where a power of a parameter underflows. On a ridge, an error of
+    one per cent in one entry is enough to make a run that still rises look like a maximum.
     """
     found = np.zeros(len(rows), dtype=bool)
     interior = runs.reason == Reason.INTERIOR_MAXIMUM
@@ -71,12 +72,12 @@ def has_inconsistent_hessian(objective: Objective, runs: OptimizeResult, rows: A
     if not len(suspects):
         return found
     curvature, point = -runs.hessian[axes, axes, suspects], runs.point[:, suspects]
-    # Over 0.03 standard errors the objective is quadratic, and changes by far more than rounding.
-    step = np.minimum(0.1, 0.03 / np.sqrt(curvature))
+    # Over 0.01 standard errors the objective is quadratic, and changes by far more than rounding.
+    step = np.minimum(0.03, 0.01 / np.sqrt(curvature))
     shift, rows = step * np.eye(len(point))[:, axes], rows[suspects]
     left, centre, right = (objective.value(point + k * shift, rows) for k in (-1, 0, 1))
     expected = curvature * step**2
-    allowed = expected / 10 + rounding_error(objective, point, rows)
+    allowed = TOLERANCES.hessian_error * expected + rounding_error(objective, point, rows)
     found[suspects[np.abs(2 * centre - left - right - expected) > allowed]] = True
     return found
 

@@ -60,6 +60,8 @@ class Tolerances:
     # Beyond exp(200) the cube of a parameter nears the range of a double, so that terms of the
     # Hessian can be lost.
     extreme_log: float = 200.0
+    # There, an entry of the Hessian must agree with a second difference to this relative error.
+    hessian_error: float = 1e-3
     # Beyond exp(100), overflow in a power of a parameter may have stopped the search.
     overflow_log: float = 100.0
 

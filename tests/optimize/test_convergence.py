@@ -62,10 +62,11 @@ def test_a_curvature_within_rounding_error_makes_no_maximum(large, reason):
     assert convergence.classify_runs(objective, runs, ROW, NO, {}) == Reason[reason]
 
 
-def test_a_wrong_hessian_at_extreme_values_is_detected():
+@pytest.mark.parametrize("factor", [2, 1.01])
+def test_a_wrong_hessian_at_extreme_values_is_detected(factor):
     objective, runs = run(-((U - 400) ** 2) - V**2, (400, 0))
     assert not convergence.has_inconsistent_hessian(objective, runs, ROW)
-    runs.hessian[0, 0] *= 2
+    runs.hessian[0, 0] *= factor
     assert convergence.has_inconsistent_hessian(objective, runs, ROW)
 
 
