@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lifebayes.bayes.posterior.grid import QuadratureGrid
+from lifebayes.bayes.posterior.grid import NEGLIGIBLE_LOG_MASS, QuadratureGrid
 from lifebayes.bayes.posterior.logsumexp import (
     NEGLIGIBLE_LOG_WEIGHT,
     as_inputs,
@@ -185,14 +185,37 @@ class GridWeights:
         values[nodes] = computed
         return values.reshape(needed.shape)
 
+    def _costly_parts(self, model: Model, functions: Sequence[Expr]) -> list[Expr]:
+        """Return the parts without a closed form that have a different value at every node."""
+        inner = model.coordinates[self.grid.innermost]
+        parts = dict.fromkeys(part for g in functions for part in numerical_parts(g))
+        return [part for part in parts if model.in_unconstrained(part).depends_on(inner)]
+
+    def values_for_quantiles(self, model: Model, function: Expr) -> Array:
+        """Evaluate a smooth function on the grid, as accurately as its posterior quantiles need.
+
+        A costly function is computed only at the nodes that have some weight, and at their
+        neighbours. Any other node gets the nearest value, because a jump would spoil interpolation.
+        """
+        if not self._costly_parts(model, [function]):
+            return model.evaluate(function, self.grid.points)
+        from scipy import ndimage
+
+        needed = np.array([*map(ndimage.binary_dilation, self.logs > -NEGLIGIBLE_LOG_MASS)])
+        values = self.values_at(model, function, needed)
+        for own, is_known in zip(values, needed, strict=True):
+            nearest = ndimage.distance_transform_cdt(
+                ~is_known, "taxicab", return_distances=False, return_indices=True
+            )
+            own[...] = own[tuple(nearest)]
+        return values
+
     def terms(self, model: Model, functions: Sequence[Expr]) -> Iterator[tuple[Array, Array]]:
         """Yield weighted terms and a shift for each function, whose mean is sum * exp(shift)."""
         points, inner = self.grid.points, model.coordinates[self.grid.innermost]
         varying = [g for g in functions if model.in_unconstrained(g).depends_on(inner)]
         constant_on_lines = [g for g in functions if g not in varying]
-        parts = dict.fromkeys(part for g in varying for part in numerical_parts(g))
-        costly = [part for part in parts if model.in_unconstrained(part).depends_on(inner)]
-        values = {}
+        costly, values = self._costly_parts(model, varying), {}
         if costly:
             needed = self._nodes_that_matter(model, [g for g in varying if numerical_parts(g)])
             values = {part: self.values_at(model, part, needed) for part in costly}

@@ -112,7 +112,7 @@ class _Integration:
         flags[:, accurate] |= self._means(rows, weights, approximate_tails, of_steps=False)
         for k, link in enumerate(self.request.links):
             if not discrete_quantiles_in(link):
-                values = model.evaluate(link, weights.grid.points)
+                values = weights.values_for_quantiles(model, link)
                 self.result.quantiles[k, rows] = grid_quantiles(
                     values, weights.weights, self.request.probabilities, self.posterior.single_fit
                 )
@@ -185,7 +185,8 @@ class _Integration:
 
         def sum_grid(rows: Array, nodes: QuadratureGrid) -> Array:
             # A call of a numerical function has a large fixed cost, so it gets all the nodes.
-            is_costly = not self.quantiles and any(map(numerical_parts, self.request.functions))
+            formulas = *self.request.functions, *self.request.links
+            is_costly = not self.quantiles and any(map(numerical_parts, formulas))
             n_nodes = _MAX_NODES if is_costly else _CACHED_NODES
             parts = chunks(len(rows), n_nodes // nodes.logs[0].size)
             return np.hstack(
