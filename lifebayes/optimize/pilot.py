@@ -22,7 +22,7 @@ import numpy as np
 from lifebayes.distributions.model import Model
 from lifebayes.expr import jit
 from lifebayes.expr.graph import Expr
-from lifebayes.numerics.arrays import Array
+from lifebayes.numerics.arrays import Array, finite_or
 from lifebayes.numerics.linear import ldl_pivots
 from lifebayes.optimize.coreset_check import RECHECK_WINDOW
 from lifebayes.optimize.local import (
@@ -34,6 +34,7 @@ from lifebayes.optimize.local import (
 )
 from lifebayes.optimize.multistart import MODE_LOGLIK_WINDOW, select_best
 from lifebayes.optimize.newton import OptimizeResult
+from lifebayes.optimize.newton_step import Evaluation
 from lifebayes.optimize.starts import distinct_points, starts
 from lifebayes.optimize.tolerances import TOLERANCES
 from lifebayes.samples.coreset import compress
@@ -69,6 +70,9 @@ _DISTINCT_MAXIMA_DISTANCE = 1
 _MAX_CLOSE_PROPORTION = 0.03
 # At most this many final points of the pilot's diverging runs are added to the starting points.
 _MAX_DIVERGENT_POINTS = 4
+# A start is dropped if its deficit exceeds this multiple of the lower quartile of the deficits. A
+# multiple of about 10 was measured to lose optima.
+_MAX_DEFICIT_RATIO = 60
 
 
 def pilot_size(n_obs: int) -> int:
@@ -122,6 +126,7 @@ class PilotTest:
         # The results for each criterion, by its expression.
         self._common_starts: dict[Expr, Array | None] = {}
         self._short_searches: dict[Expr, OptimizeResult] = {}
+        self._starts_for_maximum: dict[Expr, Array] = {}
         self._single_start_suffices: dict[Expr, bool] = {}
 
     @cached_property
@@ -145,9 +150,32 @@ class PilotTest:
         """
         if len(self._model.free) < 3:
             return self._distinct_starts
-        best = self._short_search(build)
-        ends = distinct_points(self._model, best.point[:, None, ~best.converged])
-        return np.concatenate([self._distinct_starts, ends[..., :_MAX_DIVERGENT_POINTS]], axis=-1)
+        criterion = build(self._samples).expression
+        if criterion not in self._starts_for_maximum:
+            best = self._short_search(build)
+            ends = distinct_points(self._model, best.point[:, None, ~best.converged])
+            points = self._matched_starts(build, best.value), ends[..., :_MAX_DIVERGENT_POINTS]
+            self._starts_for_maximum[criterion] = np.concatenate(points, axis=-1)
+        return self._starts_for_maximum[criterion]
+
+    def _matched_starts(self, build: ObjectiveBuilder, best_values: Array) -> Array:
+        """Return the shared starts, without those at which quantile matching has failed.
+
+        A run from such a start takes many steps merely to reach the other starts. It is recognised
+        by its deficit: how far its value is below the best, in the median pilot sample.
+        """
+        shared, n_samples = self._distinct_starts, self._samples.n_replicates
+        points, rows = (
+            np.tile(shared[:, 0], n_samples),
+            np.arange(n_samples).repeat(shared.shape[-1]),
+        )
+        values = Evaluation(points, *build(self._samples)(points, rows)).checked_value
+        deficits = finite_or(best_values[:, None] - values.reshape(n_samples, -1), np.inf)
+        deficits = np.median(deficits, axis=0)
+        usable = deficits[(deficits > 0) & (deficits < np.inf)]
+        if len(usable) < 2:
+            return shared
+        return shared[..., deficits <= _MAX_DEFICIT_RATIO * np.quantile(usable, 0.25)]
 
     def _short_search(self, build: ObjectiveBuilder) -> OptimizeResult:
         """Return each pilot sample's best run, stopped before a diverging one can overflow."""
