@@ -27,6 +27,7 @@ _BASIN_RADIUS, _BASIN_QUADRATIC_FORM = 2, 0.3
 _RANKS_ABOVE = np.arange(1, 6)[:, None]  # Each run is compared with the five ranked just above it.
 _HORIZON = 50  # A run must be able to catch up within so many reviews at its present rate.
 _MIN_REVIEWS = 3  # Before so many reviews, a run's rate of gain says little.
+_SINGULARITY_PERIOD = 4  # The number of reviews between two tests of a long run for a singularity.
 _MAX_DEFICIT_PER_UNIT = 0.3  # A run further below the best than this does not fit the data at all.
 # Beyond this distance, a run follows any other that is further out in the same direction.
 _VERY_FAR = 3 * TOLERANCES.divergence_distance
@@ -148,6 +149,7 @@ class Pruner:
         self._n_reviews += 1
         if self._is_singular:
             values[~runs.converged[table]] = -np.inf
+        if self._is_singular and self._is_time_for_singularity_test():
             examined = np.flatnonzero(~prune & (values.max(1) > -np.inf)[row])
             prune[examined] = self._is_singular(runs.take(active[examined]), replicate[examined])
         prune |= self._too_slow(runs, active, first_run + values.argmax(1), values.max(1), row)
@@ -157,6 +159,12 @@ class Pruner:
         unreliable = self._unreliable[active]
         self.pruned[active[prune & ~unreliable]] = True
         return np.asarray(prune | unreliable)
+
+    def _is_time_for_singularity_test(self) -> bool:
+        """Whether this review includes the costly test. The runs that last long change slowly."""
+        return (
+            self._n_reviews < 2 * _SINGULARITY_PERIOD or not self._n_reviews % _SINGULARITY_PERIOD
+        )
 
     def _same_basin(
         self, runs: OptimizeResult, active: Array, higher: Array, next_points: Array

@@ -299,15 +299,17 @@ class RowKernel:
             described = [(array.ctypes.data, array.shape[1], array.shape[1]) for array in arrays]
             table[-ENTRIES_PER_ARRAY * len(arrays) :] = np.ravel(described)
         self._n_observations += count * bound.total_width
-        per_row = matrix[-1 - len(self._row_results) : -1, :count]
-        flags = matrix[-1, :count]
-        while True:
-            executable = self._executable(bound.loops)
-            executable(table)
-            left_to_numpy = flags.nonzero()[0]
-            reasons = set(flags[left_to_numpy].tolist())
-            if not reasons or not executable.translation.request_branches(reasons):
-                break
-            # Some rows need rare branches that were not compiled. Include those, and run again.
-            self._translation, self._executables = None, {}
-        return KernelResults(per_row, [array[:count] for array in arrays], left_to_numpy)
+        executable = self._executable(bound.loops)
+        executable(table)
+        per_row, flags = matrix[-1 - len(self._row_results) : -1, :count], matrix[-1, :count]
+        flagged = flags.nonzero()[0]
+        if len(flagged) and executable.translation.request_branches(set(flags[flagged].tolist())):
+            # Some rows need rare branches that were not compiled. Evaluate those rows again with a
+            # new program, which is fused only when it has in turn been used heavily.
+            self._translation, self._executables, self._n_observations = None, {}, 0
+            again = self(bound, rows[flagged], matrix[: len(self._row_inputs), flagged])
+            per_row[:, flagged] = again.per_row
+            for array, new in zip(arrays, again.per_observation, strict=True):
+                array[flagged] = new
+            flagged = flagged[again.left_to_numpy]
+        return KernelResults(per_row, [array[:count] for array in arrays], flagged)
