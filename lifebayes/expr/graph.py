@@ -52,7 +52,7 @@ class Function:
     reduces: bool = False
     # Whether it has no closed form, so that its derivatives are finite differences.
     numerical: bool = False
-    # Whether each value needs a series or a quadrature, and so costs far more than exp or log.
+    # Whether it sums a series for each value, and so costs far more than an elementary function.
     iterative: bool = False
 
     def __call__(self, *args: Expr) -> Expr:

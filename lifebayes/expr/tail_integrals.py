@@ -117,7 +117,7 @@ class TailIntegrals:
             return combine((s * d(arg), 1) for s, arg in zip(slopes, node.args, strict=True))
 
         name = f"tail {side} {by} of {self.log_density.order}"
-        return Function(name, partial(self._values, side, by), chain_rule, iterative=True)
+        return Function(name, partial(self._values, side, by), chain_rule)
 
     def _values(self, side: int, by: Orders, *args: Array) -> Array:
         """Evaluate a primitive. Recent tables are kept, as each serves several primitives."""
