@@ -25,6 +25,9 @@ _INCOMPLETE_BETA_COST = 10
 # A block with this much work takes about half a second, so it need not be divided for the sake of
 # checkpoints or workers.
 _QUICK_BLOCK_WORK = 50_000_000
+# With three or more parameters, `search_cost` is mostly NumPy's time for many small Newton steps.
+# A long study avoids that with compiled code and coresets, and does this much in the same time.
+_QUICK_MULTISTART_WORK = 1_000_000_000
 
 
 @lru_cache(maxsize=8)
@@ -75,5 +78,6 @@ def blocks_of(design: Design, cell: DesignPoint, may_stop_early: bool) -> Iterat
         or design.has_bayes_method
         or any(map(design.is_bootstrapped, design.methods))
     )
-    smallest = 0 if needs_small_blocks else _QUICK_BLOCK_WORK // (cell.n * _passes(design))
+    work = _QUICK_MULTISTART_WORK if len(cell.scenario.model.free) > 2 else _QUICK_BLOCK_WORK
+    smallest = 0 if needs_small_blocks else work // (cell.n * _passes(design))
     return streams.blocks(cell.n, design.replicates, smallest)
