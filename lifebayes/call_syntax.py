@@ -10,9 +10,9 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError, excerpt, unknown_name_error
 
 # These limits are far above any real choice, and keep a mistaken input from exhausting the stack.

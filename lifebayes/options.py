@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
 from lifebayes.call_syntax import canonical
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import KeyedError, excerpt
 
 BOUND_SIDES = ("lower", "upper")

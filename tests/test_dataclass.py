@@ -3,11 +3,11 @@
 import copy
 import dataclasses
 import pickle
+from dataclasses import dataclass
 from functools import cached_property
 
 import pytest
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.support import Support
 
 OPTIONS = [

@@ -6,7 +6,7 @@ Models are ranked by AICc. Messages are written with the command line's flags, a
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -30,7 +30,6 @@ from lifebayes.api.fit_options import (
 from lifebayes.api.fit_result import FitResult, PicklableSpecs
 from lifebayes.bayes.losses.catalogue import loss as parse_loss
 from lifebayes.call_syntax import as_list
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import DataWarning, InputError
 from lifebayes.inference.comparison import fit_methods, ranked
 from lifebayes.inference.descriptive import describe_data

@@ -1,6 +1,6 @@
 """Load the data that are given to `lifebayes.fit`, and apply a record or censoring scheme."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Integral
 from os import PathLike, fspath
 from typing import Any
@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from lifebayes.call_syntax import canonical, parse
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError, excerpt, in_file, pluralize, unknown_name_error
 from lifebayes.io.data import (
     CovariateSelector,

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -11,7 +11,6 @@ from lifebayes.bayes.losses.catalogue import Loss, loss
 from lifebayes.bayes.priors.prior import OTHERS, Prior, joint_prior
 from lifebayes.bayes.priors.reciprocal import is_reciprocal
 from lifebayes.call_syntax import as_list, canonical, has_unclosed_bracket, split_choices
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.catalogue import DISTINCT_FAMILIES
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.model import Model

@@ -8,7 +8,7 @@ printed number and its verdict, so that a page can show either number or both.
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 from lifebayes.auditing.cell_text import (
@@ -23,7 +23,6 @@ from lifebayes.auditing.cells import PrintedCell
 from lifebayes.auditing.digits import csv_numbers
 from lifebayes.auditing.summary import CATEGORIES, category_of
 from lifebayes.auditing.verdicts import AGREEING, NO_VALUE, REPRODUCED, Judgement
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import pluralize
 from lifebayes.report.judged_tables import JudgedTable
 from lifebayes.report.table import MISSING, Number, Table, percent, plain_headings

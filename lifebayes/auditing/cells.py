@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from lifebayes.auditing.printed import Printed
 from lifebayes.auditing.values import Value
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError, excerpt
 
 # Why an explained cell differs from the correct value, from the mildest to the most serious.

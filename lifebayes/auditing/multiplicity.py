@@ -6,12 +6,12 @@ cells a few do so by chance, so a table is tested as a whole.
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from lifebayes.auditing.cells import PrintedCell
 from lifebayes.auditing.values import FALSE_ALARM_RATE
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import pluralize
 
 # The level of every test that concerns a table as a whole.

@@ -2,10 +2,9 @@
 
 import math
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
-from lifebayes.dataclass import dataclass
 from lifebayes.report.table import Number
 
 _MINUS = str.maketrans("\u2212\u2013\u2014\u2010\u2011", "-----")

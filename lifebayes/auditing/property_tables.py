@@ -9,7 +9,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from itertools import zip_longest
 
 from lifebayes.auditing.cells import Finding, PrintedCell, record_violation
@@ -26,7 +26,6 @@ from lifebayes.auditing.printed import Printed, is_blank
 from lifebayes.auditing.result import AuditOutcome
 from lifebayes.auditing.values import Value
 from lifebayes.auditing.verdicts import judge
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.checks import validated_values
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.frozen import Distribution

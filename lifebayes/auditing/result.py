@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 from lifebayes.auditing.cell_text import range_text
@@ -19,7 +20,6 @@ from lifebayes.auditing.verdicts import (
     counts,
     multiplicity_note,
 )
-from lifebayes.dataclass import dataclass
 from lifebayes.report.labels import label_heading
 from lifebayes.report.table import Number, Table, plain_headings, significant
 

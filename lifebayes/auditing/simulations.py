@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -16,7 +16,6 @@ import numpy as np
 
 from lifebayes.auditing.heavy_tails import draws_of_mean
 from lifebayes.auditing.values import Value
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.inference.specification import Progress
 from lifebayes.io.table_config import canonical_label

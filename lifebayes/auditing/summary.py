@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from lifebayes.auditing.cell_text import (
@@ -23,7 +24,6 @@ from lifebayes.auditing.cell_text import (
 from lifebayes.auditing.cells import Finding
 from lifebayes.auditing.multiplicity import misses
 from lifebayes.auditing.verdicts import AGREEING, FLAGGED, HEAVY_TAIL, Judgement
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import pluralize
 from lifebayes.report.document import Items
 from lifebayes.report.judged_tables import OutcomeTable

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from statistics import NormalDist
 
 import numpy as np
 
 from lifebayes.auditing.printed import Printed
-from lifebayes.dataclass import dataclass
 from lifebayes.numerics.arrays import Array
 
 # A printed number disagrees with a simulation if it is more than this many standard errors away.

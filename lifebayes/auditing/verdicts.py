@@ -17,12 +17,12 @@ approximation could produce it. `cells.py` defines the other attributes of cells
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 from lifebayes.auditing.cells import CAUSES, Explanation, Finding, PrintedCell, Violation
 from lifebayes.auditing.misprints import PADDING_ZERO, typo_between
 from lifebayes.auditing.multiplicity import misses
 from lifebayes.auditing.values import Value
-from lifebayes.dataclass import dataclass
 
 VERDICTS = ("match", "within_mc_error", "explained", "impossible", "differs", "uncheckable")
 AGREEING = ("match", "within_mc_error")

@@ -8,7 +8,7 @@ result a status.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import cast
 
@@ -38,7 +38,6 @@ from lifebayes.bayes.posterior.propriety import (
     prior_is_inaccurate,
 )
 from lifebayes.bayes.posterior.tierney_kadane import tierney_kadane
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.parameter import DataScaledParameter, Parameter, real
 from lifebayes.distributions.targets import Target, parameter_target, target_in_range
 from lifebayes.expr import jit

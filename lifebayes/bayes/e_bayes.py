@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,7 +20,6 @@ from lifebayes.bayes.estimates import Estimates
 from lifebayes.bayes.losses.catalogue import Loss
 from lifebayes.bayes.posterior.base import Posterior
 from lifebayes.bayes.posterior.exact import exact
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.targets import Target
 from lifebayes.expr.objective import Objective

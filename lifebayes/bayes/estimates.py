@@ -1,10 +1,9 @@
 """The result of one estimator of one estimand, in every replicate of a batch."""
 
-from dataclasses import field
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.numerics.arrays import Array
 from lifebayes.status import Status
 

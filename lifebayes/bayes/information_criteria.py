@@ -10,12 +10,12 @@ der Linde (2002) and of Watanabe (2010).
 """
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from lifebayes.bayes.posterior.base import Nodes, Posterior
 from lifebayes.bayes.posterior.mixture_proposal import matrix_root
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.joint import JointFamily, column_symbol
 from lifebayes.expr.tape import evaluate

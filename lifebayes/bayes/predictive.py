@@ -8,7 +8,7 @@ table. So every loss and credible interval applies to a prediction as it does to
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -23,7 +23,6 @@ from lifebayes.bayes.posterior.base import (
     Posterior,
 )
 from lifebayes.bayes.posterior.logsumexp import signed_log
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.prediction import PredictionTarget
 from lifebayes.distributions.support import UnconstrainedMap
 from lifebayes.distributions.targets import Target, target

@@ -5,10 +5,9 @@ The command-line help reads the names of the methods, so this module does not im
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 
 from lifebayes.call_syntax import Call, parse
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError
 
 # The methods that sample the posterior, and the settings that each takes.

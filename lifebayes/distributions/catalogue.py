@@ -6,12 +6,11 @@ entry gives a name to a generator applied to another entry.
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.extended_families import prentice_generalized_gamma, signed_gompertz
 from lifebayes.distributions.family import Family, from_formula, quantile_formula, symbols_of
 from lifebayes.distributions.generator_utils import log_add

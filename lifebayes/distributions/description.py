@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions import checks
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.frozen import Distribution

@@ -6,11 +6,11 @@ F(k) < p, so each of its jumps lies where a smooth function of the parameters ch
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.quantiles import quantile
 from lifebayes.expr.graph import Expr, Function

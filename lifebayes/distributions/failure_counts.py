@@ -8,12 +8,11 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.joint import column_symbol
 from lifebayes.expr.tape import evaluate

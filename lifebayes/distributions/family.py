@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, SupportsIndex
 
 from lifebayes.call_syntax import canonical
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.distributions.support import POSITIVE, Support, X
 from lifebayes.errors import InputError, unknown_name_error

@@ -13,12 +13,11 @@ discrete ones to `direct_sums`. Only the rows that fail their checks are integra
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.breakpoints import breakpoints
 from lifebayes.distributions.direct_sums import direct_sums
 from lifebayes.distributions.family import Family

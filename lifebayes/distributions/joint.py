@@ -7,10 +7,9 @@ result is a `Family`, the estimators and intervals for one sample apply to it.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.mixtures import series
 from lifebayes.distributions.parameter import Parameter, real

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.family import Family, LabelSwap
 from lifebayes.distributions.joint import JointFamily
 from lifebayes.distributions.parameter import DataScaledParameter, Parameter

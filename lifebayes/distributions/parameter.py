@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from lifebayes.call_syntax import number_text
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError, excerpt
 from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import ZERO, Expr, Function, combine, symbol

@@ -1,9 +1,9 @@
 """Prediction targets: a future failure time, a future record value, or a number of failures."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 from lifebayes.call_syntax import Call, canonical, label, parse
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError
 
 # Each kind of prediction, with the names of its arguments.

@@ -7,12 +7,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lifebayes.call_syntax import number_text
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError
 from lifebayes.expr.functions import if_negative
 from lifebayes.expr.graph import ZERO, Expr, Operand, symbol, wrap

@@ -3,13 +3,12 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 import numpy as np
 
 from lifebayes.call_syntax import canonical, label, parse
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions import functionals
 from lifebayes.distributions.discrete_quantile import discrete_quantile
 from lifebayes.distributions.family import LOG_P, LOG_Q, Family, symbols_of

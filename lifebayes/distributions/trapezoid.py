@@ -15,12 +15,11 @@ returned only if it passes three checks:
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.quantiles import approximate_quantile
 from lifebayes.distributions.support import UnconstrainedMap

@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 from lifebayes.call_syntax import number_text
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions import checks, implicit_cdf
 from lifebayes.distributions.breakpoints import switches_of
 from lifebayes.distributions.density import IntegratedDensity, check_not_negative, from_log_hazard

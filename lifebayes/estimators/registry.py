@@ -10,10 +10,9 @@ function as "module:function", within the package `lifebayes`, and imports it wh
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal
-
-from lifebayes.dataclass import dataclass
 
 if TYPE_CHECKING:
     from collections.abc import Callable

@@ -8,12 +8,11 @@ the best of many random points.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache, partial, reduce
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.model import Model
 from lifebayes.estimators.criteria import cumulative_counts
 from lifebayes.expr import functions as fn

@@ -11,15 +11,13 @@ from __future__ import annotations
 import math
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from functools import lru_cache
 from operator import attrgetter
 from typing import Any, Literal
 from weakref import WeakValueDictionary
 
 import numpy as np
-
-from lifebayes.dataclass import dataclass
 
 Kind = Literal["constant", "symbol", "sum", "product", "call"]
 Parts = Sequence[tuple["Expr", float]]

@@ -5,12 +5,12 @@ expensive and seldom used, as is a series that replaces a formula near an endpoi
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import reduce
 from weakref import WeakValueDictionary
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.expr.functions import if_negative, log
 from lifebayes.expr.graph import ZERO, Expr, Function, combine
 from lifebayes.expr.tape import evaluate

@@ -12,13 +12,12 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache, reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.expr import jit
 from lifebayes.expr.functions import absolute
 from lifebayes.expr.graph import Expr, combine

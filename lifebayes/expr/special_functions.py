@@ -8,12 +8,12 @@ derivatives of the incomplete gamma and beta functions: see `jit.incomplete`.
 import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import cache, partial, reduce
 
 import numpy as np
 import scipy
 
-from lifebayes.dataclass import dataclass
 from lifebayes.expr.functions import LOG, LOG1P, exp, if_negative, log1mexp, softplus
 from lifebayes.expr.graph import ZERO, Expr, Function, Operand, combine, symbol, wrap
 from lifebayes.expr.lazy_branch import where_lazy

@@ -9,10 +9,9 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError, pluralize, unknown_name_error
 from lifebayes.formula.aliases import ALIASES_BY_ARITY
 from lifebayes.formula.lexer import BRACKETS, Token, error_at, scan, split_names

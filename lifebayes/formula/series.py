@@ -11,13 +11,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache, lru_cache, reduce
 from operator import mul
 from typing import NamedTuple
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import ONE, ZERO, Expr, combine, symbol
 from lifebayes.formula.endpoint_probe import EndpointProbe

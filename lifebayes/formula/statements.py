@@ -4,8 +4,8 @@ The line `F(x) = G(x)^a, x > 0, where G(x) = 1 - exp(-x)` has one of each.
 """
 
 import re
+from dataclasses import dataclass
 
-from lifebayes.dataclass import dataclass
 from lifebayes.formula.lexer import Token, error_at, scan, split_at
 from lifebayes.formula.piecewise import is_list_item, join_pieces
 

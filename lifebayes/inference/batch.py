@@ -7,14 +7,13 @@ study is a sequence of batches that share one `SearchCache`. R denotes the numbe
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lifebayes.bayes.estimates import Estimates
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.endpoints import estimated_endpoints, is_regular
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import DataScaledParameter, Parameter

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.targets import Target
 from lifebayes.estimators.registry import ESTIMATORS
 from lifebayes.expr import jit

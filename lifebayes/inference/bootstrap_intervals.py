@@ -8,12 +8,11 @@ resamples of each.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.targets import Target
 from lifebayes.inference import prediction
 from lifebayes.inference.batch import BatchFit

@@ -1,10 +1,9 @@
 """Assemble the result of one classical fit: estimates, intervals and goodness-of-fit tests."""
 
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.targets import Target
 from lifebayes.estimators.registry import ESTIMATORS

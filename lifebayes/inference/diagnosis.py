@@ -6,10 +6,10 @@ supremum, and the counts and medians of a simulation study all read this one res
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.checks import check_cdf, check_identifiable
 from lifebayes.distributions.endpoints import estimated_endpoints
 from lifebayes.distributions.model import Model

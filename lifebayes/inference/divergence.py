@@ -7,12 +7,12 @@ simulation study counts the kinds of divergence, and uses the limiting values in
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from lifebayes.call_syntax import number_text
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.catalogue import builtin
 from lifebayes.distributions.endpoints import estimated_endpoints
 from lifebayes.distributions.model import Model

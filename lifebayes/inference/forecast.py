@@ -9,7 +9,7 @@ With the bootstrap, this is the direct bootstrap of Tian, Meng, Nordman and Meek
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,6 @@ import scipy
 
 from lifebayes.bayes.losses.catalogue import loss
 from lifebayes.bayes.methods import estimate as bayes_estimate
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.failure_counts import UnitsInService, count_quantiles
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.distributions.prediction import forecast_name

@@ -7,12 +7,12 @@ grid has NaN.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.model import Model
 from lifebayes.expr.objective import Objective
 from lifebayes.inference.specification import FitSpec

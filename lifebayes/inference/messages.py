@@ -5,11 +5,11 @@ give the notes that qualify an estimate. Each describes a single fit.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.catalogue import wider_form_advice
 from lifebayes.distributions.checks import check_identifiable
 from lifebayes.distributions.endpoints import (

@@ -1,8 +1,9 @@
 """Nonparametric estimates: the Kaplan-Meier and Turnbull curves, and total time on test."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.inference.intervals import SIGNS, normal_quantile
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.samples.observations import Observations

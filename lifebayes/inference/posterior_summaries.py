@@ -1,13 +1,12 @@
 """The data for plots of a posterior: marginal quantiles, prior densities and autocorrelations."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lifebayes.bayes.methods import estimate
 from lifebayes.bayes.priors.hyperpriors import Hyperprior
 from lifebayes.bayes.priors.prior import Prior
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.expr.graph import combine
 from lifebayes.expr.tape import evaluate

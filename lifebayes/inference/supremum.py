@@ -10,12 +10,11 @@ limits, it is the limiting distribution and gives the supremum and the targets e
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.checks import check_cdf
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.targets import Target, target

@@ -1,8 +1,6 @@
 """What a spreadsheet records about its cells besides their values."""
 
-from dataclasses import field
-
-from lifebayes.dataclass import dataclass
+from dataclasses import dataclass, field
 
 Place = tuple[int, int]  # the row and the column of a cell, counted from 0
 

@@ -5,10 +5,10 @@ number into two, and nothing else would reveal it.
 """
 
 import re
+from dataclasses import dataclass
 from itertools import pairwise
 
 from lifebayes.call_syntax import NUMBER
-from lifebayes.dataclass import dataclass
 
 _WHOLE = re.compile(r"[-+]?\d+", re.ASCII)
 _THREE_DIGITS = re.compile(r"\d{3}(\.\d*)?", re.ASCII)

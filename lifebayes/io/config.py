@@ -6,7 +6,7 @@ line and the key.
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,6 @@ from typing import Any
 from pydantic import ValidationError
 
 from lifebayes.call_syntax import canonical
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import (
     InputError,
     KeyedError,

@@ -5,11 +5,10 @@ This is the first step for both data files and printed tables. No cell has a mea
 
 import re
 from collections.abc import Iterable
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any
 
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError, in_file, pluralize, unknown_name_error
 from lifebayes.io.cell_metadata import CellMetadata
 from lifebayes.io.delimited import N_SNIFFED_ROWS, split_text

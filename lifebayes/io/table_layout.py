@@ -10,11 +10,9 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import field, fields
+from dataclasses import dataclass, field, fields
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, TypeVar
-
-from lifebayes.dataclass import dataclass
 
 if TYPE_CHECKING:
     from lifebayes.simulation.measures import Row

@@ -9,13 +9,13 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from lifebayes.call_syntax import NUMBER, has_unclosed_bracket
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError, KeyedError, excerpt
 from lifebayes.io.comma_lists import doubtful_comma
 from lifebayes.io.files import decode, display_name, read_bytes

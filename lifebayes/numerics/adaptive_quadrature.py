@@ -11,13 +11,13 @@ is left. It is used with two estimates of a panel's error:
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev
 
-from lifebayes.dataclass import dataclass
 from lifebayes.numerics.arrays import Array, chunks, finite_or
 from lifebayes.numerics.special import BERNOULLI_NUMBERS
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.numerics.arrays import Array
 
 

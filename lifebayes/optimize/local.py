@@ -5,11 +5,11 @@ that only look like maxima, and selects the best run of each replicate.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.model import Model
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, ignore_fp_errors

@@ -7,10 +7,10 @@ The runs of one replicate never affect those of another.
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, Bounds
 from lifebayes.optimize.newton import OptimizeResult

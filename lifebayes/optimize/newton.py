@@ -10,10 +10,10 @@ One iteration is in `newton_step`. This module repeats it, and records each run 
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.expr import jit
 from lifebayes.numerics.arrays import Array, Bounds, ignore_fp_errors
 from lifebayes.optimize.newton_step import Evaluation, RunState, advance, initial_state

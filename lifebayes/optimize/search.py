@@ -13,14 +13,13 @@ which every run fails is searched again under the THOROUGH policy.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.model import Model
 from lifebayes.expr.tape import has_iterative_function
 from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors

@@ -5,7 +5,7 @@ and curvatures are in units of the criterion, which is usually a log-likelihood.
 affect only the speed or the thoroughness of the search stand beside the code that uses them.
 """
 
-from lifebayes.dataclass import dataclass
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,12 @@ prints (see `procedure.py`). It runs before the sections of the paper file.
 
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import lifebayes
-from lifebayes.dataclass import dataclass
 from lifebayes.inference.specification import Progress, silent
 from lifebayes.io.config import Config
 from lifebayes.io.files import bundled

@@ -12,7 +12,7 @@ import shutil
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,7 +20,6 @@ import numpy as np
 
 from lifebayes.atomic_files import write_files
 from lifebayes.auditing.summary import TableResult
-from lifebayes.dataclass import dataclass
 from lifebayes.papers.pages import BuiltPaper
 from lifebayes.papers.sections import SectionAudit, SectionOutput
 from lifebayes.report import document, judged_tables, table, text

@@ -1,8 +1,8 @@
 """The record of a paper's misprinted equations, and its section in a report."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
-from lifebayes.dataclass import dataclass
 from lifebayes.report.document import Heading, Items, Part
 from lifebayes.report.table import significant
 from lifebayes.report.text import Segment, StyledText

@@ -5,7 +5,7 @@ table has its layout in the paper file.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pydantic import ValidationError
@@ -13,7 +13,6 @@ from pydantic import ValidationError
 from lifebayes.auditing.cell_grids import CellGrids, CellText, Values
 from lifebayes.auditing.cells import PrintedCell
 from lifebayes.auditing.verdicts import Judgement
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError, KeyedError
 from lifebayes.io.config import Config
 from lifebayes.io.config_keys import Layout

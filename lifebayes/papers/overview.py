@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -22,7 +22,6 @@ from lifebayes.auditing.summary import (
     counts_by_outcome,
     outcome_table,
 )
-from lifebayes.dataclass import dataclass
 from lifebayes.io.storage import Content
 from lifebayes.papers import PAPERS
 from lifebayes.papers.pages import PAGES, BuiltPaper

@@ -6,9 +6,9 @@ the printed numbers, and that README.md links to the tables of the supplement.
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 from lifebayes.auditing.summary import TableResult, outcome_table
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import excerpt
 from lifebayes.papers.manuscript import MANUSCRIPT, SUPPLEMENT, manuscript, paragraphs
 from lifebayes.papers.paper_file import PaperFile

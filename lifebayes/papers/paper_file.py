@@ -6,11 +6,11 @@ Everything that can be checked is checked here. An error names the line, the sec
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, chdir
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from lifebayes.call_syntax import as_list
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError, KeyedError, excerpt, unknown_key_error, unknown_name_error
 from lifebayes.io.files import bundled, locate
 from lifebayes.io.yaml_files import Document, read_yaml

@@ -17,7 +17,7 @@ A paper file names its package with the key `procedure`. The package provides tw
 import csv
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib import import_module
 from typing import Any
@@ -33,7 +33,6 @@ from lifebayes.auditing.fits.rows import FitRow
 from lifebayes.auditing.simulations import Simulation
 from lifebayes.auditing.summary import count_sentence
 from lifebayes.auditing.verdicts import Judgement, judge
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.distributions.model import Model
 from lifebayes.errors import InputError, excerpt

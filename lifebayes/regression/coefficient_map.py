@@ -10,13 +10,12 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.acceleration import from_link, link, tampered, time_scale_exponent
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.joint import (

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.joint import column_symbol, distribution_of
 from lifebayes.distributions.quantiles import quantile_at_logit
 from lifebayes.expr.graph import Expr

@@ -10,11 +10,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 from lifebayes.call_syntax import covariate_text, format_condition
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.acceleration import time_scale_exponent
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.joint import distribution_of, in_series, normalized_coefficient_name

@@ -9,11 +9,10 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from lifebayes.call_syntax import as_list, canonical
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.acceleration import time_scale_parameter
 from lifebayes.distributions.family import Family
 from lifebayes.errors import InputError, at_key, excerpt, unknown_name_error

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError
 from lifebayes.numerics.arrays import Array
 from lifebayes.regression.model_formula import ModelFormula

@@ -8,12 +8,12 @@ import itertools
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from lifebayes.call_syntax import covariate_text
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError, unknown_name_error
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.regression.terms import (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -11,7 +11,6 @@ import numpy as np
 
 from lifebayes.bayes.priors.prior import OTHERS, joint_prior
 from lifebayes.call_syntax import canonical, covariate_text
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.acceleration import time_scale_exponent
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.model import Model

@@ -8,12 +8,11 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from lifebayes.call_syntax import MAX_LENGTH, NUMBER, number_text
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError, excerpt
 from lifebayes.numerics.arrays import Array
 

@@ -1,8 +1,8 @@
 """The parts of a report, independent of any output format. `render.py` writes them in each."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
-from lifebayes.dataclass import dataclass
 from lifebayes.report.table import Table
 
 

@@ -6,12 +6,11 @@ the first fit follow, then the data and every fit in detail. Advice about option
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import Any
 
 from lifebayes.call_syntax import format_condition
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import pluralize
 from lifebayes.inference import forecast
 from lifebayes.inference.results import Estimate, Fit

@@ -10,14 +10,13 @@ survival function are conditional on survival to the first entry, as the nonpara
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.frozen import Distribution
 from lifebayes.errors import InputError
 from lifebayes.expr.functions import LOG

@@ -1,8 +1,8 @@
 """The two kinds of table that a page sets specially. Other formats write them as plain tables."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
-from lifebayes.dataclass import dataclass
 from lifebayes.report.table import Table
 
 

@@ -11,11 +11,10 @@ All lengths are in points. Widths are estimated from those of the Computer Moder
 import math
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-from lifebayes.dataclass import dataclass
 from lifebayes.report.latex_text import is_breakable, lacks_glyph
 from lifebayes.report.table import Table
 from lifebayes.report.text import GREEK, Number, convert_cells, segments_of

@@ -6,7 +6,7 @@ Cox-Snell residuals. `strata` holds the fitted curves of each group or failure m
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from lifebayes.call_syntax import format_condition
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError
 from lifebayes.expr.functions import LOG
 from lifebayes.expr.graph import Expr

@@ -7,11 +7,11 @@ the right, and a CSV file leaves it as it is. Any other cell may hold a user's t
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby, zip_longest
 from typing import NamedTuple
 
-from lifebayes.dataclass import dataclass
 from lifebayes.report.text import Number as Number
 from lifebayes.report.text import StyledText, Verdict, lines_of, segments_of
 

@@ -6,9 +6,8 @@ A plain `str` is always literal text, which every writer escapes. Only a `Segmen
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, Self, TypeVar
-
-from lifebayes.dataclass import dataclass
 
 T = TypeVar("T")
 

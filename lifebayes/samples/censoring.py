@@ -6,11 +6,10 @@ of observed failures.
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.samples.sample import LikelihoodTerm, RightCensoredData, SampleBatch
 from lifebayes.samples.schemes import Population, Scheme, censor

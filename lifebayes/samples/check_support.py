@@ -1,10 +1,9 @@
 """Check data against the support of a family, and express their censoring in terms of it."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.endpoints import density_jumps_at
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.support import POSITIVE

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.numerics.arrays import Array
 from lifebayes.samples.sample import Kind, LikelihoodTerm, Records, RightCensoredData, SampleBatch
 

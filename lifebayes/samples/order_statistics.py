@@ -9,12 +9,11 @@ records, the cumulative reversed hazard -log F takes the place of -log S.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.prediction import PredictionTarget
 from lifebayes.expr.graph import Expr, symbol

@@ -8,13 +8,12 @@ weight. An estimator therefore does not need to know which scheme produced a sam
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Literal, TypeVar
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.joint import JointFamily, LinearPredictorFamily, column_symbol
 from lifebayes.distributions.model import Model

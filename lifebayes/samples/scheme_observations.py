@@ -7,12 +7,12 @@ two agree, and returns the full data set.
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from lifebayes.call_syntax import Call, parse
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError, pluralize
 from lifebayes.numerics.arrays import Array
 from lifebayes.samples import parse_scheme

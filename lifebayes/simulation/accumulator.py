@@ -7,10 +7,10 @@ for the medians grow, as the square root of the number of replicates.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.numerics.arrays import Array, Numbers, ignore_fp_errors
 from lifebayes.simulation import medians
 from lifebayes.simulation.design import CDF_DISTANCES, Design, DesignPoint

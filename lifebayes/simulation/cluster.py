@@ -5,9 +5,9 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError, excerpt
 
 T = TypeVar("T")

@@ -9,11 +9,11 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from lifebayes.call_syntax import canonical
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.checks import check_identifiable
 from lifebayes.distributions.endpoints import density_jumps_at, estimated_endpoints
 from lifebayes.distributions.family import Family

@@ -4,10 +4,10 @@ import itertools
 import math
 import time
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from lifebayes.dataclass import dataclass
 from lifebayes.expr import jit
 from lifebayes.progress import Progress, reporting_steps, silent
 from lifebayes.simulation.accumulator import Accumulator

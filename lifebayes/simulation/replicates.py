@@ -14,13 +14,12 @@ nor a loss, so those two are empty strings in its keys.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.targets import Target, target
 from lifebayes.expr import jit
 from lifebayes.inference import divergence, prediction

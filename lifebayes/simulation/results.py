@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.inference.divergence import BoundaryLimit
 from lifebayes.simulation.accumulator import Accumulator
 from lifebayes.simulation.design import Design, DesignPoint, EstimatorKey

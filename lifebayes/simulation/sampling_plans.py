@@ -5,11 +5,10 @@ progressive(10, 0*14), runs at that n alone. The key `designs` lists further pai
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Any
 
 from lifebayes.call_syntax import as_list, parse
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError, KeyedError, at_key
 from lifebayes.samples.parse_scheme import JOINT_PROGRESSIVE, censoring_scheme, fixed_size
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.checks import validated_values
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.model import Model

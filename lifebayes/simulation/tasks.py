@@ -4,11 +4,11 @@ import hashlib
 import os
 import threading
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from pathlib import Path
 
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError
 from lifebayes.simulation.accumulator import Accumulator
 from lifebayes.simulation.design import from_text

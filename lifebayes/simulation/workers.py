@@ -8,12 +8,11 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import field
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral
 from typing import Any, Protocol, TypeVar
 
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError
 from lifebayes.numerics.allocator import keep_freed_memory
 from lifebayes.simulation.machine import cores

@@ -8,7 +8,7 @@ Last we allow for the error of a posterior sample, which the estimates of one qu
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -36,7 +36,6 @@ from lifebayes.auditing.values import Z_LIMIT, Value
 from lifebayes.bayes.losses.catalogue import loss
 from lifebayes.bayes.priors.prior import Prior, joint_prior
 from lifebayes.bayes.sampler_settings import without_settings
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.targets import Target, parameter_target, target_in_range
 from lifebayes.errors import InputError, KeyedError

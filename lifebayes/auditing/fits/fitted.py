@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,6 @@ from lifebayes.auditing.simulations import proportion_value
 from lifebayes.auditing.values import Value
 from lifebayes.bayes.losses.catalogue import Loss
 from lifebayes.bayes.priors.prior import joint_prior
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.model import Model
 from lifebayes.expr.objective import Objective
 from lifebayes.expr.tape import evaluate

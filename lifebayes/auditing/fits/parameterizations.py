@@ -3,13 +3,13 @@
 import itertools
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from lifebayes.auditing.cells import Finding
 from lifebayes.auditing.fits.fitted import Point
 from lifebayes.auditing.studies.explanations import PARAMETERS, RECIPROCAL
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.model import Model
 from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import Expr, wrap

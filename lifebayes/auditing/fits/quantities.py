@@ -5,11 +5,11 @@ Each quantity is a function of the statistics that `FittedModel.statistics` retu
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import partial
 
 from lifebayes.auditing.cells import Finding
 from lifebayes.auditing.fits.fitted import DISTANCES
-from lifebayes.dataclass import dataclass
 from lifebayes.inference import goodness_of_fit
 from lifebayes.inference.ks_distribution import ks_p_asymptotic, ks_p_exact
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -25,7 +25,6 @@ from lifebayes.auditing.fits.parameterizations import (
 )
 from lifebayes.auditing.fits.quantities import CRITERIA, LIKELIHOODS, Formula, Statistics, formula
 from lifebayes.auditing.values import Value
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.targets import Target
 from lifebayes.expr.tape import evaluate
 from lifebayes.numerics.arrays import Array, ignore_fp_errors

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import groupby, zip_longest
 
 from lifebayes.auditing.parse.fixed_width import (
@@ -16,7 +16,6 @@ from lifebayes.auditing.parse.fixed_width import (
 )
 from lifebayes.auditing.parse.glossary import key, untypeset
 from lifebayes.auditing.printed import is_blank, numbers_in
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError, pluralize
 from lifebayes.io.grid import Grid
 from lifebayes.io.numbers import StoredNumber

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from lifebayes.auditing.cells import PrintedCell
@@ -19,7 +19,6 @@ from lifebayes.auditing.parse.fit_table import PrintedFitValue
 from lifebayes.auditing.parse.glossary import Glossary, UnknownWords, is_parameter_symbol, key
 from lifebayes.auditing.parse.symbols import MAX_MATCHED_PARAMETERS, PrintedEstimates, match_symbols
 from lifebayes.bayes.losses.catalogue import Loss
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.targets import FUNCTIONALS, Target, target
 from lifebayes.errors import InputError, excerpt, in_file, pluralize

@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -36,7 +37,6 @@ from lifebayes.auditing.parse.glossary import (
 from lifebayes.auditing.parse.study_table import not_a_number_error
 from lifebayes.auditing.printed import Printed, is_blank, numbers_in
 from lifebayes.bayes.losses.catalogue import Loss
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError, excerpt
 from lifebayes.io.grid import Grid
 

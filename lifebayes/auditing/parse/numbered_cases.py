@@ -9,12 +9,11 @@ another order, `studies/case_order.py` corrects it.
 import re
 from collections import defaultdict
 from contextlib import suppress
-from dataclasses import field
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from lifebayes.auditing.parse.glossary import key
 from lifebayes.call_syntax import number_text, parse
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError
 from lifebayes.samples.parse_scheme import censoring_scheme
 from lifebayes.simulation.design import Design, DesignPoint

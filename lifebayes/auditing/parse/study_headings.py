@@ -8,7 +8,7 @@ match, and each name restricts one dimension.
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from lifebayes.auditing.parse.glossary import (
     LOSSES,
@@ -26,7 +26,6 @@ from lifebayes.auditing.parse.numbered_cases import NumberedCases, is_case_headi
 from lifebayes.auditing.parse.removals import LISTED, schemes_with
 from lifebayes.auditing.simulations import DERIVED, base_measure
 from lifebayes.call_syntax import number_text
-from lifebayes.dataclass import dataclass
 from lifebayes.inference.methods import BAYES
 from lifebayes.io.table_config import canonical_label
 from lifebayes.names import b_life_probability, printed_names

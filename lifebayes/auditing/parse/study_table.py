@@ -8,7 +8,7 @@ Together these must select exactly one result.
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from statistics import mode
 
@@ -41,7 +41,6 @@ from lifebayes.auditing.parse.study_headings import (
 from lifebayes.auditing.printed import Printed, is_blank, numbers_in
 from lifebayes.auditing.simulations import base_measure
 from lifebayes.call_syntax import number_text
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError, excerpt
 from lifebayes.inference.methods import BAYES
 from lifebayes.io.config import Config

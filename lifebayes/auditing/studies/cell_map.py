@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import field
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
@@ -14,7 +14,6 @@ from lifebayes.auditing.evidence import check_explanations, contradicts, max_mis
 from lifebayes.auditing.simulations import EstimatorReplicates, Simulation, base_measure
 from lifebayes.auditing.studies.ordinary_procedures import OrdinaryProcedures
 from lifebayes.auditing.values import Value
-from lifebayes.dataclass import dataclass
 from lifebayes.simulation.design import Design, EstimatorKey
 from lifebayes.simulation.measures import MEASURE_QUANTITIES, Row
 

@@ -21,7 +21,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -33,7 +33,6 @@ from lifebayes.auditing.studies.local_searches import (
     bfgs,
     nelder_mead,
 )
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.estimators.criteria import build_objective
 from lifebayes.estimators.registry import ESTIMATORS

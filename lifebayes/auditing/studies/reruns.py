@@ -6,7 +6,7 @@ Each variant of the study is simulated and compared with the printed table.
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 from typing import Any
 
@@ -19,7 +19,6 @@ from lifebayes.auditing.studies.explanations import OTHER_KIND_DIVISOR, PARAMETE
 from lifebayes.auditing.studies.failed_replicates import kept_value
 from lifebayes.auditing.values import Value
 from lifebayes.call_syntax import label, parse
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError
 from lifebayes.inference.methods import BAYES, CLASSICAL, INTERVALS
 from lifebayes.simulation.design import Design, EstimatorKey

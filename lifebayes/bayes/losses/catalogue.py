@@ -10,7 +10,7 @@ To add a loss, write its rule and list it in `LOSSES`. The rule must follow the 
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 import numpy as np
@@ -24,7 +24,6 @@ from lifebayes.bayes.losses.risk_minimization import (
 )
 from lifebayes.bayes.losses.user_defined import LossFormula
 from lifebayes.call_syntax import canonical, label, number_text, parse, split_choices
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError, excerpt
 from lifebayes.expr import functions as fn
 from lifebayes.expr.functions import exp, log, power

@@ -1,7 +1,7 @@
 """The posterior of one target, in the form in which a Bayes rule uses it."""
 
 from collections.abc import Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from lifebayes.bayes.losses.quantile_function import LEVELS, PosteriorQuantiles
 from lifebayes.bayes.posterior.base import ExpectationResult, Posterior, is_missing
 from lifebayes.bayes.posterior.draws import MIN_ESS
 from lifebayes.bayes.posterior.logsumexp import sign_and_log
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.distributions.targets import Target
 from lifebayes.expr.graph import Expr

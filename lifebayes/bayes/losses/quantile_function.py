@@ -8,14 +8,13 @@ so that composite Gauss-Legendre quadrature converges there too.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
 
 from lifebayes.bayes.losses.user_defined import LossFormula
 from lifebayes.bayes.posterior.draws import MIN_KISH_ESS
-from lifebayes.dataclass import dataclass
 from lifebayes.expr.graph import Expr
 from lifebayes.expr.tape import evaluate
 from lifebayes.numerics.arrays import Array, finite_or

@@ -8,12 +8,12 @@ This module finds that expansion.
 from __future__ import annotations
 
 import itertools
+from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
 
 from lifebayes.bayes.priors.spline import point_in_range
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.parameter import Parameter, real
 from lifebayes.errors import InputError, excerpt
 from lifebayes.expr import functions as fn

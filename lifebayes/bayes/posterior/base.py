@@ -8,7 +8,7 @@ every method can be combined with every loss that those suffice for.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -17,7 +17,6 @@ from lifebayes.bayes.posterior import local_modes
 from lifebayes.bayes.posterior.local_modes import LocalModes
 from lifebayes.bayes.posterior.logsumexp import Points
 from lifebayes.bayes.priors.prior import Prior
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.model import Model
 from lifebayes.expr.graph import Expr, combine
 from lifebayes.expr.objective import Objective

@@ -8,13 +8,13 @@ without a table of conjugate pairs.
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 import scipy
 
 from lifebayes.bayes.posterior.base import ExpectationRequest, ExpectationResult, Posterior
-from lifebayes.dataclass import dataclass
 from lifebayes.expr.functions import log
 from lifebayes.expr.graph import ZERO, Expr
 from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors

@@ -12,12 +12,11 @@ All coordinates are unconstrained; d is their number, and R is the number of rep
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.model import Model
 from lifebayes.expr.graph import ZERO
 from lifebayes.expr.objective import Objective

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,6 @@ from lifebayes.bayes.posterior.logsumexp import (
     sign_and_log,
     weighted_terms,
 )
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.model import Model
 from lifebayes.expr.graph import Expr
 from lifebayes.numerics.arrays import Array, finite_or

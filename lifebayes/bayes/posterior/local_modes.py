@@ -7,10 +7,10 @@ search here starts from many more points and keeps every distinct maximum that i
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.model import Model
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, finite_or

@@ -14,6 +14,7 @@ chains are used all the same, and the diagnostic `converged` is false.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -31,7 +32,6 @@ from lifebayes.bayes.posterior.samplers import (
     mixture_independence_chains,
 )
 from lifebayes.bayes.sampler_settings import DEFAULT_CHAINS, SamplerSettings
-from lifebayes.dataclass import dataclass
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
 from lifebayes.samples.coreset import compress

@@ -11,13 +11,13 @@ Points have the shape (R, m, d), for R replicates, m points and d unconstrained 
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cached_property
 from math import lgamma, log, pi, prod
 
 import numpy as np
 
 from lifebayes.bayes.posterior.local_modes import LocalModes, standard_normals
-from lifebayes.dataclass import dataclass
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, finite_or
 

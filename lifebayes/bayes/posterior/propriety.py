@@ -17,7 +17,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
@@ -31,7 +31,6 @@ from lifebayes.bayes.posterior.tail_paths import (
     profiles,
     tilted_profiles,
 )
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.model import Model
 from lifebayes.expr.functions import log
 from lifebayes.expr.graph import Expr

@@ -7,7 +7,7 @@ integrated by `quasi_monte_carlo`. An expectation that passes neither check has 
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 
@@ -32,7 +32,6 @@ from lifebayes.bayes.posterior.step_functions import (
     is_piecewise_constant,
     steepest_coordinate,
 )
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.discrete_quantile import discrete_quantiles_in
 from lifebayes.distributions.interpolated import calls_will_recur
 from lifebayes.expr.functions import log

@@ -3,6 +3,8 @@
 Draws have shape (d, R, chains, length), for d unconstrained coordinates and R replicates.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from lifebayes.bayes.posterior.local_modes import LocalModes
@@ -13,7 +15,6 @@ from lifebayes.bayes.posterior.mixture_proposal import (
     log_importance_weights,
     matrix_root,
 )
-from lifebayes.dataclass import dataclass
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array
 from lifebayes.numerics.linear import covariance

@@ -10,13 +10,13 @@ function is finite, and examining how it behaves just before that point.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
 
 from lifebayes.bayes.posterior.logsumexp import as_inputs, numerical_parts, sign_and_log
 from lifebayes.bayes.posterior.tail_paths import TailPaths
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.discrete_quantile import DiscreteQuantile, discrete_quantiles_in
 from lifebayes.distributions.model import Model
 from lifebayes.expr.functions import ASINH, IF_NEGATIVE, LOG, POSITIVE, absolute, exp

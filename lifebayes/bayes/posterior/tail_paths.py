@@ -23,7 +23,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
@@ -31,7 +31,6 @@ import numpy as np
 
 from lifebayes.bayes.posterior.grid import are_linear, reordered
 from lifebayes.bayes.posterior.logsumexp import numerical_parts
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.expr.functions import log

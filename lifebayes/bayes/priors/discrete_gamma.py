@@ -6,11 +6,11 @@ times.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from lifebayes.call_syntax import Argument, Call
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.checks import format_parameter_values
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.model import Model

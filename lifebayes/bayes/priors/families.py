@@ -1,9 +1,9 @@
 """The families of prior distributions, each as a formula for its log density in X."""
 
 import math
+from dataclasses import dataclass
 
 from lifebayes.call_syntax import Call
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.catalogue import ALIASES, CATALOGUE, builtin
 from lifebayes.distributions.family import Family, X
 from lifebayes.distributions.parameter import Parameter, real

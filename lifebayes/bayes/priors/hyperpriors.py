@@ -5,6 +5,7 @@ Gaussian quadrature rule over which an E-Bayes estimate is averaged.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,6 @@ import numpy as np
 from lifebayes.bayes.posterior.grid import grid, grid_rule
 from lifebayes.bayes.posterior.grid_weights import GridWeights
 from lifebayes.bayes.priors.spline import LogDensitySpline, from_real_line, point_in_range
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.family import X
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.expr.graph import Expr, combine, symbol

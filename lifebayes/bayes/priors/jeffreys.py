@@ -6,12 +6,12 @@ used as a formula. The remaining factor is interpolated by a spline.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from lifebayes.bayes.priors.spline import MAX_AXES, LogDensitySpline, from_real_line, to_real_line
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import Parameter

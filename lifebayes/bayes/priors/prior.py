@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -22,7 +22,6 @@ from lifebayes.bayes.priors.hyperpriors import MAX_HYPERPRIORS_PER_PARAMETER, Hy
 from lifebayes.bayes.priors.jeffreys import jeffreys
 from lifebayes.bayes.priors.spline import LogDensitySpline
 from lifebayes.call_syntax import Argument, Call, parse
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.family import LabelSwap, X
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import Parameter

@@ -9,11 +9,11 @@ prior.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.distributions.parameter import Parameter
 from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import ZERO, Expr, Function, combine

@@ -11,11 +11,11 @@ import itertools
 import struct
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
 
-from lifebayes.dataclass import dataclass
 from lifebayes.expr.jit import CompilationError
 
 llvm.initialize_native_target()

@@ -10,10 +10,10 @@ Mathematical Functions.
 import math
 import operator
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cache, reduce
 from typing import NamedTuple
 
-from lifebayes.dataclass import dataclass
 from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import Expr, Function, combine, symbol
 from lifebayes.expr.jit.codegen import Vector

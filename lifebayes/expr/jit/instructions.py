@@ -26,11 +26,10 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from lifebayes.dataclass import dataclass
 from lifebayes.expr.jit.codegen import (
     LANES,
     REAL,

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 
-from lifebayes.dataclass import dataclass
 from lifebayes.expr.jit.codegen import LANES, Code, StackVariable, Vector
 from lifebayes.expr.jit.elementary import log, log1p, polynomial
 

@@ -1,13 +1,12 @@
 """An assignment of roles (time, status, count and so on) to the columns of a data table."""
 
 from collections.abc import Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import NoReturn
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError, excerpt
 from lifebayes.io.data.columns import Cells, Column, DataTable
 from lifebayes.io.data.read_options import ReadOptions, option_for

@@ -5,13 +5,12 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError, excerpt, unknown_name_error
 from lifebayes.io import vocabulary
 from lifebayes.io.datetimes import DATE, duration

@@ -3,14 +3,13 @@
 import gc
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError, in_file
 from lifebayes.io.data import adjustments, assumptions
 from lifebayes.io.data.column_roles import ColumnRoles

@@ -1,10 +1,9 @@
 """The lifetimes that a layout reads from a table, and their bounds under each censoring type."""
 
-from dataclasses import fields
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.io.data.column_roles import ColumnRoles
 from lifebayes.io.data.intervals import TimeInterval
 from lifebayes.io.vocabulary import CensoringType

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from lifebayes.call_syntax import as_list
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError, excerpt, unknown_name_error
 from lifebayes.io.datetimes import DATE_ORDERS, SECONDS
 

@@ -4,11 +4,11 @@ Each return is matched to its shipment by its start date, and by any groups or c
 model. The rest of each shipment is right-censored at its age on the --as-of date.
 """
 
+from dataclasses import dataclass
 from datetime import UTC, datetime
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError, in_file, pluralize
 from lifebayes.io import datetimes
 from lifebayes.io.data.column_roles import ColumnRoles

@@ -10,6 +10,7 @@ import json
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from lifebayes.atomic_files import (
@@ -20,7 +21,6 @@ from lifebayes.atomic_files import (
     write_files,
     writing,
 )
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError
 from lifebayes.io.storage.legacy_v1 import recognised_files
 from lifebayes.io.storage.locks import folder_lock

@@ -1,10 +1,10 @@
 """The paper's prior: ten values of sigma, each with a gamma prior on rho."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from lifebayes.dataclass import dataclass
 from lifebayes.inference.results import Fit
 from lifebayes.numerics.arrays import Array
 from lifebayes.papers.procedure import fit

@@ -10,7 +10,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Protocol, TypeVar
@@ -19,7 +19,6 @@ from lifebayes.auditing.report import audit_report
 from lifebayes.auditing.result import AuditOutcome
 from lifebayes.auditing.summary import TableResult, count_sentence
 from lifebayes.call_syntax import as_list
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import (
     InputError,
     KeyedError,

@@ -20,10 +20,10 @@ only after the choice, so that a mistyped cell is reported and never changes the
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
 
-from lifebayes.dataclass import dataclass
 from lifebayes.errors import InputError
 from lifebayes.io.data.column_roles import ColumnRoles
 from lifebayes.io.data.layouts import (

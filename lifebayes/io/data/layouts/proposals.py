@@ -1,11 +1,10 @@
 """The record in which a layout proposes how to read a table."""
 
 from collections.abc import Callable
-from dataclasses import field
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
 
-from lifebayes.dataclass import dataclass
 from lifebayes.io.data.column_roles import ColumnRoles
 
 
