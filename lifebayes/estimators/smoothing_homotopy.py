@@ -4,7 +4,7 @@ The criterion is a sum of absolute residuals (the spacing distances) or the larg
 residual (the Kolmogorov distance). The absolute value |r| is replaced by sqrt(r^2 + w^2), and the
 maximum by a log-sum-exp at the scale w. Newton's method then follows the minimum while the width w
 shrinks to about 2e-8. These criteria have many local minima, so the homotopy is also started from
-the best of many random points.
+the best of many random points. Such a run is dropped as soon as it cannot improve on the first.
 """
 
 from collections.abc import Callable
@@ -20,7 +20,7 @@ from lifebayes.expr.graph import Expr, combine, symbol
 from lifebayes.expr.objective import Objective
 from lifebayes.expr.sums import INCREMENT, total
 from lifebayes.numerics.arrays import Array, chunks, finite_or, ignore_fp_errors, take_rows
-from lifebayes.numerics.linear import covariance
+from lifebayes.numerics.linear import covariance, ldl_pivots
 from lifebayes.optimize.newton import OptimizeResult, maximize
 from lifebayes.optimize.search import SearchPolicy
 from lifebayes.optimize.tolerances import TOLERANCES
@@ -33,6 +33,10 @@ _ECDF_BEFORE = data_symbol("goal before a time")
 _SHRINKAGE = 0.2
 _WIDTHS = _SHRINKAGE ** np.arange(12)  # The residuals are scaled to be of order 1.
 _FIRST_NARROW_STAGE = 2  # Wider smoothing would merge neighbouring local minima.
+_TOLERANCE = 0.02  # The length of a Newton step at which a run moves on to the next width.
+# Two runs are at the same minimum if the quadratic form of the Hessian in their gap is below this.
+_SAME_MINIMUM = 0.01
+_ITERATIONS = 60  # for each width
 _PATIENT_ITERATIONS = 1000  # for each width, in a second try at a single sample's best run
 _MIN_TIMES_TO_SELECT, _N_SPREAD = 300, 30  # See `Residuals.value_and_active_set`.
 _MAX_VALUES = 400_000  # The number of residuals held in memory at once.
@@ -99,6 +103,14 @@ class Residuals:
         active = {name: np.take_along_axis(a, chosen, 1) for name, a in whole.items()}
         return value, replace(self, data=active)
 
+    @property
+    def smoothing_error(self) -> float:
+        """The most by which the smoothed criterion exceeds the true one, in units of the width."""
+        n_times = self.data["x"].shape[1]
+        if self.largest:
+            return float(np.log(2 * len(self.parts) * n_times))
+        return float(self.data[_WEIGHT.name].sum(1).max(initial=0)) + 1
+
     def take(self, rows: Array) -> "Residuals":
         return replace(self, data={name: take_rows(a, rows) for name, a in self.data.items()})
 
@@ -154,41 +166,79 @@ def spacing_log_distance(model: Model, sample: SampleBatch) -> Residuals:
     return _spacing_residuals(model, sample, lambda log_ratio: log_ratio, ties_share=True)
 
 
-def _continuation(
-    residuals: Residuals, model: Model, start: Array, first_stage: int, iterations: int = 60
-) -> OptimizeResult:
-    """Follow the minimum from `start` (d, replicates) as the smoothing width shrinks."""
-    rows = np.arange(start.shape[1])
-    point, last_move = start, np.zeros_like(start)
-    value, active = residuals.value_and_active_set(model, start)
-    converged = np.zeros(len(rows), dtype=bool)
-    for stage, width in enumerate(_WIDTHS[first_stage:]):
-        if width >= _WIDTHS[_FIRST_NARROW_STAGE]:
-            active = residuals
+class _Runs:
+    """Runs that each follow a minimum of the smoothed criterion as the width shrinks.
+
+    Run j starts at column j of `start` (d, m), and belongs to row j of the residuals and the model.
+
+    Attributes:
+        index: The numbers j of the runs that have not been dropped.
+        point: The minimum of each of those at the last width.
+        value: The unsmoothed criterion there.
+    """
+
+    def __init__(self, residuals: Residuals, model: Model, start: Array) -> None:
+        self._residuals, self._model, self._start = residuals, model, start
+        self.index, self.point = np.arange(start.shape[1]), start
+        self.value, self._active = residuals.value_and_active_set(model, start)
+        self._last_move = np.zeros_like(start)
+        self._converged = np.zeros(len(self.index), dtype=bool)
+        self._last: OptimizeResult | None = None  # the result of Newton's method at the last width
+
+    def narrow(self, width: float, iterations: int = _ITERATIONS) -> None:
+        """Move each run to the minimum for the next width."""
+        model, rows, value = self._model, np.arange(len(self.index)), self.value
+        active = self._residuals if width >= _WIDTHS[_FIRST_NARROW_STAGE] else self._active
         # The minimum moves almost linearly with the width, so extrapolate the last move.
-        guess = point + last_move * _SHRINKAGE
-        value_at_guess = active.value(model, guess, rows) if last_move.any() else value
-        guess = np.where(value_at_guess <= value, guess, point)
+        guess = self.point + self._last_move * _SHRINKAGE
+        value_at_guess = active.value(model, guess, rows) if self._last_move.any() else value
+        guess = np.where(value_at_guess <= value, guess, self.point)
         objective = active.smoothed(model, len(rows), width, np.minimum(value_at_guess, value))
         result = maximize(
-            objective, guess, rows, model.bounds, tolerance=0.02, iterations=iterations
+            objective, guess, rows, model.bounds, tolerance=_TOLERANCE, iterations=iterations
         )
-        new_value, active = residuals.value_and_active_set(model, result.point)
+        self.value, self._active = self._residuals.value_and_active_set(model, result.point)
         # The minimum may be flat, as when a tie determines the distance. Newton's method then
         # cannot converge, so an earlier convergence stands while the value stays the same.
-        converged = result.converged | (converged & (np.abs(new_value - value) <= 10 * width))
-        last_move = (result.point - point) * (stage > 0)
-        point, value = result.point, new_value
-    diverged = np.abs(point - start).max(0) > TOLERANCES.divergence_distance
-    reason = np.select(
-        [result.converged, converged, diverged],
-        [result.reason, Reason.INTERIOR_MAXIMUM, Reason.DIVERGED],
-        Reason.NOT_CONVERGED,
-    )
-    hessian = np.full_like(result.hessian, np.nan)
-    return replace(
-        result, point=point, value=-value, hessian=hessian, reason=reason.astype(np.int8)
-    )
+        is_unchanged = np.abs(self.value - value) <= 10 * width
+        self._converged = result.converged | (self._converged & is_unchanged)
+        if self._last:
+            self._last_move = result.point - self.point
+        self.point, self._last = result.point, result
+
+    def drop_redundant(self, rivals: "_Runs", owners: Array, width: float) -> None:
+        """Drop each converged run that has met its rival at this width, or that cannot beat it.
+
+        The rival of run j is run owners[j] of the `rivals`.
+        """
+        assert self._last and rivals._last
+        gap = rivals.point[:, owners] - self.point
+        # The Hessian is in units of the width, so this compares the gap with the smoothing.
+        squared_gap = np.abs(np.einsum("im,ijm,jm->m", gap, self._last.hessian, gap))
+        has_met = (np.abs(gap).max(0) < _TOLERANCE) & (squared_gap < _SAME_MINIMUM)
+        # In a valley that is flat at this width, two runs that have met may part again.
+        has_met &= rivals._last.converged[owners] & (ldl_pivots(self._last.hessian) > 1).all(0)
+        is_beaten = self.value - self._residuals.smoothing_error * width > rivals.value[owners]
+        kept = np.flatnonzero(~((has_met | is_beaten) & self._last.converged))
+        self._residuals, self._active = self._residuals.take(kept), self._active.take(kept)
+        self._model, self._last = self._model.take(kept), self._last.take(kept)
+        self.index, self.value = self.index[kept], self.value[kept]
+        self._start, self.point = self._start[:, kept], self.point[:, kept]
+        self._last_move, self._converged = self._last_move[:, kept], self._converged[kept]
+
+    @property
+    def result(self) -> OptimizeResult:
+        """The runs as they stand, with minus the unsmoothed criterion as their value."""
+        last = self._last
+        assert last
+        diverged = np.abs(self.point - self._start).max(0) > TOLERANCES.divergence_distance
+        reason = np.select(
+            [last.converged, self._converged, diverged],
+            [last.reason, Reason.INTERIOR_MAXIMUM, Reason.DIVERGED],
+            Reason.NOT_CONVERGED,
+        )
+        hessian = np.full_like(last.hessian, np.nan)
+        return replace(last, value=-self.value, hessian=hessian, reason=reason.astype(np.int8))
 
 
 @cache
@@ -241,28 +291,35 @@ def minimize_nonsmooth(
 ) -> OptimizeResult:
     """Minimise a non-differentiable criterion, starting from the optimum of a smooth one."""
     residuals, d = criterion(model, sample), len(model.free)
-    best = _continuation(residuals, model, warm_start.point, 0)
     effort = 1
     if policy is SearchPolicy.THOROUGH:
         effort = 40 if sample.n_obs <= 1000 else 2
     n_kept = (1 + d) * min(effort, 8)
     starts = _random_starts(residuals, model, warm_start, 48 * d * effort, n_kept)
     rows = np.repeat(np.arange(sample.n_replicates), n_kept)
-    runs = _continuation(
-        residuals.take(rows), model.take(rows), starts.reshape(d, -1), _FIRST_NARROW_STAGE
-    )
+    first = _Runs(residuals, model, warm_start.point)
+    others = _Runs(residuals.take(rows), model.take(rows), starts.reshape(d, -1))
+    for stage, width in enumerate(_WIDTHS):
+        first.narrow(width)
+        if stage >= _FIRST_NARROW_STAGE and len(others.index):
+            others.narrow(width)
+            others.drop_redundant(first, rows[others.index], width)
     # The minimum is often flat, so the runs are taken in order and a later one must be better by
     # more than rounding error. Between nearly equal runs, one that converged is preferred.
+    best, runs = first.result, others.result
     for k in range(n_kept):
-        run = runs.take(np.arange(k, len(rows), n_kept))
-        margin = 1e-7 * (1.0 * run.converged - best.converged) - 1e-9
-        better = np.flatnonzero(run.value + margin > best.value)
-        best.put(better, run.take(better))
+        chosen = np.flatnonzero(others.index % n_kept == k)
+        run, owners = runs.take(chosen), rows[others.index[chosen]]
+        margin = 1e-7 * (1.0 * run.converged - best.converged[owners]) - 1e-9
+        better = np.flatnonzero(run.value + margin > best.value[owners])
+        best.put(owners[better], run.take(better))
     # In a long curved valley, the steps become short as the smoothing narrows.
     slow = np.flatnonzero(best.reason == Reason.NOT_CONVERGED)
     if len(slow) and policy is SearchPolicy.THOROUGH:
-        own = residuals.take(slow), model.take(slow)
-        runs = _continuation(*own, best.point[:, slow], _FIRST_NARROW_STAGE, _PATIENT_ITERATIONS)
+        patient = _Runs(residuals.take(slow), model.take(slow), best.point[:, slow])
+        for width in _WIDTHS[_FIRST_NARROW_STAGE:]:
+            patient.narrow(width, _PATIENT_ITERATIONS)
+        runs = patient.result
         better = np.flatnonzero(runs.value > best.value[slow] - TOLERANCES.equal_value)
         best.put(slow[better], runs.take(better))
     return best
