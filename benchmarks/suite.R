@@ -27,13 +27,15 @@ classical <- function(x, truth, pdf, cdf, count, ...) {
   lapply(costs[seq_len(count)], function(cost) from_truth(truth, cost, ...)$par)
 }
 
-# A sorted sample from a CDF without a closed inverse, by vectorised bisection on (0, upper).
-by_inversion <- function(n, cdf, truth, upper) {
-  u <- sort(runif(n))
-  x <- rep(upper / 2, n)
-  for (k in 2:40) x <- x + sign(u - cdf(x, truth)) * upper / 2^k
+# The quantiles of a CDF without a closed inverse, by vectorised bisection on (0, upper).
+bisection <- function(u, cdf, p, upper) {
+  x <- rep(upper / 2, length(u))
+  for (k in 2:40) x <- x + sign(u - cdf(x, p)) * upper / 2^k
   x
 }
+
+# A sorted sample from such a CDF.
+by_inversion <- function(n, cdf, truth, upper) bisection(sort(runif(n)), cdf, truth, upper)
 
 # The power modified Lindley distribution.
 lindley_cdf <- function(x, p) {
@@ -66,14 +68,34 @@ typed_sine <- function() {
   }
 }
 
+modified_chen_cdf <- function(x, p) 1 - exp(p[1] * (1 - exp(x^p[2] * exp(p[3] * x))))
+
 typed_three <- function() {
-  cdf <- function(x, p) 1 - exp(p[1] * (1 - exp(x^p[2] * exp(p[3] * x))))
+  cdf <- modified_chen_cdf
   pdf <- function(x, p) {
     z <- x^p[2] * exp(p[3] * x)
     p[1] * (p[2] / x + p[3]) * z * exp(z + p[1] * (1 - exp(z)))
   }
   truth <- c(0.2, 0.5, 0.1)
   classical(by_inversion(50, cdf, truth, 20), truth, pdf, cdf, 4)
+}
+
+other_estimators <- function() {
+  cdf <- modified_chen_cdf
+  truth <- c(0.2, 0.5, 0.1)
+  n <- 50
+  i <- seq_len(n)
+  x <- by_inversion(n, cdf, truth, 20)
+  spacings <- function(p) diff(c(0, cdf(x, p), 1))
+  costs <- list(
+    function(p) sum((x - bisection(i / (n + 1), cdf, p, 20))^2),
+    function(p) {
+      u <- cdf(x, p)
+      max(i / n - u, u - (i - 1) / n)
+    },
+    function(p) sum(abs(spacings(p) - 1 / (n + 1))),
+    function(p) sum(abs(log((n + 1) * spacings(p)))))
+  lapply(costs, function(cost) from_truth(truth, cost)$par)
 }
 
 typed_four <- function() {

@@ -62,6 +62,16 @@ DESIGNS = {
         "Typed, three parameters (modified Chen); four methods",
         study(MODIFIED_CHEN, {"alpha": 0.2, "beta": 0.5, "lambda": 0.1}, [50], FOUR_METHODS, 1000),
     ),
+    "other_estimators": SuiteDesign(
+        "The same family; `pce`, `kse`, `msade` and `msalde`",
+        study(
+            MODIFIED_CHEN,
+            {"alpha": 0.2, "beta": 0.5, "lambda": 0.1},
+            [50],
+            ["pce", "kse", "msade", "msalde"],
+            500,
+        ),
+    ),
     "typed_four": SuiteDesign(
         "Typed, four parameters, on (0, 1); six methods",
         study(

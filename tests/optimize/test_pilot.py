@@ -66,3 +66,28 @@ def test_a_far_worse_optimum_of_a_sum_of_squares_does_not_force_many_starts():
 
         least = minimize(squares, [0, 0], method="Nelder-Mead", tol=1e-9).fun
         assert -value == pytest.approx(least, abs=1e-8)
+
+
+def test_starts_that_do_not_fit_are_dropped_without_losing_an_optimum():
+    """The modified Chen CDF overflows at most of the quasi-random starts. At n = 40 its distance is
+    searched on a coreset. Compared with SciPy's Nelder-Mead on the textbook CDF."""
+    family = {
+        "parameters": dict.fromkeys("abc", "positive"),
+        "cdf": "1 - exp(a*(1 - exp(x^b*exp(c*x))))",
+    }
+    study = (family, {"a": 0.2, "b": 0.5, "c": 0.1}, 40, "cvm", 12)
+    _, searches, sample = samples(study, 12)
+    search = searches.search("cvm")
+    kept = search._pilot_test.starts_for_maximum(partial(build_objective, "cvm", search.model))
+    assert kept.shape[-1] < search._pilot_test.shared_starts.shape[-1] / 2
+    positions, expected = (np.arange(40) + 0.5) / 40, []
+    for x in sample.events.time:
+
+        def cost(u, x=x):
+            a, b, c = np.exp(u)
+            return ((-np.expm1(-a * np.expm1(x**b * np.exp(c * x))) - positions) ** 2).sum()
+
+        expected.append(
+            -minimize(cost, np.log([0.2, 0.5, 0.1]), method="Nelder-Mead", tol=1e-10).fun
+        )
+    assert optima(study, 12)["value"] == pytest.approx(expected, abs=1e-8)
