@@ -21,7 +21,7 @@ from lifebayes.numerics.arrays import Array, Numbers, ignore_fp_errors
 # The exponent k is a numerical estimate, so each comparison allows for its error.
 _JUMP_TOLERANCE = 0.01
 _REGULAR_ABOVE = 2.001
-UNBOUNDED_BELOW = 0.95
+MAX_EXPONENT_OF_POLE = 0.95
 
 
 def trial_arrays(family: Family, fixed: Mapping[str, float]) -> dict[str, Numbers]:
@@ -75,5 +75,5 @@ def is_regular(family: Family, fixed: Mapping[str, float], values: Mapping[str, 
 def density_may_be_unbounded(family: Family, fixed: Mapping[str, float]) -> bool:
     """Whether the density, and so the likelihood, can be infinite at an estimated endpoint."""
     return bool(
-        (endpoint_exponent(family, fixed, trial_arrays(family, fixed)) < UNBOUNDED_BELOW).any()
+        (endpoint_exponent(family, fixed, trial_arrays(family, fixed)) < MAX_EXPONENT_OF_POLE).any()
     )

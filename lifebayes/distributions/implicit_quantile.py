@@ -20,15 +20,19 @@ from lifebayes.formula.inversion import solutions
 from lifebayes.formula.syntax_tree import SyntaxTree
 from lifebayes.numerics.arrays import Array, ignore_fp_errors, remember_recent
 
-# A derived formula is checked at these logits, which cover the plotting positions of any sample of
-# up to 160,000, and it must give the numerical quantiles to this relative error.
+# A derived formula is checked at these logits, which span the probabilities from 6e-6 to 1 - 6e-6.
+# It must give the numerical quantiles there to this relative error.
 _CHECKED_LOGITS = np.linspace(-12, 12, 9)
 _DERIVED_TOLERANCE = 1e-8
 _MAX_CANDIDATES = 8  # Each quadratic equation doubles their number.
 
 
 def _cdf_tree(family: Family) -> SyntaxTree:
-    """The CDF as one syntax tree, with the lines of the family's definition substituted."""
+    """Return the CDF as one syntax tree.
+
+    A family's definition is a sequence of formulas G1, G2, and so on. Each may call the earlier
+    ones, and the last is the CDF.
+    """
     lines: dict[str, SyntaxTree] = {}
 
     def expanded(tree: SyntaxTree) -> SyntaxTree:
@@ -59,7 +63,8 @@ def derived_quantile(family: Family) -> Expr | None:
 
     It may lose digits in the far tails, so it serves only for plotting positions.
     """
-    with suppress(InputError):  # The CDF is an integral, or has no text in its own parameters.
+    # A definition cannot be parsed if it has an integral, or a name that is not a parameter.
+    with suppress(InputError):
         cdf, p = _cdf_tree(family), fn.probability(LOG_P, LOG_Q)
         for formula in islice(solutions(cdf, p, symbols_of(family.parameters)), _MAX_CANDIDATES):
             if _inverts_cdf(family, formula):
@@ -68,9 +73,11 @@ def derived_quantile(family: Family) -> Expr | None:
 
 
 def _numerical_inverse(family: Family, solver: Callable[..., Array], *guess: Expr) -> Expr:
-    """The quantile as a primitive, with derivatives by the implicit function theorem.
+    """Return an expression that computes the quantile numerically.
 
-    Its value is solver(family, parameter values, log p, log q, *guess).
+    Its value is solver(family, parameter values, log p, log q, *guess). By the implicit function
+    theorem, its derivative in a parameter is minus that of logit F, divided by the slope of logit F
+    in x. The probability is treated as a constant.
     """
     symbols, names = [parameter.symbol for parameter in family.parameters], family.names
     logit, slope = logit_and_slope(family)

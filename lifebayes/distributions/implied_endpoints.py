@@ -1,9 +1,13 @@
 """Endpoints of the support that a piecewise formula implies, although the user declared none.
 
+A piecewise formula chooses between two pieces by the sign of an expression, called its switch. For
+min(x/s, 1) the switch is x/s - 1, and its zero, x = s, is the breakpoint.
+
 The CDF min(x/s, 1)^a ends at x = s for all parameter values, so its support is narrowed to that
-endpoint, which is then estimated like any threshold. The generalized Pareto distribution
-max(1 + k x/s, 0)^(-1/k) ends only if k < 0. It keeps its declared support, and the search checks
-numerically whether a run has brought the endpoint onto an observation.
+endpoint, which is then estimated like any threshold. The generalized Pareto distribution, with the
+survival function max(1 + k x/s, 0)^(-1/k), has a finite upper endpoint only if k < 0. It keeps its
+declared support, and the search checks numerically whether a run has brought the endpoint onto an
+observation.
 """
 
 import math
@@ -14,7 +18,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from lifebayes.distributions.breakpoints import linear_root
-from lifebayes.distributions.endpoints import UNBOUNDED_BELOW, trial_arrays
+from lifebayes.distributions.endpoints import MAX_EXPONENT_OF_POLE, trial_arrays
 from lifebayes.distributions.family import Family
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.support import Support
@@ -59,7 +63,10 @@ def _with_one_piece(family: Family, switch: Expr, is_negative: bool) -> Family:
 
 
 def _narrowed(family: Family, switch: Expr, side: int) -> Family | None:
-    """Return the family with an endpoint at the switch's zero, if nothing ever lies beyond it."""
+    """Return the family with an endpoint at the breakpoint, or None if that is not an endpoint.
+
+    It is one if there is no probability beyond it, at any of the parameters' trial values.
+    """
     root, support = _only_root(family, switch), family.support
     if root is None or root.kind == "constant":
         return None
@@ -80,7 +87,7 @@ def _narrowed(family: Family, switch: Expr, side: int) -> Family | None:
 
 @ignore_fp_errors
 def with_implied_support(family: Family) -> Family:
-    """Narrow the support to any endpoint that the formula implies at all parameter values."""
+    """Narrow the support to any endpoint that the formula implies at all the trial values."""
     if family.support.discrete:
         return family
     for switch in family.switches:
@@ -125,7 +132,8 @@ def _has_pole(family: Family, limits: tuple[tuple[str, tuple[float, float]], ...
         for side in (1, -1):
             step, tail = side * _PROBE * np.abs(point), _log_tail(family, side)
             near, nearer = (evaluate(tail, {**values, "x": point + k * step}) for k in (100, 1))
-            is_steep = (near - nearer) / np.log(100) < UNBOUNDED_BELOW
+            # The tail behaves as a power of the distance. A power below 1 gives a pole.
+            is_steep = (near - nearer) / np.log(100) < MAX_EXPONENT_OF_POLE
             if (inside & is_steep & ends_before(family, values, point - step, side)).any():
                 return True
     return False

@@ -4,7 +4,8 @@ The criterion is a sum of absolute residuals (the spacing distances) or the larg
 residual (the Kolmogorov distance). The absolute value |r| is replaced by sqrt(r^2 + w^2), and the
 maximum by a log-sum-exp at the scale w. Newton's method then follows the minimum while the width w
 shrinks to about 2e-8. These criteria have many local minima, so the homotopy is also started from
-the best of many random points. Such a run is dropped as soon as it cannot improve on the first.
+the best of many random points. A run from such a point is dropped as soon as it cannot improve on
+the main run, which is the one from the warm start.
 """
 
 from collections.abc import Callable
@@ -27,17 +28,27 @@ from lifebayes.optimize.tolerances import TOLERANCES
 from lifebayes.samples.sample import SampleBatch, data_symbol
 from lifebayes.status import Reason
 
-_WIDTH, _OFFSET = symbol("width of smoothing", sign=1), symbol("level of smoothing")
-_ECDF, _WEIGHT, _IS_LAST = (data_symbol(name) for name in ("goal", "weight of a run", "last time"))
-_ECDF_BEFORE = data_symbol("goal before a time")
+_WIDTH, _OFFSET = symbol("width of smoothing", sign=1), symbol("log-sum-exp offset")
+_ECDF, _WEIGHT, _IS_LAST = (
+    data_symbol(name) for name in ("empirical CDF", "weight of a spacing", "last time")
+)
+_ECDF_BEFORE = data_symbol("empirical CDF just before a time")
 _SHRINKAGE = 0.2
 _WIDTHS = _SHRINKAGE ** np.arange(12)  # The residuals are scaled to be of order 1.
 _FIRST_NARROW_STAGE = 2  # Wider smoothing would merge neighbouring local minima.
 _TOLERANCE = 0.02  # The length of a Newton step at which a run moves on to the next width.
-# Two runs are at the same minimum if the quadratic form of the Hessian in their gap is below this.
+# Two runs are at the same minimum if their points are as close as that, and if the quadratic form
+# of the Hessian in their difference is below the following number.
 _SAME_MINIMUM = 0.01
+# A replicate of a study tries this many random points for each parameter, and keeps d + 1 of them.
+_TRIALS_PER_PARAMETER = 48
+# A single fit tries more points by the first factor, or by the second for a large sample. The
+# number that it keeps grows by at most the third.
+_EFFORT, _EFFORT_IF_LARGE, _MAX_EFFORT_IN_RUNS = 40, 2, 8
+_LARGE_SAMPLE = 1000
+_ROUNDING_MARGIN = 1e-9  # A later run must be better than an earlier one by this much.
 _ITERATIONS = 60  # for each width
-_PATIENT_ITERATIONS = 1000  # for each width, in a second try at a single sample's best run
+_RETRY_ITERATIONS = 1000  # for each width, in a second try at a single sample's best run
 _MIN_TIMES_TO_SELECT, _N_SPREAD = 300, 30  # See `Residuals.value_and_active_set`.
 _MAX_VALUES = 400_000  # The number of residuals held in memory at once.
 
@@ -206,20 +217,21 @@ class _Runs:
             self._last_move = result.point - self.point
         self.point, self._last = result.point, result
 
-    def drop_redundant(self, rivals: "_Runs", owners: Array, width: float) -> None:
-        """Drop each converged run that has met its rival at this width, or that cannot beat it.
+    def drop_redundant(self, main: "_Runs", owners: Array, width: float) -> None:
+        """Drop each converged run that cannot end below the main run of its replicate.
 
-        The rival of run j is run owners[j] of the `rivals`.
+        Such a run is at the same minimum as the main run, or is above it by more than the error of
+        smoothing. Run j belongs to the replicate owners[j].
         """
-        assert self._last and rivals._last
-        gap = rivals.point[:, owners] - self.point
+        assert self._last and main._last
+        gap = main.point[:, owners] - self.point
         # The Hessian is in units of the width, so this compares the gap with the smoothing.
         squared_gap = np.abs(np.einsum("im,ijm,jm->m", gap, self._last.hessian, gap))
-        has_met = (np.abs(gap).max(0) < _TOLERANCE) & (squared_gap < _SAME_MINIMUM)
-        # In a valley that is flat at this width, two runs that have met may part again.
-        has_met &= rivals._last.converged[owners] & (ldl_pivots(self._last.hessian) > 1).all(0)
-        is_beaten = self.value - self._residuals.smoothing_error * width > rivals.value[owners]
-        kept = np.flatnonzero(~((has_met | is_beaten) & self._last.converged))
+        is_same = (np.abs(gap).max(0) < _TOLERANCE) & (squared_gap < _SAME_MINIMUM)
+        # If a unit step changes the criterion by less than the width, two runs may part again.
+        is_same &= main._last.converged[owners] & (ldl_pivots(self._last.hessian) > 1).all(0)
+        is_worse = self.value - self._residuals.smoothing_error * width > main.value[owners]
+        kept = np.flatnonzero(~((is_same | is_worse) & self._last.converged))
         self._residuals, self._active = self._residuals.take(kept), self._active.take(kept)
         self._model, self._last = self._model.take(kept), self._last.take(kept)
         self.index, self.value = self.index[kept], self.value[kept]
@@ -243,7 +255,7 @@ class _Runs:
 
 @cache
 def _random_offsets(d: int, count: int) -> Array:
-    """Return normal points (d, count) at a range of scales. They are the same in every run."""
+    """Return normal points (d, count) at a range of scales. They are the same every time."""
     normal = np.random.default_rng(d).standard_normal((d, count))
     return normal * np.geomspace(0.15, 1.5, count)
 
@@ -281,6 +293,11 @@ def _random_starts(
         is_bound[rows, trials] = False
 
 
+def _score(runs: OptimizeResult) -> Array:
+    """The value of each run, such that of two nearly equal runs a converged one is the higher."""
+    return np.where(runs.converged, runs.value + TOLERANCES.equal_value, runs.value)
+
+
 @ignore_fp_errors
 def minimize_nonsmooth(
     criterion: Callable[[Model, SampleBatch], Residuals],
@@ -293,33 +310,34 @@ def minimize_nonsmooth(
     residuals, d = criterion(model, sample), len(model.free)
     effort = 1
     if policy is SearchPolicy.THOROUGH:
-        effort = 40 if sample.n_obs <= 1000 else 2
-    n_kept = (1 + d) * min(effort, 8)
-    starts = _random_starts(residuals, model, warm_start, 48 * d * effort, n_kept)
+        effort = _EFFORT if sample.n_obs <= _LARGE_SAMPLE else _EFFORT_IF_LARGE
+    n_kept = (1 + d) * min(effort, _MAX_EFFORT_IN_RUNS)
+    starts = _random_starts(
+        residuals, model, warm_start, _TRIALS_PER_PARAMETER * d * effort, n_kept
+    )
     rows = np.repeat(np.arange(sample.n_replicates), n_kept)
-    first = _Runs(residuals, model, warm_start.point)
+    main = _Runs(residuals, model, warm_start.point)
     others = _Runs(residuals.take(rows), model.take(rows), starts.reshape(d, -1))
     for stage, width in enumerate(_WIDTHS):
-        first.narrow(width)
+        main.narrow(width)
         if stage >= _FIRST_NARROW_STAGE and len(others.index):
             others.narrow(width)
-            others.drop_redundant(first, rows[others.index], width)
+            others.drop_redundant(main, rows[others.index], width)
     # The minimum is often flat, so the runs are taken in order and a later one must be better by
-    # more than rounding error. Between nearly equal runs, one that converged is preferred.
-    best, runs = first.result, others.result
+    # more than rounding error.
+    best, runs = main.result, others.result
     for k in range(n_kept):
         chosen = np.flatnonzero(others.index % n_kept == k)
         run, owners = runs.take(chosen), rows[others.index[chosen]]
-        margin = 1e-7 * (1.0 * run.converged - best.converged[owners]) - 1e-9
-        better = np.flatnonzero(run.value + margin > best.value[owners])
+        better = np.flatnonzero(_score(run) > _score(best)[owners] + _ROUNDING_MARGIN)
         best.put(owners[better], run.take(better))
     # In a long curved valley, the steps become short as the smoothing narrows.
     slow = np.flatnonzero(best.reason == Reason.NOT_CONVERGED)
     if len(slow) and policy is SearchPolicy.THOROUGH:
-        patient = _Runs(residuals.take(slow), model.take(slow), best.point[:, slow])
+        retry = _Runs(residuals.take(slow), model.take(slow), best.point[:, slow])
         for width in _WIDTHS[_FIRST_NARROW_STAGE:]:
-            patient.narrow(width, _PATIENT_ITERATIONS)
-        runs = patient.result
+            retry.narrow(width, _RETRY_ITERATIONS)
+        runs = retry.result
         better = np.flatnonzero(runs.value > best.value[slow] - TOLERANCES.equal_value)
         best.put(slow[better], runs.take(better))
     return best

@@ -1,13 +1,15 @@
 """The CDF and survival function of a density or mass function, by adaptive quadrature.
 
-They are primitives of the expression graph, so a distribution that is defined by its density alone
-can be fitted like any other. The limits that share their parameter values are sorted, and each
-segment between two of them is integrated to its own relative precision. Cumulative sums from either
-side are then precise far into the tails. A derivative in the parameters is obtained by
-differentiating under the integral sign, on the same panels. The sums over a panel's nodes are
-themselves expressions, so a long job compiles them.
+They are operations of the expression graph, so a distribution that is defined by its density alone
+can be fitted like any other. The points at which the tails are wanted are the limits of
+integration. Limits with the same parameter values form a row. They are sorted, and each segment
+between two of them is integrated to its own relative precision. Cumulative sums from either side
+are then precise far into the tails. A derivative in the parameters is obtained by differentiating
+under the integral sign, on the same panels. The sums over a panel's nodes are themselves
+expressions, so a long job compiles them.
 
-Throughout, `side` is 0 for the lower tail and 1 for the upper tail.
+Throughout, `side` is 0 for the lower tail and 1 for the upper tail, and `by` lists the parameters
+with respect to which a derivative is taken.
 """
 
 from __future__ import annotations
@@ -34,12 +36,16 @@ TOTAL_MASS_TOLERANCE = 1e-6
 
 # The positions of the parameters to differentiate by. (0, 0, 1) is twice by the first and once by
 # the second.
-Orders = tuple[int, ...]
+ParameterIndices = tuple[int, ...]
 
 _FINE, _COARSE = (symbol(f"{rule} weight", per_observation=True) for rule in ("fine", "coarse"))
 _LOG_DIVISOR = symbol("log of a panel's divisor")
-_FINITE = 1e300  # A term that is not below this, such as NaN, is left out of a sum.
-_MIN_TAIL = 1e-280  # A smaller fraction of a row's largest segment is summed in logarithms.
+# A term that is larger than this, or NaN, is left out of a sum. A formula gives such terms where it
+# overflows far out in a tail. If they did carry mass, a density would fail the check of its total.
+_LARGEST_TERM = 1e300
+# A tail with less than this fraction of the mass of its row's largest segment might underflow, and
+# is accumulated on the log scale.
+_MIN_TAIL = 1e-280
 _N_RECENT_TABLES = 3
 
 
@@ -77,40 +83,47 @@ class TailIntegrals:
             np.exp(_TailTable(self, limits, *np.array(values, dtype=float)).log_total[0, 0])
         )
 
-    def ratio(self, by: Orders) -> Expr:
+    def ratio(self, by: ParameterIndices) -> Expr:
         """A derivative of the density, divided by the density."""
         result = ONE
         for parameter in (self.parameters[i] for i in by):
             result = result.diff(parameter) + result * self.log_density.diff(parameter)
         return result
 
-    def _panel_sums(self, group: tuple[Orders, ...]) -> list[Expr]:
+    def _panel_sums(self, group: tuple[ParameterIndices, ...]) -> list[Expr]:
         """The sums over a panel's nodes that integrate these derivatives of the density.
 
         Without any derivative, they integrate the density by the fine and by the coarse rule.
         """
-        density = if_negative(self.log_density - _FINITE, exp(self.log_density - _LOG_DIVISOR), 0)
+        density = if_negative(
+            self.log_density - _LARGEST_TERM, exp(self.log_density - _LOG_DIVISOR), 0
+        )
         if not group:
             return [total(weight * density, _FINE) for weight in (_FINE, _COARSE)]
         terms = (_FINE * density * self.ratio(by) for by in group)
-        return [total(if_negative(absolute(term) - _FINITE, term, 0), _FINE) for term in terms]
+        return [
+            total(if_negative(absolute(term) - _LARGEST_TERM, term, 0), _FINE) for term in terms
+        ]
 
-    def _node(self, side: int, by: Orders, *args: Expr) -> Expr:
+    def _node(self, side: int, by: ParameterIndices, *args: Expr) -> Expr:
         return self._function(side, tuple(sorted(by)))(*args)
 
-    def _new_function(self, side: int, by: Orders) -> Function:
-        """The primitive for the log of a tail or, with `by`, for a derivative over the tail.
+    def _new_function(self, side: int, by: ParameterIndices) -> Function:
+        """Return the graph's operation for log T, where T is a tail probability, or for M.
+
+        M is the derivative of T with respect to the parameters `by`, divided by T. It equals the
+        mean of `ratio` in that tail. The operation is log T if `by` is empty.
 
         Its arguments are the limit and then the parameters.
         """
 
         def chain_rule(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
-            def mean(orders: Orders) -> Expr:
-                return self._node(side, orders, *node.args)
+            def mean(indices: ParameterIndices) -> Expr:
+                return self._node(side, indices, *node.args)
 
             at = dict(zip((self.variable, *self.parameters), node.args, strict=True))
-            hazard = (1 - 2 * side) * exp(self.log_density.substitute(at) - mean(()))
-            slopes = [hazard * (self.ratio(by).substitute(at) - node if by else 1)]
+            signed_hazard = (1 - 2 * side) * exp(self.log_density.substitute(at) - mean(()))
+            slopes = [signed_hazard * (self.ratio(by).substitute(at) - node if by else 1)]
             slopes += [
                 mean((*by, i)) - (node * mean((i,)) if by else 0) for i in range(len(at) - 1)
             ]
@@ -119,8 +132,8 @@ class TailIntegrals:
         name = f"tail {side} {by} of {self.log_density.order}"
         return Function(name, partial(self._values, side, by), chain_rule)
 
-    def _values(self, side: int, by: Orders, *args: Array) -> Array:
-        """Evaluate a primitive. Recent tables are kept, as each serves several primitives."""
+    def _values(self, side: int, by: ParameterIndices, *args: Array) -> Array:
+        """Evaluate an operation. Recent tables are kept, as each serves several operations."""
         key = [(np.shape(arg), np.asarray(arg).tobytes()) for arg in args]
         table = next((table for known, table in self._recent if known == key), None)
         if table is None:
@@ -167,7 +180,7 @@ class _Density(NamedTuple):
         return evaluate(self.tails.log_density, self._inputs(row, points))
 
     def integrals(
-        self, panels: Panels, log_divisor: Array, group: tuple[Orders, ...] = ()
+        self, panels: Panels, log_divisor: Array, group: tuple[ParameterIndices, ...] = ()
     ) -> list[Array]:
         """The integrals in `TailIntegrals.panel_sums` of each panel, over exp(log_divisor)."""
         inputs = self._inputs(panels.row, panels.points)
@@ -208,10 +221,10 @@ class _TailTable:
         self.is_invalid = np.isnan(self.limits)
         if tails.is_density:
             self.is_invalid |= ~(np.abs(self.log_total) < TOTAL_MASS_TOLERANCE)
-        self._segment_means: dict[tuple[Orders, ...], Array] = {}
-        self._tail_means: dict[tuple[int, Orders], Array] = {}
+        self._segment_means: dict[tuple[ParameterIndices, ...], Array] = {}
+        self._tail_means: dict[tuple[int, ParameterIndices], Array] = {}
 
-    def _mean(self, side: int, by: Orders) -> Array:
+    def _mean(self, side: int, by: ParameterIndices) -> Array:
         """The mean of `TailIntegrals.ratio` over each tail.
 
         All the derivatives of the first and second order are computed together, since Newton's
@@ -219,22 +232,22 @@ class _TailTable:
         """
         if (side, by) not in self._tail_means:
             group = tuple(
-                orders
+                indices
                 for k in ((1, 2) if len(by) <= 2 else (len(by),))
-                for orders in itertools.combinations_with_replacement(range(len(self.columns)), k)
+                for indices in itertools.combinations_with_replacement(range(len(self.columns)), k)
             )
             if group not in self._segment_means:
                 sums = partial(self.integrand.integrals, group=group)
                 self._segment_means[group] = self.integrals.means(sums)
             means = _tail_means(self.integrals.logs, self._segment_means[group], side)
-            self._tail_means |= zip(((side, orders) for orders in group), means, strict=True)
+            self._tail_means |= zip(((side, indices) for indices in group), means, strict=True)
         return self._tail_means[side, by]
 
     def _log_tail(self, side: int) -> Array:
         return self.log_tails[side] + self.integrals.cutoff_correction(self.limits, side)
 
-    def result(self, side: int, by: Orders) -> Array:
-        """One primitive of `TailIntegrals`, in the shape and order of the limits given."""
+    def result(self, side: int, by: ParameterIndices) -> Array:
+        """One operation of `TailIntegrals`, in the shape and order of the limits given."""
         if by:
             values = self._mean(side, by)
         elif not self.tails.is_density:

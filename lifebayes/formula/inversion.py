@@ -1,11 +1,13 @@
 """Solve formula(x) = value for x symbolically, as one derives a quantile function from a CDF.
 
-The formula is taken apart from the outside. Each step must be a function of one inner part that
-contains every x. That function may be an elementary one, a power, or a ratio of polynomials of at
-most the second degree, as in the Marshall-Olkin and the transmuted families.
+The outermost operation is inverted first. For example, 1 - exp(-x^2) = p gives exp(-x^2) = 1 - p,
+and then x^2 = -log(1 - p). Each step must be a function of one inner part that contains every x.
+That function may be one of `_INVERSES`, a power, or a ratio of polynomials of at most the second
+degree, as in the Marshall-Olkin and the transmuted families.
 
 The solutions are only candidates, which the caller must check numerically. A quadratic equation
-gives two of them, and an inverse such as the arcsine may be on the wrong branch.
+gives two of them. Only the positive root of a power is tried, and only the principal branch of an
+inverse such as the arcsine.
 """
 
 from collections.abc import Iterator, Mapping
@@ -38,7 +40,7 @@ _INVERSES = {
     "erf": "-Phi_inverse((1 - v)/2)/sqrt(2)",
     "erfc": "-Phi_inverse(v/2)/sqrt(2)",
 }
-# The name by which an inner part is replaced. No parameter's name may be as long.
+# The placeholder for an inner part. It is longer than any name that a parameter is allowed to have.
 _PART_NAME = "innerPartOfTheFormulaThatIsBeingSolved"
 _PART = symbol(_PART_NAME, per_observation=True)
 
@@ -71,7 +73,7 @@ def _rational_roots(formula: Expr, value: Expr) -> list[Expr]:
     b, c = (fn.simplify_expm1(term.substitute({_PART: 0})) for term in (slope, polynomial))
     if a is ZERO:
         return [fn.simplify_expm1(-c / b)]
-    # Of the two forms of a root, each is used where its terms have the same sign.
+    # A root is (radical - b)/(2a), and also -2c/(b + radical). One of them does not cancel.
     roots = []
     for sign in (1, -1):
         radical = sign * fn.power(b**2 - 4 * a * c, 0.5)

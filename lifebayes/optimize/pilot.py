@@ -5,7 +5,8 @@ A run is one optimisation of a criterion, such as the log-likelihood, from one s
 The "common start" is a single point that replaces them if the criterion appears to be unimodal.
 
 The test has two stages. First, a few pilot samples are optimised from all the shared starts. If
-each has a single maximum, the maximum nearest to their componentwise median is the common start.
+each has a maximum, and no other of similar height, the maximum nearest to their componentwise
+median is the common start.
 
 With three or more parameters, a criterion that has little curvature at its maximum may have a
 second maximum in too few samples for the first stage to find it. So the second stage compares the
@@ -70,8 +71,9 @@ _DISTINCT_MAXIMA_DISTANCE = 1
 _MAX_CLOSE_PROPORTION = 0.03
 # At most this many final points of the pilot's diverging runs are added to the starting points.
 _MAX_DIVERGENT_POINTS = 4
-# A start is dropped if its deficit exceeds this multiple of the lower quartile of the deficits. A
-# multiple of about 10 was measured to lose optima.
+# The deficit of a start is how far its value is below the best, in the median pilot sample. A start
+# is dropped if that exceeds this multiple of the lower quartile of all the starts' deficits. With a
+# multiple of about 10, global maxima were missed in trials.
 _MAX_DEFICIT_RATIO = 60
 
 
@@ -89,8 +91,8 @@ def may_be_multimodal(runs: OptimizeResult) -> Array:
     d = len(runs.point)
     if d < 3:
         return np.zeros_like(runs.converged)
-    # These are the pivots of -(Hessian + c I). They are all positive if and only if every
-    # eigenvalue of minus the Hessian exceeds c.
+    # `ldl_pivots` factorises minus its argument. The pivots are all positive if and only if every
+    # eigenvalue of minus the Hessian exceeds `_SHARP_CURVATURE`.
     pivots = ldl_pivots(runs.hessian + _SHARP_CURVATURE * np.eye(d)[..., None])
     return np.asarray(~(runs.converged & (pivots > 0).all(0)))
 
@@ -132,8 +134,7 @@ class PilotTest:
     @cached_property
     def shared_starts(self) -> Array:
         """The starting points (d, 1, count), which are the same for all the replicates."""
-        # Declaring zero work switches compilation off. Compiled code rounds differently, and the
-        # points must not depend on the size of the study.
+        # Compiled code rounds differently, and the points must not depend on the study's size.
         with jit.without_jit():
             return starts(self._model, self._samples, self._n_starts, shared=True)
 
@@ -159,10 +160,10 @@ class PilotTest:
         return self._starts_for_maximum[criterion]
 
     def _matched_starts(self, build: ObjectiveBuilder, best_values: Array) -> Array:
-        """Return the shared starts, without those at which quantile matching has failed.
+        """Return the shared starts, without those whose distributions are far from the data.
 
-        A run from such a start takes many steps merely to reach the other starts. It is recognised
-        by its deficit: how far its value is below the best, in the median pilot sample.
+        Each start should match the empirical quantiles (see `starts`), but that matching can fail.
+        A run from such a start takes many steps merely to reach the other starts.
         """
         shared, n_samples = self._distinct_starts, self._samples.n_replicates
         points, rows = (
@@ -211,9 +212,9 @@ class PilotTest:
     def common_start(self, build: ObjectiveBuilder) -> Array | None:
         """Return the common start (d, 1), or None if one starting point is not enough.
 
-        This is the first stage of the test. The result is None if a pilot sample has several maxima
-        or none. It is also None if the range of a parameter includes an endpoint, because there is
-        often a second maximum at that endpoint.
+        This is the first stage of the test. The result is None if a pilot sample has no maximum,
+        or several of similar height. It is also None if the range of a parameter includes an
+        endpoint, because there is often a second maximum at that endpoint.
         """
         if any(self._model.family.parameter(name).closed for name in self._model.names):
             return None
@@ -235,7 +236,8 @@ class PilotTest:
         a coreset, which is a few weighted points with nearly the same likelihood. The
         log-likelihood is then cheap to test.
 
-        Any other criterion is tested on subsamples. If the likelihood is unimodal, fewer of them
+        Other criteria, and a log-likelihood that is not `compressible`, are tested on subsamples.
+        The result on the coresets then only sets the effort. If it was unimodal, fewer subsamples
         are used, and the test is omitted unless they outnumber the samples of the first stage.
         """
         criterion = build(self._samples).expression
@@ -271,11 +273,11 @@ class PilotTest:
     def _advantage_of_common_start(
         self, build: ObjectiveBuilder, samples: SampleBatch, margin: float
     ) -> Array:
-        """Return, for each sample, how much higher the common start leads than any other start.
+        """Return the value reached from the common start, minus the best that is reached elsewhere.
 
-        This advantage is the value that the run from the common start reaches, minus the highest
-        value of the runs that end at a different point. It is infinite if the first run does not
-        converge, or if there is no other such run. Runs that cannot come within `margin` of the
+        There is one such advantage for each sample. It is infinite if no run ends elsewhere. It is
+        also infinite if the run from the common start does not converge, because a study searches
+        such a replicate again from all the starts. Runs that cannot come within `margin` of the
         best are abandoned and not counted.
         """
         local, common, points = self._local(build), self.common_start(build), self._distinct_starts

@@ -55,7 +55,7 @@ def _needs_incomplete_beta(design: Design) -> bool:
     if not any(f.iterative and f.name.startswith("log_beta") for f in functions):
         return False
     is_censored = not all(cell.scheme.complete for cell in design.cells)
-    return is_censored or any(method != "mle" for method in design.methods)
+    return is_censored or any(method not in ("mle", *BAYES) for method in design.methods)
 
 
 @lru_cache(maxsize=8)
@@ -66,11 +66,11 @@ def study_work(design: Design) -> int:
 
 
 def blocks_of(design: Design, cell: DesignPoint, may_stop_early: bool) -> Iterator[range]:
-    """The replicate numbers of each block of a cell.
+    """Return the ranges of replicates that are simulated together, which are called blocks.
 
-    Each block has a fixed cost, so a quick study begins with large blocks. It does not if a
-    stopping rule is tested after each block, if the cell shares its batch with a pool, or if a
-    Bayes method or the bootstrap is used, since their results can depend on the blocks.
+    Each block has a fixed overhead, so it is given at least about half a second of work. The first
+    blocks stay small if a stopping rule is tested after each, or if several cells are fitted in one
+    batch. They also do with a Bayes method or the bootstrap, whose draws depend on the blocks.
     """
     needs_small_blocks = (
         may_stop_early

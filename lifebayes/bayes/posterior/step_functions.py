@@ -1,5 +1,8 @@
 """Integrate functions of a discrete quantile, which are step functions of the parameters.
 
+A posterior is integrated on a grid. A line of it is a set of nodes that differ only in the
+innermost parameter, which is integrated first. The other parameters are the outer ones.
+
 The trapezoid rule of a grid converges slowly across a jump. So each line of the grid is cut where
 the quantile jumps, and each piece gets a Gauss-Legendre rule. The integral along a line is then a
 smooth function of the outer parameters, provided that the lines cross the jumps. The innermost axis
@@ -24,13 +27,14 @@ from lifebayes.numerics.roots import find_boundary
 from lifebayes.optimize.newton import OptimizeResult
 
 _K = symbol("integer below a jump")
-# The Gauss-Legendre nodes in each piece. A piece is shorter than a standard deviation, so two nodes
-# give its probability to 1e-4 or better, and the errors of neighbouring pieces nearly cancel.
+# The Gauss-Legendre nodes in each piece. Near the mode a piece is shorter than a standard
+# deviation, so two nodes give its probability to 3e-4. The errors of neighbours nearly cancel.
 _ORDER = 2
 _BISECTIONS = 20  # These locate a jump to a millionth of the distance between two nodes.
 
 
 def _excess(quantile: Expr) -> Expr:
+    """Return logit F(k) - logit p, which is 0 where the p-quantile jumps between k and k + 1."""
     return cast(DiscreteQuantile, quantile.function).excess(quantile.args, _K)
 
 
@@ -74,6 +78,7 @@ def _jumps(
     line, node = np.nonzero(rises)
     rises = rises[line, node]
     counts = np.minimum(np.abs(rises), max_jumps).astype(np.intp)
+    # An interval with c chosen jumps gets the fractions (j + 0.5)/c of its rise, for j < c.
     fractions = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts) + 0.5
     fractions /= counts.repeat(counts)
     line, node, rises = (a.repeat(counts) for a in (line, node, rises))
@@ -106,13 +111,17 @@ def cut_at_jumps(
 ) -> GridWeights:
     """Return the same posteriors with new nodes on each line, in pieces that end at the jumps.
 
-    Each line keeps its probability. A replicate gets about `max_pieces` pieces at most.
+    Each line keeps its probability. For each quantile, a replicate gets at most `max_pieces` cuts,
+    or one between each two neighbouring nodes if that is more.
     """
     shape, inner = weights.logs.shape, weights.grid.innermost
     logs = weights.logs.reshape(-1, shape[-1])
     points = np.reshape(np.broadcast_arrays(*weights.grid.points), (-1, *logs.shape))
     rows = np.arange(shape[0]).repeat(len(logs) // shape[0])
-    searched, max_jumps = logs > -NEGLIGIBLE_LOG_MASS, max(1, max_pieces * shape[0] // logs.size)
+    # Jumps are sought only where there is posterior mass. The pieces reach further into the tails,
+    # where a large quantile may still contribute to an expectation.
+    searched = logs > -NEGLIGIBLE_LOG_MASS
+    max_jumps = max(1, max_pieces * shape[0] // logs.size)
     found = [_jumps(model, one, points, rows, searched, max_jumps) for one in quantiles]
     lines, cuts = (np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True))
     edges = _with_cuts(points[inner], lines, cuts[inner])
