@@ -26,6 +26,7 @@ from lifebayes.expr.graph import Expr
 from lifebayes.numerics.arrays import Array, finite_or
 from lifebayes.numerics.linear import ldl_pivots
 from lifebayes.optimize.coreset_check import RECHECK_WINDOW
+from lifebayes.optimize.endpoint_limits import EndpointLimits, find_endpoint_limits
 from lifebayes.optimize.local import (
     COARSE_CORESET,
     COARSE_SUBSAMPLE,
@@ -39,7 +40,7 @@ from lifebayes.optimize.newton_step import Evaluation
 from lifebayes.optimize.starts import distinct_points, starts
 from lifebayes.optimize.tolerances import TOLERANCES
 from lifebayes.samples.coreset import compress
-from lifebayes.samples.sample import SampleBatch, log_likelihood
+from lifebayes.samples.sample import SampleBatch, log_likelihood, with_data_scale
 from lifebayes.status import Reason
 
 N_PILOT = 100  # The largest number of samples in the second stage.
@@ -95,6 +96,12 @@ def may_be_multimodal(runs: OptimizeResult) -> Array:
     # eigenvalue of minus the Hessian exceeds `_SHARP_CURVATURE`.
     pivots = ldl_pivots(runs.hessian + _SHARP_CURVATURE * np.eye(d)[..., None])
     return np.asarray(~(runs.converged & (pivots > 0).all(0)))
+
+
+def _most_central(points: Array) -> Array:
+    """Return the one (d, 1) of the points (d, m) that is nearest to their componentwise median."""
+    distances = np.abs(points - np.median(points, axis=1, keepdims=True)).sum(0)
+    return points[:, np.argmin(distances), None]
 
 
 class PilotTest:
@@ -158,6 +165,45 @@ class PilotTest:
             points = self._matched_starts(build, best.value), ends[..., :_MAX_DIVERGENT_POINTS]
             self._starts_for_maximum[criterion] = np.concatenate(points, axis=-1)
         return self._starts_for_maximum[criterion]
+
+    def _is_likelihood(self, build: ObjectiveBuilder) -> bool:
+        return (
+            build(self._samples).expression is log_likelihood(self._model, self._samples).expression
+        )
+
+    def starts_for_each(self, build: ObjectiveBuilder, sample: SampleBatch) -> Array:
+        """Return `starts_for_maximum`, and any starts that `endpoint_limits` gives each sample.
+
+        The result has the shape (d, 1 or replicates, count).
+        """
+        shared = self.starts_for_maximum(build)
+        limits = self._endpoint_limits
+        if not limits:
+            return shared
+        if not self._is_likelihood(build):  # The other criteria are smooth at such an endpoint.
+            return np.concatenate([shared, limits.points[:, None]], axis=-1)
+        bounds = with_data_scale(self._model, sample).bounds
+        own = limits.starts(build(compress(sample, COARSE_CORESET)), bounds)
+        return np.concatenate([shared.repeat(sample.n_replicates, 1), own], axis=-1)
+
+    @cached_property
+    def _endpoint_limits(self) -> EndpointLimits | None:
+        """The limits that a three-parameter family has. With more, the many starts reach them."""
+        samples, model, family = self._samples, self._model, self._model.family
+        if (
+            len(model.free) != 3
+            or samples.strata
+            or family.support.discrete
+            or family.has_components
+        ):
+            return None
+        times = next((term.time for term in samples.terms if term.kind == "pdf"), None)
+        if times is None or len(times) < 2:
+            return None
+        build = partial(log_likelihood, model)
+        centre = _most_central(self._short_search(build).point)
+        bounds = with_data_scale(model, samples).bounds
+        return find_endpoint_limits(build(samples), times, centre, bounds)
 
     def _matched_starts(self, build: ObjectiveBuilder, best_values: Array) -> Array:
         """Return the shared starts, without those whose distributions are far from the data.
@@ -224,9 +270,7 @@ class PilotTest:
         criterion = build(self._samples).expression
         if criterion not in self._common_starts:
             points, unimodal = self.search_for_other_maxima(build, self._samples)
-            distances = np.abs(points - np.median(points, axis=1, keepdims=True)).sum(0)
-            central = points[:, np.argmin(distances), None]
-            self._common_starts[criterion] = central if unimodal.all() else None
+            self._common_starts[criterion] = _most_central(points) if unimodal.all() else None
         return self._common_starts[criterion]
 
     def single_start_suffices(self, build: ObjectiveBuilder, compressible: bool) -> bool:
@@ -241,7 +285,7 @@ class PilotTest:
         are used, and the test is omitted unless they outnumber the samples of the first stage.
         """
         criterion = build(self._samples).expression
-        if compressible and criterion is log_likelihood(self._model, self._samples).expression:
+        if compressible and self._is_likelihood(build):
             return self._likelihood_is_unimodal
         count = N_PILOT
         if self._likelihood_is_unimodal:

@@ -327,12 +327,12 @@ class GlobalOptimizer:
         pilot = self._pilot_test
         on_coreset = compressible and len(self.model.free) > 2  # With fewer it saves too little.
 
-        def all_starts() -> Array:
-            return pilot.shared_starts if margin else pilot.starts_for_maximum(local.build)
+        def all_starts(part: SampleBatch) -> Array:
+            return pilot.shared_starts if margin else pilot.starts_for_each(local.build, part)
 
         common = pilot.common_start(local.build)
         if common is None:
-            points = all_starts()[..., : self._n_starts.posterior if margin else None]
+            points = all_starts(sample)[..., : self._n_starts.posterior if margin else None]
             result = self._multistart(local, sample, points, margin, on_coreset)
         else:
             first = common if near is None else np.where(near.converged, near.point, common)
@@ -342,12 +342,13 @@ class GlobalOptimizer:
                 suspect[:] = False
             rows = np.flatnonzero(~result.best.converged & ~suspect)
             if len(rows):
-                again = local.best_of_starts(sample.take(rows), all_starts(), margin=margin)
+                part = sample.take(rows)
+                again = local.best_of_starts(part, all_starts(part), margin=margin)
                 result.put(rows, again)
             rows = np.flatnonzero(suspect)
             if len(rows):
-                single = result.best.take(rows)
-                again = self._multistart(local, sample.take(rows), all_starts(), margin, on_coreset)
+                single, part = result.best.take(rows), sample.take(rows)
+                again = self._multistart(local, part, all_starts(part), margin, on_coreset)
                 result.put(rows, again)
                 kept = np.flatnonzero(
                     single.converged & (single.value > again.best.value - TOLERANCES.equal_value)
@@ -355,8 +356,8 @@ class GlobalOptimizer:
                 result.best.put(rows[kept], single.take(kept))
         local.polish(sample, result, np.flatnonzero(result.best.hit_max_iter))
         failed = np.flatnonzero(result.best.status == Status.FAILED)
-        for part in chunks(len(failed), 50):
-            rows = failed[part]
+        for chunk in chunks(len(failed), 50):
+            rows = failed[chunk]
             result.put(rows, self._thorough_search(local, sample.take(rows), margin))
         return result
 

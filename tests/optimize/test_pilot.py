@@ -91,3 +91,15 @@ def test_starts_that_do_not_fit_are_dropped_without_losing_an_optimum():
             -minimize(cost, np.log([0.2, 0.5, 0.1]), method="Nelder-Mead", tol=1e-10).fun
         )
     assert optima(study, 12)["value"] == pytest.approx(expected, abs=1e-8)
+
+
+def test_a_maximum_is_seldom_reported_below_the_power_function_limit():
+    """As a grows, the Dagum distribution tends to the power function on (0, b), whose maximum
+    likelihood has a closed form. The shared starts alone miss that limit in 3% of these samples."""
+    family = {"parameters": dict.fromkeys("abp", "positive"), "cdf": "(1 + (x/b)^(-a))^(-p)"}
+    study = (family, {"a": 3, "b": 1, "p": 0.7}, 25, "mle", 400)
+    logs = np.log(samples(study, 400, 2)[2].events.time)
+    power = 1 / (logs[:, -1:] - logs).mean(1)
+    excess = optima(study, 400, 2)["value"] - (25 * (np.log(power) - 1) - logs.sum(1))
+    assert np.mean(excess < -1e-3) < 0.01
+    assert np.mean(np.abs(excess) < 1e-3) > 0.05  # In these samples the limit is the supremum.

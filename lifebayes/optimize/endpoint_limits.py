@@ -1,0 +1,104 @@
+"""Starting values near a limiting distribution whose support ends at an extreme observation.
+
+Many families tend to a Pareto or a power-function distribution as a shape parameter grows. The
+endpoint of that limit can be placed on the first or the last observation, so the likelihood always
+has a local supremum there. It is the highest in only a few samples, which the pilot of a study may
+not contain. A run also reaches it only from a start whose endpoint is just beyond the sample, and
+so not from a start that all the replicates share.
+
+These limits are therefore sought directly. The profile likelihood of each coordinate is followed in
+both directions, for three pilot samples: the narrowest, and those with the earliest and the latest
+time. A profile has led to such a limit if its last point for the narrowest sample makes one of the
+other two samples almost impossible. Each replicate then gets a start on its own profile.
+
+In the shapes of arrays, d is the number of free parameters and m the number of runs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lifebayes.expr.objective import Objective
+from lifebayes.numerics.arrays import Array, Bounds, finite_or
+from lifebayes.optimize.newton import OptimizeResult, maximize, take_bounds
+
+# A profile is followed in so many steps of this length, with so many Newton iterations after each.
+_N_STEPS, _STEP_LENGTH, _ITERATIONS_PER_STEP = 4, 1.5, 6
+# A profile is of no use if it falls by more than this for each failure in the sample.
+_MAX_FALL_PER_FAILURE = 1.5
+# A sample is almost impossible at a point whose log-likelihood is this far below its own profile.
+_IMPOSSIBLE = 200
+# Two profiles lead to the same limit if the cosine of the angle between them exceeds this.
+_SAME_DIRECTION = 0.9
+# So many iterations bring the endpoint from beyond all the pilot samples to a replicate's own data.
+_ITERATIONS_PER_REPLICATE = 32
+
+
+def _maximize_others(
+    likelihood: Objective,
+    start: Array,
+    is_held: Array,
+    rows: Array,
+    bounds: Bounds | None,
+    iterations: int,
+) -> OptimizeResult:
+    """Maximise for the samples `rows`, over the coordinates that the mask (d, m) does not hold."""
+    identity = np.eye(len(start))[..., None]
+
+    def restricted(point: Array, runs: Array) -> list[Array]:
+        value, gradient, hessian = likelihood(point, rows[runs])
+        held = is_held[:, runs]
+        hessian = np.where(held | held[:, None], -identity, hessian)
+        return [value, np.where(held, 0, gradient), hessian]
+
+    runs = np.arange(len(rows))
+    return maximize(restricted, start, runs, take_bounds(bounds, rows), iterations=iterations)
+
+
+class EndpointLimits(NamedTuple):
+    """A point (d, k) near each of k such limits, and a mask of the coordinate that leads to it."""
+
+    points: Array
+    is_held: Array
+
+    def starts(self, likelihood: Objective, bounds: Bounds | None) -> Array:
+        """Return the starting points (d, replicates, k) for each sample of a likelihood."""
+        (d, k), size = self.points.shape, likelihood.size
+        points, is_held = (np.tile(array, size) for array in self)
+        rows = np.arange(size).repeat(k)
+        runs = _maximize_others(
+            likelihood, points, is_held, rows, bounds, _ITERATIONS_PER_REPLICATE
+        )
+        return runs.point.reshape(d, size, k)
+
+
+def find_endpoint_limits(
+    likelihood: Objective, times: Array, centre: Array, bounds: Bounds | None
+) -> EndpointLimits | None:
+    """Return the family's limits of this kind, or None if the profiles lead to none.
+
+    `likelihood` is that of the pilot samples, each row of `times` holds the sorted failure times of
+    one of them, and `centre` (d, 1) is a point that fits them all.
+    """
+    d, first, last = len(centre), times[:, 0], times[:, -1]
+    ranks_from_outside = first.argsort().argsort(), (-last).argsort().argsort()
+    narrowest = np.minimum(*ranks_from_outside).argmax()
+    rows = np.repeat([narrowest, first.argmin(), last.argmax()], 2 * d)
+    axes = np.tile(np.hstack([np.eye(d), -np.eye(d)]), 3)
+    point, move = centre, _STEP_LENGTH * axes
+    for _ in range(_N_STEPS):  # Each step starts from the linear extrapolation of the last.
+        ends = _maximize_others(
+            likelihood, point + move, axes != 0, rows, bounds, _ITERATIONS_PER_STEP
+        )
+        point, move = ends.point, ends.point - point
+
+    of_narrowest, wide = np.tile(point[:, : 2 * d], 2), np.arange(2 * d, 6 * d)
+    fall = likelihood(centre.repeat(len(wide), 1), rows[wide])[0] - ends.value[wide]
+    misfit = finite_or(ends.value[wide] - likelihood(of_narrowest, rows[wide])[0], np.inf)
+    is_limit = (misfit > _IMPOSSIBLE) & (fall < _MAX_FALL_PER_FAILURE * times.shape[1])
+    # Of several profiles that lead to one limit, the one with the sharpest endpoint is kept.
+    chosen = wide[is_limit][np.argsort(-misfit[is_limit], kind="stable")]
+    offsets = point[:, chosen] - centre
+    directions = offsets / np.linalg.norm(offsets, axis=0)
+    chosen = chosen[~np.triu(directions.T @ directions > _SAME_DIRECTION, 1).any(0)]
+    return EndpointLimits(point[:, chosen], axes[:, chosen] != 0) if len(chosen) else None
