@@ -7,7 +7,8 @@ another definition or from another subset of the replicates, and can examine the
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -20,7 +21,6 @@ from lifebayes.distributions.parameter import Parameter
 from lifebayes.inference.specification import Progress
 from lifebayes.io.table_config import canonical_label
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
-from lifebayes.simulation import streams
 from lifebayes.simulation.accumulator import Accumulator, median_windows_of, moments_of, quantities
 from lifebayes.simulation.design import Design, EstimatorKey, design_of, from_text
 from lifebayes.simulation.index import RowIndex
@@ -32,9 +32,11 @@ from lifebayes.simulation.measures import (
     median_of,
     quantity_of,
 )
+from lifebayes.simulation.pools import pools_of
 from lifebayes.simulation.replicates import Replicates, unmasked_block
 from lifebayes.simulation.results import Results
 from lifebayes.simulation.workers import Workers
+from lifebayes.simulation.workload import blocks_of
 from lifebayes.status import Status
 
 # Measures that papers print but summary.csv lacks. Each has the measure that it is derived from,
@@ -188,10 +190,29 @@ class EstimatorReplicates:
         return Value(value, mcse, mcse * math.sqrt(run / self.count), valid=used / run, draws=draws)
 
 
-def _block(text: str, setting: int, rows: range) -> Replicates:
-    """Simulate one block of replicates in a worker, which receives the design as text."""
+def _block(text: str, settings: Sequence[int], rows: range) -> list[Replicates]:
+    """Simulate one block of replicates at some design points, in a worker.
+
+    The worker receives the design as text.
+    """
     design = from_text(text)
-    return unmasked_block(design, design.cells[setting], rows)
+    return [unmasked_block(design, design.cells[setting], rows) for setting in settings]
+
+
+def _tasks(design: Design, settings: Iterable[int]) -> list[tuple[list[int], range]]:
+    """Divide the simulation of some design points into the arguments of calls of `_block`.
+
+    Design points that are fitted as one batch (see `simulation.pools`) belong to the same task.
+    Otherwise the whole batch would be fitted again for each of them.
+    """
+    pools, settings_by_pool = pools_of(design), defaultdict(list)
+    for setting in settings:
+        settings_by_pool[pools[design.cells[setting]]].append(setting)
+    return [
+        (members, rows)
+        for pool, members in settings_by_pool.items()
+        for rows in blocks_of(design, pool[0], may_stop_early=False)
+    ]
 
 
 @dataclass(frozen=True)
@@ -214,22 +235,21 @@ class Simulation:
 
     def run(self, settings: Iterable[int]) -> None:
         """Simulate those of the design points that have not been simulated yet."""
-        design, wanted = self.design, sorted(set(settings) - set(self._raw))
-        tasks = [
-            (k, rows)
-            for k in wanted
-            for rows in streams.blocks(design.cells[k].n, design.replicates)
-        ]
+        design = self.design
+        tasks = _tasks(design, sorted(k for k in set(settings) if k not in self._raw))
         # For the progress display, a replicate has the fixed cost of about 50 observations.
-        costs = [len(rows) * (design.cells[k].n + 50) for k, rows in tasks]
-        blocks, done = {}, 0
-        for index, block in self.workers.run([partial(_block, design.text, *t) for t in tasks]):
-            blocks[index], done = vars(block), done + costs[index]
-            self.progress("simulating", done, sum(costs))
-        for k in wanted:
-            parts = [blocks.pop(index) for index, task in enumerate(tasks) if task[0] == k]
-            joined = {name: np.concatenate([one[name] for one in parts], -1) for name in parts[0]}
-            self._raw[k] = Replicates(**joined)
+        costs = [len(rows) * sum(design.cells[k].n + 50 for k in ks) for ks, rows in tasks]
+        blocks: dict[int, dict[int, Replicates]] = defaultdict(dict)  # by setting and first row
+        done, total = 0, sum(costs)
+        for index, results in self.workers.run([partial(_block, design.text, *t) for t in tasks]):
+            members, rows = tasks[index]
+            for setting, block in zip(members, results, strict=True):
+                blocks[setting][rows.start] = block
+            done += costs[index]
+            self.progress("simulating", done, total)
+        for setting in sorted(blocks):
+            parts = blocks.pop(setting)
+            self._raw[setting] = Replicates.joined([parts[start] for start in sorted(parts)])
 
     @property
     def simulated_settings(self) -> list[int]:
