@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import islice
 from typing import NamedTuple
 
@@ -24,6 +24,9 @@ Estimator = tuple[str, str, str]  # a method, a prior and a loss
 # cause may hold for only some measures, priors or losses, which come from the same estimates.
 _SEPARATELY_COMPUTED = ("method", "truth")
 _SEPARATELY_TYPESET = (*_SEPARATELY_COMPUTED, "target", "n")
+
+# To refute a cause early, up to this many cells are examined for each contradiction that is needed.
+_CELLS_PER_CONTRADICTION = 4
 
 # Measures of one kind carry nearly the same information. Any other measure is a kind of its own.
 _KINDS = dict.fromkeys(("mean", "bias", "median", "median_bias"), "bias") | dict.fromkeys(
@@ -175,6 +178,39 @@ class CellMap:
             return [], 0
         return [cell for part in chosen for cell in part], math.comb(len(parts), len(chosen))
 
+    def may_hold(
+        self,
+        finding: Finding,
+        cells: Iterable[PrintedCell],
+        implied: Callable[[PrintedCell], Value],
+        across: str = "",
+    ) -> bool:
+        """Screen a cause on a few of the cells that it affects, before all the values are computed.
+
+        `implied` gives a cell's value under the cause. The result is False only if `try_values`
+        would reject the cause, both for all the cells and for each separately made part of them.
+        """
+        value_of = cache(implied)
+        # Small samples are the quickest to simulate, and design points of one size share a batch.
+        ordered = sorted(cells, key=lambda c: self.design.cells[self.setting(self.results[c])].n)
+        parts: dict[tuple[str, object], list[PrintedCell]] = {}
+        for dimension in _separable_dimensions(finding, across):
+            for cell in ordered:
+                label = getattr(self.results[cell], dimension)
+                parts.setdefault((dimension, label), []).append(cell)
+
+        def is_against(cell: PrintedCell) -> bool:
+            return math.isfinite(value_of(cell).value) and contradicts(cell, value_of(cell))
+
+        def may_fit(part: list[PrintedCell]) -> bool:
+            if not any(cell.unexplained and value_of(cell).admits(cell.printed) for cell in part):
+                return False
+            needed = max_misprints(len(part)) + 1
+            against = filter(is_against, part[: _CELLS_PER_CONTRADICTION * needed])
+            return len(list(islice(against, needed))) < needed
+
+        return any(map(may_fit, [ordered, *parts.values()]))
+
     def try_values(
         self,
         finding: Finding,
@@ -199,9 +235,8 @@ class CellMap:
             return
         cells = list(values)
         if not _few(cells, lambda cell: contradicts(cell, values[cell])):
-            allowed = _SEPARATELY_TYPESET if finding.cause == "misprint" else _SEPARATELY_COMPUTED
-            joined = (across, "method") if across == "estimator" else (across,)
-            parts = [self._fitting_part(values, one) for one in allowed if one not in joined]
+            dimensions = _separable_dimensions(finding, across)
+            parts = [self._fitting_part(values, dimension) for dimension in dimensions]
             cells, ways = max(parts, key=lambda part: len(part[0]))
             tried *= ways * len(parts)
         beside = self._beside(set(cells))
@@ -257,10 +292,17 @@ class CellMap:
             other = change(self.results[cell])
             if other is not None:
                 others[cell] = other
-        if any(cell.unexplained for cell in others):
+        if self.may_hold(finding, others, lambda cell: self.value_for(cell, others[cell]), across):
             values = {cell: self.value_for(cell, other) for cell, other in others.items()}
             relabels = finding.cause != "convention"
             self.try_values(finding, values, across, tried=tried, relabels=relabels)
+
+
+def _separable_dimensions(finding: Finding, across: str) -> list[str]:
+    """Return the fields of `Result` by which a table may be split into parts for this cause."""
+    allowed = _SEPARATELY_TYPESET if finding.cause == "misprint" else _SEPARATELY_COMPUTED
+    joined = (across, "method") if across == "estimator" else (across,)
+    return [dimension for dimension in allowed if dimension not in joined]
 
 
 def _few(cells: list[PrintedCell], is_against: Callable[[PrintedCell], bool]) -> bool:

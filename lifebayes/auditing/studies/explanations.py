@@ -220,15 +220,16 @@ def try_exchanges(cell_map: CellMap) -> None:
 
 def try_reciprocals(cell_map: CellMap) -> None:
     """Test whether the results for a positive estimand are those for its reciprocal."""
+
+    def implied(cell: PrintedCell) -> Value:
+        result = cell_map.results[cell]
+        return cell_map.draws(result).inverted().value(result.measure, result.interval)
+
     by_target = cell_map.groups("target")
     for cells in by_target:
-        results = {cell: cell_map.results[cell] for cell in cells}
-        first = cell_map.draws(results[cells[0]])
-        if first.range.domain == "positive" and any(cell.unexplained for cell in cells):
-            values = {
-                cell: cell_map.draws(result).inverted().value(result.measure, result.interval)
-                for cell, result in results.items()
-            }
+        first = cell_map.draws(cell_map.results[cells[0]])
+        if first.range.domain == "positive" and cell_map.may_hold(RECIPROCAL, cells, implied):
+            values = {cell: implied(cell) for cell in cells}
             cell_map.try_values(RECIPROCAL, values, tried=OTHER_KIND_DIVISOR * len(by_target))
 
 

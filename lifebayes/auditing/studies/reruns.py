@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -175,7 +176,7 @@ def _try_rerun(cell_map: CellMap, rerun: Rerun, tried: int) -> None:
     """Test one variant of the study, allowing for `tried` causes in all.
 
     The design point with the most unexplained cells is run first, as a pilot. The others are run
-    only if the pilot is promising.
+    only if the pilot is promising, and a few further cells do not refute the variant.
     """
     unexplained = {
         cell: result
@@ -200,17 +201,11 @@ def _try_rerun(cell_map: CellMap, rerun: Rerun, tried: int) -> None:
         )
         return view(other.draws(cell_map.setting(result), series), cell_map.draws(result))
 
-    def values(
-        cells: Mapping[PrintedCell, Result], view: View, kept: bool
-    ) -> dict[PrintedCell, Value]:
-        implied = {}
-        for cell, result in cells.items():
-            draws = as_reported(result, view)
-            result = result._replace(interval=rerun.labels.get(result.interval, result.interval))
-            implied[cell] = (
-                kept_value(draws, result) if kept else draws.value(result.measure, result.interval)
-            )
-        return implied
+    def value_of(view: View, kept: bool, cell: PrintedCell) -> Value:
+        result = results[cell]
+        draws = as_reported(result, view)
+        result = result._replace(interval=rerun.labels.get(result.interval, result.interval))
+        return kept_value(draws, result) if kept else draws.value(result.measure, result.interval)
 
     ((first, _),) = Counter(map(cell_map.setting, unexplained.values())).most_common(1)
     pilot_cells = {
@@ -224,18 +219,20 @@ def _try_rerun(cell_map: CellMap, rerun: Rerun, tried: int) -> None:
         ):
             continue  # a variant that changes no estimate explains nothing
         for kept in (False, True):
+            implied = partial(value_of, view, kept)
             hits = defaultdict(list)
-            for cell, value in values(pilot_cells, view, kept).items():
+            for cell in pilot_cells:
                 if cell.unexplained:
-                    hits[results[cell].method].append(value.admits(cell.printed))
-            if any(np.mean(of_method) >= _MIN_PILOT_HITS for of_method in hits.values()):
+                    hits[results[cell].method].append(implied(cell).admits(cell.printed))
+            if not any(np.mean(of_method) >= _MIN_PILOT_HITS for of_method in hits.values()):
+                continue
+            if rerun.finding is PLAIN_WALD:
                 other.run(map(cell_map.setting, results.values()))
-                implied = values(results, view, kept)
-                if rerun.finding is PLAIN_WALD:
-                    affected = {c: v for c, v in implied.items() if results[c].interval == "wald"}
-                    cell_map.try_usual_practice(rerun.finding, affected)
-                else:
-                    cell_map.try_values(rerun.finding, implied, tried=tried)
+                affected = {c: implied(c) for c in results if results[c].interval == "wald"}
+                cell_map.try_usual_practice(rerun.finding, affected)
+            elif cell_map.may_hold(rerun.finding, results, implied):
+                other.run(map(cell_map.setting, results.values()))
+                cell_map.try_values(rerun.finding, {c: implied(c) for c in results}, tried=tried)
 
 
 def try_reruns(cell_map: CellMap, reruns: Iterator[Rerun]) -> None:
