@@ -24,6 +24,8 @@ __all__ = ["LOG_P", "LOG_Q", "Family", "X"]
 # A quantile function is written in both log p and log(1 - p), so that it is accurate in both tails.
 LOG_P = symbol("log p", sign=-1, per_observation=True)
 LOG_Q = symbol("log (1 - p)", sign=-1, per_observation=True)
+# A log probability below minus this number is taken as the logarithm of exactly 0.
+_LOG_OF_ZERO_THRESHOLD = 1e300
 
 
 @dataclass(frozen=True)
@@ -97,19 +99,44 @@ class Family:
         """The `switches` after a change of variable."""
         return tuple(self.at(switch, x) for switch in self.switches)
 
+    @cached_property
+    def _constant_beyond_implied_endpoints(self) -> Family:
+        """The family with log tails that are constants wherever the CDF is exactly 0 or 1.
+
+        A piecewise formula such as max(1 + k x, 0)^(-1/k) can end inside its declared support. Its
+        values are right beyond that endpoint, but the chain rule multiplies 0 by infinity there,
+        and gives NaN for derivatives that are really 0.
+        """
+        if not self.switches:
+            return self
+        cdf_is_zero = self.logcdf_fast + _LOG_OF_ZERO_THRESHOLD
+        sf_is_zero = self.logsf_fast + _LOG_OF_ZERO_THRESHOLD
+
+        def guard(inside: Expr, below: float, above: float) -> Expr:
+            return fn.if_negative(sf_is_zero, above, fn.if_negative(cdf_is_zero, below, inside))
+
+        return replace(
+            self,
+            logcdf_fast=guard(self.logcdf_fast, -math.inf, 0),
+            logsf_fast=guard(self.logsf_fast, 0, -math.inf),
+        )
+
     def _extended(self, *, fixed_ends: bool) -> Family:
         guard, log_zero = partial(self.support.guard, fixed_ends=fixed_ends), -math.inf
+        tails = self._constant_beyond_implied_endpoints
         return replace(
             self,
             logpdf=guard(self.logpdf, log_zero, log_zero),
-            logcdf_fast=guard(self.logcdf_fast, log_zero, 0),
-            logsf_fast=guard(self.logsf_fast, 0, log_zero),
+            logcdf_fast=guard(tails.logcdf_fast, log_zero, 0),
+            logsf_fast=guard(tails.logsf_fast, 0, log_zero),
         )
 
     @cached_property
     def with_support_checks(self) -> Family:
         """The family with formulas that also hold beyond an endpoint that depends on parameters."""
-        return self._extended(fixed_ends=False) if self.support.depends_on_parameters else self
+        if self.support.depends_on_parameters:
+            return self._extended(fixed_ends=False)
+        return self._constant_beyond_implied_endpoints
 
     @cached_property
     def on_real_line(self) -> Family:
@@ -128,11 +155,12 @@ class Family:
         if not self.support.discrete:
             return self
         x, (low, high) = self.x, self.support.outer_bounds
-        mass = self.log_mass(x - 1, x)
+        tails = self._constant_beyond_implied_endpoints
+        mass = tails.log_mass(x - 1, x)
         if high < math.inf:
-            mass = fn.if_negative(high - 0.5 - x, self.at(self.logsf_fast, x - 1), mass)
+            mass = fn.if_negative(high - 0.5 - x, self.at(tails.logsf_fast, x - 1), mass)
         if low > -math.inf:
-            mass = fn.if_negative(x - 0.5 - low, self.logcdf_fast, mass)
+            mass = fn.if_negative(x - 0.5 - low, tails.logcdf_fast, mass)
         return replace(self, logpdf=mass, quantile=None)
 
     @cached_property
