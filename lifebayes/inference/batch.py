@@ -20,6 +20,7 @@ from lifebayes.distributions.parameter import DataScaledParameter, Parameter
 from lifebayes.distributions.targets import Target
 from lifebayes.estimators.criteria import build_objective, has_distance_coreset
 from lifebayes.estimators.registry import ESTIMATORS, WARM_START
+from lifebayes.inference.endpoint_restarts import restart_in_nearby_gaps
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
 from lifebayes.numerics.linear import covariance
 from lifebayes.optimize.edges import continue_to_edges
@@ -183,6 +184,8 @@ class BatchFit:
         may_pass_data = ESTIMATORS[method].threshold_policy == "free" and not sample.strata
         if may_pass_data and estimated_endpoints(model.family, model.fixed):
             model, best = self._with_free_endpoints(method, with_data_scale(model, sample), best)
+        if may_pass_data and has_distance_coreset(method, sample):
+            restart_in_nearby_gaps(LocalOptimizer(model, partial(criterion, model)), sample, best)
         model = with_data_scale(model, sample)
         has_only_densities = method == "mle" and all(term.kind == "pdf" for term in sample.terms)
         if nonsmooth_parameters(model) and not has_only_densities:
