@@ -10,6 +10,7 @@ These limits are therefore sought directly. The profile likelihood of each coord
 both directions, for three pilot samples: the narrowest, and those with the earliest and the latest
 time. A profile has led to such a limit if its last point for the narrowest sample makes one of the
 other two samples almost impossible. Each replicate then gets a start on its own profile.
+A single fit simply starts from the ends of all its profiles.
 
 In the shapes of arrays, d is the number of free parameters and m the number of runs.
 """
@@ -21,16 +22,18 @@ import numpy as np
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, Bounds, finite_or
 from lifebayes.optimize.newton import OptimizeResult, maximize, take_bounds
+from lifebayes.optimize.reliable_iterates import value_lower_bound
 
 # A profile is followed in so many steps of this length, with so many Newton iterations after each.
-_N_STEPS, _STEP_LENGTH, _ITERATIONS_PER_STEP = 4, 1.5, 6
-# A profile is of no use if it falls by more than this for each failure in the sample.
+_N_STEPS, _STEP_LENGTH, _ITERATIONS_PER_STEP = 3, 1.5, 6
+# A profile is of no use if it changes by more than this for each failure in the sample. So large a
+# rise can only be rounding error.
 _MAX_FALL_PER_FAILURE = 1.5
 # A sample is almost impossible at a point whose log-likelihood is this far below its own profile.
-_IMPOSSIBLE = 200
+_IMPOSSIBLE = 50
 # Two profiles lead to the same limit if the cosine of the angle between them exceeds this.
 _SAME_DIRECTION = 0.9
-# So many iterations bring the endpoint from beyond all the pilot samples to a replicate's own data.
+# Newton's method needs about this many iterations to bring an endpoint close to a sample's data.
 _ITERATIONS_PER_REPLICATE = 32
 
 
@@ -51,8 +54,50 @@ def _maximize_others(
         hessian = np.where(held | held[:, None], -identity, hessian)
         return [value, np.where(held, 0, gradient), hessian]
 
-    runs = np.arange(len(rows))
-    return maximize(restricted, start, runs, take_bounds(bounds, rows), iterations=iterations)
+    indices, bounds = np.arange(len(rows)), take_bounds(bounds, rows)
+    return maximize(restricted, start, indices, bounds, iterations=iterations)
+
+
+def _follow_profiles(
+    likelihood: Objective, centres: Array, rows: Array, bounds: Bounds | None
+) -> tuple[OptimizeResult, Array]:
+    """Follow the profile of each coordinate in both directions, for the samples `rows`.
+
+    `centres` has a column for each sample, from which its 2d profiles begin.
+
+    Returns:
+        The ends of the profiles, sample by sample, and a mask of the coordinate that each holds.
+    """
+    d = len(centres)
+    axes = np.tile(np.hstack([np.eye(d), -np.eye(d)]), len(rows))
+    point, move = centres.repeat(2 * d, 1), _STEP_LENGTH * axes
+    is_held, rows = axes != 0, rows.repeat(2 * d)
+    for _ in range(_N_STEPS):  # Each step starts from the linear extrapolation of the last.
+        ends = _maximize_others(
+            likelihood, point + move, is_held, rows, bounds, _ITERATIONS_PER_STEP
+        )
+        point, move = ends.point, ends.point - point
+    return ends, is_held
+
+
+def _settled(
+    likelihood: Objective, points: Array, is_held: Array, bounds: Bounds | None, fallback: Array
+) -> Array:
+    """Move k consecutive points for each sample onto its profiles, and return them (d, samples, k).
+
+    A point whose value is mostly rounding error is replaced by the `fallback`.
+    """
+    rows = np.arange(likelihood.size).repeat(points.shape[1] // likelihood.size)
+    runs = _maximize_others(likelihood, points, is_held, rows, bounds, _ITERATIONS_PER_REPLICATE)
+    is_reliable = np.isfinite(value_lower_bound(likelihood, runs.point, runs.value, rows))
+    shape = likelihood.size, -1
+    return np.where(is_reliable.reshape(shape), runs.point.reshape(len(points), *shape), fallback)
+
+
+def profile_starts(likelihood: Objective, centres: Array, bounds: Bounds | None) -> Array:
+    """Return the ends (d, replicates, 2d) of each sample's profiles, from the `centres`."""
+    ends, is_held = _follow_profiles(likelihood, centres, np.arange(likelihood.size), bounds)
+    return _settled(likelihood, ends.point, is_held, bounds, fallback=centres[..., None])
 
 
 class EndpointLimits(NamedTuple):
@@ -63,13 +108,8 @@ class EndpointLimits(NamedTuple):
 
     def starts(self, likelihood: Objective, bounds: Bounds | None) -> Array:
         """Return the starting points (d, replicates, k) for each sample of a likelihood."""
-        (d, k), size = self.points.shape, likelihood.size
-        points, is_held = (np.tile(array, size) for array in self)
-        rows = np.arange(size).repeat(k)
-        runs = _maximize_others(
-            likelihood, points, is_held, rows, bounds, _ITERATIONS_PER_REPLICATE
-        )
-        return runs.point.reshape(d, size, k)
+        points, is_held = (np.tile(array, likelihood.size) for array in self)
+        return _settled(likelihood, points, is_held, bounds, fallback=self.points[:, None])
 
 
 def find_endpoint_limits(
@@ -83,22 +123,17 @@ def find_endpoint_limits(
     d, first, last = len(centre), times[:, 0], times[:, -1]
     ranks_from_outside = first.argsort().argsort(), (-last).argsort().argsort()
     narrowest = np.minimum(*ranks_from_outside).argmax()
-    rows = np.repeat([narrowest, first.argmin(), last.argmax()], 2 * d)
-    axes = np.tile(np.hstack([np.eye(d), -np.eye(d)]), 3)
-    point, move = centre, _STEP_LENGTH * axes
-    for _ in range(_N_STEPS):  # Each step starts from the linear extrapolation of the last.
-        ends = _maximize_others(
-            likelihood, point + move, axes != 0, rows, bounds, _ITERATIONS_PER_STEP
-        )
-        point, move = ends.point, ends.point - point
+    rows = np.array([narrowest, first.argmin(), last.argmax()])
+    ends, is_held = _follow_profiles(likelihood, centre.repeat(len(rows), 1), rows, bounds)
+    point, rows = ends.point, rows.repeat(2 * d)
 
     of_narrowest, wide = np.tile(point[:, : 2 * d], 2), np.arange(2 * d, 6 * d)
     fall = likelihood(centre.repeat(len(wide), 1), rows[wide])[0] - ends.value[wide]
     misfit = finite_or(ends.value[wide] - likelihood(of_narrowest, rows[wide])[0], np.inf)
-    is_limit = (misfit > _IMPOSSIBLE) & (fall < _MAX_FALL_PER_FAILURE * times.shape[1])
+    is_limit = (misfit > _IMPOSSIBLE) & (np.abs(fall) < _MAX_FALL_PER_FAILURE * times.shape[1])
     # Of several profiles that lead to one limit, the one with the sharpest endpoint is kept.
     chosen = wide[is_limit][np.argsort(-misfit[is_limit], kind="stable")]
     offsets = point[:, chosen] - centre
     directions = offsets / np.linalg.norm(offsets, axis=0)
     chosen = chosen[~np.triu(directions.T @ directions > _SAME_DIRECTION, 1).any(0)]
-    return EndpointLimits(point[:, chosen], axes[:, chosen] != 0) if len(chosen) else None
+    return EndpointLimits(point[:, chosen], is_held[:, chosen]) if len(chosen) else None

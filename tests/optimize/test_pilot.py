@@ -9,6 +9,8 @@ from scipy import stats
 from scipy.optimize import minimize
 
 from lifebayes.estimators.criteria import build_objective
+from lifebayes.inference.batch import BatchFit, SearchCache
+from lifebayes.optimize.search import SearchPolicy
 from lifebayes.optimize.starts import distinct_points
 
 
@@ -103,3 +105,15 @@ def test_a_maximum_is_seldom_reported_below_the_power_function_limit():
     excess = optima(study, 400, 2)["value"] - (25 * (np.log(power) - 1) - logs.sum(1))
     assert np.mean(excess < -1e-3) < 0.01
     assert np.mean(np.abs(excess) < 1e-3) > 0.05  # In these samples the limit is the supremum.
+
+
+def test_a_single_fit_finds_the_pareto_limit_of_the_burr_distribution():
+    """That limit has its threshold on the first time, and a maximum likelihood in closed form."""
+    study = ("burr12", {"c": 4, "k": 0.6, "scale": 1}, 20, "mle", 150)
+    model, _, sample = samples(study, 150, 3)
+    searches = SearchCache(model, sample, policy=SearchPolicy.THOROUGH)
+    logs = np.log(sample.events.time)
+    shape = 1 / (logs - logs[:, :1]).mean(1)
+    supremum = 20 * (np.log(shape) - 1) - logs.sum(1)
+    excess = BatchFit(searches, sample).optimum("mle").value - supremum
+    assert excess.min() > -1e-3 and (excess < 1e-3).sum() > 10
