@@ -69,62 +69,63 @@ class _EmpiricalQuantiles(NamedTuple):
         return replace(model, data_scale=scale) if model.is_data_scaled else model
 
 
-def _as_right_censored(sample: SampleBatch, row: int, positive: bool) -> RightCensoredData:
-    """Approximate one replicate by right-censored data, imputing a failure inside each interval."""
-    times, weights = [np.ones(1)], [np.zeros((2, 1))]
+def _as_right_censored(sample: SampleBatch, positive: bool) -> RightCensoredData:
+    """Approximate the replicates by right-censored data, imputing a failure inside each interval.
+
+    Each row is sorted by time, except that the columns which hold no unit come last.
+    """
+    columns = []
     for term in sample.terms:
-        time, weight = (take_rows(a, np.array([row]))[0] for a in (term.time, term.weights))
+        time = term.time
         if term.upper is not None:
-            upper = take_rows(term.upper, np.array([row]))[0]
-            time = np.sqrt(time) * np.sqrt(upper) if positive else (time + upper) / 2
-        times.append(time / 2 if term.kind == "cdf" and positive else time)
-        weights.append(np.outer([term.kind != "sf", term.kind == "sf"], weight))
-    time, counts = np.concatenate(times), np.concatenate(weights, axis=1)
-    order = np.argsort(time, kind="stable")
-    order = order[counts.sum(0)[order] > 0]
-    return RightCensoredData(time[order][None], *counts[:, None, order])
+            time = np.sqrt(time) * np.sqrt(term.upper) if positive else (time + term.upper) / 2
+        if term.kind == "cdf" and positive:
+            time = time / 2
+        units = np.maximum(term.weights, 0)  # A negative weight stands for truncation, not a unit.
+        parts = time, (term.kind != "sf") * units, (term.kind == "sf") * units
+        shape = sample.n_replicates, time.shape[1]
+        columns.append([np.broadcast_to(part, shape) for part in parts])
+    time, failed, censored = np.concatenate(columns, axis=-1)
+    order = np.argsort(np.where(failed + censored > 0, time, np.nan), axis=1, kind="stable")
+    return RightCensoredData(*(np.take_along_axis(a, order, 1) for a in (time, failed, censored)))
 
 
-def _quantiles_of_row(
-    sample: SampleBatch, row: int, support: Support
-) -> tuple[Array, Array, Array]:
-    """Return one replicate's row of `_EmpiricalQuantiles`."""
+@ignore_fp_errors
+def _empirical_quantiles(model: Model, sample: SampleBatch) -> _EmpiricalQuantiles:
+    """Return points of each replicate's empirical CDF, evenly spaced among its failures."""
+    support = model.family.support
     positive = support.outer_bounds[0] == 0 and not (
         support.discrete or support.depends_on_parameters
     )
-    events = _as_right_censored(sample, row, positive)
-    time, failed = events.time[0], np.flatnonzero(events.counts[0][0])
-    if sample.records:
-        # The cumulative hazard at the k-th record is gamma(k), whose median is about k - 0.3.
-        logit = np.log(np.expm1(np.arange(len(time)) + 0.7))
-        if sample.records == "lower":
-            logit = -logit[::-1]
-    elif len(failed):
-        after = events.kaplan_meier[0][0]
-        survival = (after + np.r_[1, after[:-1]]) / 2
+    events = _as_right_censored(sample, positive)
+    failed, censored = events.counts
+    n_failed, last = (failed > 0).sum(1), (failed + censored > 0).sum(1, keepdims=True) - 1
+    ranks = np.round(np.linspace(0, n_failed - 1, _N_QUANTILES, axis=1)).astype(np.intp)
+    chosen = np.take_along_axis(np.argsort(failed == 0, axis=1, kind="stable"), ranks, 1)
+    chosen[n_failed == 0] = last[n_failed == 0]
+    chosen[:, -1:] = last  # No start may make the longest censored time impossible.
+    time = np.take_along_axis(events.time, chosen, 1)
+    # The cumulative hazard at the k-th record is gamma(k), whose median is about k - 0.3.
+    if sample.records == "lower":
+        logit = -np.log(np.expm1(last - chosen + 0.7))
+    elif sample.records:
+        logit = np.log(np.expm1(chosen + 0.7))
+    else:
+        steps = np.c_[np.ones(len(time)), events.kaplan_meier[0]]
+        survival = np.take_along_axis(steps[:, 1:] + steps[:, :-1], chosen, 1) / 2
         logit = np.log((1 - survival) / survival)
-    else:  # Without failures, assume a small CDF at the last time.
-        failed = np.array([len(time) - 1])
-        logit = np.full(len(time), -2.0)
-    chosen = failed[np.round(np.linspace(0, len(failed) - 1, _N_QUANTILES)).astype(np.intp)]
-    chosen[-1] = len(time) - 1  # No start may make the longest censored time impossible.
-    time, logit = time[chosen], logit[chosen]
-    earliest, latest, centre, spread = (
-        take_rows(a, np.array([row]))[0] for a in sample.data_scale.values()
-    )
-    if time[0] == time[-1]:  # Spread tied times apart, so that there is a slope to match.
+        logit[n_failed == 0] = -2.0  # Without failures, assume a small CDF at the last time.
+    tied = time[:, 0] == time[:, -1]
+    if tied.any():  # Spread tied times apart, so that there is a slope to match.
         offsets = np.linspace(-0.5, 0.5, _N_QUANTILES)
         transform = Support.of(*support.outer_bounds).unconstrained_map({})
-        time, logit = transform.x(transform.t(time) + offsets), logit + offsets
+        time[tied] = transform.x(transform.t(time[tied]) + offsets)
+        logit[tied] += offsets
     if support.discrete:
         time = np.clip(np.floor(time), support.outer_bounds[0], support.outer_bounds[1] - 1)
-    return time, logit, np.array([min(earliest, time[0]), max(latest, time[-1]), centre, spread])
-
-
-def _empirical_quantiles(model: Model, sample: SampleBatch) -> _EmpiricalQuantiles:
-    support = model.family.support
-    rows = [_quantiles_of_row(sample, row, support) for row in range(sample.n_replicates)]
-    return _EmpiricalQuantiles(*map(np.array, zip(*rows, strict=True)))
+    earliest, latest, centre, spread = sample.data_scale.values()
+    scale = np.minimum(earliest, time[:, 0]), np.maximum(latest, time[:, -1]), centre, spread
+    return _EmpiricalQuantiles(time, logit, np.stack(np.broadcast_arrays(*scale), axis=1))
 
 
 def _is_bounded(model: Model) -> Array:
@@ -394,7 +395,10 @@ def _window_quantiles(
     Returns:
         The probability in each window, the quantiles inside it, and those of the rest.
     """
-    events = _as_right_censored(sample, row, model.family.support.outer_bounds[0] == 0)
+    positive = model.family.support.outer_bounds[0] == 0
+    padded = _as_right_censored(sample.take(np.array([row])), positive)
+    has_units = np.add(*padded.counts)[0] > 0
+    events = RightCensoredData(*(part[:, has_units] for part in (padded.time, *padded.counts)))
     after, failed = events.kaplan_meier[0][0], events.counts[0][0] > 0
     cdf, time = 1 - ((after + np.r_[1, after[:-1]]) / 2)[failed], events.time[0][failed]
     if not failed.any():
