@@ -9,7 +9,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from lifebayes.distributions.family import Family
-from lifebayes.distributions.integrals import integral
+from lifebayes.distributions.integrals import integral, integrals
+from lifebayes.distributions.trapezoid import Integrand
 from lifebayes.expr import functions as fn
 from lifebayes.expr.graph import Expr, symbol
 from lifebayes.expr.tape import evaluate
@@ -22,6 +23,9 @@ _ARGUMENT = symbol("argument of a property")
 # A batch, such as the nodes of a posterior, gets fewer quadrature panels than one distribution.
 _PANELS = 32
 _LATEST_TIME = 1e300  # This stands for infinity, at which most formulas would give NaN.
+_WIDEST_BOUNDED_SUPPORT = 1e30  # On a wider support, a high moment may overflow.
+# An entropy is NaN if its quadrature gets the total probability wrong by more than this.
+_ENTROPY_MASS_TOLERANCE = 1e-3
 
 
 def split_power(base: Expr, unit: Expr, order: int) -> tuple[Expr, Expr]:
@@ -33,6 +37,12 @@ def split_power(base: Expr, unit: Expr, order: int) -> tuple[Expr, Expr]:
     return order * fn.LOG(magnitude), fn.if_negative(
         base, unit / magnitude - 1, 1 - unit / magnitude
     ) ** order
+
+
+def _finite_if_bounded(family: Family, values: Values, moment: Array) -> Array:
+    """Return NaN for an infinite moment on a bounded support, where the quadrature has failed."""
+    low, high = family.support.endpoints(values)
+    return np.where(np.isinf(moment) & (high - low < _WIDEST_BOUNDED_SUPPORT), np.nan, moment)
 
 
 def moment_about(
@@ -47,9 +57,10 @@ def moment_about(
     """The partial moment E[(X - centre)^order; X <= upper]. `unit` is a typical |X - centre|."""
     log_magnitude, factor = split_power(family.x - _CENTRE, _UNIT, order)
     inputs = {**values, _CENTRE.name: centre, _UNIT.name: unit}
-    return integral(
+    moment = integral(
         family, inputs, family.logpdf + log_magnitude, factor, upper=upper, panels=panels
     )
+    return _finite_if_bounded(family, values, moment)
 
 
 def cure_fraction(family: Family, values: Values) -> Array:
@@ -65,7 +76,9 @@ def mean(family: Family, values: Values) -> Array:
     value = integral(
         family, values, family.logpdf + log_magnitude, x / fn.exp(log_magnitude), panels=_PANELS
     )
-    return np.where(cure_fraction(family, values) > 0, np.inf, value)
+    return np.where(
+        cure_fraction(family, values) > 0, np.inf, _finite_if_bounded(family, values, value)
+    )
 
 
 @ignore_fp_errors
@@ -79,8 +92,15 @@ def variance(family: Family, values: Values) -> Array:
 @ignore_fp_errors
 def renyi_entropy(family: Family, values: Values, order: float, panels: int = _PANELS) -> Array:
     """The Renyi entropy in nats. Order 1 gives the Shannon entropy."""
-    if order == 1:
+    if order == 1 and (family.defective or family.support.discrete):
         return integral(family, values, family.logpdf, -family.logpdf, panels=panels)
+    if order == 1:
+        # Much of a distribution may lie beyond the range of a double, as a Weibull with the shape
+        # 0.001 does. The extrapolated tails are then wrong, which the total probability shows.
+        integrands = [Integrand(family.logpdf), Integrand(family.logpdf, -family.logpdf)]
+        mass, entropy = integrals(family, values, integrands, panels=panels)
+        is_accurate = np.abs(mass - 1) < _ENTROPY_MASS_TOLERANCE
+        return np.where(is_accurate | np.isinf(entropy), entropy, np.nan)
     inputs = {**values, _ARGUMENT.name: order}
     return np.log(integral(family, inputs, _ARGUMENT * family.logpdf, panels=panels)) / (1 - order)
 

@@ -62,6 +62,7 @@ _MIN_DECAY_DISCRETE = 1e-4
 # Logarithms of ratios to the integrand's maximum.
 _LOG_UNDERFLOW = -700  # a smaller term underflows
 _LOG_NEGLIGIBLE = -40  # a smaller term is below the rounding error of the sum
+_LOG_FALLEN = -10  # a tail that ends below this has passed the integrand's peak
 _LOG_SIGNIFICANT = -20  # a NaN between two larger terms invalidates the integral
 
 # A sum is taken term by term over blocks of this many integers. The short block is used if the
@@ -327,7 +328,7 @@ class _SupportIntegrand:
         """
         result, peak = self._integrate_once(lower, upper)
         for _ in range(0 if self.family.support.discrete else _MAX_RECENTRINGS):
-            unresolved = np.isfinite(peak) & np.isfinite(result)
+            unresolved = np.isfinite(peak) & ~np.isnan(result)
             if not unresolved.any():
                 break
             around_peak = self._mapping.x(peak[:, None] + _PEAK_HALF_WIDTH * _CENTRAL_LOGITS)
@@ -340,6 +341,8 @@ class _SupportIntegrand:
         """Integrate on one set of panels, and add the extrapolated tails.
 
         Also return the t of the largest term where the nodes are too sparse there, and else NaN.
+        That includes a tail that seems to diverge although it ends far below the largest term,
+        since its slope may have been measured on the wrong side of that term.
         """
         mapping, discrete = self._mapping, self.family.support.discrete
         min_decay = _MIN_DECAY_DISCRETE if discrete else _MIN_DECAY
@@ -364,7 +367,7 @@ class _SupportIntegrand:
         counted = finite & (log_size > log_max[:, None] + _LOG_UNDERFLOW)
         result = np.where(counted, factor * np.exp(log_size) * weights, 0).sum(1)
 
-        out_of_range = np.zeros(len(t), dtype=bool)
+        out_of_range, doubtful = np.zeros((2, len(t)), dtype=bool)
         for side, limit, unbounded in ((-1, low, start == -np.inf), (1, high, stop == np.inf)):
             outward = side * t[:, ::side], log_size[:, ::side], factor[:, ::side]
             tail = _extrapolated_tail(log_max, side * centre, side * limit, *outward, min_decay)
@@ -376,12 +379,16 @@ class _SupportIntegrand:
                 spurious = np.isinf(tail) & self._is_bounded_by_density(t[:, ::side])
                 out_of_range |= spurious
                 tail = np.where(spurious, 0, tail)
+                is_high = outward[1] > log_max[:, None] + _LOG_FALLEN
+                last_node = np.isfinite(outward[1][:, ::-1]).argmax(1)
+                doubtful |= np.isinf(tail) & (is_high[:, ::-1].argmax(1) > last_node)
             result += tail
         result[out_of_range & np.isfinite(result)] = np.nan
         if not discrete:
             result[_has_interior_nan(log_size, log_max)] = np.nan
         terms = np.where(counted, np.exp(log_size - log_max[:, None]) * weights, 0)
         is_sparse = terms.max(1) > _MAX_SHARE_OF_ONE_NODE * terms.sum(1)
+        is_sparse = np.where(np.isinf(result), doubtful, is_sparse)
         peak = np.where(is_sparse, t[np.arange(len(t)), terms.argmax(1)], np.nan)
         return np.where(start[:, 0] >= stop[:, 0], 0, result), peak
 

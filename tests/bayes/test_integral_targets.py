@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 from support import close, fit
 
+from lifebayes.distributions import functionals
+from lifebayes.distributions.catalogue import builtin
+
 WEIBULL_TIMES = np.random.default_rng(3).weibull(2, 12)
 
 
@@ -46,3 +49,54 @@ def test_a_credible_limit_is_infinite_where_the_mean_residual_life_is():
     reciprocal = np.maximum(shape - 1, 0) / (scale + 1)
     assert found.estimate == close(1 / (weights * reciprocal).sum(), 1e-4)
     assert found.upper is None
+
+
+POWER = {"parameters": {"a": "positive", "b": "positive"}, "support": [0, "b"], "cdf": "(x/b)^a"}
+
+
+@pytest.mark.parametrize(
+    ("dist", "scale", "target", "power", "n"),
+    [
+        ("gamma", "rate", "variance", 2, 25),
+        ("gamma", "rate", "variance", 2, 600),
+        ("ged", "rate", "mean", 1, 25),
+        ("ged", "rate", "mean_residual_life(2)", 1, 25),
+        (POWER, "b", "mean", 1, 25),
+    ],
+)
+def test_a_divergence_that_needs_a_shape_below_one_over_n(dist, scale, target, power, n):
+    """With the prior r^(c - 1) on a rate r, the posterior near r = 0 is r^(n shape + c - 1).
+
+    The target grows as r^-power, so for small shapes its mean is infinite if c is below `power`,
+    and its variance if c is below twice that. For the power distribution, r is 1/b.
+    """
+    times = np.random.default_rng(1).gamma(2, 2, n)
+    shape, family = ("a", "inverse_gamma") if dist is POWER else ("shape", "gamma")
+
+    def estimate(c):
+        prior = {shape: "gamma(2, 1)", scale: f"{family}({c}, 1)"}
+        return fit(times, dist, method="importance", prior=prior, target=target).estimates[0]
+
+    assert estimate(power - 0.3).status == "undefined"
+    assert estimate(power + 0.3).message.endswith("under the loss self is infinite.")
+    assert estimate(2 * power + 0.3).risk > 0
+
+
+def test_a_failed_quadrature_at_an_extreme_shape_is_no_divergence():
+    """The beta variance is below 1/4, and exp(entropy) of a Weibull tends to 0 with its shape."""
+    options = {"method": "mcmc", "prior": {"a": "gamma(2, 1)", "b": "gamma(1, 1)"}}
+    proportions = np.random.default_rng(1).beta(2, 3, 25)
+    targets = ["variance", "a*b/((a + b)^2*(a + b + 1))"]
+    named, typed = fit(proportions, "beta", target=targets, **options).estimates
+    assert named.estimate == close(typed.estimate, 1e-5)
+    options = {"method": "mcmc", "prior": {"*": "gamma(2, 1)"}, "loss": "linex(-1)"}
+    targets = ["entropy", f"{np.euler_gamma}*(1 - 1/shape) + log(scale/shape) + 1"]
+    named, typed = fit(WEIBULL_TIMES, "weibull", target=targets, **options).estimates
+    assert named.estimate == close(typed.estimate, 1e-5)
+
+
+def test_the_variance_of_a_bounded_distribution_with_a_tiny_shape():
+    """Most of the mass lies below the smallest double. The reference is the beta's closed form."""
+    a = np.exp(-np.arange(5.0, 16))
+    found = functionals.variance(builtin("beta"), {"a": a, "b": 2.0})
+    assert found == close(2 * a / ((a + 2) ** 2 * (a + 3)), 1e-5)

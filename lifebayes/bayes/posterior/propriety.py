@@ -11,6 +11,10 @@ as long as it can be computed reliably, and is judged by its slope over the last
 - Otherwise it is finite.
 
 A value that overflows or underflows only ends a path. It is never evidence of divergence.
+
+A function that is itself an integral, such as a variance by quadrature, cannot be computed as far
+out as the density. A path on which the density starts very low may end before the integrand has
+risen to a size that matters. Such a function is therefore also extrapolated, by a lower bound.
 """
 
 from __future__ import annotations
@@ -23,6 +27,7 @@ from enum import IntEnum
 import numpy as np
 
 from lifebayes.bayes.posterior.base import Posterior, Region
+from lifebayes.bayes.posterior.logsumexp import numerical_parts
 from lifebayes.bayes.posterior.singularities import Singularities, log_sizes
 from lifebayes.bayes.posterior.tail_paths import (
     TailPaths,
@@ -57,6 +62,9 @@ _SMALL_SLOPE, _ZERO_SLOPE = 0.05, 3e-4
 # which a missed local mode is unlikely to do.
 _MIN_RISE = 100
 _NEGLIGIBLE_LOG_MASS = -20  # A path that ends below this cannot make an integral undecided.
+# The slope of an extrapolated logarithm is lowered by this multiple of its last decrease, which
+# exceeds the sum of all later decreases at `_MAX_RATIO`, and by a bound on its error of quadrature.
+_LATER_DECREASES, _SLOPE_ERROR = 3, 1e-5
 # A spline prior may have this error in its logarithm at the mode, and twice this at these numbers
 # of posterior standard deviations from it.
 _SPLINE_TOLERANCE, _SPLINE_CHECKS = 0.01, (-1.5, -0.7, 0.7, 1.5)
@@ -150,6 +158,30 @@ class _PathEnds:
         )
 
 
+def _extrapolated(paths: TailPaths, logs: Array) -> Array:
+    """Continue the logarithm (R, P, points) of a function beyond its last value on each long path.
+
+    Far out, a property of a distribution is nearly a power of a parameter, so its logarithm is
+    continued as a straight line. The slope is a lower bound on the limit of the last slopes.
+    """
+    positions = np.arange(logs.shape[-1])
+    last = (np.isfinite(logs) * positions).max(-1, keepdims=True)
+    index = np.maximum(last + np.arange(-2, 1), 0)
+    values = np.take_along_axis(logs, index, -1)
+    distances = np.take_along_axis(paths.distances[None], index, -1)
+    earlier, later = np.moveaxis(np.diff(values) / np.diff(distances), -1, 0)
+    slope = np.minimum(earlier, later - _LATER_DECREASES * (earlier - later)) - _SLOPE_ERROR
+    is_long = distances[..., -1] >= [route.long_distance for route in paths.routes]
+    line = values[..., -1:] + slope[..., None] * (paths.distances - distances[..., -1:])
+    return np.where((positions > last) & is_long[..., None], line, logs)
+
+
+def _judge(paths: TailPaths, log_size: Array, central: Array) -> Array:
+    """Return the `Integrability` (R, P) that each path shows for a function of this log size."""
+    error = paths.error + 10 * np.finfo(float).eps * np.abs(log_size)
+    return _PathEnds.of(paths, paths.log_mass + log_size, error).answers(central)
+
+
 def _motion(model: Model, j: int, start: Array, end: Array) -> str:
     """Say where parameter j is heading on a path through these two points (d,)."""
     parameter = model.free[j]
@@ -236,8 +268,10 @@ def _check_rows(
     unbounded = [k for k, g in enumerate(functions, 1) if not is_bounded(g)]
     sizes = log_sizes(model, [functions[k - 1] for k in unbounded], objective, paths)
     for k, (log_size, singularities) in zip(unbounded, sizes, strict=True):
-        error = paths.error + 10 * np.finfo(float).eps * np.abs(log_size)
-        by_path = _PathEnds.of(paths, paths.log_mass + log_size, error).answers(central)
+        by_path = _judge(paths, log_size, central)
+        if numerical_parts(functions[k - 1]):
+            further = _judge(paths, _extrapolated(paths, log_size), np.zeros_like(central))
+            by_path[further == Integrability.INFINITE] = Integrability.INFINITE
         answers[k] = np.where(singularities.found, Integrability.INFINITE, by_path.max(1))
         decisive.update(by_path.argmax(1).tolist())
         if posterior.single_fit and singularities.found[0]:

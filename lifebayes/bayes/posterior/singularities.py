@@ -33,6 +33,9 @@ _MIN_POLE_ORDER = 0.95
 # Singularities are sought, and numerical integrals computed, only this far along a path, and only
 # on the paths that start within this distance of the mode.
 _MAX_DISTANCE = 21
+# An integral is computed up to this further distance where the log density falls more slowly than
+# the given slope, because there a low power of the integral can outgrow the density.
+_MAX_DISTANCE_IN_HEAVY_TAIL, _HEAVY_TAIL_SLOPE = 81, -5
 # The edge of a region is located by this many bisections, and approached to these distances.
 _BISECTIONS, _EDGE_GAPS = 24, np.array([1e-2, 1e-3, 1e-4])
 # Towards the edge of a region in which it is infinite, a function's logarithm must change over the
@@ -176,6 +179,16 @@ def _grows_without_bound(logs: Array) -> Array:
     return np.asarray((np.abs(later) > _MIN_EDGE_CHANGE) & (later / earlier > _MIN_EDGE_RATIO))
 
 
+def _points_for_integrals(paths: TailPaths) -> Array:
+    """Return a mask (R, P, points) of the points at which a numerical function is computed."""
+    has_density = np.isfinite(paths.log_mass) | np.isfinite(np.roll(paths.log_mass, 1, -1))
+    near = has_density & (paths.distances <= _MAX_DISTANCE)
+    offsets = np.abs(paths.points - paths.points[:, :, :1, :1]).max(0)
+    slopes = np.diff(paths.log_mass, prepend=np.nan) / np.diff(paths.distances, prepend=np.nan)
+    in_heavy_tail = (slopes > _HEAVY_TAIL_SLOPE) & (offsets <= _MAX_DISTANCE_IN_HEAVY_TAIL)
+    return np.asarray((near | in_heavy_tail) & (offsets[..., :1] <= _MAX_DISTANCE))
+
+
 def _integral_on_paths(
     model: Model, integral: Expr, paths: TailPaths
 ) -> tuple[Array, _Edges | None, Array]:
@@ -190,9 +203,7 @@ def _integral_on_paths(
 
     Return the values (R, P, points), the edges, and a mask of the edges of the second kind.
     """
-    near = paths.distances <= _MAX_DISTANCE
-    wanted = near & (np.isfinite(paths.log_mass) | np.isfinite(np.roll(paths.log_mass, 1, -1)))
-    wanted &= np.abs(paths.points[..., :1] - paths.points[:, :, :1, :1]).max(0) <= _MAX_DISTANCE
+    near, wanted = paths.distances <= _MAX_DISTANCE, _points_for_integrals(paths)
     values = np.full(wanted.shape, np.nan)
     values[wanted] = model.take(np.nonzero(wanted)[0]).evaluate(integral, paths.points[:, wanted])
     finite, at_mode = np.isfinite(values), values[:, 0, 0].copy()
