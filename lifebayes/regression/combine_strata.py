@@ -62,6 +62,22 @@ def merge_messages(texts: Sequence[tuple[Condition, str | None]], count: int) ->
     return [*lines[:_MAX_MESSAGES], f"{omitted:,} more like these are in --format json."]
 
 
+def notes_with_convergence(fit: Fit) -> list[str]:
+    """Return the notes of a fit whose diagnostics will be dropped when it is combined with others.
+
+    The note that describes MCMC chains is extended by their R-hat and effective sample size.
+    """
+    diagnostics = fit.diagnostics
+    r_hat, ess = diagnostics.get("r_hat"), diagnostics.get("ess")
+    if not (r_hat and ess):
+        return fit.notes
+    convergence = f"R-hat is {r_hat:.3f}, and the effective sample size is {ess:.0f}."
+    return [
+        f"{note} {convergence}" if note.startswith(diagnostics["sampler"]) else note
+        for note in fit.notes
+    ]
+
+
 def _combined_supremum(spec: RegressionSpec, fits: Sequence[Fit]) -> Supremum | None:
     """If some stratum has only a supremum, return the sum of the suprema and the maxima."""
     if not any(fit.supremum for fit in fits):
@@ -98,6 +114,7 @@ def combine_fits(spec: RegressionSpec, fits: Sequence[Fit]) -> Fit:
     The log-likelihoods are added, the status is the worst of the statuses, and a shared parameter
     is reported once.
     """
+    fits = [replace(fit, notes=notes_with_convergence(fit)) for fit in fits]
     pairs = list(zip(spec.coefficient_map.strata, fits, strict=True))
     share = spec.coefficient_map.model_formula.share
 

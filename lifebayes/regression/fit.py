@@ -30,6 +30,7 @@ from lifebayes.regression.combine_strata import (
     as_json,
     combine_fits,
     merge_messages,
+    notes_with_convergence,
     with_conditions,
 )
 from lifebayes.regression.estimands import Estimand, compared_groups
@@ -197,7 +198,10 @@ def _with_spanning_estimands(
         ]
         whole = spec.without(unused)
         if method in BAYES:
-            extra.append(with_conditions(fit_one(whole.request_for(kept), method), kept))
+            joint = with_conditions(fit_one(whole.request_for(kept), method), kept)
+            names = ", ".join(dict.fromkeys(estimand.name for estimand in kept))
+            notes = [f"{names}: {note}" for note in notes_with_convergence(joint)]
+            extra.append(replace(joint, notes=notes))
         else:
             extra.append(_plug_in_estimates(whole, kept, method, fit.parameters))
     return _followed_by(fit, *extra)

@@ -230,3 +230,16 @@ def test_profile_intervals_of_many_groups_with_a_shared_shape():
     for limit in (scale.lower, scale.upper):
         at_limits.append(-optimize.minimize_scalar(lambda k, s=limit: -loglik(k, s), (1, 3)).fun)
     assert 2 * (found.loglik - np.array(at_limits)) == close(stats.chi2(1).ppf(0.95), 1e-5)
+
+
+def test_each_set_of_chains_has_labelled_diagnostics():
+    options = {"method": "mcmc", "prior": {"*": "gamma(2, 0.1)"}, "target": "exceeds(A, B)"}
+    notes = [
+        note for note in fit(PAIR, "weibull", by="supplier", **options).notes if "chains" in note
+    ]
+    assert [note.partition(":")[0] for note in notes] == [
+        "supplier=A",
+        "supplier=B",
+        "exceeds(A, B)",
+    ]
+    assert all("R-hat is 1.0" in note for note in notes)
