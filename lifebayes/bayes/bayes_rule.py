@@ -17,7 +17,7 @@ import numpy as np
 from lifebayes.bayes.estimates import Estimates
 from lifebayes.bayes.losses.catalogue import Loss
 from lifebayes.bayes.losses.expectations import PosteriorExpectations
-from lifebayes.bayes.losses.quantile_function import LEVELS
+from lifebayes.bayes.losses.quantile_function import discrete_from_link
 from lifebayes.bayes.posterior.base import (
     ExpectationRequest,
     ExpectationResult,
@@ -293,21 +293,36 @@ class _PendingEstimate:
     origin: Expr
     bounds: Parameter
     recorded: PosteriorExpectations
+    columns: slice | None = None  # of the result's quantiles, if the rule needs any
+
+    def quantiles_in(self, result: ExpectationResult) -> Array | None:
+        return result.quantiles[self.target_index, :, self.columns] if self.columns else None
+
+
+def _with_quantile_levels(
+    tasks: Sequence[_PendingEstimate], reported: Array
+) -> tuple[list[_PendingEstimate], Array]:
+    """Return the tasks with their `columns`, and the `reported` probabilities and then theirs."""
+    levels, placed = reported, []
+    columns: dict[int, slice] = {}  # by the size of the table, since each kind has its own size
+    for task in tasks:
+        if not task.loss.needs_quantiles:
+            placed.append(task)
+            continue
+        own = task.recorded.levels
+        if len(own) not in columns:
+            columns[len(own)] = slice(len(levels), len(levels) + len(own))
+            levels = np.r_[levels, own]
+        placed.append(replace(task, columns=columns[len(own)]))
+    return placed, levels
 
 
 def _monte_carlo_error(
-    expectations: PosteriorExpectations,
-    batches: ExpectationResult,
-    task: _PendingEstimate,
-    n_reported: int,
+    expectations: PosteriorExpectations, batches: ExpectationResult, task: _PendingEstimate
 ) -> float:
-    """Return the standard error of an estimate, from the same rule applied to each batch of draws.
-
-    The first `n_reported` quantiles are those for the intervals, and the rest those for the rule.
-    """
-    table = None
-    if task.loss.needs_quantiles:
-        table = batches.quantiles[task.target_index, :, n_reported:]
+    """Return the standard error of an estimate, from the same rule on each batch of draws."""
+    table = task.quantiles_in(batches)
+    if table is not None:
         batches = replace(batches, diagnostics={"ess": np.zeros(len(table))})
     in_batches = replace(expectations, result=batches, links=table, requested=[], checked=[])
     values = task.loss.bayes_rule(in_batches, expectations.target.value - task.origin).value
@@ -371,7 +386,7 @@ def bayes_estimates(
     functions = list(needed | dict.fromkeys(checked))
     wanted = np.repeat(np.arange(len(functions))[:, None] < len(needed), size, axis=1)
     reported = np.empty(0) if probabilities is None else probabilities
-    levels = np.r_[reported, LEVELS if any(loss.needs_quantiles for loss in losses) else []]
+    tasks, levels = _with_quantile_levels(tasks, reported)
     links = [target.link for target in restricted] if len(levels) else []
     request = ExpectationRequest(functions, wanted, np.ones(size, dtype=bool), links, levels)
     request = replace(request, uses=_uses(tasks, functions))
@@ -394,9 +409,7 @@ def bayes_estimates(
     regions: dict[tuple[str, str], Region] = {}
     errors: dict[tuple[str, str], float] = {}
     for task in tasks:
-        table = None
-        if task.loss.needs_quantiles:
-            table = result.quantiles[task.target_index, :, len(reported) :]
+        table = task.quantiles_in(result)
         expectations = replace(
             task.recorded, functions=functions, result=result, links=table, requested=[], checked=[]
         )
@@ -405,11 +418,12 @@ def bayes_estimates(
         if region := _responsible_region(expectations):
             regions[key] = region
         if result.batches and estimates[key].usable[0]:
-            errors[key] = _monte_carlo_error(expectations, result.batches[0], task, len(reported))
+            errors[key] = _monte_carlo_error(expectations, result.batches[0], task)
     quantiles = {}
     if len(reported):
         for target, table in zip(restricted, result.quantiles, strict=True):
-            quantiles[target.name] = target.from_link(table[:, : len(reported)])
+            invert = discrete_from_link if posterior.is_discrete(target) else Target.from_link
+            quantiles[target.name] = invert(target, table[:, : len(reported)])
     is_proper = not (improper.any() or ONE in result.regions)
     return BayesResults(
         estimates,

@@ -1,7 +1,7 @@
 """Equal-tailed and highest posterior density (HPD) intervals, and the quantiles of a grid.
 
 An interval is found in two steps. `probabilities` lists the quantiles that are needed, and
-`equal_tailed` or `shortest` picks the interval from those quantiles.
+`equal_tailed`, `shortest` or `shortest_discrete` picks the interval from those quantiles.
 """
 
 import math
@@ -14,6 +14,9 @@ from lifebayes.numerics.arrays import Array, ignore_fp_errors
 # The number of intervals that are compared for the shortest. It is odd, so that the middle one is
 # equal-tailed.
 _N_CANDIDATES = 65
+# For a discrete posterior, this many further intervals are compared. Their lower tail areas are
+# equally spaced, so that they resolve a probability of 1e-4 at the level 95%.
+_N_DISCRETE_CANDIDATES = 501
 # Values are standardised and compressed by asinh, and then limited to this range, which is 4,000
 # times their scale.
 _RANGE = 9.0
@@ -24,13 +27,15 @@ _BULK_WEIGHT = 1e-3  # Nodes above this fraction of the largest weight set the c
 _NEGLIGIBLE_LINE = 1e-10  # A line of nodes with less probability than this is skipped.
 
 
-def probabilities(level: float) -> Array:
+def probabilities(level: float, *, any_discrete: bool = False) -> Array:
     """Return the probabilities at the lower and then the upper limits of the candidate intervals.
 
-    Each candidate has the probability `level`. Their lower tail areas run from 0 to 1 - level.
+    Each candidate has the probability `level`. Their lower tail areas run from 0 to 1 - level. If
+    some target has a discrete posterior, those for `shortest_discrete` follow in the same way.
     """
     lower = (1 - level) * np.sin(np.linspace(0, math.pi / 2, _N_CANDIDATES)) ** 2
-    return np.r_[lower, np.minimum(lower + level, 1)]
+    even = np.linspace(0, 1 - level, _N_DISCRETE_CANDIDATES if any_discrete else 0)
+    return np.minimum(np.r_[lower, lower + level, even, even + level], 1)
 
 
 def equal_tailed(quantiles: Array) -> Array:
@@ -43,9 +48,9 @@ def shortest(quantiles: Array) -> Array:
     """Return the shortest interval (2, R) from the quantiles at `probabilities`.
 
     It is the HPD interval if the posterior is unimodal. The best candidate is refined by parabolic
-    interpolation, unless it is one-sided or the quantiles are integers.
+    interpolation, unless it is one-sided.
     """
-    limits = quantiles.reshape(len(quantiles), 2, _N_CANDIDATES)
+    limits = quantiles[:, : 2 * _N_CANDIDATES].reshape(len(quantiles), 2, _N_CANDIDATES)
     widths = np.nan_to_num(limits[:, 1] - limits[:, 0], nan=np.inf, posinf=np.inf)
     best = widths.argmin(1)
     around = np.clip(best[:, None] + [-1, 0, 1], 0, _N_CANDIDATES - 1)
@@ -53,8 +58,25 @@ def shortest(quantiles: Array) -> Array:
     t = (before - after) / (2 * (before - 2 * at + after))  # the vertex of a parabola
     before, at, after = np.take_along_axis(limits, around[:, None], 2).T
     refined = at + t * (after - before) / 2 + t**2 * (before - 2 * at + after) / 2
-    smooth = (best > 0) & (best < _N_CANDIDATES - 1) & (quantiles % 1 > 0).any(1)
+    smooth = (best > 0) & (best < _N_CANDIDATES - 1)
     return np.where(np.isfinite(refined) & smooth, refined, at)
+
+
+@ignore_fp_errors
+def shortest_discrete(quantiles: Array) -> Array:
+    """Return the shortest interval (2, R) of a discrete posterior that has at least the level.
+
+    Among equally short intervals it is the most probable one. The number of candidates that give
+    the same interval is proportional to the amount by which its probability exceeds the level.
+    """
+    limits = quantiles[:, 2 * _N_CANDIDATES :].reshape(len(quantiles), 2, _N_DISCRETE_CANDIDATES)
+    found = np.empty((2, len(limits)))
+    for row, (lower, upper) in enumerate(limits):
+        widths = np.nan_to_num(upper - lower, nan=np.inf, posinf=np.inf)
+        tied = np.flatnonzero(np.isclose(widths, widths.min(), rtol=1e-9, atol=0))
+        _, first, counts = np.unique(lower[tied], return_index=True, return_counts=True)
+        found[:, row] = limits[row, :, tied[first[counts.argmax()]]]
+    return found
 
 
 @cache

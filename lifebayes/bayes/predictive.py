@@ -232,7 +232,7 @@ def predict(
     probabilities: Array | None,
 ) -> BayesResults:
     """Predict one future observation under each loss, with its quantiles at any `probabilities`."""
-    found = bayes_estimates(
+    return bayes_estimates(
         posterior,
         method,
         [predicted],
@@ -240,6 +240,3 @@ def predict(
         probabilities,
         partial(_compute_predictive, predicted),
     )
-    if posterior.model.family.support.discrete:  # Remove the rounding error of the link.
-        return replace(found, quantiles={name: q.round() for name, q in found.quantiles.items()})
-    return found

@@ -297,13 +297,15 @@ def bayes(
     from lifebayes.bayes import credible
     from lifebayes.bayes.methods import estimate
 
-    levels = credible.probabilities(level) if intervals else None
+    discrete = {target.name for target in targets if posterior.is_discrete(target)}
+    levels = credible.probabilities(level, any_discrete=bool(discrete)) if intervals else None
     decisions = estimate(posterior, method, targets, losses, levels)
     rules = {"credible": credible.equal_tailed, "hpd": credible.shortest}
-    bounds = {
-        name: {kind: rules[kind](quantiles) for kind in intervals}
-        for name, quantiles in decisions.quantiles.items()
-    }
+    discrete_rules = rules | {"hpd": credible.shortest_discrete}
+    bounds = {}
+    for name, quantiles in decisions.quantiles.items():
+        own_rules = discrete_rules if name in discrete else rules
+        bounds[name] = {kind: own_rules[kind](quantiles) for kind in intervals}
     estimates = {
         key: replace(outcome, intervals=bounds.get(key[0], {}))
         for key, outcome in decisions.estimates.items()

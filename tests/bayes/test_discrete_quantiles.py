@@ -50,6 +50,44 @@ def test_the_mean_risk_and_interval(scale, p, top):
     assert [found.lower, found.upper] == close(cdf.searchsorted([0.025, 0.975]))
 
 
+@pytest.mark.parametrize(("scale", "p", "top"), [(6, 0.5, 30), (9, 0.6, 40), (3, 0.1, 12)])
+@pytest.mark.parametrize(("method", "tolerance"), [("exact", 1e-3), ("mcmc", 0.02)])
+def test_the_hpd_interval_and_the_risk_under_absolute_loss(method, tolerance, scale, p, top):
+    weights, quantile, _ = reference(counts(scale), p, top=top)
+    mass = np.bincount(quantile.ravel().astype(int), weights.ravel())
+    median = mass.cumsum().searchsorted(0.5)
+    intervals = [(b - a, -mass[a : b + 1].sum(), a, b) for b in range(top) for a in range(b + 1)]
+    *_, lower, upper = min(one for one in intervals if -one[1] >= 0.95)
+    options = {"prior": PRIOR, "target": f"quantile({p})", "loss": "absolute", "interval": "hpd"}
+    (found,) = fit(counts(scale), FAMILY, method=method, **options).estimates
+    assert (found.estimate, found.lower, found.upper) == (median, lower, upper)
+    assert found.risk == close(mass @ np.abs(np.arange(top) - median), tolerance)
+
+
+def test_a_quantile_that_is_certain_has_no_risk_under_absolute_loss():
+    options = {"prior": PRIOR, "target": "median", "loss": "absolute"}
+    (found,) = fit(counts(3.2, 5000), FAMILY, method="exact", **options).estimates
+    assert (found.status, found.estimate, found.risk) == ("ok", 2, 0)
+
+
+def test_a_study_by_mcmc_has_every_linex_estimate():
+    """E exp(-t) comes from the left tail of t, which the first short chains seldom reach."""
+    study = lifebayes.simulate(
+        distribution="discretized(exponential)",
+        parameters={"rate": 0.15},
+        priors={"rate": "gamma(2, 3)"},
+        targets=["quantile(0.9)"],
+        losses=["linex(1)"],
+        methods=["exact", "mcmc"],
+        sample_sizes=[15],
+        replicates=100,
+        jobs=1,
+    )
+    exact, mcmc = (pick(study, measure="mean", method=name) for name in ("exact", "mcmc"))
+    assert mcmc["used"] == 100
+    assert mcmc["value"] == close(exact["value"], 3e-3)
+
+
 def test_another_loss_and_a_formula_with_a_parameter():
     weights, median, scale = reference(counts(6), 0.5)
     options = {"prior": PRIOR, "target": ["median", "median/scale"], "loss": "linex(1)"}

@@ -2,10 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from lifebayes.bayes.losses.quantile_function import LEVELS, PosteriorQuantiles
+from lifebayes.bayes.losses.quantile_function import (
+    LEVELS,
+    DiscretePosteriorQuantiles,
+    PosteriorQuantiles,
+    discrete_from_link,
+    discrete_levels,
+)
 from lifebayes.bayes.posterior.base import ExpectationResult, Posterior, is_missing
 from lifebayes.bayes.posterior.draws import MIN_ESS
 from lifebayes.bayes.posterior.logsumexp import sign_and_log
@@ -36,7 +43,7 @@ class PosteriorExpectations:
     mle_weight: float  # the weight w of a balanced loss
     functions: Sequence[Expr] = ()  # the functions whose expectations `result` holds
     result: ExpectationResult | None = None
-    links: Array | None = None  # the quantiles of the target's link at LEVELS
+    links: Array | None = None  # the quantiles of the target's link at `levels`
     # The functions whose expectations the rule has asked for, in order.
     requested: list[Expr] = field(default_factory=list)
     # The functions of which it has asked only whether their expectations are finite.
@@ -91,9 +98,17 @@ class PosteriorExpectations:
             return np.zeros(1, dtype=bool)
         return self.result.status[self.functions.index(g)] != Status.UNDEFINED
 
+    @property
+    def levels(self) -> Array:
+        """The probabilities at which the target's quantile function is tabulated."""
+        if self.posterior.is_discrete(self.target):
+            return discrete_levels(self.posterior.single_fit)
+        return LEVELS
+
     def quantiles(self) -> PosteriorQuantiles:
         """Return the posterior quantile function of the target."""
-        links = np.full((1, len(LEVELS)), np.nan) if self.links is None else self.links
+        levels = self.levels
+        links = np.full((1, len(levels)), np.nan) if self.links is None else self.links
         mle, ess = np.zeros(len(links)), np.full(len(links), np.inf)
         if self.result and self.mle_weight:
             sign, log_size = self._at_mle(self.target.value)
@@ -101,4 +116,8 @@ class PosteriorExpectations:
         if self.result:
             # Chains that the user made shorter than the limit still give their estimates.
             ess = np.maximum(self.result.diagnostics.get("ess", ess), MIN_ESS)
-        return PosteriorQuantiles(links, self.target.from_link, ess, mle, self.mle_weight)
+        if levels is LEVELS:
+            return PosteriorQuantiles(links, self.target.from_link, ess, mle, self.mle_weight)
+        from_link = partial(discrete_from_link, self.target)
+        table = PosteriorQuantiles(links, from_link, ess, mle, self.mle_weight)
+        return DiscretePosteriorQuantiles.of(table, levels)

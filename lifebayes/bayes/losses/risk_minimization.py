@@ -139,7 +139,8 @@ def minimize_by_quantiles(
     size = len(quantiles.links)
     d, risk = np.full(size, np.nan if estimate is None else estimate), np.full(size, np.nan)
     status = np.full(size, Status.FAILED)
-    usable = np.flatnonzero(finite & np.isfinite(quantiles.links).all(1))
+    # A count of 0 has an infinite link, so it is the values themselves that must be finite.
+    usable = np.flatnonzero(finite & np.isfinite(quantiles.from_link(quantiles.links)).all(1))
     for part in chunks(len(usable), _MAX_ROWS):
         rows = usable[part]
         subset = quantiles.take(rows)

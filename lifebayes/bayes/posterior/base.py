@@ -16,8 +16,10 @@ import numpy as np
 from lifebayes.bayes.posterior import local_modes
 from lifebayes.bayes.posterior.local_modes import LocalModes
 from lifebayes.bayes.posterior.logsumexp import Points
+from lifebayes.bayes.posterior.step_functions import is_piecewise_constant
 from lifebayes.bayes.priors.prior import Prior
 from lifebayes.distributions.model import Model
+from lifebayes.distributions.targets import Target
 from lifebayes.expr.graph import Expr, combine
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, Numbers, chunks, ignore_fp_errors
@@ -166,6 +168,15 @@ class Posterior:
         same = np.abs(found.centres[:, 0].T - best.point).max(0, initial=0) < _SAME_MODE
         smooth = not nonsmooth_parameters(self.model)
         return np.asarray(best.converged & same & (found.other_share == 0) & smooth)
+
+    def is_discrete(self, target: Target) -> bool:
+        """Whether the target's posterior distribution is discrete, as that of a count is."""
+        if target.prediction:
+            return self.model.family.support.discrete
+        joint = self.prior.discrete
+        if joint and {one.name for one in target.value.symbols} == {joint.discrete}:
+            return True
+        return is_piecewise_constant(target.value)
 
     @property
     def pilot(self) -> Posterior:

@@ -59,7 +59,10 @@ def _store(
     )
     for k, (terms, shift) in zip(needed, means, strict=True):
         # A function that is 0 at every draw has the mean 0, and no effective size.
-        accurate = (effective_size(np.abs(terms)) > min_kish_ess) | ~terms.any(1)
+        sizes = effective_size(np.abs(terms))
+        accurate = (sizes > min_kish_ess) | ~terms.any(1)
+        if "kish_ess" in result.diagnostics:
+            result.diagnostics["kish_ess"][k, rows] = sizes
         result.put(k, rows[accurate], terms.sum(1)[accurate], shift[accurate])
     for k, link in enumerate(request.links):
         values = np.broadcast_to(model.evaluate(link, points, **inputs), logs.shape)

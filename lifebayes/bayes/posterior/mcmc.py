@@ -9,18 +9,27 @@ sample size:
    whose first mixture was adapted only briefly, an independence sampler with a better one.
 4. Random-walk steps that alternate with the mixture proposal, at increasing lengths.
 
+A study's chains are short. If they converge, but a few draws dominate an expectation that an
+estimate needs, as can happen under the LINEX loss, they are run again with more draws.
+
 Chains that never converge give the status `failed`. If the user has made any setting, the last
 chains are used all the same, and the diagnostic `converged` is false.
 """
 
+import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lifebayes.bayes.posterior.base import ExpectationRequest, ExpectationResult, Posterior
+from lifebayes.bayes.posterior.base import (
+    ExpectationRequest,
+    ExpectationResult,
+    Posterior,
+    is_missing,
+)
 from lifebayes.bayes.posterior.convergence import r_hat_and_ess
-from lifebayes.bayes.posterior.draws import MIN_ESS, summarise
+from lifebayes.bayes.posterior.draws import MIN_ESS, MIN_KISH_ESS, summarise
 from lifebayes.bayes.posterior.importance import STUDY_ADAPTATION, THOROUGH_ADAPTATION
 from lifebayes.bayes.posterior.mixture_proposal import StudentMixture, adapted_proposal, log_density
 from lifebayes.bayes.posterior.samplers import (
@@ -46,6 +55,8 @@ _STUDY_CHAINS = (8, 320, (300, 1200, 4800))
 _INDEPENDENCE_BURN_IN, _MAX_BURN_IN = 16, 2000
 _LIGHT_ADAPTATION = {"n_extra": 2, "rounds": 2, "count": 600}  # for a study's first mixture
 _BETTER_MIXTURE_LENGTH = 480  # A posterior that needs it has more autocorrelated chains.
+# If a few draws dominate an expectation, a study tries these multiples of its number of chains.
+_MORE_CHAINS = (4, 16, 64)
 _MAX_STRETCH = 4  # If the user asks only for fewer chains, they are made up to this much longer.
 _MAX_DRAWS = 3_000_000  # The number of draws held at once, which bounds the memory.
 _CACHED_DRAWS = 120_000  # The independence sampler takes this many at once, to fit the CPU cache.
@@ -161,6 +172,16 @@ class _ChainRun:
                     return chains
         return sampler(full, rows, schedule)
 
+    def needs_more_draws(self, factor: float) -> Array:
+        """Return a mask of the replicates that may gain an estimate from `factor` times the draws.
+
+        Kish's effective sample size grows at most in proportion to the number of draws.
+        """
+        first = [indices[0] for indices in self.request.uses]
+        missing = self.request.wanted & is_missing(self.result.status)
+        within_reach = factor * self.result.diagnostics["kish_ess"] > MIN_KISH_ESS
+        return np.asarray((missing & within_reach)[first].any(0))
+
     def attempt(self, sampler: Sampler, rows: Array, schedule: Schedule, keep_all: bool) -> Array:
         """Run a sampler, store the results of the replicates that converge, and return those.
 
@@ -209,13 +230,18 @@ def mcmc(
     if not pending.any():
         return result
 
+    result.diagnostics["kish_ess"] = np.full(request.wanted.shape, np.nan)
+    finished: list[tuple[Sampler, Schedule, Array]] = []  # with a mask of the replicates settled
+
     def attempt(
         sampler: Sampler, schedule: Schedule, eligible: Array, max_draws: int, keep_all: bool
     ) -> None:
-        rows = np.flatnonzero(eligible)
+        rows, was_pending = np.flatnonzero(eligible), pending.copy()
         per_row = schedule.chains * schedule.iterations * len(posterior.model.free)
         for part in chunks(len(rows), max_draws // per_row):
             pending[run.attempt(sampler, rows[part], schedule, keep_all)] = False
+        if (settled := was_pending & ~pending).any():
+            finished.append((sampler, schedule, settled))
 
     _, first_length, lengths = run.defaults
     fixed_length, regular = settings.draws is not None, posterior.is_regular
@@ -231,4 +257,11 @@ def mcmc(
     for length in lengths:
         keep_all = length == lengths[-1] and bool(settings.given)
         attempt(run.mixture, run.schedule(length), pending, _MAX_DRAWS // 3, keep_all)
+    if not (posterior.single_fit or settings.given):
+        for sampler, schedule, settled in finished:
+            for previous, multiple in itertools.pairwise((1, *_MORE_CHAINS)):
+                eligible = settled & run.needs_more_draws(_MORE_CHAINS[-1] / previous)
+                larger = replace(schedule, chains=multiple * schedule.chains)
+                attempt(sampler, larger, eligible, _MAX_DRAWS // 3, False)
+    del result.diagnostics["kish_ess"]
     return result
