@@ -6,6 +6,11 @@ maximum by a log-sum-exp at the scale w. Newton's method then follows the minimu
 shrinks to about 2e-8. These criteria have many local minima, so the homotopy is also started from
 the best of many random points. A run from such a point is dropped as soon as it cannot improve on
 the main run, which is the one from the warm start.
+
+The minimum may not exist, because the criterion decreases towards a limiting distribution. A
+sample that shows any sign of that gets two further steps. Runs from its own quantile-matched
+starting values look for a better point in the interior, and the best point is then tested for
+lying on a path to the limit.
 """
 
 from collections.abc import Callable
@@ -22,8 +27,10 @@ from lifebayes.expr.objective import Objective
 from lifebayes.expr.sums import INCREMENT, total
 from lifebayes.numerics.arrays import Array, chunks, finite_or, ignore_fp_errors, take_rows
 from lifebayes.numerics.linear import covariance, ldl_pivots
+from lifebayes.optimize.convergence import is_far_from, weakest_direction
 from lifebayes.optimize.newton import OptimizeResult, maximize
 from lifebayes.optimize.search import SearchPolicy
+from lifebayes.optimize.starts import starts
 from lifebayes.optimize.tolerances import TOLERANCES
 from lifebayes.samples.sample import SampleBatch, data_symbol
 from lifebayes.status import Reason
@@ -49,6 +56,11 @@ _LARGE_SAMPLE = 1000
 _ROUNDING_MARGIN = 1e-9  # A later run must be better than an earlier one by this much.
 _ITERATIONS = 60  # for each width
 _RETRY_ITERATIONS = 1000  # for each width, in a second try at a single sample's best run
+# The test for divergence restarts this far from a point, which in a logarithm is a factor of 20.
+_RESTART_DISTANCE = 3.0
+_LEAST_DISPLACEMENT = 1.0  # A run that ends closer than this to a point has not left it.
+_RESTART_STAGE = 4  # With wider smoothing, a restart can pass over a shallow minimum.
+_MAX_RESTARTS = 4  # A point that so many successive restarts each move and improve is diverging.
 _MIN_TIMES_TO_SELECT, _N_SPREAD = 300, 30  # See `Residuals.value_and_active_set`.
 _MAX_VALUES = 400_000  # The number of residuals held in memory at once.
 
@@ -249,8 +261,7 @@ class _Runs:
             [last.reason, Reason.INTERIOR_MAXIMUM, Reason.DIVERGED],
             Reason.NOT_CONVERGED,
         )
-        hessian = np.full_like(last.hessian, np.nan)
-        return replace(last, value=-self.value, hessian=hessian, reason=reason.astype(np.int8))
+        return replace(last, value=-self.value, reason=reason.astype(np.int8))
 
 
 @cache
@@ -298,6 +309,103 @@ def _score(runs: OptimizeResult) -> Array:
     return np.where(runs.converged, runs.value + TOLERANCES.equal_value, runs.value)
 
 
+def _keep_better(best: OptimizeResult, rows: Array, runs: OptimizeResult) -> Array:
+    """Replace the best run of each replicate in `rows` by its new run, if that is better.
+
+    The minimum is often flat, so the new run must be better by more than rounding error. The result
+    is a mask of the new runs that were kept.
+    """
+    is_better = _score(runs) > _score(best)[rows] + _ROUNDING_MARGIN
+    best.put(rows[is_better], runs.take(np.flatnonzero(is_better)))
+    return np.asarray(is_better)
+
+
+def _run_from(
+    residuals: Residuals,
+    model: Model,
+    points: Array,
+    rows: Array,
+    first_stage: int = _FIRST_NARROW_STAGE,
+    iterations: int = _ITERATIONS,
+) -> OptimizeResult:
+    """Run the homotopy from k points (d, m, k) for each of the replicates `rows` (m)."""
+    owners = rows.repeat(points.shape[2])
+    runs = _Runs(residuals.take(owners), model.take(owners), points.reshape(len(points), -1))
+    for width in _WIDTHS[first_stage:]:
+        runs.narrow(width, iterations)
+    return runs.result
+
+
+def _may_diverge(best: OptimizeResult, warm_start: OptimizeResult) -> Array:
+    """Whether there is any sign that each replicate's best run lies on a path to a limit."""
+    curvature = np.abs(ldl_pivots(best.hessian)).min(0) * _WIDTHS[-1]  # See `Residuals.smoothed`.
+    # A flat minimum beside the warm start is no such sign. It arises when a tie sets the distance.
+    has_moved = np.abs(best.point - warm_start.point).max(0) > _LEAST_DISPLACEMENT
+    is_flat = has_moved & ~(curvature > TOLERANCES.flat_curvature)
+    is_far = is_far_from(best, warm_start.point)
+    return np.asarray(~warm_start.converged | ~best.converged | is_far | is_flat)
+
+
+def _restart_points(model: Model, times: Array, point: Array) -> Array:
+    """Return two points (d, m, 2), on either side of each point (d, m), with a similar fitted CDF.
+
+    They lie in the direction in which the CDF at the `times` changes least, in the sense of least
+    squares. The Hessian of the smoothed criterion would give that direction only at an exact
+    minimum of the smoothed criterion.
+    """
+    cdf, fitted = fn.exp(model.family.on_real_line.logcdf_fast), data_symbol("fitted CDF")
+    data = {"x": times, fitted.name: model.evaluate_all([cdf], point[..., None], x=times)[0]}
+    rows = np.arange(point.shape[1])
+    objective = model.objective(-total((cdf - fitted) ** 2, model.family.x), data, len(rows))
+    step = _RESTART_DISTANCE * weakest_direction(finite_or(objective(point, rows)[2], 0))[1]
+    points = np.stack([point + step, point - step], axis=-1)
+    if model.bounds is None:
+        return points
+    return np.clip(points, *(bound[..., None] for bound in model.bounds))
+
+
+def _is_equally_good_elsewhere(runs: OptimizeResult, points: Array, values: Array) -> Array:
+    """Whether one of the points (d, m, k) is distant from its run, but has the same value."""
+    is_distant = np.abs(points - runs.point[..., None]).max(0) > _LEAST_DISPLACEMENT
+    is_equal = (
+        np.abs(values.reshape(is_distant.shape) - runs.value[:, None]) < TOLERANCES.equal_value
+    )
+    return np.asarray((is_distant & is_equal).any(1))
+
+
+def _test_for_divergence(
+    residuals: Residuals, model: Model, best: OptimizeResult, rows: Array
+) -> None:
+    """Mark as DIVERGED each best run of the replicates `rows` that lies on a path to a limit.
+
+    Far along such a path the criterion is constant to within rounding error, so Newton's method can
+    appear to converge. The homotopy is therefore restarted on each side of the point. At a true
+    minimum both restarts return or end worse, whereas on the path one ends elsewhere with the same
+    value. A restart that ends better replaces the point, and is tested in its turn.
+    """
+    for attempt in range(1, _MAX_RESTARTS + 1):
+        if not len(rows):
+            return
+        old = best.take(rows)
+        points = _restart_points(model.take(rows), take_rows(residuals.data["x"], rows), old.point)
+        # If the criterion is already the same at a restart's first point, no run is needed.
+        values = -residuals.value(model, points.reshape(len(points), -1), rows.repeat(2))
+        is_flat = _is_equally_good_elsewhere(old, points, values)
+        best.reason[rows[is_flat]] = Reason.DIVERGED
+        rows, points = rows[~is_flat], points[:, ~is_flat]
+        if not len(rows):
+            return
+        old, runs = best.take(rows), _run_from(residuals, model, points, rows, _RESTART_STAGE)
+        new = runs.best_per_replicate(2, _score(runs))
+        is_flat = _is_equally_good_elsewhere(old, runs.point.reshape(points.shape), runs.value)
+        is_flat &= new.value < old.value + TOLERANCES.equal_value
+        is_improved = _keep_better(best, rows, new)
+        if attempt == _MAX_RESTARTS:
+            is_flat |= is_improved & (np.abs(new.point - old.point).max(0) > _LEAST_DISPLACEMENT)
+        best.reason[rows[is_flat]] = Reason.DIVERGED
+        rows = rows[is_improved & ~is_flat]
+
+
 @ignore_fp_errors
 def minimize_nonsmooth(
     criterion: Callable[[Model, SampleBatch], Residuals],
@@ -312,35 +420,39 @@ def minimize_nonsmooth(
     if policy is SearchPolicy.THOROUGH:
         effort = _EFFORT if sample.n_obs <= _LARGE_SAMPLE else _EFFORT_IF_LARGE
     n_kept = (1 + d) * min(effort, _MAX_EFFORT_IN_RUNS)
-    starts = _random_starts(
+    points = _random_starts(
         residuals, model, warm_start, _TRIALS_PER_PARAMETER * d * effort, n_kept
     )
     rows = np.repeat(np.arange(sample.n_replicates), n_kept)
     main = _Runs(residuals, model, warm_start.point)
-    others = _Runs(residuals.take(rows), model.take(rows), starts.reshape(d, -1))
+    others = _Runs(residuals.take(rows), model.take(rows), points.reshape(d, -1))
     for stage, width in enumerate(_WIDTHS):
         main.narrow(width)
         if stage >= _FIRST_NARROW_STAGE and len(others.index):
             others.narrow(width)
             others.drop_redundant(main, rows[others.index], width)
-    # The minimum is often flat, so the runs are taken in order and a later one must be better by
-    # more than rounding error.
     best, runs = main.result, others.result
     for k in range(n_kept):
         chosen = np.flatnonzero(others.index % n_kept == k)
-        run, owners = runs.take(chosen), rows[others.index[chosen]]
-        better = np.flatnonzero(_score(run) > _score(best)[owners] + _ROUNDING_MARGIN)
-        best.put(owners[better], run.take(better))
+        _keep_better(best, rows[others.index[chosen]], runs.take(chosen))
+    suspects = np.flatnonzero(_may_diverge(best, warm_start))
+    if len(suspects):
+        # So far, every run may have followed the path to a limit and missed an interior minimum.
+        subsample = sample.take(suspects).subsample(_LARGE_SAMPLE)
+        points = starts(model.take(suspects), subsample, n_kept)
+        runs = _run_from(residuals, model, points, suspects)
+        _keep_better(best, suspects, runs.best_per_replicate(points.shape[2], _score(runs)))
     # In a long curved valley, the steps become short as the smoothing narrows.
     slow = np.flatnonzero(best.reason == Reason.NOT_CONVERGED)
     if len(slow) and policy is SearchPolicy.THOROUGH:
-        retry = _Runs(residuals.take(slow), model.take(slow), best.point[:, slow])
-        for width in _WIDTHS[_FIRST_NARROW_STAGE:]:
-            retry.narrow(width, _RETRY_ITERATIONS)
-        runs = retry.result
+        points = best.point[:, slow, None]
+        runs = _run_from(residuals, model, points, slow, iterations=_RETRY_ITERATIONS)
         better = np.flatnonzero(runs.value > best.value[slow] - TOLERANCES.equal_value)
         best.put(slow[better], runs.take(better))
-    return best
+    is_undecided = (best.reason != Reason.DIVERGED) & np.isfinite(best.value)
+    _test_for_divergence(residuals, model, best, suspects[is_undecided[suspects]])
+    # The Hessian of the smoothed criterion says nothing about the precision of the estimate.
+    return replace(best, hessian=np.full_like(best.hessian, np.nan))
 
 
 minimize_spacing_distance = partial(minimize_nonsmooth, spacing_distance)
