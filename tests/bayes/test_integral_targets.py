@@ -62,6 +62,8 @@ POWER = {"parameters": {"a": "positive", "b": "positive"}, "support": [0, "b"], 
         ("ged", "rate", "mean", 1, 25),
         ("ged", "rate", "mean_residual_life(2)", 1, 25),
         (POWER, "b", "mean", 1, 25),
+        (POWER, "b", "mean", 1, 600),
+        (POWER, "b", "a*b/(a + 1)", 1, 600),
     ],
 )
 def test_a_divergence_that_needs_a_shape_below_one_over_n(dist, scale, target, power, n):

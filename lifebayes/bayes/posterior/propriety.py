@@ -61,6 +61,10 @@ _SMALL_SLOPE, _ZERO_SLOPE = 0.05, 3e-4
 # A short path shows divergence only if the log integrand ends this far above its value at the mode,
 # which a missed local mode is unlikely to do.
 _MIN_RISE = 100
+# A path that ends between these distances has reached the limit of a double. If its slope is
+# constant, it is continued for this many more steps. The curvature that `_MIN_CHANGE` allows then
+# adds an error of about 16, which is well below `_MIN_RISE`.
+_OVERFLOW_DISTANCES, _STEPS_BEYOND_OVERFLOW = (600, 750), 128
 _NEGLIGIBLE_LOG_MASS = -20  # A path that ends below this cannot make an integral undecided.
 # The slope of an extrapolated logarithm is lowered by this multiple of its last decrease, which
 # exceeds the sum of all later decreases at `_MAX_RATIO`, and by a bound on its error of quadrature.
@@ -100,6 +104,7 @@ class _PathEnds:
     slopes: Array  # (3, R, P): over the last three steps; the first may be NaN
     error: Array  # a bound on the rounding error of `change`
     is_long: Array
+    overflows: Array  # The path ends because a parameter leaves the range of a double.
     cut_short: Array  # The path rises steeply, and ends before it has enough points to be judged.
 
     @classmethod
@@ -115,6 +120,8 @@ class _PathEnds:
         values = np.where(usable, np.take_along_axis(logs, index, -1), np.nan)
         distances = np.take_along_axis(paths.distances[None], index, -1)
         is_long = distances[..., -1] >= [route.long_distance for route in paths.routes]
+        nearest, furthest = _OVERFLOW_DISTANCES
+        overflows = (nearest < distances[..., -1]) & (distances[..., -1] < furthest)
         cut_short = ~ends_run.any(-1) & reliable[..., 1] & (logs[..., 1] > _MIN_RISE)
         last_error = np.take_along_axis(error, index[..., -2:], -1).sum(-1)
         slopes = np.moveaxis(np.diff(values) / np.diff(distances), -1, 0)
@@ -124,6 +131,7 @@ class _PathEnds:
             slopes,
             last_error,
             is_long,
+            overflows,
             cut_short,
         )
 
@@ -148,6 +156,8 @@ class _PathEnds:
         is_level |= flattens & (np.abs(limit) < _ZERO_SLOPE) & ((ratio < _MAX_RATIO / 2) | rises)
         matters = self.value > _NEGLIGIBLE_LOG_MASS
         infinite = keeps_rising & ((self.is_long & (central | matters)) | (self.value > _MIN_RISE))
+        continued = self.value + _STEPS_BEYOND_OVERFLOW * self.change
+        infinite |= rises & keeps_slope & self.overflows & (continued > _MIN_RISE)
         infinite |= is_level & (self.error < _MIN_CHANGE) & self.is_long & central
         undecided = (rises | (flattens & central)) & matters
         undecided |= self.cut_short & central
