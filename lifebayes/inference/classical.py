@@ -285,6 +285,8 @@ class _FitBuilder:
     def check_optimum(self, loglik: float) -> list[str]:
         """Add the notes that qualify this optimum, and return the warnings."""
         batch, warnings = self.spec.batch, list[str]()
+        family = batch.model.family
+        may_have_endpoint = family.support.depends_on_parameters or bool(family.switches)
         if not batch.model.free:
             self._note(
                 "Every parameter is held fixed, so the criteria count none, and the p-values take "
@@ -293,7 +295,7 @@ class _FitBuilder:
         elif self.method == "mle":
             notes, warnings = messages.local_maximum(batch)
             self.notes.extend(notes)
-        elif loglik == -np.inf and batch.model.family.support.depends_on_parameters:
+        elif loglik == -np.inf and may_have_endpoint:
             warnings.append(
                 f"{self.method} puts an endpoint of the support past an observation, which is then "
                 "impossible under the fit. mps and ade cannot do so."

@@ -97,6 +97,7 @@ def test_a_minimum_distance_is_found_with_the_endpoint_inside_the_data(case, met
         return distance(method, reference(*parameters).cdf(x))
 
     found = fit(x, family, method=method, resamples=0)
+    assert any("past an observation" in note for note in (*found.notes, *found.warnings))
     estimate = list(found.parameters.values())
     assert found.status == "ok"
     assert reference(*estimate).support()[1] < x[-1]
