@@ -102,3 +102,11 @@ def test_the_variance_of_a_bounded_distribution_with_a_tiny_shape():
     a = np.exp(-np.arange(5.0, 16))
     found = functionals.variance(builtin("beta"), {"a": a, "b": 2.0})
     assert found == close(2 * a / ((a + 2) ** 2 * (a + 3)), 1e-5)
+
+
+@pytest.mark.parametrize("seed", [4, 6])
+def test_an_entropy_that_passes_through_zero_before_its_quadrature_fails(seed):
+    """The lognormal entropy is mu + log(sigma) + log(2 pi e)/2, so its posterior mean is finite."""
+    times = np.random.default_rng(seed).gamma(2, 2, 4)
+    prior = {"mu": "normal(0, 10)", "sigma": "1/sigma"}
+    assert fit(times, "lognormal", method="tk", prior=prior, target="entropy").status == "ok"

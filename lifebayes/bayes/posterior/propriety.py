@@ -69,6 +69,7 @@ _NEGLIGIBLE_LOG_MASS = -20  # A path that ends below this cannot make an integra
 # The slope of an extrapolated logarithm is lowered by this multiple of its last decrease, which
 # exceeds the sum of all later decreases at `_MAX_RATIO`, and by a bound on its error of quadrature.
 _LATER_DECREASES, _SLOPE_ERROR = 3, 1e-5
+_MAX_MODEST_LOG_SIZE = 10  # A function that has grown less than this shows no explosive growth.
 # A spline prior may have this error in its logarithm at the mode, and twice this at these numbers
 # of posterior standard deviations from it.
 _SPLINE_TOLERANCE, _SPLINE_CHECKS = 0.01, (-1.5, -0.7, 0.7, 1.5)
@@ -186,6 +187,21 @@ def _extrapolated(paths: TailPaths, logs: Array) -> Array:
     return np.where((positions > last) & is_long[..., None], line, logs)
 
 
+def _density_wins(paths: TailPaths, logs: Array) -> Array:
+    """Return a mask (R, P) of the paths on which the density overcomes a function's last rise.
+
+    A quadrature may fail just after the function has passed through 0, where its logarithm rises
+    steeply although it is small. That rise is continued, and compared with the known density.
+    """
+    last = (np.isfinite(logs) * np.arange(logs.shape[-1])).max(-1, keepdims=True)
+    index = np.clip(last + np.array([-1, 0, 2]), 0, logs.shape[-1] - 1)
+    before, end, _ = np.moveaxis(np.take_along_axis(logs, index, -1), -1, 0)
+    steps = np.diff(np.take_along_axis(paths.distances[None], index, -1))
+    rise = np.maximum(end - before, 0) * steps[..., 1] / steps[..., 0]
+    fall = -np.diff(np.take_along_axis(paths.log_mass, index[..., 1:], -1))[..., 0]
+    return np.asarray((end < _MAX_MODEST_LOG_SIZE) & (rise < fall) & np.isfinite(fall))
+
+
 def _judge(paths: TailPaths, log_size: Array, central: Array) -> Array:
     """Return the `Integrability` (R, P) that each path shows for a function of this log size."""
     error = paths.error + 10 * np.finfo(float).eps * np.abs(log_size)
@@ -280,6 +296,8 @@ def _check_rows(
     for k, (log_size, singularities) in zip(unbounded, sizes, strict=True):
         by_path = _judge(paths, log_size, central)
         if numerical_parts(functions[k - 1]):
+            is_undecided = by_path == Integrability.UNDECIDED
+            by_path[is_undecided & _density_wins(paths, log_size)] = Integrability.FINITE
             further = _judge(paths, _extrapolated(paths, log_size), np.zeros_like(central))
             by_path[further == Integrability.INFINITE] = Integrability.INFINITE
         answers[k] = np.where(singularities.found, Integrability.INFINITE, by_path.max(1))
