@@ -6,6 +6,7 @@ are sums over a fine grid in the shape and q, whose cells in q end at the intege
 
 import numpy as np
 import pytest
+from scipy import stats
 from support import close, fit, pick
 
 import lifebayes
@@ -148,3 +149,17 @@ def test_a_quantile_that_is_zero_in_a_tail_has_a_mean():
         jobs=1,
     )
     assert pick(study, measure="mean")["used"] == 12
+
+
+def test_the_hpd_interval_under_a_conjugate_posterior():
+    """The Poisson mean has a gamma posterior. The median is at most k where F(k) >= 1/2, which is
+    where the mean is at most the median of gamma(k + 1)."""
+    data = [3, 2, 5, 1, 4, 3, 6, 2, 3, 3]
+    poisson = {"parameters": {"m": "positive"}, "pmf": "exp(-m)*m^x/x!"}
+    cdf = stats.gamma.cdf(stats.gamma.median(np.arange(1, 12)), 2 + sum(data), scale=1 / 11)
+    mass = np.diff(cdf, prepend=0)
+    intervals = [(b - a, -mass[a : b + 1].sum(), a, b) for b in range(11) for a in range(b + 1)]
+    *_, lower, upper = min(one for one in intervals if -one[1] >= 0.95)
+    options = {"prior": {"m": "gamma(2, 1)"}, "target": "median", "interval": "hpd"}
+    (found,) = fit(data, poisson, method="exact", **options).estimates
+    assert (found.lower, found.upper) == (lower, upper)

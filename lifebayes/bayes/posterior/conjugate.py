@@ -15,6 +15,7 @@ import numpy as np
 import scipy
 
 from lifebayes.bayes.posterior.base import ExpectationRequest, ExpectationResult, Posterior
+from lifebayes.bayes.posterior.logsumexp import numerical_parts
 from lifebayes.expr.functions import log
 from lifebayes.expr.graph import ZERO, Expr
 from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
@@ -23,6 +24,7 @@ from lifebayes.status import Status
 # A gamma shape below this is taken to be 0, and its integral to diverge. A shape that is exactly 0
 # in theory is computed from derivatives, and so has rounding error.
 _MIN_SHAPE = 1e-9
+_LEAST_TAIL_AREA = 1e-12  # This stands for 0 in the quantiles of a target without a closed form.
 
 
 @lru_cache(maxsize=1024)
@@ -109,6 +111,8 @@ class GammaPosterior:
         rises, falls = (steps > 0).any(), (steps < 0).any()
         if rises and falls:
             return None
+        if numerical_parts(link):  # It cannot be computed at a parameter of 0 or infinity.
+            probabilities = probabilities.clip(_LEAST_TAIL_AREA, 1 - _LEAST_TAIL_AREA)
         return at(probabilities, scipy.special.gammainccinv if falls else scipy.special.gammaincinv)
 
     @ignore_fp_errors
