@@ -19,10 +19,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lifebayes.distributions.model import Model
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, Bounds, finite_or
 from lifebayes.optimize.newton import OptimizeResult, maximize, take_bounds
 from lifebayes.optimize.reliable_iterates import value_lower_bound
+from lifebayes.samples.sample import SampleBatch
 
 # A profile is followed in so many steps of this length, with so many Newton iterations after each.
 _N_STEPS, _STEP_LENGTH, _ITERATIONS_PER_STEP = 3, 1.5, 6
@@ -35,6 +37,17 @@ _IMPOSSIBLE = 50
 _SAME_DIRECTION = 0.9
 # Newton's method needs about this many iterations to bring an endpoint close to a sample's data.
 _ITERATIONS_PER_REPLICATE = 32
+
+
+def may_have_endpoint_limit(model: Model, sample: SampleBatch) -> bool:
+    """Whether such limits are sought for this model.
+
+    With more than three parameters, the many ordinary starts reach them. If the family has
+    components or an estimated endpoint, its profiles would lead to an unbounded likelihood instead.
+    """
+    family = model.family
+    is_unsuitable = family.has_components or family.support.depends_on_parameters
+    return len(model.free) == 3 and not (is_unsuitable or family.support.discrete or sample.strata)
 
 
 def _maximize_others(

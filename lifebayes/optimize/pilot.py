@@ -26,7 +26,11 @@ from lifebayes.expr.graph import Expr
 from lifebayes.numerics.arrays import Array, finite_or
 from lifebayes.numerics.linear import ldl_pivots
 from lifebayes.optimize.coreset_check import RECHECK_WINDOW
-from lifebayes.optimize.endpoint_limits import EndpointLimits, find_endpoint_limits
+from lifebayes.optimize.endpoint_limits import (
+    EndpointLimits,
+    find_endpoint_limits,
+    may_have_endpoint_limit,
+)
 from lifebayes.optimize.local import (
     COARSE_CORESET,
     COARSE_SUBSAMPLE,
@@ -188,14 +192,9 @@ class PilotTest:
 
     @cached_property
     def _endpoint_limits(self) -> EndpointLimits | None:
-        """The limits that a three-parameter family has. With more, the many starts reach them."""
-        samples, model, family = self._samples, self._model, self._model.family
-        if (
-            len(model.free) != 3
-            or samples.strata
-            or family.support.discrete
-            or family.has_components
-        ):
+        """The family's limits with an endpoint on an observation, or None if none is found."""
+        samples, model = self._samples, self._model
+        if not may_have_endpoint_limit(model, samples):
             return None
         times = next((term.time for term in samples.terms if term.kind == "pdf"), None)
         if times is None or len(times) < 2:

@@ -24,7 +24,7 @@ from lifebayes.distributions.model import Model
 from lifebayes.expr.tape import has_iterative_function
 from lifebayes.numerics.arrays import Array, chunks, ignore_fp_errors
 from lifebayes.optimize.convergence import is_on_flat_ridge, weakest_direction
-from lifebayes.optimize.endpoint_limits import profile_starts
+from lifebayes.optimize.endpoint_limits import may_have_endpoint_limit, profile_starts
 from lifebayes.optimize.local import (
     COARSE_CORESET,
     COARSE_SUBSAMPLE,
@@ -299,7 +299,7 @@ class GlobalOptimizer:
         coarse = fine = subsample_if_large(coarse, COARSE_SUBSAMPLE)
         points = self._thorough_starts(coarse)
         origin = points[..., 0]
-        if compressible and len(points) == 3 and not sample.strata:
+        if compressible and may_have_endpoint_limit(self.model, sample):
             bounds = with_data_scale(self.model, coarse).bounds
             points = np.dstack([points, profile_starts(local.build(coarse), origin, bounds)])
         if coarse is not sample:
