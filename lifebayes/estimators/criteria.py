@@ -247,8 +247,8 @@ def has_spacings(events: RightCensoredData | None) -> bool:
     return bool(np.isin(removal_times, events.time[failed > 0]).all())
 
 
-def has_distance_coreset(method: str, sample: SampleBatch) -> bool:
-    """Whether an estimator minimises a distance that can be evaluated on a coreset."""
+def uses_smooth_distance(method: str, sample: SampleBatch) -> bool:
+    """Whether an estimator minimises a smooth distance between CDFs, on data without strata."""
     if sample.strata:
         return False
     return ESTIMATORS[method].load_criterion() in (

@@ -18,7 +18,7 @@ from lifebayes.distributions.endpoints import estimated_endpoints, is_regular
 from lifebayes.distributions.model import Model
 from lifebayes.distributions.parameter import DataScaledParameter, Parameter
 from lifebayes.distributions.targets import Target
-from lifebayes.estimators.criteria import build_objective, has_distance_coreset
+from lifebayes.estimators.criteria import build_objective, uses_smooth_distance
 from lifebayes.estimators.registry import ESTIMATORS, WARM_START
 from lifebayes.inference.endpoint_restarts import restart_in_nearby_gaps
 from lifebayes.numerics.arrays import Array, ignore_fp_errors
@@ -178,13 +178,13 @@ class BatchFit:
         if method != "mle" and in_study and unbounded:
             near = self.internal_result("mle")[1]
         criterion = partial(build_objective, method)
-        additive = method == "mle" or (in_study and has_distance_coreset(method, sample))
+        additive = method == "mle" or (in_study and uses_smooth_distance(method, sample))
         best = search.maximise(partial(criterion, model), sample, near, additive=additive).best
         best = retry_reparameterized(criterion, model, sample, best)
         may_pass_data = ESTIMATORS[method].threshold_policy == "free" and not sample.strata
         if may_pass_data and estimated_endpoints(model.family, model.fixed):
             model, best = self._with_free_endpoints(method, with_data_scale(model, sample), best)
-        if may_pass_data and has_distance_coreset(method, sample):
+        if may_pass_data and uses_smooth_distance(method, sample):
             restart_in_nearby_gaps(LocalOptimizer(model, partial(criterion, model)), sample, best)
         model = with_data_scale(model, sample)
         has_only_densities = method == "mle" and all(term.kind == "pdf" for term in sample.terms)

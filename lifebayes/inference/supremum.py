@@ -30,7 +30,7 @@ from lifebayes.inference.results import Estimate, LocalMaximum, Supremum, finite
 from lifebayes.inference.specification import FitSpec
 from lifebayes.numerics.arrays import Array, finite_or, ignore_fp_errors
 from lifebayes.optimize.convergence import rounding_error, weakest_direction
-from lifebayes.optimize.local import LocalOptimizer
+from lifebayes.optimize.local import FINE_CORESET, LocalOptimizer, allows_coreset
 from lifebayes.optimize.newton import OptimizeResult, hold_coordinates, maximize
 from lifebayes.optimize.spurious import mixing_weights
 from lifebayes.optimize.tolerances import TOLERANCES
@@ -51,9 +51,7 @@ _MAX_RATIO = 0.85
 _SETTLED = 1e-6  # A sequence whose last change is smaller than this has reached its limit.
 _MAX_TARGET_CORRECTION = 0.02  # A target is not extrapolated by more than this fraction.
 _SAME_CRITERION, _SAME_CDF = 1e-4, 2e-3  # These are added to the error of the extrapolation.
-# The likelihood of a larger sample is followed on a coreset. Its groups have the width, in the
-# logit of the rank, that the search uses for its fine coreset, so that both can share it.
-_LARGEST_UNCOMPRESSED, _CORESET_WIDTH = 500, 0.6
+_LARGEST_UNCOMPRESSED = 500  # The likelihood of a larger sample is followed on a coreset.
 # Under these reasons the best value is attained, but along a whole curve of parameter values (a
 # ridge). The path then follows that curve, instead of a divergence.
 _RIDGES = (Reason.FLAT_RIDGE, Reason.NOT_IDENTIFIABLE, Reason.REDUNDANT_COMPONENT)
@@ -75,10 +73,12 @@ def extrapolate(sequence: Array) -> tuple[Array, Array]:
 
 def _coreset(batch: BatchFit, method: str) -> SampleBatch | None:
     """Return a few weighted times with nearly the same likelihood, if the sample is large."""
-    family, sample = batch.model.family, batch.sample
-    is_smooth = not (family.has_components or family.support.discrete)
-    if method == "mle" and is_smooth and sample.n_obs > _LARGEST_UNCOMPRESSED:
-        return compress(sample, _CORESET_WIDTH)
+    if (
+        method == "mle"
+        and allows_coreset(batch.model)
+        and batch.sample.n_obs > _LARGEST_UNCOMPRESSED
+    ):
+        return compress(batch.sample, FINE_CORESET)
     return None
 
 

@@ -22,11 +22,12 @@ import numpy as np
 from lifebayes.distributions.model import Model
 from lifebayes.expr.objective import Objective
 from lifebayes.numerics.arrays import Array, Bounds, finite_or
-from lifebayes.optimize.newton import OptimizeResult, maximize, take_bounds
+from lifebayes.optimize.newton import OptimizeResult, maximize, take_bounds, with_coordinates_held
 from lifebayes.optimize.reliable_iterates import value_lower_bound
 from lifebayes.samples.sample import SampleBatch
 
-# A profile is followed in so many steps of this length, with so many Newton iterations after each.
+# The number of steps along a profile likelihood, the length of each in the held coordinate, and the
+# number of Newton iterations in the other coordinates after each step.
 _N_STEPS, _STEP_LENGTH, _ITERATIONS_PER_STEP = 3, 1.5, 6
 # A profile is of no use if it changes by more than this for each failure in the sample. So large a
 # rise can only be rounding error.
@@ -40,10 +41,11 @@ _ITERATIONS_PER_REPLICATE = 32
 
 
 def may_have_endpoint_limit(model: Model, sample: SampleBatch) -> bool:
-    """Whether such limits are sought for this model.
+    """Whether to look for a limiting distribution with an endpoint on an observation.
 
-    With more than three parameters, the many ordinary starts reach them. If the family has
-    components or an estimated endpoint, its profiles would lead to an unbounded likelihood instead.
+    That is done only with three free parameters. With more, the many ordinary starts usually reach
+    the limit. If the family has components or an estimated endpoint, its profile likelihoods would
+    lead to a point of infinite likelihood instead.
     """
     family = model.family
     is_unsuitable = family.has_components or family.support.depends_on_parameters
@@ -59,13 +61,9 @@ def _maximize_others(
     iterations: int,
 ) -> OptimizeResult:
     """Maximise for the samples `rows`, over the coordinates that the mask (d, m) does not hold."""
-    identity = np.eye(len(start))[..., None]
 
     def restricted(point: Array, runs: Array) -> list[Array]:
-        value, gradient, hessian = likelihood(point, rows[runs])
-        held = is_held[:, runs]
-        hessian = np.where(held | held[:, None], -identity, hessian)
-        return [value, np.where(held, 0, gradient), hessian]
+        return with_coordinates_held(likelihood(point, rows[runs]), is_held[:, runs])
 
     indices, bounds = np.arange(len(rows)), take_bounds(bounds, rows)
     return maximize(restricted, start, indices, bounds, iterations=iterations)
@@ -93,11 +91,12 @@ def _follow_profiles(
     return ends, is_held
 
 
-def _settled(
+def _points_on_profiles(
     likelihood: Objective, points: Array, is_held: Array, bounds: Bounds | None, fallback: Array
 ) -> Array:
-    """Move k consecutive points for each sample onto its profiles, and return them (d, samples, k).
+    """Maximise each sample's likelihood from k points, over the coordinates that are not held.
 
+    The columns of `points` are grouped by sample, and the result has the shape (d, samples, k).
     A point whose value is mostly rounding error is replaced by the `fallback`.
     """
     rows = np.arange(likelihood.size).repeat(points.shape[1] // likelihood.size)
@@ -110,11 +109,16 @@ def _settled(
 def profile_starts(likelihood: Objective, centres: Array, bounds: Bounds | None) -> Array:
     """Return the ends (d, replicates, 2d) of each sample's profiles, from the `centres`."""
     ends, is_held = _follow_profiles(likelihood, centres, np.arange(likelihood.size), bounds)
-    return _settled(likelihood, ends.point, is_held, bounds, fallback=centres[..., None])
+    return _points_on_profiles(likelihood, ends.point, is_held, bounds, fallback=centres[..., None])
 
 
 class EndpointLimits(NamedTuple):
-    """A point (d, k) near each of k such limits, and a mask of the coordinate that leads to it."""
+    """The k limiting distributions of a family whose endpoint can lie on an observation.
+
+    Attributes:
+        points: A point near each limit, with shape (d, k).
+        is_held: A mask (d, k) of the coordinate whose profile likelihood leads to each limit.
+    """
 
     points: Array
     is_held: Array
@@ -122,13 +126,15 @@ class EndpointLimits(NamedTuple):
     def starts(self, likelihood: Objective, bounds: Bounds | None) -> Array:
         """Return the starting points (d, replicates, k) for each sample of a likelihood."""
         points, is_held = (np.tile(array, likelihood.size) for array in self)
-        return _settled(likelihood, points, is_held, bounds, fallback=self.points[:, None])
+        return _points_on_profiles(
+            likelihood, points, is_held, bounds, fallback=self.points[:, None]
+        )
 
 
 def find_endpoint_limits(
     likelihood: Objective, times: Array, centre: Array, bounds: Bounds | None
 ) -> EndpointLimits | None:
-    """Return the family's limits of this kind, or None if the profiles lead to none.
+    """Return the family's limits with an endpoint on an observation, or None if there are none.
 
     `likelihood` is that of the pilot samples, each row of `times` holds the sorted failure times of
     one of them, and `centre` (d, 1) is a point that fits them all.

@@ -31,10 +31,19 @@ ObjectiveBuilder = Callable[[SampleBatch], Objective]
 
 # The width of a coreset's groups, in the logit of the rank. With it, 26 points replace 100.
 COARSE_CORESET = 2.5
+FINE_CORESET = 0.6  # The width for a closer approximation, which serves a large sample.
 # A run on a coreset is kept if it may come this close to the best, since the coreset's error could
 # have reversed their order.
 _CORESET_MARGIN = 1e-3
 COARSE_SUBSAMPLE = 1000  # The number of observations on which a large sample is first explored.
+
+
+def allows_coreset(model: Model) -> bool:
+    """Whether a coreset can replace a sample. It needs a continuous family without components.
+
+    A narrow component of a mixture could lie between the few points of the coreset.
+    """
+    return not (model.family.has_components or model.family.support.discrete)
 
 
 def subsample_if_large(sample: SampleBatch, size: int) -> SampleBatch:

@@ -96,19 +96,26 @@ def take_bounds(bounds: Bounds | None, columns: Array) -> Bounds | None:
     return bounds[0].take(columns, 1), bounds[1].take(columns, 1)
 
 
-def hold_coordinates(objective: ValueGradHess, held: int | Sequence[int]) -> ValueGradHess:
-    """Return an objective with which `maximize` leaves the `held` coordinates at their start.
+def with_coordinates_held(derivatives: list[Array], is_held: Array) -> list[Array]:
+    """Change a value, gradient and Hessian so that a Newton step leaves some coordinates alone.
 
-    Their gradient is set to 0 and their block of the Hessian to minus the identity matrix, so
-    that the determinant of minus the Hessian is that of the other coordinates.
+    `is_held` marks those coordinates, as (d, m) or (d, 1). Their gradient is set to 0 and their
+    block of the Hessian to minus the identity matrix, so that the determinant of minus the Hessian
+    is that of the other coordinates.
     """
-    index = np.atleast_1d(np.asarray(held, np.intp))
+    value, gradient, hessian = derivatives
+    minus_identity = np.diag(np.full(len(gradient), -1.0))[..., None]
+    hessian = np.where(is_held | is_held[:, None], minus_identity, hessian)
+    return [value, np.where(is_held, 0, gradient), hessian]
+
+
+def hold_coordinates(objective: ValueGradHess, held: int | Sequence[int]) -> ValueGradHess:
+    """Return an objective with which `maximize` leaves the `held` coordinates at their start."""
 
     def restricted(point: Array, rows: Array) -> list[Array]:
-        value, gradient, hessian = objective(point, rows)
-        gradient[index] = hessian[index] = hessian[:, index] = 0
-        hessian[index, index] = -1
-        return [value, gradient, hessian]
+        is_held = np.zeros((len(point), 1), dtype=bool)
+        is_held[np.asarray(held, np.intp)] = True
+        return with_coordinates_held(objective(point, rows), is_held)
 
     return restricted
 

@@ -28,8 +28,10 @@ from lifebayes.optimize.endpoint_limits import may_have_endpoint_limit, profile_
 from lifebayes.optimize.local import (
     COARSE_CORESET,
     COARSE_SUBSAMPLE,
+    FINE_CORESET,
     LocalOptimizer,
     ObjectiveBuilder,
+    allows_coreset,
     flag_divergent,
     is_unfinished,
     subsample_if_large,
@@ -56,7 +58,6 @@ _FLAT_CURVATURE = 1.0
 # The distances from a flat maximum, along its flattest direction, at which runs are restarted.
 _RIDGE_OFFSETS = np.array([0, 3, -3, 12, -12, 48, -48])
 _MAX_LOCAL_MAXIMA = 5  # So many candidates for a local maximum are checked on the whole sample.
-_FINE_CORESET = 0.6  # The width of a coreset's groups, in the logit of the rank.
 _FINE_SUBSAMPLE = 32_000  # observations
 # After a last step this short, a further one would change neither the point nor its Hessian.
 _NEGLIGIBLE_STEP = 1e-8
@@ -166,8 +167,7 @@ class GlobalOptimizer:
                 and most distances are. A coreset can then replace the sample, unless the family is
                 discrete or a coreset could hide one of its components.
         """
-        family = self.model.family
-        compressible = additive and not (family.has_components or family.support.discrete)
+        compressible = additive and allows_coreset(self.model)
         result = self._search(build, sample, near, 0.0, compressible)
         if self.model.free and self.start is None:
             bounds = with_data_scale(self.model, sample).bounds
@@ -292,7 +292,7 @@ class GlobalOptimizer:
         if len(self.model.free) < 4:
             largest_uncompressed, group_width = 192, COARSE_CORESET
         else:
-            largest_uncompressed, group_width = 3000, _FINE_CORESET
+            largest_uncompressed, group_width = 3000, FINE_CORESET
         coarse = sample
         if compressible and sample.n_obs > largest_uncompressed:
             coarse = compress(sample, group_width)
@@ -308,7 +308,7 @@ class GlobalOptimizer:
             points = top_candidates(runs, pruner.pruned, origin, window)
             fine = sample = sample.with_weights
             if compressible and sample.n_obs > 32 * largest_uncompressed:
-                fine = compress(sample, _FINE_CORESET)
+                fine = compress(sample, FINE_CORESET)
             fine = subsample_if_large(fine, _FINE_SUBSAMPLE)
         result = self._multistart(local, fine, points, margin)
         best = result.best
